@@ -1,0 +1,1 @@
+"""Continuation, bifurcation and optimal harvesting, from the model alone."""

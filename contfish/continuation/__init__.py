@@ -1,0 +1,1 @@
+"""The engine: Newton's method, arclength continuation and events, for any System."""

@@ -1,0 +1,23 @@
+"""What can go wrong, in the three ways that a caller must tell apart."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A model, an argument or a file is at fault. The message names the place and the cause."""
+
+
+class ComputationError(RuntimeError):
+    """The input is sound, but no result that can be trusted was reached."""
+
+
+class ResultWarning(UserWarning):
+    """A result stands, with a reservation: a missed tolerance, or a search that met its limit."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return " Did you mean 'x'?" for the known word nearest to `word`, or "" if none is near."""
+    by_case = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(word.lower(), by_case, n=1)
+    return f" Did you mean '{by_case[near[0]]}'?" if near else ""

@@ -1,0 +1,1 @@
+"""Parse and check models, and derive Pontryagin's conditions. Symbols only."""

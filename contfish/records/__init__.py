@@ -1,0 +1,8 @@
+"""Results as plain data, with samples ready to plot."""
+
+from contfish.records.branch import BranchRecord, End
+from contfish.records.origin import ModelRecord, Origin
+from contfish.records.path import PathRecord
+from contfish.records.point import PointRecord
+
+__all__ = ["BranchRecord", "End", "ModelRecord", "Origin", "PathRecord", "PointRecord"]

@@ -1,0 +1,90 @@
+"""A sequence of points, and why it ends where it does."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import Self
+
+import numpy as np
+
+from contfish.records.origin import Origin
+from contfish.records.point import PointRecord
+
+
+class End(StrEnum):
+    """Why a branch stops."""
+
+    RANGE = "range"
+    CLOSED = "closed"
+    STOP = "stop"
+    MAX_POINTS = "max-points"
+    STATE_BOUND = "state-bound"
+    UNBOUNDED = "unbounded"
+    BRANCH_POINT = "branch-point"
+    HOPF = "hopf"
+    HOMOCLINIC = "homoclinic"
+    BOGDANOV_TAKENS = "bogdanov-takens"
+    STALLED = "stalled"
+    INTERRUPTED = "interrupted"
+
+    @property
+    def explanation(self) -> str:
+        """What happened, and what to do about it."""
+        return _EXPLANATIONS[self]
+
+
+_EXPLANATIONS = {
+    End.RANGE: "it reached the end of the parameter's range",
+    End.CLOSED: "it came back to its start",
+    End.STOP: "it met the stop condition",
+    End.MAX_POINTS: "it has the greatest number of points allowed; raise max-points, or resume it",
+    End.STATE_BOUND: "a state reached its min or max, beyond which the model is not valid",
+    End.UNBOUNDED: "the solution grows without bound while the parameter stands still",
+    End.BRANCH_POINT: "it meets the branch that it came from",
+    End.HOPF: "the cycle shrinks to a steady state at a Hopf point",
+    End.HOMOCLINIC: "the period grows without bound, as it does near a homoclinic orbit",
+    End.BOGDANOV_TAKENS: "the frequency falls to 0 at a Bogdanov-Takens point",
+    End.STALLED: "no step converged, however short; the model may be singular or undefined beyond",
+    End.INTERRUPTED: "the run was stopped; start from this branch to resume it",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class BranchRecord:
+    """Points in their order along a curve or, for the kind `states`, from the best to the worst."""
+
+    kind: str
+    """`branch` (of steady states), `curve` (of events, in two parameters), `cycles` or `states`."""
+    origin: Origin
+    varied: tuple[str, ...] = ()
+    """The parameters that change from point to point."""
+    points: tuple[PointRecord, ...] = ()
+    ends: tuple[End, ...] = ()
+    """Why it stops at its first and at its last point. Empty for `states`."""
+    warnings: tuple[str, ...] = ()
+    label: str = ""
+
+    @property
+    def prefix(self) -> str:
+        """The letter that its label starts with."""
+        return "s" if self.kind == "states" else "b"
+
+    @property
+    def events(self) -> tuple[PointRecord, ...]:
+        return tuple(point for point in self.points if point.kind != "regular")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of its columns."""
+        tables = (table for p in self.points for table in (p.parameters, p.values, p.measures))
+        return tuple(dict.fromkeys(name for table in tables for name in table))
+
+    def column(self, name: str) -> np.ndarray:
+        """A parameter, value or measure at each point; NaN where a point lacks it."""
+        return np.array(
+            [p.parameters.get(name, p.values.get(name, p.measures.get(name, np.nan))) for p in self.points]
+        )
+
+    def labelled(self, label: str) -> Self:
+        """Return it under `label`, with its points numbered from 1."""
+        points = tuple(replace(p, label=f"{label}/pt{i}") for i, p in enumerate(self.points, 1))
+        return replace(self, label=label, points=points)

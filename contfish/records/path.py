@@ -1,0 +1,47 @@
+"""A canonical path, or the report that a target was not reached."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from contfish.records.origin import Origin
+from contfish.records.point import PointRecord
+
+
+@dataclass(frozen=True, eq=False)
+class PathRecord:
+    """A solution in time. One that was not reached has no value and no samples."""
+
+    kind: str
+    """`canonical`, or `simulation` for the response to a given policy."""
+    origin: Origin
+    parameters: Mapping[str, float]
+    target: PointRecord | None
+    """It keeps the label that it had where it came from."""
+    reached: bool
+    reason: str
+    """Why it ended as it did, in a sentence."""
+    measures: Mapping[str, float] = field(default_factory=dict)
+    """Numbers about the path as a whole. Each is absent where it has no meaning.
+
+    `value`, `error` (estimated, relative), `distance` (from the target at the end, relative), `horizon`,
+    and `share`: how far the start was moved from the target's state to the one asked for, from 0 to 1.
+    """
+    series: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """`t` and, at those times, each of a point's values."""
+    profiles: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """`x` and, as times × places, each quantity that lives on the domain. Empty for an ODE."""
+    arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The discrete solution and its meshes in space and time."""
+    warnings: tuple[str, ...] = ()
+    label: str = ""
+
+    @property
+    def prefix(self) -> str:
+        """The letter that its label starts with."""
+        return "p"
+
+    def labelled(self, label: str) -> Self:
+        return replace(self, label=label)

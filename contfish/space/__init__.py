@@ -1,0 +1,1 @@
+"""Meshes, bases and compiled kernels: a model becomes a System."""
