@@ -1,0 +1,140 @@
+"""Equilibrated LU factorizations that never raise or warn.
+
+Pivoting compares the rows of a matrix, so it depends on their units. Each matrix is therefore scaled
+until its rows and columns have absolute sums near 1. Pivots that are exactly zero are then replaced by
+rounding-level ones, which makes a solution huge along the null vector, but finite. A matrix that holds
+NaN or inf gives NaN.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import isfinite
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import blas, lapack
+from scipy.sparse.linalg import splu
+
+EPSILON = float(np.finfo(float).eps)
+
+_Product = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True, slots=True)
+class Factors:
+    """The factors of S = diag(rows) A diag(columns); `substitute(b, t)` solves with S, or Sᵀ if t is 1."""
+
+    substitute: Callable[[np.ndarray, int], np.ndarray]
+    rows: np.ndarray
+    columns: np.ndarray
+    real: bool
+
+    @np.errstate(all="ignore")
+    def solve(self, b: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """Return x with A x = b, or with Aᵀ x = b."""
+        if self.real and b.dtype.kind == "c":
+            return self.solve(b.real, transposed) + 1j * self.solve(b.imag, transposed)
+        before, after = (self.columns, self.rows) if transposed else (self.rows, self.columns)
+        if b.ndim == 2:
+            before, after = before[:, None], after[:, None]
+        return after * self.substitute(before * b, transposed) if b.size else before * b
+
+
+@np.errstate(all="ignore")
+def factor_dense(array: np.ndarray, scale: np.ndarray | None = None) -> Factors:
+    """Factor a full matrix; `scale` is the typical size of each unknown, if known."""
+    magnitudes = np.abs(array)
+    if not isfinite(magnitudes.sum()) or not array.size:
+        return _undefined(len(array))
+    rows, columns = _equilibrate(magnitudes.dot, magnitudes.T.dot, len(array), scale)
+    real = array.dtype.kind != "c"
+    getrf, getrs = (lapack.dgetrf, lapack.dgetrs) if real else (lapack.zgetrf, lapack.zgetrs)
+    scaled = np.multiply(array, columns, order="F")
+    scaled *= rows[:, None]
+    lu, pivots, singular = getrf(scaled, 1)
+    if singular:
+        (zeros,) = np.nonzero(lu.diagonal() == 0)
+        lu[zeros, zeros] = EPSILON
+    return Factors(lambda b, transposed: getrs(lu, pivots, b, transposed, 1)[0], rows, columns, real)
+
+
+@np.errstate(all="ignore")
+def factor_banded(band: np.ndarray) -> Factors:
+    """Factor a matrix in the storage of `Banded`."""
+    w, size = len(band) // 2, band.shape[1]
+    magnitudes = np.abs(band)
+    if not isfinite(magnitudes.sum()):
+        return _undefined(size)
+    rows, columns = _equilibrate(
+        lambda x: band_product(magnitudes, x), lambda x: band_product(magnitudes, x, True), size
+    )
+    real = band.dtype.kind != "c"
+    gbtrf, gbtrs = (lapack.dgbtrf, lapack.dgbtrs) if real else (lapack.zgbtrf, lapack.zgbtrs)
+    work = np.zeros((3 * w + 1, size), band.dtype, order="F")
+    work[w:] = band * columns * along_band(rows, w)
+    lu, pivots, singular = gbtrf(work, w, w, overwrite_ab=1)
+    if singular:
+        lu[2 * w, lu[2 * w] == 0] = EPSILON
+    return Factors(lambda b, transposed: gbtrs(lu, w, w, b, pivots, transposed)[0], rows, columns, real)
+
+
+@np.errstate(all="ignore")
+def factor_sparse(matrix: sp.csr_array) -> Factors:
+    """Factor a sparse matrix. SuperLU stops at a zero pivot, so the whole diagonal is nudged instead."""
+    size = matrix.shape[0]
+    magnitudes = abs(matrix)
+    if not isfinite(magnitudes.data.sum()):
+        return _undefined(size)
+    rows, columns = _equilibrate(magnitudes.dot, magnitudes.T.dot, size)
+    scaled = matrix.tocsc(copy=True)
+    scaled.data *= rows[scaled.indices] * np.repeat(columns, np.diff(scaled.indptr))
+    # Minimum degree on A + Aᵀ halves the fill on meshes, but only while the pivots stay on the diagonal.
+    ordering = "MMD_AT_PLUS_A" if np.abs(scaled.diagonal()).min() > 0.1 else "COLAMD"
+    for nudge in (0, EPSILON, 16 * EPSILON, 256 * EPSILON):
+        nudged = scaled + sp.diags_array(nudge * np.linspace(1, 2, size), format="csc") if nudge else scaled
+        try:
+            lu = splu(nudged, ordering, diag_pivot_thresh=0.1)
+            break
+        except RuntimeError:
+            continue
+    else:
+        return _undefined(size)
+    return Factors(lambda b, transposed: lu.solve(b, "NT"[transposed]), rows, columns, matrix.dtype == float)
+
+
+def band_product(band: np.ndarray, x: np.ndarray, transposed: bool = False) -> np.ndarray:
+    """Multiply a real vector by a real matrix in the storage of `Banded`, or by its transpose."""
+    height, size = band.shape
+    if height <= size:
+        return blas.dgbmv(size, size, height // 2, height // 2, 1.0, band, x, trans=transposed)
+    # The BLAS wrapper refuses a band that is taller than its matrix.
+    padded = np.pad(band, ((0, 0), (0, height - size)))
+    return band_product(padded, np.pad(x, (0, height - size)), transposed)[:size]
+
+
+def along_band(values: np.ndarray, width: int) -> np.ndarray:
+    """Return an array in the storage of `Banded` that holds `values[i]` all along row i."""
+    padded = np.zeros(len(values) + 2 * width, values.dtype)
+    padded[width : width + len(values)] = values
+    return np.ndarray((2 * width + 1, len(values)), values.dtype, padded, strides=2 * padded.strides)
+
+
+def _equilibrate(
+    times: _Product, transposed_times: _Product, size: int, scale: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return row and column factors from Sinkhorn's iteration, given products with |A| and |A|ᵀ."""
+    if scale is None:
+        rows = _reciprocal(times(np.ones(size)))
+        scale = _reciprocal(transposed_times(rows))
+    rows = _reciprocal(times(scale))
+    return rows, _reciprocal(transposed_times(rows))
+
+
+def _reciprocal(sums: np.ndarray) -> np.ndarray:
+    # An empty row or column has no scale. A large factor keeps the pivot that it gets negligible.
+    sums[sums < 1e-290] = 1e-10
+    return 1 / sums
+
+
+def _undefined(size: int) -> Factors:
+    return Factors(lambda b, _: b * np.nan, np.ones(size), np.ones(size), real=True)
