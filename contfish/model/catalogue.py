@@ -1,0 +1,17 @@
+"""Load a model from a file, or from the catalogue that ships with the package."""
+
+import os
+
+from contfish.model.documents import catalogue_files, open_document
+from contfish.model.model import Model
+
+
+def load(name_or_path: str | os.PathLike[str], /, **parameters: float | str) -> Model:
+    """Return the model in a file, or the catalogue's model of that name, with these parameters set."""
+    model = Model.from_document(open_document(name_or_path))
+    return model.with_parameters(parameters) if parameters else model
+
+
+def catalogue() -> dict[str, str]:
+    """Return the description of each model in the catalogue, by name."""
+    return {name: open_document(path).tables["description"] for name, path in catalogue_files().items()}

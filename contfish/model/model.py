@@ -1,0 +1,156 @@
+"""The model that users hold: checked when it is made, and never changed."""
+
+import copy
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+from contfish.errors import InputError, suggestion
+from contfish.model.documents import Document, new_document
+from contfish.model.parameters import resolve
+from contfish.model.parser import parse
+from contfish.model.ranges import check_ranges
+from contfish.model.reading import read_specification, with_constants
+from contfish.model.scope import COEFFICIENT, FEEDBACK
+from contfish.model.specification import Specification
+from contfish.model.tree import Expression
+from contfish.records.origin import ModelRecord
+
+
+class Model:
+    """A system of equations, or a control problem, given by the tables of a model file.
+
+    >>> model = Model(parameters={"r": 0.8, "u": 0.1}, states={"x": {"rate": "r * x * (1 - x) - u"}})
+    >>> model.with_parameters({"u": "r / 4"}).parameters
+    {'r': 0.8, 'u': 0.2}
+
+    An entry of `fields` is the path of a CSV file, or an array of rows (x, value). `extends` is a path, a
+    name in the catalogue, or a Model. Whatever is wrong with the tables raises `InputError`.
+    """
+
+    __slots__ = ("_document", "_parameters", "_scope", "_spec")
+
+    def __init__(
+        self,
+        *,
+        description: str | None = None,
+        parameters: Mapping[str, float | str] | None = None,
+        domain: Mapping[str, Any] | bool | None = None,
+        define: Mapping[str, float | str] | bool | None = None,
+        states: Mapping[str, Any] | None = None,
+        controls: Mapping[str, Any] | bool | None = None,
+        costates: Mapping[str, Any] | bool | None = None,
+        objective: Mapping[str, Any] | bool | None = None,
+        fields: Mapping[str, Any] | bool | None = None,
+        extends: "str | os.PathLike[str] | Model | None" = None,
+        period: float | str | None = None,
+        name: str = "model",
+    ) -> None:
+        tables = {
+            "description": description,
+            "period": period,
+            "parameters": parameters,
+            "domain": domain,
+            "fields": fields,
+            "define": define,
+            "states": states,
+            "controls": controls,
+            "costates": costates,
+            "objective": objective,
+        }
+        if isinstance(extends, Model):
+            self._read(new_document(name, tables, parent=extends._as_parent()))
+        else:
+            self._read(new_document(name, {"extends": extends, **tables}))
+
+    @classmethod
+    def from_document(cls, document: Document) -> Self:
+        """Check the tables that were read from a model file."""
+        model = cls.__new__(cls)
+        model._read(document)
+        return model
+
+    @classmethod
+    def from_record(cls, record: ModelRecord) -> Self:
+        """Rebuild the model that was stored with a result."""
+        return cls.from_document(
+            new_document(record.name, {**record.tables, "fields": record.fields or None})
+        )
+
+    @property
+    def name(self) -> str:
+        return self._document.name
+
+    @property
+    def description(self) -> str:
+        return self._document.tables.get("description", "")
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The value of each parameter, in the order written. Use `with_parameters` to change them."""
+        return dict(self._parameters)
+
+    @property
+    def spec(self) -> Specification:
+        """The checked model, for the solvers. Its parameters are those that have been set."""
+        return self._spec
+
+    def with_parameters(self, values: Mapping[str, float | str]) -> Self:
+        """Return this model with some parameters set, each to a number or to an expression in the others.
+
+        A parameter that is an expression follows the others, unless it is itself set.
+        """
+        for name in values:
+            if name not in self._parameters:
+                advice = _choices(str(name), self._parameters)
+                raise InputError(f"{self._spec.source}: unknown parameter '{name}'.{advice}")
+        document = self._document.with_parameters(values)
+        model = copy.copy(self)
+        model._adopt(document, with_constants(self._spec, document, self._scope))
+        return model
+
+    def coefficient(self, text: str | float, place: str) -> Expression:
+        """Read an expression in the parameters, `x` and the fields, such as a start."""
+        return self._scope.bind(parse(text, place), place, COEFFICIENT)
+
+    def policy(self, control: str, text: str | float, place: str) -> Expression:
+        """Read a rule for a control. Beyond what a coefficient may use, it may use the states and `t`."""
+        if control not in self._spec.controls:
+            raise InputError(f"{place}: unknown control '{control}'.{_choices(control, self._spec.controls)}")
+        return self._scope.bind(parse(text, place), place, FEEDBACK)
+
+    def record(self) -> ModelRecord:
+        """Return the model as plain data that needs no other file."""
+        tables = dict(self._document.tables)
+        if "fields" in tables:
+            tables["fields"] = {name: _file_name(entry) for name, entry in tables["fields"].items()}
+        return ModelRecord(self.name, copy.deepcopy(tables), dict(self._spec.fields))
+
+    def __repr__(self) -> str:
+        parts = {"states": self._spec.states, "controls": self._spec.controls}
+        listed = [f"{heading} {', '.join(names)}" for heading, names in parts.items() if names]
+        values = ", ".join(f"{name}={value:g}" for name, value in self._parameters.items())
+        return f"<Model {self.name}: {'; '.join(filter(None, [*listed, values]))}>"
+
+    def _read(self, document: Document) -> None:
+        spec, self._scope = read_specification(document)
+        self._adopt(document, spec)
+
+    def _adopt(self, document: Document, spec: Specification) -> None:
+        self._document, self._spec = document, spec
+        self._parameters = resolve(spec, {})
+        check_ranges(spec, self._parameters)
+
+    def _as_parent(self) -> Document:
+        """Return the tables with the fields' data in them, since their files may have changed or gone."""
+        return replace(self._document, tables={**self._document.tables, "fields": dict(self._spec.fields)})
+
+
+def _choices(name: str, known: Mapping[str, object]) -> str:
+    return suggestion(name, known) or f" The model has {', '.join(known) or 'none'}."
+
+
+def _file_name(entry: object) -> str:
+    """Name the origin of a field, without the folders of the machine that read it."""
+    return os.path.basename(entry) if isinstance(entry, str | os.PathLike) else "array"

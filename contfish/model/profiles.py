@@ -1,0 +1,91 @@
+"""Measured functions of x, as rows of (x, value): from a CSV file or from an array."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from contfish.errors import InputError, suggestion
+from contfish.model.sheets import Sheet, read_sheet
+
+_ROUNDING = 1e-6
+"""The share of the domain's length by which data may stop short, since files round their coordinates."""
+
+
+def read_profile(path: str | os.PathLike[str], place: str, column: str | None = None) -> np.ndarray:
+    """Return a CSV file's rows of (x, value), with x strictly increasing.
+
+    The coordinate is the column headed `x`, or else the first. If several others remain, `column` names
+    the one to take. A file in which x decreases throughout is turned round.
+    """
+    sheet = read_sheet(Path(os.path.expanduser(path)), place)
+    rows = sheet.numbers(_columns(sheet, column))
+    return _ordered(rows, sheet.place, [f"line {line}" for line in sheet.rows])
+
+
+def as_profile(data: object, place: str) -> np.ndarray:
+    """Return a checked copy of an array of rows (x, value)."""
+    expected = "expected the path of a CSV file, or rows of (x, value)"
+    try:
+        rows = np.array(data, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{place}: {expected} that are all numbers.") from None
+    if rows.ndim != 2 or rows.shape[1] != 2:
+        found = f"an array of shape {rows.shape}" if rows.ndim else "one value"
+        raise InputError(f"{place}: {expected}, not {found}.")
+    return _ordered(rows, place, [f"row {index + 1}" for index in range(len(rows))])
+
+
+def check_covers(rows: np.ndarray, start: float, end: float, place: str) -> None:
+    """Refuse a profile that would have to be extrapolated to cover the interval."""
+    first, last = rows[0, 0], rows[-1, 0]
+    slack = _ROUNDING * (end - start)
+    if first > start + slack or last < end - slack:
+        raise InputError(
+            f"{place}: the data run from x = {first:.9g} to {last:.9g}, "
+            f"which does not cover the domain, from {start:.9g} to {end:.9g}."
+        )
+
+
+def _columns(sheet: Sheet, wanted: str | None) -> tuple[int, int]:
+    """Return the positions of the coordinate and of the value."""
+    header = sheet.header
+    # pandas and R write row numbers in a first column that has no heading.
+    columns = list(range(1 if sheet.width > 2 and header and not header[0] else 0, sheet.width))
+    coordinate = next((index for index, name in enumerate(header) if name.lower() == "x"), columns[0])
+    columns.remove(coordinate)
+    if len(columns) == 1:
+        return coordinate, columns[0]
+    if not header:
+        raise InputError(
+            f"{sheet.place}: there are {sheet.width} columns and no header to name them. Keep two, x and the "
+            "value, or add a header. With decimal commas, separate the columns by ';'."
+        )
+    headings = [header[index] for index in columns]
+    if wanted is None or headings.count(wanted) != 1:
+        cause = (
+            f"exactly one must be headed '{wanted}'.{suggestion(wanted, set(headings) - {wanted})}"
+            if wanted
+            else "one is needed."
+        )
+        raise InputError(
+            f"{sheet.place}: there are several columns of values ({', '.join(headings)}); {cause}"
+        )
+    return coordinate, columns[headings.index(wanted)]
+
+
+def _ordered(rows: np.ndarray, place: str, labels: Sequence[str]) -> np.ndarray:
+    if len(rows) < 2:
+        raise InputError(f"{place}: a profile needs at least two rows of (x, value).")
+    if (bad := np.flatnonzero(~np.isfinite(rows).all(axis=1))).size:
+        raise InputError(f"{place}, {labels[bad[0]]}: a number is not finite.")
+    x = rows[:, 0]
+    if (x[1:] < x[:-1]).all():
+        return rows[::-1].copy()
+    if (bad := np.flatnonzero(x[1:] <= x[:-1])).size:
+        row = bad[0] + 1
+        raise InputError(
+            f"{place}, {labels[row]}: x must increase from row to row, but {x[row]:g} follows {x[row - 1]:g}."
+        )
+    return rows

@@ -1,0 +1,156 @@
+"""What each name of a model means, and where it may be used."""
+
+import unicodedata
+from collections.abc import Mapping
+from enum import Flag, auto
+from graphlib import CycleError, TopologicalSorter
+
+from contfish.errors import InputError, suggestion
+from contfish.model.limits import check_limits
+from contfish.model.parser import FUNCTIONS
+from contfish.model.table import Table
+from contfish.model.tokens import is_name
+from contfish.model.tree import Call, Expression, Name, names
+
+
+class Kind(Flag):
+    PARAMETER = auto()
+    COORDINATE = auto()
+    FIELD = auto()
+    TIME = auto()
+    STATE = auto()
+    COSTATE = auto()
+    CONTROL = auto()
+    DEFINITION = auto()
+
+
+CONSTANT = Kind.PARAMETER
+COEFFICIENT = CONSTANT | Kind.COORDINATE | Kind.FIELD
+FEEDBACK = COEFFICIENT | Kind.TIME | Kind.STATE
+LAW = FEEDBACK | Kind.COSTATE
+DYNAMICS = FEEDBACK | Kind.CONTROL
+ANYTHING = LAW | DYNAMICS
+
+_DECLARING_TABLES = {
+    "parameters": Kind.PARAMETER,
+    "fields": Kind.FIELD,
+    "states": Kind.STATE,
+    "controls": Kind.CONTROL,
+    "define": Kind.DEFINITION,
+}
+_RESERVED = {
+    "t": "time",
+    "pi": "the number π",
+    "value": "the value of the objective",
+    "defect": "the defect of a steady state",
+    "profit": "the profit rate",
+}
+
+
+class Scope:
+    """The names that a model declares, with its `[define]` entries written out."""
+
+    def __init__(self, root: Table) -> None:
+        self._kinds = _declared(root)
+        self.definitions: dict[str, Expression] = {}
+        define = root.table("define")
+        written = {name: define.parse(name) for name in define}
+        for name in dependency_order(written, define):
+            self.definitions[name] = self.bind(written[name], define.place(name), ANYTHING)
+
+    def read(self, table: Table, key: str, allowed: Kind) -> Expression:
+        return self.bind(table.parse(key), table.place(key), allowed)
+
+    def optional(self, table: Table, key: str, allowed: Kind) -> Expression | None:
+        return self.read(table, key, allowed) if key in table else None
+
+    def bind(self, expression: Expression, place: str, allowed: Kind) -> Expression:
+        """Write out the `[define]` entries in an expression, which may use only the `allowed` names."""
+        for name in sorted(names(expression) - {"pi"}):
+            if name not in self._kinds:
+                raise InputError(f"{place}: unknown name '{name}'.{self._advice(name)}")
+        if forbidden := self.find(expression, ~allowed):
+            raise InputError(f"{place}: this may depend on {self._list(allowed)} alone, not on {forbidden}.")
+        written_out = _substitute(expression, self.definitions)
+        check_limits(written_out, place)
+        return written_out
+
+    def find(self, expression: Expression, kinds: Kind) -> str | None:
+        """Describe a name of these kinds on which the expression depends, if there is one."""
+        for used in sorted(names(expression)):
+            for name in sorted(names(self.definitions[used])) if used in self.definitions else [used]:
+                if (kind := self._kinds.get(name)) and kind in kinds:
+                    through = "" if name == used else f" (through '{used}')"
+                    return f"the {_noun(kind)} '{name}'{through}"
+        return None
+
+    def _list(self, allowed: Kind) -> str:
+        present = {Kind.PARAMETER, *self._kinds.values()}
+        spelled = {Kind.COORDINATE: "x", Kind.TIME: "t"}
+        *others, last = [spelled.get(kind, f"{_noun(kind)}s") for kind in allowed if kind in present]
+        return f"{', '.join(others)} and {last}" if others else last
+
+    def _advice(self, name: str) -> str:
+        for known in self._kinds:
+            if unicodedata.normalize("NFKC", known) == unicodedata.normalize("NFKC", name):
+                return f" It looks like '{known}', but is spelled {name!a} and not {known!a}."
+        if self._kinds.get(name.removeprefix("lambda_")) is Kind.STATE:
+            return " A model without an [objective] has no costates."
+        if name in FUNCTIONS:
+            return f" To call the function, write {name}(…)."
+        special = {
+            "x": " Only a model with a [domain] has the coordinate x.",
+            "e": " For the exponential, write exp(…).",
+            "π": " Did you mean 'pi'?",
+        }
+        if name in special:
+            return special[name]
+        if len(name) > 1 and all(letter in self._kinds for letter in name):
+            return f" Did you mean '{' * '.join(name)}'?"
+        return suggestion(name, [*self._kinds, "pi"])
+
+
+def dependency_order(expressions: Mapping[str, Expression], table: Table) -> list[str]:
+    """Order a table's entries so that each comes after those that it uses, and refuse a circle."""
+    uses = {name: sorted(names(expression) & expressions.keys()) for name, expression in expressions.items()}
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        raise table.error(circle[0], f"it is defined in a circle: {' → '.join(circle)}.") from None
+
+
+def _declared(root: Table) -> dict[str, Kind]:
+    kinds = {"t": Kind.TIME}
+    reserved = dict(_RESERVED)
+    if "domain" in root:
+        kinds["x"] = Kind.COORDINATE
+        reserved["x"] = "the domain's coordinate"
+    for heading, kind in _DECLARING_TABLES.items():
+        table = root.table(heading)
+        for name in table:
+            if not is_name(name):
+                raise table.error(
+                    name,
+                    f"'{name}' cannot be a name. A name has letters, digits and '_', begins with no digit, "
+                    "and is not 'and' or 'or'.",
+                )
+            if meaning := "costates" if name.startswith("lambda_") else reserved.get(name):
+                raise table.error(name, f"the name '{name}' is reserved for {meaning}. Choose another.")
+            if name in kinds:
+                raise table.error(name, f"'{name}' is already the name of a {_noun(kinds[name])}.")
+            kinds[name] = kind
+    if "objective" in root:
+        kinds.update({f"lambda_{name}": Kind.COSTATE for name in root.table("states")})
+    return kinds
+
+
+def _noun(kind: Kind) -> str:
+    return str(kind.name).lower()
+
+
+def _substitute(expression: Expression, definitions: Mapping[str, Expression]) -> Expression:
+    if isinstance(expression, Call):
+        arguments = [_substitute(argument, definitions) for argument in expression.arguments]
+        return Call(expression.function, tuple(arguments))
+    return definitions.get(expression.name, expression) if isinstance(expression, Name) else expression

@@ -1,0 +1,51 @@
+"""Read a text file, however an editor or a spreadsheet saved it."""
+
+import codecs
+import re
+from pathlib import Path
+
+from contfish.errors import InputError, suggestion
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # It begins with the mark of UTF-16, so it comes first.
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_DOS_END_OF_FILE = "\x1a"
+
+
+def read_text(path: Path, place: str) -> str:
+    """Return the file's text, with no byte order mark and with plain line ends."""
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{place}: there is no file '{path}'.{_similar_file(path)}") from None
+    except OSError as error:
+        raise InputError(f"{place}: cannot read '{path}': {error.strerror}.") from None
+    text = _decode(data).rstrip(_DOS_END_OF_FILE)
+    if _BINARY.search(text):
+        raise InputError(f"{place}: '{path}' is not a text file. Save it as plain text, in UTF-8.")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace")
+    # UTF-16 without a mark: in ASCII characters every second byte is zero.
+    for zeros, others, encoding in (
+        (data[1::2], data[::2], "utf-16-le"),
+        (data[::2], data[1::2], "utf-16-be"),
+    ):
+        if zeros.count(0) - others.count(0) > len(zeros) / 2:
+            return data.decode(encoding, errors="replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def _similar_file(path: Path) -> str:
+    return suggestion(path.name, (other.name for other in path.parent.glob(f"*{path.suffix}")))
