@@ -1,0 +1,92 @@
+"""Records as the documents that `--json` prints. They hold strict JSON: no NaN, and no NumPy type."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from contfish.records import BranchRecord, PathRecord, PointRecord
+from contfish.views.stability import criticality, stretches
+
+Document = dict[str, Any]
+
+
+def point(record: PointRecord) -> Document:
+    """A point, with each of its measures (`defect`, `value`, `period`, …) as a key of its own."""
+    document = {
+        "label": record.label,
+        "kind": record.kind,
+        "parameters": record.parameters,
+        "values": record.values,
+        **record.measures,
+    }
+    if criticality(record):
+        document["criticality"] = criticality(record)
+    return _strict(document)
+
+
+def branch(record: BranchRecord) -> Document:
+    """A branch in brief: its events, its first and last points, and its stretches of equal stability."""
+    points = record.points
+    return {
+        "label": record.label,
+        "kind": record.kind,
+        "varied": list(record.varied),
+        "points": len(points),
+        "ends": [str(end) for end in record.ends],
+        "events": [point(event) for event in record.events],
+        "first": point(points[0]) if points else None,
+        "last": point(points[-1]) if points else None,
+        "stretches": [
+            {"first": points[s.first].label, "last": points[s.last].label, known.measure: known.count}
+            for s in stretches(record)
+            if (known := s.stability)
+        ],
+        "warnings": list(record.warnings),
+    }
+
+
+def path(record: PathRecord) -> Document:
+    """A path, with each of its measures as a key of its own. One that was not reached has a null value."""
+    return _strict(
+        {
+            "label": record.label,
+            "kind": record.kind,
+            "parameters": record.parameters,
+            "target": point(record.target) if record.target else None,
+            "reached": record.reached,
+            "reason": record.reason,
+            **record.measures,
+            "value": record.measures.get("value") if record.reached else None,
+            "warnings": record.warnings,
+        }
+    )
+
+
+def result(records: Iterable[BranchRecord | PathRecord]) -> Document:
+    """`branches`, `states` and `paths`, each if there is such a record, and `warnings` if there are any."""
+    document: Document = {}
+    for record in records:
+        if isinstance(record, PathRecord):
+            document.setdefault("paths", []).append(path(record))
+        elif record.kind == "states":
+            document.setdefault("states", []).extend(map(point, record.points))
+        else:
+            document.setdefault("branches", []).append(branch(record))
+        if record.warnings:
+            document.setdefault("warnings", []).extend(record.warnings)
+    return document
+
+
+def _strict(data: Any) -> Any:
+    match data:
+        case Mapping():
+            return {key: _strict(entry) for key, entry in data.items()}
+        case list() | tuple():
+            return [_strict(entry) for entry in data]
+        case np.generic() | np.ndarray():
+            return _strict(data.tolist())
+        case float() if not math.isfinite(data):
+            return None
+    return data

@@ -1,0 +1,79 @@
+"""Which of a result's quantities are worth showing, and their samples in time."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from contfish.errors import InputError, suggestion
+from contfish.records import Origin
+
+
+def require(name: str, known: Iterable[str]) -> None:
+    """Refuse a name that is not among the `known` ones."""
+    names = list(dict.fromkeys(known))
+    if name not in names:
+        hint = suggestion(name, names) or f" There are: {', '.join(names) or 'none'}."
+        raise InputError(f"cannot plot '{name}': the results have no such quantity.{hint}")
+
+
+def stem(name: str) -> str:
+    """The quantity behind a value's name: `v` for `v.left`."""
+    return name.partition(".")[0]
+
+
+def model_table(origin: Origin, name: str) -> Mapping[str, Any]:
+    """One of the model file's tables; empty if there is no such table, or no model."""
+    return origin.model.tables.get(name, {}) if origin.model else {}
+
+
+def states(origin: Origin, values: Collection[str]) -> list[str]:
+    """For each state, the one of `values` that says most about it."""
+    telling = [_telling_value(origin, state, values) for state in model_table(origin, "states")]
+    components = [name for name in values if name[0] == "u" and name[1:].isdigit()]
+    norm = [name for name in values if name == "u.norm"]
+    return [name for name in telling if name in values] or components or norm or list(values)[:1]
+
+
+def controls(origin: Origin, values: Collection[str]) -> list[str]:
+    return [name for name in model_table(origin, "controls") if name in values]
+
+
+def earnings(values: Collection[str]) -> list[str]:
+    """The objective's rate, if there is an objective."""
+    return [name for name in values if name == "profit"]
+
+
+def _telling_value(origin: Origin, state: str, values: Collection[str]) -> str:
+    """The state where a control acts on it, else its peak between fixed ends, else its mean."""
+    fixed = model_table(origin, "states")[state].get("fixed", {})
+    candidates = [f"{state}.{end}" for end in _controlled_ends(origin) if not {end, "boundary"} & set(fixed)]
+    if fixed:
+        candidates.append(f"{state}.max")
+    return next((name for name in candidates if name in values), state)
+
+
+def _controlled_ends(origin: Origin) -> list[str]:
+    ends: list[str] = []
+    for control in model_table(origin, "controls").values():
+        on = control.get("on", [])
+        ends += [on] if isinstance(on, str) else on
+    return ["left" if end == "boundary" else end for end in ends]
+
+
+def over_time(cycle: Mapping[str, np.ndarray], name: str) -> np.ndarray | None:
+    """The value `name` at the times of a cycle's profiles, or None if they do not hold it."""
+    quantity, _, part = name.partition(".")
+    samples = cycle.get(name, cycle.get(quantity))
+    if samples is None or samples.ndim == 1:
+        return samples
+    match part:
+        case "left":
+            return samples[:, 0]
+        case "right":
+            return samples[:, -1]
+        case "min":
+            return samples.min(axis=1)
+        case "max":
+            return samples.max(axis=1)
+    return np.trapezoid(samples, cycle["x"], axis=1) / np.ptp(cycle["x"])

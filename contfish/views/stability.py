@@ -1,0 +1,101 @@
+"""Where along a branch the defect, or the number of unstable eigenvalues, stays the same."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+from contfish.records import BranchRecord, PointRecord
+
+
+@dataclass(frozen=True, order=True)
+class Stability:
+    measure: str
+    """`defect` for a control problem, `unstable` for a plain system."""
+    count: int
+
+    def __str__(self) -> str:
+        if self.measure == "defect":
+            return f"defect {self.count}"
+        return f"unstable ({self.count})" if self.count else "stable"
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The points from index `first` to `last`, both included. Neighbouring stretches share a point."""
+
+    first: int
+    last: int
+    stability: Stability | None
+
+    @property
+    def indices(self) -> slice:
+        return slice(self.first, self.last + 1)
+
+
+def stability(point: PointRecord) -> Stability | None:
+    """None where it was not computed."""
+    for measure in ("defect", "unstable"):
+        count = point.measures.get(measure, -1)
+        if count >= 0:
+            return Stability(measure, int(count))
+    return None
+
+
+def criticality(point: PointRecord) -> str:
+    """`supercritical` or `subcritical` for a Hopf point that is known to be so; else empty."""
+    lyapunov = point.measures.get("lyapunov", 0) if point.kind == "hopf" else 0
+    return "supercritical" if lyapunov < 0 else "subcritical" if lyapunov > 0 else ""
+
+
+def stretches(branch: BranchRecord) -> list[Stretch]:
+    """Cut a branch where its stability changes. A curve of events is critical all along, and has none."""
+    points = branch.points
+    if not points:
+        return []
+    if branch.kind == "curve":
+        return [Stretch(0, len(points) - 1, None)]
+    if len(points) == 1:
+        return [Stretch(0, 0, stability(points[0]))]
+    found, first = [], 0
+    for shared, steps in groupby(_steps(points)):
+        last = first + len(list(steps))
+        found.append(Stretch(first, last, shared))
+        first = last
+    return found
+
+
+def _is_critical(point: PointRecord) -> bool:
+    """Whether an eigenvalue lies on the axis, so that rounding decides the point's own count."""
+    return point.kind not in ("regular", "at")
+
+
+def _steps(points: Sequence[PointRecord]) -> list[Stability | None]:
+    """The stability between each point and the next."""
+    steps = [stability(end if _is_critical(start) else start) for start, end in pairwise(points)]
+    for i, (start, end) in enumerate(pairwise(points)):
+        if _is_critical(start) and _is_critical(end):
+            before = steps[i - 1] if i else None
+            after = steps[i + 1] if i + 2 < len(points) and not _is_critical(points[i + 2]) else None
+            steps[i] = _between_events(before, start, end, after)
+    return steps
+
+
+def _between_events(
+    before: Stability | None, start: PointRecord, end: PointRecord, after: Stability | None
+) -> Stability | None:
+    """The count that the two events' crossings allow; of several, the nearest to their own counts."""
+    own = [known for known in (stability(start), stability(end)) if known]
+    options = [_across(event, side) for event, side in ((start, before), (end, after)) if side]
+    allowed = set.intersection(*options) if options else set()
+    return min(
+        sorted(allowed or own),
+        key=lambda option: sum(abs(option.count - known.count) for known in own),
+        default=None,
+    )
+
+
+def _across(event: PointRecord, side: Stability) -> set[Stability]:
+    """What the stability can be on the other side of an event."""
+    crossing = (2 if event.kind in ("hopf", "torus") else 1) * int(event.measures.get("multiplicity", 1))
+    counts = (side.count - crossing, side.count + crossing)
+    return {Stability(side.measure, count) for count in counts if count >= 0}
