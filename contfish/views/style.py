@@ -1,0 +1,89 @@
+"""How names, stability and events look, the same in every picture."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+from contfish.records import PointRecord
+from contfish.views.stability import Stability, criticality
+
+Style = dict[str, Any]
+
+# Okabe and Ito's colours, which stay apart in the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F", "#332288")
+
+_DASHES = ("-", "--", ":", "-.", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (1, 3)))
+
+_EVENTS = {
+    "at": ("requested point", "x", 6),
+    "fold": ("fold", "o", 5.5),
+    "branch": ("branch point", "s", 5.5),
+    "hopf": ("Hopf", "D", 5.5),
+    "cusp": ("cusp", "^", 7),
+    "bogdanov-takens": ("Bogdanov–Takens", "*", 10),
+    "bautin": ("Bautin", "p", 7.5),
+    "period-doubling": ("period doubling", "v", 7),
+    "torus": ("torus", "P", 7),
+}
+
+_GREEK = re.compile(
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|chi|psi|omega"
+    "|Gamma|Delta|Theta|Lambda|Xi|Sigma|Phi|Psi|Omega"
+)
+_SYMBOL = re.compile(rf"({_GREEK.pattern}|[A-Za-z])(?:_([A-Za-z0-9]+)|([0-9]+))?")
+_PARTS = {"left": "{} at the left end", "right": "{} at the right end", "min": "min {}", "max": "max {}"}
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def line_style(stability: Stability | None) -> Style:
+    """Solid and bold where the count is 0, with lighter dashes as it grows."""
+    count = stability.count if stability else 0
+    return {"linestyle": _DASHES[min(count, len(_DASHES) - 1)], "linewidth": 1.3 if count else 1.8}
+
+
+def dot_style(stability: Stability | None, ink: str) -> Style:
+    """A steady state on its own: filled where the count is 0, and else open."""
+    fill = "white" if stability and stability.count else ink
+    return {"linestyle": "none", "marker": "o", "markersize": 7, "color": ink, "markerfacecolor": fill}
+
+
+def event_style(event: PointRecord) -> Style:
+    """The marker of an event, with its name as the label. A subcritical Hopf point is open."""
+    name, marker, size = _EVENTS.get(event.kind, (event.kind, "h", 6))
+    return {
+        "label": f"{criticality(event)} {name}".strip(),
+        "linestyle": "none",
+        "marker": marker,
+        "markersize": size,
+        "color": "black",
+        "markerfacecolor": "white" if criticality(event) == "subcritical" else "black",
+        "zorder": 3,
+    }
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a user's text as a formula."""
+    return text.replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    """Typeset a name such as `rho`, `v1` or `lambda_v`. Words stay as they are."""
+    match = _SYMBOL.fullmatch(name)
+    if not match:
+        return literal(name)
+    letter, index = (
+        f"\\{part}" if part and _GREEK.fullmatch(part) else part for part in (match[1], match[2] or match[3])
+    )
+    return f"${letter}_{{{index}}}$" if index else f"${letter}$"
+
+
+def axis_label(name: str, among: Collection[str] = ()) -> str:
+    """Say what a value is. It is a mean if it is `among` the values at both ends of a domain."""
+    quantity, _, part = name.partition(".")
+    if part:
+        return _PARTS.get(part, "{} (" + part + ")").format(symbol(quantity))
+    is_mean = f"{name}.left" in among and f"{name}.right" in among
+    return f"mean {symbol(name)}" if is_mean else symbol(name)
