@@ -1,0 +1,144 @@
+"""Paths over time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from contfish.records import PathRecord
+from contfish.views import quantities, style
+from contfish.views.layout import Panel, Picture, colour_map, notice, render
+
+VISIBLE = 0.01
+"""The share of a quantity's swing below which a change does not show."""
+
+_LEVEL: style.Style = {"linestyle": ":", "linewidth": 1.1}
+_EXTINCTION: style.Style = {"linestyle": "-.", "linewidth": 0.9}
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    start: float
+    end: float
+    logarithmic: bool
+
+    def apply(self, ax: Axes) -> None:
+        ax.set(xscale="log" if self.logarithmic else "linear", xlabel="$t$")
+        if self.end > self.start:
+            ax.set_xlim(self.start, self.end)
+
+    def allows(self, t: np.ndarray) -> np.ndarray:
+        return t > (0 if self.logarithmic else -np.inf)
+
+
+def paths(
+    records: Sequence[PathRecord], y: str | None = None, ax: Axes | None = None, log_time: bool = False
+) -> Figure:
+    """Draw controls, states and profit until they settle, with the levels of the targets.
+
+    A single path of a PDE also shows over space and time. Paths that were not reached are left out.
+    On a given `ax`, draw `y` or else the first control (the first state, if there is no control).
+    """
+    return render(picture(records, y, log_time), ax)
+
+
+def names(records: Sequence[PathRecord]) -> list[str]:
+    """What can be drawn of the paths."""
+    return list(dict.fromkeys(name for record in records for name in record.series if name != "t"))
+
+
+def picture(records: Sequence[PathRecord], y: str | None = None, log_time: bool = False) -> Picture:
+    drawn = [record for record in records if record.reached and record.series]
+    if not drawn:
+        reasons = dict.fromkeys(record.reason for record in records)
+        return notice("There is no path to draw: no target was reached.", *list(reasons)[:4])
+    known, origin = names(drawn), drawn[0].origin
+    if y is None:
+        shown = quantities.controls(origin, known) + quantities.states(origin, known)
+        shown += quantities.earnings(known)
+    else:
+        quantities.require(y, known)
+        shown = [y]
+    fields = [name for name in map(quantities.stem, shown) if len(drawn) == 1 and name in drawn[0].profiles]
+    axis = _time_axis(drawn, shown, fields, log_time)
+    panels: list[Panel] = [partial(_draw_series, records=drawn, name=name, axis=axis) for name in shown]
+    panels += [partial(_draw_field, record=drawn[0], name=name, axis=axis) for name in fields]
+    return Picture(panels, _legend(drawn))
+
+
+def _time_axis(
+    records: Sequence[PathRecord], shown: Sequence[str], fields: Sequence[str], logarithmic: bool
+) -> TimeAxis:
+    """The times in which something that is shown can be seen to move."""
+    courses = [(r.series["t"], r.series[name]) for r in records for name in shown if name in r.series]
+    courses += [(records[0].series["t"], records[0].profiles[name]) for name in fields]
+    times = np.concatenate([t for t, _ in courses])
+    spans = [span for t, samples in courses if (span := _moving(t, samples))]
+    stirs, settles = zip(*(spans or [(times.min(), times.max())]), strict=True)
+    extinctions = [record.measures["extinction"] for record in records if _dies_out(record)]
+    end = min(1.2 * max([*settles, *extinctions]), times.max())
+    if logarithmic:
+        return TimeAxis(max(min(stirs), times[times > 0].min(initial=end)), end, logarithmic)
+    return TimeAxis(times.min(), end, logarithmic)
+
+
+def _moving(t: np.ndarray, samples: np.ndarray) -> tuple[float, float] | None:
+    """When samples leave their first value and when they settle at their last; None if they stand still."""
+    rows = samples.reshape(len(t), -1)
+    finite = np.isfinite(rows).all(axis=1)
+    t, rows = t[finite], rows[finite]
+    if len(t) < 2:
+        return None
+    from_first, from_last = (np.abs(rows - rows[end]).max(axis=1) for end in (0, -1))
+    if from_last.max() <= 1e-9 * np.abs(rows).max():
+        return None
+    stirs = np.flatnonzero(from_first > VISIBLE * from_first.max())[0] - 1
+    settles = np.flatnonzero(from_last > VISIBLE * from_last.max())[-1] + 1
+    return t[stirs], t[settles]
+
+
+def _draw_series(ax: Axes, records: Sequence[PathRecord], name: str, axis: TimeAxis) -> None:
+    for index, record in enumerate(records):
+        if name not in record.series:
+            continue
+        ink, t = style.colour(index), record.series["t"]
+        ax.plot(t[axis.allows(t)], record.series[name][axis.allows(t)], color=ink, **style.line_style(None))
+        if record.target and name in record.target.values:
+            ax.axhline(record.target.values[name], color=ink, **_LEVEL)
+        if _dies_out(record):
+            ax.axvline(record.measures["extinction"], color=ink, **_EXTINCTION)
+    ax.set_ylabel(style.axis_label(name, records[0].series))
+    axis.apply(ax)
+
+
+def _draw_field(ax: Axes, record: PathRecord, name: str, axis: TimeAxis) -> None:
+    t = record.series["t"]
+    colour_map(ax, name, t[axis.allows(t)], record.profiles["x"], record.profiles[name][axis.allows(t)])
+    axis.apply(ax)
+
+
+def _dies_out(record: PathRecord) -> bool:
+    return bool(np.isfinite(record.measures.get("extinction", np.nan)))
+
+
+def _legend(records: Sequence[PathRecord]) -> list[Line2D]:
+    varied = [name for name in records[0].parameters if len({r.parameters.get(name) for r in records}) > 1]
+    entries = []
+    for index, record in enumerate(records):
+        route = record.label or f"path {index + 1}"
+        if record.target and record.target.label:
+            route += f" to {record.target.label}"
+        facts = [f"{style.symbol(n)} = {record.parameters.get(n, np.nan):.5g}" for n in varied[:2]]
+        if np.isfinite(value := record.measures.get("value", np.nan)):
+            facts.append(f"value {value:.6g}")
+        label = ", ".join([style.literal(route), *facts])
+        entries.append(Line2D([], [], label=label, color=style.colour(index), **style.line_style(None)))
+    if any(record.target for record in records):
+        entries.append(Line2D([], [], label="level of the target", color="black", **_LEVEL))
+    if any(map(_dies_out, records)):
+        entries.append(Line2D([], [], label="extinction", color="black", **_EXTINCTION))
+    return entries

@@ -1,0 +1,129 @@
+"""Single solutions: profiles over space, cycles over time, and the levels of an ODE's steady states."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from contfish.records import Origin, PointRecord
+from contfish.views import quantities, style
+from contfish.views.layout import Panel, Picture, colour_map, notice, render
+from contfish.views.stability import stability
+
+LONGEST_LEGEND = 16
+
+
+def profiles(
+    points: Sequence[PointRecord], origin: Origin, y: str | None = None, ax: Axes | None = None
+) -> Figure:
+    """Draw the points, one panel per quantity. On a given `ax`, draw `y` or else the first state."""
+    return render(picture(points, origin, y), ax)
+
+
+def names(points: Sequence[PointRecord]) -> list[str]:
+    """What can be drawn of the points."""
+    sampled = [name for point in points for name in point.profiles if name not in ("t", "x")]
+    return list(dict.fromkeys([*(name for p in points for name in (*p.values, *p.measures)), *sampled]))
+
+
+def picture(points: Sequence[PointRecord], origin: Origin, y: str | None = None) -> Picture:
+    if not points:
+        return notice("No steady state was found.")
+    if y is not None:
+        quantities.require(y, names(points))
+    panels = [_panel(points, name) for name in ([y] if y else _shown(points, origin))]
+    if y is None and len(points) == 1:
+        cycle = points[0].profiles
+        fields = [
+            name for name in quantities.model_table(origin, "states") if np.ndim(cycle.get(name, 0)) == 2
+        ]
+        panels += [partial(colour_map, name=n, t=cycle["t"], x=cycle["x"], samples=cycle[n]) for n in fields]
+    if y is None and _is_long_vector(points[0], origin):
+        panels = [partial(_draw_components, points=points)]
+    return Picture(panels, _legend(points) if len(points) <= LONGEST_LEGEND else ())
+
+
+def _is_long_vector(point: PointRecord, origin: Origin) -> bool:
+    """Whether it solves equations that were given as functions, in too many unknowns to name each."""
+    unnamed = origin.model is None and not point.profiles and "u1" not in point.values
+    return unnamed and np.size(point.arrays.get("solution", 0)) > 1
+
+
+def _shown(points: Sequence[PointRecord], origin: Origin) -> list[str]:
+    first = next((point for point in points if "t" in point.profiles), points[0])
+    states = quantities.states(origin, first.values)
+    if "x" in first.profiles and "t" not in first.profiles:
+        return [name for name in first.profiles if name != "x"] or states
+    if origin.model is None:
+        return states
+    costates = [f"lambda_{name}" for name in states if f"lambda_{name}" in first.values]
+    return states + costates + quantities.controls(origin, first.values) + quantities.earnings(first.values)
+
+
+def _panel(points: Sequence[PointRecord], name: str) -> Panel:
+    quantity = quantities.stem(name)
+    sampled = [point.profiles for point in points if quantity in point.profiles]
+    if cycles := [samples for samples in sampled if "t" in samples]:
+        return partial(_draw_over_time, points=points, name=name if "x" in cycles[0] else quantity)
+    if sampled:
+        return partial(_draw_over_space, points=points, name=quantity)
+    return partial(_draw_levels, points=points, name=name)
+
+
+def _look(index: int, point: PointRecord) -> style.Style:
+    return {"color": style.colour(index), **style.line_style(stability(point))}
+
+
+def _draw_over_space(ax: Axes, points: Sequence[PointRecord], name: str) -> None:
+    for index, point in enumerate(points):
+        if name in point.profiles:
+            ax.plot(point.profiles["x"], point.profiles[name], **_look(index, point))
+    ax.set(xlabel="$x$", ylabel=style.symbol(name), xmargin=0)
+
+
+def _draw_over_time(ax: Axes, points: Sequence[PointRecord], name: str) -> None:
+    for index, point in enumerate(points):
+        if "t" not in point.profiles:
+            ax.axhline(point.values.get(name, np.nan), **_look(index, point))
+        elif (course := quantities.over_time(point.profiles, name)) is not None:
+            ax.plot(point.profiles["t"], course, **_look(index, point))
+    ax.set(xlabel="$t$", ylabel=style.axis_label(name, points[0].values), xmargin=0)
+
+
+def _draw_levels(ax: Axes, points: Sequence[PointRecord], name: str) -> None:
+    for index, point in enumerate(points):
+        level = point.values.get(name, point.measures.get(name, np.nan))
+        ax.plot(index + 1, level, **style.dot_style(stability(point), style.colour(index)))
+    if len(points) <= LONGEST_LEGEND:
+        ticks = [style.literal(_name(index, point)) for index, point in enumerate(points)]
+        ax.set_xticks(range(1, len(points) + 1), ticks, rotation=90 if len(points) > 4 else 0)
+    ax.set(xlim=(0.5, len(points) + 0.5), ylabel=style.axis_label(name, points[0].values))
+    ax.grid(axis="y", alpha=0.3)
+
+
+def _draw_components(ax: Axes, points: Sequence[PointRecord]) -> None:
+    for index, point in enumerate(points):
+        solution = np.ravel(point.arrays["solution"])
+        ax.plot(np.arange(1, solution.size + 1), solution, **_look(index, point))
+    ax.set(xlabel="$i$", ylabel="$u_i$", xmargin=0)
+
+
+def _name(index: int, point: PointRecord) -> str:
+    return point.label or f"pt{index + 1}"
+
+
+def _legend(points: Sequence[PointRecord]) -> list[Line2D]:
+    """Each point with the parameters in which they differ, its stability and its value."""
+    varied = [name for name in points[0].parameters if len({p.parameters.get(name) for p in points}) > 1]
+    entries = []
+    for index, point in enumerate(points):
+        facts = [f"{style.symbol(n)} = {point.parameters.get(n, np.nan):.5g}" for n in varied[:2]]
+        facts.append(str(stability(point) or "") if point.kind in ("regular", "at") else point.kind)
+        if np.isfinite(value := point.measures.get("value", np.nan)):
+            facts.append(f"value {value:.6g}")
+        label = ", ".join(filter(None, [style.literal(_name(index, point)), *facts]))
+        entries.append(Line2D([], [], label=label, **_look(index, point)))
+    return entries
