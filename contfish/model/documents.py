@@ -3,6 +3,8 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -165,6 +167,8 @@ def _plain(tables: Mapping[Any, Any], source: str, depth: int) -> dict[str, Any]
 def _plain_value(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
+    if isinstance(value, Fraction | Decimal):
+        return float(value)
     if isinstance(value, list | tuple):
         return [_plain_value(item) for item in value]
     return value

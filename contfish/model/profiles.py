@@ -1,12 +1,13 @@
 """Measured functions of x, as rows of (x, value): from a CSV file or from an array."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from contfish.errors import InputError, suggestion
+from contfish.errors import InputError
 from contfish.model.sheets import Sheet, read_sheet
 
 _ROUNDING = 1e-6
@@ -16,8 +17,8 @@ _ROUNDING = 1e-6
 def read_profile(path: str | os.PathLike[str], place: str, column: str | None = None) -> np.ndarray:
     """Return a CSV file's rows of (x, value), with x strictly increasing.
 
-    The coordinate is the column headed `x`, or else the first. If several others remain, `column` names
-    the one to take. A file in which x decreases throughout is turned round.
+    Two columns are x and the value. Of more, those headed `x` and `column` are taken. A file in which x
+    decreases throughout is turned round.
     """
     sheet = read_sheet(Path(os.path.expanduser(path)), place)
     rows = sheet.numbers(_columns(sheet, column))
@@ -50,29 +51,33 @@ def check_covers(rows: np.ndarray, start: float, end: float, place: str) -> None
 
 def _columns(sheet: Sheet, wanted: str | None) -> tuple[int, int]:
     """Return the positions of the coordinate and of the value."""
-    header = sheet.header
     # pandas and R write row numbers in a first column that has no heading.
-    columns = list(range(1 if sheet.width > 2 and header and not header[0] else 0, sheet.width))
-    coordinate = next((index for index, name in enumerate(header) if name.lower() == "x"), columns[0])
-    columns.remove(coordinate)
-    if len(columns) == 1:
-        return coordinate, columns[0]
-    if not header:
+    headings = {index: name for index, name in enumerate(sheet.header) if name}
+    if len(headings) == 2:
+        first, second = headings
+        swapped = headings[first] == wanted or headings[second] in ("x", "X")
+        return (second, first) if swapped and headings[first] != "x" else (first, second)
+    if sheet.width == 2:
+        return 0, 1
+    if not headings:
         raise InputError(
             f"{sheet.place}: there are {sheet.width} columns and no header to name them. Keep two, x and the "
             "value, or add a header. With decimal commas, separate the columns by ';'."
         )
-    headings = [header[index] for index in columns]
-    if wanted is None or headings.count(wanted) != 1:
-        cause = (
-            f"exactly one must be headed '{wanted}'.{suggestion(wanted, set(headings) - {wanted})}"
-            if wanted
-            else "one is needed."
-        )
+    if wanted is None:
+        raise InputError(f"{sheet.place}: there are {sheet.width} columns. Keep two, x and the value.")
+    return _headed("x", sheet), _headed(wanted, sheet)
+
+
+def _headed(name: str, sheet: Sheet) -> int:
+    """Return the position of the column with this heading, which may be followed by a unit in brackets."""
+    headings = [re.sub(r"\s*[(\[].*", "", heading) for heading in sheet.header]
+    if headings.count(name) != 1:
         raise InputError(
-            f"{sheet.place}: there are several columns of values ({', '.join(headings)}); {cause}"
+            f"{sheet.place}: of several columns ({', '.join(filter(None, sheet.header))}), exactly one must "
+            f"be headed '{name}'."
         )
-    return coordinate, columns[headings.index(wanted)]
+    return headings.index(name)
 
 
 def _ordered(rows: np.ndarray, place: str, labels: Sequence[str]) -> np.ndarray:

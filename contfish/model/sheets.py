@@ -14,6 +14,7 @@ from contfish.model.text import read_text
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[-+−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+−]?[0-9]+)?")
 _COULD_BE_THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_COMMENT = re.compile(r"^\s*#(?!N/A|[A-Z/0]+[!?])")  # A spreadsheet's #N/A or #REF! is no comment.
 _LINES_TO_SNIFF = 200
 
 
@@ -60,44 +61,53 @@ class Sheet:
 
 def read_sheet(path: Path, place: str) -> Sheet:
     """Read a file's cells. Blank lines, `#` comments, and titles above the header are passed over."""
-    text = read_text(path, place)
+    lines = dict(enumerate(read_text(path, place).split("\n"), start=1))
     place = f"{place}: {path.name}"
-    lines = {number: line for number, line in enumerate(text.split("\n"), start=1) if line.strip()}
-    comments = {number for number, line in lines.items() if line.lstrip().startswith("# ")}
-    first_lines = [line for number, line in lines.items() if number not in comments][:_LINES_TO_SNIFF]
+    comments = {number: _COMMENT.sub("", line) for number, line in lines.items() if _COMMENT.match(line)}
+    lines = {number: line for number, line in lines.items() if line.strip() and number not in comments}
     try:
-        delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_share(first_lines, candidate))
-        rows = {number: _split(line.removeprefix("# "), delimiter) for number, line in lines.items()}
+        sample = list(lines.values())[:_LINES_TO_SNIFF]
+        delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_share(sample, candidate))
+        rows = {number: cells for number, line in lines.items() if (cells := _split(line, delimiter))}
+        start = _start_of_data(rows, place)
+        header = _header(rows, start) or _commented_header(
+            comments.get(start - 1, ""), delimiter, rows[start]
+        )
     except csv.Error as error:
         raise InputError(f"{place}: it cannot be read as CSV: {error}.") from None
-    rows = {number: cells for number, cells in rows.items() if any(cells)}
-    start = next(
-        (number for number, cells in rows.items() if number not in comments and _is_data(cells)), None
-    )
-    if start is None:
-        raise InputError(f"{place}: it has no row with two numbers, x and a value.")
-    data = {number: cells for number, cells in rows.items() if number >= start and number not in comments}
-    above = [(number, cells) for number, cells in rows.items() if number < start and len(cells) > 1]
-    width = max(map(len, data.values()))
-    header = _header(above, comments, width)
-    width = len(header) or len(data[start])
+    width = max(len(header or rows[start]), 2)
+    data = {number: cells + [""] * (width - len(cells)) for number, cells in rows.items() if number >= start}
     for number, cells in data.items():
-        if len(cells) > max(width, 2):
+        if len(cells) > width:
             raise InputError(
                 f"{place}, line {number}: there are {len(cells)} cells where {width} are expected. "
                 "With decimal commas, separate the columns by ';'."
             )
-    width = max(width, 2)
-    padded = {number: cells + [""] * (width - len(cells)) for number, cells in data.items()}
-    return Sheet(place, delimiter, header, padded, width)
+    return Sheet(place, delimiter, header, data, width)
 
 
-def _header(above: Sequence[tuple[int, list[str]]], comments: set[int], width: int) -> list[str]:
-    """Return the last row above the data. A comment counts if it fits, since NumPy writes headers so."""
-    written = [cells for number, cells in above if number not in comments]
-    if written:
-        return written[-1]
-    return above[-1][1] if above and len(above[-1][1]) == width else []
+def _start_of_data(rows: Mapping[int, list[str]], place: str) -> int:
+    """Return the first line of the data, so that a faulty row there is never taken for the header."""
+    start = None
+    for number, cells in rows.items():
+        count = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+        if count == 0 or cells[0] == "x":
+            start = None
+        elif count == 1:
+            start = start or number
+        else:
+            return start or number
+    raise InputError(f"{place}: it has no row with two numbers, x and a value.")
+
+
+def _header(rows: Mapping[int, list[str]], start: int) -> list[str]:
+    return next((cells for number, cells in reversed(list(rows.items())) if number < start and cells[1:]), [])
+
+
+def _commented_header(comment: str, delimiter: str, first_row: list[str]) -> list[str]:
+    """Return the headings in a comment that fits the data, since NumPy writes its header as one."""
+    cells = _split(comment, delimiter)
+    return cells if len(cells) == len(first_row) else []
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -116,8 +126,3 @@ def _numeric_share(lines: Sequence[str], delimiter: str) -> float:
     rows = [cells for line in lines if len(cells := _split(line, delimiter)) > 1]
     digits = sum(len(cell) for cells in rows for cell in cells if _NUMBER.fullmatch(cell))
     return digits / max(sum(map(len, lines)), 1)
-
-
-def _is_data(cells: Sequence[str]) -> bool:
-    numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
-    return numeric[0] or sum(numeric) > 1
