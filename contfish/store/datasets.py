@@ -1,0 +1,89 @@
+"""Arrays, texts and names in HDF5, each in a form that a checksum covers.
+
+Strings have a fixed length, since HDF5 keeps the others in a heap that has no checksum.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+from urllib.parse import unquote
+
+import h5py
+import numpy as np
+
+from contfish.store.format import to_json
+
+_CHUNK_BYTES = 1 << 18
+
+
+def escape(name: str) -> str:
+    """Return `name` as HDF5 allows it: with no slash or NUL, and neither empty nor a lone dot."""
+    return re.sub(r"[%/\0]|\A\.\Z", lambda match: f"%{ord(match[0]):02X}", name) or "%"
+
+
+def unescape(name: str) -> str:
+    return "" if name == "%" else unquote(name)
+
+
+def write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
+    if array.ndim == 0:
+        _write_scalar(group, name, array)
+    elif array.size == 0:
+        group.create_dataset(name, data=array)
+    else:
+        rows = min(len(array), max(1, _CHUNK_BYTES * len(array) // array.nbytes))
+        group.create_dataset(name, data=array, chunks=(rows, *array.shape[1:]), fletcher32=True)
+
+
+def _write_scalar(group: h5py.Group, name: str, scalar: np.ndarray) -> None:
+    # A scalar cannot have filters. A compact one lies in its header, which has a checksum.
+    compact = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    compact.set_layout(h5py.h5d.COMPACT)
+    space = h5py.h5s.create(h5py.h5s.SCALAR)
+    dataset = h5py.Dataset(h5py.h5d.create(group.id, None, h5py.h5t.py_create(scalar.dtype), space, compact))
+    dataset[()] = scalar
+    group[name] = dataset
+
+
+def write_table(parent: h5py.Group, name: str, table: Mapping[str, Any]) -> None:
+    """Write numbers or arrays as a group that keeps their order."""
+    group = parent.create_group(name, track_order=True)
+    for key, item in table.items():
+        write_array(group, escape(key), np.asarray(item))
+
+
+def read_table(group: h5py.Group) -> dict[str, np.ndarray]:
+    return {unescape(name): group[name][...] for name in group}
+
+
+def write_texts(group: h5py.Group, name: str, texts: Iterable[str]) -> None:
+    write_array(group, name, _strings(texts))
+
+
+def read_texts(dataset: h5py.Dataset) -> tuple[str, ...]:
+    return tuple(text.decode(errors="surrogatepass") for text in dataset[...])
+
+
+def write_json(group: h5py.Group, name: str, content: Any) -> None:
+    write_texts(group, name, [to_json(content)])
+
+
+def read_json(dataset: h5py.Dataset) -> Any:
+    (text,) = read_texts(dataset)
+    return json.loads(text)
+
+
+def write_attributes(group: h5py.Group, **texts: str) -> None:
+    for name, text in texts.items():
+        group.attrs[name] = _strings([text]).reshape(())
+
+
+def read_attribute(group: h5py.Group, name: str) -> str:
+    text = group.attrs[name]
+    return text if isinstance(text, str) else text.decode(errors="surrogatepass")
+
+
+def _strings(texts: Iterable[str]) -> np.ndarray:
+    encoded = [text.encode(errors="surrogatepass") for text in texts]
+    return np.array(encoded, h5py.string_dtype("utf-8", max([1, *map(len, encoded)])))
