@@ -1,0 +1,43 @@
+"""From expression trees to sympy. No text is ever handed to sympy's parser, which runs code."""
+
+import operator
+from collections.abc import Callable
+
+import sympy
+from sympy import Expr
+
+from contfish.model.derivation import functions as f
+from contfish.model.tree import Expression, Name, Number
+
+_FUNCTIONS: dict[str, Callable[..., Expr]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "neg": operator.neg,
+    "^": f.power,
+    "sqrt": lambda a: f.power(a, sympy.S.Half),
+    "<": f.less,
+    "<=": f.at_most,
+    ">": lambda a, b: f.less(b, a),
+    ">=": lambda a, b: f.at_most(b, a),
+    "==": f.equal,
+    "!=": lambda a, b: 1 - f.equal(a, b),
+    "and": f.both,
+    "or": f.either,
+    "min": f.minimum,
+    "max": f.maximum,
+    "mod": f.modulo,
+    "abs": f.absolute,
+    "where": f.where,
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sin", "cos", "tan", "tanh", "sinh", "cosh")},
+}
+
+
+def symbolic(expression: Expression) -> Expr:
+    """Numbers become exact fractions, so that exponents such as 0.3 and 0.7 add up to 1."""
+    if isinstance(expression, Number):
+        return sympy.Rational(repr(float(expression.value)))
+    if isinstance(expression, Name):
+        return sympy.pi if expression.name == "pi" else sympy.Symbol(expression.name)
+    return _FUNCTIONS[expression.function](*map(symbolic, expression.arguments))

@@ -1,0 +1,32 @@
+"""Where each name sits in the arrays that a model's compiled kernel reads and writes.
+
+A kernel is `kernel(job, z, parameters, out)` and works on one place. `z` holds the unknown fields,
+then the place (`x`, `t` and the measured fields), then the controls that are searched for numerically.
+"""
+
+from contfish.model.specification import Specification
+
+DYNAMICS = 0
+"""Write the sources and the searched controls' optimality conditions, then their Jacobian by rows."""
+OUTPUTS = 1
+"""Write the site's `outputs`."""
+HAMILTONIAN = 2
+"""Write H, then for the searched controls their minima, maxima, gradient and Hessian."""
+TASKS = 3
+"""A job is TASKS × (the site's position) + the task."""
+
+TIME = "t"
+COORDINATE = "x"
+PROFIT = "profit"
+
+
+def place_names(spec: Specification) -> tuple[str | None, ...]:
+    """The names that follow the unknowns in `z`. An ODE leaves the coordinate's slot unnamed."""
+    return (COORDINATE if spec.domain else None, TIME, *spec.fields)
+
+
+def outputs(spec: Specification, site: str) -> tuple[str, ...]:
+    """What is reported at a site beside the unknowns. The profit is as written: a cost, if minimized."""
+    controls = [name for name, control in spec.controls.items() if site in control.sites]
+    definitions = [name for name, definition in spec.definitions.items() if site in definition.sites]
+    return (*controls, *definitions, *([PROFIT] if spec.objective else []))
