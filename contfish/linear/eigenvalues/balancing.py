@@ -1,0 +1,64 @@
+"""Undo the units of the unknowns, so that norms and bounds mean something."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from contfish.linear.eigenvalues.pencil import Pencil
+from contfish.linear.matrices import as_matrix
+
+_NEWTON_STEPS = 12
+
+
+def balanced(pencil: Pencil) -> Pencil:
+    """Return a pencil with the same eigenvalues, a unit diagonal in M, and J nearly as normal as can be.
+
+    J becomes D⁻¹ J D, with the diagonal D that minimizes its Frobenius norm. Unknowns that M links,
+    such as those of one field, share their entry of D, which leaves M as it is.
+    """
+    pencil = pencil.normalized()
+    if pencil.symmetric:
+        return pencil
+    pattern = pencil.pattern
+    field = np.arange(pattern.size)
+    if not pencil.lumped:
+        _, field = connected_components(pattern.sparse(pencil.mass), directed=False)
+    (links,) = np.nonzero((field[pattern.rows] != field[pattern.columns]) & (pencil.jacobian != 0))
+    if not links.size:
+        return pencil
+    graph = _Graph(field[pattern.rows[links]], field[pattern.columns[links]], field.max() + 1)
+    entries = pencil.jacobian.copy()
+    # A fit of the logarithms gives a start that is the same in all units, and exact if J can be symmetric.
+    typical = np.abs(entries[pattern.diagonal]).mean() or 1.0
+    entries[links] *= np.exp(graph.fit(np.log(typical / np.abs(entries[links])), np.ones(len(links))))
+    for _ in range(_NEWTON_STEPS):
+        sizes = np.abs(entries[links])
+        step = graph.fit(np.full(len(links), -0.5), (sizes / sizes.max()) ** 2)
+        step /= max(1, np.abs(step).max() / 2)
+        entries[links] *= np.exp(step)
+        skew = np.abs(entries - entries[pattern.mirror]).max()
+        if np.abs(sizes * step).max() <= 0.1 * skew + 1e-14 * typical:
+            break
+    return replace(pencil, jacobian=entries)
+
+
+class _Graph:
+    """Directed edges between `size` nodes."""
+
+    def __init__(self, tails: np.ndarray, heads: np.ndarray, size: int) -> None:
+        self._tails, self._heads, self._size = tails, heads, size
+        nodes = np.arange(size)
+        self._places = np.concatenate([tails, heads, nodes]), np.concatenate([heads, tails, nodes])
+
+    def fit(self, rises: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the differences x[head] − x[tail] that come closest to `rises`, in least squares."""
+        tails, heads, size = self._tails, self._heads, self._size
+        degrees = np.bincount(tails, weights, size) + np.bincount(heads, weights, size)
+        # The Laplacian is singular, for x is free up to a constant.
+        entries = np.concatenate([-weights, -weights, degrees * (1 + 1e-13)])
+        laplacian = as_matrix(sp.coo_array((entries, self._places), (size, size)))
+        flows = weights * rises
+        x = laplacian.solve(np.bincount(heads, flows, size) - np.bincount(tails, flows, size))
+        return x[heads] - x[tails]

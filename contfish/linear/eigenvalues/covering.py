@@ -1,0 +1,147 @@
+"""The leading eigenvalues of any pencil, by covering the region where they can lie with disks.
+
+By Bendixson's theorem Re μ is at most the largest eigenvalue of the symmetric part of J, and |Im μ| at
+most that of its skew part. In a reaction–diffusion system both are of the size of the reaction terms,
+however fine the mesh. Shift-invert Arnoldi finds all eigenvalues in a disk, and one disk usually covers
+the rectangle. Otherwise the rest is subdivided, and complex shifts reach the pairs far up the axis.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from contfish.linear.eigenvalues.inertia import is_definite
+from contfish.linear.eigenvalues.krylov import Disk, Krylov
+from contfish.linear.eigenvalues.pencil import Pencil
+from contfish.linear.eigenvalues.selection import cut, multiplicity, wanted
+
+_RUNG = 1.2  # Bendixson's bounds are rounded up to a power of this
+_LARGEST_BLOCK = 16
+_MOST_VECTORS = 8000
+
+
+class _Box(NamedTuple):
+    """A rectangle in the upper half plane. If it rests on the real axis, its mirror image belongs to it."""
+
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+    @property
+    def centre(self) -> complex:
+        return complex((self.left + self.right) / 2, (self.bottom + self.top) / 2 if self.bottom else 0)
+
+    def reach(self, point: complex) -> float:
+        """Return the distance from a point to the farthest corner."""
+        across = max(point.real - self.left, self.right - point.real)
+        return abs(complex(across, max(point.imag - self.bottom, self.top - point.imag)))
+
+    def halves(self) -> list["_Box"]:
+        if self.right - self.left > 2 * (self.top - self.centre.imag):
+            return [self._replace(right=self.centre.real), self._replace(left=self.centre.real)]
+        level = self.centre.imag or self.top / 2.5
+        return [self._replace(bottom=level), self._replace(top=level)]
+
+
+class Covering:
+    """Keeps the bounds, the block size and the size of the Krylov space from one call to the next."""
+
+    def __init__(self) -> None:
+        self._right = self._top = self._left = 0.0
+        self._block = 2
+        self._dimension = 30.0
+
+    def leading(self, pencil: Pencil, limit: float = np.inf) -> np.ndarray | None:
+        """Return the leading eigenvalues among those with Re μ ≤ `limit`, or None if unsure."""
+        self._top = _ceiling(pencil, 0.5j * (pencil.jacobian - pencil.transpose), self._top)
+        if limit == np.inf:
+            self._right = _ceiling(pencil, (pencil.jacobian + pencil.transpose) / 2, self._right)
+        else:
+            self._right = limit + 1e-6 * self._top
+        while self._block <= _LARGEST_BLOCK:
+            values = self._cover(pencil)
+            if values is None:
+                break
+            self._left = 1.1 * values[-1].real
+            # Only a cluster smaller than the block is known to be whole.
+            copies = multiplicity(values, 1e-8 * abs(values[-1]) + 1e-14 * pencil.norm)
+            if copies < self._block:
+                self._block = copies + 1
+                return values
+            self._block = 2 * self._block - 1
+        self._block = 2
+        return None
+
+    def _cover(self, pencil: Pencil) -> np.ndarray | None:
+        left = self._left or -1e-2 * self._top
+        boxes, values = [_Box(left, self._right, 0, self._top)], np.empty(0, complex)
+        disks: list[Disk] = []
+        budget = min(max(pencil.pattern.size, 200), _MOST_VECTORS)  # beyond it the dense solver is faster
+        while boxes or cut(values) < left:
+            if not boxes:
+                boxes, left = [_Box(2 * left, left, 0, self._top)], 2 * left
+            box = boxes.pop()
+            box = box._replace(left=max(box.left, cut(values)))
+            if box.left >= box.right or any(box.reach(disk.centre) <= disk.radius for disk in disks):
+                continue
+            size = box.reach(box.centre)
+            if any(abs(box.centre - disk.centre) < disk.radius < 8 * size for disk in disks):
+                boxes += box.halves()
+                continue
+            if budget <= 0:
+                return None
+            disk, cost = self._survey(pencil, box, values, disks)
+            values, budget = self._merged(values, disks, disk), budget - cost
+            disks.append(disk)
+            boxes.append(box)
+        return wanted(values)
+
+    def _survey(self, pencil: Pencil, box: _Box, known: np.ndarray, disks: list[Disk]) -> tuple[Disk, int]:
+        """Grow a disk until it covers the box or has no hope to. Return it and the vectors it took."""
+        krylov = Krylov(pencil, box.centre, self._block)
+        dimension, largest = 10.0 * self._block if disks else self._dimension, 80 + 20 * self._block
+        while True:
+            krylov.grow(round(dimension))
+            disk = krylov.disk()
+            if box.bottom:
+                # Real eigenvalues are left to real shifts, which find them exactly real.
+                disk = disk._replace(radius=min(disk.radius, 0.99 * disk.centre.imag))
+            edge = cut(self._merged(known, disks, disk))
+            needed = box._replace(left=edge if edge > -np.inf and not disks else max(box.left, edge))
+            reach = needed.reach(disk.centre)
+            done = reach <= disk.radius and (edge > -np.inf or bool(disks))
+            # In one space dimension, the best case, the radius grows as the square of the dimension.
+            if done or dimension >= largest or disk.radius * (largest / dimension) ** 2 < reach:
+                if not disks:
+                    self._dimension = 0.99 * dimension if done else 30.0
+                return disk, krylov.dimension
+            dimension += 4 + dimension // 4
+
+    def _merged(self, known: np.ndarray, disks: list[Disk], new: Disk) -> np.ndarray:
+        """Add the eigenvalues that only the new disk holds."""
+        values = new.values[(np.abs(new.values - new.centre) < new.radius) & (new.values.imag >= 0)]
+        values = values[values.real <= self._right]
+        for disk in disks:
+            values = values[np.abs(values - disk.centre) >= disk.radius]
+        return np.concatenate([known, values, values[values.imag > 0].conj()])
+
+
+def _ceiling(pencil: Pencil, hermitian: np.ndarray, guess: float) -> float:
+    """Return a close, positive upper bound on the eigenvalues of (H, M), from tests of definiteness."""
+    floor = 1e-12 * pencil.norm
+
+    def bounds(rung: int) -> bool:
+        return rung >= 0 and is_definite(pencil.pattern.matrix(floor * _RUNG**rung * pencil.mass - hermitian))
+
+    high = round(np.log(max(guess / floor, 1)) / np.log(_RUNG))
+    low, stride = high - 1, 1
+    while not bounds(high):
+        low, high, stride = high, high + stride, 2 * stride
+    if stride == 1:
+        while bounds(low):
+            low, high, stride = low - stride, low, 2 * stride
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if bounds(middle) else (middle, high)
+    return floor * _RUNG**high

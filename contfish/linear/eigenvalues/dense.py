@@ -1,0 +1,59 @@
+"""The whole spectrum, by LAPACK's dense solvers."""
+
+from math import isfinite
+
+import numpy as np
+from scipy.linalg import lapack
+
+from contfish.errors import ComputationError
+from contfish.linear.matrices import Matrix
+
+LARGEST_DENSE = 4000
+"""The size up to which the dense solver stands in for a sparse method that is unsure."""
+
+
+@np.errstate(all="ignore")
+def all_eigenvalues(jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
+    """Return every eigenvalue of J φ = μ M φ, as complex numbers, by decreasing real part."""
+    array = jacobian.dense()
+    require_finite(array)
+    if len(array) <= 1:
+        return (array if mass is None else array / mass.dense()).ravel().astype(complex)
+    if _is_symmetric(array):
+        if mass is None:
+            values, _, failed = lapack.dsyev(array, compute_v=0, lwork=34 * len(array))
+        else:
+            values, _, failed = lapack.dsygv(array, mass.dense(), jobz="N", lwork=34 * len(array))
+        values = values[::-1].astype(complex)
+    else:
+        array = array if mass is None else mass.solve(array)
+        require_finite(array)
+        real, imaginary, _, _, failed = lapack.dgeev(array, 0, 0, lwork=64 * len(array))
+        values = np.sort(real + 1j * imaginary)[::-1]
+    if failed:
+        raise ComputationError("The eigenvalue solver failed. Is the mass matrix positive definite?")
+    return values
+
+
+def fall_back(jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
+    """Return every eigenvalue, for a sparse method that could not vouch for its own."""
+    if jacobian.size > LARGEST_DENSE:
+        raise ComputationError(
+            f"The eigenvalues that matter lie too close to many others to be told apart, and {jacobian.size} "
+            f"unknowns are too many to compute them all. Use a mesh with at most {LARGEST_DENSE}."
+        )
+    return all_eigenvalues(jacobian, mass)
+
+
+def require_finite(entries: np.ndarray) -> None:
+    if not isfinite(np.abs(entries).max(initial=0)):
+        raise ComputationError("The Jacobian or the mass matrix holds NaN or inf, so it has no eigenvalues.")
+
+
+def _is_symmetric(array: np.ndarray) -> bool:
+    if abs(array[0, 1] - array[1, 0]) > 1e-6 * abs(array[0, 1]):
+        return False
+    roots = np.sqrt(np.abs(array.diagonal()))
+    # Comparing with the smaller of two mirrored entries keeps the test from depending on units.
+    scale = np.minimum(np.abs(array), np.abs(array.T))
+    return bool((np.abs(array - array.T) <= 1e-14 * (scale + (scale > 0) * np.outer(roots, roots))).all())

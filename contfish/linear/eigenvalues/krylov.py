@@ -1,0 +1,97 @@
+"""The eigenvalues nearest to a shift, by the block Arnoldi method on (J − σM)⁻¹ M."""
+
+from functools import lru_cache
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from contfish.linear.eigenvalues.pencil import Pencil
+
+# Beside an eigenvalue that nearly equals the shift, those this many times farther drown in rounding.
+_DYNAMIC_RANGE = 1e5
+
+
+class Disk(NamedTuple):
+    """A disk in the complex plane, with all the eigenvalues in it."""
+
+    centre: complex
+    radius: float
+    values: np.ndarray
+
+
+class Krylov:
+    """A growing Krylov space of a balanced pencil, orthonormal in the inner product of M.
+
+    It starts from `block` random vectors, and so sees up to `block` copies of a multiple eigenvalue.
+    """
+
+    def __init__(self, pencil: Pencil, shift: complex, block: int) -> None:
+        self.shift = shift if shift.imag else shift.real
+        self.dimension = 0
+        self._block, self._size = block, pencil.pattern.size
+        self._hermitian = pencil.symmetric and not shift.imag
+        self._solve = pencil.shifted(self.shift).solve
+        self._mass = None if pencil.lumped else pencil.pattern.matrix(pencil.mass)
+        self._basis = np.empty((block, self._size), complex if shift.imag else float)
+        self._duals = np.empty_like(self._basis)  # the conjugates of M times the basis
+        self._projection = np.zeros((block, 0), self._basis.dtype)
+        for k in range(block):
+            self._append(k, _random_vector(self._size, k).astype(self._basis.dtype))
+
+    def grow(self, dimension: int) -> None:
+        old, block = self.dimension, self._block
+        self.dimension = dimension = max(old, min(dimension, self._size - block))
+        self._basis = _enlarged(self._basis, dimension + block, self._size)
+        self._duals = _enlarged(self._duals, dimension + block, self._size)
+        self._projection = _enlarged(self._projection, dimension + block, dimension)
+        for k in range(old, dimension):
+            image = self._solve(self._duals[k].conj())
+            self._projection[: k + block + 1, k] = self._append(k + block, image)
+
+    def disk(self) -> Disk:
+        """Return the largest disk about the shift that no unconverged Ritz value can reach."""
+        square, rest = self._projection[: self.dimension], self._projection[self.dimension :]
+        if self._hermitian:
+            inverses, vectors, _ = lapack.dsyev(square)
+        else:
+            inverses, vectors = np.linalg.eig(square)
+        sizes, residuals = np.abs(inverses), np.linalg.norm(rest @ vectors, axis=0)
+        floor = sizes.max() / _DYNAMIC_RANGE
+        # The error of a Hermitian Ritz value is quadratic in its residual.
+        converged = residuals <= (1e-6 if self._hermitian else 1e-11) * sizes
+        bound = (sizes + residuals)[~converged].max(initial=floor)
+        inside = converged & (sizes > bound * (1 + 1e-7))
+        farthest = 1 / sizes[inside].min(initial=np.inf)
+        return Disk(self.shift, 0.2 * farthest + 0.8 / bound, self.shift + 1 / inverses[inside])
+
+    def _append(self, k: int, vector: np.ndarray) -> np.ndarray:
+        """Make the k-th basis vector from `vector`, and return the coordinates of that."""
+        basis, duals = self._basis[:k], self._duals[:k]
+        coordinates = np.empty(k + 1, basis.dtype)
+        coordinates[:k] = first = duals.dot(vector)
+        vector -= first.dot(basis)
+        second = duals.dot(vector)
+        vector -= second.dot(basis)
+        coordinates[:k] += second
+        dual = (vector if self._mass is None else self._mass @ vector).conj()
+        coordinates[k] = length = sqrt(abs(dual.dot(vector)))
+        if length**2 > np.vdot(second, second).real:
+            np.multiply(vector, 1 / length, out=self._basis[k])
+            np.multiply(dual, 1 / length, out=self._duals[k])
+        else:
+            # The space is invariant, and what is left of the vector is rounding error.
+            self._append(k, _random_vector(self._size, k).astype(basis.dtype))
+        return coordinates
+
+
+@lru_cache(maxsize=8)
+def _random_vector(size: int, seed: int) -> np.ndarray:
+    return np.random.default_rng(seed).standard_normal(size)
+
+
+def _enlarged(array: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    larger = np.zeros((rows, columns), array.dtype)
+    larger[: array.shape[0], : array.shape[1]] = array
+    return larger

@@ -1,0 +1,126 @@
+"""J and M on one symmetric pattern, where sums, transposes and scalings are plain array operations."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+import scipy.sparse as sp
+
+from contfish.linear.eigenvalues.dense import require_finite
+from contfish.linear.matrices import Banded, Matrix, Sparse, as_matrix, to_band
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The place of each entry. Entry `mirror[k]` is the transpose of entry k."""
+
+    size: int
+    rows: np.ndarray
+    columns: np.ndarray
+    mirror: np.ndarray
+    diagonal: np.ndarray
+    banded: bool
+
+    def matrix(self, entries: np.ndarray) -> Banded | Sparse:
+        if self.banded:
+            return Banded(entries.reshape((-1, self.size), order="F"))
+        return Sparse(self.sparse(entries))
+
+    def sparse(self, entries: np.ndarray) -> sp.coo_array:
+        (kept,) = entries.nonzero()
+        return sp.coo_array((entries[kept], (self.rows[kept], self.columns[kept])), (self.size, self.size))
+
+
+@dataclass(frozen=True)
+class Pencil:
+    """The entries of J and M in J φ = μ M φ."""
+
+    pattern: Pattern
+    jacobian: np.ndarray
+    mass: np.ndarray
+
+    @staticmethod
+    def of(jacobian: Matrix, mass: Matrix | None) -> "Pencil":
+        if isinstance(jacobian, Banded) and (mass is None or isinstance(mass, Banded)):
+            pencil = _banded(jacobian.band, np.ones((1, jacobian.size)) if mass is None else mass.band)
+        else:
+            pencil = _sparse(
+                jacobian.sparse(), sp.eye_array(jacobian.size) if mass is None else mass.sparse()
+            )
+        require_finite(pencil.jacobian)
+        require_finite(pencil.mass)
+        return pencil
+
+    def normalized(self) -> "Pencil":
+        """Return the pencil with the same eigenvalues whose M has a unit diagonal."""
+        scale = 1 / np.sqrt(self.mass[self.pattern.diagonal])
+        if (scale == 1).all():
+            return self
+        factors = scale[self.pattern.rows] * scale[self.pattern.columns]
+        return replace(self, jacobian=self.jacobian * factors, mass=self.mass * factors)
+
+    def shifted(self, shift: complex) -> Banded | Sparse:
+        """Return J − shift·M."""
+        return self.pattern.matrix(self.jacobian - shift * self.mass)
+
+    @cached_property
+    def transpose(self) -> np.ndarray:
+        return self.jacobian[self.pattern.mirror]
+
+    @cached_property
+    def norm(self) -> float:
+        """The largest entry of J, which in a normalized, balanced pencil sets the rounding level."""
+        return float(np.abs(self.jacobian).max()) or 1.0
+
+    @cached_property
+    def lumped(self) -> bool:
+        """Whether M is diagonal."""
+        return bool(np.count_nonzero(self.mass) == self.pattern.size)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        skew = np.abs(self.jacobian - self.transpose).max()
+        return bool(skew <= 1e-13 * np.abs(self.jacobian[self.pattern.diagonal]).max())
+
+
+def _banded(jacobian: np.ndarray, mass: np.ndarray) -> Pencil:
+    height, size = max(len(jacobian), len(mass)), jacobian.shape[1]
+    pattern, corners = _band_pattern(height // 2, size)
+
+    def entries(band: np.ndarray) -> np.ndarray:
+        flat, margin = np.zeros(height * size), (height - len(band)) // 2
+        flat.reshape((height, size), order="F")[margin : height - margin] = band
+        flat[corners] = 0
+        return flat
+
+    return Pencil(pattern, entries(jacobian), entries(mass))
+
+
+@lru_cache(maxsize=4)
+def _band_pattern(width: int, size: int) -> tuple[Pattern, np.ndarray]:
+    """Return the pattern of band storage, and its unused corners, which are said to be on the diagonal."""
+    height = 2 * width + 1
+    columns, offsets = np.divmod(np.arange(height * size), height)
+    rows = columns + offsets - width
+    (corners,) = np.nonzero((rows < 0) | (rows >= size))
+    rows[corners] = columns[corners]
+    mirror = rows * height + width + columns - rows
+    mirror[corners] = corners
+    return Pattern(size, rows, columns, mirror, np.arange(size) * height + width, banded=True), corners
+
+
+def _sparse(jacobian: sp.sparray, mass: sp.sparray) -> Pencil:
+    union = sp.csr_array((jacobian != 0) + (jacobian.T != 0) + (mass != 0) + (mass.T != 0))
+    if isinstance(narrow := as_matrix(union), Banded):
+        return _banded(*(to_band(_without_zeros(matrix), narrow.width) for matrix in (jacobian, mass)))
+    union.sort_indices()
+    rows, columns = union.tocoo().coords
+    mirror = np.argsort(columns, kind="stable")
+    pattern = Pattern(union.shape[0], rows, columns, mirror, np.flatnonzero(rows == columns), banded=False)
+    return Pencil(pattern, sp.csr_array(jacobian)[rows, columns], sp.csr_array(mass)[rows, columns])
+
+
+def _without_zeros(matrix: sp.sparray) -> sp.coo_array:
+    triplets = sp.coo_array(matrix, copy=True)
+    triplets.eliminate_zeros()
+    return triplets

@@ -1,0 +1,98 @@
+"""The leading eigenvalues of a symmetric pencil, proved complete by inertia counts."""
+
+from collections.abc import Iterator
+from math import asinh, sinh
+
+import numpy as np
+
+from contfish.linear.eigenvalues.inertia import count_negative
+from contfish.linear.eigenvalues.krylov import Krylov
+from contfish.linear.eigenvalues.pencil import Pencil
+from contfish.linear.eigenvalues.selection import STABLE, cut, multiplicity, wanted
+
+_FIRST_DIMENSION = 12.0
+_SLICE = 12  # the most eigenvalues that are sought from one shift, when nothing is known of them
+
+
+class Slicing:
+    """Tries one Lanczos run, planned from the last answer; else bisects the real axis from the right."""
+
+    def __init__(self) -> None:
+        self._last = np.empty(0)
+        self._dimension = _FIRST_DIMENSION
+
+    def leading(self, pencil: Pencil) -> np.ndarray:
+        values = self._near_last(pencil) if self._last.size else None
+        if values is None:
+            values = _from_scratch(pencil)
+        self._last = values.real
+        return values
+
+    def _near_last(self, pencil: Pencil) -> np.ndarray | None:
+        last, far, edge = self._last, np.empty(0), np.inf
+        # Eigenvalues far to the right of the rest, as on a branch that blows up, get a shift each.
+        while len(last) > STABLE and last[0] - last[1] > 5 * (last[1] - last[-1]):
+            krylov = Krylov(pencil, last[0] + 0.03 * (last[0] - last[1]), block=1)
+            krylov.grow(8)
+            values, floor = krylov.disk().values, (last[0] + last[1]) / 2
+            far, edge, last = np.append(far, values[(floor <= values) & (values < edge)]), floor, last[1:]
+        upper, lower = last[len(last) // 4], last[-1 - len(last) // 4]
+        block = multiplicity(last, 1e-6 * (upper - lower) + 1e-14 * pencil.norm)
+        krylov = Krylov(pencil, 0.57 * upper + 0.43 * lower, block)
+        dimension, largest = self._dimension, 40 + 10 * block + 4 * len(last)
+        while dimension <= largest:
+            krylov.grow(round(dimension))
+            disk = krylov.disk()
+            found = np.append(far, disk.values[disk.values < edge])
+            if cut(found) > -np.inf:
+                values = wanted(found)
+                below = found[found < values[-1].real].max(initial=disk.centre.real - disk.radius)
+                level = values[-1].real - 0.1 * abs(values[-1].real - below)
+                if _count_above(pencil, level) == len(values):
+                    self._dimension = 0.99 * dimension  # so that one hard point does not tax all later ones
+                    return values
+            dimension += 2 + dimension // 8
+        self._dimension = _FIRST_DIMENSION
+        return None
+
+
+def _from_scratch(pencil: Pencil) -> np.ndarray:
+    size, high = pencil.pattern.size, 1.1 * pencil.norm
+    while _count_above(pencil, high) > 0:
+        high *= 16
+    values, low, above = np.empty(0), -high, 0
+    while len(values) < size:
+        count = _count_above(pencil, low)
+        for found in _slices(pencil, low, high, count, above):
+            values = np.append(values, found)
+            if cut(values) > -np.inf:
+                return wanted(values)
+        low, high, above = 16 * low, low, count
+    return wanted(values)
+
+
+def _slices(pencil: Pencil, low: float, high: float, above_low: int, above_high: int) -> Iterator[np.ndarray]:
+    """Yield the eigenvalues between `low` and `high` in batches, from the right."""
+    count, rounding = above_low - above_high, 1e-16 * pencil.norm
+    if count <= 0:
+        return
+    if high - low <= 4 * rounding + 1e-14 * abs(high):
+        yield np.full(count, (low + high) / 2)
+        return
+    # Halve the orders of magnitude; a little off centre, since round numbers are often eigenvalues.
+    middle = rounding * sinh(0.51 * asinh(low / rounding) + 0.49 * asinh(high / rounding))
+    if count <= _SLICE and high - low < 10 * min(abs(low), abs(high)):
+        krylov = Krylov(pencil, (low + high) / 2, min(count, 3))
+        krylov.grow(16 + 6 * count)
+        values = krylov.disk().values
+        values = values[(low < values) & (values <= high)]
+        if len(values) == count:
+            yield values
+            return
+    above_middle = min(max(_count_above(pencil, middle), above_high), above_low)
+    yield from _slices(pencil, middle, high, above_middle, above_high)
+    yield from _slices(pencil, low, middle, above_low, above_middle)
+
+
+def _count_above(pencil: Pencil, value: float) -> int:
+    return count_negative(pencil.pattern.matrix(value * pencil.mass - pencil.jacobian))

@@ -1,0 +1,83 @@
+"""The eigenvalues that decide stability, at successive points of a branch."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from contfish.linear.eigenvalues.balancing import balanced
+from contfish.linear.eigenvalues.components import split
+from contfish.linear.eigenvalues.covering import Covering
+from contfish.linear.eigenvalues.dense import all_eigenvalues, fall_back
+from contfish.linear.eigenvalues.pencil import Pencil
+from contfish.linear.eigenvalues.selection import STABLE, left_half, wanted
+from contfish.linear.eigenvalues.slicing import Slicing
+from contfish.linear.matrices import Dense, Matrix
+
+SMALL = 150
+"""The size up to which all eigenvalues are computed."""
+
+_REPEATS = 32  # copies of the last stable eigenvalue beyond which no more are returned
+
+
+class Tracker:
+    """Finds the rightmost eigenvalues of J φ = μ M φ, for a symmetric positive definite M.
+
+    What it remembers of the last call only saves time: any matrix may follow any other. Small and full
+    matrices go to the dense solver. Others are split into the blocks that decouple, and balanced. For a
+    block that is then symmetric, inertia counts prove that no eigenvalue was missed (`slicing`). For any
+    other, the region that can hold them is proved, and searched from random starts (`covering`). If that
+    search meets too many eigenvalues, as when a field does not diffuse, the dense solver takes over, or
+    beyond 4,000 unknowns ComputationError is raised. So it is for a matrix that holds NaN or inf.
+    """
+
+    def __init__(self) -> None:
+        self._slicings: dict[int, Slicing] = defaultdict(Slicing)
+        self._coverings: dict[int, Covering] = defaultdict(Covering)
+        self._strip = Covering()
+
+    def leading(self, jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
+        """Return every eigenvalue with Re μ ≥ 0 and at least the next three, by decreasing real part.
+
+        Pairs are whole and multiple eigenvalues repeated, but a stable one no more than about 32 times.
+        """
+        if _suits_dense(jacobian):
+            return all_eigenvalues(jacobian, mass)
+        values, blocks = split(Pencil.of(jacobian, mass), SMALL)
+        found = [self._of_block(number, balanced(block)) for number, block in enumerate(blocks)]
+        values = wanted(np.concatenate([values, *found]))
+        head = values[: np.count_nonzero(values.real >= 0) + STABLE + _REPEATS]
+        if len(head) == len(values):
+            return values
+        upper = head[head.imag >= 0]
+        return np.sort(np.concatenate([upper, upper[upper.imag > 0].conj()]))[::-1]
+
+    def strip(self, jacobian: Matrix, mass: Matrix | None, discount: float) -> np.ndarray:
+        """Return the leading eigenvalues of the left half of a canonical system's spectrum.
+
+        The spectrum must be symmetric under μ → discount − μ. Of its left half, every eigenvalue with
+        Re μ ≥ 0 is returned (their number is the defect) and at least the next three, by decreasing real
+        part. Of a pair on the line Re μ = discount/2, the upper one counts as left.
+        """
+        if _suits_dense(jacobian):
+            values = all_eigenvalues(jacobian, mass)
+        else:
+            found = self._strip.leading(balanced(Pencil.of(jacobian, mass)), discount / 2)
+            if found is not None:
+                return left_half(found, discount)
+            values = fall_back(jacobian, mass)
+        half = left_half(values, discount)
+        # Where a pair meets at discount/2, rounding may put both on one side.
+        return half if 2 * len(half) == len(values) else values[len(values) // 2 :]
+
+    def _of_block(self, number: int, pencil: Pencil) -> np.ndarray:
+        if pencil.symmetric:
+            return self._slicings[number].leading(pencil)
+        values = self._coverings[number].leading(pencil)
+        if values is None:
+            return fall_back(pencil.pattern.matrix(pencil.jacobian), pencil.pattern.matrix(pencil.mass))
+        return values
+
+
+def _suits_dense(jacobian: Matrix) -> bool:
+    full = isinstance(jacobian, Dense) and np.count_nonzero(jacobian.array) > jacobian.size**2 / 5
+    return jacobian.size <= SMALL or bool(full)
