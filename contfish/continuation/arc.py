@@ -1,0 +1,89 @@
+"""The piece of a curve between two nodes."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import brentq
+
+from contfish.continuation.curve import Curve
+from contfish.continuation.system import Node, Rejected
+
+
+class Arc:
+    """Its points are named by their share of the chord, from 0 at `a` to 1 at `b`."""
+
+    def __init__(self, curve: Curve, a: Node, b: Node) -> None:
+        self.curve, self.a, self.b = curve, a, b
+        self.chord = b.x - a.x
+        self.length = curve.length(self.chord)
+        self._bends = self._bend(a.tangent), self._bend(b.tangent)
+
+    def guess(self, share: float) -> np.ndarray:
+        """The cubic that matches both nodes and both tangents."""
+        first, last = self._bends
+        x = self.a.x + share * (self.chord + (1 - share) * ((1 - share) * first - share * last))
+        x[-1] = self.curve.limits.clip(x[-1])
+        return x
+
+    def slope(self, share: float) -> np.ndarray:
+        first, last = self._bends
+        return self.chord + (1 - share) * (1 - 3 * share) * first - share * (2 - 3 * share) * last
+
+    def share_of(self, x: np.ndarray) -> float:
+        return self.curve.dot(x - self.a.x, self.chord) / self.curve.dot(self.chord, self.chord)
+
+    def node(self, share: float) -> Node:
+        """The solution there. Raises Rejected if the two ends prove to lie on different branches."""
+        if share in (0, 1):
+            return self.b if share else self.a
+        guess = self.guess(share)
+        node = self.curve.solved(guess, self.chord)
+        strayed = self.curve.length(node.x - guess) > 0.3 * min(share, 1 - share) * self.length + 1e-8
+        if strayed or self.curve.turn(node.tangent, self.slope(share)) > 0.3:
+            raise Rejected
+        return node
+
+    def point(self, share: float) -> np.ndarray:
+        """The solution there, without its tangent, which is ill defined close to a branch point."""
+        guess = self.guess(share)
+        return guess if share in (0, 1) or self.length < 1e-7 else self.curve.correct(guess, self.chord)
+
+    def node_at(self, x: np.ndarray) -> Node:
+        """The node of a point that is known to lie on the arc. Its tangent is the arc's own."""
+        slope = self.slope(self.share_of(x))
+        node = self.curve.node(x, slope)
+        return Node(x, self.curve.unit(slope), node.jacobian, node.sensitivity, node.solve)
+
+    def root(self, function: Callable[[np.ndarray], float]) -> Node:
+        """The node at which a function of the point, with opposite signs at the ends, is 0."""
+        share = brentq(lambda share: function(self.point(share)), 0, 1, xtol=1e-13, disp=False)
+        return self.node_at(self.point(share))
+
+    def at_parameter(self, p: float) -> Node:
+        """The node at exactly p, which lies between the parameters of the ends."""
+        share = brentq(lambda share: self.guess(share)[-1] - p if share < 1 else self.b.p - p, 0, 1)
+        guess = self.guess(share)
+        with suppress(Rejected):
+            node = self.curve.solved_at(guess, p, self.chord)
+            if self.curve.length(node.x - guess) < 0.1 * min(share, 1 - share) * self.length + 1e-9:
+                return self.node_at(node.x)
+        return self.node_at(np.append(self.root(lambda x: x[-1] - p).u, p))  # close to a fold
+
+    def first(self, holds: Callable[[Node], bool]) -> Node:
+        """The node at which a condition, false at `a` and true at `b`, has just become true."""
+        low, high, found = 0.0, 1.0, self.b
+        while (high - low) * self.length > 1e-10:
+            middle = (low + high) / 2
+            if holds(node := self.node_at(self.point(middle))):
+                high, found = middle, node
+            else:
+                low = middle
+        return found
+
+    def _bend(self, tangent: np.ndarray) -> np.ndarray:
+        """How the tangent departs from the chord. Across a corner it says nothing, and the arc is straight."""
+        if self.length < 1e-12 or self.curve.turn(tangent, self.chord) > 0.7:
+            return np.zeros_like(tangent)
+        stretch = self.curve.dot(self.chord, self.chord) / self.curve.dot(self.chord, tangent)
+        return stretch * tangent - self.chord

@@ -1,0 +1,169 @@
+"""The solution curve of a System within a range of its parameter: its metric and its corrector."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfish.continuation.newton import CONVERGED, field_sizes
+from contfish.continuation.system import Node, Rejected, System
+from contfish.linear.bordered import bordered
+from contfish.linear.matrices import Solve
+
+_ROUNDING = 1e-8  # a correction this small that no longer shrinks is rounding error
+_ITERATIONS = 12
+
+
+@dataclass(frozen=True)
+class Range:
+    """The parameter's limits. Nothing is ever evaluated beyond them."""
+
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def clip(self, p: float) -> float:
+        return min(max(p, self.low), self.high)
+
+    def typical(self, p: float) -> float:
+        """The change in p over which F may be expected to change by its own size."""
+        return min(self.width, abs(p) if self.low * self.high > 0 else max(abs(p), 1e-3 * self.width))
+
+
+def sensitivity(system: System, u: np.ndarray, p: float, limits: Range) -> np.ndarray:
+    """∂F/∂p by differences of second order, one-sided at the range's ends and at the edge of F's domain."""
+    h = min(max(2e-5 * limits.typical(p), 1e-11 * abs(p)), limits.width / 4)
+    if limits.low <= p - h and p + h <= limits.high:
+        central = (system.residual(u, p + h) - system.residual(u, p - h)) / ((p + h) - (p - h))
+        if np.isfinite(central).all():
+            return central
+    here = system.residual(u, p)
+    for step in (h, -h):
+        if limits.low <= p + 2 * step <= limits.high:
+            near, far = (system.residual(u, p + i * step) - here for i in (1, 2))
+            if np.isfinite(far).all():
+                return (4 * near - far) / (2 * step)
+    raise Rejected
+
+
+class Curve:
+    """Lengths are in the maximum norm, with each field divided by its size: they do not depend on a mesh."""
+
+    def __init__(self, system: System, limits: Range, sizes: np.ndarray, accuracy: float = CONVERGED) -> None:
+        self.system, self.limits, self.accuracy = system, limits, accuracy
+        self.scale = np.append(sizes, limits.width / 3)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The scale of each field."""
+        sizes = np.zeros(self.system.fields.max() + 1)
+        sizes[self.system.fields] = self.scale[:-1]
+        return sizes
+
+    def length(self, vector: np.ndarray) -> float:
+        return float(np.abs(vector / self.scale).max())
+
+    def unit(self, vector: np.ndarray) -> np.ndarray:
+        return vector / self.length(vector)
+
+    def dot(self, a: np.ndarray, b: np.ndarray) -> float:
+        return float((a / self.scale) @ (b / self.scale))
+
+    def turn(self, a: np.ndarray, b: np.ndarray) -> float:
+        """About the angle between two directions."""
+        return self.length(self.unit(a) - self.unit(b))
+
+    def along_parameter(self) -> np.ndarray:
+        return np.append(np.zeros(len(self.scale) - 1), self.scale[-1])
+
+    def grow(self, x: np.ndarray) -> None:
+        """Measure each field by the greatest size that it has had."""
+        self.scale = np.append(
+            np.maximum(self.scale[:-1], field_sizes(x[:-1], self.system.fields)), self.scale[-1]
+        )
+
+    @np.errstate(all="ignore")
+    def node(self, x: np.ndarray, direction: np.ndarray) -> Node:
+        """Linearize at x. The tangent has length 1, and points to the same side as `direction`."""
+        u, p = x[:-1], float(x[-1])
+        jacobian, column = self.system.jacobian(u, p), sensitivity(self.system, u, p, self.limits)
+        solve = bordered(jacobian, column, self.unit(direction) / self.scale**2, self.scale)
+        tangent = self.unit(solve(np.append(np.zeros(len(u)), 1.0)))
+        if not np.isfinite(tangent).all():
+            raise Rejected
+        return Node(x, tangent, jacobian, column, solve)
+
+    def solved(self, guess: np.ndarray, direction: np.ndarray) -> Node:
+        return self.node(self.correct(guess, direction), direction)
+
+    def solved_at(self, guess: np.ndarray, p: float, direction: np.ndarray) -> Node:
+        """Solve at exactly this value of the parameter."""
+        x = self.correct(np.append(guess[:-1], p), self.along_parameter())
+        return self.node(np.append(x[:-1], p), direction)
+
+    @np.errstate(all="ignore")
+    def correct(self, guess: np.ndarray, normal: np.ndarray) -> np.ndarray:
+        """Solve on the plane through `guess`, keeping each factorization for as long as it contracts fast."""
+        x = self._within(guess)
+        solve = self.node(x, normal).solve
+        before, fresh = np.inf, True
+        for _ in range(_ITERATIONS):
+            step = solve(np.append(-self.system.residual(x[:-1], float(x[-1])), 0.0))
+            size = self.length(step)
+            if size < self.accuracy or before / 2 < size < _ROUNDING:
+                return self._cleared(self._within(x + step), solve)
+            if not size < min(0.8 * before, 1.0):
+                if fresh or not np.isfinite(size):
+                    break
+                solve, fresh = self.node(x, normal).solve, True
+                continue
+            x, fresh = self._within(x + step), False
+            if size > 0.05 * before:
+                solve, fresh = self.node(x, normal).solve, True
+            before = size
+        raise Rejected
+
+    def _within(self, x: np.ndarray) -> np.ndarray:
+        return (
+            x if self.limits.low <= x[-1] <= self.limits.high else np.append(x[:-1], self.limits.clip(x[-1]))
+        )
+
+    def _cleared(self, x: np.ndarray, solve: Solve) -> np.ndarray:
+        """Solve a field that has all but vanished again from 0, so that an exact 0 comes out as one."""
+        sizes = field_sizes(x[:-1], self.system.fields)
+        faint = (sizes > 0) & (sizes < 1e-11 * self.scale[:-1])
+        if not faint.any():
+            return x
+        u = np.where(faint, 0.0, x[:-1])
+        step = solve(np.append(-self.system.residual(u, float(x[-1])), 0.0))[:-1]
+        if not self.length(np.append(step, 0.0)) < _ROUNDING:
+            return x
+        real = field_sizes(step, self.system.fields) > 1e-24 * self.scale[:-1]
+        return np.append(np.where(faint & real, step, u), x[-1])
+
+
+@np.errstate(all="ignore")
+def natural_sizes(system: System, x: np.ndarray, limits: Range) -> np.ndarray:
+    """A size for each field: its own or, if greater, how far it moves while it is nearly linear in p.
+
+    A field that is 0 and stays so has no size to tell, and gets 1.
+    """
+    u, p, fields = x[:-1], float(x[-1]), system.fields
+    sizes = field_sizes(u, fields)
+    jacobian = system.jacobian(u, p)
+    try:
+        drift = -jacobian.solve(sensitivity(system, u, p, limits))
+    except Rejected:
+        drift = np.zeros_like(u)
+    room = limits.high - p if limits.high - p > p - limits.low else limits.low - p
+    for change in room / 2 * 4.0 ** -np.arange(16):
+        first = drift * change
+        second = -jacobian.solve(system.residual(u + first, p + change))
+        third = -jacobian.solve(system.residual(u + first + second, p + change))
+        reach = np.maximum(sizes, field_sizes(first + second, fields))
+        if (field_sizes(third, fields) <= 0.1 * reach + 1e-15 * reach.max()).all() and reach.max() < np.inf:
+            sizes = reach
+            break
+    return np.where(sizes > 1e-15 * sizes.max(), sizes, 1.0)

@@ -1,0 +1,161 @@
+"""Find and solve for the events within a step.
+
+An event shows as a test function that changes sign, or as a turn of the parameter. The step is cut
+until each change lies in a narrow piece. There the cubic between the ends is as good as a solution, so
+the root is found on it: the corrector is never used at a branch point, where it is singular.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq
+
+from contfish.continuation.arc import Arc
+from contfish.continuation.curve import Curve
+from contfish.continuation.system import Event, Node, Problem, Reading, Rejected
+
+NARROW = 3e-4
+_TOGETHER = 1e-6  # tests that vanish within this length of each other make one multiple event
+_CROSSING = 4e-3  # an event is approached until it is this near, and then stepped over
+_FLAT = 1e-9  # a tangent whose parameter moves less than this has no sense in it
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A node, with its test functions."""
+
+    node: Node
+    reading: Reading
+    event: Event = Event()
+
+
+class Detector:
+    def __init__(self, problem: Problem, curve: Curve) -> None:
+        self.problem, self.curve = problem, curve
+
+    def sample(self, node: Node) -> Sample:
+        return Sample(node, self.problem.reading(node.x, node.jacobian))
+
+    def between(self, a: Sample, b: Sample) -> list[Sample]:
+        """The events from a to b, in order. Raises Rejected if a and b do not lie on one branch."""
+        narrow = min(NARROW, max(self.curve.length(b.node.x - a.node.x) / 8, 1e-6))
+        events: list[Sample] = []
+        for found in self._search(a, b, narrow):
+            # Where a branch turns at a branch point, an eigenvalue touches 0, and rounding may show it twice.
+            again = events and events[-1].event.kind == found.event.kind == "branch" and self._turns(a, b)
+            if not (again and self.curve.length(found.node.x - events[-1].node.x) < NARROW):
+                events.append(found)
+        return events
+
+    def at_corner(self, a: Sample, b: Sample) -> list[Sample]:
+        """A fold, if the parameter turns back at a kink between a and b."""
+        event = self.problem.event(a.reading, (), "fold") if self._turns(a, b) else None
+        return [Sample(a.node, a.reading, event)] if event else []
+
+    def safe_length(self, before: Sample, here: Sample) -> float:
+        """A length that will not leap over two events that cancel: tests that head for 0 are approached."""
+        count = min(len(before.reading.tests), len(here.reading.tests))
+        old, new = (np.append(s.reading.tests[:count], self._heading(s)) for s in (before, here))
+        noise = np.append(
+            np.abs(np.broadcast_to(here.reading.threshold, len(here.reading.tests))[:count]), _FLAT
+        )
+        closing = (old * new > 0) & (np.abs(new) < np.abs(old)) & (np.abs(new) > 10 * noise)
+        if not closing.any():
+            return np.inf
+        distances = self.curve.length(here.node.x - before.node.x) * new[closing] / (old - new)[closing]
+        nearest = distances.min()
+        length = 0.7 * nearest if nearest > _CROSSING else 1.6 * nearest
+        opposed = distances[new[closing] * new[closing][distances.argmin()] < 0]
+        if len(opposed) and opposed.min() > 1.02 * nearest:
+            length = min(length, (nearest + opposed.min()) / 2)
+        return max(length, NARROW if abs(new[-1]) < 0.02 else 1e-6)
+
+    def _heading(self, sample: Sample) -> float:
+        return float(self.curve.unit(sample.node.tangent)[-1] / self.curve.scale[-1])
+
+    def _turns(self, a: Sample, b: Sample) -> bool:
+        first, last = self._heading(a), self._heading(b)
+        return (first > 0) != (last > 0) and max(abs(first), abs(last)) > _FLAT
+
+    def _search(self, a: Sample, b: Sample, narrow: float) -> Iterator[Sample]:
+        changed = sorted(a.reading.positive ^ b.reading.positive)
+        if not changed and not self._turns(a, b):
+            return
+        arc = Arc(self.curve, a.node, b.node)
+        if arc.length < narrow:
+            yield from self._solve(arc, a, b, changed)
+            return
+        if self._turns(a, b):
+            first, last = self._heading(a), self._heading(b)
+        else:
+            first, last = _test(a.reading, changed[0]), _test(b.reading, changed[0])
+        # Cut on both sides of where the event should be, and never close to it.
+        centre = first / (first - last) if first * last < 0 else 0.5
+        margin = max(0.4 * narrow / arc.length, 0.04)
+        shares = [s for s in (centre - margin, centre + margin) if margin / 4 < s < 1 - margin / 4]
+        if not shares or min(centre, 1 - centre) < 1e-3:
+            shares = sorted({*shares, 0.5})
+        for left, right in pairwise([a, *(self.sample(arc.node(share)) for share in shares), b]):
+            yield from self._search(left, right, narrow)
+
+    def _solve(self, arc: Arc, a: Sample, b: Sample, changed: list[int]) -> Iterator[Sample]:
+        roots = {index: root for index in changed if (root := self._root(arc, a, b, index)) is not None}
+        groups: list[tuple[float, list[int]]] = []
+        for index in sorted(roots, key=roots.__getitem__):
+            if groups and (roots[index] - groups[-1][0]) * arc.length < _TOGETHER:
+                groups[-1][1].append(index)
+            else:
+                groups.append((roots[index], [index]))
+        turning = None
+        if self._turns(a, b):
+            share = (
+                brentq(lambda s: arc.slope(s)[-1], 0, 1) if arc.slope(0)[-1] * arc.slope(1)[-1] < 0 else 0.5
+            )
+            near = [group for group in groups if abs(group[0] - share) < 0.05]
+            turning = min(near, key=lambda group: abs(group[0] - share)) if near else (share, [])
+            groups = sorted(groups if near else [*groups, turning])
+        for group in groups:
+            share, indices = group
+            sample = self.sample(arc.node_at(self._verified(arc, arc.guess(share))))
+            turn = _kind_of_turn(a.node, b.node) if group is turning else None
+            if event := self.problem.event(sample.reading, tuple(sorted(indices)), turn):
+                yield Sample(sample.node, sample.reading, event)
+
+    def _root(self, arc: Arc, a: Sample, b: Sample, index: int) -> float | None:
+        """Where a test vanishes; None if it jumps instead."""
+        # A test that rests at 0 on one side is followed to where it leaves the rounding error.
+        levelled = _test(a.reading, index) * _test(b.reading, index) >= 0
+        known = {0.0: _test(a.reading, index, levelled), 1.0: _test(b.reading, index, levelled)}
+
+        def test(share: float) -> float:
+            if share not in known:
+                x = arc.guess(share)
+                reading = self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
+                known[share] = _test(reading, index, levelled)
+            return known[share]
+
+        root = brentq(test, 0, 1, xtol=1e-9 if levelled else 1e-8, disp=False)
+        rounding = np.abs(a.reading.threshold).max()
+        return root if abs(test(root)) <= 1e-2 * abs(known[0.0] - known[1.0]) + 10 * rounding else None
+
+    def _verified(self, arc: Arc, x: np.ndarray) -> np.ndarray:
+        """Between two branches that pass close to each other, the cubic leaves both."""
+        residual = np.append(self.problem.residual(x[:-1], float(x[-1])), 0.0)
+        error = min(self.curve.length(node.solve(residual)) for node in (arc.a, arc.b))
+        if not error < 1e-4 * arc.length + 1e-8:
+            raise Rejected
+        return x
+
+
+def _test(reading: Reading, index: int, levelled: bool = False) -> float:
+    """A test that a short list leaves out is no greater than the last one in it."""
+    index = min(index, len(reading.tests) - 1)
+    threshold = np.broadcast_to(reading.threshold, len(reading.tests))[index] if levelled else 0.0
+    return float(reading.tests[index] - threshold)
+
+
+def _kind_of_turn(a: Node, b: Node) -> str:
+    """With ψ the left null vector, ψ·∂F/∂p keeps its sign through a fold, and changes it at a pitchfork."""
+    return "fold" if b.solve(np.append(a.sensitivity, 0.0))[-1] > 0 else "branch"

@@ -1,0 +1,191 @@
+"""One direction of a branch: steps, the events between them, finer meshes, and the reason to stop."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from contfish.continuation.arc import Arc
+from contfish.continuation.curve import Curve, Range
+from contfish.continuation.events import Detector, Sample
+from contfish.continuation.stepping import Stalled, Step, StepControl, attempts, corners_after, leaves
+from contfish.continuation.system import Event, Node, Place, Problem, Rejected
+from contfish.records import End, PointRecord
+
+_ON_BOUND = 1e-8
+_CROWDED = 1e-3  # a regular point closer than this to the one before is not reported
+
+
+@dataclass(frozen=True)
+class Course:
+    """Where a branch may go, and what is wanted on the way."""
+
+    limits: Range
+    at: tuple[float, ...] = ()
+    """Values of the parameter at which to solve as well."""
+    stop: Callable[[PointRecord], bool] | None = None
+    max_points: int = 2000
+
+
+def curve_on(problem: Problem, other: Curve) -> Curve:
+    """The same curve and metric, on another discretization."""
+    return Curve(problem, other.limits, other.sizes[problem.fields], other.accuracy)
+
+
+class Leg:
+    """Iterating yields the points after the start. It can be left off and taken up again."""
+
+    def __init__(self, problem: Problem, curve: Curve, start: Node, course: Course) -> None:
+        self.problem, self.curve, self.course = problem, curve_on(problem, curve), course
+        self.end: End | None = None
+        self.home: Place | None = None
+        """The branch has closed if it gets here."""
+        self._control = StepControl()
+        self._here = self._detector.sample(start)
+        self._before: Sample | None = None
+        self._unreported = 0.0
+        self._growth = _Growth(self.curve, start)
+        self._points = self._walk()
+
+    def __iter__(self) -> Iterator[PointRecord]:
+        return self._points
+
+    @property
+    def tip(self) -> Place:
+        return Place(self.problem, self._here.node.x, self._here.node.tangent)
+
+    @property
+    def _detector(self) -> Detector:
+        return Detector(self.problem, self.curve)
+
+    def _walk(self) -> Iterator[PointRecord]:
+        corners, end = 0, End.RANGE if leaves(self.curve, self._here.node) else None
+        while end is None:
+            try:
+                step, samples, records, end = self._advance()
+                corners = corners_after(step, corners)
+            except Stalled:
+                if self._unreported:
+                    yield self._record(self._here)
+                on_bound = self.problem.margin(self._here.node.x, self.curve.scale) < 1e-4
+                end = End.STATE_BOUND if on_bound else End.STALLED
+                break
+            self._control.succeeded(step.length, step.turn)
+            if samples:
+                self._before, self._here = None if step.corner else self._here, samples[-1]
+                self.curve.grow(self._here.node.x)
+                end = end or self._reason_to_end(records[-1])
+            self._unreported += step.length
+            if end or len(records) > 1 or self._unreported > _CROWDED:
+                self._unreported = 0.0
+                yield from records[:-1]
+                self.end = end
+                yield from records[-1:]
+        self.end = end
+
+    def _advance(self) -> tuple[Step, list[Sample], list[PointRecord], End | None]:
+        """Take a step; take it again on a finer discretization for as long as any of its points asks."""
+        while True:
+            step, samples, end = self._step()
+            records = [self._record(sample) for sample in samples]
+            finer = (self.problem.refined(s.node, record) for s, record in zip(samples, records, strict=True))
+            problem = next(filter(None, finer), None)
+            if problem is None or not self._move_to(problem):
+                return step, samples, records, end
+
+    def _step(self) -> tuple[Step, list[Sample], End | None]:
+        detector, here = self._detector, self._here
+        limit = detector.safe_length(self._before, here) if self._before else np.inf
+        for step in attempts(self.curve, here.node, self._control, limit):
+            with suppress(Rejected):
+                homecoming = self._homecoming(step.node)
+                there = detector.sample(homecoming or step.node)
+                events = detector.at_corner(here, there) if step.corner else detector.between(here, there)
+                samples, end = self._cut([here, *events, there])
+                return step, samples, end or (End.CLOSED if homecoming else None)
+        raise Stalled
+
+    def _cut(self, samples: list[Sample]) -> tuple[list[Sample], End | None]:
+        """Add the wanted values of the parameter, and drop what lies beyond a bound or the stop condition."""
+        detector, stop = self._detector, self.course.stop
+        kept: list[Sample] = []
+        for a, b in pairwise(samples):
+            end = None
+            if self._margin(b.node.x) < -_ON_BOUND:
+                if self._margin(a.node.x) < _ON_BOUND:
+                    return kept, End.STATE_BOUND
+                b, end = detector.sample(Arc(self.curve, a.node, b.node).root(self._margin)), End.STATE_BOUND
+            if stop and stop(self._record(b)):
+                met = Arc(self.curve, a.node, b.node).first(
+                    lambda node, b=b: stop(self._record(Sample(node, b.reading)))  # type: ignore[misc]
+                )
+                b, end = b if met is b.node else detector.sample(met), End.STOP
+            kept += wanted_between(detector, a, b, self.course.at)
+            if end:
+                return kept, end
+        return kept, None
+
+    def _homecoming(self, node: Node) -> Node | None:
+        """The node at which the step to `node` passes through `home`, in the same direction."""
+        if self.home is None:
+            return None
+        self.home = home = self.home.on(self.problem)
+        arc = Arc(self.curve, self._here.node, node)
+        share = arc.share_of(home.x)
+        if not 1e-6 < share <= 1 or self.curve.length(arc.guess(share) - home.x) > 0.1 * arc.length + 1e-5:
+            return None
+        met = arc.node(share)
+        same = self.curve.length(met.x - home.x) < 1e-5 and self.curve.turn(met.tangent, home.direction) < 0.1
+        return met if same else None
+
+    def _reason_to_end(self, record: PointRecord) -> End | None:
+        node = self._here.node
+        if leaves(self.curve, node):
+            return End.RANGE
+        return End.UNBOUNDED if self._growth.endless(self.curve, node) else self.problem.end(node, record)
+
+    def _move_to(self, problem: Problem) -> bool:
+        curve, tip = curve_on(problem, self.curve), self.tip.on(problem)
+        try:
+            node = curve.solved(tip.x, tip.direction)
+        except Rejected:
+            return False
+        self.problem, self.curve = problem, curve
+        self._here, self._before = self._detector.sample(node), None
+        return True
+
+    def _margin(self, x: np.ndarray) -> float:
+        return self.problem.margin(x, self.curve.scale)
+
+    def _record(self, sample: Sample) -> PointRecord:
+        return self.problem.record(sample.node, sample.reading, sample.event)
+
+
+def wanted_between(detector: Detector, a: Sample, b: Sample, values: tuple[float, ...]) -> list[Sample]:
+    """The points after a, up to b, at the given values of the parameter; then b, unless it is one of them."""
+    low, high = sorted((a.node.p, b.node.p))
+    inside = sorted({p for p in values if low < p < high}, reverse=b.node.p < a.node.p)
+    arc = Arc(detector.curve, a.node, b.node) if inside else None
+    wanted = [replace(detector.sample(arc.at_parameter(p)), event=Event("at")) for p in inside if arc]
+    on_value = b.node.p in values and b.event.kind == "regular"
+    return [*wanted, replace(b, event=Event("at")) if on_value else b]
+
+
+class _Growth:
+    """Watches for an asymptote: the solution doubles again and again while the parameter converges."""
+
+    def __init__(self, curve: Curve, start: Node) -> None:
+        self._sizes = curve.sizes
+        self._parameters = [start.p]
+
+    def endless(self, curve: Curve, node: Node) -> bool:
+        sizes = curve.sizes
+        if not (sizes > 2 * self._sizes).any():
+            return False
+        self._sizes = sizes
+        self._parameters.append(node.p)
+        moves = np.abs(np.diff(self._parameters[-4:]))
+        converging = len(moves) == 3 and moves[0] >= moves[1] >= moves[2]
+        return bool(converging and moves[2] < 1e-4 * curve.limits.typical(node.p))

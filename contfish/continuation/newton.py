@@ -1,0 +1,83 @@
+"""Damped Newton's method at a fixed parameter, for starts that may be far from any solution.
+
+Progress is judged by the size of the next correction, field by field, so no unit matters.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from contfish.continuation.system import System
+
+CONVERGED = 1e-10
+_ROUNDING = 1e-7  # a correction this small that no longer shrinks is rounding error
+_LEAST_DAMPING = 1e-4
+_POLISHING = 4
+
+Deflation = Callable[[np.ndarray, np.ndarray], float]
+"""Maps a point and its Newton step to the factor on that step which steers it off known solutions."""
+
+
+def field_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """For each unknown, the greatest magnitude in its field."""
+    sizes = np.zeros(fields.max() + 1)
+    np.maximum.at(sizes, fields, np.abs(u))
+    return sizes[fields]
+
+
+@np.errstate(all="ignore")
+def newton(
+    system: System, guess: np.ndarray, p: float, iterations: int = 100, deflation: Deflation | None = None
+) -> np.ndarray | None:
+    """Return a solution, or None: never a point that has not converged."""
+    u, fields = guess, system.fields
+    residual = system.residual(u, p)
+    largest = field_sizes(u, fields)
+    damping = 1.0
+    for _ in range(iterations):
+        jacobian = system.jacobian(u, p)
+        step = -jacobian.solve(residual)
+        if not np.isfinite(step).all():
+            return None if residual.any() else u
+        # A field that tends to 0 is measured against what it has been, and against the others' rounding.
+        own = field_sizes(u, fields)
+        largest = np.maximum(largest, own)
+        scale = np.maximum(np.maximum(own, 1e-4 * largest), 1e-7 * own.max())
+        scale = np.maximum(scale, 1e-2 * field_sizes(step, fields)) + 1e-300
+        size = np.abs(step / scale).max()
+        if size < CONVERGED:
+            return _polished(system, u + step, p)
+        factor = deflation(u, step) if deflation else 1.0
+        length = np.linalg.norm(step / scale)
+        damping = min(1.0, 4 * damping)
+        while True:
+            trial = u + damping * factor * step
+            residual = system.residual(trial, p)
+            following = np.linalg.norm(jacobian.solve(residual) / scale)
+            if following < (1 - damping / 4) * length or (abs(factor - 1) > 0.1 and following < 4 * length):
+                break
+            if size < _ROUNDING:
+                return _polished(system, u, p)
+            damping /= 2
+            if damping < _LEAST_DAMPING:
+                return None
+        u = trial
+    return None
+
+
+def _polished(system: System, u: np.ndarray, p: float) -> np.ndarray | None:
+    """Solve each field to its own size, however small. One that never settles is 0 but for rounding."""
+    before = np.inf
+    for _ in range(_POLISHING):
+        residual = system.residual(u, p)
+        if not np.isfinite(residual).all():
+            return None
+        step = -system.jacobian(u, p).solve(residual)
+        own, change = field_sizes(u, system.fields), field_sizes(step, system.fields)
+        unsettled = change > 1e-3 * own
+        if not (change > CONVERGED * own).any() or not change.max() < 1e3 * before:
+            return u
+        if change.max() > 1e-6 * own.max() and not unsettled.all():
+            return u  # the Jacobian is singular here, and its step says nothing
+        u, before = u + step, change.max()
+    return np.where(unsettled, 0.0, u)

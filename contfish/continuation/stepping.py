@@ -1,0 +1,123 @@
+"""Pseudo-arclength steps along a curve, and the control of their length."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfish.continuation.curve import Curve
+from contfish.continuation.system import Node, Rejected
+
+_SHORTEST = 1e-8
+_CORNER = 1e-5  # the length of the step that passes a corner
+
+
+class Stalled(Exception):
+    """No step converged, however short."""
+
+
+@dataclass
+class StepControl:
+    """Chooses lengths over which the tangent turns by about `turn`."""
+
+    length: float = 2e-3
+    longest: float = 0.1
+    turn: float = 0.1
+
+    def accepts(self, turn: float) -> bool:
+        return turn < 2.5 * self.turn
+
+    def succeeded(self, length: float, turn: float) -> None:
+        fitting = length * self.turn / max(turn, 1e-9)
+        self.length = min(fitting, max(self.length, 2.5 * length), self.longest)
+
+    def failed(self, length: float) -> None:
+        self.length = 0.4 * length
+
+
+@dataclass(frozen=True)
+class Step:
+    node: Node
+    length: float
+    turn: float
+    corner: bool = False
+    """Whether it passed a kink of F, at which the tangent and the eigenvalues jump."""
+
+
+def attempts(curve: Curve, start: Node, control: StepControl, limit: float = np.inf) -> Iterator[Step]:
+    """Yield ever shorter steps from `start` until the caller takes one, and at last one round a corner."""
+    while (length := min(control.length, limit)) > _SHORTEST:
+        with suppress(Rejected):
+            yield _step(curve, start, length, control)
+        control.failed(length)
+    for node in _beyond_corner(curve, start):
+        control.length = _CORNER
+        yield Step(node, _CORNER, 0.0, corner=True)
+
+
+def follow(curve: Curve, start: Node, control: StepControl) -> Iterator[Node]:
+    """Yield the nodes after `start` until the curve leaves its range. Raises Stalled."""
+    node, corners = start, 0
+    while not leaves(curve, node):
+        step = next(attempts(curve, node, control), None)
+        corners = corners_after(step, corners)
+        assert step is not None
+        control.succeeded(step.length, step.turn)
+        node = step.node
+        curve.grow(node.x)
+        yield node
+
+
+def corners_after(step: Step | None, corners: int) -> int:
+    """Count the corners since the last step of a useful length. Many in a row mean that nothing moves."""
+    if step is None or corners > 8:
+        raise Stalled
+    return corners + 1 if step.corner else corners if step.length < 100 * _CORNER else 0
+
+
+def leaves(curve: Curve, node: Node) -> bool:
+    """Whether the node lies on an end of the range, and heads out of it."""
+    heading = node.tangent[-1] / curve.scale[-1]
+    return bool((node.p <= curve.limits.low and heading < 0) or (node.p >= curve.limits.high and heading > 0))
+
+
+def _step(curve: Curve, start: Node, length: float, control: StepControl) -> Step:
+    tangent = curve.unit(start.tangent)
+    guess = start.x + length * tangent
+    # Reach for an end that is only just beyond the step, rather than leave a sliver.
+    bound = curve.limits.clip(further := start.p + 1.1 * length * tangent[-1])
+    if bound != further and bound != start.p:
+        shorter = (bound - start.p) / tangent[-1]
+        landing = start.x + shorter * tangent
+        with suppress(Rejected):  # as it is where a fold lies on the end itself
+            return _judged(curve, start, curve.solved_at(landing, bound, tangent), landing, shorter, control)
+    return _judged(curve, start, curve.solved(guess, tangent), guess, length, control)
+
+
+def _judged(
+    curve: Curve, start: Node, node: Node, guess: np.ndarray, length: float, control: StepControl
+) -> Step:
+    """On a smooth curve the correction is about half the turn. A greater one is a jump to another branch."""
+    correction = max(curve.length(node.x - guess) - 10 * curve.accuracy, 0.0) / length
+    turn = max(curve.turn(start.tangent, node.tangent), 2 * correction)
+    if not control.accepts(turn):
+        raise Rejected
+    return Step(node, length, turn)
+
+
+def _beyond_corner(curve: Curve, start: Node) -> Iterator[Node]:
+    """Take the tangent from the far side of the kink, and try it in both senses."""
+    tangent = curve.unit(start.tangent)
+    probe = start.x + 0.1 * _CORNER * tangent
+    probe[-1] = curve.limits.clip(probe[-1])
+    try:
+        onward = curve.node(probe, tangent).tangent
+    except Rejected:
+        return
+    for direction in (onward, -onward):
+        with suppress(Rejected):
+            node = curve.solved(start.x + _CORNER * direction, direction)
+            moved = curve.length(node.x - start.x)
+            if 0.1 * _CORNER < moved < 10 * _CORNER and curve.turn(node.x - start.x, -tangent) > 0.05:
+                yield node

@@ -1,0 +1,135 @@
+"""What the engine asks of the equations that it follows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol, Self
+
+import numpy as np
+
+from contfish.linear.matrices import Matrix, Solvable, Solve
+from contfish.records import End, PointRecord
+
+
+class System(Protocol):
+    """F(u, p) = 0, for a vector u and one parameter p. Outside its domain F is NaN."""
+
+    @property
+    def fields(self) -> np.ndarray:
+        """For each unknown, the number of its field, from 0. The unknowns of a field share a unit."""
+
+    def residual(self, u: np.ndarray, p: float) -> np.ndarray: ...
+
+    def jacobian(self, u: np.ndarray, p: float) -> Solvable: ...
+
+
+class Operator(Protocol):
+    """The dynamics M u' = F(u), at given parameters."""
+
+    @property
+    def parameters(self) -> Mapping[str, float]: ...
+
+    @property
+    def mass(self) -> Matrix | None:
+        """None stands for the identity."""
+
+    def residual(self, u: np.ndarray) -> np.ndarray: ...
+
+    def jacobian(self, u: np.ndarray) -> Matrix: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A solution, with the linearization there. `x` and `tangent` hold u, then p."""
+
+    x: np.ndarray
+    tangent: np.ndarray
+    jacobian: Solvable
+    sensitivity: np.ndarray
+    """∂F/∂p."""
+    solve: Solve
+    """Solves with [∂F/∂u, ∂F/∂p] and a last row that is close to the tangent."""
+
+    @property
+    def u(self) -> np.ndarray:
+        return self.x[:-1]
+
+    @property
+    def p(self) -> float:
+        return float(self.x[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """Test functions at a point. Each is continuous along a branch, and changes sign at an event.
+
+    For stability they are the real parts of the eigenvalues, in decreasing order. That list may be cut
+    short, at a different place from point to point, as long as all that is left out is negative.
+    """
+
+    tests: np.ndarray = field(default_factory=lambda: np.empty(0))
+    threshold: np.ndarray | float = 0.0
+    """A test counts as positive above this, which lies at the level of its rounding error."""
+    spectrum: np.ndarray = field(default_factory=lambda: np.empty(0, complex))
+    """The eigenvalues or multipliers behind the tests."""
+
+    @property
+    def positive(self) -> frozenset[int]:
+        return frozenset(np.flatnonzero(self.tests > self.threshold).tolist())
+
+
+@dataclass(frozen=True)
+class Event:
+    """The kind of a point, and what is known of it from the way that it was found."""
+
+    kind: str = "regular"
+    tests: tuple[int, ...] = ()
+    """The tests that vanish here."""
+    measures: Mapping[str, float] = field(default_factory=dict)
+
+
+class Problem(System, Protocol):
+    """A System whose solutions are results: it tells their stability, their accuracy and their values."""
+
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading: ...
+
+    def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+        """Name the point at which these tests vanish; None if it is no event.
+
+        `turn` is `fold` or `branch` if the parameter turns back there, and says which of the two it is.
+        """
+
+    def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
+        """How far the point lies within the model's bounds, relative to `scale`; negative beyond them."""
+
+    def end(self, node: Node, record: PointRecord) -> End | None:
+        """A reason of the problem's own to stop at this point."""
+
+    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord: ...
+
+    def refined(self, node: Node, record: PointRecord) -> Self | None:
+        """A discretization that suits the point better; None if this one will do, or is the best there is."""
+
+    def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
+        """Carry a point over from another discretization of the same problem."""
+
+    def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
+        """The discretization on which a point of this problem was solved, and the point."""
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """A point and a direction of about unit length, on the discretization that they belong to."""
+
+    problem: Problem
+    x: np.ndarray
+    direction: np.ndarray
+
+    def on(self, problem: Problem) -> "Place":
+        if problem is self.problem:
+            return self
+        x, ahead = (problem.adopt(self.problem, self.x + step * self.direction) for step in (0.0, 1e-6))
+        return Place(problem, x, (ahead - x) / 1e-6)
+
+
+class Rejected(Exception):
+    """A step did not converge, or strayed from the branch. A shorter one may do."""

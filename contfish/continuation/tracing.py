@@ -1,0 +1,229 @@
+"""A whole branch: both legs from its start, and the points at a given parameter on a finished one."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
+
+import numpy as np
+
+from contfish.continuation.arc import Arc
+from contfish.continuation.curve import Curve, Range, natural_sizes
+from contfish.continuation.events import NARROW, Detector, Sample
+from contfish.continuation.leg import Course, Leg, curve_on, wanted_between
+from contfish.continuation.system import Event, Node, Place, Problem, Rejected
+from contfish.errors import ComputationError
+from contfish.records import End, PointRecord
+
+Observer = Callable[[int, PointRecord], None]
+"""Is told each point as it is found, with its position: 0 at the start, negative before it."""
+
+_SAME = 1e-6
+
+
+@dataclass(frozen=True)
+class Traced:
+    points: tuple[PointRecord, ...]
+    ends: tuple[End, End]
+
+
+def trace_through(
+    problem: Problem,
+    x: np.ndarray,
+    course: Course,
+    observer: Observer,
+    direction: np.ndarray | None = None,
+    sizes: np.ndarray | None = None,
+) -> Traced:
+    """Trace the branch through the solution x both ways, so that the parameter increases at x.
+
+    At a branch point, `direction` says which branch is meant. `sizes` overrides the scale of each unknown.
+    """
+    curve = Curve(
+        problem, course.limits, natural_sizes(problem, x, course.limits) if sizes is None else sizes
+    )
+    try:
+        problem, curve, start = _resolved(problem, curve, x, direction)
+        behind, middle, ahead = _opening(Detector(problem, curve), start, course)
+    except Rejected:
+        raise ComputationError(
+            "no branch leaves the start: the equations are singular or undefined there. "
+            "If a quantity is conserved, fix it and remove one state."
+        ) from None
+    points = _Points(observer, [problem.record(s.node, s.reading, s.event) for s in middle])
+    if course.stop and any(map(course.stop, points.ahead)):
+        return Traced(points.in_order(), (End.STOP, End.STOP))
+    backward = Leg(problem, curve, replace(behind, tangent=-behind.tangent), course)
+    forward = Leg(problem, curve, ahead, course)
+    forward.home = Place(problem, behind.x, behind.tangent)
+    return points.extend(backward, forward, course.max_points)
+
+
+def trace_from(start: Place, course: Course, observer: Observer, origin: PointRecord, end: End) -> Traced:
+    """Trace one way only, from a solution next to `origin`, the point at which the branch is born."""
+    problem = start.problem
+    curve = Curve(problem, course.limits, natural_sizes(problem, start.x, course.limits))
+    try:
+        forward = Leg(problem, curve, curve.solved(start.x, start.direction), course)
+    except Rejected:
+        raise ComputationError(f"no branch leaves the {origin.kind} point.") from None
+    return _Points(observer, [origin]).extend(end, forward, course.max_points)
+
+
+def resume(problem: Problem, known: Sequence[PointRecord], course: Course, observer: Observer) -> Traced:
+    """Go on from both ends of a piece of a branch, each in the direction in which it was heading."""
+    legs = []
+    for inward in (known, known[::-1]):
+        here, x = problem.restore(inward[0])
+        curve = Curve(here, course.limits, _sizes_along(here, x, known, course.limits))
+        earlier = (here.adopt(*problem.restore(point)) for point in inward[1:])
+        direction = next((x - y for y in earlier if curve.length(x - y) > _SAME), None)
+        if direction is None:
+            return trace_through(here, x, course, observer)
+        try:
+            legs.append(Leg(here, curve, _stepped_off(curve, x, direction, inward[0].kind), course))
+        except Rejected:
+            raise ComputationError("the branch cannot be resumed: it is singular at its end.") from None
+    backward, forward = legs
+    forward.home = replace(backward.tip, direction=-backward.tip.direction)
+    return _Points(observer, list(known)).extend(backward, forward, len(known) + course.max_points)
+
+
+def solve_at(
+    problem: Problem, points: Sequence[PointRecord], parameters: np.ndarray, p: float, limits: Range
+) -> Iterator[PointRecord]:
+    """Yield the solutions at p, in their order along the branch. `parameters` are those of its points."""
+    for i, point in enumerate(points):
+        if parameters[i] == p:
+            yield replace(point, kind="at") if point.kind == "regular" else point
+        elif i + 1 < len(points) and (parameters[i] - p) * (parameters[i + 1] - p) < 0:
+            here, b = problem.restore(points[i + 1])
+            there, a = problem.restore(point)
+            if len(a) > len(b):
+                here, b = there, there.adopt(here, b)
+            else:
+                a = here.adopt(there, a)
+            curve = Curve(here, limits, _sizes_along(here, a, points[i : i + 2], limits))
+            try:
+                node = Arc(curve, curve.node(a, b - a), curve.node(b, b - a)).at_parameter(p)
+            except Rejected:
+                raise ComputationError(f"the branch could not be solved at {p:.10g}.") from None
+            yield here.record(node, here.reading(node.x, node.jacobian), Event("at"))
+
+
+def unexplained(points: Sequence[PointRecord], parameter: str) -> Iterator[str]:
+    """Yield a warning for each change of stability that no event accounts for."""
+    for a, b in pairwise(points):
+        for count in ("defect", "unstable"):
+            if {a.kind, b.kind} <= {"regular", "at"} and a.measures.get(count) != b.measures.get(count):
+                yield (
+                    f"'{count}' changes from {a.measures[count]} to {b.measures[count]} near "
+                    f"{parameter} = {b.parameters[parameter]:.8g} without a bifurcation; "
+                    "the eigenvalues jump there, as they do where a control reaches a bound."
+                )
+
+
+class _Points:
+    """The points of a branch as it grows at both ends."""
+
+    def __init__(self, observer: Observer, middle: list[PointRecord]) -> None:
+        self.observer, self.ahead = observer, middle
+        self.behind: list[PointRecord] = []
+        for position, point in enumerate(middle):
+            observer(position, point)
+
+    def in_order(self) -> tuple[PointRecord, ...]:
+        return (*self.behind[::-1], *self.ahead)
+
+    def extend(self, backward: Leg | End, forward: Leg, most: int) -> Traced:
+        """Each leg may use half of the points, and whatever the other leaves."""
+        if isinstance(backward, Leg):
+            self._take(forward, self.ahead, (most - len(self.ahead) + 1) // 2)
+            if forward.end is not End.CLOSED:
+                backward.home = replace(forward.tip, direction=-forward.tip.direction)
+                self._take(backward, self.behind, most - len(self.ahead))
+            if End.CLOSED in (forward.end, backward.end):
+                return Traced(self.in_order(), (End.CLOSED, End.CLOSED))
+            forward.home = None
+        self._take(forward, self.ahead, most - len(self.ahead) - len(self.behind))
+        first = backward.end if isinstance(backward, Leg) else backward
+        return Traced(self.in_order(), (first or End.MAX_POINTS, forward.end or End.MAX_POINTS))
+
+    def _take(self, leg: Leg, points: list[PointRecord], count: int) -> None:
+        for point in islice(leg, max(count, 0)):
+            points.append(point)
+            self.observer(len(points) - 1 if points is self.ahead else -len(points), point)
+
+
+def _resolved(
+    problem: Problem, curve: Curve, x: np.ndarray, direction: np.ndarray | None
+) -> tuple[Problem, Curve, Node]:
+    """The start, on a discretization that meets the tolerance there."""
+    node = curve.node(x, curve.along_parameter() if direction is None else direction)
+    if direction is not None and curve.turn(node.tangent, direction) > 0.3:
+        node = replace(node, tangent=curve.unit(direction))
+    while finer := problem.refined(node, problem.record(node, problem.reading(x, node.jacobian), Event())):
+        place, curve = Place(problem, x, node.tangent).on(finer), curve_on(finer, curve)
+        try:
+            node = curve.solved_at(place.x, node.p, place.direction)
+        except Rejected:  # at a fold
+            node = curve.solved(place.x, place.direction)
+        problem, x = finer, node.x
+    return problem, curve, node
+
+
+def _opening(detector: Detector, start: Node, course: Course) -> tuple[Node, list[Sample], Node]:
+    """Step a little to each side of the start, which may itself be an event, where no test has a sign.
+
+    Returns the node behind, the points to report from there on, and the node ahead.
+    """
+    curve = detector.curve
+    ahead = _neighbour(curve, start, start.tangent)
+    behind = _neighbour(curve, start, start.x - ahead.x if ahead else -start.tangent)
+    if not (ahead or behind) and course.limits.low < start.p < course.limits.high:
+        raise Rejected
+    a, b = replace(behind, tangent=-behind.tangent) if behind else start, ahead or start
+    if a.tangent[-1] + b.tangent[-1] < 0:
+        a, b, start = (replace(node, tangent=-node.tangent) for node in (b, a, start))
+    first, centre, last = (detector.sample(node) for node in (a, start, b))
+    events = []
+    with suppress(Rejected):
+        events = detector.between(first, last) if a.x is not b.x else []
+    if start.p in course.at:
+        centre = replace(centre, event=Event("at"))
+    if centre.event.kind == "at" or all(curve.length(s.node.x - start.x) > _SAME for s in events):
+        events = sorted([*events, centre], key=lambda s: curve.dot(s.node.x - start.x, b.x - a.x))
+    others = tuple(p for p in course.at if p != start.p)
+    samples = [
+        s for pair in pairwise([first, *events, last]) for s in wanted_between(detector, *pair, others)
+    ]
+    return a, samples[:-1], b
+
+
+def _neighbour(curve: Curve, start: Node, direction: np.ndarray) -> Node | None:
+    """A valid solution close to the start on that side, if there is one within the range."""
+    for length in (0.4 * NARROW, 1e-6):
+        guess = start.x + length * curve.unit(direction)
+        with suppress(Rejected):
+            if curve.limits.clip(guess[-1]) == guess[-1]:
+                x = curve.correct(guess, direction)
+                node = curve.node(x, x - start.x)
+                if curve.length(x - guess) < 3 * length and curve.turn(node.tangent, x - start.x) < 0.2:
+                    return node
+    return None
+
+
+def _stepped_off(curve: Curve, x: np.ndarray, direction: np.ndarray, kind: str) -> Node:
+    """The node at the end of a piece or, if that is an event, just beyond it."""
+    node = curve.node(x, direction)
+    if kind in ("regular", "at"):
+        return node
+    return _neighbour(curve, node, direction if kind == "branch" else node.tangent) or node
+
+
+def _sizes_along(problem: Problem, x: np.ndarray, points: Sequence[PointRecord], limits: Range) -> np.ndarray:
+    """The scale of each unknown, from a few of the points."""
+    curve = Curve(problem, limits, natural_sizes(problem, x, limits))
+    for point in points[:: max(1, len(points) // 8)]:
+        curve.grow(problem.adopt(*problem.restore(point)))
+    return curve.scale[:-1]

@@ -1,0 +1,29 @@
+"""Call a kernel by its address from compiled code."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def compiled(function: F) -> F:
+    """Compile, cache on disk, and let arithmetic give NaN and infinity instead of raising."""
+    return cast(F, numba.njit(cache=True, error_model="numpy")(function))
+
+
+@intrinsic
+def call(context: Any, address: Any, job: Any, z: Any, p: Any, out: Any) -> Any:
+    """`kernel(job, z, p, out)`, for the kernel at `address` and three contiguous arrays of doubles."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        doubles = ir.DoubleType().as_pointer()
+        prototype = ir.FunctionType(ir.VoidType(), [ir.IntType(64), doubles, doubles, doubles])
+        arrays = zip(signature.args[2:], arguments[2:], strict=True)
+        pointers = [context.make_array(kind)(context, builder, value).data for kind, value in arrays]
+        builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), [arguments[1], *pointers])
+
+    return numba.void(numba.int64, numba.int64, z, p, out), generate

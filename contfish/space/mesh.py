@@ -1,0 +1,118 @@
+"""Meshes of the reference interval [0, 1]. An ODE is a mesh of degree 0: one element, with one node."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from contfish.space.assembly import interpolate
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The quadrature rule and the basis on it. Nodes are numbered by position."""
+
+    points: np.ndarray
+    weights: np.ndarray
+    basis: np.ndarray
+    gradient: np.ndarray
+
+
+class Mesh:
+    """Continuous elements with their nodes at the Gauss–Lobatto points."""
+
+    def __init__(self, vertices: np.ndarray, degree: int) -> None:
+        self.vertices, self.degree = np.array(vertices, dtype=float), int(degree)
+        self.widths = np.diff(self.vertices)
+        self.elements = len(self.widths)
+        self.nodes = self.spread(lobatto_points(self.degree)[:-1]) if degree else np.zeros(1)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Mesh) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    @cached_property
+    def key(self) -> tuple[bytes, int]:
+        return self.vertices.tobytes(), self.degree
+
+    @cached_property
+    def tables(self) -> Tables:
+        if not self.degree:
+            return Tables(np.zeros(1), np.ones(1), np.ones((1, 1, 1)), np.zeros((1, 1, 1)))
+        import skfem
+
+        basis = skfem.Basis(
+            skfem.MeshLine(self.vertices), _element(self.degree), intorder=2 * self.degree + 3
+        )
+        by_position = [basis.basis[a][0] for a in (0, *range(2, self.degree + 1), 1)]
+        return Tables(
+            np.asarray(basis.global_coordinates()).ravel(),
+            basis.dx.ravel(),
+            np.stack([np.asarray(shape) for shape in by_position], axis=-1).copy(order="C"),
+            np.stack([shape.grad[0] for shape in by_position], axis=-1).copy(order="C"),
+        )
+
+    @cached_property
+    def halved(self) -> "Mesh":
+        return self.bisected(np.ones(self.elements, bool))
+
+    def bisected(self, marked: np.ndarray) -> "Mesh":
+        middles = self.vertices[:-1] + self.widths / 2
+        return Mesh(np.sort(np.concatenate([self.vertices, middles[marked]])), self.degree)
+
+    def spread(self, shares: np.ndarray) -> np.ndarray:
+        """The places at these shares of each element, and the right end."""
+        return np.append((self.vertices[:-1, None] + self.widths[:, None] * shares).ravel(), 1.0)
+
+    def sample(self, nodal: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """From solutions × nodes × fields to solutions × places × fields."""
+        which = np.repeat(np.arange(len(nodal)), len(places))
+        return self.pick(nodal, which, np.tile(places, len(nodal))).reshape(len(nodal), len(places), -1)
+
+    def pick(self, nodal: np.ndarray, which: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """The fields of solution `which[i]` at `places[i]`."""
+        if not self.degree:
+            return nodal[which, 0]
+        reference = lobatto_points(self.degree), _barycentric_weights(self.degree)
+        return interpolate(np.ascontiguousarray(nodal), which, places, self.vertices, *reference)
+
+
+POINT = Mesh(np.array([0.0, 1.0]), 0)
+
+
+@cache
+def lobatto_points(degree: int) -> np.ndarray:
+    inner = np.sort(legendre.Legendre.basis(degree).deriv().roots().real)
+    return np.concatenate([[0.0], (1 + (inner - inner[::-1]) / 2) / 2, [1.0]])
+
+
+@cache
+def _barycentric_weights(degree: int) -> np.ndarray:
+    points = lobatto_points(degree)
+    return 1 / (points[:, None] - points + np.eye(degree + 1)).prod(axis=1)
+
+
+@cache
+def _element(degree: int) -> Any:
+    """Scikit-fem's own element of high degree is not nodal. It wants the two ends numbered first."""
+    from skfem.element import ElementH1
+    from skfem.refdom import RefLine
+
+    points = lobatto_points(degree)[[0, degree, *range(1, degree)]]
+    shapes = np.linalg.inv(legendre.legvander(2 * points - 1, degree))
+
+    class GaussLobatto(ElementH1):
+        nodal_dofs, interior_dofs, maxdeg = 1, degree - 1, degree
+        dofnames, doflocs, refdom = ["u"] * degree, points[:, None], RefLine
+
+        def lbasis(self, X: np.ndarray, i: int) -> tuple[np.ndarray, np.ndarray]:
+            s = 2 * X[0] - 1
+            return legendre.legval(s, shapes[:, i]), 2 * legendre.legval(s, legendre.legder(shapes[:, i]))[
+                None
+            ]
+
+    return GaussLobatto()

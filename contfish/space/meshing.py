@@ -1,0 +1,114 @@
+"""The first mesh of a model, with a vertex wherever a coefficient has a kink or a jump."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy.optimize import brentq
+
+from contfish.model.layout import COORDINATE
+from contfish.model.specification import DOMAIN, Specification
+from contfish.model.tree import Call, Expression, Number, names, walk
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.mesh import POINT, Mesh
+
+DEGREE = 8
+_ELEMENTS = 2
+_MOST_KINKS = 400
+_SCAN = np.linspace(0, 1, 4097)
+_SWITCHES = {"<", "<=", ">", ">=", "min", "max"}
+
+
+def first_space(spec: Specification, elements: int = _ELEMENTS) -> Discretization:
+    if not spec.domain:
+        return Discretization(spec, POINT)
+    degree = spec.domain.degree or DEGREE
+    if spec.domain.elements:
+        return Discretization(spec, Mesh(np.linspace(0, 1, spec.domain.elements + 1), degree))
+    space = Discretization(spec, Mesh(np.linspace(0, 1, elements + 1), degree))
+    mesh = with_vertices(space.mesh, kinks(space.at({}), coefficients(spec)))
+    if not spec.domain.degree and mesh.elements > 24:  # many short pieces need no high degree
+        mesh = Mesh(mesh.vertices, 4 if mesh.elements < 100 else 3)
+    return _resolving(space.on(mesh))
+
+
+def coefficients(spec: Specification) -> Iterator[Expression]:
+    """The expressions that enter the equations on the domain."""
+    for state in spec.states.values():
+        yield from filter(None, (state.sources[DOMAIN], state.diffusion, state.costate_sources.get(DOMAIN)))
+    for control in spec.controls.values():
+        yield from filter(None, (control.min, control.max, control.law))
+    if spec.objective and DOMAIN in spec.objective.profits:
+        yield spec.objective.profits[DOMAIN]
+
+
+def kinks(galerkin: Galerkin, expressions: Iterable[Expression]) -> np.ndarray:
+    """The reference places at which these expressions are not smooth, whatever the solution."""
+    spec = galerkin.space.spec
+    parts = {part for expression in expressions for part in _spatial_parts(spec, expression, every=True)}
+    found = []
+    for name in set(spec.fields).intersection(name for part in parts for name in names(part)):
+        x, values = spec.fields[name].T
+        slopes = np.diff(values) / np.diff(x)
+        bent = np.abs(np.diff(slopes)) > 1e-12 * np.abs(slopes).max()
+        if bent.sum() <= _MOST_KINKS:
+            found += list((x[1:-1][bent] - galerkin.start) / galerkin.length)
+    for switch in filter(None, map(_switch, parts)):
+        signs = galerkin.coefficient(switch, _SCAN) > 0
+        for i in np.flatnonzero(signs[1:] != signs[:-1])[:_MOST_KINKS]:
+            side = lambda s, e=switch: (galerkin.coefficient(e, np.array([s]))[0] > 0) - 0.5  # noqa: E731
+            found.append(brentq(side, _SCAN[i], _SCAN[i + 1], xtol=1e-15, disp=False))
+    return np.array(found)
+
+
+def with_vertices(mesh: Mesh, places: np.ndarray, keep: Iterable[float] = ()) -> Mesh:
+    """Add vertices. An old one that would leave a sliver gives way, unless it is to be kept."""
+    wanted = np.unique([*keep, *places[(places > 1e-9) & (places < 1 - 1e-9)]])
+    if not len(wanted):
+        return mesh
+    wanted = wanted[np.append(True, np.diff(wanted) > 1e-9)]
+    inner, room = mesh.vertices[1:-1], np.minimum(mesh.widths[:-1], mesh.widths[1:])
+    clear = np.abs(inner[:, None] - wanted).min(axis=1) > 0.2 * room
+    return Mesh(np.unique([0.0, *inner[clear], *wanted, 1.0]), mesh.degree)
+
+
+def _resolving(space: Discretization) -> Discretization:
+    """Halve elements until their quadrature sees every smooth feature of the coefficients, however narrow."""
+    parts = {part for e in coefficients(space.spec) for part in _spatial_parts(space.spec, e, every=False)}
+    for _ in range(8 if parts else 0):
+        mesh, galerkin = space.mesh, space.at({})
+        fine = Mesh(mesh.spread(np.arange(32) / 32), 4).tables
+        missed = np.zeros(mesh.elements, bool)
+        for part in parts:
+            with np.errstate(all="ignore"):
+                seen, true = (
+                    (galerkin.coefficient(part, rule.points) * rule.weights).reshape(mesh.elements, -1)
+                    for rule in (mesh.tables, fine)
+                )
+                missed |= np.abs(seen.sum(axis=1) - true.sum(axis=1)) > 1e-3 * np.abs(true).sum()
+        if not missed.any() or mesh.elements > 64:
+            break
+        space = space.on(mesh.bisected(missed))
+    return space
+
+
+def _spatial_parts(spec: Specification, expression: Expression, every: bool) -> Iterator[Expression]:
+    """The parts that vary in space and with nothing else: the largest ones, or `every` one."""
+    used, spatial = names(expression), {COORDINATE, *spec.fields}
+    if not used & spatial:
+        return
+    if used <= {*spatial, *spec.parameters, "pi"}:
+        yield from (part for part in walk(expression) if names(part) & spatial) if every else [expression]
+    elif isinstance(expression, Call):
+        for argument in expression.arguments:
+            yield from _spatial_parts(spec, argument, every)
+
+
+def _switch(part: Expression) -> Expression | None:
+    """An expression that changes sign where this part has a kink or a jump."""
+    if not isinstance(part, Call):
+        return None
+    if part.function in _SWITCHES:
+        return Call("-", part.arguments)
+    if part.function == "mod":
+        return Call("sin", (Call("*", (Number(np.pi), Call("/", part.arguments))),))
+    return part.arguments[0] if part.function == "abs" else None

@@ -1,0 +1,66 @@
+"""Evaluate a kernel at many places. The rows of `z` hold the unknown fields, then the place."""
+
+import numpy as np
+
+from contfish.model import layout
+from contfish.space.calling import compiled, call
+from contfish.space.kernel import Kernel
+from contfish.space.maximizer import maximize
+
+
+def dynamics(
+    kernel: Kernel, site: int, z: np.ndarray, p: np.ndarray, m: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The m sources at each place, and their Jacobians, with the controls at their optimum."""
+    r = kernel.searched[site]
+    size = m + r
+    out = _evaluate(kernel, site, layout.DYNAMICS, z, p, size + size * size)
+    jacobians = out[:, size:].reshape(len(z), size, size)
+    if r:
+        _eliminate(out, m, r)
+    return out[:, :m], jacobians[:, :m, :m]
+
+
+def outputs(kernel: Kernel, site: int, z: np.ndarray, p: np.ndarray, count: int) -> np.ndarray:
+    return _evaluate(kernel, site, layout.OUTPUTS, z, p, count)
+
+
+def _evaluate(kernel: Kernel, site: int, task: int, z: np.ndarray, p: np.ndarray, width: int) -> np.ndarray:
+    job, r = layout.TASKS * site, kernel.searched[site]
+    z = np.ascontiguousarray(z)
+    if r:
+        z = np.hstack([z, np.empty((len(z), r))])
+        _search(kernel.address, job + layout.HAMILTONIAN, z, p, r)
+    out = np.empty((len(z), width))
+    _each(kernel.address, job + task, z, p, out)
+    return out
+
+
+@compiled
+def _each(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(z)):
+        call(address, job, z[i], p, out[i])
+
+
+@compiled
+def _search(address: int, job: int, z: np.ndarray, p: np.ndarray, r: int) -> None:
+    out = np.empty(1 + 3 * r + r * r)
+    for i in range(len(z)):
+        maximize(address, job, z[i], p, out, r)
+
+
+@compiled
+def _eliminate(out: np.ndarray, m: int, r: int) -> None:
+    """The implicit function theorem: solve the controls' conditions for them, and put that into the rest.
+
+    Zeros are skipped, since a source may be infinitely steep in a control that rests on its bound.
+    """
+    size = m + r
+    for place in range(len(out)):
+        jacobian = out[place, size:].reshape(size, size)
+        for c in range(size - 1, m - 1, -1):
+            for j in range(c):
+                if jacobian[c, j] != 0:
+                    response = jacobian[c, j] / jacobian[c, c]
+                    for i in range(c):
+                        jacobian[i, j] -= jacobian[i, c] * response

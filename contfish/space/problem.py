@@ -1,0 +1,185 @@
+"""The steady states of a model, as a Problem for the engine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self, cast
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from contfish.continuation.curve import Range, sensitivity
+from contfish.continuation.newton import field_sizes
+from contfish.continuation.steady import SteadyProblem, rounding
+from contfish.continuation.system import Event, Node, Place, Reading
+from contfish.linear.bordered import bordered
+from contfish.linear.eigenvalues import all_eigenvalues, eigenvectors
+from contfish.linear.matrices import Matrix, Solvable, as_matrix
+from contfish.model.specification import Specification
+from contfish.records import PointRecord
+from contfish.space import resolution
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.quantities import Quantities
+from contfish.space.resolution import Estimate
+
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Settings:
+    tolerance: float
+    stability: bool = True
+    parameter: str | None = None
+    limits: Range | None = None
+    """The parameter's range. Without one, the error of a point is that at fixed parameters."""
+
+
+class ModelProblem(SteadyProblem):
+    def __init__(self, space: Discretization, settings: Settings) -> None:
+        super().__init__(settings.parameter)
+        self.space, self.settings, self.fields = space, settings, space.fields
+        self._estimates: WeakKeyDictionary[PointRecord, Estimate] = WeakKeyDictionary()
+        self._halved: Self | None = None
+
+    def on(self, space: Discretization) -> Self:
+        return self if space is self.space else type(self)(space, self.settings)
+
+    def operator(self, changed: Mapping[str, float]) -> Galerkin:
+        return self.space.at(changed)
+
+    def galerkin(self, p: float) -> Galerkin:
+        return cast(Galerkin, self.at(p))
+
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
+        """For a control problem, an eigenvalue that is not stable counts, even if it is not unstable."""
+        spec, galerkin = self.space.spec, self.galerkin(float(x[-1]))
+        if not self.settings.stability:
+            return Reading()
+        if not spec.objective:
+            return super().reading(x, jacobian)
+        if is_derived(spec):
+            spectrum = self.tracker.strip(cast(Matrix, jacobian), galerkin.mass, galerkin.discount)
+        else:
+            spectrum = all_eigenvalues(cast(Matrix, jacobian), galerkin.mass)
+        return Reading(spectrum.real, -rounding(spectrum), spectrum)
+
+    def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
+        low, high = self.galerkin(float(x[-1])).bounds
+        return float((np.minimum(x[:-1] - low[self.fields], high[self.fields] - x[:-1]) / scale[:-1]).min())
+
+    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+        spec, galerkin = self.space.spec, self.galerkin(node.p)
+        quantities = Quantities(galerkin, node.u[None])
+        count, extras, eigenvalues = self.stability(node, reading, event)
+        measures: dict[str, float] = {}
+        if spec.objective:
+            surplus = 0 if is_derived(spec) else self.space.size // 2
+            measures |= {"defect": count - surplus} if self.settings.stability else {}
+            measures["value"] = (
+                float(quantities.objective[0]) / galerkin.discount if galerkin.discount else np.nan
+            )
+            eigenvalues = eigenvalues[min(surplus, count) :]
+        elif self.settings.stability:
+            measures["unstable"] = count
+        estimate = self._estimate(node, reading, event, quantities) if spec.domain else None
+        record = PointRecord(
+            event.kind,
+            galerkin.parameters,
+            {name: float(value[0]) for name, value in quantities.values().items()},
+            measures | extras | ({"error": estimate.error} if estimate else {}),
+            {name: np.array(profile.reshape(-1)) for name, profile in quantities.profiles().items()},
+            {
+                "solution": quantities.nodal[0].copy(),
+                "eigenvalues": eigenvalues,
+                **resolution.mesh_arrays(galerkin),
+            },
+        )
+        if estimate:
+            self._estimates[record] = estimate
+        return record
+
+    def refined(self, node: Node, record: PointRecord) -> Self | None:
+        if not resolution.adaptive(self.space):
+            return None
+        estimate = self._estimates[record]
+        marked = np.zeros(self.space.mesh.elements, bool)
+        if self.settings.stability:
+            marked |= resolution.hides_modes(self.galerkin(node.p), node.u)
+        if not estimate.error <= self.settings.tolerance / 2 and not estimate.local.max() < _ROUNDING:
+            marked |= ~(estimate.local < 0.05 * estimate.local.max())
+        space = resolution.refined(self.space, marked)
+        return self.on(space) if space else None
+
+    def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
+        if other.space.mesh == self.space.mesh:
+            return x
+        nodal = other.galerkin(float(x[-1])).nodal(x[None, :-1])
+        return np.append(self.space.carried(nodal, other.space.mesh)[0], x[-1])
+
+    def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
+        problem = self.on(self.space.on(resolution.stored_mesh(record.arrays)))
+        u = problem.space.restricted(record.arrays["solution"][None])[0]
+        return problem, np.append(u, record.parameters.get(self.parameter or "", 0.0))
+
+    @np.errstate(all="ignore")
+    def _estimate(self, node: Node, reading: Reading, event: Event, coarse: Quantities) -> Estimate:
+        """One Newton step on the halved mesh tells how far the point would move there."""
+        fine = self._halved = self._halved or self.on(self.space.halved)
+        place, limits = Place(self, node.x, node.tangent).on(fine), self.settings.limits
+        x, change = place.x, fine._correction(place.x, place.direction, reading, event)
+        local = fine.space.embedded((change[:-1] / _sizes(x[:-1], fine.fields))[None])[0]
+        errors = resolution.local_errors(self.space.mesh, local)
+        if event.kind in ("hopf", "branch") and event.tests and limits:
+            shift = self._crossing_shift(node, reading.spectrum[event.tests[0]], fine, x + change, limits)
+            change = change + shift * place.direction
+            errors = np.maximum(errors, abs(shift) * self.space.mesh.widths**2)
+        moved = x + change
+        p = limits.clip(moved[-1]) if limits else node.p
+        error = max(
+            np.abs(change[:-1] / _sizes(x[:-1], fine.fields)).max(),
+            abs(change[-1]) / limits.typical(node.p) if limits else 0.0,
+            resolution.relative_change(coarse, Quantities(fine.galerkin(p), moved[None, :-1])),
+        )
+        return Estimate(float(error) if np.isfinite(change).all() else np.inf, errors)
+
+    def _correction(self, x: np.ndarray, tangent: np.ndarray, reading: Reading, event: Event) -> np.ndarray:
+        """Newton's step, across the branch or, where the parameter is prescribed, at that parameter."""
+        u, p, limits = x[:-1], float(x[-1]), self.settings.limits
+        jacobian, residual, mass = self.jacobian(u, p), self.residual(u, p), self.galerkin(p).mass
+        if event.kind == "branch" or "family" in event.measures:  # singular: damp the neutral modes
+            assert mass is not None
+            rate = np.sort(np.abs(reading.spectrum))[: len(event.tests) + 2].max(initial=0.0) or 1.0
+            return np.append(-as_matrix(jacobian.sparse() - 1e-2 * rate * mass.sparse()).solve(residual), 0.0)
+        if limits is None or event.kind == "at":
+            return np.append(-jacobian.solve(residual), 0.0)
+        sizes = _sizes(u, self.fields)
+        scale = np.append(np.where(np.isfinite(sizes), sizes, 1.0), limits.typical(p))
+        solve = bordered(jacobian, sensitivity(self, u, p, limits), tangent / scale**2, scale)
+        return -solve(np.append(residual, 0.0))
+
+    def _crossing_shift(
+        self, node: Node, crossing: complex, fine: Self, x: np.ndarray, limits: Range
+    ) -> float:
+        """How far along the tangent the halved mesh moves the place at which an eigenvalue crosses."""
+
+        def growth(problem: Self, x: np.ndarray) -> float:
+            p = limits.clip(float(x[-1]))
+            return float(
+                eigenvectors(problem.jacobian(x[:-1], p), problem.galerkin(p).mass, crossing)[0][0].real
+            )
+
+        h = 1e-5 if limits.low < node.p + 1e-5 * node.tangent[-1] < limits.high else -1e-5
+        slope = (growth(self, node.x + h * node.tangent) - crossing.real) / h
+        difference = growth(fine, x) - crossing.real
+        return -difference / slope if abs(difference) > 1e-12 * abs(slope) and slope else 0.0
+
+
+def is_derived(spec: Specification) -> bool:
+    """Whether the canonical system is Pontryagin's throughout, and so has a symmetric spectrum."""
+    laws = (control.law for control in spec.controls.values())
+    return not any(laws) and not any(state.costate_sources for state in spec.states.values())
+
+
+def _sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """A field that is 0 has no relative error."""
+    sizes = field_sizes(u, fields)
+    return np.where(sizes > 0, sizes, np.inf)

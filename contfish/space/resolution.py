@@ -1,0 +1,105 @@
+"""How well a mesh resolves a steady state and its unstable modes, and where it should be finer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.mesh import Mesh, lobatto_points
+from contfish.space.quantities import Quantities
+
+_RESOLVED = 0.6  # wavenumber × width ÷ degree up to which an element holds a wave
+_NARROWEST = 1e-9
+
+
+@dataclass(frozen=True)
+class Estimate:
+    error: float
+    """The greatest relative error of any reported value."""
+    local: np.ndarray
+    """The part of it that is made within each element."""
+
+
+@np.errstate(all="ignore")
+def relative_change(coarse: Quantities, fine: Quantities) -> float:
+    """The greatest change of a value. One that is small beside the rest of its quantity counts as less."""
+    old, new = coarse.values(extremes=False), fine.values(extremes=False)
+    sizes = {name: np.abs(profile).max() for name, profile in fine.profiles().items()}
+    floors = {name: 1e-3 * sizes.get(name.partition(".")[0], 0.0) for name in new}
+    changes = [np.abs(new[name] - old[name]) / np.maximum(np.abs(new[name]), floors[name]) for name in new]
+    return float(np.nanmax([0.0, *np.ravel(changes)]))
+
+
+def local_errors(mesh: Mesh, change: np.ndarray) -> np.ndarray:
+    """For a change on the halved mesh (nodes × fields), each element's part that is not a straight line.
+
+    What is linear within an element has come from errors that were made elsewhere.
+    """
+    degree, shares = mesh.degree, lobatto_points(mesh.degree)
+    shares = np.concatenate([shares[:-1], 1 + shares])[:, None] / 2
+    within = change[2 * degree * np.arange(mesh.elements)[:, None] + np.arange(2 * degree + 1)]
+    return np.abs(within - within[:, :1] * (1 - shares) - within[:, -1:] * shares).max(axis=(1, 2))
+
+
+@np.errstate(all="ignore")
+def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
+    """The elements in which a wave that is too short for them would still count as unstable.
+
+    A wave of number k sees A − k²D, with A the Jacobian of the rates. Beyond the shortest wave that an
+    element holds, the count of that matrix's eigenvalues with a positive real part must not change.
+    """
+    mesh, m = galerkin.space.mesh, galerkin.space.width
+    every = slice(None, None, max(1, mesh.degree // 2))
+    rates = galerkin.local_terms(galerkin.nodal(u[None]))[1].reshape(mesh.elements, -1, m, m)[:, every]
+    diffusion = galerkin.diffusion.reshape(mesh.elements, -1, m)[:, every]
+    hidden = np.zeros(rates.shape[:2], bool)
+    if not diffusion.any() or not np.isfinite(rates).all():
+        return hidden.any(axis=1)
+    least = 1e-8 * np.abs(diffusion).max()
+    relative = rates / np.maximum(np.abs(diffusion), least)[..., None]
+    held = np.broadcast_to(
+        (_RESOLVED * mesh.degree / (mesh.widths * galerkin.length))[:, None] ** 2, hidden.shape
+    )
+    doubtful = np.abs(relative).sum(axis=3).max(axis=2) > held / 2
+    if doubtful.any():
+        felt = 4 * np.abs(np.linalg.eigvals(np.abs(relative[doubtful]))).max(axis=1)
+        ratios = np.maximum(felt / held[doubtful], 1.0)[:, None] ** np.linspace(0, 1, 7)
+        damping = (held[doubtful][:, None] * ratios)[:, :, None] * diffusion[doubtful][:, None]
+        symbols = rates[doubtful][:, None] - damping[..., None] * np.eye(m)
+        counts = (np.linalg.eigvals(symbols).real > 0).sum(axis=2)
+        hidden[doubtful] = (counts != counts[:, -1:]).any(axis=1)
+    return hidden.any(axis=1)
+
+
+def refined(space: Discretization, marked: np.ndarray) -> Discretization | None:
+    """Halve the marked elements, unless the model fixes its mesh or the mesh has reached its limit."""
+    marked = marked & (space.mesh.widths > _NARROWEST)
+    most = 2000 if space.spec.objective or space.width > 1 else 8000
+    if not marked.any() or not adaptive(space) or space.size * (1 + marked.mean()) > most:
+        return None
+    return space.on(space.mesh.bisected(marked))
+
+
+def adaptive(space: Discretization) -> bool:
+    return bool(space.spec.domain and not space.spec.domain.elements)
+
+
+def mesh_arrays(galerkin: Galerkin) -> dict[str, np.ndarray]:
+    """The mesh as it is stored with a result."""
+    mesh = galerkin.space.mesh
+    if not mesh.degree:
+        return {}
+    return {
+        "nodes": galerkin.places(mesh.nodes)[:, 0],
+        "vertices": mesh.vertices,
+        "degree": np.array([mesh.degree]),
+    }
+
+
+def stored_mesh(arrays: Mapping[str, np.ndarray]) -> Mesh:
+    return (
+        Mesh(arrays["vertices"], int(arrays["degree"][0]))
+        if "degree" in arrays
+        else Mesh(np.array([0, 1]), 0)
+    )
