@@ -29,11 +29,11 @@ class _Entries(NamedTuple):
     def improved_by(self, trial: "_Entries", finer: bool) -> "_Entries":
         """Take over the better estimates of a trial with other steps."""
         gap, size = np.abs(trial.value - self.value), np.abs(trial.value)
-        better = (trial.error < self.error) & ((gap <= 8 * self.error) | np.isinf(self.error))
+        better = (trial.error < self.error) & ((gap <= 100 * self.error) | np.isinf(self.error))
         if finer:
             # Where two steps disagree the finer is right, unless it is so fine that terms vanish in
             # rounding: what is left of the function then looks perfectly linear.
-            resolved = (trial.error > 1e-13 * size) & (trial.error < 1e-3 * size)
+            resolved = (trial.error > 100 * (trial.noise + EPSILON * size)) & (trial.error < 1e-3 * size)
             better = better & (trial.error > 0) | resolved & (gap > 1e3 * trial.error + 8 * self.error)
         return _Entries(*np.where(better, trial, self))
 

@@ -17,6 +17,7 @@ from scipy.sparse.linalg import splu
 
 EPSILON = float(np.finfo(float).eps)
 
+_SWEEPS = 30
 _Product = Callable[[np.ndarray], np.ndarray]
 
 
@@ -89,11 +90,11 @@ def factor_sparse(matrix: sp.csr_array) -> Factors:
     scaled = matrix.tocsc(copy=True)
     scaled.data *= rows[scaled.indices] * np.repeat(columns, np.diff(scaled.indptr))
     # Minimum degree on A + Aᵀ halves the fill on meshes, but only while the pivots stay on the diagonal.
-    ordering = "MMD_AT_PLUS_A" if np.abs(scaled.diagonal()).min() > 0.1 else "COLAMD"
+    ordering, threshold = ("MMD_AT_PLUS_A", 0.1) if np.abs(scaled.diagonal()).min() > 0.1 else ("COLAMD", 1)
     for nudge in (0, EPSILON, 16 * EPSILON, 256 * EPSILON):
         nudged = scaled + sp.diags_array(nudge * np.linspace(1, 2, size), format="csc") if nudge else scaled
         try:
-            lu = splu(nudged, ordering, diag_pivot_thresh=0.1)
+            lu = splu(nudged, ordering, diag_pivot_thresh=threshold)
             break
         except RuntimeError:
             continue
@@ -123,11 +124,15 @@ def _equilibrate(
     times: _Product, transposed_times: _Product, size: int, scale: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return row and column factors from Sinkhorn's iteration, given products with |A| and |A|ᵀ."""
-    if scale is None:
-        rows = _reciprocal(times(np.ones(size)))
-        scale = _reciprocal(transposed_times(rows))
-    rows = _reciprocal(times(scale))
-    return rows, _reciprocal(transposed_times(rows))
+    rows = _reciprocal(times(np.ones(size) if scale is None else scale))
+    columns = _reciprocal(transposed_times(rows))
+    for _ in range(_SWEEPS if scale is None else 0):
+        sums = times(columns) * rows
+        if not sums.min(where=sums > 0, initial=1) < 0.7:
+            break
+        rows = rows * _reciprocal(sums + (sums == 0))
+        columns = _reciprocal(transposed_times(rows))
+    return rows, columns
 
 
 def _reciprocal(sums: np.ndarray) -> np.ndarray:

@@ -197,6 +197,14 @@ def test_random_canonical_systems_match_the_dense_solver(seed):
     assert found.real == pytest.approx(expected[: len(found)], abs=1e-7)
 
 
+def test_a_tight_cluster_of_a_canonical_system_is_resolved():
+    wells = sp.diags_array(15 * np.cos(2 * np.pi * np.linspace(0, 2, 120)) - 29)
+    a, unit = 0.003 * laplacian(120) + wells, sp.eye_array(120)
+    jacobian = sp.block_array([[a, 70 * unit], [70 * unit, 0.05 * unit - a]])
+    found = Tracker().strip(as_matrix(jacobian), None, 0.05)
+    assert_leading(found, la.eigvalsh(jacobian.toarray())[:120], 1e-10)
+
+
 def assert_eigenvectors(jacobian, mass, values, right, left):
     for matrix, vectors, factors in ((jacobian, right, values), (jacobian.T, left, values.conj())):
         residual = np.abs(matrix @ vectors - mass @ vectors * factors)

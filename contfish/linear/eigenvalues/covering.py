@@ -16,6 +16,7 @@ from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.eigenvalues.selection import cut, multiplicity, wanted
 
 _RUNG = 1.2  # Bendixson's bounds are rounded up to a power of this
+_FIRST_DIMENSION = 30.0
 _LARGEST_BLOCK = 16
 _MOST_VECTORS = 8000
 
@@ -50,7 +51,7 @@ class Covering:
     def __init__(self) -> None:
         self._right = self._top = self._left = 0.0
         self._block = 2
-        self._dimension = 30.0
+        self._dimension = _FIRST_DIMENSION
 
     def leading(self, pencil: Pencil, limit: float = np.inf) -> np.ndarray | None:
         """Return the leading eigenvalues among those with Re μ ≤ `limit`, or None if unsure."""
@@ -63,7 +64,7 @@ class Covering:
             values = self._cover(pencil)
             if values is None:
                 break
-            self._left = 1.1 * values[-1].real
+            self._left = 1.2 * values[-1].real
             # Only a cluster smaller than the block is known to be whole.
             copies = multiplicity(values, 1e-8 * abs(values[-1]) + 1e-14 * pencil.norm)
             if copies < self._block:
@@ -98,7 +99,7 @@ class Covering:
         return wanted(values)
 
     def _survey(self, pencil: Pencil, box: _Box, known: np.ndarray, disks: list[Disk]) -> tuple[Disk, int]:
-        """Grow a disk until it covers the box or has no hope to. Return it and the vectors it took."""
+        """Grow a disk until it covers what it can of the box. Return it and the vectors it took."""
         krylov = Krylov(pencil, box.centre, self._block)
         dimension, largest = 10.0 * self._block if disks else self._dimension, 80 + 20 * self._block
         while True:
@@ -108,13 +109,14 @@ class Covering:
                 # Real eigenvalues are left to real shifts, which find them exactly real.
                 disk = disk._replace(radius=min(disk.radius, 0.99 * disk.centre.imag))
             edge = cut(self._merged(known, disks, disk))
-            needed = box._replace(left=edge if edge > -np.inf and not disks else max(box.left, edge))
-            reach = needed.reach(disk.centre)
-            done = reach <= disk.radius and (edge > -np.inf or bool(disks))
-            # In one space dimension, the best case, the radius grows as the square of the dimension.
-            if done or dimension >= largest or disk.radius * (largest / dimension) ** 2 < reach:
+            goal = box._replace(left=max(box.left, edge) if disks or edge == -np.inf else edge)
+            # A box of which the disk can hope for little is left to others, but for its foot.
+            if goal.reach(disk.centre) > disk.radius * (largest / dimension) ** 1.5:
+                goal = goal._replace(top=min(goal.top, goal.bottom + (goal.right - goal.left) / 2))
+            done = goal.reach(disk.centre) <= disk.radius and (edge > -np.inf or bool(disks))
+            if done or dimension >= largest or (box.bottom and dimension >= 15 * self._block):
                 if not disks:
-                    self._dimension = 0.99 * dimension if done else 30.0
+                    self._dimension = 0.98 * dimension if done else _FIRST_DIMENSION
                 return disk, krylov.dimension
             dimension += 4 + dimension // 4
 

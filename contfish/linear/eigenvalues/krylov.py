@@ -50,7 +50,7 @@ class Krylov:
             image = self._solve(self._duals[k].conj())
             self._projection[: k + block + 1, k] = self._append(k + block, image)
 
-    def disk(self) -> Disk:
+    def disk(self, tolerance: float = 1e-11) -> Disk:
         """Return the largest disk about the shift that no unconverged Ritz value can reach."""
         square, rest = self._projection[: self.dimension], self._projection[self.dimension :]
         if self._hermitian:
@@ -59,8 +59,7 @@ class Krylov:
             inverses, vectors = np.linalg.eig(square)
         sizes, residuals = np.abs(inverses), np.linalg.norm(rest @ vectors, axis=0)
         floor = sizes.max() / _DYNAMIC_RANGE
-        # The error of a Hermitian Ritz value is quadratic in its residual.
-        converged = residuals <= (1e-6 if self._hermitian else 1e-11) * sizes
+        converged = residuals <= tolerance * sizes
         bound = (sizes + residuals)[~converged].max(initial=floor)
         inside = converged & (sizes > bound * (1 + 1e-7))
         farthest = 1 / sizes[inside].min(initial=np.inf)

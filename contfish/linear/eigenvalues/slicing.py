@@ -10,6 +10,7 @@ from contfish.linear.eigenvalues.krylov import Krylov
 from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.eigenvalues.selection import STABLE, cut, multiplicity, wanted
 
+_RESIDUAL = 1e-6  # the error of a symmetric Ritz value is quadratic in its residual
 _FIRST_DIMENSION = 12.0
 _SLICE = 12  # the most eigenvalues that are sought from one shift, when nothing is known of them
 
@@ -34,7 +35,7 @@ class Slicing:
         while len(last) > STABLE and last[0] - last[1] > 5 * (last[1] - last[-1]):
             krylov = Krylov(pencil, last[0] + 0.03 * (last[0] - last[1]), block=1)
             krylov.grow(8)
-            values, floor = krylov.disk().values, (last[0] + last[1]) / 2
+            values, floor = krylov.disk(_RESIDUAL).values, (last[0] + last[1]) / 2
             far, edge, last = np.append(far, values[(floor <= values) & (values < edge)]), floor, last[1:]
         upper, lower = last[len(last) // 4], last[-1 - len(last) // 4]
         block = multiplicity(last, 1e-6 * (upper - lower) + 1e-14 * pencil.norm)
@@ -42,7 +43,7 @@ class Slicing:
         dimension, largest = self._dimension, 40 + 10 * block + 4 * len(last)
         while dimension <= largest:
             krylov.grow(round(dimension))
-            disk = krylov.disk()
+            disk = krylov.disk(_RESIDUAL)
             found = np.append(far, disk.values[disk.values < edge])
             if cut(found) > -np.inf:
                 values = wanted(found)
@@ -84,7 +85,7 @@ def _slices(pencil: Pencil, low: float, high: float, above_low: int, above_high:
     if count <= _SLICE and high - low < 10 * min(abs(low), abs(high)):
         krylov = Krylov(pencil, (low + high) / 2, min(count, 3))
         krylov.grow(16 + 6 * count)
-        values = krylov.disk().values
+        values = krylov.disk(_RESIDUAL).values
         values = values[(low < values) & (values <= high)]
         if len(values) == count:
             yield values
