@@ -12,6 +12,7 @@ from contfish.linear.sparsity import colour, detect, members
 from contfish.linear.stencil import slope
 
 _TOLERANCE = 1e-9
+_AIM = 1e-11  # a new step must do better, so that it lasts
 _ALWAYS_DENSE = 50
 _LADDER = 8.0 ** np.r_[-1:-14:-1, 1:10]  # multiples of the first step, in the order tried
 
@@ -23,8 +24,8 @@ class _Entries(NamedTuple):
     error: np.ndarray
     noise: np.ndarray
 
-    def accurate(self) -> np.ndarray:
-        return self.error <= _TOLERANCE * np.abs(self.value)
+    def within(self, tolerance: float) -> np.ndarray:
+        return self.error <= tolerance * np.abs(self.value)
 
     def improved_by(self, trial: "_Entries", finer: bool) -> "_Entries":
         """Take over the better estimates of a trial with other steps."""
@@ -49,10 +50,11 @@ class _Site(NamedTuple):
 class Differences:
     """Differentiates `function(u, argument)` in u, each entry to about 1e-9 unless rounding forbids it.
 
-    A column costs six evaluations, which give a sixth-order formula and its error. Each unknown keeps
-    its step until that error is too large; then, as at the first call, steps from 1e-15 to 1e5 times
-    max(|u|, 1) are tried, the large ones only if need be. Outside its domain the function may return NaN, or raise ArithmeticError or
-    ValueError; the formula then becomes one-sided. Entries that no step can reach are NaN.
+    A column costs six evaluations, which give a sixth-order formula and its error. Each unknown keeps its
+    step until that error is too large; then, as at the first call, steps from 1e-15 to 1e5 times max(|u|,
+    1) are tried, the large ones only if need be. Outside its domain the function may return NaN, or raise
+    ArithmeticError or ValueError; the formula then becomes one-sided. Entries that no step can reach are
+    NaN.
 
     Beyond 50 unknowns, columns with no row in common share their evaluations. The pattern is found at a
     generic point near u, checked at each call along a random direction, and extended if that fails.
@@ -106,7 +108,7 @@ class Differences:
         # An entry that passes through zero cannot keep its relative accuracy, and needs no new step.
         excused = entries.error <= np.minimum(100 * entries.noise, 30 * self._accepted_noise)
         excused &= (self._steps > 1e-5 * np.abs(site.u))[self._columns]
-        doubtful = self._columns_with(~(entries.accurate() | excused)) | self._untried
+        doubtful = self._columns_with(~(entries.within(_TOLERANCE) | excused)) | self._untried
         self._untried = False
         return self._search(site, entries, doubtful) if doubtful.any() else entries
 
@@ -133,7 +135,7 @@ class Differences:
             best = _Entries(*np.where(searched, self._measure(site, first, doubtful), current))
         trials = {1.0: best}
         for factor in _LADDER:
-            unsettled = self._columns_with(searched & ~best.accurate())
+            unsettled = self._columns_with(searched & ~best.within(_AIM))
             if factor < 1:
                 # A step much larger than u may have leapt over all that is not linear.
                 unsettled |= doubtful & (factor * first > 1e-3 * np.abs(site.u))
@@ -147,7 +149,7 @@ class Differences:
         self, first: np.ndarray, trials: dict[float, _Entries], best: _Entries, searched: np.ndarray
     ) -> None:
         """Give each column the step at which its worst entry came closest to what can be had."""
-        attainable = _TOLERANCE * np.abs(best.value) + 10 * best.error + 1e-300
+        attainable = _AIM * np.abs(best.value) + 10 * best.error + 1e-300
         record = np.full(self._size, np.inf)
         for factor, trial in trials.items():
             misses = np.fmin((trial.error + np.abs(trial.value - best.value)) / attainable, np.inf)
@@ -186,7 +188,7 @@ class Differences:
         self._colours = colour(pattern)
         self._groups = members(self._colours[self._columns])
         self._accepted_noise = np.zeros(pattern.nnz)
-        self._untried = True
+        self._untried: bool = True
 
 
 def _first_steps(u: np.ndarray) -> np.ndarray:
