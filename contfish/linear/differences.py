@@ -68,6 +68,7 @@ class Differences:
         self._size = size = len(u)
         self._random = np.random.default_rng(0)
         self._steps = _first_steps(u)
+        self._untried = True
         if size <= _ALWAYS_DENSE:
             self._adopt(sp.csc_array(np.ones((size, size), bool)))
         else:
@@ -188,7 +189,7 @@ class Differences:
         self._colours = colour(pattern)
         self._groups = members(self._colours[self._columns])
         self._accepted_noise = np.zeros(pattern.nnz)
-        self._untried: bool = True
+        self._untried = True
 
 
 def _first_steps(u: np.ndarray) -> np.ndarray:
