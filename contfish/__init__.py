@@ -1,1 +1,70 @@
-"""Continuation, bifurcation and optimal harvesting, from the model alone."""
+"""Continuation, bifurcation and optimal harvesting, from the model alone.
+
+What is listed here is public, and stays compatible. Each name is imported on first use, so that the
+command line answers at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from contfish.errors import ComputationError, InputError, ResultWarning
+from contfish.version import __version__
+
+if TYPE_CHECKING:
+    from contfish.api.branches import Branch, Diagram, States
+    from contfish.api.canonical import canonical_path
+    from contfish.api.checking import check
+    from contfish.api.files import open
+    from contfish.api.paths import Path
+    from contfish.api.points import Point
+    from contfish.api.states import steady_states
+    from contfish.api.tracing import trace
+    from contfish.continuation.equations import Equations
+    from contfish.model.catalogue import load
+    from contfish.model.model import Model
+
+_HOMES = {
+    "Branch": "api.branches",
+    "Diagram": "api.branches",
+    "Equations": "continuation.equations",
+    "Model": "model.model",
+    "Path": "api.paths",
+    "Point": "api.points",
+    "States": "api.branches",
+    "canonical_path": "api.canonical",
+    "check": "api.checking",
+    "load": "model.catalogue",
+    "open": "api.files",
+    "steady_states": "api.states",
+    "trace": "api.tracing",
+}
+
+__all__ = [
+    "Branch",
+    "ComputationError",
+    "Diagram",
+    "Equations",
+    "InputError",
+    "Model",
+    "Path",
+    "Point",
+    "ResultWarning",
+    "States",
+    "__version__",
+    "canonical_path",
+    "check",
+    "load",
+    "open",
+    "steady_states",
+    "trace",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'contfish' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"contfish.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,6 @@
 """The solution curve of a System within a range of its parameter: its metric and its corrector."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,17 +33,19 @@ class Range:
         return min(self.width, abs(p) if self.low * self.high > 0 else max(abs(p), 1e-3 * self.width))
 
 
-def sensitivity(system: System, u: np.ndarray, p: float, limits: Range) -> np.ndarray:
+def sensitivity(
+    residual: Callable[[np.ndarray, float], np.ndarray], u: np.ndarray, p: float, limits: Range
+) -> np.ndarray:
     """∂F/∂p by differences of second order, one-sided at the range's ends and at the edge of F's domain."""
     h = min(max(2e-5 * limits.typical(p), 1e-11 * abs(p)), limits.width / 4)
     if limits.low <= p - h and p + h <= limits.high:
-        central = (system.residual(u, p + h) - system.residual(u, p - h)) / ((p + h) - (p - h))
+        central = (residual(u, p + h) - residual(u, p - h)) / ((p + h) - (p - h))
         if np.isfinite(central).all():
             return central
-    here = system.residual(u, p)
+    here = residual(u, p)
     for step in (h, -h):
         if limits.low <= p + 2 * step <= limits.high:
-            near, far = (system.residual(u, p + i * step) - here for i in (1, 2))
+            near, far = (residual(u, p + i * step) - here for i in (1, 2))
             if np.isfinite(far).all():
                 return (4 * near - far) / (2 * step)
     raise Rejected
@@ -80,15 +83,13 @@ class Curve:
 
     def grow(self, x: np.ndarray) -> None:
         """Measure each field by the greatest size that it has had."""
-        self.scale = np.append(
-            np.maximum(self.scale[:-1], field_sizes(x[:-1], self.system.fields)), self.scale[-1]
-        )
+        self.scale = np.append(np.maximum(self.scale[:-1], field_sizes(x[:-1], self.system.fields)), self.scale[-1])
 
     @np.errstate(all="ignore")
     def node(self, x: np.ndarray, direction: np.ndarray) -> Node:
         """Linearize at x. The tangent has length 1, and points to the same side as `direction`."""
         u, p = x[:-1], float(x[-1])
-        jacobian, column = self.system.jacobian(u, p), sensitivity(self.system, u, p, self.limits)
+        jacobian, column = self.system.jacobian(u, p), sensitivity(self.system.residual, u, p, self.limits)
         solve = bordered(jacobian, column, self.unit(direction) / self.scale**2, self.scale)
         tangent = self.unit(solve(np.append(np.zeros(len(u)), 1.0)))
         if not np.isfinite(tangent).all():
@@ -126,9 +127,7 @@ class Curve:
         raise Rejected
 
     def _within(self, x: np.ndarray) -> np.ndarray:
-        return (
-            x if self.limits.low <= x[-1] <= self.limits.high else np.append(x[:-1], self.limits.clip(x[-1]))
-        )
+        return x if self.limits.low <= x[-1] <= self.limits.high else np.append(x[:-1], self.limits.clip(x[-1]))
 
     def _cleared(self, x: np.ndarray, solve: Solve) -> np.ndarray:
         """Solve a field that has all but vanished again from 0, so that an exact 0 comes out as one."""
@@ -137,10 +136,11 @@ class Curve:
         if not faint.any():
             return x
         u = np.where(faint, 0.0, x[:-1])
-        step = solve(np.append(-self.system.residual(u, float(x[-1])), 0.0))[:-1]
+        residual = self.system.residual(u, float(x[-1]))
+        step = solve(np.append(-residual, 0.0))[:-1]
         if not self.length(np.append(step, 0.0)) < _ROUNDING:
             return x
-        real = field_sizes(step, self.system.fields) > 1e-24 * self.scale[:-1]
+        real = field_sizes(residual, self.system.fields) > 0
         return np.append(np.where(faint & real, step, u), x[-1])
 
 
@@ -154,7 +154,7 @@ def natural_sizes(system: System, x: np.ndarray, limits: Range) -> np.ndarray:
     sizes = field_sizes(u, fields)
     jacobian = system.jacobian(u, p)
     try:
-        drift = -jacobian.solve(sensitivity(system, u, p, limits))
+        drift = -jacobian.solve(sensitivity(system.residual, u, p, limits))
     except Rejected:
         drift = np.zeros_like(u)
     room = limits.high - p if limits.high - p > p - limits.low else limits.low - p

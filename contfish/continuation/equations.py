@@ -72,15 +72,16 @@ class EquationsProblem(SteadyProblem):
         if equations.jacobian:
             self._jacobian = _Call(equations.jacobian, "jacobian", equations).matrix
         else:
-            self._jacobian = Differences(
-                self._residual.vector, equations.guess, equations.parameters
-            ).jacobian
+            self._jacobian = Differences(self._residual.vector, equations.guess, equations.parameters).jacobian
 
     def operator(self, changed: Mapping[str, float]) -> "_Operator":
         return _Operator({**self.equations.parameters, **changed}, self._residual.vector, self._jacobian)
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
         return super().reading(x, jacobian) if self.with_stability else Reading()
+
+    def values(self, u: np.ndarray, p: float) -> dict[str, float]:
+        return summary(u)
 
     def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
         unstable, measures, eigenvalues = self.stability(node, reading, event)
@@ -125,9 +126,7 @@ class _Call:
     def vector(self, u: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
         result = np.array(self._result(u, parameters, self._size), ndmin=1)
         if result.size != self._size:
-            raise InputError(
-                f"Equations, residual: it returns {result.size} values for {self._size} unknowns."
-            )
+            raise InputError(f"Equations, residual: it returns {result.size} values for {self._size} unknowns.")
         if result.dtype.kind == "c":
             result = np.where(result.imag == 0, result.real, np.nan)
         return result.astype(float, copy=False).ravel()

@@ -6,7 +6,7 @@ the root is found on it: the corrector is never used at a branch point, where it
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -28,7 +28,7 @@ class Sample:
 
     node: Node
     reading: Reading
-    event: Event = Event()
+    event: Event = field(default_factory=Event)
 
 
 class Detector:
@@ -58,9 +58,7 @@ class Detector:
         """A length that will not leap over two events that cancel: tests that head for 0 are approached."""
         count = min(len(before.reading.tests), len(here.reading.tests))
         old, new = (np.append(s.reading.tests[:count], self._heading(s)) for s in (before, here))
-        noise = np.append(
-            np.abs(np.broadcast_to(here.reading.threshold, len(here.reading.tests))[:count]), _FLAT
-        )
+        noise = np.append(np.abs(np.broadcast_to(here.reading.threshold, len(here.reading.tests))[:count]), _FLAT)
         closing = (old * new > 0) & (np.abs(new) < np.abs(old)) & (np.abs(new) > 10 * noise)
         if not closing.any():
             return np.inf
@@ -110,9 +108,7 @@ class Detector:
                 groups.append((roots[index], [index]))
         turning = None
         if self._turns(a, b):
-            share = (
-                brentq(lambda s: arc.slope(s)[-1], 0, 1) if arc.slope(0)[-1] * arc.slope(1)[-1] < 0 else 0.5
-            )
+            share = brentq(lambda s: arc.slope(s)[-1], 0, 1) if arc.slope(0)[-1] * arc.slope(1)[-1] < 0 else 0.5
             near = [group for group in groups if abs(group[0] - share) < 0.05]
             turning = min(near, key=lambda group: abs(group[0] - share)) if near else (share, [])
             groups = sorted(groups if near else [*groups, turning])

@@ -46,6 +46,4 @@ def first_lyapunov(operator: Operator, u: np.ndarray, fields: np.ndarray, freque
 
     mean = jacobian.solve((second @ q.conj()).real)
     harmonic = as_matrix(2j * frequency * mass - jacobian.sparse()).solve(second @ q)
-    return float(
-        (adjoint @ (third @ q - 2 * second @ mean + second.conj() @ harmonic)).real / (2 * frequency)
-    )
+    return float((adjoint @ (third @ q - 2 * second @ mean + second.conj() @ harmonic)).real / (2 * frequency))

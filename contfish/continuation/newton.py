@@ -46,7 +46,7 @@ def newton(
         scale = np.maximum(scale, 1e-2 * field_sizes(step, fields)) + 1e-300
         size = np.abs(step / scale).max()
         if size < CONVERGED:
-            return _polished(system, u + step, p)
+            return _polished(system, u + step, p, scale)
         factor = deflation(u, step) if deflation else 1.0
         length = np.linalg.norm(step / scale)
         damping = min(1.0, 4 * damping)
@@ -57,7 +57,7 @@ def newton(
             if following < (1 - damping / 4) * length or (abs(factor - 1) > 0.1 and following < 4 * length):
                 break
             if size < _ROUNDING:
-                return _polished(system, u, p)
+                return _polished(system, u, p, scale)
             damping /= 2
             if damping < _LEAST_DAMPING:
                 return None
@@ -65,19 +65,16 @@ def newton(
     return None
 
 
-def _polished(system: System, u: np.ndarray, p: float) -> np.ndarray | None:
+def _polished(system: System, u: np.ndarray, p: float, scale: np.ndarray) -> np.ndarray | None:
     """Solve each field to its own size, however small. One that never settles is 0 but for rounding."""
-    before = np.inf
     for _ in range(_POLISHING):
         residual = system.residual(u, p)
         if not np.isfinite(residual).all():
             return None
         step = -system.jacobian(u, p).solve(residual)
         own, change = field_sizes(u, system.fields), field_sizes(step, system.fields)
-        unsettled = change > 1e-3 * own
-        if not (change > CONVERGED * own).any() or not change.max() < 1e3 * before:
+        singular = not (change < 10 * _ROUNDING * scale).all()
+        if singular or (change <= CONVERGED * own).all():
             return u
-        if change.max() > 1e-6 * own.max() and not unsettled.all():
-            return u  # the Jacobian is singular here, and its step says nothing
-        u, before = u + step, change.max()
-    return np.where(unsettled, 0.0, u)
+        u = u + step
+    return np.where(change > 1e-3 * own, 0.0, u)

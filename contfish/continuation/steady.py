@@ -32,6 +32,10 @@ class SteadyProblem(ABC):
         """The dynamics with some parameters changed."""
 
     @abstractmethod
+    def values(self, u: np.ndarray, p: float) -> dict[str, float]:
+        """All that is reported of a point and varies smoothly with it."""
+
+    @abstractmethod
     def record(self, node: Node, reading: Reading, event: Event) -> PointRecord: ...
 
     @abstractmethod
@@ -53,9 +57,7 @@ class SteadyProblem(ABC):
         oscillating = np.abs(crossing.imag) > 1e3 * np.abs(crossing.real) + 1e-7 * _typical(reading.spectrum)
         if turn is None and oscillating.all():
             frequency = float(np.abs(crossing.imag).max())
-            return Event(
-                "hopf", vanishing, {"frequency": frequency, "multiplicity": (len(crossing) + 1) // 2}
-            )
+            return Event("hopf", vanishing, {"frequency": frequency, "multiplicity": (len(crossing) + 1) // 2})
         multiplicity = max(1, int((~oscillating).sum()))
         if turn == "fold" and multiplicity == 1:
             return Event("fold", vanishing)
@@ -73,15 +75,19 @@ class SteadyProblem(ABC):
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
         return x
 
-    def stability(
-        self, node: Node, reading: Reading, event: Event
-    ) -> tuple[int, dict[str, float], np.ndarray]:
+    def stability(self, node: Node, reading: Reading, event: Event) -> tuple[int, dict[str, float], np.ndarray]:
         """The count of positive tests, the event's measures, and the eigenvalues to keep."""
         positive = reading.positive - set(event.tests)
         measures = dict(event.measures)
         if event.kind == "hopf" and measures["multiplicity"] == 1:
             measures["lyapunov"] = first_lyapunov(self.at(node.p), node.u, self.fields, measures["frequency"])
         return len(positive), measures, reading.spectrum[: len(positive) + _STORED].astype(complex)
+
+
+def isolated_node(problem: SteadyProblem, u: np.ndarray, p: float) -> Node:
+    """The node of a solution that is not being followed: it has no tangent to speak of."""
+    jacobian, nothing = problem.jacobian(u, p), np.zeros(len(u))
+    return Node(np.append(u, p), np.append(nothing, 0.0), jacobian, nothing, jacobian.solve)
 
 
 def rounding(spectrum: np.ndarray) -> np.ndarray:

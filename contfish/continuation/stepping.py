@@ -95,9 +95,7 @@ def _step(curve: Curve, start: Node, length: float, control: StepControl) -> Ste
     return _judged(curve, start, curve.solved(guess, tangent), guess, length, control)
 
 
-def _judged(
-    curve: Curve, start: Node, node: Node, guess: np.ndarray, length: float, control: StepControl
-) -> Step:
+def _judged(curve: Curve, start: Node, node: Node, guess: np.ndarray, length: float, control: StepControl) -> Step:
     """On a smooth curve the correction is about half the turn. A greater one is a jump to another branch."""
     correction = max(curve.length(node.x - guess) - 10 * curve.accuracy, 0.0) / length
     turn = max(curve.turn(start.tangent, node.tangent), 2 * correction)

@@ -39,9 +39,7 @@ def trace_through(
 
     At a branch point, `direction` says which branch is meant. `sizes` overrides the scale of each unknown.
     """
-    curve = Curve(
-        problem, course.limits, natural_sizes(problem, x, course.limits) if sizes is None else sizes
-    )
+    curve = Curve(problem, course.limits, natural_sizes(problem, x, course.limits) if sizes is None else sizes)
     try:
         problem, curve, start = _resolved(problem, curve, x, direction)
         behind, middle, ahead = _opening(Detector(problem, curve), start, course)
@@ -95,7 +93,7 @@ def solve_at(
     """Yield the solutions at p, in their order along the branch. `parameters` are those of its points."""
     for i, point in enumerate(points):
         if parameters[i] == p:
-            yield replace(point, kind="at") if point.kind == "regular" else point
+            yield replace(point, kind="at", label="") if point.kind == "regular" else point
         elif i + 1 < len(points) and (parameters[i] - p) * (parameters[i + 1] - p) < 0:
             here, b = problem.restore(points[i + 1])
             there, a = problem.restore(point)
@@ -194,9 +192,7 @@ def _opening(detector: Detector, start: Node, course: Course) -> tuple[Node, lis
     if centre.event.kind == "at" or all(curve.length(s.node.x - start.x) > _SAME for s in events):
         events = sorted([*events, centre], key=lambda s: curve.dot(s.node.x - start.x, b.x - a.x))
     others = tuple(p for p in course.at if p != start.p)
-    samples = [
-        s for pair in pairwise([first, *events, last]) for s in wanted_between(detector, *pair, others)
-    ]
+    samples = [s for pair in pairwise([first, *events, last]) for s in wanted_between(detector, *pair, others)]
     return a, samples[:-1], b
 
 

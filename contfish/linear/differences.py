@@ -61,9 +61,7 @@ class Differences:
     One full row makes every column cost its own evaluations.
     """
 
-    def __init__(
-        self, function: Callable[[np.ndarray, Any], np.ndarray], u: np.ndarray, argument: Any
-    ) -> None:
+    def __init__(self, function: Callable[[np.ndarray, Any], np.ndarray], u: np.ndarray, argument: Any) -> None:
         self._function = function
         self._size = size = len(u)
         self._random = np.random.default_rng(0)

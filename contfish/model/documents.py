@@ -99,9 +99,7 @@ def _locate(reference: str, folder: Path, place: str | None, heirs: tuple[Path, 
             return path
     if found:
         circle = [*heirs[heirs.index(found[0].resolve()) :], found[0]]
-        raise InputError(
-            f"{place}: these extend one another in a circle: {' → '.join(p.name for p in circle)}."
-        )
+        raise InputError(f"{place}: these extend one another in a circle: {' → '.join(p.name for p in circle)}.")
     wanted = folder / local
     beside = [str(Path(reference).parent / path.name) for path in wanted.parent.glob(f"*{_SUFFIX}")]
     advice = suggestion(reference, [*catalogue, *beside]) or " 'contfish list' shows the catalogue."
@@ -111,9 +109,7 @@ def _locate(reference: str, folder: Path, place: str | None, heirs: tuple[Path, 
 
 def _merged(parent: Document, child: Document) -> Document:
     own = set(_dotted_keys(child.tables))
-    inherited = {
-        key: parent.inherited.get(key, parent.source) for key in _dotted_keys(parent.tables) if key not in own
-    }
+    inherited = {key: parent.inherited.get(key, parent.source) for key in _dotted_keys(parent.tables) if key not in own}
     return replace(child, tables=_merge(parent.tables, child.tables, child.source, ""), inherited=inherited)
 
 

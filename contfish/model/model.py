@@ -74,9 +74,7 @@ class Model:
     @classmethod
     def from_record(cls, record: ModelRecord) -> Self:
         """Rebuild the model that was stored with a result."""
-        return cls.from_document(
-            new_document(record.name, {**record.tables, "fields": record.fields or None})
-        )
+        return cls.from_document(new_document(record.name, {**record.tables, "fields": record.fields or None}))
 
     @property
     def name(self) -> str:

@@ -19,9 +19,7 @@ def check_ranges(spec: Specification, parameters: Mapping[str, float]) -> None:
     if spec.period and (period := sample.number(spec.period, "period")) <= 0:
         raise sample.error("period", f"the period must be positive, not {period:g}.")
     if spec.objective and (discount := sample.number(spec.objective.discount, "objective.discount")) < 0:
-        raise sample.error(
-            "objective.discount", f"the discount rate must not be negative, but is {discount:g}."
-        )
+        raise sample.error("objective.discount", f"the discount rate must not be negative, but is {discount:g}.")
     for name, state in spec.states.items():
         _check_state(name, state, sample)
     for name, control in spec.controls.items():

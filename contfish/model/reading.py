@@ -62,9 +62,7 @@ def _check_outline(root: Table) -> None:
     for name in costates:
         if name not in states:
             advice = suggestion(name.removeprefix("lambda_"), states)
-            raise costates.error(
-                name, f"a costate goes by its state's name, and no state is '{name}'.{advice}"
-            )
+            raise costates.error(name, f"a costate goes by its state's name, and no state is '{name}'.{advice}")
 
 
 class _Reader:
@@ -105,9 +103,7 @@ class _Reader:
         for owner, terms in ((table, sources), (costate, costate_sources)):
             for end in fixed:
                 if end in terms:
-                    raise owner.error(
-                        "flux", f"'{name}' is fixed at the {end} end, so no flux applies there."
-                    )
+                    raise owner.error("flux", f"'{name}' is fixed at the {end} end, so no flux applies there.")
         return State(
             sources=sources,
             diffusion=diffusion,
@@ -222,9 +218,7 @@ class _Reader:
         rows.flags.writeable = False
         return rows
 
-    def _sum_by_site(
-        self, table: Table, known: Mapping[str, tuple[str, ...]], allowed: Kind
-    ) -> dict[str, Expression]:
+    def _sum_by_site(self, table: Table, known: Mapping[str, tuple[str, ...]], allowed: Kind) -> dict[str, Expression]:
         sums: dict[str, Expression] = {}
         for key, site in self._keys_by_site(table, known):
             term = self._term(table, key, site, allowed)

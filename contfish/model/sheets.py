@@ -70,9 +70,7 @@ def read_sheet(path: Path, place: str) -> Sheet:
         delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_share(sample, candidate))
         rows = {number: cells for number, line in lines.items() if (cells := _split(line, delimiter))}
         start = _start_of_data(rows, place)
-        header = _header(rows, start) or _commented_header(
-            comments.get(start - 1, ""), delimiter, rows[start]
-        )
+        header = _header(rows, start) or _commented_header(comments.get(start - 1, ""), delimiter, rows[start])
     except csv.Error as error:
         raise InputError(f"{place}: it cannot be read as CSV: {error}.") from None
     width = max(len(header or rows[start]), 2)
@@ -113,9 +111,7 @@ def _commented_header(comment: str, delimiter: str, first_row: list[str]) -> lis
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = " ".join(line.split())
-    cells = [
-        cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    ]
+    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
     while cells and not cells[-1]:
         cells.pop()
     return cells

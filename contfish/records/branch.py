@@ -80,9 +80,7 @@ class BranchRecord:
 
     def column(self, name: str) -> np.ndarray:
         """A parameter, value or measure at each point; NaN where a point lacks it."""
-        return np.array(
-            [p.parameters.get(name, p.values.get(name, p.measures.get(name, np.nan))) for p in self.points]
-        )
+        return np.array([p.parameters.get(name, p.values.get(name, p.measures.get(name, np.nan))) for p in self.points])
 
     def labelled(self, label: str) -> Self:
         """Return it under `label`, with its points numbered from 1."""

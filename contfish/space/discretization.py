@@ -92,9 +92,7 @@ class Galerkin:
         sources = np.ascontiguousarray(self.local_terms(nodal, t)[0])
         if not space.mesh.degree:
             return sources
-        result = assembly.weak_form(
-            nodal, sources, self._conductance, tables.basis, tables.gradient, self.weights
-        )
+        result = assembly.weak_form(nodal, sources, self._conductance, tables.basis, tables.gradient, self.weights)
         for site, node in space.ends:
             result[:, node] += self._end_terms(nodal, site, node, t)[0]
         return space.restricted(result)
@@ -193,9 +191,7 @@ class Galerkin:
     def local_terms(self, nodal: np.ndarray, t: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The rates and their Jacobians at each quadrature point of each solution."""
         z = self.inputs(nodal, t)
-        return pointwise.dynamics(
-            self.space.kernel, 0, z.reshape(-1, z.shape[2]), self.vector, self.space.width
-        )
+        return pointwise.dynamics(self.space.kernel, 0, z.reshape(-1, z.shape[2]), self.vector, self.space.width)
 
     def _end_terms(
         self, nodal: np.ndarray, site: int, node: int, t: np.ndarray | None

@@ -43,9 +43,7 @@ def _equations(spec: Specification) -> str:
         for name, state in spec.states.items()
     }
     controls = {name: replace(control, guess=None) for name, control in spec.controls.items()}
-    return repr(
-        ([*spec.parameters], [*spec.fields], spec.sites, states, controls, spec.definitions, spec.objective)
-    )
+    return repr(([*spec.parameters], [*spec.fields], spec.sites, states, controls, spec.definitions, spec.objective))
 
 
 @cache
@@ -109,7 +107,8 @@ def _sealed(source: str) -> str:
 
 def _imported(name: str, path: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None and spec.loader is not None
+    assert spec is not None
+    assert spec.loader is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
         spec.loader.exec_module(module)

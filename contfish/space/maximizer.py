@@ -36,9 +36,7 @@ def maximize(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarr
 
 
 @compiled
-def _best_along(
-    address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, r: int, i: int
-) -> float:
+def _best_along(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, r: int, i: int) -> float:
     low, high = out[1 + i], out[1 + r + i]
     if high - low < np.inf:
         grid = low + (high - low) * _SHARES
@@ -64,9 +62,7 @@ def _best_along(
 
 
 @compiled
-def _slope(
-    address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, r: int, i: int, k: float
-) -> float:
+def _slope(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, r: int, i: int, k: float) -> float:
     z[len(z) - r + i] = k
     call(address, job, z, p, out)
     return np.nan if np.isnan(out[0]) else out[1 + 2 * r + i]

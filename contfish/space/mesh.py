@@ -45,9 +45,7 @@ class Mesh:
             return Tables(np.zeros(1), np.ones(1), np.ones((1, 1, 1)), np.zeros((1, 1, 1)))
         import skfem
 
-        basis = skfem.Basis(
-            skfem.MeshLine(self.vertices), _element(self.degree), intorder=2 * self.degree + 3
-        )
+        basis = skfem.Basis(skfem.MeshLine(self.vertices), _element(self.degree), intorder=2 * self.degree + 3)
         by_position = [basis.basis[a][0] for a in (0, *range(2, self.degree + 1), 1)]
         return Tables(
             np.asarray(basis.global_coordinates()).ravel(),
@@ -111,8 +109,6 @@ def _element(degree: int) -> Any:
 
         def lbasis(self, X: np.ndarray, i: int) -> tuple[np.ndarray, np.ndarray]:
             s = 2 * X[0] - 1
-            return legendre.legval(s, shapes[:, i]), 2 * legendre.legval(s, legendre.legder(shapes[:, i]))[
-                None
-            ]
+            return legendre.legval(s, shapes[:, i]), 2 * legendre.legval(s, legendre.legder(shapes[:, i]))[None]
 
     return GaussLobatto()

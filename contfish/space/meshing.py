@@ -12,7 +12,7 @@ from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.mesh import POINT, Mesh
 
 DEGREE = 8
-_ELEMENTS = 2
+_ELEMENTS = 4
 _MOST_KINKS = 400
 _SCAN = np.linspace(0, 1, 4097)
 _SWITCHES = {"<", "<=", ">", ">=", "min", "max"}

@@ -3,14 +3,12 @@
 import numpy as np
 
 from contfish.model import layout
-from contfish.space.calling import compiled, call
+from contfish.space.calling import call, compiled
 from contfish.space.kernel import Kernel
 from contfish.space.maximizer import maximize
 
 
-def dynamics(
-    kernel: Kernel, site: int, z: np.ndarray, p: np.ndarray, m: int
-) -> tuple[np.ndarray, np.ndarray]:
+def dynamics(kernel: Kernel, site: int, z: np.ndarray, p: np.ndarray, m: int) -> tuple[np.ndarray, np.ndarray]:
     """The m sources at each place, and their Jacobians, with the controls at their optimum."""
     r = kernel.searched[site]
     size = m + r

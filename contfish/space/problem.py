@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from contfish.continuation.curve import Range, sensitivity
-from contfish.continuation.newton import field_sizes
 from contfish.continuation.steady import SteadyProblem, rounding
 from contfish.continuation.system import Event, Node, Place, Reading
 from contfish.linear.bordered import bordered
@@ -38,7 +38,6 @@ class ModelProblem(SteadyProblem):
         super().__init__(settings.parameter)
         self.space, self.settings, self.fields = space, settings, space.fields
         self._estimates: WeakKeyDictionary[PointRecord, Estimate] = WeakKeyDictionary()
-        self._halved: Self | None = None
 
     def on(self, space: Discretization) -> Self:
         return self if space is self.space else type(self)(space, self.settings)
@@ -66,6 +65,11 @@ class ModelProblem(SteadyProblem):
         low, high = self.galerkin(float(x[-1])).bounds
         return float((np.minimum(x[:-1] - low[self.fields], high[self.fields] - x[:-1]) / scale[:-1]).min())
 
+    def values(self, u: np.ndarray, p: float) -> dict[str, float]:
+        quantities = Quantities(self.galerkin(p), u[None])
+        values = {name: float(value[0]) for name, value in quantities.values().items()}
+        return values | ({"value": _value(quantities)} if self.space.spec.objective else {})
+
     def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
         spec, galerkin = self.space.spec, self.galerkin(node.p)
         quantities = Quantities(galerkin, node.u[None])
@@ -74,9 +78,7 @@ class ModelProblem(SteadyProblem):
         if spec.objective:
             surplus = 0 if is_derived(spec) else self.space.size // 2
             measures |= {"defect": count - surplus} if self.settings.stability else {}
-            measures["value"] = (
-                float(quantities.objective[0]) / galerkin.discount if galerkin.discount else np.nan
-            )
+            measures["value"] = _value(quantities)
             eigenvalues = eigenvalues[min(surplus, count) :]
         elif self.settings.stability:
             measures["unstable"] = count
@@ -120,13 +122,19 @@ class ModelProblem(SteadyProblem):
         u = problem.space.restricted(record.arrays["solution"][None])[0]
         return problem, np.append(u, record.parameters.get(self.parameter or "", 0.0))
 
+    @cached_property
+    def _halved(self) -> "ModelProblem":
+        return self.on(self.space.halved)
+
     @np.errstate(all="ignore")
     def _estimate(self, node: Node, reading: Reading, event: Event, coarse: Quantities) -> Estimate:
         """One Newton step on the halved mesh tells how far the point would move there."""
-        fine = self._halved = self._halved or self.on(self.space.halved)
+        fine = self._halved
         place, limits = Place(self, node.x, node.tangent).on(fine), self.settings.limits
         x, change = place.x, fine._correction(place.x, place.direction, reading, event)
-        local = fine.space.embedded((change[:-1] / _sizes(x[:-1], fine.fields))[None])[0]
+        sizes = resolution.resolvable_sizes(x[:-1], fine.fields)
+        change[:-1] *= np.isfinite(sizes)
+        local = fine.space.embedded((change[:-1] / sizes)[None])[0]
         errors = resolution.local_errors(self.space.mesh, local)
         if event.kind in ("hopf", "branch") and event.tests and limits:
             shift = self._crossing_shift(node, reading.spectrum[event.tests[0]], fine, x + change, limits)
@@ -135,9 +143,11 @@ class ModelProblem(SteadyProblem):
         moved = x + change
         p = limits.clip(moved[-1]) if limits else node.p
         error = max(
-            np.abs(change[:-1] / _sizes(x[:-1], fine.fields)).max(),
+            np.abs(change[:-1] / sizes).max(),
             abs(change[-1]) / limits.typical(node.p) if limits else 0.0,
-            resolution.relative_change(coarse, Quantities(fine.galerkin(p), moved[None, :-1])),
+            resolution.relative_change(
+                coarse, Quantities(fine.galerkin(p), moved[None, :-1]), self.settings.tolerance / 10
+            ),
         )
         return Estimate(float(error) if np.isfinite(change).all() else np.inf, errors)
 
@@ -151,21 +161,19 @@ class ModelProblem(SteadyProblem):
             return np.append(-as_matrix(jacobian.sparse() - 1e-2 * rate * mass.sparse()).solve(residual), 0.0)
         if limits is None or event.kind == "at":
             return np.append(-jacobian.solve(residual), 0.0)
-        sizes = _sizes(u, self.fields)
+        sizes = resolution.resolvable_sizes(u, self.fields)
         scale = np.append(np.where(np.isfinite(sizes), sizes, 1.0), limits.typical(p))
-        solve = bordered(jacobian, sensitivity(self, u, p, limits), tangent / scale**2, scale)
+        solve = bordered(jacobian, sensitivity(self.residual, u, p, limits), tangent / scale**2, scale)
         return -solve(np.append(residual, 0.0))
 
     def _crossing_shift(
-        self, node: Node, crossing: complex, fine: Self, x: np.ndarray, limits: Range
+        self, node: Node, crossing: complex, fine: "ModelProblem", x: np.ndarray, limits: Range
     ) -> float:
         """How far along the tangent the halved mesh moves the place at which an eigenvalue crosses."""
 
-        def growth(problem: Self, x: np.ndarray) -> float:
+        def growth(problem: ModelProblem, x: np.ndarray) -> float:
             p = limits.clip(float(x[-1]))
-            return float(
-                eigenvectors(problem.jacobian(x[:-1], p), problem.galerkin(p).mass, crossing)[0][0].real
-            )
+            return float(eigenvectors(problem.jacobian(x[:-1], p), problem.galerkin(p).mass, crossing)[0][0].real)
 
         h = 1e-5 if limits.low < node.p + 1e-5 * node.tangent[-1] < limits.high else -1e-5
         slope = (growth(self, node.x + h * node.tangent) - crossing.real) / h
@@ -179,7 +187,7 @@ def is_derived(spec: Specification) -> bool:
     return not any(laws) and not any(state.costate_sources for state in spec.states.values())
 
 
-def _sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    """A field that is 0 has no relative error."""
-    sizes = field_sizes(u, fields)
-    return np.where(sizes > 0, sizes, np.inf)
+def _value(quantities: Quantities) -> float:
+    """That of staying for ever; NaN without discounting."""
+    discount = quantities.galerkin.discount
+    return float(quantities.objective[0]) / discount if discount > 0 else np.nan

@@ -47,6 +47,11 @@ class Quantities:
             values[layout.PROFIT] = -self.objective if self.spec.objective.minimize else self.objective
         return values
 
+    def nudged(self, amount: float) -> "Quantities":
+        """Those of solutions in which each field is larger by its own share of `amount`."""
+        shares = np.linspace(1, 0.3, self.nodal.shape[2])
+        return Quantities(self.galerkin, self.galerkin.space.restricted(self.nodal * (1 + amount * shares)), self.t)
+
     def profiles(self) -> dict[str, np.ndarray]:
         """`x`, which is one row for all, and each quantity that lives on the domain. Empty for an ODE."""
         if not self.spec.domain:
@@ -78,9 +83,7 @@ class Quantities:
         at_ends = {}
         for site, end in list(enumerate(self.spec.sites))[1:]:
             names = layout.outputs(self.spec, end)
-            outputs = self._outputs(
-                site, self.galerkin.end_inputs(self.nodal, END_NODES[end], self.t), len(names)
-            )
+            outputs = self._outputs(site, self.galerkin.end_inputs(self.nodal, END_NODES[end], self.t), len(names))
             at_ends[end] = dict(zip(names, outputs.T, strict=True))
         return at_ends
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contfish.continuation.newton import field_sizes
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.mesh import Mesh, lobatto_points
 from contfish.space.quantities import Quantities
@@ -22,13 +23,25 @@ class Estimate:
 
 
 @np.errstate(all="ignore")
-def relative_change(coarse: Quantities, fine: Quantities) -> float:
-    """The greatest change of a value. One that is small beside the rest of its quantity counts as less."""
+def relative_change(coarse: Quantities, fine: Quantities, tolerance: float) -> float:
+    """The greatest change of a value, relative to that value or to a thousandth of what it is made of.
+
+    A value may be 0 at one end, in the mean, or everywhere as the difference of two terms.
+    """
     old, new = coarse.values(extremes=False), fine.values(extremes=False)
-    sizes = {name: np.abs(profile).max() for name, profile in fine.profiles().items()}
-    floors = {name: 1e-3 * sizes.get(name.partition(".")[0], 0.0) for name in new}
-    changes = [np.abs(new[name] - old[name]) / np.maximum(np.abs(new[name]), floors[name]) for name in new]
-    return float(np.nanmax([0.0, *np.ravel(changes)]))
+    peaks = {name: np.abs(profile).max() for name, profile in coarse.profiles().items()}
+    before, after = np.array(list(old.values())), np.array(list(new.values()))
+    sizes = np.maximum(np.abs(before), [[1e-3 * peaks.get(name.partition(".")[0], 0.0)] for name in old])
+    if (np.abs(after - before) > tolerance * sizes).any():
+        nudged = np.array(list(coarse.nudged(1e-6).values(extremes=False).values()))
+        sizes = np.fmax(sizes, 1e-3 * np.abs(nudged - before) / 1e-6)
+    return float(np.nanmax(np.where(sizes > 0, np.abs(after - before) / sizes, 0.0), initial=0.0))
+
+
+def resolvable_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """Each unknown's field size. A field that is 0, or mere rounding of the others, has no relative error."""
+    sizes = field_sizes(u, fields)
+    return np.where(sizes > 1e-13 * sizes.max(), sizes, np.inf)
 
 
 def local_errors(mesh: Mesh, change: np.ndarray) -> np.ndarray:
@@ -55,12 +68,10 @@ def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
     diffusion = galerkin.diffusion.reshape(mesh.elements, -1, m)[:, every]
     hidden = np.zeros(rates.shape[:2], bool)
     if not diffusion.any() or not np.isfinite(rates).all():
-        return hidden.any(axis=1)
+        return np.zeros(mesh.elements, bool)
     least = 1e-8 * np.abs(diffusion).max()
     relative = rates / np.maximum(np.abs(diffusion), least)[..., None]
-    held = np.broadcast_to(
-        (_RESOLVED * mesh.degree / (mesh.widths * galerkin.length))[:, None] ** 2, hidden.shape
-    )
+    held = np.broadcast_to((_RESOLVED * mesh.degree / (mesh.widths * galerkin.length))[:, None] ** 2, hidden.shape)
     doubtful = np.abs(relative).sum(axis=3).max(axis=2) > held / 2
     if doubtful.any():
         felt = 4 * np.abs(np.linalg.eigvals(np.abs(relative[doubtful]))).max(axis=1)
@@ -69,7 +80,7 @@ def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
         symbols = rates[doubtful][:, None] - damping[..., None] * np.eye(m)
         counts = (np.linalg.eigvals(symbols).real > 0).sum(axis=2)
         hidden[doubtful] = (counts != counts[:, -1:]).any(axis=1)
-    return hidden.any(axis=1)
+    return hidden.sum(axis=1) > 0
 
 
 def refined(space: Discretization, marked: np.ndarray) -> Discretization | None:
@@ -98,8 +109,4 @@ def mesh_arrays(galerkin: Galerkin) -> dict[str, np.ndarray]:
 
 
 def stored_mesh(arrays: Mapping[str, np.ndarray]) -> Mesh:
-    return (
-        Mesh(arrays["vertices"], int(arrays["degree"][0]))
-        if "degree" in arrays
-        else Mesh(np.array([0, 1]), 0)
-    )
+    return Mesh(arrays["vertices"], int(arrays["degree"][0])) if "degree" in arrays else Mesh(np.array([0, 1]), 0)

@@ -46,8 +46,7 @@ class Encoder:
     def _origin(self, origin: Origin) -> Json:
         model = origin.model
         return {
-            "model": model
-            and {"name": model.name, "tables": model.tables, **self._tables(model, ("fields",))},
+            "model": model and {"name": model.name, "tables": model.tables, **self._tables(model, ("fields",))},
             "settings": origin.settings,
             "version": origin.version,
             "created": origin.created,
@@ -84,9 +83,7 @@ class Decoder:
         self._data = data
 
     def point(self, content: Json) -> PointRecord:
-        return PointRecord(
-            kind=content["kind"], label=content["label"], **self._tables(content, POINT_TABLES)
-        )
+        return PointRecord(kind=content["kind"], label=content["label"], **self._tables(content, POINT_TABLES))
 
     def result(self, content: Json, added: Mapping[int, PointRecord]) -> Result:
         shared = {
@@ -121,8 +118,7 @@ class Decoder:
     def _tables(self, content: Json, tables: tuple[str, ...]) -> Json:
         return {
             table: {
-                name: item if table in NUMBER_TABLES else self._array(item)
-                for name, item in content[table].items()
+                name: item if table in NUMBER_TABLES else self._array(item) for name, item in content[table].items()
             }
             for table in tables
         }

@@ -85,9 +85,7 @@ class Reader:
             shown = list(self.labels)
             if len(shown) > _MOST_LABELS_SHOWN:
                 shown[_MOST_LABELS_SHOWN - 1 : -1] = ["…"]
-            raise InputError(
-                f"{self.path}: there is no result '{label}'. It holds {', '.join(shown) or 'nothing'}."
-            )
+            raise InputError(f"{self.path}: there is no result '{label}'. It holds {', '.join(shown) or 'nothing'}.")
 
     def _require_point(self, owner: str, number: int, count: int) -> None:
         if not 1 <= number <= count:

@@ -44,9 +44,7 @@ def figure(records: Iterable[Record], y: str | None = None, x: str | None = None
     if x is not None:
         traced = [r for r in records if isinstance(r, BranchRecord) and r.kind != "states"]
         if not traced:
-            raise InputError(
-                f"cannot plot against '{x}': only the diagram of a branch has a choice of x axis."
-            )
+            raise InputError(f"cannot plot against '{x}': only the diagram of a branch has a choice of x axis.")
         quantities.require(x, (name for branch in traced for name in branch.names))
     subjects = list(_subjects(records, x))
     known = [name for subject in subjects for name in subject.names]
@@ -64,9 +62,7 @@ def check_destination(path: str | os.PathLike[str]) -> None:
     extension = _format(file)
     try:
         if {extension, _format(Path(os.path.realpath(file)))} & {"h5", "hdf5", "toml"}:
-            raise InputError(
-                f"{file}: that is the name of a result or a model. Use one in .png, .pdf or .svg."
-            )
+            raise InputError(f"{file}: that is the name of a result or a model. Use one in .png, .pdf or .svg.")
         if file.is_dir():
             raise InputError(f"{file}: this is a folder. Name a file for the figure.")
         if extension not in FORMATS:

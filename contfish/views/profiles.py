@@ -16,9 +16,7 @@ from contfish.views.stability import stability
 LONGEST_LEGEND = 16
 
 
-def profiles(
-    points: Sequence[PointRecord], origin: Origin, y: str | None = None, ax: Axes | None = None
-) -> Figure:
+def profiles(points: Sequence[PointRecord], origin: Origin, y: str | None = None, ax: Axes | None = None) -> Figure:
     """Draw the points, one panel per quantity. On a given `ax`, draw `y` or else the first state."""
     return render(picture(points, origin, y), ax)
 
@@ -37,9 +35,7 @@ def picture(points: Sequence[PointRecord], origin: Origin, y: str | None = None)
     panels = [_panel(points, name) for name in ([y] if y else _shown(points, origin))]
     if y is None and len(points) == 1:
         cycle = points[0].profiles
-        fields = [
-            name for name in quantities.model_table(origin, "states") if np.ndim(cycle.get(name, 0)) == 2
-        ]
+        fields = [name for name in quantities.model_table(origin, "states") if np.ndim(cycle.get(name, 0)) == 2]
         panels += [partial(colour_map, name=n, t=cycle["t"], x=cycle["x"], samples=cycle[n]) for n in fields]
     if y is None and _is_long_vector(points[0], origin):
         panels = [partial(_draw_components, points=points)]

@@ -33,8 +33,6 @@ def region_numbers(curves: Iterable[np.ndarray]) -> np.ndarray:
 def _pixels(curve: np.ndarray) -> np.ndarray:
     """The pixels that a polygon passes through, without gaps."""
     corners = curve[np.isfinite(curve).all(axis=1)] * (PIXELS - 1)
-    chords = [
-        np.linspace(a, b, min(int(np.abs(b - a).max()), 100 * PIXELS) + 2) for a, b in pairwise(corners)
-    ]
+    chords = [np.linspace(a, b, min(int(np.abs(b - a).max()), 100 * PIXELS) + 2) for a, b in pairwise(corners)]
     pixels = np.rint(np.concatenate([corners, *chords])).astype(int)
     return pixels[((pixels >= 0) & (pixels < PIXELS)).all(axis=1)]

@@ -184,12 +184,8 @@ def _value_columns(shown: Sequence[PointRecord], origin: Origin) -> list[Column]
     ]
 
 
-def _measure_columns(
-    rows: Sequence[Mapping[str, float]], names: Iterable[str], optional: bool = False
-) -> list[Column]:
-    return [
-        Column(name, [_measure(name, row.get(name)) for row in rows], optional=optional) for name in names
-    ]
+def _measure_columns(rows: Sequence[Mapping[str, float]], names: Iterable[str], optional: bool = False) -> list[Column]:
+    return [Column(name, [_measure(name, row.get(name)) for row in rows], optional=optional) for name in names]
 
 
 def _remarks(record: BranchRecord) -> list[Text]:
@@ -238,8 +234,7 @@ def _value_grid(values: Mapping[str, float]) -> Grid:
     suffixes = list(dict.fromkeys(name.removeprefix(quantities.stem(name)) for name in values))
     plain = "mean" if len(suffixes) > 1 else ""
     columns = [
-        Column(suffix[1:] or plain, [_number(values.get(stem + suffix)) for stem in stems])
-        for suffix in suffixes
+        Column(suffix[1:] or plain, [_number(values.get(stem + suffix)) for stem in stems]) for suffix in suffixes
     ]
     return Grid([Column("quantity", stems, numeric=False), *columns])
 

@@ -107,9 +107,7 @@ def test_the_square_has_double_eigenvalues(no_fallback):
     square, tracker = sp.kronsum(laplacian(24), laplacian(24)), Tracker()
     spectrum = np.add.outer(modes(24), modes(24)).ravel()
     for growth in (0, 45, 55):
-        assert_leading(
-            tracker.leading(as_matrix(square + growth * sp.eye_array(576)), None), spectrum + growth
-        )
+        assert_leading(tracker.leading(as_matrix(square + growth * sp.eye_array(576)), None), spectrum + growth)
     jacobian = fields(square, sp.eye_array(576), [0.02, 0.01], BRUSSELATOR)
     assert_leading(tracker.leading(as_matrix(jacobian), None), of_modes(spectrum, [0.02, 0.01], BRUSSELATOR))
 
@@ -187,9 +185,7 @@ def test_random_canonical_systems_match_the_dense_solver(seed):
     random = np.random.default_rng(seed)
     a, b, c = random.standard_normal((3, 2, 2))
     b = b @ b.T * (seed > 0)  # zero where the control is at a bound
-    local = [
-        np.block([[a * x, b], [(c + c.T) * x, 0.1 * np.eye(2) - a.T * x]]) for x in np.linspace(1, 2, 70)
-    ]
+    local = [np.block([[a * x, b], [(c + c.T) * x, 0.1 * np.eye(2) - a.T * x]]) for x in np.linspace(1, 2, 70)]
     jacobian = sp.kron(laplacian(70), np.diag([0.01, 0.2, -0.01, -0.2])) + sp.block_diag(local)
     found = Tracker().strip(as_matrix(in_units(jacobian, [1e3, 1e-6, 1, 1e6])), None, 0.1)
     expected = np.sort(la.eigvals(jacobian.toarray()).real)[139::-1]
@@ -231,9 +227,7 @@ def test_hopf_eigenvectors_do_not_depend_on_units(no_fallback, size):
     values, right, left = eigenvectors(as_matrix(in_units(jacobian, units)), None, value + 0.01)
     assert values == pytest.approx([value], rel=1e-10)
     right, left = right * units[:, None], left / units[:, None]
-    assert_eigenvectors(
-        jacobian, sp.eye_array(2 * size), values, right / la.norm(right), left / la.norm(left)
-    )
+    assert_eigenvectors(jacobian, sp.eye_array(2 * size), values, right / la.norm(right), left / la.norm(left))
 
 
 @pytest.mark.parametrize("idle", [0, 3, 5000])

@@ -41,9 +41,7 @@ def test_accuracy_does_not_depend_on_units(kind, seed):
     assert np.abs(x / columns - 1).max() < 1e-13 * np.linalg.cond(array)
 
 
-@pytest.mark.parametrize(
-    ("array", "null"), [([[1, -2], [2, -4]], [1, 0.5]), ([[0, 0], [0, 1]], [1, 0]), ([[0]], [1])]
-)
+@pytest.mark.parametrize(("array", "null"), [([[1, -2], [2, -4]], [1, 0.5]), ([[0, 0], [0, 1]], [1, 0]), ([[0]], [1])])
 def test_a_singular_matrix_gives_its_null_vector(kind, array, null):
     x = kind(np.array(array)).solve(np.ones(len(null)))
     assert 1e13 < abs(x[0]) < np.inf

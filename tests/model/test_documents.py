@@ -74,9 +74,7 @@ def test_a_field_is_sought_beside_the_file_that_names_it(write):
 
 def test_a_fault_in_a_parent_names_the_parent(write):
     write("base.toml", 'states.q.rate = "-r * q"')
-    with pytest.raises(
-        InputError, match=r"^a.toml, states.q.rate \(inherited from base.toml\): unknown name"
-    ):
+    with pytest.raises(InputError, match=r"^a.toml, states.q.rate \(inherited from base.toml\): unknown name"):
         load(write("a.toml", 'extends = "base"'))
 
 

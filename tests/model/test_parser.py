@@ -54,9 +54,7 @@ def test_a_number_needs_no_quotes():
     assert parse(-2, "here") == parse("-2", "here") == Number(-2.0)
 
 
-@pytest.mark.parametrize(
-    "name", ["lambda", "gamma", "E", "I", "ρ", "größe", "v₁", "exp", "if", "_a", "order"]
-)
+@pytest.mark.parametrize("name", ["lambda", "gamma", "E", "I", "ρ", "größe", "v₁", "exp", "if", "_a", "order"])
 def test_names_are_the_users(name):
     assert parse(name, "here") == Name(name)
 

@@ -95,9 +95,7 @@ def path(shore, states):
 @pytest.fixture
 def unreached(shore, states):
     target, reason = states.points[2], "The continuation turned back [/at] a fold."
-    return PathRecord(
-        "canonical", shore, target.parameters, target, False, reason, {"share": 0.9996}, label="p2"
-    )
+    return PathRecord("canonical", shore, target.parameters, target, False, reason, {"share": 0.9996}, label="p2")
 
 
 @pytest.fixture
@@ -155,9 +153,7 @@ def cusp():
     """The folds of u' = a + b u − u³: (a, b) = (−2u³, 3u²), from the top of the box and back to it."""
     origin = origin_of("cusp", {"states": {"u": {}}}, follow="fold", ranges={"a": [-3, 3], "b": [-1, 3]})
     points = [
-        PointRecord(
-            "regular" if u else "cusp", {"a": -2 * u**3, "b": 3 * u**2}, {"u": u}, {"unstable": int(u > 0)}
-        )
+        PointRecord("regular" if u else "cusp", {"a": -2 * u**3, "b": 3 * u**2}, {"u": u}, {"unstable": int(u > 0)})
         for u in np.arange(-20, 21) / 20
     ]
     return BranchRecord("curve", origin, ("a", "b"), tuple(points), RANGE).labelled("b3")

@@ -43,7 +43,5 @@ def _of_size(pencil: Pencil, labels: np.ndarray, chosen: np.ndarray, size: int) 
 
 
 def _restricted(pencil: Pencil, kept: np.ndarray) -> Pencil:
-    blocks = (
-        pencil.pattern.sparse(entries).tocsr()[kept][:, kept] for entries in (pencil.jacobian, pencil.mass)
-    )
+    blocks = (pencil.pattern.sparse(entries).tocsr()[kept][:, kept] for entries in (pencil.jacobian, pencil.mass))
     return Pencil.of(*map(Sparse, blocks))

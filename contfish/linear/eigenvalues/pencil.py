@@ -44,9 +44,7 @@ class Pencil:
         if isinstance(jacobian, Banded) and (mass is None or isinstance(mass, Banded)):
             pencil = _banded(jacobian.band, np.ones((1, jacobian.size)) if mass is None else mass.band)
         else:
-            pencil = _sparse(
-                jacobian.sparse(), sp.eye_array(jacobian.size) if mass is None else mass.sparse()
-            )
+            pencil = _sparse(jacobian.sparse(), sp.eye_array(jacobian.size) if mass is None else mass.sparse())
         require_finite(pencil.jacobian)
         require_finite(pencil.mass)
         return pencil

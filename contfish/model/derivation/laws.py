@@ -106,8 +106,11 @@ def _two_terms(terms: Terms, law: Law, nonnegative: Set[Symbol]) -> Law:
     (a, P), (b, Q) = ((S.Zero, c) if e == LOGARITHM else (e, e * c) for e, c in terms.items())
     (size_p, P), (size_q, Q) = split_sign(P, nonnegative), split_sign(Q, nonnegative)
     first, last = where(less(a, b), P, Q), where(less(a, b), Q, P)
-    ratio = positive(where(both(less(0, first), less(last, 0)), -P / Q, UNDEFINED))
-    peak = cancel_powers(power(size_p / size_q * ratio, sympy.cancel(1 / (b - a))), nonnegative)
+    peaked, exponent = both(less(0, first), less(last, 0)), sympy.cancel(1 / (b - a))
+    size, ratio = size_p / size_q, -P / Q
+    if exponent.could_extract_minus_sign():  # the same, in the form that people write
+        size, ratio, exponent = 1 / size, 1 / ratio, -exponent
+    peak = cancel_powers(power(size * positive(where(peaked, ratio, UNDEFINED)), exponent), nonnegative)
     law = _clipped(replace(law, interior=peak))
     # The peak is never below 0. Testing for it would put a kink where a stock, and so the peak, is 0.
     at_low = either(both(at_most(first, 0), at_most(last, 0)), S.Zero if law.low == 0 else law.at_low)

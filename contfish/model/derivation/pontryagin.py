@@ -43,9 +43,7 @@ class Conditions:
 
 def derive(spec: Specification, site: str) -> Conditions:
     sources = {name: _or_zero(state.sources.get(site)) for name, state in spec.states.items()}
-    nonnegative = frozenset(
-        Symbol(name) for name, s in spec.states.items() if s.min and symbolic(s.min).is_nonnegative
-    )
+    nonnegative = frozenset(Symbol(name) for name, s in spec.states.items() if s.min and symbolic(s.min).is_nonnegative)
     named = {name: symbolic(definition.expression) for name, definition in spec.definitions.items()}
     if spec.objective:
         named[layout.PROFIT] = _or_zero(spec.objective.profits.get(site))
@@ -90,9 +88,7 @@ def _laws(spec: Specification, site: str, hamiltonian: Expr, known: frozenset[Sy
         elif is_linear(hamiltonian, k):
             raise InputError(f"{spec.source}, controls.{k}: {_why_linear(hamiltonian, k, site, low, high)}")
         else:
-            derived.append(
-                closed_law(hamiltonian, k, low, high, free - {k}, known) or searched_law(k, low, high)
-            )
+            derived.append(closed_law(hamiltonian, k, low, high, free - {k}, known) or searched_law(k, low, high))
     return (*derived, *written)
 
 
@@ -104,9 +100,7 @@ def _why_linear(hamiltonian: Expr, k: Symbol, site: str, low: Expr | None, high:
     if low is None or high is None:
         missing = " and ".join(name for name, bound in (("min", low), ("max", high)) if bound is None)
         return f"the Hamiltonian is linear in '{k}', which has no {missing}, so it is unbounded. {cure}"
-    return (
-        f"the Hamiltonian is linear in '{k}'; bang-bang and singular controls are not supported yet. {cure}"
-    )
+    return f"the Hamiltonian is linear in '{k}'; bang-bang and singular controls are not supported yet. {cure}"
 
 
 def _or_zero(expression: Expression | None) -> Expr:

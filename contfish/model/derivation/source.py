@@ -114,8 +114,6 @@ def _python(expression: Expr, code: Mapping[Symbol, str]) -> str:
     if expression.is_Add or expression.is_Mul:
         return "(" + (" + " if expression.is_Add else " * ").join(arguments) + ")"
     if expression.is_Pow and expression.exp.is_Integer:
-        raised = (
-            arguments[0] if abs(expression.exp) is S.One else f"({arguments[0]} ** {abs(expression.exp)})"
-        )
+        raised = arguments[0] if abs(expression.exp) is S.One else f"({arguments[0]} ** {abs(expression.exp)})"
         return raised if expression.exp > 0 else f"(1.0 / {raised})"
     return _TEMPLATES[f.power if expression.is_Pow else expression.func].format(*arguments)

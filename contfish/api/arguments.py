@@ -1,0 +1,84 @@
+"""Check what a caller passes to a verb."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+from contfish.errors import InputError, suggestion
+from contfish.model.evaluation import evaluate
+from contfish.model.parser import parse
+from contfish.model.tree import names
+from contfish.records import PointRecord
+
+
+def number(value: Any, place: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{place}: expected a finite number, not {value!r}.")
+    return float(value)
+
+
+def count(value: Any, place: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{place}: expected a whole number from 1 up, not {value!r}.")
+    return int(value)
+
+
+def tolerance(value: Any, default: float) -> float:
+    if value is None:
+        return default
+    if not 1e-13 <= number(value, "tolerance") < 1:
+        raise InputError(f"tolerance: it is a relative error, from 1e-13 to below 1, and cannot be {value:g}.")
+    return float(value)
+
+
+def parameter(name: Any, known: Mapping[str, float], place: str) -> str:
+    if not isinstance(name, str) or name not in known:
+        advice = suggestion(str(name), known) or f" There are: {', '.join(known) or 'none'}."
+        raise InputError(f"{place}: unknown parameter {name!r}.{advice}")
+    return name
+
+
+def limits(name: str, ends: Any) -> tuple[float, float]:
+    place = f"range of {name}"
+    try:
+        first, last = ends
+    except (TypeError, ValueError):
+        raise InputError(f"{place}: expected (low, high), not {ends!r}.") from None
+    low, high = number(first, place), number(last, place)
+    if not low < high:
+        raise InputError(f"{place}: {low:g} to {high:g} is no range; its first end must lie below its second.")
+    if not 1e-10 * max(abs(low), abs(high)) < high - low < 1e100:
+        raise InputError(f"{place}: {low!r} to {high!r} is too narrow or too wide for floating point.")
+    return low, high
+
+
+def wanted(name: str, at: Any, ends: tuple[float, float]) -> tuple[float, ...]:
+    """The values of `at`: a number, several, or either of them under the parameter's name."""
+    if isinstance(at, Mapping):
+        if others := set(at) - {name}:
+            raise InputError(f"at: '{others.pop()}' is not the parameter that varies, which is '{name}'.")
+        at = at.get(name)
+    values = () if at is None else at if isinstance(at, Iterable) and not isinstance(at, str) else (at,)
+    checked = tuple(number(value, "at") for value in values)
+    for value in checked:
+        if not ends[0] <= value <= ends[1]:
+            raise InputError(f"at: {name} = {value:g} lies outside the range {ends[0]:g} to {ends[1]:g}.")
+    return checked
+
+
+def condition(text: str | None) -> Callable[[PointRecord], bool] | None:
+    """A test on a point's parameters, values and measures, such as "u.max > 4"."""
+    if text is None:
+        return None
+    if not isinstance(text, str):
+        raise InputError('stop: expected a condition as text, such as "u.max > 4".')
+    expression = parse(text, "stop", dotted=True)
+
+    def holds(point: PointRecord) -> bool:
+        known = {**point.measures, **point.values, **point.parameters}
+        for name in sorted(names(expression) - {*known, "pi"}):
+            raise InputError(f"stop: unknown name '{name}'.{suggestion(name, known)}")
+        return abs(float(evaluate(expression, known))) > 0
+
+    return holds

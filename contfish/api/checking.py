@@ -1,0 +1,29 @@
+"""The verb `check`: a model's canonical system in words, and where its hand-written parts differ from it."""
+
+from dataclasses import dataclass
+
+from contfish.api import sources
+from contfish.errors import InputError
+from contfish.model.model import Model
+from contfish.space.comparison import Difference, differences
+
+
+@dataclass(frozen=True)
+class Report:
+    text: str
+    latex: str
+    differences: list[Difference]
+    """Each has the `place` of a hand-written part, a `description`, and a `factor` if it is off by a constant."""
+
+    def __str__(self) -> str:
+        return "\n".join([self.text, *(f"{found.place}: {found.description}" for found in self.differences)])
+
+
+def check(model: Model) -> Report:
+    """Derive Pontryagin's conditions, and compare each hand-written law, rate and flux with the derived one."""
+    from contfish.model.derivation.display import as_latex, as_text
+
+    if not isinstance(sources.checked(model, "check"), Model):
+        raise InputError("check: Equations have nothing to derive; it takes a Model.")
+    found = differences(sources.discretized(model))
+    return Report(as_text(model.spec), as_latex(model.spec), found)

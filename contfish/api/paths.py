@@ -1,0 +1,108 @@
+"""A solution in time, as users see it."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contfish.api.points import Point, Provenance, UnknownName
+from contfish.errors import ComputationError
+from contfish.records import PathRecord
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from contfish.api.sources import Source
+
+
+class Path:
+    """`path[name]` is a quantity at the times `path.t`. A path that was not reached has none, and no value."""
+
+    def __init__(self, record: PathRecord, source: "Source | None" = None) -> None:
+        self._record, self._provenance = record, Provenance(record.origin, source)
+
+    @property
+    def label(self) -> str:
+        return self._record.label
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(self._record.parameters)
+
+    @property
+    def target(self) -> Point | None:
+        return Point(self._record.target, self._provenance) if self._record.target else None
+
+    @property
+    def reached(self) -> bool:
+        return self._record.reached
+
+    @property
+    def reason(self) -> str:
+        """Why it ended as it did."""
+        return self._record.reason
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._record.warnings
+
+    @property
+    def value(self) -> float | None:
+        return self._measure("value")
+
+    @property
+    def error(self) -> float | None:
+        """The estimated relative error of its value."""
+        return self._measure("error")
+
+    @property
+    def distance(self) -> float | None:
+        """From the target at the last time, relative to the size of each state."""
+        return self._measure("distance")
+
+    @property
+    def share(self) -> float | None:
+        """How far the start could be moved from the target's own state to the one asked for, from 0 to 1."""
+        return self._measure("share")
+
+    @property
+    def extinction(self) -> float | None:
+        """In a simulation, the first time at which a state reached its `min`."""
+        return self._measure("extinction")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._record.series)
+
+    @property
+    def t(self) -> np.ndarray:
+        return self["t"]
+
+    @property
+    def final(self) -> dict[str, float]:
+        """Each quantity at the last time."""
+        return {name: float(series[-1]) for name, series in self._record.series.items()}
+
+    @property
+    def profiles(self) -> dict[str, np.ndarray]:
+        """`x` and, as times × places, each quantity that lives on the domain."""
+        return {name: profile.copy() for name, profile in self._record.profiles.items()}
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if not self._record.series:
+            raise ComputationError(f"there is no path to read: {self.reason}")
+        if name not in self._record.series:
+            raise UnknownName(name, self._record.series)
+        return self._record.series[name].copy()
+
+    def plot(self, y: str | None = None, ax: Any = None, log_time: bool = False) -> "Figure":
+        from contfish.views.paths import paths
+
+        return paths([self._record], y, ax, log_time)
+
+    def __repr__(self) -> str:
+        outcome = self.reason if self.value is None else f"value {self.value:.7g}"
+        return f"<Path {self.label}: {outcome}>"
+
+    def _measure(self, name: str) -> float | None:
+        value = self._record.measures.get(name)
+        return None if value is None or np.isnan(value) else float(value)

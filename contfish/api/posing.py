@@ -1,0 +1,15 @@
+"""The Problem that a finished branch solves, so that it can be solved again or taken further."""
+
+from contfish.api.sources import Source, steady_problem
+from contfish.continuation.curve import Range
+from contfish.continuation.system import Problem
+from contfish.errors import InputError
+from contfish.records import BranchRecord
+
+
+def problem_of(record: BranchRecord, source: Source, name: str, limits: Range) -> Problem:
+    """`name` is the varied parameter that is to serve as p."""
+    settings = record.origin.settings
+    if record.kind == "branch":
+        return steady_problem(source, name, limits, settings["tolerance"], settings["stability"])
+    raise InputError(f"{record.label}: a result of the kind '{record.kind}' cannot be solved again.")

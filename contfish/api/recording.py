@@ -1,0 +1,107 @@
+"""Where results go while a verb runs: to a file, to a progress report and to warnings."""
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from contfish.continuation.tracing import Observer, Traced, unexplained
+from contfish.errors import ResultWarning
+from contfish.records import BranchRecord, End, PathRecord, PointRecord
+
+if TYPE_CHECKING:
+    from contfish.store import Writer
+
+File = str | os.PathLike[str] | None
+Progress = Callable[[str], None] | None
+"""Is told what is going on, in a short phrase, many times a second."""
+
+Record = TypeVar("Record", BranchRecord, PathRecord)
+
+
+class Recorder:
+    def __init__(self, writer: "Writer | None", progress: Progress) -> None:
+        self._writer, self._progress = writer, progress
+        self._counts: Counter[str] = Counter()
+        self.warnings: list[str] = []
+
+    def say(self, text: str) -> None:
+        if self._progress:
+            self._progress(text)
+
+    def branch(self, header: BranchRecord, trace: Callable[[Observer], Traced]) -> BranchRecord:
+        """Store each point of a branch as `trace` finds it, and then the whole."""
+        writer, seen = self._writer, 0
+        key = writer.begin(header) if writer else None
+
+        def observe(position: int, point: PointRecord) -> None:
+            nonlocal seen
+            seen += 1
+            if writer and key is not None:
+                writer.add(key, position, point)
+            where = ", ".join(f"{name} = {point.parameters[name]:.6g}" for name in header.varied)
+            self.say(f"branch {self._counts[header.prefix] + 1}, point {seen}: {where}")
+
+        traced = trace(observe)
+        notes = (*header.warnings, *_reservations(header, traced))
+        record = replace(header, points=traced.points, ends=traced.ends, warnings=notes)
+        if writer and key is not None:
+            writer.finish(key, record)
+        return self._labelled(record, writer.labels[key] if writer and key is not None else None)
+
+    def put(self, record: Record) -> Record:
+        """Store a result that is complete."""
+        return self._labelled(record, self._writer.labels[self._writer.put(record)] if self._writer else None)
+
+    def _labelled(self, record: Record, label: str | None) -> Record:
+        self._counts[record.prefix] += 1
+        label = label or f"{record.prefix}{self._counts[record.prefix]}"
+        self.warnings += [f"{label}: {warning}" for warning in record.warnings]
+        return record.labelled(label)
+
+
+@contextmanager
+def recording(file: File, progress: Progress) -> Iterator[Recorder]:
+    """The file is checked before any work is done, and keeps what was computed however the verb ends."""
+    with ExitStack() as stack:
+        writer = None
+        if file is not None:
+            from contfish.store import Writer
+
+            writer = stack.enter_context(Writer(file))
+        # The matrices are small, and threads that wait for each other cost more than they save.
+        stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+        yield (recorder := Recorder(writer, progress))
+    for warning in recorder.warnings:
+        warnings.warn(warning, ResultWarning, stacklevel=4)
+
+
+def missed_tolerance(points: Sequence[PointRecord], tolerance: float) -> tuple[str, ...]:
+    errors = [error for point in points if not (error := point.measures.get("error", 0.0)) <= tolerance]
+    if not errors:
+        return ()
+    return (
+        f"{len(errors)} of {len(points)} points miss the tolerance {tolerance:g}, with estimated errors up to "
+        f"{max(errors):.1e}; the mesh is fixed by the model, or as fine as is allowed.",
+    )
+
+
+def _reservations(header: BranchRecord, traced: Traced) -> Iterator[str]:
+    name = header.varied[0]
+    yield from missed_tolerance(traced.points, header.origin.settings["tolerance"])
+    if header.kind != "curve":
+        yield from unexplained(traced.points, name)
+    for end, point in zip(traced.ends, (traced.points[0], traced.points[-1]), strict=True):
+        if end is End.STALLED:
+            yield f"it ends at {name} = {point.parameters[name]:.8g} because {end.explanation}."
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

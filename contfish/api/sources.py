@@ -1,0 +1,105 @@
+"""What results come from, a Model or Equations, and the Problem that each of them poses."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contfish.continuation.curve import Range
+from contfish.continuation.equations import Equations, EquationsProblem
+from contfish.continuation.steady import SteadyProblem
+from contfish.errors import InputError
+from contfish.model.layout import TIME
+from contfish.model.model import Model
+from contfish.model.specification import Specification
+from contfish.model.tree import names
+from contfish.records import Origin, PointRecord
+
+if TYPE_CHECKING:
+    from contfish.space.discretization import Discretization
+
+Source = Model | Equations
+
+STEADY_TOLERANCE = 1e-7
+
+
+def checked(source: Any, verb: str) -> Source:
+    if not isinstance(source, Source):
+        advice = f" Did you mean cf.load({source!r})?" if isinstance(source, str) else ""
+        raise InputError(f"{verb}: expected a Model or Equations, not {type(source).__name__}.{advice}")
+    return source
+
+
+def place_of(source: Source) -> str:
+    """What messages call it."""
+    return source.spec.source if isinstance(source, Model) else "Equations"
+
+
+def origin_of(source: Source, **settings: Any) -> Origin:
+    return Origin(source.record() if isinstance(source, Model) else None, settings)
+
+
+def at_parameters(source: Source, values: Mapping[str, float]) -> Source:
+    """The source with these values, where it has such parameters. One that follows others goes on doing so."""
+    while differing := [name for name, now in source.parameters.items() if values.get(name, now) != now]:
+        if isinstance(source, Model):
+            spec = source.spec
+            differing = [name for name in differing if not _leaders(spec, name) & set(differing)]
+        source = source.with_parameters({name: values[name] for name in differing})
+    return source
+
+
+def steady_problem(
+    source: Source,
+    parameter: str | None = None,
+    limits: Range | None = None,
+    tolerance: float = STEADY_TOLERANCE,
+    stability: bool = True,
+) -> SteadyProblem:
+    if isinstance(source, Equations):
+        return EquationsProblem(source, parameter, stability)
+    from contfish.space.problem import ModelProblem, Settings
+
+    if depends_on_time(source.spec):
+        advice = "Use cycles for its periodic solutions." if source.spec.period else "Use simulate."
+        raise InputError(f"{source.spec.source}: it depends on t, so it has no steady states. {advice}")
+    return ModelProblem(discretized(source), Settings(tolerance, stability, parameter, limits))
+
+
+def discretized(model: Model) -> "Discretization":
+    """The model on its first mesh, once its controls are known to have an optimum."""
+    from contfish.space.maxima import check_maxima
+    from contfish.space.meshing import first_space
+
+    space = first_space(model.spec)
+    check_maxima(space.at({}))
+    return space
+
+
+def depends_on_time(spec: Specification) -> bool:
+    expressions = [
+        *(e for s in spec.states.values() for e in (*s.sources.values(), *s.costate_sources.values())),
+        *(e for c in spec.controls.values() for e in (c.min, c.max, c.law) if e),
+        *(spec.objective.profits.values() if spec.objective else ()),
+    ]
+    return any(TIME in names(expression) for expression in expressions)
+
+
+def check_fits(source: Source, point: PointRecord) -> None:
+    """Refuse a point that is a solution of other unknowns."""
+    solution = point.arrays["solution"]
+    if isinstance(source, Equations):
+        fits = np.shape(solution) == (1, len(source.guess))
+    else:
+        named = all(name in point.values for name in source.spec.unknowns)
+        spatial = ("degree" in point.arrays) == bool(source.spec.domain)
+        order = [name for name in point.values if name in source.spec.unknowns] == list(source.spec.unknowns)
+        fits = named and spatial and order and solution.shape[-1] == len(source.spec.unknowns)
+    if not fits:
+        raise InputError(f"{point.label or 'start'}: its unknowns are not those of {place_of(source)}.")
+
+
+def _leaders(spec: Specification, name: str) -> set[str]:
+    """The parameters that this one follows, directly or not."""
+    direct = names(spec.parameters[name]) & set(spec.parameters)
+    return direct.union(*(_leaders(spec, leader) for leader in direct))

@@ -1,0 +1,192 @@
+"""Collect the distinct solutions that Newton's method reaches from many starts, with deflation."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from contfish.continuation import families
+from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.steady import SteadyProblem, isolated_node
+from contfish.continuation.system import Event, Node
+from contfish.records import PointRecord
+
+MOST = 40
+"""A search stops when it has this many solutions."""
+
+_SAME = 1e-6
+_SMALL = 12  # up to this size, Gauss–Newton is cheap enough to try whenever Newton's method fails
+
+
+@dataclass
+class Solution:
+    u: np.ndarray
+    family: int = 0
+    """The dimension of the continuum that it belongs to."""
+    relatives: list[np.ndarray] = field(default_factory=list)
+
+    def recorded(self, problem: SteadyProblem) -> tuple[Node, PointRecord] | None:
+        """None if the equations have no derivative here, so that there is no stability to report."""
+        node = isolated_node(problem, self.u, 0.0)
+        if not np.isfinite(node.jacobian.solve(self.u * 0)).all():
+            return None
+        event = Event(measures={"family": self.family} if self.family else {})
+        return node, problem.record(node, problem.reading(node.x, node.jacobian), event)
+
+
+@dataclass(frozen=True)
+class Found:
+    points: tuple[PointRecord, ...]
+    """From the best to the worst."""
+    exhausted: bool
+    """Whether the search ended because it found no more, and not at its limit."""
+
+
+P = TypeVar("P", bound=SteadyProblem, covariant=True)
+
+
+class Search(Generic[P]):
+    """Solutions that are not `valid` are remembered too, so that deflation steers away from them."""
+
+    def __init__(self, problem: P, p: float, valid: Callable[[np.ndarray], bool]) -> None:
+        self.problem, self.p, self.valid = problem, p, valid
+        self.found: list[Solution] = []
+        self.invalid: list[np.ndarray] = []
+        self._degenerate: bool | None = None
+
+    def attempt(self, guess: np.ndarray, deflate: bool = False) -> bool:
+        """Start from a guess. True if that gave a new valid solution."""
+        deflation = self._deflation if deflate and self.found and not self.found[0].family else None
+        u = self.solve(guess) if deflation is None else newton(self.problem, guess, self.p, 30, deflation)
+        return u is not None and self.add(u)
+
+    def solve(self, guess: np.ndarray) -> np.ndarray | None:
+        problem, p = self.problem, self.p
+        if not np.isfinite(problem.residual(guess, p)).all():
+            return None
+        if self._degenerate is None:
+            generic = (guess + 0.1) * (1 + 0.1 * np.sin(1.0 + problem.fields))
+            self._degenerate = families.is_singular(problem, generic, p)
+        u = families.nearest_solution(problem, guess, p) if self._degenerate else None
+        if u is None:
+            u = newton(problem, guess, p, 100 if len(guess) <= _SMALL else 40)
+        return u
+
+    def add(self, u: np.ndarray) -> bool:
+        if self._knows(u) or self._underflows(u):
+            return False
+        if not self.valid(u):
+            self.invalid = [*self.invalid[-20:], u]
+            return False
+        family = families.dimension(self.problem, u, self.p)
+        for known in (known for known in self.found if known.family):
+            near = sorted([known.u, *known.relatives], key=lambda member: np.abs(member - u).max())
+            singular = family or families.is_singular(self.problem, u, self.p)
+            if singular and families.connected(self.problem, near[0], u, self.p):
+                known.relatives.append(u)
+                return False
+        self.found.append(Solution(u, family))
+        return True
+
+    def _known(self) -> np.ndarray:
+        return np.array([*(solution.u for solution in self.found), *self.invalid])
+
+    def _knows(self, u: np.ndarray) -> bool:
+        if not len(known := self._known()):
+            return False
+        sizes = field_sizes(u, self.problem.fields)
+        floor = 1e-3 * field_sizes(np.median(np.abs(known), axis=0), self.problem.fields)
+        return bool((np.abs(known - u) <= _SAME * np.maximum(sizes, floor)).all(axis=1).any())
+
+    def _underflows(self, u: np.ndarray) -> bool:
+        """Far out, an equation such as x·exp(−x) = 0 holds in floating point, and is flat."""
+        if len(u) > _SMALL:
+            return False
+        flat = ~self.problem.jacobian(u, self.p).dense().any(axis=1)
+        flat &= self.problem.residual(u * 1.001 + 1e-9, self.p) == 0
+        return any(self.problem.residual(u * 0.5**k, self.p)[flat].any() for k in range(1, 40 * flat.any()))
+
+    def _deflation(self, u: np.ndarray, step: np.ndarray) -> float:
+        """Newton's step for F·Π(1 + 1/d²), with d the distance to each known solution, is a multiple of F's.
+
+        See Farrell, Birkisson and Funke (2015), SIAM Journal on Scientific Computing 37.
+        """
+        sizes = field_sizes(np.abs([solution.u for solution in self.found]).max(axis=0), self.problem.fields)
+        sizes = np.where(sizes > 0, sizes, 1.0) * np.sqrt(len(u))
+        offsets = (u - self._known()) / sizes
+        squares = (offsets**2).sum(axis=1)
+        slope = (-2 * (offsets @ (step / sizes)) / (squares * (1 + squares))).sum()
+        return float(np.clip(1 / (1 - slope), -10, 10))
+
+
+def explore(
+    search: Search,
+    draw: Callable[[np.random.Generator], np.ndarray],
+    patience: int,
+    deflate: bool = True,
+) -> None:
+    """Try random guesses until `patience` of them in a row bring nothing new, or the limit is met."""
+    random, idle = np.random.default_rng(len(search.found)), 0
+    while idle < patience and len(search.found) < MOST:
+        guess = draw(random)
+        new = search.attempt(guess) or (deflate and idle % 3 == 0 and search.attempt(guess, deflate=True))
+        idle = 0 if new else idle + 1
+        idle += 4 * (not new and any(solution.relatives for solution in search.found))
+
+
+def magnitudes(random: np.random.Generator, count: int, hints: np.ndarray) -> np.ndarray:
+    """Positive numbers: near 1, near one of the hints, or of any size; alike, or each on its own."""
+    if count > 1 and random.random() < 0.3:
+        return magnitudes(random, 1, hints) * 10 ** random.normal(0, 0.3, count)
+    hints = np.abs(hints[np.isfinite(hints) & (hints != 0)])
+    hinted = np.log10(random.choice(hints, count)) if len(hints) else np.zeros(count)
+    choices = [
+        random.normal(0, 0.6, count),
+        hinted + random.normal(0, 0.3, count),
+        random.normal(0, 3.5, count),
+    ]
+    return 10 ** np.choose(random.choice(3, count if random.random() < 0.5 else 1), choices)
+
+
+def near_known(random: np.random.Generator, search: Search) -> np.ndarray:
+    """A guess between or beyond two known solutions, with each field scaled and shifted a little."""
+    fields = search.problem.fields
+    a, b = (search.found[i].u for i in random.integers(len(search.found), size=2))
+    guess = a + random.uniform(-0.5, 1.5) * (b - a)
+    factors, shifts = random.normal(0, random.choice([0.1, 0.5, 1.5]), (2, fields.max() + 1))[:, fields]
+    return guess * np.exp(factors) + random.choice([0, 1]) * shifts * field_sizes(abs(a) + abs(b), fields)
+
+
+def guessed_solution(problem: SteadyProblem, guess: np.ndarray) -> PointRecord | None:
+    u = Search(problem, 0.0, lambda u: True).solve(guess)
+    recorded = None if u is None else Solution(u).recorded(problem)
+    return recorded[1] if recorded else None
+
+
+def solutions_near(problem: SteadyProblem, guess: np.ndarray, effort: float) -> Found:
+    """Search a system of which nothing is known but a guess. Many unknowns are moved all together."""
+    search = Search(problem, 0.0, lambda u: True)
+    count = len(guess) if len(guess) <= _SMALL else 1
+
+    def draw(random: np.random.Generator) -> np.ndarray:
+        if search.found and random.random() < 0.5:
+            return near_known(random, search)
+        offsets = magnitudes(random, count, guess) * random.choice([-1, 0, 1], count, p=[0.4, 0.1, 0.5])
+        return guess * random.choice([0, 1]) + offsets
+
+    search.attempt(guess)
+    explore(search, draw, round(effort * (150 * count**0.5 if count == len(guess) else 20)))
+    recorded = filter(None, (solution.recorded(problem) for solution in search.found))
+    return Found(ranked(point for _, point in recorded), len(search.found) < MOST)
+
+
+def ranked(points: Iterable[PointRecord]) -> tuple[PointRecord, ...]:
+    """The highest profit first; without one, the stable and then the large. Rounding decides no tie."""
+
+    def rank(point: PointRecord) -> tuple[float, ...]:
+        merit = -float(f"{point.values['profit']:.9g}") if "value" in point.measures else 0
+        count = point.measures.get("defect", point.measures.get("unstable", 0))
+        return merit, count, *(-float(f"{value:.6g}") for value in point.values.values())
+
+    return tuple(sorted(points, key=rank))

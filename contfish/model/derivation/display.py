@@ -1,0 +1,186 @@
+"""The canonical system, for people to read."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr, Function, S, Symbol
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from contfish.errors import InputError
+from contfish.model.derivation import functions as f
+from contfish.model.derivation.laws import Law
+from contfish.model.derivation.pontryagin import derive
+from contfish.model.derivation.translation import symbolic
+from contfish.model.specification import DOMAIN, Specification
+
+_INFIX = {
+    f.less: ("<", "<"),
+    f.at_most: ("<=", r"\le"),
+    f.equal: ("==", "="),
+    f.both: ("and", r"\wedge"),
+    f.either: ("or", r"\vee"),
+}
+_NAMES = {f.maximum: "max", f.minimum: "min", f.absolute: "abs", f.modulo: "mod", f.where: "where"}
+
+
+@dataclass(frozen=True)
+class _Notation:
+    """How an expression is written, and templates for the parts of an equation."""
+
+    write: Callable[[Expr], str]
+    rate: str
+    diffusion: str
+    flux: str
+    equation: str
+
+
+@dataclass(frozen=True)
+class _Line:
+    formula: str
+    remark: str = ""
+
+
+class _Text(StrPrinter):
+    def _print_Function(self, call: Expr) -> str:
+        if call.func in _INFIX:
+            return "(" + self.stringify(call.args, f" {_INFIX[call.func][0]} ") + ")"
+        return f"{_NAMES.get(call.func, call.func.__name__)}({self.stringify(call.args, ', ')})"
+
+
+class _Latex(LatexPrinter):
+    def _print_Function(self, call: Expr, exp: str | None = None) -> str:
+        if call.func in _INFIX:
+            return r"\left[" + f" {_INFIX[call.func][1]} ".join(map(self._print, call.args)) + r"\right]"
+        return super()._print_Function(Function(_NAMES[call.func])(*call.args) if call.func in _NAMES else call, exp)
+
+
+_TEXT = _Notation(
+    lambda e: _Text().doprint(e).replace("**", "^"), "d{}/dt", "{} d/dx({} d{}/dx)", "{} d{}/dn", "{} = {}"
+)
+_LATEX = _Notation(
+    _Latex().doprint, r"\partial_t {}", r"{} \partial_x\left({} \partial_x {}\right)", r"{} \partial_n {}", "{} &= {}"
+)
+
+
+def as_text(spec: Specification) -> str:
+    blocks = []
+    for heading, lines in _sections(spec, _TEXT):
+        rows = (f"  {line.formula}" + (f"    ({line.remark})" if line.remark else "") for line in lines)
+        blocks.append("\n".join([heading, *rows]))
+    return "\n\n".join([*blocks, *_validity(spec)]) + "\n"
+
+
+def as_latex(spec: Specification) -> str:
+    def escaped(text: str) -> str:
+        return text.replace("_", r"\_").replace("^", r"\^{}")
+
+    rows = []
+    for heading, lines in _sections(spec, _LATEX):
+        rows.append(rf"& \textbf{{{escaped(heading)}}}")
+        rows += [line.formula + (rf" && \text{{{escaped(line.remark)}}}" if line.remark else "") for line in lines]
+    return "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}\n"
+
+
+def _sections(spec: Specification, notation: _Notation) -> Iterator[tuple[str, list[_Line]]]:
+    for site in spec.sites:
+        if site != DOMAIN and spec.domain:
+            place = spec.domain.start if site == "left" else spec.domain.end
+            heading = f"At the {site} end, x = {_TEXT.write(_readable(symbolic(place)))}"
+        else:
+            heading = "On the domain" if spec.domain else "Canonical system" if spec.objective else "Equations"
+        yield heading, list(_lines(spec, site, notation))
+
+
+def _lines(spec: Specification, site: str, notation: _Notation) -> Iterator[_Line]:
+    def write(expression: Expr) -> str:
+        return notation.write(_readable(expression))
+
+    conditions, derived = derive(spec, site), derive(_all_derived(spec), site)
+    if spec.objective and conditions.hamiltonian != 0:
+        hamiltonian = -conditions.hamiltonian if spec.objective.minimize else conditions.hamiltonian
+        yield _Line(notation.equation.format("H", write(hamiltonian)), "the Hamiltonian, in current value")
+    for i, state in enumerate([*spec.states.values()] * (2 if spec.objective else 1)):
+        costate = i >= len(spec.states)
+        unknown = write(Symbol(spec.unknowns[i]))
+        diffusion = write(symbolic(state.diffusion)) if state.diffusion else None
+        if state.diffusion and symbolic(state.diffusion).is_Add:
+            diffusion = f"({diffusion})"
+        if site in state.fixed:
+            yield _Line(notation.equation.format(unknown, "0" if costate else write(symbolic(state.fixed[site]))))
+            continue
+        if site != DOMAIN and not diffusion:
+            continue
+        versions = [((*conditions.states, *conditions.costates)[i], "")]
+        if costate and site in state.costate_sources:
+            versions = [(versions[0][0], "as written"), (derived.costates[i - len(spec.states)], "as derived")]
+        for source, remark in versions:
+            left = notation.rate.format(unknown) if site == DOMAIN else notation.flux.format(diffusion, unknown)
+            transport = notation.diffusion.format(" -" if costate else " +", diffusion, unknown)
+            right = write(source) + (transport if site == DOMAIN and diffusion else "")
+            yield _Line(notation.equation.format(left, right), remark)
+    derivable = {law.control: law for law in derived.laws}
+    for law in conditions.laws:
+        if spec.controls[str(law.control)].law:
+            yield from _law_lines(law, conditions.hamiltonian, notation, "as written")
+            if derivable[law.control] != law:
+                yield from _law_lines(derivable[law.control], conditions.hamiltonian, notation, "as derived")
+        else:
+            yield from _law_lines(law, conditions.hamiltonian, notation, "")
+
+
+def _law_lines(law: Law, hamiltonian: Expr, notation: _Notation, how: str) -> Iterator[_Line]:
+    k = law.control
+    bounds = [
+        f"{word} {_TEXT.write(_readable(bound))}"
+        for word, bound in (("at least", law.low), ("at most", law.high))
+        if bound is not None
+    ]
+    if law.searched:
+        sides, remarks = (S.Zero, hamiltonian.diff(k)), [f"solved numerically for the best {k}"]
+    else:
+        sides, remarks = (k, law.interior), [] if how == "as written" else ["where H has a peak; else a bound"]
+    formula = notation.equation.format(*(notation.write(_readable(side)) for side in sides))
+    yield _Line(formula, "; ".join(filter(None, [how, *remarks, " and ".join(bounds)])))
+
+
+def _all_derived(spec: Specification) -> Specification:
+    """Without the hand-written parts, but for laws that nothing could replace."""
+    states = {name: replace(state, costate_sources={}) for name, state in spec.states.items()}
+    controls = {name: replace(control, law=None) for name, control in spec.controls.items()}
+    try:
+        for site in spec.sites:
+            derive(replace(spec, controls=controls), site)
+    except InputError:
+        return replace(spec, states=states)
+    return replace(spec, states=states, controls=controls)
+
+
+def _validity(spec: Specification) -> Iterator[str]:
+    limits = [
+        f"{name} {relation} {_TEXT.write(_readable(symbolic(bound)))}"
+        for name, state in spec.states.items()
+        for relation, bound in ((">=", state.min), ("<=", state.max))
+        if bound
+    ]
+    if limits:
+        yield (
+            f"The model is valid for {', '.join(limits)}. These are not constraints: a branch ends where it crosses\n"
+            "one, a simulated stock is absorbed at its min, and a path that crosses one is not admissible."
+        )
+
+
+def _readable(expression: Expr) -> Expr:
+    """In sympy's own functions, without the marks and guards that only computing needs."""
+    if expression.is_Rational and expression.q > 4:
+        return sympy.Float(repr(float(expression)), "")
+    if not expression.args:
+        return expression
+    if isinstance(expression, f.where) and expression.args[2] == f.UNDEFINED:
+        return _readable(expression.args[1])
+    arguments = [_readable(argument) for argument in expression.args]
+    if isinstance(expression, f.power) and arguments[0].is_Mul:
+        arguments[0] = sympy.factor_terms(arguments[0])
+    plain = {f.power: sympy.Pow, f.scaled: sympy.Mul, f.positive: lambda argument: argument}
+    return plain.get(expression.func, expression.func)(*arguments)

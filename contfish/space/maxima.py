@@ -1,0 +1,57 @@
+"""Refuse a control problem whose Hamiltonian has no maximum to speak of."""
+
+import numpy as np
+
+from contfish.errors import InputError
+from contfish.model import layout
+from contfish.model.evaluation import evaluate
+from contfish.model.specification import DOMAIN, Objective
+from contfish.space import pointwise
+from contfish.space.discretization import Galerkin
+
+
+def probes(galerkin: Galerkin, site: str, count: int = 600) -> np.ndarray:
+    """Kernel inputs at a site: valid states and costates of many sizes. They are the same each time."""
+    space, random = galerkin.space, np.random.default_rng(0)
+    sizes = 10 ** (random.normal(size=(count, space.width)) * random.choice([0.5, 1.5, 3.0], (count, 1)))
+    low, high = galerkin.bounds
+    with np.errstate(invalid="ignore"):
+        between = low + (high - low) * random.random(sizes.shape)
+    free = sizes * random.choice([-1, 1], sizes.shape)
+    fields = np.where(low > -np.inf, low + sizes, np.where(high < np.inf, high - sizes, free))
+    places = galerkin.places(random.random(count) if site == DOMAIN else np.full(count, float(site == "right")))
+    places[:, 1] = random.random(count) * (
+        evaluate(space.spec.period, galerkin.parameters) if space.spec.period else 10
+    )
+    return np.hstack([np.where(np.isfinite(between), between, fields), places])
+
+
+def check_maxima(galerkin: Galerkin) -> None:
+    """For some costates a sound Hamiltonian may be unbounded, as ln k + λk is for λ ≥ 0.
+
+    A control is refused if that happens, and no state and costate give it a value off its bounds.
+    """
+    spec = galerkin.space.spec
+    for position, site in enumerate(spec.sites):
+        derived = [name for name, control in spec.controls.items() if site in control.sites and not control.law]
+        if not derived:
+            continue
+        z, names = probes(galerkin, site), layout.outputs(spec, site)
+        outputs = pointwise.outputs(galerkin.space.kernel, position, z, galerkin.vector, len(names))
+        inputs = zip((*spec.unknowns, *layout.place_names(spec)), z.T, strict=True)
+        known = {**galerkin.parameters, **{name: column for name, column in inputs if name}}
+        for name in derived:
+            control, k = spec.controls[name], outputs[:, names.index(name)]
+            interior = np.isfinite(k)
+            for bound in filter(None, (control.min, control.max)):
+                interior &= k != evaluate(bound, known)
+            if not interior.any() and not (np.isfinite(k).all() and np.isfinite(outputs[:, -1]).any()):
+                raise InputError(f"{spec.source}, controls.{name}: {_why(name, spec.objective)}")
+
+
+def _why(name: str, objective: Objective | None) -> str:
+    optimum = "minimum" if objective and objective.minimize else "maximum"
+    return (
+        f"the Hamiltonian is unbounded in '{name}', so it has no {optimum}. "
+        f"Check the signs and exponents of the terms in '{name}', or give it a min and a max."
+    )

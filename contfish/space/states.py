@@ -1,0 +1,107 @@
+"""Find a model's steady states with no guess from the user."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from contfish.continuation import families
+from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.search import MOST, Found, Search, Solution, explore, ranked
+from contfish.continuation.steady import SteadyProblem
+from contfish.records import PointRecord
+from contfish.space import resolution
+from contfish.space.guesses import Guesses
+from contfish.space.problem import ModelProblem
+from contfish.space.quantities import Quantities
+
+_SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
+
+
+def guessed_state(problem: SteadyProblem) -> PointRecord | None:
+    """The state that Newton's method reaches from the model's `guess`."""
+    search = _search(problem)
+    guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
+    for _ in range(10 if guesses.given else 0):
+        if search.attempt(guesses.written(random)):
+            return _resolved(search.problem, search.found[0])
+    return None
+
+
+def all_states(problem: SteadyProblem, effort: float = 1.0) -> Found:
+    """Search on one coarse mesh, then refine each find on its own. The search is seeded, so it repeats."""
+    search = _search(problem)
+    guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
+    for guess in (guesses.written(random), guesses.written(random, initial=True), guesses.zero()):
+        search.attempt(guess)
+    spec = search.problem.space.spec
+    patience = effort * (60 if spec.domain else 100) * len(spec.states) ** 0.5
+    explore(search, guesses.flat, round(patience), deflate=False)
+    search = _fine_enough_for_patterns(search)
+    draw = partial(Guesses(search.problem.galerkin(0.0)).informed, search=search)
+    explore(search, draw, round(patience * (3 if spec.domain or not search.found else 1)))
+    points = filter(None, (_resolved(search.problem, solution) for solution in search.found))
+    return Found(ranked(_distinct(points)), len(search.found) < MOST)
+
+
+def _search(problem: SteadyProblem) -> Search[ModelProblem]:
+    assert isinstance(problem, ModelProblem)
+    # On a coarse mesh a steep profile may undershoot a bound that it keeps on a fine one.
+    slack = 0.05 if problem.space.mesh.degree else 1e-9
+    return Search(problem, 0.0, lambda u: _margin(problem, u) > -slack)
+
+
+def _margin(problem: ModelProblem, u: np.ndarray) -> float:
+    return problem.margin(np.append(u, 0.0), np.append(field_sizes(u, problem.fields), 1.0) + 1e-300)
+
+
+def _fine_enough_for_patterns(search: Search[ModelProblem]) -> Search[ModelProblem]:
+    """Patterns are made of the unstable waves of the states that are known, so the mesh must hold those."""
+    problem = search.problem
+    while resolution.adaptive(problem.space) and problem.space.size < 250:
+        galerkin = problem.galerkin(0.0)
+        if not any(resolution.hides_modes(galerkin, solution.u).any() for solution in search.found):
+            break
+        finer = _search(problem.on(problem.space.halved))
+        for solution in search.found:
+            finer.attempt(finer.problem.adopt(problem, np.append(solution.u, 0.0))[:-1])
+        search, problem = finer, finer.problem
+    return search
+
+
+def _resolved(problem: ModelProblem, solution: Solution) -> PointRecord | None:
+    """The state on a mesh that meets the tolerance; None if it does not survive there, or is not valid."""
+    u: np.ndarray | None = solution.u
+    while u is not None and (recorded := Solution(u, solution.family).recorded(problem)):
+        node, record = recorded
+        finer = problem.refined(node, record)
+        if finer is None:
+            sound = _margin(problem, u) > -10 * problem.settings.tolerance and _has_profit(problem, u)
+            spurious = resolution.adaptive(problem.space) and not record.measures["error"] < _SPURIOUS
+            return record if sound and not spurious else None
+        problem, guess = finer, finer.adopt(problem, node.x)[:-1]
+        u = families.nearest_solution(problem, guess, 0.0) if solution.family else newton(problem, guess, 0.0)
+    return None
+
+
+def _has_profit(problem: ModelProblem, u: np.ndarray) -> bool:
+    objective = problem.space.spec.objective
+    return not objective or not np.isnan(Quantities(problem.galerkin(0.0), u[None]).objective[0])
+
+
+def _distinct(points: Iterator[PointRecord]) -> list[PointRecord]:
+    """Two finds on the coarse mesh may become one state."""
+    kept: list[PointRecord] = []
+    for point in points:
+        if "error" not in point.measures or not any(same_state(point, other) for other in kept):
+            kept.append(point)
+    return kept
+
+
+def same_state(a: PointRecord, b: PointRecord) -> bool:
+    """Whether two solutions agree within their errors, on whatever meshes."""
+    places = np.linspace(0, 1, 41)
+    first, second = (resolution.stored_mesh(p.arrays).sample(p.arrays["solution"][None], places)[0] for p in (a, b))
+    sizes = np.maximum(np.abs(first), np.abs(second)).max(axis=0)
+    allowed = 1e-5 + 10 * max(p.measures.get("error", 0.0) for p in (a, b))
+    return bool((np.abs(first - second) <= min(allowed, _SPURIOUS) * sizes + 1e-14 * sizes.max()).all())
