@@ -14,9 +14,12 @@ if TYPE_CHECKING:
     from contfish.api.branches import Branch, Diagram, States
     from contfish.api.canonical import canonical_path
     from contfish.api.checking import check
+    from contfish.api.curves import curve
+    from contfish.api.cycles import cycles
     from contfish.api.files import open
     from contfish.api.paths import Path
     from contfish.api.points import Point
+    from contfish.api.simulation import simulate
     from contfish.api.states import steady_states
     from contfish.api.tracing import trace
     from contfish.continuation.equations import Equations
@@ -33,8 +36,11 @@ _HOMES = {
     "States": "api.branches",
     "canonical_path": "api.canonical",
     "check": "api.checking",
+    "curve": "api.curves",
+    "cycles": "api.cycles",
     "load": "model.catalogue",
     "open": "api.files",
+    "simulate": "api.simulation",
     "steady_states": "api.states",
     "trace": "api.tracing",
 }
@@ -53,8 +59,11 @@ __all__ = [
     "__version__",
     "canonical_path",
     "check",
+    "curve",
+    "cycles",
     "load",
     "open",
+    "simulate",
     "steady_states",
     "trace",
 ]

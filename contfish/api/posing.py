@@ -12,4 +12,12 @@ def problem_of(record: BranchRecord, source: Source, name: str, limits: Range) -
     settings = record.origin.settings
     if record.kind == "branch":
         return steady_problem(source, name, limits, settings["tolerance"], settings["stability"])
+    if record.kind == "curve":
+        from contfish.api.curves import curve_problem
+
+        return curve_problem(record, source, name, limits)
+    if record.kind == "cycles":
+        from contfish.api.cycles import cycle_problem
+
+        return cycle_problem(record, source, name, limits)
     raise InputError(f"{record.label}: a result of the kind '{record.kind}' cannot be solved again.")

@@ -1,0 +1,89 @@
+"""Read the start of a path or a simulation."""
+
+import os
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from contfish.api import arguments
+from contfish.api.points import Point
+from contfish.errors import InputError, suggestion
+from contfish.model.model import Model
+from contfish.model.profiles import as_profile, check_covers, read_profile
+from contfish.space.discretization import Galerkin
+from contfish.space.initial import Initial, Profile
+from contfish.space.resolution import stored_mesh
+
+StartValue = float | str | os.PathLike[str] | np.ndarray | Callable[[np.ndarray], Any]
+"""A number, an expression, "@profile.csv", rows of (x, value), or a function of x."""
+
+StartStates = Mapping[str, StartValue] | Point | None
+
+
+def read_initial(model: Model, galerkin: Galerkin, start: StartStates) -> Initial:
+    """A state that is not named takes the model's `initial`. Each must lie within its bounds."""
+    states = model.spec.states
+    if isinstance(start, Point):
+        initial = Initial([_of_point(model, start, name) for name in states])
+    elif start is None or isinstance(start, Mapping):
+        for name in set(start or ()) - set(states):
+            advice = suggestion(str(name), states) or f" The states are {', '.join(states)}."
+            raise InputError(f"start: unknown state '{name}'.{advice}")
+        initial = Initial([_profile(model, galerkin, name, (start or {}).get(name)) for name in states])
+    else:
+        raise InputError(f"start: expected a point, or a dict such as {{'{next(iter(states))}': 0.5}}.")
+    values = initial.at(np.linspace(0, 1, 2001) if model.spec.domain else np.zeros(1))
+    for name, column, low, high in zip(states, values.T, *galerkin.bounds, strict=False):
+        slack = 1e-6 * np.abs(column).max() if isinstance(start, Point) else 1e-14 * np.abs(column).max()
+        if not np.isfinite(column).all():
+            raise InputError(f"start, {name}: it is not a finite number everywhere.")
+        if column.min() < low - slack:
+            raise InputError(f"start, {name}: it falls to {column.min():g}, below the state's min of {low:g}.")
+        if column.max() > high + slack:
+            raise InputError(f"start, {name}: it rises to {column.max():g}, above the state's max of {high:g}.")
+    return initial
+
+
+def described(start: StartStates) -> Any:
+    """The start as it is kept among a result's settings. Its values are in the result itself."""
+    if isinstance(start, Point):
+        return start.label
+    return {
+        name: float(value) if isinstance(value, Real) else value if isinstance(value, str) else "data"
+        for name, value in (start or {}).items()
+    }
+
+
+def _profile(model: Model, galerkin: Galerkin, name: str, value: StartValue | None) -> Profile:
+    place = f"start, {name}"
+    if value is None:
+        if expression := model.spec.states[name].initial:
+            return Profile.of_expression(galerkin, expression)
+        raise InputError(f"{place}: it is missing, and {model.spec.source} has no states.{name}.initial.")
+    in_file = isinstance(value, os.PathLike) or (isinstance(value, str) and value.startswith("@"))
+    if isinstance(value, str | Real) and not in_file:
+        text = value if isinstance(value, str) else arguments.number(value, place)
+        return Profile.of_expression(galerkin, model.coefficient(text, place))
+    if not model.spec.domain:
+        raise InputError(f"{place}: the model has no domain, so its start is a number and not a profile.")
+    if callable(value):
+        return Profile(lambda s: np.zeros(len(s)) + value(galerkin.places(s)[:, 0]), np.empty(0))
+    if isinstance(value, str | os.PathLike):
+        rows = read_profile(value[1:] if isinstance(value, str) else value, place, name)
+    else:
+        rows = as_profile(value, place)
+    check_covers(rows, galerkin.start, galerkin.start + galerkin.length, place)
+    return Profile.of_rows(galerkin, rows)
+
+
+def _of_point(model: Model, point: Point, name: str) -> Profile:
+    """States come first among a point's values, in the order of its solution's columns."""
+    record = point._record
+    order = [known for known in record.values if "." not in known][: record.arrays["solution"].shape[-1]]
+    if point.period is not None:
+        raise InputError(f"start: {point.label} is a cycle, which has no one state. Give the states' values.")
+    if name not in order or ("degree" in record.arrays and not model.spec.domain):
+        raise InputError(f"start: {point.label} has no state '{name}' that fits {model.spec.source}.")
+    return Profile.of_solution(stored_mesh(record.arrays), record.arrays["solution"][:, order.index(name)])

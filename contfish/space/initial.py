@@ -1,0 +1,68 @@
+"""The states at time 0, on any mesh."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfish.model.tree import Expression
+from contfish.space.discretization import Galerkin
+from contfish.space.mesh import Mesh
+from contfish.space.meshing import kinks
+
+_MOST_KINKS = 12  # beyond this, data is taken for samples of a smooth profile
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One state's start, as a function of the reference place, and the places at which it is not smooth."""
+
+    at: Callable[[np.ndarray], np.ndarray]
+    kinks: np.ndarray
+
+    @classmethod
+    def of_expression(cls, galerkin: Galerkin, expression: Expression) -> "Profile":
+        bends = kinks(galerkin, [expression]) if galerkin.space.spec.domain else np.empty(0)
+        return cls(lambda s: galerkin.coefficient(expression, s), bends)
+
+    @classmethod
+    def of_rows(cls, galerkin: Galerkin, rows: np.ndarray) -> "Profile":
+        """From rows of (x, value), joined by straight lines."""
+        places, values = (rows[:, 0] - galerkin.start) / galerkin.length, rows[:, 1]
+        slopes = np.diff(values) / np.diff(places)
+        bends = places[1:-1][np.abs(np.diff(slopes)) > 1e-9 * np.abs(slopes).max()]
+        return cls(lambda s: np.interp(s, places, values), bends if len(bends) <= _MOST_KINKS else np.empty(0))
+
+    @classmethod
+    def of_solution(cls, mesh: Mesh, nodal: np.ndarray) -> "Profile":
+        return cls(lambda s: mesh.sample(nodal[None, :, None], s)[0, :, 0], np.empty(0))
+
+
+@dataclass(frozen=True)
+class Initial:
+    profiles: Sequence[Profile]
+    """In the order of the model's states."""
+
+    @property
+    def kinks(self) -> np.ndarray:
+        return np.concatenate([profile.kinks for profile in self.profiles])
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """Places × states."""
+        return np.column_stack([profile.at(places) for profile in self.profiles])
+
+    def unknowns(self, galerkin: Galerkin) -> np.ndarray:
+        """The L2 projection on the mesh, which keeps each stock's total. Any costates are 0."""
+        space, states = galerkin.space, len(self.profiles)
+        nodal = np.zeros((1, *space.free.shape))
+        nodal[0, :, :states] = self.at(space.mesh.nodes)
+        u = space.restricted(nodal)
+        if galerkin.mass is None:
+            return u[0]
+        # Project what interpolation missed, with a rule that is fine enough for features within an element.
+        mesh, fine = space.mesh, Mesh(space.mesh.spread(np.arange(8) / 8), space.mesh.degree).tables
+        missed = self.at(fine.points) - mesh.sample(galerkin.nodal(u), fine.points)[0, :, :states]
+        shapes = mesh.sample(np.eye(len(mesh.nodes))[None], fine.points)[0]
+        load = np.zeros_like(nodal)
+        load[0, :, :states] = shapes.T @ (missed * fine.weights[:, None]) * galerkin.length
+        return u[0] + galerkin.mass.solve(space.restricted(load)[0])
