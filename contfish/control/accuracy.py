@@ -1,0 +1,111 @@
+"""Bring a rough path to the tolerance: in its horizon, its time mesh and its mesh in space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfish.continuation.newton import newton
+from contfish.continuation.system import Rejected
+from contfish.control.homotopy import curve_of, lengthened
+from contfish.control.system import PathSystem, Trajectory
+from contfish.control.timemesh import TimeMesh
+from contfish.space import resolution
+from contfish.space.discretization import Discretization
+from contfish.space.mesh import Mesh
+
+MEMORY = 2e9
+"""The bytes that the factors of one sweep may take."""
+
+_HIGHEST = 8  # beyond this degree, elements are halved instead
+_ROUNDS = 14
+
+
+class Lost(Exception):
+    """The path does not survive on a finer mesh."""
+
+
+@dataclass(frozen=True)
+class Accurate:
+    path: Trajectory
+    error: float
+    """Of the value, relative: the changes from halving the time mesh and from raising the degree in space."""
+
+
+def accurate(path: Trajectory, tolerance: float) -> Accurate:
+    """The result is the solution on the halved time mesh, so that the estimate errs on the safe side."""
+    spatial = bool(path.system.target.space.spec.domain)
+    roughness = min((300 if spatial else 30) * tolerance**0.9, 5e-3)
+    path = _smooth(path, roughness, min(10 * tolerance, 1e-4))
+    for remaining in range(_ROUNDS, -1, -1):
+        space, in_space = path.system.target.space, 0.0
+        if spatial:
+            richer = solved_on(path, space=space.on(Mesh(space.mesh.vertices, space.mesh.degree + 2)))
+            in_space = abs(richer.value - path.value) / path.stake
+            if remaining and in_space > 0.7 * tolerance and (finer := _finer_in_space(path, richer)):
+                path = finer
+                continue
+        halved = solved_on(path, path.system.mesh.divided(2))
+        in_time = abs(halved.value - path.value) / path.stake
+        enough = in_time <= max(tolerance - in_space, 0.3 * tolerance)
+        if enough or not remaining or not fits(space, 2 * halved.system.mesh.elements):
+            break
+        roughness = min(roughness, path.roughness.max()) * np.clip((0.2 * tolerance / in_time) ** 0.6, 0.03, 0.5)
+        path = _smooth(path, roughness, min(10 * tolerance, 1e-4))
+    if not np.isfinite(in_space + in_time):
+        raise Lost
+    return Accurate(halved, in_space + in_time)
+
+
+def fits(space: Discretization, elements: int) -> bool:
+    return elements <= 20_000 and 8 * elements * (3 * space.size) ** 2 * 7 / 6 < MEMORY
+
+
+def solved_on(path: Trajectory, mesh: TimeMesh | None = None, space: Discretization | None = None) -> Trajectory:
+    system = path.system.on(mesh) if mesh else path.system
+    if space:
+        system = PathSystem(system.target.on(space), system.initial, system.mesh)
+    guess = Trajectory(system, path.carried(system))
+    curve = curve_of(guess, 1e-9)
+    try:
+        return Trajectory(system, curve.correct(np.append(guess.u, 1.0), curve.along_parameter())[:-1])
+    except Rejected:
+        if (u := newton(system, guess.u, 1.0, iterations=25)) is None:
+            raise Lost from None
+        return Trajectory(system, u)
+
+
+def _smooth(path: Trajectory, roughness: float, distance: float) -> Trajectory:
+    """Divide the rough elements, and add elements at the end, until neither is needed. Always solves once."""
+    for _ in range(_ROUNDS):
+        parts = np.where(path.roughness > roughness, np.ceil(np.cbrt(1.5 * path.roughness / roughness)), 1)
+        mesh = path.system.mesh.divided(np.minimum(parts, 6).astype(int))
+        mesh = lengthened(path, mesh, distance / 3) if path.distance > distance else mesh
+        affordable = fits(path.system.target.space, 2 * mesh.elements)
+        path = solved_on(path, mesh if affordable else None)
+        if not affordable or (path.roughness.max() <= roughness and path.distance <= distance):
+            break
+    if not path.distance <= 100 * distance:
+        raise Lost
+    return path
+
+
+def _finer_in_space(path: Trajectory, richer: Trajectory) -> Trajectory | None:
+    """Take the higher degree or, once that is high, halve the elements in which it made a difference."""
+    space, rich = path.system.target.space, richer.system.target.space
+    if not resolution.adaptive(space) or not fits(rich, 3 * path.system.mesh.elements):
+        return None
+    mesh, timing = space.mesh, path.system.mesh
+    places = mesh.spread(np.linspace(0, 1, 2 * mesh.degree)[:-1])[:-1]
+    before, after = (
+        p.system.target.space.mesh.sample(p.system.target.galerkin.nodal(p.rows), places) for p in (path, richer)
+    )
+    changes = ((after - before) / space.embedded(path.sizes[None])[0].max(axis=0)).reshape(
+        len(before), mesh.elements, -1, space.width
+    )
+    weights = timing.weights * np.exp(-path.system.target.galerkin.discount * timing.times)
+    local = weights @ changes.var(axis=2).sum(axis=2) / mesh.widths
+    marked = local > 0.05 * local.max()
+    assert space.spec.domain is not None
+    if not space.spec.domain.degree and mesh.degree < _HIGHEST and (marked.mean() > 0.2 or mesh.elements <= 6):
+        return richer
+    return solved_on(richer, space=space.on(mesh.bisected(marked)))

@@ -1,0 +1,133 @@
+"""Solve the linearized path equations by a block Riccati sweep, at a cost that is linear in the elements.
+
+If the costates after an element are λ = P v + q, its own equations give its unknowns as y + G v_before,
+and so the P and q before it. P and G are computed once, backward; each solve is a pass back and forth.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from contfish.control.timemesh import BACKWARD, FIRST, FORWARD, LAST, WEIGHTS
+from contfish.space.calling import compiled
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """What all elements share. Unknowns are divided by `scale`, so that pivoting does not depend on units."""
+
+    mass: np.ndarray
+    states: np.ndarray
+    costates: np.ndarray
+    scale: np.ndarray
+
+
+class Sweep:
+    def __init__(self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray) -> None:
+        """`bands` are the Jacobians at all times, and `feedback` is P at the horizon."""
+        states, costates, scale = blocks.states, blocks.costates, blocks.scale
+        count, n, width = len(lengths), len(states), len(scale)
+        self.size, self._blocks = 3 * count * width, blocks
+        self._state_mass = blocks.mass[np.ix_(states, states)]
+        # LAPACK works in place on the transposes of these, which are in its own order.
+        self._factors = np.zeros((count, 3 * width, 3 * width))
+        self._pivots = np.empty((count, 3 * width), np.int32)
+        self._gains = np.zeros((count, n, 3 * width))
+        self._gains.reshape(count, n, 3, width)[..., states] = self._state_mass[:, None] * FIRST[:, None]
+        feedback = np.ascontiguousarray(feedback * scale[states] / scale[costates, None])
+        for e in range(count - 1, -1, -1):
+            matrix, gain = self._factors[e], self._gains[e]
+            coupling = self._state_mass @ feedback
+            _fill(matrix, bands[3 * e : 3 * e + 3], lengths[e], blocks.mass, coupling, states, costates, scale)
+            _, self._pivots[e], _, _ = lapack.dgesv(matrix.T, gain.T, overwrite_a=True, overwrite_b=True)
+            feedback = _feedback(gain, costates)
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        blocks = self._blocks
+        y = (b.reshape(-1, len(blocks.scale)) / blocks.scale).reshape(len(self._factors), -1)
+        _passes(y, self._factors, self._pivots, self._gains, self._state_mass, blocks.states, blocks.costates)
+        return (y.reshape(-1, len(blocks.scale)) * blocks.scale).ravel()
+
+
+@compiled
+def _fill(
+    transposed: np.ndarray, bands: np.ndarray, length: float, mass: np.ndarray, coupling: np.ndarray,
+    states: np.ndarray, costates: np.ndarray, scale: np.ndarray,
+) -> None:  # fmt: skip
+    width, w = len(scale), bands.shape[2] // 2
+    for k in range(3):
+        for i in range(3):
+            for b in range(len(states)):
+                state, costate = k * width + states[b], k * width + costates[b]
+                for a in range(len(states)):
+                    entry = mass[states[b], states[a]]
+                    transposed[state, i * width + states[a]] = FORWARD[i, k] * entry
+                    transposed[costate, i * width + costates[a]] = BACKWARD[i, k] * entry
+                    transposed[state, i * width + costates[a]] = LAST[i] * LAST[k] * coupling[a, b]
+        for b in range(width):
+            for a in range(max(0, b - w), min(width, b + w + 1)):
+                entry = bands[k, b, w + a - b] * scale[b] / scale[a]
+                transposed[k * width + b, k * width + a] -= length * WEIGHTS[k] * entry
+
+
+@compiled
+def _feedback(gain: np.ndarray, costates: np.ndarray) -> np.ndarray:
+    n, width = len(costates), gain.shape[1] // 3
+    feedback = np.zeros((n, n))
+    for b in range(n):
+        for k in range(3):
+            for a in range(n):
+                feedback[a, b] += FIRST[k] * gain[b, k * width + costates[a]]
+    return feedback
+
+
+@compiled
+def _passes(
+    y: np.ndarray, factors: np.ndarray, pivots: np.ndarray, gains: np.ndarray, mass: np.ndarray,
+    states: np.ndarray, costates: np.ndarray,
+) -> None:  # fmt: skip
+    n, width = len(states), y.shape[1] // 3
+    handed = np.zeros(n)
+    for e in range(len(y) - 1, -1, -1):
+        row = y[e]
+        for a in range(n):
+            load = 0.0
+            for b in range(n):
+                load += mass[a, b] * handed[b]
+            for i in range(3):
+                row[i * width + costates[a]] -= LAST[i] * load
+        _substitute(factors[e], pivots[e], row)
+        _hand_on(handed, row, FIRST, costates)
+    handed[:] = 0.0
+    for e in range(len(y)):
+        for b in range(n):
+            _subtract(y[e], -handed[b], gains[e, b])
+        _hand_on(handed, y[e], LAST, states)
+
+
+@compiled
+def _hand_on(handed: np.ndarray, element: np.ndarray, shape: np.ndarray, unknowns: np.ndarray) -> None:
+    width = len(element) // 3
+    for a, unknown in enumerate(unknowns):
+        handed[a] = 0.0
+        for k in range(3):
+            handed[a] += shape[k] * element[k * width + unknown]
+
+
+@compiled
+def _substitute(columns: np.ndarray, pivots: np.ndarray, x: np.ndarray) -> None:
+    """Solve in place with LAPACK's LU factors."""
+    for i in range(len(x)):
+        x[i], x[pivots[i]] = x[pivots[i]], x[i]
+    for j in range(len(x)):
+        _subtract(x[j + 1 :], x[j], columns[j, j + 1 :])
+    for j in range(len(x) - 1, -1, -1):
+        x[j] /= columns[j, j]
+        _subtract(x[:j], x[j], columns[j, :j])
+
+
+@compiled
+def _subtract(x: np.ndarray, factor: float, column: np.ndarray) -> None:
+    for i in range(len(x)):
+        x[i] -= factor * column[i]

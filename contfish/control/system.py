@@ -1,0 +1,155 @@
+"""The boundary-value problem of a canonical path, as a System whose parameter moves the start."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from contfish.continuation.newton import field_sizes
+from contfish.control import timemesh
+from contfish.control.sweep import Blocks, Sweep
+from contfish.control.target import Target
+from contfish.control.timemesh import BACKWARD, FIRST, FORWARD, LAST, TimeMesh
+from contfish.space.initial import Initial
+from contfish.space.quantities import Quantities
+
+
+class PathSystem:
+    """The unknowns are times × those of the space. At p = 0 the start is the target's own state, at 1 `initial`."""
+
+    def __init__(self, target: Target, initial: Initial, mesh: TimeMesh, start: np.ndarray | None = None) -> None:
+        self.target, self.initial, self.mesh = target, initial, mesh
+        self.start = initial.unknowns(target.galerkin)[target.states] if start is None else start
+        self.fields = np.tile(target.space.fields, 3 * mesh.elements)
+
+    def on(self, mesh: TimeMesh) -> "PathSystem":
+        return PathSystem(self.target, self.initial, mesh, self.start)
+
+    def start_at(self, p: float) -> np.ndarray:
+        return p * self.start + (1 - p) * self.target.u[self.target.states]
+
+    @np.errstate(all="ignore")
+    def residual(self, u: np.ndarray, p: float) -> np.ndarray:
+        target, path = self.target, Trajectory(self, u, p)
+        change = np.empty_like(path.values)
+        change[..., target.states] = FORWARD @ path.states - FIRST[:, None] * path.states_at_breaks[:-1, None]
+        change[..., target.costates] = BACKWARD @ path.costates + LAST[:, None] * path.costates_at_breaks[1:, None]
+        sources = target.galerkin.residuals(path.rows)
+        return (change.reshape(sources.shape) @ target.mass - self.mesh.weights[:, None] * sources).ravel()
+
+    def jacobian(self, u: np.ndarray, p: float) -> Sweep:
+        target, path = self.target, Trajectory(self, u, p)
+        blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
+        with np.errstate(all="ignore"):
+            return Sweep(blocks, target.galerkin.bands(path.rows), self.mesh.lengths, target.feedback)
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """A vector of a PathSystem's unknowns, read as a function of time."""
+
+    system: PathSystem
+    u: np.ndarray
+    p: float = 1.0
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.u.reshape(3 * self.system.mesh.elements, -1)
+
+    @property
+    def values(self) -> np.ndarray:
+        """Elements × Gauss points × unknowns."""
+        return self.u.reshape(self.system.mesh.elements, 3, -1)
+
+    @cached_property
+    def states(self) -> np.ndarray:
+        return self.values[..., self.system.target.states]
+
+    @cached_property
+    def costates(self) -> np.ndarray:
+        return self.values[..., self.system.target.costates]
+
+    @cached_property
+    def states_at_breaks(self) -> np.ndarray:
+        return np.vstack([self.system.start_at(self.p), LAST @ self.states])
+
+    @cached_property
+    def costates_at_breaks(self) -> np.ndarray:
+        return np.vstack([FIRST @ self.costates, self.system.target.costates_at(self.states_at_breaks[-1])])
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """That of each unknown's field, over the whole path and the whole way to its start."""
+        target = self.system.target
+        largest = np.abs(self.rows).max(axis=0)
+        largest[target.states] = np.maximum(largest[target.states], np.abs(self.system.start))
+        sizes = field_sizes(largest, target.space.fields)
+        if not sizes[target.costates].all():
+            largest[target.costates] = np.abs(target.costates_at(self.system.start))
+            sizes = np.where(sizes > 0, sizes, field_sizes(largest, target.space.fields))
+        return np.where(sizes > 1e-14 * sizes.max(), sizes, sizes.max() or 1.0)
+
+    @cached_property
+    def jumps(self) -> np.ndarray:
+        """Elements × unknowns: how far each element's polynomial misses the value that it is handed."""
+        target, jumps = self.system.target, np.empty_like(self.values[:, 0])
+        jumps[:, target.states] = self.states_at_breaks[:-1] - FIRST @ self.states
+        jumps[:, target.costates] = self.costates_at_breaks[1:] - LAST @ self.costates
+        return jumps
+
+    @cached_property
+    def roughness(self) -> np.ndarray:
+        """Each element's jump, as a root mean square over space. It falls as the cube of the length."""
+        relative, mass = self.jumps / self.sizes, self.system.target.mass
+        return np.sqrt(((relative @ mass) * relative).sum(axis=1) / self.system.target.galerkin.length)
+
+    @cached_property
+    def distance(self) -> float:
+        """From the target at the horizon, relative to the size of each of its states."""
+        target = self.system.target
+        sizes = np.maximum(field_sizes(target.u, target.space.fields), 1e-2 * self.sizes)[target.states]
+        return float(np.abs((self.states_at_breaks[-1] - target.u[target.states]) / sizes).max())
+
+    @cached_property
+    def _objective(self) -> np.ndarray:
+        return Quantities(self.system.target.galerkin, self.rows).objective
+
+    @cached_property
+    def excess(self) -> float:
+        """∫ e^(−ρt) (π − π̂) dt, to infinity: the value, less that of staying at the target."""
+        target, mesh = self.system.target, self.system.mesh
+        discount = target.galerkin.discount
+        tail = np.exp(-discount * mesh.horizon) * target.excess(self.states_at_breaks[-1])
+        return float((mesh.weights * np.exp(-discount * mesh.times)) @ (self._objective - target.objective) + tail)
+
+    @cached_property
+    def value(self) -> float:
+        """Without discounting, the excess stands in for it."""
+        target = self.system.target
+        return self.excess + (target.objective / target.galerkin.discount if target.galerkin.discount > 0 else 0.0)
+
+    @cached_property
+    def stake(self) -> float:
+        """What an error of the value is measured against: the value, unless gains and losses cancel in it."""
+        target, mesh = self.system.target, self.system.mesh
+        weights = mesh.weights * np.exp(-target.galerkin.discount * mesh.times)
+        return max(abs(self.value), 1e-2 * float(weights @ np.abs(self._objective - target.objective)), 1e-300)
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """Times × unknowns, continuous and of order 4. Beyond the horizon it is the linear approach."""
+        target, mesh = self.system.target, self.system.mesh
+        element, shares = mesh.located(times)
+        rows = np.einsum("tk,tku->tu", timemesh.basis(shares), self.values[element])
+        for unknowns, upwind in ((target.states, shares), (target.costates, 1 - shares)):
+            rows[:, unknowns] += timemesh.radau(upwind)[:, None] * self.jumps[element][:, unknowns]
+        if (late := times > mesh.horizon).any():
+            rows[late] = target.approach(self.states_at_breaks[-1], times[late] - mesh.horizon)
+        return rows
+
+    def carried(self, system: PathSystem) -> np.ndarray:
+        """A guess for the same path on other meshes."""
+        old, new = self.system.target, system.target
+        rows = self.rows if system.mesh is self.system.mesh else self.at(system.mesh.times)
+        if new is old:
+            return rows.ravel()
+        return (new.space.carried(old.space.embedded(rows - old.u), old.space.mesh) + new.u).ravel()

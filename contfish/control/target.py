@@ -1,0 +1,74 @@
+"""A saddle point on one mesh, with the linear picture of the paths that end at it."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+
+from contfish.continuation.newton import field_sizes, newton
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.problem import ModelProblem, Settings
+from contfish.space.quantities import Quantities
+
+
+class NoSaddle(Exception):
+    """On this mesh there is no such steady state, or its stable manifold is no graph over the states."""
+
+
+class Target:
+    """Near it, paths obey λ − λ̂ = P (v − v̂), with P from an ordered Schur form."""
+
+    def __init__(self, galerkin: Galerkin, u: np.ndarray) -> None:
+        self.galerkin, self.space, self.u = galerkin, galerkin.space, u
+        is_state = self.space.fields < self.space.states
+        self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
+        self.mass = np.eye(len(u)) if galerkin.mass is None else galerkin.mass.dense()
+        jacobian = galerkin.jacobian(u).dense()
+        flow = jacobian if galerkin.mass is None else galerkin.mass.solve(jacobian)
+        if not np.isfinite(flow).all():
+            raise NoSaddle
+        balanced, (scale, _) = la.matrix_balance(flow, permute=False, separate=True)
+        form, vectors, stable = la.schur(balanced, sort="lhp")
+        if stable != len(self.states) or not np.linalg.cond(vectors[self.states, :stable]) < 1e13:
+            raise NoSaddle
+        self._flow = form[:stable, :stable]
+        self._modes = scale[:, None] * vectors[:, :stable]
+        self._amplitudes = np.linalg.inv(vectors[self.states, :stable]) / scale[self.states]
+        self.feedback = self._modes[self.costates] @ self._amplitudes
+
+    @classmethod
+    def solved(cls, space: Discretization, nodal: np.ndarray, source: Discretization) -> "Target":
+        """The steady state on `space` that belongs to one on another mesh."""
+        guess = space.carried(nodal[None], source.mesh)[0]
+        u = newton(ModelProblem(space, Settings(1.0)), guess, 0.0, iterations=12)
+        if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, space.fields) + 1e-9 * np.abs(u).max()).any():
+            raise NoSaddle
+        return cls(space.at({}), u)
+
+    def on(self, space: Discretization) -> "Target":
+        return self if space is self.space else Target.solved(space, self.galerkin.nodal(self.u[None])[0], self.space)
+
+    @cached_property
+    def rates(self) -> np.ndarray:
+        """The stable eigenvalues, from the slowest."""
+        return np.sort(la.eigvals(self._flow))[::-1]
+
+    @cached_property
+    def objective(self) -> float:
+        return float(Quantities(self.galerkin, self.u[None]).objective[0])
+
+    def costates_at(self, v: np.ndarray) -> np.ndarray:
+        return self.u[self.costates] + self.feedback @ (v - self.u[self.states])
+
+    def approach(self, v: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Times × unknowns on the linear path from v. It is a guess: a defective eigenvalue spoils it."""
+        values, vectors = la.eig(self._flow)
+        weights = np.linalg.lstsq(vectors, self._amplitudes @ (v - self.u[self.states]), rcond=1e-8)[0]
+        return self.u + ((np.exp(np.outer(times, values)) * weights) @ (self._modes @ vectors).T).real
+
+    def excess(self, v: np.ndarray) -> float:
+        """∫ e^(−ρt) (π − π̂) dt along the linear path from v. It needs no Hamiltonian structure."""
+        discounted = self.galerkin.discount * np.eye(len(self._flow)) - self._flow
+        total = self._modes @ np.linalg.solve(discounted, self._amplitudes @ (v - self.u[self.states]))
+        pace = -self.rates[0].real + self.galerkin.discount
+        return float(Quantities(self.galerkin, (self.u + pace * total)[None]).objective[0] - self.objective) / pace
