@@ -1,0 +1,65 @@
+"""The commands, and the way from a list of words to one of them."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from contfish.cli import branches, models, paths, results, streams
+from contfish.cli.output import reporting_warnings
+from contfish.errors import InputError
+from contfish.version import __version__
+
+# Typer does not export it, and takes it from click or from its own copy of click, by version.
+UsageError: Any = typer.BadParameter.__base__
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
+)
+app.command("trace")(branches.trace)
+app.command("states")(branches.states)
+app.command("path")(paths.path)
+app.command("curve")(branches.curve)
+app.command("cycles")(branches.cycles)
+app.command("simulate")(paths.simulate)
+app.command("check")(models.check)
+app.command("list")(results.contents)
+app.command("show")(results.show)
+app.command("plot")(results.plot)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        streams.write(f"contfish {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def contfish(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Continuation, bifurcation and optimal harvesting, from the model alone.
+
+    \b
+    contfish list
+    contfish trace coastal_bistable --vary rho=0.001:0.2 -o bistable.h5
+    contfish plot bistable.h5
+    """
+
+
+def run(arguments: Sequence[str]) -> None:
+    """Typer's own entry is passed by, since it would print errors and choose exit statuses itself."""
+    command = typer.main.get_command(app)
+    try:
+        with reporting_warnings(), command.make_context("contfish", list(arguments) or ["--help"]) as context:
+            command.invoke(context)
+    except (typer.Exit, BrokenPipeError):  # the help was shown, to a reader who may have left
+        streams.write("", end="")
+    except UsageError as error:
+        where = error.ctx.command_path if error.ctx else "contfish"
+        cause = " ".join(error.format_message().split())
+        raise InputError(f"{cause}{'' if cause.endswith(('.', '?', '?)')) else '.'} See '{where} --help'.") from None

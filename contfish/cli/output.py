@@ -1,0 +1,126 @@
+"""Where a command's results go: to standard output, a result file and a picture."""
+
+import json
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any
+
+from contfish.cli import streams
+from contfish.errors import InputError, ResultWarning
+
+_OTHER_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".csv", ".json", ".toml", ".txt")
+_WIDTH_OF_A_PIPE = 160
+
+
+def print_document(document: Any) -> None:
+    streams.write(json.dumps(document, indent=2, allow_nan=False))
+
+
+def print_blocks(blocks: Iterable[Any]) -> None:
+    """Print text and tables, with an empty line between them. Only a terminal wraps sentences."""
+    from rich.console import Console
+
+    terminal = streams.is_terminal(sys.stdout)
+    console = Console(width=None if terminal else _WIDTH_OF_A_PIPE, markup=False, emoji=False, highlight=False)
+    for index, block in enumerate(blocks):
+        with console.capture() as captured:
+            console.print(block, soft_wrap=not terminal, crop=False)
+        streams.write(("\n" if index else "") + captured.get(), end="")
+
+
+def figures() -> ModuleType:
+    """The module that draws, set to need no screen."""
+    import matplotlib
+
+    matplotlib.use("agg")
+    from contfish.views import figures
+
+    return figures
+
+
+@contextmanager
+def reporting_warnings() -> Iterator[None]:
+    """Tell each warning once, after the block, so that a failure has only its own message."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultWarning)
+        yield
+    for text in dict.fromkeys(" ".join(str(warning.message).split()) for warning in caught):
+        streams.tell(f"Warning: {text}")
+
+
+@dataclass(frozen=True)
+class Output:
+    file: str | None
+    plot: str | None
+    as_json: bool
+
+    def compute(self, verb: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """Call a verb, with the file and a report of its progress."""
+        with streams.progress_line() as progress:
+            return verb(*arguments, **options, file=self.file, progress=progress)
+
+    def present(self, records: Sequence[Any], document: Any, tables: Callable[[list[Any]], Iterable[Any]]) -> None:
+        """Print the document or the tables, and then draw, so that a failure in drawing loses nothing."""
+        if self.as_json:
+            print_document(document)
+        else:
+            # Warnings have their own stream.
+            blocks = list(tables([replace(record, warnings=()) for record in records]))
+            if self.file and records:
+                blocks.append(f"Stored in {self.file} as {', '.join(record.label for record in records)}.")
+            print_blocks(blocks)
+        if self.plot is not None:
+            figures().save(figures().figure(records), self.plot)
+
+
+@contextmanager
+def output_to(file: str | None, plot: str | None, as_json: bool) -> Iterator[Output]:
+    """Check the destinations before any work is done. If the work is cut short, note what the file has kept."""
+    if file is not None and file.lower().endswith(_OTHER_FORMATS):
+        raise InputError(f"-o {file}: results are stored in HDF5. Name a file in .h5, or use --plot or --json.")
+    if plot is not None:
+        figures().check_destination(plot)
+        if file is not None and os.path.realpath(file) == os.path.realpath(plot):
+            raise InputError(f"{file}: -o and --plot need a file each.")
+    before = _labels(file)
+    try:
+        yield Output(file, plot, as_json)
+    except (Exception, KeyboardInterrupt) as error:
+        if file is not None:
+            with suppress(InputError):
+                _note_kept(error, file, [label for label in _labels(file) if label not in before])
+        raise
+
+
+def _labels(file: str | None) -> list[str]:
+    if file is None:
+        return []
+    from contfish.store import Reader
+
+    try:
+        with Reader(file) as reader:
+            return list(reader.labels)
+    except InputError:  # the verb says what is wrong with a file that cannot be added to
+        return []
+
+
+def _note_kept(error: BaseException, file: str, labels: Sequence[str]) -> None:
+    from contfish.records import BranchRecord, End
+    from contfish.store import Reader
+
+    if not labels:
+        if isinstance(error, KeyboardInterrupt):
+            error.add_note(f"Nothing was added to {file}.")
+        return
+    with Reader(file) as reader:
+        records = [reader.read(label, arrays=False) for label in labels]
+    kept = [f"{r.label} ({len(r.points)} points)" if isinstance(r, BranchRecord) else r.label for r in records]
+    error.add_note(f"Kept in {file}: {', '.join(kept)}.")
+    for record in records:
+        if isinstance(record, BranchRecord) and End.INTERRUPTED in record.ends:
+            error.add_note(f"Resume with --start {file}:{record.label}.")

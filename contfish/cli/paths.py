@@ -1,0 +1,102 @@
+"""The commands that compute a course in time: path and simulate."""
+
+from typing import Annotated
+
+import contfish as cf
+from contfish.cli import options, references, values
+from contfish.cli.options import option
+from contfish.cli.output import output_to
+from contfish.errors import InputError
+
+
+def path(
+    model: options.ModelOrStored = None,
+    start: options.From = None,
+    to: Annotated[
+        str | None, option("--to", "FILE.h5:LABEL", "A stored steady state. By default, each saddle point.")
+    ] = None,
+    settings: options.Set = None,
+    file: options.File = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+    tolerance: options.Tolerance = None,
+) -> None:
+    """Compute canonical paths to the saddle points, best first."""
+    with output_to(file, plot, as_json) as output:
+        from contfish.api.canonical import canonical_path, canonical_paths
+        from contfish.views import documents, tables
+
+        model, to = references.model_and_stored(model, to, "--to")
+        initial = references.initial(start)
+        if to is None:
+            assert model is not None
+            found = output.compute(canonical_paths, references.model(model, settings), initial, tolerance=tolerance)
+        else:
+            source = None if model is None else references.model(model)
+            chosen = {"model": source, "parameters": values.settings(settings), "tolerance": tolerance}
+            found = [output.compute(canonical_path, references.point(to), initial, **chosen)]
+        records = [each._record for each in found]
+        output.present(records, {"paths": [], **documents.result(records)}, lambda shown: [tables.paths(shown)])
+
+
+def simulate(
+    model: options.ModelOrStored = None,
+    start: options.From = None,
+    control: Annotated[
+        list[str] | None,
+        option("--control", "NAME=EXPRESSION", "A control's rule, in the states, t and x. Once per control."),
+    ] = None,
+    policy: Annotated[
+        str | None,
+        option("--policy", "FILE.h5[:LABEL]", "The controls of a stored path. By default, the file's best."),
+    ] = None,
+    time: Annotated[str | None, option("--time", "T", "When to stop. By default, at the horizon.")] = None,
+    settings: options.Set = None,
+    file: options.File = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+    tolerance: options.Tolerance = None,
+) -> None:
+    """Run a model forward in time, under a given policy."""
+    with output_to(file, plot, as_json) as output:
+        from contfish.views import documents, tables
+
+        stored = None if policy is None else _policy(policy)
+        if model is not None:
+            source = references.model(model, settings)
+        elif policy is not None:
+            source = references.configured(references.model_of(stored, policy), settings)
+        else:
+            raise InputError("MODEL is missing. Give a model file, a name from 'contfish list', or --policy FILE.h5.")
+        chosen = values.given(
+            control=values.assignments(control, "--control", "NAME=EXPRESSION") or None,
+            policy=stored,
+            time=None if time is None else values.constant(time, f"--time {time}", source.parameters),
+            tolerance=tolerance,
+        )
+        record = output.compute(cf.simulate, source, references.initial(start), **chosen)._record
+        output.present([record], documents.simulation(record), lambda shown: [tables.paths(shown)])
+
+
+def _policy(text: str) -> "cf.Path":
+    reference = references.Reference.parse(text)
+    with cf.open(reference.file) as stored:
+        if not reference.label:
+            return _best(stored.paths, text)
+        found = stored[reference.label]
+    if not isinstance(found, cf.Path):
+        raise InputError(f"--policy {text}: a policy is a path, with a label such as p1.")
+    return found
+
+
+def _best(paths: "list[cf.Path]", file: str) -> "cf.Path":
+    reached = [each for each in paths if each._record.kind == "canonical" and each.reached]
+    if not reached:
+        raise InputError(f"--policy {file}: it holds no canonical path that was reached. Store one with 'path -o'.")
+    sign = -1 if "cost" in _objective(reached[0]) else 1
+    return max(reached, key=lambda each: -float("inf") if each.value is None else sign * each.value)
+
+
+def _objective(stored: "cf.Path") -> dict[str, object]:
+    model = stored._record.origin.model
+    return model.tables.get("objective", {}) if model else {}

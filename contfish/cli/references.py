@@ -1,0 +1,97 @@
+"""Find what an argument names: a model, or a stored result as FILE.h5:LABEL."""
+
+import os
+import re
+from dataclasses import dataclass
+from typing import Any, Self
+
+import contfish as cf
+from contfish.cli import values
+from contfish.errors import InputError
+
+_LABELLED = re.compile(r"(.+\.(?:h5|hdf5)):(.*)|(.{2,}):([a-z]+[0-9]+(?:/pt[0-9]+)?)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Reference:
+    file: str
+    label: str
+    """Empty for the file as a whole."""
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        match = None if os.path.exists(text) else _LABELLED.fullmatch(text)
+        file, label = (match[1] or match[3], match[2] or match[4] or "") if match else (text, "")
+        return cls(os.path.expanduser(file), label)
+
+    @property
+    def is_result(self) -> bool:
+        """Whether it looks like a stored result, and not like a model."""
+        return bool(self.label) or self.file.lower().endswith((".h5", ".hdf5"))
+
+
+def is_stored(text: str | None) -> bool:
+    return text is not None and Reference.parse(text).is_result
+
+
+def result(text: str) -> Any:
+    """A stored point, branch, list of states or path."""
+    reference = Reference.parse(text)
+    with cf.open(reference.file) as stored:
+        if not reference.label:
+            example = f", as in {reference.file}:{stored.labels[0]}" if stored.labels else ""
+            raise InputError(f"{text}: name one of its results{example}. 'contfish list {text}' shows them.")
+        return stored[reference.label]
+
+
+def point(text: str, branch_too: bool = False) -> Any:
+    found = result(text)
+    if isinstance(found, cf.Point) or (branch_too and isinstance(found, cf.Branch)):
+        return found
+    if isinstance(found, cf.Path):
+        raise InputError(f"{text}: this is a path, and a point{' or a branch' if branch_too else ''} is needed.")
+    raise InputError(f"{text}: name one of its points, as in {text}/pt1. 'contfish show {text}' shows them.")
+
+
+def model(text: str, settings: values.Texts = None) -> "cf.Model":
+    """A model by its file or its name, or that of a stored result, with the parameters of `--set`."""
+    return configured(model_of(result(text), text) if is_stored(text) else cf.load(text), settings)
+
+
+def model_of(stored: Any, text: str) -> "cf.Model":
+    """The model behind a result, at the parameters of a point or a path."""
+    from contfish.api.sources import at_parameters
+
+    origin = stored._provenance.origin if isinstance(stored, cf.Point) else stored._record.origin
+    if origin.model is None:
+        raise InputError(f"{text}: it came from Python functions, which a file cannot hold. Go on with it in Python.")
+    found = at_parameters(cf.Model.from_record(origin.model), getattr(stored, "parameters", {}))
+    assert isinstance(found, cf.Model)
+    return found
+
+
+def configured(source: "cf.Model", settings: values.Texts) -> "cf.Model":
+    return source.with_parameters(values.settings(settings)) if settings else source
+
+
+def model_and_stored(text: str | None, stored: str | None, option: str) -> tuple[str | None, str | None]:
+    """Sort out MODEL and an option that names a stored result. MODEL may stand for the option, or be left to it."""
+    if text is None and stored is None:
+        raise InputError(
+            f"MODEL is missing. Give a model file, a name from 'contfish list', or {option} FILE.h5:LABEL."
+        )
+    return (None, text) if stored is None and is_stored(text) else (text, stored)
+
+
+def initial(texts: values.Texts) -> Any:
+    """The start that `--from` gives: a point, a text per state, or None."""
+    points = [text for text in texts or () if _names_a_point(text)]
+    if points and len(texts or ()) > 1:
+        raise InputError(f"--from {points[0]}: a stored point gives every state, so it goes with no other --from.")
+    if points:
+        return point(points[0])
+    return values.assignments(texts, "--from", "NAME=EXPRESSION, NAME=@profile.csv or FILE.h5:LABEL") or None
+
+
+def _names_a_point(text: str) -> bool:
+    return is_stored(text) and ("=" not in text or os.path.exists(Reference.parse(text).file))

@@ -1,0 +1,151 @@
+"""The commands that read what is stored: list, show and plot."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from contfish.cli import options, streams
+from contfish.cli.options import argument, option
+from contfish.cli.output import figures, print_blocks, print_document
+from contfish.cli.references import Reference
+from contfish.errors import InputError
+
+if TYPE_CHECKING:
+    from contfish.store.format import Result
+
+
+def contents(
+    file: Annotated[str | None, argument("FILE.h5", "A result file. Without one, the catalogue is listed.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the catalogue's models, or the results in a file."""
+    from contfish.model.catalogue import catalogue
+    from contfish.views import listings
+
+    if file is None:
+        entries = [{"name": name, "description": text} for name, text in catalogue().items()]
+    else:
+        entries = [listings.entry(record) for record in _read(Reference.parse(file), arrays=False)]
+    if as_json:
+        print_document({"models" if file is None else "results": entries})
+    else:
+        print_blocks([listings.table(entries) if entries else f"{file} holds no results."])
+
+
+def show(
+    result: Annotated[str, argument("FILE.h5[:LABEL]", "A file, one of its results (b1), or a point (b1/pt14).")],
+    every_point: Annotated[bool, option("--points", None, "Show every point of a branch.")] = False,
+    model: Annotated[bool, option("--model", None, "Print the stored model, as a model file.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Show stored results."""
+    from contfish.views import documents, tables
+
+    reference = Reference.parse(result)
+    is_point = "/" in reference.label
+    records: list[Any] = _read(reference, arrays=is_point)
+    if model:
+        _show_model(records, reference, as_json)
+    elif is_point and as_json:
+        print_document(documents.point(records[0].points[0]))
+    elif is_point:
+        print_blocks([tables.point(records[0].points[0], records[0].origin)])
+    elif as_json:
+        print_document(_document(records, every_point))
+    else:
+        print_blocks([*_tables(records, every_point)] or [f"{reference.file} holds no results."])
+
+
+def plot(
+    results: Annotated[list[str], argument("FILE.h5[:LABEL]...", "Files, results (b1) or points (b1/pt14).")],
+    picture: Annotated[
+        str | None,
+        typer.Option(
+            "-o", "--plot", metavar="FILE", help="A .png, .pdf or .svg file. By default, a .png beside the results."
+        ),
+    ] = None,
+    x: Annotated[str | None, option("--x", "NAME", "The horizontal axis of a diagram.")] = None,
+    y: Annotated[str | None, option("--y", "NAME", "The quantity to draw, such as v.left or value.")] = None,
+) -> None:
+    """Draw stored results: diagrams, profiles and paths."""
+    references = [Reference.parse(text) for text in results]
+    records = [_drawable(record, each) for each in references for record in _read(each)]
+    picture = _picture_name(references) if picture is None else picture
+    figures().check_destination(picture)
+    figures().save(figures().figure(records, y, x), picture)
+    streams.write(picture)
+
+
+def _read(reference: Reference, arrays: bool = True) -> "list[Result]":
+    """All of a file's results, or one. A point comes as its branch with no other point."""
+    from contfish.store import Reader
+
+    whole, slash, _ = reference.label.partition("/")
+    with Reader(reference.file) as reader:
+        if slash:
+            point = reader.point(reference.label)
+            branch: Any = reader.read(whole, arrays=False)
+            return [replace(branch, points=(point,))]
+        return [reader.read(label, arrays) for label in ([whole] if whole else reader.labels)]
+
+
+def _document(records: Sequence[Any], every_point: bool) -> dict[str, Any]:
+    from contfish.views import documents
+
+    document = documents.result(records)
+    by_label = {record.label: record for record in records}
+    for branch in document.get("branches", ()) if every_point else ():
+        branch["all_points"] = [documents.point(point) for point in by_label[branch["label"]].points]
+    return document
+
+
+def _tables(records: Sequence[Any], every_point: bool) -> Iterator[Any]:
+    """Each result, under its origin unless the one before has the same."""
+    from contfish.records import PathRecord
+    from contfish.views import tables
+
+    for _, group in groupby(records, lambda r: (type(r), r.origin.created, r.origin.settings, _tables_of(r))):
+        run = list(group)
+        yield tables.origin(run[0].origin)
+        if isinstance(run[0], PathRecord):
+            yield tables.paths(run)
+        else:
+            yield from map(tables.points if every_point else tables.branch, run)
+
+
+def _tables_of(record: Any) -> dict[str, Any] | None:
+    return record.origin.model and dict(record.origin.model.tables)
+
+
+def _show_model(records: Sequence[Any], reference: Reference, as_json: bool) -> None:
+    from contfish.views.modeltext import model_text
+
+    models = [_tables_of(record) for record in records]
+    if any(other != models[0] for other in models):
+        example = f"{reference.file}:{records[0].label}"
+        raise InputError(f"{reference.file}: its results differ in their models or parameters. Name one, as {example}.")
+    if not models or (tables := models[0]) is None:
+        raise InputError(f"{reference.file}: it holds no model; equations given as Python functions are not stored.")
+    if "/" in reference.label:
+        ((point,), varied) = records[0].points, records[0].varied
+        tables["parameters"] = {**tables.get("parameters", {}), **{n: float(point.parameters[n]) for n in varied}}
+    if as_json:
+        print_document(tables)
+    else:
+        streams.write(model_text(tables))
+
+
+def _drawable(record: Any, reference: Reference) -> Any:
+    """A point is drawn as a profile, and not as a diagram of one point."""
+    return replace(record, kind="states") if "/" in reference.label else record
+
+
+def _picture_name(references: Sequence[Reference]) -> str:
+    """As bistable.png, or bistable-b1-pt14.png."""
+    file = Path(references[0].file)
+    parts = [part for each in references for part in (Path(each.file).stem, each.label.replace("/", "-")) if part]
+    return str(file.with_name("-".join(list(dict.fromkeys(parts))[:6]) + ".png"))
