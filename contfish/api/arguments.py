@@ -18,9 +18,9 @@ def number(value: Any, place: str) -> float:
     return float(value)
 
 
-def count(value: Any, place: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise InputError(f"{place}: expected a whole number from 1 up, not {value!r}.")
+def count(value: Any, place: str, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{place}: expected a whole number from {least} up, not {value!r}.")
     return int(value)
 
 

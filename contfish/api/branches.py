@@ -24,7 +24,7 @@ class Branch(Sequence[Point]):
 
     def __init__(self, record: BranchRecord, source: "Source | None" = None) -> None:
         self._record, self._provenance = record, Provenance(record.origin, source)
-        self._points = [Point(point, self._provenance) for point in record.points]
+        self._points = [Point(point, self._provenance, record) for point in record.points]
 
     @property
     def label(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from contfish.api import arguments
 from contfish.errors import ComputationError, InputError, suggestion
 from contfish.model.model import Model
-from contfish.records import Origin, PointRecord
+from contfish.records import BranchRecord, Origin, PointRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,8 +48,8 @@ class UnknownName(InputError, KeyError):
 class Point:
     """A steady state or a cycle. `point[name]` is any of its parameters, values or measures."""
 
-    def __init__(self, record: PointRecord, provenance: Provenance) -> None:
-        self._record, self._provenance = record, provenance
+    def __init__(self, record: PointRecord, provenance: Provenance, branch: BranchRecord | None = None) -> None:
+        self._record, self._provenance, self._branch = record, provenance, branch
 
     @property
     def label(self) -> str:

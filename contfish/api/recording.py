@@ -29,14 +29,18 @@ class Recorder:
     def __init__(self, writer: "Writer | None", progress: Progress) -> None:
         self._writer, self._progress = writer, progress
         self._counts: Counter[str] = Counter()
+        self._held: tuple[int, BranchRecord] | None = None
         self.warnings: list[str] = []
 
     def say(self, text: str) -> None:
         if self._progress:
             self._progress(text)
 
-    def branch(self, header: BranchRecord, trace: Callable[[Observer], Traced]) -> BranchRecord:
-        """Store each point of a branch as `trace` finds it, and then the whole."""
+    def branch(self, header: BranchRecord, trace: Callable[[Observer], Traced], hold: bool = False) -> BranchRecord:
+        """Store each point of a branch as `trace` finds it, and then the whole.
+
+        With `hold`, the whole is stored only when another branch is, or by `release`.
+        """
         writer, seen = self._writer, 0
         key = writer.begin(header) if writer else None
 
@@ -52,8 +56,18 @@ class Recorder:
         notes = (*header.warnings, *_reservations(header, traced))
         record = replace(header, points=traced.points, ends=traced.ends, warnings=notes)
         if writer and key is not None:
-            writer.finish(key, record)
+            self.release()
+            self._held = key, record
+            if not hold:
+                self.release()
         return self._labelled(record, writer.labels[key] if writer and key is not None else None)
+
+    def release(self, notes: Sequence[str] = ()) -> None:
+        """Store the branch that is held, with further warnings about the run as a whole."""
+        self.warnings += notes
+        if self._writer and self._held:
+            (key, record), self._held = self._held, None
+            self._writer.finish(key, replace(record, warnings=(*record.warnings, *notes)))
 
     def put(self, record: Record) -> Record:
         """Store a result that is complete."""
@@ -77,7 +91,9 @@ def recording(file: File, progress: Progress) -> Iterator[Recorder]:
             writer = stack.enter_context(Writer(file))
         # The matrices are small, and threads that wait for each other cost more than they save.
         stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
-        yield (recorder := Recorder(writer, progress))
+        recorder = Recorder(writer, progress)
+        stack.callback(recorder.release)
+        yield recorder
     for warning in recorder.warnings:
         warnings.warn(warning, ResultWarning, stacklevel=4)
 

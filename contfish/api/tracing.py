@@ -1,47 +1,89 @@
 """The verb `trace`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 from contfish.api import arguments, sources
-from contfish.api.branches import Branch
+from contfish.api.branches import Branch, Diagram
 from contfish.api.points import Point
-from contfish.api.recording import File, Progress, recording
+from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.sources import Source
-from contfish.api.starts import read_start, restored
-from contfish.api.states import find_start
+from contfish.api.starts import Start, read_start, restored
+from contfish.api.states import find_all, find_start
 from contfish.continuation.curve import Range
+from contfish.continuation.diagram import Extent, Run, Survey, places_to_search
 from contfish.continuation.leg import Course
-from contfish.continuation.tracing import resume, trace_through
-from contfish.errors import InputError
-from contfish.records import BranchRecord
+from contfish.continuation.steady import SteadyProblem
+from contfish.continuation.tracing import junction_at, resume, trace_across, trace_through
+from contfish.errors import ComputationError, InputError
+from contfish.records import BranchRecord, PointRecord
+
+_SIDE_EFFORT = 0.25  # of a full search, at each further value of the parameter
 
 
+class _Options(TypedDict, total=False):
+    start: Point | Branch | None
+    parameters: Mapping[str, float | str] | None
+    at: float | Iterable[float] | Mapping[str, Any] | None
+    stop: str | None
+    max_points: int
+    max_depth: int
+    max_branches: int
+    stability: bool
+    tolerance: float | None
+    file: File
+    progress: Progress
+
+
+_Subject = Source | Point | Branch
+_Ends = tuple[float, float]
+
+
+@overload
+def trace(
+    model: _Subject, parameter: str, range: _Ends, *, all: Literal[False] = ..., **options: Unpack[_Options]
+) -> Branch: ...
+@overload
+def trace(
+    model: _Subject, parameter: str, range: _Ends, *, all: Literal[True], **options: Unpack[_Options]
+) -> Diagram: ...
+@overload
+def trace(
+    model: _Subject, parameter: str, range: _Ends, *, all: bool, **options: Unpack[_Options]
+) -> Branch | Diagram: ...
 def trace(
     model: Source | Point | Branch,
     parameter: str,
     range: tuple[float, float],
     *,
+    all: bool = False,
     start: Point | Branch | None = None,
     parameters: Mapping[str, float | str] | None = None,
     at: float | Iterable[float] | Mapping[str, Any] | None = None,
     stop: str | None = None,
     max_points: int = 2000,
+    max_depth: int = 2,
+    max_branches: int = 24,
     stability: bool = True,
     tolerance: float | None = None,
     file: File = None,
     progress: Progress = None,
-) -> Branch:
+) -> Branch | Diagram:
     """Trace steady states in a parameter, both ways from the start, with their bifurcations.
 
     The start is the point that is given, else the state that the model's guess leads to, else its best
     state. A branch is resumed at both ends. `parameters` are set after those of the start. The branch also
     has a point at each value of `at`, and ends where a condition such as `stop="u.max > 4"` comes true.
     Without `stability` no eigenvalues are computed, so there are no counts and no Hopf points.
+
+    With `all`, the result is a Diagram: the start's branch, those that up to `max_depth` switches at branch
+    points lead to, and those of the states that a search across the range finds; at most `max_branches`.
     """
     begin = read_start("trace", model, start, parameters)
-    source, given = begin.source, begin.given
+    source = begin.source
     name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
     ends = arguments.limits(name, range)
     tolerance = arguments.tolerance(tolerance, sources.STEADY_TOLERANCE)
@@ -51,6 +93,9 @@ def trace(
         arguments.condition(stop),
         arguments.count(max_points, "max_points"),
     )
+    extent = Extent(arguments.count(max_depth, "max_depth", 0), arguments.count(max_branches, "max_branches"))
+    if all and not stability:
+        raise InputError("trace: all=True needs stability, since branch points are found from the eigenvalues.")
     problem = sources.steady_problem(source, name, course.limits, tolerance, stability)
     settings = {
         "ranges": {name: list(ends)},
@@ -60,19 +105,45 @@ def trace(
     }
     origin = sources.origin_of(source, **settings, stability=bool(stability), tolerance=tolerance)
     with recording(file, progress) as recorder:
-        if isinstance(given, Branch):
-            check_resumable(given, "branch", {name: ends}, begin.exact)
-            run = partial(resume, problem, given._record.points, course)
-        else:
-            if given is None:
-                recorder.say("finding a steady state to start from")
-                problem, x = problem.restore(find_start(source, name, ends, tolerance))
-            else:
-                check_within(given.label, name, source.parameters[name], ends)
-                problem, x = restored(problem, begin)
-            run = partial(trace_through, problem, x, course)
-        record = recorder.branch(BranchRecord("branch", origin, (name,)), run)
-    return Branch(record, source)
+        store = partial(recorder.branch, BranchRecord("branch", origin, (name,)), hold=bool(all))
+        first = store(_first_trace(problem, begin, name, course, tolerance, recorder))
+        if not all:
+            return Branch(first, source)
+        survey = Survey(problem, course, extent)
+        survey.complete(first, _states_across(source, name, course.limits, tolerance, recorder), store)
+        recorder.release(survey.warnings)
+    *others, last = survey.branches
+    last = replace(last, warnings=(*last.warnings, *survey.warnings))
+    return Diagram((Branch(record, source) for record in (*others, last)), survey.warnings)
+
+
+def _first_trace(
+    problem: SteadyProblem, begin: Start, name: str, course: Course, tolerance: float, recorder: Recorder
+) -> Run:
+    source, given, ends = begin.source, begin.given, (course.limits.low, course.limits.high)
+    if isinstance(given, Branch):
+        check_resumable(given, "branch", {name: ends}, begin.exact)
+        return partial(resume, problem, given._record.points, course)
+    if given is None:
+        recorder.say("finding a steady state to start from")
+        return partial(trace_through, *problem.restore(find_start(source, name, ends, tolerance)), course)
+    check_within(given.label, name, source.parameters[name], ends)
+    home = given._branch
+    if given.kind == "branch" and begin.exact and home and home.kind == "branch" and home.varied == (name,):
+        junction = junction_at(problem, home.points, home.points.index(given._record), course.limits)
+        if node := junction.known():
+            return partial(trace_across, junction, node, course)
+    return partial(trace_through, *restored(problem, begin), course)
+
+
+def _states_across(
+    source: Source, name: str, limits: Range, tolerance: float, recorder: Recorder
+) -> Iterator[PointRecord]:
+    """Search at the start's own value of the parameter, and then less thoroughly across the range."""
+    for i, value in enumerate([limits.clip(source.parameters[name]), *places_to_search(limits)]):
+        recorder.say(f"searching for steady states at {name} = {value:.6g}")
+        with suppress(InputError, ComputationError):  # the model need not be valid all over the range
+            yield from find_all(source.with_parameters({name: value}), tolerance, _SIDE_EFFORT if i else 1.0).points
 
 
 def check_within(label: str, name: str, value: float, ends: tuple[float, float]) -> None:

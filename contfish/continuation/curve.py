@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.continuation.newton import CONVERGED, field_sizes
+from contfish.continuation.newton import CONVERGED, by_field, field_sizes, mere_rounding
 from contfish.continuation.system import Node, Rejected, System
 from contfish.linear.bordered import bordered
 from contfish.linear.matrices import Solve
@@ -61,9 +61,7 @@ class Curve:
     @property
     def sizes(self) -> np.ndarray:
         """The scale of each field."""
-        sizes = np.zeros(self.system.fields.max() + 1)
-        sizes[self.system.fields] = self.scale[:-1]
-        return sizes
+        return by_field(self.scale[:-1], self.system.fields)
 
     def length(self, vector: np.ndarray) -> float:
         return float(np.abs(vector / self.scale).max())
@@ -145,13 +143,13 @@ class Curve:
 
 
 @np.errstate(all="ignore")
-def natural_sizes(system: System, x: np.ndarray, limits: Range) -> np.ndarray:
+def natural_sizes(system: System, x: np.ndarray, limits: Range, unknown: float = 1.0) -> np.ndarray:
     """A size for each field: its own or, if greater, how far it moves while it is nearly linear in p.
 
-    A field that is 0 and stays so has no size to tell, and gets 1.
+    A field that is 0 and stays so has no size to tell, and gets `unknown`.
     """
     u, p, fields = x[:-1], float(x[-1]), system.fields
-    sizes = field_sizes(u, fields)
+    sizes = np.where(mere_rounding(system, u, p), 0.0, field_sizes(u, fields))
     jacobian = system.jacobian(u, p)
     try:
         drift = -jacobian.solve(sensitivity(system.residual, u, p, limits))
@@ -164,6 +162,6 @@ def natural_sizes(system: System, x: np.ndarray, limits: Range) -> np.ndarray:
         third = -jacobian.solve(system.residual(u + first + second, p + change))
         reach = np.maximum(sizes, field_sizes(first + second, fields))
         if (field_sizes(third, fields) <= 0.1 * reach + 1e-15 * reach.max()).all() and reach.max() < np.inf:
-            sizes = reach
+            sizes = np.where(mere_rounding(system, u + first + second, p + change), sizes, reach)
             break
-    return np.where(sizes > 1e-15 * sizes.max(), sizes, 1.0)
+    return np.where(sizes > 1e-15 * sizes.max(), sizes, unknown)

@@ -116,6 +116,8 @@ class Detector:
             share, indices = group
             sample = self.sample(arc.node_at(self._verified(arc, arc.guess(share))))
             turn = _kind_of_turn(a.node, b.node) if group is turning else None
+            if turn == "branch":  # each eigenvalue of the other branches touches 0, and need not cross it
+                indices = list({*indices, *_touching(a.reading, sample.reading, b.reading)})
             if event := self.problem.event(sample.reading, tuple(sorted(indices)), turn):
                 yield Sample(sample.node, sample.reading, event)
 
@@ -150,6 +152,13 @@ def _test(reading: Reading, index: int, levelled: bool = False) -> float:
     index = min(index, len(reading.tests) - 1)
     threshold = np.broadcast_to(reading.threshold, len(reading.tests))[index] if levelled else 0.0
     return float(reading.tests[index] - threshold)
+
+
+def _touching(before: Reading, here: Reading, after: Reading) -> list[int]:
+    """The tests that are far closer to 0 here than to either side."""
+    count = min(len(reading.tests) for reading in (before, here, after))
+    first, middle, last = (np.abs(reading.tests[:count]) for reading in (before, here, after))
+    return np.flatnonzero(middle < 0.01 * np.maximum(first, last)).tolist()
 
 
 def _kind_of_turn(a: Node, b: Node) -> str:

@@ -27,6 +27,8 @@ class Course:
     """Values of the parameter at which to solve as well."""
     stop: Callable[[PointRecord], bool] | None = None
     max_points: int = 2000
+    fences: tuple[Place, ...] = ()
+    """Places from which on another trace has covered the branch."""
 
 
 def curve_on(problem: Problem, other: Curve) -> Curve:
@@ -37,17 +39,21 @@ def curve_on(problem: Problem, other: Curve) -> Curve:
 class Leg:
     """Iterating yields the points after the start. It can be left off and taken up again."""
 
-    def __init__(self, problem: Problem, curve: Curve, start: Node, course: Course) -> None:
+    def __init__(
+        self, problem: Problem, curve: Curve, start: Node, course: Course, origin: np.ndarray | None = None
+    ) -> None:
+        """`origin` is a branch point just before the start, from which on values of the parameter are wanted."""
         self.problem, self.curve, self.course = problem, curve_on(problem, curve), course
         self.end: End | None = None
         self.home: Place | None = None
         """The branch has closed if it gets here."""
+        self._fences = list(course.fences)
         self._control = StepControl()
         self._here = self._detector.sample(start)
         self._before: Sample | None = None
         self._unreported = 0.0
         self._growth = _Growth(self.curve, start)
-        self._points = self._walk()
+        self._points = self._walk(origin)
 
     def __iter__(self) -> Iterator[PointRecord]:
         return self._points
@@ -60,7 +66,9 @@ class Leg:
     def _detector(self) -> Detector:
         return Detector(self.problem, self.curve)
 
-    def _walk(self) -> Iterator[PointRecord]:
+    def _walk(self, origin: np.ndarray | None) -> Iterator[PointRecord]:
+        if origin is not None:
+            yield from self._opening(origin)
         corners, end = 0, End.RANGE if leaves(self.curve, self._here.node) else None
         while end is None:
             try:
@@ -85,6 +93,12 @@ class Leg:
                 yield from records[-1:]
         self.end = end
 
+    def _opening(self, origin: np.ndarray) -> Iterator[PointRecord]:
+        here, chord = self._here, self._here.node.x - origin
+        first = replace(here, node=replace(here.node, x=origin, tangent=2 * self.curve.unit(chord) - here.node.tangent))
+        with suppress(Rejected):
+            yield from map(self._record, wanted_between(self._detector, first, here, self.course.at))
+
     def _advance(self) -> tuple[Step, list[Sample], list[PointRecord], End | None]:
         """Take a step; take it again on a finer discretization for as long as any of its points asks."""
         while True:
@@ -100,11 +114,11 @@ class Leg:
         limit = detector.safe_length(self._before, here) if self._before else np.inf
         for step in attempts(self.curve, here.node, self._control, limit):
             with suppress(Rejected):
-                homecoming = self._homecoming(step.node)
-                there = detector.sample(homecoming or step.node)
+                node, arrival = self._arrival(step.node)
+                there = detector.sample(node)
                 events = detector.at_corner(here, there) if step.corner else detector.between(here, there)
                 samples, end = self._cut([here, *events, there])
-                return step, samples, end or (End.CLOSED if homecoming else None)
+                return step, samples, end or arrival
         raise Stalled
 
     def _cut(self, samples: list[Sample]) -> tuple[list[Sample], End | None]:
@@ -127,18 +141,18 @@ class Leg:
                 return kept, end
         return kept, None
 
-    def _homecoming(self, node: Node) -> Node | None:
-        """The node at which the step to `node` passes through `home`, in the same direction."""
-        if self.home is None:
-            return None
-        self.home = home = self.home.on(self.problem)
-        arc = Arc(self.curve, self._here.node, node)
-        share = arc.share_of(home.x)
-        if not 1e-6 < share <= 1 or self.curve.length(arc.guess(share) - home.x) > 0.1 * arc.length + 1e-5:
-            return None
-        met = arc.node(share)
-        same = self.curve.length(met.x - home.x) < 1e-5 and self.curve.turn(met.tangent, home.direction) < 0.1
-        return met if same else None
+    def _arrival(self, node: Node) -> tuple[Node, End | None]:
+        """Cut the step to `node` short where it passes through `home` or a fence, in their direction."""
+        self.home = self.home and self.home.on(self.problem)
+        self._fences = [fence.on(self.problem) for fence in self._fences]
+        for place in filter(None, (self.home, *self._fences)):
+            arc = Arc(self.curve, self._here.node, node)
+            share = arc.share_of(place.x)
+            if 1e-6 < share <= 1 and self.curve.length(arc.guess(share) - place.x) < 0.1 * arc.length + 1e-5:
+                met = arc.node(share)
+                if self.curve.length(met.x - place.x) < 1e-5 and self.curve.turn(met.tangent, place.direction) < 0.3:
+                    return met, End.CLOSED if place is self.home else End.BRANCH_POINT
+        return node, None
 
     def _reason_to_end(self, record: PointRecord) -> End | None:
         node = self._here.node

@@ -18,11 +18,16 @@ Deflation = Callable[[np.ndarray, np.ndarray], float]
 """Maps a point and its Newton step to the factor on that step which steers it off known solutions."""
 
 
-def field_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    """For each unknown, the greatest magnitude in its field."""
+def by_field(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """For each field, its greatest magnitude."""
     sizes = np.zeros(fields.max() + 1)
     np.maximum.at(sizes, fields, np.abs(u))
-    return sizes[fields]
+    return sizes
+
+
+def field_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """For each unknown, the greatest magnitude in its field."""
+    return by_field(u, fields)[fields]
 
 
 @np.errstate(all="ignore")
@@ -75,6 +80,26 @@ def _polished(system: System, u: np.ndarray, p: float, scale: np.ndarray) -> np.
         own, change = field_sizes(u, system.fields), field_sizes(step, system.fields)
         singular = not (change < 10 * _ROUNDING * scale).all()
         if singular or (change <= CONVERGED * own).all():
-            return u
+            break
         u = u + step
-    return np.where(change > 1e-3 * own, 0.0, u)
+    else:
+        u = np.where(change > 1e-3 * own, 0.0, u)
+    return np.where(mere_rounding(system, u, p), 0.0, u)
+
+
+@np.errstate(all="ignore")
+def mere_rounding(system: System, u: np.ndarray, p: float) -> np.ndarray:
+    """The unknowns of the fields that are 0 but for rounding, in whatever units.
+
+    F does not answer a small change of such a field as its Jacobian says, and yet does answer a huge one so.
+    """
+    jacobian = system.jacobian(u, p)
+
+    def is_linear(change: np.ndarray) -> np.ndarray:
+        answer = jacobian.solve(system.residual(u + change, p) - system.residual(u - change, p)) / 2
+        return field_sizes(answer - change, system.fields) < 0.1 * field_sizes(change, system.fields)
+
+    doubtful = ~is_linear(1e-4 * u) & (field_sizes(u, system.fields) > 0)
+    if not doubtful.any():
+        return doubtful
+    return doubtful & (is_linear(1e4 * u * doubtful) | is_linear(1e9 * u * doubtful))

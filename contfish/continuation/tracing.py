@@ -11,6 +11,9 @@ from contfish.continuation.arc import Arc
 from contfish.continuation.curve import Curve, Range, natural_sizes
 from contfish.continuation.events import NARROW, Detector, Sample
 from contfish.continuation.leg import Course, Leg, curve_on, wanted_between
+from contfish.continuation.newton import by_field, mere_rounding
+from contfish.continuation.steady import SteadyProblem
+from contfish.continuation.switching import Junction
 from contfish.continuation.system import Event, Node, Place, Problem, Rejected
 from contfish.errors import ComputationError
 from contfish.records import End, PointRecord
@@ -66,6 +69,39 @@ def trace_from(start: Place, course: Course, observer: Observer, origin: PointRe
     except Rejected:
         raise ComputationError(f"no branch leaves the {origin.kind} point.") from None
     return _Points(observer, [origin]).extend(end, forward, course.max_points)
+
+
+def trace_across(junction: Junction, node: Node, course: Course, observer: Observer) -> Traced:
+    """Trace the branch that passes through a branch point and through a node beside it, both ways."""
+    problem, curve = junction.problem, junction.curve
+    other = junction.opposite(node)
+    points = _Points(observer, [junction.record])
+    if other is None or problem.margin(other.x, curve.scale) < -_SAME / 10:
+        at_end = not course.limits.low < junction.x[-1] < course.limits.high
+        end = End.STATE_BOUND if other else End.RANGE if at_end else End.BRANCH_POINT
+        return points.extend(end, Leg(problem, curve, node, course, junction.x), course.max_points)
+    behind, ahead = sorted((node, other), key=lambda half: half.p)
+    backward, forward = (Leg(problem, curve, half, course, junction.x) for half in (behind, ahead))
+    forward.home = Place(problem, behind.x, -behind.tangent)
+    return points.extend(backward, forward, course.max_points)
+
+
+def junction_at(problem: SteadyProblem, points: Sequence[PointRecord], index: int, limits: Range) -> Junction:
+    """The branch point that has this index among the points of a branch."""
+    here, x = problem.restore(points[index])
+    around = [point for point in points[max(index - 24, 0) : index + 25] if point.kind != "branch"] or [points[index]]
+    sizes = np.zeros(here.fields.max() + 1)
+    for there, y in map(problem.restore, (*around[::8], around[-1])):
+        real = ~mere_rounding(there, y[:-1], float(y[-1]))
+        sizes = np.maximum(sizes, by_field(y[:-1] * real, there.fields))
+    sizes *= sizes > 1e-15 * sizes.max()
+    curve = Curve(here, limits, np.where(sizes > 0, sizes, 1.0)[here.fields])
+    sides = (points[:index][::-1], points[index + 1 :])
+    apart = [
+        next((point for point in side if curve.length(here.adopt(*problem.restore(point)) - x) > 10 * _SAME), None)
+        for side in sides
+    ]
+    return Junction(problem, points[index], list(filter(None, apart)), sizes, limits)
 
 
 def resume(problem: Problem, known: Sequence[PointRecord], course: Course, observer: Observer) -> Traced:

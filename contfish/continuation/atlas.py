@@ -1,0 +1,89 @@
+"""The branches that have been traced, and whether a solution lies on one of them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from contfish.continuation.curve import Curve, Range
+from contfish.continuation.newton import field_sizes
+from contfish.continuation.stepping import StepControl, attempts
+from contfish.continuation.system import Node, Place, Problem, Rejected
+from contfish.records import BranchRecord, End, PointRecord
+
+_SAME = 1e-7
+
+
+class Atlas:
+    def __init__(self, problem: Problem, parameter: str, limits: Range) -> None:
+        self._problem, self._parameter, self._limits = problem, parameter, limits
+        self.branches: list[BranchRecord] = []
+        self.loose_ends: list[Place] = []
+        """Where a branch was left unfinished, facing back along it. Another trace may arrive there."""
+
+    def add(self, branch: BranchRecord) -> None:
+        self.branches.append(branch)
+        for end, inward in zip(branch.ends, (branch.points, branch.points[::-1]), strict=True):
+            if end in (End.MAX_POINTS, End.STALLED, End.UNBOUNDED) and len(inward) > 1:
+                problem, x = self._problem.restore(inward[0])
+                self.loose_ends.append(Place(problem, x, problem.adopt(*problem.restore(inward[1])) - x))
+
+    def holds(self, place: Place, sizes: np.ndarray, blur: float = 0.0) -> bool:
+        """Whether a branch passes through the place, or has an event within `blur` of it.
+
+        `sizes` are the scales of the fields at the place; 0 where they are not known.
+        """
+        for points, i in self._segments(float(place.x[-1]), blur):
+            problem, a = self._problem.restore(points[i])
+            b, x = problem.adopt(*problem.restore(points[i + 1])), problem.adopt(place.problem, place.x)
+            scale = np.maximum(sizes[problem.fields], field_sizes(np.maximum(abs(a), abs(b))[:-1], problem.fields))
+            curve = Curve(problem, self._limits, np.where(scale > 0, scale, 1.0))
+            distances = curve.length(x - a), curve.length(x - b)
+            if sum(distances) > 1.5 * curve.length(b - a) + 2 * blur + 1e-5:
+                continue
+            if any(d < blur and points[j].kind != "regular" for j, d in enumerate(distances, i)):
+                return True
+            for target in _regular_beside(points, i)[:: 1 if distances[0] < distances[1] else -1]:
+                if self._leads_to(place, target, curve.sizes):
+                    return True
+        return False
+
+    def _segments(self, p: float, blur: float) -> Iterator[tuple[Sequence[PointRecord], int]]:
+        """Folds are points, so the parameter runs one way between two points."""
+        slack = (1e-6 + blur) * self._limits.width
+        for branch in self.branches:
+            values = branch.column(self._parameter)
+            low, high = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
+            yield from ((branch.points, int(i)) for i in np.flatnonzero((low - slack <= p) & (p <= high + slack)))
+
+    def _leads_to(self, place: Place, target: PointRecord, sizes: np.ndarray) -> bool:
+        """Walk from the place towards the target on the target's own mesh, where the two agree or do not."""
+        problem, goal = self._problem.restore(target)
+        curve, place = Curve(problem, self._limits, sizes[problem.fields]), place.on(problem)
+        with suppress(Rejected):
+            return _arrives(curve, curve.solved(place.x, place.direction), goal)
+        return False
+
+
+def _regular_beside(points: Sequence[PointRecord], i: int) -> list[PointRecord]:
+    """The nearest points before and after the ith segment that no other branch shares."""
+    sides = (points[i::-1], points[i + 1 :])
+    return [found for side in sides if (found := next((p for p in side if p.kind != "branch"), None))]
+
+
+def _arrives(curve: Curve, node: Node, goal: np.ndarray) -> bool:
+    control = StepControl(length=1e-2)
+    for _ in range(25):
+        gap = goal - node.x
+        if curve.length(gap) < _SAME:
+            return True
+        along = curve.dot(gap, node.tangent) / curve.dot(node.tangent, node.tangent)
+        if abs(along) < 0.2 * curve.length(gap):
+            break
+        step = next(attempts(curve, replace(node, tangent=np.sign(along) * node.tangent), control, abs(along)), None)
+        if step is None:
+            break
+        control.succeeded(step.length, step.turn)
+        node = step.node
+    return False
