@@ -20,6 +20,10 @@ def check_ranges(spec: Specification, parameters: Mapping[str, float]) -> None:
         raise sample.error("period", f"the period must be positive, not {period:g}.")
     if spec.objective and (discount := sample.number(spec.objective.discount, "objective.discount")) < 0:
         raise sample.error("objective.discount", f"the discount rate must not be negative, but is {discount:g}.")
+    if spec.objective and spec.objective.horizon:
+        horizon = sample.number(spec.objective.horizon, "objective.horizon")
+        if horizon <= 0:
+            raise sample.error("objective.horizon", f"the horizon must be positive, not {horizon:g}.")
     for name, state in spec.states.items():
         _check_state(name, state, sample)
     for name, control in spec.controls.items():
@@ -40,7 +44,7 @@ def _check_state(name: str, state: State, sample: "_Sample") -> None:
         raise sample.error(key, f"min ({low:g}) must be below max ({high:g}).")
     for end, value in state.fixed.items():
         sample.values(value, f"{key}.fixed.{end}", (end,))
-    starts = {f"{key}.guess": state.guess, f"{key}.initial": state.initial}
+    starts = {f"{key}.guess": state.guess, f"{key}.initial": state.initial, f"{key}.final": state.final}
     for place, start in (starts | {f"costates.{name}.guess": state.costate_guess}).items():
         if start:
             sample.values(start, place)

@@ -19,14 +19,11 @@ _TOP_LEVEL = (
     *("description", "extends", "period"),
     *("parameters", "domain", "fields", "define", "states", "controls", "costates", "objective"),
 )
-_STATE_KEYS = ("rate", "diffusion", "flux", "fixed", "min", "max", "guess", "initial")
+_STATE_KEYS = ("rate", "diffusion", "flux", "fixed", "min", "max", "guess", "initial", "final", "noise")
 _UNSUPPORTED_IN_STATE = {
     "velocity": "transport by a velocity",
     "outflow": "an outflow boundary",
-    "noise": "noise",
-    "final": "a final state",
 }
-_UNSUPPORTED_IN_OBJECTIVE = {"horizon": "a finite horizon", "salvage": "a salvage value"}
 
 _BOUNDARIES: dict[str, tuple[str, ...]] = {"left": ("left",), "right": ("right",), "boundary": ENDS}
 _SITES = {DOMAIN: (DOMAIN,), **_BOUNDARIES}
@@ -104,6 +101,10 @@ class _Reader:
             for end in fixed:
                 if end in terms:
                     raise owner.error("flux", f"'{name}' is fixed at the {end} end, so no flux applies there.")
+        if "noise" in table and "domain" in self._root:
+            raise table.error("noise", "noise on a [domain] is not supported yet.")
+        if "final" in table and "horizon" not in self._root.table("objective"):
+            raise table.error("final", "a final state needs an objective.horizon at which to hold.")
         return State(
             sources=sources,
             diffusion=diffusion,
@@ -112,6 +113,8 @@ class _Reader:
             max=self._bound(table, "max", CONSTANT),
             guess=self._scope.optional(table, "guess", COEFFICIENT),
             initial=self._scope.optional(table, "initial", COEFFICIENT),
+            final=self._scope.optional(table, "final", COEFFICIENT),
+            noise=self._scope.optional(table, "noise", DYNAMICS),
             costate_sources=costate_sources,
             costate_guess=self._scope.optional(costate, "guess", COEFFICIENT),
         )
@@ -173,6 +176,7 @@ class _Reader:
     def _check_controls_are_used(self, spec: Specification) -> None:
         terms = [state.sources for state in spec.states.values()]
         terms += [spec.objective.profits] if spec.objective else []
+        terms += [{DOMAIN: state.noise} for state in spec.states.values() if state.noise]
         used = {(name, site) for by_site in terms for site, term in by_site.items() for name in names(term)}
         for name, control in spec.controls.items():
             if idle := tuple(site for site in control.sites if (name, site) not in used):
@@ -194,7 +198,9 @@ class _Reader:
 
     def _objective(self) -> Objective:
         table = self._root.table("objective")
-        table.allow(("discount", "profit", "cost"), _UNSUPPORTED_IN_OBJECTIVE)
+        table.allow(("discount", "profit", "cost", "horizon", "salvage"))
+        if "salvage" in table and "horizon" not in table:
+            raise table.error("salvage", "a salvage value needs a horizon at which it is earned.")
         if "profit" in table and "cost" in table:
             raise table.error("cost", "give a profit to maximize or a cost to minimize, not both.")
         key = "cost" if "cost" in table else "profit"
@@ -206,7 +212,13 @@ class _Reader:
             profits = {DOMAIN: self._term(table, key, DOMAIN, DYNAMICS)}
         if not profits:
             raise table.error(key, f"the {key} has no term.")
-        return Objective(self._scope.read(table, "discount", CONSTANT), profits, minimize=key == "cost")
+        return Objective(
+            self._scope.read(table, "discount", CONSTANT),
+            profits,
+            minimize=key == "cost",
+            horizon=self._scope.optional(table, "horizon", CONSTANT),
+            salvage=self._scope.optional(table, "salvage", FEEDBACK),
+        )
 
     def _field(self, name: str) -> np.ndarray:
         table = self._root.table("fields")

@@ -40,6 +40,10 @@ class State:
     max: Expression | None = None
     guess: Expression | None = None
     initial: Expression | None = None
+    final: Expression | None = None
+    """Its value at the horizon, like `initial`. Without one it is free."""
+    noise: Expression | None = None
+    """The factor of its own dW (Itô), in an ODE. It depends on no costate."""
     costate_sources: Mapping[str, Expression] = field(default_factory=dict)
     """The hand-written parts of its costate's equation, by site: `rate` and each `flux`."""
     costate_guess: Expression | None = None
@@ -71,6 +75,10 @@ class Objective:
     profits: Mapping[str, Expression]
     """By site, as written: these are costs if `minimize` is set."""
     minimize: bool = False
+    horizon: Expression | None = None
+    """It depends on parameters alone. None stands for infinity."""
+    salvage: Expression | None = None
+    """Earned at the horizon, discounted, and integrated over the domain. It depends on no control or costate."""
 
 
 @dataclass(frozen=True, eq=False)

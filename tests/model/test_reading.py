@@ -176,11 +176,8 @@ def test_an_ode_has_no_space(changes):
         ("states.v.velocity", [1]),
         ("states.v.outflow", ["right"]),
         ("states.v.noise", "0.1 * v"),
-        ("states.v.final", 1),
         ("states.v.diffusion", "1 + v"),
         ("states.v.rate", "integral(v)"),
-        ("objective.horizon", 10),
-        ("objective.salvage", "v"),
     ],
 )
 def test_what_is_not_supported_is_refused_by_name(key, value):

@@ -1,0 +1,1 @@
+"""Noise: the HJB equation, Monte Carlo and stationary densities."""
