@@ -1,6 +1,7 @@
 """The verb `canonical_path`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from contfish.api import arguments, sources
 from contfish.api.initial import StartStates, described, read_initial
@@ -8,11 +9,12 @@ from contfish.api.paths import Path
 from contfish.api.points import Point
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.starts import read_start, restored
+from contfish.api.states import find_all
 from contfish.continuation.search import Solution
 from contfish.control.paths import path_to
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
-from contfish.records import PathRecord, PointRecord
+from contfish.records import BranchRecord, PathRecord, PointRecord
 
 TOLERANCE = 1e-5
 
@@ -60,7 +62,9 @@ def canonical_paths(
     """The path to each saddle point that can be found, best first. The states are stored with them."""
     job = _Job(sources.checked(model, "path"), start, tolerance)
     with recording(file, progress) as recorder:
-        states = record_states(model, min(job.tolerance, sources.STEADY_TOLERANCE), recorder)
+        recorder.say("searching for steady states")
+        steady = sources.origin_of(model, tolerance=(sharp := min(job.tolerance, sources.STEADY_TOLERANCE)))
+        states = recorder.put(BranchRecord("states", steady, points=find_all(model, sharp).points))
         saddles = [state for state in states.points if not _unfit(state, None)]
         if not saddles:
             found = f"none of its {len(states.points)} steady states is" if states.points else "no steady state was"

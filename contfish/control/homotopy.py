@@ -19,7 +19,6 @@ _ROUGHNESS = 2e-3  # what a new mesh aims at; it is renewed at five times this
 _DISTANCE = 0.02
 _MOST_FOLDS = 6
 _MOST_STEPS = 400
-_MOST_ELEMENTS = 600
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ def continue_start(target: Target, initial: Initial, say: Callable[[float], None
     """The path is rough: it is the first guess for an accurate one."""
     system = PathSystem(target, initial, _first_mesh(target))
     path = Trajectory(system, np.tile(target.u, 3 * system.mesh.elements), 0.0)
-    control, watch = StepControl(length=0.5, longest=1.5, turn=0.3), _Watch(system.mesh.horizon)
+    control, watch = StepControl(length=0.5, longest=1.5, turn=0.3), _Watch(system.mesh)
     curve = curve_of(path, _ACCURACY)
     try:
         node = curve.node(np.append(path.u, 0.0), curve.along_parameter())
@@ -99,8 +98,8 @@ def _remeshed(path: Trajectory, node: Node) -> tuple[Trajectory, Curve, Node]:
 class _Watch:
     """Tells when the start has met the edge of the region from which the target can be reached."""
 
-    def __init__(self, horizon: float) -> None:
-        self._horizon = horizon
+    def __init__(self, first: TimeMesh) -> None:
+        self._first = first
         self._shares = [0.0]
         self._folds, self._rising = 0, True
 
@@ -119,6 +118,7 @@ class _Watch:
         recent = self._shares[-12:]
         if len(recent) == 12 and np.ptp(recent) < 1e-3 * (1 - node.p):
             return "the paths linger ever longer on their way, while the start stands still"
-        if path.system.mesh.horizon > 100 * self._horizon or path.system.mesh.elements > _MOST_ELEMENTS:
+        mesh = path.system.mesh
+        if mesh.horizon > 100 * self._first.horizon or mesh.elements > 500 + 10 * self._first.elements:
             return "the paths take ever longer to arrive"
         return f"it was given up after {_MOST_STEPS} steps" if len(self._shares) > _MOST_STEPS else None

@@ -9,7 +9,7 @@ import numpy as np
 from contfish.control.accuracy import Accurate, Lost, accurate, fits, solved_on
 from contfish.control.homotopy import Shortfall, continue_start
 from contfish.control.system import Trajectory
-from contfish.control.target import NoSaddle, Target
+from contfish.control.target import NoSaddle, Target, Unsteerable
 from contfish.errors import ComputationError
 from contfish.records import PathRecord, PointRecord
 from contfish.space import resolution
@@ -28,6 +28,16 @@ def path_to(
     header: PathRecord, space: Discretization, initial: Initial, tolerance: float, say: Callable[[float], None]
 ) -> PathRecord:
     """Fill in `header`, whose target is a saddle point. `space` is the model's first mesh."""
+    try:
+        return _attempted(header, space, initial, tolerance, say)
+    except Unsteerable:
+        reason = "a state that no control acts on there grows away from the target, as an absent species may"
+        return replace(header, reached=False, reason=reason, measures={"share": 0.0})
+
+
+def _attempted(
+    header: PathRecord, space: Discretization, initial: Initial, tolerance: float, say: Callable[[float], None]
+) -> PathRecord:
     assert header.target is not None
     shortfall = None
     for target in _rough_targets(header.target, space, initial):
@@ -44,8 +54,8 @@ def path_to(
             shortfall = Shortfall(1.0, "the path that it led to does not survive on a finer mesh")
     if shortfall is None:
         raise ComputationError(
-            f"{header.target.label}: no path to it can be computed. It is too close to a bifurcation, needs too fine "
-            "a mesh, or has an unstable state that no control acts on."
+            f"{header.target.label}: no path to it can be computed. "
+            "It is too close to a bifurcation, or needs a finer mesh than a path can have."
         )
     percent = np.floor(1e4 * shortfall.share) / 100
     reason = f"the start could be moved {percent:g}% of the way from the target's own state; {shortfall.cause}"

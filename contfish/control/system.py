@@ -99,9 +99,14 @@ class Trajectory:
 
     @cached_property
     def roughness(self) -> np.ndarray:
-        """Each element's jump, as a root mean square over space. It falls as the cube of the length."""
-        relative, mass = self.jumps / self.sizes, self.system.target.mass
-        return np.sqrt(((relative @ mass) * relative).sum(axis=1) / self.system.target.galerkin.length)
+        """Each element's jump, as a root mean square over space. It falls as the cube of the length.
+
+        It is relative to each field's size or, if the field moves little, to how far it moves.
+        """
+        target = self.system.target
+        moves = field_sizes(np.abs(self.rows - target.u).max(axis=0), target.space.fields)
+        relative = self.jumps / np.clip(3 * moves, 1e-3 * self.sizes, self.sizes)
+        return np.sqrt(((relative @ target.mass) * relative).sum(axis=1) / target.galerkin.length)
 
     @cached_property
     def distance(self) -> float:

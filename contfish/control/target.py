@@ -12,7 +12,11 @@ from contfish.space.quantities import Quantities
 
 
 class NoSaddle(Exception):
-    """On this mesh there is no such steady state, or its stable manifold is no graph over the states."""
+    """On this mesh there is no such steady state, or it has a defect."""
+
+
+class Unsteerable(Exception):
+    """The stable manifold has the right dimension, but is no graph over the states."""
 
 
 class Target:
@@ -29,8 +33,10 @@ class Target:
             raise NoSaddle
         balanced, (scale, _) = la.matrix_balance(flow, permute=False, separate=True)
         form, vectors, stable = la.schur(balanced, sort="lhp")
-        if stable != len(self.states) or not np.linalg.cond(vectors[self.states, :stable]) < 1e13:
+        if stable != len(self.states):
             raise NoSaddle
+        if not la.svdvals(vectors[self.states, :stable])[-1] > 1e-11:
+            raise Unsteerable
         self._flow = form[:stable, :stable]
         self._modes = scale[:, None] * vectors[:, :stable]
         self._amplitudes = np.linalg.inv(vectors[self.states, :stable]) / scale[self.states]
