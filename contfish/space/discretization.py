@@ -176,16 +176,17 @@ class Galerkin:
     def inputs(self, nodal: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         """The kernel's input, as solutions × quadrature points × columns."""
         z = assembly.at_quadrature(nodal, self.space.mesh.tables.basis, self._quadrature_places)
-        if t is not None:
-            z[:, :, self.space.width + 1] = t[:, None]
-        return z
+        return z if t is None else self.dated(z, t)
 
     def end_inputs(self, nodal: np.ndarray, node: int, t: np.ndarray | None = None) -> np.ndarray:
         width = self.space.width
         z = np.empty((len(nodal), width + self._end_places.shape[1]))
         z[:, :width], z[:, width:] = nodal[:, node], self._end_places[node]
-        if t is not None:
-            z[:, width + 1] = t
+        return z if t is None else self.dated(z, t)
+
+    def dated(self, z: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Write into kernel inputs what depends on time. `t` runs along their first axis."""
+        z.T[self.space.width + 1] = t
         return z
 
     def local_terms(self, nodal: np.ndarray, t: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:

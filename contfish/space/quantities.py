@@ -115,8 +115,7 @@ class Quantities:
 
     def _pick(self, which: np.ndarray, places: np.ndarray) -> np.ndarray:
         z = np.hstack([self.mesh.pick(self.nodal, which, places), self.galerkin.places(places)])
-        z[:, self.nodal.shape[2] + 1] = self.t[which]
-        return self._with_outputs(z)
+        return self._with_outputs(self.galerkin.dated(z, self.t[which]))
 
     def _with_outputs(self, z: np.ndarray) -> np.ndarray:
         width = self.nodal.shape[2]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from contfish.records import BranchRecord, PathRecord, PointRecord
+from contfish.views import quantities
 from contfish.views.stability import criticality, stretches
 
 Document = dict[str, Any]
@@ -60,6 +61,19 @@ def path(record: PathRecord) -> Document:
             **record.measures,
             "value": record.measures.get("value") if record.reached else None,
             "warnings": record.warnings,
+        }
+    )
+
+
+def simulation(record: PathRecord) -> Document:
+    """A simulation, with `final`: the states at its end, which are means on a domain."""
+    document = path(record)
+    states = quantities.model_table(record.origin, "states")
+    return document | _strict(
+        {
+            "standard_error": None if document["value"] is None else record.measures.get("standard_error", 0.0),
+            "final": {name: record.series[name][-1] for name in states},
+            "extinction": record.measures.get("extinction"),
         }
     )
 

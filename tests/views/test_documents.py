@@ -54,3 +54,13 @@ def test_a_result_is_strict_json(s_branch, cycles, cusp, states, path):
 def test_finding_no_state_is_a_result(states):
     empty = replace(states, points=(), warnings=("the search met its limit",))
     assert documents.result([empty]) == {"states": [], "warnings": ["the search met its limit"]}
+
+
+def test_a_simulation_has_its_final_states_and_no_standard_error(path):
+    record = replace(path, kind="simulation", target=None, measures={"value": 2.5, "extinction": 4.0})
+    document = documents.simulation(record)
+    assert (document["value"], document["standard_error"], document["extinction"]) == (2.5, 0, 4)
+    assert document["final"] == {"v": path.series["v"][-1]}
+    plain = documents.simulation(replace(record, measures={}))
+    assert (plain["value"], plain["standard_error"], plain["extinction"]) == (None, None, None)
+    assert json.loads(json.dumps(plain, allow_nan=False)) == plain

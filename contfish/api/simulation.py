@@ -1,0 +1,91 @@
+"""The verb `simulate`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from contfish.api import arguments, sources
+from contfish.api.initial import StartStates, described, read_initial
+from contfish.api.paths import Path
+from contfish.api.recording import File, Progress, recording
+from contfish.errors import InputError
+from contfish.model.evaluation import evaluate
+from contfish.model.model import Model
+from contfish.model.tree import Expression
+from contfish.simulation.convergence import converged
+from contfish.simulation.feedback import closed_loop
+from contfish.simulation.flow import Setup
+from contfish.simulation.report import path_record
+from contfish.simulation.schedule import Schedule, schedule
+from contfish.space.meshing import first_space
+
+TOLERANCE = 1e-5
+
+
+def simulate(
+    model: Model,
+    start: StartStates = None,
+    *,
+    control: Mapping[str, float | str] | None = None,
+    policy: Path | None = None,
+    time: float | None = None,
+    tolerance: float | None = None,
+    file: File = None,
+    progress: Progress = None,
+) -> Path:
+    """Follow a model in time, under a policy if it has controls.
+
+    Each control takes its number or expression in `control`, else its course along the path `policy`, else
+    its `law`, and is clipped to its bounds. The start defaults to the model's `initial`. Without a `time`,
+    it runs until the rest of the discounted value is below the tolerance. A stock is absorbed at its `min`.
+    """
+    if not isinstance(sources.checked(model, "simulate"), Model):
+        raise InputError("simulate: Equations have no time; it takes a Model.")
+    spec, tolerance = model.spec, arguments.tolerance(tolerance, TOLERANCE)
+    discount = float(evaluate(spec.objective.discount, model.parameters)) if spec.objective else None
+    end = _end(time, discount, spec.source)
+    rules = _rules(model, control)
+    schedules = _schedules(model, policy, [name for name in spec.controls if name not in rules])
+    loop = closed_loop(spec, {**rules, **schedules})
+    setup = Setup(loop, schedules, discount, read_initial(model, first_space(loop).at({}), start))
+    origin = sources.origin_of(
+        model,
+        start=described(start),
+        control={name: text if isinstance(text, str) else float(text) for name, text in (control or {}).items()},
+        policy=policy.label if policy else None,
+        time=end,
+        tolerance=tolerance,
+    )
+    with recording(file, progress) as recorder:
+        recorder.say("simulating")
+        record = recorder.put(path_record(spec, converged(setup, end, tolerance, recorder.say), origin))
+    return Path(record, model)
+
+
+def _end(time: Any, discount: float | None, source: str) -> float | None:
+    if time is None and not discount:
+        raise InputError(f"time: it is needed, since {source} has no positive discount that would end the run.")
+    if time is not None and not arguments.number(time, "time") > 0:
+        raise InputError(f"time: it must be positive, not {time:g}.")
+    return None if time is None else float(time)
+
+
+def _rules(model: Model, control: Any) -> dict[str, Expression]:
+    if control is not None and not isinstance(control, Mapping):
+        raise InputError(f"control: expected a dict such as {{'k': '0.1 * v'}}, not {control!r}.")
+    rules = {}
+    for name, rule in (control or {}).items():
+        place = f"control, {name}"
+        rules[name] = model.policy(str(name), rule if isinstance(rule, str) else arguments.number(rule, place), place)
+    return rules
+
+
+def _schedules(model: Model, policy: Any, controls: list[str]) -> dict[str, Schedule]:
+    if policy is None:
+        return {}
+    if not isinstance(policy, Path):
+        raise InputError(f"policy: expected a path, not {type(policy).__name__}. Expressions go in `control`.")
+    if not controls:
+        raise InputError(f"policy: {model.spec.source} has no control left for it to set.")
+    domain = model.spec.domain
+    start, end = (float(evaluate(e, model.parameters)) for e in (domain.start, domain.end)) if domain else (0.0, 1.0)
+    return {name: schedule(model.spec, name, policy._record, (start, end)) for name in controls}

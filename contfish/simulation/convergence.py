@@ -1,0 +1,116 @@
+"""Repeat a simulation with smaller steps and finer meshes until two runs agree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfish.errors import ComputationError
+from contfish.simulation.flow import Flow, Setup
+from contfish.simulation.run import Run
+from contfish.space import resolution
+from contfish.space.discretization import Discretization
+from contfish.space.meshing import first_space, kinks, with_vertices
+
+_FINEST = 3e-14
+_CHECKS = np.linspace(0, 1, 51)[1:]
+_EARLY = np.geomspace(1e-6, _CHECKS[0], 12)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    run: Run
+    error: float
+
+
+def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[str], None]) -> Outcome:
+    """Without an `end`, run until the rest of the value is negligible."""
+
+    def started(space: Discretization, accuracy: float, last: Run | None) -> Run:
+        accuracy = max(accuracy, _FINEST)
+        return Run(Flow(setup, space, min(100 * accuracy, 1e-4)), accuracy, last.sizes if last else None, say)
+
+    def finished(space: Discretization, accuracy: float, last: Run) -> Run:
+        run = started(space, accuracy, last)
+        run.advance(horizon)
+        return run
+
+    space = _first_space(setup)
+    accuracy = min(tolerance, 1e-3) * (3e-2 if setup.spec.domain else 1e-3)
+    coarse = started(space, accuracy, None)
+    if end is None:
+        horizon, rest = _exhaust(coarse, tolerance)
+    else:
+        coarse.advance(horizon := end)
+        rest = 0.0
+    while not setup.spec.domain:
+        fine = finished(space, accuracy := accuracy / 100, coarse)
+        if (error := _difference(coarse, fine)) <= tolerance / 2 or accuracy < _FINEST:
+            return Outcome(fine, error + rest)
+        coarse = fine
+    while True:
+        fine = finished(space.halved, accuracy / 10, coarse)
+        error = _difference(coarse, fine)
+        if not resolution.adaptive(space):
+            return Outcome(finished(space, accuracy / 10, fine), error + rest)
+        local = _local_errors(coarse, fine)
+        finer = resolution.refined(space, local >= 0.05 * local.max())
+        if error + rest <= tolerance or not finer:
+            return Outcome(fine, error + rest)
+        if local.max() < error / 30:  # what the mesh does not explain may come from the steps
+            accuracy = max(accuracy / 5, 1e-4 * tolerance)
+        coarse = finished(space := finer, accuracy, fine)
+
+
+def _first_space(setup: Setup) -> Discretization:
+    space = first_space(setup.spec)
+    if not resolution.adaptive(space):
+        return space
+    reported = kinks(space.at({}), (definition.expression for definition in setup.spec.definitions.values()))
+    bends = np.concatenate([reported, setup.initial.kinks])
+    return space.on(with_vertices(space.mesh, bends)) if len(bends) else space
+
+
+def _exhaust(run: Run, tolerance: float) -> tuple[float, float]:
+    """Advance until the earnings have died away. Return that time, and the rest of the value as a share of it."""
+    discount = run.flow.setup.discount
+    assert discount
+    earned = np.inf
+    for horizon in (np.log(1 / tolerance) + 3 * np.arange(200)) / discount:
+        first = len(run.samples) - 1
+        run.advance(horizon)
+        values = np.array([y[-1] for y in run.samples])
+        before, earned = earned, np.abs(np.diff(values[first:])).sum()
+        size, ratio = _value_size(values), max(earned / before if before else 0.0, np.exp(-3))
+        rest = earned * ratio / (1 - ratio) / size if ratio < 1 else np.inf
+        if run.stop or (rest < tolerance / 50 and before < np.inf):
+            return float(horizon), 0.0 if run.stop else float(rest)
+    raise ComputationError(f"{run.flow.space.spec.source}: the value has not settled by t = {run.t:g}. Give a time.")
+
+
+def _value_size(values: np.ndarray) -> float:
+    return max(abs(values[-1]), 1e-3 * np.abs(values).max(), 1e-300)
+
+
+def _difference(coarse: Run, fine: Run) -> float:
+    """The greatest relative change in the value, in the times of events, and in the states at evenly spaced times."""
+    changes = [abs(fine.y[-1] - coarse.y[-1]) / _value_size(np.array([y[-1] for y in fine.samples]))]
+    for old, new in ((coarse.t, fine.t), (coarse.extinction, fine.extinction)):
+        old, new = (fine.t if time is None else time for time in (old, new))
+        changes.append(abs(new - old) / max(old, new, 1e-300))
+    return float(max(*changes, np.abs(_state_changes(coarse, fine, _CHECKS)).max()))
+
+
+def _state_changes(coarse: Run, fine: Run, shares: np.ndarray) -> np.ndarray:
+    """Times × the fine nodes × states, relative to each state's size then, or to a hundredth of its peak."""
+    old, new = (run.flow.nodal(run.at(run.t * shares)[:, :-1]) for run in (coarse, fine))
+    sizes = np.maximum(np.abs(new).max(axis=1, keepdims=True), 1e-2 * fine.sizes[:-1] + 1e-300)
+    return (new - coarse.flow.space.mesh.sample(old, fine.flow.space.mesh.nodes)) / sizes
+
+
+def _local_errors(coarse: Run, fine: Run) -> np.ndarray:
+    """The first instants count by how long they last, since the value is made in them too."""
+    shares = np.concatenate([_EARLY, _CHECKS])
+    weights = np.minimum(shares / _CHECKS[0], 1.0)[:, None, None]
+    changes = np.hstack(list(weights * _state_changes(coarse, fine, shares)))
+    return resolution.local_errors(coarse.flow.space.mesh, changes)

@@ -1,0 +1,169 @@
+"""A model under a policy, written as a plain system in which the controls and the profit are definitions."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from contfish.errors import InputError
+from contfish.model.layout import TIME
+from contfish.model.specification import DOMAIN, Control, Definition, Specification
+from contfish.model.tree import Call, Expression, Name, Number, names, walk
+from contfish.simulation.rewriting import ONE, ZERO, call, replaced, terms
+from contfish.simulation.schedule import Schedule
+
+Policy = Mapping[str, Expression | Schedule]
+
+HIDDEN = "<"
+"""Starts each name that is added here, and none of a user's."""
+RAMP = "<ramp>"
+"""The parameter for the relative width over which a switch on a state is spread."""
+
+
+def profit_name(site: str) -> str:
+    return f"<profit {site}>"
+
+
+def absorption_name(state: str) -> str:
+    """The parameter that holds the time at which this stock was absorbed."""
+    return f"<absorption of {state}>"
+
+
+def closed_loop(spec: Specification, policy: Policy) -> Specification:
+    """The policy's numbers become parameters, so that one kernel serves them all. Its schedules become fields."""
+    parameters = {**spec.parameters, RAMP: ZERO, **{absorption_name(name): Number(np.inf) for name in spec.states}}
+    rules: dict[Expression, Expression] = {}
+    for name, control in spec.controls.items():
+        given = policy.get(name) or _law(spec, name)
+        rule = Name(name) if isinstance(given, Schedule) else _parametrized(given, parameters)
+        rules[Name(name)] = _clipped(rule, control)
+
+    def closed(expression: Expression) -> Expression:
+        return _ramped(replaced(expression, rules), set(spec.states))
+
+    gated: Callable[[Expression], Expression] = closed if spec.domain else _Takings(spec, closed).gated
+    definitions = {name: Definition(Name(name), control.sites) for name, control in spec.controls.items()}
+    definitions |= {name: entry for name, entry in spec.definitions.items() if not _uses_costate(entry.expression)}
+    if spec.objective:
+        definitions |= {profit_name(site): Definition(term, (site,)) for site, term in spec.objective.profits.items()}
+    states = {
+        name: replace(state, sources={s: _source(e, closed, gated, spec) for s, e in state.sources.items()})
+        for name, state in spec.states.items()
+    }
+    schedules = {name: np.eye(2) for name, given in policy.items() if isinstance(given, Schedule)}
+    return replace(
+        spec,
+        parameters=parameters,
+        states={name: replace(state, costate_sources={}, costate_guess=None) for name, state in states.items()},
+        controls={},
+        definitions={name: replace(entry, expression=gated(entry.expression)) for name, entry in definitions.items()},
+        fields={**spec.fields, **schedules},
+        objective=None,
+    )
+
+
+def _law(spec: Specification, name: str) -> Expression:
+    law = spec.controls[name].law
+    if law is None or _uses_costate(law):
+        cause = "its law uses a costate" if law else "it has no law"
+        raise InputError(
+            f"{spec.source}, controls.{name}: a simulation needs a policy for it, since {cause}. "
+            f"Give the control as {name}=EXPRESSION, or give a path as the policy."
+        )
+    return law
+
+
+def _uses_costate(expression: Expression) -> bool:
+    return any(name.startswith("lambda_") for name in names(expression))
+
+
+def _parametrized(expression: Expression, parameters: dict[str, Expression]) -> Expression:
+    """With each number but the exponents moved to a new entry of `parameters`."""
+    match expression:
+        case Number():
+            parameters[name := f"<number {len(parameters)}>"] = expression
+            return Name(name)
+        case Call("^", (base, Number() as exponent)):
+            return call("^", _parametrized(base, parameters), exponent)
+        case Call(function, arguments):
+            return Call(function, tuple(_parametrized(argument, parameters) for argument in arguments))
+    return expression
+
+
+def _clipped(rule: Expression, control: Control) -> Expression:
+    rule = call("max", rule, control.min) if control.min else rule
+    return call("min", rule, control.max) if control.max else rule
+
+
+def _ramped(expression: Expression, states: set[str]) -> Expression:
+    """Turn each switch on a state into a steep ramp, so that a stock can rest on a threshold without chatter."""
+    if not isinstance(expression, Call) or not names(expression) & states:
+        return expression
+    arguments = tuple(_ramped(argument, states) for argument in expression.arguments)
+    if expression.function in ("<", "<=", ">", ">="):
+        low, high = arguments if "<" in expression.function else arguments[::-1]
+        width = call("*", Name(RAMP), call("+", call("abs", low), call("abs", high)))
+        slope = call("+", call("/", call("-", high, low), width), Number(1.0 * ("=" in expression.function)))
+        ramp = call("min", call("max", slope, ZERO), ONE)
+        return call("where", call(">", width, ZERO), ramp, Call(expression.function, arguments))
+    if expression.function in ("and", "or") and all(map(_is_truth, expression.arguments)):
+        return Call("min" if expression.function == "and" else "max", arguments)
+    if expression.function == "where" and _is_truth(expression.arguments[0]) and RAMP in names(arguments[0]):
+        share, yes, no = arguments
+        mixed = call("+", no, call("*", share, call("-", yes, no)))
+        return call("where", call("<", share, ONE), call("where", share, mixed, no), yes)
+    return Call(expression.function, arguments)
+
+
+def _is_truth(expression: Expression) -> bool:
+    return isinstance(expression, Call) and expression.function in ("<", "<=", ">", ">=", "==", "!=", "and", "or")
+
+
+def _source(
+    source: Expression,
+    closed: Callable[[Expression], Expression],
+    gated: Callable[[Expression], Expression],
+    spec: Specification,
+) -> Expression:
+    """A stock gains nothing from one that is gone, but a loss that they share goes on unless a control makes it."""
+    total: Expression = ZERO
+    for sign, term in terms(source):
+        stops = sign > 0 or names(term) & set(spec.controls)
+        total = call("+" if sign > 0 else "-", total, gated(term) if stops else closed(term))
+    return total
+
+
+class _Takings:
+    """What may be taken from the stocks of an ODE: controls, definitions, and the terms that a rate subtracts.
+
+    Once a stock is absorbed, each of these is 0 wherever it would still lower that stock's rate.
+    """
+
+    def __init__(self, spec: Specification, closed: Callable[[Expression], Expression]) -> None:
+        self._closed = closed
+        self._stops: dict[Expression, list[Expression]] = {}
+        controls = [Name(name) for name in spec.controls]
+        for name, state in spec.states.items():
+            rate = state.sources[DOMAIN]
+            parts = set(walk(rate)) if state.min else set()
+            losses = [term for sign, term in terms(rate) if sign < 0]
+            others = [e for e in (*(d.expression for d in spec.definitions.values()), *losses) if names(e)]
+            for taking in dict.fromkeys([*controls, *(e for e in others if not names(e) & {name, *spec.controls})]):
+                if taking in parts:
+                    lowers = call("<", closed(rate), closed(replaced(rate, {taking: ZERO})))
+                    absorbed = call(">=", Name(TIME), Name(absorption_name(name)))
+                    self._stops.setdefault(taking, []).append(call("and", absorbed, lowers))
+
+    def gated(self, expression: Expression) -> Expression:
+        marks: dict[Expression, Expression] = {e: call("taking", e, Number(i)) for i, e in enumerate(self._stops)}
+        return self._unmarked(self._closed(replaced(expression, marks)))
+
+    def _unmarked(self, expression: Expression) -> Expression:
+        match expression:
+            case Call("taking", (taking, Number(i))):
+                stopped = reduce(lambda a, b: call("or", a, b), [*self._stops.values()][int(i)])
+                return call("where", stopped, ZERO, taking)
+            case Call(function, arguments):
+                return Call(function, tuple(map(self._unmarked, arguments)))
+        return expression

@@ -1,0 +1,116 @@
+"""The ordinary differential equations of a simulation, for the nodal states and then the value so far.
+
+The mass matrix is lumped. On Gauss–Lobatto nodes that keeps the order, and it leaves the Jacobian banded.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from contfish.model import layout
+from contfish.model.specification import DOMAIN, Specification
+from contfish.simulation.breaks import BLUR, breaks
+from contfish.simulation.feedback import RAMP, absorption_name, profit_name
+from contfish.simulation.schedule import Schedule
+from contfish.space import pointwise
+from contfish.space.discretization import END_NODES, Discretization, Galerkin
+from contfish.space.initial import Initial
+
+
+@dataclass(frozen=True)
+class Setup:
+    spec: Specification
+    """The closed loop."""
+    schedules: dict[str, Schedule]
+    discount: float | None
+    """None for a plain system."""
+    initial: Initial
+
+
+class Flow(Galerkin):
+    def __init__(self, setup: Setup, space: Discretization, ramp: float) -> None:
+        super().__init__(space, space.at({RAMP: ramp}).parameters)
+        self.setup, self.names = setup, [*space.spec.states]
+        self.absorbed: dict[str, float] = {}
+        """The time at which each absorbed stock reached its min."""
+        fields, sites = [*space.spec.fields], space.spec.sites
+        self._schedules = [(space.width + 2 + fields.index(name), given) for name, given in setup.schedules.items()]
+        outputs = {site: layout.outputs(space.spec, site) for site in sites}
+        self._profits = [(sites.index(s), s, len(outputs[s])) for s in sites if profit_name(s) in outputs[s]]
+        self._mobility = np.ones(space.size) if self.mass is None else 1 / self._lumped_mass()
+
+    def dated(self, z: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """A trial step may leave the bounds, beyond which the model need have no value."""
+        width, (low, high) = self.space.width, self.bounds
+        z[..., :width] = np.minimum(np.maximum(z[..., :width], low), high)
+        if self._schedules:
+            runs = [0, *np.flatnonzero(t[1:] != t[:-1]) + 1]
+            for first, last in zip(runs, [*runs[1:], len(t)], strict=True):
+                for column, schedule in self._schedules:
+                    z[first:last, ..., column] = schedule.at(t[first], z[first:last, ..., width])
+        return super().dated(z, t)
+
+    def absorb(self, state: int, t: float) -> None:
+        self.absorbed[self.names[state]] = self.vector[[*self.parameters].index(absorption_name(self.names[state]))] = t
+        self._mobility[state] = 0.0
+
+    def breaks(self, start: float, end: float) -> np.ndarray:
+        """The times from `start` to `end` between which the equations are smooth in t."""
+        spec = self.space.spec
+        sources = [source for state in spec.states.values() for source in state.sources.values()]
+        expressions = [*sources, *(definition.expression for definition in spec.definitions.values())]
+        found = [breaks(expressions, self.parameters, start, end), *(s.breaks for _, s in self._schedules)]
+        inner = np.unique(np.concatenate(found))
+        inner = inner[(inner > start + 1e-18 * end) & (inner < end * (1 - 4 * BLUR))]
+        return np.array([start, *inner[np.diff(inner, prepend=start) > 4 * BLUR * inner], end])
+
+    def rates(self, t: float, y: np.ndarray) -> np.ndarray:
+        u, times, rates = y[None, :-1], np.array([t]), np.zeros(len(y))
+        rates[:-1] = np.where(self._mobility, self.residuals(u, times)[0] * self._mobility, 0.0)
+        if self.setup.discount is not None:
+            rates[-1] = np.exp(-self.setup.discount * t) * self.objective(u, times)[0]
+        return rates
+
+    def packed_jacobian(self, t: float, y: np.ndarray) -> np.ndarray:
+        """In LAPACK's band storage. The value acts on nothing, so Newton's method does without its row."""
+        w, u, times = self.space.half_width, y[None, :-1], np.array([t])
+        packed = np.zeros((2 * w + 1, len(y)))
+        if self.mass is None:
+            i, j = np.indices((w + 1, w + 1))
+            packed[w + i - j, j] = self.jacobians(u, times)[0]
+        else:
+            packed[:, :-1] = self.bands(u, times)[0].T
+        packed[:, :-1] *= self._mobility[self._band_rows]
+        return np.where(np.isfinite(packed), packed, 0.0)
+
+    def objective(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """The rate of profit or of cost, as it is written."""
+        nodal, total = self.nodal(u), np.zeros(len(u))
+        for position, site, count in self._profits:
+            z = self.inputs(nodal, t) if site == DOMAIN else self.end_inputs(nodal, END_NODES[site], t)
+            density = pointwise.outputs(self.space.kernel, position, z.reshape(-1, z.shape[-1]), self.vector, count)
+            total += density[:, -1].reshape(len(u), -1) @ self.weights if site == DOMAIN else density[:, -1]
+        return total
+
+    def sources_with(self, t: float, y: np.ndarray, state: int, level: float) -> np.ndarray:
+        """At each node, a state's rate or else its inflow, if that state were at `level` there."""
+        space, nodal = self.space, self.nodal(y[None, :-1])[0].copy()
+        nodal[:, state] = level
+        z = self.dated(np.hstack([nodal, self.places(space.mesh.nodes)]), np.full(len(nodal), t))
+        sources = pointwise.dynamics(space.kernel, 0, z, self.vector, space.width)[0][:, state]
+        for site, node in space.ends:
+            inflow = pointwise.dynamics(space.kernel, site, z[[node]], self.vector, space.width)[0][0, state]
+            sources[node] = inflow or sources[node]
+        return sources[space.free[:, state]]
+
+    def _lumped_mass(self) -> np.ndarray:
+        mesh = self.space.mesh
+        shapes = mesh.tables.basis * self.weights.reshape(mesh.elements, -1, 1)
+        nodes = mesh.degree * np.arange(mesh.elements)[:, None] + np.arange(mesh.degree + 1)
+        return np.bincount(nodes.ravel(), shapes.sum(axis=1).ravel())[np.nonzero(self.space.free)[0]]
+
+    @cached_property
+    def _band_rows(self) -> np.ndarray:
+        w, size = self.space.half_width, self.space.size
+        return np.clip(np.arange(size) + np.arange(-w, w + 1)[:, None], 0, size - 1)

@@ -1,0 +1,75 @@
+"""A finished simulation as a record."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from contfish.errors import ComputationError
+from contfish.model.layout import PROFIT, TIME
+from contfish.model.specification import Specification
+from contfish.records import Origin, PathRecord
+from contfish.simulation.breaks import BLUR
+from contfish.simulation.convergence import Outcome
+from contfish.simulation.feedback import HIDDEN
+from contfish.simulation.run import Run
+from contfish.space.quantities import Quantities
+
+_MEANINGLESS = 1e-2
+
+
+@np.errstate(all="ignore")
+def path_record(spec: Specification, outcome: Outcome, origin: Origin) -> PathRecord:
+    run, flow = outcome.run, outcome.run.flow
+    if not outcome.error < max(_MEANINGLESS, origin.settings["tolerance"]):
+        raise ComputationError(
+            f"{spec.source}: up to t = {run.t:g}, the two most accurate runs still differ by {outcome.error:.1e}. "
+            "The solution may be chaotic, or too steep for its mesh. Simulate less time, or smooth the model."
+        )
+    t = _times(run)
+    u = np.clip(run.at(t)[:, :-1], *(bound[flow.space.fields] for bound in flow.bounds))
+    quantities = Quantities(flow, u, t)
+    series = {TIME: t, **_shown(quantities.values())}
+    measures = {"error": outcome.error, "horizon": float(run.t)}
+    if spec.objective:
+        series[PROFIT] = flow.objective(u, t) * (-1 if spec.objective.minimize else 1)
+        measures["value"] = float(run.y[-1])
+    if (extinction := run.extinction) is not None:
+        measures["extinction"] = float(extinction)
+    parameters, profiles = _shown(dict(flow.parameters)), _shown(quantities.profiles())
+    notes = tuple(_reservations(outcome, origin.settings["tolerance"]))
+    return PathRecord(
+        "simulation", origin, parameters, None, True, _reason(run), measures, series, profiles, warnings=notes
+    )
+
+
+def _shown(named: dict) -> dict:
+    return {name: entry for name, entry in named.items() if not name.startswith(HIDDEN)}
+
+
+def _times(run: Run) -> np.ndarray:
+    """Even times, more of them where the steps were short, and both sides of each break."""
+    steps = np.array(run.times)
+    count = min(len(steps), 400 if run.flow.space.spec.domain else 20_000)
+    even = np.linspace(0, run.t, 201)
+    dense = steps[np.linspace(0, len(steps) - 1, count).astype(int)]
+    dense = dense[np.diff(dense, prepend=0) > 1e-7 * dense]
+    smooth = np.union1d(
+        even, dense[np.abs(dense - even[np.rint(200 * dense / (run.t or 1)).astype(int)]) > 1e-7 * dense]
+    )
+    beside = (np.array(run.breaks)[:, None] * (1 + 2 * BLUR * np.array([-1, 1]))).ravel()
+    return np.union1d(smooth[~np.isin(smooth, run.breaks)], [*beside[beside < run.t], run.t])
+
+
+def _reason(run: Run) -> str:
+    if run.stop:
+        where = " somewhere on the domain" if run.flow.space.spec.domain else ""
+        return f"'{run.flow.names[run.stop.state]}' reached its {run.stop.bound}{where} at t = {run.t:.7g}."
+    absorbed = (f"'{name}' was absorbed at its min at t = {t:.7g}" for name, t in run.flow.absorbed.items())
+    return "; ".join([f"it ran to t = {run.t:.7g}", *absorbed]) + "."
+
+
+def _reservations(outcome: Outcome, tolerance: float) -> Iterator[str]:
+    if outcome.run.stop:
+        yield f"{_reason(outcome.run)} The model is not valid beyond, so the simulation and its value end there."
+    if outcome.error > tolerance:
+        yield f"it misses the tolerance {tolerance:g}, with an estimated error of {outcome.error:.1e}."
