@@ -1,0 +1,81 @@
+"""The two parameters of a curve: p, which the engine varies and bounds, and q, which is an unknown."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from contfish.continuation.curve import Range
+from contfish.continuation.steady import SteadyProblem
+from contfish.continuation.system import Operator
+from contfish.linear.matrices import Dense, Matrix, as_matrix
+
+_ORIGIN = 0.382  # not a round share of the range, so that no constant q has the position 0, and so no size
+_SNAP = 1e-9
+_WEIGHTS = (3, -3, 1)
+
+
+@dataclass(frozen=True)
+class Plane:
+    p: str
+    ranges: Mapping[str, Range]
+    at: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """The values of either parameter at which to solve as well."""
+
+    @cached_property
+    def q(self) -> str:
+        return next(name for name in self.ranges if name != self.p)
+
+    @property
+    def limits(self) -> Range:
+        return self.ranges[self.p]
+
+    @property
+    def bounds(self) -> Range:
+        return self.ranges[self.q]
+
+    @property
+    def wanted(self) -> tuple[float, ...]:
+        return self.at.get(self.q, ())
+
+    def position(self, q: float) -> float:
+        """The unknown that stands for q. Its unit is the width of the range."""
+        return (q - self.bounds.low) / self.bounds.width - _ORIGIN
+
+    def value(self, position: float) -> float:
+        return float(self.bounds.low + (position + _ORIGIN) * self.bounds.width)
+
+    def snapped(self, q: float) -> float:
+        """The bound or the wanted value that q has been solved for, if any."""
+        marks = (*self.wanted, self.bounds.low, self.bounds.high)
+        near = _SNAP * self.bounds.typical(q) + 1e-13 * self.bounds.width
+        return next((mark for mark in marks if abs(q - mark) < near), self.bounds.clip(q))
+
+    def dynamics(self, steady: SteadyProblem, p: float, q: float) -> Operator:
+        """A step may pass a bound of q before it is cut back, but the model is never evaluated there."""
+        bound = self.bounds.clip(q)
+        if bound == q:
+            return steady.operator({self.p: p, self.q: q})
+        inside = (self.bounds.clip(bound - i * (q - bound)) for i in range(3))
+        return _Extrapolated([steady.operator({self.p: p, self.q: value}) for value in inside])
+
+
+class _Extrapolated:
+    """F(b + d) = 3F(b) − 3F(b − d) + F(b − 2d), which joins F at the bound b with two derivatives."""
+
+    def __init__(self, inside: Sequence[Operator]) -> None:
+        self._inside, self.parameters = inside, inside[0].parameters
+        masses = [operator.mass for operator in inside if operator.mass is not None]
+        self.mass = _combined(masses) if masses else None
+
+    def residual(self, u: np.ndarray) -> np.ndarray:
+        return np.dot(_WEIGHTS, [operator.residual(u) for operator in self._inside])
+
+    def jacobian(self, u: np.ndarray) -> Matrix:
+        return _combined([operator.jacobian(u) for operator in self._inside])
+
+
+def _combined(matrices: Sequence[Matrix]) -> Matrix:
+    terms = [m.dense() if isinstance(matrices[0], Dense) else m.sparse() for m in matrices]
+    return as_matrix(sum(weight * term for weight, term in zip(_WEIGHTS, terms, strict=True)))

@@ -1,0 +1,188 @@
+"""A fold or Hopf curve as a Problem: its test functions, its events, its ends and its records."""
+
+from copy import copy
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from contfish.continuation.curve import sensitivity
+from contfish.continuation.curves.augmented import Augmented, Site, Units
+from contfish.continuation.curves.plane import Plane
+from contfish.continuation.lyapunov import first_lyapunov
+from contfish.continuation.steady import SteadyProblem, isolated_node
+from contfish.continuation.system import Event, Node, Reading
+from contfish.linear.matrices import Solvable
+from contfish.records import End, PointRecord
+
+BOGDANOV_TAKENS = "bogdanov-takens"
+
+_NO_FREQUENCY = 1e-8  # in the unit of κ
+_LOW_FREQUENCY = 1e-6  # below this κ the Lyapunov coefficient, which has a pole at 0, is not computed
+_DEGENERATE = 1e-7  # a Lyapunov coefficient that never exceeds this, in the units of the states, is 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CurveReading(Reading):
+    site: Site
+    steady: Reading
+    """That of the steady state."""
+    kinds: tuple[str | None, ...]
+    """What the point is at which each of the first tests vanishes."""
+    measures: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Test:
+    kind: str | None
+    value: float
+    threshold: float = 0.0
+
+
+class CurveProblem(Augmented):
+    def __init__(self, steady: SteadyProblem, plane: Plane, units: Units) -> None:
+        super().__init__(steady, plane, units)
+        self._degenerate = True
+
+    def on(self, steady: SteadyProblem) -> Self:
+        return self if steady is self.steady else type(self)(steady, self.plane, self.units)
+
+    def held(self, q: float) -> SteadyProblem:
+        """The steady states along p, at this q."""
+        held, plane = copy(self.steady), self.plane
+        held.at = lru_cache(maxsize=2)(lambda p: self._dynamics(p, plane.bounds.clip(q)))
+        return held
+
+    @np.errstate(all="ignore")
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> CurveReading:
+        site = self.visit(x)
+        steady = self.held(site.q).reading(np.append(site.u, site.p), site.linear.jacobian)
+        tests = [self._turn(x, jacobian)]
+        tests += [_Test("at", x[self.states] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
+        measures = {}
+        if self.units.rate is None:
+            tests += self.fold_tests(site)
+        else:
+            measures = self._hopf_measures(site)
+            tests += [self._bautin(site, measures), *_other_eigenvalues(site, steady, self.units.rate)]
+        values, thresholds = np.array([(test.value, test.threshold) for test in tests]).T
+        kinds = tuple(test.kind for test in tests)
+        return CurveReading(np.nan_to_num(values), thresholds, site=site, steady=steady, kinds=kinds, measures=measures)
+
+    def fold_tests(self, site: Site) -> list[_Test]:
+        """wᵀB(v, v) vanishes at a cusp, and wᵀMv where the eigenvalue 0 gains a Jordan block."""
+        v, w = site.modes.right[:, 0], site.modes.left[:, 0]
+        return [
+            _Test("cusp", self.curvatures(site)[0, :, 0] @ v),
+            _Test(BOGDANOV_TAKENS, 0.0 if self.conservative(site) else w @ site.linear.weighted(v), 1e-12),
+        ]
+
+    def conservative(self, site: Site) -> bool:
+        """Whether the eigenvalues pair as μ and −μ, so that every fold has a double 0."""
+        return False
+
+    def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+        assert isinstance(reading, CurveReading)
+        found = {reading.kinds[index]: index for index in vanishing if index < len(reading.kinds)}
+        if self.conservative(reading.site):
+            found.pop(BOGDANOV_TAKENS, None)
+        for kind in (BOGDANOV_TAKENS, "cusp", "bautin", "at", "regular"):
+            if kind in found:
+                return Event(kind, (found[kind],))
+        return Event() if turn else None
+
+    def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
+        """A curve ends at the states' bounds, at those of q, and where κ turns negative."""
+        n, bounds = self.states, self.plane.bounds
+        q = self.plane.value(x[n])
+        inside = min(q - bounds.low, bounds.high - q) / bounds.typical(bounds.clip(q))
+        return float(min(self._state_margin(x, scale), inside, *x[n + 1 : -1]))
+
+    def end(self, node: Node, record: PointRecord) -> End | None:
+        return None
+
+    def bound_at(self, record: PointRecord) -> End:
+        """Which margin has run out at the last point of a leg."""
+        if record.kind == BOGDANOV_TAKENS and self.units.rate is not None:
+            return End.BOGDANOV_TAKENS
+        if record.parameters[self.plane.q] in (self.plane.bounds.low, self.plane.bounds.high):
+            return End.RANGE
+        problem, x = self.restore(record)
+        scale = np.full(len(x), max(1.0, np.abs(x[:-1]).max()))
+        return End.STATE_BOUND if problem._state_margin(x, scale) < 1e-3 else End.STALLED
+
+    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+        assert isinstance(reading, CurveReading)
+        site, kind, measures = self.site(node.x), event.kind, reading.measures
+        if site.linear.kappa is not None and self._slower_than(site, _NO_FREQUENCY):
+            kind, measures = BOGDANOV_TAKENS, {"frequency": 0.0}
+        elif kind == "bautin":
+            measures = measures | {"lyapunov": 0.0}
+        held = self.held(self.plane.snapped(site.q))
+        critical = _critical(reading.steady.spectrum, 0.0 if kind == BOGDANOV_TAKENS else site.linear.kappa)
+        record = held.record(isolated_node(held, site.u, site.p), reading.steady, Event(tests=critical))
+        return replace(record, kind=kind, measures={**record.measures, **measures})
+
+    def refined(self, node: Node, record: PointRecord) -> Self | None:
+        return None
+
+    def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
+        q, n = self.plane.value(x[other.states]), other.states
+        carried = self.held(q).adopt(other.held(q), np.append(x[:n] * other.sizes, x[-1]))
+        return np.concatenate([carried[:-1] / self.sizes, x[n:]])
+
+    def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
+        steady, x = self.steady.restore(record)
+        problem, (p, q) = self.on(steady), (record.parameters[name] for name in (self.plane.p, self.plane.q))
+        x = problem.point(x[:-1], p, q, record.measures.get("frequency", 0.0))
+        problem.arrive(x)
+        return problem, x
+
+    def _state_margin(self, x: np.ndarray, scale: np.ndarray) -> float:
+        units, kept = np.append(self.sizes, 1.0), np.r_[: self.states, -1]
+        return self.held(self.plane.value(x[self.states])).margin(x[kept] * units, scale[kept] * units)
+
+    def _turn(self, x: np.ndarray, jacobian: Solvable) -> _Test:
+        """Vanishes where either parameter turns. With a point there, no value is passed twice within a step."""
+        limits = self.plane.limits
+        slope = jacobian.solve(sensitivity(self.residual, x[:-1], float(x[-1]), limits))[self.states] * limits.width
+        return _Test("regular", slope / (1 + slope**2), 1e-5)
+
+    def _slower_than(self, site: Site, share: float) -> bool:
+        """Whether κ is small in its unit, and also beside the rate that a Jordan block keeps."""
+        assert site.linear.kappa is not None
+        assert self.units.rate is not None
+        return site.linear.kappa < min(share * self.units.rate**2, 1e-4 * site.modes.stretch**2)
+
+    def _hopf_measures(self, site: Site) -> dict[str, float]:
+        frequency = float(np.sqrt(max(site.linear.kappa or 0.0, 0.0)))
+        if self._slower_than(site, _LOW_FREQUENCY):
+            return {"frequency": frequency}
+        lyapunov = first_lyapunov(site.operator, site.u, self.steady.fields, frequency)
+        return {"frequency": frequency, "lyapunov": lyapunov}
+
+    def _bautin(self, site: Site, measures: dict[str, float]) -> _Test:
+        """The Lyapunov coefficient, for an eigenvector of the size of the states."""
+        if not np.isfinite(measures.get("lyapunov", np.nan)):
+            return _Test(None, 0.0)
+        vector = site.modes.right @ [1j * measures["frequency"], site.modes.stretch]
+        norm = np.vdot(vector, site.linear.weighted(vector)).real
+        value = measures["lyapunov"] * norm / np.abs(vector / self.sizes).max() ** 2
+        self._degenerate &= abs(value) < _DEGENERATE
+        return _Test(None, 0.0) if self._degenerate else _Test("bautin", value)
+
+
+def _critical(spectrum: np.ndarray, kappa: float | None) -> tuple[int, ...]:
+    """Where the eigenvalue 0, or the pair ±√−κ, stands in the spectrum."""
+    found: list[int] = []
+    for target in [0.0] if kappa is None else np.sqrt(complex(-kappa)) * np.array([1, -1]):
+        found += [int(i) for i in np.argsort(np.abs(spectrum - target)) if i not in found][:1]
+    return tuple(found)
+
+
+def _other_eigenvalues(site: Site, steady: Reading, rate: float) -> list[_Test]:
+    """Their crossings are no events, but poles of the Lyapunov coefficient, which could hide a zero nearby."""
+    critical, thresholds = _critical(steady.spectrum, site.linear.kappa), steady.threshold + 0 * steady.tests
+    tests = enumerate(zip(steady.tests / rate, thresholds / rate, strict=True))
+    return [_Test(None, value, threshold) for i, (value, threshold) in tests if i not in critical]
