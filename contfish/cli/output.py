@@ -58,6 +58,12 @@ class Output:
     file: str | None
     plot: str | None
     as_json: bool
+    before: Sequence[str]
+    """The labels that the file held before the command."""
+
+    @property
+    def added(self) -> list[str]:
+        return [label for label in _labels(self.file) if label not in self.before]
 
     def compute(self, verb: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Call a verb, with the file and a report of its progress."""
@@ -71,8 +77,8 @@ class Output:
         else:
             # Warnings have their own stream.
             blocks = list(tables([replace(record, warnings=()) for record in records]))
-            if self.file and records:
-                blocks.append(f"Stored in {self.file} as {', '.join(record.label for record in records)}.")
+            if added := self.added:
+                blocks.append(f"Stored in {self.file} as {', '.join(added)}.")
             print_blocks(blocks)
         if self.plot is not None:
             figures().save(figures().figure(records), self.plot)
@@ -87,13 +93,13 @@ def output_to(file: str | None, plot: str | None, as_json: bool) -> Iterator[Out
         figures().check_destination(plot)
         if file is not None and os.path.realpath(file) == os.path.realpath(plot):
             raise InputError(f"{file}: -o and --plot need a file each.")
-    before = _labels(file)
+    output = Output(file, plot, as_json, _labels(file))
     try:
-        yield Output(file, plot, as_json)
+        yield output
     except (Exception, KeyboardInterrupt) as error:
         if file is not None:
             with suppress(InputError):
-                _note_kept(error, file, [label for label in _labels(file) if label not in before])
+                _note_kept(error, file, output.added)
         raise
 
 
@@ -112,6 +118,7 @@ def _labels(file: str | None) -> list[str]:
 def _note_kept(error: BaseException, file: str, labels: Sequence[str]) -> None:
     from contfish.records import BranchRecord, End
     from contfish.store import Reader
+    from contfish.views import listings
 
     if not labels:
         if isinstance(error, KeyboardInterrupt):
@@ -119,7 +126,7 @@ def _note_kept(error: BaseException, file: str, labels: Sequence[str]) -> None:
         return
     with Reader(file) as reader:
         records = [reader.read(label, arrays=False) for label in labels]
-    kept = [f"{r.label} ({len(r.points)} points)" if isinstance(r, BranchRecord) else r.label for r in records]
+    kept = [f"{record.label} ({listings.entry(record)['summary']})" for record in records]
     error.add_note(f"Kept in {file}: {', '.join(kept)}.")
     for record in records:
         if isinstance(record, BranchRecord) and End.INTERRUPTED in record.ends:

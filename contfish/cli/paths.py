@@ -93,10 +93,13 @@ def _best(paths: "list[cf.Path]", file: str) -> "cf.Path":
     reached = [each for each in paths if each._record.kind == "canonical" and each.reached]
     if not reached:
         raise InputError(f"--policy {file}: it holds no canonical path that was reached. Store one with 'path -o'.")
-    sign = -1 if "cost" in _objective(reached[0]) else 1
-    return max(reached, key=lambda each: -float("inf") if each.value is None else sign * each.value)
+    return max(reached, key=_merit)
 
 
-def _objective(stored: "cf.Path") -> dict[str, object]:
-    model = stored._record.origin.model
-    return model.tables.get("objective", {}) if model else {}
+def _merit(path: "cf.Path") -> tuple[float, ...]:
+    """Without discounting there is no value: the target's profit decides, and then what is gained on the way."""
+    record = path._record
+    sign = -1 if record.origin.model and "cost" in record.origin.model.tables["objective"] else 1
+    if path.value is None and record.target:
+        return record.target.values["profit"], sign * record.measures.get("excess", 0)
+    return (sign * record.measures["value"],)

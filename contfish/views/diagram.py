@@ -10,11 +10,12 @@ from matplotlib.lines import Line2D
 from contfish.errors import InputError
 from contfish.records import BranchRecord, PointRecord
 from contfish.views import quantities, style
-from contfish.views.layout import add_legend, new_figure
+from contfish.views.layout import add_legend, new_figure, show_level
 from contfish.views.shading import region_numbers
 from contfish.views.stability import stability, stretches
 
 _CURVES = {"fold": ("fold curve", style.colour(0)), "hopf": ("Hopf curve", style.colour(1))}
+_MAY_DIVERGE = ("value", "period", "error")
 _TINTS = ("#F7F7F7", "#DCEAF5", "#FBE8D6", "#DDF1E7", "#F3E2EE", "#FAF5CF", "#E2E0F2", "#E6E0D8")
 
 
@@ -37,6 +38,9 @@ def diagram(
         (_draw_states if branch.kind == "states" else _draw_branch)(ax, branch, x, y, ink)
     names = branches[0].names
     ax.set(xlabel=style.axis_label(x, names), ylabel=style.axis_label(y, names))
+    if y in _MAY_DIVERGE and _has_a_spike(np.concatenate([branch.column(y) for branch in branches])):
+        ax.set_yscale("log")
+    show_level(ax)
     add_legend(ax, [*_stability_key(branches), *_branch_key(branches, inks), *_event_key(branches)])
     return ax
 
@@ -83,6 +87,12 @@ def _axis_names(branches: Sequence[BranchRecord], x: str | None, y: str | None) 
     return x, y
 
 
+def _has_a_spike(heights: np.ndarray) -> bool:
+    """Whether a linear axis would flatten most of them, as it does the value where the discount rate nears 0."""
+    heights = heights[np.isfinite(heights)]
+    return bool(heights.size and heights.min() > 0 and heights.max() > 30 * np.median(heights))
+
+
 def _range(curves: Sequence[BranchRecord], name: str) -> tuple[float, float]:
     """The ranges that the curves were traced in, joined; failing that, their own extent."""
     bounds = np.concatenate([c.origin.settings.get("ranges", {}).get(name, c.column(name)) for c in curves])
@@ -122,7 +132,7 @@ def _heights(branch: BranchRecord, y: str) -> list[np.ndarray]:
     if branch.kind != "cycles" or y not in branch.points[0].values or y.endswith((".min", ".max", ".norm")):
         return [branch.column(y)]
     # In a PDE the stored extremes run over space too, and would not close in on `y` at a Hopf point.
-    if "x" not in branch.points[0].profiles and {f"{y}.min", f"{y}.max"} <= set(branch.names):
+    if not quantities.is_spatial(branch.points[0].profiles) and {f"{y}.min", f"{y}.max"} <= set(branch.names):
         return [branch.column(f"{y}.min"), branch.column(f"{y}.max")]
     courses = [quantities.over_time(point.profiles, y) for point in branch.points]
     extremes = [(course.min(), course.max()) for course in courses if course is not None]

@@ -84,6 +84,13 @@ def add_legend(ax: Axes, entries: Sequence[Artist]) -> None:
         ax.legend(handles=entries, fontsize="small", edgecolor="none", loc="best")
 
 
+def show_level(ax: Axes) -> None:
+    """Let what is constant but for rounding look constant, where autoscaling would magnify the noise."""
+    low, high = ax.dataLim.intervaly
+    if np.isfinite([low, high]).all() and 0 < high - low < 1e-7 * abs(high):
+        ax.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
+
+
 def notice(*paragraphs: str) -> Picture:
     """Words in place of a picture."""
     text = literal("\n\n".join(textwrap.fill(paragraph, 70) for paragraph in paragraphs))
@@ -105,7 +112,8 @@ def colour_map(ax: Axes, name: str, t: np.ndarray, x: np.ndarray, samples: np.nd
 def _fill(figure: Figure | SubFigure, picture: Picture) -> None:
     cells = figure.add_gridspec(*picture.shape)
     for index, panel in enumerate(picture.panels):
-        panel(figure.add_subplot(cells[index]))
+        panel(ax := figure.add_subplot(cells[index]))
+        show_level(ax)
     if picture.title:
         figure.suptitle(literal(picture.title))
     if picture.legend:

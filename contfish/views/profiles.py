@@ -63,7 +63,7 @@ def _panel(points: Sequence[PointRecord], name: str) -> Panel:
     quantity = quantities.stem(name)
     sampled = [point.profiles for point in points if quantity in point.profiles]
     if cycles := [samples for samples in sampled if "t" in samples]:
-        return partial(_draw_over_time, points=points, name=name if "x" in cycles[0] else quantity)
+        return partial(_draw_over_time, points=points, name=name if quantities.is_spatial(cycles[0]) else quantity)
     if sampled:
         return partial(_draw_over_space, points=points, name=quantity)
     return partial(_draw_levels, points=points, name=name)
@@ -117,9 +117,12 @@ def _legend(points: Sequence[PointRecord]) -> list[Line2D]:
     entries = []
     for index, point in enumerate(points):
         facts = [f"{style.symbol(n)} = {point.parameters.get(n, np.nan):.5g}" for n in varied[:2]]
-        facts.append(str(stability(point) or "") if point.kind in ("regular", "at") else point.kind)
+        facts.append(
+            str(stability(point) or "") if point.kind in ("regular", "at") else style.event_style(point)["label"]
+        )
         if np.isfinite(value := point.measures.get("value", np.nan)):
             facts.append(f"value {value:.6g}")
         label = ", ".join(filter(None, [style.literal(_name(index, point)), *facts]))
-        entries.append(Line2D([], [], label=label, **_look(index, point)))
+        look = _look(index, point) if point.profiles else style.dot_style(stability(point), style.colour(index))
+        entries.append(Line2D([], [], label=label, **look))
     return entries

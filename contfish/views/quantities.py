@@ -61,6 +61,11 @@ def _controlled_ends(origin: Origin) -> list[str]:
     return ["left" if end == "boundary" else end for end in ends]
 
 
+def is_spatial(profiles: Mapping[str, np.ndarray]) -> bool:
+    """Whether the `x` of a point's profiles is a place. On the cycle of an ODE it may be a state."""
+    return "x" in profiles and ("t" not in profiles or any(samples.ndim == 2 for samples in profiles.values()))
+
+
 def over_time(cycle: Mapping[str, np.ndarray], name: str) -> np.ndarray | None:
     """The value `name` at the times of a cycle's profiles, or None if they do not hold it."""
     quantity, _, part = name.partition(".")

@@ -100,3 +100,9 @@ def test_what_makes_no_diagram_is_refused(s_branch, states):
         diagram([states])
     with pytest.raises(InputError, match="two parameters"):
         regions([s_branch])
+
+
+def test_a_value_that_diverges_gets_a_logarithmic_axis(s_branch):
+    points = [replace(p, measures={"value": 1 / (0.001 + i)}) for i, p in enumerate(s_branch.points)]
+    assert diagram([replace(s_branch, points=tuple(points))], "value").get_yscale() == "log"
+    assert diagram([s_branch], "value").get_yscale() == "linear"

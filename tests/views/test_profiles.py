@@ -60,3 +60,18 @@ def test_finding_no_state_is_said(shore):
 def test_an_unknown_name_gets_a_suggestion(states):
     with pytest.raises(InputError, match="Did you mean 'lambda_v'"):
         profiles(states.points, states.origin, "lamda_v")
+
+
+def test_a_state_called_x_is_not_taken_for_a_place():
+    t = np.linspace(0, 2 * np.pi, 41)
+    cycle = PointRecord("regular", {"p": 1}, {"x": 2.0, "x.max": 3.0}, profiles={"t": t, "x": 2 + np.sin(t)})
+    (ax,) = profiles([cycle], Origin(None, {}), "x.max").axes
+    assert ax.get_ylabel() == "$x$"
+    assert ax.lines[0].get_ydata() == pytest.approx(2 + np.sin(t))
+
+
+def test_a_profile_that_is_flat_but_for_rounding_looks_flat():
+    x = np.linspace(0, 1, 11)
+    flat = PointRecord("regular", {"p": 1}, {"u": 2.0}, profiles={"x": x, "u": 2 + 1e-11 * x})
+    (ax,) = profiles([flat], Origin(None, {})).axes
+    assert ax.get_ylim() == pytest.approx((1.9, 2.1))
