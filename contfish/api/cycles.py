@@ -1,0 +1,250 @@
+"""The verb `cycles`."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from contfish.api import arguments, sources
+from contfish.api.branches import Branch, Diagram
+from contfish.api.points import Point
+from contfish.api.recording import File, Progress, Recorder, recording
+from contfish.api.sources import Source
+from contfish.api.starts import Start, read_start, restored
+from contfish.api.states import find_start
+from contfish.api.tracing import check_resumable, check_within
+from contfish.continuation.curve import Range
+from contfish.continuation.equations import Equations, EquationsProblem
+from contfish.continuation.leg import Course
+from contfish.continuation.newton import newton
+from contfish.continuation.system import Problem
+from contfish.continuation.tracing import Observer, Traced, trace_through
+from contfish.errors import ComputationError, InputError
+from contfish.periodic import families
+from contfish.periodic.accuracy import first_mesh
+from contfish.periodic.births import Birth
+from contfish.periodic.endings import hopf_near
+from contfish.periodic.flow import LARGEST, EquationsFlow, Flow
+from contfish.periodic.problem import CycleProblem, Settings
+from contfish.records import BranchRecord, End, PointRecord
+
+TOLERANCE = 1e-5
+
+
+def cycles(
+    model: Source | Point | Branch,
+    parameter: str,
+    range: tuple[float, float],
+    *,
+    start: Point | Branch | None = None,
+    parameters: Mapping[str, float | str] | None = None,
+    at: float | Iterable[float] | Mapping[str, Any] | None = None,
+    stop: str | None = None,
+    max_points: int = 2000,
+    tolerance: float | None = None,
+    file: File = None,
+    progress: Progress = None,
+) -> Diagram:
+    """Trace periodic orbits in a parameter, with their Floquet multipliers and their bifurcations.
+
+    A family is traced from each Hopf point of the start's branch of steady states or, if the start is a
+    Hopf point, from that alone. A model with a `period` needs no start: its cycles are sought from the
+    steady states of its average over time. A cycle is continued both ways, and a branch of cycles is
+    resumed. The other arguments are those of `trace`, and hold for each family.
+    """
+    begin = read_start("cycles", model, start, parameters)
+    source = begin.source
+    name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
+    ends = arguments.limits(name, range)
+    settings = Settings(name, Range(*ends), arguments.tolerance(tolerance, TOLERANCE))
+    course = Course(
+        settings.limits,
+        arguments.wanted(name, at, ends),
+        arguments.condition(stop),
+        arguments.count(max_points, "max_points"),
+    )
+    origin = sources.origin_of(
+        source,
+        ranges={name: list(ends)},
+        at=list(course.at),
+        stop=stop,
+        max_points=course.max_points,
+        tolerance=settings.tolerance,
+    )
+    problem = _problem(source, settings)
+    with recording(file, progress) as recorder:
+        run = _Run(begin, problem, course, BranchRecord("cycles", origin, (name,)), recorder)
+        run.trace()
+        recorder.warnings += run.notes
+    return Diagram((Branch(record, source) for record in run.branches), run.notes)
+
+
+def cycle_problem(record: BranchRecord, source: Source, name: str, limits: Range) -> Problem:
+    """The Problem that restores the points of a branch of cycles."""
+    return _problem(source, Settings(name, limits, record.origin.settings["tolerance"]))
+
+
+def _problem(source: Source, settings: Settings) -> CycleProblem:
+    """It serves to restore points, each of which brings its own meshes and phase."""
+    flow = _flow(source, settings)
+    _check_size(flow, source)
+    return CycleProblem(flow, first_mesh(flow), None, settings)
+
+
+def _flow(source: Source, settings: Settings) -> Flow:
+    name = settings.parameter
+    if isinstance(source, Equations):
+        return EquationsFlow(EquationsProblem(source, name), source.parameters[name])
+    from contfish.periodic.forced import check_periodic
+    from contfish.periodic.models import ModelFlow
+    from contfish.space import problem as spatial
+
+    spec = source.spec
+    if sources.depends_on_time(spec) and not spec.period:
+        raise InputError(f"{spec.source}: it depends on t but has no period. Give the forcing's as period = …")
+    steady = spatial.Settings(settings.tolerance, True, name, settings.limits)
+    flow = ModelFlow(spatial.ModelProblem(sources.discretized(source), steady), source.parameters[name])
+    if spec.period:
+        check_periodic(flow)
+    return flow
+
+
+def _check_size(flow: Flow, source: Source) -> None:
+    if len(flow.fields) > LARGEST:
+        raise InputError(
+            f"{sources.place_of(source)}: cycles of more than {LARGEST} unknowns are not supported yet, and it "
+            f"has {len(flow.fields)}. Use fewer elements, of a higher degree."
+        )
+
+
+class _Run:
+    """Finds the families that a start leads to, and traces each of them once."""
+
+    def __init__(
+        self, begin: Start, problem: CycleProblem, course: Course, header: BranchRecord, recorder: Recorder
+    ) -> None:
+        self.begin, self.problem, self.course, self.header, self.recorder = begin, problem, course, header, recorder
+        self.name, self.ends = problem.settings.parameter, (course.limits.low, course.limits.high)
+        self.place, self.p = sources.place_of(begin.source), begin.source.parameters[self.name]
+        self.branches: list[BranchRecord] = []
+        self.notes: list[str] = []
+
+    def trace(self) -> None:
+        given, forced = self.begin.given, self.problem.flow.period is not None
+        if isinstance(given, Point):
+            check_within(given.label, self.name, self.p, self.ends)
+        first = given if given is None or isinstance(given, Point) else given[0]
+        if first is not None and forced != (first.period is not None and "phase" not in first._record.arrays):
+            advice = "Leave the start out." if forced else "Start from a steady state."
+            raise InputError(f"{first.label}: of it and {self.place}, only one has a forcing. {advice}")
+        if isinstance(given, Branch) and given._record.kind == "cycles":
+            self._resume(given)
+        elif isinstance(given, Point) and given.period is not None and given.kind != "hopf":
+            self._continue(given)
+        elif forced:
+            self._under_forcing()
+        else:
+            self._from_hopf_points(self._hopf_points(given))
+
+    def _add(self, trace: Callable[[Course, Observer], Traced]) -> None:
+        self.branches.append(self.recorder.branch(self.header, partial(trace, self.course)))
+
+    def _resume(self, branch: Branch) -> None:
+        check_resumable(branch, "cycles", {self.name: self.ends}, self.begin.exact)
+        record = branch._record
+        if len(branch) == 1 and branch[0].kind == "hopf":
+            self._from_hopf_points(list(record.points))
+        else:
+            self._add(partial(families.resumed, self.problem, Traced(record.points, (record.ends[0], record.ends[1]))))
+
+    def _continue(self, cycle: Point) -> None:
+        problem, x = self.problem.restore(cycle._record)
+        u = x[:-1] if self.begin.exact else newton(problem, x[:-1], self.p, 30)
+        if u is None or (problem.reference is not None and not _swing(problem, u) > 1e-3 * _swing(problem, x[:-1])):
+            raise ComputationError(
+                f"{cycle.label}: no cycle of {self.place} lies near it at these parameters. "
+                "Trace it to them first, one parameter at a time."
+            )
+        self._add(partial(families.through, problem, np.append(u, self.p)))
+
+    def _hopf_points(self, given: Point | Branch | None) -> list[PointRecord]:
+        if isinstance(given, Point) and given.frequency:
+            return [given._record]
+        if isinstance(given, Branch):
+            if given._record.kind != "branch" or given.varied != (self.name,) or not self.begin.exact:
+                raise InputError(
+                    f"{given.label}: it is not a branch of these steady states in {self.name}. "
+                    "Start from one of its points instead."
+                )
+            points = given._record.points
+        else:
+            self.recorder.say("looking for Hopf points")
+            steady = self.problem.flow.steady
+            if given is None:
+                found = find_start(self.begin.source, self.name, self.ends, self.problem.settings.tolerance)
+                steady, x = steady.restore(found)
+            else:
+                steady, x = restored(steady, self.begin)
+            traced = trace_through(steady, x, Course(self.course.limits), lambda position, point: None)
+            if {End.STALLED, End.MAX_POINTS} & set(traced.ends):
+                self.notes.append("the steady states could not be followed to the end; there may be more Hopf points.")
+            points = traced.points
+        low, high = self.ends
+        return [point for point in points if point.kind == "hopf" and low <= point.parameters[self.name] <= high]
+
+    def _from_hopf_points(self, points: list[PointRecord]) -> None:
+        if not points:
+            self.notes.append(
+                f"the start's branch of steady states has no Hopf point with {self.name} from {self.ends[0]:g} to "
+                f"{self.ends[1]:g}, so no cycle is born on it. Try another range, or start from another state."
+            )
+        failures = [failure for point in points if (failure := self._from_hopf(point))]
+        if failures and not self.branches:
+            raise ComputationError(" ".join(failures))
+        self.notes += failures
+
+    def _from_hopf(self, point: PointRecord) -> str | None:
+        """Returns what went wrong, if anything."""
+        flow, settings = self.problem.flow.restored(point), self.problem.settings
+        _check_size(flow, self.begin.source)
+        u, p = flow.steady.restore(point)[1][:-1], point.parameters[self.name]
+        where = f"the Hopf point at {self.name} = {p:.8g}"
+        hopf = hopf_near(flow.steady, u, settings.limits.clip(p), point.measures["frequency"], settings.limits)
+        if hopf is None:
+            return f"{where} could not be found again at these parameters."
+        birth = Birth(flow, hopf, settings)
+        if any(families.ends_at(birth, branch.points) for branch in self.branches):
+            return None
+        if (first := birth.first_cycle()) is None:
+            return f"no cycles leave {where} within the range."
+        if point.measures.get("multiplicity", 1) > 1:
+            self.notes.append(f"{where} is multiple; only one of the families that are born there is traced.")
+        self._add(partial(families.from_birth, birth, first))
+        return None
+
+    def _under_forcing(self) -> None:
+        """An ODE is searched at several values of the parameter; a PDE until one of them has a cycle."""
+        from contfish.periodic.forced import forced_cycles, lies_on
+        from contfish.periodic.models import ModelFlow
+
+        flow, limits = self.problem.flow, self.course.limits
+        assert isinstance(flow, ModelFlow)
+        values = dict.fromkeys([limits.clip(self.p), *(limits.low + limits.width * s for s in (0.53, 0.07, 0.91))])
+        for p in values:
+            if self.branches and flow.mass is not None:
+                break
+            self.recorder.say(f"searching for cycles at {self.name} = {p:.6g}")
+            for problem, x, record in forced_cycles(flow.at(p), self.problem.settings):
+                if not any(lies_on(problem, record, branch.points) for branch in self.branches):
+                    self._add(partial(families.through, problem, x))
+        if not self.branches:
+            tried = ", ".join(f"{p:g}" for p in values)
+            raise ComputationError(
+                f"{self.place}: no cycle was found at {self.name} = {tried}. If there is one, give a guess."
+            )
+
+
+def _swing(problem: CycleProblem, u: np.ndarray) -> float:
+    assert problem.reference is not None
+    return float(np.abs(problem.reference) @ np.ptp(u[:-1].reshape(-1, len(problem.reference)), axis=0))

@@ -1,0 +1,107 @@
+"""How well the meshes resolve a cycle and its multipliers, and where they should be finer."""
+
+from functools import cached_property
+from math import factorial
+
+import numpy as np
+
+from contfish.periodic.flow import Flow
+from contfish.periodic.orbit import Orbit
+from contfish.periodic.timemesh import TimeMesh, uniform
+
+_SMALL = 12  # up to this many unknowns accuracy is cheap
+_FEWEST = 8
+_WHOLE = 700.0  # the natural logarithm of the greatest number, nearly
+_LEADING = 15.0
+_RESERVE = 1.4  # a new mesh is finer than it need be by this factor, so that it lasts
+
+
+def first_mesh(flow: Flow) -> TimeMesh:
+    """An odd number of points keeps the multiplier of a stiff mode positive."""
+    return uniform(_FEWEST, 7 if is_small(flow) else 5)
+
+
+def is_small(flow: Flow) -> bool:
+    return flow.mass is None and len(flow.fields) <= _SMALL
+
+
+def leading_window(orbit: Orbit) -> tuple[float, float]:
+    """The log moduli of the multipliers that are resolved however stiff the system."""
+    return -_LEADING, np.inf if orbit.flow.discount is None else _LEADING + orbit.flow.discount * orbit.period
+
+
+class Accuracy:
+    def __init__(self, orbit: Orbit, tolerance: float) -> None:
+        self.orbit, self.flow, self.tolerance = orbit, orbit.flow, tolerance
+        self._aim = max(tolerance * (3e-3 if is_small(self.flow) else 1), 1e-13)
+
+    @property
+    def error(self) -> float:
+        return float(np.nan_to_num(np.max([*self.in_time, *self.in_space]), nan=np.inf))
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The log moduli of the multipliers that are resolved."""
+        return (-np.inf, np.inf) if self._resolves_all else leading_window(self.orbit)
+
+    @cached_property
+    def in_time(self) -> np.ndarray:
+        """Half of each element's jump: the error of its polynomial, which is an order above that of any result."""
+        return np.abs(self.orbit.jumps / self.orbit.sizes).max(axis=1) / 2
+
+    @cached_property
+    def in_space(self) -> np.ndarray:
+        orbit, middles = self.orbit, self._middles
+        lasting = orbit.mesh.widths > 0
+        u, slopes, t = (samples[middles][lasting] for samples in (orbit.u, orbit.slopes, orbit.t))
+        return self.flow.spatial_errors(u, slopes, t, 2 * np.pi / orbit.period)
+
+    @cached_property
+    def pieces(self) -> np.ndarray:
+        """Into how many each element should be cut, just to do; less than 1 where it is finer than that."""
+        mesh = self.orbit.mesh
+        m = mesh.points
+        # An element multiplies a mode by the Padé approximant of e^z, whose error is about constant·z^2m.
+        constant = factorial(m - 1) * factorial(m) / (factorial(2 * m - 1) * factorial(2 * m))
+        longest = (self._aim / constant) ** (1 / (2 * m))
+        return np.maximum((self.in_time / self._aim) ** (1 / m), self._paces * mesh.widths / longest)
+
+    def time_mesh(self, mesh: TimeMesh, afresh: bool) -> TimeMesh | None:
+        """A better one, from a mesh with the orbit's elements. Unless it is made `afresh`, it only gains vertices."""
+        pieces, most = self.pieces, 1000 if is_small(self.flow) else max(40, 12_000 // len(self.flow.fields))
+        ample = np.maximum(_RESERVE * pieces, _FEWEST * mesh.widths)
+        # A jump may vanish by chance, and the features of a cycle move.
+        densities = ample / np.maximum(mesh.widths, 1e-300)
+        nearby = np.sqrt(np.roll(densities, 1)) * np.sqrt(np.roll(densities, -1)) * mesh.widths
+        ample = np.clip(np.maximum(ample, np.minimum(nearby, 2 * ample)), 0.4, 8)
+        if pieces.max() <= 1 and not (afresh and ample.sum() < 0.7 * len(pieces)):
+            return None
+        better = mesh.redistributed(ample) if afresh else mesh.split(np.where(pieces > 0.9, ample, 1))
+        return better if len(better.widths) <= most and (afresh or len(better.widths) > len(pieces)) else None
+
+    def finer_flow(self) -> Flow | None:
+        errors = self.in_space
+        return self.flow.refined((errors.max() > self.tolerance) & (errors > 0.1 * errors.max()), self.orbit.mean)
+
+    @property
+    def _middles(self) -> slice:
+        return slice(self.orbit.mesh.points // 2, None, self.orbit.mesh.points)
+
+    @cached_property
+    def _exponents(self) -> np.ndarray:
+        """Elements × the eigenvalues of the local Jacobians in their middles, per period."""
+        jacobians = self.flow.local_jacobians(self.orbit.u[self._middles], self.orbit.t[self._middles])
+        finite = np.nan_to_num(jacobians, nan=0.0, posinf=0.0, neginf=0.0)
+        return np.linalg.eigvals(finite).reshape(len(jacobians), -1) * self.orbit.period
+
+    @cached_property
+    def _resolves_all(self) -> bool:
+        return is_small(self.flow) and self.orbit.mesh.widths @ np.abs(self._exponents).max(axis=1) < _WHOLE
+
+    @property
+    def _paces(self) -> np.ndarray:
+        """In each element, the fastest rate of a mode whose multiplier matters."""
+        exponents, (low, high) = self._exponents, self.window
+        matters = (exponents.real > 2 * low) & (exponents.real < 2 * high)
+        paces = np.where(matters, np.abs(exponents), _LEADING).max(axis=1)
+        return np.maximum(paces, (self.flow.discount or 0.0) * self.orbit.period)

@@ -1,0 +1,88 @@
+"""The first cycle of a family that is born at a Hopf point."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from contfish.continuation.curve import Curve
+from contfish.continuation.lyapunov import first_lyapunov
+from contfish.continuation.newton import field_sizes
+from contfish.continuation.system import Event, Node, Place, Rejected
+from contfish.periodic.accuracy import first_mesh
+from contfish.periodic.endings import NEAR, Hopf
+from contfish.periodic.flow import Flow
+from contfish.periodic.orbit import Orbit
+from contfish.periodic.problem import CycleProblem, Settings, reference_of
+from contfish.records import PointRecord
+
+_NONLINEAR = 2e-2  # the share by which the Jacobian changes along the first cycle
+
+
+class Birth:
+    """To first order the cycles are u + ε Re(q e^(iωt)), on whichever side of the Hopf point they lie."""
+
+    def __init__(self, flow: Flow, hopf: Hopf, settings: Settings) -> None:
+        self.hopf, self.period = hopf, 2 * np.pi / hopf.frequency
+        flow, mesh = flow.at(hopf.p), first_mesh(flow)
+        self._mode = hopf.right * _amplitude(flow, hopf)
+        orbit = Orbit(flow, mesh, hopf.u + self._wave(mesh.nodes), self.period)
+        self.problem = CycleProblem(flow, mesh, reference_of(orbit), settings)
+
+    def record(self) -> PointRecord:
+        """The Hopf point itself, as a cycle with no amplitude."""
+        hopf, problem = self.hopf, self.problem
+        lyapunov = first_lyapunov(problem.flow.steady.at(hopf.p), hopf.u, problem.flow.fields, hopf.frequency)
+        while True:
+            x = problem.point(np.tile(hopf.u, len(problem.mesh.nodes)), self.period, hopf.p)
+            jacobian = problem.jacobian(x[:-1], hopf.p)
+            node, reading = Node(x, 0 * x, jacobian, 0 * x[:-1], jacobian.solve), problem.reading(x, jacobian)
+            critical = (int(np.abs(reading.spectrum).argmin()),)
+            event = Event("hopf", critical, {"frequency": hopf.frequency, "lyapunov": lyapunov})
+            record = problem.record(node, reading, event)
+            if (finer := problem.finer_in_time(record)) is None:
+                return record
+            problem = finer
+
+    def first_cycle(self) -> Place | None:
+        """One so small that no event comes before it. None if there is none within the range."""
+        hopf, problem, limits = self.hopf, self.problem, self.problem.settings.limits
+        wave, share = self._wave(problem.mesh.nodes), 1.0
+        for _ in range(12):
+            guess = problem.point(hopf.u + share * wave, self.period, hopf.p)
+            sizes = field_sizes(guess[:-1], problem.fields)
+            curve = Curve(problem, limits, np.where(sizes > 0, sizes, 1.0))
+            direction, factor = problem.point(share * wave, 0.0, 0.0), 0.25
+            with suppress(Rejected):
+                node = curve.solved(guess, direction)
+                distance = abs(node.p - hopf.p) / (NEAR * limits.typical(hopf.p))
+                if distance <= 1:
+                    return Place(problem, node.x, node.tangent)
+                factor = 0.8 / np.sqrt(distance)
+            share *= factor
+        return None
+
+    def _wave(self, times: np.ndarray) -> np.ndarray:
+        return np.outer(np.exp(2j * np.pi * times), self._mode).real
+
+
+@np.errstate(all="ignore")
+def _amplitude(flow: Flow, hopf: Hopf) -> float:
+    """An ε at which the equations are still nearly linear, found by search since no state need have a size."""
+    q, adjoint = hopf.right, hopf.left
+    inertia = hopf.frequency * abs(np.vdot(adjoint, q if flow.mass is None else flow.mass @ q))
+    directions = np.array([0 * q.real, q.real, q.imag, -q.real, -q.imag])
+
+    def nonlinear(exponent: float) -> bool:
+        jacobians = flow.jacobians(hopf.u + 10**exponent * directions, np.zeros(len(directions)))
+        return not (np.abs(adjoint) @ np.abs(jacobians - jacobians[0]) @ np.abs(q)).max() < _NONLINEAR * inertia
+
+    known = np.log10(np.abs(hopf.u).max() or 1.0)
+    low = next((known + shift for shift in range(-2, -40, -2) if not nonlinear(known + shift)), known - 6)
+    high = next((low + shift for shift in range(2, 40, 2) if nonlinear(low + shift)), None)
+    if high is None:
+        return 10**low
+    low = high - 2
+    for _ in range(4):
+        middle = (low + high) / 2
+        low, high = (low, middle) if nonlinear(middle) else (middle, high)
+    return 10**low

@@ -1,0 +1,68 @@
+"""Where a family of cycles ends: at a Hopf point, or at a homoclinic orbit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfish.continuation.curve import Range
+from contfish.continuation.newton import newton
+from contfish.continuation.steady import SteadyProblem
+from contfish.linear.eigenvalues import eigenvectors
+from contfish.periodic.orbit import Orbit
+
+NEAR = 2e-4
+"""The share of the parameter's size that may lie between a Hopf point and the cycle next to it."""
+SETTLED = 1e-7
+"""Near a homoclinic orbit, the share of its size by which the parameter moves per e-fold of the period."""
+
+
+@dataclass(frozen=True, eq=False)
+class Hopf:
+    u: np.ndarray
+    p: float
+    frequency: float
+    right: np.ndarray
+    left: np.ndarray
+
+
+def hopf_near(steady: SteadyProblem, u: np.ndarray, p: float, frequency: float, limits: Range) -> Hopf | None:
+    """The secant method on the real part of the eigenvalue nearest to i·frequency."""
+    eigenvalue, before, small = 1j * frequency, None, 1e-6 * limits.typical(p)
+    for _ in range(20):
+        if (solved := newton(steady, u, p, 20)) is None:
+            return None
+        u = solved
+        (eigenvalue,), right, left = eigenvectors(steady.jacobian(u, p), steady.at(p).mass, eigenvalue)
+        if not eigenvalue.imag > 0.5 * frequency:
+            return None
+        if before is None:
+            step = small if p + small <= limits.high else -small
+        elif eigenvalue.real != before[1]:
+            step = -eigenvalue.real * (p - before[0]) / (eigenvalue.real - before[1])
+        else:
+            step = np.inf
+        if abs(eigenvalue.real) < 1e-12 * frequency or abs(step) < 1e-4 * small:
+            return Hopf(u, p, float(eigenvalue.imag), right[:, 0], left[:, 0])
+        if limits.clip(p + step) == p or step == np.inf:
+            return None
+        before, p = (p, eigenvalue.real), limits.clip(float(p + step))
+    return None
+
+
+def shrinks_to_hopf(orbit: Orbit, p: float, remaining: float, limits: Range) -> bool:
+    """Whether a Hopf point is about to be met, after the `remaining` change that a parabola foretells."""
+    size, frequency = limits.typical(p), 2 * np.pi / orbit.period
+    if abs(remaining) > NEAR * size or lingers(orbit):
+        return False
+    hopf = hopf_near(orbit.flow.steady, orbit.mean, p, frequency, limits)
+    if hopf is None or abs(hopf.frequency - frequency) > 1e-2 * frequency:
+        return False
+    central = (np.abs(hopf.u - orbit.mean) / orbit.sizes).max() < 0.1 * (np.ptp(orbit.u, axis=0) / orbit.sizes).max()
+    # Where the cubic term vanishes, half of that change remains.
+    return bool(central and abs(hopf.p - p - 0.8 * remaining) <= 0.4 * abs(remaining) + 1e-9 * size)
+
+
+def lingers(orbit: Orbit) -> bool:
+    """Whether it all but stops somewhere, as it does beside a steady state."""
+    speeds = np.abs(orbit.slopes / orbit.sizes).max(axis=1)
+    return bool(speeds.min() < 0.1 * orbit.mesh.weights @ speeds and speeds.min() < 1e-3 * speeds.max())

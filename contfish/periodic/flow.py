@@ -1,0 +1,120 @@
+"""What a cycle solves: M u' = F(u, t) at given parameters, for many states at once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+
+from contfish.continuation.equations import EquationsProblem, summary
+from contfish.continuation.steady import SteadyProblem
+from contfish.records import PointRecord
+
+LARGEST = 400
+"""The most unknowns at one time. The blocks are dense, so the cost is cubic in their number."""
+
+
+class Flow(ABC):
+    """The methods take times × unknowns, and those times. What is defined here suits a plain ODE."""
+
+    steady: SteadyProblem
+    """The steady states of the same equations, along the parameter that varies."""
+    parameters: Mapping[str, float]
+    backward: np.ndarray
+    """Whether each unknown is a costate."""
+    mass: np.ndarray | None = None
+    discount: float | None = None
+    """None for a plain system."""
+    period: float | None = None
+    """That of the forcing; None if there is none."""
+
+    @property
+    def fields(self) -> np.ndarray:
+        return self.steady.fields
+
+    @property
+    def switches(self) -> np.ndarray:
+        """The times at which the forcing jumps or has a kink, in periods, in order from 0 to 1."""
+        return np.empty(0)
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest valid value of each unknown."""
+        return np.full(len(self.fields), -np.inf), np.full(len(self.fields), np.inf)
+
+    @abstractmethod
+    def at(self, p: float) -> Self: ...
+
+    @abstractmethod
+    def rates(self, u: np.ndarray, t: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def series(self, u: np.ndarray, t: np.ndarray, extremes: bool = False) -> dict[str, np.ndarray]:
+        """Each value of a steady state, at each time. Those that are `extremes` over space cost more."""
+
+    @abstractmethod
+    def clocks(self) -> list[str]:
+        """The series that may set t = 0, in order of preference."""
+
+    def profiles(self, u: np.ndarray, t: np.ndarray) -> dict[str, np.ndarray]:
+        return self.series(u, t)
+
+    def objective(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def local_jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Those of the rates without transport, as times × places × fields × fields."""
+        return self.jacobians(u, t)[:, None]
+
+    def arrays(self, u: np.ndarray) -> dict[str, np.ndarray]:
+        """One state as a steady one is stored, with its mesh."""
+        return {"solution": u[None].copy()}
+
+    def restored(self, record: PointRecord) -> Self:
+        """The flow on the mesh of a point."""
+        return self
+
+    def carried(self, u: np.ndarray, other: Self) -> np.ndarray:
+        """The states of another flow, on this one's mesh."""
+        return u
+
+    def spatial_errors(self, u: np.ndarray, slopes: np.ndarray, t: np.ndarray, frequency: float) -> np.ndarray:
+        """The relative error that is made in each element of space, given u and its slopes in time."""
+        return np.zeros(1)
+
+    def refined(self, marked: np.ndarray, u: np.ndarray) -> Self | None:
+        """The flow with the marked elements halved, and any that hide a mode of u; None if there are none."""
+        return None
+
+
+class EquationsFlow(Flow):
+    steady: EquationsProblem
+
+    def __init__(self, steady: EquationsProblem, p: float) -> None:
+        self.steady, self._operator = steady, steady.at(p)
+        self.parameters = self._operator.parameters
+        self.backward = np.zeros(len(self.fields), bool)
+
+    def at(self, p: float) -> Self:
+        return type(self)(self.steady, p)
+
+    def rates(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return np.array([self._operator.residual(state) for state in u])
+
+    def jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return np.array([self._operator.jacobian(state).dense() for state in u])
+
+    def series(self, u: np.ndarray, t: np.ndarray, extremes: bool = False) -> dict[str, np.ndarray]:
+        series = {"u": u.mean(axis=1), "u.norm": np.sqrt((u * u).mean(axis=1))}
+        series |= {"u.min": u.min(axis=1), "u.max": u.max(axis=1)} if extremes else {}
+        return series | dict(zip(self._components, u.T, strict=False))
+
+    def clocks(self) -> list[str]:
+        return [*self._components, "u", "u.norm"]
+
+    @property
+    def _components(self) -> list[str]:
+        return [name for name in summary(np.zeros(len(self.fields))) if name[1:].isdigit()]

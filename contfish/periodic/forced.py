@@ -1,0 +1,174 @@
+"""Find the cycles of a forced model with no guess: from the steady states of its average over time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from contfish.continuation.curve import Curve, Range
+from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.stepping import Stalled, StepControl, follow
+from contfish.continuation.system import Event, Node, Rejected
+from contfish.errors import InputError
+from contfish.linear.matrices import Banded, Dense, Matrix
+from contfish.model.evaluation import evaluate
+from contfish.model.layout import TIME
+from contfish.periodic import seasons
+from contfish.periodic.accuracy import first_mesh
+from contfish.periodic.families import solutions_at
+from contfish.periodic.linearization import Linearization
+from contfish.periodic.models import ModelFlow
+from contfish.periodic.problem import CycleProblem, Settings
+from contfish.periodic.timemesh import TimeMesh, uniform
+from contfish.records import PointRecord
+from contfish.space import problem as spatial
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.guesses import Guesses
+from contfish.space.maxima import probes
+from contfish.space.states import all_states, same_state
+
+_SPURIOUS = 1e-2  # a cycle with a greater error on the finest mesh belongs to the mesh, not to the model
+_STEPS = 200
+
+
+def check_periodic(flow: ModelFlow) -> None:
+    """Refuse a forcing that does not have the period that the model states."""
+    space, random = flow.space, np.random.default_rng(0)
+    assert flow.period is not None
+    fields = probes(flow.galerkin, "domain", 200)[:, : space.width]
+    u, t = fields[:, flow.fields], random.random(len(fields)) * flow.period
+    with np.errstate(all="ignore"):
+        now, later, elsewhen = (flow.rates(u, times) for times in (t, t + flow.period, t[::-1]))
+        differs = np.abs(later - now) > 1e-6 * (np.abs(now) + np.abs(elsewhen))
+    if differs.any(axis=1).sum() > 2:
+        raise InputError(
+            f"{space.spec.source}, period: the equations do not repeat after t = {flow.period:g}. "
+            "Give the forcing's true period, or write it in mod(t, period)."
+        )
+
+
+def forced_cycles(flow: ModelFlow, settings: Settings) -> Iterator[tuple[CycleProblem, np.ndarray, PointRecord]]:
+    """Yield valid cycles at the flow's parameters, each on meshes that meet the tolerance. Some may repeat."""
+    p, mesh = flow.p, _forcing_mesh(flow, settings.limits)
+    averaged = _Averaged(flow.space, spatial.Settings(1e-4, stability=False))
+    averaged.parameters, averaged.times = flow.parameters, mesh.following(flow.switches)
+    starts = [(flow.restored(state), averaged.restore(state)[1][:-1]) for state in all_states(averaged, 0.5).points]
+    if (guesses := Guesses(flow.galerkin)).given:
+        starts.append((flow, guesses.written(np.random.default_rng(0))))
+    for here, state in starts:
+        problem = CycleProblem(here, mesh, None, settings)
+        u = _switched_on(problem, np.tile(state, len(mesh.nodes)), p)
+        if u is not None and (found := _resolved(problem, u, p)):
+            yield found
+
+
+def lies_on(problem: CycleProblem, cycle: PointRecord, branch: Sequence[PointRecord]) -> bool:
+    """Under forcing, the state at t = 0 tells a cycle."""
+    p = cycle.parameters[problem.settings.parameter]
+    return any(same_state(cycle, other) for other in solutions_at(problem, branch, p))
+
+
+def _resolved(
+    problem: CycleProblem, guess: np.ndarray, p: float
+) -> tuple[CycleProblem, np.ndarray, PointRecord] | None:
+    """The cycle near a guess, at exactly p; None if it does not survive on a fine mesh, or is not valid."""
+    while (u := newton(problem, guess, p, 30)) is not None:
+        x, jacobian = np.append(u, p), problem.jacobian(u, p)
+        if not jacobian.defined:
+            return None
+        node = Node(x, 0 * x, jacobian, 0 * u, jacobian.solve)
+        record = problem.record(node, problem.reading(x, jacobian), Event())
+        if (finer := problem.refined(node, record)) is None:
+            valid = problem.margin(x, field_sizes(u, problem.fields) + 1e-300) > -1e-8
+            return (problem, x, record) if valid and record.measures["error"] < _SPURIOUS else None
+        problem, guess = finer, finer.adopt(problem, x)[:-1]
+    return None
+
+
+def _forcing_mesh(flow: ModelFlow, limits: Range) -> TimeMesh:
+    """It has a vertex at each switch, also of a season that is about to open, and sees each narrow pulse."""
+    nearby = (flow.at(limits.clip(flow.p + shift * limits.width)).switches for shift in (0, -1e-3, 1e-3))
+    mesh = first_mesh(flow).anchored(max(nearby, key=len))
+    parts, fine = seasons.timed_parts(flow.spec), uniform(64, 5)
+    for _ in range(10):
+        missed = np.zeros(len(mesh.widths), bool)
+        actual = mesh.following(flow.switches)
+        for part in parts:
+            seen, true = (
+                np.reshape(evaluate(part, {**flow.parameters, TIME: actual.spread(s) * flow.period}), (-1, len(s))) @ w
+                for s, w in ((mesh.rule.points, mesh.rule.weights), (fine.nodes, fine.weights))
+            )
+            missed |= np.abs(seen - true) * actual.widths > 1e-3 * np.abs(true) @ actual.widths
+        if not missed.any() or len(missed) > 100:
+            break
+        mesh = mesh.split(1 + missed)
+    return mesh
+
+
+@np.errstate(all="ignore")
+def _switched_on(problem: CycleProblem, constant: np.ndarray, p: float) -> np.ndarray | None:
+    """Follow a constant state while the force that holds it still is taken away."""
+    homotopy = _Homotopy(problem, p, problem.residual(constant, p))
+    if not homotopy.force.any():
+        return constant
+    drift = problem.jacobian(constant, p).solve(homotopy.force)
+    sizes = np.fmax(field_sizes(constant, problem.fields), 0.3 * field_sizes(drift, problem.fields))
+    curve = Curve(homotopy, Range(0.0, 1.0), np.where(sizes > 0, sizes, 1.0), accuracy=1e-7)
+    with suppress(Rejected, Stalled):
+        start = curve.node(np.append(constant, 0.0), curve.along_parameter())
+        for node in islice(follow(curve, start, StepControl(0.1, longest=1.0, turn=0.2)), _STEPS):
+            if node.p == 1:
+                return node.u
+    return newton(problem, constant, p, 30)
+
+
+@dataclass(frozen=True)
+class _Homotopy:
+    problem: CycleProblem
+    p: float
+    force: np.ndarray
+
+    @property
+    def fields(self) -> np.ndarray:
+        return self.problem.fields
+
+    def residual(self, u: np.ndarray, share: float) -> np.ndarray:
+        return self.problem.residual(u, self.p) - (1 - share) * self.force
+
+    def jacobian(self, u: np.ndarray, share: float) -> Linearization:
+        return self.problem.jacobian(u, self.p)
+
+
+class _Averaged(spatial.ModelProblem):
+    """The steady states of the rates' mean over one period."""
+
+    parameters: Mapping[str, float]
+    times: TimeMesh
+
+    def on(self, space: Discretization) -> "_Averaged":
+        other = super().on(space)
+        other.parameters, other.times = self.parameters, self.times
+        return other
+
+    def operator(self, changed: Mapping[str, float]) -> Galerkin:
+        return _Mean(self.space, self.parameters, self.times)
+
+
+class _Mean(Galerkin):
+    def __init__(self, space: Discretization, parameters: Mapping[str, float], times: TimeMesh) -> None:
+        super().__init__(space, parameters)
+        assert space.spec.period is not None
+        self._t, self._shares = times.nodes * evaluate(space.spec.period, parameters), times.weights
+
+    @np.errstate(all="ignore")
+    def residual(self, u: np.ndarray) -> np.ndarray:
+        return self._shares @ self.residuals(np.tile(u, (len(self._t), 1)), self._t)
+
+    @np.errstate(all="ignore")
+    def jacobian(self, u: np.ndarray) -> Matrix:
+        states = np.tile(u, (len(self._t), 1))
+        if self.space.mesh.degree:
+            return Banded(np.tensordot(self._shares, self.bands(states, self._t), 1).T)
+        return Dense(np.tensordot(self._shares, self.jacobians(states, self._t), 1))

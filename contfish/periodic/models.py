@@ -1,0 +1,107 @@
+"""The flow of a model on a spatial mesh."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from contfish.linear.matrices import Banded
+from contfish.model.evaluation import evaluate
+from contfish.model.specification import ENDS
+from contfish.model.tree import Expression
+from contfish.periodic import seasons
+from contfish.periodic.flow import LARGEST, Flow
+from contfish.records import PointRecord
+from contfish.space import resolution
+from contfish.space.problem import ModelProblem
+from contfish.space.quantities import Quantities
+
+
+class ModelFlow(Flow):
+    steady: ModelProblem
+
+    def __init__(self, steady: ModelProblem, p: float, signals: list[Expression] | None = None) -> None:
+        self.steady, self.p, self.space, self.galerkin = steady, p, steady.space, steady.galerkin(p)
+        self.spec, self.parameters = self.space.spec, self.galerkin.parameters
+        self._signals = seasons.signals(self.spec) if signals is None else signals
+        self.backward = self.fields >= self.space.states
+        self.mass = None if self.galerkin.mass is None else self.galerkin.mass.dense()
+        self.discount = self.galerkin.discount if self.spec.objective else None
+        if self.spec.period:
+            period = float(evaluate(self.spec.period, self.parameters))
+            self.period = period if period > 0 else np.nan
+
+    @cached_property
+    def switches(self) -> np.ndarray:
+        return seasons.switches(self._signals, self.parameters, self.period) if self.period else np.empty(0)
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        low, high = self.galerkin.bounds
+        return low[self.fields], high[self.fields]
+
+    def at(self, p: float) -> Self:
+        return type(self)(self.steady, p, self._signals)
+
+    def rates(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return self.galerkin.residuals(u, t)
+
+    def jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return self.galerkin.jacobians(u, t)
+
+    def series(self, u: np.ndarray, t: np.ndarray, extremes: bool = False) -> dict[str, np.ndarray]:
+        return Quantities(self.galerkin, u, t).values(extremes)
+
+    def clocks(self) -> list[str]:
+        parts = [*(f".{end}" for end in ENDS if self.spec.domain), ""]
+        return [name + part for name in self.spec.unknowns for part in parts]
+
+    def profiles(self, u: np.ndarray, t: np.ndarray) -> dict[str, np.ndarray]:
+        """What does not live on the domain, such as a control at the shore, is over time alone."""
+        quantities = Quantities(self.galerkin, u, t)
+        series, fields = quantities.values(extremes=False), quantities.profiles()
+        alone = {name: samples for name, samples in series.items() if name.partition(".")[0] not in fields}
+        return fields | {name: samples for name, samples in alone.items() if not name.endswith((".min", ".max"))}
+
+    def objective(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return Quantities(self.galerkin, u, t).objective
+
+    def local_jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
+        blocks = self.galerkin.local_terms(self.galerkin.nodal(u), t)[1]
+        return blocks.reshape(len(u), -1, *blocks.shape[1:])[:, :: max(1, self.space.mesh.degree // 2)]
+
+    def arrays(self, u: np.ndarray) -> dict[str, np.ndarray]:
+        return {"solution": self.galerkin.nodal(u[None])[0].copy(), **resolution.mesh_arrays(self.galerkin)}
+
+    def restored(self, record: PointRecord) -> Self:
+        return type(self)(self.steady.restore(record)[0], self.p, self._signals)
+
+    def carried(self, u: np.ndarray, other: Self) -> np.ndarray:
+        return self.space.carried(other.galerkin.nodal(u), other.space.mesh)
+
+    @np.errstate(all="ignore")
+    def spatial_errors(self, u: np.ndarray, slopes: np.ndarray, t: np.ndarray, frequency: float) -> np.ndarray:
+        """The response to the residual on the halved mesh, time by time.
+
+        That residual is made of short waves, which follow it at once or at the pace of the cycle. So
+        d/dt may be replaced by the frequency, turned off both axes, where no mode resonates with it.
+        """
+        if not self.spec.domain:
+            return np.zeros(1)
+        mesh, fine = self.space.mesh, self.space.halved.at(self.parameters)
+        assert fine.mass is not None
+        v = fine.space.carried(self.galerkin.nodal(u), mesh)
+        residuals = fine.residuals(v, t) - (fine.mass @ fine.space.carried(self.space.embedded(slopes), mesh).T).T
+        inertia = fine.mass.band * frequency * (1j + np.where(fine.space.fields < self.space.states, 1, -1))
+        pairs = zip(fine.bands(v, t), residuals, strict=True)
+        changes = np.array([Banded(inertia - band.T).solve(residual) for band, residual in pairs])
+        changes /= resolution.resolvable_sizes(np.abs(v).max(axis=0), fine.space.fields)
+        nodal = np.hstack(list(fine.space.embedded(np.vstack([changes.real, changes.imag]))))
+        local = resolution.local_errors(mesh, nodal)
+        return local * np.abs(changes).max() / (local.max() + 1e-300)
+
+    def refined(self, marked: np.ndarray, u: np.ndarray) -> Self | None:
+        if not resolution.adaptive(self.space):
+            return None
+        space = resolution.refined(self.space, marked | resolution.hides_modes(self.galerkin, u))
+        return type(self)(self.steady.on(space), self.p, self._signals) if space and space.size <= LARGEST else None

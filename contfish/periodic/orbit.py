@@ -1,0 +1,97 @@
+"""A periodic function of time, with the flow that it should follow."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from contfish.continuation.newton import field_sizes
+from contfish.periodic.flow import Flow
+from contfish.periodic.timemesh import TimeMesh
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    flow: Flow
+    mesh: TimeMesh
+    u: np.ndarray
+    """Nodes × unknowns."""
+    period: float
+
+    @property
+    def t(self) -> np.ndarray:
+        return self.mesh.nodes * self.period
+
+    @property
+    def y(self) -> np.ndarray:
+        """Elements × points × unknowns."""
+        return self.u.reshape(-1, self.mesh.points, self.u.shape[1])
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.mesh.weights @ self.u
+
+    @property
+    def harmonic(self) -> np.ndarray:
+        """The first Fourier coefficient of each unknown."""
+        return harmonic_weights(self.mesh) @ self.u
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """That of each unknown's field: its greatest value or, where it swings but little, ten swings.
+
+        It is infinite for a field that is 0, or mere rounding of the others.
+        """
+        peaks, swings = (field_sizes(a, self.flow.fields) for a in (np.abs(self.u).max(axis=0), np.ptp(self.u, axis=0)))
+        real = (peaks > 1e-14 * peaks.max()) | (peaks > 0) & self._smooth
+        return np.where(real, np.clip(10 * swings, 1e-2 * peaks, peaks), np.inf)
+
+    @cached_property
+    def jumps(self) -> np.ndarray:
+        return self.mesh.jumps(self.y, self.flow.backward)
+
+    @cached_property
+    def spans(self) -> np.ndarray:
+        """For each node, the duration of its element, as a column."""
+        return np.repeat(self.mesh.widths * self.period, self.mesh.points)[:, None]
+
+    @cached_property
+    def changes(self) -> np.ndarray:
+        """u' at each node, times its span."""
+        return self.mesh.slopes(self.y, self.flow.backward).reshape(self.u.shape)
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        return self.changes / np.where(self.spans > 0, self.spans, np.inf)
+
+    @cached_property
+    def rates(self) -> np.ndarray:
+        return self.flow.rates(self.u, self.t)
+
+    @property
+    def residual(self) -> np.ndarray:
+        """M u' − F at each node, times its span."""
+        return (self.changes if self.flow.mass is None else self.changes @ self.flow.mass) - self.spans * self.rates
+
+    def __call__(self, times: np.ndarray) -> np.ndarray:
+        """The states at these times, which are in periods."""
+        return self.mesh.sample(self._coefficients, times)
+
+    def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The states and the true times, as a flow takes them."""
+        return self(times), self.mesh.wrapped(times) * self.period
+
+    @property
+    def _smooth(self) -> np.ndarray:
+        """Whether each unknown is, as one in a tiny unit is and noise is not."""
+        return np.abs(self.jumps).max(axis=0) < 1e-2 * np.abs(self.u).max(axis=0)
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        return self.mesh.continuous(self.y, self.flow.backward)
+
+
+def harmonic_weights(mesh: TimeMesh) -> np.ndarray:
+    """They give exactly 0 for a constant, however coarse the mesh."""
+    weights = mesh.weights * np.exp(-2j * np.pi * mesh.nodes)
+    return weights - weights.sum() * mesh.weights
