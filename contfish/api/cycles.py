@@ -76,7 +76,7 @@ def cycles(
     with recording(file, progress) as recorder:
         run = _Run(begin, problem, course, BranchRecord("cycles", origin, (name,)), recorder)
         run.trace()
-        recorder.warnings += run.notes
+        recorder.release(run.notes)
     return Diagram((Branch(record, source) for record in run.branches), run.notes)
 
 
@@ -89,7 +89,7 @@ def _problem(source: Source, settings: Settings) -> CycleProblem:
     """It serves to restore points, each of which brings its own meshes and phase."""
     flow = _flow(source, settings)
     _check_size(flow, source)
-    return CycleProblem(flow, first_mesh(flow), None, settings)
+    return CycleProblem(flow, first_mesh(flow), settings)
 
 
 def _flow(source: Source, settings: Settings) -> Flow:
@@ -118,6 +118,11 @@ def _check_size(flow: Flow, source: Source) -> None:
         )
 
 
+def _is_forced(point: Point) -> bool:
+    model = point._provenance.origin.model
+    return point.period is not None and model is not None and "period" in model.tables
+
+
 class _Run:
     """Finds the families that a start leads to, and traces each of them once."""
 
@@ -135,7 +140,7 @@ class _Run:
         if isinstance(given, Point):
             check_within(given.label, self.name, self.p, self.ends)
         first = given if given is None or isinstance(given, Point) else given[0]
-        if first is not None and forced != (first.period is not None and "phase" not in first._record.arrays):
+        if first is not None and forced != _is_forced(first):
             advice = "Leave the start out." if forced else "Start from a steady state."
             raise InputError(f"{first.label}: of it and {self.place}, only one has a forcing. {advice}")
         if isinstance(given, Branch) and given._record.kind == "cycles":
@@ -148,7 +153,7 @@ class _Run:
             self._from_hopf_points(self._hopf_points(given))
 
     def _add(self, trace: Callable[[Course, Observer], Traced]) -> None:
-        self.branches.append(self.recorder.branch(self.header, partial(trace, self.course)))
+        self.branches.append(self.recorder.branch(self.header, partial(trace, self.course), hold=True))
 
     def _resume(self, branch: Branch) -> None:
         check_resumable(branch, "cycles", {self.name: self.ends}, self.begin.exact)
@@ -161,7 +166,7 @@ class _Run:
     def _continue(self, cycle: Point) -> None:
         problem, x = self.problem.restore(cycle._record)
         u = x[:-1] if self.begin.exact else newton(problem, x[:-1], self.p, 30)
-        if u is None or (problem.reference is not None and not _swing(problem, u) > 1e-3 * _swing(problem, x[:-1])):
+        if u is None or (problem.phase and problem.phase.amplitude(u[:-1]) < 1e-3):
             raise ComputationError(
                 f"{cycle.label}: no cycle of {self.place} lies near it at these parameters. "
                 "Trace it to them first, one parameter at a time."
@@ -243,8 +248,3 @@ class _Run:
             raise ComputationError(
                 f"{self.place}: no cycle was found at {self.name} = {tried}. If there is one, give a guess."
             )
-
-
-def _swing(problem: CycleProblem, u: np.ndarray) -> float:
-    assert problem.reference is not None
-    return float(np.abs(problem.reference) @ np.ptp(u[:-1].reshape(-1, len(problem.reference)), axis=0))

@@ -1,18 +1,20 @@
 """The first cycle of a family that is born at a Hopf point."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from contfish.continuation.curve import Curve
 from contfish.continuation.lyapunov import first_lyapunov
 from contfish.continuation.newton import field_sizes
-from contfish.continuation.system import Event, Node, Place, Rejected
-from contfish.periodic.accuracy import first_mesh
+from contfish.continuation.system import Event, Place, Rejected
+from contfish.periodic.accuracy import Accuracy, first_mesh
 from contfish.periodic.endings import NEAR, Hopf
 from contfish.periodic.flow import Flow
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.problem import CycleProblem, Settings, reference_of
+from contfish.periodic.problem import CycleProblem, Settings, wave
+from contfish.periodic.timemesh import TimeMesh
 from contfish.records import PointRecord
 
 _NONLINEAR = 2e-2  # the share by which the Jacobian changes along the first cycle
@@ -25,33 +27,32 @@ class Birth:
         self.hopf, self.period = hopf, 2 * np.pi / hopf.frequency
         flow, mesh = flow.at(hopf.p), first_mesh(flow)
         self._mode = hopf.right * _amplitude(flow, hopf)
-        orbit = Orbit(flow, mesh, hopf.u + self._wave(mesh.nodes), self.period)
-        self.problem = CycleProblem(flow, mesh, reference_of(orbit), settings)
+        while finer := Accuracy(self._orbit(flow, mesh, 0.0), settings.tolerance).time_mesh(mesh, afresh=False):
+            mesh = finer
+        self.problem = CycleProblem(flow, mesh, settings, self._orbit(flow, mesh, 1.0))
 
     def record(self) -> PointRecord:
         """The Hopf point itself, as a cycle with no amplitude."""
         hopf, problem = self.hopf, self.problem
+        x = problem.point(np.tile(hopf.u, len(problem.mesh.nodes)), self.period, hopf.p)
+        node = problem.isolated(x)
+        reading = problem.reading(x, node.jacobian)
         lyapunov = first_lyapunov(problem.flow.steady.at(hopf.p), hopf.u, problem.flow.fields, hopf.frequency)
-        while True:
-            x = problem.point(np.tile(hopf.u, len(problem.mesh.nodes)), self.period, hopf.p)
-            jacobian = problem.jacobian(x[:-1], hopf.p)
-            node, reading = Node(x, 0 * x, jacobian, 0 * x[:-1], jacobian.solve), problem.reading(x, jacobian)
-            critical = (int(np.abs(reading.spectrum).argmin()),)
-            event = Event("hopf", critical, {"frequency": hopf.frequency, "lyapunov": lyapunov})
-            record = problem.record(node, reading, event)
-            if (finer := problem.finer_in_time(record)) is None:
-                return record
-            problem = finer
+        critical = (int(np.abs(reading.spectrum).argmin()),)
+        record = problem.record(
+            node, reading, Event("hopf", critical, {"frequency": hopf.frequency, "lyapunov": lyapunov})
+        )
+        return replace(record, arrays={**record.arrays, "mode": self._mode})
 
     def first_cycle(self) -> Place | None:
         """One so small that no event comes before it. None if there is none within the range."""
         hopf, problem, limits = self.hopf, self.problem, self.problem.settings.limits
-        wave, share = self._wave(problem.mesh.nodes), 1.0
+        swing, share = wave(self._mode, problem.mesh), 1.0
         for _ in range(12):
-            guess = problem.point(hopf.u + share * wave, self.period, hopf.p)
+            guess = problem.point(hopf.u + share * swing, self.period, hopf.p)
             sizes = field_sizes(guess[:-1], problem.fields)
             curve = Curve(problem, limits, np.where(sizes > 0, sizes, 1.0))
-            direction, factor = problem.point(share * wave, 0.0, 0.0), 0.25
+            direction, factor = problem.point(share * swing, 0.0, 0.0), 0.25
             with suppress(Rejected):
                 node = curve.solved(guess, direction)
                 distance = abs(node.p - hopf.p) / (NEAR * limits.typical(hopf.p))
@@ -61,8 +62,8 @@ class Birth:
             share *= factor
         return None
 
-    def _wave(self, times: np.ndarray) -> np.ndarray:
-        return np.outer(np.exp(2j * np.pi * times), self._mode).real
+    def _orbit(self, flow: Flow, mesh: TimeMesh, share: float) -> Orbit:
+        return Orbit(flow, mesh, self.hopf.u + share * wave(self._mode, mesh), self.period)
 
 
 @np.errstate(all="ignore")

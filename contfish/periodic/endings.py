@@ -8,12 +8,11 @@ from contfish.continuation.curve import Range
 from contfish.continuation.newton import newton
 from contfish.continuation.steady import SteadyProblem
 from contfish.linear.eigenvalues import eigenvectors
+from contfish.periodic.accuracy import is_small
 from contfish.periodic.orbit import Orbit
 
 NEAR = 2e-4
 """The share of the parameter's size that may lie between a Hopf point and the cycle next to it."""
-SETTLED = 1e-7
-"""Near a homoclinic orbit, the share of its size by which the parameter moves per e-fold of the period."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ def hopf_near(steady: SteadyProblem, u: np.ndarray, p: float, frequency: float, 
 def shrinks_to_hopf(orbit: Orbit, p: float, remaining: float, limits: Range) -> bool:
     """Whether a Hopf point is about to be met, after the `remaining` change that a parabola foretells."""
     size, frequency = limits.typical(p), 2 * np.pi / orbit.period
-    if abs(remaining) > NEAR * size or lingers(orbit):
+    if abs(remaining) > NEAR * size or _lingers(orbit):
         return False
     hopf = hopf_near(orbit.flow.steady, orbit.mean, p, frequency, limits)
     if hopf is None or abs(hopf.frequency - frequency) > 1e-2 * frequency:
@@ -62,7 +61,15 @@ def shrinks_to_hopf(orbit: Orbit, p: float, remaining: float, limits: Range) -> 
     return bool(central and abs(hopf.p - p - 0.8 * remaining) <= 0.4 * abs(remaining) + 1e-9 * size)
 
 
-def lingers(orbit: Orbit) -> bool:
+def nears_homoclinic(orbit: Orbit, drift: float, tolerance: float) -> bool:
+    """`drift` is the relative change of the parameter for each e-fold of the period.
+
+    It is as small during a canard explosion, but there the cycle never comes to rest.
+    """
+    return drift < max(tolerance * (1e-2 if is_small(orbit.flow) else 1), 1e-9) and _lingers(orbit)
+
+
+def _lingers(orbit: Orbit) -> bool:
     """Whether it all but stops somewhere, as it does beside a steady state."""
     speeds = np.abs(orbit.slopes / orbit.sizes).max(axis=1)
-    return bool(speeds.min() < 0.1 * orbit.mesh.weights @ speeds and speeds.min() < 1e-3 * speeds.max())
+    return bool(speeds.min() < 1e-3 * orbit.mesh.weights @ speeds)

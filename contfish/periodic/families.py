@@ -1,6 +1,7 @@
 """Trace a family of cycles, with the Hopf points at its ends."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,35 +11,35 @@ from contfish.continuation.leg import Course
 from contfish.continuation.newton import field_sizes
 from contfish.continuation.system import Place
 from contfish.continuation.tracing import Observer, Traced
+from contfish.errors import ComputationError
 from contfish.periodic.births import Birth
-from contfish.periodic.endings import hopf_near, lingers
+from contfish.periodic.endings import hopf_near
 from contfish.periodic.problem import CycleProblem
 from contfish.records import End, PointRecord
 
-_REGULAR = ("regular", "at")
+_REPRIEVES = 4
 
 
 def from_birth(birth: Birth, first: Place, course: Course, observer: Observer) -> Traced:
-    return _finished(birth.problem, tracing.trace_from(first, course, observer, birth.record(), End.HOPF), course)
+    family = _Family(birth.problem, course, observer)
+    return family.finished(tracing.trace_from(first, course, family.observe, birth.record(), End.HOPF))
 
 
 def through(problem: CycleProblem, x: np.ndarray, course: Course, observer: Observer) -> Traced:
-    return _finished(problem, tracing.trace_through(problem, x, course, observer), course)
+    family = _Family(problem, course, observer)
+    return family.finished(tracing.trace_through(problem, x, course, family.observe))
 
 
 def resumed(problem: CycleProblem, known: Traced, course: Course, observer: Observer) -> Traced:
-    """Go on from each end that is not the end of the family itself."""
-    first, last = (_final(known, side) for side in (0, -1))
+    """Go on from each end that is not the end of the family itself, or of the range."""
+    family = _Family(problem, replace(course, max_points=len(known.points) + course.max_points), observer)
+    first, last = (family.final(known.points[side], known.ends[side]) for side in (0, -1))
     if not (first or last):
-        return _finished(problem, tracing.resume(problem, known.points, course, observer), course)
-    if first and last:
-        return Traced(known.points, (first, last))
-    if first:
-        return _finished(problem, _onward(problem, known.points, first, course, observer), course)
-    assert last
-    count = len(known.points)
-    traced = _onward(problem, known.points[::-1], last, course, lambda i, point: observer(count - 1 - i, point))
-    return _finished(problem, Traced(traced.points[::-1], traced.ends[::-1]), course)
+        return family.finished(tracing.resume(problem, known.points, course, family.observe))
+    for position, point in enumerate(known.points):
+        family.observe(position, point)
+    traced = Traced(known.points, (first or End.INTERRUPTED, last or End.INTERRUPTED))
+    return family.finished(traced if first and last else family.extended(traced, forward=not last))
 
 
 def solutions_at(problem: CycleProblem, points: Sequence[PointRecord], p: float) -> list[PointRecord]:
@@ -60,45 +61,62 @@ def ends_at(birth: Birth, points: Sequence[PointRecord]) -> bool:
     )
 
 
-def _final(known: Traced, side: int) -> End | None:
-    if known.points[side].kind == "hopf":
-        return End.HOPF
-    return End.HOMOCLINIC if known.ends[side] is End.HOMOCLINIC else None
+class _Family:
+    """What the engine cannot know of the ends of a branch of cycles."""
 
+    def __init__(self, problem: CycleProblem, course: Course, observer: Observer) -> None:
+        self.problem, self.course, self.name = problem, course, problem.settings.parameter
+        self._observer, self._first = observer, 0
 
-def _onward(
-    problem: CycleProblem, known: Sequence[PointRecord], end: End, course: Course, observer: Observer
-) -> Traced:
-    """An event at the tip is found again, from the point before it."""
-    tip = max((i for i, point in enumerate(known) if point.kind in _REGULAR), default=len(known) - 1)
-    for position, point in enumerate(known[:tip]):
-        observer(position, point)
-    here, x = problem.restore(known[tip])
-    start = Place(here, x, x - here.adopt(*problem.restore(known[tip - 1])))
-    course = replace(course, max_points=course.max_points + 1)
-    traced = tracing.trace_from(start, course, lambda i, point: observer(tip + i, point), known[tip], end)
-    return Traced((*known[:tip], *traced.points), traced.ends)
+    def observe(self, position: int, point: PointRecord) -> None:
+        self._first = min(self._first, position)
+        self._observer(position, point)
 
+    def final(self, point: PointRecord, end: End) -> End | None:
+        if point.kind == "hopf":
+            return End.HOPF
+        on_limit = point.parameters[self.name] in (self.course.limits.low, self.course.limits.high)
+        return end if end is End.HOMOCLINIC or (end is End.RANGE and on_limit) else None
 
-def _finished(problem: CycleProblem, traced: Traced, course: Course) -> Traced:
-    points, last = _ended(problem, list(traced.points), traced.ends[1], course)
-    points, first = _ended(problem, points[::-1], traced.ends[0], course)
-    return Traced(tuple(points[::-1]), (first, last))
+    def finished(self, traced: Traced) -> Traced:
+        """The engine takes a canard explosion, or a growing period, for an asymptote. So that must last."""
+        for forward in (True, False):
+            for _ in range(_REPRIEVES):
+                if traced.ends[forward] is End.UNBOUNDED:
+                    with suppress(ComputationError):
+                        traced = self.extended(traced, forward)
+        points = self._completed(traced.points, traced.ends[1])
+        return Traced(self._completed(points[::-1], traced.ends[0])[::-1], traced.ends)
 
+    def extended(self, traced: Traced, forward: bool) -> Traced:
+        """Go on from one end. An event at the tip is found again, from the point before it."""
+        sense = 1 if forward else -1
+        known = traced.points[::sense]
+        tip = max((i for i, point in enumerate(known) if i and point.kind in ("regular", "at")), default=len(known) - 1)
+        position = self._first + (tip if forward else len(known) - 1 - tip)
 
-def _ended(problem: CycleProblem, points: list[PointRecord], end: End, course: Course) -> tuple[list[PointRecord], End]:
-    """Add the Hopf point that the points lead to, and the wanted ones that lie just before it."""
-    here, x = problem.restore(points[-1])
-    orbit, name = here.orbit(x[:-1], float(x[-1])), problem.settings.parameter
-    if end is End.UNBOUNDED and here.reference is not None and lingers(orbit):
-        return points, End.HOMOCLINIC
-    if end is not End.HOPF or len(points) == 1:
-        return points, end
-    if points[-1].kind != "hopf":
-        hopf = hopf_near(orbit.flow.steady, orbit.mean, float(x[-1]), 2 * np.pi / orbit.period, course.limits)
-        assert hopf is not None
-        points = [*points, Birth(orbit.flow, hopf, problem.settings).record()]
-    before, at_hopf = (point.parameters[name] for point in points[-2:])
-    wanted = sorted({p for p in course.at if (p - before) * (p - at_hopf) < 0}, reverse=at_hopf < before)
-    between = [point for p in wanted for point in solutions_at(problem, points[-2:], p)]
-    return [*points[:-1], *between, points[-1]], end
+        def observe(count: int, point: PointRecord) -> None:
+            if position + sense * count not in seen:
+                self.observe(position + sense * count, point)
+
+        seen = range(self._first, self._first + len(known))
+        here, x = self.problem.restore(known[tip])
+        start = Place(here, x, x - here.adopt(*here.restore(known[tip - 1])))
+        course = replace(self.course, max_points=self.course.max_points - tip)
+        more = tracing.trace_from(start, course, observe, known[tip], traced.ends[not forward])
+        return Traced((*known[:tip], *more.points)[::sense], more.ends if forward else more.ends[::-1])
+
+    def _completed(self, points: tuple[PointRecord, ...], end: End) -> tuple[PointRecord, ...]:
+        """Add the Hopf point that the points lead to, and the wanted ones that lie just before it."""
+        if end is not End.HOPF or len(points) == 1:
+            return points
+        if points[-1].kind != "hopf":
+            here, x = self.problem.restore(points[-1])
+            orbit = here.orbit(x[:-1], float(x[-1]))
+            hopf = hopf_near(orbit.flow.steady, orbit.mean, orbit.flow.p, 2 * np.pi / orbit.period, self.course.limits)
+            assert hopf is not None
+            points = (*points, Birth(orbit.flow, hopf, here.settings).record())
+        before, at_hopf = (point.parameters[self.name] for point in points[-2:])
+        wanted = sorted({p for p in self.course.at if (p - before) * (p - at_hopf) < 0}, reverse=at_hopf < before)
+        between = (point for p in wanted for point in solutions_at(self.problem, points[-2:], p))
+        return (*points[:-1], *between, points[-1])

@@ -19,6 +19,7 @@ class Flow(ABC):
 
     steady: SteadyProblem
     """The steady states of the same equations, along the parameter that varies."""
+    p: float
     parameters: Mapping[str, float]
     backward: np.ndarray
     """Whether each unknown is a costate."""
@@ -94,7 +95,7 @@ class EquationsFlow(Flow):
     steady: EquationsProblem
 
     def __init__(self, steady: EquationsProblem, p: float) -> None:
-        self.steady, self._operator = steady, steady.at(p)
+        self.steady, self.p, self._operator = steady, p, steady.at(p)
         self.parameters = self._operator.parameters
         self.backward = np.zeros(len(self.fields), bool)
 

@@ -10,7 +10,7 @@ import numpy as np
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.stepping import Stalled, StepControl, follow
-from contfish.continuation.system import Event, Node, Rejected
+from contfish.continuation.system import Event, Rejected
 from contfish.errors import InputError
 from contfish.linear.matrices import Banded, Dense, Matrix
 from contfish.model.evaluation import evaluate
@@ -58,7 +58,7 @@ def forced_cycles(flow: ModelFlow, settings: Settings) -> Iterator[tuple[CyclePr
     if (guesses := Guesses(flow.galerkin)).given:
         starts.append((flow, guesses.written(np.random.default_rng(0))))
     for here, state in starts:
-        problem = CycleProblem(here, mesh, None, settings)
+        problem = CycleProblem(here, mesh, settings)
         u = _switched_on(problem, np.tile(state, len(mesh.nodes)), p)
         if u is not None and (found := _resolved(problem, u, p)):
             yield found
@@ -75,11 +75,11 @@ def _resolved(
 ) -> tuple[CycleProblem, np.ndarray, PointRecord] | None:
     """The cycle near a guess, at exactly p; None if it does not survive on a fine mesh, or is not valid."""
     while (u := newton(problem, guess, p, 30)) is not None:
-        x, jacobian = np.append(u, p), problem.jacobian(u, p)
-        if not jacobian.defined:
+        node = problem.isolated(x := np.append(u, p))
+        try:
+            record = problem.record(node, problem.reading(x, node.jacobian), Event())
+        except Rejected:
             return None
-        node = Node(x, 0 * x, jacobian, 0 * u, jacobian.solve)
-        record = problem.record(node, problem.reading(x, jacobian), Event())
         if (finer := problem.refined(node, record)) is None:
             valid = problem.margin(x, field_sizes(u, problem.fields) + 1e-300) > -1e-8
             return (problem, x, record) if valid and record.measures["error"] < _SPURIOUS else None

@@ -31,11 +31,6 @@ class Orbit:
     def mean(self) -> np.ndarray:
         return self.mesh.weights @ self.u
 
-    @property
-    def harmonic(self) -> np.ndarray:
-        """The first Fourier coefficient of each unknown."""
-        return harmonic_weights(self.mesh) @ self.u
-
     @cached_property
     def sizes(self) -> np.ndarray:
         """That of each unknown's field: its greatest value or, where it swings but little, ten swings.
@@ -81,6 +76,11 @@ class Orbit:
         """The states and the true times, as a flow takes them."""
         return self(times), self.mesh.wrapped(times) * self.period
 
+    def on(self, flow: Flow, mesh: TimeMesh) -> "Orbit":
+        """The same function on other meshes."""
+        u = self.u if np.array_equal(mesh.nodes, self.mesh.nodes) else self(mesh.nodes)
+        return Orbit(flow, mesh, flow.carried(u, self.flow), self.period)
+
     @property
     def _smooth(self) -> np.ndarray:
         """Whether each unknown is, as one in a tiny unit is and noise is not."""
@@ -89,9 +89,3 @@ class Orbit:
     @cached_property
     def _coefficients(self) -> np.ndarray:
         return self.mesh.continuous(self.y, self.flow.backward)
-
-
-def harmonic_weights(mesh: TimeMesh) -> np.ndarray:
-    """They give exactly 0 for a constant, however coarse the mesh."""
-    weights = mesh.weights * np.exp(-2j * np.pi * mesh.nodes)
-    return weights - weights.sum() * mesh.weights

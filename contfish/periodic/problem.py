@@ -1,11 +1,9 @@
 """The cycles of a flow, as a Problem for the engine.
 
-The unknowns are the states at the nodes of a time mesh and then, without forcing, the period. A free cycle
-may be shifted in time. Its phase is held by Im(w*·c) = 0, with c its first Fourier coefficient and w a
-reference that is kept for as long as it serves. Re(w*·c) is an amplitude, which stays positive.
+The unknowns are the states at the nodes of a time mesh and then, without forcing, the period.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Self, cast
 from weakref import WeakKeyDictionary
@@ -20,12 +18,15 @@ from contfish.periodic.accuracy import Accuracy, is_small, leading_window
 from contfish.periodic.floquet import log_eigenvalues
 from contfish.periodic.flow import Flow
 from contfish.periodic.linearization import Linearization
-from contfish.periodic.orbit import Orbit, harmonic_weights
+from contfish.periodic.orbit import Orbit
+from contfish.periodic.phase import Phase
 from contfish.periodic.report import Report, peaks
 from contfish.periodic.timemesh import TimeMesh
 from contfish.records import End, PointRecord
 
 _FAR = 30.0  # tests are cut off here, where they say nothing of an event
+_CROSSING = "crossing"
+"""A multiplier passes 1 and no turn is seen: a branch point, or a fold too flat to show, as in a canard explosion."""
 _REAL = 1e-4  # rounding may turn a double real multiplier into a pair with up to this angle
 
 
@@ -37,16 +38,14 @@ class Settings:
 
 
 class CycleProblem:
-    def __init__(self, flow: Flow, mesh: TimeMesh, reference: np.ndarray | None, settings: Settings) -> None:
-        """`reference` is None under forcing."""
-        self.flow, self.mesh, self.reference, self.settings = flow, mesh, reference, settings
+    def __init__(self, flow: Flow, mesh: TimeMesh, settings: Settings, reference: Orbit | None = None) -> None:
+        """A free cycle needs a `reference`, on any meshes, to hold its phase."""
+        self.flow, self.mesh, self.settings = flow, mesh, settings
+        self.phase = Phase(reference.on(flow.at(reference.flow.p), mesh)) if reference else None
         self.at = lru_cache(maxsize=4)(flow.at)
         self.fields = np.tile(flow.fields, len(mesh.nodes))
-        self._gauge = self._phase = None
-        if reference is not None:
+        if self.phase:
             self.fields = np.append(self.fields, flow.fields.max() + 1)
-            self._gauge = np.outer(harmonic_weights(mesh), reference.conj()).ravel()
-            self._phase = self._gauge.imag.copy()
         self._accuracies: WeakKeyDictionary[PointRecord, Accuracy] = WeakKeyDictionary()
         # Until a step has been completed on a mesh it is only refined, so that no two points undo each other's.
         self._proven = False
@@ -57,19 +56,23 @@ class CycleProblem:
         return Orbit(flow, self.mesh.following(flow.switches), states, flow.period or float(u[-1]))
 
     def point(self, states: np.ndarray, period: float, p: float) -> np.ndarray:
-        return np.append(states, [p] if self.reference is None else [period, p])
+        return np.append(states, [period, p] if self.phase else [p])
 
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         residual = self.orbit(u, p).residual.ravel()
-        if self._gauge is None:
+        if self.phase is None:
             return residual
-        harmonic = self._gauge @ u[:-1]
-        passed_hopf = harmonic.real < -1e-12 * np.abs(self._gauge) @ np.abs(u[:-1])
-        return np.append(residual, np.nan if passed_hopf or u[-1] <= 0 else harmonic.imag)
+        beyond = self.phase.amplitude(u[:-1]) < 0 or u[-1] <= 0
+        return np.append(residual, np.nan if beyond else self.phase.offset(u[:-1]))
 
     def jacobian(self, u: np.ndarray, p: float) -> Linearization:
-        return Linearization(self.orbit(u, p), self._phase)
+        return Linearization(self.orbit(u, p), self.phase.gradient if self.phase else None)
+
+    def isolated(self, x: np.ndarray) -> Node:
+        """The node of a cycle that is not being followed: it has no tangent to speak of."""
+        jacobian = self.jacobian(x[:-1], float(x[-1]))
+        return Node(x, 0 * x, jacobian, 0 * x[:-1], jacobian.solve)
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
         """The spectrum holds the logarithms of the multipliers, without the trivial one."""
@@ -90,7 +93,7 @@ class CycleProblem:
         if turn == "fold" and neutral <= 1:
             return Event("fold", vanishing)
         if turn or neutral:
-            return Event("branch", vanishing, {"multiplicity": max(neutral, 1)})
+            return Event("branch" if turn or neutral > 1 else _CROSSING, vanishing, {"multiplicity": max(neutral, 1)})
         if (angles > np.pi - _REAL).all():
             return Event("period-doubling", vanishing, {"multiplicity": len(angles)})
         return Event("torus", vanishing, {"angle": float(angles.min()), "multiplicity": (len(angles) + 1) // 2})
@@ -108,18 +111,23 @@ class CycleProblem:
 
     def end(self, node: Node, record: PointRecord) -> End | None:
         self._proven = True
-        if self._gauge is None:
+        if self.phase is None:
             return None
         orbit, limits = self.orbit(node.u, node.p), self.settings.limits
-        swelling = (self._gauge @ node.tangent[:-2]).real / (self._gauge @ node.x[:-2]).real
+        swelling = self.phase.amplitude(node.tangent[:-2]) / self.phase.amplitude(node.x[:-2])
         if swelling < 0 and endings.shrinks_to_hopf(orbit, node.p, -node.tangent[-1] / (2 * swelling), limits):
             return End.HOPF
-        settled = abs(node.tangent[-1]) * orbit.period < endings.SETTLED * limits.typical(node.p) * node.tangent[-2]
-        return End.HOMOCLINIC if settled and endings.lingers(orbit) else None
+        if not (lengthening := node.tangent[-2] / orbit.period) > 0:
+            return None
+        drift = abs(node.tangent[-1]) / limits.typical(node.p) / lengthening
+        return End.HOMOCLINIC if endings.nears_homoclinic(orbit, drift, self.settings.tolerance) else None
 
     def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
         orbit = self.orbit(node.u, node.p)
         flow, report, accuracy = orbit.flow, Report(orbit), Accuracy(orbit, self.settings.tolerance)
+        if event.kind == _CROSSING:
+            upright = abs(node.tangent[-1]) < 1e-6 * self.settings.limits.typical(node.p)
+            event = Event("fold", event.tests) if upright else replace(event, kind="branch")
         count = len(reading.positive - set(event.tests))
         stability: dict[str, float] = {"unstable": count}
         if flow.discount is not None:
@@ -130,7 +138,6 @@ class CycleProblem:
             "orbit": orbit.y.copy(),
             "time_vertices": self.mesh.vertices,
             **({"time_anchors": self.mesh.anchors} if len(self.mesh.anchors) else {}),
-            **({} if self.reference is None else {"phase": self.reference}),
         }
         measures = {"period": orbit.period, **stability, **event.measures, "error": accuracy.error}
         record = PointRecord(event.kind, flow.parameters, report.values(), measures, report.profiles(), arrays)
@@ -142,65 +149,45 @@ class CycleProblem:
         orbit, anchors = accuracy.orbit, self.mesh.anchors
         switches = orbit.flow.switches
         if len(switches) > len(anchors):
-            return self._with(orbit.flow, orbit.mesh.anchored(switches), None)
+            return self._with(orbit.flow, orbit.mesh.anchored(switches), orbit)
         base = orbit.mesh if len(switches) == len(anchors) else self.mesh
         mesh = accuracy.time_mesh(base, self._proven)
         # An error in time that is far too great shows up as one in space too.
         flow = accuracy.finer_flow() if mesh is None or accuracy.pieces.max() < 2 else None
         drifted = np.abs(base.anchors - anchors).max(initial=0.0) * len(anchors) > 0.1
-        if not (mesh or flow or (self._proven and (drifted or self._astray(node)))):
-            return None
-        if self.reference is None or not (flow or self._astray(node)):
-            return self._with(flow or self.flow, mesh or base, self.reference)
-        flow = flow or orbit.flow
-        carried = Orbit(flow, orbit.mesh, flow.carried(orbit.u, orbit.flow), orbit.period)
-        return self._with(flow, mesh or base, reference_of(carried))
-
-    def finer_in_time(self, record: PointRecord) -> Self | None:
-        mesh = self._accuracies[record].time_mesh(self.mesh, afresh=False)
-        return self._with(self.flow, mesh, self.reference) if mesh else None
+        stale = self._proven and (drifted or (self.phase and not self.phase.suits(orbit)))
+        return self._with(flow or self.flow, mesh or base, orbit) if mesh or flow or stale else None
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
+        if other is self:
+            return x
         p = float(x[-1])
         orbit, flow = other.orbit(x[:-1], p), self.at(p)
-        orbit = Orbit(flow, orbit.mesh, flow.carried(orbit.u, orbit.flow), orbit.period)
-        mesh, shift = self.mesh.following(flow.switches), 0.0
-        if self.reference is not None and not np.array_equal(self.reference, cast(np.ndarray, other.reference)):
-            shift = -float(np.angle(np.vdot(self.reference, orbit.harmonic))) / (2 * np.pi)
-        same = not shift and np.array_equal(mesh.nodes, orbit.mesh.nodes)
-        return self.point(orbit.u if same else orbit(mesh.nodes + shift), orbit.period, p)
+        if self.phase:
+            return self.point(self.phase.aligned(orbit.on(flow, orbit.mesh)), orbit.period, p)
+        return self.point(orbit.on(flow, self.mesh.following(flow.switches)).u, orbit.period, p)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
-        arrays = record.arrays
+        """A cycle is its own reference. At a Hopf point, the critical mode is."""
+        arrays, period, p = record.arrays, record.measures["period"], record.parameters[self.settings.parameter]
         mesh = TimeMesh(arrays["time_vertices"], arrays["orbit"].shape[1], arrays.get("time_anchors", np.empty(0)))
-        problem = self._with(self.flow.restored(record), mesh, arrays.get("phase"))
-        p = record.parameters[self.settings.parameter]
-        return problem, problem.point(arrays["orbit"], record.measures["period"], p)
+        flow, u = self.flow.restored(record).at(p), arrays["orbit"].reshape(len(mesh.nodes), -1)
+        reference = u + wave(arrays["mode"], mesh) if "mode" in arrays else u
+        problem = self._with(flow, mesh, Orbit(flow, mesh, reference, period))
+        return problem, problem.point(u, period, p)
 
-    def _with(self, flow: Flow, mesh: TimeMesh, reference: np.ndarray | None) -> Self:
-        return type(self)(flow, mesh, reference, self.settings)
-
-    def _astray(self, node: Node) -> bool:
-        """Whether the terms of w*·c have come to cancel, so that the phase is ill defined."""
-        if self.reference is None:
-            return False
-        orbit = self.orbit(node.u, node.p)
-        swings = np.abs(self.reference) @ np.ptp(orbit.u, axis=0)
-        own = reference_of(orbit)
-        held = np.vdot(self.reference, orbit.harmonic).real / swings
-        return bool(held < 0.3 * np.vdot(own, orbit.harmonic).real / (np.abs(own) @ np.ptp(orbit.u, axis=0)))
+    def _with(self, flow: Flow, mesh: TimeMesh, reference: Orbit) -> Self:
+        return type(self)(flow, mesh, self.settings, None if flow.period else reference)
 
     @np.errstate(all="ignore")
     def _multipliers(self, logs: np.ndarray, window: tuple[float, float]) -> np.ndarray:
         """Those that the mesh resolves, and the trivial one, by decreasing modulus."""
-        logs = np.append(logs[(logs.real > window[0]) & (logs.real < window[1])], [] if self._gauge is None else [0])
+        logs = np.append(logs[(logs.real > window[0]) & (logs.real < window[1])], [0] if self.phase else [])
         logs = logs[np.argsort(-logs.real, kind="stable")]
         real = np.isin(np.abs(logs.imag), (0, np.pi))
         return np.where(real, np.exp(logs.real) * np.cos(logs.imag), np.exp(logs)).astype(complex)
 
 
-def reference_of(orbit: Orbit) -> np.ndarray:
-    """The w that suits an orbit, and whose condition it meets: its own c, in units of each field's size."""
-    sizes = orbit.sizes
-    weighted = orbit.harmonic / sizes / sizes
-    return weighted / np.vdot(weighted, orbit.harmonic).real
+def wave(mode: np.ndarray, mesh: TimeMesh) -> np.ndarray:
+    """Re(mode·e^(iωt)) at the nodes."""
+    return np.outer(np.exp(2j * np.pi * mesh.nodes), mode).real
