@@ -38,7 +38,7 @@ def _verdict(error: BaseException) -> tuple[int, str]:
             return INTERRUPTED, "Interrupted."
         case InputError():
             return BAD_INPUT, f"Error: {error}"
-        case ComputationError():
+        case ComputationError() | OSError():
             return FAILED, f"Error: {error}"
         case MemoryError():
             return FAILED, "Error: there is not enough memory. Try a larger --tolerance or a coarser mesh."

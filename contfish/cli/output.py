@@ -1,5 +1,6 @@
 """Where a command's results go: to standard output, a result file and a picture."""
 
+import io
 import json
 import os
 import sys
@@ -26,11 +27,12 @@ def print_blocks(blocks: Iterable[Any]) -> None:
     from rich.console import Console
 
     terminal = streams.is_terminal(sys.stdout)
-    console = Console(width=None if terminal else _WIDTH_OF_A_PIPE, markup=False, emoji=False, highlight=False)
+    text, width = io.StringIO(), None if terminal else _WIDTH_OF_A_PIPE
+    console = Console(file=text, force_terminal=terminal, width=width, markup=False, emoji=False, highlight=False)
     for index, block in enumerate(blocks):
-        with console.capture() as captured:
-            console.print(block, soft_wrap=not terminal, crop=False)
-        streams.write(("\n" if index else "") + captured.get(), end="")
+        console.line(1 if index else 0)
+        console.print(block, soft_wrap=not terminal, crop=False)
+    streams.write(text.getvalue(), end="")
 
 
 def figures() -> ModuleType:

@@ -59,7 +59,7 @@ def simulate(
 ) -> None:
     """Run a model forward in time, under a given policy."""
     with output_to(file, plot, as_json) as output:
-        from contfish.views import documents, tables
+        from contfish.views import documents, simulations
 
         stored = None if policy is None else _policy(policy)
         if model is not None:
@@ -75,7 +75,7 @@ def simulate(
             tolerance=tolerance,
         )
         record = output.compute(cf.simulate, source, references.initial(start), **chosen)._record
-        output.present([record], documents.simulation(record), lambda shown: [tables.paths(shown)])
+        output.present([record], documents.simulation(record), lambda shown: map(simulations.summary, shown))
 
 
 def _policy(text: str) -> "cf.Path":

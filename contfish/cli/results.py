@@ -105,13 +105,14 @@ def _document(records: Sequence[Any], every_point: bool) -> dict[str, Any]:
 
 def _tables(records: Sequence[Any], every_point: bool) -> Iterator[Any]:
     """Each result, under its origin unless the one before has the same."""
-    from contfish.records import PathRecord
-    from contfish.views import tables
+    from contfish.views import simulations, tables
 
-    for _, group in groupby(records, lambda r: (type(r), r.origin.created, r.origin.settings, _tables_of(r))):
+    for _, group in groupby(records, lambda r: (r.kind, r.origin.created, r.origin.settings, _tables_of(r))):
         run = list(group)
         yield tables.origin(run[0].origin)
-        if isinstance(run[0], PathRecord):
+        if run[0].kind == "simulation":
+            yield from map(simulations.summary, run)
+        elif run[0].kind == "canonical":
             yield tables.paths(run)
         else:
             yield from map(tables.points if every_point else tables.branch, run)

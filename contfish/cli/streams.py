@@ -3,7 +3,6 @@
 import codecs
 import io
 import os
-import shutil
 import sys
 import unicodedata
 from collections.abc import Callable, Iterator
@@ -49,6 +48,8 @@ def progress_line() -> Iterator[Callable[[str], None] | None]:
     if not is_terminal(sys.stderr):
         yield None
         return
+    import shutil
+
     room = shutil.get_terminal_size().columns - 1
 
     def show(text: str) -> None:

@@ -8,7 +8,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
 from contfish.errors import InputError
-from contfish.records import BranchRecord, PointRecord
+from contfish.records import BranchRecord, End, PointRecord
 from contfish.views import quantities, style
 from contfish.views.layout import add_legend, new_figure, show_level
 from contfish.views.shading import region_numbers
@@ -40,6 +40,8 @@ def diagram(
     ax.set(xlabel=style.axis_label(x, names), ylabel=style.axis_label(y, names))
     if y in _MAY_DIVERGE and _has_a_spike(np.concatenate([branch.column(y) for branch in branches])):
         ax.set_yscale("log")
+    elif any(End.UNBOUNDED in branch.ends for branch in branches):
+        _leave_out_asymptotes(ax, branches, x, y)
     show_level(ax)
     add_legend(ax, [*_stability_key(branches), *_branch_key(branches, inks), *_event_key(branches)])
     return ax
@@ -91,6 +93,21 @@ def _has_a_spike(heights: np.ndarray) -> bool:
     """Whether a linear axis would flatten most of them, as it does the value where the discount rate nears 0."""
     heights = heights[np.isfinite(heights)]
     return bool(heights.size and heights.min() > 0 and heights.max() > 30 * np.median(heights))
+
+
+def _leave_out_asymptotes(ax: Axes, branches: Sequence[BranchRecord], x: str, y: str) -> None:
+    """Let a branch that grows without bound run out of the picture, and not flatten the others."""
+    near, heights = 0.02 * ax.dataLim.width, []
+    for branch in branches:
+        across, shown = branch.column(x), np.ones(len(branch.points), bool)
+        for end, order in zip(branch.ends, (1, -1), strict=False):
+            if end is End.UNBOUNDED:
+                inwards = across[::order]
+                shown &= np.logical_or.accumulate(np.abs(inwards - inwards[0]) > near)[::order]
+        shown |= [_is_marked(point, branch) for point in branch.points]
+        heights += [up for line in _heights(branch, y) for up in line[shown] if np.isfinite(up)]
+    if heights and (margin := 0.1 * np.ptp(heights)):
+        ax.set_ylim(min(heights) - margin, max(heights) + margin)
 
 
 def _range(curves: Sequence[BranchRecord], name: str) -> tuple[float, float]:

@@ -39,7 +39,7 @@ def picture(points: Sequence[PointRecord], origin: Origin, y: str | None = None)
         panels += [partial(colour_map, name=n, t=cycle["t"], x=cycle["x"], samples=cycle[n]) for n in fields]
     if y is None and _is_long_vector(points[0], origin):
         panels = [partial(_draw_components, points=points)]
-    return Picture(panels, _legend(points) if len(points) <= LONGEST_LEGEND else ())
+    return Picture(panels, _legend(points) if len(points) <= LONGEST_LEGEND else _stability_key(points))
 
 
 def _is_long_vector(point: PointRecord, origin: Origin) -> bool:
@@ -109,6 +109,12 @@ def _draw_components(ax: Axes, points: Sequence[PointRecord]) -> None:
 
 def _name(index: int, point: PointRecord) -> str:
     return point.label or f"pt{index + 1}"
+
+
+def _stability_key(points: Sequence[PointRecord]) -> list[Line2D]:
+    """For more points than can be told apart by colour."""
+    found = sorted({each for point in points if (each := stability(point))})
+    return [Line2D([], [], color="black", label=str(each), **style.line_style(each)) for each in found]
 
 
 def _legend(points: Sequence[PointRecord]) -> list[Line2D]:

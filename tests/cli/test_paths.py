@@ -41,6 +41,13 @@ def test_a_rule_is_simulated(run):
     assert document["value"] == pytest.approx(-2 / 3.5 * (1 - math.exp(-1.75)), rel=1e-5)
 
 
+def test_a_simulation_reads_the_same_when_it_is_shown_later(run):
+    summary, _, stored = run("simulate regulator.toml --control k=-1 --time 3 -o r.h5").out.rpartition("\n\n")
+    assert ["x", "1", "-2"] in [line.split() for line in summary.splitlines()]
+    assert stored == "Stored in r.h5 as p1.\n"
+    assert summary in run("show r.h5").out
+
+
 def test_a_policy_without_a_label_is_the_best_path_in_its_file(run):
     for start in (3, 1, 2):
         run(f"path regulator.toml --from x={start} -o r.h5")

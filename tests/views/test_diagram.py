@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from contfish.errors import InputError
+from contfish.records import End
 from contfish.views.diagram import diagram, regions
 
 
@@ -106,3 +107,10 @@ def test_a_value_that_diverges_gets_a_logarithmic_axis(s_branch):
     points = [replace(p, measures={"value": 1 / (0.001 + i)}) for i, p in enumerate(s_branch.points)]
     assert diagram([replace(s_branch, points=tuple(points))], "value").get_yscale() == "log"
     assert diagram([s_branch], "value").get_yscale() == "linear"
+
+
+def test_an_asymptote_runs_out_of_the_picture(rest):
+    """a = 1/mu, of which what lies at mu > 0.02 is in view."""
+    points = [replace(rest.points[0], parameters={"mu": mu}, values={"a": 1 / mu}) for mu in np.geomspace(1e-9, 1, 200)]
+    ax = diagram([replace(rest, points=tuple(points), ends=(End.UNBOUNDED, End.RANGE))])
+    assert 45 < ax.get_ylim()[1] < 55
