@@ -31,13 +31,13 @@ def check_maxima(galerkin: Galerkin) -> None:
 
     A control is refused if that happens, and no state and costate give it a value off its bounds.
     """
-    spec = galerkin.space.spec
+    spec, kernel = galerkin.space.spec, galerkin.space.kernel
     for position, site in enumerate(spec.sites):
         derived = [name for name, control in spec.controls.items() if site in control.sites and not control.law]
         if not derived:
             continue
         z, names = probes(galerkin, site), layout.outputs(spec, site)
-        outputs = pointwise.outputs(galerkin.space.kernel, position, z, galerkin.vector, len(names))
+        outputs = pointwise.outputs(kernel, position, z, galerkin.vector, len(names))
         inputs = zip((*spec.unknowns, *layout.place_names(spec)), z.T, strict=True)
         known = {**galerkin.parameters, **{name: column for name, column in inputs if name}}
         for name in derived:
@@ -47,6 +47,13 @@ def check_maxima(galerkin: Galerkin) -> None:
                 interior &= k != evaluate(bound, known)
             if not interior.any() and not (np.isfinite(k).all() and np.isfinite(outputs[:, -1]).any()):
                 raise InputError(f"{spec.source}, controls.{name}: {_why(name, spec.objective)}")
+        if kernel.searched[position] and (
+            pointwise.on_kinks(kernel, position, z, galerkin.vector, len(spec.unknowns)).mean() > 0.02
+        ):
+            raise InputError(
+                f"{spec.source}, controls.{', '.join(derived)}: the best control can lie on a kink of the Hamiltonian, "
+                "which is not supported yet. Write a limit as the control's min or max, or smooth the kink."
+            )
 
 
 def _why(name: str, objective: Objective | None) -> str:

@@ -19,6 +19,14 @@ _LINE = np.concatenate([-_OFFSETS[::-1], _RAY])
 
 
 @compiled
+def maximize_each(address: int, job: int, z: np.ndarray, p: np.ndarray, r: int) -> None:
+    """For each row of `z`. Numba's cache sees no change in another file, so this loop must stay in this one."""
+    out = np.empty(1 + 3 * r + r * r)
+    for i in range(len(z)):
+        maximize(address, job, z[i], p, out, r)
+
+
+@compiled
 def maximize(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, r: int) -> None:
     k = z[len(z) - r :]
     k[:] = 1.0
@@ -118,7 +126,8 @@ def _settle(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarra
         for i in range(r):
             step = system[i, r] / system[i, i]
             converged &= abs(step) <= 1e-9 * abs(k[i]) or abs(step * slopes[i]) <= 1e-24 * abs(height)
-            k[i] = min(max(k[i] + step, low[i]), high[i])
+            # Stop short of a bound: where two inputs of a product are both 0, neither could leave it alone.
+            k[i] += min(max(step, 0.9 * (low[i] - k[i])), 0.9 * (high[i] - k[i]))
         call(address, job, z, p, out)
         if converged:
             return True

@@ -5,7 +5,7 @@ import numpy as np
 from contfish.model import layout
 from contfish.space.calling import call, compiled
 from contfish.space.kernel import Kernel
-from contfish.space.maximizer import maximize
+from contfish.space.maximizer import maximize_each
 
 
 def dynamics(kernel: Kernel, site: int, z: np.ndarray, p: np.ndarray, m: int) -> tuple[np.ndarray, np.ndarray]:
@@ -23,12 +23,24 @@ def outputs(kernel: Kernel, site: int, z: np.ndarray, p: np.ndarray, count: int)
     return _evaluate(kernel, site, layout.OUTPUTS, z, p, count)
 
 
+@np.errstate(all="ignore")
+def on_kinks(kernel: Kernel, site: int, z: np.ndarray, p: np.ndarray, m: int) -> np.ndarray:
+    """The places at which a searched control is off its bounds, and yet the Hamiltonian is not level in it."""
+    r = kernel.searched[site]
+    z = np.hstack([z, np.empty((len(z), r))])
+    maximize_each(kernel.address, layout.TASKS * site + layout.HAMILTONIAN, z, p, r)
+    out = np.empty((len(z), (m + r) * (m + r + 1)))
+    _each(kernel.address, layout.TASKS * site + layout.DYNAMICS, z, p, out)
+    curvatures = out[:, m + r :: m + r + 1][:, m:]
+    return (np.abs(out[:, m : m + r]) > 1e-6 * np.abs(curvatures * z[:, z.shape[1] - r :])).any(axis=1)
+
+
 def _evaluate(kernel: Kernel, site: int, task: int, z: np.ndarray, p: np.ndarray, width: int) -> np.ndarray:
     job, r = layout.TASKS * site, kernel.searched[site]
     z = np.ascontiguousarray(z)
     if r:
         z = np.hstack([z, np.empty((len(z), r))])
-        _search(kernel.address, job + layout.HAMILTONIAN, z, p, r)
+        maximize_each(kernel.address, job + layout.HAMILTONIAN, z, p, r)
     out = np.empty((len(z), width))
     _each(kernel.address, job + task, z, p, out)
     return out
@@ -38,13 +50,6 @@ def _evaluate(kernel: Kernel, site: int, task: int, z: np.ndarray, p: np.ndarray
 def _each(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(z)):
         call(address, job, z[i], p, out[i])
-
-
-@compiled
-def _search(address: int, job: int, z: np.ndarray, p: np.ndarray, r: int) -> None:
-    out = np.empty(1 + 3 * r + r * r)
-    for i in range(len(z)):
-        maximize(address, job, z[i], p, out, r)
 
 
 @compiled

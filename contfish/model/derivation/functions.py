@@ -22,6 +22,9 @@ class power(Function):
         modest = all(abs(r.p) * r.q < 2**256 for r in base.atoms(sympy.Rational))
         return base**exponent if exponent.is_Integer and abs(exponent) <= 16 and modest else None
 
+    def _eval_evalf(self, precision: int) -> None:
+        """Sympy would take mpmath's function of this name, which raises for 0^(−1/2)."""
+
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         base, exponent = self.args
         inner = base.diff(symbol)

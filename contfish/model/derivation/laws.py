@@ -22,7 +22,7 @@ from contfish.model.derivation.functions import (
     scaled,
     where,
 )
-from contfish.model.derivation.powers import LOGARITHM, Terms, by_powers, cancel_powers, split_sign
+from contfish.model.derivation.powers import LOGARITHM, Terms, by_powers, cancel_powers, is_nonnegative, split_sign
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def closed_law(
     needs_sign = hamiltonian.has(sympy.log(k)) or any(not p.args[1].is_Integer for p in roots)
     if needs_sign:
         low = S.Zero if low is None else max(low, S.Zero) if low.is_Number else maximum(low, 0)
-    if len(terms) == 2 and low is not None and (needs_sign or low.is_nonnegative):
+    if len(terms) == 2 and low is not None and (needs_sign or is_nonnegative(low, known)):
         return _two_terms(terms, Law(k, low, high, k), known)
     if set(terms) <= {S.One, S(2)} and not any(p.has(k) for p in hamiltonian.atoms(power)):
         return _quadratic(terms, Law(k, low, high, k))
