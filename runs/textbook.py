@@ -54,11 +54,19 @@ def critical_quota(season, period):
 
 def total_yield(q, y0, span):
     """The catch at the fraction q r of the stock, from y0, over the time span/r."""
-    return q * np.log1p(y0 * np.expm1((1 - q) * span) / (1 - q))
+    return q * np.log(1 + y0 * (np.exp((1 - q) * span) - 1) / (1 - q))
 
 
-def best_fraction(catch):
-    found = minimize_scalar(lambda q: -catch(q), bounds=(0.4, 0.9), method="bounded", options={"xatol": 1e-7})
+def best_fraction(y0, span):
+    """The root of Y', by a complex step."""
+    return brentq(lambda q: total_yield(q + 1e-20j, y0, span).imag * 1e20, 0.4, 0.9)
+
+
+def best_simulated(model, y0, span):
+    def shortfall(q):
+        return -cf.simulate(model.with_parameters({"p": q * R}), {"x": y0}, time=span / R).final["Y"]
+
+    found = minimize_scalar(shortfall, bounds=(0.4, 0.9), method="bounded", options={"xatol": 1e-6})
     return found.x, -found.fun
 
 
@@ -84,7 +92,7 @@ def constant_catch():
             t = np.arange(0, path.extinction or 15, 0.75)
             ax.plot(path.t, path["x"], "C0", t, quota_stock(u, x0, t), "k.")
         ax.set(title=f"u = {u}", xlabel="t", ylabel="x")
-    panels[0].legend(["simulated", "closed form"])
+    panels[0].legend(["simulated", "closed form"], loc="center right")
     figure.savefig(OUTPUT / "textbook_quota.png")
 
 
@@ -112,21 +120,17 @@ def proportional_catch():
     exact = capacity * 0.9 / (0.9 + (capacity - 0.9) * np.exp(-2 * (R - 0.3)))
     row("p = 0.3: x(2) from 0.9", exact, cf.simulate(model, time=2).final["x"])
     landing = cf.Model(extends=model, states={"Y": {"rate": "h", "initial": 0}})
-    figure = Figure((6, 4), layout="constrained")
+    figure = Figure((8, 4), layout="constrained")
     ax = figure.subplots()
     for y0, span in [(0.75, 5), (0.75, 10), (0.75, 20), (0.25, 20), (0.75, 100)]:
-
-        def simulated(q, y0=y0, span=span):
-            return cf.simulate(landing.with_parameters({"p": q * R}), {"x": y0}, time=span / R).final["Y"]
-
-        exact, computed = best_fraction(lambda q, y0=y0, s=span: total_yield(q, y0, s)), best_fraction(simulated)
-        row(f"y0 = {y0}, S = {span}: the best q", exact[0], computed[0])
-        row(f"y0 = {y0}, S = {span}: its yield Y", exact[1], computed[1])
+        exact, computed = best_fraction(y0, span), best_simulated(landing, y0, span)
+        row(f"y0 = {y0}, S = {span}: the best q", exact, computed[0])
+        row(f"y0 = {y0}, S = {span}: its yield Y", total_yield(exact, y0, span), computed[1])
         q = np.linspace(0, 1.5, 200)
         (line,) = ax.plot(q, total_yield(q, y0, span) / span, label=f"y0 = {y0}, S = {span}")
         ax.plot(computed[0], computed[1] / span, "o", color=line.get_color())
     ax.set(xlabel="q", ylabel="Y / S", title="Closed forms, and the best simulated fractions")
-    ax.legend()
+    figure.legend(loc="outside right")
     figure.savefig(OUTPUT / "textbook_proportional.png")
 
 
