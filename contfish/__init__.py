@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from contfish.api.curves import curve
     from contfish.api.cycles import cycles
     from contfish.api.files import open
+    from contfish.api.optimal import optimal_path
     from contfish.api.paths import Path
     from contfish.api.points import Point
     from contfish.api.simulation import simulate
@@ -40,6 +41,7 @@ _HOMES = {
     "cycles": "api.cycles",
     "load": "model.catalogue",
     "open": "api.files",
+    "optimal_path": "api.optimal",
     "simulate": "api.simulation",
     "steady_states": "api.states",
     "trace": "api.tracing",
@@ -63,6 +65,7 @@ __all__ = [
     "cycles",
     "load",
     "open",
+    "optimal_path",
     "simulate",
     "steady_states",
     "trace",

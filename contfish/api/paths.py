@@ -1,5 +1,6 @@
 """A solution in time, as users see it."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from contfish.api.points import Point, Provenance, UnknownName
 from contfish.errors import ComputationError
 from contfish.records import PathRecord
+from contfish.records.checks import Check, checks, optimality
+from contfish.records.path import switches
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,6 +22,33 @@ class Path:
 
     def __init__(self, record: PathRecord, source: "Source | None" = None) -> None:
         self._record, self._provenance = record, Provenance(record.origin, source)
+        self._candidates = [self]
+
+    @classmethod
+    def _best_of(cls, records: Sequence[PathRecord], source: "Source") -> "Path":
+        paths = [cls(record, source) for record in records]
+        paths[0]._candidates = paths
+        return paths[0]
+
+    @property
+    def candidates(self) -> list["Path"]:
+        """The paths that `optimal_path` compared, from this one down; then the targets that it did not reach."""
+        return list(self._candidates)
+
+    @property
+    def checks(self) -> dict[str, Check]:
+        """Each has `passed`, a `figure` and a `description`."""
+        return checks(self._record)
+
+    @property
+    def optimality(self) -> str | None:
+        """`global` if Arrow's concavity condition held, else `local` or `none`; None if that is not known."""
+        return optimality(self._record)
+
+    @property
+    def switches(self) -> dict[str, list[tuple[float, str]]]:
+        """For each control, the times at which it goes to its `min`, to its `max` or to the `interior`."""
+        return switches(self._record)
 
     @property
     def label(self) -> str:

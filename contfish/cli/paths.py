@@ -23,18 +23,18 @@ def path(
 ) -> None:
     """Compute canonical paths to the saddle points, best first."""
     with output_to(file, plot, as_json) as output:
-        from contfish.api.canonical import canonical_path, canonical_paths
         from contfish.views import documents, tables
 
         model, to = references.model_and_stored(model, to, "--to")
         initial = references.initial(start)
         if to is None:
             assert model is not None
-            found = output.compute(canonical_paths, references.model(model, settings), initial, tolerance=tolerance)
+            source = references.model(model, settings)
+            found = output.compute(cf.optimal_path, source, initial, tolerance=tolerance).candidates
         else:
-            source = None if model is None else references.model(model)
-            chosen = {"model": source, "parameters": values.settings(settings), "tolerance": tolerance}
-            found = [output.compute(canonical_path, references.point(to), initial, **chosen)]
+            other = None if model is None else references.model(model)
+            chosen = {"model": other, "parameters": values.settings(settings), "tolerance": tolerance}
+            found = [output.compute(cf.canonical_path, references.point(to), initial, check=True, **chosen)]
         records = [each._record for each in found]
         output.present(records, {"paths": [], **documents.result(records)}, lambda shown: [tables.paths(shown)])
 

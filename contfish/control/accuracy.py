@@ -1,13 +1,15 @@
 """Bring a rough path to the tolerance: in its horizon, its time mesh and its mesh in space."""
 
 from dataclasses import dataclass
+from typing import TypeVar, cast
 
 import numpy as np
 
 from contfish.continuation.newton import newton
-from contfish.continuation.system import Rejected
-from contfish.control.homotopy import curve_of, lengthened
-from contfish.control.system import PathSystem, Trajectory
+from contfish.control.chord import chord
+from contfish.control.homotopy import lengthened
+from contfish.control.switches import aligned, switches
+from contfish.control.system import Trajectory
 from contfish.control.timemesh import TimeMesh
 from contfish.space import resolution
 from contfish.space.discretization import Discretization
@@ -19,6 +21,8 @@ MEMORY = 2e9
 _HIGHEST = 8  # beyond this degree, elements are halved instead
 _ROUNDS = 14
 
+P = TypeVar("P", bound=Trajectory)
+
 
 class Lost(Exception):
     """The path does not survive on a finer mesh."""
@@ -29,59 +33,55 @@ class Accurate:
     path: Trajectory
     error: float
     """Of the value, relative: the changes from halving the time mesh and from raising the degree in space."""
+    switches: dict[str, np.ndarray]
 
 
 def accurate(path: Trajectory, tolerance: float) -> Accurate:
     """The result is the solution on the halved time mesh, so that the estimate errs on the safe side."""
+    accuracy, distance = max(tolerance / 100, 1e-13), min(10 * tolerance, 1e-4)
     spatial = bool(path.system.target.space.spec.domain)
-    roughness = min((300 if spatial else 30) * tolerance**0.9, 5e-3)
-    path = _smooth(path, roughness, min(10 * tolerance, 1e-4))
+    roughness = min((300 if spatial else 30) * tolerance**0.9, 1e-2)
+    path, in_space = _smooth(path, roughness, distance, accuracy), 0.0
+    if spatial:
+        path, in_space = _resolved_in_space(path, tolerance, accuracy)
     for remaining in range(_ROUNDS, -1, -1):
-        space, in_space = path.system.target.space, 0.0
-        if spatial:
-            richer = solved_on(path, space=space.on(Mesh(space.mesh.vertices, space.mesh.degree + 2)))
-            in_space = abs(richer.value - path.value) / path.stake
-            if remaining and in_space > 0.7 * tolerance and (finer := _finer_in_space(path, richer)):
-                path = finer
-                continue
-        halved = solved_on(path, path.system.mesh.divided(2))
+        path, _ = _with_switches(path, accuracy, 1e-2)
+        halved, found = _with_switches(solved_on(path, accuracy, path.system.mesh.divided(2)), accuracy, 1e-3)
         in_time = abs(halved.value - path.value) / path.stake
         enough = in_time <= max(tolerance - in_space, 0.3 * tolerance)
-        if enough or not remaining or not fits(space, 2 * halved.system.mesh.elements):
+        if enough or not remaining or not fits(path.system.target.space, 2 * halved.system.mesh.elements):
             break
         roughness = min(roughness, path.roughness.max()) * np.clip((0.2 * tolerance / in_time) ** 0.6, 0.03, 0.5)
-        path = _smooth(path, roughness, min(10 * tolerance, 1e-4))
+        path = _smooth(path, roughness, distance, accuracy)
     if not np.isfinite(in_space + in_time):
         raise Lost
-    return Accurate(halved, in_space + in_time)
+    return Accurate(halved, in_space + in_time, found)
 
 
 def fits(space: Discretization, elements: int) -> bool:
     return elements <= 20_000 and 8 * elements * (3 * space.size) ** 2 * 7 / 6 < MEMORY
 
 
-def solved_on(path: Trajectory, mesh: TimeMesh | None = None, space: Discretization | None = None) -> Trajectory:
+def solved_on(path: P, accuracy: float, mesh: TimeMesh | None = None, space: Discretization | None = None) -> P:
+    """The same path from its full start, on another mesh in time or in space."""
     system = path.system.on(mesh) if mesh else path.system
     if space:
-        system = PathSystem(system.target.on(space), system.initial, system.mesh)
-    guess = Trajectory(system, path.carried(system))
-    curve = curve_of(guess, 1e-9)
-    try:
-        return Trajectory(system, curve.correct(np.append(guess.u, 1.0), curve.along_parameter())[:-1])
-    except Rejected:
-        if (u := newton(system, guess.u, 1.0, iterations=25)) is None:
-            raise Lost from None
-        return Trajectory(system, u)
+        system = system.in_space(space)
+    guess = system.path(path.carried(system))
+    u = chord(system, guess.u, 1.0, guess.scale, accuracy)
+    if u is None and (u := newton(system, guess.u, 1.0, iterations=25)) is None:
+        raise Lost
+    return cast(P, system.path(u))
 
 
-def _smooth(path: Trajectory, roughness: float, distance: float) -> Trajectory:
+def _smooth(path: Trajectory, roughness: float, distance: float, accuracy: float) -> Trajectory:
     """Divide the rough elements, and add elements at the end, until neither is needed. Always solves once."""
     for _ in range(_ROUNDS):
         parts = np.where(path.roughness > roughness, np.ceil(np.cbrt(1.5 * path.roughness / roughness)), 1)
         mesh = path.system.mesh.divided(np.minimum(parts, 6).astype(int))
         mesh = lengthened(path, mesh, distance / 3) if path.distance > distance else mesh
         affordable = fits(path.system.target.space, 2 * mesh.elements)
-        path = solved_on(path, mesh if affordable else None)
+        path = solved_on(path, accuracy, mesh if affordable else None)
         if not affordable or (path.roughness.max() <= roughness and path.distance <= distance):
             break
     if not path.distance <= 100 * distance:
@@ -89,7 +89,31 @@ def _smooth(path: Trajectory, roughness: float, distance: float) -> Trajectory:
     return path
 
 
-def _finer_in_space(path: Trajectory, richer: Trajectory) -> Trajectory | None:
+def _with_switches(path: Trajectory, accuracy: float, slack: float) -> tuple[Trajectory, dict[str, np.ndarray]]:
+    """A control has a kink where it meets a bound, so a break must lie there for the order to hold."""
+    galerkin = path.system.target.galerkin
+    found = switches(galerkin, path.at, path.system.mesh)
+    for _ in range(4):
+        if (mesh := aligned(path.system.mesh, found, slack)) is None:
+            break
+        path = solved_on(path, accuracy, mesh)
+        found = switches(galerkin, path.at, mesh)
+    return path, found
+
+
+def _resolved_in_space(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Trajectory, float]:
+    """The error in time all but cancels between two meshes in space, so a coarse time mesh will do."""
+    for remaining in range(_ROUNDS, -1, -1):
+        space = path.system.target.space
+        richer = solved_on(path, accuracy, space=space.on(Mesh(space.mesh.vertices, space.mesh.degree + 2)))
+        error = abs(richer.value - path.value) / path.stake
+        if error <= 0.7 * tolerance or not remaining or not (finer := _finer_in_space(path, richer, accuracy)):
+            break
+        path = finer
+    return path, error
+
+
+def _finer_in_space(path: Trajectory, richer: Trajectory, accuracy: float) -> Trajectory | None:
     """Take the higher degree or, once that is high, halve the elements in which it made a difference."""
     space, rich = path.system.target.space, richer.system.target.space
     if not resolution.adaptive(space) or not fits(rich, 3 * path.system.mesh.elements):
@@ -108,4 +132,4 @@ def _finer_in_space(path: Trajectory, richer: Trajectory) -> Trajectory | None:
     assert space.spec.domain is not None
     if not space.spec.domain.degree and mesh.degree < _HIGHEST and (marked.mean() > 0.2 or mesh.elements <= 6):
         return richer
-    return solved_on(richer, space=space.on(mesh.bisected(marked)))
+    return solved_on(richer, accuracy, space=space.on(mesh.bisected(marked)))

@@ -1,6 +1,7 @@
-"""Reach a start by moving it along a straight line from the target's own state, through any folds."""
+"""Move the start of a path along a straight line, through any folds. Its paths are rough: they are first guesses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,17 +9,20 @@ import numpy as np
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
+from contfish.control.chord import chord
 from contfish.control.system import PathSystem, Trajectory
 from contfish.control.target import Target
 from contfish.control.timemesh import TimeMesh
 from contfish.space.initial import Initial
 
-SHARES = Range(0.0, 1.0)
 _ACCURACY = 1e-4
 _ROUGHNESS = 2e-3  # what a new mesh aims at; it is renewed at five times this
 _DISTANCE = 0.02
 _MOST_FOLDS = 6
 _MOST_STEPS = 400
+
+Report = Callable[[float], None]
+"""Is told the share of the way that the start has moved."""
 
 
 @dataclass(frozen=True)
@@ -27,34 +31,109 @@ class Shortfall:
     """The furthest that the start was moved."""
     cause: str
 
+    @property
+    def final(self) -> bool:
+        """Whether it is further off than a finer mesh in space could mend."""
+        return self.share < 0.97
 
-def continue_start(target: Target, initial: Initial, say: Callable[[float], None]) -> Trajectory | Shortfall:
-    """The path is rough: it is the first guess for an accurate one."""
-    system = PathSystem(target, initial, _first_mesh(target))
-    path = Trajectory(system, np.tile(target.u, 3 * system.mesh.elements), 0.0)
-    control, watch = StepControl(length=0.5, longest=1.5, turn=0.3), _Watch(system.mesh)
-    curve = curve_of(path, _ACCURACY)
-    try:
-        node = curve.node(np.append(path.u, 0.0), curve.along_parameter())
-        while True:
-            for node in follow(curve, node, control):  # noqa: B020
-                path = Trajectory(path.system, node.u, node.p)
-                say(node.p)
-                if cause := watch.hopeless(path, node):
-                    return Shortfall(watch.furthest, cause)
-                if path.roughness.max() > 5 * _ROUGHNESS or path.distance > _DISTANCE:
+
+def resting(target: Target, initial: Initial) -> Trajectory:
+    """The path that stays at the target, about to have its start moved to `initial`."""
+    slowest, fastest = -target.rates[0].real, np.abs(target.rates).max()
+    longest = _longest(target)
+    mesh = TimeMesh.graded(min(max(3 / fastest, 1e-4 / slowest), 0.3 * longest), longest, 6 / slowest)
+    return Trajectory(PathSystem(target, initial, mesh), np.tile(target.u, 3 * mesh.elements), 0.0)
+
+
+def turned(path: Trajectory, initial: Initial) -> Trajectory:
+    """The same path, about to have its start moved to `initial`."""
+    system = path.system
+    return Trajectory(PathSystem(system.target, initial, system.mesh, origin=system.start_at(path.p)), path.u, 0.0)
+
+
+def leap(path: Trajectory) -> Trajectory | None:
+    """Go all the way at once, where the problem is so nearly linear that Newton's method contracts throughout."""
+    system = path.system
+    guess = Trajectory(system, system.target.approach(system.start, system.mesh.times).ravel())
+    u = chord(system, guess.u, 1.0, guess.scale, _ACCURACY)
+    return None if u is None or (found := Trajectory(system, u)).distance > 5 * _DISTANCE else found
+
+
+class Walk:
+    """Iterating yields the paths along the line. Where it passes the full way, one of them has exactly p = 1.
+
+    With a `beyond`, it goes that much further, to see if it folds back to other paths from the same start.
+    """
+
+    def __init__(self, path: Trajectory, report: Report, beyond: float = 0.0) -> None:
+        self._path, self._report, self._beyond = path, report, beyond
+        self._control = StepControl(length=0.5, longest=1.5, turn=0.3)
+        self._watch = _Watch(path.system.mesh)
+        self.shortfall: Shortfall | None = None
+        """Why it ended, unless it came to the end of the line."""
+
+    def __iter__(self) -> Iterator[Trajectory]:
+        path, limits = self._path, Range(0.0, 1.0)
+        try:
+            curve = self._curve(path, limits)
+            node = curve.node(np.append(path.u, path.p), curve.along_parameter())
+            while not self.shortfall:
+                path, node = yield from self._within(path, node, limits)
+                if node.p == 0:
+                    self._give_up("it turned back to where it began")
+                elif node.p > 1 or not self._beyond:
+                    return
+                limits = Range(1.0, 1.0 + self._beyond) if node.tangent[-1] > 0 else Range(0.0, 1.0)
+        except (Stalled, Rejected):
+            self._give_up("no step converged beyond that")
+
+    def arrivals(self) -> Iterator[Trajectory]:
+        return (path for path in self if path.p == 1)
+
+    def _within(
+        self, path: Trajectory, node: Node, limits: Range
+    ) -> Generator[Trajectory, None, tuple[Trajectory, Node]]:
+        """Follow until an end of the limits, with a new time mesh whenever the path needs one."""
+        nodes = follow(self._curve(path, limits), node, self._control)
+        while not self.shortfall and (stepped := next(nodes, None)):
+            path, node = Trajectory(path.system, stepped.u, stepped.p), stepped
+            self._report(min(node.p, 1.0))
+            for _ in range(8):
+                if path.roughness.max() <= 5 * _ROUGHNESS and path.distance <= _DISTANCE:
                     break
-            else:
-                return path if node.p == 1 else Shortfall(watch.furthest, "it turned back to the target's own state")
-            path, curve, node = _remeshed(path, node)
-            if node.p == 1 and path.distance <= _DISTANCE:
-                return path
-    except (Stalled, Rejected):
-        return Shortfall(watch.furthest, "no step converged beyond that")
+                path, node = self._remeshed(path, node, limits)
+                nodes = follow(self._curve(path, limits), node, self._control)
+            if cause := self._watch.hopeless(node):
+                self._give_up(cause)
+            yield path
+        return path, node
 
+    def _remeshed(self, path: Trajectory, node: Node, limits: Range) -> tuple[Trajectory, Node]:
+        """The same point of the line on a mesh that suits it. A gentler change is tried if that fails."""
+        parts = np.clip(np.cbrt(path.roughness / _ROUGHNESS), 0.6, 4.0)
+        ahead = Trajectory(path.system, node.u + 1e-6 * node.tangent[:-1], node.p + 1e-6 * node.tangent[-1])
+        old = path.system.mesh
+        for mesh in (old.redistributed(parts), old.divided(np.ceil(parts).astype(int))):
+            system = path.system.on(lengthened(path, mesh, _DISTANCE / 10) if path.distance > _DISTANCE / 2 else mesh)
+            if self._watch.excessive(system.mesh):
+                break
+            x = np.append(path.carried(system), node.p)
+            direction = np.append((ahead.carried(system) - x[:-1]) / 1e-6, node.tangent[-1])
+            curve = self._curve(Trajectory(system, x[:-1], node.p), limits)
+            with suppress(Rejected):
+                landed = node.p in (limits.low, limits.high)
+                moved = curve.solved_at(x, node.p, direction) if landed else curve.solved(x, direction)
+                return Trajectory(system, moved.u, moved.p), moved
+        if self._watch.excessive(system.mesh):
+            self._give_up("the paths take ever longer to arrive")
+        raise Stalled
 
-def curve_of(path: Trajectory, accuracy: float) -> Curve:
-    return Curve(path.system, SHARES, np.tile(path.sizes, len(path.rows)), accuracy)
+    def _give_up(self, cause: str) -> None:
+        self.shortfall = self.shortfall or Shortfall(min(self._watch.furthest, 1.0), cause)
+
+    @staticmethod
+    def _curve(path: Trajectory, limits: Range) -> Curve:
+        return Curve(path.system, limits, path.scale, _ACCURACY)
 
 
 def lengthened(path: Trajectory, mesh: TimeMesh, distance: float) -> TimeMesh:
@@ -65,34 +144,9 @@ def lengthened(path: Trajectory, mesh: TimeMesh, distance: float) -> TimeMesh:
     return mesh.extended(mesh.horizon + np.log(path.distance / distance) / -target.rates[0].real, _longest(target))
 
 
-def _first_mesh(target: Target) -> TimeMesh:
-    slowest, fastest = -target.rates[0].real, np.abs(target.rates).max()
-    longest = _longest(target)
-    return TimeMesh.graded(min(max(3 / fastest, 1e-4 / slowest), 0.3 * longest), longest, 6 / slowest)
-
-
 def _longest(target: Target) -> float:
     """An element that still follows the slowest mode, even if that oscillates."""
     return max(2 / abs(target.rates[0]), 0.03 / -target.rates[0].real)
-
-
-def _remeshed(path: Trajectory, node: Node) -> tuple[Trajectory, Curve, Node]:
-    """The same point of the homotopy on a mesh that suits it. A gentler change is tried if that fails."""
-    parts = np.clip(np.cbrt(path.roughness / _ROUGHNESS), 0.6, 4.0)
-    ahead = Trajectory(path.system, node.u + 1e-6 * node.tangent[:-1], node.p + 1e-6 * node.tangent[-1])
-    old = path.system.mesh
-    for mesh in (old.redistributed(parts), old.divided(np.ceil(parts).astype(int))):
-        system = path.system.on(lengthened(path, mesh, _DISTANCE / 10) if path.distance > _DISTANCE / 2 else mesh)
-        guess = path.carried(system)
-        direction = np.append((ahead.carried(system) - guess) / 1e-6, node.tangent[-1])
-        curve = curve_of(Trajectory(system, guess, node.p), _ACCURACY)
-        try:
-            x = np.append(guess, node.p)
-            moved = curve.solved_at(x, 1.0, direction) if node.p == 1 else curve.solved(x, direction)
-        except Rejected:
-            continue
-        return Trajectory(system, moved.u, moved.p), curve, moved
-    raise Stalled
 
 
 class _Watch:
@@ -107,18 +161,16 @@ class _Watch:
     def furthest(self) -> float:
         return max(self._shares)
 
-    def hopeless(self, path: Trajectory, node: Node) -> str | None:
+    def excessive(self, mesh: TimeMesh) -> bool:
+        return mesh.horizon > 100 * self._first.horizon or mesh.elements > 500 + 10 * self._first.elements
+
+    def hopeless(self, node: Node) -> str | None:
         self._shares.append(node.p)
         self._folds += self._rising != (node.tangent[-1] > 0)
         self._rising = node.tangent[-1] > 0
-        if node.p == 1:
-            return None
         if self._folds >= _MOST_FOLDS:
             return "it folds back and forth there"
-        recent = self._shares[-12:]
-        if len(recent) == 12 and np.ptp(recent) < 1e-3 * (1 - node.p):
+        recent = self._shares[-10:]
+        if len(recent) == 10 and np.ptp(recent) < 2e-3 * abs(1 - node.p):
             return "the paths linger ever longer on their way, while the start stands still"
-        mesh = path.system.mesh
-        if mesh.horizon > 100 * self._first.horizon or mesh.elements > 500 + 10 * self._first.elements:
-            return "the paths take ever longer to arrive"
         return f"it was given up after {_MOST_STEPS} steps" if len(self._shares) > _MOST_STEPS else None

@@ -1,13 +1,15 @@
-"""The canonical path from a start to a saddle point, as a result."""
+"""The canonical paths from one start to one saddle point, as results."""
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contfish.control.accuracy import Accurate, Lost, accurate, fits, solved_on
-from contfish.control.homotopy import Shortfall, continue_start
+from contfish.control.accuracy import Accurate, Lost, accurate, solved_on
+from contfish.control.checks import checked
+from contfish.control.homotopy import Report, Shortfall, Walk, leap, resting
+from contfish.control.rough import rough_targets
+from contfish.control.switches import as_arrays
 from contfish.control.system import Trajectory
 from contfish.control.target import NoSaddle, Target, Unsteerable
 from contfish.errors import ComputationError
@@ -15,116 +17,100 @@ from contfish.records import PathRecord, PointRecord
 from contfish.space import resolution
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
-from contfish.space.mesh import Mesh
-from contfish.space.meshing import with_vertices
 from contfish.space.quantities import Quantities
 
-_ROUGH_DEGREE = 4
-_ROUGH_ERROR = 3e-3
 _SAMPLES = np.arange(3) / 3  # where each time element is reported
 
-
-def path_to(
-    header: PathRecord, space: Discretization, initial: Initial, tolerance: float, say: Callable[[float], None]
-) -> PathRecord:
-    """Fill in `header`, whose target is a saddle point. `space` is the model's first mesh."""
-    try:
-        return _attempted(header, space, initial, tolerance, say)
-    except Unsteerable:
-        reason = "a state that no control acts on there grows away from the target, as an absent species may"
-        return replace(header, reached=False, reason=reason, measures={"share": 0.0})
+LOST = Shortfall(1.0, "the path that it led to does not survive on a finer mesh")
 
 
-def _attempted(
-    header: PathRecord, space: Discretization, initial: Initial, tolerance: float, say: Callable[[float], None]
-) -> PathRecord:
-    assert header.target is not None
-    shortfall = None
-    for target in _rough_targets(header.target, space, initial):
-        found = continue_start(target, initial, say)
-        if isinstance(found, Shortfall):
-            shortfall = found
-            if found.share < 0.97:  # further off than a finer mesh could mend
-                break
-            continue
+@dataclass(frozen=True)
+class Journey:
+    header: PathRecord
+    """The result but for its outcome. Its target is a saddle point."""
+    space: Discretization
+    """The model on its first mesh."""
+    initial: Initial
+    tolerance: float
+    report: Report
+    check: bool = False
+
+    @property
+    def point(self) -> PointRecord:
+        assert self.header.target is not None
+        return self.header.target
+
+    def straight(self) -> PathRecord:
+        """The first path that is met as the start moves in a straight line from the target's own state."""
+        shortfall = None
         try:
-            path = found if resolution.adaptive(space) or not space.spec.domain else solved_on(found, space=space)
-            return _reached(header, accurate(path, tolerance), tolerance)
+            for target in self.targets():
+                walk = Walk(start := resting(target, self.initial), self.report)
+                if (path := leap(start)) and (record := self.finished(path)):
+                    return record
+                if (path := next(walk.arrivals(), None)) and (record := self.finished(path)):
+                    return record
+                shortfall = LOST if path else walk.shortfall
+                if shortfall and shortfall.final:
+                    break
+        except Unsteerable:
+            reason = "a state that no control acts on there grows away from the target, as an absent species may"
+            return replace(self.header, reason=reason, measures={"share": 0.0})
+        if shortfall is None:
+            raise ComputationError(
+                f"{self.point.label}: no path to it can be computed. "
+                "It is too close to a bifurcation, or needs a finer mesh than a path can have."
+            )
+        return self.unreached(shortfall)
+
+    def targets(self) -> Iterator[Target]:
+        return rough_targets(self.point, self.space, self.initial)
+
+    def finished(self, rough: Trajectory) -> PathRecord | None:
+        """The accurate path that belongs to a rough one; None if there is none."""
+        try:
+            if self.space.spec.domain and not resolution.adaptive(self.space):
+                rough = (
+                    solved_on(rough, 1e-4, space=self.space) if rough.system.target.space is not self.space else rough
+                )
+            result = accurate(rough, self.tolerance)
         except (Lost, NoSaddle):
-            shortfall = Shortfall(1.0, "the path that it led to does not survive on a finer mesh")
-    if shortfall is None:
-        raise ComputationError(
-            f"{header.target.label}: no path to it can be computed. "
-            "It is too close to a bifurcation, or needs a finer mesh than a path can have."
-        )
-    percent = np.floor(1e4 * shortfall.share) / 100
-    reason = f"the start could be moved {percent:g}% of the way from the target's own state; {shortfall.cause}"
-    return replace(header, reached=False, reason=reason, measures={"share": shortfall.share})
+            return None
+        record, path = _reached(self.header, result, self.tolerance), result.path
+        if not (self.check and record.reached):
+            return record
+        return checked(record, self.space, self.initial, path.system.jacobian(path.u, 1.0).conjugate_points)
 
-
-def _rough_targets(point: PointRecord, space: Discretization, initial: Initial) -> Iterator[Target]:
-    """The target on the cheapest mesh that shows it and the start fairly well; then on a finer one."""
-    own = space.on(resolution.stored_mesh(point.arrays))
-    nodal, found = point.arrays["solution"], 0
-    mesh = _rough_mesh(space, own.mesh, nodal, initial) if space.spec.domain else space.mesh
-    for _ in range(4):
-        if not fits(space.on(mesh), 60):
-            return
-        with suppress(NoSaddle):
-            yield Target.solved(space.on(mesh), nodal, own)
-            found += 1
-        if found == 2 or not space.spec.domain:
-            return
-        mesh = mesh.halved if space.spec.domain.degree or mesh.degree > 6 else Mesh(mesh.vertices, mesh.degree + 3)
-
-
-def _rough_mesh(space: Discretization, own: Mesh, nodal: np.ndarray, initial: Initial) -> Mesh:
-    assert space.spec.domain is not None
-    if not resolution.adaptive(space) and space.size <= 80:
-        return space.mesh
-    vertices = space.mesh.vertices if resolution.adaptive(space) else np.linspace(0, 1, 5)
-    degree = space.spec.domain.degree if resolution.adaptive(space) else None
-    # The model's own kinks must stay vertices. Those of a uniform mesh may give way to the start's.
-    keep = [vertex for vertex in vertices[1:-1] if (4 * vertex) % 1 or len(vertices) != 5]
-    mesh = with_vertices(Mesh(vertices, degree or min(_ROUGH_DEGREE, space.mesh.degree + 1)), initial.kinks, keep)
-
-    def wanted(places: np.ndarray) -> np.ndarray:
-        return np.hstack([own.sample(nodal[None], places)[0], initial.at(places)])
-
-    for _ in range(10):
-        count = max(2 * mesh.degree, 400 // mesh.elements)
-        places = mesh.spread((np.arange(count) + 0.5) / count)[:-1]
-        true = wanted(places)
-        missed = (mesh.sample(wanted(mesh.nodes)[None], places)[0] - true) / (np.abs(true).max(axis=0) + 1e-300)
-        errors = np.abs(missed).reshape(mesh.elements, count, -1).max(axis=1)
-        # The start is smoothed at once by diffusion, so what counts of its error is the mass.
-        errors[:, nodal.shape[1] :] *= mesh.widths[:, None]
-        marked = errors.max(axis=1) > _ROUGH_ERROR
-        if not marked.any() or not fits(space.on(mesh.bisected(marked)), 400):
-            break
-        mesh = mesh.bisected(marked)
-    return mesh
+    def unreached(self, shortfall: Shortfall) -> PathRecord:
+        percent = np.floor(1e4 * shortfall.share) / 100
+        reason = f"the start could be moved {percent:g}% of the way from the target's own state; {shortfall.cause}"
+        return replace(self.header, reason=reason, measures={"share": shortfall.share})
 
 
 def _reached(header: PathRecord, result: Accurate, tolerance: float) -> PathRecord:
     path = result.path
+    measures = {"value": path.value} if path.system.target.galerkin.discount > 0 else {"excess": path.excess}
+    measures |= {"distance": path.distance, "share": 1.0}
+    return recorded(replace(header, reason="it converges to the target", measures=measures), result, tolerance)
+
+
+def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.ndarray | None = None) -> PathRecord:
+    """Add the samples to a header that has its reason and its value, unless the path is not admissible."""
+    path = result.path
     galerkin, mesh = path.system.target.galerkin, path.system.mesh
-    times = np.append(mesh.spread(_SAMPLES), mesh.horizon)
-    quantities = Quantities(galerkin, path.at(times))
+    times = np.append(mesh.spread(_SAMPLES), mesh.horizon) if times is None else times
+    quantities = Quantities(galerkin, path.at(times), times)
     if breach := _breach(path, quantities.nodal, times, tolerance):
         return replace(header, reached=False, reason=breach, measures={"share": 1.0})
-    measures = {"value": path.value} if galerkin.discount > 0 else {"excess": path.excess}
-    measures |= {"error": result.error, "distance": path.distance, "horizon": mesh.horizon, "share": 1.0}
     arrays = {"solution": galerkin.nodal(path.rows), "times": mesh.times, "breaks": mesh.breaks}
     missed = f"its estimated error of {result.error:.1e} misses the tolerance {tolerance:g}; a mesh is at its limit."
     return replace(
         header,
         reached=True,
-        reason="it converges to the target",
-        measures=measures,
+        measures={**header.measures, "error": result.error, "horizon": mesh.horizon},
         series={"t": times, **quantities.values()},
         profiles=quantities.profiles(),
-        arrays=arrays | resolution.mesh_arrays(galerkin),
+        arrays=arrays | resolution.mesh_arrays(galerkin) | as_arrays(result.switches),
         warnings=() if result.error <= tolerance else (missed,),
     )
 

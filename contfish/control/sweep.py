@@ -43,6 +43,13 @@ class Sweep:
             _, self._pivots[e], _, _ = lapack.dgesv(matrix.T, gain.T, overwrite_a=True, overwrite_b=True)
             feedback = _feedback(gain, costates)
 
+    @property
+    def conjugate_points(self) -> int:
+        """The elements in which P passes through a pole: their determinant lacks a short element's sign, (−1)ⁿ."""
+        swaps = (self._pivots != np.arange(self._pivots.shape[1])).sum(axis=1)
+        negatives = (np.diagonal(self._factors, axis1=1, axis2=2) < 0).sum(axis=1)
+        return int(((swaps + negatives + len(self._blocks.states)) % 2).sum())
+
     def solve(self, b: np.ndarray) -> np.ndarray:
         blocks = self._blocks
         y = (b.reshape(-1, len(blocks.scale)) / blocks.scale).reshape(len(self._factors), -1)

@@ -1,5 +1,6 @@
 """The boundary-value problem of a canonical path, as a System whose parameter moves the start."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,31 +11,50 @@ from contfish.control import timemesh
 from contfish.control.sweep import Blocks, Sweep
 from contfish.control.target import Target
 from contfish.control.timemesh import BACKWARD, FIRST, FORWARD, LAST, TimeMesh
+from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
 
 
 class PathSystem:
-    """The unknowns are times × those of the space. At p = 0 the start is the target's own state, at 1 `initial`."""
+    """The unknowns are times × those of the space. At p = 1 the start is `initial`, and at p = 0 `origin`.
 
-    def __init__(self, target: Target, initial: Initial, mesh: TimeMesh, start: np.ndarray | None = None) -> None:
+    That is the target's own state, unless it is given.
+    """
+
+    def __init__(self, target: Target, initial: Initial, mesh: TimeMesh, origin: np.ndarray | None = None) -> None:
         self.target, self.initial, self.mesh = target, initial, mesh
-        self.start = initial.unknowns(target.galerkin)[target.states] if start is None else start
-        self.fields = np.tile(target.space.fields, 3 * mesh.elements)
+        self.start = initial.unknowns(target.galerkin)[target.states]
+        self.origin = target.u[target.states] if origin is None else origin
 
     def on(self, mesh: TimeMesh) -> "PathSystem":
-        return PathSystem(self.target, self.initial, mesh, self.start)
+        system = copy(self)
+        system.mesh = mesh
+        return system
+
+    def in_space(self, space: Discretization) -> "PathSystem":
+        return PathSystem(self.target.on(space), self.initial, self.mesh)
+
+    def path(self, u: np.ndarray, p: float = 1.0) -> "Trajectory":
+        return Trajectory(self, u, p)
+
+    def sources(self, rows: np.ndarray) -> np.ndarray:
+        return self.target.galerkin.residuals(rows)
+
+    @property
+    def fields(self) -> np.ndarray:
+        return np.tile(self.target.space.fields, 3 * self.mesh.elements)
 
     def start_at(self, p: float) -> np.ndarray:
-        return p * self.start + (1 - p) * self.target.u[self.target.states]
+        return p * self.start + (1 - p) * self.origin
 
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
-        target, path = self.target, Trajectory(self, u, p)
+        target, path = self.target, self.path(u, p)
         change = np.empty_like(path.values)
         change[..., target.states] = FORWARD @ path.states - FIRST[:, None] * path.states_at_breaks[:-1, None]
         change[..., target.costates] = BACKWARD @ path.costates + LAST[:, None] * path.costates_at_breaks[1:, None]
-        sources = target.galerkin.residuals(path.rows)
+        sources = self.sources(path.rows)
         return (change.reshape(sources.shape) @ target.mass - self.mesh.weights[:, None] * sources).ravel()
 
     def jacobian(self, u: np.ndarray, p: float) -> Sweep:
@@ -89,6 +109,10 @@ class Trajectory:
             sizes = np.where(sizes > 0, sizes, field_sizes(largest, target.space.fields))
         return np.where(sizes > 1e-14 * sizes.max(), sizes, sizes.max() or 1.0)
 
+    @property
+    def scale(self) -> np.ndarray:
+        return np.tile(self.sizes, len(self.rows))
+
     @cached_property
     def jumps(self) -> np.ndarray:
         """Elements × unknowns: how far each element's polynomial misses the value that it is handed."""
@@ -98,14 +122,19 @@ class Trajectory:
         return jumps
 
     @cached_property
+    def moves(self) -> np.ndarray:
+        """How far each unknown's field moves."""
+        target = self.system.target
+        return field_sizes(np.abs(self.rows - target.u).max(axis=0), target.space.fields)
+
+    @cached_property
     def roughness(self) -> np.ndarray:
         """Each element's jump, as a root mean square over space. It falls as the cube of the length.
 
         It is relative to each field's size or, if the field moves little, to how far it moves.
         """
         target = self.system.target
-        moves = field_sizes(np.abs(self.rows - target.u).max(axis=0), target.space.fields)
-        relative = self.jumps / np.clip(3 * moves, 1e-3 * self.sizes, self.sizes)
+        relative = self.jumps / np.clip(3 * self.moves, 1e-3 * self.sizes, self.sizes)
         return np.sqrt(((relative @ target.mass) * relative).sum(axis=1) / target.galerkin.length)
 
     @cached_property

@@ -79,6 +79,13 @@ class TimeMesh:
             breaks.append(breaks[-1] + length)
         return TimeMesh(np.array(breaks))
 
+    def through(self, times: np.ndarray) -> "TimeMesh":
+        """With a break at each of these times too. One that only rounding tells from them gives way."""
+        after = np.searchsorted(times, self.breaks).clip(1, len(times) - 1)
+        distances = np.minimum(np.abs(self.breaks - times[after]), np.abs(self.breaks - times[after - 1]))
+        breaks = np.union1d(self.breaks[distances > 1e-11 * self.horizon], times)
+        return self if np.array_equal(breaks, self.breaks) else TimeMesh(breaks)
+
     def divided(self, parts: np.ndarray | int) -> "TimeMesh":
         """Cut each element into that many equal ones."""
         counts = np.append(0, np.cumsum(np.broadcast_to(parts, self.elements)))

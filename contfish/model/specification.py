@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from contfish.model.tree import Expression
+from contfish.model.tree import Expression, names
 
 DOMAIN = "domain"
 """The site of a rate and of a control that acts everywhere. An ODE has no other site."""
@@ -101,6 +101,15 @@ class Specification:
     @property
     def sites(self) -> tuple[str, ...]:
         return (DOMAIN, *ENDS) if self.domain else (DOMAIN,)
+
+    @property
+    def depends_on_time(self) -> bool:
+        expressions = [
+            *(e for s in self.states.values() for e in (*s.sources.values(), *s.costate_sources.values())),
+            *(e for c in self.controls.values() for e in (c.min, c.max, c.law) if e),
+            *(self.objective.profits.values() if self.objective else ()),
+        ]
+        return any("t" in names(expression) for expression in expressions)
 
     @property
     def unknowns(self) -> tuple[str, ...]:

@@ -45,3 +45,13 @@ class PathRecord:
 
     def labelled(self, label: str) -> Self:
         return replace(self, label=label)
+
+
+def switches(record: PathRecord) -> dict[str, list[tuple[float, str]]]:
+    """For each control, the times at which it meets or leaves a bound, and where it is from then on."""
+    regimes = {-1: "min", 0: "interior", 1: "max"}
+    return {
+        name.removeprefix("switches."): [(float(time), regimes[int(regime)]) for time, regime in rows]
+        for name, rows in record.arrays.items()
+        if name.startswith("switches.")
+    }

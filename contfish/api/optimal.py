@@ -1,0 +1,50 @@
+"""The verb `optimal_path`."""
+
+from dataclasses import replace
+
+from contfish.api import sources
+from contfish.api.canonical import Job, unfit
+from contfish.api.initial import StartStates
+from contfish.api.paths import Path
+from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
+from contfish.api.states import find_all
+from contfish.control.best import Contest, rank
+from contfish.model.model import Model
+from contfish.records import BranchRecord, PathRecord
+from contfish.records.checks import optimality
+
+
+def optimal_path(
+    model: Model,
+    start: StartStates = None,
+    *,
+    tolerance: float | None = None,
+    file: File = None,
+    progress: Progress = None,
+) -> Path:
+    """The best path that can be found from a start, which defaults to the model's `initial`.
+
+    Its `candidates` are all the paths that were compared, best first, and its `checks` say how far to trust it.
+    """
+    job = Job(sources.checked(model, "optimal_path"), start, tolerance)
+    with recording(file, progress) as recorder:
+        records = sorted(_candidates(job, recorder), key=rank)
+        if optimality(records[0]) == "none":
+            recorder.warnings.append(f"{records[0].label}: the best path found is no local optimum; a better exists.")
+    return Path._best_of(records, model)
+
+
+def _candidates(job: Job, recorder: Recorder) -> list[PathRecord]:
+    """The steady states are stored with the paths, each saddle point marked if it is beaten."""
+    recorder.say("searching for steady states")
+    tolerance = min(job.tolerance, sources.STEADY_TOLERANCE)
+    states = list(find_all(job.model, tolerance).points)
+    saddles = [i for i, state in enumerate(states) if not unfit(state)]
+    contest = Contest([job.journey(states[i], recorder, check=True) for i in saddles])
+    for i, beaten in zip(saddles, contest.beaten, strict=True):
+        states[i] = replace(states[i], measures={**states[i].measures, "beaten": int(beaten)})
+    origin, notes = sources.origin_of(job.model, tolerance=tolerance), missed_tolerance(states, job.tolerance)
+    stored = recorder.put(BranchRecord("states", origin, points=tuple(states), warnings=notes))
+    paths = [recorder.put(path) for path in contest.paths([stored.points[i] for i in saddles])]
+    found = f"none of its {len(states)} steady states is a saddle point" if states else "no steady state was found"
+    return paths or [recorder.put(job.header(None, f"there is no target for a path: {found}"))]

@@ -1,0 +1,52 @@
+"""Arrow's sufficient condition, at sampled states.
+
+If at each time the maximized Hamiltonian, at the path's costate, lies below its tangent plane in the states,
+no other admissible path is better (Arrow and Kurz 1970; Leitmann and Stalford 1971).
+"""
+
+import numpy as np
+
+from contfish.model import layout
+from contfish.model.specification import DOMAIN
+from contfish.space import pointwise
+from contfish.space.discretization import END_NODES, Galerkin
+
+_TRIALS = 6000
+
+
+@np.errstate(all="ignore")
+def is_concave(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> bool:
+    """Trial states run from close to the path to a million times its size. A salvage value is not judged."""
+    spec, n, random = galerkin.space.spec, galerkin.space.states, np.random.default_rng(0)
+    assert spec.objective is not None
+    if spec.objective.salvage:
+        return False
+    nodal, (low, high) = galerkin.nodal(rows), galerkin.bounds
+    sizes = np.abs(nodal[..., :n]).max(axis=(0, 1))
+    for site in spec.sites:
+        z = galerkin.inputs(nodal, times) if site == DOMAIN else galerkin.end_inputs(nodal, END_NODES[site], times)
+        z = random.choice(z.reshape(-1, z.shape[-1]), _TRIALS)
+        reach = 10 ** random.normal(-0.3, random.choice([0.5, 2.0], (_TRIALS, 1)))
+        moves = np.where(sizes > 0, sizes, 1.0) * reach * random.normal(size=(_TRIALS, n))
+        trial = z.copy()
+        trial[:, :n] += moves * np.where(random.random((_TRIALS, 1)) < 0.5, 1, random.random((_TRIALS, n)) < 1 / n)
+        inside = np.clip(trial[:, :n], low[:n], high[:n])
+        trial[:, :n] = np.where(
+            inside == trial[:, :n], inside, inside + (z[:, :n] - inside) * random.random((_TRIALS, n)) ** 3
+        )
+        (here, slopes), (there, _) = _hamiltonian(galerkin, site, z), _hamiltonian(galerkin, site, trial)
+        rise = ((trial - z)[:, :n] * slopes).sum(axis=1)
+        excess = (there - here - rise) * (-1 if spec.objective.minimize else 1)
+        if not (excess <= 1e-9 * (np.abs(here) + np.abs(there) + np.abs(rise))).all():
+            return False
+    return True
+
+
+def _hamiltonian(galerkin: Galerkin, site: str, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """H at the best control, and its gradient in the states, which the costates' sources hold."""
+    space, n = galerkin.space, galerkin.space.states
+    position, costates = space.spec.sites.index(site), z[:, n : 2 * n]
+    profit = pointwise.outputs(space.kernel, position, z, galerkin.vector, len(layout.outputs(space.spec, site)))[:, -1]
+    sources, _ = pointwise.dynamics(space.kernel, position, z, galerkin.vector, space.width)
+    slopes = (galerkin.discount * costates if site == DOMAIN else 0.0) - sources[:, n:]
+    return profit + (costates * sources[:, :n]).sum(axis=1), slopes
