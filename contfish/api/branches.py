@@ -125,10 +125,15 @@ class Diagram(list[Branch]):
     def events(self) -> list[Point]:
         return [point for branch in self for point in branch.events]
 
-    def plot(self, y: str | None = None, x: str | None = None) -> "Figure":
+    def plot(self, y: str | None = None, x: str | None = None, ax: Any = None) -> "Figure":
+        from contfish.views.diagram import diagram
         from contfish.views.figures import figure
 
-        return figure([branch._record for branch in self], y, x)
+        records = [branch._record for branch in self]
+        if ax is None:
+            return figure(records, y, x)
+        diagram(records, y, x, ax)
+        return ax.figure
 
 
 class States(list[Point]):
