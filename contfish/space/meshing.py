@@ -15,6 +15,7 @@ DEGREE = 8
 _ELEMENTS = 4
 _MOST_KINKS = 400
 _SCAN = np.linspace(0, 1, 4097)
+_EVEN = {("cosh",), ("^", Number(2)), ("^", Number(4))}
 _SWITCHES = {"<", "<=", ">", ">=", "min", "max"}
 
 
@@ -52,11 +53,10 @@ def kinks(galerkin: Galerkin, expressions: Iterable[Expression]) -> np.ndarray:
         bent = np.abs(np.diff(slopes)) > 1e-12 * np.abs(slopes).max()
         if bent.sum() <= _MOST_KINKS:
             found += list((x[1:-1][bent] - galerkin.start) / galerkin.length)
-    for switch in filter(None, map(_switch, parts)):
-        signs = galerkin.coefficient(switch, _SCAN) > 0
-        for i in np.flatnonzero(signs[1:] != signs[:-1])[:_MOST_KINKS]:
-            side = lambda s, e=switch: (galerkin.coefficient(e, np.array([s]))[0] > 0) - 0.5  # noqa: E731
-            found.append(brentq(side, _SCAN[i], _SCAN[i + 1], xtol=1e-15, disp=False))
+    centres = _centres(galerkin, parts)
+    # Inner parts come first: the kink of abs(x − a) leads to the ends of abs(x − a) < w, however small w is.
+    for switch in filter(None, map(_switch, sorted(parts, key=lambda part: len(list(walk(part)))))):
+        found += _sign_changes(galerkin, switch, np.union1d(_SCAN, np.clip([*found, *centres], 0, 1)))
     return np.array(found)
 
 
@@ -74,7 +74,8 @@ def with_vertices(mesh: Mesh, places: np.ndarray, keep: Iterable[float] = ()) ->
 def _resolving(space: Discretization) -> Discretization:
     """Halve elements until their quadrature sees every smooth feature of the coefficients, however narrow."""
     parts = {part for e in coefficients(space.spec) for part in _spatial_parts(space.spec, e, every=False)}
-    for _ in range(8 if parts else 0):
+    centres = _centres(space.at({}), {inner for part in parts for inner in walk(part)})
+    for _ in range(30 if parts else 0):
         mesh, galerkin = space.mesh, space.at({})
         fine = Mesh(mesh.spread(np.arange(32) / 32), 4).tables
         missed = np.zeros(mesh.elements, bool)
@@ -85,10 +86,37 @@ def _resolving(space: Discretization) -> Discretization:
                     for rule in (mesh.tables, fine)
                 )
                 missed |= np.abs(seen.sum(axis=1) - true.sum(axis=1)) > 1e-3 * np.abs(true).sum()
+                missed |= _hides_peak(galerkin, part, centres)
         if not missed.any() or mesh.elements > 64:
             break
         space = space.on(mesh.bisected(missed))
     return space
+
+
+def _hides_peak(galerkin: Galerkin, part: Expression, centres: np.ndarray) -> np.ndarray:
+    """The elements in or beside which a centre has a value far beyond those at their quadrature points."""
+    mesh = galerkin.space.mesh
+    seen = galerkin.coefficient(part, mesh.tables.points).reshape(mesh.elements, -1)
+    low, high, peaks = seen.min(axis=1), seen.max(axis=1), galerkin.coefficient(part, centres)[:, None]
+    near = np.abs(centres[:, None] - mesh.vertices[:-1] - mesh.widths / 2) < 0.6 * mesh.widths
+    beyond = np.maximum(peaks - high, low - peaks) > high - low + 1e-9 * np.abs(peaks)
+    return (near & beyond & np.isfinite(peaks)).any(axis=0)
+
+
+def _centres(galerkin: Galerkin, parts: Iterable[Expression]) -> np.ndarray:
+    """Where a square or a cosh is least, as it is in the middle of a bump."""
+    calls = (part for part in parts if isinstance(part, Call))
+    inner = {part.arguments[0] for part in calls if (part.function, *part.arguments[1:]) in _EVEN}
+    return np.array([place for argument in inner for place in _sign_changes(galerkin, argument, _SCAN)])
+
+
+def _sign_changes(galerkin: Galerkin, expression: Expression, scan: np.ndarray) -> list[float]:
+    def side(s: float) -> float:
+        return (galerkin.coefficient(expression, np.array([s]))[0] > 0) - 0.5
+
+    signs = galerkin.coefficient(expression, scan) > 0
+    changes = np.flatnonzero(signs[1:] != signs[:-1])[:_MOST_KINKS]
+    return [brentq(side, scan[i], scan[i + 1], xtol=1e-15, disp=False) for i in changes]
 
 
 def _spatial_parts(spec: Specification, expression: Expression, every: bool) -> Iterator[Expression]:
