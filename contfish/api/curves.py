@@ -136,7 +136,7 @@ def _starts(
     if isinstance(given, Point) and _is_critical(given, follow):
         return [replace(given._record, parameters=source.parameters)], []
     if isinstance(given, Branch):
-        points, notes = given._record.points, []
+        points, notes = given._record.points, list[str]()
         changed = {name: value for name, value in source.parameters.items() if points[0].parameters.get(name) != value}
         points = tuple(replace(point, parameters={**point.parameters, **changed}) for point in points)
     else:

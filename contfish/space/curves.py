@@ -20,7 +20,7 @@ from contfish.space.quantities import Quantities
 from contfish.space.resolution import Estimate
 
 _ROUNDING = 1e-13
-_DIFFERENCED = {"cusp": 1e-8, "bautin": 1e-5}  # how far the differences in their tests blur these points
+_DIFFERENCED = {"cusp": 1e-8, "bautin": 1e-7}  # how far the differences in their tests blur these points
 
 
 class ModelCurve(CurveProblem):

@@ -26,6 +26,8 @@ class Units:
     """That of each field."""
     rate: float | None
     """That of the frequency; None on a fold curve."""
+    speeds: np.ndarray
+    """How fast each field's equation is, beside the slowest."""
     pooled: bool = False
     """Whether they hold for the whole curve, so that the engine may measure all unknowns by one size."""
 
@@ -114,7 +116,9 @@ class Augmented:
         u, p, q = x[: self.states] * self.sizes, float(x[-1]), self.plane.value(x[self.states])
         operator = self._dynamics(p, q)
         kappa = None if rate is None else float(x[-2]) * rate**2
-        linear = Linearization(operator.jacobian(u), operator.mass, self.sizes, kappa)
+        linear = Linearization(
+            operator.jacobian(u), operator.mass, self.sizes, kappa, self.units.speeds[self.steady.fields]
+        )
         known = self._atlas.nearest(self._place(x))
         return Site(u, p, q, operator, linear, linear.modes_near(known) if known else linear.modes())
 

@@ -106,7 +106,9 @@ def _widened(problem: CurveProblem, x: np.ndarray) -> Units:
     factors = np.ones(problem.fields.max() + 1)
     factors[problem.fields] = np.exp2(np.floor(np.log2(natural_sizes(problem, x, problem.plane.limits))))
     units, factors = problem.units, np.maximum(factors, 1.0)
-    return Units(units.sizes * factors[: len(units.sizes)], units.rate and units.rate * np.sqrt(factors[-1]))
+    return Units(
+        units.sizes * factors[: len(units.sizes)], units.rate and units.rate * np.sqrt(factors[-1]), units.speeds
+    )
 
 
 def _course_in(plane: Plane, course: Course) -> Course:

@@ -51,6 +51,8 @@ class Linearization:
     """The unit of each unknown."""
     kappa: float | None
     """None at a fold."""
+    speeds: np.ndarray | float = 1.0
+    """How fast each equation is. Measured without it, a slow one would swamp the left modes."""
 
     def weighted(self, columns: np.ndarray) -> np.ndarray:
         return columns if self.mass is None else self.mass @ columns
@@ -74,7 +76,7 @@ class Linearization:
             rights, lefts = [known.right, known.right @ turn], [known.left, known.left @ turn.T]
             matrix = self._sylvester(known.stretch * turn)
         squares = self.sizes[:, None] ** 2
-        columns = np.column_stack([self.weighted(w * squares).ravel() for w in lefts])
+        columns = np.column_stack([self.weighted(w * self._loads**2).ravel() for w in lefts])
         rows = np.column_stack([self.weighted(v / squares).ravel() for v in rights])
         factors = cast(Dense, matrix).factors
         try:
@@ -83,6 +85,10 @@ class Linearization:
             return self._normalized(right, left)
         except np.linalg.LinAlgError:
             return Modes(known.right * np.nan, known.left * np.nan, known.block * np.nan)
+
+    @property
+    def _loads(self) -> np.ndarray:
+        return (self.sizes * self.speeds)[:, None]
 
     def _sylvester(self, block: np.ndarray) -> Matrix:
         """V ↦ J V − M V N, with V taken row by row, so that a band stays a band."""
@@ -96,7 +102,7 @@ class Linearization:
         squares = self.sizes[:, None] ** 2
         right = right @ np.linalg.inv(np.linalg.cholesky(right.T @ self.weighted(right / squares))).T
         if self.kappa is None:
-            left = left / np.sqrt(left.T @ self.weighted(left * squares))
+            left = left / np.sqrt(left.T @ self.weighted(left * self._loads**2))
             return Modes(right, left, left.T @ (self.jacobian @ right))
         left = left @ np.linalg.inv(right.T @ self.weighted(left))
         block = left.T @ (self.jacobian @ right)

@@ -9,8 +9,10 @@ import numpy as np
 
 from contfish.continuation.curve import sensitivity
 from contfish.continuation.curves.augmented import Augmented, Site, Units
+from contfish.continuation.curves.bautin import extrapolated_lyapunov
 from contfish.continuation.curves.plane import Plane
-from contfish.continuation.lyapunov import first_lyapunov
+from contfish.continuation.curves.units import fold_bend
+from contfish.continuation.newton import field_sizes
 from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, Node, Reading
 from contfish.linear.matrices import Solvable
@@ -20,7 +22,6 @@ BOGDANOV_TAKENS = "bogdanov-takens"
 
 _NO_FREQUENCY = 1e-8  # in the unit of κ
 _LOW_FREQUENCY = 1e-6  # below this κ the Lyapunov coefficient, which has a pole at 0, is not computed
-_DEGENERATE = 1e-7  # a Lyapunov coefficient that never exceeds this, in the units of the states, is 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +45,7 @@ class CurveProblem(Augmented):
     def __init__(self, steady: SteadyProblem, plane: Plane, units: Units) -> None:
         super().__init__(steady, plane, units)
         self._degenerate = True
+        """Whether the Lyapunov coefficient has been 0, but for rounding, at every point so far."""
 
     def on(self, steady: SteadyProblem) -> Self:
         return self if steady is self.steady else type(self)(steady, self.plane, self.units)
@@ -58,35 +60,31 @@ class CurveProblem(Augmented):
     def reading(self, x: np.ndarray, jacobian: Solvable) -> CurveReading:
         site = self.visit(x)
         steady = self.held(site.q).reading(np.append(site.u, site.p), site.linear.jacobian)
-        tests = [self._turn(x, jacobian)]
+        limits = self.plane.limits
+        slope = jacobian.solve(sensitivity(self.residual, x[:-1], site.p, limits))[self.states] * limits.width
+        # With a point wherever either parameter turns, no value is passed twice within a step.
+        tests = [_Test("regular", slope / (1 + slope**2), 1e-5)]
         tests += [_Test("at", x[self.states] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
-        measures = {}
+        measures: dict[str, float] = {}
         if self.units.rate is None:
-            tests += self.fold_tests(site)
+            tests += self._fold_tests(site)
         else:
-            measures = self._hopf_measures(site)
-            tests += [self._bautin(site, measures), *_other_eigenvalues(site, steady, self.units.rate)]
+            bautin, measures = self._bautin(site)
+            tests += [bautin, *_other_eigenvalues(site, steady, self.units.rate)]
         values, thresholds = np.array([(test.value, test.threshold) for test in tests]).T
         kinds = tuple(test.kind for test in tests)
         return CurveReading(np.nan_to_num(values), thresholds, site=site, steady=steady, kinds=kinds, measures=measures)
-
-    def fold_tests(self, site: Site) -> list[_Test]:
-        """wᵀB(v, v) vanishes at a cusp, and wᵀMv where the eigenvalue 0 gains a Jordan block."""
-        v, w = site.modes.right[:, 0], site.modes.left[:, 0]
-        return [
-            _Test("cusp", self.curvatures(site)[0, :, 0] @ v),
-            _Test(BOGDANOV_TAKENS, 0.0 if self.conservative(site) else w @ site.linear.weighted(v), 1e-12),
-        ]
 
     def conservative(self, site: Site) -> bool:
         """Whether the eigenvalues pair as μ and −μ, so that every fold has a double 0."""
         return False
 
+    @np.errstate(all="ignore")
     def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         assert isinstance(reading, CurveReading)
         found = {reading.kinds[index]: index for index in vanishing if index < len(reading.kinds)}
-        if self.conservative(reading.site):
-            found.pop(BOGDANOV_TAKENS, None)
+        if "cusp" in found and self._flat_on_bound(reading.site):
+            del found["cusp"]
         for kind in (BOGDANOV_TAKENS, "cusp", "bautin", "at", "regular"):
             if kind in found:
                 return Event(kind, (found[kind],))
@@ -143,11 +141,18 @@ class CurveProblem(Augmented):
         units, kept = np.append(self.sizes, 1.0), np.r_[: self.states, -1]
         return self.held(self.plane.value(x[self.states])).margin(x[kept] * units, scale[kept] * units)
 
-    def _turn(self, x: np.ndarray, jacobian: Solvable) -> _Test:
-        """Vanishes where either parameter turns. With a point there, no value is passed twice within a step."""
-        limits = self.plane.limits
-        slope = jacobian.solve(sensitivity(self.residual, x[:-1], float(x[-1]), limits))[self.states] * limits.width
-        return _Test("regular", slope / (1 + slope**2), 1e-5)
+    def _fold_tests(self, site: Site) -> list[_Test]:
+        """wᵀB(v, v) vanishes at a cusp, and wᵀMv where the eigenvalue 0 gains a Jordan block."""
+        v, w = site.modes.right[:, 0], site.modes.left[:, 0]
+        jordan = _Test(BOGDANOV_TAKENS, w @ site.linear.weighted(v), 1e-12)
+        cusp = _Test("cusp", self.curvatures(site)[0, :, 0] @ v)
+        return [cusp, _Test(None, 0.0) if self.conservative(site) else jordan]
+
+    def _flat_on_bound(self, site: Site) -> bool:
+        """Whether the terms of every order vanish together at the end of a range, as at a growth rate of 0."""
+        pairs = ((site.p, self.plane.limits), (site.q, self.plane.bounds))
+        gap = min(abs(value - end) / r.width for value, r in pairs for end in (r.low, r.high))
+        return gap < 1e-8 and fold_bend(self, site)(1.0) < 1e-8
 
     def _slower_than(self, site: Site, share: float) -> bool:
         """Whether κ is small in its unit, and also beside the rate that a Jordan block keeps."""
@@ -155,22 +160,17 @@ class CurveProblem(Augmented):
         assert self.units.rate is not None
         return site.linear.kappa < min(share * self.units.rate**2, 1e-4 * site.modes.stretch**2)
 
-    def _hopf_measures(self, site: Site) -> dict[str, float]:
+    def _bautin(self, site: Site) -> tuple[_Test, dict[str, float]]:
+        """The test for a Bautin point, with the frequency and the Lyapunov coefficient."""
         frequency = float(np.sqrt(max(site.linear.kappa or 0.0, 0.0)))
         if self._slower_than(site, _LOW_FREQUENCY):
-            return {"frequency": frequency}
-        lyapunov = first_lyapunov(site.operator, site.u, self.steady.fields, frequency)
-        return {"frequency": frequency, "lyapunov": lyapunov}
-
-    def _bautin(self, site: Site, measures: dict[str, float]) -> _Test:
-        """The Lyapunov coefficient, for an eigenvector of the size of the states."""
-        if not np.isfinite(measures.get("lyapunov", np.nan)):
-            return _Test(None, 0.0)
-        vector = site.modes.right @ [1j * measures["frequency"], site.modes.stretch]
-        norm = np.vdot(vector, site.linear.weighted(vector)).real
-        value = measures["lyapunov"] * norm / np.abs(vector / self.sizes).max() ** 2
-        self._degenerate &= abs(value) < _DEGENERATE
-        return _Test(None, 0.0) if self._degenerate else _Test("bautin", value)
+            return _Test(None, 0.0), {"frequency": frequency}
+        sizes = np.maximum(field_sizes(site.u, self.steady.fields), self.sizes)
+        lyapunov = extrapolated_lyapunov(site, frequency, sizes)
+        self._degenerate &= not abs(lyapunov.value) > 30 * lyapunov.error + 1e-9 * lyapunov.unit
+        value = 0.0 if self._degenerate and np.isfinite(lyapunov.value) else lyapunov.value
+        kind = None if self._degenerate or np.isnan(value) else "bautin"
+        return _Test(kind, value / lyapunov.unit), {"frequency": frequency, "lyapunov": value}
 
 
 def _critical(spectrum: np.ndarray, kappa: float | None) -> tuple[int, ...]:

@@ -1,16 +1,18 @@
 """The units in which a curve is measured. A state that is 0 at the start takes its size from the equations."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from contextlib import suppress
 
 import numpy as np
 
-from contfish.continuation.curve import sensitivity
+from contfish.continuation.curve import Curve, sensitivity
 from contfish.continuation.curves.augmented import Augmented, Site, Units
 from contfish.continuation.curves.plane import Plane
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.newton import by_field
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
+from contfish.errors import ComputationError
+from contfish.linear.eigenvalues import eigenvectors
 from contfish.records import PointRecord
 
 
@@ -18,31 +20,45 @@ from contfish.records import PointRecord
 def units_at(steady: SteadyProblem, plane: Plane, follow: str, point: PointRecord) -> Units:
     """Each field's own size or, if greater, a part of how far it can move along the modes and stay linear."""
     steady, x = steady.restore(point)
-    u, frequency = x[:-1], point.measures.get("frequency", 0.0)
-    own = _per_field(u, steady.fields)
-    units = Units(_rounded(own), frequency or 1.0 if follow == "hopf" else None)
-    for _ in range(2):  # the modes are found more accurately once their units are roughly known
-        system = Augmented(steady, plane, units)
-        site = system.site(system.point(u, float(x[-1]), point.parameters[plane.q], frequency))
-        if not np.isfinite(site.modes.block).all():
-            raise Rejected
-        shape = _per_field(np.abs(site.modes.right).max(axis=1), steady.fields)
-        reach = _reach(_fold_bend(system, site) if follow == "fold" else _hopf_bend(site))
-        sizes = np.maximum(own, reach * shape) if reach else np.where(own > 0, own, shape)
-        units = replace(units, sizes=_rounded(sizes))
-    return units if follow == "fold" else replace(units, rate=max(frequency, 0.01 * site.modes.stretch))
+    u, p, q, frequency = x[:-1], float(x[-1]), point.parameters[plane.q], point.measures.get("frequency", 0.0)
+    operator = plane.dynamics(steady, p, q)
+    if not np.isfinite(operator.residual(u)).all():
+        raise Rejected
+    if follow == "hopf" and not frequency:  # one eigenvector does not tell the shape of the plane
+        shape = units_at(steady, plane, "fold", point).sizes
+    else:
+        shape = by_field(eigenvectors(operator.jacobian(u), operator.mass, 1j * frequency)[1][:, 0], steady.fields)
+    system = Augmented(
+        steady, plane, Units(_rounded(shape), frequency or 1.0 if follow == "hopf" else None, np.ones(len(shape)))
+    )
+    site = system.site(x := system.point(u, p, q, frequency))
+    if not np.isfinite(site.modes.block).all():
+        raise Rejected
+    if follow == "fold":
+        rate, shape = None, by_field(site.modes.right[:, 0], steady.fields)
+        if reach := _reach(fold_bend(system, site)):
+            shape = _envelope(shape, site, 0.3 * reach, steady.fields)
+    else:
+        rate = frequency or _frequency_nearby(system, x)
+        turning = np.array([rate / site.modes.stretch, 1.0])  # in this basis the block is a rotation
+        right = site.modes.right * turning / turning.max()
+        shape = by_field(np.linalg.norm(right, axis=1), steady.fields)
+        reach = _reach(_hopf_bend(site, right, site.modes.left / turning * turning.max() / rate))
+    own = by_field(u, steady.fields)
+    sizes = _rounded(np.maximum(own, shape * (reach or (own.max() or 1.0) / shape.max())))
+    return Units(sizes, rate, _speeds(site, sizes, reach or 0.0, steady.fields))
 
 
 def units_along(steady: SteadyProblem, plane: Plane, follow: str, points: Sequence[PointRecord]) -> Units:
     """Units for the whole of a curve that has been traced."""
     units = units_at(steady, plane, follow, points[len(points) // 2])
     restored = map(steady.restore, points[:: max(1, len(points) // 16)])
-    sizes = np.max([units.sizes, *(_per_field(x[:-1], problem.fields) for problem, x in restored)], axis=0)
+    sizes = np.max([units.sizes, *(by_field(x[:-1], problem.fields) for problem, x in restored)], axis=0)
     rate = units.rate and max(units.rate, *(point.measures["frequency"] for point in points))
-    return Units(_rounded(sizes), rate, pooled=True)
+    return Units(_rounded(sizes), rate, units.speeds, pooled=True)
 
 
-def _fold_bend(system: Augmented, site: Site) -> Callable[[float], float]:
+def fold_bend(system: Augmented, site: Site) -> Callable[[float], float]:
     """How far F bends over a move along the null vector, relative to what the parameters do to it."""
     v, w, plane = site.modes.right[:, 0], site.modes.left[:, 0], system.plane
     here = {plane.p: site.p, plane.q: plane.bounds.clip(site.q)}
@@ -59,15 +75,42 @@ def _fold_bend(system: Augmented, site: Site) -> Callable[[float], float]:
     return lambda h: max(abs(w @ (site.operator.residual(site.u + d * v) - base)) for d in (h, -h)) / unfolding
 
 
-def _hopf_bend(site: Site) -> Callable[[float], float]:
-    """How far the Jacobian changes over a move within the plane, relative to its rate there."""
-    right, left, base = site.modes.right, site.modes.left, site.linear.jacobian.sparse()
+def _speeds(site: Site, sizes: np.ndarray, reach: float, fields: np.ndarray) -> np.ndarray:
+    """From the terms of each equation, here and along the mode. On a mesh they would tell only its width."""
+    if site.linear.mass is not None or site.linear.kappa is not None:
+        return np.ones(len(sizes))
+    jacobians = (site.operator.jacobian(site.u + d * site.modes.right[:, 0]) for d in (0.0, reach))
+    speeds = by_field(np.fmax(*(abs(J.sparse()) @ sizes[fields] for J in jacobians)), fields) / sizes
+    speeds = np.maximum(speeds, 1e-8 * speeds.max())
+    return speeds / speeds.min() if speeds.min() > 0 else np.ones(len(sizes))
+
+
+def _envelope(shape: np.ndarray, site: Site, h: float, fields: np.ndarray) -> np.ndarray:
+    """A field may have no part in the null vector but rounding, and yet have one in the mode close by."""
+    with suppress(ComputationError):  # beyond the edge of the model's domain
+        jacobians = (site.operator.jacobian(site.u + d * site.modes.right[:, 0]) for d in (h, -h))
+        near = np.max([by_field(eigenvectors(J, site.linear.mass, 0.0)[1][:, 0], fields) for J in jacobians], axis=0)
+        felt = near > 1e-13 * near.max()
+        return np.maximum(shape, near * (shape[felt] / near[felt]).max())
+    return shape
+
+
+def _hopf_bend(site: Site, right: np.ndarray, left: np.ndarray) -> Callable[[float], float]:
+    """How far the Jacobian changes, between these columns, over a move along the right ones."""
+    base = site.linear.jacobian.sparse()
 
     def bend(h: float) -> float:
         change = sum(abs(site.operator.jacobian(site.u + h * v).sparse() - base) for v in right.T)
-        return (np.abs(left).T @ (change @ np.abs(right))).max() / site.modes.stretch
+        return (np.abs(left).T @ (change @ np.abs(right))).max()
 
     return bend
+
+
+def _frequency_nearby(system: Augmented, x: np.ndarray) -> float:
+    """That of the Hopf curve a little way from the Bogdanov-Takens point x, with κ in the unit 1."""
+    curve = Curve(system, system.plane.limits, np.ones(len(x) - 1))
+    q, kappa, p = np.abs(curve.node(x, np.sqrt(np.arange(1, len(x) + 1)) * curve.scale).tangent[-3:])
+    return float(np.sqrt(0.01 * kappa / max(q, p / system.plane.limits.width)))
 
 
 def _reach(bend: Callable[[float], float]) -> float | None:
@@ -80,12 +123,6 @@ def _reach(bend: Callable[[float], float]) -> float | None:
             return min(h, further)
         h = further
     return None
-
-
-def _per_field(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    sizes = np.zeros(fields.max() + 1)
-    sizes[fields] = field_sizes(u, fields)
-    return sizes
 
 
 def _rounded(sizes: np.ndarray) -> np.ndarray:
