@@ -38,9 +38,24 @@ def find_all(source: Source, tolerance: float, effort: float = 1.0) -> Found:
     return all_states(problem, effort)
 
 
-def find_start(source: Source, name: str, ends: tuple[float, float], tolerance: float) -> PointRecord:
+class Finder:
+    """Searches at values of one parameter, and at none of them twice."""
+
+    def __init__(self, source: Source, name: str, tolerance: float) -> None:
+        self._source, self._name, self._tolerance = source, name, tolerance
+        self._found: dict[float, Found] = {}
+
+    def at(self, value: float, effort: float = 1.0) -> tuple[PointRecord, ...]:
+        if value not in self._found:
+            self._found[value] = find_all(self._source.with_parameters({self._name: value}), self._tolerance, effort)
+        return self._found[value].points
+
+
+def find_start(
+    source: Source, name: str, ends: tuple[float, float], tolerance: float, finder: Finder | None = None
+) -> PointRecord:
     """The state that the guess leads to, else the best one: at the parameter's value, else within its range."""
-    low, high = ends
+    (low, high), finder = ends, finder or Finder(source, name, tolerance)
     first = min(max(source.parameters[name], low), high)
     values = dict.fromkeys([first, *np.linspace(low, high, 5)[[2, 1, 3, 0, 4]].tolist()])
     for value in values:
@@ -48,7 +63,7 @@ def find_start(source: Source, name: str, ends: tuple[float, float], tolerance: 
             here = source if value == source.parameters[name] else source.with_parameters({name: value})
         except InputError:
             continue  # an end of the range at which the model is not valid
-        point = _guessed(here, tolerance) or next(iter(find_all(here, tolerance).points), None)
+        point = _guessed(here, tolerance) or next(iter(finder.at(value)), None)
         if point:
             return point
     tried = ", ".join(f"{value:g}" for value in values)

@@ -12,7 +12,7 @@ from contfish.api.points import Point
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.sources import Source
 from contfish.api.starts import Start, read_start, restored
-from contfish.api.states import find_all, find_start
+from contfish.api.states import Finder, find_start
 from contfish.continuation.curve import Range
 from contfish.continuation.diagram import Extent, Run, Survey, places_to_search
 from contfish.continuation.leg import Course
@@ -66,7 +66,7 @@ def trace(
     stop: str | None = None,
     max_points: int = 2000,
     max_depth: int = 2,
-    max_branches: int = 24,
+    max_branches: int = 12,
     stability: bool = True,
     tolerance: float | None = None,
     file: File = None,
@@ -106,27 +106,30 @@ def trace(
     origin = sources.origin_of(source, **settings, stability=bool(stability), tolerance=tolerance)
     with recording(file, progress) as recorder:
         store = partial(recorder.branch, BranchRecord("branch", origin, (name,)), hold=bool(all))
-        first = store(_first_trace(problem, begin, name, course, tolerance, recorder))
+        finder = Finder(source, name, tolerance)
+        if begin.given is None:
+            recorder.say("finding a steady state to start from")
+            first = store(
+                partial(trace_through, *problem.restore(find_start(source, name, ends, tolerance, finder)), course)
+            )
+        else:
+            first = store(_trace_of_given(problem, begin, name, course))
         if not all:
             return Branch(first, source)
         survey = Survey(problem, course, extent)
-        survey.complete(first, _states_across(source, name, course.limits, tolerance, recorder), store)
+        survey.complete(first, _states_across(finder, name, source.parameters[name], course.limits, recorder), store)
         recorder.release(survey.warnings)
     *others, last = survey.branches
     last = replace(last, warnings=(*last.warnings, *survey.warnings))
     return Diagram((Branch(record, source) for record in (*others, last)), survey.warnings)
 
 
-def _first_trace(
-    problem: SteadyProblem, begin: Start, name: str, course: Course, tolerance: float, recorder: Recorder
-) -> Run:
+def _trace_of_given(problem: SteadyProblem, begin: Start, name: str, course: Course) -> Run:
     source, given, ends = begin.source, begin.given, (course.limits.low, course.limits.high)
     if isinstance(given, Branch):
         check_resumable(given, "branch", {name: ends}, begin.exact)
         return partial(resume, problem, given._record.points, course)
-    if given is None:
-        recorder.say("finding a steady state to start from")
-        return partial(trace_through, *problem.restore(find_start(source, name, ends, tolerance)), course)
+    assert given is not None
     check_within(given.label, name, source.parameters[name], ends)
     home = given._branch
     if given.kind == "branch" and begin.exact and home and home.kind == "branch" and home.varied == (name,):
@@ -136,14 +139,12 @@ def _first_trace(
     return partial(trace_through, *restored(problem, begin), course)
 
 
-def _states_across(
-    source: Source, name: str, limits: Range, tolerance: float, recorder: Recorder
-) -> Iterator[PointRecord]:
+def _states_across(finder: Finder, name: str, own: float, limits: Range, recorder: Recorder) -> Iterator[PointRecord]:
     """Search at the start's own value of the parameter, and then less thoroughly across the range."""
-    for i, value in enumerate([limits.clip(source.parameters[name]), *places_to_search(limits)]):
+    for i, value in enumerate([limits.clip(own), *places_to_search(limits)]):
         recorder.say(f"searching for steady states at {name} = {value:.6g}")
         with suppress(InputError, ComputationError):  # the model need not be valid all over the range
-            yield from find_all(source.with_parameters({name: value}), tolerance, _SIDE_EFFORT if i else 1.0).points
+            yield from finder.at(value, _SIDE_EFFORT if i else 1.0)
 
 
 def check_within(label: str, name: str, value: float, ends: tuple[float, float]) -> None:

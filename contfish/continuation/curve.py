@@ -146,11 +146,13 @@ class Curve:
 def natural_sizes(system: System, x: np.ndarray, limits: Range, unknown: float = 1.0) -> np.ndarray:
     """A size for each field: its own or, if greater, how far it moves while it is nearly linear in p.
 
-    A field that is 0 and stays so has no size to tell, and gets `unknown`.
+    A field that is 0 and stays so has no size to tell, and gets `unknown`, or more if its rounding calls for that.
     """
     u, p, fields = x[:-1], float(x[-1]), system.fields
-    sizes = np.where(mere_rounding(system, u, p), 0.0, field_sizes(u, fields))
     jacobian = system.jacobian(u, p)
+    solved = u - jacobian.solve(system.residual(u, p))
+    faint = mere_rounding(system, solved, p)
+    noise, sizes = field_sizes(np.where(faint, solved, 0.0), fields), field_sizes(u * ~faint, fields)
     try:
         drift = -jacobian.solve(sensitivity(system.residual, u, p, limits))
     except Rejected:
@@ -161,7 +163,10 @@ def natural_sizes(system: System, x: np.ndarray, limits: Range, unknown: float =
         second = -jacobian.solve(system.residual(u + first, p + change))
         third = -jacobian.solve(system.residual(u + first + second, p + change))
         reach = np.maximum(sizes, field_sizes(first + second, fields))
-        if (field_sizes(third, fields) <= 0.1 * reach + 1e-15 * reach.max()).all() and reach.max() < np.inf:
-            sizes = np.where(mere_rounding(system, u + first + second, p + change), sizes, reach)
+        settled = field_sizes(third, fields) <= 0.1 * reach + 1e-15 * reach.max() + 10 * noise
+        if settled.all() and reach.max() < np.inf:
+            faint = (noise > 0) & (reach < 1e6 * noise)
+            faint |= mere_rounding(system, u + first + second + third, p + change) & (sizes == 0)
+            sizes, noise = reach * ~faint, np.maximum(noise, reach * faint)
             break
-    return np.where(sizes > 1e-15 * sizes.max(), sizes, unknown)
+    return np.where(sizes > 1e-15 * sizes.max(), sizes, unknown * np.maximum(1.0, 1e15 * np.maximum(sizes, noise)))

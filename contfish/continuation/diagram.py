@@ -42,6 +42,7 @@ class Survey:
         self._problem, self._name, self._course, self._extent = problem, problem.parameter, course, extent
         self._atlas = Atlas(problem, problem.parameter, course.limits)
         self._junctions: deque[tuple[BranchRecord, int, int]] = deque()
+        self._queued: set[int] = set()
         self.warnings: list[str] = []
 
     def complete(
@@ -66,7 +67,11 @@ class Survey:
 
     def _add(self, branch: BranchRecord, depth: int) -> None:
         self._atlas.add(branch)
-        self._junctions += [(branch, i, depth + 1) for i, point in enumerate(branch.points) if point.kind == "branch"]
+        for i, point in enumerate(branch.points):
+            # The point at which a branch was born shares its arrays with the one that has been explored.
+            if point.kind == "branch" and id(point.arrays) not in self._queued:
+                self._queued.add(id(point.arrays))
+                self._junctions.append((branch, i, depth + 1))
 
     def _switches(self) -> Iterator[tuple[int, str, Run]]:
         while self._junctions:

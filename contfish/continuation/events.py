@@ -43,10 +43,10 @@ class Detector:
         narrow = min(NARROW, max(self.curve.length(b.node.x - a.node.x) / 8, 1e-6))
         events: list[Sample] = []
         for found in self._search(a, b, narrow):
-            # Where a branch turns at a branch point, an eigenvalue touches 0, and rounding may show it twice.
-            again = events and events[-1].event.kind == found.event.kind == "branch" and self._turns(a, b)
-            if not (again and self.curve.length(found.node.x - events[-1].node.x) < NARROW):
+            if not (events and self._turns(a, b) and self._one_pitchfork(events[-1], found)):
                 events.append(found)
+            elif events[-1].event.kind == "fold":
+                events[-1] = found
         return events
 
     def at_corner(self, a: Sample, b: Sample) -> list[Sample]:
@@ -68,7 +68,32 @@ class Detector:
         opposed = distances[new[closing] * new[closing][distances.argmin()] < 0]
         if len(opposed) and opposed.min() > 1.02 * nearest:
             length = min(length, (nearest + opposed.min()) / 2)
+        elif len(opposed) and not closing[-1]:  # too close together to tell which comes first
+            length = 0.7 * nearest
         return max(length, NARROW if abs(new[-1]) < 0.02 else 1e-6)
+
+    def _one_pitchfork(self, a: Sample, b: Sample) -> bool:
+        """Where a branch turns at a branch point a test touches 0, and the least error shows that as two events."""
+        kinds = {a.event.kind, b.event.kind}
+        touches = kinds == {"branch"} or (kinds == {"branch", "fold"} and a.event.tests == b.event.tests)
+        return touches and self.curve.length(b.node.x - a.node.x) < NARROW
+
+    @np.errstate(all="ignore")
+    def _kind_of_turn(self, a: Node, b: Node) -> str:
+        """The bordered Jacobian B keeps the sign of its determinant through a fold, and not through a pitchfork.
+
+        So B(b)⁻¹(B(a) − B(b)), which is small at a fold, has an eigenvalue below −1 there. Powers bring it out.
+        """
+
+        def times(node: Node, z: np.ndarray) -> np.ndarray:
+            up, down = (self.problem.residual(node.u + h * z[:-1], node.p) for h in (1e-6, -1e-6))
+            return (up - down) / 2e-6 + node.sensitivity * z[-1]
+
+        image = self.curve.scale * np.random.default_rng(0).uniform(0.5, 1, len(a.x))
+        for _ in range(3):
+            z = self.curve.unit(image)
+            image = b.solve(np.append(times(a, z) - times(b, z), 0.0))
+        return "branch" if self.curve.dot(image, z) < -0.9 * self.curve.dot(z, z) else "fold"
 
     def _heading(self, sample: Sample) -> float:
         return float(self.curve.unit(sample.node.tangent)[-1] / self.curve.scale[-1])
@@ -115,7 +140,7 @@ class Detector:
         for group in groups:
             share, indices = group
             sample = self.sample(arc.node_at(self._verified(arc, arc.guess(share))))
-            turn = _kind_of_turn(a.node, b.node) if group is turning else None
+            turn = self._kind_of_turn(a.node, b.node) if group is turning else None
             if turn == "branch":  # each eigenvalue of the other branches touches 0, and need not cross it
                 indices = list({*indices, *_touching(a.reading, sample.reading, b.reading)})
             if event := self.problem.event(sample.reading, tuple(sorted(indices)), turn):
@@ -159,8 +184,3 @@ def _touching(before: Reading, here: Reading, after: Reading) -> list[int]:
     count = min(len(reading.tests) for reading in (before, here, after))
     first, middle, last = (np.abs(reading.tests[:count]) for reading in (before, here, after))
     return np.flatnonzero(middle < 0.01 * np.maximum(first, last)).tolist()
-
-
-def _kind_of_turn(a: Node, b: Node) -> str:
-    """With ψ the left null vector, ψ·∂F/∂p keeps its sign through a fold, and changes it at a pitchfork."""
-    return "fold" if b.solve(np.append(a.sensitivity, 0.0))[-1] > 0 else "branch"

@@ -201,5 +201,6 @@ class _Growth:
         self._sizes = sizes
         self._parameters.append(node.p)
         moves = np.abs(np.diff(self._parameters[-4:]))
-        converging = len(moves) == 3 and moves[0] >= moves[1] >= moves[2]
-        return bool(converging and moves[2] < 1e-4 * curve.limits.typical(node.p))
+        typical = curve.limits.typical(node.p)
+        moves = np.where(moves > 1e-8 * typical, moves, 0.0)
+        return bool(len(moves) == 3 and moves[0] >= moves[1] >= moves[2] and moves[2] < 1e-4 * typical)

@@ -13,6 +13,7 @@ CONVERGED = 1e-10
 _ROUNDING = 1e-7  # a correction this small that no longer shrinks is rounding error
 _LEAST_DAMPING = 1e-4
 _POLISHING = 4
+_SHARES = 1e-4 * np.sqrt([1, 2, 3, 5, 7, 11, 13])
 
 Deflation = Callable[[np.ndarray, np.ndarray], float]
 """Maps a point and its Newton step to the factor on that step which steers it off known solutions."""
@@ -99,7 +100,8 @@ def mere_rounding(system: System, u: np.ndarray, p: float) -> np.ndarray:
         answer = jacobian.solve(system.residual(u + change, p) - system.residual(u - change, p)) / 2
         return field_sizes(answer - change, system.fields) < 0.1 * field_sizes(change, system.fields)
 
-    doubtful = ~is_linear(1e-4 * u) & (field_sizes(u, system.fields) > 0)
+    # Two rounding errors are often equal, so one small change is not enough.
+    doubtful = ~np.all([is_linear(share * u) for share in _SHARES], axis=0) & (field_sizes(u, system.fields) > 0)
     if not doubtful.any():
         return doubtful
     return doubtful & (is_linear(1e4 * u * doubtful) | is_linear(1e9 * u * doubtful))

@@ -10,7 +10,7 @@ import numpy as np
 from contfish.continuation.lyapunov import first_lyapunov
 from contfish.continuation.system import Event, Node, Operator, Reading
 from contfish.linear.eigenvalues import Tracker
-from contfish.linear.matrices import Matrix, Solvable
+from contfish.linear.matrices import Matrix, Solvable, diagonal
 from contfish.records import End, PointRecord
 
 _EPSILON = float(np.finfo(float).eps)
@@ -48,8 +48,9 @@ class SteadyProblem(ABC):
         return self.at(p).jacobian(u)
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
-        spectrum = self.tracker.leading(cast(Matrix, jacobian), self.at(float(x[-1])).mass)
-        return Reading(spectrum.real, rounding(spectrum), spectrum)
+        matrix, mass = cast(Matrix, jacobian), self.at(float(x[-1])).mass
+        spectrum = self.tracker.leading(matrix, mass)
+        return Reading(spectrum.real, rounding(spectrum, matrix, mass), spectrum)
 
     def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         crossing = reading.spectrum[list(vanishing)]
@@ -90,10 +91,13 @@ def isolated_node(problem: SteadyProblem, u: np.ndarray, p: float) -> Node:
     return Node(np.append(u, p), np.append(nothing, 0.0), jacobian, nothing, jacobian.solve)
 
 
-def rounding(spectrum: np.ndarray) -> np.ndarray:
+def rounding(spectrum: np.ndarray, jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
     """The size below which an eigenvalue's real part cannot be told from 0."""
     sizes = np.abs(spectrum)
-    return 1e-11 * sizes + 4 * _EPSILON * sizes.max(initial=0.0)
+    largest = sizes.max(initial=0.0)
+    if 2 * len(spectrum) < jacobian.size:  # the fast ones are left out, and show on the diagonal
+        largest = max(largest, np.abs(diagonal(jacobian) / (1.0 if mass is None else diagonal(mass))).max())
+    return 1e-11 * sizes + 4 * _EPSILON * largest
 
 
 def _typical(spectrum: np.ndarray) -> float:

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
+import scipy.linalg as la
 
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.newton import field_sizes
@@ -19,7 +20,7 @@ from contfish.linear.eigenvalues import eigenvectors
 from contfish.records import PointRecord
 
 _NEAR = 1e-3  # how far from the point its branches are picked up
-_PATIENCE = 30  # directions in a row, per dimension of the kernel, that may bring nothing new
+_PATIENCE = 25  # directions in a row, per dimension of the kernel, that may bring nothing new
 _MOST = 250
 _AMPLITUDES = 3.0 ** np.arange(-38, 39)
 
@@ -43,7 +44,7 @@ class Junction:
         u, p, fields = self.x[:-1], float(self.x[-1]), self.problem.fields
         multiplicity = int(record.measures.get("multiplicity", 1))
         modes = eigenvectors(self.problem.jacobian(u, p), self.problem.at(p).mass, 0.0, multiplicity)[1]
-        self._modes = [np.append(mode, 0.0) for mode in modes.T]
+        self._modes = [np.append(mode, 0.0) for mode in _separated(modes).T]
         self._chords = [self.problem.adopt(*problem.restore(point)) - self.x for point in beside]
         self.curve = Curve(self.problem, limits, np.where(sizes > 0, sizes, 1.0)[fields])
         self._tangent = self._known_direction()
@@ -61,12 +62,13 @@ class Junction:
         if len(self._modes) == 1:
             return
         basis: list[np.ndarray] = []
-        for mode in self._modes:
+        for mode in (*self._modes, self.curve.along_parameter()):
             basis.append(self.curve.unit(mode - sum(self._part(mode, along) for along in basis)))
         random, idle = np.random.default_rng(0), 0
         chords: list[np.ndarray] = []
         while idle < _PATIENCE * len(basis) and len(chords) < _MOST:
-            node = self._on_plane(self._across(random.standard_normal(len(basis)) @ basis))
+            direction = random.standard_normal(len(basis)) @ basis
+            node = self._on_plane(self._across(direction), self._part(direction, self._tangent))
             idle += 1
             if node and all(self.curve.turn(node.x - self.x, chord) > 0.03 for chord in chords):
                 chords.append(node.x - self.x)
@@ -104,14 +106,16 @@ class Junction:
         return vector - self._part(vector, self._tangent)
 
     @np.errstate(all="ignore")
-    def _on_plane(self, normal: np.ndarray) -> Node | None:
+    def _on_plane(self, normal: np.ndarray, aside: np.ndarray | float = 0.0) -> Node | None:
         """A solution about _NEAR away. The smaller the angle of its branch, the closer the plane must lie."""
         curve, offset = self.curve, _NEAR
         while offset > 1e-8 and curve.length(normal) > 0:
             try:
-                x = curve.correct(self._approached(self.x + offset * curve.unit(normal), normal), normal)
+                guess = self.x + offset * curve.unit(normal + aside)
+                guess[-1] = curve.limits.clip(guess[-1])
+                x = curve.correct(self._approached(guess, normal), normal)
                 distance, chord = curve.length(x - self.x), x - self.x
-                if offset / 2 < distance < 2 * _NEAR:
+                if offset / 10 < distance < 2 * _NEAR:
                     node = curve.node(x, chord)
                     if curve.turn(node.tangent, chord) < 0.2:
                         return node
@@ -163,3 +167,11 @@ class Junction:
                 return moves[-2] * 3
             lengths.append(length)
         return mode / max(1.0, np.abs(mode * weights).max())
+
+
+def _separated(modes: np.ndarray) -> np.ndarray:
+    """A basis in which each mode has an unknown to itself, so that modes of different units are not mixed."""
+    pivots = la.qr(modes.T, mode="r", pivoting=True)[1][: modes.shape[1]]
+    separated = modes @ la.pinv(modes[pivots])
+    separated[pivots] = np.eye(len(pivots))
+    return separated

@@ -147,7 +147,10 @@ def solve_at(
 
 def unexplained(points: Sequence[PointRecord], parameter: str) -> Iterator[str]:
     """Yield a warning for each change of stability that no event accounts for."""
-    for a, b in pairwise(points):
+    values = np.array([point.parameters[parameter] for point in points])
+    on_event = values[[point.kind not in ("regular", "at") for point in points]]
+    apart = np.abs(values[:, None] - on_event).min(axis=1, initial=np.inf) > 1e-9 * np.ptp(values)
+    for a, b in pairwise(point for point, clear in zip(points, apart, strict=True) if clear or point.kind != "at"):
         for count in ("defect", "unstable"):
             if {a.kind, b.kind} <= {"regular", "at"} and a.measures.get(count) != b.measures.get(count):
                 yield (

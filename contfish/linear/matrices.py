@@ -135,6 +135,10 @@ def as_matrix(entries: Any) -> Dense | Banded | Sparse:
     return Dense(entries.toarray() if is_sparse else entries)
 
 
+def diagonal(matrix: Matrix) -> np.ndarray:
+    return matrix.band[matrix.width] if isinstance(matrix, Banded) else matrix.sparse().diagonal()
+
+
 def to_band(triplets: sp.coo_array, width: int) -> np.ndarray:
     """Return the storage of `Banded` for a matrix whose half-width is at most `width`."""
     height, size = 2 * width + 1, triplets.shape[0]

@@ -59,7 +59,7 @@ class ModelProblem(SteadyProblem):
             spectrum = self.tracker.strip(cast(Matrix, jacobian), galerkin.mass, galerkin.discount)
         else:
             spectrum = all_eigenvalues(cast(Matrix, jacobian), galerkin.mass)
-        return Reading(spectrum.real, -rounding(spectrum), spectrum)
+        return Reading(spectrum.real, -rounding(spectrum, cast(Matrix, jacobian), galerkin.mass), spectrum)
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         low, high = self.galerkin(float(x[-1])).bounds
@@ -137,7 +137,7 @@ class ModelProblem(SteadyProblem):
         local = fine.space.embedded((change[:-1] / sizes)[None])[0]
         errors = resolution.local_errors(self.space.mesh, local)
         if event.kind in ("hopf", "branch") and event.tests and limits:
-            shift = self._crossing_shift(node, reading.spectrum[event.tests[0]], fine, x + change, limits)
+            shift = self._crossing_shift(node, reading, event.tests[0], fine, x + change, limits)
             change = change + shift * place.direction
             errors = np.maximum(errors, abs(shift) * self.space.mesh.widths**2)
         moved = x + change
@@ -167,9 +167,10 @@ class ModelProblem(SteadyProblem):
         return -solve(np.append(residual, 0.0))
 
     def _crossing_shift(
-        self, node: Node, crossing: complex, fine: "ModelProblem", x: np.ndarray, limits: Range
+        self, node: Node, reading: Reading, index: int, fine: "ModelProblem", x: np.ndarray, limits: Range
     ) -> float:
         """How far along the tangent the halved mesh moves the place at which an eigenvalue crosses."""
+        crossing, noise = reading.spectrum[index], np.abs(np.broadcast_to(reading.threshold, len(reading.tests))[index])
 
         def growth(problem: ModelProblem, x: np.ndarray) -> float:
             p = limits.clip(float(x[-1]))
@@ -178,7 +179,7 @@ class ModelProblem(SteadyProblem):
         h = 1e-5 if limits.low < node.p + 1e-5 * node.tangent[-1] < limits.high else -1e-5
         slope = (growth(self, node.x + h * node.tangent) - crossing.real) / h
         difference = growth(fine, x) - crossing.real
-        return -difference / slope if abs(difference) > 1e-12 * abs(slope) and slope else 0.0
+        return -difference / slope if abs(difference) > 1e-12 * abs(slope) + 10 * noise and slope else 0.0
 
 
 def is_derived(spec: Specification) -> bool:
