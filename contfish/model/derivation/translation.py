@@ -30,6 +30,7 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "mod": f.modulo,
     "abs": f.absolute,
     "where": f.where,
+    "diff": lambda a, name: a.diff(name),  # for trees that the solvers build; no text parses to it
     **{name: getattr(sympy, name) for name in ("exp", "log", "sin", "cos", "tan", "tanh", "sinh", "cosh")},
 }
 

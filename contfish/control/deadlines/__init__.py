@@ -1,0 +1,1 @@
+"""Optimal paths over a finite horizon."""

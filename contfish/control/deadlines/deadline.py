@@ -1,0 +1,106 @@
+"""A problem with a finite horizon, at given parameters and on one mesh in space."""
+
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from contfish.continuation.newton import by_field
+from contfish.model.evaluation import evaluate
+from contfish.model.specification import DOMAIN, Objective, Specification, State
+from contfish.model.tree import Number
+from contfish.simulation.breaks import breaks
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.initial import Initial, Profile
+from contfish.space.meshing import coefficients
+from contfish.space.quantities import Quantities
+
+
+class Deadline:
+    """It takes the place of a path's target: what holds at the horizon."""
+
+    def __init__(self, galerkin: Galerkin, initial: Initial) -> None:
+        self.galerkin, self.space, self.initial = galerkin, galerkin.space, initial
+        spec = self.space.spec
+        assert spec.objective is not None
+        assert spec.objective.horizon is not None
+        self.horizon = float(evaluate(spec.objective.horizon, galerkin.parameters))
+        self.sign = -1 if spec.objective.minimize else 1
+        self.forced = spec.depends_on_time
+        is_state = self.space.fields < self.space.states
+        self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
+        self.fields = self.space.fields[self.states]
+        self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()
+        self.start = initial.unknowns(galerkin)[self.states]
+        self.fixed = np.array([state.final is not None for state in spec.states.values()])[self.fields]
+        self.finals = Initial([Profile.of_expression(galerkin, s.final or Number(0)) for s in spec.states.values()])
+        self.final = self.finals.unknowns(galerkin)[self.states]
+        self._salvage = Galerkin(_salvage_space(self.space), galerkin.parameters) if spec.objective.salvage else None
+
+    def on(self, space: Discretization) -> "Deadline":
+        return self if space is self.space else Deadline(Galerkin(space, self.galerkin.parameters), self.initial)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """That of each state: the greater of its start and its end or, if both are 0, that of the others."""
+        sizes = by_field(np.maximum(np.abs(self.start), np.abs(self.final)), self.fields)
+        return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+    @cached_property
+    def anchors(self) -> np.ndarray:
+        """The times that must be breaks of a mesh: 0, those at which a coefficient may jump, and the horizon."""
+        spec = self.space.spec
+        if not self.forced:
+            return np.array([0.0, self.horizon])
+        assert spec.objective is not None
+        terms = (source for state in spec.states.values() for source in state.sources.values())
+        expressions = [*coefficients(spec), *terms, *spec.objective.profits.values()]
+        inner = breaks(expressions, self.galerkin.parameters, 0.0, self.horizon)[1:-1]
+        apart = (np.diff(inner, prepend=0.0) > 1e-7 * self.horizon) & (inner < (1 - 1e-7) * self.horizon)
+        return np.array([0.0, *inner[apart], self.horizon])
+
+    def unknowns(self, states: np.ndarray, costates: np.ndarray | float = 0.0) -> np.ndarray:
+        u = np.empty(self.space.size)
+        u[self.states], u[self.costates] = states, costates
+        return u
+
+    def salvage(self, v: np.ndarray) -> float:
+        """Before it is discounted."""
+        return float(Quantities(self._salvage, *self._at_horizon(v)).objective[0]) if self._salvage else 0.0
+
+    def prices(self, v: np.ndarray) -> np.ndarray:
+        """The gradient of the salvage value: the costates of free end states."""
+        if not self._salvage:
+            return np.zeros_like(v)
+        return -self.unweighted(self._salvage.residuals(*self._at_horizon(v))[0, self.costates])
+
+    def price_slopes(self, v: np.ndarray) -> np.ndarray:
+        if not self._salvage:
+            return np.zeros((len(v), len(v)))
+        return -self.unweighted(self._salvage.jacobians(*self._at_horizon(v))[0][np.ix_(self.costates, self.states)])
+
+    def unweighted(self, load: np.ndarray) -> np.ndarray:
+        """M⁻¹ load, for the states or for the costates."""
+        return self._inverse_mass @ load
+
+    def product(self, a: np.ndarray, b: np.ndarray) -> float:
+        """∫ Σ a·b dx, for two vectors of states or costates."""
+        return float(a @ self.mass[np.ix_(self.states, self.states)] @ b)
+
+    @cached_property
+    def _inverse_mass(self) -> np.ndarray:
+        return np.linalg.inv(self.mass[np.ix_(self.states, self.states)])
+
+    def _at_horizon(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.unknowns(v)[None], np.array([self.horizon])
+
+
+@lru_cache(maxsize=16)
+def _salvage_space(space: Discretization) -> Discretization:
+    """A model in which nothing moves and the salvage value is the profit, so that λ_t is minus its gradient."""
+    spec: Specification = space.spec
+    assert spec.objective is not None
+    assert spec.objective.salvage is not None
+    states = {name: State({DOMAIN: Number(0)}, fixed=state.fixed) for name, state in spec.states.items()}
+    objective = Objective(Number(0), {DOMAIN: spec.objective.salvage})
+    return Discretization(replace(spec, states=states, controls={}, definitions={}, objective=objective), space.mesh)

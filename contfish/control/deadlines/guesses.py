@@ -1,0 +1,66 @@
+"""Constant states and costates from which to seek a path, with no help from the user."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from contfish.control.deadlines.deadline import Deadline
+
+_SIZES = 10 ** np.arange(-12, 12.1, 0.5)
+_TRIALS = np.concatenate([[0.0], np.column_stack([_SIZES, -_SIZES]).ravel()])
+_LEVELS = np.array([1 / 4, 2.5])
+
+
+def at_start(deadline: Deadline) -> np.ndarray | None:
+    """The start, with the costates that send it towards the final states, or keep a free one where it is."""
+    start = deadline.start
+    drift = deadline.fixed * (deadline.final - start) / deadline.horizon
+    stocked = np.where(start == 0, 0.1 * deadline.sizes[deadline.fields], start)  # rates may be singular at 0
+    return next((u for v in (start, stocked) if (u := steering(deadline, v, drift)) is not None), None)
+
+
+def elsewhere(deadline: Deadline) -> Iterator[np.ndarray]:
+    """Smaller stocks, greater ones, and some of each, with the costates that keep them."""
+    low, high = (bound[deadline.fields] for bound in deadline.galerkin.bounds)
+    count = deadline.space.states
+    for period, first in product((1, 2)[:count], (0, 1)):
+        levels = _LEVELS[(first + np.arange(count) % period) % 2]
+        v = (levels * deadline.sizes)[deadline.fields] * np.where(deadline.start < 0, -1, 1)
+        inside = np.clip(v, low, high)
+        v = np.where(inside == v, v, inside + 0.1 * (deadline.start - inside))
+        if (u := steering(deadline, v, np.zeros_like(v))) is not None:
+            yield u
+
+
+@np.errstate(all="ignore")
+def steering(deadline: Deadline, v: np.ndarray, drift: np.ndarray) -> np.ndarray | None:
+    """Try sizes of each costate in turn, for the least that brings its stock's rate closest to the drift.
+
+    None if there are no costates at which the controls exist.
+    """
+    count, random = deadline.space.states, np.random.default_rng(0)
+    members = deadline.fields == np.arange(count)[:, None]
+    wanted = members @ (deadline.mass[np.ix_(deadline.states, deadline.states)] @ drift)
+
+    def misses(levels: np.ndarray) -> np.ndarray:
+        rows = np.array([deadline.unknowns(v, level[deadline.fields]) for level in levels])
+        rates = np.mean([deadline.galerkin.residuals(rows, np.full(len(rows), t)) for t in times], axis=0)
+        return np.where(
+            np.isfinite(rates).all(axis=1)[:, None], np.abs(rates[:, deadline.states] @ members.T - wanted), np.inf
+        )
+
+    times = deadline.horizon * (np.array([0.09, 0.38, 0.61, 0.87]) if deadline.forced else np.zeros(1))
+    mixed = random.choice([-1, 1], (60, count)) * 10 ** random.normal(0, 1, (60, count))
+    trials = np.vstack([np.outer([0, 1, -1], np.ones(count)), mixed, np.outer(_TRIALS, np.ones(count))])
+    valid = np.isfinite(misses(trials)[:, 0])
+    if not valid.any():
+        return None
+    levels = trials[valid.argmax()]
+    for i in range(count):
+        for sizes in (_TRIALS, None):
+            trials = np.tile(levels, (len(_TRIALS) + 1 if sizes is not None else 22, 1))
+            trials[:-1, i] = levels[i] * 10 ** np.linspace(-0.5, 0.5, 21) if sizes is None else sizes
+            missed = misses(trials)[:, i]
+            levels = trials[np.argmax(missed <= 1.05 * missed.min() + 1e-3 * min(missed[0], missed[-1]))]
+    return deadline.unknowns(v, levels[deadline.fields])

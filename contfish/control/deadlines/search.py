@@ -1,0 +1,112 @@
+"""Find the paths to a deadline: first to a soft end condition, from several guesses, and then to the true one."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from contfish.continuation.curve import Range
+from contfish.continuation.newton import by_field
+from contfish.control.accuracy import Lost, solved_on
+from contfish.control.deadlines import guesses
+from contfish.control.deadlines.deadline import Deadline
+from contfish.control.deadlines.family import ACCURACY, Family, arrival, walk
+from contfish.control.deadlines.system import Course, DeadlineSystem
+from contfish.control.timemesh import TimeMesh
+from contfish.space.quantities import Quantities
+
+Say = Callable[[str], None]
+
+_RIGID = 1e10  # the last stiffness, relative to costate ÷ state
+CLOSED = 1e-8
+"""A gap from the final states that counts as none."""
+
+
+def soft_paths(deadline: Deadline, steady: Callable[[], Iterable[np.ndarray]], say: Say) -> Iterator[Course]:
+    """Distinct rough paths. They come from the start, from a short horizon, and from places to linger at."""
+    if (first := guesses.at_start(deadline)) is None:
+        return
+    system = soft_system(deadline, first)
+    known: list[Course] = []
+
+    def attempts() -> Iterator[Course | None]:
+        yield _released(system, first)
+        if short := _released(replace(system, pace=1e-2), first):
+            yield arrival(
+                Family(short.system, lambda s, p: replace(s, pace=np.exp(p))), short.u, Range(np.log(1e-2), 0)
+            )
+        for rest in (*steady(), *guesses.elsewhere(deadline)):
+            yield _released(system, rest)
+
+    say("seeking a path from guess 1")
+    for number, course in enumerate(attempts(), 2):
+        if course and not any(alike(course, other) for other in known):
+            known.append(course)
+            yield course
+        say(f"seeking a path from guess {number}")
+
+
+def soft_system(deadline: Deadline, u: np.ndarray) -> DeadlineSystem:
+    """Missing a final state by its whole size costs a few times all that is at stake at u."""
+    galerkin, v = deadline.galerkin, u[deadline.states]
+    profit = Quantities(galerkin, u[None], np.array([deadline.horizon / 2])).objective[0]
+    stocks = deadline.product(np.abs(u[deadline.costates]), deadline.sizes[deadline.fields])
+    stake = np.nansum([stocks, deadline.horizon * abs(profit), abs(deadline.salvage(v))]) or 1.0
+    return DeadlineSystem(deadline, _first_mesh(deadline, u), 3 * stake / (galerkin.length * deadline.sizes**2))
+
+
+def tightened(course: Course, say: Say) -> Course:
+    """Stiffen the springs until the final states are met, or the path comes no closer to them."""
+    if not course.system.target.fixed.any():
+        return course
+    soft, ends = course.system.stiffness, {0.0: course}
+    family = Family(course.system, lambda system, p: replace(system, stiffness=soft * np.exp(p)))
+    if rigid := _rigid(course):
+        return rigid
+    for p, course in walk(family, course.u, Range(0.0, 30.0)):  # noqa: B020
+        say(f"closing in on the final states, now {course.gap:.1e} away")
+        if course.gap < 1e-3 and (rigid := _rigid(course)):
+            return rigid
+        softer = ends[max((q for q in ends if q < p - 2), default=0.0)]
+        moved = np.abs((course.end - softer.end) / course.sizes[course.system.target.states])
+        if p > 4 and moved[course.system.target.fixed].max() < 1e-4 * min(course.gap, 0.1):
+            break
+        ends[p] = course
+    return course
+
+
+def alike(a: Course, b: Course) -> bool:
+    times = a.system.mesh.horizon * np.linspace(0.02, 0.98, 97)
+    differences = (a.at(times) - b.at(times)) / a.sizes
+    return bool(np.abs(differences[:, a.system.target.states]).max() < 0.02)
+
+
+def _released(system: DeadlineSystem, rest: np.ndarray) -> Course | None:
+    """Withdraw, little by little, what holds the path at rest."""
+    family = Family(replace(system, rest=rest), lambda member, p: replace(member, share=p))
+    course = arrival(family, np.tile(rest, 3 * system.mesh.elements), Range(0.0, 1.0))
+    return course and replace(course.system, rest=None).path(course.u)
+
+
+def _rigid(course: Course) -> Course | None:
+    """Go to the last stiffness at once, if Newton's method can, and the gap closes."""
+    system = course.system
+    states, costates = by_field(course.sizes, system.target.space.fields).reshape(2, -1)
+    stiffness = _RIGID * np.maximum(costates / system.target.sizes, 1e-3 * (states * costates).max() / states**2)
+    with suppress(Lost):
+        rigid = solved_on(replace(system, stiffness=stiffness).path(course.u), ACCURACY)
+        if rigid.gap < CLOSED and rigid.roughness.max() < 0.1:
+            return rigid
+    return None
+
+
+def _first_mesh(deadline: Deadline, u: np.ndarray) -> TimeMesh:
+    """Graded towards both ends, where a path joins and leaves its turnpike."""
+    galerkin, horizon = deadline.galerkin, deadline.horizon
+    flow = np.linalg.solve(deadline.mass, np.nan_to_num(galerkin.jacobians(u[None], np.array([horizon / 2]))[0]))
+    fastest = np.abs(np.linalg.eigvals(flow)).max() if np.isfinite(flow).all() else 0.0
+    shortest = max(1 / (fastest + 12 / horizon), 1e-3 * horizon)
+    half = TimeMesh.graded(shortest, horizon / 8, horizon / 2).breaks
+    half = half / half[-1] * horizon / 2
+    return TimeMesh(np.append(half, horizon - half[-2::-1])).through(deadline.anchors)

@@ -1,0 +1,134 @@
+"""From rough paths to results: accurate, checked and ranked."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from contfish.control.accuracy import Accurate, Lost, accurate, solved_on
+from contfish.control.checks import checked
+from contfish.control.deadlines.deadline import Deadline
+from contfish.control.deadlines.family import ACCURACY
+from contfish.control.deadlines.search import CLOSED, Say, alike, tightened
+from contfish.control.deadlines.system import Course
+from contfish.control.paths import recorded
+from contfish.control.rough import rough_mesh
+from contfish.errors import ComputationError
+from contfish.records import PathRecord
+from contfish.records.checks import optimality
+from contfish.space import resolution
+from contfish.space.discretization import Discretization
+from contfish.space.initial import Initial
+from contfish.space.quantities import Quantities
+
+_BESIDE = 1e-12  # how far from a jump in time its two samples lie, relative
+
+
+@dataclass(frozen=True)
+class Outcome:
+    record: PathRecord
+    course: Course
+
+
+@dataclass(frozen=True)
+class Task:
+    header: PathRecord
+    """The result but for its outcome."""
+    space: Discretization
+    """The model on its first mesh."""
+    initial: Initial
+    tolerance: float
+
+    def rough(self) -> Deadline:
+        """The problem on a cheap mesh in space, which shows the start and the final states fairly well."""
+        first = Deadline(self.space.at({}), self.initial)
+        if not self.space.spec.domain:
+            return first
+        ends = Initial([*self.initial.profiles, *first.finals.profiles])
+        flat = np.ones((len(self.space.mesh.nodes), 1))
+        return first.on(self.space.on(rough_mesh(self.space, self.space.mesh, flat, ends)))
+
+    def ranked(self, soft: Iterable[Course], say: Say) -> list[Outcome]:
+        """The best first, and then those that are not admissible. If none ends as it should, the nearest alone."""
+        outcomes, short = [], []
+        for course, result in self._distinct(soft, say):
+            if result is None:
+                short.append(course)
+                continue
+            outcomes.append(Outcome(self._record(result, course), course))
+            if optimality(outcomes[-1].record) == "global":
+                break
+        if not outcomes and not short:
+            raise ComputationError(
+                f"{self.space.spec.source}: no path to the horizon was found from any guess. The objective may be "
+                "unbounded, or a stock may run into a value at which the model is not defined."
+            )
+        if not outcomes:
+            return [self._nearest(min(short, key=lambda course: course.gap))]
+        outcomes.sort(key=lambda outcome: -outcome.course.system.target.sign * outcome.course.value)
+        admissible = [outcome for outcome in outcomes if outcome.record.reached]
+        if admissible and admissible[0] is not outcomes[0]:
+            note = "a better path crosses a state's bound, so the optimum may rest on that bound."
+            best = admissible[0].record
+            admissible[0] = replace(admissible[0], record=replace(best, warnings=(*best.warnings, note)))
+        return admissible + [outcome for outcome in outcomes if not outcome.record.reached]
+
+    def _distinct(self, soft: Iterable[Course], say: Say) -> Iterator[tuple[Course, Accurate | None]]:
+        """Each path with its accuracy, or with None if it falls short of the final states."""
+        known: list[Course] = []
+        for course in (tightened(each, say) for each in soft):
+            if any(alike(course, other) for other in known):
+                continue
+            known.append(course)
+            if course.gap > max(self.tolerance, CLOSED):
+                yield course, None
+                continue
+            say("bringing a path to the tolerance")
+            with suppress(Lost):
+                result = self._accurate(course, self.tolerance)
+                assert isinstance(result.path, Course)
+                yield result.path, None if result.path.gap > max(self.tolerance, CLOSED) else result
+
+    def _accurate(self, course: Course, tolerance: float) -> Accurate:
+        if not self.space.spec.domain:
+            return accurate(course, max(tolerance / 100, 1e-13))
+        if resolution.adaptive(self.space):
+            return accurate(course, tolerance)
+        return accurate(solved_on(course, ACCURACY, space=self.space), tolerance)
+
+    def _record(self, result: Accurate, course: Course) -> PathRecord:
+        target = course.system.target
+        result = replace(
+            result, error=result.error + (abs(course.gap_worth) / course.stake if course.gap > CLOSED else 0)
+        )
+        measures = {"value": course.value} | ({"distance": course.gap} if target.fixed.any() else {})
+        reason = "it ends at the final states" if target.fixed.any() else "it runs to the horizon"
+        header = replace(self.header, reason=reason, measures=measures)
+        record = recorded(header, result, self.tolerance, times := sample_times(course))
+        if not record.reached:
+            return replace(record, measures={})
+        record = replace(record, series={**record.series, "t": np.append(times[:-1], target.horizon)})
+        return checked(record, self.space, self.initial, course.system.jacobian(course.u, 1.0).conjugate_points)
+
+    def _nearest(self, course: Course) -> Outcome:
+        with suppress(Lost):
+            course = self._accurate(course, 1e-4).path  # type: ignore[assignment]
+        target = course.system.target
+        end = Quantities(target.galerkin, course.at(target.anchors[-1:]), target.anchors[-1:])
+        nearest = {name: float(end.values(extremes=False)[name][0]) for name in self.space.spec.states}
+        listed = ", ".join(f"{name} = {value:.6g}" for name, value in nearest.items())
+        reason = (
+            f"no path was found to the final states; the nearest end that was is {course.gap:.3g} away, relative, "
+            f"with {'the means ' if self.space.spec.domain else ''}{listed}"
+        )
+        measures = {"distance": course.gap, **{f"nearest.{name}": value for name, value in nearest.items()}}
+        return Outcome(replace(self.header, reason=reason, measures=measures), course)
+
+
+def sample_times(course: Course) -> np.ndarray:
+    """Three in each element, and one on each side of a time at which a control may jump."""
+    mesh, anchors = course.system.mesh, course.system.target.anchors
+    times = np.setdiff1d(mesh.spread(np.arange(3) / 3), anchors[1:])
+    last = anchors[-1] * (1 - _BESIDE * course.system.target.forced)
+    return np.unique([*times[times < last], *anchors[1:-1] * (1 - _BESIDE), *anchors[1:-1] * (1 + _BESIDE), last])
