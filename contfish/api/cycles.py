@@ -74,7 +74,9 @@ def cycles(
     )
     problem = _problem(source, settings)
     with recording(file, progress) as recorder:
-        run = _Run(begin, problem, course, BranchRecord("cycles", origin, (name,)), recorder)
+        run = _Run(
+            begin, problem, course, BranchRecord("cycles", origin, (name,), warnings=problem.flow.doubts), recorder
+        )
         run.trace()
         recorder.release(run.notes)
     return Diagram((Branch(record, source) for record in run.branches), run.notes)
@@ -229,7 +231,10 @@ class _Run:
         return None
 
     def _under_forcing(self) -> None:
-        """An ODE is searched at several values of the parameter; a PDE until one of them has a cycle."""
+        """Search at several values of the parameter: a PDE only until one of them has a cycle.
+
+        Nor does the search go on after a branch was cut short, since it would find the rest of that one.
+        """
         from contfish.periodic.forced import forced_cycles, lies_on
         from contfish.periodic.models import ModelFlow
 
@@ -237,7 +242,8 @@ class _Run:
         assert isinstance(flow, ModelFlow)
         values = dict.fromkeys([limits.clip(self.p), *(limits.low + limits.width * s for s in (0.53, 0.07, 0.91))])
         for p in values:
-            if self.branches and flow.mass is not None:
+            cut = any({End.STOP, End.MAX_POINTS} & set(branch.ends) for branch in self.branches)
+            if cut or (self.branches and flow.mass is not None):
                 break
             self.recorder.say(f"searching for cycles at {self.name} = {p:.6g}")
             for problem, x, record in forced_cycles(flow.at(p), self.problem.settings):

@@ -26,7 +26,7 @@ class Birth:
     def __init__(self, flow: Flow, hopf: Hopf, settings: Settings) -> None:
         self.hopf, self.period = hopf, 2 * np.pi / hopf.frequency
         flow, mesh = flow.at(hopf.p), first_mesh(flow)
-        self._mode = hopf.right * _amplitude(flow, hopf)
+        self._mode = _cleared(flow, hopf) * _amplitude(flow, hopf)
         while finer := Accuracy(self._orbit(flow, mesh, 0.0), settings.tolerance).time_mesh(mesh, afresh=False):
             mesh = finer
         self.problem = CycleProblem(flow, mesh, settings, self._orbit(flow, mesh, 1.0))
@@ -64,6 +64,16 @@ class Birth:
 
     def _orbit(self, flow: Flow, mesh: TimeMesh, share: float) -> Orbit:
         return Orbit(flow, mesh, self.hopf.u + share * wave(self._mode, mesh), self.period)
+
+
+def _cleared(flow: Flow, hopf: Hopf) -> np.ndarray:
+    """The critical mode, with 0 in each field that is mere rounding, as one is that misses its own equation."""
+    q, jacobian = hopf.right, flow.jacobians(hopf.u[None], np.zeros(1))[0]
+    pencil = jacobian - 1j * hopf.frequency * (np.eye(len(q)) if flow.mass is None else flow.mass)
+    for _ in np.unique(flow.fields):
+        misses, terms = field_sizes(pencil @ q, flow.fields), field_sizes(np.abs(pencil) @ np.abs(q), flow.fields)
+        q = np.where(misses > 1e-3 * terms, 0, q)
+    return q
 
 
 @np.errstate(all="ignore")

@@ -43,6 +43,11 @@ class Flow(ABC):
         """The least and the greatest valid value of each unknown."""
         return np.full(len(self.fields), -np.inf), np.full(len(self.fields), np.inf)
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Reservations about any cycle of these equations."""
+        return ()
+
     @abstractmethod
     def at(self, p: float) -> Self: ...
 

@@ -40,6 +40,12 @@ class ModelFlow(Flow):
         low, high = self.galerkin.bounds
         return low[self.fields], high[self.fields]
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        if not seasons.has_thresholds(self.spec):
+            return ()
+        return ("a rate has a condition on a state; if it jumps there, the multipliers leave that jump out.",)
+
     def at(self, p: float) -> Self:
         return type(self)(self.steady, p, self._signals)
 

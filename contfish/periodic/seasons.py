@@ -7,7 +7,7 @@ import numpy as np
 from contfish.model.evaluation import evaluate
 from contfish.model.layout import TIME
 from contfish.model.specification import Specification
-from contfish.model.tree import Expression, names, walk
+from contfish.model.tree import Call, Expression, names, walk
 from contfish.space.meshing import _switch, coefficients
 
 _SCAN = 1e-3 / np.pi + np.linspace(0, 1, 2049)  # it starts where no one puts a switch
@@ -44,6 +44,15 @@ def switches(signals: list[Expression], parameters: Mapping[str, float], period:
         found = np.append(found, grid[:, -1])
     times = np.sort(np.mod(found + _APART, 1.0) - _APART)
     return times[np.diff(times, prepend=-1.0) > _APART]
+
+
+def has_thresholds(spec: Specification) -> bool:
+    """Whether a rate may jump at a time that depends on the solution."""
+    sources = (source for state in spec.states.values() for source in state.sources.values())
+    laws = (control.law for control in spec.controls.values() if control.law)
+    parts = (part for expression in (*sources, *laws) for part in walk(expression))
+    tests = (part for part in parts if isinstance(part, Call) and part.function in ("<", "<=", ">", ">=", "mod"))
+    return any(names(test) & {*spec.unknowns, *spec.controls} for test in tests)
 
 
 def _expressions(spec: Specification) -> Iterator[Expression]:
