@@ -83,6 +83,14 @@ class Curve:
         """Measure each field by the greatest size that it has had."""
         self.scale = np.append(np.maximum(self.scale[:-1], field_sizes(x[:-1], self.system.fields)), self.scale[-1])
 
+    def disregard_rounding(self, x: np.ndarray) -> bool:
+        """Stop measuring by its own size any field that has proved to be rounding error. True if there is one."""
+        u, sizes = x[:-1], self.scale[:-1]
+        probe = np.where(field_sizes(u, self.system.fields) > 1e-3 * sizes, u, sizes)
+        faint = mere_rounding(self.system, probe, float(x[-1]))
+        self.scale = self.scale * np.append(np.where(faint, 1e15, 1.0), 1.0)
+        return bool(faint.any())
+
     @np.errstate(all="ignore")
     def node(self, x: np.ndarray, direction: np.ndarray) -> Node:
         """Linearize at x. The tangent has length 1, and points to the same side as `direction`."""

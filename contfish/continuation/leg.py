@@ -113,13 +113,24 @@ class Leg:
         detector, here = self._detector, self._here
         limit = detector.safe_length(self._before, here) if self._before else np.inf
         for step in attempts(self.curve, here.node, self._control, limit):
+            if self._control.length < _CROWDED and self.curve.disregard_rounding(here.node.x):
+                return self._afresh()
             with suppress(Rejected):
                 node, arrival = self._arrival(step.node)
                 there = detector.sample(node)
                 events = detector.at_corner(here, there) if step.corner else detector.between(here, there)
                 samples, end = self._cut([here, *events, there])
                 return step, samples, end or arrival
+        if self.curve.disregard_rounding(here.node.x):
+            return self._afresh()
         raise Stalled
+
+    def _afresh(self) -> tuple[Step, list[Sample], End | None]:
+        """Step again, in a metric that has changed."""
+        node = self._here.node
+        self._here = replace(self._here, node=self.curve.node(node.x, node.tangent))
+        self._control, self._before, self._growth = StepControl(), None, _Growth(self.curve, node)
+        return self._step()
 
     def _cut(self, samples: list[Sample]) -> tuple[list[Sample], End | None]:
         """Add the wanted values of the parameter, and drop what lies beyond a bound or the stop condition."""

@@ -1,5 +1,6 @@
 """Starts for Newton's method on a model: the user's own, and random ones that need no help from the user."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +38,11 @@ class Guesses:
 
     def zero(self) -> np.ndarray:
         return np.zeros(self.space.size)
+
+    def extinctions(self, u: np.ndarray) -> Iterator[np.ndarray]:
+        """A solution with each of its states in turn at its `min`, or at 0."""
+        for i, low in enumerate(self.galerkin.bounds[0][: self.states]):
+            yield np.where(self.space.fields == i, low if np.isfinite(low) else 0.0, u)
 
     def informed(self, random: np.random.Generator, search: Search) -> np.ndarray:
         """A guess that is made from known solutions, or lies within the range that they span."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -38,8 +39,12 @@ def all_states(problem: SteadyProblem, effort: float = 1.0) -> Found:
     patience = effort * (60 if spec.domain else 100) * len(spec.states) ** 0.5
     explore(search, guesses.flat, round(patience), deflate=False)
     search = _fine_enough_for_patterns(search)
-    draw = partial(Guesses(search.problem.galerkin(0.0)).informed, search=search)
+    guesses = Guesses(search.problem.galerkin(0.0))
+    draw = partial(guesses.informed, search=search)
     explore(search, draw, round(patience * (3 if spec.domain or not search.found else 1)))
+    for solution in islice(search.found, MOST):  # the list grows, so that more and more species are left out
+        for guess in guesses.extinctions(solution.u):
+            search.attempt(guess)
     points = filter(None, (_resolved(search.problem, solution) for solution in search.found))
     return Found(ranked(_distinct(points)), len(search.found) < MOST)
 

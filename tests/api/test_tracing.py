@@ -1,0 +1,138 @@
+"""The options of `trace`, on systems with closed forms."""
+
+import numpy as np
+import pytest
+
+import contfish as cf
+
+approx = pytest.approx
+
+
+def cubic():
+    """An S from (−1.3247, −1) to (1.3247, 1), with folds at p = ±2/√27."""
+    return cf.Equations(lambda x, p: p + x - x**3, [-1.2], {"p": -0.6}, lambda x, p: 1 - 3 * x**2)
+
+
+def fishery():
+    """Its optimal stock obeys the golden rule r(1 − 2x) = ρ."""
+    return cf.Model(
+        parameters={"rho": 0.1, "r": 1},
+        states={"x": {"rate": "r * x * (1 - x) - h", "min": 0, "guess": 0.6}},
+        controls={"h": {"min": 0}},
+        objective={"discount": "rho", "profit": "h - h^2 / 2"},
+    )
+
+
+def is_the_whole_cubic(branch):
+    rising = (np.diff(branch["u"]) > 0).all()
+    return rising and branch.ends == ("range", "range") and [e.kind for e in branch.events] == ["fold", "fold"]
+
+
+def test_stop_ends_the_branch_where_the_condition_comes_true():
+    branch = cf.trace(cubic(), "p", (-1, 1), stop="u > 0.25")
+    assert (branch.ends, branch["u"][-1]) == (("range", "stop"), approx(0.25, abs=1e-8))
+
+
+def test_at_solves_at_each_passage():
+    branch = cf.trace(cubic(), "p", (-1, 1), at=0)
+    for points in ([event for event in branch.events if event.kind == "at"], branch.at(p=0)):
+        assert [(point["p"], point["u"], point.unstable) for point in points] == [
+            (0, approx(-1), 0),
+            (0, approx(0), 1),
+            (0, approx(1), 0),
+        ]
+    assert branch.at(p=5) == []
+
+
+def test_at_just_short_of_a_fold():
+    p = 2 / 27**0.5 - 1e-9
+    roots = np.sort(np.roots([1, 0, -1, -p]).real)
+    assert [point["u"] for point in cf.trace(cubic(), "p", (-1, 1)).at(p=p)] == approx(roots, abs=1e-8)
+
+
+@pytest.mark.parametrize("count", [1, 2, 25])
+def test_a_branch_that_was_cut_short_is_resumed(count):
+    piece = cf.trace(cubic(), "p", (-1, 1), max_points=count)
+    assert (len(piece), piece.ends[1]) == (count, "max-points")
+    assert is_the_whole_cubic(cf.trace(piece, "p", (-1, 1)))
+
+
+def test_an_interrupted_trace_is_resumed_from_its_file(tmp_path):
+    def interrupt(text):
+        if "point 40:" in text:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        cf.trace(cubic(), "p", (-1, 1), file=tmp_path / "s.h5", progress=interrupt)
+    with cf.open(tmp_path / "s.h5") as stored:
+        piece = stored["b1"]
+    assert (len(piece), piece.ends) == (40, ("interrupted", "interrupted"))
+    assert is_the_whole_cubic(cf.trace(cubic(), "p", (-1, 1), start=piece))
+
+
+@pytest.mark.parametrize("guess", [0, 1])
+def test_a_stored_branch_point_follows_the_branch_that_it_came_from(guess, tmp_path):
+    model = cf.Model(parameters={"p": 0.9}, states={"x": {"rate": "p * x - x^3", "guess": guess}})
+    (point,) = cf.trace(model, "p", (-1, 1), file=tmp_path / "fork.h5").events
+    with cf.open(tmp_path / "fork.h5") as stored:
+        again = cf.trace(stored[point.label], "p", (-2, 2))
+    assert again.ends == ("range", "range")
+    assert again["x"] ** 2 == approx(guess * again["p"], abs=1e-9)
+
+
+def test_a_state_bound_ends_the_branch_on_it():
+    model = cf.Model(parameters={"p": 0.5}, states={"x": {"rate": "p - x", "min": 0.1, "max": "2 - p"}})
+    branch = cf.trace(model, "p", (0, 2))
+    assert (branch.ends, branch["p"][[0, -1]]) == (("state-bound", "state-bound"), approx([0.1, 1]))
+
+
+def test_a_control_that_reaches_its_bound_along_the_branch():
+    """x' = h − x, with profit a·x − h²/2, has λ = a/(1 + ρ) and h = λ within its bounds."""
+    model = cf.Model(
+        parameters={"a": 0.5},
+        states={"x": {"rate": "h - x"}},
+        controls={"h": {"min": 0, "max": 1}},
+        objective={"discount": 0.25, "profit": "a * x - h^2 / 2"},
+    )
+    branch = cf.trace(model, "a", (-1, 3))
+    assert (branch.ends, branch.events) == (("range", "range"), [])
+    assert branch["x"] == approx(np.clip(branch["a"] / 1.25, 0, 1), abs=1e-9)
+
+
+def test_the_discount_rate_can_reach_zero():
+    golden = cf.trace(fishery(), "rho", (0, 0.5))[0]
+    assert (golden["rho"], golden["x"], golden.value, golden.defect) == (0, approx(0.5), None, 0)
+
+
+def test_derivatives_are_those_of_the_closed_form():
+    (point,) = cf.trace(fishery(), "rho", (0, 0.5)).at(rho=0.2)
+    assert point["x"] == approx(0.4)
+    assert (point.derivatives("rho")["x"], point.derivatives("r")["x"]) == approx((-0.5, 0.1))
+    assert point.derivatives("rho")["h"] == approx(-0.1)
+
+
+def test_a_fold_has_no_derivatives():
+    with pytest.raises(cf.ComputationError, match="singular"):
+        cf.trace(cubic(), "p", (-1, 1)).folds[0].derivatives("p")
+
+
+@pytest.mark.parametrize(
+    ("parameter", "ends", "options", "message"),
+    [
+        ("q", (0, 1), {}, "unknown parameter 'q'"),
+        ("p", (1, 0), {}, "no range"),
+        ("p", (0, np.nan), {}, "finite number"),
+        ("p", 1, {}, r"expected \(low, high\)"),
+        ("p", (-1, 1), {"at": 2}, "outside the range"),
+        ("p", (-1, 1), {"stop": "w > 1"}, "unknown name 'w'"),
+        ("p", (-1, 1), {"max_points": 0}, "max_points"),
+        ("p", (-1, 1), {"tolerance": 2}, "tolerance"),
+        ("p", (-1, 1), {"start": 1.0}, "start must be"),
+        ("p", (-1, 1), {"all": True, "max_depth": -1}, "max_depth"),
+        ("p", (-1, 1), {"all": True, "max_branches": 0}, "max_branches"),
+        ("p", (-1, 1), {"all": True, "stability": False}, "needs stability"),
+    ],
+)
+def test_bad_arguments(parameter, ends, options, message):
+    with pytest.raises(cf.InputError, match=message):
+        cf.trace(cubic(), parameter, ends, **options)
