@@ -38,7 +38,7 @@ class Contest:
         for search in self._searches:
             others = [(i, journey.point) for i, journey in enumerate(journeys) if journey is not search.journey]
             for i, other in others[:_MOST_WAYPOINTS]:
-                if path := search.from_waypoint(_states_of(other, search.journey)):
+                if path := search.from_waypoint(states_of(other, search.journey)):
                     self.beaten[i] = self.beaten[i] or search.beats(path, other)
                     search.detours.append(path)
 
@@ -99,7 +99,7 @@ class _Search:
             self.failure = replace(self.failure, reason=str(error), measures={"share": 0.0}, warnings=(str(error),))
 
     def roundabout(self) -> Iterator[PathRecord]:
-        scaled = (self.from_waypoint(_scaled(self.journey, factor)) for factor in _FACTORS)
+        scaled = (self.from_waypoint(scaled_start(self.journey, factor)) for factor in _FACTORS)
         for path in chain(self.detours, filter(None, scaled)):
             yield from self._new(Walk(turned(path, self.journey.initial), self.journey.report).arrivals())
 
@@ -124,7 +124,7 @@ class _Search:
 
     def _new(self, arrivals: Iterable[Trajectory]) -> Iterator[PathRecord]:
         for rough in arrivals:
-            if not any(_alike(rough, seen) for seen in self._seen):
+            if not any(alike(rough, seen) for seen in self._seen):
                 self._seen.append(rough)
                 if record := self.journey.finished(rough):
                     yield from self._kept(record)
@@ -137,7 +137,7 @@ class _Search:
             yield record
 
 
-def _alike(a: Trajectory, b: Trajectory) -> bool:
+def alike(a: Trajectory, b: Trajectory) -> bool:
     times = a.system.mesh.breaks
     apart = np.abs(a.at(times) - b.at(times)) / a.sizes
     return bool(abs(a.value - b.value) < _ROUGH * a.stake and apart[:, a.system.target.states].max() < 0.02)
@@ -151,12 +151,12 @@ def _same(a: PathRecord, b: PathRecord) -> bool:
     return bool(close and apart <= 0.02 * np.abs(a.series[name]).max())
 
 
-def _states_of(point: PointRecord, journey: Journey) -> Initial:
+def states_of(point: PointRecord, journey: Journey) -> Initial:
     columns = point.arrays["solution"].T[: journey.space.states]
     return Initial([Profile.of_solution(stored_mesh(point.arrays), column) for column in columns])
 
 
-def _scaled(journey: Journey, factor: float) -> Initial:
+def scaled_start(journey: Journey, factor: float) -> Initial:
     """The start, with each state's distance from its min, or else from 0, multiplied; well within its max."""
 
     def profiles() -> Iterator[Profile]:
