@@ -72,7 +72,8 @@ class Linearization:
         """Solve the singular equations, bordered with the modes of a point nearby. NaN if there are none."""
         rights, lefts, matrix = [known.right], [known.left], self.jacobian
         if self.kappa is not None:
-            turn = np.array([[0, -self.kappa / known.stretch**2], [1, 0]])
+            # Slightly detuned, so that both null vectors show even where zero pivots would favour one.
+            turn = np.array([[0, -(1 + 1e-12) * self.kappa / known.stretch**2 - 1e-14], [1, 0]])
             rights, lefts = [known.right, known.right @ turn], [known.left, known.left @ turn.T]
             matrix = self._sylvester(known.stretch * turn)
         squares = self.sizes[:, None] ** 2
