@@ -69,6 +69,29 @@ def nears_homoclinic(orbit: Orbit, drift: float, tolerance: float) -> bool:
     return drift < max(tolerance * (1e-2 if is_small(orbit.flow) else 1), 1e-9) and _lingers(orbit)
 
 
+@dataclass(frozen=True)
+class Folds:
+    """The parameter and the period at the last folds of a family, and the sense in which it now heads."""
+
+    places: tuple[tuple[float, float], ...] = ()
+    heading: float = 0.0
+
+    def after(self, p: float, period: float, heading: float) -> "Folds":
+        turned = heading * self.heading < 0
+        return Folds((*self.places, (p, period)) if turned else self.places, heading or self.heading)
+
+    def converge(self, count: int) -> bool:
+        """Whether so many in a row came at even steps of the period, with ever smaller swings of the parameter.
+
+        A family winds so, without end, towards an orbit that is homoclinic to a saddle-focus (Shilnikov).
+        """
+        if len(self.places) < count:
+            return False
+        swings, steps = np.diff(self.places[-count:], axis=0).T
+        laps = steps[1:] + steps[:-1]
+        return bool((np.abs(swings[2:]) < np.abs(swings[:-2])).all() and laps.min() > 0.7 * np.abs(laps).max())
+
+
 def _lingers(orbit: Orbit) -> bool:
     """Whether it all but stops somewhere, as it does beside a steady state."""
     speeds = np.abs(orbit.slopes / orbit.sizes).max(axis=1)

@@ -31,7 +31,7 @@ def through(problem: CycleProblem, x: np.ndarray, course: Course, observer: Obse
 
 
 def resumed(problem: CycleProblem, known: Traced, course: Course, observer: Observer) -> Traced:
-    """Go on from each end that is not the end of the family itself, or of the range."""
+    """Go on from each end that is not a Hopf point or an end of the range."""
     family = _Family(problem, replace(course, max_points=len(known.points) + course.max_points), observer)
     first, last = (family.final(known.points[side], known.ends[side]) for side in (0, -1))
     if not (first or last):
@@ -76,7 +76,7 @@ class _Family:
         if point.kind == "hopf":
             return End.HOPF
         on_limit = point.parameters[self.name] in (self.course.limits.low, self.course.limits.high)
-        return end if end is End.HOMOCLINIC or (end is End.RANGE and on_limit) else None
+        return end if end is End.RANGE and on_limit else None
 
     def finished(self, traced: Traced) -> Traced:
         """The engine takes a canard explosion, or a growing period, for an asymptote. So that must last."""
@@ -85,7 +85,7 @@ class _Family:
                 if traced.ends[forward] is End.UNBOUNDED:
                     with suppress(ComputationError):
                         traced = self.extended(traced, forward)
-        points = self._completed(traced.points, traced.ends[1])
+        points = self._completed(self._with_single_folds(traced.points), traced.ends[1])
         return Traced(self._completed(points[::-1], traced.ends[0])[::-1], traced.ends)
 
     def extended(self, traced: Traced, forward: bool) -> Traced:
@@ -105,6 +105,31 @@ class _Family:
         course = replace(self.course, max_points=self.course.max_points - tip)
         more = tracing.trace_from(start, course, observe, known[tip], traced.ends[not forward])
         return Traced((*known[:tip], *more.points)[::sense], more.ends if forward else more.ends[::-1])
+
+    def _with_single_folds(self, points: tuple[PointRecord, ...]) -> tuple[PointRecord, ...]:
+        """A kink that passes the nodes makes the branch rough, and a fold then shows as several events at once."""
+        runs: list[list[int]] = []
+        for i in (i for i, point in enumerate(points[1:-1], 1) if point.kind != "regular"):
+            if runs and self._alike(points[runs[-1][0]], points[i]):
+                runs[-1].append(i)
+            else:
+                runs.append([i])
+        for run in reversed(runs):
+            folds = [points[i] for i in run if points[i].kind == "fold"]
+            before, after = points[: run[0]], points[run[-1] + 1 :]
+            counts = [p.measures.get("defect", p.measures.get("unstable", 0)) for p in (before[-1], after[0])]
+            if len(folds) % 2 and abs(counts[0] - counts[1]) == 1:
+                points = (*before, folds[len(folds) // 2], *after)
+        return points
+
+    def _alike(self, a: PointRecord, b: PointRecord) -> bool:
+        """Whether two turns or crossings cannot be told apart within their errors, which a fold takes the root of."""
+        p, slack = a.parameters[self.name], 10 * max(a.measures["error"], b.measures["error"])
+        return (
+            {a.kind, b.kind} <= {"fold", "branch"}
+            and abs(b.parameters[self.name] - p) < slack * self.course.limits.typical(p)
+            and abs(b.measures["period"] / a.measures["period"] - 1) < 3 * slack**0.5
+        )
 
     def _completed(self, points: tuple[PointRecord, ...], end: End) -> tuple[PointRecord, ...]:
         """Add the Hopf point that the points lead to, and the wanted ones that lie just before it."""

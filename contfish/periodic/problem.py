@@ -49,6 +49,7 @@ class CycleProblem:
         self._accuracies: WeakKeyDictionary[PointRecord, Accuracy] = WeakKeyDictionary()
         # Until a step has been completed on a mesh it is only refined, so that no two points undo each other's.
         self._proven = False
+        self._folds = endings.Folds()
 
     def orbit(self, u: np.ndarray, p: float) -> Orbit:
         flow = self.at(p)
@@ -117,6 +118,9 @@ class CycleProblem:
         swelling = self.phase.amplitude(node.tangent[:-2]) / self.phase.amplitude(node.x[:-2])
         if swelling < 0 and endings.shrinks_to_hopf(orbit, node.p, -node.tangent[-1] / (2 * swelling), limits):
             return End.HOPF
+        self._folds = self._folds.after(node.p, orbit.period, node.tangent[-1])
+        if self._folds.converge(20 if is_small(self.flow) else 6):
+            return End.HOMOCLINIC
         if not (lengthening := node.tangent[-2] / orbit.period) > 0:
             return None
         drift = abs(node.tangent[-1]) / limits.typical(node.p) / lengthening
@@ -156,7 +160,11 @@ class CycleProblem:
         flow = accuracy.finer_flow() if mesh is None or accuracy.pieces.max() < 2 else None
         drifted = np.abs(base.anchors - anchors).max(initial=0.0) * len(anchors) > 0.1
         stale = self._proven and (drifted or (self.phase and not self.phase.suits(orbit)))
-        return self._with(flow or self.flow, mesh or base, orbit) if mesh or flow or stale else None
+        if not (mesh or flow or stale):
+            return None
+        successor = self._with(flow or self.flow, mesh or base, orbit)
+        successor._folds = self._folds
+        return successor
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
         if other is self:

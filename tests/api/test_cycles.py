@@ -191,6 +191,12 @@ class TestCanonical:
         assert cycle.value == pytest.approx(value / (1 - np.exp(-rho * cycle.period)), rel=1e-7)
         assert cycle.u[0] == pytest.approx(samples[0, 0]) == pytest.approx(cycle["y.max"])
 
+    def test_a_control_that_rests_on_its_bound_makes_no_false_events(self):
+        model = cf.Model(extends="pollution", controls={"k": {"min": -0.004}})
+        (branch,) = cf.cycles(model, "rho", (0.5, 0.6), stop="period > 43")
+        assert kinds(branch) == ["hopf", "fold"]
+        assert (branch[-1]["k.min"], branch[-1].defect) == (-0.004, 0)
+
     def test_a_forced_tracking_problem_has_its_closed_form(self):
         """x' = k, with the cost (x − a cos t)² + k², gives x'' − ρx' − x = −a cos t."""
         model = cf.Model(
@@ -295,7 +301,7 @@ class TestOnADomain:
         assert flat[-1].defect == 3  # the ODE's one, and the pair of the patterned mode
 
     def test_the_patterned_cycle_of_pollution_1d(self):
-        model = cf.Model(extends="pollution_1d", domain={"elements": 1, "degree": 10})
+        model = cf.Model(extends="pollution_1d", domain={"elements": 1, "degree": 8})
         (branch,) = cf.cycles(model, "rho", (0.5, 0.53))
         assert branch[0]["rho"] == pytest.approx(0.52901894, abs=1e-7)
         cycle = branch[-1]
