@@ -91,6 +91,8 @@ class Follower:
         second = problem.states if problem.plane.p == self.plane.p else len(x) - 1
         if problem.plane.limits.low == x[-1] or x[-1] == problem.plane.limits.high:
             second = len(x) - 1
+        if self.follow == "hopf" and x[-2] == 0:  # a Bogdanov-Takens point stays one
+            second = len(x) - 2
         normal = np.where(np.arange(len(x)) == second, curve.scale, 0.0)
         held = abs(tangent[second]) > 1e-3 * curve.scale[second]
         return curve.node(curve.correct(x, normal if held else tangent), tangent)
