@@ -80,7 +80,7 @@ def draw_paths(study: Study, system: str) -> None:
                 ax.plot(path.t, path[name], f"C{[*PAPER_STATES].index(target)}", label=f"to {target}: {path.value:.4f}")
                 ax.set(xlim=(-1, 50), ylabel="effort k" if name == "k" else "mean stock")
     for (top, bottom), start in zip(axes.T, starts, strict=True):
-        top.set(title=f"{system}, from {start}", yscale="symlog")
+        top.set(title=f"{system}, from {start}", ylim=(-0.02, 0.6))
         bottom.set_xlabel("t")
         top.legend()
     save(figure, f"coastal_bistable_paths_{system}.png")

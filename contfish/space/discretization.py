@@ -18,13 +18,14 @@ from contfish.model.tree import Expression
 from contfish.space import assembly, pointwise
 from contfish.space.kernel import Kernel, kernel_for
 from contfish.space.mesh import Mesh
+from contfish.space.warp import Warp
 
 END_NODES = {"left": 0, "right": -1}
 
 
 class Discretization:
-    def __init__(self, spec: Specification, mesh: Mesh, kernel: Kernel | None = None) -> None:
-        self.spec, self.mesh, self.kernel = spec, mesh, kernel or kernel_for(spec)
+    def __init__(self, spec: Specification, mesh: Mesh, kernel: Kernel | None = None, warp: Warp | None = None) -> None:
+        self.spec, self.mesh, self.kernel, self.warp = spec, mesh, kernel or kernel_for(spec), warp
         self.states, self.width = len(spec.states), len(spec.unknowns)
         self.free = np.ones((len(mesh.nodes), self.width), bool)
         for i, state in enumerate(spec.states.values()):
@@ -40,7 +41,14 @@ class Discretization:
         """The site and the node of each end at which something happens."""
 
     def on(self, mesh: Mesh) -> "Discretization":
-        return self if mesh == self.mesh else Discretization(self.spec, mesh, self.kernel)
+        return self if mesh == self.mesh else Discretization(self.spec, mesh, self.kernel, self.warp)
+
+    def restored(self, mesh: Mesh, parameters: Mapping[str, float]) -> "Discretization":
+        """The one whose vertices, at these parameters, lie where those of a stored mesh do."""
+        if self.warp is None:
+            return self.on(mesh)
+        warp, mesh = self.warp.undone(mesh, resolve(self.spec, parameters))
+        return self.on(mesh) if warp is self.warp else Discretization(self.spec, mesh, self.kernel, warp)
 
     @cached_property
     def halved(self) -> "Discretization":
@@ -76,7 +84,15 @@ class Galerkin:
             self.start = float(evaluate(domain.start, parameters))
             self.length = float(evaluate(domain.end, parameters)) - self.start
             self.length = self.length if self.length > 0 else np.nan
-        self.weights = space.mesh.tables.weights * self.length
+        mesh = space.mesh
+        moved = space.warp.applied(mesh, parameters) if space.warp else None
+        self.vertices = mesh.vertices if moved is None else moved
+        """As shares of the domain. They are the reference mesh's own, unless a kink has moved."""
+        self.stretch: np.ndarray | float = self.length
+        """dx/ds at the quadrature points, for the reference place s."""
+        if moved is not None:
+            self.stretch = np.repeat(self.length * np.diff(moved) / mesh.widths, mesh.tables.basis.shape[1])
+        self.weights = mesh.tables.weights * self.stretch
 
     def residual(self, u: np.ndarray) -> np.ndarray:
         return self.residuals(u[None])[0]
@@ -161,6 +177,8 @@ class Galerkin:
         """For reference places, the columns of a kernel's input that follow the fields, at t = 0."""
         fields = self.space.spec.fields.values()
         places = np.zeros((len(s), 2 + len(fields)))
+        if self.vertices is not self.space.mesh.vertices:
+            s = np.interp(s, self.space.mesh.vertices, self.vertices)
         places[:, 0] = x = self.start + self.length * s
         for column, rows in enumerate(fields, 2):
             places[:, column] = np.interp(x, rows[:, 0], rows[:, 1])
@@ -209,7 +227,7 @@ class Galerkin:
 
     @cached_property
     def _conductance(self) -> np.ndarray:
-        return self.diffusion * (self.weights / self.length**2)[:, None]
+        return self.diffusion * (self.weights / self.stretch**2)[:, None]
 
     @cached_property
     def _stiffness(self) -> np.ndarray:

@@ -43,15 +43,12 @@ class Mesh:
     def tables(self) -> Tables:
         if not self.degree:
             return Tables(np.zeros(1), np.ones(1), np.ones((1, 1, 1)), np.zeros((1, 1, 1)))
-        import skfem
-
-        basis = skfem.Basis(skfem.MeshLine(self.vertices), _element(self.degree), intorder=2 * self.degree + 3)
-        by_position = [basis.basis[a][0] for a in (0, *range(2, self.degree + 1), 1)]
+        unit, widths = _unit_tables(self.degree), self.widths[:, None]
         return Tables(
-            np.asarray(basis.global_coordinates()).ravel(),
-            basis.dx.ravel(),
-            np.stack([np.asarray(shape) for shape in by_position], axis=-1).copy(order="C"),
-            np.stack([shape.grad[0] for shape in by_position], axis=-1).copy(order="C"),
+            self.spread(unit.points)[:-1],
+            (widths * unit.weights).ravel(),
+            np.repeat(unit.basis, self.elements, axis=0),
+            unit.gradient / widths[:, None],
         )
 
     @cached_property
@@ -95,6 +92,20 @@ def _barycentric_weights(degree: int) -> np.ndarray:
 
 
 @cache
+def _unit_tables(degree: int) -> Tables:
+    """Those of the one element [0, 1], of which every other is a stretched copy."""
+    import skfem
+
+    basis = skfem.Basis(skfem.MeshLine(np.array([0.0, 1.0])), _element(degree), intorder=2 * degree + 3)
+    by_position = [basis.basis[a][0] for a in (0, *range(2, degree + 1), 1)]
+    return Tables(
+        np.asarray(basis.global_coordinates()).ravel(),
+        basis.dx.ravel(),
+        np.stack([np.asarray(shape) for shape in by_position], axis=-1).copy(order="C"),
+        np.stack([shape.grad[0] for shape in by_position], axis=-1).copy(order="C"),
+    )
+
+
 def _element(degree: int) -> Any:
     """Scikit-fem's own element of high degree is not nodal. It wants the two ends numbered first."""
     from skfem.element import ElementH1

@@ -1,6 +1,7 @@
 """The first mesh of a model, with a vertex wherever a coefficient has a kink or a jump."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -10,6 +11,7 @@ from contfish.model.specification import DOMAIN, Specification
 from contfish.model.tree import Call, Expression, Number, names, walk
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.mesh import POINT, Mesh
+from contfish.space.warp import Warp
 
 DEGREE = 8
 _ELEMENTS = 4
@@ -29,7 +31,7 @@ def first_space(spec: Specification, elements: int = _ELEMENTS) -> Discretizatio
     mesh = with_vertices(space.mesh, kinks(space.at({}), coefficients(spec)))
     if not spec.domain.degree and mesh.elements > 24:  # many short pieces need no high degree
         mesh = Mesh(mesh.vertices, 4 if mesh.elements < 100 else 3)
-    return _resolving(space.on(mesh))
+    return Discretization(spec, _resolving(space.on(mesh)).mesh, space.kernel, _warp(space))
 
 
 def coefficients(spec: Specification) -> Iterator[Expression]:
@@ -53,11 +55,38 @@ def kinks(galerkin: Galerkin, expressions: Iterable[Expression]) -> np.ndarray:
         bent = np.abs(np.diff(slopes)) > 1e-12 * np.abs(slopes).max()
         if bent.sum() <= _MOST_KINKS:
             found += list((x[1:-1][bent] - galerkin.start) / galerkin.length)
+    return np.array([*found, *_switches(galerkin, parts)])
+
+
+def _warp(space: Discretization) -> Warp | None:
+    """None if no formula has a kink. Those of measured data are many and slight, and are left to refinement."""
+    spec = space.spec
+    assert spec.domain is not None
+    parts = {part for expression in coefficients(spec) for part in _spatial_parts(spec, expression, every=True)}
+    switches = [*filter(None, map(_switch, parts)), spec.domain.start, spec.domain.end]
+    if len(switches) == 2:
+        return None
+    relevant = sorted(set(spec.parameters).intersection(name for switch in switches for name in names(switch)))
+
+    @lru_cache(maxsize=16)
+    def located(*values: float) -> np.ndarray:
+        places = np.sort(_switches(space.at(dict(zip(relevant, values, strict=True))), parts))
+        places = places[(np.diff(places, prepend=0) > 1e-9) & (places < 1 - 1e-9)]
+        return np.array([0.0, *places, 1.0])
+
+    def locate(parameters: Mapping[str, float]) -> np.ndarray:
+        return located(*(parameters[name] for name in relevant))
+
+    return Warp(locate, locate(space.at({}).parameters))
+
+
+def _switches(galerkin: Galerkin, parts: set[Expression]) -> list[float]:
+    found: list[float] = []
     centres = _centres(galerkin, parts)
     # Inner parts come first: the kink of abs(x − a) leads to the ends of abs(x − a) < w, however small w is.
     for switch in filter(None, map(_switch, sorted(parts, key=lambda part: len(list(walk(part)))))):
         found += _sign_changes(galerkin, switch, np.union1d(_SCAN, np.clip([*found, *centres], 0, 1)))
-    return np.array(found)
+    return found
 
 
 def with_vertices(mesh: Mesh, places: np.ndarray, keep: Iterable[float] = ()) -> Mesh:
@@ -112,7 +141,8 @@ def _centres(galerkin: Galerkin, parts: Iterable[Expression]) -> np.ndarray:
 
 def _sign_changes(galerkin: Galerkin, expression: Expression, scan: np.ndarray) -> list[float]:
     def side(s: float) -> float:
-        return (galerkin.coefficient(expression, np.array([s]))[0] > 0) - 0.5
+        value = galerkin.coefficient(expression, np.array([s]))[0]
+        return value if value > 0 else min(-1e-300, value)
 
     signs = galerkin.coefficient(expression, scan) > 0
     changes = np.flatnonzero(signs[1:] != signs[:-1])[:_MOST_KINKS]

@@ -118,7 +118,7 @@ class ModelProblem(SteadyProblem):
         return np.append(self.space.carried(nodal, other.space.mesh)[0], x[-1])
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
-        problem = self.on(self.space.on(resolution.stored_mesh(record.arrays)))
+        problem = self.on(self.space.restored(resolution.stored_mesh(record.arrays), record.parameters))
         u = problem.space.restricted(record.arrays["solution"][None])[0]
         return problem, np.append(u, record.parameters.get(self.parameter or "", 0.0))
 

@@ -76,7 +76,7 @@ class Quantities:
         z = self.galerkin.inputs(self.nodal, self.t)
         everything = self._with_outputs(z.reshape(-1, z.shape[2])).reshape(*z.shape[:2], -1)
         with np.errstate(all="ignore"):
-            return self.mesh.tables.weights @ everything
+            return self.galerkin.weights @ everything / self.galerkin.length
 
     @cached_property
     def _at_ends(self) -> dict[str, dict[str, np.ndarray]]:

@@ -71,7 +71,7 @@ def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
         return np.zeros(mesh.elements, bool)
     least = 1e-8 * np.abs(diffusion).max()
     relative = rates / np.maximum(np.abs(diffusion), least)[..., None]
-    held = np.broadcast_to((_RESOLVED * mesh.degree / (mesh.widths * galerkin.length))[:, None] ** 2, hidden.shape)
+    held = np.broadcast_to((_RESOLVED * mesh.degree / (np.diff(galerkin.vertices) * galerkin.length))[:, None] ** 2, hidden.shape)
     doubtful = np.abs(relative).sum(axis=3).max(axis=2) > held / 2
     if doubtful.any():
         felt = 4 * np.abs(np.linalg.eigvals(np.abs(relative[doubtful]))).max(axis=1)
@@ -103,7 +103,7 @@ def mesh_arrays(galerkin: Galerkin) -> dict[str, np.ndarray]:
         return {}
     return {
         "nodes": galerkin.places(mesh.nodes)[:, 0],
-        "vertices": mesh.vertices,
+        "vertices": galerkin.vertices,
         "degree": np.array([mesh.degree]),
     }
 
