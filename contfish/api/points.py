@@ -89,6 +89,12 @@ class Point:
         return self._measure("error")
 
     @property
+    def beaten(self) -> bool | None:
+        """For a target of `optimal_path`: whether a path from it to another one was found to be better than staying."""
+        beaten = self._count("beaten")
+        return None if beaten is None else bool(beaten)
+
+    @property
     def family(self) -> int:
         """The dimension of the continuum of steady states that it belongs to; 0 if it is isolated."""
         return self._count("family") or 0

@@ -33,9 +33,10 @@ def find_all(source: Source, tolerance: float, effort: float = 1.0) -> Found:
     problem = sources.steady_problem(source, tolerance=tolerance)
     if isinstance(source, Equations):
         return solutions_near(problem, source.guess, effort)
+    from contfish.singular.patterns import PatternProblem
     from contfish.space.states import all_states
 
-    return all_states(problem, effort)
+    return problem.all_states(effort) if isinstance(problem, PatternProblem) else all_states(problem, effort)
 
 
 class Finder:
@@ -76,6 +77,7 @@ def _guessed(source: Source, tolerance: float) -> PointRecord | None:
     problem = sources.steady_problem(source, tolerance=tolerance, stability=False)
     if isinstance(source, Equations):
         return guessed_solution(problem, source.guess)
+    from contfish.singular.patterns import PatternProblem
     from contfish.space.states import guessed_state
 
-    return guessed_state(problem)
+    return problem.guessed_state() if isinstance(problem, PatternProblem) else guessed_state(problem)

@@ -96,7 +96,7 @@ class Survey:
                 self._warn(_CONTINUUM)
             elif not self._atlas.holds(Place(problem, node.x, node.tangent), curve.sizes):
                 yield partial(trace_across, junction, node, self._fenced())
-        if not found and self._course.limits.low < junction.x[-1] < self._course.limits.high:
+        if not (found or junction.is_vertical) and curve.limits.low < junction.x[-1] < curve.limits.high:
             self._warn(f"no other branch was found at the branch point {junction.record.label}.")
 
     def _searches(self, states: Iterable[PointRecord]) -> Iterator[tuple[int, str, Run]]:

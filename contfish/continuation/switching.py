@@ -51,6 +51,11 @@ class Junction:
         if not sizes.all():
             self.curve = Curve(self.problem, limits, self._completed(sizes[fields]))
 
+    @property
+    def is_vertical(self) -> bool:
+        """Whether the known branch goes on at a constant parameter, and so is itself the other branch."""
+        return any(abs(chord[-1]) < 1e-9 * self.curve.limits.width for chord in self._chords)
+
     def known(self) -> Node | None:
         """A solution close to the point, on the branch that is known. Its tangent points away."""
         return self._on_plane(self._tangent) or self._on_plane(-self._tangent)
@@ -67,7 +72,9 @@ class Junction:
         random, idle = np.random.default_rng(0), 0
         chords: list[np.ndarray] = []
         while idle < _PATIENCE * len(basis) and len(chords) < _MOST:
-            direction = random.standard_normal(len(basis)) @ basis
+            weights = random.standard_normal(len(basis))
+            weights[-1] *= random.random() < 0.3  # a pitchfork leaves with no change of the parameter
+            direction = weights @ basis
             node = self._on_plane(self._across(direction), self._part(direction, self._tangent))
             idle += 1
             if node and all(self.curve.turn(node.x - self.x, chord) > 0.03 for chord in chords):
@@ -127,10 +134,11 @@ class Junction:
     def _approached(self, x: np.ndarray, normal: np.ndarray) -> np.ndarray:
         """At a multiple point Newton's method wanders before it converges, and the corrector would give up."""
         curve = self.curve
+        slope = self._tangent if abs(self._tangent[-1]) > 0.1 * curve.scale[-1] else curve.along_parameter()
         for i in range(20 if len(self._modes) > 1 else 0):
             step = -curve.node(x, normal).solve(np.append(self.problem.residual(x[:-1], float(x[-1])), 0.0))
             # Until the parameter has moved, the Jacobian knows nothing of the modes that the guess lacks.
-            x = x + (step if i else self._part(step, self._tangent))
+            x = x + (step if i else slope * step[-1] / slope[-1])
             x[-1] = curve.limits.clip(x[-1])
             if i and not 1e-4 * curve.length(x - self.x) < curve.length(step) < 1:
                 break

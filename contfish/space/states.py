@@ -25,7 +25,7 @@ def guessed_state(problem: SteadyProblem) -> PointRecord | None:
     guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
     for _ in range(10 if guesses.given else 0):
         if search.attempt(guesses.written(random)):
-            return _resolved(search.problem, search.found[0])
+            return resolved(search.problem, search.found[0])
     return None
 
 
@@ -45,8 +45,8 @@ def all_states(problem: SteadyProblem, effort: float = 1.0) -> Found:
     for solution in islice(search.found, MOST):  # the list grows, so that more and more species are left out
         for guess in guesses.extinctions(solution.u):
             search.attempt(guess)
-    points = filter(None, (_resolved(search.problem, solution) for solution in search.found))
-    return Found(ranked(_distinct(points)), len(search.found) < MOST)
+    points = filter(None, (resolved(search.problem, solution) for solution in search.found))
+    return Found(ranked(distinct(points)), len(search.found) < MOST)
 
 
 def _search(problem: SteadyProblem) -> Search[ModelProblem]:
@@ -74,7 +74,7 @@ def _fine_enough_for_patterns(search: Search[ModelProblem]) -> Search[ModelProbl
     return search
 
 
-def _resolved(problem: ModelProblem, solution: Solution) -> PointRecord | None:
+def resolved(problem: ModelProblem, solution: Solution) -> PointRecord | None:
     """The state on a mesh that meets the tolerance; None if it does not survive there, or is not valid."""
     u: np.ndarray | None = solution.u
     while u is not None and (recorded := Solution(u, solution.family).recorded(problem)):
@@ -94,7 +94,7 @@ def _has_profit(problem: ModelProblem, u: np.ndarray) -> bool:
     return not objective or not np.isnan(Quantities(problem.galerkin(0.0), u[None]).objective[0])
 
 
-def _distinct(points: Iterator[PointRecord]) -> list[PointRecord]:
+def distinct(points: Iterator[PointRecord]) -> list[PointRecord]:
     """Two finds on the coarse mesh may become one state."""
     kept: list[PointRecord] = []
     for point in points:

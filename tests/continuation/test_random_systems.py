@@ -50,7 +50,8 @@ class Drawn:
 
     def equations(self, jacobian):
         guess = self.origin + self.outward[:, 0] * self.start
-        return cf.Equations(self.residual, guess, {"p": self.parameter(self.start)}, (jacobian and self.jacobian) or None)
+        parameters = {"p": self.parameter(self.start)}
+        return cf.Equations(self.residual, guess, parameters, self.jacobian if jacobian else None)
 
     def model(self):
         """The numbers are parameters, so that all draws share their compiled equations."""
@@ -103,8 +104,9 @@ def test_exactly_the_known_bifurcations_are_found(seed, form):
 
 
 @pytest.mark.filterwarnings("ignore:the diagram stopped")
-@pytest.mark.parametrize("seed", range(6, 9))
-def test_switching_lands_on_the_other_branch(seed, form="jacobian"):
+@pytest.mark.parametrize(("seed", "form"), [(6, "jacobian"), (7, "differences"), (8, "model")])
+def test_switching_lands_on_the_other_branch(seed, form, monkeypatch):
+    monkeypatch.setattr("contfish.api.tracing._states_across", lambda *arguments: ())
     drawn = Drawn(seed)
     _, other = cf.trace(drawn.source(form), "p", drawn.ends, all=True, max_branches=2)
     a, b, y, z = np.transpose([drawn.latent(point) for point in other])

@@ -59,7 +59,7 @@ def test_a_field_that_the_mode_lacks_finds_its_scale_too(units):
 
 @pytest.mark.parametrize(("guess", "p"), [([0, 0], -0.5), ([0.7, 0], 0.5), ([0.7, 0.7], 0.5), ([0, 0, 0], -0.5)])
 def test_a_multiple_pitchfork_gives_all_its_branches(guess, p):
-    found = diagram(lambda x, p: p * x - x**3, guess, p, max_depth=1)
+    found = diagram(lambda x, p: p * x - x**3, guess, p, max_depth=1, max_branches=14)
     assert [(event.kind, event.multiplicity) for event in found[0].events] == [("branch", len(guess))]
     assert states_at(found, 0.25) == pytest.approx(np.array(list(product([-0.5, 0, 0.5], repeat=len(guess)))))
 
