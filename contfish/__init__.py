@@ -20,12 +20,15 @@ if TYPE_CHECKING:
     from contfish.api.optimal import optimal_path
     from contfish.api.paths import Path
     from contfish.api.points import Point
+    from contfish.api.reachable import Reachable, reachable
     from contfish.api.simulation import simulate
+    from contfish.api.skiba import skiba
     from contfish.api.states import steady_states
     from contfish.api.tracing import trace
     from contfish.continuation.equations import Equations
     from contfish.model.catalogue import load
     from contfish.model.model import Model
+    from contfish.model.multispecies import multispecies
 
 _HOMES = {
     "Branch": "api.branches",
@@ -34,15 +37,19 @@ _HOMES = {
     "Model": "model.model",
     "Path": "api.paths",
     "Point": "api.points",
+    "Reachable": "api.reachable",
     "States": "api.branches",
     "canonical_path": "api.canonical",
     "check": "api.checking",
     "curve": "api.curves",
     "cycles": "api.cycles",
     "load": "model.catalogue",
+    "multispecies": "model.multispecies",
     "open": "api.files",
     "optimal_path": "api.optimal",
+    "reachable": "api.reachable",
     "simulate": "api.simulation",
+    "skiba": "api.skiba",
     "steady_states": "api.states",
     "trace": "api.tracing",
 }
@@ -56,6 +63,7 @@ __all__ = [
     "Model",
     "Path",
     "Point",
+    "Reachable",
     "ResultWarning",
     "States",
     "__version__",
@@ -64,9 +72,12 @@ __all__ = [
     "curve",
     "cycles",
     "load",
+    "multispecies",
     "open",
     "optimal_path",
+    "reachable",
     "simulate",
+    "skiba",
     "steady_states",
     "trace",
 ]

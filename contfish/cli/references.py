@@ -83,14 +83,14 @@ def model_and_stored(text: str | None, stored: str | None, option: str) -> tuple
     return (None, text) if stored is None and is_stored(text) else (text, stored)
 
 
-def initial(texts: values.Texts) -> Any:
+def initial(texts: values.Texts, option: str = "--from") -> Any:
     """The start that `--from` gives: a point, a text per state, or None."""
     points = [text for text in texts or () if _names_a_point(text)]
     if points and len(texts or ()) > 1:
-        raise InputError(f"--from {points[0]}: a stored point gives every state, so it goes with no other --from.")
+        raise InputError(f"{option} {points[0]}: a stored point gives every state, so it goes with no other {option}.")
     if points:
         return point(points[0])
-    return values.assignments(texts, "--from", "NAME=EXPRESSION, NAME=@profile.csv or FILE.h5:LABEL") or None
+    return values.assignments(texts, option, "NAME=EXPRESSION, NAME=@profile.csv or FILE.h5:LABEL") or None
 
 
 def _names_a_point(text: str) -> bool:

@@ -105,7 +105,7 @@ def _document(records: Sequence[Any], every_point: bool) -> dict[str, Any]:
 
 def _tables(records: Sequence[Any], every_point: bool) -> Iterator[Any]:
     """Each result, under its origin unless the one before has the same."""
-    from contfish.views import simulations, tables
+    from contfish.views import simulations, skiba, tables
 
     for _, group in groupby(records, lambda r: (r.kind, r.origin.created, r.origin.settings, _tables_of(r))):
         run = list(group)
@@ -114,6 +114,8 @@ def _tables(records: Sequence[Any], every_point: bool) -> Iterator[Any]:
             yield from map(simulations.summary, run)
         elif run[0].kind == "canonical":
             yield tables.paths(run)
+        elif run[0].kind in skiba.KINDS:
+            yield from skiba.tables(run, every_point)
         else:
             yield from map(tables.points if every_point else tables.branch, run)
 

@@ -23,6 +23,9 @@ class End(StrEnum):
     HOPF = "hopf"
     HOMOCLINIC = "homoclinic"
     BOGDANOV_TAKENS = "bogdanov-takens"
+    STARTS = "starts"
+    TARGET = "target"
+    PATH = "path"
     STALLED = "stalled"
     INTERRUPTED = "interrupted"
 
@@ -43,6 +46,9 @@ _EXPLANATIONS = {
     End.HOPF: "the cycle shrinks to a steady state at a Hopf point",
     End.HOMOCLINIC: "the period grows without bound, as it does near a homoclinic orbit",
     End.BOGDANOV_TAKENS: "the frequency falls to 0 at a Bogdanov-Takens point",
+    End.STARTS: "it reached an end of the family of starts",
+    End.TARGET: "one of its two targets vanishes, or ceases to be a saddle point",
+    End.PATH: "one of its two paths ceases to exist, as it does where the point meets a steady state",
     End.STALLED: "no step converged, however short; the model may be singular or undefined beyond",
     End.INTERRUPTED: "the run was stopped; start from this branch to resume it",
 }
@@ -53,7 +59,10 @@ class BranchRecord:
     """Points in their order along a curve or, for the kind `states`, from the best to the worst."""
 
     kind: str
-    """`branch` (of steady states), `curve` (of events, in two parameters), `cycles` or `states`."""
+    """`branch` (of steady states), `curve` (of events, in two parameters), `cycles` or `states`.
+
+    The points of `values` (of the paths to one target) and of `skiba` are starts of paths.
+    """
     origin: Origin
     varied: tuple[str, ...] = ()
     """The parameters that change from point to point."""
@@ -81,6 +90,10 @@ class BranchRecord:
     def column(self, name: str) -> np.ndarray:
         """A parameter, value or measure at each point; NaN where a point lacks it."""
         return np.array([p.parameters.get(name, p.values.get(name, p.measures.get(name, np.nan))) for p in self.points])
+
+    def measure(self, name: str) -> np.ndarray:
+        """A measure at each point, even if the model has a name like it."""
+        return np.array([p.measures.get(name, np.nan) for p in self.points])
 
     def labelled(self, label: str) -> Self:
         """Return it under `label`, with its points numbered from 1."""

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from contfish.errors import InputError, suggestion
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
-from contfish.views import paths, profiles, quantities
+from contfish.views import paths, profiles, quantities, values
 from contfish.views.diagram import diagram, regions
 from contfish.views.layout import Picture, compose, notice
 
@@ -107,6 +107,7 @@ def _model(origin: Origin) -> str:
 def _subjects(records: Sequence[Record], x: str | None) -> Iterator[_Subject]:
     diagrams: dict[tuple[str, frozenset[str]], list[BranchRecord]] = defaultdict(list)
     states: dict[str, list[BranchRecord]] = defaultdict(list)
+    families: dict[str, list[BranchRecord]] = defaultdict(list)
     routes: dict[str, list[PathRecord]] = defaultdict(list)
     loose = tuple(record for record in records if isinstance(record, PointRecord))
     for record in [*records, BranchRecord("states", Origin(None, {}), points=loose)] if loose else records:
@@ -115,8 +116,12 @@ def _subjects(records: Sequence[Record], x: str | None) -> Iterator[_Subject]:
                 routes[_model(record.origin)].append(record)
             case BranchRecord(kind="states"):
                 states[_model(record.origin)].append(record)
+            case BranchRecord(kind="values" | "skiba", varied=()):
+                families[_model(record.origin)].append(record)
             case BranchRecord() if record.points:
                 diagrams[_model(record.origin), frozenset(record.varied)].append(record)
+    for model, curves in families.items():
+        yield _Subject(model, ["value"], partial(values.picture, curves))
     for (model, _), branches in diagrams.items():
         names = [name for branch in branches for name in branch.names]
         yield _Subject(model, names, partial(_diagram, branches, x if x in names else None))

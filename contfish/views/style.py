@@ -24,6 +24,8 @@ _EVENTS = {
     "bautin": ("Bautin", "p", 7.5),
     "period-doubling": ("period doubling", "v", 7),
     "torus": ("torus", "P", 7),
+    "skiba": ("Skiba point", "o", 5.5),
+    "threshold": ("threshold", "s", 5.5),
 }
 
 _GREEK = re.compile(

@@ -1,0 +1,70 @@
+"""What `skiba` finds, as users see it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from contfish.api.branches import Branch
+from contfish.api.paths import Path
+from contfish.api.points import Point, Provenance
+from contfish.model.model import Model
+from contfish.records import BranchRecord, PathRecord, PointRecord
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class SkibaPoint(Point):
+    """A start at which the best target changes. Its `values` are the states there, and its `error` is its share's."""
+
+    def __init__(self, record: PointRecord, provenance: Provenance, paths: Sequence[PathRecord]) -> None:
+        super().__init__(record, provenance)
+        self.share = record.measures["share"]
+        self.paths = [Path(path, provenance.source) for path in paths]
+        """To the best target before it, and to the best one after."""
+        self.targets = [path.target for path in self.paths]
+
+
+class Stretch(NamedTuple):
+    """Starts from which one target was reached, and the value of the best path to it from each."""
+
+    target: Point
+    share: np.ndarray
+    value: np.ndarray
+
+
+class Skiba:
+    def __init__(
+        self,
+        found: BranchRecord,
+        paths: Sequence[Sequence[PathRecord]],
+        curves: Sequence[tuple[PointRecord, BranchRecord]],
+        branches: Sequence[BranchRecord],
+        model: Model,
+    ) -> None:
+        self._found, self._paths, self._curves, self._branches = found, paths, curves, branches
+        provenance = Provenance(found.origin, model)
+        self.points = [SkibaPoint(point, provenance, pair) for point, pair in zip(found.points, paths, strict=True)]
+        """In the order of their shares."""
+        self.stretches = [
+            Stretch(Point(target, provenance), curve.measure("share"), curve.measure("value"))
+            for target, curve in curves
+        ]
+        self.branches = [Branch(branch, model) for branch in branches]
+        """With `vary`, one for each Skiba point."""
+        self.warnings = found.warnings
+
+    def plot(self) -> "Figure":
+        """The value of each target along the family of starts, and any branches."""
+        from contfish.views.figures import figure
+
+        return figure(self._records)
+
+    def __repr__(self) -> str:
+        changes = ", ".join(f"{point.kind} at share {point.share:.7g}" for point in self.points)
+        return f"<Skiba {self._found.label}: {changes or 'no change of the best target'}>"
+
+    @property
+    def _records(self) -> list[BranchRecord]:
+        return [*(curve for _, curve in self._curves), self._found, *self._branches]

@@ -1,0 +1,1 @@
+"""Where the best target changes along a straight family of starts."""

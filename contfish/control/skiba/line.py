@@ -1,0 +1,46 @@
+"""The straight family of starts between two given ones. A start's share of the way runs from 0 to 1."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from contfish.space.initial import Initial, Profile
+
+_PLACES = np.linspace(0, 1, 201)
+
+
+@dataclass(frozen=True)
+class Line:
+    first: Initial
+    last: Initial
+
+    def at(self, share: float) -> Initial:
+        def mixed(a: Profile, b: Profile) -> Profile:
+            return Profile(lambda s: (1 - share) * a.at(s) + share * b.at(s), np.union1d(a.kinks, b.kinks))
+
+        return Initial([mixed(a, b) for a, b in zip(self.first.profiles, self.last.profiles, strict=True)])
+
+    @property
+    def is_point(self) -> bool:
+        return bool(np.abs(self._way / self._sizes).max() < 1e-12)
+
+    def nearest(self, states: Initial) -> tuple[float, float]:
+        """The share of the start that is nearest to these states, and its relative distance from them."""
+        way, offset = self._way / self._sizes, (states.at(_PLACES) - self.first.at(_PLACES)) / self._sizes
+        share = float(np.clip(np.vdot(offset, way) / np.vdot(way, way), 0, 1))
+        return share, float(np.abs(offset - share * way).max())
+
+    def resolution(self, share: float, tolerance: float) -> float:
+        """The error of a share at which both it and the start there, relative to its size, meet the tolerance."""
+        sizes = np.maximum(np.abs(self.at(share).at(_PLACES)).max(axis=0), 1e-3 * self._sizes)
+        return tolerance / max(1.0, float(np.abs(self._way / sizes).max()))
+
+    @cached_property
+    def _way(self) -> np.ndarray:
+        return self.last.at(_PLACES) - self.first.at(_PLACES)
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        sizes = np.abs(np.vstack([self.first.at(_PLACES), self.last.at(_PLACES)])).max(axis=0)
+        return np.where(sizes > 0, sizes, 1.0)

@@ -1,0 +1,82 @@
+"""The paths to one target from a stretch of the starts, with no fold between them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from contfish.control.chord import chord
+from contfish.control.homotopy import Walk, turned
+from contfish.control.paths import Journey
+from contfish.control.skiba.line import Line
+from contfish.control.system import PathSystem, Trajectory
+from contfish.records import PathRecord
+
+_ACCURACY = 1e-4
+_NEAR = 0.02  # a path this close, in share, serves as a guess with the time mesh that it has
+
+
+class Sheet:
+    """It holds rough paths by their share, and grows as it is asked for paths beyond them."""
+
+    def __init__(self, journey: Journey, line: Line, paths: Mapping[float, Trajectory]) -> None:
+        self.journey, self.line, self.paths = journey, line, dict(paths)
+        self._solved: dict[tuple[float, float], PathRecord | None] = {}
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return min(self.paths), max(self.paths)
+
+    @property
+    def sign(self) -> int:
+        """The factor that makes the greater value the better one."""
+        objective = self.journey.space.spec.objective
+        return -1 if objective and objective.minimize else 1
+
+    def covers(self, share: float) -> bool:
+        return self.ends[0] <= share <= self.ends[1]
+
+    def rough(self, share: float) -> Trajectory | None:
+        """The path from this start; None if that lies beyond a fold, or beyond the target's reach."""
+        nearest = min(self.paths, key=lambda known: abs(known - share))
+        path = turned(self.paths[nearest], self.line.at(share))
+        if abs(share - nearest) < _NEAR and self.covers(share) and (found := _corrected(path)):
+            return found
+        furthest = 0.0
+        for step in Walk(path, self.journey.report):
+            if step.p == 1:
+                self.paths[share] = step
+                return step
+            if step.p < furthest - 1e-3:
+                break
+            furthest = max(furthest, step.p)
+        return None
+
+    def solved(self, share: float, tolerance: float | None = None, check: bool = False) -> PathRecord | None:
+        """The accurate path from this start, if there is one and it is admissible."""
+        key = share, tolerance or self.journey.tolerance
+        if check or key not in self._solved:
+            journey = replace(self.journey, initial=self.line.at(share), tolerance=key[1], check=check)
+            record = journey.finished(rough) if (rough := self.rough(share)) else None
+            self._solved[key] = record if record and record.reached else None
+        return self._solved[key]
+
+    def moved(self, journey: Journey, line: Line, share: float, new_share: float) -> "Sheet | None":
+        """The same sheet at nearby parameters, which `journey` and `line` have, from its path at `share`."""
+        old, target = self.rough(share), next(journey.targets(), None)
+        if old is None or target is None:
+            return None
+        system = PathSystem(target, line.at(new_share), old.system.mesh)
+        path = _corrected(Trajectory(system, old.carried(system)))
+        return Sheet(journey, line, {new_share: path}) if path else None
+
+
+def uncovered(sheets: Sequence[Sheet]) -> list[float]:
+    """The middle of each stretch from which none of them has paths."""
+    ends = sorted({0.0, 1.0, *(end for sheet in sheets for end in sheet.ends)})
+    middles = ((low + high) / 2 for low, high in pairwise(ends))
+    return [share for share in middles if not any(sheet.covers(share) for sheet in sheets)]
+
+
+def _corrected(guess: Trajectory) -> Trajectory | None:
+    u = chord(guess.system, guess.u, 1.0, guess.scale, _ACCURACY)
+    return None if u is None else Trajectory(guess.system, u)

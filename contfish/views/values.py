@@ -1,0 +1,61 @@
+"""The value of each target along a family of starts."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from contfish.records import BranchRecord, PointRecord
+from contfish.views import quantities, style
+from contfish.views.layout import Picture, notice
+
+
+def picture(records: Sequence[BranchRecord], y: str | None = None) -> Picture:
+    """The values and, since rivals are often close, what each target loses against the best. Changes are marked."""
+    curves = [record for record in records if record.kind == "values"]
+    changes = [point for record in records if record.kind == "skiba" for point in record.points]
+    points = [point for record in records for point in record.points]
+    if not points:
+        return notice("There are no values to draw: no target was reached.")
+    label, across = _axis(records[0], points)
+    targets = {curve.origin.settings["target"]["label"]: curve.origin.settings["target"] for curve in curves}
+    inks = {name: style.colour(i) for i, name in enumerate(targets)}
+    sign = -1 if "cost" in quantities.model_table(records[0].origin, "objective") else 1
+    best: dict[float, float] = {}
+    for point in points:
+        best[across(point)] = max(best.get(across(point), -np.inf), sign * point.measures["value"])
+
+    def draw(ax: Axes, height: Callable[[PointRecord], float], name: str) -> None:
+        for curve in curves:
+            ink = inks[curve.origin.settings["target"]["label"]]
+            ax.plot([*map(across, curve.points)], [*map(height, curve.points)], ".-", color=ink, markersize=3)
+        for point in changes:
+            ax.plot(across(point), height(point), **style.event_style(point))
+        ax.set(xlabel=label, ylabel=name)
+
+    def value(point: PointRecord) -> float:
+        return point.measures["value"]
+
+    def loss(point: PointRecord) -> float:
+        return best[across(point)] - sign * value(point)
+
+    panels = [lambda ax: draw(ax, value, "value"), lambda ax: draw(ax, loss, "loss against the best target")]
+    legend = [
+        Line2D([], [], color=inks[name], label=f"to {name}, where {style.axis_label(t['name'])} is {t['level']:.4g}")
+        for name, t in targets.items()
+    ]
+    legend += [Line2D([], [], **style.event_style(point)) for point in {p.kind: p for p in changes}.values()]
+    return Picture(panels if len(targets) > 1 and y is None else panels[:1], legend)
+
+
+def _axis(record: BranchRecord, points: Sequence[PointRecord]) -> tuple[str, Callable[[PointRecord], float]]:
+    """The start's one state that changes or, if there is no such one, its share."""
+    states = quantities.model_table(record.origin, "states")
+    levels = {name: [point.values[name] for point in points] for name in states}
+    moving = [name for name, level in levels.items() if np.ptp(level) > 1e-3 * np.abs(level).max()]
+    if len(moving) != 1:
+        return "share of the way between the two starts", lambda point: point.measures["share"]
+    shares = [point.measures["share"] for point in points]
+    line = np.polynomial.Polynomial.fit(shares, levels[moving[0]], 1)
+    return f"{style.axis_label(moving[0], points[0].values)} at the start", lambda point: line(point.measures["share"])
