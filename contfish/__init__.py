@@ -11,15 +11,18 @@ from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.version import __version__
 
 if TYPE_CHECKING:
+    from contfish.api.bellman import hjb
     from contfish.api.branches import Branch, Diagram, States
     from contfish.api.canonical import canonical_path
     from contfish.api.checking import check
     from contfish.api.curves import curve
     from contfish.api.cycles import cycles
+    from contfish.api.densities import density
     from contfish.api.files import open
     from contfish.api.optimal import optimal_path
     from contfish.api.paths import Path
     from contfish.api.points import Point
+    from contfish.api.policies import Density, Ensemble, Policy
     from contfish.api.reachable import Reachable, reachable
     from contfish.api.simulation import simulate
     from contfish.api.skiba import skiba
@@ -32,17 +35,22 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Branch": "api.branches",
+    "Density": "api.policies",
     "Diagram": "api.branches",
+    "Ensemble": "api.policies",
     "Equations": "continuation.equations",
     "Model": "model.model",
     "Path": "api.paths",
     "Point": "api.points",
+    "Policy": "api.policies",
     "Reachable": "api.reachable",
     "States": "api.branches",
     "canonical_path": "api.canonical",
     "check": "api.checking",
     "curve": "api.curves",
     "cycles": "api.cycles",
+    "density": "api.densities",
+    "hjb": "api.bellman",
     "load": "model.catalogue",
     "multispecies": "model.multispecies",
     "open": "api.files",
@@ -57,12 +65,15 @@ _HOMES = {
 __all__ = [
     "Branch",
     "ComputationError",
+    "Density",
     "Diagram",
+    "Ensemble",
     "Equations",
     "InputError",
     "Model",
     "Path",
     "Point",
+    "Policy",
     "Reachable",
     "ResultWarning",
     "States",
@@ -71,6 +82,8 @@ __all__ = [
     "check",
     "curve",
     "cycles",
+    "density",
+    "hjb",
     "load",
     "multispecies",
     "open",

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from contfish.api.branches import Branch, States
 from contfish.api.paths import Path
+from contfish.api.policies import RESULTS
 from contfish.records import PathRecord
 
 
@@ -27,14 +28,15 @@ class File:
 
     @property
     def paths(self) -> list[Path]:
-        return [self[label] for label in self if label.startswith("p")]
+        found = (self[label] for label in self if label.startswith("p"))
+        return [result for result in found if isinstance(result, Path)]
 
     def __getitem__(self, label: str) -> Any:
         """What is returned stays usable after the file is closed."""
         whole, slash, _ = str(label).partition("/")
         record = self._reader.read(whole)
         if isinstance(record, PathRecord) and not slash:
-            return Path(record)
+            return RESULTS.get(record.kind, Path)(record)
         wanted = self._reader.point(label).label if slash else None
         assert not isinstance(record, PathRecord)
         points = States(record) if record.kind == "states" else Branch(record)

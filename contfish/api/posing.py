@@ -20,4 +20,8 @@ def problem_of(record: BranchRecord, source: Source, name: str, limits: Range) -
         from contfish.api.cycles import cycle_problem
 
         return cycle_problem(record, source, name, limits)
+    if record.kind == "hjb":
+        from contfish.api.bellman import stationary_problem
+
+        return stationary_problem(record, source, name)
     raise InputError(f"{record.label}: a result of the kind '{record.kind}' cannot be solved again.")

@@ -6,6 +6,7 @@ from typing import Any
 from contfish.api import arguments, sources
 from contfish.api.initial import StartStates, described, read_initial
 from contfish.api.paths import Path
+from contfish.api.policies import Policy
 from contfish.api.recording import File, Progress, recording
 from contfish.errors import InputError
 from contfish.model.evaluation import evaluate
@@ -17,6 +18,7 @@ from contfish.simulation.flow import Setup
 from contfish.simulation.report import path_record
 from contfish.simulation.schedule import Schedule, schedule
 from contfish.space.meshing import first_space
+from contfish.stochastic.noise import is_noisy
 
 TOLERANCE = 1e-5
 
@@ -26,8 +28,11 @@ def simulate(
     start: StartStates = None,
     *,
     control: Mapping[str, float | str] | None = None,
-    policy: Path | None = None,
+    policy: Path | Policy | None = None,
+    against: Mapping[str, float | str] | Path | Policy | None = None,
     time: float | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
     tolerance: float | None = None,
     file: File = None,
     progress: Progress = None,
@@ -37,9 +42,17 @@ def simulate(
     Each control takes its number or expression in `control`, else its course along the path `policy`, else
     its `law`, and is clipped to its bounds. The start defaults to the model's `initial`. Without a `time`,
     it runs until the rest of the discounted value is below the tolerance. A stock is absorbed at its `min`.
+
+    With noise the result is an Ensemble of `paths` random paths (10,000 by default), which `seed` decides. The
+    `policy` may be a result of `hjb`. `against` is a second policy, or a dict like `control`, to compare with
+    on the same paths.
     """
     if not isinstance(sources.checked(model, "simulate"), Model):
         raise InputError("simulate: Equations have no time; it takes a Model.")
+    if is_noisy(model.spec, model.parameters) or isinstance(policy, Policy) or against is not None:
+        from contfish.api.ensembles import monte_carlo
+
+        return monte_carlo(model, start, control, policy, against, time, paths, seed, tolerance, file, progress)
     spec, tolerance = model.spec, arguments.tolerance(tolerance, TOLERANCE)
     discount = float(evaluate(spec.objective.discount, model.parameters)) if spec.objective else None
     end = _end(time, discount, spec.source)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from contfish.cli import branches, models, paths, results, skiba, streams
+from contfish.cli import branches, models, noise, paths, results, skiba, streams
 from contfish.cli.output import reporting_warnings
 from contfish.errors import InputError
 from contfish.version import __version__
@@ -24,6 +24,8 @@ app.command("path")(paths.path)
 app.command("curve")(branches.curve)
 app.command("cycles")(branches.cycles)
 app.command("skiba")(skiba.skiba)
+app.command("hjb")(noise.hjb)
+app.command("density")(noise.density)
 app.command("simulate")(paths.simulate)
 app.command("check")(models.check)
 app.command("list")(results.contents)

@@ -48,8 +48,14 @@ def simulate(
     ] = None,
     policy: Annotated[
         str | None,
-        option("--policy", "FILE.h5[:LABEL]", "The controls of a stored path. By default, the file's best."),
+        option("--policy", "FILE.h5[:LABEL]", "A stored path or result of hjb. By default, the file's best."),
     ] = None,
+    against: Annotated[
+        list[str] | None,
+        option("--against", "POLICY", "NAME=EXPRESSION or FILE.h5[:LABEL]: a policy to compare, on the same paths."),
+    ] = None,
+    paths: Annotated[int | None, option("--paths", "N", "With noise: how many random paths. By default 10000.")] = None,
+    seed: Annotated[int | None, option("--seed", "S", "With noise: the seed of the paths. By default 0.")] = None,
     time: Annotated[str | None, option("--time", "T", "When to stop. By default, at the horizon.")] = None,
     settings: options.Set = None,
     file: options.File = None,
@@ -59,33 +65,52 @@ def simulate(
 ) -> None:
     """Run a model forward in time, under a given policy."""
     with output_to(file, plot, as_json) as output:
-        from contfish.views import documents, simulations
+        from contfish.views import documents, simulations, statistics
 
-        stored = None if policy is None else _policy(policy)
-        if model is not None:
-            source = references.model(model, settings)
-        elif policy is not None:
-            source = references.configured(references.model_of(stored, policy), settings)
-        else:
-            raise InputError("MODEL is missing. Give a model file, a name from 'contfish list', or --policy FILE.h5.")
+        source, stored = model_and_policy(model, policy, settings)
         chosen = values.given(
             control=values.assignments(control, "--control", "NAME=EXPRESSION") or None,
             policy=stored,
+            against=_rival(against),
+            paths=paths,
+            seed=seed,
             time=None if time is None else values.constant(time, f"--time {time}", source.parameters),
             tolerance=tolerance,
         )
         record = output.compute(cf.simulate, source, references.initial(start), **chosen)._record
-        output.present([record], documents.simulation(record), lambda shown: map(simulations.summary, shown))
+        summary = statistics.summary if record.kind == "ensemble" else simulations.summary
+        output.present([record], documents.simulation(record), lambda shown: map(summary, shown))
 
 
-def _policy(text: str) -> "cf.Path":
+def model_and_policy(
+    model: str | None, policy: str | None, settings: values.Texts
+) -> "tuple[cf.Model, cf.Path | cf.Policy | None]":
+    """A stored policy brings its own model."""
+    stored = None if policy is None else _policy(policy)
+    if model is not None:
+        return references.model(model, settings), stored
+    if policy is None:
+        raise InputError("MODEL is missing. Give a model file, a name from 'contfish list', or --policy FILE.h5.")
+    return references.configured(references.model_of(stored, policy), settings), stored
+
+
+def _rival(texts: values.Texts) -> "dict[str, str] | cf.Path | cf.Policy | None":
+    if texts and len(texts) == 1 and references.is_stored(texts[0]):
+        return _policy(texts[0])
+    return values.assignments(texts, "--against", "NAME=EXPRESSION or FILE.h5[:LABEL]") or None
+
+
+def _policy(text: str) -> "cf.Path | cf.Policy":
+    """Of a whole file: its last optimal feedback policy, or else its best canonical path."""
     reference = references.Reference.parse(text)
     with cf.open(reference.file) as stored:
         if not reference.label:
-            return _best(stored.paths, text)
+            policies = [each for label in stored if isinstance(each := stored[label], cf.Policy)]
+            optimal = [each for each in policies if not each._record.origin.settings["control"]]
+            return (optimal or policies)[-1] if policies else _best(stored.paths, text)
         found = stored[reference.label]
-    if not isinstance(found, cf.Path):
-        raise InputError(f"--policy {text}: a policy is a path, with a label such as p1.")
+    if not isinstance(found, cf.Path | cf.Policy):
+        raise InputError(f"--policy {text}: a policy is a path or a result of hjb, with a label such as p1.")
     return found
 
 

@@ -105,13 +105,16 @@ def _document(records: Sequence[Any], every_point: bool) -> dict[str, Any]:
 
 def _tables(records: Sequence[Any], every_point: bool) -> Iterator[Any]:
     """Each result, under its origin unless the one before has the same."""
-    from contfish.views import simulations, skiba, tables
+    from contfish.records import PathRecord
+    from contfish.views import simulations, skiba, statistics, tables
 
     for _, group in groupby(records, lambda r: (r.kind, r.origin.created, r.origin.settings, _tables_of(r))):
         run = list(group)
         yield tables.origin(run[0].origin)
         if run[0].kind == "simulation":
             yield from map(simulations.summary, run)
+        elif isinstance(run[0], PathRecord) and run[0].kind in statistics.TITLES:
+            yield from map(statistics.summary, run)
         elif run[0].kind == "canonical":
             yield tables.paths(run)
         elif run[0].kind in skiba.KINDS:

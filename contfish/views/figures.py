@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from contfish.errors import InputError, suggestion
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
-from contfish.views import paths, profiles, quantities, values
+from contfish.views import noise, paths, profiles, quantities, values
 from contfish.views.diagram import diagram, regions
 from contfish.views.layout import Picture, compose, notice
 
@@ -109,9 +109,12 @@ def _subjects(records: Sequence[Record], x: str | None) -> Iterator[_Subject]:
     states: dict[str, list[BranchRecord]] = defaultdict(list)
     families: dict[str, list[BranchRecord]] = defaultdict(list)
     routes: dict[str, list[PathRecord]] = defaultdict(list)
+    noisy: dict[tuple[str, str], list[PathRecord]] = defaultdict(list)
     loose = tuple(record for record in records if isinstance(record, PointRecord))
     for record in [*records, BranchRecord("states", Origin(None, {}), points=loose)] if loose else records:
         match record:
+            case PathRecord(kind="hjb" | "density" | "ensemble"):
+                noisy[_model(record.origin), record.kind].append(record)
             case PathRecord():
                 routes[_model(record.origin)].append(record)
             case BranchRecord(kind="states"):
@@ -130,9 +133,14 @@ def _subjects(records: Sequence[Record], x: str | None) -> Iterator[_Subject]:
         yield _Subject(model, profiles.names(points), partial(profiles.picture, points, found[0].origin))
     for model, taken in routes.items():
         yield _Subject(model, paths.names(taken), partial(paths.picture, taken))
+    for (model, _), alike in noisy.items():
+        yield _Subject(model, noise.names(alike), partial(noise.picture, alike))
 
 
 def _diagram(branches: Sequence[BranchRecord], x: str | None, y: str | None) -> Picture:
     if branches[0].kind == "curve" and x is None and y is None:
         return Picture([partial(regions, branches)])
+    if branches[0].kind == "hjb" and y is None:
+        shown = [name for name in ("value", "switch") if name in branches[0].names]
+        return Picture([partial(diagram, branches, name, x) for name in shown])
     return Picture([partial(diagram, branches, y, x)])

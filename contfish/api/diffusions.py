@@ -1,0 +1,94 @@
+"""What the verbs for models with noise share: the model as a diffusion, its start, and a policy for it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from contfish.api import arguments, sources
+from contfish.api.initial import StartStates, read_initial
+from contfish.api.paths import Path
+from contfish.api.policies import Policy
+from contfish.errors import InputError
+from contfish.model.evaluation import evaluate
+from contfish.model.model import Model
+from contfish.model.tree import Expression, names
+from contfish.simulation.schedule import schedule
+from contfish.space.meshing import first_space
+from contfish.stochastic.diffusion import Diffusion
+from contfish.stochastic.feedback import NO_TABLE, Table
+
+Control = Mapping[str, float | str] | None
+
+_SAMPLES_OF_A_PATH = 20_000
+
+
+def checked_ode(model: Any, verb: str, most_states: float = np.inf) -> Model:
+    if not isinstance(sources.checked(model, verb), Model):
+        raise InputError(f"{verb}: it takes a Model, and not Equations.")
+    spec = model.spec
+    if spec.domain:
+        raise InputError(f"{spec.source}: {verb} supports no model on a domain here, only ODEs.")
+    if len(spec.states) > most_states:
+        raise InputError(
+            f"{spec.source}: it has {len(spec.states)} states, and {verb} takes at most {most_states}, since it works "
+            "on a grid of the states. Use simulate to run a policy with any number of states."
+        )
+    return model
+
+
+def diffusion_of(model: Model, control: Control, policy: Any = None) -> Diffusion:
+    """A control takes its rule in `control`, else is left to `policy`, else takes a `law` that uses no costate."""
+    if control is not None and not isinstance(control, Mapping):
+        raise InputError(f"control: expected a dict such as {{'k': '0.1 * v'}}, not {control!r}.")
+    rules: dict[str, Expression] = {}
+    for name, entry in model.spec.controls.items() if policy is None else ():
+        if entry.law and not any(used.startswith("lambda_") for used in names(entry.law)):
+            rules[name] = entry.law
+    for name, rule in (control or {}).items():
+        place = f"control, {name}"
+        rules[name] = model.policy(str(name), rule if isinstance(rule, str) else arguments.number(rule, place), place)
+    return Diffusion(model.spec, rules)
+
+
+def described_control(control: Control) -> dict[str, float | str]:
+    return {name: rule if isinstance(rule, str) else float(rule) for name, rule in (control or {}).items()}
+
+
+def start_of(model: Model, diffusion: Diffusion, start: StartStates) -> np.ndarray:
+    x = read_initial(model, first_space(diffusion.states_alone).at({}), start).at(np.zeros(1))[0]
+    return np.clip(x, diffusion.minima, diffusion.maxima)
+
+
+def typical_state(model: Model, diffusion: Diffusion) -> float:
+    """For a model of one state: a value that lies within its bounds, and tells its size if the model does."""
+    (state,), low, high = model.spec.states.values(), diffusion.minima[0], diffusion.maxima[0]
+    known = [float(evaluate(e, model.parameters)) for e in (state.initial, state.guess) if e]
+    return next(float(x) for x in (*known, 1.0, low / 2 + high / 2, 2 * low + 1, -2 * abs(high) - 1) if low < x < high)
+
+
+def table_of(diffusion: Diffusion, policy: Any) -> Table:
+    """The free controls, from a policy of the HJB equation or from the course of a path."""
+    spec, free = diffusion.spec, diffusion.free
+    if policy is None:
+        for name in free:
+            raise InputError(
+                f"{spec.source}, controls.{name}: a simulation needs a policy for it. "
+                f"Give the control as {name}=EXPRESSION, or give a result of hjb as the policy."
+            )
+        return NO_TABLE
+    if not isinstance(policy, Policy | Path):
+        raise InputError(f"policy: expected a result of hjb, not {type(policy).__name__}. Expressions go in `control`.")
+    if not free:
+        raise InputError(f"policy: {spec.source} has no control left for it to set.")
+    record = policy._record
+    if isinstance(policy, Path):
+        courses = [schedule(spec, name, record, (0.0, 1.0)) for name in free]
+        t = record.series["t"]
+        times = np.interp(np.linspace(0, len(t) - 1, _SAMPLES_OF_A_PATH), np.arange(len(t)), t)
+        middles = np.append((times[:-1] + times[1:]) / 2, times[-1])
+        return Table.of(times, [], [np.array([each.at(s, np.zeros(1)) for s in middles]) for each in courses])
+    own = [name.removesuffix(".start") for name in record.arrays if name.endswith(".start")]
+    if own != list(diffusion.states) or not set(free) <= set(record.arrays):
+        raise InputError(f"policy {record.label}: its states and controls are not those of {spec.source}.")
+    return Table.of(record.arrays["t"], [record.arrays[name] for name in own], [record.arrays[name] for name in free])

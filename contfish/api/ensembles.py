@@ -1,0 +1,80 @@
+"""The Monte Carlo side of the verb `simulate`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from contfish.api import arguments, sources
+from contfish.api.diffusions import Control, checked_ode, described_control, diffusion_of, start_of, table_of
+from contfish.api.initial import StartStates, described
+from contfish.api.policies import Ensemble
+from contfish.api.recording import File, Progress, recording
+from contfish.errors import InputError
+from contfish.model.model import Model
+from contfish.stochastic.diffusion import Diffusion
+from contfish.stochastic.ensemble import Experiment
+from contfish.stochastic.noise import is_noisy
+from contfish.stochastic.report import ensemble_record
+from contfish.stochastic.sampling import converged
+
+TOLERANCE = 1e-4
+PATHS = 10_000
+_MOST_PATHS = 20_000_000
+
+
+def monte_carlo(
+    model: Model,
+    start: StartStates,
+    control: Control,
+    policy: Any,
+    against: Any,
+    time: float | None,
+    paths: int | None,
+    seed: int | None,
+    tolerance: float | None,
+    file: File,
+    progress: Progress,
+) -> Ensemble:
+    """Without noise there is one path, whatever is asked for."""
+    model, tolerance = checked_ode(model, "simulate"), arguments.tolerance(tolerance, TOLERANCE)
+    count, seed = arguments.count(PATHS if paths is None else paths, "paths", 2), arguments.count(seed or 0, "seed", 0)
+    if count > _MOST_PATHS:
+        raise InputError(f"paths: at most {_MOST_PATHS:,} are supported. Average over several seeds.")
+    count = count if is_noisy(model.spec, model.parameters) else 1
+    diffusion = diffusion_of(model, control, policy)
+    end, endless = _end(diffusion, time, tolerance)
+    experiments = [
+        Experiment(diffusion, table_of(diffusion, policy), start_of(model, diffusion, start), end, endless, seed)
+    ]
+    settings = {"control": described_control(control), "policy": policy.label if policy else None}
+    if against is not None:
+        if not model.spec.objective:
+            raise InputError(f"against: {model.spec.source} has no objective by which to compare policies.")
+        rules, stored = (against, None) if isinstance(against, Mapping) else (None, against)
+        rival = diffusion_of(model, rules, stored)
+        experiments.append(replace(experiments[0], diffusion=rival, table=table_of(rival, stored)))
+        settings["against"] = stored.label if stored else described_control(rules)
+    origin = sources.origin_of(
+        model, start=described(start), **settings, time=time and end, paths=count, seed=seed, tolerance=tolerance
+    )
+    with recording(file, progress) as recorder:
+        samples, met = zip(*(converged(each, count, tolerance, recorder.say) for each in experiments), strict=True)
+        notes = [] if all(met) else ["the bias of the time step may exceed the standard error and the tolerance."]
+        record = recorder.put(ensemble_record(experiments[0], samples[0], (*samples, None)[1], notes, origin))
+    return Ensemble(record, model)
+
+
+def _end(diffusion: Diffusion, time: Any, tolerance: float) -> tuple[float, bool]:
+    """When to stop, and whether that stands for infinity."""
+    source = diffusion.spec.source
+    if time is not None:
+        if not 0 < arguments.number(time, "time") <= diffusion.horizon:
+            raise InputError(f"time: it must be positive, and not beyond a horizon, but is {time:g}.")
+        return float(time), False
+    if diffusion.horizon < np.inf:
+        return diffusion.horizon, False
+    if not diffusion.discount:
+        raise InputError(f"time: it is needed, since {source} has no positive discount that would end the run.")
+    return float(-np.log(min(tolerance, TOLERANCE)) / diffusion.discount), True

@@ -1,0 +1,164 @@
+"""Results under noise, as users see them."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from contfish.api import arguments
+from contfish.api.paths import Path
+from contfish.api.points import Provenance, UnknownName
+from contfish.errors import InputError
+from contfish.records import PathRecord
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from contfish.api.sources import Source
+
+
+class _OverStates:
+    """A result that is a function of the states. `result[name]` is one of its arrays."""
+
+    def __init__(self, record: PathRecord, source: "Source | None" = None) -> None:
+        self._record, self._provenance = record, Provenance(record.origin, source)
+
+    @property
+    def label(self) -> str:
+        return self._record.label
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(self._record.parameters)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._record.warnings
+
+    @property
+    def error(self) -> float | None:
+        """The estimated relative error."""
+        return self._measure("error")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._record.arrays)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._record.arrays:
+            raise UnknownName(name, self._record.arrays)
+        return self._record.arrays[name].copy()
+
+    def plot(self, y: str | None = None) -> "Figure":
+        from contfish.views.figures import figure
+
+        return figure([self._record], y)
+
+    def _measure(self, name: str) -> float | None:
+        value = self._record.measures.get(name)
+        return None if value is None else float(value)
+
+
+class Policy(_OverStates):
+    """A feedback policy and its value function.
+
+    `policy[state]` holds the grid's nodes, `policy["value"]` the value there at time 0, and `policy[control]` is
+    times × nodes, for the times `policy["t"]`.
+    """
+
+    @property
+    def value(self) -> float:
+        """At the start."""
+        return float(self._record.measures["value"])
+
+    @property
+    def undiscounted(self) -> float | None:
+        """What the same policy earns up to a finite horizon, without discounting."""
+        return self._measure("undiscounted")
+
+    @property
+    def switch(self) -> float | None:
+        """For one state and one bounded control: the stock at which its min and max are equally good at time 0."""
+        return self._measure("switch")
+
+    def at(self, /, **where: float) -> dict[str, float]:
+        """The value and the controls at time 0, interpolated at these states."""
+        from contfish.stochastic.grids import Grid
+
+        arrays, tables = self._record.arrays, self._record.origin.model.tables if self._record.origin.model else {}
+        states = list(tables["states"])
+        if set(where) != set(states):
+            raise InputError(f"at: give a value for {' and '.join(states)}, as in at({states[0]}=0.5).")
+        grid, x = Grid([arrays[n] for n in states]), np.array([arguments.number(where[n], "at") for n in states])
+        for name, row, entry in zip(states, grid.rows, x, strict=True):
+            if not row[0] <= entry <= row[-1]:
+                raise InputError(f"at: {name} = {entry:g} lies outside the grid, {row[0]:g} to {row[-1]:g}.")
+        known = {"value": arrays["value"], **{name: arrays[name][0] for name in tables.get("controls", ())}}
+        return {name: grid.value_at(entries.ravel(), x) for name, entries in known.items()}
+
+    def __repr__(self) -> str:
+        return f"<Policy {self.label}: value {self.value:.7g}>"
+
+
+class Density(_OverStates):
+    """The stationary law of a state: `density["x"]`, `density["x.density"]` and `density["x.cumulative"]`."""
+
+    @property
+    def survives(self) -> bool:
+        """If it does not, it is drawn to its min, and there are no arrays and no moments."""
+        return bool(self._record.measures["survives"])
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The means of the state, controls, definitions and profit, with `x.sd` and quantiles such as `x.q05`."""
+        return {n: float(v) for n, v in self._record.measures.items() if n not in ("survives", "error")}
+
+    def __repr__(self) -> str:
+        return f"<Density {self.label}: {self._record.reason}>"
+
+
+class Ensemble(Path):
+    """Many random paths. `ensemble["x"]` is the mean at the times `ensemble.t`.
+
+    Beside each mean are `x.sd`, the quantiles `x.q05`, `x.q25`, `x.q50`, `x.q75` and `x.q95`, and one path, `x.sample`.
+    """
+
+    @property
+    def standard_error(self) -> float | None:
+        """Of `value`."""
+        return self._measure("standard_error")
+
+    @property
+    def undiscounted(self) -> float | None:
+        return self._measure("undiscounted")
+
+    @property
+    def extinction_risk(self) -> float:
+        """The share of the paths on which a state has been absorbed at its min."""
+        return float(self._record.measures["extinction_risk"])
+
+    @property
+    def difference(self) -> float | None:
+        """Its value less that of the policy `against`, on the same random paths."""
+        return self._measure("difference")
+
+    @property
+    def difference_standard_error(self) -> float | None:
+        return self._measure("difference_standard_error")
+
+    @property
+    def outcomes(self) -> dict[str, np.ndarray]:
+        """For each path: `value`, `undiscounted` and the final states."""
+        return {name: entries.copy() for name, entries in self._record.arrays.items()}
+
+    def plot(self, y: str | None = None, ax: object = None, log_time: bool = False) -> "Figure":
+        from contfish.views.noise import fans
+
+        return fans([self._record], y, ax, log_time)
+
+
+RESULTS: dict[str, type[Policy] | type[Density] | type[Ensemble]] = {
+    "hjb": Policy,
+    "density": Density,
+    "ensemble": Ensemble,
+}
+"""By the kind of their records."""

@@ -1,0 +1,92 @@
+"""The commands for models with noise: hjb and density."""
+
+from typing import Annotated, Any
+
+import contfish as cf
+from contfish.cli import options, references, values
+from contfish.cli.options import option
+from contfish.cli.output import Output, output_to
+from contfish.errors import InputError
+
+Control = Annotated[
+    list[str] | None, option("--control", "NAME=EXPRESSION", "Fix a control by a rule in the states. Once per control.")
+]
+
+
+def hjb(
+    model: options.Model,
+    start: options.From = None,
+    control: Control = None,
+    vary: options.Vary = None,
+    at: options.At = None,
+    method: Annotated[str | None, option("--method", "NAME", "monotone, or crank-nicolson on a --grid.")] = None,
+    grid: Annotated[
+        list[str] | None,
+        option("--grid", "NAME=LOW:HIGH:CELLS", "Fix an even grid: once per state, and t=STEPS for a finite horizon."),
+    ] = None,
+    settings: options.Set = None,
+    file: options.File = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+    tolerance: options.Tolerance = None,
+) -> None:
+    """Compute the value function and the best feedback policy.
+
+    With --control, the value of that policy. With --vary, the branch of the problem with an infinite horizon.
+    """
+    with output_to(file, plot, as_json) as output:
+        source = references.model(model, settings)
+        chosen = values.given(
+            control=values.assignments(control, "--control", "NAME=EXPRESSION") or None,
+            vary=values.ranges(vary, source.parameters) or None,
+            at=values.wanted(at, source.parameters) or None,
+            method=method,
+            grid=_grid(grid) or None,
+            tolerance=tolerance,
+        )
+        record = output.compute(cf.hjb, source, references.initial(start), **chosen)._record
+        if not vary:
+            return present(output, record)
+        from contfish.views import documents, tables
+
+        output.present([record], documents.result([record]), lambda shown: map(tables.points, shown))
+
+
+def density(
+    model: options.ModelOrStored = None,
+    control: Control = None,
+    policy: Annotated[
+        str | None, option("--policy", "FILE.h5[:LABEL]", "A stored result of hjb. By default, the file's last.")
+    ] = None,
+    settings: options.Set = None,
+    file: options.File = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+    tolerance: options.Tolerance = None,
+) -> None:
+    """Compute the stationary density of one state with noise.
+
+    A control that has no rule is set to the constant with the best mean profit that the state survives.
+    """
+    from contfish.cli.paths import model_and_policy
+
+    with output_to(file, plot, as_json) as output:
+        source, stored = model_and_policy(model, policy, settings)
+        rules = values.assignments(control, "--control", "NAME=EXPRESSION")
+        present(output, output.compute(cf.density, source, control=rules, policy=stored, tolerance=tolerance)._record)
+
+
+def present(output: Output, record: Any) -> None:
+    from contfish.views import statistics
+
+    output.present([record], statistics.document(record), lambda shown: map(statistics.summary, shown))
+
+
+def _grid(texts: values.Texts) -> dict[str, Any]:
+    grid: dict[str, Any] = {}
+    for name, text in values.assignments(texts, "--grid", "NAME=LOW:HIGH:CELLS or t=STEPS").items():
+        *ends, count = (part.strip() for part in text.split(":"))
+        if not count.isdecimal() or len(ends) != (0 if name == "t" else 2):
+            raise InputError(f"--grid {name}={text}: expected {name}={'STEPS' if name == 't' else 'LOW:HIGH:CELLS'}.")
+        grid[name] = (*ends, int(count)) if ends else int(count)
+    return grid

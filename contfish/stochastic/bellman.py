@@ -1,0 +1,128 @@
+"""The HJB equation on one grid, by policy iteration:
+
+    ρV − V_t = max over the free controls of gain + rate·∇V + Σ noise²·V_xx/2.
+
+V is a gain: minus the value, if that is a cost. With no free control the equation is linear.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfish.errors import ComputationError
+from contfish.stochastic import choice
+from contfish.stochastic.chain import Chain, differences
+from contfish.stochastic.diffusion import Diffusion, Response
+from contfish.stochastic.grids import Grid
+
+_ITERATIONS = 400
+_SETTLED = 1e-9
+_KEPT = 1_000_000  # entries of a policy that changes in time
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    grid: Grid
+    value: np.ndarray
+    """At time 0."""
+    times: np.ndarray
+    """From each of these on, one of `policies` holds."""
+    policies: np.ndarray
+    """Times × nodes × free controls."""
+    steps: int = 0
+    undiscounted: np.ndarray | None = None
+    """The value of the same policy without discounting, if the horizon is finite."""
+
+
+class Undefined(ComputationError):
+    """The model has no finite value at a node."""
+
+
+class Equation:
+    """At an end of the grid that cuts off the range of a state, V is taken to be linear in the logarithm of the state's
+    height above its floor or, without one, of its distance from the start. So noise acts there as a drift, and risk
+    keeps its price. The controls must not drive a state through such an end, unless it stands for a floor that a
+    proportional state approaches for ever.
+    """
+
+    def __init__(self, diffusion: Diffusion, grid: Grid, start: np.ndarray) -> None:
+        self.diffusion, self.grid = diffusion, grid
+        floors, proportional = diffusion.floors(start)
+        ends, heights = 1.0 * (grid.above == 0) - (grid.below == 0), grid.x - np.where(floors > -np.inf, floors, start)
+        self._nodes = nodes = np.zeros((*grid.x.shape, choice.FACTS))
+        nodes[..., choice.BELOW], nodes[..., choice.ABOVE], nodes[..., choice.END] = grid.below, grid.above, ends
+        nodes[..., choice.WALL] = (ends > 0) | ~proportional
+        np.divide(0.5, heights, out=nodes[..., choice.DRAG], where=ends * heights != 0)
+
+    def chain(self, response: Response) -> Chain:
+        variances = response.noises**2
+        return Chain(self.grid, response.rates - self._nodes[..., choice.DRAG] * variances, variances)
+
+    def improved(self, value: np.ndarray, t: float, k: np.ndarray) -> np.ndarray:
+        if self.diffusion.r:
+            self._nodes[..., choice.SLOPE], self._nodes[..., choice.BEND] = differences(self.grid, value)
+        return choice.best_controls(self.diffusion, self.grid.x, t, k, self._nodes)
+
+    def response(self, t: float, k: np.ndarray) -> Response:
+        response = self.diffusion.at(self.grid.x, t, k)
+        if not (defined := response.defined).all():
+            x = self.grid.x[~defined][np.count_nonzero(~defined) // 2]
+            where = ", ".join(f"{name} = {entry:.4g}" for name, entry in zip(self.diffusion.states, x, strict=True))
+            raise Undefined(
+                f"{self.diffusion.spec.source}: a rate, a noise or the profit is not a finite number at {where}. "
+                "Give the states a min and a max within which the model is defined, or the controls a guess."
+            )
+        return response
+
+    def stationary(self, k: np.ndarray) -> Solution:
+        """From a first policy."""
+        value, k, _ = self._iterated(self.diffusion.discount, 0.0, 0.0, k, None)
+        return Solution(self.grid, value, np.zeros(1), k[None])
+
+    def marched(self, times: np.ndarray, say: Callable[[str], None]) -> Solution:
+        """Backward through `times` by implicit Euler, with the discounting over each step exact."""
+        diffusion, grid, steps = self.diffusion, self.grid, len(times) - 1
+        value = undiscounted = diffusion.salvage(grid.x)
+        if not np.isfinite(value).all():
+            raise Undefined(f"{diffusion.spec.source}, objective.salvage: it is not finite for all states.")
+        k, trend, policies = diffusion.first_controls(grid.x), np.zeros(grid.size), []
+        stride = -(-steps * grid.size * max(diffusion.r, 1) // _KEPT)
+        for step in reversed(range(steps)):
+            t, length = times[step : step + 2].mean(), times[step + 1] - times[step]
+            inertia = diffusion.discount / np.expm1(diffusion.discount * length) if diffusion.discount else 1 / length
+            later, guess = value, value + length * trend
+            k = self.improved(guess, t, k)
+            value, k, (chain, gain) = self._iterated(diffusion.discount + inertia, inertia * later, t, k, guess)
+            undiscounted = chain.solve(1 / length, gain + undiscounted / length, undiscounted + value - later)
+            trend = (value - later) / length
+            if step % stride == 0:
+                policies.append(k)
+                say(f"solving on {grid.size} nodes, t = {t:.4g}")
+        return Solution(grid, value, times[:-1:stride], np.array(policies[::-1]), steps, undiscounted)
+
+    def _iterated(
+        self, decay: float, inherited: np.ndarray | float, t: float, k: np.ndarray, value: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, tuple[Chain, np.ndarray]]:
+        """Howard's method for decay·V = inherited + max(gain + generator·V). Returns V, k, and k's chain and gain."""
+        marching = value is not None
+        for iteration in range(_ITERATIONS):
+            response = self.response(t, k)
+            chain, before = self.chain(response), value
+            value = chain.solve(decay, inherited + response.gain, value if marching else None)
+            if not np.abs(value).max() < 1e140:
+                break
+            if not self.diffusion.r or (iteration and before is not None and _settled(value, before)):
+                return value, k, (chain, response.gain)
+            k = self.improved(value, t, k)
+        raise ComputationError(
+            f"{self.diffusion.spec.source}: policy iteration does not converge; the value may be infinite. "
+            "Give each control a min and a max, or a cost that outgrows its gain."
+        )
+
+
+def _settled(value: np.ndarray, before: np.ndarray) -> bool:
+    sizes = np.abs(value)
+    return bool(
+        (np.abs(value - before) <= _SETTLED * (sizes + np.partition(sizes, len(sizes) // 4)[len(sizes) // 4])).all()
+    )

@@ -1,0 +1,176 @@
+"""The controls that maximize the scheme's own Hamiltonian at each node.
+
+That Hamiltonian may be linear in a control, has kinks where a difference turns upwind, and holds the noise. So
+the search needs no derivative: it samples each control's range, and closes in on the best sample by parabolas.
+It starts from the present controls, and never makes them worse.
+"""
+
+import numpy as np
+
+from contfish.stochastic.compiling import lean
+from contfish.stochastic.diffusion import Diffusion, respond
+
+FACTS = 7
+SLOPE, BEND, BELOW, ABOVE, END, WALL, DRAG = range(FACTS)
+"""What is known of a node along each axis: V', V'', the distances to its neighbours, ±1 if it is the upper or the
+lower end, 1 if the controls must not drive the state through that end, and the drift that it loses there per noise²."""
+
+_BARRED = -1e150  # per unit of drift into a wall, so that the least such drift wins if there must be some
+_TURNS = 50
+
+
+def best_controls(diffusion: Diffusion, x: np.ndarray, t: float, k: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """`nodes` is nodes × axes × FACTS, and `k` holds the present controls."""
+    if not diffusion.r:
+        return k
+    used = [np.sort(column[column > 0]) for column in np.abs(k[:: 1 + len(k) // 100]).T]
+    sizes = np.array([column[len(column) // 2] if len(column) else 1.0 for column in used])
+    z, work = diffusion.places(x, t, k), np.empty((2, max(16, diffusion.r)))
+    _improve(diffusion.address, z, diffusion.p.copy(), np.empty(diffusion.width), nodes, sizes, work, sizes.copy())
+    return z[:, diffusion.n + 2 :]
+
+
+@lean
+def _improve(
+    address: int, places: np.ndarray, p: np.ndarray, out: np.ndarray, nodes: np.ndarray,
+    sizes: np.ndarray, work: np.ndarray, kept: np.ndarray,
+) -> None:  # fmt: skip
+    """Where V is convex and the difference upwind, going left and going right may each have a peak. Both are tried."""
+    n, r = nodes.shape[1], len(sizes)
+    for i in range(len(places)):
+        z, node = places[i], nodes[i]
+        best = _ascend(address, z, p, out, node, 0, sizes, work)
+        for axis in range(n):
+            if not node[axis, BEND] > 0:
+                continue
+            _hamiltonian(address, z, p, out, node, 0)
+            if out[n + axis] ** 2 > 2 * abs(out[axis]) * node[axis, ABOVE]:
+                continue
+            for c in range(r):
+                kept[c] = z[n + 2 + c]
+            _ascend(address, z, p, out, node, -axis - 1 if out[axis] > 0 else axis + 1, sizes, work)
+            rival = _hamiltonian(address, z, p, out, node, 0)
+            if rival > best:
+                best = rival
+            else:
+                for c in range(r):
+                    z[n + 2 + c] = kept[c]
+
+
+@lean
+def _hamiltonian(address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, node: np.ndarray, side: int) -> float:
+    """`side` is 0, or ±(axis + 1) to take the difference along that axis from that side, whatever the drift."""
+    n = len(node)
+    respond(address, z, p, out, n)
+    total, outflow = out[2 * n], 0.0
+    for i in range(n):
+        rate = out[i] - node[i, DRAG] * out[n + i] ** 2
+        forward, backward = rate * node[i, ABOVE], -rate * node[i, BELOW]
+        spread = forward if side == i + 1 else backward if side == -i - 1 else max(out[n + i] ** 2, forward, backward)
+        if node[i, END] * rate > 0:
+            outflow += abs(rate) * node[i, WALL]
+        else:
+            total += rate * node[i, SLOPE] + spread * node[i, BEND] / 2
+    if not abs(total) < np.inf:
+        return -np.inf
+    return _BARRED * outflow if outflow > 0 else total
+
+
+@lean
+def _ascend(
+    address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, node: np.ndarray, side: int,
+    sizes: np.ndarray, work: np.ndarray,
+) -> float:  # fmt: skip
+    """The controls take turns until none gains any more, or one leaps: far from the solution, H may be unbounded."""
+    n, r = len(node), len(sizes)
+    height, gained = _hamiltonian(address, z, p, out, node, side), 0.0
+    for _ in range(_TURNS):
+        before, leapt = height, False
+        for c in range(r):
+            k, low, high = z[n + 2 + c], out[2 * n + 1 + c], out[2 * n + 1 + r + c]
+            height = _search(address, z, p, out, node, side, n + 2 + c, low, high, sizes[c], height, work)
+            leapt |= abs(z[n + 2 + c] - k) > 20 * max(abs(k), sizes[c])
+        gained += height - before
+        if r == 1 or leapt or not height - before > 1e-4 * gained + 1e-13 * abs(height):
+            break
+    return height
+
+
+@lean
+def _search(
+    address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, node: np.ndarray, side: int,
+    slot: int, low: float, high: float, size: float, height: float, work: np.ndarray,
+) -> float:  # fmt: skip
+    """Move the control in z[slot], at which H is `height`, to the best place that can be found. Returns H there."""
+    best = min(max(z[slot], low), high)
+    samples, heights = work[0], work[1]
+    count = _sample(samples, best, low, high, size)
+    samples[count], heights[count] = best, height
+    for j in range(count):
+        z[slot] = samples[j]
+        heights[j] = _hamiltonian(address, z, p, out, node, side)
+        if heights[j] > height:
+            best, height = samples[j], heights[j]
+    left, right, at_left, at_right = -np.inf, np.inf, height, height
+    for j in range(count + 1):
+        if left < samples[j] < best:
+            left, at_left = samples[j], heights[j]
+        if best < samples[j] < right:
+            right, at_right = samples[j], heights[j]
+    if low < high and (best == low or best == high):
+        bound, inward = best, right - best if best == low else left - best
+        for share in (1e-3, 1e-9):
+            z[slot] = bound + share * inward
+            inside = _hamiltonian(address, z, p, out, node, side)
+            if inside > height:
+                if inward > 0:
+                    left, at_left = bound, height
+                else:
+                    right, at_right = bound, height
+                best, height = z[slot], inside
+                break
+    earlier = previous = np.inf
+    for _ in range(100):
+        if right - left == np.inf:
+            break
+        behind, ahead, drop_behind, drop_ahead = best - left, right - best, height - at_left, height - at_right
+        step = (drop_behind * ahead**2 - drop_ahead * behind**2) / (2 * (drop_behind * ahead + drop_ahead * behind))
+        scale = min(best - low, high - best, max(abs(best), 1e-3 * size))
+        if (
+            abs(step) <= 1e-8 * scale
+            or right - left <= 1e-10 * scale
+            or drop_behind + drop_ahead <= 4e-16 * abs(height)
+        ):
+            break
+        if not -behind < step < ahead or not abs(step) < earlier / 2:
+            step = 0.382 * (ahead if ahead > behind else -behind)
+        earlier, previous = previous, abs(step)
+        z[slot] = trial = best + step
+        found = _hamiltonian(address, z, p, out, node, side)
+        if found > height:
+            best, height, trial, found = trial, found, best, height
+        if trial < best:
+            left, at_left = trial, found
+        else:
+            right, at_right = trial, found
+    z[slot] = best
+    return height
+
+
+@lean
+def _sample(samples: np.ndarray, k: float, low: float, high: float, size: float) -> int:
+    """Write values around k and across the range, and return how many. An open range is explored a little at a time."""
+    reach = min(k - low, high - k) if low > -np.inf or high < np.inf else abs(k)
+    bounded, far, count = high - low < np.inf, 30 * max(reach, size), 0
+    for j in range(-4, 5):
+        if abs(j) == 4:
+            sample = k + 0.0025 * j * reach
+        elif bounded:
+            sample = high if j == 3 else low + (high - low) * (j + 3) / 6
+        else:
+            offset = far if abs(j) == 3 else size if abs(j) == 2 else 0.7 * reach
+            sample = min(max(k + np.sign(j) * offset if j else 0.0, low), high)
+        if sample != k:
+            samples[count] = sample
+            count += 1
+    return count

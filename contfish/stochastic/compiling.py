@@ -1,0 +1,16 @@
+"""Decorators for the innermost loops. They allocate nothing, so they can do without counting references."""
+
+from typing import cast
+
+import numba
+
+from contfish.space.calling import F
+
+
+def inlined(function: F) -> F:
+    return cast(F, numba.njit(inline="always", error_model="numpy", _nrt=False)(function))
+
+
+def lean(function: F) -> F:
+    """Compile and cache it, and let other threads run meanwhile."""
+    return cast(F, numba.njit(cache=True, error_model="numpy", nogil=True, _nrt=False)(function))

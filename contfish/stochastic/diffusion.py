@@ -1,0 +1,186 @@
+"""A model as a controlled diffusion, dx = rate dt + noise dW, and its compiled kernel.
+
+The kernel reads z: the n states, an unused slot, t, and the r free controls. It writes the n rates, the n noises,
+the gain (the profit, or minus the cost), the free controls' r minima and r maxima, and all that is reported.
+Its first n parameters are the times at which the states were absorbed, and the next n are their minima.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from contfish.model import layout
+from contfish.model.evaluation import evaluate
+from contfish.model.parameters import resolve
+from contfish.model.specification import DOMAIN, Definition, Specification, State
+from contfish.model.tree import Expression, Name, Number, names
+from contfish.simulation.feedback import HIDDEN, absorption_name, closed_loop, profit_name
+from contfish.simulation.rewriting import ZERO, call
+from contfish.space import calling
+from contfish.space.kernel import kernel_for
+from contfish.stochastic.compiling import inlined
+
+_UNBOUNDED = "<unbounded>"
+
+
+class Diffusion:
+    """`rules` close some controls. The others are free: they are chosen by a solver, or read from a table."""
+
+    def __init__(self, spec: Specification, rules: Mapping[str, Expression]) -> None:
+        self.spec, self.rules, self.states = spec, rules, tuple(spec.states)
+        self.free = tuple(name for name in spec.controls if name not in rules)
+        self.n, self.r = len(self.states), len(self.free)
+        plain = _plain_system(spec, rules, self.free)
+        values = resolve(plain, {})
+        self.address, self.p = kernel_for(plain).address, np.array([*values.values()])
+        self.parameters = {name: values[name] for name in spec.parameters}
+        self.columns = {name: i for i, name in enumerate(plain.definitions) if not name.startswith(HIDDEN)}
+        """Where the kernel writes each control and definition."""
+        self.width = len(plain.definitions)
+        self.depends_on_time = any(layout.TIME in names(entry.expression) for entry in plain.definitions.values())
+        self.minima = self.p[self.n : 2 * self.n]
+        self.maxima = np.array([self._number(state.max, np.inf) for state in spec.states.values()])
+        objective = spec.objective
+        self.sign = -1.0 if objective and objective.minimize else 1.0
+        self.discount = self._number(objective and objective.discount, 0.0)
+        self.horizon = self._number(objective and objective.horizon, np.inf)
+        self.period = self._number(spec.period, np.inf)
+
+    @property
+    def states_alone(self) -> Specification:
+        """A plain system with the model's parameters and the states' bounds, on which a start can be read."""
+        states = {name: State({DOMAIN: ZERO}, min=s.min, max=s.max) for name, s in self.spec.states.items()}
+        return Specification(self.spec.source, self.spec.parameters, states)
+
+    def with_parameter(self, name: str, value: float) -> "Diffusion":
+        return Diffusion(replace(self.spec, parameters={**self.spec.parameters, name: Number(value)}), self.rules)
+
+    def places(self, x: np.ndarray, t: float, k: np.ndarray) -> np.ndarray:
+        """The kernel's input for each row of states."""
+        z = np.zeros((len(x), self.n + 2 + self.r))
+        z[:, : self.n], z[:, self.n + 1], z[:, self.n + 2 :] = x, t, k
+        return z
+
+    def at(self, x: np.ndarray, t: float, k: np.ndarray) -> "Response":
+        out = np.empty((len(x), self.width))
+        _respond_at_each(self.address, self.places(x, t, k), self.p.copy(), out, self.n)
+        return Response(out, self.n, self.r)
+
+    def salvage(self, x: np.ndarray) -> np.ndarray:
+        """As a gain."""
+        expression = self.spec.objective and self.spec.objective.salvage
+        known = {**self.parameters, **dict(zip(self.states, x.T, strict=True)), layout.TIME: self.horizon}
+        return np.zeros(len(x)) + self.sign * evaluate(expression or ZERO, known)
+
+    def first_controls(self, x: np.ndarray) -> np.ndarray:
+        """For each row of states: the model's guess, or else a value that lies well within the bounds."""
+        bounds = self.at(x, 0.0, np.zeros(self.r))
+        low, high = bounds.low, bounds.high
+        with np.errstate(invalid="ignore"):
+            inside = np.select(
+                [np.isfinite(high - low), np.isfinite(low), np.isfinite(high)], [(low + high) / 2, low + 1, high - 1]
+            )
+        return np.clip(np.where(np.isnan(self._guesses), inside, self._guesses), low, high)
+
+    def floors(self, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each state, the level that it cannot get below, and whether it is proportional to its height above that.
+
+        A state with no min has the floor 0 if it is proportional to itself.
+        """
+        trials = np.where((self.minima == -np.inf) & (start > 0), 0.0, self.minima)
+        proportional = np.array([self._is_proportional(state, start, trials[state]) for state in range(self.n)])
+        return np.where(proportional, trials, self.minima), proportional
+
+    def _is_proportional(self, state: int, start: np.ndarray, floor: float) -> bool:
+        """Whether its rate and noise vanish as fast as its height above `floor`, which it then never reaches."""
+        if floor == -np.inf:
+            return False
+        elsewhere = start + np.minimum(0.37 * np.where(start == 0, 1, np.abs(start)), (self.maxima - start) / 2)
+        x = np.array([start, start, elsewhere, elsewhere])
+        x[:, state] = floor + (start[state] - floor) * np.array([1e-5, 1e-10, 1e-5, 1e-10])
+        heights, k = x[:, state] - floor, self.first_controls(start[None])
+        if not (heights > 0).all():
+            return False
+        for t, controls in product([0, *1.7 ** np.arange(-4, 8)] if self.depends_on_time else [0], (k, 0.7 * k + 0.1)):
+            response = self.at(x, t, controls)
+            shares = np.abs([response.rates[:, state], response.noises[:, state]]) / heights
+            if not (shares[:, 1::2] <= 10 * shares[:, ::2]).all():
+                return False
+        return True
+
+    @cached_property
+    def _guesses(self) -> np.ndarray:
+        guesses = [self.spec.controls[name].guess for name in self.free]
+        return np.array([self._number(g if g and names(g) <= {*self.parameters} else None, np.nan) for g in guesses])
+
+    def _number(self, expression: Expression | None, otherwise: float) -> float:
+        return otherwise if expression is None else float(evaluate(expression, self.parameters))
+
+
+class Response:
+    """The kernel's output at many places, by name."""
+
+    def __init__(self, out: np.ndarray, n: int, r: int) -> None:
+        self.out, self.rates, self.noises, self.gain = out, out[:, :n], out[:, n : 2 * n], out[:, 2 * n]
+        self.low, self.high = out[:, 2 * n + 1 : 2 * n + 1 + r], out[:, 2 * n + 1 + r : 2 * n + 1 + 2 * r]
+
+    @property
+    def defined(self) -> np.ndarray:
+        return np.isfinite(self.rates).all(axis=1) & np.isfinite(self.noises).all(axis=1) & np.isfinite(self.gain)
+
+
+@inlined
+def respond(address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, n: int) -> None:
+    """Call the kernel. A state that would cross its min is absorbed: it stays, and nothing more is taken from it."""
+    calling.call(address, layout.OUTPUTS, z, p, out)
+    absorbed = False
+    for i in range(n):
+        if z[i] <= p[n + i] and (out[i] < 0 or out[n + i] != 0):
+            p[i], absorbed = -np.inf, True
+    if absorbed:
+        calling.call(address, layout.OUTPUTS, z, p, out)
+        for i in range(n):
+            if p[i] < 0:
+                p[i], out[i], out[n + i] = np.inf, 0.0, 0.0
+
+
+@calling.compiled
+def _respond_at_each(address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, n: int) -> None:
+    for i in range(len(z)):
+        respond(address, z[i], p, out[i], n)
+
+
+def _plain_system(spec: Specification, rules: Mapping[str, Expression], free: tuple[str, ...]) -> Specification:
+    """A system with no dynamics of its own, whose definitions are the kernel's output."""
+    noises = {f"<noise of {name}>": state.noise or ZERO for name, state in spec.states.items()}
+    lows = {f"<min of {name}>": spec.controls[name].min or call("neg", Name(_UNBOUNDED)) for name in free}
+    highs = {f"<max of {name}>": spec.controls[name].max or Name(_UNBOUNDED) for name in free}
+    inputs = {name: f"<value of {name}>" for name in free}
+    extended = replace(spec, definitions={**spec.definitions, **_defined(noises)})
+    loop = closed_loop(extended, {**rules, **{name: Name(field) for name, field in inputs.items()}})
+    closed = {name: entry.expression for name, entry in loop.definitions.items()}
+    profit = closed.get(profit_name(DOMAIN), ZERO)
+    outputs = {
+        **{f"<rate of {name}>": loop.states[name].sources[DOMAIN] for name in spec.states},
+        **{name: closed[name] for name in noises},
+        "<gain>": call("neg", profit) if spec.objective and spec.objective.minimize else profit,
+        **lows,
+        **highs,
+        **{name: expression for name, expression in closed.items() if not name.startswith(HIDDEN)},
+    }
+    absorptions = {absorption_name(name): Number(np.inf) for name in spec.states}
+    minima = {f"<min of {name}>": state.min or Number(-np.inf) for name, state in spec.states.items()}
+    return Specification(
+        spec.source,
+        parameters={**absorptions, **minima, _UNBOUNDED: Number(np.inf), **loop.parameters},
+        states={name: State({DOMAIN: ZERO}) for name in spec.states},
+        definitions=_defined(outputs),
+        fields=dict.fromkeys(inputs.values(), np.eye(2)),
+    )
+
+
+def _defined(expressions: Mapping[str, Expression]) -> dict[str, Definition]:
+    return {name: Definition(expression, (DOMAIN,)) for name, expression in expressions.items()}

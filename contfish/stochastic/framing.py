@@ -1,0 +1,145 @@
+"""Choose the range of the grid, and where it is dense, from solutions on coarse grids."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from contfish.stochastic.bellman import Equation, Solution, Undefined
+from contfish.stochastic.diffusion import Diffusion
+from contfish.stochastic.grids import Axis, Grid
+
+_SPACING = {1: 1 / 8, 2: 1 / 4}
+_STEPS = {1: 32, 2: 16}
+_RARE = 0.02
+_MOVES = 20
+_WIDENINGS = 4
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A family of nested grids for one problem. Each level halves the cells and the time steps."""
+
+    diffusion: Diffusion
+    axes: tuple[Axis, ...]
+    say: Callable[[str], None]
+
+    @property
+    def start(self) -> np.ndarray:
+        return np.array([axis.start for axis in self.axes])
+
+    @property
+    def spans(self) -> np.ndarray:
+        return np.array([axis.span for axis in self.axes])
+
+    def equation(self, level: int) -> Equation:
+        grid = Grid([axis.nodes(_SPACING[len(self.axes)], level) for axis in self.axes])
+        return Equation(self.diffusion, grid, self.start)
+
+    def steps(self, level: int) -> int:
+        """At least four to each period of a forcing."""
+        diffusion = self.diffusion
+        if diffusion.horizon == np.inf:
+            return 1
+        return max(_STEPS[diffusion.n], int(np.ceil(4 * diffusion.horizon / diffusion.period))) * 2**level
+
+    def solve(self, level: int, near: Solution | None = None) -> Solution:
+        """A stationary problem starts from the policy of `near`."""
+        equation, diffusion = self.equation(level), self.diffusion
+        grid = equation.grid
+        if diffusion.horizon < np.inf:
+            # Steps shorten towards the horizon, where the policy changes fast, unless they must keep to a forcing.
+            left = np.linspace(1, 0, self.steps(level) + 1)
+            left = left if diffusion.period < np.inf else left * (1 + 3 * left) / 4
+            return equation.marched(diffusion.horizon * (1 - left), self.say)
+        self.say(f"solving on {grid.size} nodes")
+        first = diffusion.first_controls(grid.x)
+        if near:
+            known = near.grid.interpolated(near.policies[0], grid.rows)
+            first = np.where(diffusion.at(grid.x, 0.0, known).defined[:, None], known, first)
+        return equation.stationary(first)
+
+    def occupation(self, solution: Solution) -> np.ndarray:
+        """The share of the discounted time at each node, on the grid's own shape, if the first policy were kept."""
+        diffusion, grid = self.diffusion, solution.grid
+        chain = Equation(diffusion, grid, self.start).chain(diffusion.at(grid.x, 0.0, solution.policies[0]))
+        node = int((grid.x == self.start).all(axis=1).argmax())
+        return chain.occupation(_decay(diffusion), node).reshape(grid.shape)
+
+    def size(self, solution: Solution) -> float:
+        """What an error in the value is measured against: the value or, if that is nearly 0, a share of those around."""
+        (low, high), x = self.spans.T, solution.grid.x
+        around = np.abs(solution.value[((low <= x) & (x <= high)).all(axis=1)]).max()
+        return max(abs(solution.grid.value_at(solution.value, self.start)), 1e-3 * around, 1e-300)
+
+    def recentred(self, solution: Solution) -> Self:
+        shares, axes = self.occupation(solution), []
+        for i, (axis, row) in enumerate(zip(self.axes, solution.grid.rows, strict=True)):
+            marginal = np.moveaxis(shares, i, 0).reshape(len(row), -1).sum(axis=1)
+            ends = np.searchsorted(np.cumsum(marginal), [_RARE, 1 - _RARE])
+            low, high = min(row[ends[0]], axis.start), max(row[ends[1]], axis.start)
+            if high == low and high in (0, axis.floor):  # nothing tells its size but how much spills into the next cell
+                spills = marginal[row != low].sum() > 1e-20
+                low, high = row[np.clip(ends + [-1, 1], 0, len(row) - 1)] if spills else axis.core
+            if not axis.reachable and axis.floor > -np.inf:
+                low = max(low, min(axis.start, axis.floor + 1e-4 * (high - axis.floor)))
+            axes.append(replace(axis, core=(float(low), float(high))))
+        return replace(self, axes=tuple(axes))
+
+    def widened(self) -> Self:
+        return replace(self, axes=tuple(replace(axis, reach=axis.reach + 1) for axis in self.axes))
+
+
+def framed(
+    diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Callable[[str], None]
+) -> tuple[Frame, Solution, float]:
+    """A frame, its coarsest solution, and the relative change in the value when its ends are moved further out."""
+    frame = Frame(diffusion, tuple(_first_axis(diffusion, start, state) for state in range(diffusion.n)), say)
+    solution = frame.solve(0)
+    for _ in range(_MOVES):
+        moved = frame.recentred(solution)
+        if all(axis.suits(other) for axis, other in zip(frame.axes, moved.axes, strict=True)):
+            break
+        frame, solution = moved, moved.solve(0, solution)
+    change = np.inf
+    for _ in range(_WIDENINGS):
+        try:
+            wider = frame.widened().solve(0, solution)
+        except Undefined:
+            return frame, solution, min(change, _share_at_ends(frame, solution))
+        before, after = (each.grid.value_at(each.value, start) for each in (solution, wider))
+        change = abs(after - before) / frame.size(solution)
+        if change < tolerance / 10:
+            break
+        frame, solution = frame.widened(), wider
+    return frame, solution, change
+
+
+def _first_axis(diffusion: Diffusion, start: np.ndarray, state: int) -> Axis:
+    """A floor is a node unless the state never reaches it, or the model has no value there, as log(catch) has none."""
+    floors, proportional = diffusion.floors(start)
+    x, floor, ceiling = float(start[state]), float(floors[state]), float(diffusion.maxima[state])
+    on_floor = np.where(np.arange(diffusion.n) == state, floor, start)[None]
+    reachable = x == floor or (
+        floor > -np.inf
+        and not proportional[state]
+        and bool(diffusion.at(on_floor, 0.0, diffusion.first_controls(on_floor)).defined[0])
+    )
+    # A start at 0 tells no size. Then how far the state would move in the time that counts must serve.
+    there, time = diffusion.at(start[None], 0.0, diffusion.first_controls(start[None])), 1 / _decay(diffusion)
+    size = abs(there.noises[0, state]) * np.sqrt(time) or abs(there.rates[0, state]) * time
+    size = (size if 0 < size < np.inf else 1.0) if x == floor or (x == 0 and floor == -np.inf) else 0.0
+    core = (max(x - size, floor), min(x + size, ceiling))
+    return Axis(x, floor, reachable, ceiling, core)
+
+
+def _decay(diffusion: Diffusion) -> float:
+    """The rate at which later times cease to count."""
+    return max(diffusion.discount, 2 / diffusion.horizon)
+
+
+def _share_at_ends(frame: Frame, solution: Solution) -> float:
+    grid = solution.grid
+    cut = ((grid.below == 0) & (grid.x > frame.diffusion.minima)) | (grid.above == 0)
+    return float(frame.occupation(solution).ravel()[cut.any(axis=1)].sum())

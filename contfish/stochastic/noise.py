@@ -1,0 +1,18 @@
+"""Whether a model has noise at all."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from contfish.model.evaluation import evaluate
+from contfish.model.specification import Specification
+from contfish.model.tree import names
+
+
+def is_noisy(spec: Specification, parameters: Mapping[str, float]) -> bool:
+    """Whether a noise differs from 0 at these parameters, at any of many values of what else it depends on."""
+    noises = [state.noise for state in spec.states.values() if state.noise]
+    random = np.random.default_rng(0)
+    others = sorted({name for noise in noises for name in names(noise)} - {*parameters})
+    trials = {name: random.choice([-1, 1, 1], 512) * 10 ** random.uniform(-12, 12, 512) for name in others}
+    return any(np.any(np.abs(evaluate(noise, {**trials, **parameters})) > 0) for noise in noises)

@@ -1,0 +1,100 @@
+"""Results under noise as records. docs/noise.md lists their measures and arrays."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from contfish.model.layout import TIME
+from contfish.records import Origin, PathRecord, PointRecord
+from contfish.stochastic.diffusion import Diffusion
+from contfish.stochastic.ensemble import INTERVALS, QUANTILES, Experiment, Sample, standard_error
+from contfish.stochastic.refinement import Answer
+from contfish.stochastic.stationary import Law
+
+_PLOTTED = 1025
+
+
+def policy_record(diffusion: Diffusion, start: np.ndarray, answer: Answer, origin: Origin) -> PathRecord:
+    solution, shape = answer.solution, answer.solution.grid.shape
+    slices = [
+        diffusion.at(solution.grid.x, t, k).out[:, [diffusion.columns[name] for name in diffusion.spec.controls]]
+        for t, k in zip(solution.times, solution.policies, strict=True)
+    ]
+    controls = np.moveaxis(np.array(slices), -1, 0).reshape(-1, len(slices), *shape)
+    arrays = {
+        TIME: solution.times,
+        **dict(zip(diffusion.states, solution.grid.rows, strict=True)),
+        "value": diffusion.sign * solution.value.reshape(shape),
+        **dict(zip(diffusion.spec.controls, controls, strict=True)),
+        **{f"{name}.start": x[None] for name, x in zip(diffusion.states, start, strict=True)},
+        **{f"{name}.range": span for name, span in zip(diffusion.states, answer.spans, strict=True)},
+    }
+    measures = {**answer.measures, **({"horizon": diffusion.horizon} if solution.steps else {})}
+    grid = " × ".join(map(str, shape)) + " nodes" + (f" and {solution.steps} time steps" if solution.steps else "")
+    reason = f"the {'best' if diffusion.r else 'given'} policy, on {grid}."
+    return PathRecord(
+        "hjb", origin, diffusion.parameters, None, True, reason, measures, arrays=arrays, warnings=answer.warnings
+    )
+
+
+def point_record(kind: str, diffusion: Diffusion, start: np.ndarray, answer: Answer) -> PointRecord:
+    """Its values are those at the start."""
+    grid, policy = answer.solution.grid, answer.solution.policies[0]
+    there = diffusion.at(start[None], 0.0, grid.interpolated(policy, list(start[:, None])))
+    values = dict(zip(diffusion.states, start.tolist(), strict=True))
+    values |= {name: float(there.out[0, column]) for name, column in diffusion.columns.items()}
+    values["profit"] = diffusion.sign * float(there.gain[0])
+    return PointRecord(kind, diffusion.parameters, values, answer.measures, arrays={"solution": start[None]})
+
+
+def ensemble_record(
+    experiment: Experiment, sample: Sample, rival: Sample | None, notes: list[str], origin: Origin
+) -> PathRecord:
+    diffusion, paths, steps = experiment.diffusion, len(sample.values), INTERVALS * 2**sample.level
+    outcomes = {"extinction_risk": 1.0 * sample.extinct}
+    if diffusion.spec.objective:
+        outcomes["value"] = diffusion.sign * sample.values
+        if not experiment.endless:
+            outcomes["undiscounted"] = diffusion.sign * sample.undiscounted
+        if rival:
+            outcomes["difference"] = diffusion.sign * (sample.values - rival.values)
+    measures = {"paths": paths, "horizon": experiment.end}
+    for name, entries in outcomes.items():
+        measures[name] = float(entries.mean())
+        measures["standard_error" if name == "value" else f"{name}_standard_error"] = float(standard_error(entries))
+    arrays = {name: outcomes[name] for name in ("value", "undiscounted") if name in outcomes}
+    arrays |= dict(zip(diffusion.states, sample.final.T, strict=True))
+    reason = f"{paths} path{'s' * (paths > 1)} ran to t = {experiment.end:.7g} in {steps} steps."
+    notes = [*notes, *_held_back(sample)]
+    return PathRecord(
+        "ensemble", origin, diffusion.parameters, None, True, reason, measures, sample.series, {}, arrays, tuple(notes)
+    )
+
+
+def density_record(diffusion: Diffusion, law: Law | None, reason: str, origin: Origin) -> PathRecord:
+    """The state dies out if there is no law."""
+    (name,) = diffusion.states
+    measures: dict[str, float] = {"survives": int(law is not None)}
+    arrays, notes, tolerance = {}, [], origin.settings["tolerance"]
+    if law:
+        quantiles = {f"{name}.q{q:02}": float(np.interp(q / 100, law.cumulative, law.x)) for q in QUANTILES}
+        measures |= {"error": law.error, **law.moments, **quantiles}
+        if not law.error <= tolerance:
+            notes.append(f"it misses the tolerance {tolerance:g}, with an estimated error of {law.error:.1e}.")
+        every = slice(None, None, len(law.x) // _PLOTTED + 1)
+        arrays = {
+            name: law.x[every],
+            f"{name}.density": law.density[every],
+            f"{name}.cumulative": law.cumulative[every],
+        }
+    return PathRecord(
+        "density", origin, diffusion.parameters, None, True, reason, measures, arrays=arrays, warnings=tuple(notes)
+    )
+
+
+def _held_back(sample: Sample) -> Iterator[str]:
+    if sample.held.any():
+        yield (
+            f"on {sample.held.sum()} of {len(sample.held)} paths a state reached its max, beyond which the model is "
+            "not valid. It was held there, and the results rely on that."
+        )

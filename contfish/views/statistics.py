@@ -1,0 +1,80 @@
+"""Results under noise as text for a console and as documents: policies, densities and ensembles."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from contfish.records import PathRecord
+from contfish.views import documents, quantities
+from contfish.views.grid import Column, Grid
+
+TITLES = {"hjb": "HJB", "density": "Density", "ensemble": "Ensemble"}
+"""By the kind of the record."""
+
+_ESTIMATES = {
+    "value": "value",
+    "undiscounted": "undiscounted",
+    "switch": "switching stock",
+    "difference": "value less the other policy's",
+    "extinction_risk": "extinction risk",
+}
+_STATISTICS = {"mean": "", "sd": ".sd", "5%": ".q05", "median": ".q50", "95%": ".q95"}
+
+
+def summary(record: PathRecord) -> RenderableType:
+    return Group(
+        Text(f"{TITLES[record.kind]} {record.label}: {record.reason}", "bold"),
+        *_grids(record),
+        *(Text(f"Warning: {warning}", "yellow") for warning in record.warnings),
+    )
+
+
+def document(record: PathRecord) -> documents.Document:
+    if record.kind == "ensemble":
+        return documents.simulation(record)
+    if record.kind == "hjb":
+        states = quantities.model_table(record.origin, "states")
+        extra: documents.Document = {"start": {name: float(record.arrays[f"{name}.start"][0]) for name in states}}
+        return _without(documents.path(record), "target", "reached") | extra
+    measures = {name: float(value) if math.isfinite(value) else None for name, value in record.measures.items()}
+    extra = {"survives": bool(measures.pop("survives")), "error": measures.pop("error", None), "values": measures}
+    return _without(documents.path(replace(record, measures={})), "target", "reached", "value") | extra
+
+
+def _without(whole: documents.Document, *keys: str) -> documents.Document:
+    return {key: entry for key, entry in whole.items() if key not in keys}
+
+
+def _grids(record: PathRecord) -> Iterator[Grid]:
+    if record.kind == "density":
+        yield _statistics("in the long run", record.measures)
+        return
+    measures = record.measures
+    shown = [name for name in _ESTIMATES if name in measures]
+
+    def errors(kind: str, form: str) -> list[str]:
+        keys = (kind if name == "value" else f"{name}_{kind}" for name in shown)
+        return [format(measures[key], form) if key in measures else "" for key in keys]
+
+    yield Grid(
+        [
+            Column("from the start", [_ESTIMATES[name] for name in shown], numeric=False),
+            Column("estimate", [f"{measures[name] + 0.0:.8g}" for name in shown]),
+            Column("relative error", errors("error", ".1e")),
+            Column("standard error", errors("standard_error", ".3g")),
+        ]
+    )
+    if record.kind == "ensemble":
+        yield _statistics("at the end", {name: series[-1] for name, series in record.series.items()})
+
+
+def _statistics(heading: str, known: Mapping[str, float]) -> Grid:
+    shown = [name for name in known if f"{name}.sd" in known]
+    columns = [
+        Column(title, [f"{known[name + part] + 0.0:.9g}" if name + part in known else "" for name in shown])
+        for title, part in _STATISTICS.items()
+    ]
+    return Grid([Column(heading, shown, numeric=False), *columns])
