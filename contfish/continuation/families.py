@@ -80,6 +80,30 @@ def dimension(problem: SteadyProblem, u: np.ndarray, p: float) -> int:
 
 def connected(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: float) -> bool:
     """Whether solutions lead from a to b in short steps."""
+    return _joined_evenly(problem, a, b, p) or _joined_by_factors(problem, a, b, p)
+
+
+def _joined_by_factors(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: float) -> bool:
+    """For a continuum that spans decades: each step scales the fields that keep their sign."""
+    u = a
+    for _ in range(60):
+        scaled = u * b > 0
+        ratios = np.where(scaled, b, 1.0) / np.where(scaled, u, 1.0)
+        scale = _system(problem, np.maximum(np.abs(u), np.abs(b))).scale
+        distance = np.abs(np.where(scaled, np.log(ratios), (b - u) / scale)).max()
+        if distance < 1e-3:
+            return True
+        share = min(1.0, 0.7 / distance)
+        guess = np.where(scaled, u * ratios**share, u + share * (b - u))
+        found = nearest_solution(problem, guess, p)
+        sizes = _system(problem, guess).scale
+        if found is None or np.linalg.norm((found - guess) / sizes) > 0.7 * np.linalg.norm((u - guess) / sizes):
+            break
+        u = found
+    return False
+
+
+def _joined_evenly(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: float) -> bool:
     scale = _system(problem, np.maximum(np.abs(a), np.abs(b))).scale
     u: np.ndarray | None = a
     for _ in range(40):

@@ -48,12 +48,19 @@ class Contest:
         for search, target in zip(self._searches, targets, strict=True):
             for path in search.straight():
                 proven |= optimality(path) == "global"
-                yield replace(path, target=target)
+                yield _shown_with(path, target)
         for search, target in zip(self._searches, targets, strict=True):
             for path in () if proven else search.roundabout():
-                yield replace(path, target=target)
+                yield _shown_with(path, target)
             if not search.paths:
                 yield replace(search.failure, target=target)
+
+
+def _shown_with(path: PathRecord, target: PointRecord) -> PathRecord:
+    """A path to a continuum keeps the member at which it ends, under the continuum's label."""
+    if path.target and "family" in target.measures:
+        target = replace(path.target, label=target.label)
+    return replace(path, target=target)
 
 
 def rank(path: PathRecord) -> tuple[float, ...]:

@@ -138,9 +138,9 @@ class Walk:
 
 def lengthened(path: Trajectory, mesh: TimeMesh, distance: float) -> TimeMesh:
     """A mesh long enough for the slowest mode to bring the path within this distance of the target."""
-    target = path.system.target
     if path.distance <= distance:
         return mesh
+    target = path.destination
     return mesh.extended(mesh.horizon + np.log(path.distance / distance) / -target.rates[0].real, _longest(target))
 
 

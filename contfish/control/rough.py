@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from contfish.control.accuracy import fits
+from contfish.control.continuum import Continuum
 from contfish.control.target import NoSaddle, Target
 from contfish.records import PointRecord
 from contfish.space import resolution
@@ -27,7 +28,11 @@ def rough_targets(point: PointRecord, space: Discretization, initial: Initial) -
         if not fits(space.on(mesh), 60):
             return
         with suppress(NoSaddle):
-            yield Target.solved(space.on(mesh), nodal, own)
+            if dimension := int(point.measures.get("family", 0)):
+                continuum = Continuum.through(space.on(mesh), nodal, own, dimension)
+                yield continuum.seen_from(initial.unknowns(continuum.galerkin)[continuum.states])
+            else:
+                yield Target.solved(space.on(mesh), nodal, own)
             found += 1
         if found == 2 or not space.spec.domain:
             return

@@ -61,7 +61,7 @@ class PathSystem:
         target, path = self.target, Trajectory(self, u, p)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
         with np.errstate(all="ignore"):
-            return Sweep(blocks, target.galerkin.bands(path.rows), self.mesh.lengths, target.feedback)
+            return Sweep(blocks, target.galerkin.bands(path.rows), self.mesh.lengths, path.destination.feedback)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +92,10 @@ class Trajectory:
     @cached_property
     def states_at_breaks(self) -> np.ndarray:
         return np.vstack([self.system.start_at(self.p), LAST @ self.states])
+
+    @cached_property
+    def destination(self) -> Target:
+        return self.system.target.end_for(self.states_at_breaks[-1])
 
     @cached_property
     def costates_at_breaks(self) -> np.ndarray:
@@ -140,7 +144,7 @@ class Trajectory:
     @cached_property
     def distance(self) -> float:
         """From the target at the horizon, relative to the size of each of its states."""
-        target = self.system.target
+        target = self.destination
         sizes = np.maximum(field_sizes(target.u, target.space.fields), 1e-2 * self.sizes)[target.states]
         return float(np.abs((self.states_at_breaks[-1] - target.u[target.states]) / sizes).max())
 

@@ -22,7 +22,8 @@ class Unsteerable(Exception):
 class Target:
     """Near it, paths obey λ − λ̂ = P (v − v̂), with P from an ordered Schur form."""
 
-    def __init__(self, galerkin: Galerkin, u: np.ndarray) -> None:
+    def __init__(self, galerkin: Galerkin, u: np.ndarray, edge: float = 0.0) -> None:
+        """The paths are made of the modes whose eigenvalues lie to the left of `edge`."""
         self.galerkin, self.space, self.u = galerkin, galerkin.space, u
         is_state = self.space.fields < self.space.states
         self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
@@ -32,7 +33,7 @@ class Target:
         if not np.isfinite(flow).all():
             raise NoSaddle
         balanced, (scale, _) = la.matrix_balance(flow, permute=False, separate=True)
-        form, vectors, stable = la.schur(balanced, sort="lhp")
+        form, vectors, stable = la.schur(balanced, sort=lambda real, imaginary=0.0: real < edge)
         if stable != len(self.states):
             raise NoSaddle
         if not la.svdvals(vectors[self.states, :stable])[-1] > 1e-11:
@@ -62,6 +63,10 @@ class Target:
     @cached_property
     def objective(self) -> float:
         return float(Quantities(self.galerkin, self.u[None]).objective[0])
+
+    def end_for(self, v: np.ndarray) -> "Target":
+        """The steady state at which the linear path from v ends. Only a continuum has a choice."""
+        return self
 
     def costates_at(self, v: np.ndarray) -> np.ndarray:
         return self.u[self.costates] + self.feedback @ (v - self.u[self.states])

@@ -74,6 +74,10 @@ class ModelProblem(SteadyProblem):
         spec, galerkin = self.space.spec, self.galerkin(node.p)
         quantities = Quantities(galerkin, node.u[None])
         count, extras, eigenvalues = self.stability(node, reading, event)
+        if (family := int(event.measures.get("family", 0))) and (galerkin.discount or not spec.objective):
+            # Rounding gives the zero eigenvalues of a continuum either sign. They are neither stable nor unstable.
+            neutral = set(np.argsort(np.abs(reading.spectrum))[:family].tolist())
+            count = len(set(reading.positive) - neutral) + (family if spec.objective else 0)
         measures: dict[str, float] = {}
         if spec.objective:
             surplus = 0 if is_derived(spec) else self.space.size // 2
