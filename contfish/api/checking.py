@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from contfish.api import sources
 from contfish.errors import InputError
 from contfish.model.model import Model
+from contfish.singular.rewriting import eased
 from contfish.space.comparison import Difference, differences
 
 
@@ -25,5 +26,5 @@ def check(model: Model) -> Report:
 
     if not isinstance(sources.checked(model, "check"), Model):
         raise InputError("check: Equations have nothing to derive; it takes a Model.")
-    found = differences(sources.discretized(model))
-    return Report(as_text(model.spec), as_latex(model.spec), found)
+    found, spec = differences(sources.discretized(model, linear=True)), eased(model.spec)
+    return Report(as_text(spec), as_latex(spec), found)

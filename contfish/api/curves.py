@@ -115,6 +115,8 @@ def _plane(ranges: Mapping[str, tuple[float, float]], at: Mapping[str, tuple[flo
 
 
 def _follower(source: Source, follow: str, plane: Plane, tolerance: float) -> Follower:
+    if not isinstance(source, Equations):
+        sources.discretized(source)  # which refuses linear controls
     steady = cache(lambda name: sources.steady_problem(source, name, None, tolerance))
     if isinstance(source, Equations):
         return Follower(follow, plane, steady, CurveProblem)

@@ -14,6 +14,7 @@ from contfish.model.model import Model
 from contfish.model.specification import Specification
 from contfish.model.tree import names
 from contfish.records import Origin, PointRecord
+from contfish.singular.rewriting import eased, is_spread, levers, with_shares, without_zeros
 
 if TYPE_CHECKING:
     from contfish.space.discretization import Discretization
@@ -58,20 +59,35 @@ def steady_problem(
 ) -> SteadyProblem:
     if isinstance(source, Equations):
         return EquationsProblem(source, parameter, stability)
+    from contfish.singular.patterns import PatternProblem
+    from contfish.singular.steady import SingularProblem
+    from contfish.space.discretization import Discretization
     from contfish.space.problem import ModelProblem, Settings
 
     if depends_on_time(source.spec):
         advice = "Use cycles for its periodic solutions." if source.spec.period else "Use simulate."
         raise InputError(f"{source.spec.source}: it depends on t, so it has no steady states. {advice}")
-    return ModelProblem(discretized(source), Settings(tolerance, stability, parameter, limits))
+    settings, space = (
+        Settings(tolerance, stability, parameter, limits),
+        discretized(source, linear=True, varied=parameter),
+    )
+    if not levers(source.spec):
+        return ModelProblem(space, settings)
+    if is_spread(source.spec):
+        return PatternProblem(space, settings)
+    shared = with_shares(without_zeros(source.spec, parameter))
+    return SingularProblem(Discretization(shared, space.mesh, warp=space.warp), settings, space)
 
 
-def discretized(model: Model) -> "Discretization":
-    """The model on its first mesh, once its controls are known to have an optimum."""
+def discretized(model: Model, linear: bool = False, varied: str | None = None) -> "Discretization":
+    """The model on its first mesh, once its controls are known to have an optimum.
+
+    Linear controls are refused or, with `linear`, eased: the caller must then take the ease out of its results.
+    """
     from contfish.space.maxima import check_maxima
     from contfish.space.meshing import first_space
 
-    space = first_space(model.spec)
+    space = first_space(eased(without_zeros(model.spec, varied)) if linear else model.spec)
     check_maxima(space.at({}))
     return space
 

@@ -52,7 +52,11 @@ def newton(
         scale = np.maximum(scale, 1e-2 * field_sizes(step, fields)) + 1e-300
         size = np.abs(step / scale).max()
         if size < CONVERGED:
-            return _polished(system, u + step, p, scale)
+            if (solution := _confirmed(system, u + step, step, p)) is not None:
+                return solution
+            largest = np.zeros_like(largest)  # an excursion far out had made the measure too lax
+            u, residual = u + step, system.residual(u + step, p)
+            continue
         factor = deflation(u, step) if deflation else 1.0
         length = np.linalg.norm(step / scale)
         damping = min(1.0, 4 * damping)
@@ -63,12 +67,24 @@ def newton(
             if following < (1 - damping / 4) * length or (abs(factor - 1) > 0.1 and following < 4 * length):
                 break
             if size < _ROUNDING:
-                return _polished(system, u, p, scale)
+                return _confirmed(system, u, step, p)
             damping /= 2
             if damping < _LEAST_DAMPING:
                 return None
         u = trial
     return None
+
+
+def _confirmed(system: System, u: np.ndarray, step: np.ndarray, p: float) -> np.ndarray | None:
+    """A field whose last step was not small beside its present size must be 0, and u a solution with it so."""
+    unsettled = field_sizes(step, system.fields) > _ROUNDING * field_sizes(u, system.fields)
+    u = np.where(unsettled, 0.0, u)
+    own = field_sizes(u, system.fields)
+    scale = np.maximum(own, 1e-6 * own.max()) + 1e-300
+    residual = system.residual(u, p) if unsettled.any() else np.zeros(len(u))
+    if residual.any() and not (np.abs(system.jacobian(u, p).solve(residual)) <= _ROUNDING * scale).all():
+        return None
+    return _polished(system, u, p, scale)
 
 
 def _polished(system: System, u: np.ndarray, p: float, scale: np.ndarray) -> np.ndarray | None:
@@ -104,4 +120,5 @@ def mere_rounding(system: System, u: np.ndarray, p: float) -> np.ndarray:
     doubtful = ~np.all([is_linear(share * u) for share in _SHARES], axis=0) & (field_sizes(u, system.fields) > 0)
     if not doubtful.any():
         return doubtful
+    doubtful &= ~is_linear(1e-10 * u)  # it may only lie beside a kink
     return doubtful & (is_linear(1e4 * u * doubtful) | is_linear(1e9 * u * doubtful))

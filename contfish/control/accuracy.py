@@ -34,6 +34,7 @@ class Accurate:
     error: float
     """Of the value, relative: the changes from halving the time mesh and from raising the degree in space."""
     switches: dict[str, np.ndarray]
+    warnings: tuple[str, ...] = ()
 
 
 def accurate(path: Trajectory, tolerance: float) -> Accurate:
@@ -41,18 +42,18 @@ def accurate(path: Trajectory, tolerance: float) -> Accurate:
     accuracy, distance = max(tolerance / 100, 1e-13), min(10 * tolerance, 1e-4)
     spatial = bool(path.system.target.space.spec.domain)
     roughness = min((300 if spatial else 30) * tolerance**0.9, 1e-2)
-    path, in_space = _smooth(path, roughness, distance, accuracy), 0.0
+    path, in_space = smooth(path, roughness, distance, accuracy), 0.0
     if spatial:
         path, in_space = _resolved_in_space(path, tolerance, accuracy)
     for remaining in range(_ROUNDS, -1, -1):
-        path, _ = _with_switches(path, accuracy, 1e-2)
-        halved, found = _with_switches(solved_on(path, accuracy, path.system.mesh.divided(2)), accuracy, 1e-3)
+        path, _ = with_switches(path, accuracy, 1e-2)
+        halved, found = with_switches(solved_on(path, accuracy, path.system.mesh.divided(2)), accuracy, 1e-3)
         in_time = abs(halved.value - path.value) / path.stake
         enough = in_time <= max(tolerance - in_space, 0.3 * tolerance)
         if enough or not remaining or not fits(path.system.target.space, 2 * halved.system.mesh.elements):
             break
         roughness = min(roughness, path.roughness.max()) * np.clip((0.2 * tolerance / in_time) ** 0.6, 0.03, 0.5)
-        path = _smooth(path, roughness, distance, accuracy)
+        path = smooth(path, roughness, distance, accuracy)
     if not np.isfinite(in_space + in_time):
         raise Lost
     return Accurate(halved, in_space + in_time, found)
@@ -74,7 +75,7 @@ def solved_on(path: P, accuracy: float, mesh: TimeMesh | None = None, space: Dis
     return cast(P, system.path(u))
 
 
-def _smooth(path: Trajectory, roughness: float, distance: float, accuracy: float) -> Trajectory:
+def smooth(path: Trajectory, roughness: float, distance: float, accuracy: float) -> Trajectory:
     """Divide the rough elements, and add elements at the end, until neither is needed. Always solves once."""
     for _ in range(_ROUNDS):
         parts = np.where(path.roughness > roughness, np.ceil(np.cbrt(1.5 * path.roughness / roughness)), 1)
@@ -89,7 +90,7 @@ def _smooth(path: Trajectory, roughness: float, distance: float, accuracy: float
     return path
 
 
-def _with_switches(path: Trajectory, accuracy: float, slack: float) -> tuple[Trajectory, dict[str, np.ndarray]]:
+def with_switches(path: Trajectory, accuracy: float, slack: float) -> tuple[Trajectory, dict[str, np.ndarray]]:
     """A control has a kink where it meets a bound, so a break must lie there for the order to hold."""
     galerkin = path.system.target.galerkin
     found = switches(galerkin, path.at, path.system.mesh)

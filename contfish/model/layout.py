@@ -15,9 +15,20 @@ HAMILTONIAN = 2
 TASKS = 3
 """A job is TASKS × (the site's position) + the task."""
 
+ALONG = 16
+"""A HAMILTONIAN job plus ALONG × (i + 1) writes only what concerns searched control i: the terms of H that hold it,
+its slope and its curvature; and, after the Hessian, whether H is known to be concave in it."""
+
 TIME = "t"
 COORDINATE = "x"
 PROFIT = "profit"
+EASE = "<ease>"
+"""A parameter that solvers add: the width of the ramp that stands for a linear control's jump."""
+
+
+def centre(control: str, site: str) -> str:
+    """Another: the share of its range that a linear control takes where its switching function is 0."""
+    return f"<centre {control} {site}>"
 
 
 def place_names(spec: Specification) -> tuple[str | None, ...]:

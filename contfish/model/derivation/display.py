@@ -11,7 +11,7 @@ from sympy.printing.str import StrPrinter
 from contfish.errors import InputError
 from contfish.model.derivation import functions as f
 from contfish.model.derivation.laws import Law
-from contfish.model.derivation.pontryagin import derive
+from contfish.model.derivation.pontryagin import Conditions, derive
 from contfish.model.derivation.translation import symbolic
 from contfish.model.specification import DOMAIN, Specification
 
@@ -97,7 +97,7 @@ def _lines(spec: Specification, site: str, notation: _Notation) -> Iterator[_Lin
     def write(expression: Expr) -> str:
         return notation.write(_readable(expression))
 
-    conditions, derived = derive(spec, site), derive(_all_derived(spec), site)
+    conditions, derived = (_sharp(derive(version, site)) for version in (spec, _all_derived(spec)))
     if spec.objective and conditions.hamiltonian != 0:
         hamiltonian = -conditions.hamiltonian if spec.objective.minimize else conditions.hamiltonian
         yield _Line(notation.equation.format("H", write(hamiltonian)), "the Hamiltonian, in current value")
@@ -137,12 +137,34 @@ def _law_lines(law: Law, hamiltonian: Expr, notation: _Notation, how: str) -> It
         for word, bound in (("at least", law.low), ("at most", law.high))
         if bound is not None
     ]
-    if law.searched:
+    if law.share is not None:
+        sides, remarks = (Symbol(f"sigma_{k}"), hamiltonian.diff(k)), [_switching_remark(law)]
+        bounds = []
+    elif law.searched:
         sides, remarks = (S.Zero, hamiltonian.diff(k)), [f"solved numerically for the best {k}"]
     else:
         sides, remarks = (k, law.interior), [] if how == "as written" else ["where H has a peak; else a bound"]
     formula = notation.equation.format(*(notation.write(_readable(side)) for side in sides))
     yield _Line(formula, "; ".join(filter(None, [how, *remarks, " and ".join(bounds)])))
+
+
+def _sharp(conditions: Conditions) -> Conditions:
+    """With the regimes of each linear control told by the sign of its switching function."""
+    signs = {}
+    for law in conditions.laws:
+        if law.share is not None:
+            sigma = Symbol(f"sigma_{law.control}")
+            signs |= {law.at_low: f.less(sigma, 0), law.at_high: f.less(0, sigma)}
+            signs[law.share] = (law.control - law.low) / (law.high - law.low)
+    return replace(conditions, costates=tuple(source.xreplace(signs) for source in conditions.costates))
+
+
+def _switching_remark(law: Law) -> str:
+    low, high = (_TEXT.write(_readable(bound)) for bound in (law.low, law.high))
+    return (
+        f"the switching function: {law.control} is {high} where it is positive, {low} where it is negative, "
+        "and singular where it stays 0"
+    )
 
 
 def _all_derived(spec: Specification) -> Specification:

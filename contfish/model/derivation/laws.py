@@ -23,6 +23,7 @@ from contfish.model.derivation.functions import (
     where,
 )
 from contfish.model.derivation.powers import LOGARITHM, Terms, by_powers, cancel_powers, is_nonnegative, split_sign
+from contfish.model.derivation.switching import magnitude, reduced
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Law:
     interior: Expr
     at_low: Expr = S.Zero
     at_high: Expr = S.Zero
+    share: Expr | None = None
+    """For a linear control, how far `interior` lies from `low` towards `high`."""
 
     @property
     def searched(self) -> bool:
@@ -78,6 +81,16 @@ def written_law(k: Symbol, low: Expr | None, high: Expr | None, law: Expr, nonne
 def is_linear(hamiltonian: Expr, k: Symbol) -> bool:
     terms = by_powers(hamiltonian, k)
     return terms is not None and set(terms) <= {S.Zero, S.One}
+
+
+def eased_law(law: Law, switching: Expr, ease: Symbol, centre: Symbol, nonnegative: Set[Symbol]) -> Law:
+    """A steep ramp in place of a linear control's jump: its share is centre + σ/(ease·magnitude)."""
+    switching = reduced(switching, nonnegative)
+    share = centre + switching / (ease * magnitude(switching))
+    assert law.low is not None
+    assert law.high is not None
+    interior = law.low + share * (law.high - law.low)
+    return replace(law, interior=interior, at_low=at_most(share, 0), at_high=at_most(1, share), share=share)
 
 
 def closed_law(

@@ -14,7 +14,7 @@ from sympy import Expr, S, Symbol
 
 from contfish.errors import InputError
 from contfish.model import layout
-from contfish.model.derivation.laws import Law, closed_law, is_linear, searched_law, written_law
+from contfish.model.derivation.laws import Law, closed_law, eased_law, is_linear, searched_law, written_law
 from contfish.model.derivation.translation import symbolic
 from contfish.model.specification import DOMAIN, Specification
 from contfish.model.tree import Expression
@@ -72,7 +72,8 @@ def _marginal(hamiltonian: Expr, state: Symbol, laws: tuple[Law, ...]) -> Expr:
     for law in laws:
         low, high = (S.Zero if bound is None else bound.diff(state) for bound in (law.low, law.high))
         multiplier = hamiltonian.diff(law.control)
-        marginal += law.choose(multiplier * low, multiplier * high, S.Zero)
+        between = S.Zero if law.share is None else multiplier * (low + law.share * (high - low))
+        marginal += law.choose(multiplier * low, multiplier * high, between)
     return marginal
 
 
@@ -86,13 +87,16 @@ def _laws(spec: Specification, site: str, hamiltonian: Expr, known: frozenset[Sy
         if control.law is not None:
             written.append(written_law(k, low, high, symbolic(control.law), known))
         elif is_linear(hamiltonian, k):
-            raise InputError(f"{spec.source}, controls.{k}: {_why_linear(hamiltonian, k, site, low, high)}")
+            centre, switching = Symbol(layout.centre(k.name, site)), hamiltonian.diff(k)
+            if centre.name not in spec.parameters or switching.has(*free) or sympy.expand(switching) == 0:
+                raise InputError(f"{spec.source}, controls.{k}: {_why_linear(hamiltonian, k, site, low, high, free)}")
+            derived.append(eased_law(Law(k, low, high, k), switching, Symbol(layout.EASE), centre, known))
         else:
             derived.append(closed_law(hamiltonian, k, low, high, free - {k}, known) or searched_law(k, low, high))
     return (*derived, *written)
 
 
-def _why_linear(hamiltonian: Expr, k: Symbol, site: str, low: Expr | None, high: Expr | None) -> str:
+def _why_linear(hamiltonian: Expr, k: Symbol, site: str, low: Expr | None, high: Expr | None, free: set[Symbol]) -> str:
     if sympy.expand(hamiltonian.diff(k)) == 0:
         place = "" if site == DOMAIN else f" at the {site} end"
         return f"the Hamiltonian does not depend on '{k}'{place}, so nothing decides it."
@@ -100,7 +104,9 @@ def _why_linear(hamiltonian: Expr, k: Symbol, site: str, low: Expr | None, high:
     if low is None or high is None:
         missing = " and ".join(name for name, bound in (("min", low), ("max", high)) if bound is None)
         return f"the Hamiltonian is linear in '{k}', which has no {missing}, so it is unbounded. {cure}"
-    return f"the Hamiltonian is linear in '{k}'; bang-bang and singular controls are not supported yet. {cure}"
+    if coupled := ", ".join(f"'{j}'" for j in sorted(free, key=str) if hamiltonian.diff(k).has(j)):
+        return f"the Hamiltonian is linear in '{k}', with a slope that depends on {coupled}: not supported yet. {cure}"
+    return f"the Hamiltonian is linear in '{k}'; this job does not support bang-bang and singular controls yet. {cure}"
 
 
 def _or_zero(expression: Expression | None) -> Expr:

@@ -7,6 +7,7 @@ import sympy
 from sympy import Expr
 
 from contfish.model.derivation import functions as f
+from contfish.model.derivation.switching import magnitude, reduced
 from contfish.model.tree import Expression, Name, Number
 
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
@@ -31,6 +32,8 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "abs": f.absolute,
     "where": f.where,
     "diff": lambda a, name: a.diff(name),  # for trees that the solvers build; no text parses to it
+    "reduced": lambda a, *stocks: reduced(a, set(stocks)),  # likewise
+    "magnitude": magnitude,  # likewise
     **{name: getattr(sympy, name) for name in ("exp", "log", "sin", "cos", "tan", "tanh", "sinh", "cosh")},
 }
 

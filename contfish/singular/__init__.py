@@ -1,0 +1,1 @@
+"""Controls in which the Hamiltonian is linear: they rest on a bound, or are singular."""

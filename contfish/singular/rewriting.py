@@ -1,0 +1,148 @@
+"""Two rewritings of a model with linear controls, each of which the ordinary solvers can take.
+
+Both write a control as k = min + share·(max − min), and both measure its switching function σ = ∂H/∂k against N,
+the sum of the magnitudes of σ's terms, so that no unit matters.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial, reduce
+from typing import TypeVar
+
+import numpy as np
+
+from contfish.model import layout
+from contfish.model.specification import DOMAIN, Specification, State
+from contfish.model.tree import Call, Expression, Name, Number, names
+from contfish.simulation.rewriting import ONE, ZERO, call, replaced
+
+T = TypeVar("T")
+Lever = tuple[str, str]
+"""A linear control and one of its sites."""
+
+_GENTLE = 0.1  # the ease at which searches are made
+
+
+def levers(spec: Specification) -> list[Lever]:
+    """The controls that have both bounds, no law, and enter all that they act on linearly."""
+    return [
+        (name, site)
+        for name, control in spec.controls.items()
+        if control.min and control.max and not control.law
+        if all(max(_degree(term, name) for term in _terms(spec, site).values()) == 1 for site in control.sites)
+        for site in control.sites
+    ]
+
+
+def is_spread(spec: Specification) -> bool:
+    """Whether a linear control acts all over a domain."""
+    return bool(spec.domain) and any(site == DOMAIN for _, site in levers(spec))
+
+
+def without_zeros(spec: Specification, varied: str | None) -> Specification:
+    """With 0 written for each parameter that stays 0. Once a cost is gone, a stock may be a factor of σ."""
+    zeros: dict[Expression, Expression] = {
+        Name(n): ZERO for n, e in spec.parameters.items() if e == ZERO and n != varied
+    }
+    return _rewritten(spec, lambda site: zeros) if levers(spec) else spec
+
+
+def eased(spec: Specification) -> Specification:
+    """Each share is its centre + σ/(ease·N), clipped: the jump from bound to bound becomes a steep ramp."""
+    centres = {layout.centre(*lever): Number(0.5) for lever in levers(spec)}
+    return replace(spec, parameters={**spec.parameters, **centres, layout.EASE: Number(_GENTLE)}) if centres else spec
+
+
+def easing_about(spec: Specification, shares: np.ndarray | None) -> dict[str, float]:
+    """The centres at which a steady state with these shares stays exactly where it is, and an ease to begin with.
+
+    A bound that lies far beyond the singular control makes the ramp steep, so it calls for more ease.
+    """
+    if shares is None or not levers(spec):
+        return {}
+    centres = zip(levers(spec), shares.clip(0, 1).tolist(), strict=True)
+    least = min((3 * float(share) for share in shares if 0 < share < 1 / 3), default=1.0)
+    return {**{layout.centre(*lever): share for lever, share in centres}, layout.EASE: _GENTLE / least}
+
+
+def with_shares(spec: Specification) -> Specification:
+    """A model with the same steady states, in which each share is s clipped to [0, 1], and s is a further state.
+
+    Its rate is σ − N·(s − share). So σ = 0 between the bounds, and on a bound σ has the sign that keeps it there.
+    For a control at an end, that is the flux of an s which diffusion keeps flat.
+    """
+    added: dict[str, State] = {}
+    rules: dict[str, dict[Expression, Expression]] = {site: {} for site in spec.sites}
+    controls, domain = dict(spec.controls), spec.domain
+    for name, site in levers(spec):
+        s, control = Name(f"<share {name} {site}>"), spec.controls[name]
+        assert control.min is not None
+        assert control.max is not None
+        share = call("where", call("<", s, ZERO), ZERO, call("where", call(">", s, ONE), ONE, s))
+        law = call("+", call("*", call("-", ONE, share), control.min), call("*", share, control.max))
+        rules[site][Name(name)] = law
+        if (left := controls[name].law) and domain:
+            middle = call("/", call("+", domain.start, domain.end), Number(2))
+            law = call("where", call("<", Name(layout.COORDINATE), middle), left, law)
+        controls[name] = replace(control, law=law)
+        slope = _switching(spec, name, site)
+        added[s.name] = State(
+            {DOMAIN: ZERO, site: call("-", slope, call("*", call("magnitude", slope), call("-", s, share)))},
+            diffusion=call("-", domain.end, domain.start) if domain else None,
+            guess=Number(0.5) if any(state.guess for state in spec.states.values()) else None,
+            costate_sources={site: ZERO, DOMAIN: Name(f"lambda_{s.name}")},  # its costate is idle, and 0
+        )
+    ruled = _rewritten(spec, rules.__getitem__)
+    return replace(ruled, states={**ruled.states, **added}, controls=controls)
+
+
+def shown(named: Mapping[str, T]) -> dict[str, T]:
+    """Without the names that were added here."""
+    return {name: entry for name, entry in named.items() if "<" not in name}
+
+
+def _switching(spec: Specification, control: str, site: str) -> Expression:
+    """σ, which is positive where more of the control is better."""
+    assert spec.objective is not None
+    hamiltonian = reduce(partial(call, "+"), (call("*", *pair) for pair in _terms(spec, site).items()))
+    slope = call("diff", call("neg", hamiltonian) if spec.objective.minimize else hamiltonian, Name(control))
+    stocks = [
+        Name(name) for name, state in spec.states.items() if isinstance(state.min, Number) and state.min.value >= 0
+    ]
+    return call("reduced", slope, *stocks)
+
+
+def _rewritten(spec: Specification, rules: Callable[[str], Mapping[Expression, Expression]]) -> Specification:
+    """With each site's rules applied to its sources and its profit."""
+    assert spec.objective is not None
+
+    def ruled(terms: Mapping[str, Expression]) -> dict[str, Expression]:
+        return {site: replaced(term, rules(site)) for site, term in terms.items()}
+
+    states = {name: replace(state, sources=ruled(state.sources)) for name, state in spec.states.items()}
+    return replace(spec, states=states, objective=replace(spec.objective, profits=ruled(spec.objective.profits)))
+
+
+def _terms(spec: Specification, site: str) -> dict[Expression, Expression]:
+    """The Hamiltonian's terms by their prices: first the profit, then each source."""
+    assert spec.objective is not None
+    sources = {Name(f"lambda_{name}"): s.sources[site] for name, s in spec.states.items() if site in s.sources}
+    return {ONE: spec.objective.profits.get(site, ZERO), **sources}  # type: ignore[dict-item]
+
+
+def _degree(expression: Expression, name: str) -> int:
+    """0 if it lacks the name, 1 if it is linear in it, and otherwise more."""
+    if name not in names(expression):
+        return 0
+    match expression:
+        case Name():
+            return 1
+        case Call("+" | "-" | "neg", parts):
+            return max(_degree(part, name) for part in parts)
+        case Call("*", parts):
+            return sum(_degree(part, name) for part in parts)
+        case Call("/" | "where" as function, parts) if not _degree(parts[function == "/"], name):
+            return max(_degree(part, name) for part in parts)
+        case Call("^", (base, Number(1.0))):
+            return _degree(base, name)
+    return 2
