@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from contfish.api.skiba import skiba
     from contfish.api.states import steady_states
     from contfish.api.tracing import trace
+    from contfish.api.tuning import tune
     from contfish.continuation.equations import Equations
     from contfish.model.catalogue import load
     from contfish.model.model import Model
@@ -60,6 +61,7 @@ _HOMES = {
     "skiba": "api.skiba",
     "steady_states": "api.states",
     "trace": "api.tracing",
+    "tune": "api.tuning",
 }
 
 __all__ = [
@@ -93,6 +95,7 @@ __all__ = [
     "skiba",
     "steady_states",
     "trace",
+    "tune",
 ]
 
 

@@ -54,12 +54,7 @@ def simulate(
 
         return monte_carlo(model, start, control, policy, against, time, paths, seed, tolerance, file, progress)
     spec, tolerance = model.spec, arguments.tolerance(tolerance, TOLERANCE)
-    discount = float(evaluate(spec.objective.discount, model.parameters)) if spec.objective else None
-    end = _end(time, discount, spec.source)
-    rules = _rules(model, control)
-    schedules = _schedules(model, policy, [name for name in spec.controls if name not in rules])
-    loop = closed_loop(spec, {**rules, **schedules})
-    setup = Setup(loop, schedules, discount, read_initial(model, first_space(loop).at({}), start))
+    end, setup = end_of(model, time), setup_of(model, start, control, policy)
     origin = sources.origin_of(
         model,
         start=described(start),
@@ -74,12 +69,25 @@ def simulate(
     return Path(record, model)
 
 
-def _end(time: Any, discount: float | None, source: str) -> float | None:
-    if time is None and not discount:
+def setup_of(model: Model, start: StartStates, control: Any, policy: Any = None) -> Setup:
+    rules = _rules(model, control)
+    schedules = _schedules(model, policy, [name for name in model.spec.controls if name not in rules])
+    loop = closed_loop(model.spec, {**rules, **schedules})
+    return Setup(loop, schedules, _discount(model), read_initial(model, first_space(loop).at({}), start))
+
+
+def end_of(model: Model, time: Any) -> float | None:
+    if time is None and not _discount(model):
+        source = model.spec.source
         raise InputError(f"time: it is needed, since {source} has no positive discount that would end the run.")
     if time is not None and not arguments.number(time, "time") > 0:
         raise InputError(f"time: it must be positive, not {time:g}.")
     return None if time is None else float(time)
+
+
+def _discount(model: Model) -> float | None:
+    objective = model.spec.objective
+    return float(evaluate(objective.discount, model.parameters)) if objective else None
 
 
 def _rules(model: Model, control: Any) -> dict[str, Expression]:

@@ -10,6 +10,7 @@ from contfish.simulation.flow import Flow, Setup
 from contfish.simulation.run import Run
 from contfish.space import resolution
 from contfish.space.discretization import Discretization
+from contfish.space.mesh import Mesh
 from contfish.space.meshing import first_space, kinks, with_vertices
 
 _FINEST = 3e-14
@@ -60,6 +61,17 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
         if local.max() < error / 30:  # what the mesh does not explain may come from the steps
             accuracy = max(accuracy / 5, 1e-4 * tolerance)
         coarse = finished(space := finer, accuracy, fine)
+
+
+def single_run(setup: Setup, end: float | None, mesh: Mesh | None, accuracy: float) -> Run:
+    """One run with no estimate of its error, on the first mesh unless another is given."""
+    space = _first_space(setup)
+    run = Run(Flow(setup, space.on(mesh or space.mesh), min(100 * accuracy, 1e-4)), accuracy, None, lambda text: None)
+    if end is None:
+        _exhaust(run, 100 * accuracy)
+    else:
+        run.advance(end)
+    return run
 
 
 def _first_space(setup: Setup) -> Discretization:

@@ -21,8 +21,11 @@ def summary(record: PathRecord) -> RenderableType:
         for heading, i in (("start", 0), ("end", -1))
     ]
     forms = {"value": "Value: {:.8g}", "error": "Estimated relative error: {:.1e}"}
+    forms["parameter_error"] = "Estimated relative error of the constants: {:.1e}"
+    tuned = [f"{name} = {record.parameters[name]:.8g}" for name in origin.settings.get("ranges", ())]
     return Group(
         Text(f"Simulation {record.label}: {record.reason}", "bold"),
+        *([Text(f"Best constants: {', '.join(tuned)}")] if tuned else []),
         *(Text(form.format(measures[n])) for n, form in forms.items() if math.isfinite(measures.get(n, math.nan))),
         Grid([Column("quantity", names, numeric=False), *ends]),
         *(Text(f"Warning: {warning}", "yellow") for warning in record.warnings),

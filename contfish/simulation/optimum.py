@@ -1,0 +1,120 @@
+"""The greatest value of a function on a box: survey it, climb its best hills, and solve for the highest top."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.stats import qmc
+
+Merit = Callable[[np.ndarray], float]
+"""It is −∞ where it has no value."""
+
+_HILLS = 4
+_STEP = 4e-3  # of differences, relative to each constant's size
+
+
+@dataclass(frozen=True)
+class Box:
+    low: np.ndarray
+    high: np.ndarray
+
+    def at(self, angles: np.ndarray) -> np.ndarray:
+        """Any angles give a point of the box, and an optimum on its side is a smooth one in them."""
+        return np.clip(self.low + (self.high - self.low) * np.sin(angles) ** 2, self.low, self.high)
+
+    def angles(self, x: np.ndarray) -> np.ndarray:
+        return np.arcsin(np.sqrt((x - self.low) / (self.high - self.low)))
+
+    def sizes(self, x: np.ndarray) -> np.ndarray:
+        """What errors are relative to: each constant itself, but no more than its range, and not 0."""
+        width = self.high - self.low
+        return np.minimum(np.maximum(np.abs(x), np.where(self.low * self.high > 0, 0.0, 1e-3 * width)), width)
+
+    def inside(self, x: np.ndarray) -> np.ndarray:
+        return (self.low < x) & (x < self.high)
+
+
+def highest(merit: Merit, box: Box) -> np.ndarray | None:
+    """Roughly. None if it has a value nowhere."""
+    tops = [climb(merit, box, x, reach, 1e-3) for x, reach in _hills(merit, box)]
+    return max(tops, key=merit, default=None)
+
+
+def climb(merit: Merit, box: Box, x: np.ndarray, reach: float, accuracy: float) -> np.ndarray:
+    """By the simplex method, which needs no smoothness. What ends beside a side of the box is tried on it."""
+    start = box.angles(x)
+    resolution = accuracy * float(np.sqrt(box.sizes(x) / (box.high - box.low)).min())
+    simplex = np.vstack([start, start + reach * np.eye(len(x))])
+    options = {"initial_simplex": simplex, "xatol": resolution, "fatol": np.inf, "maxfev": 300 * len(x)}
+    with np.errstate(invalid="ignore"):
+        x = box.at(minimize(lambda angles: -merit(box.at(angles)), start, method="Nelder-Mead", options=options).x)
+    for side in (box.low, box.high):
+        for i in np.flatnonzero(np.abs(x - side) < 1e-3 * box.sizes(x)):
+            moved = np.where(np.arange(len(x)) == i, side, x)
+            x = moved if merit(moved) >= merit(x) - 1e-9 * abs(merit(x)) else x
+    return x
+
+
+def summit(coarse: Merit, fine: Merit, box: Box, x: np.ndarray, tolerance: float) -> tuple[np.ndarray, float] | None:
+    """Solve for a vanishing gradient near x, in the constants that are not on a side. None if it is not smooth there.
+
+    The relative error that comes with it is the move from the coarse merit to the fine one, with half the step.
+    """
+    free, sizes = box.inside(x), box.sizes(x)
+    if not free.any():
+        return x, 0.0
+    steps = np.diag(np.minimum(_STEP * sizes, np.minimum(x - box.low, box.high - x) / 4))[free]
+    curvature = _curvature(coarse, x, steps)
+    if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature).max() >= 0:
+        return None
+
+    def newton(merit: Merit, x: np.ndarray, shrink: float) -> np.ndarray:
+        return -np.linalg.solve(curvature, _slopes(merit, x, shrink * steps) / shrink) @ steps
+
+    start = x
+    for _ in range(6):
+        x = x + (move := newton(coarse, x, 1.0))
+        if not (np.abs(x - start) <= 2 * steps.sum(axis=0)).all():
+            return None
+        if np.abs(move / sizes).max() < tolerance / 10:
+            move = newton(fine, x, 0.5)
+            error = float(np.abs(move / sizes).max())
+            return (x + move, error) if error < _STEP / 100 or error < tolerance else None
+    return None
+
+
+def _hills(merit: Merit, box: Box) -> Iterator[tuple[np.ndarray, float]]:
+    """The best samples that no neighbour beats, each with half the angle to its nearest one.
+
+    Further samples crowd towards the low ends, since a range may span orders of magnitude.
+    """
+    count = len(box.low)
+    even = qmc.Sobol(count, scramble=False).random_base2(min(4 + count, 9))
+    shares = np.unique(np.vstack([even, np.ones(count), even[: len(even) // 2] ** 5]), axis=0)
+    angles = np.arcsin(np.sqrt(shares))
+    merits = np.array([merit(box.at(each)) for each in angles])
+    climbed = 0
+    for i in np.argsort(-merits, kind="stable"):
+        distances = np.linalg.norm(angles - angles[i], axis=1)
+        near = np.argsort(distances)[1 : 2 * count + 1]
+        beaten = (merits[near] > merits[i]) | ((merits[near] == merits[i]) & (near < i))
+        if climbed < _HILLS and np.isfinite(merits[i]) and not beaten.any():
+            climbed += 1
+            yield box.at(angles[i]), float(distances[near].mean()) / 2
+
+
+def _slopes(merit: Merit, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Per step, of fourth order."""
+    return np.array([8 * (merit(x + h / 2) - merit(x - h / 2)) - merit(x + h) + merit(x - h) for h in steps]) / 6
+
+
+def _curvature(merit: Merit, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    def bend(h: np.ndarray) -> float:
+        return merit(x + h) + merit(x - h) - 2 * merit(x)
+
+    matrix = np.diag([bend(h) for h in steps])
+    for i, j in combinations(range(len(steps)), 2):
+        matrix[i, j] = matrix[j, i] = (bend(steps[i] + steps[j]) - matrix[i, i] - matrix[j, j]) / 2
+    return matrix
