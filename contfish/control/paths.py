@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contfish.control.accuracy import Accurate, Lost, accurate, solved_on
+from contfish.control.accuracy import Accurate, Lost, solved_on
 from contfish.control.checks import checked
+from contfish.control.continuum import Member
 from contfish.control.homotopy import Report, Shortfall, Walk, leap, resting
 from contfish.control.rough import rough_targets
+from contfish.control.sharpening import sharp
 from contfish.control.switches import as_arrays
 from contfish.control.system import Trajectory
 from contfish.control.target import NoSaddle, Target, Unsteerable
@@ -58,8 +60,8 @@ class Journey:
             return replace(self.header, reason=reason, measures={"share": 0.0})
         if shortfall is None:
             raise ComputationError(
-                f"{self.point.label}: no path to it can be computed. "
-                "It is too close to a bifurcation, or needs a finer mesh than a path can have."
+                f"no path to {self.point.label or 'this target'} can be computed: "
+                "it is too close to a bifurcation, or needs a finer mesh than a path can have."
             )
         return self.unreached(shortfall)
 
@@ -73,13 +75,16 @@ class Journey:
                 rough = (
                     solved_on(rough, 1e-4, space=self.space) if rough.system.target.space is not self.space else rough
                 )
-            result = accurate(rough, self.tolerance)
+            result = sharp(rough, self.tolerance)
         except (Lost, NoSaddle):
             return None
         record, path = _reached(self.header, result, self.tolerance), result.path
+        if record.reached and isinstance(member := path.destination, Member):
+            record = replace(record, target=replace(member.recorded(self.tolerance), label=self.point.label))
         if not (self.check and record.reached):
             return record
-        return checked(record, self.space, self.initial, path.system.jacobian(path.u, 1.0).conjugate_points)
+        conjugate_points = path.system.jacobian(path.u, 1.0).conjugate_points
+        return checked(record, path.system.target.space, self.initial, conjugate_points)
 
     def unreached(self, shortfall: Shortfall) -> PathRecord:
         percent = np.floor(1e4 * shortfall.share) / 100
@@ -111,7 +116,7 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
         series={"t": times, **quantities.values()},
         profiles=quantities.profiles(),
         arrays=arrays | resolution.mesh_arrays(galerkin) | as_arrays(result.switches),
-        warnings=() if result.error <= tolerance else (missed,),
+        warnings=result.warnings + (() if result.error <= tolerance else (missed,)),
     )
 
 

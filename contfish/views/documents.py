@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from contfish.records import BranchRecord, PathRecord, PointRecord
+from contfish.records.checks import checks, optimality
+from contfish.records.path import switches
 from contfish.views import quantities
 from contfish.views.stability import criticality, stretches
 
@@ -58,11 +61,21 @@ def path(record: PathRecord) -> Document:
             "target": point(record.target) if record.target else None,
             "reached": record.reached,
             "reason": record.reason,
-            **record.measures,
+            **{name: measure for name, measure in record.measures.items() if not name.startswith("check.")},
             "value": record.measures.get("value") if record.reached else None,
+            **_verdict(record),
             "warnings": record.warnings,
         }
     )
+
+
+def _verdict(record: PathRecord) -> Document:
+    document: Document = {}
+    if found := checks(record):
+        document = {"optimality": optimality(record), "checks": {name: asdict(check) for name, check in found.items()}}
+    if found_switches := switches(record):
+        document["switches"] = {k: [{"t": t, "to": to} for t, to in times] for k, times in found_switches.items()}
+    return document
 
 
 def simulation(record: PathRecord) -> Document:

@@ -9,6 +9,8 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
+from contfish.records.checks import checks, optimality
+from contfish.records.path import switches
 from contfish.views import quantities
 from contfish.views.grid import Column, Grid
 from contfish.views.stability import criticality, stretches
@@ -210,12 +212,25 @@ def _details(record: PointRecord) -> Iterator[str]:
         yield f"one of a family of dimension {_number(measures['family'])}"
 
 
+_VERDICTS = {
+    "global": "is the optimum: Arrow's concavity condition held at every sampled state",
+    "local": "is a local optimum",
+    "none": "is no optimum: it has a conjugate point",
+    None: "is a candidate",
+}
+
+
 def _path_remarks(label: str, record: PathRecord) -> Iterator[Text]:
     if not record.reached:
-        share = record.measures.get("share")
-        # Rounding down keeps a near miss from reading as 100%.
-        how_far = "" if share is None else f" (it got {np.floor(round(1000 * share, 6)) / 10:g}% of the way)"
-        yield Text(f"Path {label} was not reached{how_far}: {record.reason}")
+        yield Text(f"Path {label} was not reached: {record.reason}")
+    if found := checks(record):
+        passed = ", ".join(name.replace("_", " ") for name, check in found.items() if check.passed) or "none"
+        yield Text(f"Path {label} {_VERDICTS[optimality(record)]}. Checks passed: {passed}.")
+    for control, times in switches(record).items():
+        listed = ", ".join(f"to {regime} at t = {time:.7g}" for time, regime in times[:8])
+        yield Text(f"On path {label}, {control} goes {listed}{', …' if len(times) > 8 else '.'}")
+    if record.reached and record.target and record.target.measures.get("beaten"):
+        yield Text(f"The target of path {label} is beaten: it pays to leave it for another.")
     for warning in record.warnings:
         yield Text(f"Warning, path {label}: {warning}", "yellow")
 

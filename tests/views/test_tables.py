@@ -71,7 +71,7 @@ def test_a_path_that_was_not_reached_has_a_reason_and_no_value(path, unreached):
     table = tables.paths([path, replace(unreached, measures={"share": 0.9996, "value": 7.0})])
     assert rows(table)[3][:5] == ["p1", "s1/pt1", "4.7320508", "yes", "86.312879"]
     assert rows(table)[4] == ["p2", "s1/pt3", "1.2679492", "no"]
-    assert f"(it got 99.9% of the way): {unreached.reason}" in prose(table)
+    assert f"was not reached: {unreached.reason}" in prose(table)
 
 
 def test_a_point_shows_all_that_is_known_of_it(s_branch):
