@@ -21,6 +21,7 @@ from contfish.control.deadlines.solving import Outcome, Task
 from contfish.errors import ComputationError, InputError, suggestion
 from contfish.model.model import Model
 from contfish.records import PathRecord
+from contfish.records.checks import optimality
 from contfish.space.discretization import Discretization
 from contfish.space.resolution import stored_mesh
 
@@ -41,6 +42,8 @@ def deadline_paths(
     task = posed(model, start, method, tolerance)
     with recording(file, progress) as recorder:
         records = [recorder.put(outcome.record) for outcome in solved(model, task, method, recorder.say)]
+        if optimality(records[0]) == "none":
+            recorder.warnings.append(f"{records[0].label}: the best path found is no local optimum; a better exists.")
     return [Path(record, model) for record in records]
 
 
@@ -49,20 +52,20 @@ def posed(model: Model, start: StartStates, method: str | None, tolerance: float
     if not isinstance(sources.checked(model, "path"), Model) or not (
         model.spec.objective and model.spec.objective.horizon
     ):
-        raise InputError(f"{sources.place_of(model)}: it has no objective.horizon.")
-    tolerance, space = arguments.tolerance(tolerance, TOLERANCE), space_for(model, method)
+        raise InputError(f"{sources.place_of(model)}: a method is for a model with an objective.horizon.")
+    tolerance, space = arguments.tolerance(tolerance, TOLERANCE), space_for(model, method, linear=method is None)
     initial = read_initial(model, space.at({}), start)
     origin = sources.origin_of(model, start=described(start), method=method, tolerance=tolerance)
     header = PathRecord("optimal", origin, model.parameters, None, reached=False, reason="")
     return Task(header, space, initial, tolerance)
 
 
-def space_for(model: Model, method: str | None) -> Discretization:
+def space_for(model: Model, method: str | None, linear: bool = False) -> Discretization:
     if method is not None and method not in METHODS:
         advice = suggestion(str(method), METHODS) or f" There are: {', '.join(METHODS)}."
         raise InputError(f"method: unknown method {method!r}.{advice}")
     owned = owners.separately_owned(model.spec, method) if method else None
-    space = sources.discretized(model)
+    space = sources.discretized(model, linear)
     return Discretization(owned, space.mesh) if owned and method == "nash" else space
 
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 from contfish.api.branches import Branch, States
 from contfish.api.paths import Path
 from contfish.api.policies import RESULTS
+from contfish.api.reachable import Reachable
 from contfish.records import PathRecord
 
 
@@ -39,6 +40,8 @@ class File:
             return RESULTS.get(record.kind, Path)(record)
         wanted = self._reader.point(label).label if slash else None
         assert not isinstance(record, PathRecord)
+        if record.kind == "reachable" and not slash:
+            return Reachable(record)
         points = States(record) if record.kind == "states" else Branch(record)
         return next(point for point in points if point.label == wanted) if wanted else points
 

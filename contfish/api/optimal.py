@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from contfish.api import sources
 from contfish.api.canonical import Job, unfit
+from contfish.api.deadlines import deadline_paths
 from contfish.api.initial import StartStates
 from contfish.api.paths import Path
 from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
@@ -18,6 +19,7 @@ def optimal_path(
     model: Model,
     start: StartStates = None,
     *,
+    method: str | None = None,
     tolerance: float | None = None,
     file: File = None,
     progress: Progress = None,
@@ -25,8 +27,12 @@ def optimal_path(
     """The best path that can be found from a start, which defaults to the model's `initial`.
 
     Its `candidates` are all the paths that were compared, best first, and its `checks` say how far to trust it.
+    With a finite horizon, `method` may be `coordinate-descent`, or `nash` for the equilibrium of separate owners.
     """
-    job = Job(sources.checked(model, "optimal_path"), start, tolerance)
+    if method is not None or (isinstance(model, Model) and model.spec.objective and model.spec.objective.horizon):
+        found = deadline_paths(model, start, method=method, tolerance=tolerance, file=file, progress=progress)
+        return Path._best_of([path._record for path in found], model)
+    job = Job(sources.checked(model, "optimal_path"), start, tolerance, linear=True)
     with recording(file, progress) as recorder:
         records = sorted(_candidates(job, recorder), key=rank)
         if optimality(records[0]) == "none":

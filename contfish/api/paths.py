@@ -95,6 +95,17 @@ class Path:
         return self._measure("share")
 
     @property
+    def nearest(self) -> dict[str, float] | None:
+        """If its final states are out of reach: the nearest end that was found. On a domain, the means."""
+        ends = {name.partition(".")[2]: v for name, v in self._record.measures.items() if name.startswith("nearest.")}
+        return ends or None
+
+    @property
+    def sweeps(self) -> np.ndarray | None:
+        """For coordinate descent: the costates at t = 0 after each sweep, as sweeps × states."""
+        return self._record.arrays["sweeps"].copy() if "sweeps" in self._record.arrays else None
+
+    @property
     def extinction(self) -> float | None:
         """In a simulation, the first time at which a state reached its `min`."""
         return self._measure("extinction")

@@ -24,4 +24,8 @@ def problem_of(record: BranchRecord, source: Source, name: str, limits: Range) -
         from contfish.api.bellman import stationary_problem
 
         return stationary_problem(record, source, name)
+    if record.kind == "paths":
+        from contfish.api.varying import path_problem
+
+        return path_problem(record, source, name, limits)
     raise InputError(f"{record.label}: a result of the kind '{record.kind}' cannot be solved again.")

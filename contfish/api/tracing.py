@@ -8,6 +8,7 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 
 from contfish.api import arguments, sources
 from contfish.api.branches import Branch, Diagram
+from contfish.api.paths import Path
 from contfish.api.points import Point
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.sources import Source
@@ -38,7 +39,7 @@ class _Options(TypedDict, total=False):
     progress: Progress
 
 
-_Subject = Source | Point | Branch
+_Subject = Source | Point | Branch | Path
 _Ends = tuple[float, float]
 
 
@@ -55,7 +56,7 @@ def trace(
     model: _Subject, parameter: str, range: _Ends, *, all: bool, **options: Unpack[_Options]
 ) -> Branch | Diagram: ...
 def trace(
-    model: Source | Point | Branch,
+    model: Source | Point | Branch | Path,
     parameter: str,
     range: tuple[float, float],
     *,
@@ -81,7 +82,15 @@ def trace(
 
     With `all`, the result is a Diagram: the start's branch, those that up to `max_depth` switches at branch
     points lead to, and those of the states that a search across the range finds; at most `max_branches`.
+
+    An optimal path over a finite horizon is continued as a branch of such paths.
     """
+    if isinstance(model, Path):
+        from contfish.api.varying import trace_path
+
+        if all or start is not None or parameters:
+            raise InputError("trace: a path is its own start, so all, start and parameters do not go with it.")
+        return trace_path(model, parameter, range, at, stop, max_points, tolerance, file, progress)
     begin = read_start("trace", model, start, parameters)
     source = begin.source
     name = arguments.parameter(parameter, source.parameters, sources.place_of(source))

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from contfish.cli import branches, models, noise, paths, results, skiba, streams, tuning
+from contfish.cli import branches, models, noise, paths, reachable, results, skiba, streams, tuning
 from contfish.cli.output import reporting_warnings
 from contfish.errors import InputError
 from contfish.version import __version__
@@ -26,6 +26,7 @@ app.command("cycles")(branches.cycles)
 app.command("skiba")(skiba.skiba)
 app.command("hjb")(noise.hjb)
 app.command("density")(noise.density)
+app.command("reachable")(reachable.reachable)
 app.command("simulate")(paths.simulate)
 app.command("tune")(tuning.tune)
 app.command("check")(models.check)

@@ -1,11 +1,11 @@
 """The commands that compute a course in time: path and simulate."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import contfish as cf
 from contfish.cli import options, references, values
 from contfish.cli.options import option
-from contfish.cli.output import output_to
+from contfish.cli.output import Output, output_to
 from contfish.errors import InputError
 
 
@@ -15,13 +15,24 @@ def path(
     to: Annotated[
         str | None, option("--to", "FILE.h5:LABEL", "A stored steady state. By default, each saddle point.")
     ] = None,
+    method: Annotated[
+        str | None, option("--method", "NAME", "For a finite horizon: coordinate-descent, or nash for separate owners.")
+    ] = None,
+    vary: options.Vary = None,
+    at: options.At = None,
+    stop: options.Stop = None,
+    max_points: options.MaxPoints = None,
     settings: options.Set = None,
     file: options.File = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
     tolerance: options.Tolerance = None,
 ) -> None:
-    """Compute canonical paths to the saddle points, best first."""
+    """Compute canonical paths to the saddle points, best first; or the optimal path over a finite horizon."""
+    if to is not None and (method or vary):
+        raise InputError("--method and --vary are for a finite horizon, and do not go with --to.")
+    if not vary and (at or stop or max_points):
+        raise InputError("--at, --stop and --max-points go with --vary.")
     with output_to(file, plot, as_json) as output:
         from contfish.views import documents, tables
 
@@ -30,13 +41,37 @@ def path(
         if to is None:
             assert model is not None
             source = references.model(model, settings)
-            found = output.compute(cf.optimal_path, source, initial, tolerance=tolerance).candidates
+            if vary:
+                limits = values.given(stop=stop, max_points=max_points)
+                return _vary(output, source, initial, vary, at, limits, method=method, tolerance=tolerance)
+            found = output.compute(cf.optimal_path, source, initial, method=method, tolerance=tolerance).candidates
         else:
             other = None if model is None else references.model(model)
             chosen = {"model": other, "parameters": values.settings(settings), "tolerance": tolerance}
             found = [output.compute(cf.canonical_path, references.point(to), initial, check=True, **chosen)]
         records = [each._record for each in found]
         output.present(records, {"paths": [], **documents.result(records)}, lambda shown: [tables.paths(shown)])
+
+
+def _vary(
+    output: Output, model: "cf.Model", initial: Any, vary: list[str], at: values.Texts, limits: Any, **chosen: Any
+) -> None:
+    """Continue the best path at the parameter's own value or, if that lies outside the range, at its nearer end."""
+    from contfish.api.varying import checked_range
+    from contfish.views import documents, tables
+
+    ranges, wanted = values.ranges(vary, model.parameters), values.wanted(at, model.parameters)
+    if len(ranges) != 1:
+        raise InputError("path: give --vary NAME=LOW:HIGH, once.")
+    name, (low, high) = checked_range(model, *ranges.popitem())
+    if not low <= (value := model.parameters[name]) <= high:
+        model = model.with_parameters({name: min(max(value, low), high)})
+    first = output.compute(cf.optimal_path, model, initial, **chosen)
+    records: list[Any] = [first._record]
+    if first.reached:
+        records = [output.compute(cf.trace, first, name, (low, high), at=wanted, **limits)._record]
+    document = {"branches": [], **documents.result([first._record, *records[: first.reached]])}
+    output.present(records, document, lambda shown: [tables.branch(*shown) if first.reached else tables.paths(shown)])
 
 
 def simulate(
@@ -115,7 +150,7 @@ def _policy(text: str) -> "cf.Path | cf.Policy":
 
 
 def _best(paths: "list[cf.Path]", file: str) -> "cf.Path":
-    reached = [each for each in paths if each._record.kind == "canonical" and each.reached]
+    reached = [each for each in paths if each._record.kind in ("canonical", "optimal") and each.reached]
     if not reached:
         raise InputError(f"--policy {file}: it holds no canonical path that was reached. Store one with 'path -o'.")
     return max(reached, key=_merit)

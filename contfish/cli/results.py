@@ -115,7 +115,7 @@ def _tables(records: Sequence[Any], every_point: bool) -> Iterator[Any]:
             yield from map(simulations.summary, run)
         elif isinstance(run[0], PathRecord) and run[0].kind in statistics.TITLES:
             yield from map(statistics.summary, run)
-        elif run[0].kind == "canonical":
+        elif run[0].kind in ("canonical", "optimal"):
             yield tables.paths(run)
         elif run[0].kind in skiba.KINDS:
             yield from skiba.tables(run, every_point)

@@ -29,6 +29,9 @@ def checked(record: PathRecord, space: Discretization, initial: Initial, conjuga
     path = _Stored(space.on(stored_mesh(record.arrays)).at(record.parameters), record, initial)
     spec = space.spec
     figures = {"simulation": _simulation_gap(path), "bounds": _margin(path)}
+    if spec.objective and spec.objective.horizon and np.isinf(figures["simulation"]):
+        # At the horizon itself a stock may be used up, or a control be infinite.
+        figures["simulation"] = _simulation_gap(path, until=0.98)
     if is_derived(spec):
         if not spec.depends_on_time:
             figures["hamiltonian"] = _hamiltonian_gap(path)
@@ -80,7 +83,7 @@ class _Stored:
         return float(self.at_breaks[j, ~is_state] @ change[is_state])
 
 
-def _simulation_gap(path: _Stored) -> float:
+def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
     """What the path's controls earn in a forward simulation, less what it claims; relative.
 
     The simulation has its own integrator, kernel and mesh. With the controls given, a stock may be unstable, so
@@ -88,7 +91,7 @@ def _simulation_gap(path: _Stored) -> float:
     """
     galerkin, space, breaks = path.galerkin, path.galerkin.space, path.mesh.breaks
     ends, tolerance = (galerkin.start, galerkin.start + galerkin.length), path.record.origin.settings["tolerance"]
-    last = min(int(np.searchsorted(galerkin.discount * breaks, 25.0)), path.mesh.elements)
+    last = min(int(np.searchsorted(galerkin.discount * breaks, 25.0)), int((breaks[1:] <= until * breaks[-1]).sum()))
     mesh = Mesh(space.mesh.vertices, space.mesh.degree + 1) if space.spec.domain else space.mesh
     sizes = np.abs(galerkin.nodal(path.at_breaks)[..., : space.states]).max(axis=(0, 1))
     repairs = 0.0

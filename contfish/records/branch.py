@@ -42,7 +42,7 @@ _EXPLANATIONS = {
     End.MAX_POINTS: "it has the greatest number of points allowed; raise max-points, or resume it",
     End.STATE_BOUND: "a state reached its min or max, beyond which the model is not valid",
     End.UNBOUNDED: "the solution grows without bound while the parameter stands still",
-    End.BRANCH_POINT: "it meets the branch that it came from",
+    End.BRANCH_POINT: "it meets another branch",
     End.HOPF: "the cycle shrinks to a steady state at a Hopf point",
     End.HOMOCLINIC: "the period grows without bound, as it does near a homoclinic orbit",
     End.BOGDANOV_TAKENS: "the frequency falls to 0 at a Bogdanov-Takens point",
@@ -75,7 +75,7 @@ class BranchRecord:
     @property
     def prefix(self) -> str:
         """The letter that its label starts with."""
-        return "s" if self.kind == "states" else "b"
+        return "s" if self.kind in ("states", "reachable") else "b"
 
     @property
     def events(self) -> tuple[PointRecord, ...]:

@@ -9,6 +9,7 @@ on all of them in between. Where there is no maximum the controls are NaN.
 
 import numpy as np
 
+from contfish.model.layout import ALONG
 from contfish.space.calling import call, compiled
 
 _OFFSETS = 10.0 ** np.concatenate([np.arange(-30, -6, 3), np.arange(-6, 6, 1 / 3), np.arange(6, 31, 3)])
@@ -21,7 +22,7 @@ _LINE = np.concatenate([-_OFFSETS[::-1], _RAY])
 @compiled
 def maximize_each(address: int, job: int, z: np.ndarray, p: np.ndarray, r: int) -> None:
     """For each row of `z`. Numba's cache sees no change in another file, so this loop must stay in this one."""
-    out = np.empty(1 + 3 * r + r * r)
+    out = np.empty(2 + 3 * r + r * r)
     for i in range(len(z)):
         maximize(address, job, z[i], p, out, r)
 
@@ -53,7 +54,8 @@ def _best_along(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.nd
         grid = low + _RAY if low > -np.inf else high - _RAY[::-1] if high < np.inf else _LINE.copy()
     best, height = np.nan, -np.inf
     before = np.nan
-    for j in range(len(grid)):
+    first, last = _bracket(address, job, z, p, out, r, i, grid)
+    for j in range(first, last + 1):
         slope = _slope(address, job, z, p, out, r, i, grid[j])
         candidate = np.nan
         if j > 0 and (before > 0 or slope < 0) and not before <= 0 and not slope > 0:
@@ -70,9 +72,24 @@ def _best_along(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.nd
 
 
 @compiled
+def _bracket(
+    address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, r: int, i: int, grid: np.ndarray
+) -> tuple[int, int]:
+    """The part of the grid that may hold a peak. Where H is concave, bisection leaves one interval of it."""
+    first, last = 0, len(grid) - 1
+    while last - first > 1:
+        middle = (first + last) // 2
+        slope = _slope(address, job, z, p, out, r, i, grid[middle])
+        if out[-1] == 0 or np.isnan(slope):
+            break
+        first, last = (middle, last) if slope > 0 else (first, middle)
+    return first, last
+
+
+@compiled
 def _slope(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, r: int, i: int, k: float) -> float:
     z[len(z) - r + i] = k
-    call(address, job, z, p, out)
+    call(address, job + ALONG * (i + 1), z, p, out)
     return np.nan if np.isnan(out[0]) else out[1 + 2 * r + i]
 
 
@@ -120,7 +137,7 @@ def _settle(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarra
                 return False
             for j in range(r):
                 factor = 0.0 if j == i else system[j, i] / system[i, i]
-                for column in range(r + 1):
+                for column in range(r + 1 if factor != 0 else 0):
                     system[j, column] -= factor * system[i, column]
         start, converged = k.copy(), True
         for i in range(r):

@@ -82,6 +82,8 @@ def _axis_names(branches: Sequence[BranchRecord], x: str | None, y: str | None) 
         x = free[0]
     if y is None and leading.kind == "curve":
         y = next(name for name in reversed(leading.varied) if name != x)
+    elif y is None and leading.kind == "paths":
+        y = "value"
     elif y is None:
         y = quantities.states(leading.origin, leading.points[0].values)[0]
     for name in (x, y):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from contfish.records import BranchRecord, PathRecord, PointRecord
+from contfish.records import BranchRecord, PathRecord, PointRecord, reach
 from contfish.records.checks import checks, optimality
 from contfish.records.path import switches
 from contfish.views import quantities
@@ -61,7 +61,11 @@ def path(record: PathRecord) -> Document:
             "target": point(record.target) if record.target else None,
             "reached": record.reached,
             "reason": record.reason,
-            **{name: measure for name, measure in record.measures.items() if not name.startswith("check.")},
+            **{
+                name: measure
+                for name, measure in record.measures.items()
+                if not name.startswith(("check.", "nearest."))
+            },
             "value": record.measures.get("value") if record.reached else None,
             **_verdict(record),
             "warnings": record.warnings,
@@ -73,6 +77,8 @@ def _verdict(record: PathRecord) -> Document:
     document: Document = {}
     if found := checks(record):
         document = {"optimality": optimality(record), "checks": {name: asdict(check) for name, check in found.items()}}
+    if ends := {name.partition(".")[2]: v for name, v in record.measures.items() if name.startswith("nearest.")}:
+        document["nearest"] = ends
     if found_switches := switches(record):
         document["switches"] = {k: [{"t": t, "to": to} for t, to in times] for k, times in found_switches.items()}
     return document
@@ -97,6 +103,8 @@ def result(records: Iterable[BranchRecord | PathRecord]) -> Document:
     for record in records:
         if isinstance(record, PathRecord):
             document.setdefault("paths", []).append(path(record))
+        elif record.kind == "reachable":
+            document |= _strict({"ranges": reach.ranges(record), "outline": reach.outline(record)})
         elif record.kind == "states":
             document.setdefault("states", []).extend(map(point, record.points))
         else:

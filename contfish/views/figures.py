@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from contfish.errors import InputError, suggestion
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
-from contfish.views import noise, paths, profiles, quantities, values
+from contfish.views import noise, paths, profiles, quantities, reach, values
 from contfish.views.diagram import diagram, regions
 from contfish.views.layout import Picture, compose, notice
 
@@ -117,6 +117,8 @@ def _subjects(records: Sequence[Record], x: str | None) -> Iterator[_Subject]:
                 noisy[_model(record.origin), record.kind].append(record)
             case PathRecord():
                 routes[_model(record.origin)].append(record)
+            case BranchRecord(kind="reachable"):
+                yield _Subject(_model(record.origin), (), partial(reach.picture, record))
             case BranchRecord(kind="states"):
                 states[_model(record.origin)].append(record)
             case BranchRecord(kind="values" | "skiba", varied=()):

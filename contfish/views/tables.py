@@ -8,7 +8,7 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
+from contfish.records import BranchRecord, Origin, PathRecord, PointRecord, reach
 from contfish.records.checks import checks, optimality
 from contfish.records.path import switches
 from contfish.views import quantities
@@ -21,13 +21,15 @@ ESTIMATES = ("error", "distance")
 """Measures of which only the size is known."""
 SPECTRUM_ROWS = 8
 
-_TITLES = {"branch": "Branch", "cycles": "Cycles", "curve": "Curve"}
+_TITLES = {"branch": "Branch", "cycles": "Cycles", "curve": "Curve", "paths": "Paths"}
 
 
 def branch(record: BranchRecord) -> RenderableType:
     """A branch in brief: why it ends, where it is stable, and its events between its two end points."""
     if record.kind == "states":
         return states(record)
+    if record.kind == "reachable":
+        return reachable(record)
     last = len(record.points) - 1
     shown = [i for i, p in enumerate(record.points) if p.kind != "regular" or i in (0, last)]
     ends = zip(("first", "last"), record.ends, strict=False)
@@ -60,6 +62,19 @@ def states(record: BranchRecord) -> RenderableType:
         *_measure_columns([p.measures for p in found], ("value", "defect", "unstable", "error")),
     ]
     return Group(Text(_count(len(found), "steady state") + ranked, "bold"), Grid(columns), *_remarks(record))
+
+
+def reachable(record: BranchRecord) -> RenderableType:
+    """Each state's range at the horizon."""
+    ranges, corners = reach.ranges(record), reach.outline(record)
+    ends = (
+        Column(word, [_number(pair[i], 7) for pair in ranges.values()]) for i, word in enumerate(("least", "greatest"))
+    )
+    outlined = (
+        [Text(f"--plot draws what {' and '.join(corners)} can reach together, and --json lists it.")] if corners else []
+    )
+    grid = Grid([Column("state", list(ranges), numeric=False), *ends])
+    return Group(Text("Reachable at the horizon", "bold"), grid, *_paragraph(outlined), *_remarks(record))
 
 
 def paths(records: Sequence[PathRecord]) -> RenderableType:

@@ -1,5 +1,6 @@
 """A problem with a finite horizon, at given parameters and on one mesh in space."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
@@ -23,8 +24,8 @@ class Deadline:
         self.galerkin, self.space, self.initial = galerkin, galerkin.space, initial
         spec = self.space.spec
         assert spec.objective is not None
-        assert spec.objective.horizon is not None
-        self.horizon = float(evaluate(spec.objective.horizon, galerkin.parameters))
+        self.anchors = time_anchors(spec, galerkin.parameters)
+        self.horizon = float(self.anchors[-1])
         self.sign = -1 if spec.objective.minimize else 1
         self.forced = spec.depends_on_time
         is_state = self.space.fields < self.space.states
@@ -45,19 +46,6 @@ class Deadline:
         """That of each state: the greater of its start and its end or, if both are 0, that of the others."""
         sizes = by_field(np.maximum(np.abs(self.start), np.abs(self.final)), self.fields)
         return np.where(sizes > 0, sizes, sizes.max() or 1.0)
-
-    @cached_property
-    def anchors(self) -> np.ndarray:
-        """The times that must be breaks of a mesh: 0, those at which a coefficient may jump, and the horizon."""
-        spec = self.space.spec
-        if not self.forced:
-            return np.array([0.0, self.horizon])
-        assert spec.objective is not None
-        terms = (source for state in spec.states.values() for source in state.sources.values())
-        expressions = [*coefficients(spec), *terms, *spec.objective.profits.values()]
-        inner = breaks(expressions, self.galerkin.parameters, 0.0, self.horizon)[1:-1]
-        apart = (np.diff(inner, prepend=0.0) > 1e-7 * self.horizon) & (inner < (1 - 1e-7) * self.horizon)
-        return np.array([0.0, *inner[apart], self.horizon])
 
     def unknowns(self, states: np.ndarray, costates: np.ndarray | float = 0.0) -> np.ndarray:
         u = np.empty(self.space.size)
@@ -95,10 +83,23 @@ class Deadline:
         return self.unknowns(v)[None], np.array([self.horizon])
 
 
+def time_anchors(spec: Specification, parameters: Mapping[str, float]) -> np.ndarray:
+    """The times that must be breaks of a mesh: 0, those at which a coefficient may jump, and the horizon."""
+    assert spec.objective is not None
+    assert spec.objective.horizon is not None
+    horizon = float(evaluate(spec.objective.horizon, parameters))
+    if not (spec.depends_on_time and horizon > 0):
+        return np.array([0.0, horizon])
+    terms = (source for state in spec.states.values() for source in state.sources.values())
+    inner = breaks([*coefficients(spec), *terms, *spec.objective.profits.values()], parameters, 0.0, horizon)[1:-1]
+    apart = (np.diff(inner, prepend=0.0) > 1e-7 * horizon) & (inner < (1 - 1e-7) * horizon)
+    return np.array([0.0, *inner[apart], horizon])
+
+
 @lru_cache(maxsize=16)
 def _salvage_space(space: Discretization) -> Discretization:
     """A model in which nothing moves and the salvage value is the profit, so that λ_t is minus its gradient."""
-    spec: Specification = space.spec
+    spec = space.spec
     assert spec.objective is not None
     assert spec.objective.salvage is not None
     states = {name: State({DOMAIN: Number(0)}, fixed=state.fixed) for name, state in spec.states.items()}

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from contfish.control.accuracy import Accurate, Lost, accurate, solved_on
+from contfish.control.accuracy import Accurate, Lost, solved_on
 from contfish.control.checks import checked
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.family import ACCURACY
@@ -14,6 +15,7 @@ from contfish.control.deadlines.search import CLOSED, Say, alike, tightened
 from contfish.control.deadlines.system import Course
 from contfish.control.paths import recorded
 from contfish.control.rough import rough_mesh
+from contfish.control.sharpening import sharp
 from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.records.checks import optimality
@@ -62,7 +64,7 @@ class Task:
         if not outcomes and not short:
             raise ComputationError(
                 f"{self.space.spec.source}: no path to the horizon was found from any guess. The objective may be "
-                "unbounded, or a stock may run into a value at which the model is not defined."
+                "unbounded, or it may pay to use a stock up; if so, give that state a `final` value."
             )
         if not outcomes:
             return [self._nearest(min(short, key=lambda course: course.gap))]
@@ -87,33 +89,28 @@ class Task:
             say("bringing a path to the tolerance")
             with suppress(Lost):
                 result = self._accurate(course, self.tolerance)
-                assert isinstance(result.path, Course)
-                yield result.path, None if result.path.gap > max(self.tolerance, CLOSED) else result
+                path = cast(Course, result.path)
+                yield path, None if path.gap > max(self.tolerance, CLOSED) else result
 
     def _accurate(self, course: Course, tolerance: float) -> Accurate:
-        if not self.space.spec.domain:
-            return accurate(course, max(tolerance / 100, 1e-13))
-        if resolution.adaptive(self.space):
-            return accurate(course, tolerance)
-        return accurate(solved_on(course, ACCURACY, space=self.space), tolerance)
+        fixed_mesh = self.space.spec.domain and not resolution.adaptive(self.space)
+        return sharpened(solved_on(course, ACCURACY, space=self.space) if fixed_mesh else course, tolerance)
 
     def _record(self, result: Accurate, course: Course) -> PathRecord:
         target = course.system.target
-        result = replace(
-            result, error=result.error + (abs(course.gap_worth) / course.stake if course.gap > CLOSED else 0)
-        )
         measures = {"value": course.value} | ({"distance": course.gap} if target.fixed.any() else {})
         reason = "it ends at the final states" if target.fixed.any() else "it runs to the horizon"
         header = replace(self.header, reason=reason, measures=measures)
         record = recorded(header, result, self.tolerance, times := sample_times(course))
         if not record.reached:
             return replace(record, measures={})
-        record = replace(record, series={**record.series, "t": np.append(times[:-1], target.horizon)})
-        return checked(record, self.space, self.initial, course.system.jacobian(course.u, 1.0).conjugate_points)
+        series = {**record.series, "t": np.append(times[:-1], target.horizon)}
+        record = replace(record, series=series, arrays={**record.arrays, "stiffness": course.system.stiffness})
+        return checked(record, target.space, self.initial, course.system.jacobian(course.u, 1.0).conjugate_points)
 
     def _nearest(self, course: Course) -> Outcome:
         with suppress(Lost):
-            course = self._accurate(course, 1e-4).path  # type: ignore[assignment]
+            course = cast(Course, self._accurate(course, 1e-4).path)
         target = course.system.target
         end = Quantities(target.galerkin, course.at(target.anchors[-1:]), target.anchors[-1:])
         nearest = {name: float(end.values(extremes=False)[name][0]) for name in self.space.spec.states}
@@ -124,6 +121,20 @@ class Task:
         )
         measures = {"distance": course.gap, **{f"nearest.{name}": value for name, value in nearest.items()}}
         return Outcome(replace(self.header, reason=reason, measures=measures), course)
+
+
+def sharpened(course: Course, tolerance: float) -> Accurate:
+    """An ODE is taken well below the tolerance, since that is cheap.
+
+    On the very edge of what can be reached, Newton's method may need softer springs. What they leave is an error.
+    """
+    aim = tolerance if course.system.target.space.spec.domain else max(tolerance / 100, 1e-13)
+    for softer in (1.0, 1e-3, 1e-5)[: 3 if course.system.target.fixed.any() else 1]:
+        with suppress(Lost):
+            result = sharp(replace(course.system, stiffness=softer * course.system.stiffness).path(course.u), aim)
+            path = cast(Course, result.path)
+            return replace(result, error=result.error + (path.gap > CLOSED) * abs(path.gap_worth) / path.stake)
+    raise Lost
 
 
 def sample_times(course: Course) -> np.ndarray:

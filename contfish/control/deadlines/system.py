@@ -14,9 +14,11 @@ from contfish.continuation.newton import by_field, field_sizes
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.sweep import Blocks, Sweep
 from contfish.control.system import PathSystem, Trajectory
-from contfish.control.timemesh import FIRST, LAST, TimeMesh
+from contfish.control.timemesh import FIRST, LAST, TimeMesh, basis
 from contfish.space.discretization import Discretization
 from contfish.space.quantities import Quantities
+
+_SHORTEST = 1e-8  # relative to the horizon
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +126,19 @@ class Course(Trajectory):
         return field_sizes(np.ptp(self.rows, axis=0), self.system.target.space.fields)
 
     @cached_property
+    @np.errstate(all="ignore")
+    def roughness(self) -> np.ndarray:
+        """The discounted objective counts too, for it moves even on a turnpike.
+
+        A control may be infinite at the horizon, so there is a length below which no element is rough.
+        """
+        mesh, share = self.system.mesh, np.array([0.3])
+        drawn = (self._earnings[:-1] / mesh.weights).reshape(-1, 3) @ basis(share)[0]
+        missed = np.abs(self._discounted(self.at(times := mesh.spread(share)), times) - drawn) * mesh.lengths
+        objective = np.nan_to_num(missed / (np.abs(self._earnings).sum() or 1.0), posinf=0.0)
+        return np.maximum(super().roughness, objective) * (mesh.lengths > _SHORTEST * mesh.horizon)
+
+    @cached_property
     def distance(self) -> float:
         """The horizon never needs to grow."""
         return 0.0
@@ -159,9 +174,12 @@ class Course(Trajectory):
     def _earnings(self) -> np.ndarray:
         """Discounted: that of each Gauss point, and then the salvage value."""
         target, mesh = self.system.target, self.system.mesh
-        rates = Quantities(target.galerkin, self.rows, mesh.times).objective
-        weights = mesh.weights * np.exp(-target.galerkin.discount * mesh.times)
-        return np.append(weights * rates, self._last_discount * target.salvage(self.end))
+        rates = self._discounted(self.rows, mesh.times)
+        return np.append(mesh.weights * rates, self._last_discount * target.salvage(self.end))
+
+    def _discounted(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+        galerkin = self.system.target.galerkin
+        return Quantities(galerkin, rows, times).objective * np.exp(-galerkin.discount * times)
 
     @property
     def _last_discount(self) -> float:

@@ -1,6 +1,7 @@
 """The source code of a model's kernel. It holds generated names only, never a user's text."""
 
 from collections.abc import Iterator, Mapping
+from functools import reduce
 
 import sympy
 from sympy import Expr, S, Symbol
@@ -8,6 +9,7 @@ from sympy import Expr, S, Symbol
 from contfish.model import layout
 from contfish.model.derivation import functions as f
 from contfish.model.derivation.pontryagin import Conditions, derive
+from contfish.model.derivation.powers import LOGARITHM, by_powers
 from contfish.model.specification import DOMAIN, Specification
 
 _HEADER = """\
@@ -45,6 +47,7 @@ _TEMPLATES = {
 }
 
 _INFINITY = Symbol("<infinity>")
+_FEW = 50
 
 
 def kernel_source(spec: Specification) -> str:
@@ -63,7 +66,10 @@ def kernel_source(spec: Specification) -> str:
             layout.OUTPUTS: [conditions.closed(output) for output in conditions.outputs],
             layout.HAMILTONIAN: _hamiltonian(conditions, controls) if controls else [],
         }
-        for task, expressions in tasks.items():
+        jobs = {task: dict(enumerate(expressions)) for task, expressions in tasks.items()}
+        for i in range(len(controls)):
+            jobs[layout.HAMILTONIAN + layout.ALONG * (i + 1)] = _along(conditions, controls, i)
+        for task, expressions in jobs.items():
             if expressions:
                 lines.append(f"    if job == {layout.TASKS * position + task}:")
                 lines += [f"        {statement}" for statement in _statements(expressions, code)]
@@ -79,7 +85,13 @@ def _dynamics(conditions: Conditions, variables: list[Symbol], site: str) -> lis
         if law.searched and (k := law.control)
     ]
     sources = [conditions.closed(source) for source in (*conditions.states, *costates, *optimality)]
-    return [*sources, *(source.diff(variable) for source in sources for variable in variables)]
+    return [*sources, *(entry for source in sources for entry in _gradient(source, variables))]
+
+
+def _gradient(expression: Expr, variables: list[Symbol]) -> list[Expr]:
+    """Among many species, each term holds few of the variables."""
+    terms = [(term, term.free_symbols) for term in sympy.Add.make_args(expression)]
+    return [sympy.Add(*(term.diff(variable) for term, held in terms if variable in held)) for variable in variables]
 
 
 def _hamiltonian(conditions: Conditions, controls: list[Symbol]) -> list[Expr]:
@@ -90,17 +102,33 @@ def _hamiltonian(conditions: Conditions, controls: list[Symbol]) -> list[Expr]:
         hamiltonian,
         *(-_INFINITY if law.low is None else law.low for law in laws),
         *(_INFINITY if law.high is None else law.high for law in laws),
-        *(hamiltonian.diff(k) for k in controls),
-        *(hamiltonian.diff(k).diff(j) for k in controls for j in controls),
+        *(slopes := _gradient(hamiltonian, controls)),
+        *(entry for slope in slopes for entry in _gradient(slope, controls)),
     ]
 
 
-def _statements(expressions: list[Expr], code: Mapping[Symbol, str]) -> Iterator[str]:
-    shared, results = sympy.cse(expressions, symbols=sympy.numbered_symbols("<shared>"), order="none")
+def _along(conditions: Conditions, controls: list[Symbol], i: int) -> dict[int, Expr]:
+    """For k ≥ 0, a sum of terms c·k^e is concave if no c·e·(e − 1) is positive."""
+    k, r = controls[i], len(controls)
+    part = conditions.closed(sympy.Add(*(term for term in sympy.Add.make_args(conditions.hamiltonian) if term.has(k))))
+    low, terms = next(law.low for law in conditions.laws if law.control == k), by_powers(part, k)
+    concave = S.Zero
+    if terms and low is not None:
+        bends = (-c if e == LOGARITHM else c * e * (e - 1) for e, c in terms.items())
+        concave = reduce(f.both, (f.at_most(bend, 0) for bend in bends), f.at_most(0, low))
+    slope = part.diff(k)
+    return {0: part, 1 + 2 * r + i: slope, 1 + 3 * r + i * r + i: slope.diff(k), 1 + 3 * r + r * r: concave}
+
+
+def _statements(entries: Mapping[int, Expr], code: Mapping[Symbol, str]) -> Iterator[str]:
+    if len(entries) > _FEW:  # a statement for each zero of a large Jacobian would take long to compile
+        yield f"for i in range({len(entries)}): out[i] = 0.0"
+        entries = {i: entry for i, entry in entries.items() if entry != 0}
+    shared, results = sympy.cse(list(entries.values()), symbols=sympy.numbered_symbols("<shared>"), order="none")
     code = {**code, **{symbol: f"s{i}" for i, (symbol, _) in enumerate(shared)}}
     for symbol, expression in shared:
         yield f"{code[symbol]} = {_python(expression, code)}"
-    for i, expression in enumerate(results):
+    for i, expression in zip(entries, results, strict=True):
         yield f"out[{i}] = {_python(expression, code)}"
 
 
