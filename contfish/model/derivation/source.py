@@ -10,6 +10,7 @@ from contfish.model import layout
 from contfish.model.derivation import functions as f
 from contfish.model.derivation.pontryagin import Conditions, derive
 from contfish.model.derivation.powers import LOGARITHM, by_powers
+from contfish.model.derivation.tape import Tape
 from contfish.model.specification import DOMAIN, Specification
 
 _HEADER = """\
@@ -18,7 +19,7 @@ import math
 import numba
 import numpy as np
 
-SEARCHED = {searched}
+{tables}SEARCHED = {searched}
 DOUBLES = numba.types.CPointer(numba.float64)
 
 
@@ -48,11 +49,12 @@ _TEMPLATES = {
 
 _INFINITY = Symbol("<infinity>")
 _FEW = 50
+_LONGEST = 1500  # operations; a kernel with more is played from a tape
 
 
 def kernel_source(spec: Specification) -> str:
     """A module with `kernel`, and `SEARCHED`: how many controls each site leaves to a numerical search."""
-    lines, searched = [], []
+    programs, searched, tape = [], [], Tape(_TEMPLATES)
     for position, site in enumerate(spec.sites):
         conditions = derive(spec, site)
         controls = [law.control for law in conditions.laws if law.searched]
@@ -69,11 +71,15 @@ def kernel_source(spec: Specification) -> str:
         jobs = {task: dict(enumerate(expressions)) for task, expressions in tasks.items()}
         for i in range(len(controls)):
             jobs[layout.HAMILTONIAN + layout.ALONG * (i + 1)] = _along(conditions, controls, i)
-        for task, expressions in jobs.items():
-            if expressions:
-                lines.append(f"    if job == {layout.TASKS * position + task}:")
-                lines += [f"        {statement}" for statement in _statements(expressions, code)]
-    return _HEADER.format(searched=tuple(searched)) + "\n".join(lines) + "\n"
+        programs += [(layout.TASKS * position + task, entries, code) for task, entries in jobs.items() if entries]
+    for program in programs:
+        tape.add(*program)
+    if len(tape.rows) > _LONGEST:
+        return _HEADER.format(tables=tape.tables(), searched=tuple(searched)) + tape.player()
+    lines = []
+    for job, entries, code in programs:
+        lines += [f"    if job == {job}:", *(f"        {statement}" for statement in _statements(entries, code))]
+    return _HEADER.format(tables="", searched=tuple(searched)) + "\n".join(lines) + "\n"
 
 
 def _dynamics(conditions: Conditions, variables: list[Symbol], site: str) -> list[Expr]:
