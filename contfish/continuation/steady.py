@@ -67,6 +67,10 @@ class SteadyProblem(ABC):
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         return np.inf
 
+    def has_symmetry(self, x: np.ndarray) -> bool:
+        """Whether a continuous symmetry is known to move this solution, however regular its Jacobian looks."""
+        return False
+
     def end(self, node: Node, record: PointRecord) -> End | None:
         return None
 

@@ -84,6 +84,8 @@ class Junction:
 
     def is_isolated(self, node: Node) -> bool:
         """False if the node keeps a neutral mode, as it does on a continuum that a symmetry makes."""
+        if self.problem.has_symmetry(node.x):
+            return False
         if len(self._modes) == 1:
             return True
         rates = np.sort(np.abs(self.problem.reading(node.x, node.jacobian).spectrum))[: len(self._modes)]

@@ -107,18 +107,33 @@ class Continuum(Member):
         return self if space is self.space else Continuum.through(space, nodal, self.space, self.dimension)
 
     def seen_from(self, v: np.ndarray) -> "Continuum":
-        """From the member that v selects in the linear picture, if that is a valid one."""
-        member, (low, high) = self._selected(v), self.galerkin.bounds
-        if member and ((low[self.space.fields] <= member.u) & (member.u <= high[self.space.fields])).all():
-            return Continuum(self.galerkin, member.u, self.dimension)
-        self._latest = self._own
-        return self
+        """From a valid member close to v: the one that it selects in the linear picture, or else the nearest."""
+        guess, problem = self.u.copy(), ModelProblem(self.space, Settings(1.0))
+        guess[self.states] = v
+        member, share = self._own, 1.0
+        with suppress(NoSaddle, Unsteerable, np.linalg.LinAlgError):
+            u = families.nearest_solution(problem, guess, 0.0)
+            if u is not None and self._is_valid(u) and families.connected(problem, self.u, u, 0.0):
+                member = Member(self.galerkin, u, self.dimension)
+        first = member
+        for _ in range(2 * _MOST_MOVES):
+            self._latest, own = member, member.u[self.states]
+            nearer = self._selected(own + share * (v - own))
+            if not (nearer and self._is_valid(nearer.u)):
+                share /= 8
+            elif share == 1:
+                return Continuum(self.galerkin, nearer.u, self.dimension)
+            else:
+                member, share = nearer, min(1.0, 4 * share)
+        # The linear picture does not reach as far as v, and the way may have ended at its very edge.
+        return Continuum(self.galerkin, first.u, self.dimension)
 
     def end_for(self, v: np.ndarray) -> Target:
+        """Where v selects none, any member will do: the path then fails to come close to it."""
         return self._selected(v) or self._latest
 
     def costates_at(self, v: np.ndarray) -> np.ndarray:
-        return member.costates_at(v) if (member := self._selected(v)) else np.full(len(v), np.nan)
+        return self.end_for(v).costates_at(v)
 
     def approach(self, v: np.ndarray, times: np.ndarray) -> np.ndarray:
         return self.end_for(v).approach(v, times)
@@ -126,6 +141,11 @@ class Continuum(Member):
     def excess(self, v: np.ndarray) -> float:
         member = self.end_for(v)
         return member.excess(v) + (member.objective - self.objective) / self.galerkin.discount
+
+    def _is_valid(self, u: np.ndarray) -> bool:
+        low, high = (bound[self.space.fields] for bound in self.galerkin.bounds)
+        slack = _SETTLED * np.abs(u).max()
+        return bool(((low - slack <= u) & (u <= high + slack)).all())
 
     def _selected(self, v: np.ndarray) -> Member | None:
         """The search begins at the member that was found last, since a path's end moves little from call to call."""

@@ -13,7 +13,6 @@ from contfish.model.tree import Expression
 
 _OTHER_SHAPES = ("rectangle", "box", "disk", "annulus", "mesh")
 _UNSUPPORTED = {
-    "periodic": "a periodic domain",
     "parts": "naming parts of the boundary",
     **dict.fromkeys(("y", "z", "radius", "file"), "a domain other than an interval"),
 }
@@ -40,7 +39,14 @@ def check_shape(domain: Table) -> None:
     if shape != "interval":
         advice = suggestion(shape, ["interval", *_OTHER_SHAPES]) or " Only 'interval' is supported yet."
         raise domain.error("shape", f"unknown shape '{shape}'.{advice}")
-    domain.allow(("shape", "x", "elements", "degree"), _UNSUPPORTED)
+    domain.allow(("shape", "x", "periodic", "elements", "degree"), _UNSUPPORTED)
+
+
+def is_periodic(domain: Table) -> bool:
+    axes = domain.entries.get("periodic", [])
+    if axes not in ([], ["x"], "x"):
+        raise domain.error("periodic", f'expected the axis whose ends are joined, as in ["x"], not {describe(axes)}.')
+    return bool(axes)
 
 
 def _read_domain(table: Table, scope: Scope, values: Mapping[str, float]) -> Domain:
@@ -58,4 +64,4 @@ def _read_domain(table: Table, scope: Scope, values: Mapping[str, float]) -> Dom
             raise table.error(key, f"expected a whole number from 1 to {most:,}, not {number:g}.")
         return int(number)
 
-    return Domain(start, end, count("elements", _MAX_ELEMENTS), count("degree", _MAX_DEGREE))
+    return Domain(start, end, count("elements", _MAX_ELEMENTS), count("degree", _MAX_DEGREE), is_periodic(table))

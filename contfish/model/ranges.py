@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from contfish.errors import InputError
+from contfish.model.currents import faults
 from contfish.model.evaluation import evaluate
 from contfish.model.profiles import check_covers
 from contfish.model.specification import DOMAIN, Control, Specification, State
-from contfish.model.tree import Expression, names
+from contfish.model.tree import Expression, Number, names
 
 _SAMPLES = 257
 
@@ -26,6 +27,11 @@ def check_ranges(spec: Specification, parameters: Mapping[str, float]) -> None:
             raise sample.error("objective.horizon", f"the horizon must be positive, not {horizon:g}.")
     for name, state in spec.states.items():
         _check_state(name, state, sample)
+        if state.velocity:
+            velocity = sample.values(state.velocity, f"states.{name}.velocity")
+            diffusion = sample.values(state.diffusion or Number(0), f"states.{name}.diffusion")
+            for key, cause in faults(spec, name, velocity, diffusion):
+                raise sample.error(f"states.{name}.{key}", cause)
     for name, control in spec.controls.items():
         _check_control(name, control, sample)
 
@@ -36,13 +42,13 @@ def _check_state(name: str, state: State, sample: "_Sample") -> None:
         diffusion = sample.values(state.diffusion, f"{key}.diffusion")
         if diffusion.min() < 0:
             raise sample.error(f"{key}.diffusion", f"it must not be negative, but is {diffusion.min():g}.")
-        if not diffusion.any() and (state.fixed or len(state.sources) > 1):
+        if not (diffusion.any() or state.velocity) and (state.fixed or len(state.sources) > 1):
             raise sample.error(f"{key}.diffusion", "it is 0, but a flux or a fixed value needs diffusion.")
     low = sample.number(state.min, f"{key}.min") if state.min else -np.inf
     high = sample.number(state.max, f"{key}.max") if state.max else np.inf
     if low >= high:
         raise sample.error(key, f"min ({low:g}) must be below max ({high:g}).")
-    for end, value in state.fixed.items():
+    for end, value in {**state.fixed, **state.inlets}.items():
         sample.values(value, f"{key}.fixed.{end}", (end,))
     starts = {f"{key}.guess": state.guess, f"{key}.initial": state.initial, f"{key}.final": state.final}
     for place, start in (starts | {f"costates.{name}.guess": state.costate_guess}).items():

@@ -7,23 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.errors import InputError, suggestion
-from contfish.model.constants import check_shape, read_constants
+from contfish.model.constants import check_shape, is_periodic, read_constants
+from contfish.model.currents import carried_in, carried_out
 from contfish.model.documents import Document
 from contfish.model.profiles import as_profile, read_profile
 from contfish.model.scope import ANYTHING, COEFFICIENT, CONSTANT, DYNAMICS, FEEDBACK, LAW, Kind, Scope
 from contfish.model.specification import DOMAIN, ENDS, Control, Definition, Objective, Specification, State
 from contfish.model.table import Table, describe, parse_entry
-from contfish.model.tree import Call, Expression, names
+from contfish.model.tree import Call, Expression, Number, names
 
 _TOP_LEVEL = (
     *("description", "extends", "period"),
     *("parameters", "domain", "fields", "define", "states", "controls", "costates", "objective"),
 )
-_STATE_KEYS = ("rate", "diffusion", "flux", "fixed", "min", "max", "guess", "initial", "final", "noise")
-_UNSUPPORTED_IN_STATE = {
-    "velocity": "transport by a velocity",
-    "outflow": "an outflow boundary",
-}
+_STATE_KEYS = (
+    *("rate", "diffusion", "velocity", "flux", "fixed", "outflow"),
+    *("min", "max", "guess", "initial", "final", "noise"),
+)
 
 _BOUNDARIES: dict[str, tuple[str, ...]] = {"left": ("left",), "right": ("right",), "boundary": ENDS}
 _SITES = {DOMAIN: (DOMAIN,), **_BOUNDARIES}
@@ -88,14 +88,15 @@ class _Reader:
 
     def _state(self, name: str) -> State:
         table, costate = self._root.table("states").table(name), self._root.table("costates").table(name)
-        table.allow(_STATE_KEYS, _UNSUPPORTED_IN_STATE)
+        table.allow(_STATE_KEYS)
         costate.allow(("guess", "rate", "flux"))
         table.require("rate", "Write rate = 0 for a state that neither grows nor decays.")
-        diffusion = self._diffusion(table)
+        diffusion, velocity = self._transport(table, "diffusion"), self._transport(table, "velocity")
+        diffusion = None if velocity and diffusion == Number(0) else diffusion
         sources, costate_sources = self._sources(table, DYNAMICS), self._sources(costate, ANYTHING)
         fixed = self._fixed(table)
         for owner, key in ((table, "flux"), (table, "fixed"), (costate, "flux")):
-            if diffusion is None and owner.table(key):
+            if diffusion is None and owner.table(key) and not (velocity and owner is table):
                 raise owner.error(key, f"'{name}' has no diffusion, so it takes no boundary condition.")
         for owner, terms in ((table, sources), (costate, costate_sources)):
             for end in fixed:
@@ -105,10 +106,11 @@ class _Reader:
             raise table.error("noise", "noise on a [domain] is not supported yet.")
         if "final" in table and "horizon" not in self._root.table("objective"):
             raise table.error("final", "a final state needs an objective.horizon at which to hold.")
-        return State(
+        state = State(
             sources=sources,
             diffusion=diffusion,
             fixed=fixed,
+            fluxes={site: term for site, term in sources.items() if site != DOMAIN},
             min=self._bound(table, "min", CONSTANT),
             max=self._bound(table, "max", CONSTANT),
             guess=self._scope.optional(table, "guess", COEFFICIENT),
@@ -118,20 +120,35 @@ class _Reader:
             costate_sources=costate_sources,
             costate_guess=self._scope.optional(costate, "guess", COEFFICIENT),
         )
+        if velocity is None and "outflow" in table:
+            raise table.error("outflow", f"'{name}' has no velocity, so no current carries it out.")
+        return self._with_current(name, state, velocity, table) if velocity else state
 
-    def _diffusion(self, state: Table) -> Expression | None:
-        if "diffusion" not in state:
+    def _with_current(self, name: str, state: State, velocity: Expression, table: Table) -> State:
+        """What the current carries across an end becomes a flux, from which the costate's condition follows."""
+        outflow = self._listed(table, "outflow", _BOUNDARIES)
+        fixed, inlets = (state.fixed, {}) if state.diffusion else ({}, state.fixed)
+        sources = {**state.sources, **{end: carried_in(value, velocity, end) for end, value in inlets.items()}}
+        for end in outflow:
+            if end in state.fixed:
+                raise table.error("outflow", f"'{name}' is fixed at the {end} end, so no outflow applies there.")
+            term = carried_out(name, velocity, end)
+            sources[end] = Call("+", (sources[end], term)) if end in sources else term
+        return replace(state, sources=sources, fixed=fixed, velocity=velocity, outflow=outflow, inlets=inlets)
+
+    def _transport(self, state: Table, key: str) -> Expression | None:
+        if key not in state:
             return None
         if "domain" not in self._root:
-            raise state.error("diffusion", "diffusion needs a [domain].")
-        entry, place = state["diffusion"], state.place("diffusion")
+            raise state.error(key, f"{key} needs a [domain].")
+        entry, place = state[key], state.place(key)
         if isinstance(entry, list):
             if len(entry) != 1:
                 raise InputError(f"{place}: an interval has one axis, but this is {describe(entry)}.")
             (entry,) = entry
         expression = parse_entry(entry, place)
         if moving := self._scope.find(expression, ~COEFFICIENT):
-            raise InputError(f"{place}: diffusion that depends on {moving} is not supported yet.")
+            raise InputError(f"{place}: {key} that depends on {moving} is not supported yet.")
         return self._scope.bind(expression, place, COEFFICIENT)
 
     def _sources(self, table: Table, allowed: Kind) -> dict[str, Expression]:
@@ -154,14 +171,19 @@ class _Reader:
 
     def _control_sites(self, control: Table) -> tuple[str, ...]:
         control.allow(("on", "min", "max", "guess", "law"))
-        on = control.entries.get("on", DOMAIN)
-        listed = on if isinstance(on, list) else [on]
-        if not listed or not all(isinstance(name, str) for name in listed):
-            raise control.error("on", f'expected a boundary, as in "left", not {describe(on)}.')
-        sites = {site for name in listed for site in self._sites(name, _SITES, control.place("on"))}
+        sites = self._listed(control, "on", _SITES) or (DOMAIN,)
         if DOMAIN in sites and len(sites) > 1:
             raise control.error("on", "a control acts in the domain or on its boundary. Use two for both.")
-        return tuple(sorted(sites))
+        return sites
+
+    def _listed(self, table: Table, key: str, known: Mapping[str, tuple[str, ...]]) -> tuple[str, ...]:
+        """The sites of an entry that is one name or a list of them; none if it is absent."""
+        if key not in table:
+            return ()
+        listed = table[key] if isinstance(table[key], list) else [table[key]]
+        if not listed or not all(isinstance(name, str) for name in listed):
+            raise table.error(key, f'expected a boundary, as in "left", not {describe(table[key])}.')
+        return tuple(sorted({site for name in listed for site in self._sites(name, known, table.place(key))}))
 
     def _control(self, name: str) -> Control:
         table = self._root.table("controls").table(name)
@@ -258,6 +280,8 @@ class _Reader:
     def _sites(self, name: str, known: Mapping[str, tuple[str, ...]], place: str) -> tuple[str, ...]:
         if name != DOMAIN and "domain" not in self._root:
             raise InputError(f"{place}: a model without a [domain] has no boundary.")
+        if name != DOMAIN and is_periodic(self._root.table("domain")):
+            raise InputError(f"{place}: a periodic domain has no boundary.")
         if name not in known:
             advice = suggestion(name, known) or " An interval has 'left', 'right' and 'boundary' (both ends)."
             raise InputError(f"{place}: unknown boundary '{name}'.{advice}")

@@ -26,6 +26,8 @@ class Domain:
     end: Expression
     elements: int | None = None
     degree: int | None = None
+    periodic: bool = False
+    """Whether its ends are joined. Then nothing has a term at an end."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,13 @@ class State:
     costate_sources: Mapping[str, Expression] = field(default_factory=dict)
     """The hand-written parts of its costate's equation, by site: `rate` and each `flux`."""
     costate_guess: Expression | None = None
+    velocity: Expression | None = None
+    """It depends on what `diffusion` may."""
+    fluxes: Mapping[str, Expression] = field(default_factory=dict)
+    """The inflows as they were written, without what `sources` adds for a current."""
+    outflow: tuple[str, ...] = ()
+    inlets: Mapping[str, Expression] = field(default_factory=dict)
+    """The fixed values of a state with no diffusion. They are not in `fixed`: `sources` has the inflow they make."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +110,10 @@ class Specification:
     @property
     def sites(self) -> tuple[str, ...]:
         return (DOMAIN, *ENDS) if self.domain else (DOMAIN,)
+
+    @property
+    def periodic(self) -> bool:
+        return bool(self.domain and self.domain.periodic)
 
     @property
     def depends_on_time(self) -> bool:

@@ -102,13 +102,14 @@ class Flow(Galerkin):
         for site, node in space.ends:
             inflow = pointwise.dynamics(space.kernel, site, z[[node]], self.vector, space.width)[0][0, state]
             sources[node] = inflow or sources[node]
-        return sources[space.free[:, state]]
+        return sources[space.nodes[space.fields == state]]
 
     def _lumped_mass(self) -> np.ndarray:
         mesh = self.space.mesh
         shapes = mesh.tables.basis * self.weights.reshape(mesh.elements, -1, 1)
         nodes = mesh.degree * np.arange(mesh.elements)[:, None] + np.arange(mesh.degree + 1)
-        return np.bincount(nodes.ravel(), shapes.sum(axis=1).ravel())[np.nonzero(self.space.free)[0]]
+        masses = np.bincount(nodes.ravel(), shapes.sum(axis=1).ravel())
+        return self.space.gathered(np.repeat(masses[None, :, None], self.space.width, axis=2))[0]
 
     @cached_property
     def _band_rows(self) -> np.ndarray:

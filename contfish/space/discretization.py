@@ -1,21 +1,24 @@
 """A model on a mesh: Galerkin's equations M u' = F(u) for its states and costates.
 
 States and costates share one basis and one quadrature, so the discrete system is itself canonical.
-The unknowns are the nodal values that are not fixed, node by node.
+The unknowns are the nodal values that are not fixed, node by node. On a periodic domain the last node is the first,
+and nodes are taken from both ends in turn, which keeps the matrices banded.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from contfish.linear.matrices import Banded, Dense, Matrix
+from contfish.model import currents
 from contfish.model.evaluation import evaluate
 from contfish.model.layout import COORDINATE
 from contfish.model.parameters import resolve
-from contfish.model.specification import ENDS, Specification
-from contfish.model.tree import Expression
-from contfish.space import assembly, pointwise
+from contfish.model.specification import ENDS, Specification, State
+from contfish.model.tree import Expression, Number
+from contfish.space import assembly, pointwise, transport
 from contfish.space.kernel import Kernel, kernel_for
 from contfish.space.mesh import Mesh
 from contfish.space.warp import Warp
@@ -31,10 +34,17 @@ class Discretization:
         for i, state in enumerate(spec.states.values()):
             for end in state.fixed:
                 self.free[END_NODES[end], i :: self.states] = False  # its costate is 0 there
-        self.size = int(self.free.sum())
-        self.index = np.where(self.free, np.cumsum(self.free).reshape(self.free.shape) - 1, -1)
-        self.fields = np.nonzero(self.free)[1].copy()
-        self.half_width = min((mesh.degree + 1) * self.width, self.size) - 1
+        order = np.arange(len(mesh.nodes) - spec.periodic)
+        if spec.periodic:
+            order = np.where(order % 2, len(order) - (order + 1) // 2, order // 2)
+        ranks, fields = np.nonzero(self.free[order])
+        self.nodes, self.fields, self.size = order[ranks], fields.copy(), len(fields)
+        """The node and the field of each unknown, and their number."""
+        self.index = np.full(self.free.shape, -1)
+        self.index[self.nodes, self.fields] = np.arange(self.size)
+        if spec.periodic:
+            self.index[-1] = self.index[0]
+        self.half_width = min(((1 + spec.periodic) * mesh.degree + 1) * self.width, self.size) - 1
         profits = spec.objective.profits if spec.objective else {}
         terms = [profits, *(t for s in spec.states.values() for t in (s.sources, s.costate_sources))]
         self.ends = [(spec.sites.index(end), END_NODES[end]) for end in ENDS if any(end in t for t in terms)]
@@ -61,12 +71,17 @@ class Discretization:
         """From solutions × unknowns to solutions × nodes × fields, with 0 where a value is fixed."""
         if self.size == self.free.size:
             return u.reshape(len(u), *self.free.shape)
-        nodal = np.zeros((len(u), *self.free.shape))
-        nodal[:, self.free] = u
-        return nodal
+        return np.ascontiguousarray(np.where(self.free, u[:, self.index], 0.0))
 
     def restricted(self, nodal: np.ndarray) -> np.ndarray:
-        return nodal.reshape(len(nodal), -1) if self.size == self.free.size else nodal[:, self.free]
+        return nodal.reshape(len(nodal), -1) if self.size == self.free.size else nodal[:, self.nodes, self.fields]
+
+    def gathered(self, loads: np.ndarray) -> np.ndarray:
+        """Like `restricted`, for integrals against each node's shape: those of joined ends add up."""
+        gathered = self.restricted(loads)
+        if self.spec.periodic:
+            gathered[:, self.index[0]] += loads[:, -1]
+        return gathered
 
     def carried(self, nodal: np.ndarray, mesh: Mesh) -> np.ndarray:
         """The unknowns of nodal values that were given on another mesh."""
@@ -111,7 +126,9 @@ class Galerkin:
         result = assembly.weak_form(nodal, sources, self._conductance, tables.basis, tables.gradient, self.weights)
         for site, node in space.ends:
             result[:, node] += self._end_terms(nodal, site, node, t)[0]
-        return space.restricted(result)
+        if self._current is not None:
+            result += (self._current @ nodal.reshape(len(u), -1).T).T.reshape(result.shape)
+        return space.gathered(result)
 
     def bands(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         """The Jacobians. With w the half-width, entry (i, j) of the nth is at [n, j, w + i − j]."""
@@ -151,6 +168,29 @@ class Galerkin:
         if self.space.spec.objective:
             diffusion[:, len(states) :] = -diffusion[:, : len(states)]
         return diffusion
+
+    @cached_property
+    def velocity(self) -> np.ndarray:
+        """Quadrature points × states. It is NaN where the parameters leave a current without a fitting boundary."""
+        spec, points = self.space.spec, self.space.mesh.tables.points
+        velocity = np.zeros((len(points), self.space.states))
+        for i, (name, state) in enumerate(spec.states.items()):
+            if state.velocity:
+                faulty = currents.faults(spec, name, *self._transport_samples(state))
+                velocity[:, i] = np.nan if faulty else self.coefficient(state.velocity, points)
+        return velocity
+
+    @cached_property
+    def inlets(self) -> list[int]:
+        """The unknowns at which a current enters with no diffusion. They meet their condition only nearly."""
+        spec = self.space.spec
+        return [
+            self.space.index[END_NODES[end], i]
+            for i, state in enumerate(spec.states.values())
+            if state.velocity
+            for end, speed in currents.speeds_at_bare_ends(spec, *self._transport_samples(state)).items()
+            if speed < 0 and end not in state.fixed
+        ]
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -231,7 +271,24 @@ class Galerkin:
 
     @cached_property
     def _stiffness(self) -> np.ndarray:
-        return self._diagonal_form(-self._conductance, self.space.mesh.tables.gradient)
+        band = self._diagonal_form(-self._conductance, self.space.mesh.tables.gradient)
+        if self._current is not None:
+            i, j = (self.space.index.ravel()[places] for places in self._current.coords)
+            kept = (i >= 0) & (j >= 0)
+            np.add.at(band[0], (j[kept], (self.space.half_width + i - j)[kept]), self._current.data[kept])
+        return band
+
+    @cached_property
+    def _current(self) -> sp.coo_array | None:
+        space = self.space
+        if not any(state.velocity for state in space.spec.states.values()):
+            return None
+        terms = transport.current_terms(space.mesh, self.weights, self.velocity, self.diffusion[:, : space.states])
+        return transport.nodal_matrix(space.mesh, terms, space.width)
+
+    def _transport_samples(self, state: State) -> Iterator[np.ndarray]:
+        """Its velocity, then its diffusion, at the nodes."""
+        return (self.coefficient(e or Number(0), self.space.mesh.nodes) for e in (state.velocity, state.diffusion))
 
     @cached_property
     def _quadrature_places(self) -> np.ndarray:

@@ -68,12 +68,13 @@ class Guesses:
         return self._completed(random, self._valid(self._levels(random) * self._shape(random)[:, None]))
 
     def _shape(self, random: np.random.Generator) -> np.ndarray:
-        """A wave or a front, between 0 and 1."""
+        """A wave or a front, between 0 and 1. On a periodic domain it goes there and back."""
+        places = np.abs(2 * self.nodes - 1) if self.space.spec.periodic else self.nodes
         if random.random() < 0.4:
             steepness = 2 * self.space.mesh.elements ** random.uniform(0.3, 1.2)
-            return (1 + np.tanh(steepness * (self.nodes - random.random()))) / 2
+            return (1 + np.tanh(steepness * (places - random.random()))) / 2
         waves = np.ceil(self.space.mesh.elements ** random.uniform(-0.5, 1.0))
-        return (1 + np.cos(np.pi * waves * self.nodes)) / 2
+        return (1 + np.cos(np.pi * waves * places)) / 2
 
     def _levels(self, random: np.random.Generator) -> np.ndarray:
         low, high = (bound[: self.states] for bound in self.galerkin.bounds)
@@ -111,12 +112,12 @@ class Guesses:
                 break
         if all(guessed) or random.random() < 0.3:
             return u
-        solved = newton(_Held(self.galerkin, self.space.fields < self.states), u, 0.0, iterations=15)
+        solved = newton(Held(self.galerkin, self.space.fields < self.states), u, 0.0, iterations=15)
         return u if solved is None else solved
 
 
 @dataclass(frozen=True)
-class _Held:
+class Held:
     """The equations of all but some unknowns, which stay where they are."""
 
     galerkin: Galerkin

@@ -65,4 +65,4 @@ class Initial:
         shapes = mesh.sample(np.eye(len(mesh.nodes))[None], fine.points)[0]
         load = np.zeros_like(nodal)
         load[0, :, :states] = shapes.T @ (missed * fine.weights[:, None]) * galerkin.length
-        return u[0] + galerkin.mass.solve(space.restricted(load)[0])
+        return u[0] + galerkin.mass.solve(space.gathered(load)[0])

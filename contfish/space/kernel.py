@@ -36,10 +36,16 @@ def kernel_for(spec: Specification) -> Kernel:
     return Kernel(module.kernel.address, module.SEARCHED)
 
 
+def address_of(source: str) -> int:
+    """Of the function `kernel` in a module that was generated elsewhere. It is cached like the others."""
+    name = "kernel_" + hashlib.sha256((version("numba") + source).encode()).hexdigest()[:32]
+    return int((sys.modules.get(name) or _stored(name) or _kept(name, _sealed(source))).kernel.address)
+
+
 def _equations(spec: Specification) -> str:
     """All that the kernel depends on: not the values of parameters, the guesses or the mesh."""
     states = {
-        name: replace(state, diffusion=None, fixed={}, guess=None, initial=None, costate_guess=None)
+        name: replace(state, diffusion=None, velocity=None, fixed={}, guess=None, initial=None, costate_guess=None)
         for name, state in spec.states.items()
     }
     controls = {name: replace(control, guess=None) for name, control in spec.controls.items()}
@@ -85,7 +91,10 @@ def _stored(name: str) -> ModuleType | None:
 def _generated(name: str, spec: Specification) -> ModuleType:
     from contfish.model.derivation.source import kernel_source
 
-    source = _sealed(kernel_source(spec))
+    return _kept(name, _sealed(kernel_source(spec)))
+
+
+def _kept(name: str, source: str) -> ModuleType:
     try:
         return _written(name, source, _folder())
     except OSError:

@@ -37,7 +37,8 @@ def first_space(spec: Specification, elements: int = _ELEMENTS) -> Discretizatio
 def coefficients(spec: Specification) -> Iterator[Expression]:
     """The expressions that enter the equations on the domain."""
     for state in spec.states.values():
-        yield from filter(None, (state.sources[DOMAIN], state.diffusion, state.costate_sources.get(DOMAIN)))
+        yield from filter(None, (state.sources[DOMAIN], state.costate_sources.get(DOMAIN)))
+        yield from filter(None, (state.diffusion, state.velocity))
     for control in spec.controls.values():
         yield from filter(None, (control.min, control.max, control.law))
     if spec.objective and DOMAIN in spec.objective.profits:

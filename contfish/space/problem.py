@@ -11,12 +11,13 @@ import numpy as np
 from contfish.continuation.curve import Range, sensitivity
 from contfish.continuation.steady import SteadyProblem, rounding
 from contfish.continuation.system import Event, Node, Place, Reading
+from contfish.errors import InputError
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import all_eigenvalues, eigenvectors
 from contfish.linear.matrices import Matrix, Solvable, as_matrix
 from contfish.model.specification import Specification
 from contfish.records import PointRecord
-from contfish.space import resolution
+from contfish.space import resolution, rings
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.quantities import Quantities
 from contfish.space.resolution import Estimate
@@ -62,8 +63,14 @@ class ModelProblem(SteadyProblem):
         return Reading(spectrum.real, -rounding(spectrum, cast(Matrix, jacobian), galerkin.mass), spectrum)
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
-        low, high = self.galerkin(float(x[-1])).bounds
-        return float((np.minimum(x[:-1] - low[self.fields], high[self.fields] - x[:-1]) / scale[:-1]).min())
+        galerkin = self.galerkin(float(x[-1]))
+        low, high = galerkin.bounds
+        margins = np.minimum(x[:-1] - low[self.fields], high[self.fields] - x[:-1]) / scale[:-1]
+        margins[galerkin.inlets] = np.inf
+        return float(margins.min())
+
+    def has_symmetry(self, x: np.ndarray) -> bool:
+        return rings.turns_freely(self.galerkin(float(x[-1])), x[:-1])
 
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:
         quantities = Quantities(self.galerkin(p), u[None])
@@ -124,7 +131,14 @@ class ModelProblem(SteadyProblem):
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         problem = self.on(self.space.restored(resolution.stored_mesh(record.arrays), record.parameters))
         u = problem.space.restricted(record.arrays["solution"][None])[0]
-        return problem, np.append(u, record.parameters.get(self.parameter or "", 0.0))
+        x = np.append(u, record.parameters.get(self.parameter or "", 0.0))
+        if self.parameter and "family" in record.measures and problem.has_symmetry(x):
+            raise InputError(
+                f"{record.label or self.space.spec.source}: the start is a pattern that can be turned round the "
+                "periodic domain, and continuing one is not supported yet. Start from a flat state, or trace a "
+                "symmetric pattern on half of the domain, with closed ends."
+            )
+        return problem, x
 
     @cached_property
     def _halved(self) -> "ModelProblem":

@@ -9,6 +9,7 @@ from contfish.continuation.newton import field_sizes
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.mesh import Mesh, lobatto_points
 from contfish.space.quantities import Quantities
+from contfish.space.transport import LEAST_DAMPING
 
 _RESOLVED = 0.6  # wavenumber × width ÷ degree up to which an element holds a wave
 _NARROWEST = 1e-9
@@ -57,9 +58,26 @@ def local_errors(mesh: Mesh, change: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
-    """The elements in which a wave that is too short for them would still count as unstable.
+    """The elements in which a wave that is too short for them would still count as unstable."""
+    return _outgrows_diffusion(galerkin, u) | _outgrows_current(galerkin, u)
 
-    A wave of number k sees A − k²D, with A the Jacobian of the rates. Beyond the shortest wave that an
+
+def _outgrows_current(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
+    """Without diffusion, only the damping of a current holds short waves down. More of it must change no count."""
+    mesh, m, n = galerkin.space.mesh, galerkin.space.width, galerkin.space.states
+    speeds = np.abs(galerkin.velocity) * (galerkin.diffusion[:, :n] == 0)
+    if not speeds.any():
+        return np.zeros(mesh.elements, bool)
+    speeds = np.maximum(speeds, 0.1 * speeds.max(axis=0)).reshape(mesh.elements, -1, n)  # it may stand still somewhere
+    damping = LEAST_DAMPING * speeds / (np.diff(galerkin.vertices) * galerkin.length)[:, None, None]
+    damping = np.concatenate([damping, -damping], axis=2)[..., :m, None] * np.eye(m)
+    rates = galerkin.local_terms(galerkin.nodal(u[None]))[1].reshape(damping.shape)
+    least, more = ((np.linalg.eigvals(np.nan_to_num(rates - f * damping)).real > 0).sum(axis=2) for f in (1, 1e3))
+    return (least != more).any(axis=1)
+
+
+def _outgrows_diffusion(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
+    """A wave of number k sees A − k²D, with A the Jacobian of the rates. Beyond the shortest wave that an
     element holds, the count of that matrix's eigenvalues with a positive real part must not change.
     """
     mesh, m = galerkin.space.mesh, galerkin.space.width
@@ -71,7 +89,9 @@ def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
         return np.zeros(mesh.elements, bool)
     least = 1e-8 * np.abs(diffusion).max()
     relative = rates / np.maximum(np.abs(diffusion), least)[..., None]
-    held = np.broadcast_to((_RESOLVED * mesh.degree / (np.diff(galerkin.vertices) * galerkin.length))[:, None] ** 2, hidden.shape)
+    held = np.broadcast_to(
+        (_RESOLVED * mesh.degree / (np.diff(galerkin.vertices) * galerkin.length))[:, None] ** 2, hidden.shape
+    )
     doubtful = np.abs(relative).sum(axis=3).max(axis=2) > held / 2
     if doubtful.any():
         felt = 4 * np.abs(np.linalg.eigvals(np.abs(relative[doubtful]))).max(axis=1)

@@ -11,7 +11,7 @@ from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.search import MOST, Found, Search, Solution, explore, ranked
 from contfish.continuation.steady import SteadyProblem
 from contfish.records import PointRecord
-from contfish.space import resolution
+from contfish.space import resolution, rings
 from contfish.space.guesses import Guesses
 from contfish.space.problem import ModelProblem
 from contfish.space.quantities import Quantities
@@ -46,14 +46,30 @@ def all_states(problem: SteadyProblem, effort: float = 1.0) -> Found:
         for guess in guesses.extinctions(solution.u):
             search.attempt(guess)
     points = filter(None, (resolved(search.problem, solution) for solution in search.found))
-    return Found(ranked(distinct(points)), len(search.found) < MOST)
+    return Found(ranked(distinct(points, spec.periodic)), len(search.found) < MOST)
 
 
 def _search(problem: SteadyProblem) -> Search[ModelProblem]:
     assert isinstance(problem, ModelProblem)
     # On a coarse mesh a steep profile may undershoot a bound that it keeps on a fine one.
     slack = 0.05 if problem.space.mesh.degree else 1e-9
-    return Search(problem, 0.0, lambda u: _margin(problem, u) > -slack)
+    kind = _RingSearch if problem.space.spec.periodic else Search
+    return kind(problem, 0.0, lambda u: _margin(problem, u) > -slack)
+
+
+class _RingSearch(Search[ModelProblem]):
+    """Of the turns of one pattern, one is kept."""
+
+    def add(self, u: np.ndarray) -> bool:
+        galerkin, mesh = self.problem.galerkin(0.0), self.problem.space.mesh
+        if not rings.turns_freely(galerkin, u):
+            return super().add(u)
+        new, *known = ((mesh, galerkin.nodal(v[None])[0]) for v in (u, *(found.u for found in self.found)))
+        # Where a stock is conserved as well, patterns of every size are joined, and cannot be told apart.
+        if self._degenerate or not self.valid(u) or any(rings.same_but_turned(new, other) for other in known):
+            return False
+        self.found.append(Solution(u, family=1))
+        return True
 
 
 def _margin(problem: ModelProblem, u: np.ndarray) -> float:
@@ -85,7 +101,10 @@ def resolved(problem: ModelProblem, solution: Solution) -> PointRecord | None:
             spurious = resolution.adaptive(problem.space) and not record.measures["error"] < _SPURIOUS
             return record if sound and not spurious else None
         problem, guess = finer, finer.adopt(problem, node.x)[:-1]
-        u = families.nearest_solution(problem, guess, 0.0) if solution.family else newton(problem, guess, 0.0)
+        if rings.turns_freely(problem.galerkin(0.0), guess):
+            u = rings.pinned_solution(problem.galerkin(0.0), guess)
+        else:
+            u = families.nearest_solution(problem, guess, 0.0) if solution.family else newton(problem, guess, 0.0)
     return None
 
 
@@ -94,13 +113,19 @@ def _has_profit(problem: ModelProblem, u: np.ndarray) -> bool:
     return not objective or not np.isnan(Quantities(problem.galerkin(0.0), u[None]).objective[0])
 
 
-def distinct(points: Iterator[PointRecord]) -> list[PointRecord]:
+def distinct(points: Iterator[PointRecord], periodic: bool = False) -> list[PointRecord]:
     """Two finds on the coarse mesh may become one state."""
     kept: list[PointRecord] = []
     for point in points:
-        if "error" not in point.measures or not any(same_state(point, other) for other in kept):
+        same = _same_pattern if periodic and "family" in point.measures else same_state
+        if "error" not in point.measures or not any(same(point, other) for other in kept):
             kept.append(point)
     return kept
+
+
+def _same_pattern(a: PointRecord, b: PointRecord) -> bool:
+    first, second = ((resolution.stored_mesh(p.arrays), p.arrays["solution"]) for p in (a, b))
+    return same_state(a, b) or rings.same_but_turned(first, second)
 
 
 def same_state(a: PointRecord, b: PointRecord) -> bool:

@@ -171,10 +171,9 @@ def test_an_ode_has_no_space(changes):
     [
         ("domain.shape", "disk"),
         ("domain.y", [0, 1]),
-        ("domain.periodic", ["x"]),
         ("domain.parts", {"harbour": "x < 3"}),
-        ("states.v.velocity", [1]),
-        ("states.v.outflow", ["right"]),
+        ("states.v.velocity", ["1 + v"]),
+        ("states.v.velocity", "sin(t)"),
         ("states.v.noise", "0.1 * v"),
         ("states.v.diffusion", "1 + v"),
         ("states.v.rate", "integral(v)"),

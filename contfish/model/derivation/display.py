@@ -13,7 +13,8 @@ from contfish.model.derivation import functions as f
 from contfish.model.derivation.laws import Law
 from contfish.model.derivation.pontryagin import Conditions, derive
 from contfish.model.derivation.translation import symbolic
-from contfish.model.specification import DOMAIN, Specification
+from contfish.model.specification import DOMAIN, Specification, State
+from contfish.model.tree import Expression
 
 _INFIX = {
     f.less: ("<", "<"),
@@ -32,6 +33,8 @@ class _Notation:
     write: Callable[[Expr], str]
     rate: str
     diffusion: str
+    current: str
+    drift: str
     flux: str
     equation: str
 
@@ -57,10 +60,13 @@ class _Latex(LatexPrinter):
 
 
 _TEXT = _Notation(
-    lambda e: _Text().doprint(e).replace("**", "^"), "d{}/dt", "{} d/dx({} d{}/dx)", "{} d{}/dn", "{} = {}"
+    lambda e: _Text().doprint(e).replace("**", "^"),
+    *("d{}/dt", "{} d/dx({} d{}/dx)", " - d/dx({} {})", " - {} d{}/dx", "{} d{}/dn", "{} = {}"),
 )
 _LATEX = _Notation(
-    _Latex().doprint, r"\partial_t {}", r"{} \partial_x\left({} \partial_x {}\right)", r"{} \partial_n {}", "{} &= {}"
+    _Latex().doprint,
+    *(r"\partial_t {}", r"{} \partial_x\left({} \partial_x {}\right)", r" - \partial_x\left({} {}\right)"),
+    *(r" - {} \partial_x {}", r"{} \partial_n {}", "{} &= {}"),
 )
 
 
@@ -84,13 +90,13 @@ def as_latex(spec: Specification) -> str:
 
 
 def _sections(spec: Specification, notation: _Notation) -> Iterator[tuple[str, list[_Line]]]:
-    for site in spec.sites:
+    for site in (DOMAIN,) if spec.periodic else spec.sites:
         if site != DOMAIN and spec.domain:
             place = spec.domain.start if site == "left" else spec.domain.end
             heading = f"At the {site} end, x = {_TEXT.write(_readable(symbolic(place)))}"
         else:
             heading = "On the domain" if spec.domain else "Canonical system" if spec.objective else "Equations"
-        yield heading, list(_lines(spec, site, notation))
+        yield heading + (", whose ends are joined" if spec.periodic else ""), list(_lines(spec, site, notation))
 
 
 def _lines(spec: Specification, site: str, notation: _Notation) -> Iterator[_Line]:
@@ -104,22 +110,20 @@ def _lines(spec: Specification, site: str, notation: _Notation) -> Iterator[_Lin
     for i, state in enumerate([*spec.states.values()] * (2 if spec.objective else 1)):
         costate = i >= len(spec.states)
         unknown = write(Symbol(spec.unknowns[i]))
-        diffusion = write(symbolic(state.diffusion)) if state.diffusion else None
-        if state.diffusion and symbolic(state.diffusion).is_Add:
-            diffusion = f"({diffusion})"
         if site in state.fixed:
             yield _Line(notation.equation.format(unknown, "0" if costate else write(symbolic(state.fixed[site]))))
             continue
-        if site != DOMAIN and not diffusion:
+        if site in state.inlets and not costate:
+            yield _Line(notation.equation.format(unknown, write(symbolic(state.inlets[site]))), "where it enters")
+            continue
+        if not _has_equation(state, site, costate):
             continue
         versions = [((*conditions.states, *conditions.costates)[i], "")]
         if costate and site in state.costate_sources:
             versions = [(versions[0][0], "as written"), (derived.costates[i - len(spec.states)], "as derived")]
         for source, remark in versions:
-            left = notation.rate.format(unknown) if site == DOMAIN else notation.flux.format(diffusion, unknown)
-            transport = notation.diffusion.format(" -" if costate else " +", diffusion, unknown)
-            right = write(source) + (transport if site == DOMAIN and diffusion else "")
-            yield _Line(notation.equation.format(left, right), remark)
+            left, transport = _transport(state, site, costate, unknown, notation)
+            yield _Line(notation.equation.format(left, write(source) + transport), remark)
     derivable = {law.control: law for law in derived.laws}
     for law in conditions.laws:
         if spec.controls[str(law.control)].law:
@@ -128,6 +132,32 @@ def _lines(spec: Specification, site: str, notation: _Notation) -> Iterator[_Lin
                 yield from _law_lines(derivable[law.control], conditions.hamiltonian, notation, "as derived")
         else:
             yield from _law_lines(law, conditions.hamiltonian, notation, "")
+
+
+def _has_equation(state: State, site: str, costate: bool) -> bool:
+    """Without diffusion, a state has a condition where the current enters, and its costate where it leaves."""
+    if site == DOMAIN or state.diffusion:
+        return True
+    if costate or not state.velocity:
+        return site in state.outflow
+    return site not in state.outflow or site in state.fluxes
+
+
+def _transport(state: State, site: str, costate: bool, unknown: str, notation: _Notation) -> tuple[str, str]:
+    """The left side of an equation, and what its right side has beyond the source."""
+
+    def factor(expression: Expression) -> str:
+        text = notation.write(_readable(symbolic(expression)))
+        return f"({text})" if symbolic(expression).is_Add or text.startswith("-") else text
+
+    diffusion, velocity = (factor(e) if e else None for e in (state.diffusion, state.velocity))
+    if site == DOMAIN:
+        spread = notation.diffusion.format(" -" if costate else " +", diffusion, unknown) if diffusion else ""
+        carried = (notation.drift if costate else notation.current).format(velocity, unknown) if velocity else ""
+        return notation.rate.format(unknown), spread + carried
+    spread = notation.flux.format(diffusion, unknown) if diffusion else ""
+    carried = f" {'+' if site == 'left' else '-'} {velocity} {unknown}" if velocity and not costate else ""
+    return (spread + carried).lstrip(" +") or "0", ""
 
 
 def _law_lines(law: Law, hamiltonian: Expr, notation: _Notation, how: str) -> Iterator[_Line]:
@@ -150,9 +180,9 @@ def _law_lines(law: Law, hamiltonian: Expr, notation: _Notation, how: str) -> It
 
 def _sharp(conditions: Conditions) -> Conditions:
     """With the regimes of each linear control told by the sign of its switching function."""
-    signs = {}
+    signs: dict[Expr, Expr] = {}
     for law in conditions.laws:
-        if law.share is not None:
+        if law.share is not None and law.low is not None:
             sigma = Symbol(f"sigma_{law.control}")
             signs |= {law.at_low: f.less(sigma, 0), law.at_high: f.less(0, sigma)}
             signs[law.share] = (law.control - law.low) / (law.high - law.low)
