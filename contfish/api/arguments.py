@@ -8,7 +8,7 @@ from typing import Any
 from contfish.errors import InputError, suggestion
 from contfish.model.evaluation import evaluate
 from contfish.model.parser import parse
-from contfish.model.tree import names
+from contfish.model.tree import Call, names
 from contfish.records import PointRecord
 
 
@@ -67,18 +67,21 @@ def wanted(name: str, at: Any, ends: tuple[float, float]) -> tuple[float, ...]:
     return checked
 
 
-def condition(text: str | None) -> Callable[[PointRecord], bool] | None:
-    """A test on a point's parameters, values and measures, such as "u.max > 4"."""
+def condition(text: str | None) -> Callable[[PointRecord], float] | None:
+    """A test on a point's parameters, values and measures, such as "u.max > 4". It is positive where it holds."""
     if text is None:
         return None
     if not isinstance(text, str):
         raise InputError('stop: expected a condition as text, such as "u.max > 4".')
     expression = parse(text, "stop", dotted=True)
 
-    def holds(point: PointRecord) -> bool:
+    def excess(point: PointRecord) -> float:
         known = {**point.measures, **point.values, **point.parameters}
         for name in sorted(names(expression) - {*known, "pi"}):
             raise InputError(f"stop: unknown name '{name}'.{suggestion(name, known)}")
-        return abs(float(evaluate(expression, known))) > 0
+        gap = 1.0
+        if isinstance(expression, Call) and expression.function in ("<", "<=", ">", ">="):
+            gap = abs(float(evaluate(Call("-", expression.arguments), known)))
+        return (gap if 0 < gap < math.inf else 1e-300) * (1 if abs(float(evaluate(expression, known))) > 0 else -1)
 
-    return holds
+    return excess

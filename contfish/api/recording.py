@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from contfish.api import arguments
 from contfish.continuation.tracing import Observer, Traced, unexplained
 from contfish.errors import ResultWarning
 from contfish.records import BranchRecord, End, PathRecord, PointRecord
@@ -47,6 +48,8 @@ class Recorder:
         def observe(position: int, point: PointRecord) -> None:
             nonlocal seen
             seen += 1
+            if seen == 1 and (stop := arguments.condition(header.origin.settings.get("stop"))):
+                stop(point)  # a name that it lacks is refused before anything is stored
             if writer and key is not None:
                 writer.add(key, position, point)
             where = ", ".join(f"{name} = {point.parameters[name]:.6g}" for name in header.varied)

@@ -70,16 +70,21 @@ class Arc:
                 return self.node_at(node.x)
         return self.node_at(np.append(self.root(lambda x: x[-1] - p).u, p))  # close to a fold
 
-    def first(self, holds: Callable[[Node], bool]) -> Node:
-        """The node at which a condition, false at `a` and true at `b`, has just become true."""
-        low, high, found = 0.0, 1.0, self.b
-        while (high - low) * self.length > 1e-10:
-            middle = (low + high) / 2
-            if holds(node := self.node_at(self.point(middle))):
-                high, found = middle, node
-            else:
-                low = middle
-        return found
+    def first(self, excess: Callable[[Node], float]) -> Node:
+        """The node at which a condition, false at `a` and true at `b`, has just become true: its excess positive."""
+        found = 1.0, self.b
+
+        def signed(share: float) -> float:
+            nonlocal found
+            node = self.node(share) if share in (0, 1) else self.node_at(self.point(share))
+            if not (value := float(excess(node))) > 0:
+                return value if value < 0 else -1e-300 if value == 0 else -1.0
+            found = min(found, (share, node), key=lambda pair: pair[0])
+            return value
+
+        if signed(0.0) < 0:
+            brentq(signed, 0, 1, xtol=1e-10 / max(self.length, 1e-10), disp=False)
+        return found[1]
 
     def _bend(self, tangent: np.ndarray) -> np.ndarray:
         """How the tangent departs from the chord. Across a corner it says nothing, and the arc is straight."""

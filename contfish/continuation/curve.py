@@ -102,8 +102,8 @@ class Curve:
             raise Rejected
         return Node(x, tangent, jacobian, column, solve)
 
-    def solved(self, guess: np.ndarray, direction: np.ndarray) -> Node:
-        return self.node(self.correct(guess, direction), direction)
+    def solved(self, guess: np.ndarray, direction: np.ndarray, nearby: Node | None = None) -> Node:
+        return self.node(self.correct(guess, direction, nearby), direction)
 
     def solved_at(self, guess: np.ndarray, p: float, direction: np.ndarray) -> Node:
         """Solve at exactly this value of the parameter."""
@@ -111,9 +111,14 @@ class Curve:
         return self.node(np.append(x[:-1], p), direction)
 
     @np.errstate(all="ignore")
-    def correct(self, guess: np.ndarray, normal: np.ndarray) -> np.ndarray:
-        """Solve on the plane through `guess`, keeping each factorization for as long as it contracts fast."""
+    def correct(self, guess: np.ndarray, normal: np.ndarray, nearby: Node | None = None) -> np.ndarray:
+        """Solve on the plane through `guess`, keeping each factorization for as long as it contracts fast.
+
+        The factors of a `nearby` node, whose tangent is `normal`, are tried first.
+        """
         x = self._within(guess)
+        if nearby and (found := self._with_factors_of(nearby, x)) is not None:
+            return found
         solve = self.node(x, normal).solve
         before, fresh = np.inf, True
         for _ in range(_ITERATIONS):
@@ -131,6 +136,18 @@ class Curve:
                 solve, fresh = self.node(x, normal).solve, True
             before = size
         raise Rejected
+
+    def _with_factors_of(self, nearby: Node, x: np.ndarray) -> np.ndarray | None:
+        before, load = 1.0, np.zeros(len(x))
+        while True:
+            load[:-1] = self.system.residual(x[:-1], float(x[-1]))
+            step = nearby.solve(load)
+            if not (size := self.length(step)) < 0.12 * before:
+                return None
+            x = self._within(x - step)
+            if size < self.accuracy:
+                return self._cleared(x, nearby.solve)
+            before = size
 
     def _within(self, x: np.ndarray) -> np.ndarray:
         return x if self.limits.low <= x[-1] <= self.limits.high else np.append(x[:-1], self.limits.clip(x[-1]))

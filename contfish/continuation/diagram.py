@@ -77,7 +77,7 @@ class Survey:
         while self._junctions:
             branch, index, depth = self._junctions.popleft()
             point = branch.points[index]
-            if len(branch.points) == 1 or (self._course.stop and self._course.stop(point)):
+            if len(branch.points) == 1 or self._course.stops_at(point):
                 continue
             junction = junction_at(self._problem, branch.points, index, self._course.limits)
             for run in self._new_at(junction):
@@ -100,9 +100,9 @@ class Survey:
             self._warn(f"no other branch was found at the branch point {junction.record.label}.")
 
     def _searches(self, states: Iterable[PointRecord]) -> Iterator[tuple[int, str, Run]]:
-        limits, stop = self._course.limits, self._course.stop
+        limits = self._course.limits
         for state in states:
-            if stop and stop(state):
+            if self._course.stops_at(state):
                 continue
             if state.measures.get("family"):
                 self._warn(_CONTINUUM)

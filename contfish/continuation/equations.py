@@ -15,7 +15,7 @@ from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Event, Node, Reading
 from contfish.errors import InputError, suggestion
 from contfish.linear.differences import Differences
-from contfish.linear.matrices import Matrix, Solvable, as_matrix
+from contfish.linear.matrices import Matrix, Solvable, Sparse, as_matrix
 from contfish.records import PointRecord
 
 _NAMED = 10  # up to this many unknowns are reported one by one
@@ -135,11 +135,13 @@ class _Call:
         result = self._result(u, parameters, None)
         if result is None:
             return as_matrix(sp.diags_array(np.full(self._size, np.nan)))
-        result = result.copy() if sp.issparse(result) else np.array(result, dtype=float, ndmin=2)
+        result = result if sp.issparse(result) else np.array(result, dtype=float, ndmin=2)
         result = result.reshape(1, 1) if self._size == 1 == np.prod(result.shape) else result
         if result.shape != (self._size, self._size):
             raise InputError(f"Equations, jacobian: its shape is {result.shape}, for {self._size} unknowns.")
-        return as_matrix(result)
+        matrix = as_matrix(result)
+        # The function may fill the same sparse matrix again, and this is the one kind that shares its entries.
+        return Sparse(result.copy()) if isinstance(matrix, Sparse) else matrix
 
     def _result(self, u: np.ndarray, parameters: Mapping[str, float], size: int | None) -> Any:
         try:

@@ -25,10 +25,14 @@ class Course:
     limits: Range
     at: tuple[float, ...] = ()
     """Values of the parameter at which to solve as well."""
-    stop: Callable[[PointRecord], bool] | None = None
+    stop: Callable[[PointRecord], float] | None = None
+    """Positive where the branch is to end. It is solved for fastest if it passes smoothly through 0."""
     max_points: int = 2000
     fences: tuple[Place, ...] = ()
     """Places from which on another trace has covered the branch."""
+
+    def stops_at(self, point: PointRecord) -> bool:
+        return self.stop is not None and self.stop(point) > 0
 
 
 def curve_on(problem: Problem, other: Curve) -> Curve:
@@ -52,6 +56,7 @@ class Leg:
         self._here = self._detector.sample(start)
         self._before: Sample | None = None
         self._unreported = 0.0
+        self._recorded: tuple[Sample, PointRecord] | None = None
         self._growth = _Growth(self.curve, start)
         self._points = self._walk(origin)
 
@@ -142,7 +147,7 @@ class Leg:
                 if self._margin(a.node.x) < _ON_BOUND:
                     return kept, End.STATE_BOUND
                 b, end = detector.sample(Arc(self.curve, a.node, b.node).root(self._margin)), End.STATE_BOUND
-            if stop and stop(self._record(b)):
+            if stop and self.course.stops_at(self._record(b)):
                 met = Arc(self.curve, a.node, b.node).first(
                     lambda node, b=b: stop(self._record(Sample(node, b.reading)))  # type: ignore[misc]
                 )
@@ -185,7 +190,9 @@ class Leg:
         return self.problem.margin(x, self.curve.scale)
 
     def _record(self, sample: Sample) -> PointRecord:
-        return self.problem.record(sample.node, sample.reading, sample.event)
+        if self._recorded is None or self._recorded[0] is not sample:
+            self._recorded = sample, self.problem.record(sample.node, sample.reading, sample.event)
+        return self._recorded[1]
 
 
 def wanted_between(detector: Detector, a: Sample, b: Sample, values: tuple[float, ...]) -> list[Sample]:

@@ -1,4 +1,14 @@
-"""The first Lyapunov coefficient, which tells a supercritical Hopf point from a subcritical one."""
+"""The first Lyapunov coefficient, which tells a supercritical Hopf point from a subcritical one.
+
+With A q = iωMq, ψ*A = iωψ*M, ψ*Mq = 1 and q*Mq = 1, and B and C the second and third derivatives of F,
+
+    l = Re ψ*[C(q, q, q̄) − 2 B(q, A⁻¹B(q, q̄)) + B(q̄, (2iωM − A)⁻¹B(q, q))] / 2ω
+
+(Kuznetsov, Elements of Applied Bifurcation Theory). B and C are differences of the Jacobian.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -6,44 +16,86 @@ import scipy.sparse as sp
 from contfish.continuation.newton import field_sizes
 from contfish.continuation.system import Operator
 from contfish.linear.eigenvalues import eigenvectors
-from contfish.linear.matrices import as_matrix
+from contfish.linear.matrices import Matrix, as_matrix
+
+FIRST_STEP = 0.03
+"""Of the differences, relative to the size of each state."""
+
+_HALVINGS = 16
+_ORDERS = 3
+
+
+@dataclass(frozen=True)
+class Oscillation:
+    """The critical mode q of a Hopf point, and the adjoint ψ*."""
+
+    operator: Operator
+    u: np.ndarray
+    jacobian: Matrix
+    frequency: float
+    q: np.ndarray
+    adjoint: np.ndarray
+
+    @np.errstate(all="ignore")
+    def lyapunov(self, step: float) -> tuple[float, float]:
+        """The coefficient and its error: halve the step and extrapolate, until rounding takes over (Ridders)."""
+        value, error, row = np.nan, np.inf, list[np.ndarray]()
+        for terms in self._terms(step):
+            above, row = row, [terms]
+            for order, coarser in enumerate(above[:_ORDERS], 1):
+                row.append(row[-1] + (row[-1] - coarser) / (4**order - 1))
+            change, size = np.abs(row[-1] - above[-1]).sum() if above else np.inf, np.abs(terms).sum()
+            if change < error:
+                value, error = row[-1].sum().real, change
+            elif error < 1e-4 * size or (change < np.inf and error < 1e-11 * (FIRST_STEP / step) ** 2):
+                break
+            if error <= 1e-9 * size:
+                break
+        return float(value), float(error)
+
+    def moved(self, step: float) -> list[Matrix]:
+        """The Jacobians a step to either side, along the real and then the imaginary part of q."""
+        return [self.operator.jacobian(self.u + d * part) for part in (self.q.real, self.q.imag) for d in (step, -step)]
+
+    def _terms(self, first: float) -> Iterator[np.ndarray]:
+        """The cubic term, and those of the mean and of the second harmonic, for ever shorter steps."""
+        jacobian, q = self.jacobian, self.q
+        resonance = as_matrix(2j * self.frequency * _mass(self.operator, len(q)) - jacobian.sparse())
+        for step in first / 2.0 ** np.arange(_HALVINGS):
+            moved = self.moved(step)
+            mean = jacobian.solve((_slope(moved, q.conj(), 1j) / step).real)
+            harmonic = resonance.solve(_slope(moved, q, 1j) / step)
+            cubic = sum(each @ q - jacobian @ q for each in moved) / step**2
+            quadratic = -2 * _slope(moved, mean, 1j) / step, _slope(moved, harmonic, -1j) / step
+            yield np.array([cubic, *quadratic]) @ self.adjoint / (2 * self.frequency)
 
 
 @np.errstate(all="ignore")
 def first_lyapunov(operator: Operator, u: np.ndarray, fields: np.ndarray, frequency: float) -> float:
-    """Negative if the Hopf point is supercritical.
-
-    With A q = iωMq, ψ*A = iωψ*M, ψ*Mq = 1 and q*Mq = 1, and B and C the second and third derivatives of F,
-
-        l = Re ψ*[C(q, q, q̄) − 2 B(q, A⁻¹B(q, q̄)) + B(q̄, (2iωM − A)⁻¹B(q, q))] / 2ω
-
-    (Kuznetsov, Elements of Applied Bifurcation Theory). B and C are differences of the Jacobian.
-    """
-    jacobian = operator.jacobian(u)
-    mass = sp.eye_array(len(u)) if operator.mass is None else operator.mass.sparse()
+    """Negative if the Hopf point is supercritical."""
+    jacobian, mass = operator.jacobian(u), _mass(operator, len(u))
     _, right, left = eigenvectors(jacobian, operator.mass, 1j * frequency)
     q = right[:, 0] / np.sqrt(np.vdot(right[:, 0], mass @ right[:, 0]).real)
-    adjoint = left[:, 0].conj() / np.vdot(left[:, 0], mass @ q)
-
-    def differences(h: float) -> tuple[sp.csr_array, sp.csr_array]:
-        """B(q, ·) and C(q, q̄, ·)."""
-        a_up, a_down, b_up, b_down = (
-            operator.jacobian(u + sign * h * part).sparse() for part in (q.real, q.imag) for sign in (1, -1)
-        )
-        second = ((a_up - a_down) + 1j * (b_up - b_down)) / (2 * h)
-        return second, (a_up + a_down + b_up + b_down - 4 * jacobian.sparse()) / h**2
+    mode = Oscillation(operator, u, jacobian, frequency, q, left[:, 0].conj() / np.vdot(left[:, 0], mass @ q))
 
     # A state that is 0 says nothing of its scale, so the step is set by how much it changes the Jacobian.
     sizes = field_sizes(u, fields)
-    longest = 1e-3 / np.abs(q[sizes > 0] / sizes[sizes > 0]).max(initial=1e-30)
-    h = min(longest, 1e-3)
+    longest = FIRST_STEP / np.abs(q[sizes > 0] / sizes[sizes > 0]).max(initial=1e-30)
+    step = min(longest, FIRST_STEP)
     for _ in range(16):
-        second, third = differences(h)
-        change = (h * np.abs(adjoint) @ (abs(second) + h * abs(third)) @ np.abs(q)) / frequency
-        if 1e-5 < change < 3e-3 or (change <= 1e-5 and h >= longest):
+        changes = sum(abs(each.sparse() - jacobian.sparse()) @ np.abs(q) for each in mode.moved(step))
+        change = np.abs(mode.adjoint) @ changes / frequency
+        if 1e-3 < change < 0.3 or (change <= 1e-3 and step >= longest):
             break
-        h = min(10 * h, longest) if change <= 1e-5 else h / 10
+        step = min(10 * step, longest) if change <= 1e-3 else step / 10
+    return mode.lyapunov(step)[0]
 
-    mean = jacobian.solve((second @ q.conj()).real)
-    harmonic = as_matrix(2j * frequency * mass - jacobian.sparse()).solve(second @ q)
-    return float((adjoint @ (third @ q - 2 * second @ mean + second.conj() @ harmonic)).real / (2 * frequency))
+
+def _mass(operator: Operator, size: int) -> sp.csr_array:
+    return sp.eye_array(size, format="csr") if operator.mass is None else operator.mass.sparse()
+
+
+def _slope(moved: list[Matrix], x: np.ndarray, i: complex) -> np.ndarray:
+    """The step times B(q, x), or times B(q̄, x) if i is −1j."""
+    a_up, a_down, b_up, b_down = (each @ x for each in moved)
+    return (a_up - a_down + i * (b_up - b_down)) / 2

@@ -92,7 +92,7 @@ def _step(curve: Curve, start: Node, length: float, control: StepControl) -> Ste
         landing = start.x + shorter * tangent
         with suppress(Rejected):  # as it is where a fold lies on the end itself
             return _judged(curve, start, curve.solved_at(landing, bound, tangent), landing, shorter, control)
-    return _judged(curve, start, curve.solved(guess, tangent), guess, length, control)
+    return _judged(curve, start, curve.solved(guess, tangent, start), guess, length, control)
 
 
 def _judged(curve: Curve, start: Node, node: Node, guess: np.ndarray, length: float, control: StepControl) -> Step:

@@ -52,7 +52,7 @@ def trace_through(
             "If a quantity is conserved, fix it and remove one state."
         ) from None
     points = _Points(observer, [problem.record(s.node, s.reading, s.event) for s in middle])
-    if course.stop and any(map(course.stop, points.ahead)):
+    if any(map(course.stops_at, points.ahead)):
         return Traced(points.in_order(), (End.STOP, End.STOP))
     backward = Leg(problem, curve, replace(behind, tangent=-behind.tangent), course)
     forward = Leg(problem, curve, ahead, course)

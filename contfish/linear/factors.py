@@ -70,13 +70,24 @@ def factor_banded(band: np.ndarray) -> Factors:
         lambda x: band_product(magnitudes, x), lambda x: band_product(magnitudes, x, True), size
     )
     real = band.dtype.kind != "c"
+    scaled = band * columns * along_band(rows, w)
+    if w == 1 and size > 2:
+        return Factors(_tridiagonal(scaled), rows, columns, real)
     gbtrf, gbtrs = (lapack.dgbtrf, lapack.dgbtrs) if real else (lapack.zgbtrf, lapack.zgbtrs)
     work = np.zeros((3 * w + 1, size), band.dtype, order="F")
-    work[w:] = band * columns * along_band(rows, w)
+    work[w:] = scaled
     lu, pivots, singular = gbtrf(work, w, w, overwrite_ab=1)
     if singular:
         lu[2 * w, lu[2 * w] == 0] = EPSILON
     return Factors(lambda b, transposed: gbtrs(lu, w, w, b, pivots, transposed)[0], rows, columns, real)
+
+
+def _tridiagonal(band: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
+    """LAPACK's own routines for this case are several times as fast as those for any band."""
+    gttrf, gttrs = (lapack.zgttrf, lapack.zgttrs) if band.dtype.kind == "c" else (lapack.dgttrf, lapack.dgttrs)
+    lower, diagonal, upper, second, pivots, _ = gttrf(band[2, :-1], band[1], band[0, 1:])
+    diagonal[diagonal == 0] = EPSILON
+    return lambda b, transposed: gttrs(lower, diagonal, upper, second, pivots, b, "NT"[transposed], 1)[0]
 
 
 @np.errstate(all="ignore")

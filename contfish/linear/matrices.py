@@ -6,7 +6,7 @@ not change once it has been used. Solving never raises or warns: see `contfish.l
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -126,7 +126,7 @@ def as_matrix(entries: Any) -> Dense | Banded | Sparse:
     size = entries.shape[0]
     count = entries.nnz if is_sparse else np.count_nonzero(entries)
     if size > _ALWAYS_DENSE and count < size * size / 3:
-        triplets = sp.coo_array(entries)
+        triplets = _triplets(entries)
         width = int(np.abs(triplets.row - triplets.col).max(initial=0))
         if width < size / 4 and (width <= _NARROW or width * size < 2 * count):
             return Banded(to_band(triplets, width))
@@ -139,10 +139,27 @@ def diagonal(matrix: Matrix) -> np.ndarray:
     return matrix.band[matrix.width] if isinstance(matrix, Banded) else matrix.sparse().diagonal()
 
 
-def to_band(triplets: sp.coo_array, width: int) -> np.ndarray:
+class _Triplets(NamedTuple):
+    row: np.ndarray
+    col: np.ndarray
+    data: np.ndarray
+    shape: tuple[int, int]
+
+
+def _triplets(entries: Any) -> _Triplets | sp.coo_array:
+    """SciPy's own conversion checks more than it takes to factor a narrow band."""
+    if not sp.issparse(entries) or entries.format not in ("csr", "csc"):
+        return sp.coo_array(entries)
+    indices, data = entries.indices[: entries.nnz], entries.data[: entries.nnz]
+    outer = np.repeat(np.arange(entries.shape[0]), np.diff(entries.indptr))
+    row, col = (outer, indices) if entries.format == "csr" else (indices, outer)
+    return _Triplets(row, col, data, entries.shape)
+
+
+def to_band(triplets: _Triplets | sp.coo_array, width: int) -> np.ndarray:
     """Return the storage of `Banded` for a matrix whose half-width is at most `width`."""
     height, size = 2 * width + 1, triplets.shape[0]
-    flat = np.zeros(height * size, np.result_type(triplets.dtype, float))
+    flat = np.zeros(height * size, np.result_type(triplets.data, float))
     np.add.at(flat, width + triplets.row + (height - 1) * triplets.col.astype(np.intp), triplets.data)
     return flat.reshape((height, size), order="F")
 

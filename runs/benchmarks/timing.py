@@ -14,9 +14,9 @@ def race(job: str, contenders: Mapping[str, Callable[[], float]], rounds: int = 
         errors = {name: run() for name, run in contenders.items()}  # this also fills every cache
         for _ in range(rounds):
             for name, run in contenders.items():
-                start = time.perf_counter()
+                start = time.process_time()
                 run()
-                times[name].append(time.perf_counter() - start)
+                times[name].append(time.process_time() - start)
     print(f"\n{job}\n  {'':34} {'seconds':>8} {'error':>8}   ratio (least to greatest)")
     for name, seconds in times.items():
         ratios = [own / first for own, first in zip(seconds, next(iter(times.values())), strict=True)]

@@ -16,6 +16,7 @@ from contfish.cli import main
 TRACE = "trace logistic_quota --vary u=0.05:0.3 -o quota.h5"
 
 BAD_INPUT = {
+    f"{TRACE} --stop w>1": "unknown name 'w'",
     "trase": "trase",
     "skiba shallow_lake": "skiba",
     "states": "MODEL",

@@ -25,9 +25,10 @@ class Krylov:
     """A growing Krylov space of a balanced pencil, orthonormal in the inner product of M.
 
     It starts from `block` random vectors, and so sees up to `block` copies of a multiple eigenvalue.
+    A `start` that is rich in the wanted eigenvectors takes the place of the first.
     """
 
-    def __init__(self, pencil: Pencil, shift: complex, block: int) -> None:
+    def __init__(self, pencil: Pencil, shift: complex, block: int, start: np.ndarray | None = None) -> None:
         self.shift = shift if shift.imag else shift.real
         self.dimension = 0
         self._block, self._size = block, pencil.pattern.size
@@ -37,8 +38,10 @@ class Krylov:
         self._basis = np.empty((block, self._size), complex if shift.imag else float)
         self._duals = np.empty_like(self._basis)  # the conjugates of M times the basis
         self._projection = np.zeros((block, 0), self._basis.dtype)
+        self._converged = np.zeros((0, 0))
         for k in range(block):
-            self._append(k, _random_vector(self._size, k).astype(self._basis.dtype))
+            vector = _random_vector(self._size, k) if k or start is None else start
+            self._append(k, vector.astype(self._basis.dtype))
 
     def grow(self, dimension: int) -> None:
         old, block = self.dimension, self._block
@@ -62,8 +65,13 @@ class Krylov:
         converged = residuals <= tolerance * sizes
         bound = (sizes + residuals)[~converged].max(initial=floor)
         inside = converged & (sizes > bound * (1 + 1e-7))
+        self._converged = vectors[:, inside]
         farthest = 1 / sizes[inside].min(initial=np.inf)
         return Disk(self.shift, 0.2 * farthest + 0.8 / bound, self.shift + 1 / inverses[inside])
+
+    def blend(self) -> np.ndarray:
+        """Return the sum of the eigenvectors of the last `disk`."""
+        return self._converged.sum(axis=1) @ self._basis[: len(self._converged)]
 
     def _append(self, k: int, vector: np.ndarray) -> np.ndarray:
         """Make the k-th basis vector from `vector`, and return the coordinates of that."""

@@ -21,6 +21,7 @@ class Slicing:
     def __init__(self) -> None:
         self._last = np.empty(0)
         self._dimension = _FIRST_DIMENSION
+        self._start: np.ndarray | None = None
 
     def leading(self, pencil: Pencil) -> np.ndarray:
         values = self._near_last(pencil) if self._last.size else None
@@ -39,7 +40,9 @@ class Slicing:
             far, edge, last = np.append(far, values[(floor <= values) & (values < edge)]), floor, last[1:]
         upper, lower = last[len(last) // 4], last[-1 - len(last) // 4]
         block = multiplicity(last, 1e-6 * (upper - lower) + 1e-14 * pencil.norm)
-        krylov = Krylov(pencil, 0.57 * upper + 0.43 * lower, block)
+        start, self._start = self._start, None
+        fits = start is not None and len(start) == pencil.pattern.size
+        krylov = Krylov(pencil, 0.57 * upper + 0.43 * lower, block, start if fits else None)
         dimension, largest = self._dimension, 40 + 10 * block + 4 * len(last)
         while dimension <= largest:
             krylov.grow(round(dimension))
@@ -50,7 +53,8 @@ class Slicing:
                 below = found[found < values[-1].real].max(initial=disk.centre.real - disk.radius)
                 level = values[-1].real - 0.1 * abs(values[-1].real - below)
                 if _count_above(pencil, level) == len(values):
-                    self._dimension = 0.99 * dimension  # so that one hard point does not tax all later ones
+                    self._dimension = 0.98 * dimension  # so that one hard point does not tax all later ones
+                    self._start = krylov.blend()
                     return values
             dimension += 2 + dimension // 8
         self._dimension = _FIRST_DIMENSION
