@@ -63,7 +63,10 @@ def hjb(  # type: ignore[misc]
     if not isinstance(method, str) or method not in uniform.METHODS:
         advice = suggestion(str(method), uniform.METHODS) or f" There are: {', '.join(uniform.METHODS)}."
         raise InputError(f"method: unknown method {method!r}.{advice}")
-    settings = {"control": described_control(control) if isinstance(control, Mapping) else None, "tolerance": tolerance}
+    settings: dict[str, Any] = {
+        "control": described_control(control) if isinstance(control, Mapping) else None,
+        "tolerance": tolerance,
+    }
     if vary is not None:
         if grid is not None or method != "monotone":
             raise InputError("vary: a branch is traced with the monotone scheme, on grids that are chosen for it.")
@@ -120,7 +123,8 @@ def _traced(
     limits = Range(*arguments.limits(name, ends))
     course, notes = Course(limits, arguments.wanted(name, at, (limits.low, limits.high))), []
     if model.spec.objective and model.spec.objective.horizon:
-        model = Model(extends=model, name=model.name, objective={"horizon": False, "salvage": False})
+        removed = {"horizon": False, **({"salvage": False} if model.spec.objective.salvage else {})}
+        model = Model(extends=model, name=model.name, objective=removed)
         notes.append("the stationary problem is traced: the model's horizon is taken to be infinite.")
     diffusion = diffusion_of(model, control)
     x = start_of(model, diffusion, start)

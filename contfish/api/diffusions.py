@@ -62,7 +62,7 @@ def start_of(model: Model, diffusion: Diffusion, start: StartStates) -> np.ndarr
 
 def typical_state(model: Model, diffusion: Diffusion) -> float:
     """For a model of one state: a value that lies within its bounds, and tells its size if the model does."""
-    (state,), low, high = model.spec.states.values(), diffusion.minima[0], diffusion.maxima[0]
+    (state,), low, high = model.spec.states.values(), float(diffusion.minima[0]), float(diffusion.maxima[0])
     known = [float(evaluate(e, model.parameters)) for e in (state.initial, state.guess) if e]
     return next(float(x) for x in (*known, 1.0, low / 2 + high / 2, 2 * low + 1, -2 * abs(high) - 1) if low < x < high)
 

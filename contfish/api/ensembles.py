@@ -60,9 +60,9 @@ def monte_carlo(
         model, start=described(start), **settings, time=time and end, paths=count, seed=seed, tolerance=tolerance
     )
     with recording(file, progress) as recorder:
-        samples, met = zip(*(converged(each, count, tolerance, recorder.say) for each in experiments), strict=True)
-        notes = [] if all(met) else ["the bias of the time step may exceed the standard error and the tolerance."]
-        record = recorder.put(ensemble_record(experiments[0], samples[0], (*samples, None)[1], notes, origin))
+        samples, met = converged(experiments, count, tolerance, recorder.say)
+        notes = [] if met else ["the bias of the time step may exceed the standard error and the tolerance."]
+        record = recorder.put(ensemble_record(experiments[0], samples, notes, origin))
     return Ensemble(record, model)
 
 

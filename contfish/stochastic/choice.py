@@ -117,7 +117,7 @@ def _search(
             left, at_left = samples[j], heights[j]
         if best < samples[j] < right:
             right, at_right = samples[j], heights[j]
-    if low < high and (best == low or best == high):
+    if low < high and not low < best < high:
         bound, inward = best, right - best if best == low else left - best
         for share in (1e-3, 1e-9):
             z[slot] = bound + share * inward

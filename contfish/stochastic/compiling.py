@@ -13,4 +13,4 @@ def inlined(function: F) -> F:
 
 def lean(function: F) -> F:
     """Compile and cache it, and let other threads run meanwhile."""
-    return cast(F, numba.njit(cache=True, error_model="numpy", nogil=True, _nrt=False)(function))
+    return cast(F, numba.njit(cache=True, error_model="numpy", nogil=True, fastmath={"contract"}, _nrt=False)(function))

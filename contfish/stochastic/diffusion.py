@@ -5,7 +5,7 @@ the gain (the profit, or minus the cost), the free controls' r minima and r maxi
 Its first n parameters are the times at which the states were absorbed, and the next n are their minima.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -33,20 +33,20 @@ class Diffusion:
         self.spec, self.rules, self.states = spec, rules, tuple(spec.states)
         self.free = tuple(name for name in spec.controls if name not in rules)
         self.n, self.r = len(self.states), len(self.free)
-        plain = _plain_system(spec, rules, self.free)
+        self.plain = plain = _plain_system(spec, rules, self.free)
         values = resolve(plain, {})
         self.address, self.p = kernel_for(plain).address, np.array([*values.values()])
         self.parameters = {name: values[name] for name in spec.parameters}
         self.columns = {name: i for i, name in enumerate(plain.definitions) if not name.startswith(HIDDEN)}
         """Where the kernel writes each control and definition."""
         self.width = len(plain.definitions)
-        self.depends_on_time = any(layout.TIME in names(entry.expression) for entry in plain.definitions.values())
+        self.depends_on_time = any(layout.TIME in names(term) for term in _terms(spec, rules))
         self.minima = self.p[self.n : 2 * self.n]
         self.maxima = np.array([self._number(state.max, np.inf) for state in spec.states.values()])
         objective = spec.objective
         self.sign = -1.0 if objective and objective.minimize else 1.0
-        self.discount = self._number(objective and objective.discount, 0.0)
-        self.horizon = self._number(objective and objective.horizon, np.inf)
+        self.discount = self._number(objective.discount if objective else None, 0.0)
+        self.horizon = self._number(objective.horizon if objective else None, np.inf)
         self.period = self._number(spec.period, np.inf)
 
     @property
@@ -68,6 +68,11 @@ class Diffusion:
         out = np.empty((len(x), self.width))
         _respond_at_each(self.address, self.places(x, t, k), self.p.copy(), out, self.n)
         return Response(out, self.n, self.r)
+
+    def reported(self, response: "Response") -> dict[str, np.ndarray]:
+        """The controls, the definitions and the profit, as the model writes it."""
+        named = {name: response.out[:, column] for name, column in self.columns.items()}
+        return named | ({layout.PROFIT: self.sign * response.gain} if self.spec.objective else {})
 
     def salvage(self, x: np.ndarray) -> np.ndarray:
         """As a gain."""
@@ -180,6 +185,16 @@ def _plain_system(spec: Specification, rules: Mapping[str, Expression], free: tu
         definitions=_defined(outputs),
         fields=dict.fromkeys(inputs.values(), np.eye(2)),
     )
+
+
+def _terms(spec: Specification, rules: Mapping[str, Expression]) -> Iterator[Expression]:
+    """All that decides the dynamics and the gain."""
+    yield from rules.values()
+    yield from spec.objective.profits.values() if spec.objective else ()
+    for state in spec.states.values():
+        yield from filter(None, (state.sources[DOMAIN], state.noise))
+    for control in spec.controls.values():
+        yield from filter(None, (control.min, control.max))
 
 
 def _defined(expressions: Mapping[str, Expression]) -> dict[str, Definition]:

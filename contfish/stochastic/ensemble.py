@@ -7,18 +7,18 @@ block in an interval follow from the seed alone: not from the policy, the number
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numba
 import numpy as np
 
 from contfish.stochastic import stepping
+from contfish.stochastic.batches import LANES, batch_address
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.feedback import Table
 
 INTERVALS = 100
 QUANTILES = (5, 25, 50, 75, 95)
-_BLOCK = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +31,17 @@ class Experiment:
     """Whether `end` stands for infinity, so that the last gain is taken to go on for ever."""
     seed: int
 
-    @property
-    def states(self) -> np.ndarray:
-        """What the kernel must know of each."""
-        floors, proportional = self.diffusion.floors(self.start)
-        return np.column_stack([floors, self.diffusion.maxima, proportional])
+    @cached_property
+    def loop(self) -> stepping.Loop:
+        diffusion = self.diffusion
+        floors, proportional = diffusion.floors(self.start)
+        kernels = batch_address(diffusion), diffusion.address
+        return stepping.Loop(*kernels, self.table, floors, diffusion.maxima, proportional, diffusion.discount)
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Each array has one entry for each path. Values are gains."""
+    """All but the last two hold an entry for each path. Values are gains."""
 
     level: int
     values: np.ndarray
@@ -49,17 +50,14 @@ class Sample:
     extinct: np.ndarray
     held: np.ndarray
     series: dict[str, np.ndarray]
-
-    @property
-    def outcomes(self) -> np.ndarray:
-        """All whose means must not depend on the step."""
-        return np.vstack([self.values, self.final.T, self.extinct])
+    extents: np.ndarray
+    """For each state, the greatest mean magnitude that it has had."""
 
 
 def standard_error(outcomes: np.ndarray) -> np.ndarray:
     """Of the mean along the last axis. It is 0 for one path, as there is just one if there is no noise."""
     count = outcomes.shape[-1]
-    return outcomes.std(axis=-1) / np.sqrt(max(count - 1, 1))
+    return (outcomes - outcomes[..., :1]).std(axis=-1) / np.sqrt(max(count - 1, 1))
 
 
 @np.errstate(all="ignore")
@@ -67,72 +65,79 @@ def sampled(
     experiment: Experiment, paths: int, level: int, say: Callable[[str], None], summarize: bool = True
 ) -> Sample:
     """Take 2^level steps in each interval. Memory grows with the paths, and not with the steps."""
-    ensemble, diffusion = _Ensemble(experiment, paths, level), experiment.diffusion
-    blocks = range(-(-paths // _BLOCK))
-    threads = min(numba.config.NUMBA_NUM_THREADS, len(blocks))
+    diffusion, threads = experiment.diffusion, min(numba.config.NUMBA_NUM_THREADS, 1 + paths // (4 * LANES))
+    ensemble, extents = _Ensemble(experiment, paths, 2**level, threads), np.abs(experiment.start)
     rows = [dict(ensemble.statistics(0))] if summarize else []
     with ThreadPoolExecutor(threads) as pool:
         for interval in range(INTERVALS):
             say(f"simulating {paths} paths in {INTERVALS * 2**level} steps, {100 * interval // INTERVALS}%")
-            list(pool.map(partial(ensemble.advance, interval), (blocks[i::threads] for i in range(threads))))
+            others = pool.map(partial(ensemble.advance, interval), range(1, threads))
+            ensemble.advance(interval, 0)
+            list(others)
             if summarize:
                 rows.append(dict(ensemble.statistics(interval + 1)))
-            if not np.isfinite(ensemble.totals[stepping.VALUE].sum() + ensemble.x.sum()):
+            extents = np.maximum(extents, np.abs(ensemble.x).mean(axis=0))
+            if not np.isfinite(extents).all():
                 break
     rest = np.zeros(paths)
     if experiment.endless:
-        rest = ensemble.out[:, 2 * diffusion.n] / diffusion.discount
+        rest = ensemble.responses[-1] / diffusion.discount
     elif experiment.end == diffusion.horizon:
         rest = diffusion.salvage(ensemble.x)
     values, undiscounted, held = ensemble.totals
     values = values + np.exp(-diffusion.discount * experiment.end) * rest
     series = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
-    return Sample(level, values, undiscounted + rest, ensemble.x.copy(), ensemble.extinct, held > 0, series)
+    return Sample(level, values, undiscounted + rest, ensemble.x, ensemble.extinct, held > 0, series, extents)
 
 
 class _Ensemble:
-    def __init__(self, experiment: Experiment, paths: int, level: int) -> None:
-        diffusion, table = experiment.diffusion, experiment.table
-        self._experiment, self._steps, self._states = experiment, 2**level, experiment.states
-        self._table = (table.times, *table.rows, table.entries)
-        self._z = diffusion.places(np.tile(experiment.start, (paths, 1)), 0.0, np.zeros(diffusion.r))
-        self.x, self.out = self._z[:, : diffusion.n], np.empty((paths, diffusion.width))
-        self._totals = [np.zeros((3, len(self._z[first : first + _BLOCK]))) for first in range(0, paths, _BLOCK)]
-        self._lives = [
-            self._random(block).exponential(size=(diffusion.n, _BLOCK)) for block in range(len(self._totals))
-        ]
-        stepping.settle(diffusion.address, diffusion.p.copy(), self._table, 0.0, diffusion.n, self._z, self.out)
+    def __init__(self, experiment: Experiment, count: int, steps: int, threads: int) -> None:
+        diffusion, n, blocks = experiment.diffusion, experiment.diffusion.n, -(-count // LANES)
+        self._experiment, self._loop, self._count = experiment, experiment.loop, count
+        keys, lives = np.random.SeedSequence(experiment.seed).spawn(2)
+        self._keys = keys.generate_state(INTERVALS, np.uint64)
+        place = diffusion.places(experiment.start[None], 0.0, np.zeros(diffusion.r))[0]
+        self._paths = stepping.Paths(
+            np.tile(place[:, None], (blocks, 1, LANES)),
+            np.zeros((blocks, 2 * n + 1, LANES)),
+            np.zeros((blocks, 3, LANES)),
+            np.random.default_rng(lives).exponential(size=(blocks, n, LANES)),
+        )
+        shapes = [(len(place),), (diffusion.width,), (steps + 1, n * LANES), (n, 4, LANES)]
+        self._scratch = [stepping.Scratch(diffusion.p.copy(), *(np.zeros(s) for s in shapes)) for _ in range(threads)]
+        self._shares = [blocks * thread // threads for thread in range(threads + 1)]
+
+    @property
+    def x(self) -> np.ndarray:
+        return self._rows(self._paths.z[:, : self._experiment.diffusion.n]).T
+
+    @property
+    def responses(self) -> np.ndarray:
+        return self._rows(self._paths.out)
 
     @property
     def totals(self) -> np.ndarray:
-        return np.hstack(self._totals)
+        return self._rows(self._paths.totals)
 
     @property
     def extinct(self) -> np.ndarray:
         """The paths on which a state rests at its min."""
         diffusion = self._experiment.diffusion
-        return ((self.x <= diffusion.minima) & (self.out[:, : diffusion.n] == 0)).any(axis=1)
+        return ((self.x <= diffusion.minima) & (self.responses[: diffusion.n].T == 0)).any(axis=1)
 
-    def advance(self, interval: int, blocks: range) -> None:
-        diffusion, steps, length = self._experiment.diffusion, self._steps, self._experiment.end / INTERVALS
-        n, p = diffusion.n, diffusion.p.copy()
-        normals, w, work = np.empty((steps, n * _BLOCK)), np.empty((steps + 1, n, _BLOCK)), np.empty((n, 4, _BLOCK))
-        for block in blocks:
-            rows = slice(block * _BLOCK, (block + 1) * _BLOCK)
-            self._random(block, interval + 1).standard_normal(out=normals)
-            stepping.brownian(normals, length, w.reshape(steps + 1, -1))
-            stepping.advance(
-                diffusion.address, p, self._table, self._states, diffusion.discount, interval * length, length / steps,
-                w, self._z[rows], self.out[rows], self._totals[block], self._lives[block], work,
-            )  # fmt: skip
+    def advance(self, interval: int, thread: int) -> None:
+        length, (first, last) = self._experiment.end / INTERVALS, self._shares[thread : thread + 2]
+        stepping.advance(
+            self._loop, self._paths, self._scratch[thread], first, last, min(self._count, LANES),
+            self._keys[interval], interval * length, length,
+        )  # fmt: skip
 
     def statistics(self, interval: int) -> Iterator[tuple[str, float]]:
-        diffusion = self._experiment.diffusion
-        quantities = dict(zip(diffusion.states, self.x.T, strict=True))
-        quantities |= {name: self.out[:, column] for name, column in diffusion.columns.items()}
-        if diffusion.spec.objective:
-            quantities["profit"] = diffusion.sign * self.out[:, 2 * diffusion.n]
-        yield "t", self._experiment.end * interval / INTERVALS
+        diffusion, x, t = self._experiment.diffusion, self.x, self._experiment.end * interval / INTERVALS
+        quantities = dict(zip(diffusion.states, x.T, strict=True))
+        if diffusion.columns or diffusion.spec.objective:
+            quantities |= diffusion.reported(diffusion.at(x, t, self._experiment.table.at(x, t)))
+        yield "t", t
         for name, entries in quantities.items():
             ordered = np.sort(entries)
             yield name, ordered.mean()
@@ -141,5 +146,6 @@ class _Ensemble:
             yield f"{name}.sample", entries[0]
         yield "extinction.risk", self.extinct.mean()
 
-    def _random(self, block: int, interval: int = 0) -> np.random.Generator:
-        return np.random.Generator(np.random.SFC64([block, interval, self._experiment.seed]))
+    def _rows(self, blocks: np.ndarray) -> np.ndarray:
+        """Rows × paths, without the lanes that only fill the last block."""
+        return blocks.transpose(1, 0, 2).reshape(blocks.shape[1], -1)[:, : self._count]

@@ -1,14 +1,13 @@
 """The free controls as a table over time and the first two states."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from contfish.stochastic.compiling import lean
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
+class Table(NamedTuple):
     """From each of `times` on, one slice of `entries` holds. Between nodes it is linear, and beyond them constant."""
 
     times: np.ndarray
@@ -28,28 +27,28 @@ class Table:
 
     def at(self, x: np.ndarray, t: float) -> np.ndarray:
         """The controls for each row of states."""
-        z = np.hstack([x, np.empty((len(x), self.entries.shape[-1]))])
-        look_up(self.times, *self.rows, self.entries, t, z)
-        return z[:, x.shape[1] :]
+        z = np.zeros((x.shape[1] + 1 + self.entries.shape[-1], len(x)))
+        z[: x.shape[1]] = x.T
+        look_up(self, t, len(x), z)
+        return z[x.shape[1] + 1 :].T
 
 
 NO_TABLE = Table.of(np.zeros(1), [], [])
 
 
 @lean
-def look_up(
-    times: np.ndarray, first: np.ndarray, second: np.ndarray, entries: np.ndarray, t: float, z: np.ndarray
-) -> None:
-    """Each row of z begins with the states, and ends with the controls that are written here."""
-    r = entries.shape[3]
-    now = entries[_cell(times, t, len(times))]
-    for row in range(len(z) if r else 0):
-        i, next_i, s = _between(first, z[row, 0])
-        j, next_j, u = _between(second, z[row, 1])
+def look_up(table: Table, t: float, count: int, z: np.ndarray) -> None:
+    """Each column of z begins with the states, and ends with the controls, which are written here."""
+    r, now = table.entries.shape[3], table.entries[_cell(table.times, t, len(table.times))]
+    if not r:
+        return
+    for lane in range(count):
+        i, next_i, s = _between(table.rows[0], z[0, lane])
+        j, next_j, u = _between(table.rows[1], z[1, lane])
         for c in range(r):
             near = now[i, j, c] + s * (now[next_i, j, c] - now[i, j, c])
             far = now[i, next_j, c] + s * (now[next_i, next_j, c] - now[i, next_j, c])
-            z[row, z.shape[1] - r + c] = near + u * (far - near)
+            z[len(z) - r + c, lane] = near + u * (far - near)
 
 
 @lean

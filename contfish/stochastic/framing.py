@@ -68,7 +68,7 @@ class Frame:
         return chain.occupation(_decay(diffusion), node).reshape(grid.shape)
 
     def size(self, solution: Solution) -> float:
-        """What an error in the value is measured against: the value or, if that is nearly 0, a share of those around."""
+        """What errors are measured against: the value or, if that is nearly 0, a share of those around it."""
         (low, high), x = self.spans.T, solution.grid.x
         around = np.abs(solution.value[((low <= x) & (x <= high)).all(axis=1)]).max()
         return max(abs(solution.grid.value_at(solution.value, self.start)), 1e-3 * around, 1e-300)
@@ -81,7 +81,7 @@ class Frame:
             low, high = min(row[ends[0]], axis.start), max(row[ends[1]], axis.start)
             if high == low and high in (0, axis.floor):  # nothing tells its size but how much spills into the next cell
                 spills = marginal[row != low].sum() > 1e-20
-                low, high = row[np.clip(ends + [-1, 1], 0, len(row) - 1)] if spills else axis.core
+                low, high = row[np.clip(np.add(ends, [-1, 1]), 0, len(row) - 1)] if spills else axis.core
             if not axis.reachable and axis.floor > -np.inf:
                 low = max(low, min(axis.start, axis.floor + 1e-4 * (high - axis.floor)))
             axes.append(replace(axis, core=(float(low), float(high))))

@@ -14,10 +14,10 @@ from contfish.stochastic.bellman import Solution
 from contfish.stochastic.chain import differences
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.framing import Frame, framed
+from contfish.stochastic.noise import is_noisy
 
 _WEIGHTS = [np.array(w) for w in ([1.0], [-1, 2], [-1 / 3, 4 / 3], [1 / 3, -2, 8 / 3])]
 """On successive levels, they remove no error, that of first order, that of second order, or both."""
-_LEAST_LEVEL = {1: 4, 2: 3}
 _MOST_NODES = 300_000
 _MOST_WORK = 15_000_000  # nodes × steps
 _MEANINGLESS = 0.05
@@ -52,7 +52,7 @@ def solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Calla
         answer, nodes = _extrapolated(frame, levels), 2**diffusion.n * finest.grid.size
         met = all(answer.measures.get(name, 0.0) <= tolerance - min(truncation, tolerance / 2) for name in required)
         if (
-            (met and len(levels) > _LEAST_LEVEL[diffusion.n])
+            (met and len(levels) > _least_level(diffusion, tolerance))
             or nodes > _MOST_NODES
             or nodes * 2 * finest.steps > _MOST_WORK
         ):
@@ -73,10 +73,13 @@ def missed(name: str, error: float, tolerance: float) -> str:
 
 
 def switching_stock(diffusion: Diffusion, solution: Solution, near: float) -> float:
-    """Where the only control's min and max are equally good at time 0, nearest to `near`. NaN if there is no such stock."""
+    """Where the only control's min and max are equally good at time 0, nearest to `near`; NaN if nowhere."""
     grid = solution.grid
     bounds = diffusion.at(grid.x, 0.0, solution.policies[0])
     if (diffusion.n, diffusion.r) != (1, 1) or not np.isfinite(bounds.high - bounds.low).all():
+        return np.nan
+    k = solution.policies[0]
+    if not ((k <= bounds.low).any() and (k >= bounds.high).any()):
         return np.nan
     slopes, bends = differences(grid, solution.value)
     with np.errstate(invalid="ignore"):
@@ -88,6 +91,16 @@ def switching_stock(diffusion: Diffusion, solution: Solution, near: float) -> fl
         (cells,) = np.nonzero((lead[:-1] * lead[1:] < 0) & np.isfinite(np.diff(lead)))
     roots = x[cells] - lead[cells] * (x[cells + 1] - x[cells]) / (lead[cells + 1] - lead[cells])
     return float(roots[np.abs(roots - near).argmin()]) if len(roots) else np.nan
+
+
+def _least_level(diffusion: Diffusion, tolerance: float) -> int:
+    """A rival policy that is nearly as good shows only on a fine grid, and no estimate warns of it.
+
+    So where levels are cheap, more are taken than the tolerance asks for.
+    """
+    if diffusion.n > 1 or diffusion.horizon < np.inf:
+        return 5 - diffusion.n - (tolerance >= 1e-3)
+    return 6 if is_noisy(diffusion.spec, diffusion.parameters) else 9
 
 
 def _extrapolated(frame: Frame, levels: Sequence[Solution]) -> Answer:
@@ -102,7 +115,8 @@ def _extrapolated(frame: Frame, levels: Sequence[Solution]) -> Answer:
     stocks = np.array([switching_stock(diffusion, each, spans[0].mean()) for each in levels[-4:]])
     if np.isfinite(stocks).all():
         stock, change, _ = _limit(list(stocks))
-        measures |= {"switch": stock, "switch_error": change / max(abs(stock), 1e-2 * np.abs(spans).max())}
+        # Its error jumps about, with the place in its cell at which it falls.
+        measures |= {"switch": stock, "switch_error": 3 * change / max(abs(stock), 1e-2 * np.abs(spans).max())}
     used = levels[-len(weights) :]
     shared = [each.grid.interpolated(each.value, used[0].grid.rows) for each in used]
     correction = used[0].grid.interpolated(weights @ np.array(shared) - shared[-1], finest.grid.rows)
@@ -123,7 +137,7 @@ def _limit(sequence: Sequence[float]) -> tuple[float, float, np.ndarray]:
 def _held_back(frame: Frame, solution: Solution, tolerance: float) -> list[str]:
     diffusion, shares = frame.diffusion, frame.occupation(solution).ravel()
     return [
-        f"'{name}' reaches its max, beyond which the model is not valid. It is held there, and the value relies on that."
+        f"'{name}' reaches its max, beyond which the model is not valid. It is taken to be held there."
         for name, at_max in zip(diffusion.states, (solution.grid.x == diffusion.maxima).T, strict=True)
         if shares[at_max].sum() > tolerance
     ]

@@ -42,27 +42,26 @@ def point_record(kind: str, diffusion: Diffusion, start: np.ndarray, answer: Ans
     grid, policy = answer.solution.grid, answer.solution.policies[0]
     there = diffusion.at(start[None], 0.0, grid.interpolated(policy, list(start[:, None])))
     values = dict(zip(diffusion.states, start.tolist(), strict=True))
-    values |= {name: float(there.out[0, column]) for name, column in diffusion.columns.items()}
-    values["profit"] = diffusion.sign * float(there.gain[0])
+    values |= {name: float(entries[0]) for name, entries in diffusion.reported(there).items()}
     return PointRecord(kind, diffusion.parameters, values, answer.measures, arrays={"solution": start[None]})
 
 
-def ensemble_record(
-    experiment: Experiment, sample: Sample, rival: Sample | None, notes: list[str], origin: Origin
-) -> PathRecord:
+def ensemble_record(experiment: Experiment, samples: list[Sample], notes: list[str], origin: Origin) -> PathRecord:
+    """A second sample is that of the policy to compare with."""
+    sample, *rivals = samples
     diffusion, paths, steps = experiment.diffusion, len(sample.values), INTERVALS * 2**sample.level
     outcomes = {"extinction_risk": 1.0 * sample.extinct}
     if diffusion.spec.objective:
         outcomes["value"] = diffusion.sign * sample.values
         if not experiment.endless:
             outcomes["undiscounted"] = diffusion.sign * sample.undiscounted
-        if rival:
+        for rival in rivals:
             outcomes["difference"] = diffusion.sign * (sample.values - rival.values)
     measures = {"paths": paths, "horizon": experiment.end}
     for name, entries in outcomes.items():
         measures[name] = float(entries.mean())
         measures["standard_error" if name == "value" else f"{name}_standard_error"] = float(standard_error(entries))
-    arrays = {name: outcomes[name] for name in ("value", "undiscounted") if name in outcomes}
+    arrays = {name: entries for name, entries in outcomes.items() if name in ("value", "undiscounted")}
     arrays |= dict(zip(diffusion.states, sample.final.T, strict=True))
     reason = f"{paths} path{'s' * (paths > 1)} ran to t = {experiment.end:.7g} in {steps} steps."
     notes = [*notes, *_held_back(sample)]

@@ -28,7 +28,7 @@ class Law:
     density: np.ndarray
     cumulative: np.ndarray
     moments: dict[str, float]
-    """The mean of each quantity under its own name, and its standard deviation as NAME.sd."""
+    """The mean of each quantity under its own name, and its standard deviation as NAME.sd. NaN if infinite."""
     error: float = 0.0
 
 
@@ -44,6 +44,7 @@ class Line:
         self.low, self.high = float(diffusion.floors(np.array([typical]))[0][0]), float(diffusion.maxima[0])
         self._unit = min(typical - self.low, self.high - typical)
         self._unit = self._unit if self._unit < np.inf else abs(typical) or 1e-15
+        # The ends come as near to a bound as rounding allows.
         depths = [
             np.log(self._unit / max(1e-9 * abs(end), 1e-40 * self._unit)) if abs(end) < np.inf else 70.0
             for end in (self.low, self.high)
@@ -54,7 +55,7 @@ class Line:
         return self.low == -np.inf or self._repels(controls, 0)
 
     def law(self, controls: Controls, tolerance: float | None = None) -> Law:
-        """Of a state that survives. Without a tolerance the nodes are not counted up, so it is smooth in the controls."""
+        """Of a state that survives. Without a tolerance the count of nodes is fixed, to be smooth in the controls."""
         if self.high < np.inf and not self._repels(controls, 1):
             raise self._no_law("is drawn to its max, beyond which the model is not valid")
         ends, nodes = self._support(controls), _NODES
@@ -62,10 +63,9 @@ class Line:
         while tolerance:
             nodes *= 2
             coarse, law = law, self._integrated(controls, ends, nodes)
-            sizes = {
-                n: abs(law.moments[n.partition(".")[0]]) + law.moments[n.partition(".")[0] + ".sd"] for n in law.moments
-            }
-            change = max(abs(law.moments[n] - coarse.moments[n]) / (size or 1.0) for n, size in sizes.items())
+            before, after = (np.reshape([*each.moments.values()], (-1, 2)) for each in (coarse, law))
+            sizes = np.nansum(np.abs(after), axis=1, keepdims=True) + 1e-300
+            change = float(np.nanmax(np.abs(after - before) / sizes, initial=0.0))
             error, earlier = max(change, earlier / 4), change
             if error <= tolerance or nodes >= _MOST_NODES:
                 return Law(law.x, law.density, law.cumulative, law.moments, error)
@@ -82,7 +82,7 @@ class Line:
         """Zoom in on where the density is not negligible."""
         ends, anchor = self._ends, 0.0
         for _ in range(12):
-            y = np.linspace(*ends, _NODES + 1)
+            y = np.linspace(ends[0], ends[1], _NODES + 1)
             logarithm, _, _ = self._logarithm(controls, y, anchor, cumulative_trapezoid)
             (kept,) = np.nonzero(logarithm > logarithm.max() - _NEGLIGIBLE)
             anchor, ends = y[logarithm.argmax()], y[np.clip([kept[0] - 2, kept[-1] + 2], 0, _NODES)]
@@ -92,7 +92,7 @@ class Line:
 
     @np.errstate(all="ignore")
     def _integrated(self, controls: Controls, ends: np.ndarray, nodes: int) -> Law:
-        y, name = np.linspace(*ends, nodes + 1), self.diffusion.states[0]
+        y, name = np.linspace(ends[0], ends[1], nodes + 1), self.diffusion.states[0]
         logarithm, (x, stretch), response = self._logarithm(controls, y, None, cumulative_simpson)
         weight, step = np.exp(logarithm - logarithm.max()), y[1] - y[0]
         # Beyond the last nodes, the weight goes on falling at the same rate.
@@ -108,9 +108,7 @@ class Line:
             unbounded = np.isinf([self.low, self.high]) & (np.abs(terms[[0, -1]]) > 1e-8 * np.abs(terms).max())
             return np.nan if unbounded.any() else float((simpson(terms, dx=step) + tails @ values[[0, -1]]) / total)
 
-        quantities = {name: x, **{n: response.out[:, column] for n, column in self.diffusion.columns.items()}}
-        if self.diffusion.spec.objective:
-            quantities["profit"] = self.diffusion.sign * response.gain
+        quantities = {name: x, **self.diffusion.reported(response)}
         moments = {}
         for name, values in quantities.items():
             moments[name] = mean(values) if np.ptp(values) else float(values[0])
@@ -122,7 +120,7 @@ class Line:
     def _logarithm(
         self, controls: Controls, y: np.ndarray, anchor: float | None, integral: Callable[..., np.ndarray]
     ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray], Response]:
-        """Of the density in y. It is summed outwards from `anchor`, or the middle, so that huge tails cancel nothing."""
+        """Of the density in y. It is summed outwards from `anchor` or the middle, so huge tails cancel nothing."""
         x, stretch = places = self._places(y)
         response = self._response(controls, x)
         rates, noises = response.rates[:, 0], np.maximum(np.abs(response.noises[:, 0]), 1e-150 * stretch)

@@ -1,4 +1,4 @@
-"""Advance a block of random paths over one interval of time.
+"""Advance blocks of random paths over one interval of time.
 
 The drift is integrated by Heun's method, the noise by Euler's, and the gain by the trapezoid rule. A state whose rate
 and noise are proportional to its height above its floor moves in the logarithm of that height: it stays positive,
@@ -7,103 +7,168 @@ so between two steps.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from contfish.space.calling import call
+from contfish.stochastic import brownian
 from contfish.stochastic.compiling import lean
 from contfish.stochastic.diffusion import respond
-from contfish.stochastic.feedback import look_up
+from contfish.stochastic.feedback import Table, look_up
 
 VALUE, UNDISCOUNTED, HELD = range(3)
 """What each path adds up. HELD is 1 once a state has been held at its max."""
-FLOOR, CEILING, PROPORTIONAL = range(3)
-"""What is known of each state."""
 
 _INSTANT = 1e-7  # of a step: if the model jumps at a step's end, each step sees the drift on its own side
 
 
-@lean
-def brownian(normals: np.ndarray, length: float, w: np.ndarray) -> None:
-    """Lévy's construction, from 2^k rows of normals to a row of w more. More rows refine the same path."""
-    steps, used = len(normals), 1
-    for j in range(w.shape[1]):
-        w[0, j], w[steps, j] = 0.0, math.sqrt(length) * normals[0, j]
-    half = steps // 2
-    while half:
-        deviation = math.sqrt(length * half / steps / 2)
-        for i in range(half, steps, 2 * half):
-            before, middle, after, draws = w[i - half], w[i], w[i + half], normals[used]
-            for j in range(len(middle)):
-                middle[j] = (before[j] + after[j]) / 2 + deviation * draws[j]
-            used += 1
-        half //= 2
+class Loop(NamedTuple):
+    """A diffusion under its policy."""
+
+    batch: int
+    single: int
+    """The addresses of its kernels for a block and for one place."""
+    table: Table
+    floors: np.ndarray
+    ceilings: np.ndarray
+    proportional: np.ndarray
+    discount: float
 
 
-@lean
-def settle(address: int, p: np.ndarray, table: tuple, t: float, n: int, z: np.ndarray, out: np.ndarray) -> None:
-    """Set the time and the controls in each row of z, and write the kernel's response."""
-    look_up(table[0], table[1], table[2], table[3], t, z)
-    for i in range(len(z)):
-        z[i, n + 1] = t
-        respond(address, z[i], p, out[i], n)
+class Paths(NamedTuple):
+    """Each is blocks × rows × lanes."""
+
+    z: np.ndarray
+    out: np.ndarray
+    """The response to z."""
+    totals: np.ndarray
+    lives: np.ndarray
+    """For each state. They start exponentially distributed, and the hazard of an unseen crossing uses them up."""
+
+
+class Scratch(NamedTuple):
+    """What each thread needs for itself."""
+
+    p: np.ndarray
+    z: np.ndarray
+    out: np.ndarray
+    """For one place."""
+    w: np.ndarray
+    """Times × (states × lanes)."""
+    stage: np.ndarray
+    """States × (origin, drift, noise, prediction) × lanes."""
 
 
 @lean
 def advance(
-    address: int, p: np.ndarray, table: tuple, states: np.ndarray, discount: float, t: float, dt: float,
-    w: np.ndarray, z: np.ndarray, out: np.ndarray, totals: np.ndarray, lives: np.ndarray, work: np.ndarray,
+    loop: Loop, paths: Paths, scratch: Scratch, first: int, last: int, count: int,
+    key: np.uint64, t: float, length: float,
 ) -> None:  # fmt: skip
-    """`w` is times × states × paths, and `out` is the response to `z`, before and after.
-
-    `lives` (states × paths) starts exponentially distributed, and is used up by the hazard of an unseen crossing.
-    """
-    n, paths = len(states), len(z)
-    early, late = _trapezoid(discount, dt)
-    for step in range(len(w) - 1):
-        factor, later = math.exp(-discount * (t + step * dt)), t + (step + 1) * dt
-        _earn(out, n, factor * early, dt / 2, totals)
-        for s in range(n):
-            floor, ceiling = states[s, FLOOR], states[s, CEILING]
-            before, after = w[step, s], w[step + 1, s]
-            origins, drifts, noises, guesses = work[s, 0], work[s, 1], work[s, 2], work[s, 3]
-            if states[s, PROPORTIONAL]:
-                for i in range(paths):
-                    origins[i] = z[i, s] - floor
-                    noises[i], drifts[i] = _logarithmic(out[i, s], out[i, n + s], origins[i])
-                    guesses[i] = origins[i] * _exp(drifts[i] * dt + noises[i] * (after[i] - before[i]))
-                    z[i, s] = min(floor + guesses[i], ceiling)
-            else:
-                for i in range(paths):
-                    origins[i], drifts[i], noises[i] = z[i, s], out[i, s], out[i, n + s]
-                    guesses[i] = origins[i] + drifts[i] * dt + noises[i] * (after[i] - before[i])
-                    z[i, s] = min(max(guesses[i], floor), ceiling)
-        settle(address, p, table, later - _INSTANT * dt, n, z, out)
-        for s in range(n):
-            floor, ceiling = states[s, FLOOR], states[s, CEILING]
-            origins, drifts, noises, guesses = work[s, 0], work[s, 1], work[s, 2], work[s, 3]
-            for i in range(paths):
-                if states[s, PROPORTIONAL]:
-                    _, drift = _logarithmic(out[i, s], out[i, n + s], guesses[i])
-                    x = floor + guesses[i] * _exp((drift - drifts[i]) * dt / 2)
-                else:
-                    x = guesses[i] + (out[i, s] - drifts[i]) * dt / 2 if guesses[i] > floor else guesses[i]
-                    exponent = 2 * (origins[i] - floor) * (x - floor) / (abs(noises[i] * out[i, n + s]) * dt)
-                    if 0 < exponent < 30:
-                        lives[s, i] += math.log1p(-math.exp(-exponent))
-                    if x < floor or lives[s, i] < 0:
-                        x, lives[s, i] = floor, np.inf
-                if x > ceiling:
-                    x, totals[HELD, i] = ceiling, 1.0
-                z[i, s] = x
-        settle(address, p, table, later + _INSTANT * dt, n, z, out)
-        _earn(out, n, factor * late, dt / 2, totals)
+    """Move `count` lanes of the blocks from `first` up to `last`. At time 0 their response is not known yet."""
+    n, lanes, steps = len(loop.floors), paths.z.shape[2], len(scratch.w) - 1
+    dt = length / steps
+    early, late = _trapezoid(loop.discount, dt)
+    for block in range(first, last):
+        z, out, totals = paths.z[block], paths.out[block], paths.totals[block]
+        brownian.fill(brownian.mixed(key, block), length, scratch.w)
+        if t == 0:
+            _settle(loop, scratch, _INSTANT * dt, count, z, out)
+        for step in range(steps):
+            factor, later = math.exp(-loop.discount * (t + step * dt)), t + (step + 1) * dt
+            _earn(out[2 * n, :count], factor * early, dt / 2, totals)
+            for s in range(n):
+                before, after = scratch.w[step, s * lanes :], scratch.w[step + 1, s * lanes :]
+                _predict(loop, s, dt, before, after, z[s, :count], out[s], out[n + s], scratch.stage[s])
+            _settle(loop, scratch, later - _INSTANT * dt, count, z, out)
+            for s in range(n):
+                _correct(loop, s, dt, z[s, :count], out[s], out[n + s], scratch.stage[s], paths.lives[block, s])
+                _hold(z[s, :count], loop.ceilings[s], totals[HELD])
+            _settle(loop, scratch, later + _INSTANT * dt, count, z, out)
+            _earn(out[2 * n, :count], factor * late, dt / 2, totals)
 
 
 @lean
-def _earn(out: np.ndarray, n: int, discounted: float, plain: float, totals: np.ndarray) -> None:
-    for i in range(len(out)):
-        totals[VALUE, i] += discounted * out[i, 2 * n]
-        totals[UNDISCOUNTED, i] += plain * out[i, 2 * n]
+def _settle(loop: Loop, scratch: Scratch, t: float, count: int, z: np.ndarray, out: np.ndarray) -> None:
+    """Set the time and the controls, and write the response. A path with a state at its min is treated by itself."""
+    n = len(loop.floors)
+    look_up(loop.table, t, count, z)
+    times = z[n + 1]
+    for i in range(count):
+        times[i] = t
+    call(loop.batch, count, z, scratch.p, out)
+    for s in range(n):
+        if loop.proportional[s]:
+            continue
+        for i in range(count):
+            if z[s, i] <= loop.floors[s]:
+                for row in range(len(z)):
+                    scratch.z[row] = z[row, i]
+                respond(loop.single, scratch.z, scratch.p, scratch.out, n)
+                for row in range(len(out)):
+                    out[row, i] = scratch.out[row]
+
+
+@lean
+def _predict(
+    loop: Loop, s: int, dt: float, before: np.ndarray, after: np.ndarray,
+    x: np.ndarray, rates: np.ndarray, noises: np.ndarray, stage: np.ndarray,
+) -> None:  # fmt: skip
+    floor, ceiling = loop.floors[s], loop.ceilings[s]
+    origins, drifts, spreads, guesses = stage[0], stage[1], stage[2], stage[3]
+    if loop.proportional[s]:
+        for i in range(len(x)):
+            noise, drift = _logarithmic(rates[i], noises[i], x[i] - floor)
+            drifts[i], guesses[i] = drift, (x[i] - floor) * brownian.exp(drift * dt + noise * (after[i] - before[i]))
+        for i in range(len(x)):
+            x[i] = ceiling if floor + guesses[i] > ceiling else floor + guesses[i]
+    else:
+        for i in range(len(x)):
+            origins[i], drifts[i], spreads[i] = x[i], rates[i], noises[i]
+        for i in range(len(x)):
+            guesses[i] = guess = x[i] + rates[i] * dt + noises[i] * (after[i] - before[i])
+            x[i] = floor if guess < floor else ceiling if guess > ceiling else guess
+
+
+@lean
+def _correct(
+    loop: Loop, s: int, dt: float,
+    x: np.ndarray, rates: np.ndarray, noises: np.ndarray, stage: np.ndarray, lives: np.ndarray,
+) -> None:  # fmt: skip
+    floor = loop.floors[s]
+    origins, drifts, spreads, guesses = stage[0], stage[1], stage[2], stage[3]
+    if loop.proportional[s]:
+        for i in range(len(x)):
+            _, drift = _logarithmic(rates[i], noises[i], guesses[i])
+            x[i] = floor + guesses[i] * brownian.exp((drift - drifts[i]) * dt / 2)
+        return
+    for i in range(len(x)):
+        x[i] = guesses[i] + (rates[i] - drifts[i]) * dt / 2 if guesses[i] > floor else guesses[i]
+    if floor == -np.inf:
+        return
+    for i in range(len(x)):
+        # A Brownian bridge between these heights touches the floor with probability exp(−exponent).
+        exponent = 2 * (origins[i] - floor) * (x[i] - floor) / (abs(spreads[i] * noises[i]) * dt)
+        if 0 < exponent < 30:
+            lives[i] += math.log1p(-math.exp(-exponent))
+        if x[i] < floor or lives[i] < 0:
+            x[i], lives[i] = floor, np.inf
+
+
+@lean
+def _hold(x: np.ndarray, ceiling: float, held: np.ndarray) -> None:
+    if ceiling < np.inf:
+        for i in range(len(x)):
+            if x[i] > ceiling:
+                x[i], held[i] = ceiling, 1.0
+
+
+@lean
+def _earn(gains: np.ndarray, discounted: float, plain: float, totals: np.ndarray) -> None:
+    values, undiscounted = totals[VALUE], totals[UNDISCOUNTED]
+    for i in range(len(gains)):
+        values[i] += discounted * gains[i]
+        undiscounted[i] += plain * gains[i]
 
 
 @lean
@@ -119,15 +184,4 @@ def _trapezoid(discount: float, dt: float) -> tuple[float, float]:
 def _logarithmic(rate: float, noise: float, height: float) -> tuple[float, float]:
     """The noise and the drift of log(height), by Itô's formula. A height that has underflowed stays."""
     inverse = 1 / height if height > 1e-300 else 0.0
-    return noise * inverse, rate * inverse - (noise * inverse) ** 2 / 2
-
-
-@lean
-def _exp(x: float) -> float:
-    """Within 3e-12, and faster than the library's for the small exponents of a step."""
-    if abs(x) > 0.1:
-        return math.exp(x)
-    square = x * x
-    return (
-        1 + x + square * (1 / 2 + x * (1 / 6) + square * (1 / 24 + x * (1 / 120) + square * (1 / 720 + x * (1 / 5040))))
-    )
+    return noise * inverse, rate * inverse - noise * inverse * noise * inverse / 2

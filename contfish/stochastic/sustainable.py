@@ -67,10 +67,7 @@ def _peak(gain: Callable[[float], float], trials: np.ndarray) -> float:
     floor = gains[np.isfinite(gains)].min() - abs(gains[best])
     options = {"xatol": 1e-9 * (high - low)}
     found = minimize_scalar(lambda k: -max(gain(k), floor), bounds=(low, high), method="bounded", options=options)
-    if not -found.fun > gains[best]:
-        k = float(trials[best])
-    else:
-        k = float(found.x)
+    k = float(found.x if -found.fun > gains[best] else trials[best])
     h = 1e-3 * min(k - trials[0], trials[-1] - k, abs(k))
     around = np.array([gain(k + i * h) for i in range(-2, 3)]) if h else np.full(5, np.nan)
     with np.errstate(all="ignore"):

@@ -61,7 +61,7 @@ def judged(diffusion: Diffusion, start: np.ndarray, solution: Solution, referenc
         found["undiscounted"] = diffusion.sign * grid.value_at(solution.undiscounted, start)
     if "switch" in true and np.isfinite(stock := switching_stock(diffusion, solution, true["switch"])):
         found["switch"] = stock
-    measures = {}
+    measures: dict[str, float] = {}
     for name, entry in found.items():
         error = "error" if name == "value" else f"{name}_error"
         measures |= {name: entry, error: abs(entry - true[name]) / (abs(true[name]) or 1.0) + true[error]}
