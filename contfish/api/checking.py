@@ -26,5 +26,5 @@ def check(model: Model) -> Report:
 
     if not isinstance(sources.checked(model, "check"), Model):
         raise InputError("check: Equations have nothing to derive; it takes a Model.")
-    found, spec = differences(sources.discretized(model, linear=True)), eased(model.spec)
+    found, spec = differences(sources.without_noise(model, linear=True)), eased(model.spec)
     return Report(as_text(spec), as_latex(spec), found)

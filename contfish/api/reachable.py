@@ -79,6 +79,7 @@ def reachable(
         model.spec.objective and model.spec.objective.horizon
     ):
         raise InputError(f"{sources.place_of(model)}: reachable needs an objective.horizon, the time at which to look.")
+    sources.refuse_noise(model)
     names, tolerance = list(model.spec.states), arguments.tolerance(tolerance, TOLERANCE)
     chosen = _chosen(pair, names)
     galerkin = first_space(open_loop(model.spec)).at({})

@@ -11,10 +11,12 @@ from contfish.continuation.steady import SteadyProblem
 from contfish.errors import InputError
 from contfish.model.layout import TIME
 from contfish.model.model import Model
+from contfish.model.parameters import resolve
 from contfish.model.specification import Specification
 from contfish.model.tree import names
 from contfish.records import Origin, PointRecord
 from contfish.singular.rewriting import eased, is_spread, levers, with_shares, without_zeros
+from contfish.stochastic.noise import is_noisy
 
 if TYPE_CHECKING:
     from contfish.space.discretization import Discretization
@@ -64,6 +66,9 @@ def steady_problem(
     from contfish.space.discretization import Discretization
     from contfish.space.problem import ModelProblem, Settings
 
+    refuse_noise(source)
+    for end in (limits.low, limits.high) if parameter and limits else ():
+        refuse_noise(source, {str(parameter): end})
     if depends_on_time(source.spec):
         advice = "Use cycles for its periodic solutions." if source.spec.period else "Use simulate."
         raise InputError(f"{source.spec.source}: it depends on t, so it has no steady states. {advice}")
@@ -79,7 +84,23 @@ def steady_problem(
     return SingularProblem(Discretization(shared, space.mesh, warp=space.warp), settings, space)
 
 
+def refuse_noise(model: Model, changed: Mapping[str, float] | None = None) -> None:
+    """For the verbs that know no noise. It must be 0 at the model's parameters, with these changed."""
+    if is_noisy(model.spec, resolve(model.spec, changed or {})):
+        where = "".join(f" at {name} = {value:g}" for name, value in (changed or {}).items())
+        raise InputError(
+            f"{model.spec.source}: its noise is not 0{where}, and this computation is for models without noise. "
+            "Use hjb, density or simulate, or set the noise to 0."
+        )
+
+
 def discretized(model: Model, linear: bool = False, varied: str | None = None) -> "Discretization":
+    """As `without_noise`, for a model that has none."""
+    refuse_noise(model)
+    return without_noise(model, linear, varied)
+
+
+def without_noise(model: Model, linear: bool = False, varied: str | None = None) -> "Discretization":
     """The model on its first mesh, once its controls are known to have an optimum.
 
     Linear controls are refused or, with `linear`, eased: the caller must then take the ease out of its results.

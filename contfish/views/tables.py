@@ -21,7 +21,7 @@ ESTIMATES = ("error", "distance")
 """Measures of which only the size is known."""
 SPECTRUM_ROWS = 8
 
-_TITLES = {"branch": "Branch", "cycles": "Cycles", "curve": "Curve", "paths": "Paths"}
+_TITLES = {"branch": "Branch", "hjb": "HJB branch", "cycles": "Cycles", "curve": "Curve", "paths": "Paths"}
 
 
 def branch(record: BranchRecord) -> RenderableType:
@@ -37,7 +37,7 @@ def branch(record: BranchRecord) -> RenderableType:
         _title(record),
         *(Text(f"At its {which} point {end.explanation}.") for which, end in ends),
         _stretch_grid(record),
-        _point_grid(record, shown, ("period", "value")),
+        _point_grid(record, shown, ("period", "value", "switch")),
         *_remarks(record),
     )
 
@@ -46,7 +46,7 @@ def points(record: BranchRecord) -> RenderableType:
     """Every point of a branch."""
     if record.kind == "states":
         return states(record)
-    grid = _point_grid(record, range(len(record.points)), ("period", "value", "defect", "unstable"))
+    grid = _point_grid(record, range(len(record.points)), ("period", "value", "switch", "defect", "unstable"))
     return Group(_title(record), grid, *_remarks(record))
 
 

@@ -97,6 +97,13 @@ def _sections(spec: Specification, notation: _Notation) -> Iterator[tuple[str, l
         else:
             heading = "On the domain" if spec.domain else "Canonical system" if spec.objective else "Equations"
         yield heading + (", whose ends are joined" if spec.periodic else ""), list(_lines(spec, site, notation))
+    noises = [
+        _Line(notation.write(_readable(symbolic(state.noise))), f"the factor of dW in d{name}, in Itô's sense")
+        for name, state in spec.states.items()
+        if state.noise
+    ]
+    if noises:
+        yield "Noise, which the system above leaves out", noises
 
 
 def _lines(spec: Specification, site: str, notation: _Notation) -> Iterator[_Line]:
