@@ -131,10 +131,19 @@ def sharpened(course: Course, tolerance: float) -> Accurate:
     aim = tolerance if course.system.target.space.spec.domain else max(tolerance / 100, 1e-13)
     for softer in (1.0, 1e-3, 1e-5)[: 3 if course.system.target.fixed.any() else 1]:
         with suppress(Lost):
-            result = sharp(replace(course.system, stiffness=softer * course.system.stiffness).path(course.u), aim)
+            result = sharp(course if softer == 1 else _softened(course, softer), aim)
             path = cast(Course, result.path)
             return replace(result, error=result.error + (path.gap > CLOSED) * abs(path.gap_worth) / path.stake)
     raise Lost
+
+
+@np.errstate(all="ignore")
+def _softened(course: Course, factor: float) -> Course:
+    """Newton's steps are not damped here, since the way off the controls' bounds leads over a kink."""
+    system, u = replace(course.system, stiffness=factor * course.system.stiffness), course.u
+    for _ in range(4):
+        u = u - system.jacobian(u, 1.0).solve(system.residual(u, 1.0))
+    return system.path(u if np.isfinite(u).all() else course.u)
 
 
 def sample_times(course: Course) -> np.ndarray:
