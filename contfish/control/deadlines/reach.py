@@ -5,6 +5,7 @@ Each point is the end of a policy that was found by bounded ascent, so it errs t
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -37,6 +38,8 @@ class Reach:
         self._guesses += [np.zeros(shape) + random.random(controls) for _ in range(2)]
         self._tolerance, self._say = tolerance, say
         self._steering = self._resolved(steering, self._guesses)
+        sizes = np.abs([steering.start, *(self._steering.end(guess)[0] for guess in self._guesses)]).max(axis=0)
+        self._sizes = np.where(sizes > 0, sizes, 1.0)
 
     def extreme(self, state: int, sign: int) -> Arrival:
         """The greatest end of a state, or for a sign of −1 the least. Cells are halved until it settles."""
@@ -64,11 +67,8 @@ class Reach:
                 corners.insert(i + 1, between)
             else:
                 i += 1
-        return [
-            b
-            for a, b in zip([corners[-1], *corners], corners, strict=False)
-            if np.abs(scale @ (a.end - b.end)).max() > 1e-6
-        ] or corners[:1]
+        sides = pairwise([corners[-1], *corners])
+        return [b for a, b in sides if np.abs(scale @ (a.end - b.end)).max() > 1e-6] or corners[:1]
 
     def _between(self, a: Arrival, b: Arrival, scale: np.ndarray) -> Arrival | None:
         first, last = scale @ a.end, scale @ b.end
@@ -81,9 +81,11 @@ class Reach:
             miss = (scale @ end - aim) / np.hypot(*side)
             return float(miss @ miss), 2 * miss @ scale / np.hypot(*side)
 
-        found = _best(self._steering, loss, [(a.shares + b.shares) / 2, a.shares, b.shares])
-        longest = max(np.hypot(*(scale @ found.end - corner)) for corner in (first, last))
-        return found if longest < 0.97 * np.hypot(*side) else None
+        for guess in ((a.shares + b.shares) / 2, a.shares, b.shares):
+            found = _best(self._steering, loss, [guess])
+            if max(np.hypot(*(scale @ found.end - corner)) for corner in (first, last)) < 0.97 * np.hypot(*side):
+                return found
+        return None
 
     def _resolved(self, steering: Steering, policies: Iterable[np.ndarray]) -> Steering:
         """With as many steps in each cell as these policies need."""
@@ -92,7 +94,6 @@ class Reach:
             ends = np.array([finer.end(shares)[0] for shares in policies])
             sizes = np.maximum(np.abs(ends).max(axis=0), np.abs(steering.start))
             if before is not None and (np.abs(ends - before) <= self._tolerance / 3 * sizes).all():
-                self._sizes = getattr(self, "_sizes", np.where(sizes > 0, sizes, 1.0))
                 return replace(finer, steps=finer.steps // 2)
             before = ends
         raise ComputationError(
