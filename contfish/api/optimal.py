@@ -8,10 +8,11 @@ from contfish.api.deadlines import deadline_paths
 from contfish.api.initial import StartStates
 from contfish.api.paths import Path
 from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
+from contfish.api.saddle_cycles import saddle_cycles
 from contfish.api.states import find_all
 from contfish.control.best import Contest, rank
 from contfish.model.model import Model
-from contfish.records import BranchRecord, PathRecord
+from contfish.records import BranchRecord, PathRecord, PointRecord
 from contfish.records.checks import optimality
 
 
@@ -44,13 +45,22 @@ def _candidates(job: Job, recorder: Recorder) -> list[PathRecord]:
     """The steady states are stored with the paths, each saddle point marked if it is beaten."""
     recorder.say("searching for steady states")
     tolerance = min(job.tolerance, sources.STEADY_TOLERANCE)
-    states = list(find_all(job.model, tolerance).points)
+    states = [] if job.model.spec.period else list(find_all(job.model, tolerance).points)
+    cycles, doubts = saddle_cycles(job.model, states, job.tolerance, recorder.say)
     saddles = [i for i, state in enumerate(states) if not unfit(state)]
-    contest = Contest([job.journey(states[i], recorder, check=True) for i in saddles])
-    for i, beaten in zip(saddles, contest.beaten, strict=True):
-        states[i] = replace(states[i], measures={**states[i].measures, "beaten": int(beaten)})
+    contest = Contest([job.journey(point, recorder, check=True) for point in [states[i] for i in saddles] + cycles])
+    for i, beaten in zip(saddles, contest.beaten, strict=False):
+        states[i] = _marked(states[i], beaten)
+    cycles = list(map(_marked, cycles, contest.beaten[len(saddles) :]))
     origin, notes = sources.origin_of(job.model, tolerance=tolerance), missed_tolerance(states, job.tolerance)
-    stored = recorder.put(BranchRecord("states", origin, points=tuple(states), warnings=notes))
-    paths = [recorder.put(path) for path in contest.paths([stored.points[i] for i in saddles])]
+    if not job.model.spec.period:
+        stored = recorder.put(BranchRecord("states", origin, points=tuple(states), warnings=notes + doubts))
+        states = list(stored.points)
+    paths = [recorder.put(path) for path in contest.paths([states[i] for i in saddles] + cycles)]
     found = f"none of its {len(states)} steady states is a saddle point" if states else "no steady state was found"
+    found = "no cycle with defect 0 was found" if job.model.spec.period else found
     return paths or [recorder.put(job.header(None, f"there is no target for a path: {found}"))]
+
+
+def _marked(target: PointRecord, beaten: bool) -> PointRecord:
+    return replace(target, measures={**target.measures, "beaten": int(beaten)})

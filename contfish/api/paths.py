@@ -90,6 +90,11 @@ class Path:
         return self._measure("distance")
 
     @property
+    def phase(self) -> float | None:
+        """If the target is a cycle: the time on it, from its own t = 0, at which the path ends."""
+        return self._measure("phase")
+
+    @property
     def share(self) -> float | None:
         """How far the start could be moved from the target's own state to the one asked for, from 0 to 1."""
         return self._measure("share")

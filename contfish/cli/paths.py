@@ -13,7 +13,7 @@ def path(
     model: options.ModelOrStored = None,
     start: options.From = None,
     to: Annotated[
-        str | None, option("--to", "FILE.h5:LABEL", "A stored steady state. By default, each saddle point.")
+        str | None, option("--to", "FILE.h5:LABEL", "A stored steady state or cycle. By default, each saddle.")
     ] = None,
     method: Annotated[
         str | None, option("--method", "NAME", "For a finite horizon: coordinate-descent, or nash for separate owners.")

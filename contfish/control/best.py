@@ -14,6 +14,7 @@ import numpy as np
 
 from contfish.control.homotopy import Walk, leap, resting, turned
 from contfish.control.paths import LOST, Journey
+from contfish.control.spiral import spiral
 from contfish.control.system import Trajectory
 from contfish.control.target import Target, Unsteerable
 from contfish.errors import ComputationError
@@ -90,7 +91,7 @@ class _Search:
     def straight(self) -> Iterator[PathRecord]:
         if self._target:
             start = resting(self._target, self.journey.initial)
-            yield from self._new(filter(None, [leap(start)]))
+            yield from self._new(filter(None, [leap(start) or spiral(start)]))
             if any(optimality(path) == "global" for path in self.paths):
                 return
             walk = Walk(start, self.journey.report, _BEYOND)

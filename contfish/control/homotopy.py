@@ -42,7 +42,8 @@ def resting(target: Target, initial: Initial) -> Trajectory:
     slowest, fastest = -target.rates[0].real, np.abs(target.rates).max()
     longest = _longest(target)
     mesh = TimeMesh.graded(min(max(3 / fastest, 1e-4 / slowest), 0.3 * longest), longest, 6 / slowest)
-    return Trajectory(PathSystem(target, initial, mesh), np.tile(target.u, 3 * mesh.elements), 0.0)
+    system = PathSystem(target, initial, mesh)
+    return Trajectory(system, target.staying(system.mesh.times).ravel(), 0.0)
 
 
 def turned(path: Trajectory, initial: Initial) -> Trajectory:

@@ -8,9 +8,11 @@ import numpy as np
 from contfish.control.accuracy import Accurate, Lost, solved_on
 from contfish.control.checks import checked
 from contfish.control.continuum import Member
+from contfish.control.cycle import Cycle
 from contfish.control.homotopy import Report, Shortfall, Walk, leap, resting
 from contfish.control.rough import rough_targets
 from contfish.control.sharpening import sharp
+from contfish.control.spiral import spiral
 from contfish.control.switches import as_arrays
 from contfish.control.system import Trajectory
 from contfish.control.target import NoSaddle, Target, Unsteerable
@@ -19,6 +21,7 @@ from contfish.records import PathRecord, PointRecord
 from contfish.space import resolution
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
+from contfish.space.problem import is_derived
 from contfish.space.quantities import Quantities
 
 _SAMPLES = np.arange(3) / 3  # where each time element is reported
@@ -48,7 +51,7 @@ class Journey:
         try:
             for target in self.targets():
                 walk = Walk(start := resting(target, self.initial), self.report)
-                if (path := leap(start)) and (record := self.finished(path)):
+                if (path := leap(start) or spiral(start)) and (record := self.finished(path)):
                     return record
                 if (path := next(walk.arrivals(), None)) and (record := self.finished(path)):
                     return record
@@ -96,7 +99,16 @@ def _reached(header: PathRecord, result: Accurate, tolerance: float) -> PathReco
     path = result.path
     measures = {"value": path.value} if path.system.target.galerkin.discount > 0 else {"excess": path.excess}
     measures |= {"distance": path.distance, "share": 1.0}
+    if isinstance(cycle := path.destination, Cycle) and header.target:
+        measures["phase"] = cycle.elapsed
+        result = replace(result, error=result.error + _tail_error(path, cycle, header.target))
     return recorded(replace(header, reason="it converges to the target", measures=measures), result, tolerance)
+
+
+def _tail_error(path: Trajectory, cycle: Cycle, point: PointRecord) -> float:
+    """That of the cycle itself. A costate that is written by hand need not be the worth of the last step to it."""
+    step = 0.0 if is_derived(cycle.space.spec) else cycle.worth(path.states_at_breaks[-1]) / path.stake
+    return float(np.exp(-cycle.galerkin.discount * path.system.mesh.horizon) * (point.measures["error"] + abs(step)))
 
 
 def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.ndarray | None = None) -> PathRecord:

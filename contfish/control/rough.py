@@ -7,6 +7,7 @@ import numpy as np
 
 from contfish.control.accuracy import fits
 from contfish.control.continuum import Continuum
+from contfish.control.cycle import Cycle, stored_orbit
 from contfish.control.target import NoSaddle, Target
 from contfish.records import PointRecord
 from contfish.space import resolution
@@ -28,7 +29,10 @@ def rough_targets(point: PointRecord, space: Discretization, initial: Initial) -
         if not fits(space.on(mesh), 60):
             return
         with suppress(NoSaddle):
-            if dimension := int(point.measures.get("family", 0)):
+            if "period" in point.measures:
+                cycle = Cycle.near(stored_orbit(point, space), space.on(mesh))
+                yield cycle.end_for(initial.unknowns(cycle.galerkin)[cycle.states])
+            elif dimension := int(point.measures.get("family", 0)):
                 continuum = Continuum.through(space.on(mesh), nodal, own, dimension)
                 yield continuum.seen_from(initial.unknowns(continuum.galerkin)[continuum.states])
             else:

@@ -50,6 +50,12 @@ class Sweep:
         negatives = (np.diagonal(self._factors, axis1=1, axis2=2) < 0).sum(axis=1)
         return int(((swaps + negatives + len(self._blocks.states)) % 2).sum())
 
+    @property
+    def responses(self) -> np.ndarray:
+        """G, as elements × Gauss points × unknowns × states."""
+        scale, states = self._blocks.scale, self._blocks.states
+        return np.moveaxis(self._gains.reshape(-1, len(states), 3, len(scale)), 1, -1) * scale[:, None] / scale[states]
+
     def solve(self, b: np.ndarray) -> np.ndarray:
         blocks = self._blocks
         y = (b.reshape(-1, len(blocks.scale)) / blocks.scale).reshape(len(self._factors), -1)

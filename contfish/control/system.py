@@ -23,13 +23,13 @@ class PathSystem:
     """
 
     def __init__(self, target: Target, initial: Initial, mesh: TimeMesh, origin: np.ndarray | None = None) -> None:
-        self.target, self.initial, self.mesh = target, initial, mesh
+        self.target, self.initial, self.mesh = target, initial, target.suited(mesh)
         self.start = initial.unknowns(target.galerkin)[target.states]
         self.origin = target.u[target.states] if origin is None else origin
 
     def on(self, mesh: TimeMesh) -> "PathSystem":
         system = copy(self)
-        system.mesh = mesh
+        system.mesh = self.target.suited(mesh)
         return system
 
     def in_space(self, space: Discretization) -> "PathSystem":
@@ -39,7 +39,7 @@ class PathSystem:
         return Trajectory(self, u, p)
 
     def sources(self, rows: np.ndarray) -> np.ndarray:
-        return self.target.galerkin.residuals(rows)
+        return self.target.galerkin.residuals(rows, self.mesh.times)
 
     @property
     def fields(self) -> np.ndarray:
@@ -61,7 +61,8 @@ class PathSystem:
         target, path = self.target, Trajectory(self, u, p)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
         with np.errstate(all="ignore"):
-            return Sweep(blocks, target.galerkin.bands(path.rows), self.mesh.lengths, path.destination.feedback)
+            bands = target.galerkin.bands(path.rows, self.mesh.times)
+            return Sweep(blocks, bands, self.mesh.lengths, path.destination.feedback)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,12 +146,12 @@ class Trajectory:
     def distance(self) -> float:
         """From the target at the horizon, relative to the size of each of its states."""
         target = self.destination
-        sizes = np.maximum(field_sizes(target.u, target.space.fields), 1e-2 * self.sizes)[target.states]
+        sizes = np.maximum(target.sizes, 1e-2 * self.sizes)[target.states]
         return float(np.abs((self.states_at_breaks[-1] - target.u[target.states]) / sizes).max())
 
     @cached_property
     def _objective(self) -> np.ndarray:
-        return Quantities(self.system.target.galerkin, self.rows).objective
+        return Quantities(self.system.target.galerkin, self.rows, self.system.mesh.times).objective
 
     @cached_property
     def excess(self) -> float:
@@ -170,6 +171,8 @@ class Trajectory:
     def stake(self) -> float:
         """What an error of the value is measured against: the value, unless gains and losses cancel in it."""
         target, mesh = self.system.target, self.system.mesh
+        if (self.moves <= 1e-10 * self.sizes)[target.states].all():  # at rest, a value of 0 is mere rounding
+            return max(abs(self.value), abs(target.excess((target.u + 1e-5 * self.sizes)[target.states])), 1e-300)
         weights = mesh.weights * np.exp(-target.galerkin.discount * mesh.times)
         return max(abs(self.value), 1e-2 * float(weights @ np.abs(self._objective - target.objective)), 1e-300)
 

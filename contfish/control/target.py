@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg as la
 
 from contfish.continuation.newton import field_sizes, newton
+from contfish.control.timemesh import TimeMesh
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.problem import ModelProblem, Settings
 from contfish.space.quantities import Quantities
@@ -24,10 +25,8 @@ class Target:
 
     def __init__(self, galerkin: Galerkin, u: np.ndarray, edge: float = 0.0) -> None:
         """The paths are made of the modes whose eigenvalues lie to the left of `edge`."""
-        self.galerkin, self.space, self.u = galerkin, galerkin.space, u
-        is_state = self.space.fields < self.space.states
-        self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
-        self.mass = np.eye(len(u)) if galerkin.mass is None else galerkin.mass.dense()
+        self._lay_out(galerkin)
+        self.u, self.sizes = u, field_sizes(u, self.space.fields)
         jacobian = galerkin.jacobian(u).dense()
         flow = jacobian if galerkin.mass is None else galerkin.mass.solve(jacobian)
         if not np.isfinite(flow).all():
@@ -42,6 +41,12 @@ class Target:
         self._modes = scale[:, None] * vectors[:, :stable]
         self._amplitudes = np.linalg.inv(vectors[self.states, :stable]) / scale[self.states]
         self.feedback = self._modes[self.costates] @ self._amplitudes
+
+    def _lay_out(self, galerkin: Galerkin) -> None:
+        self.galerkin, self.space = galerkin, galerkin.space
+        is_state = self.space.fields < self.space.states
+        self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
+        self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()
 
     @classmethod
     def solved(cls, space: Discretization, nodal: np.ndarray, source: Discretization) -> "Target":
@@ -63,6 +68,14 @@ class Target:
     @cached_property
     def objective(self) -> float:
         return float(Quantities(self.galerkin, self.u[None]).objective[0])
+
+    def suited(self, mesh: TimeMesh) -> TimeMesh:
+        """The mesh, with any breaks that the target itself needs."""
+        return mesh
+
+    def staying(self, times: np.ndarray) -> np.ndarray:
+        """Times × unknowns on the path that starts at the target."""
+        return np.tile(self.u, (len(times), 1))
 
     def end_for(self, v: np.ndarray) -> "Target":
         """The steady state at which the linear path from v ends. Only a continuum has a choice."""

@@ -60,7 +60,7 @@ def forced_cycles(flow: ModelFlow, settings: Settings) -> Iterator[tuple[CyclePr
     for here, state in starts:
         problem = CycleProblem(here, mesh, settings)
         u = _switched_on(problem, np.tile(state, len(mesh.nodes)), p)
-        if u is not None and (found := _resolved(problem, u, p)):
+        if u is not None and (found := resolved(problem, u, p)):
             yield found
 
 
@@ -70,7 +70,7 @@ def lies_on(problem: CycleProblem, cycle: PointRecord, branch: Sequence[PointRec
     return any(same_state(cycle, other) for other in solutions_at(problem, branch, p))
 
 
-def _resolved(
+def resolved(
     problem: CycleProblem, guess: np.ndarray, p: float
 ) -> tuple[CycleProblem, np.ndarray, PointRecord] | None:
     """The cycle near a guess, at exactly p; None if it does not survive on a fine mesh, or is not valid."""

@@ -14,8 +14,11 @@ _STILL = 1e-6
 
 
 class Report:
-    def __init__(self, orbit: Orbit) -> None:
+    def __init__(self, orbit: Orbit, start: float | None = None) -> None:
+        """A `start`, in periods, puts t = 0 there."""
         self.orbit, self.flow = orbit, orbit.flow
+        if start is not None:
+            self.start = start
         self._series = self.flow.series(orbit.u, orbit.t)
 
     @cached_property
