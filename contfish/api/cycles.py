@@ -103,7 +103,7 @@ def _flow(source: Source, settings: Settings) -> Flow:
     from contfish.space import problem as spatial
 
     spec = source.spec
-    if sources.depends_on_time(spec) and not spec.period:
+    if spec.depends_on_time and not spec.period:
         raise InputError(f"{spec.source}: it depends on t but has no period. Give the forcing's as period = …")
     steady = spatial.Settings(settings.tolerance, True, name, settings.limits)
     flow = ModelFlow(spatial.ModelProblem(sources.discretized(source), steady), source.parameters[name])

@@ -9,7 +9,6 @@ from contfish.continuation.curve import Range
 from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.steady import SteadyProblem
 from contfish.errors import InputError
-from contfish.model.layout import TIME
 from contfish.model.model import Model
 from contfish.model.parameters import resolve
 from contfish.model.specification import Specification
@@ -69,7 +68,7 @@ def steady_problem(
     refuse_noise(source)
     for end in (limits.low, limits.high) if parameter and limits else ():
         refuse_noise(source, {str(parameter): end})
-    if depends_on_time(source.spec):
+    if source.spec.depends_on_time:
         advice = "Use cycles for its periodic solutions." if source.spec.period else "Use simulate."
         raise InputError(f"{source.spec.source}: it depends on t, so it has no steady states. {advice}")
     settings, space = (
@@ -111,15 +110,6 @@ def without_noise(model: Model, linear: bool = False, varied: str | None = None)
     space = first_space(eased(without_zeros(model.spec, varied)) if linear else model.spec)
     check_maxima(space.at({}))
     return space
-
-
-def depends_on_time(spec: Specification) -> bool:
-    expressions = [
-        *(e for s in spec.states.values() for e in (*s.sources.values(), *s.costate_sources.values())),
-        *(e for c in spec.controls.values() for e in (c.min, c.max, c.law) if e),
-        *(spec.objective.profits.values() if spec.objective else ()),
-    ]
-    return any(TIME in names(expression) for expression in expressions)
 
 
 def check_fits(source: Source, point: PointRecord) -> None:

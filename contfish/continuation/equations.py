@@ -169,7 +169,8 @@ def _convention(function: Callable[..., Any], equations: Equations) -> Callable[
     if len(equations.parameters) == 1:
         try:
             with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
-                function(equations.guess.copy(), dict(equations.parameters))
+                result = function(equations.guess.copy(), dict(equations.parameters))
+                np.asarray(0 if sp.issparse(result) else result, dtype=complex)  # it may just hold the dict
         except TypeError:
             return lambda u, parameters: function(u, *map(np.float64, parameters.values()))
     return lambda u, parameters: function(u, dict(parameters))

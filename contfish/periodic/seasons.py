@@ -8,7 +8,7 @@ from contfish.model.evaluation import evaluate
 from contfish.model.layout import TIME
 from contfish.model.specification import Specification
 from contfish.model.tree import Call, Expression, names, walk
-from contfish.space.meshing import _switch, coefficients
+from contfish.space.meshing import coefficients, switch_of
 
 _SCAN = 1e-3 / np.pi + np.linspace(0, 1, 2049)  # it starts where no one puts a switch
 _ZOOM = np.linspace(0, 1, 257)
@@ -24,7 +24,7 @@ def timed_parts(spec: Specification) -> list[Expression]:
 
 def signals(spec: Specification) -> list[Expression]:
     """Expressions that change sign where the forcing jumps or has a kink."""
-    return list(dict.fromkeys(filter(None, map(_switch, timed_parts(spec)))))
+    return list(dict.fromkeys(filter(None, map(switch_of, timed_parts(spec)))))
 
 
 def switches(signals: list[Expression], parameters: Mapping[str, float], period: float) -> np.ndarray:

@@ -64,7 +64,7 @@ def _warp(space: Discretization) -> Warp | None:
     spec = space.spec
     assert spec.domain is not None
     parts = {part for expression in coefficients(spec) for part in _spatial_parts(spec, expression, every=True)}
-    switches = [*filter(None, map(_switch, parts)), spec.domain.start, spec.domain.end]
+    switches = [*filter(None, map(switch_of, parts)), spec.domain.start, spec.domain.end]
     if len(switches) == 2:
         return None
     relevant = sorted(set(spec.parameters).intersection(name for switch in switches for name in names(switch)))
@@ -85,7 +85,7 @@ def _switches(galerkin: Galerkin, parts: set[Expression]) -> list[float]:
     found: list[float] = []
     centres = _centres(galerkin, parts)
     # Inner parts come first: the kink of abs(x − a) leads to the ends of abs(x − a) < w, however small w is.
-    for switch in filter(None, map(_switch, sorted(parts, key=lambda part: len(list(walk(part)))))):
+    for switch in filter(None, map(switch_of, sorted(parts, key=lambda part: len(list(walk(part)))))):
         found += _sign_changes(galerkin, switch, np.union1d(_SCAN, np.clip([*found, *centres], 0, 1)))
     return found
 
@@ -162,7 +162,7 @@ def _spatial_parts(spec: Specification, expression: Expression, every: bool) -> 
             yield from _spatial_parts(spec, argument, every)
 
 
-def _switch(part: Expression) -> Expression | None:
+def switch_of(part: Expression) -> Expression | None:
     """An expression that changes sign where this part has a kink or a jump."""
     if not isinstance(part, Call):
         return None
