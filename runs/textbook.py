@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.integrate import solve_ivp
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import brentq
 
 import contfish as cf
 
@@ -63,11 +63,8 @@ def best_fraction(y0, span):
 
 
 def best_simulated(model, y0, span):
-    def shortfall(q):
-        return -cf.simulate(model.with_parameters({"p": q * R}), {"x": y0}, time=span / R).final["Y"]
-
-    found = minimize_scalar(shortfall, bounds=(0.4, 0.9), method="bounded", options={"xatol": 1e-6})
-    return found.x, -found.fun
+    best = cf.tune(model, {"x": y0}, vary={"p": (0, 2 * R)}, maximize="h", time=span / R)
+    return best.parameters["p"] / R, best.value
 
 
 def mortality():
@@ -119,11 +116,10 @@ def proportional_catch():
     model, capacity = cf.load("logistic_proportional"), 1 - 0.3 / R
     exact = capacity * 0.9 / (0.9 + (capacity - 0.9) * np.exp(-2 * (R - 0.3)))
     row("p = 0.3: x(2) from 0.9", exact, cf.simulate(model, time=2).final["x"])
-    landing = cf.Model(extends=model, states={"Y": {"rate": "h", "initial": 0}})
     figure = Figure((8, 4), layout="constrained")
     ax = figure.subplots()
     for y0, span in [(0.75, 5), (0.75, 10), (0.75, 20), (0.25, 20), (0.75, 100)]:
-        exact, computed = best_fraction(y0, span), best_simulated(landing, y0, span)
+        exact, computed = best_fraction(y0, span), best_simulated(model, y0, span)
         row(f"y0 = {y0}, S = {span}: the best q", exact, computed[0])
         row(f"y0 = {y0}, S = {span}: its yield Y", total_yield(exact, y0, span), computed[1])
         q = np.linspace(0, 1.5, 200)

@@ -90,6 +90,8 @@ class Branch(Sequence[Point]):
         from contfish.continuation.curve import Range
         from contfish.continuation.tracing import solve_at
 
+        if not self.varied:
+            raise InputError(f"at: no parameter varies along {self.label}.")
         if len(where) != 1 or not set(where) <= set(self.varied):
             raise InputError(f"at: give one value of {' or '.join(self.varied)}, as in at({self.varied[0]}=0.5).")
         ((name, value),) = where.items()

@@ -48,8 +48,10 @@ def skiba(
     with recording(file, progress) as recorder:
         recorder.say("searching for steady states")
         states = recorder.put(family.states()).points
+        if any("family" in state.measures and not unfit(state) for state in states):
+            raise InputError(f"{model.spec.source}: skiba is not supported yet for a continuum of steady states.")
         journeys = [family.journey(state, recorder) for state in states if not unfit(state)]
-        envelope = Envelope(sheets_along(family.line, journeys), [s for s in states if unfit(s)], recorder.say)
+        envelope = Envelope(family.line, sheets_along(family.line, journeys), list(filter(unfit, states)), recorder.say)
         curves = [(j.point, recorder.put(curve)) for j in journeys for curve in _curves(family, envelope, j.point)]
         pairs = [[recorder.put(path) for path in _paths(change)] for change in envelope.changes]
         notes = tuple(_reservations(envelope, bool(journeys), bool(varied)))

@@ -42,15 +42,14 @@ def tune(
     model = _with_objective(_with_constants(model, ranges, control), maximize)
     assert model.spec.objective is not None
 
-    def pose(constants: dict[str, float]) -> Setup:
-        end_of(tried := model.with_parameters(constants), time)
-        return setup_of(tried, start, control)
+    def pose(constants: dict[str, float]) -> tuple[Setup, float | None]:
+        tried = model.with_parameters(constants)
+        return setup_of(tried, start, control), end_of(tried, time)
 
-    end = end_of(model, time)
     pose({})  # so that bad input is refused, and not taken for a failure of every run
     with recording(file, progress) as recorder:
-        tuned = Tuning(pose, ranges, end, -1 if model.spec.objective.minimize else 1, recorder.say).best(tolerance)
-        best = model.with_parameters(tuned.constants)
+        tuned = Tuning(pose, ranges, -1 if model.spec.objective.minimize else 1, recorder.say).best(tolerance)
+        best, (setup, end) = model.with_parameters(tuned.constants), pose(tuned.constants)
         origin = sources.origin_of(
             best,
             start=described(start),
@@ -59,7 +58,7 @@ def tune(
             time=end,
             tolerance=tolerance,
         )
-        record = path_record(best.spec, converged(pose(tuned.constants), end, tolerance, recorder.say), origin)
+        record = path_record(best.spec, converged(setup, end, tolerance, recorder.say), origin)
         measures = {**record.measures, **({} if tuned.error is None else {"parameter_error": tuned.error})}
         record = recorder.put(replace(record, measures=measures, warnings=(*record.warnings, *tuned.warnings)))
     return Path(record, best)
@@ -95,4 +94,7 @@ def _with_objective(model: Model, maximize: str | None) -> Model:
     if maximize is None:
         example = next(iter([*model.spec.definitions, *model.spec.states]))
         raise InputError(f"{place}: it has no [objective], so say what to maximize over time, such as {example}.")
-    return Model(extends=model, objective={"discount": 0, "profit": maximize}, name=model.name)
+    try:
+        return Model(extends=model, objective={"discount": 0, "profit": maximize}, name=model.name)
+    except InputError as error:
+        raise InputError("maximize" + str(error).partition("objective.profit")[2]) from None

@@ -12,7 +12,8 @@ from contfish.simulation.optimum import Box, Merit, climb, highest, summit
 from contfish.space import resolution
 from contfish.space.mesh import Mesh
 
-Pose = Callable[[dict[str, float]], Setup]
+Pose = Callable[[dict[str, float]], tuple[Setup, float | None]]
+"""For given constants, the simulation and its end, if it has one."""
 
 
 @dataclass(frozen=True)
@@ -27,25 +28,23 @@ class Tuning:
     """Runs that are compared share a mesh, so that their values vary smoothly with the constants."""
 
     def __init__(
-        self, pose: Pose, ranges: Mapping[str, tuple[float, float]], end: float | None, sign: int,
-        say: Callable[[str], None],
-    ) -> None:  # fmt: skip
+        self, pose: Pose, ranges: Mapping[str, tuple[float, float]], sign: int, say: Callable[[str], None]
+    ) -> None:
         """`sign` makes the greater value the better one."""
-        self._pose, self._names, self._end, self._sign, self._say = pose, list(ranges), end, sign, say
+        self._pose, self._names, self._sign, self._say = pose, list(ranges), sign, say
         self._box = Box(*np.transpose(list(ranges.values())))
         self._failures: list[str] = []
 
     def best(self, tolerance: float) -> Tuned:
         box = self._box
-        x = highest(self._merit(self._end, None, 1e-6), box)
+        x = highest(self._merit(1e-6), box)
         if x is None:
             raise ComputationError(f"no simulation within the ranges has a value. {self._failures[0]}")
         failures = list(self._failures)
-        run = converged(self._pose(self._named(x)), self._end, tolerance, self._say).run
+        run = converged(*self._pose(self._named(x)), tolerance, self._say).run
         space, accuracy = run.flow.space, max(tolerance * (1e-4 if run.flow.space.spec.domain else 1e-7), 3e-13)
-        end = self._end or 1.2 * run.t
-        coarse = self._merit(end, space.mesh, accuracy)
-        fine = self._merit(end, space.mesh.halved if resolution.adaptive(space) else space.mesh, accuracy / 10)
+        coarse = self._merit(accuracy, space.mesh, 1.2 * run.t)
+        fine = self._merit(accuracy / 10, space.mesh.halved if resolution.adaptive(space) else space.mesh, 1.5 * run.t)
         if not (top := summit(coarse, fine, box, x, tolerance)):
             x = climb(coarse, box, x, 0.02, min(tolerance, 1e-3) / 10)
             top = summit(coarse, fine, box, x, tolerance)
@@ -55,8 +54,8 @@ class Tuning:
     def _named(self, x: np.ndarray) -> dict[str, float]:
         return dict(zip(self._names, x.tolist(), strict=True))
 
-    def _merit(self, end: float | None, mesh: Mesh | None, accuracy: float) -> Merit:
-        """A run that fails, or that a state's bound cuts short, has no value to compare."""
+    def _merit(self, accuracy: float, mesh: Mesh | None = None, long: float | None = None) -> Merit:
+        """A run that fails, or that a state's bound cuts short, has no value to compare. An endless one lasts this `long`."""
         known: dict[bytes, float] = {}
 
         def merit(x: np.ndarray) -> float:
@@ -64,7 +63,8 @@ class Tuning:
                 where = ", ".join(f"{name} = {value:.7g}" for name, value in self._named(x).items())
                 self._say(f"trying {where}")
                 try:
-                    run = single_run(self._pose(self._named(x)), end, mesh, accuracy)
+                    setup, end = self._pose(self._named(x))
+                    run = single_run(setup, end or long, mesh, accuracy)
                     failure = f"a state reaches its {run.stop.bound} at t = {run.t:.4g}." if run.stop else None
                 except (ComputationError, InputError) as error:
                     failure = str(error)

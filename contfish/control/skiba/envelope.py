@@ -2,121 +2,127 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
 from contfish.control.best import states_of
-from contfish.control.skiba.indifference import Change, Unreached, gain, indifference
+from contfish.control.skiba.indifference import Change, Unreached, doubt, gain, indifference
+from contfish.control.skiba.line import Line
 from contfish.control.skiba.sheet import Sheet, uncovered
 from contfish.records import PathRecord, PointRecord
 
 _GRID = np.linspace(0, 1, 17)
-_WIDEST = 5e-3  # a wider stretch from which nothing was reached is a gap, and no threshold
+_NARROW = 5e-3  # starts that differ by more, with nothing reached between them, have a gap and no threshold
 
 
 class Envelope:
-    def __init__(self, sheets: Sequence[Sheet], unstable: Sequence[PointRecord], say: Callable[[str], None]) -> None:
+    def __init__(
+        self, line: Line, sheets: Sequence[Sheet], unstable: Sequence[PointRecord], say: Callable[[str], None]
+    ) -> None:
         """`unstable` are the steady states that are no targets."""
-        self._sheets, self._unstable, self._say = sheets, unstable, say
+        self._line, self._sheets, self._unstable, self._say = line, sheets, unstable, say
         self.paths: dict[float, dict[Sheet, PathRecord]] = {}
         """The accurate paths, by the share of their start."""
-        for share in _telling_shares(sheets):
-            self._visit(share)
-        reached = [share for share in sorted(self.paths) if self.paths[share]]
-        self.changes = [change for low, high in pairwise(reached) for change in self._changes(low, high)]
+        decided = [share for share in _telling_shares(sheets) if self._visit(share)]
+        self.changes = [change for low, high in pairwise(decided) for change in self._changes(low, high)]
 
     @property
-    def gaps(self) -> Iterator[tuple[float, float]]:
-        """The stretches from which nothing was reached, other than the neighbourhoods of thresholds."""
-        shares = sorted(self.paths)
-        for empty, run in groupby(range(len(shares)), lambda i: not self.paths[shares[i]]):
-            members = list(run)
-            low, high = shares[max(members[0] - 1, 0)], shares[min(members[-1] + 1, len(shares) - 1)]
-            if empty and not any(low <= change.share <= high for change in self.changes):
-                yield low, high
+    def gaps(self) -> list[tuple[float, float]]:
+        """The stretches from which nothing was reached."""
+        ends = [0.0, *(share for run in self._runs(None) for share in (run[0], run[-1])), 1.0]
+        return [(low, high) for low, high in zip(ends[::2], ends[1::2], strict=True) if low < high]
 
     def stretches(self, target: PointRecord) -> Iterator[dict[float, Sheet]]:
         """For each stretch from which this target was reached, its best sheet at each share."""
-        best = {share: self._best(share, target) for share in sorted(self.paths)}
-        for reached, run in groupby(best.items(), lambda entry: entry[1] is not None):
-            if reached:
-                yield {share: sheet for share, sheet in run if sheet}
+        for run in self._runs(target):
+            yield {share: self._ranked(share, target)[0] for share in run}
 
-    def _visit(self, share: float, *further: Sheet) -> Sheet | None:
-        """Solve on each sheet that has a path from here, try those `further` too, and return the best."""
-        self._say(f"comparing the paths from share {share:.6f}")
-        tried = [sheet for sheet in self._sheets if sheet in further or sheet.covers(share)]
-        self.paths[share] = {sheet: path for sheet in tried if (path := sheet.solved(share))}
-        return self._best(share)
+    def _runs(self, target: PointRecord | None) -> list[list[float]]:
+        """The shares with paths, cut where one has none, unless that leaves only a narrow hole."""
+        runs: list[list[float]] = []
+        missed = True
+        for share in sorted(self.paths):
+            if reached := self._ranked(share, target):
+                if not runs or (missed and self._line.span(runs[-1][-1], share) > _NARROW):
+                    runs.append([])
+                runs[-1].append(share)
+            missed = not reached
+        return runs
 
-    def _best(self, share: float, target: PointRecord | None = None) -> Sheet | None:
+    def _ranked(self, share: float, target: PointRecord | None = None) -> list[Sheet]:
         paths = self.paths[share]
         rivals = [sheet for sheet in paths if target is None or sheet.journey.point is target]
-        return max(rivals, key=lambda sheet: sheet.sign * paths[sheet].measures["value"], default=None)
+        return sorted(rivals, key=lambda sheet: -sheet.sign * paths[sheet].measures["value"])
+
+    def _visit(self, share: float, *further: Sheet) -> Sheet | None:
+        """Solve on each sheet that has a path from here, and on those `further`. Return one that is clearly best."""
+        self._say(f"comparing the paths from share {share:.6f}")
+        tried = [sheet for sheet in self._sheets if sheet in further or sheet.covers(share)]
+        paths = self.paths[share] = {sheet: path for sheet in tried if (path := sheet.solved(share))}
+        if not paths:
+            return None
+        best, *others = self._ranked(share)
+        rival = next((sheet for sheet in others if sheet.journey.point is not best.journey.point), None)
+        return None if rival and gain((rival, best), share) <= doubt([paths[best], paths[rival]]) else best
 
     def _changes(self, low: float, high: float) -> Iterator[Change]:
         """Close in from both sides, until the two best sheets overlap or can come no nearer."""
-        before, after = self._best(low), self._best(high)
-        assert before is not None
-        assert after is not None
-        if before.journey.point is after.journey.point:
+        sheets = self._ranked(low)[0], self._ranked(high)[0]
+        targets = [sheet.journey.point for sheet in sheets]
+        if targets[0] is targets[1]:
             return
-        sheets, aim = (before, after), before.line.resolution(low, before.journey.tolerance)
-        if all(sheet in self.paths[share] for sheet in sheets for share in (low, high)):
-            with suppress(Unreached):
-                guess = brentq(lambda share: gain(sheets, share), low, high, xtol=max(1e-2 * (high - low), aim))
-                change = indifference(sheets, guess, (low, high))
-                if (best := self._visit(change.share)) in sheets or not best or self._ties(change, best):
-                    yield self._at_node(sheets, change.share - change.error, change.share + change.error) or change
-                else:
-                    yield from (*self._changes(low, change.share), *self._changes(change.share, high))
-                return
+        if change := self._indifference(sheets, low, high):
+            best = self._visit(change.share)
+            if best is None or best.journey.point in targets:
+                yield change
+            else:
+                yield from (*self._changes(low, change.share), *self._changes(change.share, high))
+            return
+        tolerance, node = sheets[0].journey.tolerance, self._node(sheets[0], low, high)
+        aim = _NARROW / 10 / self._line.span(0, 1) if node else self._line.resolution(low, tolerance)
         while (middle := self._next_share(low, high, aim)) is not None:
             if self._visit(middle, *sheets):
                 yield from (*self._changes(low, middle), *self._changes(middle, high))
                 return
-        if node := self._at_node(sheets, low - aim, high + aim):
-            yield node
-        elif high - low <= _WIDEST:
-            yield self._at_edge(sheets, low, high)
+        if self._line.span(low, high) <= _NARROW:
+            yield Change("threshold", *node, sheets, (low, high), tolerance) if node else self._edge(sheets, low, high)
 
-    def _ties(self, change: Change, best: Sheet) -> bool:
-        """Whether a third sheet is no better there than its error allows, as one that was found twice is not."""
-        value = self.paths[change.share][best].measures["value"]
-        return abs(value - change.value) <= 3 * best.journey.tolerance * abs(value)
+    def _indifference(self, sheets: tuple[Sheet, Sheet], low: float, high: float) -> Change | None:
+        if all(sheet in self.paths[share] for sheet in sheets for share in (low, high)):
+            with suppress(Unreached):
+                guess = brentq(lambda share: gain(sheets, share), low, high, xtol=1e-2 * (high - low))
+                return indifference(sheets, guess, (low, high))
+        return None
 
     def _next_share(self, low: float, high: float, aim: float) -> float | None:
-        """Halve the wider side of what was not reached between them, while that narrows it markedly."""
-        missed = [share for share in self.paths if low < share < high]
-        first, last = min(missed, default=high), max(missed, default=low)
+        """Halve the wider side of what is undecided between them, while that narrows it markedly."""
+        undecided = [share for share in self.paths if low < share < high]
+        first, last = min(undecided, default=high), max(undecided, default=low)
         a, b = (low, first) if first - low >= high - last else (last, high)
         return (a + b) / 2 if b - a > max(aim, last - first) else None
 
-    def _at_node(self, sheets: tuple[Sheet, Sheet], low: float, high: float) -> Change | None:
-        """A steady state among these starts is the threshold itself, since from there it is best to stay."""
-        journey, line = sheets[0].journey, sheets[0].line
+    def _node(self, sheet: Sheet, low: float, high: float) -> tuple[float, float, float] | None:
+        """The share, its error and the value of a steady state among these starts that paths leave with no spiral."""
         for state in self._unstable:
-            share, distance = line.nearest(states_of(state, journey))
-            if low <= share <= high and distance <= journey.tolerance:
-                left = [s for s, paths in self.paths.items() if s < share and sheets[0] in paths]
-                right = [s for s, paths in self.paths.items() if s > share and sheets[1] in paths]
-                if left and right:
-                    error, starts = max(distance, state.measures.get("error", 0.0)), (max(left), min(right))
-                    return Change("threshold", share, error, state.measures["value"], sheets, starts, journey.tolerance)
+            share, distance = self._line.nearest(states_of(state, sheet.journey))
+            slowest = min((rate for rate in state.arrays["eigenvalues"] if rate.real > 0), key=np.real, default=1j)
+            if low <= share <= high and distance <= sheet.journey.tolerance and not slowest.imag:
+                error = max(distance, state.measures.get("error", 0.0), 1e-12) / self._line.span(0, 1)
+                return share, error, state.measures["value"]
         return None
 
-    def _at_edge(self, sheets: tuple[Sheet, Sheet], low: float, high: float) -> Change:
-        """It is a jump if the better sheet ends where the other has a path that is worth clearly less."""
-        journey = sheets[0].journey
+    def _edge(self, sheets: tuple[Sheet, Sheet], low: float, high: float) -> Change:
+        """A change that is known only to lie between two shares. Where both sheets have paths tells its kind."""
+        tolerance, sign = sheets[0].journey.tolerance, sheets[0].sign
         values = [self.paths[share][sheet].measures["value"] for sheet, share in zip(sheets, (low, high), strict=True)]
-        shared = [share for share in (low, high) if all(sheet in self.paths[share] for sheet in sheets)]
-        jumps = any(abs(gain(sheets, share)) > 100 * journey.tolerance * abs(values[0]) for share in shared)
-        value = max(values, key=lambda value: sheets[0].sign * value) if jumps else sum(values) / 2
-        kind = "jump" if jumps else "threshold"
-        return Change(kind, (low + high) / 2, (high - low) / 2, value, sheets, (low, high), journey.tolerance)
+        shared = [share for share, paths in self.paths.items() if low <= share <= high and set(sheets) <= set(paths)]
+        kind, value = "skiba" if shared else "threshold", sum(values) / 2
+        if shared and min(abs(gain(sheets, share)) for share in shared) > 100 * tolerance * abs(value):
+            kind, value = "jump", sign * max(sign * value for value in values)
+        return Change(kind, (low + high) / 2, (high - low) / 2, value, sheets, (low, high), tolerance)
 
 
 def _telling_shares(sheets: Sequence[Sheet]) -> list[float]:

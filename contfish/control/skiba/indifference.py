@@ -1,5 +1,6 @@
 """Solve for the start from which two sheets of paths are worth the same."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,11 @@ def gain(sheets: tuple[Sheet, Sheet], share: float, tolerance: float | None = No
     return sheets[0].sign * (second - first)
 
 
+def doubt(paths: Sequence[PathRecord]) -> float:
+    """The error of a difference of their values."""
+    return sum(max(path.measures["error"], 1e-14) * abs(path.measures["value"]) for path in paths)
+
+
 def indifference(sheets: tuple[Sheet, Sheet], guess: float, within: tuple[float, float] = (0.0, 1.0)) -> Change:
     """By the secant method. The error of the place is that of the two values, over the slope of their difference.
 
@@ -49,25 +55,21 @@ def indifference(sheets: tuple[Sheet, Sheet], guess: float, within: tuple[float,
     share, tolerance = guess, max(journey.tolerance / (4 if journey.space.spec.domain else 100), finest)
     beside = share + min(_PROBE, (high - low) / 2) * (1 if share < (low + high) / 2 else -1)
     slope = (gain(sheets, beside, tolerance) - gain(sheets, share, tolerance)) / (beside - share)
-    for _ in range(20):
-        if not slope:
-            break
-        paths, step = _paths(sheets, share, tolerance), -gain(sheets, share, tolerance) / slope
-        noise = sum(max(p.measures["error"], 1e-15) * abs(p.measures["value"]) for p in paths) / abs(slope)
-        if abs(step) > max(aim / 50, noise / 10, 1e-15) and not (abs(step) < noise and noise + abs(step) < aim / 2):
-            moved = float(np.clip(share + step, low, high))
+    for _ in range(20 if slope else 0):
+        paths, here = _paths(sheets, share, tolerance), gain(sheets, share, tolerance)
+        step, noise = -here / slope, doubt(paths) / abs(slope)
+        moved = float(np.clip(share + step, low, high))
+        if abs(step) > max(noise, aim / 50):
             if moved == share:
-                if abs(step) > max(noise, aim):
-                    break
-            else:
-                change = gain(sheets, moved, tolerance) - gain(sheets, share, tolerance)
-                slope = change / (moved - share) if abs(moved - share) > 30 * noise else slope
-                share = moved
-                continue
-        if noise + abs(step) <= aim or tolerance <= finest or any(path.warnings for path in paths):
+                break
+            if abs(moved - share) > 30 * noise:
+                slope = (gain(sheets, moved, tolerance) - here) / (moved - share) or slope
+            share = moved
+        elif noise + abs(step) <= aim or tolerance <= finest or any(path.warnings for path in paths):
             value = float(np.mean([path.measures["value"] for path in paths]))
             return Change("skiba", share, noise + abs(step), value, sheets, (share, share), tolerance)
-        tolerance = max(tolerance * min(0.5 * aim / noise, 0.3), finest)
+        else:
+            tolerance = max(tolerance * 0.3 * min(aim / noise, 1.0), finest)
     raise Unreached
 
 

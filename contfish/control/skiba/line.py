@@ -23,7 +23,11 @@ class Line:
 
     @property
     def is_point(self) -> bool:
-        return bool(np.abs(self._way / self._sizes).max() < 1e-12)
+        return self.span(0, 1) < 1e-12
+
+    def span(self, low: float, high: float) -> float:
+        """How far apart two starts are: in share or, if that is less, relative to the size of the states."""
+        return (high - low) * min(1.0, float(np.abs(self._way / self._sizes).max()))
 
     def nearest(self, states: Initial) -> tuple[float, float]:
         """The share of the start that is nearest to these states, and its relative distance from them."""
@@ -33,7 +37,7 @@ class Line:
 
     def resolution(self, share: float, tolerance: float) -> float:
         """The error of a share at which both it and the start there, relative to its size, meet the tolerance."""
-        sizes = np.maximum(np.abs(self.at(share).at(_PLACES)).max(axis=0), 1e-3 * self._sizes)
+        sizes = np.maximum(np.abs(self.at(share).at(_PLACES)).max(axis=0), 1e-2 * self._sizes)
         return tolerance / max(1.0, float(np.abs(self._way / sizes).max()))
 
     @cached_property

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, groupby
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -21,7 +21,8 @@ from contfish.space.initial import Initial
 
 _BEYOND = 0.25
 _FACTORS = (1.7, 0.6)
-_MOST_WAYPOINTS = 5
+_MOST_WAYPOINTS, _MOST_SEEDS = 5, 4
+_MARGIN = 0.01
 
 
 def sheets_along(line: Line, journeys: Sequence[Journey]) -> list[Sheet]:
@@ -59,30 +60,36 @@ class _Search:
         journey, line = self._journey, self._line
         waypoints = [states_of(rival, journey) for rival in rivals[:_MOST_WAYPOINTS]]
         waypoints += [scaled_start(replace(journey, initial=line.at(0.5)), factor) for factor in _FACTORS]
-        detours = [path for waypoint in waypoints if (path := next(self._straight(waypoint), None))]
         for share in (0.0, 1.0):
-            start = line.at(share)
-            roundabout = (Walk(turned(path, start), journey.report).arrivals() for path in detours)
-            for path in chain(self._straight(start, _BEYOND), *roundabout):
-                self._follow(path, share)
+            self._seed(self._straight(line.at(share), _BEYOND), share)
+        for detour in filter(None, (next(self._straight(waypoint), None) for waypoint in waypoints)):
+            for share in (0.0, 1.0):  # once it has led to one end, the family itself leads on to the other
+                if self._seed(Walk(turned(detour, line.at(share)), journey.report).arrivals(), share):
+                    break
         for share in (line.nearest(states_of(journey.point, journey))[0], 0.5):
             if 0 < share < 1:
                 self.try_from(share)
 
     def try_from(self, share: float) -> None:
-        if not any(sheet.covers(share) for sheet in self.sheets):
-            for path in self._straight(self._line.at(share), _BEYOND):
-                self._follow(path, share)
+        """Unless its paths come near already: from the very edge of its reach, rough ones mean nothing."""
+        if not any(sheet.covers(share, _MARGIN) for sheet in self.sheets):
+            self._seed(islice(self._straight(self._line.at(share)), 1), share)
 
     def _straight(self, start: Initial, beyond: float = 0.0) -> Iterator[Trajectory]:
         path = resting(self._target, start)
         yield from filter(None, [leap(path)])
         yield from Walk(path, self._journey.report, beyond).arrivals()
 
+    def _seed(self, arrivals: Iterator[Trajectory], share: float) -> bool:
+        """Follow those that are new, and tell whether there were any at all."""
+        seeds = list(islice(arrivals, _MOST_SEEDS))
+        for seed in seeds:
+            known = (sheet.rough(share) for _, sheet in self._found if sheet.covers(share))
+            if not any(path and alike(seed, path) for path in known):
+                self._follow(seed, share)
+        return bool(seeds)
+
     def _follow(self, seed: Trajectory, share: float) -> None:
-        known = (sheet.rough(share) for _, sheet in self._found if sheet.covers(share))
-        if any(path and alike(seed, path) for path in known):
-            return
         first, last = self._line.first, self._line.last
         back = [(1 - path.p, path) for path in self._walk(seed, 1 - share, last, first)]
         ahead = [(path.p, path) for path in self._walk(seed, share, first, last)]

@@ -32,23 +32,23 @@ class Sheet:
         objective = self.journey.space.spec.objective
         return -1 if objective and objective.minimize else 1
 
-    def covers(self, share: float) -> bool:
-        return self.ends[0] <= share <= self.ends[1]
+    def covers(self, share: float, margin: float = 0.0) -> bool:
+        return self.ends[0] - margin <= share <= self.ends[1] + margin
 
     def rough(self, share: float) -> Trajectory | None:
         """The path from this start; None if that lies beyond a fold, or beyond the target's reach."""
-        nearest = min(self.paths, key=lambda known: abs(known - share))
-        path = turned(self.paths[nearest], self.line.at(share))
-        if abs(share - nearest) < _NEAR and self.covers(share) and (found := _corrected(path)):
-            return found
-        furthest = 0.0
-        for step in Walk(path, self.journey.report):
-            if step.p == 1:
-                self.paths[share] = step
-                return step
-            if step.p < furthest - 1e-3:
-                break
-            furthest = max(furthest, step.p)
+        below, above = (
+            [known for known in self.paths if known <= share],
+            [known for known in self.paths if known > share],
+        )
+        neighbours = [pick(side) for pick, side in ((max, below), (min, above)) if side]
+        for known in sorted(neighbours, key=lambda known: abs(known - share)):
+            path = turned(self.paths[known], self.line.at(share))
+            if abs(share - known) < _NEAR and self.covers(share) and (found := _corrected(path)):
+                return found
+            if found := self._walked(path):
+                self.paths[share] = found
+                return found
         return None
 
     def solved(self, share: float, tolerance: float | None = None, check: bool = False) -> PathRecord | None:
@@ -68,6 +68,16 @@ class Sheet:
         system = PathSystem(target, line.at(new_share), old.system.mesh)
         path = _corrected(Trajectory(system, old.carried(system)))
         return Sheet(journey, line, {new_share: path}) if path else None
+
+    def _walked(self, path: Trajectory) -> Trajectory | None:
+        furthest = 0.0
+        for step in Walk(path, self.journey.report):
+            if step.p == 1:
+                return step
+            if step.p < furthest - 1e-3:
+                break
+            furthest = max(furthest, step.p)
+        return None
 
 
 def uncovered(sheets: Sequence[Sheet]) -> list[float]:
