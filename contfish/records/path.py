@@ -15,7 +15,7 @@ class PathRecord:
     """A solution in time. One that was not reached has no value and no samples."""
 
     kind: str
-    """`canonical`, or `simulation` for the response to a given policy."""
+    """`canonical`, `optimal` over a finite horizon, or `simulation` for the response to a given policy."""
     origin: Origin
     parameters: Mapping[str, float]
     target: PointRecord | None

@@ -50,8 +50,10 @@ class Variation:
         course = system.path(deadline.space.restricted(arrays["solution"]).ravel())
         if isinstance(record, PathRecord):
             parts = np.clip(np.cbrt(course.roughness / _ROUGHNESS), 0.2, 1.0)
-            with suppress(Lost):
-                course = solved_on(course, 1e-10, system.mesh.redistributed(parts))
+            for mesh in (system.mesh.redistributed(parts), system.mesh):
+                with suppress(Lost):
+                    course = solved_on(course, 1e-10, DeadlineProblem(self, system.on(mesh)).system.mesh)
+                    break
         problem = DeadlineProblem(self, course.system)
         return problem, np.append(course.carried(problem.system), p)
 
