@@ -41,7 +41,8 @@ def simulate(
 
     Each control takes its number or expression in `control`, else its course along the path `policy`, else
     its `law`, and is clipped to its bounds. The start defaults to the model's `initial`. Without a `time`,
-    it runs until the rest of the discounted value is below the tolerance. A stock is absorbed at its `min`.
+    it runs to the horizon, or until the rest of the discounted value is below the tolerance. A stock is absorbed
+    at its `min`.
 
     With noise the result is an Ensemble of `paths` random paths (10,000 by default), which `seed` decides. The
     `policy` may be a result of `hjb`. `against` is a second policy, or a dict like `control`, to compare with
@@ -49,7 +50,8 @@ def simulate(
     """
     if not isinstance(sources.checked(model, "simulate"), Model):
         raise InputError("simulate: Equations have no time; it takes a Model.")
-    if is_noisy(model.spec, model.parameters) or isinstance(policy, Policy) or against is not None:
+    salvaged = time is None and model.spec.objective and model.spec.objective.salvage and not model.spec.domain
+    if is_noisy(model.spec, model.parameters) or isinstance(policy, Policy) or against is not None or salvaged:
         from contfish.api.ensembles import monte_carlo
 
         return monte_carlo(model, start, control, policy, against, time, paths, seed, tolerance, file, progress)
@@ -70,6 +72,7 @@ def simulate(
 
 
 def setup_of(model: Model, start: StartStates, control: Any, policy: Any = None) -> Setup:
+    sources.refuse_noise(model)
     rules = _rules(model, control)
     schedules = _schedules(model, policy, [name for name in model.spec.controls if name not in rules])
     loop = closed_loop(model.spec, {**rules, **schedules})
@@ -77,6 +80,10 @@ def setup_of(model: Model, start: StartStates, control: Any, policy: Any = None)
 
 
 def end_of(model: Model, time: Any) -> float | None:
+    if time is None and (objective := model.spec.objective) and objective.horizon:
+        if objective.salvage:
+            raise InputError(f"{model.spec.source}, objective.salvage: it cannot be counted here yet. Give a time.")
+        return float(evaluate(objective.horizon, model.parameters))
     if time is None and not _discount(model):
         source = model.spec.source
         raise InputError(f"time: it is needed, since {source} has no positive discount that would end the run.")
