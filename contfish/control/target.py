@@ -31,7 +31,8 @@ class Target:
         flow = jacobian if galerkin.mass is None else galerkin.mass.solve(jacobian)
         if not np.isfinite(flow).all():
             raise NoSaddle
-        balanced, (scale, _) = la.matrix_balance(flow, permute=False, separate=True)
+        with np.errstate(invalid="ignore"):  # SciPy casts the factors to integers, and does not use them
+            balanced, (scale, _) = la.matrix_balance(flow, permute=False, separate=True)
         form, vectors, stable = la.schur(balanced, sort=lambda real, imaginary=0.0: real < edge)
         if stable != len(self.states):
             raise NoSaddle

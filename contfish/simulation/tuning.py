@@ -55,7 +55,7 @@ class Tuning:
         return dict(zip(self._names, x.tolist(), strict=True))
 
     def _merit(self, accuracy: float, mesh: Mesh | None = None, long: float | None = None) -> Merit:
-        """A run that fails, or that a state's bound cuts short, has no value to compare. An endless one lasts this `long`."""
+        """A run that fails, or that a state's bound cuts short, has no value. An endless one lasts this `long`."""
         known: dict[bytes, float] = {}
 
         def merit(x: np.ndarray) -> float:

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+import contfish as cf
+
+FISHERY = cf.Model(
+    states={"x": {"rate": "x * (1 - x) - E", "min": 0, "initial": 0.75}},
+    controls={"E": {"min": 0}},
+    objective={"discount": 0, "profit": "E"},
+)
+
+
+@pytest.mark.parametrize(
+    ("start", "span", "best", "most"), [(0.75, 20, 0.5418805174, 5.2320146244), (0.75, 5, 0.7972940034, 1.6058896362)]
+)
+def test_the_best_proportional_catch_is_the_root_of_its_closed_form(start, span, best, most):
+    model = cf.load("logistic_proportional", r=1)
+    path = cf.tune(model, {"x": start}, vary={"p": (0, 1)}, maximize="h", time=span)
+    assert (path.parameters["p"], path.value) == pytest.approx((best, most), rel=1e-7)
+
+
+def test_a_new_name_is_tuned_in_a_range_that_is_far_too_wide():
+    path = cf.tune(FISHERY, control={"E": "a * x"}, vary={"a": (0, 1000)}, time=20)
+    assert path.parameters["a"] == pytest.approx(0.5418805174, rel=1e-6)
+
+
+def test_two_constants_find_the_riccati_feedback_of_a_cost():
+    """For x' = u and the cost ((x − 2)² + u²)/2 at the discount 1, u = k (2 − x) and J = 2k, with k² + k = 1."""
+    model = cf.Model(
+        states={"x": {"rate": "u"}}, controls={"u": {}}, objective={"discount": 1, "cost": "((x - 2)^2 + u^2) / 2"}
+    )
+    path, k = cf.tune(model, {"x": 0}, control={"u": "b - a * x"}, vary={"a": (0, 3), "b": (-1, 4)}), (5**0.5 - 1) / 2
+    assert (path.parameters["a"], path.parameters["b"], path.value) == pytest.approx((k, 2 * k, 2 * k), rel=1e-5)
+
+
+def test_an_end_of_the_range_is_named():
+    with pytest.warns(cf.ResultWarning, match=r"the best a is 0\.3, the upper end of its range"):
+        path = cf.tune(FISHERY, control={"E": "a * x"}, vary={"a": (0.1, 0.3)}, time=20)
+    assert path.value == pytest.approx(0.3 * np.log(1 + 0.75 * (np.exp(14) - 1) / 0.7), rel=1e-6)
+
+
+def test_runs_that_blow_up_are_left_out():
+    """x' = a x² from 1 has ∫x dt = −ln(1 − a)/a up to t = 1, and the cost of a puts the optimum at 1/2."""
+    price = 4 - 4 * np.log(2)
+    model = cf.Model(parameters={"a": 0}, states={"x": {"rate": "a * x^2", "initial": 1}})
+    with pytest.warns(cf.ResultWarning, match="had no value, and were left out"):
+        path = cf.tune(model, vary={"a": (0, 1.5)}, maximize=f"{price} * a - x", time=1)
+    assert path.parameters["a"] == pytest.approx(0.5, rel=1e-6)
+
+
+def test_a_constant_on_an_interval_meets_the_tolerance():
+    """With fixed ends, v = e^(−(π² + a)t) sin πx. The catch a·v is worth 2a/(π(ρ + π² + a)), less a/50."""
+    model = cf.Model(
+        domain={"shape": "interval", "x": [0, 1]},
+        states={"v": {"rate": "-E * v", "diffusion": 1, "fixed": {"boundary": 0}, "initial": "sin(pi * x)"}},
+        controls={"E": {}},
+        objective={"discount": 1, "profit": "E * v - E / 50"},
+    )
+    decay = 1 + np.pi**2
+    path = cf.tune(model, control={"E": "a"}, vary={"a": (0, 30)})
+    assert path.parameters["a"] == pytest.approx(np.sqrt(100 * decay / np.pi) - decay, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        (FISHERY, {"control": {"E": "a * x"}, "vary": {"b": (0, 1)}}, "vary: unknown parameter 'b'"),
+        (FISHERY, {"control": {"E": "a * x + b"}, "vary": {"a": (0, 1)}}, "unknown name 'b'"),
+        (FISHERY, {"control": {"E": "x"}, "vary": {"x": (0, 1)}}, "vary: unknown parameter 'x'"),
+        (FISHERY, {"control": {"E": "a"}, "vary": {"a": (0, 1)}, "maximize": "x"}, "of its own"),
+        (FISHERY, {"control": {"E": "a"}, "vary": {"a": (1, 0)}}, "is no range"),
+        (FISHERY, {"vary": {}}, "give each constant"),
+        (cf.load("logistic_proportional"), {"vary": {"p": (0, 1)}}, "say what to maximize"),
+        (cf.load("logistic_proportional"), {"vary": {"p": (0, 1)}, "maximize": "hh"}, "^maximize: unknown name"),
+        (cf.load("logistic_noise"), {"vary": {"r": (0.1, 1)}, "maximize": "x"}, "noise"),
+    ],
+)
+def test_bad_input_is_refused(model, options, message):
+    with pytest.raises(cf.InputError, match=message):
+        cf.tune(model, time=1, **options)
