@@ -67,6 +67,8 @@ def curve(
     def header(source: Source) -> BranchRecord:
         return BranchRecord("curve", sources.origin_of(source, **settings), tuple(ranges))
 
+    if not isinstance(begin.source, Equations):
+        sources.without_noise(begin.source)  # which refuses linear controls
     given, curves = begin.given, list[Branch]()
     with recording(file, progress) as recorder:
         if isinstance(given, Branch) and given._record.kind == "curve":
@@ -115,8 +117,6 @@ def _plane(ranges: Mapping[str, tuple[float, float]], at: Mapping[str, tuple[flo
 
 
 def _follower(source: Source, follow: str, plane: Plane, tolerance: float) -> Follower:
-    if not isinstance(source, Equations):
-        sources.discretized(source)  # which refuses linear controls
     steady = cache(lambda name: sources.steady_problem(source, name, None, tolerance))
     if isinstance(source, Equations):
         return Follower(follow, plane, steady, CurveProblem)

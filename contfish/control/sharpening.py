@@ -6,10 +6,9 @@ extrapolated.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -18,42 +17,55 @@ from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.system import DeadlineSystem
 from contfish.control.system import PathSystem, Trajectory
 from contfish.control.target import NoSaddle, Unsteerable
-from contfish.model.layout import EASE
+from contfish.model.layout import EASE, centre
+from contfish.model.specification import DOMAIN
 from contfish.space.easing import with_values
+from contfish.space.mesh import Mesh
 
 Switches = dict[str, np.ndarray]
 
 _RATIO = 4.0  # of the ease from one rung to the next
+_PATIENCE = 2  # rungs that are taken for the switches alone
 _LEAST = 1e-10
 _MOST_ELEMENTS = 2500
 _ACCURACY = 1e-9
+_NUDGE = 1e-4
+_UNSETTLED = (
+    "the switches of a linear control do not settle as its ramps grow steeper, so their times are rough. "
+    "It may chatter, as it does before a singular arc of higher order."
+)
 
 
 def sharp(path: Trajectory, tolerance: float) -> Accurate:
     """Do what `accurate` does, for any model."""
-    space = path.system.target.space
-    if EASE not in space.spec.parameters:
+    spec = path.system.target.space.spec
+    if EASE not in spec.parameters:
         return accurate(path, tolerance)
-    in_space, enough = 0.0, 1e-2 if space.spec.domain else 1e-4
-    if space.spec.domain:
+    if any(centre(name, DOMAIN) in spec.parameters for name in spec.controls) and spec.domain:
+        return _with_fronts(path)
+    in_space, settled, steep = 0.0, max(10 * tolerance, 1e-6), 1e-4
+    if spec.domain:
         first = accurate(path, tolerance / 2)
-        path, in_space = first.path, first.error
-    rungs: list[_Rung] = []
-    for rung in _ladder(path):
+        path, in_space, settled, steep = first.path, first.error, 2e-3, 1e-2
+    rungs, patience = list[_Rung](), _PATIENCE
+    for rung in _ladder(path, 2e-2 if spec.domain else 2e-3):
         rungs = [*rungs[-3:], rung]
-        if _shortfall(rungs) < tolerance / 10 and _drift(rungs) < max(10 * tolerance, 1e-6) and rung.ease < enough:
-            break
-    last = rungs[-1].path
-    halved = solved_on(last, _ACCURACY, last.system.mesh.divided(2))
-    error = in_space + _shortfall(rungs) + abs(halved.value - last.value) / last.stake
-    if not error < 1e-2:
-        raise Lost
-    unsettled = (
-        "the switches of a linear control do not settle as its ramps grow steeper, so their times are rough. "
-        "It may chatter, as it does before a singular arc of higher order."
-    )
-    notes = () if _drift(rungs) < np.sqrt(tolerance) else (unsettled,)
-    return Accurate(halved, error, _without_ramps(rungs[-3:]), notes)
+        if _shortfall(rungs) < tolerance / 10 and rung.ease < steep:
+            if _drift(rungs) < settled or not patience:
+                break
+            patience -= 1
+    halved, error = _halved(rungs)
+    notes = () if _drift(rungs) < max(5 * settled, 1e-3) else (_UNSETTLED,)
+    return Accurate(halved, error + in_space, _without_ramps(rungs[-3:]), notes)
+
+
+def _with_fronts(path: Trajectory) -> Accurate:
+    """A control that acts all over a domain has fronts that move through the mesh, so a few digits must do."""
+    rungs = list(islice(_ladder(accurate(path, 3e-4).path, 5e-2), 4))
+    (halved, error), last = _halved(rungs), rungs[-1].path
+    space = last.system.target.space
+    richer = solved_on(last, _ACCURACY, space=space.on(Mesh(space.mesh.vertices, space.mesh.degree + 2)))
+    return Accurate(halved, error + 2 * abs(richer.value - last.value) / last.stake, {})
 
 
 @dataclass(frozen=True)
@@ -68,37 +80,47 @@ class _Rung:
         return {name: rows[:, 1].tolist() for name, rows in self.switches.items()}
 
 
-def _ladder(path: Trajectory) -> Iterator[_Rung]:
-    """Ever less eased paths, each on a time mesh that suits it, for as long as they can be solved and afforded."""
-    first = _ease(path)
-    yield (rung := _resolved(path, 1.0))
-    with suppress(Lost, NoSaddle, Unsteerable):
-        while rung.ease > _LEAST and _affordable(rung.path):
-            ease = rung.ease / _RATIO
-            yield (rung := _resolved(_lowered(rung.path, first * ease), ease))
+def _ladder(path: Trajectory, roughness: float) -> Iterator[_Rung]:
+    """Ever less eased paths, for as long as they can be solved and afforded. `roughness` is that of the first."""
+    yield (rung := _resolved(path, 1.0, roughness))
+    stride, shortest = _RATIO, 1.1 if path.system.target.space.spec.domain else 1.005
+    while rung.ease > _LEAST and _affordable(rung.path):
+        goal = rung.ease / _RATIO
+        while rung.ease > goal:
+            ease = goal if rung.ease / stride < goal * 1.001 else rung.ease / stride
+            try:
+                rung, stride = _resolved(_steeper(rung.path, ease / rung.ease), ease, roughness), stride**1.2
+            except (Lost, NoSaddle, Unsteerable):
+                if (stride := np.sqrt(rung.ease / ease)) < shortest:
+                    return
+        yield rung
 
 
-def _lowered(path: Trajectory, ease: float, depth: int = 3) -> Trajectory:
-    """One step along the tangent or, if that fails, two shorter ones."""
-    system, own = path.system, _ease(path)
-    change = _eased(system, own * (1 - 1e-4)).residual(path.u, 1.0) - system.residual(path.u, 1.0)
-    guess = path.u - system.jacobian(path.u, 1.0).solve(change) * (1 - ease / own) / 1e-4
-    try:
-        return solved_on(_eased(system, ease).path(guess), _ACCURACY)
-    except Lost:
-        if not depth:
-            raise
-    return _lowered(_lowered(path, np.sqrt(own * ease), depth - 1), ease, depth - 1)
+def _steeper(path: Trajectory, factor: float) -> Trajectory:
+    """With the ease multiplied, from a step along the tangent."""
+    system, u = path.system, path.u
+    change = _eased(system, 1 - _NUDGE).residual(u, 1.0) - system.residual(u, 1.0)
+    guess = u - system.jacobian(u, 1.0).solve(change) * (1 - factor) / _NUDGE
+    return solved_on(_eased(system, factor).path(guess), _ACCURACY)
 
 
-def _resolved(path: Trajectory, ease: float) -> _Rung:
+def _resolved(path: Trajectory, ease: float, roughness: float) -> _Rung:
     """An error in the switching function is magnified by 1/ease in the control, so the mesh must keep pace."""
-    roughness = min((0.2 if path.system.target.space.spec.domain else 2e-3) * ease**0.75, 1e-2)
-    path = smooth(path, roughness, min(1e-4, 3e-3 * np.sqrt(ease)), _ACCURACY)
+    path = smooth(path, min(roughness * ease**0.75, 1e-2), min(1e-4, 3e-3 * np.sqrt(ease)), _ACCURACY)
     path, found = with_switches(path, _ACCURACY, 1e-2)
     # Rounding makes a control flicker as it leaves a bound.
     steady = {name: rows[np.diff(rows[:, 0], append=np.inf) > 1e-10 * rows[:, 0]] for name, rows in found.items()}
     return _Rung(path, steady, ease)
+
+
+def _halved(rungs: Sequence[_Rung]) -> tuple[Trajectory, float]:
+    """The last path on its halved time mesh, and the error that the ease and that mesh leave."""
+    last = rungs[-1].path
+    halved = solved_on(last, _ACCURACY, last.system.mesh.divided(2))
+    error = _shortfall(rungs) + abs(halved.value - last.value) / last.stake
+    if not error < 1e-2:
+        raise Lost
+    return halved, error
 
 
 def _affordable(path: Trajectory) -> bool:
@@ -106,12 +128,8 @@ def _affordable(path: Trajectory) -> bool:
     return elements < _MOST_ELEMENTS and fits(path.system.target.space, 4 * elements)
 
 
-def _ease(path: Trajectory) -> float:
-    return path.system.target.galerkin.parameters[EASE]
-
-
-def _eased(system: PathSystem, ease: float) -> PathSystem:
-    space = with_values(system.target.space, {EASE: ease})
+def _eased(system: PathSystem, factor: float) -> PathSystem:
+    space = with_values(system.target.space, {EASE: factor * system.target.galerkin.parameters[EASE]})
     if isinstance(system, DeadlineSystem):
         return replace(system, target=Deadline(space.at({}), system.target.initial))
     return system.in_space(space)

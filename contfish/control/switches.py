@@ -8,11 +8,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from contfish.control.timemesh import TimeMesh
-from contfish.model import layout
-from contfish.model.evaluation import evaluate
 from contfish.model.specification import DOMAIN
-from contfish.space import pointwise
 from contfish.space.discretization import END_NODES, Galerkin
+from contfish.space.regimes import regimes_at
 
 Course = Callable[[np.ndarray], np.ndarray]
 """Maps times to the unknowns at those times."""
@@ -64,21 +62,12 @@ def _located(
 
 
 def _regimes(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> dict[str, np.ndarray]:
-    """A law gives exactly the bound wherever it rests on it."""
     spec, nodal, regimes = galerkin.space.spec, galerkin.nodal(rows), {}
     for site, controls in _bounded(galerkin):
         z = galerkin.end_inputs(nodal, END_NODES.get(site, 0), times)
-        names = layout.outputs(spec, site)
-        outputs = pointwise.outputs(galerkin.space.kernel, spec.sites.index(site), z, galerkin.vector, len(names))
-        inputs = zip((*spec.unknowns, *layout.place_names(spec)), z.T, strict=True)
-        known = {**galerkin.parameters, **{name: column for name, column in inputs if name}}
-        for name in controls:
-            control, k = spec.controls[name], outputs[:, names.index(name)]
-            low, high = (
-                np.isclose(k, evaluate(bound, known), rtol=1e-14, atol=0) if bound else np.zeros(len(k), bool)
-                for bound in (control.min, control.max)
-            )
-            regimes[f"{name}.{site}" if len(control.sites) > 1 else name] = np.where(low, -1, high.astype(int))
+        for name, regime in zip(controls, regimes_at(galerkin, site, z, controls), strict=True):
+            label = f"{name}.{site}" if len(spec.controls[name].sites) > 1 else name
+            regimes[label] = regime
     return regimes
 
 

@@ -16,16 +16,20 @@ from contfish.continuation.steady import isolated_node
 from contfish.continuation.system import Event, Node, Reading
 from contfish.errors import ComputationError
 from contfish.model.layout import EASE
+from contfish.model.specification import DOMAIN
 from contfish.records import PointRecord
-from contfish.singular.rewriting import shown
+from contfish.singular.rewriting import levers, shown
 from contfish.space import resolution
+from contfish.space.discretization import Galerkin
 from contfish.space.easing import with_values
+from contfish.space.meshing import coefficients, kinks, with_vertices
 from contfish.space.problem import ModelProblem, Settings
 from contfish.space.quantities import Quantities
+from contfish.space.regimes import regimes_at
 from contfish.space.states import all_states, distinct, guessed_state
 
 _RATIO = 4.0  # of the ease from one rung to the next
-_LEAST = 1e-7
+_LEAST = 3e-7
 _TRACED = 5e-3  # the ease of a branch, whose ramps move through the mesh
 _NUDGE = 1e-4
 
@@ -79,9 +83,9 @@ class PatternProblem(ModelProblem):
     def _sharpened(self, gentle: PointRecord) -> PointRecord | None:
         """None if the state belongs to the ease, and not to the model."""
         problem, x = type(self)(self.space, replace(self.settings, stability=False)).restore(gentle)
-        best: tuple[float, Self, Node] | None = None
+        best: tuple[float, PatternProblem, Node] | None = None
         for rung, node, error in problem._ladder(x[:-1], 0.0, _LEAST):
-            if best is None or error <= best[0] or error > 1e-2:
+            if best is None or error <= best[0] or best[1].ease > _TRACED:
                 best = error, rung, node
             if error <= self.settings.tolerance and rung.ease < _TRACED:
                 break
@@ -95,10 +99,11 @@ class PatternProblem(ModelProblem):
         """Ever less eased solutions and their errors, each on a mesh that suits it, for as long as they are found."""
         problem, u = self, newton(self, guess, p)
         while u is not None:
+            problem, u = problem._aligned(u, p)
             node = isolated_node(problem, u, p)
             record = problem.record(node, Reading(), Event())
             if finer := problem.refined(node, record):
-                problem, u = finer, newton(finer, finer.adopt(problem, node.x)[:-1], p)
+                problem, u = finer, finer._near(finer.adopt(problem, node.x)[:-1], p)
                 continue
             yield problem, node, record.measures["error"]
             if problem.ease <= least or problem._estimates[record].error > self.settings.tolerance:
@@ -106,14 +111,32 @@ class PatternProblem(ModelProblem):
             ease = max(problem.ease / _RATIO, least)
             problem, u = problem.eased(ease), problem._lowered(u, p, ease)
 
+    def _aligned(self, u: np.ndarray, p: float) -> tuple[Self, np.ndarray]:
+        """The solution with a vertex at each end of a ramp, where the equations have a kink."""
+        problem = self
+        for _ in range(3 if resolution.adaptive(self.space) else 0):
+            mesh, ends = problem.space.mesh, _ramp_ends(problem.galerkin(p), u)
+            finer = problem.on(
+                problem.space.on(with_vertices(mesh, ends, keep=kinks(self.galerkin(p), coefficients(self.space.spec))))
+            )
+            if (moved := finer._near(finer.adopt(problem, np.append(u, p))[:-1], p)) is None:
+                break
+            problem, u = finer, moved
+        return problem, u
+
     def _lowered(self, u: np.ndarray, p: float, ease: float, depth: int = 2) -> np.ndarray | None:
         """One step along the tangent or, if that fails, two shorter ones."""
-        found = newton(self.eased(ease), u + self._slope(u, p) * (1 - ease / self.ease), p, 30)
+        found = self.eased(ease)._near(u + self._slope(u, p) * (1 - ease / self.ease), p)
         if found is not None or not depth:
             return found
         between = np.sqrt(ease * self.ease)
         found = self._lowered(u, p, between, depth - 1)
         return None if found is None else self.eased(between)._lowered(found, p, ease, depth - 1)
+
+    def _near(self, guess: np.ndarray, p: float) -> np.ndarray | None:
+        """None also if Newton's method has gone over to another state."""
+        u, sizes = newton(self, guess, p, 30), resolution.resolvable_sizes(guess, self.fields)
+        return None if u is None or (np.abs(u - guess) > 0.3 * sizes).any() else u
 
     def _slope(self, u: np.ndarray, p: float) -> np.ndarray:
         """−ease · ∂u/∂ease."""
@@ -130,4 +153,24 @@ class PatternProblem(ModelProblem):
             Quantities(self.galerkin(node.p), node.u[None]),
             Quantities(steeper.galerkin(node.p), moved[None]),
         )
-        return 2 * resolution.relative_change(before, after, 0.0) / nudge
+        return 2 * resolution.relative_change(before, after, np.inf) / nudge
+
+
+def _ramp_ends(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
+    """The reference places at which a linear control meets a bound, by bisection."""
+    mesh, nodal = galerkin.space.mesh, galerkin.nodal(u[None])
+
+    def regimes(control: str, s: np.ndarray) -> np.ndarray:
+        return regimes_at(galerkin, DOMAIN, np.hstack([mesh.sample(nodal, s)[0], galerkin.places(s)]), [control])[0]
+
+    scan, found = mesh.tables.points, []
+    for control in (name for name, site in levers(galerkin.space.spec) if site == DOMAIN):
+        changes = np.flatnonzero(np.diff(regimes(control, scan)))
+        # From both sides, since a whole ramp may lie between two places of the scan.
+        near, far = scan[np.append(changes, changes + 1)], scan[np.append(changes + 1, changes)]
+        for _ in range(40 if len(changes) else 0):
+            middle = (near + far) / 2
+            same = regimes(control, middle) == regimes(control, near)
+            near, far = np.where(same, middle, near), np.where(same, far, middle)
+        found += list(near)
+    return np.array(found)
