@@ -33,12 +33,12 @@ def cycle_target(point: PointRecord, model: Model, tolerance: float, exact: bool
     place = point.label or "target"
     if why := _unsupported(model):
         raise InputError(f"{place}: paths to cycles are not supported yet {why}.")
-    if exact and point.kind not in ("regular", "at"):
+    if point.kind == "hopf" or (exact and point.kind not in ("regular", "at")):
         raise InputError(
             f"{place}: it is a {point.kind} point, with a multiplier on the unit circle, and so no saddle."
         )
     orbit = stored_orbit(point, sources.discretized(model))
-    if sources.depends_on_time(model.spec) and not model.spec.period:
+    if model.spec.depends_on_time and not model.spec.period:
         raise InputError(f"{model.spec.source}: it depends on t but has no period, so it has no cycles.")
     if model.spec.period:
         check_periodic(flow_on(sources.discretized(model)))
@@ -103,6 +103,10 @@ def _oscillates(state: PointRecord, model: Model) -> bool:
     """
     values = state.arrays.get("eigenvalues", np.empty(0))
     values = values[(values.imag > 1e-6 * np.abs(values)) & (values.real > -_WEAK * values.imag)]
+    if all(each.velocity and not each.diffusion for each in model.spec.states.values()):
+        # A pure current has short waves that belong to the mesh. They die out within one passage of the domain.
+        galerkin = sources.discretized(model).at({})
+        values = values[values.real > -2 * np.abs(galerkin.velocity).mean(axis=0).min() / galerkin.length]
     coupled = not model.spec.domain and state.measures["defect"] >= 2
     return bool(len(values) and (coupled or (values.real < 0.499 * _discount(model)).any()))
 

@@ -30,6 +30,7 @@ MOST_ELEMENTS = 2000
 """That a rough path may need for its last approach."""
 
 _PARTS = 6  # of each of the cycle's elements, on the mesh for P
+_BESIDE = 1e-10
 _MOST_SWEEPS = 2000
 _STRONGEST = 12.0  # a faster decay than by e to this power in a period is lost in the errors of the multipliers
 
@@ -123,6 +124,15 @@ class Cycle(Target):
             return mesh.divided(np.ceil(mesh.lengths / self.longest - 1e-9).astype(int))
         periods = np.arange(np.ceil(mesh.horizon / self.period - 1e-9))
         return mesh.through(self.period * np.append(periods[:, None] + self._vertices[:-1], len(periods)))
+
+    def beside_switches(self, times: np.ndarray) -> np.ndarray:
+        """These times, with one on each side of a switch of the forcing in place of the switch itself."""
+        laps = np.arange(times[-1] / self.period + 1)
+        switches = self.period * (laps[:, None] + self.orbit.flow.switches).ravel()
+        switches = switches[(switches > _BESIDE * self.period) & (switches < times[-1] * (1 + _BESIDE))]
+        before, after = switches * (1 - _BESIDE), switches * (1 + _BESIDE)
+        clear = times[np.searchsorted(before, times) == np.searchsorted(after, times)]
+        return np.unique([*clear, *before, *np.minimum(after, times[-1])])
 
     def approach(self, v: np.ndarray, times: np.ndarray) -> np.ndarray:
         """It is linearized afresh in each period, since its phase drifts."""

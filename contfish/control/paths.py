@@ -16,6 +16,7 @@ from contfish.control.spiral import spiral
 from contfish.control.switches import as_arrays
 from contfish.control.system import Trajectory
 from contfish.control.target import NoSaddle, Target, Unsteerable
+from contfish.control.timemesh import TimeMesh
 from contfish.errors import ComputationError
 from contfish.records import PathRecord, PointRecord
 from contfish.space import resolution
@@ -99,10 +100,15 @@ def _reached(header: PathRecord, result: Accurate, tolerance: float) -> PathReco
     path = result.path
     measures = {"value": path.value} if path.system.target.galerkin.discount > 0 else {"excess": path.excess}
     measures |= {"distance": path.distance, "share": 1.0}
+    times = _samples(path.system.mesh)
     if isinstance(cycle := path.destination, Cycle) and header.target:
-        measures["phase"] = cycle.elapsed
+        measures["phase"], times = cycle.elapsed, cycle.beside_switches(times)
         result = replace(result, error=result.error + _tail_error(path, cycle, header.target))
-    return recorded(replace(header, reason="it converges to the target", measures=measures), result, tolerance)
+    return recorded(replace(header, reason="it converges to the target", measures=measures), result, tolerance, times)
+
+
+def _samples(mesh: TimeMesh) -> np.ndarray:
+    return np.append(mesh.spread(_SAMPLES), mesh.horizon)
 
 
 def _tail_error(path: Trajectory, cycle: Cycle, point: PointRecord) -> float:
@@ -115,7 +121,7 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
     """Add the samples to a header that has its reason and its value, unless the path is not admissible."""
     path = result.path
     galerkin, mesh = path.system.target.galerkin, path.system.mesh
-    times = np.append(mesh.spread(_SAMPLES), mesh.horizon) if times is None else times
+    times = _samples(mesh) if times is None else times
     quantities = Quantities(galerkin, path.at(times), times)
     if breach := _breach(path, quantities.nodal, times, tolerance):
         return replace(header, reached=False, reason=breach, measures={"share": 1.0})

@@ -164,7 +164,9 @@ class _Mean(Galerkin):
 
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray) -> np.ndarray:
-        return self._shares @ self.residuals(np.tile(u, (len(self._t), 1)), self._t)
+        rates = self.residuals(np.tile(u, (len(self._t), 1)), self._t)
+        mean = self._shares @ rates
+        return np.where(np.abs(mean) < 1e-15 * np.abs(rates).max(axis=0), 0.0, mean)  # a forcing may have mean 0
 
     @np.errstate(all="ignore")
     def jacobian(self, u: np.ndarray) -> Matrix:
