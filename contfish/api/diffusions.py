@@ -8,7 +8,7 @@ import numpy as np
 from contfish.api import arguments, sources
 from contfish.api.initial import StartStates, read_initial
 from contfish.api.paths import Path
-from contfish.api.policies import Policy
+from contfish.api.policies import Ensemble, Policy
 from contfish.errors import InputError
 from contfish.model.evaluation import evaluate
 from contfish.model.model import Model
@@ -28,7 +28,7 @@ def checked_ode(model: Any, verb: str, most_states: float = np.inf) -> Model:
         raise InputError(f"{verb}: it takes a Model, and not Equations.")
     spec = model.spec
     if spec.domain:
-        raise InputError(f"{spec.source}: {verb} supports no model on a domain here, only ODEs.")
+        raise InputError(f"{spec.source}: it has a [domain], and this use of {verb} is for ODEs only.")
     if len(spec.states) > most_states:
         raise InputError(
             f"{spec.source}: it has {len(spec.states)} states, and {verb} takes at most {most_states}, since it works "
@@ -77,7 +77,7 @@ def table_of(diffusion: Diffusion, policy: Any) -> Table:
                 f"Give the control as {name}=EXPRESSION, or give a result of hjb as the policy."
             )
         return NO_TABLE
-    if not isinstance(policy, Policy | Path):
+    if not isinstance(policy, Policy | Path) or isinstance(policy, Ensemble):
         raise InputError(f"policy: expected a result of hjb, not {type(policy).__name__}. Expressions go in `control`.")
     if not free:
         raise InputError(f"policy: {spec.source} has no control left for it to set.")

@@ -150,6 +150,9 @@ class Ensemble(Path):
         """For each path: `value`, `undiscounted` and the final states."""
         return {name: entries.copy() for name, entries in self._record.arrays.items()}
 
+    def __repr__(self) -> str:
+        return f"<Ensemble {self.label}: {self.reason}>"
+
     def plot(self, y: str | None = None, ax: object = None, log_time: bool = False) -> "Figure":
         from contfish.views.noise import fans
 

@@ -18,6 +18,7 @@ from contfish.stochastic.grids import Grid
 
 _ITERATIONS = 400
 _SETTLED = 1e-9
+_SETTLED_STEP = 1e-7  # a time step starts so near its solution that the next change would be far smaller
 _KEPT = 1_000_000  # entries of a policy that changes in time
 
 
@@ -106,13 +107,14 @@ class Equation:
     ) -> tuple[np.ndarray, np.ndarray, tuple[Chain, np.ndarray]]:
         """Howard's method for decay·V = inherited + max(gain + generator·V). Returns V, k, and k's chain and gain."""
         marching = value is not None
+        accuracy = _SETTLED_STEP if marching else _SETTLED
         for iteration in range(_ITERATIONS):
             response = self.response(t, k)
             chain, before = self.chain(response), value
             value = chain.solve(decay, inherited + response.gain, value if marching else None)
             if not np.abs(value).max() < 1e140:
                 break
-            if not self.diffusion.r or (iteration and before is not None and _settled(value, before)):
+            if not self.diffusion.r or (iteration and before is not None and _settled(value, before, accuracy)):
                 return value, k, (chain, response.gain)
             k = self.improved(value, t, k)
         raise ComputationError(
@@ -121,8 +123,7 @@ class Equation:
         )
 
 
-def _settled(value: np.ndarray, before: np.ndarray) -> bool:
-    sizes = np.abs(value)
-    return bool(
-        (np.abs(value - before) <= _SETTLED * (sizes + np.partition(sizes, len(sizes) // 4)[len(sizes) // 4])).all()
-    )
+def _settled(value: np.ndarray, before: np.ndarray, accuracy: float) -> bool:
+    """Node by node, since far nodes may have huge values. The lower quartile stands in where V passes through 0."""
+    sizes, quarter = np.abs(value), len(value) // 4
+    return bool((np.abs(value - before) <= accuracy * (sizes + np.partition(sizes, quarter)[quarter])).all())

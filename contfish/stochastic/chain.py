@@ -12,8 +12,8 @@ from scipy.sparse.linalg import splu
 from contfish.space.calling import compiled
 from contfish.stochastic.grids import Grid
 
-_SWEEPS = 40
-_SETTLED = 1e-11
+_SWEEPS = 100
+_SETTLED = 1e-10
 
 
 def differences(grid: Grid, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

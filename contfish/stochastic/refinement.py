@@ -129,7 +129,7 @@ def _limit(sequence: Sequence[float]) -> tuple[float, float, np.ndarray]:
     for weights in _WEIGHTS[: 3 if len(sequence) < 4 else None]:
         estimates = np.correlate(sequence, weights)
         changes = np.abs(np.diff(estimates))
-        error = np.clip(changes[-2] / 2, changes[-1], 30 * changes[-1]) if len(changes) > 1 else 2 * changes[-1]
+        error = np.clip(changes[-2] / 4, changes[-1], 30 * changes[-1]) if len(changes) > 1 else 2 * changes[-1]
         candidates.append((float(estimates[-1]), float(error), weights))
     return min(candidates, key=lambda candidate: candidate[1])
 

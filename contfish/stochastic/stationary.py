@@ -95,25 +95,19 @@ class Line:
         y, name = np.linspace(ends[0], ends[1], nodes + 1), self.diffusion.states[0]
         logarithm, (x, stretch), response = self._logarithm(controls, y, None, cumulative_simpson)
         weight, step = np.exp(logarithm - logarithm.max()), y[1] - y[0]
-        # Beyond the last nodes, the weight goes on falling at the same rate.
-        falls = np.array([logarithm[8] - logarithm[0], logarithm[-9] - logarithm[-1]]) / (8 * step)
-        outer = weight[[0, -1]]
-        if ((outer > 1e-15) & ~(falls > 1e-9)).any():
+        before, total = _with_tails(weight, step)
+        if np.isnan(total):
             raise self._no_law("drifts without bound")
-        tails = np.where(outer > 1e-15, outer / falls, 0.0)
-        total = simpson(weight, dx=step) + tails.sum()
 
         def mean(values: np.ndarray) -> float:
-            terms = np.where(weight > 0, weight * values, 0.0)
-            unbounded = np.isinf([self.low, self.high]) & (np.abs(terms[[0, -1]]) > 1e-8 * np.abs(terms).max())
-            return np.nan if unbounded.any() else float((simpson(terms, dx=step) + tails @ values[[0, -1]]) / total)
+            return _with_tails(np.where(weight > 0, weight * values, 0.0), step)[1] / total
 
         quantities = {name: x, **self.diffusion.reported(response)}
         moments = {}
         for name, values in quantities.items():
             moments[name] = mean(values) if np.ptp(values) else float(values[0])
             moments[f"{name}.sd"] = float(np.sqrt(mean((values - moments[name]) ** 2)))
-        cumulative = (tails[0] + cumulative_trapezoid(weight, dx=step, initial=0)) / total
+        cumulative = (before + cumulative_trapezoid(weight, dx=step, initial=0)) / total
         return Law(x, weight / total / stretch, cumulative, moments)
 
     @np.errstate(all="ignore")
@@ -147,3 +141,14 @@ class Line:
     def _no_law(self, cause: str) -> NoLaw:
         diffusion = self.diffusion
         return NoLaw(f"{diffusion.spec.source}: '{diffusion.states[0]}' {cause}, so it has no stationary density.")
+
+
+def _with_tails(terms: np.ndarray, step: float) -> tuple[float, float]:
+    """The integral before the first node, and the whole. Beyond the nodes the terms go on falling at the same rate.
+
+    It is NaN if they do not fall.
+    """
+    outer, inner = terms[[0, -1]], terms[[8, -9]]
+    falls = np.log(inner / outer) / (8 * step)
+    tails = np.where(np.abs(outer) > 1e-15 * np.abs(terms).max(), np.where(falls > 1e-9, outer / falls, np.nan), 0.0)
+    return float(tails[0]), float(simpson(terms, dx=step) + tails.sum())

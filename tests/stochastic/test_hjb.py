@@ -68,7 +68,7 @@ def test_two_states_with_a_horizon_and_a_salvage_value_match_the_riccati_equatio
         return [*(A.T @ P + P @ A - np.outer(P[1], P[1]) + np.diag([1, 0])).ravel(), 0.25 * np.trace(P)]
 
     *P, rest = solve_ivp(backward, (0, 1), [1, 0, 0, 2, 0], rtol=1e-10, atol=1e-12).y[:, -1]
-    assert cf.hjb(model, {"a": 1, "b": 1}, tolerance=1e-3).value == pytest.approx(sum(P) + rest, rel=1e-3)
+    assert cf.hjb(model, {"a": 1, "b": 1}, tolerance=3e-3).value == pytest.approx(sum(P) + rest, rel=1e-4)
 
 
 @pytest.mark.parametrize("start", [0.3, 0.81, 0.83, 2.0])
