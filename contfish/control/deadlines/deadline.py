@@ -8,8 +8,9 @@ import numpy as np
 
 from contfish.continuation.newton import by_field
 from contfish.model.evaluation import evaluate
+from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN, Objective, Specification, State
-from contfish.model.tree import Number
+from contfish.model.tree import Expression, Number, names, walk
 from contfish.simulation.breaks import breaks
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial, Profile
@@ -90,10 +91,28 @@ def time_anchors(spec: Specification, parameters: Mapping[str, float]) -> np.nda
     horizon = float(evaluate(spec.objective.horizon, parameters))
     if not (spec.depends_on_time and horizon > 0):
         return np.array([0.0, horizon])
-    terms = (source for state in spec.states.values() for source in state.sources.values())
-    inner = breaks([*coefficients(spec), *terms, *spec.objective.profits.values()], parameters, 0.0, horizon)[1:-1]
+    return _anchors(spec, horizon, tuple((name, parameters[name]) for name in _timing(spec)))
+
+
+@lru_cache(maxsize=16)
+def _anchors(spec: Specification, horizon: float, timing: tuple[tuple[str, float], ...]) -> np.ndarray:
+    """The search is dear, and along most branches its result stays the same."""
+    inner = breaks(_expressions(spec), dict(timing), 0.0, horizon)[1:-1]
     apart = (np.diff(inner, prepend=0.0) > 1e-7 * horizon) & (inner < (1 - 1e-7) * horizon)
     return np.array([0.0, *inner[apart], horizon])
+
+
+@lru_cache(maxsize=16)
+def _timing(spec: Specification) -> list[str]:
+    """The parameters that meet t in a part of an expression that holds no unknown."""
+    parts = (names(part) - {"pi"} for expression in _expressions(spec) for part in walk(expression))
+    return sorted({name for used in parts if used - set(spec.parameters) == {TIME} for name in used} - {TIME})
+
+
+def _expressions(spec: Specification) -> list[Expression]:
+    assert spec.objective is not None
+    sources = (source for state in spec.states.values() for source in state.sources.values())
+    return [*coefficients(spec), *sources, *spec.objective.profits.values()]
 
 
 @lru_cache(maxsize=16)
