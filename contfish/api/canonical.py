@@ -51,7 +51,7 @@ def canonical_path(
             record = cycle_target(record, job.model, job.tolerance, begin.exact)
         elif not begin.exact or "defect" not in record.measures:
             problem, x = restored(sources.steady_problem(job.model), begin)
-            family = families.dimension(problem, x[:-1], 0.0)
+            family = max(families.dimension(problem, x[:-1], 0.0), int(problem.has_symmetry(x)))
             if (recorded := Solution(x[:-1], family).recorded(problem)) is None:
                 raise ComputationError(f"{target.label}: the equations have no derivative there.")
             record = replace(recorded[1], label=record.label)
@@ -64,7 +64,9 @@ def canonical_path(
 class Job:
     """A control problem and a start, checked before anything is computed."""
 
-    def __init__(self, source: sources.Source, start: StartStates, tolerance: float | None, linear: bool = False) -> None:
+    def __init__(
+        self, source: sources.Source, start: StartStates, tolerance: float | None, linear: bool = False
+    ) -> None:
         if not isinstance(source, Model) or not source.spec.objective:
             raise InputError(f"{sources.place_of(source)}: it has no [objective], so no canonical paths. Use simulate.")
         if source.spec.objective.horizon:

@@ -70,9 +70,7 @@ def lies_on(problem: CycleProblem, cycle: PointRecord, branch: Sequence[PointRec
     return any(same_state(cycle, other) for other in solutions_at(problem, branch, p))
 
 
-def resolved(
-    problem: CycleProblem, guess: np.ndarray, p: float
-) -> tuple[CycleProblem, np.ndarray, PointRecord] | None:
+def resolved(problem: CycleProblem, guess: np.ndarray, p: float) -> tuple[CycleProblem, np.ndarray, PointRecord] | None:
     """The cycle near a guess, at exactly p; None if it does not survive on a fine mesh, or is not valid."""
     while (u := newton(problem, guess, p, 30)) is not None:
         node = problem.isolated(x := np.append(u, p))
