@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from contfish.control.deadlines.search import Say
 from contfish.control.deadlines.steering import Steering
@@ -21,6 +21,7 @@ _MOST_STEPS = 40_000
 _MOST_CELLS = 1500
 _SIDE = 0.04  # the longest side of an outline, relative to the two ranges
 _MOST_CORNERS = 200
+_ASCENT = {"ftol": 1e-11, "gtol": 1e-8, "maxiter": 150}
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,10 +124,9 @@ def _best(steering: Steering, loss: Loss, guesses: Iterable[np.ndarray]) -> Arri
             slope @ gradients.reshape(len(end), -1)
         )
 
-    options = {"ftol": 1e-11, "gtol": 1e-8, "maxiter": 150}
-    runs = (
-        minimize(objective, g.ravel(), jac=True, method="L-BFGS-B", bounds=Bounds(0, 1), options=options)
-        for g in guesses
-    )
-    shares = min(runs, key=lambda run: run.fun).x.reshape(count, -1)
+    def ascent(guess: np.ndarray) -> OptimizeResult:
+        return minimize(objective, guess.ravel(), jac=True, method="L-BFGS-B", bounds=Bounds(0, 1), options=_ASCENT)
+
+    # A run may stop early on a poor picture of the curvature, so the best one starts afresh.
+    shares = ascent(min(map(ascent, guesses), key=lambda run: run.fun).x).x.reshape(count, -1)
     return Arrival(steering.end(shares)[0], shares)

@@ -64,12 +64,12 @@ class DeadlineSystem(PathSystem):
         return self.pace * sources
 
     @np.errstate(all="ignore")
-    def jacobian(self, u: np.ndarray, p: float) -> Sweep:
+    def jacobian(self, u: np.ndarray, p: float, precision: type = float) -> Sweep:
         target, path = self.target, self.path(u)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
         feedback = target.price_slopes(path.end) - np.diag(self._springs)
         bands = target.galerkin.bands(path.rows, self.mesh.times)
-        return Sweep(blocks, bands, self.pace * self.mesh.lengths, feedback)
+        return Sweep(blocks, bands, self.pace * self.mesh.lengths, feedback, precision)
 
     @cached_property
     def _springs(self) -> np.ndarray:
