@@ -14,6 +14,7 @@ from contfish.space.mesh import Mesh
 from contfish.space.meshing import first_space, kinks, with_vertices
 
 _FINEST = 3e-14
+_LONG_RUN = 1e6  # steps × unknowns
 _CHECKS = np.linspace(0, 1, 51)[1:]
 _EARLY = np.geomspace(1e-6, _CHECKS[0], 12)
 
@@ -37,7 +38,8 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
         return run
 
     space = _first_space(setup)
-    accuracy = min(tolerance, 1e-3) * (3e-2 if setup.spec.domain else 1e-3)
+    # Diffusion forgets the errors of steps, but a current carries them along.
+    accuracy = min(tolerance, 1e-3) * (3e-2 if setup.spec.domain and not setup.spec.has_current else 1e-3)
     coarse = started(space, accuracy, None)
     if end is None:
         horizon, rest = _exhaust(coarse, tolerance)
@@ -49,24 +51,29 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
         if (error := _difference(coarse, fine)) <= tolerance / 2 or accuracy < _FINEST:
             return Outcome(fine, error + rest)
         coarse = fine
+    error = np.inf
     while True:
         fine = finished(space.halved, accuracy / 10, coarse)
-        error = _difference(coarse, fine)
+        before, error = error, _difference(coarse, fine)
         if not resolution.adaptive(space):
             return Outcome(finished(space, accuracy / 10, fine), error + rest)
         local = _local_errors(coarse, fine)
         finer = resolution.refined(space, local >= 0.05 * local.max())
-        if error + rest <= tolerance or not finer:
+        # A kink that a current carries along is blurred on every mesh, and each halving costs four times as much.
+        futile = setup.spec.has_current and error > before / 4 and len(fine.times) * len(fine.y) > _LONG_RUN
+        if error + rest <= tolerance or not finer or futile:
             return Outcome(fine, error + rest)
         if local.max() < error / 30:  # what the mesh does not explain may come from the steps
             accuracy = max(accuracy / 5, 1e-4 * tolerance)
         coarse = finished(space := finer, accuracy, fine)
 
 
-def single_run(setup: Setup, end: float | None, mesh: Mesh | None, accuracy: float) -> Run:
+def single_run(
+    setup: Setup, end: float | None, mesh: Mesh | None, accuracy: float, ramp: float, say: Callable[[str], None]
+) -> Run:
     """One run with no estimate of its error, on the first mesh unless another is given."""
     space = _first_space(setup)
-    run = Run(Flow(setup, space.on(mesh or space.mesh), min(100 * accuracy, 1e-4)), accuracy, None, lambda text: None)
+    run = Run(Flow(setup, space.on(mesh or space.mesh), ramp), accuracy, None, say)
     if end is None:
         _exhaust(run, 100 * accuracy)
     else:

@@ -12,7 +12,7 @@ Merit = Callable[[np.ndarray], float]
 """It is −∞ where it has no value."""
 
 _HILLS = 4
-_STEP = 4e-3  # of differences, relative to each constant's size
+_STEPS = (5e-3, 2e-4)  # of differences, relative to each constant's size
 
 
 @dataclass(frozen=True)
@@ -58,31 +58,42 @@ def climb(merit: Merit, box: Box, x: np.ndarray, reach: float, accuracy: float) 
 
 
 def summit(coarse: Merit, fine: Merit, box: Box, x: np.ndarray, tolerance: float) -> tuple[np.ndarray, float] | None:
-    """Solve for a vanishing gradient near x, in the constants that are not on a side. None if it is not smooth there.
+    """Solve for a vanishing gradient near x, in the constants that are not on a side. None at a corner or a plateau.
 
     The relative error that comes with it is the move from the coarse merit to the fine one, with half the step.
     """
-    free, sizes = box.inside(x), box.sizes(x)
-    if not free.any():
+    inwards = np.diag(_STEPS[0] * box.sizes(x) * np.where(x == box.low, 1, -1))[~box.inside(x)]
+    if any(coarse(x + step) >= coarse(x) for step in inwards):
+        return None
+    if not box.inside(x).any():
         return x, 0.0
-    steps = np.diag(np.minimum(_STEP * sizes, np.minimum(x - box.low, box.high - x) / 4))[free]
-    curvature = _curvature(coarse, x, steps)
+    tops = []
+    for step in _STEPS:
+        lengths = np.minimum(step * box.sizes(x), np.minimum(x - box.low, box.high - x) / 4)
+        if top := _newton(coarse, fine, x, np.diag(lengths)[box.inside(x)]):
+            tops.append((top[0], float(np.abs(top[1] / box.sizes(x)).max())))
+            if tops[-1][1] <= tolerance:
+                break
+    return min(tops, key=lambda top: top[1], default=None)
+
+
+@np.errstate(invalid="ignore")
+def _newton(coarse: Merit, fine: Merit, start: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The top and the last move to it. At a corner, that is no small share of the step."""
+    curvature = _curvature(coarse, start, steps)
     if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature).max() >= 0:
         return None
-
-    def newton(merit: Merit, x: np.ndarray, shrink: float) -> np.ndarray:
-        return -np.linalg.solve(curvature, _slopes(merit, x, shrink * steps) / shrink) @ steps
-
-    start = x
+    x, before = start, np.inf
     for _ in range(6):
-        x = x + (move := newton(coarse, x, 1.0))
+        move = -np.linalg.solve(curvature, _slopes(coarse, x, steps))
+        x, size = x + move @ steps, np.abs(move).max()
         if not (np.abs(x - start) <= 2 * steps.sum(axis=0)).all():
             return None
-        if np.abs(move / sizes).max() < tolerance / 10:
-            move = newton(fine, x, 0.5)
-            error = float(np.abs(move / sizes).max())
-            return (x + move, error) if error < _STEP / 100 or error < tolerance else None
-    return None
+        if not 1e-3 < size < before / 2:
+            break
+        before = size
+    move = -np.linalg.solve(curvature, 2 * _slopes(fine, x, steps / 2))
+    return (x + move @ steps, move @ steps) if np.abs(move).max() < 0.01 else None
 
 
 def _hills(merit: Merit, box: Box) -> Iterator[tuple[np.ndarray, float]]:

@@ -13,6 +13,8 @@ from contfish.simulation.arrivals import Arrival, Lookout
 from contfish.simulation.breaks import BLUR
 from contfish.simulation.flow import Flow
 
+STEPS_PER_REPORT = 200
+
 _PATIENCE = 5000
 _HUGE = 1e100
 
@@ -104,7 +106,7 @@ class Run:
         self._steps.append((begin, step))
         self.times.append(t)
         self.samples.append(y)
-        if len(self.times) % 200 == 0:
+        if len(self.times) % STEPS_PER_REPORT == 0:
             self._say(f"simulating, t = {t:.6g}")
 
     def _arrive(self, arrival: Arrival) -> None:

@@ -1,7 +1,8 @@
 """The constants with which a simulation has its best value."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from contfish.errors import ComputationError, InputError
 from contfish.simulation.convergence import converged, single_run
 from contfish.simulation.flow import Setup
 from contfish.simulation.optimum import Box, Merit, climb, highest, summit
+from contfish.simulation.run import STEPS_PER_REPORT, Run
 from contfish.space import resolution
 from contfish.space.mesh import Mesh
 
@@ -24,6 +26,36 @@ class Tuned:
     warnings: tuple[str, ...]
 
 
+class _Crawls(Exception):
+    """A run takes far more steps than it should."""
+
+
+@dataclass(frozen=True)
+class _Level:
+    """How accurately runs are made."""
+
+    accuracy: float
+    ramp: float
+    mesh: Mesh | None = None
+    horizon: float | None = None
+    """For a run that has no end of its own."""
+    patience: float = np.inf
+    """In steps."""
+
+    def run(self, setup: Setup, end: float | None) -> Run:
+        """On the ramp of a switch LSODA may crawl, and then does not at a lower accuracy."""
+        steps = count(STEPS_PER_REPORT, STEPS_PER_REPORT)
+
+        def watch(text: str) -> None:
+            if next(steps) > self.patience:
+                raise _Crawls
+
+        try:
+            return single_run(setup, end or self.horizon, self.mesh, self.accuracy, self.ramp, watch)
+        except _Crawls:
+            return replace(self, accuracy=3 * self.accuracy, patience=1.5 * self.patience).run(setup, end)
+
+
 class Tuning:
     """Runs that are compared share a mesh, so that their values vary smoothly with the constants."""
 
@@ -37,14 +69,16 @@ class Tuning:
 
     def best(self, tolerance: float) -> Tuned:
         box = self._box
-        x = highest(self._merit(1e-6), box)
+        x = highest(self._merit(_Level(1e-6, 1e-4)), box)
         if x is None:
             raise ComputationError(f"no simulation within the ranges has a value. {self._failures[0]}")
         failures = list(self._failures)
         run = converged(*self._pose(self._named(x)), tolerance, self._say).run
-        space, accuracy = run.flow.space, max(tolerance * (1e-4 if run.flow.space.spec.domain else 1e-7), 3e-13)
-        coarse = self._merit(accuracy, space.mesh, 1.2 * run.t)
-        fine = self._merit(accuracy / 10, space.mesh.halved if resolution.adaptive(space) else space.mesh, 1.5 * run.t)
+        space, patience = run.flow.space, 10 * len(run.times) + 1000
+        accuracy = max(tolerance * (1e-4 if space.spec.domain else 1e-5), 3e-13)
+        mesh = space.mesh.halved if resolution.adaptive(space) else space.mesh
+        coarse = self._merit(_Level(accuracy, tolerance / 3, space.mesh, 1.2 * run.t, patience))
+        fine = self._merit(_Level(accuracy / 10, tolerance / 10, mesh, 1.5 * run.t, patience))
         if not (top := summit(coarse, fine, box, x, tolerance)):
             x = climb(coarse, box, x, 0.02, min(tolerance, 1e-3) / 10)
             top = summit(coarse, fine, box, x, tolerance)
@@ -54,8 +88,8 @@ class Tuning:
     def _named(self, x: np.ndarray) -> dict[str, float]:
         return dict(zip(self._names, x.tolist(), strict=True))
 
-    def _merit(self, accuracy: float, mesh: Mesh | None = None, long: float | None = None) -> Merit:
-        """A run that fails, or that a state's bound cuts short, has no value. An endless one lasts this `long`."""
+    def _merit(self, level: _Level) -> Merit:
+        """A run that fails, or that a state's bound cuts short, has no value to compare."""
         known: dict[bytes, float] = {}
 
         def merit(x: np.ndarray) -> float:
@@ -63,8 +97,7 @@ class Tuning:
                 where = ", ".join(f"{name} = {value:.7g}" for name, value in self._named(x).items())
                 self._say(f"trying {where}")
                 try:
-                    setup, end = self._pose(self._named(x))
-                    run = single_run(setup, end or long, mesh, accuracy)
+                    run = level.run(*self._pose(self._named(x)))
                     failure = f"a state reaches its {run.stop.bound} at t = {run.t:.4g}." if run.stop else None
                 except (ComputationError, InputError) as error:
                     failure = str(error)

@@ -33,10 +33,23 @@ def test_two_constants_find_the_riccati_feedback_of_a_cost():
     assert (path.parameters["a"], path.parameters["b"], path.value) == pytest.approx((k, 2 * k, 2 * k), rel=1e-5)
 
 
+def test_the_best_escapement_is_the_singular_stock():
+    """Clark's stock, at which the marginal growth 1 − 2x equals the discount rate."""
+    model = cf.Model(extends=FISHERY, objective={"discount": 0.05})
+    path = cf.tune(model, control={"E": "where(x > s, 1, 0)"}, vary={"s": (0, 1)})
+    assert path.parameters["s"] == pytest.approx(0.475, rel=1e-5)
+
+
 def test_an_end_of_the_range_is_named():
     with pytest.warns(cf.ResultWarning, match=r"the best a is 0\.3, the upper end of its range"):
         path = cf.tune(FISHERY, control={"E": "a * x"}, vary={"a": (0.1, 0.3)}, time=20)
     assert path.value == pytest.approx(0.3 * np.log(1 + 0.75 * (np.exp(14) - 1) / 0.7), rel=1e-6)
+
+
+def test_a_constant_without_effect_has_no_error_estimate():
+    with pytest.warns(cf.ResultWarning) as caught:
+        cf.tune(FISHERY, control={"E": "min(a, 0.1)"}, vary={"a": (0.2, 1)}, time=1)
+    assert "the optimum is flat" in str(caught[-1].message)
 
 
 def test_runs_that_blow_up_are_left_out():
