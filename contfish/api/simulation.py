@@ -50,8 +50,7 @@ def simulate(
     """
     if not isinstance(sources.checked(model, "simulate"), Model):
         raise InputError("simulate: Equations have no time; it takes a Model.")
-    salvaged = time is None and model.spec.objective and model.spec.objective.salvage and not model.spec.domain
-    if is_noisy(model.spec, model.parameters) or isinstance(policy, Policy) or against is not None or salvaged:
+    if is_noisy(model.spec, model.parameters) or isinstance(policy, Policy) or against is not None:
         from contfish.api.ensembles import monte_carlo
 
         return monte_carlo(model, start, control, policy, against, time, paths, seed, tolerance, file, progress)
@@ -76,13 +75,15 @@ def setup_of(model: Model, start: StartStates, control: Any, policy: Any = None)
     rules = _rules(model, control)
     schedules = _schedules(model, policy, [name for name in model.spec.controls if name not in rules])
     loop = closed_loop(model.spec, {**rules, **schedules})
-    return Setup(loop, schedules, _discount(model), read_initial(model, first_space(loop).at({}), start))
+    initial, objective = read_initial(model, first_space(loop).at({}), start), model.spec.objective
+    if objective and objective.horizon and objective.salvage:
+        salvage = float(evaluate(objective.horizon, model.parameters)), objective.salvage
+        return Setup(loop, schedules, _discount(model), initial, salvage)
+    return Setup(loop, schedules, _discount(model), initial)
 
 
 def end_of(model: Model, time: Any) -> float | None:
     if time is None and (objective := model.spec.objective) and objective.horizon:
-        if objective.salvage:
-            raise InputError(f"{model.spec.source}, objective.salvage: it cannot be counted here yet. Give a time.")
         return float(evaluate(objective.horizon, model.parameters))
     if time is None and not _discount(model):
         source = model.spec.source

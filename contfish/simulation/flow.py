@@ -9,7 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from contfish.model import layout
+from contfish.model.evaluation import evaluate
 from contfish.model.specification import DOMAIN, Specification
+from contfish.model.tree import Expression
 from contfish.simulation.breaks import BLUR, breaks
 from contfish.simulation.feedback import RAMP, absorption_name, profit_name
 from contfish.simulation.schedule import Schedule
@@ -26,6 +28,8 @@ class Setup:
     discount: float | None
     """None for a plain system."""
     initial: Initial
+    salvage: tuple[float, Expression] | None = None
+    """The horizon, and what is earned on reaching it."""
 
 
 class Flow(Galerkin):
@@ -92,6 +96,15 @@ class Flow(Galerkin):
             density = pointwise.outputs(self.space.kernel, position, z.reshape(-1, z.shape[-1]), self.vector, count)
             total += density[:, -1].reshape(len(u), -1) @ self.weights if site == DOMAIN else density[:, -1]
         return total
+
+    def salvage(self, t: float, y: np.ndarray) -> float:
+        """What is earned, discounted, by a run that ends at t."""
+        if self.setup.salvage is None or t != self.setup.salvage[0]:
+            return 0.0
+        z = self.inputs(self.nodal(y[None, :-1]), np.array([t]))[0]
+        inputs = zip((*self.space.spec.unknowns, *layout.place_names(self.space.spec)), z.T, strict=True)
+        density = evaluate(self.setup.salvage[1], {**self.parameters, **{name: row for name, row in inputs if name}})
+        return float(np.exp(-(self.setup.discount or 0.0) * t) * (density * self.weights).sum())
 
     def sources_with(self, t: float, y: np.ndarray, state: int, level: float) -> np.ndarray:
         """At each node, a state's rate or else its inflow, if that state were at `level` there."""

@@ -64,6 +64,7 @@ class Run:
             while self.t < until and not self.stop:
                 with warnings.catch_warnings(action="ignore"):
                     self._cross(until)
+        self.y = np.append(self.y[:-1], self.y[-1] + self.flow.salvage(self.t, self.y))
 
     def _cross(self, until: float) -> None:
         """Integrate a smooth piece, or up to an arrival. Time counts from its start, for the sake of small steps."""

@@ -12,12 +12,13 @@ _STRIDE = 16
 
 
 class Schedule:
-    """`samples` is times × places. Before the first time and after the last, the nearest sample holds.
+    """`samples` is times × places. After the last time its last sample holds, or its last `period` repeats.
 
     Between two times it is a polynomial through the smoothest run of samples (ENO), so no kink or jump rings.
     """
 
-    def __init__(self, t: np.ndarray, x: np.ndarray, samples: np.ndarray) -> None:
+    def __init__(self, t: np.ndarray, x: np.ndarray, samples: np.ndarray, period: float | None = None) -> None:
+        self._period = period
         distinct = np.append(np.diff(t) > 0, True)
         self._t, self._spline = t[distinct], make_interp_spline(x, samples[distinct].T, min(_DEGREE, len(x) - 1))
         differences, first = self._spline.c.T, np.arange(max(len(self._t) - 1, 1))
@@ -38,6 +39,8 @@ class Schedule:
         return np.concatenate([self._t[::_STRIDE], self._t[:-1][jumps], self._t[1:][jumps], self._t[-1:]])
 
     def at(self, t: float, x: np.ndarray) -> np.ndarray:
+        if self._period and t > self._t[-1]:
+            t = self._t[-1] - (self._t[-1] - t) % self._period
         t = min(max(t, self._t[0]), self._t[-1])
         piece = min(int(self._t.searchsorted(t, side="right")) - 1, len(self._nodes) - 1)
         first, rest = self._coefficients[piece, 0], self._coefficients[piece, 1:]
@@ -60,4 +63,5 @@ def schedule(spec: Specification, name: str, path: PathRecord, ends: tuple[float
     found = [column for column in columns if column is not None and np.isfinite(column).all()]
     if len(found) < len(columns):
         raise InputError(f"{place}: it has no control '{name}' that fits {spec.source}. Give {name}=EXPRESSION too.")
-    return Schedule(path.series["t"], x, np.column_stack(found))
+    period = path.target.measures.get("period") if path.target else None
+    return Schedule(path.series["t"], x, np.column_stack(found), period)
