@@ -27,6 +27,7 @@ Switches = dict[str, np.ndarray]
 _RATIO = 4.0  # of the ease from one rung to the next
 _PATIENCE = 2  # rungs that are taken for the switches alone
 _LEAST = 1e-10
+_MOST_STEPS = 120
 _MOST_ELEMENTS = 2500
 _ACCURACY = 1e-9
 _NUDGE = 1e-4
@@ -65,7 +66,8 @@ def _with_fronts(path: Trajectory) -> Accurate:
     (halved, error), last = _halved(rungs), rungs[-1].path
     space = last.system.target.space
     richer = solved_on(last, _ACCURACY, space=space.on(Mesh(space.mesh.vertices, space.mesh.degree + 2)))
-    return Accurate(halved, error + 2 * abs(richer.value - last.value) / last.stake, {})
+    # At a front a higher degree gains little, so the change that it makes understates the error.
+    return Accurate(halved, error + 5 * abs(richer.value - last.value) / last.stake, {})
 
 
 @dataclass(frozen=True)
@@ -83,17 +85,18 @@ class _Rung:
 def _ladder(path: Trajectory, roughness: float) -> Iterator[_Rung]:
     """Ever less eased paths, for as long as they can be solved and afforded. `roughness` is that of the first."""
     yield (rung := _resolved(path, 1.0, roughness))
-    stride, shortest = _RATIO, 1.1 if path.system.target.space.spec.domain else 1.005
-    while rung.ease > _LEAST and _affordable(rung.path):
-        goal = rung.ease / _RATIO
-        while rung.ease > goal:
-            ease = goal if rung.ease / stride < goal * 1.001 else rung.ease / stride
-            try:
-                rung, stride = _resolved(_steeper(rung.path, ease / rung.ease), ease, roughness), stride**1.2
-            except (Lost, NoSaddle, Unsteerable):
-                if (stride := np.sqrt(rung.ease / ease)) < shortest:
-                    return
-        yield rung
+    stride, goal = _RATIO, 1 / _RATIO
+    for _ in range(_MOST_STEPS // 4 if path.system.target.space.spec.domain else _MOST_STEPS):
+        if goal < _LEAST or stride < 1.01 or not _affordable(rung.path):
+            return
+        ease = goal if rung.ease / stride < goal * 1.001 else rung.ease / stride
+        try:
+            rung, stride = _resolved(_steeper(rung.path, ease / rung.ease), ease, roughness), stride**1.2
+        except (Lost, NoSaddle, Unsteerable):
+            stride = np.sqrt(rung.ease / ease)
+        if rung.ease == goal:
+            yield rung
+            goal /= _RATIO
 
 
 def _steeper(path: Trajectory, factor: float) -> Trajectory:
