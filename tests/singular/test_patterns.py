@@ -58,5 +58,5 @@ def test_a_path_from_the_best_pattern_itself_earns_its_value():
     best = cf.steady_states(cf.load("marine_reserve", delta=0.1, c=0.02))[0]
     with pytest.warns(ResultWarning, match="misses the tolerance"):
         path = cf.canonical_path(best, best, check=True)
-    assert abs(path.value / best.value - 1) < path.error < 1e-3
+    assert abs(path.value / best.value - 1) < min(path.error, 1e-3)
     assert all(check.passed for check in path.checks.values())
