@@ -107,7 +107,7 @@ def missed_tolerance(points: Sequence[PointRecord], tolerance: float) -> tuple[s
         return ()
     return (
         f"{len(errors)} of {len(points)} points miss the tolerance {tolerance:g}, with estimated errors up to "
-        f"{max(errors):.1e}; the mesh is fixed by the model, or as fine as is allowed.",
+        f"{max(errors):.1e}; the discretization is fixed by the model, or as fine as is allowed.",
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contfish.control.accuracy import Accurate, Lost, solved_on
+from contfish.control.accuracy import Accurate, Lost
 from contfish.control.checks import checked
 from contfish.control.continuum import Member
 from contfish.control.cycle import Cycle
@@ -19,7 +19,7 @@ from contfish.control.target import NoSaddle, Target, Unsteerable
 from contfish.control.timemesh import TimeMesh
 from contfish.errors import ComputationError
 from contfish.records import PathRecord, PointRecord
-from contfish.space import resolution
+from contfish.space import resolution, rings
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
 from contfish.space.problem import is_derived
@@ -48,6 +48,9 @@ class Journey:
 
     def straight(self) -> PathRecord:
         """The first path that is met as the start moves in a straight line from the target's own state."""
+        if self._turns_freely:
+            reason = "paths to a pattern that can be turned round a periodic domain are not supported yet"
+            return replace(self.header, reason=reason, measures={"share": 0.0}, warnings=(f"{reason}.",))
         shortfall = None
         try:
             for target in self.targets():
@@ -69,16 +72,25 @@ class Journey:
             )
         return self.unreached(shortfall)
 
+    @property
+    def _turns_freely(self) -> bool:
+        if "family" not in self.point.measures:
+            return False
+        own = self.space.on(resolution.stored_mesh(self.point.arrays))
+        return rings.turns_freely(own.at({}), own.restricted(self.point.arrays["solution"][None])[0])
+
     def targets(self) -> Iterator[Target]:
+        if self._turns_freely:
+            return iter(())
         return rough_targets(self.point, self.space, self.initial)
 
     def finished(self, rough: Trajectory) -> PathRecord | None:
         """The accurate path that belongs to a rough one; None if there is none."""
         try:
-            if self.space.spec.domain and not resolution.adaptive(self.space):
-                rough = (
-                    solved_on(rough, 1e-4, space=self.space) if rough.system.target.space is not self.space else rough
-                )
+            fixed = self.space.spec.domain and not resolution.adaptive(self.space)
+            if fixed and rough.system.target.space is not self.space:
+                system = rough.system.in_space(self.space)
+                rough = system.path(rough.carried(system))  # it is solved along with its first new time mesh
             result = sharp(rough, self.tolerance)
         except (Lost, NoSaddle):
             return None
@@ -126,7 +138,7 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
     if breach := _breach(path, quantities.nodal, times, tolerance):
         return replace(header, reached=False, reason=breach, measures={"share": 1.0})
     arrays = {"solution": galerkin.nodal(path.rows), "times": mesh.times, "breaks": mesh.breaks}
-    missed = f"its estimated error of {result.error:.1e} misses the tolerance {tolerance:g}; a mesh is at its limit."
+    missed = f"its estimated error of {result.error:.1e} misses the tolerance {tolerance:g}; it can be refined no more."
     return replace(
         header,
         reached=True,

@@ -111,9 +111,7 @@ def _resolved(path: Trajectory, ease: float, roughness: float) -> _Rung:
     """An error in the switching function is magnified by 1/ease in the control, so the mesh must keep pace."""
     path = smooth(path, min(roughness * ease**0.75, 1e-2), min(1e-4, 3e-3 * np.sqrt(ease)), _ACCURACY)
     path, found = with_switches(path, _ACCURACY, 1e-2)
-    # Rounding makes a control flicker as it leaves a bound.
-    steady = {name: rows[np.diff(rows[:, 0], append=np.inf) > 1e-10 * rows[:, 0]] for name, rows in found.items()}
-    return _Rung(path, steady, ease)
+    return _Rung(path, found, ease)
 
 
 def _halved(rungs: Sequence[_Rung]) -> tuple[Trajectory, float]:

@@ -27,7 +27,9 @@ def switches(galerkin: Galerkin, course: Course, mesh: TimeMesh) -> dict[str, np
         for i in np.flatnonzero(np.diff(regimes)):
             rows += _located(lambda t, name=name: _regimes(galerkin, course(t), t)[name], times[i], times[i + 1])  # type: ignore[misc]
         if rows:
-            found[name] = np.array(rows)
+            changes = np.array(rows)
+            # Rounding makes a control flicker as it leaves a bound.
+            found[name] = changes[np.diff(changes[:, 0], append=np.inf) > 1e-10 * changes[:, 0]]
     return found
 
 
