@@ -34,13 +34,13 @@ class Peer:
     def __init__(self, species: list[dict], interactions: list[tuple], intervals: int) -> None:
         import casadi as ca
 
-        r, k, p, q, c, a, first, last = (np.array([one[key] for one in species]) for key in species[0])
+        r, k, p, q, c, a, first, last = (ca.DM([one[key] for one in species]) for key in species[0])
         n, step = len(species), HORIZON / intervals
         y, z = ca.SX.sym("y", n), ca.SX.sym("z", n)
         x, h = y * k, z * k / 100
         rates = r * x * (1 - x / k) - h
         for i, factor, powers in interactions:
-            rates[i - 1] -= factor * ca.exp(sum(e * ca.log(x[j - 1]) for j, e in powers.items()))
+            rates[i - 1] -= float(factor) * ca.exp(sum(e * ca.log(x[j - 1]) for j, e in powers.items()))
         model = ca.Function("model", [y, z], [rates / k, ca.sum1(p * h - q * h**2 - c * h**a / x)])
         nodes = ca.collocation_points(3, "radau")
         slopes, _, weights = ca.collocation_coeff(nodes)
@@ -49,11 +49,11 @@ class Peer:
         rate, profit = model.map(len(times))(stocks, catches)
         every = ca.horzcat(first / k, stocks)
         defects = [every[:, 3 * j : 3 * j + 4] @ slopes - step * rate[:, 3 * j : 3 * j + 3] for j in range(intervals)]
-        value = profit @ (step * np.tile(np.ravel(weights), intervals) * np.exp(-DISCOUNT * times))
+        value = profit @ (step * np.tile(weights.full().ravel(), intervals) * np.exp(-DISCOUNT * times))
         problem = {"x": ca.veccat(stocks, catches), "f": -value, "g": ca.veccat(*defects, stocks[:, -1] - last / k)}
         ipopt = {"print_level": 0, "sb": "yes", "tol": 1e-9, "bound_relax_factor": 0, "mu_strategy": "adaptive"}
         self._solver = ca.nlpsol("solver", "ipopt", problem, {"expand": True, "print_time": False, "ipopt": ipopt})
-        lines = np.linspace(first / k, last / k, len(times)).ravel()
+        lines = np.linspace((first / k).full(), (last / k).full(), len(times)).ravel()
         self._guess = np.append(lines, np.ones(len(lines)))
 
     def value(self) -> float:

@@ -104,7 +104,7 @@ class Task:
         record = recorded(header, result, self.tolerance, times := sample_times(course))
         if not record.reached:
             return replace(record, measures={})
-        series = {**record.series, "t": np.append(times[:-1], target.horizon)}
+        series = {**record.series, "t": np.where(times < (1 - 2 * _BESIDE) * target.horizon, times, target.horizon)}
         record = replace(record, series=series, arrays={**record.arrays, "stiffness": course.system.stiffness})
         return checked(record, target.space, self.initial, course.system.jacobian(course.u, 1.0).conjugate_points)
 
@@ -147,8 +147,12 @@ def _softened(course: Course, factor: float) -> Course:
 
 
 def sample_times(course: Course) -> np.ndarray:
-    """Three in each element, and one on each side of a time at which a control may jump."""
+    """Three in each element, and one on each side of a time at which a control may jump.
+
+    A control may be infinite at the horizon, which then has no sample.
+    """
     mesh, anchors = course.system.mesh, course.system.target.anchors
     times = np.setdiff1d(mesh.spread(np.arange(3) / 3), anchors[1:])
     last = anchors[-1] * (1 - _BESIDE * course.system.target.forced)
-    return np.unique([*times[times < last], *anchors[1:-1] * (1 - _BESIDE), *anchors[1:-1] * (1 + _BESIDE), last])
+    times = np.unique([*times[times < last], *anchors[1:-1] * (1 - _BESIDE), *anchors[1:-1] * (1 + _BESIDE), last])
+    return times[np.isfinite(course.discounted(course.at(times), times))]

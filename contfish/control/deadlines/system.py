@@ -134,7 +134,7 @@ class Course(Trajectory):
         """
         mesh, share = self.system.mesh, np.array([0.3])
         drawn = (self._earnings[:-1] / mesh.weights).reshape(-1, 3) @ basis(share)[0]
-        missed = np.abs(self._discounted(self.at(times := mesh.spread(share)), times) - drawn) * mesh.lengths
+        missed = np.abs(self.discounted(self.at(times := mesh.spread(share)), times) - drawn) * mesh.lengths
         objective = np.nan_to_num(missed / (np.abs(self._earnings).sum() or 1.0), posinf=0.0)
         return np.maximum(super().roughness, objective) * (mesh.lengths > _SHORTEST * mesh.horizon)
 
@@ -174,10 +174,10 @@ class Course(Trajectory):
     def _earnings(self) -> np.ndarray:
         """Discounted: that of each Gauss point, and then the salvage value."""
         target, mesh = self.system.target, self.system.mesh
-        rates = self._discounted(self.rows, mesh.times)
+        rates = self.discounted(self.rows, mesh.times)
         return np.append(mesh.weights * rates, self._last_discount * target.salvage(self.end))
 
-    def _discounted(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+    def discounted(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
         galerkin = self.system.target.galerkin
         return Quantities(galerkin, rows, times).objective * np.exp(-galerkin.discount * times)
 
