@@ -116,6 +116,10 @@ class Specification:
         return bool(self.domain and self.domain.periodic)
 
     @property
+    def has_current(self) -> bool:
+        return any(state.velocity for state in self.states.values())
+
+    @property
     def depends_on_time(self) -> bool:
         expressions = [
             *(e for s in self.states.values() for e in (*s.sources.values(), *s.costate_sources.values())),

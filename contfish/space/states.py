@@ -62,7 +62,7 @@ class _RingSearch(Search[ModelProblem]):
 
     def add(self, u: np.ndarray) -> bool:
         galerkin, mesh = self.problem.galerkin(0.0), self.problem.space.mesh
-        if not rings.turns_freely(galerkin, u):
+        if self._knows(u) or not rings.turns_freely(galerkin, u):  # rounding about 0 is no pattern
             return super().add(u)
         new, *known = ((mesh, galerkin.nodal(v[None])[0]) for v in (u, *(found.u for found in self.found)))
         # Where a stock is conserved as well, patterns of every size are joined, and cannot be told apart.
@@ -102,6 +102,8 @@ def resolved(problem: ModelProblem, solution: Solution) -> PointRecord | None:
             return record if sound and not spurious else None
         problem, guess = finer, finer.adopt(problem, node.x)[:-1]
         if rings.turns_freely(problem.galerkin(0.0), guess):
+            if len(guess) > families.LARGEST and not record.measures["error"] < _SPURIOUS:
+                return None  # only the pin holds it still
             u = rings.pinned_solution(problem.galerkin(0.0), guess)
         else:
             u = families.nearest_solution(problem, guess, 0.0) if solution.family else newton(problem, guess, 0.0)
