@@ -75,9 +75,11 @@ def condition(text: str | None) -> Callable[[PointRecord], float] | None:
         raise InputError('stop: expected a condition as text, such as "u.max > 4".')
     expression = parse(text, "stop", dotted=True)
 
+    needed = names(expression) - {"pi"}
+
     def excess(point: PointRecord) -> float:
         known = {**point.measures, **point.values, **point.parameters}
-        for name in sorted(names(expression) - {*known, "pi"}):
+        for name in sorted(needed - known.keys()):
             raise InputError(f"stop: unknown name '{name}'.{suggestion(name, known)}")
         gap = 1.0
         if isinstance(expression, Call) and expression.function in ("<", "<=", ">", ">="):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
@@ -17,7 +18,6 @@ class Arc:
         self.curve, self.a, self.b = curve, a, b
         self.chord = b.x - a.x
         self.length = curve.length(self.chord)
-        self._bends = self._bend(a.tangent), self._bend(b.tangent)
 
     def guess(self, share: float) -> np.ndarray:
         """The cubic that matches both nodes and both tangents."""
@@ -85,6 +85,10 @@ class Arc:
         if signed(0.0) < 0:
             brentq(signed, 0, 1, xtol=1e-10 / max(self.length, 1e-10), disp=False)
         return found[1]
+
+    @cached_property
+    def _bends(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._bend(self.a.tangent), self._bend(self.b.tangent)
 
     def _bend(self, tangent: np.ndarray) -> np.ndarray:
         """How the tangent departs from the chord. Across a corner it says nothing, and the arc is straight."""

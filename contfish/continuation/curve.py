@@ -12,6 +12,8 @@ from contfish.linear.matrices import Solve
 
 _ROUNDING = 1e-8  # a correction this small that no longer shrinks is rounding error
 _ITERATIONS = 12
+HEADROOM = 100.0
+"""How far the scale of a field that has dwindled may stay above its size."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,8 @@ class Curve:
         return by_field(self.scale[:-1], self.system.fields)
 
     def length(self, vector: np.ndarray) -> float:
-        return float(np.abs(vector / self.scale).max())
+        relative = np.abs(vector / self.scale)
+        return float(relative[relative.argmax()])  # twice as fast as `max`, and NaN wins here too
 
     def unit(self, vector: np.ndarray) -> np.ndarray:
         return vector / self.length(vector)
@@ -81,7 +84,17 @@ class Curve:
 
     def grow(self, x: np.ndarray) -> None:
         """Measure each field by the greatest size that it has had."""
-        self.scale = np.append(np.maximum(self.scale[:-1], field_sizes(x[:-1], self.system.fields)), self.scale[-1])
+        if not (np.abs(x) <= self.scale)[:-1].all():
+            self.scale = np.maximum(self.scale, np.append(field_sizes(x[:-1], self.system.fields), 0.0))
+
+    def shrink(self, node: Node) -> None:
+        """Follow a field that dwindles by orders of magnitude, but none that heads for 0 or is mere rounding."""
+        scale = self.scale[:-1]
+        if (np.abs(node.u) * HEADROOM >= scale).all():
+            return
+        own, rate = (field_sizes(v[:-1], self.system.fields) for v in (node.x, self.unit(node.tangent)))
+        dwindling = (own * HEADROOM < scale) & (own > 1e-6 * scale) & (own * HEADROOM > rate)
+        self.scale = np.append(np.where(dwindling, own * HEADROOM, scale), self.scale[-1])
 
     def disregard_rounding(self, x: np.ndarray) -> bool:
         """Stop measuring by its own size any field that has proved to be rounding error. True if there is one."""
@@ -97,7 +110,9 @@ class Curve:
         u, p = x[:-1], float(x[-1])
         jacobian, column = self.system.jacobian(u, p), sensitivity(self.system.residual, u, p, self.limits)
         solve = bordered(jacobian, column, self.unit(direction) / self.scale**2, self.scale)
-        tangent = self.unit(solve(np.append(np.zeros(len(u)), 1.0)))
+        last = np.zeros(len(x))
+        last[-1] = 1.0
+        tangent = self.unit(solve(last))
         if not np.isfinite(tangent).all():
             raise Rejected
         return Node(x, tangent, jacobian, column, solve)
@@ -138,22 +153,28 @@ class Curve:
         raise Rejected
 
     def _with_factors_of(self, nearby: Node, x: np.ndarray) -> np.ndarray | None:
+        """A step of an old Jacobian tells the error only once the steps have been seen to shrink.
+
+        From then on those still to come add up to less than a seventh of it.
+        """
         before, load = 1.0, np.zeros(len(x))
-        while True:
+        for allowance in (0.01, 1.0, *[7.0] * _ITERATIONS):
             load[:-1] = self.system.residual(x[:-1], float(x[-1]))
             step = nearby.solve(load)
             if not (size := self.length(step)) < 0.12 * before:
-                return None
-            x = self._within(x - step)
-            if size < self.accuracy:
+                break
+            x, before = self._within(x - step), size
+            if size < allowance * self.accuracy:
                 return self._cleared(x, nearby.solve)
-            before = size
+        return None
 
     def _within(self, x: np.ndarray) -> np.ndarray:
         return x if self.limits.low <= x[-1] <= self.limits.high else np.append(x[:-1], self.limits.clip(x[-1]))
 
     def _cleared(self, x: np.ndarray, solve: Solve) -> np.ndarray:
         """Solve a field that has all but vanished again from 0, so that an exact 0 comes out as one."""
+        if np.abs(x / self.scale).min() > 1e-11:
+            return x
         sizes = field_sizes(x[:-1], self.system.fields)
         faint = (sizes > 0) & (sizes < 1e-11 * self.scale[:-1])
         if not faint.any():
@@ -178,6 +199,8 @@ def natural_sizes(system: System, x: np.ndarray, limits: Range, unknown: float =
     solved = u - jacobian.solve(system.residual(u, p))
     faint = mere_rounding(system, solved, p)
     noise, sizes = field_sizes(np.where(faint, solved, 0.0), fields), field_sizes(u * ~faint, fields)
+    # A field that Newton's step leaves as it is counts, however small it is beside the others.
+    real = field_sizes(solved - u, fields) < 1e-6 * sizes
     try:
         drift = -jacobian.solve(sensitivity(system.residual, u, p, limits))
     except Rejected:
@@ -188,10 +211,11 @@ def natural_sizes(system: System, x: np.ndarray, limits: Range, unknown: float =
         second = -jacobian.solve(system.residual(u + first, p + change))
         third = -jacobian.solve(system.residual(u + first + second, p + change))
         reach = np.maximum(sizes, field_sizes(first + second, fields))
-        settled = field_sizes(third, fields) <= 0.1 * reach + 1e-15 * reach.max() + 10 * noise
+        settled = field_sizes(third, fields) <= 0.1 * reach + 1e-15 * reach.max() * ~real + 10 * noise
         if settled.all() and reach.max() < np.inf:
             faint = (noise > 0) & (reach < 1e6 * noise)
             faint |= mere_rounding(system, u + first + second + third, p + change) & (sizes == 0)
             sizes, noise = reach * ~faint, np.maximum(noise, reach * faint)
             break
-    return np.where(sizes > 1e-15 * sizes.max(), sizes, unknown * np.maximum(1.0, 1e15 * np.maximum(sizes, noise)))
+    known = sizes > 1e-15 * sizes.max() * ~real
+    return np.where(known, sizes, unknown * np.maximum(1.0, 1e15 * np.maximum(sizes, noise)))

@@ -6,7 +6,7 @@ the root is found on it: the corrector is never used at a branch point, where it
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +20,7 @@ NARROW = 3e-4
 _TOGETHER = 1e-6  # tests that vanish within this length of each other make one multiple event
 _CROSSING = 4e-3  # an event is approached until it is this near, and then stepped over
 _FLAT = 1e-9  # a tangent whose parameter moves less than this has no sense in it
+_VERTICAL = 1e-11  # and with less than this it stands still
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,12 @@ class Detector:
         self.problem, self.curve = problem, curve
 
     def sample(self, node: Node) -> Sample:
-        return Sample(node, self.problem.reading(node.x, node.jacobian))
+        reading = self.problem.reading(node.x, node.jacobian)
+        if abs(node.tangent[-1]) < _VERTICAL * self.curve.scale[-1] and len(reading.tests):
+            # All along a vertical branch one test is 0, and the sign of its error must make no events.
+            level = np.maximum(np.abs(reading.threshold), 1e-7 * np.sort(np.abs(reading.tests))[:3].max())
+            reading = replace(reading, threshold=np.copysign(level, reading.threshold))
+        return Sample(node, reading)
 
     def between(self, a: Sample, b: Sample) -> list[Sample]:
         """The events from a to b, in order. Raises Rejected if a and b do not lie on one branch."""
@@ -56,21 +62,24 @@ class Detector:
 
     def safe_length(self, before: Sample, here: Sample) -> float:
         """A length that will not leap over two events that cancel: tests that head for 0 are approached."""
-        count = min(len(before.reading.tests), len(here.reading.tests))
-        old, new = (np.append(s.reading.tests[:count], self._heading(s)) for s in (before, here))
-        noise = np.append(np.abs(np.broadcast_to(here.reading.threshold, len(here.reading.tests))[:count]), _FLAT)
-        closing = (old * new > 0) & (np.abs(new) < np.abs(old)) & (np.abs(new) > 10 * noise)
-        if not closing.any():
+        old, new = before.reading.tests, here.reading.tests
+        count, heading = min(len(old), len(new)), self._heading(here)
+        clear = (np.abs(new) > 10 * np.abs(here.reading.threshold))[:count]
+        pairs = list(zip(old[:count][clear].tolist(), new[:count][clear].tolist(), strict=True))
+        headings = self._heading(before), heading
+        turning = abs(heading) > 10 * _FLAT and _closing(*headings)
+        closing = [pair for pair in pairs if _closing(*pair)] + turning * [headings]
+        if not closing:
             return np.inf
-        distances = self.curve.length(here.node.x - before.node.x) * new[closing] / (old - new)[closing]
-        nearest = distances.min()
+        stride = self.curve.length(here.node.x - before.node.x)
+        (nearest, sign), *others = sorted((stride * b / (a - b), b > 0) for a, b in closing)
         length = 0.7 * nearest if nearest > _CROSSING else 1.6 * nearest
-        opposed = distances[new[closing] * new[closing][distances.argmin()] < 0]
-        if len(opposed) and opposed.min() > 1.02 * nearest:
-            length = min(length, (nearest + opposed.min()) / 2)
-        elif len(opposed) and not closing[-1]:  # too close together to tell which comes first
+        opposed = next((distance for distance, other in others if other != sign), None)
+        if opposed and opposed > 1.02 * nearest:
+            length = min(length, (nearest + opposed) / 2)
+        elif opposed and not turning:  # too close together to tell which comes first
             length = 0.7 * nearest
-        return max(length, NARROW if abs(new[-1]) < 0.02 else 1e-6)
+        return max(length, NARROW if abs(heading) < 0.02 else 1e-6)
 
     def _one_pitchfork(self, a: Sample, b: Sample) -> bool:
         """Where a branch turns at a branch point a test touches 0, and the least error shows that as two events."""
@@ -82,25 +91,33 @@ class Detector:
     def _kind_of_turn(self, a: Node, b: Node) -> str:
         """The bordered Jacobian B keeps the sign of its determinant through a fold, and not through a pitchfork.
 
-        So B(b)⁻¹(B(a) − B(b)), which is small at a fold, has an eigenvalue below −1 there. Powers bring it out.
+        So B(b)⁻¹(B(a) − B(b)), which is small at a fold, has an eigenvalue below −1 there. Powers bring it out,
+        in a plane, since at a multiple point a positive one may be the greater.
         """
 
         def times(node: Node, z: np.ndarray) -> np.ndarray:
             up, down = (self.problem.residual(node.u + h * z[:-1], node.p) for h in (1e-6, -1e-6))
             return (up - down) / 2e-6 + node.sensitivity * z[-1]
 
-        image = self.curve.scale * np.random.default_rng(0).uniform(0.5, 1, len(a.x))
+        scale, pairs = self.curve.scale, []
+        image = scale * np.random.default_rng(0).uniform(0.5, 1, len(a.x))
         for _ in range(3):
             z = self.curve.unit(image)
             image = b.solve(np.append(times(a, z) - times(b, z), 0.0))
-        return "branch" if self.curve.dot(image, z) < -0.9 * self.curve.dot(z, z) else "fold"
+            pairs.append((z / scale, image / scale))
+        plane, images = np.transpose(pairs[1:], (1, 2, 0))
+        if not np.isfinite(images).all():
+            return "fold"
+        values = np.linalg.eigvals(np.linalg.lstsq(plane, images, rcond=1e-4)[0])
+        return "branch" if values.real.min() < -0.9 else "fold"
 
     def _heading(self, sample: Sample) -> float:
-        return float(self.curve.unit(sample.node.tangent)[-1] / self.curve.scale[-1])
+        tangent = sample.node.tangent
+        return float(tangent[-1] / self.curve.scale[-1]) / self.curve.length(tangent)
 
     def _turns(self, a: Sample, b: Sample) -> bool:
-        first, last = self._heading(a), self._heading(b)
-        return (first > 0) != (last > 0) and max(abs(first), abs(last)) > _FLAT
+        opposed = (a.node.tangent[-1] > 0) != (b.node.tangent[-1] > 0)
+        return bool(opposed) and max(abs(self._heading(a)), abs(self._heading(b))) > _FLAT
 
     def _search(self, a: Sample, b: Sample, narrow: float) -> Iterator[Sample]:
         changed = sorted(a.reading.positive ^ b.reading.positive)
@@ -151,17 +168,19 @@ class Detector:
         # A test that rests at 0 on one side is followed to where it leaves the rounding error.
         levelled = _test(a.reading, index) * _test(b.reading, index) >= 0
         known = {0.0: _test(a.reading, index, levelled), 1.0: _test(b.reading, index, levelled)}
+        change, rounding = abs(known[0.0] - known[1.0]), np.abs(a.reading.threshold).max()
+        noise = 0.0 if levelled else np.clip(rounding, 1e-8 * change, 1e-5 * change)
 
         def test(share: float) -> float:
             if share not in known:
                 x = arc.guess(share)
                 reading = self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
-                known[share] = _test(reading, index, levelled)
+                value = _test(reading, index, levelled)
+                known[share] = value if abs(value) > noise else 0.0
             return known[share]
 
         root = brentq(test, 0, 1, xtol=1e-9 if levelled else 1e-8, disp=False)
-        rounding = np.abs(a.reading.threshold).max()
-        return root if abs(test(root)) <= 1e-2 * abs(known[0.0] - known[1.0]) + 10 * rounding else None
+        return root if abs(test(root)) <= 1e-2 * change + 10 * rounding else None
 
     def _verified(self, arc: Arc, x: np.ndarray) -> np.ndarray:
         """Between two branches that pass close to each other, the cubic leaves both."""
@@ -170,6 +189,11 @@ class Detector:
         if not error < 1e-4 * arc.length + 1e-8:
             raise Rejected
         return x
+
+
+def _closing(old: float, new: float) -> bool:
+    """Whether a test has come closer to 0, and kept its sign."""
+    return 0 < new < old or old < new < 0
 
 
 def _test(reading: Reading, index: int, levelled: bool = False) -> float:

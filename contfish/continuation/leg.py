@@ -89,6 +89,7 @@ class Leg:
             if samples:
                 self._before, self._here = None if step.corner else self._here, samples[-1]
                 self.curve.grow(self._here.node.x)
+                self.curve.shrink(self._here.node)
                 end = end or self._reason_to_end(records[-1])
             self._unreported += step.length
             if end or len(records) > 1 or self._unreported > _CROWDED:
@@ -117,7 +118,7 @@ class Leg:
     def _step(self) -> tuple[Step, list[Sample], End | None]:
         detector, here = self._detector, self._here
         limit = detector.safe_length(self._before, here) if self._before else np.inf
-        for step in attempts(self.curve, here.node, self._control, limit):
+        for step in attempts(self.curve, here.node, self._control, limit, self._before.node if self._before else None):
             if self._control.length < _CROWDED and self.curve.disregard_rounding(here.node.x):
                 return self._afresh()
             with suppress(Rejected):

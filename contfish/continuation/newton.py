@@ -11,6 +11,7 @@ from contfish.continuation.system import System
 
 CONVERGED = 1e-10
 _ROUNDING = 1e-7  # a correction this small that no longer shrinks is rounding error
+_CLOSE = 1e-4
 _LEAST_DAMPING = 1e-4
 _POLISHING = 4
 _SHARES = 1e-4 * np.sqrt([1, 2, 3, 5, 7, 11, 13])
@@ -33,9 +34,14 @@ def field_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def newton(
-    system: System, guess: np.ndarray, p: float, iterations: int = 100, deflation: Deflation | None = None
+    system: System,
+    guess: np.ndarray,
+    p: float,
+    iterations: int = 100,
+    deflation: Deflation | None = None,
+    suffices: Callable[[np.ndarray], bool] | None = None,
 ) -> np.ndarray | None:
-    """Return a solution, or None: never a point that has not converged."""
+    """Return a solution, or None: never a point that has not converged, unless it is close to one and `suffices`."""
     u, fields = guess, system.fields
     residual = system.residual(u, p)
     largest = field_sizes(u, fields)
@@ -51,6 +57,8 @@ def newton(
         scale = np.maximum(np.maximum(own, 1e-4 * largest), 1e-7 * own.max())
         scale = np.maximum(scale, 1e-2 * field_sizes(step, fields)) + 1e-300
         size = np.abs(step / scale).max()
+        if suffices and size < _CLOSE and suffices(u + step):
+            return u + step
         if size < CONVERGED:
             if (solution := _confirmed(system, u + step, step, p)) is not None:
                 return solution

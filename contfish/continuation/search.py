@@ -58,7 +58,7 @@ class Search(Generic[P]):
     def attempt(self, guess: np.ndarray, deflate: bool = False) -> bool:
         """Start from a guess. True if that gave a new valid solution."""
         deflation = self._deflation if deflate and self.found and not self.found[0].family else None
-        u = self.solve(guess) if deflation is None else newton(self.problem, guess, self.p, 30, deflation)
+        u = self.solve(guess) if deflation is None else newton(self.problem, guess, self.p, 30, deflation, self._knows)
         return u is not None and self.add(u)
 
     def solve(self, guess: np.ndarray) -> np.ndarray | None:
@@ -70,7 +70,7 @@ class Search(Generic[P]):
             self._degenerate = families.is_singular(problem, generic, p)
         u = families.nearest_solution(problem, guess, p) if self._degenerate else None
         if u is None:
-            u = newton(problem, guess, p, 100 if len(guess) <= _SMALL else 40)
+            u = newton(problem, guess, p, 100 if len(guess) <= _SMALL else 40, suffices=self._knows)
         return u
 
     def add(self, u: np.ndarray) -> bool:

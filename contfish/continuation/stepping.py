@@ -45,12 +45,18 @@ class Step:
     """Whether it passed a kink of F, at which the tangent and the eigenvalues jump."""
 
 
-def attempts(curve: Curve, start: Node, control: StepControl, limit: float = np.inf) -> Iterator[Step]:
-    """Yield ever shorter steps from `start` until the caller takes one, and at last one round a corner."""
+def attempts(
+    curve: Curve, start: Node, control: StepControl, limit: float = np.inf, before: Node | None = None
+) -> Iterator[Step]:
+    """Yield ever shorter steps from `start` until the caller takes one, and at last one round a corner.
+
+    The node `before` the start makes for a better guess.
+    """
     while (length := min(control.length, limit)) > _SHORTEST:
         with suppress(Rejected):
-            yield _step(curve, start, length, control)
+            yield _step(curve, start, length, control, before)
         control.failed(length)
+        before = None
     for node in _beyond_corner(curve, start):
         control.length = _CORNER
         yield Step(node, _CORNER, 0.0, corner=True)
@@ -82,7 +88,7 @@ def leaves(curve: Curve, node: Node) -> bool:
     return bool((node.p <= curve.limits.low and heading < 0) or (node.p >= curve.limits.high and heading > 0))
 
 
-def _step(curve: Curve, start: Node, length: float, control: StepControl) -> Step:
+def _step(curve: Curve, start: Node, length: float, control: StepControl, before: Node | None) -> Step:
     tangent = curve.unit(start.tangent)
     guess = start.x + length * tangent
     # Reach for an end that is only just beyond the step, rather than leave a sliver.
@@ -92,7 +98,19 @@ def _step(curve: Curve, start: Node, length: float, control: StepControl) -> Ste
         landing = start.x + shorter * tangent
         with suppress(Rejected):  # as it is where a fold lies on the end itself
             return _judged(curve, start, curve.solved_at(landing, bound, tangent), landing, shorter, control)
-    return _judged(curve, start, curve.solved(guess, tangent, start), guess, length, control)
+    better = guess + _bend(curve, before, start, length * tangent) if before else guess
+    return _judged(curve, start, curve.solved(better, tangent, start), guess, length, control)
+
+
+def _bend(curve: Curve, before: Node, start: Node, stride: np.ndarray) -> np.ndarray | float:
+    """What the cubic that matches both nodes and their tangents adds to a stride along the last tangent."""
+    chord, weights = start.x - before.x, stride / curve.scale**2
+    behind, ahead, along = chord @ weights, stride @ weights, before.tangent @ weights
+    if not (4 * behind > ahead and along > 0):
+        return 0.0
+    ratio = ahead / behind
+    first, last = behind / along * before.tangent - chord, stride / ratio - chord
+    return ratio**2 * ((1 + ratio) * first + (2 + ratio) * last)
 
 
 def _judged(curve: Curve, start: Node, node: Node, guess: np.ndarray, length: float, control: StepControl) -> Step:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -72,9 +73,9 @@ class Reading:
     spectrum: np.ndarray = field(default_factory=lambda: np.empty(0, complex))
     """The eigenvalues or multipliers behind the tests."""
 
-    @property
+    @cached_property
     def positive(self) -> frozenset[int]:
-        return frozenset(np.flatnonzero(self.tests > self.threshold).tolist())
+        return frozenset((self.tests > self.threshold).nonzero()[0].tolist())
 
 
 @dataclass(frozen=True)

@@ -38,16 +38,19 @@ class _BlockElimination:
     @np.errstate(all="ignore")
     def __init__(self, matrix: Solvable, column: np.ndarray, row: np.ndarray, scale: np.ndarray) -> None:
         self._matrix = matrix
-        self._last_column = np.append(column, row[-1])
+        self._last_column = np.concatenate([column, row[-1:]])
         self._row = row[:-1].copy()
         self._weights = 1 / scale
-        self._kernel = np.append(-matrix.solve(column), 1.0)
+        self._kernel = np.concatenate([-matrix.solve(column), [1.0]])
+        self._kernel_size = np.abs(self._kernel * self._weights).max()
         self._pivot = row @ self._kernel or EPSILON * (np.abs(row) @ np.abs(self._kernel) or EPSILON)
 
     @np.errstate(all="ignore")
     def __call__(self, b: np.ndarray) -> np.ndarray:
         if b.ndim == 2:
             return np.column_stack([self(column) for column in b.T])
+        if not b[:-1].any():  # as for a tangent
+            return b[-1] / self._pivot * self._kernel
         moved = 0.0
         for _ in range(_PASSES):
             particular = self._matrix.solve(b[:-1])
@@ -55,8 +58,9 @@ class _BlockElimination:
             solution = y * self._kernel
             solution[:-1] += particular
             solution[-1] += moved
-            largest_term = np.abs(particular * self._weights[:-1]).max(initial=0)
-            if not largest_term > _CANCELLATION * np.abs(solution * self._weights).max():
+            # For the terms to cancel, both must be huge, so it is enough to look at the one that is known.
+            huge = abs(y) * self._kernel_size / _CANCELLATION
+            if not (huge > abs(solution[-1] * self._weights[-1]) and huge > np.abs(solution * self._weights).max()):
                 break
             b = b - y * self._last_column
             moved += y

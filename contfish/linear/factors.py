@@ -18,6 +18,7 @@ from scipy.sparse.linalg import splu
 EPSILON = float(np.finfo(float).eps)
 
 _SWEEPS = 30
+_THIN = 40  # beyond this half-width, LAPACK's blocked elimination is the faster
 _Product = Callable[[np.ndarray], np.ndarray]
 
 
@@ -60,33 +61,49 @@ def factor_dense(array: np.ndarray, scale: np.ndarray | None = None) -> Factors:
 
 
 @np.errstate(all="ignore")
-def factor_banded(band: np.ndarray) -> Factors:
-    """Factor a matrix in the storage of `Banded`."""
-    w, size = len(band) // 2, band.shape[1]
-    magnitudes = np.abs(band)
-    if not isfinite(magnitudes.sum()):
+def factor_banded(band: np.ndarray, balanced: bool = False) -> Factors:
+    """Factor a matrix in the storage of `Banded`. One that is finite and `balanced` already is not scaled again."""
+    w, size, real = len(band) // 2, band.shape[1], band.dtype.kind != "c"
+    if balanced:
+        rows = columns = np.ones(size)
+    elif isfinite((magnitudes := np.abs(band)).sum()):
+        rows, columns = _equilibrate(
+            lambda x: band_product(magnitudes, x), lambda x: band_product(magnitudes, x, True), size
+        )
+    else:
         return _undefined(size)
-    rows, columns = _equilibrate(
-        lambda x: band_product(magnitudes, x), lambda x: band_product(magnitudes, x, True), size
-    )
-    real = band.dtype.kind != "c"
-    scaled = band * columns * along_band(rows, w)
     if w == 1 and size > 2:
-        return Factors(_tridiagonal(scaled), rows, columns, real)
+        return Factors(_tridiagonal(band, rows, columns), rows, columns, real)
+    if real and 1 < w <= _THIN:
+        return Factors(_thin(band, rows, columns), rows, columns, real)
     gbtrf, gbtrs = (lapack.dgbtrf, lapack.dgbtrs) if real else (lapack.zgbtrf, lapack.zgbtrs)
     work = np.zeros((3 * w + 1, size), band.dtype, order="F")
-    work[w:] = scaled
+    work[w:] = band if balanced else band * columns * along_band(rows, w)
     lu, pivots, singular = gbtrf(work, w, w, overwrite_ab=1)
     if singular:
         lu[2 * w, lu[2 * w] == 0] = EPSILON
     return Factors(lambda b, transposed: gbtrs(lu, w, w, b, pivots, transposed)[0], rows, columns, real)
 
 
-def _tridiagonal(band: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
+def _thin(band: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
+    from contfish.linear import bands  # numba is slow to import
+
+    factors = bands.factored(np.ascontiguousarray(band.T), rows, columns, EPSILON)
+
+    def substitute(b: np.ndarray, transposed: int) -> np.ndarray:
+        solved = bands.substituted_transposed if transposed else bands.substituted
+        return solved(*factors, b) if b.ndim == 1 else np.array([solved(*factors, column) for column in b.T.copy()]).T
+
+    return substitute
+
+
+def _tridiagonal(band: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
     """LAPACK's own routines for this case are several times as fast as those for any band."""
     gttrf, gttrs = (lapack.zgttrf, lapack.zgttrs) if band.dtype.kind == "c" else (lapack.dgttrf, lapack.dgttrs)
-    lower, diagonal, upper, second, pivots, _ = gttrf(band[2, :-1], band[1], band[0, 1:])
-    diagonal[diagonal == 0] = EPSILON
+    above, on, below = (diagonal * columns for diagonal in band)
+    lower, diagonal, upper, second, pivots, singular = gttrf(below[:-1] * rows[1:], on * rows, above[1:] * rows[:-1])
+    if singular:
+        diagonal[diagonal == 0] = EPSILON
     return lambda b, transposed: gttrs(lower, diagonal, upper, second, pivots, b, "NT"[transposed], 1)[0]
 
 
@@ -139,7 +156,7 @@ def _equilibrate(
     columns = _reciprocal(transposed_times(rows))
     for _ in range(_SWEEPS if scale is None else 0):
         sums = times(columns) * rows
-        if not sums.min(where=sums > 0, initial=1) < 0.7:
+        if not (sums.min() < 0.7 and sums.min(where=sums > 0, initial=1) < 0.7):
             break
         rows = rows * _reciprocal(sums + (sums == 0))
         columns = _reciprocal(transposed_times(rows))

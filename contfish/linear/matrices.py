@@ -5,8 +5,8 @@ not change once it has been used. Solving never raises or warns: see `contfish.l
 """
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from functools import cached_property, lru_cache
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -81,10 +81,15 @@ class Banded:
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
         if x.ndim == 1 and x.dtype == self.band.dtype == float:
             return band_product(self.band, x)
+        if x.ndim == 1 and self.band.dtype == float and x.dtype == complex:
+            return band_product(self.band, x.real) + 1j * band_product(self.band, x.imag)
         return self._diagonals @ x
 
     def dense(self) -> np.ndarray:
-        return self._diagonals.toarray()
+        rows, columns = np.indices(self.band.shape)
+        padded = np.zeros((self.size + 2 * self.width, self.size), self.band.dtype)
+        padded[rows + columns, columns] = self.band
+        return padded[self.width : self.width + self.size]
 
     def sparse(self) -> sp.csr_array:
         return self._diagonals.tocsr()
@@ -126,42 +131,48 @@ def as_matrix(entries: Any) -> Dense | Banded | Sparse:
     size = entries.shape[0]
     count = entries.nnz if is_sparse else np.count_nonzero(entries)
     if size > _ALWAYS_DENSE and count < size * size / 3:
-        triplets = _triplets(entries)
-        width = int(np.abs(triplets.row - triplets.col).max(initial=0))
+        compressed = entries if is_sparse and entries.format in ("csr", "csc") else sp.csr_array(entries)
+        width, places = _band_places(compressed)
         if width < size / 4 and (width <= _NARROW or width * size < 2 * count):
-            return Banded(to_band(triplets, width))
+            return Banded(_filled(places, compressed.data[: len(places)], width, size))
         if size > 150 and count < size * size / 20:
             return Sparse(entries)
     return Dense(entries.toarray() if is_sparse else entries)
 
 
 def diagonal(matrix: Matrix) -> np.ndarray:
-    return matrix.band[matrix.width] if isinstance(matrix, Banded) else matrix.sparse().diagonal()
+    if isinstance(matrix, Banded):
+        return matrix.band[matrix.width]
+    return (matrix.array if isinstance(matrix, Dense) else matrix.sparse()).diagonal()
 
 
-class _Triplets(NamedTuple):
-    row: np.ndarray
-    col: np.ndarray
-    data: np.ndarray
-    shape: tuple[int, int]
-
-
-def _triplets(entries: Any) -> _Triplets | sp.coo_array:
-    """SciPy's own conversion checks more than it takes to factor a narrow band."""
-    if not sp.issparse(entries) or entries.format not in ("csr", "csc"):
-        return sp.coo_array(entries)
-    indices, data = entries.indices[: entries.nnz], entries.data[: entries.nnz]
-    outer = np.repeat(np.arange(entries.shape[0]), np.diff(entries.indptr))
-    row, col = (outer, indices) if entries.format == "csr" else (indices, outer)
-    return _Triplets(row, col, data, entries.shape)
-
-
-def to_band(triplets: _Triplets | sp.coo_array, width: int) -> np.ndarray:
+def to_band(triplets: sp.coo_array, width: int) -> np.ndarray:
     """Return the storage of `Banded` for a matrix whose half-width is at most `width`."""
-    height, size = 2 * width + 1, triplets.shape[0]
-    flat = np.zeros(height * size, np.result_type(triplets.data, float))
-    np.add.at(flat, width + triplets.row + (height - 1) * triplets.col.astype(np.intp), triplets.data)
-    return flat.reshape((height, size), order="F")
+    return _filled(
+        width + triplets.row + 2 * width * triplets.col.astype(np.intp), triplets.data, width, triplets.shape[0]
+    )
+
+
+def _band_places(matrix: Any) -> tuple[int, np.ndarray]:
+    """The half-width of a compressed matrix, and where each of its entries goes in the storage of `Banded`."""
+    pattern = (indices.astype(np.int32, copy=False).tobytes() for indices in (matrix.indptr, matrix.indices))
+    return _places_of_pattern(matrix.format, *pattern)
+
+
+@lru_cache(maxsize=2)  # along a branch the pattern seldom changes
+def _places_of_pattern(layout: str, pointers: bytes, indices: bytes) -> tuple[int, np.ndarray]:
+    counts = np.diff(np.frombuffer(pointers, np.int32)).astype(np.intp)
+    outer = np.repeat(np.arange(len(counts)), counts)
+    inner = np.frombuffer(indices, np.int32)[: len(outer)].astype(np.intp)
+    rows, columns = (outer, inner) if layout == "csr" else (inner, outer)
+    width = int(np.abs(rows - columns).max(initial=0))
+    return width, width + rows + 2 * width * columns
+
+
+def _filled(places: np.ndarray, values: np.ndarray, width: int, size: int) -> np.ndarray:
+    flat = np.zeros((2 * width + 1) * size, np.result_type(values, float))
+    np.add.at(flat, places, values)
+    return flat.reshape((-1, size), order="F")
 
 
 def _floating(array: Any) -> Any:

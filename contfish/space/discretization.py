@@ -17,13 +17,19 @@ from contfish.model.evaluation import evaluate
 from contfish.model.layout import COORDINATE
 from contfish.model.parameters import resolve
 from contfish.model.specification import ENDS, Specification, State
-from contfish.model.tree import Expression, Number
+from contfish.model.tree import Expression, Number, names
 from contfish.space import assembly, pointwise, transport
 from contfish.space.kernel import Kernel, kernel_for
 from contfish.space.mesh import Mesh
 from contfish.space.warp import Warp
 
 END_NODES = {"left": 0, "right": -1}
+
+# What one Galerkin hands on to the next, as long as no parameter has changed that these depend on.
+_SHAPED = (
+    "mass", "diffusion", "velocity", "_conductance", "_stiffness", "_current",
+    "_quadrature_places", "_end_places", "_fixed",
+)  # fmt: skip
 
 
 class Discretization:
@@ -49,6 +55,7 @@ class Discretization:
         terms = [profits, *(t for s in spec.states.values() for t in (s.sources, s.costate_sources))]
         self.ends = [(spec.sites.index(end), END_NODES[end]) for end in ENDS if any(end in t for t in terms)]
         """The site and the node of each end at which something happens."""
+        self._last: Galerkin | None = None
 
     def on(self, mesh: Mesh) -> "Discretization":
         return self if mesh == self.mesh else Discretization(self.spec, mesh, self.kernel, self.warp)
@@ -65,7 +72,19 @@ class Discretization:
         return self.on(self.mesh.halved)
 
     def at(self, changed: Mapping[str, float]) -> "Galerkin":
-        return Galerkin(self, resolve(self.spec, changed))
+        galerkin, last = Galerkin(self, resolve(self.spec, changed)), self._last
+        if last and not self.warp and all(galerkin.parameters[n] == last.parameters[n] for n in self._shaping):
+            vars(galerkin).update((name, vars(last)[name]) for name in _SHAPED if name in vars(last))
+        self._last = galerkin
+        return galerkin
+
+    @cached_property
+    def _shaping(self) -> set[str]:
+        """The parameters on which the domain, the transport or a fixed value depends."""
+        domain, states = self.spec.domain, self.spec.states.values()
+        expressions = [e for state in states for e in (state.diffusion, state.velocity, *state.fixed.values()) if e]
+        expressions += [domain.start, domain.end] if domain else []
+        return {name for expression in expressions for name in names(expression) if name in self.spec.parameters}
 
     def embedded(self, u: np.ndarray) -> np.ndarray:
         """From solutions × unknowns to solutions × nodes × fields, with 0 where a value is fixed."""
@@ -281,7 +300,7 @@ class Galerkin:
     @cached_property
     def _current(self) -> sp.coo_array | None:
         space = self.space
-        if not any(state.velocity for state in space.spec.states.values()):
+        if not space.spec.has_current:
             return None
         terms = transport.current_terms(space.mesh, self.weights, self.velocity, self.diffusion[:, : space.states])
         return transport.nodal_matrix(space.mesh, terms, space.width)

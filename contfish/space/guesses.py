@@ -112,7 +112,7 @@ class Guesses:
                 break
         if all(guessed) or random.random() < 0.3:
             return u
-        solved = newton(Held(self.galerkin, self.space.fields < self.states), u, 0.0, iterations=15)
+        solved = newton(Held(self.galerkin, self.space.fields < self.states), u, 0.0, 15, suffices=lambda u: True)
         return u if solved is None else solved
 
 

@@ -35,7 +35,7 @@ class Quantities:
         for i, name in enumerate(self.names[: self._reported]):
             values[name] = self._means[:, i]
             if self.spec.domain:
-                values |= {f"{name}.{end}": self._samples[:, node, i] for end, node in END_NODES.items()}
+                values |= {f"{name}.{end}": self._at_end_nodes[:, node, i] for end, node in END_NODES.items()}
             if self.spec.domain and extremes:
                 values[f"{name}.min"], values[f"{name}.max"] = self._extremes[:, :, i]
         for name in (*self.spec.controls, *self.spec.definitions):
@@ -72,6 +72,12 @@ class Quantities:
         return self._pick(which, np.tile(self._places, count)).reshape(count, len(self._places), -1)
 
     @cached_property
+    def _at_end_nodes(self) -> np.ndarray:
+        """Solutions × (left, right) × names."""
+        count = len(self.nodal)
+        return self._pick(np.arange(2 * count) // 2, np.arange(2 * count) % 2.0).reshape(count, 2, -1)
+
+    @cached_property
     def _means(self) -> np.ndarray:
         z = self.galerkin.inputs(self.nodal, self.t)
         everything = self._with_outputs(z.reshape(-1, z.shape[2])).reshape(*z.shape[:2], -1)
@@ -101,16 +107,18 @@ class Quantities:
             self._places[np.maximum(place - 1, 0)],
             self._places[np.minimum(place + 1, len(self._places) - 1)],
         )
-        best, rows = top[:, :, 0].copy(), np.arange(len(side))
-        for _ in range(_ZOOMS if len(side) else 0):
+        best = top[:, :, 0].copy()
+        for _ in range(_ZOOMS):
+            if not len(rows := np.arange(len(side))):
+                break
             grid = low[:, None] + (high - low)[:, None] * _ZOOM
             closer = self._pick(np.repeat(which, len(_ZOOM)), grid.ravel()).reshape(*grid.shape, -1)
             closer = closer[rows, :, name] * (2 * side - 1)[:, None]
             at = closer.argmax(axis=1)
             np.maximum.at(best, (side, which, name), closer[rows, at])
             low, high = grid[rows, np.maximum(at - 1, 0)], grid[rows, np.minimum(at + 1, len(_ZOOM) - 1)]
-            if ((low == 0) | (high == 1)).all():
-                break
+            inner = (low > 0) & (high < 1)
+            side, which, name, low, high = (each[inner] for each in (side, which, name, low, high))
         return np.stack([0.0 - best[0], best[1]])
 
     def _pick(self, which: np.ndarray, places: np.ndarray) -> np.ndarray:

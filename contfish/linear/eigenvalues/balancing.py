@@ -7,9 +7,10 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from contfish.linear.eigenvalues.pencil import Pencil
-from contfish.linear.matrices import as_matrix
+from contfish.linear.matrices import Dense, Matrix, as_matrix
 
 _NEWTON_STEPS = 12
+_FEW = 40  # nodes up to which a graph is held in full
 
 
 def balanced(pencil: Pencil) -> Pencil:
@@ -35,7 +36,7 @@ def balanced(pencil: Pencil) -> Pencil:
     entries[links] *= np.exp(graph.fit(np.log(typical / np.abs(entries[links])), np.ones(len(links))))
     for _ in range(_NEWTON_STEPS):
         sizes = np.abs(entries[links])
-        step = graph.fit(np.full(len(links), -0.5), (sizes / sizes.max()) ** 2)
+        step = graph.fit(-0.5, (sizes / sizes.max()) ** 2)
         step /= max(1, np.abs(step).max() / 2)
         entries[links] *= np.exp(step)
         skew = np.abs(entries - entries[pattern.mirror]).max()
@@ -45,20 +46,26 @@ def balanced(pencil: Pencil) -> Pencil:
 
 
 class _Graph:
-    """Directed edges between `size` nodes."""
+    """Directed edges between `size` nodes. Those that join the same two nodes are fitted as one."""
 
     def __init__(self, tails: np.ndarray, heads: np.ndarray, size: int) -> None:
-        self._tails, self._heads, self._size = tails, heads, size
-        nodes = np.arange(size)
-        self._places = np.concatenate([tails, heads, nodes]), np.concatenate([heads, tails, nodes])
+        codes = tails * np.intp(size) + heads
+        self._edge: np.ndarray
+        distinct, self._edge = (np.arange(size**2), codes) if size <= _FEW else np.unique(codes, return_inverse=True)
+        self._tails, self._heads = np.divmod(distinct, size)
+        self._size = size
 
-    def fit(self, rises: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def fit(self, rises: np.ndarray | float, weights: np.ndarray) -> np.ndarray:
         """Return the differences x[head] − x[tail] that come closest to `rises`, in least squares."""
-        tails, heads, size = self._tails, self._heads, self._size
+        tails, heads, size, nodes = self._tails, self._heads, self._size, np.arange(self._size)
+        flows, weights = (np.bincount(self._edge, each, len(tails)) for each in (weights * rises, weights))
         degrees = np.bincount(tails, weights, size) + np.bincount(heads, weights, size)
         # The Laplacian is singular, for x is free up to a constant.
         entries = np.concatenate([-weights, -weights, degrees * (1 + 1e-13)])
-        laplacian = as_matrix(sp.coo_array((entries, self._places), (size, size)))
-        flows = weights * rises
+        rows, columns = np.concatenate([tails, heads, nodes]), np.concatenate([heads, tails, nodes])
+        if size <= _FEW:
+            laplacian: Matrix = Dense(np.bincount(rows * size + columns, entries).reshape(size, size))
+        else:
+            laplacian = as_matrix(sp.coo_array((entries, (rows, columns)), (size, size)))
         x = laplacian.solve(np.bincount(heads, flows, size) - np.bincount(tails, flows, size))
-        return x[heads] - x[tails]
+        return (x[heads] - x[tails])[self._edge]

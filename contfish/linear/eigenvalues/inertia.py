@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 from contfish.errors import ComputationError
 from contfish.linear.matrices import Banded, Matrix
 
-_MOST_PINS = 12
+_GROWTH = 1e6  # a greater multiplier makes the signs of the later pivots doubtful
 
 
 def is_definite(matrix: Matrix) -> bool:
@@ -20,37 +20,28 @@ def is_definite(matrix: Matrix) -> bool:
 
 def count_negative(matrix: Matrix) -> int:
     """Return the number of negative eigenvalues of a real symmetric matrix."""
-    count = _count_by_pinning(matrix) if isinstance(matrix, Banded) else None
-    return _negative_pivots(matrix) if count is None else count
+    if not isinstance(matrix, Banded):
+        return _negative_pivots(matrix)
+    if matrix.width == 1:
+        return _sturm_count(matrix.band[1].copy(), matrix.band[2, :-1])
+    from contfish.linear.bands import negative_pivots  # numba is slow to import
+
+    count = negative_pivots(matrix.band.T, _GROWTH)
+    return count if count >= 0 else _negative_pivots(matrix)
 
 
-def _count_by_pinning(matrix: Banded) -> int | None:
-    """Take out each unknown at which Cholesky's method stops; count in the Schur complement on those.
-
-    LAPACK has no indefinite band factorization. Returns None if too many unknowns must go.
-    """
-    w, size = matrix.width, matrix.size
-    lower, offsets = np.array(matrix.band[w:], order="F"), np.arange(w + 1)
-    pins: list[int] = []
-    while True:
-        factor, stop = lapack.dpbtrf(lower, lower=1)
-        if not stop:
+@np.errstate(all="ignore")
+def _sturm_count(diagonal: np.ndarray, beside: np.ndarray) -> int:
+    """LAPACK's L D Lᵀ stops at each pivot that is not positive, and is taken up again after it."""
+    count = 0
+    while len(diagonal) > 1:
+        diagonal, _, stop = lapack.dpttrf(diagonal, beside)
+        if stop in (0, len(diagonal)):
             break
-        if len(pins) == _MOST_PINS:
-            return None
-        pins.append(pin := stop - 1)
-        lower[:, pin] = lower[offsets[:stop], pin - offsets[:stop]] = 0
-        lower[0, pin] = 1
-    if not pins:
-        return 0
-    padded = np.zeros((size + 2 * w, len(pins)), order="F")
-    for k, pin in enumerate(pins):
-        padded[pin : pin + 2 * w + 1, k] = matrix.band[:, pin]
-    coupling = padded[w : w + size]
-    corner = coupling[pins]
-    coupling[pins] = 0
-    half = lapack.dtbtrs(factor, coupling, uplo="L")[0]
-    return int((lapack.dsyev(corner - half.T @ half, compute_v=0)[0] < 0).sum())
+        count += diagonal[stop - 1] < 0
+        diagonal[stop] -= beside[stop - 1] ** 2 / (diagonal[stop - 1] or 1e-300)
+        diagonal, beside = diagonal[stop:], beside[stop:]
+    return int(count + (diagonal[-1] < 0))
 
 
 def _negative_pivots(matrix: Matrix) -> int:

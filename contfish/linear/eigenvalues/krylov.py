@@ -33,12 +33,12 @@ class Krylov:
         self.dimension = 0
         self._block, self._size = block, pencil.pattern.size
         self._hermitian = pencil.symmetric and not shift.imag
-        self._solve = pencil.shifted(self.shift).solve
+        self._solve = pencil.inverse(self.shift)
         self._mass = None if pencil.lumped else pencil.pattern.matrix(pencil.mass)
         self._basis = np.empty((block, self._size), complex if shift.imag else float)
         self._duals = np.empty_like(self._basis)  # the conjugates of M times the basis
         self._projection = np.zeros((block, 0), self._basis.dtype)
-        self._converged = np.zeros((0, 0))
+        self._converged, self._values = np.zeros((0, 0)), np.empty(0)
         for k in range(block):
             vector = _random_vector(self._size, k) if k or start is None else start
             self._append(k, vector.astype(self._basis.dtype))
@@ -47,10 +47,11 @@ class Krylov:
         old, block = self.dimension, self._block
         self.dimension = dimension = max(old, min(dimension, self._size - block))
         self._basis = _enlarged(self._basis, dimension + block, self._size)
-        self._duals = _enlarged(self._duals, dimension + block, self._size)
+        own_duals = self._mass is None and not self.shift.imag
+        self._duals = self._basis if own_duals else _enlarged(self._duals, dimension + block, self._size)
         self._projection = _enlarged(self._projection, dimension + block, dimension)
         for k in range(old, dimension):
-            image = self._solve(self._duals[k].conj())
+            image = self._solve(np.conjugate(self._duals[k]))
             self._projection[: k + block + 1, k] = self._append(k + block, image)
 
     def disk(self, tolerance: float = 1e-11) -> Disk:
@@ -60,33 +61,36 @@ class Krylov:
             inverses, vectors, _ = lapack.dsyev(square)
         else:
             inverses, vectors = np.linalg.eig(square)
-        sizes, residuals = np.abs(inverses), np.linalg.norm(rest @ vectors, axis=0)
+        sizes, residuals = np.abs(inverses), np.sqrt(np.square(np.abs(rest.dot(vectors))).sum(axis=0))
         floor = sizes.max() / _DYNAMIC_RANGE
         converged = residuals <= tolerance * sizes
         bound = (sizes + residuals)[~converged].max(initial=floor)
         inside = converged & (sizes > bound * (1 + 1e-7))
-        self._converged = vectors[:, inside]
+        self._converged, self._values = vectors[:, inside], self.shift + 1 / inverses[inside]
         farthest = 1 / sizes[inside].min(initial=np.inf)
-        return Disk(self.shift, 0.2 * farthest + 0.8 / bound, self.shift + 1 / inverses[inside])
+        return Disk(self.shift, 0.2 * farthest + 0.8 / bound, self._values)
 
-    def blend(self) -> np.ndarray:
-        """Return the sum of the eigenvectors of the last `disk`."""
-        return self._converged.sum(axis=1) @ self._basis[: len(self._converged)]
+    def blend(self, least: float) -> np.ndarray:
+        """Return the sum of the last `disk`'s eigenvectors down to an eigenvalue, signed as they are in the start."""
+        weights = np.copysign(self._values >= least, self._converged[0])
+        return self._converged.dot(weights).dot(self._basis[: len(self._converged)])
 
     def _append(self, k: int, vector: np.ndarray) -> np.ndarray:
         """Make the k-th basis vector from `vector`, and return the coordinates of that."""
         basis, duals = self._basis[:k], self._duals[:k]
         coordinates = np.empty(k + 1, basis.dtype)
-        coordinates[:k] = first = duals.dot(vector)
+        first = duals.dot(vector)
         vector -= first.dot(basis)
         second = duals.dot(vector)
         vector -= second.dot(basis)
-        coordinates[:k] += second
-        dual = (vector if self._mass is None else self._mass @ vector).conj()
+        coordinates[:k] = first + second
+        dual = vector if self._mass is None else self._mass @ vector
+        dual = dual.conj() if self.shift.imag else dual
         coordinates[k] = length = sqrt(abs(dual.dot(vector)))
         if length**2 > np.vdot(second, second).real:
             np.multiply(vector, 1 / length, out=self._basis[k])
-            np.multiply(dual, 1 / length, out=self._duals[k])
+            if self._duals is not self._basis:
+                np.multiply(dual, 1 / length, out=self._duals[k])
         else:
             # The space is invariant, and what is left of the vector is rounding error.
             self._append(k, _random_vector(self._size, k).astype(basis.dtype))

@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from contfish.linear.eigenvalues.dense import require_finite
-from contfish.linear.matrices import Banded, Matrix, Sparse, as_matrix, to_band
+from contfish.linear.factors import factor_banded
+from contfish.linear.matrices import Banded, Matrix, Solve, Sparse, as_matrix, to_band
 
 
 @dataclass(frozen=True)
@@ -51,15 +52,24 @@ class Pencil:
 
     def normalized(self) -> "Pencil":
         """Return the pencil with the same eigenvalues whose M has a unit diagonal."""
-        scale = 1 / np.sqrt(self.mass[self.pattern.diagonal])
-        if (scale == 1).all():
+        diagonal = self.mass[self.pattern.diagonal]
+        if (diagonal == 1).all():
             return self
+        scale = 1 / np.sqrt(diagonal)
         factors = scale[self.pattern.rows] * scale[self.pattern.columns]
         return replace(self, jacobian=self.jacobian * factors, mass=self.mass * factors)
 
     def shifted(self, shift: complex) -> Banded | Sparse:
         """Return J − shift·M."""
         return self.pattern.matrix(self.jacobian - shift * self.mass)
+
+    def inverse(self, shift: complex) -> Solve:
+        """Return a solver with J − shift·M, for a balanced pencil. It may overwrite the vector that it gets."""
+        matrix = self.shifted(shift)
+        if not isinstance(matrix, Banded):
+            return matrix.solve
+        substitute = factor_banded(matrix.band, balanced=True).substitute
+        return lambda b: substitute(b, 0)
 
     @cached_property
     def transpose(self) -> np.ndarray:
@@ -73,7 +83,7 @@ class Pencil:
     @cached_property
     def lumped(self) -> bool:
         """Whether M is diagonal."""
-        return bool(np.count_nonzero(self.mass) == self.pattern.size)
+        return bool(np.count_nonzero(self.mass != 0) == self.pattern.size)
 
     @cached_property
     def symmetric(self) -> bool:
@@ -86,8 +96,11 @@ def _banded(jacobian: np.ndarray, mass: np.ndarray) -> Pencil:
     pattern, corners = _band_pattern(height // 2, size)
 
     def entries(band: np.ndarray) -> np.ndarray:
-        flat, margin = np.zeros(height * size), (height - len(band)) // 2
-        flat.reshape((height, size), order="F")[margin : height - margin] = band
+        if margin := (height - len(band)) // 2:
+            flat = np.zeros(height * size)
+            flat.reshape((height, size), order="F")[margin:-margin] = band
+        else:
+            flat = band.flatten("F")
         flat[corners] = 0
         return flat
 

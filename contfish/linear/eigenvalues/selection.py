@@ -8,8 +8,8 @@ STABLE = 3
 
 def cut(values: np.ndarray) -> float:
     """Return the real part of the last eigenvalue that is wanted, or −inf if too few are stable."""
-    stable = np.sort(values.real[values.real < 0])
-    return float(stable[-STABLE]) if len(stable) >= STABLE else -np.inf
+    stable = sorted(value for value in values.real.tolist() if value < 0)
+    return stable[-STABLE] if len(stable) >= STABLE else -np.inf
 
 
 def wanted(values: np.ndarray) -> np.ndarray:

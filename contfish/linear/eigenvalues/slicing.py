@@ -12,6 +12,7 @@ from contfish.linear.eigenvalues.selection import STABLE, cut, multiplicity, wan
 
 _RESIDUAL = 1e-6  # the error of a symmetric Ritz value is quadratic in its residual
 _FIRST_DIMENSION = 12.0
+_EXTRAPOLATION = {1: [1.0], 2: [-1.0, 2.0], 3: [1.0, -3.0, 3.0]}
 _SLICE = 12  # the most eigenvalues that are sought from one shift, when nothing is known of them
 
 
@@ -21,7 +22,8 @@ class Slicing:
     def __init__(self) -> None:
         self._last = np.empty(0)
         self._dimension = _FIRST_DIMENSION
-        self._start: np.ndarray | None = None
+        self._blends: list[np.ndarray] = []
+        """Sums of the wanted eigenvectors at the last few points."""
 
     def leading(self, pencil: Pencil) -> np.ndarray:
         values = self._near_last(pencil) if self._last.size else None
@@ -40,9 +42,9 @@ class Slicing:
             far, edge, last = np.append(far, values[(floor <= values) & (values < edge)]), floor, last[1:]
         upper, lower = last[len(last) // 4], last[-1 - len(last) // 4]
         block = multiplicity(last, 1e-6 * (upper - lower) + 1e-14 * pencil.norm)
-        start, self._start = self._start, None
-        fits = start is not None and len(start) == pencil.pattern.size
-        krylov = Krylov(pencil, 0.57 * upper + 0.43 * lower, block, start if fits else None)
+        blends, self._blends = [blend for blend in self._blends if len(blend) == pencil.pattern.size], []
+        start = np.dot(_EXTRAPOLATION[len(blends)], blends) if blends else None
+        krylov = Krylov(pencil, 0.57 * upper + 0.43 * lower, block, start)
         dimension, largest = self._dimension, 40 + 10 * block + 4 * len(last)
         while dimension <= largest:
             krylov.grow(round(dimension))
@@ -53,8 +55,8 @@ class Slicing:
                 below = found[found < values[-1].real].max(initial=disk.centre.real - disk.radius)
                 level = values[-1].real - 0.1 * abs(values[-1].real - below)
                 if _count_above(pencil, level) == len(values):
-                    self._dimension = 0.98 * dimension  # so that one hard point does not tax all later ones
-                    self._start = krylov.blend()
+                    self._dimension = 0.93 * dimension  # so that one hard point does not tax all later ones
+                    self._blends = [*blends[-2:], krylov.blend(level)]
                     return values
             dimension += 2 + dimension // 8
         self._dimension = _FIRST_DIMENSION

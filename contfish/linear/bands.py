@@ -1,0 +1,93 @@
+"""Compiled loops over real band matrices. On a narrow band LAPACK spends most of its time on a call per column.
+
+A matrix of half-width w is the transpose of the storage of `Banded`: entry (i, j) is at `[j, w + i − j]`.
+Indices are unsigned in the inner loops, which spares them the test for counting from the end.
+"""
+
+import numba
+import numpy as np
+from numba import uintp
+
+_compiled = numba.njit(cache=True, error_model="numpy")
+
+
+@_compiled
+def factored(
+    entries: np.ndarray, rows: np.ndarray, columns: np.ndarray, least: float
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Eliminate with row exchanges in diag(rows) A diag(columns), taking `least` for a pivot that is 0.
+
+    Returns L and U, with (i, j) at `[j, 2w + i − j]` and the pivots inverted; the exchanges; and U's width.
+    """
+    size, w = len(entries), entries.shape[1] // 2
+    lu, exchanges, reach, d = np.zeros((size, 3 * w + 1)), np.empty(size, uintp), w, 2 * w
+    for offset in range(-w, w + 1):
+        for j in range(max(0, -offset), min(size, size - offset)):
+            entry = entries[uintp(j), uintp(w + offset)] * columns[uintp(j)]
+            lu[uintp(j), uintp(d + offset)] = entry * rows[uintp(j + offset)]
+    for j in range(size):
+        below, best = min(w, size - 1 - j), 0
+        for a in range(1, below + 1):
+            if abs(lu[j, uintp(d + a)]) > abs(lu[j, uintp(d + best)]):
+                best = a
+        exchanges[j], reach = j + best, max(reach, w + best)
+        pivot = lu[j, d + best]
+        lu[j, d + best] = lu[j, d]
+        lu[j, d] = inverse = 1 / (pivot if pivot != 0 else least)
+        for a in range(1, below + 1):
+            lu[j, uintp(d + a)] *= inverse
+        for b in range(1, min(reach, size - 1 - j) + 1):
+            k, top, chosen = uintp(j + b), uintp(d - b), uintp(d - b + best)
+            entry = lu[k, chosen]
+            lu[k, chosen], lu[k, top] = lu[k, top], entry
+            for a in range(1, below + 1 if entry != 0 else 0):
+                lu[k, uintp(d - b + a)] -= entry * lu[j, uintp(d + a)]
+    return lu, exchanges, reach
+
+
+@_compiled
+def substituted(lu: np.ndarray, exchanges: np.ndarray, reach: int, x: np.ndarray) -> np.ndarray:
+    """Solve in place with the result of `factored`."""
+    size, w = len(lu), lu.shape[1] // 3
+    for j in range(size):
+        value = x[exchanges[j]]
+        x[exchanges[j]], x[j] = x[j], value
+        for a in range(1, min(w, size - 1 - j) + 1):
+            x[uintp(j + a)] -= value * lu[j, uintp(2 * w + a)]
+    for i in range(size - 1, -1, -1):
+        value = x[uintp(i)]
+        for b in range(min(reach, size - 1 - i), 0, -1):
+            value -= lu[uintp(i + b), uintp(2 * w - b)] * x[uintp(i + b)]
+        x[uintp(i)] = value * lu[uintp(i), 2 * w]
+    return x
+
+
+@_compiled
+def substituted_transposed(lu: np.ndarray, exchanges: np.ndarray, reach: int, x: np.ndarray) -> np.ndarray:
+    size, w = len(lu), lu.shape[1] // 3
+    for j in range(size):
+        for b in range(1, min(reach, j) + 1):
+            x[j] -= lu[j, 2 * w - b] * x[j - b]
+        x[j] *= lu[j, 2 * w]
+    for j in range(size - 1, -1, -1):
+        for a in range(1, min(w, size - 1 - j) + 1):
+            x[j] -= lu[j, 2 * w + a] * x[j + a]
+        x[exchanges[j]], x[j] = x[j], x[exchanges[j]]
+    return x
+
+
+@_compiled
+def negative_pivots(entries: np.ndarray, growth: float) -> int:
+    """Count them in L D Lᵀ of a symmetric matrix; −1 if a pivot is `growth` times smaller than an entry below it."""
+    size, w = len(entries), entries.shape[1] // 2
+    work, count = entries.copy(), 0
+    for j in range(size):
+        pivot, below = work[j, w], min(w, size - 1 - j)
+        count += pivot < 0
+        for b in range(1, below + 1):
+            ratio = work[j, uintp(w + b)] / pivot
+            if not abs(ratio) < growth:
+                return -1
+            for a in range(b, below + 1):
+                work[uintp(j + b), uintp(w + a - b)] -= ratio * work[j, uintp(w + a)]
+    return count
