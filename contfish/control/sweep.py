@@ -24,23 +24,26 @@ class Blocks:
 
 
 class Sweep:
-    def __init__(self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray) -> None:
-        """`bands` are the Jacobians at all times, and `feedback` is P at the horizon."""
+    def __init__(
+        self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray, precision: type = float
+    ) -> None:
+        """`bands` are the Jacobians at all times, `feedback` is P at the horizon; the factors have `precision`."""
         states, costates, scale = blocks.states, blocks.costates, blocks.scale
         count, n, width = len(lengths), len(states), len(scale)
         self.size, self._blocks = 3 * count * width, blocks
         self._state_mass = blocks.mass[np.ix_(states, states)]
         # LAPACK works in place on the transposes of these, which are in its own order.
-        self._factors = np.zeros((count, 3 * width, 3 * width))
+        self._factors: np.ndarray = np.zeros((count, 3 * width, 3 * width), precision)
         self._pivots = np.empty((count, 3 * width), np.int32)
-        self._gains = np.zeros((count, n, 3 * width))
+        self._gains: np.ndarray = np.zeros((count, n, 3 * width), precision)
         self._gains.reshape(count, n, 3, width)[..., states] = self._state_mass[:, None] * FIRST[:, None]
         feedback = np.ascontiguousarray(feedback * scale[states] / scale[costates, None])
+        gesv = lapack.get_lapack_funcs("gesv", dtype=precision)
         for e in range(count - 1, -1, -1):
             matrix, gain = self._factors[e], self._gains[e]
             coupling = self._state_mass @ feedback
             _fill(matrix, bands[3 * e : 3 * e + 3], lengths[e], blocks.mass, coupling, states, costates, scale)
-            _, self._pivots[e], _, _ = lapack.dgesv(matrix.T, gain.T, overwrite_a=True, overwrite_b=True)
+            _, self._pivots[e], _, _ = gesv(matrix.T, gain.T, overwrite_a=True, overwrite_b=True)
             feedback = _feedback(gain, costates)
 
     @property

@@ -57,12 +57,12 @@ class PathSystem:
         sources = self.sources(path.rows)
         return (change.reshape(sources.shape) @ target.mass - self.mesh.weights[:, None] * sources).ravel()
 
-    def jacobian(self, u: np.ndarray, p: float) -> Sweep:
+    def jacobian(self, u: np.ndarray, p: float, precision: type = float) -> Sweep:
         target, path = self.target, Trajectory(self, u, p)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
         with np.errstate(all="ignore"):
             bands = target.galerkin.bands(path.rows, self.mesh.times)
-            return Sweep(blocks, bands, self.mesh.lengths, path.destination.feedback)
+            return Sweep(blocks, bands, self.mesh.lengths, path.destination.feedback, precision)
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,9 +41,13 @@ def discrete_fold() -> float:
     return -minimize_scalar(lambda peak: -brentq(lambda load: end(peak, load), 1, 5, xtol=1e-14), (1.0, 1.4)).fun
 
 
-def with_contfish() -> float:
+def with_differences() -> cf.Branch:
     equations = cf.Equations(residual, np.zeros(SIZE), {"load": 0.0}, jacobian)
-    return cf.trace(equations, "load", (0, 4), stop="u.max > 4").folds[0]["load"]
+    return cf.trace(equations, "load", (0, 4), stop="u.max > 4")
+
+
+def with_contfish() -> float:
+    return with_differences().folds[0]["load"]
 
 
 def with_elements() -> float:

@@ -54,9 +54,14 @@ class Peer:
         return target.objective / rho + (lengths * weights / 2).ravel() @ (np.exp(-rho * times) * excess) + tail
 
 
-def compare(elements: int) -> None:
+def posed(elements: int) -> tuple[cf.Model, cf.Point]:
+    """The model on its fixed mesh, and the depleted state."""
     model = cf.Model(extends="coastal_bistable", domain={"elements": elements, "degree": 4})
-    depleted = cf.steady_states(model)[-1]
+    return model, cf.steady_states(model)[-1]
+
+
+def compare(elements: int) -> None:
+    model, depleted = posed(elements)
     exact = cf.canonical_path(depleted, {"v": START}, tolerance=1e-9).value
     ours = cf.canonical_path(depleted, {"v": START})
     peer = Peer(model, depleted, ours.t[-1])

@@ -1,0 +1,66 @@
+"""The work that the benchmarks' jobs take, as counts. Each limit is about a fifth above what was measured."""
+
+import importlib
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import contfish as cf
+from contfish.control.sweep import Sweep
+from contfish.linear.eigenvalues.krylov import Krylov
+
+
+@pytest.fixture
+def benchmark_module(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "runs" / "benchmarks")
+    return importlib.import_module
+
+
+@pytest.fixture
+def count(monkeypatch):
+    """`count(owner, name)` counts the calls of a function in `count.calls[name]`."""
+
+    def count(owner, name):
+        function = getattr(owner, name)
+
+        def counted(*arguments):
+            count.calls[name] += 1
+            return function(*arguments)
+
+        monkeypatch.setattr(owner, name, counted)
+
+    count.calls = Counter()
+    return count
+
+
+def test_a_point_of_a_branch_takes_little_more_than_one_jacobian(benchmark_module, count):
+    bratu = benchmark_module("bratu")
+    count(bratu, "residual")
+    count(bratu, "jacobian")
+    count(Krylov, "_append")
+    points = len(bratu.with_differences())
+    assert points < 85
+    assert count.calls["jacobian"] < 1.8 * points
+    assert count.calls["residual"] < 9 * points
+    assert count.calls["_append"] < 14 * points
+
+
+def test_both_bratu_branches_of_the_benchmark_find_the_fold(benchmark_module):
+    """That of the differences is found by marching, and the exact one is in closed form."""
+    bratu = benchmark_module("bratu")
+    assert bratu.with_contfish() == pytest.approx(bratu.discrete_fold(), rel=1e-10)
+    assert bratu.with_elements() == pytest.approx(bratu.EXACT_FOLD, rel=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore::contfish.ResultWarning")
+@pytest.mark.parametrize("elements", [5, 10])
+def test_a_path_takes_a_few_sweeps_and_agrees_with_solve_bvp(benchmark_module, count, elements):
+    benchmark = benchmark_module("path")
+    model, depleted = benchmark.posed(elements)
+    count(Sweep, "__init__")
+    count(Sweep, "solve")
+    path = cf.canonical_path(depleted, {"v": benchmark.START})
+    assert count.calls["__init__"] <= 7
+    assert count.calls["solve"] <= 22
+    assert path.value == pytest.approx(benchmark.Peer(model, depleted, path.t[-1]).value(1e-3), rel=2e-5)
