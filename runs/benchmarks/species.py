@@ -73,7 +73,7 @@ def compare(count: int) -> None:
                 break
         contenders[f"CasADi, {intervals} intervals"] = lambda: abs(Peer(*web, intervals).value() / exact - 1)
         contenders["CasADi, the solve alone"] = lambda: abs(peer.value() / exact - 1)
-    race(job, contenders, rounds=3)
+    race(job, contenders, rounds=3 if count <= 10 else 1)
 
 
 def main() -> None:
