@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.matrices import Dense, Matrix, as_matrix
 
-_NEWTON_STEPS = 12
+_NEWTON_STEPS = 30
 _FEW = 40  # nodes up to which a graph is held in full
 
 
@@ -33,7 +33,7 @@ def balanced(pencil: Pencil) -> Pencil:
     entries = pencil.jacobian.copy()
     # A fit of the logarithms gives a start that is the same in all units, and exact if J can be symmetric.
     typical = np.abs(entries[pattern.diagonal]).mean() or 1.0
-    entries[links] *= np.exp(graph.fit(np.log(typical / np.abs(entries[links])), np.ones(len(links))))
+    entries[links] *= np.exp(graph.fit(np.log(typical / graph.largest(np.abs(entries[links]))), np.ones(len(links))))
     for _ in range(_NEWTON_STEPS):
         sizes = np.abs(entries[links])
         step = graph.fit(-0.5, (sizes / sizes.max()) ** 2)
@@ -54,6 +54,12 @@ class _Graph:
         distinct, self._edge = (np.arange(size**2), codes) if size <= _FEW else np.unique(codes, return_inverse=True)
         self._tails, self._heads = np.divmod(distinct, size)
         self._size = size
+
+    def largest(self, values: np.ndarray) -> np.ndarray:
+        """For each edge, the greatest value of any that joins the same nodes. A tiny one says nothing of units."""
+        largest = np.zeros(len(self._tails))
+        np.maximum.at(largest, self._edge, values)
+        return largest[self._edge]
 
     def fit(self, rises: np.ndarray | float, weights: np.ndarray) -> np.ndarray:
         """Return the differences x[head] − x[tail] that come closest to `rises`, in least squares."""
