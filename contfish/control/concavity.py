@@ -4,6 +4,8 @@ If at each time the maximized Hamiltonian, at the path's costate, lies below its
 no other admissible path is better (Arrow and Kurz 1970; Leitmann and Stalford 1971).
 """
 
+from itertools import product
+
 import numpy as np
 
 from contfish.model import layout
@@ -11,7 +13,7 @@ from contfish.model.specification import DOMAIN
 from contfish.space import pointwise
 from contfish.space.discretization import END_NODES, Galerkin
 
-_TRIALS = 6000
+_BATCHES = (200, 5800)  # of trial states; most problems that are not concave show it in the first
 
 
 @np.errstate(all="ignore")
@@ -23,16 +25,16 @@ def is_concave(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> bool:
         return False
     nodal, (low, high) = galerkin.nodal(rows), galerkin.bounds
     sizes = np.abs(nodal[..., :n]).max(axis=(0, 1))
-    for site in spec.sites:
+    for count, site in product(_BATCHES, spec.sites):
         z = galerkin.inputs(nodal, times) if site == DOMAIN else galerkin.end_inputs(nodal, END_NODES[site], times)
-        z = random.choice(z.reshape(-1, z.shape[-1]), _TRIALS)
-        reach = 10 ** random.normal(-0.3, random.choice([0.5, 2.0], (_TRIALS, 1)))
-        moves = np.where(sizes > 0, sizes, 1.0) * reach * random.normal(size=(_TRIALS, n))
+        z = random.choice(z.reshape(-1, z.shape[-1]), count)
+        reach = 10 ** random.normal(-0.3, random.choice([0.5, 2.0], (count, 1)))
+        moves = np.where(sizes > 0, sizes, 1.0) * reach * random.normal(size=(count, n))
         trial = z.copy()
-        trial[:, :n] += moves * np.where(random.random((_TRIALS, 1)) < 0.5, 1, random.random((_TRIALS, n)) < 1 / n)
+        trial[:, :n] += moves * np.where(random.random((count, 1)) < 0.5, 1, random.random((count, n)) < 1 / n)
         inside = np.clip(trial[:, :n], low[:n], high[:n])
         trial[:, :n] = np.where(
-            inside == trial[:, :n], inside, inside + (z[:, :n] - inside) * random.random((_TRIALS, n)) ** 3
+            inside == trial[:, :n], inside, inside + (z[:, :n] - inside) * random.random((count, n)) ** 3
         )
         (here, slopes), (there, _) = _hamiltonian(galerkin, site, z), _hamiltonian(galerkin, site, trial)
         rise = ((trial - z)[:, :n] * slopes).sum(axis=1)
