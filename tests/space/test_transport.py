@@ -88,6 +88,14 @@ def test_a_current_with_no_diffusion_washes_out_any_growth():
     assert set(cf.trace(channel(state, r=1), "r", (1, 20))["unstable"]) == {0}
 
 
+def test_a_written_costate_flux_at_an_outflow_is_all_of_its_slope():
+    """The derived condition is D ∂λ/∂n = −a λ."""
+    model = cf.Model(extends="advertising", states={"v": {"diffusion": 0.1}})
+    written = cf.Model(extends=model, costates={"v": {"flux": {"right": "-lambda_v"}}})
+    assert not cf.check(written).differences
+    assert cf.steady_states(written)[0].value == pytest.approx(cf.steady_states(model)[0].value, rel=1e-9)
+
+
 def test_a_branch_is_not_cut_short_where_a_stock_enters_at_its_min():
     """v = 1 − exp(−x/a)."""
     state = {"rate": "1 - v", "velocity": "a", "fixed": {"left": 0}, "outflow": "right", "min": 0}
@@ -140,7 +148,8 @@ def test_a_pattern_on_a_ring_is_found_once_and_is_that_of_half_the_ring():
 
 def test_a_pattern_on_a_ring_is_refused_as_a_target():
     model = cf.Model(
-        extends=channel({**BISTABLE, "rate": "2 * v - v^3 + k", "guess": "cos(x)"}, CIRCLE),
+        domain=CIRCLE,
+        states={"v": {"rate": "2 * v - v^3 + k", "diffusion": 1, "guess": "cos(x)"}},
         controls={"k": {}},
         costates={"v": {"guess": 0}},
         objective={"discount": 0.1, "cost": "k^2"},
