@@ -11,6 +11,8 @@ from contfish.model.parser import parse
 from contfish.model.tree import Call, names
 from contfish.records import PointRecord
 
+_TESTS = ("<", "<=", ">", ">=", "==", "!=", "and", "or")
+
 
 def number(value: Any, place: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
@@ -74,7 +76,8 @@ def condition(text: str | None) -> Callable[[PointRecord], float] | None:
     if not isinstance(text, str):
         raise InputError('stop: expected a condition as text, such as "u.max > 4".')
     expression = parse(text, "stop", dotted=True)
-
+    if not (isinstance(expression, Call) and expression.function in _TESTS):
+        raise InputError(f'stop: "{text}" is not a condition. Compare it with something, as in "u.max > 4".')
     needed = names(expression) - {"pi"}
 
     def excess(point: PointRecord) -> float:

@@ -1,6 +1,7 @@
 """What results come from, a Model or Equations, and the Problem that each of them poses."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from contfish.continuation.steady import SteadyProblem
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.model.parameters import resolve
+from contfish.model.ranges import check_ranges
 from contfish.model.specification import Specification
 from contfish.model.tree import names
 from contfish.records import Origin, PointRecord
@@ -68,6 +70,8 @@ def steady_problem(
     refuse_noise(source)
     for end in (limits.low, limits.high) if parameter and limits else ():
         refuse_noise(source, {str(parameter): end})
+    if parameter and limits:
+        _check_range(source.spec, parameter, limits)
     if source.spec.depends_on_time:
         advice = "Use cycles for its periodic solutions." if source.spec.period else "Use simulate."
         raise InputError(f"{source.spec.source}: it depends on t, so it has no steady states. {advice}")
@@ -81,6 +85,21 @@ def steady_problem(
         return PatternProblem(space, settings)
     shared = with_shares(without_zeros(source.spec, parameter))
     return SingularProblem(Discretization(shared, space.mesh, warp=space.warp), settings, space)
+
+
+def _check_range(spec: Specification, name: str, limits: Range) -> None:
+    """The model must make sense inside the range. Its guesses need not, and a state's bounds just end a branch."""
+    bare = {
+        key: replace(state, min=None, max=None, guess=None, costate_guess=None, initial=None, final=None)
+        for key, state in spec.states.items()
+    }
+    for end, inward in ((limits.low, 1e-6), (limits.high, -1e-6)):
+        parameters = resolve(spec, {name: end + inward * limits.width})
+        try:
+            if np.isfinite(list(parameters.values())).all():
+                check_ranges(replace(spec, states=bare), parameters)
+        except InputError as error:
+            raise InputError(f"{error} That is near {name} = {end:g}, so narrow the range.") from None
 
 
 def refuse_noise(model: Model, changed: Mapping[str, float] | None = None) -> None:

@@ -12,8 +12,7 @@ from contfish.linear.matrices import Solve
 
 _ROUNDING = 1e-8  # a correction this small that no longer shrinks is rounding error
 _ITERATIONS = 12
-HEADROOM = 100.0
-"""How far the scale of a field that has dwindled may stay above its size."""
+_HEADROOM = 100.0  # how far the scale of a field that has dwindled may stay above its size
 
 
 @dataclass(frozen=True)
@@ -90,11 +89,11 @@ class Curve:
     def shrink(self, node: Node) -> None:
         """Follow a field that dwindles by orders of magnitude, but none that heads for 0 or is mere rounding."""
         scale = self.scale[:-1]
-        if (np.abs(node.u) * HEADROOM >= scale).all():
+        if (np.abs(node.u) * _HEADROOM >= scale).all():
             return
         own, rate = (field_sizes(v[:-1], self.system.fields) for v in (node.x, self.unit(node.tangent)))
-        dwindling = (own * HEADROOM < scale) & (own > 1e-6 * scale) & (own * HEADROOM > rate)
-        self.scale = np.append(np.where(dwindling, own * HEADROOM, scale), self.scale[-1])
+        fitting = np.minimum(np.maximum(_HEADROOM * own, 3 * rate), scale)
+        self.scale = np.append(np.where(own > 1e-6 * scale, fitting, scale), self.scale[-1])
 
     def disregard_rounding(self, x: np.ndarray) -> bool:
         """Stop measuring by its own size any field that has proved to be rounding error. True if there is one."""
@@ -155,18 +154,21 @@ class Curve:
     def _with_factors_of(self, nearby: Node, x: np.ndarray) -> np.ndarray | None:
         """A step of an old Jacobian tells the error only once the steps have been seen to shrink.
 
-        From then on those still to come add up to less than a seventh of it.
+        Each misses by about the same factor, which the secant through the last two makes up for.
         """
-        before, load = 1.0, np.zeros(len(x))
-        for allowance in (0.01, 1.0, *[7.0] * _ITERATIONS):
+        before, load, last, factor = 1.0, np.zeros(len(x)), None, 1.0
+        while True:
             load[:-1] = self.system.residual(x[:-1], float(x[-1]))
             step = nearby.solve(load)
             if not (size := self.length(step)) < 0.12 * before:
-                break
-            x, before = self._within(x - step), size
-            if size < allowance * self.accuracy:
+                return None
+            relative = step / self.scale
+            if last is not None:
+                factor /= 1 - min(relative.dot(last) / last.dot(last), 0.2)
+            x = self._within(x - factor * step)
+            if size < self.accuracy * (0.01 if last is None else 1.0):
                 return self._cleared(x, nearby.solve)
-        return None
+            before, last = size, relative
 
     def _within(self, x: np.ndarray) -> np.ndarray:
         return x if self.limits.low <= x[-1] <= self.limits.high else np.append(x[:-1], self.limits.clip(x[-1]))

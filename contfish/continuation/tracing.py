@@ -109,7 +109,11 @@ def resume(problem: Problem, known: Sequence[PointRecord], course: Course, obser
     legs = []
     for inward in (known, known[::-1]):
         here, x = problem.restore(inward[0])
-        curve = Curve(here, course.limits, _sizes_along(here, x, known, course.limits))
+        sizes = _sizes_along(here, x, known, course.limits)
+        if inward[0].kind in ("regular", "at"):  # a field may have dwindled on the way here
+            own = natural_sizes(here, x, course.limits, unknown=0.0)
+            sizes = np.where(own > 0, np.minimum(sizes, 100 * own), sizes)
+        curve = Curve(here, course.limits, sizes)
         earlier = (here.adopt(*problem.restore(point)) for point in inward[1:])
         direction = next((x - y for y in earlier if curve.length(x - y) > _SAME), None)
         if direction is None:

@@ -32,7 +32,12 @@ def on_kinks(kernel: Kernel, site: int, z: np.ndarray, p: np.ndarray, m: int) ->
     out = np.empty((len(z), (m + r) * (m + r + 1)))
     _each(kernel.address, layout.TASKS * site + layout.DYNAMICS, z, p, out)
     curvatures = out[:, m + r :: m + r + 1][:, m:]
-    return (np.abs(out[:, m : m + r]) > 1e-6 * np.abs(curvatures * z[:, z.shape[1] - r :])).any(axis=1)
+    slopes, controls = np.abs(out[:, m : m + r]), np.abs(z[:, z.shape[1] - r :])
+    hamiltonian = np.empty((len(z), 2 + 3 * r + r * r))
+    _each(kernel.address, layout.TASKS * site + layout.HAMILTONIAN, z, p, hamiltonian)
+    # Controls that are too small to change the Hamiltonian are not solved for exactly.
+    felt = slopes * controls > 1e-16 * np.abs(hamiltonian[:, :1])
+    return ((slopes > 1e-6 * np.abs(curvatures) * controls) & (felt | (controls == 0))).any(axis=1)
 
 
 def _evaluate(kernel: Kernel, site: int, task: int, z: np.ndarray, p: np.ndarray, width: int) -> np.ndarray:
