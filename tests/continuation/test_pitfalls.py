@@ -176,3 +176,9 @@ def test_a_field_that_is_zero_but_for_rounding_does_not_slow_the_trace(unit):
     branch = traced(residual, [1, 0], 1, (-1, 2))
     assert (events(branch), branch.ends) == ([("fold", near(0))], ("range", "range"))
     assert len(branch) < 200
+
+
+def test_the_zero_eigenvalue_of_a_vertical_branch_makes_no_events():
+    """Once the effort is 0 the state stands still, and the costate is an eigenfunction, of any size."""
+    state = cf.steady_states(cf.load("coastal_bistable"))[4]
+    assert [event.kind for event in cf.trace(state, "rho", (0.001, 0.2)).events] == ["branch", "fold"]
