@@ -112,7 +112,8 @@ class Trajectory:
         if not sizes[target.costates].all():
             largest[target.costates] = np.abs(target.costates_at(self.system.start))
             sizes = np.where(sizes > 0, sizes, field_sizes(largest, target.space.fields))
-        return np.where(sizes > 1e-14 * sizes.max(), sizes, sizes.max() or 1.0)
+        real = (sizes > 1e-14 * sizes.max()) | (target.sizes > 0)  # the target's rounding errors have been cleared
+        return np.where(real, sizes, sizes.max() or 1.0)
 
     @property
     def scale(self) -> np.ndarray:

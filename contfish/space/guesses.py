@@ -24,13 +24,13 @@ class Guesses:
     def given(self) -> bool:
         return any(state.guess for state in self.space.spec.states.values())
 
-    def written(self, random: np.random.Generator, initial: bool = False) -> np.ndarray:
-        """The model's `guess`, or its `initial` state. What is left out is filled in."""
+    def written(self, random: np.random.Generator, initial: bool = False, settle: bool = False) -> np.ndarray:
+        """The model's `guess`, or its `initial` state. What is left out is filled in; with `settle`, solved for."""
         states = self._levels(random) + np.zeros((len(self.nodes), 1))
         for i, state in enumerate(self.space.spec.states.values()):
             if expression := state.initial if initial else state.guess:
                 states[:, i] = self.galerkin.coefficient(expression, self.nodes)
-        return self._completed(random, states, written=True)
+        return self._completed(random, states, written=True, settle=settle)
 
     def flat(self, random: np.random.Generator) -> np.ndarray:
         """Constant states of any size, some of them at 0 or on a bound."""
@@ -96,6 +96,7 @@ class Guesses:
         states: np.ndarray,
         costates: np.ndarray | None = None,
         written: bool = False,
+        settle: bool = False,
     ) -> np.ndarray:
         """Add costates at which the controls exist and, as a rule, solve their own equations for them."""
         if not self.space.spec.objective:
@@ -110,7 +111,7 @@ class Guesses:
             u = self.space.restricted(np.hstack([states, costates])[None])[0]
             if np.isfinite(self.galerkin.residual(u)).all():
                 break
-        if all(guessed) or random.random() < 0.3:
+        if all(guessed) or (random.random() < 0.3 and not settle):
             return u
         solved = newton(Held(self.galerkin, self.space.fields < self.states), u, 0.0, 15, suffices=lambda u: True)
         return u if solved is None else solved

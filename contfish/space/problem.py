@@ -60,7 +60,9 @@ class ModelProblem(SteadyProblem):
             spectrum = self.tracker.strip(cast(Matrix, jacobian), galerkin.mass, galerkin.discount)
         else:
             spectrum = all_eigenvalues(cast(Matrix, jacobian), galerkin.mass)
-        return Reading(spectrum.real, -rounding(spectrum, cast(Matrix, jacobian), galerkin.mass), spectrum)
+        # The eigenvalues that mirror these are left out, and are as large as the discount rate.
+        noise = rounding(spectrum, cast(Matrix, jacobian), galerkin.mass) + 1e-11 * galerkin.discount
+        return Reading(spectrum.real, -noise, spectrum)
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         galerkin = self.galerkin(float(x[-1]))

@@ -23,8 +23,9 @@ def guessed_state(problem: SteadyProblem) -> PointRecord | None:
     """The state that Newton's method reaches from the model's `guess`."""
     search = _search(problem)
     guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
-    for _ in range(10 if guesses.given else 0):
-        if search.attempt(guesses.written(random)):
+    for attempt in range(10 if guesses.given else 0):
+        # Costates that do not suit the guess would throw Newton's method far from it.
+        if search.attempt(guesses.written(random, settle=attempt < 5)):
             return resolved(search.problem, search.found[0])
     return None
 

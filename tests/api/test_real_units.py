@@ -70,3 +70,46 @@ def test_a_range_in_which_the_model_makes_no_sense_is_refused():
 def test_a_stop_that_is_no_condition_is_refused():
     with pytest.raises(cf.InputError, match="not a condition"):
         cf.trace(fishery(2), "rho", (0.01, 0.2), stop="X")
+
+
+def lake(K):
+    """The same lake whatever K, the unit of phosphorus."""
+    return cf.Model(
+        parameters={"rho": 0.05, "b": 0.5, "K": K},
+        states={"P": {"rate": "h - b * P + K * P^2 / (K^2 + P^2)", "min": 0, "guess": 1.7 * K}},
+        controls={"h": {"min": 0}},
+        objective={"discount": "rho", "profit": "-1 / h - 10 * P^2 / K^3"},
+    )
+
+
+@pytest.mark.parametrize("K", [1, 1e8])
+def test_a_guess_of_the_stock_alone_leads_to_the_state_beside_it(K):
+    """The lake's steady states are near 0.32, 0.90 and 1.66."""
+    assert cf.trace(lake(K), "b", (0.5, 0.51))[0]["P"] == pytest.approx(1.7 * K, rel=0.05)
+
+
+def test_a_path_in_space_does_not_depend_on_the_unit_of_the_stock():
+    def value(K):
+        model = cf.Model(
+            parameters={"K": K},
+            domain={"x": [0, 10]},
+            states={"v": {"rate": "0.3 * v * (1 - v / K / (1 + x / 10)) - h", "diffusion": 1, "min": 0}},
+            controls={"h": {"min": 0}},
+            objective={"discount": 0.05, "profit": "-1 / h"},
+        )
+        return K * cf.optimal_path(model, start={"v": K}).value
+
+    assert value(1e8) == pytest.approx(value(1), rel=1e-5)
+
+
+def test_a_branch_along_which_only_the_costate_moves_has_no_events():
+    """At the Allee threshold, unfished, any shadow price is steady when ρ = F′(A) = 0.24."""
+    model = cf.Model(
+        parameters={"rho": 0.3},
+        states={"X": {"rate": "0.3 * X * (X / 2e7 - 1) * (1 - X / 1e8) - 1e-6 * E * X", "guess": 2.04e7}},
+        controls={"E": {"min": 0}},
+        costates={"X": {"guess": 0.2}},
+        objective={"discount": "rho", "profit": "3e-6 * E * X - 50 * E - 1e-3 * E^2"},
+    )
+    branch = cf.trace(model, "rho", (0.01, 2))
+    assert (branch["rho"][0], branch["E"][0], list(branch.events)) == (pytest.approx(0.24), 0, [])
