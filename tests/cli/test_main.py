@@ -18,7 +18,7 @@ TRACE = "trace logistic_quota --vary u=0.05:0.3 -o quota.h5"
 BAD_INPUT = {
     f"{TRACE} --stop w>1": "unknown name 'w'",
     "trase": "trase",
-    "skiba shallow_lake": "skiba",
+    "skiba shallow_lake --from P=0.5": "--until",
     "states": "MODEL",
     "states logistic_quot": "Did you mean 'logistic_quota'?",
     "trace --vary u=0:1": "MODEL is missing",
@@ -71,7 +71,7 @@ def test_bad_input_gets_status_2_and_one_message_and_harms_no_file(run, quota, l
 def test_help_and_version_are_results(run):
     assert run("--version").out == f"contfish {cf.__version__}\n"
     assert "trace" in run("--help").out
-    assert "--vary" not in run("path --help").out
+    assert "--from" in run("path --help").out
 
 
 @pytest.mark.parametrize("error", [cf.ComputationError("no luck."), ZeroDivisionError("no\nluck")])

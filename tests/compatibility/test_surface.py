@@ -1,0 +1,40 @@
+"""A program that was written against a release keeps working: nothing that is listed in surface.txt may go.
+
+Add to that file what becomes public. `python tests/compatibility/test_surface.py` prints the present surface.
+"""
+
+import inspect
+from pathlib import Path
+
+import typer
+
+import contfish as cf
+from contfish.cli.app import app
+
+PLACED = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+FOR_SOLVERS = {f"Model.{name}" for name in ("spec", "coefficient", "policy", "record", "from_record", "from_document")}
+
+
+def surface():
+    for name in cf.__all__:
+        public = getattr(cf, name)
+        yield name
+        if inspect.isfunction(public) or public in (cf.Model, cf.Equations):
+            for position, argument in enumerate(inspect.signature(public).parameters.values()):
+                yield f"{name}({argument.name}{f' at {position}' if argument.kind in PLACED else ''})"
+        if inspect.isclass(public):
+            own = (vars(base) for base in public.__mro__ if base.__module__.startswith("contfish"))
+            yield from sorted(
+                {f"{name}.{member}" for members in own for member in members if member[0] != "_"} - FOR_SOLVERS
+            )
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"contfish {name} {flag}" for option in command.params for flag in option.opts if flag[0] == "-")
+
+
+def test_the_public_surface_is_the_listed_one():
+    listed = Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines()
+    assert set(surface()) == set(listed)
+
+
+if __name__ == "__main__":
+    print("\n".join(surface()))
