@@ -10,6 +10,7 @@ import numpy as np
 from contfish.continuation.arc import Arc
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.events import Detector, Sample
+from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.stepping import Stalled, Step, StepControl, attempts, corners_after, leaves
 from contfish.continuation.system import Event, Node, Place, Problem, Rejected
 from contfish.records import End, PointRecord
@@ -118,7 +119,9 @@ class Leg:
     def _step(self) -> tuple[Step, list[Sample], End | None]:
         detector, here = self._detector, self._here
         limit = detector.safe_length(self._before, here) if self._before else np.inf
-        for step in attempts(self.curve, here.node, self._control, limit, self._before.node if self._before else None):
+        # Extended systems renew their own equations as they go, so only steady states are extrapolated.
+        before = self._before.node if self._before and isinstance(self.problem, SteadyProblem) else None
+        for step in attempts(self.curve, here.node, self._control, limit, before):
             if self._control.length < _CROWDED and self.curve.disregard_rounding(here.node.x):
                 return self._afresh()
             with suppress(Rejected):
