@@ -113,3 +113,9 @@ def test_a_branch_along_which_only_the_costate_moves_has_no_events():
     )
     branch = cf.trace(model, "rho", (0.01, 2))
     assert (branch["rho"][0], branch["E"][0], list(branch.events)) == (pytest.approx(0.24), 0, [])
+
+
+def test_a_fold_curve_does_not_depend_on_the_unit_of_the_stock():
+    small, large = (cf.curve(lake(K), "fold", {"b": (0.4, 0.9), "rho": (0.01, 0.5)})[0] for K in (1, 1e8))
+    assert [event.kind for event in large.events] == ["cusp"]
+    assert (large.ends, large.events[0]["b"]) == (small.ends, pytest.approx(small.events[0]["b"], rel=1e-7))

@@ -8,7 +8,7 @@ import numpy as np
 from contfish.continuation.curve import Curve, sensitivity
 from contfish.continuation.curves.augmented import Augmented, Site, Units
 from contfish.continuation.curves.plane import Plane
-from contfish.continuation.newton import by_field
+from contfish.continuation.newton import by_field, mere_rounding
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.errors import ComputationError
@@ -45,7 +45,8 @@ def units_at(steady: SteadyProblem, plane: Plane, follow: str, point: PointRecor
         shape = by_field(np.linalg.norm(right, axis=1), steady.fields)
         reach = _reach(_hopf_bend(site, right, site.modes.left / turning * turning.max() / rate))
     own = by_field(u, steady.fields)
-    sizes = _rounded(np.maximum(own, shape * (reach or (own.max() or 1.0) / shape.max())))
+    real = by_field(u * ~mere_rounding(steady, u, p), steady.fields) > 0
+    sizes = _rounded(np.maximum(own, shape * (reach or (own.max() or 1.0) / shape.max())), real)
     return Units(sizes, rate, _speeds(site, sizes, reach or 0.0, steady.fields))
 
 
@@ -55,7 +56,7 @@ def units_along(steady: SteadyProblem, plane: Plane, follow: str, points: Sequen
     restored = map(steady.restore, points[:: max(1, len(points) // 16)])
     sizes = np.max([units.sizes, *(by_field(x[:-1], problem.fields) for problem, x in restored)], axis=0)
     rate = units.rate and max(units.rate, *(point.measures["frequency"] for point in points))
-    return Units(_rounded(sizes), rate, units.speeds, pooled=True)
+    return Units(_rounded(sizes, real=True), rate, units.speeds, pooled=True)
 
 
 def fold_bend(system: Augmented, site: Site) -> Callable[[float], float]:
@@ -125,6 +126,6 @@ def _reach(bend: Callable[[float], float]) -> float | None:
     return None
 
 
-def _rounded(sizes: np.ndarray) -> np.ndarray:
-    """Powers of two, which divide without rounding. A field that has no size to tell gets 1."""
-    return np.exp2(np.round(np.log2(np.where(sizes > 1e-15 * sizes.max(), sizes, 1.0))))
+def _rounded(sizes: np.ndarray, real: np.ndarray | bool = False) -> np.ndarray:
+    """Powers of two, which divide without rounding. A field that has no size to tell gets 1, unless it is `real`."""
+    return np.exp2(np.round(np.log2(np.where(real | (sizes > 1e-15 * sizes.max()), sizes, 1.0))))
