@@ -1,8 +1,8 @@
-"""Read columns of numbers from delimited text, as spreadsheets and scripts in any locale write it."""
+"""Read tables from delimited text, as spreadsheets and scripts in any locale write it."""
 
 import csv
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,8 +36,12 @@ class Sheet:
                 cause = f"'{cell}' is not a plain number" if cell else "a number is missing"
                 raise InputError(f"{self.place}, line {line}: {cause}. Correct the row or delete it.")
         self._check_decimal_mark(cells)
-        values = [float(cell.replace(",", ".").replace("−", "-")) for _, cell in cells]
-        return np.reshape(values, (len(self.rows), len(columns)))
+        return np.reshape([float(_plain(cell)) for _, cell in cells], (len(self.rows), len(columns)))
+
+    def texts(self) -> dict[int, list[str]]:
+        """Return the cells by line number, with numbers spelled as in an expression. A gap is ""."""
+        self._check_decimal_mark([(n, cell) for n, row in self.rows.items() for cell in row if _NUMBER.fullmatch(cell)])
+        return {n: [_plain(cell) if _NUMBER.fullmatch(cell) else cell for cell in row] for n, row in self.rows.items()}
 
     def _check_decimal_mark(self, cells: Sequence[tuple[int, str]]) -> None:
         """Refuse to guess whether a point or a comma marks decimals or thousands."""
@@ -60,11 +64,9 @@ class Sheet:
 
 
 def read_sheet(path: Path, place: str) -> Sheet:
-    """Read a file's cells. Blank lines, `#` comments, and titles above the header are passed over."""
-    lines = dict(enumerate(read_text(path, place).split("\n"), start=1))
+    """Read a table of numbers. Blank lines, `#` comments, and titles above the header are passed over."""
+    lines, comments = _lines(path, place)
     place = f"{place}: {path.name}"
-    comments = {number: _COMMENT.sub("", line) for number, line in lines.items() if _COMMENT.match(line)}
-    lines = {number: line for number, line in lines.items() if line.strip() and number not in comments}
     try:
         sample = list(lines.values())[:_LINES_TO_SNIFF]
         delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_share(sample, candidate))
@@ -73,15 +75,74 @@ def read_sheet(path: Path, place: str) -> Sheet:
         header = _header(rows, start) or _commented_header(comments.get(start - 1, ""), delimiter, rows[start])
     except csv.Error as error:
         raise InputError(f"{place}: it cannot be read as CSV: {error}.") from None
-    width = max(len(header or rows[start]), 2)
-    data = {number: cells + [""] * (width - len(cells)) for number, cells in rows.items() if number >= start}
-    for number, cells in data.items():
+    return _sheet(place, delimiter, header, {n: cells for n, cells in rows.items() if n >= start}, rows[start])
+
+
+def read_headed_sheet(path: Path, place: str, names: Collection[str] = ()) -> Sheet:
+    """Read a table that has a header, and whose cells may be any text, such as expressions.
+
+    The header is the line that holds the most of `names`. A heading that differs from exactly one of them in
+    letter case alone is spelled as that name. Other headings are left for the caller to refuse.
+    """
+    lines, _ = _lines(path, place)
+    place = f"{place}: {path.name}"
+    sample = dict(list(lines.items())[:_LINES_TO_SNIFF])
+    try:
+        candidates = [found for delimiter in _DELIMITERS for found in _headers(sample, delimiter, names)]
+        if not candidates:
+            raise InputError(f"{place}: it has no header. Its first row must name the columns.")
+        _, start, delimiter, header = max(candidates, key=lambda candidate: candidate[0])
+        rows = {n: cells for n, line in lines.items() if n > start and (cells := _split(line, delimiter))}
+    except csv.Error as error:
+        raise InputError(f"{place}: it cannot be read as CSV: {error}.") from None
+    if not rows:
+        raise InputError(f"{place}: it has no rows below its header, on line {start}.")
+    if twice := next((name for name in header if name and header.count(name) > 1), None):
+        raise InputError(f"{place}, line {start}: two columns are headed '{twice}'.")
+    return _sheet(place, delimiter, header, rows, header)
+
+
+def _lines(path: Path, place: str) -> tuple[dict[int, str], dict[int, str]]:
+    """Return the lines with content and the comments, each by line number."""
+    lines = dict(enumerate(read_text(path, place).split("\n"), start=1))
+    comments = {number: _COMMENT.sub("", line) for number, line in lines.items() if _COMMENT.match(line)}
+    return {number: line for number, line in lines.items() if line.strip() and number not in comments}, comments
+
+
+def _sheet(place: str, delimiter: str, header: list[str], rows: Mapping[int, list[str]], first: list[str]) -> Sheet:
+    width = len(header) if header is first else max(len(header or first), 2)
+    for number, cells in rows.items():
         if len(cells) > width:
             raise InputError(
                 f"{place}, line {number}: there are {len(cells)} cells where {width} are expected. "
-                "With decimal commas, separate the columns by ';'."
+                "With decimal commas, separate the columns by ';'. Put a formula with commas in quotes."
             )
-    return Sheet(place, delimiter, header, data, width)
+    return Sheet(place, delimiter, header, {n: cells + [""] * (width - len(cells)) for n, cells in rows.items()}, width)
+
+
+def _headers(
+    lines: Mapping[int, str], delimiter: str, names: Collection[str]
+) -> list[tuple[tuple[int, bool, int, int], int, str, list[str]]]:
+    """Return each line that could be the header, with a rank, its number, the delimiter and the headings."""
+    rows = [(number, cells) for number, line in lines.items() if (cells := _split(line, delimiter))]
+    found = []
+    for index, (number, cells) in enumerate(rows[:50]):
+        header = [_spelled(cell, names) for cell in cells]
+        known = sum(heading in names for heading in header)
+        if (not known and any(map(_NUMBER.fullmatch, header))) or (delimiter == " " and known < len(header)):
+            continue
+        fits = len(header) == max((len(row) for _, row in rows[index + 1 :]), default=0)
+        found.append(((known, fits, len(header) if fits else 0, -number), number, delimiter, header))
+    return found
+
+
+def _spelled(heading: str, names: Collection[str]) -> str:
+    alike = [name for name in names if name.casefold() == heading.casefold()]
+    return alike[0] if len(alike) == 1 else heading
+
+
+def _plain(number: str) -> str:
+    return number.replace(",", ".").replace("−", "-")
 
 
 def _start_of_data(rows: Mapping[int, list[str]], place: str) -> int:
