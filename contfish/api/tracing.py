@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, TypedDict, Unpack, overload
 
+import numpy as np
+
 from contfish.api import arguments, sources
 from contfish.api.branches import Branch, Diagram
 from contfish.api.paths import Path
@@ -153,7 +155,13 @@ def _states_across(finder: Finder, name: str, own: float, limits: Range, recorde
     for i, value in enumerate([limits.clip(own), *places_to_search(limits)]):
         recorder.say(f"searching for steady states at {name} = {value:.6g}")
         with suppress(InputError, ComputationError):  # the model need not be valid all over the range
-            yield from finder.at(value, _SIDE_EFFORT if i else 1.0)
+            yield from sorted(finder.at(value, _SIDE_EFFORT if i else 1.0), key=_is_patterned)
+
+
+def _is_patterned(state: PointRecord) -> bool:
+    """Patterns may be countless, and must not use up a diagram's branches before the flat states have theirs."""
+    nodal = state.arrays["solution"]  # a row for each node
+    return bool((np.ptp(nodal, axis=0) > 1e-6 * np.abs(nodal).max(axis=0)).any())
 
 
 def check_within(label: str, name: str, value: float, ends: tuple[float, float]) -> None:

@@ -38,8 +38,8 @@ class Detector:
 
     def sample(self, node: Node) -> Sample:
         reading = self.problem.reading(node.x, node.jacobian)
-        if abs(node.tangent[-1]) < _VERTICAL * self.curve.scale[-1] and len(reading.tests):
-            # All along a vertical branch one test is 0, and the sign of its error must make no events.
+        if abs(node.tangent[-1]) < _VERTICAL * self.curve.scale[-1] and len(reading.tests) and len(reading.spectrum):
+            # All along a vertical branch one eigenvalue is 0, and the sign of its error must make no events.
             level = np.maximum(np.abs(reading.threshold), 1e-7 * np.sort(np.abs(reading.tests))[:3].max())
             reading = replace(reading, threshold=np.copysign(level, reading.threshold))
         return Sample(node, reading)
@@ -169,7 +169,7 @@ class Detector:
         levelled = _test(a.reading, index) * _test(b.reading, index) >= 0
         known = {0.0: _test(a.reading, index, levelled), 1.0: _test(b.reading, index, levelled)}
         change, rounding = abs(known[0.0] - known[1.0]), np.abs(a.reading.threshold).max()
-        noise = 0.0 if levelled else np.clip(rounding, 1e-8 * change, 1e-5 * change)
+        noise = 0.0 if levelled else np.clip(abs(_threshold(a.reading, index)), 1e-8 * change, 1e-5 * change)
 
         def test(share: float) -> float:
             if share not in known:
@@ -198,9 +198,13 @@ def _closing(old: float, new: float) -> bool:
 
 def _test(reading: Reading, index: int, levelled: bool = False) -> float:
     """A test that a short list leaves out is no greater than the last one in it."""
-    index = min(index, len(reading.tests) - 1)
-    threshold = np.broadcast_to(reading.threshold, len(reading.tests))[index] if levelled else 0.0
-    return float(reading.tests[index] - threshold)
+    value = float(reading.tests[min(index, len(reading.tests) - 1)])
+    return value - _threshold(reading, index) if levelled else value
+
+
+def _threshold(reading: Reading, index: int) -> float:
+    threshold = reading.threshold
+    return float(threshold[min(index, len(threshold) - 1)] if isinstance(threshold, np.ndarray) else threshold)
 
 
 def _touching(before: Reading, here: Reading, after: Reading) -> list[int]:

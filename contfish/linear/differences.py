@@ -151,7 +151,9 @@ class Differences:
         attainable = _AIM * np.abs(best.value) + 10 * best.error + 1e-300
         record = np.full(self._size, np.inf)
         for factor, trial in trials.items():
-            misses = np.fmin((trial.error + np.abs(trial.value - best.value)) / attainable, np.inf)
+            # An entry that is 0 but for rounding looks exact at a step so fine that all of its terms vanish.
+            error = np.where(trial.error == 0, best.error / min(factor, 1), trial.error)
+            misses = np.fmin((error + np.abs(trial.value - best.value)) / attainable, np.inf)
             worst = np.zeros(self._size)
             np.maximum.at(worst, self._columns, misses)
             wins = self._columns_with(searched) & (worst < record / 2)

@@ -83,3 +83,13 @@ def test_a_full_jacobian_is_found_as_well():
     array = np.random.default_rng(0).standard_normal((60, 60))
     differences = Differences(lambda u, _: array @ np.sin(u), np.zeros(60), None)
     assert differences.jacobian(np.ones(60), None).dense() == pytest.approx(array * np.cos(1), abs=1e-9)
+
+
+def test_a_column_that_vanishes_by_cancellation_keeps_a_step_that_sees_it_return():
+    def parabola(u, _):
+        return 1e-9 * (0.25 - u / 1e6 + (u / 1e6) ** 2)
+
+    differences = Differences(parabola, np.array([5e5]), None)
+    for u in 5e5 + np.array([0, 50, 0, -50, 1e-9, 50]):
+        slope = differences.jacobian(np.array([u]), None).dense()[0, 0]
+        assert slope == pytest.approx(1e-15 * (2 * u / 1e6 - 1), abs=1e-24)

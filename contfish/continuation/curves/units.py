@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from contfish.continuation.curve import Curve, sensitivity
 from contfish.continuation.curves.augmented import Augmented, Site, Units
+from contfish.continuation.curves.modes import Modes
 from contfish.continuation.curves.plane import Plane
 from contfish.continuation.newton import by_field, mere_rounding
 from contfish.continuation.steady import SteadyProblem
@@ -27,7 +29,8 @@ def units_at(steady: SteadyProblem, plane: Plane, follow: str, point: PointRecor
     if follow == "hopf" and not frequency:  # one eigenvector does not tell the shape of the plane
         shape = units_at(steady, plane, "fold", point).sizes
     else:
-        shape = by_field(eigenvectors(operator.jacobian(u), operator.mass, 1j * frequency)[1][:, 0], steady.fields)
+        _, right, left = eigenvectors(operator.jacobian(u), operator.mass, 1j * frequency)
+        shape = by_field(right[:, 0], steady.fields)
     system = Augmented(
         steady, plane, Units(_rounded(shape), frequency or 1.0 if follow == "hopf" else None, np.ones(len(shape)))
     )
@@ -35,7 +38,8 @@ def units_at(steady: SteadyProblem, plane: Plane, follow: str, point: PointRecor
     if not np.isfinite(site.modes.block).all():
         raise Rejected
     if follow == "fold":
-        rate, shape = None, by_field(site.modes.right[:, 0], steady.fields)
+        # Singular vectors depend on the units, which are not yet known. Eigenvectors do not.
+        rate, site = None, replace(site, modes=Modes(right.real, left.real, site.modes.block))
         if reach := _reach(fold_bend(system, site)):
             shape = _envelope(shape, site, 0.3 * reach, steady.fields)
     else:
