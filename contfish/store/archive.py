@@ -21,9 +21,10 @@ from contfish.store.labels import LABEL
 
 # The format of HDF5 1.10 is the oldest with checksums on all headers and indices.
 _LIBRARY_VERSIONS = ("v110", "v110")
+_FILTERS = (h5py.h5z.FILTER_FLETCHER32, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE)
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # What h5py, NumPy and json raise when the content is not what the format says.
-_SIGNS_OF_DAMAGE = (
+SIGNS_OF_DAMAGE = (
     OSError,
     LookupError,
     ValueError,
@@ -114,8 +115,14 @@ class Archive:
 
     def _refuse_outside_data(self, group: h5py.Group, name: bytes) -> None:
         member = group[name]
-        if isinstance(member, h5py.Dataset) and (member.external or member.is_virtual):
+        if not isinstance(member, h5py.Dataset):
+            return
+        storage = member.id.get_create_plist()
+        if storage.get_external_count() or storage.get_layout() == h5py.h5d.VIRTUAL:
             raise self._not_self_contained(group, name, "keeps its data in another file")
+        # For any other filter, HDF5 would search for a plugin and load it.
+        if any(storage.get_filter(index)[0] not in _FILTERS for index in range(storage.get_nfilters())):
+            raise self._not_self_contained(group, name, "is packed with a filter other than gzip")
 
     def _not_self_contained(self, group: h5py.Group, name: bytes, fault: str) -> InputError:
         place = f"{group.name}/{name.decode()}".lstrip("/")
@@ -127,7 +134,7 @@ class Archive:
             yield
         except InputError:
             raise
-        except _SIGNS_OF_DAMAGE as error:
+        except SIGNS_OF_DAMAGE as error:
             raise InputError(f"{self._name}: {damage} ({error}).") from error
 
 

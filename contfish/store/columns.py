@@ -1,19 +1,27 @@
 """Points as columns: a dataset for each name, whose first axis runs over the points.
 
 A column has one type and one shape. What makes each point exact again is kept beside it: the point's
-layout (its names, in order, with their types), and the shapes of arrays that were padded.
+layout (its names, in order, with their types).
 """
 
 import json
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import h5py
 import numpy as np
 
 from contfish.records import PointRecord
-from contfish.store.datasets import escape, read_texts, write_array, write_texts
+from contfish.store.datasets import escape, read_numbers, read_texts, write_array, write_texts
+from contfish.store.deferred import Reopen, as_table
 from contfish.store.format import NUMBER_TABLES, POINT_TABLES, to_json
+from contfish.store.stacks import read_stack, write_stack
+
+_NUMBER_TYPE = re.compile(r"bool|(u?int|float|complex)[0-9]{1,3}")
+_PYTHON_TYPES = {"b": bool, "i": int, "u": int, "f": float}
 
 
 def write_points(group: h5py.Group, points: Sequence[PointRecord]) -> None:
@@ -30,7 +38,7 @@ def write_points(group: h5py.Group, points: Sequence[PointRecord]) -> None:
             if table in NUMBER_TABLES:
                 write_array(columns, escape(name), np.array([np.nan if c is None else c for c in cells]))
             else:
-                _write_arrays(group, f"{table}/{escape(name)}", cells)
+                write_stack(group, f"{table}/{escape(name)}", cells)
 
 
 def _layout(point: PointRecord) -> str:
@@ -42,63 +50,45 @@ def _layout(point: PointRecord) -> str:
     )
 
 
-def _write_arrays(group: h5py.Group, place: str, cells: list[np.ndarray | None]) -> None:
-    present = {row: cell for row, cell in enumerate(cells) if cell is not None}
-    first = next(iter(present.values()))
-    if len(present) == len(cells) and all(_same(cell, first) for cell in present.values()):
-        write_array(group, place, first[np.newaxis])
-        return
-
-    shapes = np.full((len(cells), max(cell.ndim for cell in present.values())), -1)
-    for row, cell in present.items():
-        shapes[row, : cell.ndim] = cell.shape
-    room = np.abs(shapes[list(present)]).max(axis=0)  # an axis that an array lacks takes one place
-    dtype = np.result_type(*{cell.dtype for cell in present.values()})
-    column = np.full((len(cells), *room), np.nan if dtype.kind in "fc" else 0, dtype)
-    for row, cell in present.items():
-        column[row, *_corner(shapes[row])] = cell
-    write_array(group, place, column)
-    if any(cell.shape != first.shape for cell in present.values()):
-        write_array(group, f"shapes/{place}", shapes)
-
-
-def _same(a: np.ndarray, b: np.ndarray) -> bool:
-    return a.dtype == b.dtype and a.shape == b.shape and a.tobytes() == b.tobytes()
-
-
-def _corner(shape: np.ndarray) -> tuple[int | slice, ...]:
-    """Index the part of a padded row that holds an array of this shape; -1 marks an axis that it lacks."""
-    return tuple(0 if length < 0 else slice(length) for length in shape)
-
-
 def count_points(group: h5py.Group) -> int:
     return len(group["kinds"])
 
 
-def read_points(group: h5py.Group, rows: slice = slice(None), arrays: bool = True) -> list[PointRecord]:
-    """Read the points in `rows`, without their labels."""
-    known = [json.loads(text) for text in read_texts(group["layouts"])]
-    layouts = [known[choice] for choice in group["layout"][rows]]
-    tables: list[dict[str, Any]] = [{} for _ in layouts]
+def read_points(
+    group: h5py.Group, rows: slice = slice(None), arrays: bool = True, reopen: Reopen | None = None
+) -> list[PointRecord]:
+    """Read the points in `rows`, without their labels. With `reopen`, large arrays are read when they are used."""
+    kinds, known = read_texts(group["kinds"]), [_read_layout(text) for text in read_texts(group["layouts"])]
+    choices = read_numbers(group["layout"]).tolist()
+    if len(choices) != len(kinds) or min(choices, default=0) < 0:
+        raise ValueError("its layouts do not fit its points")
+    layouts = {point: known[choices[point]] for point in range(len(kinds))[rows]}
+    tables: dict[int, dict[str, Any]] = {point: {} for point in layouts}
     for table in POINT_TABLES:
         if table == "arrays" and not arrays:
             continue
-        names = {name for layout in layouts for name in layout[table]}
-        columns = {name: _read_cells(group, f"{table}/{escape(name)}", rows, len(layouts)) for name in names}
-        for row, layout in enumerate(layouts):
-            cells = {name: _as_type(columns[name][row], dtype) for name, dtype in layout[table].items()}
-            tables[row][table] = {n: c.item() for n, c in cells.items()} if table in NUMBER_TABLES else cells
-    kinds = read_texts(group["kinds"])[rows]
-    return [PointRecord(kind, **content) for kind, content in zip(kinds, tables, strict=True)]
+        types: dict[str, dict[int, str]] = defaultdict(dict)
+        for point, layout in layouts.items():
+            for name, dtype in layout[table].items():
+                types[name][point] = dtype
+        read = _read_column if table in NUMBER_TABLES else partial(read_stack, reopen=reopen)
+        columns = {name: read(group, f"{table}/{escape(name)}", types[name]) for name in types}
+        for point, layout in layouts.items():
+            tables[point][table] = as_table({name: columns[name][point] for name in layout[table]})
+    return [PointRecord(kinds[point], **content) for point, content in tables.items()]
 
 
-def _read_cells(group: h5py.Group, place: str, rows: slice, count: int) -> list[np.ndarray]:
-    column = group[place]
-    cells = [column[...][0]] * count if len(column) == 1 else list(column[rows])
-    if f"shapes/{place}" not in group:
-        return cells
-    return [cell[_corner(shape)] for cell, shape in zip(cells, group[f"shapes/{place}"][rows], strict=True)]
+def _read_layout(text: str) -> dict[str, dict[str, str]]:
+    layout = json.loads(text)
+    for dtype in {dtype for table in POINT_TABLES for dtype in layout[table].values()}:
+        if not _NUMBER_TYPE.fullmatch(dtype):
+            raise ValueError(f"{dtype!r} is no type of number")
+    return layout
 
 
-def _as_type(cell: np.ndarray, dtype: str) -> np.ndarray:
-    return np.array(cell if dtype.startswith("complex") else cell.real, dtype)
+def _read_column(group: h5py.Group, place: str, types: Mapping[int, str]) -> dict[int, Any]:
+    column = read_numbers(group[place])
+    if column.ndim != 1 or column.dtype.kind == "c":
+        raise ValueError(f"{place} is not a column of real numbers")
+    numbers = column.tolist()
+    return {point: _PYTHON_TYPES[dtype[0]](numbers[point]) for point, dtype in types.items()}

@@ -4,6 +4,7 @@ Strings have a fixed length, since HDF5 keeps the others in a heap that has no c
 """
 
 import json
+import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -14,7 +15,9 @@ import numpy as np
 
 from contfish.store.format import to_json
 
-_CHUNK_BYTES = 1 << 18
+CHUNK_BYTES = 1 << 18
+_MOST_EMPTY_ROWS = 10_000_000
+_GREATEST_COMPRESSION = 1100  # of gzip, which other tools may have applied
 
 
 def escape(name: str) -> str:
@@ -32,7 +35,7 @@ def write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
     elif array.size == 0:
         group.create_dataset(name, data=array)
     else:
-        rows = min(len(array), max(1, _CHUNK_BYTES * len(array) // array.nbytes))
+        rows = min(len(array), max(1, CHUNK_BYTES * len(array) // array.nbytes))
         group.create_dataset(name, data=array, chunks=(rows, *array.shape[1:]), fletcher32=True)
 
 
@@ -53,8 +56,29 @@ def write_table(parent: h5py.Group, name: str, table: Mapping[str, Any]) -> None
         write_array(group, escape(key), np.asarray(item))
 
 
-def read_table(group: h5py.Group) -> dict[str, np.ndarray]:
-    return {unescape(name): group[name][...] for name in group}
+def read_scalars(group: h5py.Group) -> dict[str, Any]:
+    return {unescape(name): read_numbers(group[name]).item() for name in group}
+
+
+def read_numbers(dataset: h5py.Dataset) -> np.ndarray:
+    check_numbers(dataset, dataset.size)
+    return dataset[...]
+
+
+def check_numbers(dataset: h5py.Dataset, count: int) -> None:
+    """Refuse a dataset that does not hold `count` numbers."""
+    if dataset.dtype.kind not in "biufc":
+        raise TypeError(f"{dataset.name} does not hold numbers")
+    _check_stored(dataset, count)
+
+
+def _check_stored(dataset: h5py.Dataset, count: int) -> None:
+    """A header of a few bytes can declare any size, and HDF5 would fill the memory with what is not stored."""
+    if dataset.size == 0 and math.prod(filter(None, dataset.shape)) > _MOST_EMPTY_ROWS:
+        raise ValueError(f"{dataset.name} declares the shape {dataset.shape}, and holds nothing")
+    claimed, stored = count * dataset.dtype.itemsize, dataset.id.get_storage_size()
+    if claimed > stored and (not dataset.compression or claimed > stored * _GREATEST_COMPRESSION):
+        raise ValueError(f"{dataset.name} declares {claimed:,} bytes, and holds {stored:,}")
 
 
 def write_texts(group: h5py.Group, name: str, texts: Iterable[str]) -> None:
@@ -62,6 +86,7 @@ def write_texts(group: h5py.Group, name: str, texts: Iterable[str]) -> None:
 
 
 def read_texts(dataset: h5py.Dataset) -> tuple[str, ...]:
+    _check_stored(dataset, dataset.size)
     return tuple(text.decode(errors="surrogatepass") for text in dataset[...])
 
 

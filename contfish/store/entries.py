@@ -1,25 +1,33 @@
 """Records as journal entries: JSON for their structure, raw bytes for their arrays."""
 
 import math
-from collections.abc import Mapping
+import operator
+import re
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
 
 from contfish.records import BranchRecord, End, ModelRecord, Origin, PathRecord, PointRecord
-from contfish.store.format import NUMBER_TABLES, PATH_TABLES, POINT_TABLES, Result
+from contfish.store.format import NUMBER_TABLES, PATH_TABLES, POINT_TABLES, Result, digest
 
 Json = dict[str, Any]
+
+_SHARED_BYTES = 4096
+_NUMBER_TYPE = re.compile(r"[<>|][biufc][0-9]{1,2}")
 
 
 class Encoder:
     """Turns records into what JSON can hold, and gathers their arrays in `data`.
 
-    It refuses what the HDF5 file could not hold, so that every journal can be merged.
+    It refuses what the HDF5 file could not hold, so that every journal can be merged. A large array
+    whose digest is among those `stored` is given by that alone. `digests` gathers the new ones.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, stored: Container[str]) -> None:
         self.data = bytearray()
+        self.digests: set[str] = set()
+        self._stored = stored
 
     def point(self, point: PointRecord) -> Json:
         return {"kind": point.kind, "label": point.label, **self._tables(point, POINT_TABLES)}
@@ -65,9 +73,14 @@ class Encoder:
         array = np.asarray(item)
         if array.dtype.kind not in "biufc":
             raise TypeError(f"'{name}' is an array of {array.dtype}; only numbers can be stored")
-        offset = len(self.data)
+        place = {"type": array.dtype.str, "shape": array.shape, "offset": len(self.data)}
+        if array.nbytes >= _SHARED_BYTES:
+            place["digest"] = key = digest(array)
+            if key in self._stored or key in self.digests:
+                return {"digest": key}
+            self.digests.add(key)
         self.data += array.tobytes()
-        return {"type": array.dtype.str, "shape": array.shape, "offset": offset}
+        return place
 
 
 def _number(number: Any) -> float:
@@ -77,10 +90,10 @@ def _number(number: Any) -> float:
 
 
 class Decoder:
-    """Undoes what an `Encoder` did."""
+    """Undoes what an `Encoder` did. It adds large arrays to `shared`, by digest, for later entries to use."""
 
-    def __init__(self, data: bytes) -> None:
-        self._data = data
+    def __init__(self, data: bytes, shared: dict[str, np.ndarray]) -> None:
+        self._data, self._shared = data, shared
 
     def point(self, content: Json) -> PointRecord:
         return PointRecord(kind=content["kind"], label=content["label"], **self._tables(content, POINT_TABLES))
@@ -124,5 +137,12 @@ class Decoder:
         }
 
     def _array(self, place: Json) -> np.ndarray:
-        flat = np.frombuffer(self._data, place["type"], math.prod(place["shape"]), place["offset"])
-        return flat.reshape(place["shape"]).copy()
+        if "offset" not in place:
+            return self._shared[place["digest"]]
+        if not _NUMBER_TYPE.fullmatch(place["type"]):
+            raise TypeError(f"{place['type']!r} is no type of number")
+        flat = np.frombuffer(self._data, place["type"], math.prod(map(operator.index, place["shape"])), place["offset"])
+        array = flat.reshape(place["shape"]).copy()
+        if "digest" in place:
+            self._shared[place["digest"]] = array
+        return array

@@ -1,5 +1,6 @@
 """What the HDF5 file and the journals have in common: the version, the tables and the use of JSON."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -26,6 +27,13 @@ def refuse_newer(version: int, path: Path) -> None:
             f"{path}: it has format version {version}, and contfish {__version__} reads versions up to "
             f"{FORMAT_VERSION}. Install a newer contfish."
         )
+
+
+def digest(array: np.ndarray) -> str:
+    """Return a name that two arrays share only if they have the same type, shape and bits."""
+    hashed = hashlib.sha256(f"{array.dtype.str}{array.shape}".encode())
+    hashed.update(array.reshape(-1).view(np.uint8).data if array.flags.c_contiguous else array.tobytes())
+    return hashed.hexdigest()[:32]
 
 
 def to_json(content: Any) -> str:

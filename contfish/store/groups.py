@@ -11,14 +11,16 @@ from contfish.store.columns import read_points, write_points
 from contfish.store.datasets import (
     read_attribute,
     read_json,
-    read_table,
+    read_scalars,
     read_texts,
     write_attributes,
     write_json,
     write_table,
     write_texts,
 )
+from contfish.store.deferred import Reopen, read_arrays
 from contfish.store.format import NUMBER_TABLES, PATH_TABLES, Result
+from contfish.store.soundness import check_result
 
 
 def write_result(file: h5py.File, result: Result, run: str) -> None:
@@ -33,14 +35,15 @@ def write_result(file: h5py.File, result: Result, run: str) -> None:
         _write_branch(group, result)
 
 
-def read_result(group: h5py.Group, arrays: bool) -> Result:
+def read_result(group: h5py.Group, arrays: bool, reopen: Reopen) -> Result:
     """Read a result, without its label."""
     shared = {
         "kind": read_attribute(group, "kind"),
-        "origin": _read_origin(group["origin"]),
+        "origin": _read_origin(group["origin"], reopen),
         "warnings": read_texts(group["warnings"]),
     }
-    return _read_branch(group, arrays, shared) if is_branch(group) else _read_path(group, arrays, shared)
+    read = _read_branch if is_branch(group) else _read_path
+    return check_result(read(group, arrays, reopen, shared))
 
 
 def is_branch(group: h5py.Group) -> bool:
@@ -54,11 +57,11 @@ def _write_branch(group: h5py.Group, branch: BranchRecord) -> None:
     write_points(group, branch.points)
 
 
-def _read_branch(group: h5py.Group, arrays: bool, shared: dict[str, Any]) -> BranchRecord:
+def _read_branch(group: h5py.Group, arrays: bool, reopen: Reopen, shared: dict[str, Any]) -> BranchRecord:
     return BranchRecord(
         varied=read_texts(group["varied"]),
         ends=tuple(map(End, read_texts(group["ends"]))),
-        points=tuple(read_points(group, arrays=arrays)),
+        points=tuple(read_points(group, arrays=arrays, reopen=reopen)),
         **shared,
     )
 
@@ -74,16 +77,16 @@ def _write_path(group: h5py.Group, path: PathRecord) -> None:
         write_points(target, [path.target])
 
 
-def _read_path(group: h5py.Group, arrays: bool, shared: dict[str, Any]) -> PathRecord:
+def _read_path(group: h5py.Group, arrays: bool, reopen: Reopen, shared: dict[str, Any]) -> PathRecord:
     tables: dict[str, Any] = {}
     for table in PATH_TABLES:
         if table in NUMBER_TABLES:
-            tables[table] = {name: number.item() for name, number in read_table(group[table]).items()}
+            tables[table] = read_scalars(group[table])
         elif arrays or table != "arrays":
-            tables[table] = read_table(group[table])
+            tables[table] = read_arrays(group[table], reopen)
     target = None
     if "target" in group:
-        (point,) = read_points(group["target"], arrays=arrays)
+        (point,) = read_points(group["target"], arrays=arrays, reopen=reopen)
         target = replace(point, label=read_attribute(group["target"], "label"))
     return PathRecord(
         target=target,
@@ -104,14 +107,15 @@ def _write_origin(group: h5py.Group, origin: Origin) -> None:
         write_table(model, "fields", origin.model.fields)
 
 
-def _read_origin(group: h5py.Group) -> Origin:
+def _read_origin(group: h5py.Group, reopen: Reopen) -> Origin:
     return Origin(
-        model=_read_model(group["model"]) if "model" in group else None,
+        model=_read_model(group["model"], reopen) if "model" in group else None,
         settings=read_json(group["settings"]),
         version=read_attribute(group, "version"),
         created=read_attribute(group, "created"),
     )
 
 
-def _read_model(group: h5py.Group) -> ModelRecord:
-    return ModelRecord(read_attribute(group, "name"), read_json(group["tables"]), read_table(group["fields"]))
+def _read_model(group: h5py.Group, reopen: Reopen) -> ModelRecord:
+    fields = read_arrays(group["fields"], reopen)
+    return ModelRecord(read_attribute(group, "name"), read_json(group["tables"]), fields)

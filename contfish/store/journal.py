@@ -11,8 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+from contfish.errors import InputError
 from contfish.store.disk import create_like, sync_folder
 from contfish.store.format import FORMAT_VERSION, refuse_newer, to_json
+from contfish.store.labels import LABEL
 
 SYNC_SECONDS = 1.0
 
@@ -37,7 +39,9 @@ def journal_path(file: Path, run: str) -> Path:
 def journaled_runs(file: Path) -> list[str]:
     """Return the runs, live or dead, that have a journal beside `file`."""
     pattern = re.compile(re.escape(file.name) + r"\.([0-9a-f]{16})\.journal")
-    return sorted(match[1] for name in os.listdir(file.parent) if (match := pattern.fullmatch(name)))
+    with os.scandir(file.parent) as entries:
+        matches = [(pattern.fullmatch(entry.name), entry) for entry in entries]
+    return sorted(match[1] for match, entry in matches if match and entry.is_file())
 
 
 class Journal:
@@ -148,5 +152,8 @@ def _heads(stream: BinaryIO, path: Path) -> Iterator[_Head]:
         end = stream.tell() + text_size + data_size
         if end > size:
             return
-        yield _Head(label.rstrip(b"\0").decode(), text_size, data_size, checksum)
+        label = label.rstrip(b"\0").decode(errors="replace")
+        if not LABEL.fullmatch(label):
+            raise InputError(f"{path}: the journal is damaged ({label!r} is no label). Move it away to go on.")
+        yield _Head(label, text_size, data_size, checksum)
         stream.seek(end)

@@ -2,14 +2,20 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Self
+
+import h5py
 
 from contfish.errors import InputError
 from contfish.records import BranchRecord, PointRecord
 from contfish.store.archive import Archive
 from contfish.store.columns import count_points, read_points
+from contfish.store.datasets import read_attribute
 from contfish.store.format import Result
 from contfish.store.groups import is_branch, read_result
 from contfish.store.journal import journaled_runs
@@ -29,7 +35,7 @@ class Reader:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        file = Path(os.path.realpath(path))
+        self._file = file = Path(os.path.realpath(path))
         try:
             # Journals first: one that is merged meanwhile is then found in the file.
             runs = _read_runs(file)
@@ -54,12 +60,16 @@ class Reader:
         self._archive.close()
 
     def read(self, label: str, arrays: bool = True) -> Result:
-        """Return a result. Without `arrays`, the tables of that name are empty; profiles are still read."""
+        """Return a result. Without `arrays`, the tables of that name are empty, but not the profiles.
+
+        Large arrays and profiles are read when they are used, which may be after the reader is closed.
+        """
         self._require(label)
         if label in self._journaled:
             return self._journaled[label] if arrays else _without_arrays(self._journaled[label])
         with self._archive.reading(label) as group:
-            return read_result(group, arrays).labelled(label)
+            reopen = partial(_reopened, self._file, self.path, label, read_attribute(group, "run"))
+            return read_result(group, arrays, reopen).labelled(label)
 
     def point(self, label: str) -> PointRecord:
         """Return one point, such as b1/pt14, without reading the rest of its branch."""
@@ -91,6 +101,23 @@ class Reader:
         if not 1 <= number <= count:
             points = f"the points pt1 to pt{count}" if count else "no points"
             raise InputError(f"{self.path}: there is no point '{owner}/pt{number}'; {owner} has {points}.")
+
+
+@contextmanager
+def _reopened(file: Path, name: Path, label: str, run: str) -> Iterator[h5py.Group]:
+    """Yield a result's group from the file as it is now. A stored result never changes, and its run identifies it."""
+    gone = f"{name}: the large arrays of {label} are read when they are needed, but"
+    try:
+        archive = Archive(file, name)
+    except OSError as error:
+        raise InputError(f"{gone} the file cannot be read: {error.strerror}.") from error
+    with closing(archive):
+        if label in archive.labels:
+            with archive.reading(label) as group:
+                if read_attribute(group, "run") == run:
+                    yield group
+                    return
+    raise InputError(f"{gone} the file has been moved, deleted or replaced since it was opened.")
 
 
 def _read_runs(file: Path) -> dict[str, Run]:

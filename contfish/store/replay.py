@@ -5,13 +5,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from contfish.errors import InputError
 from contfish.records import BranchRecord, End, PointRecord
-from contfish.store.archive import Archive
+from contfish.store.archive import SIGNS_OF_DAMAGE, Archive
 from contfish.store.entries import Decoder
 from contfish.store.format import Result
 from contfish.store.journal import Frame, journal_path, read_frames
 from contfish.store.labels import next_label
+from contfish.store.soundness import check_result
 
 Run = dict[str, Result]
 """A run's results, by the labels that it claimed for them."""
@@ -31,12 +34,13 @@ def replay(frames: Iterable[Frame]) -> Run:
     begun: dict[str, BranchRecord] = {}
     added: dict[str, dict[int, PointRecord]] = defaultdict(dict)
     results: Run = {}
+    shared: dict[str, np.ndarray] = {}
     for frame in frames:
-        decoder = Decoder(bytes(frame.data))
+        decoder = Decoder(bytes(frame.data), shared)
         match frame.content:
             case {"begin": header} if isinstance(branch := decoder.result(header, {}), BranchRecord):
                 begun[frame.label] = branch
-            case {"add": point, "position": position}:
+            case {"add": point, "position": int(position)}:
                 added[frame.label][position] = decoder.point(point)
             case {"finish": result}:
                 results[frame.label] = decoder.result(result, added[frame.label])
@@ -52,10 +56,10 @@ def replay(frames: Iterable[Frame]) -> Run:
 def read_run(file: Path, run: str) -> Run:
     path = journal_path(file, run)
     try:
-        return replay(read_frames(path))
-    except InputError:
+        return {label: check_result(result) for label, result in replay(read_frames(path)).items()}
+    except (InputError, OSError):
         raise
-    except (LookupError, ValueError, TypeError) as error:
+    except SIGNS_OF_DAMAGE as error:
         raise InputError(f"{path}: the journal is damaged ({error}). Move it away to go on.") from error
 
 

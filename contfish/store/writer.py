@@ -49,6 +49,7 @@ class Writer:
         self._file = Path(os.path.realpath(path))
         self._keys = itertools.count()
         self._open: dict[int, _OpenBranch] = {}
+        self._digests: set[str] = set()
 
     def __enter__(self) -> Self:
         self._run = secrets.token_hex(8)
@@ -84,22 +85,22 @@ class Writer:
         """Store a point of a branch. Points are ordered by position, and replace one at the same position."""
         branch = self._open[key]
         if not branch.added:
-            encoder = Encoder()
+            encoder = Encoder(self._digests)
             self._store(key, branch.header.prefix, {"begin": encoder.result(branch.header, {})}, encoder)
-        encoder = Encoder()
+        encoder = Encoder(self._digests)
         position = operator.index(position)
         self._store(key, branch.header.prefix, {"add": encoder.point(point), "position": position}, encoder)
         branch.added[position] = point
 
     def finish(self, key: int, record: BranchRecord) -> None:
         """Store the complete branch, which supersedes the points that were added."""
-        encoder = Encoder()
+        encoder = Encoder(self._digests)
         self._store(key, record.prefix, {"finish": encoder.result(record, self._open[key].added)}, encoder)
         del self._open[key]
 
     def put(self, record: Result) -> int:
         """Store a complete result, and return its key."""
-        key, encoder = next(self._keys), Encoder()
+        key, encoder = next(self._keys), Encoder(self._digests)
         self._store(key, record.prefix, {"finish": encoder.result(record, {})}, encoder)
         return key
 
@@ -126,6 +127,7 @@ class Writer:
         try:
             with self._label(key, prefix) as label:
                 self._journal.append(Frame(label, content, encoder.data))
+            self._digests |= encoder.digests
         except OSError as error:
             raise ComputationError(
                 f"{self.path}: no more can be stored: {_cause(error)}. What the file held is unharmed, and "

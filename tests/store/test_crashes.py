@@ -183,3 +183,98 @@ def test_a_disk_that_fills_during_the_merge_is_reported(file, monkeypatch):
 def test_a_reader_that_is_never_closed_lets_python_end_cleanly(file, child):
     store(file, branch())
     assert child("reader = Reader(file); reader.read('b1')").wait() == 0
+
+
+def test_a_writer_killed_at_30_random_moments_loses_nothing_that_it_had_stored(file, child):
+    """Each writer is a fork, and tells through a pipe how many points it has stored."""
+    process = child("""
+        import random, time
+
+        def start(first):
+            told, tell = os.pipe()
+            if (pid := os.fork()) == 0:
+                with Writer(file) as writer:
+                    key = writer.begin(HEADER)
+                    for position in range(40):
+                        writer.add(key, position, point(first + position, nodes=600))
+                        os.write(tell, b".")
+                os._exit(0)
+            os.close(tell)
+            return pid, open(told, "rb", buffering=0)
+
+        def summary():
+            with Reader(file) as reader:
+                return [list(reader.read(label, arrays=False).column("v")) for label in reader.labels]
+
+        def whole_run(first):
+            pid, told = start(first)
+            told.read(1)
+            began = time.perf_counter()
+            os.waitpid(pid, 0)
+            return time.perf_counter() - began
+
+        duration, draw, killed = whole_run(0), random.Random(1), 0
+        before = summary()
+        while killed < 30:
+            first = 100 * len(before)
+            pid, told = start(first)
+            count = len(told.read(1))
+            time.sleep(duration * draw.random() ** 2)
+            os.kill(pid, signal.SIGKILL)
+            if os.WIFSIGNALED(os.waitpid(pid, 0)[1]):
+                killed += 1
+            else:
+                duration /= 2
+            count += len(told.readall())
+            *earlier, last = summary()
+            assert earlier == before
+            assert len(last) >= count and last == list(range(first, first + len(last)))
+            before.append(last)
+        store(file)
+        assert summary() == before
+    """)
+    assert process.wait() == 0
+    for record in contents(file).values():
+        assert all((p.arrays["solution"] == p.values["v"] + 0.25).all() for p in record.points)
+    assert neighbours(file) == []
+
+
+def test_a_file_is_read_at_any_moment_while_runs_add_to_it(file, child):
+    store(file, branch(point(0)))
+    process = child("""
+        for run in range(1, 7):
+            with Writer(file) as writer:
+                key = writer.begin(HEADER)
+                for position in range(30):
+                    writer.add(key, position, point(100 * run + position, nodes=600))
+    """)
+    seen, running = [], True
+    while running:
+        running = process.poll() is None
+        now = [v for record in contents(file).values() for v in record.column("v")]
+        assert now[: len(seen)] == seen
+        seen = now
+    assert seen == [0, *(100 * run + position for run in range(1, 7) for position in range(30))]
+
+
+def test_wherever_the_disk_fills_every_earlier_result_stays(file, child):
+    store(file, branch(), branch(point(5)))
+    process = child("""
+        import resource
+        from contfish.errors import ComputationError, InputError
+        earlier, size, failures = exactly(contents(file)), os.path.getsize(file), 0
+        _, unlimited = resource.getrlimit(resource.RLIMIT_FSIZE)
+        for room in (0, 10, 100, 1000, 5000, size // 2, size, size + 1000, size + 20_000):
+            resource.setrlimit(resource.RLIMIT_FSIZE, (room, unlimited))
+            try:
+                store(file, branch(point(1, nodes=100)))
+            except (ComputationError, InputError):
+                failures += 1
+            assert exactly(contents(file))[:2] == earlier
+        assert failures == 9
+    """)
+    assert process.wait() == 0
+    kept = exactly(contents(file))
+    store(file)
+    assert exactly(contents(file)) == kept
+    assert neighbours(file) == []

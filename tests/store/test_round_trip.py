@@ -14,6 +14,12 @@ from contfish.store import Reader, Writer
 from .samples import ORIGIN, branch, contents, exactly, path, point, store
 
 NAN = float("nan")
+LIMITS_OF_SMALL = (
+    "deferred.BLOCK_BYTES",
+    "stacks.BLOCK_BYTES",
+    "stacks._SAVING_WORTH_AN_INDEX",
+    "entries._SHARED_BYTES",
+)
 ODD_NAMES = ("λ.left", "a/b", ".", "", "%", "%2F", "two words", "shapes")
 
 
@@ -45,6 +51,7 @@ RECORDS = {
     "changing axes": with_arrays(3.0, [1.0, 2.0], [[1.0], [2.0], [3.0]], None, []),
     "changing type": with_arrays([1, 2], [0.5, NAN], [1j, 2 - 1j], np.float32([0.1, 0.2]), [True]),
     "absent array": with_arrays(None, [1, 2], [1, 2]),
+    "repeated arrays": with_arrays([1, 2], [1, 2], None, [[3.0]], [1, 2], [1.0, 2.0], [[3.0]], [[3.0]]),
     "empty arrays": with_arrays(np.empty((0, 2)), np.empty((0, 3), complex), 1),
     "only empty arrays": with_arrays([], []),
     "scalar arrays": with_arrays(4, 4, 8),
@@ -55,8 +62,11 @@ RECORDS = {
 }
 
 
+@pytest.mark.parametrize("as_if_large", [False, True])
 @pytest.mark.parametrize("record", RECORDS.values(), ids=RECORDS)
-def test_a_record_comes_back_exactly(file, record):
+def test_a_record_comes_back_exactly(file, record, as_if_large, monkeypatch):
+    for limit in LIMITS_OF_SMALL if as_if_large else ():
+        monkeypatch.setattr(f"contfish.store.{limit}", 0)
     expected = record.labelled(f"{record.prefix}1")
     with Writer(file) as writer:
         writer.put(record)
@@ -113,4 +123,4 @@ def test_a_mesh_that_does_not_change_is_stored_once(file):
     with h5py.File(file) as root:
         assert root["b1/profiles/x"].shape == (1, 3)
     first, second = contents(file)["b1"].points
-    assert not np.shares_memory(first.profiles["x"], second.profiles["x"])
+    assert first.profiles["x"] is second.profiles["x"]
