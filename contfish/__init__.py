@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from contfish.api.points import Point
     from contfish.api.policies import Density, Ensemble, Policy
     from contfish.api.reachable import Reachable, reachable
+    from contfish.api.sharing import diff, export, report
     from contfish.api.simulation import simulate
     from contfish.api.skiba import skiba
     from contfish.api.states import steady_states
@@ -51,12 +52,15 @@ _HOMES = {
     "curve": "api.curves",
     "cycles": "api.cycles",
     "density": "api.densities",
+    "diff": "api.sharing",
+    "export": "api.sharing",
     "hjb": "api.bellman",
     "load": "model.catalogue",
     "multispecies": "model.multispecies",
     "open": "api.files",
     "optimal_path": "api.optimal",
     "reachable": "api.reachable",
+    "report": "api.sharing",
     "simulate": "api.simulation",
     "skiba": "api.skiba",
     "steady_states": "api.states",
@@ -85,12 +89,15 @@ __all__ = [
     "curve",
     "cycles",
     "density",
+    "diff",
+    "export",
     "hjb",
     "load",
     "multispecies",
     "open",
     "optimal_path",
     "reachable",
+    "report",
     "simulate",
     "skiba",
     "steady_states",

@@ -7,8 +7,9 @@ import numpy as np
 
 from contfish.api import arguments
 from contfish.api.points import Point, Provenance, UnknownName
+from contfish.api.showing import Shown
 from contfish.errors import InputError
-from contfish.records import BranchRecord, End
+from contfish.records import BranchRecord, End, Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from contfish.continuation.system import Problem
 
 
-class Branch(Sequence[Point]):
+class Branch(Shown, Sequence[Point]):
     """Points in their order along a curve. `branch[name]` is an array, and `branch[i]` a point."""
 
     def __init__(self, record: BranchRecord, source: "Source | None" = None) -> None:
@@ -115,7 +116,7 @@ class Branch(Sequence[Point]):
         return problem_of(self._record, self._provenance.source, name, limits)
 
 
-class Diagram(list[Branch]):
+class Diagram(Shown, list[Branch]):
     """Several branches."""
 
     def __init__(self, branches: Iterable[Branch] = (), warnings: Iterable[str] = ()) -> None:
@@ -137,8 +138,12 @@ class Diagram(list[Branch]):
         diagram(records, y, x, ax)
         return ax.figure
 
+    @property
+    def _records(self) -> list[Record]:
+        return [branch._record for branch in self]
 
-class States(list[Point]):
+
+class States(Shown, list[Point]):
     """Steady states, from the best to the worst."""
 
     def __init__(self, record: BranchRecord, source: "Source | None" = None) -> None:

@@ -8,8 +8,9 @@ import numpy as np
 from contfish.api.branches import Branch
 from contfish.api.paths import Path
 from contfish.api.points import Point, Provenance
+from contfish.api.showing import Shown
 from contfish.model.model import Model
-from contfish.records import BranchRecord, PathRecord, PointRecord
+from contfish.records import BranchRecord, PathRecord, PointRecord, Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +35,7 @@ class Stretch(NamedTuple):
     value: np.ndarray
 
 
-class Skiba:
+class Skiba(Shown):
     def __init__(
         self,
         found: BranchRecord,
@@ -66,5 +67,5 @@ class Skiba:
         return f"<Skiba {self._found.label}: {changes or 'no change of the best target'}>"
 
     @property
-    def _records(self) -> list[BranchRecord]:
+    def _records(self) -> list[Record]:
         return [*(curve for _, curve in self._curves), self._found, *self._branches]

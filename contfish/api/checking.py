@@ -19,6 +19,9 @@ class Report:
     def __str__(self) -> str:
         return "\n".join([self.text, *(f"{found.place}: {found.description}" for found in self.differences)])
 
+    def _repr_latex_(self) -> str:
+        return self.latex
+
 
 def check(model: Model) -> Report:
     """Derive Pontryagin's conditions, and compare each hand-written law, rate and flux with the derived one."""

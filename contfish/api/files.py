@@ -6,13 +6,13 @@ from typing import Any, Self
 
 from contfish.api.branches import Branch, States
 from contfish.api.paths import Path
-from contfish.api.policies import RESULTS
-from contfish.api.reachable import Reachable
-from contfish.records import PathRecord
+from contfish.api.results import result_of
+from contfish.api.showing import Shown
+from contfish.records import BranchRecord, Record
 
 
-class File:
-    """The results in a file, by label: `b1` (a branch), `s1` (states), `p1` (a path), `b1/pt14` (a point)."""
+class File(Shown):
+    """The results in a file, by label: `b1` (a branch), `s1` (states), `p1` (a path), `w1` (a sweep), `b1/pt14`."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         from contfish.store import Reader
@@ -36,14 +36,11 @@ class File:
         """What is returned stays usable after the file is closed."""
         whole, slash, _ = str(label).partition("/")
         record = self._reader.read(whole)
-        if isinstance(record, PathRecord) and not slash:
-            return RESULTS.get(record.kind, Path)(record)
-        wanted = self._reader.point(label).label if slash else None
-        assert not isinstance(record, PathRecord)
-        if record.kind == "reachable" and not slash:
-            return Reachable(record)
-        points = States(record) if record.kind == "states" else Branch(record)
-        return next(point for point in points if point.label == wanted) if wanted else points
+        if not slash:
+            return result_of(record)
+        wanted = self._reader.point(label).label
+        assert isinstance(record, BranchRecord)
+        return next(point for point in (States if record.kind == "states" else Branch)(record) if point.label == wanted)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.labels)
@@ -59,6 +56,10 @@ class File:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    @property
+    def _records(self) -> list[Record]:
+        return [self._reader.read(label) for label in self]
 
 
 def open(path: str | os.PathLike[str]) -> File:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from contfish.api.points import Point, Provenance, UnknownName
+from contfish.api.showing import Shown
 from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.records.checks import Check, checks, optimality
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from contfish.api.sources import Source
 
 
-class Path:
+class Path(Shown):
     """`path[name]` is a quantity at the times `path.t`. A path that was not reached has none, and no value."""
 
     def __init__(self, record: PathRecord, source: "Source | None" = None) -> None:

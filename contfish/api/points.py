@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from contfish.api import arguments
+from contfish.api.showing import Shown
 from contfish.errors import ComputationError, InputError, suggestion
 from contfish.model.model import Model
-from contfish.records import BranchRecord, Origin, PointRecord
+from contfish.records import BranchRecord, Origin, PointRecord, Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,7 +46,7 @@ class UnknownName(InputError, KeyError):
         return str(self.args[0])
 
 
-class Point:
+class Point(Shown):
     """A steady state or a cycle. `point[name]` is any of its parameters, values or measures."""
 
     def __init__(self, record: PointRecord, provenance: Provenance, branch: BranchRecord | None = None) -> None:
@@ -173,6 +174,18 @@ class Point:
         shown = {**dict(list(self._record.values.items())[:1]), **self._record.measures}
         shown.pop("error", None)
         return f"<Point {self.label} {self.kind}: {', '.join(f'{k}={v:.8g}' for k, v in shown.items())}>"
+
+    def _repr_html_(self) -> str:
+        from contfish.views import markup, tables
+
+        return markup.as_html([tables.point(self._record, self._provenance.origin)])
+
+    @property
+    def _records(self) -> list[Record]:
+        """As a point is read from a file: its branch with no other point, and no ends."""
+        kind, varied = (self._branch.kind, self._branch.varied) if self._branch else ("states", ())
+        label = self.label.partition("/")[0]
+        return [BranchRecord(kind, self._provenance.origin, varied, (self._record,), label=label)]
 
     @property
     def _on_fold_curve(self) -> bool:

@@ -1,12 +1,13 @@
 """Results under noise, as users see them."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from contfish.api import arguments
 from contfish.api.paths import Path
 from contfish.api.points import Provenance, UnknownName
+from contfish.api.showing import Shown
 from contfish.errors import InputError
 from contfish.records import PathRecord
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from contfish.api.sources import Source
 
 
-class _OverStates:
+class _OverStates(Shown):
     """A result that is a function of the states. `result[name]` is one of its arrays."""
 
     def __init__(self, record: PathRecord, source: "Source | None" = None) -> None:
@@ -48,10 +49,10 @@ class _OverStates:
             raise UnknownName(name, self._record.arrays)
         return self._record.arrays[name].copy()
 
-    def plot(self, y: str | None = None) -> "Figure":
-        from contfish.views.figures import figure
+    def plot(self, y: str | None = None, ax: Any = None) -> "Figure":
+        from contfish.views.noise import over_states
 
-        return figure([self._record], y)
+        return over_states([self._record], y, ax)
 
     def _measure(self, name: str) -> float | None:
         value = self._record.measures.get(name)

@@ -9,6 +9,7 @@ import numpy as np
 from contfish.api import arguments, sources
 from contfish.api.initial import StartStates, described, read_initial
 from contfish.api.recording import File, Progress, recording
+from contfish.api.showing import Shown
 from contfish.errors import InputError, suggestion
 from contfish.model.evaluation import evaluate
 from contfish.model.model import Model
@@ -21,7 +22,7 @@ TOLERANCE = 1e-5
 _CELLS = 48
 
 
-class Reachable:
+class Reachable(Shown):
     """The end states that the controls can bring about."""
 
     def __init__(self, record: BranchRecord) -> None:

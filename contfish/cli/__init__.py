@@ -10,7 +10,7 @@ from contfish.cli import streams
 from contfish.cli.interrupts import Interrupts
 from contfish.errors import ComputationError, InputError
 
-DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             streams.prepare()
             from contfish.cli.app import run
 
-            run(sys.argv[1:] if arguments is None else arguments)
+            status = run(sys.argv[1:] if arguments is None else arguments)
     except (Exception, KeyboardInterrupt) as error:
         # An interrupt in an import or in compiled code may arrive as any other exception.
         status, message = (INTERRUPTED, "Interrupted.") if interrupts.received else _verdict(error)
@@ -29,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return status
     finally:
         interrupts.release(exiting=arguments is None)
-    return DONE
+    return status
 
 
 def _verdict(error: BaseException) -> tuple[int, str]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from contfish.cli import branches, models, noise, paths, reachable, results, skiba, streams, tuning
+from contfish.cli import branches, models, noise, paths, reachable, results, sharing, skiba, streams, tuning
 from contfish.cli.output import reporting_warnings
 from contfish.errors import InputError
 from contfish.version import __version__
@@ -33,6 +33,9 @@ app.command("check")(models.check)
 app.command("list")(results.contents)
 app.command("show")(results.show)
 app.command("plot")(results.plot)
+app.command("diff")(sharing.diff)
+app.command("export")(sharing.export)
+app.command("report")(sharing.report)
 
 
 def _version(wanted: bool) -> None:
@@ -56,14 +59,18 @@ def contfish(
     """
 
 
-def run(arguments: Sequence[str]) -> None:
-    """Typer's own entry is passed by, since it would print errors and choose exit statuses itself."""
+def run(arguments: Sequence[str]) -> int:
+    """Return the status that a command returns, or 0.
+
+    Typer's own entry is passed by, since it would print errors and choose exit statuses itself.
+    """
     command = typer.main.get_command(app)
     try:
         with reporting_warnings(), command.make_context("contfish", list(arguments) or ["--help"]) as context:
-            command.invoke(context)
+            return command.invoke(context) or 0
     except (typer.Exit, BrokenPipeError):  # the help was shown, to a reader who may have left
         streams.write("", end="")
+        return 0
     except UsageError as error:
         where = error.ctx.command_path if error.ctx else "contfish"
         cause = " ".join(error.format_message().split())

@@ -1,33 +1,12 @@
 """Find what an argument names: a model, or a stored result as FILE.h5:LABEL."""
 
 import os
-import re
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import contfish as cf
+from contfish.api.stored import Reference
 from contfish.cli import values
 from contfish.errors import InputError
-
-_LABELLED = re.compile(r"(.+\.(?:h5|hdf5)):(.*)|(.{2,}):([a-z]+[0-9]+(?:/pt[0-9]+)?)", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Reference:
-    file: str
-    label: str
-    """Empty for the file as a whole."""
-
-    @classmethod
-    def parse(cls, text: str) -> Self:
-        match = None if os.path.exists(text) else _LABELLED.fullmatch(text)
-        file, label = (match[1] or match[3], match[2] or match[4] or "") if match else (text, "")
-        return cls(os.path.expanduser(file), label)
-
-    @property
-    def is_result(self) -> bool:
-        """Whether it looks like a stored result, and not like a model."""
-        return bool(self.label) or self.file.lower().endswith((".h5", ".hdf5"))
 
 
 def is_stored(text: str | None) -> bool:

@@ -1,21 +1,17 @@
 """The commands that read what is stored: list, show and plot."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from contfish.api.stored import Reference
 from contfish.cli import options, streams
 from contfish.cli.options import argument, option
 from contfish.cli.output import figures, print_blocks, print_document
-from contfish.cli.references import Reference
 from contfish.errors import InputError
-
-if TYPE_CHECKING:
-    from contfish.store.format import Result
 
 
 def contents(
@@ -29,7 +25,7 @@ def contents(
     if file is None:
         entries = [{"name": name, "description": text} for name, text in catalogue().items()]
     else:
-        entries = [listings.entry(record) for record in _read(Reference.parse(file), arrays=False)]
+        entries = [listings.entry(record) for record in Reference.parse(file).read(arrays=False)]
     if as_json:
         print_document({"models" if file is None else "results": entries})
     else:
@@ -42,22 +38,22 @@ def show(
     model: Annotated[bool, option("--model", None, "Print the stored model, as a model file.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Show stored results."""
-    from contfish.views import documents, tables
+    """Show stored results, with their models and how each was computed."""
+    from contfish.views import documents, origins, summaries, tables
 
     reference = Reference.parse(result)
-    is_point = "/" in reference.label
-    records: list[Any] = _read(reference, arrays=is_point)
+    is_point = reference.is_point
+    records: list[Any] = reference.read(arrays=False)
     if model:
         _show_model(records, reference, as_json)
     elif is_point and as_json:
         print_document(documents.point(records[0].points[0]))
     elif is_point:
-        print_blocks([tables.point(records[0].points[0], records[0].origin)])
+        print_blocks([tables.point(records[0].points[0], records[0].origin), origins.method(records)])
     elif as_json:
         print_document(_document(records, every_point))
     else:
-        print_blocks([*_tables(records, every_point)] or [f"{reference.file} holds no results."])
+        print_blocks([*summaries.described(records, every_point)] or [f"{reference.file} holds no results."])
 
 
 def plot(
@@ -73,24 +69,11 @@ def plot(
 ) -> None:
     """Draw stored results: diagrams, profiles and paths."""
     references = [Reference.parse(text) for text in results]
-    records = [_drawable(record, each) for each in references for record in _read(each)]
+    records = [_drawable(record, each) for each in references for record in each.read()]
     picture = _picture_name(references) if picture is None else picture
     figures().check_destination(picture)
     figures().save(figures().figure(records, y, x), picture)
     streams.write(picture)
-
-
-def _read(reference: Reference, arrays: bool = True) -> "list[Result]":
-    """All of a file's results, or one. A point comes as its branch with no other point."""
-    from contfish.store import Reader
-
-    whole, slash, _ = reference.label.partition("/")
-    with Reader(reference.file) as reader:
-        if slash:
-            point = reader.point(reference.label)
-            branch: Any = reader.read(whole, arrays=False)
-            return [replace(branch, points=(point,))]
-        return [reader.read(label, arrays) for label in ([whole] if whole else reader.labels)]
 
 
 def _document(records: Sequence[Any], every_point: bool) -> dict[str, Any]:
@@ -100,27 +83,17 @@ def _document(records: Sequence[Any], every_point: bool) -> dict[str, Any]:
     by_label = {record.label: record for record in records}
     for branch in document.get("branches", ()) if every_point else ():
         branch["all_points"] = [documents.point(point) for point in by_label[branch["label"]].points]
-    return document
+    return document | {"origins": {record.label: _origin(record) for record in records}}
 
 
-def _tables(records: Sequence[Any], every_point: bool) -> Iterator[Any]:
-    """Each result, under its origin unless the one before has the same."""
-    from contfish.records import PathRecord
-    from contfish.views import simulations, skiba, statistics, tables
+def _origin(record: Any) -> dict[str, Any]:
+    from contfish.views import documents, origins
 
-    for _, group in groupby(records, lambda r: (r.kind, r.origin.created, r.origin.settings, _tables_of(r))):
-        run = list(group)
-        yield tables.origin(run[0].origin)
-        if run[0].kind == "simulation":
-            yield from map(simulations.summary, run)
-        elif isinstance(run[0], PathRecord) and run[0].kind in statistics.TITLES:
-            yield from map(statistics.summary, run)
-        elif run[0].kind in ("canonical", "optimal"):
-            yield tables.paths(run)
-        elif run[0].kind in skiba.KINDS:
-            yield from skiba.tables(run, every_point)
-        else:
-            yield from map(tables.points if every_point else tables.branch, run)
+    origin = record.origin
+    described = {"model": origin.model and origin.model.name, "command": origins.command(record)}
+    return documents.strict(
+        described | {"settings": origin.settings, "version": origin.version, "created": origin.created}
+    )
 
 
 def _tables_of(record: Any) -> dict[str, Any] | None:
@@ -136,7 +109,7 @@ def _show_model(records: Sequence[Any], reference: Reference, as_json: bool) -> 
         raise InputError(f"{reference.file}: its results differ in their models or parameters. Name one, as {example}.")
     if not models or (tables := models[0]) is None:
         raise InputError(f"{reference.file}: it holds no model; equations given as Python functions are not stored.")
-    if "/" in reference.label:
+    if reference.is_point:
         ((point,), varied) = records[0].points, records[0].varied
         tables["parameters"] = {**tables.get("parameters", {}), **{n: float(point.parameters[n]) for n in varied}}
     if as_json:
@@ -147,7 +120,7 @@ def _show_model(records: Sequence[Any], reference: Reference, as_json: bool) -> 
 
 def _drawable(record: Any, reference: Reference) -> Any:
     """A point is drawn as a profile, and not as a diagram of one point."""
-    return replace(record, kind="states") if "/" in reference.label else record
+    return replace(record, kind="states") if reference.is_point else record
 
 
 def _picture_name(references: Sequence[Reference]) -> str:

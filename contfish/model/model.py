@@ -131,6 +131,11 @@ class Model:
         values = ", ".join(f"{name}={value:g}" for name, value in self._parameters.items())
         return f"<Model {self.name}: {'; '.join(filter(None, [*listed, values]))}>"
 
+    def _repr_latex_(self) -> str:
+        from contfish.model.derivation.statement import notebook_latex
+
+        return notebook_latex(self._document.tables)
+
     def _read(self, document: Document) -> None:
         spec, self._scope = read_specification(document)
         self._adopt(document, spec)

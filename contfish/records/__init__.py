@@ -5,4 +5,6 @@ from contfish.records.origin import ModelRecord, Origin
 from contfish.records.path import PathRecord
 from contfish.records.point import PointRecord
 
-__all__ = ["BranchRecord", "End", "ModelRecord", "Origin", "PathRecord", "PointRecord"]
+Record = BranchRecord | PathRecord
+
+__all__ = ["BranchRecord", "End", "ModelRecord", "Origin", "PathRecord", "PointRecord", "Record"]

@@ -61,7 +61,8 @@ class BranchRecord:
     kind: str
     """`branch` (of steady states), `curve` (of events, in two parameters), `cycles` or `states`.
 
-    The points of `values` (of the paths to one target) and of `skiba` are starts of paths.
+    The points of `values` (of the paths to one target) and of `skiba` are starts of paths, and those of `sweep`
+    are cases.
     """
     origin: Origin
     varied: tuple[str, ...] = ()
@@ -75,7 +76,7 @@ class BranchRecord:
     @property
     def prefix(self) -> str:
         """The letter that its label starts with."""
-        return "s" if self.kind in ("states", "reachable") else "b"
+        return {"states": "s", "reachable": "s", "sweep": "w"}.get(self.kind, "b")
 
     @property
     def events(self) -> tuple[PointRecord, ...]:

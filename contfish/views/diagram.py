@@ -43,6 +43,9 @@ def diagram(
     elif any(End.UNBOUNDED in branch.ends for branch in branches):
         _leave_out_asymptotes(ax, branches, x, y)
     show_level(ax)
+    if 1 < len(lines := [branch for branch in branches if branch.kind != "states"]) <= len(style.COLOURS):
+        for branch in lines:
+            _name_line(ax, branch, x, y)
     add_legend(ax, [*_stability_key(branches), *_branch_key(branches, inks), *_event_key(branches)])
     return ax
 
@@ -144,6 +147,18 @@ def _draw_branch(ax: Axes, branch: BranchRecord, x: str, y: str, ink: str) -> No
     for index, point in enumerate(branch.points):
         if _is_marked(point, branch):
             ax.plot([across[index]] * len(heights), [up[index] for up in heights], **style.event_style(point))
+
+
+def _name_line(ax: Axes, branch: BranchRecord, x: str, y: str) -> None:
+    """Write what it is beside its middle, since colours are lost in grey and dashes are taken by stability."""
+    places = np.column_stack([branch.column(x), _heights(branch, y)[-1]])
+    low, high = np.transpose([sorted(ax.get_xlim()), sorted(ax.get_ylim())])
+    places = places[((low <= places) & (places <= high)).all(axis=1)]
+    if len(places):
+        along = np.cumsum(np.hypot(*(np.diff(places, axis=0, prepend=places[:1]) / (high - low)).T))
+        name = _curve_look(branch)[0].removesuffix(" curve") if branch.kind == "curve" else branch.label
+        middle = tuple(np.interp(along[-1] / 2, along, column) for column in places.T)
+        ax.annotate(style.literal(name), middle, (3, 4), textcoords="offset points", fontsize="small")
 
 
 def _heights(branch: BranchRecord, y: str) -> list[np.ndarray]:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from contfish.records import BranchRecord, PathRecord, PointRecord, reach
+from contfish.records import BranchRecord, PathRecord, PointRecord, Record, reach
+from contfish.records.cases import cases
 from contfish.records.checks import checks, optimality
 from contfish.records.path import switches
 from contfish.views import quantities
@@ -27,7 +28,7 @@ def point(record: PointRecord) -> Document:
     }
     if criticality(record):
         document["criticality"] = criticality(record)
-    return _strict(document)
+    return strict(document)
 
 
 def branch(record: BranchRecord) -> Document:
@@ -53,7 +54,7 @@ def branch(record: BranchRecord) -> Document:
 
 def path(record: PathRecord) -> Document:
     """A path, with each of its measures as a key of its own. One that was not reached has a null value."""
-    return _strict(
+    return strict(
         {
             "label": record.label,
             "kind": record.kind,
@@ -88,7 +89,7 @@ def simulation(record: PathRecord) -> Document:
     """A simulation, with `final`: the states at its end, which are means on a domain."""
     document = path(record)
     states = quantities.model_table(record.origin, "states")
-    return document | _strict(
+    return document | strict(
         {
             "standard_error": None if document["value"] is None else record.measures.get("standard_error", 0.0),
             "final": {name: record.series[name][-1] for name in states},
@@ -97,14 +98,43 @@ def simulation(record: PathRecord) -> Document:
     )
 
 
-def result(records: Iterable[BranchRecord | PathRecord]) -> Document:
-    """`branches`, `states` and `paths`, each if there is such a record, and `warnings` if there are any."""
+def sweep(record: BranchRecord) -> Document:
+    listed = [{key: entry for key, entry in asdict(case).items() if key != "key"} for case in cases(record)]
+    return strict({"label": record.label, "cases": listed, "warnings": record.warnings})
+
+
+def whole(record: Record) -> Document:
+    """A result with its origin and all its samples. Only the discrete solutions and their meshes are left out."""
+    origin = record.origin
+    model = origin.model and {"name": origin.model.name, "tables": origin.model.tables, "fields": origin.model.fields}
+    document: Document = {"label": record.label, "kind": record.kind}
+    if isinstance(record, PathRecord):
+        document |= path(record) | {"series": record.series, "profiles": record.profiles}
+        document |= {"arrays": record.arrays} if record.kind in ("hjb", "density", "ensemble") else {}
+    elif record.kind == "sweep":
+        document |= sweep(record)
+    else:
+        document |= branch(record) | {"all_points": [_sampled(each) for each in record.points]}
+    computed = {"model": model, "settings": origin.settings, "version": origin.version, "created": origin.created}
+    return strict(document | {"origin": computed})
+
+
+def _sampled(record: PointRecord) -> Document:
+    spectra = {name: np.ravel(record.arrays[name]) for name in ("eigenvalues", "multipliers") if name in record.arrays}
+    parts = {name: {"real": spectrum.real, "imaginary": spectrum.imag} for name, spectrum in spectra.items()}
+    return point(record) | {"profiles": record.profiles} | parts
+
+
+def result(records: Iterable[Record]) -> Document:
+    """`branches`, `states`, `paths` and `sweeps`, each if there is such a record, and `warnings` if there are any."""
     document: Document = {}
     for record in records:
         if isinstance(record, PathRecord):
             document.setdefault("paths", []).append(path(record))
         elif record.kind == "reachable":
-            document |= _strict({"ranges": reach.ranges(record), "outline": reach.outline(record)})
+            document |= strict({"ranges": reach.ranges(record), "outline": reach.outline(record)})
+        elif record.kind == "sweep":
+            document.setdefault("sweeps", []).append(sweep(record))
         elif record.kind == "states":
             document.setdefault("states", []).extend(map(point, record.points))
         else:
@@ -114,14 +144,14 @@ def result(records: Iterable[BranchRecord | PathRecord]) -> Document:
     return document
 
 
-def _strict(data: Any) -> Any:
+def strict(data: Any) -> Any:
     match data:
         case Mapping():
-            return {key: _strict(entry) for key, entry in data.items()}
+            return {key: strict(entry) for key, entry in data.items()}
         case list() | tuple():
-            return [_strict(entry) for entry in data]
+            return [strict(entry) for entry in data]
         case np.generic() | np.ndarray():
-            return _strict(data.tolist())
+            return strict(data.tolist())
         case float() if not math.isfinite(data):
             return None
     return data

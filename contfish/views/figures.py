@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 from matplotlib.backend_bases import FigureCanvasBase
@@ -14,7 +13,7 @@ from matplotlib.figure import Figure
 
 from contfish.errors import InputError, suggestion
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
-from contfish.views import noise, paths, profiles, quantities, reach, values
+from contfish.views import destination, noise, paths, profiles, quantities, reach, sweeps, values
 from contfish.views.diagram import diagram, regions
 from contfish.views.layout import Picture, compose, notice
 
@@ -38,9 +37,12 @@ def figure(records: Iterable[Record], y: str | None = None, x: str | None = None
     """Draw branches as diagrams, curves as regions, steady states as profiles and paths over time.
 
     Records of different models, or in different parameters, get pictures of their own. `y` applies
-    to each picture that has such a quantity, and `x` to each such diagram.
+    to each picture that has such a quantity, and `x` to each such diagram. Among results with a sweep, the
+    last sweep stands for all.
     """
     records = list(records)
+    if tables := [r for r in records if isinstance(r, BranchRecord) and r.kind == "sweep"]:
+        return compose([sweeps.picture(tables[-1], y, x)])
     if x is not None:
         traced = [r for r in records if isinstance(r, BranchRecord) and r.kind != "states"]
         if not traced:
@@ -58,46 +60,29 @@ def figure(records: Iterable[Record], y: str | None = None, x: str | None = None
 
 def check_destination(path: str | os.PathLike[str]) -> None:
     """Refuse a file that a figure cannot or must not be written to, before any work is done."""
-    file = Path(path)
-    extension = _format(file)
-    try:
-        if {extension, _format(Path(os.path.realpath(file)))} & {"h5", "hdf5", "toml"}:
-            raise InputError(f"{file}: that is the name of a result or a model. Use one in .png, .pdf or .svg.")
-        if file.is_dir():
-            raise InputError(f"{file}: this is a folder. Name a file for the figure.")
-        if extension not in FORMATS:
-            cause = f"unknown figure format '{extension}'" if extension else "its name gives no figure format"
-            hint = suggestion(extension, FORMATS) or " End it in .png, .pdf or .svg."
-            raise InputError(f"{file}: {cause}.{hint}")
-        if not file.parent.is_dir():
-            raise InputError(f"{file}: there is no folder '{file.parent}'.")
-        if not os.access(file if file.exists() else file.parent, os.W_OK):
-            raise InputError(f"{file}: there is no permission to write it.")
-    except OSError as error:
-        raise _unwritable(file, error) from error
+    destination.check(path, "figure", ".png, .pdf or .svg")
+    if (extension := destination.extension(path)) not in FORMATS:
+        cause = f"unknown figure format '{extension}'" if extension else "its name gives no figure format"
+        hint = suggestion(extension, FORMATS) or " End it in .png, .pdf or .svg."
+        raise InputError(f"{path}: {cause}.{hint}")
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write the figure in the format that the file's name gives, and release it from pyplot."""
-    file = Path(path)
     try:
-        check_destination(file)
-        # Drawing comes first, so that a failure in it leaves an earlier file whole.
-        image = io.BytesIO()
-        figure.savefig(image, format=_format(file), dpi=DOTS_PER_INCH)
-        file.write_bytes(image.getvalue())
-    except OSError as error:
-        raise _unwritable(file, error) from error
+        check_destination(path)
+        destination.write(path, encoded(figure, destination.extension(path)), "figure")
     finally:
         plt.close(figure)
 
 
-def _format(file: Path) -> str:
-    return file.suffix[1:].lower()
-
-
-def _unwritable(file: Path, error: OSError) -> InputError:
-    return InputError(f"{file}: cannot write the figure: {error.strerror or error}.")
+def encoded(figure: Figure, format: str, dots_per_inch: int = DOTS_PER_INCH) -> bytes:
+    """The content of an image file. The figure is released from pyplot."""
+    try:
+        figure.savefig(image := io.BytesIO(), format=format, dpi=dots_per_inch)
+        return image.getvalue()
+    finally:
+        plt.close(figure)
 
 
 def _model(origin: Origin) -> str:

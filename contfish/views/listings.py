@@ -7,6 +7,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from contfish.records import BranchRecord, End, PathRecord
+from contfish.views.cases import tally
 from contfish.views.grid import GAP, Column
 
 
@@ -24,6 +25,8 @@ def table(entries: Sequence[Mapping[str, str]]) -> RenderableType:
 
 
 def _of_branch(record: BranchRecord) -> str:
+    if record.kind == "sweep":
+        return tally(record)
     count = len(record.points)
     parts = [f"{count} point{'' if count == 1 else 's'}"]
     if record.points:

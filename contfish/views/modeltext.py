@@ -10,21 +10,22 @@ _TABLES_OF_TABLES = ("states", "controls", "costates")
 
 def model_text(tables: Mapping[str, Any]) -> str:
     """`[fields]` has the names of the files that the data came from, and not the data."""
-    lines = list(_entries({key: value for key, value in tables.items() if not isinstance(value, Mapping)}))
+    lines = list(entries({key: value for key, value in tables.items() if not isinstance(value, Mapping)}))
     for key, table in tables.items():
         if isinstance(table, Mapping):
             parts = (
                 {f"{key}.{_key(n)}": part for n, part in table.items()} if key in _TABLES_OF_TABLES else {key: table}
             )
             for heading, part in parts.items():
-                lines += ["", f"[{heading}]", *_entries(part)]
+                lines += ["", f"[{heading}]", *entries(part)]
     return "\n".join(lines).lstrip()
 
 
-def _entries(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+def entries(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """A line for each value, under its dotted key."""
     for key, value in table.items():
         if isinstance(value, Mapping):
-            yield from _entries(value, f"{prefix}{_key(key)}.")
+            yield from entries(value, f"{prefix}{_key(key)}.")
         else:
             yield f"{prefix}{_key(key)} = {_value(value)}"
 

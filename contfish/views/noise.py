@@ -32,6 +32,13 @@ def picture(records: Sequence[PathRecord], y: str | None = None) -> Picture:
     return {"hjb": _policies, "density": _densities, "ensemble": _fans}[records[0].kind](records, y)
 
 
+def over_states(records: Sequence[PathRecord], y: str | None = None, ax: Any = None) -> Figure:
+    """Draw policies or densities. On a given `ax`, draw `y` or else the value."""
+    if y is not None:
+        quantities.require(y, names(records))
+    return render(picture(records, y), ax)
+
+
 def fans(records: Sequence[PathRecord], y: str | None = None, ax: Any = None, log_time: bool = False) -> Figure:
     """Draw states, controls and profit over time: the mean, two bands of quantiles, and one path."""
     if y is not None:
@@ -47,7 +54,12 @@ def _fans(records: Sequence[PathRecord], y: str | None, log_time: bool = False) 
     def draw(ax: Axes, name: str) -> None:
         for index, record in enumerate(records):
             series, ink = record.series, style.colour(index)
-            ax.plot(series["t"], series.get(name, np.nan * series["t"]), color=ink, **style.line_style(None))
+            ax.plot(
+                series["t"],
+                series.get(name, np.nan * series["t"]),
+                **style.identity(index, len(records)),
+                **style.line_style(None),
+            )
             if f"{name}.sample" in series:
                 ax.plot(series["t"], series[f"{name}.sample"], color=ink, linewidth=0.5)
                 for low, high, alpha in _BANDS.values():
@@ -96,7 +108,7 @@ def _draw_rows(ax: Axes, records: Sequence[PathRecord], name: str, state: str) -
     for index, record in enumerate(records):
         x, heights, start = record.arrays[state], _at_first(record, name), record.arrays[f"{state}.start"]
         seen = _in_view(record, state)
-        ax.plot(x[seen], heights[seen], color=style.colour(index), **style.line_style(None))
+        ax.plot(x[seen], heights[seen], **style.identity(index, len(records)), **style.line_style(None))
         ax.plot(start, np.interp(start, x, heights), **_START)
     ax.set(xlabel=style.symbol(state), ylabel=_label(records[0], name))
 
@@ -127,7 +139,7 @@ def _densities(records: Sequence[PathRecord], y: str | None) -> Picture:
         for index, record in enumerate(drawn):
             x, density, share = (record.arrays[state + part] for part in ("", ".density", ".cumulative"))
             seen = (share > 1e-4) & (share < 1 - 1e-4)
-            ax.plot(x[seen], density[seen], color=style.colour(index), **style.line_style(None))
+            ax.plot(x[seen], density[seen], **style.identity(index, len(drawn)), **style.line_style(None))
             ax.axvline(record.measures[state], color=style.colour(index), linestyle=":")
         ax.set(xlabel=style.symbol(state), ylabel="stationary density", ylim=(0, None))
 
@@ -138,5 +150,5 @@ def _legend(records: Sequence[PathRecord], what: str) -> list[Artist]:
     entries: list[Artist] = []
     for index, record in enumerate(records):
         value = f", value {record.measures['value']:.6g}" if "value" in record.measures else ""
-        entries.append(Line2D([], [], label=f"{record.label}: {what}{value}", color=style.colour(index)))
+        entries.append(Line2D([], [], label=f"{record.label}: {what}{value}", **style.identity(index, len(records))))
     return entries

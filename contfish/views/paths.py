@@ -64,14 +64,14 @@ def picture(records: Sequence[PathRecord], y: str | None = None, log_time: bool 
         quantities.require(y, known)
         shown = [y]
     fields = [name for name in map(quantities.stem, shown) if len(drawn) == 1 and name in drawn[0].profiles]
-    axis = _time_axis(drawn, shown, fields, log_time)
+    axis = time_axis(drawn, shown, fields, log_time)
     panels: list[Panel] = [partial(_draw_series, records=drawn, name=name, axis=axis) for name in shown]
     panels += [partial(_draw_field, record=drawn[0], name=name, axis=axis) for name in fields]
     return Picture(panels, _legend(drawn))
 
 
-def _time_axis(
-    records: Sequence[PathRecord], shown: Sequence[str], fields: Sequence[str], logarithmic: bool
+def time_axis(
+    records: Sequence[PathRecord], shown: Sequence[str], fields: Sequence[str] = (), logarithmic: bool = False
 ) -> TimeAxis:
     """The times in which something that is shown can be seen to move."""
     courses = [(r.series["t"], r.series[name]) for r in records for name in shown if name in r.series]
@@ -105,8 +105,8 @@ def _draw_series(ax: Axes, records: Sequence[PathRecord], name: str, axis: TimeA
     for index, record in enumerate(records):
         if name not in record.series:
             continue
-        ink, t = style.colour(index), record.series["t"]
-        ax.plot(t[axis.allows(t)], record.series[name][axis.allows(t)], color=ink, **style.line_style(None))
+        ink, look, t = style.colour(index), style.identity(index, len(records)), record.series["t"]
+        ax.plot(t[axis.allows(t)], record.series[name][axis.allows(t)], **look, **style.line_style(None))
         if record.target and name in record.target.values:
             ax.axhline(record.target.values[name], color=ink, **_LEVEL)
         if _dies_out(record):
@@ -136,7 +136,7 @@ def _legend(records: Sequence[PathRecord]) -> list[Line2D]:
         if np.isfinite(value := record.measures.get("value", np.nan)):
             facts.append(f"value {value:.6g}")
         label = ", ".join([style.literal(route), *facts])
-        entries.append(Line2D([], [], label=label, color=style.colour(index), **style.line_style(None)))
+        entries.append(Line2D([], [], label=label, **style.identity(index, len(records)), **style.line_style(None)))
     if any(record.target for record in records):
         entries.append(Line2D([], [], label="level of the target", color="black", **_LEVEL))
     if any(map(_dies_out, records)):

@@ -69,23 +69,24 @@ def _panel(points: Sequence[PointRecord], name: str) -> Panel:
     return partial(_draw_levels, points=points, name=name)
 
 
-def _look(index: int, point: PointRecord) -> style.Style:
-    return {"color": style.colour(index), **style.line_style(stability(point))}
+def _look(index: int, points: Sequence[PointRecord]) -> style.Style:
+    count = len(points) if len(points) <= LONGEST_LEGEND else 1
+    return style.identity(index, count) | style.line_style(stability(points[index]))
 
 
 def _draw_over_space(ax: Axes, points: Sequence[PointRecord], name: str) -> None:
     for index, point in enumerate(points):
         if name in point.profiles:
-            ax.plot(point.profiles["x"], point.profiles[name], **_look(index, point))
+            ax.plot(point.profiles["x"], point.profiles[name], **_look(index, points))
     ax.set(xlabel="$x$", ylabel=style.symbol(name), xmargin=0)
 
 
 def _draw_over_time(ax: Axes, points: Sequence[PointRecord], name: str) -> None:
     for index, point in enumerate(points):
         if "t" not in point.profiles:
-            ax.axhline(point.values.get(name, np.nan), **_look(index, point))
+            ax.axhline(point.values.get(name, np.nan), **_look(index, points))
         elif (course := quantities.over_time(point.profiles, name)) is not None:
-            ax.plot(point.profiles["t"], course, **_look(index, point))
+            ax.plot(point.profiles["t"], course, **_look(index, points))
     ax.set(xlabel="$t$", ylabel=style.axis_label(name, points[0].values), xmargin=0)
 
 
@@ -103,7 +104,7 @@ def _draw_levels(ax: Axes, points: Sequence[PointRecord], name: str) -> None:
 def _draw_components(ax: Axes, points: Sequence[PointRecord]) -> None:
     for index, point in enumerate(points):
         solution = np.ravel(point.arrays["solution"])
-        ax.plot(np.arange(1, solution.size + 1), solution, **_look(index, point))
+        ax.plot(np.arange(1, solution.size + 1), solution, **_look(index, points))
     ax.set(xlabel="$i$", ylabel="$u_i$", xmargin=0)
 
 
@@ -129,6 +130,6 @@ def _legend(points: Sequence[PointRecord]) -> list[Line2D]:
         if np.isfinite(value := point.measures.get("value", np.nan)):
             facts.append(f"value {value:.6g}")
         label = ", ".join(filter(None, [style.literal(_name(index, point)), *facts]))
-        look = _look(index, point) if point.profiles else style.dot_style(stability(point), style.colour(index))
+        look = _look(index, points) if point.profiles else style.dot_style(stability(point), style.colour(index))
         entries.append(Line2D([], [], label=label, **look))
     return entries

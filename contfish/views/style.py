@@ -12,6 +12,8 @@ Style = dict[str, Any]
 # Okabe and Ito's colours, which stay apart in the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F", "#332288")
 
+_MARKERS = "os^Dv<>ph"
+
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (1, 3)))
 
 _EVENTS = {
@@ -38,6 +40,19 @@ _PARTS = {"left": "{} at the left end", "right": "{} at the right end", "min": "
 
 def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
+
+
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]
+
+
+def identity(index: int, count: int) -> Style:
+    """What tells one of `count` lines from the others: its colour and, for print in grey, a few open markers."""
+    if count == 1:
+        return {"color": colour(index)}
+    spacing = (0.03 + 0.17 * index / count, 0.2)
+    marks = {"marker": marker(index), "markevery": spacing, "markersize": 5, "markerfacecolor": "white"}
+    return {"color": colour(index), **marks}
 
 
 def line_style(stability: Stability | None) -> Style:
@@ -86,6 +101,6 @@ def axis_label(name: str, among: Collection[str] = ()) -> str:
     """Say what a value is. It is a mean if it is `among` the values at both ends of a domain."""
     quantity, _, part = name.partition(".")
     if part:
-        return _PARTS.get(part, "{} (" + part + ")").format(symbol(quantity))
+        return _PARTS.get(part, "{} ({})").format(symbol(quantity), literal(part))
     is_mean = f"{name}.left" in among and f"{name}.right" in among
     return f"mean {symbol(name)}" if is_mean else symbol(name)

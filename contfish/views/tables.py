@@ -1,6 +1,5 @@
 """Records as text for a console. Nothing in them is read as markup."""
 
-import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -109,22 +108,6 @@ def point(record: PointRecord, origin: Origin) -> RenderableType:
         _listing("measure", {name: _measure(name, value) for name, value in record.measures.items()}),
         *_spectra(record),
     )
-
-
-def origin(origin: Origin) -> RenderableType:
-    """The model, the settings and the version behind a result."""
-    model = origin.model
-    lines = [Text(f"Model: {model.name}" if model else "Equations given as Python functions", "bold")]
-    if model and model.tables.get("description"):
-        lines.append(Text(model.tables["description"]))
-    for heading, table in (
-        ("Parameters", quantities.model_table(origin, "parameters")),
-        ("Settings", origin.settings),
-    ):
-        if table:
-            entries = (f"{name}={json.dumps(value, ensure_ascii=False)}" for name, value in table.items())
-            lines.append(Text(f"{heading}: {', '.join(entries)}"))
-    return Group(*lines, Text(f"Computed by contfish {origin.version} at {origin.created}"))
 
 
 def _number(value: float | None, digits: int = VALUE_DIGITS) -> str:

@@ -20,7 +20,10 @@ def picture(records: Sequence[BranchRecord], y: str | None = None) -> Picture:
         return notice("There are no values to draw: no target was reached.")
     label, across = _axis(records[0], points)
     targets = {curve.origin.settings["target"]["label"]: curve.origin.settings["target"] for curve in curves}
-    inks = {name: style.colour(i) for i, name in enumerate(targets)}
+    looks: dict[str, style.Style] = {
+        name: {"color": style.colour(i), "marker": style.marker(i), "markersize": 4, "markerfacecolor": "white"}
+        for i, name in enumerate(targets)
+    }
     sign = -1 if "cost" in quantities.model_table(records[0].origin, "objective") else 1
     best: dict[float, float] = {}
     for point in points:
@@ -28,8 +31,8 @@ def picture(records: Sequence[BranchRecord], y: str | None = None) -> Picture:
 
     def draw(ax: Axes, height: Callable[[PointRecord], float], name: str) -> None:
         for curve in curves:
-            ink = inks[curve.origin.settings["target"]["label"]]
-            ax.plot([*map(across, curve.points)], [*map(height, curve.points)], ".-", color=ink, markersize=3)
+            look = looks[curve.origin.settings["target"]["label"]]
+            ax.plot([*map(across, curve.points)], [*map(height, curve.points)], **look)
         for point in changes:
             ax.plot(across(point), height(point), **style.event_style(point))
         ax.set(xlabel=label, ylabel=name)
@@ -42,7 +45,7 @@ def picture(records: Sequence[BranchRecord], y: str | None = None) -> Picture:
 
     panels = [lambda ax: draw(ax, value, "value"), lambda ax: draw(ax, loss, "loss against the best target")]
     legend = [
-        Line2D([], [], color=inks[name], label=f"to {name}, where {style.axis_label(t['name'])} is {t['level']:.4g}")
+        Line2D([], [], **looks[name], label=f"to {name}, where {style.axis_label(t['name'])} is {t['level']:.4g}")
         for name, t in targets.items()
     ]
     legend += [Line2D([], [], **style.event_style(point)) for point in {p.kind: p for p in changes}.values()]

@@ -22,7 +22,7 @@ def test_list_has_the_results_of_a_file(run, quota):
 
 
 def test_show_takes_a_file_a_result_or_a_point(run, quota):
-    assert set(run("show quota.h5 --json").document) == {"branches", "states"}
+    assert set(run("show quota.h5 --json").document) == {"branches", "states", "origins"}
     (branch,) = run("show quota.h5:b1 --json --points").document["branches"]
     assert len(branch["all_points"]) == branch["points"]
     assert run("show quota.h5:b1/pt3 --json").document == branch["all_points"][2]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from rich.console import Console
 
-from contfish.records import End, Origin
+from contfish.records import End
 from contfish.views import tables
 
 
@@ -82,14 +82,8 @@ def test_a_point_shows_all_that_is_known_of_it(s_branch):
     assert ["quantity", "mean", "left", "right", "min", "max"] in shown
 
 
-def test_a_users_text_is_not_markup(shore, s_branch):
-    assert "A stock [bold]at the shore Parameters: rho=0.06, c=1" in prose(tables.origin(shore))
+def test_a_users_text_is_not_markup(s_branch):
     assert "Warning: [/red] :fish:" in prose(tables.branch(replace(s_branch, warnings=("[/red] :fish:",))))
-
-
-def test_an_origin_may_have_no_model():
-    shown = prose(tables.origin(Origin(None, {"tolerance": 1e-7})))
-    assert shown.startswith("Equations given as Python functions Settings: tolerance=1e-07")
 
 
 def test_tables_and_documents_do_not_load_matplotlib():

@@ -1,0 +1,28 @@
+"""What every result can do besides its own job: become a data frame, and show itself in a notebook."""
+
+from typing import Any
+
+from contfish.extras import extra
+from contfish.records import Record
+
+
+class Shown:
+    _record: Any
+
+    @property
+    def _records(self) -> list[Record]:
+        return [self._record]
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """One of the tables that `cf.export` writes, as a pandas DataFrame. By default, the one that says most."""
+        from contfish.views import columns
+
+        found = columns.table(self._records, table)
+        numbers = {name: float for name, cells in found.items() if cells and not any(c is not None for c in cells)}
+        return extra("pandas", "pandas").DataFrame(found).astype(numbers)
+
+    def _repr_html_(self) -> str:
+        from contfish.views.markup import as_html
+        from contfish.views.summaries import leading, results
+
+        return as_html(results(leading(self._records)))

@@ -1,0 +1,70 @@
+"""The records behind whatever names results: FILE.h5[:LABEL], an open file, a result, or a list of these."""
+
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+from contfish.errors import InputError
+
+if TYPE_CHECKING:
+    from contfish.records import Record
+    from contfish.store import Reader
+
+_LABELLED = re.compile(r"(.+\.(?:h5|hdf5)):(.*)|(.{2,}):([a-z]+[0-9]+(?:/pt[0-9]+)?)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Reference:
+    file: str
+    label: str
+    """Empty for the file as a whole."""
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        match = None if os.path.exists(text) else _LABELLED.fullmatch(text)
+        file, label = (match[1] or match[3], match[2] or match[4] or "") if match else (text, "")
+        return cls(os.path.expanduser(file), label)
+
+    @property
+    def is_result(self) -> bool:
+        """Whether it looks like a stored result, and not like a model."""
+        return bool(self.label) or self.file.lower().endswith((".h5", ".hdf5"))
+
+    @property
+    def is_point(self) -> bool:
+        return "/" in self.label
+
+    def read(self, arrays: bool = True) -> "list[Record]":
+        """All of a file's results, or one. A point comes as its branch with no other point, and no ends."""
+        from contfish.store import Reader
+
+        whole = self.label.partition("/")[0]
+        with Reader(self.file) as reader:
+            if self.is_point:
+                point = reader.point(self.label)
+                branch: Any = reader.read(whole, arrays=False)
+                return [replace(branch, points=(point,), ends=())]
+            return [read(reader, label, arrays) for label in ([whole] if whole else reader.labels)]
+
+
+def read(reader: "Reader", label: str, arrays: bool) -> "Record":
+    """Even without `arrays`, those are read that are small and that summaries need: of sweeps, and of ODEs' paths."""
+    record: Any = reader.read(label, arrays or label.startswith("w"))
+    is_small_path = (
+        not arrays and record.prefix == "p" and record.kind in ("canonical", "optimal") and not record.profiles
+    )
+    return reader.read(label) if is_small_path else record
+
+
+def records_of(results: Any, verb: str, arrays: bool = True) -> "list[Record]":
+    if isinstance(results, str | os.PathLike):
+        return Reference.parse(os.fspath(results)).read(arrays)
+    if hasattr(results, "_records"):
+        return list(results._records)
+    if hasattr(results, "_record"):
+        return [results._record]
+    if isinstance(results, Iterable) and not isinstance(results, bytes):
+        return [record for each in results for record in records_of(each, verb, arrays)]
+    raise InputError(f"{verb}: expected a result or the name of a result file, not {type(results).__name__}.")

@@ -1,0 +1,183 @@
+"""Records as flat tables, for spreadsheets, data frames and papers."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from contfish.errors import InputError, suggestion
+from contfish.records import BranchRecord, PathRecord, PointRecord, Record
+from contfish.records.cases import cases
+from contfish.records.checks import optimality
+from contfish.views import quantities
+
+Cell = float | str | None
+Table = dict[str, list[Cell]]
+"""Columns of one length, by their headings."""
+_Part = Mapping[str, Any]
+"""Some rows of a table. An entry is a column, or one cell that stands for all of those rows."""
+
+_AXES = ("x", "y", "z")
+
+
+def table(records: Sequence[Record], name: str | None = None) -> Table:
+    """The table of that name, over all the records that have one. By default, the one that says most about them."""
+    name = name or default(records)
+    if name not in TABLES:
+        raise InputError(f"unknown table '{name}'.{suggestion(name, TABLES)} There are: {', '.join(TABLES)}.")
+    if name == "cases":  # a sweep that was resumed has all its cases in the last of its tables
+        records = [record for record in records if record.kind == "sweep"][-1:] or records
+    parts = [part for record in records for part in TABLES[name](record)]
+    if not parts and name not in ("points", "events"):
+        others = [other for other in TABLES if any(has(record, other) for record in records)]
+        raise InputError(f"these results have no {name}. Their tables are: {', '.join(others) or 'none'}.")
+    return _joined(parts) or {"label": [], "kind": []}
+
+
+def default(records: Sequence[Record], brief: bool = False) -> str:
+    """A `brief` table is short enough to be printed."""
+    if any(record.kind == "sweep" for record in records):
+        return "cases"
+    if not records or any(isinstance(record, BranchRecord) for record in records):
+        traced = [record for record in records if isinstance(record, BranchRecord) and record.varied]
+        return "events" if brief and any(record.events for record in traced) else "points"
+    if brief or len(records) > 1:
+        return "paths"
+    return next(name for name in ("series", "grid", "paths") if has(records[0], name))
+
+
+def has(record: Record, name: str) -> bool:
+    return next(TABLES[name](record), None) is not None
+
+
+def chosen(whole: Table, names: Sequence[str]) -> Table:
+    for name in names:
+        if name not in whole:
+            raise InputError(f"unknown column '{name}'.{suggestion(name, whole) or ' There are: ' + ', '.join(whole)}")
+    return {name: whole[name] for name in names}
+
+
+def essentials(whole: Table, records: Sequence[Record]) -> Table:
+    """The columns that fit a page: names, parameters that change, states, controls and values."""
+    wanted = {"label", "kind", "case", "status", "target", "reached", "value", "defect", "unstable", "period"}
+    for record in records:
+        if record.kind == "sweep":
+            wanted |= {*getattr(record, "varied", ()), *list(dict.fromkeys(n for c in _cases(record) for n in c))[:8]}
+            wanted -= {"results", "message"}
+        elif isinstance(record, BranchRecord) and record.points:
+            values = record.points[0].values
+            wanted |= {*record.varied, *quantities.states(record.origin, values)}
+            wanted |= {*quantities.controls(record.origin, values)}
+        wanted |= {n for n in quantities.model_table(record.origin, "parameters") if len(set(whole.get(n, ()))) > 1}
+    return {name: cells for name, cells in whole.items() if name in wanted}
+
+
+def is_numeric(cells: Iterable[Cell]) -> bool:
+    return not any(isinstance(cell, str) for cell in cells)
+
+
+def _joined(parts: Sequence[_Part]) -> Table:
+    joined: Table = {name: [] for part in parts for name in part}
+    for part in parts:
+        length = max((len(entry) for entry in part.values() if isinstance(entry, np.ndarray)), default=1)
+        for name, cells in joined.items():
+            entry = part.get(name)
+            entry = entry.tolist() if isinstance(entry, np.ndarray | np.generic) else entry
+            cells += entry if isinstance(entry, list) else [entry] * length
+    return joined
+
+
+def _around(before: _Part, own: _Part, after: _Part | None = None) -> _Part:
+    """The model's `own` names keep their headings. Where it has taken `kind`, that of the result is `result.kind`."""
+    first, last = ({f"result.{n}" if n in own else n: e for n, e in ours.items()} for ours in (before, after or {}))
+    return {**first, **own, **last}
+
+
+def _points_of(record: Record) -> Sequence[PointRecord]:
+    return record.points if isinstance(record, BranchRecord) and record.kind != "sweep" else ()
+
+
+def _row(point: PointRecord) -> _Part:
+    return _around({"label": point.label, "kind": point.kind}, {**point.parameters, **point.values}, point.measures)
+
+
+def _points(record: Record) -> Iterator[_Part]:
+    return map(_row, _points_of(record))
+
+
+def _events(record: Record) -> Iterator[_Part]:
+    return (_row(point) for point in _points_of(record) if point.kind != "regular")
+
+
+def _paths(record: Record) -> Iterator[_Part]:
+    if isinstance(record, PathRecord):
+        target = record.target.label if record.target else None
+        named = {"label": record.label, "kind": record.kind, "target": target, "reached": int(record.reached)}
+        measures = {name: value for name, value in record.measures.items() if record.reached or name != "value"}
+        yield _around(named, record.parameters, {**measures, "optimality": optimality(record), "reason": record.reason})
+
+
+def _series(record: Record) -> Iterator[_Part]:
+    if isinstance(record, PathRecord) and record.series:
+        yield _around({"label": record.label}, record.series)
+
+
+def _profiles(record: Record) -> Iterator[_Part]:
+    """A row for each place, time, or pair of them."""
+    sampled = [(point.label, point.profiles) for point in _points_of(record)]
+    if isinstance(record, PathRecord) and record.profiles:
+        sampled = [(record.label, {"t": record.series["t"], **record.profiles})]
+    for label, samples in sampled:
+        if shape := next((each.shape for each in samples.values() if each.ndim == 2 and "t" in samples), None):
+            lines = {n: each if each.ndim == 2 or n in _AXES else each[:, None] for n, each in samples.items()}
+            yield _around({"label": label}, {n: np.broadcast_to(each, shape).ravel() for n, each in lines.items()})
+        elif samples:
+            ((shape, _),) = Counter(each.shape for each in samples.values() if each.ndim == 1).most_common(1)
+            yield _around({"label": label}, {n: each for n, each in samples.items() if each.shape == shape})
+
+
+def _eigenvalues(record: Record) -> Iterator[_Part]:
+    for point in _points_of(record):
+        spectrum = np.ravel(point.arrays.get("multipliers", point.arrays.get("eigenvalues", ())))
+        if spectrum.size:
+            yield {"label": point.label, "real": spectrum.real, "imaginary": spectrum.imag}
+
+
+def _grid(record: Record) -> Iterator[_Part]:
+    """What is a function of the states: a density, or a value function and its policy at time 0."""
+    if not isinstance(record, PathRecord) or not record.arrays:
+        return
+    arrays, states = record.arrays, list(quantities.model_table(record.origin, "states"))
+    if record.kind == "density":
+        yield _around({"label": record.label}, {n: a for n, a in arrays.items() if a.shape == arrays[states[0]].shape})
+    elif record.kind == "hjb":
+        nodes = dict(zip(states, np.meshgrid(*(arrays[name] for name in states), indexing="ij"), strict=True))
+        policy = {name: arrays[name][0] for name in quantities.model_table(record.origin, "controls")}
+        yield _around(
+            {"label": record.label}, {n: a.ravel() for n, a in (nodes | {"value": arrays["value"]} | policy).items()}
+        )
+
+
+def _cases(record: Record) -> Iterator[_Part]:
+    if isinstance(record, BranchRecord) and record.kind == "sweep":
+        listed = cases(record)
+        values = list(dict.fromkeys(name for case in listed for name in case.values))
+        named = any(case.name != str(case.number) for case in listed)
+        for case in listed:
+            own: dict[str, Cell] = {name: case.inputs.get(name) for name in record.varied}
+            own |= {f"result.{name}" if name in own else name: case.values.get(name) for name in values}
+            before = {"case": case.name if named else case.number, "status": case.status}
+            yield _around(before, own, {"results": " ".join(case.results), "message": case.message})
+
+
+TABLES: dict[str, Callable[[Record], Iterator[_Part]]] = {
+    "points": _points,
+    "events": _events,
+    "profiles": _profiles,
+    "eigenvalues": _eigenvalues,
+    "paths": _paths,
+    "series": _series,
+    "grid": _grid,
+    "cases": _cases,
+}

@@ -1,0 +1,89 @@
+"""A table as CSV, JSON or LaTeX. In each of them a user's text stays text."""
+
+import csv
+import io
+import json
+import math
+import re
+import unicodedata
+from typing import Any
+
+from contfish.views.columns import Cell, Table, is_numeric
+from contfish.views.documents import strict
+
+_FORMULA_SIGNS = tuple("=+-@＝＋－＠")
+_LATEX = {
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After the \\ that ends a row, these would be read as its options.
+    "[": "{[}",
+    "*": "{*}",
+    "−": "$-$",
+    "→": r"$\to$",
+    "∞": r"$\infty$",
+    "∂": r"$\partial$",
+}
+_LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+
+
+def cell_text(cell: Cell, digits: int | None = None) -> str:
+    """Without `digits`, a number has as many as are needed to read it back exactly."""
+    if isinstance(cell, str | int):
+        return str(cell)
+    if cell is None or math.isnan(cell):
+        return ""
+    return repr(cell + 0.0) if digits is None else f"{cell + 0.0:.{digits}g}"  # Adding 0 turns -0 into 0.
+
+
+def as_csv(table: Table, digits: int | None = None) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+
+    def guarded(cell: Cell) -> str:
+        is_formula = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_SIGNS)
+        return "'" * is_formula + " ".join(cell_text(cell, digits).splitlines())
+
+    text = io.StringIO()
+    rows = [list(table), *zip(*table.values(), strict=True)]
+    csv.writer(text, lineterminator="\n").writerows([guarded(cell) for cell in row] for row in rows)
+    return text.getvalue()
+
+
+def as_json(document: Any) -> str:
+    return json.dumps(strict(document), indent=1, allow_nan=False) + "\n"
+
+
+def as_rows(table: Table, digits: int | None = None) -> list[dict[str, Cell]]:
+    def rounded(cell: Cell) -> Cell:
+        return float(f"{cell:.{digits}g}") if digits and isinstance(cell, float) else cell
+
+    return [dict(zip(table, map(rounded, row), strict=True)) for row in zip(*table.values(), strict=True)]
+
+
+def as_latex(table: Table, digits: int | None = None) -> str:
+    """A `tabular` that needs no package."""
+    alignment = "".join("r" if is_numeric(cells) else "l" for cells in table.values())
+    rows = [list(table), *zip(*table.values(), strict=True)]
+    heading, *body = (" & ".join(_latex_cell(cell, digits or 6) for cell in row) + r" \\" for row in rows)
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", heading, r"\hline", *body, r"\hline", r"\end{tabular}"]
+    return "\n".join(lines) + "\n"
+
+
+def _latex_cell(cell: Cell, digits: int) -> str:
+    if isinstance(cell, str):
+        return "".join(map(_latex_character, " ".join(cell.split())))
+    text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", cell_text(cell, digits)).replace("inf", r"\infty")
+    return f"${text}$" if text else ""
+
+
+def _latex_character(character: str) -> str:
+    if character in _LIKE_LATIN:
+        return _LIKE_LATIN[character]
+    match unicodedata.name(unicodedata.normalize("NFKC", character)[0], "").replace("LAMDA", "LAMBDA").split():
+        case ["GREEK", case, "LETTER", letter] if "\u0391" <= unicodedata.normalize("NFKC", character) <= "\u03c9":
+            return f"$\\{letter.lower() if case == 'SMALL' else letter.capitalize()}$"
+    return _LATEX.get(character, character) if character.isprintable() else ""

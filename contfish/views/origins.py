@@ -1,0 +1,121 @@
+"""The model behind a result, and how the result was computed, in the words of the command line."""
+
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from contfish.records import BranchRecord, Origin, Record
+from contfish.views import quantities
+from contfish.views.modeltext import entries
+
+_COMMANDS = {
+    "branch": "trace",
+    "values": "skiba",
+    **dict.fromkeys(("canonical", "optimal", "paths"), "path"),
+    **dict.fromkeys(("simulation", "ensemble"), "simulate"),
+}
+_FLAGS = {"ranges": "vary", "start": "from"}
+_NO_ARGUMENTS = ("target", "targets", "final", "cases", "command", "case")
+_DEFAULTS = {"stability": True, "max_points": 2000}
+
+
+def model(origin: Origin, previous: Origin | None = None) -> RenderableType | None:
+    """The model in full or, if it is the `previous` one but for its parameters, those that differ."""
+    parameters = quantities.model_table(origin, "parameters")
+    if previous and same_equations(origin, previous):
+        earlier = quantities.model_table(previous, "parameters")
+        changed = {name: value for name, value in parameters.items() if earlier.get(name) != value}
+        return Text(f"The same model, with {assignments(changed)}", "bold") if changed else None
+    if origin.model is None:
+        return Text("Equations given as Python functions", "bold")
+    tables = dict(origin.model.tables)
+    title = ": ".join(filter(None, [f"Model {origin.model.name}", tables.pop("description", "")]))
+    lines = [f"parameters: {assignments(parameters)}"] if tables.pop("parameters", None) else []
+    return Group(Text(printable(title), "bold"), *(Text(f"  {printable(line)}") for line in [*lines, *entries(tables)]))
+
+
+def method(run: Sequence[Record]) -> RenderableType:
+    """For results of one run: the command and its settings, the discretization and its error, and the version."""
+    origin, labels = run[0].origin, ", ".join(record.label for record in run)
+    lines = [f"Computed by: {command(run[0])}"]
+    if accuracy := ", ".join(_accuracy(run)):
+        lines.append(f"Accuracy: {accuracy}")
+    lines.append(
+        f"Origin of {labels}: contfish {origin.version}, {origin.created.replace('T', ' ').replace('+00:00', ' UTC')}"
+    )
+    return Group(*(Text(printable(line), "dim") for line in lines))
+
+
+def command(record: Record) -> str:
+    settings = record.origin.settings
+    name = "tune" if record.kind == "simulation" and "ranges" in settings else _COMMANDS.get(record.kind, record.kind)
+    words = [name, *([str(settings["command"])] if "command" in settings else [])]
+    for key, setting in settings.items():
+        if key in _NO_ARGUMENTS or (key, name) == ("paths", "skiba") or setting == _DEFAULTS.get(key):
+            continue
+        flag = "--" + ("start" if key == "start" and name in ("trace", "curve", "cycles") else _FLAGS.get(key, key))
+        if key == "at" and isinstance(record, BranchRecord) and not isinstance(setting, Mapping):
+            setting = {record.varied[0]: setting}
+        for value in _values(key, setting):
+            words += [flag.replace("_", "-"), *([shlex.quote(value)] if value else [])]
+    case = f" (case {settings['case']} of a sweep)" if "case" in settings else ""
+    return " ".join(words) + case
+
+
+def same_equations(one: Origin, other: Origin) -> bool:
+    """Whether their models differ in the values of parameters at most."""
+    if one.model is None or other.model is None:
+        return one.model is other.model
+    first, second = (
+        {**each.tables, "parameters": list(each.tables.get("parameters", ()))} for each in (one.model, other.model)
+    )
+    fields = other.model.fields
+    return first == second and all(
+        np.array_equal(data, fields.get(name, ())) for name, data in one.model.fields.items()
+    )
+
+
+def assignments(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {_plain(value)}" for name, value in values.items())
+
+
+def printable(text: str) -> str:
+    """Without the control characters that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _values(key: str, setting: Any) -> Iterator[str]:
+    """One for each time that the flag is given; an empty one for a flag that takes none."""
+    if isinstance(setting, Mapping):
+        for name, entry in setting.items():
+            if isinstance(entry, list | tuple) and key == "at":
+                yield from (f"{name}={_plain(each)}" for each in entry)
+            else:
+                yield f"{name}={_plain(entry, ',' if key == 'over' else ':')}"
+    elif setting is True:
+        yield ""
+    elif setting is not None and setting != []:
+        yield _plain(setting, ",")
+
+
+def _plain(value: Any, joint: str = ":") -> str:
+    if isinstance(value, list | tuple):
+        return joint.join(map(_plain, value))
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _accuracy(run: Sequence[Record]) -> Iterator[str]:
+    parts: list[Any] = [part for r in run for part in (r.points if isinstance(r, BranchRecord) else [r])]
+    if errors := [error for part in parts if (error := part.measures.get("error", 0)) > 0]:
+        yield f"estimated relative error up to {max(errors):.1e}"
+    meshes = [
+        (len(a["solution"]), int(np.max(a["degree"])))
+        for part in parts
+        if {"degree", "solution"} <= set(a := part.arrays)
+    ]
+    if meshes and isinstance(run[0], BranchRecord) and run[0].kind in ("branch", "states", "curve"):
+        yield "meshes of up to {} nodes, with elements of degree {}".format(*max(meshes))

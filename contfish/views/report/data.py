@@ -1,0 +1,145 @@
+"""What the page's script draws: diagrams, and for each point its profiles, its spectrum and the paths to it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from contfish.records import BranchRecord, PathRecord, PointRecord, Record
+from contfish.views import quantities, style
+from contfish.views.stability import stability, stretches
+
+Data = dict[str, Any]
+
+MOST_SAMPLES = 200
+"""Along a profile or a path."""
+MOST_EIGENVALUES = 24
+
+_SYMBOLS = {"x": "x", "o": "circle", "s": "square", "D": "diamond", "^": "triangle-up", "*": "star", "p": "pentagon"}
+_SYMBOLS |= {"v": "triangle-down", "P": "cross"}
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdashdot")
+
+
+def diagrams(records: Sequence[Record]) -> list[Data]:
+    """For results of one model: a diagram for each set of varied parameters, with the steady states that lie in it."""
+    drawn = [r for r in records if isinstance(r, BranchRecord) and r.points and r.kind != "sweep"]
+    paths = [r for r in records if isinstance(r, PathRecord) and r.target and r.reached and r.series]
+    states = [record for record in drawn if record.kind == "states"]
+    found, placed = [], set()
+    for varied in dict.fromkeys(record.varied for record in drawn if record.varied):
+        branches = [record for record in drawn if record.varied == varied]
+        beside = [record for record in states if any(_lies_in(record, branch) for branch in branches)]
+        placed |= set(beside)
+        found.append(_diagram([*branches, *beside], paths))
+    if loose := [record for record in states if record not in placed]:
+        found.append(_diagram(loose, paths))
+    return found
+
+
+def _lies_in(states: BranchRecord, branch: BranchRecord) -> bool:
+    own = states.points[0].parameters
+    fixed = {name: value for name, value in branch.points[0].parameters.items() if np.ptp(branch.column(name)) == 0}
+    return branch.kind != "curve" and all(own.get(n) == v for n, v in fixed.items() if n not in branch.varied)
+
+
+def _diagram(records: Sequence[BranchRecord], paths: Sequence[PathRecord]) -> Data:
+    leading = records[0]
+    first = leading.points[0]
+    state = quantities.states(leading.origin, first.values)[0]
+    if leading.kind == "states":
+        x, y = state, "value" if np.isfinite(first.measures.get("value", np.nan)) else "profit"
+        y = y if y in leading.names else next((n for n in ("unstable", "defect") if n in leading.names), state)
+    else:
+        x, y = (
+            leading.varied[0],
+            {"curve": leading.varied[-1], "paths": "value", "hjb": "value"}.get(leading.kind, state),
+        )
+    return {
+        "title": f"Branches in {' and '.join(leading.varied)}" if leading.varied else "Steady states",
+        "x": x,
+        "y": y,
+        "names": list(dict.fromkeys(name for record in records for name in record.names)),
+        "branches": [_branch(record, index, paths) for index, record in enumerate(records)],
+        "paths": {path.label: _path(path) for path in paths},
+    }
+
+
+def _branch(record: BranchRecord, index: int, paths: Sequence[PathRecord]) -> Data:
+    followed = record.origin.settings.get("follow")
+    return {
+        "label": record.label,
+        "kind": record.kind,
+        "colour": style.colour(index),
+        "columns": {name: record.column(name) for name in record.names},
+        "stretches": [
+            {"first": s.first, "last": s.last, "name": str(s.stability or record.kind), "dash": _dash(s.stability)}
+            for s in (stretches(record) if record.varied else ())
+        ],
+        "points": [_point(point, record, followed, paths) for point in record.points],
+    }
+
+
+def _dash(known: Any) -> str:
+    return _DASHES[min(known.count if known else 0, len(_DASHES) - 1)]
+
+
+def _point(point: PointRecord, record: BranchRecord, followed: str | None, paths: Sequence[PathRecord]) -> Data:
+    known, look = stability(point), style.event_style(point)
+    data: Data = {"label": point.label, "kind": point.kind}
+    if record.kind == "states":
+        data["mark"] = {
+            "name": f"steady state, {known}",
+            "symbol": "circle-open" if known and known.count else "circle",
+        }
+    elif point.kind not in ("regular", followed):
+        opened = "-open" if look["markerfacecolor"] == "white" else ""
+        data["mark"] = {"name": look["label"], "symbol": _SYMBOLS.get(look["marker"], "hexagon") + opened}
+    name = "multipliers" if "multipliers" in point.arrays else "eigenvalues"
+    if (spectrum := np.ravel(point.arrays.get(name, ()))[:MOST_EIGENVALUES]).size:
+        data["spectrum"] = {"name": name, "real": _short(spectrum.real), "imaginary": _short(spectrum.imag)}
+    data["profiles"] = list(_profiles(point.profiles, record))
+    data["paths"] = [path.label for path in paths if path.target and _coincide(point, path.target)]
+    return data
+
+
+def _profiles(samples: Mapping[str, np.ndarray], record: BranchRecord) -> Iterator[Data]:
+    """The states, costates and controls: over time on a cycle, and else over the interval."""
+    axis = "t" if "t" in samples else "x"
+    if axis not in samples or ("y" in samples and "y" in quantities.model_table(record.origin, "domain")):
+        return
+    states = list(quantities.model_table(record.origin, "states"))
+    wanted = [*states, *(f"lambda_{name}" for name in states), *quantities.model_table(record.origin, "controls")]
+    for name in wanted or [name for name in samples if name != axis]:
+        course = quantities.over_time(samples, name) if axis == "t" else samples.get(name)
+        if course is not None and course.shape == samples[axis].shape and course.ndim == 1:
+            yield _line(name, axis, samples[axis], course)
+
+
+def _path(record: PathRecord) -> Data:
+    from contfish.views.paths import time_axis
+
+    origin, series = record.origin, record.series
+    shown = quantities.states(origin, series) + quantities.controls(origin, series)
+    seen = slice(np.searchsorted(series["t"], time_axis([record], shown).end) + 1)
+    return {
+        "value": record.measures.get("value"),
+        "lines": [_line(n, "t", series["t"][seen], series[n][seen]) for n in shown],
+    }
+
+
+def _coincide(point: PointRecord, target: PointRecord) -> bool:
+    ours, theirs = {**point.parameters, **point.values}, {**target.parameters, **target.values}
+    size = max(map(abs, target.values.values()), default=0)
+    slack = dict.fromkeys(target.values, 1e-09 * size)
+    return ours.keys() == theirs.keys() and all(
+        abs(ours[n] - v) <= 1e-5 * abs(v) + slack.get(n, 0) for n, v in theirs.items()
+    )
+
+
+def _line(name: str, axis: str, across: np.ndarray, up: np.ndarray) -> Data:
+    kept = np.unique(np.linspace(0, len(across) - 1, min(len(across), MOST_SAMPLES)).round().astype(int))
+    return {"name": name, "axis": axis, "x": _short(across[kept]), "y": _short(up[kept])}
+
+
+def _short(numbers: np.ndarray) -> list[float]:
+    return [float(f"{number:.6g}") for number in numbers]

@@ -1,0 +1,51 @@
+"""Formulas as pictures, so that they look the same without scripts or special fonts."""
+
+import base64
+import io
+import warnings
+from collections.abc import Sequence
+from html import escape
+from typing import NamedTuple
+
+MOST_TYPESET = 80
+LONGEST_TYPESET = 1500
+"""In characters. Beyond these limits formulas stay plain text, since typesetting is slow."""
+
+
+class Line(NamedTuple):
+    """With a remark alone, it is a heading."""
+
+    latex: str = ""
+    text: str = ""
+    remark: str = ""
+
+
+def as_html(lines: Sequence[Line]) -> str:
+    rows = []
+    for line in lines:
+        if not line.latex:
+            rows.append(f"<h4>{escape(line.remark)}</h4>")
+            continue
+        picture = len(lines) <= MOST_TYPESET and len(line.latex) <= LONGEST_TYPESET and _typeset(line.latex)
+        formula = image(picture, "svg+xml", line.text) if picture else f"<code>{escape(line.text)}</code>"
+        rows.append(f'<div class="formula">{formula}<span>{escape(line.remark)}</span></div>')
+    return "\n".join(rows)
+
+
+def image(content: bytes, format: str, description: str) -> str:
+    return f'<img alt="{escape(description)}" src="data:image/{format};base64,{base64.b64encode(content).decode()}">'
+
+
+def _typeset(latex: str) -> bytes | None:
+    """None for what matplotlib's part of TeX cannot set."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.mathtext import math_to_image
+
+    known = latex.replace(r"\le ", r"\leq ").replace(r"\frac", r"\dfrac", 0 if "^{\\frac" in latex else -1)
+    picture, font = io.BytesIO(), FontProperties(size=13, math_fontfamily="stix")
+    try:
+        with warnings.catch_warnings(action="error", category=UserWarning):  # a letter that the font lacks
+            math_to_image(f"$\\ {known}\\ $", picture, font, format="svg")
+    except (ValueError, UserWarning, RecursionError):
+        return None
+    return picture.getvalue()

@@ -1,0 +1,58 @@
+"""The table of a sweep, as a picture."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from contfish.records import BranchRecord
+from contfish.records.cases import Case, cases
+from contfish.views import quantities, style
+from contfish.views.formats import cell_text
+from contfish.views.layout import Picture, notice
+
+_COUNTS = ("states", "branches", "reached", "survives")
+
+
+def picture(record: BranchRecord, y: str | None = None, x: str | None = None) -> Picture:
+    """A column against an input, with a line for each setting of the other inputs. Failed cases leave gaps."""
+    listed = cases(record)
+    names = list(dict.fromkeys(name for case in listed for name in case.values))
+    if not names:
+        return notice("There is nothing to draw: no case has a result.")
+    if y is None:
+        y = "value" if "value" in names else next((n for n in names if n not in _COUNTS and "." in n), names[0])
+    if x is None:
+        x = max(record.varied, key=lambda name: len({case.inputs.get(name) for case in listed}))
+    quantities.require(y, names)
+    quantities.require(x, record.varied)
+    lines: dict[str, list[Case]] = defaultdict(list)
+    for case in listed:
+        others = (f"{style.symbol(n)} = {style.literal(cell_text(v, 5))}" for n, v in case.inputs.items() if n != x)
+        lines[", ".join(others)].append(case)
+    numeric = all(isinstance(case.inputs.get(x), float | int) for case in listed)
+    if not numeric or len(lines) == len(listed) > 1:
+        return Picture([partial(_draw_cases, listed=listed, y=y)])
+    legend = [Line2D([], [], label=label, **_look(i)) for i, label in enumerate(lines) if label and len(lines) <= 16]
+    return Picture([partial(_draw_lines, lines=list(lines.values()), x=x, y=y)], legend)
+
+
+def _look(index: int) -> style.Style:
+    return {"color": style.colour(index), "marker": style.marker(index), "markersize": 5, "linewidth": 1.3}
+
+
+def _draw_lines(ax: Axes, lines: Sequence[Sequence[Case]], x: str, y: str) -> None:
+    for index, line in enumerate(lines):
+        ax.plot(*np.transpose(sorted((c.inputs[x], c.values.get(y, np.nan)) for c in line)), **_look(index))
+    ax.set(xlabel=style.symbol(x), ylabel=style.literal(y))
+
+
+def _draw_cases(ax: Axes, listed: Sequence[Case], y: str) -> None:
+    numbers = [case.number for case in listed]
+    ax.plot(numbers, [case.values.get(y, np.nan) for case in listed], **_look(0), linestyle="none")
+    if len(listed) <= 24:
+        ax.set_xticks(numbers, [style.literal(case.name) for case in listed], rotation=45 if len(listed) > 5 else 0)
+    ax.set(xlabel="case", ylabel=style.literal(y))
