@@ -41,7 +41,7 @@ def differences(
     found = []
     for a, b in [(first[0], second[0])] if len(first) == len(second) == 1 else pairs:
         if a is None or b is None or (type(a), a.kind) != (type(b), b.kind):
-            found.append(Difference(_place(a, b), "result", a and a.kind, b and b.kind))
+            found.append(Difference(_place(a, b), "result", a.kind if a else None, b.kind if b else None))
             continue
         own = sum(record.origin.settings.get("tolerance") or 1e-7 for record in (a, b))
         found += _Judge(own if tolerance is None else tolerance, absolute, _sizes(a, b)).results(a, b)
@@ -90,8 +90,8 @@ class _Judge:
 
     def _same_steps(self, a: BranchRecord, b: BranchRecord) -> list[Difference]:
         """If they have the very same steps, their regular points can be compared too."""
-        along = [[each.column(n) for n in a.varied] or each.measure("share") for each in (a, b)]
-        if not np.array_equal(*along):
+        ours, theirs = [[each.column(n) for n in a.varied] or each.measure("share") for each in (a, b)]
+        if not np.array_equal(ours, theirs):
             return []
         pairs = zip(a.points, b.points, strict=True)
         return [

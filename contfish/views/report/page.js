@@ -135,7 +135,7 @@ class Explorer {
         line: { color: INK, dash: DASHES[i % DASHES.length] },
         name: literal(value === null ? label : `${label}, value ${Number(value.toPrecision(7))}`),
       }));
-      this.panel("path", `${name} on the way here`, "t", name, traces, { showlegend: true, legend: { orientation: "h", y: -0.3 } });
+      this.panel("path", `${name} on the way here`, "t", name, traces, { showlegend: true, legend: { x: 1, y: 1, xanchor: "right", bgcolor: "#ffffffb0" } });
     });
   }
 
