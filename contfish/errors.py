@@ -1,6 +1,7 @@
 """What can go wrong, in the three ways that a caller must tell apart."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -16,8 +17,17 @@ class ResultWarning(UserWarning):
     """A result stands, with a reservation: a missed tolerance, or a search that met its limit."""
 
 
+def folded(name: str) -> str:
+    """Return what a name shares with its other spellings, as `rho` does with `Rho` and `ρ`."""
+    letters = unicodedata.normalize("NFKC", name).casefold()
+    if letters.isascii():
+        return letters
+    spelled = (unicodedata.name(letter, "").partition("GREEK SMALL LETTER ")[2] or letter for letter in letters)
+    return "".join(spelled).lower().replace("lamda", "lambda")
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return " Did you mean 'x'?" for the known word nearest to `word`, or "" if none is near."""
-    by_case = {name.lower(): name for name in known}
-    near = difflib.get_close_matches(word.lower(), by_case, n=1)
+    by_case = {folded(name): name for name in known}
+    near = difflib.get_close_matches(folded(word), by_case, n=1)
     return f" Did you mean '{by_case[near[0]]}'?" if near else ""

@@ -1,10 +1,16 @@
-"""Bounds on an expression, which keep evaluation and differentiation quick and within the stack."""
+"""Bounds on input, which keep reading, evaluation and differentiation quick and within the stack."""
 
 import math
 
 from contfish.errors import InputError
 from contfish.model.evaluation import evaluate
 from contfish.model.tree import Call, Expression, Name, Number
+
+MAX_MODEL_BYTES = 2_000_000
+MAX_TABLE_BYTES = 100_000_000
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 2_000
+MAX_CELLS = 10_000_000
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 60

@@ -1,4 +1,4 @@
-"""Read a model file's TOML, with bare keys in any alphabet and advice on the usual slips."""
+"""Read a model file's TOML, as a word processor may have left it, with advice on the usual slips."""
 
 import re
 import tomllib
@@ -6,29 +6,39 @@ from pathlib import Path
 from typing import Any
 
 from contfish.errors import InputError
+from contfish.model.limits import MAX_MODEL_BYTES
+from contfish.model.spelling import with_plain_keywords
 from contfish.model.text import read_text
-from contfish.model.tokens import excerpt
+from contfish.model.tokens import INVISIBLE, MINUS_SIGNS, excerpt
 
-_STRING_COMMENT_OR_WORD = re.compile(
+# A string that is never closed matches too, so that no text is scanned twice.
+_PIECE = re.compile(
     r"""
-      "{3} (?: \\. | [^\\] )*? "{3,5}
-    | '{3} .*? '{3,5}
-    | " (?: \\. | [^"\\\n] )* "
-    | ' [^'\n]* '
-    | \# [^\n]*
-    | (?P<word> [\w\u0300-\u036f-]+ ) (?P<ends_key> [ \t]* [=.\]] )?
+      (?P<string> "{3} (?: \\. | [^\\] )*? (?: "{3,5} | \\?\Z )
+                | '{3} .*? (?: '{3,5} | \Z )
+                | " (?: \\. | [^"\\\n] )*+ "?
+                | ' [^'\n]*+ '? )
+    | [“„”] (?P<curly> [^"“„”\n]*+ ) [“”"]
+    | (?P<comment> \# [^\n]*+ )
+    | (?P<word> [\w\u0300-\u036f-]++ ) (?= (?P<ends_key> [^\S\n]*+ [=.\]] )? )
+    | (?P<other> . )
     """,
     re.VERBOSE | re.DOTALL,
 )
+_PLAIN = str.maketrans(
+    {**dict.fromkeys(MINUS_SIGNS, "-"), **dict.fromkeys(f"\u00a0\u2009\u202f\u3000\f{INVISIBLE}", " ")}
+)
 _POSITION = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)")
+
+_LINE_SHOWN = 200
+_MAX_DOTS = 20
 
 _ADVICE = (
     (r"[“”„‘’]", 'Use straight quotes, as in "r * x".'),
-    (r"[\u00a0\u200b\u202f\ufeff]", "The line holds an invisible character, such as a no-break space."),
+    (r"^```", "Leave out the lines of backticks."),
     (r'"[^"]*\\', "Write a path with '/' in place of '\\'."),
     (r"=\s*[-+]?\d+,\d", "Write decimals with a point."),
     (r"=\s*[-+]?(\.\d+|\d+\.)\s*(#|$)", "Put a digit on each side of the point, as in 0.5."),
-    (r"=\s*[−–]", "Write the minus sign as a plain '-'."),
     (r"=\s*(False|FALSE)\b", "Write false in lower case."),
     (r";\s*$", "Leave out the ';'."),
     (r"^\s*(%|//|;)", "Begin a comment with '#'."),
@@ -40,27 +50,40 @@ _ADVICE = (
 
 def read_tables(path: Path, source: str) -> dict[str, Any]:
     """Return the tables of one model file. Errors begin with `source`."""
-    text = read_text(path, source)
+    text = read_text(path, source, MAX_MODEL_BYTES)
     try:
-        return tomllib.loads(_STRING_COMMENT_OR_WORD.sub(_quote_key, text))
+        return with_plain_keywords(tomllib.loads(_as_toml(text)), source)
+    except InputError:
+        raise
     except tomllib.TOMLDecodeError as error:
         raise _explain(str(error), text, source) from None
     except (RecursionError, ValueError):
-        raise InputError(f"{source}: a value is too long or too deeply nested to be read.") from None
+        raise InputError(f"{source}: a key or a value is too long or too deeply nested to be read.") from None
 
 
-def _quote_key(match: re.Match[str]) -> str:
-    """Quote a bare key that TOML 1.0 would refuse for its letters."""
-    if match["ends_key"] and not match["word"].isascii():
-        return f'"{match["word"]}"{match["ends_key"]}'
-    return match[0]
+def _as_toml(text: str) -> str:
+    """Make quotes straight, and signs and spaces plain. Quote the keys that TOML 1.0 would refuse for their letters."""
+    pieces, dots = [], 0
+    for match in _PIECE.finditer(text):
+        piece = match[0]
+        if match["other"]:
+            piece = piece.translate(_PLAIN)
+            dots = dots + 1 if piece == "." else dots if piece in " \t" else 0
+            if dots > _MAX_DOTS:
+                raise ValueError("the memory that tomllib takes grows with the square of a key's parts")
+        elif match["curly"] is not None:
+            piece = f'"{match["curly"]}"'
+        elif match["ends_key"] and not piece.isascii():
+            piece = f'"{piece}"'
+        pieces.append(piece)
+    return "".join(pieces)
 
 
 def _explain(message: str, text: str, source: str) -> InputError:
     lines = text.rstrip().split("\n")
     position = _POSITION.search(message)
     number = min(int(position[1]), len(lines)) if position and position[1] else len(lines)
-    line = lines[number - 1].strip(" \t")
+    line = lines[number - 1].strip()[:_LINE_SHOWN]
     cause = _POSITION.sub("", message)
     if cause.startswith("Cannot"):
         advice = "A key or a table may be given only once."

@@ -6,7 +6,7 @@ from numbers import Real
 
 from contfish.errors import InputError, suggestion
 from contfish.model.limits import MAX_LENGTH, MAX_NESTING, check_limits
-from contfish.model.tokens import Token, excerpt, scan
+from contfish.model.tokens import Token, as_typed, excerpt, scan
 from contfish.model.tree import Call, Expression, Name, Number
 
 _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _PREFIX, _POWER = range(1, 8)
@@ -50,7 +50,7 @@ def parse(text: str | float, place: str, dotted: bool = False) -> Expression:
         raise InputError(f"{place}: the expression is empty.")
     if len(text) > MAX_LENGTH:
         raise InputError(f"{place}: the expression is too long: the limit is {MAX_LENGTH:,} characters.")
-    expression = _Parser(text, place, dotted).whole()
+    expression = _Parser(as_typed(text), place, dotted).whole()
     check_limits(expression, place)
     return expression
 

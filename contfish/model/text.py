@@ -1,6 +1,7 @@
 """Read a text file, however an editor or a spreadsheet saved it."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -12,18 +13,33 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_OFFICE = ("a workbook, a document or an archive", "Save a table as CSV, and a model as plain text.")
+_OTHER_FORMATS = {
+    b"PK\x03\x04": _OFFICE,
+    b"\xd0\xcf\x11\xe0": _OFFICE,
+    b"{\\rtf": ("rich text", "Save it as plain text."),
+    b"\x89HDF": ("an HDF5 file", "Name a result file *.h5, and a result in it as in results.h5:b1."),
+}
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _DOS_END_OF_FILE = "\x1a"
 
 
-def read_text(path: Path, place: str) -> str:
+def read_text(path: Path, place: str, most_bytes: int) -> str:
     """Return the file's text, with no byte order mark and with plain line ends."""
     try:
-        data = path.read_bytes()
+        with path.open("rb") as stream:
+            data = stream.read(most_bytes + 1)
     except FileNotFoundError:
         raise InputError(f"{place}: there is no file '{path}'.{_similar_file(path)}") from None
     except OSError as error:
         raise InputError(f"{place}: cannot read '{path}': {error.strerror}.") from None
+    except ValueError:
+        raise InputError(f"{place}: {str(path)!r} cannot be the name of a file.") from None
+    for start, (kind, advice) in _OTHER_FORMATS.items():
+        if data.startswith(start):
+            raise InputError(f"{place}: '{path}' is not a text file, but {kind}. {advice}")
+    if len(data) > most_bytes:
+        raise InputError(f"{place}: '{path}' is too large: the limit is {most_bytes / 1e6:g} MB.")
     text = _decode(data).rstrip(_DOS_END_OF_FILE)
     if _BINARY.search(text):
         raise InputError(f"{place}: '{path}' is not a text file. Save it as plain text, in UTF-8.")
@@ -48,4 +64,9 @@ def _decode(data: bytes) -> str:
 
 
 def _similar_file(path: Path) -> str:
-    return suggestion(path.name, (other.name for other in path.parent.glob(f"*{path.suffix}")))
+    if _BINARY.search(str(path)) or re.search(r"[\t\n\r\f]", str(path)):
+        return " In a path, write '/' in place of '\\'."
+    try:
+        return suggestion(path.name, os.listdir(path.parent))
+    except OSError:
+        return ""

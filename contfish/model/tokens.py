@@ -8,18 +8,29 @@ from typing import Literal
 
 from contfish.errors import InputError
 
+MINUS_SIGNS = "−–—‐‑"
+INVISIBLE = "\u200b\u2060\ufeff"
+
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _SIGN = re.compile(r"\*\*|[<>=!]=|[-+*/^<>(),]")
 _WORD_SIGNS = ("and", "or")
 _SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉"
+_SUPERSCRIPTS = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_TYPESET = str.maketrans(
+    {
+        **dict.fromkeys(MINUS_SIGNS, "-"),
+        **dict.fromkeys("×·⋅∗", "*"),
+        **dict.fromkeys("÷∕", "/"),
+        **dict.fromkeys(INVISIBLE, " "),
+        **{"≤": "<=", "≥": ">=", "≠": "!=", "ˆ": "^"},
+    }
+)
 _EXCERPT_REACH = 30
 
 _ADVICE = {
-    "−–—‐‑": "Write the minus sign as a plain '-'.",
-    "×·⋅∗": "Write a product with '*'.",
-    "÷∕": "Write a quotient with '/'.",
-    "⁰¹²³⁴⁵⁶⁷⁸⁹⁻ˆ": "Write a power with '^', as in x^2.",
-    "≤≥≠!~": "The comparisons are <, <=, >, >=, == and !=.",
+    "⁻⁺ⁿ": "Write a power with '^', as in x^2.",
+    "!~": "The comparisons are <, <=, >, >=, == and !=.",
     "=": "Write the right-hand side alone, or '==' to compare.",
     "[]{}": "Group with round brackets.",
     "&": "Write 'and'.",
@@ -44,6 +55,11 @@ class Token:
 def is_name(text: str) -> bool:
     """Say whether an expression could refer to something by this text."""
     return bool(text) and _end_of_name(text, 0, dotted=False) == len(text) and text not in _WORD_SIGNS
+
+
+def as_typed(text: str) -> str:
+    """Spell typeset signs as on a keyboard: r·x² − 1 becomes r*x^(2) - 1."""
+    return _SUPERSCRIPTS.sub(lambda power: f"^({power[0].translate(_RAISED)})", text.translate(_TYPESET))
 
 
 def scan(text: str, place: str, dotted: bool) -> Iterator[Token]:

@@ -1,0 +1,53 @@
+"""Put a model's keywords in lower case. The user's own names keep theirs."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from contfish.errors import InputError
+
+Tables = dict[str, Any]
+
+_OF_ENTITIES = ("states", "controls", "costates")
+_OF_KEYWORDS = ("domain", "objective")
+
+
+def with_plain_keywords(tables: Mapping[str, Any], source: str) -> Tables:
+    """Return the tables with `[States.N]` and `Rate` as `[states.N]` and `rate`."""
+    tables = _renamed(tables, str.lower, f"{source}, ")
+    for heading in _OF_KEYWORDS:
+        if isinstance(table := tables.get(heading), dict):
+            tables[heading] = _renamed(table, str.lower, f"{source}, {heading}.")
+    for heading in _OF_ENTITIES:
+        if isinstance(entities := tables.get(heading), dict):
+            tables[heading] = {
+                name: _renamed(table, str.lower, f"{source}, {heading}.{name}.") if isinstance(table, dict) else table
+                for name, table in entities.items()
+            }
+    if isinstance(domain := tables.get("domain"), dict):
+        domain |= {key: _each(domain[key], str.lower) for key in ("shape", "periodic") if key in domain}
+    return tables
+
+
+def _each(entry: Any, rename: Callable[[str], str]) -> Any:
+    """Rename a word, or those in a list."""
+    if isinstance(entry, list):
+        return [rename(item) if isinstance(item, str) else item for item in entry]
+    return rename(entry) if isinstance(entry, str) else entry
+
+
+def _renamed(table: Mapping[str, Any], rename: Callable[[str], str], place: str) -> Tables:
+    renamed: Tables = {}
+    for key, entry in table.items():
+        _add(renamed, rename(key), entry, place)
+    return renamed
+
+
+def _add(table: Tables, key: str, entry: Any, place: str) -> None:
+    if key not in table:
+        table[key] = entry
+    elif isinstance(table[key], dict) and isinstance(entry, dict):
+        table[key] = dict(table[key])
+        for inner, item in entry.items():
+            _add(table[key], inner, item, f"{place}{key}.")
+    else:
+        raise InputError(f"{place}{key}: it is given twice. The letter case of a keyword does not count.")
