@@ -105,14 +105,20 @@ class Diffusion:
             return False
         elsewhere = start + np.minimum(0.37 * np.where(start == 0, 1, np.abs(start)), (self.maxima - start) / 2)
         x = np.array([start, start, elsewhere, elsewhere])
-        x[:, state] = floor + (start[state] - floor) * np.array([1e-5, 1e-10, 1e-5, 1e-10])
+        # Beside a stock of billions, a catch of 1 shows only very close to the floor.
+        depth = 1e-5 if floor else 1e-15
+        x[:, state] = floor + (start[state] - floor) * np.array([depth, depth**2, depth, depth**2])
         heights, k = x[:, state] - floor, self.first_controls(start[None])
         if not (heights > 0).all():
             return False
-        for t, controls in product([0, *1.7 ** np.arange(-4, 8)] if self.depends_on_time else [0], (k, 0.7 * k + 0.1)):
+        times = [0, *1.7 ** np.arange(-4, 8)] if self.depends_on_time else [0]
+        bounds = self.at(start[None], 0.0, k)
+        large = np.clip(k + start[state] - floor, bounds.low, bounds.high)
+        for t, controls in product(times, (k, 0.7 * k + 0.1, large)):
             response = self.at(x, t, controls)
             shares = np.abs([response.rates[:, state], response.noises[:, state]]) / heights
-            if not (shares[:, 1::2] <= 10 * shares[:, ::2]).all():
+            undefined = np.isnan(shares[:, ::2]) & (controls is large)
+            if not (undefined | (shares[:, 1::2] <= 10 * shares[:, ::2])).all():
                 return False
         return True
 

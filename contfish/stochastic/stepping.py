@@ -1,9 +1,9 @@
 """Advance blocks of random paths over one interval of time.
 
-The drift is integrated by Heun's method, the noise by Euler's, and the gain by the trapezoid rule. A state whose rate
-and noise are proportional to its height above its floor moves in the logarithm of that height: it stays positive,
-and for noise σx the scheme is of second order. Any other state is absorbed when it crosses its min, even if it does
-so between two steps.
+The drift and the gain are integrated by Heun's method, and the noise by Euler's. Drift and gain share their stages, so
+that an on/off policy is paid for just the catch that it takes. A state whose rate and noise are proportional to its
+height above its floor moves in the logarithm of that height: it stays positive, and for noise σx the scheme is of
+second order. Any other state is absorbed when it crosses its min, even if it does so between two steps.
 """
 
 import math
@@ -81,11 +81,11 @@ def advance(
                 before, after = scratch.w[step, s * lanes :], scratch.w[step + 1, s * lanes :]
                 _predict(loop, s, dt, before, after, z[s, :count], out[s], out[n + s], scratch.stage[s])
             _settle(loop, scratch, later - _INSTANT * dt, count, z, out)
+            _earn(out[2 * n, :count], factor * late, dt / 2, totals)
             for s in range(n):
                 _correct(loop, s, dt, z[s, :count], out[s], out[n + s], scratch.stage[s], paths.lives[block, s])
                 _hold(z[s, :count], loop.ceilings[s], totals[HELD])
             _settle(loop, scratch, later + _INSTANT * dt, count, z, out)
-            _earn(out[2 * n, :count], factor * late, dt / 2, totals)
 
 
 @lean
