@@ -16,6 +16,7 @@ from contfish.api.states import find_all
 from contfish.control.deadlines import owners
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.descent import descend
+from contfish.control.deadlines.exhaustion import with_exhaustion
 from contfish.control.deadlines.search import Say, soft_paths
 from contfish.control.deadlines.solving import Outcome, Task
 from contfish.errors import ComputationError, InputError, suggestion
@@ -70,16 +71,20 @@ def space_for(model: Model, method: str | None, linear: bool = False) -> Discret
 
 
 def solved(model: Model, task: Task, method: str | None, say: Say) -> list[Outcome]:
-    deadline = task.rough()
     if method is None:
-        return task.ranked(soft_paths(deadline, partial(_turnpikes, model, deadline), say), say)
-    course, sweeps = descend(deadline, say)
+        return with_exhaustion(task, partial(_searched, model, say))
+    course, sweeps = descend(task.rough(), say)
     (outcome,) = task.ranked([course], say)
     record = outcome.record
     record = replace(
         record, measures={**record.measures, "sweeps": len(sweeps)}, arrays={**record.arrays, "sweeps": sweeps}
     )
     return [replace(outcome, record=record)]
+
+
+def _searched(model: Model, say: Say, task: Task) -> list[Outcome]:
+    deadline = task.rough()
+    return task.ranked(soft_paths(deadline, partial(_turnpikes, model, deadline), say), say)
 
 
 def _turnpikes(model: Model, deadline: Deadline) -> Iterable[np.ndarray]:

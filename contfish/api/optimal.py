@@ -15,6 +15,8 @@ from contfish.model.model import Model
 from contfish.records import BranchRecord, PathRecord, PointRecord
 from contfish.records.checks import optimality
 
+_NO_STATE = "no steady state was found. For a stock that is used up, give the objective a horizon, or use hjb"
+
 
 def optimal_path(
     model: Model,
@@ -57,7 +59,7 @@ def _candidates(job: Job, recorder: Recorder) -> list[PathRecord]:
         stored = recorder.put(BranchRecord("states", origin, points=tuple(states), warnings=notes + doubts))
         states = list(stored.points)
     paths = [recorder.put(path) for path in contest.paths([states[i] for i in saddles] + cycles)]
-    found = f"none of its {len(states)} steady states is a saddle point" if states else "no steady state was found"
+    found = f"none of its {len(states)} steady states is a saddle point" if states else _NO_STATE
     found = "no cycle with defect 0 was found" if job.model.spec.period else found
     return paths or [recorder.put(job.header(None, f"there is no target for a path: {found}"))]
 

@@ -44,6 +44,8 @@ def trace_path(
         raise InputError(f"{record.label}: only the optimal path over a finite horizon can be continued, for now.")
     if not record.reached:
         raise InputError(f"{record.label}: it cannot be continued, since {record.reason}.")
+    if "stiffness" not in record.arrays:
+        raise InputError(f"{record.label}: {record.reason}. To continue it, write that end into the model as `final`.")
     name, ends = checked_range(model, parameter, range)
     check_within(record.label, name, record.parameters[name], ends)
     wanted, most = arguments.wanted(name, at, ends), arguments.count(max_points, "max_points")

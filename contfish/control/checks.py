@@ -97,7 +97,9 @@ def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
     repairs = 0.0
     try:
         schedules = {name: schedule(space.spec, name, path.record, ends) for name in space.spec.controls}
-        setup = Setup(closed_loop(space.spec, schedules), schedules, galerkin.discount, path.initial)
+        # A simulation would stop at a max, on which a path may rest. The bounds have a check of their own.
+        uncapped = replace(space.spec, states={name: replace(s, max=None) for name, s in space.spec.states.items()})
+        setup = Setup(closed_loop(uncapped, schedules), schedules, galerkin.discount, path.initial)
         flow = Flow(setup, Discretization(setup.spec, mesh), 1e-6)
         run = Run(flow, max(tolerance / 100, 1e-12), np.append(sizes, path.stake), lambda text: None)
         for j in [*range(4, last, 4), last]:

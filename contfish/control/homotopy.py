@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contfish.continuation.curve import Curve, Range
+from contfish.continuation.newton import newton
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
 from contfish.control.chord import chord
@@ -19,6 +20,7 @@ _ACCURACY = 1e-4
 _ROUGHNESS = 2e-3  # what a new mesh aims at; it is renewed at five times this
 _DISTANCE = 0.02
 _MOST_FOLDS = 6
+_MOST_HOPS = 2
 _MOST_STEPS = 400
 
 Report = Callable[[float], None]
@@ -68,28 +70,38 @@ class Walk:
 
     def __init__(self, path: Trajectory, report: Report, beyond: float = 0.0) -> None:
         self._path, self._report, self._beyond = path, report, beyond
-        self._control = StepControl(length=0.5, longest=1.5, turn=0.3)
         self._watch = _Watch(path.system.mesh)
         self.shortfall: Shortfall | None = None
         """Why it ended, unless it came to the end of the line."""
 
     def __iter__(self) -> Iterator[Trajectory]:
-        path, limits = self._path, Range(0.0, 1.0)
-        try:
-            curve = self._curve(path, limits)
-            node = curve.node(np.append(path.u, path.p), curve.along_parameter())
-            while not self.shortfall:
-                path, node = yield from self._within(path, node, limits)
-                if node.p == 0:
-                    self._give_up("it turned back to where it began")
-                elif node.p > 1 or not self._beyond:
-                    return
-                limits = Range(1.0, 1.0 + self._beyond) if node.tangent[-1] > 0 else Range(0.0, 1.0)
-        except (Stalled, Rejected):
-            self._give_up("no step converged beyond that")
+        start: Trajectory | None = self._path
+        for _ in range(1 + _MOST_HOPS):
+            if start is None:
+                break
+            last = start
+            try:
+                for last in self._onwards(start):
+                    yield last
+                return
+            except (Stalled, Rejected):
+                start = None if self.shortfall or last.p < self._watch.furthest else _hopped(last)
+        self._give_up("no step converged beyond that")
 
     def arrivals(self) -> Iterator[Trajectory]:
         return (path for path in self if path.p == 1)
+
+    def _onwards(self, path: Trajectory) -> Iterator[Trajectory]:
+        limits, self._control = Range(0.0, 1.0), StepControl(length=0.5, longest=1.5, turn=0.3)
+        curve = self._curve(path, limits)
+        node = curve.node(np.append(path.u, path.p), curve.along_parameter())
+        while not self.shortfall:
+            path, node = yield from self._within(path, node, limits)
+            if node.p == 0:
+                self._give_up("it turned back to where it began")
+            elif node.p > 1 or not self._beyond:
+                return
+            limits = Range(1.0, 1.0 + self._beyond) if node.tangent[-1] > 0 else Range(0.0, 1.0)
 
     def _within(
         self, path: Trajectory, node: Node, limits: Range
@@ -135,6 +147,20 @@ class Walk:
     @staticmethod
     def _curve(path: Trajectory, limits: Range) -> Curve:
         return Curve(path.system, limits, path.scale, _ACCURACY)
+
+
+def _hopped(path: Trajectory) -> Trajectory | None:
+    """A path from a little further on, and on a finer mesh.
+
+    A control that leaves its bound may be far faster than all that the mesh was made for, and so make a corner.
+    """
+    mesh = path.system.mesh.divided(2)
+    system = path.system.on(TimeMesh(np.union1d(mesh.breaks, mesh.breaks[1] * 2.5 ** -np.arange(1.0, 7))))
+    for p in path.p + (1 - path.p) * np.array([0.08, 0.01] if path.p < 1 else []):
+        u = newton(system, path.carried(system), p, 15, suffices=lambda u: True)
+        if u is not None and (found := Trajectory(system, u, float(p))).distance < 5 * _DISTANCE:
+            return found
+    return None
 
 
 def lengthened(path: Trajectory, mesh: TimeMesh, distance: float) -> TimeMesh:

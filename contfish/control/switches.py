@@ -26,11 +26,23 @@ def switches(galerkin: Galerkin, course: Course, mesh: TimeMesh) -> dict[str, np
         rows = []
         for i in np.flatnonzero(np.diff(regimes)):
             rows += _located(lambda t, name=name: _regimes(galerkin, course(t), t)[name], times[i], times[i + 1])  # type: ignore[misc]
-        if rows:
-            changes = np.array(rows)
-            # Rounding makes a control flicker as it leaves a bound.
-            found[name] = changes[np.diff(changes[:, 0], append=np.inf) > 1e-10 * changes[:, 0]]
+        if lasting := _lasting(rows, regimes[0], mesh.horizon):
+            found[name] = np.array(lasting)
     return found
+
+
+def _lasting(rows: list[list[float]], first: int, horizon: float) -> list[list[float]]:
+    """Without the flicker that rounding causes beside a bound, or a regime that begins only at the horizon."""
+    kept = [[-np.inf, first]]
+    for time, regime in rows:
+        if time > (1 - 1e-9) * horizon:
+            break
+        returns = len(kept) > 1 and regime == kept[-2][1]
+        if time - kept[-1][0] < (1e-6 if returns else 1e-10) * time:
+            kept.pop()
+        if regime != kept[-1][1]:
+            kept.append([time, regime])
+    return kept[1:]
 
 
 def aligned(mesh: TimeMesh, found: dict[str, np.ndarray], slack: float) -> TimeMesh | None:

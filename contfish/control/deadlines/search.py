@@ -3,21 +3,24 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from contfish.continuation.curve import Range
-from contfish.continuation.newton import by_field
-from contfish.control.accuracy import Lost, solved_on
+from contfish.continuation.newton import by_field, newton
+from contfish.control.accuracy import Lost, smooth, solved_on
 from contfish.control.deadlines import guesses
 from contfish.control.deadlines.deadline import Deadline
-from contfish.control.deadlines.family import ACCURACY, Family, arrival, walk
+from contfish.control.deadlines.family import ACCURACY, ROUGHNESS, Family, arrival, walk
 from contfish.control.deadlines.system import Course, DeadlineSystem
 from contfish.control.timemesh import TimeMesh
 from contfish.space.quantities import Quantities
 
 Say = Callable[[str], None]
 
+_NEWTON_STEPS = 20
+_SPURIOUS = 0.1  # a path that is rougher may belong to its mesh alone
 _RIGID = 1e10  # the last stiffness, relative to costate ÷ state
 CLOSED = 1e-8
 """A gap from the final states that counts as none."""
@@ -53,7 +56,24 @@ def soft_system(deadline: Deadline, u: np.ndarray) -> DeadlineSystem:
     profit = Quantities(galerkin, u[None], np.array([deadline.horizon / 2])).objective[0]
     stocks = deadline.product(np.abs(u[deadline.costates]), deadline.sizes[deadline.fields])
     stake = np.nansum([stocks, deadline.horizon * abs(profit), abs(deadline.salvage(v))]) or 1.0
-    return DeadlineSystem(deadline, _first_mesh(deadline, u), 3 * stake / (galerkin.length * deadline.sizes**2))
+    stiffness = 3 * stake / (galerkin.length * deadline.sizes**2)
+    lift = deadline.sign * stiffness * deadline.sizes * _inwards(deadline, u)
+    return DeadlineSystem(deadline, _first_mesh(deadline, u), stiffness, lift=lift)
+
+
+@np.errstate(all="ignore")
+def _inwards(deadline: Deadline, u: np.ndarray) -> np.ndarray:
+    """±1 for each final state that lies on a bound beyond which the model has no value, as a root has none below 0."""
+    low, high = (bound[deadline.fields] for bound in deadline.galerkin.bounds)
+    sides = deadline.fixed * (1.0 * (deadline.final <= low) - (deadline.final >= high))
+    inwards = np.zeros(deadline.space.states)
+    for field in np.unique(deadline.fields[sides != 0]):
+        own = (deadline.fields == field) & (sides != 0)
+        v = np.where(own, deadline.final - 1e-3 * deadline.sizes[field] * sides, u[deadline.states])
+        beyond = deadline.unknowns(v, u[deadline.costates])[None]
+        if not np.isfinite(deadline.galerkin.residuals(beyond, deadline.anchors[-1:])).all():
+            inwards[field] = sides[own][0]
+    return inwards
 
 
 def tightened(course: Course, say: Say) -> Course:
@@ -83,10 +103,22 @@ def alike(a: Course, b: Course) -> bool:
 
 
 def _released(system: DeadlineSystem, rest: np.ndarray) -> Course | None:
-    """Withdraw, little by little, what holds the path at rest."""
+    """Withdraw, little by little, what holds the path at rest.
+
+    Damped Newton steps follow that same curve up to its first fold, and at a fraction of the cost.
+    """
+    guess = np.tile(rest, 3 * system.mesh.elements)
+    if (u := newton(system, guess, 1.0, _NEWTON_STEPS, suffices=lambda u: True)) is not None:
+        with suppress(Lost):
+            if (direct := system.path(u)).roughness.max() < _SPURIOUS:
+                return direct if direct.roughness.max() <= 5 * ROUGHNESS else _smoothed(direct)
     family = Family(replace(system, rest=rest), lambda member, p: replace(member, share=p))
-    course = arrival(family, np.tile(rest, 3 * system.mesh.elements), Range(0.0, 1.0))
+    course = arrival(family, guess, Range(0.0, 1.0))
     return course and replace(course.system, rest=None).path(course.u)
+
+
+def _smoothed(course: Course) -> Course:
+    return cast(Course, smooth(course, 2 * ROUGHNESS, 1.0, ACCURACY))
 
 
 def _rigid(course: Course) -> Course | None:
@@ -95,8 +127,8 @@ def _rigid(course: Course) -> Course | None:
     states, costates = by_field(course.sizes, system.target.space.fields).reshape(2, -1)
     stiffness = _RIGID * np.maximum(costates / system.target.sizes, 1e-3 * (states * costates).max() / states**2)
     with suppress(Lost):
-        rigid = solved_on(replace(system, stiffness=stiffness).path(course.u), ACCURACY)
-        if rigid.gap < CLOSED and rigid.roughness.max() < 0.1:
+        rigid = solved_on(replace(system, stiffness=stiffness, lift=None).path(course.u), ACCURACY)
+        if rigid.gap < CLOSED and rigid.roughness.max() < _SPURIOUS:
             return rigid
     return None
 

@@ -64,11 +64,11 @@ class Task:
         if not outcomes and not short:
             raise ComputationError(
                 f"{self.space.spec.source}: no path to the horizon was found from any guess. The objective may be "
-                "unbounded, or it may pay to use a stock up; if so, give that state a `final` value."
+                "unbounded, or it may pay to use a stock up; if so, give that state a `min` or a `final` value."
             )
         if not outcomes:
             return [self._nearest(min(short, key=lambda course: course.gap))]
-        outcomes.sort(key=lambda outcome: -outcome.course.system.target.sign * outcome.course.value)
+        outcomes.sort(key=lambda outcome: -outcome.course.gain)
         admissible = [outcome for outcome in outcomes if outcome.record.reached]
         if admissible and admissible[0] is not outcomes[0]:
             note = "a better path crosses a state's bound, so the optimum may rest on that bound."

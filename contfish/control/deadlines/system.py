@@ -34,6 +34,8 @@ class DeadlineSystem(PathSystem):
     share: float = 1.0
     pace: float = 1.0
     """The factor on all rates. A small one stands for a short horizon."""
+    lift: np.ndarray | None = None
+    """Added to each state's last costate, so that a soft spring leaves it short of a bound that it must not cross."""
 
     def on(self, mesh: TimeMesh) -> "DeadlineSystem":
         return replace(self, mesh=mesh.through(self.target.anchors))
@@ -76,7 +78,8 @@ class DeadlineSystem(PathSystem):
         return self.target.sign * self.stiffness[self.target.fields] * self.target.fixed
 
     def _pull(self, v: np.ndarray) -> np.ndarray:
-        return self.target.prices(v) - self._springs * (v - self.target.final)
+        lift = 0.0 if self.lift is None else self.lift[self.target.fields]
+        return self.target.prices(v) + lift - self._springs * (v - self.target.final)
 
     def _blend(self, true: np.ndarray | float, resting: np.ndarray) -> np.ndarray:
         return self.share * true + (1 - self.share) * resting
@@ -160,6 +163,11 @@ class Course(Trajectory):
     @cached_property
     def value(self) -> float:
         return float(self._earnings.sum()) - self.gap_worth
+
+    @property
+    def gain(self) -> float:
+        """The value, or minus a cost."""
+        return self.system.target.sign * self.value
 
     @cached_property
     def stake(self) -> float:

@@ -112,8 +112,8 @@ def test_the_better_well_is_found_from_the_top_between_two():
 
 
 def test_a_problem_without_a_solution_fails_with_advice():
-    with pytest.raises(cf.ComputationError, match="final"):
-        cf.optimal_path(steered("-log(u)", 10, 1, rate="-u", min=0))
+    with pytest.raises(cf.ComputationError, match="unbounded"):
+        cf.optimal_path(steered("-log(u)", 10, 1, rate="-u"))
 
 
 def test_heat_is_steered_to_a_profile_or_against_a_salvage_cost():
