@@ -1,32 +1,50 @@
-"""The bistable path from v = 0.4 to the depleted state, beside scipy.integrate.solve_bvp.
+"""Coastal paths beside scipy.integrate.solve_bvp and CasADi with IPOPT, and a path's growth in its time elements.
 
-Both sides use one mesh in space. SciPy gets contfish's compiled residual and exact Jacobians, the projection
-on the stable manifold, the linear path as a guess, and the horizon, all outside its time. It runs at the
-loosest of its tolerances at which its value is as accurate as contfish's.
+All sides use one mesh in space, and errors are those of the value on it. SciPy gets contfish's compiled residual and
+exact Jacobians, the projection on the stable manifold, the linear path as a guess, and the horizon, all outside its
+time. CasADi gets the same guess and horizon, and the target's costate as the worth of what is left then. Each peer
+runs at the loosest setting at which its value is as accurate as contfish's.
 """
 
 import warnings
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 
 import numpy as np
 from scipy.integrate import solve_bvp
-from timing import race
+from timing import Row, apart, growth, installed, race
 
 import contfish as cf
+from contfish.api.canonical import Job
+from contfish.control.accuracy import Accurate, solved_on
+from contfish.control.homotopy import leap, resting
+from contfish.control.paths import recorded
+from contfish.control.system import Trajectory
 from contfish.control.target import Target
 from contfish.space.meshing import first_space
 from contfish.space.quantities import Quantities
 
-START = 0.4
+DEGREE = 4
+STARTS = {"depleted": 0.4, "upper": 1.0}
 
 
-class Peer:
-    def __init__(self, model: cf.Model, state: cf.Point, horizon: float) -> None:
-        space = first_space(model.spec)
-        self.target = Target(space.at({}), space.restricted(state.u[None])[0])
-        self.inverse_mass = np.linalg.inv(self.target.mass)
+def posed(elements: int, name: str) -> tuple[cf.Model, cf.Point]:
+    """The model on its fixed mesh, and the state of that name."""
+    model = cf.Model(extends="coastal_bistable", domain={"elements": elements, "degree": DEGREE})
+    return model, cf.steady_states(model)[-1 if name == "depleted" else 0]
+
+
+def target_of(model: cf.Model, state: cf.Point) -> Target:
+    space = first_space(model.spec)
+    return Target(space.at({}), space.restricted(state.u[None])[0])
+
+
+class SciPy:
+    def __init__(self, target: Target, start: float, horizon: float) -> None:
+        self.target, self.start = target, start
+        self.inverse_mass = np.linalg.inv(target.mass)
         self.times = np.append(0, np.geomspace(1e-3, horizon, 30))
-        self.guess = self.target.approach(np.full(len(self.target.states), START), self.times).T
+        self.guess = target.approach(np.full(len(target.states), start), self.times).T
 
     def value(self, tolerance: float) -> float:
         target, galerkin, n = self.target, self.target.galerkin, len(self.target.states)
@@ -35,7 +53,7 @@ class Peer:
         last[n:, target.states] = -target.feedback
         solution = solve_bvp(
             lambda t, y: self.inverse_mass @ galerkin.residuals(y.T).T,
-            lambda a, b: np.append(a[target.states] - START, last[n:] @ (b - target.u)),
+            lambda a, b: np.append(a[target.states] - self.start, last[n:] @ (b - target.u)),
             self.times,
             self.guess,
             fun_jac=lambda t, y: (self.inverse_mass @ galerkin.jacobians(y.T)).transpose(1, 2, 0),
@@ -54,37 +72,100 @@ class Peer:
         return target.objective / rho + (lengths * weights / 2).ravel() @ (np.exp(-rho * times) * excess) + tail
 
 
-def posed(elements: int) -> tuple[cf.Model, cf.Point]:
-    """The model on its fixed mesh, and the depleted state."""
-    model = cf.Model(extends="coastal_bistable", domain={"elements": elements, "degree": 4})
-    return model, cf.steady_states(model)[-1]
+class CasADi:
+    """Radau collocation of degree 3 on a graded mesh, with exact Hessians. The control is κ = k/v."""
+
+    def __init__(self, target: Target, start: float, horizon: float) -> None:
+        self.target, self.start, self.horizon = target, start, horizon
+        self.mass = target.mass[np.ix_(target.states, target.states)]
+
+    def value(self, intervals: int) -> float:
+        import casadi as ca
+
+        target, n, rho = self.target, len(self.mass), self.target.galerkin.discount
+        breaks, nodes = np.append(0, np.geomspace(0.02, self.horizon, intervals)), ca.collocation_points(3, "radau")
+        (slopes, _, weights), steps = ca.collocation_coeff(nodes), np.diff(breaks)
+        times, mass = (breaks[:-1, None] + np.outer(steps, nodes)).ravel(), ca.sparsify(ca.DM(self.mass))
+        stocks, efforts = ca.MX.sym("stocks", n, len(times)), ca.MX.sym("efforts", 1, len(times))
+        loads, profits = self._equations().map(len(times))(stocks, efforts)
+        every = ca.horzcat(np.full(n, self.start), stocks)
+        defects = [
+            mass @ every[:, 3 * j : 3 * j + 4] @ slopes - step * loads[:, 3 * j : 3 * j + 3]
+            for j, step in enumerate(steps)
+        ]
+        left = ca.dot(self.mass @ target.u[target.costates], stocks[:, -1] - target.u[target.states])
+        value = (profits - target.objective) @ (np.outer(steps, weights.full()).ravel() * np.exp(-rho * times))
+        value += target.objective / rho + np.exp(-rho * self.horizon) * left
+        problem = {"x": ca.veccat(stocks, efforts), "f": -value, "g": ca.veccat(*defects)}
+        ipopt = {"print_level": 0, "sb": "yes", "tol": 1e-7, "mu_strategy": "adaptive"}
+        solver = ca.nlpsol("solver", "ipopt", problem, {"print_time": False, "ipopt": ipopt})
+        rows = target.approach(np.full(n, self.start), times)
+        guessed = Quantities(target.galerkin, rows).values(extremes=False)
+        guess = np.append(rows[:, target.states], guessed["k"] / guessed["v.left"])
+        return -float(solver(x0=guess, lbx=0, lbg=0, ubg=0)["f"])
+
+    def _equations(self) -> Callable:
+        """The right side of Galerkin's equations, and the profit."""
+        import casadi as ca
+
+        galerkin, tables = self.target.galerkin, self.target.space.mesh.tables
+        _, alpha, p, c, gamma, beta, delta, diffusion, length = galerkin.parameters.values()
+        v, kappa, load = ca.SX.sym("v", len(self.mass)), ca.SX.sym("kappa"), ca.SX.zeros(len(self.mass))
+        for e, weights in enumerate(tables.weights.reshape(len(tables.basis), -1)):
+            own, basis, gradient = slice(DEGREE * e, DEGREE * e + DEGREE + 1), tables.basis[e], tables.gradient[e]
+            w = basis @ v[own]
+            load[own] -= (length * basis.T * weights) @ ((w - delta) * (w - beta) * (w - 1))
+            load[own] -= (diffusion / length * gradient.T * weights @ gradient) @ v[own]
+        catch = v[0] * kappa ** (1 - alpha)
+        load[0] -= gamma * catch
+        return ca.Function("equations", [v, kappa], [load, p * catch - c * kappa * v[0]])
 
 
-def compare(elements: int) -> None:
-    model, depleted = posed(elements)
-    exact = cf.canonical_path(depleted, {"v": START}, tolerance=1e-9).value
-    ours = cf.canonical_path(depleted, {"v": START})
-    peer = Peer(model, depleted, ours.t[-1])
+def compared(elements: int, name: str, tiny: bool) -> list[Row]:
+    (model, state), start = posed(elements, name), STARTS[name]
+    exact = cf.canonical_path(state, {"v": start}, tolerance=1e-9).value
+    ours = cf.canonical_path(state, {"v": start})
 
-    def error(tolerance: float) -> float:
-        return abs(peer.value(tolerance) / exact - 1)
+    def loosest(value: Callable, settings: Iterable[float]) -> tuple[float, Callable[[], float]]:
+        for setting in settings:
+            if abs(value(setting) - exact) <= abs(ours.value - exact):
+                break
+        return setting, lambda: abs(value(setting) / exact - 1)
 
-    tolerances = 10 ** -np.arange(0, 7, 0.5)
-    equal = next(tolerance for tolerance in tolerances if error(tolerance) <= abs(ours.value / exact - 1))
-    enough = next(tolerance for tolerance in tolerances if error(tolerance) <= 1e-5)
-    contenders = {
-        "contfish": lambda: abs(cf.canonical_path(depleted, {"v": START}).value / exact - 1),
-        f"solve_bvp, as accurate (tol {equal:.0e})": partial(error, equal),
-        f"solve_bvp, to 1e-5 (tol {enough:.0e})": partial(error, enough),
-    }
-    race(f"The path from v = {START}, {4 * elements + 1} nodes", contenders)
-
-
-def main() -> None:
-    warnings.simplefilter("ignore", cf.ResultWarning)  # the fixed meshes miss the tolerance in space
-    for elements in (5, 10):
-        compare(elements)
+    contenders, goals = {"contfish": lambda: abs(cf.canonical_path(state, {"v": start}).value / exact - 1)}, {}
+    given = target_of(model, state), start, ours.t[-1]
+    if not tiny:
+        tolerance, run = loosest(SciPy(*given).value, 10 ** -np.arange(0, 7, 0.5))
+        contenders[peer := f"solve_bvp, tol {tolerance:.0e}"], goals[peer] = run, elements
+    if not tiny and (elements, name) == (5, "depleted") and installed("casadi"):
+        intervals, run = loosest(CasADi(*given).value, (10, 14, 20, 28, 40, 56))
+        contenders[peer := f"CasADi, {intervals} intervals"], goals[peer] = run, 20
+    job = f"Coastal path from {start:g} to the {name} state, {DEGREE * elements + 1} nodes"
+    return race(job, contenders, 0 if tiny else 7, goals)
 
 
-if __name__ == "__main__":
-    main()
+@cache
+def rough_path() -> tuple[Job, Trajectory]:
+    with warnings.catch_warnings(action="ignore", category=cf.ResultWarning):
+        model, state = posed(5, "depleted")
+    job = Job(model, {"v": STARTS["depleted"]}, None)
+    return job, leap(resting(target_of(model, state), job.initial))
+
+
+def on_divided_mesh(parts: int) -> int:
+    """Solve the rough path with each time element in that many parts, and sample it. Returns the elements."""
+    job, rough = rough_path()
+    path = solved_on(rough, 1e-7, rough.system.mesh.divided(parts))
+    recorded(job.header(None), Accurate(path, 0.0, {}), job.tolerance)
+    return path.system.mesh.elements
+
+
+def rows(tiny: bool) -> Iterator[Row]:
+    with warnings.catch_warnings(action="ignore", category=cf.ResultWarning):  # fixed meshes miss the tolerance
+        for elements, name in [(2, "upper")] if tiny else [(e, name) for e in (5, 10) for name in STARTS]:
+            yield from compared(elements, name, tiny)
+    if tiny:
+        yield Row("Coastal path", f"{on_divided_mesh(2)} time elements")
+    else:
+        small, large = (apart(on_divided_mesh, parts, warming=(1,)) for parts in (10, 100))
+        yield growth(f"Coastal path, {large.result:,} time elements", small, large, 12, 12)

@@ -1,23 +1,35 @@
-"""The joint optimum of 3, 10 and 30 species, beside CasADi with IPOPT.
+"""The joint optimum of `multispecies`, and of food webs of 3, 10 and 30 species, beside CasADi with IPOPT.
 
-Each species meets the next two, in two pairs and one triple. CasADi has Radau collocation of degree 3 with exact
-Hessians, on the coarsest even mesh that brings its value within 1e-7, which contfish aims at by default. It starts
-from straight lines, once. Contfish's time holds all of its guesses, its error estimate and its checks.
+CasADi has Radau collocation of degree 3 with exact Hessians, on the coarsest even mesh that brings its value within
+1e-5 for `multispecies` and within a relative 1e-7 for a web. It starts from straight lines, once, and its time holds
+its set-up. Contfish's time holds all of its guesses, its error estimate and its checks, with its kernels cached.
 """
 
-import importlib.util
-import sys
-import time
+from collections.abc import Iterator
 
 import numpy as np
-from timing import race
+from timing import Row, installed, race
 
 import contfish as cf
 
-DISCOUNT, HORIZON, ACCURACY = 0.05, 10.0, 1e-7
+DISCOUNT, HORIZON = 0.05, 10.0
+KEYS = ("r", "k", "p", "q", "c", "a", "initial", "final")
+
+Web = tuple[list[dict], list[tuple]]
 
 
-def food_web(count: int) -> tuple[list[dict], list[tuple]]:
+def published() -> Web:
+    """The model `multispecies`, in the terms of the builder."""
+    known, names = cf.load("multispecies").parameters, ("r{}", "k{}", "p{}", "q{}", "c{}", "a{}", "x{}_0", "x{}_T")
+    species = [{key: known[name.format(i)] for key, name in zip(KEYS, names, strict=True)} for i in (1, 2, 3)]
+    interactions = [(1, 2e-4, {1: 1, 2: 1.1}), (1, 3e-5, {1: 1.2, 3: 1}), (1, 1e-8, {1: 0.9, 2: 1.1, 3: 1.2})]
+    interactions += [(2, 1e-5, {1: 1, 2: 1}), (2, 2e-5, {2: 1, 3: 1.2}), (2, 1e-7, {1: 1, 2: 1, 3: 1})]
+    interactions += [(3, 1e-4, {1: 1.1, 3: 1}), (3, 1e-4, {2: 1, 3: 1})]
+    return [{**one, "hmax": known["hmax"]} for one in species], interactions
+
+
+def food_web(count: int) -> Web:
+    """Each species meets the next two, in two pairs and one triple."""
     random, species, interactions = np.random.default_rng(count), [], []
     for i in range(1, count + 1):
         r, k, p, c, a = random.uniform([0.3, 600, 1, 60, 1.1], [0.5, 1000, 3, 85, 1.4])
@@ -34,7 +46,7 @@ class Peer:
     def __init__(self, species: list[dict], interactions: list[tuple], intervals: int) -> None:
         import casadi as ca
 
-        r, k, p, q, c, a, first, last = (ca.DM([one[key] for one in species]) for key in species[0])
+        r, k, p, q, c, a, first, last = (ca.DM([one[key] for one in species]) for key in KEYS)
         n, step = len(species), HORIZON / intervals
         y, z = ca.SX.sym("y", n), ca.SX.sym("z", n)
         x, h = y * k, z * k / 100
@@ -55,33 +67,29 @@ class Peer:
         self._solver = ca.nlpsol("solver", "ipopt", problem, {"expand": True, "print_time": False, "ipopt": ipopt})
         lines = np.linspace((first / k).full(), (last / k).full(), len(times)).ravel()
         self._guess = np.append(lines, np.ones(len(lines)))
+        caps = np.tile([100 * one.get("hmax", np.inf) / one["k"] for one in species], len(times))
+        self._caps = np.append(np.full(len(lines), np.inf), caps)
 
     def value(self) -> float:
-        return -float(self._solver(x0=self._guess, lbx=0, lbg=0, ubg=0)["f"])
+        return -float(self._solver(x0=self._guess, lbx=0, ubx=self._caps, lbg=0, ubg=0)["f"])
 
 
-def compare(count: int) -> None:
-    web = food_web(count)
-    model, start = cf.multispecies(*web, discount=DISCOUNT, horizon=HORIZON), time.perf_counter()
-    cf.optimal_path(model)
-    job = f"{count} species; contfish's first run, with any compiling, took {time.perf_counter() - start:.1f} s"
-    exact = cf.optimal_path(model, tolerance=1e-8).value
-    contenders = {"contfish": lambda: abs(cf.optimal_path(model).value / exact - 1)}
-    if importlib.util.find_spec("casadi"):
-        for intervals in (10, 20, 40, 80, 160):
-            if abs((peer := Peer(*web, intervals)).value() / exact - 1) <= ACCURACY:
+def compared(job: str, model: cf.Model, web: Web, peers: bool, rounds: int, within: float | None = None) -> list[Row]:
+    """With `within`, an absolute error, contfish's goal is to be as fast."""
+    exact = cf.optimal_path(model, tolerance=1e-8 if peers else None).value
+    contenders, goals = {"contfish": lambda: abs(cf.optimal_path(model).value / exact - 1)}, {}
+    if peers:
+        for intervals in (10, 14, 20, 28, 40, 56, 80, 112, 160):
+            if abs(Peer(*web, intervals).value() - exact) <= (within or 1e-7 * exact):
                 break
-        contenders[f"CasADi, {intervals} intervals"] = lambda: abs(Peer(*web, intervals).value() / exact - 1)
-        contenders["CasADi, the solve alone"] = lambda: abs(peer.value() / exact - 1)
-    race(job, contenders, rounds=3 if count <= 10 else 1)
+        contenders[peer := f"CasADi, {intervals} intervals"] = lambda: abs(Peer(*web, intervals).value() / exact - 1)
+        goals = {peer: 1} if within else {}
+    return race(job, contenders, rounds, goals)
 
 
-def main() -> None:
-    if not importlib.util.find_spec("casadi"):
-        print("Skipped: CasADi, since the package casadi is not installed.")
-    for count in map(int, sys.argv[1:] or (3, 10, 30)):
-        compare(count)
-
-
-if __name__ == "__main__":
-    main()
+def rows(tiny: bool) -> Iterator[Row]:
+    peers = not tiny and installed("casadi")
+    yield from compared("`multispecies`", cf.load("multispecies"), published(), peers, 0 if tiny else 7, within=1e-5)
+    for count in () if tiny else (3, 10, 30):
+        model = cf.multispecies(*(web := food_web(count)), discount=DISCOUNT, horizon=HORIZON)
+        yield from compared(f"A food web of {count} species", model, web, peers, 3 if count <= 10 else 1)

@@ -57,10 +57,11 @@ def test_both_bratu_branches_of_the_benchmark_find_the_fold(benchmark_module):
 @pytest.mark.parametrize("elements", [5, 10])
 def test_a_path_takes_a_few_sweeps_and_agrees_with_solve_bvp(benchmark_module, count, elements):
     benchmark = benchmark_module("path")
-    model, depleted = benchmark.posed(elements)
+    model, depleted = benchmark.posed(elements, "depleted")
     count(Sweep, "__init__")
     count(Sweep, "solve")
-    path = cf.canonical_path(depleted, {"v": benchmark.START})
+    path = cf.canonical_path(depleted, {"v": 0.4})
     assert count.calls["__init__"] <= 7
     assert count.calls["solve"] <= 22
-    assert path.value == pytest.approx(benchmark.Peer(model, depleted, path.t[-1]).value(1e-3), rel=2e-5)
+    peer = benchmark.SciPy(benchmark.target_of(model, depleted), 0.4, path.t[-1])
+    assert path.value == pytest.approx(peer.value(1e-3), rel=2e-5)
