@@ -20,6 +20,7 @@ from contfish.store.format import digest
 
 _SAVING_WORTH_AN_INDEX = 1 << 20
 _FREE_PADDING = 2048  # bytes per row
+_SMALL_ROW = 1 << 15  # bytes
 _CHUNKS_PER_AXIS = 8
 
 
@@ -70,7 +71,8 @@ def _write_padded(group: h5py.Group, place: str, arrays: Mapping[int, np.ndarray
     fill = np.array(np.nan if dtype.kind in "fc" else 0, dtype)
     needed = sum(array.size for array in arrays.values()) * dtype.itemsize
     padded = math.prod(shape) * dtype.itemsize
-    in_memory = padded <= min(1.1 * needed + _FREE_PADDING * count, BLOCK_BYTES)
+    # A write costs as much as copying many small rows.
+    in_memory = padded <= min(1.1 * needed + _FREE_PADDING * count, max(BLOCK_BYTES, _SMALL_ROW * count))
     if in_memory:
         stack = np.full(shape, fill)
     else:

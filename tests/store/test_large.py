@@ -1,5 +1,6 @@
 """Branches on large meshes: each mesh is stored once, padding takes no room, and little is read unasked."""
 
+import cProfile
 import pickle
 import re
 import tracemalloc
@@ -77,6 +78,37 @@ def test_one_point_of_a_branch_is_used_without_loading_the_others(file, points):
     assert at_first < 1.1 * needed([points[0], points[15], points[-1]])  # the three meshes, and no solution
     assert peak < 4 * needed(points[:1])
     assert exactly(stored.points[1]) == exactly(alone)
+
+
+def cost(job):
+    """Function calls, which stand for time, and the peak of memory."""
+    tracemalloc.start()
+    try:
+        with cProfile.Profile() as profile:
+            job()
+        return sum(entry.callcount for entry in profile.getstats()), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_ten_times_the_points_cost_at_most_twelve_times_as_much(tmp_path):
+    def costs(count):
+        file, points = tmp_path / f"{count}.h5", [point(n, nodes=1000) for n in range(count)]
+
+        def write():
+            with Writer(file) as writer:
+                key = writer.begin(HEADER)
+                for position, each in enumerate(points):
+                    writer.add(key, position, each)
+                writer.finish(key, branch(*points))
+
+        def read():
+            assert sum(len(p.arrays["solution"]) for p in contents(file)["b1"].points) == 1000 * count
+
+        return np.array([*cost(write), *cost(read), file.stat().st_size])
+
+    costs(2)  # the first use fills caches
+    np.testing.assert_array_less(costs(400) / costs(40), 12)
 
 
 @pytest.fixture
