@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from contfish.api.simulation import simulate
     from contfish.api.skiba import skiba
     from contfish.api.states import steady_states
+    from contfish.api.sweeps.table import Sweep
+    from contfish.api.sweeps.verb import sweep
     from contfish.api.tracing import trace
     from contfish.api.tuning import tune
     from contfish.continuation.equations import Equations
@@ -47,6 +49,7 @@ _HOMES = {
     "Policy": "api.policies",
     "Reachable": "api.reachable",
     "States": "api.branches",
+    "Sweep": "api.sweeps.table",
     "canonical_path": "api.canonical",
     "check": "api.checking",
     "curve": "api.curves",
@@ -64,6 +67,7 @@ _HOMES = {
     "simulate": "api.simulation",
     "skiba": "api.skiba",
     "steady_states": "api.states",
+    "sweep": "api.sweeps.verb",
     "trace": "api.tracing",
     "tune": "api.tuning",
 }
@@ -83,6 +87,7 @@ __all__ = [
     "Reachable",
     "ResultWarning",
     "States",
+    "Sweep",
     "__version__",
     "canonical_path",
     "check",
@@ -101,6 +106,7 @@ __all__ = [
     "simulate",
     "skiba",
     "steady_states",
+    "sweep",
     "trace",
     "tune",
 ]

@@ -8,6 +8,7 @@ from contfish.api.branches import Branch, States
 from contfish.api.paths import Path
 from contfish.api.results import result_of
 from contfish.api.showing import Shown
+from contfish.api.sweeps.table import Sweep
 from contfish.records import BranchRecord, Record
 
 
@@ -36,6 +37,8 @@ class File(Shown):
         """What is returned stays usable after the file is closed."""
         whole, slash, _ = str(label).partition("/")
         record = self._reader.read(whole)
+        if isinstance(record, BranchRecord) and record.kind == "sweep" and not slash:
+            return Sweep(record, self._reader.path)
         if not slash:
             return result_of(record)
         wanted = self._reader.point(label).label

@@ -46,6 +46,13 @@ def read_initial(model: Model, galerkin: Galerkin, start: StartStates) -> Initia
     return initial
 
 
+def with_files_read(model: Any, start: Mapping[str, StartValue]) -> dict[str, StartValue]:
+    """The same start, with rows in the place of each "@profile.csv"."""
+    files = {name: value[1:] for name, value in start.items() if isinstance(value, str) and value.startswith("@")}
+    files |= {name: os.fspath(value) for name, value in start.items() if isinstance(value, os.PathLike)}
+    return {**start, **{name: read_profile(file, f"start, {name}", name) for name, file in files.items()}}
+
+
 def described(start: StartStates) -> Any:
     """The start as it is kept among a result's settings. Its values are in the result itself."""
     if isinstance(start, Point):

@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, TypeVar
@@ -24,6 +25,8 @@ Progress = Callable[[str], None] | None
 """Is told what is going on, in a short phrase, many times a second."""
 
 Record = TypeVar("Record", BranchRecord, PathRecord)
+
+_KEPT: ContextVar[list[BranchRecord | PathRecord] | None] = ContextVar("kept", default=None)
 
 
 class Recorder:
@@ -80,7 +83,21 @@ class Recorder:
         self._counts[record.prefix] += 1
         label = label or f"{record.prefix}{self._counts[record.prefix]}"
         self.warnings += [f"{label}: {warning}" for warning in record.warnings]
-        return record.labelled(label)
+        record = record.labelled(label)
+        if (kept := _KEPT.get()) is not None:
+            kept.append(record)
+        return record
+
+
+@contextmanager
+def keeping() -> Iterator[list[BranchRecord | PathRecord]]:
+    """Gather all that the verbs within the block would store in a file, which is more than they return."""
+    kept: list[BranchRecord | PathRecord] = []
+    token = _KEPT.set(kept)
+    try:
+        yield kept
+    finally:
+        _KEPT.reset(token)
 
 
 @contextmanager

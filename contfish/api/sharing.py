@@ -70,7 +70,7 @@ def diff(first: Any, second: Any, *, tolerance: float | None = None, absolute: f
     for name, bound in (("tolerance", 0 if tolerance is None else tolerance), ("absolute", absolute)):
         if isinstance(bound, bool) or not isinstance(bound, Real) or not 0 <= float(bound) < math.inf:
             raise InputError(f"{name}: expected a finite number from 0 up, not {bound!r}.")
-    ours, theirs = (leading(records_of(side, "diff", arrays=False)) for side in (first, second))
+    ours, theirs = (leading(records_of(side, "diff", arrays=False, cases=False)) for side in (first, second))
     return differences(_distinct(ours), _distinct(theirs), tolerance, absolute)
 
 
@@ -82,7 +82,7 @@ def report(results: Any, file: File, *, title: str | None = None) -> None:
     destination.check(file, "report", ".html")
     if destination.extension(file) not in ("html", "htm"):
         raise InputError(f"{file}: a report is a web page. End its name in .html.")
-    records = _distinct(records_of(results, "report"))
+    records = _distinct(records_of(results, "report", cases=False))
     destination.write(file, page(records, title or Path(file).stem, statement).encode(), "report")
 
 

@@ -36,8 +36,11 @@ class Reference:
     def is_point(self) -> bool:
         return "/" in self.label
 
-    def read(self, arrays: bool = True) -> "list[Record]":
-        """All of a file's results, or one. A point comes as its branch with no other point, and no ends."""
+    def read(self, arrays: bool = True, cases: bool = True) -> "list[Record]":
+        """All of a file's results, or one. A point comes as its branch with no other point, and no ends.
+
+        Without `cases`, what the cases of a file's sweeps stored is left out.
+        """
         from contfish.store import Reader
 
         whole = self.label.partition("/")[0]
@@ -46,10 +49,20 @@ class Reference:
                 point = reader.point(self.label)
                 branch: Any = reader.read(whole, arrays=False)
                 return [replace(branch, points=(point,), ends=())]
-            return [read(reader, label, arrays) for label in ([whole] if whole else reader.labels)]
+            if whole:
+                return [_read(reader, whole, arrays)]
+            skipped = set() if cases else _of_cases(reader)
+            return [_read(reader, label, arrays) for label in reader.labels if label not in skipped]
 
 
-def read(reader: "Reader", label: str, arrays: bool) -> "Record":
+def _of_cases(reader: "Reader") -> set[str]:
+    from contfish.records.cases import cases
+
+    sweeps: list[Any] = [reader.read(label) for label in reader.labels if label.startswith("w")]
+    return {label for sweep in sweeps for case in cases(sweep) for label in case.results}
+
+
+def _read(reader: "Reader", label: str, arrays: bool) -> "Record":
     """Even without `arrays`, those are read that are small and that summaries need: of sweeps, and of ODEs' paths."""
     record: Any = reader.read(label, arrays or label.startswith("w"))
     is_small_path = (
@@ -58,13 +71,11 @@ def read(reader: "Reader", label: str, arrays: bool) -> "Record":
     return reader.read(label) if is_small_path else record
 
 
-def records_of(results: Any, verb: str, arrays: bool = True) -> "list[Record]":
+def records_of(results: Any, verb: str, arrays: bool = True, cases: bool = True) -> "list[Record]":
     if isinstance(results, str | os.PathLike):
-        return Reference.parse(os.fspath(results)).read(arrays)
+        return Reference.parse(os.fspath(results)).read(arrays, cases)
     if hasattr(results, "_records"):
         return list(results._records)
-    if hasattr(results, "_record"):
-        return [results._record]
     if isinstance(results, Iterable) and not isinstance(results, bytes):
-        return [record for each in results for record in records_of(each, verb, arrays)]
+        return [record for each in results for record in records_of(each, verb, arrays, cases)]
     raise InputError(f"{verb}: expected a result or the name of a result file, not {type(results).__name__}.")

@@ -5,7 +5,20 @@ from typing import Annotated, Any
 
 import typer
 
-from contfish.cli import branches, models, noise, paths, reachable, results, sharing, skiba, streams, tuning
+from contfish.cli import (
+    branches,
+    jobs,
+    models,
+    noise,
+    paths,
+    reachable,
+    results,
+    sharing,
+    skiba,
+    streams,
+    sweeps,
+    tuning,
+)
 from contfish.cli.output import reporting_warnings
 from contfish.errors import InputError
 from contfish.version import __version__
@@ -18,17 +31,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
 )
-app.command("trace")(branches.trace)
-app.command("states")(branches.states)
-app.command("path")(paths.path)
-app.command("curve")(branches.curve)
-app.command("cycles")(branches.cycles)
-app.command("skiba")(skiba.skiba)
-app.command("hjb")(noise.hjb)
-app.command("density")(noise.density)
-app.command("reachable")(reachable.reachable)
-app.command("simulate")(paths.simulate)
-app.command("tune")(tuning.tune)
+sweep = typer.Typer(help=sweeps.HELP, rich_markup_mode=None)
+app.add_typer(sweep, name="sweep")
+
+COMPUTING: tuple[jobs.Reading, ...] = (
+    *(branches.trace, branches.states, paths.path, branches.curve, branches.cycles, skiba.skiba),
+    *(noise.hjb, noise.density, reachable.reachable, paths.simulate, tuning.tune),
+)
+for read in COMPUTING:
+    app.command(read.__name__)(jobs.once(read))
+    sweep.command(read.__name__)(sweeps.swept(read))
 app.command("check")(models.check)
 app.command("list")(results.contents)
 app.command("show")(results.show)

@@ -2,30 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 import contfish as cf
+from contfish.api.calls import Call
 from contfish.cli import options, references, values
+from contfish.cli.jobs import Job
 from contfish.cli.options import option
-from contfish.cli.output import Output, output_to
+from contfish.cli.output import Output
 from contfish.errors import InputError
 
 
 def states(
     model: options.Model,
     settings: options.Set = None,
-    file: options.File = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
     tolerance: options.Tolerance = None,
-) -> None:
+) -> Job:
     """Find every steady state that can be found, best first."""
-    with output_to(file, plot, as_json) as output:
-        from contfish.views import documents, tables
-
-        source = references.model(model, settings)
-        record = output.compute(cf.steady_states, source, tolerance=tolerance)._record
-        output.present([record], documents.result([record]), lambda shown: map(tables.states, shown))
+    return Job(Call.of(cf.steady_states, references.model(model, settings), tolerance=tolerance), _present_states)
 
 
 def trace(
@@ -39,20 +34,16 @@ def trace(
     stop: options.Stop = None,
     max_points: options.MaxPoints = None,
     settings: options.Set = None,
-    file: options.File = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
     tolerance: options.Tolerance = None,
-) -> None:
+) -> Job:
     """Trace steady states in a parameter, with their bifurcations."""
-    limits = values.given(max_depth=max_depth, max_branches=max_branches)
-    if limits and not every:
+    if not every and (max_depth, max_branches) != (None, None):
         raise InputError("--max-depth and --max-branches go with --all.")
-    with output_to(file, plot, as_json) as output:
-        job = _read_job("trace", model, start, settings, vary, at)
-        chosen = values.given(all=every or None, stop=stop, max_points=max_points, tolerance=tolerance, **limits)
-        found = output.compute(cf.trace, job.source, *job.only_range(), **job.arguments, **chosen)
-        _present(output, found if every else cf.Diagram([found]), "No branch was found.")
+    course = _read_course("trace", model, start, settings, vary, at)
+    limits = {"stop": stop, "max_points": max_points, "max_depth": max_depth, "max_branches": max_branches}
+    chosen = {**course.only_range(), **course.arguments, **limits}
+    call = Call.of(cf.trace, course.source, all=every or None, tolerance=tolerance, **chosen)
+    return Job(call, partial(_present, if_empty="No branch was found."))
 
 
 def curve(
@@ -67,22 +58,18 @@ def curve(
     stop: options.Stop = None,
     max_points: options.MaxPoints = None,
     settings: options.Set = None,
-    file: options.File = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
     tolerance: options.Tolerance = None,
-) -> None:
+) -> Job:
     """Follow folds or Hopf points in two parameters."""
-    with output_to(file, plot, as_json) as output:
-        job = _read_job("curve", model, start, settings, vary, at)
-        follow = follow or job.earlier.get("follow")
-        if follow is None:
-            raise InputError("curve: give --follow fold or --follow hopf.")
-        if len(job.ranges) != 2:
-            raise InputError("curve: give --vary NAME=LOW:HIGH twice, for two parameters.")
-        chosen = values.given(stop=stop, max_points=max_points, tolerance=tolerance)
-        found = output.compute(cf.curve, job.source, follow, job.ranges, **job.arguments, **chosen)
-        _present(output, found, "No curve was found.")
+    course = _read_course("curve", model, start, settings, vary, at)
+    follow = follow or course.earlier.get("follow")
+    if follow is None:
+        raise InputError("curve: give --follow fold or --follow hopf.")
+    if len(course.ranges) != 2:
+        raise InputError("curve: give --vary NAME=LOW:HIGH twice, for two parameters.")
+    chosen = {"follow": follow, "vary": course.ranges, **course.arguments}
+    call = Call.of(cf.curve, course.source, stop=stop, max_points=max_points, tolerance=tolerance, **chosen)
+    return Job(call, partial(_present, if_empty="No curve was found."))
 
 
 def cycles(
@@ -93,21 +80,17 @@ def cycles(
     stop: options.Stop = None,
     max_points: options.MaxPoints = None,
     settings: options.Set = None,
-    file: options.File = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
     tolerance: options.Tolerance = None,
-) -> None:
+) -> Job:
     """Trace periodic orbits, from Hopf points or under forcing."""
-    with output_to(file, plot, as_json) as output:
-        job = _read_job("cycles", model, start, settings, vary, at)
-        chosen = values.given(stop=stop, max_points=max_points, tolerance=tolerance)
-        found = output.compute(cf.cycles, job.source, *job.only_range(), **job.arguments, **chosen)
-        _present(output, found, "No cycles were found.")
+    course = _read_course("cycles", model, start, settings, vary, at)
+    chosen = {**course.only_range(), **course.arguments}
+    call = Call.of(cf.cycles, course.source, stop=stop, max_points=max_points, tolerance=tolerance, **chosen)
+    return Job(call, partial(_present, if_empty="No cycles were found."))
 
 
 @dataclass(frozen=True)
-class _Job:
+class _Course:
     """What the commands that continue have in common, as their verbs take it."""
 
     command: str
@@ -118,16 +101,17 @@ class _Job:
     earlier: Mapping[str, Any]
     """The settings of a branch that is the start. They stand in for --vary and --follow."""
 
-    def only_range(self) -> tuple[str, tuple[float, float]]:
+    def only_range(self) -> dict[str, Any]:
         if len(self.ranges) != 1:
             advice = " Two parameters are for the command curve." if self.ranges else ""
             raise InputError(f"{self.command}: give --vary NAME=LOW:HIGH, once.{advice}")
-        return next(iter(self.ranges.items()))
+        ((name, ends),) = self.ranges.items()
+        return {"parameter": name, "range": ends}
 
 
-def _read_job(
+def _read_course(
     command: str, model: str | None, start: str | None, settings: values.Texts, vary: values.Texts, at: values.Texts
-) -> _Job:
+) -> _Course:
     from contfish.api.starts import read_start
 
     model, start = references.model_and_stored(model, start, "--start")
@@ -140,12 +124,19 @@ def _read_job(
     if not ranges and isinstance(stored, cf.Branch):
         ranges = {name: tuple(earlier["ranges"][name]) for name in stored.varied}
     arguments = {"start": begin, "parameters": parameters, "at": values.wanted(at, known)}
-    return _Job(command, source, ranges, arguments, earlier)
+    return _Course(command, source, ranges, arguments, earlier)
 
 
-def _present(output: Output, diagram: "cf.Diagram", if_empty: str) -> None:
+def _present_states(output: Output, found: "cf.States") -> None:
     from contfish.views import documents, tables
 
+    output.present([found._record], documents.result([found._record]), lambda shown: map(tables.states, shown))
+
+
+def _present(output: Output, found: "cf.Diagram | cf.Branch", if_empty: str) -> None:
+    from contfish.views import documents, tables
+
+    diagram = found if isinstance(found, cf.Diagram) else cf.Diagram([found])
     records = [branch._record for branch in diagram]
     document = {"branches": [], **documents.result(records)}
     if diagram.warnings:

@@ -3,9 +3,12 @@
 from typing import Annotated, Any
 
 import contfish as cf
+from contfish.api.calls import Call
 from contfish.cli import options, references, values
+from contfish.cli.jobs import Job
 from contfish.cli.options import option
-from contfish.cli.output import Output, output_to
+from contfish.cli.output import Output
+from contfish.cli.paths import model_and_policy
 from contfish.errors import InputError
 
 Control = Annotated[
@@ -25,31 +28,25 @@ def hjb(
         option("--grid", "NAME=LOW:HIGH:CELLS", "Fix an even grid: once per state, and t=STEPS for a finite horizon."),
     ] = None,
     settings: options.Set = None,
-    file: options.File = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
     tolerance: options.Tolerance = None,
-) -> None:
+) -> Job:
     """Compute the value function and the best feedback policy.
 
     With --control, the value of that policy. With --vary, the branch of the problem with an infinite horizon.
     """
-    with output_to(file, plot, as_json) as output:
-        source = references.model(model, settings)
-        chosen = values.given(
-            control=values.assignments(control, "--control", "NAME=EXPRESSION") or None,
-            vary=values.ranges(vary, source.parameters) or None,
-            at=values.wanted(at, source.parameters) or None,
-            method=method,
-            grid=_grid(grid) or None,
-            tolerance=tolerance,
-        )
-        record = output.compute(cf.hjb, source, references.initial(start), **chosen)._record
-        if not vary:
-            return present(output, record)
-        from contfish.views import documents, tables
-
-        output.present([record], documents.result([record]), lambda shown: map(tables.points, shown))
+    source = references.model(model, settings)
+    call = Call.of(
+        cf.hjb,
+        source,
+        start=references.initial(start),
+        control=values.assignments(control, "--control", "NAME=EXPRESSION") or None,
+        vary=values.ranges(vary, source.parameters) or None,
+        at=values.wanted(at, source.parameters) or None,
+        method=method,
+        grid=_grid(grid) or None,
+        tolerance=tolerance,
+    )
+    return Job(call, _present_branch if vary else _present)
 
 
 def density(
@@ -59,26 +56,27 @@ def density(
         str | None, option("--policy", "FILE.h5[:LABEL]", "A stored result of hjb. By default, the file's last.")
     ] = None,
     settings: options.Set = None,
-    file: options.File = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
     tolerance: options.Tolerance = None,
-) -> None:
+) -> Job:
     """Compute the stationary density of one state with noise.
 
     A control that has no rule is set to the constant with the best mean profit that the state survives.
     """
-    from contfish.cli.paths import model_and_policy
-
-    with output_to(file, plot, as_json) as output:
-        source, stored = model_and_policy(model, policy, settings)
-        rules = values.assignments(control, "--control", "NAME=EXPRESSION")
-        present(output, output.compute(cf.density, source, control=rules, policy=stored, tolerance=tolerance)._record)
+    source, stored = model_and_policy(model, policy, settings)
+    rules = values.assignments(control, "--control", "NAME=EXPRESSION")
+    return Job(Call.of(cf.density, source, control=rules, policy=stored, tolerance=tolerance), _present)
 
 
-def present(output: Output, record: Any) -> None:
+def _present_branch(output: Output, found: "cf.Branch") -> None:
+    from contfish.views import documents, tables
+
+    output.present([found._record], documents.result([found._record]), lambda shown: map(tables.points, shown))
+
+
+def _present(output: Output, found: "cf.Policy | cf.Density") -> None:
     from contfish.views import statistics
 
+    record = found._record
     output.present([record], statistics.document(record), lambda shown: map(statistics.summary, shown))
 
 

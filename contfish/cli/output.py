@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
 
+from contfish.api.calls import Call
 from contfish.cli import streams
-from contfish.errors import InputError, ResultWarning
+from contfish.errors import ComputationError, InputError, ResultWarning
 
 _OTHER_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".csv", ".json", ".toml", ".txt")
 _WIDTH_OF_A_PIPE = 160
@@ -67,10 +68,10 @@ class Output:
     def added(self) -> list[str]:
         return [label for label in _labels(self.file) if label not in self.before]
 
-    def compute(self, verb: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    def compute(self, call: Call) -> Any:
         """Call a verb, with the file and a report of its progress."""
         with streams.progress_line() as progress:
-            return verb(*arguments, **options, file=self.file, progress=progress)
+            return call.run(file=self.file, progress=progress)
 
     def present(self, records: Sequence[Any], document: Any, tables: Callable[[list[Any]], Iterable[Any]]) -> None:
         """Print the document or the tables, and then draw, so that a failure in drawing loses nothing."""
@@ -79,7 +80,7 @@ class Output:
         else:
             # Warnings have their own stream.
             blocks = list(tables([replace(record, warnings=()) for record in records]))
-            if added := self.added:
+            if added := _without_cases(self.added):
                 blocks.append(f"Stored in {self.file} as {', '.join(added)}.")
             print_blocks(blocks)
         if self.plot is not None:
@@ -117,6 +118,11 @@ def _labels(file: str | None) -> list[str]:
         return []
 
 
+def _without_cases(labels: Sequence[str]) -> Sequence[str]:
+    """A sweep's table names what its cases stored."""
+    return [label for label in labels if label.startswith("w")] or labels
+
+
 def _note_kept(error: BaseException, file: str, labels: Sequence[str]) -> None:
     from contfish.records import BranchRecord, End
     from contfish.store import Reader
@@ -127,9 +133,12 @@ def _note_kept(error: BaseException, file: str, labels: Sequence[str]) -> None:
             error.add_note(f"Nothing was added to {file}.")
         return
     with Reader(file) as reader:
-        records = [reader.read(label, arrays=False) for label in labels]
+        records = [reader.read(label, arrays=False) for label in _without_cases(labels)]
     kept = [f"{record.label} ({listings.entry(record)['summary']})" for record in records]
     error.add_note(f"Kept in {file}: {', '.join(kept)}.")
     for record in records:
-        if isinstance(record, BranchRecord) and End.INTERRUPTED in record.ends:
+        if record.kind == "sweep":
+            if isinstance(error, KeyboardInterrupt | ComputationError):
+                error.add_note("The same command resumes it.")
+        elif isinstance(record, BranchRecord) and End.INTERRUPTED in record.ends:
             error.add_note(f"Resume with --start {file}:{record.label}.")

@@ -3,9 +3,11 @@
 from typing import Annotated, Any
 
 import contfish as cf
+from contfish.api.calls import Call
 from contfish.cli import options, references, values
+from contfish.cli.jobs import Job
 from contfish.cli.options import option
-from contfish.cli.output import Output, output_to
+from contfish.cli.output import Output
 from contfish.errors import InputError
 
 
@@ -23,55 +25,64 @@ def path(
     stop: options.Stop = None,
     max_points: options.MaxPoints = None,
     settings: options.Set = None,
-    file: options.File = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
     tolerance: options.Tolerance = None,
-) -> None:
+) -> Job:
     """Compute canonical paths to the saddle points, best first; or the optimal path over a finite horizon."""
     if to is not None and (method or vary):
         raise InputError("--method and --vary are for a finite horizon, and do not go with --to.")
     if not vary and (at or stop or max_points):
         raise InputError("--at, --stop and --max-points go with --vary.")
-    with output_to(file, plot, as_json) as output:
-        from contfish.views import documents, tables
-
-        model, to = references.model_and_stored(model, to, "--to")
-        initial = references.initial(start)
-        if to is None:
-            assert model is not None
-            source = references.model(model, settings)
-            if vary:
-                limits = values.given(stop=stop, max_points=max_points)
-                return _vary(output, source, initial, vary, at, limits, method=method, tolerance=tolerance)
-            found = output.compute(cf.optimal_path, source, initial, method=method, tolerance=tolerance).candidates
-        else:
-            other = None if model is None else references.model(model)
-            chosen = {"model": other, "parameters": values.settings(settings), "tolerance": tolerance}
-            found = [output.compute(cf.canonical_path, references.point(to), initial, check=True, **chosen)]
-        records = [each._record for each in found]
-        output.present(records, {"paths": [], **documents.result(records)}, lambda shown: [tables.paths(shown)])
-
-
-def _vary(
-    output: Output, model: "cf.Model", initial: Any, vary: list[str], at: values.Texts, limits: Any, **chosen: Any
-) -> None:
-    """Continue the best path at the parameter's own value or, if that lies outside the range, at its nearer end."""
-    from contfish.api.varying import checked_range
-    from contfish.views import documents, tables
-
-    ranges, wanted = values.ranges(vary, model.parameters), values.wanted(at, model.parameters)
+    model, to = references.model_and_stored(model, to, "--to")
+    chosen = {"start": references.initial(start), "tolerance": tolerance}
+    if to is not None:
+        chosen |= {"model": None if model is None else references.model(model), "parameters": values.settings(settings)}
+        return Job(Call.of(cf.canonical_path, references.point(to), check=True, **chosen), _present_paths)
+    assert model is not None
+    source = references.model(model, settings)
+    if not vary:
+        return Job(Call.of(cf.optimal_path, source, method=method, **chosen), _present_paths)
+    ranges, wanted = values.ranges(vary, source.parameters), values.wanted(at, source.parameters)
     if len(ranges) != 1:
         raise InputError("path: give --vary NAME=LOW:HIGH, once.")
-    name, (low, high) = checked_range(model, *ranges.popitem())
+    chosen |= {
+        "method": method,
+        "vary": ranges.popitem(),
+        "limits": values.given(at=wanted, stop=stop, max_points=max_points),
+    }
+    return Job(Call.of(continued_path, source, **chosen), _present_continued)
+
+
+def continued_path(
+    model: "cf.Model",
+    vary: tuple[str, tuple[float, float]],
+    limits: dict[str, Any],
+    start: Any = None,
+    method: str | None = None,
+    tolerance: float | None = None,
+    **recording: Any,
+) -> "tuple[cf.Path] | tuple[cf.Path, cf.Branch]":
+    """Continue the best path at the parameter's own value or, if that lies outside the range, at its nearer end."""
+    from contfish.api.varying import checked_range
+
+    name, (low, high) = checked_range(model, *vary)
     if not low <= (value := model.parameters[name]) <= high:
         model = model.with_parameters({name: min(max(value, low), high)})
-    first = output.compute(cf.optimal_path, model, initial, **chosen)
-    records: list[Any] = [first._record]
-    if first.reached:
-        records = [output.compute(cf.trace, first, name, (low, high), at=wanted, **limits)._record]
-    document = {"branches": [], **documents.result([first._record, *records[: first.reached]])}
-    output.present(records, document, lambda shown: [tables.branch(*shown) if first.reached else tables.paths(shown)])
+    first = cf.optimal_path(model, start, method=method, tolerance=tolerance, **recording)
+    return (first, cf.trace(first, name, (low, high), **limits, **recording)) if first.reached else (first,)
+
+
+def _present_paths(output: Output, best: "cf.Path") -> None:
+    from contfish.views import documents, tables
+
+    records = [each._record for each in best.candidates]
+    output.present(records, {"paths": [], **documents.result(records)}, lambda shown: [tables.paths(shown)])
+
+
+def _present_continued(output: Output, found: tuple[Any, ...]) -> None:
+    from contfish.views import documents, summaries
+
+    records = [each._record for each in found]
+    output.present(records[-1:], {"branches": [], **documents.result(records)}, summaries.results)
 
 
 def simulate(
@@ -93,28 +104,29 @@ def simulate(
     seed: Annotated[int | None, option("--seed", "S", "With noise: the seed of the paths. By default 0.")] = None,
     time: Annotated[str | None, option("--time", "T", "When to stop. By default, at the horizon.")] = None,
     settings: options.Set = None,
-    file: options.File = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
     tolerance: options.Tolerance = None,
-) -> None:
+) -> Job:
     """Run a model forward in time, under a given policy."""
-    with output_to(file, plot, as_json) as output:
-        from contfish.views import documents, simulations, statistics
+    source, stored = model_and_policy(model, policy, settings)
+    call = Call.of(
+        cf.simulate,
+        source,
+        start=references.initial(start),
+        control=values.assignments(control, "--control", "NAME=EXPRESSION") or None,
+        policy=stored,
+        against=_rival(against),
+        paths=paths,
+        seed=seed,
+        time=None if time is None else values.constant(time, f"--time {time}", source.parameters),
+        tolerance=tolerance,
+    )
+    return Job(call, present_simulation)
 
-        source, stored = model_and_policy(model, policy, settings)
-        chosen = values.given(
-            control=values.assignments(control, "--control", "NAME=EXPRESSION") or None,
-            policy=stored,
-            against=_rival(against),
-            paths=paths,
-            seed=seed,
-            time=None if time is None else values.constant(time, f"--time {time}", source.parameters),
-            tolerance=tolerance,
-        )
-        record = output.compute(cf.simulate, source, references.initial(start), **chosen)._record
-        summary = statistics.summary if record.kind == "ensemble" else simulations.summary
-        output.present([record], documents.simulation(record), lambda shown: map(summary, shown))
+
+def present_simulation(output: Output, found: "cf.Path") -> None:
+    from contfish.views import documents, summaries
+
+    output.present([found._record], documents.simulation(found._record), summaries.results)
 
 
 def model_and_policy(

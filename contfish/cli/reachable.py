@@ -3,9 +3,11 @@
 from typing import Annotated
 
 import contfish as cf
+from contfish.api.calls import Call
 from contfish.cli import options, references
+from contfish.cli.jobs import Job
 from contfish.cli.options import option
-from contfish.cli.output import output_to
+from contfish.cli.output import Output
 
 
 def reachable(
@@ -15,16 +17,15 @@ def reachable(
         str | None, option("--pair", "NAME,NAME", "Also outline what these two states can reach together.")
     ] = None,
     settings: options.Set = None,
-    file: options.File = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
     tolerance: options.Tolerance = None,
-) -> None:
+) -> Job:
     """Find the end states that the controls can reach by the horizon."""
-    with output_to(file, plot, as_json) as output:
-        from contfish.views import documents, tables
+    names = None if pair is None else [name.strip() for name in pair.split(",")]
+    source, initial = references.model(model, settings), references.initial(start)
+    return Job(Call.of(cf.reachable, source, start=initial, pair=names, tolerance=tolerance), _present)
 
-        names = None if pair is None else [name.strip() for name in pair.split(",")]
-        source, initial = references.model(model, settings), references.initial(start)
-        record = output.compute(cf.reachable, source, initial, pair=names, tolerance=tolerance)._record
-        output.present([record], documents.result([record]), lambda shown: map(tables.branch, shown))
+
+def _present(output: Output, found: "cf.Reachable") -> None:
+    from contfish.views import documents, tables
+
+    output.present([found._record], documents.result([found._record]), lambda shown: map(tables.branch, shown))

@@ -43,7 +43,7 @@ def show(
 
     reference = Reference.parse(result)
     is_point = reference.is_point
-    records: list[Any] = reference.read(arrays=False)
+    records: list[Any] = reference.read(arrays=False, cases=False)
     if model:
         _show_model(records, reference, as_json)
     elif is_point and as_json:
@@ -69,7 +69,7 @@ def plot(
 ) -> None:
     """Draw stored results: diagrams, profiles and paths."""
     references = [Reference.parse(text) for text in results]
-    records = [_drawable(record, each) for each in references for record in each.read()]
+    records = [_drawable(record, each) for each in references for record in each.read(cases=False)]
     picture = _picture_name(references) if picture is None else picture
     figures().check_destination(picture)
     figures().save(figures().figure(records, y, x), picture)

@@ -1,11 +1,13 @@
 """The command skiba."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import contfish as cf
+from contfish.api.calls import Call
 from contfish.cli import options, references, values
+from contfish.cli.jobs import Job
 from contfish.cli.options import option
-from contfish.cli.output import output_to
+from contfish.cli.output import Output
 from contfish.errors import InputError
 
 
@@ -17,20 +19,19 @@ def skiba(
     ] = None,
     vary: Annotated[list[str] | None, option("--vary", "NAME=LOW:HIGH", "Continue each Skiba point in this.")] = None,
     settings: options.Set = None,
-    file: options.File = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
     tolerance: options.Tolerance = None,
-) -> None:
+) -> Job:
     """Find where the best target changes between two starts."""
-    with output_to(file, plot, as_json) as output:
-        from contfish.views import skiba as views
+    source = references.model(model, settings)
+    if not until:
+        raise InputError("--until is missing. Give the other end of the starts, as in --from v=0.5 --until v=0.6.")
+    ends = {"start": references.initial(start), "until": references.initial(until, "--until")}
+    ranges = values.ranges(vary, source.parameters) or None
+    return Job(Call(cf.skiba, source, {**ends, **values.given(vary=ranges, tolerance=tolerance)}), _present)
 
-        source = references.model(model, settings)
-        if not until:
-            raise InputError("--until is missing. Give the other end of the starts, as in --from v=0.5 --until v=0.6.")
-        ends = references.initial(start), references.initial(until, "--until")
-        ranges = values.ranges(vary, source.parameters) or None
-        found = output.compute(cf.skiba, source, *ends, vary=ranges, tolerance=tolerance)
-        document = views.document(found._found, found._paths, found._curves, found._branches)
-        output.present(found._records, document, views.tables)
+
+def _present(output: Output, found: Any) -> None:
+    from contfish.views import skiba as views
+
+    document = views.document(found._found, found._paths, found._curves, found._branches)
+    output.present(found._records, document, views.tables)

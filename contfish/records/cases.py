@@ -28,7 +28,7 @@ class Case:
     """The labels of what it stored."""
     message: str = ""
     """Why it failed, or its warnings."""
-    key: str = ""
+    key: str = field(default="", repr=False)
     """A hash of all that decides its outcome."""
 
     def point(self) -> PointRecord:

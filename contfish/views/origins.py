@@ -19,7 +19,7 @@ _COMMANDS = {
     **dict.fromkeys(("simulation", "ensemble"), "simulate"),
 }
 _FLAGS = {"ranges": "vary", "start": "from"}
-_NO_ARGUMENTS = ("target", "targets", "final", "cases", "command", "case")
+_NO_ARGUMENTS = ("target", "targets", "final", "case")
 _DEFAULTS = {"stability": True, "max_points": 2000}
 
 
@@ -53,7 +53,10 @@ def method(run: Sequence[Record]) -> RenderableType:
 def command(record: Record) -> str:
     settings = record.origin.settings
     name = "tune" if record.kind == "simulation" and "ranges" in settings else _COMMANDS.get(record.kind, record.kind)
-    words = [name, *([str(settings["command"])] if "command" in settings else [])]
+    if isinstance(record, BranchRecord) and record.kind == "sweep":
+        given = f", with {assignments(settings['arguments'])}" if settings["arguments"] else ""
+        return f"a sweep of {settings['command']} over {', '.join(record.varied)}{given}"
+    words = [name]
     for key, setting in settings.items():
         if key in _NO_ARGUMENTS or (key, name) == ("paths", "skiba") or setting == _DEFAULTS.get(key):
             continue
@@ -95,7 +98,7 @@ def _values(key: str, setting: Any) -> Iterator[str]:
             if isinstance(entry, list | tuple) and key == "at":
                 yield from (f"{name}={_plain(each)}" for each in entry)
             else:
-                yield f"{name}={_plain(entry, ',' if key == 'over' else ':')}"
+                yield f"{name}={_plain(entry)}"
     elif setting is True:
         yield ""
     elif setting is not None and setting != []:
@@ -103,6 +106,8 @@ def _values(key: str, setting: Any) -> Iterator[str]:
 
 
 def _plain(value: Any, joint: str = ":") -> str:
+    if isinstance(value, Mapping):
+        return f"({assignments(value)})"
     if isinstance(value, list | tuple):
         return joint.join(map(_plain, value))
     return f"{value:.12g}" if isinstance(value, float) else str(value)

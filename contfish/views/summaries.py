@@ -41,9 +41,10 @@ def results(records: Sequence[Record], every_point: bool = False) -> Iterator[Re
 
 
 def leading(records: Sequence[Record]) -> list[Record]:
-    """In the order of their runs, and without those that are cases of a sweep among them."""
-    swept = any(record.kind == "sweep" for record in records)
-    kept = [record for record in records if not (swept and "case" in record.origin.settings)]
+    """In the order of their runs, without the cases of a sweep among them, or the sweeps that were resumed."""
+    latest = {record.origin.settings["plan"]: record for record in records if record.kind == "sweep"}
+    others = [r for r in records if r.kind != "sweep" and not (latest and "case" in r.origin.settings)]
+    kept = [*others, *latest.values()]
     return sorted(kept, key=lambda record: (record.origin.created, record.prefix == "p"))
 
 

@@ -27,8 +27,14 @@ def surface():
             yield from sorted(
                 {f"{name}.{member}" for members in own for member in members if member[0] != "_"} - FOR_SOLVERS
             )
-    for name, command in typer.main.get_command(app).commands.items():
-        yield from (f"contfish {name} {flag}" for option in command.params for flag in option.opts if flag[0] == "-")
+    yield from flags("contfish", typer.main.get_command(app))
+
+
+def flags(words, group):
+    for name, command in group.commands.items():
+        yield from (f"{words} {name} {flag}" for option in command.params for flag in option.opts if flag[0] == "-")
+        if hasattr(command, "commands"):
+            yield from flags(f"{words} {name}", command)
 
 
 def test_the_public_surface_is_the_listed_one():

@@ -1,0 +1,1 @@
+"""One computation for many cases, in many processes, into one file and one table."""

@@ -1,0 +1,116 @@
+"""What the cases of a sweep are given: from a grid, from a table, or from both."""
+
+import itertools
+import math
+import os
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from contfish.errors import InputError, suggestion
+from contfish.model.sheets import read_headed_sheet
+from contfish.records.cases import Case
+
+MOST_CASES = 100_000
+NAMING = ("case", "name")
+"""Headings of a column that names the cases, unless the model has taken them."""
+
+_Row = dict[str, Any]
+
+
+def read_cases(over: Any, table: Any, known: Collection[str]) -> list[Case]:
+    """Each row of the table with each point of the grid, whose last name changes fastest."""
+    if not over and table is None:
+        raise InputError("sweep: give the cases, as a grid (over) or as a table (cases).")
+    axes, rows = _axes(over or {}, known), [{}] if table is None else _rows(table, known)
+    if both := next((name for row in rows for name in row if name in axes), None):
+        raise InputError(f"sweep: '{both}' is both in the grid and in the table. Keep one of them.")
+    if (count := len(rows) * math.prod(map(len, axes.values()))) > MOST_CASES:
+        raise InputError(f"sweep: that makes {count:,} cases, and the limit is {MOST_CASES:,}.")
+    found = []
+    for number, (row, *point) in enumerate(itertools.product(rows, *axes.values()), 1):
+        inputs = {name: entry for name, entry in row.items() if name in known}
+        case = Case(number, str(number), inputs | dict(zip(axes, point, strict=True)))
+        names = [entry for name, entry in row.items() if name not in known]
+        found.append(replace(case, name=names[0]) if names else case)
+    return found
+
+
+def _axes(over: Any, known: Collection[str]) -> dict[str, list[float | str]]:
+    if not isinstance(over, Mapping):
+        raise InputError('over: expected the values of each name, as in {"rho": [0.03, 0.06]}.')
+    axes = {}
+    for name, values in over.items():
+        _require(name, known, "over")
+        listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+        axes[name] = [_entry(value, f"over, {name}") for value in itertools.islice(listed, MOST_CASES + 1)]
+        if not axes[name]:
+            raise InputError(f"over, {name}: it has no values.")
+    return axes
+
+
+def _rows(table: Any, known: Collection[str]) -> list[_Row]:
+    """Without their gaps, which leave a name at its default."""
+    if isinstance(table, str | os.PathLike):
+        placed = _read_rows(Path(table).expanduser(), known)
+    else:
+        listed = table.to_dict("records") if hasattr(table, "to_dict") else table
+        listed = list(listed) if isinstance(listed, Iterable) else []
+        if not listed or not all(isinstance(row, Mapping) for row in listed):
+            raise InputError("cases: expected the path of a CSV file, a data frame, or a list of dicts.")
+        placed = {f"cases, row {number}": row for number, row in enumerate(listed, 1)}
+    rows = []
+    for place, row in placed.items():
+        for name in row:
+            _require(name, [*known, *NAMING], place)
+        given = {name: entry for name, entry in row.items() if not _is_gap(entry)}
+        rows.append({n: _entry(e, f"{place}, {n}") if n in known else str(e) for n, e in given.items()})
+    if not any(name in known for row in rows for name in row):
+        raise InputError(f"cases: the table sets nothing. Its columns can be: {', '.join(known)}.")
+    return rows
+
+
+def _read_rows(file: Path, known: Collection[str]) -> dict[str, _Row]:
+    """A profile that a cell names is sought beside the table."""
+    sheet = read_headed_sheet(file, "cases", [*known, *(name for name in NAMING if name not in known)])
+    rows = {}
+    for line, cells in sheet.texts().items():
+        # pandas and R write row numbers in a first column that has no heading.
+        if any(cell and not name for name, cell in zip(sheet.header[1:], cells[1:], strict=True)):
+            raise InputError(f"{sheet.place}, line {line}: a cell has no heading above it.")
+        cells = [cell.removeprefix("'") for cell in cells]  # as spreadsheets mark text that looks like a formula
+        cells = [f"@{file.parent / os.path.expanduser(cell[1:])}" if cell[:1] == "@" else cell for cell in cells]
+        rows[f"{sheet.place}, line {line}"] = {n: cell for n, cell in zip(sheet.header, cells, strict=True) if n}
+    return rows
+
+
+def _require(name: Any, known: Collection[str], place: str) -> None:
+    if name not in known:
+        advice = (
+            suggestion(str(name), known) or f" This computation can be swept over: {', '.join(known) or 'nothing'}."
+        )
+        raise InputError(f"{place}: unknown name {name!r}.{advice}")
+
+
+def _is_gap(entry: Any) -> bool:
+    return entry is None or (isinstance(entry, str) and not entry) or (isinstance(entry, float) and math.isnan(entry))
+
+
+def _entry(value: Any, place: str) -> float | str:
+    """A number, or a text that is a well-formed expression or names a profile."""
+    from contfish.model.parser import parse
+
+    if isinstance(value, os.PathLike):
+        return f"@{os.fspath(value)}"
+    if isinstance(value, str):
+        if not value.startswith("@"):
+            parse(value, place)
+        try:
+            return float(value) if math.isfinite(float(value)) else value
+        except ValueError:
+            return value
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{place}: expected a finite number, an expression or '@profile.csv', not {value!r}.")
+    return float(value)

@@ -1,0 +1,62 @@
+"""How a case's inputs enter a call: as parameters, as the starts of states, or as the rules of controls."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from contfish.api.calls import Call
+from contfish.api.points import Point
+from contfish.api.sources import Source, checked
+from contfish.errors import InputError
+from contfish.model.model import Model
+from contfish.records.cases import Inputs
+
+
+def is_own(verb: Callable[..., Any]) -> bool:
+    """Whether it is one of contfish's, and not a user's function."""
+    return getattr(verb, "__module__", "").startswith("contfish.")
+
+
+def source_of(call: Call) -> Source:
+    subject = call.options.get("model") or call.subject
+    provenance = getattr(subject, "_provenance", None)
+    return provenance.source if provenance else checked(subject, "sweep")
+
+
+def roles(call: Call) -> dict[str, str]:
+    """For each name that a case may set: `parameters`, or the verb's argument `start` or `control`."""
+    source, accepted = source_of(call), inspect.signature(call.verb).parameters
+    found = dict.fromkeys(source.parameters, "parameters")
+    if isinstance(source, Model):
+        # The start of a branch is a point, and not states.
+        if "start" in accepted and not (is_own(call.verb) and "max_points" in accepted):
+            found |= dict.fromkeys(source.spec.states, "start")
+        if "control" in accepted:
+            found |= dict.fromkeys(source.spec.controls, "control")
+    return found
+
+
+def posed(call: Call, inputs: Inputs) -> Call:
+    """What a case does not set stays as it is in the call."""
+    subject, options, role_of = call.subject, dict(call.options), roles(call)
+    takes_parameters = is_own(call.verb) and "parameters" in inspect.signature(call.verb).parameters
+    for role in dict.fromkeys(role_of[name] for name in inputs):
+        given = {name: entry for name, entry in inputs.items() if role_of[name] == role}
+        if role == "parameters" and not takes_parameters:
+            model = subject.model if isinstance(subject, Point) else checked(subject, "sweep")
+            subject = model.with_parameters(dict[str, Any](given))
+        elif isinstance(earlier := options.get(role) or {}, Mapping):
+            options[role] = {**earlier, **given}
+        else:
+            raise InputError(f"{role}: a stored point gives every state, so the cases cannot set {', '.join(given)}.")
+    return replace(call, subject=subject, options=options)
+
+
+def self_contained(call: Call) -> Call:
+    """With the profiles read that its starts name, since a worker may not see their files."""
+    from contfish.api.initial import with_files_read
+
+    starts = {name: call.options[name] for name in ("start", "until") if isinstance(call.options.get(name), Mapping)}
+    read = {name: with_files_read(source_of(call), start) for name, start in starts.items()}
+    return replace(call, options={**call.options, **read})

@@ -1,0 +1,222 @@
+"""The verb `sweep`."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from contfish.api import arguments as checks
+from contfish.api.calls import Call
+from contfish.api.recording import File, Progress
+from contfish.api.sources import origin_of
+from contfish.api.sweeps import posing
+from contfish.api.sweeps.fingerprints import fingerprint
+from contfish.api.sweeps.inputs import read_cases
+from contfish.api.sweeps.ledger import Ledger
+from contfish.api.sweeps.table import Sweep
+from contfish.api.sweeps.workers import Outcomes, here, in_processes, on_dask
+from contfish.api.sweeps.working import Outcome, failure
+from contfish.errors import ComputationError, InputError, ResultWarning
+from contfish.records import BranchRecord
+from contfish.records.cases import Case, Inputs
+from contfish.records.cases import cases as cases_of
+from contfish.store import Reader, Writer
+
+
+def sweep(
+    verb: Callable[..., Any],
+    model: Any,
+    /,
+    *arguments: Any,
+    over: Mapping[str, Iterable[float | str]] | None = None,
+    cases: str | os.PathLike[str] | Iterable[Mapping[str, Any]] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    retry: bool = False,
+    file: File = None,
+    progress: Progress = None,
+    **options: Any,
+) -> Sweep:
+    """Call `verb(model, *arguments, **options)` for each case, as in `sweep(cf.optimal_path, model, over={"v": …})`.
+
+    `over` is a grid, and `cases` a table: a CSV file, a data frame or a list of dicts. A parameter's name sets it, a
+    state's gives its start, and a control's its rule. `verb` may be your own function, which returns a result, a
+    number, or a dict of these.
+
+    The cases run in `workers` local processes (by default one per core; 0 is this one), or on the Dask cluster whose
+    `scheduler` is given as an address or a client. One that fails is recorded, and the others go on. Those that the
+    `file` already has are not run again, unless they failed and `retry` is set.
+    """
+    call = _bound(verb, model, arguments, options)
+    return run_sweep(call, partial(posing.posed, call), over, cases, workers, scheduler, retry, file, progress)
+
+
+def run_sweep(
+    call: Call,
+    pose: Callable[[Inputs], Call],
+    over: Any = None,
+    cases: Any = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    retry: bool = False,
+    file: File = None,
+    progress: Progress = None,
+) -> Sweep:
+    """`pose` gives the call of a case, and `call` is that of one that sets nothing."""
+    run = _runner(workers, scheduler)
+    planned, tasks = _plan(read_cases(over, cases, posing.roles(call)), pose)
+    header = _header(call, planned)
+    earlier, settled = _sweeps_in(file), ("done",) if retry else ("done", "failed")
+    kept = {case.key: case for record in earlier for case in cases_of(record) if case.status in settled}
+    if file is not None and (same := _finished(earlier, header, kept)):
+        return _judged(Sweep(same, file), {})
+    outcomes: dict[int, Outcome] = {}
+    with ExitStack() as stack:
+        ledger = Ledger(header, None if file is None else stack.enter_context(Writer(file)))
+        for case in planned:
+            if case.key in kept:
+                ledger.carry(replace(kept[case.key], number=case.number, name=case.name, inputs=case.inputs))
+        left = {number: task for number, task in tasks.items() if number not in ledger.cases}
+        say = partial(_tell, progress, ledger.cases, len(planned))
+        say()
+        for number, outcome in stack.enter_context(closing(_outcomes(left, run))):
+            ledger.enter(planned[number - 1], outcome)
+            outcomes[number] = replace(outcome, records=())
+            say()
+        record = ledger.close(tuple(_reservations([ledger.cases[case.number] for case in planned])))
+    return _judged(Sweep(record, ledger.records if file is None else file), outcomes)
+
+
+def _bound(verb: Any, model: Any, arguments: Sequence[Any], options: Mapping[str, Any]) -> Call:
+    """With every argument under its name, so that a case can change it."""
+    if not callable(verb):
+        raise InputError(f"sweep: first give a verb such as cf.steady_states, or a function, and not {verb!r}.")
+    signature = inspect.signature(verb)
+    try:
+        signature.bind_partial(model, *arguments, **options)
+    except TypeError as error:
+        raise InputError(f"sweep: the arguments do not fit {_name(verb)}: {error}.") from None
+    names = [name for name, each in signature.parameters.items() if each.kind is each.POSITIONAL_OR_KEYWORD][1:]
+    if len(arguments) > len(names):
+        raise InputError(f"sweep: give the arguments of {_name(verb)} by their names.")
+    return Call(verb, model, {**dict(zip(names, arguments, strict=False)), **options})
+
+
+def _runner(workers: int | None, scheduler: Any) -> Callable[[Mapping[int, bytes]], Outcomes]:
+    if scheduler is not None:
+        if workers is not None:
+            raise InputError("sweep: workers are local processes, and a scheduler has its own. Give one of the two.")
+        return partial(on_dask, scheduler=scheduler)
+    count = None if workers is None else checks.count(workers, "workers", 0)
+    return here if count == 0 else partial(in_processes, count=count)
+
+
+def _plan(listed: Sequence[Case], pose: Callable[[Inputs], Call]) -> tuple[list[Case], dict[int, bytes | Outcome]]:
+    """Each case with its key, and its pickled call or else the reason why it has none."""
+    planned = []
+    tasks: dict[int, bytes | Outcome] = {}
+    for case in listed:
+        try:
+            call = posing.self_contained(pose(case.inputs))
+        except InputError as error:
+            tasks[case.number], key = failure(error), fingerprint([case.inputs, str(error)])
+        else:
+            tasks[case.number], key = _pickled(call), fingerprint(call)
+        planned.append(replace(case, key=key))
+    return planned, tasks
+
+
+def _pickled(call: Call) -> bytes:
+    try:
+        return cloudpickle.dumps(call)
+    except Exception as error:
+        raise InputError(f"sweep: {_name(call.verb)} and its arguments cannot be sent to a worker: {error}.") from error
+
+
+def _header(call: Call, planned: Sequence[Case]) -> BranchRecord:
+    shown = {name: plain for name, option in call.options.items() if (plain := _shown(option)) not in (None, {})}
+    origin = origin_of(
+        posing.source_of(call),
+        command=_name(call.verb),
+        arguments=shown,
+        tolerance=shown.get("tolerance"),
+        cases=[{"name": case.name, "inputs": case.inputs} for case in planned],
+        plan=fingerprint([[case.name, case.key] for case in planned]),
+    )
+    return BranchRecord("sweep", origin, tuple(dict.fromkeys(name for case in planned for name in case.inputs)))
+
+
+def _shown(option: Any) -> Any:
+    """As JSON can hold it. The cases' own results have their settings in full."""
+    match option:
+        case None | str() | int() | float():
+            return option
+        case np.generic():
+            return option.item()
+        case Mapping():
+            return {str(name): _shown(entry) for name, entry in option.items()}
+        case list() | tuple() if not hasattr(option, "label"):
+            return [_shown(entry) for entry in option]
+    return str(getattr(option, "label", getattr(option, "name", type(option).__name__)))
+
+
+def _sweeps_in(file: File) -> list[BranchRecord]:
+    if file is None:
+        return []
+    try:
+        reader = Reader(file)
+    except InputError:  # it is new, or the writer says what is wrong with it
+        return []
+    with reader:
+        found = [reader.read(label) for label in reader.labels if label.startswith("w")]
+    return [record for record in found if isinstance(record, BranchRecord)]
+
+
+def _finished(earlier: Sequence[BranchRecord], header: BranchRecord, kept: Mapping[str, Case]) -> BranchRecord | None:
+    """The last table of the very same cases, if none of them is left to run."""
+    same = [record for record in earlier if record.origin.settings["plan"] == header.origin.settings["plan"]]
+    if same and not same[-1].ends and all(c.key in kept and kept[c.key].status == c.status for c in cases_of(same[-1])):
+        return same[-1]
+    return None
+
+
+def _outcomes(tasks: Mapping[int, bytes | Outcome], run: Callable[[Mapping[int, bytes]], Outcomes]) -> Outcomes:
+    yield from ((number, task) for number, task in tasks.items() if isinstance(task, Outcome))
+    if calls := {number: task for number, task in tasks.items() if isinstance(task, bytes)}:
+        yield from run(calls)
+
+
+def _tell(progress: Progress, ended: Mapping[int, Case], total: int) -> None:
+    if progress:
+        progress(f"{len(ended)} of {total} cases have ended")
+
+
+def _reservations(listed: Sequence[Case]) -> Iterator[str]:
+    for what, chosen in (
+        ("have no result", [case for case in listed if case.status != "done"]),
+        ("have a warning", [case for case in listed if case.status == "done" and case.message]),
+    ):
+        if chosen:
+            yield f"{len(chosen)} of {len(listed)} cases {what}, such as case {chosen[0].name}: {chosen[0].message}"
+
+
+def _judged(found: Sweep, outcomes: Mapping[int, Outcome]) -> Sweep:
+    """A sweep in which nothing succeeded is itself a failure."""
+    if not any(case.status == "done" for case in found):
+        bad_input = outcomes and all(outcome.bad_input for outcome in outcomes.values())
+        message = f"sweep: no case succeeded. Case {found[0].name}: {found[0].message}"
+        raise (InputError if bad_input else ComputationError)(message)
+    for warning in found.warnings:
+        warnings.warn(f"{found.label}: {warning}", ResultWarning, stacklevel=4)
+    return found
+
+
+def _name(verb: Any) -> str:
+    return getattr(verb, "__name__", type(verb).__name__)

@@ -1,0 +1,41 @@
+"""A computing command only reads its options, and returns a Job. That is then run once, or for each case of a sweep."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from contfish.api.calls import Call
+from contfish.cli import options
+from contfish.cli.output import Output, output_to
+
+
+@dataclass(frozen=True)
+class Job:
+    call: Call
+    present: Callable[[Output, Any], None]
+    """Shows what the call returned."""
+
+
+Reading = Callable[..., Job]
+
+
+def once(read: Reading) -> Callable[..., None]:
+    def command(
+        *, file: options.File = None, plot: options.Plot = None, as_json: options.Json = False, **own: Any
+    ) -> None:
+        with output_to(file, plot, as_json) as output:
+            job = read(**own)
+            job.present(output, output.compute(job.call))
+
+    return with_options_of(read, command)
+
+
+def with_options_of(read: Reading, command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer a command that takes all that `read` does, before its own keyword options."""
+    own = [each for each in inspect.signature(command).parameters.values() if each.kind is each.KEYWORD_ONLY]
+    parameters = [*inspect.signature(read).parameters.values(), *own]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    command.__doc__ = read.__doc__
+    return command
