@@ -15,7 +15,12 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
+from contfish.linear.sparse.layout import laid_out
+
 EPSILON = float(np.finfo(float).eps)
+
+LARGE = 2000
+"""From this size on a sparse matrix is factored by fronts. Below it, SuperLU is done before they are compiled."""
 
 _SWEEPS = 30
 _THIN = 40  # beyond this half-width, LAPACK's blocked elimination is the faster
@@ -109,13 +114,36 @@ def _tridiagonal(band: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Cal
 
 @np.errstate(all="ignore")
 def factor_sparse(matrix: sp.csr_array) -> Factors:
-    """Factor a sparse matrix. SuperLU stops at a zero pivot, so the whole diagonal is nudged instead."""
+    """Factor a sparse matrix: a large one by fronts, in the order that was found for its pattern."""
     size = matrix.shape[0]
-    magnitudes = abs(matrix)
+    magnitudes = sp.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
     if not isfinite(magnitudes.data.sum()):
         return _undefined(size)
     rows, columns = _equilibrate(magnitudes.dot, magnitudes.T.dot, size)
-    scaled = matrix.tocsc(copy=True)
+    if size >= LARGE and (factors := _by_fronts(matrix, rows, columns)):
+        return factors
+    return _by_superlu(matrix, rows, columns)
+
+
+def _by_fronts(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> Factors | None:
+    from contfish.linear.sparse.elimination import Elimination, Unstable  # numba is slow to import
+
+    layout, (entries,) = laid_out(matrix)
+    real, both = entries.dtype == float, np.sqrt(rows * columns)
+    scaled = layout.scaled(entries, both, both)
+    symmetric = real and np.abs(scaled - scaled.take(layout.mirror)).max() <= 8 * EPSILON
+    if symmetric:
+        rows = columns = both
+    try:
+        elimination = Elimination(layout, scaled if symmetric else layout.scaled(entries, rows, columns), symmetric)
+    except Unstable:
+        return None
+    return Factors(elimination.substitute, rows, columns, real)
+
+
+def _by_superlu(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> Factors:
+    """SuperLU stops at a zero pivot, so the whole diagonal is nudged instead."""
+    size, scaled = len(rows), matrix.tocsc(copy=True)
     scaled.data *= rows[scaled.indices] * np.repeat(columns, np.diff(scaled.indptr))
     # Minimum degree on A + Aᵀ halves the fill on meshes, but only while the pivots stay on the diagonal.
     ordering, threshold = ("MMD_AT_PLUS_A", 0.1) if np.abs(scaled.diagonal()).min() > 0.1 else ("COLAMD", 1)

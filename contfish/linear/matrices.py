@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from contfish.linear.factors import Factors, band_product, factor_banded, factor_dense, factor_sparse
+from contfish.linear.factors import LARGE, Factors, band_product, factor_banded, factor_dense, factor_sparse
 
 Solve = Callable[[np.ndarray], np.ndarray]
 """Maps a right-hand side, a vector or a matrix of columns, to the solution. It overwrites nothing."""
@@ -129,15 +129,20 @@ def as_matrix(entries: Any) -> Dense | Banded | Sparse:
     is_sparse = sp.issparse(entries)
     entries = entries if is_sparse else np.atleast_2d(entries)
     size = entries.shape[0]
-    count = entries.nnz if is_sparse else np.count_nonzero(entries)
+    count = int(entries.nnz if is_sparse else np.count_nonzero(entries))
     if size > _ALWAYS_DENSE and count < size * size / 3:
         compressed = entries if is_sparse and entries.format in ("csr", "csc") else sp.csr_array(entries)
         width, places = _band_places(compressed)
-        if width < size / 4 and (width <= _NARROW or width * size < 2 * count):
+        if is_narrow(size, count, width):
             return Banded(_filled(places, compressed.data[: len(places)], width, size))
-        if size > 150 and count < size * size / 20:
+        if size > LARGE or (size > 150 and count < size * size / 20):
             return Sparse(entries)
     return Dense(entries.toarray() if is_sparse else entries)
+
+
+def is_narrow(size: int, count: int, width: int) -> bool:
+    """Whether a matrix with `count` entries and this half-width is best stored as a band."""
+    return width < size / 4 and (width <= _NARROW or width * size < 2 * count)
 
 
 def diagonal(matrix: Matrix) -> np.ndarray:

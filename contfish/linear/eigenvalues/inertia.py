@@ -1,11 +1,15 @@
 """Count the eigenvalues of a Hermitian matrix by their sign, with Sylvester's law of inertia."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from contfish.errors import ComputationError
+from contfish.linear.factors import LARGE
 from contfish.linear.matrices import Banded, Matrix
+from contfish.linear.sparse.layout import laid_out
 
 _GROWTH = 1e6  # a greater multiplier makes the signs of the later pivots doubtful
 
@@ -13,7 +17,7 @@ _GROWTH = 1e6  # a greater multiplier makes the signs of the later pivots doubtf
 def is_definite(matrix: Matrix) -> bool:
     """Tell whether a real symmetric or complex Hermitian matrix is positive definite."""
     if not isinstance(matrix, Banded):
-        return _negative_pivots(matrix) == 0
+        return _negative_pivots(matrix, every=False) == 0
     cholesky = lapack.dpbtrf if matrix.band.dtype == float else lapack.zpbtrf
     return bool(cholesky(matrix.band[matrix.width :], lower=1)[1] == 0)
 
@@ -44,7 +48,15 @@ def _sturm_count(diagonal: np.ndarray, beside: np.ndarray) -> int:
     return int(count + (diagonal[-1] < 0))
 
 
-def _negative_pivots(matrix: Matrix) -> int:
+def _negative_pivots(matrix: Matrix, every: bool = True) -> int:
+    if matrix.size >= LARGE and not isinstance(matrix, Banded):
+        from contfish.linear.sparse.elimination import Unstable, negative_eigenvalues  # numba is slow to import
+
+        layout, (entries,) = laid_out(matrix.sparse())
+        sums = layout.matrix(np.abs(entries)) @ np.ones(layout.size)
+        scale = 1 / np.sqrt(np.where(sums > 0, sums, 1.0))
+        with suppress(Unstable):
+            return negative_eigenvalues(layout, layout.scaled(entries, scale, scale), every)
     entries = matrix.sparse().tocsc()
     ordering = "NATURAL" if isinstance(matrix, Banded) else "MMD_AT_PLUS_A"
     for nudge in (1e-15, 1e-13, 1e-11):
