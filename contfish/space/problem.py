@@ -13,7 +13,7 @@ from contfish.continuation.steady import SteadyProblem, rounding
 from contfish.continuation.system import Event, Node, Place, Reading
 from contfish.errors import InputError
 from contfish.linear.bordered import bordered
-from contfish.linear.eigenvalues import all_eigenvalues, eigenvectors
+from contfish.linear.eigenvalues import eigenvectors, surplus
 from contfish.linear.matrices import Matrix, Solvable, as_matrix
 from contfish.model.specification import Specification
 from contfish.records import PointRecord
@@ -59,7 +59,7 @@ class ModelProblem(SteadyProblem):
         if is_derived(spec):
             spectrum = self.tracker.strip(cast(Matrix, jacobian), galerkin.mass, galerkin.discount)
         else:
-            spectrum = all_eigenvalues(cast(Matrix, jacobian), galerkin.mass)
+            spectrum = self.tracker.middle(cast(Matrix, jacobian), galerkin.mass, self.fields >= len(spec.states))
         # The eigenvalues that mirror these are left out, and are as large as the discount rate.
         noise = rounding(spectrum, cast(Matrix, jacobian), galerkin.mass) + 1e-11 * galerkin.discount
         return Reading(spectrum.real, -noise, spectrum)
@@ -89,10 +89,10 @@ class ModelProblem(SteadyProblem):
             count = len(set(reading.positive) - neutral) + (family if spec.objective else 0)
         measures: dict[str, float] = {}
         if spec.objective:
-            surplus = 0 if is_derived(spec) else self.space.size // 2
-            measures |= {"defect": count - surplus} if self.settings.stability else {}
+            ahead = 0 if is_derived(spec) else surplus(self.space.size)
+            measures |= {"defect": count - ahead} if self.settings.stability else {}
             measures["value"] = _value(quantities)
-            eigenvalues = eigenvalues[min(surplus, count) :]
+            eigenvalues = eigenvalues[min(ahead, count) :]
         elif self.settings.stability:
             measures["unstable"] = count
         estimate = self._estimate(node, reading, event, quantities) if spec.domain else None

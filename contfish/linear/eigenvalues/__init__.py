@@ -1,7 +1,7 @@
 """Eigenvalues and eigenvectors of J φ = μ M φ, for a real J and a symmetric positive definite M."""
 
 from contfish.linear.eigenvalues.dense import all_eigenvalues
-from contfish.linear.eigenvalues.tracker import Tracker
+from contfish.linear.eigenvalues.tracker import Tracker, surplus
 from contfish.linear.eigenvalues.vectors import eigenvectors
 
-__all__ = ["Tracker", "all_eigenvalues", "eigenvectors"]
+__all__ = ["Tracker", "all_eigenvalues", "eigenvectors", "surplus"]

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.matrices import Dense, Matrix, as_matrix
@@ -22,10 +21,7 @@ def balanced(pencil: Pencil) -> Pencil:
     pencil = pencil.normalized()
     if pencil.symmetric:
         return pencil
-    pattern = pencil.pattern
-    field = np.arange(pattern.size)
-    if not pencil.lumped:
-        _, field = connected_components(pattern.sparse(pencil.mass), directed=False)
+    pattern, field = pencil.pattern, pencil.fields
     (links,) = np.nonzero((field[pattern.rows] != field[pattern.columns]) & (pencil.jacobian != 0))
     if not links.size:
         return pencil

@@ -1,21 +1,18 @@
 """The leading eigenvalues of any pencil, by covering the region where they can lie with disks.
 
-By Bendixson's theorem Re μ is at most the largest eigenvalue of the symmetric part of J, and |Im μ| at
-most that of its skew part. In a reaction–diffusion system both are of the size of the reaction terms,
-however fine the mesh. Shift-invert Arnoldi finds all eigenvalues in a disk, and one disk usually covers
-the rectangle. Otherwise the rest is subdivided, and complex shifts reach the pairs far up the axis.
+Shift-invert Arnoldi finds all eigenvalues in a disk, and one disk usually covers the region that `enclosure`
+proves. Otherwise the rest is subdivided, and complex shifts reach the pairs far up the axis.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from contfish.linear.eigenvalues.inertia import is_definite
+from contfish.linear.eigenvalues.enclosure import Enclosure
 from contfish.linear.eigenvalues.krylov import Disk, Krylov
 from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.eigenvalues.selection import cut, multiplicity, wanted
 
-_RUNG = 1.2  # Bendixson's bounds are rounded up to a power of this
 _FIRST_DIMENSION = 30.0
 _LARGEST_BLOCK = 16
 _MOST_VECTORS = 8000
@@ -33,6 +30,10 @@ class _Box(NamedTuple):
     def centre(self) -> complex:
         return complex((self.left + self.right) / 2, (self.bottom + self.top) / 2 if self.bottom else 0)
 
+    @property
+    def is_empty(self) -> bool:
+        return self.left >= self.right or self.bottom > self.top
+
     def reach(self, point: complex) -> float:
         """Return the distance from a point to the farthest corner."""
         across = max(point.real - self.left, self.right - point.real)
@@ -49,17 +50,13 @@ class Covering:
     """Keeps the bounds, the block size and the size of the Krylov space from one call to the next."""
 
     def __init__(self) -> None:
-        self._right = self._top = self._left = 0.0
+        self._region, self._left = Enclosure(), 0.0
         self._block = 2
         self._dimension = _FIRST_DIMENSION
 
     def leading(self, pencil: Pencil, limit: float = np.inf) -> np.ndarray | None:
         """Return the leading eigenvalues among those with Re μ ≤ `limit`, or None if unsure."""
-        self._top = _ceiling(pencil, 0.5j * (pencil.jacobian - pencil.transpose), self._top)
-        if limit == np.inf:
-            self._right = _ceiling(pencil, (pencil.jacobian + pencil.transpose) / 2, self._right)
-        else:
-            self._right = limit + 1e-6 * self._top
+        self._region.fit(pencil, limit)
         while self._block <= _LARGEST_BLOCK:
             values = self._cover(pencil)
             if values is None:
@@ -75,16 +72,17 @@ class Covering:
         return None
 
     def _cover(self, pencil: Pencil) -> np.ndarray | None:
-        left = self._left or -1e-2 * self._top
-        boxes, values = [_Box(left, self._right, 0, self._top)], np.empty(0, complex)
+        region = self._region
+        left = self._left or -1e-2 * region.scale
+        boxes, values = [_Box(left, region.right, 0, np.inf)], np.empty(0, complex)
         disks: list[Disk] = []
         budget = min(max(pencil.pattern.size, 200), _MOST_VECTORS)  # beyond it the dense solver is faster
         while boxes or cut(values) < left:
             if not boxes:
-                boxes, left = [_Box(2 * left, left, 0, self._top)], 2 * left
+                boxes, left = [_Box(2 * left, left, 0, np.inf)], 2 * left
             box = boxes.pop()
-            box = box._replace(left=max(box.left, cut(values)))
-            if box.left >= box.right or any(box.reach(disk.centre) <= disk.radius for disk in disks):
+            box = self._trimmed(box, max(box.left, cut(values)))
+            if box.is_empty or any(box.reach(disk.centre) <= disk.radius for disk in disks):
                 continue
             size = box.reach(box.centre)
             if any(abs(box.centre - disk.centre) < disk.radius < 8 * size for disk in disks):
@@ -98,6 +96,9 @@ class Covering:
             boxes.append(box)
         return wanted(values)
 
+    def _trimmed(self, box: _Box, left: float) -> _Box:
+        return box._replace(left=left, top=min(box.top, self._region.top(left)))
+
     def _survey(self, pencil: Pencil, box: _Box, known: np.ndarray, disks: list[Disk]) -> tuple[Disk, int]:
         """Grow a disk until it covers what it can of the box. Return it and the vectors it took."""
         krylov = Krylov(pencil, box.centre, self._block)
@@ -109,7 +110,7 @@ class Covering:
                 # Real eigenvalues are left to real shifts, which find them exactly real.
                 disk = disk._replace(radius=min(disk.radius, 0.99 * disk.centre.imag))
             edge = cut(self._merged(known, disks, disk))
-            goal = box._replace(left=max(box.left, edge) if disks or edge == -np.inf else edge)
+            goal = self._trimmed(box, max(box.left, edge) if disks or edge == -np.inf else edge)
             # A box of which the disk can hope for little is left to others, but for its foot.
             if goal.reach(disk.centre) > disk.radius * (largest / dimension) ** 1.5:
                 goal = goal._replace(top=min(goal.top, goal.bottom + (goal.right - goal.left) / 2))
@@ -123,27 +124,7 @@ class Covering:
     def _merged(self, known: np.ndarray, disks: list[Disk], new: Disk) -> np.ndarray:
         """Add the eigenvalues that only the new disk holds."""
         values = new.values[(np.abs(new.values - new.centre) < new.radius) & (new.values.imag >= 0)]
-        values = values[values.real <= self._right]
+        values = values[values.real <= self._region.right]
         for disk in disks:
             values = values[np.abs(values - disk.centre) >= disk.radius]
         return np.concatenate([known, values, values[values.imag > 0].conj()])
-
-
-def _ceiling(pencil: Pencil, hermitian: np.ndarray, guess: float) -> float:
-    """Return a close, positive upper bound on the eigenvalues of (H, M), from tests of definiteness."""
-    floor = 1e-12 * pencil.norm
-
-    def bounds(rung: int) -> bool:
-        return rung >= 0 and is_definite(pencil.pattern.matrix(floor * _RUNG**rung * pencil.mass - hermitian))
-
-    high = round(np.log(max(guess / floor, 1)) / np.log(_RUNG))
-    low, stride = high - 1, 1
-    while not bounds(high):
-        low, high, stride = high, high + stride, 2 * stride
-    if stride == 1:
-        while bounds(low):
-            low, high, stride = low - stride, low, 2 * stride
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if bounds(middle) else (middle, high)
-    return floor * _RUNG**high

@@ -43,6 +43,11 @@ class Krylov:
             vector = _random_vector(self._size, k) if k or start is None else start
             self._append(k, vector.astype(self._basis.dtype))
 
+    @property
+    def basis(self) -> np.ndarray:
+        """A vector in each row."""
+        return self._basis[: self.dimension]
+
     def grow(self, dimension: int) -> None:
         old, block = self.dimension, self._block
         self.dimension = dimension = max(old, min(dimension, self._size - block))

@@ -5,10 +5,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from contfish.linear.eigenvalues.dense import require_finite
 from contfish.linear.factors import factor_banded
-from contfish.linear.matrices import Banded, Matrix, Solve, Sparse, as_matrix, to_band
+from contfish.linear.matrices import Banded, Matrix, Solve, Sparse, is_narrow, to_band
+from contfish.linear.sparse.layout import Layout, laid_out
 
 
 @dataclass(frozen=True)
@@ -20,14 +22,24 @@ class Pattern:
     columns: np.ndarray
     mirror: np.ndarray
     diagonal: np.ndarray
-    banded: bool
+    layout: Layout | None = None
+    """None stands for the storage of `Banded`."""
+
+    @property
+    def banded(self) -> bool:
+        return self.layout is None
 
     def matrix(self, entries: np.ndarray) -> Banded | Sparse:
-        if self.banded:
+        if self.layout is None:
             return Banded(entries.reshape((-1, self.size), order="F"))
-        return Sparse(self.sparse(entries))
+        return Sparse(self.layout.matrix(entries))
 
-    def sparse(self, entries: np.ndarray) -> sp.coo_array:
+    def sparse(self, entries: np.ndarray) -> sp.sparray:
+        """The matrix without its zeros."""
+        if self.layout:
+            matrix = self.layout.matrix(entries).copy()
+            matrix.eliminate_zeros()
+            return matrix
         (kept,) = entries.nonzero()
         return sp.coo_array((entries[kept], (self.rows[kept], self.columns[kept])), (self.size, self.size))
 
@@ -45,7 +57,8 @@ class Pencil:
         if isinstance(jacobian, Banded) and (mass is None or isinstance(mass, Banded)):
             pencil = _banded(jacobian.band, np.ones((1, jacobian.size)) if mass is None else mass.band)
         else:
-            pencil = _sparse(jacobian.sparse(), sp.eye_array(jacobian.size) if mass is None else mass.sparse())
+            weights = sp.eye_array(jacobian.size, format="csr") if mass is None else mass.sparse()
+            pencil = _sparse(jacobian.sparse(), weights)
         require_finite(pencil.jacobian)
         require_finite(pencil.mass)
         return pencil
@@ -56,7 +69,7 @@ class Pencil:
         if (diagonal == 1).all():
             return self
         scale = 1 / np.sqrt(diagonal)
-        factors = scale[self.pattern.rows] * scale[self.pattern.columns]
+        factors = scale.take(self.pattern.rows) * scale.take(self.pattern.columns)
         return replace(self, jacobian=self.jacobian * factors, mass=self.mass * factors)
 
     def shifted(self, shift: complex) -> Banded | Sparse:
@@ -73,7 +86,7 @@ class Pencil:
 
     @cached_property
     def transpose(self) -> np.ndarray:
-        return self.jacobian[self.pattern.mirror]
+        return self.jacobian.take(self.pattern.mirror)
 
     @cached_property
     def norm(self) -> float:
@@ -84,6 +97,17 @@ class Pencil:
     def lumped(self) -> bool:
         """Whether M is diagonal."""
         return bool(np.count_nonzero(self.mass != 0) == self.pattern.size)
+
+    @cached_property
+    def fields(self) -> np.ndarray:
+        """A number for each unknown, which is the same for those that M links."""
+        if self.lumped:
+            return np.arange(self.pattern.size)
+        return connected_components(self.pattern.sparse(self.mass), directed=False)[1]
+
+    def damping(self, signs: np.ndarray) -> np.ndarray:
+        """The symmetric part of −diag(signs) J. It is bounded below if each sign is that of its field's diffusion."""
+        return (self.jacobian * signs.take(self.pattern.rows) + self.transpose * signs.take(self.pattern.columns)) / -2
 
     @cached_property
     def symmetric(self) -> bool:
@@ -117,18 +141,14 @@ def _band_pattern(width: int, size: int) -> tuple[Pattern, np.ndarray]:
     rows[corners] = columns[corners]
     mirror = rows * height + width + columns - rows
     mirror[corners] = corners
-    return Pattern(size, rows, columns, mirror, np.arange(size) * height + width, banded=True), corners
+    return Pattern(size, rows, columns, mirror, np.arange(size) * height + width), corners
 
 
-def _sparse(jacobian: sp.sparray, mass: sp.sparray) -> Pencil:
-    union = sp.csr_array((jacobian != 0) + (jacobian.T != 0) + (mass != 0) + (mass.T != 0))
-    if isinstance(narrow := as_matrix(union), Banded):
-        return _banded(*(to_band(_without_zeros(matrix), narrow.width) for matrix in (jacobian, mass)))
-    union.sort_indices()
-    rows, columns = union.tocoo().coords
-    mirror = np.argsort(columns, kind="stable")
-    pattern = Pattern(union.shape[0], rows, columns, mirror, np.flatnonzero(rows == columns), banded=False)
-    return Pencil(pattern, sp.csr_array(jacobian)[rows, columns], sp.csr_array(mass)[rows, columns])
+def _sparse(jacobian: sp.csr_array, mass: sp.csr_array) -> Pencil:
+    layout, entries = laid_out(jacobian, mass)
+    if is_narrow(layout.size, len(layout.rows), layout.width):
+        return _banded(*(to_band(_without_zeros(matrix), layout.width) for matrix in (jacobian, mass)))
+    return Pencil(Pattern(layout.size, layout.rows, layout.columns, layout.mirror, layout.diagonal, layout), *entries)
 
 
 def _without_zeros(matrix: sp.sparray) -> sp.coo_array:

@@ -8,6 +8,7 @@ from contfish.linear.eigenvalues.balancing import balanced
 from contfish.linear.eigenvalues.components import split
 from contfish.linear.eigenvalues.covering import Covering
 from contfish.linear.eigenvalues.dense import all_eigenvalues, fall_back
+from contfish.linear.eigenvalues.middle import AHEAD, around_middle
 from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.eigenvalues.selection import STABLE, left_half, wanted
 from contfish.linear.eigenvalues.slicing import Slicing
@@ -16,6 +17,7 @@ from contfish.linear.matrices import Dense, Matrix
 SMALL = 150
 """The size up to which all eigenvalues are computed."""
 
+_UNPAIRED = 300  # the same for a canonical system whose eigenvalues need not pair up
 _REPEATS = 32  # copies of the last stable eigenvalue beyond which no more are returned
 
 
@@ -69,6 +71,17 @@ class Tracker:
         # Where a pair meets at discount/2, rounding may put both on one side.
         return half if 2 * len(half) == len(values) else values[len(values) // 2 :]
 
+    def middle(self, jacobian: Matrix, mass: Matrix | None, costates: np.ndarray) -> np.ndarray:
+        """Return a run of eigenvalues by decreasing real part, whose first `surplus(size)` are of the right half.
+
+        This is for states and costates whose eigenvalues need not pair up; `costates` marks half of the unknowns.
+        All that come before the run have Re μ > 0, and it goes on for at least three with Re μ < 0.
+        """
+        if _suits_dense(jacobian) or jacobian.size <= _UNPAIRED:
+            return all_eigenvalues(jacobian, mass)[jacobian.size // 2 - surplus(jacobian.size) :]
+        found = around_middle(self._strip, balanced(Pencil.of(jacobian, mass)), costates)
+        return fall_back(jacobian, mass)[jacobian.size // 2 - AHEAD :] if found is None else found
+
     def _of_block(self, number: int, pencil: Pencil) -> np.ndarray:
         if pencil.symmetric:
             return self._slicings[number].leading(pencil)
@@ -76,6 +89,11 @@ class Tracker:
         if values is None:
             return fall_back(pencil.pattern.matrix(pencil.jacobian), pencil.pattern.matrix(pencil.mass))
         return values
+
+
+def surplus(size: int) -> int:
+    """How many eigenvalues of the right half `Tracker.middle` returns."""
+    return size // 2 if size <= _UNPAIRED else AHEAD
 
 
 def _suits_dense(jacobian: Matrix) -> bool:
