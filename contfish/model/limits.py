@@ -12,6 +12,9 @@ MAX_ROWS = 2_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 10_000_000
 
+MAX_ENTRIES = {"states": 1_000, "controls": 1_000, "fields": 1_000, "define": 10_000, "parameters": 50_000}
+MAX_DEFINED_PARTS = 500_000
+
 MAX_LENGTH = 10_000
 MAX_NESTING = 60
 MAX_DEPTH = 200

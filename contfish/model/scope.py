@@ -6,11 +6,11 @@ from enum import Flag, auto
 from graphlib import CycleError, TopologicalSorter
 
 from contfish.errors import InputError, suggestion
-from contfish.model.limits import check_limits
+from contfish.model.limits import MAX_DEFINED_PARTS, MAX_ENTRIES, check_limits
 from contfish.model.parser import FUNCTIONS
 from contfish.model.table import Table
 from contfish.model.tokens import is_name
-from contfish.model.tree import Call, Expression, Name, names
+from contfish.model.tree import Call, Expression, Name, names, walk
 
 
 class Kind(Flag):
@@ -55,8 +55,12 @@ class Scope:
         self.definitions: dict[str, Expression] = {}
         define = root.table("define")
         written = {name: define.parse(name) for name in define}
+        parts = 0
         for name in dependency_order(written, define):
             self.definitions[name] = self.bind(written[name], define.place(name), ANYTHING)
+            parts += sum(1 for _ in walk(self.definitions[name]))
+            if parts > MAX_DEFINED_PARTS:
+                raise root.error("define", f"written out, the entries have more than {MAX_DEFINED_PARTS:,} parts.")
 
     def read(self, table: Table, key: str, allowed: Kind) -> Expression:
         return self.bind(table.parse(key), table.place(key), allowed)
@@ -128,6 +132,8 @@ def _declared(root: Table) -> dict[str, Kind]:
         reserved["x"] = "the domain's coordinate"
     for heading, kind in _DECLARING_TABLES.items():
         table = root.table(heading)
+        if len(table) > MAX_ENTRIES[heading]:
+            raise root.error(heading, f"there are {len(table):,} entries, and the limit is {MAX_ENTRIES[heading]:,}.")
         for name in table:
             if not is_name(name):
                 raise table.error(

@@ -30,6 +30,9 @@ def _check_origin(origin: Origin) -> None:
             raise TypeError("its model is not a table")
         if "extends" in origin.model.tables:
             raise ValueError("its model extends another file, and a result must hold its whole model")
+        # "fields.K" would get past the data that is stored for K, and name a file to read.
+        if any("." in key for key in origin.model.tables):
+            raise ValueError("its model has a key with a dot, and a result must hold its model as plain tables")
 
 
 def _check_branch(branch: BranchRecord) -> None:

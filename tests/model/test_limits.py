@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from contfish.errors import InputError
-from contfish.model import sheets
+from contfish.model import scope, sheets
 from contfish.model.catalogue import load
 from contfish.model.documents import catalogue_files
 from contfish.model.evaluation import evaluate
@@ -126,12 +126,21 @@ def test_numbers_in_any_locale_are_read_rightly_or_refused(saved):
         ("a = " + "[" * 10_000, "too deeply nested"),
         ("a = " + "9" * 10_000, "too long"),
         ('a = "' + '\\"' * 50_000, "line 1"),
+        ("".join(f"states.x{n}.rate = 1\n" for n in range(1001)), "states: there are 1,001 entries"),
     ],
-    ids=["size", "key", "lists", "integer", "open string"],
+    ids=["size", "key", "lists", "integer", "open string", "states"],
 )
 def test_a_model_past_a_limit(saved, text, message):
     with pytest.raises(InputError, match=message):
         load(saved(text))
+
+
+def test_definitions_that_are_small_one_by_one_are_limited_together(saved, monkeypatch):
+    text = 'states.x.rate = "d5"\ndefine.d0 = "x"\n' + "".join(f'define.d{n + 1} = "d{n} * d{n}"\n' for n in range(5))
+    monkeypatch.setattr(scope, "MAX_DEFINED_PARTS", 1 + 3 + 7 + 15 + 31 + 63)
+    load(saved(text))
+    with pytest.raises(InputError, match="define: written out, the entries have more than 120 parts"):
+        load(saved(text + "define.e = 1"))
 
 
 @pytest.mark.skipif(not Path("/dev/zero").exists(), reason="there is no endless file")

@@ -141,6 +141,10 @@ def test_only_the_filters_that_need_no_plugin_are_allowed(file, packing, allowed
             "its model extends another file",
         ),
         (
+            replace(branch(), origin=replace(ORIGIN, model=replace(ORIGIN.model, tables={"fields.Q": "other.csv"}))),
+            "its model has a key with a dot",
+        ),
+        (
             replace(branch(), kind="paths", origin=replace(ORIGIN, settings={"start": {"v": "@start.csv"}})),
             "its start is in another file",
         ),
