@@ -30,6 +30,8 @@ class Case:
     """Why it failed, or its warnings."""
     key: str = field(default="", repr=False)
     """A hash of all that decides its outcome."""
+    tolerance: float = field(default=0.0, repr=False)
+    """The loosest of its results', or 0 if they have none."""
 
     def point(self) -> PointRecord:
         texts = {"results": " ".join(self.results), "message": self.message, "key": self.key}
@@ -37,7 +39,7 @@ class Case:
             "regular" if self.status == "done" else self.status,
             {name: value for name, value in self.inputs.items() if not isinstance(value, str)},
             self.values,
-            {"case": self.number},
+            {"case": self.number, "tolerance": self.tolerance},
             arrays={
                 name: np.frombuffer(text.encode(errors="replace"), np.uint8) for name, text in texts.items() if text
             },
@@ -55,7 +57,8 @@ def cases(record: BranchRecord) -> list[Case]:
             continue
         status = "done" if point.kind == "regular" else point.kind
         results, message, key = (_text(point, name) for name in ("results", "message", "key"))
-        found.append(Case(*given, status, point.values, tuple(results.split()), message, key))
+        tolerance = point.measures["tolerance"]
+        found.append(Case(*given, status, point.values, tuple(results.split()), message, key, tolerance))
     return found
 
 

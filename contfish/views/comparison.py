@@ -43,7 +43,7 @@ def differences(
         if a is None or b is None or (type(a), a.kind) != (type(b), b.kind):
             found.append(Difference(_place(a, b), "result", a.kind if a else None, b.kind if b else None))
             continue
-        own = sum(record.origin.settings.get("tolerance") or 1e-7 for record in (a, b))
+        own = _tolerance(a) + _tolerance(b)
         found += _Judge(own if tolerance is None else tolerance, absolute, _sizes(a, b)).results(a, b)
     return found
 
@@ -171,6 +171,12 @@ class _Judge:
         return abs(a - b) / max(abs(a), abs(b), _SMALL * self.sizes.get(_quantity(name), 0.0))
 
 
+def _tolerance(record: Record) -> float:
+    if isinstance(record, BranchRecord) and record.kind == "sweep":
+        return max(case.tolerance for case in cases(record)) or 1e-7
+    return record.origin.settings.get("tolerance") or 1e-7
+
+
 def _quantity(name: str) -> str:
     return quantities.stem(name.rpartition(" ")[2])
 
@@ -179,7 +185,7 @@ def _sizes(*records: Record) -> dict[str, float]:
     """The greatest of a quantity's parts, each taken at its median, which a branch that runs away does not sway."""
     samples: dict[str, list[float]] = defaultdict(list)
     for record in records:
-        for point in record.points if isinstance(record, BranchRecord) and record.kind != "sweep" else ():
+        for point in record.points if isinstance(record, BranchRecord) else ():
             for name, value in {**point.values, **point.parameters}.items():
                 samples[name].append(abs(value))
         for name, series in record.series.items() if isinstance(record, PathRecord) else ():

@@ -99,7 +99,8 @@ def simulation(record: PathRecord) -> Document:
 
 
 def sweep(record: BranchRecord) -> Document:
-    listed = [{key: entry for key, entry in asdict(case).items() if key != "key"} for case in cases(record)]
+    keys = ("number", "name", "inputs", "status", "values", "results", "message")
+    listed = [{key: getattr(case, key) for key in keys} for case in cases(record)]
     return strict({"label": record.label, "cases": listed, "warnings": record.warnings})
 
 

@@ -57,6 +57,23 @@ def test_a_stopped_run_keeps_its_points_and_resumes(run, quota, number):
     assert resumed["last"]["parameters"]["p"] > kept["last"]["parameters"]["p"]
 
 
+def test_a_killed_sweep_resumes(run):
+    line = "sweep simulate logistic_quota --time 1 --over x=0.5:1:60 --workers 0 -o a.h5"
+    with child(line) as process:
+        while process.poll() is None and not (kept := ended_cases("a.h5")):
+            time.sleep(0.01)
+    assert kept
+    assert {case["status"] for case in run(f"{line} --json").document["cases"]} == {"done"}
+    with cf.open("a.h5") as stored:
+        assert [stored["w2"][case.number - 1] for case in kept] == kept
+
+
+def ended_cases(file):
+    with suppress(cf.InputError, KeyError), cf.open(file) as stored:
+        return [case for case in stored["w1"] if case.status == "done"]
+    return []
+
+
 def test_an_interrupt_during_the_imports_has_no_traceback(run):
     with child("states coastal_bistable", "-X", "importtime") as process:
         next(line for line in process.stderr if "numpy" in line)

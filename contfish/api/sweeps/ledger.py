@@ -41,7 +41,9 @@ class Ledger:
             labels.append(self._put(_adopted(record, case.number, renamed)))
             renamed[record.label] = labels[-1]
         message = _relabelled(outcome.message, renamed)
-        self.carry(replace(case, status=outcome.status, values=outcome.values, results=tuple(labels), message=message))
+        tolerance = max((record.origin.settings.get("tolerance") or 0.0 for record in outcome.records), default=0.0)
+        ended = replace(case, status=outcome.status, values=outcome.values, message=message)
+        self.carry(replace(ended, results=tuple(labels), tolerance=tolerance))
 
     def close(self, warnings: tuple[str, ...]) -> BranchRecord:
         points = tuple(self.cases[number].point() for number in sorted(self.cases))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,20 @@ Row = dict[str, float]
 
 
 def row(result: Any) -> Row:
+    """Counts stay whole numbers."""
+    return {name: int(n) if _is_count(n) else float(n) for name, n in _numbers(result).items()}
+
+
+def _is_count(number: Any) -> bool:
+    return isinstance(number, Integral | np.bool_) and abs(int(number)) < 2**53
+
+
+def _numbers(result: Any) -> dict[str, Any]:
     match result:
         case None:
             return {}
         case Real() | np.bool_():
-            return {"value": float(result)}
+            return {"value": result}
         case Mapping():
             return {key: number for name, entry in result.items() for key, number in _named(str(name), entry).items()}
         case Point():
@@ -39,9 +48,9 @@ def row(result: Any) -> Row:
     raise InputError(f"the function returned a {kind}. It must return a result, a number, or a dict or tuple of these.")
 
 
-def _named(name: str, entry: Any) -> Row:
+def _named(name: str, entry: Any) -> dict[str, Any]:
     if isinstance(entry, Real | np.bool_):
-        return {name: float(entry)}
+        return {name: entry}
     return {f"{name}.{key}": number for key, number in row(entry).items()}
 
 

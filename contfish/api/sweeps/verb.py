@@ -146,7 +146,6 @@ def _header(call: Call, planned: Sequence[Case]) -> BranchRecord:
         posing.source_of(call),
         command=_name(call.verb),
         arguments=shown,
-        tolerance=shown.get("tolerance"),
         cases=[{"name": case.name, "inputs": case.inputs} for case in planned],
         plan=fingerprint([[case.name, case.key] for case in planned]),
     )

@@ -56,7 +56,7 @@ def _computed(call: Any) -> tuple[dict[str, float], list[Any]]:
 
     with keeping() as kept:
         result = call.run()
-    return {name: float(number) for name, number in row(result).items()}, kept if is_own(call.verb) else _within(result)
+    return row(result), kept if is_own(call.verb) else _within(result)
 
 
 def _within(result: Any) -> list[Any]:
