@@ -14,7 +14,7 @@ from timing import Row, duration, spread
 
 import contfish as cf
 
-CASES, ROUNDS = 48, 3
+CASES, ROUNDS = 24, 3
 
 
 def seconds(workers: int, cases: int) -> float:

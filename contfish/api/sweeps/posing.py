@@ -15,7 +15,7 @@ from contfish.records.cases import Inputs
 
 def is_own(verb: Callable[..., Any]) -> bool:
     """Whether it is one of contfish's, and not a user's function."""
-    return getattr(verb, "__module__", "").startswith("contfish.")
+    return str(getattr(verb, "__module__", "")).startswith("contfish.")
 
 
 def source_of(call: Call) -> Source:

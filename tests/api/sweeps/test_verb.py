@@ -88,7 +88,7 @@ def test_only_the_cases_that_a_file_lacks_are_run(tmp_path):
 @pytest.mark.parametrize(
     "content",
     [
-        "name,r,M\nslow,0.5,\nlarge,1.5,2\n".encode(),
+        b"name,r,M\nslow,0.5,\nlarge,1.5,2\n",
         "Cases of 2026\r\n\r\nName;r;M\r\nslow;0,5;\r\n\r\nlarge;1,5;2\r\n".encode("utf-8-sig"),
         "name\tr\tM\nslow\t0.5\t\nlarge\t1.5\tr + 0.5\n".encode("utf-16"),
         "Tableau créé\nname,r,M\nslow,0.5,\nlarge,1.5,2\n".encode("cp1252"),
