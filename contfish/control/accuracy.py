@@ -6,9 +6,9 @@ from typing import TypeVar, cast
 import numpy as np
 
 from contfish.continuation.newton import newton
+from contfish.control.bandsweep import Factors
 from contfish.control.chord import chord
 from contfish.control.homotopy import lengthened
-from contfish.control.sweep import Sweep
 from contfish.control.switches import aligned, switches
 from contfish.control.system import PathSystem, Trajectory
 from contfish.control.timemesh import TimeMesh
@@ -91,7 +91,7 @@ class _Single:
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         return self._system.residual(u, p)
 
-    def jacobian(self, u: np.ndarray, p: float) -> Sweep:
+    def jacobian(self, u: np.ndarray, p: float) -> Factors:
         return self._system.jacobian(u, p, np.float32)
 
 

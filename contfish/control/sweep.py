@@ -113,7 +113,7 @@ def _passes(
                 load += mass[a, b] * handed[b]
             for i in range(3):
                 row[i * width + costates[a]] -= LAST[i] * load
-        _substitute(factors[e], pivots[e], row)
+        substitute(factors[e], pivots[e], row)
         _hand_on(handed, row, FIRST, costates)
     handed[:] = 0.0
     for e in range(len(y)):
@@ -132,7 +132,7 @@ def _hand_on(handed: np.ndarray, element: np.ndarray, shape: np.ndarray, unknown
 
 
 @compiled
-def _substitute(columns: np.ndarray, pivots: np.ndarray, x: np.ndarray) -> None:
+def substitute(columns: np.ndarray, pivots: np.ndarray, x: np.ndarray) -> None:
     """Solve in place with LAPACK's LU factors."""
     for i in range(len(x)):
         x[i], x[pivots[i]] = x[pivots[i]], x[i]

@@ -15,18 +15,20 @@ from contfish.space.regimes import regimes_at
 Course = Callable[[np.ndarray], np.ndarray]
 """Maps times to the unknowns at those times."""
 
-_ZOOM = np.linspace(0, 1, 65)
+_ZOOM, _ZOOMS = np.linspace(0, 1, 24), 8
+_MOST_CHANGES = 10_000  # more are the flicker of rounding
 
 
 def switches(galerkin: Galerkin, course: Course, mesh: TimeMesh) -> dict[str, np.ndarray]:
     """For each control, rows of a time and the regime that begins there: −1 on its min, 1 on its max, else 0."""
-    found = {}
+    found: dict[str, np.ndarray] = {}
     times = np.append(mesh.spread(np.arange(6) / 6), mesh.horizon)
-    for name, regimes in _regimes(galerkin, course(times), times).items():
-        rows = []
-        for i in np.flatnonzero(np.diff(regimes)):
-            rows += _located(lambda t, name=name: _regimes(galerkin, course(t), t)[name], times[i], times[i + 1])  # type: ignore[misc]
-        if lasting := _lasting(rows, regimes[0], mesh.horizon):
+    if not (sampled := _regimes(galerkin, course(times), times)):
+        return found
+    regimes = np.array(list(sampled.values()))
+    changes = _located(lambda t: np.array(list(_regimes(galerkin, course(t), t).values())), times, regimes)
+    for i, name in enumerate(sampled):
+        if lasting := _lasting(changes[changes[:, 0] == i, 1:].tolist(), regimes[i, 0], mesh.horizon):
             found[name] = np.array(lasting)
     return found
 
@@ -63,16 +65,22 @@ def as_arrays(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {f"switches.{name}": rows for name, rows in found.items()}
 
 
-def _located(
-    regimes: Callable[[np.ndarray], np.ndarray], start: float, end: float, depth: int = 5
-) -> list[list[float]]:
-    """A control may pass from one bound to the other within the interval, so every change is followed."""
-    times = start + (end - start) * _ZOOM
-    values = regimes(times)
-    changes = np.flatnonzero(np.diff(values))[:3]
-    if not depth:
-        return [[times[i + 1], values[i + 1]] for i in changes]
-    return [row for i in changes for row in _located(regimes, times[i], times[i + 1], depth - 1)]
+def _located(regimes: Callable[[np.ndarray], np.ndarray], times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Rows of a control, a time and its new regime. `regimes` gives controls × times, and `values` at these times.
+
+    A control may pass from one bound to the other between two times, so up to three changes are followed in each step.
+    """
+    controls, i = np.nonzero(np.diff(values))
+    start, end, after = times[i], times[i + 1], values[controls, i + 1]
+    for _ in range(_ZOOMS if len(i) else 0):
+        grid = start[:, None] + (end - start)[:, None] * _ZOOM
+        own = regimes(grid.ravel()).reshape(len(values), *grid.shape)[controls, np.arange(len(grid))]
+        changes = np.diff(own) != 0
+        rows, i = np.nonzero(changes & (changes.cumsum(axis=1) <= 3))
+        controls, start, end, after = controls[rows], grid[rows, i], grid[rows, i + 1], own[rows, i + 1]
+        if not 0 < len(rows) < _MOST_CHANGES:
+            break
+    return np.column_stack([controls, end, after])
 
 
 def _regimes(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> dict[str, np.ndarray]:

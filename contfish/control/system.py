@@ -8,7 +8,8 @@ import numpy as np
 
 from contfish.continuation.newton import field_sizes
 from contfish.control import timemesh
-from contfish.control.sweep import Blocks, Sweep
+from contfish.control.bandsweep import Factors, swept
+from contfish.control.sweep import Blocks
 from contfish.control.target import Target
 from contfish.control.timemesh import BACKWARD, FIRST, FORWARD, LAST, TimeMesh
 from contfish.space.discretization import Discretization
@@ -57,12 +58,12 @@ class PathSystem:
         sources = self.sources(path.rows)
         return (change.reshape(sources.shape) @ target.mass - self.mesh.weights[:, None] * sources).ravel()
 
-    def jacobian(self, u: np.ndarray, p: float, precision: type = float) -> Sweep:
+    def jacobian(self, u: np.ndarray, p: float, precision: type = float) -> Factors:
         target, path = self.target, Trajectory(self, u, p)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
         with np.errstate(all="ignore"):
             bands = target.galerkin.bands(path.rows, self.mesh.times)
-            return Sweep(blocks, bands, self.mesh.lengths, path.destination.feedback, precision)
+            return swept(blocks, bands, self.mesh.lengths, path.destination.feedback, precision)
 
 
 @dataclass(frozen=True, eq=False)

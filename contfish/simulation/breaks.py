@@ -7,7 +7,7 @@ import numpy as np
 from contfish.errors import ComputationError
 from contfish.model.evaluation import evaluate
 from contfish.model.layout import TIME
-from contfish.model.tree import Call, Expression, Name, Number, names, walk
+from contfish.model.tree import Call, Expression, Name, Number, names
 from contfish.simulation.rewriting import ONE, ZERO, call
 
 BLUR = 1e-13
@@ -17,7 +17,7 @@ _MOST = 200_000
 
 def breaks(expressions: Iterable[Expression], parameters: Mapping[str, float], start: float, end: float) -> np.ndarray:
     """From `start` to `end`. Inner parts come first: their breaks lead to the pulses of the parts around them."""
-    parts = dict.fromkeys(part for expression in expressions for part in reversed(list(walk(expression))))
+    parts = (part for expression in expressions for part in _timed(expression))
     found = np.array([start, end])
     for label in dict.fromkeys(label for part in parts for label in _labels(part)):
         if names(label) - {*parameters, "pi"} == {TIME}:
@@ -26,6 +26,14 @@ def breaks(expressions: Iterable[Expression], parameters: Mapping[str, float], s
             scan = np.unique(np.concatenate([np.linspace(start, end, 4097), between.ravel(), beside.ravel()]))
             found = np.union1d(found, _changes(label, parameters, scan.clip(start, end)))
     return found
+
+
+def _timed(expression: Expression) -> list[Expression]:
+    """Its parts that hold t, the inner ones first."""
+    if isinstance(expression, Call):
+        inner = [part for argument in expression.arguments for part in _timed(argument)]
+        return [*inner, expression] if inner else []
+    return [expression] if isinstance(expression, Name) and expression.name == TIME else []
 
 
 def _labels(part: Expression) -> Iterator[Expression]:

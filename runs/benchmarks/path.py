@@ -167,5 +167,5 @@ def rows(tiny: bool) -> Iterator[Row]:
     if tiny:
         yield Row("Coastal path", f"{on_divided_mesh(2)} time elements")
     else:
-        small, large = (apart(on_divided_mesh, parts, warming=(1,)) for parts in (10, 100))
+        small, large = (apart(on_divided_mesh, parts, warming=(1,)) for parts in (20, 200))
         yield growth(f"Coastal path, {large.result:,} time elements", small, large, 12, 12)

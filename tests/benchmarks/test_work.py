@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 import contfish as cf
-from contfish.control.sweep import Sweep
+from contfish.control.deadlines.system import DeadlineSystem
+from contfish.control.system import PathSystem
 from contfish.linear.eigenvalues.krylov import Krylov
 
 
@@ -58,10 +59,18 @@ def test_both_bratu_branches_of_the_benchmark_find_the_fold(benchmark_module):
 def test_a_path_takes_a_few_sweeps_and_agrees_with_solve_bvp(benchmark_module, count, elements):
     benchmark = benchmark_module("path")
     model, depleted = benchmark.posed(elements, "depleted")
-    count(Sweep, "__init__")
-    count(Sweep, "solve")
+    count(PathSystem, "jacobian")
+    count(PathSystem, "residual")
     path = cf.canonical_path(depleted, {"v": 0.4})
-    assert count.calls["__init__"] <= 7
-    assert count.calls["solve"] <= 22
+    assert count.calls["jacobian"] <= 7
+    assert count.calls["residual"] <= 19
     peer = benchmark.SciPy(benchmark.target_of(model, depleted), 0.4, path.t[-1])
     assert path.value == pytest.approx(peer.value(1e-3), rel=2e-5)
+
+
+def test_the_joint_optimum_takes_a_few_sweeps_for_each_guess(count):
+    count(DeadlineSystem, "jacobian")
+    count(DeadlineSystem, "residual")
+    assert cf.optimal_path(cf.load("multispecies")).value == pytest.approx(228.554003, abs=1e-5)
+    assert count.calls["jacobian"] <= 62
+    assert count.calls["residual"] <= 91

@@ -11,8 +11,8 @@ from contfish.continuation.curve import Curve, Range, natural_sizes
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
 from contfish.control.accuracy import fits
+from contfish.control.bandsweep import Factors
 from contfish.control.deadlines.system import Course, DeadlineSystem
-from contfish.control.sweep import Sweep
 
 ACCURACY = 1e-5
 ROUGHNESS = 2e-3  # what a new mesh aims at; it is renewed at five times this
@@ -34,7 +34,7 @@ class Family:
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         return self.change(self.system, p).residual(u, p)
 
-    def jacobian(self, u: np.ndarray, p: float) -> Sweep:
+    def jacobian(self, u: np.ndarray, p: float) -> Factors:
         return self.change(self.system, p).jacobian(u, p)
 
     def course(self, x: np.ndarray) -> Course:

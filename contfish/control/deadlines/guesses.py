@@ -44,7 +44,8 @@ def steering(deadline: Deadline, v: np.ndarray, drift: np.ndarray) -> np.ndarray
     wanted = members @ (deadline.mass[np.ix_(deadline.states, deadline.states)] @ drift)
 
     def misses(levels: np.ndarray) -> np.ndarray:
-        rows = np.array([deadline.unknowns(v, level[deadline.fields]) for level in levels])
+        rows = np.tile(deadline.unknowns(v), (len(levels), 1))
+        rows[:, deadline.costates] = levels[:, deadline.fields]
         rates = np.mean([deadline.galerkin.residuals(rows, np.full(len(rows), t)) for t in times], axis=0)
         return np.where(
             np.isfinite(rates).all(axis=1)[:, None], np.abs(rates[:, deadline.states] @ members.T - wanted), np.inf

@@ -11,11 +11,11 @@ import numpy as np
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.system import Event, Node, Place, Reading, Rejected
 from contfish.control.accuracy import Lost, fits, solved_on
+from contfish.control.bandsweep import Factors
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.search import CLOSED
 from contfish.control.deadlines.solving import sample_times, sharpened
 from contfish.control.deadlines.system import Course, DeadlineSystem
-from contfish.control.sweep import Sweep
 from contfish.control.timemesh import TimeMesh
 from contfish.records import End, PathRecord, PointRecord
 from contfish.space import resolution
@@ -77,7 +77,7 @@ class DeadlineProblem:
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         return self.at(p).residual(u, p)
 
-    def jacobian(self, u: np.ndarray, p: float) -> Sweep:
+    def jacobian(self, u: np.ndarray, p: float) -> Factors:
         return self.at(p).jacobian(u, p)
 
     def reading(self, x: np.ndarray, jacobian: object) -> Reading:

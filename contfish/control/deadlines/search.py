@@ -27,20 +27,22 @@ CLOSED = 1e-8
 
 
 def soft_paths(deadline: Deadline, steady: Callable[[], Iterable[np.ndarray]], say: Say) -> Iterator[Course]:
-    """Distinct rough paths. They come from the start, from a short horizon, and from places to linger at."""
+    """Distinct rough paths: from the start, from places to linger at and, unless all agree, a short horizon."""
     if (first := guesses.at_start(deadline)) is None:
         return
     system = soft_system(deadline, first)
     known: list[Course] = []
 
     def attempts() -> Iterator[Course | None]:
-        yield _released(system, first)
-        if short := _released(replace(system, pace=1e-2), first):
+        yield (course := _released(system, first))
+        unanimous = course is not None
+        for rest in (*steady(), *guesses.elsewhere(deadline)):
+            yield (course := _released(system, rest))
+            unanimous &= course is not None
+        if not (unanimous and len(known) == 1) and (short := _released(replace(system, pace=1e-2), first)):
             yield arrival(
                 Family(short.system, lambda s, p: replace(s, pace=np.exp(p))), short.u, Range(np.log(1e-2), 0)
             )
-        for rest in (*steady(), *guesses.elsewhere(deadline)):
-            yield _released(system, rest)
 
     say("seeking a path from guess 1")
     for number, course in enumerate(attempts(), 2):

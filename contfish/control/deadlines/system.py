@@ -11,8 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from contfish.continuation.newton import by_field, field_sizes
+from contfish.control.bandsweep import Factors, swept
 from contfish.control.deadlines.deadline import Deadline
-from contfish.control.sweep import Blocks, Sweep
+from contfish.control.sweep import Blocks
 from contfish.control.system import PathSystem, Trajectory
 from contfish.control.timemesh import FIRST, LAST, TimeMesh, basis
 from contfish.space.discretization import Discretization
@@ -66,12 +67,12 @@ class DeadlineSystem(PathSystem):
         return self.pace * sources
 
     @np.errstate(all="ignore")
-    def jacobian(self, u: np.ndarray, p: float, precision: type = float) -> Sweep:
+    def jacobian(self, u: np.ndarray, p: float, precision: type = float) -> Factors:
         target, path = self.target, self.path(u)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
         feedback = target.price_slopes(path.end) - np.diag(self._springs)
         bands = target.galerkin.bands(path.rows, self.mesh.times)
-        return Sweep(blocks, bands, self.pace * self.mesh.lengths, feedback, precision)
+        return swept(blocks, bands, self.pace * self.mesh.lengths, feedback, precision)
 
     @cached_property
     def _springs(self) -> np.ndarray:
