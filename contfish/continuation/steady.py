@@ -106,4 +106,4 @@ def rounding(spectrum: np.ndarray, jacobian: Matrix, mass: Matrix | None) -> np.
 
 def _typical(spectrum: np.ndarray) -> float:
     """The size of the slowest few eigenvalues, which does not depend on a mesh."""
-    return float(np.sort(np.abs(spectrum))[:3].max())
+    return float(np.sort(np.abs(spectrum))[:3].max(initial=0.0))
