@@ -69,6 +69,21 @@ def wanted(name: str, at: Any, ends: tuple[float, float]) -> tuple[float, ...]:
     return checked
 
 
+def stride(most: Any) -> Callable[[PointRecord, PointRecord], float] | None:
+    """The greatest change between two points of any value named in `max_step`, relative to what that allows."""
+    if most is not None and not isinstance(most, Mapping):
+        raise InputError('max_step: expected names and sizes, as in {"u.max": 0.1}.')
+    for name, size in (most or {}).items():
+        if not number(size, f"max_step, {name}") > 0:
+            raise InputError(f"max_step, {name}: it must be positive, not {size:g}.")
+
+    def between(a: PointRecord, b: PointRecord) -> float:
+        before, after = (_known(point, most, "max_step") for point in (a, b))
+        return max(abs(after[name] - before[name]) / size for name, size in most.items())
+
+    return between if most else None
+
+
 def condition(text: str | None) -> Callable[[PointRecord], float] | None:
     """A test on a point's parameters, values and measures, such as "u.max > 4". It is positive where it holds."""
     if text is None:
@@ -81,12 +96,16 @@ def condition(text: str | None) -> Callable[[PointRecord], float] | None:
     needed = names(expression) - {"pi"}
 
     def excess(point: PointRecord) -> float:
-        known = {**point.measures, **point.values, **point.parameters}
-        for name in sorted(needed - known.keys()):
-            raise InputError(f"stop: unknown name '{name}'.{suggestion(name, known)}")
-        gap = 1.0
+        known, gap = _known(point, needed, "stop"), 1.0
         if isinstance(expression, Call) and expression.function in ("<", "<=", ">", ">="):
             gap = abs(float(evaluate(Call("-", expression.arguments), known)))
         return (gap if 0 < gap < math.inf else 1e-300) * (1 if abs(float(evaluate(expression, known))) > 0 else -1)
 
     return excess
+
+
+def _known(point: PointRecord, needed: Iterable[str], place: str) -> dict[str, float]:
+    known = {**point.measures, **point.values, **point.parameters}
+    for name in sorted(map(str, needed - known.keys())):
+        raise InputError(f"{place}: unknown name '{name}'.{suggestion(name, known)}")
+    return known

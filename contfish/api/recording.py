@@ -53,6 +53,8 @@ class Recorder:
             seen += 1
             if seen == 1 and (stop := arguments.condition(header.origin.settings.get("stop"))):
                 stop(point)  # a name that it lacks is refused before anything is stored
+            if seen == 1 and (stride := arguments.stride(header.origin.settings.get("max_step"))):
+                stride(point, point)
             if writer and key is not None:
                 writer.add(key, position, point)
             where = ", ".join(f"{name} = {point.parameters[name]:.6g}" for name in header.varied)

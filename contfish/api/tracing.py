@@ -32,6 +32,7 @@ class _Options(TypedDict, total=False):
     parameters: Mapping[str, float | str] | None
     at: float | Iterable[float] | Mapping[str, Any] | None
     stop: str | None
+    max_step: Mapping[str, float] | None
     max_points: int
     max_depth: int
     max_branches: int
@@ -67,6 +68,7 @@ def trace(
     parameters: Mapping[str, float | str] | None = None,
     at: float | Iterable[float] | Mapping[str, Any] | None = None,
     stop: str | None = None,
+    max_step: Mapping[str, float] | None = None,
     max_points: int = 2000,
     max_depth: int = 2,
     max_branches: int = 12,
@@ -80,6 +82,7 @@ def trace(
     The start is the point that is given, else the state that the model's guess leads to, else its best
     state. A branch is resumed at both ends. `parameters` are set after those of the start. The branch also
     has a point at each value of `at`, and ends where a condition such as `stop="u.max > 4"` comes true.
+    For a denser table, `max_step={"u.max": 0.1}` limits the change of a value or parameter between points.
     Without `stability` no eigenvalues are computed, so there are no counts and no Hopf points.
 
     With `all`, the result is a Diagram: the start's branch, those that up to `max_depth` switches at branch
@@ -103,6 +106,7 @@ def trace(
         arguments.wanted(name, at, ends),
         arguments.condition(stop),
         arguments.count(max_points, "max_points"),
+        stride=arguments.stride(max_step),
     )
     extent = Extent(arguments.count(max_depth, "max_depth", 0), arguments.count(max_branches, "max_branches"))
     if all and not stability:
@@ -113,6 +117,7 @@ def trace(
         "at": list(course.at),
         "stop": stop,
         "max_points": course.max_points,
+        **({"max_step": {key: float(size) for key, size in max_step.items()}} if max_step else {}),
     }
     origin = sources.origin_of(source, **settings, stability=bool(stability), tolerance=tolerance)
     with recording(file, progress) as recorder:

@@ -32,6 +32,9 @@ def trace(
     start: options.Start = None,
     at: options.At = None,
     stop: options.Stop = None,
+    max_step: Annotated[
+        list[str] | None, option("--max-step", "NAME=SIZE", "The most that a value may change between points.")
+    ] = None,
     max_points: options.MaxPoints = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
@@ -42,6 +45,8 @@ def trace(
     course = _read_course("trace", model, start, settings, vary, at)
     limits = {"stop": stop, "max_points": max_points, "max_depth": max_depth, "max_branches": max_branches}
     chosen = {**course.only_range(), **course.arguments, **limits}
+    sizes = values.assignments(max_step, "--max-step", "NAME=SIZE").items()
+    chosen["max_step"] = {name: values.constant(size, f"--max-step {name}", {}) for name, size in sizes} or None
     call = Call.of(cf.trace, course.source, all=every or None, tolerance=tolerance, **chosen)
     return Job(call, partial(_present, if_empty="No branch was found."))
 

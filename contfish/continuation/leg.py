@@ -17,6 +17,7 @@ from contfish.records import End, PointRecord
 
 _ON_BOUND = 1e-8
 _CROWDED = 1e-3  # a regular point closer than this to the one before is not reported
+_FINEST = 1e-6  # a value that changes too much over this length jumps
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Course:
     max_points: int = 2000
     fences: tuple[Place, ...] = ()
     """Places from which on another trace has covered the branch."""
+    stride: Callable[[PointRecord, PointRecord], float] | None = None
+    """How far apart two points are, in units of the most that neighbours may be."""
 
     def stops_at(self, point: PointRecord) -> bool:
         return self.stop is not None and self.stop(point) > 0
@@ -56,7 +59,7 @@ class Leg:
         self._control = StepControl()
         self._here = self._detector.sample(start)
         self._before: Sample | None = None
-        self._unreported = 0.0
+        self._unreported, self._longest = 0.0, np.inf
         self._recorded: tuple[Sample, PointRecord] | None = None
         self._growth = _Growth(self.curve, start)
         self._points = self._walk(origin)
@@ -93,7 +96,7 @@ class Leg:
                 self.curve.shrink(self._here.node)
                 end = end or self._reason_to_end(records[-1])
             self._unreported += step.length
-            if end or len(records) > 1 or self._unreported > _CROWDED:
+            if end or len(records) > 1 or self._unreported > _CROWDED or self.course.stride:
                 self._unreported = 0.0
                 yield from records[:-1]
                 self.end = end
@@ -109,8 +112,14 @@ class Leg:
     def _advance(self) -> tuple[Step, list[Sample], list[PointRecord], End | None]:
         """Take a step; take it again on a finer discretization for as long as any of its points asks."""
         while True:
+            last = self._record(self._here) if self.course.stride else None
             step, samples, end = self._step()
             records = [self._record(sample) for sample in samples]
+            if last and self.course.stride and records and not step.corner:
+                stride = self.course.stride(last, records[-1])
+                self._longest = max(0.9 * step.length / stride, _FINEST) if stride > 0 else np.inf
+                if stride > 1 and step.length > 2 * _FINEST:
+                    continue
             finer = (self.problem.refined(s.node, record) for s, record in zip(samples, records, strict=True))
             problem = next(filter(None, finer), None)
             if problem is None or not self._move_to(problem):
@@ -118,7 +127,7 @@ class Leg:
 
     def _step(self) -> tuple[Step, list[Sample], End | None]:
         detector, here = self._detector, self._here
-        limit = detector.safe_length(self._before, here) if self._before else np.inf
+        limit = min(self._longest, detector.safe_length(self._before, here) if self._before else np.inf)
         # Extended systems renew their own equations as they go, so only steady states are extrapolated.
         before = self._before.node if self._before and isinstance(self.problem, SteadyProblem) else None
         for step in attempts(self.curve, here.node, self._control, limit, before):

@@ -136,3 +136,19 @@ def test_a_fold_has_no_derivatives():
 def test_bad_arguments(parameter, ends, options, message):
     with pytest.raises(cf.InputError, match=message):
         cf.trace(cubic(), parameter, ends, **options)
+
+
+def test_a_fold_is_found_without_eigenvalues():
+    branch = cf.trace(cf.load("bratu"), "lambda", (0, 4), stop="u.max > 2", stability=False)
+    assert [fold["lambda"] for fold in branch.folds] == pytest.approx([3.513830719125], rel=1e-8)
+
+
+def test_max_step_limits_the_change_between_points():
+    circle = cf.Equations(lambda u, p: u**2 + p**2 - 1, [1.0], {"p": 0.0})
+    branch = cf.trace(circle, "p", (-2, 2), max_step={"u": 0.02, "p": 0.05})
+    assert 0.015 < abs(branch["u"][1:] - branch["u"][:-1]).max() <= 0.02
+    assert abs(branch["p"][1:] - branch["p"][:-1]).max() <= 0.05
+    assert [fold["p"] for fold in branch.folds] == pytest.approx([1, -1])
+    for wrong, message in (({"v": 1}, "unknown name 'v'"), ({"u": 0}, "positive"), (0.1, "names and sizes")):
+        with pytest.raises(cf.InputError, match=message):
+            cf.trace(circle, "p", (-2, 2), max_step=wrong)
