@@ -1,14 +1,15 @@
-"""The 1D Bratu branch at 1,000 unknowns, to max u = 4, with stability and the fold located; beside bice.
+"""The 1D Bratu branch at 1,000 unknowns, through the fold to max u = 4. Peers take about as many points as contfish.
 
-Both sides get the same finite differences and exact Jacobian. The error is that of the fold of those
-differences. Bice takes about as many points as contfish, and asks for as few eigenvalues.
+As a model, contfish also estimates each point's error on a finer mesh, which no peer does. Beside bice, both sides
+get the same finite differences and exact Jacobian, and the error is that of the fold of those differences.
 """
 
-import importlib.util
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
-from timing import race
+import with_auto
+from timing import Row, Timed, apart, growth, installed, race
 
 import contfish as cf
 
@@ -46,13 +47,15 @@ def with_differences() -> cf.Branch:
     return cf.trace(equations, "load", (0, 4), stop="u.max > 4")
 
 
-def with_contfish() -> float:
-    return with_differences().folds[0]["load"]
+def with_elements(size: int = SIZE, stability: bool = True) -> cf.Branch:
+    model = cf.Model(extends="bratu", domain={"elements": size // 4, "degree": 4})
+    spacing = None if stability else {"u.max": 0.1}
+    return cf.trace(model, "lambda", (0, 4), stop="u.max > 4", stability=stability, max_step=spacing)
 
 
-def with_elements() -> float:
-    model = cf.Model(extends="bratu", domain={"elements": SIZE // 4, "degree": 4})
-    return cf.trace(model, "lambda", (0, 4), stop="u.max > 4").folds[0]["lambda"]
+def error(branch: cf.Branch, exact: float = EXACT_FOLD) -> float:
+    (fold,) = branch.folds
+    return abs(fold[branch.varied[0]] / exact - 1)
 
 
 def with_bice() -> float:
@@ -78,16 +81,44 @@ def with_bice() -> float:
     return max(point.p for point in problem.bifurcation_diagram.active_branch.solutions)
 
 
-def main() -> None:
+def with_stability(tiny: bool) -> Iterator[Row]:
+    size, rounds = (40, 0) if tiny else (SIZE, 5)
+    contenders = {"contfish": lambda: error(with_elements(size))}
+    if not tiny and installed("pyoomph"):
+        from with_pyoomph import Bratu
+
+        peer = Bratu(1, SIZE // 2)
+        contenders["pyoomph"] = lambda: abs(peer.events(0.065, lambda u, _: u.max() > 4)[0] / EXACT_FOLD - 1)
+    yield from race("Bratu 1D with stability, as a model", contenders, rounds, {"pyoomph": 10})
     fold = discrete_fold()
-    contenders = {"contfish, the same differences": lambda: abs(with_contfish() / fold - 1)}
-    if importlib.util.find_spec("bice"):
+    contenders = {"contfish": lambda: error(with_differences(), fold)}
+    if not tiny and installed("bice"):
         contenders["bice"] = lambda: abs(with_bice() / fold - 1)
-    else:
-        print("bice is not installed, and is skipped.")
-    contenders["contfish, its own elements"] = lambda: abs(with_elements() / EXACT_FOLD - 1)
-    race("Bratu, 1,000 unknowns, with stability", contenders)
+    yield from race("Bratu 1D with stability, as `Equations`", contenders, rounds, {"bice": 10})
 
 
-if __name__ == "__main__":
-    main()
+def without_stability(tiny: bool) -> list[Row]:
+    contenders = {"contfish": lambda: error(with_elements(40 if tiny else SIZE, stability=False))}
+    if not tiny and with_auto.installed():
+        mesh = {"NDIM": 2, "IPS": 4, "NBC": 2, "NINT": 0, "NTST": SIZE // 8, "NCOL": 4, "IAD": 0}
+        program = with_auto.Program("bratu", **mesh, ICP=[1, 2], ISP=0, DS=0.1, DSMAX=0.34, UZSTOP={2: 4.0})
+
+        def auto() -> Timed:
+            run = program.run()
+            assert np.diff([row[3] for row in run.table]).max() <= 0.1
+            return Timed(run.seconds, abs(run.parameters_of(5)[0] / EXACT_FOLD - 1))
+
+        contenders["AUTO-07p"] = auto
+    return race("Bratu 1D, no eigenvalues, steps of 0.1 in max u", contenders, 0 if tiny else 5, {"AUTO-07p": 1})
+
+
+def points_at(size: int) -> int:
+    return len(with_elements(size))
+
+
+def rows(tiny: bool) -> Iterator[Row]:
+    yield from with_stability(tiny)
+    yield from without_stability(tiny)
+    if not tiny:
+        small, large = (apart(points_at, size, warming=(200,)) for size in (SIZE, 10 * SIZE))
+        yield growth("Bratu 1D at 10,000 unknowns", small, large, 12, 12)

@@ -83,6 +83,14 @@ def apart(job: Callable[..., Any], *arguments: Any, warming: tuple[Any, ...] | N
         return pool.submit(_cost, job, arguments, warming).result()
 
 
+def of_process(run: Callable[[], object]) -> float:
+    """The CPU time of the processes that a function starts and waits for."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    run()
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
 def growth(job: str, small: Cost, large: Cost, seconds: float, memory: float) -> Row:
     """The row that sets a job beside itself at a tenth of the size, with the most that each may grow."""
     ours, theirs = (f"{duration(cost.seconds)}, {cost.peak / 1e6:,.0f} MB" for cost in (large, small))

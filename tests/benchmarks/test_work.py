@@ -50,8 +50,8 @@ def test_a_point_of_a_branch_takes_little_more_than_one_jacobian(benchmark_modul
 def test_both_bratu_branches_of_the_benchmark_find_the_fold(benchmark_module):
     """That of the differences is found by marching, and the exact one is in closed form."""
     bratu = benchmark_module("bratu")
-    assert bratu.with_contfish() == pytest.approx(bratu.discrete_fold(), rel=1e-10)
-    assert bratu.with_elements() == pytest.approx(bratu.EXACT_FOLD, rel=1e-10)
+    assert bratu.error(bratu.with_differences(), bratu.discrete_fold()) < 1e-10
+    assert bratu.error(bratu.with_elements()) < 1e-10
 
 
 @pytest.mark.filterwarnings("ignore::contfish.ResultWarning")
