@@ -73,13 +73,14 @@ def stride(most: Any) -> Callable[[PointRecord, PointRecord], float] | None:
     """The greatest change between two points of any value named in `max_step`, relative to what that allows."""
     if most is not None and not isinstance(most, Mapping):
         raise InputError('max_step: expected names and sizes, as in {"u.max": 0.1}.')
-    for name, size in (most or {}).items():
+    sizes: Mapping[str, float] = most or {}
+    for name, size in sizes.items():
         if not number(size, f"max_step, {name}") > 0:
             raise InputError(f"max_step, {name}: it must be positive, not {size:g}.")
 
     def between(a: PointRecord, b: PointRecord) -> float:
-        before, after = (_known(point, most, "max_step") for point in (a, b))
-        return max(abs(after[name] - before[name]) / size for name, size in most.items())
+        before, after = (_known(point, sizes, "max_step") for point in (a, b))
+        return max(abs(after[name] - before[name]) / size for name, size in sizes.items())
 
     return between if most else None
 
