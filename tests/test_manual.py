@@ -1,44 +1,110 @@
-"""The examples of the README and of the Python page run, and every page that is linked exists."""
+"""The manual's examples run and give the numbers that they show, and its links lead somewhere.
 
+A page's blocks are taken in order, in an empty folder. One that begins with `# NAME.toml` or `# NAME.csv` is saved as
+that file. A `text` block is part of the output of the command before it. In Python, a comment that begins with numbers
+gives the value of its line.
+"""
+
+import ast
 import re
 import shlex
+from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
 import pytest
+from matplotlib import pyplot
 
 import contfish as cf
 from contfish.cli import main
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
+
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+def text_of(page):
+    return page.read_text(encoding="utf-8")
 
 
-def test_the_readme_example(tmp_path, monkeypatch, capsys):
+def agrees(value, shown):
+    """Within a unit of the last digit shown, or the default tolerance. A whole number is exact."""
+    digit = 10.0 ** Decimal(shown).as_tuple().exponent if "." in shown else 0
+    return value == pytest.approx(float(shown), abs=max(digit, 1e-12), rel=1e-7)
+
+
+def run_python(code, names):
+    for statement in ast.parse(code).body:
+        shown = re.search(rf"  # ((?:{NUMBER},? ?)+)(?:, [a-z]|;|$)", code.splitlines()[statement.end_lineno - 1])
+        if shown and isinstance(statement, ast.Expr):
+            values = np.ravel(eval(ast.unparse(statement), names | {"print": lambda *printed: printed}))
+            numbers = re.findall(NUMBER, shown[1])
+            assert len(values) == len(numbers), ast.unparse(statement)
+            assert all(map(agrees, values, numbers)), f"{ast.unparse(statement)} gives {values}"
+        else:
+            exec(ast.unparse(statement), names)
+    pyplot.close("all")
+
+
+def run_commands(lines, capsys):
+    output = ""
+    for words in (shlex.split(line, comments=True) for line in lines.splitlines() if line.startswith("contfish ")):
+        status = main(words[1:])
+        output, errors = capsys.readouterr()
+        assert status == 0, f"{shlex.join(words)}: {errors}"
+        assert all(Path(word).stat().st_size > 5000 for word in words if word.endswith((".png", ".svg")))
+    return output
+
+
+def check_output(shown, output):
+    """Each line begins a line of the output. How many points a branch takes may differ between machines."""
+
+    def alike(word, found):
+        if re.fullmatch(NUMBER, word) and re.fullmatch(NUMBER, found):
+            return agrees(float(found), word)
+        return re.sub(r"(b\d+/pt)\d+", r"\1", word) == re.sub(r"(b\d+/pt)\d+", r"\1", found)
+
+    lines = [line.split() for line in output.splitlines()]
+    for words in map(str.split, shown.splitlines()):
+        assert any(len(line) >= len(words) and all(map(alike, words, line)) for line in lines), f"{words}:\n{output}"
+
+
+@every_page
+def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    Path("lake.toml").write_text(blocks("README.md", "toml")[0])
-    (code,) = blocks("README.md", "python")
-    exec(code, {})
-    promised = [float(number) for number in code.rpartition("#")[2].split()]
-    assert [float(number) for number in capsys.readouterr().out.split()] == pytest.approx(promised, rel=1e-5)
-    commands = [shlex.split(line, comments=True)[1:] for line in blocks("README.md", "sh")[-1].splitlines()]
-    assert [main(command) for command in commands] == [0, 0, 0]
-    assert Path("path.png").stat().st_size > 10_000
+    names, output = {"cf": cf}, ""
+    for language, block in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text_of(page)):
+        if file := re.match(r"# ([\w-]+\.(?:toml|csv))\b", block):
+            Path(file[1]).write_text(block, encoding="utf-8")
+        elif "HOST" in block:  # it needs a cluster
+            continue
+        elif language == "python":
+            run_python(block, names)
+        elif language == "sh":
+            output = run_commands(block, capsys)
+        elif language == "text":
+            check_output(block, output)
 
 
-def test_the_python_page(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {"cf": cf}
-    for code in blocks("docs/python.md", "python"):
-        exec(code, names)
-    assert names["middle"].defect == 1
+def test_a_wrong_number_in_the_manual_is_noticed():
+    run_python("1 / 3, 2  # 0.3333, 2, as shown", {})
+    with pytest.raises(AssertionError):
+        run_python("print(1 / 3)  # 0.3335", {})
+    with pytest.raises(AssertionError):
+        check_output("fold 0.3335", "fold 0.33333333")
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
-)
-def test_links_lead_to_pages(page):
-    targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+@every_page
+def test_links_lead_to_pages_and_headings(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text_of(page)):
+        linked = page.parent / (target or page.name)
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", text_of(linked))
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"](docs/{page.name})" not in text_of(PAGES[0])] == []
