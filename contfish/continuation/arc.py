@@ -5,9 +5,9 @@ from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
 
 from contfish.continuation.curve import Curve
+from contfish.continuation.roots import bracketed
 from contfish.continuation.system import Node, Rejected
 
 
@@ -57,12 +57,12 @@ class Arc:
 
     def root(self, function: Callable[[np.ndarray], float]) -> Node:
         """The node at which a function of the point, with opposite signs at the ends, is 0."""
-        share = brentq(lambda share: function(self.point(share)), 0, 1, xtol=1e-13, disp=False)
+        share = bracketed(lambda share: function(self.point(share)), 0, 1, 1e-13)
         return self.node_at(self.point(share))
 
     def at_parameter(self, p: float) -> Node:
         """The node at exactly p, which lies between the parameters of the ends."""
-        share = brentq(lambda share: self.guess(share)[-1] - p if share < 1 else self.b.p - p, 0, 1)
+        share = bracketed(lambda share: self.guess(share)[-1] - p if share < 1 else self.b.p - p, 0, 1)
         guess = self.guess(share)
         with suppress(Rejected):
             node = self.curve.solved_at(guess, p, self.chord)
@@ -83,7 +83,7 @@ class Arc:
             return value
 
         if signed(0.0) < 0:
-            brentq(signed, 0, 1, xtol=1e-10 / max(self.length, 1e-10), disp=False)
+            bracketed(signed, 0, 1, 1e-10 / max(self.length, 1e-10))
         return found[1]
 
     @cached_property

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
 
 from contfish.continuation.arc import Arc
 from contfish.continuation.curve import Curve
+from contfish.continuation.roots import bracketed
 from contfish.continuation.system import Event, Node, Problem, Reading, Rejected
 
 NARROW = 3e-4
@@ -150,7 +150,7 @@ class Detector:
                 groups.append((roots[index], [index]))
         turning = None
         if self._turns(a, b):
-            share = brentq(lambda s: arc.slope(s)[-1], 0, 1) if arc.slope(0)[-1] * arc.slope(1)[-1] < 0 else 0.5
+            share = bracketed(lambda s: arc.slope(s)[-1], 0, 1) if arc.slope(0)[-1] * arc.slope(1)[-1] < 0 else 0.5
             near = [group for group in groups if abs(group[0] - share) < 0.05]
             turning = min(near, key=lambda group: abs(group[0] - share)) if near else (share, [])
             groups = sorted(groups if near else [*groups, turning])
@@ -179,7 +179,7 @@ class Detector:
                 known[share] = value if abs(value) > noise else 0.0
             return known[share]
 
-        root = brentq(test, 0, 1, xtol=1e-9 if levelled else 1e-8, disp=False)
+        root = bracketed(test, 0, 1, 1e-9 if levelled else 1e-8)
         return root if abs(test(root)) <= 1e-2 * change + 10 * rounding else None
 
     def _verified(self, arc: Arc, x: np.ndarray) -> np.ndarray:

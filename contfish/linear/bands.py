@@ -12,6 +12,34 @@ _compiled = numba.njit(cache=True, error_model="numpy")
 
 
 @_compiled
+def equilibrated(entries: np.ndarray, sweeps: int) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Row and column factors from Sinkhorn's iteration, as in `contfish.linear.factors`, and whether A is finite."""
+    size, w = len(entries), entries.shape[1] // 2
+    rows, columns, sums = np.ones(size), np.ones(size), np.empty(size)
+    for sweep in range(sweeps + 1):
+        for i in range(size):
+            total = 0.0
+            for j in range(max(0, i - w), min(size, i + w + 1)):
+                total += abs(entries[uintp(j), uintp(w + i - j)]) * columns[uintp(j)]
+            sums[i] = total * rows[i]
+        settled = sweep > 0
+        for i in range(size):
+            if not sums[i] < np.inf:
+                return rows, columns, False
+            settled &= not 0 < sums[i] < 0.7
+        if settled:
+            break
+        for i in range(size):
+            rows[i] /= sums[i] if sums[i] >= 1e-290 else 1.0 if sweep else 1e-10
+        for j in range(size):
+            total = 0.0
+            for i in range(max(0, j - w), min(size, j + w + 1)):
+                total += abs(entries[uintp(j), uintp(w + i - j)]) * rows[uintp(i)]
+            columns[j] = 1 / (total if total >= 1e-290 else 1e-10)
+    return rows, columns, True
+
+
+@_compiled
 def factored(
     entries: np.ndarray, rows: np.ndarray, columns: np.ndarray, least: float
 ) -> tuple[np.ndarray, np.ndarray, int]:

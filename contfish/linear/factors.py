@@ -65,9 +65,14 @@ def factor_dense(array: np.ndarray, scale: np.ndarray | None = None) -> Factors:
     return Factors(lambda b, transposed: getrs(lu, pivots, b, transposed, 1)[0], rows, columns, real)
 
 
-@np.errstate(all="ignore")
 def factor_banded(band: np.ndarray, balanced: bool = False) -> Factors:
     """Factor a matrix in the storage of `Banded`. One that is finite and `balanced` already is not scaled again."""
+    thin = band.dtype.kind != "c" and 1 < len(band) // 2 <= _THIN
+    return _thin(band, balanced) if thin else _by_lapack(band, balanced)
+
+
+@np.errstate(all="ignore")
+def _by_lapack(band: np.ndarray, balanced: bool) -> Factors:
     w, size, real = len(band) // 2, band.shape[1], band.dtype.kind != "c"
     if balanced:
         rows = columns = np.ones(size)
@@ -79,8 +84,6 @@ def factor_banded(band: np.ndarray, balanced: bool = False) -> Factors:
         return _undefined(size)
     if w == 1 and size > 2:
         return Factors(_tridiagonal(band, rows, columns), rows, columns, real)
-    if real and 1 < w <= _THIN:
-        return Factors(_thin(band, rows, columns), rows, columns, real)
     gbtrf, gbtrs = (lapack.dgbtrf, lapack.dgbtrs) if real else (lapack.zgbtrf, lapack.zgbtrs)
     work = np.zeros((3 * w + 1, size), band.dtype, order="F")
     work[w:] = band if balanced else band * columns * along_band(rows, w)
@@ -90,16 +93,23 @@ def factor_banded(band: np.ndarray, balanced: bool = False) -> Factors:
     return Factors(lambda b, transposed: gbtrs(lu, w, w, b, pivots, transposed)[0], rows, columns, real)
 
 
-def _thin(band: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
-    from contfish.linear import bands  # numba is slow to import
+def _thin(band: np.ndarray, balanced: bool) -> Factors:
+    import contfish.linear.bands as bands  # numba is slow to import
 
-    factors = bands.factored(np.ascontiguousarray(band.T), rows, columns, EPSILON)
+    entries = np.ascontiguousarray(band.T)
+    if balanced:
+        rows = columns = np.ones(len(entries))
+    else:
+        rows, columns, finite = bands.equilibrated(entries, _SWEEPS)
+        if not finite:
+            return _undefined(len(entries))
+    factors = bands.factored(entries, rows, columns, EPSILON)
 
     def substitute(b: np.ndarray, transposed: int) -> np.ndarray:
         solved = bands.substituted_transposed if transposed else bands.substituted
         return solved(*factors, b) if b.ndim == 1 else np.array([solved(*factors, column) for column in b.T.copy()]).T
 
-    return substitute
+    return Factors(substitute, rows, columns, real=True)
 
 
 def _tridiagonal(band: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
