@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from contfish.api import arguments, sources
+from contfish.api import sources
 from contfish.api.initial import StartStates, described, read_initial
 from contfish.api.paths import Path
 from contfish.api.points import Point
@@ -71,7 +71,7 @@ class Job:
             raise InputError(f"{sources.place_of(source)}: it has no [objective], so no canonical paths. Use simulate.")
         if source.spec.objective.horizon:
             raise InputError(f"{source.spec.source}: its horizon is finite, so its path has no target. Give none.")
-        self.model, self.tolerance = source, arguments.tolerance(tolerance, TOLERANCE)
+        self.model, self.tolerance = source, sources.tolerance_for(source, tolerance, TOLERANCE)
         self.space = sources.discretized(source, linear)
         self.initial = read_initial(source, self.space.at({}), start)
         self.origin = sources.origin_of(source, start=described(start), tolerance=self.tolerance)

@@ -53,7 +53,7 @@ def curve(
         raise InputError(f"follow: expected 'fold' or 'hopf', not {follow!r}.{suggestion(str(follow), _FOLLOWED)}")
     ranges = _ranges(vary, begin.source)
     plane = _plane(ranges, _wanted(at, ranges))
-    tolerance = arguments.tolerance(tolerance, sources.STEADY_TOLERANCE)
+    tolerance = sources.tolerance_for(begin.source, tolerance)
     course = Course(plane.limits, (), arguments.condition(stop), arguments.count(max_points, "max_points"))
     settings = {
         "follow": follow,

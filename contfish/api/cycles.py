@@ -57,7 +57,7 @@ def cycles(
     source = begin.source
     name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
     ends = arguments.limits(name, range)
-    settings = Settings(name, Range(*ends), arguments.tolerance(tolerance, TOLERANCE))
+    settings = Settings(name, Range(*ends), sources.tolerance_for(source, tolerance, TOLERANCE))
     course = Course(
         settings.limits,
         arguments.wanted(name, at, ends),

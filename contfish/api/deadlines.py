@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from contfish.api import arguments, sources
+from contfish.api import sources
 from contfish.api.canonical import TOLERANCE
 from contfish.api.initial import StartStates, described, read_initial
 from contfish.api.paths import Path
@@ -54,7 +54,10 @@ def posed(model: Model, start: StartStates, method: str | None, tolerance: float
         model.spec.objective and model.spec.objective.horizon
     ):
         raise InputError(f"{sources.place_of(model)}: a method is for a model with an objective.horizon.")
-    tolerance, space = arguments.tolerance(tolerance, TOLERANCE), space_for(model, method, linear=method is None)
+    tolerance, space = (
+        sources.tolerance_for(model, tolerance, TOLERANCE),
+        space_for(model, method, linear=method is None),
+    )
     initial = read_initial(model, space.at({}), start)
     origin = sources.origin_of(model, start=described(start), method=method, tolerance=tolerance)
     header = PathRecord("optimal", origin, model.parameters, None, reached=False, reason="")

@@ -83,7 +83,7 @@ def table_of(diffusion: Diffusion, policy: Any) -> Table:
         raise InputError(f"policy: {spec.source} has no control left for it to set.")
     record = policy._record
     if isinstance(policy, Path):
-        courses = [schedule(spec, name, record, (0.0, 1.0)) for name in free]
+        courses = [schedule(spec, name, record, {}) for name in free]
         t = record.series["t"]
         times = np.interp(np.linspace(0, len(t) - 1, _SAMPLES_OF_A_PATH), np.arange(len(t)), t)
         middles = np.append((times[:-1] + times[1:]) / 2, times[-1])

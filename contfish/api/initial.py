@@ -10,14 +10,15 @@ import numpy as np
 from contfish.api import arguments
 from contfish.api.points import Point
 from contfish.errors import InputError, suggestion
+from contfish.model.maps import Map, as_map, read_map
 from contfish.model.model import Model
 from contfish.model.profiles import as_profile, check_covers, read_profile
 from contfish.space.discretization import Galerkin
 from contfish.space.initial import Initial, Profile
-from contfish.space.resolution import stored_mesh
+from contfish.space.resolution import is_mesh_of, stored_mesh
 
-StartValue = float | str | os.PathLike[str] | np.ndarray | Callable[[np.ndarray], Any]
-"""A number, an expression, "@profile.csv", rows of (x, value), or a function of x."""
+StartValue = float | str | os.PathLike[str] | np.ndarray | Callable[..., Any]
+"""A number, an expression, "@profile.csv", rows of the coordinates and the value, or a function of the coordinates."""
 
 StartStates = Mapping[str, StartValue] | Point | None
 
@@ -34,7 +35,7 @@ def read_initial(model: Model, galerkin: Galerkin, start: StartStates) -> Initia
         initial = Initial([_profile(model, galerkin, name, (start or {}).get(name)) for name in states])
     else:
         raise InputError(f"start: expected a point, or a dict such as {{'{next(iter(states))}': 0.5}}.")
-    values = initial.at(np.linspace(0, 1, 2001) if model.spec.domain else np.zeros(1))
+    values = initial.at(galerkin.space.mesh.probes)
     for name, column, low, high in zip(states, values.T, *galerkin.bounds, strict=False):
         slack = 1e-6 * np.abs(column).max() if isinstance(start, Point) else 1e-14 * np.abs(column).max()
         if not np.isfinite(column).all():
@@ -76,12 +77,15 @@ def _profile(model: Model, galerkin: Galerkin, name: str, value: StartValue | No
     if not model.spec.domain:
         raise InputError(f"{place}: the model has no domain, so its start is a number and not a profile.")
     if callable(value):
-        return Profile(lambda s: np.zeros(len(s)) + value(galerkin.places(s)[:, 0]), np.empty(0))
-    if isinstance(value, str | os.PathLike):
-        rows = read_profile(value[1:] if isinstance(value, str) else value, place, name)
-    else:
-        rows = as_profile(value, place)
-    check_covers(rows, galerkin.start, galerkin.start + galerkin.length, place)
+        return Profile(lambda s: np.zeros(len(s)) + value(*galerkin.coordinates(s).T))
+    file = value[1:] if isinstance(value, str) else value if isinstance(value, os.PathLike) else None
+    if region := model.spec.region:
+        measured = Map(as_map(value, place, region.axes) if file is None else read_map(file, place, name, region.axes))
+        measured.check_covers(galerkin.coordinates(galerkin.space.mesh.nodes), place)
+        return Profile(lambda s: measured(galerkin.coordinates(s)))
+    rows = as_profile(value, place) if file is None else read_profile(file, place, name)
+    left, right = galerkin.coordinates(np.array([0.0, 1.0]))[:, 0]
+    check_covers(rows, left, right, place)
     return Profile.of_rows(galerkin, rows)
 
 
@@ -91,6 +95,8 @@ def _of_point(model: Model, point: Point, name: str) -> Profile:
     order = [known for known in record.values if "." not in known][: record.arrays["solution"].shape[-1]]
     if point.period is not None:
         raise InputError(f"start: {point.label} is a cycle, which has no one state. Give the states' values.")
-    if name not in order or ("degree" in record.arrays and not model.spec.domain):
+    mesh = stored_mesh(record.arrays)
+    if name not in order or (mesh.degree and not is_mesh_of(model.spec, mesh)):
         raise InputError(f"start: {point.label} has no state '{name}' that fits {model.spec.source}.")
-    return Profile.of_solution(stored_mesh(record.arrays), record.arrays["solution"][:, order.index(name)])
+    column = record.arrays["solution"][:, order.index(name)]
+    return Profile.of_solution(mesh, column) if mesh.degree else Profile(lambda s: np.full(len(s), column[0]))

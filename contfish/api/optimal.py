@@ -46,7 +46,7 @@ def optimal_path(
 def _candidates(job: Job, recorder: Recorder) -> list[PathRecord]:
     """The steady states are stored with the paths, each saddle point marked if it is beaten."""
     recorder.say("searching for steady states")
-    tolerance = min(job.tolerance, sources.STEADY_TOLERANCE)
+    tolerance = min(job.tolerance, sources.tolerance_for(job.model, None))
     states = [] if job.model.spec.period else list(find_all(job.model, tolerance).points)
     cycles, doubts = saddle_cycles(job.model, states, job.tolerance, recorder.say)
     saddles = [i for i, state in enumerate(states) if not unfit(state)]

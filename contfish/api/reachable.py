@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from contfish.api import arguments, sources
+from contfish.api import sources
 from contfish.api.initial import StartStates, described, read_initial
 from contfish.api.recording import File, Progress, recording
 from contfish.api.showing import Shown
@@ -81,7 +81,7 @@ def reachable(
     ):
         raise InputError(f"{sources.place_of(model)}: reachable needs an objective.horizon, the time at which to look.")
     sources.refuse_noise(model)
-    names, tolerance = list(model.spec.states), arguments.tolerance(tolerance, TOLERANCE)
+    names, tolerance = list(model.spec.states), sources.tolerance_for(model, tolerance, TOLERANCE)
     chosen = _chosen(pair, names)
     galerkin = first_space(open_loop(model.spec)).at({})
     anchors = time_anchors(model.spec, model.parameters)

@@ -54,7 +54,7 @@ def simulate(
         from contfish.api.ensembles import monte_carlo
 
         return monte_carlo(model, start, control, policy, against, time, paths, seed, tolerance, file, progress)
-    spec, tolerance = model.spec, arguments.tolerance(tolerance, TOLERANCE)
+    spec, tolerance = model.spec, sources.tolerance_for(model, tolerance, TOLERANCE)
     end, setup = end_of(model, time), setup_of(model, start, control, policy)
     origin = sources.origin_of(
         model,
@@ -115,6 +115,4 @@ def _schedules(model: Model, policy: Any, controls: list[str]) -> dict[str, Sche
         raise InputError(f"policy: expected a path, not {type(policy).__name__}. Expressions go in `control`.")
     if not controls:
         raise InputError(f"policy: {model.spec.source} has no control left for it to set.")
-    domain = model.spec.domain
-    start, end = (float(evaluate(e, model.parameters)) for e in (domain.start, domain.end)) if domain else (0.0, 1.0)
-    return {name: schedule(model.spec, name, policy._record, (start, end)) for name in controls}
+    return {name: schedule(model.spec, name, policy._record, model.parameters) for name in controls}

@@ -87,7 +87,7 @@ class _Family:
             raise InputError("until" + str(error).removeprefix("start")) from None
         if self.line.is_point:
             raise InputError("until: it is the same as the start. Give the other end of the family of starts.")
-        self._steady_tolerance = min(self.job.tolerance, sources.STEADY_TOLERANCE)
+        self._steady_tolerance = min(self.job.tolerance, sources.tolerance_for(self.job.model, None))
 
     def at(self, parameters: Mapping[str, float]) -> "_Family":
         return _Family(self.job.model.with_parameters(parameters), *self._given, self.job.tolerance)

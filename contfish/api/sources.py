@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from contfish.api import arguments
 from contfish.continuation.curve import Range
 from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.steady import SteadyProblem
@@ -25,6 +26,12 @@ if TYPE_CHECKING:
 Source = Model | Equations
 
 STEADY_TOLERANCE = 1e-7
+REGION_TOLERANCE = 1e-4
+
+
+def tolerance_for(source: Source, given: Any, default: float = STEADY_TOLERANCE) -> float:
+    """The one given, else the verb's `default`, unless the domain is a region."""
+    return arguments.tolerance(given, REGION_TOLERANCE if isinstance(source, Model) and source.spec.region else default)
 
 
 def checked(source: Any, verb: str) -> Source:
@@ -57,7 +64,7 @@ def steady_problem(
     source: Source,
     parameter: str | None = None,
     limits: Range | None = None,
-    tolerance: float = STEADY_TOLERANCE,
+    tolerance: float | None = None,
     stability: bool = True,
 ) -> SteadyProblem:
     if isinstance(source, Equations):
@@ -76,7 +83,7 @@ def steady_problem(
         advice = "Use cycles for its periodic solutions." if source.spec.period else "Use simulate."
         raise InputError(f"{source.spec.source}: it depends on t, so it has no steady states. {advice}")
     settings, space = (
-        Settings(tolerance, stability, parameter, limits),
+        Settings(tolerance_for(source, tolerance), stability, parameter, limits),
         discretized(source, linear=True, varied=parameter),
     )
     if not levers(source.spec):
@@ -89,6 +96,10 @@ def steady_problem(
 
 def _check_range(spec: Specification, name: str, limits: Range) -> None:
     """The model must make sense inside the range. Its guesses need not, and a state's bounds just end a branch."""
+    if spec.region:
+        from contfish.space.region.meshing import refuse_moving
+
+        refuse_moving(spec, {name, *(other for other in spec.parameters if name in _leaders(spec, other))}, name)
     bare = {
         key: replace(state, min=None, max=None, guess=None, costate_guess=None, initial=None, final=None)
         for key, state in spec.states.items()
@@ -137,8 +148,10 @@ def check_fits(source: Source, point: PointRecord) -> None:
     if isinstance(source, Equations):
         fits = np.shape(solution) == (1, len(source.guess))
     else:
+        from contfish.space.resolution import is_mesh_of, stored_mesh
+
         named = all(name in point.values for name in source.spec.unknowns)
-        spatial = ("degree" in point.arrays) == bool(source.spec.domain)
+        spatial = is_mesh_of(source.spec, stored_mesh(point.arrays))
         order = [name for name in point.values if name in source.spec.unknowns] == list(source.spec.unknowns)
         fits = named and spatial and order and solution.shape[-1] == len(source.spec.unknowns)
     if not fits:

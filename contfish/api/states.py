@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contfish.api import arguments, sources
+from contfish.api import sources
 from contfish.api.branches import States
 from contfish.api.recording import File, Progress, missed_tolerance, recording
 from contfish.api.sources import Source
@@ -17,7 +17,7 @@ def steady_states(
 ) -> States:
     """Every steady state that can be found, best first. No guess is needed, and finding none is a result."""
     source = sources.checked(model, "steady_states")
-    tolerance = arguments.tolerance(tolerance, sources.STEADY_TOLERANCE)
+    tolerance = sources.tolerance_for(source, tolerance)
     with recording(file, progress) as recorder:
         recorder.say("searching for steady states")
         found = find_all(source, tolerance)

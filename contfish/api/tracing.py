@@ -100,7 +100,7 @@ def trace(
     source = begin.source
     name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
     ends = arguments.limits(name, range)
-    tolerance = arguments.tolerance(tolerance, sources.STEADY_TOLERANCE)
+    tolerance = sources.tolerance_for(source, tolerance)
     course = Course(
         Range(*ends),
         arguments.wanted(name, at, ends),

@@ -38,7 +38,7 @@ def tune(
     """
     if not isinstance(sources.checked(model, "tune"), Model):
         raise InputError("tune: Equations have no time; it takes a Model.")
-    ranges, tolerance = _ranges(vary), arguments.tolerance(tolerance, TOLERANCE)
+    ranges, tolerance = _ranges(vary), sources.tolerance_for(model, tolerance, TOLERANCE)
     model = _with_objective(_with_constants(model, ranges, control), maximize)
     assert model.spec.objective is not None
 

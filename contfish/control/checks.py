@@ -16,7 +16,6 @@ from contfish.simulation.run import Run
 from contfish.simulation.schedule import schedule
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
-from contfish.space.mesh import Mesh
 from contfish.space.problem import is_derived
 from contfish.space.quantities import Quantities
 from contfish.space.resolution import stored_mesh
@@ -86,17 +85,18 @@ class _Stored:
 def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
     """What the path's controls earn in a forward simulation, less what it claims; relative.
 
-    The simulation has its own integrator, kernel and mesh. With the controls given, a stock may be unstable, so
-    that the least error would grow without bound. One that has strayed is put back, and valued at its costate.
+    The simulation has its own integrator and kernel, and on an interval its own mesh. With the controls given, a
+    stock may be unstable, so that the least error would grow without bound. One that has strayed is put back, and
+    valued at its costate.
     """
     galerkin, space, breaks = path.galerkin, path.galerkin.space, path.mesh.breaks
-    ends, tolerance = (galerkin.start, galerkin.start + galerkin.length), path.record.origin.settings["tolerance"]
+    tolerance = path.record.origin.settings["tolerance"]
     last = min(int(np.searchsorted(galerkin.discount * breaks, 25.0)), int((breaks[1:] <= until * breaks[-1]).sum()))
-    mesh = Mesh(space.mesh.vertices, space.mesh.degree + 1) if space.spec.domain else space.mesh
+    mesh = space.mesh.with_degree(space.mesh.degree + 1) if space.spec.dimension == 1 else space.mesh
     sizes = np.abs(galerkin.nodal(path.at_breaks)[..., : space.states]).max(axis=(0, 1))
     repairs = 0.0
     try:
-        schedules = {name: schedule(space.spec, name, path.record, ends) for name in space.spec.controls}
+        schedules = {name: schedule(space.spec, name, path.record, galerkin.parameters) for name in space.spec.controls}
         # A simulation would stop at a max, on which a path may rest. The bounds have a check of their own.
         uncapped = replace(space.spec, states={name: replace(s, max=None) for name, s in space.spec.states.items()})
         setup = Setup(closed_loop(uncapped, schedules), schedules, galerkin.discount, path.initial)
@@ -106,7 +106,7 @@ def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
             run.advance(breaks[j])
             planned = galerkin.nodal(path.at_breaks[[j]])
             astray = np.zeros_like(planned)
-            astray[..., : space.states] = mesh.sample(flow.nodal(run.y[None, :-1]), space.mesh.nodes)
+            astray[..., : space.states] = mesh.carry(flow.nodal(run.y[None, :-1]), space.mesh)
             astray[..., : space.states] -= planned[..., : space.states]
             settled = not space.spec.domain or breaks[j] > 0.02 * breaks[last]
             if j == last or (settled and (np.abs(astray[..., : space.states]) > _ASTRAY * sizes).any()):

@@ -11,9 +11,10 @@ import numpy as np
 from contfish.model import layout
 from contfish.model.specification import DOMAIN
 from contfish.space import pointwise
-from contfish.space.discretization import END_NODES, Galerkin
+from contfish.space.discretization import Galerkin
 
 _BATCHES = (200, 5800)  # of trial states; most problems that are not concave show it in the first
+_POINTS = 1_000_000  # in space and time, from which they are drawn
 
 
 @np.errstate(all="ignore")
@@ -23,10 +24,11 @@ def is_concave(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> bool:
     assert spec.objective is not None
     if spec.objective.salvage:
         return False
-    nodal, (low, high) = galerkin.nodal(rows), galerkin.bounds
+    every = slice(None, None, 1 + len(rows) * len(galerkin.weights) // _POINTS)
+    nodal, times, (low, high) = galerkin.nodal(rows[every]), times[every], galerkin.bounds
     sizes = np.abs(nodal[..., :n]).max(axis=(0, 1))
-    for count, site in product(_BATCHES, spec.sites):
-        z = galerkin.inputs(nodal, times) if site == DOMAIN else galerkin.end_inputs(nodal, END_NODES[site], times)
+    for count, site in product(_BATCHES, galerkin.space.sites):
+        z = galerkin.inputs(nodal, times, site)
         z = random.choice(z.reshape(-1, z.shape[-1]), count)
         reach = 10 ** random.normal(-0.3, random.choice([0.5, 2.0], (count, 1)))
         moves = np.where(sizes > 0, sizes, 1.0) * reach * random.normal(size=(count, n))

@@ -10,9 +10,10 @@ from contfish.continuation.curve import Curve, Range
 from contfish.continuation.newton import newton
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
+from contfish.control import regions
 from contfish.control.chord import chord
 from contfish.control.system import PathSystem, Trajectory
-from contfish.control.target import Target
+from contfish.control.target import NoSaddle, Target
 from contfish.control.timemesh import TimeMesh
 from contfish.space.initial import Initial
 
@@ -116,6 +117,10 @@ class Walk:
                     break
                 path, node = self._remeshed(path, node, limits)
                 nodes = follow(self._curve(path, limits), node, self._control)
+            if richer := regions.enriched(path):
+                with suppress(NoSaddle, Rejected):
+                    path, node = self._moved(path, node, limits, path.system.in_space(richer))
+                    nodes = follow(self._curve(path, limits), node, self._control)
             if cause := self._watch.hopeless(node):
                 self._give_up(cause)
             yield path
@@ -124,22 +129,25 @@ class Walk:
     def _remeshed(self, path: Trajectory, node: Node, limits: Range) -> tuple[Trajectory, Node]:
         """The same point of the line on a mesh that suits it. A gentler change is tried if that fails."""
         parts = np.clip(np.cbrt(path.roughness / _ROUGHNESS), 0.6, 4.0)
-        ahead = Trajectory(path.system, node.u + 1e-6 * node.tangent[:-1], node.p + 1e-6 * node.tangent[-1])
         old = path.system.mesh
         for mesh in (old.redistributed(parts), old.divided(np.ceil(parts).astype(int))):
             system = path.system.on(lengthened(path, mesh, _DISTANCE / 10) if path.distance > _DISTANCE / 2 else mesh)
             if self._watch.excessive(system.mesh):
                 break
-            x = np.append(path.carried(system), node.p)
-            direction = np.append((ahead.carried(system) - x[:-1]) / 1e-6, node.tangent[-1])
-            curve = self._curve(Trajectory(system, x[:-1], node.p), limits)
             with suppress(Rejected):
-                landed = node.p in (limits.low, limits.high)
-                moved = curve.solved_at(x, node.p, direction) if landed else curve.solved(x, direction)
-                return Trajectory(system, moved.u, moved.p), moved
+                return self._moved(path, node, limits, system)
         if self._watch.excessive(system.mesh):
             self._give_up("the paths take ever longer to arrive")
         raise Stalled
+
+    def _moved(self, path: Trajectory, node: Node, limits: Range, system: PathSystem) -> tuple[Trajectory, Node]:
+        ahead = Trajectory(path.system, node.u + 1e-6 * node.tangent[:-1], node.p + 1e-6 * node.tangent[-1])
+        x = np.append(path.carried(system), node.p)
+        direction = np.append((ahead.carried(system) - x[:-1]) / 1e-6, node.tangent[-1])
+        curve = self._curve(Trajectory(system, x[:-1], node.p), limits)
+        landed = node.p in (limits.low, limits.high)
+        moved = curve.solved_at(x, node.p, direction) if landed else curve.solved(x, direction)
+        return Trajectory(system, moved.u, moved.p), moved
 
     def _give_up(self, cause: str) -> None:
         self.shortfall = self.shortfall or Shortfall(min(self._watch.furthest, 1.0), cause)

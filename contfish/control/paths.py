@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contfish.control.accuracy import Accurate, Lost
+from contfish.control.accuracy import Accurate
 from contfish.control.checks import checked
 from contfish.control.continuum import Member
 from contfish.control.cycle import Cycle
 from contfish.control.homotopy import Report, Shortfall, Walk, leap, resting
-from contfish.control.rough import rough_targets
+from contfish.control.remeshing import Lost
+from contfish.control.rough import rough_targets, working_space
 from contfish.control.sharpening import sharp
 from contfish.control.spiral import spiral
 from contfish.control.switches import as_arrays
@@ -87,9 +88,8 @@ class Journey:
     def finished(self, rough: Trajectory) -> PathRecord | None:
         """The accurate path that belongs to a rough one; None if there is none."""
         try:
-            fixed = self.space.spec.domain and not resolution.adaptive(self.space)
-            if fixed and rough.system.target.space is not self.space:
-                system = rough.system.in_space(self.space)
+            if (space := working_space(self.space, rough.system.target.space)) is not rough.system.target.space:
+                system = rough.system.in_space(space)
                 rough = system.path(rough.carried(system))  # it is solved along with its first new time mesh
             result = sharp(rough, self.tolerance)
         except (Lost, NoSaddle):
@@ -145,7 +145,7 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
         measures={**header.measures, "error": result.error, "horizon": mesh.horizon},
         series={"t": times, **quantities.values()},
         profiles=quantities.profiles(),
-        arrays=arrays | resolution.mesh_arrays(galerkin) | as_arrays(result.switches),
+        arrays=arrays | galerkin.frame.arrays | as_arrays(result.switches),
         warnings=result.warnings + (() if result.error <= tolerance else (missed,)),
     )
 

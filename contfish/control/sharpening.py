@@ -12,15 +12,16 @@ from itertools import groupby, islice
 
 import numpy as np
 
-from contfish.control.accuracy import Accurate, Lost, accurate, fits, smooth, solved_on, with_switches
+from contfish.control.accuracy import Accurate, accurate, smooth, with_switches
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.system import DeadlineSystem
+from contfish.control.remeshing import Lost, fits, solved_on
+from contfish.control.spatial import richer_path
 from contfish.control.system import PathSystem, Trajectory
 from contfish.control.target import NoSaddle, Unsteerable
 from contfish.model.layout import EASE, centre
 from contfish.model.specification import DOMAIN
 from contfish.space.easing import with_values
-from contfish.space.mesh import Mesh
 
 Switches = dict[str, np.ndarray]
 
@@ -42,7 +43,7 @@ def sharp(path: Trajectory, tolerance: float) -> Accurate:
     spec = path.system.target.space.spec
     if EASE not in spec.parameters:
         return accurate(path, tolerance)
-    if any(centre(name, DOMAIN) in spec.parameters for name in spec.controls) and spec.domain:
+    if spec.region or (spec.domain and any(centre(name, DOMAIN) in spec.parameters for name in spec.controls)):
         return _with_fronts(path)
     in_space, settled, steep = 0.0, max(10 * tolerance, 1e-6), 1e-4
     if spec.domain:
@@ -64,8 +65,7 @@ def _with_fronts(path: Trajectory) -> Accurate:
     """A control that acts all over a domain has fronts that move through the mesh, so a few digits must do."""
     rungs = list(islice(_ladder(accurate(path, 3e-4).path, 5e-2), 4))
     (halved, error), last = _halved(rungs), rungs[-1].path
-    space = last.system.target.space
-    richer = solved_on(last, _ACCURACY, space=space.on(Mesh(space.mesh.vertices, space.mesh.degree + 2)))
+    richer = richer_path(last, _ACCURACY)
     # At a front a higher degree gains little, so the change that it makes understates the error.
     return Accurate(halved, error + 5 * abs(richer.value - last.value) / last.stake, {})
 

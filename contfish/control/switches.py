@@ -1,6 +1,6 @@
 """The times at which a control reaches or leaves a bound.
 
-A control that acts all over a domain has regions in space and time instead, and is left out.
+A control that acts all over a domain or along a shore has zones in space and time instead, and is left out.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ import numpy as np
 
 from contfish.control.timemesh import TimeMesh
 from contfish.model.specification import DOMAIN
-from contfish.space.discretization import END_NODES, Galerkin
+from contfish.space.discretization import Galerkin
 from contfish.space.regimes import regimes_at
 
 Course = Callable[[np.ndarray], np.ndarray]
@@ -22,9 +22,10 @@ _MOST_CHANGES = 10_000  # more are the flicker of rounding
 def switches(galerkin: Galerkin, course: Course, mesh: TimeMesh) -> dict[str, np.ndarray]:
     """For each control, rows of a time and the regime that begins there: −1 on its min, 1 on its max, else 0."""
     found: dict[str, np.ndarray] = {}
-    times = np.append(mesh.spread(np.arange(6) / 6), mesh.horizon)
-    if not (sampled := _regimes(galerkin, course(times), times)):
+    if not any(_bounded(galerkin)):
         return found
+    times = np.append(mesh.spread(np.arange(6) / 6), mesh.horizon)
+    sampled = _regimes(galerkin, course(times), times)
     regimes = np.array(list(sampled.values()))
     changes = _located(lambda t: np.array(list(_regimes(galerkin, course(t), t).values())), times, regimes)
     for i, name in enumerate(sampled):
@@ -86,7 +87,7 @@ def _located(regimes: Callable[[np.ndarray], np.ndarray], times: np.ndarray, val
 def _regimes(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> dict[str, np.ndarray]:
     spec, nodal, regimes = galerkin.space.spec, galerkin.nodal(rows), {}
     for site, controls in _bounded(galerkin):
-        z = galerkin.end_inputs(nodal, END_NODES.get(site, 0), times)
+        z = galerkin.inputs(nodal, times, site)[:, 0]
         for name, regime in zip(controls, regimes_at(galerkin, site, z, controls), strict=True):
             label = f"{name}.{site}" if len(spec.controls[name].sites) > 1 else name
             regimes[label] = regime
@@ -95,7 +96,7 @@ def _regimes(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> dict[st
 
 def _bounded(galerkin: Galerkin) -> Iterator[tuple[str, list[str]]]:
     spec = galerkin.space.spec
-    for site in spec.sites:
+    for site in () if spec.region else spec.sites:
         controls = [name for name, c in spec.controls.items() if site in c.sites and (c.min or c.max)]
         if controls and not (site == DOMAIN and spec.domain):
             yield site, controls

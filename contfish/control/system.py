@@ -34,7 +34,12 @@ class PathSystem:
         return system
 
     def in_space(self, space: Discretization) -> "PathSystem":
-        return PathSystem(self.target.on(space), self.initial, self.mesh)
+        system, old = PathSystem(self.target.on(space), self.initial, self.mesh), self.target
+        offset = np.zeros((1, old.space.size))
+        offset[0, old.states] = self.origin - old.u[old.states]
+        if offset.any():
+            system.origin += space.carried(old.space.embedded(offset), old.space.mesh)[0, system.target.states]
+        return system
 
     def path(self, u: np.ndarray, p: float = 1.0) -> "Trajectory":
         return Trajectory(self, u, p)

@@ -12,6 +12,7 @@ import numpy as np
 
 from contfish.errors import InputError, suggestion
 from contfish.model.modelfile import read_tables
+from contfish.model.specification import SHAPES
 
 _SUFFIX = ".toml"
 _MAX_TABLE_DEPTH = 8
@@ -63,6 +64,8 @@ def _open(path: Path, heirs: tuple[Path, ...]) -> Document:
             name: path.parent / os.path.expanduser(entry) if isinstance(entry, str) else entry
             for name, entry in fields.items()
         }
+    if isinstance(domain := tables.get("domain"), dict) and isinstance(domain.get("file"), str):
+        domain["file"] = path.parent / os.path.expanduser(domain["file"])
     return _with_ancestors(Document(path.stem, source, tables), path.parent, (*heirs, path.resolve()))
 
 
@@ -127,10 +130,18 @@ def _merge(parent: Mapping[str, Any], child: Mapping[str, Any], source: str, pre
             below = parent.get(key, {})
             if not isinstance(below, dict):
                 below = {"domain": below} if prefix == "objective." else {}  # A lone profit is profit.domain.
+            if (prefix, key) == ("", "domain") and value.get("shape", below.get("shape")) != below.get("shape"):
+                below = {name: entry for name, entry in below.items() if name in value or _suits(value["shape"], name)}
             merged[key] = _merge(below, value, source, f"{prefix}{key}.")
         else:
             merged[key] = value
     return merged
+
+
+def _suits(shape: object, key: str) -> bool:
+    """Whether a domain of this shape inherits the key from one of another shape."""
+    own = SHAPES.get(str(shape), ())
+    return key in own or key == "degree" or (key == "periodic" and "x" in own)
 
 
 def _dotted_keys(tables: Mapping[str, Any]) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Where each name sits in the arrays that a model's compiled kernel reads and writes.
 
 A kernel is `kernel(job, z, parameters, out)` and works on one place. `z` holds the unknown fields,
-then the place (`x`, `t` and the measured fields), then the controls that are searched for numerically.
+then the place (see `place_names`), then the controls that are searched for numerically.
 """
 
 from contfish.model.specification import Specification
@@ -21,6 +21,8 @@ its slope and its curvature; and, after the Hessian, whether H is known to be co
 
 TIME = "t"
 COORDINATE = "x"
+NORMAL = ("<n_x>", "<n_y>", "<n_z>")
+"""The outward unit normal of a region's boundary."""
 PROFIT = "profit"
 EASE = "<ease>"
 """A parameter that solvers add: the width of the ramp that stands for a linear control's jump."""
@@ -32,8 +34,14 @@ def centre(control: str, site: str) -> str:
 
 
 def place_names(spec: Specification) -> tuple[str | None, ...]:
-    """The names that follow the unknowns in `z`. An ODE leaves the coordinate's slot unnamed."""
-    return (COORDINATE if spec.domain else None, TIME, *spec.fields)
+    """The names that follow the unknowns in `z`. A coordinate that the model lacks leaves its slot unnamed."""
+    more = ("y", "z" if spec.dimension == 3 else None, *NORMAL) if spec.region else ()
+    return (COORDINATE if spec.domain else None, TIME, *spec.fields, *more)
+
+
+def coordinate_columns(spec: Specification) -> list[int]:
+    """Where the coordinates are among the `place_names`."""
+    return [0, 2 + len(spec.fields), 3 + len(spec.fields)][: spec.dimension]
 
 
 def outputs(spec: Specification, site: str) -> tuple[str, ...]:

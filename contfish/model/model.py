@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 from contfish.errors import InputError, suggestion
+from contfish.geometry.survey import Survey
 from contfish.model.documents import Document, new_document
 from contfish.model.parameters import resolve
 from contfish.model.parser import parse
@@ -17,6 +18,9 @@ from contfish.model.specification import Specification
 from contfish.model.tree import Expression
 from contfish.records.origin import ModelRecord
 
+_MESH = "mesh."
+"""In a record, what starts the name of each array of a mesh file. No field's name has a dot."""
+
 
 class Model:
     """A system of equations, or a control problem, given by the tables of a model file.
@@ -25,7 +29,7 @@ class Model:
     >>> model.with_parameters({"u": "r / 4"}).parameters
     {'r': 0.8, 'u': 0.2}
 
-    An entry of `fields` is the path of a CSV file, or an array of rows (x, value). `extends` is a path, a
+    An entry of `fields` is the path of a CSV file, or an array of rows (coordinates, value). `extends` is a path, a
     name in the catalogue, or a Model. Whatever is wrong with the tables raises `InputError`.
     """
 
@@ -74,7 +78,12 @@ class Model:
     @classmethod
     def from_record(cls, record: ModelRecord) -> Self:
         """Rebuild the model that was stored with a result."""
-        return cls.from_document(new_document(record.name, {**record.tables, "fields": record.fields or None}))
+        fields = {name: rows for name, rows in record.fields.items() if not name.startswith(_MESH)}
+        tables = {**record.tables, "fields": fields or None}
+        if isinstance(domain := tables.get("domain"), Mapping) and "file" in domain:
+            arrays = {name.removeprefix(_MESH): rows for name, rows in record.fields.items() if name not in fields}
+            tables["domain"] = {**domain, "file": Survey.from_arrays(str(domain["file"]), arrays, record.name)}
+        return cls.from_document(new_document(record.name, tables))
 
     @property
     def name(self) -> str:
@@ -123,7 +132,11 @@ class Model:
         tables = dict(self._document.tables)
         if "fields" in tables:
             tables["fields"] = {name: _file_name(entry) for name, entry in tables["fields"].items()}
-        return ModelRecord(self.name, copy.deepcopy(tables), dict(self._spec.fields))
+        data = dict(self._spec.fields)
+        if survey := self._spec.domain and self._spec.domain.survey:
+            tables["domain"] = {**tables["domain"], "file": survey.name}
+            data |= {_MESH + name: rows for name, rows in survey.arrays.items()}
+        return ModelRecord(self.name, copy.deepcopy(tables), data)
 
     def __repr__(self) -> str:
         parts = {"states": self._spec.states, "controls": self._spec.controls}
@@ -146,8 +159,11 @@ class Model:
         check_ranges(spec, self._parameters)
 
     def _as_parent(self) -> Document:
-        """Return the tables with the fields' data in them, since their files may have changed or gone."""
-        return replace(self._document, tables={**self._document.tables, "fields": dict(self._spec.fields)})
+        """Return the tables with the fields' data and the mesh in them, since their files may have changed or gone."""
+        tables = {**self._document.tables, "fields": dict(self._spec.fields)}
+        if survey := self._spec.domain and self._spec.domain.survey:
+            tables["domain"] = {**tables["domain"], "file": survey}
+        return replace(self._document, tables=tables)
 
 
 def _choices(name: str, known: Mapping[str, object]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from contfish.errors import InputError
 from contfish.model.sheets import Sheet, read_sheet
 
-_ROUNDING = 1e-6
+ROUNDING = 1e-6
 """The share of the domain's length by which data may stop short, since files round their coordinates."""
 
 
@@ -41,7 +41,7 @@ def as_profile(data: object, place: str) -> np.ndarray:
 def check_covers(rows: np.ndarray, start: float, end: float, place: str) -> None:
     """Refuse a profile that would have to be extrapolated to cover the interval."""
     first, last = rows[0, 0], rows[-1, 0]
-    slack = _ROUNDING * (end - start)
+    slack = ROUNDING * (end - start)
     if first > start + slack or last < end - slack:
         raise InputError(
             f"{place}: the data run from x = {first:.9g} to {last:.9g}, "
@@ -49,35 +49,40 @@ def check_covers(rows: np.ndarray, start: float, end: float, place: str) -> None
         )
 
 
+def headings(sheet: Sheet) -> list[str]:
+    """Each without the unit that may follow it in brackets."""
+    return [re.sub(r"\s*[(\[].*", "", heading) for heading in sheet.header]
+
+
+def headed(name: str, sheet: Sheet) -> int:
+    """Return the position of the column with this heading. Letter case counts only where two differ in it alone."""
+    for alike in (str, str.casefold):
+        if len(found := [i for i, heading in enumerate(headings(sheet)) if alike(heading) == alike(name)]) == 1:
+            return found[0]
+    raise InputError(
+        f"{sheet.place}: of several columns ({', '.join(filter(None, sheet.header))}), exactly one must "
+        f"be headed '{name}'."
+    )
+
+
 def _columns(sheet: Sheet, wanted: str | None) -> tuple[int, int]:
     """Return the positions of the coordinate and of the value."""
     # pandas and R write row numbers in a first column that has no heading.
-    headings = {index: name for index, name in enumerate(sheet.header) if name}
-    if len(headings) == 2:
-        first, second = headings
-        swapped = headings[first] == wanted or headings[second] in ("x", "X")
-        return (second, first) if swapped and headings[first] != "x" else (first, second)
+    named = {index: name.casefold() for index, name in enumerate(headings(sheet)) if sheet.header[index]}
+    if len(named) == 2:
+        first, second = named
+        swapped = named[first] == (wanted or "").casefold() or named[second] == "x"
+        return (second, first) if swapped and named[first] != "x" else (first, second)
     if sheet.width == 2:
         return 0, 1
-    if not headings:
+    if not named:
         raise InputError(
             f"{sheet.place}: there are {sheet.width} columns and no header to name them. Keep two, x and the "
             "value, or add a header. With decimal commas, separate the columns by ';'."
         )
     if wanted is None:
         raise InputError(f"{sheet.place}: there are {sheet.width} columns. Keep two, x and the value.")
-    return _headed("x", sheet), _headed(wanted, sheet)
-
-
-def _headed(name: str, sheet: Sheet) -> int:
-    """Return the position of the column with this heading, which may be followed by a unit in brackets."""
-    headings = [re.sub(r"\s*[(\[].*", "", heading) for heading in sheet.header]
-    if headings.count(name) != 1:
-        raise InputError(
-            f"{sheet.place}: of several columns ({', '.join(filter(None, sheet.header))}), exactly one must "
-            f"be headed '{name}'."
-        )
-    return headings.index(name)
+    return headed("x", sheet), headed(wanted, sheet)
 
 
 def _ordered(rows: np.ndarray, place: str, labels: Sequence[str]) -> np.ndarray:

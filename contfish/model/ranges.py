@@ -5,10 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from contfish.errors import InputError
-from contfish.model.currents import faults
+from contfish.model.currents import faults, speeds_at_bare_ends, speeds_at_bare_sites
+from contfish.model.domains import check_ends
 from contfish.model.evaluation import evaluate
+from contfish.model.outline import Outline, normals, site_masks
 from contfish.model.profiles import check_covers
-from contfish.model.specification import DOMAIN, Control, Specification, State
+from contfish.model.specification import DOMAIN, SHAPES, Control, Domain, Specification, State, by_axis
 from contfish.model.tree import Expression, Number, names
 
 _SAMPLES = 257
@@ -27,10 +29,8 @@ def check_ranges(spec: Specification, parameters: Mapping[str, float]) -> None:
             raise sample.error("objective.horizon", f"the horizon must be positive, not {horizon:g}.")
     for name, state in spec.states.items():
         _check_state(name, state, sample)
-        if state.velocity:
-            velocity = sample.values(state.velocity, f"states.{name}.velocity")
-            diffusion = sample.values(state.diffusion or Number(0), f"states.{name}.diffusion")
-            for key, cause in faults(spec, name, velocity, diffusion):
+        if state.velocity or (spec.region and state.diffusion):
+            for key, cause in faults(spec, name, sample.bare_speeds(name)):
                 raise sample.error(f"states.{name}.{key}", cause)
     for name, control in spec.controls.items():
         _check_control(name, control, sample)
@@ -39,7 +39,7 @@ def check_ranges(spec: Specification, parameters: Mapping[str, float]) -> None:
 def _check_state(name: str, state: State, sample: "_Sample") -> None:
     key = f"states.{name}"
     if state.diffusion:
-        diffusion = sample.values(state.diffusion, f"{key}.diffusion")
+        diffusion = sample.components(state.diffusion, f"{key}.diffusion")
         if diffusion.min() < 0:
             raise sample.error(f"{key}.diffusion", f"it must not be negative, but is {diffusion.min():g}.")
         if not (diffusion.any() or state.velocity) and (state.fixed or len(state.sources) > 1):
@@ -72,22 +72,22 @@ def _check_control(name: str, control: Control, sample: "_Sample") -> None:
 
 
 class _Sample:
-    """The parameters, with `x` and the fields at points across the domain."""
+    """The parameters, with the coordinates and the fields at points across the domain and on its boundary."""
 
     def __init__(self, spec: Specification, parameters: Mapping[str, float]) -> None:
-        self._source = spec.source
+        self._spec = spec
         self._values: dict[str, float | np.ndarray] = dict(parameters)
-        self._x = np.zeros(1)
+        self._places, self._sites = np.zeros((1, 1)), dict[str, np.ndarray]()
         if not spec.domain:
             return
-        start, end = self.number(spec.domain.start, "domain.x"), self.number(spec.domain.end, "domain.x")
-        if start >= end:
-            raise self.error("domain.x", f"the interval from {start:g} to {end:g} is empty.")
-        knots = [rows[:, 0].clip(start, end) for rows in spec.fields.values()]
-        self._x = self._values["x"] = np.unique(np.concatenate([np.linspace(start, end, _SAMPLES), *knots]))
-        for name, rows in spec.fields.items():
-            check_covers(rows, start, end, f"{spec.source}, fields.{name}")
-            self._values[name] = np.interp(self._x, rows[:, 0], rows[:, 1])
+        for key, ends in zip(SHAPES[spec.domain.shape], spec.domain.extent, strict=False):
+            start, end = (self.number(each, f"domain.{key}") for each in ends)
+            check_ends(spec.domain.shape, start, end, place=f"{spec.source}, domain.{key}")
+        if spec.region:
+            self._cover_region(spec.region, parameters)
+        else:
+            self._cover_interval(start, end)
+        self._values |= zip(spec.domain.axes, self._places.T, strict=True)
 
     def determines(self, expression: Expression) -> bool:
         return names(expression) <= {"pi", *self._values}
@@ -98,12 +98,47 @@ class _Sample:
     def values(self, expression: Expression, key: str, sites: tuple[str, ...] = (DOMAIN,)) -> np.ndarray:
         """Return the expression's values at these sites, which must be finite."""
         everywhere = evaluate(expression, self._values)
-        points = slice(None) if sites == (DOMAIN,) else [0 if end == "left" else -1 for end in sites]
-        values = np.broadcast_to(everywhere, self._x.shape)[points]
+        points = slice(None) if sites == (DOMAIN,) else np.concatenate([self._sites[site] for site in sites])
+        values = np.broadcast_to(everywhere, len(self._places))[points]
         if (bad := np.flatnonzero(~np.isfinite(values))).size:
-            where = f" at x = {self._x[points][bad[0]]:g}" if np.ndim(everywhere) else ""
+            there = ", ".join(f"{axis} = {x:g}" for axis, x in zip("xyz", self._places[points][bad[0]], strict=False))
+            where = f" at {there}" if np.ndim(everywhere) else ""
             raise self.error(key, f"it comes to {values[bad[0]]}{where}, which is not a finite number.")
         return values
 
+    def components(self, expression: Expression, key: str) -> np.ndarray:
+        """Points × axes."""
+        return np.column_stack([self.values(each, key) for each in by_axis(expression, self._spec.dimension)])
+
+    def bare_speeds(self, name: str) -> dict[str, float]:
+        """The outward speed of a state at each site across which it does not diffuse."""
+        state = self._spec.states[name]
+        velocity = self.components(state.velocity or Number(0), f"states.{name}.velocity")
+        diffusion = self.components(state.diffusion or Number(0), f"states.{name}.diffusion")
+        if not self._spec.region:
+            return speeds_at_bare_ends(self._spec, velocity[:, 0], diffusion[:, 0])
+        shore = slice(len(self._normals))
+        return (
+            speeds_at_bare_sites(self._masks, self._normals, velocity[shore], diffusion[shore]) if self._masks else {}
+        )
+
     def error(self, key: str, cause: str) -> InputError:
-        return InputError(f"{self._source}, {key}: {cause}")
+        return InputError(f"{self._spec.source}, {key}: {cause}")
+
+    def _cover_interval(self, start: float, end: float) -> None:
+        knots = [rows[:, 0].clip(start, end) for rows in self._spec.fields.values()]
+        x = np.unique(np.concatenate([np.linspace(start, end, _SAMPLES), *knots]))
+        self._places, self._sites = x[:, None], {"left": np.array([0]), "right": np.array([-1])}
+        for name, rows in self._spec.fields.items():
+            check_covers(rows, start, end, f"{self._spec.source}, fields.{name}")
+            self._values[name] = np.interp(x, rows[:, 0], rows[:, 1])
+
+    def _cover_region(self, region: Domain, parameters: Mapping[str, float]) -> None:
+        outline = Outline(region, parameters)
+        mesh = outline.sketch
+        self._masks, self._normals = site_masks(region, outline.members(mesh)), normals(mesh, outline.chart)[0]
+        self._sites = {site: np.flatnonzero(mask) for site, mask in self._masks.items()}
+        self._places = outline.chart.places(np.vstack([mesh.facets.points, mesh.nodes]))
+        for name, measured in self._spec.maps.items():
+            measured.check_covers(self._places, f"{self._spec.source}, fields.{name}")
+            self._values[name] = measured(self._places)

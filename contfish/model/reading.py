@@ -7,12 +7,26 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.errors import InputError, suggestion
-from contfish.model.constants import check_shape, is_periodic, read_constants
+from contfish.model.constants import read_parameters
 from contfish.model.currents import carried_in, carried_out
 from contfish.model.documents import Document
+from contfish.model.domains import read_domain, read_shape
+from contfish.model.maps import as_map, read_map
 from contfish.model.profiles import as_profile, read_profile
 from contfish.model.scope import ANYTHING, COEFFICIENT, CONSTANT, DYNAMICS, FEEDBACK, LAW, Kind, Scope
-from contfish.model.specification import DOMAIN, ENDS, Control, Definition, Objective, Specification, State
+from contfish.model.specification import (
+    BOUNDARY,
+    DOMAIN,
+    ENDS,
+    ROUND,
+    Control,
+    Definition,
+    Domain,
+    Objective,
+    Specification,
+    State,
+    by_axis,
+)
 from contfish.model.table import Table, describe, parse_entry
 from contfish.model.tree import Call, Expression, Number, names
 
@@ -25,22 +39,23 @@ _STATE_KEYS = (
     *("min", "max", "guess", "initial", "final", "noise"),
 )
 
-_BOUNDARIES: dict[str, tuple[str, ...]] = {"left": ("left",), "right": ("right",), "boundary": ENDS}
-_SITES = {DOMAIN: (DOMAIN,), **_BOUNDARIES}
-
 
 def read_specification(document: Document) -> tuple[Specification, Scope]:
     """Check a model's tables. The scope serves to read further expressions in the model's names."""
     root = Table(document, document.tables)
     _check_outline(root)
-    scope = Scope(root)
-    return _Reader(root, scope).specification(), scope
+    shape = read_shape(root.table("domain")) if "domain" in root else None
+    scope = Scope(root, shape.axes if shape else ())
+    return _Reader(root, scope, shape).specification(), scope
 
 
 def with_constants(spec: Specification, document: Document, scope: Scope) -> Specification:
     """Bring a specification up to date with tables in which only the parameters' values have changed."""
-    parameters, domain = read_constants(Table(document, document.tables), scope)
-    return replace(spec, parameters=parameters, domain=domain)
+    root = Table(document, document.tables)
+    if spec.domain and spec.domain.parts:  # they may now overlap in other ways
+        return _Reader(root, scope, replace(spec.domain, parts={})).specification(spec.fields)
+    parameters, values = read_parameters(root, scope)
+    return replace(spec, parameters=parameters, domain=spec.domain and read_domain(root, spec.domain, scope, values))
 
 
 def _check_outline(root: Table) -> None:
@@ -48,9 +63,7 @@ def _check_outline(root: Table) -> None:
     root.text("description", default="")
     if not root.table("states"):
         raise InputError(f"{root.place()}: the model has no state. Add a table [states.NAME] with a rate.")
-    if "domain" in root:
-        check_shape(root.table("domain"))
-    elif root.table("fields"):
+    if "domain" not in root and root.table("fields"):
         raise root.error("fields", "a field varies in space, so it needs a [domain].")
     for heading in ("controls", "costates"):
         if root.table(heading) and "objective" not in root:
@@ -63,24 +76,25 @@ def _check_outline(root: Table) -> None:
 
 
 class _Reader:
-    def __init__(self, root: Table, scope: Scope) -> None:
-        self._root = root
-        self._scope = scope
+    def __init__(self, root: Table, scope: Scope, shape: Domain | None) -> None:
+        self._root, self._scope = root, scope
+        self._parameters, values = read_parameters(root, scope)
+        self._domain = shape and read_domain(root, shape, scope, values)
+        self._dimension = shape.dimension if shape else 0
         controls = root.table("controls")
         self._acts_on = {name: self._control_sites(controls.table(name)) for name in controls}
 
-    def specification(self) -> Specification:
+    def specification(self, fields: Mapping[str, np.ndarray] | None = None) -> Specification:
         root = self._root
-        parameters, domain = read_constants(root, self._scope)
         spec = Specification(
             source=root.document.source,
-            parameters=parameters,
-            domain=domain,
+            parameters=self._parameters,
+            domain=self._domain,
             states={name: self._state(name) for name in root.table("states")},
             controls={name: self._control(name) for name in root.table("controls")},
             definitions={name: self._definition(name) for name in root.table("define")},
             objective=self._objective() if "objective" in root else None,
-            fields={name: self._field(name) for name in root.table("fields")},
+            fields=fields or {name: self._field(name) for name in root.table("fields")},
             period=self._scope.optional(root, "period", CONSTANT),
         )
         self._check_controls_are_used(spec)
@@ -99,9 +113,9 @@ class _Reader:
             if diffusion is None and owner.table(key) and not (velocity and owner is table):
                 raise owner.error(key, f"'{name}' has no diffusion, so it takes no boundary condition.")
         for owner, terms in ((table, sources), (costate, costate_sources)):
-            for end in fixed:
-                if end in terms:
-                    raise owner.error("flux", f"'{name}' is fixed at the {end} end, so no flux applies there.")
+            for site in fixed:
+                if site in terms:
+                    raise owner.error("flux", f"'{name}' is fixed {self._spell(site)}, so no flux applies there.")
         if "noise" in table and "domain" in self._root:
             raise table.error("noise", "noise on a [domain] is not supported yet.")
         if "final" in table and "horizon" not in self._root.table("objective"):
@@ -125,43 +139,54 @@ class _Reader:
         return self._with_current(name, state, velocity, table) if velocity else state
 
     def _with_current(self, name: str, state: State, velocity: Expression, table: Table) -> State:
-        """What the current carries across an end becomes a flux, from which the costate's condition follows."""
-        outflow = self._listed(table, "outflow", _BOUNDARIES)
-        fixed, inlets = (state.fixed, {}) if state.diffusion else ({}, state.fixed)
-        sources = {**state.sources, **{end: carried_in(value, velocity, end) for end, value in inlets.items()}}
-        for end in outflow:
-            if end in state.fixed:
-                raise table.error("outflow", f"'{name}' is fixed at the {end} end, so no outflow applies there.")
-            term = carried_out(name, velocity, end)
-            sources[end] = Call("+", (sources[end], term)) if end in sources else term
+        """What the current carries across a boundary becomes a flux, from which the costate's condition follows."""
+        outflow = self._listed(table, "outflow")
+        inlets = {site: value for site, value in state.fixed.items() if not self._diffuses_across(state, site)}
+        fixed = {site: value for site, value in state.fixed.items() if site not in inlets}
+        sources = {**state.sources, **{site: carried_in(value, velocity, site) for site, value in inlets.items()}}
+        for site in outflow:
+            if site in state.fixed:
+                raise table.error("outflow", f"'{name}' is fixed {self._spell(site)}, so no outflow applies there.")
+            term = carried_out(name, velocity, site)
+            sources[site] = Call("+", (sources[site], term)) if site in sources else term
         return replace(state, sources=sources, fixed=fixed, velocity=velocity, outflow=outflow, inlets=inlets)
+
+    def _diffuses_across(self, state: State, site: str) -> bool:
+        """As far as it is written out."""
+        assert self._domain is not None
+        along = by_axis(state.diffusion or Number(0), self._dimension)
+        sides = {} if self._domain.shape in ROUND else self._domain.sides
+        across = [along[face // 2] for side, face in sides.items() if side in site.split("+")]
+        return any(each != Number(0) for each in across or along)
 
     def _transport(self, state: Table, key: str) -> Expression | None:
         if key not in state:
             return None
-        if "domain" not in self._root:
+        if not self._domain:
             raise state.error(key, f"{key} needs a [domain].")
-        entry, place = state[key], state.place(key)
-        if isinstance(entry, list):
-            if len(entry) != 1:
-                raise InputError(f"{place}: an interval has one axis, but this is {describe(entry)}.")
-            (entry,) = entry
-        expression = parse_entry(entry, place)
-        if moving := self._scope.find(expression, ~COEFFICIENT):
-            raise InputError(f"{place}: {key} that depends on {moving} is not supported yet.")
-        return self._scope.bind(expression, place, COEFFICIENT)
+        entries, place = state[key] if isinstance(state[key], list) else [state[key]], state.place(key)
+        if len(entries) != self._dimension and (key == "velocity" or isinstance(state[key], list)):
+            axes = "an interval has one axis" if self._dimension == 1 else f"give a list of {self._dimension}, by axis"
+            raise InputError(f"{place}: {axes}, but this is {describe(state[key])}.")
+        expressions = [parse_entry(entry, place) for entry in entries]
+        for expression in expressions:
+            if moving := self._scope.find(expression, ~COEFFICIENT):
+                raise InputError(f"{place}: {key} that depends on {moving} is not supported yet.")
+        bound = tuple(self._scope.bind(expression, place, COEFFICIENT) for expression in expressions)
+        return bound[0] if len(set(bound) if key == "diffusion" else bound) == 1 else Call("axes", bound)
 
     def _sources(self, table: Table, allowed: Kind) -> dict[str, Expression]:
         rate = {DOMAIN: self._term(table, "rate", DOMAIN, allowed)} if "rate" in table else {}
-        return rate | self._sum_by_site(table.table("flux", 'flux.left = "…"'), _BOUNDARIES, allowed)
+        return rate | self._sum_by_site(table.table("flux", 'flux.left = "…"'), allowed)
 
     def _fixed(self, state: Table) -> dict[str, Expression]:
         table = state.table("fixed", "fixed.boundary = 0")
         fixed: dict[str, Expression] = {}
-        for key, end in self._keys_by_site(table, _BOUNDARIES):
-            if end in fixed:
-                raise table.error(key, f"the {end} end is fixed twice, since 'boundary' means both ends.")
-            fixed[end] = self._scope.read(table, key, COEFFICIENT)
+        for key, site in self._keys_by_site(table):
+            if site in fixed:
+                why = "'boundary' means both ends" if self._dimension == 1 else "these boundaries overlap"
+                raise table.error(key, f"{self._spell(site).removeprefix('at ')} is fixed twice, since {why}.")
+            fixed[site] = self._scope.read(table, key, COEFFICIENT)
         return fixed
 
     def _bound(self, table: Table, key: str, allowed: Kind) -> Expression | None:
@@ -171,19 +196,19 @@ class _Reader:
 
     def _control_sites(self, control: Table) -> tuple[str, ...]:
         control.allow(("on", "min", "max", "guess", "law"))
-        sites = self._listed(control, "on", _SITES) or (DOMAIN,)
+        sites = self._listed(control, "on", domain=True) or (DOMAIN,)
         if DOMAIN in sites and len(sites) > 1:
             raise control.error("on", "a control acts in the domain or on its boundary. Use two for both.")
         return sites
 
-    def _listed(self, table: Table, key: str, known: Mapping[str, tuple[str, ...]]) -> tuple[str, ...]:
+    def _listed(self, table: Table, key: str, domain: bool = False) -> tuple[str, ...]:
         """The sites of an entry that is one name or a list of them; none if it is absent."""
         if key not in table:
             return ()
         listed = table[key] if isinstance(table[key], list) else [table[key]]
         if not listed or not all(isinstance(name, str) for name in listed):
             raise table.error(key, f'expected a boundary, as in "left", not {describe(table[key])}.')
-        return tuple(sorted({site for name in listed for site in self._sites(name, known, table.place(key))}))
+        return tuple(sorted({site for name in listed for site in self._sites(name, table.place(key), domain)}))
 
     def _control(self, name: str) -> Control:
         table = self._root.table("controls").table(name)
@@ -202,7 +227,7 @@ class _Reader:
         used = {(name, site) for by_site in terms for site, term in by_site.items() for name in names(term)}
         for name, control in spec.controls.items():
             if idle := tuple(site for site in control.sites if (name, site) not in used):
-                where = "" if idle == control.sites else f" {_spell(idle)}"
+                where = "" if idle == control.sites else f" {self._spell(*idle)}"
                 raise self._root.table("controls").error(
                     name, f"no rate, flux or profit{where} uses the control '{name}'."
                 )
@@ -212,9 +237,11 @@ class _Reader:
         controls = {used: self._acts_on[used] for used in sorted(names(expression)) if used in self._acts_on}
         if not controls:
             return Definition(expression, (DOMAIN,))
-        shared = tuple(site for site in (DOMAIN, *ENDS) if all(site in sites for sites in controls.values()))
+        shared = tuple(
+            site for site in next(iter(controls.values())) if all(site in sites for sites in controls.values())
+        )
         if not shared:
-            spelled = ", ".join(f"'{control}' acts {_spell(sites)}" for control, sites in controls.items())
+            spelled = ", ".join(f"'{control}' acts {self._spell(*sites)}" for control, sites in controls.items())
             raise self._root.table("define").error(name, f"its controls have no place in common: {spelled}.")
         return Definition(expression, shared)
 
@@ -229,7 +256,7 @@ class _Reader:
         table.require(key, "Give a profit to maximize, or a cost to minimize.")
         table.require("discount", "Give the discount rate, or discount = 0 for none.")
         if isinstance(table[key], Mapping):
-            profits = self._sum_by_site(table.table(key), _SITES, DYNAMICS)
+            profits = self._sum_by_site(table.table(key), DYNAMICS, domain=True)
         else:
             profits = {DOMAIN: self._term(table, key, DOMAIN, DYNAMICS)}
         if not profits:
@@ -245,16 +272,18 @@ class _Reader:
     def _field(self, name: str) -> np.ndarray:
         table = self._root.table("fields")
         entry, place = table[name], table.place(name)
-        if isinstance(entry, str | os.PathLike):
-            rows = read_profile(entry, place, column=name)
+        in_file = isinstance(entry, str | os.PathLike)
+        if self._domain and self._dimension > 1:
+            axes = self._domain.axes
+            rows = read_map(entry, place, name, axes) if in_file else as_map(entry, place, axes)
         else:
-            rows = as_profile(entry, place)
+            rows = read_profile(entry, place, column=name) if in_file else as_profile(entry, place)
         rows.flags.writeable = False
         return rows
 
-    def _sum_by_site(self, table: Table, known: Mapping[str, tuple[str, ...]], allowed: Kind) -> dict[str, Expression]:
+    def _sum_by_site(self, table: Table, allowed: Kind, domain: bool = False) -> dict[str, Expression]:
         sums: dict[str, Expression] = {}
-        for key, site in self._keys_by_site(table, known):
+        for key, site in self._keys_by_site(table, domain):
             term = self._term(table, key, site, allowed)
             sums[site] = Call("+", (sums[site], term)) if site in sums else term
         return sums
@@ -265,30 +294,39 @@ class _Reader:
         used = names(term)
         for control, sites in self._acts_on.items():
             if control in used and site not in sites:
-                advice = f' To move it, give it on = "{site}".' if sites == (DOMAIN,) else ""
+                advice = f' To move it, give it on = "{site if self._dimension == 1 else key}".' * (sites == (DOMAIN,))
                 if site == DOMAIN and key in ("profit", "cost"):
-                    advice = f" Did you mean '{key}.{'boundary' if sites == ENDS else sites[0]}'?"
-                cause = f"the control '{control}' acts {_spell(sites)}, so it has no value {_spell((site,))}."
+                    on = self._root.table("controls").table(control)["on"]
+                    advice = f" Did you mean '{key}.{BOUNDARY if sites == ENDS else np.ravel(on)[0]}'?"
+                cause = f"the control '{control}' acts {self._spell(*sites)}, so it has no value {self._spell(site)}."
                 raise table.error(key, cause + advice)
         return term
 
-    def _keys_by_site(self, table: Table, known: Mapping[str, tuple[str, ...]]) -> Iterator[tuple[str, str]]:
+    def _keys_by_site(self, table: Table, domain: bool = False) -> Iterator[tuple[str, str]]:
         for key in table:
-            for site in self._sites(key, known, table.place(key)):
+            for site in self._sites(key, table.place(key), domain):
                 yield key, site
 
-    def _sites(self, name: str, known: Mapping[str, tuple[str, ...]], place: str) -> tuple[str, ...]:
-        if name != DOMAIN and "domain" not in self._root:
+    def _sites(self, name: str, place: str, domain: bool) -> tuple[str, ...]:
+        """Those of a boundary or, if `domain` allows it, of the domain."""
+        if name == DOMAIN and domain:
+            return (DOMAIN,)
+        if not self._domain:
             raise InputError(f"{place}: a model without a [domain] has no boundary.")
-        if name != DOMAIN and is_periodic(self._root.table("domain")):
+        if not (known := self._domain.boundaries):
             raise InputError(f"{place}: a periodic domain has no boundary.")
         if name not in known:
-            advice = suggestion(name, known) or " An interval has 'left', 'right' and 'boundary' (both ends)."
+            whole = "both ends" if self._dimension == 1 else "all of it"
+            listed = ", ".join(f"'{each}'" for each in known[:-1]) + " and " * (len(known) > 1)
+            owner = self._domain.survey.name if self._domain.survey else f"This {self._domain.shape}"
+            owner = "An interval" if self._dimension == 1 else owner
+            advice = suggestion(name, [*known, *[DOMAIN] * domain]) or f" {owner} has {listed}'boundary' ({whole})."
             raise InputError(f"{place}: unknown boundary '{name}'.{advice}")
-        return known[name]
+        return self._domain.sites_of(name)
 
-
-def _spell(sites: tuple[str, ...]) -> str:
-    if sites == ENDS:
-        return "at both ends"
-    return "in the domain" if sites == (DOMAIN,) else f"at the {sites[0]} end"
+    def _spell(self, *sites: str) -> str:
+        if sites == (DOMAIN,) or not self._domain:
+            return "in the domain"
+        if sites == ENDS and self._dimension == 1:
+            return "at both ends"
+        return "at " + " and at ".join(map(self._domain.spelled, sites))

@@ -50,8 +50,8 @@ _RESERVED = {
 class Scope:
     """The names that a model declares, with its `[define]` entries written out."""
 
-    def __init__(self, root: Table) -> None:
-        self._kinds = _declared(root)
+    def __init__(self, root: Table, axes: tuple[str, ...] = ()) -> None:
+        self._kinds, self._axes = _declared(root, axes), axes
         self.definitions: dict[str, Expression] = {}
         define = root.table("define")
         written = {name: define.parse(name) for name in define}
@@ -90,7 +90,7 @@ class Scope:
 
     def _list(self, allowed: Kind) -> str:
         present = {Kind.PARAMETER, *self._kinds.values()}
-        spelled = {Kind.COORDINATE: "x", Kind.TIME: "t"}
+        spelled = {Kind.COORDINATE: ", ".join(self._axes), Kind.TIME: "t"}
         *others, last = [spelled.get(kind, f"{_noun(kind)}s") for kind in allowed if kind in present]
         return f"{', '.join(others)} and {last}" if others else last
 
@@ -104,10 +104,12 @@ class Scope:
             return f" To call the function, write {name}(…)."
         special = {
             "x": " Only a model with a [domain] has the coordinate x.",
+            "y": " Only a domain of two or three dimensions has the coordinate y.",
+            "z": " Only a domain of three dimensions has the coordinate z.",
             "e": " For the exponential, write exp(…).",
             "π": " Did you mean 'pi'?",
         }
-        if name in special:
+        if name in special and (self._axes or name not in ("y", "z")):
             return special[name]
         if len(name) > 1 and all(letter in self._kinds for letter in name):
             return f" Did you mean '{' * '.join(name)}'?"
@@ -124,12 +126,12 @@ def dependency_order(expressions: Mapping[str, Expression], table: Table) -> lis
         raise table.error(circle[0], f"it is defined in a circle: {' → '.join(circle)}.") from None
 
 
-def _declared(root: Table) -> dict[str, Kind]:
+def _declared(root: Table, axes: tuple[str, ...]) -> dict[str, Kind]:
     kinds = {"t": Kind.TIME}
     reserved = dict(_RESERVED)
-    if "domain" in root:
-        kinds["x"] = Kind.COORDINATE
-        reserved["x"] = "the domain's coordinate"
+    for axis in axes:
+        kinds[axis] = Kind.COORDINATE
+        reserved[axis] = "the domain's coordinate"
     for heading, kind in _DECLARING_TABLES.items():
         table = root.table(heading)
         if len(table) > MAX_ENTRIES[heading]:

@@ -1,15 +1,18 @@
 """A model after reading and checking: what the solvers are given.
 
 In every expression here the `[define]` entries are written out, and each name is known and is allowed
-in its place. Boundaries are spelled out as `left` and `right`, and terms that overlap are added up.
+in its place. Boundaries are spelled out as sites, which do not overlap, and the terms on each are added up.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from contfish.model.tree import Expression, names
+from contfish.geometry.survey import Survey
+from contfish.model.maps import Map
+from contfish.model.tree import Call, Expression, names
 
 DOMAIN = "domain"
 """The site of a rate and of a control that acts everywhere. An ODE has no other site."""
@@ -17,25 +20,106 @@ DOMAIN = "domain"
 ENDS = ("left", "right")
 """The other sites of an interval."""
 
+BOUNDARY = "boundary"
+"""The name of all of the boundary; and the site, on a region, of what the model calls by no other name."""
+
+AXES = ("x", "y", "z")
+ROUND = ("disk", "annulus")
+SHAPES = {
+    "interval": AXES[:1],
+    "rectangle": AXES[:2],
+    "box": AXES,
+    "disk": ("radius",),
+    "annulus": ("radius",),
+    "mesh": ("file",),
+}
+"""The keys that give each its extent."""
+
+_SIDES = (*ENDS, "bottom", "top", "front", "back")
+
 
 @dataclass(frozen=True)
 class Domain:
-    """An interval. Its ends depend on parameters alone."""
+    """An interval, or a region: one of two or three dimensions."""
 
-    start: Expression
-    end: Expression
-    elements: int | None = None
+    shape: str
+    extent: tuple[tuple[Expression, Expression], ...] = ()
+    """The two ends of each axis, or the inner and the outer radius. They depend on parameters alone."""
+    elements: tuple[int, ...] = ()
+    """One number, or one for each axis. Without them the mesh adapts."""
     degree: int | None = None
-    periodic: bool = False
-    """Whether its ends are joined. Then nothing has a term at an end."""
+    joined: tuple[int, ...] = ()
+    """The reference axes whose ends are one: the periodic ones, or the angle."""
+    survey: Survey | None = None
+    parts: Mapping[str, Expression] = field(default_factory=dict)
+    """Conditions on the coordinates and the parameters."""
+    pieces: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """The sites of a region's boundary, each with the names under which the model speaks of it."""
+
+    @property
+    def dimension(self) -> int:
+        return self.survey.dimension if self.survey else 2 if self.shape in ROUND else len(SHAPES[self.shape])
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return AXES[: self.dimension]
+
+    @property
+    def start(self) -> Expression:
+        """Of an interval, as is `end`."""
+        return self.extent[0][0]
+
+    @property
+    def end(self) -> Expression:
+        return self.extent[0][1]
+
+    @property
+    def names(self) -> set[str]:
+        """Those on which its extent and its parts depend."""
+        expressions = [*(end for ends in self.extent for end in ends), *self.parts.values()]
+        return {name for expression in expressions for name in names(expression)}
+
+    @property
+    def sides(self) -> dict[str, int]:
+        """The built-in boundaries of a shape, each with its face of the reference cube."""
+        if self.shape in ROUND:
+            return {"outer": 1} if self.shape == "disk" else {"inner": 0, "outer": 1}
+        faces = range(0 if self.survey else 2 * self.dimension)
+        return {_SIDES[face]: face for face in faces if face // 2 not in self.joined}
+
+    @property
+    def boundaries(self) -> tuple[str, ...]:
+        """Every name of a boundary."""
+        own = self.survey.boundaries if self.survey else self.sides
+        return (*own, *self.parts, BOUNDARY) if own or self.survey else ()
+
+    def sites_of(self, boundary: str) -> tuple[str, ...]:
+        """Those of a boundary that the model speaks of."""
+        if self.dimension == 1:
+            return ENDS if boundary == BOUNDARY else (boundary,)
+        return tuple(site for site, names in self.pieces.items() if boundary in (*names, BOUNDARY))
+
+    def spelled(self, site: str) -> str:
+        """What messages call a site of the boundary."""
+        if self.dimension == 1:
+            return f"the {site} end"
+        if site == BOUNDARY:
+            return "the rest of the boundary" if len(self.pieces) > 1 else "the boundary"
+        return "the boundary " + " and ".join(f"'{name}'" for name in site.split("+"))
+
+
+def by_axis(expression: Expression, dimension: int) -> tuple[Expression, ...]:
+    """The components of a diffusion or a velocity. On a region, a list of them is a call of `axes`."""
+    listed = isinstance(expression, Call) and expression.function == "axes"
+    return expression.arguments if isinstance(expression, Call) and listed else (expression,) * dimension
 
 
 @dataclass(frozen=True)
 class State:
     sources: Mapping[str, Expression]
-    """By site: the rate on the domain (always there), and the inflow at each end that has one."""
+    """By site: the rate on the domain (always there), and the inflow at each other site that has one."""
     diffusion: Expression | None = None
-    """It depends on parameters, `x` and fields alone, as do `fixed`, `guess` and `initial`."""
+    """See `by_axis`. It depends on parameters, coordinates and fields alone, as do `fixed`, `guess` and `initial`."""
     fixed: Mapping[str, Expression] = field(default_factory=dict)
     min: Expression | None = None
     """It depends on parameters alone, as does `max`."""
@@ -55,13 +139,13 @@ class State:
     """The inflows as they were written, without what `sources` adds for a current."""
     outflow: tuple[str, ...] = ()
     inlets: Mapping[str, Expression] = field(default_factory=dict)
-    """The fixed values of a state with no diffusion. They are not in `fixed`: `sources` has the inflow they make."""
+    """The fixed values where nothing diffuses across. They are not in `fixed`: `sources` has the inflow they make."""
 
 
 @dataclass(frozen=True)
 class Control:
     sites: tuple[str, ...]
-    """The domain, or one end or both. It occurs in no expression of any other site."""
+    """The domain, or sites of the boundary. It occurs in no expression of any other site."""
     min: Expression | None = None
     """It depends on no control and no costate; nor does `max`."""
     max: Expression | None = None
@@ -100,7 +184,7 @@ class Specification:
     controls: Mapping[str, Control] = field(default_factory=dict)
     definitions: Mapping[str, Definition] = field(default_factory=dict)
     fields: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """Measured coefficients: rows of (x, value), with x strictly increasing."""
+    """Measured coefficients: rows of the coordinates and the value, in increasing order. Solvers may add empty ones."""
     domain: Domain | None = None
     objective: Objective | None = None
     """None for a plain system, which has no costates and no controls."""
@@ -109,11 +193,28 @@ class Specification:
 
     @property
     def sites(self) -> tuple[str, ...]:
+        if self.region:  # `boundary` is always among them, so that no region's kernel passes for an interval's
+            return DOMAIN, *dict.fromkeys([*self.region.pieces, BOUNDARY])
         return (DOMAIN, *ENDS) if self.domain else (DOMAIN,)
 
     @property
+    def dimension(self) -> int:
+        return self.domain.dimension if self.domain else 0
+
+    @cached_property
+    def region(self) -> Domain | None:
+        """The domain, if it has two or three dimensions."""
+        return self.domain if self.dimension > 1 else None
+
+    @cached_property
+    def maps(self) -> dict[str, Map]:
+        """The measured fields of a region, as functions."""
+        return {name: Map(rows) for name, rows in self.fields.items() if len(rows)}
+
+    @property
     def periodic(self) -> bool:
-        return bool(self.domain and self.domain.periodic)
+        """Whether it lives on an interval whose ends are joined. Then nothing has a term at an end."""
+        return bool(self.domain and self.domain.joined and not self.region)
 
     @property
     def has_current(self) -> bool:

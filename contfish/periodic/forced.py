@@ -167,8 +167,8 @@ class _Mean(Galerkin):
         return np.where(np.abs(mean) < 1e-15 * np.abs(rates).max(axis=0), 0.0, mean)  # a forcing may have mean 0
 
     @np.errstate(all="ignore")
-    def jacobian(self, u: np.ndarray) -> Matrix:
+    def jacobian(self, u: np.ndarray, t: float | None = None) -> Matrix:
         states = np.tile(u, (len(self._t), 1))
-        if self.space.mesh.degree:
+        if self.space.spec.dimension == 1:
             return Banded(np.tensordot(self._shares, self.bands(states, self._t), 1).T)
         return Dense(np.tensordot(self._shares, self.jacobians(states, self._t), 1))

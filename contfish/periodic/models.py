@@ -1,11 +1,12 @@
 """The flow of a model on a spatial mesh."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from contfish.linear.matrices import Banded
+from contfish.linear.matrices import Banded, Matrix, as_matrix
 from contfish.model.evaluation import evaluate
 from contfish.model.specification import ENDS
 from contfish.model.tree import Expression
@@ -13,6 +14,7 @@ from contfish.periodic import seasons
 from contfish.periodic.flow import LARGEST, Flow
 from contfish.records import PointRecord
 from contfish.space import resolution
+from contfish.space.discretization import Galerkin
 from contfish.space.problem import ModelProblem
 from contfish.space.quantities import Quantities
 
@@ -59,7 +61,8 @@ class ModelFlow(Flow):
         return Quantities(self.galerkin, u, t).values(extremes)
 
     def clocks(self) -> list[str]:
-        parts = [*(f".{end}" for end in ENDS if self.spec.domain), ""]
+        ends = self.spec.region.boundaries if self.spec.region else ENDS if self.spec.domain else ()
+        parts = [*(f".{end}" for end in ends), ""]
         return [name + part for name in self.spec.unknowns for part in parts]
 
     def profiles(self, u: np.ndarray, t: np.ndarray) -> dict[str, np.ndarray]:
@@ -77,7 +80,7 @@ class ModelFlow(Flow):
         return blocks.reshape(len(u), -1, *blocks.shape[1:])[:, :: max(1, self.space.mesh.degree // 2)]
 
     def arrays(self, u: np.ndarray) -> dict[str, np.ndarray]:
-        return {"solution": self.galerkin.nodal(u[None])[0].copy(), **resolution.mesh_arrays(self.galerkin)}
+        return {"solution": self.galerkin.nodal(u[None])[0].copy(), **self.galerkin.frame.arrays}
 
     def restored(self, record: PointRecord) -> Self:
         return type(self)(self.steady.restore(record)[0], self.p, self._signals)
@@ -87,27 +90,37 @@ class ModelFlow(Flow):
 
     @np.errstate(all="ignore")
     def spatial_errors(self, u: np.ndarray, slopes: np.ndarray, t: np.ndarray, frequency: float) -> np.ndarray:
-        """The response to the residual on the halved mesh, time by time.
+        """The response to the residual on the finer mesh, time by time.
 
         That residual is made of short waves, which follow it at once or at the pace of the cycle. So
         d/dt may be replaced by the frequency, turned off both axes, where no mode resonates with it.
         """
         if not self.spec.domain:
             return np.zeros(1)
-        mesh, fine = self.space.mesh, self.space.halved.at(self.parameters)
+        mesh, fine = self.space.mesh, self.space.finer.at(self.parameters)
         assert fine.mass is not None
         v = fine.space.carried(self.galerkin.nodal(u), mesh)
         residuals = fine.residuals(v, t) - (fine.mass @ fine.space.carried(self.space.embedded(slopes), mesh).T).T
-        inertia = fine.mass.band * frequency * (1j + np.where(fine.space.fields < self.space.states, 1, -1))
-        pairs = zip(fine.bands(v, t), residuals, strict=True)
-        changes = np.array([Banded(inertia - band.T).solve(residual) for band, residual in pairs])
+        inertia = frequency * (1j + np.where(fine.space.fields < self.space.states, 1, -1))
+        pairs = zip(_shifted(fine, inertia, v, t), residuals, strict=True)
+        changes = np.array([matrix.solve(residual) for matrix, residual in pairs])
         changes /= resolution.resolvable_sizes(np.abs(v).max(axis=0), fine.space.fields)
         nodal = np.hstack(list(fine.space.embedded(np.vstack([changes.real, changes.imag]))))
-        local = resolution.local_errors(mesh, nodal)
-        return local * np.abs(changes).max() / (local.max() + 1e-300)
+        local = mesh.local_errors(nodal)
+        return local * max(resolution.field_error(fine, change) for change in np.abs(changes)) / (local.max() + 1e-300)
 
     def refined(self, marked: np.ndarray, u: np.ndarray) -> Self | None:
         if not resolution.adaptive(self.space):
             return None
         space = resolution.refined(self.space, marked | resolution.hides_modes(self.galerkin, u))
         return type(self)(self.steady.on(space), self.p, self._signals) if space and space.size <= LARGEST else None
+
+
+def _shifted(galerkin: Galerkin, shifts: np.ndarray, u: np.ndarray, t: np.ndarray) -> Iterator[Matrix]:
+    """M·diag(shifts) less the Jacobian, at each time."""
+    mass = galerkin.mass
+    assert mass is not None
+    if isinstance(mass, Banded):
+        return (Banded(mass.band * shifts - band.T) for band in galerkin.bands(u, t))
+    inertia = mass.sparse().multiply(shifts)
+    return (as_matrix(inertia - galerkin.jacobian(row, time).sparse()) for row, time in zip(u, t, strict=True))

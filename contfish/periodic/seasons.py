@@ -8,7 +8,7 @@ from contfish.model.evaluation import evaluate
 from contfish.model.layout import TIME
 from contfish.model.specification import Specification
 from contfish.model.tree import Call, Expression, names, walk
-from contfish.space.meshing import coefficients, switch_of
+from contfish.space.coefficients import coefficients, switch_of
 
 _SCAN = 1e-3 / np.pi + np.linspace(0, 1, 2049)  # it starts where no one puts a switch
 _ZOOM = np.linspace(0, 1, 257)

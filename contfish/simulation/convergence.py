@@ -10,8 +10,9 @@ from contfish.simulation.flow import Flow, Setup
 from contfish.simulation.run import Run
 from contfish.space import resolution
 from contfish.space.discretization import Discretization
-from contfish.space.mesh import Mesh
+from contfish.space.mesh import AnyMesh, Mesh
 from contfish.space.meshing import first_space, kinks, with_vertices
+from contfish.space.region.meshing import with_kinks
 
 _FINEST = 3e-14
 _LONG_RUN = 1e6  # steps × unknowns
@@ -53,12 +54,12 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
         coarse = fine
     error = np.inf
     while True:
-        fine = finished(space.halved, accuracy / 10, coarse)
+        fine = finished(space.finer, accuracy / 10, coarse)
         before, error = error, _difference(coarse, fine)
         if not resolution.adaptive(space):
             return Outcome(finished(space, accuracy / 10, fine), error + rest)
         local = _local_errors(coarse, fine)
-        finer = resolution.refined(space, local >= 0.05 * local.max())
+        finer = resolution.refined(space, resolution.worst(space.mesh, local))
         # A kink that a current carries along is blurred on every mesh, and each halving costs four times as much.
         futile = setup.spec.has_current and error > before / 4 and len(fine.times) * len(fine.y) > _LONG_RUN
         if error + rest <= tolerance or not finer or futile:
@@ -69,7 +70,7 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
 
 
 def single_run(
-    setup: Setup, end: float | None, mesh: Mesh | None, accuracy: float, ramp: float, say: Callable[[str], None]
+    setup: Setup, end: float | None, mesh: AnyMesh | None, accuracy: float, ramp: float, say: Callable[[str], None]
 ) -> Run:
     """One run with no estimate of its error, on the first mesh unless another is given."""
     space = _first_space(setup)
@@ -85,8 +86,10 @@ def _first_space(setup: Setup) -> Discretization:
     space = first_space(setup.spec)
     if not resolution.adaptive(space):
         return space
-    reported = kinks(space.at({}), (definition.expression for definition in setup.spec.definitions.values()))
-    bends = np.concatenate([reported, setup.initial.kinks])
+    reported = [definition.expression for definition in setup.spec.definitions.values()]
+    if not isinstance(space.mesh, Mesh):
+        return space.on(with_kinks(setup.spec, space.mesh, [*reported, *setup.initial.expressions]))
+    bends = np.concatenate([kinks(space.at({}), reported), setup.initial.kinks])
     return space.on(with_vertices(space.mesh, bends)) if len(bends) else space
 
 
@@ -117,14 +120,15 @@ def _difference(coarse: Run, fine: Run) -> float:
     for old, new in ((coarse.t, fine.t), (coarse.extinction, fine.extinction)):
         old, new = (fine.t if time is None else time for time in (old, new))
         changes.append(abs(new - old) / max(old, new, 1e-300))
-    return float(max(*changes, np.abs(_state_changes(coarse, fine, _CHECKS)).max()))
+    states = fine.flow.space.restricted(_state_changes(coarse, fine, _CHECKS))
+    return float(max(*changes, *(resolution.field_error(fine.flow, change) for change in states)))
 
 
 def _state_changes(coarse: Run, fine: Run, shares: np.ndarray) -> np.ndarray:
     """Times × the fine nodes × states, relative to each state's size then, or to a hundredth of its peak."""
     old, new = (run.flow.nodal(run.at(run.t * shares)[:, :-1]) for run in (coarse, fine))
     sizes = np.maximum(np.abs(new).max(axis=1, keepdims=True), 1e-2 * fine.sizes[:-1] + 1e-300)
-    return (new - coarse.flow.space.mesh.sample(old, fine.flow.space.mesh.nodes)) / sizes
+    return (new - coarse.flow.space.mesh.carry(old, fine.flow.space.mesh)) / sizes
 
 
 def _local_errors(coarse: Run, fine: Run) -> np.ndarray:
@@ -132,4 +136,4 @@ def _local_errors(coarse: Run, fine: Run) -> np.ndarray:
     shares = np.concatenate([_EARLY, _CHECKS])
     weights = np.minimum(shares / _CHECKS[0], 1.0)[:, None, None]
     changes = np.hstack(list(weights * _state_changes(coarse, fine, shares)))
-    return resolution.local_errors(coarse.flow.space.mesh, changes)
+    return coarse.flow.space.mesh.local_errors(changes)

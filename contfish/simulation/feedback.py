@@ -51,7 +51,11 @@ def closed_loop(spec: Specification, policy: Policy) -> Specification:
         name: replace(state, sources={s: _source(e, closed, gated, spec) for s, e in state.sources.items()})
         for name, state in spec.states.items()
     }
-    schedules = {name: np.eye(2) for name, given in policy.items() if isinstance(given, Schedule)}
+    schedules = {
+        name: np.empty((0, 0)) if spec.region else np.eye(2)
+        for name, given in policy.items()
+        if isinstance(given, Schedule)
+    }
     return replace(
         spec,
         parameters=parameters,

@@ -1,10 +1,11 @@
 """The ordinary differential equations of a simulation, for the nodal states and then the value so far.
 
-The mass matrix is lumped. On Gauss–Lobatto nodes that keeps the order, and it leaves the Jacobian banded.
+An interval's mass matrix is lumped. On Gauss–Lobatto nodes that keeps the order, and leaves the Jacobian banded.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from contfish.simulation.breaks import BLUR, breaks
 from contfish.simulation.feedback import RAMP, absorption_name, profit_name
 from contfish.simulation.schedule import Schedule
 from contfish.space import pointwise
-from contfish.space.discretization import END_NODES, Discretization, Galerkin
+from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
+from contfish.space.mesh import Mesh
 
 
 @dataclass(frozen=True)
@@ -42,18 +44,20 @@ class Flow(Galerkin):
         self._schedules = [(space.width + 2 + fields.index(name), given) for name, given in setup.schedules.items()]
         outputs = {site: layout.outputs(space.spec, site) for site in sites}
         self._profits = [(sites.index(s), s, len(outputs[s])) for s in sites if profit_name(s) in outputs[s]]
-        self._mobility = np.ones(space.size) if self.mass is None else 1 / self._lumped_mass()
+        self._mobility = 1 / self._lumped_mass() if space.spec.dimension == 1 else np.ones(space.size)
 
-    def dated(self, z: np.ndarray, t: np.ndarray) -> np.ndarray:
+    def dated(self, z: np.ndarray, t: np.ndarray, s: np.ndarray) -> np.ndarray:
         """A trial step may leave the bounds, beyond which the model need have no value."""
         width, (low, high) = self.space.width, self.bounds
         z[..., :width] = np.minimum(np.maximum(z[..., :width], low), high)
         if self._schedules:
             runs = [0, *np.flatnonzero(t[1:] != t[:-1]) + 1]
             for first, last in zip(runs, [*runs[1:], len(t)], strict=True):
+                some = z[first:last]
+                places = (s[first:last] if z.ndim == 2 else s) if self.space.spec.region else some[..., width]
                 for column, schedule in self._schedules:
-                    z[first:last, ..., column] = schedule.at(t[first], z[first:last, ..., width])
-        return super().dated(z, t)
+                    some[..., column] = schedule.at(t[first], places)
+        return super().dated(z, t, s)
 
     def absorb(self, state: int, t: float) -> None:
         self.absorbed[self.names[state]] = self.vector[[*self.parameters].index(absorption_name(self.names[state]))] = t
@@ -72,6 +76,8 @@ class Flow(Galerkin):
     def rates(self, t: float, y: np.ndarray) -> np.ndarray:
         u, times, rates = y[None, :-1], np.array([t]), np.zeros(len(y))
         rates[:-1] = np.where(self._mobility, self.residuals(u, times)[0] * self._mobility, 0.0)
+        if self.space.spec.region and self.mass is not None:
+            rates[:-1] = self.mass.solve(rates[:-1])
         if self.setup.discount is not None:
             rates[-1] = np.exp(-self.setup.discount * t) * self.objective(u, times)[0]
         return rates
@@ -90,11 +96,11 @@ class Flow(Galerkin):
 
     def objective(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
         """The rate of profit or of cost, as it is written."""
-        nodal, total = self.nodal(u), np.zeros(len(u))
-        for position, site, count in self._profits:
-            z = self.inputs(nodal, t) if site == DOMAIN else self.end_inputs(nodal, END_NODES[site], t)
+        total = np.zeros(len(u))
+        for some, (position, site, count) in product(self.batches(len(u)), self._profits):
+            z = self.inputs(self.nodal(u[some]), t[some], site)
             density = pointwise.outputs(self.space.kernel, position, z.reshape(-1, z.shape[-1]), self.vector, count)
-            total += density[:, -1].reshape(len(u), -1) @ self.weights if site == DOMAIN else density[:, -1]
+            total[some] += density[:, -1].reshape(len(z), -1) @ self.frame.rules[site].weights
         return total
 
     def salvage(self, t: float, y: np.ndarray) -> float:
@@ -110,15 +116,20 @@ class Flow(Galerkin):
         """At each node, a state's rate or else its inflow, if that state were at `level` there."""
         space, nodal = self.space, self.nodal(y[None, :-1])[0].copy()
         nodal[:, state] = level
-        z = self.dated(np.hstack([nodal, self.places(space.mesh.nodes)]), np.full(len(nodal), t))
+        s = space.mesh.nodes
+        z = self.dated(np.hstack([nodal, self.places(s)]), np.full(len(nodal), t), s)
         sources = pointwise.dynamics(space.kernel, 0, z, self.vector, space.width)[0][:, state]
-        for site, node in space.ends:
-            inflow = pointwise.dynamics(space.kernel, site, z[[node]], self.vector, space.width)[0][0, state]
-            sources[node] = inflow or sources[node]
+        for site in (site for site in space.sites if site != DOMAIN):
+            nodes = np.atleast_1d(space.nodes_on(site))
+            inflow = pointwise.dynamics(space.kernel, space.sites[site], z[nodes], self.vector, space.width)[0][
+                :, state
+            ]
+            sources[nodes] = np.where(inflow, inflow, sources[nodes])
         return sources[space.nodes[space.fields == state]]
 
     def _lumped_mass(self) -> np.ndarray:
         mesh = self.space.mesh
+        assert isinstance(mesh, Mesh)
         shapes = mesh.tables.basis * self.weights.reshape(mesh.elements, -1, 1)
         nodes = mesh.degree * np.arange(mesh.elements)[:, None] + np.arange(mesh.degree + 1)
         masses = np.bincount(nodes.ravel(), shapes.sum(axis=1).ravel())

@@ -1,6 +1,7 @@
 """A finished simulation as a record."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,9 +38,8 @@ def path_record(spec: Specification, outcome: Outcome, origin: Origin) -> PathRe
         measures["extinction"] = float(extinction)
     parameters, profiles = _shown(dict(flow.parameters)), _shown(quantities.profiles())
     notes = tuple(_reservations(outcome, origin.settings["tolerance"]))
-    return PathRecord(
-        "simulation", origin, parameters, None, True, _reason(run), measures, series, profiles, warnings=notes
-    )
+    record = PathRecord("simulation", origin, parameters, None, True, _reason(run), measures, series, profiles)
+    return replace(record, arrays=flow.frame.arrays if spec.region else {}, warnings=notes)
 
 
 def _shown(named: dict) -> dict:
@@ -49,12 +49,12 @@ def _shown(named: dict) -> dict:
 def _times(run: Run) -> np.ndarray:
     """Even times, more of them where the steps were short, and both sides of each break."""
     steps = np.array(run.times)
-    count = min(len(steps), 400 if run.flow.space.spec.domain else 20_000)
-    even = np.linspace(0, run.t, 201)
+    most, parts = ((20_000, 200), (400, 200), (50, 50))[min(run.flow.space.spec.dimension, 2)]
+    count, even = min(len(steps), most), np.linspace(0, run.t, parts + 1)
     dense = steps[np.linspace(0, len(steps) - 1, count).astype(int)]
     dense = dense[np.diff(dense, prepend=0) > 1e-7 * dense]
     smooth = np.union1d(
-        even, dense[np.abs(dense - even[np.rint(200 * dense / (run.t or 1)).astype(int)]) > 1e-7 * dense]
+        even, dense[np.abs(dense - even[np.rint(parts * dense / (run.t or 1)).astype(int)]) > 1e-7 * dense]
     )
     beside = (np.array(run.breaks)[:, None] * (1 + 2 * BLUR * np.array([-1, 1]))).ravel()
     return np.union1d(smooth[~np.isin(smooth, run.breaks)], [*beside[beside < run.t], run.t])

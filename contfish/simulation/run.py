@@ -1,4 +1,4 @@
-"""One integration in time, on one mesh and at one accuracy, by LSODA."""
+"""One integration in time, on one mesh and at one accuracy."""
 
 import warnings
 from collections.abc import Callable
@@ -6,12 +6,12 @@ from itertools import pairwise
 from typing import NoReturn
 
 import numpy as np
-from scipy.integrate import LSODA
 
 from contfish.errors import ComputationError
 from contfish.simulation.arrivals import Arrival, Lookout
 from contfish.simulation.breaks import BLUR
 from contfish.simulation.flow import Flow
+from contfish.simulation.steppers import stepper
 
 STEPS_PER_REPORT = 200
 
@@ -81,11 +81,10 @@ class Run:
         if not np.isfinite(flow.rates(clock(0.0), self.y)).all():
             self._fail()
         self.breaks.append(begin)
-        w, first = flow.space.half_width, len(self.times)
-        solver = LSODA(
-            rates, 0.0, self.y.copy(), until - begin, rtol=self.accuracy, atol=self._floor, lband=w, uband=w,
-            jac=lambda elapsed, y: flow.packed_jacobian(clock(elapsed), y), first_step=self._first_step(until, rates),
-        )  # fmt: skip
+        first, options = len(self.times), {"rtol": self.accuracy, "atol": self._floor}
+        solver = stepper(
+            flow, rates, clock, self.y.copy(), until - begin, first_step=self._first_step(until, rates), **options
+        )
         while solver.status == "running":
             solver.step()
             if solver.status == "failed" or not np.abs(solver.y).max() < _HUGE or self._stalls(first, until):

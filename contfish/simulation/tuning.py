@@ -12,7 +12,7 @@ from contfish.simulation.flow import Setup
 from contfish.simulation.optimum import Box, Merit, climb, highest, summit
 from contfish.simulation.run import STEPS_PER_REPORT, Run
 from contfish.space import resolution
-from contfish.space.mesh import Mesh
+from contfish.space.mesh import AnyMesh
 
 Pose = Callable[[dict[str, float]], tuple[Setup, float | None]]
 """For given constants, the simulation and its end, if it has one."""
@@ -36,7 +36,7 @@ class _Level:
 
     accuracy: float
     ramp: float
-    mesh: Mesh | None = None
+    mesh: AnyMesh | None = None
     horizon: float | None = None
     """For a run that has no end of its own."""
     patience: float = np.inf

@@ -20,9 +20,11 @@ from contfish.model.specification import DOMAIN
 from contfish.records import PointRecord
 from contfish.singular.rewriting import levers, shown
 from contfish.space import resolution
+from contfish.space.coefficients import coefficients
 from contfish.space.discretization import Galerkin
 from contfish.space.easing import with_values
-from contfish.space.meshing import coefficients, kinks, with_vertices
+from contfish.space.mesh import Mesh
+from contfish.space.meshing import kinks, with_vertices
 from contfish.space.problem import ModelProblem, Settings
 from contfish.space.quantities import Quantities
 from contfish.space.regimes import regimes_at
@@ -112,10 +114,12 @@ class PatternProblem(ModelProblem):
             problem, u = problem.eased(ease), problem._lowered(u, p, ease)
 
     def _aligned(self, u: np.ndarray, p: float) -> tuple[Self, np.ndarray]:
-        """The solution with a vertex at each end of a ramp, where the equations have a kink."""
+        """On an interval, the solution with a vertex at each end of a ramp, where the equations have a kink."""
         problem = self
         for _ in range(3 if resolution.adaptive(self.space) else 0):
-            mesh, ends = problem.space.mesh, _ramp_ends(problem.galerkin(p), u)
+            if not isinstance(mesh := problem.space.mesh, Mesh):
+                break
+            ends = _ramp_ends(problem.galerkin(p), mesh, u)
             finer = problem.on(
                 problem.space.on(with_vertices(mesh, ends, keep=kinks(self.galerkin(p), coefficients(self.space.spec))))
             )
@@ -156,9 +160,9 @@ class PatternProblem(ModelProblem):
         return 2 * resolution.relative_change(before, after, np.inf) / nudge
 
 
-def _ramp_ends(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
+def _ramp_ends(galerkin: Galerkin, mesh: Mesh, u: np.ndarray) -> np.ndarray:
     """The reference places at which a linear control meets a bound, by bisection."""
-    mesh, nodal = galerkin.space.mesh, galerkin.nodal(u[None])
+    nodal = galerkin.nodal(u[None])
 
     def regimes(control: str, s: np.ndarray) -> np.ndarray:
         return regimes_at(galerkin, DOMAIN, np.hstack([mesh.sample(nodal, s)[0], galerkin.places(s)]), [control])[0]

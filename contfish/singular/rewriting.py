@@ -35,8 +35,8 @@ def levers(spec: Specification) -> list[Lever]:
 
 
 def is_spread(spec: Specification) -> bool:
-    """Whether a linear control acts all over a domain."""
-    return bool(spec.domain) and any(site == DOMAIN for _, site in levers(spec))
+    """Whether a linear control acts all over a domain, or along a shore."""
+    return bool(spec.domain) and any(site == DOMAIN or spec.region for _, site in levers(spec))
 
 
 def without_zeros(spec: Specification, varied: str | None) -> Specification:

@@ -50,7 +50,7 @@ class ModelCurve(CurveProblem):
         site, estimate = self.site(node.x), self._estimates[record]
         marked = resolution.hides_modes(self._galerkin(site.p, site.q), site.u)
         if not estimate.error <= self.steady.settings.tolerance / 2 and not estimate.local.max() < _ROUNDING:
-            marked |= ~(estimate.local < 0.05 * estimate.local.max())
+            marked |= resolution.worst(self.steady.space.mesh, estimate.local)
         space = resolution.refined(self.steady.space, marked)
         return self.on(self.steady.on(space)) if space else None
 
@@ -59,21 +59,21 @@ class ModelCurve(CurveProblem):
         return WeakKeyDictionary()
 
     @cached_property
-    def _halved(self) -> "ModelCurve":
-        return self.on(self.steady.on(self.steady.space.halved))
+    def _finer(self) -> "ModelCurve":
+        return self.on(self.steady.on(self.steady.space.finer))
 
     def _galerkin(self, p: float, q: float) -> Galerkin:
         return cast(Galerkin, self._dynamics(self.plane.limits.clip(p), self.plane.bounds.clip(q)))
 
     @np.errstate(all="ignore")
     def _estimate(self, node: Node, record: PointRecord, event: Event) -> Estimate:
-        """One Newton step on the halved mesh tells how far the point would move there."""
-        fine, mesh, site, plane = self._halved, self.steady.space.mesh, self.site(node.x), self.plane
+        """One Newton step on a finer mesh tells how far the point would move there."""
+        fine, mesh, site, plane = self._finer, self.steady.space.mesh, self.site(node.x), self.plane
         place, n = Place(self, node.x, node.tangent).on(fine), fine.states
         try:
             change = fine._correction(place, record, event)
         except Rejected:
-            return Estimate(np.inf, np.ones(mesh.elements))
+            return Estimate(np.inf, np.ones(len(mesh.widths)))
         moved = place.x + change
         p, q = float(moved[-1]), plane.value(moved[n])
         # A field that is all but 0 is measured in its unit, and κ, which ends at 0, by a part of its own.
@@ -88,8 +88,12 @@ class ModelCurve(CurveProblem):
             Quantities(fine._galerkin(p, q), (moved[:n] * fine.sizes)[None]),
             self.steady.settings.tolerance / 10,
         )
-        error = max(np.abs(states).max(), shift, values) if np.isfinite(change).all() else np.inf
-        local = resolution.local_errors(mesh, fine.steady.space.embedded(states[None])[0])
+        error = (
+            max(resolution.field_error(fine._galerkin(p, q), states), shift, values)
+            if np.isfinite(change).all()
+            else np.inf
+        )
+        local = mesh.local_errors(fine.steady.space.embedded(states[None])[0])
         return Estimate(float(error), np.maximum(local, shift * mesh.widths**2))
 
     def _correction(self, place: Place, record: PointRecord, event: Event) -> np.ndarray:

@@ -11,4 +11,4 @@ def with_values(space: Discretization, values: Mapping[str, float]) -> Discretiz
     if not values:
         return space
     parameters = {**space.spec.parameters, **{name: Number(value) for name, value in values.items()}}
-    return Discretization(replace(space.spec, parameters=parameters), space.mesh, space.kernel, space.warp)
+    return space.of(replace(space.spec, parameters=parameters), space.kernel)

@@ -7,7 +7,7 @@ import numpy as np
 
 from contfish.continuation.newton import newton
 from contfish.continuation.search import Search, magnitudes, near_known
-from contfish.linear.matrices import Banded, Dense, Matrix
+from contfish.linear.matrices import Banded, Dense, Matrix, Sparse
 from contfish.model.tree import Number, walk
 from contfish.space.discretization import Galerkin
 
@@ -68,13 +68,22 @@ class Guesses:
         return self._completed(random, self._valid(self._levels(random) * self._shape(random)[:, None]))
 
     def _shape(self, random: np.random.Generator) -> np.ndarray:
-        """A wave or a front, between 0 and 1. On a periodic domain it goes there and back."""
-        places = np.abs(2 * self.nodes - 1) if self.space.spec.periodic else self.nodes
-        if random.random() < 0.4:
-            steepness = 2 * self.space.mesh.elements ** random.uniform(0.3, 1.2)
-            return (1 + np.tanh(steepness * (places - random.random()))) / 2
-        waves = np.ceil(self.space.mesh.elements ** random.uniform(-0.5, 1.0))
-        return (1 + np.cos(np.pi * waves * places)) / 2
+        """A wave or a front along one axis or two, between 0 and 1. On a periodic one it goes there and back."""
+        domain = self.space.spec.domain
+        assert domain is not None
+        axes = self.nodes.reshape(len(self.nodes), -1).T
+        if domain.survey:
+            axes = (axes - axes.min(axis=1, keepdims=True)) / np.ptp(axes, axis=1, keepdims=True)
+        chosen = [0] if len(axes) == 1 else random.permutation(len(axes))[: random.choice([1, 1, 2])]
+        cells = self.space.mesh.elements if len(axes) == 1 else min(self.space.mesh.elements ** (1 / len(axes)), 6)
+        shape = np.ones(len(self.nodes))
+        for axis in chosen:
+            places = np.abs(2 * axes[axis] - 1) if axis in domain.joined else axes[axis]
+            if random.random() < 0.4:
+                shape *= np.tanh(2 * cells ** random.uniform(0.3, 1.2) * (places - random.random()))
+            else:
+                shape *= np.cos(np.pi * np.ceil(cells ** random.uniform(-0.5, 1.0)) * places)
+        return (1 + shape) / 2
 
     def _levels(self, random: np.random.Generator) -> np.ndarray:
         low, high = (bound[: self.states] for bound in self.galerkin.bounds)
@@ -133,6 +142,11 @@ class Held:
 
     def jacobian(self, u: np.ndarray, p: float) -> Matrix:
         matrix, held = self.galerkin.jacobian(u), self.held
+        if isinstance(matrix, Sparse):
+            rows = matrix.sparse().copy()
+            own = np.repeat(np.arange(len(u)), np.diff(rows.indptr))
+            rows.data = np.where(held[own] | held[rows.indices], own == rows.indices, rows.data)
+            return Sparse(rows)
         if not isinstance(matrix, Banded):
             return Dense(np.where(held[:, None] | held, np.eye(len(u)), matrix.dense()))
         offsets = np.arange(-matrix.width, matrix.width + 1)[:, None]

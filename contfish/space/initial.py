@@ -1,41 +1,42 @@
 """The states at time 0, on any mesh."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from contfish.model.tree import Expression
 from contfish.space.discretization import Galerkin
-from contfish.space.mesh import Mesh
-from contfish.space.meshing import kinks
+from contfish.space.mesh import AnyMesh
+from contfish.space.meshing import kinks, shares
 
 _MOST_KINKS = 12  # beyond this, data is taken for samples of a smooth profile
 
 
 @dataclass(frozen=True)
 class Profile:
-    """One state's start, as a function of the reference place, and the places at which it is not smooth."""
+    """One state's start, as a function of the reference place, and the places on an interval where it is not smooth."""
 
     at: Callable[[np.ndarray], np.ndarray]
-    kinks: np.ndarray
+    kinks: np.ndarray = field(default_factory=lambda: np.empty(0))
+    expression: Expression | None = None
 
     @classmethod
     def of_expression(cls, galerkin: Galerkin, expression: Expression) -> "Profile":
-        bends = kinks(galerkin, [expression]) if galerkin.space.spec.domain else np.empty(0)
-        return cls(lambda s: galerkin.coefficient(expression, s), bends)
+        bends = kinks(galerkin, [expression]) if galerkin.space.spec.dimension == 1 else np.empty(0)
+        return cls(lambda s: galerkin.coefficient(expression, s), bends, expression)
 
     @classmethod
     def of_rows(cls, galerkin: Galerkin, rows: np.ndarray) -> "Profile":
         """From rows of (x, value), joined by straight lines."""
-        places, values = (rows[:, 0] - galerkin.start) / galerkin.length, rows[:, 1]
+        places, values = shares(galerkin, rows[:, 0]), rows[:, 1]
         slopes = np.diff(values) / np.diff(places)
         bends = places[1:-1][np.abs(np.diff(slopes)) > 1e-9 * np.abs(slopes).max()]
         return cls(lambda s: np.interp(s, places, values), bends if len(bends) <= _MOST_KINKS else np.empty(0))
 
     @classmethod
-    def of_solution(cls, mesh: Mesh, nodal: np.ndarray) -> "Profile":
-        return cls(lambda s: mesh.sample(nodal[None, :, None], s)[0, :, 0], np.empty(0))
+    def of_solution(cls, mesh: AnyMesh, nodal: np.ndarray) -> "Profile":
+        return cls(lambda s: mesh.sample(nodal[None, :, None], s)[0, :, 0])
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ class Initial:
     @property
     def kinks(self) -> np.ndarray:
         return np.concatenate([profile.kinks for profile in self.profiles])
+
+    @property
+    def expressions(self) -> list[Expression]:
+        return [profile.expression for profile in self.profiles if profile.expression]
 
     def at(self, places: np.ndarray) -> np.ndarray:
         """Places × states."""
@@ -59,10 +64,7 @@ class Initial:
         u = space.restricted(nodal)
         if galerkin.mass is None:
             return u[0]
-        # Project what interpolation missed, with a rule that is fine enough for features within an element.
-        mesh, fine = space.mesh, Mesh(space.mesh.spread(np.arange(8) / 8), space.mesh.degree).tables
-        missed = self.at(fine.points) - mesh.sample(galerkin.nodal(u), fine.points)[0, :, :states]
-        shapes = mesh.sample(np.eye(len(mesh.nodes))[None], fine.points)[0]
+        interpolated = galerkin.nodal(u)[..., :states]
         load = np.zeros_like(nodal)
-        load[0, :, :states] = shapes.T @ (missed * fine.weights[:, None]) * galerkin.length
+        load[0, :, :states] = galerkin.frame.projected(lambda s: self.at(s) - space.mesh.sample(interpolated, s)[0])
         return u[0] + galerkin.mass.solve(space.gathered(load)[0])

@@ -19,11 +19,18 @@ def probes(galerkin: Galerkin, site: str, count: int = 600) -> np.ndarray:
         between = low + (high - low) * random.random(sizes.shape)
     free = sizes * random.choice([-1, 1], sizes.shape)
     fields = np.where(low > -np.inf, low + sizes, np.where(high < np.inf, high - sizes, free))
-    places = galerkin.places(random.random(count) if site == DOMAIN else np.full(count, float(site == "right")))
+    places = _places(galerkin, site, count, random)
     places[:, 1] = random.random(count) * (
         evaluate(space.spec.period, galerkin.parameters) if space.spec.period else 10
     )
     return np.hstack([np.where(np.isfinite(between), between, fields), places])
+
+
+def _places(galerkin: Galerkin, site: str, count: int, random: np.random.Generator) -> np.ndarray:
+    if not galerkin.space.spec.region:
+        return galerkin.places(random.random(count) if site == DOMAIN else np.full(count, float(site == "right")))
+    z = galerkin.inputs(np.zeros((1, *galerkin.space.free.shape)), site=site)[0]
+    return random.choice(z[:, galerkin.space.width :], count)
 
 
 def check_maxima(galerkin: Galerkin) -> None:
@@ -34,7 +41,7 @@ def check_maxima(galerkin: Galerkin) -> None:
     spec, kernel = galerkin.space.spec, galerkin.space.kernel
     for position, site in enumerate(spec.sites):
         derived = [name for name, control in spec.controls.items() if site in control.sites and not control.law]
-        if not derived:
+        if not derived or site not in galerkin.frame.rules:
             continue
         z, names = probes(galerkin, site), layout.outputs(spec, site)
         outputs = pointwise.outputs(kernel, position, z, galerkin.vector, len(names))

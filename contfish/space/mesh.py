@@ -1,5 +1,6 @@
 """Meshes of the reference interval [0, 1]. An ODE is a mesh of degree 0: one element, with one node."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
+from contfish.geometry.elements import lobatto_points
+from contfish.geometry.tessellation import Tessellation
 from contfish.space.assembly import interpolate
 
 
@@ -55,6 +58,36 @@ class Mesh:
     def halved(self) -> "Mesh":
         return self.bisected(np.ones(self.elements, bool))
 
+    @property
+    def axes(self) -> list[np.ndarray]:
+        """The vertices of its one axis."""
+        return [self.vertices]
+
+    @property
+    def probes(self) -> np.ndarray:
+        """Places all over the domain, at which to compare solutions or to check a start."""
+        return np.linspace(0, 1, 2001 if self.degree else 1)
+
+    def with_axes(self, axes: Sequence[np.ndarray]) -> "Mesh":
+        return Mesh(axes[0], self.degree)
+
+    def with_degree(self, degree: int) -> "Mesh":
+        return Mesh(self.vertices, degree)
+
+    def local_errors(self, change: np.ndarray) -> np.ndarray:
+        """For a change on the halved mesh (nodes × fields), each element's part that is not a straight line.
+
+        What is linear within an element has come from errors that were made elsewhere.
+        """
+        degree, shares = self.degree, lobatto_points(self.degree)
+        shares = np.concatenate([shares[:-1], 1 + shares])[:, None] / 2
+        within = change[2 * degree * np.arange(self.elements)[:, None] + np.arange(2 * degree + 1)]
+        return np.abs(within - within[:, :1] * (1 - shares) - within[:, -1:] * shares).max(axis=(1, 2))
+
+    def pieces_of(self, marked: np.ndarray) -> np.ndarray:
+        """The elements to halve for marks on elements × axes."""
+        return marked[:, 0]
+
     def bisected(self, marked: np.ndarray) -> "Mesh":
         middles = self.vertices[:-1] + self.widths / 2
         return Mesh(np.sort(np.concatenate([self.vertices, middles[marked]])), self.degree)
@@ -68,6 +101,10 @@ class Mesh:
         which = np.repeat(np.arange(len(nodal)), len(places))
         return self.pick(nodal, which, np.tile(places, len(nodal))).reshape(len(nodal), len(places), -1)
 
+    def carry(self, nodal: np.ndarray, other: "AnyMesh") -> np.ndarray:
+        """Like `sample`, at the nodes of another mesh."""
+        return nodal if other == self else self.sample(nodal, other.nodes)
+
     def pick(self, nodal: np.ndarray, which: np.ndarray, places: np.ndarray) -> np.ndarray:
         """The fields of solution `which[i]` at `places[i]`."""
         if not self.degree:
@@ -78,11 +115,7 @@ class Mesh:
 
 POINT = Mesh(np.array([0.0, 1.0]), 0)
 
-
-@cache
-def lobatto_points(degree: int) -> np.ndarray:
-    inner = np.sort(legendre.Legendre.basis(degree).deriv().roots().real)
-    return np.concatenate([[0.0], (1 + (inner - inner[::-1]) / 2) / 2, [1.0]])
+AnyMesh = Mesh | Tessellation
 
 
 @cache

@@ -1,16 +1,16 @@
 """The first mesh of a model, with a vertex wherever a coefficient has a kink or a jump."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from functools import lru_cache
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.optimize import brentq
 
-from contfish.model.layout import COORDINATE
-from contfish.model.specification import DOMAIN, Specification
+from contfish.model.specification import Specification
 from contfish.model.tree import Call, Expression, Number, names, walk
+from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.mesh import POINT, Mesh
+from contfish.space.region import meshing as regions
 from contfish.space.warp import Warp
 
 DEGREE = 8
@@ -18,67 +18,65 @@ _ELEMENTS = 4
 _MOST_KINKS = 400
 _SCAN = np.linspace(0, 1, 4097)
 _EVEN = {("cosh",), ("^", Number(2)), ("^", Number(4))}
-_SWITCHES = {"<", "<=", ">", ">=", "min", "max"}
 
 
-def first_space(spec: Specification, elements: int = _ELEMENTS) -> Discretization:
+def first_space(spec: Specification) -> Discretization:
     if not spec.domain:
         return Discretization(spec, POINT)
+    if spec.region:
+        cells, warp = regions.first_mesh(spec)
+        return Discretization(spec, cells, warp=warp)
     degree = spec.domain.degree or DEGREE
+    mesh = Mesh(np.linspace(0, 1, (spec.domain.elements or (_ELEMENTS,))[0] + 1), degree)
+    space = Discretization(spec, mesh)
     if spec.domain.elements:
-        return Discretization(spec, Mesh(np.linspace(0, 1, spec.domain.elements + 1), degree))
-    space = Discretization(spec, Mesh(np.linspace(0, 1, elements + 1), degree))
-    mesh = with_vertices(space.mesh, kinks(space.at({}), coefficients(spec)))
+        return space
+    mesh = with_vertices(mesh, kinks(space.at({}), coefficients(spec)))
     if not spec.domain.degree and mesh.elements > 24:  # many short pieces need no high degree
-        mesh = Mesh(mesh.vertices, 4 if mesh.elements < 100 else 3)
-    return Discretization(spec, _resolving(space.on(mesh)).mesh, space.kernel, _warp(space))
+        mesh = mesh.with_degree(4 if mesh.elements < 100 else 3)
+    return Discretization(spec, _resolving(space, mesh), space.kernel, _warp(space))
 
 
-def coefficients(spec: Specification) -> Iterator[Expression]:
-    """The expressions that enter the equations on the domain."""
-    for state in spec.states.values():
-        yield from filter(None, (state.sources[DOMAIN], state.costate_sources.get(DOMAIN)))
-        yield from filter(None, (state.diffusion, state.velocity))
-    for control in spec.controls.values():
-        yield from filter(None, (control.min, control.max, control.law))
-    if spec.objective and DOMAIN in spec.objective.profits:
-        yield spec.objective.profits[DOMAIN]
+def search_space(space: Discretization) -> Discretization:
+    """Where to look for what is then refined on this one."""
+    if isinstance(space.mesh, Mesh):
+        return space
+    return space.on(regions.search_mesh(space.spec, space.mesh, space.warp))
 
 
 def kinks(galerkin: Galerkin, expressions: Iterable[Expression]) -> np.ndarray:
     """The reference places at which these expressions are not smooth, whatever the solution."""
     spec = galerkin.space.spec
-    parts = {part for expression in expressions for part in _spatial_parts(spec, expression, every=True)}
+    parts = {part for expression in expressions for part in spatial_parts(spec, expression, every=True)}
     found = []
     for name in set(spec.fields).intersection(name for part in parts for name in names(part)):
         x, values = spec.fields[name].T
         slopes = np.diff(values) / np.diff(x)
         bent = np.abs(np.diff(slopes)) > 1e-12 * np.abs(slopes).max()
         if bent.sum() <= _MOST_KINKS:
-            found += list((x[1:-1][bent] - galerkin.start) / galerkin.length)
+            found += list(shares(galerkin, x[1:-1][bent]))
     return np.array([*found, *_switches(galerkin, parts)])
+
+
+def shares(galerkin: Galerkin, x: np.ndarray) -> np.ndarray:
+    """Those of the interval that lie before these places."""
+    return (x - galerkin.places(np.zeros(1))[0, 0]) / galerkin.length
 
 
 def _warp(space: Discretization) -> Warp | None:
     """None if no formula has a kink. Those of measured data are many and slight, and are left to refinement."""
     spec = space.spec
     assert spec.domain is not None
-    parts = {part for expression in coefficients(spec) for part in _spatial_parts(spec, expression, every=True)}
+    parts = {part for expression in coefficients(spec) for part in spatial_parts(spec, expression, every=True)}
     switches = [*filter(None, map(switch_of, parts)), spec.domain.start, spec.domain.end]
     if len(switches) == 2:
         return None
     relevant = sorted(set(spec.parameters).intersection(name for switch in switches for name in names(switch)))
 
-    @lru_cache(maxsize=16)
-    def located(*values: float) -> np.ndarray:
-        places = np.sort(_switches(space.at(dict(zip(relevant, values, strict=True))), parts))
-        places = places[(np.diff(places, prepend=0) > 1e-9) & (places < 1 - 1e-9)]
-        return np.array([0.0, *places, 1.0])
-
-    def locate(parameters: Mapping[str, float]) -> np.ndarray:
-        return located(*(parameters[name] for name in relevant))
-
-    return Warp(locate, locate(space.at({}).parameters))
+    parameters = space.at({}).parameters
+    return Warp.following(
+        lambda values: [np.array(_switches(space.at(values), parts))], {name: parameters[name] for name in relevant}
+    )
 
 
 def _switches(galerkin: Galerkin, parts: set[Expression]) -> list[float]:
@@ -101,12 +99,12 @@ def with_vertices(mesh: Mesh, places: np.ndarray, keep: Iterable[float] = ()) ->
     return Mesh(np.unique([0.0, *inner[clear], *wanted, 1.0]), mesh.degree)
 
 
-def _resolving(space: Discretization) -> Discretization:
+def _resolving(space: Discretization, mesh: Mesh) -> Mesh:
     """Halve elements until their quadrature sees every smooth feature of the coefficients, however narrow."""
-    parts = {part for e in coefficients(space.spec) for part in _spatial_parts(space.spec, e, every=False)}
+    parts = {part for e in coefficients(space.spec) for part in spatial_parts(space.spec, e, every=False)}
     centres = _centres(space.at({}), {inner for part in parts for inner in walk(part)})
     for _ in range(30 if parts else 0):
-        mesh, galerkin = space.mesh, space.at({})
+        galerkin = space.at({})
         fine = Mesh(mesh.spread(np.arange(32) / 32), 4).tables
         missed = np.zeros(mesh.elements, bool)
         for part in parts:
@@ -116,16 +114,15 @@ def _resolving(space: Discretization) -> Discretization:
                     for rule in (mesh.tables, fine)
                 )
                 missed |= np.abs(seen.sum(axis=1) - true.sum(axis=1)) > 1e-3 * np.abs(true).sum()
-                missed |= _hides_peak(galerkin, part, centres)
+                missed |= _hides_peak(galerkin, mesh, part, centres)
         if not missed.any() or mesh.elements > 64:
             break
-        space = space.on(mesh.bisected(missed))
-    return space
+        mesh = mesh.bisected(missed)
+    return mesh
 
 
-def _hides_peak(galerkin: Galerkin, part: Expression, centres: np.ndarray) -> np.ndarray:
+def _hides_peak(galerkin: Galerkin, mesh: Mesh, part: Expression, centres: np.ndarray) -> np.ndarray:
     """The elements in or beside which a centre has a value far beyond those at their quadrature points."""
-    mesh = galerkin.space.mesh
     seen = galerkin.coefficient(part, mesh.tables.points).reshape(mesh.elements, -1)
     low, high, peaks = seen.min(axis=1), seen.max(axis=1), galerkin.coefficient(part, centres)[:, None]
     near = np.abs(centres[:, None] - mesh.vertices[:-1] - mesh.widths / 2) < 0.6 * mesh.widths
@@ -148,26 +145,3 @@ def _sign_changes(galerkin: Galerkin, expression: Expression, scan: np.ndarray) 
     signs = galerkin.coefficient(expression, scan) > 0
     changes = np.flatnonzero(signs[1:] != signs[:-1])[:_MOST_KINKS]
     return [brentq(side, scan[i], scan[i + 1], xtol=1e-15, disp=False) for i in changes]
-
-
-def _spatial_parts(spec: Specification, expression: Expression, every: bool) -> Iterator[Expression]:
-    """The parts that vary in space and with nothing else: the largest ones, or `every` one."""
-    used, spatial = names(expression), {COORDINATE, *spec.fields}
-    if not used & spatial:
-        return
-    if used <= {*spatial, *spec.parameters, "pi"}:
-        yield from (part for part in walk(expression) if names(part) & spatial) if every else [expression]
-    elif isinstance(expression, Call):
-        for argument in expression.arguments:
-            yield from _spatial_parts(spec, argument, every)
-
-
-def switch_of(part: Expression) -> Expression | None:
-    """An expression that changes sign where this part has a kink or a jump."""
-    if not isinstance(part, Call):
-        return None
-    if part.function in _SWITCHES:
-        return Call("-", part.arguments)
-    if part.function == "mod":
-        return Call("sin", (Call("*", (Number(np.pi), Call("/", part.arguments))),))
-    return part.arguments[0] if part.function == "abs" else None

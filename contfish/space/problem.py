@@ -20,6 +20,7 @@ from contfish.records import PointRecord
 from contfish.space import resolution, rings
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.quantities import Quantities
+from contfish.space.region import twolevel
 from contfish.space.resolution import Estimate
 
 _ROUNDING = 1e-13
@@ -39,6 +40,7 @@ class ModelProblem(SteadyProblem):
         super().__init__(settings.parameter)
         self.space, self.settings, self.fields = space, settings, space.fields
         self._estimates: WeakKeyDictionary[PointRecord, Estimate] = WeakKeyDictionary()
+        self._levels: twolevel.Levels | None = None
 
     def on(self, space: Discretization) -> Self:
         return self if space is self.space else type(self)(space, self.settings)
@@ -68,7 +70,7 @@ class ModelProblem(SteadyProblem):
         galerkin = self.galerkin(float(x[-1]))
         low, high = galerkin.bounds
         margins = np.minimum(x[:-1] - low[self.fields], high[self.fields] - x[:-1]) / scale[:-1]
-        margins[galerkin.inlets] = np.inf
+        margins[galerkin.frame.inlets] = np.inf
         return float(margins.min())
 
     def has_symmetry(self, x: np.ndarray) -> bool:
@@ -105,7 +107,7 @@ class ModelProblem(SteadyProblem):
             {
                 "solution": quantities.nodal[0].copy(),
                 "eigenvalues": eigenvalues,
-                **resolution.mesh_arrays(galerkin),
+                **galerkin.frame.arrays,
             },
         )
         if estimate:
@@ -116,11 +118,11 @@ class ModelProblem(SteadyProblem):
         if not resolution.adaptive(self.space):
             return None
         estimate = self._estimates[record]
-        marked = np.zeros(self.space.mesh.elements, bool)
+        marked = np.zeros(len(self.space.mesh.widths), bool)
         if self.settings.stability:
             marked |= resolution.hides_modes(self.galerkin(node.p), node.u)
         if not estimate.error <= self.settings.tolerance / 2 and not estimate.local.max() < _ROUNDING:
-            marked |= ~(estimate.local < 0.05 * estimate.local.max())
+            marked |= resolution.worst(self.space.mesh, estimate.local)
         space = resolution.refined(self.space, marked)
         return self.on(space) if space else None
 
@@ -137,25 +139,25 @@ class ModelProblem(SteadyProblem):
         if self.parameter and "family" in record.measures and problem.has_symmetry(x):
             raise InputError(
                 f"{record.label or self.space.spec.source}: the start is a pattern that can be turned round the "
-                "periodic domain, and continuing one is not supported yet. Start from a flat state, or trace a "
-                "symmetric pattern on half of the domain, with closed ends."
+                "domain, and continuing one is not supported yet. Start from a state that is the same all round, or "
+                "trace a symmetric pattern on half of the domain, with closed ends."
             )
         return problem, x
 
     @cached_property
-    def _halved(self) -> "ModelProblem":
-        return self.on(self.space.halved)
+    def _finer(self) -> "ModelProblem":
+        return self.on(self.space.finer)
 
     @np.errstate(all="ignore")
     def _estimate(self, node: Node, reading: Reading, event: Event, coarse: Quantities) -> Estimate:
-        """One Newton step on the halved mesh tells how far the point would move there."""
-        fine = self._halved
+        """One Newton step on a finer mesh tells how far the point would move there."""
+        fine = self._finer
         place, limits = Place(self, node.x, node.tangent).on(fine), self.settings.limits
-        x, change = place.x, fine._correction(place.x, place.direction, reading, event)
+        x, change = place.x, self._correction(node, place, reading, event)
         sizes = resolution.resolvable_sizes(x[:-1], fine.fields)
         change[:-1] *= np.isfinite(sizes)
         local = fine.space.embedded((change[:-1] / sizes)[None])[0]
-        errors = resolution.local_errors(self.space.mesh, local)
+        errors = self.space.mesh.local_errors(local)
         if event.kind in ("hopf", "branch") and event.tests and limits:
             shift = self._crossing_shift(node, reading, event.tests[0], fine, x + change, limits)
             change = change + shift * place.direction
@@ -163,7 +165,7 @@ class ModelProblem(SteadyProblem):
         moved = x + change
         p = limits.clip(moved[-1]) if limits else node.p
         error = max(
-            np.abs(change[:-1] / sizes).max(),
+            resolution.field_error(fine.galerkin(node.p), change[:-1] / sizes),
             abs(change[-1]) / limits.typical(node.p) if limits else 0.0,
             resolution.relative_change(
                 coarse, Quantities(fine.galerkin(p), moved[None, :-1]), self.settings.tolerance / 10
@@ -171,25 +173,36 @@ class ModelProblem(SteadyProblem):
         )
         return Estimate(float(error) if np.isfinite(change).all() else np.inf, errors)
 
-    def _correction(self, x: np.ndarray, tangent: np.ndarray, reading: Reading, event: Event) -> np.ndarray:
-        """Newton's step, across the branch or, where the parameter is prescribed, at that parameter."""
-        u, p, limits = x[:-1], float(x[-1]), self.settings.limits
-        jacobian, residual, mass = self.jacobian(u, p), self.residual(u, p), self.galerkin(p).mass
+    def _correction(self, node: Node, place: Place, reading: Reading, event: Event) -> np.ndarray:
+        """Newton's step on the finer mesh, across the branch or, where the parameter is prescribed, at that one."""
+        fine, u, p, limits = self._finer, place.x[:-1], node.p, self.settings.limits
+        coarse, rate, b = node.jacobian, 0.0, np.append(-fine.residual(u, p), 0.0)
+        sizes = resolution.resolvable_sizes(u, fine.fields)
+        scale = np.append(np.where(np.isfinite(sizes), sizes, 1.0), limits.typical(p) if limits else 1.0)
+        column, row = np.zeros(len(u)), np.append(np.zeros(len(u)), 1.0)
         if event.kind == "branch" or "family" in event.measures:  # singular: damp the neutral modes
-            assert mass is not None
-            rate = np.sort(np.abs(reading.spectrum))[: len(event.tests) + 2].max(initial=0.0) or 1.0
-            return np.append(-as_matrix(jacobian.sparse() - 1e-2 * rate * mass.sparse()).solve(residual), 0.0)
-        if limits is None or event.kind == "at":
-            return np.append(-jacobian.solve(residual), 0.0)
-        sizes = resolution.resolvable_sizes(u, self.fields)
-        scale = np.append(np.where(np.isfinite(sizes), sizes, 1.0), limits.typical(p))
-        solve = bordered(jacobian, sensitivity(self.residual, u, p, limits), tangent / scale**2, scale)
-        return -solve(np.append(residual, 0.0))
+            rate = 1e-2 * (np.sort(np.abs(reading.spectrum))[: len(event.tests) + 2].max(initial=0.0) or 1.0)
+            coarse = self._damped(node.u, p, rate)
+        elif limits and event.kind != "at":
+            column, row = sensitivity(fine.residual, u, p, limits), place.direction / scale**2
+        if self.space.spec.region and len(u) > twolevel.SMALL:
+            self._levels = self._levels or twolevel.Levels(self.space, fine.galerkin(p), u)
+            linearized = twolevel.Linearized(fine.galerkin(p), u, rate)
+            if (step := self._levels.solve(coarse, linearized, column, row, b, scale)) is not None:
+                return step
+            self._levels = None
+        jacobian = fine._damped(u, p, rate)
+        return bordered(jacobian, column, row, scale)(b) if column.any() else np.append(jacobian.solve(b[:-1]), 0.0)
+
+    def _damped(self, u: np.ndarray, p: float, rate: float) -> Matrix:
+        jacobian, mass = self.jacobian(u, p), self.galerkin(p).mass
+        assert mass is not None
+        return as_matrix(jacobian.sparse() - rate * mass.sparse()) if rate else jacobian
 
     def _crossing_shift(
         self, node: Node, reading: Reading, index: int, fine: "ModelProblem", x: np.ndarray, limits: Range
     ) -> float:
-        """How far along the tangent the halved mesh moves the place at which an eigenvalue crosses."""
+        """How far along the tangent the finer mesh moves the place at which an eigenvalue crosses."""
         crossing, noise = reading.spectrum[index], np.abs(np.broadcast_to(reading.threshold, len(reading.tests))[index])
 
         def growth(problem: ModelProblem, x: np.ndarray) -> float:

@@ -6,13 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from contfish.continuation.newton import field_sizes
+from contfish.geometry.grid import Grid
+from contfish.geometry.triangulation import Triangulation
+from contfish.model.specification import Specification
 from contfish.space.discretization import Discretization, Galerkin
-from contfish.space.mesh import Mesh, lobatto_points
+from contfish.space.mesh import POINT, AnyMesh, Mesh
 from contfish.space.quantities import Quantities
+from contfish.space.region import memory
 from contfish.space.transport import LEAST_DAMPING
 
 _RESOLVED = 0.6  # wavenumber × width ÷ degree up to which an element holds a wave
 _NARROWEST = 1e-9
+_MOST = {2: 100_000, 3: 30_000}  # unknowns, to which a region is refined
 
 
 @dataclass(frozen=True)
@@ -20,7 +25,7 @@ class Estimate:
     error: float
     """The greatest relative error of any reported value."""
     local: np.ndarray
-    """The part of it that is made within each element."""
+    """The part of it that is made within each piece of the mesh."""
 
 
 @np.errstate(all="ignore")
@@ -29,12 +34,13 @@ def relative_change(coarse: Quantities, fine: Quantities, tolerance: float) -> f
 
     A value may be 0 at one end, in the mean, or everywhere as the difference of two terms.
     """
-    old, new = coarse.values(extremes=False), fine.values(extremes=False)
-    peaks = {name: np.abs(profile).max() for name, profile in coarse.profiles().items()}
+    extremes = bool(coarse.spec.region)  # on an interval, the error of the fields covers them
+    old, new = coarse.values(extremes), fine.values(extremes)
+    peaks = {name: np.nanmax(np.abs(profile), initial=0.0) for name, profile in coarse.profiles().items()}
     before, after = np.array(list(old.values())), np.array(list(new.values()))
     sizes = np.maximum(np.abs(before), [[1e-3 * peaks.get(name.partition(".")[0], 0.0)] for name in old])
     if (np.abs(after - before) > tolerance * sizes).any():
-        nudged = np.array(list(coarse.nudged(1e-6).values(extremes=False).values()))
+        nudged = np.array(list(coarse.nudged(1e-6).values(extremes).values()))
         sizes = np.fmax(sizes, 1e-3 * np.abs(nudged - before) / 1e-6)
     return float(np.nanmax(np.where(sizes > 0, np.abs(after - before) / sizes, 0.0), initial=0.0))
 
@@ -45,88 +51,99 @@ def resolvable_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
     return np.where(sizes > 1e-13 * sizes.max(), sizes, np.inf)
 
 
-def local_errors(mesh: Mesh, change: np.ndarray) -> np.ndarray:
-    """For a change on the halved mesh (nodes × fields), each element's part that is not a straight line.
+def field_error(fine: Galerkin, change: np.ndarray) -> float:
+    """What a relative change of the fields counts against the tolerance.
 
-    What is linear within an element has come from errors that were made elsewhere.
+    A region's corners are singular. There it is a tenth of the root mean square, and the values count on their own.
     """
-    degree, shares = mesh.degree, lobatto_points(mesh.degree)
-    shares = np.concatenate([shares[:-1], 1 + shares])[:, None] / 2
-    within = change[2 * degree * np.arange(mesh.elements)[:, None] + np.arange(2 * degree + 1)]
-    return np.abs(within - within[:, :1] * (1 - shares) - within[:, -1:] * shares).max(axis=(1, 2))
+    if not fine.space.spec.region or fine.mass is None:
+        return float(np.abs(change).max())
+    return float(np.sqrt(np.bincount(fine.space.fields, change * (fine.mass @ change)).max() / fine.length)) / 10
+
+
+def worst(mesh: AnyMesh, local: np.ndarray) -> np.ndarray:
+    """The pieces that make much of the error. On a region, those at a singular point count less as they shrink."""
+    if isinstance(mesh, Mesh):
+        return ~(local < 0.05 * local.max())
+    local = local * np.minimum(1.0, mesh.widths / 1e-3)
+    return ~(local < 0.15 * local.max())
 
 
 @np.errstate(all="ignore")
 def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
-    """The elements in which a wave that is too short for them would still count as unstable."""
-    return _outgrows_diffusion(galerkin, u) | _outgrows_current(galerkin, u)
+    """The pieces of the mesh in which a wave that is too short for them would still count as unstable."""
+    mesh, m = galerkin.space.mesh, galerkin.space.width
+    rates = galerkin.local_terms(galerkin.nodal(u[None]))[1].reshape(mesh.elements, -1, m, m)
+    every = slice(None, None, max(1, mesh.degree // 2) if isinstance(mesh, Mesh) else rates.shape[1] // 6 + 1)
+    axes = zip(*(np.moveaxis(paces[:, every], 2, 0) for paces in galerkin.frame.paces), strict=True)
+    rates, signs = rates[:, every], np.where(np.arange(m) < galerkin.space.states, 1, -1)
+    hidden = [
+        _outgrows_diffusion(rates, (_RESOLVED * mesh.degree) ** 2 * np.tile(diffusion, m // diffusion.shape[2]) * signs)
+        | _outgrows_current(rates, np.tile(speeds * (diffusion == 0), m // speeds.shape[2]), signs)
+        for diffusion, speeds in axes
+    ]
+    return mesh.pieces_of(np.column_stack(hidden))
 
 
-def _outgrows_current(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
+def _outgrows_current(rates: np.ndarray, speeds: np.ndarray, signs: np.ndarray) -> np.ndarray:
     """Without diffusion, only the damping of a current holds short waves down. More of it must change no count."""
-    mesh, m, n = galerkin.space.mesh, galerkin.space.width, galerkin.space.states
-    speeds = np.abs(galerkin.velocity) * (galerkin.diffusion[:, :n] == 0)
     if not speeds.any():
-        return np.zeros(mesh.elements, bool)
-    speeds = np.maximum(speeds, 0.1 * speeds.max(axis=0)).reshape(mesh.elements, -1, n)  # it may stand still somewhere
-    damping = LEAST_DAMPING * speeds / (np.diff(galerkin.vertices) * galerkin.length)[:, None, None]
-    damping = np.concatenate([damping, -damping], axis=2)[..., :m, None] * np.eye(m)
-    rates = galerkin.local_terms(galerkin.nodal(u[None]))[1].reshape(damping.shape)
+        return np.zeros(len(rates), bool)
+    typical = speeds.max(axis=1, keepdims=True) + np.median(speeds, axis=(0, 1))
+    speeds = np.maximum(speeds, 0.1 * typical)  # it may stand still somewhere
+    damping = (LEAST_DAMPING * speeds * signs)[..., None] * np.eye(len(signs))
     least, more = ((np.linalg.eigvals(np.nan_to_num(rates - f * damping)).real > 0).sum(axis=2) for f in (1, 1e3))
     return (least != more).any(axis=1)
 
 
-def _outgrows_diffusion(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
-    """A wave of number k sees A − k²D, with A the Jacobian of the rates. Beyond the shortest wave that an
-    element holds, the count of that matrix's eigenvalues with a positive real part must not change.
+def _outgrows_diffusion(rates: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """A wave of number k sees A − k²D, with A the Jacobian of the rates; `held` is k²D for the shortest wave that a
+    cell holds. Beyond it, the count of that matrix's eigenvalues with a positive real part must not change.
     """
-    mesh, m = galerkin.space.mesh, galerkin.space.width
-    every = slice(None, None, max(1, mesh.degree // 2))
-    rates = galerkin.local_terms(galerkin.nodal(u[None]))[1].reshape(mesh.elements, -1, m, m)[:, every]
-    diffusion = galerkin.diffusion.reshape(mesh.elements, -1, m)[:, every]
-    hidden = np.zeros(rates.shape[:2], bool)
-    if not diffusion.any() or not np.isfinite(rates).all():
-        return np.zeros(mesh.elements, bool)
-    least = 1e-8 * np.abs(diffusion).max()
-    relative = rates / np.maximum(np.abs(diffusion), least)[..., None]
-    held = np.broadcast_to(
-        (_RESOLVED * mesh.degree / (np.diff(galerkin.vertices) * galerkin.length))[:, None] ** 2, hidden.shape
-    )
-    doubtful = np.abs(relative).sum(axis=3).max(axis=2) > held / 2
+    if not held.any() or not np.isfinite(rates).all():
+        return np.zeros(len(rates), bool)
+    largest, hidden = np.abs(held).max(axis=(1, 2), keepdims=True), np.zeros(rates.shape[:2], bool)
+    relative = rates / np.maximum(np.abs(held), 1e-8 * np.where(largest > 0, largest, largest.max()))[..., None]
+    doubtful = np.abs(relative).sum(axis=3).max(axis=2) > 1 / 2
     if doubtful.any():
         felt = 4 * np.abs(np.linalg.eigvals(np.abs(relative[doubtful]))).max(axis=1)
-        ratios = np.maximum(felt / held[doubtful], 1.0)[:, None] ** np.linspace(0, 1, 7)
-        damping = (held[doubtful][:, None] * ratios)[:, :, None] * diffusion[doubtful][:, None]
-        symbols = rates[doubtful][:, None] - damping[..., None] * np.eye(m)
+        ratios = np.maximum(felt, 1.0)[:, None] ** np.linspace(0, 1, 7)
+        damping = ratios[:, :, None] * held[doubtful][:, None]
+        symbols = rates[doubtful][:, None] - damping[..., None] * np.eye(held.shape[2])
         counts = (np.linalg.eigvals(symbols).real > 0).sum(axis=2)
         hidden[doubtful] = (counts != counts[:, -1:]).any(axis=1)
-    return hidden.sum(axis=1) > 0
+    return hidden.max(axis=1)
 
 
 def refined(space: Discretization, marked: np.ndarray) -> Discretization | None:
-    """Halve the marked elements, unless the model fixes its mesh or the mesh has reached its limit."""
-    marked = marked & (space.mesh.widths > _NARROWEST)
-    most = 2000 if space.spec.objective or space.width > 1 else 8000
-    if not marked.any() or not adaptive(space) or space.size * (1 + marked.mean()) > most:
+    """Halve the marked pieces, unless the model fixes its mesh or the mesh has reached its limit."""
+    marked, spec = marked & (space.mesh.widths > _NARROWEST), space.spec
+    if not marked.any() or not adaptive(space):
         return None
-    return space.on(space.mesh.bisected(marked))
+    mesh = space.mesh.bisected(marked)
+    if isinstance(mesh, Mesh):
+        return space.on(mesh) if space.size * (1 + marked.mean()) <= (2000 if space.width > 1 else 8000) else None
+    fitting = memory.needed(spec, len(mesh.nodes), len(mesh.element.nodes)) < memory.available()
+    return space.on(mesh) if fitting and len(mesh.nodes) * space.width <= _MOST[mesh.dimension] else None
 
 
 def adaptive(space: Discretization) -> bool:
     return bool(space.spec.domain and not space.spec.domain.elements)
 
 
-def mesh_arrays(galerkin: Galerkin) -> dict[str, np.ndarray]:
-    """The mesh as it is stored with a result."""
-    mesh = galerkin.space.mesh
-    if not mesh.degree:
-        return {}
-    return {
-        "nodes": galerkin.places(mesh.nodes)[:, 0],
-        "vertices": galerkin.vertices,
-        "degree": np.array([mesh.degree]),
-    }
+def stored_mesh(arrays: Mapping[str, np.ndarray]) -> AnyMesh:
+    if "simplices" in arrays:
+        return Triangulation.from_arrays(arrays)
+    if "joined" in arrays:
+        return Grid.from_arrays(arrays)
+    return Mesh(arrays["vertices"], int(arrays["degree"][0])) if "degree" in arrays else POINT
 
 
-def stored_mesh(arrays: Mapping[str, np.ndarray]) -> Mesh:
-    return Mesh(arrays["vertices"], int(arrays["degree"][0])) if "degree" in arrays else Mesh(np.array([0, 1]), 0)
+def is_mesh_of(spec: Specification, mesh: AnyMesh) -> bool:
+    """Whether its reference places are those of the model's domain, which may have another size."""
+    if not (region := spec.region):
+        return isinstance(mesh, Mesh) and bool(mesh.degree) == bool(spec.domain)
+    if isinstance(mesh, Grid):
+        kind = region.dimension, region.joined, region.shape == "disk"
+        return not region.survey and (mesh.dimension, mesh.joined, mesh.pinched) == kind
+    return bool(region.survey and isinstance(mesh, Triangulation) and mesh.refines(region.survey.mesh))

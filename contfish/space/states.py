@@ -13,6 +13,7 @@ from contfish.continuation.steady import SteadyProblem
 from contfish.records import PointRecord
 from contfish.space import resolution, rings
 from contfish.space.guesses import Guesses
+from contfish.space.meshing import search_space
 from contfish.space.problem import ModelProblem
 from contfish.space.quantities import Quantities
 
@@ -21,23 +22,28 @@ _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to t
 
 def guessed_state(problem: SteadyProblem) -> PointRecord | None:
     """The state that Newton's method reaches from the model's `guess`."""
-    search = _search(problem)
-    guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
-    for attempt in range(10 if guesses.given else 0):
-        # Costates that do not suit the guess would throw Newton's method far from it.
-        if search.attempt(guesses.written(random, settle=attempt < 5)):
-            return resolved(search.problem, search.found[0])
+    assert isinstance(problem, ModelProblem)
+    for space in dict.fromkeys([search_space(problem.space), problem.space]):
+        search = _search(problem.on(space))
+        guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
+        for attempt in range(10 if guesses.given else 0):
+            # Costates that do not suit the guess would throw Newton's method far from it.
+            if search.attempt(guesses.written(random, settle=attempt < 5)):
+                return resolved(search.problem, search.found[0], problem)
     return None
 
 
 def all_states(problem: SteadyProblem, effort: float = 1.0) -> Found:
     """Search on one coarse mesh, then refine each find on its own. The search is seeded, so it repeats."""
-    search = _search(problem)
+    assert isinstance(problem, ModelProblem)
+    search = _search(problem.on(search_space(problem.space)))
     guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
     for guess in (guesses.written(random), guesses.written(random, initial=True), guesses.zero()):
         search.attempt(guess)
     spec = search.problem.space.spec
     patience = effort * (60 if spec.domain else 100) * len(spec.states) ** 0.5
+    if spec.region:  # each attempt is dear
+        patience *= np.clip(150 / search.problem.space.size, 0.1, 0.5)
     explore(search, guesses.flat, round(patience), deflate=False)
     search = _fine_enough_for_patterns(search)
     guesses = Guesses(search.problem.galerkin(0.0))
@@ -46,15 +52,18 @@ def all_states(problem: SteadyProblem, effort: float = 1.0) -> Found:
     for solution in islice(search.found, MOST):  # the list grows, so that more and more species are left out
         for guess in guesses.extinctions(solution.u):
             search.attempt(guess)
-    points = filter(None, (resolved(search.problem, solution) for solution in search.found))
-    return Found(ranked(distinct(points, spec.periodic)), len(search.found) < MOST)
+    points = filter(None, (resolved(search.problem, solution, problem) for solution in search.found))
+    return Found(ranked(distinct(points, _has_rings(problem))), len(search.found) < MOST)
 
 
-def _search(problem: SteadyProblem) -> Search[ModelProblem]:
-    assert isinstance(problem, ModelProblem)
+def _has_rings(problem: ModelProblem) -> bool:
+    return bool(problem.space.spec.domain and problem.space.spec.domain.joined)
+
+
+def _search(problem: ModelProblem) -> Search[ModelProblem]:
     # On a coarse mesh a steep profile may undershoot a bound that it keeps on a fine one.
     slack = 0.05 if problem.space.mesh.degree else 1e-9
-    kind = _RingSearch if problem.space.spec.periodic else Search
+    kind = _RingSearch if _has_rings(problem) else Search
     return kind(problem, 0.0, lambda u: _margin(problem, u) > -slack)
 
 
@@ -69,7 +78,7 @@ class _RingSearch(Search[ModelProblem]):
         # Where a stock is conserved as well, patterns of every size are joined, and cannot be told apart.
         if self._degenerate or not self.valid(u) or any(rings.same_but_turned(new, other) for other in known):
             return False
-        self.found.append(Solution(u, family=1))
+        self.found.append(Solution(u, family=len(rings.free_axes(galerkin, u))))
         return True
 
 
@@ -80,20 +89,30 @@ def _margin(problem: ModelProblem, u: np.ndarray) -> float:
 def _fine_enough_for_patterns(search: Search[ModelProblem]) -> Search[ModelProblem]:
     """Patterns are made of the unstable waves of the states that are known, so the mesh must hold those."""
     problem = search.problem
-    while resolution.adaptive(problem.space) and problem.space.size < 250:
-        galerkin = problem.galerkin(0.0)
-        if not any(resolution.hides_modes(galerkin, solution.u).any() for solution in search.found):
+    while resolution.adaptive(problem.space) and problem.space.size < (500 if problem.space.spec.region else 250):
+        hidden = [resolution.hides_modes(problem.galerkin(0.0), solution.u) for solution in search.found]
+        if not (marked := np.any(hidden, axis=0)).any():
             break
-        finer = _search(problem.on(problem.space.halved))
+        mesh = problem.space.mesh
+        finer = _search(
+            problem.on(problem.space.on(mesh.bisected(marked) if problem.space.spec.region else mesh.halved))
+        )
         for solution in search.found:
             finer.attempt(finer.problem.adopt(problem, np.append(solution.u, 0.0))[:-1])
         search, problem = finer, finer.problem
     return search
 
 
-def resolved(problem: ModelProblem, solution: Solution) -> PointRecord | None:
-    """The state on a mesh that meets the tolerance; None if it does not survive there, or is not valid."""
+def resolved(problem: ModelProblem, solution: Solution, own: ModelProblem | None = None) -> PointRecord | None:
+    """The state on a mesh that meets the tolerance; None if it does not survive there, or is not valid.
+
+    If it was found on a search mesh, `own` is the problem on the model's first mesh.
+    """
     u: np.ndarray | None = solution.u
+    if own and own.space.spec.region and own.space.mesh != problem.space.mesh:
+        if resolution.adaptive(own.space):
+            own = own.on(own.space.on(problem.space.mesh.with_degree(own.space.mesh.degree)))
+        problem, u = own, _solved_near(own, own.adopt(problem, np.append(solution.u, 0.0))[:-1], solution.family)
     while u is not None and (recorded := Solution(u, solution.family).recorded(problem)):
         node, record = recorded
         finer = problem.refined(node, record)
@@ -102,13 +121,17 @@ def resolved(problem: ModelProblem, solution: Solution) -> PointRecord | None:
             spurious = resolution.adaptive(problem.space) and not record.measures["error"] < _SPURIOUS
             return record if sound and not spurious else None
         problem, guess = finer, finer.adopt(problem, node.x)[:-1]
-        if rings.turns_freely(problem.galerkin(0.0), guess):
-            if len(guess) > families.LARGEST and not record.measures["error"] < _SPURIOUS:
-                return None  # only the pin holds it still
-            u = rings.pinned_solution(problem.galerkin(0.0), guess)
-        else:
-            u = families.nearest_solution(problem, guess, 0.0) if solution.family else newton(problem, guess, 0.0)
+        doubtful = len(guess) > families.LARGEST and not record.measures["error"] < _SPURIOUS
+        if doubtful and rings.turns_freely(problem.galerkin(0.0), guess):
+            return None  # only the pin holds it still
+        u = _solved_near(problem, guess, solution.family)
     return None
+
+
+def _solved_near(problem: ModelProblem, guess: np.ndarray, family: int) -> np.ndarray | None:
+    if rings.turns_freely(problem.galerkin(0.0), guess):
+        return rings.pinned_solution(problem.galerkin(0.0), guess)
+    return families.nearest_solution(problem, guess, 0.0) if family else newton(problem, guess, 0.0)
 
 
 def _has_profit(problem: ModelProblem, u: np.ndarray) -> bool:
@@ -133,7 +156,7 @@ def _same_pattern(a: PointRecord, b: PointRecord) -> bool:
 
 def same_state(a: PointRecord, b: PointRecord) -> bool:
     """Whether two solutions agree within their errors, on whatever meshes."""
-    places = np.linspace(0, 1, 41)
+    places = resolution.stored_mesh(a.arrays).probes[::10]
     first, second = (resolution.stored_mesh(p.arrays).sample(p.arrays["solution"][None], places)[0] for p in (a, b))
     sizes = np.maximum(np.abs(first), np.abs(second)).max(axis=0)
     allowed = 1e-5 + 10 * max(p.measures.get("error", 0.0) for p in (a, b))

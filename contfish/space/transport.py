@@ -13,7 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.polynomial import legendre
 
-from contfish.space.mesh import Mesh, lobatto_points
+from contfish.geometry.elements import lobatto_points
+from contfish.space.mesh import Mesh
 
 LEAST_DAMPING = 0.5
 """Waves that are too short for their element decay at least at this multiple of speed ÷ width."""

@@ -1,43 +1,57 @@
 """Let the vertices of a mesh follow kinks that move with a parameter, such as the edge of a reserve."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
-from contfish.space.mesh import Mesh
-
 _NARROWEST = 1e-3  # squeezed below this, a piece is so stiff that the slow eigenvalues are lost in rounding
 
-Locator = Callable[[Mapping[str, float]], np.ndarray]
-"""Maps parameters to the kinks, as increasing shares of the domain, with 0 first and 1 last."""
+Shares = Sequence[np.ndarray]
+"""For each axis, increasing shares of it, with 0 first and 1 last."""
 
 
 @dataclass(frozen=True)
 class Warp:
-    """Stretches the mesh evenly between its `anchors`: the vertices that stand for the kinks."""
+    """Stretches each axis of a mesh evenly between its `anchors`: the vertices that stand for the kinks."""
 
-    locate: Locator
-    anchors: np.ndarray
+    locate: Callable[[Mapping[str, float]], Shares]
+    anchors: Shares
+    parameters: Sequence[str]
+    """Those that may move a kink."""
 
-    def applied(self, mesh: Mesh, parameters: Mapping[str, float]) -> np.ndarray | None:
-        """Where the vertices lie, as shares of the domain; NaN once a kink has met another, or an end.
+    @classmethod
+    def following(
+        cls, kinks: Callable[[Mapping[str, float]], Sequence[np.ndarray]], parameters: Mapping[str, float]
+    ) -> "Warp":
+        """`kinks` gives those of each axis, in any order, for values of these parameters."""
 
-        None if they have not moved.
-        """
+        @lru_cache(maxsize=16)
+        def located(*values: float) -> Shares:
+            axes = map(np.sort, kinks(dict(zip(parameters, values, strict=True))))
+            return [np.array([0.0, *s[(np.diff(s, prepend=0) > 1e-9) & (s < 1 - 1e-9)], 1.0]) for s in axes]
+
+        def locate(values: Mapping[str, float]) -> Shares:
+            return located(*(values[name] for name in parameters))
+
+        return cls(locate, locate(parameters), tuple(parameters))
+
+    def applied(self, vertices: Shares, parameters: Mapping[str, float]) -> Shares | None:
+        """Where the vertices lie; NaN once a kink has met another, or an end. None if they have not moved."""
         kinks = self.locate(parameters)
-        if np.array_equal(kinks, self.anchors):
+        if all(map(np.array_equal, kinks, self.anchors)):
             return None
-        narrowest = np.minimum(_NARROWEST, np.diff(self.anchors) / 100)
-        if len(kinks) != len(self.anchors) or (np.diff(kinks) < narrowest).any():
-            return mesh.vertices * np.nan
-        return np.interp(mesh.vertices, self.anchors, kinks)
+        for new, old in zip(kinks, self.anchors, strict=True):
+            if len(new) != len(old) or (np.diff(new) < np.minimum(_NARROWEST, np.diff(old) / 100)).any():
+                return [along * np.nan for along in vertices]
+        return list(map(np.interp, vertices, self.anchors, kinks))
 
-    def undone(self, mesh: Mesh, parameters: Mapping[str, float]) -> tuple["Warp", Mesh]:
-        """For a mesh as it lay at these parameters: a warp, and the mesh that it makes that of."""
+    def undone(self, vertices: Shares, parameters: Mapping[str, float]) -> tuple["Warp", Shares]:
+        """For vertices as they lay at these parameters: a warp, and the vertices that it makes those of."""
         kinks = self.locate(parameters)
-        if len(kinks) != len(self.anchors):
-            return Warp(self.locate, kinks), mesh
-        if np.array_equal(kinks, self.anchors):
-            return self, mesh
-        return self, Mesh(np.interp(mesh.vertices, kinks, self.anchors), mesh.degree)
+        if [*map(len, kinks)] != [*map(len, self.anchors)]:
+            return replace(self, anchors=kinks), vertices
+        if all(map(np.array_equal, kinks, self.anchors)):
+            return self, vertices
+        return self, list(map(np.interp, vertices, kinks, self.anchors))

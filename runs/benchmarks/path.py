@@ -16,9 +16,10 @@ from timing import Row, apart, growth, installed, race
 
 import contfish as cf
 from contfish.api.canonical import Job
-from contfish.control.accuracy import Accurate, solved_on
+from contfish.control.accuracy import Accurate
 from contfish.control.homotopy import leap, resting
 from contfish.control.paths import recorded
+from contfish.control.remeshing import solved_on
 from contfish.control.system import Trajectory
 from contfish.control.target import Target
 from contfish.space.meshing import first_space

@@ -8,8 +8,8 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import contfish as cf
-from contfish.control.accuracy import solved_on
 from contfish.control.homotopy import leap, resting
+from contfish.control.remeshing import solved_on
 from contfish.control.target import Target
 from contfish.control.timemesh import TimeMesh
 from contfish.space.initial import Initial, Profile

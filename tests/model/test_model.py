@@ -72,7 +72,7 @@ def test_parameters_that_are_set_are_checked(values, message):
 def test_the_resolution_follows_a_parameter_that_is_set():
     model = Model(extends="bratu", parameters={"n": 4}, domain={"elements": "2 * n", "degree": 3})
     domain = model.with_parameters({"n": 8}).spec.domain
-    assert (domain.elements, domain.degree) == (16, 3)
+    assert (domain.elements, domain.degree) == ((16,), 3)
 
 
 def test_a_model_never_changes():

@@ -169,9 +169,6 @@ def test_an_ode_has_no_space(changes):
 @pytest.mark.parametrize(
     ("key", "value"),
     [
-        ("domain.shape", "disk"),
-        ("domain.y", [0, 1]),
-        ("domain.parts", {"harbour": "x < 3"}),
         ("states.v.velocity", ["1 + v"]),
         ("states.v.velocity", "sin(t)"),
         ("states.v.noise", "0.1 * v"),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.simulation.schedule import Schedule
+from contfish.simulation.schedule import Schedule, splined
 
 
 @pytest.mark.parametrize(("domain", "length"), [(None, 1), ({"x": [0, 3]}, 3)])
@@ -19,5 +19,5 @@ def test_a_salvage_value_is_earned_at_the_horizon_and_not_before(domain, length)
 
 def test_a_schedule_with_a_period_repeats_its_last_one():
     t = np.linspace(0, 10, 401)
-    schedule = Schedule(t, np.zeros(1), np.sin(t)[:, None], period=2 * np.pi)
+    schedule = Schedule(t, *splined(np.zeros(1), np.sin(t)[:, None]), period=2 * np.pi)
     assert schedule.at(31.0, np.zeros(1)) == pytest.approx(np.sin(31), abs=1e-9)

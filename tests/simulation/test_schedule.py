@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from contfish.simulation.schedule import Schedule
+from contfish.simulation.schedule import Schedule, splined
 
 NOWHERE = np.zeros(1)
 
 
 def worst(function, t):
-    schedule, between = Schedule(t, NOWHERE, function(t)[:, None]), np.linspace(t[0], t[-1], 997)
+    schedule, between = Schedule(t, *splined(NOWHERE, function(t)[:, None])), np.linspace(t[0], t[-1], 997)
     return np.abs([schedule.at(s, NOWHERE) for s in between] - function(between)).max()
 
 
@@ -23,4 +23,6 @@ def test_a_kink_at_a_sample_does_not_ring():
 @pytest.mark.parametrize("count", [1, 2, 3, 9])
 def test_the_last_sample_holds(count):
     t, x = np.arange(float(count)), np.linspace(0, 1, 7)
-    assert Schedule(t, x, np.add.outer(t, x**3)).at(99.0, np.array([0.4])) == pytest.approx([count - 1 + 0.064])
+    assert Schedule(t, *splined(x, np.add.outer(t, x**3))).at(99.0, np.array([0.4])) == pytest.approx(
+        [count - 1 + 0.064]
+    )

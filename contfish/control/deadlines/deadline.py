@@ -12,9 +12,9 @@ from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN, Objective, Specification, State
 from contfish.model.tree import Expression, Number, names, walk
 from contfish.simulation.breaks import breaks
+from contfish.space.coefficients import coefficients
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial, Profile
-from contfish.space.meshing import coefficients
 from contfish.space.quantities import Quantities
 
 
@@ -123,4 +123,4 @@ def _salvage_space(space: Discretization) -> Discretization:
     assert spec.objective.salvage is not None
     states = {name: State({DOMAIN: Number(0)}, fixed=state.fixed) for name, state in spec.states.items()}
     objective = Objective(Number(0), {DOMAIN: spec.objective.salvage})
-    return Discretization(replace(spec, states=states, controls={}, definitions={}, objective=objective), space.mesh)
+    return space.of(replace(spec, states=states, controls={}, definitions={}, objective=objective))

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.optimize import brentq
 
-from contfish.control.accuracy import Lost, solved_on
 from contfish.control.deadlines import guesses
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.family import ACCURACY
 from contfish.control.deadlines.search import Say, soft_system
 from contfish.control.deadlines.system import Course
+from contfish.control.remeshing import Lost, solved_on
 from contfish.control.timemesh import TimeMesh
 from contfish.errors import ComputationError
 

@@ -10,9 +10,9 @@ import numpy as np
 from contfish.continuation.curve import Curve, Range, natural_sizes
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
-from contfish.control.accuracy import fits
 from contfish.control.bandsweep import Factors
 from contfish.control.deadlines.system import Course, DeadlineSystem
+from contfish.control.remeshing import fits
 
 ACCURACY = 1e-5
 ROUGHNESS = 2e-3  # what a new mesh aims at; it is renewed at five times this

@@ -10,12 +10,12 @@ import numpy as np
 
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.system import Event, Node, Place, Reading, Rejected
-from contfish.control.accuracy import Lost, fits, solved_on
 from contfish.control.bandsweep import Factors
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.search import CLOSED
 from contfish.control.deadlines.solving import sample_times, sharpened
 from contfish.control.deadlines.system import Course, DeadlineSystem
+from contfish.control.remeshing import Lost, fits, solved_on
 from contfish.control.timemesh import TimeMesh
 from contfish.records import End, PathRecord, PointRecord
 from contfish.space import resolution
@@ -110,7 +110,7 @@ class DeadlineProblem:
             measures["conjugate_points"] = course.system.jacobian(course.u, 1.0).conjugate_points
         galerkin = rough.system.target.galerkin
         arrays = {"solution": galerkin.nodal(rough.rows), "breaks": rough.system.mesh.breaks}
-        arrays |= {"stiffness": rough.system.stiffness, **resolution.mesh_arrays(galerkin)}
+        arrays |= {"stiffness": rough.system.stiffness, **galerkin.frame.arrays}
         summary = _summary(course, series)
         return PointRecord(event.kind, galerkin.parameters, summary, measures, {"t": times, **profiles}, arrays)
 

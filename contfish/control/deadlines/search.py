@@ -9,11 +9,12 @@ import numpy as np
 
 from contfish.continuation.curve import Range
 from contfish.continuation.newton import by_field, newton
-from contfish.control.accuracy import Lost, smooth, solved_on
+from contfish.control.accuracy import smooth
 from contfish.control.deadlines import guesses
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.family import ACCURACY, ROUGHNESS, Family, arrival, walk
 from contfish.control.deadlines.system import Course, DeadlineSystem
+from contfish.control.remeshing import Lost, solved_on
 from contfish.control.timemesh import TimeMesh
 from contfish.space.quantities import Quantities
 

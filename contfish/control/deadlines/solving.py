@@ -7,19 +7,19 @@ from typing import cast
 
 import numpy as np
 
-from contfish.control.accuracy import Accurate, Lost, solved_on
+from contfish.control.accuracy import Accurate
 from contfish.control.checks import checked
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.family import ACCURACY
 from contfish.control.deadlines.search import CLOSED, Say, alike, tightened
 from contfish.control.deadlines.system import Course
 from contfish.control.paths import recorded
-from contfish.control.rough import rough_mesh
+from contfish.control.remeshing import Lost, solved_on
+from contfish.control.rough import rough_space, working_space
 from contfish.control.sharpening import sharp
 from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.records.checks import optimality
-from contfish.space import resolution
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
@@ -47,9 +47,7 @@ class Task:
         first = Deadline(self.space.at({}), self.initial)
         if not self.space.spec.domain:
             return first
-        ends = Initial([*self.initial.profiles, *first.finals.profiles])
-        flat = np.ones((len(self.space.mesh.nodes), 1))
-        return first.on(self.space.on(rough_mesh(self.space, self.space.mesh, flat, ends)))
+        return first.on(rough_space(self.space, [self.initial, first.finals], first.horizon))
 
     def ranked(self, soft: Iterable[Course], say: Say) -> list[Outcome]:
         """The best first, and then those that are not admissible. If none ends as it should, the nearest alone."""
@@ -93,8 +91,8 @@ class Task:
                 yield path, None if path.gap > max(self.tolerance, CLOSED) else result
 
     def _accurate(self, course: Course, tolerance: float) -> Accurate:
-        fixed_mesh = self.space.spec.domain and not resolution.adaptive(self.space)
-        return sharpened(solved_on(course, ACCURACY, space=self.space) if fixed_mesh else course, tolerance)
+        space = working_space(self.space, rough := course.system.target.space)
+        return sharpened(course if space is rough else solved_on(course, ACCURACY, space=space), tolerance)
 
     def _record(self, result: Accurate, course: Course) -> PathRecord:
         target = course.system.target

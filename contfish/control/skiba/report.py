@@ -46,5 +46,5 @@ def _start(kind: str, sheet: Sheet, path: PathRecord, measures: Mapping[str, flo
     start = Quantities(galerkin, sheet.line.at(measures["share"]).unknowns(galerkin)[None])
     values = {name: float(each[0]) for name, each in start.values().items() if name.partition(".")[0] in states}
     profiles = {name: np.ravel(rows) for name, rows in start.profiles().items() if name in ("x", *states)}
-    arrays = {"solution": start.nodal[0, :, : space.states], **resolution.mesh_arrays(galerkin)}
+    arrays = {"solution": start.nodal[0, :, : space.states], **galerkin.frame.arrays}
     return PointRecord(kind, path.parameters, values, measures, profiles, arrays)

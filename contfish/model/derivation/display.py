@@ -13,7 +13,7 @@ from contfish.model.derivation import functions as f
 from contfish.model.derivation.laws import Law
 from contfish.model.derivation.pontryagin import Conditions, derive
 from contfish.model.derivation.translation import symbolic
-from contfish.model.specification import DOMAIN, Specification, State
+from contfish.model.specification import DOMAIN, Specification, State, by_axis
 from contfish.model.tree import Expression
 
 _INFIX = {
@@ -37,6 +37,8 @@ class _Notation:
     drift: str
     flux: str
     equation: str
+    crossing: str
+    """What a current carries across a boundary."""
 
 
 @dataclass(frozen=True)
@@ -61,13 +63,22 @@ class _Latex(LatexPrinter):
 
 _TEXT = _Notation(
     lambda e: _Text().doprint(e).replace("**", "^"),
-    *("d{}/dt", "{} d/dx({} d{}/dx)", " - d/dx({} {})", " - {} d{}/dx", "{} d{}/dn", "{} = {}"),
+    *("d{}/dt", "{} d/dx({} d{}/dx)", " - d/dx({} {})", " - {} d{}/dx", "{} d{}/dn", "{} = {}", " - ({} . n) {}"),
 )
 _LATEX = _Notation(
     _Latex().doprint,
     *(r"\partial_t {}", r"{} \partial_x\left({} \partial_x {}\right)", r" - \partial_x\left({} {}\right)"),
-    *(r" - {} \partial_x {}", r"{} \partial_n {}", "{} &= {}"),
+    *(r" - {} \partial_x {}", r"{} \partial_n {}", "{} &= {}", r" - ({} \cdot n) {}"),
 )
+_ON_REGION = {
+    _TEXT: replace(_TEXT, diffusion="{} div({} grad {})", current=" - div({} {})", drift=" - {} . grad {}"),
+    _LATEX: replace(
+        _LATEX,
+        diffusion=r"{} \nabla \cdot \left({} \nabla {}\right)",
+        current=r" - \nabla \cdot \left({} {}\right)",
+        drift=r" - {} \cdot \nabla {}",
+    ),
+}
 
 
 def as_text(spec: Specification) -> str:
@@ -90,8 +101,12 @@ def as_latex(spec: Specification) -> str:
 
 
 def _sections(spec: Specification, notation: _Notation) -> Iterator[tuple[str, list[_Line]]]:
-    for site in (DOMAIN,) if spec.periodic else spec.sites:
-        if site != DOMAIN and spec.domain:
+    sites = (DOMAIN, *spec.region.pieces) if spec.region else (DOMAIN,) if spec.periodic else spec.sites
+    notation = _ON_REGION[notation] if spec.region else notation
+    for site in sites:
+        if site != DOMAIN and spec.region:
+            heading = f"On {spec.region.spelled(site)}"
+        elif site != DOMAIN and spec.domain:
             place = spec.domain.start if site == "left" else spec.domain.end
             heading = f"At the {site} end, x = {_TEXT.write(_readable(symbolic(place)))}"
         else:
@@ -129,7 +144,7 @@ def _lines(spec: Specification, site: str, notation: _Notation) -> Iterator[_Lin
         if costate and site in state.costate_sources:
             versions = [(versions[0][0], "as written"), (derived.costates[i - len(spec.states)], "as derived")]
         for source, remark in versions:
-            left, transport = _transport(state, site, costate, unknown, notation)
+            left, transport = _transport(spec, state, site, costate, unknown, notation)
             yield _Line(notation.equation.format(left, write(source) + transport), remark)
     derivable = {law.control: law for law in derived.laws}
     for law in conditions.laws:
@@ -150,20 +165,27 @@ def _has_equation(state: State, site: str, costate: bool) -> bool:
     return site not in state.outflow or site in state.fluxes
 
 
-def _transport(state: State, site: str, costate: bool, unknown: str, notation: _Notation) -> tuple[str, str]:
+def _transport(
+    spec: Specification, state: State, site: str, costate: bool, unknown: str, notation: _Notation
+) -> tuple[str, str]:
     """The left side of an equation, and what its right side has beyond the source."""
 
-    def factor(expression: Expression) -> str:
+    def factor(expression: Expression, prefix: str) -> str:
+        if (parts := by_axis(expression, 1)) != (expression,):
+            return prefix + "(" + ", ".join(notation.write(_readable(symbolic(part))) for part in parts) + ")"
         text = notation.write(_readable(symbolic(expression)))
         return f"({text})" if symbolic(expression).is_Add or text.startswith("-") else text
 
-    diffusion, velocity = (factor(e) if e else None for e in (state.diffusion, state.velocity))
+    diffusion, velocity = (
+        factor(e, word) if e else None for e, word in ((state.diffusion, "diag"), (state.velocity, ""))
+    )
     if site == DOMAIN:
         spread = notation.diffusion.format(" -" if costate else " +", diffusion, unknown) if diffusion else ""
         carried = (notation.drift if costate else notation.current).format(velocity, unknown) if velocity else ""
         return notation.rate.format(unknown), spread + carried
     spread = notation.flux.format(diffusion, unknown) if diffusion else ""
     carried = f" {'+' if site == 'left' else '-'} {velocity} {unknown}" if velocity and not costate else ""
+    carried = notation.crossing.format(velocity, unknown) if carried and spec.region else carried
     return (spread + carried).lstrip(" +") or "0", ""
 
 

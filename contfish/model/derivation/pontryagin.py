@@ -89,16 +89,18 @@ def _laws(spec: Specification, site: str, hamiltonian: Expr, known: frozenset[Sy
         elif is_linear(hamiltonian, k):
             centre, switching = Symbol(layout.centre(k.name, site)), hamiltonian.diff(k)
             if centre.name not in spec.parameters or switching.has(*free) or sympy.expand(switching) == 0:
-                raise InputError(f"{spec.source}, controls.{k}: {_why_linear(hamiltonian, k, site, low, high, free)}")
+                place = f" at {spec.domain.spelled(site)}" if spec.domain and site != DOMAIN else ""
+                raise InputError(f"{spec.source}, controls.{k}: {_why_linear(hamiltonian, k, place, low, high, free)}")
             derived.append(eased_law(Law(k, low, high, k), switching, Symbol(layout.EASE), centre, known))
         else:
             derived.append(closed_law(hamiltonian, k, low, high, free - {k}, known) or searched_law(k, low, high))
     return (*derived, *written)
 
 
-def _why_linear(hamiltonian: Expr, k: Symbol, site: str, low: Expr | None, high: Expr | None, free: set[Symbol]) -> str:
+def _why_linear(
+    hamiltonian: Expr, k: Symbol, place: str, low: Expr | None, high: Expr | None, free: set[Symbol]
+) -> str:
     if sympy.expand(hamiltonian.diff(k)) == 0:
-        place = "" if site == DOMAIN else f" at the {site} end"
         return f"the Hamiltonian does not depend on '{k}'{place}, so nothing decides it."
     cure = f"Give '{k}' diminishing returns or a convex cost, or write its law."
     if low is None or high is None:

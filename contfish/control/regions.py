@@ -1,0 +1,70 @@
+"""Paths on a region. They are solved in a reduced space, which grows until the whole mesh would add nothing."""
+
+import numpy as np
+
+from contfish.control.remeshing import fits, solved_on
+from contfish.control.system import Trajectory
+from contfish.space import resolution
+from contfish.space.discretization import Discretization
+from contfish.space.region import enrichment
+from contfish.space.region.reduced import Reduced
+
+_ROUGH = 5e-3
+_ROUNDS = 12
+_LARGEST = 400  # unknowns
+
+
+def enriched(path: Trajectory) -> Reduced | None:
+    """A better space for a rough path, if it needs one."""
+    if not isinstance(space := path.system.target.space, Reduced) or space.size > _LARGEST / 3:
+        return None
+    return lack.supplied(_ROUGH) if (lack := _lack(path)).size > _ROUGH else None
+
+
+def resolved(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Trajectory, float]:
+    """The path on a mesh that meets the tolerance, and its error, by comparison with a higher degree."""
+    space = path.system.target.space
+    for remaining in range(_ROUNDS, -1, -1):
+        path, _ = saturated(path, space, tolerance, accuracy)
+        space = path.system.target.space
+        richer, rest = saturated(path, space.finer, tolerance, accuracy)
+        # At a corner the next degree shows only a part of the error.
+        error = 2 * abs(richer.value - path.value) / path.stake + rest
+        if error - rest <= 0.6 * tolerance or not remaining or richer.system.target.space.size > _LARGEST:
+            break
+        if not (finer := resolution.refined(space.whole, resolution.worst(space.mesh, _local_errors(path, richer)))):
+            break
+        path, space = richer, richer.system.target.space.on(finer.mesh)
+    return path, error
+
+
+def saturated(path: Trajectory, space: Discretization, tolerance: float, accuracy: float) -> tuple[Trajectory, float]:
+    """The path on this space's mesh, and the relative error that the reduction leaves in its value."""
+    wanted, solved = 0.03 * np.sqrt(tolerance), space is path.system.target.space
+    if not solved:
+        system = path.system.in_space(space)
+        path = system.path(path.carried(system))
+    for _ in range(_ROUNDS):
+        lack = _lack(path)
+        error = 3 * lack.worth / path.stake
+        if solved and (lack.size <= wanted and error <= 0.1 * tolerance):
+            break
+        space = lack.supplied(wanted) if lack.size > 1e-10 else lack.space
+        if solved and (space.size > _LARGEST or not fits(space, 2 * path.system.mesh.elements)):
+            return path, max(error, lack.size**2)
+        path, solved = solved_on(path, accuracy, space=space), True
+    return path, error
+
+
+def _lack(path: Trajectory) -> enrichment.Lack:
+    return enrichment.lack(path.system.target.galerkin, path.values[:, 1], path.system.mesh.breaks)
+
+
+def _local_errors(path: Trajectory, richer: Trajectory) -> np.ndarray:
+    """Each time counts by its part in the value."""
+    coarse, fine, timing = path.system.target.galerkin, richer.system.target.galerkin, path.system.mesh
+    before, after = coarse.nodal(path.values[:, 1]), fine.nodal(richer.values[:, 1])
+    changes = (after - coarse.space.mesh.carry(before, fine.space.mesh)) / (np.abs(after).max(axis=(0, 1)) + 1e-300)
+    weights = timing.lengths * np.exp(-coarse.discount * timing.times[1::3])
+    squares = weights @ np.array([coarse.space.mesh.local_errors(change) ** 2 for change in changes])
+    return np.sqrt(squares)

@@ -1,0 +1,36 @@
+"""SciPy's stiff integrators for a flow: LSODA for banded Jacobians, and Radau IIA for a region's sparse ones."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.integrate import LSODA, OdeSolver, Radau
+
+from contfish.linear.matrices import as_matrix
+from contfish.simulation.flow import Flow
+
+
+def stepper(
+    flow: Flow, rates: Callable, clock: Callable[[float], float], y: np.ndarray, span: float, **options: Any
+) -> OdeSolver:
+    """It runs from 0 to `span`. `clock` turns its times into the flow's."""
+    if not flow.space.spec.region:
+        w = flow.space.half_width
+        return LSODA(rates, 0, y, span, lband=w, uband=w, jac=lambda t, y: flow.packed_jacobian(clock(t), y), **options)
+
+    def jacobian(elapsed: float, y: np.ndarray) -> sp.csc_array:
+        matrix = _padded(flow.jacobian(y[:-1], clock(elapsed)).sparse(), 0.0)
+        matrix.data[~np.isfinite(matrix.data)] = 0.0
+        return matrix
+
+    assert flow.mass is not None
+    solver, mass = Radau(rates, 0, y, span, jac=jacobian, **options), _padded(flow.mass.sparse(), 1.0)
+    # Its systems are (μ I − M⁻¹A) x = b, which are full. They are solved as (μ M − A) x = M b.
+    solver.I, solver.lu, solver.solve_lu = mass, as_matrix, lambda matrix, b: matrix.solve(mass @ b)
+    return solver
+
+
+def _padded(matrix: sp.sparray, corner: float) -> sp.csc_array:
+    """With a row and a column for the value, which acts on nothing."""
+    return sp.csc_array(sp.block_diag([matrix, [[corner]]]))

@@ -1,0 +1,1 @@
+"""Models on domains of two and three dimensions."""

@@ -1,0 +1,188 @@
+"""The frame of a region, whose matrices are sparse."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+import scipy.sparse as sp
+
+from contfish.geometry.tessellation import Tessellation
+from contfish.linear.matrices import Matrix, Sparse
+from contfish.model import currents
+from contfish.model.specification import State, by_axis
+from contfish.model.tree import Number
+from contfish.space.frame import Frame, Function, evaluated
+from contfish.space.numbering import Numbering
+from contfish.space.region import transport
+from contfish.space.region.layout import Layout
+from contfish.space.region.patches import Patch
+from contfish.space.region.pattern import Pattern
+from contfish.space.warp import Warp
+
+
+class RegionFrame(Frame):
+    def __init__(
+        self, numbering: Numbering, parameters: Mapping[str, float], warp: Warp | None, last: "RegionFrame | None"
+    ) -> None:
+        """What has not changed since the `last` frame of the same numbering is taken from it."""
+        super().__init__(numbering, parameters)
+        assert isinstance(numbering.mesh, Tessellation)
+        assert self.spec.region is not None
+        self.mesh = numbering.mesh
+        moving = {*self.spec.region.names, *(warp.parameters if warp else ())} & {*parameters}
+        unmoved = last and all(parameters[name] == last.parameters[name] for name in moving)
+        self.layout: Layout = last.layout if last and unmoved else Layout(self.spec, self.mesh, parameters, warp)
+        self.pattern: Pattern = last.pattern if last else Pattern(numbering, self.mesh.cells)
+        self._relaxations: dict[tuple[int, float], Matrix] = {}
+
+    @property
+    def length(self) -> float:
+        return float(self.layout.interior.weights.sum())
+
+    @property
+    def rules(self) -> dict[str, Patch]:
+        return self.layout.patches
+
+    @cached_property
+    def mass(self) -> Matrix:
+        return self.pattern.diagonal(self.scalar_mass.data)
+
+    @cached_property
+    def scalar_mass(self) -> sp.csr_array:
+        """Of one field, over all nodes."""
+        patch = self.layout.interior
+        return self.pattern.scalar(self.pattern.summed(patch.cells, patch.products(np.ones(len(patch.weights)))))
+
+    @cached_property
+    def transports(self) -> list[sp.csr_array]:
+        """Of each field, over all nodes. A costate has minus the transpose of its state's."""
+        entries = [each for each, _ in self._transports]
+        entries += [-self.pattern.transposed(each) for each in entries] if self.spec.objective else []
+        return [self.pattern.scalar(each) for each in entries]
+
+    @cached_property
+    def fixed(self) -> list[tuple[np.ndarray | int, int, np.ndarray | float]]:
+        return [
+            (nodes := self.numbering.nodes_on(site), i, self.coefficient(value, self.mesh.nodes[nodes]))
+            for i, state in enumerate(self.spec.states.values())
+            for site, value in state.fixed.items()
+        ]
+
+    @cached_property
+    def inlets(self) -> np.ndarray:
+        found = [
+            np.ravel(self.numbering.index[self.numbering.nodes_on(site), i])
+            for i, state in enumerate(self.spec.states.values())
+            for site, speed in self._bare_speeds(state).items()
+            if speed < 0
+        ]
+        unknowns = np.concatenate([np.empty(0, int), *found])
+        return unknowns[unknowns >= 0]
+
+    @cached_property
+    def paces(self) -> tuple[np.ndarray, np.ndarray]:
+        conductances, speeds = zip(*map(self._in_cells, self.spec.states), strict=True)
+        shape = self.mesh.elements, -1, self.mesh.dimension, len(speeds)
+        diffusion = np.stack([each.diagonal(axis1=1, axis2=2) for each in conductances], axis=2)
+        return diffusion.reshape(shape), np.abs(np.stack(speeds, axis=2)).reshape(shape)
+
+    def dampings(self, blocks: np.ndarray) -> np.ndarray:
+        """For each state, about the rate of its reactions, which have these Jacobians, and of crossing the domain."""
+        reactions = np.nan_to_num(np.abs(blocks.diagonal(axis1=1, axis2=2)), posinf=0).mean(axis=0)
+        return reactions.reshape(-1, self.numbering.states).max(axis=0) + self._crossing
+
+    def relaxation(self, field: int, rate: float) -> Matrix:
+        """rate·M − K over the free nodes of a state, with K its transport; for a costate, the transpose."""
+        states = self.numbering.states
+        field = field if [*self.spec.states.values()][field % states].velocity else field % states
+        if (field, rate) not in self._relaxations:
+            free, entries = self.numbering.free[:, field], self.transports[field].data * (1 if field < states else -1)
+            self._relaxations[field, rate] = Sparse(
+                self.pattern.scalar(rate * self.scalar_mass.data - entries)[free][:, free]
+            )
+        return self._relaxations[field, rate]
+
+    @cached_property
+    def _crossing(self) -> np.ndarray:
+        cells = self.mesh.elements ** (1 / self.mesh.dimension)
+        diffusion, speeds = (np.median(pace.max(axis=2), axis=(0, 1)) for pace in self.paces)
+        return diffusion / cells**2 + speeds / cells
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        return self.layout.arrays
+
+    def places(self, s: np.ndarray) -> np.ndarray:
+        return self.layout.places(s)
+
+    @np.errstate(all="ignore")
+    def residuals(self, nodal: np.ndarray, sources: Mapping[str, np.ndarray]) -> np.ndarray:
+        count, _, width = nodal.shape
+        loads = np.empty((count, width, nodal.shape[1]))
+        for field, (matrix, drift) in enumerate(zip(self.transports, self.drifts, strict=True)):
+            level = nodal[:, :1, field]  # taken out, so that a flat field has no diffusive flux at all
+            loads[:, field] = (matrix @ (nodal[..., field] - level).T).T + level * drift
+        for site, densities in sources.items():
+            rows = densities.reshape(count, -1, width).swapaxes(1, 2).reshape(count * width, -1)
+            loads += self.rules[site].loads(rows).reshape(loads.shape)
+        return self.numbering.gathered(loads.swapaxes(1, 2))
+
+    @np.errstate(all="ignore")
+    def jacobian(self, blocks: Mapping[str, np.ndarray]) -> Matrix:
+        width = self.numbering.width
+        entries = np.zeros((width, width, self.pattern.entries))
+        for field, matrix in enumerate(self.transports):
+            entries[field, field] = matrix.data
+        for (site, block), f, g in product(blocks.items(), range(width), range(width)):
+            if block[:, f, g].any():
+                entries[f, g] += self.pattern.summed(self.rules[site].cells, self.rules[site].products(block[:, f, g]))
+        return self.pattern.matrix(entries)
+
+    def projected(self, function: Function) -> np.ndarray:
+        cells, laid = self.mesh.cells, self.layout.mesh.cells
+        local, weights = self.mesh.element.of(degree=self.mesh.degree + 3).rule
+        weights = np.abs(np.linalg.det(self.layout.derivatives(laid, local))) * weights
+        values = function(cells.places(local).reshape(-1, self.mesh.dimension)).reshape(*weights.shape, -1)
+        loads = self.mesh.element.shapes(local).T @ (values * weights[..., None])
+        return np.column_stack([np.bincount(cells.nodes.ravel(), each.ravel()) for each in np.moveaxis(loads, 2, 0)])
+
+    @cached_property
+    def _transports(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each state, the entries of all its transport, and of its current alone."""
+        found = []
+        for name, state in self.spec.states.items():
+            conductance, speeds = self._in_cells(name)
+            current = np.zeros(self.pattern.entries)
+            if state.velocity:
+                current = self.pattern.summed(
+                    self.mesh.cells, transport.current_terms(self.layout, conductance, speeds)
+                )
+            diffusion = self.pattern.summed(self.mesh.cells, transport.diffusion_terms(self.layout, conductance))
+            found.append((diffusion + current, current))
+        return found
+
+    @cached_property
+    def drifts(self) -> list[np.ndarray]:
+        """What its transport does to a field that is 1 everywhere. To a costate it does nothing."""
+        drifts = [self.pattern.scalar(current).sum(axis=1) for _, current in self._transports]
+        return drifts + [np.zeros(1)] * (self.numbering.width - len(drifts))
+
+    def _in_cells(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """They are NaN where the parameters make the diffusion negative, or leave a current no fitting boundary."""
+        state = self.spec.states[name]
+        velocity, diffusion = self._coefficients(state, self.layout.interior.places)
+        faulty = (diffusion < 0).any() or currents.faults(self.spec, name, self._bare_speeds(state))
+        return transport.in_cells(self.layout, diffusion * (np.nan if faulty else 1.0), velocity)
+
+    def _bare_speeds(self, state: State) -> dict[str, float]:
+        if not (state.velocity and self.layout.masks):
+            return {}
+        coefficients = self._coefficients(state, self.layout.shore.places)
+        return currents.speeds_at_bare_sites(self.layout.masks, self.layout.normals, *coefficients)
+
+    def _coefficients(self, state: State, places: np.ndarray) -> Iterator[np.ndarray]:
+        """Its velocity, then its diffusion, as places × axes."""
+        for expression in (state.velocity, state.diffusion):
+            components = by_axis(expression or Number(0), self.mesh.dimension)
+            yield np.column_stack([evaluated(self.spec, each, self.parameters, places) for each in components])

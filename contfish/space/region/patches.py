@@ -1,0 +1,66 @@
+"""Quadrature on the cells of a mesh, or on some of the facets of its boundary."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from contfish.geometry.tessellation import Cells
+
+_TABULATED = 64  # nodes of an element, up to which a table of all products of shapes is small
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """A Rule. Densities and values run over its points, which are the `kept` ones of all its cells' points."""
+
+    cells: Cells
+    kept: np.ndarray | slice
+    points: np.ndarray
+    weights: np.ndarray
+    places: np.ndarray
+    size: int
+    """The number of nodes in the whole mesh."""
+
+    def inputs(self, nodal: np.ndarray) -> np.ndarray:
+        count, _, width = nodal.shape
+        z = np.empty((count, len(self.weights), width + self.places.shape[1]))
+        z[..., :width], z[..., width:] = self.values(nodal.swapaxes(1, 2)).swapaxes(1, 2), self.places
+        return z
+
+    def values(self, rows: np.ndarray) -> np.ndarray:
+        """From … × nodes to … × points."""
+        basis = self.cells.element.basis
+        local = np.take(rows, self.cells.nodes, axis=-1).reshape(-1, basis.shape[1])
+        return (local @ basis.T).reshape(*rows.shape[:-1], -1)[..., self.kept]
+
+    def loads(self, densities: np.ndarray) -> np.ndarray:
+        """From rows × points to rows × nodes: the integrals against each node's shape."""
+        basis = self.cells.element.basis
+        local = self._weighted(densities).reshape(-1, len(basis)) @ basis
+        return (self._scatter @ local.reshape(len(densities), -1).T).T
+
+    def products(
+        self, density: np.ndarray, left: np.ndarray | None = None, right: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Cells × local nodes²: ∫ density·left·right, for tables of points × local nodes, by default the shapes."""
+        basis = self.cells.element.basis
+        left, right = basis if left is None else left, basis if right is None else right
+        weighted = self._weighted(density[None]).reshape(-1, len(basis))
+        first = self.cells.element.rule[1] / self.cells.element.rule[1][0]
+        if np.allclose(weighted, weighted[:, :1] * first, rtol=1e-14, atol=0):  # constant within each cell
+            return weighted[:, :1] * ((left.T * first) @ right).ravel()
+        if basis.shape[1] <= _TABULATED:
+            return weighted @ (left[:, :, None] * right[:, None]).reshape(len(basis), -1)
+        return ((left.T * weighted[:, None]).reshape(-1, len(basis)) @ right).reshape(len(weighted), -1)
+
+    def _weighted(self, densities: np.ndarray) -> np.ndarray:
+        weighted = np.zeros((len(densities), len(self.cells.nodes) * len(self.cells.element.basis)))
+        weighted[:, self.kept] = densities * self.weights
+        return weighted
+
+    @cached_property
+    def _scatter(self) -> sp.csr_array:
+        nodes = self.cells.nodes.ravel()
+        return sp.csr_array((np.ones(len(nodes)), (nodes, np.arange(len(nodes)))), shape=(self.size, len(nodes)))

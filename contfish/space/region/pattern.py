@@ -1,0 +1,77 @@
+"""The fixed sparsity pattern of a region's matrices, and where each cell's entries go in it."""
+
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import scipy.sparse as sp
+
+from contfish.geometry.tessellation import Cells
+from contfish.linear.matrices import Dense, Matrix, Sparse
+from contfish.space.numbering import Numbering
+
+_DENSE = 300  # unknowns, up to which LAPACK beats a sparse factorization
+
+
+class Pattern:
+    """A matrix of one field is given by its entries: one for each pair of nodes that share a cell."""
+
+    def __init__(self, numbering: Numbering, cells: Cells) -> None:
+        self._numbering, self._size = numbering, len(numbering.free)
+        count, local = cells.nodes.shape
+        parts = np.ones(count * local, bool), cells.nodes.ravel(), local * np.arange(count + 1)
+        incidence = sp.csr_array(parts, shape=(count, self._size), copy=True)
+        pairs = sp.csr_array(incidence.T @ incidence)
+        pairs.sort_indices()
+        self._indices, self._pointers, self.entries = (
+            pairs.indices.astype(np.int32),
+            pairs.indptr.astype(np.int32),
+            pairs.nnz,
+        )
+        self._slots: WeakKeyDictionary[Cells, np.ndarray] = WeakKeyDictionary()
+
+    def summed(self, cells: Cells, products: np.ndarray) -> np.ndarray:
+        """The entries, from cells × local nodes²."""
+        if cells not in self._slots:
+            local = cells.nodes.shape[1]
+            self._slots[cells] = self._found(np.repeat(cells.nodes, local, axis=1), np.tile(cells.nodes, local))
+        return np.bincount(self._slots[cells], products.ravel(), self.entries)
+
+    def scalar(self, entries: np.ndarray) -> sp.csr_array:
+        """Over all nodes."""
+        return sp.csr_array((entries, self._indices, self._pointers), shape=(self._size, self._size))
+
+    def transposed(self, entries: np.ndarray) -> np.ndarray:
+        return entries[self._mirror]
+
+    def matrix(self, blocks: np.ndarray) -> Matrix:
+        """Over the unknowns, from fields × fields × entries."""
+        order = self._order
+        rows = sp.csr_array((blocks.ravel()[order.data], order.indices, order.indptr), shape=order.shape)
+        rows.has_canonical_format = True
+        return Dense(rows.toarray()) if rows.shape[0] <= _DENSE else Sparse(rows)
+
+    def diagonal(self, entries: np.ndarray) -> Matrix:
+        """Over the unknowns, with these entries for each field and none between fields."""
+        free = self._numbering.free.ravel()
+        rows = sp.csr_array(sp.kron(self.scalar(entries), sp.eye_array(self._numbering.width), "csr"))
+        rows = rows if free.all() else rows[free][:, free]
+        return Dense(rows.toarray()) if rows.shape[0] <= _DENSE else Sparse(rows)
+
+    def _found(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        own = np.repeat(np.arange(self._size), np.diff(self._pointers)) * self._size + self._indices
+        return np.searchsorted(own, (rows.astype(np.int64) * self._size + columns).ravel())
+
+    @cached_property
+    def _mirror(self) -> np.ndarray:
+        return sp.csr_array(self.scalar(np.arange(self.entries)).T).data
+
+    @cached_property
+    def _order(self) -> sp.csr_array:
+        """The matrix over the unknowns that holds the place of each of its entries among the blocks."""
+        width, free = self._numbering.width, self._numbering.free.ravel()
+        places = np.arange(width * width * self.entries).reshape(width, width, -1).transpose(2, 0, 1)
+        order = sp.bsr_array((places, self._indices, self._pointers), shape=(len(free), len(free))).tocsr()
+        order = order if free.all() else order[free][:, free]
+        order.sort_indices()
+        return order

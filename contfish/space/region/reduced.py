@@ -1,0 +1,155 @@
+"""A few functions on a region's mesh, in place of all its nodes: Galerkin's equations on their span.
+
+A state and its costate share their functions, so the reduced system is canonical too. The functions are combined so
+that each is 1 at one node and 0 at the others' nodes: the unknowns are still nodal values.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+import scipy.linalg as la
+
+from contfish.linear.matrices import Dense
+from contfish.model.specification import Specification
+from contfish.space.discretization import Discretization
+from contfish.space.initial import Initial
+from contfish.space.kernel import Kernel
+from contfish.space.mesh import AnyMesh
+from contfish.space.region.frame import RegionFrame
+
+_REMEMBERED = 40  # coefficients, for each pair of fields
+_ALIKE = 1e-8
+
+
+class Reduced(Discretization):
+    def __init__(self, whole: Discretization, spans: Sequence[np.ndarray], ends: Sequence[Initial] = ()) -> None:
+        """`spans` has nodes × functions for each state. On another mesh, the `ends` are added to them anew."""
+        super().__init__(whole.spec, whole.mesh, whole.kernel, whole.warp)
+        self._whole, self._ends = whole, ends
+        self.bases, nodes = zip(*map(_interpolating, spans, self.free.T), strict=False)
+        counts = [len(each) for each in nodes] * 2
+        self.nodes, self.fields = np.concatenate(nodes * 2), np.repeat(np.arange(self.width), counts)
+        self.size, self.half_width = sum(counts), sum(counts) - 1
+        self.slices = [slice(end - count, end) for count, end in zip(counts, np.cumsum(counts), strict=True)]
+        """The unknowns of each field."""
+
+    @classmethod
+    def through(cls, whole: Discretization, nodal: np.ndarray, ends: Sequence[Initial] = ()) -> "Reduced":
+        """The least that holds these solutions, these states, and the constants."""
+        constants = np.ones((1, *whole.free.shape))
+        return cls(whole, _by_state(np.vstack([constants, nodal, _projected(whole, ends)])), ends)
+
+    @property
+    def whole(self) -> Discretization:
+        return self._whole
+
+    def extended(self, spans: Sequence[np.ndarray]) -> "Reduced":
+        return Reduced(self._whole, [np.hstack(pair) for pair in zip(self.bases, spans, strict=True)], self._ends)
+
+    def on(self, mesh: AnyMesh) -> "Reduced":
+        if mesh == self.mesh:
+            return self
+        whole = self._whole.on(mesh)
+        own = _by_state(np.vstack([np.ones((1, *whole.free.shape)), _projected(whole, self._ends)]))
+        carried = (self.mesh.carry(basis[None], mesh)[0] for basis in self.bases)
+        return Reduced(whole, [np.hstack(pair) for pair in zip(carried, own, strict=True)], self._ends)
+
+    def of(self, spec: Specification, kernel: Kernel | None = None) -> "Reduced":
+        return Reduced(self._whole.of(spec, kernel), self.bases, self._ends)
+
+    def embedded(self, u: np.ndarray) -> np.ndarray:
+        return np.stack([u[:, own] @ basis.T for own, basis in zip(self.slices, self.bases * 2, strict=True)], axis=2)
+
+    def restricted(self, nodal: np.ndarray) -> np.ndarray:
+        return nodal[:, self.nodes, self.fields]
+
+    def gathered(self, loads: np.ndarray) -> np.ndarray:
+        return np.hstack([loads[..., field] @ basis for field, basis in enumerate(self.bases * 2)])
+
+    def frame(self, parameters: Mapping[str, float]) -> "_Frame":
+        whole = self._whole.frame(parameters)
+        assert isinstance(whole, RegionFrame)
+        if not (isinstance(self._frame, _Frame) and self._frame.whole is whole):
+            self._frame = _Frame(self, whole)
+        return self._frame
+
+
+class _Frame(RegionFrame):
+    def __init__(self, space: Reduced, whole: RegionFrame) -> None:
+        super().__init__(space, whole.parameters, space.warp, whole)
+        self.whole, self._bases, self._slices = whole, space.bases * 2, space.slices
+        self.transports, self.drifts, self.fixed = whole.transports, whole.drifts, whole.fixed
+        self.inlets = np.flatnonzero(np.isin(space.whole.index[space.nodes, space.fields], whole.inlets))
+        self._products: dict[tuple[str, int, int], _Products] = {}
+
+    @cached_property
+    def mass(self) -> Dense:
+        return Dense(la.block_diag(*(basis.T @ (self.whole.scalar_mass @ basis) for basis in self._bases)))
+
+    @np.errstate(all="ignore")
+    def jacobian(self, blocks: Mapping[str, np.ndarray]) -> Dense:
+        matrix, fields = self._transport.copy(), range(len(self._bases))
+        for (site, block), f, g in product(blocks.items(), fields, fields):
+            if (density := block[:, f, g].copy()).any():
+                matrix[self._slices[f], self._slices[g]] += self._products_of(site, f, g)(density)
+        return Dense(matrix)
+
+    def _products_of(self, site: str, f: int, g: int) -> "_Products":
+        if (site, f, g) not in self._products:
+            values = self._at_points[site] * 2
+            self._products[site, f, g] = _Products(values[f], self.rules[site].weights, values[g])
+        return self._products[site, f, g]
+
+    @cached_property
+    def _at_points(self) -> dict[str, list[np.ndarray]]:
+        states = self._bases[: self.numbering.states]
+        return {site: [rule.values(basis.T) for basis in states] for site, rule in self.rules.items()}
+
+    @cached_property
+    def _transport(self) -> np.ndarray:
+        return la.block_diag(*(basis.T @ (k @ basis) for basis, k in zip(self._bases, self.transports, strict=True)))
+
+
+class _Products:
+    """∫ density·left·right. Along a path, most densities are combinations of a few that have been seen."""
+
+    def __init__(self, left: np.ndarray, weights: np.ndarray, right: np.ndarray) -> None:
+        self._left, self._weights, self._right, self._count = left, weights, right, 0
+        self._densities = np.empty((_REMEMBERED, len(weights)))  # orthonormal
+        self._integrals = np.empty((_REMEMBERED, len(left), len(right)))
+
+    def __call__(self, density: np.ndarray) -> np.ndarray | float:
+        if not np.isfinite(size := np.abs(density).max()):
+            return np.nan
+        self._count %= _REMEMBERED
+        known = self._densities[: self._count]
+        shares = known @ density
+        if np.abs(rest := density - shares @ known).max() > _ALIKE * size:
+            rest = (rest - (known @ rest) @ known) / size
+            self._densities[self._count] = new = rest / np.linalg.norm(rest)
+            self._integrals[self._count] = (self._left * (self._weights * new)) @ self._right.T
+            self._count, shares = self._count + 1, np.append(shares, new @ density)
+        return np.tensordot(shares, self._integrals[: self._count], 1)
+
+
+def _interpolating(span: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A basis of the span and its nodes, chosen by a pivoted QR factorization (Drmač and Gugercin 2016)."""
+    span = span[free]
+    sizes = np.abs(span).max(axis=0)
+    orthogonal, values, _ = la.svd(span[:, sizes > 0] / sizes[sizes > 0], full_matrices=False)
+    orthogonal = orthogonal[:, values > 1e-10 * values[0]]
+    nodes = la.qr(orthogonal.T, mode="r", pivoting=True)[1][: orthogonal.shape[1]]
+    basis = np.zeros((len(free), len(nodes)))
+    basis[free] = orthogonal @ np.linalg.inv(orthogonal[nodes])
+    return basis, np.flatnonzero(free)[nodes]
+
+
+def _projected(whole: Discretization, ends: Sequence[Initial]) -> np.ndarray:
+    return whole.embedded(np.array([end.unknowns(whole.at({})) for end in ends]).reshape(len(ends), whole.size))
+
+
+def _by_state(nodal: np.ndarray) -> list[np.ndarray]:
+    states = nodal.shape[2] // 2
+    return [np.hstack([nodal[..., i].T, nodal[..., states + i].T]) for i in range(states)]
