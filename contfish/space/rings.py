@@ -81,7 +81,8 @@ def _is_uniform(galerkin: Galerkin, nodal: np.ndarray, axis: int) -> bool:
     def turned(u: np.ndarray) -> np.ndarray:
         return even.space.restricted(_turned(even.space.mesh, even.nodal(u), axis, 1 / _CELLS))
 
-    u = even.space.carried(nodal, mesh)
+    # It is disturbed, since the residual of a solution is mere rounding.
+    u = even.space.carried(nodal, mesh) * np.random.default_rng(0).uniform(0.9, 1, even.space.size)
     here, there = even.residuals(u), even.residuals(turned(u))
     allowed = 1e-9 * by_field(here[0], even.space.fields)[even.space.fields] + 1e-12 * np.abs(here).max()
     return bool((np.abs(there - turned(here)) <= allowed).all())
