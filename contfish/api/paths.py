@@ -11,8 +11,10 @@ from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.records.checks import Check, checks, optimality
 from contfish.records.path import switches
+from contfish.views.region.tiling import mesh_of
 
 if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
     from matplotlib.figure import Figure
 
     from contfish.api.sources import Source
@@ -131,8 +133,13 @@ class Path(Shown):
 
     @property
     def profiles(self) -> dict[str, np.ndarray]:
-        """`x` and, as times × places, each quantity that lives on the domain."""
+        """The coordinates and, as times × places, each quantity that varies with them."""
         return {name: profile.copy() for name, profile in self._record.profiles.items()}
+
+    @property
+    def mesh(self) -> dict[str, np.ndarray]:
+        """On a region: `cells`, `facets` and `shore` as indices of the profiles' places, and the mesh's `nodes`."""
+        return mesh_of(self._record.arrays)
 
     def __getitem__(self, name: str) -> np.ndarray:
         if not self._record.series:
@@ -145,6 +152,12 @@ class Path(Shown):
         from contfish.views.paths import paths
 
         return paths([self._record], y, ax, log_time)
+
+    def animate(self, y: str | None = None) -> "FuncAnimation":
+        """A path on a domain as a matplotlib animation, to `save("a.gif")` or to show by `to_jshtml()`."""
+        from contfish.views.animation import Film
+
+        return Film(self._record, self._record.origin, y).animation()
 
     def __repr__(self) -> str:
         outcome = self.reason if self.value is None else f"value {self.value:.7g}"

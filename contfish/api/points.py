@@ -10,8 +10,10 @@ from contfish.api.showing import Shown
 from contfish.errors import ComputationError, InputError, suggestion
 from contfish.model.model import Model
 from contfish.records import BranchRecord, Origin, PointRecord, Record
+from contfish.views.region.tiling import mesh_of
 
 if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
     from matplotlib.figure import Figure
 
     from contfish.api.sources import Source
@@ -136,7 +138,7 @@ class Point(Shown):
 
     @property
     def profiles(self) -> dict[str, np.ndarray]:
-        """Samples of each quantity on the domain, over `x`; on a cycle, over `t` too."""
+        """Samples of each quantity on the domain, over its coordinates; on a cycle, over `t` too."""
         return {name: profile.copy() for name, profile in self._record.profiles.items()}
 
     @property
@@ -165,10 +167,21 @@ class Point(Shown):
         problem, x = steady_problem(self.model, parameter).restore(self._record)
         return derivatives(problem, x[:-1], float(x[-1]))
 
+    @property
+    def mesh(self) -> dict[str, np.ndarray]:
+        """On a region: `cells`, `facets` and `shore` as indices of the profiles' places, and the mesh's `nodes`."""
+        return mesh_of(self._record.arrays)
+
     def plot(self, y: str | None = None, ax: Any = None) -> "Figure":
         from contfish.views.profiles import profiles
 
         return profiles([self._record], self._provenance.origin, y, ax)
+
+    def animate(self, y: str | None = None) -> "FuncAnimation":
+        """A cycle on a domain as a matplotlib animation, to `save("a.gif")` or to show by `to_jshtml()`."""
+        from contfish.views.animation import Film
+
+        return Film(self._record, self._provenance.origin, y).animation()
 
     def __repr__(self) -> str:
         shown = {**dict(list(self._record.values.items())[:1]), **self._record.measures}

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 from contfish.api.stored import records_of
 from contfish.errors import InputError, suggestion
 from contfish.records import Record
-from contfish.views import destination
+from contfish.views import destination, paraview
 
 if TYPE_CHECKING:
     from contfish.views.comparison import Difference
 
 File = str | os.PathLike[str]
 
-_FORMATS = {"csv": "csv", "json": "json", "latex": "latex", "tex": "latex"}
+_FORMATS = {"csv": "csv", "json": "json", "latex": "latex", "tex": "latex", "vtu": "vtu", "pvd": "pvd"}
 
 
 def export(
@@ -32,13 +32,24 @@ def export(
     """Return results as `csv`, `json` or `latex`, and write that to `file`, whose extension then gives the format.
 
     `results` is a result, "FILE.h5[:LABEL]", or a list of these. `table` is `points`, `events`, `profiles`,
-    `eigenvalues`, `paths`, `series`, `grid` or `cases`. JSON holds everything, unless a table or columns are named.
+    `shore`, `eigenvalues`, `paths`, `series`, `grid` or `cases`. JSON holds everything, unless a table or columns are
+    named. For ParaView, a `vtu` file holds one steady state, and a `pvd` file a path, a cycle or many steady states.
     """
     format = export_format(file, format)
     if digits is not None and (isinstance(digits, bool) or not isinstance(digits, Integral) or not 1 <= digits <= 17):
         raise InputError(f"digits: expected a whole number from 1 to 17, not {digits!r}.")
     names = [columns] if isinstance(columns, str) else columns
-    text = _exported(records_of(results, "export"), format, table, names, digits)
+    records = records_of(results, "export")
+    if format not in paraview.FORMATS:
+        text = _exported(records, format, table, names, digits)
+    elif table is not None or digits is not None:
+        raise InputError(f"a .{format} file has neither tables nor digits. Choose its quantities as columns.")
+    elif format == "vtu":
+        text = paraview.grid(records, names)
+    elif file is None:
+        raise InputError("a .pvd file lists other files, so it cannot be printed. Give it a name.")
+    else:
+        text = paraview.collection(records, names, file)
     if file is not None:
         # Without the mark, Excel would read Greek names in the system's own encoding.
         destination.write(
@@ -53,8 +64,9 @@ def export_format(file: File | None, format: str | None = None) -> str:
         destination.check(file, "table", ".csv, .json or .tex")
     word = format or ("csv" if file is None else destination.extension(file))
     if word.lower() not in _FORMATS:
-        advice = suggestion(word, _FORMATS) or " There are: csv, json, latex."
-        raise InputError(f"unknown format '{word}'.{advice}" if format else f"{file}: end it in .csv, .json or .tex.")
+        advice = suggestion(word, _FORMATS) or " There are: csv, json, latex, vtu, pvd."
+        endings = "end it in .csv, .json or .tex, or for ParaView in .vtu or .pvd."
+        raise InputError(f"unknown format '{word}'.{advice}" if format else f"{file}: {endings}")
     return _FORMATS[word.lower()]
 
 

@@ -23,7 +23,7 @@ Set = Annotated[
     list[str] | None, option("--set", "NAME=VALUE", "Set a parameter to a number or an expression. Repeatable.")
 ]
 File = Annotated[str | None, option("-o", "FILE.h5", "Store the results. A file that exists is added to.")]
-Plot = Annotated[str | None, option("--plot", "FILE", "Draw the results, in a .png, .pdf or .svg file.")]
+Plot = Annotated[str | None, option("--plot", "FILE", "Draw the results in a .png, .pdf or .svg; a .gif moves.")]
 Json = Annotated[bool, option("--json", None, "Print one JSON document and nothing else.")]
 Tolerance = Annotated[float | None, option("--tolerance", "ERROR", "The relative error of reported values.")]
 

@@ -84,7 +84,7 @@ class Output:
                 blocks.append(f"Stored in {self.file} as {', '.join(added)}.")
             print_blocks(blocks)
         if self.plot is not None:
-            figures().save(figures().figure(records), self.plot)
+            figures().draw(records, self.plot)
 
 
 @contextmanager

@@ -61,18 +61,17 @@ def plot(
     picture: Annotated[
         str | None,
         typer.Option(
-            "-o", "--plot", metavar="FILE", help="A .png, .pdf or .svg file. By default, a .png beside the results."
+            "-o", "--plot", metavar="FILE", help="A .png, .pdf or .svg, or a .gif to animate a path. By default a .png."
         ),
     ] = None,
     x: Annotated[str | None, option("--x", "NAME", "The horizontal axis of a diagram.")] = None,
-    y: Annotated[str | None, option("--y", "NAME", "The quantity to draw, such as v.left or value.")] = None,
+    y: Annotated[str | None, option("--y", "NAME", "The quantity to draw, such as v.left or value; or mesh.")] = None,
 ) -> None:
     """Draw stored results: diagrams, profiles and paths."""
     references = [Reference.parse(text) for text in results]
     records = [_drawable(record, each) for each in references for record in each.read(cases=False)]
     picture = _picture_name(references) if picture is None else picture
-    figures().check_destination(picture)
-    figures().save(figures().figure(records, y, x), picture)
+    figures().draw(records, picture, y, x)
     streams.write(picture)
 
 

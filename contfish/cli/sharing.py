@@ -18,23 +18,26 @@ Results = Annotated[list[str], argument("FILE.h5[:LABEL]...", "Files, results (b
 
 def export(
     results: Results,
-    file: Annotated[str | None, option("-o", "FILE", "A .csv, .json or .tex file. By default, it is printed.")] = None,
-    format: Annotated[str | None, option("--format", "csv|json|latex", "By default that of -o, or csv.")] = None,
+    file: Annotated[
+        str | None, option("-o", "FILE", "A .csv, .json, .tex, .vtu or .pvd. By default, it is printed.")
+    ] = None,
+    format: Annotated[str | None, option("--format", "csv|json|latex|vtu", "By default that of -o, or csv.")] = None,
     table: Annotated[
-        str | None, option("--table", "NAME", "points, events, profiles, eigenvalues, paths, series, grid or cases.")
+        str | None,
+        option("--table", "NAME", "points, events, profiles, shore, eigenvalues, paths, series, grid or cases."),
     ] = None,
     columns: Annotated[str | None, option("--columns", "NAME,NAME", "Only these, in this order.")] = None,
     digits: Annotated[
         int | None, option("--digits", "N", "Significant digits. By default all, and 6 in LaTeX.")
     ] = None,
 ) -> None:
-    """Write stored results as CSV, JSON or a LaTeX table."""
+    """Write stored results as CSV, JSON or a LaTeX table, or for ParaView."""
     from contfish.api.sharing import export_format
 
     names = None if columns is None else [name.strip() for name in columns.split(",")]
     text = cf.export(results, file, format=format, table=table, columns=names, digits=digits)
     streams.write(*((text, "") if file is None else (file,)))
-    if table is None and (format := export_format(None, format or (file and Path(file).suffix[1:]))) != "json":
+    if table is None and (format := export_format(file, format)) in ("csv", "latex"):
         _tell_what_is_left_out(results, brief=format == "latex")
 
 

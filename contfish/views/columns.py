@@ -1,6 +1,5 @@
 """Records as flat tables, for spreadsheets, data frames and papers."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -11,14 +10,14 @@ from contfish.records import BranchRecord, PathRecord, PointRecord, Record
 from contfish.records.cases import cases
 from contfish.records.checks import optimality
 from contfish.views import quantities
+from contfish.views.region.shore import stretches
+from contfish.views.solutions import Solution, solutions
 
 Cell = float | str | None
 Table = dict[str, list[Cell]]
 """Columns of one length, by their headings."""
 _Part = Mapping[str, Any]
 """Some rows of a table. An entry is a column, or one cell that stands for all of those rows."""
-
-_AXES = ("x", "y", "z")
 
 
 def table(records: Sequence[Record], name: str | None = None) -> Table:
@@ -125,16 +124,32 @@ def _series(record: Record) -> Iterator[_Part]:
 
 def _profiles(record: Record) -> Iterator[_Part]:
     """A row for each place, time, or pair of them."""
-    sampled = [(point.label, point.profiles) for point in _points_of(record)]
-    if isinstance(record, PathRecord) and record.profiles:
-        sampled = [(record.label, {"t": record.series["t"], **record.profiles})]
-    for label, samples in sampled:
-        if shape := next((each.shape for each in samples.values() if each.ndim == 2 and "t" in samples), None):
-            lines = {n: each if each.ndim == 2 or n in _AXES else each[:, None] for n, each in samples.items()}
-            yield _around({"label": label}, {n: np.broadcast_to(each, shape).ravel() for n, each in lines.items()})
-        elif samples:
-            ((shape, _),) = Counter(each.shape for each in samples.values() if each.ndim == 1).most_common(1)
-            yield _around({"label": label}, {n: each for n, each in samples.items() if each.shape == shape})
+    for solution in map(Solution.of, [record] if isinstance(record, PathRecord) else _points_of(record)):
+        if solution.fields:
+            yield _around({"label": solution.label}, _sampled(solution, slice(None)))
+        elif solution.profiles:
+            yield _around({"label": solution.label}, solution.profiles)
+
+
+def _shore(record: Record) -> Iterator[_Part]:
+    """The rows of `profiles` that lie on the boundary. In the plane they follow each of its stretches in turn."""
+    for solution in (each for each in solutions(record) if each.is_region and len(each.tiling.shore)):
+        if solution.tiling.dimension == 3:
+            yield _around({"label": solution.label}, _sampled(solution, solution.tiling.shore))
+            continue
+        for number, stretch in enumerate(stretches(solution.tiling), 1):
+            along = {"stretch": number, "distance": np.tile(stretch.distances, max(len(solution.t), 1))}
+            yield _around({"label": solution.label, **along}, _sampled(solution, stretch.samples))
+
+
+def _sampled(solution: Solution, places: np.ndarray | slice) -> _Part:
+    tiling = solution.tiling
+    parts = {"t": solution.t[:, None]} if solution.moves else {}
+    parts |= dict(zip(tiling.axes, tiling.places[places].T, strict=True))
+    for name, samples in solution.profiles.items():
+        if name not in parts:
+            parts[name] = tiling.spread(samples)[..., places] if name in solution.fields else samples[:, None]
+    return dict(zip(parts, (each.ravel() for each in np.broadcast_arrays(*parts.values())), strict=True))
 
 
 def _eigenvalues(record: Record) -> Iterator[_Part]:
@@ -175,6 +190,7 @@ TABLES: dict[str, Callable[[Record], Iterator[_Part]]] = {
     "points": _points,
     "events": _events,
     "profiles": _profiles,
+    "shore": _shore,
     "eigenvalues": _eigenvalues,
     "paths": _paths,
     "series": _series,

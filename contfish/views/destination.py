@@ -44,6 +44,13 @@ def write(path: str | os.PathLike[str], content: bytes, what: str) -> None:
         raise _unwritable(Path(path), what, error) from error
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise _unwritable(folder, "folder", error) from error
+
+
 def extension(path: str | os.PathLike[str]) -> str:
     return Path(path).suffix[1:].lower()
 

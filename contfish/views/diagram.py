@@ -12,6 +12,7 @@ from contfish.records import BranchRecord, End, PointRecord
 from contfish.views import quantities, style
 from contfish.views.layout import add_legend, new_figure, show_level
 from contfish.views.shading import region_numbers
+from contfish.views.solutions import Solution
 from contfish.views.stability import stability, stretches
 
 _CURVES = {"fold": ("fold curve", style.colour(0)), "hopf": ("Hopf curve", style.colour(1))}
@@ -168,7 +169,7 @@ def _heights(branch: BranchRecord, y: str) -> list[np.ndarray]:
     # In a PDE the stored extremes run over space too, and would not close in on `y` at a Hopf point.
     if not quantities.is_spatial(branch.points[0].profiles) and {f"{y}.min", f"{y}.max"} <= set(branch.names):
         return [branch.column(f"{y}.min"), branch.column(f"{y}.max")]
-    courses = [quantities.over_time(point.profiles, y) for point in branch.points]
+    courses = [Solution.of(point).over_time(y) for point in branch.points]
     extremes = [(course.min(), course.max()) for course in courses if course is not None]
     return list(np.transpose(extremes)) if len(extremes) == len(courses) else [branch.column(y)]
 

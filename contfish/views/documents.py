@@ -12,6 +12,7 @@ from contfish.records.cases import cases
 from contfish.records.checks import checks, optimality
 from contfish.records.path import switches
 from contfish.views import quantities
+from contfish.views.region.tiling import mesh_of
 from contfish.views.stability import criticality, stretches
 
 Document = dict[str, Any]
@@ -105,12 +106,12 @@ def sweep(record: BranchRecord) -> Document:
 
 
 def whole(record: Record) -> Document:
-    """A result with its origin and all its samples. Only the discrete solutions and their meshes are left out."""
+    """A result with its origin and all its samples. Only the discrete solutions are left out."""
     origin = record.origin
     model = origin.model and {"name": origin.model.name, "tables": origin.model.tables, "fields": origin.model.fields}
     document: Document = {"label": record.label, "kind": record.kind}
     if isinstance(record, PathRecord):
-        document |= path(record) | {"series": record.series, "profiles": record.profiles}
+        document |= path(record) | {"series": record.series, "profiles": record.profiles} | _mesh(record)
         document |= {"arrays": record.arrays} if record.kind in ("hjb", "density", "ensemble") else {}
     elif record.kind == "sweep":
         document |= sweep(record)
@@ -123,7 +124,13 @@ def whole(record: Record) -> Document:
 def _sampled(record: PointRecord) -> Document:
     spectra = {name: np.ravel(record.arrays[name]) for name in ("eigenvalues", "multipliers") if name in record.arrays}
     parts = {name: {"real": spectrum.real, "imaginary": spectrum.imag} for name, spectrum in spectra.items()}
-    return point(record) | {"profiles": record.profiles} | parts
+    return point(record) | {"profiles": record.profiles} | _mesh(record) | parts
+
+
+def _mesh(record: PointRecord | PathRecord) -> Document:
+    """Without the nodes, which no sample refers to."""
+    mesh = {name: array for name, array in mesh_of(record.arrays).items() if name != "nodes"}
+    return {"mesh": mesh} if mesh else {}
 
 
 def result(records: Iterable[Record]) -> Document:

@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 
 from contfish.errors import InputError, suggestion
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
-from contfish.views import destination, noise, paths, profiles, quantities, reach, sweeps, values
+from contfish.views import animation, destination, noise, paths, profiles, quantities, reach, sweeps, values
 from contfish.views.diagram import diagram, regions
 from contfish.views.layout import Picture, compose, notice
 
 Record = BranchRecord | PathRecord | PointRecord
 
-FORMATS = tuple(sorted(set(FigureCanvasBase.get_supported_filetypes()) - {"pgf", "raw", "rgba"}))
+FORMATS = tuple(sorted({*FigureCanvasBase.get_supported_filetypes(), "gif"} - {"pgf", "raw", "rgba"}))
 DOTS_PER_INCH = 200
 
 
@@ -65,6 +65,22 @@ def check_destination(path: str | os.PathLike[str]) -> None:
         cause = f"unknown figure format '{extension}'" if extension else "its name gives no figure format"
         hint = suggestion(extension, FORMATS) or " End it in .png, .pdf or .svg."
         raise InputError(f"{path}: {cause}.{hint}")
+
+
+def draw(
+    records: Sequence[BranchRecord | PathRecord],
+    path: str | os.PathLike[str],
+    y: str | None = None,
+    x: str | None = None,
+) -> None:
+    """Write the figure of the records or, to a .gif, an animation."""
+    check_destination(path)
+    if destination.extension(path) != "gif":
+        save(figure(records, y, x), path)
+    elif x is not None:
+        raise InputError(f"cannot plot against '{x}': an animation has no choice of x axis.")
+    else:
+        destination.write(path, animation.film(records, y).gif(), "animation")
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:

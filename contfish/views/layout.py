@@ -46,6 +46,14 @@ class Picture:
         return width, rows * height + LEGEND_ROW * math.ceil(len(self.legend) / self.legend_columns)
 
 
+def in_rows(first: Sequence[Panel], *others: Sequence[Panel]) -> list[Panel]:
+    """The panels of all groups, so arranged that among many a group of three has a row to itself."""
+    loose = [*first, *(panel for group in others if len(group) != 3 for panel in group)]
+    rows = [panel for group in others if len(group) == 3 for panel in group]
+    padding = -len(loose) % 3 if rows and len(loose) + len(rows) > 4 else 0
+    return [*loose, *[Axes.set_axis_off] * padding, *rows]
+
+
 def new_figure(width: float = 6.4, height: float = 4.4) -> Figure:
     """A figure that `plt.show()` and notebooks know of, unless pyplot's backend cannot start."""
     try:
@@ -87,7 +95,7 @@ def add_legend(ax: Axes, entries: Sequence[Artist]) -> None:
 def show_level(ax: Axes) -> None:
     """Let what is constant but for rounding look constant, where autoscaling would magnify the noise."""
     low, high = ax.dataLim.intervaly
-    if np.isfinite([low, high]).all() and 0 < high - low < 1e-7 * abs(high):
+    if ax.get_autoscaley_on() and np.isfinite([low, high]).all() and 0 < high - low < 1e-7 * abs(high):
         ax.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
 
 

@@ -11,7 +11,9 @@ from matplotlib.lines import Line2D
 
 from contfish.records import PathRecord
 from contfish.views import quantities, style
-from contfish.views.layout import Panel, Picture, colour_map, notice, render
+from contfish.views.layout import Panel, Picture, colour_map, in_rows, notice, render
+from contfish.views.region import panels as region
+from contfish.views.solutions import Solution
 
 VISIBLE = 0.01
 """The share of a quantity's swing below which a change does not show."""
@@ -66,6 +68,12 @@ def picture(records: Sequence[PathRecord], y: str | None = None, log_time: bool 
     fields = [name for name in map(quantities.stem, shown) if len(drawn) == 1 and name in drawn[0].profiles]
     axis = time_axis(drawn, shown, fields, log_time)
     panels: list[Panel] = [partial(_draw_series, records=drawn, name=name, axis=axis) for name in shown]
+    if fields and (course := Solution.of(drawn[0])).is_region:
+        t, change = course.progress(fields, axis.end)
+        times = np.interp([0, 0.6, 1], change, t)
+        return Picture(
+            in_rows(panels, *(region.of_course(course, n, times, axis.apply) for n in fields)), _legend(drawn)
+        )
     panels += [partial(_draw_field, record=drawn[0], name=name, axis=axis) for name in fields]
     return Picture(panels, _legend(drawn))
 
@@ -89,9 +97,10 @@ def time_axis(
 def _moving(t: np.ndarray, samples: np.ndarray) -> tuple[float, float] | None:
     """When samples leave their first value and when they settle at their last; None if they stand still."""
     rows = samples.reshape(len(t), -1)
+    rows = rows[:, np.isfinite(rows).any(axis=0)]  # where it lives
     finite = np.isfinite(rows).all(axis=1)
     t, rows = t[finite], rows[finite]
-    if len(t) < 2:
+    if len(t) < 2 or not rows.size:
         return None
     from_first, from_last = (np.abs(rows - rows[end]).max(axis=1) for end in (0, -1))
     if from_last.max() <= 1e-9 * np.abs(rows).max():

@@ -10,7 +10,9 @@ from matplotlib.lines import Line2D
 
 from contfish.records import Origin, PointRecord
 from contfish.views import quantities, style
-from contfish.views.layout import Panel, Picture, colour_map, notice, render
+from contfish.views.layout import Panel, Picture, colour_map, in_rows, notice, render
+from contfish.views.region import panels as region
+from contfish.views.solutions import Solution
 from contfish.views.stability import stability
 
 LONGEST_LEGEND = 16
@@ -23,7 +25,8 @@ def profiles(points: Sequence[PointRecord], origin: Origin, y: str | None = None
 
 def names(points: Sequence[PointRecord]) -> list[str]:
     """What can be drawn of the points."""
-    sampled = [name for point in points for name in point.profiles if name not in ("t", "x")]
+    solutions = list(map(Solution.of, points))
+    sampled = [name for each in solutions for name in each.fields] + [region.MESH] * any(s.is_region for s in solutions)
     return list(dict.fromkeys([*(name for p in points for name in (*p.values, *p.measures)), *sampled]))
 
 
@@ -32,6 +35,9 @@ def picture(points: Sequence[PointRecord], origin: Origin, y: str | None = None)
         return notice("No steady state was found.")
     if y is not None:
         quantities.require(y, names(points))
+    legend = _legend(points) if len(points) <= LONGEST_LEGEND else _stability_key(points)
+    if all(Solution.of(point).is_region for point in points):
+        return Picture(_on_region(points, origin, y), legend)
     panels = [_panel(points, name) for name in ([y] if y else _shown(points, origin))]
     if y is None and len(points) == 1:
         cycle = points[0].profiles
@@ -39,7 +45,27 @@ def picture(points: Sequence[PointRecord], origin: Origin, y: str | None = None)
         panels += [partial(colour_map, name=n, t=cycle["t"], x=cycle["x"], samples=cycle[n]) for n in fields]
     if y is None and _is_long_vector(points[0], origin):
         panels = [partial(_draw_components, points=points)]
-    return Picture(panels, _legend(points) if len(points) <= LONGEST_LEGEND else _stability_key(points))
+    return Picture(panels, legend)
+
+
+def _on_region(points: Sequence[PointRecord], origin: Origin, y: str | None) -> list[Panel]:
+    solutions = list(map(Solution.of, points))
+    first, looks = solutions[0], [_look(index, points) for index in range(len(points))]
+    states, controls = (list(quantities.model_table(origin, table)) for table in ("states", "controls"))
+    costates = [f"lambda_{name}" for name in states] * (len(points) == 1)
+    shown = [quantities.stem(y)] if y else [n for n in [*states, *costates, *controls] if n in first.fields]
+    if y == region.MESH and y not in first.fields and y not in points[0].values:
+        return region.of_nodes(solutions)
+    if y and shown[0] not in first.fields:
+        return [_panel(points, y)]
+    if not any(each.moves for each in solutions):
+        return [panel for name in shown for panel in region.of_states(solutions, looks, name)]
+    shown = [name for name in shown if y or name not in costates]
+    courses: list[Panel] = [partial(_draw_over_time, points=points, name=name) for name in shown]
+    if len(points) > 1:
+        return courses
+    times = first.t[0] + np.ptp(first.t) * np.arange(3) / 3
+    return in_rows(courses, *(region.of_course(first, name, times, lambda ax: ax.set_xlabel("$t$")) for name in shown))
 
 
 def _is_long_vector(point: PointRecord, origin: Origin) -> bool:
@@ -85,7 +111,7 @@ def _draw_over_time(ax: Axes, points: Sequence[PointRecord], name: str) -> None:
     for index, point in enumerate(points):
         if "t" not in point.profiles:
             ax.axhline(point.values.get(name, np.nan), **_look(index, points))
-        elif (course := quantities.over_time(point.profiles, name)) is not None:
+        elif (course := Solution.of(point).over_time(name)) is not None:
             ax.plot(point.profiles["t"], course, **_look(index, points))
     ax.set(xlabel="$t$", ylabel=style.axis_label(name, points[0].values), xmargin=0)
 

@@ -1,4 +1,4 @@
-"""Which of a result's quantities are worth showing, and their samples in time."""
+"""Which of a result's quantities are worth showing, and in what range."""
 
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
@@ -58,7 +58,7 @@ def _controlled_ends(origin: Origin) -> list[str]:
     for control in model_table(origin, "controls").values():
         on = control.get("on", [])
         ends += [on] if isinstance(on, str) else on
-    return ["left" if end == "boundary" else end for end in ends]
+    return [name for end in ends for name in (("boundary", "left") if end == "boundary" else (end,))]
 
 
 def is_spatial(profiles: Mapping[str, np.ndarray]) -> bool:
@@ -66,19 +66,9 @@ def is_spatial(profiles: Mapping[str, np.ndarray]) -> bool:
     return "x" in profiles and ("t" not in profiles or any(samples.ndim == 2 for samples in profiles.values()))
 
 
-def over_time(cycle: Mapping[str, np.ndarray], name: str) -> np.ndarray | None:
-    """The value `name` at the times of a cycle's profiles, or None if they do not hold it."""
-    quantity, _, part = name.partition(".")
-    samples = cycle.get(name, cycle.get(quantity))
-    if samples is None or samples.ndim == 1:
-        return samples
-    match part:
-        case "left":
-            return samples[:, 0]
-        case "right":
-            return samples[:, -1]
-        case "min":
-            return samples.min(axis=1)
-        case "max":
-            return samples.max(axis=1)
-    return np.trapezoid(samples, cycle["x"], axis=1) / np.ptp(cycle["x"])
+def span(samples: np.ndarray) -> tuple[float, float]:
+    """The range to draw them in. What is constant but for rounding gets a wider one, so that it looks constant."""
+    finite = samples[np.isfinite(samples)]
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    slack = 0.0 if high - low > 1e-7 * abs(high) else 0.05 * abs(high) or 1.0
+    return low - slack, high + slack

@@ -98,8 +98,11 @@ def symbol(name: str) -> str:
 
 
 def axis_label(name: str, among: Collection[str] = ()) -> str:
-    """Say what a value is. It is a mean if it is `among` the values at both ends of a domain."""
+    """Say what a value is. Whether it is a mean shows in the values that it is `among`."""
     quantity, _, part = name.partition(".")
+    if any(other.endswith(".boundary") for other in among) and part not in ("min", "max"):
+        is_mean = part or f"{name}.max" in among
+        return f"mean {symbol(quantity)}{f' on {literal(part)}' * bool(part)}" if is_mean else symbol(name)
     if part:
         return _PARTS.get(part, "{} ({})").format(symbol(quantity), literal(part))
     is_mean = f"{name}.left" in among and f"{name}.right" in among

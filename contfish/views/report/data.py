@@ -1,12 +1,15 @@
 """What the page's script draws: diagrams, and for each point its profiles, its spectrum and the paths to it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from contfish.records import BranchRecord, PathRecord, PointRecord, Record
 from contfish.views import quantities, style
+from contfish.views.region.maps import Walk
+from contfish.views.report.rasters import raster
+from contfish.views.solutions import Solution
 from contfish.views.stability import stability, stretches
 
 Data = dict[str, Any]
@@ -97,21 +100,30 @@ def _point(point: PointRecord, record: BranchRecord, followed: str | None, paths
     name = "multipliers" if "multipliers" in point.arrays else "eigenvalues"
     if (spectrum := np.ravel(point.arrays.get(name, ()))[:MOST_EIGENVALUES]).size:
         data["spectrum"] = {"name": name, "real": _short(spectrum.real), "imaginary": _short(spectrum.imag)}
-    data["profiles"] = list(_profiles(point.profiles, record))
+    data["profiles"] = list(_profiles(Solution.of(point), record))
     data["paths"] = [path.label for path in paths if path.target and _coincide(point, path.target)]
     return data
 
 
-def _profiles(samples: Mapping[str, np.ndarray], record: BranchRecord) -> Iterator[Data]:
-    """The states, costates and controls: over time on a cycle, and else over the interval."""
+def _profiles(solution: Solution, record: BranchRecord) -> Iterator[Data]:
+    """The states, costates and controls: over time on a cycle, and else over space."""
+    samples = solution.profiles
     axis = "t" if "t" in samples else "x"
-    if axis not in samples or ("y" in samples and "y" in quantities.model_table(record.origin, "domain")):
+    if axis not in samples:
         return
     states = list(quantities.model_table(record.origin, "states"))
     wanted = [*states, *(f"lambda_{name}" for name in states), *quantities.model_table(record.origin, "controls")]
     for name in wanted or [name for name in samples if name != axis]:
-        course = quantities.over_time(samples, name) if axis == "t" else samples.get(name)
-        if course is not None and course.shape == samples[axis].shape and course.ndim == 1:
+        course = solution.over_time(name) if axis == "t" else samples.get(name)
+        if course is None:
+            continue
+        if solution.is_region and axis == "x" and solution.is_along_shore(name):
+            walk = Walk.of(solution.tiling, course)
+            across, up = walk.line(course)
+            yield {"name": name, "axis": walk.label, "x": _short(across), "y": _short(up)}
+        elif solution.is_region and axis == "x":
+            yield {"name": name, **raster(solution.tiling, course)}
+        elif course.shape == samples[axis].shape and course.ndim == 1:
             yield _line(name, axis, samples[axis], course)
 
 

@@ -95,7 +95,9 @@ class Explorer {
     this.panels.replaceChildren();
     const { point } = this.chosen;
     for (const line of point.profiles) {
-      this.panel("profile", `${line.name} at ${label}`, line.axis, line.name, [{ x: line.x, y: line.y, mode: "lines", line: { color: INK } }]);
+      const title = `${line.name} at ${label}`;
+      if (line.image) this.drawMap(title, line);
+      else this.panel("profile", title, line.axis, line.name, [{ x: line.x, y: line.y, mode: "lines", line: { color: INK } }]);
     }
     if (point.spectrum) this.drawSpectrum(point.spectrum);
     this.drawPaths(point.paths);
@@ -114,6 +116,17 @@ class Explorer {
       element(row, "td", "", name);
       element(row, "td", "", name === "error" ? value.toExponential(1) : number(value)).style.textAlign = "right";
     }
+  }
+
+  drawMap(title, { image, box: [across, up], range: [cmin, cmax], axes, caption, toScale }) {
+    const marker = { color: [cmin], cmin, cmax, colorscale: "Viridis", showscale: true, colorbar: { thickness: 10, exponentformat: "e" } };
+    const colourBar = { x: [null], y: [null], mode: "markers", marker };
+    const side = (range, name) => ({ ...axis(name ?? ""), range, visible: Boolean(name), showgrid: false, constrain: "domain" });
+    this.panel("map", caption ? `${title}, ${caption}` : title, "", "", [colourBar], {
+      xaxis: side(across, axes[0]),
+      yaxis: { ...side(up, axes[1]), scaleanchor: toScale ? "x" : false },
+      images: [{ source: image, xref: "x", yref: "y", x: across[0], y: up[1], sizex: across[1] - across[0], sizey: up[1] - up[0], sizing: "stretch" }],
+    });
   }
 
   drawSpectrum({ name, real, imaginary }) {

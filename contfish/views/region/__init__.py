@@ -1,0 +1,1 @@
+"""Solutions in two and three dimensions."""
