@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -60,3 +61,11 @@ def test_show_states_the_model_and_the_command(run, quota):
     shown = run("show quota.h5").out
     assert shown.count("states.x.rate") == 1
     assert "Computed by: trace --vary u=0.05:0.3 --at u=0.15 --tolerance 1e-07" in shown
+
+
+def test_the_manual(run):
+    page = (Path(__file__).parents[2] / "docs" / "sharing.md").read_text(encoding="utf-8")
+    commands, code = (re.search(f"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("sh", "python"))
+    assert {run(line.removeprefix("contfish ")).status for line in commands.splitlines()} == {0}
+    exec(code, {"cf": cf})
+    assert r"fold & $0.2$ & $0.5$ \\" in Path("folds.tex").read_text()

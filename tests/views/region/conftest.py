@@ -1,4 +1,4 @@
-"""Records on [0, 2] × [0, 1] and [0, 2] × [0, 1]², with v = x + 10 y + 100 z and a control k = v on parts of the shore."""
+"""Records on [0, 2] × [0, 1] and [0, 2] × [0, 1]², with v = x + 10 y + 100 z, and k = v on parts of the shore."""
 
 from itertools import combinations, permutations
 
