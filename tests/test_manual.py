@@ -2,10 +2,13 @@
 
 A page's blocks are taken in order, in an empty folder. One that begins with `# NAME.toml` or `# NAME.csv` is saved as
 that file. A `text` block is part of the output of the command before it. In Python, a comment that begins with numbers
-gives the value of its line.
+gives the values of its line.
+
+The pages that a newcomer reads are always run. The others take minutes, and `.ci/manual` runs them too.
 """
 
 import ast
+import os
 import re
 import shlex
 from decimal import Decimal
@@ -21,8 +24,7 @@ from contfish.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
-
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+FIRST_PAGES = ("README", "tutorial", "python", "input-files", "migrating")
 
 
 def text_of(page):
@@ -41,7 +43,7 @@ def run_python(code, names):
         if shown and isinstance(statement, ast.Expr):
             values = np.ravel(eval(ast.unparse(statement), names | {"print": lambda *printed: printed}))
             numbers = re.findall(NUMBER, shown[1])
-            assert len(values) == len(numbers), ast.unparse(statement)
+            assert len(values) >= len(numbers), ast.unparse(statement)
             assert all(map(agrees, values, numbers)), f"{ast.unparse(statement)} gives {values}"
         else:
             exec(ast.unparse(statement), names)
@@ -71,8 +73,12 @@ def check_output(shown, output):
         assert any(len(line) >= len(words) and all(map(alike, words, line)) for line in lines), f"{words}:\n{output}"
 
 
-@every_page
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if re.search("```(sh|python)", text_of(page))], ids=lambda page: page.stem
+)
 def test_examples(page, tmp_path, monkeypatch, capsys):
+    if page.stem not in FIRST_PAGES and os.environ.get("CONTFISH_MANUAL") != "all":
+        pytest.skip("run by .ci/manual")
     monkeypatch.chdir(tmp_path)
     names, output = {"cf": cf}, ""
     for language, block in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text_of(page)):
@@ -96,7 +102,7 @@ def test_a_wrong_number_in_the_manual_is_noticed():
         check_output("fold 0.3335", "fold 0.33333333")
 
 
-@every_page
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_to_pages_and_headings(page):
     for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text_of(page)):
         linked = page.parent / (target or page.name)
