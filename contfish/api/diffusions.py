@@ -16,7 +16,7 @@ from contfish.model.tree import Expression, names
 from contfish.simulation.schedule import schedule
 from contfish.space.meshing import first_space
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.feedback import NO_TABLE, Table
+from contfish.stochastic.feedback import NO_TABLE, Table, down_to
 
 Control = Mapping[str, float | str] | None
 
@@ -91,4 +91,6 @@ def table_of(diffusion: Diffusion, policy: Any) -> Table:
     own = [name.removesuffix(".start") for name in record.arrays if name.endswith(".start")]
     if own != list(diffusion.states) or not set(free) <= set(record.arrays):
         raise InputError(f"policy {record.label}: its states and controls are not those of {spec.source}.")
-    return Table.of(record.arrays["t"], [record.arrays[name] for name in own], [record.arrays[name] for name in free])
+    rows, controls = [record.arrays[name] for name in own], [record.arrays[name] for name in free]
+    floors, _ = diffusion.floors(np.array([row[len(row) // 2] for row in rows]))
+    return Table.of(record.arrays["t"], *down_to(floors, rows, controls))

@@ -36,6 +36,24 @@ class Table(NamedTuple):
 NO_TABLE = Table.of(np.zeros(1), [], [])
 
 
+def down_to(
+    floors: np.ndarray, rows: list[np.ndarray], controls: list[np.ndarray]
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """With a node on each floor that the grid stops short of. A control that dwindles towards it is 0 there.
+
+    A catch that stayed constant below the grid would drive to extinction a stock that the policy in truth spares.
+    """
+    rows = list(rows)
+    for axis, (floor, row) in enumerate(zip(floors, rows, strict=True), 1):
+        if -np.inf < floor < row[0]:
+            above = min(int(np.searchsorted(row, floor + 4 * (row[0] - floor))), len(row) - 1)
+            edges = [(k.take([0], axis), k.take([above], axis)) for k in controls]
+            lowest = [np.where(2 * np.abs(first) < np.abs(higher), 0.0, first) for first, higher in edges]
+            controls = [np.concatenate(parts, axis) for parts in zip(lowest, controls, strict=True)]
+            rows[axis - 1] = np.append(floor, row)
+    return rows, controls
+
+
 @lean
 def look_up(table: Table, t: float, count: int, z: np.ndarray) -> None:
     """Each column of z begins with the states, and ends with the controls, which are written here."""

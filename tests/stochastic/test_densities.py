@@ -74,3 +74,16 @@ def test_a_state_that_does_not_settle_has_no_density():
         cf.density(one_state("0.1 * x", "0.1 * x", min=0))
     with pytest.raises(cf.InputError, match="no noise"):
         cf.density(cf.load("logistic_noise", sigma=0))
+
+
+def test_a_catch_that_dwindles_with_the_stock_lets_it_survive():
+    """Pindyck (1984): the value is −A/x plus a constant, so the catch is a share of the stock, and the law is Gamma."""
+    model = cf.Model(
+        states={"x": {"rate": "0.5 * x * (1 - x / 2e7) - q", "noise": "0.3 * x", "min": 0, "initial": 5e6}},
+        controls={"q": {"min": 0}},
+        objective={"discount": 0.05, "profit": "-1e14 / q"},
+    )
+    share = (0.05 + 0.5 - 0.3**2) / 2
+    law = cf.density(model, policy=cf.hjb(model))
+    assert law.survives
+    assert law.values["x"] == pytest.approx(2e7 * (1 - (share + 0.3**2 / 2) / 0.5), rel=1e-4)
