@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from contfish.api import sources
 from contfish.api.canonical import Job, unfit
 from contfish.api.deadlines import deadline_paths
@@ -11,11 +13,13 @@ from contfish.api.recording import File, Progress, Recorder, missed_tolerance, r
 from contfish.api.saddle_cycles import saddle_cycles
 from contfish.api.states import find_all
 from contfish.control.best import Contest, rank
+from contfish.control.deadlines import endless
+from contfish.control.deadlines.solving import Task
 from contfish.model.model import Model
 from contfish.records import BranchRecord, PathRecord, PointRecord
 from contfish.records.checks import optimality
 
-_NO_STATE = "no steady state was found. For a stock that is used up, give the objective a horizon, or use hjb"
+_ADVICE = "Try a horizon in the objective"
 
 
 def optimal_path(
@@ -44,7 +48,26 @@ def optimal_path(
 
 
 def _candidates(job: Job, recorder: Recorder) -> list[PathRecord]:
-    """The steady states are stored with the paths, each saddle point marked if it is beaten."""
+    """The paths to targets and, where none is reached or extinction may pay, one that has no target."""
+    spec, possible = job.model.spec, endless.applies(job.space)
+    trend = possible and spec.depends_on_time and not spec.period
+    paths, lack = ([], "the model has a trend in t") if trend else _to_targets(job, recorder)
+    reached = [path for path in paths if path.reached]
+    if possible and (not reached or _may_be_beaten(job, reached)):
+        rivals = [np.array([path.target.values[name] for name in spec.states]) for path in reached if path.target]
+        task = Task(job.header(None), job.space, job.initial, job.tolerance)
+        if found := endless.endless(task, rivals, recorder.say):
+            paths.append(recorder.put(found))
+    return paths or [recorder.put(job.header(None, f"there is no target for a path: {lack}. {_ADVICE}"))]
+
+
+def _may_be_beaten(job: Job, reached: list[PathRecord]) -> bool:
+    galerkin, proven = job.space.at({}), any(optimality(path) == "global" for path in reached)
+    return not proven and endless.extinction_may_pay(galerkin, job.initial.unknowns(galerkin))
+
+
+def _to_targets(job: Job, recorder: Recorder) -> tuple[list[PathRecord], str]:
+    """The paths, and what to say if there are none. The steady states are stored too, and marked if beaten."""
     recorder.say("searching for steady states")
     tolerance = min(job.tolerance, sources.tolerance_for(job.model, None))
     states = [] if job.model.spec.period else list(find_all(job.model, tolerance).points)
@@ -59,9 +82,8 @@ def _candidates(job: Job, recorder: Recorder) -> list[PathRecord]:
         stored = recorder.put(BranchRecord("states", origin, points=tuple(states), warnings=notes + doubts))
         states = list(stored.points)
     paths = [recorder.put(path) for path in contest.paths([states[i] for i in saddles] + cycles)]
-    found = f"none of its {len(states)} steady states is a saddle point" if states else _NO_STATE
-    found = "no cycle with defect 0 was found" if job.model.spec.period else found
-    return paths or [recorder.put(job.header(None, f"there is no target for a path: {found}"))]
+    found = f"none of its {len(states)} steady states is a saddle point" if states else "no steady state was found"
+    return paths, "no cycle with defect 0 was found" if job.model.spec.period else found
 
 
 def _marked(target: PointRecord, beaten: bool) -> PointRecord:

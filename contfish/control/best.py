@@ -70,7 +70,7 @@ def rank(path: PathRecord) -> tuple[float, ...]:
     sign, measures = 1 if "cost" in path.origin.model.tables["objective"] else -1, path.measures
     if not path.reached:
         return 1, -measures.get("share", 0.0)
-    if "value" in measures or path.target is None:
+    if "excess" not in measures or path.target is None:
         return 0, sign * measures["value"]
     return 0, -path.target.values["profit"], sign * measures["excess"]
 

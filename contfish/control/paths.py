@@ -110,7 +110,10 @@ class Journey:
 
 def _reached(header: PathRecord, result: Accurate, tolerance: float) -> PathRecord:
     path = result.path
-    measures = {"value": path.value} if path.system.target.galerkin.discount > 0 else {"excess": path.excess}
+    target, measures = path.system.target, {"value": path.value}
+    if target.galerkin.discount == 0:  # the objective then has a finite integral only if it is 0 at the target
+        finite = abs(target.objective) * path.system.mesh.horizon <= 1e-9 * path.stake
+        measures = {"excess": path.excess} | (measures if finite else {})
     measures |= {"distance": path.distance, "share": 1.0}
     times = _samples(path.system.mesh)
     if isinstance(cycle := path.destination, Cycle) and header.target:

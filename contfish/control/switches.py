@@ -29,17 +29,19 @@ def switches(galerkin: Galerkin, course: Course, mesh: TimeMesh) -> dict[str, np
     regimes = np.array(list(sampled.values()))
     changes = _located(lambda t: np.array(list(_regimes(galerkin, course(t), t).values())), times, regimes)
     for i, name in enumerate(sampled):
-        if lasting := _lasting(changes[changes[:, 0] == i, 1:].tolist(), regimes[i, 0], mesh.horizon):
+        if lasting := _lasting(changes[changes[:, 0] == i, 1:].tolist(), regimes[i, 0], mesh):
             found[name] = np.array(lasting)
     return found
 
 
-def _lasting(rows: list[list[float]], first: int, horizon: float) -> list[list[float]]:
-    """Without the flicker that rounding causes beside a bound, or a regime that begins only at the horizon."""
+def _lasting(rows: list[list[float]], first: int, mesh: TimeMesh) -> list[list[float]]:
+    """Without the flicker that rounding causes beside a bound, or a regime that holds only at an end."""
     kept = [[-np.inf, first]]
     for time, regime in rows:
-        if time > (1 - 1e-9) * horizon:
+        if time > (1 - 1e-9) * mesh.horizon:
             break
+        if time < 1e-8 * mesh.breaks[1]:
+            kept[0][1] = regime
         returns = len(kept) > 1 and regime == kept[-2][1]
         if time - kept[-1][0] < (1e-6 if returns else 1e-10) * time:
             kept.pop()

@@ -47,7 +47,7 @@ def test_a_hand_written_system_is_simulated_and_claims_nothing():
 
 def test_without_a_saddle_point_there_is_a_reason_and_no_value():
     model = cf.Model(
-        states={"x": {"rate": "1 + u^2"}}, controls={"u": {}}, objective={"discount": 0.1, "profit": "u - u^2"}
+        states={"x": {"rate": "1 + u^2"}}, controls={"u": {}}, objective={"discount": 0, "profit": "u - u^2"}
     )
     best = cf.optimal_path(model, {"x": 0})
     assert (best.reached, best.value, best.target) == (False, None, None)

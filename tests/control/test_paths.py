@@ -106,7 +106,8 @@ def test_the_target_is_solved_again_at_other_parameters():
 
 
 def test_without_discounting_there_is_a_path_and_no_value():
-    path = cf.canonical_path(cf.steady_states(regulator().with_parameters({"rho": 0}))[0], {"x": 2})
+    model = cf.Model(extends=regulator(), objective={"discount": 0, "cost": "1 + x^2 + u^2"})
+    path = cf.canonical_path(cf.steady_states(model)[0], {"x": 2})
     assert (path.reached, path.value) == (True, None)
     assert path["u"][0] == pytest.approx(-2 * riccati(0.5, rho=0), rel=1e-5)
 
@@ -179,3 +180,19 @@ def test_a_bad_start_is_refused_before_a_file_is_made(start, message, tmp_path):
     with pytest.raises(cf.InputError, match=message):
         cf.canonical_path(ramsey(), start, file=tmp_path / "a.h5")
     assert not list(tmp_path.iterdir())
+
+
+def test_without_discounting_a_cost_that_vanishes_at_the_target_has_a_value():
+    path = cf.optimal_path(regulator().with_parameters({"rho": 0}), {"x": 2})
+    assert path.value == pytest.approx(4 * riccati(0.5, 0), rel=1e-6)
+
+
+def test_a_start_on_a_bound_at_which_the_control_has_no_effect():
+    """Sethi's advertising model, whose value is linear in the market share."""
+    model = cf.Model(
+        states={"x": {"rate": "0.8 * u * sqrt(1 - x) - 0.3 * x", "min": 0, "max": 1}},
+        controls={"u": {"min": 0}},
+        objective={"discount": 0.1, "profit": "2 * x - u^2"},
+    )
+    path = cf.canonical_path(cf.steady_states(model)[0], {"x": 1})
+    assert (path.value, path.switches) == (pytest.approx(12.5, rel=1e-6), {})

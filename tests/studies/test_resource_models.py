@@ -105,3 +105,13 @@ def test_a_control_that_meets_its_bound_only_at_the_horizon_has_no_switch():
     path = cf.optimal_path(model)
     assert path.value == pytest.approx(2286358.743, rel=1e-7)  # by Radau collocation and IPOPT
     assert path.switches == {}
+
+
+def test_a_stock_with_depensation_is_used_up_at_the_deadline_though_its_growth_returns_below_0():
+    """The value is that of the HJB equation, to its own error."""
+    model = cf.Model(
+        states={"x": {"rate": "0.3 * x * (x / 0.3 - 1) * (1 - x) - h", "min": 0, "initial": 0.32}},
+        controls={"h": {"min": 0}},
+        objective={"discount": 0.1, "profit": "sqrt(h)", "horizon": 10},
+    )
+    assert cf.optimal_path(model).value == pytest.approx(0.99818, rel=2e-4)

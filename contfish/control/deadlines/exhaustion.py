@@ -9,6 +9,9 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
+from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.solving import Outcome, Task
 from contfish.errors import ComputationError
 from contfish.space.discretization import Discretization
@@ -23,16 +26,26 @@ def with_exhaustion(task: Task, solve: Callable[[Task], list[Outcome]]) -> list[
     """What `solve` finds for the task, and with it the paths that end on a bound. The best comes first."""
     if task.space.spec.domain:
         return solve(task)
+    stocks = [(name, "min") for name, state in task.space.spec.states.items() if state.min and not state.final]
+    trials = [frozenset(stocks), *(frozenset([stock]) for stock in stocks)]
+    if _is_insatiable(task.rough()) and (outcomes := list(_on_bounds(task, solve, trials[:1]))):
+        return outcomes
     try:
         free = solve(task)
     except ComputationError:
-        stocks = [(name, "min") for name, state in task.space.spec.states.items() if state.min and not state.final]
-        trials = [frozenset(stocks), *(frozenset([stock]) for stock in stocks)]
         if not (outcomes := list(_on_bounds(task, solve, trials))):
             raise
     else:
         outcomes = [*_on_bounds(task, solve, [_crossed(outcome) for outcome in free]), *free]
     return sorted(outcomes, key=lambda each: (not each.record.reached, -each.course.gain))
+
+
+@np.errstate(all="ignore")
+def _is_insatiable(deadline: Deadline) -> bool:
+    """Whether a stock that is left over at the horizon would be used at an infinite rate, so that no end is free."""
+    stocks = deadline.sizes[deadline.fields]
+    u = deadline.unknowns(stocks, np.where(deadline.fixed, deadline.sign, deadline.prices(stocks)))
+    return not np.isfinite(deadline.galerkin.residuals(u[None], deadline.anchors[-1:])[0, deadline.states]).all()
 
 
 def _on_bounds(task: Task, solve: Callable[[Task], list[Outcome]], trials: list[Ends]) -> Iterator[Outcome]:

@@ -21,6 +21,7 @@ from contfish.space.quantities import Quantities
 Say = Callable[[str], None]
 
 _NEWTON_STEPS = 20
+_SHORT = 1e-2  # the share of the horizon that a short one has
 _SPURIOUS = 0.1  # a path that is rougher may belong to its mesh alone
 _RIGID = 1e10  # the last stiffness, relative to costate ÷ state
 CLOSED = 1e-8
@@ -40,10 +41,9 @@ def soft_paths(deadline: Deadline, steady: Callable[[], Iterable[np.ndarray]], s
         for rest in (*steady(), *guesses.elsewhere(deadline)):
             yield (course := _released(system, rest))
             unanimous &= course is not None
-        if not (unanimous and len(known) == 1) and (short := _released(replace(system, pace=1e-2), first)):
-            yield arrival(
-                Family(short.system, lambda s, p: replace(s, pace=np.exp(p))), short.u, Range(np.log(1e-2), 0)
-            )
+        if not (unanimous and len(known) == 1) and (short := _released(replace(system, pace=_SHORT), first)):
+            # A soft spring may let a stock stray beyond its bound, where the model makes no sense.
+            yield _lengthened(short) or (_lengthened(tightened(short, say)) if deadline.fixed.any() else None)
 
     say("seeking a path from guess 1")
     for number, course in enumerate(attempts(), 2):
@@ -118,6 +118,11 @@ def _released(system: DeadlineSystem, rest: np.ndarray) -> Course | None:
     family = Family(replace(system, rest=rest), lambda member, p: replace(member, share=p))
     course = arrival(family, guess, Range(0.0, 1.0))
     return course and replace(course.system, rest=None).path(course.u)
+
+
+def _lengthened(short: Course) -> Course | None:
+    family = Family(short.system, lambda system, p: replace(system, pace=np.exp(p)))
+    return arrival(family, short.u, Range(np.log(_SHORT), 0))
 
 
 def _smoothed(course: Course) -> Course:
