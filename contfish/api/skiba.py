@@ -82,7 +82,7 @@ class _Family:
                 f"{model.spec.source}: skiba compares the values of paths, which needs a discount above 0."
             )
         try:
-            self.line = Line(self.job.initial, read_initial(model, galerkin, until))
+            self.line = Line(self.job.initial, read_initial(model, galerkin, until), galerkin.space.mesh.probes[::10])
         except InputError as error:
             raise InputError("until" + str(error).removeprefix("start")) from None
         if self.line.is_point:

@@ -171,4 +171,5 @@ class _Mean(Galerkin):
         states = np.tile(u, (len(self._t), 1))
         if self.space.spec.dimension == 1:
             return Banded(np.tensordot(self._shares, self.bands(states, self._t), 1).T)
-        return Dense(np.tensordot(self._shares, self.jacobians(states, self._t), 1))
+        # On a region `jacobians` calls `jacobian`, which must not be this mean.
+        return Dense(np.tensordot(self._shares, Galerkin(self.space, self.parameters).jacobians(states, self._t), 1))

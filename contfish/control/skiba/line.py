@@ -7,13 +7,13 @@ import numpy as np
 
 from contfish.space.initial import Initial, Profile
 
-_PLACES = np.linspace(0, 1, 201)
-
 
 @dataclass(frozen=True)
 class Line:
     first: Initial
     last: Initial
+    places: np.ndarray
+    """At which starts are compared."""
 
     def at(self, share: float) -> Initial:
         def mixed(a: Profile, b: Profile) -> Profile:
@@ -31,20 +31,20 @@ class Line:
 
     def nearest(self, states: Initial) -> tuple[float, float]:
         """The share of the start that is nearest to these states, and its relative distance from them."""
-        way, offset = self._way / self._sizes, (states.at(_PLACES) - self.first.at(_PLACES)) / self._sizes
+        way, offset = self._way / self._sizes, (states.at(self.places) - self.first.at(self.places)) / self._sizes
         share = float(np.clip(np.vdot(offset, way) / np.vdot(way, way), 0, 1))
         return share, float(np.abs(offset - share * way).max())
 
     def resolution(self, share: float, tolerance: float) -> float:
         """The error of a share at which both it and the start there, relative to its size, meet the tolerance."""
-        sizes = np.maximum(np.abs(self.at(share).at(_PLACES)).max(axis=0), 1e-2 * self._sizes)
+        sizes = np.maximum(np.abs(self.at(share).at(self.places)).max(axis=0), 1e-2 * self._sizes)
         return tolerance / max(1.0, float(np.abs(self._way / sizes).max()))
 
     @cached_property
     def _way(self) -> np.ndarray:
-        return self.last.at(_PLACES) - self.first.at(_PLACES)
+        return self.last.at(self.places) - self.first.at(self.places)
 
     @cached_property
     def _sizes(self) -> np.ndarray:
-        sizes = np.abs(np.vstack([self.first.at(_PLACES), self.last.at(_PLACES)])).max(axis=0)
+        sizes = np.abs(np.vstack([self.first.at(self.places), self.last.at(self.places)])).max(axis=0)
         return np.where(sizes > 0, sizes, 1.0)

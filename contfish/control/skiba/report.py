@@ -45,6 +45,7 @@ def _start(kind: str, sheet: Sheet, path: PathRecord, measures: Mapping[str, flo
     galerkin, states = space.at({}), space.spec.states
     start = Quantities(galerkin, sheet.line.at(measures["share"]).unknowns(galerkin)[None])
     values = {name: float(each[0]) for name, each in start.values().items() if name.partition(".")[0] in states}
-    profiles = {name: np.ravel(rows) for name, rows in start.profiles().items() if name in ("x", *states)}
+    axes = ("x", "y", "z")[: space.spec.dimension]
+    profiles = {name: np.ravel(rows) for name, rows in start.profiles().items() if name in (*axes, *states)}
     arrays = {"solution": start.nodal[0, :, : space.states], **galerkin.frame.arrays}
     return PointRecord(kind, path.parameters, values, measures, profiles, arrays)
