@@ -3,6 +3,7 @@
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -62,3 +63,14 @@ def test_a_click_on_a_point_shows_its_profile_its_eigenvalues_and_its_paths(open
     assert page.text_content(".diagram .ytitle") == page.title() == ODD
     assert page.locator("b, img[src=x]").count() == 0
     assert page.get_attribute(".formula img", "alt") == "dv/dt = rho"
+
+
+def test_a_point_on_a_region_has_a_map(opened, states):
+    x, y = np.array([0.0, 2, 0, 2, 1]), np.array([0.0, 0, 1, 1, 0.5])
+    facets = np.array([[0, 1], [1, 3], [3, 2], [2, 0]])
+    arrays = {"cells": np.column_stack([facets, [4] * 4]), "facets": facets, "shore": np.arange(4)}
+    profiles = {"x": x, "y": y, "v": x + y, "k": np.array([5, np.nan, 7, np.nan])}
+    page = opened([replace(states, points=(replace(states.points[0], profiles=profiles, arrays=arrays),))])
+    page.wait_for_selector(".panels > .map image")
+    assert page.eval_on_selector(".panels > .map", "panel => panel.data[0].marker.cmax") == 3
+    assert drawn(page, "profile") == [[5, 7, None]]
