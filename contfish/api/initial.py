@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -51,7 +52,9 @@ def with_files_read(model: Any, start: Mapping[str, StartValue]) -> dict[str, St
     """The same start, with rows in the place of each "@profile.csv"."""
     files = {name: value[1:] for name, value in start.items() if isinstance(value, str) and value.startswith("@")}
     files |= {name: os.fspath(value) for name, value in start.items() if isinstance(value, os.PathLike)}
-    return {**start, **{name: read_profile(file, f"start, {name}", name) for name, file in files.items()}}
+    region = model.spec.region if isinstance(model, Model) else None
+    read = partial(read_map, axes=region.axes) if region else read_profile
+    return {**start, **{name: read(file, f"start, {name}", name) for name, file in files.items()}}
 
 
 def described(start: StartStates) -> Any:

@@ -31,6 +31,16 @@ def test_a_ring_is_drawn_and_exported_at_its_places(run):
         assert np.diff(ring.distance) == pytest.approx(2 * radius * np.sin(np.diff(angles) / 2))
 
 
+def test_a_sweep_starts_from_a_map(run):
+    Path("ring.toml").write_text(RING)
+    Path("map.csv").write_text("x,y,v\n-3,-3,-3\n3,-3,3\n-3,3,-3\n3,3,3\n")
+    found = run("sweep simulate ring.toml --over v=@map.csv --time 0.01 --tolerance 1e-2 --workers 0 -o a.h5")
+    assert found.status == 0
+    with cf.open("a.h5") as stored:
+        profiles = stored["p1"].profiles
+    assert profiles["v"][0] == pytest.approx(profiles["x"], abs=1e-3)
+
+
 def test_a_forced_cycle_on_a_square_swings_as_its_mean_does():
     """The mean obeys m' = −m + sin(2πt) / 2."""
     domain = {"shape": "rectangle", "x": [0, 1], "y": [0, 1], "elements": 1, "degree": 2}
