@@ -54,7 +54,8 @@ def curve(
     ranges = _ranges(vary, begin.source)
     plane = _plane(ranges, _wanted(at, ranges))
     tolerance = sources.tolerance_for(begin.source, tolerance)
-    course = Course(plane.limits, (), arguments.condition(stop), arguments.count(max_points, "max_points"))
+    most, steps = arguments.count(max_points, "max_points"), sources.steps_for(begin.source)
+    course = Course(plane.limits, (), arguments.condition(stop), most, steps=steps)
     settings = {
         "follow": follow,
         "ranges": {name: list(ends) for name, ends in ranges.items()},
@@ -175,7 +176,7 @@ def _steady_branch(
     def observe(position: int, point: PointRecord) -> None:
         recorder.say(f"tracing the steady states: {plane.p} = {point.parameters[plane.p]:.6g}")
 
-    traced = trace_through(problem, x, Course(limits), observe)
+    traced = trace_through(problem, x, Course(limits, steps=sources.steps_for(source)), observe)
     notes = [
         f"the steady states were traced only to {plane.p} = {point.parameters[plane.p]:.8g} ({end}); "
         "there may be more curves beyond."

@@ -10,6 +10,7 @@ from contfish.api import arguments
 from contfish.continuation.curve import Range
 from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.steady import SteadyProblem
+from contfish.continuation.stepping import SPARING, StepControl
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.model.parameters import resolve
@@ -32,6 +33,10 @@ REGION_TOLERANCE = 1e-4
 def tolerance_for(source: Source, given: Any, default: float = STEADY_TOLERANCE) -> float:
     """The one given, else the verb's `default`, unless the domain is a region."""
     return arguments.tolerance(given, REGION_TOLERANCE if isinstance(source, Model) and source.spec.region else default)
+
+
+def steps_for(source: Source) -> StepControl:
+    return SPARING if isinstance(source, Model) and source.spec.region else StepControl()
 
 
 def checked(source: Any, verb: str) -> Source:

@@ -107,6 +107,7 @@ def trace(
         arguments.condition(stop),
         arguments.count(max_points, "max_points"),
         stride=arguments.stride(max_step),
+        steps=sources.steps_for(source),
     )
     extent = Extent(arguments.count(max_depth, "max_depth", 0), arguments.count(max_branches, "max_branches"))
     if all and not stability:

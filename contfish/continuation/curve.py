@@ -1,12 +1,11 @@
 """The solution curve of a System within a range of its parameter: its metric and its corrector."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from contfish.continuation.newton import CONVERGED, by_field, field_sizes, mere_rounding
-from contfish.continuation.system import Node, Rejected, System
+from contfish.continuation.system import Node, Rejected, Residual, System
 from contfish.linear.bordered import bordered
 from contfish.linear.matrices import Solve
 
@@ -34,9 +33,7 @@ class Range:
         return min(self.width, abs(p) if self.low * self.high > 0 else max(abs(p), 1e-3 * self.width))
 
 
-def sensitivity(
-    residual: Callable[[np.ndarray, float], np.ndarray], u: np.ndarray, p: float, limits: Range
-) -> np.ndarray:
+def sensitivity(residual: Residual, u: np.ndarray, p: float, limits: Range) -> np.ndarray:
     """∂F/∂p by differences of second order, one-sided at the range's ends and at the edge of F's domain."""
     h = min(max(2e-5 * limits.typical(p), 1e-11 * abs(p)), limits.width / 4)
     if limits.low <= p - h and p + h <= limits.high:
@@ -106,8 +103,9 @@ class Curve:
     @np.errstate(all="ignore")
     def node(self, x: np.ndarray, direction: np.ndarray) -> Node:
         """Linearize at x. The tangent has length 1, and points to the same side as `direction`."""
-        u, p = x[:-1], float(x[-1])
-        jacobian, column = self.system.jacobian(u, p), sensitivity(self.system.residual, u, p, self.limits)
+        u, p, near = x[:-1], float(x[-1]), getattr(self.system, "residual_near", None)
+        jacobian = self.system.jacobian(u, p)
+        column = sensitivity(near(x) if near else self.system.residual, u, p, self.limits)
         solve = bordered(jacobian, column, self.unit(direction) / self.scale**2, self.scale)
         last = np.zeros(len(x))
         last[-1] = 1.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -34,6 +34,8 @@ class Course:
     """Places from which on another trace has covered the branch."""
     stride: Callable[[PointRecord, PointRecord], float] | None = None
     """How far apart two points are, in units of the most that neighbours may be."""
+    steps: StepControl = field(default_factory=StepControl)
+    """Each leg starts with a copy."""
 
     def stops_at(self, point: PointRecord) -> bool:
         return self.stop is not None and self.stop(point) > 0
@@ -56,7 +58,7 @@ class Leg:
         self.home: Place | None = None
         """The branch has closed if it gets here."""
         self._fences = list(course.fences)
-        self._control = StepControl()
+        self._control = replace(course.steps)
         self._here = self._detector.sample(start)
         self._before: Sample | None = None
         self._unreported, self._longest = 0.0, np.inf
@@ -147,7 +149,7 @@ class Leg:
         """Step again, in a metric that has changed."""
         node = self._here.node
         self._here = replace(self._here, node=self.curve.node(node.x, node.tangent))
-        self._control, self._before, self._growth = StepControl(), None, _Growth(self.curve, node)
+        self._control, self._before, self._growth = replace(self.course.steps), None, _Growth(self.curve, node)
         return self._step()
 
     def _cut(self, samples: list[Sample]) -> tuple[list[Sample], End | None]:

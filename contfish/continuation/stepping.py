@@ -24,16 +24,21 @@ class StepControl:
     length: float = 2e-3
     longest: float = 0.1
     turn: float = 0.1
+    growth: float = 2.5
 
     def accepts(self, turn: float) -> bool:
         return turn < 2.5 * self.turn
 
     def succeeded(self, length: float, turn: float) -> None:
         fitting = length * self.turn / max(turn, 1e-9)
-        self.length = min(fitting, max(self.length, 2.5 * length), self.longest)
+        self.length = min(fitting, max(self.length, self.growth * length), self.longest)
 
     def failed(self, length: float) -> None:
         self.length = 0.4 * length
+
+
+SPARING = StepControl(length=5e-3, longest=0.3, turn=0.2, growth=4.0)
+"""Where each point is dear, and a smooth plot is not worth three times as many."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """What the engine asks of the equations that it follows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol, Self
@@ -10,9 +10,14 @@ import numpy as np
 from contfish.linear.matrices import Matrix, Solvable, Solve
 from contfish.records import End, PointRecord
 
+Residual = Callable[[np.ndarray, float], np.ndarray]
+
 
 class System(Protocol):
-    """F(u, p) = 0, for a vector u and one parameter p. Outside its domain F is NaN."""
+    """F(u, p) = 0, for a vector u and one parameter p. Outside its domain F is NaN.
+
+    One that is dear may also have `residual_near(x)`: a cheaper Residual with the same first derivatives at x.
+    """
 
     @property
     def fields(self) -> np.ndarray:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.optimize import brentq
 
+from contfish.continuation.roots import bracketed
 from contfish.model.specification import Specification
 from contfish.model.tree import Call, Expression, Number, names, walk
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
@@ -144,4 +144,4 @@ def _sign_changes(galerkin: Galerkin, expression: Expression, scan: np.ndarray) 
 
     signs = galerkin.coefficient(expression, scan) > 0
     changes = np.flatnonzero(signs[1:] != signs[:-1])[:_MOST_KINKS]
-    return [brentq(side, scan[i], scan[i + 1], xtol=1e-15, disp=False) for i in changes]
+    return [bracketed(side, scan[i], scan[i + 1], 1e-15) for i in changes]

@@ -13,7 +13,7 @@ from contfish.continuation.curves.modes import Atlas, Linearization, Modes
 from contfish.continuation.curves.plane import Plane
 from contfish.continuation.newton import field_sizes
 from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.system import Operator
+from contfish.continuation.system import Operator, Residual
 from contfish.linear.bordered import bordered
 from contfish.linear.matrices import Dense, Matrix, Solvable
 
@@ -73,18 +73,21 @@ class Augmented:
         self._atlas.add(self._place(x), site.modes)
         return site
 
-    @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
-        site = self.site(np.append(u, p))
-        return np.append(site.operator.residual(site.u), site.modes.conditions(site.linear.kappa))
+        return _residual(self.site(np.append(u, p)))
+
+    def residual_near(self, x: np.ndarray) -> Residual:
+        """For differences about x. It keeps the modes of x, and so factors nothing."""
+        modes = self.site(x).modes
+        return lambda u, p: _residual(self._site(np.append(u, p).tobytes(), modes))
 
     @np.errstate(all="ignore")
     def jacobian(self, u: np.ndarray, p: float) -> Solvable:
         site, n, bounds = self.site(np.append(u, p)), self.states, self.plane.bounds
         rows = np.einsum("cij,jni->cn", site.modes.gradients, self.curvatures(site))
         step = max(2e-5 * bounds.typical(bounds.clip(site.q)), 1e-11 * abs(site.q)) / bounds.width
-        shift = step * (np.arange(len(u)) == n)
-        column = (self.residual(u + shift, p) - self.residual(u - shift, p)) / (2 * step)
+        shift, residual = step * (np.arange(len(u)) == n), self.residual_near(np.append(u, p))
+        column = (residual(u + shift, p) - residual(u - shift, p)) / (2 * step)
         if n > _WHOLE:
             return _Bordered(site.linear.jacobian, column, rows, self.sizes, self.units.rate)
         whole = np.zeros((len(u), len(u)))
@@ -111,7 +114,7 @@ class Augmented:
     def _place(self, x: np.ndarray) -> np.ndarray:
         return np.append(x[:-1], (x[-1] - self.plane.limits.low) / self.plane.limits.width)
 
-    def _site(self, key: bytes) -> Site:
+    def _site(self, key: bytes, kept: Modes | None = None) -> Site:
         x, rate = np.frombuffer(key), self.units.rate
         u, p, q = x[: self.states] * self.sizes, float(x[-1]), self.plane.value(x[self.states])
         operator = self._dynamics(p, q)
@@ -119,6 +122,8 @@ class Augmented:
         linear = Linearization(
             operator.jacobian(u), operator.mass, self.sizes, kappa, self.units.speeds[self.steady.fields]
         )
+        if kept:
+            return Site(u, p, q, operator, linear, linear.with_modes(kept))
         known = self._atlas.nearest(self._place(x))
         return Site(u, p, q, operator, linear, linear.modes_near(known) if known else linear.modes())
 
@@ -137,6 +142,11 @@ class _Bordered:
         head = self._solve(b[: len(self._scale)])
         kappa = [] if self._rate is None else [(self._rows[1] @ head - b[-1]) / self._rate**2]
         return np.append(head / self._scale, kappa)
+
+
+@np.errstate(all="ignore")
+def _residual(site: Site) -> np.ndarray:
+    return np.append(site.operator.residual(site.u), site.modes.conditions(site.linear.kappa))
 
 
 def _transposed(matrix: Matrix, columns: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from contfish.linear.matrices import Dense, Matrix, as_matrix
+from contfish.linear.sparse.layout import laid_out
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,14 @@ class Linearization:
         except np.linalg.LinAlgError:
             return Modes(known.right * np.nan, known.left * np.nan, known.block * np.nan)
 
+    @np.errstate(all="ignore")
+    def with_modes(self, known: Modes) -> Modes:
+        """The columns of a point very close by. That leaves the block's first derivatives as they are."""
+        block = known.left.T @ (self.jacobian @ known.right)
+        if self.kappa is not None and self.mass is not None:
+            block = Dense(known.left.T @ (self.mass @ known.right)).solve(block)
+        return Modes(known.right, known.left, block)
+
     @property
     def _loads(self) -> np.ndarray:
         return (self.sizes * self.speeds)[:, None]
@@ -96,8 +105,10 @@ class Linearization:
         if isinstance(self.jacobian, Dense):
             mass = np.eye(len(self.sizes)) if self.mass is None else self.mass.dense()
             return Dense(np.kron(self.jacobian.array, np.eye(2)) - np.kron(mass, block.T))
-        mass = sp.eye_array(len(self.sizes)) if self.mass is None else self.mass.sparse()
-        return as_matrix(sp.kron(self.jacobian.sparse(), np.eye(2), "csr") - sp.kron(mass, block.T, "csr"))
+        mass = sp.eye_array(len(self.sizes), format="csr") if self.mass is None else self.mass.sparse()
+        layout, (entries, weights) = laid_out(self.jacobian.sparse(), mass)
+        blocks = entries[:, None, None] * np.eye(2) - weights[:, None, None] * block.T
+        return as_matrix(sp.bsr_array((blocks, layout.columns, layout.pointers), (2 * layout.size,) * 2).tocsr())
 
     def _normalized(self, right: np.ndarray, left: np.ndarray) -> Modes:
         squares = self.sizes[:, None] ** 2

@@ -61,7 +61,7 @@ class CurveProblem(Augmented):
         site = self.visit(x)
         steady = self.held(site.q).reading(np.append(site.u, site.p), site.linear.jacobian)
         limits = self.plane.limits
-        slope = jacobian.solve(sensitivity(self.residual, x[:-1], site.p, limits))[self.states] * limits.width
+        slope = jacobian.solve(sensitivity(self.residual_near(x), x[:-1], site.p, limits))[self.states] * limits.width
         # With a point wherever either parameter turns, no value is passed twice within a step.
         tests = [_Test("regular", slope / (1 + slope**2), 1e-5)]
         tests += [_Test("at", x[self.states] - self.plane.position(q), 1e-12) for q in self.plane.wanted]

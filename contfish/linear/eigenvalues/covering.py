@@ -103,9 +103,13 @@ class Covering:
         """Grow a disk until it covers what it can of the box. Return it and the vectors it took."""
         krylov = Krylov(pencil, box.centre, self._block)
         dimension, largest = 10.0 * self._block if disks else self._dimension, 80 + 20 * self._block
+
+        def matters(rough: np.ndarray) -> tuple[float, float]:
+            return max(cut(known), cut(rough[rough.real < self._region.right])), self._region.right
+
         while True:
             krylov.grow(round(dimension))
-            disk = krylov.disk()
+            disk = krylov.disk(matters=matters)
             if box.bottom:
                 # Real eigenvalues are left to real shifts, which find them exactly real.
                 disk = disk._replace(radius=min(disk.radius, 0.99 * disk.centre.imag))

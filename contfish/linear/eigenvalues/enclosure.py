@@ -14,6 +14,7 @@ from contfish.linear.eigenvalues.inertia import is_definite
 from contfish.linear.eigenvalues.pencil import Pencil
 
 _RUNG = 1.2  # bounds are rounded up to a power of this
+_TIGHTENED = 6  # a bound that still holds is lowered at one point in so many
 
 
 class Enclosure:
@@ -22,10 +23,11 @@ class Enclosure:
     def __init__(self) -> None:
         self.right = self.scale = self._height = 0.0
         self._damped: bool | None = None
-        self._backward = False
+        self._backward, self._fits = False, 0
 
     def fit(self, pencil: Pencil, limit: float) -> None:
         """Enclose the eigenvalues with Re μ ≤ `limit`, which may be infinite."""
+        tighten, self._fits = self._fits % _TIGHTENED == 0, self._fits + 1
         skew = 0.5j * (pencil.jacobian - pencil.transpose)
         if self._damped is not False:
             signs = _diffusion_signs(pencil)
@@ -34,9 +36,9 @@ class Enclosure:
                 self._height = np.abs(skew.imag).max() / 4  # at most half of Bendixson's bound
                 self._damped = self._height > 0 and _bounds(pencil, damped, self._height)
             skew = damped if self._damped else skew
-        self._height = _ceiling(pencil, skew, self._height)
+        self._height = _ceiling(pencil, skew, self._height, tighten)
         if limit == np.inf:
-            self.right = _ceiling(pencil, (pencil.jacobian + pencil.transpose) / 2, self.right)
+            self.right = _ceiling(pencil, (pencil.jacobian + pencil.transpose) / 2, self.right, tighten)
         else:
             self.right = limit + 1e-6 * self._height
         self.scale = max(self._height, self.right, 1e-6 * pencil.norm) if self._damped else self._height
@@ -58,8 +60,8 @@ def _bounds(pencil: Pencil, hermitian: np.ndarray, value: float) -> bool:
     return is_definite(pencil.pattern.matrix(value * pencil.mass - hermitian))
 
 
-def _ceiling(pencil: Pencil, hermitian: np.ndarray, guess: float) -> float:
-    """Return a close, positive upper bound on the eigenvalues of (H, M)."""
+def _ceiling(pencil: Pencil, hermitian: np.ndarray, guess: float, tighten: bool) -> float:
+    """Return a positive upper bound on the eigenvalues of (H, M). It is close, unless it is a guess that holds."""
     floor = 1e-12 * pencil.norm
 
     def bounds(rung: int) -> bool:
@@ -69,7 +71,7 @@ def _ceiling(pencil: Pencil, hermitian: np.ndarray, guess: float) -> float:
     low, stride = high - 1, 1
     while not bounds(high):
         low, high, stride = high, high + stride, 2 * stride
-    if stride == 1:
+    if stride == 1 and (tighten or not guess):
         while bounds(low):
             low, high, stride = low - stride, low, 2 * stride
     while high - low > 1:

@@ -1,5 +1,6 @@
 """The eigenvalues nearest to a shift, by the block Arnoldi method on (J − σM)⁻¹ M."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from math import sqrt
 from typing import NamedTuple
@@ -8,9 +9,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from contfish.linear.eigenvalues.pencil import Pencil
+from contfish.linear.factors import LARGE
 
 # Beside an eigenvalue that nearly equals the shift, those this many times farther drown in rounding.
 _DYNAMIC_RANGE = 1e5
+_ROUGH = 1e-5
 
 
 class Disk(NamedTuple):
@@ -55,12 +58,19 @@ class Krylov:
         own_duals = self._mass is None and not self.shift.imag
         self._duals = self._basis if own_duals else _enlarged(self._duals, dimension + block, self._size)
         self._projection = _enlarged(self._projection, dimension + block, dimension)
-        for k in range(old, dimension):
-            image = self._solve(np.conjugate(self._duals[k]))
-            self._projection[: k + block + 1, k] = self._append(k + block, image)
+        stride = block if self._size >= LARGE else 1  # large factors are read from memory once for a whole block
+        for first in range(old, dimension, stride):
+            loads = np.conjugate(self._duals[first : min(first + stride, dimension)])
+            for k, image in enumerate(self._solve(loads.T).T if stride > 1 else [self._solve(loads[0])], first):
+                self._projection[: k + block + 1, k] = self._append(k + block, np.ascontiguousarray(image))
 
-    def disk(self, tolerance: float = 1e-11) -> Disk:
-        """Return the largest disk about the shift that no unconverged Ritz value can reach."""
+    def disk(
+        self, tolerance: float = 1e-11, matters: Callable[[np.ndarray], tuple[float, float]] | None = None
+    ) -> Disk:
+        """Return the largest disk about the shift that no unconverged Ritz value can reach.
+
+        `matters` tells from the values that are roughly known between which real parts they must be accurate.
+        """
         square, rest = self._projection[: self.dimension], self._projection[self.dimension :]
         if self._hermitian:
             inverses, vectors, _ = lapack.dsyev(square)
@@ -69,6 +79,11 @@ class Krylov:
         sizes, residuals = np.abs(inverses), np.sqrt(np.square(np.abs(rest.dot(vectors))).sum(axis=0))
         floor = sizes.max() / _DYNAMIC_RANGE
         converged = residuals <= tolerance * sizes
+        if matters:
+            (rough,) = np.nonzero(residuals < _ROUGH * sizes)
+            values = self.shift + 1 / inverses[rough]
+            (low, high), slack = matters(values), 300 * _ROUGH / sizes[rough]
+            converged[rough[(values.real < low - slack) | (values.real > high + slack)]] = True
         bound = (sizes + residuals)[~converged].max(initial=floor)
         inside = converged & (sizes > bound * (1 + 1e-7))
         self._converged, self._values = vectors[:, inside], self.shift + 1 / inverses[inside]
