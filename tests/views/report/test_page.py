@@ -23,7 +23,7 @@ def opened(tmp_path):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER, args=["--disable-gpu", "--disable-quic"])
         page = browser.new_page(offline=True, viewport={"width": 1250, "height": 1400})
-        page.on("pageerror", complaints.append)
+        page.on("pageerror", lambda error: complaints.append(error))
         page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
         page.on("request", lambda request: request.url.startswith("http") and complaints.append(request.url))
 
