@@ -70,6 +70,8 @@ class ModelFlow(Flow):
         quantities = Quantities(self.galerkin, u, t)
         series, fields = quantities.values(extremes=False), quantities.profiles()
         alone = {name: samples for name, samples in series.items() if name.partition(".")[0] not in fields}
+        if self.spec.region:  # the samples do not tell which boundary they lie on
+            alone |= {name: samples for name, samples in series.items() if "." in name}
         return fields | {name: samples for name, samples in alone.items() if not name.endswith((".min", ".max"))}
 
     def objective(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:

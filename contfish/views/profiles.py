@@ -61,7 +61,7 @@ def _on_region(points: Sequence[PointRecord], origin: Origin, y: str | None) -> 
     if not any(each.moves for each in solutions):
         return [panel for name in shown for panel in region.of_states(solutions, looks, name)]
     shown = [name for name in shown if y or name not in costates]
-    courses: list[Panel] = [partial(_draw_over_time, points=points, name=name) for name in shown]
+    courses: list[Panel] = [partial(_draw_over_time, points=points, name=y or name) for name in shown]
     if len(points) > 1:
         return courses
     times = first.t[0] + np.ptp(first.t) * np.arange(3) / 3

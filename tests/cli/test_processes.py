@@ -1,6 +1,7 @@
 """What only a process of its own can show: signals, pipes and imports."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -97,8 +98,11 @@ def test_the_process_has_the_status(run):
         assert process.returncode == 2
 
 
-@pytest.mark.parametrize("line", ["--help", "list", "list quota.h5", "show quota.h5", "show quota.h5:b1/pt2 --model"])
+@pytest.mark.parametrize(
+    "line", ["--help", "list", "list quota.h5", "show quota.h5", "show quota.h5:b1/pt2 --model", "show regions.h5"]
+)
 def test_looking_imports_nothing_slow(run, quota, line):
+    shutil.copy(Path(__file__).parents[1] / "compatibility" / "version1_regions.h5", "regions.h5")
     with child(line, "-X", "importtime") as process:
         imported = {row.split("|")[-1].strip().partition(".")[0] for row in process.communicate()[1].splitlines()}
         assert process.returncode == 0

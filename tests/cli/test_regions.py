@@ -49,3 +49,5 @@ def test_a_forced_cycle_on_a_square_swings_as_its_mean_does():
     (family,) = cf.cycles(model, "a", (1, 2), max_points=2, tolerance=1e-2)
     (mean,) = family[0].plot().axes[0].get_lines()
     assert mean.get_ydata().max() == pytest.approx(0.5 / np.hypot(1, 2 * np.pi), rel=5e-3)
+    (left,) = family[0].plot("u.left").axes[0].get_lines()
+    assert left.get_ydata() == pytest.approx(mean.get_ydata(), abs=1e-3)

@@ -1,4 +1,4 @@
-"""What a release stored opens whole in every later one, and can be taken further. Never write version1.h5 anew."""
+"""What a release stored opens whole in every later one, and can be taken further. Never write these files anew."""
 
 import shutil
 from pathlib import Path
@@ -35,6 +35,15 @@ def test_a_curve_and_a_family_of_cycles_are_solved_again(stored):
     assert fold["u"] == pytest.approx(0.801 / 4, rel=1e-9)
     (cycle,) = stored["b3"].at(u0=stored["b3"]["u0"][:2].mean())
     assert cycle.period == stored["b3"][0].period
+
+
+def test_a_sweep_on_a_region_keeps_its_table_and_its_branches_are_resumed():
+    """Of v_t = Δv + a − v on a mesh of two triangles, and on a rectangle."""
+    with cf.open(FILE.with_name("version1_regions.h5")) as file:
+        table, on_grid = file["w1"], file["b2"]
+    assert [(case.status, case.results) for case in table] == [("done", ("b1",)), ("failed", ())]
+    for branch in (*table.results(0), on_grid):
+        assert cf.trace(branch, "a", (1, 2))["v.boundary"][-1] == pytest.approx(2)
 
 
 def test_a_path_keeps_its_samples_and_its_target(stored):
