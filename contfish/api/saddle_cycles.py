@@ -103,12 +103,13 @@ def _oscillates(state: PointRecord, model: Model) -> bool:
     """
     values = state.arrays.get("eigenvalues", np.empty(0))
     values = values[(values.imag > 1e-6 * np.abs(values)) & (values.real > -_WEAK * values.imag)]
-    if all(each.velocity and not each.diffusion for each in model.spec.states.values()):
+    if all(each.velocity for each in model.spec.states.values()):
         # A pure current has short waves that belong to the mesh. They die out within one passage of the domain.
         space = sources.discretized(model)
-        speeds = space.at({}).frame.paces[1].max(axis=2).mean(axis=1)
-        passages = (1 / (speeds + 1e-300)).sum(axis=0) / space.mesh.elements ** (1 - 1 / model.spec.dimension)
-        values = values[values.real > -2 / passages.max()]
+        diffusion, speeds = space.at({}).frame.paces
+        paces = (speeds * (diffusion == 0)).max(axis=2).mean(axis=1) + 1e-300
+        passage = (1 / paces).sum(axis=0).max() / space.mesh.elements ** (1 - 1 / model.spec.dimension)
+        values = values[values.real > -2 / passage] if passage < 1e200 else values
     coupled = not model.spec.domain and state.measures["defect"] >= 2
     return bool(len(values) and (coupled or (values.real < 0.499 * _discount(model)).any()))
 

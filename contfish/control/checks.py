@@ -25,7 +25,7 @@ _ASTRAY = 1e-3
 
 def checked(record: PathRecord, space: Discretization, initial: Initial, conjugate_points: int | None) -> PathRecord:
     """Add the checks to a path that was reached. Those that rest on Pontryagin's own system need a derived one."""
-    path = _Stored(space.on(stored_mesh(record.arrays)).at(record.parameters), record, initial)
+    path = _Stored(space.whole.on(stored_mesh(record.arrays)).at(record.parameters), record, initial)
     spec = space.spec
     figures = {"simulation": _simulation_gap(path), "bounds": _margin(path)}
     if spec.objective and spec.objective.horizon and np.isinf(figures["simulation"]):
@@ -135,7 +135,7 @@ def _hamiltonian_gap(path: _Stored) -> float:
             Quantities(galerkin, u[None]).objective[0] + path.worth(j, galerkin.residual(u))
         )
 
-    return float(discounted(first) - discounted(last) - rho * path.earnings[first:last].sum()) / (pace * path.stake)
+    return float(discounted(first) - discounted(last) - rho * path.earnings[first:last].sum()) / float(pace * path.stake)
 
 
 def _margin(path: _Stored) -> float:
