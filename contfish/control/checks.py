@@ -135,7 +135,9 @@ def _hamiltonian_gap(path: _Stored) -> float:
             Quantities(galerkin, u[None]).objective[0] + path.worth(j, galerkin.residual(u))
         )
 
-    return float(discounted(first) - discounted(last) - rho * path.earnings[first:last].sum()) / float(pace * path.stake)
+    return float(discounted(first) - discounted(last) - rho * path.earnings[first:last].sum()) / float(
+        pace * path.stake
+    )
 
 
 def _margin(path: _Stored) -> float:

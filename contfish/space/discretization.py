@@ -24,7 +24,7 @@ from contfish.space.numbering import Numbering
 from contfish.space.region.frame import RegionFrame
 from contfish.space.warp import Warp
 
-_BATCH = 200_000  # quadrature points of a region that are evaluated at once
+_BATCH = 50_000  # quadrature points of a region that are evaluated at once
 
 
 class Discretization(Numbering):
@@ -124,8 +124,9 @@ class Galerkin:
         """The Jacobians in full, as solutions × unknowns × unknowns."""
         if not self.space.mesh.degree:
             return np.ascontiguousarray(self.local_terms(self.nodal(u), t)[1])
-        if self.space.spec.region:
-            return np.array([self.jacobian(row, None if t is None else t[n]).dense() for n, row in enumerate(u)])
+        if isinstance(self.frame, RegionFrame):
+            batches = ((u[some], None if t is None else t[some]) for some in self.batches(len(u)))
+            return np.vstack([self.frame.jacobians(self.terms(self.nodal(v), s, 1), len(v)) for v, s in batches])
         i, j = np.indices((self.space.size, self.space.size))
         w = self.space.half_width
         return np.where(abs(i - j) <= w, self.bands(u, t)[:, j, np.clip(w + i - j, 0, 2 * w)], 0.0)

@@ -54,7 +54,7 @@ def lack(galerkin: Galerkin, rows: np.ndarray, breaks: np.ndarray) -> Lack:
     rates, mass = frame.dampings(whole.local_terms(nodal[-1:], times[-1:])[1]) + 1 / breaks[-1], frame.scalar_mass
     # Each doubling of the time from either end counts alike.
     shares = lengths / (np.minimum(times, breaks[-1] - times) + 0.01 * breaks[-1])
-    scales = np.sqrt(shares / shares.sum() / frame.length)[:, None] / (np.abs(nodal).max(axis=(0, 1)) + 1e-300)
+    weights = np.sqrt(shares / shares.sum() / frame.length)[:, None]
     functions, sizes, worth = [], [], np.zeros(len(times))
     for i, basis in enumerate(space.bases):
         weighted = mass @ basis
@@ -63,7 +63,8 @@ def lack(galerkin: Galerkin, rows: np.ndarray, breaks: np.ndarray) -> Lack:
         forward = _response(frame, i, rates[i], missed[0], lengths)
         backward = _response(frame, n + i, rates[i], missed[1][::-1], lengths[::-1])[::-1]
         worth += np.abs((missed[0] * backward).sum(axis=1)) + np.abs((missed[1] * forward).sum(axis=1))
-        snapshots = np.vstack([forward * scales[:, [i]], backward * scales[:, [n + i]]])
+        pairs = (forward, nodal[..., i]), (backward, nodal[..., n + i])
+        snapshots = np.vstack([weights * e / max(np.abs(e).max(), np.abs(u).max(), 1e-300) for e, u in pairs])
         principal, squares = _principal(snapshots - (snapshots @ dual.T) @ basis.T, mass)
         functions.append(principal)
         sizes.append(np.sqrt(np.abs(squares)))

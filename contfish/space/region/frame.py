@@ -139,6 +139,11 @@ class RegionFrame(Frame):
                 entries[f, g] += self.pattern.summed(self.rules[site].cells, self.rules[site].products(block[:, f, g]))
         return self.pattern.matrix(entries)
 
+    def jacobians(self, blocks: Mapping[str, np.ndarray], count: int) -> np.ndarray:
+        """Those of so many solutions, in full."""
+        each = zip(*(np.split(block, count) for block in blocks.values()), strict=True)
+        return np.array([self.jacobian(dict(zip(blocks, own, strict=True))).dense() for own in each])
+
     def projected(self, function: Function) -> np.ndarray:
         cells, laid = self.mesh.cells, self.layout.mesh.cells
         local, weights = self.mesh.element.of(degree=self.mesh.degree + 3).rule

@@ -88,13 +88,16 @@ class _Frame(RegionFrame):
     def mass(self) -> Dense:
         return Dense(la.block_diag(*(basis.T @ (self.whole.scalar_mass @ basis) for basis in self._bases)))
 
-    @np.errstate(all="ignore")
     def jacobian(self, blocks: Mapping[str, np.ndarray]) -> Dense:
-        matrix, fields = self._transport.copy(), range(len(self._bases))
+        return Dense(self.jacobians(blocks, 1)[0])
+
+    @np.errstate(all="ignore")
+    def jacobians(self, blocks: Mapping[str, np.ndarray], count: int) -> np.ndarray:
+        matrices, fields = np.tile(self._transport, (count, 1, 1)), range(len(self._bases))
         for (site, block), f, g in product(blocks.items(), fields, fields):
-            if (density := block[:, f, g].copy()).any():
-                matrix[self._slices[f], self._slices[g]] += self._products_of(site, f, g)(density)
-        return Dense(matrix)
+            if (densities := block[:, f, g].copy().reshape(count, -1)).any():
+                matrices[:, self._slices[f], self._slices[g]] += self._products_of(site, f, g)(densities)
+        return matrices
 
     def _products_of(self, site: str, f: int, g: int) -> "_Products":
         if (site, f, g) not in self._products:
@@ -116,22 +119,26 @@ class _Products:
     """∫ density·left·right. Along a path, most densities are combinations of a few that have been seen."""
 
     def __init__(self, left: np.ndarray, weights: np.ndarray, right: np.ndarray) -> None:
-        self._left, self._weights, self._right, self._count = left, weights, right, 0
-        self._densities = np.empty((_REMEMBERED, len(weights)))  # orthonormal
-        self._integrals = np.empty((_REMEMBERED, len(left), len(right)))
+        self._left, self._weights, self._right = left, weights, right
+        self._densities = np.empty((0, len(weights)))  # orthonormal
+        self._integrals = np.empty((0, len(left), len(right)))
 
-    def __call__(self, density: np.ndarray) -> np.ndarray | float:
-        if not np.isfinite(size := np.abs(density).max()):
-            return np.nan
-        self._count %= _REMEMBERED
-        known = self._densities[: self._count]
-        shares = known @ density
-        if np.abs(rest := density - shares @ known).max() > _ALIKE * size:
-            rest = (rest - (known @ rest) @ known) / size
-            self._densities[self._count] = new = rest / np.linalg.norm(rest)
-            self._integrals[self._count] = (self._left * (self._weights * new)) @ self._right.T
-            self._count, shares = self._count + 1, np.append(shares, new @ density)
-        return np.tensordot(shares, self._integrals[: self._count], 1)
+    def __call__(self, densities: np.ndarray) -> np.ndarray:
+        """From solutions × points to solutions × left × right."""
+        if len(self._densities) > _REMEMBERED:
+            self._densities, self._integrals = self._densities[:0], self._integrals[:0]
+        sizes = np.abs(densities).max(axis=1, keepdims=True) + 1e-300
+        rest = np.where(np.isfinite(sizes), densities / sizes, 0.0)
+        shares = rest @ self._densities.T
+        rest -= shares @ self._densities
+        while (misses := np.abs(rest).max(axis=1)).max() > _ALIKE:
+            new = rest[misses.argmax()] - (self._densities @ rest[misses.argmax()]) @ self._densities
+            new /= np.linalg.norm(new)
+            self._densities = np.vstack([self._densities, new])
+            self._integrals = np.vstack([self._integrals, [(self._left * (self._weights * new)) @ self._right.T]])
+            shares = np.column_stack([shares, rest @ new])
+            rest -= shares[:, -1:] * new
+        return sizes[..., None] * np.tensordot(shares, self._integrals, 1)
 
 
 def _interpolating(span: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,108 @@
+from pathlib import Path
+
+import meshio
+import numpy as np
+import pytest
+import skfem
+
+import contfish as cf
+from contfish.space.meshing import first_space
+
+LAKE = Path(__file__).parents[2] / "problems" / "coastal_lake.msh"
+SQUARE = {"shape": "rectangle", "x": [0, 1], "y": [0, 1]}
+POINTS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0.5, 0.5, 0], [1, 1, 0]], float)
+
+
+def model(domain, **state):
+    return cf.Model(domain=domain, states={"u": {"rate": "1 - u", "diffusion": 1, **state}})
+
+
+def meshed(path, cells, points=POINTS):
+    meshio.write(path, meshio.Mesh(points, cells))
+    return {"shape": "mesh", "file": path}
+
+
+@pytest.mark.parametrize(
+    ("domain", "message"),
+    [
+        ({"shape": "disc", "radius": 1}, "Did you mean 'disk'"),
+        ({"shape": "disk"}, "'radius' is missing"),
+        ({"shape": "disk", "radius": -1}, "must be positive"),
+        ({"shape": "disk", "radius": 1, "periodic": ["x"]}, "no opposite sides"),
+        ({"shape": "annulus", "radius": [2, 1]}, "is empty"),
+        ({"shape": "interval", "x": [0, 1], "y": [0, 1]}, "'interval' has no y"),
+        ({"shape": "interval", "x": [0, 1], "parts": {"a": "x < 1"}}, "has no parts"),
+        ({**SQUARE, "parts": {"harbour": "x > 2"}}, "holds nowhere"),
+        ({**SQUARE, "parts": {"left": "x < 0.5"}}, "is taken"),
+        ({**SQUARE, "parts": {"harbour": "x + 1"}}, "expected a condition"),
+        ({**SQUARE, "elements": [2, 2, 2]}, "one for each of the 2 axes"),
+        ({"shape": "mesh", "file": "none.msh"}, "no such file"),
+    ],
+)
+def test_a_bad_domain_is_refused_with_its_cause(domain, message):
+    with pytest.raises(cf.InputError, match=message):
+        model(domain)
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ([("line", [[0, 1]])], "no triangles"),
+        ([("triangle", [[0, 1, 2], [0, 4, 2]])], "is flat"),
+        ([("triangle", [[0, 1, 2], [0, 1, 3]])], "overlaps"),
+        ([("triangle", [[0, 1, 2], [0, 5, 3]])], "Merge equal points"),
+        ([("triangle", [[0, 1, 2], [0, 4, 3], [4, 2, 3]])], "leave none hanging"),
+    ],
+)
+def test_a_broken_mesh_is_refused_with_its_cause(tmp_path, cells, message):
+    with pytest.raises(cf.InputError, match=message):
+        model(meshed(tmp_path / "mesh.vtu", cells))
+
+
+def test_a_mesh_that_is_cut_short_is_refused(tmp_path):
+    (tmp_path / "lake.msh").write_bytes(LAKE.read_bytes()[:20_000])
+    with pytest.raises(cf.InputError, match="cannot be read as a mesh"):
+        model({"shape": "mesh", "file": tmp_path / "lake.msh"})
+
+
+def test_a_boundary_that_the_mesh_lacks_is_named():
+    with pytest.raises(cf.InputError, match=r"unknown boundary 'pier'.*east"):
+        model({"shape": "mesh", "file": LAKE}, flux={"pier": 1})
+
+
+def test_curved_cells_follow_the_shore(tmp_path):
+    mesh = skfem.MeshTri2.init_circle(2)
+    cells = [("triangle6", mesh.dofs.element_dofs.T)]
+    domain = meshed(tmp_path / "disk.vtu", cells, np.pad(mesh.doflocs.T, ((0, 0), (0, 1))))
+    frame = first_space(model(domain).spec).at({}).frame
+    assert (frame.length, frame.layout.shore.weights.sum()) == pytest.approx((np.pi, 2 * np.pi), rel=1e-4)
+
+
+def test_a_part_of_a_mesh_ends_within_a_cell(tmp_path):
+    domain = meshed(tmp_path / "square.vtu", [("quad", [[0, 1, 2, 3]])], POINTS[:4])
+    domain |= {"parts": {"harbour": "y < 1e-9 and x < 0.3"}}
+    assert cf.steady_states(model(domain, flux={"harbour": 1}), tolerance=1e-2)[0]["u"] == pytest.approx(1.3)
+
+
+def test_a_result_carries_its_mesh(tmp_path):
+    domain = meshed(tmp_path / "square.vtu", [("quad", [[0, 1, 2, 3]])], POINTS[:4])
+    state = {"rate": "a - u", "diffusion": 1}
+    cf.steady_states(cf.Model(parameters={"a": 1}, domain=domain, states={"u": state}), file=tmp_path / "result.h5")
+    domain["file"].unlink()
+    with cf.open(tmp_path / "result.h5") as stored:
+        branch = cf.trace(stored["s1/pt1"], "a", (1, 2))
+    assert branch["u"] == pytest.approx(branch["a"])
+
+
+def test_the_costate_has_the_adjoint_of_the_states_transport():
+    galerkin = first_space(cf.load("coastal_lake").spec).at({})
+    u = np.random.default_rng(0).uniform(0.5, 1, galerkin.space.size)
+    jacobian, mass = galerkin.jacobian(u).sparse().tocsr(), galerkin.mass.sparse().tocsr()
+    gap = jacobian[::2, ::2].T + jacobian[1::2, 1::2] - galerkin.discount * mass[::2, ::2]
+    assert abs(gap).max() < 1e-12 * abs(jacobian).max()
+
+
+def test_check_prints_each_piece_of_the_boundary():
+    text = str(cf.check(cf.load("coastal_lake")))
+    assert "On the boundary 'south'" in text
+    assert "div(D grad v) - div((-" in text

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+import contfish as cf
+from contfish.api.canonical import Job
+from contfish.control.homotopy import Walk, resting
+from contfish.control.remeshing import solved_on
+from contfish.control.target import Target
+from contfish.control.timemesh import TimeMesh
+from contfish.model.documents import open_document
+from contfish.space.quantities import Quantities
+
+SQUARE = {"shape": "rectangle", "x": [0, 1], "y": [0, 1]}
+
+
+def changed(name, **domain):
+    tables = open_document(name).tables
+    return cf.Model(**{**tables, "domain": {**tables["domain"], **domain}})
+
+
+def guessed(model):
+    return cf.steady_states(model)[0]
+
+
+def test_the_island_from_a_full_stock():
+    path = cf.canonical_path(guessed(model := cf.load("coastal_island")), {"v": 1}, check=True)
+    assert path.value == pytest.approx(118.12399, rel=1e-4)
+    assert abs(path.value / 118.12399 - 1) < path.error < 1e-4
+    assert cf.simulate(model, start={"v": 1}, policy=path).value == pytest.approx(118.12399, rel=1e-4)
+
+
+def test_the_reduced_path_is_the_dense_one_on_the_same_mesh():
+    model, start = changed("coastal_reserve", elements=[3, 2], degree=2), {"v": "0.3 + x * y / 400"}
+    with pytest.warns(cf.ResultWarning, match="tolerance"):
+        path = cf.canonical_path(state := guessed(model), start, tolerance=1e-6)
+    job = Job(model, start, None)
+    target = Target.solved(job.space, state._record.arrays["solution"], job.space)
+    dense = next(Walk(resting(target, job.initial), lambda share: None).arrivals())
+    dense = solved_on(dense, 1e-9, TimeMesh(path._record.arrays["breaks"]))
+    assert path.value == pytest.approx(dense.value, rel=1e-7)
+    assert path["k"] == pytest.approx(Quantities(target.galerkin, dense.at(path.t)).values()["k"], rel=1e-4)
+
+
+def test_the_error_estimate_covers_the_mesh():
+    model = changed("coastal_island", elements=[2, 3], degree=2)
+    with pytest.warns(cf.ResultWarning, match="tolerance"):
+        path = cf.canonical_path(guessed(model), {"v": 1})
+    assert 1 <= path.error / abs(path.value / 118.12399 - 1) < 4
+
+
+def heated(**objective):
+    """Each cosine has a Riccati equation of its own: P' = 2 mu P + P² − 1, with mu its rate of decay."""
+    state = {"rate": "w", "diffusion": 0.1, "initial": "1 + cos(pi * x) * cos(2 * pi * y)"}
+    costs = {"cost": "(u^2 + w^2) / 2", "discount": 0.2, **objective}
+    return cf.Model(domain=SQUARE, states={"u": state}, controls={"w": {}}, objective=costs)
+
+
+@pytest.mark.parametrize("horizon", [None, 1.0])
+def test_a_regulator_has_the_value_of_its_modes(horizon):
+    mu = 0.1 + np.array([0, 0.5 * np.pi**2])
+    root = np.hypot(mu, 1)
+    riccati = 1 / (mu + root / np.tanh(root * (horizon or np.inf)))
+    path = cf.optimal_path(heated(**({"horizon": horizon} if horizon else {})))
+    assert path.value == pytest.approx(riccati @ [1, 0.25] / 2, rel=1e-4)
