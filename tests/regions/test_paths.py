@@ -13,26 +13,28 @@ from contfish.space.quantities import Quantities
 SQUARE = {"shape": "rectangle", "x": [0, 1], "y": [0, 1]}
 
 
-def changed(name, **domain):
+def guessed(name, **domain):
+    """The model, and its steady state with a stock."""
     tables = open_document(name).tables
-    return cf.Model(**{**tables, "domain": {**tables["domain"], **domain}})
-
-
-def guessed(model):
-    return cf.steady_states(model)[0]
+    states = {"v": {**tables["states"]["v"], "guess": 0.8}}
+    model = cf.Model(**{**tables, "domain": {**tables["domain"], **domain}, "states": states})
+    return model, cf.trace(model, "rho", (0.02, 0.03), max_points=1)[0]
 
 
 def test_the_island_from_a_full_stock():
-    path = cf.canonical_path(guessed(model := cf.load("coastal_island")), {"v": 1}, check=True)
+    model, state = guessed("coastal_island")
+    path = cf.canonical_path(state, {"v": 1}, check=True)
     assert path.value == pytest.approx(118.12399, rel=1e-4)
     assert abs(path.value / 118.12399 - 1) < path.error < 1e-4
     assert cf.simulate(model, start={"v": 1}, policy=path).value == pytest.approx(118.12399, rel=1e-4)
 
 
 def test_the_reduced_path_is_the_dense_one_on_the_same_mesh():
-    model, start = changed("coastal_reserve", elements=[3, 2], degree=2), {"v": "0.3 + x * y / 400"}
+    start = {"v": "0.3 + x * y / 400"}
     with pytest.warns(cf.ResultWarning, match="tolerance"):
-        path = cf.canonical_path(state := guessed(model), start, tolerance=1e-6)
+        model, state = guessed("coastal_reserve", elements=[3, 2], degree=2)
+    with pytest.warns(cf.ResultWarning, match="tolerance"):
+        path = cf.canonical_path(state, start, tolerance=1e-6)
     job = Job(model, start, None)
     target = Target.solved(job.space, state._record.arrays["solution"], job.space)
     dense = next(Walk(resting(target, job.initial), lambda share: None).arrivals())
@@ -42,9 +44,10 @@ def test_the_reduced_path_is_the_dense_one_on_the_same_mesh():
 
 
 def test_the_error_estimate_covers_the_mesh():
-    model = changed("coastal_island", elements=[2, 3], degree=2)
     with pytest.warns(cf.ResultWarning, match="tolerance"):
-        path = cf.canonical_path(guessed(model), {"v": 1})
+        _, state = guessed("coastal_island", elements=[2, 3], degree=2)
+    with pytest.warns(cf.ResultWarning, match="tolerance"):
+        path = cf.canonical_path(state, {"v": 1})
     assert 1 <= path.error / abs(path.value / 118.12399 - 1) < 4
 
 

@@ -15,7 +15,8 @@ def bratu(domain):
 
 def widened(name, **domain):
     tables = open_document(name).tables
-    return cf.Model(**{**tables, "domain": {**tables["domain"], **domain}})
+    states = {"v": {**tables["states"]["v"], "guess": "0.8 + 0.1 * x / l"}}
+    return cf.Model(**{**tables, "domain": {**tables["domain"], **domain}, "states": states})
 
 
 @pytest.mark.parametrize(("domain", "fold"), [(SQUARE, 6.808124423), (DISK, 2)])
@@ -36,7 +37,7 @@ def test_the_island_has_the_values_of_its_radial_equation():
 
 @pytest.mark.parametrize(
     ("domain", "width"),
-    [({"shape": "rectangle", "y": [0, 0.5]}, 0.5), ({"shape": "box", "y": [0, 0.5], "z": [0, 0.4]}, 0.2)],
+    [({"shape": "rectangle", "y": [0, 0.5]}, 0.5), ({"shape": "box", "y": [0, 0.5], "z": [0, 0.4], "degree": 3}, 0.2)],
 )
 def test_a_strip_that_is_fished_at_one_end_is_the_interval(domain, width):
     line = cf.trace(cf.load("coastal_bistable"), "rho", (0.001, 0.2))

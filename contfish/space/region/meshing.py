@@ -48,7 +48,7 @@ def search_mesh(spec: Specification, mesh: Tessellation, warp: Warp | None) -> T
         mesh = outline.sketch.with_degree(mesh.degree)
     elif region.elements and prod(counts := _counts(outline, ())) < mesh.elements:
         mesh = _through(outline.blank(counts, 3), (warp or _warp(spec, outline.parameters)).anchors)
-    cheaper = (mesh.with_degree(degree) for degree in range(min(mesh.degree, 3), 1, -1))
+    cheaper = (mesh.with_degree(degree) for degree in range(min(mesh.degree, 5 - mesh.dimension), 1, -1))
     return next((each for each in cheaper if len(each.nodes) <= _SEARCHED), mesh.with_degree(1))
 
 

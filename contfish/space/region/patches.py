@@ -49,9 +49,9 @@ class Patch:
         left, right = basis if left is None else left, basis if right is None else right
         weighted = self._weighted(density[None]).reshape(-1, len(basis))
         first = self.cells.element.rule[1] / self.cells.element.rule[1][0]
-        if np.allclose(weighted, weighted[:, :1] * first, rtol=1e-14, atol=0):  # constant within each cell
+        if (np.abs(weighted - weighted[:, :1] * first) <= 1e-14 * np.abs(weighted)).all():  # constant within each cell
             return weighted[:, :1] * ((left.T * first) @ right).ravel()
-        if basis.shape[1] <= _TABULATED:
+        if basis.shape[1] <= min(_TABULATED, len(weighted)):
             return weighted @ (left[:, :, None] * right[:, None]).reshape(len(basis), -1)
         return ((left.T * weighted[:, None]).reshape(-1, len(basis)) @ right).reshape(len(weighted), -1)
 
