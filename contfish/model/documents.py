@@ -13,6 +13,7 @@ import numpy as np
 from contfish.errors import InputError, suggestion
 from contfish.model.modelfile import read_tables
 from contfish.model.specification import SHAPES
+from contfish.model.spelling import with_plain_boundaries
 
 _SUFFIX = ".toml"
 _MAX_TABLE_DEPTH = 8
@@ -77,7 +78,7 @@ def _with_ancestors(document: Document, folder: Path, heirs: tuple[Path, ...]) -
     tables = dict(document.tables)
     reference = tables.pop("extends", None)
     if reference is None:
-        return document
+        return replace(document, tables=with_plain_boundaries(tables, {}, document.source))
     place = f"{document.source}, extends"
     if not isinstance(reference, str | os.PathLike):
         raise InputError(f"{place}: expected the name or the path of one model, in quotes.")
@@ -111,6 +112,7 @@ def _locate(reference: str, folder: Path, place: str | None, heirs: tuple[Path, 
 
 
 def _merged(parent: Document, child: Document) -> Document:
+    child = replace(child, tables=with_plain_boundaries(child.tables, parent.tables, child.source))
     own = set(_dotted_keys(child.tables))
     inherited = {key: parent.inherited.get(key, parent.source) for key in _dotted_keys(parent.tables) if key not in own}
     return replace(child, tables=_merge(parent.tables, child.tables, child.source, ""), inherited=inherited)

@@ -9,6 +9,9 @@ Tables = dict[str, Any]
 
 _OF_ENTITIES = ("states", "controls", "costates")
 _OF_KEYWORDS = ("domain", "objective")
+_SIDES = ("left", "right", "bottom", "top", "front", "back", "inner", "outer")
+_BY_BOUNDARY = ("flux", "fixed", "profit", "cost")
+_LISTING_BOUNDARIES = ("on", "outflow")
 
 
 def with_plain_keywords(tables: Mapping[str, Any], source: str) -> Tables:
@@ -26,6 +29,35 @@ def with_plain_keywords(tables: Mapping[str, Any], source: str) -> Tables:
     if isinstance(domain := tables.get("domain"), dict):
         domain |= {key: _each(domain[key], str.lower) for key in ("shape", "periodic") if key in domain}
     return tables
+
+
+def with_plain_boundaries(tables: Mapping[str, Any], parent: Mapping[str, Any], source: str) -> Tables:
+    """Return the tables with `flux.Left` as `flux.left`. The names of a mesh and of `[domain.parts]` are the user's."""
+    old, new = _table(parent, "domain"), _table(tables, "domain")
+    own = {*_table(old, "parts"), *_table(new, "parts")}
+    keywords = ("boundary", "domain", *(() if new.get("shape", old.get("shape")) == "mesh" else _SIDES))
+
+    def plain(name: str) -> str:
+        return name.lower() if name.lower() in keywords and name not in own else name
+
+    def respelled(owner: Any, place: str) -> Any:
+        if not isinstance(owner, dict):
+            return owner
+        terms = {key: _renamed(owner[key], plain, f"{place}.{key}.") for key in _BY_BOUNDARY if _table(owner, key)}
+        return owner | terms | {key: _each(owner[key], plain) for key in _LISTING_BOUNDARIES if key in owner}
+
+    tables = dict(tables)
+    if "objective" in tables:
+        tables["objective"] = respelled(tables["objective"], f"{source}, objective")
+    for heading in _OF_ENTITIES:
+        if entities := _table(tables, heading):
+            tables[heading] = {name: respelled(each, f"{source}, {heading}.{name}") for name, each in entities.items()}
+    return tables
+
+
+def _table(tables: Mapping[str, Any], key: str) -> Tables:
+    """Whatever is no table is refused when it is read."""
+    return table if isinstance(table := tables.get(key), dict) else {}
 
 
 def _each(entry: Any, rename: Callable[[str], str]) -> Any:

@@ -63,6 +63,7 @@ MODELS = ANY_TEXT | {
         r"(?m)^(\[\w+|description|shape|x|rate|flux|on|profit)", lambda m: m[0].upper(), text
     ),
     "title case": replaced(("[states", "[States"), ("rate", "Rate"), ('"interval"', '"Interval"')),
+    "boundaries in capitals": replaced(("left", "LEFT")),
     "curly quotes": lambda text: re.sub(r'"(.*?)"', r"“\1”", text),
     "typeset formulas": replaced((" * ", "·"), ("^2", "²")),
 }
@@ -115,7 +116,7 @@ def test_a_model(tmp_path, form):
     assert meaning(load(save(tmp_path, "Modèle 1.TOML", MODEL, MODELS[form]))) == expected
 
 
-@pytest.mark.parametrize("form", [form for form in PROFILES if not form.startswith("header in")])
+@pytest.mark.parametrize("form", PROFILES)
 def test_a_profile(tmp_path, form):
     assert read_profile(save(tmp_path, "é 1.csv", PROFILE, PROFILES[form]), "here", "K").tolist() == ROWS
 
@@ -151,6 +152,16 @@ def test_keywords_merge_whatever_their_case_and_symbols_do_not(tmp_path):
     assert model.record().tables == {"states": {"n": {"rate": "N - n"}, "N": {"rate": 0}}}
 
 
+def test_a_boundary_in_capitals_replaces_the_parents_unless_it_is_a_part(tmp_path):
+    parent = """
+        domain = {shape = "rectangle", x = [0, 1], y = [0, 1], parts = {Top = "y > 0.9"}}
+        states.v = {rate = "-v", diffusion = 1, flux = {left = 1, top = 2, Top = 3}}
+    """
+    save(tmp_path, "parent.toml", parent)
+    model = load(save(tmp_path, "a.toml", 'extends = "parent"\nstates.v.flux = {Left = 4, Top = 5}'))
+    assert model.record().tables["states"]["v"]["flux"] == {"left": 4, "top": 2, "Top": 5}
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -162,6 +173,7 @@ def test_keywords_merge_whatever_their_case_and_symbols_do_not(tmp_path):
         ('"rho"', '"ρ"', "unknown name 'ρ'. Did you mean 'rho'?"),
         ("diffusion", "Difusion", "unknown key 'difusion'. Did you mean 'diffusion'?"),
         ("diffusion", "Rate", "states.N.rate: it is given twice"),
+        ("diffusion =", "flux.Left = 1\ndiffusion =", "states.N.flux.left: it is given twice"),
         ('"Küste (2024)', '"data\\new', "write '/' in place of"),
     ],
 )
