@@ -10,6 +10,7 @@ from contfish.model.tree import Call, Expression, Number, names, walk
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.mesh import POINT, Mesh
+from contfish.space.region import memory
 from contfish.space.region import meshing as regions
 from contfish.space.warp import Warp
 
@@ -27,6 +28,8 @@ def first_space(spec: Specification) -> Discretization:
         cells, warp = regions.first_mesh(spec)
         return Discretization(spec, cells, warp=warp)
     degree = spec.domain.degree or DEGREE
+    if spec.domain.elements:
+        memory.check(spec, spec.domain.elements[0] * degree + 1, degree + 1)
     mesh = Mesh(np.linspace(0, 1, (spec.domain.elements or (_ELEMENTS,))[0] + 1), degree)
     space = Discretization(spec, mesh)
     if spec.domain.elements:

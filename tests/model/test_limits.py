@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import contfish as cf
 from contfish.errors import InputError
 from contfish.model import scope, sheets
 from contfish.model.catalogue import load
@@ -141,6 +142,14 @@ def test_definitions_that_are_small_one_by_one_are_limited_together(saved, monke
     load(saved(text))
     with pytest.raises(InputError, match="define: written out, the entries have more than 120 parts"):
         load(saved(text + "define.e = 1"))
+
+
+@pytest.mark.parametrize("domain", [{"x": [0, 1]}, {"shape": "disk", "radius": 1}], ids=["interval", "disk"])
+def test_a_mesh_beyond_the_memory_is_refused_before_it_is_made(domain, monkeypatch):
+    monkeypatch.setenv("CONTFISH_MEMORY", "8")
+    model = cf.Model(domain=domain | {"elements": 10**7}, states={"u": {"rate": "1 - u", "diffusion": 1}})
+    with pytest.raises(InputError, match=r"unknowns needs about .* GB of memory, and there are 8\.0"):
+        cf.steady_states(model)
 
 
 @pytest.mark.skipif(not Path("/dev/zero").exists(), reason="there is no endless file")
