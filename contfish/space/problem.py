@@ -14,7 +14,7 @@ from contfish.continuation.system import Event, Node, Place, Reading
 from contfish.errors import InputError
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors, surplus
-from contfish.linear.matrices import Matrix, Solvable, as_matrix
+from contfish.linear.matrices import Dense, Matrix, Solvable, as_matrix
 from contfish.model.specification import Specification
 from contfish.records import PointRecord
 from contfish.space import resolution, rings
@@ -159,7 +159,7 @@ class ModelProblem(SteadyProblem):
         local = fine.space.embedded((change[:-1] / sizes)[None])[0]
         errors = self.space.mesh.local_errors(local)
         if event.kind in ("hopf", "branch") and event.tests and limits:
-            shift = self._crossing_shift(node, reading, event.tests[0], fine, x + change, limits)
+            shift = self._crossing_shift(node, reading, event, fine, x + change, limits)
             change = change + shift * place.direction
             errors = np.maximum(errors, abs(shift) * self.space.mesh.widths**2)
         moved = x + change
@@ -200,9 +200,10 @@ class ModelProblem(SteadyProblem):
         return as_matrix(jacobian.sparse() - rate * mass.sparse()) if rate else jacobian
 
     def _crossing_shift(
-        self, node: Node, reading: Reading, index: int, fine: "ModelProblem", x: np.ndarray, limits: Range
+        self, node: Node, reading: Reading, event: Event, fine: "ModelProblem", x: np.ndarray, limits: Range
     ) -> float:
         """How far along the tangent the finer mesh moves the place at which an eigenvalue crosses."""
+        index = event.tests[0]
         crossing, noise = reading.spectrum[index], np.abs(np.broadcast_to(reading.threshold, len(reading.tests))[index])
 
         def growth(problem: ModelProblem, x: np.ndarray) -> float:
@@ -210,9 +211,28 @@ class ModelProblem(SteadyProblem):
             return float(eigenvectors(problem.jacobian(x[:-1], p), problem.galerkin(p).mass, crossing)[0][0].real)
 
         h = 1e-5 if limits.low < node.p + 1e-5 * node.tangent[-1] < limits.high else -1e-5
-        slope = (growth(self, node.x + h * node.tangent) - crossing.real) / h
-        difference = growth(fine, x) - crossing.real
+        if self._levels:
+            count = int(event.measures.get("multiplicity", 1))
+            change, difference = self._perturbed(node, crossing, count, node.x + h * node.tangent, x, limits)
+        else:
+            change, difference = (growth(*at) - crossing.real for at in ((self, node.x + h * node.tangent), (fine, x)))
+        slope = change / h
         return -difference / slope if abs(difference) > 1e-12 * abs(slope) + 10 * noise and slope else 0.0
+
+    def _perturbed(
+        self, node: Node, crossing: complex, count: int, ahead: np.ndarray, x: np.ndarray, limits: Range
+    ) -> list[float]:
+        """To first order, how much eigenvalues grow on the way `ahead`, and to x on the finer mesh, unassembled."""
+        mass, there = self.galerkin(node.p).mass, self.galerkin(limits.clip(float(ahead[-1])))
+        fine = self._finer.galerkin(limits.clip(float(x[-1])))
+        assert self._levels is not None
+        values, right, left = eigenvectors(cast(Matrix, node.jacobian), mass, crossing, count)
+        loads = (
+            there.jacobian(ahead[:-1]) @ right - cast(Matrix, there.mass) @ right * values,
+            self._levels.refined_loads(twolevel.Linearized(fine, x[:-1], 0.0), cast(Matrix, fine.mass), values, right),
+        )
+        inertia = Dense(left.conj().T @ (cast(Matrix, mass) @ right))
+        return [float(inertia.solve(left.conj().T @ load).trace().real) / count for load in loads]
 
 
 def is_derived(spec: Specification) -> bool:

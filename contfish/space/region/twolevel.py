@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from contfish.geometry.tessellation import Tessellation
 from contfish.linear.bordered import bordered
-from contfish.linear.matrices import Solvable
+from contfish.linear.matrices import Matrix, Solvable
 from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.region.frame import RegionFrame
@@ -67,6 +67,15 @@ class Levels:
         operator = LinearOperator((len(b), len(b)), preconditioned, dtype=float)
         y, failed = gmres(operator, start, rtol=0.03, atol=1e-14, restart=30, maxiter=2)
         return None if failed else y * scale
+
+    def refined_loads(self, fine: Linearized, mass: Matrix, values: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """(J − μM) v on the finer mesh, tested on the coarse one, once each coarse eigenvector has its short waves."""
+
+        def load(value: complex, v: np.ndarray) -> np.ndarray:
+            return fine @ v.real + (1j * (fine @ v.imag) if v.dtype == complex else 0) - value * (mass @ v)
+
+        pairs = zip(values, (self.prolongation @ right).T, strict=True)
+        return self.prolongation.T @ np.column_stack([load(mu, v - self.smoothed(load(mu, v))) for mu, v in pairs])
 
     def smoothed(self, b: np.ndarray) -> np.ndarray:
         x = np.empty_like(b)
