@@ -11,6 +11,8 @@ from contfish.linear.matrices import Banded, Dense, Matrix, Sparse
 from contfish.model.tree import Number, walk
 from contfish.space.discretization import Galerkin
 
+_COSTATES = np.concatenate([-(10.0 ** np.arange(12, -13, -1)), 10.0 ** np.arange(-12, 13)])
+
 
 class Guesses:
     def __init__(self, galerkin: Galerkin) -> None:
@@ -35,6 +37,31 @@ class Guesses:
     def flat(self, random: np.random.Generator) -> np.ndarray:
         """Constant states of any size, some of them at 0 or on a bound."""
         return self._completed(random, self._levels(random) + np.zeros((len(self.nodes), 1)))
+
+    def sustained(self, random: np.random.Generator) -> np.ndarray:
+        """Constant states that the controls can hold still, if any are met, with the costates at which they do.
+
+        A control may be off its bounds for so narrow a range of states and costates that chance would miss it.
+        """
+        for _ in range(12):
+            u = self._completed(random, self._levels(random) + np.zeros((len(self.nodes), 1)), settle=None)
+            if sum(self._hold(u, state) for state in range(self.states)):
+                break
+        return u
+
+    @np.errstate(all="ignore")
+    def _hold(self, u: np.ndarray, state: int) -> bool:
+        """Set this state's costate so that its total rate is about 0, if that can be done."""
+        own, trials = self.space.fields == self.states + state, _COSTATES
+        for _ in range(3):
+            rates = self.galerkin.residuals(np.where(own, trials[:, None], u))[:, self.space.fields == state].sum(
+                axis=1
+            )
+            if not len(changes := np.flatnonzero(rates[:-1] * rates[1:] < 0)):
+                break
+            trials = np.linspace(trials[changes[0]], trials[changes[0] + 1], len(trials))
+            u[own] = trials.mean()
+        return trials is not _COSTATES
 
     def zero(self) -> np.ndarray:
         return np.zeros(self.space.size)
@@ -105,9 +132,12 @@ class Guesses:
         states: np.ndarray,
         costates: np.ndarray | None = None,
         written: bool = False,
-        settle: bool = False,
+        settle: bool | None = False,
     ) -> np.ndarray:
-        """Add costates at which the controls exist and, as a rule, solve their own equations for them."""
+        """Add costates at which the controls exist and, as a rule, solve their own equations for them.
+
+        With `settle` that is always done, and with None never.
+        """
         if not self.space.spec.objective:
             return self.space.restricted(states[None])[0].copy()
         guessed = [state.costate_guess if written else None for state in self.space.spec.states.values()]
@@ -120,7 +150,7 @@ class Guesses:
             u = self.space.restricted(np.hstack([states, costates])[None])[0]
             if np.isfinite(self.galerkin.residual(u)).all():
                 break
-        if all(guessed) or (random.random() < 0.3 and not settle):
+        if all(guessed) or settle is None or (random.random() < 0.3 and not settle):
             return u
         solved = newton(Held(self.galerkin, self.space.fields < self.states), u, 0.0, 15, suffices=lambda u: True)
         return u if solved is None else solved

@@ -45,6 +45,8 @@ def all_states(problem: SteadyProblem, effort: float = 1.0) -> Found:
     if spec.region:  # each attempt is dear
         patience *= np.clip(150 / search.problem.space.size, 0.1, 0.5)
     explore(search, guesses.flat, round(patience), deflate=False)
+    if spec.controls and not spec.region:
+        explore(search, guesses.sustained, round(patience / (4 if spec.domain else 2)), deflate=False)
     search = _fine_enough_for_patterns(search)
     guesses = Guesses(search.problem.galerkin(0.0))
     draw = partial(guesses.informed, search=search)

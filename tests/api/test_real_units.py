@@ -119,3 +119,14 @@ def test_a_fold_curve_does_not_depend_on_the_unit_of_the_stock():
     small, large = (cf.curve(lake(K), "fold", {"b": (0.4, 0.9), "rho": (0.01, 0.5)})[0] for K in (1, 1e8))
     assert [event.kind for event in large.events] == ["cusp"]
     assert (large.ends, large.events[0]["b"]) == (small.ends, pytest.approx(small.events[0]["b"], rel=1e-7))
+
+
+def test_a_saddle_point_is_found_where_a_bounded_catch_holds_the_stock_in_a_narrow_range():
+    """The golden rule F'(N) = ρ has its root at 0.6 K."""
+    model = cf.Model(
+        parameters={"r": 0.05, "K": 4e5},
+        states={"N": {"rate": "r * N * (N / (0.3 * K) - 1) * (1 - N / K) - h", "min": 0}},
+        controls={"h": {"min": 0, "max": 5e4}},
+        objective={"discount": 0.03, "profit": "7000 * h - 0.1 * h^2"},
+    )
+    assert [state["N"] for state in cf.steady_states(model)] == [pytest.approx(2.4e5)]
