@@ -47,18 +47,20 @@ class Equation:
     proportional state approaches for ever.
     """
 
-    def __init__(self, diffusion: Diffusion, grid: Grid, start: np.ndarray) -> None:
+    def __init__(self, diffusion: Diffusion, grid: Grid, start: np.ndarray, faint: tuple[int, ...] = ()) -> None:
+        """`faint` lists the states whose noise is too weak for central differences."""
         self.diffusion, self.grid = diffusion, grid
         floors, proportional = diffusion.floors(start)
         ends, heights = 1.0 * (grid.above == 0) - (grid.below == 0), grid.x - np.where(floors > -np.inf, floors, start)
         self._nodes = nodes = np.zeros((*grid.x.shape, choice.FACTS))
         nodes[..., choice.BELOW], nodes[..., choice.ABOVE], nodes[..., choice.END] = grid.below, grid.above, ends
         nodes[..., choice.WALL] = (ends > 0) | ~proportional
+        nodes[:, list(faint), choice.FAINT] = 1.0
         np.divide(0.5, heights, out=nodes[..., choice.DRAG], where=ends * heights != 0)
 
     def chain(self, response: Response) -> Chain:
-        variances = response.noises**2
-        return Chain(self.grid, response.rates - self._nodes[..., choice.DRAG] * variances, variances)
+        variances, faint = response.noises**2, self._nodes[..., choice.FAINT]
+        return Chain(self.grid, response.rates - self._nodes[..., choice.DRAG] * variances, variances, faint)
 
     def improved(self, value: np.ndarray, t: float, k: np.ndarray) -> np.ndarray:
         if self.diffusion.r:

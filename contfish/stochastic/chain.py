@@ -1,8 +1,8 @@
 """The diffusion as a Markov chain on a grid, which makes the scheme monotone.
 
 Along each axis the generator is rate·V' + spread·V''/2 in central differences. The spread is the square of the
-noise, raised where need be until no jump has a negative rate: then the difference is upwind. At an end of the grid
-the chain only drifts inwards.
+noise, raised where need be until no jump has a negative rate: then the difference is upwind. A faint noise would
+not show at all that way, so it is added to an upwind difference. At an end of the grid the chain only drifts inwards.
 """
 
 import numpy as np
@@ -30,10 +30,11 @@ class Chain:
     """`down` and `up` are the rates of the jumps from each node, along each axis."""
 
     @np.errstate(all="ignore")
-    def __init__(self, grid: Grid, rates: np.ndarray, variances: np.ndarray) -> None:
+    def __init__(self, grid: Grid, rates: np.ndarray, variances: np.ndarray, faint: np.ndarray) -> None:
         below, above = grid.below, grid.above
         span, inside = below + above, below * above > 0
-        spread = np.maximum(variances * inside, np.maximum(rates * above, -rates * below))
+        variances, upwind = variances * inside, np.maximum(rates * above, -rates * below)
+        spread = np.where(faint, variances + upwind, np.maximum(variances, upwind))
         self.grid = grid
         self.down = np.where(inside, (spread - rates * above) / (below * span), spread * (below > 0) / span**2)
         self.up = np.where(inside, (spread + rates * below) / (above * span), spread * (above > 0) / span**2)

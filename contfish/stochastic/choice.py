@@ -10,10 +10,11 @@ import numpy as np
 from contfish.stochastic.compiling import lean
 from contfish.stochastic.diffusion import Diffusion, respond
 
-FACTS = 7
-SLOPE, BEND, BELOW, ABOVE, END, WALL, DRAG = range(FACTS)
+FACTS = 8
+SLOPE, BEND, BELOW, ABOVE, END, WALL, DRAG, FAINT = range(FACTS)
 """What is known of a node along each axis: V', V'', the distances to its neighbours, ±1 if it is the upper or the
-lower end, 1 if the controls must not drive the state through that end, and the drift that it loses there per noise²."""
+lower end, 1 if the controls must not drive the state through that end, the drift that it loses there per noise², and
+1 if the noise is added to an upwind difference instead of taking its place."""
 
 _BARRED = -1e150  # per unit of drift into a wall, so that the least such drift wins if there must be some
 _TURNS = 50
@@ -44,7 +45,7 @@ def _improve(
             if not node[axis, BEND] > 0:
                 continue
             _hamiltonian(address, z, p, out, node, 0)
-            if out[n + axis] ** 2 > 2 * abs(out[axis]) * node[axis, ABOVE]:
+            if (1 - node[axis, FAINT]) * out[n + axis] ** 2 > 2 * abs(out[axis]) * node[axis, ABOVE]:
                 continue
             for c in range(r):
                 kept[c] = z[n + 2 + c]
@@ -66,7 +67,8 @@ def _hamiltonian(address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, no
     for i in range(n):
         rate = out[i] - node[i, DRAG] * out[n + i] ** 2
         forward, backward = rate * node[i, ABOVE], -rate * node[i, BELOW]
-        spread = forward if side == i + 1 else backward if side == -i - 1 else max(out[n + i] ** 2, forward, backward)
+        added, central = node[i, FAINT] * out[n + i] ** 2, (1 - node[i, FAINT]) * out[n + i] ** 2
+        spread = added + (forward if side == i + 1 else backward if side == -i - 1 else max(central, forward, backward))
         if node[i, END] * rate > 0:
             outflow += abs(rate) * node[i, WALL]
         else:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from contfish.stochastic.bellman import Equation, Solution, Undefined
+from contfish.stochastic.chain import differences
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.grids import Axis, Grid
 
@@ -24,6 +25,8 @@ class Frame:
     diffusion: Diffusion
     axes: tuple[Axis, ...]
     say: Callable[[str], None]
+    faint: tuple[int, ...] = ()
+    """As for an Equation."""
 
     @property
     def start(self) -> np.ndarray:
@@ -35,7 +38,7 @@ class Frame:
 
     def equation(self, level: int) -> Equation:
         grid = Grid([axis.nodes(_SPACING[len(self.axes)], level) for axis in self.axes])
-        return Equation(self.diffusion, grid, self.start)
+        return Equation(self.diffusion, grid, self.start, self.faint)
 
     def steps(self, level: int) -> int:
         """At least four to each period of a forcing."""
@@ -72,6 +75,20 @@ class Frame:
         (low, high), x = self.spans.T, solution.grid.x
         around = np.abs(solution.value[((low <= x) & (x <= high)).all(axis=1)]).max()
         return max(abs(solution.grid.value_at(solution.value, self.start)), 1e-3 * around, 1e-300)
+
+    def masked(self, solution: Solution, halvings: int) -> np.ndarray:
+        """For each state: what its noise is worth where an upwind difference takes its place, on a grid so much finer.
+
+        No change from level to level shows that part of the error.
+        """
+        grid, response = solution.grid, self.diffusion.at(solution.grid.x, 0.0, solution.policies[0])
+        variances, upwind = response.noises**2, np.abs(response.rates) * grid.above / 2**halvings
+        hidden = np.where(variances < upwind, variances, 0.0)
+        hidden[:, list(self.faint)] = 0.0
+        if not hidden.any():
+            return np.zeros(self.diffusion.n)
+        worth = self.occupation(solution).ravel() @ (hidden * differences(grid, solution.value)[1])
+        return np.abs(worth) / (2 * _decay(self.diffusion))
 
     def recentred(self, solution: Solution) -> Self:
         shares, axes = self.occupation(solution), []

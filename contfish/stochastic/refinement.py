@@ -18,6 +18,8 @@ from contfish.stochastic.noise import is_noisy
 
 _WEIGHTS = [np.array(w) for w in ([1.0], [-1, 2], [-1 / 3, 4 / 3], [1 / 3, -2, 8 / 3])]
 """On successive levels, they remove no error, that of first order, that of second order, or both."""
+_SETTLING = {(1, False): 7, (1, True): 3, (2, False): 2, (2, True): 1}
+"""By the count of states, and whether there are time steps: the level by which differences must have become central."""
 _MOST_NODES = 300_000
 _MOST_WORK = 15_000_000  # nodes × steps
 _MEANINGLESS = 0.05
@@ -43,6 +45,9 @@ def solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Calla
     # Only the value is stationary in the policy: all else converges too slowly to be worth the time steps.
     required = ["error"]
     required += ["undiscounted_error"] if not diffusion.r else ["switch_error"] if not coarsest.steps else []
+    if faint := _faint(frame, coarsest, tolerance):
+        frame = replace(frame, faint=faint)
+        coarsest = frame.solve(0, coarsest)
     levels = [coarsest]
     while True:
         finest = frame.solve(len(levels), levels[-1])
@@ -93,6 +98,16 @@ def switching_stock(diffusion: Diffusion, solution: Solution, near: float) -> fl
     return float(roots[np.abs(roots - near).argmin()]) if len(roots) else np.nan
 
 
+def _faint(frame: Frame, coarsest: Solution, tolerance: float) -> tuple[int, ...]:
+    """The states whose noise would stay hidden for too many levels.
+
+    Time steps are of first order anyway. Without them, the second order is worth keeping while most noise shows.
+    """
+    masked = frame.masked(coarsest, _SETTLING[frame.diffusion.n, coarsest.steps > 0])
+    whole = 0.0 if coarsest.steps else frame.masked(coarsest, -60)
+    return tuple(np.flatnonzero(masked > np.maximum(tolerance / 4 * frame.size(coarsest), whole / 10)).tolist())
+
+
 def _least_level(diffusion: Diffusion, tolerance: float) -> int:
     """A rival policy that is nearly as good shows only on a fine grid, and no estimate warns of it.
 
@@ -106,6 +121,7 @@ def _least_level(diffusion: Diffusion, tolerance: float) -> int:
 def _extrapolated(frame: Frame, levels: Sequence[Solution]) -> Answer:
     diffusion, finest, spans = frame.diffusion, levels[-1], frame.spans
     value, change, weights = _limit([each.grid.value_at(each.value, frame.start) for each in levels])
+    change += frame.masked(levels[1], len(levels) - 3).sum()
     measures = {"value": diffusion.sign * value, "error": change / frame.size(finest)}
     if finest.steps:
         totals = [each.grid.value_at(np.asarray(each.undiscounted), frame.start) for each in levels]

@@ -182,3 +182,15 @@ def test_an_infinite_value_is_not_reported():
 def test_what_it_cannot_solve_is_refused(reserve, changes, options, message):
     with pytest.raises(cf.InputError, match=message):
         cf.hjb(cf.Model(extends=reserve, **changes), **options)
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.03])
+def test_a_faint_noise_is_not_lost_in_upwind_differences(noise):
+    """The value is P x² + c, and c is a ten-thousandth to a thousandth of it."""
+    model = cf.Model(
+        parameters={"s": noise},
+        states={"x": {"rate": "u", "noise": "s", "initial": 1}},
+        controls={"u": {}},
+        objective={"discount": 0, "cost": "x^2 + u^2", "horizon": 2},
+    )
+    assert cf.hjb(model).value == pytest.approx(np.tanh(2) + noise**2 * np.log(np.cosh(2)), rel=1e-5)
