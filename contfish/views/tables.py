@@ -221,6 +221,8 @@ _VERDICTS = {
 def _path_remarks(label: str, record: PathRecord) -> Iterator[Text]:
     if not record.reached:
         yield Text(f"Path {label} was not reached: {record.reason}")
+    elif record.kind == "canonical" and record.target is None:
+        yield Text(f"Path {label}: {record.reason}.")
     if found := checks(record):
         passed = ", ".join(name.replace("_", " ") for name, check in found.items() if check.passed) or "none"
         yield Text(f"Path {label} {_VERDICTS[optimality(record)]}. Checks passed: {passed}.")

@@ -5,11 +5,13 @@ discounted profit. NumPy runs at the batch size that suits it best, and draws fr
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from unittest.mock import patch
 
 import numba
 import numpy as np
+from timing import Row, Timed, apart, duration, race
 
 import contfish as cf
 from contfish.model.tree import Number
@@ -28,18 +30,18 @@ def quiet(text: str) -> None:
     pass
 
 
-def timed(run: Callable[[], object]) -> tuple[float, float]:
-    """Seconds on the clock, and on all cores together."""
-    clock, busy = time.perf_counter(), time.process_time()
-    run()
-    return time.perf_counter() - clock, time.process_time() - busy
+def on_the_clock(run: Callable[[], float]) -> Timed:
+    """Threads gain on the clock alone."""
+    start = time.perf_counter()
+    error = run()
+    return Timed(time.perf_counter() - start, error)
 
 
-def ours(threads: int) -> float:
-    numba.config.NUMBA_NUM_THREADS = threads
+def ours(threads: int, paths: int = PATHS) -> float:
     diffusion, start = Diffusion(MODEL.spec, {"E": Number(EFFORT)}), np.array([MODEL.parameters["x"]])
-    sample = sampled(Experiment(diffusion, NO_TABLE, start, diffusion.horizon, False, 1), PATHS, LEVEL, quiet, False)
-    return abs(sample.values.mean() / VALUE - 1)
+    experiment = Experiment(diffusion, NO_TABLE, start, diffusion.horizon, False, 1)
+    with patch.object(numba.config, "NUMBA_NUM_THREADS", threads):
+        return abs(sampled(experiment, paths, LEVEL, quiet, False).values.mean() / VALUE - 1)
 
 
 def vectorized(batch: int) -> float:
@@ -62,27 +64,28 @@ def vectorized(batch: int) -> float:
     return abs(total / PATHS / VALUE - 1)
 
 
-def monte_carlo() -> None:
-    contenders = {"contfish, two threads": partial(ours, 2), "contfish, one thread": partial(ours, 1)}
-    contenders |= {f"NumPy, batches of {batch}": partial(vectorized, batch) for batch in (4000, PATHS)}
-    errors = {name: run() for name, run in contenders.items()}  # this also fills every cache
-    print(f"{PATHS} paths of {STEPS} steps, in millions of steps a second at best")
-    print(f"  {'':26} {'elapsed':>8} {'per core':>9} {'error':>8}")
-    rounds = np.array([[timed(run) for run in contenders.values()] for _ in range(9)])
-    for (name, error), seconds in zip(errors.items(), rounds.min(axis=0), strict=True):
-        elapsed, busy = PATHS * STEPS / seconds / 1e6
-        print(f"  {name:26} {elapsed:8.0f} {busy:9.0f} {error:8.1e}")
-
-
-def hjb() -> None:
+def solved(level: int) -> int:
+    """Solve the HJB equation on the grid of that level. Returns its nodes × steps."""
     frame, _, _ = framed(Diffusion(MODEL.spec, {}), np.array([MODEL.parameters["x"]]), 1e-4, quiet)
-    print(f"\nThe HJB equation for halibut\n  {'nodes':>8} {'steps':>8} {'seconds':>8} {'ns per node and step':>22}")
-    for level in range(3, 7):
-        seconds = min(timed(partial(frame.solve, level))[1] for _ in range(3))
-        nodes, steps = frame.equation(level).grid.size, frame.steps(level)
-        print(f"  {nodes:8} {steps:8} {seconds:8.2f} {1e9 * seconds / (nodes * steps):22.0f}")
+    solution = frame.solve(level)
+    return solution.grid.size * solution.steps
 
 
-if __name__ == "__main__":
-    monte_carlo()
-    hjb()
+def rows(tiny: bool) -> Iterator[Row]:
+    job = f"Monte Carlo for `halibut`, {PATHS:,} paths of {STEPS:,} steps"
+    if tiny:
+        yield from race("Monte Carlo for `halibut`", {"contfish": partial(ours, 1, 64)}, 0)
+        yield Row("HJB for `halibut`", f"{solved(0)} nodes × steps")
+        return
+    batch = min((2000, 4000, PATHS), key=lambda batch: on_the_clock(partial(vectorized, batch)).seconds)
+    peer, numpy = f"NumPy, batches of {batch:,}", partial(vectorized, batch)
+    yield from race(f"{job}, one thread", {"contfish": partial(ours, 1), peer: numpy}, 5)
+    contenders = {"contfish": partial(on_the_clock, partial(ours, 2)), peer: partial(on_the_clock, numpy)}
+    yield from race(f"{job}, two threads", contenders, 5, {peer: 3})
+    small, large = (apart(solved, level, warming=(0,)) for level in (4, 6))
+    longer, shorter = (duration(cost.seconds) for cost in (large, small))
+    work = large.result / small.result
+    yield Row(
+        f"HJB for `halibut`, {large.result:,} nodes × steps", longer, f"1/{work:.0f} of that", shorter,
+        f"time ×{large.seconds / small.seconds:.1f}", f"≈ {work:.0f}",
+    )  # fmt: skip
