@@ -77,7 +77,9 @@ def draw_paths(study: Study, system: str) -> None:
     for (start, target), path in study.paths.items():
         if start in starts and path.reached:
             for ax, name in zip(axes[:, starts.index(start)], ("k", "v"), strict=True):
-                ax.plot(path.t, path[name], f"C{[*PAPER_STATES].index(target)}", label=f"to {target}: {path.value:.4f}")
+                t = np.union1d(path.t, np.linspace(0, 50, 51))  # a path that has arrived stays at its target
+                course = np.interp(t, path.t, path[name])
+                ax.plot(t, course, f"C{[*PAPER_STATES].index(target)}", label=f"to {target}: {path.value:.4f}")
                 ax.set(xlim=(-1, 50), ylabel="effort k" if name == "k" else "mean stock")
     for (top, bottom), start in zip(axes.T, starts, strict=True):
         top.set(title=f"{system}, from {start}", ylim=(-0.02, 0.6))

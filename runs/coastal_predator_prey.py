@@ -30,10 +30,11 @@ def main() -> None:
     for row, (cost, both) in zip(axes, branches.items(), strict=True):
         for ax, names in zip(row, PANELS, strict=True):
             for colour, name in enumerate(names):
-                for branch, system, style in zip(both, SYSTEMS, STYLES, strict=True):
-                    ax.plot(branch[cost], branch[name], f"C{colour}{style}", label=f"{name}, {system}")
+                for branch, style in zip(both, STYLES, strict=True):
+                    ax.plot(branch[cost], branch[name], f"C{colour}{style}", label=name if style == "-" else None)
             ax.set(xlabel=cost, xscale="log", yscale="log" if names[0] == "k1" else "linear")
             ax.legend(fontsize="small")
+    figure.suptitle("solid: derived; dashed: published")
     save(figure, "coastal_predator_prey_branches.png")
 
     figure, axes = plt.subplots(len(CASES), 4, figsize=(15, 9), layout="constrained")

@@ -22,7 +22,7 @@ def draw(ax: plt.Axes, path: cf.Path, stem: str, title: str) -> None:
     for i in SPECIES:
         ax.plot(path.t, path[f"{stem}{i}"], f"C{i - 1}", label=f"{stem}{i}")
     ax.set(xlabel="t", title=title)
-    ax.legend(frameon=False, loc="center right")
+    ax.legend(frameon=False, loc="upper right" if stem == "h" else "center right")
 
 
 def stop(path: cf.Path, i: int) -> float | str:
