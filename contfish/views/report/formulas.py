@@ -45,6 +45,7 @@ def _typeset(latex: str) -> bytes | None:
     picture, font = io.BytesIO(), FontProperties(size=13, math_fontfamily="stix")
     try:
         with warnings.catch_warnings(action="error", category=UserWarning):  # a letter that the font lacks
+            warnings.simplefilter("ignore", DeprecationWarning)  # those of pyparsing are UserWarnings too
             math_to_image(f"$\\ {known}\\ $", picture, font, format="svg")
     except (ValueError, UserWarning, RecursionError):
         return None
