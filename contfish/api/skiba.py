@@ -15,6 +15,7 @@ from contfish.api.recording import File, Progress, Recorder, missed_tolerance, r
 from contfish.api.states import find_all
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.search import Solution
+from contfish.control.deadlines import endless
 from contfish.control.paths import Journey
 from contfish.control.skiba import report
 from contfish.control.skiba.envelope import Envelope
@@ -26,6 +27,8 @@ from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.records import BranchRecord, End, Origin, PathRecord, PointRecord
 from contfish.views import quantities
+
+_EXTINCTION = "it may pay to use the stock up, which is no target and was not compared. `path` compares it."
 
 
 def skiba(
@@ -55,6 +58,7 @@ def skiba(
         curves = [(j.point, recorder.put(curve)) for j in journeys for curve in _curves(family, envelope, j.point)]
         pairs = [[recorder.put(path) for path in _paths(change)] for change in envelope.changes]
         notes = tuple(_reservations(envelope, bool(journeys), bool(varied)))
+        notes += (_EXTINCTION,) if family.extinction_may_pay else ()
         origin = family.origin(
             targets=[[sheet.journey.point.label for sheet in change.sheets] for change in envelope.changes],
             paths=[[path.label for path in pair] for pair in pairs],
@@ -88,6 +92,12 @@ class _Family:
         if self.line.is_point:
             raise InputError("until: it is the same as the start. Give the other end of the family of starts.")
         self._steady_tolerance = min(self.job.tolerance, sources.tolerance_for(self.job.model, None))
+
+    @property
+    def extinction_may_pay(self) -> bool:
+        space, galerkin = self.job.space, self.job.space.at({})
+        starts = (read_initial(self.job.model, galerkin, start).unknowns(galerkin) for start in self._given)
+        return endless.applies(space) and any(endless.extinction_may_pay(galerkin, start) for start in starts)
 
     def at(self, parameters: Mapping[str, float]) -> "_Family":
         return _Family(self.job.model.with_parameters(parameters), *self._given, self.job.tolerance)
