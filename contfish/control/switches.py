@@ -74,13 +74,15 @@ def _located(regimes: Callable[[np.ndarray], np.ndarray], times: np.ndarray, val
     A control may pass from one bound to the other between two times, so up to three changes are followed in each step.
     """
     controls, i = np.nonzero(np.diff(values))
-    start, end, after = times[i], times[i + 1], values[controls, i + 1]
+    start, end, before, after = times[i], times[i + 1], values[controls, i], values[controls, i + 1]
     for _ in range(_ZOOMS if len(i) else 0):
         grid = start[:, None] + (end - start)[:, None] * _ZOOM
         own = regimes(grid.ravel()).reshape(len(values), *grid.shape)[controls, np.arange(len(grid))]
+        own[:, 0], own[:, -1] = before, after  # rounding must not undo a change that has been seen
         changes = np.diff(own) != 0
         rows, i = np.nonzero(changes & (changes.cumsum(axis=1) <= 3))
-        controls, start, end, after = controls[rows], grid[rows, i], grid[rows, i + 1], own[rows, i + 1]
+        controls, start, end = controls[rows], grid[rows, i], grid[rows, i + 1]
+        before, after = own[rows, i], own[rows, i + 1]
         if not 0 < len(rows) < _MOST_CHANGES:
             break
     return np.column_stack([controls, end, after])

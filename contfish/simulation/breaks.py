@@ -16,15 +16,25 @@ _MOST = 200_000
 
 
 def breaks(expressions: Iterable[Expression], parameters: Mapping[str, float], start: float, end: float) -> np.ndarray:
-    """From `start` to `end`. Inner parts come first: their breaks lead to the pulses of the parts around them."""
-    parts = (part for expression in expressions for part in _timed(expression))
+    """From `start` to `end`."""
+    return steps(labels_of(expressions, parameters), parameters, start, end)
+
+
+def labels_of(expressions: Iterable[Expression], parameters: Iterable[str]) -> list[Expression]:
+    """Those of inner parts come first: their breaks lead to the pulses of the parts around them."""
+    parts, known = (part for expression in expressions for part in _timed(expression)), {*parameters, "pi"}
+    labels = dict.fromkeys(label for part in parts for label in _labels(part))
+    return [label for label in labels if names(label) - known == {TIME}]
+
+
+def steps(labels: Iterable[Expression], parameters: Mapping[str, float], start: float, end: float) -> np.ndarray:
+    """The times at which a label changes, with both ends."""
     found = np.array([start, end])
-    for label in dict.fromkeys(label for part in parts for label in _labels(part)):
-        if names(label) - {*parameters, "pi"} == {TIME}:
-            between = found[:-1, None] + np.diff(found)[:, None] * np.linspace(0, 1, 17)
-            beside = found[:, None] * (1 + BLUR * np.array([-1, 1]))
-            scan = np.unique(np.concatenate([np.linspace(start, end, 4097), between.ravel(), beside.ravel()]))
-            found = np.union1d(found, _changes(label, parameters, scan.clip(start, end)))
+    for label in labels:
+        between = found[:-1, None] + np.diff(found)[:, None] * np.linspace(0, 1, 17)
+        beside = found[:, None] * (1 + BLUR * np.array([-1, 1]))
+        scan = np.unique(np.concatenate([np.linspace(start, end, 4097), between.ravel(), beside.ravel()]))
+        found = np.union1d(found, _changes(label, parameters, scan.clip(start, end)))
     return found
 
 

@@ -1,7 +1,7 @@
 """A control as a function of time and place, interpolated from the samples of a path."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
@@ -29,6 +29,7 @@ class Schedule:
 
     def __init__(self, t: np.ndarray, samples: np.ndarray, spread: Spread, period: float | None = None) -> None:
         self._spread, self._period = spread, period
+        self._samples_at = lru_cache(maxsize=1)(self._interpolated)  # an integrator asks for each time several times
         distinct = np.append(np.diff(t) > 0, True)
         self._t = t[distinct]
         differences, first = samples[distinct], np.arange(max(len(self._t) - 1, 1))
@@ -42,19 +43,22 @@ class Schedule:
             coefficients.append(differences[first])
         self._nodes, self._coefficients = np.stack(nodes[:-1] or nodes, axis=1), np.stack(coefficients, axis=1)
 
-    @property
+    @cached_property
     def breaks(self) -> np.ndarray:
         """Its jumps, its end, and enough of its other times that an integrator passes over no feature."""
         jumps = np.diff(self._t) < 1e-9 * self._t[1:]
         return np.concatenate([self._t[::_STRIDE], self._t[:-1][jumps], self._t[1:][jumps], self._t[-1:]])
 
     def at(self, t: float, places: np.ndarray) -> np.ndarray:
+        return self._spread(self._samples_at(float(t)), places)
+
+    def _interpolated(self, t: float) -> np.ndarray:
         if self._period and t > self._t[-1]:
             t = self._t[-1] - (self._t[-1] - t) % self._period
         t = min(max(t, self._t[0]), self._t[-1])
         piece = min(int(self._t.searchsorted(t, side="right")) - 1, len(self._nodes) - 1)
         first, rest = self._coefficients[piece, 0], self._coefficients[piece, 1:]
-        return self._spread(first + np.cumprod(t - self._nodes[piece])[: len(rest)] @ rest, places)
+        return first + (t - self._nodes[piece]).cumprod()[: len(rest)] @ rest
 
 
 def schedule(spec: Specification, name: str, path: PathRecord, parameters: Mapping[str, float]) -> Schedule:

@@ -22,13 +22,16 @@ _LINE = np.concatenate([-_OFFSETS[::-1], _RAY])
 @compiled
 def maximize_each(address: int, job: int, z: np.ndarray, p: np.ndarray, r: int) -> None:
     """For each row of `z`. Numba's cache sees no change in another file, so this loop must stay in this one."""
-    out = np.empty(2 + 3 * r + r * r)
+    out, near = np.empty(2 + 3 * r + r * r), np.full(r, np.nan)
     for i in range(len(z)):
-        maximize(address, job, z[i], p, out, r)
+        _maximize(address, job, z[i], p, out, near)
+        for c in range(r):
+            near[c] = z[i, z.shape[1] - r + c]
 
 
 @compiled
-def maximize(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, r: int) -> None:
+def _maximize(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, near: np.ndarray) -> None:
+    r = len(near)
     k = z[len(z) - r :]
     k[:] = 1.0
     call(address, job, z, p, out)
@@ -38,10 +41,35 @@ def maximize(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarr
             k[i] = (low + high) / 2 if high - low < np.inf else 2 * low if low >= 1 else high - 1 - abs(high)
     for _ in range(60):
         for i in range(r):
-            k[i] = _best_along(address, job, z, p, out, r, i)
+            best = _concave_peak(address, job, z, p, out, r, i, near[i])
+            k[i] = _best_along(address, job, z, p, out, r, i) if np.isnan(best) else best
         if r == 1 or np.isnan(k.sum()) or _settle(address, job, z, p, out, r):
             return
     k[:] = np.nan
+
+
+@compiled
+def _concave_peak(
+    address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, r: int, i: int, k: float
+) -> float:
+    """Where H is concave any peak is the highest, so Newton's method from a neighbour's k will do. Else NaN."""
+    low, high = out[1 + i], out[1 + r + i]
+    for _ in range(8):
+        if not low <= k <= high:
+            break
+        slope = _slope(address, job, z, p, out, r, i, k)
+        if out[-1] == 0 or not abs(out[0]) < np.inf:
+            break
+        if (k == low and slope <= 0) or (k == high and slope >= 0):
+            return k
+        curvature = out[1 + 3 * r + i * r + i]
+        if not -np.inf < curvature < 0:
+            break
+        step = -slope / curvature
+        if abs(step) <= 1e-9 * k and low < k + step < high:
+            return k + step
+        k = min(max(k + step if step > 0 else k * np.exp(step / k), low), high)
+    return np.nan
 
 
 @compiled
