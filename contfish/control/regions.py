@@ -18,12 +18,14 @@ def enriched(path: Trajectory) -> Reduced | None:
     """A better space for a rough path, if it needs one."""
     if not isinstance(space := path.system.target.space, Reduced) or space.size > _LARGEST / 3:
         return None
+    if (holding := _holding(path)) is not space:
+        return holding
     return lack.supplied(_ROUGH) if (lack := _lack(path)).size > _ROUGH else None
 
 
 def resolved(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Trajectory, float]:
     """The path on a mesh that meets the tolerance, and its error, by comparison with a higher degree."""
-    space = path.system.target.space
+    space: Discretization = _holding(path)
     for remaining in range(_ROUNDS, -1, -1):
         path, _ = saturated(path, space, tolerance, accuracy)
         space = path.system.target.space
@@ -54,6 +56,13 @@ def saturated(path: Trajectory, space: Discretization, tolerance: float, accurac
             return path, max(error, lack.size**2)
         path, solved = solved_on(path, accuracy, space=space), True
     return path, error
+
+
+def _holding(path: Trajectory) -> Reduced:
+    """A start may have been moved since the space was made."""
+    target = path.system.target
+    assert isinstance(target.space, Reduced)
+    return target.space.holding(path.system.ends, target.galerkin.parameters)
 
 
 def _lack(path: Trajectory) -> enrichment.Lack:

@@ -28,6 +28,11 @@ class PathSystem:
         self.start = initial.unknowns(target.galerkin)[target.states]
         self.origin = target.u[target.states] if origin is None else origin
 
+    @property
+    def ends(self) -> list[Initial]:
+        """The states that are prescribed."""
+        return [self.initial]
+
     def on(self, mesh: TimeMesh) -> "PathSystem":
         system = copy(self)
         system.mesh = self.target.suited(mesh)

@@ -10,6 +10,7 @@ import numpy as np
 
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.system import Event, Node, Place, Reading, Rejected
+from contfish.control import regions
 from contfish.control.bandsweep import Factors
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.search import CLOSED
@@ -22,6 +23,7 @@ from contfish.space import resolution
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
+from contfish.space.region.reduced import Reduced
 
 _ROUGHNESS = 5e-4  # what a new mesh aims at; it is renewed at five times this
 _SPARE = 1e-9  # the relative length of a piece that is kept at the horizon, for a jump that may come into it
@@ -45,7 +47,8 @@ class Variation:
     def restore(self, record: PathRecord | PointRecord) -> tuple["DeadlineProblem", np.ndarray]:
         """A path has a finer time mesh than a branch needs."""
         arrays, p = record.arrays, record.parameters[self.parameter]
-        deadline = self.deadline(self.space.on(resolution.stored_mesh(arrays)), p)
+        space = self.space.on(resolution.stored_mesh(arrays))
+        deadline = self.deadline(Reduced.through(space, arrays["solution"]) if space.spec.region else space, p)
         system = DeadlineSystem(deadline, TimeMesh(arrays["breaks"]), arrays["stiffness"])
         course = system.path(deadline.space.restricted(arrays["solution"]).ravel())
         if isinstance(record, PathRecord):
@@ -117,6 +120,8 @@ class DeadlineProblem:
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         course = self.course(node.x)
         system, wanted = course.system, _ROUGHNESS
+        if richer := regions.enriched(course):
+            return type(self)(self.variation, system.in_space(richer))
         if record.kind != "regular" and record.measures["error"] > self.variation.tolerance:
             wanted = course.roughness.max() / 10
         crowded = system.target.forced and len(system.target.anchors) >= len(self._anchors)

@@ -17,6 +17,7 @@ from contfish.control.sweep import Blocks
 from contfish.control.system import PathSystem, Trajectory
 from contfish.control.timemesh import FIRST, LAST, TimeMesh, basis
 from contfish.space.discretization import Discretization
+from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
 
 _SHORTEST = 1e-8  # relative to the horizon
@@ -37,6 +38,10 @@ class DeadlineSystem(PathSystem):
     """The factor on all rates. A small one stands for a short horizon."""
     lift: np.ndarray | None = None
     """Added to each state's last costate, so that a soft spring leaves it short of a bound that it must not cross."""
+
+    @property
+    def ends(self) -> list[Initial]:
+        return [self.target.initial, self.target.finals]
 
     def on(self, mesh: TimeMesh) -> "DeadlineSystem":
         return replace(self, mesh=mesh.through(self.target.anchors))

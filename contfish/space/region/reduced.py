@@ -13,7 +13,7 @@ import scipy.linalg as la
 
 from contfish.linear.matrices import Dense
 from contfish.model.specification import Specification
-from contfish.space.discretization import Discretization
+from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
 from contfish.space.kernel import Kernel
 from contfish.space.mesh import AnyMesh
@@ -39,7 +39,7 @@ class Reduced(Discretization):
     def through(cls, whole: Discretization, nodal: np.ndarray, ends: Sequence[Initial] = ()) -> "Reduced":
         """The least that holds these solutions, these states, and the constants."""
         constants = np.ones((1, *whole.free.shape))
-        return cls(whole, _by_state(np.vstack([constants, nodal, _projected(whole, ends)])), ends)
+        return cls(whole, _by_state(np.vstack([constants, nodal, _projected(whole.at({}), ends)])), ends)
 
     @property
     def whole(self) -> Discretization:
@@ -48,11 +48,20 @@ class Reduced(Discretization):
     def extended(self, spans: Sequence[np.ndarray]) -> "Reduced":
         return Reduced(self._whole, [np.hstack(pair) for pair in zip(self.bases, spans, strict=True)], self._ends)
 
+    def holding(self, ends: Sequence[Initial], parameters: Mapping[str, float]) -> "Reduced":
+        """With these ends in place of its own. It is itself if it holds them already."""
+        if [*map(id, ends)] == [*map(id, self._ends)]:
+            return self
+        nodal = _projected(Galerkin(self._whole, parameters), ends)
+        if (np.abs(self.embedded(self.restricted(nodal)) - nodal) <= 1e-9 * np.abs(nodal).max(axis=(0, 1))).all():
+            return self
+        return Reduced(self._whole, self.extended(_by_state(nodal)).bases, ends)
+
     def on(self, mesh: AnyMesh) -> "Reduced":
         if mesh == self.mesh:
             return self
         whole = self._whole.on(mesh)
-        own = _by_state(np.vstack([np.ones((1, *whole.free.shape)), _projected(whole, self._ends)]))
+        own = _by_state(np.vstack([np.ones((1, *whole.free.shape)), _projected(whole.at({}), self._ends)]))
         carried = (self.mesh.carry(basis[None], mesh)[0] for basis in self.bases)
         return Reduced(whole, [np.hstack(pair) for pair in zip(carried, own, strict=True)], self._ends)
 
@@ -153,8 +162,8 @@ def _interpolating(span: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.n
     return basis, np.flatnonzero(free)[nodes]
 
 
-def _projected(whole: Discretization, ends: Sequence[Initial]) -> np.ndarray:
-    return whole.embedded(np.array([end.unknowns(whole.at({})) for end in ends]).reshape(len(ends), whole.size))
+def _projected(whole: Galerkin, ends: Sequence[Initial]) -> np.ndarray:
+    return whole.space.embedded(np.array([end.unknowns(whole) for end in ends]).reshape(len(ends), whole.space.size))
 
 
 def _by_state(nodal: np.ndarray) -> list[np.ndarray]:

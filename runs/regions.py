@@ -1,0 +1,34 @@
+"""The catalogue's models in two and three dimensions: each one's best steady state, and a path to it."""
+
+import sys
+
+from sheet import OUTPUT, fresh, table
+
+import contfish as cf
+
+STARTS = {
+    "coastal_island": {"v": 1},
+    "coastal_lake": {"v": 1.5},
+    "coastal_reserve": {"v": 1},
+    "shallow_lake_shore": {"P": 0.6},
+    "advertising_regions": None,
+    "coastal_box": {"v": 1},
+}
+RADIAL = "coastal_island, by its radial equation", 89.892617, "", 118.12399, ""
+
+
+def main(names: list[str]) -> None:
+    rows = []
+    for name in names:
+        file = fresh(f"{name}.h5")
+        state = cf.steady_states(cf.load(name), file=file)[0]
+        path = cf.canonical_path(state, STARTS[name], check=True, file=file)
+        rows.append((name, state.value, f"{state.error:.0e}", path.value, f"{path.error:.0e}"))
+        state.plot(file=fresh(f"{name}.png"))
+        path.plot(file=fresh(f"{name}_path.png"))
+        print(f"Drew {OUTPUT / name}.png and its path")
+    table("Regions", ["", "steady value", "error", "path's value", "error"], [*rows, RADIAL])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or [*STARTS])
