@@ -2,7 +2,7 @@
 
 import sys
 
-from sheet import OUTPUT, fresh, table
+from sheet import fresh, save, table
 
 import contfish as cf
 
@@ -24,9 +24,8 @@ def main(names: list[str]) -> None:
         state = cf.steady_states(cf.load(name), file=file)[0]
         path = cf.canonical_path(state, STARTS[name], check=True, file=file)
         rows.append((name, state.value, f"{state.error:.0e}", path.value, f"{path.error:.0e}"))
-        state.plot(file=fresh(f"{name}.png"))
-        path.plot(file=fresh(f"{name}_path.png"))
-        print(f"Drew {OUTPUT / name}.png and its path")
+        save(state.plot(), f"{name}.png")
+        save(path.plot(), f"{name}_path.png")
     table("Regions", ["", "steady value", "error", "path's value", "error"], [*rows, RADIAL])
 
 
