@@ -146,9 +146,7 @@ class _Search:
 
 
 def alike(a: Trajectory, b: Trajectory) -> bool:
-    times = a.system.mesh.breaks
-    apart = np.abs(a.at(times) - b.at(times)) / a.sizes
-    return bool(abs(a.value - b.value) < _ROUGH * a.stake and apart[:, a.system.target.states].max() < 0.02)
+    return bool(abs(a.value - b.value) < _ROUGH * a.stake and a.apart(b, a.system.mesh.breaks) < 0.02)
 
 
 def _same(a: PathRecord, b: PathRecord) -> bool:

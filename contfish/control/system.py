@@ -199,6 +199,13 @@ class Trajectory:
             rows[late] = target.approach(self.states_at_breaks[-1], times[late] - mesh.horizon)
         return rows
 
+    def apart(self, other: "Trajectory", times: np.ndarray) -> float:
+        """The greatest difference of their states, relative to the sizes of its own."""
+        own, theirs, rows = self.system.target, other.system.target, other.at(times)
+        if theirs.space is not own.space:
+            rows = own.space.carried(theirs.galerkin.nodal(rows), theirs.space.mesh)
+        return float(np.abs((self.at(times) - rows) / self.sizes)[:, own.states].max())
+
     def carried(self, system: PathSystem) -> np.ndarray:
         """A guess for the same path on other meshes."""
         old, new = self.system.target, system.target

@@ -3,8 +3,10 @@ import pytest
 
 import contfish as cf
 from contfish.api.canonical import Job
-from contfish.control.homotopy import Walk, resting
+from contfish.control.best import alike
+from contfish.control.homotopy import Walk, leap, resting
 from contfish.control.remeshing import solved_on
+from contfish.control.rough import rough_targets
 from contfish.control.target import Target
 from contfish.control.timemesh import TimeMesh
 from contfish.model.documents import open_document
@@ -55,13 +57,30 @@ def heated(**objective):
     """Each cosine has a Riccati equation of its own: P' = 2 mu P + P² − 1, with mu its rate of decay."""
     state = {"rate": "w", "diffusion": 0.1, "initial": "1 + cos(pi * x) * cos(2 * pi * y)"}
     costs = {"cost": "(u^2 + w^2) / 2", "discount": 0.2, **objective}
-    return cf.Model(domain=SQUARE, states={"u": state}, controls={"w": {}}, objective=costs)
+    return cf.Model(parameters={"T": 1}, domain=SQUARE, states={"u": state}, controls={"w": {}}, objective=costs)
 
 
-@pytest.mark.parametrize("horizon", [None, 1.0])
-def test_a_regulator_has_the_value_of_its_modes(horizon):
+def regulated(horizon):
     mu = 0.1 + np.array([0, 0.5 * np.pi**2])
     root = np.hypot(mu, 1)
-    riccati = 1 / (mu + root / np.tanh(root * (horizon or np.inf)))
-    path = cf.optimal_path(heated(**({"horizon": horizon} if horizon else {})))
-    assert path.value == pytest.approx(riccati @ [1, 0.25] / 2, rel=1e-4)
+    return [0.5, 0.125] @ (1 / (mu + root / np.tanh(root * horizon)))
+
+
+def test_a_regulator_has_the_value_of_its_modes():
+    assert cf.optimal_path(heated()).value == pytest.approx(regulated(np.inf), rel=1e-4)
+
+
+def test_a_deadline_is_met_and_moved():
+    path = cf.optimal_path(heated(horizon="T"))
+    assert path.value == pytest.approx(regulated(1), rel=1e-4)
+    branch = cf.trace(path, "T", (1, 2), max_points=6)
+    assert branch["value"] == pytest.approx([regulated(horizon) for horizon in branch["T"]], rel=1e-4)
+
+
+def test_paths_are_compared_across_reduced_spaces():
+    model, state = guessed("coastal_island")
+    job = Job(model, {"v": 1}, None)
+    first, second = (leap(resting(t, job.initial)) for t in rough_targets(state._record, job.space, job.initial))
+    assert first.system.target.space.size != second.system.target.space.size
+    assert alike(first, second)
+    assert not alike(first, resting(second.system.target, job.initial))

@@ -100,9 +100,7 @@ def tightened(course: Course, say: Say) -> Course:
 
 
 def alike(a: Course, b: Course) -> bool:
-    times = a.system.mesh.horizon * np.linspace(0.02, 0.98, 97)
-    differences = (a.at(times) - b.at(times)) / a.sizes
-    return bool(np.abs(differences[:, a.system.target.states]).max() < 0.02)
+    return a.apart(b, a.system.mesh.horizon * np.linspace(0.02, 0.98, 97)) < 0.02
 
 
 def _released(system: DeadlineSystem, rest: np.ndarray) -> Course | None:
