@@ -1,6 +1,7 @@
 """The verb `cycles`."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,9 +20,10 @@ from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.leg import Course
 from contfish.continuation.newton import newton
 from contfish.continuation.system import Problem
-from contfish.continuation.tracing import Observer, Traced, trace_through
+from contfish.continuation.tracing import Observer, Traced, junction_at, trace_through
 from contfish.errors import ComputationError, InputError
-from contfish.periodic import families
+from contfish.model.model import Model
+from contfish.periodic import families, offshoots
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.births import Birth
 from contfish.periodic.endings import hopf_near
@@ -50,10 +52,15 @@ def cycles(
 
     A family is traced from each Hopf point of the start's branch of steady states or, if the start is a
     Hopf point, from that alone. A model with a `period` needs no start: its cycles are sought from the
-    steady states of its average over time. A cycle is continued both ways, and a branch of cycles is
-    resumed. The other arguments are those of `trace`, and hold for each family.
+    steady states of its average over time. A period doubling or a branch point of cycles gives the families that
+    leave it. Any other cycle is continued both ways, and a branch of cycles is resumed. The other arguments
+    are those of `trace`, and hold for each family.
     """
     begin = read_start("cycles", model, start, parameters)
+    if _doubles(begin) and isinstance(begin.source, Model) and begin.source.spec.period:
+        period = begin.source.record().tables["period"]
+        longer = f"2 * ({period})" if isinstance(period, str) else 2 * period
+        begin = replace(begin, source=Model(extends=begin.source, period=longer, name=begin.source.name))
     source = begin.source
     name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
     ends = arguments.limits(name, range)
@@ -120,6 +127,18 @@ def _check_size(flow: Flow, source: Source) -> None:
         )
 
 
+def _is_junction(begin: Start) -> bool:
+    """Whether the start is a point of a branch of cycles, at which another family begins."""
+    given = begin.given
+    if not (isinstance(given, Point) and begin.exact and given.period and given._branch):
+        return False
+    return (given.kind == "branch" or offshoots.doubles(given._record)) and given._branch.kind == "cycles"
+
+
+def _doubles(begin: Start) -> bool:
+    return isinstance(begin.given, Point) and _is_junction(begin) and offshoots.doubles(begin.given._record)
+
+
 def _is_forced(point: Point) -> bool:
     model = point._provenance.origin.model
     return point.period is not None and model is not None and "period" in model.tables
@@ -147,6 +166,8 @@ class _Run:
             raise InputError(f"{first.label}: of it and {self.place}, only one has a forcing. {advice}")
         if isinstance(given, Branch) and given._record.kind == "cycles":
             self._resume(given)
+        elif isinstance(given, Point) and _is_junction(self.begin):
+            self._switch(given)
         elif isinstance(given, Point) and given.period is not None and given.kind != "hopf":
             self._continue(given)
         elif forced:
@@ -164,6 +185,23 @@ class _Run:
             self._from_hopf_points(list(record.points))
         else:
             self._add(partial(families.resumed, self.problem, Traced(record.points, (record.ends[0], record.ends[1]))))
+
+    def _switch(self, point: Point) -> None:
+        home = point._branch
+        assert home is not None
+        if home.varied != (self.name,):
+            raise InputError(
+                f"{point.label}: the families that leave it are traced in {home.varied[0]}. "
+                f"To vary {self.name}, start from one of their cycles."
+            )
+        points, index = list(home.points), home.points.index(point._record)
+        if _doubles(self.begin):
+            points, index = offshoots.doubled(self.problem, points, index)
+        junction = junction_at(self.problem, points, index, self.course.limits)
+        for node in offshoots.ways_out(junction):
+            self._add(partial(families.from_junction, junction, node))
+        if not self.branches:
+            self.notes.append(f"no other family of valid cycles was found to leave {point.label} within the range.")
 
     def _continue(self, cycle: Point) -> None:
         problem, x = self.problem.restore(cycle._record)

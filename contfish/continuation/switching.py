@@ -14,7 +14,7 @@ import scipy.linalg as la
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.newton import field_sizes
 from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.system import Node, Rejected
+from contfish.continuation.system import Node, Problem, Rejected
 from contfish.errors import ComputationError
 from contfish.linear.eigenvalues import eigenvectors
 from contfish.records import PointRecord
@@ -30,7 +30,7 @@ class Junction:
 
     def __init__(
         self,
-        problem: SteadyProblem,
+        problem: Problem,
         record: PointRecord,
         beside: Sequence[PointRecord],
         sizes: np.ndarray,
@@ -41,13 +41,12 @@ class Junction:
         if not beside:
             raise ComputationError(f"{record.label}: the branch has no other point, so it has no direction.")
         self.problem, self.x = problem.restore(record)
-        u, p, fields = self.x[:-1], float(self.x[-1]), self.problem.fields
-        multiplicity = int(record.measures.get("multiplicity", 1))
-        modes = eigenvectors(self.problem.jacobian(u, p), self.problem.at(p).mass, 0.0, multiplicity)[1]
+        fields, multiplicity = self.problem.fields, int(record.measures.get("multiplicity", 1))
+        modes = _kernel(self.problem, self.x[:-1], float(self.x[-1]), multiplicity)
         self._modes = [np.append(mode, 0.0) for mode in _separated(modes).T]
         self._chords = [self.problem.adopt(*problem.restore(point)) - self.x for point in beside]
         self.curve = Curve(self.problem, limits, np.where(sizes > 0, sizes, 1.0)[fields])
-        self._tangent = self._known_direction()
+        self.tangent = self._known_direction()
         if not sizes.all():
             self.curve = Curve(self.problem, limits, self._completed(sizes[fields]))
 
@@ -58,7 +57,7 @@ class Junction:
 
     def known(self) -> Node | None:
         """A solution close to the point, on the branch that is known. Its tangent points away."""
-        return self._on_plane(self._tangent) or self._on_plane(-self._tangent)
+        return self._on_plane(self.tangent) or self._on_plane(-self.tangent)
 
     def ways_out(self) -> Iterator[Node]:
         """Yield a solution close to the point on each half of each other branch. Some may be yielded twice."""
@@ -75,7 +74,7 @@ class Junction:
             weights = random.standard_normal(len(basis))
             weights[-1] *= random.random() < 0.3  # a pitchfork leaves with no change of the parameter
             direction = weights @ basis
-            node = self._on_plane(self._across(direction), self._part(direction, self._tangent))
+            node = self._on_plane(self._across(direction), self._part(direction, self.tangent))
             idle += 1
             if node and all(self.curve.turn(node.x - self.x, chord) > 0.03 for chord in chords):
                 chords.append(node.x - self.x)
@@ -84,7 +83,7 @@ class Junction:
 
     def is_isolated(self, node: Node) -> bool:
         """False if the node keeps a neutral mode, as it does on a continuum that a symmetry makes."""
-        if self.problem.has_symmetry(node.x):
+        if isinstance(self.problem, SteadyProblem) and self.problem.has_symmetry(node.x):
             return False
         if len(self._modes) == 1:
             return True
@@ -112,7 +111,7 @@ class Junction:
         return along * self.curve.dot(vector, along) / self.curve.dot(along, along)
 
     def _across(self, vector: np.ndarray) -> np.ndarray:
-        return vector - self._part(vector, self._tangent)
+        return vector - self._part(vector, self.tangent)
 
     @np.errstate(all="ignore")
     def _on_plane(self, normal: np.ndarray, aside: np.ndarray | float = 0.0) -> Node | None:
@@ -136,7 +135,7 @@ class Junction:
     def _approached(self, x: np.ndarray, normal: np.ndarray) -> np.ndarray:
         """At a multiple point Newton's method wanders before it converges, and the corrector would give up."""
         curve = self.curve
-        slope = self._tangent if abs(self._tangent[-1]) > 0.1 * curve.scale[-1] else curve.along_parameter()
+        slope = self.tangent if abs(self.tangent[-1]) > 0.1 * curve.scale[-1] else curve.along_parameter()
         for i in range(20 if len(self._modes) > 1 else 0):
             step = -curve.node(x, normal).solve(np.append(self.problem.residual(x[:-1], float(x[-1])), 0.0))
             # Until the parameter has moved, the Jacobian knows nothing of the modes that the guess lacks.
@@ -166,7 +165,7 @@ class Junction:
             with suppress(Rejected):
                 x = self.x + move
                 curve = Curve(self.problem, self.curve.limits, np.where(known, self.curve.scale[:-1], 100 * amplitude))
-                across = move - self._tangent * curve.dot(move, self._tangent) / curve.dot(self._tangent, self._tangent)
+                across = move - self.tangent * curve.dot(move, self.tangent) / curve.dot(self.tangent, self.tangent)
                 step = curve.node(x, across).solve(np.append(self.problem.residual(x[:-1], float(x[-1])), 0.0))
                 moves.append(move - step)
             if len(moves) == i:
@@ -177,6 +176,16 @@ class Junction:
                 return moves[-2] * 3
             lengths.append(length)
         return mode / max(1.0, np.abs(mode * weights).max())
+
+
+def _kernel(problem: Problem, u: np.ndarray, p: float, count: int) -> np.ndarray:
+    """Columns that span that of ∂F/∂u. Where it can only be solved with, they are what swamps any solution."""
+    if isinstance(problem, SteadyProblem):
+        return eigenvectors(problem.jacobian(u, p), problem.at(p).mass, 0.0, count)[1]
+    jacobian, sizes = problem.jacobian(u, p), field_sizes(u, problem.fields)
+    sizes = np.where(sizes > 0, sizes, sizes.max())
+    loads = sizes * np.random.default_rng(0).standard_normal((count, len(u)))
+    return sizes[:, None] * la.orth(np.column_stack([jacobian.solve(load) / sizes for load in loads]))
 
 
 def _separated(modes: np.ndarray) -> np.ndarray:

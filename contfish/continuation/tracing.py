@@ -12,7 +12,6 @@ from contfish.continuation.curve import Curve, Range, natural_sizes
 from contfish.continuation.events import NARROW, Detector, Sample
 from contfish.continuation.leg import Course, Leg, curve_on, wanted_between
 from contfish.continuation.newton import by_field, mere_rounding
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.switching import Junction
 from contfish.continuation.system import Event, Node, Place, Problem, Rejected
 from contfish.errors import ComputationError
@@ -86,7 +85,7 @@ def trace_across(junction: Junction, node: Node, course: Course, observer: Obser
     return points.extend(backward, forward, course.max_points)
 
 
-def junction_at(problem: SteadyProblem, points: Sequence[PointRecord], index: int, limits: Range) -> Junction:
+def junction_at(problem: Problem, points: Sequence[PointRecord], index: int, limits: Range) -> Junction:
     """The branch point that has this index among the points of a branch."""
     here, x = problem.restore(points[index])
     around = [point for point in points[max(index - 24, 0) : index + 25] if point.kind != "branch"] or [points[index]]

@@ -3,17 +3,20 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from contfish.continuation import tracing
 from contfish.continuation.leg import Course
 from contfish.continuation.newton import field_sizes
-from contfish.continuation.system import Place
+from contfish.continuation.switching import Junction
+from contfish.continuation.system import Node, Place
 from contfish.continuation.tracing import Observer, Traced
 from contfish.errors import ComputationError
 from contfish.periodic.births import Birth
 from contfish.periodic.endings import hopf_near
+from contfish.periodic.offshoots import DOUBLING, doubles, halves
 from contfish.periodic.problem import CycleProblem
 from contfish.records import End, PointRecord
 
@@ -22,12 +25,22 @@ _REPRIEVES = 4
 
 def from_birth(birth: Birth, first: Place, course: Course, observer: Observer) -> Traced:
     family = _Family(birth.problem, course, observer)
-    return family.finished(tracing.trace_from(first, course, family.observe, birth.record(), End.HOPF))
+    return family.finished(tracing.trace_from(first, family.course, family.observe, birth.record(), End.HOPF))
+
+
+def from_junction(junction: Junction, node: Node, course: Course, observer: Observer) -> Traced:
+    """Both ways through a branch point. The two halves at a period doubling are the same cycles."""
+    problem = cast(CycleProblem, junction.problem)
+    family = _Family(problem, course, observer)
+    if junction.record.kind != DOUBLING:
+        return family.finished(tracing.trace_across(junction, node, family.course, family.observe))
+    first = Place(problem, node.x, node.tangent)
+    return family.finished(tracing.trace_from(first, family.course, family.observe, junction.record, End.BRANCH_POINT))
 
 
 def through(problem: CycleProblem, x: np.ndarray, course: Course, observer: Observer) -> Traced:
     family = _Family(problem, course, observer)
-    return family.finished(tracing.trace_through(problem, x, course, family.observe))
+    return family.finished(tracing.trace_through(problem, x, family.course, family.observe))
 
 
 def resumed(problem: CycleProblem, known: Traced, course: Course, observer: Observer) -> Traced:
@@ -35,7 +48,7 @@ def resumed(problem: CycleProblem, known: Traced, course: Course, observer: Obse
     family = _Family(problem, replace(course, max_points=len(known.points) + course.max_points), observer)
     first, last = (family.final(known.points[side], known.ends[side]) for side in (0, -1))
     if not (first or last):
-        return family.finished(tracing.resume(problem, known.points, course, family.observe))
+        return family.finished(tracing.resume(problem, known.points, family.within(course), family.observe))
     for position, point in enumerate(known.points):
         family.observe(position, point)
     traced = Traced(known.points, (first or End.INTERRUPTED, last or End.INTERRUPTED))
@@ -65,16 +78,25 @@ class _Family:
     """What the engine cannot know of the ends of a branch of cycles."""
 
     def __init__(self, problem: CycleProblem, course: Course, observer: Observer) -> None:
-        self.problem, self.course, self.name = problem, course, problem.settings.parameter
+        self.problem, self.course, self.name = problem, self.within(course), problem.settings.parameter
         self._observer, self._first = observer, 0
+        self._ordinary: PointRecord | None = None
+
+    def within(self, course: Course) -> Course:
+        """A family stops where its period halves, beyond which it would retrace itself."""
+        stop = course.stop or (lambda point: -1.0)
+        return replace(course, stop=lambda point: 1.0 if self._halves(point) else stop(point))
 
     def observe(self, position: int, point: PointRecord) -> None:
         self._first = min(self._first, position)
+        self._ordinary = point if point.kind == "regular" else self._ordinary
         self._observer(position, point)
 
     def final(self, point: PointRecord, end: End) -> End | None:
         if point.kind == "hopf":
             return End.HOPF
+        if point.kind == DOUBLING and not doubles(point):
+            return End.BRANCH_POINT
         on_limit = point.parameters[self.name] in (self.course.limits.low, self.course.limits.high)
         return end if end is End.RANGE and on_limit else None
 
@@ -85,6 +107,11 @@ class _Family:
                 if traced.ends[forward] is End.UNBOUNDED:
                     with suppress(ComputationError):
                         traced = self.extended(traced, forward)
+        for side in (0, -1):
+            if traced.ends[side] is End.STOP and self._halves(traced.points[side]):
+                known, ends = list(traced.points), list(traced.ends)
+                known[side], ends[side] = replace(known[side], kind=DOUBLING), End.BRANCH_POINT
+                traced = Traced(tuple(known), (ends[0], ends[1]))
         points = self._completed(self._with_single_folds(traced.points), traced.ends[1])
         return Traced(self._completed(points[::-1], traced.ends[0])[::-1], traced.ends)
 
@@ -105,6 +132,9 @@ class _Family:
         course = replace(self.course, max_points=self.course.max_points - tip)
         more = tracing.trace_from(start, course, observe, known[tip], traced.ends[not forward])
         return Traced((*known[:tip], *more.points)[::sense], more.ends if forward else more.ends[::-1])
+
+    def _halves(self, point: PointRecord) -> bool:
+        return point.kind == "branch" and self._ordinary is not None and halves(self.problem, point, self._ordinary)
 
     def _with_single_folds(self, points: tuple[PointRecord, ...]) -> tuple[PointRecord, ...]:
         """A kink that passes the nodes makes the branch rough, and a fold then shows as several events at once."""

@@ -155,6 +155,38 @@ class TestBifurcations:
         assert kinds(branch) == ["hopf", "period-doubling"]
         assert branch.events[1]["p"] == pytest.approx(0.25, abs=1e-8)
 
+    def test_a_doubled_family_runs_from_one_period_doubling_to_the_next(self):
+        """In a frame that turns half as fast, a and b rest at the radius² √p − p − 0.24, from p = 0.16 to 0.36."""
+        loss = "(p + 0.24 + a^2 + b^2)"
+        twisted = {"a": f"(x - {loss}) * a + (y - 0.5) * b", "b": f"(y + 0.5) * a - (x + {loss}) * b"}
+        (branch,) = cf.cycles(circles(f"p - {RADIUS}", **twisted), "p", (-0.2, 0.5))
+        (doubled,) = cf.cycles(branch.events[1], "p", (-0.2, 0.5))
+        assert kinds(doubled) == ["period-doubling"] * 2
+        assert doubled.ends == ("branch-point", "branch-point")
+        assert doubled["p"][[0, -1]] == pytest.approx([0.16, 0.36], abs=1e-8)
+        (middle,) = doubled.at(p=0.25)
+        assert (middle.period, middle.unstable) == (pytest.approx(4 * np.pi), 0)
+        assert np.hypot(middle.profiles["a"], middle.profiles["b"]) == pytest.approx(0.1, rel=1e-6)
+        assert len(cf.cycles(doubled, "p", (-0.2, 0.5))[0]) == len(doubled)
+
+    def test_a_forcing_drives_cycles_of_twice_its_period(self, tmp_path):
+        """The same rotating frame, in which the radius² is p − 0.5."""
+        loss = "(0.5 + a^2 + b^2)"
+        rates = {
+            "a": f"(p * cos(t) - {loss}) * a + (p * sin(t) - 0.5) * b",
+            "b": f"(p * sin(t) + 0.5) * a - (p * cos(t) + {loss}) * b",
+        }
+        (doubling,) = cf.cycles(system({"p": 0.3}, period="2 * pi", **rates), "p", (0.2, 0.7)).events
+        cf.cycles(doubling, "p", (0.2, 0.7), file=tmp_path / "doubled.h5")
+        (cycle,) = cf.open(tmp_path / "doubled.h5")["b1"].at(p=0.66)
+        assert (cycle.period, cycle["a.max"]) == pytest.approx((4 * np.pi, 0.4))
+
+    def test_a_family_that_crosses_is_traced_both_ways(self):
+        (branch,) = cf.cycles(circles(f"p - {RADIUS}", c=f"(2 * {RADIUS} - 1 - c) * c"), "p", (-0.2, 0.7))
+        (other,) = cf.cycles(branch.events[1], "p", (0.3, 0.7))
+        assert sorted(other["p"][[0, -1]]) == [0.3, 0.7]
+        assert other["c"] == pytest.approx(2 * other["p"] - 1, abs=1e-8)
+
     def test_multipliers_of_very_different_sizes_are_each_accurate(self):
         model = circles(f"p - {RADIUS}", a="30 * a + x + b * y", b="-40 * b + x^2")
         cycle = cf.cycles(model, "p", (-0.2, 0.1))[0][-1]
