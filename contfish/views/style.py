@@ -24,6 +24,8 @@ _EVENTS = {
     "cusp": ("cusp", "^", 7),
     "bogdanov-takens": ("Bogdanov–Takens", "*", 10),
     "bautin": ("Bautin", "p", 7.5),
+    "zero-hopf": ("zero–Hopf", "<", 7),
+    "double-hopf": ("double Hopf", ">", 7),
     "period-doubling": ("period doubling", "v", 7),
     "torus": ("torus", "P", 7),
     "skiba": ("Skiba point", "o", 5.5),

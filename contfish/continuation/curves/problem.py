@@ -67,10 +67,10 @@ class CurveProblem(Augmented):
         tests += [_Test("at", x[self.states] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
         measures: dict[str, float] = {}
         if self.units.rate is None:
-            tests += self._fold_tests(site)
+            tests += [*self._fold_tests(site), *self._other_eigenvalues(site, steady)]
         else:
             bautin, measures = self._bautin(site)
-            tests += [bautin, *_other_eigenvalues(site, steady, self.units.rate)]
+            tests += [bautin, *self._other_eigenvalues(site, steady)]
         values, thresholds = np.array([(test.value, test.threshold) for test in tests]).T
         kinds = tuple(test.kind for test in tests)
         return CurveReading(np.nan_to_num(values), thresholds, site=site, steady=steady, kinds=kinds, measures=measures)
@@ -85,7 +85,7 @@ class CurveProblem(Augmented):
         found = {reading.kinds[index]: index for index in vanishing if index < len(reading.kinds)}
         if "cusp" in found and self._flat_on_bound(reading.site):
             del found["cusp"]
-        for kind in (BOGDANOV_TAKENS, "cusp", "bautin", "at", "regular"):
+        for kind in (BOGDANOV_TAKENS, "cusp", "zero-hopf", "double-hopf", "bautin", "at", "regular"):
             if kind in found:
                 return Event(kind, (found[kind],))
         return Event() if turn else None
@@ -148,6 +148,17 @@ class CurveProblem(Augmented):
         cusp = _Test("cusp", self.curvatures(site)[0, :, 0] @ v)
         return [cusp, _Test(None, 0.0) if self.conservative(site) else jordan]
 
+    def _other_eigenvalues(self, site: Site, steady: Reading) -> list[_Test]:
+        """Their crossings are also poles of the Lyapunov coefficient, which could hide a zero nearby."""
+        others = np.delete(np.arange(len(steady.tests)), _critical(steady.spectrum, site.linear.kappa))
+        values, rate = steady.spectrum[others], self.units.rate or 1.0
+        paired = (values.imag != 0) & np.isclose(values.conj()[:, None], values, 1e-6, 0).any(axis=1)
+        # Beside a fold's own eigenvalue, a real one makes a Bogdanov-Takens point, which has a better test.
+        kinds = ("zero-hopf", "double-hopf") if self.units.rate else (None, "zero-hopf")
+        named = not self.conservative(site)
+        tests = zip(paired.tolist(), values.real, (steady.threshold + 0 * steady.tests)[others], strict=True)
+        return [_Test(kinds[pair] if named else None, value / rate, level / rate) for pair, value, level in tests]
+
     def _flat_on_bound(self, site: Site) -> bool:
         """Whether the terms of every order vanish together at the end of a range, as at a growth rate of 0."""
         pairs = ((site.p, self.plane.limits), (site.q, self.plane.bounds))
@@ -179,10 +190,3 @@ def _critical(spectrum: np.ndarray, kappa: float | None) -> tuple[int, ...]:
     for target in [0.0] if kappa is None else np.sqrt(complex(-kappa)) * np.array([1, -1]):
         found += [int(i) for i in np.argsort(np.abs(spectrum - target)) if i not in found][:1]
     return tuple(found)
-
-
-def _other_eigenvalues(site: Site, steady: Reading, rate: float) -> list[_Test]:
-    """Their crossings are no events, but poles of the Lyapunov coefficient, which could hide a zero nearby."""
-    critical, thresholds = _critical(steady.spectrum, site.linear.kappa), steady.threshold + 0 * steady.tests
-    tests = enumerate(zip(steady.tests / rate, thresholds / rate, strict=True))
-    return [_Test(None, value, threshold) for i, (value, threshold) in tests if i not in critical]

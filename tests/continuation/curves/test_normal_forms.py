@@ -147,11 +147,21 @@ def test_a_fold_hopf_point_is_no_bautin_point_and_hides_none(weight):
         return [b - x * x - weight * (y * y + z * z), radial * y - z, y + radial * z]
 
     (curve,) = cf.curve(system(rates, [1, 0, 0], -1, 0.5), "hopf", SQUARE)
-    assert kinds(curve) == ["bautin"]
-    assert curve.events[0]["u1"] == pytest.approx(-weight / 2, abs=1e-7)
+    events = {event.kind: event["u1"] for event in curve.events}
+    assert len(curve.events) == 2
+    assert events == pytest.approx({"bautin": -weight / 2, "zero-hopf": 0}, abs=1e-7)
 
 
-def test_hopf_curves_cross_at_a_double_hopf_point_without_an_event():
+def test_a_fold_curve_has_its_zero_hopf_point():
+    def rates(x, y, z, a, b):
+        return [a - x * x, (b - 0.3 + x) * y - z, y + (b - 0.3 + x) * z]
+
+    (curve,) = cf.curve(system(rates, [1, 0, 0], 1, -1.5), "fold", SQUARE)
+    assert kinds(curve) == ["zero-hopf"]
+    assert (curve.events[0]["a"], curve.events[0]["b"]) == pytest.approx((0, 0.3), abs=1e-8)
+
+
+def test_hopf_curves_cross_at_a_double_hopf_point():
     def rates(x, y, z, w, a, b):
         radial = a - x * x - y * y
         return [radial * x - y, x + radial * y, (b - a) * z - 1.7 * w - z**3, 1.7 * z + (b - a) * w]
@@ -159,7 +169,8 @@ def test_hopf_curves_cross_at_a_double_hopf_point_without_an_event():
     slow, fast = cf.curve(system(rates, [0, 0, 0, 0], -1, 0.5), "hopf", SQUARE)
     assert slow["frequency"] == pytest.approx(1)
     assert fast["frequency"] == pytest.approx(1.7)
-    assert not slow.events + fast.events
+    assert kinds(slow) == kinds(fast) == ["double-hopf"]
+    assert [event[name] for event in slow.events + fast.events for name in "ab"] == pytest.approx([0] * 4, abs=1e-8)
     assert set(slow["unstable"]) == {0, 2}
 
 
