@@ -13,7 +13,7 @@ import numpy as np
 from contfish.errors import InputError, suggestion
 from contfish.model.modelfile import read_tables
 from contfish.model.specification import SHAPES
-from contfish.model.spelling import with_plain_boundaries
+from contfish.model.spelling import add_once, with_plain_boundaries
 
 _SUFFIX = ".toml"
 _MAX_TABLE_DEPTH = 8
@@ -53,13 +53,13 @@ def open_document(name_or_path: str | os.PathLike[str]) -> Document:
 
 def new_document(name: str, tables: Mapping[str, Any], parent: Document | None = None) -> Document:
     """Take tables that were given in Python. Their paths are relative to the working directory."""
-    document = Document(name, name, _plain(tables, name, depth=0))
+    document = Document(name, name, _plain(tables, name))
     return _merged(parent, document) if parent else _with_ancestors(document, Path(), heirs=())
 
 
 def _open(path: Path, heirs: tuple[Path, ...]) -> Document:
     source = _source(path)
-    tables = _plain(read_tables(path, source), source, depth=0)
+    tables = _plain(read_tables(path, source), source)
     if isinstance(fields := tables.get("fields"), dict):
         tables["fields"] = {
             name: path.parent / os.path.expanduser(entry) if isinstance(entry, str) else entry
@@ -153,9 +153,9 @@ def _dotted_keys(tables: Mapping[str, Any]) -> Iterator[str]:
             yield from (f"{key}.{inner}" for inner in _dotted_keys(value))
 
 
-def _plain(tables: Mapping[Any, Any], source: str, depth: int) -> dict[str, Any]:
+def _plain(tables: Mapping[Any, Any], source: str, path: tuple[str, ...] = ()) -> dict[str, Any]:
     """Copy tables into dicts, lists and Python numbers. None is absent, and "flux.left" is nested."""
-    if depth > _MAX_TABLE_DEPTH:
+    if len(path) > _MAX_TABLE_DEPTH:
         raise InputError(f"{source}: the tables are nested too deeply to be a model.")
     result: dict[str, Any] = {}
     for dotted, value in tables.items():
@@ -163,13 +163,8 @@ def _plain(tables: Mapping[Any, Any], source: str, depth: int) -> dict[str, Any]
             continue
         key, _, rest = str(dotted).partition(".")
         entry = {rest: value} if rest else value
-        if isinstance(entry, Mapping) and isinstance(result.get(key, {}), dict):
-            earlier = result.get(key, {})
-            result[key] = _plain({**earlier, **entry}, source, depth + 1)
-        elif key in result:
-            raise InputError(f"{source}, {dotted}: '{key}' is given twice.")
-        else:
-            result[key] = _plain_value(entry)
+        entry = _plain(entry, source, (*path, key)) if isinstance(entry, Mapping) else _plain_value(entry)
+        add_once(result, key, entry, f"{source}, {''.join(f'{part}.' for part in path)}")
     return result
 
 

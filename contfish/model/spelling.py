@@ -70,16 +70,17 @@ def _each(entry: Any, rename: Callable[[str], str]) -> Any:
 def _renamed(table: Mapping[str, Any], rename: Callable[[str], str], place: str) -> Tables:
     renamed: Tables = {}
     for key, entry in table.items():
-        _add(renamed, rename(key), entry, place)
+        add_once(renamed, rename(key), entry, place)
     return renamed
 
 
-def _add(table: Tables, key: str, entry: Any, place: str) -> None:
+def add_once(table: Tables, key: str, entry: Any, place: str) -> None:
+    """Add an entry. Two tables of one name are joined, and anything else that is given twice is refused."""
     if key not in table:
         table[key] = entry
     elif isinstance(table[key], dict) and isinstance(entry, dict):
         table[key] = dict(table[key])
         for inner, item in entry.items():
-            _add(table[key], inner, item, f"{place}{key}.")
+            add_once(table[key], inner, item, f"{place}{key}.")
     else:
-        raise InputError(f"{place}{key}: it is given twice. The letter case of a keyword does not count.")
+        raise InputError(f"{place}{key}: it is given twice, perhaps in another letter case or as a dotted key.")

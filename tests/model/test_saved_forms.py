@@ -152,6 +152,13 @@ def test_keywords_merge_whatever_their_case_and_symbols_do_not(tmp_path):
     assert model.record().tables == {"states": {"n": {"rate": "N - n"}, "N": {"rate": 0}}}
 
 
+def test_a_dotted_key_in_quotes_joins_its_table_and_overwrites_nothing(tmp_path):
+    text = 'domain.x = [0, 1]\n[states]\n"v.flux.left" = 1\nv = {rate = "-v", diffusion = 1, flux.right = 2}\n'
+    assert load(save(tmp_path, "a.toml", text)).record().tables["states"]["v"]["flux"] == {"left": 1, "right": 2}
+    with pytest.raises(InputError, match=r"states\.v\.flux\.left: it is given twice"):
+        load(save(tmp_path, "a.toml", text.replace("right", "left")))
+
+
 def test_a_boundary_in_capitals_replaces_the_parents_unless_it_is_a_part(tmp_path):
     parent = """
         domain = {shape = "rectangle", x = [0, 1], y = [0, 1], parts = {Top = "y > 0.9"}}
