@@ -41,20 +41,25 @@ def resolved(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Traje
 
 
 def saturated(path: Trajectory, space: Discretization, tolerance: float, accuracy: float) -> tuple[Trajectory, float]:
-    """The path on this space's mesh, and the relative error that the reduction leaves in its value."""
+    """The path on this space's mesh, and the relative error that the reduction leaves in its value.
+
+    A current spreads what is lacking over the other functions too. With one, the last gain must also have been small.
+    """
     wanted, solved = 0.03 * np.sqrt(tolerance), space is path.system.target.space
     if not solved:
         system = path.system.in_space(space)
         path = system.path(path.carried(system))
+    settled, timing = not space.spec.has_current, path.system.mesh
     for _ in range(_ROUNDS):
         lack = _lack(path)
-        error = 3 * lack.worth / path.stake
-        if solved and (lack.size <= wanted and error <= 0.1 * tolerance):
+        error, complete = 3 * lack.worth / path.stake, lack.size < 1e-10
+        if solved and (complete or (settled and lack.size <= wanted and error <= 0.1 * tolerance)):
             break
-        space = lack.supplied(wanted) if lack.size > 1e-10 else lack.space
-        if solved and (space.size > _LARGEST or not fits(space, 2 * path.system.mesh.elements)):
+        space = lack.space if complete else lack.supplied(wanted if settled else min(wanted, lack.size / 10))
+        if solved and (space.size > _LARGEST or not fits(space, 2 * timing.elements)):
             return path, max(error, lack.size**2)
-        path, solved = solved_on(path, accuracy, space=space), True
+        before, path, solved = path, solved_on(path, accuracy, space=space), True
+        settled = settled or path.apart(before, timing.times[timing.times > 0.01 * timing.horizon]) <= 10 * wanted
     return path, error
 
 

@@ -84,3 +84,10 @@ def test_paths_are_compared_across_reduced_spaces():
     assert first.system.target.space.size != second.system.target.space.size
     assert alike(first, second)
     assert not alike(first, resting(second.system.target, job.initial))
+
+
+def test_the_profiles_that_a_current_carries_are_resolved():
+    """Once the first customers have left, the stock is the steady one."""
+    state = cf.trace(cf.load("advertising_regions"), "rho", (0.1, 0.2), max_points=1)[0]
+    path = cf.canonical_path(state)
+    assert path["v.right"][path.t > 2.2] == pytest.approx(state["v.right"], abs=5e-4)
