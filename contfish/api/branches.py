@@ -7,7 +7,7 @@ import numpy as np
 
 from contfish.api import arguments
 from contfish.api.points import Point, Provenance, UnknownName
-from contfish.api.showing import Shown
+from contfish.api.showing import Labelled, Shown
 from contfish.errors import InputError
 from contfish.records import BranchRecord, End, Record
 
@@ -20,16 +20,14 @@ if TYPE_CHECKING:
     from contfish.continuation.system import Problem
 
 
-class Branch(Shown, Sequence[Point]):
+class Branch(Labelled, Sequence[Point]):
     """Points in their order along a curve. `branch[name]` is an array, and `branch[i]` a point."""
+
+    _record: BranchRecord
 
     def __init__(self, record: BranchRecord, source: "Source | None" = None) -> None:
         self._record, self._provenance = record, Provenance(record.origin, source)
         self._points = [Point(point, self._provenance, record) for point in record.points]
-
-    @property
-    def label(self) -> str:
-        return self._record.label
 
     @property
     def varied(self) -> tuple[str, ...]:
@@ -40,10 +38,6 @@ class Branch(Shown, Sequence[Point]):
     def ends(self) -> tuple[End, ...]:
         """Why it stops at its first and at its last point. Each is a string, with an `explanation`."""
         return self._record.ends
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self._record.warnings
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from contfish.api.points import Point, Provenance, UnknownName
-from contfish.api.showing import Shown
+from contfish.api.showing import Labelled
 from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.records.checks import Check, checks, optimality
@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from contfish.api.sources import Source
 
 
-class Path(Shown):
+class Path(Labelled):
     """`path[name]` is a quantity at the times `path.t`. A path that was not reached has none, and no value."""
+
+    _record: PathRecord
 
     def __init__(self, record: PathRecord, source: "Source | None" = None) -> None:
         self._record, self._provenance = record, Provenance(record.origin, source)
@@ -54,10 +56,6 @@ class Path(Shown):
         return switches(self._record)
 
     @property
-    def label(self) -> str:
-        return self._record.label
-
-    @property
     def parameters(self) -> dict[str, float]:
         return dict(self._record.parameters)
 
@@ -73,10 +71,6 @@ class Path(Shown):
     def reason(self) -> str:
         """Why it ended as it did."""
         return self._record.reason
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self._record.warnings
 
     @property
     def value(self) -> float | None:

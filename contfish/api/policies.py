@@ -7,7 +7,7 @@ import numpy as np
 from contfish.api import arguments
 from contfish.api.paths import Path
 from contfish.api.points import Provenance, UnknownName
-from contfish.api.showing import Shown
+from contfish.api.showing import Labelled
 from contfish.errors import InputError
 from contfish.records import PathRecord
 
@@ -17,23 +17,17 @@ if TYPE_CHECKING:
     from contfish.api.sources import Source
 
 
-class _OverStates(Shown):
+class _OverStates(Labelled):
     """A result that is a function of the states. `result[name]` is one of its arrays."""
+
+    _record: PathRecord
 
     def __init__(self, record: PathRecord, source: "Source | None" = None) -> None:
         self._record, self._provenance = record, Provenance(record.origin, source)
 
     @property
-    def label(self) -> str:
-        return self._record.label
-
-    @property
     def parameters(self) -> dict[str, float]:
         return dict(self._record.parameters)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self._record.warnings
 
     @property
     def error(self) -> float | None:

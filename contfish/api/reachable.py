@@ -9,7 +9,7 @@ import numpy as np
 from contfish.api import sources
 from contfish.api.initial import StartStates, described, read_initial
 from contfish.api.recording import File, Progress, recording
-from contfish.api.showing import Shown
+from contfish.api.showing import Labelled
 from contfish.errors import InputError, suggestion
 from contfish.model.evaluation import evaluate
 from contfish.model.model import Model
@@ -22,19 +22,13 @@ TOLERANCE = 1e-5
 _CELLS = 48
 
 
-class Reachable(Shown):
+class Reachable(Labelled):
     """The end states that the controls can bring about."""
+
+    _record: BranchRecord
 
     def __init__(self, record: BranchRecord) -> None:
         self._record = record
-
-    @property
-    def label(self) -> str:
-        return self._record.label
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self._record.warnings
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:

@@ -26,3 +26,15 @@ class Shown:
         from contfish.views.summaries import leading, results
 
         return as_html(results(leading(self._records)))
+
+
+class Labelled(Shown):
+    """A result that is one record of a file."""
+
+    @property
+    def label(self) -> str:
+        return self._record.label
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._record.warnings

@@ -1,7 +1,7 @@
 """Paths over time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from contfish.views.solutions import Solution
 VISIBLE = 0.01
 """The share of a quantity's swing below which a change does not show."""
 
+_PATH = "path"
 _LEVEL: style.Style = {"linestyle": ":", "linewidth": 1.1}
 _EXTINCTION: style.Style = {"linestyle": "-.", "linewidth": 0.9}
 
@@ -43,9 +44,15 @@ def paths(
     """Draw controls, states and profit until they settle, with the levels of the targets.
 
     A single path of a PDE also shows over space and time. Paths that were not reached are left out.
-    On a given `ax`, draw `y` or else the first control (the first state, if there is no control).
+    On a given `ax`, draw `y` or else the first control (the first state, if there is no control), beside the
+    paths that it already shows.
     """
-    return render(picture(records, y, log_time), ax)
+    earlier = [line for line in ax.lines if line.get_gid() == _PATH] if ax else []
+    drawn = picture(records, y, log_time, len(earlier))
+    if ax and earlier and (legend := ax.get_legend()):
+        labels, old = {entry.get_label() for entry in drawn.legend}, filter(None, legend.legend_handles)
+        drawn = replace(drawn, legend=[*(entry for entry in old if entry.get_label() not in labels), *drawn.legend])
+    return render(drawn, ax)
 
 
 def names(records: Sequence[PathRecord]) -> list[str]:
@@ -53,7 +60,7 @@ def names(records: Sequence[PathRecord]) -> list[str]:
     return list(dict.fromkeys(name for record in records for name in record.series if name != "t"))
 
 
-def picture(records: Sequence[PathRecord], y: str | None = None, log_time: bool = False) -> Picture:
+def picture(records: Sequence[PathRecord], y: str | None = None, log_time: bool = False, first: int = 0) -> Picture:
     drawn = [record for record in records if record.reached and record.series]
     if not drawn:
         reasons = dict.fromkeys(record.reason for record in records)
@@ -67,15 +74,15 @@ def picture(records: Sequence[PathRecord], y: str | None = None, log_time: bool 
         shown = [y]
     fields = [name for name in map(quantities.stem, shown) if len(drawn) == 1 and name in drawn[0].profiles]
     axis = time_axis(drawn, shown, fields, log_time)
-    panels: list[Panel] = [partial(_draw_series, records=drawn, name=name, axis=axis) for name in shown]
+    panels: list[Panel] = [partial(_draw_series, records=drawn, name=name, axis=axis, first=first) for name in shown]
     if fields and (course := Solution.of(drawn[0])).is_region:
         t, change = course.progress(fields, axis.end)
         times = np.interp([0, 0.6, 1], change, t)
         return Picture(
-            in_rows(panels, *(region.of_course(course, n, times, axis.apply) for n in fields)), _legend(drawn)
+            in_rows(panels, *(region.of_course(course, n, times, axis.apply) for n in fields)), _legend(drawn, first)
         )
     panels += [partial(_draw_field, record=drawn[0], name=name, axis=axis) for name in fields]
-    return Picture(panels, _legend(drawn))
+    return Picture(panels, _legend(drawn, first))
 
 
 def time_axis(
@@ -110,12 +117,12 @@ def _moving(t: np.ndarray, samples: np.ndarray) -> tuple[float, float] | None:
     return t[stirs], t[settles]
 
 
-def _draw_series(ax: Axes, records: Sequence[PathRecord], name: str, axis: TimeAxis) -> None:
-    for index, record in enumerate(records):
+def _draw_series(ax: Axes, records: Sequence[PathRecord], name: str, axis: TimeAxis, first: int) -> None:
+    for index, record in enumerate(records, first):
         if name not in record.series:
             continue
-        ink, look, t = style.colour(index), style.identity(index, len(records)), record.series["t"]
-        ax.plot(t[axis.allows(t)], record.series[name][axis.allows(t)], **look, **style.line_style(None))
+        ink, look, t = style.colour(index), style.identity(index, first + len(records)), record.series["t"]
+        ax.plot(t[axis.allows(t)], record.series[name][axis.allows(t)], gid=_PATH, **look, **style.line_style(None))
         if record.target and name in record.target.values:
             ax.axhline(record.target.values[name], color=ink, **_LEVEL)
         if _dies_out(record):
@@ -134,10 +141,10 @@ def _dies_out(record: PathRecord) -> bool:
     return bool(np.isfinite(record.measures.get("extinction", np.nan)))
 
 
-def _legend(records: Sequence[PathRecord]) -> list[Line2D]:
+def _legend(records: Sequence[PathRecord], first: int) -> list[Line2D]:
     varied = [name for name in records[0].parameters if len({r.parameters.get(name) for r in records}) > 1]
     entries = []
-    for index, record in enumerate(records):
+    for index, record in enumerate(records, first):
         route = record.label or f"path {index + 1}"
         if record.target and record.target.label:
             route += f" to {record.target.label}"
@@ -145,7 +152,9 @@ def _legend(records: Sequence[PathRecord]) -> list[Line2D]:
         if np.isfinite(value := record.measures.get("value", np.nan)):
             facts.append(f"value {value:.6g}")
         label = ", ".join([style.literal(route), *facts])
-        entries.append(Line2D([], [], label=label, **style.identity(index, len(records)), **style.line_style(None)))
+        entries.append(
+            Line2D([], [], label=label, **style.identity(index, first + len(records)), **style.line_style(None))
+        )
     if any(record.target for record in records):
         entries.append(Line2D([], [], label="level of the target", color="black", **_LEVEL))
     if any(map(_dies_out, records)):

@@ -227,7 +227,8 @@ def _path_remarks(label: str, record: PathRecord) -> Iterator[Text]:
         passed = ", ".join(name.replace("_", " ") for name, check in found.items() if check.passed) or "none"
         yield Text(f"Path {label} {_VERDICTS[optimality(record)]}. Checks passed: {passed}.")
     for control, times in switches(record).items():
-        listed = ", ".join(f"to {regime} at t = {time:.7g}" for time, regime in times[:8])
+        words = {"min": "to its min", "max": "to its max", "interior": "off its bound"}
+        listed = ", ".join(f"{words[regime]} at t = {time:.7g}" for time, regime in times[:8])
         yield Text(f"On path {label}, {control} goes {listed}{', …' if len(times) > 8 else '.'}")
     if record.reached and record.target and record.target.measures.get("beaten"):
         yield Text(f"The target of path {label} is beaten: it pays to leave it for another.")

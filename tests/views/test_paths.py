@@ -23,6 +23,14 @@ def test_several_paths_share_the_panels(path):
     assert [len(ax.lines) for ax in paths([path, path]).axes] == [4, 4, 4]
 
 
+def test_a_second_path_on_the_same_axes_has_its_own_colour_and_entry(path):
+    ax = plt.subplots()[1]
+    for label in "first", "second":
+        paths([replace(path, label=label, target=None)], ax=ax)
+    assert [text.get_text().split(",")[0] for text in ax.get_legend().get_texts()] == ["first", "second"]
+    assert len({line.get_color() for line in ax.lines}) == 2
+
+
 def test_the_time_axis_ends_soon_after_the_path_settles(path):
     settled = 5 * np.log(100)
     for ax in paths([path]).axes[:4]:

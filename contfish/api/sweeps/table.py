@@ -8,7 +8,7 @@ import numpy as np
 
 from contfish.api.points import UnknownName
 from contfish.api.results import result_of
-from contfish.api.showing import Shown
+from contfish.api.showing import Labelled
 from contfish.records import BranchRecord, Record
 from contfish.records.cases import Case, cases
 from contfish.views import columns
@@ -18,25 +18,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Sweep(Shown, Sequence[Case]):
+class Sweep(Labelled, Sequence[Case]):
     """`sweep[name]` is a column of the table, with NaN where a case lacks a number.
 
     `sweep[i]` is a case, with its `name`, `inputs`, `status`, `values`, `message` and the labels of its `results`.
     """
+
+    _record: BranchRecord
 
     def __init__(self, record: BranchRecord, kept: str | os.PathLike[str] | Mapping[str, Record]) -> None:
         """`kept` holds the cases' results, or is the file that does."""
         self._record, self._cases = record, cases(record)
         self._kept = kept if isinstance(kept, Mapping) else os.path.abspath(kept)
         self._columns = columns.table([record], "cases")
-
-    @property
-    def label(self) -> str:
-        return self._record.label
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self._record.warnings
 
     @property
     def names(self) -> tuple[str, ...]:
