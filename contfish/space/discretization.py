@@ -5,11 +5,12 @@ States and costates share one basis and one quadrature, so the discrete system i
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from contfish.geometry.grid import Grid
-from contfish.linear.matrices import Matrix
+from contfish.linear.matrices import Banded, Dense, Matrix
 from contfish.model import layout
 from contfish.model.evaluation import evaluate
 from contfish.model.parameters import resolve
@@ -17,6 +18,7 @@ from contfish.model.specification import DOMAIN, Specification
 from contfish.model.tree import Expression, names
 from contfish.space import pointwise
 from contfish.space.frame import Frame, evaluated
+from contfish.space.fused import add_terms, at_point, fused
 from contfish.space.kernel import Kernel, kernel_for
 from contfish.space.line import LineFrame
 from contfish.space.mesh import AnyMesh, Mesh
@@ -24,6 +26,7 @@ from contfish.space.numbering import Numbering
 from contfish.space.region.frame import RegionFrame
 from contfish.space.warp import Warp
 
+_NO_BAND = np.empty((1, 0))
 _BATCH = 50_000  # quadrature points of a region that are evaluated at once
 
 
@@ -38,6 +41,7 @@ class Discretization(Numbering):
         self.sites = {site: i for i, site in enumerate(spec.sites) if any(site in each for each in terms)}
         """The position of each site at which something happens."""
         self._frame: Frame | None = None
+        self._fused: tuple[Frame, tuple | None] | None = None
 
     def on(self, mesh: AnyMesh) -> "Discretization":
         return self if mesh == self.mesh else Discretization(self.spec, mesh, self.kernel, self.warp)
@@ -69,7 +73,15 @@ class Discretization(Numbering):
         return self
 
     def at(self, changed: Mapping[str, float]) -> "Galerkin":
+        if (own := self._independent) and changed.keys() <= own.keys():
+            return Galerkin(self, own | {name: float(value) for name, value in changed.items()})
         return Galerkin(self, resolve(self.spec, changed))
+
+    def fused(self, frame: Frame) -> tuple | None:
+        if self._fused is None or self._fused[0] is not frame:
+            usable = type(self) is Discretization and isinstance(frame, LineFrame)
+            self._fused = frame, fused(cast(LineFrame, frame), self.kernel, self.sites) if usable else None
+        return self._fused[1]
 
     def frame(self, parameters: Mapping[str, float]) -> Frame:
         last = self._frame
@@ -80,6 +92,11 @@ class Discretization(Numbering):
         else:
             self._frame = RegionFrame(self, parameters, self.warp, last if isinstance(last, RegionFrame) else None)
         return self._frame
+
+    @cached_property
+    def _independent(self) -> dict[str, float] | None:
+        """The parameters' values, if none follows another."""
+        return None if any(map(names, self.spec.parameters.values())) else resolve(self.spec, {})
 
     @cached_property
     def _shaping(self) -> set[str]:
@@ -100,10 +117,21 @@ class Galerkin:
         self.vector = np.array([*parameters.values(), 0.0])
 
     def residual(self, u: np.ndarray) -> np.ndarray:
-        return self.residuals(u[None])[0]
+        if (data := self._fused(u)) is None:
+            return self.residuals(u[None])[0]
+        if not self.space.mesh.degree:
+            return at_point(data, self.vector, np.ascontiguousarray(u))[: len(u)]
+        add_terms(data, self.vector, np.ascontiguousarray(u), residual := np.zeros(len(u)), _NO_BAND)
+        return residual
 
     def jacobian(self, u: np.ndarray, t: float | None = None) -> Matrix:
-        return self.frame.jacobian(self.terms(self.nodal(u[None]), None if t is None else np.array([t]), 1))
+        if t is not None or (data := self._fused(u)) is None:
+            return self.frame.jacobian(self.terms(self.nodal(u[None]), None if t is None else np.array([t]), 1))
+        if not self.space.mesh.degree:
+            return Dense(at_point(data, self.vector, np.ascontiguousarray(u))[len(u) :].reshape(len(u), -1))
+        band = cast(LineFrame, self.frame).stiffness[0].copy()
+        add_terms(data, self.vector, np.ascontiguousarray(u), _NO_BAND[0], band)
+        return Banded(band.T)
 
     def residuals(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         if len(u) > self._batch:
@@ -200,6 +228,11 @@ class Galerkin:
     def batches(self, count: int) -> Iterator[slice]:
         """Of so many solutions, as many at a time as take little memory."""
         return (slice(first, first + self._batch) for first in range(0, count, self._batch))
+
+    def _fused(self, u: np.ndarray) -> tuple | None:
+        """A subclass has terms of its own."""
+        plain = type(self) is Galerkin and len(u) == self.space.size and u.dtype == float
+        return self.space.fused(self.frame) if plain else None
 
     @property
     def _batch(self) -> int:

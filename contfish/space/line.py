@@ -153,7 +153,7 @@ class LineFrame(Frame):
         rates, tables = np.ascontiguousarray(sources[DOMAIN]), self.mesh.tables
         if not self.mesh.degree:
             return rates
-        result = assembly.weak_form(nodal, rates, self._conductance, tables.basis, tables.gradient, self._weights)
+        result = assembly.weak_form(nodal, rates, self.conductance, tables.basis, tables.gradient, self._weights)
         for site, inflow in sources.items():
             if site != DOMAIN:
                 result[:, END_NODES[site]] += inflow
@@ -169,7 +169,7 @@ class LineFrame(Frame):
         count, index = len(blocks[DOMAIN]) // len(self._weights), self.numbering.index
         with np.errstate(all="ignore"):
             weighted = blocks[DOMAIN] * np.tile(self._weights, count)[:, None, None]
-        bands = np.repeat(self._stiffness, count, axis=0)
+        bands = np.repeat(self.stiffness, count, axis=0)
         assembly.add_products(bands, weighted, self.mesh.tables.basis, index)
         for site, block in blocks.items():
             if site != DOMAIN:
@@ -190,12 +190,12 @@ class LineFrame(Frame):
         return band
 
     @cached_property
-    def _conductance(self) -> np.ndarray:
+    def conductance(self) -> np.ndarray:
         return self.diffusion * (self._weights / self._stretch**2)[:, None]
 
     @cached_property
-    def _stiffness(self) -> np.ndarray:
-        band = self._diagonal_form(-self._conductance, self.mesh.tables.gradient)
+    def stiffness(self) -> np.ndarray:
+        band = self._diagonal_form(-self.conductance, self.mesh.tables.gradient)
         if self._current is not None:
             i, j = (self.numbering.index.ravel()[places] for places in self._current.coords)
             kept = (i >= 0) & (j >= 0)
