@@ -11,6 +11,8 @@ from contfish.continuation.search import MOST, Found, guessed_solution, solution
 from contfish.errors import ComputationError, InputError
 from contfish.records import BranchRecord, PointRecord
 
+_SHORT = 0.15  # of the effort of a whole search
+
 
 def steady_states(
     model: Source, *, tolerance: float | None = None, file: File = None, progress: Progress = None
@@ -42,14 +44,21 @@ def find_all(source: Source, tolerance: float, effort: float = 1.0) -> Found:
 class Finder:
     """Searches at values of one parameter, and at none of them twice."""
 
-    def __init__(self, source: Source, name: str, tolerance: float) -> None:
+    def __init__(self, source: Source, name: str, tolerance: float, thorough: bool = False) -> None:
         self._source, self._name, self._tolerance = source, name, tolerance
         self._found: dict[float, Found] = {}
+        self._thorough = thorough
 
     def at(self, value: float, effort: float = 1.0) -> tuple[PointRecord, ...]:
         if value not in self._found:
             self._found[value] = find_all(self._source.with_parameters({self._name: value}), self._tolerance, effort)
         return self._found[value].points
+
+    def best(self, value: float) -> PointRecord | None:
+        """Of a short search, unless that finds nothing or a thorough one is wanted anyway."""
+        source = self._source.with_parameters({self._name: value})
+        points = () if self._thorough else find_all(source, self._tolerance, _SHORT).points
+        return next(iter(points or self.at(value)), None)
 
 
 def find_start(
@@ -64,7 +73,7 @@ def find_start(
             here = source if value == source.parameters[name] else source.with_parameters({name: value})
         except InputError:
             continue  # an end of the range at which the model is not valid
-        point = _guessed(here, tolerance) or next(iter(finder.at(value)), None)
+        point = _guessed(here, tolerance) or finder.best(value)
         if point:
             return point
     tried = ", ".join(f"{value:g}" for value in values)

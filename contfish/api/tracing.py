@@ -79,9 +79,9 @@ def trace(
 ) -> Branch | Diagram:
     """Trace steady states in a parameter, both ways from the start, with their bifurcations.
 
-    The start is the point that is given, else the state that the model's guess leads to, else its best
-    state. A branch is resumed at both ends. `parameters` are set after those of the start. The branch also
-    has a point at each value of `at`, and ends where a condition such as `stop="u.max > 4"` comes true.
+    The start is the point that is given, else the state that the model's guess leads to, else the best that a
+    short search finds. A branch is resumed at both ends. `parameters` are set after those of the start. The branch
+    also has a point at each value of `at`, and ends where a condition such as `stop="u.max > 4"` comes true.
     For a denser table, `max_step={"u.max": 0.1}` limits the change of a value or parameter between points.
     Without `stability` no eigenvalues are computed, so there are no counts and no Hopf points.
 
@@ -123,7 +123,7 @@ def trace(
     origin = sources.origin_of(source, **settings, stability=bool(stability), tolerance=tolerance)
     with recording(file, progress) as recorder:
         store = partial(recorder.branch, BranchRecord("branch", origin, (name,)), hold=bool(all))
-        finder = Finder(source, name, tolerance)
+        finder = Finder(source, name, tolerance, thorough=bool(all))
         if begin.given is None:
             recorder.say("finding a steady state to start from")
             first = store(

@@ -3,6 +3,7 @@
 Nothing slow is imported before Ctrl-C is looked after, and no solver before a command needs it.
 """
 
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -16,6 +17,8 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Without `arguments` it takes those of the process, and its signals."""
     interrupts = Interrupts()
+    if arguments is None:
+        gc.set_threshold(50_000)  # imports make many objects and no garbage
     try:
         with interrupts.raising():
             streams.prepare()
@@ -29,6 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return status
     finally:
         interrupts.release(exiting=arguments is None)
+        if arguments is None:
+            gc.freeze()  # nor need they be searched on the way out
     return status
 
 
