@@ -15,6 +15,7 @@ from contfish.api.states import find_all
 from contfish.control.best import Contest, rank
 from contfish.control.deadlines import endless
 from contfish.control.deadlines.solving import Task
+from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.records import BranchRecord, PathRecord, PointRecord
 from contfish.records.checks import optimality
@@ -50,7 +51,8 @@ def optimal_path(
 def _candidates(job: Job, recorder: Recorder) -> list[PathRecord]:
     """The paths to targets and, where none is reached or extinction may pay, one that has no target."""
     spec, possible = job.model.spec, endless.applies(job.space)
-    trend = possible and spec.depends_on_time and not spec.period
+    if (trend := spec.depends_on_time and not spec.period) and not possible:
+        raise InputError(f"{spec.source}: it depends on t. Give it a period, or give the objective a horizon.")
     paths, lack = ([], "the model has a trend in t") if trend else _to_targets(job, recorder)
     reached = [path for path in paths if path.reached]
     if possible and (not reached or _may_be_beaten(job, reached)):

@@ -37,6 +37,8 @@ class Lookout:
         samples = step(times)
         for state, bound, sign, level, unknowns in self._watched:
             gaps = sign * (samples[unknowns] - level)
+            if gaps.min() > 0.5 * gaps.max() and end - begin > _IMMINENT * clock(end):
+                continue
             # Under a root such as v^0.3 the steps shrink for ever, and never quite get there.
             imminent = gaps[:, -1] * (end - begin) < _IMMINENT * clock(end) * (gaps[:, 0] - gaps[:, -1])
             near = (gaps[:, 1:] <= 0).any(axis=1) | imminent

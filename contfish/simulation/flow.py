@@ -78,11 +78,22 @@ class Flow(Galerkin):
 
     def rates(self, t: float, y: np.ndarray) -> np.ndarray:
         u, times, rates = y[None, :-1], np.array([t]), np.zeros(len(y))
+        if not self.space.spec.domain:
+            return self._plain_rates(self.inputs(self.nodal(u), times)[0], t, rates)
         rates[:-1] = np.where(self._mobility, self.residuals(u, times)[0] * self._mobility, 0.0)
         if self.space.spec.region and self.mass is not None:
             rates[:-1] = self.mass.solve(rates[:-1])
         if self.setup.discount is not None:
             rates[-1] = np.exp(-self.setup.discount * t) * self.objective(u, times)[0]
+        return rates
+
+    def _plain_rates(self, z: np.ndarray, t: float, rates: np.ndarray) -> np.ndarray:
+        """For an ODE, nothing is assembled, and one input serves both the rates and the objective."""
+        kernel = self.space.kernel
+        rates[:-1] = np.where(self._mobility, pointwise.dynamics(kernel, 0, z, self.vector, self.space.width)[0][0], 0)
+        for position, _, count in self._profits if self.setup.discount is not None else ():
+            rates[-1] = pointwise.outputs(kernel, position, z, self.vector, count)[0, -1]
+            rates[-1] *= np.exp(-(self.setup.discount or 0.0) * t)
         return rates
 
     def packed_jacobian(self, t: float, y: np.ndarray) -> np.ndarray:

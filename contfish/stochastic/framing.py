@@ -41,11 +41,12 @@ class Frame:
         return Equation(self.diffusion, grid, self.start, self.faint)
 
     def steps(self, level: int) -> int:
-        """At least four to each period of a forcing."""
+        """A multiple of four to each period of a forcing."""
         diffusion = self.diffusion
         if diffusion.horizon == np.inf:
             return 1
-        return max(_STEPS[diffusion.n], int(np.ceil(4 * diffusion.horizon / diffusion.period))) * 2**level
+        quarters = max(int(np.ceil(4 * diffusion.horizon / diffusion.period - 1e-9)), 1)
+        return quarters * -(-_STEPS[diffusion.n] // quarters) * 2**level
 
     def solve(self, level: int, near: Solution | None = None) -> Solution:
         """A stationary problem starts from the policy of `near`."""

@@ -194,3 +194,15 @@ def test_a_faint_noise_is_not_lost_in_upwind_differences(noise):
         objective={"discount": 0, "cost": "x^2 + u^2", "horizon": 2},
     )
     assert cf.hjb(model).value == pytest.approx(np.tanh(2) + noise**2 * np.log(np.cosh(2)), rel=1e-5)
+
+
+def test_time_steps_keep_to_the_seasons():
+    """Five open quarters, each of which earns its discounted length."""
+    model = cf.Model(
+        period=1,
+        states={"x": {"rate": "-x", "noise": 1, "initial": 0}},
+        objective={"discount": 0.3, "horizon": 5, "profit": "where(mod(t, 1) < 0.25, 1, 0) * k"},
+        controls={"k": {"min": 0, "max": 1}},
+    )
+    found = cf.hjb(model)
+    assert found.value == pytest.approx(np.exp(-0.3 * np.arange(5)).sum() * (1 - np.exp(-0.075)) / 0.3, rel=1e-8)

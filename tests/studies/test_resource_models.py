@@ -115,3 +115,13 @@ def test_a_stock_with_depensation_is_used_up_at_the_deadline_though_its_growth_r
         objective={"discount": 0.1, "profit": "sqrt(h)", "horizon": 10},
     )
     assert cf.optimal_path(model).value == pytest.approx(0.99818, rel=2e-4)
+
+
+def test_a_cake_that_diffuses_is_eaten_as_if_it_were_mixed():
+    model = cf.Model(
+        domain={"x": [0, 1]},
+        states={"v": {"rate": "-h", "diffusion": 0.1, "min": 0, "initial": "1 + 0.3 * cos(pi * x)"}},
+        controls={"h": {"min": 0}},
+        objective={"discount": 0.05, "horizon": 10, "profit": "2 * sqrt(h)"},
+    )
+    assert cf.optimal_path(model).value == pytest.approx(2 * np.sqrt((1 - np.exp(-1)) / 0.1), rel=1e-5)

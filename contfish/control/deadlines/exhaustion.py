@@ -24,12 +24,12 @@ _MOST_TRIALS = 8
 
 def with_exhaustion(task: Task, solve: Callable[[Task], list[Outcome]]) -> list[Outcome]:
     """What `solve` finds for the task, and with it the paths that end on a bound. The best comes first."""
-    if task.space.spec.domain:
-        return solve(task)
     stocks = [(name, "min") for name, state in task.space.spec.states.items() if state.min and not state.final]
     trials = [frozenset(stocks), *(frozenset([stock]) for stock in stocks)]
-    if _is_insatiable(task.rough()) and (outcomes := list(_on_bounds(task, solve, trials[:1]))):
+    if stocks and _is_insatiable(task.rough()) and (outcomes := list(_on_bounds(task, solve, trials[:1]))):
         return outcomes
+    if task.space.spec.domain:  # it may pay to use a stock up in some places only, which is a state constraint
+        return solve(task)
     try:
         free = solve(task)
     except ComputationError:
@@ -86,7 +86,8 @@ def _pays(outcome: Outcome, ends: Ends) -> bool:
     course, target = outcome.course, outcome.course.system.target
     shadows = target.sign * (course.end_costates - target.prices(course.end)) / course.sizes[target.costates]
     names = list(target.space.spec.states)
-    return all(shadows[names.index(name)] * (1 if bound == "min" else -1) > -1e-6 for name, bound in ends)
+    signed = (shadows[target.fields == names.index(name)] * (1 if bound == "min" else -1) for name, bound in ends)
+    return all((own > -1e-6).all() for own in signed)
 
 
 def _described(outcome: Outcome, ends: Ends) -> Outcome:
