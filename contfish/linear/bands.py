@@ -4,11 +4,12 @@ A matrix of half-width w is the transpose of the storage of `Banded`: entry (i, 
 Indices are unsigned in the inner loops, which spares them the test for counting from the end.
 """
 
-import numba
 import numpy as np
 from numba import uintp
 
-_compiled = numba.njit(cache=True, error_model="numpy")
+from contfish.linear.compiling import compiler
+
+_compiled = compiler()
 
 
 @_compiled

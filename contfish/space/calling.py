@@ -1,18 +1,14 @@
 """Call a kernel by its address from compiled code."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-F = TypeVar("F", bound=Callable[..., Any])
+from contfish.linear.compiling import compiler
 
-
-def compiled(function: F) -> F:
-    """Compile, cache on disk, and let arithmetic give NaN and infinity instead of raising."""
-    return cast(F, numba.njit(cache=True, error_model="numpy")(function))
+compiled = compiler()
 
 
 @intrinsic

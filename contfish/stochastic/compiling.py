@@ -4,7 +4,7 @@ from typing import cast
 
 import numba
 
-from contfish.space.calling import F
+from contfish.linear.compiling import F, compiler
 
 
 def inlined(function: F) -> F:
@@ -13,4 +13,4 @@ def inlined(function: F) -> F:
 
 def lean(function: F) -> F:
     """Compile and cache it, and let other threads run meanwhile."""
-    return cast(F, numba.njit(cache=True, error_model="numpy", nogil=True, fastmath={"contract"}, _nrt=False)(function))
+    return compiler(nogil=True, fastmath={"contract"}, _nrt=False)(function)

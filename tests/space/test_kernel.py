@@ -1,8 +1,11 @@
 """The cache of kernels, seen from new processes."""
 
 import os
+import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import contfish as cf
 from contfish.space.kernel import kernel_for
@@ -15,9 +18,9 @@ print(first_space(model.spec).at({}).residual(numpy.array([2.0]))[0], "sympy" in
 """
 
 
-def run(cache):
-    environment = {**os.environ, "CONTFISH_CACHE": str(cache)}
-    done = subprocess.run([sys.executable, "-c", PROGRAM], env=environment, capture_output=True, text=True)
+def run(cache, folder=None, **variables):
+    environment = {**os.environ, "CONTFISH_CACHE": str(cache), **variables}
+    done = subprocess.run([sys.executable, "-c", PROGRAM], env=environment, cwd=folder, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout.strip()
 
@@ -35,6 +38,26 @@ def test_a_warm_run_needs_no_sympy_and_a_damaged_entry_is_made_anew(tmp_path):
 def test_a_cache_that_cannot_be_made_does_no_harm(tmp_path):
     (tmp_path / "file").touch()
     assert run(tmp_path / "file") == "12.0 True"
+
+
+def test_processes_may_fill_the_cache_at_once(tmp_path):
+    with ThreadPoolExecutor() as pool:
+        assert [answer[:4] for answer in pool.map(run, [tmp_path] * 2)] == ["12.0"] * 2
+    assert run(tmp_path) == "12.0 False"
+
+
+def test_an_install_that_cannot_be_written_works_and_takes_no_kernel_of_another_release(tmp_path):
+    """A file in the place of a folder stops even an administrator."""
+    install, cache, blocked = tmp_path / "contfish", tmp_path / "cache", tmp_path / "blocked"
+    shutil.copytree(Path(cf.__file__).parent, install, ignore=shutil.ignore_patterns("__pycache__"))
+    for path in (blocked, *(module.with_name("__pycache__") for module in install.rglob("__init__.py"))):
+        path.touch()
+    with open(install / "model" / "layout.py", "a") as layout:
+        layout.write("# another release\n")
+    run(cache)
+    assert run(cache, tmp_path, HOME=str(blocked), XDG_CACHE_HOME=str(blocked), NUMBA_CACHE_DIR="") == "12.0 True"
+    assert len([*cache.glob("kernels/*.py")]) == 2
+    assert any(cache.glob("space_*/fused.*.nbi"))
 
 
 def test_parameters_and_meshes_share_a_kernel():

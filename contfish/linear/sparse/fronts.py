@@ -9,15 +9,15 @@ BLAS reads by columns, and so sees the transpose of every block. Unsigned indice
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numba import uintp
 
+from contfish.linear.compiling import compiler
 from contfish.linear.sparse.fortran import C, L, N, R, Routines, U, call
 from contfish.linear.sparse.planning import Plan
 
 # Nothing here allocates, so references to slices need not be counted, which would take a third of the time.
-_compiled = numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=False)
+_compiled = compiler(fastmath={"reassoc", "contract"}, _nrt=False)
 _GROWTH = 300.0
 _LEAST = float(np.finfo(float).eps)
 _STRIP = 96  # rows of a triangle that are updated at once

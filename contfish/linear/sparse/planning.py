@@ -5,14 +5,14 @@ See Liu (1992), The multifrontal method for sparse matrix solution, SIAM Review 
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spilu
 
+from contfish.linear.compiling import compiler
 from contfish.linear.sparse.memory import has_metis
 
-_compiled = numba.njit(cache=True)
+_compiled = compiler()
 _LEAF = 8  # a subtree with at most this many unknowns is one front
 _PADDING = 0.08  # the share of a front's entries that may be zeros, for the sake of fewer fronts
 
