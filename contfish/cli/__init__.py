@@ -18,7 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Without `arguments` it takes those of the process, and its signals."""
     interrupts = Interrupts()
     if arguments is None:
-        gc.set_threshold(50_000)  # imports make many objects and no garbage
+        gc.set_threshold(30_000, 1, 1)  # imports make many objects and no garbage
     try:
         with interrupts.raising():
             streams.prepare()

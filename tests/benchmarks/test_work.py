@@ -10,6 +10,8 @@ import contfish as cf
 from contfish.control.deadlines.system import DeadlineSystem
 from contfish.control.system import PathSystem
 from contfish.linear.eigenvalues.krylov import Krylov
+from contfish.linear.sparse import elimination
+from contfish.space.discretization import Galerkin
 
 
 @pytest.fixture
@@ -45,6 +47,28 @@ def test_a_point_of_a_branch_takes_little_more_than_one_jacobian(benchmark_modul
     assert count.calls["jacobian"] < 1.8 * points
     assert count.calls["residual"] < 9 * points
     assert count.calls["_append"] < 14 * points
+
+
+def test_a_point_of_an_ode_takes_few_residuals(benchmark_module, count):
+    reactor = benchmark_module("reactor")
+    count(Galerkin, "residual")
+    count(Galerkin, "jacobian")
+    branch = reactor.traced(cf.load("reactor", p2=14, p3=2))
+    assert reactor.error([event["p1"] for event in branch.events]) < 1e-10
+    assert len(branch) < 110
+    assert count.calls["residual"] < 8.2 * len(branch)
+    assert count.calls["jacobian"] < 2.2 * len(branch)
+
+
+@pytest.mark.filterwarnings("ignore::contfish.ResultWarning")
+def test_a_point_on_a_large_mesh_takes_a_few_factorizations(benchmark_module, count):
+    """They serve the corrector, the eigenvalues and their count, with the start and the fold's location included."""
+    count(elimination, "_eliminated")
+    count(elimination.Elimination, "substitute")
+    points = len(benchmark_module("square").traced(23))
+    assert points < 31
+    assert points < count.calls["_eliminated"] < 6.4 * points
+    assert count.calls["substitute"] < 41 * points
 
 
 def test_both_bratu_branches_of_the_benchmark_find_the_fold(benchmark_module):
