@@ -142,7 +142,7 @@ def compared(elements: int, name: str, tiny: bool) -> list[Row]:
         intervals, run = loosest(CasADi(*given).value, (10, 14, 20, 28, 40, 56))
         contenders[peer := f"CasADi, {intervals} intervals"], goals[peer] = run, 20
     job = f"Coastal path from {start:g} to the {name} state, {DEGREE * elements + 1} nodes"
-    return race(job, contenders, 0 if tiny else 7, goals)
+    return race(job, contenders, 0 if tiny else 3 if len(contenders) > 2 else 7, goals)
 
 
 @cache

@@ -50,7 +50,7 @@ def endless(task: Task, rivals: Sequence[np.ndarray], say: Say) -> PathRecord | 
     while len(found) < len(horizons):
         horizon = horizons[len(found)]
         say(f"seeking a path without a target, up to t = {horizon / discount:.3g}")
-        if (outcome := _until(task, horizon / discount)) is None:
+        if (outcome := _until(task, horizon / discount, found[-1] if found else None)) is None:
             if growing or not retreats:
                 break
             horizons.insert(len(found), (horizons[len(found) - 1] + horizon) / 2 if found else horizon / 4)
@@ -67,13 +67,13 @@ def endless(task: Task, rivals: Sequence[np.ndarray], say: Say) -> PathRecord | 
         if (error := _remainder(changes)) <= task.tolerance / 2 and (horizon >= _FAR or not forced):
             return _limit(found[-2], outcome, error)
         paces = changes / np.diff(horizons[: len(found)])
-        if (growing := bool(paces[-1] > 0.99 * paces[-2] + 1e-9)) and horizon >= _FAR:
+        if (growing := bool(horizon > 3 and paces[-1] > 0.99 * paces[-2] + 1e-9)) and horizon >= _FAR:
             break
     reason = "the value keeps changing as the horizon grows, so it may be infinite"
     return replace(task.header, reason=reason) if growing else None
 
 
-def _until(task: Task, horizon: float) -> Outcome | None:
+def _until(task: Task, horizon: float, like: Outcome | None) -> Outcome | None:
     space, objective = task.space, task.space.spec.objective
     assert objective is not None
     spec = replace(space.spec, objective=replace(objective, horizon=Number(horizon)))
@@ -82,7 +82,7 @@ def _until(task: Task, horizon: float) -> Outcome | None:
         return task.ranked(soft_paths(task.rough(), tuple, lambda text: None), lambda text: None)
 
     try:
-        best = with_exhaustion(replace(task, space=Discretization(spec, space.mesh, space.kernel)), solve)[0]
+        best = with_exhaustion(replace(task, space=Discretization(spec, space.mesh, space.kernel)), solve, like)[0]
     except ComputationError:
         return None
     return best if best.record.reached else None

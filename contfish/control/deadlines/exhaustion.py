@@ -22,8 +22,13 @@ Ends = frozenset[tuple[str, str]]
 _MOST_TRIALS = 8
 
 
-def with_exhaustion(task: Task, solve: Callable[[Task], list[Outcome]]) -> list[Outcome]:
-    """What `solve` finds for the task, and with it the paths that end on a bound. The best comes first."""
+def with_exhaustion(task: Task, solve: Callable[[Task], list[Outcome]], like: Outcome | None = None) -> list[Outcome]:
+    """What `solve` finds for the task, and with it the paths that end on a bound. The best comes first.
+
+    If a path that ends `like` another is found, it is sought no further.
+    """
+    if like and (outcomes := list(_on_bounds(task, solve, [_ends(like, task)]))):
+        return outcomes
     stocks = [(name, "min") for name, state in task.space.spec.states.items() if state.min and not state.final]
     trials = [frozenset(stocks), *(frozenset([stock]) for stock in stocks)]
     if stocks and _is_insatiable(task.rough()) and (outcomes := list(_on_bounds(task, solve, trials[:1]))):
@@ -71,6 +76,12 @@ def _crossed(outcome: Outcome) -> Ends:
         for name, fixed, end, low, high in states
         if not (outcome.record.reached or fixed or low <= end <= high)
     )
+
+
+def _ends(outcome: Outcome, task: Task) -> Ends:
+    """The bounds on which it was made to end."""
+    states, own = outcome.course.system.target.space.spec.states, task.space.spec.states
+    return frozenset((name, "min" if s.final == s.min else "max") for name, s in states.items() if s != own[name])
 
 
 def _ending(task: Task, ends: Ends) -> Task:
