@@ -30,8 +30,7 @@ def resolved(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Traje
         path, _ = saturated(path, space, tolerance, accuracy)
         space = path.system.target.space
         richer, rest = saturated(path, space.finer, tolerance, accuracy)
-        # At a corner the next degree shows only a part of the error.
-        error = 2 * abs(richer.value - path.value) / path.stake + rest
+        error = resolution.error_from(abs(richer.value - path.value) / path.stake, path.system.target.galerkin) + rest
         if error - rest <= 0.6 * tolerance or not remaining or richer.system.target.space.size > _LARGEST:
             break
         if not (finer := resolution.refined(space.whole, resolution.worst(space.mesh, _local_errors(path, richer)))):

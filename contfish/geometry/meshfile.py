@@ -3,6 +3,7 @@
 import contextlib
 import io
 import re
+import tempfile
 from collections.abc import Iterator
 from itertools import combinations
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 from contfish.errors import InputError
 from contfish.extras import extra
 from contfish.geometry.elements import Simplex, element
+from contfish.geometry.gmsh import without_entities
 from contfish.geometry.survey import Survey
 from contfish.geometry.triangulation import ranks
 
@@ -43,6 +45,7 @@ def read_mesh(path: Path, place: str) -> Survey:
             f"{place}: it has no triangles and no tetrahedra. Once a physical group exists, Gmsh saves only the "
             "cells that are in one, so make one for the surface or the volume too."
         )
+    _add_centres(file)
     points = _coordinates(np.asarray(file.points, float), dimension, place)
     blocks = [_simplices(block, place) for block in file.cells if block.dim == dimension]
     if any(rows.min(initial=0) < 0 or rows.max(initial=0) >= len(points) for rows in blocks):
@@ -70,10 +73,39 @@ def _opened(path: Path, place: str) -> Any:
         raise InputError(f"{place}: a mesh file may have {LARGEST // 1_000_000} MB at most.")
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         try:
-            return meshio.read(path)
+            return _read_gmsh(meshio, path) if path.suffix.lower() == ".msh" else meshio.read(path)
         except (Exception, SystemExit) as error:
             detail = "" if isinstance(error, SystemExit) or not str(error) else f" ({str(error)[:200]})"
     raise InputError(f"{place}: it cannot be read as a mesh{detail}. It may be cut short, or have the wrong extension.")
+
+
+def _read_gmsh(meshio: Any, path: Path) -> Any:
+    """Each physical group of format 4.1 becomes a set of cells."""
+    if not (parts := without_entities(path.read_bytes())):
+        return meshio.read(path)
+    with tempfile.TemporaryDirectory() as folder:
+        (rest := Path(folder, path.name)).write_bytes(parts[0])
+        file = meshio.read(rest, "gmsh")
+    file.cell_sets = {}
+    for i, (block, entities) in enumerate(zip(file.cells, file.cell_data["gmsh:geometrical"], strict=True)):
+        for group in parts[1].get((block.dim, entities[0]), ()) if len(block) else ():
+            name = _names(file, block.dim).get(group, str(group))
+            file.cell_sets.setdefault(name, [None] * len(file.cells))[i] = np.arange(len(block))
+    file.cell_data = {}
+    return file
+
+
+def _names(file: Any, dimension: int) -> dict[int, str]:
+    """Those of the numbered groups of this dimension."""
+    return {int(entry[0]): name for name, entry in file.field_data.items() if list(np.ravel(entry)[1:]) == [dimension]}
+
+
+def _add_centres(file: Any) -> None:
+    """A quadrilateral with eight points is one with nine, whose last follows from the others."""
+    for block in (block for block in file.cells if block.type == "quad8"):
+        centres = np.repeat([-0.25, 0.5], 4) @ np.take(file.points, block.data, axis=0, mode="clip")
+        block.type, block.data = "quad9", np.column_stack([block.data, len(file.points) + np.arange(len(centres))])
+        file.points = np.vstack([file.points, centres])
 
 
 def _coordinates(points: np.ndarray, dimension: int, place: str) -> np.ndarray:
@@ -105,9 +137,7 @@ def _curves(points: np.ndarray, rows: np.ndarray, dimension: int) -> np.ndarray:
 
 def _groups(file: Any, dimension: int, place: str) -> Iterator[tuple[str, np.ndarray]]:
     """Names with facets of theirs: from sets of cells, else from whole-numbered tags, and from sets of points."""
-    named = {
-        int(entry[0]): name for name, entry in file.field_data.items() if list(np.ravel(entry)[1:]) == [dimension - 1]
-    }
+    named = _names(file, dimension - 1)
     sets = {name: members for name, members in file.cell_sets.items() if not name.startswith("gmsh:")}
     whole = (key for key, data in file.cell_data.items() if all(np.asarray(d).dtype.kind in "iu" for d in data))
     tags: list[np.ndarray] = next((file.cell_data[key] for key in whole if key != "gmsh:geometrical"), [])

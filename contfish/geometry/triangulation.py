@@ -2,10 +2,12 @@
 
 from collections.abc import Hashable, Mapping
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Self, cast
 
 import numpy as np
 
+from contfish.geometry.crossings import Condition, crossings
 from contfish.geometry.elements import Simplex, element
 from contfish.geometry.tessellation import Cells, Tessellation, overtones
 
@@ -67,7 +69,17 @@ class Triangulation(Tessellation):
             np.random.set_state(state)
         return type(self)(mesh.p.T, mesh.t.T, self.degree)
 
-    def split(self, edges: np.ndarray, places: np.ndarray) -> Self:
+    def cut(self, condition: Condition, simplices: np.ndarray) -> Self:
+        """With a vertex wherever the condition changes along an edge of these cells or facets."""
+        edges = np.unique(
+            np.sort(simplices[:, list(combinations(range(simplices.shape[1]), 2))].reshape(-1, 2)), axis=0
+        )
+        starts, ends = self.vertices[edges.T]
+        lines, shares = crossings(condition, starts, ends, max(8, 4096 // len(edges)))
+        lines, shares = (each[np.abs(shares - 0.5) < 0.5 - 1e-6] for each in (lines, shares))
+        return self._split(edges[lines], starts[lines] + shares[:, None] * (ends - starts)[lines])
+
+    def _split(self, edges: np.ndarray, places: np.ndarray) -> Self:
         """With a vertex at each place, which lies on its edge. Those on one edge come in order from its first end."""
         simplices = self.simplices
         last: dict[tuple[int, int], int] = {}

@@ -1,21 +1,32 @@
 """A region at given parameters: where its places lie, and which pieces of its boundary have which names."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
 from contfish.geometry.charts import Block, Chart, Ring
-from contfish.geometry.crossings import crossings, scattered, through, walls
+from contfish.geometry.crossings import scattered, through, walls
 from contfish.geometry.grid import Grid
 from contfish.geometry.tessellation import Tessellation
 from contfish.geometry.triangulation import Triangulation
 from contfish.model.evaluation import evaluate
 from contfish.model.specification import BOUNDARY, ROUND, Domain
-from contfish.model.tree import Expression
+from contfish.model.tree import Call, Expression
 
 _STUB = 0.025
-"""A part that turns a corner by less than this share of the next side, as `y < 0.01` does, ends at that corner."""
+"""A part that turns a corner by less than this share of the shortest side, as `y < 0.01` does, ends at that corner."""
+
+_ROUNDING = 1e-14
+_JOINING: dict[str, Callable] = {"and": np.all, "or": np.any}
+_COMPARING = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
 
 
 class Outline:
@@ -50,13 +61,8 @@ class Outline:
 
     def fitted(self, mesh: Triangulation) -> Triangulation:
         """With a vertex wherever an edge of the boundary enters or leaves a part."""
-        for condition in self.domain.parts.values():
-            corners = mesh.corners_of_faces[mesh.facets.cells, mesh.facets.faces]
-            edges = np.unique(np.sort(np.stack([corners, np.roll(corners, 1, axis=1)], 2).reshape(-1, 2)), axis=0)
-            starts, ends = mesh.vertices[edges.T]
-            lines, shares = crossings(partial(self._holds, condition), starts, ends, max(8, 4096 // len(edges)))
-            lines, shares = (each[np.abs(shares - 0.5) < 0.5 - 1e-6] for each in (lines, shares))
-            mesh = mesh.split(edges[lines], starts[lines] + shares[:, None] * (ends - starts)[lines])
+        for name in self.domain.parts:
+            mesh = mesh.cut(partial(self.holds, name), mesh.corners_of_faces[mesh.facets.cells, mesh.facets.faces])
         return mesh
 
     @cached_property
@@ -76,12 +82,19 @@ class Outline:
         s, count = facets.points, len(facets.element.rule[1])
         if self.domain.survey:
             named = {name: np.repeat(mask, count) for name, mask in self.domain.survey.named(facets).items()}
-            parts = {name: self._holds(condition, s) for name, condition in self.domain.parts.items()}
+            parts = {name: self.holds(name, s) for name in self.domain.parts}
         else:
             sides = np.repeat(facets.faces, count)
             named = {name: sides == side for name, side in self.domain.sides.items()}
             parts = {name: self._within(name, sides, s) for name in self.domain.parts}
         return {**named, **parts, BOUNDARY: np.ones(len(s), bool)} if len(s) else {}
+
+    def holds(self, name: str, s: np.ndarray) -> np.ndarray:
+        """Whether a part's condition is met."""
+        x = self.chart.places(s)
+        nudged = x + _ROUNDING * self._reach * np.eye(x.shape[1] + 1, x.shape[1], -1)[:, None]
+        known = {**self.parameters, **dict(zip(self.domain.axes, np.moveaxis(nudged, 2, 0), strict=True))}
+        return _satisfied(self.domain.parts[name], known, nudged.shape[:2])
 
     def _scans(self) -> Iterable[tuple[str, int, int]]:
         sides, axes = self.domain.sides.values(), range(self.domain.dimension)
@@ -89,25 +102,42 @@ class Outline:
             (name, side, axis) for name in self.domain.parts for side in sides for axis in axes if axis != side // 2
         )
 
-    def _holds(self, condition: Expression, s: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(np.abs(evaluate(condition, self.known(s))) > 0, len(s))
-
     def _within(self, name: str, sides: np.ndarray | int, s: np.ndarray) -> np.ndarray:
-        condition = self.domain.parts[name]
-        holds = self._holds(condition, s)
-        return holds & self._holds(condition, self._off_corners(sides, s)) if name in self._sizeable else holds
-
-    def _off_corners(self, sides: np.ndarray | int, s: np.ndarray) -> np.ndarray:
-        axes = np.arange(self.domain.dimension)
-        kept = (axes == np.reshape(sides, (-1, 1)) // 2) | np.isin(axes, self.domain.joined)
-        return np.where(kept, s, s.clip(_STUB, 1 - _STUB))
+        """Without the stubs: where the part holds on the next side, but not a little farther from their corner."""
+        holds, stubs = partial(self.holds, name), self._stubs
+        within, inner = holds(s), s.clip(stubs, 1 - stubs)
+        across = np.arange(len(stubs)) == np.reshape(sides, (-1, 1)) // 2
+        for axis, along in enumerate(np.eye(len(stubs), dtype=bool)):
+            if (near := within & (inner != s)[:, axis] & ~across[:, axis]).any():
+                turned, farther = np.where(along, s.round(), np.where(across, inner, s)), np.where(along, inner, s)
+                within[near] = holds(farther[near]) | ~holds(turned[near])
+        return within
 
     @cached_property
-    def _sizeable(self) -> set[str]:
-        """The parts that are more than a stub."""
-        places = scattered(4096, self.domain.dimension)
-        inner = np.vstack([self._off_corners(side, _on_side(places, side)) for side in self.domain.sides.values()])
-        return {name for name, condition in self.domain.parts.items() if self._holds(condition, inner).any()}
+    def _stubs(self) -> np.ndarray:
+        """Their greatest share of each axis."""
+        if self.domain.shape in ROUND:
+            return np.zeros(2)
+        sides = np.ptp(self.extent, axis=1)
+        return np.where(np.isin(np.arange(len(sides)), self.domain.joined), 0.0, _STUB * sides.min() / sides)
+
+    @cached_property
+    def _reach(self) -> np.ndarray:
+        """The size of each coordinate."""
+        return np.abs(self.domain.survey.vertices if self.domain.survey else self.extent.T).max(axis=0)
+
+
+def _satisfied(condition: Expression, known: Mapping[str, float | np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    """Two sides of a comparison are equal if a nudge of the place would make them so, as for `x >= 2` on that side.
+
+    Coordinates have this shape: a row of places, and then a row for a nudge along each axis.
+    """
+    if isinstance(condition, Call) and condition.function in _JOINING:
+        return _JOINING[condition.function]([_satisfied(each, known, shape) for each in condition.arguments], axis=0)
+    if not (isinstance(condition, Call) and condition.function in _COMPARING):
+        return np.abs(np.broadcast_to(evaluate(condition, known), shape)[0]) > 0
+    gap, *nudged = np.broadcast_to(evaluate(Call("-", condition.arguments), known), shape)
+    return _COMPARING[condition.function](np.where(np.abs(gap) < np.abs(nudged - gap).sum(axis=0), 0.0, gap), 0)
 
 
 def sites_of(members: Mapping[str, np.ndarray], used: Sequence[str]) -> dict[str, frozenset[str]]:

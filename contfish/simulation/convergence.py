@@ -55,7 +55,9 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
     error = np.inf
     while True:
         fine = finished(space.finer, accuracy / 10, coarse)
-        before, error = error, _difference(coarse, fine)
+        # An adaptive run returns the finer of the two, which has about half of the other's error at most.
+        change = _difference(coarse, fine) / (2 if setup.spec.region and resolution.adaptive(space) else 1)
+        before, error = error, resolution.error_from(change, fine.flow, setup.initial.expressions)
         if not resolution.adaptive(space):
             return Outcome(finished(space, accuracy / 10, fine), error + rest)
         local = _local_errors(coarse, fine)

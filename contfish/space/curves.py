@@ -89,7 +89,9 @@ class ModelCurve(CurveProblem):
             self.steady.settings.tolerance / 10,
         )
         error = (
-            max(resolution.field_error(fine._galerkin(p, q), states), shift, values)
+            resolution.error_from(
+                max(resolution.field_error(fine._galerkin(p, q), states), shift, values), self._galerkin(site.p, site.q)
+            )
             if np.isfinite(change).all()
             else np.inf
         )

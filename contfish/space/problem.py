@@ -121,7 +121,8 @@ class ModelProblem(SteadyProblem):
         marked = np.zeros(len(self.space.mesh.widths), bool)
         if self.settings.stability:
             marked |= resolution.hides_modes(self.galerkin(node.p), node.u)
-        if not estimate.error <= self.settings.tolerance / 2 and not estimate.local.max() < _ROUNDING:
+        wanted = self.settings.tolerance / (1 if self.space.spec.region else 2)  # a region's error has its margin
+        if not estimate.error <= wanted and not estimate.local.max() < _ROUNDING:
             marked |= resolution.worst(self.space.mesh, estimate.local)
         space = resolution.refined(self.space, marked)
         return self.on(space) if space else None
@@ -171,7 +172,8 @@ class ModelProblem(SteadyProblem):
                 coarse, Quantities(fine.galerkin(p), moved[None, :-1]), self.settings.tolerance / 10
             ),
         )
-        return Estimate(float(error) if np.isfinite(change).all() else np.inf, errors)
+        error = resolution.error_from(float(error), self.galerkin(node.p))
+        return Estimate(error if np.isfinite(change).all() else np.inf, errors)
 
     def _correction(self, node: Node, place: Place, reading: Reading, event: Event) -> np.ndarray:
         """Newton's step on the finer mesh, across the branch or, where the parameter is prescribed, at that one."""

@@ -1,6 +1,6 @@
 """How well a mesh resolves a steady state and its unstable modes, and where it should be finer."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +9,12 @@ from contfish.continuation.newton import field_sizes
 from contfish.geometry.grid import Grid
 from contfish.geometry.triangulation import Triangulation
 from contfish.model.specification import Specification
+from contfish.model.tree import Expression
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.mesh import POINT, AnyMesh, Mesh
 from contfish.space.quantities import Quantities
-from contfish.space.region import memory
+from contfish.space.region import jumps, memory
+from contfish.space.region.frame import RegionFrame
 from contfish.space.transport import LEAST_DAMPING
 
 _RESOLVED = 0.6  # wavenumber × width ÷ degree up to which an element holds a wave
@@ -26,6 +28,19 @@ class Estimate:
     """The greatest relative error of any reported value."""
     local: np.ndarray
     """The part of it that is made within each piece of the mesh."""
+
+
+@np.errstate(all="ignore")
+def error_from(change: float, galerkin: Galerkin, starts: Iterable[Expression] = ()) -> float:
+    """The error that a relative change on the finer mesh stands for.
+
+    On a region that is the next degree, which shows half of the error at a corner. With a jump within cells the
+    error falls only as 1 ÷ degree, and erratically.
+    """
+    if not isinstance(frame := galerkin.frame, RegionFrame):
+        return change
+    misjudged = [*jumps.misjudged(frame.layout, frame.parameters, starts)]
+    return max([change * (frame.mesh.degree + 1 if misjudged else 2), *misjudged, *jumps.measured(frame.layout)])
 
 
 @np.errstate(all="ignore")

@@ -84,6 +84,45 @@ def test_a_part_of_a_mesh_ends_within_a_cell(tmp_path):
     assert cf.steady_states(model(domain, flux={"harbour": 1}), tolerance=1e-2)[0]["u"] == pytest.approx(1.3)
 
 
+@pytest.mark.parametrize(
+    ("x", "condition", "length"),
+    [
+        ([0, 100], "x < 2", 5),
+        ([0, 100], "y < 0.01 and (x < 0.02 or x > 50)", 50.03),
+        ([0, 1], "y < 0.01 and x < 0.5", 0.5),
+        ([0.2, 0.9], "x >= 0.9 and y < 0.5", 0.5),
+    ],
+)
+def test_a_part_loses_only_the_stubs_that_turn_a_corner(x, condition, length):
+    spec = model({**SQUARE, "x": x, "parts": {"harbour": condition}}, flux={"harbour": 1}).spec
+    layout = first_space(spec).at({}).frame.layout
+    assert layout.shore.weights[layout.members["harbour"]].sum() == pytest.approx(length)
+
+
+def test_every_group_of_a_gmsh_file_has_all_its_curves(tmp_path):
+    """One curve is in two groups, one is in a group backwards, and the surface is in none."""
+    (tmp_path / "square.msh").write_text(
+        '$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 7 "south coast"\n$EndPhysicalNames\n'
+        "$Entities\n0 2 1 0\n1 0 0 0 1 0 0 2 -7 9 0\n2 1 0 0 1 1 0 1 9 0\n1 0 0 0 1 1 0 0 0\n$EndEntities\n"
+        "$Nodes\n1 4 1 4\n2 1 0 4\n1\n2\n3\n4\n0 0 0\n1 0 0\n1 1 0\n0 1 0\n$EndNodes\n"
+        "$Elements\n3 3 1 3\n1 1 1 1\n1 1 2\n1 2 1 1\n2 2 3\n2 1 3 1\n3 1 2 3 4\n$EndElements\n"
+    )
+    boundaries = model({"shape": "mesh", "file": tmp_path / "square.msh"}).spec.region.survey.boundaries
+    assert {name: len(rows) for name, rows in boundaries.items()} == {"south coast": 1, "9": 2}
+
+
+def test_a_quadrilateral_needs_no_centre(tmp_path):
+    points = np.vstack([POINTS[:4], [[0.5, -0.15, 0], [1, 0.5, 0], [0.5, 1, 0], [0, 0.5, 0]]])
+    domain = meshed(tmp_path / "bulge.vtu", [("quad8", [range(8)])], points)
+    assert first_space(model(domain).spec).at({}).frame.length == pytest.approx(1.1)
+
+
+def test_the_cells_of_a_file_are_cut_along_a_straight_jump(tmp_path):
+    domain = meshed(tmp_path / "square.vtu", [("quad", [[0, 1, 2, 3]])], POINTS[:4]) | {"parts": {"west": "x <= 0"}}
+    state = cf.steady_states(model(domain, rate=1, diffusion="where(x < 0.3, 1, 10)", fixed={"west": 0}))[0]
+    assert state["u.max"] == pytest.approx(0.255 + 0.0245, rel=1e-9)
+
+
 def test_a_result_carries_its_mesh(tmp_path):
     domain = meshed(tmp_path / "square.vtu", [("quad", [[0, 1, 2, 3]])], POINTS[:4])
     state = {"rate": "a - u", "diffusion": 1}

@@ -10,14 +10,15 @@ from contfish.errors import InputError
 from contfish.geometry.crossings import scattered, through, walls
 from contfish.geometry.grid import Grid
 from contfish.geometry.tessellation import Tessellation
+from contfish.geometry.triangulation import Triangulation
 from contfish.model.evaluation import evaluate
 from contfish.model.outline import Outline
 from contfish.model.parameters import resolve
 from contfish.model.specification import ROUND, Domain, Specification
-from contfish.model.tree import Call, Expression, names
+from contfish.model.tree import Expression, names
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.frame import evaluated
-from contfish.space.region import memory
+from contfish.space.region import jumps, memory
 from contfish.space.region.layout import Layout
 from contfish.space.warp import Warp
 
@@ -25,7 +26,6 @@ _DEGREE = {"grid": 4, 2: 3, 3: 2}  # of a grid, and of triangles and tetrahedra
 _MANY = 3000  # triangles, from which they start at degree 2
 _SEARCHED = 700  # nodes
 _MOST_KINKS = 24  # along an axis
-_JUMPS = ("<", "<=", ">", ">=", "mod")
 
 
 def first_mesh(spec: Specification) -> tuple[Tessellation, Warp | None]:
@@ -45,7 +45,7 @@ def search_mesh(spec: Specification, mesh: Tessellation, warp: Warp | None) -> T
     region = _region(spec)
     outline = Outline(region, resolve(spec, {}))
     if region.elements and region.survey:
-        mesh = outline.sketch.with_degree(mesh.degree)
+        mesh = _along_jumps(spec, outline).with_degree(mesh.degree)
     elif region.elements and prod(counts := _counts(outline, ())) < mesh.elements:
         mesh = _through(outline.blank(counts, 3), (warp or _warp(spec, outline.parameters)).anchors)
     cheaper = (mesh.with_degree(degree) for degree in range(min(mesh.degree, 5 - mesh.dimension), 1, -1))
@@ -68,13 +68,9 @@ def refuse_moving(spec: Specification, moving: set[str], name: str) -> None:
     outline = Outline(region, resolve(spec, {}))
     stretched = bool(moving & {each for ends in region.extent for end in ends for each in names(end)})
     parts = [part for part in region.parts.values() if stretched or names(part) & moving]
-    jumps = [
-        part
-        for part in _formula_parts(spec, coefficients(spec, everywhere=True))
-        if isinstance(part, Call) and part.function in _JUMPS and (stretched or names(part) & moving)
-    ]
-    switches = filter(None, map(switch_of, jumps))
-    if (parts and (region.survey or outline.cuts[1])) or (jumps and (region.survey or _askew(outline, switches))):
+    formulas = jumps.formula_parts(spec, coefficients(spec, everywhere=True))
+    switches = jumps.switches(part for part in formulas if stretched or names(part) & moving)
+    if (parts and (region.survey or outline.cuts[1])) or (switches and (region.survey or _askew(outline, switches))):
         raise InputError(
             f"{spec.source}: '{name}' moves the end of a part, or a coefficient's jump, that the mesh cannot follow. "
             "That is not supported yet. Smooth the jump with tanh, or use sweep, which makes a mesh for each value."
@@ -100,7 +96,7 @@ def _counts(outline: Outline, given: Sequence[int]) -> Sequence[int]:
 
 
 def _triangulated(spec: Specification, outline: Outline) -> Tessellation:
-    region, mesh = outline.domain, outline.sketch
+    region, mesh = outline.domain, _along_jumps(spec, outline)
     degree = region.degree or (2 if mesh.elements > _MANY else _DEGREE[region.dimension])
     cells, element = mesh.elements, mesh.element.of(degree=degree)
     while region.elements and cells < region.elements[0]:
@@ -109,6 +105,18 @@ def _triangulated(spec: Specification, outline: Outline) -> Tessellation:
     while mesh.elements < cells:
         mesh = mesh.halved
     return mesh.with_degree(degree)
+
+
+def _along_jumps(spec: Specification, outline: Outline) -> Tessellation:
+    """A file's cells, cut along each straight jump of a coefficient. Chords would hide a curved one from quadrature."""
+    mesh = outline.sketch
+    assert isinstance(mesh, Triangulation)
+    for switch in sorted(jumps.switches(jumps.formula_parts(spec, coefficients(spec))), key=repr):
+        side = partial(_positive, outline, switch)
+        if (astride := jumps.straddling(mesh.cells, side)).any():
+            cut = mesh.cut(side, mesh.simplices[astride])
+            mesh = mesh if jumps.straddling(cut.cells, side).any() else cut
+    return mesh
 
 
 def _through(grid: Grid, places: Sequence[np.ndarray]) -> Grid:
@@ -126,13 +134,8 @@ def _warp(spec: Specification, parameters: Mapping[str, float]) -> Warp:
     return Warp.following(kinks, {name: value for name, value in parameters.items() if name in used})
 
 
-def _formula_parts(spec: Specification, expressions: Iterable[Expression]) -> set[Expression]:
-    parts = {part for expression in expressions for part in spatial_parts(spec, expression, every=True)}
-    return {part for part in parts if not names(part) & set(spec.fields)}
-
-
 def _switches(spec: Specification, expressions: Iterable[Expression]) -> list[Expression]:
-    return list(filter(None, map(switch_of, _formula_parts(spec, expressions))))
+    return list(filter(None, map(switch_of, jumps.formula_parts(spec, expressions))))
 
 
 def _kinks(outline: Outline, switches: Sequence[Expression]) -> list[np.ndarray]:
