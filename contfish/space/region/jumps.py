@@ -34,7 +34,7 @@ def straddling(cells: Cells, side: Callable[[np.ndarray], np.ndarray]) -> np.nda
     nodes = cells.element.of(degree=3).nodes
     local = nodes + 1e-5 * (nodes.mean(axis=0) - nodes)
     seen = side(cells.places(local).reshape(-1, cells.origins.shape[1])).reshape(-1, len(local))
-    return seen.any(axis=1) & ~seen.all(axis=1)
+    return np.ptp(seen.astype(int), axis=1) > 0
 
 
 def misjudged(layout: Layout, parameters: Mapping[str, float], starts: Iterable[Expression]) -> Iterator[float]:
