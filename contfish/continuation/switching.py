@@ -183,7 +183,7 @@ def _kernel(problem: Problem, u: np.ndarray, p: float, count: int) -> np.ndarray
     if isinstance(problem, SteadyProblem):
         return eigenvectors(problem.jacobian(u, p), problem.at(p).mass, 0.0, count)[1]
     jacobian, sizes = problem.jacobian(u, p), field_sizes(u, problem.fields)
-    sizes = np.where(sizes > 0, sizes, sizes.max())
+    sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
     loads = sizes * np.random.default_rng(0).standard_normal((count, len(u)))
     return sizes[:, None] * la.orth(np.column_stack([jacobian.solve(load) / sizes for load in loads]))
 
