@@ -20,9 +20,9 @@ class Fused(NamedTuple):
     address: int
     jobs: np.ndarray
     """For the domain and each end; −1 where nothing happens."""
-    index: np.ndarray
+    unknowns: np.ndarray
     fixed: np.ndarray
-    """Nodes × fields."""
+    """Nodes × fields, as are the numbers of the `unknowns`."""
     shapes: np.ndarray
     """Values, then gradients, as in `contfish.space.assembly`."""
     weights: np.ndarray

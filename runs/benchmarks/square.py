@@ -1,7 +1,7 @@
 """Bratu's problem on the unit square, with quadratic elements and stability, through the fold to max u = 2.
 
-Pyoomph takes about 20 points, and has MKL's Pardiso. Contfish takes its own steps, estimates each point's error on a finer
-mesh, and is denied its extra `fast`. The error is that of the fold.
+Pyoomph takes about 20 points, and has MKL's Pardiso. Contfish takes its own steps, estimates each point's error on a
+finer mesh, and is denied its extra `fast`. The error is that of the fold.
 """
 
 from collections.abc import Iterator
