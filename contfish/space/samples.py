@@ -51,6 +51,11 @@ class LineSamples:
         top, spread = signed.max(axis=2, keepdims=True), np.ptp(samples, axis=1, keepdims=True)
         padded = np.concatenate([signed[:, :, :1] - np.inf, signed, signed[:, :, :1] - np.inf], axis=2)
         peaks = (signed > padded[:, :, :-2]) & (signed >= padded[:, :, 2:]) & (signed >= top - 0.02 * spread)
+        # Most peaks lie on an end. One look just inside it shows that.
+        beside = self._places[[0, -1]] + _ZOOM[1] * (self._places[[1, -2]] - self._places[[0, -1]])
+        inside = self._pick(np.arange(2 * self._count) // 2, np.tile(beside, self._count))
+        inside = inside.reshape(self._count, 2, -1)[:, :, : len(self._names)]
+        peaks[:, :, [0, -1]] &= ~(np.stack([-inside, inside]) <= signed[:, :, [0, -1]])
         side, which, place, name = np.nonzero(peaks & (spread > 1e-12 * np.abs(top)))
         low, high = (
             self._places[np.maximum(place - 1, 0)],

@@ -106,6 +106,7 @@ def test_no_change_is_a_result_with_accurate_values():
     assert stretch.value == pytest.approx((5**0.5 - 1) / 4 * (3 * stretch.share - 1) ** 2, rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.*use the stock up")
 def test_starts_from_which_nothing_is_reached_are_a_warning():
     """Below 0.3 the stock dies out even if it is left alone."""
     model = cf.Model(
