@@ -20,6 +20,7 @@ from contfish.records import PathRecord, PointRecord
 from contfish.singular.rewriting import easing_about
 from contfish.singular.steady import SHARES
 from contfish.space.easing import with_values
+from contfish.space.region import memory
 
 TOLERANCE = 1e-5
 
@@ -73,6 +74,7 @@ class Job:
             raise InputError(f"{source.spec.source}: its horizon is finite, so its path has no target. Give none.")
         self.model, self.tolerance = source, sources.tolerance_for(source, tolerance, TOLERANCE)
         self.space = sources.discretized(source, linear)
+        memory.check_on(self.space.spec, self.space.mesh, "path")
         self.initial = read_initial(source, self.space.at({}), start)
         self.origin = sources.origin_of(source, start=described(start), tolerance=self.tolerance)
 

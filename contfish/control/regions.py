@@ -30,10 +30,12 @@ def resolved(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Traje
         path, _ = saturated(path, space, tolerance, accuracy)
         space = path.system.target.space
         richer, rest = saturated(path, space.finer, tolerance, accuracy)
-        error = resolution.error_from(abs(richer.value - path.value) / path.stake, path.system.target.galerkin) + rest
+        change, starts = abs(richer.value - path.value) / path.stake, path.system.ends[0].expressions
+        error = resolution.error_from(change, path.system.target.galerkin, starts) + rest
         if error - rest <= 0.6 * tolerance or not remaining or richer.system.target.space.size > _LARGEST:
             break
-        if not (finer := resolution.refined(space.whole, resolution.worst(space.mesh, _local_errors(path, richer)))):
+        marked = resolution.worst(space.mesh, _local_errors(path, richer))
+        if not (finer := resolution.refined(space.whole, marked, "path")):
             break
         path, space = richer, richer.system.target.space.on(finer.mesh)
     return path, error

@@ -16,6 +16,7 @@ from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
 from contfish.space.mesh import Mesh
 from contfish.space.meshing import search_space, with_vertices
+from contfish.space.region import memory
 from contfish.space.region.enrichment import first_reduced, with_slow_modes
 from contfish.space.region.frame import RegionFrame
 from contfish.space.region.meshing import with_kinks
@@ -50,6 +51,7 @@ def rough_space(space: Discretization, ends: Sequence[Initial], horizon: float) 
     both = Initial([profile for end in ends for profile in end.profiles])
     if isinstance(space.mesh, Mesh):
         return space.on(_rough_mesh(space, space.mesh, np.ones((len(space.mesh.nodes), 1)), both))
+    memory.check_on(space.spec, space.mesh, "path")
     whole = space.on(_searched(space, both))
     last = whole.at({}).nodal((ends[0].unknowns(whole.at({})) + (whole.fields >= whole.states))[None])[0]
     return first_reduced(whole, last, ends, horizon)

@@ -62,7 +62,7 @@ class Outline:
     def fitted(self, mesh: Triangulation) -> Triangulation:
         """With a vertex wherever an edge of the boundary enters or leaves a part."""
         for name in self.domain.parts:
-            mesh = mesh.cut(partial(self.holds, name), mesh.corners_of_faces[mesh.facets.cells, mesh.facets.faces])
+            mesh = mesh.cut(partial(self.contains, name), mesh.corners_of_faces[mesh.facets.cells, mesh.facets.faces])
         return mesh
 
     @cached_property
@@ -72,7 +72,7 @@ class Outline:
         found: list[list[float]] = [[] for _ in range(dimension)]
         for name, side, axis in self._scans():
             lines = _on_side(scattered(1 if dimension == 2 else 48, dimension), side)
-            shares, other = walls(partial(self._within, name, side), axis, lines, 4096 if dimension == 2 else 256)
+            shares, other = walls(partial(self.contains, name), axis, lines, 4096 if dimension == 2 else 256)
             found[axis], askew = found[axis] + shares.tolist(), askew or other
         return [np.array(shares) for shares in found], askew
 
@@ -82,19 +82,27 @@ class Outline:
         s, count = facets.points, len(facets.element.rule[1])
         if self.domain.survey:
             named = {name: np.repeat(mask, count) for name, mask in self.domain.survey.named(facets).items()}
-            parts = {name: self.holds(name, s) for name in self.domain.parts}
         else:
             sides = np.repeat(facets.faces, count)
             named = {name: sides == side for name, side in self.domain.sides.items()}
-            parts = {name: self._within(name, sides, s) for name in self.domain.parts}
+        parts = {name: self.contains(name, s) for name in self.domain.parts}
         return {**named, **parts, BOUNDARY: np.ones(len(s), bool)} if len(s) else {}
 
-    def holds(self, name: str, s: np.ndarray) -> np.ndarray:
-        """Whether a part's condition is met."""
-        x = self.chart.places(s)
-        nudged = x + _ROUNDING * self._reach * np.eye(x.shape[1] + 1, x.shape[1], -1)[:, None]
-        known = {**self.parameters, **dict(zip(self.domain.axes, np.moveaxis(nudged, 2, 0), strict=True))}
-        return _satisfied(self.domain.parts[name], known, nudged.shape[:2])
+    def contains(self, name: str, s: np.ndarray) -> np.ndarray:
+        """Whether places on the boundary belong to a part.
+
+        A stub does not: there the condition holds on the next side too, but not a little farther from their corner.
+        """
+        if self.domain.survey or self.domain.shape in ROUND:
+            return self._holds(name, s)
+        holds, stubs = partial(self._holds, name), self._stubs
+        within, inner = holds(s), s.clip(stubs, 1 - stubs)
+        across = np.arange(len(stubs)) == np.minimum(s, 1 - s).argmin(axis=1)[:, None]
+        for axis, along in enumerate(np.eye(len(stubs), dtype=bool)):
+            if (near := within & (inner != s)[:, axis] & ~across[:, axis]).any():
+                turned, farther = np.where(along, s.round(), np.where(across, inner, s)), np.where(along, inner, s)
+                within[near] = holds(farther[near]) | ~holds(turned[near])
+        return within
 
     def _scans(self) -> Iterable[tuple[str, int, int]]:
         sides, axes = self.domain.sides.values(), range(self.domain.dimension)
@@ -102,22 +110,16 @@ class Outline:
             (name, side, axis) for name in self.domain.parts for side in sides for axis in axes if axis != side // 2
         )
 
-    def _within(self, name: str, sides: np.ndarray | int, s: np.ndarray) -> np.ndarray:
-        """Without the stubs: where the part holds on the next side, but not a little farther from their corner."""
-        holds, stubs = partial(self.holds, name), self._stubs
-        within, inner = holds(s), s.clip(stubs, 1 - stubs)
-        across = np.arange(len(stubs)) == np.reshape(sides, (-1, 1)) // 2
-        for axis, along in enumerate(np.eye(len(stubs), dtype=bool)):
-            if (near := within & (inner != s)[:, axis] & ~across[:, axis]).any():
-                turned, farther = np.where(along, s.round(), np.where(across, inner, s)), np.where(along, inner, s)
-                within[near] = holds(farther[near]) | ~holds(turned[near])
-        return within
+    def _holds(self, name: str, s: np.ndarray) -> np.ndarray:
+        """Whether a part's condition is met."""
+        x = self.chart.places(s)
+        nudged = x + _ROUNDING * self._reach * np.eye(x.shape[1] + 1, x.shape[1], -1)[:, None]
+        known = {**self.parameters, **dict(zip(self.domain.axes, np.moveaxis(nudged, 2, 0), strict=True))}
+        return _satisfied(self.domain.parts[name], known, nudged.shape[:2])
 
     @cached_property
     def _stubs(self) -> np.ndarray:
         """Their greatest share of each axis."""
-        if self.domain.shape in ROUND:
-            return np.zeros(2)
         sides = np.ptp(self.extent, axis=1)
         return np.where(np.isin(np.arange(len(sides)), self.domain.joined), 0.0, _STUB * sides.min() / sides)
 

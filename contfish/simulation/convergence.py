@@ -12,6 +12,7 @@ from contfish.space import resolution
 from contfish.space.discretization import Discretization
 from contfish.space.mesh import AnyMesh, Mesh
 from contfish.space.meshing import first_space, kinks, with_vertices
+from contfish.space.region import memory
 from contfish.space.region.meshing import with_kinks
 
 _FINEST = 3e-14
@@ -61,9 +62,12 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
         if not resolution.adaptive(space):
             return Outcome(finished(space, accuracy / 10, fine), error + rest)
         local = _local_errors(coarse, fine)
-        finer = resolution.refined(space, resolution.worst(space.mesh, local))
+        finer = resolution.refined(space, resolution.worst(space.mesh, local), "simulation")
         # A kink that a current carries along is blurred on every mesh, and each halving costs four times as much.
-        futile = setup.spec.has_current and error > before / 4 and len(fine.times) * len(fine.y) > _LONG_RUN
+        # So is a jump in a stock that does not move.
+        slow = error > before / 4 and setup.spec.has_current
+        slow = slow or bool(setup.spec.region and error > max(before / 2, 5 * tolerance))
+        futile = slow and len(fine.times) * len(fine.y) > _LONG_RUN / (4 if setup.spec.region else 1)
         if error + rest <= tolerance or not finer or futile:
             return Outcome(fine, error + rest)
         if local.max() < error / 30:  # what the mesh does not explain may come from the steps
@@ -86,6 +90,7 @@ def single_run(
 
 def _first_space(setup: Setup) -> Discretization:
     space = first_space(setup.spec)
+    memory.check_on(setup.spec, space.mesh, "simulation")
     if not resolution.adaptive(space):
         return space
     reported = [definition.expression for definition in setup.spec.definitions.values()]

@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 from contfish.errors import InputError
 from contfish.geometry.tessellation import Tessellation
 from contfish.model.evaluation import evaluate
-from contfish.model.outline import Outline
+from contfish.model.outline import Outline, site_masks
 from contfish.model.specification import DOMAIN, Specification
 from contfish.records import PathRecord
 from contfish.space.resolution import is_mesh_of, stored_mesh
@@ -120,4 +120,10 @@ def _on_region(
     if samples.shape[1] != len(held):
         return None
     sampler = lru_cache(8)(lambda raw: drawn.sampler(np.frombuffer(raw).reshape(-1, spec.dimension))[:, held])
+    masks, places = site_masks(spec.region, outline.members(mesh)), mesh.facets.points
+    for mask in (masks[site] for site in spec.controls[name].sites if site != DOMAIN):
+        if (abs(sampler(places[mask].tobytes())) @ np.isnan(samples[0]) > 1e-6).any():
+            raise InputError(
+                f"{_place(path)}: '{name}' acts on more of the boundary of {spec.source} than it did there."
+            )
     return np.nan_to_num(samples), lambda now, s: sampler(s.tobytes()) @ now

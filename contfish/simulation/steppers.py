@@ -7,8 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.integrate import LSODA, OdeSolver, Radau
 
-from contfish.linear.matrices import as_matrix
+from contfish.linear.matrices import Sparse, as_matrix
 from contfish.simulation.flow import Flow
+
+_FEW = 300  # unknowns, up to which dense factors may be faster
 
 
 def stepper(
@@ -25,9 +27,13 @@ def stepper(
         return matrix
 
     assert flow.mass is not None
+    # Its estimate is of order 3 and its steps of order 5. Hairer and Wanner's RADAU5 allows for that; SciPy does not.
+    ease = np.clip(0.1 * options["rtol"] ** (-1 / 3), 1, 15)
+    options |= {"rtol": ease * options["rtol"], "atol": ease * options["atol"]}
     solver, mass = Radau(rates, 0, y, span, jac=jacobian, **options), _padded(flow.mass.sparse(), 1.0)
     # Its systems are (μ I − M⁻¹A) x = b, which are full. They are solved as (μ M − A) x = M b.
-    solver.I, solver.lu, solver.solve_lu = mass, as_matrix, lambda matrix, b: matrix.solve(mass @ b)
+    solver.lu = Sparse if len(y) > _FEW else as_matrix
+    solver.I, solver.solve_lu = mass, lambda matrix, b: matrix.solve(mass @ b)
     return solver
 
 

@@ -134,8 +134,12 @@ class ModelProblem(SteadyProblem):
         return np.append(self.space.carried(nodal, other.space.mesh)[0], x[-1])
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
-        problem = self.on(self.space.restored(resolution.stored_mesh(record.arrays), record.parameters))
-        u = problem.space.restricted(record.arrays["solution"][None])[0]
+        mesh, nodal = resolution.stored_mesh(record.arrays), record.arrays["solution"][None]
+        problem = self.on(self.space.restored(mesh, record.parameters))
+        if resolution.serves(problem.space, self.space):
+            u = problem.space.restricted(nodal)[0]
+        else:
+            problem, u = self, self.space.carried(nodal, mesh)[0]
         x = np.append(u, record.parameters.get(self.parameter or "", 0.0))
         if self.parameter and "family" in record.measures and problem.has_symmetry(x):
             raise InputError(
@@ -162,7 +166,7 @@ class ModelProblem(SteadyProblem):
         if event.kind in ("hopf", "branch") and event.tests and limits:
             shift = self._crossing_shift(node, reading, event, fine, x + change, limits)
             change = change + shift * place.direction
-            errors = np.maximum(errors, abs(shift) * self.space.mesh.widths**2)
+            errors = np.maximum(errors, abs(shift) * self._roughness(node, reading.spectrum[event.tests[0]], x))
         moved = x + change
         p = limits.clip(moved[-1]) if limits else node.p
         error = max(
@@ -195,6 +199,16 @@ class ModelProblem(SteadyProblem):
             self._levels = None
         jacobian = fine._damped(u, p, rate)
         return bordered(jacobian, column, row, scale)(b) if column.any() else np.append(jacobian.solve(b[:-1]), 0.0)
+
+    def _roughness(self, node: Node, crossing: complex, x: np.ndarray) -> np.ndarray:
+        """Each piece's part in the error of an eigenvalue. Its mode may be singular where the state is smooth."""
+        mesh, fine = self.space.mesh, self._finer.galerkin(node.p)
+        if not self._levels:
+            return mesh.widths**2
+        values, right, _ = eigenvectors(cast(Matrix, node.jacobian), self.galerkin(node.p).mass, crossing)
+        waves = self._levels.short_waves(twolevel.Linearized(fine, x[:-1], 0.0), cast(Matrix, fine.mass), values, right)
+        local = mesh.local_errors(np.hstack(list(fine.space.embedded(np.vstack([waves.real.T, waves.imag.T])))))
+        return local / (local.max() + 1e-300)
 
     def _damped(self, u: np.ndarray, p: float, rate: float) -> Matrix:
         jacobian, mass = self.jacobian(u, p), self.galerkin(p).mass

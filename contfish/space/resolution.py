@@ -130,7 +130,7 @@ def _outgrows_diffusion(rates: np.ndarray, held: np.ndarray) -> np.ndarray:
     return hidden.max(axis=1)
 
 
-def refined(space: Discretization, marked: np.ndarray) -> Discretization | None:
+def refined(space: Discretization, marked: np.ndarray, work: memory.Work = "branch") -> Discretization | None:
     """Halve the marked pieces, unless the model fixes its mesh or the mesh has reached its limit."""
     marked, spec = marked & (space.mesh.widths > _NARROWEST), space.spec
     if not marked.any() or not adaptive(space):
@@ -138,12 +138,22 @@ def refined(space: Discretization, marked: np.ndarray) -> Discretization | None:
     mesh = space.mesh.bisected(marked)
     if isinstance(mesh, Mesh):
         return space.on(mesh) if space.size * (1 + marked.mean()) <= (2000 if space.width > 1 else 8000) else None
-    fitting = memory.needed(spec, len(mesh.nodes), len(mesh.element.nodes)) < memory.available()
+    fitting = memory.needed(spec, len(mesh.nodes), len(mesh.element.nodes), work) < memory.available()
     return space.on(mesh) if fitting and len(mesh.nodes) * space.width <= _MOST[mesh.dimension] else None
 
 
 def adaptive(space: Discretization) -> bool:
     return bool(space.spec.domain and not space.spec.domain.elements)
+
+
+@np.errstate(all="ignore")
+def serves(space: Discretization, first: Discretization) -> bool:
+    """Whether a region's stored mesh still follows the parts and jumps that the model's first mesh does."""
+    stored, own = (each.at({}).frame for each in (space, first))
+    if not (isinstance(stored, RegionFrame) and isinstance(own, RegionFrame)):
+        return True
+    missed = [len([*jumps.misjudged(frame.layout, frame.parameters, ())]) for frame in (stored, own)]
+    return bool(np.isfinite(stored.length)) and missed[0] <= missed[1]
 
 
 def stored_mesh(arrays: Mapping[str, np.ndarray]) -> AnyMesh:

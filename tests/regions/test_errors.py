@@ -19,12 +19,23 @@ def steady(domain, tolerance, fields=None, **state):
     return cf.steady_states(model, tolerance=tolerance)[0]
 
 
-def test_at_the_corner_of_an_l(tmp_path):
-    """The energy is the benchmark value for −Δu = 1 on three unit squares."""
+@pytest.fixture
+def l_shape(tmp_path):
     mesh = skfem.MeshTri.init_lshaped()
     meshio.write(tmp_path / "l.vtu", meshio.Mesh(np.pad(mesh.p.T, ((0, 0), (0, 1))), [("triangle", mesh.t.T)]))
-    state = steady({"shape": "mesh", "file": tmp_path / "l.vtu"}, 1e-3, rate=1, fixed={"boundary": 0})
-    check(state, 0.2140758036 / 3, 1e-3)
+    return {"shape": "mesh", "file": tmp_path / "l.vtu"}
+
+
+def test_at_the_corner_of_an_l(l_shape):
+    """The energy is the benchmark value for −Δu = 1 on three unit squares."""
+    check(steady(l_shape, 1e-3, rate=1, fixed={"boundary": 0}), 0.2140758036 / 3, 1e-3)
+
+
+def test_the_mesh_is_refined_where_a_mode_is_singular(l_shape):
+    state = {"rate": "a * u - u^3", "diffusion": 1, "fixed": {"boundary": 0}, "guess": 0}
+    (point,) = cf.trace(cf.Model(parameters={"a": 9}, domain=l_shape, states={"u": state}), "a", (9, 10)).events
+    assert point.parameters["a"] == pytest.approx(9.6397238, rel=1e-4)
+    assert len(point._record.arrays["solution"]) < 10_000
 
 
 def test_with_a_round_jump():

@@ -48,10 +48,9 @@ def misjudged(layout: Layout, parameters: Mapping[str, float], starts: Iterable[
         cells, found = layout.reference.cells, switches(spatial_parts(spec, part, every=True))
         if (cut := np.any([straddling(cells, partial(side, switch)) for switch in found], axis=0)).any():
             yield _error(cells, layout.interior.weights, cut, partial(values, part))
-    if mesh.dimension == 3 and (layout.region.survey or layout.outline.cuts[1]):  # else parts end at vertices
-        for holds in (partial(layout.outline.holds, name) for name in layout.region.parts):
-            if (cut := straddling(mesh.facets, holds)).any():
-                yield _error(mesh.facets, layout.shore.weights, cut, holds)
+    for inside in (partial(layout.outline.contains, name) for name in layout.region.parts):
+        if (cut := straddling(mesh.facets, inside)).any():
+            yield _error(mesh.facets, layout.shore.weights, cut, inside)
 
 
 def measured(layout: Layout) -> list[float]:

@@ -3,14 +3,19 @@
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 from contfish.errors import InputError
+from contfish.geometry.tessellation import Tessellation
 from contfish.linear.sparse.memory import factor_bytes
 from contfish.model.specification import Specification
 
 _FACTORS = 5  # real factorizations that are held at once, with those for eigenvalues and the error estimate
 _ENTRY = 90  # bytes for each entry of the Jacobian: the pattern, the matrices, and the same on the finer mesh
-_POINT = 1500  # bytes for each unknown: quadrature, samples and vectors
+_UNKNOWN = {"branch": 1500, "simulation": 12_000, "path": 40_000}
+"""Bytes for each: quadrature, samples and vectors; and for a few hundred times, what is kept of each."""
+
+Work = Literal["branch", "simulation", "path"]
 
 
 def available() -> float:
@@ -29,21 +34,34 @@ def available() -> float:
     return float(min(limits))
 
 
-def needed(spec: Specification, nodes: int, local: int) -> float:
-    """Bytes for a branch on so many nodes, of which an element has `local`."""
+def needed(spec: Specification, nodes: int, local: int, work: Work = "branch") -> float:
+    """Bytes for the work on so many nodes, of which an element has `local`."""
+    if work == "simulation":  # it is repeated at the next degree
+        degree = local ** (1 / spec.dimension) - 1
+        growth = (1 + 1 / degree) ** spec.dimension
+        nodes, local = round(nodes * growth), round(local * growth)
     width = len(spec.unknowns)
     unknowns, entries = nodes * width, (1.8 if spec.dimension == 2 else 2.5) * local * width
-    return _FACTORS * factor_bytes(unknowns, spec.dimension, entries, width) + unknowns * (_ENTRY * entries + _POINT)
+    factors = _FACTORS * factor_bytes(unknowns, spec.dimension, entries, width)
+    return factors + unknowns * (_ENTRY * entries + _UNKNOWN[work])
 
 
-def check(spec: Specification, nodes: int, local: int) -> None:
-    what = f"a mesh with {nodes * len(spec.unknowns):,} unknowns"
-    require(spec, needed(spec, nodes, local), what, "Lower domain.elements or domain.degree, or leave them out")
-
-
-def require(spec: Specification, size: float, what: str, advice: str) -> None:
-    if size > (limit := available()):
+def check(spec: Specification, nodes: int, local: int, work: Work = "branch") -> None:
+    if (size := needed(spec, nodes, local, work)) > (limit := available()):
+        what = "a mesh" if work == "branch" else f"a {work} on a mesh"
+        fixed = spec.domain and spec.domain.elements
+        advice = "Lower domain.elements or domain.degree, or leave them out" if fixed else "Lower domain.degree"
         raise InputError(
-            f"{spec.source}: {what} needs about {size / 1e9:,.1f} GB of memory, and there are {limit / 1e9:,.1f}. "
-            f"{advice}. CONTFISH_MEMORY sets the limit, in GB."
+            f"{spec.source}: {what} with {nodes * len(spec.unknowns):,} unknowns needs about {_gigabytes(size)} GB of "
+            f"memory, and there are {_gigabytes(limit)}. {advice}. CONTFISH_MEMORY sets the limit, in GB."
         )
+
+
+def check_on(spec: Specification, mesh: object, work: Work) -> None:
+    """For a mesh that has been made. An interval's is never too large."""
+    if isinstance(mesh, Tessellation):
+        check(spec, len(mesh.nodes), len(mesh.element.nodes), work)
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.1f}" if size >= 1e9 else f"{size / 1e9:.2g}"

@@ -70,18 +70,23 @@ class Levels:
 
     def refined_loads(self, fine: Linearized, mass: Matrix, values: np.ndarray, right: np.ndarray) -> np.ndarray:
         """(J − μM) v on the finer mesh, tested on the coarse one, once each coarse eigenvector has its short waves."""
+        vectors = self.prolongation @ right - self.short_waves(fine, mass, values, right)
+        return self.prolongation.T @ _loads(fine, mass, values, vectors)
 
-        def load(value: complex, v: np.ndarray) -> np.ndarray:
-            return fine @ v.real + (1j * (fine @ v.imag) if v.dtype == complex else 0) - value * (mass @ v)
-
-        pairs = zip(values, (self.prolongation @ right).T, strict=True)
-        return self.prolongation.T @ np.column_stack([load(mu, v - self.smoothed(load(mu, v))) for mu, v in pairs])
+    def short_waves(self, fine: Linearized, mass: Matrix, values: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """What each coarse eigenvector has too much on the finer mesh, as columns."""
+        return np.column_stack([self.smoothed(b) for b in _loads(fine, mass, values, self.prolongation @ right).T])
 
     def smoothed(self, b: np.ndarray) -> np.ndarray:
         x = np.empty_like(b)
         for unknowns, solver in self._solvers:
             x[unknowns] = solver.solve(b[unknowns])
         return x * self._signs
+
+
+def _loads(fine: Linearized, mass: Matrix, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    products = [fine @ v.real + (1j * (fine @ v.imag) if v.dtype == complex else 0) for v in vectors.T]
+    return np.column_stack(products) - mass @ vectors * values
 
 
 class _Cycle:
