@@ -120,7 +120,7 @@ class ModelProblem(SteadyProblem):
         estimate = self._estimates[record]
         marked = np.zeros(len(self.space.mesh.widths), bool)
         if self.settings.stability:
-            marked |= resolution.hides_modes(self.galerkin(node.p), node.u)
+            marked |= resolution.hides_modes(self.galerkin(node.p), node.u) | estimate.doubtful
         wanted = self.settings.tolerance / (1 if self.space.spec.region else 2)  # a region's error has its margin
         if not estimate.error <= wanted and not estimate.local.max() < _ROUNDING:
             marked |= resolution.worst(self.space.mesh, estimate.local)
@@ -177,7 +177,27 @@ class ModelProblem(SteadyProblem):
             ),
         )
         error = resolution.error_from(float(error), self.galerkin(node.p))
-        return Estimate(error if np.isfinite(change).all() else np.inf, errors)
+        if not np.isfinite(change).all():
+            return Estimate(np.inf, errors)
+        plain = self.space.spec.region and event.kind == "regular" and "family" not in event.measures
+        return Estimate(error, errors, self._doubtful(node, reading, x + change) if plain else False)
+
+    def _doubtful(self, node: Node, reading: Reading, x: np.ndarray) -> np.ndarray | bool:
+        """A region's mesh may hold a state exactly, and still be too coarse for the sign of an eigenvalue near 0."""
+        values = reading.spectrum[np.argsort(np.abs(reading.spectrum.real))]
+        distances = np.abs(values.real)
+        beyond = distances[distances > 10 * distances[:1].sum()]
+        if not len(beyond) or (count := len(values) - len(beyond)) > 3 or not resolution.adaptive(self.space):
+            return False
+        count, crossing = int((np.abs(values[:count] - values[0]) <= 0.1 * abs(values[0])).sum()), values[0]
+        if self._levels:
+            change = self._perturbed(node, crossing, count, node.x, x, None)[1]
+        else:
+            fine = self._finer.galerkin(node.p)
+            change = eigenvectors(fine.jacobian(x[:-1]), fine.mass, crossing)[0][0].real - crossing.real
+        if not abs(change) > max(distances[0] / 3, self.settings.tolerance * beyond[0]):
+            return False
+        return resolution.worst(self.space.mesh, self._roughness(node, crossing, x))
 
     def _correction(self, node: Node, place: Place, reading: Reading, event: Event) -> np.ndarray:
         """Newton's step on the finer mesh, across the branch or, where the parameter is prescribed, at that one."""
@@ -236,11 +256,11 @@ class ModelProblem(SteadyProblem):
         return -difference / slope if abs(difference) > 1e-12 * abs(slope) + 10 * noise and slope else 0.0
 
     def _perturbed(
-        self, node: Node, crossing: complex, count: int, ahead: np.ndarray, x: np.ndarray, limits: Range
+        self, node: Node, crossing: complex, count: int, ahead: np.ndarray, x: np.ndarray, limits: Range | None
     ) -> list[float]:
         """To first order, how much eigenvalues grow on the way `ahead`, and to x on the finer mesh, unassembled."""
-        mass, there = self.galerkin(node.p).mass, self.galerkin(limits.clip(float(ahead[-1])))
-        fine = self._finer.galerkin(limits.clip(float(x[-1])))
+        p, q = (limits.clip(float(each[-1])) if limits else node.p for each in (ahead, x))
+        mass, there, fine = self.galerkin(node.p).mass, self.galerkin(p), self._finer.galerkin(q)
         assert self._levels is not None
         values, right, left = eigenvectors(cast(Matrix, node.jacobian), mass, crossing, count)
         loads = (

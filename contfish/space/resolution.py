@@ -28,6 +28,8 @@ class Estimate:
     """The greatest relative error of any reported value."""
     local: np.ndarray
     """The part of it that is made within each piece of the mesh."""
+    doubtful: np.ndarray | bool = False
+    """The pieces that leave the sign of an eigenvalue in doubt."""
 
 
 @np.errstate(all="ignore")
