@@ -82,7 +82,7 @@ def with_bice() -> float:
 
 
 def with_stability(tiny: bool) -> Iterator[Row]:
-    size, rounds = (40, 0) if tiny else (SIZE, 5)
+    size, rounds = (160, 0) if tiny else (SIZE, 5)
     contenders = {"contfish": lambda: error(with_elements(size))}
     if not tiny and installed("pyoomph"):
         from with_pyoomph import Bratu
@@ -98,7 +98,7 @@ def with_stability(tiny: bool) -> Iterator[Row]:
 
 
 def without_stability(tiny: bool) -> list[Row]:
-    contenders = {"contfish": lambda: error(with_elements(40 if tiny else SIZE, stability=False))}
+    contenders = {"contfish": lambda: error(with_elements(160 if tiny else SIZE, stability=False))}
     if not tiny and with_auto.installed():
         mesh = {"NDIM": 2, "IPS": 4, "NBC": 2, "NINT": 0, "NTST": SIZE // 8, "NCOL": 4, "IAD": 0}
         program = with_auto.Program("bratu", **mesh, ICP=[1, 2], ISP=0, DS=0.1, DSMAX=0.34, UZSTOP={2: 4.0})
