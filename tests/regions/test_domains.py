@@ -119,8 +119,8 @@ def test_a_quadrilateral_needs_no_centre(tmp_path):
 
 def test_the_cells_of_a_file_are_cut_along_a_straight_jump(tmp_path):
     domain = meshed(tmp_path / "square.vtu", [("quad", [[0, 1, 2, 3]])], POINTS[:4]) | {"parts": {"west": "x <= 0"}}
-    state = cf.steady_states(model(domain, rate=1, diffusion="where(x < 0.3, 1, 10)", fixed={"west": 0}))[0]
-    assert state["u.max"] == pytest.approx(0.255 + 0.0245, rel=1e-9)
+    state = cf.steady_states(model(domain, rate=1, diffusion="where(abs(x - 0.3) < 0.1, 1, 10)", fixed={"west": 0}))[0]
+    assert state["u.max"] == pytest.approx(0.14 + 0.036, rel=1e-9)
 
 
 def test_a_result_carries_its_mesh(tmp_path):

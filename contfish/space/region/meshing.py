@@ -108,10 +108,13 @@ def _triangulated(spec: Specification, outline: Outline) -> Tessellation:
 
 
 def _along_jumps(spec: Specification, outline: Outline) -> Tessellation:
-    """A file's cells, cut along each straight jump of a coefficient. Chords would hide a curved one from quadrature."""
+    """A file's cells, cut along each straight kink or jump. Chords would hide a curved one from the quadrature.
+
+    Inner ones come first: `abs(x) < 1` is straight only on each side of its kink.
+    """
     mesh = outline.sketch
     assert isinstance(mesh, Triangulation)
-    for switch in sorted(jumps.switches(jumps.formula_parts(spec, coefficients(spec))), key=repr):
+    for switch in sorted(_switches(spec, coefficients(spec)), key=lambda each: (len(repr(each)), repr(each))):
         side = partial(_positive, outline, switch)
         if (astride := jumps.straddling(mesh.cells, side)).any():
             cut = mesh.cut(side, mesh.simplices[astride])
