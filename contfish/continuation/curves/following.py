@@ -104,10 +104,10 @@ def _sizes(problem: CurveProblem) -> np.ndarray:
 
 
 def _widened(problem: CurveProblem, x: np.ndarray) -> Units:
-    """The problem's units, raised to how far each unknown moves along the curve near x."""
+    """The problem's units, raised to how far each unknown moves along the curve near x. Rounding raises none."""
     factors = np.ones(problem.fields.max() + 1)
-    factors[problem.fields] = np.exp2(np.floor(np.log2(natural_sizes(problem, x, problem.plane.limits))))
-    units, factors = problem.units, np.maximum(factors, 1.0)
+    units, moves = problem.units, natural_sizes(problem, x, problem.plane.limits, unknown=0.0)
+    factors[problem.fields] = np.exp2(np.floor(np.log2(np.maximum(moves, 1.0))))
     return Units(
         units.sizes * factors[: len(units.sizes)], units.rate and units.rate * np.sqrt(factors[-1]), units.speeds
     )
