@@ -156,7 +156,8 @@ def _by_superlu(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> 
     size, scaled = len(rows), matrix.tocsc(copy=True)
     scaled.data *= rows[scaled.indices] * np.repeat(columns, np.diff(scaled.indptr))
     # Minimum degree on A + Aᵀ halves the fill on meshes, but only while the pivots stay on the diagonal.
-    ordering, threshold = ("MMD_AT_PLUS_A", 0.1) if np.abs(scaled.diagonal()).min() > 0.1 else ("COLAMD", 1)
+    on_diagonal = (np.abs(scaled.diagonal()) > 0.1 * abs(scaled).max(axis=0).toarray().ravel()).all()
+    ordering, threshold = ("MMD_AT_PLUS_A", 0.1) if on_diagonal else ("COLAMD", 1)
     for nudge in (0, EPSILON, 16 * EPSILON, 256 * EPSILON):
         nudged = scaled + sp.diags_array(nudge * np.linspace(1, 2, size), format="csc") if nudge else scaled
         try:
