@@ -32,7 +32,7 @@ def test_four_branches_leave_a_double_point_of_the_square(nothing_dense):
     trivial, *others = cf.trace(model, "a", (4.8, 5.2), all=True, max_depth=1, max_points=12)
     (point,) = trivial.events
     assert point["multiplicity"] == 2
-    assert point.error == pytest.approx(point["a"] / 0.4 - 5 / 0.4, rel=0.3)
+    assert point.error == pytest.approx(2 * (point["a"] - 5) / 0.4, rel=0.3)  # it allows for corners
     assert sorted(branch[0].unstable for branch in others if branch.events) == [1, 1, 2, 2]
 
 
