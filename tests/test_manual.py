@@ -4,11 +4,10 @@ A page's blocks are taken in order, in an empty folder. One that begins with `# 
 that file. A `text` block is part of the output of the command before it. In Python, a comment that begins with numbers
 gives the values of its line.
 
-The pages that a newcomer reads are always run. The others take minutes, and `.ci/manual` runs them too.
+The pages that a newcomer reads are always run. The others take minutes, and are among the slow tests.
 """
 
 import ast
-import os
 import re
 import shlex
 from decimal import Decimal
@@ -73,12 +72,15 @@ def check_output(shown, output):
         assert any(len(line) >= len(words) and all(map(alike, words, line)) for line in lines), f"{words}:\n{output}"
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if re.search("```(sh|python)", text_of(page))], ids=lambda page: page.stem
-)
+EXAMPLES = [
+    pytest.param(page, id=page.stem, marks=() if page.stem in FIRST_PAGES else pytest.mark.slow)
+    for page in PAGES
+    if re.search("```(sh|python)", text_of(page))
+]
+
+
+@pytest.mark.parametrize("page", EXAMPLES)
 def test_examples(page, tmp_path, monkeypatch, capsys):
-    if page.stem not in FIRST_PAGES and os.environ.get("CONTFISH_MANUAL") != "all":
-        pytest.skip("run by .ci/manual")
     monkeypatch.chdir(tmp_path)
     names, output = {"cf": cf}, ""
     for language, block in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text_of(page)):

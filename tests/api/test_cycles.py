@@ -95,6 +95,7 @@ class TestFromHopfPoints:
         assert (branch.ends[1], kinds(branch)) == ("homoclinic", ["hopf"])
         assert 1 - (2 * np.pi / branch["period"]) ** 2 == pytest.approx(branch["p"], abs=1e-8)
 
+    @pytest.mark.slow
     def test_a_canard_explosion_is_no_end(self):
         model = system({"a": 0.1}, x="(y - x^2 - x^3 / 3) / 0.05", y="a - x")
         (branch,) = cf.cycles(model, "a", (-0.008, 0.2))
@@ -193,6 +194,7 @@ class TestBifurcations:
         assert np.log(cycle.multipliers) == pytest.approx(2 * np.pi * np.array([30, 0, -0.2, -40]), abs=1e-6)
 
 
+@pytest.mark.slow
 class TestCanonical:
     def test_the_pollution_cycle_has_a_defect_until_its_fold(self, pollution):
         assert (pollution[0]["rho"], pollution[0].frequency) == pytest.approx((0.58120515, 0.16958116), abs=1e-8)
@@ -267,12 +269,14 @@ class TestForcing:
         opened, closed = (expm(np.array([[0, 1], [0.16 - 0.8 * h, 0]]) * part * period) for h, part in seasons)
         return np.trace(closed @ opened) - 2
 
+    @pytest.mark.slow
     def test_the_mesh_follows_the_end_of_the_season_until_it_fills_the_year(self):
         (branch,) = cf.cycles(cf.load("logistic_closed_season"), "share", (0.01, 1))
         critical = brentq(lambda share: self.excess_trace(share, 12, 0.1), 0.1, 0.5)
         assert [fold["share"] for fold in branch.events] == pytest.approx([critical], abs=1e-9)
         assert sorted(branch["x"][[0, -1]]) == pytest.approx(0.5 + np.sqrt(0.125) * np.array([-1, 1]), rel=1e-9)
 
+    @pytest.mark.slow
     def test_the_period_may_vary(self):
         (branch,) = cf.cycles(cf.load("logistic_closed_season", u0=0.17, P=2), "P", (1, 20))
         critical = brentq(lambda period: self.excess_trace(0.5, period, 0.17), 2, 12)
@@ -293,6 +297,7 @@ class TestForcing:
         assert found == [(-1, 0), (0, 1), (1, 0)]
 
 
+@pytest.mark.slow
 class TestOnADomain:
     def test_the_brusselator_returns_to_its_start_when_it_is_integrated(self):
         """The check is by Chebyshev collocation and a stiff integrator. The Hopf point is exact."""
@@ -348,6 +353,7 @@ class TestOnADomain:
         assert branch[-1].profiles["k"].shape == branch[-1].profiles["t"].shape
 
 
+@pytest.mark.slow
 class TestStarts:
     def test_a_hopf_point_or_a_steady_branch_gives_its_families(self, arch):
         steady = cf.trace(arch[0], "p", (-0.5, 1.5))

@@ -6,6 +6,8 @@ from scipy.optimize import brentq
 
 import contfish as cf
 
+pytestmark = pytest.mark.slow
+
 
 def fishery(eta):
     """Whatever the risk aversion, r(1 − 2X/K) = ρ and h = rX(1 − X/K). The costate is h^−η."""

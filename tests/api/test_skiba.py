@@ -66,6 +66,7 @@ def test_the_coast_is_indifferent_between_depletion_and_the_lower_state():
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-9])
+@pytest.mark.slow
 def test_the_error_of_the_share_is_honest_and_meets_the_tolerance(tolerance):
     (point,) = cf.skiba(wells(), {"x": 0.7}, {"x": -0.9}, tolerance=tolerance).points
     x, cost = shot(TWO_WELLS, 1, -1, 1)
@@ -73,6 +74,7 @@ def test_the_error_of_the_share_is_honest_and_meets_the_tolerance(tolerance):
     assert point.value == pytest.approx(cost, rel=tolerance)
 
 
+@pytest.mark.slow
 def test_a_target_that_is_reached_from_neither_end_is_found():
     found = cf.skiba(wells("x^2 * (x^2 - 1)^2 + a * x", a=0.01), {"x": -1.2}, {"x": 1.1})
     well = X**2 * (X**2 - 1) ** 2 + 0.01 * X
@@ -90,6 +92,7 @@ def test_units_do_not_matter():
 
 
 @pytest.mark.parametrize("tilt", [0.05, 0])
+@pytest.mark.slow
 def test_an_unstable_node_is_a_threshold(tilt):
     """At the middle root of W', μ² − ρμ − W'' = 0 has real roots. Without a tilt, both ends are targets."""
     (point,) = cf.skiba(wells(rho=3, a=tilt), {"x": -1}, {"x": 1}).points
@@ -118,6 +121,7 @@ def test_starts_from_which_nothing_is_reached_are_a_warning():
         assert cf.skiba(model, {"x": 0.1}, {"x": 1}).points == []
 
 
+@pytest.mark.slow
 def test_a_skiba_point_is_continued_in_a_parameter_that_is_named_share(tmp_path):
     model, file = wells("(x^2 - 1)^2 / 4 + share * x", share=0.05), tmp_path / "wells.h5"
     found = cf.skiba(model, {"x": -0.9}, {"x": "0.1 + share"}, vary={"share": (0, 0.3)}, file=file)

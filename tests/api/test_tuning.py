@@ -19,11 +19,13 @@ def test_the_best_proportional_catch_is_the_root_of_its_closed_form(start, span,
     assert (path.parameters["p"], path.value) == pytest.approx((best, most), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_new_name_is_tuned_in_a_range_that_is_far_too_wide():
     path = cf.tune(FISHERY, control={"E": "a * x"}, vary={"a": (0, 1000)}, time=20)
     assert path.parameters["a"] == pytest.approx(0.5418805174, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_two_constants_find_the_riccati_feedback_of_a_cost():
     """For x' = u and the cost ((x − 2)² + u²)/2 at the discount 1, u = k (2 − x) and J = 2k, with k² + k = 1."""
     model = cf.Model(
@@ -33,6 +35,7 @@ def test_two_constants_find_the_riccati_feedback_of_a_cost():
     assert (path.parameters["a"], path.parameters["b"], path.value) == pytest.approx((k, 2 * k, 2 * k), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_best_escapement_is_the_singular_stock():
     """Clark's stock, at which the marginal growth 1 − 2x equals the discount rate."""
     model = cf.Model(extends=FISHERY, objective={"discount": 0.05})
@@ -61,6 +64,7 @@ def test_runs_that_blow_up_are_left_out():
     assert path.parameters["a"] == pytest.approx(0.5, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_constant_on_an_interval_meets_the_tolerance():
     """With fixed ends, v = e^(−(π² + a)t) sin πx. The catch a·v is worth 2a/(π(ρ + π² + a)), less a/50."""
     model = cf.Model(

@@ -5,6 +5,8 @@ import pytest
 
 import contfish as cf
 
+pytestmark = pytest.mark.slow
+
 RHO = 0.1
 
 

@@ -84,6 +84,7 @@ def test_the_command_takes_a_stored_cycle(large, file):
     assert path["value"] == pytest.approx(pollution_value(0.57, **FAR), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_near_the_saddle_point_it_is_best_and_the_cycle_is_out_of_reach():
     best, other = cf.optimal_path(cf.load("pollution", rho=0.57), {"y": 0.205, "z": 0.72}).candidates
     assert best.target.period is None
@@ -94,6 +95,7 @@ def test_near_the_saddle_point_it_is_best_and_the_cycle_is_out_of_reach():
     assert 0 < other.share < 1
 
 
+@pytest.mark.slow
 def test_past_the_hopf_point_a_path_winds_out_to_the_cycle_in_any_units():
     """It is `pollution` at ρ = 0.59 as a cost, with y in millionths, z in thousands, and time in units of 365."""
     model = cf.Model(
@@ -128,6 +130,7 @@ def test_cycles_that_may_matter_on_an_interval_are_warned_of():
 
 
 @pytest.mark.parametrize("interval", [False, True])
+@pytest.mark.slow
 def test_a_forced_regulator_has_its_closed_form(interval):
     """The cost from v is P v²/2 + q(t) v + r(t), with P² + ρP = 1, q' = (ρ + P) q − P f and r' = ρr + q²/2 − qf."""
     rho, p = 0.05, (np.sqrt(0.05**2 + 4) - 0.05) / 2

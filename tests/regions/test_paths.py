@@ -70,6 +70,7 @@ def test_a_regulator_has_the_value_of_its_modes():
     assert cf.optimal_path(heated()).value == pytest.approx(regulated(np.inf), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_deadline_is_met_and_moved():
     path = cf.optimal_path(heated(horizon="T"))
     assert path.value == pytest.approx(regulated(1), rel=1e-4)
@@ -77,6 +78,7 @@ def test_a_deadline_is_met_and_moved():
     assert branch["value"] == pytest.approx([regulated(horizon) for horizon in branch["T"]], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_paths_are_compared_across_reduced_spaces():
     model, state = guessed("coastal_island")
     job = Job(model, {"v": 1}, None)
@@ -86,6 +88,7 @@ def test_paths_are_compared_across_reduced_spaces():
     assert not alike(first, resting(second.system.target, job.initial))
 
 
+@pytest.mark.slow
 def test_the_profiles_that_a_current_carries_are_resolved():
     """Once the first customers have left, the stock is the steady one."""
     state = cf.trace(cf.load("advertising_regions"), "rho", (0.1, 0.2), max_points=1)[0]

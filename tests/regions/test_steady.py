@@ -57,6 +57,7 @@ def test_a_stock_on_a_disk_persists_from_the_first_bessel_zero():
     assert [e.multiplicity for e in branch.events] == [1, 2]
 
 
+@pytest.mark.slow
 def test_goodwill_ages_along_one_axis_and_diffuses_along_the_other():
     (state,) = cf.steady_states(cf.load("advertising_regions"))
     x, y = state.profiles["x"], state.profiles["y"]
@@ -72,6 +73,7 @@ def test_a_periodic_axis_joins_its_sides():
     assert found.profiles["u"] == pytest.approx(wave.imag, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_part_takes_its_exact_share_of_the_shore_as_its_end_moves():
     domain = {**SQUARE, "parts": {"harbour": "y < 0.01 and x < a"}}
     state = {"rate": "-u", "diffusion": 1, "flux": {"harbour": "x"}}
@@ -81,6 +83,7 @@ def test_a_part_takes_its_exact_share_of_the_shore_as_its_end_moves():
     assert branch["u"] == pytest.approx(branch["a"] ** 2 / 2, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_points_remember_the_meshes_that_a_branch_passes_through(tmp_path):
     branch = cf.trace(bratu(DISK), "lambda", (0.05, 3), file=tmp_path / "disk.h5")
     with cf.open(tmp_path / "disk.h5") as stored:

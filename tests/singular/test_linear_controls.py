@@ -103,6 +103,7 @@ def test_a_bound_that_depends_on_the_stock_gives_the_same_fishery():
     assert path.switches["h"][0][0] == pytest.approx(arrival, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_linear_and_concave_controls_of_separate_stocks_add_up():
     # y' = u with profit −y² − u² has the value −P y², where P² + δP = 1.
     model = cf.Model(
@@ -158,6 +159,7 @@ def test_chattering_is_named_and_still_valued():
     assert np.trapezoid(path["x"] ** 2, path.t) == pytest.approx(0.7640, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_two_shores_of_a_well_mixed_stock_are_clarks_fishery():
     model = cf.Model(
         domain={"shape": "interval", "x": [0, 1]},

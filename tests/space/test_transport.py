@@ -129,6 +129,7 @@ BISTABLE = {"rate": "r * v - v^3", "diffusion": 1, "guess": 0}
 CIRCLE = {"x": [0, "2 * pi"], "periodic": ["x"]}
 
 
+@pytest.mark.slow
 def test_flat_states_on_a_ring_have_double_branch_points_and_patterns_are_left_out():
     with pytest.warns(cf.ResultWarning, match="continuum"):
         flat, *others = cf.trace(channel(BISTABLE, CIRCLE, r=0.5), "r", (0.5, 4.5), all=True)

@@ -91,6 +91,7 @@ def test_capital_spreads_and_ends_at_the_state_with_the_mass_of_the_start():
     assert all(check.passed for check in path.checks.values())
 
 
+@pytest.mark.slow
 def test_capital_that_grows_for_ever_has_no_target():
     model = cf.load("spatial_ak", rho=0.08)
     assert not cf.steady_states(model)

@@ -5,6 +5,8 @@ import pytest
 
 import contfish as cf
 
+pytestmark = pytest.mark.slow
+
 SQUARE = {"a": (-2, 2), "b": (-2, 2)}
 UNITS = [(1, 1, 1), (1e-6, 1e4, 1e5), (1e6, 1e-3, 1e-6)]
 """Those of x and y, and the rate of time."""
