@@ -32,7 +32,7 @@ def compared(elements: int, peers: bool, rounds: int) -> list[Row]:
 
 def rows(tiny: bool) -> Iterator[Row]:
     if tiny:
-        yield from compared(8, False, 0)
+        yield from compared(12, False, 0)
         return
     peers = installed("pyoomph")
     yield from compared(64, peers, 3)
