@@ -8,19 +8,18 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from contfish.continuation.curve import Range, sensitivity
+from contfish.continuation.curve import Range
 from contfish.continuation.steady import SteadyProblem, rounding
-from contfish.continuation.system import Event, Node, Place, Reading
+from contfish.continuation.system import Event, Node, Reading
 from contfish.errors import InputError
-from contfish.linear.bordered import bordered
-from contfish.linear.eigenvalues import eigenvectors, surplus
-from contfish.linear.matrices import Dense, Matrix, Solvable, as_matrix
+from contfish.linear.eigenvalues import surplus
+from contfish.linear.matrices import Matrix, Solvable
 from contfish.model.specification import Specification
 from contfish.records import PointRecord
 from contfish.space import resolution, rings
 from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.estimator import Estimator
 from contfish.space.quantities import Quantities
-from contfish.space.region import twolevel
 from contfish.space.resolution import Estimate
 
 _ROUNDING = 1e-13
@@ -40,7 +39,6 @@ class ModelProblem(SteadyProblem):
         super().__init__(settings.parameter)
         self.space, self.settings, self.fields = space, settings, space.fields
         self._estimates: WeakKeyDictionary[PointRecord, Estimate] = WeakKeyDictionary()
-        self._levels: twolevel.Levels | None = None
 
     def on(self, space: Discretization) -> Self:
         return self if space is self.space else type(self)(space, self.settings)
@@ -97,7 +95,7 @@ class ModelProblem(SteadyProblem):
             eigenvalues = eigenvalues[min(ahead, count) :]
         elif self.settings.stability:
             measures["unstable"] = count
-        estimate = self._estimate(node, reading, event, quantities) if spec.domain else None
+        estimate = self._estimator.estimate(node, reading, event, quantities) if spec.domain else None
         record = PointRecord(
             event.kind,
             galerkin.parameters,
@@ -150,125 +148,8 @@ class ModelProblem(SteadyProblem):
         return problem, x
 
     @cached_property
-    def _finer(self) -> "ModelProblem":
-        return self.on(self.space.finer)
-
-    @np.errstate(all="ignore")
-    def _estimate(self, node: Node, reading: Reading, event: Event, coarse: Quantities) -> Estimate:
-        """One Newton step on a finer mesh tells how far the point would move there."""
-        fine = self._finer
-        place, limits = Place(self, node.x, node.tangent).on(fine), self.settings.limits
-        x, change = place.x, self._correction(node, place, reading, event)
-        sizes = resolution.resolvable_sizes(x[:-1], fine.fields)
-        change[:-1] *= np.isfinite(sizes)
-        local = fine.space.embedded((change[:-1] / sizes)[None])[0]
-        errors = self.space.mesh.local_errors(local)
-        if event.kind in ("hopf", "branch") and event.tests and limits:
-            shift = self._crossing_shift(node, reading, event, fine, x + change, limits)
-            change = change + shift * place.direction
-            errors = np.maximum(errors, abs(shift) * self._roughness(node, reading.spectrum[event.tests[0]], x))
-        moved = x + change
-        p = limits.clip(moved[-1]) if limits else node.p
-        error = max(
-            resolution.field_error(fine.galerkin(node.p), change[:-1] / sizes),
-            abs(change[-1]) / limits.typical(node.p) if limits else 0.0,
-            resolution.relative_change(
-                coarse, Quantities(fine.galerkin(p), moved[None, :-1]), self.settings.tolerance / 10
-            ),
-        )
-        error = resolution.error_from(float(error), self.galerkin(node.p))
-        if not np.isfinite(change).all():
-            return Estimate(np.inf, errors)
-        plain = self.space.spec.region and event.kind == "regular" and "family" not in event.measures
-        return Estimate(error, errors, self._doubtful(node, reading, x + change) if plain else False)
-
-    def _doubtful(self, node: Node, reading: Reading, x: np.ndarray) -> np.ndarray | bool:
-        """A region's mesh may hold a state exactly, and still be too coarse for the sign of an eigenvalue near 0."""
-        values = reading.spectrum[np.argsort(np.abs(reading.spectrum.real))]
-        distances = np.abs(values.real)
-        beyond = distances[distances > 10 * distances[:1].sum()]
-        if not len(beyond) or (count := len(values) - len(beyond)) > 3 or not resolution.adaptive(self.space):
-            return False
-        count, crossing = int((np.abs(values[:count] - values[0]) <= 0.1 * abs(values[0])).sum()), values[0]
-        if self._levels:
-            change = self._perturbed(node, crossing, count, node.x, x, None)[1]
-        else:
-            fine = self._finer.galerkin(node.p)
-            change = eigenvectors(fine.jacobian(x[:-1]), fine.mass, crossing)[0][0].real - crossing.real
-        if not abs(change) > max(distances[0] / 3, self.settings.tolerance * beyond[0]):
-            return False
-        return resolution.worst(self.space.mesh, self._roughness(node, crossing, x))
-
-    def _correction(self, node: Node, place: Place, reading: Reading, event: Event) -> np.ndarray:
-        """Newton's step on the finer mesh, across the branch or, where the parameter is prescribed, at that one."""
-        fine, u, p, limits = self._finer, place.x[:-1], node.p, self.settings.limits
-        coarse, rate, b = node.jacobian, 0.0, np.append(-fine.residual(u, p), 0.0)
-        sizes = resolution.resolvable_sizes(u, fine.fields)
-        scale = np.append(np.where(np.isfinite(sizes), sizes, 1.0), limits.typical(p) if limits else 1.0)
-        column, row = np.zeros(len(u)), np.append(np.zeros(len(u)), 1.0)
-        if event.kind == "branch" or "family" in event.measures:  # singular: damp the neutral modes
-            rate = 1e-2 * (np.sort(np.abs(reading.spectrum))[: len(event.tests) + 2].max(initial=0.0) or 1.0)
-            coarse = self._damped(node.u, p, rate)
-        elif limits and event.kind != "at":
-            column, row = sensitivity(fine.residual, u, p, limits), place.direction / scale**2
-        if self.space.spec.region and len(u) > twolevel.SMALL:
-            self._levels = self._levels or twolevel.Levels(self.space, fine.galerkin(p), u)
-            linearized = twolevel.Linearized(fine.galerkin(p), u, rate)
-            if (step := self._levels.solve(coarse, linearized, column, row, b, scale)) is not None:
-                return step
-            self._levels = None
-        jacobian = fine._damped(u, p, rate)
-        return bordered(jacobian, column, row, scale)(b) if column.any() else np.append(jacobian.solve(b[:-1]), 0.0)
-
-    def _roughness(self, node: Node, crossing: complex, x: np.ndarray) -> np.ndarray:
-        """Each piece's part in the error of an eigenvalue. Its mode may be singular where the state is smooth."""
-        mesh, fine = self.space.mesh, self._finer.galerkin(node.p)
-        if not self._levels:
-            return mesh.widths**2
-        values, right, _ = eigenvectors(cast(Matrix, node.jacobian), self.galerkin(node.p).mass, crossing)
-        waves = self._levels.short_waves(twolevel.Linearized(fine, x[:-1], 0.0), cast(Matrix, fine.mass), values, right)
-        local = mesh.local_errors(np.hstack(list(fine.space.embedded(np.vstack([waves.real.T, waves.imag.T])))))
-        return local / (local.max() + 1e-300)
-
-    def _damped(self, u: np.ndarray, p: float, rate: float) -> Matrix:
-        jacobian, mass = self.jacobian(u, p), self.galerkin(p).mass
-        assert mass is not None
-        return as_matrix(jacobian.sparse() - rate * mass.sparse()) if rate else jacobian
-
-    def _crossing_shift(
-        self, node: Node, reading: Reading, event: Event, fine: "ModelProblem", x: np.ndarray, limits: Range
-    ) -> float:
-        """How far along the tangent the finer mesh moves the place at which an eigenvalue crosses."""
-        index = event.tests[0]
-        crossing, noise = reading.spectrum[index], np.abs(np.broadcast_to(reading.threshold, len(reading.tests))[index])
-
-        def growth(problem: ModelProblem, x: np.ndarray) -> float:
-            p = limits.clip(float(x[-1]))
-            return float(eigenvectors(problem.jacobian(x[:-1], p), problem.galerkin(p).mass, crossing)[0][0].real)
-
-        h = 1e-5 if limits.low < node.p + 1e-5 * node.tangent[-1] < limits.high else -1e-5
-        if self._levels:
-            count = int(event.measures.get("multiplicity", 1))
-            change, difference = self._perturbed(node, crossing, count, node.x + h * node.tangent, x, limits)
-        else:
-            change, difference = (growth(*at) - crossing.real for at in ((self, node.x + h * node.tangent), (fine, x)))
-        slope = change / h
-        return -difference / slope if abs(difference) > 1e-12 * abs(slope) + 10 * noise and slope else 0.0
-
-    def _perturbed(
-        self, node: Node, crossing: complex, count: int, ahead: np.ndarray, x: np.ndarray, limits: Range | None
-    ) -> list[float]:
-        """To first order, how much eigenvalues grow on the way `ahead`, and to x on the finer mesh, unassembled."""
-        p, q = (limits.clip(float(each[-1])) if limits else node.p for each in (ahead, x))
-        mass, there, fine = self.galerkin(node.p).mass, self.galerkin(p), self._finer.galerkin(q)
-        assert self._levels is not None
-        values, right, left = eigenvectors(cast(Matrix, node.jacobian), mass, crossing, count)
-        loads = (
-            there.jacobian(ahead[:-1]) @ right - cast(Matrix, there.mass) @ right * values,
-            self._levels.refined_loads(twolevel.Linearized(fine, x[:-1], 0.0), cast(Matrix, fine.mass), values, right),
-        )
-        inertia = Dense(left.conj().T @ (cast(Matrix, mass) @ right))
-        return [float(inertia.solve(left.conj().T @ load).trace().real) / count for load in loads]
+    def _estimator(self) -> Estimator:
+        return Estimator(self, self.on(self.space.finer), self.settings.tolerance, self.settings.limits)
 
 
 def is_derived(spec: Specification) -> bool:
