@@ -191,7 +191,7 @@ class Specification:
     period: Expression | None = None
     """That of a forcing in `t`. It depends on parameters alone."""
 
-    @property
+    @cached_property
     def sites(self) -> tuple[str, ...]:
         if self.region:  # `boundary` is always among them, so that no region's kernel passes for an interval's
             return DOMAIN, *dict.fromkeys([*self.region.pieces, BOUNDARY])

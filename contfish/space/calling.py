@@ -3,6 +3,7 @@
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
@@ -23,3 +24,10 @@ def call(context: Any, address: Any, job: Any, z: Any, p: Any, out: Any) -> Any:
         builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), [arguments[1], *pointers])
 
     return numba.void(numba.int64, numba.int64, z, p, out), generate
+
+
+@compiled
+def call_each(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray) -> None:
+    """For each row of `z` and of `out`."""
+    for i in range(len(z)):
+        call(address, job, z[i], p, out[i])

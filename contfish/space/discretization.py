@@ -26,7 +26,7 @@ from contfish.space.numbering import Numbering
 from contfish.space.region.frame import RegionFrame
 from contfish.space.warp import Warp
 
-_NO_BAND = np.empty((1, 0))
+_NO_BAND = np.empty((1, 1, 0))
 _BATCH = 50_000  # quadrature points of a region that are evaluated at once
 
 
@@ -42,6 +42,7 @@ class Discretization(Numbering):
         """The position of each site at which something happens."""
         self._frame: Frame | None = None
         self._fused: tuple[Frame, tuple | None] | None = None
+        self._bounds: tuple[list[float], tuple[np.ndarray, np.ndarray]] | None = None
 
     def on(self, mesh: AnyMesh) -> "Discretization":
         return self if mesh == self.mesh else Discretization(self.spec, mesh, self.kernel, self.warp)
@@ -74,7 +75,10 @@ class Discretization(Numbering):
 
     def at(self, changed: Mapping[str, float]) -> "Galerkin":
         if (own := self._independent) and changed.keys() <= own.keys():
-            return Galerkin(self, own | {name: float(value) for name, value in changed.items()})
+            parameters = own.copy()
+            for name, value in changed.items():
+                parameters[name] = float(value)
+            return Galerkin(self, parameters)
         return Galerkin(self, resolve(self.spec, changed))
 
     def fused(self, frame: Frame) -> tuple | None:
@@ -85,13 +89,29 @@ class Discretization(Numbering):
 
     def frame(self, parameters: Mapping[str, float]) -> Frame:
         last = self._frame
-        if last and all(parameters[name] == last.parameters[name] for name in self._shaping):
+        if last and (not self._shaping or all(parameters[name] == last.parameters[name] for name in self._shaping)):
             return last
         if isinstance(self.mesh, Mesh):
             self._frame = LineFrame(self, parameters, self.warp)
         else:
             self._frame = RegionFrame(self, parameters, self.warp, last if isinstance(last, RegionFrame) else None)
         return self._frame
+
+    def bounds(self, parameters: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        key = [parameters[name] for name in self._bounding]
+        if self._bounds is None or self._bounds[0] != key:
+            low, high = np.full(self.width, -np.inf), np.full(self.width, np.inf)
+            for i, state in enumerate(self.spec.states.values()):
+                low[i] = evaluate(state.min, parameters) if state.min else -np.inf
+                high[i] = evaluate(state.max, parameters) if state.max else np.inf
+            self._bounds = key, (low, high)
+        return self._bounds[1]
+
+    @cached_property
+    def _bounding(self) -> list[str]:
+        """The parameters on which a state's bounds depend."""
+        bounds = [bound for state in self.spec.states.values() for bound in (state.min, state.max) if bound]
+        return [name for name in self.spec.parameters if any(name in names(bound) for bound in bounds)]
 
     @cached_property
     def _independent(self) -> dict[str, float] | None:
@@ -129,9 +149,9 @@ class Galerkin:
             return self.frame.jacobian(self.terms(self.nodal(u[None]), None if t is None else np.array([t]), 1))
         if not self.space.mesh.degree:
             return Dense(at_point(data, self.vector, np.ascontiguousarray(u))[len(u) :].reshape(len(u), -1))
-        band = cast(LineFrame, self.frame).stiffness[0].copy()
-        add_terms(data, self.vector, np.ascontiguousarray(u), _NO_BAND[0], band)
-        return Banded(band.T)
+        band = cast(LineFrame, self.frame).stiffness.copy()
+        add_terms(data, self.vector, np.ascontiguousarray(u), _NO_BAND[0, 0], band)
+        return Banded(band[0].T)
 
     def residuals(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         if len(u) > self._batch:
@@ -174,11 +194,7 @@ class Galerkin:
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest valid value of each field."""
-        low, high = np.full(self.space.width, -np.inf), np.full(self.space.width, np.inf)
-        for i, state in enumerate(self.space.spec.states.values()):
-            low[i] = evaluate(state.min, self.parameters) if state.min else -np.inf
-            high[i] = evaluate(state.max, self.parameters) if state.max else np.inf
-        return low, high
+        return self.space.bounds(self.parameters)
 
     @cached_property
     def discount(self) -> float:

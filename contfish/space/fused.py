@@ -10,7 +10,8 @@ from numba import uintp
 
 from contfish.model import layout
 from contfish.model.specification import DOMAIN
-from contfish.space.calling import call, compiled
+from contfish.space.assembly import add_products, at_quadrature, weak_form
+from contfish.space.calling import call, call_each, compiled
 from contfish.space.kernel import Kernel
 from contfish.space.line import LineFrame
 from contfish.space.numbering import END_NODES
@@ -23,10 +24,12 @@ class Fused(NamedTuple):
     unknowns: np.ndarray
     fixed: np.ndarray
     """Nodes × fields, as are the numbers of the `unknowns`."""
-    shapes: np.ndarray
-    """Values, then gradients, as in `contfish.space.assembly`."""
+    basis: np.ndarray
+    gradient: np.ndarray
+    pairs: np.ndarray
     weights: np.ndarray
-    """For each quadrature point: its weight, then each field's conductance."""
+    conductance: np.ndarray
+    """These five as in `contfish.space.assembly`."""
     places: np.ndarray
     """Those of the quadrature points, then of the ends."""
 
@@ -35,78 +38,38 @@ def fused(frame: LineFrame, kernel: Kernel, sites: dict[str, int]) -> tuple | No
     """The entries of a `Fused`, as a plain tuple, which numba takes faster. None for what the pass leaves out."""
     if any(kernel.searched) or frame.spec.has_current or DOMAIN not in sites:
         return None
-    numbering, tables, rules = frame.numbering, frame.mesh.tables, frame.rules
+    numbering, unit = frame.numbering, frame.mesh.unit
     jobs = [layout.TASKS * sites[site] + layout.DYNAMICS if site in sites else -1 for site in (DOMAIN, *END_NODES)]
     fixed = np.zeros(numbering.free.shape)
     for node, field, value in frame.fixed:
         fixed[node, field] = value
-    places = frame.places(np.append(tables.points, [0.0, 1.0]))
-    weights = np.column_stack([rules[DOMAIN].weights, frame.conductance])
-    shapes = np.array([tables.basis, tables.gradient])
-    return tuple(Fused(kernel.address, np.array(jobs), numbering.index, fixed, shapes, weights, places))
+    places = frame.places(np.append(frame.mesh.tables.points, [0.0, 1.0]))
+    terms = unit.basis, unit.gradient, unit.pairs[0], frame.rules[DOMAIN].weights, frame.conductance
+    return tuple(Fused(kernel.address, np.array(jobs), numbering.index, fixed, *terms, places))
 
 
 @compiled
-def add_terms(data: tuple, p: np.ndarray, u: np.ndarray, residual: np.ndarray, band: np.ndarray) -> None:
-    """Add F to `residual` or, if that is empty, the Jacobian of the sources to `band`, at [j, w + i − j]."""
-    address, jobs, index, fixed, shapes, weights, places = data
-    (_, elements, points, local), m = shapes.shape, index.shape[1]
-    z, out, nodal = np.empty(m + places.shape[1]), np.empty(m + m * m), np.empty((m, local))
-    loads, products = np.empty((m, local)), np.empty((m, m, local, local))
-    for e in range(elements):
-        first = e * (local - 1)
+def add_terms(data: tuple, p: np.ndarray, u: np.ndarray, residual: np.ndarray, bands: np.ndarray) -> None:
+    """Add F to `residual` or, if that is empty, the Jacobian of the sources to `bands`, at [0, j, w + i − j]."""
+    address, jobs, index, fixed, basis, gradient, pairs, weights, conductance, places = data
+    (nodes, m), nodal = index.shape, fixed.copy().reshape(1, *fixed.shape)
+    for f in range(m):
+        for node in range(nodes):
+            if index[node, f] >= 0:
+                nodal[0, node, f] = u[uintp(index[node, f])]
+    out = np.empty((len(weights), m + m * m))
+    call_each(address, jobs[0], at_quadrature(nodal, basis, places[:-2])[0], p, out)
+    if len(residual):
+        loads = weak_form(nodal, out, conductance, basis, gradient, weights)
         for f in range(m):
-            for node in range(local):
-                i = index[first + node, f]
-                nodal[f, node], loads[f, node] = u[i] if i >= 0 else fixed[first + node, f], 0.0
-        if not len(residual):
-            products[:] = 0.0
-        for q in range(uintp(points)):
-            row = uintp(e * points) + q
-            for f in range(m):
-                value = 0.0
-                for a in range(uintp(local)):
-                    value += shapes[0, e, q, a] * nodal[f, a]
-                z[f] = value
-            for column in range(places.shape[1]):
-                z[uintp(m + column)] = places[row, column]
-            call(address, jobs[0], z, p, out)
-            for f in range(m if len(residual) else 0):
-                slope = 0.0
-                for a in range(uintp(1), uintp(local)):  # differences, so that a flat field has no flux at all
-                    slope += shapes[1, e, q, a] * (nodal[f, a] - nodal[f, 0])
-                source, flux = weights[row, 0] * out[f], weights[row, 1 + f] * slope
-                for a in range(uintp(local)):
-                    loads[f, a] += source * shapes[0, e, q, a] - flux * shapes[1, e, q, a]
-            for f in range(0 if len(residual) else m):
-                for g in range(m):
-                    entry = weights[row, 0] * out[m + f * m + g]
-                    for b in range(uintp(local if entry != 0 else 0)):
-                        weighted = entry * shapes[0, e, q, b]
-                        for a in range(uintp(local)):
-                            products[f, g, b, a] += weighted * shapes[0, e, q, a]
-        _scatter(index[first : first + local], loads, products, residual, band)
+            for node in range(nodes):
+                if index[node, f] >= 0:
+                    residual[uintp(index[node, f])] += loads[0, node, f]
+    else:
+        add_products(bands, out, weights, pairs, index)
     for end in range(2):
         if jobs[1 + end] >= 0:
-            _add_end(address, jobs[1 + end], p, u, index[-end], fixed[-end], places[end - 2], residual, band)
-
-
-@compiled
-def _scatter(
-    index: np.ndarray, loads: np.ndarray, products: np.ndarray, residual: np.ndarray, band: np.ndarray
-) -> None:
-    (local, m), w = index.shape, band.shape[1] // 2
-    for a in range(local):
-        for f in range(m):
-            i = index[a, f]
-            if i >= 0 and len(residual) > 0:
-                residual[i] += loads[f, a]
-            elif i >= 0:
-                for b in range(local):
-                    for g in range(m):
-                        j = index[b, g]
-                        if j >= 0:
-                            band[j, w + i - j] += products[f, g, b, a]
+            _add_end(address, jobs[1 + end], p, u, index[-end], fixed[-end], places[end - 2], residual, bands[0])
 
 
 @compiled
@@ -130,7 +93,7 @@ def _add_end(
 @compiled
 def at_point(data: tuple, p: np.ndarray, u: np.ndarray) -> np.ndarray:
     """The rates of an ODE, and then their Jacobian by rows."""
-    m, place = len(u), data[6][0]
+    m, place = len(u), data[-1][0]
     z, out = np.empty(m + len(place)), np.empty(m + m * m)
     for f in range(len(z)):
         z[f] = u[f] if f < m else place[f - m]

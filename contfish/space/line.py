@@ -1,6 +1,6 @@
 """The frame of an interval, whose matrices are banded, and of an ODE."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,6 +28,18 @@ class _Elements:
 
     def inputs(self, nodal: np.ndarray) -> np.ndarray:
         return assembly.at_quadrature(nodal, self.basis, self.places)
+
+
+@dataclass(frozen=True)
+class Probes:
+    """Reference places at which solutions are looked at again and again."""
+
+    points: np.ndarray
+    shapes: tuple[np.ndarray, np.ndarray]
+    places: np.ndarray
+
+    def inputs(self, nodal: np.ndarray) -> np.ndarray:
+        return assembly.combined(nodal, *self.shapes, self.places)
 
 
 @dataclass(frozen=True)
@@ -59,6 +71,7 @@ class LineFrame(Frame):
         if moved is not None:
             self._stretch = np.repeat(self.length * np.diff(self.vertices) / mesh.widths, mesh.tables.basis.shape[1])
         self._weights = mesh.tables.weights * self._stretch
+        self._probes: dict[str, Probes] = {}
 
     @property
     def length(self) -> float:
@@ -68,7 +81,7 @@ class LineFrame(Frame):
     def rules(self) -> dict[str, Rule]:
         tables, s = self.mesh.tables, np.array([0.0, 1.0])
         rules: dict[str, Rule] = {
-            DOMAIN: _Elements(tables.points, self._weights, tables.basis, self.places(tables.points))
+            DOMAIN: _Elements(tables.points, self._weights, self.mesh.unit.basis, self.places(tables.points))
         }
         for (end, node), places in zip(END_NODES.items(), self.places(s) if self.spec.domain else (), strict=False):
             rules[end] = _End(s[[node]], np.ones(1), node, places)
@@ -79,7 +92,7 @@ class LineFrame(Frame):
         if not self.mesh.degree:
             return None
         weights = np.repeat(self._weights[:, None], self.numbering.width, axis=1)
-        return Banded(self._diagonal_form(weights, self.mesh.tables.basis)[0].T)
+        return Banded(self._diagonal_form(weights, self.mesh.unit.pairs[0])[0].T)
 
     @cached_property
     def fixed(self) -> list[tuple[np.ndarray | int, int, np.ndarray | float]]:
@@ -139,6 +152,12 @@ class LineFrame(Frame):
                 velocity[:, i] = np.nan if faulty else self.coefficient(state.velocity, points)
         return velocity
 
+    def probes(self, purpose: str, points: Callable[[], np.ndarray]) -> Probes:
+        """They are made once for each purpose."""
+        if purpose not in self._probes:
+            self._probes[purpose] = Probes(s := points(), self.mesh.shapes_at(s), self.places(s))
+        return self._probes[purpose]
+
     def places(self, s: np.ndarray) -> np.ndarray:
         fields = self.spec.fields.values()
         places = np.zeros((len(s), 2 + len(fields)))
@@ -150,10 +169,10 @@ class LineFrame(Frame):
         return places
 
     def residuals(self, nodal: np.ndarray, sources: Mapping[str, np.ndarray]) -> np.ndarray:
-        rates, tables = np.ascontiguousarray(sources[DOMAIN]), self.mesh.tables
+        rates, unit = np.ascontiguousarray(sources[DOMAIN]), self.mesh.unit
         if not self.mesh.degree:
             return rates
-        result = assembly.weak_form(nodal, rates, self.conductance, tables.basis, tables.gradient, self._weights)
+        result = assembly.weak_form(nodal, rates, self.conductance, unit.basis, unit.gradient, self._weights)
         for site, inflow in sources.items():
             if site != DOMAIN:
                 result[:, END_NODES[site]] += inflow
@@ -167,10 +186,9 @@ class LineFrame(Frame):
     def bands(self, blocks: Mapping[str, np.ndarray]) -> np.ndarray:
         """The Jacobians of many solutions. With w the half-width, entry (i, j) of the nth is at [n, j, w + i − j]."""
         count, index = len(blocks[DOMAIN]) // len(self._weights), self.numbering.index
-        with np.errstate(all="ignore"):
-            weighted = blocks[DOMAIN] * np.tile(self._weights, count)[:, None, None]
+        flat = np.ascontiguousarray(blocks[DOMAIN]).reshape(-1, index.shape[1] ** 2)
         bands = np.repeat(self.stiffness, count, axis=0)
-        assembly.add_products(bands, weighted, self.mesh.tables.basis, index)
+        assembly.add_products(bands, flat, self._weights, self.mesh.unit.pairs[0], index)
         for site, block in blocks.items():
             if site != DOMAIN:
                 assembly.add_at_node(bands, block.copy(), index[END_NODES[site]])
@@ -182,20 +200,24 @@ class LineFrame(Frame):
         shapes = mesh.sample(np.eye(len(mesh.nodes))[None], fine.points)[0]
         return shapes.T @ (function(fine.points) * fine.weights[:, None]) * self.length
 
-    def _diagonal_form(self, weights: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-        """The band of Σ weight·shape·shape, field by field."""
+    def _diagonal_form(self, weights: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+        """The band of Σ weight·pair, field by field."""
         numbering = self.numbering
         band = np.zeros((1, numbering.size, 2 * numbering.half_width + 1))
-        assembly.add_products(band, weights[:, :, None] * np.eye(numbering.width), shapes, numbering.index)
+        blocks = np.zeros((len(weights), numbering.width**2))
+        blocks[:, :: numbering.width + 1] = weights
+        assembly.add_products(band, blocks, np.ones(len(weights)), pairs, numbering.index)
         return band
 
     @cached_property
     def conductance(self) -> np.ndarray:
-        return self.diffusion * (self._weights / self._stretch**2)[:, None]
+        """Diffusion × weight ÷ the element's width²."""
+        widths = self._stretch * np.repeat(self.mesh.widths, len(self.mesh.unit.points))
+        return self.diffusion * (self._weights / widths**2)[:, None]
 
     @cached_property
     def stiffness(self) -> np.ndarray:
-        band = self._diagonal_form(-self.conductance, self.mesh.tables.gradient)
+        band = self._diagonal_form(-self.conductance, self.mesh.unit.pairs[1])
         if self._current is not None:
             i, j = (self.numbering.index.ravel()[places] for places in self._current.coords)
             kept = (i >= 0) & (j >= 0)

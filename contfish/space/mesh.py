@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 
 from contfish.geometry.elements import lobatto_points
 from contfish.geometry.tessellation import Tessellation
-from contfish.space.assembly import interpolate
+from contfish.space.assembly import combined, shapes_at
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,12 @@ class Tables:
     weights: np.ndarray
     basis: np.ndarray
     gradient: np.ndarray
+
+    @cached_property
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The products of each two shapes, and of each two gradients."""
+        basis, gradient = (each[..., None] * each[..., None, :] for each in (self.basis, self.gradient))
+        return basis, gradient
 
 
 class Mesh:
@@ -42,15 +48,17 @@ class Mesh:
     def key(self) -> tuple[bytes, int]:
         return self.vertices.tobytes(), self.degree
 
+    @property
+    def unit(self) -> Tables:
+        return _unit_tables(self.degree)
+
     @cached_property
     def tables(self) -> Tables:
-        if not self.degree:
-            return Tables(np.zeros(1), np.ones(1), np.ones((1, 1, 1)), np.zeros((1, 1, 1)))
-        unit, widths = _unit_tables(self.degree), self.widths[:, None]
+        unit, widths = self.unit, self.widths[:, None]
         return Tables(
             self.spread(unit.points)[:-1],
             (widths * unit.weights).ravel(),
-            np.repeat(unit.basis, self.elements, axis=0),
+            np.broadcast_to(unit.basis, (self.elements, *unit.basis.shape)),
             unit.gradient / widths[:, None],
         )
 
@@ -79,10 +87,11 @@ class Mesh:
 
         What is linear within an element has come from errors that were made elsewhere.
         """
-        degree, shares = self.degree, lobatto_points(self.degree)
-        shares = np.concatenate([shares[:-1], 1 + shares])[:, None] / 2
-        within = change[2 * degree * np.arange(self.elements)[:, None] + np.arange(2 * degree + 1)]
-        return np.abs(within - within[:, :1] * (1 - shares) - within[:, -1:] * shares).max(axis=(1, 2))
+        shares, ends = _halved_shares(self.degree), change[:: 2 * self.degree].T
+        within = change[:-1].reshape(self.elements, len(shares), -1).T
+        return np.abs(within - ends[:, None, :-1] * (1 - shares) - ends[:, None, 1:] * shares, order="C").max(
+            axis=(0, 1)
+        )
 
     def pieces_of(self, marked: np.ndarray) -> np.ndarray:
         """The elements to halve for marks on elements × axes."""
@@ -98,24 +107,41 @@ class Mesh:
 
     def sample(self, nodal: np.ndarray, places: np.ndarray) -> np.ndarray:
         """From solutions × nodes × fields to solutions × places × fields."""
-        which = np.repeat(np.arange(len(nodal)), len(places))
-        return self.pick(nodal, which, np.tile(places, len(nodal))).reshape(len(nodal), len(places), -1)
+        return combined(np.ascontiguousarray(nodal), *self.shapes_at(places), np.empty((len(places), 0)))
 
     def carry(self, nodal: np.ndarray, other: "AnyMesh") -> np.ndarray:
         """Like `sample`, at the nodes of another mesh."""
+        if other is self.halved:
+            return combined(np.ascontiguousarray(nodal), *self._halving, np.empty((len(other.nodes), 0)))
         return nodal if other == self else self.sample(nodal, other.nodes)
 
     def pick(self, nodal: np.ndarray, which: np.ndarray, places: np.ndarray) -> np.ndarray:
         """The fields of solution `which[i]` at `places[i]`."""
+        (first, shapes), (_, nodes, width) = self.shapes_at(places), nodal.shape
+        in_a_row = np.ascontiguousarray(nodal).reshape(1, -1, width)
+        return combined(in_a_row, first + nodes * which, shapes, np.empty((len(places), 0)))[0]
+
+    def shapes_at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each place, the first node of its element, and the weights of that element's nodes."""
         if not self.degree:
-            return nodal[which, 0]
+            return np.zeros(len(places), np.intp), np.ones((len(places), 1))
         reference = lobatto_points(self.degree), _barycentric_weights(self.degree)
-        return interpolate(np.ascontiguousarray(nodal), which, places, self.vertices, *reference)
+        return shapes_at(np.ascontiguousarray(places, float), self.vertices, *reference)
+
+    @cached_property
+    def _halving(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.shapes_at(self.halved.nodes)
 
 
 POINT = Mesh(np.array([0.0, 1.0]), 0)
 
 AnyMesh = Mesh | Tessellation
+
+
+@cache
+def _halved_shares(degree: int) -> np.ndarray:
+    """A column of the nodes of both halves of an element, but the last."""
+    return np.append(points := lobatto_points(degree)[:-1], 1 + points)[:, None] / 2
 
 
 @cache
@@ -127,6 +153,8 @@ def _barycentric_weights(degree: int) -> np.ndarray:
 @cache
 def _unit_tables(degree: int) -> Tables:
     """Those of the one element [0, 1], of which every other is a stretched copy."""
+    if not degree:
+        return Tables(np.zeros(1), np.ones(1), np.ones((1, 1)), np.zeros((1, 1)))
     import skfem
 
     basis = skfem.Basis(skfem.MeshLine(np.array([0.0, 1.0])), _element(degree), intorder=2 * degree + 3)
@@ -134,8 +162,8 @@ def _unit_tables(degree: int) -> Tables:
     return Tables(
         np.asarray(basis.global_coordinates()).ravel(),
         basis.dx.ravel(),
-        np.stack([np.asarray(shape) for shape in by_position], axis=-1).copy(order="C"),
-        np.stack([shape.grad[0] for shape in by_position], axis=-1).copy(order="C"),
+        np.stack([np.asarray(shape) for shape in by_position], axis=-1)[0].copy(order="C"),
+        np.stack([shape.grad[0] for shape in by_position], axis=-1)[0].copy(order="C"),
     )
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from contfish.geometry.tessellation import Tessellation
+from contfish.model import layout
 from contfish.model.outline import Outline, site_masks
 from contfish.model.parameters import resolve
 from contfish.model.specification import Specification
@@ -51,10 +52,11 @@ class Numbering:
         """From solutions × unknowns to solutions × nodes × fields, with 0 where a value is fixed."""
         if self.size == self.free.size:
             return u.reshape(len(u), *self.free.shape)
-        return np.ascontiguousarray(np.where(self.free, u[:, self.index], 0.0))
+        return np.concatenate([u, np.zeros((len(u), 1))], axis=1).take(self.index, axis=1)
 
     def restricted(self, nodal: np.ndarray) -> np.ndarray:
-        return nodal.reshape(len(nodal), -1) if self.size == self.free.size else nodal[:, self.nodes, self.fields]
+        flat = nodal.reshape(len(nodal), self.free.size)
+        return flat if self.size == self.free.size else flat.take(self._positions, axis=1)
 
     def gathered(self, loads: np.ndarray) -> np.ndarray:
         """Like `restricted`, for integrals against each node's shape: those of joined ends add up."""
@@ -66,6 +68,15 @@ class Numbering:
     def carried(self, nodal: np.ndarray, mesh: AnyMesh) -> np.ndarray:
         """The unknowns of nodal values that were given on another mesh."""
         return self.restricted(mesh.carry(nodal, self.mesh))
+
+    @cached_property
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        """For each site, the fields and then what the kernel reports there."""
+        return {site: (*self.spec.unknowns, *layout.outputs(self.spec, site)) for site in self.spec.sites}
+
+    @cached_property
+    def _positions(self) -> np.ndarray:
+        return self.nodes * self.width + self.fields
 
     @cached_property
     def _site_masks(self) -> dict[str, np.ndarray]:

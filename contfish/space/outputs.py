@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from contfish.model import layout
 from contfish.model.specification import DOMAIN
 from contfish.space import pointwise
 from contfish.space.discretization import Galerkin
@@ -13,33 +12,39 @@ class Outputs:
         self.galerkin, self.spec, self.nodal, self.t = galerkin, galerkin.space.spec, nodal, t
         self._integrals: dict[str, np.ndarray] = {}
 
-    def reported(self, site: str) -> list[str]:
+    def reported(self, site: str) -> tuple[str, ...]:
         """The names of a site's columns. If there is an objective, its density follows them."""
-        names = [*self.spec.unknowns, *layout.outputs(self.spec, site)]
-        return names[: len(names) - bool(self.spec.objective)]
+        names = self.galerkin.space.columns[site]
+        return names[:-1] if self.spec.objective else names
 
     def integrals(self, site: str) -> np.ndarray:
         """Solutions × columns."""
         if site not in self._integrals:
-            galerkin, weights = self.galerkin, self.galerkin.frame.rules[site].weights
-            inputs = (galerkin.inputs(self.nodal[some], self.t[some], site) for some in galerkin.batches(len(self.t)))
-            with np.errstate(all="ignore"):
-                self._integrals[site] = np.concatenate([weights @ self.of_inputs(site, z) for z in inputs])
+            parts = [self._integrated(site, some) for some in self.galerkin.batches(len(self.t))]
+            self._integrals[site] = parts[0] if len(parts) == 1 else np.concatenate(parts)
         return self._integrals[site]
 
     def at(
         self, fields: np.ndarray, s: np.ndarray, places: np.ndarray, t: np.ndarray, site: str = DOMAIN
     ) -> np.ndarray:
         """The columns where the fields have these values. See `Galerkin.dated` for the axes."""
-        z = np.concatenate([fields, np.broadcast_to(places, (*fields.shape[:-1], places.shape[-1]))], axis=-1)
+        width = fields.shape[-1]
+        z = np.empty((*fields.shape[:-1], width + places.shape[-1]))
+        z[..., :width], z[..., width:] = fields, places
         return self.of_inputs(site, self.galerkin.dated(z, t, s))
 
     def of_inputs(self, site: str, z: np.ndarray) -> np.ndarray:
         """A state that rounding has put beyond its bound would make a root of it NaN."""
-        galerkin, width, count = self.galerkin, self.nodal.shape[2], len(layout.outputs(self.spec, site))
-        if not count:
+        galerkin, space = self.galerkin, self.galerkin.space
+        width, total = space.width, len(space.columns[site])
+        if total == width:
             return z[..., :width]
         valid = z.reshape(-1, z.shape[-1]).copy()
-        valid[:, :width] = np.clip(valid[:, :width], *galerkin.bounds)
-        outputs = pointwise.outputs(galerkin.space.kernel, self.spec.sites.index(site), valid, galerkin.vector, count)
-        return np.concatenate([z[..., :width], outputs.reshape(*z.shape[:-1], count)], axis=-1)
+        pointwise.clip(valid, *galerkin.bounds)
+        outputs = pointwise.outputs(space.kernel, self.spec.sites.index(site), valid, galerkin.vector, total - width)
+        return np.concatenate([z[..., :width], outputs.reshape(*z.shape[:-1], total - width)], axis=-1)
+
+    @np.errstate(all="ignore")
+    def _integrated(self, site: str, some: slice) -> np.ndarray:
+        z = self.galerkin.inputs(self.nodal[some], self.t[some], site)
+        return self.galerkin.frame.rules[site].weights @ self.of_inputs(site, z)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from contfish.model import layout
-from contfish.space.calling import call, compiled
+from contfish.space.calling import call_each, compiled
 from contfish.space.kernel import Kernel
 from contfish.space.maximizer import maximize_each
 
@@ -30,11 +30,11 @@ def on_kinks(kernel: Kernel, site: int, z: np.ndarray, p: np.ndarray, m: int) ->
     z = np.hstack([z, np.empty((len(z), r))])
     maximize_each(kernel.address, layout.TASKS * site + layout.HAMILTONIAN, z, p, r)
     out = np.empty((len(z), (m + r) * (m + r + 1)))
-    _each(kernel.address, layout.TASKS * site + layout.DYNAMICS, z, p, out)
+    call_each(kernel.address, layout.TASKS * site + layout.DYNAMICS, z, p, out)
     curvatures = out[:, m + r :: m + r + 1][:, m:]
     slopes, controls = np.abs(out[:, m : m + r]), np.abs(z[:, z.shape[1] - r :])
     hamiltonian = np.empty((len(z), 2 + 3 * r + r * r))
-    _each(kernel.address, layout.TASKS * site + layout.HAMILTONIAN, z, p, hamiltonian)
+    call_each(kernel.address, layout.TASKS * site + layout.HAMILTONIAN, z, p, hamiltonian)
     # Controls that are too small to change the Hamiltonian are not solved for exactly.
     felt = slopes * controls > 1e-16 * np.abs(hamiltonian[:, :1])
     return ((slopes > 1e-6 * np.abs(curvatures) * controls) & (felt | (controls == 0))).any(axis=1)
@@ -47,14 +47,16 @@ def _evaluate(kernel: Kernel, site: int, task: int, z: np.ndarray, p: np.ndarray
         z = np.hstack([z, np.empty((len(z), r))])
         maximize_each(kernel.address, job + layout.HAMILTONIAN, z, p, r)
     out = np.empty((len(z), width))
-    _each(kernel.address, job + task, z, p, out)
+    call_each(kernel.address, job + task, z, p, out)
     return out
 
 
 @compiled
-def _each(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray) -> None:
-    for i in range(len(z)):
-        call(address, job, z[i], p, out[i])
+def clip(z: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+    """Bring the fields within their bounds."""
+    for f in range(len(low)):
+        for row in range(len(z)):
+            z[row, f] = low[f] if z[row, f] < low[f] else high[f] if z[row, f] > high[f] else z[row, f]
 
 
 @compiled

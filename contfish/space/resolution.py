@@ -53,13 +53,15 @@ def relative_change(coarse: Quantities, fine: Quantities, tolerance: float) -> f
     """
     extremes = bool(coarse.spec.region)  # on an interval, the error of the fields covers them
     old, new = coarse.values(extremes), fine.values(extremes)
-    peaks = {name: np.nanmax(np.abs(profile), initial=0.0) for name, profile in coarse.profiles().items()}
+    peaks = {
+        name: np.fmax.reduce(np.abs(profile), axis=None, initial=0.0) for name, profile in coarse.profiles().items()
+    }
     before, after = np.array(list(old.values())), np.array(list(new.values()))
     sizes = np.maximum(np.abs(before), [[1e-3 * peaks.get(name.partition(".")[0], 0.0)] for name in old])
     if (np.abs(after - before) > tolerance * sizes).any():
         nudged = np.array(list(coarse.nudged(1e-6).values(extremes).values()))
         sizes = np.fmax(sizes, 1e-3 * np.abs(nudged - before) / 1e-6)
-    return float(np.nanmax(np.where(sizes > 0, np.abs(after - before) / sizes, 0.0), initial=0.0))
+    return float(np.fmax.reduce(np.abs(after - before) / sizes, axis=None, initial=0.0, where=sizes > 0))
 
 
 def resolvable_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
