@@ -92,7 +92,17 @@ def substituted(lu: np.ndarray, exchanges: np.ndarray, reach: int, x: np.ndarray
 
 
 @_compiled
-def substituted_transposed(lu: np.ndarray, exchanges: np.ndarray, reach: int, x: np.ndarray) -> np.ndarray:
+def substitute_each(lu: np.ndarray, exchanges: np.ndarray, reach: int, loads: np.ndarray, transposed: bool) -> None:
+    """The same for each row of `loads`, with the matrix or its transpose."""
+    for k in range(len(loads)):
+        if transposed:
+            _substitute_transposed(lu, exchanges, reach, loads[k])
+        else:
+            substituted(lu, exchanges, reach, loads[k])
+
+
+@_compiled
+def _substitute_transposed(lu: np.ndarray, exchanges: np.ndarray, reach: int, x: np.ndarray) -> None:
     size, w = len(lu), lu.shape[1] // 3
     for j in range(size):
         for b in range(1, min(reach, j) + 1):
@@ -102,7 +112,6 @@ def substituted_transposed(lu: np.ndarray, exchanges: np.ndarray, reach: int, x:
         for a in range(1, min(w, size - 1 - j) + 1):
             x[j] -= lu[j, 2 * w + a] * x[j + a]
         x[exchanges[j]], x[j] = x[j], x[exchanges[j]]
-    return x
 
 
 @_compiled

@@ -106,8 +106,9 @@ def _thin(band: np.ndarray, balanced: bool) -> Factors:
     factors = bands.factored(entries, rows, columns, EPSILON)
 
     def substitute(b: np.ndarray, transposed: int) -> np.ndarray:
-        solved = bands.substituted_transposed if transposed else bands.substituted
-        return solved(*factors, b) if b.ndim == 1 else np.array([solved(*factors, column) for column in b.T.copy()]).T
+        loads = np.ascontiguousarray(b.T)
+        bands.substitute_each(*factors, loads.reshape(-1, len(b)), bool(transposed))
+        return loads.T
 
     return Factors(substitute, rows, columns, real=True)
 
