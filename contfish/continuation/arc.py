@@ -70,21 +70,21 @@ class Arc:
                 return self.node_at(node.x)
         return self.node_at(np.append(self.root(lambda x: x[-1] - p).u, p))  # close to a fold
 
-    def first(self, excess: Callable[[Node], float]) -> Node:
+    def first(self, excess: Callable[[np.ndarray], float]) -> Node:
         """The node at which a condition, false at `a` and true at `b`, has just become true: its excess positive."""
-        found = 1.0, self.b
+        found = 1.0, self.b.x
 
         def signed(share: float) -> float:
             nonlocal found
-            node = self.node(share) if share in (0, 1) else self.node_at(self.point(share))
-            if not (value := float(excess(node))) > 0:
+            x = self.node(share).x if share in (0, 1) else self.point(share)
+            if not (value := float(excess(x))) > 0:
                 return value if value < 0 else -1e-300 if value == 0 else -1.0
-            found = min(found, (share, node), key=lambda pair: pair[0])
+            found = min(found, (share, x), key=lambda pair: pair[0])
             return value
 
         if signed(0.0) < 0:
             bracketed(signed, 0, 1, 1e-10 / max(self.length, 1e-10))
-        return found[1]
+        return self.node(found[0]) if found[0] in (0, 1) else self.node_at(found[1])
 
     @cached_property
     def _bends(self) -> tuple[np.ndarray, np.ndarray]:

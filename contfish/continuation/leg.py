@@ -50,7 +50,7 @@ class Leg:
     """Iterating yields the points after the start. It can be left off and taken up again."""
 
     def __init__(
-        self, problem: Problem, curve: Curve, start: Node, course: Course, origin: np.ndarray | None = None
+        self, problem: Problem, curve: Curve, start: Node | Sample, course: Course, origin: np.ndarray | None = None
     ) -> None:
         """`origin` is a branch point just before the start, from which on values of the parameter are wanted."""
         self.problem, self.curve, self.course = problem, curve_on(problem, curve), course
@@ -59,11 +59,11 @@ class Leg:
         """The branch has closed if it gets here."""
         self._fences = list(course.fences)
         self._control = replace(course.steps)
-        self._here = self._detector.sample(start)
+        self._here = start if isinstance(start, Sample) else self._detector.sample(start)
         self._before: Sample | None = None
         self._unreported, self._longest = 0.0, np.inf
         self._recorded: tuple[Sample, PointRecord] | None = None
-        self._growth = _Growth(self.curve, start)
+        self._growth = _Growth(self.curve, self._here.node)
         self._points = self._walk(origin)
 
     def __iter__(self) -> Iterator[PointRecord]:
@@ -154,7 +154,7 @@ class Leg:
 
     def _cut(self, samples: list[Sample]) -> tuple[list[Sample], End | None]:
         """Add the wanted values of the parameter, and drop what lies beyond a bound or the stop condition."""
-        detector, stop = self._detector, self.course.stop
+        detector = self._detector
         kept: list[Sample] = []
         for a, b in pairwise(samples):
             end = None
@@ -162,15 +162,28 @@ class Leg:
                 if self._margin(a.node.x) < _ON_BOUND:
                     return kept, End.STATE_BOUND
                 b, end = detector.sample(Arc(self.curve, a.node, b.node).root(self._margin)), End.STATE_BOUND
-            if stop and self.course.stops_at(self._record(b)):
-                met = Arc(self.curve, a.node, b.node).first(
-                    lambda node, b=b: stop(self._record(Sample(node, b.reading)))  # type: ignore[misc]
-                )
+            if self.course.stop and self.course.stops_at(self._record(b)):
+                met = self._stop_between(a, b, self.course.stop)
                 b, end = b if met is b.node else detector.sample(met), End.STOP
             kept += wanted_between(detector, a, b, self.course.at)
             if end:
                 return kept, end
         return kept, None
+
+    def _stop_between(self, a: Sample, b: Sample, stop: Callable[[PointRecord], float]) -> Node:
+        """A steady state's values cost far less than its record, and are all that most conditions read."""
+        arc, problem, beyond = Arc(self.curve, a.node, b.node), self.problem, self._record(b)
+
+        def by_record(x: np.ndarray) -> float:
+            return stop(problem.record(arc.node_at(x), b.reading, Event()))
+
+        def by_values(x: np.ndarray) -> float:
+            assert isinstance(problem, SteadyProblem)
+            u, p = x[:-1], float(x[-1])
+            return stop(replace(beyond, parameters=problem.at(p).parameters, values=problem.values(u, p)))
+
+        cheap = isinstance(problem, SteadyProblem) and by_values(a.node.x) < 0
+        return arc.first(by_values if cheap else by_record)
 
     def _arrival(self, node: Node) -> tuple[Node, End | None]:
         """Cut the step to `node` short where it passes through `home` or a fence, in their direction."""
@@ -224,11 +237,13 @@ class _Growth:
     """Watches for an asymptote: the solution doubles again and again while the parameter converges."""
 
     def __init__(self, curve: Curve, start: Node) -> None:
-        self._sizes = curve.sizes
+        self._scale, self._sizes = curve.scale, curve.sizes
         self._parameters = [start.p]
 
     def endless(self, curve: Curve, node: Node) -> bool:
-        sizes = curve.sizes
+        if curve.scale is self._scale:
+            return False
+        self._scale, sizes = curve.scale, curve.sizes
         if not (sizes > 2 * self._sizes).any():
             return False
         self._sizes = sizes

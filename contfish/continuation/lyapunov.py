@@ -23,6 +23,7 @@ FIRST_STEP = 0.03
 
 _HALVINGS = 16
 _ORDERS = 3
+_FULL = 100  # up to this size, full arrays are faster than sparse ones
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Oscillation:
     def _terms(self, first: float) -> Iterator[np.ndarray]:
         """The cubic term, and those of the mean and of the second harmonic, for ever shorter steps."""
         jacobian, q = self.jacobian, self.q
-        resonance = as_matrix(2j * self.frequency * _mass(self.operator, len(q)) - jacobian.sparse())
+        resonance = as_matrix(2j * self.frequency * _mass(self.operator, len(q)) - _entries(jacobian))
         for step in first / 2.0 ** np.arange(_HALVINGS):
             moved = self.moved(step)
             mean = jacobian.solve((_slope(moved, q.conj(), 1j) / step).real)
@@ -83,7 +84,7 @@ def first_lyapunov(operator: Operator, u: np.ndarray, fields: np.ndarray, freque
     longest = FIRST_STEP / np.abs(q[sizes > 0] / sizes[sizes > 0]).max(initial=1e-30)
     step = min(longest, FIRST_STEP)
     for _ in range(16):
-        changes = sum(abs(each.sparse() - jacobian.sparse()) @ np.abs(q) for each in mode.moved(step))
+        changes = sum(abs(_entries(each) - _entries(jacobian)) @ np.abs(q) for each in mode.moved(step))
         change = np.abs(mode.adjoint) @ changes / frequency
         if 1e-3 < change < 0.3 or (change <= 1e-3 and step >= longest):
             break
@@ -91,8 +92,14 @@ def first_lyapunov(operator: Operator, u: np.ndarray, fields: np.ndarray, freque
     return mode.lyapunov(step)[0]
 
 
-def _mass(operator: Operator, size: int) -> sp.csr_array:
-    return sp.eye_array(size, format="csr") if operator.mass is None else operator.mass.sparse()
+def _mass(operator: Operator, size: int) -> np.ndarray | sp.csr_array:
+    if operator.mass is not None:
+        return _entries(operator.mass)
+    return np.eye(size) if size <= _FULL else sp.eye_array(size, format="csr")
+
+
+def _entries(matrix: Matrix) -> np.ndarray | sp.csr_array:
+    return matrix.dense() if matrix.size <= _FULL else matrix.sparse()
 
 
 def _slope(moved: list[Matrix], x: np.ndarray, i: complex) -> np.ndarray:

@@ -43,19 +43,19 @@ def trace_through(
     """
     curve = Curve(problem, course.limits, natural_sizes(problem, x, course.limits) if sizes is None else sizes)
     try:
-        problem, curve, start = _resolved(problem, curve, x, direction)
+        problem, curve, start, record = _resolved(problem, curve, x, direction)
         behind, middle, ahead = _opening(Detector(problem, curve), start, course)
     except Rejected:
         raise ComputationError(
             "no branch leaves the start: the equations are singular or undefined there. "
             "If a quantity is conserved, fix it and remove one state."
         ) from None
-    points = _Points(observer, [problem.record(s.node, s.reading, s.event) for s in middle])
+    points = _Points(observer, [record if s is start else problem.record(s.node, s.reading, s.event) for s in middle])
     if any(map(course.stops_at, points.ahead)):
         return Traced(points.in_order(), (End.STOP, End.STOP))
-    backward = Leg(problem, curve, replace(behind, tangent=-behind.tangent), course)
+    backward = Leg(problem, curve, _reversed(behind), course)
     forward = Leg(problem, curve, ahead, course)
-    forward.home = Place(problem, behind.x, behind.tangent)
+    forward.home = Place(problem, behind.node.x, behind.node.tangent)
     return points.extend(backward, forward, course.max_points)
 
 
@@ -197,36 +197,38 @@ class _Points:
 
 def _resolved(
     problem: Problem, curve: Curve, x: np.ndarray, direction: np.ndarray | None
-) -> tuple[Problem, Curve, Node]:
-    """The start, on a discretization that meets the tolerance there."""
+) -> tuple[Problem, Curve, Sample, PointRecord]:
+    """The start and its record, on a discretization that meets the tolerance there."""
     node = curve.node(x, curve.along_parameter() if direction is None else direction)
     if direction is not None and curve.turn(node.tangent, direction) > 0.3:
         node = replace(node, tangent=curve.unit(direction))
-    while finer := problem.refined(node, problem.record(node, problem.reading(x, node.jacobian), Event())):
-        place, curve = Place(problem, x, node.tangent).on(finer), curve_on(finer, curve)
+    while True:
+        start = Detector(problem, curve).sample(node)
+        record = problem.record(node, start.reading, start.event)
+        if not (finer := problem.refined(node, record)):
+            return problem, curve, start, record
+        place, curve = Place(problem, node.x, node.tangent).on(finer), curve_on(finer, curve)
         try:
             node = curve.solved_at(place.x, node.p, place.direction)
         except Rejected:  # at a fold
             node = curve.solved(place.x, place.direction)
-        problem, x = finer, node.x
-    return problem, curve, node
+        problem = finer
 
 
-def _opening(detector: Detector, start: Node, course: Course) -> tuple[Node, list[Sample], Node]:
+def _opening(detector: Detector, centre: Sample, course: Course) -> tuple[Sample, list[Sample], Sample]:
     """Step a little to each side of the start, which may itself be an event, where no test has a sign.
 
-    Returns the node behind, the points to report from there on, and the node ahead.
+    Returns the sample behind, the points to report from there on, and the sample ahead.
     """
-    curve = detector.curve
+    curve, start = detector.curve, centre.node
     ahead = _neighbour(curve, start, start.tangent)
     behind = _neighbour(curve, start, start.x - ahead.x if ahead else -start.tangent)
     if not (ahead or behind) and course.limits.low < start.p < course.limits.high:
         raise Rejected
-    a, b = replace(behind, tangent=-behind.tangent) if behind else start, ahead or start
-    if a.tangent[-1] + b.tangent[-1] < 0:
-        a, b, start = (replace(node, tangent=-node.tangent) for node in (b, a, start))
-    first, centre, last = (detector.sample(node) for node in (a, start, b))
-    events = []
+    first, last = _reversed(detector.sample(behind)) if behind else centre, detector.sample(ahead) if ahead else centre
+    if first.node.tangent[-1] + last.node.tangent[-1] < 0:
+        first, last, centre = map(_reversed, (last, first, centre))
+    a, b, events = first.node, last.node, []
     with suppress(Rejected):
         events = detector.between(first, last) if a.x is not b.x else []
     if start.p in course.at:
@@ -235,7 +237,11 @@ def _opening(detector: Detector, start: Node, course: Course) -> tuple[Node, lis
         events = sorted([*events, centre], key=lambda s: curve.dot(s.node.x - start.x, b.x - a.x))
     others = tuple(p for p in course.at if p != start.p)
     samples = [s for pair in pairwise([first, *events, last]) for s in wanted_between(detector, *pair, others)]
-    return a, samples[:-1], b
+    return first, samples[:-1], last
+
+
+def _reversed(sample: Sample) -> Sample:
+    return replace(sample, node=replace(sample.node, tangent=-sample.node.tangent))
 
 
 def _neighbour(curve: Curve, start: Node, direction: np.ndarray) -> Node | None:
