@@ -76,18 +76,22 @@ class Estimator:
     def _correction(self, node: Node, place: Place, reading: Reading, event: Event) -> np.ndarray:
         """Newton's step on the finer mesh, across the branch or, where the parameter is prescribed, at that one."""
         fine, u, p, limits = self.fine, place.x[:-1], node.p, self.limits
-        coarse, rate, b = node.jacobian, 0.0, np.append(-fine.residual(u, p), 0.0)
         sizes = resolution.resolvable_sizes(u, fine.fields)
         scale = np.append(np.where(np.isfinite(sizes), sizes, 1.0), limits.typical(p) if limits else 1.0)
-        column, row = np.zeros(len(u)), np.append(np.zeros(len(u)), 1.0)
+        rate = 0.0
         if event.kind == "branch" or "family" in event.measures:  # singular: damp the neutral modes
             rate = 1e-2 * (np.sort(np.abs(reading.spectrum))[: len(event.tests) + 2].max(initial=0.0) or 1.0)
-            coarse = _damped(self.coarse, node.u, p, rate)
-        elif limits and event.kind != "at":
-            column, row = sensitivity(fine.residual, u, p, limits), place.direction / scale**2
-        if self.coarse.space.spec.region and len(u) > twolevel.SMALL:
+        large = self.coarse.space.spec.region and len(u) > twolevel.SMALL
+        linearized = twolevel.Linearized(fine.galerkin(p), u, rate) if large else None
+        residual = linearized.residual() if linearized else fine.residual(u, p)
+        if limits and event.kind != "at" and not rate:
+            column, row = _rough_sensitivity(fine, u, p, residual, limits), place.direction / scale**2
+        else:
+            column, row = np.zeros(len(u)), np.append(np.zeros(len(u)), 1.0)
+        b = np.append(-residual, 0.0)
+        if linearized:
             self._levels = self._levels or twolevel.Levels(self.coarse.space, fine.galerkin(p), u)
-            linearized = twolevel.Linearized(fine.galerkin(p), u, rate)
+            coarse = _damped(self.coarse, node.u, p, rate) if rate else node.jacobian
             if (step := self._levels.solve(coarse, linearized, column, row, b, scale)) is not None:
                 return step
             self._levels = None
@@ -140,6 +144,14 @@ class Estimator:
         )
         inertia = Dense(left.conj().T @ (cast(Matrix, mass) @ right))
         return [float(inertia.solve(left.conj().T @ load).trace().real) / count for load in loads]
+
+
+def _rough_sensitivity(level: Level, u: np.ndarray, p: float, residual: np.ndarray, limits: Range) -> np.ndarray:
+    """∂F/∂p to about five digits, from one more residual."""
+    h = min(max(1e-5 * limits.typical(p), 1e-11 * abs(p)), limits.width / 4)
+    near = p + h if p + h <= limits.high else p - h
+    column = (level.residual(u, near) - residual) / (near - p)
+    return column if np.isfinite(column).all() else sensitivity(level.residual, u, p, limits)
 
 
 def _damped(level: Level, u: np.ndarray, p: float, rate: float) -> Matrix:

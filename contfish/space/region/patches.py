@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from numba import uintp
 
 from contfish.geometry.tessellation import Cells
+from contfish.space.calling import compiled
 
 _TABULATED = 64  # nodes of an element, up to which a table of all products of shapes is small
 
@@ -26,8 +28,13 @@ class Patch:
     def inputs(self, nodal: np.ndarray) -> np.ndarray:
         count, _, width = nodal.shape
         z = np.empty((count, len(self.weights), width + self.places.shape[1]))
-        z[..., :width], z[..., width:] = self.values(nodal.swapaxes(1, 2)).swapaxes(1, 2), self.places
+        _side_by_side(np.ascontiguousarray(self.values(nodal.swapaxes(1, 2))), self.places, z)
         return z
+
+    def responses(self, blocks: np.ndarray, nodal: np.ndarray) -> np.ndarray:
+        """Points × fields: each point's block times the values there of nodes × fields."""
+        values = self.values(nodal.T)
+        return blocks[:, 0] * values.T if len(values) == 1 else np.einsum("pfg,gp->pf", blocks, values)
 
     def values(self, rows: np.ndarray) -> np.ndarray:
         """From … × nodes to … × points."""
@@ -49,13 +56,15 @@ class Patch:
         left, right = basis if left is None else left, basis if right is None else right
         weighted = self._weighted(density[None]).reshape(-1, len(basis))
         first = self.cells.element.rule[1] / self.cells.element.rule[1][0]
-        if (np.abs(weighted - weighted[:, :1] * first) <= 1e-14 * np.abs(weighted)).all():  # constant within each cell
+        if _proportional(weighted, first):  # the density is constant within each cell
             return weighted[:, :1] * ((left.T * first) @ right).ravel()
         if basis.shape[1] <= min(_TABULATED, len(weighted)):
             return weighted @ (left[:, :, None] * right[:, None]).reshape(len(basis), -1)
         return ((left.T * weighted[:, None]).reshape(-1, len(basis)) @ right).reshape(len(weighted), -1)
 
     def _weighted(self, densities: np.ndarray) -> np.ndarray:
+        if isinstance(self.kept, slice):
+            return np.multiply(densities, self.weights, order="C")
         weighted = np.zeros((len(densities), len(self.cells.nodes) * len(self.cells.element.basis)))
         weighted[:, self.kept] = densities * self.weights
         return weighted
@@ -64,3 +73,25 @@ class Patch:
     def _scatter(self) -> sp.csr_array:
         nodes = self.cells.nodes.ravel()
         return sp.csr_array((np.ones(len(nodes)), (nodes, np.arange(len(nodes)))), shape=(self.size, len(nodes)))
+
+
+@compiled
+def _side_by_side(values: np.ndarray, places: np.ndarray, z: np.ndarray) -> None:
+    """Write solutions × fields × points, and then the places, to solutions × points × columns."""
+    count, width, points = values.shape
+    for n in range(count):
+        for point in range(uintp(points)):
+            for field in range(uintp(width)):
+                z[n, point, field] = values[n, field, point]
+            for column in range(uintp(places.shape[1])):
+                z[n, point, uintp(width) + column] = places[point, column]
+
+
+@compiled
+def _proportional(rows: np.ndarray, shares: np.ndarray) -> bool:
+    """Whether each row is its first entry times the shares."""
+    for i in range(len(rows)):
+        for j in range(len(shares)):
+            if not abs(rows[i, j] - rows[i, 0] * shares[j]) <= 1e-14 * abs(rows[i, j]):
+                return False
+    return True

@@ -5,11 +5,11 @@ GMRES is preconditioned by each field's transport, which holds the short waves, 
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from contfish.geometry.tessellation import Tessellation
 from contfish.linear.bordered import bordered
 from contfish.linear.matrices import Matrix, Solvable
+from contfish.linear.sparse.gmres import gmres
 from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.region.frame import RegionFrame
@@ -19,21 +19,23 @@ SMALL = 1500
 
 
 class Linearized:
-    """The Jacobian at u, less rate·M, as far as products with it go."""
+    """F at u, and its Jacobian less rate·M, as far as products with that go."""
 
     def __init__(self, galerkin: Galerkin, u: np.ndarray, rate: float) -> None:
-        self._galerkin, self.size = galerkin, len(u)
-        self._blocks = galerkin.terms(galerkin.nodal(u[None]), None, 1)
-        self._blocks[DOMAIN] = self._blocks[DOMAIN] - rate * np.eye(galerkin.space.width)
+        assert isinstance(galerkin.frame, RegionFrame)
+        self._frame, self._space, self._nodal = galerkin.frame, galerkin.space, galerkin.nodal(u[None])
+        terms = {site: galerkin.local_terms(self._nodal, None, site) for site in self._space.sites}
+        self._sources, self._blocks = ({site: pair[order] for site, pair in terms.items()} for order in (0, 1))
+        if rate:
+            self._blocks[DOMAIN] = self._blocks[DOMAIN] - rate * np.eye(self._space.width)
+
+    def residual(self) -> np.ndarray:
+        return self._frame.residuals(self._nodal, self._sources)[0]
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        frame, nodal = self._galerkin.frame, self._galerkin.space.embedded(x[None])
-        assert isinstance(frame, RegionFrame)
-        sources = {
-            site: np.einsum("pfg,gp->pf", block, frame.rules[site].values(nodal[0].T))
-            for site, block in self._blocks.items()
-        }
-        return frame.residuals(nodal, sources)[0]
+        nodal, rules = self._space.embedded(x[None]), self._frame.rules
+        sources = {site: rules[site].responses(block, nodal[0]) for site, block in self._blocks.items()}
+        return self._frame.residuals(nodal, sources)[0]
 
 
 class Levels:
@@ -51,22 +53,30 @@ class Levels:
             for field in range(space.width)
         ]
         self._signs = np.where(space.fields < space.states, -1.0, 1.0)
+        self._alike = np.append(np.array([np.argmax(space.fields == f) for f in range(space.width)])[coarse.fields], -1)
+        """For each coarse unknown a fine one of the same field, and last the parameter."""
 
     def solve(
         self, coarse: Solvable, fine: Linearized, column: np.ndarray, row: np.ndarray, b: np.ndarray, scale: np.ndarray
     ) -> np.ndarray | None:
         """With the fine matrix, bordered as by `bordered`. None if it does not converge."""
-        nearly = bordered(_Cycle(self, coarse, fine), column, row, scale)
+        restriction = self.prolongation.T
+        coarse_row, coarse_scale = np.append(restriction @ row[:-1], row[-1]), scale[self._alike]
+        long_waves = bordered(coarse, restriction @ column, coarse_row, coarse_scale)
+
+        def nearly_solved(load: np.ndarray, last: float) -> np.ndarray:
+            short = self.smoothed(load)
+            long = long_waves(np.append(restriction @ (load - fine @ short), last - row[:-1] @ short))
+            return np.append(short + self.prolongation @ long[:-1], long[-1]) / scale
 
         def preconditioned(y: np.ndarray) -> np.ndarray:
             x = y * scale
-            return nearly(np.append(fine @ x[:-1] + x[-1] * column, row @ x)) / scale
+            return nearly_solved(fine @ x[:-1] + x[-1] * column, row @ x)
 
-        if not np.isfinite(start := nearly(b) / scale).all():
+        if not np.isfinite(start := nearly_solved(b[:-1], b[-1])).all():
             return None
-        operator = LinearOperator((len(b), len(b)), preconditioned, dtype=float)
-        y, failed = gmres(operator, start, rtol=0.03, atol=1e-14, restart=30, maxiter=2)
-        return None if failed else y * scale
+        y = gmres(preconditioned, start, max(0.03 * float(np.linalg.norm(start)), 1e-14))
+        return None if y is None else y * scale
 
     def refined_loads(self, fine: Linearized, mass: Matrix, values: np.ndarray, right: np.ndarray) -> np.ndarray:
         """(J − μM) v on the finer mesh, tested on the coarse one, once each coarse eigenvector has its short waves."""
@@ -87,14 +97,3 @@ class Levels:
 def _loads(fine: Linearized, mass: Matrix, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     products = [fine @ v.real + (1j * (fine @ v.imag) if v.dtype == complex else 0) for v in vectors.T]
     return np.column_stack(products) - mass @ vectors * values
-
-
-class _Cycle:
-    """Nearly the inverse of the fine matrix."""
-
-    def __init__(self, levels: Levels, coarse: Solvable, fine: Linearized) -> None:
-        self._levels, self._coarse, self._fine, self.size = levels, coarse, fine, fine.size
-
-    def solve(self, b: np.ndarray) -> np.ndarray:
-        x, prolongation = self._levels.smoothed(b), self._levels.prolongation
-        return x + prolongation @ self._coarse.solve(prolongation.T @ (b - self._fine @ x))
