@@ -15,6 +15,8 @@ def split(pencil: Pencil, small: int) -> tuple[np.ndarray, list[Pencil]]:
         below, above = linked[pattern.diagonal[:-1] + 1], linked[pattern.diagonal[1:] - 1]
         if below.all() and above.all():
             return np.empty(0), [pencil]
+    if pattern.layout and linked.all() and pattern.layout.connected:
+        return np.empty(0), [pencil]
     count, labels = connected_components(pattern.sparse(linked), connection="strong")
     if count == 1:
         return np.empty(0), [pencil]

@@ -4,12 +4,12 @@ from contextlib import suppress
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from contfish.errors import ComputationError
 from contfish.linear.factors import LARGE
-from contfish.linear.matrices import Banded, Matrix
-from contfish.linear.sparse.layout import laid_out
+from contfish.linear.matrices import Banded, Matrix, Solve
+from contfish.linear.sparse.layout import Layout, laid_out
 
 _GROWTH = 1e6  # a greater multiplier makes the signs of the later pivots doubtful
 
@@ -24,46 +24,83 @@ def is_definite(matrix: Matrix) -> bool:
 
 def count_negative(matrix: Matrix) -> int:
     """Return the number of negative eigenvalues of a real symmetric matrix."""
-    if not isinstance(matrix, Banded):
-        return _negative_pivots(matrix)
-    if matrix.width == 1:
-        return _sturm_count(matrix.band[1].copy(), matrix.band[2, :-1])
-    from contfish.linear.bands import negative_pivots  # numba is slow to import
+    return counted_factors(matrix)[0] if isinstance(matrix, Banded) or matrix.size < LARGE else _negative_pivots(matrix)
 
-    count = negative_pivots(matrix.band.T, _GROWTH)
-    return count if count >= 0 else _negative_pivots(matrix)
+
+def counted_factors(matrix: Matrix) -> tuple[int, Solve]:
+    """The same, with a solver for columns. Where its pivots may have grown, it has only about ten digits."""
+    if isinstance(matrix, Banded) and matrix.width == 1:
+        return _tridiagonal(matrix)
+    if isinstance(matrix, Banded):
+        from contfish.linear.eigenvalues import ldl  # numba is slow to import
+
+        columns = matrix.band[matrix.width :].T.copy()
+        if (count := ldl.factor(columns, _GROWTH)) >= 0:
+            return count, lambda b: ldl.substitute(columns, b.copy())
+    elif matrix.size < LARGE and np.abs((lu := _on_diagonal(matrix)).L.data).max() < _GROWTH:
+        return _negative_count(lu), lu.solve
+    return _by_fronts(matrix)
+
+
+def _by_fronts(matrix: Matrix) -> tuple[int, Solve]:
+    """They put off a small pivot, which the faster methods cannot."""
+    from contfish.linear.sparse.elimination import Elimination, Unstable  # numba is slow to import
+
+    layout, entries, scale = _equilibrated(matrix)
+    try:
+        factors = Elimination(layout, entries, symmetric=True, counted=True)
+    except Unstable:
+        return _negative_count(_on_diagonal(matrix)), matrix.solve
+    return factors.negatives, lambda b: scale[:, None] * factors.substitute(scale[:, None] * b, 0)
 
 
 @np.errstate(all="ignore")
-def _sturm_count(diagonal: np.ndarray, beside: np.ndarray) -> int:
+def _tridiagonal(matrix: Banded) -> tuple[int, Solve]:
     """LAPACK's L D Lᵀ stops at each pivot that is not positive, and is taken up again after it."""
-    count = 0
-    while len(diagonal) > 1:
-        diagonal, _, stop = lapack.dpttrf(diagonal, beside)
-        if stop in (0, len(diagonal)):
+    pivots, multipliers, done = matrix.band[1].copy(), matrix.band[2, :-1].copy(), 0
+    while done < len(multipliers):
+        pivots[done:], multipliers[done:], stop = lapack.dpttrf(pivots[done:], multipliers[done:], 1, 1)
+        if not stop or (done := done + stop) == len(pivots):
             break
-        count += diagonal[stop - 1] < 0
-        diagonal[stop] -= beside[stop - 1] ** 2 / (diagonal[stop - 1] or 1e-300)
-        diagonal, beside = diagonal[stop:], beside[stop:]
-    return int(count + (diagonal[-1] < 0))
+        beside = multipliers[done - 1]
+        multipliers[done - 1] = beside / (pivots[done - 1] or 1e-300)
+        pivots[done] -= beside * multipliers[done - 1]
+    count = int(np.count_nonzero(pivots < 0))
+    if not np.abs(multipliers).max(initial=0.0) < _GROWTH:
+        return count, matrix.solve
+    return count, lambda b: lapack.dpttrs(pivots, multipliers, b)[0]
 
 
 def _negative_pivots(matrix: Matrix, every: bool = True) -> int:
-    if matrix.size >= LARGE and not isinstance(matrix, Banded):
+    if matrix.size >= LARGE:
         from contfish.linear.sparse.elimination import Unstable, negative_eigenvalues  # numba is slow to import
 
-        layout, (entries,) = laid_out(matrix.sparse())
-        sums = layout.matrix(np.abs(entries)) @ np.ones(layout.size)
-        scale = 1 / np.sqrt(np.where(sums > 0, sums, 1.0))
         with suppress(Unstable):
-            return negative_eigenvalues(layout, layout.scaled(entries, scale, scale), every)
+            return negative_eigenvalues(*_equilibrated(matrix)[:2], every)
+    return _negative_count(_on_diagonal(matrix))
+
+
+def _equilibrated(matrix: Matrix) -> tuple[Layout, np.ndarray, np.ndarray]:
+    """The entries of S A S, and the diagonal of S."""
+    layout, (entries,) = laid_out(matrix.sparse())
+    sums = np.add.reduceat(np.abs(entries), layout.pointers[:-1])
+    scale = 1 / np.sqrt(np.where(sums > 0, sums, 1.0))
+    return layout, layout.scaled(entries, scale, scale), scale
+
+
+def _negative_count(lu: SuperLU) -> int:
+    return int((lu.U.diagonal().real < 0).sum())
+
+
+def _on_diagonal(matrix: Matrix) -> SuperLU:
+    """Factors whose pivots all lie there."""
     entries = matrix.sparse().tocsc()
     ordering = "NATURAL" if isinstance(matrix, Banded) else "MMD_AT_PLUS_A"
     for nudge in (1e-15, 1e-13, 1e-11):
         try:
             lu = splu(entries, ordering, diag_pivot_thresh=0, options={"SymmetricMode": True})
             if np.array_equal(lu.perm_r, lu.perm_c):
-                return int((lu.U.diagonal().real < 0).sum())
+                return lu
         except RuntimeError:
             pass
         # A pivot was exactly zero.

@@ -95,6 +95,11 @@ class Krylov:
         weights = np.copysign(self._values >= least, self._converged[0])
         return self._converged.dot(weights).dot(self._basis[: len(self._converged)])
 
+    def vectors(self, low: float, high: float) -> np.ndarray:
+        """Return the last `disk`'s eigenvectors with eigenvalues in this range, as rows."""
+        chosen = (low <= self._values) & (self._values <= high)
+        return self._converged[:, chosen].T.dot(self._basis[: len(self._converged)])
+
     def _append(self, k: int, vector: np.ndarray) -> np.ndarray:
         """Make the k-th basis vector from `vector`, and return the coordinates of that."""
         basis, duals = self._basis[:k], self._duals[:k]

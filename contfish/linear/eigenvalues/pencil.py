@@ -1,6 +1,7 @@
 """J and M on one symmetric pattern, where sums, transposes and scalings are plain array operations."""
 
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -33,6 +34,26 @@ class Pattern:
         if self.layout is None:
             return Banded(entries.reshape((-1, self.size), order="F"))
         return Sparse(self.layout.matrix(entries))
+
+    def times(self, entries: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The product of a matrix with many vectors."""
+        matrix = copy(self._compressed)  # a new one would check its indices again
+        matrix.data = entries
+        return matrix @ columns
+
+    def scaled(self, entries: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """The entries of diag(scale) A diag(scale)."""
+        if self.layout:
+            return self.layout.scaled(entries, scale, scale)
+        return entries * (scale.take(self.rows) * scale.take(self.columns))
+
+    @cached_property
+    def _compressed(self) -> sp.csr_array | sp.csc_array:
+        zeros = np.broadcast_to(0.0, len(self.rows))
+        if self.layout:
+            return self.layout.matrix(zeros)
+        starts = np.arange(self.size + 1) * (len(zeros) // self.size)
+        return sp.csc_array((zeros, self.rows, starts), (self.size, self.size))
 
     def sparse(self, entries: np.ndarray) -> sp.sparray:
         """The matrix without its zeros."""
@@ -69,8 +90,7 @@ class Pencil:
         if (diagonal == 1).all():
             return self
         scale = 1 / np.sqrt(diagonal)
-        factors = scale.take(self.pattern.rows) * scale.take(self.pattern.columns)
-        return replace(self, jacobian=self.jacobian * factors, mass=self.mass * factors)
+        return Pencil(self.pattern, self.pattern.scaled(self.jacobian, scale), self.pattern.scaled(self.mass, scale))
 
     def shifted(self, shift: complex) -> Banded | Sparse:
         """Return J − shift·M."""

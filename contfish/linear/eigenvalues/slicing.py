@@ -9,6 +9,7 @@ from contfish.linear.eigenvalues.inertia import count_negative
 from contfish.linear.eigenvalues.krylov import Krylov
 from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.eigenvalues.selection import STABLE, cut, multiplicity, wanted
+from contfish.linear.eigenvalues.subspace import MOST, Subspace
 
 _RESIDUAL = 1e-6  # the error of a symmetric Ritz value is quadratic in its residual
 _FIRST_DIMENSION = 12.0
@@ -17,32 +18,39 @@ _SLICE = 12  # the most eigenvalues that are sought from one shift, when nothing
 
 
 class Slicing:
-    """Tries one Lanczos run, planned from the last answer; else bisects the real axis from the right."""
+    """Tries the last points' eigenvectors; then one Lanczos run; else bisects the real axis from the right."""
 
     def __init__(self) -> None:
         self._last = np.empty(0)
         self._dimension = _FIRST_DIMENSION
         self._blends: list[np.ndarray] = []
-        """Sums of the wanted eigenvectors at the last few points."""
+        """Sums of the wanted eigenvectors at the last few points, if Lanczos's method found them."""
+        self._subspace = Subspace(0)
 
     def leading(self, pencil: Pencil) -> np.ndarray:
-        values = self._near_last(pencil) if self._last.size else None
-        if values is None:
+        if self._subspace.size != pencil.pattern.size:
+            self._subspace, self._blends = Subspace(pencil.pattern.size), []
+        if (values := self._subspace.leading(pencil)) is not None:
+            self._blends = []
+        elif (values := self._near_last(pencil)) is None:
             values = _from_scratch(pencil)
         self._last = values.real
         return values
 
     def _near_last(self, pencil: Pencil) -> np.ndarray | None:
-        last, far, edge = self._last, np.empty(0), np.inf
+        """With nothing to go by, a double eigenvalue near 0 is assumed."""
+        last = self._last if self._last.size else np.full(2, 1e-7 * pencil.norm)
+        far, edge, vectors = np.empty(0), np.inf, []
         # Eigenvalues far to the right of the rest, as on a branch that blows up, get a shift each.
         while len(last) > STABLE and last[0] - last[1] > 5 * (last[1] - last[-1]):
             krylov = Krylov(pencil, last[0] + 0.03 * (last[0] - last[1]), block=1)
             krylov.grow(8)
             values, floor = krylov.disk(_RESIDUAL).values, (last[0] + last[1]) / 2
+            vectors.append(krylov.vectors(floor, edge))
             far, edge, last = np.append(far, values[(floor <= values) & (values < edge)]), floor, last[1:]
         upper, lower = last[len(last) // 4], last[-1 - len(last) // 4]
         block = multiplicity(last, 1e-6 * (upper - lower) + 1e-14 * pencil.norm)
-        blends, self._blends = [blend for blend in self._blends if len(blend) == pencil.pattern.size], []
+        blends, self._blends = self._blends, []
         start = np.dot(_EXTRAPOLATION[len(blends)], blends) if blends else None
         krylov = Krylov(pencil, 0.57 * upper + 0.43 * lower, block, start)
         dimension, largest = self._dimension, 40 + 10 * block + 4 * len(last)
@@ -57,6 +65,9 @@ class Slicing:
                 if _count_above(pencil, level) == len(values):
                     self._dimension = 0.93 * dimension  # so that one hard point does not tax all later ones
                     self._blends = [*blends[-2:], krylov.blend(level)]
+                    if len(values) <= MOST:
+                        vectors.append(krylov.vectors(level, edge))
+                        self._subspace.learn(np.vstack(vectors).T, abs(values[-1].real - below))
                     return values
             dimension += 2 + dimension // 8
         self._dimension = _FIRST_DIMENSION

@@ -19,10 +19,13 @@ class Unstable(Exception):
 class Elimination:
     """The factors of an equilibrated matrix. Those of a `symmetric` one take half the room and time."""
 
-    def __init__(self, layout: Layout, entries: np.ndarray, symmetric: bool) -> None:
+    def __init__(self, layout: Layout, entries: np.ndarray, symmetric: bool, counted: bool = False) -> None:
         self._layout, self._entries, self._symmetric = layout, entries, symmetric
         self._bytes = _stored(layout, symmetric) * entries.itemsize
         self._fronts: fronts.Fronts | None = None
+        self._aim = fronts.FACTOR | fronts.COUNT if counted else fronts.FACTOR
+        self.negatives = 0
+        """The number of negative eigenvalues, if they are `counted`."""
         self._factors()
 
     def substitute(self, b: np.ndarray, transposed: int) -> np.ndarray:
@@ -35,7 +38,7 @@ class Elimination:
         _make_room(self._bytes, self)
         _held.append(weakref.ref(self))
         if self._fronts is None:
-            self._fronts = _eliminated(self._layout, self._entries, self._symmetric, fronts.FACTOR)[0]
+            self._fronts, self.negatives = _eliminated(self._layout, self._entries, self._symmetric, self._aim)
         return self._fronts
 
 
@@ -64,7 +67,7 @@ def _eliminated(layout: Layout, entries: np.ndarray, hermitian: bool, aim: int) 
     for spare in (1.2, 4):
         front = round(spare * (widest + 100) ** 2)
         out = fronts.Fronts(
-            np.empty(round(spare * (aim == fronts.FACTOR) * _stored(layout, hermitian)) + 2 * front, entries.dtype),
+            np.empty(round(spare * (aim & fronts.FACTOR) * _stored(layout, hermitian)) + 2 * front, entries.dtype),
             np.empty(round(spare * len(plan.unknowns)) + layout.size, np.int32),
             np.empty(2 * layout.size, np.int32),
             np.zeros((len(plan.own), 2), np.int64),

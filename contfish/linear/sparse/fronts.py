@@ -22,8 +22,8 @@ _GROWTH = 300.0
 _LEAST = float(np.finfo(float).eps)
 _STRIP = 96  # rows of a triangle that are updated at once
 
-FACTOR, COUNT, TEST = range(3)
-"""What an elimination is for: its factors, the number of negative eigenvalues, or only whether there is one."""
+FACTOR, COUNT, TEST = 1, 2, 4
+"""What an elimination is for: factors, the number of negative eigenvalues, both, or only whether there is one."""
 
 
 class Fronts(NamedTuple):
@@ -60,7 +60,7 @@ def eliminate(
 ) -> int:
     """Fill `out`, and return the number of negative eigenvalues that were met; −1 if the room runs out.
 
-    The matrix must be equilibrated. Unless the factors are the aim, each front overwrites the last one's.
+    The matrix must be equilibrated. Unless the factors are an aim, each front overwrites the last one's.
     A test delays no pivot, since a definite matrix needs no such care.
     """
     stack, waiting, pending, place = scratch
@@ -99,7 +99,7 @@ def eliminate(
                 break
             _update(front, m, k, kept, blas, hermitian)
             out.shapes[f, 0], out.shapes[f, 1] = k, m
-            gone, stored, named, done = k, stored + room * (aim == FACTOR), named + m, done + k
+            gone, stored, named, done = k, stored + room * (aim & FACTOR), named + m, done + k
         else:
             gone = 0
         size = m - gone
@@ -110,6 +110,17 @@ def eliminate(
         waiting[base, 0], waiting[base, 1], waiting[base, 2] = size, k - gone, opening
         depth, top, listed = base + (size > 0), floor + size * size, opening + size
     return negatives
+
+
+@_compiled
+def scaled(
+    pointers: np.ndarray, indices: np.ndarray, entries: np.ndarray,
+    rows: np.ndarray, columns: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    """As `Layout.scaled`."""
+    for row in range(len(rows)):
+        for entry in range(uintp(pointers[row]), uintp(pointers[row + 1])):
+            out[entry] = entries[entry] * (rows[row] * columns[uintp(indices[entry])])
 
 
 @_compiled

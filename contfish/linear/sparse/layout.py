@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 if TYPE_CHECKING:
     from contfish.linear.sparse.planning import Plan
@@ -33,11 +34,20 @@ class Layout:
 
         return planned(self.pointers, self.columns)
 
+    @cached_property
+    def connected(self) -> bool:
+        return bool(connected_components(self.matrix(np.ones(len(self.rows), bool)), connection="strong")[0] == 1)
+
     def matrix(self, entries: np.ndarray) -> sp.csr_array:
         return sp.csr_array((entries, self.columns, self.pointers), (self.size, self.size))
 
     def scaled(self, entries: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The entries of diag(rows) A diag(columns)."""
+        if "plan" in vars(self):  # then numba has been imported
+            from contfish.linear.sparse.fronts import scaled
+
+            scaled(self.pointers, self.columns, entries, rows, columns, out := np.empty_like(entries))
+            return out
         return entries * (np.repeat(rows, np.diff(self.pointers)) * columns.take(self.columns))
 
     def entries(self, matrix: sp.csr_array) -> np.ndarray | None:
