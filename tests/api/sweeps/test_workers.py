@@ -41,7 +41,11 @@ def test_two_workers_share_the_cases_and_a_lost_one_runs_again(place, tmp_path):
     assert (tmp_path / "died").exists()
     assert list(found["status"]) == ["done", "done", "done", "failed", "done"]
     assert found["inverse"][2] == 1 / 3
-    assert len({case.values["worker"] for case in found if case.values} - {os.getpid()}) >= 2
+    # What the lost worker had finished may be lost with it, so that the other gives every result.
+    working = {int(file.stem) for file in tmp_path.glob("*.worker")}
+    assert len(working) >= 2
+    assert os.getpid() not in working
+    assert {case.values["worker"] for case in found if case.values} <= working
     (states,) = found.results(4)
     assert sorted(state["x"] for state in states) == pytest.approx([0.5 - 0.1**0.5, 0.5 + 0.1**0.5])
 
