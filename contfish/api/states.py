@@ -31,14 +31,14 @@ def steady_states(
     return States(record, source)
 
 
-def find_all(source: Source, tolerance: float, effort: float = 1.0) -> Found:
+def find_all(source: Source, tolerance: float, effort: float = 1.0, best: bool = False) -> Found:
     problem = sources.steady_problem(source, tolerance=tolerance)
     if isinstance(source, Equations):
         return solutions_near(problem, source.guess, effort)
     from contfish.singular.patterns import PatternProblem
     from contfish.space.states import all_states
 
-    return problem.all_states(effort) if isinstance(problem, PatternProblem) else all_states(problem, effort)
+    return problem.all_states(effort) if isinstance(problem, PatternProblem) else all_states(problem, effort, best)
 
 
 class Finder:
@@ -57,7 +57,7 @@ class Finder:
     def best(self, value: float) -> PointRecord | None:
         """Of a short search, unless that finds nothing or a thorough one is wanted anyway."""
         source = self._source.with_parameters({self._name: value})
-        points = () if self._thorough else find_all(source, self._tolerance, _SHORT).points
+        points = () if self._thorough else find_all(source, self._tolerance, _SHORT, best=True).points
         return next(iter(points or self.at(value)), None)
 
 

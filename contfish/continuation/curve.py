@@ -8,6 +8,7 @@ from contfish.continuation.newton import CONVERGED, by_field, field_sizes, mere_
 from contfish.continuation.system import Node, Rejected, Residual, System
 from contfish.linear.bordered import bordered
 from contfish.linear.matrices import Solve
+from contfish.linear.vectors import greatest
 
 _ROUNDING = 1e-8  # a correction this small that no longer shrinks is rounding error
 _ITERATIONS = 12
@@ -38,7 +39,7 @@ def sensitivity(residual: Residual, u: np.ndarray, p: float, limits: Range) -> n
     h = min(max(2e-5 * limits.typical(p), 1e-11 * abs(p)), limits.width / 4)
     if limits.low <= p - h and p + h <= limits.high:
         central = (residual(u, p + h) - residual(u, p - h)) / ((p + h) - (p - h))
-        if np.isfinite(central).all():
+        if greatest(central) < np.inf:
             return central
     here = residual(u, p)
     for step in (h, -h):
@@ -62,8 +63,7 @@ class Curve:
         return by_field(self.scale[:-1], self.system.fields)
 
     def length(self, vector: np.ndarray) -> float:
-        relative = np.abs(vector / self.scale)
-        return float(relative[relative.argmax()])  # twice as fast as `max`, and NaN wins here too
+        return greatest(vector / self.scale)
 
     def unit(self, vector: np.ndarray) -> np.ndarray:
         return vector / self.length(vector)
@@ -80,15 +80,15 @@ class Curve:
 
     def grow(self, x: np.ndarray) -> None:
         """Measure each field by the greatest size that it has had."""
-        if not (np.abs(x) <= self.scale)[:-1].all():
+        if not greatest((x / self.scale)[:-1]) <= 1:
             self.scale = np.maximum(self.scale, np.append(field_sizes(x[:-1], self.system.fields), 0.0))
 
     def shrink(self, node: Node) -> None:
         """Follow a field that dwindles by orders of magnitude, but none that heads for 0 or is mere rounding."""
         scale = self.scale[:-1]
-        if (np.abs(node.u) * _HEADROOM >= scale).all():
+        if ((own := field_sizes(node.u, self.system.fields)) * _HEADROOM >= scale).all():
             return
-        own, rate = (field_sizes(v[:-1], self.system.fields) for v in (node.x, self.unit(node.tangent)))
+        rate = field_sizes(self.unit(node.tangent)[:-1], self.system.fields)
         fitting = np.minimum(np.maximum(_HEADROOM * own, 3 * rate), scale)
         self.scale = np.append(np.where(own > 1e-6 * scale, fitting, scale), self.scale[-1])
 
@@ -109,10 +109,9 @@ class Curve:
         solve = bordered(jacobian, column, self.unit(direction) / self.scale**2, self.scale)
         last = np.zeros(len(x))
         last[-1] = 1.0
-        tangent = self.unit(solve(last))
-        if not np.isfinite(tangent).all():
+        if not 0 < (length := self.length(tangent := solve(last))) < np.inf:
             raise Rejected
-        return Node(x, tangent, jacobian, column, solve)
+        return Node(x, tangent / length, jacobian, column, solve)
 
     def solved(self, guess: np.ndarray, direction: np.ndarray, nearby: Node | None = None) -> Node:
         return self.node(self.correct(guess, direction, nearby), direction)

@@ -4,10 +4,12 @@ Progress is judged by the size of the next correction, field by field, so no uni
 """
 
 from collections.abc import Callable
+from math import sqrt
 
 import numpy as np
 
 from contfish.continuation.system import System
+from contfish.linear.vectors import greatest
 
 CONVERGED = 1e-10
 _ROUNDING = 1e-7  # a correction this small that no longer shrinks is rounding error
@@ -22,7 +24,7 @@ Deflation = Callable[[np.ndarray, np.ndarray], float]
 
 def by_field(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
     """For each field, its greatest magnitude."""
-    sizes = np.zeros(fields.max() + 1)
+    sizes = np.zeros(fields[fields.argmax()] + 1)
     np.maximum.at(sizes, fields, np.abs(u))
     return sizes
 
@@ -44,19 +46,19 @@ def newton(
     """Return a solution, or None: never a point that has not converged, unless it is close to one and `suffices`."""
     u, fields = guess, system.fields
     residual = system.residual(u, p)
-    largest = field_sizes(u, fields)
+    largest = by_field(u, fields)
     damping = 1.0
     for _ in range(iterations):
         jacobian = system.jacobian(u, p)
         step = -jacobian.solve(residual)
-        if not np.isfinite(step).all():
+        if not greatest(changes := by_field(step, fields)) < np.inf:
             return None if residual.any() else u
         # A field that tends to 0 is measured against what it has been, and against the others' rounding.
-        own = field_sizes(u, fields)
+        own = by_field(u, fields)
         largest = np.maximum(largest, own)
-        scale = np.maximum(np.maximum(own, 1e-4 * largest), 1e-7 * own.max())
-        scale = np.maximum(scale, 1e-2 * field_sizes(step, fields)) + 1e-300
-        size = np.abs(step / scale).max()
+        scale = np.maximum(np.maximum(own, 1e-4 * largest), 1e-7 * greatest(own))
+        scale = (np.maximum(scale, 1e-2 * changes) + 1e-300)[fields]
+        size = greatest(relative := step / scale)
         if suffices and size < _CLOSE and suffices(u + step):
             return u + step
         if size < CONVERGED:
@@ -66,12 +68,13 @@ def newton(
             u, residual = u + step, system.residual(u + step, p)
             continue
         factor = deflation(u, step) if deflation else 1.0
-        length = np.linalg.norm(step / scale)
+        length = sqrt(relative.dot(relative))
         damping = min(1.0, 4 * damping)
         while True:
             trial = u + damping * factor * step
             residual = system.residual(trial, p)
-            following = np.linalg.norm(jacobian.solve(residual) / scale)
+            relative = jacobian.solve(residual) / scale
+            following = sqrt(relative.dot(relative))
             if following < (1 - damping / 4) * length or (abs(factor - 1) > 0.1 and following < 4 * length):
                 break
             if size < _ROUNDING:

@@ -54,10 +54,11 @@ class Search(Generic[P]):
         self.found: list[Solution] = []
         self.invalid: list[np.ndarray] = []
         self._degenerate: bool | None = None
+        self._gathered: _Known | None = None
 
     def attempt(self, guess: np.ndarray, deflate: bool = False) -> bool:
         """Start from a guess. True if that gave a new valid solution."""
-        deflation = self._deflation if deflate and self.found and not self.found[0].family else None
+        deflation = self._known().deflation if deflate and self.found and not self.found[0].family else None
         u = self.solve(guess) if deflation is None else newton(self.problem, guess, self.p, 30, deflation, self._knows)
         return u is not None and self.add(u)
 
@@ -89,15 +90,14 @@ class Search(Generic[P]):
         self.found.append(Solution(u, family))
         return True
 
-    def _known(self) -> np.ndarray:
-        return np.array([*(solution.u for solution in self.found), *self.invalid])
+    def _known(self) -> "_Known":
+        solutions = [*(solution.u for solution in self.found), *self.invalid]
+        if self._gathered is None or list(map(id, solutions)) != list(map(id, self._gathered.solutions)):
+            self._gathered = _Known(solutions, len(self.found), self.problem.fields)
+        return self._gathered
 
     def _knows(self, u: np.ndarray) -> bool:
-        if not len(known := self._known()):
-            return False
-        sizes = field_sizes(u, self.problem.fields)
-        floor = 1e-3 * field_sizes(np.median(np.abs(known), axis=0), self.problem.fields)
-        return bool((np.abs(known - u) <= _SAME * np.maximum(sizes, floor)).all(axis=1).any())
+        return bool(self.found or self.invalid) and self._known().holds(u)
 
     def _underflows(self, u: np.ndarray) -> bool:
         """Far out, an equation such as x·exp(−x) = 0 holds in floating point, and is flat."""
@@ -107,17 +107,29 @@ class Search(Generic[P]):
         flat &= self.problem.residual(u * 1.001 + 1e-9, self.p) == 0
         return any(self.problem.residual(u * 0.5**k, self.p)[flat].any() for k in range(1, 40 * flat.any()))
 
-    def _deflation(self, u: np.ndarray, step: np.ndarray) -> float:
+
+class _Known:
+    """Some solutions, of which the first are valid."""
+
+    def __init__(self, solutions: list[np.ndarray], valid: int, fields: np.ndarray) -> None:
+        self.solutions, self._rows, self._fields = solutions, np.array(solutions), fields
+        self._floor = 1e-3 * field_sizes(np.median(np.abs(self._rows), axis=0), fields)
+        sizes = field_sizes(np.abs(self._rows[:valid]).max(axis=0, initial=0.0), fields)
+        self._sizes = np.where(sizes > 0, sizes, 1.0) * np.sqrt(len(fields))
+
+    def holds(self, u: np.ndarray) -> bool:
+        allowed = _SAME * np.maximum(field_sizes(u, self._fields), self._floor)
+        return bool((np.abs(self._rows - u) <= allowed).all(axis=1).any())
+
+    def deflation(self, u: np.ndarray, step: np.ndarray) -> float:
         """Newton's step for F·Π(1 + 1/d²), with d the distance to each known solution, is a multiple of F's.
 
         See Farrell, Birkisson and Funke (2015), SIAM Journal on Scientific Computing 37.
         """
-        sizes = field_sizes(np.abs([solution.u for solution in self.found]).max(axis=0), self.problem.fields)
-        sizes = np.where(sizes > 0, sizes, 1.0) * np.sqrt(len(u))
-        offsets = (u - self._known()) / sizes
+        offsets = (u - self._rows) / self._sizes
         squares = (offsets**2).sum(axis=1)
-        slope = (-2 * (offsets @ (step / sizes)) / (squares * (1 + squares))).sum()
-        return float(np.clip(1 / (1 - slope), -10, 10))
+        slope = (-2 * (offsets @ (step / self._sizes)) / (squares * (1 + squares))).sum()
+        return float(min(max(1 / (1 - slope), -10), 10))
 
 
 def explore(

@@ -4,6 +4,7 @@ import numpy as np
 
 from contfish.linear.factors import EPSILON, factor_dense
 from contfish.linear.matrices import Dense, Solvable, Solve
+from contfish.linear.vectors import greatest
 
 __all__ = ["Solvable", "bordered"]
 
@@ -42,14 +43,14 @@ class _BlockElimination:
         self._row = row[:-1].copy()
         self._weights = 1 / scale
         self._kernel = np.concatenate([-matrix.solve(column), [1.0]])
-        self._kernel_size = np.abs(self._kernel * self._weights).max()
+        self._kernel_size = greatest(self._kernel * self._weights)
         self._pivot = row @ self._kernel or EPSILON * (np.abs(row) @ np.abs(self._kernel) or EPSILON)
 
     @np.errstate(all="ignore")
     def __call__(self, b: np.ndarray) -> np.ndarray:
         if b.ndim == 2:
             return np.column_stack([self(column) for column in b.T])
-        if not b[:-1].any():  # as for a tangent
+        if not (b[0] or np.count_nonzero(b[:-1])):  # as for a tangent
             return b[-1] / self._pivot * self._kernel
         moved = 0.0
         for _ in range(_PASSES):
@@ -60,7 +61,7 @@ class _BlockElimination:
             solution[-1] += moved
             # For the terms to cancel, both must be huge, so it is enough to look at the one that is known.
             huge = abs(y) * self._kernel_size / _CANCELLATION
-            if not (huge > abs(solution[-1] * self._weights[-1]) and huge > np.abs(solution * self._weights).max()):
+            if not (huge > abs(solution[-1] * self._weights[-1]) and huge > greatest(solution * self._weights)):
                 break
             b = b - y * self._last_column
             moved += y

@@ -7,6 +7,7 @@ import numpy as np
 
 from contfish.continuation.newton import newton
 from contfish.continuation.search import Search, magnitudes, near_known
+from contfish.linear.factors import along_band
 from contfish.linear.matrices import Banded, Dense, Matrix, Sparse
 from contfish.model.tree import Number, walk
 from contfish.space.discretization import Galerkin
@@ -179,6 +180,6 @@ class Held:
             return Sparse(rows)
         if not isinstance(matrix, Banded):
             return Dense(np.where(held[:, None] | held, np.eye(len(u)), matrix.dense()))
-        offsets = np.arange(-matrix.width, matrix.width + 1)[:, None]
-        rows = np.clip(np.arange(len(u)) + offsets, 0, len(u) - 1)
-        return Banded(np.where(held[rows] | held, 1.0 * (offsets == 0), matrix.band))
+        band = np.where(along_band(held, matrix.width) | held, 0.0, matrix.band)
+        band[matrix.width, held] = 1.0
+        return Banded(band)

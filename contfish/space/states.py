@@ -10,6 +10,7 @@ from contfish.continuation import families
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.search import MOST, Found, Search, Solution, explore, ranked
 from contfish.continuation.steady import SteadyProblem
+from contfish.model import layout
 from contfish.records import PointRecord
 from contfish.space import resolution, rings
 from contfish.space.guesses import Guesses
@@ -18,6 +19,7 @@ from contfish.space.problem import ModelProblem
 from contfish.space.quantities import Quantities
 
 _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
+_MARGIN = 0.1  # of its profit, that refining a state is taken never to add
 
 
 def guessed_state(problem: SteadyProblem) -> PointRecord | None:
@@ -33,8 +35,11 @@ def guessed_state(problem: SteadyProblem) -> PointRecord | None:
     return None
 
 
-def all_states(problem: SteadyProblem, effort: float = 1.0) -> Found:
-    """Search on one coarse mesh, then refine each find on its own. The search is seeded, so it repeats."""
+def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) -> Found:
+    """Search on one coarse mesh, then refine each find on its own. The search is seeded, so it repeats.
+
+    With `best`, those that cannot be the best are left out.
+    """
     assert isinstance(problem, ModelProblem)
     search = _search(problem.on(search_space(problem.space)))
     guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
@@ -54,8 +59,24 @@ def all_states(problem: SteadyProblem, effort: float = 1.0) -> Found:
     for solution in islice(search.found, MOST):  # the list grows, so that more and more species are left out
         for guess in guesses.extinctions(solution.u):
             search.attempt(guess)
-    points = filter(None, (resolved(search.problem, solution, problem) for solution in search.found))
+    points: Iterator[PointRecord] = filter(
+        None, (resolved(search.problem, solution, problem) for solution in search.found)
+    )
+    if best and spec.objective:
+        points = _contenders(search, problem)
     return Found(ranked(distinct(points, _has_rings(problem))), len(search.found) < MOST)
+
+
+def _contenders(search: Search[ModelProblem], own: ModelProblem) -> Iterator[PointRecord]:
+    """Refine the finds by their profit on the search's mesh, until the rest lie far behind."""
+    profits = [search.problem.values(solution.u, 0.0)[layout.PROFIT] for solution in search.found]
+    highest = -np.inf
+    for i in np.argsort(np.negative(profits)):
+        if profits[i] < highest - _MARGIN * abs(highest):
+            return
+        if point := resolved(search.problem, search.found[i], own):
+            highest = max(highest, point.values[layout.PROFIT])
+            yield point
 
 
 def _has_rings(problem: ModelProblem) -> bool:
