@@ -24,14 +24,16 @@ Deflation = Callable[[np.ndarray, np.ndarray], float]
 
 def by_field(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
     """For each field, its greatest magnitude."""
-    sizes = np.zeros(fields[fields.argmax()] + 1)
+    if not (last := fields[fields.argmax()]):
+        return np.array([greatest(u)])
+    sizes = np.zeros(last + 1)
     np.maximum.at(sizes, fields, np.abs(u))
     return sizes
 
 
 def field_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
     """For each unknown, the greatest magnitude in its field."""
-    return by_field(u, fields)[fields]
+    return by_field(u, fields).take(fields)
 
 
 @np.errstate(all="ignore")

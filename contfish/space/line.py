@@ -123,7 +123,7 @@ class LineFrame(Frame):
     def arrays(self) -> dict[str, np.ndarray]:
         if not self.mesh.degree:
             return {}
-        nodes = self.places(self.mesh.nodes)[:, 0]
+        nodes = self.probes("nodes", lambda: self.mesh.nodes).places[:, 0].copy()
         return {"nodes": nodes, "vertices": self.vertices, "degree": np.array([self.mesh.degree])}
 
     @cached_property

@@ -32,6 +32,8 @@ class Settings:
     parameter: str | None = None
     limits: Range | None = None
     """The parameter's range. Without one, the error of a point is that at fixed parameters."""
+    estimated: bool = True
+    """Whether points get their errors. A mesh that adapts needs them."""
 
 
 class ModelProblem(SteadyProblem):
@@ -95,7 +97,8 @@ class ModelProblem(SteadyProblem):
             eigenvalues = eigenvalues[min(ahead, count) :]
         elif self.settings.stability:
             measures["unstable"] = count
-        estimate = self._estimator.estimate(node, reading, event, quantities) if spec.domain else None
+        wanted = spec.domain and self.settings.estimated
+        estimate = self._estimator.estimate(node, reading, event, quantities) if wanted else None
         record = PointRecord(
             event.kind,
             galerkin.parameters,

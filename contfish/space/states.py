@@ -1,6 +1,7 @@
 """Find a model's steady states with no guess from the user."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
@@ -23,8 +24,10 @@ _MARGIN = 0.1  # of its profit, that refining a state is taken never to add
 
 
 def guessed_state(problem: SteadyProblem) -> PointRecord | None:
-    """The state that Newton's method reaches from the model's `guess`."""
+    """The state that Newton's method reaches from the model's `guess`, to start from. It may lack its error."""
     assert isinstance(problem, ModelProblem)
+    if type(problem) is ModelProblem and not resolution.adaptive(problem.space):
+        problem = ModelProblem(problem.space, replace(problem.settings, estimated=False))
     for space in dict.fromkeys([search_space(problem.space), problem.space]):
         search = _search(problem.on(space))
         guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)

@@ -152,3 +152,15 @@ def test_max_step_limits_the_change_between_points():
     for wrong, message in (({"v": 1}, "unknown name 'v'"), ({"u": 0}, "positive"), (0.1, "names and sizes")):
         with pytest.raises(cf.InputError, match=message):
             cf.trace(circle, "p", (-2, 2), max_step=wrong)
+
+
+def test_without_a_guess_a_branch_starts_from_the_best_state():
+    model = cf.load("coastal_bistable")
+    start = cf.trace(model, "rho", (0.001, 0.2), max_points=1)[0]
+    assert start["profit"] == pytest.approx(cf.steady_states(model)[0]["profit"], rel=1e-6)
+
+
+def test_a_stop_on_a_count_ends_where_the_count_changes():
+    branch = cf.trace(cf.load("bratu"), "lambda", (0, 4), stop="unstable > 0")
+    assert "stop" in branch.ends
+    assert branch[-1]["lambda"] == pytest.approx(3.513830719, abs=1e-6)
