@@ -20,6 +20,7 @@ from contfish.linear.sparse.planning import Plan
 _compiled = compiler(fastmath={"reassoc", "contract"}, _nrt=False)
 _GROWTH = 300.0
 _LEAST = float(np.finfo(float).eps)
+_FEW = 64  # pivots, up to which plain loops divide faster than BLAS
 _STRIP = 96  # rows of a triangle that are updated at once
 
 FACTOR, COUNT, TEST = 1, 2, 4
@@ -73,7 +74,7 @@ def eliminate(
             delayed += waiting[child, 1]
         k, m = delayed + plan.own[f], delayed + plan.starts[f + 1] - plan.starts[f]
         room = k * m + (0 if hermitian else k * (m - k))
-        if top + m * m > len(stack) or stored + room + k * k > len(out.values) or named + m > len(out.unknowns):
+        if top + m * m >= len(stack) or stored + room + k * k > len(out.values) or named + m > len(out.unknowns):
             return -1
         count = 0
         for child in range(base, depth):
@@ -83,7 +84,7 @@ def eliminate(
         for a in range(m):
             place[unknowns[a]] = a
 
-        front = stack[top : top + m * m]
+        front = stack[top : top + m * m + 1]
         _gather(front, m, matrix, plan.rank, unknowns[delayed:k], place, hermitian)
         at = floor
         for child in range(base, depth):
@@ -94,7 +95,7 @@ def eliminate(
         kept, exchanges = out.values[stored:], out.exchanges[done:]
         if _divided(front, m, k, kept, exchanges, blas, hermitian) or aim == TEST:
             if aim != FACTOR:
-                negatives += _negatives(front, m, k, kept[room:], out.exchanges[done + k :], blas)
+                negatives += _negatives(front, m, k, kept, room, exchanges, blas)
             if negatives and aim == TEST:
                 break
             _update(front, m, k, kept, blas, hermitian)
@@ -133,17 +134,22 @@ def _copy(target: np.ndarray, source: np.ndarray, count: int) -> None:
 def _gather(
     front: np.ndarray, m: int, matrix: Rows, rank: np.ndarray, own: np.ndarray, place: np.ndarray, hermitian: bool
 ) -> None:
-    """Start a front with the rows and columns of its own unknowns."""
+    """Start a front with the rows and columns of its own unknowns.
+
+    Entries that earlier fronts have taken go to a spare place after it, which is faster than to skip them.
+    """
+    pointers, columns, mirror, entries = matrix
     for a in range(m):
         for b in range(uintp(a * m + a * hermitian), uintp(a * m + m)):
             front[b] = 0
     for row in own:
-        for entry in range(matrix.pointers[row], matrix.pointers[row + 1]):
-            column = matrix.columns[entry]
-            if rank[column] >= rank[row]:
-                front[place[row] * m + place[column]] = matrix.entries[entry]
-                if not hermitian:
-                    front[place[column] * m + place[row]] = matrix.entries[matrix.mirror[entry]]
+        first, a = rank[row], place[row]
+        for entry in range(uintp(pointers[row]), uintp(pointers[row + 1])):
+            column = uintp(columns[entry])
+            b, due = place[column], np.int64(rank[column] >= first)
+            front[uintp(m * m + due * (a * m + b - m * m))] = entries[entry]
+            if not hermitian:
+                front[uintp(m * m + due * (b * m + a - m * m))] = entries[uintp(mirror[entry])]
 
 
 @_compiled
@@ -175,7 +181,15 @@ def _divided(
     for a in range(k):
         if abs(kept[a * k + a]) < 1e-290:
             kept[a * k + a] = _LEAST
-    if r:
+    if k <= _FEW:
+        for a in range(k):
+            _subtract(x[a * r :], kept[a * k :], x, a, r)
+            inverse = one / kept[a * k + a]
+            for b in range(uintp(a * r), uintp(a * r + r)):
+                x[b] *= inverse
+        for a in range(k - 2, -1, -1):
+            _subtract(x[a * r :], kept[a * k + a + 1 :], x[(a + 1) * r :], k - a - 1, r)
+    elif r:
         call(blas.trsm, (R, U, N, N, r, k, one, kept, k, x, r))
         call(blas.trsm, (R, L, N, U, r, k, one, kept, k, x, r))
     for a in range(k - 1, -1, -1):
@@ -186,6 +200,21 @@ def _divided(
     for i in range(uintp(k * r)):
         large += not abs(x[i].real) + abs(x[i].imag) < _GROWTH
     return large == 0
+
+
+@_compiled
+def _subtract(target: np.ndarray, factors: np.ndarray, rows: np.ndarray, count: int, length: int) -> None:
+    """Take so many rows of this length from `target`, each times its factor. Four go in one pass."""
+    n = uintp(length)
+    for a in range(0, count - 3, 4):
+        f, g, h, i, at = factors[a], factors[a + 1], factors[a + 2], factors[a + 3], uintp(a) * n
+        for b in range(n):
+            j = at + b
+            target[b] -= f * rows[j] + g * rows[j + n] + h * rows[j + n + n] + i * rows[j + n + n + n]
+    for a in range(count - count % 4, count):
+        f, at = factors[a], uintp(a) * n
+        for b in range(n):
+            target[b] -= f * rows[at + b]
 
 
 @_compiled
@@ -204,13 +233,22 @@ def _update(front: np.ndarray, m: int, k: int, kept: np.ndarray, blas: Routines,
 
 
 @_compiled
-def _negatives(front: np.ndarray, m: int, k: int, work: np.ndarray, exchanges: np.ndarray, blas: Routines) -> int:
-    """The inertia of a matrix is that of its pivot blocks together. This spoils P.
+def _negatives(
+    front: np.ndarray, m: int, k: int, kept: np.ndarray, room: int, exchanges: np.ndarray, blas: Routines
+) -> int:
+    """The inertia of a matrix is that of its pivot blocks together. This spoils P, and what follows its factors.
 
-    A 2×2 pivot of Bunch and Kaufman has one eigenvalue of each sign, and marks both of its rows.
+    If those needed no exchange, their pivots tell. Otherwise, a 2×2 pivot of Bunch and Kaufman has one eigenvalue of
+    each sign, and marks both of its rows.
     """
-    singles = paired = 0
-    call(blas.hetrf, (L, k, front, m, exchanges, work, k * k, 0))
+    singles = exchanged = 0
+    for a in range(k):
+        singles += not kept[a * k + a].real >= 0
+        exchanged += exchanges[a] != a + 1
+    if not exchanged:
+        return singles
+    singles, paired, exchanges = 0, 0, exchanges[k:]
+    call(blas.hetrf, (L, k, front, m, exchanges, kept[room:], k * k, 0))
     for a in range(k):
         paired += exchanges[a] < 0
         singles += exchanges[a] > 0 and not front[a * m + a].real >= 0
@@ -232,11 +270,7 @@ def substitute(
             _take(work, vectors[v], unknowns)
             if plain:
                 _pivots_solved(kept, factors.exchanges[done:], k, work, blas, False)
-            block, rest = kept[k * m if plain else k * k :], work[k:]
-            for a in range(k):
-                factor, start = work[a], uintp(a * r)
-                for b in range(uintp(r)):
-                    rest[b] -= factor * block[start + b]
+            _subtract(work[k:], work, kept[k * m if plain else k * k :], k, r)
             if symmetric:
                 _pivots_solved(kept, factors.exchanges[done:], k, work, blas, False)
             _put(vectors[v], unknowns, work)
