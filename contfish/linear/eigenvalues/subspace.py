@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 
 from contfish.errors import ComputationError
 from contfish.linear.eigenvalues.inertia import counted_factors
-from contfish.linear.eigenvalues.pencil import Pencil
+from contfish.linear.eigenvalues.pencil import Pattern, Pencil
 from contfish.linear.eigenvalues.selection import cut, wanted
 
 MOST = 12
@@ -29,8 +29,8 @@ class Subspace:
         """Orthonormal columns."""
         self._recent: list[np.ndarray] = []
         """The coordinates of the eigenvectors at the last few points."""
-        self._weighted: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
-        """The entries of M, M times the basis, and its projection."""
+        self._mass, self._weighted = np.empty(0), self._basis
+        """The entries of M, and M times the first columns of the basis."""
         self._count, self._gap = 0, 0.0
         self._failures = self._pause = 0
 
@@ -52,7 +52,10 @@ class Subspace:
 
     @np.errstate(all="ignore")
     def _enclosed(self, pencil: Pencil) -> np.ndarray | None:
-        values, coordinates, residuals = self._ritz(pencil, None)
+        if not np.array_equal(self._mass, pencil.mass):
+            self._mass, self._weighted = pencil.mass, np.empty((self.size, 0))
+        images = pencil.pattern.times(pencil.jacobian, self._basis)
+        values, coordinates, residuals = self._ritz(pencil, images, None)
         if not 0 < (count := residuals.shape[1]) <= self._count:
             return None
         gap = values[count - 1] - values[count] if count < len(values) else np.inf
@@ -68,17 +71,15 @@ class Subspace:
             if shares.max() <= 1:
                 self._remember(coordinates)
                 return wanted(values + widths) if cut(values + widths) > -np.inf else None
-            values, coordinates, residuals = self._ritz(pencil, count)
+            images = self._completed(images, pencil.pattern, pencil.jacobian)
+            values, coordinates, residuals = self._ritz(pencil, images, count)
         return None
 
-    def _ritz(self, pencil: Pencil, count: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _ritz(self, pencil: Pencil, images: np.ndarray, count: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """All Ritz values, decreasing; and the coordinates and residuals of the first `count`, or of those wanted."""
-        basis = self._basis
-        if self._weighted is None or not np.array_equal(self._weighted[0], pencil.mass):
-            weighted = basis if pencil.lumped else pencil.pattern.times(pencil.mass, basis)
-            self._weighted = pencil.mass, weighted, basis.T.dot(weighted)
-        (_, weighted, gram), images = self._weighted, pencil.pattern.times(pencil.jacobian, basis)
-        values, coordinates, failed = lapack.dsygv(basis.T.dot(images), gram)
+        self._weighted = self._basis if pencil.lumped else self._completed(self._weighted, pencil.pattern, pencil.mass)
+        basis, weighted = self._basis, self._weighted
+        values, coordinates, failed = lapack.dsygv(basis.T.dot(images), basis.T.dot(weighted))
         if failed:
             raise ComputationError("The eigenvalue solver failed. Is the mass matrix positive definite?")
         values = values[::-1]
@@ -86,20 +87,30 @@ class Subspace:
         coordinates = coordinates[:, : -count - 1 : -1]
         return values, coordinates, images.dot(coordinates) - weighted.dot(coordinates * values[:count])
 
+    def _completed(self, known: np.ndarray, pattern: Pattern, entries: np.ndarray) -> np.ndarray:
+        """A matrix times the basis, from its product with the first columns."""
+        new = self._basis[:, known.shape[1] :]
+        return np.hstack([known, pattern.times(entries, new)]) if new.size else known
+
     def _extend(self, vectors: np.ndarray) -> None:
+        """A vector is left out if it is all but in the span of the others."""
+        new = np.empty((0, self.size))
         for vector in vectors.T:
-            basis, length = self._basis, np.linalg.norm(vector)
+            least = 1e-10 * np.linalg.norm(vector)
             for _ in range(2):
-                vector = vector - basis.dot(vector.dot(basis))
-            if (rest := np.linalg.norm(vector)) > 1e-10 * length:
-                self._basis, self._weighted = np.column_stack([basis, vector / rest]), None
+                vector = vector - self._basis.dot(vector.dot(self._basis)) - new.dot(vector).dot(new)
+            if (length := np.linalg.norm(vector)) > least:
+                new = np.vstack([new, vector / length])
+        if len(new):
+            self._basis = np.hstack([self._basis, new.T])
 
     def _remember(self, coordinates: np.ndarray) -> None:
         self._recent = [coordinates, *self._recent[: _POINTS - 1]]
         if (dimension := self._basis.shape[1]) > (_POINTS + 2) * self._count:
             padded = [np.pad(each, ((0, dimension - len(each)), (0, 0))) for each in self._recent]
             kept = np.linalg.qr(np.hstack(padded))[0]
-            self._basis, self._weighted, self._recent = self._basis @ kept, None, [kept.T @ each for each in padded]
+            self._basis, self._recent = self._basis @ kept, [kept.T @ each for each in padded]
+            self._weighted = np.empty((self.size, 0))
 
 
 def _clear_of_the_rest(values: np.ndarray) -> int:

@@ -5,9 +5,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
+from numba import uintp
 
 from contfish.geometry.tessellation import Cells
 from contfish.linear.matrices import Dense, Matrix, Sparse
+from contfish.space.calling import compiled
 from contfish.space.numbering import Numbering
 
 _DENSE = 300  # unknowns, up to which LAPACK beats a sparse factorization
@@ -33,9 +35,8 @@ class Pattern:
     def summed(self, cells: Cells, products: np.ndarray) -> np.ndarray:
         """The entries, from cells × local nodes²."""
         if cells not in self._slots:
-            local = cells.nodes.shape[1]
-            self._slots[cells] = self._found(np.repeat(cells.nodes, local, axis=1), np.tile(cells.nodes, local))
-        return np.bincount(self._slots[cells], products.ravel(), self.entries)
+            self._slots[cells] = _slots(self._pointers, self._indices, np.ascontiguousarray(cells.nodes, np.int64))
+        return _sums(self._slots[cells], products.ravel(), self.entries)
 
     def scalar(self, entries: np.ndarray) -> sp.csr_array:
         """Over all nodes."""
@@ -47,20 +48,16 @@ class Pattern:
     def matrix(self, blocks: np.ndarray) -> Matrix:
         """Over the unknowns, from fields × fields × entries."""
         order = self._order
-        rows = sp.csr_array((blocks.ravel()[order.data], order.indices, order.indptr), shape=order.shape)
+        rows = sp.csr_array((blocks.take(order.data), order.indices, order.indptr), shape=order.shape)
         rows.has_canonical_format = True
         return Dense(rows.toarray()) if rows.shape[0] <= _DENSE else Sparse(rows)
 
     def diagonal(self, entries: np.ndarray) -> Matrix:
         """Over the unknowns, with these entries for each field and none between fields."""
-        free = self._numbering.free.ravel()
-        rows = sp.csr_array(sp.kron(self.scalar(entries), sp.eye_array(self._numbering.width), "csr"))
+        free, width, rows = self._numbering.free.ravel(), self._numbering.width, self.scalar(entries)
+        rows = sp.csr_array(sp.kron(rows, sp.eye_array(width), "csr")) if width > 1 else rows
         rows = rows if free.all() else rows[free][:, free]
         return Dense(rows.toarray()) if rows.shape[0] <= _DENSE else Sparse(rows)
-
-    def _found(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        own = np.repeat(np.arange(self._size), np.diff(self._pointers)) * self._size + self._indices
-        return np.searchsorted(own, (rows.astype(np.int64) * self._size + columns).ravel())
 
     @cached_property
     def _mirror(self) -> np.ndarray:
@@ -75,3 +72,25 @@ class Pattern:
         order = order if free.all() else order[free][:, free]
         order.sort_indices()
         return order
+
+
+@compiled
+def _slots(pointers: np.ndarray, indices: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """The entry of each pair of a cell's nodes, cell by cell."""
+    count, local = nodes.shape
+    slots, of_column = np.empty((count, local, local), np.int32), np.empty(len(pointers), np.int32)
+    for cell in range(count):
+        for a in range(local):
+            for entry in range(pointers[nodes[cell, a]], pointers[nodes[cell, a] + 1]):
+                of_column[indices[entry]] = entry
+            for b in range(local):
+                slots[cell, a, b] = of_column[nodes[cell, b]]
+    return slots.ravel()
+
+
+@compiled
+def _sums(slots: np.ndarray, terms: np.ndarray, size: int) -> np.ndarray:
+    sums = np.zeros(size)
+    for i in range(len(slots)):
+        sums[uintp(slots[i])] += terms[i]
+    return sums

@@ -14,11 +14,14 @@ from contfish.space.region.layout import Layout
 
 def in_cells(layout: Layout, diffusion: np.ndarray, velocity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """G and â, from coefficients that are quadrature points × axes."""
-    inverse, shape = layout.inverse, (layout.mesh.elements, -1, 1, layout.mesh.dimension)
-    conductance = (inverse * diffusion.reshape(shape)) @ inverse.swapaxes(2, 3)
-    return conductance.reshape(-1, *conductance.shape[2:]), (inverse * velocity.reshape(shape)).sum(axis=3).reshape(
-        velocity.shape
+    axes = layout.mesh.dimension
+    inverse = layout.inverse.reshape(-1, axes, axes).swapaxes(1, 2)  # one for each point, or for each cell
+    squares = (inverse[..., None] * inverse[:, :, None]).reshape(len(inverse), axes, -1)
+    conductance, speeds = (
+        coefficients.reshape(len(inverse), -1, axes) @ factors
+        for coefficients, factors in ((diffusion, squares), (velocity, inverse))
     )
+    return conductance.reshape(-1, axes, axes), speeds.reshape(-1, axes)
 
 
 def diffusion_terms(layout: Layout, conductance: np.ndarray) -> np.ndarray:

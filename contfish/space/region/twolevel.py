@@ -45,7 +45,8 @@ class Levels:
         space, frame = fine.space, fine.frame
         assert isinstance(frame, RegionFrame)
         assert isinstance(coarse.mesh, Tessellation)
-        transfer = sp.csr_array(sp.kron(coarse.mesh.transfer(frame.mesh), sp.eye_array(space.width), "csr"))
+        transfer = coarse.mesh.transfer(frame.mesh)
+        transfer = sp.csr_array(sp.kron(transfer, sp.eye_array(space.width), "csr")) if space.width > 1 else transfer
         self.prolongation = transfer[space.free.ravel()][:, coarse.free.ravel()]
         rates = frame.dampings(fine.local_terms(fine.nodal(u[None]))[1])
         self._solvers = [
@@ -60,6 +61,8 @@ class Levels:
         self, coarse: Solvable, fine: Linearized, column: np.ndarray, row: np.ndarray, b: np.ndarray, scale: np.ndarray
     ) -> np.ndarray | None:
         """With the fine matrix, bordered as by `bordered`. None if it does not converge."""
+        if not b.any():  # as on a trivial branch, which then never factors the transport
+            return b
         restriction = self.prolongation.T
         coarse_row, coarse_scale = np.append(restriction @ row[:-1], row[-1]), scale[self._alike]
         long_waves = bordered(coarse, restriction @ column, coarse_row, coarse_scale)
