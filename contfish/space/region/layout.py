@@ -55,7 +55,7 @@ class Layout:
         cells = self.reference.cells
         volumes = np.abs(np.linalg.det(self._derivatives)) * (1.0 if self._sound else np.nan)
         weights = (volumes * cells.element.rule[1]).ravel()
-        return Patch(cells, slice(None), cells.points, weights, self.places(cells.points), len(self.reference.nodes))
+        return self._patch(cells, slice(None), cells.points, weights, self.places(cells.points))
 
     @cached_property
     def shore(self) -> Patch:
@@ -63,7 +63,7 @@ class Layout:
         facets, (outward, weights) = self.reference.facets, normals(self.mesh, self.outline.chart)
         places = self.places(facets.points)
         places[:, places.shape[1] - 3 :][:, : self.mesh.dimension] = outward
-        return Patch(facets, slice(None), facets.points, weights, places, len(self.reference.nodes))
+        return self._patch(facets, slice(None), facets.points, weights, places)
 
     @property
     def normals(self) -> np.ndarray:
@@ -118,7 +118,14 @@ class Layout:
     def _along_shore(self, mask: np.ndarray) -> Patch:
         shore, by_facet = self.shore, mask.reshape(len(self.shore.cells.nodes), -1)
         cells, kept = shore.cells.touched(mask), np.flatnonzero(by_facet[by_facet.any(axis=1)])
-        return Patch(cells, kept, shore.points[mask], shore.weights[mask], shore.places[mask], shore.size)
+        return self._patch(cells, kept, shore.points[mask], shore.weights[mask], shore.places[mask])
+
+    def _patch(
+        self, cells: Cells, kept: np.ndarray | slice, points: np.ndarray, weights: np.ndarray, places: np.ndarray
+    ) -> Patch:
+        width = len(self.spec.unknowns)
+        blank = np.hstack([np.zeros((len(places), width)), places])
+        return Patch(cells, kept, points, weights, blank, width, len(self.reference.nodes))
 
 
 def _tiles(cells: Cells) -> np.ndarray:

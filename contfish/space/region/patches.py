@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from numba import uintp
 
 from contfish.geometry.tessellation import Cells
 from contfish.space.calling import compiled
@@ -21,14 +20,20 @@ class Patch:
     kept: np.ndarray | slice
     points: np.ndarray
     weights: np.ndarray
-    places: np.ndarray
+    blank: np.ndarray
+    """The kernel's input at each point, with its first `width` columns left for the fields."""
+    width: int
     size: int
     """The number of nodes in the whole mesh."""
 
+    @property
+    def places(self) -> np.ndarray:
+        return self.blank[:, self.width :]
+
     def inputs(self, nodal: np.ndarray) -> np.ndarray:
-        count, _, width = nodal.shape
-        z = np.empty((count, len(self.weights), width + self.places.shape[1]))
-        _side_by_side(np.ascontiguousarray(self.values(nodal.swapaxes(1, 2))), self.places, z)
+        z = np.repeat(self.blank[None], len(nodal), axis=0)
+        for field, values in zip(range(self.width), self.values(nodal.transpose(2, 0, 1)), strict=True):
+            z[..., field] = values
         return z
 
     def responses(self, blocks: np.ndarray, nodal: np.ndarray) -> np.ndarray:
@@ -73,18 +78,6 @@ class Patch:
     def _scatter(self) -> sp.csr_array:
         nodes = self.cells.nodes.ravel()
         return sp.csr_array((np.ones(len(nodes)), (nodes, np.arange(len(nodes)))), shape=(self.size, len(nodes)))
-
-
-@compiled
-def _side_by_side(values: np.ndarray, places: np.ndarray, z: np.ndarray) -> None:
-    """Write solutions × fields × points, and then the places, to solutions × points × columns."""
-    count, width, points = values.shape
-    for n in range(count):
-        for point in range(uintp(points)):
-            for field in range(uintp(width)):
-                z[n, point, field] = values[n, field, point]
-            for column in range(uintp(places.shape[1])):
-                z[n, point, uintp(width) + column] = places[point, column]
 
 
 @compiled

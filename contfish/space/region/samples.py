@@ -11,6 +11,7 @@ from contfish.space.outputs import Outputs
 from contfish.space.region.frame import RegionFrame
 
 _CANDIDATES = 6  # cells that are searched for an extreme, which are about all that meet in its best sample
+_OFFSETS = np.array([0, -1, 1, -2, 2, -3, 3])
 
 
 class RegionSamples:
@@ -130,9 +131,11 @@ class RegionSamples:
         if not starts:
             return best * [[[-1.0]], [[1.0]]] + 0.0
         side, which, column, cell, node = np.array(starts).T
-        rows, stencil = np.arange(len(cell)), tensor([np.array([0, -1, 1])] * element.dimension)
+        # For one solution in the plane a round costs the same with more points, so it takes two halvings at once.
+        stride = 2 if len(samples) == 1 and element.dimension < 3 else 1
+        rows, stencil = np.arange(len(cell)), tensor([_OFFSETS[: 4 * stride - 1]] * element.dimension)
         local, nodal = drawn.element.nodes[node], outputs.nodal[which[:, None], cells.nodes[cell]]
-        for halving in range(1, 11 if len(samples) == 1 else 4):
+        for halving in range(stride, 11 if len(samples) == 1 else 4, stride):
             trial = element.clipped(local[:, None] + stencil / (drawn.element.degree * 2**halving))
             fields = element.shapes(trial.reshape(-1, element.dimension)).reshape(*trial.shape[:2], -1) @ nodal
             s = (cells.origins[cell, None] + trial @ cells.spans[cell].swapaxes(1, 2)).reshape(-1, cells.spans.shape[1])
@@ -147,10 +150,10 @@ class RegionSamples:
 
 def _best_cells(drawn: Cells, samples: np.ndarray, side: int, which: int, column: int) -> list[tuple[int, int]]:
     """Those with the greatest sample, or on side 0 the least, each with that sample's node."""
-    within = samples[which, :, column][drawn.nodes] * (2 * side - 1)
-    count = min(_CANDIDATES, len(within))
-    cells = np.argpartition(within.max(axis=1), -count)[-count:]
-    return list(zip(cells.tolist(), within[cells].argmax(axis=1).tolist(), strict=True))
+    within = (samples[which, :, column] * (2 * side - 1)).take(drawn.nodes.T)
+    count = min(_CANDIDATES, len(drawn.nodes))
+    cells = np.argpartition(within.max(axis=0), -count)[-count:]
+    return list(zip(cells.tolist(), within[:, cells].argmax(axis=0).tolist(), strict=True))
 
 
 def _mean(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:

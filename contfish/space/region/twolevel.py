@@ -3,6 +3,8 @@
 GMRES is preconditioned by each field's transport, which holds the short waves, and then by the coarse Jacobian.
 """
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -42,26 +44,22 @@ class Levels:
     """What serves all along a branch, although it is made at one of its points."""
 
     def __init__(self, coarse: Discretization, fine: Galerkin, u: np.ndarray) -> None:
-        space, frame = fine.space, fine.frame
-        assert isinstance(frame, RegionFrame)
+        self._coarse, self._fine, self._u = coarse, fine, u
+
+    @cached_property
+    def prolongation(self) -> sp.csr_array:
+        coarse, space = self._coarse, self._fine.space
         assert isinstance(coarse.mesh, Tessellation)
-        transfer = coarse.mesh.transfer(frame.mesh)
+        assert isinstance(space.mesh, Tessellation)
+        transfer = coarse.mesh.transfer(space.mesh)
         transfer = sp.csr_array(sp.kron(transfer, sp.eye_array(space.width), "csr")) if space.width > 1 else transfer
-        self.prolongation = transfer[space.free.ravel()][:, coarse.free.ravel()]
-        rates = frame.dampings(fine.local_terms(fine.nodal(u[None]))[1])
-        self._solvers = [
-            (np.flatnonzero(space.fields == field), frame.relaxation(field, rates[field % space.states] or 1.0))
-            for field in range(space.width)
-        ]
-        self._signs = np.where(space.fields < space.states, -1.0, 1.0)
-        self._alike = np.append(np.array([np.argmax(space.fields == f) for f in range(space.width)])[coarse.fields], -1)
-        """For each coarse unknown a fine one of the same field, and last the parameter."""
+        return transfer[space.free.ravel()][:, coarse.free.ravel()]
 
     def solve(
         self, coarse: Solvable, fine: Linearized, column: np.ndarray, row: np.ndarray, b: np.ndarray, scale: np.ndarray
     ) -> np.ndarray | None:
         """With the fine matrix, bordered as by `bordered`. None if it does not converge."""
-        if not b.any():  # as on a trivial branch, which then never factors the transport
+        if not b.any():  # as on a trivial branch
             return b
         restriction = self.prolongation.T
         coarse_row, coarse_scale = np.append(restriction @ row[:-1], row[-1]), scale[self._alike]
@@ -92,9 +90,27 @@ class Levels:
 
     def smoothed(self, b: np.ndarray) -> np.ndarray:
         x = np.empty_like(b)
-        for unknowns, solver in self._solvers:
-            x[unknowns] = solver.solve(b[unknowns])
-        return x * self._signs
+        for unknowns, sign, solver in self._solvers:
+            x[unknowns] = sign * solver.solve(b[unknowns])
+        return x
+
+    @cached_property
+    def _solvers(self) -> list[tuple[np.ndarray, float, Matrix]]:
+        """For each field its unknowns, the sign of its transport, and that transport with some damping."""
+        fine, space, frame = self._fine, self._fine.space, self._fine.frame
+        assert isinstance(frame, RegionFrame)
+        rates = np.resize(frame.dampings(fine.local_terms(fine.nodal(self._u[None]))[1]), space.width)
+        return [
+            (np.flatnonzero(space.fields == f), -1.0 if f < space.states else 1.0, frame.relaxation(f, rate or 1.0))
+            for f, rate in enumerate(rates)
+        ]
+
+    @cached_property
+    def _alike(self) -> np.ndarray:
+        """For each coarse unknown a fine one of the same field, and last the parameter."""
+        space = self._fine.space
+        firsts = np.array([np.argmax(space.fields == field) for field in range(space.width)])
+        return np.append(firsts[self._coarse.fields], -1)
 
 
 def _loads(fine: Linearized, mass: Matrix, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
