@@ -5,11 +5,13 @@ and so the P and q before it. P and G are computed once, backward; each solve is
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.linalg import lapack
+from numba.extending import get_cython_function_address
 
 from contfish.control.timemesh import BACKWARD, FIRST, FORWARD, LAST, WEIGHTS
+from contfish.linear.sparse.fortran import call
 from contfish.space.calling import compiled
 
 
@@ -31,20 +33,16 @@ class Sweep:
         states, costates, scale = blocks.states, blocks.costates, blocks.scale
         count, n, width = len(lengths), len(states), len(scale)
         self.size, self._blocks = 3 * count * width, blocks
-        self._state_mass = blocks.mass[np.ix_(states, states)]
+        self._state_mass = blocks.mass.take(states, axis=0).take(states, axis=1)
         # LAPACK works in place on the transposes of these, which are in its own order.
         self._factors: np.ndarray = np.zeros((count, 3 * width, 3 * width), precision)
         self._pivots = np.empty((count, 3 * width), np.int32)
         self._gains: np.ndarray = np.zeros((count, n, 3 * width), precision)
-        self._gains.reshape(count, n, 3, width)[..., states] = self._state_mass[:, None] * FIRST[:, None]
         feedback = np.ascontiguousarray(feedback * scale[states] / scale[costates, None])
-        gesv = lapack.get_lapack_funcs("gesv", dtype=precision)
-        for e in range(count - 1, -1, -1):
-            matrix, gain = self._factors[e], self._gains[e]
-            coupling = self._state_mass @ feedback
-            _fill(matrix, bands[3 * e : 3 * e + 3], lengths[e], blocks.mass, coupling, states, costates, scale)
-            _, self._pivots[e], _, _ = gesv(matrix.T, gain.T, overwrite_a=True, overwrite_b=True)
-            feedback = _feedback(gain, costates)
+        _factor(
+            _gesv(precision), self._factors, self._pivots, self._gains, bands, lengths, feedback,
+            self._state_mass, states, costates, scale,
+        )  # fmt: skip
 
     @property
     def conjugate_points(self) -> int:
@@ -66,6 +64,29 @@ class Sweep:
         return (y.reshape(-1, len(blocks.scale)) * blocks.scale).ravel()
 
 
+@cache
+def _gesv(precision: type) -> int:
+    return get_cython_function_address("scipy.linalg.cython_lapack", "sgesv" if precision is np.float32 else "dgesv")
+
+
+@compiled
+def _factor(
+    gesv: int, factors: np.ndarray, pivots: np.ndarray, gains: np.ndarray, bands: np.ndarray, lengths: np.ndarray,
+    feedback: np.ndarray, mass: np.ndarray, states: np.ndarray, costates: np.ndarray, scale: np.ndarray,
+) -> None:  # fmt: skip
+    n, width, info = len(states), len(scale), np.zeros(1, np.int32)
+    for e in range(len(lengths) - 1, -1, -1):
+        _fill(factors[e], bands[3 * e : 3 * e + 3], lengths[e], mass, mass @ feedback, states, costates, scale)
+        for b in range(n):
+            for k in range(3):
+                for a in range(n):
+                    gains[e, b, k * width + states[a]] = FIRST[k] * mass[b, a]
+        call(gesv, (3 * width, n, factors[e], 3 * width, pivots[e], gains[e], 3 * width, info))
+        for i in range(3 * width):
+            pivots[e, i] -= 1
+        feedback = _feedback(gains[e], costates)
+
+
 @compiled
 def _fill(
     transposed: np.ndarray, bands: np.ndarray, length: float, mass: np.ndarray, coupling: np.ndarray,
@@ -77,7 +98,7 @@ def _fill(
             for b in range(len(states)):
                 state, costate = k * width + states[b], k * width + costates[b]
                 for a in range(len(states)):
-                    entry = mass[states[b], states[a]]
+                    entry = mass[b, a]
                     transposed[state, i * width + states[a]] = FORWARD[i, k] * entry
                     transposed[costate, i * width + costates[a]] = BACKWARD[i, k] * entry
                     transposed[state, i * width + costates[a]] = LAST[i] * LAST[k] * coupling[a, b]

@@ -7,7 +7,7 @@ from contfish.control.bandsweep import BandSweep
 from contfish.control.sweep import Blocks, Sweep
 
 
-def random_equations(seed, nodes=19, fields=2, w=5):
+def random_equations(seed, nodes=19, fields=2, w=5, count=6):
     """Elements so long that rows are exchanged, and that P has poles."""
     random, width = np.random.default_rng(seed), nodes * fields
     is_state = np.arange(width) % fields < fields // 2
@@ -15,13 +15,14 @@ def random_equations(seed, nodes=19, fields=2, w=5):
     mass = 4 * np.eye(width) + np.eye(width, k=fields) + np.eye(width, k=-fields)
     blocks = Blocks(mass, states, costates, np.where(is_state, 1e5, 1e-3))
     rows = np.clip(np.arange(width)[:, None] + np.arange(-w, w + 1), 0, width - 1)
-    bands = random.normal(size=(18, width, 2 * w + 1)) * blocks.scale[rows] / blocks.scale[:, None]
+    bands = random.normal(size=(3 * count, width, 2 * w + 1)) * blocks.scale[rows] / blocks.scale[:, None]
     feedback = 1e-8 * random.normal(size=(len(states), len(states)))
-    return (blocks, bands, 10 ** random.uniform(-2, 1.5, 6), feedback), random.normal(size=(18, width)) * blocks.scale
+    lengths = 10 ** random.uniform(-2, 1.5, count)
+    return (blocks, bands, lengths, feedback), random.normal(size=(3 * count, width)) * blocks.scale
 
 
 @pytest.mark.parametrize(("precision", "accuracy"), [(float, 1e-10), (np.float32, 1e-2)])
-@pytest.mark.parametrize("shape", [{}, {"nodes": 9, "fields": 4, "w": 11}, {"nodes": 32}])
+@pytest.mark.parametrize("shape", [{}, {"nodes": 9, "fields": 4, "w": 11}, {"nodes": 32}, {"count": 1}, {"count": 19}])
 def test_both_sweeps_give_the_same_step(shape, precision, accuracy):
     equations, b = random_equations(1, **shape)
     steps = Sweep(*equations).solve(b.ravel()), BandSweep(*equations, precision).solve(b.ravel())
@@ -34,3 +35,23 @@ def test_both_sweeps_count_the_same_conjugate_points():
     counts = [Sweep(*equations).conjugate_points for equations in cases]
     assert len(set(counts)) > 2
     assert [BandSweep(*equations).conjugate_points for equations in cases] == counts
+
+
+def test_rows_may_be_exchanged_across_the_edge_of_an_element_in_space():
+    """The envelope is then that of blocks of five nodes, which share their last one."""
+    (blocks, bands, lengths, feedback), b = random_equations(2, nodes=17, w=9, count=11)
+    columns, diagonals = np.indices(bands.shape[1:])
+    nodes = np.sort([columns // 2, (columns + diagonals - 9) // 2], axis=0)
+    equations = blocks, bands * (nodes[1] <= nodes[0] // 4 * 4 + 4), lengths, feedback
+    dense, banded = Sweep(*equations), BandSweep(*equations)
+    wanted, found = (sweep.solve(b.ravel()).reshape(b.shape) / blocks.scale for sweep in (dense, banded))
+    assert found == pytest.approx(wanted, abs=1e-10 * np.abs(wanted).max())
+    assert banded.conjugate_points == dense.conjugate_points
+
+
+@pytest.mark.parametrize("sweep", [Sweep, BandSweep])
+@pytest.mark.parametrize("entry", [np.nan, np.inf])
+def test_a_jacobian_that_is_not_finite_gives_a_step_that_is_not(sweep, entry):
+    equations, b = random_equations(1)
+    equations[1][7, 10] = entry
+    assert not np.isfinite(sweep(*equations).solve(b.ravel())).all()
