@@ -1,6 +1,6 @@
 """Constant states and costates from which to seek a path, with no help from the user."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
@@ -10,6 +10,11 @@ from contfish.control.deadlines.deadline import Deadline
 _SIZES = 10 ** np.arange(-12, 12.1, 0.5)
 _TRIALS = np.concatenate([[0.0], np.column_stack([_SIZES, -_SIZES]).ravel()])
 _LEVELS = np.array([1 / 4, 2.5])
+_NEARBY = 10 ** np.linspace(-0.5, 0.5, 21)
+_SHIFT = 37  # between the trials of neighbouring stocks; it has no factor in common with their number
+
+Misses = Callable[[np.ndarray], np.ndarray]
+"""Maps trials × the level of each costate to how far each stock's rate misses."""
 
 
 def at_start(deadline: Deadline) -> np.ndarray | None:
@@ -35,11 +40,11 @@ def elsewhere(deadline: Deadline) -> Iterator[np.ndarray]:
 
 @np.errstate(all="ignore")
 def steering(deadline: Deadline, v: np.ndarray, drift: np.ndarray) -> np.ndarray | None:
-    """Try sizes of each costate in turn, for the least that brings its stock's rate closest to the drift.
+    """Try sizes of each costate, for the least that brings its stock's rate closest to the drift.
 
     None if there are no costates at which the controls exist.
     """
-    count, random = deadline.space.states, np.random.default_rng(0)
+    count = deadline.space.states
     members = deadline.fields == np.arange(count)[:, None]
     wanted = members @ (deadline.mass[np.ix_(deadline.states, deadline.states)] @ drift)
 
@@ -52,16 +57,39 @@ def steering(deadline: Deadline, v: np.ndarray, drift: np.ndarray) -> np.ndarray
         )
 
     times = deadline.horizon * (np.array([0.09, 0.38, 0.61, 0.87]) if deadline.forced else np.zeros(1))
+    if (levels := _all_at_once(misses, count)) is None and (levels := _in_turn(misses, count)) is None:
+        return None
+    return deadline.unknowns(v, levels[deadline.fields])
+
+
+def _all_at_once(misses: Misses, count: int) -> np.ndarray | None:
+    """What `_in_turn` finds, if each stock's rate depends on its own costate alone, as other mixtures of them show."""
+    own, rows = np.arange(count), np.arange(len(_TRIALS))[:, None]
+    alike = misses(np.tile(_TRIALS[rows], count))
+    mixed = (rows + _SHIFT * own) % len(_TRIALS)
+    if not np.isfinite(alike).all() or not np.allclose(misses(_TRIALS[mixed]), alike[mixed, own], rtol=1e-6, atol=0):
+        return None
+    levels = _TRIALS[_first_good(np.vstack([alike, alike[0]]))]
+    trials = np.vstack([np.outer(_NEARBY, levels), levels])
+    return trials[_first_good(misses(trials)), own]
+
+
+def _in_turn(misses: Misses, count: int) -> np.ndarray | None:
+    random = np.random.default_rng(0)
     mixed = random.choice([-1, 1], (60, count)) * 10 ** random.normal(0, 1, (60, count))
     trials = np.vstack([np.outer([0, 1, -1], np.ones(count)), mixed, np.outer(_TRIALS, np.ones(count))])
     valid = np.isfinite(misses(trials)[:, 0])
     if not valid.any():
         return None
     levels = trials[valid.argmax()]
-    for i in range(count):
-        for sizes in (_TRIALS, None):
-            trials = np.tile(levels, (len(_TRIALS) + 1 if sizes is not None else 22, 1))
-            trials[:-1, i] = levels[i] * 10 ** np.linspace(-0.5, 0.5, 21) if sizes is None else sizes
-            missed = misses(trials)[:, i]
-            levels = trials[np.argmax(missed <= 1.05 * missed.min() + 1e-3 * min(missed[0], missed[-1]))]
-    return deadline.unknowns(v, levels[deadline.fields])
+    for i, nearby in product(range(count), (False, True)):
+        sizes = levels[i] * _NEARBY if nearby else _TRIALS
+        trials = np.tile(levels, (len(sizes) + 1, 1))
+        trials[:-1, i] = sizes
+        levels = trials[_first_good(misses(trials)[:, i])]
+    return levels
+
+
+def _first_good(missed: np.ndarray) -> np.ndarray:
+    """The first trial that is about as good as the best. The last one is the costate so far."""
+    return np.argmax(missed <= 1.05 * missed.min(axis=0) + 1e-3 * np.minimum(missed[0], missed[-1]), axis=0)
