@@ -11,7 +11,7 @@ from contfish.continuation.newton import newton
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
 from contfish.control import regions
-from contfish.control.chord import chord
+from contfish.control.remeshing import near
 from contfish.control.system import PathSystem, Trajectory
 from contfish.control.target import NoSaddle, Target
 from contfish.control.timemesh import TimeMesh
@@ -59,7 +59,7 @@ def leap(path: Trajectory) -> Trajectory | None:
     """Go all the way at once, where the problem is so nearly linear that Newton's method contracts throughout."""
     system = path.system
     guess = Trajectory(system, system.target.approach(system.start, system.mesh.times).ravel())
-    u = chord(system, guess.u, 1.0, guess.scale, _ACCURACY)
+    u = near(guess, _ACCURACY)
     return None if u is None or (found := Trajectory(system, u)).distance > 5 * _DISTANCE else found
 
 

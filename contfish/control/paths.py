@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from contfish.control import spans
 from contfish.control.accuracy import Accurate
 from contfish.control.checks import checked
 from contfish.control.continuum import Member
@@ -24,7 +25,6 @@ from contfish.space import resolution, rings
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
 from contfish.space.problem import is_derived
-from contfish.space.quantities import Quantities
 
 _SAMPLES = np.arange(3) / 3  # where each time element is reported
 
@@ -137,17 +137,18 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
     path = result.path
     galerkin, mesh = path.system.target.galerkin, path.system.mesh
     times = _samples(mesh) if times is None else times
-    quantities = Quantities(galerkin, path.at(times), times)
-    if breach := _breach(path, quantities.nodal, times, tolerance):
+    rows = path.at(times)
+    if breach := _breach(path, galerkin.nodal(rows), times, tolerance):
         return replace(header, reached=False, reason=breach, measures={"share": 1.0})
+    values, profiles = spans.reported(galerkin, rows, times)
     arrays = {"solution": galerkin.nodal(path.rows), "times": mesh.times, "breaks": mesh.breaks}
     missed = f"its estimated error of {result.error:.1e} misses the tolerance {tolerance:g}; it can be refined no more."
     return replace(
         header,
         reached=True,
         measures={**header.measures, "error": result.error, "horizon": mesh.horizon},
-        series={"t": times, **quantities.values()},
-        profiles=quantities.profiles(),
+        series={"t": times, **values},
+        profiles=profiles,
         arrays=arrays | galerkin.frame.arrays | as_arrays(result.switches),
         warnings=result.warnings + (() if result.error <= tolerance else (missed,)),
     )

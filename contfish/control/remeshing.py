@@ -14,7 +14,7 @@ from contfish.space.discretization import Discretization
 MEMORY = 2e9
 """The bytes that the factors of one sweep may take."""
 
-_SMALL = 40  # up to this many unknowns in space, single precision saves next to nothing
+_SMALL = 30  # up to this many unknowns in space, single precision saves next to nothing
 
 P = TypeVar("P", bound=Trajectory)
 
@@ -30,14 +30,21 @@ def fits(space: Discretization, elements: int) -> bool:
 def solved_on(path: P, accuracy: float, mesh: TimeMesh | None = None, space: Discretization | None = None) -> P:
     """The same path from its full start, on another mesh in time or in space."""
     system = path.system.on(mesh) if mesh else path.system
-    if space:
-        system = system.in_space(space)
+    return solved_in(path, system.in_space(space) if space else system, accuracy)
+
+
+def solved_in(path: P, system: PathSystem, accuracy: float) -> P:
     guess = system.path(path.carried(system))
-    u = chord(_Single(system), guess.u, 1.0, guess.scale, accuracy) if system.target.space.size > _SMALL else None
-    u = chord(system, guess.u, 1.0, guess.scale, accuracy) if u is None else u
-    if u is None and (u := newton(system, guess.u, 1.0, iterations=25)) is None:
+    if (u := near(guess, accuracy)) is None and (u := newton(system, guess.u, 1.0, iterations=25)) is None:
         raise Lost
     return cast(P, system.path(u))
+
+
+def near(guess: Trajectory, accuracy: float) -> np.ndarray | None:
+    """The solution to which Newton's method contracts from a guess, if it does."""
+    system = guess.system
+    u = chord(_Single(system), guess.u, 1.0, guess.scale, accuracy) if system.target.space.size > _SMALL else None
+    return chord(system, guess.u, 1.0, guess.scale, accuracy) if u is None else u
 
 
 class _Single:

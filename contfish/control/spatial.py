@@ -3,7 +3,8 @@
 import numpy as np
 
 from contfish.control import regions
-from contfish.control.remeshing import fits, solved_on
+from contfish.control.likeness import Likeness
+from contfish.control.remeshing import fits, solved_in, solved_on
 from contfish.control.system import Trajectory
 from contfish.space import resolution
 from contfish.space.mesh import Mesh
@@ -51,7 +52,9 @@ def richer_path(path: Trajectory, accuracy: float) -> Trajectory:
     space = path.system.target.space
     if space.spec.region:
         return regions.saturated(path, space.finer, 1e3 * accuracy, accuracy)[0]
-    return solved_on(path, accuracy, space=space.on(space.mesh.with_degree(space.mesh.degree + 2)))
+    system, rich = path.system, space.on(space.mesh.with_degree(space.mesh.degree + 2))
+    system = system.towards(Likeness(system.target, rich)) if Likeness.suits(system.target) else system.in_space(rich)
+    return solved_in(path, system, accuracy)
 
 
 def _blur(path: Trajectory, better: Trajectory) -> float:
@@ -81,5 +84,5 @@ def _finer_in_space(path: Trajectory, richer: Trajectory, accuracy: float) -> Tr
     marked = local > 0.05 * local.max()
     assert space.spec.domain is not None
     if not space.spec.domain.degree and mesh.degree < _HIGHEST and (marked.mean() > 0.2 or mesh.elements <= 6):
-        return richer
+        return richer.system.in_space(rich).path(richer.u)
     return solved_on(richer, accuracy, space=space.on(mesh.bisected(marked)))

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from contfish.continuation.newton import field_sizes
-from contfish.control import timemesh
+from contfish.control import spans, upwinding
 from contfish.control.bandsweep import Factors, swept
 from contfish.control.sweep import Blocks
 from contfish.control.target import Target
-from contfish.control.timemesh import BACKWARD, FIRST, FORWARD, LAST, TimeMesh
+from contfish.control.timemesh import FIRST, LAST, TimeMesh
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
@@ -39,7 +39,11 @@ class PathSystem:
         return system
 
     def in_space(self, space: Discretization) -> "PathSystem":
-        system, old = PathSystem(self.target.on(space), self.initial, self.mesh), self.target
+        return self.towards(self.target.on(space))
+
+    def towards(self, target: Target) -> "PathSystem":
+        """`target` stands for the same one, on any mesh in space."""
+        system, old, space = PathSystem(target, self.initial, self.mesh), self.target, target.space
         offset = np.zeros((1, old.space.size))
         offset[0, old.states] = self.origin - old.u[old.states]
         if offset.any():
@@ -50,7 +54,7 @@ class PathSystem:
         return Trajectory(self, u, p)
 
     def sources(self, rows: np.ndarray) -> np.ndarray:
-        return self.target.galerkin.residuals(rows, self.mesh.times)
+        return spans.residuals(self.target.galerkin, rows, self.mesh.times)
 
     @property
     def fields(self) -> np.ndarray:
@@ -59,13 +63,16 @@ class PathSystem:
     def start_at(self, p: float) -> np.ndarray:
         return p * self.start + (1 - p) * self.origin
 
+    def costates_at(self, v: np.ndarray) -> np.ndarray:
+        """At the horizon."""
+        return self.target.costates_at(v)
+
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
-        target, path = self.target, self.path(u, p)
-        change = np.empty_like(path.values)
-        change[..., target.states] = FORWARD @ path.states - FIRST[:, None] * path.states_at_breaks[:-1, None]
-        change[..., target.costates] = BACKWARD @ path.costates + LAST[:, None] * path.costates_at_breaks[1:, None]
-        sources = self.sources(path.rows)
+        target, values = self.target, np.ascontiguousarray(u).reshape(self.mesh.elements, 3, -1)
+        last = self.costates_at(values[-1].T[target.states] @ LAST)
+        change = upwinding.changes(values, target.states, target.costates, self.start_at(p), last)
+        sources = self.sources(values.reshape(-1, values.shape[2]))
         return (change.reshape(sources.shape) @ target.mass - self.mesh.weights[:, None] * sources).ravel()
 
     def jacobian(self, u: np.ndarray, p: float, precision: type = float) -> Factors:
@@ -111,7 +118,7 @@ class Trajectory:
 
     @cached_property
     def costates_at_breaks(self) -> np.ndarray:
-        return np.vstack([FIRST @ self.costates, self.system.target.costates_at(self.states_at_breaks[-1])])
+        return np.vstack([FIRST @ self.costates, self.system.costates_at(self.states_at_breaks[-1])])
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -191,10 +198,8 @@ class Trajectory:
     def at(self, times: np.ndarray) -> np.ndarray:
         """Times × unknowns, continuous and of order 4. Beyond the horizon it is the linear approach."""
         target, mesh = self.system.target, self.system.mesh
-        element, shares = mesh.located(times)
-        rows = np.einsum("tk,tku->tu", timemesh.basis(shares), self.values[element])
-        for unknowns, upwind in ((target.states, shares), (target.costates, 1 - shares)):
-            rows[:, unknowns] += timemesh.radau(upwind)[:, None] * self.jumps[element][:, unknowns]
+        is_state = target.space.fields < target.space.states
+        rows = upwinding.joined(self.values, self.jumps, is_state, *mesh.located(times))
         if (late := times > mesh.horizon).any():
             rows[late] = target.approach(self.states_at_breaks[-1], times[late] - mesh.horizon)
         return rows

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg as la
 
 from contfish.continuation.newton import field_sizes, newton
+from contfish.control.chord import chord
 from contfish.control.timemesh import TimeMesh
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.problem import ModelProblem, Settings
@@ -36,11 +37,12 @@ class Target:
         form, vectors, stable = la.schur(balanced, sort=lambda real, imaginary=0.0: real < edge)
         if stable != len(self.states):
             raise NoSaddle
-        if not la.svdvals(vectors[self.states, :stable])[-1] > 1e-11:
+        *_, inverse, singular = la.lapack.dgesv(vectors[self.states, :stable], np.eye(stable))
+        if singular or not np.abs(inverse).max() < 1e11:
             raise Unsteerable
         self._flow = form[:stable, :stable]
         self._modes = scale[:, None] * vectors[:, :stable]
-        self._amplitudes = np.linalg.inv(vectors[self.states, :stable]) / scale[self.states]
+        self._amplitudes = inverse / scale[self.states]
         self.feedback = self._modes[self.costates] @ self._amplitudes
 
     def _lay_out(self, galerkin: Galerkin) -> None:
@@ -52,19 +54,23 @@ class Target:
     @classmethod
     def solved(cls, space: Discretization, nodal: np.ndarray, source: Discretization) -> "Target":
         """The steady state on `space` that belongs to one on another mesh."""
-        guess = space.carried(nodal[None], source.mesh)[0]
-        u = newton(ModelProblem(space, Settings(1.0)), guess, 0.0, iterations=12)
-        if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, space.fields) + 1e-9 * np.abs(u).max()).any():
-            raise NoSaddle
-        return cls(space.at({}), u)
+        return cls(space.at({}), _steady_near(space, space.carried(nodal[None], source.mesh)[0]))
 
     def on(self, space: Discretization) -> "Target":
-        return self if space is self.space else Target.solved(space, self.galerkin.nodal(self.u[None])[0], self.space)
+        return self if space is self.space else Target(space.at({}), self.steady_on(space))
+
+    @np.errstate(all="ignore")
+    def steady_on(self, space: Discretization) -> np.ndarray:
+        """Its fields are known not to be mere rounding, so a few plain steps do, unless one of them is 0."""
+        guess = space.carried(self.galerkin.nodal(self.u[None]), self.space.mesh)[0]
+        sizes = field_sizes(guess, space.fields)
+        u = chord(ModelProblem(space, Settings(1.0)), guess, 0.0, sizes, 1e-12) if sizes.all() else None
+        return u if u is not None and (np.abs(u - guess) <= 0.2 * sizes).all() else _steady_near(space, guess)
 
     @cached_property
     def rates(self) -> np.ndarray:
         """The stable eigenvalues, from the slowest."""
-        return np.sort(la.eigvals(self._flow))[::-1]
+        return np.sort_complex(np.linalg.eigvals(self._flow))[::-1]
 
     @cached_property
     def objective(self) -> float:
@@ -87,8 +93,9 @@ class Target:
 
     def approach(self, v: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Times × unknowns on the linear path from v. It is a guess: a defective eigenvalue spoils it."""
-        values, vectors = la.eig(self._flow)
-        weights = np.linalg.lstsq(vectors, self._amplitudes @ (v - self.u[self.states]), rcond=1e-8)[0]
+        values, vectors = np.linalg.eig(self._flow)
+        amplitudes = self._amplitudes @ (v - self.u[self.states])
+        weights = la.lstsq(vectors, amplitudes, 1e-8, check_finite=False, lapack_driver="gelsy")[0]
         return self.u + ((np.exp(np.outer(times, values)) * weights) @ (self._modes @ vectors).T).real
 
     def excess(self, v: np.ndarray) -> float:
@@ -97,3 +104,10 @@ class Target:
         total = self._modes @ np.linalg.solve(discounted, self._amplitudes @ (v - self.u[self.states]))
         pace = -self.rates[0].real + self.galerkin.discount
         return float(Quantities(self.galerkin, (self.u + pace * total)[None]).objective[0] - self.objective) / pace
+
+
+def _steady_near(space: Discretization, guess: np.ndarray) -> np.ndarray:
+    u = newton(ModelProblem(space, Settings(1.0)), guess, 0.0, iterations=12)
+    if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, space.fields) + 1e-9 * np.abs(u).max()).any():
+        raise NoSaddle
+    return u

@@ -16,23 +16,18 @@ import numpy as np
 from numpy.polynomial import legendre
 
 POINTS, WEIGHTS = (legendre.leggauss(3)[0] + 1) / 2, legendre.leggauss(3)[1] / 2
-_COEFFICIENTS = np.linalg.inv(np.vander(POINTS, 3, increasing=True))
+COEFFICIENTS = np.linalg.inv(np.vander(POINTS, 3, increasing=True))
 
 
 def basis(shares: np.ndarray) -> np.ndarray:
     """Shares of an element × points."""
-    return np.vander(shares, 3, increasing=True) @ _COEFFICIENTS
+    return np.vander(shares, 3, increasing=True) @ COEFFICIENTS
 
 
 FIRST, LAST = basis(np.array([0.0, 1.0]))
-_SLOPES = _COEFFICIENTS[1] + 2 * POINTS[:, None] * _COEFFICIENTS[2]
+_SLOPES = COEFFICIENTS[1] + 2 * POINTS[:, None] * COEFFICIENTS[2]
 FORWARD = WEIGHTS[:, None] * _SLOPES + np.outer(FIRST, FIRST)
 BACKWARD = -FORWARD.T
-
-
-def radau(shares: np.ndarray) -> np.ndarray:
-    """The cubic that is 1 at 0, and 0 at the Radau points, where an upwinded solution has order 4."""
-    return 1 + shares * (-9 + shares * (18 - 10 * shares))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +63,7 @@ class TimeMesh:
 
     def located(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The element of each time, and its share of it."""
-        element = np.clip(np.searchsorted(self.breaks, times, side="right") - 1, 0, self.elements - 1)
+        element = self.breaks[1:-1].searchsorted(times, side="right")
         return element, np.minimum((times - self.breaks[element]) / self.lengths[element], 1.0)
 
     def extended(self, horizon: float, longest: float) -> "TimeMesh":

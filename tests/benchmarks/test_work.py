@@ -7,8 +7,11 @@ from pathlib import Path
 import pytest
 
 import contfish as cf
+import contfish.control.target
+from contfish.control.deadlines import guesses
 from contfish.control.deadlines.system import DeadlineSystem
 from contfish.control.system import PathSystem
+from contfish.control.target import Target
 from contfish.linear.eigenvalues.krylov import Krylov
 from contfish.linear.sparse import elimination
 from contfish.space.discretization import Galerkin
@@ -85,7 +88,11 @@ def test_a_path_takes_a_few_sweeps_and_agrees_with_solve_bvp(benchmark_module, c
     model, depleted = benchmark.posed(elements, "depleted")
     count(PathSystem, "jacobian")
     count(PathSystem, "residual")
+    count(Target, "__init__")
+    count(contfish.control.target, "_steady_near")
     path = cf.canonical_path(depleted, {"v": 0.4})
+    assert count.calls["__init__"] == elements // 5  # Schur forms: none is for the error estimate
+    assert count.calls["_steady_near"] == 1
     assert count.calls["jacobian"] <= 7
     assert count.calls["residual"] <= 19
     peer = benchmark.SciPy(benchmark.target_of(model, depleted), 0.4, path.t[-1])
@@ -95,6 +102,8 @@ def test_a_path_takes_a_few_sweeps_and_agrees_with_solve_bvp(benchmark_module, c
 def test_the_joint_optimum_takes_a_few_sweeps_for_each_guess(count):
     count(DeadlineSystem, "jacobian")
     count(DeadlineSystem, "residual")
+    count(guesses, "_in_turn")
     assert cf.optimal_path(cf.load("multispecies")).value == pytest.approx(228.554003, abs=1e-5)
     assert count.calls["jacobian"] <= 62
     assert count.calls["residual"] <= 91
+    assert not count.calls["_in_turn"]

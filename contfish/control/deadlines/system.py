@@ -57,7 +57,6 @@ class DeadlineSystem(PathSystem):
         return target.start if self.rest is None else self._blend(target.start, self.rest[target.states])
 
     def costates_at(self, v: np.ndarray) -> np.ndarray:
-        """At the horizon."""
         if self.rest is None:
             return self._pull(v)
         missed = self.rest[self.target.costates] - self._pull(self.rest[self.target.states])
@@ -100,10 +99,6 @@ class Course(Trajectory):
     @property
     def end(self) -> np.ndarray:
         return self.states_at_breaks[-1]
-
-    @cached_property
-    def costates_at_breaks(self) -> np.ndarray:
-        return np.vstack([FIRST @ self.costates, self.system.costates_at(self.end)])
 
     @cached_property
     def end_costates(self) -> np.ndarray:
