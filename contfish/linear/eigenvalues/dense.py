@@ -1,7 +1,5 @@
 """The whole spectrum, by LAPACK's dense solvers."""
 
-from math import isfinite
-
 import numpy as np
 from scipy.linalg import lapack
 
@@ -46,7 +44,7 @@ def fall_back(jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
 
 
 def require_finite(entries: np.ndarray) -> None:
-    if not isfinite(np.abs(entries).max(initial=0)):
+    if not np.isfinite(entries).all():
         raise ComputationError("The Jacobian or the mass matrix holds NaN or inf, so it has no eigenvalues.")
 
 

@@ -83,7 +83,7 @@ def _negative_pivots(matrix: Matrix, every: bool = True) -> int:
 def _equilibrated(matrix: Matrix) -> tuple[Layout, np.ndarray, np.ndarray]:
     """The entries of S A S, and the diagonal of S."""
     layout, (entries,) = laid_out(matrix.sparse())
-    sums = np.add.reduceat(np.abs(entries), layout.pointers[:-1])
+    sums = layout.row_sums(entries)
     scale = 1 / np.sqrt(np.where(sums > 0, sums, 1.0))
     return layout, layout.scaled(entries, scale, scale), scale
 

@@ -41,11 +41,12 @@ class Pattern:
         matrix.data = entries
         return matrix @ columns
 
-    def scaled(self, entries: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        """The entries of diag(scale) A diag(scale)."""
+    def scaled(self, scale: np.ndarray, *matrices: np.ndarray) -> list[np.ndarray]:
+        """The entries of diag(scale) A diag(scale), for those of each A."""
         if self.layout:
-            return self.layout.scaled(entries, scale, scale)
-        return entries * (scale.take(self.rows) * scale.take(self.columns))
+            return [self.layout.scaled(entries, scale, scale) for entries in matrices]
+        factors = scale.take(self.rows) * scale.repeat(len(self.rows) // self.size)
+        return [entries * factors for entries in matrices]
 
     @cached_property
     def _compressed(self) -> sp.csr_array | sp.csc_array:
@@ -89,8 +90,7 @@ class Pencil:
         diagonal = self.mass[self.pattern.diagonal]
         if (diagonal == 1).all():
             return self
-        scale = 1 / np.sqrt(diagonal)
-        return Pencil(self.pattern, self.pattern.scaled(self.jacobian, scale), self.pattern.scaled(self.mass, scale))
+        return Pencil(self.pattern, *self.pattern.scaled(1 / np.sqrt(diagonal), self.jacobian, self.mass))
 
     def shifted(self, shift: complex) -> Banded | Sparse:
         """Return J − shift·M."""
@@ -131,8 +131,10 @@ class Pencil:
 
     @cached_property
     def symmetric(self) -> bool:
-        skew = np.abs(self.jacobian - self.transpose).max()
-        return bool(skew <= 1e-13 * np.abs(self.jacobian[self.pattern.diagonal]).max())
+        tolerance = 1e-13 * np.abs(self.jacobian.take(self.pattern.diagonal)).max()
+        if self.pattern.layout:
+            return self.pattern.layout.is_symmetric(self.jacobian, tolerance)
+        return bool(np.abs(self.jacobian - self.transpose).max() <= tolerance)
 
 
 def _banded(jacobian: np.ndarray, mass: np.ndarray) -> Pencil:

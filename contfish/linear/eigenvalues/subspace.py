@@ -29,8 +29,8 @@ class Subspace:
         """Orthonormal columns."""
         self._recent: list[np.ndarray] = []
         """The coordinates of the eigenvectors at the last few points."""
-        self._mass, self._weighted = np.empty(0), self._basis
-        """The entries of M, and M times the first columns of the basis."""
+        self._mass, self._weighted, self._gram = np.empty(0), self._basis, np.empty((0, 0))
+        """The entries of M, M times the first columns of the basis, and the projection of that."""
         self._count, self._gap = 0, 0.0
         self._failures = self._pause = 0
 
@@ -70,22 +70,24 @@ class Subspace:
             self._extend(corrections[:, shares > _KEPT])
             if shares.max() <= 1:
                 self._remember(coordinates)
-                return wanted(values + widths) if cut(values + widths) > -np.inf else None
+                return wanted(found) if cut(found := values + widths) > -np.inf else None
             images = self._completed(images, pencil.pattern, pencil.jacobian)
             values, coordinates, residuals = self._ritz(pencil, images, count)
         return None
 
     def _ritz(self, pencil: Pencil, images: np.ndarray, count: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """All Ritz values, decreasing; and the coordinates and residuals of the first `count`, or of those wanted."""
-        self._weighted = self._basis if pencil.lumped else self._completed(self._weighted, pencil.pattern, pencil.mass)
-        basis, weighted = self._basis, self._weighted
-        values, coordinates, failed = lapack.dsygv(basis.T.dot(images), basis.T.dot(weighted))
+        basis = self._basis
+        if self._weighted.shape != basis.shape:
+            self._weighted = basis if pencil.lumped else self._completed(self._weighted, pencil.pattern, pencil.mass)
+            self._gram = basis.T.dot(self._weighted)
+        values, coordinates, failed = lapack.dsygv(basis.T.dot(images), self._gram)
         if failed:
             raise ComputationError("The eigenvalue solver failed. Is the mass matrix positive definite?")
         values = values[::-1]
         count = count or _clear_of_the_rest(values)
         coordinates = coordinates[:, : -count - 1 : -1]
-        return values, coordinates, images.dot(coordinates) - weighted.dot(coordinates * values[:count])
+        return values, coordinates, images.dot(coordinates) - self._weighted.dot(coordinates * values[:count])
 
     def _completed(self, known: np.ndarray, pattern: Pattern, entries: np.ndarray) -> np.ndarray:
         """A matrix times the basis, from its product with the first columns."""
@@ -95,7 +97,7 @@ class Subspace:
     def _extend(self, vectors: np.ndarray) -> None:
         """A vector is left out if it is all but in the span of the others."""
         new = np.empty((0, self.size))
-        for vector in vectors.T:
+        for vector in np.ascontiguousarray(vectors.T):
             least = 1e-10 * np.linalg.norm(vector)
             for _ in range(2):
                 vector = vector - self._basis.dot(vector.dot(self._basis)) - new.dot(vector).dot(new)

@@ -114,17 +114,6 @@ def eliminate(
 
 
 @_compiled
-def scaled(
-    pointers: np.ndarray, indices: np.ndarray, entries: np.ndarray,
-    rows: np.ndarray, columns: np.ndarray, out: np.ndarray,
-) -> None:  # fmt: skip
-    """As `Layout.scaled`."""
-    for row in range(len(rows)):
-        for entry in range(uintp(pointers[row]), uintp(pointers[row + 1])):
-            out[entry] = entries[entry] * (rows[row] * columns[uintp(indices[entry])])
-
-
-@_compiled
 def _copy(target: np.ndarray, source: np.ndarray, count: int) -> None:
     for i in range(uintp(count)):
         target[i] = source[i]

@@ -29,7 +29,7 @@ def gmres(times: Callable[[np.ndarray], np.ndarray], b: np.ndarray, residual: fl
             if np.linalg.norm(missed := target - known @ weights) <= residual:
                 break
         x, rest = x + _combined(weights, basis[:-1]), _combined(missed, basis)
-    return x if np.linalg.norm(rest) <= residual else None
+    return x if np.linalg.norm(rest) <= residual < np.inf else None
 
 
 def _combined(weights: np.ndarray, vectors: list[np.ndarray]) -> np.ndarray:

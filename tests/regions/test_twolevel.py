@@ -1,0 +1,40 @@
+"""Error estimates from two levels, against those from a factorization on the finer mesh."""
+
+import pytest
+
+import contfish as cf
+from contfish.space.region import twolevel
+
+pytestmark = pytest.mark.filterwarnings("ignore::contfish.ResultWarning")
+
+SQUARE = {"shape": "rectangle", "y": [0, 1], "elements": 12, "degree": 2}
+
+
+def through_a_fold():
+    return cf.trace(cf.Model(extends="bratu", domain=SQUARE), "lambda", (0, 8), stop="u.max > 3")
+
+
+def with_costates():
+    guess = {"v": {"guess": "1 - 0.66 * exp(-x / 2)"}}
+    model = cf.Model(extends="coastal_bistable", domain=SQUARE, parameters={"rho": 0.06}, states=guess)
+    return cf.trace(model, "rho", (0.06, 0.075), stability=False, max_points=10)
+
+
+@pytest.mark.parametrize("traced", [through_a_fold, with_costates])
+@pytest.mark.parametrize("misleading", [None, 0.5, 1e6])
+def test_two_levels_give_the_error_that_a_factorization_does(monkeypatch, traced, misleading):
+    """A guess from the last points may be wrong by any factor."""
+    monkeypatch.setattr(twolevel, "SMALL", 10**9)
+    exact = traced()["error"]
+    monkeypatch.setattr(twolevel, "SMALL", 0)
+    if misleading:
+        own = twolevel.Levels._guess
+        monkeypatch.setattr(twolevel.Levels, "_guess", lambda *a: None if (x := own(*a)) is None else misleading * x)
+    assert traced()["error"] == pytest.approx(exact, rel=0.05)
+
+
+def test_most_points_take_one_cycle(monkeypatch):
+    cycles, smoothed = [], twolevel.Levels.smoothed
+    monkeypatch.setattr(twolevel, "SMALL", 0)
+    monkeypatch.setattr(twolevel.Levels, "smoothed", lambda *given: cycles.append(1) or smoothed(*given))
+    assert 1.4 * len(through_a_fold()) > len(cycles)
