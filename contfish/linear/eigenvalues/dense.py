@@ -1,5 +1,7 @@
 """The whole spectrum, by LAPACK's dense solvers."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -8,6 +10,8 @@ from contfish.linear.matrices import Matrix
 
 LARGEST_DENSE = 4000
 """The size up to which the dense solver stands in for a sparse method that is unsure."""
+
+_INVERTED = 300  # the size up to which the inverse of a mass matrix is kept
 
 
 @np.errstate(all="ignore")
@@ -24,7 +28,8 @@ def all_eigenvalues(jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
             values, _, failed = lapack.dsygv(array, mass.dense(), jobz="N", lwork=34 * len(array))
         values = values[::-1].astype(complex)
     else:
-        array = array if mass is None else mass.solve(array)
+        if mass is not None:
+            array = _inverse(mass) @ array if mass.size <= _INVERTED else mass.solve(array)
         require_finite(array)
         real, imaginary, _, _, failed = lapack.dgeev(array, 0, 0, lwork=64 * len(array))
         values = np.sort(real + 1j * imaginary)[::-1]
@@ -46,6 +51,11 @@ def fall_back(jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
 def require_finite(entries: np.ndarray) -> None:
     if not np.isfinite(entries).all():
         raise ComputationError("The Jacobian or the mass matrix holds NaN or inf, so it has no eigenvalues.")
+
+
+@lru_cache(maxsize=1)  # along a branch it seldom changes
+def _inverse(mass: Matrix) -> np.ndarray:
+    return mass.solve(np.eye(mass.size))
 
 
 def _is_symmetric(array: np.ndarray) -> bool:
