@@ -5,6 +5,7 @@ import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from contfish.continuation.steady import rounding
 from contfish.linear.eigenvalues import Tracker, inertia, slicing
 from contfish.linear.eigenvalues.inertia import counted_factors
 from contfish.linear.matrices import as_matrix
@@ -88,3 +89,15 @@ def test_counted_factors_count_and_solve(sparse_solver, kind):
         count, solve = counted_factors(as_matrix(matrix))
         assert count == np.count_nonzero(values < shift)
         assert matrix @ solve(b) == pytest.approx(b, abs=1e-7)
+
+
+@pytest.mark.parametrize("size", [300, 3000])
+def test_a_neutral_mode_stays_within_rounding_of_zero(size):
+    """Diffusion between closed ends leaves a constant as it is, however rough the conductance."""
+    steps = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(size - 1, size))
+    tracker, mass = Tracker(), as_matrix(line(size)[1])
+    for seed, height in enumerate(np.linspace(0, 0.5, 30)):
+        ripples = height * np.sin(np.linspace(0, 9, size - 1)) + 1e-5 * np.random.default_rng(seed).random(size - 1)
+        jacobian = as_matrix(-(size**2) * steps.T @ sp.diags_array(1 + ripples) @ steps)
+        found = tracker.leading(jacobian, mass)
+        assert abs(found[0]) < rounding(found, jacobian, mass)[0] / 4

@@ -1,6 +1,8 @@
 """The whole spectrum, by LAPACK's dense solvers."""
 
+from collections.abc import Hashable
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 from scipy.linalg import lapack
@@ -29,7 +31,7 @@ def all_eigenvalues(jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
         values = values[::-1].astype(complex)
     else:
         if mass is not None:
-            array = _inverse(mass) @ array if mass.size <= _INVERTED else mass.solve(array)
+            array = _inverse(cast(Hashable, mass)) @ array if mass.size <= _INVERTED else mass.solve(array)
         require_finite(array)
         real, imaginary, _, _, failed = lapack.dgeev(array, 0, 0, lwork=64 * len(array))
         values = np.sort(real + 1j * imaginary)[::-1]

@@ -46,9 +46,9 @@ def _by_fronts(matrix: Matrix) -> tuple[int, Solve]:
     """They put off a small pivot, which the faster methods cannot."""
     from contfish.linear.sparse.elimination import Elimination, Unstable  # numba is slow to import
 
-    layout, entries, scale = _equilibrated(matrix)
+    layout, entries, scale = _with_scale(matrix)
     try:
-        factors = Elimination(layout, entries, symmetric=True, counted=True)
+        factors = Elimination(layout, entries, symmetric=True, scales=(scale, scale), counted=True)
     except Unstable:
         return _negative_count(_on_diagonal(matrix)), matrix.solve
     return factors.negatives, lambda b: scale[:, None] * factors.substitute(scale[:, None] * b, 0)
@@ -75,17 +75,17 @@ def _negative_pivots(matrix: Matrix, every: bool = True) -> int:
     if matrix.size >= LARGE:
         from contfish.linear.sparse.elimination import Unstable, negative_eigenvalues  # numba is slow to import
 
+        layout, entries, scale = _with_scale(matrix)
         with suppress(Unstable):
-            return negative_eigenvalues(*_equilibrated(matrix)[:2], every)
+            return negative_eigenvalues(layout, layout.scaled(entries, scale, scale), every)
     return _negative_count(_on_diagonal(matrix))
 
 
-def _equilibrated(matrix: Matrix) -> tuple[Layout, np.ndarray, np.ndarray]:
-    """The entries of S A S, and the diagonal of S."""
+def _with_scale(matrix: Matrix) -> tuple[Layout, np.ndarray, np.ndarray]:
+    """Its entries, and the diagonal of an S for which S A S is equilibrated."""
     layout, (entries,) = laid_out(matrix.sparse())
     sums = layout.row_sums(entries)
-    scale = 1 / np.sqrt(np.where(sums > 0, sums, 1.0))
-    return layout, layout.scaled(entries, scale, scale), scale
+    return layout, entries, 1 / np.sqrt(np.where(sums > 0, sums, 1.0))
 
 
 def _negative_count(lu: SuperLU) -> int:

@@ -29,8 +29,10 @@ class Subspace:
         """Orthonormal columns."""
         self._recent: list[np.ndarray] = []
         """The coordinates of the eigenvectors at the last few points."""
-        self._mass, self._weighted, self._gram = np.empty(0), self._basis, np.empty((0, 0))
-        """The entries of M, M times the first columns of the basis, and the projection of that."""
+        self._mass = self._columns = np.empty(0)
+        """The entries of the last M, and the columns that they lie in."""
+        self._weighted, self._gram = self._basis, np.empty((0, 0))
+        """That M times the first columns of the basis, and the projection of this."""
         self._count, self._gap = 0, 0.0
         self._failures = self._pause = 0
 
@@ -52,8 +54,8 @@ class Subspace:
 
     @np.errstate(all="ignore")
     def _enclosed(self, pencil: Pencil) -> np.ndarray | None:
-        if not np.array_equal(self._mass, pencil.mass):
-            self._mass, self._weighted = pencil.mass, np.empty((self.size, 0))
+        if self._columns is not pencil.pattern.columns or not np.array_equal(self._mass, pencil.mass):
+            self._mass, self._columns, self._weighted = pencil.mass, pencil.pattern.columns, np.empty((self.size, 0))
         images = pencil.pattern.times(pencil.jacobian, self._basis)
         values, coordinates, residuals = self._ritz(pencil, images, None)
         if not 0 < (count := residuals.shape[1]) <= self._count:
@@ -81,12 +83,14 @@ class Subspace:
         if self._weighted.shape != basis.shape:
             self._weighted = basis if pencil.lumped else self._completed(self._weighted, pencil.pattern, pencil.mass)
             self._gram = basis.T.dot(self._weighted)
-        values, coordinates, failed = lapack.dsygv(basis.T.dot(images), self._gram)
+        values, coordinates, failed = lapack.dsygv(projection := basis.T.dot(images), self._gram)
         if failed:
             raise ComputationError("The eigenvalue solver failed. Is the mass matrix positive definite?")
         values = values[::-1]
         count = count or _clear_of_the_rest(values)
         coordinates = coordinates[:, : -count - 1 : -1]
+        # As Rayleigh quotients they are free of the rounding error that a rough vector in the basis gives all values.
+        values[:count] = (coordinates * projection.dot(coordinates)).sum(axis=0)
         return values, coordinates, images.dot(coordinates) - self._weighted.dot(coordinates * values[:count])
 
     def _completed(self, known: np.ndarray, pattern: Pattern, entries: np.ndarray) -> np.ndarray:

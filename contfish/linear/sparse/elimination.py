@@ -17,10 +17,20 @@ class Unstable(Exception):
 
 
 class Elimination:
-    """The factors of an equilibrated matrix. Those of a `symmetric` one take half the room and time."""
+    """The factors of diag(rows) A diag(columns), which the `scales` must equilibrate if A is not so already.
 
-    def __init__(self, layout: Layout, entries: np.ndarray, symmetric: bool, counted: bool = False) -> None:
-        self._layout, self._entries, self._symmetric = layout, entries, symmetric
+    Those of a `symmetric` matrix take half the room and time. The entries are kept, to make the factors again.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        entries: np.ndarray,
+        symmetric: bool,
+        scales: tuple[np.ndarray, np.ndarray] | None = None,
+        counted: bool = False,
+    ) -> None:
+        self._layout, self._entries, self._symmetric, self._scales = layout, entries, symmetric, scales
         self._bytes = _stored(layout, symmetric) * entries.itemsize
         self._fronts: fronts.Fronts | None = None
         self._aim = fronts.FACTOR | fronts.COUNT if counted else fronts.FACTOR
@@ -38,7 +48,8 @@ class Elimination:
         _make_room(self._bytes, self)
         _held.append(weakref.ref(self))
         if self._fronts is None:
-            self._fronts, self.negatives = _eliminated(self._layout, self._entries, self._symmetric, self._aim)
+            entries = self._layout.scaled(self._entries, *self._scales) if self._scales else self._entries
+            self._fronts, self.negatives = _eliminated(self._layout, entries, self._symmetric, self._aim)
         return self._fronts
 
 

@@ -54,9 +54,7 @@ class Pattern:
 
     def diagonal(self, entries: np.ndarray) -> Matrix:
         """Over the unknowns, with these entries for each field and none between fields."""
-        free, width, rows = self._numbering.free.ravel(), self._numbering.width, self.scalar(entries)
-        rows = sp.csr_array(sp.kron(rows, sp.eye_array(width), "csr")) if width > 1 else rows
-        rows = rows if free.all() else rows[free][:, free]
+        rows = for_each_field(self.scalar(entries), self._numbering.free, self._numbering.free)
         return Dense(rows.toarray()) if rows.shape[0] <= _DENSE else Sparse(rows)
 
     @cached_property
@@ -72,6 +70,16 @@ class Pattern:
         order = order if free.all() else order[free][:, free]
         order.sort_indices()
         return order
+
+
+def for_each_field(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> sp.csr_array:
+    """From a matrix over nodes to one over unknowns. Those are marked in `rows` and `columns`, as nodes × fields."""
+    if (width := rows.shape[1]) > 1:
+        matrix = sp.csr_array(sp.kron(matrix, sp.eye_array(width), "csr"))
+    if not (rows.all() and columns.all()):
+        matrix = matrix[rows.ravel()][:, columns.ravel()]
+    parts = matrix.data, matrix.indices.astype(np.int32, copy=False), matrix.indptr.astype(np.int32, copy=False)
+    return sp.csr_array(parts, shape=matrix.shape)
 
 
 @compiled

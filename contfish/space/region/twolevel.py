@@ -16,6 +16,7 @@ from contfish.linear.sparse.gmres import gmres
 from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.region.frame import RegionFrame
+from contfish.space.region.pattern import for_each_field
 
 SMALL = 1500
 """Up to this many fine unknowns, a factorization is faster."""
@@ -57,9 +58,7 @@ class Levels:
         coarse, space = self._coarse, self._fine.space
         assert isinstance(coarse.mesh, Tessellation)
         assert isinstance(space.mesh, Tessellation)
-        transfer = coarse.mesh.transfer(space.mesh)
-        transfer = sp.csr_array(sp.kron(transfer, sp.eye_array(space.width), "csr")) if space.width > 1 else transfer
-        return transfer[space.free.ravel()][:, coarse.free.ravel()]
+        return for_each_field(coarse.mesh.transfer(space.mesh), space.free, coarse.free)
 
     def solve(
         self, coarse: Solvable, fine: Linearized, column: np.ndarray, row: np.ndarray, b: np.ndarray, scale: np.ndarray

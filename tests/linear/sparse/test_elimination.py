@@ -84,6 +84,13 @@ def test_factors_beyond_the_budget_are_dropped_and_made_again(monkeypatch):
     assert first.substitute(np.ones(64), 0) == pytest.approx(2 * second.substitute(np.ones(64), 0))
 
 
+def test_scales_are_applied_whenever_the_factors_are_made(monkeypatch):
+    monkeypatch.setattr(elimination, "BUDGET", 1)
+    (pattern, (entries,)), (rows, columns) = laid_out(grid(8)), np.random.default_rng(0).uniform(1, 2, (2, 64))
+    for factors in [Elimination(pattern, entries, False, (rows, columns)) for _ in range(2)]:
+        assert rows * (grid(8) @ (columns * factors.substitute(np.ones(64), 0))) == pytest.approx(1)
+
+
 @pytest.mark.parametrize(
     ("mesh", "element", "fields"),
     [(skfem.MeshTri().refined(5), skfem.ElementTriP3(), 2), (skfem.MeshTet().refined(3), skfem.ElementTetP2(), 1)],
