@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from contfish.control.concavity import is_concave
+from contfish.control.replay import Replay
 from contfish.control.timemesh import FIRST, LAST, TimeMesh
 from contfish.errors import ComputationError, InputError
 from contfish.records import PathRecord
 from contfish.records.checks import failures
-from contfish.simulation.breaks import BLUR
 from contfish.simulation.feedback import closed_loop
-from contfish.simulation.flow import Flow, Setup
+from contfish.simulation.flow import Setup
 from contfish.simulation.run import Run
 from contfish.simulation.schedule import schedule
 from contfish.space.discretization import Discretization, Galerkin
@@ -83,18 +83,6 @@ class _Stored:
         return float(self.at_breaks[j, ~is_state] @ change[is_state])
 
 
-class _Replay(Flow):
-    """It is stopped many times on its way to the horizon, and looks for its breaks only once."""
-
-    def __init__(self, setup: Setup, space: Discretization, horizon: float) -> None:
-        super().__init__(setup, space, 1e-6)
-        self._breaks = super().breaks(0.0, horizon)
-
-    def breaks(self, start: float, end: float) -> np.ndarray:
-        inner = (self._breaks > start * (1 + 4 * BLUR)) & (self._breaks < end * (1 - 4 * BLUR))
-        return np.array([start, *self._breaks[inner], end])
-
-
 def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
     """What the path's controls earn in a forward simulation, less what it claims; relative.
 
@@ -113,7 +101,7 @@ def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
         # A simulation would stop at a max, on which a path may rest. The bounds have a check of their own.
         uncapped = replace(space.spec, states={name: replace(s, max=None) for name, s in space.spec.states.items()})
         setup = Setup(closed_loop(uncapped, schedules), schedules, galerkin.discount, path.initial)
-        flow = _Replay(setup, Discretization(setup.spec, mesh), breaks[last])
+        flow = Replay(setup, Discretization(setup.spec, mesh), breaks[last])
         run = Run(flow, max(tolerance / 100, 1e-12), np.append(sizes, path.stake), lambda text: None)
         for j in [*range(4, last, 4), last]:
             run.advance(breaks[j])
