@@ -3,6 +3,7 @@
 import numpy as np
 
 from contfish.continuation.system import System
+from contfish.linear.vectors import greatest
 
 
 @np.errstate(all="ignore")
@@ -12,12 +13,12 @@ def chord(system: System, guess: np.ndarray, p: float, scale: np.ndarray, accura
     step = -jacobian.solve(system.residual(u, p))
     fresh = True
     for _ in range(25):
-        size = np.abs(step / scale).max()
+        size = greatest(step / scale)
         if size < accuracy:
             return u + step
         residual = system.residual(u + step, p)
         following = -jacobian.solve(residual)
-        contraction = np.abs(following / scale).max() / size
+        contraction = greatest(following / scale) / size
         if contraction < 0.6:
             u, step, fresh = u + step, following, False
             if contraction < 0.15:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contfish.control import spans
 from contfish.control.accuracy import Accurate
 from contfish.control.checks import checked
 from contfish.control.continuum import Member
@@ -14,6 +13,7 @@ from contfish.control.homotopy import Report, Shortfall, Walk, leap, resting
 from contfish.control.remeshing import Lost
 from contfish.control.rough import rough_targets, working_space
 from contfish.control.sharpening import sharp
+from contfish.control.spans import reported
 from contfish.control.spiral import spiral
 from contfish.control.switches import as_arrays
 from contfish.control.system import Trajectory
@@ -140,7 +140,7 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
     rows = path.at(times)
     if breach := _breach(path, galerkin.nodal(rows), times, tolerance):
         return replace(header, reached=False, reason=breach, measures={"share": 1.0})
-    values, profiles = spans.reported(galerkin, rows, times)
+    values, profiles = reported(galerkin, rows, times)
     arrays = {"solution": galerkin.nodal(path.rows), "times": mesh.times, "breaks": mesh.breaks}
     missed = f"its estimated error of {result.error:.1e} misses the tolerance {tolerance:g}; it can be refined no more."
     return replace(

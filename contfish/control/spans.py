@@ -11,14 +11,15 @@ _UNKNOWNS = 12_000  # in one span
 _FEWEST = 100  # times in one span
 
 
-def residuals(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
-    parts = [galerkin.residuals(rows[span], times[span]) for span in _spans(galerkin, len(rows))]
-    return np.concatenate(parts) if len(parts) > 1 else parts[0]
+def spans(galerkin: Galerkin, count: int) -> list[slice]:
+    """Of so many times. A region has batches of its own."""
+    length = count if galerkin.space.spec.region else max(_UNKNOWNS // galerkin.space.size, _FEWEST)
+    return [slice(first, first + length) for first in range(0, count, length)]
 
 
 def reported(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> tuple[Columns, Columns]:
     """The values and the profiles of `Quantities`."""
-    parts = (Quantities(galerkin, rows[span], times[span]) for span in _spans(galerkin, len(rows)))
+    parts = (Quantities(galerkin, rows[span], times[span]) for span in spans(galerkin, len(rows)))
     values, profiles = zip(*((part.values(), part.profiles()) for part in parts), strict=True)
     if len(values) == 1:
         return values[0], profiles[0]
@@ -28,9 +29,3 @@ def reported(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> tuple[C
 
 def _joined(parts: tuple[Columns, ...]) -> Columns:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def _spans(galerkin: Galerkin, count: int) -> list[slice]:
-    """A region has batches of its own."""
-    length = count if galerkin.space.spec.region else max(_UNKNOWNS // galerkin.space.size, _FEWEST)
-    return [slice(first, first + length) for first in range(0, count, length)]

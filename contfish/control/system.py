@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from contfish.continuation.newton import field_sizes
-from contfish.control import spans, upwinding
+from contfish.control import upwinding
 from contfish.control.bandsweep import Factors, swept
 from contfish.control.sweep import Blocks
 from contfish.control.target import Target
@@ -54,7 +54,7 @@ class PathSystem:
         return Trajectory(self, u, p)
 
     def sources(self, rows: np.ndarray) -> np.ndarray:
-        return spans.residuals(self.target.galerkin, rows, self.mesh.times)
+        return self.target.dynamics.residuals(rows, self.mesh.times)
 
     @property
     def fields(self) -> np.ndarray:
@@ -79,7 +79,7 @@ class PathSystem:
         target, path = self.target, Trajectory(self, u, p)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
         with np.errstate(all="ignore"):
-            bands = target.galerkin.bands(path.rows, self.mesh.times)
+            bands = target.dynamics.bands(path.rows, self.mesh.times)
             return swept(blocks, bands, self.mesh.lengths, path.destination.feedback, precision)
 
 

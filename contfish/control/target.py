@@ -7,6 +7,7 @@ import scipy.linalg as la
 
 from contfish.continuation.newton import field_sizes, newton
 from contfish.control.chord import chord
+from contfish.control.dynamics import Dynamics
 from contfish.control.timemesh import TimeMesh
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.problem import ModelProblem, Settings
@@ -46,7 +47,7 @@ class Target:
         self.feedback = self._modes[self.costates] @ self._amplitudes
 
     def _lay_out(self, galerkin: Galerkin) -> None:
-        self.galerkin, self.space = galerkin, galerkin.space
+        self.galerkin, self.space, self.dynamics = galerkin, galerkin.space, Dynamics(galerkin)
         is_state = self.space.fields < self.space.states
         self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
         self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()

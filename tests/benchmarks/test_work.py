@@ -14,6 +14,7 @@ from contfish.control.system import PathSystem
 from contfish.control.target import Target
 from contfish.linear.eigenvalues.krylov import Krylov
 from contfish.linear.sparse import elimination
+from contfish.space import pointwise
 from contfish.space.discretization import Galerkin
 
 
@@ -103,7 +104,9 @@ def test_the_joint_optimum_takes_a_few_sweeps_for_each_guess(count):
     count(DeadlineSystem, "jacobian")
     count(DeadlineSystem, "residual")
     count(guesses, "_in_turn")
+    count(pointwise, "maximize_each")
     assert cf.optimal_path(cf.load("multispecies")).value == pytest.approx(228.554003, abs=1e-5)
     assert count.calls["jacobian"] <= 62
     assert count.calls["residual"] <= 91
     assert not count.calls["_in_turn"]
+    assert count.calls["maximize_each"] <= 190

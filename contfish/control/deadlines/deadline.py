@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from contfish.continuation.newton import by_field
+from contfish.control.dynamics import Dynamics
 from contfish.model.evaluation import evaluate
 from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN, Objective, Specification, State
@@ -23,7 +24,7 @@ class Deadline:
 
     def __init__(self, galerkin: Galerkin, initial: Initial) -> None:
         self.galerkin, self.space, self.initial = galerkin, galerkin.space, initial
-        spec = self.space.spec
+        self.dynamics, spec = Dynamics(galerkin), self.space.spec
         assert spec.objective is not None
         self.anchors = time_anchors(spec, galerkin.parameters)
         self.horizon = float(self.anchors[-1])

@@ -64,7 +64,7 @@ class DeadlineSystem(PathSystem):
 
     def sources(self, rows: np.ndarray) -> np.ndarray:
         galerkin, times = self.target.galerkin, self.mesh.times
-        sources = galerkin.residuals(rows, times)
+        sources = self.target.dynamics.residuals(rows, times)
         if self.rest is not None and self.share != 1:
             resting = np.tile(self.rest, (len(times) if self.target.forced else 1, 1))
             sources = sources - self._blend(0.0, galerkin.residuals(resting, times[: len(resting)]))
@@ -75,7 +75,7 @@ class DeadlineSystem(PathSystem):
         target, path = self.target, self.path(u)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
         feedback = target.price_slopes(path.end) - np.diag(self._springs)
-        bands = target.galerkin.bands(path.rows, self.mesh.times)
+        bands = target.dynamics.bands(path.rows, self.mesh.times)
         return swept(blocks, bands, self.pace * self.mesh.lengths, feedback, precision)
 
     @cached_property
