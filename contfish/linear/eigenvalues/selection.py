@@ -8,7 +8,7 @@ STABLE = 3
 
 def cut(values: np.ndarray) -> float:
     """Return the real part of the last eigenvalue that is wanted, or −inf if too few are stable."""
-    stable = sorted(value for value in values.real.tolist() if value < 0)
+    stable = sorted([value for value in values.real.tolist() if value < 0])
     return stable[-STABLE] if len(stable) >= STABLE else -np.inf
 
 

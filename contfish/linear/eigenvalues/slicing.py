@@ -67,7 +67,7 @@ class Slicing:
                     self._blends = [*blends[-2:], krylov.blend(level)]
                     if len(values) <= MOST:
                         vectors.append(krylov.vectors(level, edge))
-                        self._subspace.learn(np.vstack(vectors).T, abs(values[-1].real - below))
+                        self._subspace.learn(np.vstack(vectors), abs(values[-1].real - below))
                     return values
             dimension += 2 + dimension // 8
         self._dimension = _FIRST_DIMENSION
