@@ -197,8 +197,12 @@ class LineFrame(Frame):
     def projected(self, function: Function) -> np.ndarray:
         mesh = self.mesh
         fine = Mesh(mesh.spread(np.arange(8) / 8), mesh.degree).tables
-        shapes = mesh.sample(np.eye(len(mesh.nodes))[None], fine.points)[0]
-        return shapes.T @ (function(fine.points) * fine.weights[:, None]) * self.length
+        first, shapes = (each.reshape(mesh.elements, -1, *each.shape[1:]) for each in mesh.shapes_at(fine.points))
+        values = function(fine.points) * fine.weights[:, None] * self.length
+        loads = np.zeros((len(mesh.nodes), values.shape[1]))
+        nodes = first[:, :1] + np.arange(mesh.degree + 1)
+        np.add.at(loads, nodes, shapes.swapaxes(1, 2) @ values.reshape(*first.shape, -1))
+        return loads
 
     def _diagonal_form(self, weights: np.ndarray, pairs: np.ndarray) -> np.ndarray:
         """The band of Σ weight·pair, field by field."""

@@ -32,7 +32,8 @@ def candidates(samples: np.ndarray, s: np.ndarray, best: np.ndarray) -> tuple[np
                         continue
                     rises = here > sign * values[i - 1] if i > 0 else not sign * values[-2] <= here
                     falls = here >= sign * values[i + 1] if i < last else not sign * values[-1] <= here
-                    if rises and falls:
+                    drop = here - min(sign * values[i - 1], sign * values[i + 1]) if 0 < i < last else np.inf
+                    if rises and falls and here + 4 * drop >= top:  # else it is a ripple on a plateau
                         found.append((side, which, name, i))
     peaks, grid = np.empty((len(found), 3), np.intp), np.empty((len(found), ZOOM + 1))
     for row, (side, which, name, i) in enumerate(found):
