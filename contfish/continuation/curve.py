@@ -213,7 +213,8 @@ def natural_sizes(system: System, x: np.ndarray, limits: Range, unknown: float =
         settled = field_sizes(third, fields) <= 0.1 * reach + 1e-15 * reach.max() * ~real + 10 * noise
         if settled.all() and reach.max() < np.inf:
             faint = (noise > 0) & (reach < 1e6 * noise)
-            faint |= mere_rounding(system, u + first + second + third, p + change) & (sizes == 0)
+            if not sizes.all():
+                faint |= mere_rounding(system, u + first + second + third, p + change) & (sizes == 0)
             sizes, noise = reach * ~faint, np.maximum(noise, reach * faint)
             break
     known = sizes > 1e-15 * sizes.max() * ~real

@@ -123,6 +123,8 @@ def mere_rounding(system: System, u: np.ndarray, p: float) -> np.ndarray:
 
     F does not answer a small change of such a field as its Jacobian says, and yet does answer a huge one so.
     """
+    if not u.any():
+        return np.zeros(len(u), bool)
     jacobian = system.jacobian(u, p)
 
     def is_linear(change: np.ndarray) -> np.ndarray:

@@ -112,20 +112,3 @@ def _substitute_transposed(lu: np.ndarray, exchanges: np.ndarray, reach: int, x:
         for a in range(1, min(w, size - 1 - j) + 1):
             x[j] -= lu[j, 2 * w + a] * x[j + a]
         x[exchanges[j]], x[j] = x[j], x[exchanges[j]]
-
-
-@_compiled
-def negative_pivots(entries: np.ndarray, growth: float) -> int:
-    """Count them in L D Lᵀ of a symmetric matrix; −1 if a pivot is `growth` times smaller than an entry below it."""
-    size, w = len(entries), entries.shape[1] // 2
-    work, count = entries.copy(), 0
-    for j in range(size):
-        pivot, below = work[j, w], min(w, size - 1 - j)
-        count += pivot < 0
-        for b in range(1, below + 1):
-            ratio = work[j, uintp(w + b)] / pivot
-            if not abs(ratio) < growth:
-                return -1
-            for a in range(b, below + 1):
-                work[uintp(j + b), uintp(w + a - b)] -= ratio * work[j, uintp(w + a)]
-    return count

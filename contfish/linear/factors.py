@@ -141,12 +141,11 @@ def _by_fronts(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> F
 
     layout, (entries,) = laid_out(matrix)
     real, both = entries.dtype == float, np.sqrt(rows * columns)
-    scaled = layout.scaled(entries, both, both)
-    symmetric = real and np.abs(scaled - scaled.take(layout.mirror)).max() <= 8 * EPSILON
+    symmetric = real and layout.is_symmetric(layout.scaled(entries, both, both), 8 * EPSILON)
     if symmetric:
         rows = columns = both
     try:
-        elimination = Elimination(layout, scaled if symmetric else layout.scaled(entries, rows, columns), symmetric)
+        elimination = Elimination(layout, entries, symmetric, (rows, columns))
     except Unstable:
         return None
     return Factors(elimination.substitute, rows, columns, real)

@@ -13,9 +13,11 @@ from contfish.control.deadlines.system import DeadlineSystem
 from contfish.control.system import PathSystem
 from contfish.control.target import Target
 from contfish.linear.eigenvalues.krylov import Krylov
+from contfish.linear.eigenvalues.subspace import Subspace
 from contfish.linear.sparse import elimination
 from contfish.space import pointwise
 from contfish.space.discretization import Galerkin
+from contfish.space.estimator import Estimator
 
 
 @pytest.fixture
@@ -46,11 +48,13 @@ def test_a_point_of_a_branch_takes_little_more_than_one_jacobian(benchmark_modul
     count(bratu, "residual")
     count(bratu, "jacobian")
     count(Krylov, "_append")
+    count(Subspace, "_ritz")
     points = len(bratu.with_differences())
     assert points < 85
     assert count.calls["jacobian"] < 1.8 * points
     assert count.calls["residual"] < 9 * points
-    assert count.calls["_append"] < 14 * points
+    assert count.calls["_append"] < 46
+    assert count.calls["_ritz"] < 1.3 * points
 
 
 def test_a_point_of_an_ode_takes_few_residuals(benchmark_module, count):
@@ -69,10 +73,12 @@ def test_a_point_on_a_large_mesh_takes_a_few_factorizations(benchmark_module, co
     """They serve the corrector, the eigenvalues and their count, with the start and the fold's location included."""
     count(elimination, "_eliminated")
     count(elimination.Elimination, "substitute")
+    count(Estimator, "estimate")
     points = len(benchmark_module("square").traced(23))
     assert points < 31
-    assert points < count.calls["_eliminated"] < 6.4 * points
-    assert count.calls["substitute"] < 41 * points
+    assert points <= count.calls["estimate"] < 1.3 * points
+    assert points < count.calls["_eliminated"] < 2.8 * points
+    assert count.calls["substitute"] < 16 * points
 
 
 def test_both_bratu_branches_of_the_benchmark_find_the_fold(benchmark_module):
