@@ -51,6 +51,7 @@ def reporting_warnings() -> Iterator[None]:
     """Tell each warning once, after the block, so that a failure has only its own message."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResultWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # what libraries tell each other is nothing to the user
         yield
     for text in dict.fromkeys(" ".join(str(warning.message).split()) for warning in caught):
         streams.tell(f"Warning: {text}")
