@@ -82,6 +82,6 @@ def rows(tiny: bool) -> Iterator[Row]:
     yield against_simulation("A path on the lake", large.result, 50)
     sizes = (f"{cost.result['nodes']:,}" for cost in (large, small))
     costs = (Cost(cost.result["path"], cost.peak, None) for cost in (small, large))
-    yield growth("The same, {} nodes against {}".format(*sizes), *costs, 35, 15)
+    yield growth("A path on the lake, {} nodes against {}".format(*sizes), *costs, 35, 15)
     found = apart(waiting, STRIP).result
     yield against_simulation(f"A bistable path that waits until t = {found['wait']:.2g}", found, 300)
