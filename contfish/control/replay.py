@@ -3,7 +3,7 @@
 import numpy as np
 
 from contfish.model import layout
-from contfish.simulation.breaks import BLUR
+from contfish.model.switching import BLUR
 from contfish.simulation.flow import Flow, Setup
 from contfish.space.calling import call, compiled
 from contfish.space.discretization import Discretization

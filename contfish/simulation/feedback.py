@@ -8,9 +8,9 @@ import numpy as np
 
 from contfish.errors import InputError
 from contfish.model.layout import TIME
+from contfish.model.rewriting import ONE, ZERO, call, replaced, terms
 from contfish.model.specification import DOMAIN, Control, Definition, Specification
 from contfish.model.tree import Call, Expression, Name, Number, names, walk
-from contfish.simulation.rewriting import ONE, ZERO, call, replaced, terms
 from contfish.simulation.schedule import Schedule
 
 Policy = Mapping[str, Expression | Schedule]

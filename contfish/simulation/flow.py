@@ -12,8 +12,8 @@ import numpy as np
 from contfish.model import layout
 from contfish.model.evaluation import evaluate
 from contfish.model.specification import DOMAIN, Specification
+from contfish.model.switching import BLUR, label_changes, time_labels
 from contfish.model.tree import Expression
-from contfish.simulation.breaks import BLUR, labels_of, steps
 from contfish.simulation.feedback import RAMP, absorption_name, profit_name
 from contfish.simulation.schedule import Schedule
 from contfish.space import pointwise
@@ -65,7 +65,7 @@ class Flow(Galerkin):
 
     def breaks(self, start: float, end: float) -> np.ndarray:
         """The times from `start` to `end` between which the equations are smooth in t."""
-        found = [steps(self._labels, self.parameters, start, end), *(s.breaks for _, s in self._schedules)]
+        found = [label_changes(self._labels, self.parameters, start, end), *(s.breaks for _, s in self._schedules)]
         inner = np.unique(np.concatenate(found))
         inner = inner[(inner > start + 1e-18 * end) & (inner < end * (1 - 4 * BLUR))]
         return np.array([start, *inner[np.diff(inner, prepend=start) > 4 * BLUR * inner], end])
@@ -74,7 +74,7 @@ class Flow(Galerkin):
     def _labels(self) -> list[Expression]:
         spec = self.space.spec
         sources = [source for state in spec.states.values() for source in state.sources.values()]
-        return labels_of([*sources, *(entry.expression for entry in spec.definitions.values())], self.parameters)
+        return time_labels([*sources, *(entry.expression for entry in spec.definitions.values())], self.parameters)
 
     def rates(self, t: float, y: np.ndarray) -> np.ndarray:
         u, times, rates = y[None, :-1], np.array([t]), np.zeros(len(y))

@@ -8,8 +8,8 @@ import numpy as np
 from contfish.errors import ComputationError
 from contfish.model.layout import PROFIT, TIME
 from contfish.model.specification import Specification
+from contfish.model.switching import BLUR
 from contfish.records import Origin, PathRecord
-from contfish.simulation.breaks import BLUR
 from contfish.simulation.convergence import Outcome
 from contfish.simulation.feedback import HIDDEN
 from contfish.simulation.run import Run

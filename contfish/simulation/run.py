@@ -8,8 +8,8 @@ from typing import NoReturn
 import numpy as np
 
 from contfish.errors import ComputationError
+from contfish.model.switching import BLUR
 from contfish.simulation.arrivals import Arrival, Lookout
-from contfish.simulation.breaks import BLUR
 from contfish.simulation.flow import Flow
 from contfish.simulation.steppers import stepper
 

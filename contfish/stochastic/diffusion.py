@@ -15,10 +15,10 @@ import numpy as np
 from contfish.model import layout
 from contfish.model.evaluation import evaluate
 from contfish.model.parameters import resolve
+from contfish.model.rewriting import ZERO, call
 from contfish.model.specification import DOMAIN, Definition, Specification, State
 from contfish.model.tree import Expression, Name, Number, names
 from contfish.simulation.feedback import HIDDEN, absorption_name, closed_loop, profit_name
-from contfish.simulation.rewriting import ZERO, call
 from contfish.space import calling
 from contfish.space.kernel import kernel_for
 from contfish.stochastic.compiling import inlined

@@ -11,8 +11,8 @@ from contfish.control.dynamics import Dynamics
 from contfish.model.evaluation import evaluate
 from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN, Objective, Specification, State
+from contfish.model.switching import breaks
 from contfish.model.tree import Expression, Number, names, walk
-from contfish.simulation.breaks import breaks
 from contfish.space.coefficients import coefficients
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial, Profile

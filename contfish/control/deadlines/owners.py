@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from contfish.errors import InputError
+from contfish.model.rewriting import ZERO, call
 from contfish.model.specification import DOMAIN, Specification
 from contfish.model.tree import Call, Expression, Name, names
-from contfish.simulation.rewriting import ZERO, call
 from contfish.space.problem import is_derived
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from contfish.control.timemesh import TimeMesh
 from contfish.errors import InputError
 from contfish.model import layout
+from contfish.model.rewriting import ZERO, call, replaced
 from contfish.model.specification import DOMAIN, Specification, State
 from contfish.model.tree import Expression, Name
-from contfish.simulation.rewriting import ZERO, call, replaced
 from contfish.space import calling
 from contfish.space.calling import compiled
 from contfish.space.discretization import Galerkin
