@@ -16,6 +16,7 @@ from contfish.continuation.search import Solution
 from contfish.control.paths import Journey
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
+from contfish.progress import Step
 from contfish.records import PathRecord, PointRecord
 from contfish.singular.rewriting import easing_about
 from contfish.singular.steady import SHARES
@@ -83,7 +84,7 @@ class Job:
 
     def journey(self, target: PointRecord, recorder: Recorder, check: bool) -> Journey:
         def say(share: float) -> None:
-            recorder.say(f"seeking a path: its start has moved {share:.0%} of the way")
+            recorder.say(Step(f"seeking a path: its start has moved {share:.0%} of the way", share))
 
         space = with_values(self.space, easing_about(self.space.spec, target.arrays.get(SHARES)))
         return Journey(self.header(target), space, self.initial, self.tolerance, say, check)

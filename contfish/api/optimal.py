@@ -12,13 +12,14 @@ from contfish.api.paths import Path
 from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
 from contfish.api.saddle_cycles import saddle_cycles
 from contfish.api.states import find_all
-from contfish.control.best import Contest, rank
+from contfish.control.best import Contest
 from contfish.control.deadlines import endless
 from contfish.control.deadlines.solving import Task
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.records import BranchRecord, PathRecord, PointRecord
 from contfish.records.checks import optimality
+from contfish.records.path import rank
 
 _ADVICE = "Try a horizon in the objective"
 

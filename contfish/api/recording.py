@@ -1,5 +1,6 @@
 """Where results go while a verb runs: to a file, to a progress report and to warnings."""
 
+import math
 import os
 import warnings
 from collections import Counter
@@ -15,14 +16,15 @@ from threadpoolctl import ThreadpoolController
 from contfish.api import arguments
 from contfish.continuation.tracing import Observer, Traced, unexplained
 from contfish.errors import ResultWarning
+from contfish.progress import Listener, Step, listening
 from contfish.records import BranchRecord, End, PathRecord, PointRecord
 
 if TYPE_CHECKING:
     from contfish.store import Writer
 
 File = str | os.PathLike[str] | None
-Progress = Callable[[str], None] | None
-"""Is told what is going on, in a short phrase, many times a second."""
+Progress = Listener | bool | None
+"""True for a progress bar, or a function that is told what is going on."""
 
 Record = TypeVar("Record", BranchRecord, PathRecord)
 
@@ -30,7 +32,7 @@ _KEPT: ContextVar[list[BranchRecord | PathRecord] | None] = ContextVar("kept", d
 
 
 class Recorder:
-    def __init__(self, writer: "Writer | None", progress: Progress) -> None:
+    def __init__(self, writer: "Writer | None", progress: Listener | None) -> None:
         self._writer, self._progress = writer, progress
         self._counts: Counter[str] = Counter()
         self._held: tuple[int, BranchRecord] | None = None
@@ -46,7 +48,7 @@ class Recorder:
         With `hold`, the whole is stored only when another branch is, or by `release`.
         """
         writer, seen = self._writer, 0
-        key = writer.begin(header) if writer else None
+        key, covered = writer.begin(header) if writer else None, _Coverage(header)
 
         def observe(position: int, point: PointRecord) -> None:
             nonlocal seen
@@ -58,7 +60,7 @@ class Recorder:
             if writer and key is not None:
                 writer.add(key, position, point)
             where = ", ".join(f"{name} = {point.parameters[name]:.6g}" for name in header.varied)
-            self.say(f"branch {self._counts[header.prefix] + 1}, point {seen}: {where}")
+            self.say(Step(f"branch {self._counts[header.prefix] + 1}, point {seen}: {where}", covered.after(point)))
 
         traced = trace(observe)
         notes = (*header.warnings, *_reservations(header, traced))
@@ -91,6 +93,20 @@ class Recorder:
         return record
 
 
+class _Coverage:
+    """The fraction of its first parameter's range that a branch has spanned so far."""
+
+    def __init__(self, header: BranchRecord) -> None:
+        self._name, self._least, self._greatest = header.varied[0], math.inf, -math.inf
+        low, high = header.origin.settings["ranges"][self._name]
+        self._width = high - low
+
+    def after(self, point: PointRecord) -> float:
+        value = point.parameters[self._name]
+        self._least, self._greatest = min(self._least, value), max(self._greatest, value)
+        return (self._greatest - self._least) / self._width
+
+
 @contextmanager
 def keeping() -> Iterator[list[BranchRecord | PathRecord]]:
     """Gather all that the verbs within the block would store in a file, which is more than they return."""
@@ -113,7 +129,7 @@ def recording(file: File, progress: Progress) -> Iterator[Recorder]:
             writer = stack.enter_context(Writer(file))
         # The matrices are small, and threads that wait for each other cost more than they save.
         stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
-        recorder = Recorder(writer, progress)
+        recorder = Recorder(writer, stack.enter_context(listening(progress)))
         stack.callback(recorder.release)
         yield recorder
     for warning in recorder.warnings:

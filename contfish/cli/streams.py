@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from contfish.errors import ComputationError
+from contfish.progress import listening
 
 _SIGNS = {"→": "->", "…": "...", "−": "-", "–": "-", "·": "*", "×": "*", "∂": "d", "≤": "<=", "≥": ">=", "∞": "inf"}
 
@@ -44,22 +45,9 @@ def is_terminal(stream: TextIO | None) -> bool:
 
 @contextmanager
 def progress_line() -> Iterator[Callable[[str], None] | None]:
-    """Yield what rewrites one line of a terminal, and leave that line empty. Without a terminal, yield None."""
-    if not is_terminal(sys.stderr):
-        yield None
-        return
-    import shutil
-
-    room = shutil.get_terminal_size().columns - 1
-
-    def show(text: str) -> None:
-        tell(f"\r{text[:room]:{room}}", end="\r")
-
-    try:
-        show("preparing the model")
+    """Yield what moves a progress bar. Without a terminal, yield None."""
+    with listening(is_terminal(sys.stderr)) as show:
         yield show
-    finally:
-        show("")
 
 
 def _send(stream: TextIO | None, text: str) -> None:

@@ -64,17 +64,6 @@ def _shown_with(path: PathRecord, target: PointRecord) -> PathRecord:
     return replace(path, target=target)
 
 
-def rank(path: PathRecord) -> tuple[float, ...]:
-    """The lower, the better. Without discounting, the target's profit comes first, then what is gained on the way."""
-    assert path.origin.model is not None
-    sign, measures = 1 if "cost" in path.origin.model.tables["objective"] else -1, path.measures
-    if not path.reached:
-        return 1, -measures.get("share", 0.0)
-    if "excess" not in measures or path.target is None:
-        return 0, sign * measures["value"]
-    return 0, -path.target.values["profit"], sign * measures["excess"]
-
-
 class _Search:
     """The paths to one target."""
 

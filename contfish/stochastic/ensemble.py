@@ -12,6 +12,7 @@ from functools import cached_property, partial
 import numba
 import numpy as np
 
+from contfish.progress import Step
 from contfish.stochastic import stepping
 from contfish.stochastic.batches import LANES, batch_address
 from contfish.stochastic.diffusion import Diffusion
@@ -70,7 +71,7 @@ def sampled(
     rows = [dict(ensemble.statistics(0))] if summarize else []
     with ThreadPoolExecutor(threads) as pool:
         for interval in range(INTERVALS):
-            say(f"simulating {paths} paths in {INTERVALS * 2**level} steps, {100 * interval // INTERVALS}%")
+            say(Step(f"simulating {paths} paths in {INTERVALS * 2**level} steps", interval / INTERVALS))
             others = pool.map(partial(ensemble.advance, interval), range(1, threads))
             ensemble.advance(interval, 0)
             list(others)

@@ -24,6 +24,7 @@ from contfish.api.sweeps.table import Sweep
 from contfish.api.sweeps.workers import Outcomes, here, in_processes, on_dask
 from contfish.api.sweeps.working import Outcome, failure
 from contfish.errors import ComputationError, InputError, ResultWarning
+from contfish.progress import Listener, Step, listening
 from contfish.records import BranchRecord
 from contfish.records.cases import Case, Inputs
 from contfish.records.cases import cases as cases_of
@@ -84,7 +85,7 @@ def run_sweep(
             if case.key in kept:
                 ledger.carry(replace(kept[case.key], number=case.number, name=case.name, inputs=case.inputs))
         left = {number: task for number, task in tasks.items() if number not in ledger.cases}
-        say = partial(_tell, progress, ledger.cases, len(planned))
+        say = partial(_tell, stack.enter_context(listening(progress)), ledger.cases, len(planned))
         say()
         for number, outcome in stack.enter_context(closing(_outcomes(left, run))):
             ledger.enter(planned[number - 1], outcome)
@@ -192,9 +193,9 @@ def _outcomes(tasks: Mapping[int, bytes | Outcome], run: Callable[[Mapping[int, 
         yield from run(calls)
 
 
-def _tell(progress: Progress, ended: Mapping[int, Case], total: int) -> None:
+def _tell(progress: Listener | None, ended: Mapping[int, Case], total: int) -> None:
     if progress:
-        progress(f"{len(ended)} of {total} cases have ended")
+        progress(Step(f"{len(ended)} of {total} cases have ended", len(ended) / total))
 
 
 def _reservations(listed: Sequence[Case]) -> Iterator[str]:
