@@ -72,6 +72,6 @@ def _constant(expression: Expression, place: str, power: float) -> float | None:
 
 
 def _spell(function: str, values: list[float]) -> str:
-    if function.isalpha():
+    if function.isalnum():
         return f"{function}({', '.join(f'{value:g}' for value in values)})"
     return f" {function} ".join(f"({value:g})" if value < 0 else f"{value:g}" for value in values)

@@ -7,7 +7,7 @@ from numbers import Real
 from contfish.errors import InputError, suggestion
 from contfish.model.limits import MAX_LENGTH, MAX_NESTING, check_limits
 from contfish.model.tokens import Token, as_typed, excerpt, scan
-from contfish.model.tree import Call, Expression, Name, Number
+from contfish.model.tree import ELEMENTARY, Call, Expression, Name, Number
 
 _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _PREFIX, _POWER = range(1, 8)
 _PRECEDENCE = {
@@ -20,8 +20,8 @@ _PRECEDENCE = {
 }
 
 FUNCTIONS = {
-    **dict.fromkeys(("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "tanh", "sinh", "cosh"), 1),
-    **dict.fromkeys(("min", "max", "mod"), 2),
+    **dict.fromkeys((*ELEMENTARY, "log10", "sqrt", "abs", "sign", "floor"), 1),
+    **dict.fromkeys(("min", "max", "mod", "atan2"), 2),
     "where": 3,
 }
 """How many arguments each function takes. `min` and `max` also take more."""
@@ -29,11 +29,14 @@ FUNCTIONS = {
 _INTEGRALS = ("integral", "integrate", "int", "mean", "average")
 _OTHER_SPELLINGS = {
     "ln": "log(x)",
-    "log10": "log(x) / log(10)",
     "log2": "log(x) / log(2)",
     "pow": "a^b",
-    "sign": "(x > 0) - (x < 0)",
-    "floor": "x - mod(x, 1)",
+    "sgn": "sign(x)",
+    "ceil": "-floor(-x)",
+    "round": "floor(x + 0.5)",
+    "erfc": "1 - erf(x)",
+    "arctan2": "atan2(y, x)",
+    **{f"arc{name[1:]}": f"{name}(x)" for name in ELEMENTARY if name.startswith("a")},
     **dict.fromkeys(("heaviside", "step"), "(x > 0)"),
     **dict.fromkeys(("if", "ifelse", "piecewise"), "where(condition, a, b)"),
 }
@@ -152,7 +155,7 @@ class _Parser:
             arguments.append(self._expression())
         self._close(opening)
         if len(arguments) == (count := FUNCTIONS[function]):
-            return Call(function, tuple(arguments))
+            return _applied(function, *arguments)
         # Otherwise max(v, 0,5) would pass as the largest of three, with 5 among them.
         for comma in commas:
             if decimal := self._decimal_at(comma):
@@ -209,6 +212,15 @@ class _Parser:
 
     def _error(self, cause: str, token: Token, advice: str = "") -> InputError:
         return InputError(f"{self._place}: {cause} in {excerpt(self._text, token.start)}. {advice}".rstrip())
+
+
+def _applied(function: str, *arguments: Expression) -> Expression:
+    """The tree of a call. `sign` and `floor` are written with comparisons and `mod`, whose jumps every solver knows."""
+    if function == "sign":
+        return Call("-", tuple(Call(relation, (*arguments, Number(0.0))) for relation in "><"))
+    if function == "floor":
+        return Call("-", (*arguments, Call("mod", (*arguments, Number(1.0)))))
+    return Call(function, arguments)
 
 
 def _fold(function: str, arguments: list[Expression]) -> Expression:

@@ -42,4 +42,4 @@ def switch_of(part: Expression) -> Expression | None:
         return Call("-", part.arguments)
     if part.function == "mod":
         return Call("sin", (Call("*", (Number(np.pi), Call("/", part.arguments))),))
-    return part.arguments[0] if part.function == "abs" else None
+    return part.arguments[0] if part.function in ("abs", "atan2") else None

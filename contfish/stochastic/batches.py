@@ -5,7 +5,7 @@ Its source holds generated names only, never a user's text.
 """
 
 from contfish.model.layout import place_names
-from contfish.model.tree import Call, Expression, Name, Number
+from contfish.model.tree import ELEMENTARY, Call, Expression, Name, Number
 from contfish.space.kernel import address_of
 from contfish.stochastic.diffusion import Diffusion
 
@@ -27,7 +27,8 @@ def kernel(count, z, p, out):
 _TEMPLATES = {
     **{sign: f"{{0}} {sign} {{1}}" for sign in "+-*/"},
     **{sign: f"1.0 if {{0}} {sign} {{1}} else 0.0" for sign in ("<", "<=", ">", ">=", "==", "!=")},
-    **{name: f"math.{name}({{0}})" for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "sinh", "cosh")},
+    **{name: f"math.{name}({{0}})" for name in (*ELEMENTARY, "sqrt", "log10")},
+    "atan2": "math.atan2({0}, {1})",
     "^": "math.pow({0}, {1})",
     "neg": "-{0}",
     "abs": "abs({0})",

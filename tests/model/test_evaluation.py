@@ -5,13 +5,14 @@ import pytest
 
 from contfish.model.evaluation import evaluate
 from contfish.model.parser import parse
+from contfish.model.tree import ELEMENTARY
 
 
 def value(text, **values):
     return evaluate(parse(text, "here"), values)
 
 
-@pytest.mark.parametrize("function", ["exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "sinh", "cosh"])
+@pytest.mark.parametrize("function", [*sorted(set(ELEMENTARY) - {"acosh"}), "sqrt", "log10", "floor"])
 def test_functions_agree_with_the_standard_library(function):
     assert value(f"{function}(x)", x=0.7) == pytest.approx(getattr(math, function)(0.7), rel=1e-14)
 

@@ -55,6 +55,10 @@ class _Text(StrPrinter):
 
 
 class _Latex(LatexPrinter):
+    def _print_log10(self, call: Expr, exp: str | None = None) -> str:
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"\log_{{10}}{power}{{\left({self._print(call.args[0])} \right)}}"
+
     def _print_Function(self, call: Expr, exp: str | None = None) -> str:
         if call.func in _INFIX:
             return r"\left[" + f" {_INFIX[call.func][1]} ".join(map(self._print, call.args)) + r"\right]"
@@ -66,7 +70,7 @@ _TEXT = _Notation(
     *("d{}/dt", "{} d/dx({} d{}/dx)", " - d/dx({} {})", " - {} d{}/dx", "{} d{}/dn", "{} = {}", " - ({} . n) {}"),
 )
 _LATEX = _Notation(
-    _Latex().doprint,
+    _Latex({"inv_trig_style": "full"}).doprint,
     *(r"\partial_t {}", r"{} \partial_x\left({} \partial_x {}\right)", r" - \partial_x\left({} {}\right)"),
     *(r" - {} \partial_x {}", r"{} \partial_n {}", "{} &= {}", r" - ({} \cdot n) {}"),
 )

@@ -90,6 +90,27 @@ class modulo(Function):
         return a.diff(symbol) - (a - self) / b * b.diff(symbol)
 
 
+class floor(Function):
+    def _eval_derivative(self, symbol: Symbol) -> Expr:
+        return S.Zero
+
+
+class log10(Function):
+    """Exact at the powers of ten, as log(a)/log(10) is not."""
+
+    def _eval_derivative(self, symbol: Symbol) -> Expr:
+        (a,) = self.args
+        return a.diff(symbol) / (a * sympy.log(10))
+
+
+class atan2(Function):
+    """Sympy's own becomes a Piecewise when an argument is 0."""
+
+    def _eval_derivative(self, symbol: Symbol) -> Expr:
+        y, x = self.args
+        return (x * y.diff(symbol) - y * x.diff(symbol)) / (x**2 + y**2)
+
+
 class Truth(Function):
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         return S.Zero

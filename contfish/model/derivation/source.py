@@ -12,6 +12,7 @@ from contfish.model.derivation.pontryagin import Conditions, derive
 from contfish.model.derivation.powers import LOGARITHM, by_powers
 from contfish.model.derivation.tape import Tape
 from contfish.model.specification import DOMAIN, Specification
+from contfish.model.tree import ELEMENTARY
 
 _HEADER = """\
 import math
@@ -41,10 +42,10 @@ _TEMPLATES = {
     f.equal: "(1.0 * ({0} == {1}))",
     f.both: "(1.0 * (({0} != 0.0) & ({1} != 0.0)))",
     f.either: "(1.0 * (({0} != 0.0) | ({1} != 0.0)))",
-    **{
-        getattr(sympy, name): f"math.{name}({{0}})"
-        for name in ("exp", "log", "sin", "cos", "tan", "tanh", "sinh", "cosh")
-    },
+    f.floor: "np.floor({0})",
+    f.log10: "math.log10({0})",
+    f.atan2: "math.atan2({0}, {1})",
+    **{getattr(sympy, name): f"math.{name}({{0}})" for name in ELEMENTARY},
 }
 
 _INFINITY = Symbol("<infinity>")

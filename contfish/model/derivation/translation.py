@@ -8,7 +8,7 @@ from sympy import Expr
 
 from contfish.model.derivation import functions as f
 from contfish.model.derivation.switching import magnitude, reduced
-from contfish.model.tree import Expression, Name, Number
+from contfish.model.tree import ELEMENTARY, Call, Expression, Name, Number
 
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "+": operator.add,
@@ -30,11 +30,13 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "max": f.maximum,
     "mod": f.modulo,
     "abs": f.absolute,
+    "log10": f.log10,
+    "atan2": f.atan2,
     "where": f.where,
     "diff": lambda a, name: a.diff(name),  # for trees that the solvers build; no text parses to it
     "reduced": lambda a, *stocks: reduced(a, set(stocks)),  # likewise
     "magnitude": magnitude,  # likewise
-    **{name: getattr(sympy, name) for name in ("exp", "log", "sin", "cos", "tan", "tanh", "sinh", "cosh")},
+    **{name: getattr(sympy, name) for name in ELEMENTARY},
 }
 
 
@@ -44,4 +46,7 @@ def symbolic(expression: Expression) -> Expr:
         return sympy.Rational(repr(float(expression.value)))
     if isinstance(expression, Name):
         return sympy.pi if expression.name == "pi" else sympy.Symbol(expression.name)
+    match expression:
+        case Call("-", (whole, Call("mod", (same, Number(1.0))))) if whole == same:
+            return f.floor(symbolic(whole))  # as a difference, its terms would be reordered and rounded
     return _FUNCTIONS[expression.function](*map(symbolic, expression.arguments))
