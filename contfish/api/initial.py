@@ -13,6 +13,7 @@ from contfish.api.points import Point
 from contfish.errors import InputError, suggestion
 from contfish.model.maps import Map, as_map, read_map
 from contfish.model.model import Model
+from contfish.model.outline import Outline
 from contfish.model.profiles import as_profile, check_covers, read_profile
 from contfish.space.discretization import Galerkin
 from contfish.space.initial import Initial, Profile
@@ -52,8 +53,11 @@ def with_files_read(model: Any, start: Mapping[str, StartValue]) -> dict[str, St
     """The same start, with rows in the place of each "@profile.csv"."""
     files = {name: value[1:] for name, value in start.items() if isinstance(value, str) and value.startswith("@")}
     files |= {name: os.fspath(value) for name, value in start.items() if isinstance(value, os.PathLike)}
-    region = model.spec.region if isinstance(model, Model) else None
-    read = partial(read_map, axes=region.axes) if region else read_profile
+    read: Callable[..., np.ndarray] = read_profile
+    if isinstance(model, Model) and (region := model.spec.region):
+        read = partial(read_map, axes=region.axes)
+    elif isinstance(model, Model) and (interval := model.spec.domain):
+        read = partial(read_profile, span=Outline(interval, model.parameters).extent[0])
     return {**start, **{name: read(file, f"start, {name}", name) for name, file in files.items()}}
 
 
@@ -84,10 +88,11 @@ def _profile(model: Model, galerkin: Galerkin, name: str, value: StartValue | No
     file = value[1:] if isinstance(value, str) else value if isinstance(value, os.PathLike) else None
     if region := model.spec.region:
         measured = Map(as_map(value, place, region.axes) if file is None else read_map(file, place, name, region.axes))
-        measured.check_covers(galerkin.coordinates(galerkin.space.mesh.nodes), place)
+        outline = Outline(region, galerkin.parameters)
+        measured.check_covers(outline.chart, outline.sketch, place)
         return Profile(lambda s: measured(galerkin.coordinates(s)))
-    rows = as_profile(value, place) if file is None else read_profile(file, place, name)
     left, right = galerkin.coordinates(np.array([0.0, 1.0]))[:, 0]
+    rows = as_profile(value, place) if file is None else read_profile(file, place, name, (left, right))
     check_covers(rows, left, right, place)
     return Profile.of_rows(galerkin, rows)
 

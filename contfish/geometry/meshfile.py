@@ -76,16 +76,20 @@ def _opened(path: Path, place: str) -> Any:
             return _read_gmsh(meshio, path) if path.suffix.lower() == ".msh" else meshio.read(path)
         except (Exception, SystemExit) as error:
             detail = "" if isinstance(error, SystemExit) or not str(error) else f" ({str(error)[:200]})"
+    if "parametric nodes" in detail:
+        raise InputError(f"{place}: it has parametric nodes. Save it again without Gmsh's option Mesh.SaveParametric.")
     raise InputError(f"{place}: it cannot be read as a mesh{detail}. It may be cut short, or have the wrong extension.")
 
 
 def _read_gmsh(meshio: Any, path: Path) -> Any:
     """Each physical group of format 4.1 becomes a set of cells."""
-    if not (parts := without_entities(path.read_bytes())):
+    if b"\n$ParametricNodes" in (content := path.read_bytes()):  # of format 2.2. In 4.1, meshio finds them
+        raise meshio.ReadError("parametric nodes")
+    if not (parts := without_entities(content)):
         return meshio.read(path)
     with tempfile.TemporaryDirectory() as folder:
         (rest := Path(folder, path.name)).write_bytes(parts[0])
-        file = meshio.read(rest, "gmsh")
+        file = meshio.gmsh.read(rest)
     file.cell_sets = {}
     for i, (block, entities) in enumerate(zip(file.cells, file.cell_data["gmsh:geometrical"], strict=True)):
         for group in parts[1].get((block.dim, entities[0]), ()) if len(block) else ():

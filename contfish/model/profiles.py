@@ -1,28 +1,51 @@
 """Measured functions of x, as rows of (x, value): from a CSV file or from an array."""
 
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from contfish.errors import InputError
-from contfish.model.sheets import Sheet, read_sheet
+from contfish.model import headings
+from contfish.model.delimited import Lines
+from contfish.model.gaps import no_data_marks
+from contfish.model.rasters import is_raster
+from contfish.model.sheets import Sheet, measured_sheet
 
 ROUNDING = 1e-6
 """The share of the domain's length by which data may stop short, since files round their coordinates."""
+_UNEVENNESS = 0.02
+"""The share of a step by which rounding may make an even grid uneven."""
 
 
-def read_profile(path: str | os.PathLike[str], place: str, column: str | None = None) -> np.ndarray:
+def read_profile(
+    path: str | os.PathLike[str],
+    place: str,
+    column: str | None = None,
+    span: Sequence[float] | np.ndarray = (-np.inf, np.inf),
+) -> np.ndarray:
     """Return a CSV file's rows of (x, value), with x strictly increasing.
 
     Two columns are x and the value. Of more, those headed `x` and `column` are taken. A file in which x
-    decreases throughout is turned round.
+    decreases throughout is turned round. Values may be missing beyond the rows that cover `span`.
     """
-    sheet = read_sheet(Path(os.path.expanduser(path)), place)
-    rows = sheet.numbers(_columns(sheet, column))
-    return _ordered(rows, sheet.place, [f"line {line}" for line in sheet.rows])
+    lines = Lines.read(Path(os.path.expanduser(path)), place)
+    if is_raster(lines):
+        raise InputError(f"{lines.place}: this is a raster in x and y, where rows of x and the value are needed.")
+    sheet = measured_sheet(lines)
+    columns = _columns(sheet, column)
+    rows, numbers = sheet.numbers(columns), np.array(list(sheet.rows))
+    marks = no_data_marks(rows[:, 1])
+    if (gaps := marks | np.isnan(rows[:, 1])).any():
+        x = rows[:, 0]
+        first, last = x[x <= span[0]].max(initial=-np.inf), x[x >= span[1]].min(initial=np.inf)
+        if (needed := np.flatnonzero(gaps & (first <= x) & (x <= last))).size:
+            line = int(numbers[needed[0]])
+            raise _no_data(sheet, line, columns[1]) if marks[needed[0]] else sheet.no_number(line, columns[1])
+        kept = (x[gaps & (x < first)].max(initial=-np.inf) < x) & (x < x[gaps & (x > last)].min(initial=np.inf))
+        rows, numbers = rows[kept], numbers[kept]
+    return _ordered(rows, sheet.place, [f"line {line}" for line in numbers])
 
 
 def as_profile(data: object, place: str) -> np.ndarray:
@@ -39,9 +62,14 @@ def as_profile(data: object, place: str) -> np.ndarray:
 
 
 def check_covers(rows: np.ndarray, start: float, end: float, place: str) -> None:
-    """Refuse a profile that would have to be extrapolated to cover the interval."""
+    """Refuse a profile that would have to be extrapolated to cover the interval.
+
+    Even rows that stop short of both ends are the centres of cells, which reach half a step farther.
+    """
     first, last = rows[0, 0], rows[-1, 0]
     slack = ROUNDING * (end - start)
+    if len(rows) > 2 and first > start + slack and last < end - slack:
+        slack += even_step(rows[:, 0]) / 2
     if first > start + slack or last < end - slack:
         raise InputError(
             f"{place}: the data run from x = {first:.9g} to {last:.9g}, "
@@ -49,40 +77,40 @@ def check_covers(rows: np.ndarray, start: float, end: float, place: str) -> None
         )
 
 
-def headings(sheet: Sheet) -> list[str]:
-    """Each without the unit that may follow it in brackets."""
-    return [re.sub(r"\s*[(\[].*", "", heading) for heading in sheet.header]
+def even_step(ticks: np.ndarray) -> float:
+    """Return the step between increasing coordinates, or 0 if they are not evenly spaced."""
+    steps = np.diff(ticks)
+    return float(steps.max()) if len(steps) and np.ptp(steps) <= _UNEVENNESS * steps.max() else 0.0
 
 
-def headed(name: str, sheet: Sheet) -> int:
-    """Return the position of the column with this heading. Letter case counts only where two differ in it alone."""
-    for alike in (str, str.casefold):
-        if len(found := [i for i, heading in enumerate(headings(sheet)) if alike(heading) == alike(name)]) == 1:
-            return found[0]
-    raise InputError(
-        f"{sheet.place}: of several columns ({', '.join(filter(None, sheet.header))}), exactly one must "
-        f"be headed '{name}'."
+def _no_data(sheet: Sheet, line: int, column: int) -> InputError:
+    return InputError(
+        f"{sheet.place}, line {line}: '{sheet.rows[line][column]}' is likely a mark for missing data. Correct the row "
+        "or delete it."
     )
 
 
 def _columns(sheet: Sheet, wanted: str | None) -> tuple[int, int]:
     """Return the positions of the coordinate and of the value."""
     # pandas and R write row numbers in a first column that has no heading.
-    named = {index: name.casefold() for index, name in enumerate(headings(sheet)) if sheet.header[index]}
+    named = [index for index, heading in enumerate(sheet.header) if heading]
+    x = headings.find_axes(["x"], sheet.header, wanted).get("x")
+    value = None if wanted is None else headings.find(wanted, sheet.header)
     if len(named) == 2:
         first, second = named
-        swapped = named[first] == (wanted or "").casefold() or named[second] == "x"
-        return (second, first) if swapped and named[first] != "x" else (first, second)
+        return (second, first) if x == second or (x is None and value == first) else (first, second)
     if sheet.width == 2:
         return 0, 1
     if not named:
         raise InputError(
             f"{sheet.place}: there are {sheet.width} columns and no header to name them. Keep two, x and the "
-            "value, or add a header. With decimal commas, separate the columns by ';'."
+            "value, or give each a heading. With decimal commas, separate the columns by ';'."
         )
     if wanted is None:
         raise InputError(f"{sheet.place}: there are {sheet.width} columns. Keep two, x and the value.")
-    return headed("x", sheet), headed(wanted, sheet)
+    if x is None or value is None:
+        raise headings.missing("x" if x is None else wanted, sheet.header, sheet.place)
+    return x, value
 
 
 def _ordered(rows: np.ndarray, place: str, labels: Sequence[str]) -> np.ndarray:

@@ -140,5 +140,5 @@ class _Sample:
         self._sites = {site: np.flatnonzero(mask) for site, mask in self._masks.items()}
         self._places = outline.chart.places(np.vstack([mesh.facets.points, mesh.nodes]))
         for name, measured in self._spec.maps.items():
-            measured.check_covers(self._places, f"{self._spec.source}, fields.{name}")
+            measured.check_covers(outline.chart, mesh, f"{self._spec.source}, fields.{name}")
             self._values[name] = measured(self._places)

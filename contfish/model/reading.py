@@ -12,6 +12,7 @@ from contfish.model.currents import carried_in, carried_out
 from contfish.model.documents import Document
 from contfish.model.domains import read_domain, read_shape
 from contfish.model.maps import as_map, read_map
+from contfish.model.outline import Outline
 from contfish.model.profiles import as_profile, read_profile
 from contfish.model.scope import ANYTHING, COEFFICIENT, CONSTANT, DYNAMICS, FEEDBACK, LAW, Kind, Scope
 from contfish.model.specification import (
@@ -81,6 +82,7 @@ class _Reader:
         self._parameters, values = read_parameters(root, scope)
         self._domain = shape and read_domain(root, shape, scope, values)
         self._dimension = shape.dimension if shape else 0
+        self._values = values
         controls = root.table("controls")
         self._acts_on = {name: self._control_sites(controls.table(name)) for name in controls}
 
@@ -276,8 +278,10 @@ class _Reader:
         if self._domain and self._dimension > 1:
             axes = self._domain.axes
             rows = read_map(entry, place, name, axes) if in_file else as_map(entry, place, axes)
+        elif self._domain and in_file:
+            rows = read_profile(entry, place, name, Outline(self._domain, self._values).extent[0])
         else:
-            rows = read_profile(entry, place, column=name) if in_file else as_profile(entry, place)
+            rows = as_profile(entry, place)
         rows.flags.writeable = False
         return rows
 
@@ -321,6 +325,8 @@ class _Reader:
             owner = self._domain.survey.name if self._domain.survey else f"This {self._domain.shape}"
             owner = "An interval" if self._dimension == 1 else owner
             advice = suggestion(name, [*known, *[DOMAIN] * domain]) or f" {owner} has {listed}'boundary' ({whole})."
+            if (survey := self._domain.survey) and not survey.boundaries and survey.name.lower().endswith(".msh"):
+                advice += " In format 2.2, Gmsh's option Mesh.SaveAll (-save_all) drops the physical groups."
             raise InputError(f"{place}: unknown boundary '{name}'.{advice}")
         return self._domain.sites_of(name)
 

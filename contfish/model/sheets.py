@@ -1,6 +1,5 @@
-"""Read tables from delimited text, as spreadsheets and scripts in any locale write it."""
+"""Find the header and the data of a table, as spreadsheets and scripts in any locale write it."""
 
-import csv
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -11,27 +10,29 @@ from pathlib import Path
 import numpy as np
 
 from contfish.errors import InputError, folded
-from contfish.model.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_TABLE_BYTES
-from contfish.model.numerals import is_number, spell_numbers
-from contfish.model.text import read_text
+from contfish.model.delimited import DELIMITERS, Lines, Rows, check_size, split
+from contfish.model.gaps import is_gap
+from contfish.model.headings import find_axes, names_x
+from contfish.model.limits import MAX_COLUMNS
+from contfish.model.numerals import check_unmistakable, is_number, spell_numbers
 
-Lines = dict[int, str]
-Rows = dict[int, list[str]]
-
-_DELIMITERS = ("\t", ";", "|", ",", " ")
-_QUOTED = re.compile(r'(?<![^\n\t;|, ])"(?:[^"]++|"")*+"(?![^\n\t;|, ])')
-_BREAK_IN_CELL = "\0"  # No text holds it.
-_COMMENT = re.compile(r"\s*+(?:[#%](?!N/A|[A-Z/0]++[!?])|```)")  # A spreadsheet's #N/A or #REF! is no comment.
 _UNIT = re.compile(r"[-–]?|\[.*\]")
-_HEADING_OF_X = re.compile(r"x\s*+(?:[(\[].*[)\]])?", re.IGNORECASE)
-_SUMMARY = re.compile(r"(?:grand )?(?:total|totale|totaal|sum|suma|summe|somme|gesamt|mean|average):?", re.IGNORECASE)
+_NUMBERED = re.compile(r"#[0-9]+\w?")
+_REMARK = re.compile(r"[#%]+\s+[^\s0-9].*|##.*|%%.*")
+_SUMMARY = re.compile(
+    r"(?:grand |sub-?)?(?:totals?|totale|totaal|sum|suma|summe|somme|gesamt|mean|average|avg|mittelwert|moyenne|median)"
+    r"(?: ?[(:].*)?",
+    re.IGNORECASE,
+)
+_STATISTIC = re.compile(r"(?:min|minimum|max|maximum|sd|se|std|stdev|count|n)[.:]?", re.IGNORECASE)
 _LINES_TO_SNIFF = 200
 _LINES_ABOVE_DATA = 50
-_MAX_LINE = 100_000
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table's cells as text, in rows of equal width."""
+
     place: str
     delimiter: str
     header: Sequence[str]
@@ -41,121 +42,129 @@ class Sheet:
     width: int
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
-        """Return these columns as an array with one row per line."""
-        spelled = self._spelled(columns)
-        for line, cell in self._cells(columns):
-            if cell not in spelled:
-                cause = f"'{cell[:40]}' is not a plain number" if cell else "a number is missing"
-                raise InputError(f"{self.place}, line {line}: {cause}. Correct the row or delete it.")
-        numbers = [float(spelled[cell]) for _, cell in self._cells(columns)]
+        """Return these columns as an array with one row per line. A gap in the last of them is NaN."""
+        spelled = spell_numbers(self.rows, columns, self.delimiter, self.place)
+        for line, row in self.rows.items():
+            for column in columns:
+                if row[column] not in spelled and not (column == columns[-1] and is_gap(row[column])):
+                    raise self.no_number(line, column)
+        numbers = [float(spelled.get(row[column], "nan")) for row in self.rows.values() for column in columns]
         return np.reshape(numbers, (len(self.rows), len(columns)))
 
-    def texts(self) -> Rows:
-        """Return the cells by line number, with numbers spelled as in an expression. A gap is ""."""
-        for line, cell in self._cells(range(self.width)):
-            if cell.startswith("(") and cell.endswith(")") and cell[1].isdigit() and is_number(bare := cell[1:-1]):
-                raise InputError(f"{self.place}, line {line}: '{cell}' could be negative. Write -{bare} or {bare}.")
-        spelled = self._spelled(range(self.width))
-        return {line: [spelled.get(cell, cell) for cell in row] for line, row in self.rows.items()}
+    def no_number(self, line: int, column: int) -> InputError:
+        cell = self.rows[line][column]
+        cause = f"'{cell[:40]}' is not a plain number" if cell else "a number is missing"
+        return InputError(f"{self.place}, line {line}: {cause}. Correct the row or delete it.")
 
-    def _cells(self, columns: Sequence[int]) -> Iterator[tuple[int, str]]:
-        return ((line, row[column]) for line, row in self.rows.items() for column in columns)
+    def texts(self, as_typed: Collection[int] = ()) -> Rows:
+        """Return the cells by line number. Numbers are spelled as in an expression, but in the columns `as_typed`."""
+        columns = [column for column in range(self.width) if column not in as_typed]
+        for line, row in self.rows.items():
+            for column in columns:
+                check_unmistakable(row[column], f"{self.place}, line {line}")
+        spelled = spell_numbers(self.rows, columns, self.delimiter, self.place)
+        return {
+            line: [cell if column in as_typed else spelled.get(cell, cell) for column, cell in enumerate(row)]
+            for line, row in self.rows.items()
+        }
 
-    def _spelled(self, columns: Sequence[int]) -> dict[str, str]:
-        # Semicolons go with decimal commas, and other delimiters with decimal points.
-        return spell_numbers(self._cells(columns), "," if self.delimiter == ";" else ".", self.place)
 
-
-def read_sheet(path: Path, place: str) -> Sheet:
-    """Read a table of numbers. Blank lines, comments, titles, units, totals and footnotes are passed over."""
-    lines, comments, place = _lines(path, place)
-    sample = list(islice(lines.values(), _LINES_TO_SNIFF))
-    delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_share(sample, candidate))
-    rows = _rows(lines, delimiter, place)
-    heading = _line_that_names_x(rows)
-    start = _start_of_data({n: cells for n, cells in rows.items() if n > heading}, place)
-    header = rows.get(heading) or _last_header(rows, start)
-    if delimiter == " ":
-        # Spaces also lie between the words of a title, and before a unit.
+def measured_sheet(lines: Lines) -> Sheet:
+    """Return a table of numbers. Blank lines, comments, titles, units, totals and footnotes are passed over."""
+    numbered = (line for line in lines.comments.values() if _NUMBERED.match(line))
+    sample = [*islice(lines.content.values(), _LINES_TO_SNIFF), *islice(numbered, _LINES_TO_SNIFF)]
+    delimiter = max(DELIMITERS, key=lambda candidate: _numeric_share(sample, candidate))
+    rows = lines.rows(delimiter)
+    if not (heading := _line_that_names_x(rows)):
+        start = _start_of_data(rows, lines.place)
+        above = (n for n in reversed(rows) if n < start and rows[n][1:] and not all(map(_UNIT.fullmatch, rows[n])))
+        heading = next(above, 0)
+    header = rows.get(heading, [])
+    if delimiter == " ":  # spaces also lie before a unit
         header = [word for word in header if not word.startswith(("(", "["))]
-        header = header if len(header) == len(rows[start]) else []
-    header = header or _commented_header(comments.get(start - 1, ""), delimiter, rows[start])
-    data = {n: cells for n, cells in rows.items() if n >= start}
-    while len(data) > 1 and _is_footer(data[last := next(reversed(data))]):
-        del data[last]
-    return _sheet(place, delimiter, header, data, max(len(header or rows[start]), 2))
+    rows = {n: cells for n, cells in rows.items() if n > heading}
+    if len(header) > 2 and not names_x(header[0]) and not _has_numbers_first(rows):
+        rows = _with_marked_rows(rows, lines, delimiter, heading, len(header))
+    start = _start_of_data(rows, lines.place)
+    data = _without_footer({n: cells for n, cells in rows.items() if n >= start})
+    header = _with_row_names(header, heading, data, lines)
+    if delimiter == " " and len(header) != len(rows[start]):  # those were the words of a title
+        header = []
+    header = header or _commented_header(lines.comments.get(start - 1, ""), delimiter, rows[start])
+    return _sheet(lines.place, delimiter, header, data, max(len(header or rows[start]), 2))
 
 
-def read_headed_sheet(path: Path, place: str, names: Collection[str] = ()) -> Sheet:
+def read_headed_sheet(path: Path, place: str, names: Collection[str] = (), labels: Collection[str] = ()) -> Sheet:
     """Read a table that has a header, and whose cells may be any text, such as expressions.
 
-    The header is the line that holds the most of `names`. A heading that differs from exactly one of them only in
-    letter case, or as ρ does from rho, is spelled as that name. Other headings are left for the caller to refuse.
+    The header is the line that holds the most of `names` and `labels`, which head columns that name the rows. A heading
+    that differs from exactly one of them only in letter case, or as ρ does from rho, is spelled as that one. Other
+    headings are left for the caller to refuse.
     """
-    lines, _, place = _lines(path, place)
-    sample, spellings = dict(islice(lines.items(), _LINES_TO_SNIFF)), _Spellings(names)
-    candidates = [found for delimiter in _DELIMITERS for found in _headers(sample, delimiter, spellings)]
+    lines, spellings = Lines.read(path, place), _Spellings([*names, *labels])
+    sample = dict(islice(lines.content.items(), _LINES_TO_SNIFF))
+    candidates = [found for delimiter in DELIMITERS for found in _headers(sample, delimiter, spellings)]
     if not candidates:
-        raise InputError(f"{place}: it has no header. Its first row must name the columns.")
+        raise InputError(f"{lines.place}: it has no header. Its first row must name the columns.")
     _, start, delimiter, header = max(candidates, key=lambda candidate: candidate[0])
-    rows = _rows({n: line for n, line in lines.items() if n > start}, delimiter, place)
+    rows = {n: cells for n, cells in lines.rows(delimiter).items() if n > start}
     if start + 1 in rows and all(map(_UNIT.fullmatch, rows[start + 1])):
         del rows[start + 1]
+    if header[0] in ("", *labels):
+        rows = _with_marked_rows(rows, lines, delimiter, start, len(header))
     if not rows:
-        raise InputError(f"{place}: it has no rows below its header, on line {start}.")
+        raise InputError(f"{lines.place}: it has no rows below its header, on line {start}.")
     if twice := next((name for name, count in Counter(header).items() if name and count > 1), None):
-        raise InputError(f"{place}, line {start}: two columns are headed '{twice}'.")
-    return _sheet(place, delimiter, header, rows, len(header))
-
-
-def _lines(path: Path, place: str) -> tuple[Lines, Lines, str]:
-    """Return the lines with content and the comments, each by line number, and the start of a message."""
-    text = read_text(path, place, MAX_TABLE_BYTES)
-    place = f"{place}: {path.name}"
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"{place}: it is too long: the limit is {MAX_ROWS:,} lines.")
-    if '"' in text:
-        text = _QUOTED.sub(lambda cell: cell[0].replace("\n", _BREAK_IN_CELL), text)
-    lines, comments, number = {}, {}, 1
-    for line in text.split("\n"):
-        if len(line) > _MAX_LINE:
-            raise InputError(f"{place}, line {number}: it is too long: the limit is {_MAX_LINE:,} characters.")
-        if comment := _COMMENT.match(line):
-            comments[number] = line[comment.end() :]
-        elif line.strip():
-            lines[number] = line.replace(_BREAK_IN_CELL, " ")
-        number += 1 + line.count(_BREAK_IN_CELL)
-    return lines, comments, place
-
-
-def _rows(lines: Lines, delimiter: str, place: str) -> Rows:
-    rows, widest = {}, 0
-    for number, line in lines.items():
-        if cells := _split(line, delimiter):
-            rows[number] = cells
-            if len(cells) > widest:
-                widest = len(cells)
-                _check_size(len(lines), widest, f"{place}, line {number}")
-    return rows
-
-
-def _check_size(height: int, width: int, place: str) -> None:
-    if width > MAX_COLUMNS or height * width > MAX_CELLS:
-        raise InputError(
-            f"{place}: the table is too large: the limits are {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells."
-        )
+        raise InputError(f"{lines.place}, line {start}: two columns are headed '{twice}'.")
+    header = _with_row_names(header, start, rows, lines)
+    return _sheet(lines.place, delimiter, header, rows, len(header))
 
 
 def _sheet(place: str, delimiter: str, header: list[str], rows: Rows, width: int) -> Sheet:
-    _check_size(len(rows), width, place)
+    check_size(len(rows), width, place)
     for number, cells in rows.items():
         if len(cells) > width:
             raise InputError(
-                f"{place}, line {number}: there are {len(cells)} cells where {width} are expected. "
-                "With decimal commas, separate the columns by ';'. Put a formula with commas in quotes."
+                f"{place}, line {number}: there are {len(cells)} cells where {width} are expected. Give each column a "
+                "heading. With decimal commas, separate the columns by ';'. Put a formula with commas in quotes."
             )
         cells.extend([""] * (width - len(cells)))
     return Sheet(place, delimiter, header, rows, width)
+
+
+def _with_marked_rows(rows: Rows, lines: Lines, delimiter: str, heading: int, width: int) -> Rows:
+    """Add the rows that look like comments because their names, in the first column, begin with #, as in #2.
+
+    A mark that a space and a word follow begins a comment. Any other line that would fit as a row is ambiguous.
+    """
+    marked = {}
+    for number, line in lines.comments.items():
+        cells = split(line, delimiter) if number > heading else []
+        if not 1 < len(cells) <= width or not any(map(is_number, cells[1:])) or _REMARK.fullmatch(line):
+            continue
+        if _NUMBERED.fullmatch(cells[0]) and delimiter != " ":
+            marked[number] = cells
+        elif len(cells) == width and cells[0][1:]:
+            raise InputError(
+                f"{lines.place}, line {number}: it could be a comment, or the row named '{cells[0][:40]}'. "
+                "Put the name in quotes, or begin a comment with '##'."
+            )
+    return dict(sorted((rows | marked).items())) if marked else rows
+
+
+def _has_numbers_first(rows: Rows) -> bool:
+    """Say whether the first column holds numbers, and not names."""
+    return 2 * sum(is_number(cells[0]) for cells in rows.values()) > len(rows)
+
+
+def _with_row_names(header: list[str], heading: int, rows: Rows, lines: Lines) -> list[str]:
+    """Give an empty heading to the row names of R's `write.table`, which are in quotes and have none."""
+    if header and max(map(len, rows.values())) == len(header) + 1:
+        quoted = all(lines.content.get(number, "").lstrip().startswith('"') for number in (heading, *rows))
+        # In a file that quotes its numbers too, the first column's quotes mean nothing.
+        if quoted and any(lines.content[n].count('"') < 2 * len(cells) for n, cells in rows.items()):
+            return ["", *header]
+    return header
 
 
 class _Spellings:
@@ -171,10 +180,10 @@ class _Spellings:
 
 
 def _headers(
-    lines: Lines, delimiter: str, spellings: _Spellings
+    lines: Mapping[int, str], delimiter: str, spellings: _Spellings
 ) -> Iterator[tuple[tuple[int, bool, int, int], int, str, list[str]]]:
     """Yield each line that could be the header, with a rank, its number, the delimiter and the headings."""
-    rows = [(number, cells) for number, line in lines.items() if (cells := _split(line, delimiter))]
+    rows = [(number, cells) for number, line in lines.items() if (cells := split(line, delimiter))]
     for index, (number, cells) in enumerate(rows[:_LINES_ABOVE_DATA]):
         header = [spellings.of(cell) for cell in cells[: MAX_COLUMNS + 1]]
         known = sum(heading in spellings.names for heading in header)
@@ -191,7 +200,8 @@ def _line_that_names_x(rows: Rows) -> int:
         count = sum(map(is_number, cells))
         if found and count > 1:
             break
-        if cells[1:] and any(map(_HEADING_OF_X.fullmatch, cells[:1] if count else cells)):
+        has_axes = len(cells) > 2 * count + 2 and len(find_axes("xy", cells, None)) == 2
+        if has_axes or (cells[1:] and any(map(names_x, cells[:1] if count else cells))):
             found = number
     return found
 
@@ -210,38 +220,29 @@ def _start_of_data(rows: Rows, place: str) -> int:
     raise InputError(f"{place}: it has no row with two numbers, x and a value.")
 
 
-def _last_header(rows: Rows, start: int) -> list[str]:
-    above = [cells for number, cells in rows.items() if number < start and cells[1:]]
-    return next((cells for cells in reversed(above) if not all(map(_UNIT.fullmatch, cells))), [])
-
-
 def _commented_header(comment: str, delimiter: str, first_row: list[str]) -> list[str]:
     """Return the headings in a comment that fits the data, since NumPy writes its header as one."""
-    cells = _split(comment, delimiter)
+    cells = split(comment.lstrip("#%"), delimiter)
     return cells if len(cells) == len(first_row) else []
 
 
-def _is_footer(cells: list[str]) -> bool:
-    """Say whether a row below the data is a total, or a note such as its source."""
-    first = next(filter(None, cells))
-    return bool(_SUMMARY.fullmatch(first)) or (first[0].isalpha() and not any(map(is_number, cells)))
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        line = " ".join(line.split())
-    cells = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
-    )
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _without_footer(rows: Rows) -> Rows:
+    """Leave out the totals and the notes below the data. A site may be named SD or Max, unless it is beside a total."""
+    labels = {}
+    for number in islice(reversed(rows), len(rows) - 1):
+        first = next(filter(None, rows[number]))
+        is_note = (first[0].isalpha() or first[0] in "*©") and not any(map(is_number, rows[number]))
+        if not (is_note or _SUMMARY.fullmatch(first) or _STATISTIC.fullmatch(first)):
+            break
+        labels[number] = "" if is_note else first
+    has_total = any(map(_SUMMARY.fullmatch, labels.values()))
+    footer = {number for number, label in labels.items() if has_total or not label}
+    return {number: cells for number, cells in rows.items() if number not in footer}
 
 
 def _numeric_share(lines: Sequence[str], delimiter: str) -> float:
     """Return the share of the text that this delimiter splits into numbers."""
-    rows = [cells for line in lines if len(cells := _split(line, delimiter)) > 1]
+    rows = [cells for line in lines if len(cells := split(line, delimiter)) > 1]
     numbers = [cell for cells in rows for cell in cells[:MAX_COLUMNS] if is_number(cell)]
     # "0,5 100" is 0.5 and 100. Those who put spaces between thousands do not put commas between columns.
     digits = sum(len(cell) for cell in numbers if delimiter != "," or " " not in cell)

@@ -14,10 +14,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OFFICE = ("a workbook, a document or an archive", "Save a table as CSV, and a model as plain text.")
+_TIFF = ("a TIFF image", "Save a raster as an Esri ASCII grid (.asc), as gdal_translate -of AAIGrid does.")
+_NETCDF = ("a NetCDF file", "Save its values as CSV, with a column for each coordinate.")
 _OTHER_FORMATS = {
     b"PK\x03\x04": _OFFICE,
     b"\xd0\xcf\x11\xe0": _OFFICE,
     b"{\\rtf": ("rich text", "Save it as plain text."),
+    b"II*\0": _TIFF,
+    b"MM\0*": _TIFF,
+    b"CDF\x01": _NETCDF,
+    b"CDF\x02": _NETCDF,
     b"\x89HDF": ("an HDF5 file", "Name a result file *.h5, and a result in it as in results.h5:b1."),
 }
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")

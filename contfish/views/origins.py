@@ -78,7 +78,7 @@ def same_equations(one: Origin, other: Origin) -> bool:
     )
     fields = other.model.fields
     return first == second and all(
-        np.array_equal(data, fields.get(name, ())) for name, data in one.model.fields.items()
+        np.array_equal(data, fields.get(name, ()), equal_nan=True) for name, data in one.model.fields.items()
     )
 
 

@@ -145,3 +145,22 @@ def test_check_prints_each_piece_of_the_boundary():
     text = str(cf.check(cf.load("coastal_lake")))
     assert "On the boundary 'south'" in text
     assert "div(D grad v) - div((-" in text
+
+
+@pytest.mark.parametrize(
+    ("version", "sections", "option"),
+    [
+        ("4.1", "$Entities\n0 0 0 0\n$EndEntities\n$Nodes\n1 1 1 1\n1 1 1 1\n1\n0 0 0 0\n$EndNodes", "SaveParametric"),
+        ("2.2", "$ParametricNodes\n1\n1 0 0 0 0 1\n$EndParametricNodes", "SaveParametric"),
+        (
+            "2.2",
+            '$PhysicalNames\n1\n1 1 "west"\n$EndPhysicalNames\n$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 1 0\n$EndNodes\n'
+            "$Elements\n2\n1 1 2 0 1 1 3\n2 2 2 0 1 1 2 3\n$EndElements",
+            "SaveAll",
+        ),
+    ],
+)
+def test_the_gmsh_option_that_spoils_a_file_is_named(tmp_path, version, sections, option):
+    (tmp_path / "bay.msh").write_text(f"$MeshFormat\n{version} 0 8\n$EndMeshFormat\n{sections}\n")
+    with pytest.raises(cf.InputError, match=rf"option Mesh\.{option}"):
+        model({"shape": "mesh", "file": tmp_path / "bay.msh"}, flux={"west": 1})

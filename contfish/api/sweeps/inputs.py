@@ -9,8 +9,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from contfish.api.sweeps.casefile import read_case_file
 from contfish.errors import InputError, suggestion
-from contfish.model.sheets import read_headed_sheet
 from contfish.records.cases import Case
 
 MOST_CASES = 100_000
@@ -53,8 +53,9 @@ def _axes(over: Any, known: Collection[str]) -> dict[str, list[float | str]]:
 
 def _rows(table: Any, known: Collection[str]) -> list[_Row]:
     """Without their gaps, which leave a name at its default."""
+    placed: Mapping[str, Mapping[str, Any]]
     if isinstance(table, str | os.PathLike):
-        placed = _read_rows(Path(table).expanduser(), known)
+        placed = read_case_file(Path(table).expanduser(), known, [name for name in NAMING if name not in known])
     else:
         listed = table.to_dict("records") if hasattr(table, "to_dict") else table
         listed = list(listed) if isinstance(listed, Iterable) else []
@@ -69,20 +70,6 @@ def _rows(table: Any, known: Collection[str]) -> list[_Row]:
         rows.append({n: _entry(e, f"{place}, {n}") if n in known else str(e) for n, e in given.items()})
     if not any(name in known for row in rows for name in row):
         raise InputError(f"cases: the table sets nothing. Its columns can be: {', '.join(known)}.")
-    return rows
-
-
-def _read_rows(file: Path, known: Collection[str]) -> dict[str, _Row]:
-    """A profile that a cell names is sought beside the table."""
-    sheet = read_headed_sheet(file, "cases", [*known, *(name for name in NAMING if name not in known)])
-    rows = {}
-    for line, cells in sheet.texts().items():
-        # pandas and R write row numbers in a first column that has no heading.
-        if any(cell and not name for name, cell in zip(sheet.header[1:], cells[1:], strict=True)):
-            raise InputError(f"{sheet.place}, line {line}: a cell has no heading above it.")
-        cells = [cell.removeprefix("'") for cell in cells]  # as spreadsheets mark text that looks like a formula
-        cells = [f"@{file.parent / os.path.expanduser(cell[1:])}" if cell[:1] == "@" else cell for cell in cells]
-        rows[f"{sheet.place}, line {line}"] = {n: cell for n, cell in zip(sheet.header, cells, strict=True) if n}
     return rows
 
 
