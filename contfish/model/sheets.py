@@ -12,7 +12,7 @@ import numpy as np
 from contfish.errors import InputError, folded
 from contfish.model.delimited import DELIMITERS, Lines, Rows, check_size, split
 from contfish.model.gaps import is_gap
-from contfish.model.headings import find_axes, names_x
+from contfish.model.headings import bare, find_axes, names_x
 from contfish.model.limits import MAX_COLUMNS
 from contfish.model.numerals import check_unmistakable, is_number, spell_numbers
 
@@ -98,8 +98,8 @@ def read_headed_sheet(path: Path, place: str, names: Collection[str] = (), label
     """Read a table that has a header, and whose cells may be any text, such as expressions.
 
     The header is the line that holds the most of `names` and `labels`, which head columns that name the rows. A heading
-    that differs from exactly one of them only in letter case, or as ρ does from rho, is spelled as that one. Other
-    headings are left for the caller to refuse.
+    that differs from exactly one of them only in letter case, by a unit in brackets, or as ρ does from rho, is spelled
+    as that one. Other headings are left for the caller to refuse.
     """
     lines, spellings = Lines.read(path, place), _Spellings([*names, *labels])
     sample = dict(islice(lines.content.items(), _LINES_TO_SNIFF))
@@ -175,7 +175,8 @@ class _Spellings:
             self._alike[folded(name)].append(name)
 
     def of(self, heading: str) -> str:
-        alike = self._alike.get(folded(heading), [])
+        name = heading if "%" in heading else bare(heading)  # under r (%), the number 80 is not r
+        alike = [name] if name in self.names else self._alike.get(folded(name), [])
         return alike[0] if len(alike) == 1 else heading
 
 

@@ -14,6 +14,7 @@ from contfish.model.sheets import Sheet, read_headed_sheet
 
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|totale|totaal|sum|suma|summe|somme|gesamt)(?: ?[(:].*)?", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"\*.*|[^\W\d][\w ]+: .*")
+_REMARKS = re.compile(r"(?:note|remark|comment|description|source|reference)s?", re.IGNORECASE)
 _MARK_OF_TEXT = re.compile(r"^'(?=[-+=@])")  # as spreadsheets mark text that looks like a formula
 
 
@@ -27,7 +28,8 @@ def read_case_file(file: Path, known: Collection[str], labels: Sequence[str]) ->
     # R and pandas write the names of rows, or else their numbers, in a first column that has no heading.
     if not header[0] and labels and not set(header) & set(labels) and not _has_row_numbers(sheet):
         header[0] = labels[0]
-    naming = [column for column, heading in enumerate(header) if heading in ("", *labels)]
+    remarks = [heading for heading in header if heading not in known and _REMARKS.fullmatch(heading)]
+    naming = [column for column, heading in enumerate(header) if heading in ("", *labels, *remarks)]
     rows = {}
     for line, cells in _without_footer(sheet.texts(naming), naming, sheet.place).items():
         if any(cell and not heading for heading, cell in zip(header[1:], cells[1:], strict=True)):
@@ -35,7 +37,7 @@ def read_case_file(file: Path, known: Collection[str], labels: Sequence[str]) ->
         rows[f"{sheet.place}, line {line}"] = {
             heading: _MARK_OF_TEXT.sub("", cell) if heading in labels else _input(cell, known, file.parent)
             for heading, cell in zip(header, cells, strict=True)
-            if heading
+            if heading and heading not in remarks
         }
     return rows
 

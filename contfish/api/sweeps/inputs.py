@@ -14,7 +14,7 @@ from contfish.errors import InputError, suggestion
 from contfish.records.cases import Case
 
 MOST_CASES = 100_000
-NAMING = ("case", "name")
+NAMING = ("case", "name", "scenario")
 """Headings of a column that names the cases, unless the model has taken them."""
 
 _Row = dict[str, Any]

@@ -30,6 +30,7 @@ def test_names_stay_as_typed(read, header, name):
         ('"","r","M"\n"1",0.8,1\n"2",0.9,NA', ["1", "2"]),
         (",r,M\n0,0.8,1\n1,0.9,nan", ["1", "2"]),
         (",name,r,M\n5,a,0.8,1\n9,b,0.9,n/a", ["a", "b"]),
+        ("Scenario,r (1/yr),M [t],Remarks\na,0.8,1,of 1/2/2024\nb,0.9,,1.250", ["a", "b"]),
         ("r,M\n0.8,1\n#0.85,1\n0.9,", ["1", "2"]),
     ],
 )
@@ -67,6 +68,12 @@ def test_what_is_doubtful_is_refused_by_its_line(read, row, message):
 def test_a_total_is_passed_over_with_a_note(read, text):
     with pytest.warns(ResultWarning, match="passed over line 4"):
         assert read(text) == {"1": {"r": 0.8, "M": 10}, "2": {"r": 0.95, "M": 20}}
+
+
+@pytest.mark.parametrize("heading", ["rr", "r (%)"])
+def test_any_other_heading_is_refused(read, heading):
+    with pytest.raises(InputError, match="unknown name"):
+        read(f"M,{heading}\n1,80")
 
 
 def test_a_case_may_be_named_total(read):
