@@ -1,31 +1,86 @@
-"""Compile the generic loops, which numba caches beside their source or else in its own folder for the user."""
+"""Compile with numba, and cache the code beside its source or else in numba's own folder for the user.
 
+Numba trusts its cache: an emptied file fails every later run, and a changed byte would be run as machine code.
+So each file gets a checksum here, and one that is damaged counts as absent, and is written anew.
+"""
+
+import hashlib
+import io
 import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching, ccallback
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_SEAL = b"\ncontfish sha256 "
+_DOUBLES = numba.types.CPointer(numba.float64)
+
 
 def compiler(**options: Any) -> Callable[[F], F]:
-    """Arithmetic gives NaN and infinity instead of raising.
-
-    Numba refuses a function that it has nowhere to cache. Then `CONTFISH_CACHE` is tried, and at last no cache.
-    """
-    options["error_model"] = "numpy"
+    """Return a decorator for the generic loops. Their arithmetic gives NaN and infinity instead of raising."""
 
     def compiled(function: F) -> F:
-        own = numba.config.CACHE_DIR
-        for folder in (own, os.environ.get("CONTFISH_CACHE", "")):
-            numba.config.CACHE_DIR = folder
-            try:
-                with suppress(RuntimeError):
-                    return cast(F, numba.njit(cache=True, **options)(function))
-            finally:
-                numba.config.CACHE_DIR = own
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, _with_cache(numba.njit(error_model="numpy", **options)(function), function))
 
     return compiled
+
+
+def compiled_kernel(function: Callable[..., None]) -> Any:
+    """Compile a generated `kernel(job, z, p, out)` as a C function, which the generic loops call by its `address`."""
+    signature = (numba.int64, _DOUBLES, _DOUBLES, _DOUBLES), numba.void
+    kernel = _with_cache(ccallback.CFunc(function, signature, {}, {"error_model": "numpy"}), function)
+    kernel.compile()
+    return kernel
+
+
+def _with_cache(compiled: Any, function: Callable[..., Any]) -> Any:
+    """Numba refuses a function that it has nowhere to cache. Then `CONTFISH_CACHE` is tried, and at last no cache."""
+    own = numba.config.CACHE_DIR
+    for folder in (own, os.environ.get("CONTFISH_CACHE", "")):
+        numba.config.CACHE_DIR = folder
+        try:
+            with suppress(RuntimeError):
+                compiled._cache = _Cache(function)
+                break
+        finally:
+            numba.config.CACHE_DIR = own
+    return compiled
+
+
+class _Cache(caching.FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _SealedFiles(
+            self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
+        )
+
+
+class _SealedFiles(caching.IndexDataCacheFile):
+    """A function's index and code. Each is a pickle, so a checksum may follow it and numba still reads it."""
+
+    @contextmanager
+    def _open_for_write(self, filepath: str) -> Iterator[io.BytesIO]:
+        yield (draft := io.BytesIO())
+        with super()._open_for_write(filepath) as file:
+            file.write(draft.getvalue() + _SEAL + hashlib.sha256(draft.getvalue()).digest())
+
+    def _load_index(self) -> dict[Any, str]:
+        return _if_sound(self._index_path, super()._load_index) or {}
+
+    def _load_data(self, name: str) -> Any:
+        load = super()._load_data
+        return _if_sound(self._data_path(name), lambda: load(name))
+
+
+def _if_sound(path: str, load: Callable[[], Any]) -> Any:
+    """Return what `load` gives, or None for a damaged file. One that has lost its end fails as a pickle."""
+    with suppress(Exception):
+        content, sealed, checksum = Path(path).read_bytes().rpartition(_SEAL)
+        if not sealed or checksum == hashlib.sha256(content).digest():
+            return load()
+    return None

@@ -2,11 +2,12 @@
 
 import atexit
 import hashlib
-import importlib.util
 import os
 import shutil
 import sys
 import tempfile
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
@@ -19,6 +20,7 @@ from contfish import model
 from contfish.model.specification import Specification
 
 _CACHE_VARIABLE = "CONTFISH_CACHE"
+_LOADING = threading.Lock()  # a module is among sys.modules before its kernel is compiled
 
 
 @dataclass(frozen=True)
@@ -31,15 +33,20 @@ class Kernel:
 
 
 def kernel_for(spec: Specification) -> Kernel:
-    name = "kernel_" + hashlib.sha256((_generator() + _equations(spec)).encode()).hexdigest()[:32]
-    module = sys.modules.get(name) or _stored(name) or _generated(name, spec)
+    module = _module(_generator() + _equations(spec), lambda: _source(spec))
     return Kernel(module.kernel.address, module.SEARCHED)
 
 
 def address_of(source: str) -> int:
     """Of the function `kernel` in a module that was generated elsewhere. It is cached like the others."""
-    name = "kernel_" + hashlib.sha256((version("numba") + source).encode()).hexdigest()[:32]
-    return int((sys.modules.get(name) or _stored(name) or _kept(name, _sealed(source))).kernel.address)
+    return int(_module(version("numba") + source, lambda: source).kernel.address)
+
+
+def _module(key: str, source: Callable[[], str]) -> ModuleType:
+    """The module that `key` identifies: from memory, from the cache, or compiled from its source."""
+    name = "kernel_" + hashlib.sha256(key.encode()).hexdigest()[:32]
+    with _LOADING:
+        return sys.modules.get(name) or _stored(name) or _kept(name, _sealed(source()))
 
 
 def _equations(spec: Specification) -> str:
@@ -83,15 +90,15 @@ def _stored(name: str) -> ModuleType | None:
     path = _folder() / f"{name}.py"
     try:
         source = path.read_text(encoding="utf-8")
-        return _imported(name, path) if source == _sealed(source.rpartition("# sha256")[0]) else None
+        return _imported(name, path, source) if source == _sealed(source.rpartition("# sha256")[0]) else None
     except Exception:
         return None
 
 
-def _generated(name: str, spec: Specification) -> ModuleType:
+def _source(spec: Specification) -> str:
     from contfish.model.derivation.source import kernel_source
 
-    return _kept(name, _sealed(kernel_source(spec)))
+    return kernel_source(spec)
 
 
 def _kept(name: str, source: str) -> ModuleType:
@@ -102,25 +109,22 @@ def _kept(name: str, source: str) -> ModuleType:
 
 
 def _written(name: str, source: str, folder: Path) -> ModuleType:
-    for stale in folder.glob(f"__pycache__/{name}.*.nbi"):
-        stale.unlink(missing_ok=True)
     draft, path = folder / f"{name}.{os.getpid()}.draft", folder / f"{name}.py"
     draft.write_text(source, encoding="utf-8")
     draft.replace(path)
-    return _imported(name, path)
+    return _imported(name, path, source)
 
 
 def _sealed(source: str) -> str:
     return f"{source}# sha256 {hashlib.sha256(source.encode()).hexdigest()}\n"
 
 
-def _imported(name: str, path: Path) -> ModuleType:
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None
-    assert spec.loader is not None
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+def _imported(name: str, path: Path, source: str) -> ModuleType:
+    """Run the source that was checked. An import would take Python's own cache of it, which has no checksum."""
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
     try:
-        spec.loader.exec_module(module)
+        exec(compile(source, path, "exec"), vars(module))
     except BaseException:
         del sys.modules[name]
         raise

@@ -14,13 +14,12 @@ LANES = 256
 _HEADER = """\
 import math
 
-import numba
 import numpy as np
 
-DOUBLES = numba.types.CPointer(numba.float64)
+from contfish.linear.compiling import compiled_kernel
 
 
-@numba.cfunc(numba.void(numba.int64, DOUBLES, DOUBLES, DOUBLES), cache=True, error_model="numpy")
+@compiled_kernel
 def kernel(count, z, p, out):
 """
 

@@ -32,7 +32,7 @@ def test_a_warm_run_needs_no_sympy_and_a_damaged_entry_is_made_anew(tmp_path):
     assert run(tmp_path) == "12.0 True"
     for compiled in tmp_path.glob("kernels/__pycache__/*"):
         compiled.write_bytes(compiled.read_bytes()[:50])
-    assert [run(tmp_path)[:4], run(tmp_path)] == ["12.0", "12.0 False"]
+    assert run(tmp_path) == "12.0 False"
 
 
 def test_a_cache_that_cannot_be_made_does_no_harm(tmp_path):

@@ -17,14 +17,14 @@ from contfish.model.tree import ELEMENTARY
 _HEADER = """\
 import math
 
-import numba
 import numpy as np
 
+from contfish.linear.compiling import compiled_kernel
+
 {tables}SEARCHED = {searched}
-DOUBLES = numba.types.CPointer(numba.float64)
 
 
-@numba.cfunc(numba.void(numba.int64, DOUBLES, DOUBLES, DOUBLES), cache=True, error_model="numpy")
+@compiled_kernel
 def kernel(job, z, p, out):
 """
 
