@@ -8,16 +8,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from functools import cache
 from typing import TYPE_CHECKING, TypeVar
-
-from threadpoolctl import ThreadpoolController
 
 from contfish.api import arguments
 from contfish.continuation.tracing import Observer, Traced, unexplained
 from contfish.errors import ResultWarning
 from contfish.progress import Listener, Step, listening
 from contfish.records import BranchRecord, End, PathRecord, PointRecord
+from contfish.threads import serial_blas
 
 if TYPE_CHECKING:
     from contfish.store import Writer
@@ -128,7 +126,7 @@ def recording(file: File, progress: Progress) -> Iterator[Recorder]:
 
             writer = stack.enter_context(Writer(file))
         # The matrices are small, and threads that wait for each other cost more than they save.
-        stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+        stack.enter_context(serial_blas())
         recorder = Recorder(writer, stack.enter_context(listening(progress)))
         stack.callback(recorder.release)
         yield recorder
@@ -154,8 +152,3 @@ def _reservations(header: BranchRecord, traced: Traced) -> Iterator[str]:
     for end, point in zip(traced.ends, (traced.points[0], traced.points[-1]), strict=True):
         if end is End.STALLED:
             yield f"it ends at {name} = {point.parameters[name]:.8g} because {end.explanation}."
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

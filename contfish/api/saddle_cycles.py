@@ -1,6 +1,5 @@
 """The cycles at which paths may end: one that is given, or those that can be found without a hint."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -20,6 +19,7 @@ from contfish.records import End, PointRecord
 from contfish.singular.rewriting import levers
 from contfish.space.problem import is_derived
 from contfish.space.states import same_state
+from contfish.threads import ignoring_warnings
 
 _WEAK = 0.25  # an oscillation is weakly damped if it decays at less than this share of its frequency
 _HOPF_RANGE, _CYCLE_RANGE = 4.0, 1.25  # the factors by which the discount rate may stray
@@ -133,7 +133,7 @@ class _Search:
 
     def about(self, state: PointRecord) -> list[PointRecord]:
         found: list[PointRecord] = []
-        with warnings.catch_warnings(action="ignore", category=ResultWarning):
+        with ignoring_warnings(ResultWarning):
             try:
                 for cycle in self._met(state):
                     found.append(cycle_target(cycle, self.model, self.tolerance))

@@ -4,6 +4,7 @@ import contextlib
 import io
 import re
 import tempfile
+import threading
 from collections.abc import Iterator
 from itertools import combinations
 from pathlib import Path
@@ -33,6 +34,7 @@ _SIMPLICES = {
     "tetra10": [[0, 1, 2, 3, 4, 5, 6, 7, 8, 9]],
 }
 _EDGES = [(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)]  # in the order of VTK, to which meshio converts
+_REDIRECTING = threading.Lock()  # two threads that overlap would leave the streams redirected
 _RESERVED = ("domain", "min", "max")
 
 
@@ -71,7 +73,7 @@ def _opened(path: Path, place: str) -> Any:
         raise InputError(f"{place}: there is no such file.")
     if path.stat().st_size > LARGEST:
         raise InputError(f"{place}: a mesh file may have {LARGEST // 1_000_000} MB at most.")
-    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+    with _REDIRECTING, contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         try:
             return _read_gmsh(meshio, path) if path.suffix.lower() == ".msh" else meshio.read(path)
         except (Exception, SystemExit) as error:

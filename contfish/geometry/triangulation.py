@@ -1,6 +1,7 @@
 """Meshes of straight triangles or tetrahedra. Refinement nests, so each cell lies within one of the first mesh."""
 
 import logging
+import threading
 from collections.abc import Hashable, Mapping
 from functools import cached_property
 from itertools import combinations
@@ -12,6 +13,7 @@ from contfish.geometry.crossings import Condition, crossings
 from contfish.geometry.elements import Simplex, element
 from contfish.geometry.tessellation import Cells, Tessellation, overtones
 
+_REFINING = threading.Lock()
 _WITHIN = 1e-9
 
 
@@ -63,15 +65,16 @@ class Triangulation(Tessellation):
 
         kind = skfem.MeshTri if self.dimension == 2 else skfem.MeshTet
         mesh = kind(self.vertices.T.copy(), self.simplices.T.copy())
-        state = np.random.get_state()  # scikit-fem seeds the global generator, which is the user's
-        log = logging.getLogger("skfem")  # and it warns of each array that it copies
-        level = log.level
-        try:
-            log.setLevel(logging.ERROR)
-            mesh = mesh.refined() if marked.all() else mesh.refined(np.flatnonzero(marked))
-        finally:
-            np.random.set_state(state)
-            log.setLevel(level)
+        with _REFINING:
+            state = np.random.get_state()  # scikit-fem seeds the global generator, which is the user's
+            log = logging.getLogger("skfem")  # and it warns of each array that it copies
+            level = log.level
+            try:
+                log.setLevel(logging.ERROR)
+                mesh = mesh.refined() if marked.all() else mesh.refined(np.flatnonzero(marked))
+            finally:
+                np.random.set_state(state)
+                log.setLevel(level)
         return type(self)(mesh.p.T, mesh.t.T, self.degree)
 
     def cut(self, condition: Condition, simplices: np.ndarray) -> Self:

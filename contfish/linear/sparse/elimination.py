@@ -47,10 +47,11 @@ class Elimination:
     def _factors(self) -> fronts.Fronts:
         _make_room(self._bytes, self)
         _held.append(weakref.ref(self))
-        if self._fronts is None:
+        if (factors := self._fronts) is None:  # another thread may drop them at any time, to make room
             entries = self._layout.scaled(self._entries, *self._scales) if self._scales else self._entries
-            self._fronts, self.negatives = _eliminated(self._layout, entries, self._symmetric, self._aim)
-        return self._fronts
+            factors, self.negatives = _eliminated(self._layout, entries, self._symmetric, self._aim)
+            self._fronts = factors
+        return factors
 
 
 def negative_eigenvalues(layout: Layout, entries: np.ndarray, every: bool) -> int:

@@ -1,0 +1,58 @@
+"""Threads give the results that they give alone, and leave the process as they found it."""
+
+import sys
+import threading
+import uuid
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import contfish as cf
+from contfish.threads import ignoring_warnings, serial_blas
+
+
+def together(work, inputs):
+    """Each in a thread of its own. They start at once, and take turns often."""
+    gate, interval = threading.Barrier(len(inputs)), sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(len(inputs)) as pool:
+            return list(pool.map(lambda each: (gate.wait(), work(each))[1], inputs))
+    finally:
+        sys.setswitchinterval(interval)
+
+
+def test_threads_may_be_the_first_to_trace_a_model():
+    """x' = r x (1 − x) − u folds at u = r/4. A new name makes it a model that no cache has."""
+    x = f"x{uuid.uuid4().hex}"
+    model = cf.Model(parameters={"r": 1, "u": 0.1}, states={x: {"rate": f"r * {x} * (1 - {x}) - u", "guess": 1}})
+
+    def fold(r):
+        return cf.trace(model.with_parameters({"r": r}), "u", (0.05, 2)).folds[0].parameters["u"]
+
+    found = together(fold, [1, 2, 3, 4])
+    assert found == pytest.approx([0.25, 0.5, 0.75, 1])
+    assert found == [fold(r) for r in (1, 2, 3, 4)]
+
+
+def test_a_thread_that_ignores_warnings_silences_no_other():
+    with pytest.warns(UserWarning, match="heard") as caught, ignoring_warnings(UserWarning):  # noqa: PT031
+        warnings.warn("ignored", UserWarning, stacklevel=1)
+        together(lambda text: warnings.warn(text, UserWarning, stacklevel=1), ["heard"])
+    assert [str(warning.message) for warning in caught] == ["heard"]
+
+
+def test_blas_gets_its_threads_back_when_the_last_user_leaves():
+    def counts():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    first, second = serial_blas(), serial_blas()
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        first.__enter__(), second.__enter__()
+        first.__exit__(None, None, None)
+        assert 1 in counts()
+        second.__exit__(None, None, None)
+        assert counts() == before
