@@ -32,6 +32,8 @@ class Reader:
     labels: tuple[str, ...]
     """Those of all results, sorted by letter and then by number."""
     format_version: int
+    has_journals: bool
+    """Whether a run, live or dead, has a journal beside the file."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
@@ -47,6 +49,7 @@ class Reader:
             raise InputError(f"{self.path}: there is no such file.")
         self.labels = tuple(sorted({*self._archive.labels, *self._journaled}, key=split_label))
         self.format_version = self._archive.format_version
+        self.has_journals = bool(runs)
         self._closed = False
 
     def __enter__(self) -> Self:

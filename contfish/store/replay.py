@@ -34,6 +34,7 @@ def replay(frames: Iterable[Frame]) -> Run:
     begun: dict[str, BranchRecord] = {}
     added: dict[str, dict[int, PointRecord]] = defaultdict(dict)
     results: Run = {}
+    provisional: Run = {}
     shared: dict[str, np.ndarray] = {}
     for frame in frames:
         decoder = Decoder(bytes(frame.data), shared)
@@ -42,6 +43,10 @@ def replay(frames: Iterable[Frame]) -> Run:
                 begun[frame.label] = branch
             case {"add": point, "position": int(position)}:
                 added[frame.label][position] = decoder.point(point)
+                results |= provisional
+                provisional.clear()
+            case {"finish": result, "provisional": True}:
+                provisional[frame.label] = decoder.result(result, {})
             case {"finish": result}:
                 results[frame.label] = decoder.result(result, added[frame.label])
             case _:

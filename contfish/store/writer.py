@@ -98,10 +98,14 @@ class Writer:
         self._store(key, record.prefix, {"finish": encoder.result(record, self._open[key].added)}, encoder)
         del self._open[key]
 
-    def put(self, record: Result) -> int:
-        """Store a complete result, and return its key."""
+    def put(self, record: Result, provisional: bool = False) -> int:
+        """Store a complete result, and return its key.
+
+        A `provisional` one counts only once a point is added after it. So a case's results are kept together with
+        its row in the sweep's table, or not at all.
+        """
         key, encoder = next(self._keys), Encoder(self._digests)
-        self._store(key, record.prefix, {"finish": encoder.result(record, {})}, encoder)
+        self._store(key, record.prefix, {"finish": encoder.result(record, {}), "provisional": provisional}, encoder)
         return key
 
     def _check_destination(self) -> None:

@@ -54,7 +54,7 @@ class Ledger:
 
     def _put(self, record: Record) -> str:
         if self._writer:
-            key = self._writer.put(record)
+            key = self._writer.put(record, provisional=True)
             return self._writer.labels[key]
         self._counts[record.prefix] += 1
         label = f"{record.prefix}{self._counts[record.prefix]}"

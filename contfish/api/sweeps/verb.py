@@ -77,6 +77,7 @@ def run_sweep(
     earlier, settled = _sweeps_in(file), ("done",) if retry else ("done", "failed")
     kept = {case.key: case for record in earlier for case in cases_of(record) if case.status in settled}
     if file is not None and (same := _finished(earlier, header, kept)):
+        _move_journals_in(file)
         return _judged(Sweep(same, file), {})
     outcomes: dict[int, Outcome] = {}
     with ExitStack() as stack:
@@ -177,6 +178,15 @@ def _sweeps_in(file: File) -> list[BranchRecord]:
     with reader:
         found = [reader.read(label) for label in reader.labels if label.startswith("w")]
     return [record for record in found if isinstance(record, BranchRecord)]
+
+
+def _move_journals_in(file: str | os.PathLike[str]) -> None:
+    """A sweep that was killed in its last write is complete, but only in its journal. Any writer moves that in."""
+    with Reader(file) as reader:
+        has_journals = reader.has_journals
+    if has_journals:
+        with Writer(file):
+            pass
 
 
 def _finished(earlier: Sequence[BranchRecord], header: BranchRecord, kept: Mapping[str, Case]) -> BranchRecord | None:
