@@ -4,16 +4,25 @@ import difflib
 import unicodedata
 from collections.abc import Iterable
 
+from contfish.escapes import spelled_out
 
-class InputError(ValueError):
+
+class _Message(Exception):
+    """Its text may quote a user's file, and ends up in a terminal."""
+
+    def __str__(self) -> str:
+        return spelled_out(super().__str__())
+
+
+class InputError(_Message, ValueError):
     """A model, an argument or a file is at fault. The message names the place and the cause."""
 
 
-class ComputationError(RuntimeError):
+class ComputationError(_Message, RuntimeError):
     """The input is sound, but no result that can be trusted was reached."""
 
 
-class ResultWarning(UserWarning):
+class ResultWarning(_Message, UserWarning):
     """A result stands, with a reservation: a missed tolerance, or a search that met its limit."""
 
 

@@ -14,6 +14,7 @@ from typing import Any
 from contfish.api.calls import Call
 from contfish.cli import streams
 from contfish.errors import ComputationError, InputError, ResultWarning
+from contfish.escapes import without_commands
 
 _OTHER_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".csv", ".json", ".toml", ".txt")
 _WIDTH_OF_A_PIPE = 160
@@ -32,8 +33,19 @@ def print_blocks(blocks: Iterable[Any]) -> None:
     console = Console(file=text, force_terminal=terminal, width=width, markup=False, emoji=False, highlight=False)
     for index, block in enumerate(blocks):
         console.line(1 if index else 0)
-        console.print(block, soft_wrap=not terminal, crop=False)
-    streams.write(text.getvalue(), end="")
+        console.print(_AsText(block), soft_wrap=not terminal, crop=False)
+    streams.write(text.getvalue(), end="", styled=True)
+
+
+@dataclass(frozen=True)
+class _AsText:
+    """A block whose styles reach the terminal, and no escape that is in its text."""
+
+    block: Any
+
+    def __rich_console__(self, console: Any, options: Any) -> Iterator[Any]:
+        for segment in console.render(self.block, options):
+            yield segment._replace(text=without_commands(segment.text))
 
 
 def figures() -> ModuleType:

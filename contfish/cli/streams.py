@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from contfish.errors import ComputationError
+from contfish.escapes import spelled_out
 from contfish.progress import listening
 
 _SIGNS = {"→": "->", "…": "...", "−": "-", "–": "-", "·": "*", "×": "*", "∂": "d", "≤": "<=", "≥": ">=", "∞": "inf"}
@@ -23,10 +24,13 @@ def prepare() -> None:
             stream.reconfigure(errors="contfish.spell")
 
 
-def write(text: str, end: str = "\n") -> None:
-    """Write a result. A reader that has left, as `head` does, is no reason to stop."""
+def write(text: str, end: str = "\n", styled: bool = False) -> None:
+    """Write a result. A reader that has left, as `head` does, is no reason to stop.
+
+    Escapes are spelled out, unless the text is `styled` and they are all our own.
+    """
     try:
-        _send(sys.stdout, text + end)
+        _send(sys.stdout, (text if styled else spelled_out(text)) + end)
     except BrokenPipeError:
         pass
     except OSError as error:
@@ -36,7 +40,7 @@ def write(text: str, end: str = "\n") -> None:
 def tell(text: str, end: str = "\n") -> None:
     """Write a message, if standard error can take it."""
     with suppress(OSError):
-        _send(sys.stderr, text + end)
+        _send(sys.stderr, spelled_out(text) + end)
 
 
 def is_terminal(stream: TextIO | None) -> bool:
