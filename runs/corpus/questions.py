@@ -89,8 +89,11 @@ def judge(question: Question, answer: Any, said: tuple[str, ...] = ()) -> Outcom
         return Outcome(Verdict.RIGHT if is_true else Verdict.NO_ANSWER, cause, said)
     if not question.right:
         return Outcome(Verdict.WRONG, "it answers where it should refuse", said)
-    misses = list(_misses(question, answer))
-    return Outcome(Verdict.WRONG if misses else Verdict.RIGHT, "; ".join(misses), said)
+    stated = [getattr(part, "error", None) or 0.0 for part in (answer, *getattr(answer, "events", ()))]
+    if misses := "; ".join(_misses(question, answer, max(question.tolerance, *stated))):
+        return Outcome(Verdict.WRONG, misses, said)
+    coarse = any(_misses(question, answer, question.tolerance))
+    return Outcome(Verdict.RIGHT, f"only to its own stated error, {max(stated):.0e}" if coarse else "", said)
 
 
 def _why_not(answer: Any) -> str | None:
@@ -102,21 +105,20 @@ def _why_not(answer: Any) -> str | None:
     return "nothing was found" if isinstance(answer, list) and not answer else None
 
 
-def _misses(question: Question, answer: Any) -> Iterator[str]:
-    """Each quantity that is off by more than both the tolerance and the answer's own stated error."""
+def _misses(question: Question, answer: Any, relative: float) -> Iterator[str]:
+    """Each quantity that is off by more than a relative error."""
 
     def where(kind: str, name: str) -> list[float]:
         return sorted(event[name] for event in answer.events if event.kind == kind)
 
-    stated = [getattr(part, "error", None) or 0.0 for part in (answer, *getattr(answer, "events", ()))]
     scatter = STANDARD_ERRORS * (getattr(answer, "standard_error", None) or 0.0)
     for quantity, right in question.right.items():
         try:
             got = np.array(eval(quantity, {"answer": answer, "where": where, "np": np}, _Attributes(answer)))
-        except (LookupError, AttributeError, TypeError, ValueError, cf.ComputationError) as error:
+        except (LookupError, NameError, AttributeError, TypeError, ValueError, cf.ComputationError) as error:
             yield f"{quantity} cannot be read: {error}"
             continue
-        if not _agrees(got, np.array(right), max(question.tolerance, *stated), scatter):
+        if not _agrees(got, np.array(right), relative, scatter):
             yield f"{quantity} is {got.tolist()}, not {right}"
 
 
