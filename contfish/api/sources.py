@@ -72,12 +72,17 @@ def steady_problem(
     tolerance: float | None = None,
     stability: bool = True,
 ) -> SteadyProblem:
+    """The steady states along a parameter, with any conserved totals held at those of the source's start."""
+    # A total may be conserved at an end of the range alone, where a leak is 0.
+    inside = {parameter: limits.low + 0.382 * limits.width} if parameter and limits else {}
     if isinstance(source, Equations):
-        return EquationsProblem(source, parameter, stability)
+        problem = EquationsProblem(source, parameter, stability)
+        return problem.holding(problem.conserved(inside))
     from contfish.singular.patterns import PatternProblem
     from contfish.singular.steady import SingularProblem
     from contfish.space.discretization import Discretization
     from contfish.space.problem import ModelProblem, Settings
+    from contfish.space.totals import totals_of
 
     refuse_noise(source)
     for end in (limits.low, limits.high) if parameter and limits else ():
@@ -92,7 +97,7 @@ def steady_problem(
         discretized(source, linear=True, varied=parameter),
     )
     if not levers(source.spec):
-        return ModelProblem(space, settings)
+        return ModelProblem(space, replace(settings, totals=totals_of(space, inside)))
     if is_spread(source.spec):
         return PatternProblem(space, settings)
     shared = with_shares(without_zeros(source.spec, parameter))

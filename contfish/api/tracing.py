@@ -18,6 +18,7 @@ from contfish.api.starts import Start, read_start, restored
 from contfish.api.states import Finder, find_start
 from contfish.continuation.curve import Range
 from contfish.continuation.diagram import Extent, Run, Survey, places_to_search
+from contfish.continuation.families import on_continuum
 from contfish.continuation.leg import Course
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.tracing import junction_at, resume, trace_across, trace_through
@@ -122,13 +123,14 @@ def trace(
     }
     origin = sources.origin_of(source, **settings, stability=bool(stability), tolerance=tolerance)
     with recording(file, progress) as recorder:
-        store = partial(recorder.branch, BranchRecord("branch", origin, (name,)), hold=bool(all))
+        header = BranchRecord("branch", origin, (name,))
+        store = partial(recorder.branch, header, hold=bool(all))
         finder = Finder(source, name, tolerance, thorough=bool(all))
         if begin.given is None:
             recorder.say("finding a steady state to start from")
-            first = store(
-                partial(trace_through, *problem.restore(find_start(source, name, ends, tolerance, finder)), course)
-            )
+            point = find_start(source, name, ends, tolerance, finder)
+            run = _trace_of_point(point, *problem.restore(point), course)
+            first = recorder.branch(replace(header, warnings=tuple(finder.notes)), run, hold=bool(all))
         else:
             first = store(_trace_of_given(problem, begin, name, course))
         if not all:
@@ -153,7 +155,16 @@ def _trace_of_given(problem: SteadyProblem, begin: Start, name: str, course: Cou
         junction = junction_at(problem, home.points, home.points.index(given._record), course.limits)
         if node := junction.known():
             return partial(trace_across, junction, node, course)
-    return partial(trace_through, *restored(problem, begin), course)
+    return _trace_of_point(given._record, *restored(problem, begin), course)
+
+
+def _trace_of_point(point: PointRecord, problem: SteadyProblem, x: np.ndarray, course: Course) -> Run:
+    if point.measures.get("family", 0) > problem.held and on_continuum(problem, x, course.limits):
+        raise ComputationError(
+            f"the start lies on a continuum of steady states at every {problem.parameter}, and no conserved sum of "
+            "the states picks one of them. If another quantity is conserved, use it to remove a state."
+        )
+    return partial(trace_through, problem, x, course)
 
 
 def _states_across(finder: Finder, name: str, own: float, limits: Range, recorder: Recorder) -> Iterator[PointRecord]:

@@ -15,6 +15,7 @@ from contfish.continuation.newton import by_field
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.switching import Junction
 from contfish.continuation.system import Place, Rejected
+from contfish.continuation.totals import SURPLUS
 from contfish.continuation.tracing import Observer, Traced, junction_at, trace_across, trace_through
 from contfish.errors import ComputationError
 from contfish.records import BranchRecord, PointRecord
@@ -104,7 +105,8 @@ class Survey:
         for state in states:
             if self._course.stops_at(state):
                 continue
-            if state.measures.get("family"):
+            own = self.branches[0].points[0].arrays.get(SURPLUS, 0)
+            if state.measures.get("family", 0) > self._problem.held or np.any(state.arrays.get(SURPLUS, 0) != own):
                 self._warn(_CONTINUUM)
                 continue
             problem, x = self._problem.restore(state)

@@ -11,8 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from contfish.continuation.conservation import Conservation
 from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.system import Event, Node, Reading
+from contfish.continuation.system import Event, Node, Operator, Reading
+from contfish.continuation.totals import Holding, Totals
 from contfish.errors import InputError, suggestion
 from contfish.linear.differences import Differences
 from contfish.linear.matrices import Matrix, Solvable, Sparse, as_matrix
@@ -63,8 +65,10 @@ class Equations:
 
 
 class EquationsProblem(SteadyProblem):
-    def __init__(self, equations: Equations, parameter: str | None, stability: bool = True) -> None:
-        super().__init__(parameter)
+    def __init__(
+        self, equations: Equations, parameter: str | None, stability: bool = True, totals: Totals | None = None
+    ) -> None:
+        super().__init__(parameter, totals)
         self.equations, self.with_stability = equations, stability
         self.fields = np.arange(len(equations.guess))
         self._residual = _Call(equations.residual, "residual", equations)
@@ -74,8 +78,19 @@ class EquationsProblem(SteadyProblem):
         else:
             self._jacobian = Differences(self._residual.vector, equations.guess, equations.parameters).jacobian
 
-    def operator(self, changed: Mapping[str, float]) -> "_Operator":
-        return _Operator({**self.equations.parameters, **changed}, self._residual.vector, self._jacobian)
+    def holding(self, totals: Totals | None) -> Self:
+        if totals is self.totals:
+            return self
+        return type(self)(self.equations, self.parameter, self.with_stability, totals)
+
+    def conserved(self, changed: Mapping[str, float]) -> Totals | None:
+        guess = self.equations.guess
+        conservation = Conservation(self.holding(None).operator, self.fields, guess, changed)
+        return Totals(conservation, lambda changed: guess, np.zeros(len(guess))) if conservation else None
+
+    def operator(self, changed: Mapping[str, float]) -> Operator:
+        free = _Operator({**self.equations.parameters, **changed}, self._residual.vector, self._jacobian)
+        return Holding(free, self.fields, self.totals, changed) if self.totals else free
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
         return super().reading(x, jacobian) if self.with_stability else Reading()
@@ -87,11 +102,12 @@ class EquationsProblem(SteadyProblem):
         unstable, measures, eigenvalues = self.stability(node, reading, event)
         if self.with_stability:
             measures = {"unstable": unstable, **measures}
-        arrays = {"solution": node.u[None].copy(), "eigenvalues": eigenvalues}
+        arrays = {"solution": node.u[None].copy(), "eigenvalues": eigenvalues, **self.kept_totals()}
         return PointRecord(event.kind, self.at(node.p).parameters, summary(node.u), measures, arrays=arrays)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
-        return self, np.append(record.arrays["solution"], record.parameters.get(self.parameter or "", 0.0))
+        x = np.append(record.arrays["solution"], record.parameters.get(self.parameter or "", 0.0))
+        return self.holding(self.totals_through(record, x)), x
 
 
 def summary(u: np.ndarray) -> dict[str, float]:

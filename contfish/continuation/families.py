@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
+from contfish.continuation.curve import Range
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.steady import SteadyProblem
 
@@ -76,6 +77,14 @@ def dimension(problem: SteadyProblem, u: np.ndarray, p: float) -> int:
         moves = (np.abs((other - u) / system.scale).max() for other in others if other is not None)
         count += any(5e-3 < move < 2e-2 for move in moves)
     return count
+
+
+def on_continuum(problem: SteadyProblem, x: np.ndarray, limits: Range) -> bool:
+    """Whether the point x lies on a continuum that persists as the parameter changes, so that it has no one branch."""
+    p = float(x[-1])
+    p += 1e-3 * limits.typical(p) * (1 if p - limits.low < limits.high - p else -1)
+    u = nearest_solution(problem, x[:-1], p)
+    return u is not None and dimension(problem, u, p) > 0
 
 
 def connected(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: float) -> bool:

@@ -8,12 +8,13 @@ import numpy as np
 
 from contfish.continuation import families
 from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.relaxation import relaxed
 from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, Node
 from contfish.records import PointRecord
 
 MOST = 40
-"""A search stops when it has this many solutions."""
+"""A search draws no more random starts when it has this many solutions."""
 
 _SAME = 1e-6
 _SMALL = 12  # up to this size, Gauss–Newton is cheap enough to try whenever Newton's method fails
@@ -41,6 +42,8 @@ class Found:
     """From the best to the worst."""
     exhausted: bool
     """Whether the search ended because it found no more, and not at its limit."""
+    obstacles: tuple[str, ...] = ()
+    """Why solutions that were found, and that a user would miss, are not among the points."""
 
 
 P = TypeVar("P", bound=SteadyProblem, covariant=True)
@@ -60,6 +63,28 @@ class Search(Generic[P]):
         """Start from a guess. True if that gave a new valid solution."""
         deflation = self._known().deflation if deflate and self.found and not self.found[0].family else None
         u = self.solve(guess) if deflation is None else newton(self.problem, guess, self.p, 30, deflation, self._knows)
+        return u is not None and self.add(u)
+
+    def follow(self, guess: np.ndarray, relax: bool) -> bool:
+        """Like `attempt`, for a guess that a user gave. With `relax`, the dynamics are followed where Newton's fails.
+
+        A guess at 0 often lies on a singularity, such as that of sqrt(x² + y²), so its neighbours are tried too.
+        """
+        fields = self.problem.fields
+        sizes = field_sizes(guess, fields)
+        nudge = np.where(sizes > 0, sizes, sizes.max() or 1.0) * (1 + 0.5 * np.sin(1.0 + fields))
+        for start in (guess, guess + 1e-7 * nudge, guess + 1e-3 * nudge):
+            u = self.solve(start)
+            # The totals of a network of reactions are met by negative amounts too, which no start leads to.
+            if u is not None and self.problem.held and guess.min() >= 0 > u.min():
+                u = next(v for v in (relaxed(self.problem, start, self.p), u) if v is not None)
+            if u is not None:
+                if self.add(u):
+                    return True
+                if self.valid(u):
+                    return False
+                break
+        u = relaxed(self.problem, guess + 1e-7 * nudge, self.p) if relax else None
         return u is not None and self.add(u)
 
     def solve(self, guess: np.ndarray) -> np.ndarray | None:
@@ -171,8 +196,8 @@ def near_known(random: np.random.Generator, search: Search) -> np.ndarray:
 
 
 def guessed_solution(problem: SteadyProblem, guess: np.ndarray) -> PointRecord | None:
-    u = Search(problem, 0.0, lambda u: True).solve(guess)
-    recorded = None if u is None else Solution(u).recorded(problem)
+    search = Search(problem, 0.0, lambda u: True)
+    recorded = search.found[0].recorded(problem) if search.follow(guess, relax=problem.held > 0) else None
     return recorded[1] if recorded else None
 
 
@@ -187,7 +212,7 @@ def solutions_near(problem: SteadyProblem, guess: np.ndarray, effort: float) -> 
         offsets = magnitudes(random, count, guess) * random.choice([-1, 0, 1], count, p=[0.4, 0.1, 0.5])
         return guess * random.choice([0, 1]) + offsets
 
-    search.attempt(guess)
+    search.follow(guess, relax=problem.held > 0)
     explore(search, draw, round(effort * (150 * count**0.5 if count == len(guess) else 20)))
     recorded = filter(None, (solution.recorded(problem) for solution in search.found))
     return Found(ranked(point for _, point in recorded), len(search.found) < MOST)

@@ -9,11 +9,14 @@ import numpy as np
 
 from contfish.continuation.lyapunov import first_lyapunov
 from contfish.continuation.system import Event, Node, Operator, Reading
-from contfish.linear.eigenvalues import Tracker
-from contfish.linear.matrices import Matrix, Solvable, diagonal
+from contfish.continuation.totals import SURPLUS, Holding, Totals, leading_but_totals, mean_weights
+from contfish.linear.eigenvalues import Tracker, eigenvectors
+from contfish.linear.eigenvalues.tracker import SMALL
+from contfish.linear.matrices import Matrix, Solvable, fastest_rate
 from contfish.records import End, PointRecord
 
 _EPSILON = float(np.finfo(float).eps)
+_STIFF = 1e5  # the ratio of rates from which on the fastest is no measure of the rounding of the slowest
 _STORED = 12  # eigenvalues that are kept with a point, beyond those that are not stable
 
 
@@ -22,10 +25,18 @@ class SteadyProblem(ABC):
 
     fields: np.ndarray
 
-    def __init__(self, parameter: str | None) -> None:
-        self.parameter = parameter
+    def __init__(self, parameter: str | None, totals: Totals | None = None) -> None:
+        self.parameter, self.totals = parameter, totals
         self.tracker = Tracker()
-        self.at = lru_cache(maxsize=4)(lambda p: self.operator({parameter: p} if parameter else {}))
+        self.at = lru_cache(maxsize=4)(lambda p: self.operator(self.changed(p)))
+
+    def changed(self, p: float) -> dict[str, float]:
+        return {self.parameter: p} if self.parameter else {}
+
+    @property
+    def held(self) -> int:
+        """How many conserved totals are held."""
+        return len(self.totals or ())
 
     @abstractmethod
     def operator(self, changed: Mapping[str, float]) -> Operator:
@@ -48,14 +59,21 @@ class SteadyProblem(ABC):
         return self.at(p).jacobian(u)
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
-        matrix, mass = cast(Matrix, jacobian), self.at(float(x[-1])).mass
-        spectrum = self.tracker.leading(matrix, mass)
+        operator = self.at(float(x[-1]))
+        matrix, mass = cast(Matrix, jacobian), operator.mass
+        if isinstance(operator, Holding):
+            matrix = operator.free.jacobian(x[:-1])
+            spectrum = leading_but_totals(self.tracker, matrix, mass, self.held)
+        else:
+            spectrum = self.tracker.leading(matrix, mass)
         return Reading(spectrum.real, rounding(spectrum, matrix, mass), spectrum)
 
     def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         crossing = reading.spectrum[list(vanishing)]
         # Rounding splits a double real eigenvalue into a pair, by up to the root of its own size.
-        oscillating = np.abs(crossing.imag) > 1e3 * np.abs(crossing.real) + 1e-7 * _typical(reading.spectrum)
+        noise = np.abs(np.broadcast_to(reading.threshold, len(reading.spectrum))[list(vanishing)])
+        split = 1e-7 * np.minimum(_typical(reading.spectrum), noise / _EPSILON)
+        oscillating = np.abs(crossing.imag) > 1e3 * np.abs(crossing.real) + split
         if turn is None and oscillating.all():
             frequency = float(np.abs(crossing.imag).max())
             return Event("hopf", vanishing, {"frequency": frequency, "multiplicity": (len(crossing) + 1) // 2})
@@ -84,9 +102,25 @@ class SteadyProblem(ABC):
         """The count of positive tests, the event's measures, and the eigenvalues to keep."""
         positive = reading.positive - set(event.tests)
         measures = dict(event.measures)
+        if self.held:
+            measures["family"] = measures.get("family", 0) + self.held
         if event.kind == "hopf" and measures["multiplicity"] == 1:
             measures["lyapunov"] = first_lyapunov(self.at(node.p), node.u, self.fields, measures["frequency"])
         return len(positive), measures, reading.spectrum[: len(positive) + _STORED].astype(complex)
+
+    def kept_totals(self) -> dict[str, np.ndarray]:
+        """The arrays from which `totals_through` knows a point's totals again."""
+        return {SURPLUS: self.totals.surplus} if self.totals else {}
+
+    def totals_through(self, record: PointRecord, x: np.ndarray) -> Totals | None:
+        """Those of the point x, as it was stored."""
+        if not self.totals:
+            return None
+        if SURPLUS in record.arrays:
+            return self.totals.with_surplus(record.arrays[SURPLUS])
+        p = float(x[-1])
+        means = np.bincount(self.fields, mean_weights(self.at(p).mass, self.fields) * x[:-1])
+        return self.totals.through(means, self.changed(p))
 
 
 def isolated_node(problem: SteadyProblem, u: np.ndarray, p: float) -> Node:
@@ -100,8 +134,28 @@ def rounding(spectrum: np.ndarray, jacobian: Matrix, mass: Matrix | None) -> np.
     sizes = np.abs(spectrum)
     largest = sizes.max(initial=0.0)
     if 2 * len(spectrum) < jacobian.size:  # the fast ones are left out, and show on the diagonal
-        largest = max(largest, np.abs(diagonal(jacobian) / (1.0 if mass is None else diagonal(mass))).max())
-    return 1e-11 * sizes + 4 * _EPSILON * largest
+        largest = max(largest, fastest_rate(jacobian, mass))
+    noise = np.full(len(spectrum), 4 * _EPSILON * largest)
+    if jacobian.size <= SMALL and largest > (_STIFF if mass is None else _STIFF**2) * _slow_rate(spectrum, mass):
+        for i in np.flatnonzero(np.abs(spectrum.real) < 100 * noise)[:_STORED]:
+            noise[i] = np.fmin(noise[i], 16 * _EPSILON * _terms_of(spectrum[i], jacobian, mass))
+    return 1e-11 * sizes + noise
+
+
+@np.errstate(all="ignore")
+def _terms_of(value: complex, jacobian: Matrix, mass: Matrix | None) -> float:
+    """|ψ|ᵀ|J||φ| ÷ |ψ*Mφ|: how far an eigenvalue moves as each entry of J changes by a share of itself.
+
+    Fast rates in which its mode has no part do not count.
+    """
+    _, right, left = (each[..., 0] for each in eigenvectors(jacobian, mass, value))
+    terms = np.abs(left) @ np.abs(jacobian.dense()) @ np.abs(right)
+    return float(terms / abs(np.vdot(left, right if mass is None else mass @ right)))
+
+
+def _slow_rate(spectrum: np.ndarray, mass: Matrix | None) -> float:
+    """In an ODE each eigenvalue may have a scale of its own."""
+    return float(np.abs(spectrum).min(initial=np.inf)) if mass is None else _typical(spectrum)
 
 
 def _typical(spectrum: np.ndarray) -> float:

@@ -46,10 +46,7 @@ def trace_through(
         problem, curve, start, record = _resolved(problem, curve, x, direction)
         behind, middle, ahead = _opening(Detector(problem, curve), start, course)
     except Rejected:
-        raise ComputationError(
-            "no branch leaves the start: the equations are singular or undefined there. "
-            "If a quantity is conserved, fix it and remove one state."
-        ) from None
+        raise ComputationError("no branch leaves the start: the equations are singular or undefined there.") from None
     points = _Points(observer, [record if s is start else problem.record(s.node, s.reading, s.event) for s in middle])
     if any(map(course.stops_at, points.ahead)):
         return Traced(points.in_order(), (End.STOP, End.STOP))

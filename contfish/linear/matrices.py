@@ -151,6 +151,18 @@ def diagonal(matrix: Matrix) -> np.ndarray:
     return (matrix.array if isinstance(matrix, Dense) else matrix.sparse()).diagonal()
 
 
+def shifted(jacobian: Matrix, mass: Matrix | None, shift: float) -> Matrix:
+    """J − shift · M."""
+    if isinstance(jacobian, Dense):
+        return Dense(jacobian.array - shift * (np.eye(jacobian.size) if mass is None else mass.dense()))
+    return as_matrix(jacobian.sparse() - shift * (sp.eye_array(jacobian.size) if mass is None else mass.sparse()))
+
+
+def fastest_rate(jacobian: Matrix, mass: Matrix | None) -> float:
+    """About the greatest eigenvalue of J φ = μ M φ in magnitude, from the diagonals."""
+    return float(np.abs(diagonal(jacobian) / (1.0 if mass is None else diagonal(mass))).max())
+
+
 def to_band(triplets: sp.coo_array, width: int) -> np.ndarray:
     """Return the storage of `Banded` for a matrix whose half-width is at most `width`."""
     return _filled(

@@ -8,7 +8,7 @@ from contfish.continuation.curve import Range, sensitivity
 from contfish.continuation.system import Event, Node, Place, Problem, Reading
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors
-from contfish.linear.matrices import Dense, Matrix, as_matrix
+from contfish.linear.matrices import Dense, Matrix, shifted
 from contfish.space import resolution
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.quantities import Quantities
@@ -20,6 +20,9 @@ class Level(Problem, Protocol):
     """The steady states on one mesh."""
 
     space: Discretization
+
+    @property
+    def held(self) -> int: ...
 
     def galerkin(self, p: float) -> Galerkin: ...
 
@@ -81,7 +84,7 @@ class Estimator:
         rate = 0.0
         if event.kind == "branch" or "family" in event.measures:  # singular: damp the neutral modes
             rate = 1e-2 * (np.sort(np.abs(reading.spectrum))[: len(event.tests) + 2].max(initial=0.0) or 1.0)
-        large = self.coarse.space.spec.region and len(u) > twolevel.SMALL
+        large = self.coarse.space.spec.region and len(u) > twolevel.SMALL and not fine.held
         linearized = twolevel.Linearized(fine.galerkin(p), u, rate) if large else None
         residual = linearized.residual() if linearized else fine.residual(u, p)
         if limits and event.kind != "at" and not rate:
@@ -155,6 +158,5 @@ def _rough_sensitivity(level: Level, u: np.ndarray, p: float, residual: np.ndarr
 
 
 def _damped(level: Level, u: np.ndarray, p: float, rate: float) -> Matrix:
-    jacobian, mass = cast(Matrix, level.jacobian(u, p)), level.galerkin(p).mass
-    assert mass is not None
-    return as_matrix(jacobian.sparse() - rate * mass.sparse()) if rate else jacobian
+    jacobian = cast(Matrix, level.jacobian(u, p))
+    return shifted(jacobian, level.galerkin(p).mass, rate) if rate else jacobian

@@ -1,7 +1,7 @@
 """The steady states of a model, as a Problem for the engine."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, cast
 from weakref import WeakKeyDictionary
@@ -11,6 +11,7 @@ import numpy as np
 from contfish.continuation.curve import Range
 from contfish.continuation.steady import SteadyProblem, rounding
 from contfish.continuation.system import Event, Node, Reading
+from contfish.continuation.totals import Totals
 from contfish.errors import InputError
 from contfish.linear.eigenvalues import surplus
 from contfish.linear.matrices import Matrix, Solvable
@@ -21,6 +22,7 @@ from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.estimator import Estimator
 from contfish.space.quantities import Quantities
 from contfish.space.resolution import Estimate
+from contfish.space.totals import HeldGalerkin
 
 _ROUNDING = 1e-13
 
@@ -34,11 +36,13 @@ class Settings:
     """The parameter's range. Without one, the error of a point is that at fixed parameters."""
     estimated: bool = True
     """Whether points get their errors. A mesh that adapts needs them."""
+    totals: Totals | None = None
+    """The conserved totals that are held."""
 
 
 class ModelProblem(SteadyProblem):
     def __init__(self, space: Discretization, settings: Settings) -> None:
-        super().__init__(settings.parameter)
+        super().__init__(settings.parameter, settings.totals)
         self.space, self.settings, self.fields = space, settings, space.fields
         self._estimates: WeakKeyDictionary[PointRecord, Estimate] = WeakKeyDictionary()
 
@@ -46,7 +50,10 @@ class ModelProblem(SteadyProblem):
         return self if space is self.space else type(self)(space, self.settings)
 
     def operator(self, changed: Mapping[str, float]) -> Galerkin:
-        return self.space.at(changed)
+        return HeldGalerkin(self.space, self.totals, changed) if self.totals else self.space.at(changed)
+
+    def holding(self, totals: Totals | None) -> Self:
+        return self if totals is self.totals else type(self)(self.space, replace(self.settings, totals=totals))
 
     def galerkin(self, p: float) -> Galerkin:
         return cast(Galerkin, self.at(p))
@@ -109,6 +116,7 @@ class ModelProblem(SteadyProblem):
                 "solution": quantities.nodal[0].copy(),
                 "eigenvalues": eigenvalues,
                 **galerkin.frame.arrays,
+                **self.kept_totals(),
             },
         )
         if estimate:
@@ -148,7 +156,7 @@ class ModelProblem(SteadyProblem):
                 "domain, and continuing one is not supported yet. Start from a state that is the same all round, or "
                 "trace a symmetric pattern on half of the domain, with closed ends."
             )
-        return problem, x
+        return problem.holding(problem.totals_through(record, x)), x
 
     @cached_property
     def _estimator(self) -> Estimator:

@@ -18,7 +18,7 @@ from contfish.space.region.frame import RegionFrame
 from contfish.space.transport import LEAST_DAMPING
 
 _RESOLVED = 0.6  # wavenumber × width ÷ degree up to which an element holds a wave
-_NARROWEST = 1e-9
+NARROWEST = 1e-9
 _MOST = {2: 100_000, 3: 30_000}  # unknowns, to which a region is refined
 
 
@@ -136,7 +136,7 @@ def _outgrows_diffusion(rates: np.ndarray, held: np.ndarray) -> np.ndarray:
 
 def refined(space: Discretization, marked: np.ndarray, work: memory.Work = "branch") -> Discretization | None:
     """Halve the marked pieces, unless the model fixes its mesh or the mesh has reached its limit."""
-    marked, spec = marked & (space.mesh.widths > _NARROWEST), space.spec
+    marked, spec = marked & (space.mesh.widths > NARROWEST), space.spec
     if not marked.any() or not adaptive(space):
         return None
     mesh = space.mesh.bisected(marked)

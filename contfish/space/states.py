@@ -9,31 +9,41 @@ import numpy as np
 
 from contfish.continuation import families
 from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.relaxation import relaxed
 from contfish.continuation.search import MOST, Found, Search, Solution, explore, ranked
 from contfish.continuation.steady import SteadyProblem
 from contfish.model import layout
 from contfish.records import PointRecord
-from contfish.space import resolution, rings
+from contfish.space import obstacles, resolution, rings
 from contfish.space.guesses import Guesses
 from contfish.space.meshing import search_space
 from contfish.space.problem import ModelProblem
 from contfish.space.quantities import Quantities
+from contfish.space.totals import has_start
 
 _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
 _MARGIN = 0.1  # of its profit, that refining a state is taken never to add
 
 
 def guessed_state(problem: SteadyProblem) -> PointRecord | None:
-    """The state that Newton's method reaches from the model's `guess`, to start from. It may lack its error."""
+    """The state that the model's `guess` leads to, to start from. It may lack its error.
+
+    Where totals are held and there is no guess, it is the one that the `initial` state settles in.
+    """
     assert isinstance(problem, ModelProblem)
+    plain = not problem.space.spec.objective
     if type(problem) is ModelProblem and not resolution.adaptive(problem.space):
         problem = ModelProblem(problem.space, replace(problem.settings, estimated=False))
     for space in dict.fromkeys([search_space(problem.space), problem.space]):
         search = _search(problem.on(space))
         guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
-        for attempt in range(10 if guesses.given else 0):
+        started = problem.held > 0 and has_start(space.spec)
+        for attempt in range(10 if guesses.given else int(started)):
             # Costates that do not suit the guess would throw Newton's method far from it.
-            if search.attempt(guesses.written(random, settle=attempt < 5)):
+            guess = guesses.written(random, initial=not guesses.given, settle=attempt < 5)
+            if not guesses.given and (settled := relaxed(search.problem, guess, 0.0)) is not None:
+                guess = settled
+            if search.attempt(guess) if attempt else search.follow(guess, relax=plain):
                 return resolved(search.problem, search.found[0], problem)
     return None
 
@@ -44,11 +54,14 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     With `best`, those that cannot be the best are left out.
     """
     assert isinstance(problem, ModelProblem)
+    spec = problem.space.spec
+    if not has_start(spec):  # any totals are as good as any others
+        problem = problem.holding(None)
     search = _search(problem.on(search_space(problem.space)))
     guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
-    for guess in (guesses.written(random), guesses.written(random, initial=True), guesses.zero()):
-        search.attempt(guess)
-    spec = search.problem.space.spec
+    for guess in (guesses.written(random), guesses.written(random, initial=True)):
+        search.follow(guess, relax=not spec.objective) if has_start(spec) else search.attempt(guess)
+    search.attempt(guesses.zero())
     patience = effort * (60 if spec.domain else 100) * len(spec.states) ** 0.5
     if spec.region:  # each attempt is dear
         patience *= np.clip(150 / search.problem.space.size, 0.1, 0.5)
@@ -62,12 +75,17 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     for solution in islice(search.found, MOST):  # the list grows, so that more and more species are left out
         for guess in guesses.extinctions(solution.u):
             search.attempt(guess)
-    points: Iterator[PointRecord] = filter(
-        None, (resolved(search.problem, solution, problem) for solution in search.found)
-    )
-    if best and spec.objective:
-        points = _contenders(search, problem)
-    return Found(ranked(distinct(points, _has_rings(problem))), len(search.found) < MOST)
+    outcomes = list(_contenders(search, problem) if best and spec.objective else _refined(search, problem))
+    points = ranked(distinct((each for each in outcomes if isinstance(each, PointRecord)), _has_rings(problem)))
+    thin = [each for each in outcomes if isinstance(each, str)]
+    # States beyond a bound are common, as negative stocks are. They matter only if none within will do.
+    wanting = not any(point.measures.get("defect", 0) <= point.measures.get("family", 0) for point in points)
+    beyond = obstacles.beyond_bounds(search.problem, search.invalid, saddles=bool(points)) if wanting else ()
+    return Found(points, len(search.found) < MOST, (*dict.fromkeys(thin), *beyond))
+
+
+def _refined(search: Search[ModelProblem], own: ModelProblem) -> Iterator[PointRecord | str | None]:
+    return (_outcome(search.problem, solution, own) for solution in search.found)
 
 
 def _contenders(search: Search[ModelProblem], own: ModelProblem) -> Iterator[PointRecord]:
@@ -134,6 +152,12 @@ def resolved(problem: ModelProblem, solution: Solution, own: ModelProblem | None
 
     If it was found on a search mesh, `own` is the problem on the model's first mesh.
     """
+    outcome = _outcome(problem, solution, own)
+    return outcome if isinstance(outcome, PointRecord) else None
+
+
+def _outcome(problem: ModelProblem, solution: Solution, own: ModelProblem | None) -> PointRecord | str | None:
+    """As `resolved`, but with the reason if the state belongs to the model, and no mesh can hold it."""
     u: np.ndarray | None = solution.u
     if own and own.space.spec.region and own.space.mesh != problem.space.mesh:
         if resolution.adaptive(own.space):
@@ -145,7 +169,7 @@ def resolved(problem: ModelProblem, solution: Solution, own: ModelProblem | None
         if finer is None:
             sound = _margin(problem, u) > -10 * problem.settings.tolerance and _has_profit(problem, u)
             spurious = resolution.adaptive(problem.space) and not record.measures["error"] < _SPURIOUS
-            return record if sound and not spurious else None
+            return obstacles.thin_layer(problem, record) if spurious else record if sound else None
         problem, guess = finer, finer.adopt(problem, node.x)[:-1]
         doubtful = len(guess) > families.LARGEST and not record.measures["error"] < _SPURIOUS
         if doubtful and rings.turns_freely(problem.galerkin(0.0), guess):

@@ -8,11 +8,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from contfish.errors import ComputationError
-from contfish.linear.matrices import Matrix
+from contfish.linear.matrices import Matrix, shifted
 
 LARGEST_DENSE = 4000
 """The size up to which the dense solver stands in for a sparse method that is unsure."""
 
+_SLOW = 1e-5  # an eigenvalue this far below the greatest has lost five digits
+_SCALES = 6
 _INVERTED = 300  # the size up to which the inverse of a mass matrix is kept
 
 
@@ -37,7 +39,34 @@ def all_eigenvalues(jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
         values = np.sort(real + 1j * imaginary)[::-1]
     if failed:
         raise ComputationError("The eigenvalue solver failed. Is the mass matrix positive definite?")
-    return values
+    return _graded(jacobian, mass, values)
+
+
+def _graded(jacobian: Matrix, mass: Matrix | None, values: np.ndarray) -> np.ndarray:
+    """The eigenvalues, with those that are far slower than the fastest computed again to their own size.
+
+    The QR algorithm errs by the rounding of the greatest eigenvalue. The greatest of (J − σM)⁻¹M are those of about
+    the size σ, and an equilibrated factorization loses nothing to the range of the entries. So σ steps down the scales.
+    """
+    sizes = np.abs(values)
+    level = sizes.max()
+    # Every mesh has fast eigenvalues. They do harm only beside a very short element or a very fast reaction.
+    if sizes.min() > _SLOW * level or (mass is not None and np.sort(sizes)[:3].max() > _SLOW**2 * level):
+        return values
+    for _ in range(_SCALES):
+        if not sizes[slow := sizes < _SLOW * level].any():
+            break
+        trials = max(sizes[slow].max(), 1e-13 * level) * np.array([2.0, 3.0, 5.0])
+        level = trials[(np.abs(values[:, None] - trials).min(axis=0) / trials).argmax()]
+        inverse = shifted(jacobian, mass, level).solve(np.eye(len(values)) if mass is None else mass.dense())
+        if not np.isfinite(inverse).all():
+            break
+        found = level + 1 / np.linalg.eigvals(inverse).astype(complex)
+        found = found[np.argsort(np.abs(found))[: slow.sum()]]
+        if np.sign(found.imag).sum():  # half of a pair
+            break
+        values[slow], sizes[slow] = found, np.abs(found)
+    return np.sort(values)[::-1]
 
 
 def fall_back(jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
