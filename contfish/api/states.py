@@ -40,7 +40,10 @@ def steady_states(
 
 def _undetermined(source: Source, points: Sequence[PointRecord]) -> Iterator[str]:
     count = len(source.guess) if isinstance(source, Equations) else len(source.spec.unknowns)
-    if any(point.measures.get("family", 0) >= count for point in points):
+    rings = (
+        not isinstance(source, Equations) and source.spec.domain and source.spec.domain.joined
+    )  # their patterns turn
+    if not rings and any(point.measures.get("family", 0) >= count for point in points):
         yield "the equations fix the level of no state, so the steady states form a continuum. One member is listed."
 
 

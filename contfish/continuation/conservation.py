@@ -7,6 +7,7 @@ relation must hold to the rounding error of its own terms at every sample, so a 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -17,7 +18,7 @@ Dynamics = Callable[[Mapping[str, float]], Operator]
 
 _MOST_FIELDS = 200
 _EXACT = 1e-12  # the share of its terms that rounding may leave of a relation
-_DECADES = (1.0, 3.0, 6.0)  # how widely the samples are spread
+_SPREADS = tuple(product((1.0, 4.0), (0.0, 0.3, 0.5, 0.65, 0.8)))  # the arguments of `_samples`
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,10 @@ class Conservation:
         self.pivots = np.empty(0, int)
         if len(typical) > _MOST_FIELDS:
             return
-        near = _Rates.at(operator := dynamics(changed), fields, self._samples(0.2))
+        near = _Rates.at(operator := dynamics(changed), fields, self._samples(0.2, 0.0))
         if len(near.totals) <= len(typical) or _are_independent(near):
             return
-        self._states = np.vstack([self._samples(decades) for decades in (0.2, *_DECADES)])
+        self._states = np.vstack([self._samples(*spread) for spread in ((0.2, 0.0), *_SPREADS)])
         self._parameters, rates = operator.parameters, _Rates.at(operator, fields, self._states)
         # The field with the greatest fluxes becomes the pivot, since its equation is the first to be lost in rounding.
         fluxes, others, laws = np.median(near.sizes, axis=0), list[int](), {}
@@ -106,10 +107,14 @@ class Conservation:
     def _rates(self, changed: Mapping[str, float]) -> _Rates:
         return _Rates.at(self._dynamics({**self._changed, **changed}), self._fields, self._states)
 
-    def _samples(self, decades: float) -> np.ndarray:
-        """A few more than there are fields. Each field varies in space, and over so many decades between samples."""
-        random, count = np.random.default_rng(round(decades)), len(self._typical)
-        levels = self._typical * 10 ** (decades * random.standard_normal((count + 3, 1, count)))
+    def _samples(self, decades: float, absent: float) -> np.ndarray:
+        """A few more than there are fields, whose levels spread over so many decades.
+
+        A share of the fields is all but `absent`, which stops the fast reactions that would hide a slow one.
+        """
+        random, count = np.random.default_rng(round(100 * (decades + absent))), len(self._typical)
+        exponents = decades * random.standard_normal((count + 3, 1, count))
+        levels = self._typical * 10 ** (exponents - 15 * (random.random(exponents.shape) < absent))
         return levels[..., self._fields] * random.uniform(0.5, 1, (count + 3, 2, len(self._fields)))
 
 

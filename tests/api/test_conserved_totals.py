@@ -92,7 +92,8 @@ def test_the_laws_of_a_network_are_found_whatever_its_rates(seed):
     """They are the left null space of its stoichiometry. The rate constants span ten decades."""
     random = np.random.default_rng(seed)
     used, made = (random.multinomial(2, np.ones(8) / 8, 3 + seed % 6) for _ in range(2))
-    constants, changes = 10 ** random.uniform(-5, 5, len(used)), (made - used).T
+    used = np.unique(used, axis=0)  # two reactions of the same reactants are one
+    constants, changes = 10 ** random.uniform(-5, 5, len(used)), (made[: len(used)] - used).T
     equations = cf.Equations(lambda u, p: changes @ (constants * (u**used).prod(axis=1)), np.ones(8), {})
     problem = EquationsProblem(equations, None)
     conservation = Conservation(problem.operator, problem.fields, equations.guess, {})
