@@ -93,10 +93,10 @@ def find_start(
     A guess that leads nowhere is reported in the finder's notes or, without a finder, in a warning.
     """
     if finder is None:
-        point = find_start(source, name, ends, tolerance, finder := Finder(source, name, tolerance))
+        start = find_start(source, name, ends, tolerance, finder := Finder(source, name, tolerance))
         for note in finder.notes:
             warnings.warn(note, ResultWarning, stacklevel=2)
-        return point
+        return start
     low, high = ends
     first = min(max(source.parameters[name], low), high)
     values = dict.fromkeys([first, *np.linspace(low, high, 5)[[2, 1, 3, 0, 4]].tolist()])

@@ -18,7 +18,7 @@ from contfish.space.meshing import DEGREE, kinks, search_space, with_vertices
 _FINE = Mesh(np.linspace(0, 1, 33), DEGREE)
 
 
-class HeldGalerkin(Holding, Galerkin):  # type: ignore[misc]
+class HeldGalerkin(Holding, Galerkin):
     free: Galerkin
 
     def __init__(self, space: Discretization, totals: Totals, changed: Mapping[str, float]) -> None:
