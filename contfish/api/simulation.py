@@ -8,6 +8,7 @@ from contfish.api.initial import StartStates, described, read_initial
 from contfish.api.paths import Path
 from contfish.api.policies import Policy
 from contfish.api.recording import File, Progress, recording
+from contfish.api.replays import credited
 from contfish.errors import InputError
 from contfish.model.evaluation import evaluate
 from contfish.model.model import Model
@@ -66,7 +67,8 @@ def simulate(
     )
     with recording(file, progress) as recorder:
         recorder.say("simulating")
-        record = recorder.put(path_record(spec, converged(setup, end, tolerance, recorder.say), origin))
+        record = path_record(spec, converged(setup, end, tolerance, recorder.say), origin)
+        record = recorder.put(credited(record, policy._record, model, start) if policy else record)
     return Path(record, model)
 
 

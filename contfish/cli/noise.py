@@ -8,7 +8,7 @@ from contfish.cli import options, references, values
 from contfish.cli.jobs import Job
 from contfish.cli.options import option
 from contfish.cli.output import Output
-from contfish.cli.paths import model_and_policy
+from contfish.cli.policies import model_and_policy
 from contfish.errors import InputError
 
 Control = Annotated[

@@ -8,6 +8,7 @@ from contfish.cli import options, references, values
 from contfish.cli.jobs import Job
 from contfish.cli.options import option
 from contfish.cli.output import Output
+from contfish.cli.policies import model_and_policy, stored_policy
 from contfish.errors import InputError
 
 
@@ -94,7 +95,7 @@ def simulate(
     ] = None,
     policy: Annotated[
         str | None,
-        option("--policy", "FILE.h5[:LABEL]", "A stored path or result of hjb. By default, the file's best."),
+        option("--policy", "FILE.h5[:LABEL]", "A stored path or result of hjb. By default, the best for the start."),
     ] = None,
     against: Annotated[
         list[str] | None,
@@ -107,14 +108,15 @@ def simulate(
     tolerance: options.Tolerance = None,
 ) -> Job:
     """Run a model forward in time, under a given policy."""
-    source, stored = model_and_policy(model, policy, settings)
+    begin = references.initial(start)
+    source, stored = model_and_policy(model, policy, settings, begin)
     call = Call.of(
         cf.simulate,
         source,
-        start=references.initial(start),
+        start=begin,
         control=values.assignments(control, "--control", "NAME=EXPRESSION") or None,
         policy=stored,
-        against=_rival(against),
+        against=_rival(against, source, begin),
         paths=paths,
         seed=seed,
         time=None if time is None else values.constant(time, f"--time {time}", source.parameters),
@@ -129,49 +131,7 @@ def present_simulation(output: Output, found: "cf.Path") -> None:
     output.present([found._record], documents.simulation(found._record), summaries.results)
 
 
-def model_and_policy(
-    model: str | None, policy: str | None, settings: values.Texts
-) -> "tuple[cf.Model, cf.Path | cf.Policy | None]":
-    """A stored policy brings its own model."""
-    stored = None if policy is None else _policy(policy)
-    if model is not None:
-        return references.model(model, settings), stored
-    if policy is None:
-        raise InputError("MODEL is missing. Give a model file, a name from 'contfish list', or --policy FILE.h5.")
-    return references.configured(references.model_of(stored, policy), settings), stored
-
-
-def _rival(texts: values.Texts) -> "dict[str, str] | cf.Path | cf.Policy | None":
+def _rival(texts: values.Texts, model: "cf.Model", start: Any) -> "dict[str, str] | cf.Path | cf.Policy | None":
     if texts and len(texts) == 1 and references.is_stored(texts[0]):
-        return _policy(texts[0])
+        return stored_policy(texts[0], model.parameters, start, model)
     return values.assignments(texts, "--against", "NAME=EXPRESSION or FILE.h5[:LABEL]") or None
-
-
-def _policy(text: str) -> "cf.Path | cf.Policy":
-    """Of a whole file: its last optimal feedback policy, or else its best canonical path."""
-    reference = references.Reference.parse(text)
-    with cf.open(reference.file) as stored:
-        if not reference.label:
-            policies = [each for label in stored if isinstance(each := stored[label], cf.Policy)]
-            optimal = [each for each in policies if not each._record.origin.settings["control"]]
-            return (optimal or policies)[-1] if policies else _best(stored.paths, text)
-        found = stored[reference.label]
-    if not isinstance(found, cf.Path | cf.Policy):
-        raise InputError(f"--policy {text}: a policy is a path or a result of hjb, with a label such as p1.")
-    return found
-
-
-def _best(paths: "list[cf.Path]", file: str) -> "cf.Path":
-    reached = [each for each in paths if each._record.kind in ("canonical", "optimal") and each.reached]
-    if not reached:
-        raise InputError(f"--policy {file}: it holds no canonical path that was reached. Store one with 'path -o'.")
-    return max(reached, key=_merit)
-
-
-def _merit(path: "cf.Path") -> tuple[float, ...]:
-    """Without discounting there is no value: the target's profit decides, and then what is gained on the way."""
-    record = path._record
-    sign = -1 if record.origin.model and "cost" in record.origin.model.tables["objective"] else 1
-    if path.value is None and record.target:
-        return record.target.values["profit"], sign * record.measures.get("excess", 0)
-    return (sign * record.measures["value"],)

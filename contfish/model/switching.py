@@ -114,16 +114,19 @@ def breaks(expressions: Iterable[Expression], parameters: Mapping[str, float], s
     return label_changes(time_labels(expressions, parameters), parameters, start, end)
 
 
-def labels(expressions: Iterable[Expression]) -> list[Expression]:
+def labels(expressions: Iterable[Expression]) -> list[Call]:
     """Whole numbers that change at each switch, and at the peak of each pulse or wave, with the inner ones first.
 
-    A step over which none of them changes passes over no feature.
+    A step over which none of them changes passes over no feature. Each is a call whose first argument varies with
+    the distance from that feature.
     """
-    found = (label for part in _parts(expressions) for label in (*(s[1] for s in _surfaces(part)), *_peaks(part)))
-    return list(dict.fromkeys(found))
+    parts = _parts(expressions)
+    shaped = {id(inner) for inner in _parts(argument for part in parts for argument in _shaping(part))}
+    found = ([*(label for _, label in _surfaces(part)), *_peaks(part, id(part) in shaped)] for part in parts)
+    return list(dict.fromkeys(label for some in found for label in some))
 
 
-def time_labels(expressions: Iterable[Expression], parameters: Iterable[str]) -> list[Expression]:
+def time_labels(expressions: Iterable[Expression], parameters: Iterable[str]) -> list[Call]:
     """The `labels` that depend on t alone."""
     constants = {*parameters, "pi"}
     return [label for label in labels(e for e in expressions if TIME in names(e)) if names(label) - constants == {TIME}]
@@ -149,16 +152,16 @@ def _parts(expressions: Iterable[Expression]) -> list[Call]:
     return list(found.values())
 
 
-def _surfaces(part: Call) -> list[tuple[Expression, Expression]]:
+def _surfaces(part: Call) -> list[tuple[Expression, Call]]:
     """The switching function and the label of each switch that this call itself makes."""
     match part:
-        case Call("mod" | "floor", (top, *period)):
-            teeth = call("/", top, *period) if period else top
+        case Call("mod", (top, period)):
+            teeth = call("/", top, period)
             return [(call("sin", call("*", Name("pi"), teeth)), _floor(teeth))]
         case Call("==" | "!=", (left, right)):
             return [(call("-", left, right), call("==", left, right))]
-        case Call("where" | "and" | "or" as function, arguments):
-            conditions = arguments[:1] if function == "where" else arguments
+        case Call("where" | "and" | "or", arguments):
+            conditions = arguments[:1] if part.function == "where" else arguments
             return [(bare, call("==", bare, ZERO)) for bare in conditions if not _is_truth(bare)]
     if (compared := _compared(part)) is None:
         return []
@@ -171,7 +174,7 @@ def _compared(part: Call) -> tuple[Expression, Expression] | None:
     match part:
         case Call("<" | "<=" | ">" | ">=" | "min" | "max", (left, right)):
             return left, right
-        case Call("abs" | "sign" | "atan2", (argument, *_)):
+        case Call("abs" | "atan2", (argument, *_)):
             return argument, ZERO
         case Call("sqrt", (square,)) | Call("^", (square, Number(0.5))):
             match square:
@@ -200,18 +203,27 @@ def _is_truth(expression: Expression) -> bool:
     return isinstance(expression, Call) and expression.function in _TRUTHS
 
 
-def _floor(expression: Expression) -> Expression:
+def _floor(expression: Expression) -> Call:
     return call("-", expression, call("mod", expression, ONE))
 
 
-def _peaks(part: Call) -> Iterator[Expression]:
-    """Labels that change where this smooth call may make a narrow pulse or front, or a wave's crest."""
+def _shaping(part: Call) -> tuple[Expression, ...]:
+    """The arguments of which this call may make a pulse: all but terms, factors, numerators and branches."""
+    if part.function in ("+", "-", "*", "neg"):
+        return ()
+    return part.arguments[{"/": slice(1, 2), "where": slice(1)}.get(part.function, slice(None))]
+
+
+def _peaks(part: Call, shaped: bool) -> Iterator[Call]:
+    """Labels that change at a wave's crest, at a front, or where a square vanishes that is `shaped` into a pulse."""
     match part:
         case Call("sin" | "cos" as function, (angle,)):
             yield _floor(call("-", call("/", angle, Name("pi")), Number(0.5 * (function == "sin"))))
-        case Call("tanh" | "cosh" | "atan" | "erf" | "^", (argument, *_)):
+        case Call("tanh" | "cosh" | "atan" | "erf", (argument,)):
             yield call(">", argument, ZERO)
-        case Call("*", (left, right)) if names(left) & names(right):
+        case Call("exp" | "^", (argument, *_)) if shaped:
+            yield call(">", argument, ZERO)
+        case Call("*", (left, right)) if shaped and names(left) & names(right):
             yield from (call(">", factor, ZERO) for factor in (left, right))
 
 
@@ -228,7 +240,7 @@ def _pinned(expression: Expression, sides: Mapping[Expression, Expression]) -> E
     side = next((sides.get(label) for _, label in _surfaces(expression)), None)
     if side is None or function == "atan2":
         return call(function, *arguments)
-    if function in ("floor", "==", "!="):
+    if function in ("==", "!="):
         return call("-", ONE, side) if function == "!=" else side
     if function == "mod":
         return call("-", arguments[0], call("*", arguments[1], side))
@@ -240,7 +252,7 @@ def _pinned(expression: Expression, sides: Mapping[Expression, Expression]) -> E
     if function in ("min", "max"):
         return call("where", above if function == "max" else below, *arguments)
     sign = call("-", call("*", _TWO, above), ONE)
-    return sign if function == "sign" else call("*", sign, _pinned(compared[0], sides))
+    return call("*", sign, _pinned(compared[0], sides))
 
 
 def _jumps(host: Expression, switch: Switch) -> bool:

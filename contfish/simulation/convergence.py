@@ -1,6 +1,7 @@
 """Repeat a simulation with smaller steps and finer meshes until two runs agree."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,10 @@ from contfish.space.region import memory
 from contfish.space.region.meshing import with_kinks
 
 _FINEST = 3e-14
+_WIDEST_RAMP = 1e-4
+_FARTHEST = 600  # in units of 1/discount
+_AHEAD = 25
+_SCOUTING = 5000  # steps
 _LONG_RUN = 1e6  # steps × unknowns
 _CHECKS = np.linspace(0, 1, 51)[1:]
 _EARLY = np.geomspace(1e-6, _CHECKS[0], 12)
@@ -25,6 +30,8 @@ _EARLY = np.geomspace(1e-6, _CHECKS[0], 12)
 class Outcome:
     run: Run
     error: float
+    since: float = 0.0
+    """The time from which the states are that accurate. A rough start on a domain is not resolved at once."""
 
 
 def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[str], None]) -> Outcome:
@@ -32,7 +39,7 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
 
     def started(space: Discretization, accuracy: float, last: Run | None) -> Run:
         accuracy = max(accuracy, _FINEST)
-        return Run(Flow(setup, space, min(100 * accuracy, 1e-4)), accuracy, last.sizes if last else None, say)
+        return Run(Flow(setup, space, min(100 * accuracy, _WIDEST_RAMP)), accuracy, last.sizes if last else None, say)
 
     def finished(space: Discretization, accuracy: float, last: Run) -> Run:
         run = started(space, accuracy, last)
@@ -59,8 +66,9 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
         # An adaptive run returns the finer of the two, which has about half of the other's error at most.
         change = _difference(coarse, fine) / (2 if setup.spec.region and resolution.adaptive(space) else 1)
         before, error = error, resolution.error_from(change, fine.flow, setup.initial.expressions)
+        since = _resolved_since(coarse, fine, 2 * max(error, tolerance))
         if not resolution.adaptive(space):
-            return Outcome(finished(space, accuracy / 10, fine), error + rest)
+            return Outcome(finished(space, accuracy / 10, fine), error + rest, since)
         local = _local_errors(coarse, fine)
         finer = resolution.refined(space, resolution.worst(space.mesh, local), "simulation")
         # A kink that a current carries along is blurred on every mesh, and each halving costs four times as much.
@@ -69,7 +77,7 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
         slow = slow or bool(setup.spec.region and error > max(before / 2, 5 * tolerance))
         futile = slow and len(fine.times) * len(fine.y) > _LONG_RUN / (4 if setup.spec.region else 1)
         if error + rest <= tolerance or not finer or futile:
-            return Outcome(fine, error + rest)
+            return Outcome(fine, error + rest, since)
         if local.max() < error / 30:  # what the mesh does not explain may come from the steps
             accuracy = max(accuracy / 5, 1e-4 * tolerance)
         coarse = finished(space := finer, accuracy, fine)
@@ -104,26 +112,55 @@ def _exhaust(run: Run, tolerance: float) -> tuple[float, float]:
     """Advance until the earnings have died away. Return that time, and the rest of the value as a share of it."""
     discount = run.flow.setup.discount
     assert discount
-    earned = np.inf
-    for horizon in (np.log(1 / tolerance) + 3 * np.arange(200)) / discount:
+    earned, latest = np.inf, 0.0
+    for horizon in (np.log(1 / tolerance) + np.arange(0, _FARTHEST, 3)) / discount:
         first = len(run.samples) - 1
         run.advance(horizon)
-        values = np.array([y[-1] for y in run.samples])
-        before, earned = earned, np.abs(np.diff(values[first:])).sum()
-        size, ratio = _value_size(values), max(earned / before if before else 0.0, np.exp(-3))
+        before, earned = earned, np.abs(np.diff([y[-1] for y in run.samples[first:]])).sum()
+        size, ratio = _value_size(run), max(earned / before if before else 0.0, np.exp(-3))
         rest = earned * ratio / (1 - ratio) / size if ratio < 1 else np.inf
-        if run.stop or (rest < tolerance / 50 and before < np.inf):
-            return float(horizon), 0.0 if run.stop else float(rest)
+        if run.stop:
+            return float(horizon), 0.0
+        if rest < tolerance / 50 and before < np.inf and horizon >= latest:
+            times, later = _later_earnings(run, size)
+            if later[0] < tolerance / 10:
+                return float(horizon), float(max(rest, later[0]))
+            latest = times[np.argmax(later < tolerance / 10)]
     raise ComputationError(f"{run.flow.space.spec.source}: the value has not settled by t = {run.t:g}. Give a time.")
 
 
-def _value_size(values: np.ndarray) -> float:
-    return max(abs(values[-1]), 1e-3 * np.abs(values).max(), 1e-300)
+def _later_earnings(run: Run, size: float) -> tuple[np.ndarray, np.ndarray]:
+    """Times beyond the run's end, and what is earned after each, as a share of the value. Earnings may start late.
+
+    A rough run looks ahead until the discount factor has fallen by 11 more decades, or further while nothing is earned.
+    """
+    scout, discount = run.scout(max(run.accuracy, 1e-6), _WIDEST_RAMP), run.flow.setup.discount or np.nan
+    with suppress(ComputationError):  # so far ahead, a state that grows without end may overflow
+        scout.advance(run.t + _AHEAD / discount)
+        idle = not any(y[-1] for y in run.samples)
+        for _ in range(_FARTHEST // _AHEAD if idle else 0):
+            if scout.y[-1] or len(scout.times) > _SCOUTING:
+                break
+            scout.advance(scout.t + _AHEAD / discount)
+    values = np.array([y[-1] for y in scout.samples])
+    later = np.maximum.accumulate(np.abs(values[-1] - values)[::-1])[::-1]
+    return np.array(scout.times), later / max(size, later[0])
+
+
+def _value_size(run: Run) -> float:
+    return max(abs(run.y[-1]), 1e-3 * max(abs(y[-1]) for y in run.samples), 1e-300)
+
+
+def _resolved_since(coarse: Run, fine: Run, allowed: float) -> float:
+    """The first of the early times from which the two runs agree."""
+    changes = fine.flow.space.restricted(_state_changes(coarse, fine, _EARLY))
+    (apart,) = np.nonzero([resolution.field_error(fine.flow, change) > allowed for change in changes[:-1]])
+    return float(fine.t * _EARLY[apart[-1] + 1]) if len(apart) else 0.0
 
 
 def _difference(coarse: Run, fine: Run) -> float:
     """The greatest relative change in the value, in the times of events, and in the states at evenly spaced times."""
-    changes = [abs(fine.y[-1] - coarse.y[-1]) / _value_size(np.array([y[-1] for y in fine.samples]))]
+    changes = [abs(fine.y[-1] - coarse.y[-1]) / _value_size(fine)]
     for old, new in ((coarse.t, fine.t), (coarse.extinction, fine.extinction)):
         old, new = (fine.t if time is None else time for time in (old, new))
         changes.append(abs(new - old) / max(old, new, 1e-300))

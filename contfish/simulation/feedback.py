@@ -1,24 +1,31 @@
 """A model under a policy, written as a plain system in which the controls and the profit are definitions."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, fields, replace
 from functools import reduce
 
 import numpy as np
 
 from contfish.errors import InputError
 from contfish.model.layout import TIME
-from contfish.model.rewriting import ONE, ZERO, call, replaced, terms
+from contfish.model.rewriting import ZERO, call, replaced, terms
 from contfish.model.specification import DOMAIN, Control, Definition, Specification
 from contfish.model.tree import Call, Expression, Name, Number, names, walk
+from contfish.simulation.ramps import RAMP, Ramps
 from contfish.simulation.schedule import Schedule
 
 Policy = Mapping[str, Expression | Schedule]
 
 HIDDEN = "<"
 """Starts each name that is added here, and none of a user's."""
-RAMP = "<ramp>"
-"""The parameter for the relative width over which a switch on a state is spread."""
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedLoop(Specification):
+    written: tuple[Expression, ...] = ()
+    """Its sources and definitions under the policy, without ramps or absorption: what its switches are found in."""
+    widenings: Mapping[Expression, str] = field(default_factory=dict)
+    """See `Ramps`."""
 
 
 def profit_name(site: str) -> str:
@@ -30,7 +37,7 @@ def absorption_name(state: str) -> str:
     return f"<absorption of {state}>"
 
 
-def closed_loop(spec: Specification, policy: Policy) -> Specification:
+def closed_loop(spec: Specification, policy: Policy) -> ClosedLoop:
     """The policy's numbers become parameters, so that one kernel serves them all. Its schedules become fields."""
     parameters = {**spec.parameters, RAMP: ZERO, **{absorption_name(name): Number(np.inf) for name in spec.states}}
     rules: dict[Expression, Expression] = {}
@@ -39,8 +46,10 @@ def closed_loop(spec: Specification, policy: Policy) -> Specification:
         rule = Name(name) if isinstance(given, Schedule) else _parametrized(given, parameters)
         rules[Name(name)] = _clipped(rule, control)
 
+    ramps = Ramps(spec.states)
+
     def closed(expression: Expression) -> Expression:
-        return _ramped(replaced(expression, rules), set(spec.states))
+        return ramps.ramped(replaced(expression, rules))
 
     gated: Callable[[Expression], Expression] = closed if spec.domain else _Takings(spec, closed).gated
     definitions = {name: Definition(Name(name), control.sites) for name, control in spec.controls.items()}
@@ -56,14 +65,19 @@ def closed_loop(spec: Specification, policy: Policy) -> Specification:
         for name, given in policy.items()
         if isinstance(given, Schedule)
     }
+    reported = {name: replace(entry, expression=gated(entry.expression)) for name, entry in definitions.items()}
+    sources = [source for state in spec.states.values() for source in state.sources.values()]
+    written = [replaced(each, rules) for each in (*sources, *(entry.expression for entry in definitions.values()))]
     return replace(
-        spec,
-        parameters=parameters,
+        ClosedLoop(**{entry.name: getattr(spec, entry.name) for entry in fields(Specification)}),
+        parameters=parameters | dict.fromkeys(ramps.widenings.values(), ZERO),
         states={name: replace(state, costate_sources={}, costate_guess=None) for name, state in states.items()},
         controls={},
-        definitions={name: replace(entry, expression=gated(entry.expression)) for name, entry in definitions.items()},
+        definitions=reported,
         fields={**spec.fields, **schedules},
         objective=None,
+        written=tuple(written),
+        widenings=ramps.widenings,
     )
 
 
@@ -98,30 +112,6 @@ def _parametrized(expression: Expression, parameters: dict[str, Expression]) -> 
 def _clipped(rule: Expression, control: Control) -> Expression:
     rule = call("max", rule, control.min) if control.min else rule
     return call("min", rule, control.max) if control.max else rule
-
-
-def _ramped(expression: Expression, states: set[str]) -> Expression:
-    """Turn each switch on a state into a steep ramp, so that a stock can rest on a threshold without chatter."""
-    if not isinstance(expression, Call) or not names(expression) & states:
-        return expression
-    arguments = tuple(_ramped(argument, states) for argument in expression.arguments)
-    if expression.function in ("<", "<=", ">", ">="):
-        low, high = arguments if "<" in expression.function else arguments[::-1]
-        width = call("*", Name(RAMP), call("+", call("abs", low), call("abs", high)))
-        slope = call("+", call("/", call("-", high, low), width), Number(1.0 * ("=" in expression.function)))
-        ramp = call("min", call("max", slope, ZERO), ONE)
-        return call("where", call(">", width, ZERO), ramp, Call(expression.function, arguments))
-    if expression.function in ("and", "or") and all(map(_is_truth, expression.arguments)):
-        return Call("min" if expression.function == "and" else "max", arguments)
-    if expression.function == "where" and _is_truth(expression.arguments[0]) and RAMP in names(arguments[0]):
-        share, yes, no = arguments
-        mixed = call("+", no, call("*", share, call("-", yes, no)))
-        return call("where", call("<", share, ONE), call("where", share, mixed, no), yes)
-    return Call(expression.function, arguments)
-
-
-def _is_truth(expression: Expression) -> bool:
-    return isinstance(expression, Call) and expression.function in ("<", "<=", ">", ">=", "==", "!=", "and", "or")
 
 
 def _source(

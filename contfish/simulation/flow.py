@@ -3,20 +3,24 @@
 An interval's mass matrix is lumped. On Gauss–Lobatto nodes that keeps the order, and leaves the Jacobian banded.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import Self
 
 import numpy as np
 
 from contfish.model import layout
 from contfish.model.evaluation import evaluate
-from contfish.model.specification import DOMAIN, Specification
-from contfish.model.switching import BLUR, label_changes, time_labels
-from contfish.model.tree import Expression
-from contfish.simulation.feedback import RAMP, absorption_name, profit_name
+from contfish.model.specification import DOMAIN
+from contfish.model.switching import BLUR, label_changes, labels
+from contfish.model.tree import Call, Expression, names
+from contfish.simulation.feedback import ClosedLoop, absorption_name, profit_name
+from contfish.simulation.ramps import RAMP
 from contfish.simulation.schedule import Schedule
 from contfish.space import pointwise
+from contfish.space.calling import call, compiled
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
 from contfish.space.mesh import Mesh
@@ -24,8 +28,7 @@ from contfish.space.mesh import Mesh
 
 @dataclass(frozen=True)
 class Setup:
-    spec: Specification
-    """The closed loop."""
+    spec: ClosedLoop
     schedules: dict[str, Schedule]
     discount: float | None
     """None for a plain system."""
@@ -33,11 +36,21 @@ class Setup:
     salvage: tuple[float, Expression] | None = None
     """The horizon, and what is earned on reaching it."""
 
+    @cached_property
+    def labels(self) -> list[tuple[Call, set[str]]]:
+        """Those of its features that no schedule enters, each with what it depends on beside the parameters."""
+        found = ((label, names(label) - {*self.spec.parameters, "pi"}) for label in labels(self.spec.written))
+        return [(label, used) for label, used in found if used.isdisjoint(self.schedules)]
+
 
 class Flow(Galerkin):
     def __init__(self, setup: Setup, space: Discretization, ramp: float) -> None:
         super().__init__(space, space.at({RAMP: ramp}).parameters)
-        self.setup, self.names = setup, [*space.spec.states]
+        self.setup, self.names, self.ramp = setup, [*space.spec.states], ramp
+        self.narrow_ramps = {
+            gap: name for gap, name in setup.spec.widenings.items() if not names(gap) & {*setup.schedules}
+        }
+        """Those that have not been widened. See `Ramps`."""
         self.absorbed: dict[str, float] = {}
         """The time at which each absorbed stock reached its min."""
         fields, sites = [*space.spec.fields], space.spec.sites
@@ -63,23 +76,39 @@ class Flow(Galerkin):
         self.absorbed[self.names[state]] = self.vector[[*self.parameters].index(absorption_name(self.names[state]))] = t
         self._mobility[state] = 0.0
 
+    def widen(self, name: str, width: float) -> None:
+        self.vector[[*self.parameters].index(name)] = width
+        self.narrow_ramps = {gap: other for gap, other in self.narrow_ramps.items() if other != name}
+
+    def copied(self, ramp: float) -> Self:
+        """With other ramps. Stocks may be absorbed in it, and ramps widened, without that happening in this one."""
+        other = copy(self)
+        other.absorbed, other.vector, other._mobility = dict(self.absorbed), self.vector.copy(), self._mobility.copy()
+        other.ramp = other.vector[[*self.parameters].index(RAMP)] = ramp
+        return other
+
     def breaks(self, start: float, end: float) -> np.ndarray:
         """The times from `start` to `end` between which the equations are smooth in t."""
-        found = [label_changes(self._labels, self.parameters, start, end), *(s.breaks for _, s in self._schedules)]
+        timed = (label for label, used in self.setup.labels if used == {layout.TIME})
+        found = [label_changes(timed, self.parameters, start, end), *(s.breaks for _, s in self._schedules)]
         inner = np.unique(np.concatenate(found))
         inner = inner[(inner > start + 1e-18 * end) & (inner < end * (1 - 4 * BLUR))]
         return np.array([start, *inner[np.diff(inner, prepend=start) > 4 * BLUR * inner], end])
 
     @cached_property
-    def _labels(self) -> list[Expression]:
-        spec = self.space.spec
-        sources = [source for state in spec.states.values() for source in state.sources.values()]
-        return time_labels([*sources, *(entry.expression for entry in spec.definitions.values())], self.parameters)
+    def state_labels(self) -> list[Call]:
+        """Those whose times of change are not known beforehand: they depend on a state, or on both t and the place."""
+        moving = {layout.TIME, *self.names}
+        return [label for label, used in self.setup.labels if used & moving and used != {layout.TIME}]
+
+    @cached_property
+    def node_places(self) -> np.ndarray:
+        return self.places(self.space.mesh.nodes)
 
     def rates(self, t: float, y: np.ndarray) -> np.ndarray:
-        u, times, rates = y[None, :-1], np.array([t]), np.zeros(len(y))
         if not self.space.spec.domain:
-            return self._plain_rates(self.inputs(self.nodal(u), times)[0], t, rates)
+            return self._plain_rates(t, y)
+        u, times, rates = y[None, :-1], np.array([t]), np.zeros(len(y))
         rates[:-1] = np.where(self._mobility, self.residuals(u, times)[0] * self._mobility, 0.0)
         if self.space.spec.region and self.mass is not None:
             rates[:-1] = self.mass.solve(rates[:-1])
@@ -87,14 +116,18 @@ class Flow(Galerkin):
             rates[-1] = np.exp(-self.setup.discount * t) * self.objective(u, times)[0]
         return rates
 
-    def _plain_rates(self, z: np.ndarray, t: float, rates: np.ndarray) -> np.ndarray:
-        """For an ODE, nothing is assembled, and one input serves both the rates and the objective."""
-        kernel = self.space.kernel
-        rates[:-1] = np.where(self._mobility, pointwise.dynamics(kernel, 0, z, self.vector, self.space.width)[0][0], 0)
-        for position, _, count in self._profits if self.setup.discount is not None else ():
-            rates[-1] = pointwise.outputs(kernel, position, z, self.vector, count)[0, -1]
-            rates[-1] *= np.exp(-(self.setup.discount or 0.0) * t)
-        return rates
+    def _plain_rates(self, t: float, y: np.ndarray) -> np.ndarray:
+        """For an ODE, nothing is assembled, and one compiled call gives both the rates and the objective."""
+        z, discount = self._input, self.setup.discount
+        for column, schedule in self._schedules:
+            z[column] = schedule.at(t, z[:1])
+        outputs = self._profits[0][2] if self._profits and discount is not None else 0
+        address, y = self.space.kernel.address, np.ascontiguousarray(y)
+        return _rates_at(address, outputs, discount or 0.0, z, self.vector, *self.bounds, self._mobility, float(t), y)
+
+    @cached_property
+    def _input(self) -> np.ndarray:
+        return self.inputs(np.zeros((1, 1, self.space.width)))[0, 0].copy()
 
     def packed_jacobian(self, t: float, y: np.ndarray) -> np.ndarray:
         """In LAPACK's band storage. The value acts on nothing, so Newton's method does without its row."""
@@ -131,7 +164,7 @@ class Flow(Galerkin):
         space, nodal = self.space, self.nodal(y[None, :-1])[0].copy()
         nodal[:, state] = level
         s = space.mesh.nodes
-        z = self.dated(np.hstack([nodal, self.places(s)]), np.full(len(nodal), t), s)
+        z = self.dated(np.hstack([nodal, self.node_places]), np.full(len(nodal), t), s)
         sources = pointwise.dynamics(space.kernel, 0, z, self.vector, space.width)[0][:, state]
         for site in (site for site in space.sites if site != DOMAIN):
             nodes = np.atleast_1d(space.nodes_on(site))
@@ -153,3 +186,24 @@ class Flow(Galerkin):
     def _band_rows(self) -> np.ndarray:
         w, size = self.space.half_width, self.space.size
         return np.clip(np.arange(size) + np.arange(-w, w + 1)[:, None], 0, size - 1)
+
+
+@compiled
+def _rates_at(
+    address: int, outputs: int, discount: float, z: np.ndarray, p: np.ndarray,
+    low: np.ndarray, high: np.ndarray, mobility: np.ndarray, t: float, y: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """The rates of an ODE's states and of its value, whose integrand is the last of the kernel's `outputs`, if any."""
+    m = len(low)
+    for i in range(m):
+        z[i] = low[i] if y[i] < low[i] else high[i] if y[i] > high[i] else y[i]
+    z[m + 1] = t
+    rates, out = np.empty(m + 1), np.empty(max(m + m * m, outputs))
+    call(address, layout.DYNAMICS, z, p, out)
+    for i in range(m):
+        rates[i] = out[i] if mobility[i] else 0.0
+    rates[m] = 0.0
+    if outputs:
+        call(address, layout.OUTPUTS, z, p, out)
+        rates[m] = np.exp(-discount * t) * out[outputs - 1]
+    return rates

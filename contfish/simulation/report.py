@@ -27,6 +27,7 @@ def path_record(spec: Specification, outcome: Outcome, origin: Origin) -> PathRe
             "The solution may be chaotic, or too steep for its mesh. Simulate less time, or smooth the model."
         )
     t = _times(run)
+    t = t[(t == 0) | (t >= outcome.since)]
     u = np.clip(run.at(t)[:, :-1], *(bound[flow.space.fields] for bound in flow.bounds))
     quantities = Quantities(flow, u, t)
     series = {TIME: t, **_shown(quantities.values())}

@@ -1,6 +1,10 @@
-"""SciPy's stiff integrators for a flow: LSODA for banded Jacobians, and Radau IIA for a region's sparse ones."""
+"""SciPy's stiff integrators for a flow: LSODA for banded Jacobians, and Radau IIA for a region's sparse ones.
 
-from collections.abc import Callable
+On a steep ramp LSODA may fail to notice that the flow is stiff, and crawl. Radau then takes over.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,14 +17,42 @@ from contfish.simulation.flow import Flow
 _FEW = 300  # unknowns, up to which dense factors may be faster
 
 
+@contextmanager
 def stepper(
-    flow: Flow, rates: Callable, clock: Callable[[float], float], y: np.ndarray, span: float, **options: Any
-) -> OdeSolver:
-    """It runs from 0 to `span`. `clock` turns its times into the flow's."""
-    if not flow.space.spec.region:
-        w = flow.space.half_width
-        return LSODA(rates, 0, y, span, lband=w, uband=w, jac=lambda t, y: flow.packed_jacobian(clock(t), y), **options)
+    flow: Flow,
+    rates: Callable,
+    clock: Callable[[float], float],
+    y: np.ndarray,
+    span: float,
+    stiff: bool,
+    **options: Any,
+) -> Iterator[OdeSolver]:
+    """It runs from 0 to `span`. `clock` turns its times into the flow's. `stiff` asks for implicit steps alone."""
+    method = _radau if flow.space.spec.region else _banded_radau if stiff else _lsoda
+    solver = method(flow, rates, clock, y, span, **options)
+    try:
+        yield solver
+    finally:
+        if isinstance(solver, LSODA):  # SciPy 1.17 never lets go of its work arrays, so they are emptied
+            for work in (solver._lsoda_solver._integrator.rwork, solver._lsoda_solver._integrator.iwork):
+                work.resize(0, refcheck=False)
 
+
+def _lsoda(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, span: float, **options: Any) -> LSODA:
+    w = flow.space.half_width
+    return LSODA(rates, 0, y, span, lband=w, uband=w, jac=lambda t, y: flow.packed_jacobian(clock(t), y), **options)
+
+
+def _banded_radau(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, span: float, **options: Any) -> Radau:
+    def jacobian(elapsed: float, y: np.ndarray) -> np.ndarray | sp.csc_array:
+        packed, w = flow.packed_jacobian(clock(elapsed), y), flow.space.half_width
+        matrix = sp.dia_array((packed, np.arange(w, -w - 1, -1)), shape=(len(y), len(y)))
+        return matrix.tocsc() if flow.space.spec.domain else matrix.toarray()
+
+    return Radau(rates, 0, y, span, jac=jacobian, **options)
+
+
+def _radau(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, span: float, **options: Any) -> Radau:
     def jacobian(elapsed: float, y: np.ndarray) -> sp.csc_array:
         matrix = _padded(flow.jacobian(y[:-1], clock(elapsed)).sparse(), 0.0)
         matrix.data[~np.isfinite(matrix.data)] = 0.0

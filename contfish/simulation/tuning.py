@@ -1,8 +1,7 @@
 """The constants with which a simulation has its best value."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from itertools import count
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from contfish.errors import ComputationError, InputError
 from contfish.simulation.convergence import converged, single_run
 from contfish.simulation.flow import Setup
 from contfish.simulation.optimum import Box, Merit, climb, highest, summit
-from contfish.simulation.run import STEPS_PER_REPORT, Run
+from contfish.simulation.run import Run
 from contfish.space import resolution
 from contfish.space.mesh import AnyMesh
 
@@ -26,10 +25,6 @@ class Tuned:
     warnings: tuple[str, ...]
 
 
-class _Crawls(Exception):
-    """A run takes far more steps than it should."""
-
-
 @dataclass(frozen=True)
 class _Level:
     """How accurately runs are made."""
@@ -39,21 +34,9 @@ class _Level:
     mesh: AnyMesh | None = None
     horizon: float | None = None
     """For a run that has no end of its own."""
-    patience: float = np.inf
-    """In steps."""
 
     def run(self, setup: Setup, end: float | None) -> Run:
-        """On the ramp of a switch LSODA may crawl, and then does not at a lower accuracy."""
-        steps = count(STEPS_PER_REPORT, STEPS_PER_REPORT)
-
-        def watch(text: str) -> None:
-            if next(steps) > self.patience:
-                raise _Crawls
-
-        try:
-            return single_run(setup, end or self.horizon, self.mesh, self.accuracy, self.ramp, watch)
-        except _Crawls:
-            return replace(self, accuracy=3 * self.accuracy, patience=1.5 * self.patience).run(setup, end)
+        return single_run(setup, end or self.horizon, self.mesh, self.accuracy, self.ramp, lambda text: None)
 
 
 class Tuning:
@@ -74,11 +57,11 @@ class Tuning:
             raise ComputationError(f"no simulation within the ranges has a value. {self._failures[0]}")
         failures = list(self._failures)
         run = converged(*self._pose(self._named(x)), tolerance, self._say).run
-        space, patience = run.flow.space, 10 * len(run.times) + 1000
+        space = run.flow.space
         accuracy = max(tolerance * (1e-4 if space.spec.domain else 1e-5), 3e-13)
         mesh = space.mesh.halved if resolution.adaptive(space) else space.mesh
-        coarse = self._merit(_Level(accuracy, tolerance / 3, space.mesh, 1.2 * run.t, patience))
-        fine = self._merit(_Level(accuracy / 10, tolerance / 10, mesh, 1.5 * run.t, patience))
+        coarse = self._merit(_Level(accuracy, tolerance / 3, space.mesh, 1.2 * run.t))
+        fine = self._merit(_Level(accuracy / 10, tolerance / 10, mesh, 1.5 * run.t))
         if not (top := summit(coarse, fine, box, x, tolerance)):
             x = climb(coarse, box, x, 0.02, min(tolerance, 1e-3) / 10)
             top = summit(coarse, fine, box, x, tolerance)

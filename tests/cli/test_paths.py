@@ -52,6 +52,10 @@ def test_a_policy_without_a_label_is_the_best_path_in_its_file(run):
     for start in (3, 1, 2):
         run(f"path regulator.toml --from x={start} -o r.h5")
     assert run("simulate --policy r.h5 --from x=1 --json").document["value"] == pytest.approx(-0.5, rel=1e-4)
+    assert "under the policy p1" in run("simulate --policy r.h5 --from x=3").out
+    assert run("simulate --policy r.h5 --from x=3 --json").document["value"] == pytest.approx(-4.5, rel=1e-4)
+    assert "made for the start x = 1," in run("simulate --policy r.h5:p2 --from x=3 --time 1").err
+    assert "paths from several starts" in run("simulate --policy r.h5 --from x=4").err
     assert run("simulate --policy r.h5:p3 --from x=2 --json").document["value"] == pytest.approx(-2, rel=1e-4)
 
 
