@@ -2,11 +2,12 @@
 
 import os
 import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
-from contfish.errors import InputError
+from contfish.errors import InputError, ResultWarning
 
 if TYPE_CHECKING:
     from contfish.records import Record
@@ -36,10 +37,11 @@ class Reference:
     def is_point(self) -> bool:
         return "/" in self.label
 
-    def read(self, arrays: bool = True, cases: bool = True) -> "list[Record]":
+    def read(self, arrays: bool = True, cases: bool = True, partly: bool = False) -> "list[Record]":
         """All of a file's results, or one. A point comes as its branch with no other point, and no ends.
 
-        Without `cases`, what the cases of a file's sweeps stored is left out.
+        Without `cases`, what the cases of a file's sweeps stored is left out. With `partly`, so is each damaged result,
+        with a warning, if any other can be read.
         """
         from contfish.store import Reader
 
@@ -51,15 +53,32 @@ class Reference:
                 return [replace(branch, points=(point,), ends=())]
             if whole:
                 return [_read(reader, whole, arrays)]
-            skipped = set() if cases else _of_cases(reader)
-            return [_read(reader, label, arrays) for label in reader.labels if label not in skipped]
+            return _read_all(reader, arrays, cases, partly)
 
 
-def _of_cases(reader: "Reader") -> set[str]:
+def _read_all(reader: "Reader", arrays: bool, with_cases: bool, partly: bool) -> "list[Record]":
     from contfish.records.cases import cases
 
-    sweeps: list[Any] = [reader.read(label) for label in reader.labels if label.startswith("w")]
-    return {label for sweep in sweeps for case in cases(sweep) for label in case.results}
+    records: dict[str, Any] = {}
+    skipped: set[str] = set()
+    faults = []
+    for label in sorted(reader.labels, key=lambda label: not label.startswith("w")):  # sweeps first
+        if label in skipped:
+            continue
+        try:
+            records[label] = _read(reader, label, arrays)
+        except InputError as fault:
+            if not partly:
+                raise
+            faults.append(fault)
+            continue
+        if records[label].kind == "sweep" and not with_cases:
+            skipped.update(result for case in cases(records[label]) for result in case.results)
+    if faults and not records:
+        raise faults[0]
+    for each in faults:
+        warnings.warn(f"{each} It is left out.", ResultWarning, stacklevel=3)
+    return [records[label] for label in reader.labels if label in records]
 
 
 def _read(reader: "Reader", label: str, arrays: bool) -> "Record":

@@ -20,6 +20,7 @@ from contfish.cli import (
     tuning,
 )
 from contfish.cli.output import reporting_warnings
+from contfish.cli.references import presenting
 from contfish.errors import InputError
 from contfish.version import __version__
 
@@ -42,12 +43,12 @@ for read in COMPUTING:
     app.command(read.__name__)(jobs.once(read))
     sweep.command(read.__name__)(sweeps.swept(read))
 app.command("check")(models.check)
-app.command("list")(results.contents)
-app.command("show")(results.show)
-app.command("plot")(results.plot)
-app.command("diff")(sharing.diff)
-app.command("export")(sharing.export)
-app.command("report")(sharing.report)
+app.command("list")(presenting(results.contents))
+app.command("show")(presenting(results.show))
+app.command("plot")(presenting(results.plot))
+app.command("diff")(presenting(sharing.diff))
+app.command("export")(presenting(sharing.export))
+app.command("report")(presenting(sharing.report))
 
 
 def _version(wanted: bool) -> None:

@@ -1,6 +1,8 @@
 """Find what an argument names: a model, or a stored result as FILE.h5:LABEL."""
 
 import os
+from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import contfish as cf
@@ -11,6 +13,31 @@ from contfish.errors import InputError
 
 def is_stored(text: str | None) -> bool:
     return text is not None and Reference.parse(text).is_result
+
+
+def presenting(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a command that only presents stored results, so that it names a file whose parts do not fit together.
+
+    Checksums find bytes that have changed. They do not find an array that another program has removed or reshaped.
+    """
+
+    @wraps(command)
+    def guarded(**arguments: Any) -> Any:
+        try:
+            return command(**arguments)
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+            texts = [text for each in arguments.values() for text in (each if isinstance(each, list) else [each])]
+            files = dict.fromkeys(
+                Reference.parse(text).file for text in texts if isinstance(text, str) and is_stored(text)
+            )
+            if isinstance(error, InputError) or not files:
+                raise
+            raise InputError(
+                f"{' or '.join(files)}: the file seems damaged, for the parts of a result do not fit together "
+                f"({type(error).__name__}: {error}). If no other program has changed it, please report this."
+            ) from error
+
+    return guarded
 
 
 def result(text: str) -> Any:

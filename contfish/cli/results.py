@@ -25,7 +25,7 @@ def contents(
     if file is None:
         entries = [{"name": name, "description": text} for name, text in catalogue().items()]
     else:
-        entries = [listings.entry(record) for record in Reference.parse(file).read(arrays=False)]
+        entries = [listings.entry(record) for record in Reference.parse(file).read(arrays=False, partly=True)]
     if as_json:
         print_document({"models" if file is None else "results": entries})
     else:
@@ -43,7 +43,7 @@ def show(
 
     reference = Reference.parse(result)
     is_point = reference.is_point
-    records: list[Any] = reference.read(arrays=False, cases=False)
+    records: list[Any] = reference.read(arrays=False, cases=False, partly=True)
     if model:
         _show_model(records, reference, as_json)
     elif is_point and as_json:

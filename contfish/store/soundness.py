@@ -3,7 +3,10 @@
 from collections.abc import Iterable, Mapping
 
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
+from contfish.records.cases import cases
 from contfish.store.format import NUMBER_TABLES, Result
+
+_MODEL_TABLES = ("parameters", "define", "domain", "states", "controls", "objective")
 
 
 def check_result(result: Result) -> Result:
@@ -24,10 +27,15 @@ def _check_origin(origin: Origin) -> None:
     _check_texts(origin.version, origin.created)
     if not isinstance(origin.settings, dict):
         raise TypeError("its settings are not a table")
+    if not isinstance(origin.settings.get("tolerance", 0.0), int | float | None):
+        raise TypeError("its tolerance is not a number")
     if origin.model is not None:
         _check_texts(origin.model.name)
         if not isinstance(origin.model.tables, dict):
             raise TypeError("its model is not a table")
+        if not all(isinstance(origin.model.tables.get(key, {}), dict) for key in _MODEL_TABLES):
+            raise TypeError("a part of its model is not a table")
+        _check_texts(origin.model.tables.get("description", ""))
         if "extends" in origin.model.tables:
             raise ValueError("its model extends another file, and a result must hold its whole model")
         # "fields.K" would get past the data that is stored for K, and name a file to read.
@@ -38,10 +46,19 @@ def _check_origin(origin: Origin) -> None:
 def _check_branch(branch: BranchRecord) -> None:
     if len(branch.ends) not in (0, 2):
         raise ValueError(f"it has {len(branch.ends)} ends")
+    if branch.kind == "sweep":
+        _check_sweep(branch)
     # A branch of paths is solved again from the start in its settings, where "@" would name a file to read.
     start = branch.origin.settings.get("start")
     if branch.kind == "paths" and isinstance(start, dict) and any(str(v).startswith("@") for v in start.values()):
         raise ValueError("its start is in another file, and a result must hold all its data")
+
+
+def _check_sweep(sweep: BranchRecord) -> None:
+    _check_texts(sweep.origin.settings["plan"])
+    for case in cases(sweep):
+        _check_texts(case.name)
+        _check_numbers([{name: entry for name, entry in case.inputs.items() if not isinstance(entry, str)}])
 
 
 def _check_points(points: Iterable[PointRecord]) -> None:
