@@ -37,6 +37,17 @@ def test_threads_may_be_the_first_to_trace_a_model():
     assert found == [fold(r) for r in (1, 2, 3, 4)]
 
 
+def test_simulations_in_threads_leave_warnings_on():
+    model = cf.load("logistic_quota")
+
+    def final(start):
+        return cf.simulate(model, {"x": start}, time=5)["x"][-1]
+
+    assert together(final, [0.5, 0.9]) == [final(0.5), final(0.9)]
+    with pytest.raises(cf.ResultWarning):  # as the tests' own filter has it
+        warnings.warn("still heard", cf.ResultWarning, stacklevel=1)
+
+
 def test_a_thread_that_ignores_warnings_silences_no_other():
     with pytest.warns(UserWarning, match="heard") as caught, ignoring_warnings(UserWarning):  # noqa: PT031
         warnings.warn("ignored", UserWarning, stacklevel=1)

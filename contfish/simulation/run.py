@@ -1,7 +1,6 @@
 """One integration in time, on one mesh and at one accuracy."""
 
 import math
-import warnings
 from collections.abc import Callable
 from copy import copy
 from itertools import pairwise
@@ -16,6 +15,7 @@ from contfish.simulation.arrivals import Arrival, Lookout
 from contfish.simulation.events import Watch
 from contfish.simulation.flow import Flow
 from contfish.simulation.steppers import stepper
+from contfish.threads import ignoring_warnings
 
 _STEPS_PER_REPORT = 200
 _PATIENCE = 5000
@@ -90,7 +90,7 @@ class Run:
             if self.t >= stops[-1]:
                 stops.pop()
                 continue
-            with warnings.catch_warnings(action="ignore"):
+            with ignoring_warnings():
                 overlooked = self._cross(stops[-1])
             stops += [] if overlooked is None else [overlooked]
         self.y = np.append(self.y[:-1], self.y[-1] + self.flow.salvage(self.t, self.y))
