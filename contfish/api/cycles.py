@@ -206,7 +206,7 @@ class _Run:
     def _continue(self, cycle: Point) -> None:
         problem, x = self.problem.restore(cycle._record)
         u = x[:-1] if self.begin.exact else newton(problem, x[:-1], self.p, 30)
-        if u is None or (problem.phase and problem.phase.amplitude(u[:-1]) < 1e-3):
+        if u is None or problem.has_collapsed(u):
             raise ComputationError(
                 f"{cycle.label}: no cycle of {self.place} lies near it at these parameters. "
                 "Trace it to them first, one parameter at a time."

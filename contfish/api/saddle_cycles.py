@@ -43,7 +43,7 @@ def cycle_target(point: PointRecord, model: Model, tolerance: float, exact: bool
     if model.spec.period:
         check_periodic(flow_on(sources.discretized(model)))
     found = resolved(*posed(orbit, tolerance / 3), 0.0)
-    if found is None or (found[0].phase and found[0].phase.amplitude(found[1][:-2]) < 1e-3):
+    if found is None or found[0].has_collapsed(found[1]):
         raise ComputationError(
             f"{place}: no cycle of {model.spec.source} lies near it at these parameters. "
             "Trace it to them first, one parameter at a time."

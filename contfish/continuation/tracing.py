@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from contfish.continuation.curve import Curve, Range, natural_sizes
 from contfish.continuation.events import NARROW, Detector, Sample
 from contfish.continuation.leg import Course, Leg, curve_on, wanted_between
 from contfish.continuation.newton import by_field, mere_rounding
+from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.switching import Junction
 from contfish.continuation.system import Event, Node, Place, Problem, Rejected
 from contfish.errors import ComputationError
@@ -141,8 +142,20 @@ def solve_at(
             try:
                 node = Arc(curve, curve.node(a, b - a), curve.node(b, b - a)).at_parameter(p)
             except Rejected:
-                raise ComputationError(f"the branch could not be solved at {p:.10g}.") from None
+                here, node = _walked(problem, points[i : i + 2], p, limits)
             yield here.record(node, here.reading(node.x, node.jacobian), Event("at"))
+
+
+def _walked(problem: Problem, pair: Sequence[PointRecord], p: float, limits: Range) -> tuple[Problem, Node]:
+    """The solution at p, by steps from one of two points whose discretizations are too unlike for one arc."""
+    here, x = problem.restore(pair[pair[1].kind in ("regular", "at")])
+    curve = Curve(here, limits, natural_sizes(here, x, limits))
+    with suppress(Rejected, Stalled):
+        start = curve.node(x, np.sign(p - x[-1]) * curve.along_parameter())
+        for a, b in pairwise(chain([start], islice(follow(curve, start, StepControl(0.02)), 100))):
+            if (a.p - p) * (b.p - p) <= 0:
+                return here, Arc(curve, a, b).at_parameter(p)
+    raise ComputationError(f"the branch could not be solved at {p:.10g}.")
 
 
 def unexplained(points: Sequence[PointRecord], parameter: str) -> Iterator[str]:

@@ -68,7 +68,7 @@ class Accuracy:
 
     def time_mesh(self, mesh: TimeMesh, afresh: bool) -> TimeMesh | None:
         """A better one, from a mesh with the orbit's elements. Unless it is made `afresh`, it only gains vertices."""
-        pieces, most = self.pieces, 1000 if is_small(self.flow) else max(40, 12_000 // len(self.flow.fields))
+        pieces, most = self.pieces, 4000 if is_small(self.flow) else max(40, 12_000 // len(self.flow.fields))
         ample = np.maximum(_RESERVE * pieces, _FEWEST * mesh.widths)
         # A jump may vanish by chance, and the features of a cycle move.
         densities = ample / np.maximum(mesh.widths, 1e-300)
@@ -99,9 +99,25 @@ class Accuracy:
         return is_small(self.flow) and self.orbit.mesh.widths @ np.abs(self._exponents).max(axis=1) < _WHOLE
 
     @property
+    def _damping(self) -> np.ndarray:
+        """The rate that must be resolved of each mode that decays too fast to matter.
+
+        A long element damps such a mode far less than it should. That is harmless only as long as what damping
+        is left outweighs all growth elsewhere on the cycle, which along a canard is immense.
+        """
+        decays, widths = -self._exponents.real, self.orbit.mesh.widths
+        needed = widths @ np.maximum(-decays.min(axis=1), 0.0) + _LEADING
+        caps = needed * 1.2 ** np.arange(60)
+        damped = np.array([widths @ np.clip(mode[:, None], 0.0, caps) for mode in np.sort(decays, axis=1).T])
+        enough = damped >= np.minimum(needed, damped[:, -1:])
+        resolved = np.minimum(np.sort(decays, axis=1), caps[enough.argmax(axis=1)])
+        return np.maximum(resolved.max(axis=1, keepdims=True), _LEADING)
+
+    @property
     def _paces(self) -> np.ndarray:
         """In each element, the fastest rate of a mode whose multiplier matters."""
         exponents, (low, high) = self._exponents, self.window
         matters = (exponents.real > 2 * low) & (exponents.real < 2 * high)
-        paces = np.where(matters, np.abs(exponents), _LEADING).max(axis=1)
+        others = self._damping if is_small(self.flow) and self.flow.discount is None else _LEADING
+        paces = np.where(matters, np.abs(exponents), others).max(axis=1)
         return np.maximum(paces, (self.flow.discount or 0.0) * self.orbit.period)

@@ -1,57 +1,45 @@
-"""The cyclic system A_j z_j + B_j z_(j+1) = c_j, reduced to one equation for z_0.
+"""The cyclic system A_j z_j + B_j z_(j+1) = c_j, folded into a band.
 
-Every second unknown is eliminated by a QR factorization, again and again. No transfer matrix is ever
-formed, so modes may grow and decay at any rate (Wright 1992, SIAM J. Sci. Stat. Comput. 13).
+In the order z_0, z_(N−1), z_1, z_(N−2), … no equation couples unknowns that lie far apart. Partial pivoting is then
+stable however fast modes grow and decay, which it is not in the natural order (Wright 1993, SIAM J. Sci. Comput. 14).
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+from scipy.linalg import lapack
 
-
-@dataclass(frozen=True)
-class _Level:
-    rotation: np.ndarray
-    """Maps the right-hand sides of a pair of equations to its middle unknown's, then to the merged one's."""
-    left: np.ndarray
-    right: np.ndarray
+from contfish.linear.factors import EPSILON
 
 
 class Cyclic:
-    """Right-hand sides and solutions are equations × unknowns × columns."""
+    """Right-hand sides and solutions are equations × unknowns. A singular system has huge solutions."""
 
     def __init__(self, a: np.ndarray, b: np.ndarray) -> None:
-        n = a.shape[1]
-        self._levels = []
-        while pairs := len(a) // 2:
-            first, second = slice(0, 2 * pairs, 2), slice(1, 2 * pairs, 2)
-            q, r = np.linalg.qr(np.concatenate([b[first], a[second]], axis=1), mode="complete")
-            rotation = q.mT.copy()
-            rotation[:, :n] = np.linalg.solve(r[:, :n], rotation[:, :n])
-            left, right = rotation[:, :, :n] @ a[first], rotation[:, :, n:] @ b[second]
-            self._levels.append(_Level(rotation, left[:, :n], right[:, :n]))
-            a, b = np.concatenate([left[:, n:], a[2 * pairs :]]), np.concatenate([right[:, n:], b[2 * pairs :]])
-        self.matrix: np.ndarray = a[0] + b[0]
-        """That of the equation for z_0."""
+        count, n = a.shape[:2]
+        j = np.arange(count)
+        self._places = np.minimum(2 * j, 2 * (count - j) - 1)
+        self._slots = np.minimum(2 * j + 1, 2 * (count - j - 1))
+        self._width = w = 2 * n - 1
+        self._rows = 1 / (np.maximum(np.abs(a), np.abs(b)).max(axis=2) + 1e-300)
+        band, within = np.zeros((count * n, 3 * w + 1)), np.arange(n)
+        rows = n * self._slots[:, None, None] + within[:, None]
+        for blocks, places in ((a, self._places), (b, np.roll(self._places, -1))):
+            columns = n * places[:, None, None] + within
+            band[columns, 2 * w + rows - columns] += blocks * self._rows[:, :, None]
+        self._lu, self._pivots, _ = lapack.dgbtrf(band.T, w, w, overwrite_ab=1)
+        self._lu[2 * w, self._lu[2 * w] == 0] = EPSILON
 
-    def reduce(self, c: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The right-hand side of the equation for z_0, and what `expand` needs."""
-        n, middles = c.shape[1], []
-        for level in self._levels:
-            pairs = len(level.rotation)
-            rotated = level.rotation @ c[: 2 * pairs].reshape(pairs, 2 * n, -1)
-            middles.append(rotated[:, :n])
-            c = np.concatenate([rotated[:, n:], c[2 * pairs :]])
-        return c[0], middles
+    def solve(self, c: np.ndarray) -> np.ndarray:
+        loads = np.empty_like(c)
+        loads[self._slots] = c * self._rows
+        return self._substituted(loads, transposed=False)[self._places]
 
-    def expand(self, first: np.ndarray, middles: list[np.ndarray] | None = None) -> np.ndarray:
-        """Every z_j from z_0. Without `middles` the right-hand sides are 0."""
-        z = np.stack([first, first])
-        for depth, level in reversed(list(enumerate(self._levels))):
-            pairs = len(level.rotation)
-            finer = np.empty((len(z) + pairs, *first.shape))
-            finer[: 2 * pairs : 2], finer[2 * pairs :] = z[:pairs], z[pairs:]
-            known = level.left @ z[:pairs] + level.right @ z[1 : pairs + 1]
-            finer[1 : 2 * pairs : 2] = (middles[depth] if middles else 0.0) - known
-            z = finer
-        return z[:-1]
+    def null_vector(self) -> np.ndarray:
+        """The solution that needs the least right-hand side, by inverse iteration."""
+        z = np.random.default_rng(0).standard_normal(self._rows.shape)
+        for transposed in (False, True, False):
+            z = self._substituted(z / np.abs(z).max(), transposed)
+        return z[self._places] / np.abs(z).max()
+
+    def _substituted(self, loads: np.ndarray, transposed: bool) -> np.ndarray:
+        w = self._width
+        return lapack.dgbtrs(self._lu, w, w, loads.ravel(), self._pivots, transposed)[0].reshape(loads.shape)

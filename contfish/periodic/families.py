@@ -10,6 +10,7 @@ import numpy as np
 from contfish.continuation import tracing
 from contfish.continuation.leg import Course
 from contfish.continuation.newton import field_sizes
+from contfish.continuation.stepping import StepControl
 from contfish.continuation.switching import Junction
 from contfish.continuation.system import Node, Place
 from contfish.continuation.tracing import Observer, Traced
@@ -21,6 +22,7 @@ from contfish.periodic.problem import CycleProblem
 from contfish.records import End, PointRecord
 
 _REPRIEVES = 4
+STEPS = StepControl(length=1e-2, longest=0.2, turn=0.2, growth=3.0)
 
 
 def from_birth(birth: Birth, first: Place, course: Course, observer: Observer) -> Traced:
@@ -85,7 +87,7 @@ class _Family:
     def within(self, course: Course) -> Course:
         """A family stops where its period halves, beyond which it would retrace itself."""
         stop = course.stop or (lambda point: -1.0)
-        return replace(course, stop=lambda point: 1.0 if self._halves(point) else stop(point))
+        return replace(course, stop=lambda point: 1.0 if self._halves(point) else stop(point), steps=STEPS)
 
     def observe(self, position: int, point: PointRecord) -> None:
         self._first = min(self._first, position)

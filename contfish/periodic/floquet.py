@@ -29,6 +29,8 @@ def log_eigenvalues(factors: np.ndarray, window: tuple[float, float] = (-np.inf,
     size = factors.shape[1]
     if not size:
         return np.empty(0, complex)
+    if size == 1:
+        return _part(list(factors), np.log(np.abs(factors[:, 0]) + 1e-300).sum(axis=0))
     basis, triangles = np.eye(size), np.empty_like(factors)
     for _ in range(_SWEEPS):
         start = basis

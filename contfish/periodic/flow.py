@@ -39,6 +39,11 @@ class Flow(ABC):
         return np.empty(0)
 
     @property
+    def rigid(self) -> bool:
+        """Whether the time mesh follows the forcing alone, and not the cycle's own features."""
+        return False
+
+    @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest valid value of each unknown."""
         return np.full(len(self.fields), -np.inf), np.full(len(self.fields), np.inf)

@@ -60,8 +60,11 @@ def forced_cycles(flow: ModelFlow, settings: Settings) -> Iterator[tuple[CyclePr
     for here, state in starts:
         problem = CycleProblem(here, mesh, settings)
         u = _switched_on(problem, np.tile(state, len(mesh.nodes)), p)
-        if u is not None and (found := resolved(problem, u, p)):
-            yield found
+        if u is not None:
+            orbit = problem.orbit(u, p)
+            problem = CycleProblem(here, mesh, settings, orbit)
+            if found := resolved(problem, problem.point(orbit.u, orbit.period, p)[:-1], p):
+                yield found
 
 
 def lies_on(problem: CycleProblem, cycle: PointRecord, branch: Sequence[PointRecord]) -> bool:

@@ -2,10 +2,10 @@
 
 Each element is solved for what flows out of it, given what flows in: the states at its start and the
 costates at its end. That map is bounded however stiff the system. The flows then form a cyclic system.
+On a moving mesh each element's duration, and under forcing its start, join the flows as further unknowns.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -13,24 +13,28 @@ from contfish.linear.factors import factor_dense
 from contfish.periodic.cyclic import Cyclic
 from contfish.periodic.floquet import without_mode
 from contfish.periodic.orbit import Orbit
+from contfish.periodic.phase import Gradients
+from contfish.periodic.timemesh import following
 
 _BATCHED = 64  # blocks up to this size are inverted all at once
+_NUDGE = 1e-4  # of an element's duration, for differences in time
 
 
 class Linearization:
-    """With `phase`, the gradient of a phase condition, that is the last equation and the period the last unknown.
+    """The mesh moves if its vertices have conditions, with these `gradients`. The unknowns are those of CycleProblem.
 
     Like any matrix here it never raises: where it is not defined, solutions are NaN.
     """
 
-    def __init__(self, orbit: Orbit, phase: np.ndarray | None) -> None:
-        self.orbit, self._phase = orbit, phase
-        self.size = orbit.u.size + (phase is not None)
+    def __init__(self, orbit: Orbit, gradients: Gradients | None) -> None:
+        self.orbit, self._gradients = orbit, gradients
+        self.size = orbit.u.size + (len(orbit.mesh.widths) + 1 if gradients else 0)
         self._way = orbit.flow.backward.astype(int)
         self._mass = np.eye(len(self._way)) if orbit.flow.mass is None else orbit.flow.mass
         with np.errstate(all="ignore"):
             jacobians = orbit.flow.jacobians(orbit.u, orbit.t).reshape(*orbit.y.shape, -1)
-            self.defined = bool(np.isfinite(jacobians).all() and np.isfinite(orbit.u).all() and orbit.period > 0)
+            lasts = orbit.period > 0 and (not gradients or orbit.mesh.widths.min() > 0)
+            self.defined = bool(lasts and np.isfinite(jacobians).all() and np.isfinite(orbit.u).all())
             try:
                 if self.defined:
                     self.scales = self._scales(jacobians)
@@ -42,24 +46,31 @@ class Linearization:
     def solve(self, b: np.ndarray) -> np.ndarray:
         if not self.defined:
             return np.full(self.size, np.nan)
-        y = self._within(b[: self.orbit.u.size].reshape(len(self.scales), -1, 1))
-        reduced, middles = self._cyclic.reduce(self._outflow(y))
-        if self._phase is None:
-            return self._completed(y, self._closing.solve(reduced), middles)
-        particular = self._completed(y, 0 * reduced, middles)
-        closing = self._closing.solve(np.append(reduced, b[-1] - self._phase @ particular))
-        first, period = closing[:-1, None], closing[-1]
-        return np.append(particular + self._completed(0 * y, first) - period * self._stretch, period)
+        orbit, (count, n) = self.orbit, self.scales.shape
+        y = self._within(b[: orbit.u.size].reshape(count, -1, 1))
+        loads = np.zeros((count, self._response.shape[2]))
+        loads[:, :n] = self._outflow(y)[:, :, 0]
+        if self._gradients:
+            loads[:, n] = following(b[orbit.u.size : -1])
+            loads[-1, n + 1 :] = -b[-1]
+        z = self._cyclic.solve(loads)
+        inflow = z.copy()
+        inflow[:, :n] = np.where(self._way, following(z[:, :n]), z[:, :n])
+        states = (y + self._response @ inflow[:, :, None]).ravel()
+        if not self._gradients:
+            return states
+        durations = z[:, n] * orbit.durations
+        return np.concatenate([states, durations, z[0, -1:] if orbit.flow.period else [durations.sum() - b[-1]]])
 
     def transfers(self) -> np.ndarray:
         """The matrices that carry a perturbation over each element; of a free cycle, one across the flow."""
-        a, b = self._pencil
+        n = len(self._way)
+        a, b = (each[:, :n, :n] for each in self._pencil)
         transfers = -np.linalg.solve(b, a)
-        if self._phase is None:
+        if self.orbit.flow.period:
             return transfers
         # The discrete equations' own shift in time is far more accurate than a derivative of the orbit.
-        shift = np.linalg.svd(self._cyclic.matrix)[2][-1]
-        return without_mode(transfers, self._cyclic.expand(shift[:, None])[:, :, 0])
+        return without_mode(transfers, Cyclic(a, b).null_vector())
 
     def _scales(self, jacobians: np.ndarray) -> np.ndarray:
         """Elements × unknowns: each one's size there or, if greater, what the others can make of it.
@@ -86,37 +97,46 @@ class Linearization:
             blocks[:, i, :, i] -= orbit.spans[::points, :, None] * jacobians[:, i]
         self._within = _solver(blocks.reshape(count, points * n, -1), np.tile(self.scales, points))
         inflow = (rule.lift[way].T[:, :, None] * mass).reshape(-1, n)
-        self._response = self._within(inflow * self._scale_at(way)[:, None])
+        at_start, at_end = self.scales, following(self.scales)
+        self._outflow_scales = np.where(way, at_start, at_end)[:, :, None]
+        loads = [inflow * np.where(way, at_end, at_start)[:, None]]
+        loads += [load.reshape(count, -1, 1) for load in self._motions()]
+        self._response = self._within(np.concatenate(loads, axis=2))
+        self._pencil = self._coupled()
         self._cyclic = Cyclic(*self._pencil)
-        closing = self._cyclic.matrix
-        if self._phase is not None:
-            y = self._within((-orbit.spans * orbit.rates / orbit.period).reshape(count, -1, 1))
-            column, middles = self._cyclic.reduce(self._outflow(y))
-            self._stretch = self._completed(y, 0 * column, middles)
-            row = self._phase.reshape(count, 1, -1) @ self._response @ self._inflow(self._cyclic.expand(np.eye(n)))
-            closing = np.block([[closing, column], [row.sum(axis=0), -self._phase @ self._stretch]])
-        self._closing = factor_dense(closing)
 
-    @cached_property
-    def _pencil(self) -> tuple[np.ndarray, np.ndarray]:
-        """A and B of the cyclic system, whose z_j holds the scaled flows through vertex j."""
+    def _motions(self) -> list[np.ndarray]:
+        """How the nodes' loads change with the logarithm of their element's duration, and with its start."""
+        orbit = self.orbit
+        if not self._gradients:
+            return []
+        if not orbit.flow.period:
+            return [orbit.spans * orbit.rates]
+        later, earlier = (orbit.flow.rates(orbit.u, orbit.t + h * orbit.spans[:, 0]) for h in (_NUDGE, -_NUDGE))
+        changes, shares = (later - earlier) / (2 * _NUDGE), np.tile(orbit.mesh.rule.points, len(orbit.y))[:, None]
+        return [orbit.spans * (orbit.rates + shares * changes), orbit.period * changes]
+
+    def _coupled(self) -> tuple[np.ndarray, np.ndarray]:
+        """A and B of the cyclic system. Its z_j holds the scaled flows through vertex j, and then the motions."""
         scattering, backward = self._outflow(self._response), self._way
-        return np.diag(backward) - scattering * (1 - backward), np.diag(1 - backward) - scattering * backward
-
-    def _scale_at(self, at_end: np.ndarray) -> np.ndarray:
-        """A vertex has the scales of the element that it starts."""
-        return np.where(at_end, np.roll(self.scales, -1, axis=0), self.scales)
+        count, n, size = scattering.shape
+        a, b = np.zeros((2, count, size, size))
+        a[:, :n, :n] = np.diag(backward) - scattering[:, :, :n] * (1 - backward)
+        b[:, :n, :n] = np.diag(1 - backward) - scattering[:, :, :n] * backward
+        if gradients := self._gradients:
+            durations = self.orbit.durations
+            a[:, :n, n:] = -scattering[:, :, n:]
+            row = np.column_stack([gradients.state * self.scales, gradients.after * durations, gradients.time])
+            a[:, n, n], b[:, n] = following(gradients.before) * durations, following(row[:, :size])
+            if self.orbit.flow.period:
+                a[:, -1, n], a[:, -1, -1], b[:, -1, -1] = -durations, -1, 1
+        return a, b
 
     def _outflow(self, y: np.ndarray) -> np.ndarray:
-        outlet = self.orbit.mesh.rule.outlet[self._way]
-        flows = np.einsum("ai,jiac->jac", outlet, y.reshape(*self.orbit.y.shape, -1))
-        return flows / self._scale_at(1 - self._way)[:, :, None]
-
-    def _inflow(self, z: np.ndarray) -> np.ndarray:
-        return np.where(self._way[:, None], np.roll(z, -1, axis=0), z)
-
-    def _completed(self, y: np.ndarray, first: np.ndarray, middles: list[np.ndarray] | None = None) -> np.ndarray:
-        return (y + self._response @ self._inflow(self._cyclic.expand(first, middles))).ravel()
+        """In the scales of their vertex, which are those of the element that it starts."""
+        forward, backward = np.moveaxis(self.orbit.mesh.rule.outlet @ y.reshape(*self.orbit.y.shape[:2], -1), 1, 0)
+        shape = (*self.scales.shape, -1)
+        return np.where(self._way[:, None], backward.reshape(shape), forward.reshape(shape)) / self._outflow_scales
 
 
 def _solver(blocks: np.ndarray, scales: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:

@@ -38,6 +38,10 @@ class ModelFlow(Flow):
         return seasons.switches(self._signals, self.parameters, self.period) if self.period else np.empty(0)
 
     @property
+    def rigid(self) -> bool:
+        return bool(self.period and (self._signals or self.spec.domain))
+
+    @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         low, high = self.galerkin.bounds
         return low[self.fields], high[self.fields]

@@ -46,6 +46,16 @@ class Orbit:
         return self.mesh.jumps(self.y, self.flow.backward)
 
     @cached_property
+    def vertex_states(self) -> np.ndarray:
+        """What flows through the first vertex of each element."""
+        return self.mesh.rule.inlet[0] @ self.y - np.where(self.flow.backward, 0.0, self.jumps)
+
+    @property
+    def durations(self) -> np.ndarray:
+        """Of the elements, as unknowns: under forcing in periods, and else in units of time."""
+        return self.mesh.widths * (1.0 if self.flow.period else self.period)
+
+    @cached_property
     def spans(self) -> np.ndarray:
         """For each node, the duration of its element, as a column."""
         return np.repeat(self.mesh.widths * self.period, self.mesh.points)[:, None]
@@ -53,7 +63,7 @@ class Orbit:
     @cached_property
     def changes(self) -> np.ndarray:
         """u' at each node, times its span."""
-        return self.mesh.slopes(self.y, self.flow.backward).reshape(self.u.shape)
+        return self.mesh.slopes(self.y, self.flow.backward, self.jumps).reshape(self.u.shape)
 
     @cached_property
     def slopes(self) -> np.ndarray:
@@ -72,6 +82,10 @@ class Orbit:
         """The states at these times, which are in periods."""
         return self.mesh.sample(self._coefficients, times)
 
+    def derivative(self, times: np.ndarray) -> np.ndarray:
+        """du/dt at these times, with both in periods."""
+        return self.mesh.sample(self._derivatives, times)
+
     def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The states and the true times, as a flow takes them."""
         return self(times), self.mesh.wrapped(times) * self.period
@@ -85,6 +99,10 @@ class Orbit:
     def _smooth(self) -> np.ndarray:
         """Whether each unknown is, as one in a tiny unit is and noise is not."""
         return np.abs(self.jumps).max(axis=0) < 1e-2 * np.abs(self.u).max(axis=0)
+
+    @cached_property
+    def _derivatives(self) -> np.ndarray:
+        return self.mesh.rule.to_legendre @ self.slopes.reshape(self.y.shape) * self.period
 
     @cached_property
     def _coefficients(self) -> np.ndarray:

@@ -1,54 +1,161 @@
-"""The condition that keeps a free cycle from sliding in time."""
+"""Local phase conditions, which move a cycle's time mesh with its features.
+
+A cycle is the same whatever the times of the mesh's vertices, so those times are unknowns with a condition each. The
+conditions choose the warp of time that brings the cycle closest to a reference v, as in elastic curve registration:
+
+    minimize  ∫ |u − v|² dt / T  +  Σ stiffness · (relative change of an element's duration)².
+
+A front then keeps its elements as it moves, and its unknowns hardly change, so that a step may move it by many times
+its width. As the stiffness grows the mesh becomes rigid, and what remains is the integral phase condition of
+Doedel (1981), Congr. Numer. 30.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from contfish.periodic.accuracy import is_small
+from contfish.periodic.cyclic import Cyclic
 from contfish.periodic.orbit import Orbit
+from contfish.periodic.timemesh import following, preceding
 
-_SHIFTS = np.arange(32) / 32
+_STIFFNESS = 0.3
+_GRIP = 3.0
+_SMOOTHEST = 0.01
+_SHIFTS = np.arange(64) / 64
+
+
+@dataclass(frozen=True)
+class Gradients:
+    """Of each vertex's condition: by its state, by the durations of the elements beside it, and by its time."""
+
+    state: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+    time: np.ndarray
 
 
 class Phase:
-    """∫ v'·u dt = 0, with v a reference cycle less its mean, and each field in units of its size.
-
-    It holds where a shift in time brings u closest to v, so the steepest parts of a cycle stay in place.
-    """
+    """The conditions that belong to a reference. Each field counts in units of its size."""
 
     def __init__(self, reference: Orbit) -> None:
-        self._mesh, weights = reference.mesh, reference.mesh.weights[:, None]
-        centred = reference.u - reference.mean
-        self._shape = (weights * centred / reference.sizes / reference.sizes).ravel()
-        self._shape /= self._shape @ centred.ravel()
-        self._slopes = (np.sqrt(weights) * reference.slopes / reference.sizes).ravel()
-        self._units = (np.sqrt(weights) / reference.sizes).ravel()
-        gradient = (self._slopes * self._units).reshape(centred.shape)
-        # The discrete integral is 0 for a constant and for the reference only to the accuracy of the mesh.
-        gradient = (gradient - weights * gradient.sum(axis=0)).ravel()
-        self.gradient: np.ndarray = gradient - (gradient @ centred.ravel()) * self._shape
+        self.reference, mesh = reference, reference.mesh
+        self._units = _units(reference)
+        centred, weights = (reference.u - reference.mean) / self._units, mesh.weights[:, None]
+        self._shape = (weights * centred / self._units).ravel() / max((weights * centred**2).sum(), 1e-300)
+        # By Wirtinger's inequality this is 0 for a sine wave alone, and it tends to 1 as fronts grow steep.
+        steepness = (weights * (reference.slopes * reference.period / self._units) ** 2).sum()
+        sharpness = 1 - 4 * np.pi**2 * (weights * centred**2).sum() / steepness if steepness > 0 else 0.0
+        sharpness = max(sharpness, _SMOOTHEST)
+        stiffness = _STIFFNESS / sharpness**2
+        springs = stiffness * (len(mesh.widths) * mesh.widths) ** -sharpness / reference.durations
+        states, room = reference.vertex_states, (mesh.widths + preceding(mesh.widths)) / 2
+        chords = (following(states) - preceding(states)) / 2
+        tether = stiffness * room * bool(reference.flow.period)  # a forced cycle may have no feature to hold on to
+        normals = chords / self._units / self._units
+        if is_small(reference.flow):
+            normals += _GRIP * _grips(reference, chords, room) / (len(room) * room[:, None])
+        self.gradients = Gradients(normals, preceding(springs), -springs, tether)
+        self._pulls = (normals * chords).sum(axis=1) / room
 
     def amplitude(self, u: np.ndarray) -> float:
         """It is 1 for the reference and 0 for a steady state. Through a Hopf point it would change sign."""
-        return float(self._shape @ self._centred(u))
+        states = u[: len(self._shape)].reshape(self.reference.u.shape)
+        return float(self._shape @ (states - states[0]).ravel())
 
-    def offset(self, u: np.ndarray) -> float:
-        return float(self.gradient @ self._centred(u))
+    def offsets(self, states: np.ndarray, durations: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The conditions' residuals, given the vertices' states and times."""
+        gradients, reference = self.gradients, self.reference
+        forces = gradients.after * (durations - reference.durations)
+        pulls = (gradients.state * (states - reference.vertex_states)).sum(axis=1)
+        return pulls + forces - preceding(forces) + gradients.time * (times - reference.mesh.vertices[:-1])
 
     def suits(self, orbit: Orbit) -> bool:
-        """Whether an orbit on the same mesh is still steep where the reference is."""
-        slopes = orbit.slopes.ravel() * self._units
-        return bool(slopes @ self._slopes > 0.8 * np.linalg.norm(slopes) * np.linalg.norm(self._slopes))
+        """Whether an orbit with the same elements is still steep where the reference is, and little stretched."""
+        own, known = ((o.changes / np.sqrt(o.spans) / self._units).ravel() for o in (orbit, self.reference))
+        stretches = np.log(orbit.durations / self.reference.durations)
+        return bool(own @ known >= 0.9 * np.linalg.norm(own) * np.linalg.norm(known) and np.ptp(stretches) < 1)
 
-    def aligned(self, orbit: Orbit) -> np.ndarray:
-        """The states at the nodes, of an orbit on any time mesh that is shifted to meet the condition."""
-        nodes = self._mesh.nodes
-        shift = max(_SHIFTS, key=lambda shift: self.amplitude(orbit(nodes + shift)))
-        for _ in range(12):
-            here, ahead = (self.offset(orbit(nodes + shift + h)) for h in (0.0, 1e-8))
-            step = float(np.clip(1e-8 * here / (here - ahead), -0.02, 0.02)) if here != ahead else 0.0
-            shift += step
-            if abs(step) < 1e-13:
-                break
-        return orbit(nodes + shift)
+    @np.errstate(all="ignore")
+    def registered(self, orbit: Orbit) -> np.ndarray:
+        """The vertices, in the orbit's own periods, at which it meets the conditions. It may have any mesh.
 
-    def _centred(self, u: np.ndarray) -> np.ndarray:
-        states = u.reshape(len(self._mesh.nodes), -1)
-        return (states - states[0]).ravel()
+        One that is too unlike the reference to meet them gets the first guess.
+        """
+        vertices = matched = self._matched(orbit)
+        gradients = self.gradients
+        unit = orbit.durations.sum()
+        least = 1e-6 * self._pulls
+        for _ in range(20):
+            times, widths = vertices[:-1], np.diff(vertices)
+            pulls = np.maximum((gradients.state * orbit.derivative(times)).sum(axis=1), least) + gradients.time
+            offsets = self.offsets(orbit(times), widths * unit, times)
+            step = _tridiagonal(pulls, gradients.before * unit, gradients.after * unit, -offsets)
+            step = np.append(step, step[0])
+            strain = np.diff(step) / widths
+            vertices = vertices + step / max(1.0, -strain.min() / 0.8, np.abs(step).max() / 0.2)
+            if np.abs(step[:-1] / widths).max() < 1e-7:
+                return vertices
+        return matched
+
+    def _matched(self, orbit: Orbit) -> np.ndarray:
+        """Vertices at the same shares of time and arclength as the reference's, from the best of many origins."""
+        reference = self.reference
+        times = orbit.mesh.spread(np.arange(4) / 4)
+        own = self._progress(orbit, times)
+        known = self._progress(reference, reference.mesh.spread(np.arange(4) / 4))[::4]
+        laps, shares = np.divmod(_SHIFTS[:, None] + known, 1.0)
+        candidates = laps + np.interp(shares, own, np.append(times, times[0] + 1))
+        few = slice(0, len(known) - 1, 1 + len(known) // 48)
+        states = orbit(candidates[:, few].ravel()).reshape(len(_SHIFTS), -1, len(self._units))
+        misfits = (((states - orbit.mean - reference.vertex_states[few] + reference.mean) / self._units) ** 2).sum(2)
+        if reference.flow.period:
+            candidates -= np.round((candidates - reference.mesh.vertices).mean(axis=1, keepdims=True))
+            misfits += (10 * (candidates - reference.mesh.vertices)[:, few]) ** 2
+        return candidates[misfits.sum(axis=1).argmin()]
+
+    @np.errstate(all="ignore")
+    def _progress(self, orbit: Orbit, times: np.ndarray) -> np.ndarray:
+        """From 0 to 1 round the cycle: the mean of the shares that have passed of its time, of its length, and of the
+        changes in its Jacobian."""
+        states, t = orbit.at(times)
+        curves, steps = [states / self._units], np.diff(times, append=times[0] + 1)
+        if is_small(orbit.flow):
+            entries = orbit.flow.jacobians(states, t) * self._units / self._units[:, None] * self.reference.period
+            curves.append(np.arcsinh(np.nan_to_num(entries, posinf=0.0, neginf=0.0) / 10).reshape(len(t), -1))
+        for curve in curves:
+            lengths = np.linalg.norm(following(curve) - curve, axis=1)
+            steps = steps + lengths / (lengths.sum() + 1e-3)
+        return np.append(0.0, np.cumsum(steps)) / steps.sum()
+
+
+def _units(orbit: Orbit) -> np.ndarray:
+    """The sizes of the unknowns, scaled alike so that the cycle's swing has the length 1."""
+    swing = np.linalg.norm(np.ptp(orbit.u, axis=0) / orbit.sizes)
+    return orbit.sizes * swing if swing > 1e-9 else np.full(len(orbit.sizes), np.inf)
+
+
+@np.errstate(all="ignore")
+def _grips(orbit: Orbit, chords: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """At each vertex, Σ m ∇m over the entries of the Jacobian, with m an entry's relative change along the chord.
+
+    They hold the mesh to a front that is small beside its field, but changes the equations as much as any.
+    """
+    states, (count, n) = orbit.vertex_states, chords.shape
+    steps = 1e-5 * (np.abs(states) + np.abs(chords))
+    probes = states[:, None] + np.eye(n + 1, n, -1) * steps[:, None]
+    times = np.repeat(orbit.mesh.vertices[:-1] * orbit.period, n + 1)
+    jacobians = orbit.flow.jacobians(probes.reshape(-1, n), times).reshape(count, n + 1, n, n)
+    entries = (jacobians * orbit.sizes / orbit.sizes[:, None]).reshape(count, n + 1, -1)
+    slopes = np.nan_to_num((entries[:, 1:] - entries[:, :1]) / steps[:, :, None], posinf=0.0, neginf=0.0)
+    changes = (chords[:, None] @ slopes)[:, 0]
+    usual = np.abs(entries[:, 0]) + np.abs(changes) + 1 / (room[:, None] * orbit.period)
+    return (slopes @ np.nan_to_num(changes / usual**2)[:, :, None])[:, :, 0]
+
+
+def _tridiagonal(own: np.ndarray, before: np.ndarray, after: np.ndarray, loads: np.ndarray) -> np.ndarray:
+    """Solve own·θ_k + before·(θ_k − θ_(k−1)) + after·(θ_(k+1) − θ_k) = load, round the cycle."""
+    a, b, c = np.zeros((len(own), 2, 2)), np.zeros((len(own), 2, 2)), np.zeros((len(own), 2))
+    a[:, 0], b[:, 0, 0] = -1, 1
+    a[:, 1, 1], b[:, 1, 0], b[:, 1, 1], c[:, 1] = following(np.column_stack([before, own, after, loads])).T
+    return Cyclic(a, b).solve(c)[:, 0]

@@ -1,6 +1,7 @@
 """The cycles of a flow, as a Problem for the engine.
 
-The unknowns are the states at the nodes of a time mesh and then, without forcing, the period.
+The unknowns are the states at the nodes of a time mesh. Unless that mesh is rigid, the durations of its elements
+follow, and then the time at which the last one ends. For a free cycle, that is the period.
 """
 
 from dataclasses import dataclass, replace
@@ -39,36 +40,54 @@ class Settings:
 
 class CycleProblem:
     def __init__(self, flow: Flow, mesh: TimeMesh, settings: Settings, reference: Orbit | None = None) -> None:
-        """A free cycle needs a `reference`, on any meshes, to hold its phase."""
+        """The mesh moves with a cycle's features if there is a `reference`, on any meshes. A free cycle needs one."""
         self.flow, self.mesh, self.settings = flow, mesh, settings
-        self.phase = Phase(reference.on(flow.at(reference.flow.p), mesh)) if reference else None
+        self.phase = Phase(reference.on(flow.at(reference.flow.p), mesh)) if reference and not flow.rigid else None
         self.at = lru_cache(maxsize=4)(flow.at)
         self.fields = np.tile(flow.fields, len(mesh.nodes))
         if self.phase:
-            self.fields = np.append(self.fields, flow.fields.max() + 1)
+            self.fields = np.append(self.fields, np.full(len(mesh.vertices), flow.fields.max() + 1))
         self._accuracies: WeakKeyDictionary[PointRecord, Accuracy] = WeakKeyDictionary()
         # Until a step has been completed on a mesh it is only refined, so that no two points undo each other's.
         self._proven = False
         self._folds = endings.Folds()
+        self._last: Orbit | None = None
 
     def orbit(self, u: np.ndarray, p: float) -> Orbit:
-        flow = self.at(p)
-        states = u[: len(self.mesh.nodes) * len(flow.fields)].reshape(len(self.mesh.nodes), -1)
-        return Orbit(flow, self.mesh.following(flow.switches), states, flow.period or float(u[-1]))
+        flow, size = self.at(p), len(self.mesh.nodes) * len(self.flow.fields)
+        states, durations = u[:size].reshape(len(self.mesh.nodes), -1), u[size:-1]
+        if not self.phase:
+            return Orbit(flow, self.mesh.following(flow.switches), states, flow.period or np.nan)
+        if flow.period:
+            return Orbit(flow, self.mesh.stretched(u[-1] - 2, durations), states, flow.period)
+        return Orbit(flow, self.mesh.stretched(0.0, durations / u[-1]), states, float(u[-1]))
 
-    def point(self, states: np.ndarray, period: float, p: float) -> np.ndarray:
-        return np.append(states, [period, p] if self.phase else [p])
+    def point(self, states: np.ndarray, period: float, p: float, mesh: TimeMesh | None = None) -> np.ndarray:
+        """The unknowns and p, of states on the problem's own mesh or on a `mesh` that has moved from it."""
+        mesh = mesh or self.mesh
+        if not self.phase:
+            return np.append(states, p)
+        if self.flow.period:  # the end is counted from a period earlier, so that it is never near 0
+            return np.concatenate([states.ravel(), mesh.widths, [mesh.vertices[0] + 2, p]])
+        return np.concatenate([states.ravel(), mesh.widths * period, [period, p]])
+
+    def has_collapsed(self, u: np.ndarray) -> bool:
+        """Whether a free cycle has become a steady state."""
+        return bool(self.phase and not self.flow.period and self.phase.amplitude(u) < 1e-3)
 
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
-        residual = self.orbit(u, p).residual.ravel()
-        if self.phase is None:
-            return residual
-        beyond = self.phase.amplitude(u[:-1]) < 0 or u[-1] <= 0
-        return np.append(residual, np.nan if beyond else self.phase.offset(u[:-1]))
+        orbit = self.orbit(u, p)
+        if not self.phase:
+            return orbit.residual.ravel()
+        durations, forced = u[orbit.u.size : -1], self.flow.period
+        if not durations.min() > 0 or (not forced and self.phase.amplitude(u) < -1e-9):
+            return np.full(len(u), np.nan)
+        offsets = self.phase.offsets(orbit.vertex_states, durations, orbit.mesh.vertices[:-1])
+        return np.concatenate([orbit.residual.ravel(), offsets, [durations.sum() - (1.0 if forced else u[-1])]])
 
     def jacobian(self, u: np.ndarray, p: float) -> Linearization:
-        return Linearization(self.orbit(u, p), self.phase.gradient if self.phase else None)
+        return Linearization(self.orbit(u, p), self.phase.gradients if self.phase else None)
 
     def isolated(self, x: np.ndarray) -> Node:
         """The node of a cycle that is not being followed: it has no tangent to speak of."""
@@ -102,20 +121,22 @@ class CycleProblem:
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         orbit = self.orbit(x[:-1], float(x[-1]))
         low, high = orbit.flow.bounds
+        if np.isinf([low, high]).all():
+            return np.inf
 
         def excess(u: np.ndarray) -> np.ndarray:
             return (np.maximum(low - u, u - high) / scale[: len(low)]).max(axis=1)
 
         if (at_nodes := excess(orbit.u).max()) < -0.02:
             return -float(at_nodes)
-        return -float(peaks(lambda times: excess(orbit(times))[None], orbit.mesh, 5)[1][0])
+        return -float(peaks(lambda times: excess(orbit(times))[None], orbit, 1e3)[1][0])
 
     def end(self, node: Node, record: PointRecord) -> End | None:
-        self._proven = True
-        if self.phase is None:
-            return None
         orbit, limits = self.orbit(node.u, node.p), self.settings.limits
-        swelling = self.phase.amplitude(node.tangent[:-2]) / self.phase.amplitude(node.x[:-2])
+        self._proven, self._last = True, orbit
+        if self.flow.period or not self.phase:
+            return None
+        swelling = self.phase.amplitude(node.tangent) / self.phase.amplitude(node.x)
         if swelling < 0 and endings.shrinks_to_hopf(orbit, node.p, -node.tangent[-1] / (2 * swelling), limits):
             return End.HOPF
         self._folds = self._folds.after(node.p, orbit.period, node.tangent[-1])
@@ -140,7 +161,7 @@ class CycleProblem:
             **flow.arrays(orbit(np.array([report.start]))[0]),
             "multipliers": self._multipliers(reading.spectrum, accuracy.window),
             "orbit": orbit.y.copy(),
-            "time_vertices": self.mesh.vertices,
+            "time_vertices": (orbit.mesh if self.phase else self.mesh).vertices,
             **({"time_anchors": self.mesh.anchors} if len(self.mesh.anchors) else {}),
         }
         measures = {"period": orbit.period, **stability, **event.measures, "error": accuracy.error}
@@ -162,8 +183,12 @@ class CycleProblem:
         stale = self._proven and (drifted or (self.phase and not self.phase.suits(orbit)))
         if not (mesh or flow or stale):
             return None
-        successor = self._with(flow or self.flow, mesh or base, orbit)
+        mesh = mesh or base
+        if self.phase and (last := self._last):  # the step is taken again from there
+            mesh, orbit = mesh.moved(orbit.mesh, last.mesh), last
+        successor = self._with(flow or self.flow, mesh, orbit)
         successor._folds = self._folds
+        successor._last = self._last and successor.phase and successor.phase.reference
         return successor
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
@@ -171,9 +196,12 @@ class CycleProblem:
             return x
         p = float(x[-1])
         orbit, flow = other.orbit(x[:-1], p), self.at(p)
-        if self.phase:
-            return self.point(self.phase.aligned(orbit.on(flow, orbit.mesh)), orbit.period, p)
-        return self.point(orbit.on(flow, self.mesh.following(flow.switches)).u, orbit.period, p)
+        if not self.phase:
+            return self.point(orbit.on(flow, self.mesh.following(flow.switches)).u, orbit.period, p)
+        orbit = orbit.on(flow, orbit.mesh)
+        vertices = self.phase.registered(orbit)
+        mesh = self.mesh.stretched(vertices[0], np.diff(vertices))
+        return self.point(orbit(mesh.nodes), orbit.period, p, mesh)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         """A cycle is its own reference. At a Hopf point, the critical mode is."""
@@ -185,12 +213,12 @@ class CycleProblem:
         return problem, problem.point(u, period, p)
 
     def _with(self, flow: Flow, mesh: TimeMesh, reference: Orbit) -> Self:
-        return type(self)(flow, mesh, self.settings, None if flow.period else reference)
+        return type(self)(flow, mesh, self.settings, reference)
 
     @np.errstate(all="ignore")
     def _multipliers(self, logs: np.ndarray, window: tuple[float, float]) -> np.ndarray:
         """Those that the mesh resolves, and the trivial one, by decreasing modulus."""
-        logs = np.append(logs[(logs.real > window[0]) & (logs.real < window[1])], [0] if self.phase else [])
+        logs = np.append(logs[(logs.real > window[0]) & (logs.real < window[1])], [] if self.flow.period else [0])
         logs = logs[np.argsort(-logs.real, kind="stable")]
         real = np.isin(np.abs(logs.imag), (0, np.pi))
         return np.where(real, np.exp(logs.real) * np.cos(logs.imag), np.exp(logs)).astype(complex)

@@ -8,7 +8,6 @@ import numpy as np
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.timemesh import TimeMesh
 
-_ZOOM = np.linspace(0, 1, 9)
 _INSIDE = 1e-9  # samples stay this share of an element off its ends, where a forcing may jump
 _STILL = 1e-6
 
@@ -27,7 +26,7 @@ class Report:
         clock = next(filter(self._moves, self.flow.clocks()), None)
         if self.flow.period or clock is None:
             return 0.0
-        return peaks(lambda times: self.flow.series(*self.orbit.at(times))[clock][None], self.orbit.mesh, 10)[0][0]
+        return peaks(lambda times: self.flow.series(*self.orbit.at(times))[clock][None], self.orbit, 1e6)[0][0]
 
     def values(self) -> dict[str, float]:
         """Means over time and, for each quantity, its extremes over time and space."""
@@ -38,7 +37,7 @@ class Report:
             sides = (("min", -1), ("max", 1))
             return np.array([sign * series.get(f"{n}.{side}", series[n]) for n in stems for side, sign in sides])
 
-        tops = peaks(signed, self.orbit.mesh, 5 if self.flow.mass is None else 3)[1].reshape(-1, 2)
+        tops = peaks(signed, self.orbit, 1e3 if self.flow.mass is None else 64)[1].reshape(-1, 2)
         values: dict[str, float] = {}
         for stem, (least, greatest) in zip(stems, tops, strict=True):
             means = (name for name in self._series if _stem(name) == stem)
@@ -80,11 +79,12 @@ class Report:
 
 
 @np.errstate(all="ignore")
-def peaks(function: Callable[[np.ndarray], np.ndarray], mesh: TimeMesh, zooms: int) -> tuple[np.ndarray, np.ndarray]:
+def peaks(function: Callable[[np.ndarray], np.ndarray], orbit: Orbit, gain: float) -> tuple[np.ndarray, np.ndarray]:
     """The time and the height of the greatest value in each row of a periodic function.
 
-    Every sample that may hide it is zoomed in on; each zoom gains a factor of 4 in time and 16 in height.
+    Every sample that may hide it is zoomed in on, by a factor of `gain` in time and its square in height.
     """
+    mesh, factor = orbit.mesh, 32 if orbit.flow.mass is None else 4  # an ODE's samples cost less than a call
     times = _grid(mesh, 2 * mesh.points)
     samples = function(times)
     top, spread = samples.max(axis=1, keepdims=True), np.ptp(samples, axis=1, keepdims=True)
@@ -95,11 +95,11 @@ def peaks(function: Callable[[np.ndarray], np.ndarray], mesh: TimeMesh, zooms: i
     rows, ranks = np.nonzero(np.take_along_axis(heights, highest, axis=1) > -np.inf)
     spacing = np.maximum.reduce([np.roll(mesh.widths, shift) for shift in (-1, 0, 1)]) / (2 * mesh.points)
     centres, reach = times[highest[rows, ranks]], spacing[highest[rows, ranks] // (2 * mesh.points + 1)]
-    for _ in range(zooms if len(rows) else 0):
-        grid = centres[:, None] + reach[:, None] * (2 * _ZOOM - 1)
+    for _ in range(round(np.log(gain) / np.log(factor)) if len(rows) else 0):
+        grid = centres[:, None] + reach[:, None] * np.linspace(-1, 1, 2 * factor + 1)
         distinct, index = np.unique(grid, return_inverse=True)
         closer = function(distinct)[rows[:, None], index.reshape(grid.shape)]
-        centres, reach = grid[np.arange(len(rows)), closer.argmax(axis=1)], reach / 4
+        centres, reach = grid[np.arange(len(rows)), closer.argmax(axis=1)], reach / factor
         for row, centre, height in zip(rows, centres, closer.max(axis=1), strict=True):
             if height > best[row]:
                 best[row], when[row] = height, centre

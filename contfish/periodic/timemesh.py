@@ -5,7 +5,7 @@ past, and a costate from the future. This is the discontinuous Galerkin form of 
 it has order 2m − 1 at the vertices and in means, and it damps stiff modes in both directions.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import pairwise
 
@@ -68,14 +68,14 @@ class TimeMesh:
     def jumps(self, y: np.ndarray, backward: np.ndarray) -> np.ndarray:
         """For elements × points × unknowns: each element's value at its inlet, less what flows in."""
         level = y[:, 0]
-        left, right = np.moveaxis(self.rule.inlet @ (y - level[:, None]), 1, 0)
-        ahead = level - np.roll(level, 1, axis=0) + (left - np.roll(right, 1, axis=0))
-        return np.where(backward, -np.roll(ahead, -1, axis=0), ahead)
+        ends = self.rule.inlet @ (y - level[:, None])
+        ahead = level - preceding(level) + (ends[:, 0] - preceding(ends[:, 1]))
+        return np.where(backward, -following(ahead), ahead) if backward.any() else ahead
 
-    def slopes(self, y: np.ndarray, backward: np.ndarray) -> np.ndarray:
+    def slopes(self, y: np.ndarray, backward: np.ndarray, jumps: np.ndarray | None = None) -> np.ndarray:
         """The derivatives at the nodes, jumps included, times the element's width."""
-        lift = self.rule.lift[backward.astype(int)].T
-        return self.rule.derivative @ (y - y[:, :1]) + lift * self.jumps(y, backward)[:, None]
+        lift, jumps = self.rule.lift[backward.astype(int)].T, self.jumps(y, backward) if jumps is None else jumps
+        return self.rule.derivative @ (y - y[:, :1]) + lift * jumps[:, None]
 
     def continuous(self, y: np.ndarray, backward: np.ndarray) -> np.ndarray:
         """Legendre coefficients of the polynomials that have those slopes and no jumps. They gain an order."""
@@ -88,7 +88,18 @@ class TimeMesh:
         times = self.wrapped(times)
         element = np.minimum(np.searchsorted(self.vertices, times, "right"), len(self.widths)) - 1
         shares = (times - self.vertices[element]) / np.maximum(self.widths[element], 1e-300)
-        return (legendre.legvander(2 * shares - 1, self.points)[:, None] @ coefficients[element])[:, 0]
+        return (legendre.legvander(2 * shares - 1, coefficients.shape[1] - 1)[:, None] @ coefficients[element])[:, 0]
+
+    def stretched(self, start: float, widths: np.ndarray) -> "TimeMesh":
+        """The same elements, with other widths."""
+        mesh = TimeMesh(start + np.append(0.0, np.cumsum(widths)), self.points)
+        vars(mesh)["widths"] = widths  # a short element would lose digits as a difference of vertices
+        return mesh
+
+    def moved(self, before: "TimeMesh", after: "TimeMesh") -> "TimeMesh":
+        """This mesh, carried along as another one moves."""
+        laps, shares = np.divmod(self.vertices - before.vertices[0], 1.0)
+        return replace(self, vertices=laps + np.interp(shares + before.vertices[0], before.vertices, after.vertices))
 
     def following(self, switches: np.ndarray) -> "TimeMesh":
         """The mesh stretched so that its anchors lie on the switches, which are in order, from 0 to 1."""
@@ -132,6 +143,15 @@ class TimeMesh:
 
 def uniform(elements: int, points: int) -> TimeMesh:
     return TimeMesh(np.linspace(0, 1, elements + 1), points)
+
+
+def following(rows: np.ndarray) -> np.ndarray:
+    """Each row's successor, round the cycle. It is several times as fast as `np.roll`."""
+    return np.concatenate([rows[1:], rows[:1]])
+
+
+def preceding(rows: np.ndarray) -> np.ndarray:
+    return np.concatenate([rows[-1:], rows[:-1]])
 
 
 def _closed(times: np.ndarray) -> np.ndarray:
