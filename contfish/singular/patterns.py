@@ -1,48 +1,166 @@
 """Steady patterns of a linear control that acts all over a domain.
 
-They are those of the `eased` model, found with gentle ramps that are then made steeper. What is left of the ease
-counts in each point's error.
+A state in which each control has one regime everywhere is solved exactly, as a `SpreadProblem`. One with zones of
+several regimes is that of the `eased` model, found with gentle ramps that are then made steeper. What is left of the
+ease counts in its error.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Self
+from functools import cached_property
+from itertools import chain
+from typing import Self, cast
 
 import numpy as np
 
-from contfish.continuation.newton import newton
-from contfish.continuation.search import Found, Solution, ranked
-from contfish.continuation.steady import isolated_node
+from contfish.continuation import families
+from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.search import Found, Search, Solution, explore, ranked
+from contfish.continuation.steady import isolated_node, rounding
 from contfish.continuation.system import Event, Node, Reading
 from contfish.errors import ComputationError
+from contfish.linear.eigenvalues.dense import all_eigenvalues
+from contfish.linear.matrices import Matrix, Solvable
 from contfish.model.layout import EASE
 from contfish.model.specification import DOMAIN
+from contfish.model.tree import names
 from contfish.records import PointRecord
-from contfish.singular.rewriting import levers, shown
+from contfish.singular.rewriting import easing_about, levers, shown, with_shares
+from contfish.singular.spectrum import hamiltonian_part, stable_half
+from contfish.singular.steady import SHARE_PROFILES, SingularProblem
 from contfish.space import resolution
 from contfish.space.coefficients import coefficients
-from contfish.space.discretization import Galerkin
+from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.easing import with_values
+from contfish.space.guesses import Guesses
 from contfish.space.mesh import Mesh
-from contfish.space.meshing import kinks, with_vertices
-from contfish.space.problem import ModelProblem, Settings
+from contfish.space.meshing import kinks, search_space, with_vertices
+from contfish.space.numbering import END_NODES
+from contfish.space.problem import ModelProblem, Settings, is_derived
 from contfish.space.quantities import Quantities
-from contfish.space.regimes import regimes_at
-from contfish.space.states import all_states, distinct, guessed_state
+from contfish.space.regimes import regimes_at, within_bounds
+from contfish.space.states import all_states, distinct, guessed_state, resolved
 
 _RATIO = 4.0  # of the ease from one rung to the next
 _LEAST = 3e-7
 _TRACED = 5e-3  # the ease of a branch, whose ramps move through the mesh
+_WAVES = 1e-3  # the ease at which waves that a mesh cannot hold are judged
 _NUDGE = 1e-4
+_NEAR = 0.3  # a state that moves by more than this share of a field's size is another one
+_FLAT = 1e-7  # shares that differ by less than this reach a bound all at once
+_ROOM = 0.05  # of the range of the shares: this close to a bound, a branch passes to the eased model
+_PATIENCE = 60
+_DENSE = 600  # unknowns, up to which all eigenvalues of the eased model are computed
+_LARGEST = 1500  # unknowns of a region whose exact states are sought
+_ADDED = 2  # the shares and their idle costates are fields 0 and 1, so that both problems number the others alike
+
+
+class SpreadProblem(SingularProblem):
+    """The exact states. Where a control begins to form zones, a branch goes on as a `PatternProblem`."""
+
+    def __init__(self, space: Discretization, settings: Settings, eased: Discretization) -> None:
+        super().__init__(space, settings, eased)
+        numbers = np.where(self._own, _ADDED + np.cumsum(self._own) - 1, np.arange(space.width) >= space.states)
+        self.fields = numbers[space.fields]
+
+    def has_zones(self, u: np.ndarray, room: float = 0.0) -> bool:
+        """Whether a control meets a bound in a part of the domain, or would if its range were this share wider."""
+        low, high = (extreme(self.shares(u), axis=0) for extreme in (np.min, np.max))
+        slack = room * (high - low) - _FLAT
+        return any(((low - slack < bound) & (bound < high + slack)).any() for bound in (0, 1))
+
+    def refined(self, node: Node, record: PointRecord) -> Self | None:
+        if self.settings.limits and self.has_zones(node.u, _ROOM):
+            return cast(Self, self._patterns.eased(_TRACED))
+        return None if self.has_zones(node.u) else super().refined(node, record)
+
+    def hides_modes(self, node: Node) -> np.ndarray:
+        """Waves are judged in the eased model, in which they have dynamics."""
+        easing = easing_about(self._eased.spec, self.shares(node.u).mean(axis=0)) | {EASE: _WAVES}
+        patterns = self._patterns.on(with_values(self._patterns.space, easing))
+        return resolution.hides_modes(patterns.galerkin(node.p), patterns.adopt(self, node.x)[:-1])
+
+    def adopt(self, other: ModelProblem, x: np.ndarray) -> np.ndarray:
+        if isinstance(other, SpreadProblem):
+            return super().adopt(other, x)
+        assert isinstance(other, PatternProblem)
+        galerkin = other.galerkin(float(x[-1]))
+        nodal = np.zeros((1, len(other.space.mesh.nodes), self.space.width))
+        nodal[..., self._own] = galerkin.nodal(x[None, :-1])
+        nodal[..., self._eased.states : self.space.states] = _shares(galerkin, x[:-1])
+        return np.append(self.space.carried(nodal, other.space.mesh)[0], x[-1])
+
+    def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
+        if SHARE_PROFILES in record.arrays:
+            return super().restore(record)
+        return cast(tuple[Self, np.ndarray], self._patterns.restore(record))
+
+    def flat_states(self, effort: float) -> Iterator[PointRecord]:
+        """Those that flat guesses lead to. Near a fold, the eased model may lack them."""
+        problem = self.on(search_space(self.space))
+        search = Search(problem, 0.0, problem._is_valid)
+        explore(search, Guesses(problem.galerkin(0.0)).flat, round(effort * _PATIENCE), deflate=False)
+        return filter(None, (self.without_zones(resolved(problem, solution, self)) for solution in search.found))
+
+    def state_near(self, eased: "PatternProblem", u: np.ndarray, family: int) -> PointRecord | None:
+        """The state that an eased one stands for, if it has no zones."""
+        problem = self.on(eased.space.of(self.space.spec, self.space.kernel))
+        guess = problem.adopt(eased, np.append(u, 0.0))[:-1]
+        found = families.nearest_solution(problem, guess, 0.0) if family else newton(problem, guess, 0.0, 15)
+        if found is None or not problem._is_valid(found):
+            return None
+        moves = np.abs(found - guess) / resolution.resolvable_sizes(guess, problem.fields)
+        near = (moves[problem.fields >= _ADDED] < _NEAR).all()
+        return self.without_zones(resolved(problem, Solution(found, family), self)) if near else None
+
+    def own(self, x: np.ndarray) -> np.ndarray:
+        """Solutions × nodes × fields, without the shares."""
+        return self.galerkin(float(x[-1])).nodal(x[None, :-1])[..., self._own]
+
+    def without_zones(self, record: PointRecord | None) -> PointRecord | None:
+        if record is None:
+            return None
+        problem, x = self.restore(record)
+        return None if problem.has_zones(x[:-1]) else record
+
+    def _is_valid(self, u: np.ndarray) -> bool:
+        scale = np.append(field_sizes(u, self.fields), 1.0) + 1e-300
+        return not self.has_zones(u) and self.margin(np.append(u, 0.0), scale) > -0.05
+
+    @cached_property
+    def _patterns(self) -> "PatternProblem":
+        return PatternProblem(self.space.of(self._eased.spec, self._eased.kernel), self.settings)
 
 
 class PatternProblem(ModelProblem):
+    """The states of the eased model."""
+
+    def __init__(self, space: Discretization, settings: Settings) -> None:
+        super().__init__(space, settings)
+        self.fields = _ADDED + space.fields
+
     @property
     def ease(self) -> float:
         return self.space.at({}).parameters[EASE]
 
     def eased(self, ease: float) -> Self:
         return self.on(with_values(self.space, {EASE: ease}))
+
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
+        """A ramp's slope varies with the unknowns, so the eigenvalues pair up as μ and ρ − μ only roughly."""
+        galerkin, matrix = self.galerkin(float(x[-1])), cast(Matrix, jacobian)
+        if not (self.settings.stability and is_derived(self.space.spec)):
+            return super().reading(x, jacobian)
+        if matrix.size > _DENSE:
+            # On a branch, an eigenvalue must vanish exactly where the Jacobian itself is singular.
+            return super().reading(x, matrix if self.settings.limits else hamiltonian_part(matrix, galerkin))
+        spectrum = stable_half(all_eigenvalues(matrix, galerkin.mass), galerkin.discount)
+        return Reading(spectrum.real, -rounding(spectrum, matrix, galerkin.mass) - 1e-11 * galerkin.discount, spectrum)
+
+    def adopt(self, other: ModelProblem, x: np.ndarray) -> np.ndarray:
+        if isinstance(other, SpreadProblem):
+            return np.append(self.space.carried(other.own(x), other.space.mesh)[0], x[-1])
+        return super().adopt(cast(Self, other), x)
 
     def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
         """The mesh need be no better than the ease allows."""
@@ -58,7 +176,9 @@ class PatternProblem(ModelProblem):
         return record
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
-        """At the point's own ease or, for a branch, solved again at the ease of branches."""
+        """Exactly if it has no zones. Else at its own ease or, for a branch, solved again at the ease of branches."""
+        if SHARE_PROFILES in record.arrays and self._exact:
+            return cast(tuple[Self, np.ndarray], self._exact.restore(record))
         ease = float(record.arrays.get("ease", [self.ease])[0])
         problem, x = ModelProblem.restore(self.eased(ease), record)
         if self.settings.limits is None or ease == _TRACED:
@@ -72,11 +192,26 @@ class PatternProblem(ModelProblem):
 
     def all_states(self, effort: float) -> Found:
         found = all_states(self._searched, effort)
-        return Found(ranked(distinct(filter(None, map(self._sharpened, found.points)))), found.exhausted)
+        flat = self._exact.flat_states(effort) if self._exact else ()
+        points = sorted(chain(flat, filter(None, map(self._sharpened, found.points))), key=lambda p: "ease" in p.arrays)
+        return replace(found, points=ranked(distinct(iter(points))))
 
     def guessed_state(self) -> PointRecord | None:
+        """The ease may move a state so far that a flat guess would miss it."""
+        guesses = (state.guess for state in self.space.spec.states.values() if state.guess)
+        flat = not any(names(guess) - set(self.space.spec.parameters) for guess in guesses)
+        if flat and self._exact and (record := self._exact.without_zones(guessed_state(self._exact))):
+            return record
         record = guessed_state(self._searched)
         return record and self._sharpened(record)
+
+    @cached_property
+    def _exact(self) -> SpreadProblem | None:
+        """None for a control along a shore, and on a region that is too large for all its eigenvalues."""
+        space = self.space
+        if space.spec.region and (space.size > _LARGEST or any(site != DOMAIN for _, site in levers(space.spec))):
+            return None
+        return SpreadProblem(space.of(with_shares(space.spec)), self.settings, space)
 
     @property
     def _searched(self) -> ModelProblem:
@@ -85,17 +220,24 @@ class PatternProblem(ModelProblem):
     def _sharpened(self, gentle: PointRecord) -> PointRecord | None:
         """None if the state belongs to the ease, and not to the model."""
         problem, x = type(self)(self.space, replace(self.settings, stability=False)).restore(gentle)
+        family = int(gentle.measures.get("family", 0))
         best: tuple[float, PatternProblem, Node] | None = None
         for rung, node, error in problem._ladder(x[:-1], 0.0, _LEAST):
+            if self._exact and rung._has_one_regime(node.u) and (exact := self._exact.state_near(rung, node.u, family)):
+                return exact
             if best is None or error <= best[0] or best[1].ease > _TRACED:
                 best = error, rung, node
             if error <= self.settings.tolerance and rung.ease < _TRACED:
                 break
         if best is None or best[1].ease > _TRACED:
             return None
-        family = int(gentle.measures.get("family", 0))
         recorded = Solution(best[2].u, family).recorded(self.on(best[1].space))
         return recorded[1] if recorded else None
+
+    def _has_one_regime(self, u: np.ndarray) -> bool:
+        shares = _shares(self.galerkin(0.0), u)
+        regimes = (shares > 0).astype(int) + (shares >= 1)
+        return bool((regimes == regimes[0]).all())
 
     def _ladder(self, guess: np.ndarray, p: float, least: float) -> Iterator[tuple[Self, Node, float]]:
         """Ever less eased solutions and their errors, each on a mesh that suits it, for as long as they are found."""
@@ -140,7 +282,7 @@ class PatternProblem(ModelProblem):
     def _near(self, guess: np.ndarray, p: float) -> np.ndarray | None:
         """None also if Newton's method has gone over to another state."""
         u, sizes = newton(self, guess, p, 30), resolution.resolvable_sizes(guess, self.fields)
-        return None if u is None or (np.abs(u - guess) > 0.3 * sizes).any() else u
+        return None if u is None or (np.abs(u - guess) > _NEAR * sizes).any() else u
 
     def _slope(self, u: np.ndarray, p: float) -> np.ndarray:
         """−ease · ∂u/∂ease."""
@@ -158,6 +300,18 @@ class PatternProblem(ModelProblem):
             Quantities(steeper.galerkin(node.p), moved[None]),
         )
         return 2 * resolution.relative_change(before, after, np.inf) / nudge
+
+
+def _shares(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
+    """Nodes × linear controls: the share of its range that each takes, and a little more or less on a bound."""
+    spec, nodal = galerkin.space.spec, galerkin.nodal(u[None])
+    z, columns = np.hstack([nodal[0], galerkin.places(galerkin.space.mesh.nodes)]), []
+    for name, site in levers(spec):
+        k, low, high = within_bounds(galerkin, site, z if site == DOMAIN else z[[END_NODES[site]]], [name])[:, 0]
+        regime = regimes_at(galerkin, site, z if site == DOMAIN else z[[END_NODES[site]]], [name])[0]
+        share = np.select([regime < 0, regime > 0], [-0.1, 1.1], (k - low) / np.where(regime, 1.0, high - low))
+        columns.append(np.broadcast_to(share, len(z)))
+    return np.column_stack(columns)
 
 
 def _ramp_ends(galerkin: Galerkin, mesh: Mesh, u: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ Lever = tuple[str, str]
 """A linear control and one of its sites."""
 
 _GENTLE = 0.1  # the ease at which searches are made
+_NOTHING = 1e-20  # well above what Newton's method leaves of an absent stock, which is the square of the rounding
 
 
 def levers(spec: Specification) -> list[Lever]:
@@ -70,6 +71,8 @@ def with_shares(spec: Specification) -> Specification:
 
     Its rate is σ − N·(s − share). So σ = 0 between the bounds, and on a bound σ has the sign that keeps it there.
     For a control at an end, that is the flux of an s which diffusion keeps flat.
+
+    Where all the stocks that a control acts on are absent, any share would do. It is then put on the nearer bound.
     """
     added: dict[str, State] = {}
     rules: dict[str, dict[Expression, Expression]] = {site: {} for site in spec.sites}
@@ -86,10 +89,12 @@ def with_shares(spec: Specification) -> Specification:
             law = call("where", call("<", Name(layout.COORDINATE), middle), left, law)
         controls[name] = replace(control, law=law)
         slope = _switching(spec, name, site)
+        rate = call("-", slope, call("*", call("magnitude", slope), call("-", s, share)))
+        aside = call("-", call("where", call("<", s, Number(0.5)), Number(-1), Number(2)), s)
         added[s.name] = State(
-            {DOMAIN: ZERO, site: call("-", slope, call("*", call("magnitude", slope), call("-", s, share)))},
-            diffusion=call("-", domain.end, domain.start) if domain else None,
-            guess=Number(0.5) if any(state.guess for state in spec.states.values()) else None,
+            {DOMAIN: ZERO, site: call("where", _is_idle(spec, name, site), aside, rate)},
+            diffusion=call("-", domain.end, domain.start) if domain and site != DOMAIN else None,
+            guess=_holding_share(spec, name, site) if any(state.guess for state in spec.states.values()) else None,
             costate_sources={site: ZERO, DOMAIN: Name(f"lambda_{s.name}")},  # its costate is idle, and 0
         )
     ruled = _rewritten(spec, rules.__getitem__)
@@ -110,6 +115,25 @@ def _switching(spec: Specification, control: str, site: str) -> Expression:
         Name(name) for name, state in spec.states.items() if isinstance(state.min, Number) and state.min.value >= 0
     ]
     return call("reduced", slope, *stocks)
+
+
+def _holding_share(spec: Specification, name: str, site: str) -> Expression:
+    """The share at which a control holds the first state that it acts on at its guess, or else a half."""
+    control, half = spec.controls[name], Number(0.5)
+    guesses: dict[Expression, Expression] = {Name(v): state.guess for v, state in spec.states.items() if state.guess}
+    rate = next((s.sources[site] for s in spec.states.values() if name in names(s.sources.get(site, ZERO))), ZERO)
+    low, high = (replaced(replaced(rate, {Name(name): k or ZERO}), guesses) for k in (control.min, control.max))
+    if site != DOMAIN or (names(low) | names(high)) & {*spec.states, *spec.controls}:
+        return half
+    share = call("min", call("max", call("/", low, call("-", low, high)), Number(0.01)), Number(0.99))
+    return call("where", call("==", low, high), half, share)
+
+
+def _is_idle(spec: Specification, control: str, site: str) -> Expression:
+    """The condition that the control moves nothing and earns nothing, and that σ does not decide it either."""
+    slopes = (call("diff", term, Name(control)) for term in _terms(spec, site).values())
+    effects = (call("abs", slope) for slope in (*slopes, _switching(spec, control, site)))
+    return call("<", reduce(partial(call, "+"), effects), Number(_NOTHING))
 
 
 def _rewritten(spec: Specification, rules: Callable[[str], Mapping[Expression, Expression]]) -> Specification:

@@ -1,65 +1,90 @@
-"""Exact steady states, for linear controls that are single numbers: in an ODE, or at the ends of an interval."""
+"""Exact steady states of a model with linear controls, each of which is in one regime wherever it acts."""
 
-from dataclasses import replace
-from typing import Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, cast
 
 import numpy as np
 
 from contfish.continuation.system import Event, Node, Reading
-from contfish.linear.matrices import Solvable
-from contfish.model import layout
+from contfish.linear.matrices import Matrix, Solvable
 from contfish.records import PointRecord
-from contfish.singular.rewriting import levers, shown
+from contfish.singular.rewriting import shown
+from contfish.singular.spectrum import SingularFlow, stable_half
 from contfish.space.discretization import Discretization
-from contfish.space.easing import with_values
 from contfish.space.problem import ModelProblem, Settings, is_derived
 
 SHARES = "shares"
-"""The array of a point that holds each lever's s: its share, or beyond [0, 1] if it rests on a bound."""
+"""The array of a point that holds each linear control's s: its share, or beyond [0, 1] if it rests on a bound."""
+SHARE_PROFILES = "share_profiles"
+"""The same as nodes × controls, on a domain. `SHARES` is then the mean."""
 
-_FAINT = 1e-7
+_FAINT = 1e-11
+_FAINT_ON_MESH = 1e-8  # Galerkin's projections do not commute, and at a fainter ease that would outweigh Kelley's term
 _STORED = 12
 
 
-class SingularProblem(ModelProblem):
-    """It solves the model `with_shares`, and reports the model itself.
+@dataclass(frozen=True, eq=False)
+class _SingularReading(Reading):
+    flow: SingularFlow | None = None
 
-    Stability is that of the faintly `eased` model. A singular control gives that two fast eigenvalues, which
-    count for the defect (they are not real where Kelley's condition fails), but are not stored.
-    """
+
+class SingularProblem(ModelProblem):
+    """The steady states of the model `with_shares`, reported as those of the model itself."""
 
     def __init__(self, space: Discretization, settings: Settings, eased: Discretization) -> None:
+        """`eased` is the model without the shares, on any mesh."""
         super().__init__(space, settings)
-        self._eased = Discretization(eased.spec, space.mesh, eased.kernel, space.warp)
-        self._centres = [layout.centre(*lever) for lever in levers(eased.spec)]
+        self._eased = eased
         self._own = np.tile(np.arange(space.states) < eased.states, 2)
 
     def on(self, space: Discretization) -> Self:
         return self if space is self.space else type(self)(space, self.settings, self._eased)
 
-    def reading(self, x: np.ndarray, jacobian: Solvable, ease: float = _FAINT) -> Reading:
-        centres = dict(zip(self._centres, self._shares(x).clip(0, 1).tolist(), strict=True))
-        problem = ModelProblem(with_values(self._eased, {**centres, layout.EASE: ease}), self.settings)
-        own = x[np.append(self._own[self.fields], True)]
-        return problem.reading(own, problem.jacobian(own[:-1], float(own[-1])))
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
+        """The infinite eigenvalues are among the tests: one changes sides where Kelley's condition begins to fail."""
+        if not self.settings.stability:
+            return Reading()
+        flow, discount = self._flow(x, cast(Matrix, jacobian)), self.galerkin(float(x[-1])).discount
+        spectrum = stable_half(flow.eigenvalues, discount) if self._derived else np.sort(flow.eigenvalues)[::-1]
+        noise = 1e-11 * (np.abs(spectrum) + discount) + 1e-15 * np.abs(spectrum).max()
+        return _SingularReading(spectrum.real, -noise, spectrum, flow)
+
+    def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+        """An infinite eigenvalue that changes sides makes a fold or a branch point, or no event at all."""
+        flow = reading.flow if isinstance(reading, _SingularReading) else None
+        if flow and len(flow.gain) and (turn or flow.is_degenerate):
+            reading = _with_zeros(reading, vanishing)
+        elif flow and (np.abs(reading.spectrum[list(vanishing)]) >= flow.horizon).any():
+            return None
+        return super().event(reading, vanishing, turn)
 
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:
         return shown(super().values(u, p))
 
     def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
-        # A Hopf point's criticality needs the dynamics, and the shares' states have none to speak of.
-        full = super().record(node, reading, Event() if event.kind == "hopf" else event)
+        # The shares' states have no dynamics to speak of, so only an eigenvalue at 0 is one of this Jacobian too.
+        zeros = np.zeros(len(event.tests) if event.kind in ("fold", "branch") else 0, complex)
+        plain = Event() if event.kind == "hopf" else replace(event, tests=tuple(range(len(zeros))))
+        full = super().record(node, Reading(zeros.real, 0.0, zeros), plain)
         count = len(reading.positive - set(event.tests))
-        surplus = 0 if is_derived(self._eased.spec) else self._eased.size // 2
+        surplus = 0 if self._derived else len(reading.spectrum) // 2
         defect = {"defect": count - surplus} if self.settings.stability else {}
+        shares = self.shares(node.u)
         arrays = {
             "solution": full.arrays["solution"][:, self._own],
-            "eigenvalues": self._slow(node, reading.spectrum[min(surplus, count) : count + _STORED]),
-            SHARES: self._shares(node.x),
+            "eigenvalues": _finite(reading, slice(min(surplus, count), count + _STORED)),
+            SHARES: shares.mean(axis=0),
+            **({SHARE_PROFILES: shares} if self.space.spec.domain else {}),
         }
         measures = {**full.measures, **event.measures, **defect}
         record = PointRecord(
-            event.kind, full.parameters, shown(full.values), measures, shown(full.profiles), {**full.arrays, **arrays}
+            event.kind,
+            shown(full.parameters),
+            shown(full.values),
+            measures,
+            shown(full.profiles),
+            {**full.arrays, **arrays},
         )
         if full in self._estimates:
             self._estimates[record] = self._estimates[full]
@@ -68,17 +93,38 @@ class SingularProblem(ModelProblem):
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         solution = np.zeros((len(record.arrays["solution"]), self.space.width))
         solution[:, self._own] = record.arrays["solution"]
-        shares = record.arrays.get(SHARES, ())
-        solution[:, self._eased.states : self.space.states] = shares if len(shares) == len(self._centres) else 0.5
+        shares = record.arrays.get(SHARE_PROFILES, record.arrays.get(SHARES, np.empty(0)))
+        fits = shares.shape[-1] == self.space.states - self._eased.states
+        solution[:, self._eased.states : self.space.states] = shares if fits else 0.5
         return super().restore(replace(record, arrays={**record.arrays, "solution": solution}))
 
-    def _slow(self, node: Node, eigenvalues: np.ndarray) -> np.ndarray:
-        """Those that do not depend on the ease."""
-        if len(eigenvalues) and (np.abs(self._shares(node.x) - 0.5) < 0.5).any():
-            others = self.reading(node.x, node.jacobian, 1e3 * _FAINT).spectrum
-            moves = np.abs(eigenvalues[:, None] - others).min(axis=1)
-            eigenvalues = eigenvalues[moves < 0.5 * np.abs(eigenvalues) + 1e-3 * np.abs(others).min()]
-        return eigenvalues.astype(complex)
+    def shares(self, u: np.ndarray) -> np.ndarray:
+        """Nodes × linear controls: the unknowns s."""
+        return self.space.embedded(u[None])[0, :, self._eased.states : self.space.states].copy()
 
-    def _shares(self, x: np.ndarray) -> np.ndarray:
-        return self.space.embedded(x[None, :-1])[0, 0, self._eased.states : self.space.states].copy()
+    @cached_property
+    def _derived(self) -> bool:
+        return is_derived(self._eased.spec)
+
+    def _flow(self, x: np.ndarray, jacobian: Matrix) -> SingularFlow:
+        fields, mass, whole = self.space.fields, self.galerkin(float(x[-1])).mass, jacobian.dense()
+        own = self._own[fields]
+        shares = ~own & (fields < self.space.states)
+        singular = shares & whole[own].any(axis=0)  # a share that rests on a bound moves nothing
+        # Beyond a bound the rate of s gains the term −N s, and so shows N.
+        weights = whole - self.jacobian(np.where(shares, 2.0, x[:-1]), float(x[-1])).dense()
+        rates = whole[own] if mass is None else np.linalg.solve(mass.dense()[np.ix_(own, own)], whole[own])
+        gain = np.linalg.solve(weights[np.ix_(singular, singular)], whole[np.ix_(singular, own)])
+        return SingularFlow(rates[:, own], rates[:, singular], gain, _FAINT if mass is None else _FAINT_ON_MESH)
+
+
+def _with_zeros(reading: Reading, tests: tuple[int, ...]) -> Reading:
+    return replace(reading, spectrum=np.where(np.isin(np.arange(len(reading.spectrum)), tests), 0, reading.spectrum))
+
+
+def _finite(reading: Reading, wanted: slice) -> np.ndarray:
+    """The eigenvalues of the model itself."""
+    if not isinstance(reading, _SingularReading) or reading.flow is None:
+        return np.empty(0, complex)
+    spectrum = reading.spectrum[wanted]
+    return spectrum[np.abs(spectrum) < reading.flow.horizon]

@@ -68,7 +68,7 @@ class ModelProblem(SteadyProblem):
         if is_derived(spec):
             spectrum = self.tracker.strip(cast(Matrix, jacobian), galerkin.mass, galerkin.discount)
         else:
-            spectrum = self.tracker.middle(cast(Matrix, jacobian), galerkin.mass, self.fields >= len(spec.states))
+            spectrum = self.tracker.middle(cast(Matrix, jacobian), galerkin.mass, self.space.fields >= len(spec.states))
         # The eigenvalues that mirror these are left out, and are as large as the discount rate.
         noise = rounding(spectrum, cast(Matrix, jacobian), galerkin.mass) + 1e-11 * galerkin.discount
         return Reading(spectrum.real, -noise, spectrum)
@@ -76,7 +76,7 @@ class ModelProblem(SteadyProblem):
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         galerkin = self.galerkin(float(x[-1]))
         low, high = galerkin.bounds
-        margins = np.minimum(x[:-1] - low[self.fields], high[self.fields] - x[:-1]) / scale[:-1]
+        margins = np.minimum(x[:-1] - low[self.space.fields], high[self.space.fields] - x[:-1]) / scale[:-1]
         margins[galerkin.frame.inlets] = np.inf
         return float(margins.min())
 
@@ -129,12 +129,16 @@ class ModelProblem(SteadyProblem):
         estimate = self._estimates[record]
         marked = np.zeros(len(self.space.mesh.widths), bool)
         if self.settings.stability:
-            marked |= resolution.hides_modes(self.galerkin(node.p), node.u) | estimate.doubtful
+            marked |= self.hides_modes(node) | estimate.doubtful
         wanted = self.settings.tolerance / (1 if self.space.spec.region else 2)  # a region's error has its margin
         if not estimate.error <= wanted and not estimate.local.max() < _ROUNDING:
             marked |= resolution.worst(self.space.mesh, estimate.local)
         space = resolution.refined(self.space, marked)
         return self.on(space) if space else None
+
+    def hides_modes(self, node: Node) -> np.ndarray:
+        """The pieces of the mesh that are too coarse for an unstable wave."""
+        return resolution.hides_modes(self.galerkin(node.p), node.u)
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
         if other.space.mesh == self.space.mesh:

@@ -12,6 +12,13 @@ from contfish.space.discretization import Galerkin
 
 def regimes_at(galerkin: Galerkin, site: str, z: np.ndarray, controls: Sequence[str]) -> np.ndarray:
     """Controls × kernel inputs: −1 on the min, 1 on the max, else 0. A law gives exactly the bound that it rests on."""
+    k, *bounds = within_bounds(galerkin, site, z, controls)
+    low, high = np.isclose(k, bounds, rtol=1e-14, atol=0)
+    return np.where(low, -1, high.astype(int))
+
+
+def within_bounds(galerkin: Galerkin, site: str, z: np.ndarray, controls: Sequence[str]) -> np.ndarray:
+    """The controls, their minima and their maxima, each as controls × kernel inputs. A missing bound is NaN."""
     spec = galerkin.space.spec
     names = layout.outputs(spec, site)
     outputs = pointwise.outputs(galerkin.space.kernel, spec.sites.index(site), z, galerkin.vector, len(names))
@@ -21,5 +28,4 @@ def regimes_at(galerkin: Galerkin, site: str, z: np.ndarray, controls: Sequence[
     for i, name in enumerate(controls):
         for side, bound in enumerate((spec.controls[name].min, spec.controls[name].max)):
             bounds[side, i] = evaluate(bound, known) if bound else np.nan
-    low, high = np.isclose(k, bounds, rtol=1e-14, atol=0)
-    return np.where(low, -1, high.astype(int))
+    return np.array([k, *bounds])
