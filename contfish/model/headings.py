@@ -6,10 +6,23 @@ from collections.abc import Sequence
 from contfish.errors import InputError
 
 _AXES = {
-    "x": ("lon", "long", "lng", "longitude", "longitud", "east", "easting", "eastings", "rechtswert", "längengrad"),
-    "y": ("lat", "latitude", "latitud", "north", "northing", "northings", "hochwert", "breitengrad"),
+    "x": (
+        "lon",
+        "long",
+        "lng",
+        "londd",
+        "longitude",
+        "longitud",
+        "länge",
+        "längengrad",
+        "east",
+        "easting",
+        "rechtswert",
+    ),
+    "y": ("lat", "latdd", "latitude", "latitud", "breite", "breitengrad", "north", "northing", "hochwert"),
     "z": ("depth", "elevation", "height", "altitude"),
 }
+_X = re.compile(r"x(?:[ _.](?:[ck]?m|coord))?|lon|long|longitude|easting", re.IGNORECASE)
 _COMPASS = {"x": "e", "y": "n"}
 _WORD = re.compile(r"[A-Z]+(?![a-zäöü])|[A-Z]?[a-zäöü]+")
 
@@ -20,8 +33,8 @@ def bare(heading: str) -> str:
 
 
 def names_x(heading: str) -> bool:
-    """Say whether a heading is that of the first coordinate, and nothing more."""
-    return bare(heading).casefold() in ("x", *_AXES["x"])
+    """Say whether a heading is that of the first coordinate, even with no y beside it."""
+    return _X.fullmatch(bare(heading)) is not None
 
 
 def find(name: str, header: Sequence[str]) -> int | None:

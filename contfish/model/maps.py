@@ -28,7 +28,7 @@ def read_map(path: str | os.PathLike[str], place: str, column: str, axes: Sequen
     """Return the rows of a table or a raster. Headings that name axes decide their order. A missing value is NaN."""
     lines = Lines.read(Path(os.path.expanduser(path)), place)
     if not is_raster(lines):
-        sheet = measured_sheet(lines)
+        sheet = measured_sheet(lines, column)
         rows = sheet.numbers(_columns(sheet, column, axes))
     elif len(axes) == 2:
         rows = raster_rows(lines)

@@ -33,7 +33,7 @@ def read_profile(
     lines = Lines.read(Path(os.path.expanduser(path)), place)
     if is_raster(lines):
         raise InputError(f"{lines.place}: this is a raster in x and y, where rows of x and the value are needed.")
-    sheet = measured_sheet(lines)
+    sheet = measured_sheet(lines, column)
     columns = _columns(sheet, column)
     rows, numbers = sheet.numbers(columns), np.array(list(sheet.rows))
     marks = no_data_marks(rows[:, 1])
@@ -94,8 +94,9 @@ def _columns(sheet: Sheet, wanted: str | None) -> tuple[int, int]:
     """Return the positions of the coordinate and of the value."""
     # pandas and R write row numbers in a first column that has no heading.
     named = [index for index, heading in enumerate(sheet.header) if heading]
-    x = headings.find_axes(["x"], sheet.header, wanted).get("x")
     value = None if wanted is None else headings.find(wanted, sheet.header)
+    alike = [index for index in named if index != value and headings.names_x(sheet.header[index])]
+    x = alike[0] if len(alike) == 1 else headings.find("x", sheet.header)
     if len(named) == 2:
         first, second = named
         return (second, first) if x == second or (x is None and value == first) else (first, second)

@@ -12,7 +12,7 @@ import numpy as np
 from contfish.errors import InputError, folded
 from contfish.model.delimited import DELIMITERS, Lines, Rows, check_size, split
 from contfish.model.gaps import is_gap
-from contfish.model.headings import bare, find_axes, names_x
+from contfish.model.headings import bare, find, find_axes, names_x
 from contfish.model.limits import MAX_COLUMNS
 from contfish.model.numerals import check_unmistakable, is_number, spell_numbers
 
@@ -69,11 +69,9 @@ class Sheet:
         }
 
 
-def measured_sheet(lines: Lines) -> Sheet:
-    """Return a table of numbers. Blank lines, comments, titles, units, totals and footnotes are passed over."""
-    numbered = (line for line in lines.comments.values() if _NUMBERED.match(line))
-    sample = [*islice(lines.content.values(), _LINES_TO_SNIFF), *islice(numbered, _LINES_TO_SNIFF)]
-    delimiter = max(DELIMITERS, key=lambda candidate: _numeric_share(sample, candidate))
+def measured_sheet(lines: Lines, value: str | None) -> Sheet:
+    """Return a table of coordinates and `value`, without its comments, titles, units, totals and footnotes."""
+    delimiter = _delimiter(lines)
     rows = lines.rows(delimiter)
     if not (heading := _line_that_names_x(rows)):
         start = _start_of_data(rows, lines.place)
@@ -83,7 +81,7 @@ def measured_sheet(lines: Lines) -> Sheet:
     if delimiter == " ":  # spaces also lie before a unit
         header = [word for word in header if not word.startswith(("(", "["))]
     rows = {n: cells for n, cells in rows.items() if n > heading}
-    if len(header) > 2 and not names_x(header[0]) and not _has_numbers_first(rows):
+    if _has_names_first(header, value):
         rows = _with_marked_rows(rows, lines, delimiter, heading, len(header))
     start = _start_of_data(rows, lines.place)
     data = _without_footer({n: cells for n, cells in rows.items() if n >= start})
@@ -138,11 +136,12 @@ def _with_marked_rows(rows: Rows, lines: Lines, delimiter: str, heading: int, wi
     A mark that a space and a word follow begins a comment. Any other line that would fit as a row is ambiguous.
     """
     marked = {}
+    among_numbers = any(is_number(cells[0]) for cells in rows.values())  # then #2 may be row 2, commented out
     for number, line in lines.comments.items():
         cells = split(line, delimiter) if number > heading else []
         if not 1 < len(cells) <= width or not any(map(is_number, cells[1:])) or _REMARK.fullmatch(line):
             continue
-        if _NUMBERED.fullmatch(cells[0]) and delimiter != " ":
+        if _NUMBERED.fullmatch(cells[0]) and delimiter != " " and not among_numbers:
             marked[number] = cells
         elif len(cells) == width and cells[0][1:]:
             raise InputError(
@@ -152,9 +151,10 @@ def _with_marked_rows(rows: Rows, lines: Lines, delimiter: str, heading: int, wi
     return dict(sorted((rows | marked).items())) if marked else rows
 
 
-def _has_numbers_first(rows: Rows) -> bool:
-    """Say whether the first column holds numbers, and not names."""
-    return 2 * sum(is_number(cells[0]) for cells in rows.values()) > len(rows)
+def _has_names_first(header: list[str], value: str | None) -> bool:
+    """Say whether the first column names the rows, being neither a coordinate nor the value."""
+    axes = find_axes("xyz", header, value)
+    return len(header) > 2 and ("x" in axes or not header[0]) and 0 not in (*axes.values(), find(value or "x", header))
 
 
 def _with_row_names(header: list[str], heading: int, rows: Rows, lines: Lines) -> list[str]:
@@ -239,6 +239,17 @@ def _without_footer(rows: Rows) -> Rows:
     has_total = any(map(_SUMMARY.fullmatch, labels.values()))
     footer = {number for number, label in labels.items() if has_total or not label}
     return {number: cells for number, cells in rows.items() if number not in footer}
+
+
+def _delimiter(lines: Lines) -> str:
+    """Return the delimiter that splits the most of the text into numbers."""
+    numbered = (line for line in lines.comments.values() if _NUMBERED.match(line))
+    sample = [*islice(lines.content.values(), _LINES_TO_SNIFF), *islice(numbered, _LINES_TO_SNIFF)]
+    best = max(DELIMITERS, key=lambda candidate: _numeric_share(sample, candidate))
+    # Spaces include tabs, and so gain the number in a name such as "Bay 2". They win only if they part numbers.
+    parted = (cell.split() for line in sample for cell in split(line, "\t") if not is_number(cell))
+    parts_numbers = any(words[1:] and all(map(is_number, words)) for words in parted)
+    return "\t" if best == " " and _numeric_share(sample, "\t") and not parts_numbers else best
 
 
 def _numeric_share(lines: Sequence[str], delimiter: str) -> float:
