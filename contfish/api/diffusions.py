@@ -67,6 +67,31 @@ def typical_state(model: Model, diffusion: Diffusion) -> float:
     return next(float(x) for x in (*known, 1.0, low / 2 + high / 2, 2 * low + 1, -2 * abs(high) - 1) if low < x < high)
 
 
+def valid_range(diffusion: Diffusion, policy: Any, start: np.ndarray) -> np.ndarray | None:
+    """For each state, the range that paths under a result of hjb must keep to. A start outside it is refused.
+
+    It is open on a side where the controls have become constant. Above a floor, only the start must be within it.
+    """
+    if not isinstance(policy, Policy):
+        return None
+    arrays, ranges = policy._record.arrays, []
+    controls = [arrays[name] for name in diffusion.free]
+    for axis, (name, x, floor) in enumerate(zip(diffusion.states, start, diffusion.floors(start)[0], strict=True)):
+        row = arrays[name]
+        low, high = arrays.get(f"{name}.valid", row[[0, -1]])
+        inner = row[(low <= row) & (row <= high)]
+        outer = row <= inner[len(inner) // 10], row >= inner[-1 - len(inner) // 10]
+        varies = [any(np.ptp(k.compress(side, axis + 1), axis + 1).any() for k in controls) for side in outer]
+        ends = np.where(varies, [low, high], [-np.inf, np.inf])
+        if not ends[0] <= x <= ends[1] and x != floor:
+            raise InputError(
+                f"start, {name}: {x:g} is outside the grid of the policy, which serves {low:.4g} to {high:.4g}. "
+                "Solve hjb again from this start."
+            )
+        ranges.append([-np.inf if floor > -np.inf else ends[0], ends[1]])
+    return np.array(ranges)
+
+
 def table_of(diffusion: Diffusion, policy: Any) -> Table:
     """The free controls, from a policy of the HJB equation or from the course of a path."""
     spec, free = diffusion.spec, diffusion.free

@@ -7,17 +7,26 @@ from typing import Any
 import numpy as np
 
 from contfish.api import arguments, sources
-from contfish.api.diffusions import Control, checked_ode, described_control, diffusion_of, start_of, table_of
+from contfish.api.diffusions import (
+    Control,
+    checked_ode,
+    described_control,
+    diffusion_of,
+    start_of,
+    table_of,
+    valid_range,
+)
 from contfish.api.initial import StartStates, described
 from contfish.api.policies import Ensemble
 from contfish.api.recording import File, Progress, recording
+from contfish.api.replays import credited
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.ensemble import Experiment
 from contfish.stochastic.noise import is_noisy
 from contfish.stochastic.report import ensemble_record
-from contfish.stochastic.sampling import converged
+from contfish.stochastic.sampling import converged, prepared
 
 TOLERANCE = 1e-4
 PATHS = 10_000
@@ -45,24 +54,26 @@ def monte_carlo(
     count = count if is_noisy(model.spec, model.parameters) else 1
     diffusion = diffusion_of(model, control, policy)
     end, endless = _end(diffusion, time, tolerance)
-    experiments = [
-        Experiment(diffusion, table_of(diffusion, policy), start_of(model, diffusion, start), end, endless, seed)
-    ]
+    table, x = table_of(diffusion, policy), start_of(model, diffusion, start)
+    experiments = [Experiment(diffusion, table, x, end, endless, seed, valid=valid_range(diffusion, policy, x))]
     settings = {"control": described_control(control), "policy": policy.label if policy else None}
     if against is not None:
         if not model.spec.objective:
             raise InputError(f"against: {model.spec.source} has no objective by which to compare policies.")
         rules, stored = (against, None) if isinstance(against, Mapping) else (None, against)
         rival = diffusion_of(model, rules, stored)
-        experiments.append(replace(experiments[0], diffusion=rival, table=table_of(rival, stored)))
+        table = table_of(rival, stored)
+        experiments.append(replace(experiments[0], diffusion=rival, table=table, valid=valid_range(rival, stored, x)))
         settings["against"] = stored.label if stored else described_control(rules)
     origin = sources.origin_of(
         model, start=described(start), **settings, time=time and end, paths=count, seed=seed, tolerance=tolerance
     )
     with recording(file, progress) as recorder:
+        experiments = prepared(experiments, count, tolerance, recorder.say)
         samples, met = converged(experiments, count, tolerance, recorder.say)
         notes = [] if met else ["the bias of the time step may exceed the standard error and the tolerance."]
-        record = recorder.put(ensemble_record(experiments[0], samples, notes, origin))
+        record = ensemble_record(experiments[0], samples, notes, origin)
+        record = recorder.put(credited(record, policy._record, model, start) if policy else record)
     return Ensemble(record, model)
 
 

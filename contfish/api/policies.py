@@ -1,6 +1,7 @@
 """Results under noise, as users see them."""
 
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from contfish.api.points import Provenance, UnknownName
 from contfish.api.showing import Labelled
 from contfish.errors import InputError
 from contfish.records import PathRecord
+from contfish.records.path import switching_stocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from contfish.api.sources import Source
+    from contfish.model.model import Model
+    from contfish.stochastic.grids import Grid
 
 
 class _OverStates(Labelled):
@@ -75,20 +79,59 @@ class Policy(_OverStates):
         """For one state and one bounded control: the stock at which its min and max are equally good at time 0."""
         return self._measure("switch")
 
-    def at(self, /, **where: float) -> dict[str, float]:
-        """The value and the controls at time 0, interpolated at these states."""
-        from contfish.stochastic.grids import Grid
+    @property
+    def switches(self) -> tuple[float, ...]:
+        """Every such stock, rising. `switch` is the one nearest to where the stock spends its time."""
+        return tuple(stock for stock, _ in switching_stocks(self._record))
 
-        arrays, tables = self._record.arrays, self._record.origin.model.tables if self._record.origin.model else {}
+    def at(self, /, **where: float) -> dict[str, float]:
+        """The value and the controls at time 0, at these states.
+
+        They are interpolated. Where the grid is too coarse for that, or near its end, it is solved again from there.
+        """
+        tables = self._record.origin.model.tables if self._record.origin.model else {}
         states = list(tables["states"])
         if set(where) != set(states):
             raise InputError(f"at: give a value for {' and '.join(states)}, as in at({states[0]}=0.5).")
-        grid, x = Grid([arrays[n] for n in states]), np.array([arguments.number(where[n], "at") for n in states])
+        grid, x = self._grid, np.array([arguments.number(where[n], "at") for n in states])
         for name, row, entry in zip(states, grid.rows, x, strict=True):
             if not row[0] <= entry <= row[-1]:
                 raise InputError(f"at: {name} = {entry:g} lies outside the grid, {row[0]:g} to {row[-1]:g}.")
+        accurate = (each for each in (self, *self._elsewhere) if each._is_accurate_at(x))
+        best = next(accurate, None) or self._solved_from(where)
+        grid, arrays = best._grid, best._record.arrays
         known = {"value": arrays["value"], **{name: arrays[name][0] for name in tables.get("controls", ())}}
         return {name: grid.value_at(entries.ravel(), x) for name, entries in known.items()}
+
+    @cached_property
+    def _grid(self) -> "Grid":
+        from contfish.stochastic.grids import Grid
+
+        arrays = self._record.arrays
+        return Grid([arrays[name.removesuffix(".start")] for name in arrays if name.endswith(".start")])
+
+    @cached_property
+    def _elsewhere(self) -> list["Policy"]:
+        """The solutions from other starts that `at` has needed."""
+        return []
+
+    def _is_accurate_at(self, x: np.ndarray) -> bool:
+        """To ten times the tolerance, or its own error. A grid that the user fixed is taken as it is."""
+        arrays, grid = self._record.arrays, self._grid
+        if "value.error" not in arrays:
+            return True
+        if not all(row[0] <= entry <= row[-1] for row, entry in zip(grid.rows, x, strict=True)):
+            return False
+        value, error = (grid.value_at(arrays[name].ravel(), x) for name in ("value", "value.error"))
+        allowed = 10 * max(self._record.origin.settings["tolerance"], self.error or 0.0)
+        return error <= allowed * max(abs(value), 1e-3 * abs(self.value))
+
+    def _solved_from(self, start: dict[str, float]) -> "Policy":
+        from contfish.api.bellman import hjb
+
+        settings, model = self._record.origin.settings, cast("Model", self._provenance.source)
+        self._elsewhere.append(hjb(model, start, control=settings["control"], tolerance=settings["tolerance"]))
+        return self._elsewhere[-1]
 
     def __repr__(self) -> str:
         return f"<Policy {self.label}: value {self.value:.7g}>"

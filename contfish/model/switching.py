@@ -4,7 +4,7 @@ Every method that must land on a jump or a kink asks here. `switches` lists them
 expression that holds on one side of each, and `switching_times` locates those that depend on t alone.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Flag, auto
 from functools import cached_property
@@ -21,7 +21,11 @@ from contfish.model.tree import Call, Expression, Name, Number, names
 BLUR = 1e-13
 """The relative distance within which a time is not told from that of a switch."""
 
-_MOST_TIMES = 200_000
+MOST_CHANGES = 200_000
+
+Known = Callable[[np.ndarray], Mapping[str, float | np.ndarray]]
+"""The values of all names, at places on a line."""
+
 _TWO = Number(2.0)
 _ORDERINGS = ("<", "<=", ">", ">=")
 _TRUTHS = (*_ORDERINGS, "==", "!=", "and", "or")
@@ -135,6 +139,23 @@ def time_labels(expressions: Iterable[Expression], parameters: Iterable[str]) ->
 def label_changes(timed: Iterable[Expression], parameters: Mapping[str, float], start: float, end: float) -> np.ndarray:
     """The times at which one of the `time_labels` changes, with both ends."""
     return np.unique(np.concatenate([[start, end], *_changes_by_label(timed, parameters, start, end).values()]))
+
+
+def changes_along(
+    inner_first: Iterable[Expression], known: Known, scan: np.ndarray, most: int = MOST_CHANGES
+) -> dict[Expression, np.ndarray]:
+    """For each of these labels, the places just after it changes on a line, which `scan` samples from end to end.
+
+    Both sides of each change join the scan for the next label, so a season that it opens is seen, however short.
+    """
+    found, changes = scan[[0, -1]], {}
+    for label in inner_first:
+        between = found[:-1, None] + np.diff(found)[:, None] * np.linspace(0, 1, 17)
+        beside = found[:, None] * (1 + BLUR * np.array([-1, 1]))
+        points = np.unique(np.concatenate([scan, between.ravel(), beside.ravel()]).clip(scan[0], scan[-1]))
+        changes[label] = _changes(label, known, points, most)
+        found = np.union1d(found, changes[label])
+    return changes
 
 
 def _parts(expressions: Iterable[Expression]) -> list[Call]:
@@ -297,27 +318,17 @@ def _root(function: Expression, name: str, values: Mapping[str, np.ndarray]) -> 
 def _changes_by_label(
     timed: Iterable[Expression], parameters: Mapping[str, float], start: float, end: float
 ) -> dict[Expression, np.ndarray]:
-    """Both sides of each change join the scan for the next label, so a season that it opens is seen, however short."""
-    found, changes = np.array([start, end]), {}
-    for label in timed:
-        between = found[:-1, None] + np.diff(found)[:, None] * np.linspace(0, 1, 17)
-        beside = found[:, None] * (1 + BLUR * np.array([-1, 1]))
-        scan = np.unique(np.concatenate([np.linspace(start, end, 4097), between.ravel(), beside.ravel()]))
-        changes[label] = _changes(label, parameters, scan.clip(start, end))
-        found = np.union1d(found, changes[label])
-    return changes
+    return changes_along(timed, lambda t: {**parameters, TIME: t}, np.linspace(start, end, 4097))
 
 
-def _changes(label: Expression, parameters: Mapping[str, float], scan: np.ndarray) -> np.ndarray:
+def _changes(label: Expression, known: Known, scan: np.ndarray, most: int) -> np.ndarray:
     """Bisect, and keep each half over which the label changes."""
     left, right = scan[:-1], scan[1:]
     for _ in range(64):
-        before, after = (np.round(evaluate(label, {**parameters, TIME: t})) for t in (left, right))
+        before, after = np.split(np.round(evaluate(label, known(np.concatenate([left, right])))), 2)
         left, right = left[changes := np.abs(after - before) > 0], right[changes]
-        if len(left) > _MOST_TIMES:
-            raise ComputationError(
-                f"the forcing turns over {_MOST_TIMES:,} times by t = {scan[-1]:g}. Simulate less time."
-            )
+        if len(left) > most:
+            raise ComputationError(f"the forcing turns over {most:,} times by t = {scan[-1]:g}. Simulate less time.")
         if not len(left):
             return left
         middle = (left + right) / 2

@@ -66,3 +66,10 @@ def rank(path: PathRecord) -> tuple[float, ...]:
     if "excess" not in measures or path.target is None:
         return 0, sign * measures["value"]
     return 0, -path.target.values["profit"], sign * measures["excess"]
+
+
+def switching_stocks(policy: PathRecord) -> list[tuple[float, float]]:
+    """Those of a result of the HJB equation, rising, each with its relative error."""
+    if "switch.stocks" in policy.arrays:
+        return list(zip(policy.arrays["switch.stocks"].tolist(), policy.arrays["switch.errors"].tolist(), strict=True))
+    return [(policy.measures["switch"], policy.measures["switch_error"])] if "switch" in policy.measures else []

@@ -44,7 +44,8 @@ class Equation:
     """At an end of the grid that cuts off the range of a state, V is taken to be linear in the logarithm of the state's
     height above its floor or, without one, of its distance from the start. So noise acts there as a drift, and risk
     keeps its price. The controls must not drive a state through such an end, unless it stands for a floor that a
-    proportional state approaches for ever.
+    proportional state approaches for ever. Above a floor at which the model has no value, the stock may be drawn on in
+    proportion, at the discount rate: nothing at all would be worth −∞.
     """
 
     def __init__(self, diffusion: Diffusion, grid: Grid, start: np.ndarray, faint: tuple[int, ...] = ()) -> None:
@@ -55,6 +56,7 @@ class Equation:
         self._nodes = nodes = np.zeros((*grid.x.shape, choice.FACTS))
         nodes[..., choice.BELOW], nodes[..., choice.ABOVE], nodes[..., choice.END] = grid.below, grid.above, ends
         nodes[..., choice.WALL] = (ends > 0) | ~proportional
+        nodes[..., choice.LEAK] = np.where((ends < 0) & diffusion.singular_floors(start), diffusion.decay * heights, 0)
         nodes[:, list(faint), choice.FAINT] = 1.0
         np.divide(0.5, heights, out=nodes[..., choice.DRAG], where=ends * heights != 0)
 
@@ -83,14 +85,18 @@ class Equation:
         value, k, _ = self._iterated(self.diffusion.discount, 0.0, 0.0, k, None)
         return Solution(self.grid, value, np.zeros(1), k[None])
 
-    def marched(self, times: np.ndarray, say: Callable[[str], None]) -> Solution:
-        """Backward through `times` by implicit Euler, with the discounting over each step exact."""
+    def marched(self, times: np.ndarray, say: Callable[[str], None], smooth: int = 0) -> Solution:
+        """Backward through `times` by implicit Euler, with the discounting over each step exact.
+
+        The model may jump after every `smooth` steps, a power of 2. No slice of the policy is kept across such a time.
+        """
         diffusion, grid, steps = self.diffusion, self.grid, len(times) - 1
         value = undiscounted = diffusion.salvage(grid.x)
         if not np.isfinite(value).all():
             raise Undefined(f"{diffusion.spec.source}, objective.salvage: it is not finite for all states.")
         k, trend, policies = diffusion.first_controls(grid.x), np.zeros(grid.size), []
         stride = -(-steps * grid.size * max(diffusion.r, 1) // _KEPT)
+        stride = min(1 << (stride - 1).bit_length(), smooth) if smooth else stride
         for step in reversed(range(steps)):
             t, length = times[step : step + 2].mean(), times[step + 1] - times[step]
             inertia = diffusion.discount / np.expm1(diffusion.discount * length) if diffusion.discount else 1 / length

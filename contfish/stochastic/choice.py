@@ -10,11 +10,11 @@ import numpy as np
 from contfish.stochastic.compiling import lean
 from contfish.stochastic.diffusion import Diffusion, respond
 
-FACTS = 8
-SLOPE, BEND, BELOW, ABOVE, END, WALL, DRAG, FAINT = range(FACTS)
+FACTS = 9
+SLOPE, BEND, BELOW, ABOVE, END, WALL, DRAG, FAINT, LEAK = range(FACTS)
 """What is known of a node along each axis: V', V'', the distances to its neighbours, ±1 if it is the upper or the
-lower end, 1 if the controls must not drive the state through that end, the drift that it loses there per noise², and
-1 if the noise is added to an upwind difference instead of taking its place."""
+lower end, 1 if the controls must not drive the state through that end, the drift that it loses there per noise²,
+1 if the noise is added to an upwind difference instead of taking its place, and the rate that a wall lets through."""
 
 _BARRED = -1e150  # per unit of drift into a wall, so that the least such drift wins if there must be some
 _TURNS = 50
@@ -70,7 +70,7 @@ def _hamiltonian(address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, no
         added, central = node[i, FAINT] * out[n + i] ** 2, (1 - node[i, FAINT]) * out[n + i] ** 2
         spread = added + (forward if side == i + 1 else backward if side == -i - 1 else max(central, forward, backward))
         if node[i, END] * rate > 0:
-            outflow += abs(rate) * node[i, WALL]
+            outflow += node[i, WALL] * (max(-out[i] - node[i, LEAK], 0.0) if node[i, LEAK] else abs(rate))
         else:
             total += rate * node[i, SLOPE] + spread * node[i, BEND] / 2
     if not abs(total) < np.inf:

@@ -33,8 +33,10 @@ class Diffusion:
         self.spec, self.rules, self.states = spec, rules, tuple(spec.states)
         self.free = tuple(name for name in spec.controls if name not in rules)
         self.n, self.r = len(self.states), len(self.free)
-        self.plain = plain = _plain_system(spec, rules, self.free)
-        values = resolve(plain, {})
+        self.plain, written = plain, _ = _plain_system(spec, rules, self.free)
+        self.written = (*written, *filter(None, [spec.objective and spec.objective.salvage]))
+        """Its expressions under the rules, with the rates first: what its jumps and kinks are found in."""
+        self.constants = values = resolve(plain, {})
         self.address, self.p = kernel_for(plain).address, np.array([*values.values()])
         self.parameters = {name: values[name] for name in spec.parameters}
         self.columns = {name: i for i, name in enumerate(plain.definitions) if not name.startswith(HIDDEN)}
@@ -43,11 +45,17 @@ class Diffusion:
         self.depends_on_time = any(layout.TIME in names(term) for term in _terms(spec, rules))
         self.minima = self.p[self.n : 2 * self.n]
         self.maxima = np.array([self._number(state.max, np.inf) for state in spec.states.values()])
+        self.bottoms = np.where(self.minima > -np.inf, self.minima, 0.0)
+        """Where each state counts as collapsed, if the model has no value there."""
         objective = spec.objective
         self.sign = -1.0 if objective and objective.minimize else 1.0
         self.discount = self._number(objective.discount if objective else None, 0.0)
         self.horizon = self._number(objective.horizon if objective else None, np.inf)
-        self.period = self._number(spec.period, np.inf)
+
+    @property
+    def decay(self) -> float:
+        """The rate at which later times cease to count."""
+        return max(self.discount, 2 / self.horizon)
 
     @property
     def states_alone(self) -> Specification:
@@ -98,6 +106,13 @@ class Diffusion:
         trials = np.where((self.minima == -np.inf) & (start > 0), 0.0, self.minima)
         proportional = np.array([self._is_proportional(state, start, trials[state]) for state in range(self.n)])
         return np.where(proportional, trials, self.minima), proportional
+
+    def singular_floors(self, start: np.ndarray) -> np.ndarray:
+        """For each state: whether it could be driven to its floor, but the model has no value there, as log(catch)."""
+        floors, proportional = self.floors(start)
+        on_floors = np.where(np.eye(self.n, dtype=bool) & (floors > -np.inf), floors, start)
+        defined = self.at(on_floors, 0.0, self.first_controls(on_floors)).defined
+        return (-np.inf < floors) & (floors < start) & ~proportional & ~defined
 
     def _is_proportional(self, state: int, start: np.ndarray, floor: float) -> bool:
         """Whether its rate and noise vanish as fast as its height above `floor`, which it then never reaches."""
@@ -164,8 +179,10 @@ def _respond_at_each(address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray
         respond(address, z[i], p, out[i], n)
 
 
-def _plain_system(spec: Specification, rules: Mapping[str, Expression], free: tuple[str, ...]) -> Specification:
-    """A system with no dynamics of its own, whose definitions are the kernel's output."""
+def _plain_system(
+    spec: Specification, rules: Mapping[str, Expression], free: tuple[str, ...]
+) -> tuple[Specification, tuple[Expression, ...]]:
+    """A system with no dynamics of its own, whose definitions are the kernel's output; and those as written."""
     noises = {f"<noise of {name}>": state.noise or ZERO for name, state in spec.states.items()}
     lows = {f"<min of {name}>": spec.controls[name].min or call("neg", Name(_UNBOUNDED)) for name in free}
     highs = {f"<max of {name}>": spec.controls[name].max or Name(_UNBOUNDED) for name in free}
@@ -184,13 +201,14 @@ def _plain_system(spec: Specification, rules: Mapping[str, Expression], free: tu
     }
     absorptions = {absorption_name(name): Number(np.inf) for name in spec.states}
     minima = {f"<min of {name}>": state.min or Number(-np.inf) for name, state in spec.states.items()}
-    return Specification(
+    plain = Specification(
         spec.source,
         parameters={**absorptions, **minima, _UNBOUNDED: Number(np.inf), **loop.parameters},
         states={name: State({DOMAIN: ZERO}) for name in spec.states},
         definitions=_defined(outputs),
         fields=dict.fromkeys(inputs.values(), np.eye(2)),
     )
+    return plain, loop.written
 
 
 def _terms(spec: Specification, rules: Mapping[str, Expression]) -> Iterator[Expression]:

@@ -2,12 +2,14 @@
 
 Time is cut into a fixed number of intervals, and the paths into blocks of a fixed size. The random numbers of a
 block in an interval follow from the seed alone: not from the policy, the number of steps or the number of threads.
+An interval is cut further at each time that the steps must land on.
 """
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import pairwise
 
 import numba
 import numpy as np
@@ -17,6 +19,8 @@ from contfish.stochastic import stepping
 from contfish.stochastic.batches import LANES, batch_address
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.feedback import Table
+from contfish.stochastic.landmarks import Course
+from contfish.stochastic.timing import certain_course, certain_states, landing_times
 
 INTERVALS = 100
 QUANTILES = (5, 25, 50, 75, 95)
@@ -31,6 +35,35 @@ class Experiment:
     endless: bool
     """Whether `end` stands for infinity, so that the last gain is taken to go on for ever."""
     seed: int
+    knots: np.ndarray | None = None
+    """The times to land on, if they are to be shared with another experiment."""
+    valid: np.ndarray | None = None
+    """For each state, the range in which the table is the policy that it stands for."""
+
+    @cached_property
+    def landings(self) -> np.ndarray:
+        return landing_times(self.diffusion, self.table, self._course, self.end) if self.knots is None else self.knots
+
+    @cached_property
+    def certain(self) -> list[np.ndarray]:
+        """For each interval; see `certain_states`."""
+        return [certain_states(self.diffusion, self._course, knots) for knots in self.intervals]
+
+    @cached_property
+    def _course(self) -> Course | None:
+        return certain_course(self.diffusion, self.start, self.end)
+
+    @cached_property
+    def intervals(self) -> list[np.ndarray]:
+        """The ends of each, and the times to land on between them."""
+        ends, times = np.linspace(0, self.end, INTERVALS + 1), self.landings
+        places = times * INTERVALS / self.end
+        times = times[np.abs(places - np.rint(places)) > 1e-12 * places]
+        inner = np.split(times, times.searchsorted(ends[1:-1]))
+        return [np.array([begin, *some, end]) for (begin, end), some in zip(pairwise(ends), inner, strict=True)]
+
+    def steps(self, level: int) -> int:
+        return sum(len(knots) - 1 for knots in self.intervals) * 2**level
 
     @cached_property
     def loop(self) -> stepping.Loop:
@@ -42,7 +75,7 @@ class Experiment:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """All but the last two hold an entry for each path. Values are gains."""
+    """`values` to `held` have an entry for each path. Values are gains."""
 
     level: int
     values: np.ndarray
@@ -53,6 +86,12 @@ class Sample:
     series: dict[str, np.ndarray]
     extents: np.ndarray
     """For each state, the greatest mean magnitude that it has had."""
+    forecasts: np.ndarray
+    """After each interval: the mean value so far, plus that of the last gain going on for ever, if it is endless."""
+    falls: np.ndarray
+    """For each state, the end of the first interval after which it was at or below its min, or else 0, on some path."""
+    astray: np.ndarray
+    """After each interval, the share of the paths on which each state is outside the experiment's valid range."""
 
 
 def standard_error(outcomes: np.ndarray) -> np.ndarray:
@@ -65,19 +104,31 @@ def standard_error(outcomes: np.ndarray) -> np.ndarray:
 def sampled(
     experiment: Experiment, paths: int, level: int, say: Callable[[str], None], summarize: bool = True
 ) -> Sample:
-    """Take 2^level steps in each interval. Memory grows with the paths, and not with the steps."""
+    """Take 2^level steps between any two knots. Memory grows with the paths, and not with the steps."""
     diffusion, threads = experiment.diffusion, min(numba.config.NUMBA_NUM_THREADS, 1 + paths // (4 * LANES))
     ensemble, extents = _Ensemble(experiment, paths, 2**level, threads), np.abs(experiment.start)
     rows = [dict(ensemble.statistics(0))] if summarize else []
+    forecasts, falls, astray = (
+        np.full(INTERVALS, np.nan),
+        np.full(diffusion.n, np.inf),
+        np.zeros((INTERVALS, diffusion.n)),
+    )
     with ThreadPoolExecutor(threads) as pool:
         for interval in range(INTERVALS):
-            say(Step(f"simulating {paths} paths in {INTERVALS * 2**level} steps", interval / INTERVALS))
+            say(Step(f"simulating {paths} paths in {experiment.steps(level)} steps", interval / INTERVALS))
             others = pool.map(partial(ensemble.advance, interval), range(1, threads))
             ensemble.advance(interval, 0)
             list(others)
             if summarize:
                 rows.append(dict(ensemble.statistics(interval + 1)))
-            extents = np.maximum(extents, np.abs(ensemble.x).mean(axis=0))
+            x, t = ensemble.x, experiment.intervals[interval][-1]
+            extents = np.maximum(extents, np.abs(x).mean(axis=0))
+            falls = np.where((x <= diffusion.bottoms).any(axis=0), np.minimum(falls, t), falls)
+            if experiment.endless:
+                later = np.exp(-diffusion.discount * t) * ensemble.responses[-1].mean() / diffusion.discount
+                forecasts[interval] = ensemble.totals[stepping.VALUE].mean() + later
+            if (valid := experiment.valid) is not None:
+                astray[interval] = ((x < valid[:, 0]) | (x > valid[:, 1])).mean(axis=0)
             if not np.isfinite(extents).all():
                 break
     rest = np.zeros(paths)
@@ -88,13 +139,15 @@ def sampled(
     values, undiscounted, held = ensemble.totals
     values = values + np.exp(-diffusion.discount * experiment.end) * rest
     series = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
-    return Sample(level, values, undiscounted + rest, ensemble.x, ensemble.extinct, held > 0, series, extents)
+    outcomes = values, undiscounted + rest, ensemble.x, ensemble.extinct, held > 0
+    return Sample(level, *outcomes, series, extents, forecasts, falls, astray)
 
 
 class _Ensemble:
     def __init__(self, experiment: Experiment, count: int, steps: int, threads: int) -> None:
         diffusion, n, blocks = experiment.diffusion, experiment.diffusion.n, -(-count // LANES)
         self._experiment, self._loop, self._count = experiment, experiment.loop, count
+        self._knots, self._certain = experiment.intervals, experiment.certain
         keys, lives = np.random.SeedSequence(experiment.seed).spawn(2)
         self._keys = keys.generate_state(INTERVALS, np.uint64)
         place = diffusion.places(experiment.start[None], 0.0, np.zeros(diffusion.r))[0]
@@ -103,6 +156,7 @@ class _Ensemble:
             np.zeros((blocks, 2 * n + 1, LANES)),
             np.zeros((blocks, 3, LANES)),
             np.random.default_rng(lives).exponential(size=(blocks, n, LANES)),
+            np.zeros((blocks, n * LANES)),
         )
         shapes = [(len(place),), (diffusion.width,), (steps + 1, n * LANES), (n, 4, LANES)]
         self._scratch = [stepping.Scratch(diffusion.p.copy(), *(np.zeros(s) for s in shapes)) for _ in range(threads)]
@@ -127,10 +181,10 @@ class _Ensemble:
         return ((self.x <= diffusion.minima) & (self.responses[: diffusion.n].T == 0)).any(axis=1)
 
     def advance(self, interval: int, thread: int) -> None:
-        length, (first, last) = self._experiment.end / INTERVALS, self._shares[thread : thread + 2]
+        first, last = self._shares[thread : thread + 2]
         stepping.advance(
             self._loop, self._paths, self._scratch[thread], first, last, min(self._count, LANES),
-            self._keys[interval], interval * length, length,
+            self._keys[interval], self._knots[interval], self._certain[interval],
         )  # fmt: skip
 
     def statistics(self, interval: int) -> Iterator[tuple[str, float]]:

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
+from contfish.stochastic import landmarks
 from contfish.stochastic.bellman import Equation, Solution, Undefined
 from contfish.stochastic.chain import differences
 from contfish.stochastic.diffusion import Diffusion
@@ -36,27 +39,41 @@ class Frame:
     def spans(self) -> np.ndarray:
         return np.array([axis.span for axis in self.axes])
 
+    def scale_at(self, stock: float) -> float:
+        """What the error of a value of the first state is measured against: itself, unless it is nearly 0."""
+        return max(abs(stock), 1e-2 * min(np.abs(self.spans[0]).max(), abs(self.start[0]) or np.inf))
+
     def equation(self, level: int) -> Equation:
-        grid = Grid([axis.nodes(_SPACING[len(self.axes)], level) for axis in self.axes])
+        grid = Grid([axis.nodes(_SPACING[len(self.axes)], level) for axis in self._marked])
         return Equation(self.diffusion, grid, self.start, self.faint)
 
-    def steps(self, level: int) -> int:
-        """A multiple of four to each period of a forcing."""
-        diffusion = self.diffusion
-        if diffusion.horizon == np.inf:
-            return 1
-        quarters = max(int(np.ceil(4 * diffusion.horizon / diffusion.period - 1e-9)), 1)
-        return quarters * -(-_STEPS[diffusion.n] // quarters) * 2**level
+    def times(self, level: int) -> np.ndarray:
+        """They land on each landmark, and shorten towards the horizon T, where the policy changes fast.
+
+        They are even in s, where 1 − t/T = s(1 + 3s)/4.
+        """
+        horizon, marks = self.diffusion.horizon, _time_marks(self.diffusion)
+        times = [marks[:1]]
+        for end, (before, after) in zip(marks[1:], pairwise((np.sqrt(49 - 48 * marks / horizon) - 1) / 6), strict=True):
+            steps = max(int(np.ceil((before - after) * _STEPS[self.diffusion.n] - 1e-9)), 2) * 2**level
+            s = np.linspace(before, after, steps + 1)[1:-1]
+            times.append(np.append(horizon * (1 - s * (1 + 3 * s) / 4), end))
+        return np.concatenate(times)
+
+    @cached_property
+    def _marked(self) -> list[Axis]:
+        """With a node on each landmark."""
+        return [
+            replace(axis, marks=axis.marks + landmarks.stocks(self.diffusion, name, axis.nodes(1 / 64, 0), axis.span))
+            for name, axis in zip(self.diffusion.states, self.axes, strict=True)
+        ]
 
     def solve(self, level: int, near: Solution | None = None) -> Solution:
         """A stationary problem starts from the policy of `near`."""
         equation, diffusion = self.equation(level), self.diffusion
         grid = equation.grid
         if diffusion.horizon < np.inf:
-            # Steps shorten towards the horizon, where the policy changes fast, unless they must keep to a forcing.
-            left = np.linspace(1, 0, self.steps(level) + 1)
-            left = left if diffusion.period < np.inf else left * (1 + 3 * left) / 4
-            return equation.marched(diffusion.horizon * (1 - left), self.say)
+            return equation.marched(self.times(level), self.say, 2**level)
         self.say(f"solving on {grid.size} nodes")
         first = diffusion.first_controls(grid.x)
         if near:
@@ -69,7 +86,7 @@ class Frame:
         diffusion, grid = self.diffusion, solution.grid
         chain = Equation(diffusion, grid, self.start).chain(diffusion.at(grid.x, 0.0, solution.policies[0]))
         node = int((grid.x == self.start).all(axis=1).argmax())
-        return chain.occupation(_decay(diffusion), node).reshape(grid.shape)
+        return chain.occupation(diffusion.decay, node).reshape(grid.shape)
 
     def size(self, solution: Solution) -> float:
         """What errors are measured against: the value or, if that is nearly 0, a share of those around it."""
@@ -89,7 +106,7 @@ class Frame:
         if not hidden.any():
             return np.zeros(self.diffusion.n)
         worth = self.occupation(solution).ravel() @ (hidden * differences(grid, solution.value)[1])
-        return np.abs(worth) / (2 * _decay(self.diffusion))
+        return np.abs(worth) / (2 * self.diffusion.decay)
 
     def recentred(self, solution: Solution) -> Self:
         shares, axes = self.occupation(solution), []
@@ -138,23 +155,18 @@ def _first_axis(diffusion: Diffusion, start: np.ndarray, state: int) -> Axis:
     """A floor is a node unless the state never reaches it, or the model has no value there, as log(catch) has none."""
     floors, proportional = diffusion.floors(start)
     x, floor, ceiling = float(start[state]), float(floors[state]), float(diffusion.maxima[state])
-    on_floor = np.where(np.arange(diffusion.n) == state, floor, start)[None]
-    reachable = x == floor or (
-        floor > -np.inf
-        and not proportional[state]
-        and bool(diffusion.at(on_floor, 0.0, diffusion.first_controls(on_floor)).defined[0])
-    )
+    reachable = x == floor or (floor > -np.inf and not (proportional | diffusion.singular_floors(start))[state])
     # A start at 0 tells no size. Then how far the state would move in the time that counts must serve.
-    there, time = diffusion.at(start[None], 0.0, diffusion.first_controls(start[None])), 1 / _decay(diffusion)
+    there, time = diffusion.at(start[None], 0.0, diffusion.first_controls(start[None])), 1 / diffusion.decay
     size = abs(there.noises[0, state]) * np.sqrt(time) or abs(there.rates[0, state]) * time
     size = (size if 0 < size < np.inf else 1.0) if x == floor or (x == 0 and floor == -np.inf) else 0.0
     core = (max(x - size, floor), min(x + size, ceiling))
     return Axis(x, floor, reachable, ceiling, core)
 
 
-def _decay(diffusion: Diffusion) -> float:
-    """The rate at which later times cease to count."""
-    return max(diffusion.discount, 2 / diffusion.horizon)
+@lru_cache(maxsize=1)
+def _time_marks(diffusion: Diffusion) -> np.ndarray:
+    return landmarks.times(diffusion, diffusion.horizon)
 
 
 def _share_at_ends(frame: Frame, solution: Solution) -> float:

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
+_APART = 1e-7  # in z: a mark that is nearer to another is no node
 _KNEE = 0.1  # below this share of its size, a state that can reach its floor is spaced evenly
 
 
@@ -25,6 +27,8 @@ class Axis:
     """The range in which the process spends nearly all of its discounted time."""
     reach: int = 0
     """How often the margins beyond the core have been widened."""
+    marks: tuple[float, ...] = ()
+    """Further nodes of every grid."""
 
     def nodes(self, spacing: float, level: int) -> np.ndarray:
         """The grid with about this spacing in z, with each cell halved `level` times."""
@@ -34,13 +38,19 @@ class Axis:
         limits = self._y(np.array([self.floor, self.ceiling]))
         wanted = np.array([low - 1.5 * margin, high + margin])
         origin, *ends = np.arcsinh((np.array([self._y(np.array(self.start)), *wanted, *limits]) - centre) / width)
-        sides = []
+        marks = np.array([x for x in self.marks if self.floor < x < self.ceiling])
+        places, sides = np.arcsinh((self._y(marks) - centre) / width), []
         for sense, far, limit, bound in zip((-1, 1), ends[:2], ends[2:], (self.floor, self.ceiling), strict=True):
-            length = min(spacing * np.ceil(abs(far - origin) / spacing), room := abs(limit - origin))
-            cells = int(np.ceil(length / spacing - 1e-9)) * 2**level
-            side = self._x(centre + width * np.sinh(origin + sense * np.linspace(0, length, cells + 1)[1:]))
-            side[-1:] = bound if length == room else side[-1:]
-            sides.append(side[::sense])
+            knots, side = [(0.0, self.start)], []
+            for distance, x in sorted(zip(sense * (places - origin), marks, strict=True)):
+                knots += [(distance, x)] if knots[-1][0] + _APART < distance < abs(far - origin) - _APART else []
+            last, room = knots[-1][0], abs(limit - origin)
+            length = min(last + spacing * np.ceil((abs(far - origin) - last) / spacing), room)
+            for (begin, _), (end, x) in pairwise([*knots, (length, bound if length == room else np.nan)]):
+                cells = int(np.ceil((end - begin) / spacing - 1e-9)) * 2**level
+                side.append(self._x(centre + width * np.sinh(origin + sense * np.linspace(begin, end, cells + 1)[1:])))
+                side[-1][-1:] = side[-1][-1:] if np.isnan(x) else x
+            sides.append(np.concatenate(side)[::sense])
         return np.concatenate([sides[0], [self.start], sides[1]])
 
     @property

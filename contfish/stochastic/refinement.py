@@ -1,101 +1,153 @@
-"""Refine the grid until the value meets the tolerance, with Richardson's extrapolation.
-
-Time steps and upwind differences leave an error of first order, and central ones of second order. Which of them
-dominates depends on the model, so each way to extrapolate is tried, and the one that has settled best is taken.
-"""
+"""Widen and refine the grid until the value, and each switching stock, meets the tolerance."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from contfish.errors import ComputationError
-from contfish.stochastic.bellman import Solution
-from contfish.stochastic.chain import differences
+from contfish.stochastic.bellman import Solution, Undefined
 from contfish.stochastic.diffusion import Diffusion
+from contfish.stochastic.extrapolation import Answer, extrapolated
 from contfish.stochastic.framing import Frame, framed
 from contfish.stochastic.noise import is_noisy
+from contfish.stochastic.switches import may_switch, switching_stocks
 
-_WEIGHTS = [np.array(w) for w in ([1.0], [-1, 2], [-1 / 3, 4 / 3], [1 / 3, -2, 8 / 3])]
-"""On successive levels, they remove no error, that of first order, that of second order, or both."""
 _SETTLING = {(1, False): 7, (1, True): 3, (2, False): 2, (2, True): 1}
 """By the count of states, and whether there are time steps: the level by which differences must have become central."""
 _MOST_NODES = 300_000
 _MOST_WORK = 15_000_000  # nodes × steps
 _MEANINGLESS = 0.05
-
-
-@dataclass(frozen=True, eq=False)
-class Answer:
-    solution: Solution
-    measures: dict[str, float]
-    """`value`, and `undiscounted` and `switch` where they have a meaning, with the relative error of each."""
-    spans: np.ndarray
-    """For each state, the range in which the grid is dense, and the process spends nearly all of its time."""
-    warnings: tuple[str, ...] = ()
+_TRIAL_LEVEL = 4  # of a stationary problem with one state; that of any other is 1
+_WIDENINGS = 3
+_SPOILED = 1e-3  # the relative change in the value at a node, when the ends move out, beyond which it is not valid
 
 
 def solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Callable[[str], None]) -> Answer:
     frame, coarsest, truncation = framed(diffusion, start, tolerance, say)
-    if not truncation < max(_MEANINGLESS, tolerance):
-        raise ComputationError(
-            f"{diffusion.spec.source}: the value keeps changing as the range of the states is widened, so it may be "
-            "infinite. Raise the discount rate, give the objective a horizon, or give the states a min and a max."
-        )
-    # Only the value is stationary in the policy: all else converges too slowly to be worth the time steps.
-    required = ["error"]
-    required += ["undiscounted_error"] if not diffusion.r else ["switch_error"] if not coarsest.steps else []
-    if faint := _faint(frame, coarsest, tolerance):
-        frame = replace(frame, faint=faint)
-        coarsest = frame.solve(0, coarsest)
-    levels = [coarsest]
-    while True:
-        finest = frame.solve(len(levels), levels[-1])
-        levels = [*levels, finest]
-        if len(levels) < 3:
-            continue
-        answer, nodes = _extrapolated(frame, levels), 2**diffusion.n * finest.grid.size
-        met = all(answer.measures.get(name, 0.0) <= tolerance - min(truncation, tolerance / 2) for name in required)
-        if (
-            (met and len(levels) > _least_level(diffusion, tolerance))
-            or nodes > _MOST_NODES
-            or nodes * 2 * finest.steps > _MOST_WORK
-        ):
-            break
-    measures = {**answer.measures, "error": answer.measures["error"] + truncation}
-    if not measures["error"] < max(_MEANINGLESS, tolerance):
+    _check_finite(frame, coarsest, truncation, tolerance)
+    frame = replace(frame, faint=_faint(frame, coarsest, tolerance))
+    frame, levels, shifts = _widened(frame, coarsest, tolerance)
+    trial = levels[-1]
+    if shifts is None:
+        shifts = np.full(trial.grid.size, truncation * frame.size(trial))
+    truncation, valid = trial.grid.value_at(shifts, start) / frame.size(trial), _valid(frame, trial, shifts)
+    _check_finite(frame, trial, truncation, tolerance)
+    if not trial.steps and may_switch(diffusion, start) and (focused := _focused(frame, levels, valid[0], tolerance)):
+        frame, levels = focused, _first_levels(focused, coarsest)
+    answer, levels = _refined(frame, levels, valid, tolerance, tolerance - min(truncation, tolerance / 2))
+    assert answer.errors is not None
+    errors = answer.errors + trial.grid.interpolated(shifts, answer.solution.grid.rows)
+    answer = replace(
+        answer, measures={**answer.measures, "error": answer.measures["error"] + truncation}, errors=errors
+    )
+    if not answer.measures["error"] < max(_MEANINGLESS, tolerance):
         raise ComputationError(
             f"{diffusion.spec.source}: on the finest grid that is allowed, the value is still uncertain by "
-            f"{measures['error']:.0%}. Smooth the model, or give the states a min and a max."
+            f"{answer.measures['error']:.0%}. Smooth the model, or give the states a min and a max."
         )
-    notes = [missed(name, measures[name], tolerance) for name in required if measures.get(name, 0.0) > tolerance]
-    return replace(answer, measures=measures, warnings=(*notes, *_held_back(frame, levels[1], tolerance)))
+    notes = [missed(name, error, tolerance) for name, error in _required(frame, answer).items() if error > tolerance]
+    return replace(answer, warnings=(*notes, *_held_back(frame, levels[1], tolerance)))
 
 
 def missed(name: str, error: float, tolerance: float) -> str:
-    what = {"error": "value", "undiscounted_error": "undiscounted value", "switch_error": "switching stock"}[name]
-    return f"the {what} misses the tolerance {tolerance:g}, with an estimated error of {error:.1e}."
+    return f"the {name} misses the tolerance {tolerance:g}, with an estimated error of {error:.1e}."
 
 
-def switching_stock(diffusion: Diffusion, solution: Solution, near: float) -> float:
-    """Where the only control's min and max are equally good at time 0, nearest to `near`; NaN if nowhere."""
-    grid = solution.grid
-    bounds = diffusion.at(grid.x, 0.0, solution.policies[0])
-    if (diffusion.n, diffusion.r) != (1, 1) or not np.isfinite(bounds.high - bounds.low).all():
-        return np.nan
-    k = solution.policies[0]
-    if not ((k <= bounds.low).any() and (k >= bounds.high).any()):
-        return np.nan
-    slopes, bends = differences(grid, solution.value)
-    with np.errstate(invalid="ignore"):
-        at_min, at_max = (
-            each.gain + (each.rates * slopes + each.noises**2 * bends / 2)[:, 0]
-            for each in (diffusion.at(grid.x, 0.0, k) for k in (bounds.low, bounds.high))
-        )
-        x, lead = grid.x[1:-1, 0], (at_max - at_min)[1:-1]
-        (cells,) = np.nonzero((lead[:-1] * lead[1:] < 0) & np.isfinite(np.diff(lead)))
-    roots = x[cells] - lead[cells] * (x[cells + 1] - x[cells]) / (lead[cells + 1] - lead[cells])
-    return float(roots[np.abs(roots - near).argmin()]) if len(roots) else np.nan
+def _check_finite(frame: Frame, solution: Solution, truncation: float, tolerance: float) -> None:
+    if truncation < max(_MEANINGLESS, tolerance):
+        return
+    diffusion, shares, grid = frame.diffusion, frame.occupation(solution).ravel(), solution.grid
+    for state in np.flatnonzero(diffusion.singular_floors(frame.start)):
+        if shares[grid.below[:, state] == 0].sum() > tolerance:
+            raise ComputationError(
+                f"{diffusion.spec.source}: '{diffusion.states[state]}' collapses to its min"
+                f"{' whatever the policy' if diffusion.r else ''}, where the model has no finite value. "
+                "Use simulate to see when, or raise the min."
+            )
+    raise ComputationError(
+        f"{diffusion.spec.source}: the value keeps changing as the range of the states is widened, so it may be "
+        "infinite. Raise the discount rate, give the objective a horizon, or give the states a min and a max."
+    )
+
+
+def _first_levels(frame: Frame, near: Solution) -> list[Solution]:
+    """Up to the level on which the frame is tried."""
+    cheap, levels = frame.diffusion.n == 1 and frame.diffusion.horizon == np.inf, [near]
+    for level in range(1 + (_TRIAL_LEVEL if cheap else 1)):
+        levels.append(frame.solve(level, levels[-1]))
+    return levels[1:]
+
+
+def _widened(frame: Frame, near: Solution, tolerance: float) -> tuple[Frame, list[Solution], np.ndarray | None]:
+    """A frame that is wide enough, its first levels, and a bound on what its ends change at the last level's nodes.
+
+    The coarsest grid cannot tell: its best policy may keep away from an end that the true one goes to. Where the model
+    has no value further out, there is no bound. A control that may switch is given room to do so.
+    """
+    levels, shifts = _first_levels(frame, near), None
+    room = not levels[0].steps and may_switch(frame.diffusion, frame.start)
+    for turn in range(_WIDENINGS):
+        try:
+            wider = _first_levels(frame.widened(), levels[0])
+        except Undefined:
+            break
+        trial, reference = levels[-1], wider[-1]
+        shifts = 2 * np.abs(reference.grid.interpolated(reference.value, trial.grid.rows) - trial.value)
+        if trial.grid.value_at(shifts, frame.start) < tolerance / 10 * frame.size(trial) and (turn or not room):
+            break
+        frame, levels, shifts = frame.widened(), wider, trial.grid.interpolated(shifts, reference.grid.rows)
+    return frame, levels, shifts
+
+
+def _valid(frame: Frame, solution: Solution, shifts: np.ndarray) -> np.ndarray:
+    """For each state, the range around the start in which the value does not depend on the ends."""
+    grid, ranges = solution.grid, []
+    spoiled = shifts > _SPOILED * (np.abs(solution.value) + _SPOILED * frame.size(solution))
+    for i, (row, x) in enumerate(zip(grid.rows, frame.start, strict=True)):
+        bad = row[spoiled[np.delete(grid.x == frame.start, i, axis=1).all(axis=1)]]
+        good = row[(row > bad[bad < x].max(initial=-np.inf)) & (row < bad[bad > x].min(initial=np.inf))]
+        ranges.append(good[[0, -1]])
+    return np.array(ranges)
+
+
+def _focused(frame: Frame, levels: Sequence[Solution], valid: np.ndarray, tolerance: float) -> Frame | None:
+    """With small cells around each switching stock, since that is known to about a cell at best."""
+    least, trial = _least_level(frame.diffusion, tolerance), levels[-1]
+    for level in range(len(levels), least - 2):
+        trial = frame.solve(level, trial)
+    row, stocks, marks = trial.grid.rows[0], switching_stocks(frame.diffusion, trial, bool(frame.faint)), []
+    for stock in stocks[(valid[0] <= stocks) & (stocks <= valid[1])]:
+        doubt = 3 * np.diff(row)[row.searchsorted(stock) - 1]
+        wanted = tolerance * frame.scale_at(stock) * 2**least / 8  # the cell on the coarsest level
+        count = int(np.clip(doubt / wanted + 1, 1, 8))
+        offsets = doubt * np.append(np.arange(0.5, count) / count, [2, 6])
+        marks += [*(stock - offsets), *(stock + offsets)]
+    return replace(frame, axes=(replace(frame.axes[0], marks=tuple(marks)),)) if marks else None
+
+
+def _refined(
+    frame: Frame, levels: Sequence[Solution], valid: np.ndarray, tolerance: float, allowed: float
+) -> tuple[Answer, Sequence[Solution]]:
+    while True:
+        levels = [*levels, finest := frame.solve(len(levels), levels[-1])]
+        nodes = 2**frame.diffusion.n * finest.grid.size
+        last = nodes > _MOST_NODES or nodes * 2 * finest.steps > _MOST_WORK
+        if last or len(levels) > _least_level(frame.diffusion, tolerance):
+            answer = extrapolated(frame, levels, valid)
+            if last or max(_required(frame, answer).values()) <= allowed:
+                return answer, levels
+
+
+def _required(frame: Frame, answer: Answer) -> dict[str, float]:
+    """The errors that the tolerance applies to.
+
+    Only the value is stationary in the policy: all else converges too slowly to be worth the time steps.
+    """
+    errors = {"value": answer.measures["error"]}
+    if not answer.solution.steps:
+        return errors | {"switching stock": answer.switches[:, 1].max(initial=0.0)}
+    return errors if frame.diffusion.r else errors | {"undiscounted value": answer.measures["undiscounted_error"]}
 
 
 def _faint(frame: Frame, coarsest: Solution, tolerance: float) -> tuple[int, ...]:
@@ -114,40 +166,8 @@ def _least_level(diffusion: Diffusion, tolerance: float) -> int:
     So where levels are cheap, more are taken than the tolerance asks for.
     """
     if diffusion.n > 1 or diffusion.horizon < np.inf:
-        return 5 - diffusion.n - (tolerance >= 1e-3)
+        return 5 - diffusion.n - (tolerance >= 1e-3 or (diffusion.n == 1 and not diffusion.r))
     return 6 if is_noisy(diffusion.spec, diffusion.parameters) else 9
-
-
-def _extrapolated(frame: Frame, levels: Sequence[Solution]) -> Answer:
-    diffusion, finest, spans = frame.diffusion, levels[-1], frame.spans
-    value, change, weights = _limit([each.grid.value_at(each.value, frame.start) for each in levels])
-    change += frame.masked(levels[1], len(levels) - 3).sum()
-    measures = {"value": diffusion.sign * value, "error": change / frame.size(finest)}
-    if finest.steps:
-        totals = [each.grid.value_at(np.asarray(each.undiscounted), frame.start) for each in levels]
-        total, change, _ = _limit(totals)
-        measures["undiscounted"] = diffusion.sign * total
-        measures["undiscounted_error"] = change / max(abs(total), frame.size(finest))
-    stocks = np.array([switching_stock(diffusion, each, spans[0].mean()) for each in levels[-4:]])
-    if np.isfinite(stocks).all():
-        stock, change, _ = _limit(list(stocks))
-        # Its error jumps about, with the place in its cell at which it falls.
-        measures |= {"switch": stock, "switch_error": 3 * change / max(abs(stock), 1e-2 * np.abs(spans).max())}
-    used = levels[-len(weights) :]
-    shared = [each.grid.interpolated(each.value, used[0].grid.rows) for each in used]
-    correction = used[0].grid.interpolated(weights @ np.array(shared) - shared[-1], finest.grid.rows)
-    return Answer(replace(finest, value=finest.value + correction), measures, spans)
-
-
-def _limit(sequence: Sequence[float]) -> tuple[float, float, np.ndarray]:
-    """The limit, its error and the weights that gave it. The change before the last guards against a lucky one."""
-    candidates = []
-    for weights in _WEIGHTS[: 3 if len(sequence) < 4 else None]:
-        estimates = np.correlate(sequence, weights)
-        changes = np.abs(np.diff(estimates))
-        error = np.clip(changes[-2] / 4, changes[-1], 30 * changes[-1]) if len(changes) > 1 else 2 * changes[-1]
-        candidates.append((float(estimates[-1]), float(error), weights))
-    return min(candidates, key=lambda candidate: candidate[1])
 
 
 def _held_back(frame: Frame, solution: Solution, tolerance: float) -> list[str]:

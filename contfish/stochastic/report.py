@@ -7,8 +7,8 @@ import numpy as np
 from contfish.model.layout import TIME
 from contfish.records import Origin, PathRecord, PointRecord
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.ensemble import INTERVALS, QUANTILES, Experiment, Sample, standard_error
-from contfish.stochastic.refinement import Answer
+from contfish.stochastic.ensemble import QUANTILES, Experiment, Sample, standard_error
+from contfish.stochastic.extrapolation import Answer
 from contfish.stochastic.stationary import Law
 
 _PLOTTED = 1025
@@ -16,8 +16,10 @@ _PLOTTED = 1025
 
 def policy_record(diffusion: Diffusion, start: np.ndarray, answer: Answer, origin: Origin) -> PathRecord:
     solution, shape = answer.solution, answer.solution.grid.shape
-    slices = [
-        diffusion.at(solution.grid.x, t, k).out[:, [diffusion.columns[name] for name in diffusion.spec.controls]]
+    slices = [  # each just after its time, at which the model may jump
+        diffusion.at(solution.grid.x, t * (1 + 1e-11) + 1e-300, k).out[
+            :, [diffusion.columns[name] for name in diffusion.spec.controls]
+        ]
         for t, k in zip(solution.times, solution.policies, strict=True)
     ]
     controls = np.moveaxis(np.array(slices), -1, 0).reshape(-1, len(slices), *shape)
@@ -29,6 +31,11 @@ def policy_record(diffusion: Diffusion, start: np.ndarray, answer: Answer, origi
         **{f"{name}.start": x[None] for name, x in zip(diffusion.states, start, strict=True)},
         **{f"{name}.range": span for name, span in zip(diffusion.states, answer.spans, strict=True)},
     }
+    if len(answer.switches):
+        arrays["switch.stocks"], arrays["switch.errors"] = answer.switches.T.copy()
+    if answer.errors is not None and answer.valid is not None:
+        arrays["value.error"] = answer.errors.reshape(shape)
+        arrays |= {f"{name}.valid": ends for name, ends in zip(diffusion.states, answer.valid, strict=True)}
     measures = {**answer.measures, **({"horizon": diffusion.horizon} if solution.steps else {})}
     grid = " × ".join(map(str, shape)) + " nodes" + (f" and {solution.steps} time steps" if solution.steps else "")
     reason = f"the {'best' if diffusion.r else 'given'} policy, on {grid}."
@@ -49,7 +56,7 @@ def point_record(kind: str, diffusion: Diffusion, start: np.ndarray, answer: Ans
 def ensemble_record(experiment: Experiment, samples: list[Sample], notes: list[str], origin: Origin) -> PathRecord:
     """A second sample is that of the policy to compare with."""
     sample, *rivals = samples
-    diffusion, paths, steps = experiment.diffusion, len(sample.values), INTERVALS * 2**sample.level
+    diffusion, paths, steps = experiment.diffusion, len(sample.values), experiment.steps(sample.level)
     outcomes = {"extinction_risk": 1.0 * sample.extinct}
     if diffusion.spec.objective:
         outcomes["value"] = diffusion.sign * sample.values
@@ -64,7 +71,7 @@ def ensemble_record(experiment: Experiment, samples: list[Sample], notes: list[s
     arrays = {name: entries for name, entries in outcomes.items() if name in ("value", "undiscounted")}
     arrays |= dict(zip(diffusion.states, sample.final.T, strict=True))
     reason = f"{paths} path{'s' * (paths > 1)} ran to t = {experiment.end:.7g} in {steps} steps."
-    notes = [*notes, *_held_back(sample)]
+    notes = [*notes, *_held_back(sample), *_gone_astray(experiment, sample)]
     return PathRecord(
         "ensemble", origin, diffusion.parameters, None, True, reason, measures, sample.series, {}, arrays, tuple(notes)
     )
@@ -89,6 +96,15 @@ def density_record(diffusion: Diffusion, law: Law | None, reason: str, origin: O
     return PathRecord(
         "density", origin, diffusion.parameters, None, True, reason, measures, arrays=arrays, warnings=tuple(notes)
     )
+
+
+def _gone_astray(experiment: Experiment, sample: Sample) -> Iterator[str]:
+    """Paths that leave a policy's grid too late to change the value, and yet show in the statistics."""
+    if (late := sample.astray.max(axis=1) > 0.01).any():
+        yield (
+            f"from t = {experiment.intervals[late.argmax()][0]:.4g} on, paths leave the policy's grid, and keep its "
+            "last control. That is too late to change the value, but the later states are not the best ones."
+        )
 
 
 def _held_back(sample: Sample) -> Iterator[str]:

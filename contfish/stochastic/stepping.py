@@ -21,6 +21,7 @@ VALUE, UNDISCOUNTED, HELD = range(3)
 """What each path adds up. HELD is 1 once a state has been held at its max."""
 
 _INSTANT = 1e-7  # of a step: if the model jumps at a step's end, each step sees the drift on its own side
+_ROUNDING = 1e-12  # of the time
 
 
 class Loop(NamedTuple):
@@ -45,6 +46,8 @@ class Paths(NamedTuple):
     totals: np.ndarray
     lives: np.ndarray
     """For each state. They start exponentially distributed, and the hazard of an unseen crossing uses them up."""
+    rises: np.ndarray
+    """How far each Brownian path has yet to rise in the present interval. It is blocks × (states × lanes)."""
 
 
 class Scratch(NamedTuple):
@@ -63,29 +66,60 @@ class Scratch(NamedTuple):
 @lean
 def advance(
     loop: Loop, paths: Paths, scratch: Scratch, first: int, last: int, count: int,
-    key: np.uint64, t: float, length: float,
+    key: np.uint64, knots: np.ndarray, certain: np.ndarray,
 ) -> None:  # fmt: skip
-    """Move `count` lanes of the blocks from `first` up to `last`. At time 0 their response is not known yet."""
+    """Move `count` lanes of the blocks from `first` up to `last` over an interval, and land on each of its `knots`.
+
+    Where the Brownian paths are at the interval's end does not depend on the knots. `certain` holds the states that
+    are known beforehand at both ends of each piece, and NaN for the others.
+    """
+    w, end = scratch.w, knots[-1]
+    for block in range(first, last):
+        stream, rises = brownian.mixed(key, block), paths.rises[block]
+        brownian.fill(stream, end - knots[0], w)
+        for j in range(len(rises)):
+            rises[j] = w[len(w) - 1, j]
+        for piece in range(len(knots) - 1):
+            t, length = knots[piece], knots[piece + 1] - knots[piece]
+            if len(knots) > 2:
+                brownian.fill(brownian.mixed(~stream, piece), length, w)
+                brownian.bridge(w, length / (end - t), rises)
+            _cross(loop, paths, scratch, block, count, t, length, certain[piece])
+
+
+@lean
+def _cross(
+    loop: Loop, paths: Paths, scratch: Scratch, block: int, count: int, t: float, length: float, certain: np.ndarray
+) -> None:
+    """Take a block's steps between two knots, each from the response on its own side of a knot."""
     n, lanes, steps = len(loop.floors), paths.z.shape[2], len(scratch.w) - 1
     dt = length / steps
     early, late = _trapezoid(loop.discount, dt)
-    for block in range(first, last):
-        z, out, totals = paths.z[block], paths.out[block], paths.totals[block]
-        brownian.fill(brownian.mixed(key, block), length, scratch.w)
-        if t == 0:
-            _settle(loop, scratch, _INSTANT * dt, count, z, out)
-        for step in range(steps):
-            factor, later = math.exp(-loop.discount * (t + step * dt)), t + (step + 1) * dt
-            _earn(out[2 * n, :count], factor * early, dt / 2, totals)
-            for s in range(n):
-                before, after = scratch.w[step, s * lanes :], scratch.w[step + 1, s * lanes :]
-                _predict(loop, s, dt, before, after, z[s, :count], out[s], out[n + s], scratch.stage[s])
-            _settle(loop, scratch, later - _INSTANT * dt, count, z, out)
-            _earn(out[2 * n, :count], factor * late, dt / 2, totals)
-            for s in range(n):
-                _correct(loop, s, dt, z[s, :count], out[s], out[n + s], scratch.stage[s], paths.lives[block, s])
-                _hold(z[s, :count], loop.ceilings[s], totals[HELD])
-            _settle(loop, scratch, later + _INSTANT * dt, count, z, out)
+    z, out, totals = paths.z[block], paths.out[block], paths.totals[block]
+    instant = min(max(_INSTANT * dt, _ROUNDING * (t + length)), dt / 4)
+    _impose(certain[0], count, z)
+    _settle(loop, scratch, t + instant, count, z, out)
+    for step in range(steps):
+        factor, later = math.exp(-loop.discount * (t + step * dt)), t + (step + 1) * dt
+        _earn(out[2 * n, :count], factor * early, dt / 2, totals)
+        for s in range(n):
+            before, after = scratch.w[step, s * lanes :], scratch.w[step + 1, s * lanes :]
+            _predict(loop, s, dt, before, after, z[s, :count], out[s], out[n + s], scratch.stage[s])
+        if step == steps - 1:
+            _impose(certain[1], count, z)
+        _settle(loop, scratch, later - instant, count, z, out)
+        _earn(out[2 * n, :count], factor * late, dt / 2, totals)
+        for s in range(n):
+            _correct(loop, s, dt, z[s, :count], out[s], out[n + s], scratch.stage[s], paths.lives[block, s])
+            _hold(z[s, :count], loop.ceilings[s], totals[HELD])
+        _settle(loop, scratch, later + instant, count, z, out)
+
+
+@lean
+def _impose(states: np.ndarray, count: int, z: np.ndarray) -> None:
+    for s in range(len(states)):
+        for i in range(0 if math.isnan(states[s]) else count):
+            z[s, i] = states[s]
 
 
 @lean

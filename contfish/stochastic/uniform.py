@@ -14,8 +14,10 @@ from contfish.errors import ComputationError
 from contfish.stochastic import choice
 from contfish.stochastic.bellman import Equation, Solution
 from contfish.stochastic.diffusion import Diffusion
+from contfish.stochastic.extrapolation import Answer
 from contfish.stochastic.grids import Grid
-from contfish.stochastic.refinement import Answer, missed, switching_stock
+from contfish.stochastic.refinement import missed
+from contfish.stochastic.switches import matched, switching_stocks
 
 
 def monotone(
@@ -59,14 +61,19 @@ def judged(diffusion: Diffusion, start: np.ndarray, solution: Solution, referenc
         raise ComputationError(f"{diffusion.spec.source}: the scheme is unstable on this grid. Take more time steps.")
     if solution.undiscounted is not None:
         found["undiscounted"] = diffusion.sign * grid.value_at(solution.undiscounted, start)
-    if "switch" in true and np.isfinite(stock := switching_stock(diffusion, solution, true["switch"])):
-        found["switch"] = stock
+    (stocks, errors), own = reference.switches.T, switching_stocks(diffusion, solution)
+    near = matched(stocks, [own])[:, 0]
+    switches = np.column_stack([near, np.abs(near - stocks) / np.where(stocks, np.abs(stocks), 1.0) + errors])
+    if "switch" in true and len(own):
+        found["switch"] = near[stocks == true["switch"]][0]
     measures: dict[str, float] = {}
     for name, entry in found.items():
         error = "error" if name == "value" else f"{name}_error"
         measures |= {name: entry, error: abs(entry - true[name]) / (abs(true[name]) or 1.0) + true[error]}
-    notes = [missed("error", measures["error"], tolerance)] if measures["error"] > tolerance else []
-    return Answer(solution, measures, np.array([row[[0, -1]] for row in grid.rows]), tuple(notes))
+    notes = [missed("value", measures["error"], tolerance)] if measures["error"] > tolerance else []
+    ends = np.array([row[[0, -1]] for row in grid.rows])
+    within = (ends[0, 0] < stocks) & (stocks < ends[0, 1]) & np.isfinite(near)
+    return Answer(solution, measures, ends, tuple(notes), switches[within])
 
 
 def _differences(x: np.ndarray) -> tuple[sp.csr_array, sp.csr_array]:

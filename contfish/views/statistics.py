@@ -8,6 +8,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from contfish.records import PathRecord
+from contfish.records.path import switching_stocks
 from contfish.views import documents, quantities
 from contfish.views.grid import Column, Grid
 
@@ -17,7 +18,6 @@ TITLES = {"hjb": "HJB", "density": "Density", "ensemble": "Ensemble"}
 _ESTIMATES = {
     "value": "value",
     "undiscounted": "undiscounted",
-    "switch": "switching stock",
     "difference": "value less the other policy's",
     "extinction_risk": "extinction risk",
 }
@@ -38,6 +38,7 @@ def document(record: PathRecord) -> documents.Document:
     if record.kind == "hjb":
         states = quantities.model_table(record.origin, "states")
         extra: documents.Document = {"start": {name: float(record.arrays[f"{name}.start"][0]) for name in states}}
+        extra["switches"] = [stock for stock, _ in switching_stocks(record)]
         return _without(documents.path(record), "target", "reached") | extra
     measures = {name: float(value) if math.isfinite(value) else None for name, value in record.measures.items()}
     extra = {"survives": bool(measures.pop("survives")), "error": measures.pop("error", None), "values": measures}
@@ -54,6 +55,7 @@ def _grids(record: PathRecord) -> Iterator[Grid]:
         return
     measures = record.measures
     shown = [name for name in _ESTIMATES if name in measures]
+    stocks = switching_stocks(record)
 
     def errors(kind: str, form: str) -> list[str]:
         keys = (kind if name == "value" else f"{name}_{kind}" for name in shown)
@@ -61,10 +63,16 @@ def _grids(record: PathRecord) -> Iterator[Grid]:
 
     yield Grid(
         [
-            Column("from the start", [_ESTIMATES[name] for name in shown], numeric=False),
-            Column("estimate", [f"{measures[name] + 0.0:.8g}" for name in shown]),
-            Column("relative error", errors("error", ".1e")),
-            Column("standard error", errors("standard_error", ".3g")),
+            Column(
+                "from the start",
+                [_ESTIMATES[name] for name in shown] + ["switching stock"] * len(stocks),
+                numeric=False,
+            ),
+            Column(
+                "estimate", [f"{x + 0.0:.8g}" for x in (*(measures[name] for name in shown), *(x for x, _ in stocks))]
+            ),
+            Column("relative error", errors("error", ".1e") + [f"{error:.1e}" for _, error in stocks]),
+            Column("standard error", errors("standard_error", ".3g") + [""] * len(stocks)),
         ]
     )
     if record.kind == "ensemble":
