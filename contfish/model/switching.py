@@ -323,14 +323,17 @@ def _changes_by_label(
 
 def _changes(label: Expression, known: Known, scan: np.ndarray, most: int) -> np.ndarray:
     """Bisect, and keep each half over which the label changes."""
-    left, right = scan[:-1], scan[1:]
+    values = np.round(np.asarray(evaluate(label, known(scan))))
+    left, right, before, after = scan[:-1], scan[1:], values[:-1], values[1:]
     for _ in range(64):
-        before, after = np.split(np.round(evaluate(label, known(np.concatenate([left, right])))), 2)
-        left, right = left[changes := np.abs(after - before) > 0], right[changes]
+        changes = np.abs(after - before) > 0
+        left, right, before, after = left[changes], right[changes], before[changes], after[changes]
         if len(left) > most:
             raise ComputationError(f"the forcing turns over {most:,} times by t = {scan[-1]:g}. Simulate less time.")
-        if not len(left):
-            return left
         middle = (left + right) / 2
+        if not ((left < middle) & (middle < right)).any():
+            return right
+        there = np.round(evaluate(label, known(middle)))
         left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
-    return right
+        before, after = np.concatenate([before, there]), np.concatenate([there, after])
+    return right[np.abs(after - before) > 0]

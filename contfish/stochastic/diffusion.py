@@ -34,7 +34,8 @@ class Diffusion:
         self.free = tuple(name for name in spec.controls if name not in rules)
         self.n, self.r = len(self.states), len(self.free)
         self.plain, written = plain, _ = _plain_system(spec, rules, self.free)
-        self.written = (*written, *filter(None, [spec.objective and spec.objective.salvage]))
+        salvage = spec.objective.salvage if spec.objective else None
+        self.written = (*written, salvage) if salvage else written
         """Its expressions under the rules, with the rates first: what its jumps and kinks are found in."""
         self.constants = values = resolve(plain, {})
         self.address, self.p = kernel_for(plain).address, np.array([*values.values()])

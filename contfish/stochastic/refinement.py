@@ -127,8 +127,8 @@ def _focused(frame: Frame, levels: Sequence[Solution], valid: np.ndarray, tolera
 
 
 def _refined(
-    frame: Frame, levels: Sequence[Solution], valid: np.ndarray, tolerance: float, allowed: float
-) -> tuple[Answer, Sequence[Solution]]:
+    frame: Frame, levels: list[Solution], valid: np.ndarray, tolerance: float, allowed: float
+) -> tuple[Answer, list[Solution]]:
     while True:
         levels = [*levels, finest := frame.solve(len(levels), levels[-1])]
         nodes = 2**frame.diffusion.n * finest.grid.size
