@@ -1,13 +1,14 @@
 """Sequences of points, as users see them."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from contfish.api import arguments
 from contfish.api.points import Point, Provenance, UnknownName
-from contfish.api.showing import Labelled, Shown
+from contfish.api.showing import Labelled, Shown, pen
 from contfish.errors import InputError
 from contfish.records import BranchRecord, End, Record
 
@@ -95,10 +96,12 @@ class Branch(Labelled, Sequence[Point]):
         found = solve_at(problem, self._record.points, self[name], arguments.number(value, "at"), limits)
         return [Point(point, self._provenance) for point in found]
 
-    def plot(self, y: str | None = None, x: str | None = None, ax: Any = None) -> "Axes":
+    def plot(
+        self, y: str | None = None, x: str | None = None, ax: Any = None, *, color: Any = None, label: str | None = None
+    ) -> "Axes":
         from contfish.views.diagram import diagram
 
-        return diagram([self._record], y, x, ax)
+        return diagram([self._record], y, x, ax, pen(ax, color, label))
 
     def __repr__(self) -> str:
         events = ", ".join(point.kind for point in self.events) or "no events"
@@ -122,14 +125,18 @@ class Diagram(Shown, list[Branch]):
     def events(self) -> list[Point]:
         return [point for branch in self for point in branch.events]
 
-    def plot(self, y: str | None = None, x: str | None = None, ax: Any = None) -> "Figure":
+    def plot(
+        self, y: str | None = None, x: str | None = None, ax: Any = None, *, color: Any = None, label: str | None = None
+    ) -> "Figure":
+        from contfish.api.census import census
         from contfish.views.diagram import diagram
         from contfish.views.figures import figure
 
         records = [branch._record for branch in self]
         if ax is None:
-            return figure(records, y, x)
-        diagram(records, y, x, ax)
+            counting = partial(census, source=self[0]._provenance._source if self else None)
+            return figure(records, y, x, pen(ax, color, label), counting)
+        diagram(records, y, x, ax, pen(ax, color, label))
         return ax.figure
 
     @property
@@ -152,7 +159,9 @@ class States(Shown, list[Point]):
     def warnings(self) -> tuple[str, ...]:
         return self._record.warnings
 
-    def plot(self, y: str | None = None, ax: Any = None) -> "Figure":
+    def plot(
+        self, y: str | None = None, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None
+    ) -> "Figure":
         from contfish.views.profiles import profiles
 
-        return profiles([point._record for point in self], self._record.origin, y, ax)
+        return profiles([point._record for point in self], self._record.origin, y, ax, x, pen(ax, color, label))

@@ -1,14 +1,14 @@
 """What `skiba` finds, as users see it."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from contfish.api.branches import Branch
 from contfish.api.paths import Path
 from contfish.api.points import Point, Provenance
-from contfish.api.showing import Shown
+from contfish.api.showing import Shown, pen
 from contfish.model.model import Model
 from contfish.records import BranchRecord, PathRecord, PointRecord, Record
 
@@ -56,11 +56,14 @@ class Skiba(Shown):
         """With `vary`, one for each Skiba point."""
         self.warnings = found.warnings
 
-    def plot(self) -> "Figure":
-        """The value of each target along the family of starts, and any branches."""
-        from contfish.views.figures import figure
+    def plot(self, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None) -> "Figure":
+        """The value of each target along the family of starts, and any branches; on `ax`, the values alone."""
+        from contfish.views import figures, layout, values
 
-        return figure(self._records)
+        chosen = pen(ax, color, label)
+        if ax is None:
+            return figures.figure(self._records, None, x, chosen)
+        return layout.render(values.picture([*(c for _, c in self._curves), self._found], None, x, chosen), ax, chosen)
 
     def __repr__(self) -> str:
         changes = ", ".join(f"{point.kind} at share {point.share:.7g}" for point in self.points)

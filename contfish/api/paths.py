@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from contfish.api.points import Point, Provenance, UnknownName
-from contfish.api.showing import Labelled
+from contfish.api.showing import Labelled, pen
 from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.records.checks import Check, checks, optimality
@@ -142,10 +142,20 @@ class Path(Labelled):
             raise UnknownName(name, self._record.series)
         return self._record.series[name].copy()
 
-    def plot(self, y: str | None = None, ax: Any = None, log_time: bool = False) -> "Figure":
+    def plot(
+        self,
+        y: str | None = None,
+        ax: Any = None,
+        log_time: bool = False,
+        *,
+        x: str | None = None,
+        color: Any = None,
+        label: str | None = None,
+    ) -> "Figure":
+        """Draw it over time or, with `x`, in the phase plane. A `color` and a `label` tell it from others on `ax`."""
         from contfish.views.paths import paths
 
-        return paths([self._record], y, ax, log_time)
+        return paths([self._record], y, ax, log_time, x, pen(ax, color, label))
 
     def animate(self, y: str | None = None) -> "FuncAnimation":
         """A path on a domain as a matplotlib animation, to `save("a.gif")` or to show by `to_jshtml()`."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from contfish.api import arguments
-from contfish.api.showing import Shown
+from contfish.api.showing import Shown, pen
 from contfish.errors import ComputationError, InputError, suggestion
 from contfish.model.model import Model
 from contfish.records import BranchRecord, Origin, PointRecord, Record
@@ -172,10 +172,12 @@ class Point(Shown):
         """On a region: `cells`, `facets` and `shore` as indices of the profiles' places, and the mesh's `nodes`."""
         return mesh_of(self._record.arrays)
 
-    def plot(self, y: str | None = None, ax: Any = None) -> "Figure":
+    def plot(
+        self, y: str | None = None, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None
+    ) -> "Figure":
         from contfish.views.profiles import profiles
 
-        return profiles([self._record], self._provenance.origin, y, ax)
+        return profiles([self._record], self._provenance.origin, y, ax, x, pen(ax, color, label))
 
     def animate(self, y: str | None = None) -> "FuncAnimation":
         """A cycle on a domain as a matplotlib animation, to `save("a.gif")` or to show by `to_jshtml()`."""

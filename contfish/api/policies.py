@@ -8,7 +8,7 @@ import numpy as np
 from contfish.api import arguments
 from contfish.api.paths import Path
 from contfish.api.points import Provenance, UnknownName
-from contfish.api.showing import Labelled
+from contfish.api.showing import Labelled, pen
 from contfish.errors import InputError
 from contfish.records import PathRecord
 from contfish.records.path import switching_stocks
@@ -47,10 +47,12 @@ class _OverStates(Labelled):
             raise UnknownName(name, self._record.arrays)
         return self._record.arrays[name].copy()
 
-    def plot(self, y: str | None = None, ax: Any = None) -> "Figure":
+    def plot(
+        self, y: str | None = None, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None
+    ) -> "Figure":
         from contfish.views.noise import over_states
 
-        return over_states([self._record], y, ax)
+        return over_states([self._record], y, ax, x, pen(ax, color, label))
 
     def _measure(self, name: str) -> float | None:
         value = self._record.measures.get(name)
@@ -191,10 +193,19 @@ class Ensemble(Path):
     def __repr__(self) -> str:
         return f"<Ensemble {self.label}: {self.reason}>"
 
-    def plot(self, y: str | None = None, ax: object = None, log_time: bool = False) -> "Figure":
+    def plot(
+        self,
+        y: str | None = None,
+        ax: Any = None,
+        log_time: bool = False,
+        *,
+        x: str | None = None,
+        color: Any = None,
+        label: str | None = None,
+    ) -> "Figure":
         from contfish.views.noise import fans
 
-        return fans([self._record], y, ax, log_time)
+        return fans([self._record], y, ax, log_time, x, pen(ax, color, label))
 
 
 RESULTS: dict[str, type[Policy] | type[Density] | type[Ensemble]] = {

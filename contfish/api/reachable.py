@@ -9,7 +9,7 @@ import numpy as np
 from contfish.api import sources
 from contfish.api.initial import StartStates, described, read_initial
 from contfish.api.recording import File, Progress, recording
-from contfish.api.showing import Labelled
+from contfish.api.showing import Labelled, pen
 from contfish.errors import InputError, suggestion
 from contfish.model.evaluation import evaluate
 from contfish.model.model import Model
@@ -40,11 +40,12 @@ class Reachable(Labelled):
         """For the two chosen states, the corners of what they can reach together, anticlockwise."""
         return reach.outline(self._record)
 
-    def plot(self, ax: Any = None) -> "Figure":
+    def plot(self, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None) -> "Figure":
         from contfish.views.layout import render
         from contfish.views.reach import picture
 
-        return render(picture(self._record), ax)
+        chosen = pen(ax, color, label)
+        return render(picture(self._record, None, x, chosen), ax, chosen)
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{name} from {low:.7g} to {high:.7g}" for name, (low, high) in self.ranges.items())

@@ -88,6 +88,7 @@ def diff(first: Any, second: Any, *, tolerance: float | None = None, absolute: f
 
 def report(results: Any, file: File, *, title: str | None = None) -> None:
     """Write one HTML page that needs no network: models, diagrams whose points can be clicked, and tables."""
+    from contfish.api.census import census
     from contfish.api.statements import statement
     from contfish.views.report.page import page
 
@@ -95,7 +96,7 @@ def report(results: Any, file: File, *, title: str | None = None) -> None:
     if destination.extension(file) not in ("html", "htm"):
         raise InputError(f"{file}: a report is a web page. End its name in .html.")
     records = _distinct(records_of(results, "report", cases=False))
-    destination.write(file, page(records, title or Path(file).stem, statement).encode(), "report")
+    destination.write(file, page(records, title or Path(file).stem, statement, census).encode(), "report")
 
 
 def _exported(

@@ -1,9 +1,19 @@
 """What every result can do besides its own job: become a data frame, and show itself in a notebook."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from contfish.extras import extra
 from contfish.records import Record
+
+if TYPE_CHECKING:
+    from contfish.views.pens import Pen
+
+
+def pen(ax: Any, color: Any, label: Any) -> "Pen":
+    """The arguments that every `plot` takes, checked."""
+    from contfish.views.pens import Pen
+
+    return Pen.on(ax, color, label)
 
 
 class Shown:

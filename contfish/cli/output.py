@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from contfish.api.calls import Call
+from contfish.api.census import census
 from contfish.cli import streams
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.escapes import without_commands
@@ -97,7 +98,7 @@ class Output:
                 blocks.append(f"Stored in {self.file} as {', '.join(added)}.")
             print_blocks(blocks)
         if self.plot is not None:
-            figures().draw(records, self.plot)
+            figures().draw(records, self.plot, census=census)
 
 
 @contextmanager

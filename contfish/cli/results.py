@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from contfish.api.census import census
 from contfish.api.stored import Reference
 from contfish.cli import options, streams
 from contfish.cli.options import argument, option
@@ -64,14 +65,14 @@ def plot(
             "-o", "--plot", metavar="FILE", help="A .png, .pdf or .svg, or a .gif to animate a path. By default a .png."
         ),
     ] = None,
-    x: Annotated[str | None, option("--x", "NAME", "The horizontal axis of a diagram.")] = None,
+    x: Annotated[str | None, option("--x", "NAME", "The horizontal axis; for a path, a phase plane.")] = None,
     y: Annotated[str | None, option("--y", "NAME", "The quantity to draw, such as v.left or value; or mesh.")] = None,
 ) -> None:
     """Draw stored results: diagrams, profiles and paths."""
     references = [Reference.parse(text) for text in results]
     records = [_drawable(record, each) for each in references for record in each.read(cases=False)]
     picture = _picture_name(references) if picture is None else picture
-    figures().draw(records, picture, y, x)
+    figures().draw(records, picture, y, x, census)
     streams.write(picture)
 
 

@@ -9,7 +9,7 @@ from contfish.errors import InputError, suggestion
 from contfish.records import BranchRecord, PathRecord, PointRecord, Record
 from contfish.records.cases import cases
 from contfish.records.checks import optimality
-from contfish.views import quantities
+from contfish.views import origins, quantities
 from contfish.views.region.shore import stretches
 from contfish.views.solutions import Solution, solutions
 
@@ -58,18 +58,33 @@ def chosen(whole: Table, names: Sequence[str]) -> Table:
 
 
 def essentials(whole: Table, records: Sequence[Record]) -> Table:
-    """The columns that fit a page: names, parameters that change, states, controls and values."""
-    wanted = {"label", "kind", "case", "status", "target", "reached", "value", "defect", "unstable", "period"}
+    """The columns that fit a page: names, policies, what changes, states, controls, and values with standard errors."""
+    wanted = {"label", "kind", "case", "status", "target", "value", "defect", "unstable", "period", "policy", "against"}
+    changing = {"reached", "start"}
     for record in records:
         if record.kind == "sweep":
             wanted |= {*getattr(record, "varied", ()), *list(dict.fromkeys(n for c in _cases(record) for n in c))[:8]}
             wanted -= {"results", "message"}
-        elif isinstance(record, BranchRecord) and record.points:
+        elif isinstance(record, BranchRecord) and record.points and "policy" not in whole:
             values = record.points[0].values
             wanted |= {*record.varied, *quantities.states(record.origin, values)}
             wanted |= {*quantities.controls(record.origin, values)}
-        wanted |= {n for n in quantities.model_table(record.origin, "parameters") if len(set(whole.get(n, ()))) > 1}
-    return {name: cells for name, cells in whole.items() if name in wanted}
+        elif isinstance(record, PathRecord):
+            wanted |= {name for name in record.measures if f"{name}_standard_error" in whole and any(whole[name])}
+            wanted -= {"undiscounted"}
+        changing |= {*quantities.model_table(record.origin, "parameters")}
+    wanted |= {name for name in changing if len(set(whole.get(name, ())) - {None}) > 1}
+    wanted -= {"kind"} if "policy" in whole else set()
+    leading = [name for name in ("label", "case", "policy", "against", "start") if name in whole]
+    shown = [
+        name for name in dict.fromkeys([*leading, *whole]) if name in wanted and not name.endswith("standard_error")
+    ]
+    paired = [each for name in shown for each in (name, _standard_error_of(name)) if each in whole]
+    return {name: whole[name] for name in paired if not whole[name] or any(cell is not None for cell in whole[name])}
+
+
+def _standard_error_of(name: str) -> str:
+    return "standard_error" if name == "value" else f"{name}_standard_error"
 
 
 def is_numeric(cells: Iterable[Cell]) -> bool:
@@ -114,7 +129,8 @@ def _paths(record: Record) -> Iterator[_Part]:
         target = record.target.label if record.target else None
         named = {"label": record.label, "kind": record.kind, "target": target, "reached": int(record.reached)}
         measures = {name: value for name, value in record.measures.items() if record.reached or name != "value"}
-        yield _around(named, record.parameters, {**measures, "optimality": optimality(record), "reason": record.reason})
+        told = {"optimality": optimality(record), "reason": record.reason, **origins.setting(record)}
+        yield _around(named, record.parameters, measures | told)
 
 
 def _series(record: Record) -> Iterator[_Part]:

@@ -1,27 +1,33 @@
 """Bifurcation diagrams, in one parameter or in two."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
 from contfish.errors import InputError
 from contfish.records import BranchRecord, End, PointRecord
 from contfish.views import quantities, style
-from contfish.views.layout import add_legend, new_figure, show_level
-from contfish.views.shading import region_numbers
+from contfish.views.labels import add_label
+from contfish.views.layout import EVENT, add_legend, new_figure, tidy
+from contfish.views.pens import PLAIN, Pen
+from contfish.views.shading import Census, shade
 from contfish.views.solutions import Solution
 from contfish.views.stability import stability, stretches
 
-_CURVES = {"fold": ("fold curve", style.colour(0)), "hopf": ("Hopf curve", style.colour(1))}
+_CURVES = ("fold", "hopf", "cycle-fold", "period-doubling", "torus", "homoclinic", "heteroclinic")
+"""In the order of their colours."""
 _MAY_DIVERGE = ("value", "period", "error")
-_TINTS = ("#F7F7F7", "#DCEAF5", "#FBE8D6", "#DDF1E7", "#F3E2EE", "#FAF5CF", "#E2E0F2", "#E6E0D8")
 
 
 def diagram(
-    branches: Sequence[BranchRecord], y: str | None = None, x: str | None = None, ax: Axes | None = None
+    branches: Sequence[BranchRecord],
+    y: str | None = None,
+    x: str | None = None,
+    ax: Axes | None = None,
+    pen: Pen = PLAIN,
 ) -> Axes:
     """Draw `y` against `x`, solid where the defect or the number of unstable eigenvalues is 0.
 
@@ -34,44 +40,43 @@ def diagram(
     if not branches:
         raise InputError(f"cannot plot '{y}' against '{x}': no branch has both.")
     ax = ax or new_figure().add_subplot()
-    inks = [_ink(branch, index) for index, branch in enumerate(branches)]
+    inks, earlier = [_ink(branch, index, pen) for index, branch in enumerate(branches)], len(ax.lines)
+    held = ax.dataLim.intervaly.tolist() if ax.has_data() else []
     for branch, ink in zip(branches, inks, strict=True):
-        (_draw_states if branch.kind == "states" else _draw_branch)(ax, branch, x, y, ink)
+        if branch.kind == "states":
+            _draw_states(ax, branch, x, y, ink)
+        else:
+            _draw_branch(ax, branch, x, y, ink, ink if pen.is_chosen else "black")
     names = branches[0].names
     ax.set(xlabel=style.axis_label(x, names), ylabel=style.axis_label(y, names))
     if y in _MAY_DIVERGE and _has_a_spike(np.concatenate([branch.column(y) for branch in branches])):
         ax.set_yscale("log")
     elif any(End.UNBOUNDED in branch.ends for branch in branches):
-        _leave_out_asymptotes(ax, branches, x, y)
-    show_level(ax)
-    if 1 < len(lines := [branch for branch in branches if branch.kind != "states"]) <= len(style.COLOURS):
-        for branch in lines:
-            _name_line(ax, branch, x, y)
-    add_legend(ax, [*_stability_key(branches), *_branch_key(branches, inks), *_event_key(branches)])
+        _leave_out_asymptotes(ax, branches, x, y, held)
+    tidy(ax)
+    if pen.label:
+        ax.lines[earlier].set_label(pen.label)
+    elif 1 < sum(branch.kind != "states" for branch in branches) <= len(style.COLOURS):
+        for branch, ink in zip(branches, inks, strict=True):
+            if branch.kind != "states":
+                _name_line(ax, branch, x, y, ink)
+    alone = len(branches) == 1 and not earlier and not pen.label
+    own = pen.entries(_branch_key(branches, inks, pen), marker="", **style.line_style(None))
+    add_legend(ax, [*_stability_key(branches, inks[0] if alone else "black"), *own, *_event_key(branches)])
     return ax
 
 
-def regions(curves: Sequence[BranchRecord], ax: Axes | None = None) -> Axes:
-    """Draw curves in the plane of their two parameters, and shade the regions between them."""
+def regions(
+    curves: Sequence[BranchRecord], ax: Axes | None = None, census: Census | None = None, pen: Pen = PLAIN
+) -> Axes:
+    """Draw curves in the plane of their two parameters, and shade the regions between them, with a key."""
     curves = [curve for curve in curves if curve.points]
     planes = {frozenset(curve.varied) for curve in curves}
     if [len(plane) for plane in planes] != [2]:
         raise InputError("cannot plot regions: that takes curves, all in the same two parameters.")
     x, y = curves[0].varied
-    ax = diagram(curves, y, x, ax)
-    low, high = np.transpose([_range(curves, x), _range(curves, y)])
-    if (high > low).all():
-        numbers = region_numbers(
-            (np.column_stack([curve.column(x), curve.column(y)]) - low) / (high - low) for curve in curves
-        )
-        ax.imshow(
-            to_rgba_array(_TINTS)[numbers % len(_TINTS)],
-            extent=(low[0], high[0], low[1], high[1]),
-            origin="lower",
-            aspect="auto",
-            interpolation="nearest",
-        )
-        ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    ax = diagram(curves, y, x, ax, pen)
+    shade(ax, curves, census)
     return ax
 
 
@@ -101,9 +106,9 @@ def _has_a_spike(heights: np.ndarray) -> bool:
     return bool(heights.size and heights.min() > 0 and heights.max() > 30 * np.median(heights))
 
 
-def _leave_out_asymptotes(ax: Axes, branches: Sequence[BranchRecord], x: str, y: str) -> None:
-    """Let a branch that grows without bound run out of the picture, and not flatten the others."""
-    near, heights = 0.02 * ax.dataLim.width, []
+def _leave_out_asymptotes(ax: Axes, branches: Sequence[BranchRecord], x: str, y: str, held: list[float]) -> None:
+    """Let a branch that grows without bound run out of the picture, and not flatten the others or what it `held`."""
+    near, heights = 0.02 * ax.dataLim.width, [*held]
     for branch in branches:
         across, shown = branch.column(x), np.ones(len(branch.points), bool)
         for end, order in zip(branch.ends, (1, -1), strict=False):
@@ -112,31 +117,28 @@ def _leave_out_asymptotes(ax: Axes, branches: Sequence[BranchRecord], x: str, y:
                 shown &= np.logical_or.accumulate(np.abs(inwards - inwards[0]) > near)[::order]
         shown |= [_is_marked(point, branch) for point in branch.points]
         heights += [up for line in _heights(branch, y) for up in line[shown] if np.isfinite(up)]
-    if heights and (margin := 0.1 * np.ptp(heights)):
-        ax.set_ylim(min(heights) - margin, max(heights) + margin)
-
-
-def _range(curves: Sequence[BranchRecord], name: str) -> tuple[float, float]:
-    """The ranges that the curves were traced in, joined; failing that, their own extent."""
-    bounds = np.concatenate([c.origin.settings.get("ranges", {}).get(name, c.column(name)) for c in curves])
-    return bounds.min(), bounds.max()
+    if heights and np.ptp(heights):
+        ax.dataLim.intervaly = min(heights), max(heights)
+        ax.autoscale_view()
 
 
 def _curve_look(curve: BranchRecord) -> tuple[str, str]:
     """The name and the colour of a curve."""
-    return _CURVES.get(curve.origin.settings.get("follow", ""), ("curve", style.colour(2)))
+    follow = curve.origin.settings.get("follow", "")
+    ink = style.colour(_CURVES.index(follow) if follow in _CURVES else len(_CURVES))
+    return f"{style.event_name(follow)} curve".strip(), ink
 
 
-def _ink(branch: BranchRecord, index: int) -> str:
-    return _curve_look(branch)[1] if branch.kind == "curve" else style.colour(index)
+def _ink(branch: BranchRecord, index: int, pen: Pen) -> Any:
+    return _curve_look(branch)[1] if branch.kind == "curve" and not pen.is_chosen else pen.colour(index)
 
 
-def _draw_states(ax: Axes, states: BranchRecord, x: str, y: str, ink: str) -> None:
+def _draw_states(ax: Axes, states: BranchRecord, x: str, y: str, ink: Any) -> None:
     for point, across, up in zip(states.points, states.column(x), states.column(y), strict=True):
         ax.plot(across, up, **style.dot_style(stability(point), ink))
 
 
-def _draw_branch(ax: Axes, branch: BranchRecord, x: str, y: str, ink: str) -> None:
+def _draw_branch(ax: Axes, branch: BranchRecord, x: str, y: str, ink: Any, event_ink: Any) -> None:
     across, heights = branch.column(x), _heights(branch, y)
     for stretch in stretches(branch):
         part = stretch.indices
@@ -147,19 +149,21 @@ def _draw_branch(ax: Axes, branch: BranchRecord, x: str, y: str, ink: str) -> No
             ax.fill_between(across[part], heights[0][part], heights[1][part], color=ink, alpha=0.08, lw=0)
     for index, point in enumerate(branch.points):
         if _is_marked(point, branch):
-            ax.plot([across[index]] * len(heights), [up[index] for up in heights], **style.event_style(point))
+            look = style.event_style(point, event_ink)
+            ax.plot([across[index]] * len(heights), [up[index] for up in heights], gid=EVENT, **look)
 
 
-def _name_line(ax: Axes, branch: BranchRecord, x: str, y: str) -> None:
-    """Write what it is beside its middle, since colours are lost in grey and dashes are taken by stability."""
+def _name_line(ax: Axes, branch: BranchRecord, x: str, y: str, ink: Any) -> None:
+    """Write what it is near its middle, since colours are lost in grey and dashes are taken by stability."""
     places = np.column_stack([branch.column(x), _heights(branch, y)[-1]])
     low, high = np.transpose([sorted(ax.get_xlim()), sorted(ax.get_ylim())])
     places = places[((low <= places) & (places <= high)).all(axis=1)]
     if len(places):
         along = np.cumsum(np.hypot(*(np.diff(places, axis=0, prepend=places[:1]) / (high - low)).T))
         name = _curve_look(branch)[0].removesuffix(" curve") if branch.kind == "curve" else branch.label
-        middle = tuple(np.interp(along[-1] / 2, along, column) for column in places.T)
-        ax.annotate(style.literal(name), middle, (3, 4), textcoords="offset points", fontsize="small")
+        outwards = np.array(sorted(np.linspace(0.05, 0.95, 19), key=lambda fraction: abs(fraction - 0.5)))
+        beside = np.transpose([np.interp(along[-1] * outwards, along, column) for column in places.T])
+        add_label(ax, style.literal(name), beside, color=ink)
 
 
 def _heights(branch: BranchRecord, y: str) -> list[np.ndarray]:
@@ -180,14 +184,13 @@ def _is_marked(point: PointRecord, branch: BranchRecord) -> bool:
     return branch.kind != "states" and point.kind not in ("regular", followed)
 
 
-def _stability_key(branches: Sequence[BranchRecord]) -> list[Line2D]:
+def _stability_key(branches: Sequence[BranchRecord], ink: Any) -> list[Line2D]:
     lines = [branch for branch in branches if branch.kind != "states"]
     found = {stretch.stability for branch in lines for stretch in stretches(branch) if stretch.stability}
-    ink = style.colour(0) if len(branches) == 1 else "black"
     return [Line2D([], [], color=ink, label=str(each), **style.line_style(each)) for each in sorted(found)]
 
 
-def _branch_key(branches: Sequence[BranchRecord], inks: Sequence[str]) -> list[Line2D]:
+def _branch_key(branches: Sequence[BranchRecord], inks: Sequence[Any], pen: Pen) -> list[Line2D]:
     """The kinds of curve, and each other branch as long as its colour tells it apart."""
     entries = {}
     for index, (branch, ink) in enumerate(zip(branches, inks, strict=True), 1):
@@ -197,7 +200,7 @@ def _branch_key(branches: Sequence[BranchRecord], inks: Sequence[str]) -> list[L
             for point in branch.points:
                 name = ", ".join(str(part) for part in ("steady state", stability(point)) if part)
                 entries[name] = style.dot_style(stability(point), ink)
-        elif 1 < len(branches) <= len(style.COLOURS):
+        elif 1 < len(branches) <= len(style.COLOURS) and not pen.is_chosen:
             name = f"{branch.kind} {branch.label or index}"
             entries[style.literal(name)] = {"color": ink, "linewidth": 5, "solid_capstyle": "butt"}
     return [Line2D([], [], label=name, **look) for name, look in entries.items()]

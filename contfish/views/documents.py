@@ -11,6 +11,7 @@ from contfish.records import BranchRecord, PathRecord, PointRecord, Record, reac
 from contfish.records.cases import cases
 from contfish.records.checks import checks, optimality
 from contfish.records.path import switches
+from contfish.records.portrait import PortraitRecord
 from contfish.views import quantities
 from contfish.views.region.tiling import mesh_of
 from contfish.views.stability import criticality, stretches
@@ -95,6 +96,24 @@ def simulation(record: PathRecord) -> Document:
             "standard_error": None if document["value"] is None else record.measures.get("standard_error", 0.0),
             "final": {name: record.series[name][-1] for name in states},
             "extinction": record.measures.get("extinction"),
+        }
+    )
+
+
+def portrait(record: PortraitRecord) -> Document:
+    """Each curve is a list of places [x, y]."""
+    return strict(
+        {
+            "ranges": dict(zip(record.names, record.window.T, strict=True)),
+            "states": [point(state) | {"type": kind} for state, kind in zip(record.states, record.kinds, strict=True)],
+            "skiba": [point(change) for change in record.skiba],
+            "nullclines": record.nullclines,
+            "stable_manifolds": record.stable_manifolds,
+            "unstable_manifolds": record.unstable_manifolds,
+            "stable_cycles": record.stable_cycles,
+            "unstable_cycles": record.unstable_cycles,
+            "orbits": record.orbits,
+            "warnings": record.warnings,
         }
     )
 

@@ -15,7 +15,9 @@ from contfish.errors import InputError, suggestion
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
 from contfish.views import animation, destination, noise, paths, profiles, quantities, reach, sweeps, values
 from contfish.views.diagram import diagram, regions
-from contfish.views.layout import Picture, compose, notice
+from contfish.views.layout import Picture, compose, notice, signed
+from contfish.views.pens import PLAIN, Pen
+from contfish.views.shading import Census
 
 Record = BranchRecord | PathRecord | PointRecord
 
@@ -29,30 +31,38 @@ class _Subject:
 
     model: str
     names: Sequence[str]
-    picture: Callable[[str | None], Picture]
-    """Given the name of what to draw, or None for the default."""
+    """What can be drawn."""
+    across: Sequence[str]
+    """What it can be drawn against."""
+    picture: Callable[..., Picture]
+    """It takes `y` and `x`, each a name or None for the default, and a `pen`."""
+    is_diagram: bool = False
 
 
-def figure(records: Iterable[Record], y: str | None = None, x: str | None = None) -> Figure:
+def figure(
+    records: Iterable[Record],
+    y: str | None = None,
+    x: str | None = None,
+    pen: Pen = PLAIN,
+    census: Census | None = None,
+    narrow: bool = False,
+) -> Figure:
     """Draw branches as diagrams, curves as regions, steady states as profiles and paths over time.
 
-    Records of different models, or in different parameters, get pictures of their own. `y` applies
-    to each picture that has such a quantity, and `x` to each such diagram. Among results with a sweep, the
-    last sweep stands for all.
+    Records of different models, or in different parameters, get pictures of their own. `y` applies to each picture
+    that has such a quantity. So does `x`, but to the diagrams alone if any has it. Among results with a sweep, the
+    last sweep stands for all. A `narrow` figure has one column, for a phone.
     """
     records = list(records)
     if tables := [r for r in records if isinstance(r, BranchRecord) and r.kind == "sweep"]:
-        return compose([sweeps.picture(tables[-1], y, x)])
-    if x is not None:
-        traced = [r for r in records if isinstance(r, BranchRecord) and r.kind != "states"]
-        if not traced:
-            raise InputError(f"cannot plot against '{x}': only the diagram of a branch has a choice of x axis.")
-        quantities.require(x, (name for branch in traced for name in branch.names))
-    subjects = list(_subjects(records, x))
-    known = [name for subject in subjects for name in subject.names]
-    if y is not None and known:
-        quantities.require(y, known)
-    pictures = [subject.picture(y if y in subject.names else None) for subject in subjects]
+        return compose([replace(signed(sweeps.picture(tables[-1], y, x, pen), pen), narrow=narrow)])
+    subjects = list(_subjects(records, census))
+    for name, known in ((y, [n for s in subjects for n in s.names]), (x, [n for s in subjects for n in s.across])):
+        if name is not None and known:
+            quantities.require(name, known)
+    turned = [s for s in subjects if x in s.across and s.is_diagram] or [s for s in subjects if x in s.across]
+    pictures = [s.picture(y=y if y in s.names else None, x=x if s in turned else None, pen=pen) for s in subjects]
+    pictures = [replace(signed(picture, pen), narrow=narrow) for picture in pictures]
     if len({subject.model for subject in subjects}) > 1:
         pictures = [replace(p, title=subject.model) for p, subject in zip(pictures, subjects, strict=True)]
     return compose(pictures or [notice("There is nothing to draw.")])
@@ -72,11 +82,12 @@ def draw(
     path: str | os.PathLike[str],
     y: str | None = None,
     x: str | None = None,
+    census: Census | None = None,
 ) -> None:
     """Write the figure of the records or, to a .gif, an animation."""
     check_destination(path)
     if destination.extension(path) != "gif":
-        save(figure(records, y, x), path)
+        save(figure(records, y, x, census=census), path)
     elif x is not None:
         raise InputError(f"cannot plot against '{x}': an animation has no choice of x axis.")
     else:
@@ -105,7 +116,7 @@ def _model(origin: Origin) -> str:
     return origin.model.name if origin.model else ""
 
 
-def _subjects(records: Sequence[Record], x: str | None) -> Iterator[_Subject]:
+def _subjects(records: Sequence[Record], census: Census | None) -> Iterator[_Subject]:
     diagrams: dict[tuple[str, frozenset[str]], list[BranchRecord]] = defaultdict(list)
     states: dict[str, list[BranchRecord]] = defaultdict(list)
     families: dict[str, list[BranchRecord]] = defaultdict(list)
@@ -119,7 +130,7 @@ def _subjects(records: Sequence[Record], x: str | None) -> Iterator[_Subject]:
             case PathRecord():
                 routes[_model(record.origin)].append(record)
             case BranchRecord(kind="reachable"):
-                yield _Subject(_model(record.origin), (), partial(reach.picture, record))
+                yield _Subject(_model(record.origin), (), record.names, partial(reach.picture, record))
             case BranchRecord(kind="states"):
                 states[_model(record.origin)].append(record)
             case BranchRecord(kind="values" | "skiba", varied=()):
@@ -127,23 +138,28 @@ def _subjects(records: Sequence[Record], x: str | None) -> Iterator[_Subject]:
             case BranchRecord() if record.points:
                 diagrams[_model(record.origin), frozenset(record.varied)].append(record)
     for model, curves in families.items():
-        yield _Subject(model, ["value"], partial(values.picture, curves))
+        yield _Subject(
+            model, ["value"], [name for curve in curves for name in curve.names], partial(values.picture, curves)
+        )
     for (model, _), branches in diagrams.items():
         names = [name for branch in branches for name in branch.names]
-        yield _Subject(model, names, partial(_diagram, branches, x if x in names else None))
+        yield _Subject(model, names, names, partial(_diagram, branches, census), is_diagram=True)
     for model, found in states.items():
         points = [point for record in found for point in record.points]
-        yield _Subject(model, profiles.names(points), partial(profiles.picture, points, found[0].origin))
+        names = profiles.names(points)
+        yield _Subject(model, names, names, partial(profiles.picture, points, found[0].origin))
     for model, taken in routes.items():
-        yield _Subject(model, paths.names(taken), partial(paths.picture, taken))
+        yield _Subject(model, paths.names(taken), ["t", *paths.names(taken)], partial(paths.picture, taken))
     for (model, _), alike in noisy.items():
-        yield _Subject(model, noise.names(alike), partial(noise.picture, alike))
+        across = list(alike[0].series or quantities.model_table(alike[0].origin, "states"))
+        yield _Subject(model, noise.names(alike), across, partial(noise.picture, alike))
 
 
-def _diagram(branches: Sequence[BranchRecord], x: str | None, y: str | None) -> Picture:
-    if branches[0].kind == "curve" and x is None and y is None:
-        return Picture([partial(regions, branches)])
-    if branches[0].kind == "hjb" and y is None:
-        shown = [name for name in ("value", "switch") if name in branches[0].names]
-        return Picture([partial(diagram, branches, name, x) for name in shown])
-    return Picture([partial(diagram, branches, y, x)])
+def _diagram(
+    branches: Sequence[BranchRecord], census: Census | None, y: str | None, x: str | None, pen: Pen
+) -> Picture:
+    """Curves with a label are meant for an overlay, which would cut their regions anew, so these are not shaded."""
+    if branches[0].kind == "curve" and x is None and y is None and not pen.label:
+        return Picture([partial(regions, branches, census=census, pen=pen)], footer=1.4)
+    shown = [n for n in ("value", "switch") if n in branches[0].names] if branches[0].kind == "hjb" and not y else [y]
+    return Picture([partial(diagram, branches, name, x, pen=pen) for name in shown])

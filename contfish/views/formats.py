@@ -4,31 +4,13 @@ import csv
 import io
 import json
 import math
-import re
-import unicodedata
 from typing import Any
 
+from contfish.views import latex
 from contfish.views.columns import Cell, Table, is_numeric
 from contfish.views.documents import strict
 
 _FORMULA_SIGNS = tuple("=+-@＝＋－＠")
-_LATEX = {
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # After the \\ that ends a row, these would be read as its options.
-    "[": "{[}",
-    "*": "{*}",
-    "−": "$-$",
-    "→": r"$\to$",
-    "∞": r"$\infty$",
-    "∂": r"$\partial$",
-}
-_LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 
 
 def cell_text(cell: Cell, digits: int | None = None) -> str:
@@ -66,24 +48,8 @@ def as_rows(table: Table, digits: int | None = None) -> list[dict[str, Cell]]:
 
 def as_latex(table: Table, digits: int | None = None) -> str:
     """A `tabular` that needs no package."""
+    columns = [[latex.text(name), *latex.column(name, cells, digits or 6)] for name, cells in table.items()]
     alignment = "".join("r" if is_numeric(cells) else "l" for cells in table.values())
-    rows = [list(table), *zip(*table.values(), strict=True)]
-    heading, *body = (" & ".join(_latex_cell(cell, digits or 6) for cell in row) + r" \\" for row in rows)
+    heading, *body = (" & ".join(row) + r" \\" for row in zip(*columns, strict=True))
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", heading, r"\hline", *body, r"\hline", r"\end{tabular}"]
     return "\n".join(lines) + "\n"
-
-
-def _latex_cell(cell: Cell, digits: int) -> str:
-    if isinstance(cell, str):
-        return "".join(map(_latex_character, " ".join(cell.split())))
-    text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", cell_text(cell, digits)).replace("inf", r"\infty")
-    return f"${text}$" if text else ""
-
-
-def _latex_character(character: str) -> str:
-    if character in _LIKE_LATIN:
-        return _LIKE_LATIN[character]
-    match unicodedata.name(unicodedata.normalize("NFKC", character)[0], "").replace("LAMDA", "LAMBDA").split():
-        case ["GREEK", case, "LETTER", letter] if "\u0391" <= unicodedata.normalize("NFKC", character) <= "\u03c9":
-            return f"$\\{letter.lower() if case == 'SMALL' else letter.capitalize()}$"
-    return _LATEX.get(character, character) if character.isprintable() else ""

@@ -11,16 +11,17 @@ from contfish.views.grid import Grid
 _CLASSES = {"yellow": "warning", "dim": "origin"}
 
 
-def as_html(blocks: Iterable[RenderableType]) -> str:
-    return "\n".join(filter(None, map(_element, blocks)))
+def as_html(blocks: Iterable[RenderableType], headed: bool = False) -> str:
+    """If `headed`, each cell of a table carries its column's heading, for a screen that is too narrow for columns."""
+    return "\n".join(filter(None, (_element(block, headed) for block in blocks)))
 
 
-def _element(block: RenderableType) -> str:
+def _element(block: RenderableType, headed: bool) -> str:
     match block:
         case Group():
-            return as_html(block.renderables)
+            return as_html(block.renderables, headed)
         case Grid():
-            return _table(block)
+            return _table(block, headed)
         case Text() if block.style == "bold":
             return f"<p><strong>{_text(block.plain)}</strong></p>"
         case Text() if block.style in _CLASSES:
@@ -28,15 +29,17 @@ def _element(block: RenderableType) -> str:
     return f"<p>{_text(str(block))}</p>" if str(block) else ""
 
 
-def _table(grid: Grid) -> str:
+def _table(grid: Grid, headed: bool) -> str:
     columns = [column for column in grid.columns if any(column.cells)]
-    sides = ["right" if column.numeric else "left" for column in columns]
+    attributes = [
+        f'style="text-align:{"right" if column.numeric else "left"}"'
+        + f' data-heading="{escape(column.heading)}"' * headed
+        for column in columns
+    ]
     rows = []
     for index, cells in enumerate(zip(*([column.heading, *column.cells] for column in columns), strict=True)):
         tag = "td" if index else "th"
-        row = (
-            f'<{tag} style="text-align:{side}">{_text(cell)}</{tag}>' for side, cell in zip(sides, cells, strict=True)
-        )
+        row = (f"<{tag} {own}>{_text(cell)}</{tag}>" for own, cell in zip(attributes, cells, strict=True))
         rows.append(f"<tr>{''.join(row)}</tr>")
     return f"<table><thead>{rows[0]}</thead><tbody>{''.join(rows[1:])}</tbody></table>" if rows else ""
 

@@ -8,7 +8,7 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from contfish.records import BranchRecord, Origin, Record
+from contfish.records import BranchRecord, Origin, PathRecord, Record
 from contfish.views import quantities
 from contfish.views.modeltext import entries
 
@@ -67,6 +67,44 @@ def command(record: Record) -> str:
             words += [flag.replace("_", "-"), *([shlex.quote(value)] if value else [])]
     case = f" (case {settings['case']} of a sweep)" if "case" in settings else ""
     return " ".join(words) + case
+
+
+def setting(record: PathRecord) -> dict[str, str | None]:
+    """In a few words each: the `policy` that a path follows, the one it was tried `against`, and its `start`."""
+    settings = record.origin.settings
+    start, against = settings.get("start"), settings.get("against")
+    return {
+        "policy": _policy(record),
+        "against": None
+        if against is None
+        else _rules(against)
+        if isinstance(against, Mapping)
+        else f"that of {against}",
+        "start": (assignments(start) if isinstance(start, Mapping) else start) or None,
+    }
+
+
+def _policy(record: PathRecord) -> str | None:
+    settings, controls = record.origin.settings, quantities.model_table(record.origin, "controls")
+    if record.kind in ("canonical", "optimal"):
+        return "Nash equilibrium" if settings.get("method") == "nash" else f"{record.kind} path"
+    rules = dict(settings.get("control") or {})
+    free = [name for name in controls if name not in rules]
+    if free and record.kind == "hjb":
+        rest = "optimal feedback"
+    elif free and settings.get("policy"):
+        rest = f"that of {settings['policy']}"
+    else:
+        kept = {name: controls[name].get("law", record.measures.get(name)) for name in free}  # or a best constant
+        rest, rules = "", rules | {name: rule for name, rule in kept.items() if rule is not None}
+    tuned = {name: record.parameters[name] for name in settings.get("ranges", ())}
+    return ", ".join(filter(None, [_rules(rules), rest, _rules(tuned)])) or None
+
+
+def _rules(rules: Mapping[str, Any]) -> str:
+    return assignments(
+        {name: float(f"{rule:.6g}") if isinstance(rule, float) else rule for name, rule in rules.items()}
+    )
 
 
 def same_equations(one: Origin, other: Origin) -> bool:

@@ -1,7 +1,7 @@
 """Paths over time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from contfish.records import PathRecord
-from contfish.views import quantities, style
+from contfish.views import phases, quantities, style
+from contfish.views.contests import contests
 from contfish.views.layout import Panel, Picture, colour_map, in_rows, notice, render
+from contfish.views.pens import PLAIN, Pen
 from contfish.views.region import panels as region
 from contfish.views.solutions import Solution
 
@@ -19,6 +21,7 @@ VISIBLE = 0.01
 """The share of a quantity's swing below which a change does not show."""
 
 _PATH = "path"
+_TARGET: style.Style = {"marker": "o", "linestyle": "none", "markersize": 7}
 _LEVEL: style.Style = {"linestyle": ":", "linewidth": 1.1}
 _EXTINCTION: style.Style = {"linestyle": "-.", "linewidth": 0.9}
 
@@ -39,20 +42,21 @@ class TimeAxis:
 
 
 def paths(
-    records: Sequence[PathRecord], y: str | None = None, ax: Axes | None = None, log_time: bool = False
+    records: Sequence[PathRecord],
+    y: str | None = None,
+    ax: Axes | None = None,
+    log_time: bool = False,
+    x: str | None = None,
+    pen: Pen | None = None,
 ) -> Figure:
     """Draw controls, states and profit until they settle, with the levels of the targets.
 
     A single path of a PDE also shows over space and time. Paths that were not reached are left out.
     On a given `ax`, draw `y` or else the first control (the first state, if there is no control), beside the
-    paths that it already shows.
+    paths that it already shows. With `x`, draw them in the plane of `x` and `y`.
     """
-    earlier = [line for line in ax.lines if line.get_gid() == _PATH] if ax else []
-    drawn = picture(records, y, log_time, len(earlier))
-    if ax and earlier and (legend := ax.get_legend()):
-        labels, old = {entry.get_label() for entry in drawn.legend}, filter(None, legend.legend_handles)
-        drawn = replace(drawn, legend=[*(entry for entry in old if entry.get_label() not in labels), *drawn.legend])
-    return render(drawn, ax)
+    pen = pen or Pen.on(ax)
+    return render(picture(records, y, log_time, x, pen), ax, pen)
 
 
 def names(records: Sequence[PathRecord]) -> list[str]:
@@ -60,12 +64,19 @@ def names(records: Sequence[PathRecord]) -> list[str]:
     return list(dict.fromkeys(name for record in records for name in record.series if name != "t"))
 
 
-def picture(records: Sequence[PathRecord], y: str | None = None, log_time: bool = False, first: int = 0) -> Picture:
+def picture(
+    records: Sequence[PathRecord], y: str | None = None, log_time: bool = False, x: str | None = None, pen: Pen = PLAIN
+) -> Picture:
     drawn = [record for record in records if record.reached and record.series]
     if not drawn:
         reasons = dict.fromkeys(record.reason for record in records)
         return notice("There is no path to draw: no target was reached.", *list(reasons)[:4])
     known, origin = names(drawn), drawn[0].origin
+    if x not in (None, "t"):
+        x, y = str(x), y or phases.partner(str(x), origin, known)
+        for name in (x, y):
+            quantities.require(name, known)
+        return Picture([partial(_draw_phases, records=drawn, x=x, y=y, pen=pen)], _phase_legend(drawn, pen))
     if y is None:
         shown = quantities.controls(origin, known) + quantities.states(origin, known)
         shown += quantities.earnings(known)
@@ -74,15 +85,15 @@ def picture(records: Sequence[PathRecord], y: str | None = None, log_time: bool 
         shown = [y]
     fields = [name for name in map(quantities.stem, shown) if len(drawn) == 1 and name in drawn[0].profiles]
     axis = time_axis(drawn, shown, fields, log_time)
-    panels: list[Panel] = [partial(_draw_series, records=drawn, name=name, axis=axis, first=first) for name in shown]
+    panels: list[Panel] = [partial(_draw_series, records=drawn, name=name, axis=axis, pen=pen) for name in shown]
     if fields and (course := Solution.of(drawn[0])).is_region:
         t, change = course.progress(fields, axis.end)
         times = np.interp([0, 0.6, 1], change, t)
         return Picture(
-            in_rows(panels, *(region.of_course(course, n, times, axis.apply) for n in fields)), _legend(drawn, first)
+            in_rows(panels, *(region.of_course(course, n, times, axis.apply) for n in fields)), _time_legend(drawn, pen)
         )
     panels += [partial(_draw_field, record=drawn[0], name=name, axis=axis) for name in fields]
-    return Picture(panels, _legend(drawn, first))
+    return Picture(panels, _time_legend(drawn, pen))
 
 
 def time_axis(
@@ -117,11 +128,13 @@ def _moving(t: np.ndarray, samples: np.ndarray) -> tuple[float, float] | None:
     return t[stirs], t[settles]
 
 
-def _draw_series(ax: Axes, records: Sequence[PathRecord], name: str, axis: TimeAxis, first: int) -> None:
-    for index, record in enumerate(records, first):
+def _draw_series(ax: Axes, records: Sequence[PathRecord], name: str, axis: TimeAxis, pen: Pen) -> None:
+    if any(line.get_gid() == _PATH for line in ax.lines):
+        axis = TimeAxis(min(axis.start, ax.get_xlim()[0]), max(axis.end, ax.get_xlim()[1]), axis.logarithmic)
+    for index, record in enumerate(records):
         if name not in record.series:
             continue
-        ink, look, t = style.colour(index), style.identity(index, first + len(records)), record.series["t"]
+        ink, look, t = pen.colour(index), pen.identity(index, len(records)), record.series["t"]
         ax.plot(t[axis.allows(t)], record.series[name][axis.allows(t)], gid=_PATH, **look, **style.line_style(None))
         if record.target and name in record.target.values:
             ax.axhline(record.target.values[name], color=ink, **_LEVEL)
@@ -129,6 +142,23 @@ def _draw_series(ax: Axes, records: Sequence[PathRecord], name: str, axis: TimeA
             ax.axvline(record.measures["extinction"], color=ink, **_EXTINCTION)
     ax.set_ylabel(style.axis_label(name, records[0].series))
     axis.apply(ax)
+
+
+def _draw_phases(ax: Axes, records: Sequence[PathRecord], x: str, y: str, pen: Pen) -> None:
+    for index, record in enumerate(records):
+        if not {x, y} <= set(record.series):
+            continue
+        across, up, ink = record.series[x], record.series[y], pen.colour(index)
+        ax.plot(across, up, **pen.identity(index, len(records)), **style.line_style(None))
+        ax.plot(across[0], up[0], color=ink, **phases.START)
+        phases.add_arrows(ax, across, up, ink)
+        if not (target := record.target) or not {x, y} <= set(target.values):
+            continue
+        if "t" not in target.profiles:
+            ax.plot(target.values[x], target.values[y], color=ink, **_TARGET)
+        elif len(cycle := [c for name in (x, y) if (c := Solution.of(target).over_time(name)) is not None]) == 2:
+            ax.plot(*cycle, color=ink, **_LEVEL)
+    ax.set(xlabel=style.axis_label(x, records[0].series), ylabel=style.axis_label(y, records[0].series))
 
 
 def _draw_field(ax: Axes, record: PathRecord, name: str, axis: TimeAxis) -> None:
@@ -141,22 +171,32 @@ def _dies_out(record: PathRecord) -> bool:
     return bool(np.isfinite(record.measures.get("extinction", np.nan)))
 
 
-def _legend(records: Sequence[PathRecord], first: int) -> list[Line2D]:
-    varied = [name for name in records[0].parameters if len({r.parameters.get(name) for r in records}) > 1]
-    entries = []
-    for index, record in enumerate(records, first):
-        route = record.label or f"path {index + 1}"
-        if record.target and record.target.label:
-            route += f" to {record.target.label}"
-        facts = [f"{style.symbol(n)} = {record.parameters.get(n, np.nan):.5g}" for n in varied[:2]]
-        if np.isfinite(value := record.measures.get("value", np.nan)):
-            facts.append(f"value {value:.6g}")
-        label = ", ".join([style.literal(route), *facts])
-        entries.append(
-            Line2D([], [], label=label, **style.identity(index, first + len(records)), **style.line_style(None))
-        )
+def _time_legend(records: Sequence[PathRecord], pen: Pen) -> list[Line2D]:
+    entries = _entries(records, pen)
     if any(record.target for record in records):
         entries.append(Line2D([], [], label="level of the target", color="black", **_LEVEL))
     if any(map(_dies_out, records)):
         entries.append(Line2D([], [], label="extinction", color="black", **_EXTINCTION))
     return entries
+
+
+def _phase_legend(records: Sequence[PathRecord], pen: Pen) -> list[Line2D]:
+    keys = {"start": phases.START}
+    for target in filter(None, (record.target for record in records)):
+        keys |= {"target cycle": _LEVEL} if "t" in target.profiles else {"target": _TARGET}
+    return _entries(records, pen) + [Line2D([], [], label=name, color="black", **look) for name, look in keys.items()]
+
+
+def _entries(records: Sequence[PathRecord], pen: Pen) -> list[Line2D]:
+    varied = [name for name in records[0].parameters if len({r.parameters.get(name) for r in records}) > 1]
+    entries, best = [], [rivals[0] for rivals in contests(records) if len(rivals) > 1]
+    for index, record in enumerate(records):
+        route = record.label or f"path {pen.first + index + 1}"
+        if record.target and record.target.label:
+            route += f" to {record.target.label}"
+        facts = [f"{style.symbol(n)} = {record.parameters.get(n, np.nan):.5g}" for n in varied[:2]]
+        if np.isfinite(value := record.measures.get("value", np.nan)):
+            facts.append(f"value {value:.6g}")
+        label = ", ".join([style.literal(route), *facts]) + " (best)" * (record in best)
+        entries.append(Line2D([], [], label=label, **pen.identity(index, len(records)), **style.line_style(None)))
+    return pen.entries(entries, **style.line_style(None))

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
+import numpy as np
+
 from contfish.records import BranchRecord, PointRecord
 
 
@@ -45,6 +47,23 @@ def criticality(point: PointRecord) -> str:
     """`supercritical` or `subcritical` for a Hopf point that is known to be so; else empty."""
     lyapunov = point.measures.get("lyapunov", 0) if point.kind == "hopf" else 0
     return "supercritical" if lyapunov < 0 else "subcritical" if lyapunov > 0 else ""
+
+
+def nearest_to_critical(spectrum: np.ndarray, name: str) -> np.ndarray:
+    """`eigenvalues` by their distance from the imaginary axis, or `multipliers` by that from the unit circle."""
+    with np.errstate(divide="ignore"):
+        growth = spectrum.real if name == "eigenvalues" else np.log(np.abs(spectrum))
+    return spectrum[np.argsort(np.abs(growth), kind="stable")]
+
+
+def omitted_eigenvalues(point: PointRecord) -> str:
+    """What a reader must know of a canonical system's stored eigenvalues. Empty for any other point."""
+    if "defect" not in point.measures or not np.size(point.arrays.get("eigenvalues", ())):
+        return ""
+    return (
+        "A canonical system's eigenvalues come in pairs μ and ρ − μ, where ρ is the discount rate. Only the one of "
+        "each pair with the smaller real part is shown. The defect counts those of them that are not stable."
+    )
 
 
 def stretches(branch: BranchRecord) -> list[Stretch]:

@@ -63,13 +63,17 @@ def line_style(stability: Stability | None) -> Style:
     return {"linestyle": _DASHES[min(count, len(_DASHES) - 1)], "linewidth": 1.3 if count else 1.8}
 
 
-def dot_style(stability: Stability | None, ink: str) -> Style:
+def dot_style(stability: Stability | None, ink: Any) -> Style:
     """A steady state on its own: filled where the count is 0, and else open."""
     fill = "white" if stability and stability.count else ink
     return {"linestyle": "none", "marker": "o", "markersize": 7, "color": ink, "markerfacecolor": fill}
 
 
-def event_style(event: PointRecord) -> Style:
+def event_name(kind: str) -> str:
+    return _EVENTS[kind][0] if kind in _EVENTS else kind
+
+
+def event_style(event: PointRecord, ink: Any = "black") -> Style:
     """The marker of an event, with its name as the label. A subcritical Hopf point is open."""
     name, marker, size = _EVENTS.get(event.kind, (event.kind, "h", 6))
     return {
@@ -77,8 +81,8 @@ def event_style(event: PointRecord) -> Style:
         "linestyle": "none",
         "marker": marker,
         "markersize": size,
-        "color": "black",
-        "markerfacecolor": "white" if criticality(event) == "subcritical" else "black",
+        "color": ink,
+        "markerfacecolor": "white" if criticality(event) == "subcritical" else ink,
         "zorder": 3,
     }
 

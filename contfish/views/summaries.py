@@ -21,17 +21,19 @@ def described(records: Sequence[Record], every_point: bool = False, models: bool
         if (models or previous) and (statement := origins.model(run[0].origin, previous)):
             yield statement
         previous = run[0].origin
-        yield from results(run, every_point)
+        yield from results(run, every_point, records)
         yield origins.method(run)
 
 
-def results(records: Sequence[Record], every_point: bool = False) -> Iterator[RenderableType]:
+def results(
+    records: Sequence[Record], every_point: bool = False, among: Sequence[Record] = ()
+) -> Iterator[RenderableType]:
     for _, group in groupby(records, lambda record: (record.kind, isinstance(record, PathRecord))):
         run: list[Any] = list(group)
         if run[0].kind == "simulation":
             yield from map(simulations.summary, run)
         elif isinstance(run[0], PathRecord):
-            yield from map(statistics.summary, run) if run[0].kind in statistics.TITLES else [tables.paths(run)]
+            yield from map(statistics.summary, run) if run[0].kind in statistics.TITLES else [tables.paths(run, among)]
         elif run[0].kind in skiba.KINDS:
             yield from skiba.tables(run, every_point)
         elif run[0].kind == "sweep":

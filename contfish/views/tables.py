@@ -7,12 +7,14 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from contfish.records import BranchRecord, Origin, PathRecord, PointRecord, reach
+from contfish.records import BranchRecord, Origin, PathRecord, PointRecord, Record, reach
 from contfish.records.checks import checks, optimality
 from contfish.records.path import switches
+from contfish.records.portrait import PortraitRecord
 from contfish.views import quantities
+from contfish.views.contests import contests, verdict
 from contfish.views.grid import Column, Grid
-from contfish.views.stability import criticality, stretches
+from contfish.views.stability import criticality, nearest_to_critical, omitted_eigenvalues, stretches
 
 PARAMETER_DIGITS = 10
 VALUE_DIGITS = 8
@@ -20,6 +22,7 @@ ESTIMATES = ("error", "distance")
 """Measures of which only the size is known."""
 SPECTRUM_ROWS = 8
 
+_CHANGES = {"skiba": "Skiba point", "threshold": "Threshold", "jump": "The best value found jumps"}
 _TITLES = {"branch": "Branch", "hjb": "HJB branch", "cycles": "Cycles", "curve": "Curve", "paths": "Paths"}
 
 
@@ -63,6 +66,25 @@ def states(record: BranchRecord) -> RenderableType:
     return Group(Text(_count(len(found), "steady state") + ranked, "bold"), Grid(columns), *_remarks(record))
 
 
+def portrait(record: PortraitRecord) -> RenderableType:
+    """The steady states of a phase portrait with their types, and where the best target changes."""
+    found = record.states
+    columns = [
+        Column("state", [point.label for point in found], numeric=False),
+        Column("type", record.kinds, numeric=False),
+        *(Column(name, [_number(point.values[name]) for point in found]) for name in record.names),
+        *_measure_columns([point.measures for point in found], ("value",)),
+    ]
+    changes = [
+        Text(f"{_CHANGES.get(point.kind, point.kind)} at {name} = {_number(point.values[name])}.")
+        for point in record.skiba
+        for name in record.names
+        if name in point.values
+    ]
+    title = f"Phase portrait in {' and '.join(record.names)}: {_count(len(found), 'steady state')}"
+    return Group(Text(title, "bold"), Grid(columns), *_paragraph(changes))
+
+
 def reachable(record: BranchRecord) -> RenderableType:
     """Each state's range at the horizon."""
     ranges, corners = reach.ranges(record), reach.outline(record)
@@ -76,10 +98,17 @@ def reachable(record: BranchRecord) -> RenderableType:
     return Group(Text("Reachable at the horizon", "bold"), grid, *_paragraph(outlined), *_remarks(record))
 
 
-def paths(records: Sequence[PathRecord]) -> RenderableType:
-    """Paths with their values. For one that was not reached: the reason, and how far it got."""
+def paths(records: Sequence[PathRecord], among: Sequence[Record] = ()) -> RenderableType:
+    """Paths with their values, led by the best of those that were compared. Each that was not reached has its reason.
+
+    They are `among` all that is shown, which tells whether they belong to a Skiba point.
+    """
     if not records:
         return Text("There are no paths.", "bold")
+    compared = [rivals for rivals in contests(among or records) if len(rivals) > 1 and rivals[0] in records]
+    answers = [Text(sentence, "bold") for sentence in map(verdict, compared) if sentence]
+    best = {record: rivals[0] for rivals in compared for record in rivals if record in records}
+    records = list(dict.fromkeys([*best, *records]))
     labels = [record.label or str(i) for i, record in enumerate(records, 1)]
     measures = [record.measures if record.reached else {} for record in records]
     targets = [record.target for record in records]
@@ -92,8 +121,8 @@ def paths(records: Sequence[PathRecord]) -> RenderableType:
         *_measure_columns(measures, ("value", "standard_error", "error", "extinction")),
         *_measure_columns(measures, ("distance", "horizon"), optional=True),
     ]
-    remarks = [line for label, r in zip(labels, records, strict=True) for line in _path_remarks(label, r)]
-    return Group(Text(_count(len(records), "path"), "bold"), Grid(columns), *_paragraph(remarks))
+    remarks = [line for label, r in zip(labels, records, strict=True) for line in _path_remarks(label, r, best.get(r))]
+    return Group(*(answers or [Text(_count(len(records), "path"), "bold")]), Grid(columns), *_paragraph(remarks))
 
 
 def point(record: PointRecord, origin: Origin) -> RenderableType:
@@ -107,6 +136,7 @@ def point(record: PointRecord, origin: Origin) -> RenderableType:
         _value_grid(record.values),
         _listing("measure", {name: _measure(name, value) for name, value in record.measures.items()}),
         *_spectra(record),
+        *_paragraph([Text(note)] if (note := omitted_eigenvalues(record)) else []),
     )
 
 
@@ -213,19 +243,30 @@ def _details(record: PointRecord) -> Iterator[str]:
 _VERDICTS = {
     "global": "is the optimum: Arrow's concavity condition held at every sampled state",
     "local": "is a local optimum",
-    "none": "is no optimum: it has a conjugate point",
     None: "is a candidate",
 }
 
 
-def _path_remarks(label: str, record: PathRecord) -> Iterator[Text]:
+def standing(record: PathRecord) -> str:
+    """What its checks make of a path, as "is a local optimum"."""
+    if optimality(record) != "none":
+        return _VERDICTS[optimality(record)]
+    if "direct" in record.measures:
+        return "is a policy that could not be refined to a canonical path; its value is what it earns in simulation"
+    if record.measures.get("check.conjugate_points"):
+        return "is no optimum: it has a conjugate point"
+    return "is no optimum: " + "; ".join(check.description for check in checks(record).values() if not check.passed)
+
+
+def _path_remarks(label: str, record: PathRecord, best: PathRecord | None) -> Iterator[Text]:
     if not record.reached:
         yield Text(f"Path {label} was not reached: {record.reason}")
     elif record.kind == "canonical" and record.target is None:
         yield Text(f"Path {label}: {record.reason}.")
-    if found := checks(record):
+    if (found := checks(record)) or optimality(record):
         passed = ", ".join(name.replace("_", " ") for name, check in found.items() if check.passed) or "none"
-        yield Text(f"Path {label} {_VERDICTS[optimality(record)]}. Checks passed: {passed}.")
+        place = "" if best is None else ", the best found," if best is record else f", behind {best.label},"
+        yield Text(f"Path {label}{place} {standing(record)}. Checks passed: {passed}.")
     for control, times in switches(record).items():
         words = {"min": "to its min", "max": "to its max", "interior": "off its bound"}
         listed = ", ".join(f"{words[regime]} at t = {time:.7g}" for time, regime in times[:8])
@@ -259,9 +300,7 @@ def _spectra(record: PointRecord) -> Iterator[Grid]:
     """The eigenvalues nearest to the imaginary axis, or the multipliers nearest to the unit circle."""
     for name in ("eigenvalues", "multipliers"):
         spectrum = np.ravel(record.arrays.get(name, []))
-        with np.errstate(divide="ignore"):
-            growth = spectrum.real if name == "eigenvalues" else np.log(np.abs(spectrum))
-        nearest = spectrum[np.argsort(np.abs(growth), kind="stable")[:SPECTRUM_ROWS]]
+        nearest = nearest_to_critical(spectrum, name)[:SPECTRUM_ROWS]
         heading = name if len(nearest) == len(spectrum) else f"{name} nearest to critical"
         yield Grid(
             [

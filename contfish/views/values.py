@@ -9,19 +9,20 @@ from matplotlib.lines import Line2D
 from contfish.records import BranchRecord, PointRecord
 from contfish.views import quantities, style
 from contfish.views.layout import Picture, notice
+from contfish.views.pens import PLAIN, Pen
 
 
-def picture(records: Sequence[BranchRecord], y: str | None = None) -> Picture:
+def picture(records: Sequence[BranchRecord], y: str | None = None, x: str | None = None, pen: Pen = PLAIN) -> Picture:
     """The values and, since rivals are often close, what each target loses against the best. Changes are marked."""
     curves = [record for record in records if record.kind == "values"]
     changes = [point for record in records if record.kind == "skiba" for point in record.points]
     points = [point for record in records for point in record.points]
     if not points:
         return notice("There are no values to draw: no target was reached.")
-    label, across = _axis(records[0], points)
+    label, across = _axis(records[0], points, x)
     targets = {curve.origin.settings["target"]["label"]: curve.origin.settings["target"] for curve in curves}
     looks: dict[str, style.Style] = {
-        name: {"color": style.colour(i), "marker": style.marker(i), "markersize": 4, "markerfacecolor": "white"}
+        name: {"color": pen.colour(i), "marker": style.marker(i), "markersize": 4, "markerfacecolor": "white"}
         for i, name in enumerate(targets)
     }
     sign = -1 if "cost" in quantities.model_table(records[0].origin, "objective") else 1
@@ -48,15 +49,20 @@ def picture(records: Sequence[BranchRecord], y: str | None = None) -> Picture:
         Line2D([], [], **looks[name], label=f"to {name}, where {style.axis_label(t['name'])} is {t['level']:.4g}")
         for name, t in targets.items()
     ]
+    legend = pen.entries(legend, marker="")
     legend += [Line2D([], [], **style.event_style(point)) for point in {p.kind: p for p in changes}.values()]
     return Picture(panels if len(targets) > 1 and y is None else panels[:1], legend)
 
 
-def _axis(record: BranchRecord, points: Sequence[PointRecord]) -> tuple[str, Callable[[PointRecord], float]]:
-    """The start's one state that changes or, if there is no such one, its share."""
-    states = quantities.model_table(record.origin, "states")
+def _axis(
+    record: BranchRecord, points: Sequence[PointRecord], x: str | None
+) -> tuple[str, Callable[[PointRecord], float]]:
+    """By default the start's one state that changes or, if there is no such one, its share."""
+    if x is not None:
+        quantities.require(x, ["share", *points[0].values])
+    states = quantities.model_table(record.origin, "states") if x is None else {x} & set(points[0].values)
     levels = {name: [point.values[name] for point in points] for name in states}
-    moving = [name for name, level in levels.items() if np.ptp(level) > 1e-3 * np.abs(level).max()]
+    moving = [name for name, level in levels.items() if x or np.ptp(level) > 1e-3 * np.abs(level).max()]
     if len(moving) != 1:
         return "share of the way between the two starts", lambda point: point.measures["share"]
     shares = [point.measures["share"] for point in points]

@@ -28,7 +28,7 @@ def test_the_extension_gives_the_format(run, quota):
     assert len(branch["all_points"]) == branch["points"]
     assert states["origin"]["model"]["tables"]["parameters"]["r"] == 0.8
     assert "leaves out s1" in run("export quota.h5 -o events.tex --columns kind,u").err
-    assert r"fold & $0.2$ \\" in Path("events.tex").read_text()
+    assert r"fold & $0.20$ \\" in Path("events.tex").read_text()
 
 
 def test_eigenvalues_are_a_table(run, quota):

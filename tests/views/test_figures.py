@@ -40,8 +40,8 @@ def test_a_point_on_its_own_shows_its_profiles(s_branch):
 def test_names_that_no_picture_can_use_are_refused(s_branch, path):
     with pytest.raises(InputError, match="Did you mean 'defect'"):
         figure([s_branch, path], y="defekt")
-    with pytest.raises(InputError, match="only the diagram"):
-        figure([path], x="k")
+    with pytest.raises(InputError, match="cannot plot 'rho'"):
+        figure([path], x="rho")
 
 
 def test_an_empty_result_says_so(s_branch):

@@ -74,6 +74,37 @@ def test_a_path_that_was_not_reached_has_a_reason_and_no_value(path, unreached):
     assert f"was not reached: {unreached.reason}" in prose(table)
 
 
+def test_the_best_path_is_named_first(path, unreached, states):
+    checked = {"check.bounds": 1.0, "check.conjugate_points": 0}
+    worse = replace(path, measures=path.measures | checked)
+    best = replace(worse, label="p3", target=states.points[2], measures=worse.measures | {"value": 90.0})
+    table = tables.paths([worse, unreached, best])
+    assert prose(table).startswith(
+        "The best path found is p3, to s1/pt3, with the value 90. The next best, p1, is worse by 3.69."
+    )
+    assert [row[0] for row in rows(table, 200) if row[1:2] and row[1].startswith("s1/")] == ["p3", "p1", "p2"]
+    assert "Path p3, the best found, is a local optimum." in prose(table)
+    assert "Path p1, behind p3, is a local optimum." in prose(table)
+
+
+def test_the_least_cost_is_the_best_and_a_tie_is_told(path):
+    origin = replace(path.origin, model=replace(path.origin.model, tables={"objective": {"cost": "1"}}))
+    first, second = (
+        replace(path, origin=origin, label=f"p{i}", measures={"value": 2 - i * 1e-6, "error": 1e-5}) for i in (1, 2)
+    )
+    assert "is p2, to s1/pt1, with the cost 1.999998. Within their errors, p1 is as good." in prose(
+        tables.paths([first, second])
+    )
+
+
+def test_paths_from_other_starts_or_of_a_skiba_point_are_not_ranked(path, states):
+    other = replace(path, label="p2", origin=replace(path.origin, settings={"start": {"v": 1}}))
+    assert "best" not in prose(tables.paths([path, other]))
+    pair = [path, replace(path, label="p2")]
+    skiba = replace(states, kind="skiba", origin=replace(path.origin, settings={"paths": [["p1", "p2"]]}))
+    assert "best" not in prose(tables.paths(pair, [*pair, skiba]))
+
+
 def test_a_point_shows_all_that_is_known_of_it(s_branch):
     shown = rows(tables.point(s_branch.events[0], s_branch.origin))
     assert " ".join(shown[0]) == "b1/pt9: fold point of shore"

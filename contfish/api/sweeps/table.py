@@ -8,7 +8,7 @@ import numpy as np
 
 from contfish.api.points import UnknownName
 from contfish.api.results import result_of
-from contfish.api.showing import Labelled
+from contfish.api.showing import Labelled, pen
 from contfish.records import BranchRecord, Record
 from contfish.records.cases import Case, cases
 from contfish.views import columns
@@ -46,11 +46,14 @@ class Sweep(Labelled, Sequence[Case]):
         with Reader(self._kept) as reader:
             return [result_of(reader.read(label)) for label in labels]
 
-    def plot(self, y: str | None = None, x: str | None = None, ax: Any = None) -> "Figure":
+    def plot(
+        self, y: str | None = None, x: str | None = None, ax: Any = None, *, color: Any = None, label: str | None = None
+    ) -> "Figure":
         from contfish.views.layout import render
         from contfish.views.sweeps import picture
 
-        return render(picture(self._record, y, x), ax)
+        chosen = pen(ax, color, label)
+        return render(picture(self._record, y, x, chosen), ax, chosen)
 
     def __len__(self) -> int:
         return len(self._cases)

@@ -1,22 +1,25 @@
 """What the page's script draws: diagrams, and for each point its profiles, its spectrum and the paths to it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from contfish.records import BranchRecord, PathRecord, PointRecord, Record
 from contfish.views import quantities, style
+from contfish.views.contests import contests
 from contfish.views.region.maps import Walk
 from contfish.views.report.rasters import raster
 from contfish.views.solutions import Solution
-from contfish.views.stability import stability, stretches
+from contfish.views.stability import nearest_to_critical, omitted_eigenvalues, stability, stretches
 
 Data = dict[str, Any]
 
 MOST_SAMPLES = 200
 """Along a profile or a path."""
 MOST_EIGENVALUES = 24
+
+_VERDICTS = ("value", "defect", "unstable", "period", "frequency", "switch")
 
 _SYMBOLS = {"x": "x", "o": "circle", "s": "square", "D": "diamond", "^": "triangle-up", "*": "star", "p": "pentagon"}
 _SYMBOLS |= {"v": "triangle-down", "P": "cross"}
@@ -26,16 +29,19 @@ _DASHES = ("solid", "dash", "dot", "dashdot", "longdashdot")
 def diagrams(records: Sequence[Record]) -> list[Data]:
     """For results of one model: a diagram for each set of varied parameters, with the steady states that lie in it."""
     drawn = [r for r in records if isinstance(r, BranchRecord) and r.points and r.kind != "sweep"]
-    paths = [r for r in records if isinstance(r, PathRecord) and r.target and r.reached and r.series]
+    compared = contests(records)
+    ranked = dict.fromkeys([*(rivals[0] for rivals in compared), *records])
+    paths = [r for r in ranked if isinstance(r, PathRecord) and r.target and r.reached and r.series]
+    best = {path.label: rivals[0].label for rivals in compared for path in rivals if len(rivals) > 1}
     states = [record for record in drawn if record.kind == "states"]
     found, placed = [], set()
     for varied in dict.fromkeys(record.varied for record in drawn if record.varied):
         branches = [record for record in drawn if record.varied == varied]
         beside = [record for record in states if any(_lies_in(record, branch) for branch in branches)]
         placed |= set(beside)
-        found.append(_diagram([*branches, *beside], paths))
+        found.append(_diagram([*branches, *beside], paths, best))
     if loose := [record for record in states if record not in placed]:
-        found.append(_diagram(loose, paths))
+        found.append(_diagram(loose, paths, best))
     return found
 
 
@@ -45,7 +51,8 @@ def _lies_in(states: BranchRecord, branch: BranchRecord) -> bool:
     return branch.kind != "curve" and all(own.get(n) == v for n, v in fixed.items() if n not in branch.varied)
 
 
-def _diagram(records: Sequence[BranchRecord], paths: Sequence[PathRecord]) -> Data:
+def _diagram(records: Sequence[BranchRecord], paths: Sequence[PathRecord], best: Mapping[str, str]) -> Data:
+    """`best` gives, for each path that was compared with others, the best of them."""
     leading = records[0]
     first = leading.points[0]
     state = quantities.states(leading.origin, first.values)[0]
@@ -57,25 +64,53 @@ def _diagram(records: Sequence[BranchRecord], paths: Sequence[PathRecord]) -> Da
             leading.varied[0],
             {"curve": leading.varied[-1], "paths": "value", "hjb": "value"}.get(leading.kind, state),
         )
+    branches = [_branch(record, index, paths) for index, record in enumerate(records)]
     return {
         "title": f"Branches in {' and '.join(leading.varied)}" if leading.varied else "Steady states",
         "x": x,
         "y": y,
-        "names": list(dict.fromkeys(name for record in records for name in record.names)),
-        "branches": [_branch(record, index, paths) for index, record in enumerate(records)],
-        "paths": {path.label: _path(path) for path in paths},
+        "names": _groups(records),
+        "branches": branches,
+        "paths": {path.label: _path(path, best.get(path.label)) for path in paths},
+        "first": _opening([point for branch in branches for point in branch["points"]], paths, best),
     }
+
+
+def _groups(records: Sequence[BranchRecord]) -> dict[str, list[str]]:
+    """The columns: `main` for what varies, the states, the controls, the profit and the verdicts; `other`; `fixed`."""
+    names = list(dict.fromkeys(name for record in records for name in record.names))
+    origin, points = records[0].origin, [point for record in records for point in record.points]
+    values = list(dict.fromkeys(name for point in points for name in point.values))
+    main = [*records[0].varied, *quantities.states(origin, values), *quantities.controls(origin, values)]
+    main += [name for name in (*quantities.earnings(values), *_VERDICTS) if name in names]
+    main += [f"{quantities.stem(n)}.{end}" for n in main if "period" in names for end in ("min", "max")]
+    fixed = [name for name in points[0].parameters if len({point.parameters.get(name) for point in points}) == 1]
+    return {
+        "main": [name for name in dict.fromkeys(main) if name in names],
+        "other": [name for name in names if name not in main and name not in fixed],
+        "fixed": [name for name in fixed if name not in main],
+    }
+
+
+def _opening(points: Sequence[Data], paths: Sequence[PathRecord], best: Mapping[str, str]) -> str:
+    """The label of the point to show first: the target of a best path, and never one with worse paths alone."""
+    for path in paths:
+        ends = [point["label"] for point in points if path.label in point["paths"]]
+        if ends and best.get(path.label, path.label) == path.label:
+            return path.target.label if path.target and path.target.label in ends else ends[0]
+    return min(points, key=lambda point: (bool(point["paths"]), "mark" not in point))["label"]
 
 
 def _branch(record: BranchRecord, index: int, paths: Sequence[PathRecord]) -> Data:
     followed = record.origin.settings.get("follow")
     return {
-        "label": record.label,
+        "name": f"{record.label}: {style.event_name(followed)} curve" if followed else f"{record.kind} {record.label}",
         "kind": record.kind,
         "colour": style.colour(index),
+        "omitted": omitted_eigenvalues(record.points[0]),
         "columns": {name: record.column(name) for name in record.names},
         "stretches": [
-            {"first": s.first, "last": s.last, "name": str(s.stability or record.kind), "dash": _dash(s.stability)}
+            {"first": s.first, "last": s.last, "name": str(s.stability or ""), "dash": _dash(s.stability)}
             for s in (stretches(record) if record.varied else ())
         ],
         "points": [_point(point, record, followed, paths) for point in record.points],
@@ -91,14 +126,14 @@ def _point(point: PointRecord, record: BranchRecord, followed: str | None, paths
     data: Data = {"label": point.label, "kind": point.kind}
     if record.kind == "states":
         data["mark"] = {
-            "name": f"steady state, {known}",
+            "name": f"steady state, {known}" if known else "steady state",
             "symbol": "circle-open" if known and known.count else "circle",
         }
     elif point.kind not in ("regular", followed):
         opened = "-open" if look["markerfacecolor"] == "white" else ""
         data["mark"] = {"name": look["label"], "symbol": _SYMBOLS.get(look["marker"], "hexagon") + opened}
     name = "multipliers" if "multipliers" in point.arrays else "eigenvalues"
-    if (spectrum := np.ravel(point.arrays.get(name, ()))[:MOST_EIGENVALUES]).size:
+    if (spectrum := nearest_to_critical(np.ravel(point.arrays.get(name, ())), name)[:MOST_EIGENVALUES]).size:
         data["spectrum"] = {"name": name, "real": _short(spectrum.real), "imaginary": _short(spectrum.imag)}
     data["profiles"] = list(_profiles(Solution.of(point), record))
     data["paths"] = [path.label for path in paths if path.target and _coincide(point, path.target)]
@@ -127,7 +162,7 @@ def _profiles(solution: Solution, record: BranchRecord) -> Iterator[Data]:
             yield _line(name, axis, samples[axis], course)
 
 
-def _path(record: PathRecord) -> Data:
+def _path(record: PathRecord, best: str | None) -> Data:
     from contfish.views.paths import time_axis
 
     origin, series = record.origin, record.series
@@ -135,6 +170,7 @@ def _path(record: PathRecord) -> Data:
     seen = slice(np.searchsorted(series["t"], time_axis([record], shown).end) + 1)
     return {
         "value": record.measures.get("value"),
+        "standing": "" if best is None else "the best" if best == record.label else f"worse than {best}",
         "lines": [_line(n, "t", series["t"][seen], series[n][seen]) for n in shown],
     }
 

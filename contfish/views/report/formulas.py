@@ -6,10 +6,14 @@ import warnings
 from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
+from xml.etree import ElementTree
 
 MOST_TYPESET = 80
 LONGEST_TYPESET = 1500
 """In characters. Beyond these limits formulas stay plain text, since typesetting is slow."""
+
+_WIDEST = {"phone": 340, "tablet": 600, "desktop": 1050}
+"""In points, the widest picture that can be read when shrunk to a screen. Beyond, it gives way to text that wraps."""
 
 
 class Line(NamedTuple):
@@ -27,13 +31,24 @@ def as_html(lines: Sequence[Line]) -> str:
             rows.append(f"<h4>{escape(line.remark)}</h4>")
             continue
         picture = len(lines) <= MOST_TYPESET and len(line.latex) <= LONGEST_TYPESET and _typeset(line.latex)
-        formula = image(picture, "svg+xml", line.text) if picture else f"<code>{escape(line.text)}</code>"
-        rows.append(f'<div class="formula">{formula}<span>{escape(line.remark)}</span></div>')
+        fit = next((name for name, most in _WIDEST.items() if picture and _width(picture) <= most), "nowhere")
+        formula = image(picture, "svg+xml", line.text) if picture and fit != "nowhere" else ""
+        formula += f"<code>{escape(line.text)}</code>" if fit != "phone" else ""
+        rows.append(f'<div class="formula fits-{fit}">{formula}<span>{escape(line.remark)}</span></div>')
     return "\n".join(rows)
 
 
 def image(content: bytes, format: str, description: str) -> str:
-    return f'<img alt="{escape(description)}" src="data:image/{format};base64,{base64.b64encode(content).decode()}">'
+    return f'<img alt="{escape(description)}" src="{address(content, format)}">'
+
+
+def address(content: bytes, format: str) -> str:
+    return f"data:image/{format};base64,{base64.b64encode(content).decode()}"
+
+
+def _width(svg: bytes) -> float:
+    """In points."""
+    return float(ElementTree.fromstring(svg).attrib["width"].removesuffix("pt"))
 
 
 def _typeset(latex: str) -> bytes | None:

@@ -4,18 +4,22 @@ import base64
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from html import escape
 from importlib.resources import files
 
 from plotly.offline import get_plotlyjs
 
-from contfish.records import BranchRecord, ModelRecord, Origin, Record
+from contfish.records import BranchRecord, ModelRecord, Origin, PathRecord, Record
+from contfish.records.checks import checks, optimality
 from contfish.version import __version__
-from contfish.views import figures, origins, quantities, summaries
+from contfish.views import figures, origins, quantities, summaries, tables
+from contfish.views.contests import contests, verdict
 from contfish.views.documents import strict
 from contfish.views.markup import as_html
 from contfish.views.modeltext import model_text
 from contfish.views.report import data, formulas
+from contfish.views.shading import Census
 
 MOST_PICTURES = 12
 """For each model."""
@@ -23,18 +27,28 @@ MOST_PICTURES = 12
 Statement = Callable[[ModelRecord], Sequence[formulas.Line]]
 
 
-def page(records: Sequence[Record], title: str, statement: Statement) -> str:
-    """`statement` gives a model's formulas."""
+def page(records: Sequence[Record], title: str, statement: Statement, census: Census | None = None) -> str:
+    """For each model: the answers, diagrams and other pictures, the formulas that `statement` gives, and tables."""
     diagrams: list[data.Data] = []
     sections = []
     for alike in _by_model(summaries.leading(records)):
         own = data.diagrams(alike)
         places = [f'<div class="explorer" data-diagram="{len(diagrams) + i}"></div>' for i in range(len(own))]
         diagrams += own
-        tables = as_html(summaries.described(alike, models=False))
-        parts = [*_model(alike[0].origin, statement), *places, *_pictures(alike), "<h3>Tables</h3>", tables]
+        answers, origin = [rivals for rivals in contests(alike) if rivals[0].reached][:MOST_PICTURES], alike[0].origin
+        others = [record for record in alike if not any(record in rivals for rivals in answers)]
+        parts = [*_heading(origin), *map(_answer, answers), *places, *_pictures(others, census)]
+        parts += [
+            *_equations(origin, statement),
+            "<h3>Tables</h3>",
+            as_html(summaries.described(alike, models=False), headed=True),
+        ]
         sections.append("<section>\n" + "\n".join(parts) + "\n</section>")
-    scripts = [get_plotlyjs().replace("\r\n", "\n"), _resource("page.js")] if diagrams else []
+    scripts = (
+        [get_plotlyjs().replace("\r\n", "\n"), *map(_resource, ("pointer.js", "spectrum.js", "page.js"))]
+        if diagrams
+        else []
+    )
     # No "<" in the data, so that no text in it can end the element.
     content = json.dumps(strict(diagrams), separators=(",", ":")).replace("<", r"\u003c")
     return "\n".join(
@@ -74,34 +88,68 @@ def _by_model(records: Sequence[Record]) -> list[list[Record]]:
     return groups
 
 
-def _model(origin: Origin, statement: Statement) -> Iterator[str]:
+def _heading(origin: Origin) -> Iterator[str]:
     if origin.model is None:
         yield "<h2>Equations given as Python functions</h2>"
         return
     yield f"<h2>Model {escape(origin.model.name)}</h2>"
     yield f"<p>{escape(origin.model.tables.get('description', ''))}</p>"
-    yield f"<p>{escape(origins.assignments(quantities.model_table(origin, 'parameters')))}</p>"
+
+
+def _equations(origin: Origin, statement: Statement) -> Iterator[str]:
+    if origin.model is None:
+        return
+    yield "<h3>Equations</h3>"
+    each = (origins.assignments({name: value}) for name, value in quantities.model_table(origin, "parameters").items())
+    yield f'<p class="parameters">{", ".join(f"<span>{escape(text)}</span>" for text in each)}</p>'
     yield formulas.as_html(statement(origin.model))
     yield f"<details><summary>The model file</summary><pre>{escape(model_text(origin.model.tables))}</pre></details>"
 
 
-def _pictures(records: Sequence[Record]) -> Iterator[str]:
-    """Of what the diagrams do not show: the paths of each run, policies, sweeps and the like."""
+def _answer(rivals: Sequence[PathRecord]) -> str:
+    """The best of the paths from one start in words, and all of them in a picture."""
+    best = rivals[0]
+    notes = [f"It {tables.standing(best)}."] if checks(best) or optimality(best) else []
+    notes += [] if best.target else [f"{best.reason[:1].upper()}{best.reason[1:].rstrip('.')}."]
+    warnings = "".join(f'<p class="warning">Warning: {escape(warning)}</p>' for warning in best.warnings)
+    words = f"<p><strong>{escape(verdict(rivals))}</strong> {escape(' '.join(notes))}</p>"
+    return f'<div class="answer">{words}{warnings}</div>\n{_figure(rivals)}'
+
+
+def _figure(group: Sequence[Record], census: Census | None = None) -> str:
+    """A picture, and the same in one column for a phone."""
+    labels = ", ".join(record.label for record in group if getattr(record, "reached", True))
+    caption = f"{labels}: {origins.command(group[0])}"
+    wide, narrow = (
+        figures.encoded(figures.figure(group, census=census, narrow=is_narrow), "png", dots)
+        for is_narrow, dots in ((False, 110), (True, 160))
+    )
+    source = f'<source media="(max-width: 600px)" srcset="{formulas.address(narrow, "png")}">'
+    picture = f"<picture>{source}{formulas.image(wide, 'png', caption)}</picture>"
+    return f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>"
+
+
+def _remembering(census: Census) -> Census:
+    """For one picture that is drawn twice, a search is made once."""
+    once = cache(lambda origin, parameters: census(origin, dict(parameters)))
+    return lambda origin, parameters: once(origin, tuple(parameters.items()))
+
+
+def _pictures(records: Sequence[Record], census: Census | None) -> Iterator[str]:
+    """Of what the diagrams do not show: regions, the paths of each run, policies, sweeps and the like."""
     groups: dict[tuple[str, str, str], list[Record]] = {}
     for record in records:
         if (
             not isinstance(record, BranchRecord)
-            or record.kind == "sweep"
+            or record.kind in ("sweep", "curve")
             or not (record.varied or record.kind == "states")
         ):
             kind = "skiba" if record.kind == "values" else record.kind
-            run = "" if kind == "skiba" else record.origin.created
-            groups.setdefault((kind, run, str(record.origin.settings.get("start"))), []).append(record)
+            run = "" if kind in ("skiba", "curve") else record.origin.created
+            start = "" if kind == "curve" else str(record.origin.settings.get("start"))
+            groups.setdefault((kind, run, start), []).append(record)
     for group in list(groups.values())[:MOST_PICTURES]:
-        labels = ", ".join(record.label for record in group if getattr(record, "reached", True))
-        if labels:
-            caption = f"{labels}: {origins.command(group[0])}"
-            picture = formulas.image(figures.encoded(figures.figure(group), "png", 110), "png", caption)
-            yield f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>"
+        if any(getattr(record, "reached", True) for record in group):
+            yield _figure(group, census and _remembering(census))
     if len(groups) > MOST_PICTURES:
         yield f"<p>{len(groups) - MOST_PICTURES} more results are in the tables, without a picture.</p>"

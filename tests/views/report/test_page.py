@@ -2,11 +2,13 @@
 
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
+from contfish.cli import main
 from contfish.views.report.formulas import Line
 from contfish.views.report.page import page as page_text
 
@@ -16,27 +18,66 @@ ODD = '</script><img src="x" onerror="document.title=1"><b>'
 pytestmark = pytest.mark.skipif(BROWSER is None, reason="needs Chromium")
 
 
-@pytest.fixture
-def opened(tmp_path):
-    """Shows records in a browser. Afterwards there must have been no error, and no request beyond the file."""
-    complaints = []
+SCREENS = {
+    "desktop": {"viewport": {"width": 1250, "height": 900}},
+    "phone": {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True},
+}
+# The label and the centre of each marker in view, as the browser has drawn it.
+MARKERS = """plot => [...plot.querySelectorAll(".scatterlayer .point")].filter(dot => dot.__data__.data).map(dot => {
+    const box = dot.getBoundingClientRect();
+    return [dot.__data__.data, box.x + box.width / 2, box.y + box.height / 2];
+}).filter(([, x, y]) => document.elementFromPoint(x, y)?.matches(".nsewdrag"))"""
+# What is seen, and is wider than its place or reaches beyond the screen.
+CUT = """() => [...document.querySelectorAll("section *:not(.js-plotly-plot *, option, select), .legend text")]
+    .filter(each => each.checkVisibility())
+    .filter(each => each.getBoundingClientRect().right > screen.width + 1
+        || (each instanceof HTMLElement && each.clientWidth && each.scrollWidth > each.clientWidth + 1))
+    .map(each => each.outerHTML.slice(0, 80))"""
+FORMULA = Line(r"\partial_t v = \rho", "dv/dt = rho", ODD)
+
+
+@pytest.fixture(scope="module")
+def browser():
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=BROWSER, args=["--disable-gpu", "--disable-quic"])
-        page = browser.new_page(offline=True, viewport={"width": 1250, "height": 1400})
+        yield playwright.chromium.launch(executable_path=BROWSER, args=["--disable-gpu", "--disable-quic"])
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Shows records, or a file, in a browser. Afterwards there must have been no error, and no request beyond it."""
+    complaints, pages = [], []
+
+    def show(records, screen="desktop", lines=(FORMULA,)):
+        pages.append(page := browser.new_page(offline=True, **SCREENS[screen]))
+        page.set_default_timeout(120_000)
         page.on("pageerror", lambda error: complaints.append(error))
         page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
         page.on("request", lambda request: request.url.startswith("http") and complaints.append(request.url))
-
-        def show(records):
-            file = tmp_path / "report.html"
-            lines = [Line(r"\partial_t v = \rho", "dv/dt = rho", ODD)]
+        file = records if isinstance(records, Path) else tmp_path / "report.html"
+        if file is not records:
             file.write_text(page_text(records, ODD, lambda _: lines), encoding="utf-8")
-            page.goto(file.as_uri())
-            return page
+        page.goto(file.as_uri())
+        return page
 
-        yield show
-        browser.close()
+    yield show
+    for page in pages:
+        page.close()
     assert complaints == []
+
+
+def read_markers(page, screen):
+    """Point at the centre of each marker. For its label: the heading that a click gives, and what hovering shows."""
+    page.eval_on_selector(".diagram", "plot => plot.scrollIntoView()")
+    found = {}
+    for label, x, y in page.eval_on_selector(".diagram", MARKERS):
+        if screen == "phone":
+            page.touchscreen.tap(x, y)
+        else:
+            page.mouse.move(x, y)
+            page.wait_for_selector(f".diagram .hovertext:has-text('{label}:')")
+            page.mouse.click(x, y)
+        found[label] = page.inner_text(".facts h4")
+    return found
 
 
 def drawn(page, kind):
@@ -51,6 +92,7 @@ def test_a_click_on_a_point_shows_its_profile_its_eigenvalues_and_its_paths(open
 
     fold = s_branch.events[0]
     marker = page.locator(".diagram .scatterlayer .trace").nth(3).locator(".point")  # after the three stretches
+    marker.scroll_into_view_if_needed()
     marker.click(force=True)
     page.wait_for_selector(f".facts h4:has-text('{fold.label}: fold')")
     assert drawn(page, "profile")[0] == pytest.approx(fold.profiles["v"], rel=1e-5)
@@ -74,3 +116,105 @@ def test_a_point_on_a_region_has_a_map(opened, states):
     page.wait_for_selector(".panels > .map image")
     assert page.eval_on_selector(".panels > .map", "panel => panel.data[0].marker.cmax") == 3
     assert drawn(page, "profile") == [[5, 7, None]]
+
+
+@pytest.fixture
+def crowded(s_branch, states):
+    """Plain points lie within a pixel of each fold, and a Hopf point within three of the second."""
+    points = list(s_branch.points)
+    for index, kind, shift in (
+        (7, "regular", 0.001),
+        (9, "regular", -0.001),
+        (23, "hopf", -0.02),
+        (25, "regular", 0.001),
+    ):
+        fold = points[8 if index < 16 else 24]
+        points[index] = replace(fold, kind=kind, values=fold.values | {"v.left": fold.values["v.left"] + shift})
+    return [replace(s_branch, points=tuple(points)).labelled("b1"), states]
+
+
+@pytest.mark.parametrize("screen", SCREENS)
+def test_each_marker_gives_its_own_point_and_kind(opened, crowded, screen):
+    page = opened(crowded, screen)
+    kinds = {"b1/pt9": "fold", "b1/pt24": "Hopf", "b1/pt25": "fold"}
+    kinds |= {f"s1/pt{i}": f"steady state, defect {defect}" for i, defect in ((1, 0), (2, 1), (3, 0))}
+    assert read_markers(page, screen) == {label: f"{label}: {kind}" for label, kind in kinds.items()}
+
+    _, x, y = page.eval_on_selector(".diagram", MARKERS)[2]
+    (page.touchscreen.tap if screen == "phone" else page.mouse.click)(x, y - 1)
+    page.click(".nearby button:text-is('b1/pt24: Hopf')")
+    assert page.inner_text(".facts h4") == "b1/pt24: Hopf"
+
+
+def test_a_drag_zooms_and_chooses_nothing_and_markers_are_found_afterwards(opened, crowded):
+    page = opened(crowded)
+    page.eval_on_selector(".diagram", "plot => plot.scrollIntoView()")
+    before, (_, x, y) = page.inner_text(".facts h4"), page.eval_on_selector(".diagram", MARKERS)[2]
+    page.mouse.move(x - 20, y - 40)
+    page.mouse.down()
+    page.mouse.move(x + 90, y + 40, steps=3)
+    page.mouse.up()
+    page.wait_for_function("() => document.querySelector('.diagram').layout.xaxis.range[1] < 2")
+    assert page.inner_text(".facts h4") == before
+    assert read_markers(page, "desktop") == {"b1/pt24": "b1/pt24: Hopf", "b1/pt25": "b1/pt25: fold"}
+
+
+def test_the_page_leads_with_the_best_path_and_with_the_values_that_matter(opened, s_branch, states, path):
+    better = replace(path, label="p2", target=states.points[2], measures=path.measures | {"value": 90.0})
+    page = opened([s_branch, states, path, better])
+    assert page.inner_text(".answer") == (
+        "The best path found is p2, to s1/pt3, with the value 90. The next best, p1, is worse by 3.69."
+    )
+    assert page.inner_text(".facts h4").startswith("s1/pt3")
+    assert page.locator(".facts td:first-child:visible").all_inner_texts() == [
+        *("rho", "v.left", "k", "profit", "value", "defect")
+    ]
+    page.click("button.label:text-is('s1/pt1')")
+    assert "worse than p2" in page.text_content(".path .legend")
+
+
+def test_a_best_path_may_lack_a_target_and_costates(opened, s_branch, states, path):
+    series = {name: path.series[name] for name in ("t", "v.left", "k")}
+    rival = replace(path, label="p2", target=None, series=series, profiles={}, reason="it uses the stock up")
+    page = opened([s_branch, states, path, replace(rival, measures={"value": 99.0, "error": 1e-3})])
+    assert page.inner_text(".answer").startswith("The best path found is p2, with the value 99.")
+    assert page.inner_text(".answer").endswith("It uses the stock up.")
+    assert drawn(page, "path") == []
+
+
+def test_the_deciding_eigenvalues_can_be_read_beside_huge_ones(opened, states):
+    spectrum = np.array([0.002 + 3j, 0.002 - 3j, -0.01, -5e4])
+    page = opened([replace(states, points=(replace(states.points[0], arrays={"eigenvalues": spectrum}),))])
+    assert page.locator(".deciding td").all_inner_texts()[:4] == ["0.002 ± 3i", "unstable", "−0.01", "stable"]
+    assert "pairs μ and ρ − μ" in page.inner_text(".deciding")
+    axis = page.locator(".spectrum .shapelayer path").bounding_box()["x"]
+    centres = [
+        box["x"] + box["width"] / 2 - axis for box in (d.bounding_box() for d in page.locator(".spectrum .point").all())
+    ]
+    assert centres[0] > 8 > -8 > centres[2] > centres[3]
+
+
+def test_nothing_is_cut_or_covered_on_a_phone(opened, s_branch, states, path):
+    long = Line(
+        " + ".join(f"a_{i} v^{i}" for i in range(10)) + " + b" * 9, " + ".join(f"a{i} * v^{i}" for i in range(10))
+    )
+    page = opened([s_branch, states, path], "phone", [long])
+    assert page.evaluate(CUT) == []
+    assert page.locator(".formula code").is_visible()
+    for plot in page.locator(".js-plotly-plot:has(.legend)").all():
+        title, legend = (plot.locator(part).bounding_box() for part in (".xtitle", ".legend"))
+        assert title["y"] + title["height"] <= legend["y"]
+    # The paths stand in one column.
+    assert page.eval_on_selector("figure img", "picture => picture.naturalHeight > 2 * picture.naturalWidth")
+
+
+@pytest.mark.slow
+def test_every_marker_of_the_coastal_fishery(opened, tmp_path):
+    file = str(tmp_path / "coast.h5")
+    assert main(["trace", "coastal_bistable", "--vary", "rho=0.001:0.2", "--all", "-o", file]) == 0
+    assert main(["states", "coastal_bistable", "-o", file]) == main(["report", file]) == 0
+    for screen in SCREENS:
+        found = read_markers(page := opened(tmp_path / "coast.html", screen), screen)
+        assert len(found) >= 15
+        assert [heading.partition(":")[0] for heading in found.values()] == list(found)
+        assert screen == "desktop" or page.evaluate(CUT) == []

@@ -1,0 +1,34 @@
+"""The steady states in each region of a two-parameter diagram, which its key counts."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from contfish.errors import ComputationError, InputError
+from contfish.records import Origin, PointRecord
+
+if TYPE_CHECKING:
+    from contfish.api.sources import Source
+
+_TOLERANCE = 1e-4  # enough to count states and their unstable directions
+
+
+def census(
+    origin: Origin, parameters: Mapping[str, float], source: "Source | None" = None
+) -> Sequence[PointRecord] | None:
+    """All steady states that are found at these parameters.
+
+    None if they cannot be counted: for functions that a file does not hold, for a continuum, and in 2D or 3D, where
+    each search would take far longer than a picture should.
+    """
+    from contfish.api import sources
+    from contfish.api.states import find_all
+    from contfish.model.model import Model
+
+    try:
+        source = source or (Model.from_record(origin.model) if origin.model else None)
+        if source is None or (isinstance(source, Model) and source.spec.region):
+            return None
+        found = find_all(sources.at_parameters(source, parameters), _TOLERANCE)
+    except (InputError, ComputationError):
+        return None
+    return found.points if found.exhausted and not any("family" in p.measures for p in found.points) else None

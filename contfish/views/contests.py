@@ -1,0 +1,56 @@
+"""Paths that were compared from one start, and which of them is the answer."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+
+from contfish.records import PathRecord, Record
+from contfish.records.path import rank
+from contfish.views import origins, quantities
+
+
+def contests(records: Iterable[Record]) -> list[list[PathRecord]]:
+    """The canonical or optimal paths of each run, best first.
+
+    Left out are those of a Skiba point, which do not begin at their run's start, and equilibria of separate owners.
+    """
+    records = list(records)
+    tied = {
+        label for r in records if r.kind == "skiba" for pair in r.origin.settings.get("paths", ()) for label in pair
+    }
+    runs: dict[str, list[PathRecord]] = {}
+    for record in records:
+        origin, is_path = record.origin, record.kind in ("canonical", "optimal") and record.label not in tied
+        if isinstance(record, PathRecord) and is_path and origin.settings.get("method") != "nash":
+            run = (
+                origin.created,
+                origin.settings.get("start"),
+                dict(record.parameters),
+                origin.model and origin.model.name,
+            )
+            runs.setdefault(json.dumps(run, sort_keys=True), []).append(record)
+    return [sorted(rivals, key=rank) for rivals in runs.values()]
+
+
+def verdict(rivals: Sequence[PathRecord]) -> str:
+    """A sentence that names the best path of a contest, its value, and its lead. Empty if none was reached.
+
+    A path without rivals is not called the best, since it may have been asked for by its target or its label.
+    """
+    best, *others = rivals
+    if not best.reached:
+        return ""
+    start = best.origin.settings.get("start")
+    source = f" from {origins.assignments(start) if isinstance(start, dict) else start}" if start else ""
+    target = f", to {best.target.label}" if best.target and best.target.label else ""
+    noun = "cost" if "cost" in quantities.model_table(best.origin, "objective") else "value"
+    value = best.measures.get("value", math.nan)
+    worth = f", with the {noun} {value:.8g}" if math.isfinite(value) else ""
+    sentence = f"The {'best path found' if others else 'path'}{source} is {best.label}{target}{worth}."
+    if not others or not others[0].reached or not worth:
+        return sentence
+    second = others[0]
+    lead = abs(best.measures["value"] - second.measures["value"])
+    if lead <= sum(abs(each.measures["value"]) * each.measures.get("error", 0.0) for each in (best, second)):
+        return f"{sentence} Within their errors, {second.label} is as good."
+    return f"{sentence} The next best, {second.label}, is worse by {lead:.3g}."
