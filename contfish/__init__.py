@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from contfish.api.paths import Path
     from contfish.api.points import Point
     from contfish.api.policies import Density, Ensemble, Policy
+    from contfish.api.portraits.result import Portrait
+    from contfish.api.portraits.verb import portrait
     from contfish.api.reachable import Reachable, reachable
     from contfish.api.sharing import diff, export, report
     from contfish.api.simulation import simulate
@@ -47,6 +49,7 @@ _HOMES = {
     "Path": "api.paths",
     "Point": "api.points",
     "Policy": "api.policies",
+    "Portrait": "api.portraits.result",
     "Reachable": "api.reachable",
     "States": "api.branches",
     "Sweep": "api.sweeps.table",
@@ -62,6 +65,7 @@ _HOMES = {
     "multispecies": "model.multispecies",
     "open": "api.files",
     "optimal_path": "api.optimal",
+    "portrait": "api.portraits.verb",
     "reachable": "api.reachable",
     "report": "api.sharing",
     "simulate": "api.simulation",
@@ -84,6 +88,7 @@ __all__ = [
     "Path",
     "Point",
     "Policy",
+    "Portrait",
     "Reachable",
     "ResultWarning",
     "States",
@@ -101,6 +106,7 @@ __all__ = [
     "multispecies",
     "open",
     "optimal_path",
+    "portrait",
     "reachable",
     "report",
     "simulate",

@@ -11,6 +11,7 @@ from contfish.cli import (
     models,
     noise,
     paths,
+    portraits,
     reachable,
     results,
     sharing,
@@ -43,6 +44,7 @@ for read in COMPUTING:
     app.command(read.__name__)(jobs.once(read))
     sweep.command(read.__name__)(sweeps.swept(read))
 app.command("check")(models.check)
+app.command("portrait")(portraits.portrait)
 app.command("list")(presenting(results.contents))
 app.command("show")(presenting(results.show))
 app.command("plot")(presenting(results.plot))

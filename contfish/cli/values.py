@@ -32,10 +32,10 @@ def settings(texts: Texts) -> dict[str, float | str]:
     return {name: _plain(value) for name, value in (assignment(text, "--set") for text in texts or ())}
 
 
-def ranges(texts: Texts, parameters: Parameters) -> dict[str, tuple[float, float]]:
+def ranges(texts: Texts, parameters: Parameters, option: str = "--vary") -> dict[str, tuple[float, float]]:
     found = {}
-    for name, value in assignments(texts, "--vary", "NAME=LOW:HIGH").items():
-        place, (low, _, high) = f"--vary {name}={value}", value.partition(":")
+    for name, value in assignments(texts, option, "NAME=LOW:HIGH").items():
+        place, (low, _, high) = f"{option} {name}={value}", value.partition(":")
         if not low.strip() or not high.strip() or ":" in high:
             raise InputError(f"{place}: expected two ends, as in {name}=0:1. The steps between are chosen for you.")
         found[name] = constant(low, place, parameters), constant(high, place, parameters)

@@ -1,0 +1,159 @@
+"""The verb `portrait`."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from contfish.api import sources
+from contfish.api.branches import States
+from contfish.api.canonical import canonical_path
+from contfish.api.changes import SkibaPoint
+from contfish.api.initial import StartStates
+from contfish.api.optimal import optimal_path
+from contfish.api.paths import Path
+from contfish.api.portraits.plane import Plane
+from contfish.api.portraits.result import Portrait
+from contfish.api.recording import File, Progress
+from contfish.api.skiba import skiba
+from contfish.api.sources import Source
+from contfish.api.states import steady_states
+from contfish.errors import ComputationError, InputError, ResultWarning
+from contfish.model.model import Model
+from contfish.planar.orbits import Tracer
+from contfish.planar.survey import Survey
+from contfish.progress import Listener, listening
+from contfish.records.portrait import Curves, PortraitRecord
+from contfish.singular.rewriting import levers
+
+_INSET = 0.02  # paths start this far within the window, whose edge may be a state's bound
+
+
+def portrait(
+    model: Source,
+    start: StartStates | Sequence[StartStates] = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    tolerance: float | None = None,
+    file: File = None,
+    progress: Progress = None,
+) -> Portrait:
+    """The phase portrait of a plain system with two states, or of a control problem with one.
+
+    Parameters
+    ----------
+    model
+        An autonomous ODE without noise, or Equations with two unknowns.
+    start
+        A start, or a list of them, from which to draw the orbit; for a control problem, the best path.
+    x, y
+        The axes. A control problem has its state on one. On the other is its control, unless that is linear, rests on
+        a bound or is one of several; then, or on request, its costate.
+    ranges
+        The window, as in `{"P": (0, 2)}`. By default it holds all steady states and the bounded orbits from them.
+    tolerance, file, progress
+        As for `steady_states` and `skiba`, whose results are what a file gets.
+
+    Returns
+    -------
+    Portrait
+        Nullclines, steady states, the manifolds of saddles, limit cycles and Skiba points. Its `plot` draws them.
+    """
+    source = sources.checked(model, "portrait")
+    plane = Plane(source, x, y)
+    starts: list[Any] = list(start) if isinstance(start, list | tuple) else [] if start is None else [start]
+    placed = [plane.place_of(each) for each in starts]
+    wanted = plane.checked(ranges)
+    with listening(progress) as say, np.errstate(all="ignore"):
+        options: dict[str, Any] = {"tolerance": tolerance, "file": file, "progress": say}
+        states = steady_states(source, **options)
+        record = _surveyed(plane, states, placed, wanted, say)
+        changes: list[SkibaPoint] = []
+        if plane.is_canonical:
+            assert isinstance(source, Model)
+            record, changes = _with_paths(record, source, states, starts, options)
+    return Portrait(record.turned() if plane.is_turned(record.names) else record, states, changes)
+
+
+def _surveyed(
+    plane: Plane,
+    states: States,
+    starts: Sequence[np.ndarray],
+    ranges: Mapping[str, tuple[float, float]],
+    say: Listener | None,
+) -> PortraitRecord:
+    if say:
+        say("tracing nullclines and manifolds")
+    rests = np.reshape([[state.values[name] for name in plane.unknowns] for state in states], (-1, 2))
+    flow, names = plane.flow(rests, list(ranges))
+    # Where a linear control switches, the flow has no linearization.
+    kinds = [
+        ("saddle" if not s.defect else "unstable") if plane.is_linear else flow.kind(u)
+        for s, u in zip(states, rests, strict=True)
+    ]
+    smooth = [] if plane.is_linear else list(zip(rests, kinds, strict=True))
+    groups = [[u for u, kind in smooth if kind.startswith(word)] for word in ("saddle", "unstable", "stable")]
+    survey = Survey(flow, rests, *groups[: 1 if plane.is_canonical else 3])
+    given = np.transpose([ranges.get(name, (np.nan, np.nan)) for name in names])
+    beyond = [1.7 * u for u, kind in smooth if kind == "centre"]  # so that some of its closed orbits are seen whole
+    places = np.vstack([flow.project(np.vstack([rests, *beyond])), *starts, plane.initial])
+    places = np.where(np.isnan(places).all(axis=0), given.mean(axis=0), places)
+    if (unknown := np.isnan(places).all(axis=0)).any():
+        raise InputError(
+            f"{sources.place_of(plane.source)}: no steady state was found, so nothing tells which part of the plane "
+            f"to draw. Give a range for {' and for '.join(np.compress(unknown, names))}."
+        )
+    window = (
+        survey.canonical_window(places, given) if plane.is_canonical else survey.plain_window(places, starts, given)
+    )
+    tracer, (field, nullclines) = Tracer(flow, rests, window), survey.field(window)
+    return PortraitRecord(
+        states._record.origin,
+        names,
+        window,
+        field,
+        dict(zip(names, nullclines, strict=True)),
+        states._record.points,
+        tuple(kinds),
+        survey.manifolds(tracer, stable=True),
+        survey.manifolds(tracer, stable=False),
+        survey.cycles(tracer, stable=True),
+        survey.cycles(tracer, stable=False),
+        () if plane.is_canonical else tuple(map(tracer.orbit, starts)),
+        warnings=states.warnings,
+    )
+
+
+def _with_paths(
+    record: PortraitRecord, model: Model, states: States, starts: Sequence[StartStates], options: dict[str, Any]
+) -> tuple[PortraitRecord, list[SkibaPoint]]:
+    """Add what the solvers of paths give: the best path from each start, and the Skiba points.
+
+    The stable manifolds of a linear control are canonical paths too, as they cannot be integrated from their saddles.
+    """
+
+    def curves(paths: Iterator[Path]) -> Curves:
+        return tuple(np.column_stack([p[n] for n in record.names]) for p in paths if set(record.names) <= set(p.names))
+
+    (left, right), state = record.window[:, 0], record.names[0]
+    ends = [{state: float(left + fraction * (right - left))} for fraction in (_INSET, 1 - _INSET)]
+    record = replace(record, orbits=curves(optimal_path(model, start, **options) for start in starts))
+    if levers(model.spec):
+        saddles = [point for point, kind in zip(states, record.kinds, strict=True) if kind == "saddle"]
+        saddles = [point for point in saddles if left < point.values[state] < right]
+        record = replace(
+            record, stable_manifolds=curves(canonical_path(s, end, **options) for s in saddles for end in ends)
+        )
+    if sum(left <= point.values[state] <= right for point in states) < 2:
+        return record, []
+    try:
+        found = skiba(model, ends[0], ends[1], **options)
+    except (InputError, ComputationError) as error:
+        warnings.warn(note := f"Skiba points are not marked: {error}", ResultWarning, stacklevel=3)
+        return replace(record, warnings=(*record.warnings, note)), []
+    paths, points = curves(path for point in found.points for path in point.paths), found._found.points
+    return replace(record, skiba=points, best_paths=paths, warnings=(*record.warnings, *found.warnings)), found.points

@@ -1,0 +1,1 @@
+"""Flows in the plane: nullclines, orbits and the manifolds of saddles."""
