@@ -1,29 +1,30 @@
 """Take the ease out of a path whose linear controls run up steep ramps in place of jumps.
 
 An eased path is admissible and is valued by the true objective, so its value falls short only to second order:
-as ease² at a jump, and as ease^(3/2) where it joins a singular arc. Its switches move as powers of √ease, and are
-extrapolated.
+as ease² at a jump, and as ease^(3/2) where it joins a singular arc. Its switches are extrapolated.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby, islice
+from itertools import islice
 
 import numpy as np
 
 from contfish.control.accuracy import Accurate, accurate, smooth, with_switches
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.system import DeadlineSystem
+from contfish.control.extrapolation import RUNGS, Limit, Switches, limit_of
 from contfish.control.remeshing import Lost, fits, solved_on
 from contfish.control.spatial import richer_path
+from contfish.control.switches import switches
 from contfish.control.system import PathSystem, Trajectory
 from contfish.control.target import NoSaddle, Unsteerable
+from contfish.control.timemesh import TimeMesh
 from contfish.model.layout import EASE, centre
 from contfish.model.specification import DOMAIN
 from contfish.space.easing import with_values
-
-Switches = dict[str, np.ndarray]
+from contfish.space.quantities import Quantities
 
 _RATIO = 4.0  # of the ease from one rung to the next
 _PATIENCE = 2  # rungs that are taken for the switches alone
@@ -32,10 +33,7 @@ _MOST_STEPS = 120
 _MOST_ELEMENTS = 2500
 _ACCURACY = 1e-9
 _NUDGE = 1e-4
-_UNSETTLED = (
-    "the switches of a linear control do not settle as its ramps grow steeper, so their times are rough. "
-    "It may chatter, as it does before a singular arc of higher order."
-)
+_ROUGHEST = 5e-4  # the greatest error of a switch that is reported, relative to the latest one
 
 
 def sharp(path: Trajectory, tolerance: float) -> Accurate:
@@ -51,14 +49,14 @@ def sharp(path: Trajectory, tolerance: float) -> Accurate:
         path, in_space, settled, steep = first.path, first.error, 2e-3, 1e-2
     rungs, patience = list[_Rung](), _PATIENCE
     for rung in _ladder(path, 2e-2 if spec.domain else 2e-3):
-        rungs = [*rungs[-3:], rung]
-        if _shortfall(rungs) < tolerance / 10 and rung.ease < steep:
-            if _drift(rungs) < settled or not patience:
+        rungs = [*rungs[1 - RUNGS :], rung]
+        if _shortfall(rungs) < tolerance / 10 and rung.ease < steep and not _imbalance(rungs) > tolerance**0.6:
+            if not (patience and _limit(rungs, settled).gaps):
                 break
             patience -= 1
-    halved, error = _halved(rungs)
-    notes = () if _drift(rungs) < max(5 * settled, 1e-3) else (_UNSETTLED,)
-    return Accurate(halved, error + in_space, _without_ramps(rungs[-3:]), notes)
+    (halved, error), limit = _halved(rungs), _limit(rungs, max(5 * settled, _ROUGHEST))
+    notes = tuple(_left_out(name, gap, rungs[-1].ease < steep) for name, gap in limit.gaps.items())
+    return Accurate(halved, error + in_space, limit.switches, notes)
 
 
 def _with_fronts(path: Trajectory) -> Accurate:
@@ -78,8 +76,44 @@ class _Rung:
     """Relative to that of the first rung."""
 
     @cached_property
-    def regimes(self) -> dict[str, list[float]]:
-        return {name: rows[:, 1].tolist() for name, rows in self.switches.items()}
+    def hamiltonian(self) -> float:
+        """At the start."""
+        target, start = self.path.system.target, np.zeros(1)
+        rows = self.path.at(start)
+        rates = target.galerkin.residuals(rows, start)[0, target.states]
+        return float(Quantities(target.galerkin, rows, start).objective[0] + rows[0, target.costates] @ rates)
+
+    @cached_property
+    def tangent(self) -> tuple[np.ndarray, np.ndarray]:
+        """−ease · ∂/∂ease of the unknowns and of the breaks, on a time mesh that moves with the ramps.
+
+        The ramp of a jump may move by more than its width. On a fixed mesh it would fall between two Gauss points.
+        """
+        system, u = self.path.system, self.path.u
+        steeper, residual, factors = _eased(system, 1 - _NUDGE), system.residual(u, 1.0), system.jacobian(u, 1.0)
+        change = -factors.solve(steeper.residual(u, 1.0) - residual)
+        nudged = switches(steeper.target.galerkin, steeper.path(u + change).at, system.mesh)
+        anchors = system.target.anchors if isinstance(system, DeadlineSystem) else system.mesh.breaks[[0, -1]]
+        moves = _following(system.mesh.breaks, anchors, self.switches, nudged)
+        if moves.any():
+            change = -factors.solve(steeper.on(TimeMesh(system.mesh.breaks + moves)).residual(u, 1.0) - residual)
+        return change / _NUDGE, moves / _NUDGE
+
+
+def _following(breaks: np.ndarray, anchors: np.ndarray, before: Switches, after: Switches) -> np.ndarray:
+    """How far each break moves to keep pace with the ramps between two bounds. Anchors and other switches stay."""
+    shifts = dict.fromkeys(anchors.tolist(), 0.0)
+    for name, rows in before.items():
+        (times, regimes), moves = rows.T, np.zeros(len(rows))
+        if name in after and np.array_equal(after[name][:, 1], regimes):
+            moves = after[name][:, 0] - times
+            ramps = (regimes[:-1] == 0) & (np.diff(moves) < -0.5 * _NUDGE * np.diff(times))
+            moves *= np.append(ramps, False) | np.append(False, ramps)
+        shifts |= dict(zip(times.tolist(), moves.tolist(), strict=True))
+    knots, moves = np.array(sorted(shifts.items())).T
+    # A stretch that would shrink to nothing within one rung is about to vanish, which no moving mesh can follow.
+    ordered = (np.diff(moves) / _NUDGE * (1 - 1 / _RATIO) > -0.95 * np.diff(knots)).all()
+    return np.interp(breaks, knots, moves) * ordered
 
 
 def _ladder(path: Trajectory, roughness: float) -> Iterator[_Rung]:
@@ -91,7 +125,7 @@ def _ladder(path: Trajectory, roughness: float) -> Iterator[_Rung]:
             return
         ease = goal if rung.ease / stride < goal * 1.001 else rung.ease / stride
         try:
-            rung, stride = _resolved(_steeper(rung.path, ease / rung.ease), ease, roughness), stride**1.2
+            rung, stride = _resolved(_steeper(rung, ease / rung.ease), ease, roughness), stride**1.2
         except (Lost, NoSaddle, Unsteerable):
             stride = np.sqrt(rung.ease / ease)
         if rung.ease == goal:
@@ -99,12 +133,11 @@ def _ladder(path: Trajectory, roughness: float) -> Iterator[_Rung]:
             goal /= _RATIO
 
 
-def _steeper(path: Trajectory, factor: float) -> Trajectory:
+def _steeper(rung: _Rung, factor: float) -> Trajectory:
     """With the ease multiplied, from a step along the tangent."""
-    system, u = path.system, path.u
-    change = _eased(system, 1 - _NUDGE).residual(u, 1.0) - system.residual(u, 1.0)
-    guess = u - system.jacobian(u, 1.0).solve(change) * (1 - factor) / _NUDGE
-    return solved_on(_eased(system, factor).path(guess), _ACCURACY)
+    system, (slope, moves) = _eased(rung.path.system, factor), rung.tangent
+    system = system.on(TimeMesh(system.mesh.breaks + (1 - factor) * moves))
+    return solved_on(system.path(rung.path.u + (1 - factor) * slope), _ACCURACY)
 
 
 def _resolved(path: Trajectory, ease: float, roughness: float) -> _Rung:
@@ -144,33 +177,23 @@ def _shortfall(rungs: Sequence[_Rung]) -> float:
     return float(max(last, earlier / _RATIO**2))
 
 
-def _drift(rungs: Sequence[_Rung]) -> float:
-    """How far the last rung has moved the extrapolated switches, relative to the latest of them."""
-    if len(rungs) < 4 or any(rung.regimes != rungs[-1].regimes for rung in rungs):
-        return np.inf
-    before, after = (np.concatenate([[0.0], *_limits(three).values()]) for three in (rungs[:3], rungs[1:]))
-    return float(np.abs(after - before).max() / (np.abs(after).max() or 1.0))
+def _imbalance(rungs: Sequence[_Rung]) -> float:
+    """How far the last rung has moved H(0)/ρ, relative. A ramp changes it to first order, where a jump would not."""
+    path = rungs[-1].path
+    pace = max(path.system.target.galerkin.discount, 1 / path.system.mesh.horizon)
+    return abs(rungs[-1].hamiltonian - rungs[-2].hamiltonian) / (pace * path.stake)
 
 
-def _limits(rungs: Sequence[_Rung]) -> Switches:
-    """The times at no ease, from a parabola in √ease."""
-    roots = np.sqrt([rung.ease / rungs[0].ease for rung in rungs])
-    return {
-        name: np.linalg.solve(np.vander(roots), [rung.switches[name][:, 0] for rung in rungs])[-1]
-        for name in rungs[-1].switches
-    }
+def _limit(rungs: Sequence[_Rung], accuracy: float) -> Limit:
+    found, eases = [rung.switches for rung in rungs], [rung.ease for rung in rungs]
+    return limit_of(found, eases, rungs[-1].path.system.mesh.horizon, accuracy)
 
 
-def _without_ramps(rungs: Sequence[_Rung]) -> Switches:
-    """The switches at no ease. A stretch that has shrunk to next to nothing was a ramp, or belonged to one."""
-    last, found = rungs[-1], {}
-    if any(rung.regimes != last.regimes for rung in rungs):
-        return last.switches
-    for name, times in _limits(rungs).items():
-        eased, regimes = last.switches[name].T
-        lasting = np.diff([0.0, *times, np.inf]) > 0.2 * np.diff([0.0, *eased, last.path.system.mesh.horizon])
-        kept = list(zip(times[lasting[1:]], regimes[lasting[1:]], strict=True))
-        rows = [next(run) for _, run in groupby(kept, key=lambda row: row[1])][not lasting[0] :]
-        if rows:
-            found[name] = np.array(rows)
-    return found
+def _left_out(name: str, gap: tuple[float, float], steep: bool) -> str:
+    place = f"after t = {gap[0]:.4g}" + (f" and before t = {gap[1]:.4g}" if gap[1] < np.inf else "")
+    cause = (
+        "they do not settle as its ramps grow steeper. It may chatter there, as before a singular arc of higher order"
+        if steep
+        else "its ramps could not be made steep enough to time them"
+    )
+    return f"the switches of {name} {place} are left out: {cause}."

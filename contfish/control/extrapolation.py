@@ -1,0 +1,67 @@
+"""The switches of linear controls at no ease, by Richardson extrapolation from paths with ever steeper ramps.
+
+The ends of a ramp move as powers of √ease, so each is extrapolated along a parabola in √ease. The change from one
+parabola to the next is its error.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby, takewhile
+
+import numpy as np
+
+Switches = dict[str, np.ndarray]
+"""For each control, rows of a time and the regime that begins there: −1 on its min, 1 on its max, else 0."""
+
+RUNGS = 4
+"""How many eases it takes to tell whether a switch has settled."""
+
+_VANISHED = 0.2  # a stretch that keeps less than this share of its length was a ramp, or belonged to one
+
+
+@dataclass(frozen=True)
+class Limit:
+    switches: Switches
+    """Those that have settled."""
+    gaps: dict[str, tuple[float, float]]
+    """For a control that has others too, the times between which those lie. The second may be infinite."""
+
+
+def limit_of(found: Sequence[Switches], eases: Sequence[float], horizon: float, accuracy: float) -> Limit:
+    """`found` are the switches at each of the `eases`, which fall. `accuracy` is relative to the latest switch."""
+    latest = max((rows[-1, 0] for rows in found[-1].values()), default=0.0)
+    switches, gaps = {}, {}
+    for name, last in found[-1].items():
+        rows = [each.get(name, last[:0]) for each in found[-RUNGS:]]
+        times = np.full(len(last), np.nan)
+        if len(rows) == RUNGS:
+            # New switches appear in the middle, where a control chatters, so they are matched from both ends.
+            head, tail = (_settled([r[::way] for r in rows], eases[-RUNGS:], accuracy * latest) for way in (1, -1))
+            times[len(last) - len(tail) :] = tail[::-1]
+            times[: len(head)] = head
+        if len(kept := _without_ramps(last, times, horizon)):
+            switches[name] = kept
+        if len(unsettled := last[np.isnan(times), 0]):
+            known = np.array([0.0, *kept[:, 0], np.inf])
+            gaps[name] = float(known[known <= unsettled[0]].max()), float(known[known > unsettled[-1]].min())
+    return Limit(switches, gaps)
+
+
+def _settled(rows: Sequence[np.ndarray], eases: Sequence[float], allowed: float) -> list[float]:
+    """The limits of the leading switches, up to the first that differs from one ease to the next."""
+    count = min(map(len, rows))
+    times, regimes = np.array([each[:count] for each in rows]).transpose(2, 0, 1)
+    roots = np.sqrt(np.divide(eases, eases[0]))
+    before, after = (np.linalg.solve(np.vander(roots[three]), times[three])[-1] for three in (np.s_[:-1], np.s_[1:]))
+    sound = (regimes == regimes[0]).all(axis=0) & (np.abs(after - before) <= allowed)
+    return [time for time, _ in takewhile(lambda pair: pair[1], zip(after, sound, strict=True))]
+
+
+def _without_ramps(eased: np.ndarray, times: np.ndarray, horizon: float) -> np.ndarray:
+    """The rows at their limiting times, of which some may be unknown, without the stretches that vanish."""
+    lengths, regimes = np.diff([0.0, *times, horizon]), np.where(np.isnan(times), np.nan, eased[:, 1])
+    lasting = ~(lengths <= _VANISHED * np.diff([0.0, *eased[:, 0], horizon]))
+    lasting[1:] &= ~np.isnan(lengths[1:]) | (regimes != 0)  # with an unknown end, it may be a ramp
+    kept = zip(times[lasting[1:]].tolist(), regimes[lasting[1:]].tolist(), strict=True)
+    rows = np.array([next(run) for _, run in groupby(kept, key=lambda row: row[1])][not lasting[0] :]).reshape(-1, 2)
+    return rows[~np.isnan(rows[:, 0])]
