@@ -25,25 +25,27 @@ from contfish.model.layout import EASE
 from contfish.model.specification import DOMAIN
 from contfish.model.tree import names
 from contfish.records import PointRecord
+from contfish.singular.ramps import eased_shares, ramp_ends
 from contfish.singular.rewriting import easing_about, levers, shown, with_shares
 from contfish.singular.spectrum import hamiltonian_part, stable_half
 from contfish.singular.steady import SHARE_PROFILES, SingularProblem
 from contfish.space import resolution
 from contfish.space.coefficients import coefficients
-from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.discretization import Discretization
 from contfish.space.easing import with_values
+from contfish.space.estimator import Estimator
 from contfish.space.guesses import Guesses
 from contfish.space.mesh import Mesh
 from contfish.space.meshing import kinks, search_space, with_vertices
-from contfish.space.numbering import END_NODES
 from contfish.space.problem import ModelProblem, Settings, is_derived
 from contfish.space.quantities import Quantities
-from contfish.space.regimes import regimes_at, within_bounds
 from contfish.space.states import all_states, distinct, guessed_state, resolved
 
 _RATIO = 4.0  # of the ease from one rung to the next
 _LEAST = 3e-7
-_TRACED = 5e-3  # the ease of a branch, whose ramps move through the mesh
+_TRACED = 5e-3  # the first ease of a branch, whose ramps move through the mesh
+_STEEPEST = _TRACED / 64
+_BIAS = 3e-3  # the error above which a branch halves its ease
 _WAVES = 1e-3  # the ease at which waves that a mesh cannot hold are judged
 _NUDGE = 1e-4
 _NEAR = 0.3  # a state that moves by more than this share of a field's size is another one
@@ -87,7 +89,7 @@ class SpreadProblem(SingularProblem):
         galerkin = other.galerkin(float(x[-1]))
         nodal = np.zeros((1, len(other.space.mesh.nodes), self.space.width))
         nodal[..., self._own] = galerkin.nodal(x[None, :-1])
-        nodal[..., self._eased.states : self.space.states] = _shares(galerkin, x[:-1])
+        nodal[..., self._eased.states : self.space.states] = eased_shares(galerkin, x[:-1])
         return np.append(self.space.carried(nodal, other.space.mesh)[0], x[-1])
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
@@ -160,12 +162,16 @@ class PatternProblem(ModelProblem):
     def adopt(self, other: ModelProblem, x: np.ndarray) -> np.ndarray:
         if isinstance(other, SpreadProblem):
             return np.append(self.space.carried(other.own(x), other.space.mesh)[0], x[-1])
+        if isinstance(other, PatternProblem) and other.ease > self.ease:
+            step = other._slope(x[:-1], float(x[-1])) * (1 - self.ease / other.ease)
+            if (np.abs(step) < _NEAR * resolution.resolvable_sizes(x[:-1], other.fields)).all():  # not so at a fold
+                x = x + np.append(step, 0.0)
         return super().adopt(cast(Self, other), x)
 
     def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
         """The mesh need be no better than the ease allows."""
         full = super().record(node, reading, event)
-        estimate, bias = self._estimates[full], self._bias(node, event)
+        estimate, bias = self._estimates[full], self._bias(node, reading, event)
         record = replace(
             full,
             parameters=shown(full.parameters),
@@ -175,13 +181,19 @@ class PatternProblem(ModelProblem):
         self._estimates[record] = replace(estimate, error=0.0) if estimate.error < min(bias, 1e-3) else estimate
         return record
 
+    def refined(self, node: Node, record: PointRecord) -> Self | None:
+        """A branch gets steeper ramps where they make most of its error, as they do on a singular stretch."""
+        finer = super().refined(node, record)
+        biased = self.settings.limits and record.kind == "regular" and record.measures["error"] > _BIAS
+        return finer or (self.eased(self.ease / 2) if biased and self.ease > _STEEPEST else None)
+
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         """Exactly if it has no zones. Else at its own ease or, for a branch, solved again at the ease of branches."""
         if SHARE_PROFILES in record.arrays and self._exact:
             return cast(tuple[Self, np.ndarray], self._exact.restore(record))
         ease = float(record.arrays.get("ease", [self.ease])[0])
         problem, x = ModelProblem.restore(self.eased(ease), record)
-        if self.settings.limits is None or ease == _TRACED:
+        if self.settings.limits is None or _STEEPEST <= ease <= _TRACED:
             return problem, x
         gentle = type(self)(self.space, Settings(self.settings.tolerance, False, self.parameter))
         u = newton(gentle, gentle.adopt(problem, x)[:-1], float(x[-1]))
@@ -235,7 +247,7 @@ class PatternProblem(ModelProblem):
         return recorded[1] if recorded else None
 
     def _has_one_regime(self, u: np.ndarray) -> bool:
-        shares = _shares(self.galerkin(0.0), u)
+        shares = eased_shares(self.galerkin(0.0), u)
         regimes = (shares > 0).astype(int) + (shares >= 1)
         return bool((regimes == regimes[0]).all())
 
@@ -261,7 +273,7 @@ class PatternProblem(ModelProblem):
         for _ in range(3 if resolution.adaptive(self.space) else 0):
             if not isinstance(mesh := problem.space.mesh, Mesh):
                 break
-            ends = _ramp_ends(problem.galerkin(p), mesh, u)
+            ends = ramp_ends(problem.galerkin(p), mesh, u)
             finer = problem.on(
                 problem.space.on(with_vertices(mesh, ends, keep=kinks(self.galerkin(p), coefficients(self.space.spec))))
             )
@@ -289,46 +301,14 @@ class PatternProblem(ModelProblem):
         change = self.eased(self.ease * (1 - _NUDGE)).residual(u, p) - self.residual(u, p)
         return -self.jacobian(u, p).solve(change) / _NUDGE
 
-    def _bias(self, node: Node, event: Event) -> float:
-        """How far the ease has moved the values, if they move as its root or faster. An event's is of its order."""
-        if event.kind in ("fold", "branch") or "family" in event.measures:
+    def _bias(self, node: Node, reading: Reading, event: Event) -> float:
+        """How far the ease has moved the values, and an event's parameter, if they move as its root or faster."""
+        if "family" in event.measures:
             return self.ease
         nudge = 1e-2 * min(1.0, self.ease**0.5 * 10)
-        steeper, moved = self.eased(self.ease * (1 - nudge)), node.u + nudge * self._slope(node.u, node.p)
-        before, after = (
-            Quantities(self.galerkin(node.p), node.u[None]),
-            Quantities(steeper.galerkin(node.p), moved[None]),
-        )
+        steeper, before = self.eased(self.ease * (1 - nudge)), Quantities(self.galerkin(node.p), node.u[None])
+        if event.kind in ("fold", "branch", "hopf"):
+            estimator = Estimator(self, steeper, self.settings.tolerance, self.settings.limits)
+            return 2 * estimator.estimate(node, reading, event, before).error / nudge
+        after = Quantities(steeper.galerkin(node.p), (node.u + nudge * self._slope(node.u, node.p))[None])
         return 2 * resolution.relative_change(before, after, np.inf) / nudge
-
-
-def _shares(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
-    """Nodes × linear controls: the share of its range that each takes, and a little more or less on a bound."""
-    spec, nodal = galerkin.space.spec, galerkin.nodal(u[None])
-    z, columns = np.hstack([nodal[0], galerkin.places(galerkin.space.mesh.nodes)]), []
-    for name, site in levers(spec):
-        k, low, high = within_bounds(galerkin, site, z if site == DOMAIN else z[[END_NODES[site]]], [name])[:, 0]
-        regime = regimes_at(galerkin, site, z if site == DOMAIN else z[[END_NODES[site]]], [name])[0]
-        share = np.select([regime < 0, regime > 0], [-0.1, 1.1], (k - low) / np.where(regime, 1.0, high - low))
-        columns.append(np.broadcast_to(share, len(z)))
-    return np.column_stack(columns)
-
-
-def _ramp_ends(galerkin: Galerkin, mesh: Mesh, u: np.ndarray) -> np.ndarray:
-    """The reference places at which a linear control meets a bound, by bisection."""
-    nodal = galerkin.nodal(u[None])
-
-    def regimes(control: str, s: np.ndarray) -> np.ndarray:
-        return regimes_at(galerkin, DOMAIN, np.hstack([mesh.sample(nodal, s)[0], galerkin.places(s)]), [control])[0]
-
-    scan, found = mesh.tables.points, []
-    for control in (name for name, site in levers(galerkin.space.spec) if site == DOMAIN):
-        changes = np.flatnonzero(np.diff(regimes(control, scan)))
-        # From both sides, since a whole ramp may lie between two places of the scan.
-        near, far = scan[np.append(changes, changes + 1)], scan[np.append(changes + 1, changes)]
-        for _ in range(40 if len(changes) else 0):
-            middle = (near + far) / 2
-            same = regimes(control, middle) == regimes(control, near)
-            near, far = np.where(same, middle, near), np.where(same, far, middle)
-        found += list(near)
-    return np.array(found)

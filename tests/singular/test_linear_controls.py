@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from scipy.optimize import minimize_scalar
 
 import contfish as cf
@@ -157,6 +157,46 @@ def test_chattering_is_named_and_still_valued():
     with pytest.warns(ResultWarning, match="chatter"):
         path = cf.optimal_path(model, {"x": 1, "v": 0})
     assert np.trapezoid(path["x"] ** 2, path.t) == pytest.approx(0.7640, abs=1e-3)
+    # It switches on x = −C v|v|, with 36 C⁴ + 3 C² = 2, and its arcs then shrink by a constant ratio.
+    c = np.sqrt((np.sqrt(33) - 1) / 24)
+    first, ratio = (0.5 + c) ** -0.5, np.sqrt((1 - 2 * c) / (1 + 2 * c))
+    times = [pytest.approx(time, rel=1e-4) for time in (first, first * (2 + ratio))]
+    assert path.switches == {"u": list(zip(times, ("max", "min"), strict=True))}
+
+
+def test_a_jump_that_moves_with_the_ease_is_not_taken_for_chattering():
+    # Treatment of an SIS infection. Treating from the start is best; a rival path waits, and then jumps to its max.
+    model = cf.Model(
+        states={"I": {"rate": "0.6 * I * (1 - I) - (0.2 + 0.3 * f) * I", "min": 0, "max": 1}},
+        controls={"f": {"min": 0, "max": 1}},
+        objective={"discount": 0.1, "cost": "I + 1.6 * f * I"},
+    )
+    path = cf.optimal_path(model, {"I": 0.5})
+    treated = quad(lambda t: 2.6 * np.exp(-t / 10) / (6 - 4 * np.exp(-t / 10)), 0, np.inf)[0]
+    assert path.value == pytest.approx(treated, rel=1e-7)
+    assert not any(candidate.warnings for candidate in path.candidates)
+
+
+def test_a_short_pulse_of_great_effort_passes_every_check():
+    # Below its critical size the stock is lost anyway, so it is fished down to where a catch just pays.
+    model = cf.Model(
+        states={"B": {"rate": "0.33128 * B * (1 - B / 237371) * (B / 80000 - 1) - 2.693e-9 * E * B", "min": 0}},
+        controls={"E": {"min": 0, "max": 1.5e8}},
+        objective={"discount": 0.05, "profit": "(2500 * 2.693e-9 * B - 0.4) * E"},
+    )
+
+    def rates(t, y):
+        growth = 0.33128 * (1 - y[0] / 237371) * (y[0] / 80000 - 1)
+        return y[0] * (growth - 2.693e-9 * 1.5e8), np.exp(-0.05 * t) * margin(t, y) * 1.5e8
+
+    def margin(t, y):
+        return 2500 * 2.693e-9 * y[0] - 0.4
+
+    run = solve_ivp(rates, (0, 1), [68825, 0], "DOP853", events=margin, rtol=1e-12)
+    path = cf.optimal_path(model, {"B": 68825})
+    assert path.value == pytest.approx(run.y_events[0][0, 1], rel=1e-7)
+    assert path.switches == {"E": [(pytest.approx(run.t_events[0][0], rel=1e-5), "min")]}
+    assert passes(path)
 
 
 @pytest.mark.slow
