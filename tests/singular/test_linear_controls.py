@@ -165,15 +165,15 @@ def test_chattering_is_named_and_still_valued():
 
 
 def test_a_jump_that_moves_with_the_ease_is_not_taken_for_chattering():
-    # Treatment of an SIS infection. Treating from the start is best; a rival path waits, and then jumps to its max.
+    # Treatment of an SIS infection. Never treating is best; another path waits, and then jumps to its max.
     model = cf.Model(
         states={"I": {"rate": "0.6 * I * (1 - I) - (0.2 + 0.3 * f) * I", "min": 0, "max": 1}},
         controls={"f": {"min": 0, "max": 1}},
         objective={"discount": 0.1, "cost": "I + 1.6 * f * I"},
     )
     path = cf.optimal_path(model, {"I": 0.5})
-    treated = quad(lambda t: 2.6 * np.exp(-t / 10) / (6 - 4 * np.exp(-t / 10)), 0, np.inf)[0]
-    assert path.value == pytest.approx(treated, rel=1e-7)
+    untreated = quad(lambda t: 2 * np.exp(-t / 10) / (3 + np.exp(-0.4 * t)), 0, np.inf)[0]
+    assert path.value == pytest.approx(untreated, rel=1e-7)
     assert not any(candidate.warnings for candidate in path.candidates)
 
 
