@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.continuation.curve import Curve, Range
+from contfish.continuation.neutral import NEUTRAL
 from contfish.continuation.newton import field_sizes
 from contfish.continuation.stepping import StepControl, attempts
 from contfish.continuation.system import Node, Place, Problem, Rejected
 from contfish.records import BranchRecord, End, PointRecord
 
 _SAME = 1e-7
+_SAME_BUT_NEUTRAL = 1e-2
 
 
 class Atlas:
@@ -62,7 +64,9 @@ class Atlas:
         problem, goal = self._problem.restore(target)
         curve, place = Curve(problem, self._limits, sizes[problem.fields]), place.on(problem)
         with suppress(Rejected):
-            return _arrives(curve, curve.solved(place.x, place.direction), goal)
+            # Rounding moves a state that was found on its own along its neutral modes.
+            near = _SAME_BUT_NEUTRAL if NEUTRAL in target.arrays else _SAME
+            return _arrives(curve, curve.solved(place.x, place.direction), goal, near)
         return False
 
 
@@ -72,11 +76,11 @@ def _regular_beside(points: Sequence[PointRecord], i: int) -> list[PointRecord]:
     return [found for side in sides if (found := next((p for p in side if p.kind != "branch"), None))]
 
 
-def _arrives(curve: Curve, node: Node, goal: np.ndarray) -> bool:
+def _arrives(curve: Curve, node: Node, goal: np.ndarray, near: float) -> bool:
     control = StepControl(length=1e-2)
     for _ in range(25):
         gap = goal - node.x
-        if curve.length(gap) < _SAME:
+        if curve.length(gap) < near:
             return True
         along = curve.dot(gap, node.tangent) / curve.dot(node.tangent, node.tangent)
         if abs(along) < 0.2 * curve.length(gap):

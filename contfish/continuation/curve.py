@@ -50,6 +50,22 @@ def sensitivity(residual: Residual, u: np.ndarray, p: float, limits: Range) -> n
     raise Rejected
 
 
+def on_seam(system: System, p: float, limits: Range) -> bool:
+    """Whether the system's discretization ends close to p."""
+    reaches = getattr(system, "reaches", None)
+    return reaches is not None and not all(reaches(limits.clip(p + d * limits.width)) for d in (-1e-3, 1e-3))
+
+
+def slope_in_parameter(system: System, residual: Residual, u: np.ndarray, p: float, limits: Range) -> np.ndarray:
+    """As `sensitivity`, but 0 on a seam, where F is known at p alone."""
+    try:
+        return sensitivity(residual, u, p, limits)
+    except Rejected:
+        if on_seam(system, p, limits):
+            return np.zeros(len(u))
+        raise
+
+
 class Curve:
     """Lengths are in the maximum norm, with each field divided by its size: they do not depend on a mesh."""
 
@@ -105,7 +121,7 @@ class Curve:
         """Linearize at x. The tangent has length 1, and points to the same side as `direction`."""
         u, p, near = x[:-1], float(x[-1]), getattr(self.system, "residual_near", None)
         jacobian = self.system.jacobian(u, p)
-        column = sensitivity(near(x) if near else self.system.residual, u, p, self.limits)
+        column = slope_in_parameter(self.system, near(x) if near else self.system.residual, u, p, self.limits)
         solve = bordered(jacobian, column, self.unit(direction) / self.scale**2, self.scale)
         last = np.zeros(len(x))
         last[-1] = 1.0

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from contfish.continuation.conservation import Conservation
+from contfish.continuation.neutral import Neutral
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Event, Node, Operator, Reading
 from contfish.continuation.totals import Holding, Totals
@@ -66,9 +67,14 @@ class Equations:
 
 class EquationsProblem(SteadyProblem):
     def __init__(
-        self, equations: Equations, parameter: str | None, stability: bool = True, totals: Totals | None = None
+        self,
+        equations: Equations,
+        parameter: str | None,
+        stability: bool = True,
+        totals: Totals | None = None,
+        neutral: Neutral | None = None,
     ) -> None:
-        super().__init__(parameter, totals)
+        super().__init__(parameter, totals, neutral)
         self.equations, self.with_stability = equations, stability
         self.fields = np.arange(len(equations.guess))
         self._residual = _Call(equations.residual, "residual", equations)
@@ -78,10 +84,10 @@ class EquationsProblem(SteadyProblem):
         else:
             self._jacobian = Differences(self._residual.vector, equations.guess, equations.parameters).jacobian
 
-    def holding(self, totals: Totals | None) -> Self:
-        if totals is self.totals:
+    def holding(self, totals: Totals | None, neutral: Neutral | None = None) -> Self:
+        if totals is self.totals and neutral == self.neutral:
             return self
-        return type(self)(self.equations, self.parameter, self.with_stability, totals)
+        return type(self)(self.equations, self.parameter, self.with_stability, totals, neutral)
 
     def conserved(self, changed: Mapping[str, float]) -> Totals | None:
         guess = self.equations.guess
@@ -102,12 +108,16 @@ class EquationsProblem(SteadyProblem):
         unstable, measures, eigenvalues = self.stability(node, reading, event)
         if self.with_stability:
             measures = {"unstable": unstable, **measures}
-        arrays = {"solution": node.u[None].copy(), "eigenvalues": eigenvalues, **self.kept_totals()}
+        arrays = {"solution": node.u[None].copy(), "eigenvalues": eigenvalues, **self.kept_arrays()}
         return PointRecord(event.kind, self.at(node.p).parameters, summary(node.u), measures, arrays=arrays)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         x = np.append(record.arrays["solution"], record.parameters.get(self.parameter or "", 0.0))
-        return self.holding(self.totals_through(record, x)), x
+        return self.holding(self.totals_through(record, x), self.neutral_of(record)), x
+
+    def refined(self, node: Node, record: PointRecord) -> Self | None:
+        neutral = self.neutral_at(node, record)
+        return None if neutral == self.neutral else self.holding(self.totals, neutral)
 
 
 def summary(u: np.ndarray) -> dict[str, float]:

@@ -6,6 +6,7 @@ the root is found on it: the corrector is never used at a branch point, where it
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -83,9 +84,31 @@ class Detector:
 
     def _one_pitchfork(self, a: Sample, b: Sample) -> bool:
         """Where a branch turns at a branch point a test touches 0, and the least error shows that as two events."""
-        kinds = {a.event.kind, b.event.kind}
-        touches = kinds == {"branch"} or (kinds == {"branch", "fold"} and a.event.tests == b.event.tests)
-        return touches and self.curve.length(b.node.x - a.node.x) < NARROW
+        touches = {a.event.kind, b.event.kind} in ({"branch"}, {"branch", "fold"})
+        return touches and self.curve.length(b.node.x - a.node.x) < NARROW and not self._of_two_modes(a, b)
+
+    def _of_two_modes(self, a: Sample, b: Sample) -> bool:
+        """Whether two close events each have a test of their own, which halfway has half its value at the other."""
+        x = (a.node.x + b.node.x) / 2
+        readings = a.reading, b.reading, self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
+        if min(len(reading.tests) for reading in readings) < 2:
+            return False
+        first, last, middle = (np.sort(np.abs(reading.tests))[:2] for reading in readings)
+        return bool((np.abs(np.sort([first[1], last[1]]) - 2 * middle) < 0.5 * middle).all())
+
+    def _fold_beside_branch(self, arc: Arc, a: Sample, b: Sample) -> list[Sample]:
+        """The two events, if a narrow piece that turns holds both. From its ends that looks like a pitchfork."""
+        share, margin = _turning(arc), 2 * _TOGETHER / arc.length
+        if not margin < share < 1 - margin or self._kind_of_turn(a.node, b.node) == "fold":
+            return []
+        with suppress(Rejected):
+            before, after = (self.sample(arc.node_at(arc.guess(share + side))) for side in (-margin, margin))
+            if len(before.reading.positive ^ after.reading.positive) == 1:
+                pieces = pairwise([a, before, after, b])
+                found = [event for c, d in pieces for event in self._solve(Arc(self.curve, c.node, d.node), c, d)]
+                if sorted(each.event.kind for each in found) == ["branch", "fold"] and self._of_two_modes(*found):
+                    return found
+        return []
 
     @np.errstate(all="ignore")
     def _kind_of_turn(self, a: Node, b: Node) -> str:
@@ -125,7 +148,7 @@ class Detector:
             return
         arc = Arc(self.curve, a.node, b.node)
         if arc.length < narrow:
-            yield from self._solve(arc, a, b, changed)
+            yield from (self._turns(a, b) and self._fold_beside_branch(arc, a, b)) or self._solve(arc, a, b)
             return
         if self._turns(a, b):
             first, last = self._heading(a), self._heading(b)
@@ -140,7 +163,8 @@ class Detector:
         for left, right in pairwise([a, *(self.sample(arc.node(share)) for share in shares), b]):
             yield from self._search(left, right, narrow)
 
-    def _solve(self, arc: Arc, a: Sample, b: Sample, changed: list[int]) -> Iterator[Sample]:
+    def _solve(self, arc: Arc, a: Sample, b: Sample) -> Iterator[Sample]:
+        changed = sorted(a.reading.positive ^ b.reading.positive)
         roots = {index: root for index in changed if (root := self._root(arc, a, b, index)) is not None}
         groups: list[tuple[float, list[int]]] = []
         for index in sorted(roots, key=roots.__getitem__):
@@ -150,7 +174,7 @@ class Detector:
                 groups.append((roots[index], [index]))
         turning = None
         if self._turns(a, b):
-            share = bracketed(lambda s: arc.slope(s)[-1], 0, 1) if arc.slope(0)[-1] * arc.slope(1)[-1] < 0 else 0.5
+            share = _turning(arc)
             near = [group for group in groups if abs(group[0] - share) < 0.05]
             turning = min(near, key=lambda group: abs(group[0] - share)) if near else (share, [])
             groups = sorted(groups if near else [*groups, turning])
@@ -189,6 +213,11 @@ class Detector:
         if not error < 1e-4 * arc.length + 1e-8:
             raise Rejected
         return x
+
+
+def _turning(arc: Arc) -> float:
+    """The share at which the parameter turns."""
+    return bracketed(lambda s: arc.slope(s)[-1], 0, 1) if arc.slope(0)[-1] * arc.slope(1)[-1] < 0 else 0.5
 
 
 def _closing(old: float, new: float) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from contfish.continuation.arc import Arc
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.events import Detector, Sample
+from contfish.continuation.seams import Gap, Landing
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.stepping import Stalled, Step, StepControl, attempts, corners_after, leaves
 from contfish.continuation.system import Event, Node, Place, Problem, Rejected
@@ -17,6 +18,8 @@ from contfish.records import End, PointRecord
 
 _ON_BOUND = 1e-8
 _CROWDED = 1e-3  # a regular point closer than this to the one before is not reported
+_RETAKES = 8
+_SLOWING = 0.02  # steps shorten before a seam, so longer ones need not look for it
 _FINEST = 1e-6  # a value that changes too much over this length jumps
 
 
@@ -82,6 +85,11 @@ class Leg:
             yield from self._opening(origin)
         corners, end = 0, End.RANGE if leaves(self.curve, self._here.node) else None
         while end is None:
+            if self._control.length < _SLOWING and (leap := self._leap()):
+                yield from leap[0][:-1]
+                self.end = end = leap[1]
+                yield leap[0][-1]
+                continue
             try:
                 step, samples, records, end = self._advance()
                 corners = corners_after(step, corners)
@@ -105,6 +113,40 @@ class Leg:
                 yield from records[-1:]
         self.end = end
 
+    def _leap(self) -> tuple[list[PointRecord], End | None] | None:
+        """Go over a seam that lies just ahead. Returns the points up to the landing, and any reason to end there."""
+        here, course = self._here, self.course
+        heading = here.node.tangent[-1] / self.curve.scale[-1]
+        if not isinstance(self.problem, SteadyProblem) or abs(heading) < 0.01:
+            return None
+        gap = Gap(self.problem, self.curve, here.node.x, np.sign(heading))
+        if not (last := gap.leap()):
+            return None
+
+        def margin(landing: Landing) -> float:
+            return landing.problem.margin(landing.sample.node.x, landing.curve.scale)
+
+        try:
+            end = None
+            if margin(last) < -_ON_BOUND:
+                last, end = gap.root(margin, last), End.STATE_BOUND
+            if (stop := course.stop) and course.stops_at(last.record):
+                last, end = gap.root(lambda landing: stop(landing.record), last), End.STOP
+            wanted = [
+                gap.at(p, Event("at")) for p in set(course.at) if 0 < (p - here.node.p) / (last.p - here.node.p) <= 1
+            ]
+            points = [*gap.events(here, last), *wanted, *([] if last.p in course.at else [last])]
+        except Rejected:
+            return None
+        self.problem, self.curve, self._here, self._before = last.problem, last.curve, last.sample, None
+        self._control, self._unreported, self._growth = (
+            replace(course.steps),
+            0.0,
+            _Growth(self.curve, last.sample.node),
+        )
+        records = [landing.record for landing in sorted(points, key=lambda landing: heading * landing.p)]
+        return records, end or self._reason_to_end(last.record)
+
     def _opening(self, origin: np.ndarray) -> Iterator[PointRecord]:
         here, chord = self._here, self._here.node.x - origin
         first = replace(here, node=replace(here.node, x=origin, tangent=2 * self.curve.unit(chord) - here.node.tangent))
@@ -113,6 +155,7 @@ class Leg:
 
     def _advance(self) -> tuple[Step, list[Sample], list[PointRecord], End | None]:
         """Take a step; take it again on a finer discretization for as long as any of its points asks."""
+        retaken = 0  # on no more unknowns: two of its points may ask for opposite things
         while True:
             last = self._record(self._here) if self.course.stride else None
             step, samples, end = self._step()
@@ -124,14 +167,17 @@ class Leg:
                     continue
             finer = (self.problem.refined(s.node, record) for s, record in zip(samples, records, strict=True))
             problem = next(filter(None, finer), None)
-            if problem is None or not self._move_to(problem):
+            retaken += isinstance(problem, SteadyProblem) and len(problem.fields) == len(self.problem.fields)
+            if problem is None or retaken > _RETAKES or not self._move_to(problem):
                 return step, samples, records, end
 
     def _step(self) -> tuple[Step, list[Sample], End | None]:
         detector, here = self._detector, self._here
         limit = min(self._longest, detector.safe_length(self._before, here) if self._before else np.inf)
         # Extended systems renew their own equations as they go, so only steady states are extrapolated.
-        before = self._before.node if self._before and isinstance(self.problem, SteadyProblem) else None
+        # And along a pinned mode, nothing would correct the extrapolation.
+        smooth = isinstance(self.problem, SteadyProblem) and not self.problem.neutral
+        before = self._before.node if self._before and smooth else None
         for step in attempts(self.curve, here.node, self._control, limit, before):
             if self._control.length < _CROWDED and self.curve.disregard_rounding(here.node.x):
                 return self._afresh()

@@ -8,15 +8,18 @@ from typing import Self, cast
 import numpy as np
 
 from contfish.continuation.lyapunov import first_lyapunov
+from contfish.continuation.neutral import NEUTRAL, Neutral, Pinned
+from contfish.continuation.newton import field_sizes
 from contfish.continuation.system import Event, Node, Operator, Reading
 from contfish.continuation.totals import SURPLUS, Holding, Totals, leading_but_totals, mean_weights
 from contfish.linear.eigenvalues import Tracker, eigenvectors
-from contfish.linear.eigenvalues.tracker import SMALL
-from contfish.linear.matrices import Matrix, Solvable, fastest_rate
+from contfish.linear.eigenvalues.dense import SLOW, SLOW_ON_MESH
+from contfish.linear.matrices import Dense, Matrix, Solvable, fastest_rate
+from contfish.linear.vectors import greatest
 from contfish.records import End, PointRecord
 
 _EPSILON = float(np.finfo(float).eps)
-_STIFF = 1e5  # the ratio of rates from which on the fastest is no measure of the rounding of the slowest
+_FEW = 12
 _STORED = 12  # eigenvalues that are kept with a point, beyond those that are not stable
 
 
@@ -25,8 +28,8 @@ class SteadyProblem(ABC):
 
     fields: np.ndarray
 
-    def __init__(self, parameter: str | None, totals: Totals | None = None) -> None:
-        self.parameter, self.totals = parameter, totals
+    def __init__(self, parameter: str | None, totals: Totals | None = None, neutral: Neutral | None = None) -> None:
+        self.parameter, self.totals, self.neutral = parameter, totals, neutral
         self.tracker = Tracker()
         self.at = lru_cache(maxsize=4)(lambda p: self.operator(self.changed(p)))
 
@@ -56,17 +59,47 @@ class SteadyProblem(ABC):
         return self.at(p).residual(u)
 
     def jacobian(self, u: np.ndarray, p: float) -> Matrix:
-        return self.at(p).jacobian(u)
+        jacobian = self.at(p).jacobian(u)
+        return Pinned(jacobian, self.at(p).mass, len(self.neutral.unstable)) if self.neutral else jacobian
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
         operator = self.at(float(x[-1]))
-        matrix, mass = cast(Matrix, jacobian), operator.mass
+        matrix, mass = jacobian.free if isinstance(jacobian, Pinned) else cast(Matrix, jacobian), operator.mass
         if isinstance(operator, Holding):
             matrix = operator.free.jacobian(x[:-1])
             spectrum = leading_but_totals(self.tracker, matrix, mass, self.held)
         else:
             spectrum = self.tracker.leading(matrix, mass)
-        return Reading(spectrum.real, rounding(spectrum, matrix, mass), spectrum)
+        reading = Reading(spectrum.real, rounding(spectrum, matrix, mass), spectrum)
+        return self.neutral.signed(reading) if self.neutral else reading
+
+    def neutral_at(self, node: Node, record: PointRecord) -> Neutral | None:
+        """The modes to pin at a point of a branch. A small ODE has no fronts, and so none."""
+        values, mass = record.arrays["eigenvalues"], self.at(node.p).mass
+        if record.kind not in ("regular", "at") or len(node.u) <= _FEW:
+            return self.neutral
+        if not (neutral := Neutral.among(values, self.neutral)):
+            return None
+        count, sizes = len(neutral.unstable), field_sizes(node.u, self.fields)
+        slowest, following = np.sort(np.abs(values))[count - 1 : count + 1]
+        # Per unit of length along the branch. One that runs along the mode itself has no change of p to speak of.
+        scale = np.where(sizes > 0, sizes, np.inf)
+        pinned = Pinned(self.at(node.p).jacobian(node.u), mass, count)
+        drive = greatest(pinned.drive(node.sensitivity * node.tangent[-1]) / scale)
+        along = greatest(pinned.drive(node.tangent[:-1] if mass is None else mass @ node.tangent[:-1]) / scale)
+        at_rest = sizes.any() and along < 0.1 and drive < 1e-3 * slowest + (1e-8 if self.neutral else 1e-11) * following
+        return neutral if at_rest else None
+
+    def reaches(self, p: float) -> bool:
+        """Whether this discretization serves at p. If not, there is a seam on the way, and `afresh` gives another."""
+        return True
+
+    def afresh(self, p: float) -> Self:
+        return self
+
+    def room(self, p: float) -> float:
+        """How far p lies from a seam, in a measure of the problem's own."""
+        return np.inf
 
     def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         crossing = reading.spectrum[list(vanishing)]
@@ -108,9 +141,14 @@ class SteadyProblem(ABC):
             measures["lyapunov"] = first_lyapunov(self.at(node.p), node.u, self.fields, measures["frequency"])
         return len(positive), measures, reading.spectrum[: len(positive) + _STORED].astype(complex)
 
-    def kept_totals(self) -> dict[str, np.ndarray]:
-        """The arrays from which `totals_through` knows a point's totals again."""
-        return {SURPLUS: self.totals.surplus} if self.totals else {}
+    def kept_arrays(self) -> dict[str, np.ndarray]:
+        """What a point keeps of its totals and its neutral modes, so that it can be solved again."""
+        totals = {SURPLUS: self.totals.surplus} if self.totals else {}
+        return totals | ({NEUTRAL: np.array(self.neutral.unstable, float)} if self.neutral else {})
+
+    def neutral_of(self, record: PointRecord) -> Neutral | None:
+        """That of a stored point. At a branch point, the other branches may leave along the very mode."""
+        return None if record.kind == "branch" else Neutral.of_array(record.arrays.get(NEUTRAL))
 
     def totals_through(self, record: PointRecord, x: np.ndarray) -> Totals | None:
         """Those of the point x, as it was stored."""
@@ -136,7 +174,7 @@ def rounding(spectrum: np.ndarray, jacobian: Matrix, mass: Matrix | None) -> np.
     if 2 * len(spectrum) < jacobian.size:  # the fast ones are left out, and show on the diagonal
         largest = max(largest, fastest_rate(jacobian, mass))
     noise = np.full(len(spectrum), 4 * _EPSILON * largest)
-    if jacobian.size <= SMALL and largest > (_STIFF if mass is None else _STIFF**2) * _slow_rate(spectrum, mass):
+    if _slow_rate(spectrum, mass) < (SLOW if mass is None else SLOW_ON_MESH) * largest:
         for i in np.flatnonzero(np.abs(spectrum.real) < 100 * noise)[:_STORED]:
             noise[i] = np.fmin(noise[i], 16 * _EPSILON * _terms_of(spectrum[i], jacobian, mass))
     return 1e-11 * sizes + noise
@@ -149,7 +187,7 @@ def _terms_of(value: complex, jacobian: Matrix, mass: Matrix | None) -> float:
     Fast rates in which its mode has no part do not count.
     """
     _, right, left = (each[..., 0] for each in eigenvectors(jacobian, mass, value))
-    terms = np.abs(left) @ np.abs(jacobian.dense()) @ np.abs(right)
+    terms = np.abs(left) @ abs(jacobian.array if isinstance(jacobian, Dense) else jacobian.sparse()) @ np.abs(right)
     return float(terms / abs(np.vdot(left, right if mass is None else mass @ right)))
 
 

@@ -8,10 +8,12 @@ from itertools import chain, islice, pairwise
 import numpy as np
 
 from contfish.continuation.arc import Arc
-from contfish.continuation.curve import Curve, Range, natural_sizes
+from contfish.continuation.curve import Curve, Range, natural_sizes, on_seam
 from contfish.continuation.events import NARROW, Detector, Sample
 from contfish.continuation.leg import Course, Leg, curve_on, wanted_between
 from contfish.continuation.newton import by_field, mere_rounding
+from contfish.continuation.seams import Gap
+from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.switching import Junction
 from contfish.continuation.system import Event, Node, Place, Problem, Rejected
@@ -132,18 +134,29 @@ def solve_at(
         if parameters[i] == p:
             yield replace(point, kind="at", label="") if point.kind == "regular" else point
         elif i + 1 < len(points) and (parameters[i] - p) * (parameters[i + 1] - p) < 0:
-            here, b = problem.restore(points[i + 1])
-            there, a = problem.restore(point)
-            if len(a) > len(b):
-                here, b = there, there.adopt(here, b)
-            else:
-                a = here.adopt(there, a)
-            curve = Curve(here, limits, _sizes_along(here, a, points[i : i + 2], limits))
             try:
-                node = Arc(curve, curve.node(a, b - a), curve.node(b, b - a)).at_parameter(p)
+                yield _solved_between(problem, points[i : i + 2], p, limits)
             except Rejected:
                 here, node = _walked(problem, points[i : i + 2], p, limits)
-            yield here.record(node, here.reading(node.x, node.jacobian), Event("at"))
+                yield here.record(node, here.reading(node.x, node.jacobian), Event("at"))
+
+
+def _solved_between(problem: Problem, pair: Sequence[PointRecord], p: float, limits: Range) -> PointRecord:
+    (there, a), (here, b) = map(problem.restore, pair)
+    if (
+        isinstance(there, SteadyProblem)
+        and isinstance(here, SteadyProblem)
+        and not (there.reaches(float(b[-1])) and here.reaches(float(a[-1])))
+    ):
+        curve = Curve(there, limits, _sizes_along(there, a, pair, limits))
+        return Gap(there, curve, a, np.sign(b[-1] - a[-1])).at(p, Event("at")).record
+    if len(a) > len(b):
+        here, b = there, there.adopt(here, b)
+    else:
+        a = here.adopt(there, a)
+    curve = Curve(here, limits, _sizes_along(here, a, pair, limits))
+    node = Arc(curve, curve.node(a, b - a), curve.node(b, b - a)).at_parameter(p)
+    return here.record(node, here.reading(node.x, node.jacobian), Event("at"))
 
 
 def _walked(problem: Problem, pair: Sequence[PointRecord], p: float, limits: Range) -> tuple[Problem, Node]:
@@ -233,7 +246,11 @@ def _opening(detector: Detector, centre: Sample, course: Course) -> tuple[Sample
     curve, start = detector.curve, centre.node
     ahead = _neighbour(curve, start, start.tangent)
     behind = _neighbour(curve, start, start.x - ahead.x if ahead else -start.tangent)
-    if not (ahead or behind) and course.limits.low < start.p < course.limits.high:
+    if (
+        not (ahead or behind)
+        and course.limits.low < start.p < course.limits.high
+        and not on_seam(detector.problem, start.p, course.limits)
+    ):
         raise Rejected
     first, last = _reversed(detector.sample(behind)) if behind else centre, detector.sample(ahead) if ahead else centre
     if first.node.tangent[-1] + last.node.tangent[-1] < 0:

@@ -4,7 +4,8 @@ from typing import Protocol, cast
 
 import numpy as np
 
-from contfish.continuation.curve import Range, sensitivity
+from contfish.continuation.curve import Range, slope_in_parameter
+from contfish.continuation.neutral import Neutral
 from contfish.continuation.system import Event, Node, Place, Problem, Reading
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors
@@ -20,6 +21,8 @@ class Level(Problem, Protocol):
     """The steady states on one mesh."""
 
     space: Discretization
+    neutral: Neutral | None
+    imperfection: np.ndarray | None
 
     @property
     def held(self) -> int: ...
@@ -84,7 +87,10 @@ class Estimator:
         rate = 0.0
         if event.kind == "branch" or "family" in event.measures:  # singular: damp the neutral modes
             rate = 1e-2 * (np.sort(np.abs(reading.spectrum))[: len(event.tests) + 2].max(initial=0.0) or 1.0)
-        large = self.coarse.space.spec.region and len(u) > twolevel.SMALL and not fine.held
+        elif self.coarse.imperfection is not None:  # and the finer mesh has an imperfection of its own
+            slowest, following = reading.spectrum[np.argsort(np.abs(reading.spectrum))[:2]]
+            rate = -np.copysign(1e-2 * abs(following), slowest.real)
+        large = self.coarse.space.spec.region and len(u) > twolevel.SMALL and not (fine.held or fine.neutral)
         linearized = twolevel.Linearized(fine.galerkin(p), u, rate) if large else None
         residual = linearized.residual() if linearized else fine.residual(u, p)
         if limits and event.kind != "at" and not rate:
@@ -154,7 +160,7 @@ def _rough_sensitivity(level: Level, u: np.ndarray, p: float, residual: np.ndarr
     h = min(max(1e-5 * limits.typical(p), 1e-11 * abs(p)), limits.width / 4)
     near = p + h if p + h <= limits.high else p - h
     column = (level.residual(u, near) - residual) / (near - p)
-    return column if np.isfinite(column).all() else sensitivity(level.residual, u, p, limits)
+    return column if np.isfinite(column).all() else slope_in_parameter(level, level.residual, u, p, limits)
 
 
 def _damped(level: Level, u: np.ndarray, p: float, rate: float) -> Matrix:

@@ -9,22 +9,30 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from contfish.continuation.curve import Range
+from contfish.continuation.neutral import Neutral
 from contfish.continuation.steady import SteadyProblem, rounding
 from contfish.continuation.system import Event, Node, Reading
 from contfish.continuation.totals import Totals
 from contfish.errors import InputError
 from contfish.linear.eigenvalues import surplus
 from contfish.linear.matrices import Matrix, Solvable
+from contfish.model.parameters import resolve
 from contfish.model.specification import Specification
+from contfish.model.tree import Number
 from contfish.records import PointRecord
 from contfish.space import resolution, rings
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.estimator import Estimator
+from contfish.space.imperfection import mesh_imperfection
+from contfish.space.mesh import AnyMesh
+from contfish.space.meshing import first_space
 from contfish.space.quantities import Quantities
 from contfish.space.resolution import Estimate
 from contfish.space.totals import HeldGalerkin
 
 _ROUNDING = 1e-13
+_CRITICAL = 0.02  # the ratio of the two slowest rates below which a branch point may be near
+_IMPERFECTION = "imperfection"
 
 
 @dataclass(frozen=True)
@@ -38,13 +46,18 @@ class Settings:
     """Whether points get their errors. A mesh that adapts needs them."""
     totals: Totals | None = None
     """The conserved totals that are held."""
+    neutral: Neutral | None = None
 
 
 class ModelProblem(SteadyProblem):
     def __init__(self, space: Discretization, settings: Settings) -> None:
-        super().__init__(settings.parameter, settings.totals)
+        super().__init__(settings.parameter, settings.totals, settings.neutral)
         self.space, self.settings, self.fields = space, settings, space.fields
         self._estimates: WeakKeyDictionary[PointRecord, Estimate] = WeakKeyDictionary()
+        self.imperfection: np.ndarray | None = None
+        """A load that is taken off F, near a branch point that this mesh would unfold."""
+        self._examined = np.inf  # the slowest rate at which such a point was last looked for
+        self._clear = 0  # points in a row that lay far from any
 
     def on(self, space: Discretization) -> Self:
         return self if space is self.space else type(self)(space, self.settings)
@@ -52,8 +65,24 @@ class ModelProblem(SteadyProblem):
     def operator(self, changed: Mapping[str, float]) -> Galerkin:
         return HeldGalerkin(self.space, self.totals, changed) if self.totals else self.space.at(changed)
 
-    def holding(self, totals: Totals | None) -> Self:
-        return self if totals is self.totals else type(self)(self.space, replace(self.settings, totals=totals))
+    def holding(self, totals: Totals | None, neutral: Neutral | None = None) -> Self:
+        if totals is self.totals and neutral == self.neutral:
+            return self
+        return type(self)(self.space, replace(self.settings, totals=totals, neutral=neutral))
+
+    def residual(self, u: np.ndarray, p: float) -> np.ndarray:
+        residual = self.at(p).residual(u)
+        return residual if self.imperfection is None else residual - self.imperfection
+
+    def reaches(self, p: float) -> bool:
+        return not self.space.warp or self.space.warp.reaches(resolve(self.space.spec, self.changed(p)))
+
+    def afresh(self, p: float) -> Self:
+        values = {name: Number(value) for name, value in self.changed(p).items()}
+        return self.on(first_space(replace(self.space.spec, parameters={**self.space.spec.parameters, **values})))
+
+    def room(self, p: float) -> float:
+        return self.space.warp.narrowest(resolve(self.space.spec, self.changed(p))) if self.space.warp else np.inf
 
     def galerkin(self, p: float) -> Galerkin:
         return cast(Galerkin, self.at(p))
@@ -116,7 +145,8 @@ class ModelProblem(SteadyProblem):
                 "solution": quantities.nodal[0].copy(),
                 "eigenvalues": eigenvalues,
                 **galerkin.frame.arrays,
-                **self.kept_totals(),
+                **self.kept_arrays(),
+                **({} if self.imperfection is None else {_IMPERFECTION: self.imperfection}),
             },
         )
         if estimate:
@@ -124,6 +154,40 @@ class ModelProblem(SteadyProblem):
         return record
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
+        if not (self.settings.limits and type(self) is ModelProblem):
+            return self._on_finer_mesh(node, record)
+        if not self.space.spec.objective and (neutral := self.neutral_at(node, record)) != self.neutral:
+            return self.holding(self.totals, neutral)
+        if self.space.spec.domain and not self.neutral and (other := self._for_branch_point(node, record)):
+            return other
+        finer = self._on_finer_mesh(node, record)
+        if finer and self.imperfection is not None:
+            return finer._perfected(finer.adopt(self, node.x)) or finer
+        return finer
+
+    def _for_branch_point(self, node: Node, record: PointRecord) -> Self | None:
+        """The problem without the mesh's imperfection as one real eigenvalue nears 0, and with it again afterwards."""
+        slowest, following = np.sort(np.append(np.abs(record.arrays["eigenvalues"]), [np.inf, np.inf]))[:2]
+        if not slowest < 5 * _CRITICAL * following < np.inf:
+            self._examined, self._clear = np.inf, self._clear + 1
+            return None if self.imperfection is None or self._clear < 3 else self._less(None)
+        slowest, self._clear = max(slowest, 1e-6 * following), 0
+        if self.imperfection is not None or not slowest < min(_CRITICAL * following, self._examined / 30):
+            return None
+        self._examined = slowest
+        return self._perfected(node.x)
+
+    def _perfected(self, x: np.ndarray) -> Self | None:
+        assert self.settings.limits is not None
+        load = mesh_imperfection(self, self.on(self.space.finer), x, self.settings.limits)
+        return None if load is None else self._less(load)
+
+    def _less(self, imperfection: np.ndarray | None) -> Self:
+        problem = type(self)(self.space, self.settings)
+        problem.imperfection = imperfection
+        return problem
+
+    def _on_finer_mesh(self, node: Node, record: PointRecord) -> Self | None:
         if not resolution.adaptive(self.space):
             return None
         estimate = self._estimates[record]
@@ -141,26 +205,40 @@ class ModelProblem(SteadyProblem):
         return resolution.hides_modes(self.galerkin(node.p), node.u)
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
-        if other.space.mesh == self.space.mesh:
+        p, alike = float(x[-1]), other.space.warp is self.space.warp
+        if alike and other.space.mesh == self.space.mesh:
             return x
-        nodal = other.galerkin(float(x[-1])).nodal(x[None, :-1])
-        return np.append(self.space.carried(nodal, other.space.mesh)[0], x[-1])
+        meshes = (problem.space.mesh if alike else problem._mesh_at(p) for problem in (other, self))
+        nodal = next(meshes).carry(other.galerkin(p).nodal(x[None, :-1]), next(meshes))
+        return np.append(self.space.restricted(nodal)[0], p)
+
+    def _mesh_at(self, p: float) -> AnyMesh:
+        """With its vertices where they lie at p, if it reaches there."""
+        moved = self.space.warp and self.reaches(p)
+        return resolution.stored_mesh(self.galerkin(p).frame.arrays) if moved else self.space.mesh
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         mesh, nodal = resolution.stored_mesh(record.arrays), record.arrays["solution"][None]
+        p = record.parameters.get(self.parameter or "", 0.0)
+        if self.parameter and self.space.spec.region and not self.reaches(p):
+            return self.afresh(p).restore(record)
         problem = self.on(self.space.restored(mesh, record.parameters))
         if resolution.serves(problem.space, self.space):
             u = problem.space.restricted(nodal)[0]
         else:
             problem, u = self, self.space.carried(nodal, mesh)[0]
-        x = np.append(u, record.parameters.get(self.parameter or "", 0.0))
+        x = np.append(u, p)
         if self.parameter and "family" in record.measures and problem.has_symmetry(x):
             raise InputError(
                 f"{record.label or self.space.spec.source}: the start is a pattern that can be turned round the "
                 "domain, and continuing one is not supported yet. Start from a state that is the same all round, or "
                 "trace a symmetric pattern on half of the domain, with closed ends."
             )
-        return problem.holding(problem.totals_through(record, x)), x
+        if not (self.settings.limits and type(self) is ModelProblem):
+            return problem.holding(problem.totals_through(record, x)), x
+        problem = problem.holding(problem.totals_through(record, x), self.neutral_of(record))
+        load = record.arrays.get(_IMPERFECTION) if len(u) == len(record.arrays.get(_IMPERFECTION, ())) else None
+        return problem if load is problem.imperfection else problem._less(load), x
 
     @cached_property
     def _estimator(self) -> Estimator:

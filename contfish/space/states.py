@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from contfish.continuation import families
+from contfish.continuation.neutral import Neutral, Pinned
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.relaxation import relaxed
 from contfish.continuation.search import MOST, Found, Search, Solution, explore, ranked
@@ -22,6 +23,7 @@ from contfish.space.quantities import Quantities
 from contfish.space.totals import has_start
 
 _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
+_STEADY = 1e-12  # of the slowest ordinary rate: a drift that is mere rounding
 _MARGIN = 0.1  # of its profit, that refining a state is taken never to add
 
 
@@ -44,8 +46,33 @@ def guessed_state(problem: SteadyProblem) -> PointRecord | None:
             if not guesses.given and (settled := relaxed(search.problem, guess, 0.0)) is not None:
                 guess = settled
             if search.attempt(guess) if attempt else search.follow(guess, relax=plain):
-                return resolved(search.problem, search.found[0], problem)
+                found = search.found[0]
+                pinned = plain and space.spec.dimension == 1 and not _has_rings(problem)
+                return (_pinned(search.problem, found.u) if pinned else None) or resolved(
+                    search.problem, found, problem
+                )
     return None
+
+
+def _pinned(problem: ModelProblem, guess: np.ndarray) -> PointRecord | None:
+    """The state with its neutral modes left where the guess has them. None if it has none, or is not steady there."""
+    while True:
+        galerkin = problem.galerkin(0.0)
+        if not np.isfinite((jacobian := galerkin.jacobian(guess)).solve(0 * guess)).all():
+            return None
+        eigenvalues = SteadyProblem.reading(problem, np.append(guess, 0.0), jacobian).spectrum
+        problem = problem.holding(problem.totals, Neutral.among(eigenvalues, problem.neutral))
+        if (u := newton(problem, guess, 0.0)) is None or not (recorded := Solution(u).recorded(problem)):
+            return None
+        node, record = recorded
+        if not (finer := problem.refined(node, record)):
+            break
+        problem, guess = finer, finer.adopt(problem, node.x)[:-1]
+    if not isinstance(node.jacobian, Pinned) or not problem.neutral:
+        return None
+    drift = field_sizes(node.jacobian.drive(problem.residual(u, 0.0)), problem.fields)
+    rate = np.sort(np.abs(eigenvalues))[len(problem.neutral.unstable)]
+    return record if (drift <= _STEADY * rate * field_sizes(u, problem.fields)).all() else None
 
 
 def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) -> Found:

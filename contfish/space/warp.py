@@ -42,15 +42,25 @@ class Warp:
         kinks = self.locate(parameters)
         if all(map(np.array_equal, kinks, self.anchors)):
             return None
-        for new, old in zip(kinks, self.anchors, strict=True):
-            if len(new) != len(old) or (np.diff(new) < np.minimum(_NARROWEST, np.diff(old) / 100)).any():
-                return [along * np.nan for along in vertices]
+        if not self.reaches(parameters):
+            return [along * np.nan for along in vertices]
         return list(map(np.interp, vertices, self.anchors, kinks))
+
+    def reaches(self, parameters: Mapping[str, float]) -> bool:
+        """Whether the same kinks are there at these parameters, and none has all but met another, or an end."""
+        return all(
+            len(new) == len(old) and (np.diff(new) >= np.minimum(_NARROWEST, np.diff(old) / 100)).all()
+            for new, old in zip(self.locate(parameters), self.anchors, strict=True)
+        )
+
+    def narrowest(self, parameters: Mapping[str, float]) -> float:
+        """The share of the shortest piece between kinks and ends."""
+        return min(float(np.diff(along).min()) for along in self.locate(parameters))
 
     def undone(self, vertices: Shares, parameters: Mapping[str, float]) -> tuple["Warp", Shares]:
         """For vertices as they lay at these parameters: a warp, and the vertices that it makes those of."""
         kinks = self.locate(parameters)
-        if [*map(len, kinks)] != [*map(len, self.anchors)]:
+        if not self.reaches(parameters):
             return replace(self, anchors=kinks), vertices
         if all(map(np.array_equal, kinks, self.anchors)):
             return self, vertices

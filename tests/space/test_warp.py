@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import contfish as cf
 
@@ -37,9 +38,19 @@ def test_the_start_may_have_a_jump_that_the_model_as_written_lacks():
     assert branch["u.right"] == pytest.approx(np.sinh(branch["a"]) / np.sinh(1), rel=1e-9)
 
 
-def test_a_branch_ends_and_says_so_where_its_jump_meets_an_end_of_the_domain():
-    with pytest.warns(cf.ResultWarning, match="it ends at a"):
-        branch = cf.trace(reserve(), "a", (0, 0.5))
-    assert branch[0]["a"] < 2e-3
-    assert branch["u.right"] == pytest.approx(np.sinh(branch["a"]) / np.sinh(1), rel=1e-7)
+@pytest.mark.parametrize(("start", "ends"), [(0.3, (0, 1)), (0, (-0.2, 0.4)), (1.1, (0.7, 1.2))])
+def test_a_branch_goes_on_where_its_jump_enters_or_leaves_the_domain(start, ends):
+    branch = cf.trace(reserve(a=start), "a", ends)
+    assert (branch.ends, branch.events) == (("range", "range"), [])
     assert not branch["unstable"].any()
+    for point in (*branch, *branch.at(a=0.0004), *branch.at(a=0.9997)):
+        assert point["u.right"] == pytest.approx(np.sinh(np.clip(point["a"], 0, 1)) / np.sinh(1), rel=1e-7, abs=1e-12)
+
+
+def test_an_event_is_found_where_two_jumps_have_all_but_met():
+    """With no stock, growth in a patch of the width w outweighs the loss m where k tan(kw/2) = q tanh(q(1 − w)/2)."""
+    state = {"rate": "where(abs(x - 0.5) < w / 2, 100, -0.05) * u - u^2", "diffusion": 1, "guess": 0}
+    branch = cf.trace(cf.Model(parameters={"w": 0.2}, domain={"x": [0, 1]}, states={"u": state}), "w", (0, 0.3))
+    width = brentq(lambda w: 10 * np.tan(5 * w) - 0.05**0.5 * np.tanh(0.05**0.5 * (1 - w) / 2), 0, 0.1, xtol=1e-14)
+    assert [(event.kind, event["w"]) for event in branch.events] == [("branch", pytest.approx(width, rel=1e-6))]
+    assert branch.ends == ("range", "range")

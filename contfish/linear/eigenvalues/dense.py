@@ -13,7 +13,9 @@ from contfish.linear.matrices import Matrix, shifted
 LARGEST_DENSE = 4000
 """The size up to which the dense solver stands in for a sparse method that is unsure."""
 
-_SLOW = 1e-5  # an eigenvalue this far below the greatest has lost five digits
+SLOW, SLOW_ON_MESH = 1e-5, 1e-7
+"""The ratio to the greatest eigenvalue below which one has lost too many digits. On a mesh, that of the third least."""
+
 _SCALES = 6
 _INVERTED = 300  # the size up to which the inverse of a mass matrix is kept
 
@@ -51,10 +53,10 @@ def _graded(jacobian: Matrix, mass: Matrix | None, values: np.ndarray) -> np.nda
     sizes = np.abs(values)
     level = sizes.max()
     # Every mesh has fast eigenvalues. They do harm only beside a very short element or a very fast reaction.
-    if sizes.min() > _SLOW * level or (mass is not None and np.sort(sizes)[:3].max() > _SLOW**2 * level):
+    if sizes.min() > SLOW * level or (mass is not None and np.sort(sizes)[:3].max() > SLOW_ON_MESH * level):
         return values
     for _ in range(_SCALES):
-        if not sizes[slow := sizes < _SLOW * level].any():
+        if not sizes[slow := sizes < SLOW * level].any():
             break
         trials = max(sizes[slow].max(), 1e-13 * level) * np.array([2.0, 3.0, 5.0])
         level = trials[(np.abs(values[:, None] - trials).min(axis=0) / trials).argmax()]

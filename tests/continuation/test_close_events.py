@@ -1,0 +1,54 @@
+"""Events that lie close together, that a mesh would hide, and that rounding would make."""
+
+import numpy as np
+import pytest
+
+import contfish as cf
+
+GELFAND = 3.536175
+"""Where u'' + λx²eᵘ = 0 on (−1, 1) loses its symmetry."""
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("offset", [1e-4, -1e-4, 2e-5])
+def test_a_fold_right_beside_a_branch_point_is_kept(sign, offset):
+    equations = cf.Equations(
+        lambda u, p: [p["a"] - u[0] ** 2, sign * u[1] * (u[0] - offset) - u[1] ** 3], [1, 0], {"a": 1}
+    )
+    events = {event.kind: event["u1"] for event in cf.trace(equations, "a", (-1, 1.3)).events}
+    assert events == pytest.approx({"fold": 0, "branch": offset}, abs=1e-9)
+
+
+def gelfand(tilt=0.0):
+    """The slight kink puts a vertex of the mesh off the middle, and changes nothing else."""
+    rate = f"lam * x^2 * exp(u) * (1 + {tilt} * x) + 1e-200 * abs(x - 0.3)"
+    state = {"rate": rate, "diffusion": 1, "fixed": {"boundary": 0}, "guess": 0}
+    return cf.Model(parameters={"lam": 1}, domain={"x": [-1, 1], "degree": 3}, states={"u": state})
+
+
+@pytest.mark.slow
+def test_a_branch_point_that_the_mesh_unfolds_is_found_and_left_both_ways():
+    symmetric, other = cf.trace(gelfand(), "lam", (2, 8), tolerance=1e-4, all=True)
+    assert [event.kind for event in symmetric.events] == ["fold", "branch"]
+    assert symmetric.events[1]["lam"] == pytest.approx(GELFAND, rel=1e-4)
+    assert (symmetric[-1].unstable, other[0].unstable, other[-1].unstable) == (2, 1, 1)
+    assert other[0]["u.max"] == pytest.approx(other[-1]["u.max"], rel=1e-3)
+    (stub,) = (event for event in cf.trace(other[3], "lam", (2, 8), tolerance=1e-4).events)
+    assert (stub.kind, stub["lam"]) == ("branch", pytest.approx(GELFAND, rel=1e-4))
+
+
+def test_an_imperfection_of_the_model_itself_is_kept_and_that_of_the_mesh_is_not():
+    _, crossing = cf.trace(gelfand(), "lam", (2, 8), tolerance=1e-4).events
+    assert (crossing.kind, crossing["lam"]) == ("branch", pytest.approx(GELFAND, rel=1e-4))
+    assert [event.kind for event in cf.trace(gelfand(1e-3), "lam", (2, 8), tolerance=1e-5).events] == ["fold"]
+
+
+@pytest.mark.parametrize("start", [3, 9])
+def test_a_front_stays_in_the_middle_however_far_the_walls_are(start):
+    """Its eigenvalue is positive, and falls as exp(−5.4 L)."""
+    state = {"rate": "u + u^3 - u^5", "diffusion": 1, "guess": "1.2 * tanh(x)"}
+    branch = cf.trace(cf.Model(parameters={"L": start}, domain={"x": ["-L", "L"]}, states={"u": state}), "L", (2, 12))
+    assert (branch.ends, branch.events) == (("range", "range"), [])
+    assert branch["u"] == pytest.approx(0, abs=1e-7)
+    assert branch[-1]["u.right"] == pytest.approx(np.sqrt((1 + 5**0.5) / 2), rel=1e-7)
+    assert (branch["unstable"] == 1).all()
