@@ -27,6 +27,9 @@ def by_field(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
     if not (last := fields[fields.argmax()]):
         return np.array([greatest(u)])
     sizes = np.zeros(last + 1)
+    if last + 1 == len(u):  # as in an ODE
+        sizes[fields] = np.abs(u)
+        return sizes
     np.maximum.at(sizes, fields, np.abs(u))
     return sizes
 

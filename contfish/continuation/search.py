@@ -177,13 +177,13 @@ def magnitudes(random: np.random.Generator, count: int, hints: np.ndarray) -> np
     if count > 1 and random.random() < 0.3:
         return magnitudes(random, 1, hints) * 10 ** random.normal(0, 0.3, count)
     hints = np.abs(hints[np.isfinite(hints) & (hints != 0)])
-    hinted = np.log10(random.choice(hints, count)) if len(hints) else np.zeros(count)
+    hinted = np.log10(hints[random.integers(len(hints), size=count)]) if len(hints) else np.zeros(count)
     choices = [
         random.normal(0, 0.6, count),
         hinted + random.normal(0, 0.3, count),
         random.normal(0, 3.5, count),
     ]
-    return 10 ** np.choose(random.choice(3, count if random.random() < 0.5 else 1), choices)
+    return 10 ** np.array(choices)[random.integers(3, size=count if random.random() < 0.5 else 1), np.arange(count)]
 
 
 def near_known(random: np.random.Generator, search: Search) -> np.ndarray:

@@ -22,7 +22,7 @@ EPSILON = float(np.finfo(float).eps)
 LARGE = 2000
 """From this size on a sparse matrix is factored by fronts. Below it, SuperLU is done before they are compiled."""
 
-_SWEEPS = 30
+SWEEPS = 30
 _THIN = 40  # beyond this half-width, LAPACK's blocked elimination is the faster
 _Product = Callable[[np.ndarray], np.ndarray]
 
@@ -100,7 +100,7 @@ def _thin(band: np.ndarray, balanced: bool) -> Factors:
     if balanced:
         rows = columns = np.ones(len(entries))
     else:
-        rows, columns, finite = bands.equilibrated(entries, _SWEEPS)
+        rows, columns, finite = bands.equilibrated(entries, SWEEPS)
         if not finite:
             return _undefined(len(entries))
     factors = bands.factored(entries, rows, columns, EPSILON)
@@ -193,7 +193,7 @@ def _equilibrate(
     """Return row and column factors from Sinkhorn's iteration, given products with |A| and |A|ᵀ."""
     rows = _reciprocal(times(np.ones(size) if scale is None else scale))
     columns = _reciprocal(transposed_times(rows))
-    for _ in range(_SWEEPS if scale is None else 0):
+    for _ in range(SWEEPS if scale is None else 0):
         sums = times(columns) * rows
         if not (sums.min() < 0.7 and sums.min(where=sums > 0, initial=1) < 0.7):
             break

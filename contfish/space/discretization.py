@@ -10,7 +10,8 @@ from typing import cast
 import numpy as np
 
 from contfish.geometry.grid import Grid
-from contfish.linear.matrices import Banded, Dense, Matrix
+from contfish.linear.matrices import Banded, Matrix
+from contfish.linear.small import Small
 from contfish.model import layout
 from contfish.model.evaluation import evaluate
 from contfish.model.parameters import resolve
@@ -148,7 +149,7 @@ class Galerkin:
         if t is not None or (data := self._fused(u)) is None:
             return self.frame.jacobian(self.terms(self.nodal(u[None]), None if t is None else np.array([t]), 1))
         if not self.space.mesh.degree:
-            return Dense(at_point(data, self.vector, np.ascontiguousarray(u))[len(u) :].reshape(len(u), -1))
+            return Small(at_point(data, self.vector, np.ascontiguousarray(u))[len(u) :].reshape(len(u), -1))
         band = cast(LineFrame, self.frame).stiffness.copy()
         add_terms(data, self.vector, np.ascontiguousarray(u), _NO_BAND[0, 0], band)
         return Banded(band[0].T)

@@ -8,7 +8,8 @@ import numpy as np
 from contfish.continuation.newton import newton
 from contfish.continuation.search import Search, magnitudes, near_known
 from contfish.linear.factors import along_band
-from contfish.linear.matrices import Banded, Dense, Matrix, Sparse
+from contfish.linear.matrices import Banded, Matrix, Sparse
+from contfish.linear.small import Small
 from contfish.model.tree import Number, walk
 from contfish.space.discretization import Galerkin
 
@@ -144,7 +145,7 @@ class Guesses:
         guessed = [state.costate_guess if written else None for state in self.space.spec.states.values()]
         for attempt in range(12):
             if costates is None or attempt:
-                sizes = magnitudes(random, self.states, self.hints) * random.choice([-1, 1], self.states)
+                sizes = magnitudes(random, self.states, self.hints) * (2 * random.integers(2, size=self.states) - 1)
                 costates = np.zeros_like(states) + (0 if attempt == 0 and random.random() < 0.5 else sizes)
             for i, guess in enumerate(guessed):
                 costates[:, i] = self.galerkin.coefficient(guess, self.nodes) if guess else costates[:, i]
@@ -179,7 +180,7 @@ class Held:
             rows.data = np.where(held[own] | held[rows.indices], own == rows.indices, rows.data)
             return Sparse(rows)
         if not isinstance(matrix, Banded):
-            return Dense(np.where(held[:, None] | held, np.eye(len(u)), matrix.dense()))
+            return Small(np.where(held[:, None] | held, np.eye(len(u)), matrix.dense()))
         band = np.where(along_band(held, matrix.width) | held, 0.0, matrix.band)
         band[matrix.width, held] = 1.0
         return Banded(band)
