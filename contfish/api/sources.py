@@ -73,8 +73,7 @@ def steady_problem(
     stability: bool = True,
 ) -> SteadyProblem:
     """The steady states along a parameter, with any conserved totals held at those of the source's start."""
-    # A total may be conserved at an end of the range alone, where a leak is 0.
-    inside = {parameter: limits.low + 0.382 * limits.width} if parameter and limits else {}
+    inside = within(parameter, limits)
     if isinstance(source, Equations):
         problem = EquationsProblem(source, parameter, stability)
         return problem.holding(problem.conserved(inside))
@@ -102,6 +101,11 @@ def steady_problem(
         return PatternProblem(space, settings)
     shared = with_shares(without_zeros(source.spec, parameter))
     return SingularProblem(Discretization(shared, space.mesh, warp=space.warp), settings, space)
+
+
+def within(parameter: str | None, limits: Range | None) -> dict[str, float]:
+    """Where to look for conserved totals. One may be conserved at an end of the range alone, where a leak is 0."""
+    return {parameter: limits.low + 0.382 * limits.width} if parameter and limits else {}
 
 
 def _check_range(spec: Specification, name: str, limits: Range) -> None:

@@ -159,7 +159,9 @@ def _trace_of_given(problem: SteadyProblem, begin: Start, name: str, course: Cou
 
 
 def _trace_of_point(point: PointRecord, problem: SteadyProblem, x: np.ndarray, course: Course) -> Run:
-    if point.measures.get("family", 0) > problem.held and on_continuum(problem, x, course.limits):
+    # A curved continuum may have gone unseen. On a mesh, looking for one again would be dear.
+    suspect = point.measures.get("family", 0) > problem.held or (len(point.arrays["solution"]) == 1 and len(x) < 50)
+    if suspect and on_continuum(problem, x, course.limits):
         raise ComputationError(
             f"the start lies on a continuum of steady states at every {problem.parameter}, and no conserved sum of "
             "the states picks one of them. If another quantity is conserved, use it to remove a state."

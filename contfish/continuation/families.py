@@ -81,10 +81,12 @@ def dimension(problem: SteadyProblem, u: np.ndarray, p: float) -> int:
 
 def on_continuum(problem: SteadyProblem, x: np.ndarray, limits: Range) -> bool:
     """Whether the point x lies on a continuum that persists as the parameter changes, so that it has no one branch."""
-    p = float(x[-1])
-    p += 1e-3 * limits.typical(p) * (1 if p - limits.low < limits.high - p else -1)
-    u = nearest_solution(problem, x[:-1], p)
-    return u is not None and dimension(problem, u, p) > 0
+    u, p = x[:-1], float(x[-1])
+    if not is_singular(problem, u, p):
+        return False
+    moved = p + 1e-6 * limits.typical(p) * (1 if p - limits.low < limits.high - p else -1)
+    near = nearest_solution(problem, u - _system(problem, u).jacobian(u, p).solve(problem.residual(u, moved)), moved)
+    return near is not None and is_singular(problem, near, moved)
 
 
 def connected(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: float) -> bool:

@@ -29,6 +29,8 @@ class Totals:
     """The mean of each field at the model's start, with some parameters changed."""
     surplus: np.ndarray
     """What is added to those means, for a branch through a point that has other totals."""
+    error: float = 0.0
+    """The relative error of those means, where the start jumps within the cells of a region."""
 
     def __len__(self) -> int:
         return len(self.conservation)

@@ -139,7 +139,9 @@ class ModelProblem(SteadyProblem):
             event.kind,
             galerkin.parameters,
             {name: float(value[0]) for name, value in quantities.values().items()},
-            measures | extras | ({"error": estimate.error} if estimate else {}),
+            measures
+            | extras
+            | ({"error": max(estimate.error, self.totals.error if self.totals else 0.0)} if estimate else {}),
             {name: np.array(profile.reshape(-1)) for name, profile in quantities.profiles().items()},
             {
                 "solution": quantities.nodal[0].copy(),
