@@ -85,7 +85,7 @@ def _amplitude(flow: Flow, hopf: Hopf) -> float:
 
     def nonlinear(exponent: float) -> bool:
         jacobians = flow.jacobians(hopf.u + 10**exponent * directions, np.zeros(len(directions)))
-        return not (np.abs(adjoint) @ np.abs(jacobians - jacobians[0]) @ np.abs(q)).max() < _NONLINEAR * inertia
+        return not (np.abs(adjoint.conj() @ (jacobians - jacobians[0])) @ np.abs(q)).max() < _NONLINEAR * inertia
 
     known = np.log10(np.abs(hopf.u).max() or 1.0)
     low = next((known + shift for shift in range(-2, -40, -2) if not nonlinear(known + shift)), known - 6)
