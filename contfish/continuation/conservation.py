@@ -96,7 +96,7 @@ class Conservation:
         return self._refitted(altering) if altering else self._laws
 
     def _alters_laws(self, name: str) -> bool:
-        value = 0.987 * self._parameters[name] or 0.013
+        value = (1 - 1e-5) * self._parameters[name] or 1e-3
         return not self._rates({name: value}).obey(self._laws)
 
     def _fitted(self, changed: tuple[tuple[str, float], ...]) -> np.ndarray:

@@ -91,7 +91,10 @@ class EquationsProblem(SteadyProblem):
 
     def conserved(self, changed: Mapping[str, float]) -> Totals | None:
         guess = self.equations.guess
-        conservation = Conservation(self.holding(None).operator, self.fields, guess, changed)
+        try:
+            conservation = Conservation(self.holding(None).operator, self.fields, guess, changed)
+        except Exception:  # the function need not be defined far from its branch, as one that reads a table is not
+            return None
         return Totals(conservation, lambda changed: guess, np.zeros(len(guess))) if conservation else None
 
     def operator(self, changed: Mapping[str, float]) -> Operator:
