@@ -63,7 +63,13 @@ def states(record: BranchRecord) -> RenderableType:
         *_value_columns(found, record.origin),
         *_measure_columns([p.measures for p in found], ("value", "defect", "unstable", "error")),
     ]
-    return Group(Text(_count(len(found), "steady state") + ranked, "bold"), Grid(columns), *_remarks(record))
+    members = [
+        Text(f"{point.label} is one of a continuum of steady states, of dimension {_number(family)}.")
+        for point in found
+        if (family := point.measures.get("family"))
+    ]
+    title = Text(_count(len(found), "steady state") + ranked, "bold")
+    return Group(title, Grid(columns), *_paragraph(members), *_remarks(record))
 
 
 def portrait(record: PortraitRecord) -> RenderableType:
