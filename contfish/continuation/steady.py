@@ -14,6 +14,7 @@ from contfish.continuation.system import Event, Node, Operator, Reading
 from contfish.continuation.totals import SURPLUS, Holding, Totals, leading_but_totals, mean_weights
 from contfish.linear.eigenvalues import Tracker, eigenvectors
 from contfish.linear.eigenvalues.dense import SLOW, SLOW_ON_MESH
+from contfish.linear.eigenvalues.tracker import SMALL
 from contfish.linear.matrices import Dense, Matrix, Solvable, fastest_rate
 from contfish.linear.vectors import greatest
 from contfish.records import End, PointRecord
@@ -174,7 +175,7 @@ def rounding(spectrum: np.ndarray, jacobian: Matrix, mass: Matrix | None) -> np.
     if 2 * len(spectrum) < jacobian.size:  # the fast ones are left out, and show on the diagonal
         largest = max(largest, fastest_rate(jacobian, mass))
     noise = np.full(len(spectrum), 4 * _EPSILON * largest)
-    if _slow_rate(spectrum, mass) < (SLOW if mass is None else SLOW_ON_MESH) * largest:
+    if _is_stiff(spectrum, largest, jacobian.size, mass):
         for i in np.flatnonzero(np.abs(spectrum.real) < 100 * noise)[:_STORED]:
             noise[i] = np.fmin(noise[i], 16 * _EPSILON * _terms_of(spectrum[i], jacobian, mass))
     return 1e-11 * sizes + noise
@@ -191,9 +192,13 @@ def _terms_of(value: complex, jacobian: Matrix, mass: Matrix | None) -> float:
     return float(terms / abs(np.vdot(left, right if mass is None else mass @ right)))
 
 
-def _slow_rate(spectrum: np.ndarray, mass: Matrix | None) -> float:
-    """In an ODE each eigenvalue may have a scale of its own."""
-    return float(np.abs(spectrum).min(initial=np.inf)) if mass is None else _typical(spectrum)
+def _is_stiff(spectrum: np.ndarray, largest: float, size: int, mass: Matrix | None) -> bool:
+    """Whether the fastest rate is no measure of the rounding of the slow ones. In an ODE, each may have its own."""
+    if size > SMALL:  # where modes are dear
+        return _typical(spectrum) < SLOW**2 * largest
+    if mass is None:
+        return bool(np.abs(spectrum).min(initial=np.inf) < SLOW * largest)
+    return _typical(spectrum) < SLOW_ON_MESH * largest
 
 
 def _typical(spectrum: np.ndarray) -> float:
