@@ -3,18 +3,28 @@
 import numpy as np
 
 from contfish.api import arguments, sources
-from contfish.api.diffusions import Control, checked_ode, described_control, diffusion_of, table_of, typical_state
+from contfish.api.diffusions import (
+    Control,
+    checked_ode,
+    described_control,
+    diffusion_of,
+    table_of,
+    typical_state,
+    valid_range,
+)
 from contfish.api.policies import Density, Policy
 from contfish.api.recording import File, Progress, recording
-from contfish.errors import InputError
+from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
+from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.feedback import NO_TABLE, Table
 from contfish.stochastic.noise import is_noisy
 from contfish.stochastic.report import density_record
-from contfish.stochastic.stationary import Line
+from contfish.stochastic.stationary import Law, Line
 from contfish.stochastic.sustainable import best_constants
 
 TOLERANCE = 1e-5
+_ASTRAY = 0.01
 
 
 def density(
@@ -50,6 +60,21 @@ def density(
             table = Table.of(np.zeros(1), [], list(best[:, None]))
         survives = line.survives(lambda x: table.at(x, 0.0))
         law = line.law(lambda x: table.at(x, 0.0), tolerance) if survives else None
+        if law and policy:
+            _check_on_grid(diffusion, policy, law)
         reason = f"'{diffusion.states[0]}' {'survives' if survives else 'dies out'}{under}."
         record = recorder.put(density_record(diffusion, law, reason, sources.origin_of(model, **settings)))
     return Density(record, model)
+
+
+def _check_on_grid(diffusion: Diffusion, policy: Policy, law: Law) -> None:
+    (name,) = diffusion.states
+    valid = valid_range(diffusion, policy, policy[f"{name}.start"])
+    assert valid is not None
+    below, within = np.interp(valid[0], law.x, law.cumulative)
+    if (share := 1 - within + below) > _ASTRAY:
+        raise ComputationError(
+            f"{diffusion.spec.source}: in the long run '{name}' is outside the policy's grid, which serves "
+            f"{valid[0, 0]:.4g} to {valid[0, 1]:.4g}, for {share:.1%} of the time. "
+            f"Solve hjb from a start near {np.interp(0.5, law.cumulative, law.x):.4g}."
+        )

@@ -70,9 +70,11 @@ def monte_carlo(
     )
     with recording(file, progress) as recorder:
         experiments = prepared(experiments, count, tolerance, recorder.say)
-        samples, met = converged(experiments, count, tolerance, recorder.say)
-        notes = [] if met else ["the bias of the time step may exceed the standard error and the tolerance."]
-        record = ensemble_record(experiments[0], samples, notes, origin)
+        samples, bias, met = converged(experiments, count, tolerance, recorder.say)
+        notes = (
+            [] if met else [f"the time step misses the tolerance {tolerance:g}, with an estimated bias of {bias:.1e}."]
+        )
+        record = ensemble_record(experiments[0], samples, bias, notes, origin)
         record = recorder.put(credited(record, policy._record, model, start) if policy else record)
     return Ensemble(record, model)
 

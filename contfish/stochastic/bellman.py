@@ -11,14 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from contfish.errors import ComputationError
-from contfish.stochastic import choice
+from contfish.stochastic import choice, peaks
 from contfish.stochastic.chain import Chain, differences
 from contfish.stochastic.diffusion import Diffusion, Response
 from contfish.stochastic.grids import Grid
 
 _ITERATIONS = 400
-_SETTLED = 1e-9
+SETTLED = 1e-9
+"""The relative change in the value at which policy iteration stops."""
 _SETTLED_STEP = 1e-7  # a time step starts so near its solution that the next change would be far smaller
+_SURVEYS = 5
 _KEPT = 1_000_000  # entries of a policy that changes in time
 
 
@@ -34,6 +36,8 @@ class Solution:
     steps: int = 0
     undiscounted: np.ndarray | None = None
     """The value of the same policy without discounting, if the horizon is finite."""
+    rugged: bool = False
+    """Whether a survey of H found a peak that the local search had missed."""
 
 
 class Undefined(ComputationError):
@@ -48,9 +52,12 @@ class Equation:
     proportion, at the discount rate: nothing at all would be worth −∞.
     """
 
-    def __init__(self, diffusion: Diffusion, grid: Grid, start: np.ndarray, faint: tuple[int, ...] = ()) -> None:
-        """`faint` lists the states whose noise is too weak for central differences."""
-        self.diffusion, self.grid = diffusion, grid
+    def __init__(
+        self, diffusion: Diffusion, grid: Grid, start: np.ndarray, faint: tuple[int, ...] = (), rugged: bool = False
+    ) -> None:
+        """`faint` lists the states whose noise is too weak for central differences. `rugged` is as for a Solution."""
+        self.diffusion, self.grid, self._rugged = diffusion, grid, rugged
+        self._peaks: np.ndarray | None = None
         floors, proportional = diffusion.floors(start)
         ends, heights = 1.0 * (grid.above == 0) - (grid.below == 0), grid.x - np.where(floors > -np.inf, floors, start)
         self._nodes = nodes = np.zeros((*grid.x.shape, choice.FACTS))
@@ -65,9 +72,25 @@ class Equation:
         return Chain(self.grid, response.rates - self._nodes[..., choice.DRAG] * variances, variances, faint)
 
     def improved(self, value: np.ndarray, t: float, k: np.ndarray) -> np.ndarray:
-        if self.diffusion.r:
-            self._nodes[..., choice.SLOPE], self._nodes[..., choice.BEND] = differences(self.grid, value)
-        return choice.best_controls(self.diffusion, self.grid.x, t, k, self._nodes)
+        diffusion, x = self.diffusion, self.grid.x
+        if not diffusion.r:
+            return k
+        self._nodes[..., choice.SLOPE], self._nodes[..., choice.BEND] = differences(self.grid, value)
+        k = choice.best_controls(diffusion, x, t, k, self._nodes)
+        if self._rugged and self._peaks is None:
+            self._peaks = peaks.surveyed(diffusion, x, t, k, self._nodes)
+        return k if self._peaks is None else peaks.followed(diffusion, x, t, k, self._nodes, self._peaks)
+
+    def _misses_a_peak(self, t: float, k: np.ndarray) -> bool:
+        """Survey the H of the last improvement. If `k` misses its highest peak, peaks are followed from now on."""
+        diffusion, x = self.diffusion, self.grid.x
+        found = peaks.surveyed(diffusion, x, t, k, self._nodes)
+        better = peaks.followed(diffusion, x, t, k, self._nodes, found)
+        misses = (np.abs(better - k) > 0.2 * (np.abs(better) + np.abs(k)))[~self._nodes[..., choice.END].any(axis=1)]
+        # A node or two may tell of an upwind difference that is about to turn.
+        if missed := bool(misses.any(axis=1).sum() > (0 if self._rugged else 2)):
+            self._rugged, self._peaks = True, found
+        return missed
 
     def response(self, t: float, k: np.ndarray) -> Response:
         response = self.diffusion.at(self.grid.x, t, k)
@@ -80,12 +103,12 @@ class Equation:
             )
         return response
 
-    def stationary(self, k: np.ndarray) -> Solution:
+    def stationary(self, k: np.ndarray, survey: bool = True) -> Solution:
         """From a first policy."""
-        value, k, _ = self._iterated(self.diffusion.discount, 0.0, 0.0, k, None)
-        return Solution(self.grid, value, np.zeros(1), k[None])
+        value, k, _ = self._iterated(self.diffusion.discount, 0.0, 0.0, k, None, survey)
+        return Solution(self.grid, value, np.zeros(1), k[None], rugged=self._rugged)
 
-    def marched(self, times: np.ndarray, say: Callable[[str], None], smooth: int = 0) -> Solution:
+    def marched(self, times: np.ndarray, say: Callable[[str], None], smooth: int = 0, survey: bool = True) -> Solution:
         """Backward through `times` by implicit Euler, with the discounting over each step exact.
 
         The model may jump after every `smooth` steps, a power of 2. No slice of the policy is kept across such a time.
@@ -102,20 +125,28 @@ class Equation:
             inertia = diffusion.discount / np.expm1(diffusion.discount * length) if diffusion.discount else 1 / length
             later, guess = value, value + length * trend
             k = self.improved(guess, t, k)
-            value, k, (chain, gain) = self._iterated(diffusion.discount + inertia, inertia * later, t, k, guess)
+            value, k, (chain, gain) = self._iterated(
+                diffusion.discount + inertia, inertia * later, t, k, guess, survey and (step + 1) % (smooth or 1) == 0
+            )
             undiscounted = chain.solve(1 / length, gain + undiscounted / length, undiscounted + value - later)
             trend = (value - later) / length
             if step % stride == 0:
                 policies.append(k)
                 say(f"solving on {grid.size} nodes, t = {t:.4g}")
-        return Solution(grid, value, times[:-1:stride], np.array(policies[::-1]), steps, undiscounted)
+        return Solution(grid, value, times[:-1:stride], np.array(policies[::-1]), steps, undiscounted, self._rugged)
 
     def _iterated(
-        self, decay: float, inherited: np.ndarray | float, t: float, k: np.ndarray, value: np.ndarray | None
+        self,
+        decay: float,
+        inherited: np.ndarray | float,
+        t: float,
+        k: np.ndarray,
+        value: np.ndarray | None,
+        survey: bool,
     ) -> tuple[np.ndarray, np.ndarray, tuple[Chain, np.ndarray]]:
         """Howard's method for decay·V = inherited + max(gain + generator·V). Returns V, k, and k's chain and gain."""
-        marching = value is not None
-        accuracy = _SETTLED_STEP if marching else _SETTLED
+        marching, surveys = value is not None, _SURVEYS if survey and self.diffusion.r else 0
+        accuracy = _SETTLED_STEP if marching else SETTLED
         for iteration in range(_ITERATIONS):
             response = self.response(t, k)
             chain, before = self.chain(response), value
@@ -123,7 +154,9 @@ class Equation:
             if not np.abs(value).max() < 1e140:
                 break
             if not self.diffusion.r or (iteration and before is not None and _settled(value, before, accuracy)):
-                return value, k, (chain, response.gain)
+                if not (surveys and self._misses_a_peak(t, k)):
+                    return value, k, (chain, response.gain)
+                surveys -= 1
             k = self.improved(value, t, k)
         raise ComputationError(
             f"{self.diffusion.spec.source}: policy iteration does not converge; the value may be infinite. "

@@ -2,7 +2,7 @@
 
 That Hamiltonian may be linear in a control, has kinks where a difference turns upwind, and holds the noise. So
 the search needs no derivative: it samples each control's range, and closes in on the best sample by parabolas.
-It starts from the present controls, and never makes them worse.
+It starts from the present controls, and never makes them worse. For peaks that lie far from them, see `peaks`.
 """
 
 import numpy as np
@@ -44,13 +44,13 @@ def _improve(
         for axis in range(n):
             if not node[axis, BEND] > 0:
                 continue
-            _hamiltonian(address, z, p, out, node, 0)
+            hamiltonian(address, z, p, out, node, 0)
             if (1 - node[axis, FAINT]) * out[n + axis] ** 2 > 2 * abs(out[axis]) * node[axis, ABOVE]:
                 continue
             for c in range(r):
                 kept[c] = z[n + 2 + c]
             _ascend(address, z, p, out, node, -axis - 1 if out[axis] > 0 else axis + 1, sizes, work)
-            rival = _hamiltonian(address, z, p, out, node, 0)
+            rival = hamiltonian(address, z, p, out, node, 0)
             if rival > best:
                 best = rival
             else:
@@ -59,7 +59,7 @@ def _improve(
 
 
 @lean
-def _hamiltonian(address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, node: np.ndarray, side: int) -> float:
+def hamiltonian(address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, node: np.ndarray, side: int) -> float:
     """`side` is 0, or ±(axis + 1) to take the difference along that axis from that side, whatever the drift."""
     n = len(node)
     respond(address, z, p, out, n)
@@ -85,12 +85,12 @@ def _ascend(
 ) -> float:  # fmt: skip
     """The controls take turns until none gains any more, or one leaps: far from the solution, H may be unbounded."""
     n, r = len(node), len(sizes)
-    height, gained = _hamiltonian(address, z, p, out, node, side), 0.0
+    height, gained = hamiltonian(address, z, p, out, node, side), 0.0
     for _ in range(_TURNS):
         before, leapt = height, False
         for c in range(r):
             k, low, high = z[n + 2 + c], out[2 * n + 1 + c], out[2 * n + 1 + r + c]
-            height = _search(address, z, p, out, node, side, n + 2 + c, low, high, sizes[c], height, work)
+            height = search(address, z, p, out, node, side, n + 2 + c, low, high, sizes[c], height, work)
             leapt |= abs(z[n + 2 + c] - k) > 20 * max(abs(k), sizes[c])
         gained += height - before
         if r == 1 or leapt or not height - before > 1e-4 * gained + 1e-13 * abs(height):
@@ -99,7 +99,7 @@ def _ascend(
 
 
 @lean
-def _search(
+def search(
     address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, node: np.ndarray, side: int,
     slot: int, low: float, high: float, size: float, height: float, work: np.ndarray,
 ) -> float:  # fmt: skip
@@ -110,7 +110,7 @@ def _search(
     samples[count], heights[count] = best, height
     for j in range(count):
         z[slot] = samples[j]
-        heights[j] = _hamiltonian(address, z, p, out, node, side)
+        heights[j] = hamiltonian(address, z, p, out, node, side)
         if heights[j] > height:
             best, height = samples[j], heights[j]
     left, right, at_left, at_right = -np.inf, np.inf, height, height
@@ -123,7 +123,7 @@ def _search(
         bound, inward = best, right - best if best == low else left - best
         for share in (1e-3, 1e-9):
             z[slot] = bound + share * inward
-            inside = _hamiltonian(address, z, p, out, node, side)
+            inside = hamiltonian(address, z, p, out, node, side)
             if inside > height:
                 if inward > 0:
                     left, at_left = bound, height
@@ -148,7 +148,7 @@ def _search(
             step = 0.382 * (ahead if ahead > behind else -behind)
         earlier, previous = previous, abs(step)
         z[slot] = trial = best + step
-        found = _hamiltonian(address, z, p, out, node, side)
+        found = hamiltonian(address, z, p, out, node, side)
         if found > height:
             best, height, trial, found = trial, found, best, height
         if trial < best:

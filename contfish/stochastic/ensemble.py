@@ -92,6 +92,8 @@ class Sample:
     """For each state, the end of the first interval after which it was at or below its min, or else 0, on some path."""
     astray: np.ndarray
     """After each interval, the share of the paths on which each state is outside the experiment's valid range."""
+    stakes: np.ndarray
+    """The shares of the discounted gains or losses that are made there. If there are none, those of the time."""
 
 
 def standard_error(outcomes: np.ndarray) -> np.ndarray:
@@ -113,6 +115,7 @@ def sampled(
         np.full(diffusion.n, np.inf),
         np.zeros((INTERVALS, diffusion.n)),
     )
+    stakes, total = np.zeros(diffusion.n), 0.0
     with ThreadPoolExecutor(threads) as pool:
         for interval in range(INTERVALS):
             say(Step(f"simulating {paths} paths in {experiment.steps(level)} steps", interval / INTERVALS))
@@ -128,7 +131,13 @@ def sampled(
                 later = np.exp(-diffusion.discount * t) * ensemble.responses[-1].mean() / diffusion.discount
                 forecasts[interval] = ensemble.totals[stepping.VALUE].mean() + later
             if (valid := experiment.valid) is not None:
-                astray[interval] = ((x < valid[:, 0]) | (x > valid[:, 1])).mean(axis=0)
+                outside = (x < valid[:, 0]) | (x > valid[:, 1])
+                weights = np.exp(-diffusion.discount * t) * (np.abs(ensemble.responses[-1]) + 1e-200)
+                astray[interval], stakes, total = (
+                    outside.mean(axis=0),
+                    stakes + weights @ outside,
+                    total + weights.sum(),
+                )
             if not np.isfinite(extents).all():
                 break
     rest = np.zeros(paths)
@@ -140,7 +149,7 @@ def sampled(
     values = values + np.exp(-diffusion.discount * experiment.end) * rest
     series = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
     outcomes = values, undiscounted + rest, ensemble.x, ensemble.extinct, held > 0
-    return Sample(level, *outcomes, series, extents, forecasts, falls, astray)
+    return Sample(level, *outcomes, series, extents, forecasts, falls, astray, stakes / (total or 1.0))
 
 
 class _Ensemble:

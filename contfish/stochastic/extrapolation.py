@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from contfish.stochastic.bellman import Solution
+from contfish.stochastic.bellman import SETTLED, Solution
 from contfish.stochastic.chain import differences
 from contfish.stochastic.framing import Frame
 from contfish.stochastic.switches import matched, switching_stocks
@@ -39,7 +39,7 @@ def extrapolated(frame: Frame, levels: Sequence[Solution], valid: np.ndarray) ->
     diffusion, finest, spans = frame.diffusion, levels[-1], frame.spans
     value, change, weights = _limit([each.grid.value_at(each.value, frame.start) for each in levels])
     hidden = frame.masked(levels[1], len(levels) - 3).sum()
-    measures = {"value": diffusion.sign * value, "error": (change + hidden) / frame.size(finest)}
+    measures = {"value": diffusion.sign * value, "error": (change + hidden) / frame.size(finest) + SETTLED}
     if finest.steps:
         totals = [each.grid.value_at(np.asarray(each.undiscounted), frame.start) for each in levels]
         total, change, _ = _limit(totals)

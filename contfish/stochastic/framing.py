@@ -39,13 +39,18 @@ class Frame:
     def spans(self) -> np.ndarray:
         return np.array([axis.span for axis in self.axes])
 
+    @property
+    def trial_level(self) -> int:
+        """The finest level that is cheap enough for trials."""
+        return 4 if self.diffusion.n == 1 and self.diffusion.horizon == np.inf else 1
+
     def scale_at(self, stock: float) -> float:
         """What the error of a value of the first state is measured against: itself, unless it is nearly 0."""
         return max(abs(stock), 1e-2 * min(np.abs(self.spans[0]).max(), abs(self.start[0]) or np.inf))
 
-    def equation(self, level: int) -> Equation:
+    def equation(self, level: int, rugged: bool = False) -> Equation:
         grid = Grid([axis.nodes(_SPACING[len(self.axes)], level) for axis in self._marked])
-        return Equation(self.diffusion, grid, self.start, self.faint)
+        return Equation(self.diffusion, grid, self.start, self.faint, rugged)
 
     def times(self, level: int) -> np.ndarray:
         """They land on each landmark, and shorten towards the horizon T, where the policy changes fast.
@@ -63,23 +68,29 @@ class Frame:
     @cached_property
     def _marked(self) -> list[Axis]:
         """With a node on each landmark."""
-        return [
-            replace(axis, marks=axis.marks + landmarks.stocks(self.diffusion, name, axis.nodes(1 / 64, 0), axis.span))
-            for name, axis in zip(self.diffusion.states, self.axes, strict=True)
-        ]
+        return [self._with_landmarks(name, axis) for name, axis in zip(self.diffusion.states, self.axes, strict=True)]
+
+    def _with_landmarks(self, state: str, axis: Axis) -> Axis:
+        scans = axis.nodes(1 / 64, 0), np.linspace(*axis.span, 513)
+        return replace(axis, marks=(*axis.marks, *landmarks.stocks(self.diffusion, lambda x: {state: x}, *scans)))
 
     def solve(self, level: int, near: Solution | None = None) -> Solution:
-        """A stationary problem starts from the policy of `near`."""
-        equation, diffusion = self.equation(level), self.diffusion
+        """A stationary problem starts from the policy of `near`.
+
+        All peaks of H are surveyed on the coarse levels, and on the finer ones if that mattered to `near`.
+        """
+        rugged = bool(near and near.rugged)
+        equation, diffusion, survey = self.equation(level, rugged), self.diffusion, rugged or level <= self.trial_level
         grid = equation.grid
         if diffusion.horizon < np.inf:
-            return equation.marched(self.times(level), self.say, 2**level)
+            return equation.marched(self.times(level), self.say, 2**level, survey)
         self.say(f"solving on {grid.size} nodes")
         first = diffusion.first_controls(grid.x)
         if near:
-            known = near.grid.interpolated(near.policies[0], grid.rows)
+            # Between two peaks of H lies a valley, so controls that leap between them are not interpolated.
+            known = near.grid.interpolated(near.policies[0], near.grid.nearest(grid.rows) if rugged else grid.rows)
             first = np.where(diffusion.at(grid.x, 0.0, known).defined[:, None], known, first)
-        return equation.stationary(first)
+        return equation.stationary(first, survey)
 
     def occupation(self, solution: Solution) -> np.ndarray:
         """The share of the discounted time at each node, on the grid's own shape, if the first policy were kept."""

@@ -113,6 +113,10 @@ class Grid:
             table = (1 - share) * table.take(cell, axis) + share * table.take(cell + 1, axis)
         return table.reshape(int(np.prod(table.shape[: len(rows)])), *values.shape[1:])
 
+    def nearest(self, rows: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Other rows, with each entry moved to the nearest node."""
+        return [own[((own[:-1] + own[1:]) / 2).searchsorted(other)] for own, other in zip(self.rows, rows, strict=True)]
+
     def value_at(self, values: np.ndarray, x: np.ndarray) -> float:
         return float(self.interpolated(values, list(x[:, None]))[0])
 

@@ -34,14 +34,13 @@ def times(diffusion: Diffusion, end: float, course: Course | None = None) -> np.
     return _landmarks(diffusion, along, np.linspace(0, end, 4097), np.array([0.0, end]), MOST_CHANGES)
 
 
-def stocks(diffusion: Diffusion, state: str, nodes: np.ndarray, span: tuple[float, float]) -> tuple[float, ...]:
-    """Between the first and the last of a grid's nodes or, if those are too many, within `span`."""
-    for scan in (nodes, np.linspace(span[0], span[1], len(nodes))):
+def stocks(diffusion: Diffusion, along: Course, *scans: np.ndarray) -> np.ndarray:
+    """On a line through a state's values, between the ends of the first scan that does not hold too many."""
+    for scan in scans:
         with suppress(ComputationError):
-            found = _landmarks(diffusion, lambda x: {state: x}, scan, np.empty(0), _MOST_STOCKS)
-            if len(found) <= _MOST_STOCKS:
-                return tuple(found.tolist())
-    return ()
+            if len(found := _landmarks(diffusion, along, scan, np.empty(0), _MOST_STOCKS)) <= _MOST_STOCKS:
+                return found
+    return np.empty(0)
 
 
 def has_features(diffusion: Diffusion, variables: Set[str], among: Set[str]) -> bool:

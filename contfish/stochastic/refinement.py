@@ -18,7 +18,7 @@ _SETTLING = {(1, False): 7, (1, True): 3, (2, False): 2, (2, True): 1}
 _MOST_NODES = 300_000
 _MOST_WORK = 15_000_000  # nodes × steps
 _MEANINGLESS = 0.05
-_TRIAL_LEVEL = 4  # of a stationary problem with one state; that of any other is 1
+_CAUTION = 5  # where a state grows without end, the trial level understates what the ends cut off
 _WIDENINGS = 3
 _SPOILED = 1e-3  # the relative change in the value at a node, when the ends move out, beyond which it is not valid
 
@@ -30,8 +30,8 @@ def solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Calla
     frame, levels, shifts = _widened(frame, coarsest, tolerance)
     trial = levels[-1]
     if shifts is None:
-        shifts = np.full(trial.grid.size, truncation * frame.size(trial))
-    truncation, valid = trial.grid.value_at(shifts, start) / frame.size(trial), _valid(frame, trial, shifts)
+        shifts = np.full(trial.grid.size, truncation * frame.size(trial) / _CAUTION)
+    truncation, valid = _truncation(frame, trial, shifts), _valid(frame, trial, shifts)
     _check_finite(frame, trial, truncation, tolerance)
     if not trial.steps and may_switch(diffusion, start) and (focused := _focused(frame, levels, valid[0], tolerance)):
         frame, levels = focused, _first_levels(focused, coarsest)
@@ -73,8 +73,8 @@ def _check_finite(frame: Frame, solution: Solution, truncation: float, tolerance
 
 def _first_levels(frame: Frame, near: Solution) -> list[Solution]:
     """Up to the level on which the frame is tried."""
-    cheap, levels = frame.diffusion.n == 1 and frame.diffusion.horizon == np.inf, [near]
-    for level in range(1 + (_TRIAL_LEVEL if cheap else 1)):
+    levels = [near]
+    for level in range(1 + frame.trial_level):
         levels.append(frame.solve(level, levels[-1]))
     return levels[1:]
 
@@ -94,10 +94,15 @@ def _widened(frame: Frame, near: Solution, tolerance: float) -> tuple[Frame, lis
             break
         trial, reference = levels[-1], wider[-1]
         shifts = 2 * np.abs(reference.grid.interpolated(reference.value, trial.grid.rows) - trial.value)
-        if trial.grid.value_at(shifts, frame.start) < tolerance / 10 * frame.size(trial) and (turn or not room):
+        if _truncation(frame, trial, shifts) < tolerance / 10 and (turn or not room):
             break
         frame, levels, shifts = frame.widened(), wider, trial.grid.interpolated(shifts, reference.grid.rows)
     return frame, levels, shifts
+
+
+def _truncation(frame: Frame, trial: Solution, shifts: np.ndarray) -> float:
+    """The relative error that the ends cause at the start."""
+    return _CAUTION * trial.grid.value_at(shifts, frame.start) / frame.size(trial)
 
 
 def _valid(frame: Frame, solution: Solution, shifts: np.ndarray) -> np.ndarray:

@@ -53,7 +53,9 @@ def point_record(kind: str, diffusion: Diffusion, start: np.ndarray, answer: Ans
     return PointRecord(kind, diffusion.parameters, values, answer.measures, arrays={"solution": start[None]})
 
 
-def ensemble_record(experiment: Experiment, samples: list[Sample], notes: list[str], origin: Origin) -> PathRecord:
+def ensemble_record(
+    experiment: Experiment, samples: list[Sample], bias: float, notes: list[str], origin: Origin
+) -> PathRecord:
     """A second sample is that of the policy to compare with."""
     sample, *rivals = samples
     diffusion, paths, steps = experiment.diffusion, len(sample.values), experiment.steps(sample.level)
@@ -64,7 +66,7 @@ def ensemble_record(experiment: Experiment, samples: list[Sample], notes: list[s
             outcomes["undiscounted"] = diffusion.sign * sample.undiscounted
         for rival in rivals:
             outcomes["difference"] = diffusion.sign * (sample.values - rival.values)
-    measures = {"paths": paths, "horizon": experiment.end}
+    measures = {"paths": paths, "horizon": experiment.end, "error": bias}
     for name, entries in outcomes.items():
         measures[name] = float(entries.mean())
         measures["standard_error" if name == "value" else f"{name}_standard_error"] = float(standard_error(entries))
@@ -102,8 +104,8 @@ def _gone_astray(experiment: Experiment, sample: Sample) -> Iterator[str]:
     """Paths that leave a policy's grid too late to change the value, and yet show in the statistics."""
     if (late := sample.astray.max(axis=1) > 0.01).any():
         yield (
-            f"from t = {experiment.intervals[late.argmax()][0]:.4g} on, paths leave the policy's grid, and keep its "
-            "last control. That is too late to change the value, but the later states are not the best ones."
+            f"from t = {experiment.intervals[late.argmax()][0]:.4g} on, paths leave the range that the policy's "
+            "grid serves. That is too late to change the value, but the later states are not the best ones."
         )
 
 

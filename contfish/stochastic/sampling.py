@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.errors import ComputationError
+from contfish.model.switching import On, switches
 from contfish.stochastic.ensemble import INTERVALS, Experiment, Sample, sampled, standard_error
 
 _MOST_STEPS = 204_800
@@ -14,7 +15,7 @@ _SCOUTS = 256
 _AHEAD = 4  # times as long as the run itself
 _MEANINGLESS = 20  # times the bias that is allowed
 _CONFIRMED = 3  # levels on which a collapse must show
-_ASTRAY = 1e-3  # of the discounted time
+_ASTRAY = 0.01  # of the discounted gains
 
 
 def prepared(
@@ -29,8 +30,9 @@ def prepared(
 
 def converged(
     experiments: Sequence[Experiment], paths: int, tolerance: float, say: Callable[[str], None]
-) -> tuple[list[Sample], bool]:
-    """A sample of each, and whether every bias is within half a standard error or else the relative tolerance.
+) -> tuple[list[Sample], float, bool]:
+    """A sample of each, the relative bias of the value (or else of the final means), and whether every bias is within
+    half a standard error or else the relative tolerance.
 
     A pilot follows some of the same Brownian paths with ever shorter steps, until that no longer changes the means.
     """
@@ -41,7 +43,8 @@ def converged(
         fine, sizes = _outcomes(samples, tolerance)
         with np.errstate(all="ignore"):
             allowed = np.maximum(standard_error(fine) * np.sqrt(pilot / paths) / 2, sizes) + 1e-300
-            excess, coarse = (np.abs((fine - coarse).mean(axis=1)) / allowed).max(), fine
+            changes, coarse = np.abs((fine - coarse).mean(axis=1)), fine
+            excess, biases = (changes / allowed).max(), tolerance * changes / (sizes + 1e-300)
         if settled := excess <= 1 or (level == finest and excess < _MEANINGLESS):
             samples = [sampled(each, paths, level, say) for each in experiments]
         if collapse := next(filter(None, map(_collapse, experiments, samples)), None):
@@ -49,10 +52,16 @@ def converged(
         elif settled and np.isfinite(_outcomes(samples, tolerance)[0]).all():
             for each, sample in zip(experiments, samples, strict=True):
                 _check_on_grid(each, sample)
-            return samples, excess <= 1
+            bias = biases[0] if experiments[0].diffusion.spec.objective else biases[:-1].max()
+            return samples, float(bias), excess <= 1
         if len(collapses) == _CONFIRMED:
             raise ComputationError(collapses[-1])
         excess = np.inf if settled else excess
+    if excess < np.inf and any(map(_may_pulse, experiments)):
+        raise ComputationError(
+            f"{experiments[0].diffusion.spec.source}: the model has a jump in a control, and the policy pulses "
+            "across it faster than any step. Its value is a limit, which hjb gives. Simulate pulses of some length."
+        )
     cause = "the means still depend on the step" if excess < np.inf else "a path blows up or leaves the model's domain"
     raise ComputationError(
         f"{experiments[0].diffusion.spec.source}: with {experiments[0].steps(finest)} steps up to t = "
@@ -99,14 +108,18 @@ def _collapse(experiment: Experiment, sample: Sample) -> str | None:
     return None
 
 
+def _may_pulse(experiment: Experiment) -> bool:
+    found = switches(experiment.diffusion.spec) if experiment.valid is not None else []
+    return any(On.CONTROLS in switch.on and switch.jump for switch in found)
+
+
 def _check_on_grid(experiment: Experiment, sample: Sample) -> None:
-    diffusion, ends = experiment.diffusion, np.linspace(0, experiment.end, INTERVALS)
-    shares = np.average(sample.astray, axis=0, weights=np.exp(-diffusion.discount * ends))
+    diffusion, shares = experiment.diffusion, sample.stakes
     if experiment.valid is not None and shares.max() > _ASTRAY:
         (low, high), name = experiment.valid[shares.argmax()], diffusion.states[shares.argmax()]
         raise ComputationError(
             f"{diffusion.spec.source}: the paths leave the policy's grid, which serves {name} from {low:.4g} to "
-            f"{high:.4g}, for {shares.max():.1%} of the time. Solve hjb again, for this start and these parameters."
+            f"{high:.4g}, for {shares.max():.0%} of their value. Solve hjb for this start and these parameters."
         )
 
 

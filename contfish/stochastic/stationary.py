@@ -12,7 +12,9 @@ from scipy.integrate import cumulative_simpson, cumulative_trapezoid, simpson
 from scipy.special import expit
 
 from contfish.errors import ComputationError
+from contfish.stochastic import landmarks
 from contfish.stochastic.diffusion import Diffusion, Response
+from contfish.stochastic.grading import Grading
 
 Controls = Callable[[np.ndarray], np.ndarray]
 """The free controls at each row of states."""
@@ -49,7 +51,9 @@ class Line:
             np.log(self._unit / max(1e-9 * abs(end), 1e-40 * self._unit)) if abs(end) < np.inf else 70.0
             for end in (self.low, self.high)
         ]
-        self._ends = np.array([-depths[0], depths[1]])
+        scan = np.linspace(-depths[0], depths[1], _NODES + 1)
+        self._grading = Grading(landmarks.stocks(diffusion, lambda y: {diffusion.states[0]: self._mapped(y)[0]}, scan))
+        self._ends = self._grading.ends(scan[0], scan[-1])
 
     def survives(self, controls: Controls) -> bool:
         return self.low == -np.inf or self._repels(controls, 0)
@@ -125,7 +129,12 @@ class Line:
         return np.where(np.isnan(logarithm), -np.inf, logarithm), places, response
 
     def _places(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """x and dx/dy."""
+        """x and dx/dy. The nodes crowd towards each jump and kink of the model."""
+        graded, slope = self._grading.at(y)
+        x, stretch = self._mapped(graded)
+        return x, stretch * slope
+
+    def _mapped(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         low, high, unit = self.low, self.high, self._unit
         if high - low < np.inf:
             return low + (high - low) * expit(y), (high - low) * expit(y) * expit(-y)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import contfish as cf
 
@@ -104,6 +105,21 @@ def test_reserves_whose_utility_has_no_floor():
         objective={"discount": 0.05, "profit": "-1 / q"},
     )
     assert cf.hjb(model, {"R": 1e9}).value == pytest.approx(-2.5e-6, rel=1e-5)
+
+
+def test_a_peak_beyond_a_fixed_cost_is_found_in_any_units():
+    """Pulses of h = 0.4 K earn 0.2 per unit, so the golden rule is x = 0.475 K, and the value 0.2 (x − x²/K)/ρ."""
+    model = cf.Model(
+        states={"x": {"rate": "x * (1 - x / 2e6) - h", "min": 0}},
+        controls={"h": {"min": 0}},
+        objective={"discount": 0.05, "profit": "h - h^2 / 2e6 - 3.2e5 * sign(h)"},
+    )
+    assert cf.hjb(model, {"x": 0.95e6}).value == pytest.approx(0.9975 * 2e6, rel=1e-6)
+
+
+def test_a_density_resolves_a_narrow_window():
+    found = cf.density(earning("1.37 < x < 1.3705", x={"rate": "-x", "noise": "sqrt(2)"}))
+    assert found.values["profit"] == pytest.approx(norm.sf(1.37) - norm.sf(1.3705), rel=1e-6)
 
 
 def test_the_error_covers_growth_without_end():
