@@ -20,6 +20,13 @@ class Accurate:
     """Of the value, relative: the changes from halving the time mesh and from raising the degree in space."""
     switches: dict[str, np.ndarray]
     warnings: tuple[str, ...] = ()
+    gentler: Trajectory | None = None
+    """With a linear control, the same path at an ease at which its conjugate points can be counted."""
+
+    @property
+    def conjugate_points(self) -> int:
+        path = self.gentler or self.path
+        return path.system.jacobian(path.u, 1.0).conjugate_points
 
 
 def accurate(path: Trajectory, tolerance: float) -> Accurate:

@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from contfish.control.concavity import is_concave
+from contfish.control.extrapolation import INSTANT
 from contfish.control.replay import Replay
 from contfish.control.timemesh import FIRST, LAST, TimeMesh
 from contfish.errors import ComputationError, InputError
+from contfish.model.layout import EASE
 from contfish.records import PathRecord
 from contfish.records.checks import failures
 from contfish.simulation.feedback import closed_loop
@@ -123,12 +125,15 @@ def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
 def _hamiltonian_gap(path: _Stored) -> float:
     """Along a canonical path, ρ ∫ e^(−ρt) π dt is the fall of e^(−ρt) H; to infinity, J = H(0)/ρ.
 
-    On a domain it is taken from after the layer in which the start adjusts to its boundary conditions.
+    On a domain it is taken from after the layer in which the start adjusts to its boundary conditions. With
+    a linear control it leaves out an instant at each end, since H is not defined within an impulse.
     """
     galerkin, breaks, rho = path.galerkin, path.mesh.breaks, path.galerkin.discount
     pace = max(rho, 1 / breaks[-1])
     first = int(np.searchsorted(breaks, 0.03 / pace)) if galerkin.space.spec.domain else 0
-    last = max(first, len(breaks) - 2)
+    instant = INSTANT / pace * (EASE in galerkin.parameters)
+    first = max(first, int(np.searchsorted(breaks, instant)))
+    last = max(first, min(len(breaks) - 2, int(np.searchsorted(breaks, breaks[-1] - instant)) - 1))
 
     def discounted(j: int) -> float:
         u = path.at_breaks[j]

@@ -16,6 +16,9 @@ Switches = dict[str, np.ndarray]
 RUNGS = 4
 """How many eases it takes to tell whether a switch has settled."""
 
+INSTANT = 1e-3
+"""The share of a path's time scale within which a control that has a distant bound gives an impulse."""
+
 _VANISHED = 0.2  # a stretch that keeps less than this share of its length was a ramp, or belonged to one
 
 
@@ -41,7 +44,8 @@ def limit_of(found: Sequence[Switches], eases: Sequence[float], horizon: float, 
             times[: len(head)] = head
         if len(kept := _without_ramps(last, times, horizon)):
             switches[name] = kept
-        if len(unsettled := last[np.isnan(times), 0]):
+        impulsive = np.minimum(last[:, 0], horizon - last[:, 0]) < 0.1 * INSTANT * horizon
+        if len(unsettled := last[np.isnan(times) & ~impulsive, 0]):
             known = np.array([0.0, *kept[:, 0], np.inf])
             gaps[name] = float(known[known <= unsettled[0]].max()), float(known[known > unsettled[-1]].min())
     return Limit(switches, gaps)

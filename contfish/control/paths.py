@@ -99,8 +99,7 @@ class Journey:
             record = replace(record, target=replace(member.recorded(self.tolerance), label=self.point.label))
         if not (self.check and record.reached):
             return record
-        conjugate_points = path.system.jacobian(path.u, 1.0).conjugate_points
-        return checked(record, path.system.target.space, self.initial, conjugate_points)
+        return checked(record, path.system.target.space, self.initial, result.conjugate_points)
 
     def unreached(self, shortfall: Shortfall) -> PathRecord:
         percent = np.floor(1e4 * shortfall.share) / 100

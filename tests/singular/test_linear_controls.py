@@ -199,6 +199,28 @@ def test_a_short_pulse_of_great_effort_passes_every_check():
     assert passes(path)
 
 
+def test_an_effort_that_gains_from_the_stock_has_no_conjugate_points_on_its_singular_arc():
+    # With u = (x' + 0.2x)/x², the profit is linear in x', so the best path is the most rapid approach to one stock.
+    model = cf.Model(
+        states={"x": {"rate": "u * x^2 - 0.2 * x", "min": 0}},
+        controls={"u": {"min": 0, "max": 2}},
+        objective={"discount": 0.1, "profit": "2 * x - x^2 - 0.3 * u"},
+    )
+    path = cf.optimal_path(model, {"x": 0.5})
+    stock = max(np.roots([-2, 2, 0, 0.03]).real)  # 2 − 2x + 0.3·(0.2 − 0.1)/x² = 0
+    assert path.target["x"] == pytest.approx(stock, rel=1e-9)
+    assert passes(path)
+
+
+@pytest.mark.slow
+def test_a_very_distant_bound_gives_an_impulse():
+    model = cf.load("clark", E_max=1e7)
+    stock, effort = golden_rule(**model.parameters)
+    path = cf.optimal_path(model, {"x": 1})
+    assert path.value == pytest.approx(1 - stock + 0.2 * np.log(stock) + (stock - 0.2) * effort / 0.1, rel=1e-5)
+    assert passes(path)
+
+
 @pytest.mark.slow
 def test_two_shores_of_a_well_mixed_stock_are_clarks_fishery():
     model = cf.Model(

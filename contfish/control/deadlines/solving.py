@@ -104,7 +104,7 @@ class Task:
             return replace(record, measures={})
         series = {**record.series, "t": np.where(times < (1 - 2 * _BESIDE) * target.horizon, times, target.horizon)}
         record = replace(record, series=series, arrays={**record.arrays, "stiffness": course.system.stiffness})
-        return checked(record, target.space, self.initial, course.system.jacobian(course.u, 1.0).conjugate_points)
+        return checked(record, target.space, self.initial, result.conjugate_points)
 
     def _nearest(self, course: Course) -> Outcome:
         with suppress(Lost):
