@@ -33,13 +33,13 @@ def test_a_stream_that_is_no_terminal_gets_few_lines_and_the_last_phrase_as_text
 
 def test_a_sweep_counts_its_cases():
     steps = []
-    cf.sweep(cf.steady_states, LINE, over={"a": [1, 2]}, workers=0, progress=steps.append)
+    cf.sweep(lambda model: 1, LINE, over={"a": [1, 2]}, workers=0, progress=steps.append)
     assert [step.done for step in steps] == [0, 0.5, 1]
-    assert len(cf.sweep(cf.steady_states, LINE, over={"a": [1]}, workers=0, progress=True)) == 1
+    assert len(cf.sweep(lambda model: 1, LINE, over={"a": [1]}, workers=0, progress=True)) == 1
 
 
 def test_false_shows_nothing_and_a_word_is_refused(capsys):
-    cf.steady_states(LINE, progress=False)
+    cf.trace(LINE, "a", (0, 4), progress=False)
     assert capsys.readouterr().err == ""
     with pytest.raises(cf.InputError, match="progress: expected True"):
         cf.steady_states(LINE, progress="bar")

@@ -13,7 +13,7 @@ _TOLERANCE = 1e-4  # enough to count states and their unstable directions
 
 
 def census(
-    origin: Origin, parameters: Mapping[str, float], source: "Source | None" = None
+    origin: Origin, parameters: Mapping[str, float], effort: float, source: "Source | None" = None
 ) -> Sequence[PointRecord] | None:
     """All steady states that are found at these parameters.
 
@@ -28,7 +28,7 @@ def census(
         source = source or (Model.from_record(origin.model) if origin.model else None)
         if source is None or (isinstance(source, Model) and source.spec.region):
             return None
-        found = find_all(sources.at_parameters(source, parameters), _TOLERANCE)
+        found = find_all(sources.at_parameters(source, parameters), _TOLERANCE, effort)
     except (InputError, ComputationError):
         return None
     return found.points if found.exhausted and not any("family" in p.measures for p in found.points) else None

@@ -15,9 +15,7 @@ def contests(records: Iterable[Record]) -> list[list[PathRecord]]:
     Left out are those of a Skiba point, which do not begin at their run's start, and equilibria of separate owners.
     """
     records = list(records)
-    tied = {
-        label for r in records if r.kind == "skiba" for pair in r.origin.settings.get("paths", ()) for label in pair
-    }
+    tied = of_skiba_points(records)
     runs: dict[str, list[PathRecord]] = {}
     for record in records:
         origin, is_path = record.origin, record.kind in ("canonical", "optimal") and record.label not in tied
@@ -30,6 +28,13 @@ def contests(records: Iterable[Record]) -> list[list[PathRecord]]:
             )
             runs.setdefault(json.dumps(run, sort_keys=True), []).append(record)
     return [sorted(rivals, key=rank) for rivals in runs.values()]
+
+
+def of_skiba_points(records: Iterable[Record]) -> set[str]:
+    """The labels of the paths that start at one."""
+    return {
+        label for r in records if r.kind == "skiba" for pair in r.origin.settings.get("paths", ()) for label in pair
+    }
 
 
 def verdict(rivals: Sequence[PathRecord]) -> str:

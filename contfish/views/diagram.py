@@ -108,18 +108,23 @@ def _has_a_spike(heights: np.ndarray) -> bool:
 
 def _leave_out_asymptotes(ax: Axes, branches: Sequence[BranchRecord], x: str, y: str, held: list[float]) -> None:
     """Let a branch that grows without bound run out of the picture, and not flatten the others or what it `held`."""
-    near, heights = 0.02 * ax.dataLim.width, [*held]
+    heights = [*held]
     for branch in branches:
-        across, shown = branch.column(x), np.ones(len(branch.points), bool)
-        for end, order in zip(branch.ends, (1, -1), strict=False):
-            if end is End.UNBOUNDED:
-                inwards = across[::order]
-                shown &= np.logical_or.accumulate(np.abs(inwards - inwards[0]) > near)[::order]
-        shown |= [_is_marked(point, branch) for point in branch.points]
-        heights += [up for line in _heights(branch, y) for up in line[shown] if np.isfinite(up)]
+        shown = off_asymptotes(branch, x, ax.dataLim.width)
+        heights += [up for line in envelope(branch, y) for up in line[shown] if np.isfinite(up)]
     if heights and np.ptp(heights):
         ax.dataLim.intervaly = min(heights), max(heights)
         ax.autoscale_view()
+
+
+def off_asymptotes(branch: BranchRecord, x: str, width: float) -> np.ndarray:
+    """For each point, whether a picture that is so wide in `x` must show it: all but those of an unbounded end."""
+    across, shown = branch.column(x), np.ones(len(branch.points), bool)
+    for end, order in zip(branch.ends, (1, -1), strict=False):
+        if end is End.UNBOUNDED:
+            inwards = across[::order]
+            shown &= np.logical_or.accumulate(np.abs(inwards - inwards[0]) > 0.02 * width)[::order]
+    return shown | [_is_marked(point, branch) for point in branch.points]
 
 
 def _curve_look(curve: BranchRecord) -> tuple[str, str]:
@@ -139,7 +144,7 @@ def _draw_states(ax: Axes, states: BranchRecord, x: str, y: str, ink: Any) -> No
 
 
 def _draw_branch(ax: Axes, branch: BranchRecord, x: str, y: str, ink: Any, event_ink: Any) -> None:
-    across, heights = branch.column(x), _heights(branch, y)
+    across, heights = branch.column(x), envelope(branch, y)
     for stretch in stretches(branch):
         part = stretch.indices
         look = style.line_style(stretch.stability)
@@ -155,7 +160,7 @@ def _draw_branch(ax: Axes, branch: BranchRecord, x: str, y: str, ink: Any, event
 
 def _name_line(ax: Axes, branch: BranchRecord, x: str, y: str, ink: Any) -> None:
     """Write what it is near its middle, since colours are lost in grey and dashes are taken by stability."""
-    places = np.column_stack([branch.column(x), _heights(branch, y)[-1]])
+    places = np.column_stack([branch.column(x), envelope(branch, y)[-1]])
     low, high = np.transpose([sorted(ax.get_xlim()), sorted(ax.get_ylim())])
     places = places[((low <= places) & (places <= high)).all(axis=1)]
     if len(places):
@@ -166,7 +171,7 @@ def _name_line(ax: Axes, branch: BranchRecord, x: str, y: str, ink: Any) -> None
         add_label(ax, style.literal(name), beside, color=ink)
 
 
-def _heights(branch: BranchRecord, y: str) -> list[np.ndarray]:
+def envelope(branch: BranchRecord, y: str) -> list[np.ndarray]:
     """The one line of `y` along a branch or, for cycles, the two of its extremes over time."""
     if branch.kind != "cycles" or y not in branch.points[0].values or y.endswith((".min", ".max", ".norm")):
         return [branch.column(y)]

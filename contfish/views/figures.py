@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from contfish.errors import InputError, suggestion
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
 from contfish.views import animation, destination, noise, paths, profiles, quantities, reach, sweeps, values
+from contfish.views.contests import contests
 from contfish.views.diagram import diagram, regions
 from contfish.views.layout import Picture, compose, notice, signed
 from contfish.views.pens import PLAIN, Pen
@@ -148,8 +149,11 @@ def _subjects(records: Sequence[Record], census: Census | None) -> Iterator[_Sub
         points = [point for record in found for point in record.points]
         names = profiles.names(points)
         yield _Subject(model, names, names, partial(profiles.picture, points, found[0].origin))
+    best = [
+        rivals[0] for rivals in contests(r for r in records if isinstance(r, BranchRecord | PathRecord)) if rivals[1:]
+    ]
     for model, taken in routes.items():
-        yield _Subject(model, paths.names(taken), ["t", *paths.names(taken)], partial(paths.picture, taken))
+        yield _Subject(model, paths.names(taken), ["t", *paths.names(taken)], partial(paths.picture, taken, best=best))
     for (model, _), alike in noisy.items():
         across = list(alike[0].series or quantities.model_table(alike[0].origin, "states"))
         yield _Subject(model, noise.names(alike), across, partial(noise.picture, alike))

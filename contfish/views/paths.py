@@ -1,6 +1,6 @@
 """Paths over time."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,7 +11,6 @@ from matplotlib.lines import Line2D
 
 from contfish.records import PathRecord
 from contfish.views import phases, quantities, style
-from contfish.views.contests import contests
 from contfish.views.layout import Panel, Picture, colour_map, in_rows, notice, render
 from contfish.views.pens import PLAIN, Pen
 from contfish.views.region import panels as region
@@ -65,8 +64,14 @@ def names(records: Sequence[PathRecord]) -> list[str]:
 
 
 def picture(
-    records: Sequence[PathRecord], y: str | None = None, log_time: bool = False, x: str | None = None, pen: Pen = PLAIN
+    records: Sequence[PathRecord],
+    y: str | None = None,
+    log_time: bool = False,
+    x: str | None = None,
+    pen: Pen = PLAIN,
+    best: Collection[PathRecord] = (),
 ) -> Picture:
+    """The legend tells which are the `best` of their starts."""
     drawn = [record for record in records if record.reached and record.series]
     if not drawn:
         reasons = dict.fromkeys(record.reason for record in records)
@@ -76,7 +81,7 @@ def picture(
         x, y = str(x), y or phases.partner(str(x), origin, known)
         for name in (x, y):
             quantities.require(name, known)
-        return Picture([partial(_draw_phases, records=drawn, x=x, y=y, pen=pen)], _phase_legend(drawn, pen))
+        return Picture([partial(_draw_phases, records=drawn, x=x, y=y, pen=pen)], _phase_legend(drawn, pen, best))
     if y is None:
         shown = quantities.controls(origin, known) + quantities.states(origin, known)
         shown += quantities.earnings(known)
@@ -90,10 +95,11 @@ def picture(
         t, change = course.progress(fields, axis.end)
         times = np.interp([0, 0.6, 1], change, t)
         return Picture(
-            in_rows(panels, *(region.of_course(course, n, times, axis.apply) for n in fields)), _time_legend(drawn, pen)
+            in_rows(panels, *(region.of_course(course, n, times, axis.apply) for n in fields)),
+            _time_legend(drawn, pen, best),
         )
     panels += [partial(_draw_field, record=drawn[0], name=name, axis=axis) for name in fields]
-    return Picture(panels, _time_legend(drawn, pen))
+    return Picture(panels, _time_legend(drawn, pen, best))
 
 
 def time_axis(
@@ -171,8 +177,8 @@ def _dies_out(record: PathRecord) -> bool:
     return bool(np.isfinite(record.measures.get("extinction", np.nan)))
 
 
-def _time_legend(records: Sequence[PathRecord], pen: Pen) -> list[Line2D]:
-    entries = _entries(records, pen)
+def _time_legend(records: Sequence[PathRecord], pen: Pen, best: Collection[PathRecord]) -> list[Line2D]:
+    entries = _entries(records, pen, best)
     if any(record.target for record in records):
         entries.append(Line2D([], [], label="level of the target", color="black", **_LEVEL))
     if any(map(_dies_out, records)):
@@ -180,16 +186,18 @@ def _time_legend(records: Sequence[PathRecord], pen: Pen) -> list[Line2D]:
     return entries
 
 
-def _phase_legend(records: Sequence[PathRecord], pen: Pen) -> list[Line2D]:
+def _phase_legend(records: Sequence[PathRecord], pen: Pen, best: Collection[PathRecord]) -> list[Line2D]:
     keys = {"start": phases.START}
     for target in filter(None, (record.target for record in records)):
         keys |= {"target cycle": _LEVEL} if "t" in target.profiles else {"target": _TARGET}
-    return _entries(records, pen) + [Line2D([], [], label=name, color="black", **look) for name, look in keys.items()]
+    return _entries(records, pen, best) + [
+        Line2D([], [], label=name, color="black", **look) for name, look in keys.items()
+    ]
 
 
-def _entries(records: Sequence[PathRecord], pen: Pen) -> list[Line2D]:
+def _entries(records: Sequence[PathRecord], pen: Pen, best: Collection[PathRecord]) -> list[Line2D]:
     varied = [name for name in records[0].parameters if len({r.parameters.get(name) for r in records}) > 1]
-    entries, best = [], [rivals[0] for rivals in contests(records) if len(rivals) > 1]
+    entries = []
     for index, record in enumerate(records):
         route = record.label or f"path {pen.first + index + 1}"
         if record.target and record.target.label:

@@ -17,13 +17,17 @@ from contfish.views.layout import add_legend
 from contfish.views.stability import stability
 
 Place = Mapping[str, float]
-Census = Callable[[Origin, Place], Sequence[PointRecord] | None]
-"""A search for a result's steady states at other parameters. It gives None if they cannot be counted."""
+Census = Callable[[Origin, Place, float], Sequence[PointRecord] | None]
+"""A search for a result's steady states at other parameters, with a fraction of the usual effort.
+
+It gives None if they cannot be counted.
+"""
 
 PIXELS = 800
 SMALLEST_REGION = 40
 """In pixels. Smaller ones are crumbs between curves that touch, as they do at a cusp."""
 
+_GLANCE = 0.15  # of a whole search, enough to confirm a count that is known already
 _LETTERS = "ABCDEFGHIJKL"
 _TINTS = ("#F7F7F7", "#DCEAF5", "#FBE8D6", "#DDF1E7", "#F3E2EE", "#FAF5CF", "#E2E0F2", "#E6E0D8")
 
@@ -59,8 +63,12 @@ def _tallies(curve: BranchRecord, places: Sequence[Place], census: Census) -> di
     """
     tallies: dict[str, Place] = {}
     for place in places[: 1 if quantities.model_table(curve.origin, "domain") else None]:
-        if (found := census(curve.origin, {**curve.points[0].parameters, **place})) is not None:
-            tallies.setdefault(_tally(found), place)
+        for effort in (_GLANCE, 1.0) if tallies else (1.0,):
+            found = census(curve.origin, {**curve.points[0].parameters, **place}, effort)
+            if found is None or _tally(found) in tallies:
+                break
+        else:
+            tallies[_tally(found or ())] = place
     return tallies
 
 

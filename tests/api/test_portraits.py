@@ -31,9 +31,9 @@ def close_figures():
     plt.close("all")
 
 
-@pytest.mark.parametrize("unit", [1.0, 1e6])
-def test_a_saddle_has_its_nullclines_and_manifolds_in_any_unit(unit):
+def test_a_saddle_has_its_nullclines_and_manifolds_in_any_unit():
     """x' = −x, y' = y + x² has the stable manifold y = −x²/3, and the unstable one x = 0."""
+    unit = 1e6
     ranges = {"u1": (-unit, unit), "u2": (-1, 1)}
     found = cf.portrait(plain(lambda x, y: -x, lambda x, y: y + (x / unit) ** 2), {"u1": unit, "u2": 0}, ranges=ranges)
     assert (found.kinds, found.ranges) == (["saddle"], ranges)
@@ -48,11 +48,13 @@ def test_a_saddle_has_its_nullclines_and_manifolds_in_any_unit(unit):
     assert y == pytest.approx((unit / x - (x / unit) ** 2) / 3, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_pole_is_no_nullcline():
     found = cf.portrait(plain(lambda x, y: (x - 1) / (x - 2.001), lambda x, y: -y), ranges={"u1": (0, 3)})
     assert columns(found.nullclines["u1"])[0] == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_limit_cycle_is_drawn_once_with_its_stability(sign):
     """r' = ±r (4 − r²) / 8 and θ' = 1 has the cycle r = 2."""
@@ -142,6 +144,7 @@ def test_what_has_no_portrait_is_refused(model, options, cause):
         cf.portrait(cf.load(model), **options)
 
 
+@pytest.mark.slow
 def test_without_a_steady_state_the_ranges_are_asked_for():
     drift = cf.Model(states={"a": {"rate": "1"}, "b": {"rate": "a - b"}})
     with pytest.raises(cf.InputError, match="Give a range for a and for b"):

@@ -137,6 +137,7 @@ def test_long_numbers_on_an_axis_do_not_touch(path):
     assert all(len(ax.get_xticks()) > 2 for ax in drawn.axes)
 
 
+@pytest.mark.slow
 def test_the_key_counts_the_steady_states_in_each_region():
     """u' = a + b u − u³ has three of them where 27 a² < 4 b³, and else one."""
     cubic = cf.Equations(lambda u, p: p["a"] + p["b"] * u - u**3, [1.5], {"a": 0.0, "b": 2.0})
@@ -151,6 +152,6 @@ def test_the_key_counts_the_steady_states_in_each_region():
 
 
 def test_a_region_in_which_the_count_changes_gets_a_second_letter(cusp, rest):
-    drawn = figure([cusp], census=lambda _, place: rest.points[: 1 + (place["a"] > 2)])
+    drawn = figure([cusp], census=lambda _, place, effort: rest.points[: 1 + (place["a"] > 2)])
     assert {"A′: 1 stable", "A′: 2 stable"} & set(legend(drawn.axes[0]))
     assert legend(figure([cusp]).axes[0])[-1].startswith("B: around $a$ = ")

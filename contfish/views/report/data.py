@@ -8,6 +8,7 @@ import numpy as np
 from contfish.records import BranchRecord, PathRecord, PointRecord, Record
 from contfish.views import quantities, style
 from contfish.views.contests import contests
+from contfish.views.diagram import envelope, off_asymptotes
 from contfish.views.region.maps import Walk
 from contfish.views.report.rasters import raster
 from contfish.views.solutions import Solution
@@ -19,6 +20,8 @@ MOST_SAMPLES = 200
 """Along a profile or a path."""
 MOST_EIGENVALUES = 24
 
+_CROSSING = dict.fromkeys(("fold", "branch", "cusp", "cycle-fold", "period-doubling"), 1)
+_CROSSING |= dict.fromkeys(("hopf", "bautin", "bogdanov-takens", "torus"), 2) | {"zero-hopf": 3, "double-hopf": 4}
 _VERDICTS = ("value", "defect", "unstable", "period", "frequency", "switch")
 
 _SYMBOLS = {"x": "x", "o": "circle", "s": "square", "D": "diamond", "^": "triangle-up", "*": "star", "p": "pentagon"}
@@ -64,12 +67,19 @@ def _diagram(records: Sequence[BranchRecord], paths: Sequence[PathRecord], best:
             leading.varied[0],
             {"curve": leading.varied[-1], "paths": "value", "hjb": "value"}.get(leading.kind, state),
         )
-    branches = [_branch(record, index, paths) for index, record in enumerate(records)]
+    width, names = np.ptp(np.concatenate([record.column(x) for record in records])), _groups(records)
+    branches = [
+        _branch(record, index, paths)
+        | {"inView": off_asymptotes(record, x, width)}
+        | {"envelopes": {name: both for name in names["main"] if len(both := envelope(record, name)) == 2}}
+        for index, record in enumerate(records)
+    ]
+    title = "Curves" if leading.kind == "curve" else "Branches"
     return {
-        "title": f"Branches in {' and '.join(leading.varied)}" if leading.varied else "Steady states",
+        "title": f"{title} in {' and '.join(leading.varied)}" if leading.varied else "Steady states",
         "x": x,
         "y": y,
-        "names": _groups(records),
+        "names": names,
         "branches": branches,
         "paths": {path.label: _path(path, best.get(path.label)) for path in paths},
         "first": _opening([point for branch in branches for point in branch["points"]], paths, best),
@@ -135,9 +145,18 @@ def _point(point: PointRecord, record: BranchRecord, followed: str | None, paths
     name = "multipliers" if "multipliers" in point.arrays else "eigenvalues"
     if (spectrum := nearest_to_critical(np.ravel(point.arrays.get(name, ())), name)[:MOST_EIGENVALUES]).size:
         data["spectrum"] = {"name": name, "real": _short(spectrum.real), "imaginary": _short(spectrum.imag)}
+        data["spectrum"]["critical"] = _critical(point, followed, spectrum, name)
     data["profiles"] = list(_profiles(Solution.of(point), record))
     data["paths"] = [path.label for path in paths if path.target and _coincide(point, path.target)]
     return data
+
+
+def _critical(point: PointRecord, followed: str | None, spectrum: np.ndarray, name: str) -> int:
+    """How many of the spectrum, nearest first, are critical but for rounding: by the kind of point, or by size."""
+    crossing = _CROSSING.get(point.kind, _CROSSING.get(followed or "", 0)) * int(point.measures.get("multiplicity", 1))
+    if name == "multipliers":
+        return crossing + int(spectrum[0] == 1)  # a free cycle's trivial one
+    return max(crossing, int((np.abs(spectrum.real) <= 1e-12 * np.abs(spectrum).max()).sum()))
 
 
 def _profiles(solution: Solution, record: BranchRecord) -> Iterator[Data]:

@@ -12,6 +12,11 @@ const DASHES = ["solid", "dash", "dot", "dashdot"];
 const literal = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const number = (value) => (value === null ? "" : String(Number(value.toPrecision(9))));
 const column = (branch, name) => (Object.hasOwn(branch.columns, name) ? branch.columns[name] : branch.points.map(() => null));
+// The lines of a quantity along a branch: itself or, for cycles, its extremes over time.
+const heights = (branch, name) =>
+  Object.hasOwn(branch.envelopes, name)
+    ? branch.envelopes[name].map((up, i) => ({ up, title: `${i ? "greatest" : "least"} ${name}` }))
+    : [{ up: column(branch, name), title: name }];
 const axis = (name) => ({ title: { text: literal(name) }, zeroline: false, showline: true, automargin: true, exponentformat: "e" });
 
 function element(parent, tag, className = "", text = "") {
@@ -48,23 +53,24 @@ class Explorer {
     followPointer(this.plot, (label, nearby) => this.select(label, nearby));
   }
 
-  trace(branch, indices, look) {
-    const [across, up] = [column(branch, this.x), column(branch, this.y)];
-    return {
+  traces(branch, indices, look) {
+    const across = column(branch, this.x);
+    return heights(branch, this.y).map(({ up, title }) => ({
       x: indices.map((i) => across[i]),
       y: indices.map((i) => up[i]),
       customdata: indices.map((i) => branch.points[i].label),
       text: indices.map((i) => literal(described(branch.points[i]))),
-      hovertemplate: `%{text}<br>%{meta.x} = %{x:.7g}<br>%{meta.y} = %{y:.7g}<extra></extra>`,
-      meta: { x: literal(this.x), y: literal(this.y), isMarker: look.mode === "markers" },
+      hovertemplate: "%{text}<br>%{meta.x} = %{x:.7g}<br>%{meta.y} = %{y:.7g}<extra></extra>",
+      meta: { x: literal(this.x), y: literal(title), isMarker: look.mode === "markers" },
       showlegend: false,
       ...look,
-    };
+    }));
   }
 
   // Plotly's own range would make room for the ring, and so move every marker when another point is chosen.
   range(name) {
-    const values = this.diagram.branches.flatMap((branch) => column(branch, name)).filter((value) => value !== null);
+    const shown = (branch) => heights(branch, name).flatMap(({ up }) => up.filter((value, i) => value !== null && branch.inView[i]));
+    const values = this.diagram.branches.flatMap(shown);
     const [low, high] = [values.reduce((a, b) => Math.min(a, b), Infinity), values.reduce((a, b) => Math.max(a, b), -Infinity)];
     const room = 0.06 * (high - low > 1e-7 * Math.abs(high) ? high - low : Math.abs(high) || 1);
     return values.length ? [low - room, high + room] : [0, 1];
@@ -78,20 +84,20 @@ class Explorer {
       for (const { first, last, name, dash } of branch.stretches) {
         const indices = Array.from({ length: last - first + 1 }, (_, i) => first + i);
         const look = { mode: first === last ? "lines+markers" : "lines", line: { color: branch.colour, dash, width: 2.2 }, marker: { size: 5, color: branch.colour } };
-        lines.push(this.trace(branch, indices, { ...look, legendgroup: branch.name }));
+        lines.push(...this.traces(branch, indices, { ...look, legendgroup: branch.name }));
         colours.set(branch.name, { mode: "lines", line: { color: branch.colour, width: 6 } });
         if (name) dashes.set(name, { mode: "lines", line: { color: "black", dash, width: 2 } });
       }
       branch.points.forEach(({ mark }, index) => {
         if (!mark) return;
         const marker = { symbol: mark.symbol, size: branch.kind === "states" ? 12 : 9, color: branch.kind === "states" ? branch.colour : "black" };
-        marks.push(this.trace(branch, [index], { mode: "markers", marker, legendgroup: mark.name }));
+        marks.push(...this.traces(branch, [index], { mode: "markers", marker, legendgroup: mark.name }));
         symbols.set(mark.name, { mode: "markers", marker });
       });
     }
     const { branch, index } = this.chosen;
     const marker = { symbol: "circle-open", size: 22, color: "black", line: { width: 2 } };
-    const ring = { ...this.trace(branch, [index], { mode: "markers", marker }), customdata: [] };
+    const rings = this.traces(branch, [index], { mode: "markers", marker, customdata: [] });
     const key = [...colours, ...[...dashes].sort(), ...symbols].map(([name, look]) => ({ x: [null], y: [null], name: literal(name), legendgroup: name, ...look }));
     const layout = {
       xaxis: { ...axis(this.x), range: this.range(this.x) },
@@ -101,7 +107,7 @@ class Explorer {
       legend: { ...BENEATH, ...(this.plot.clientWidth < 500 ? TWO_COLUMNS : {}) },
       margin: { t: 30, r: 10, b: 45, l: 50 },
     };
-    Plotly.react(this.plot, [...lines, ...marks, ring, ...key], layout, CONFIG);
+    Plotly.react(this.plot, [...lines, ...marks, ...rings, ...key], layout, CONFIG);
   }
 
   // `nearby` are the markers that lie so close that one of them may have been meant.
@@ -183,10 +189,10 @@ class Explorer {
 
   drawPaths(labels) {
     const paths = labels.map((label) => ({ label, ...this.diagram.paths[label] }));
-    paths[0]?.lines.forEach(({ name }, quantity) => {
+    paths[0]?.lines.forEach(({ name }) => {
       const traces = paths.map(({ label, value, standing, lines }, i) => ({
-        x: lines[quantity].x,
-        y: lines[quantity].y,
+        x: lines.find((line) => line.name === name)?.x,
+        y: lines.find((line) => line.name === name)?.y,
         mode: "lines",
         line: { color: INK, dash: DASHES[i % DASHES.length] },
         name: literal([label, value === null ? "" : `value ${Number(value.toPrecision(7))}`, standing].filter(Boolean).join(", ")),

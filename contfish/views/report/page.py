@@ -14,7 +14,7 @@ from contfish.records import BranchRecord, ModelRecord, Origin, PathRecord, Reco
 from contfish.records.checks import checks, optimality
 from contfish.version import __version__
 from contfish.views import figures, origins, quantities, summaries, tables
-from contfish.views.contests import contests, verdict
+from contfish.views.contests import contests, of_skiba_points, verdict
 from contfish.views.documents import strict
 from contfish.views.markup import as_html
 from contfish.views.modeltext import model_text
@@ -37,7 +37,12 @@ def page(records: Sequence[Record], title: str, statement: Statement, census: Ce
         diagrams += own
         answers, origin = [rivals for rivals in contests(alike) if rivals[0].reached][:MOST_PICTURES], alike[0].origin
         others = [record for record in alike if not any(record in rivals for rivals in answers)]
-        parts = [*_heading(origin), *map(_answer, answers), *places, *_pictures(others, census)]
+        parts = [
+            *_heading(origin),
+            *(_answer(rivals, _varying(alike)) for rivals in answers),
+            *places,
+            *_pictures(others, census),
+        ]
         parts += [
             *_equations(origin, statement),
             "<h3>Tables</h3>",
@@ -106,14 +111,21 @@ def _equations(origin: Origin, statement: Statement) -> Iterator[str]:
     yield f"<details><summary>The model file</summary><pre>{escape(model_text(origin.model.tables))}</pre></details>"
 
 
-def _answer(rivals: Sequence[PathRecord]) -> str:
+def _varying(records: Sequence[Record]) -> list[str]:
+    """The parameters in which the runs of one model differ."""
+    settings = [quantities.model_table(record.origin, "parameters") for record in records]
+    return [name for name, value in settings[0].items() if any(other[name] != value for other in settings)]
+
+
+def _answer(rivals: Sequence[PathRecord], varying: Sequence[str]) -> str:
     """The best of the paths from one start in words, and all of them in a picture."""
     best = rivals[0]
+    case = f"<p>With {escape(origins.assignments({n: best.parameters[n] for n in varying}))}:</p>" if varying else ""
     notes = [f"It {tables.standing(best)}."] if checks(best) or optimality(best) else []
     notes += [] if best.target else [f"{best.reason[:1].upper()}{best.reason[1:].rstrip('.')}."]
     warnings = "".join(f'<p class="warning">Warning: {escape(warning)}</p>' for warning in best.warnings)
     words = f"<p><strong>{escape(verdict(rivals))}</strong> {escape(' '.join(notes))}</p>"
-    return f'<div class="answer">{words}{warnings}</div>\n{_figure(rivals)}'
+    return f'<div class="answer">{case}{words}{warnings}</div>\n{_figure(rivals)}'
 
 
 def _figure(group: Sequence[Record], census: Census | None = None) -> str:
@@ -131,20 +143,21 @@ def _figure(group: Sequence[Record], census: Census | None = None) -> str:
 
 def _remembering(census: Census) -> Census:
     """For one picture that is drawn twice, a search is made once."""
-    once = cache(lambda origin, parameters: census(origin, dict(parameters)))
-    return lambda origin, parameters: once(origin, tuple(parameters.items()))
+    once = cache(lambda origin, parameters, effort: census(origin, dict(parameters), effort))
+    return lambda origin, parameters, effort: once(origin, tuple(parameters.items()), effort)
 
 
 def _pictures(records: Sequence[Record], census: Census | None) -> Iterator[str]:
     """Of what the diagrams do not show: regions, the paths of each run, policies, sweeps and the like."""
     groups: dict[tuple[str, str, str], list[Record]] = {}
-    for record in records:
+    tied = of_skiba_points(records)
+    for record in sorted(records, key=lambda record: record.label in tied):
         if (
             not isinstance(record, BranchRecord)
             or record.kind in ("sweep", "curve")
             or not (record.varied or record.kind == "states")
         ):
-            kind = "skiba" if record.kind == "values" else record.kind
+            kind = "skiba" if record.kind == "values" or record.label in tied else record.kind
             run = "" if kind in ("skiba", "curve") else record.origin.created
             start = "" if kind == "curve" else str(record.origin.settings.get("start"))
             groups.setdefault((kind, run, start), []).append(record)

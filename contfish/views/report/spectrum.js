@@ -1,26 +1,23 @@
 // Eigenvalues and multipliers, drawn and listed so that those which decide stability can be read.
-// A spectrum has `real` and `imaginary` parts, with the nearest to critical first.
+// A spectrum has `real` and `imaginary` parts, with the nearest to critical first. The first `critical` of them are so.
 "use strict";
 
 const CRITICAL = { color: "#777", width: 1, dash: "dot" };
 const MOST_LISTED = 5;
-// Beside the largest eigenvalue, a real part this small is rounding.
-const ROUNDING = 1e-9;
 
 const signed = (value) => String(Number(value.toPrecision(5))).replace("-", "−");
 const complex = (re, im, sign = im < 0 ? "−" : "+") => (im ? `${signed(re)} ${sign} ${signed(Math.abs(im))}i` : signed(re));
 
 // The real parts span many decades, so their axis is linear up to the smallest and logarithmic beyond.
-function aroundImaginaryAxis({ real, imaginary }) {
-  const largest = Math.max(...real.map((re, i) => Math.hypot(re, imaginary[i]))) || 1;
-  const smallest = Math.min(largest, ...real.map(Math.abs).filter((size) => size > ROUNDING * largest));
-  const [first, last] = [Math.floor(Math.log10(smallest)), Math.ceil(Math.log10(largest))];
+function aroundImaginaryAxis({ real, imaginary, critical }) {
+  const sizes = real.slice(critical).map(Math.abs).filter(Boolean);
+  const [first, last] = sizes.length ? [Math.floor(Math.log10(Math.min(...sizes))), Math.ceil(Math.log10(Math.max(...sizes)))] : [0, 0];
   const place = (re) => Math.asinh(re / 10 ** first);
   const stride = Math.ceil((last - first + 1) / 3);
   const powers = Array.from({ length: 3 }, (_, i) => first + (stride > 1) + i * stride);
   const ticks = [0, ...powers.flatMap((power) => [Number(`-1e${power}`), Number(`1e${power}`)])];
   const ticktext = ticks.map((tick) => (tick && Math.abs(Math.log10(Math.abs(tick))) > 3 ? tick.toExponential(0) : signed(tick)));
-  const x = real.map(place);
+  const x = real.map((re, i) => (i < critical ? 0 : place(re)));
   const range = [Math.min(0, ...x) - 1, Math.max(0, ...x) + 1];
   return {
     dots: { x, y: imaginary, text: real.map((re, i) => complex(re, imaginary[i])) },
@@ -42,11 +39,10 @@ function aroundUnitCircle({ real, imaginary }) {
 }
 
 // Rows of a number and its side. A conjugate pair has one row.
-function deciding({ name, real, imaginary }) {
-  const largest = Math.max(...real.map((re, i) => Math.hypot(re, imaginary[i])));
+function deciding({ name, real, imaginary, critical }) {
   const rows = real.map((re, i) => {
-    const [growth, slack] = name === "multipliers" ? [Math.hypot(re, imaginary[i]) - 1, 1e-5] : [re, ROUNDING * largest];
-    return [complex(re, imaginary[i], "±"), Math.abs(growth) <= slack ? "critical" : growth > 0 ? "unstable" : "stable"];
+    const growth = name === "multipliers" ? Math.hypot(re, imaginary[i]) - 1 : re;
+    return [complex(re, imaginary[i], "±"), i < critical ? "critical" : growth > 0 ? "unstable" : "stable"];
   });
   const partners = real.map((re, i) => imaginary[i] < 0 && real.some((other, j) => other === re && imaginary[j] === -imaginary[i]));
   return rows.filter((_, i) => !partners[i]).slice(0, MOST_LISTED);

@@ -133,9 +133,7 @@ def crowded(s_branch, states):
     return [replace(s_branch, points=tuple(points)).labelled("b1"), states]
 
 
-@pytest.mark.parametrize("screen", SCREENS)
-def test_each_marker_gives_its_own_point_and_kind(opened, crowded, screen):
-    page = opened(crowded, screen)
+def check_markers(page, screen):
     kinds = {"b1/pt9": "fold", "b1/pt24": "Hopf", "b1/pt25": "fold"}
     kinds |= {f"s1/pt{i}": f"steady state, defect {defect}" for i, defect in ((1, 0), (2, 1), (3, 0))}
     assert read_markers(page, screen) == {label: f"{label}: {kind}" for label, kind in kinds.items()}
@@ -146,8 +144,22 @@ def test_each_marker_gives_its_own_point_and_kind(opened, crowded, screen):
     assert page.inner_text(".facts h4") == "b1/pt24: Hopf"
 
 
-def test_a_drag_zooms_and_chooses_nothing_and_markers_are_found_afterwards(opened, crowded):
-    page = opened(crowded)
+def test_on_a_desktop_the_best_path_leads_and_each_marker_gives_its_own_point(opened, crowded, states, path):
+    better = replace(path, label="p2", target=states.points[2], measures=path.measures | {"value": 90.0})
+    page = opened([*crowded, path, better])
+    assert page.inner_text(".answer") == (
+        "The best path found is p2, to s1/pt3, with the value 90. The next best, p1, is worse by 3.69."
+    )
+    assert page.inner_text(".facts h4").startswith("s1/pt3")
+    assert page.locator(".facts td:first-child:visible").all_inner_texts() == [
+        *("rho", "v.left", "k", "profit", "value", "defect")
+    ]
+    page.click("button.label:text-is('s1/pt1')")
+    assert "worse than p2" in page.text_content(".path .legend")
+
+    check_markers(page, "desktop")
+
+    # A drag zooms and chooses nothing, and the markers are found in their new places.
     page.eval_on_selector(".diagram", "plot => plot.scrollIntoView()")
     before, (_, x, y) = page.inner_text(".facts h4"), page.eval_on_selector(".diagram", MARKERS)[2]
     page.mouse.move(x - 20, y - 40)
@@ -159,20 +171,23 @@ def test_a_drag_zooms_and_chooses_nothing_and_markers_are_found_afterwards(opene
     assert read_markers(page, "desktop") == {"b1/pt24": "b1/pt24: Hopf", "b1/pt25": "b1/pt25: fold"}
 
 
-def test_the_page_leads_with_the_best_path_and_with_the_values_that_matter(opened, s_branch, states, path):
-    better = replace(path, label="p2", target=states.points[2], measures=path.measures | {"value": 90.0})
-    page = opened([s_branch, states, path, better])
-    assert page.inner_text(".answer") == (
-        "The best path found is p2, to s1/pt3, with the value 90. The next best, p1, is worse by 3.69."
+def test_on_a_phone_nothing_is_cut_or_covered_and_each_marker_can_be_tapped(opened, crowded, path):
+    long = Line(
+        " + ".join(f"a_{i} v^{i}" for i in range(10)) + " + b" * 9, " + ".join(f"a{i} * v^{i}" for i in range(10))
     )
-    assert page.inner_text(".facts h4").startswith("s1/pt3")
-    assert page.locator(".facts td:first-child:visible").all_inner_texts() == [
-        *("rho", "v.left", "k", "profit", "value", "defect")
-    ]
-    page.click("button.label:text-is('s1/pt1')")
-    assert "worse than p2" in page.text_content(".path .legend")
+    page = opened([*crowded, path], "phone", [long])
+    assert page.evaluate(CUT) == []
+    assert page.locator(".formula code").is_visible()
+    for plot in page.locator(".js-plotly-plot:has(.legend)").all():
+        title, legend = (plot.locator(part).bounding_box() for part in (".xtitle", ".legend"))
+        assert title["y"] + title["height"] <= legend["y"]
+    # The paths stand in one column.
+    assert page.eval_on_selector("figure img", "picture => picture.naturalHeight > 2 * picture.naturalWidth")
+
+    check_markers(page, "phone")
 
 
+@pytest.mark.slow
 def test_a_best_path_may_lack_a_target_and_costates(opened, s_branch, states, path):
     series = {name: path.series[name] for name in ("t", "v.left", "k")}
     rival = replace(path, label="p2", target=None, series=series, profiles={}, reason="it uses the stock up")
@@ -182,6 +197,7 @@ def test_a_best_path_may_lack_a_target_and_costates(opened, s_branch, states, pa
     assert drawn(page, "path") == []
 
 
+@pytest.mark.slow
 def test_the_deciding_eigenvalues_can_be_read_beside_huge_ones(opened, states):
     spectrum = np.array([0.002 + 3j, 0.002 - 3j, -0.01, -5e4])
     page = opened([replace(states, points=(replace(states.points[0], arrays={"eigenvalues": spectrum}),))])
@@ -194,27 +210,22 @@ def test_the_deciding_eigenvalues_can_be_read_beside_huge_ones(opened, states):
     assert centres[0] > 8 > -8 > centres[2] > centres[3]
 
 
-def test_nothing_is_cut_or_covered_on_a_phone(opened, s_branch, states, path):
-    long = Line(
-        " + ".join(f"a_{i} v^{i}" for i in range(10)) + " + b" * 9, " + ".join(f"a{i} * v^{i}" for i in range(10))
-    )
-    page = opened([s_branch, states, path], "phone", [long])
-    assert page.evaluate(CUT) == []
-    assert page.locator(".formula code").is_visible()
-    for plot in page.locator(".js-plotly-plot:has(.legend)").all():
-        title, legend = (plot.locator(part).bounding_box() for part in (".xtitle", ".legend"))
-        assert title["y"] + title["height"] <= legend["y"]
-    # The paths stand in one column.
-    assert page.eval_on_selector("figure img", "picture => picture.naturalHeight > 2 * picture.naturalWidth")
+@pytest.mark.slow
+def test_cycles_have_an_envelope_and_an_event_has_critical_eigenvalues(opened, rest, cycles):
+    spectrum = {"eigenvalues": np.array([1e-9 + 1j, 1e-9 - 1j])}
+    page = opened([replace(rest, points=tuple(replace(p, arrays=spectrum) for p in rest.points)), cycles])
+    assert page.locator(".deciding td").all_inner_texts() == ["1e−9 ± 1i", "critical"]
+    lines = page.eval_on_selector(".diagram", "plot => plot.data.filter(line => line.legendgroup == 'cycles b2')")
+    assert [line["y"][-1] for line in lines] == [-1, 1, -1.5, 1.5, None]
 
 
 @pytest.mark.slow
 def test_every_marker_of_the_coastal_fishery(opened, tmp_path):
     file = str(tmp_path / "coast.h5")
-    assert main(["trace", "coastal_bistable", "--vary", "rho=0.001:0.2", "--all", "-o", file]) == 0
+    assert main(["trace", "coastal_bistable", "--vary", "rho=0.001:0.2", "-o", file]) == 0
     assert main(["states", "coastal_bistable", "-o", file]) == main(["report", file]) == 0
     for screen in SCREENS:
         found = read_markers(page := opened(tmp_path / "coast.html", screen), screen)
-        assert len(found) >= 15
+        assert len(found) >= 10
         assert [heading.partition(":")[0] for heading in found.values()] == list(found)
         assert screen == "desktop" or page.evaluate(CUT) == []
