@@ -81,9 +81,7 @@ def cycles(
     )
     problem = _problem(source, settings)
     with recording(file, progress) as recorder:
-        run = _Run(
-            begin, problem, course, BranchRecord("cycles", origin, (name,), warnings=problem.flow.doubts), recorder
-        )
+        run = _Run(begin, problem, course, BranchRecord("cycles", origin, (name,)), recorder)
         run.trace()
         recorder.release(run.notes)
     return Diagram((Branch(record, source) for record in run.branches), run.notes)

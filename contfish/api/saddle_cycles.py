@@ -9,7 +9,7 @@ from contfish.api import sources
 from contfish.api.cycles import cycles
 from contfish.api.points import Point, Provenance
 from contfish.api.tracing import trace
-from contfish.control.cycle import fixed, flow_on, posed, stored_orbit
+from contfish.control.cycle import fixed, flow_on, stored_orbit
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.evaluation import evaluate
 from contfish.model.model import Model
@@ -42,7 +42,7 @@ def cycle_target(point: PointRecord, model: Model, tolerance: float, exact: bool
         raise InputError(f"{model.spec.source}: it depends on t but has no period, so it has no cycles.")
     if model.spec.period:
         check_periodic(flow_on(sources.discretized(model)))
-    found = resolved(*posed(orbit, tolerance / 3), 0.0)
+    found = resolved(orbit, fixed(tolerance / 3))
     if found is None or found[0].has_collapsed(found[1]):
         raise ComputationError(
             f"{place}: no cycle of {model.spec.source} lies near it at these parameters. "

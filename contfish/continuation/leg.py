@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from contfish.continuation.events import Detector, Sample
 from contfish.continuation.seams import Gap, Landing
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.stepping import Stalled, Step, StepControl, attempts, corners_after, leaves
-from contfish.continuation.system import Event, Node, Place, Problem, Rejected
+from contfish.continuation.system import Event, Node, Piecewise, Place, Problem, Rejected
 from contfish.records import End, PointRecord
 
 _ON_BOUND = 1e-8
@@ -67,7 +68,7 @@ class Leg:
         self._unreported, self._longest = 0.0, np.inf
         self._recorded: tuple[Sample, PointRecord] | None = None
         self._growth = _Growth(self.curve, self._here.node)
-        self._points = self._walk(origin)
+        self._points = self._pieces(origin)
 
     def __iter__(self) -> Iterator[PointRecord]:
         return self._points
@@ -79,6 +80,29 @@ class Leg:
     @property
     def _detector(self) -> Detector:
         return Detector(self.problem, self.curve)
+
+    def _pieces(self, origin: np.ndarray | None) -> Iterator[PointRecord]:
+        """Walk on past each border at which the problem changes its equations."""
+        while True:
+            last = []
+            for record in self._walk(origin):
+                if self.end:  # it is held until that end is sure
+                    last.append(record)
+                else:
+                    yield record
+            place, origin = cast(End, self.end), None
+            if isinstance(self.problem, Piecewise):
+                place = self.problem.beyond(self._here.node, self.curve.sizes, place)
+            self.end = place if isinstance(place, End) else None
+            yield from last
+            if isinstance(place, End):
+                return
+            border = self._detector, self._here
+            self.problem, self.curve = place.problem, curve_on(place.problem, self.curve)
+            self._here, self._before = self._detector.sample(self.curve.node(place.x, place.direction)), None
+            self._control = replace(self.course.steps)
+            yield from across_border(border, (self._detector, self._here), self.course.at)
+            yield self._record(self._here)
 
     def _walk(self, origin: np.ndarray | None) -> Iterator[PointRecord]:
         if origin is not None:
@@ -277,6 +301,22 @@ def wanted_between(detector: Detector, a: Sample, b: Sample, values: tuple[float
     wanted = [replace(detector.sample(arc.at_parameter(p)), event=Event("at")) for p in inside if arc]
     on_value = b.node.p in values and b.event.kind == "regular"
     return [*wanted, replace(b, event=Event("at")) if on_value else b]
+
+
+def across_border(
+    before: tuple[Detector, Sample], after: tuple[Detector, Sample], values: tuple[float, ...]
+) -> Iterator[PointRecord]:
+    """The points within the short hop over a border: a fold if the parameter turns there, and the wanted ones."""
+    (old, a), (_, b) = before, after
+    if a.node.tangent[-1] * b.node.tangent[-1] < 0:
+        yield old.problem.record(a.node, a.reading, Event("fold"))
+    for p in sorted((p for p in values if (p - a.node.p) * (p - b.node.p) < 0), reverse=b.node.p < a.node.p):
+        for detector, near in (before, after):
+            with suppress(Rejected):
+                there = detector.sample(detector.curve.solved_at(near.node.x, p, near.node.tangent))
+                if detector.problem.margin(there.node.x, detector.curve.scale) > -_ON_BOUND:
+                    yield detector.problem.record(there.node, there.reading, Event("at"))
+                    break
 
 
 class _Growth:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -136,6 +136,14 @@ class Place:
             return self
         x, ahead = (problem.adopt(self.problem, self.x + step * self.direction) for step in (0.0, 1e-6))
         return Place(problem, x, (ahead - x) / 1e-6)
+
+
+@runtime_checkable
+class Piecewise(Protocol):
+    """A Problem whose equations change at borders along a branch. Its `margin` or its `end` stops a leg at each."""
+
+    def beyond(self, node: Node, sizes: np.ndarray, end: End) -> Place | End:
+        """Where to go on from the node at which a leg has ended, or why it cannot. `sizes` are those of the fields."""
 
 
 class Rejected(Exception):

@@ -49,15 +49,14 @@ def stored_orbit(point: PointRecord, space: Discretization) -> Orbit:
     """The cycle of a point, on the point's own meshes, as a guess for the model of `space`."""
     flow, y = flow_on(space).restored(point), point.arrays["orbit"]
     mesh = periodic.TimeMesh(point.arrays["time_vertices"], y.shape[1], point.arrays.get("time_anchors", np.empty(0)))
-    return Orbit(
-        flow, mesh.following(flow.switches), y.reshape(-1, y.shape[2]), flow.period or point.measures["period"]
-    )
+    mesh = mesh.following(flow.switches) if flow.rigid else mesh
+    return Orbit(flow, mesh, y.reshape(-1, y.shape[2]), flow.period or point.measures["period"])
 
 
 def posed(orbit: Orbit, tolerance: float) -> tuple[CycleProblem, np.ndarray]:
     """The problem of the cycle near this orbit, and its unknowns."""
-    problem = CycleProblem(orbit.flow, orbit.mesh, fixed(tolerance), None if orbit.flow.period else orbit)
-    return problem, problem.point(orbit.u, orbit.period, 0.0)[:-1]
+    problem = CycleProblem(orbit.flow, orbit.mesh, fixed(tolerance), orbit)
+    return problem, problem.placed(orbit)[:-1]
 
 
 class Cycle(Target):

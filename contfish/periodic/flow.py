@@ -49,9 +49,21 @@ class Flow(ABC):
         return np.full(len(self.fields), -np.inf), np.full(len(self.fields), np.inf)
 
     @property
-    def doubts(self) -> tuple[str, ...]:
-        """Reservations about any cycle of these equations."""
-        return ()
+    def has_thresholds(self) -> bool:
+        """Whether it has `signals`."""
+        return False
+
+    def signals(self, u: np.ndarray, t: np.ndarray, reaches: Mapping[str, float]) -> np.ndarray:
+        """Times × the switching functions of its thresholds, given the `reaches` of a similar cycle."""
+        raise NotImplementedError
+
+    def reaches(self, u: np.ndarray, t: np.ndarray) -> dict[str, float]:
+        """The sizes of the controls."""
+        return {}
+
+    def clearance(self, u: np.ndarray, t: np.ndarray) -> float:
+        """How far the states keep to one side of every jump that no cycle can cross; negative if they do not."""
+        return np.inf
 
     @abstractmethod
     def at(self, p: float) -> Self: ...

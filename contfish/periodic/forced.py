@@ -17,9 +17,11 @@ from contfish.model.evaluation import evaluate
 from contfish.model.layout import TIME
 from contfish.periodic import seasons
 from contfish.periodic.accuracy import first_mesh
+from contfish.periodic.crossings import landed
 from contfish.periodic.families import solutions_at
 from contfish.periodic.linearization import Linearization
 from contfish.periodic.models import ModelFlow
+from contfish.periodic.orbit import Orbit
 from contfish.periodic.problem import CycleProblem, Settings
 from contfish.periodic.timemesh import TimeMesh, uniform
 from contfish.records import PointRecord
@@ -60,11 +62,8 @@ def forced_cycles(flow: ModelFlow, settings: Settings) -> Iterator[tuple[CyclePr
     for here, state in starts:
         problem = CycleProblem(here, mesh, settings)
         u = _switched_on(problem, np.tile(state, len(mesh.nodes)), p)
-        if u is not None:
-            orbit = problem.orbit(u, p)
-            problem = CycleProblem(here, mesh, settings, orbit)
-            if found := resolved(problem, problem.point(orbit.u, orbit.period, p)[:-1], p):
-                yield found
+        if u is not None and (found := resolved(problem.orbit(u, p), settings)):
+            yield found
 
 
 def lies_on(problem: CycleProblem, cycle: PointRecord, branch: Sequence[PointRecord]) -> bool:
@@ -73,8 +72,11 @@ def lies_on(problem: CycleProblem, cycle: PointRecord, branch: Sequence[PointRec
     return any(same_state(cycle, other) for other in solutions_at(problem, branch, p))
 
 
-def resolved(problem: CycleProblem, guess: np.ndarray, p: float) -> tuple[CycleProblem, np.ndarray, PointRecord] | None:
-    """The cycle near a guess, at exactly p; None if it does not survive on a fine mesh, or is not valid."""
+def resolved(orbit: Orbit, settings: Settings) -> tuple[CycleProblem, np.ndarray, PointRecord] | None:
+    """The cycle near an orbit, at its parameters; None if it does not survive on a fine mesh, or is not valid."""
+    flow, p = orbit.flow, orbit.flow.p
+    problem = CycleProblem(flow, landed(orbit) if flow.has_thresholds else orbit.mesh, settings, orbit)
+    guess = problem.placed(orbit)[:-1]
     while (u := newton(problem, guess, p, 30)) is not None:
         node = problem.isolated(x := np.append(u, p))
         try:
@@ -92,7 +94,7 @@ def _forcing_mesh(flow: ModelFlow, limits: Range) -> TimeMesh:
     """It has a vertex at each switch, also of a season that is about to open, and sees each narrow pulse."""
     nearby = (flow.at(limits.clip(flow.p + shift * limits.width)).switches for shift in (0, -1e-3, 1e-3))
     mesh = first_mesh(flow).anchored(max(nearby, key=len))
-    parts, fine = seasons.timed_parts(flow.spec), uniform(64, 5)
+    parts, fine = list(seasons.timed_parts(flow.spec)), uniform(64, 5)
     for _ in range(10):
         missed = np.zeros(len(mesh.widths), bool)
         actual = mesh.following(flow.switches)

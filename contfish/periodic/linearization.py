@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from contfish.linear.factors import factor_dense
+from contfish.periodic.crossings import Crossings
 from contfish.periodic.cyclic import Cyclic
 from contfish.periodic.floquet import without_mode
 from contfish.periodic.orbit import Orbit
@@ -63,10 +64,12 @@ class Linearization:
         durations = z[:, n] * orbit.durations
         return np.concatenate([states, durations, z[0, -1:] if orbit.flow.period else [durations.sum() - b[-1]]])
 
-    def transfers(self) -> np.ndarray:
+    def transfers(self, crossings: Crossings | None) -> np.ndarray:
         """The matrices that carry a perturbation over each element; of a free cycle, one across the flow."""
         n = len(self._way)
-        a, b = (each[:, :n, :n] for each in self._pencil)
+        a, b = (each[:, :n, :n].copy() for each in self._pencil)
+        if crossings and len(at := crossings.vertices):
+            a[at] = a[at] @ (crossings.saltations(self.orbit) * self.scales[at, None] / self.scales[at, :, None])
         transfers = -np.linalg.solve(b, a)
         if self.orbit.flow.period:
             return transfers

@@ -1,6 +1,6 @@
 """The flow of a model on a spatial mesh."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Self
 
@@ -8,10 +8,12 @@ import numpy as np
 
 from contfish.linear.matrices import Banded, Matrix, as_matrix
 from contfish.model.evaluation import evaluate
-from contfish.model.specification import ENDS
-from contfish.model.tree import Expression
+from contfish.model.layout import TIME
+from contfish.model.specification import DOMAIN, ENDS
+from contfish.model.tree import names
 from contfish.periodic import seasons
 from contfish.periodic.flow import LARGEST, Flow
+from contfish.periodic.signals import Signals, reach
 from contfish.records import PointRecord
 from contfish.space import resolution
 from contfish.space.discretization import Galerkin
@@ -22,10 +24,10 @@ from contfish.space.quantities import Quantities
 class ModelFlow(Flow):
     steady: ModelProblem
 
-    def __init__(self, steady: ModelProblem, p: float, signals: list[Expression] | None = None) -> None:
+    def __init__(self, steady: ModelProblem, p: float, signals: Signals | None = None) -> None:
         self.steady, self.p, self.space, self.galerkin = steady, p, steady.space, steady.galerkin(p)
         self.spec, self.parameters = self.space.spec, self.galerkin.parameters
-        self._signals = seasons.signals(self.spec) if signals is None else signals
+        self._signals = signals or Signals(self.spec)
         self.backward = self.fields >= self.space.states
         self.mass = None if self.galerkin.mass is None else self.galerkin.mass.dense()
         self.discount = self.galerkin.discount if self.spec.objective else None
@@ -35,11 +37,13 @@ class ModelFlow(Flow):
 
     @cached_property
     def switches(self) -> np.ndarray:
-        return seasons.switches(self._signals, self.parameters, self.period) if self.period else np.empty(0)
+        if not (self.period and self.period > 0 and self._signals.seasons):
+            return np.empty(0)
+        return seasons.switches(self._signals.seasons, self.parameters, self.period)
 
     @property
     def rigid(self) -> bool:
-        return bool(self.period and (self._signals or self.spec.domain))
+        return bool(self.period and (self._signals.seasons or self.spec.domain) and not self.has_thresholds)
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -47,10 +51,29 @@ class ModelFlow(Flow):
         return low[self.fields], high[self.fields]
 
     @property
-    def doubts(self) -> tuple[str, ...]:
-        if not seasons.has_thresholds(self.spec):
-            return ()
-        return ("a rate has a condition on a state; if it jumps there, the multipliers leave that jump out.",)
+    def has_thresholds(self) -> bool:
+        return bool(self._signals.thresholds)
+
+    def signals(self, u: np.ndarray, t: np.ndarray, reaches: Mapping[str, float]) -> np.ndarray:
+        named = self.series(u, t) if self.spec.controls else dict(zip(self.spec.unknowns, u.T, strict=True))
+        values = {**self.parameters, **reaches, **named, TIME: t}
+        return np.column_stack([evaluate(function, values) + 0 * t for function in self._signals.thresholds])
+
+    def reaches(self, u: np.ndarray, t: np.ndarray) -> dict[str, float]:
+        series = self.series(u, t) if self.spec.controls else {}
+        return {reach(name): float(np.abs(series[name]).max()) or 1.0 for name in self.spec.controls}
+
+    def clearance(self, u: np.ndarray, t: np.ndarray) -> float:
+        least = np.inf
+        for site, function in self._signals.barriers:
+            if site == DOMAIN and self.spec.domain:
+                named = {**Quantities(self.galerkin, u, t).profiles(), TIME: t[:, None]}
+            else:
+                named = {name.removesuffix(f".{site}"): row for name, row in self.series(u, t).items()} | {TIME: t}
+            if names(function) <= {*self.parameters, *named, "pi"}:
+                values = np.asarray(evaluate(function, {**self.parameters, **named}))
+                least = min(least, max(values.min(), -values.max()) / (np.abs(values).max() + 1e-300))
+        return least
 
     def at(self, p: float) -> Self:
         return type(self)(self.steady, p, self._signals)

@@ -10,14 +10,15 @@ its width. As the stiffness grows the mesh becomes rigid, and what remains is th
 Doedel (1981), Congr. Numer. 30.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from contfish.periodic.accuracy import is_small
+from contfish.periodic.crossings import Crossings
 from contfish.periodic.cyclic import Cyclic
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.timemesh import following, preceding
+from contfish.periodic.timemesh import TimeMesh, following, preceding
 
 _STIFFNESS = 0.3
 _GRIP = 3.0
@@ -55,7 +56,9 @@ class Phase:
         normals = chords / self._units / self._units
         if is_small(reference.flow):
             normals += _GRIP * _grips(reference, chords, room) / (len(room) * room[:, None])
-        self.gradients = Gradients(normals, preceding(springs), -springs, tether)
+        self._gradients = Gradients(normals, preceding(springs), -springs, tether)
+        self.crossings = Crossings(reference) if reference.flow.has_thresholds else None
+        self._crossed = self.crossings.vertices if self.crossings else np.empty(0, int)
         self._pulls = (normals * chords).sum(axis=1) / room
 
     def amplitude(self, u: np.ndarray) -> float:
@@ -63,9 +66,23 @@ class Phase:
         states = u[: len(self._shape)].reshape(self.reference.u.shape)
         return float(self._shape @ (states - states[0]).ravel())
 
-    def offsets(self, states: np.ndarray, durations: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """The conditions' residuals, given the vertices' states and times."""
-        gradients, reference = self.gradients, self.reference
+    def offsets(self, orbit: Orbit) -> np.ndarray:
+        """The conditions' residuals, for an orbit with the reference's elements."""
+        offsets = self._offsets(orbit.vertex_states, orbit.durations, orbit.mesh.vertices[:-1])
+        if self.crossings and len(self._crossed):
+            offsets[self._crossed] = self.crossings.offsets(orbit)
+        return offsets
+
+    def gradients(self, orbit: Orbit) -> Gradients:
+        if not (self.crossings and len(self._crossed)):
+            return self._gradients
+        (state, before, after, time), at = astuple(self._gradients), self._crossed
+        normals = self.crossings.gradients(orbit)
+        state[at], before[at], after[at], time[at] = normals[:, :-1], 0.0, 0.0, normals[:, -1]
+        return Gradients(state, before, after, time)
+
+    def _offsets(self, states: np.ndarray, durations: np.ndarray, times: np.ndarray) -> np.ndarray:
+        gradients, reference = self._gradients, self.reference
         forces = gradients.after * (durations - reference.durations)
         pulls = (gradients.state * (states - reference.vertex_states)).sum(axis=1)
         return pulls + forces - preceding(forces) + gradients.time * (times - reference.mesh.vertices[:-1])
@@ -83,14 +100,17 @@ class Phase:
         One that is too unlike the reference to meet them gets the first guess.
         """
         vertices = matched = self._matched(orbit)
-        gradients = self.gradients
-        unit = orbit.durations.sum()
-        least = 1e-6 * self._pulls
+        gradients, unit, free = self._gradients, orbit.durations.sum(), np.ones(len(vertices) - 1)
+        if len(at := self._crossed) and len(at) == len(orbit.mesh.anchors):
+            crossings = np.sort(np.mod(orbit.mesh.anchors, 1.0))
+            vertices = matched = TimeMesh(matched, orbit.mesh.points, matched[at]).following(crossings).vertices
+            free[at] = 0.0
+        least, springs = 1e-6 * self._pulls, (gradients.before * unit, gradients.after * unit)
         for _ in range(20):
             times, widths = vertices[:-1], np.diff(vertices)
             pulls = np.maximum((gradients.state * orbit.derivative(times)).sum(axis=1), least) + gradients.time
-            offsets = self.offsets(orbit(times), widths * unit, times)
-            step = _tridiagonal(pulls, gradients.before * unit, gradients.after * unit, -offsets)
+            offsets = self._offsets(orbit(times), widths * unit, times)
+            step = _tridiagonal(pulls + 1 - free, *(free * each for each in (*springs, -offsets)))
             step = np.append(step, step[0])
             strain = np.diff(step) / widths
             vertices = vertices + step / max(1.0, -strain.min() / 0.8, np.abs(step).max() / 0.2)
@@ -143,11 +163,13 @@ def _grips(orbit: Orbit, chords: np.ndarray, room: np.ndarray) -> np.ndarray:
     """
     states, (count, n) = orbit.vertex_states, chords.shape
     steps = 1e-5 * (np.abs(states) + np.abs(chords))
-    probes = states[:, None] + np.eye(n + 1, n, -1) * steps[:, None]
-    times = np.repeat(orbit.mesh.vertices[:-1] * orbit.period, n + 1)
-    jacobians = orbit.flow.jacobians(probes.reshape(-1, n), times).reshape(count, n + 1, n, n)
-    entries = (jacobians * orbit.sizes / orbit.sizes[:, None]).reshape(count, n + 1, -1)
-    slopes = np.nan_to_num((entries[:, 1:] - entries[:, :1]) / steps[:, :, None], posinf=0.0, neginf=0.0)
+    probes = states[:, None] + np.vstack([np.zeros(n), np.eye(n), -np.eye(n)]) * steps[:, None]
+    times = np.repeat(orbit.mesh.vertices[:-1] * orbit.period, 2 * n + 1)
+    jacobians = orbit.flow.jacobians(probes.reshape(-1, n), times).reshape(count, -1, n, n)
+    entries = (jacobians * orbit.sizes / orbit.sizes[:, None]).reshape(count, 2 * n + 1, -1)
+    ahead, behind = entries[:, 1 : n + 1] - entries[:, :1], entries[:, :1] - entries[:, n + 1 :]
+    lesser = np.where(np.abs(ahead) < np.abs(behind), ahead, behind)  # the other may span a kink
+    slopes = np.nan_to_num(lesser / steps[:, :, None], posinf=0.0, neginf=0.0)
     changes = (chords[:, None] @ slopes)[:, 0]
     usual = np.abs(entries[:, 0]) + np.abs(changes) + 1 / (room[:, None] * orbit.period)
     return (slopes @ np.nan_to_num(changes / usual**2)[:, :, None])[:, :, 0]

@@ -12,10 +12,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from contfish.continuation.curve import Range
-from contfish.continuation.system import Event, Node, Reading, Rejected
+from contfish.continuation.system import Event, Node, Place, Reading, Rejected
 from contfish.linear.matrices import Solvable
-from contfish.periodic import endings
+from contfish.periodic import borders, endings
 from contfish.periodic.accuracy import Accuracy, is_small, leading_window
+from contfish.periodic.crossings import landed
 from contfish.periodic.floquet import log_eigenvalues
 from contfish.periodic.flow import Flow
 from contfish.periodic.linearization import Linearization
@@ -26,6 +27,7 @@ from contfish.periodic.timemesh import TimeMesh
 from contfish.records import End, PointRecord
 
 _FAR = 30.0  # tests are cut off here, where they say nothing of an event
+_LANDINGS = 4  # so often the crossings of a first cycle may be sought anew
 _CROSSING = "crossing"
 """A multiplier passes 1 and no turn is seen: a branch point, or a fold too flat to show, as in a canard explosion."""
 _REAL = 1e-4  # rounding may turn a double real multiplier into a pair with up to this angle
@@ -43,6 +45,7 @@ class CycleProblem:
         """The mesh moves with a cycle's features if there is a `reference`, on any meshes. A free cycle needs one."""
         self.flow, self.mesh, self.settings = flow, mesh, settings
         self.phase = Phase(reference.on(flow.at(reference.flow.p), mesh)) if reference and not flow.rigid else None
+        self.crossings = self.phase.crossings if self.phase else None
         self.at = lru_cache(maxsize=4)(flow.at)
         self.fields = np.tile(flow.fields, len(mesh.nodes))
         if self.phase:
@@ -51,6 +54,7 @@ class CycleProblem:
         # Until a step has been completed on a mesh it is only refined, so that no two points undo each other's.
         self._proven = False
         self._folds = endings.Folds()
+        self._landings = 0
         self._last: Orbit | None = None
 
     def orbit(self, u: np.ndarray, p: float) -> Orbit:
@@ -71,6 +75,10 @@ class CycleProblem:
             return np.concatenate([states.ravel(), mesh.widths, [mesh.vertices[0] + 2, p]])
         return np.concatenate([states.ravel(), mesh.widths * period, [period, p]])
 
+    def placed(self, reference: Orbit) -> np.ndarray:
+        """The point of the orbit that is this problem's reference."""
+        return self.point(reference.on(reference.flow, self.mesh).u, reference.period, reference.flow.p)
+
     def has_collapsed(self, u: np.ndarray) -> bool:
         """Whether a free cycle has become a steady state."""
         return bool(self.phase and not self.flow.period and self.phase.amplitude(u) < 1e-3)
@@ -83,11 +91,12 @@ class CycleProblem:
         durations, forced = u[orbit.u.size : -1], self.flow.period
         if not durations.min() > 0 or (not forced and self.phase.amplitude(u) < -1e-9):
             return np.full(len(u), np.nan)
-        offsets = self.phase.offsets(orbit.vertex_states, durations, orbit.mesh.vertices[:-1])
-        return np.concatenate([orbit.residual.ravel(), offsets, [durations.sum() - (1.0 if forced else u[-1])]])
+        excess = durations.sum() - (1.0 if forced else u[-1])
+        return np.concatenate([orbit.residual.ravel(), self.phase.offsets(orbit), [excess]])
 
     def jacobian(self, u: np.ndarray, p: float) -> Linearization:
-        return Linearization(self.orbit(u, p), self.phase.gradients if self.phase else None)
+        orbit = self.orbit(u, p)
+        return Linearization(orbit, self.phase.gradients(orbit) if self.phase else None)
 
     def isolated(self, x: np.ndarray) -> Node:
         """The node of a cycle that is not being followed: it has no tangent to speak of."""
@@ -101,7 +110,7 @@ class CycleProblem:
             raise Rejected
         small = is_small(self.flow)
         window = (-np.inf, np.inf) if small else leading_window(linearization.orbit)
-        logs = log_eigenvalues(linearization.transfers(), window)
+        logs = log_eigenvalues(linearization.transfers(self.crossings), window)
         rounding = 1e-8 if small else 1e-7
         return Reading(np.clip(logs.real, -_FAR, _FAR), rounding if self.flow.discount is None else -rounding, logs)
 
@@ -119,7 +128,34 @@ class CycleProblem:
         return Event("torus", vanishing, {"angle": float(angles.min()), "multiplicity": (len(angles) + 1) // 2})
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
+        """Thresholds count as bounds: beyond a border these equations are no longer those of the cycle."""
         orbit = self.orbit(x[:-1], float(x[-1]))
+        return min(self._within_bounds(orbit, scale), self._within_borders(orbit))
+
+    def closing(self, x: np.ndarray, tangent: np.ndarray) -> tuple[float, np.ndarray]:
+        """After what length of the tangent two crossings meet, and their vertices."""
+        assert self.crossings is not None
+        orbit = self.orbit(x[:-1], float(x[-1]))
+        return self.crossings.closing(orbit, tangent[orbit.u.size : -2])
+
+    def beyond(self, node: Node, sizes: np.ndarray, end: End) -> Place | End:
+        orbit = self.orbit(node.u, node.p)
+        if end is End.STATE_BOUND:
+            if self._within_bounds(orbit, sizes[self.fields]) < min(self._within_borders(orbit) + 1e-8, 1e-4):
+                return end
+        elif end is not End.GRAZING:
+            return end
+        if not self.crossings or self._clearance(orbit) < 1e-4:
+            return End.GRAZING
+        return borders.beyond(self, node, sizes) or (End.SLIDING if self.crossings.slides(orbit) else End.GRAZING)
+
+    def _within_borders(self, orbit: Orbit) -> float:
+        return min(self.crossings.margin(orbit) if self.crossings else np.inf, self._clearance(orbit))
+
+    def _clearance(self, orbit: Orbit) -> float:
+        return orbit.flow.clearance(orbit.u, orbit.t)
+
+    def _within_bounds(self, orbit: Orbit, scale: np.ndarray) -> float:
         low, high = orbit.flow.bounds
         if np.isinf([low, high]).all():
             return np.inf
@@ -134,6 +170,8 @@ class CycleProblem:
     def end(self, node: Node, record: PointRecord) -> End | None:
         orbit, limits = self.orbit(node.u, node.p), self.settings.limits
         self._proven, self._last = True, orbit
+        if self.crossings and self.closing(node.x, node.tangent)[0] < borders.CLOSE:
+            return End.GRAZING
         if self.flow.period or not self.phase:
             return None
         swelling = self.phase.amplitude(node.tangent) / self.phase.amplitude(node.x)
@@ -157,12 +195,13 @@ class CycleProblem:
         stability: dict[str, float] = {"unstable": count}
         if flow.discount is not None:
             stability = {"defect": max(count - len(flow.fields) // 2, 0), "value": report.value()}
+        mesh = orbit.mesh if self.phase else self.mesh
         arrays = {
             **flow.arrays(orbit(np.array([report.start]))[0]),
             "multipliers": self._multipliers(reading.spectrum, accuracy.window),
             "orbit": orbit.y.copy(),
-            "time_vertices": (orbit.mesh if self.phase else self.mesh).vertices,
-            **({"time_anchors": self.mesh.anchors} if len(self.mesh.anchors) else {}),
+            "time_vertices": mesh.vertices,
+            **({"time_anchors": mesh.anchors} if len(mesh.anchors) else {}),
         }
         measures = {"period": orbit.period, **stability, **event.measures, "error": accuracy.error}
         record = PointRecord(event.kind, flow.parameters, report.values(), measures, report.profiles(), arrays)
@@ -172,22 +211,26 @@ class CycleProblem:
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         accuracy = self._accuracies[record]
         orbit, anchors = accuracy.orbit, self.mesh.anchors
-        switches = orbit.flow.switches
+        switches = anchors if self.phase else orbit.flow.switches
         if len(switches) > len(anchors):
-            return self._with(orbit.flow, orbit.mesh.anchored(switches), orbit)
+            return self.anew(orbit.flow, orbit.mesh.anchored(switches), orbit)
+        if self.crossings and not self._last and self._landings < _LANDINGS and self.crossings.margin(orbit) < -1e-8:
+            other = self.anew(orbit.flow, landed(orbit), orbit)
+            other._landings = self._landings + 1
+            return other
         base = orbit.mesh if len(switches) == len(anchors) else self.mesh
         mesh = accuracy.time_mesh(base, self._proven)
         # An error in time that is far too great shows up as one in space too.
         flow = accuracy.finer_flow() if mesh is None or accuracy.pieces.max() < 2 else None
-        drifted = np.abs(base.anchors - anchors).max(initial=0.0) * len(anchors) > 0.1
+        drifted = not self.phase and np.abs(base.anchors - anchors).max(initial=0.0) * len(anchors) > 0.1
         stale = self._proven and (drifted or (self.phase and not self.phase.suits(orbit)))
         if not (mesh or flow or stale):
             return None
         mesh = mesh or base
         if self.phase and (last := self._last):  # the step is taken again from there
             mesh, orbit = mesh.moved(orbit.mesh, last.mesh), last
-        successor = self._with(flow or self.flow, mesh, orbit)
-        successor._folds = self._folds
+        successor = self.anew(flow or self.flow, mesh, orbit)
+        successor._folds, successor._landings = self._folds, self._landings
         successor._last = self._last and successor.phase and successor.phase.reference
         return successor
 
@@ -209,10 +252,10 @@ class CycleProblem:
         mesh = TimeMesh(arrays["time_vertices"], arrays["orbit"].shape[1], arrays.get("time_anchors", np.empty(0)))
         flow, u = self.flow.restored(record).at(p), arrays["orbit"].reshape(len(mesh.nodes), -1)
         reference = u + wave(arrays["mode"], mesh) if "mode" in arrays else u
-        problem = self._with(flow, mesh, Orbit(flow, mesh, reference, period))
+        problem = self.anew(flow, mesh, Orbit(flow, mesh, reference, period))
         return problem, problem.point(u, period, p)
 
-    def _with(self, flow: Flow, mesh: TimeMesh, reference: Orbit) -> Self:
+    def anew(self, flow: Flow, mesh: TimeMesh, reference: Orbit) -> Self:
         return type(self)(flow, mesh, self.settings, reference)
 
     @np.errstate(all="ignore")

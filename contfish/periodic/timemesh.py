@@ -5,7 +5,7 @@ past, and a costate from the future. This is the discontinuous Galerkin form of 
 it has order 2m − 1 at the vertices and in means, and it damps stiff modes in both directions.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from itertools import pairwise
 
@@ -40,7 +40,7 @@ class TimeMesh:
     points: int
     """In each element."""
     anchors: np.ndarray = field(default_factory=lambda: np.empty(0))
-    """The vertices that follow the switches of a forcing. If there are any, the first vertex is one."""
+    """The vertices that follow the switches of a forcing, or crossings of thresholds."""
 
     @property
     def rule(self) -> Rule:
@@ -57,6 +57,11 @@ class TimeMesh:
     @cached_property
     def weights(self) -> np.ndarray:
         return np.outer(self.widths, self.rule.weights).ravel()
+
+    @cached_property
+    def anchored_vertices(self) -> np.ndarray:
+        """The index of each anchor."""
+        return np.abs(self.vertices[:-1, None] - self.anchors).argmin(axis=0)
 
     def spread(self, shares: np.ndarray) -> np.ndarray:
         """The times at these shares of each element."""
@@ -92,14 +97,16 @@ class TimeMesh:
 
     def stretched(self, start: float, widths: np.ndarray) -> "TimeMesh":
         """The same elements, with other widths."""
-        mesh = TimeMesh(start + np.append(0.0, np.cumsum(widths)), self.points)
+        vertices = start + np.append(0.0, np.cumsum(widths))
+        mesh = TimeMesh(vertices, self.points, vertices[self.anchored_vertices])
+        vars(mesh)["anchored_vertices"] = self.anchored_vertices
         vars(mesh)["widths"] = widths  # a short element would lose digits as a difference of vertices
         return mesh
 
     def moved(self, before: "TimeMesh", after: "TimeMesh") -> "TimeMesh":
         """This mesh, carried along as another one moves."""
-        laps, shares = np.divmod(self.vertices - before.vertices[0], 1.0)
-        return replace(self, vertices=laps + np.interp(shares + before.vertices[0], before.vertices, after.vertices))
+        vertices = np.interp(self.vertices, before.vertices, after.vertices)
+        return self.stretched(vertices[0], np.diff(vertices))
 
     def following(self, switches: np.ndarray) -> "TimeMesh":
         """The mesh stretched so that its anchors lie on the switches, which are in order, from 0 to 1."""
@@ -114,8 +121,8 @@ class TimeMesh:
             offsets = np.mod(switches - self.anchors[:, None] + 0.5, 1.0) - 0.5
             nearest = offsets[np.arange(count), np.abs(offsets).argmin(axis=1)]
             targets = np.maximum.accumulate(self.anchors + np.where(np.abs(nearest) < 0.3 / count, nearest, 0.0))
-        vertices = np.interp(self.vertices, _closed(self.anchors), np.maximum.accumulate(_closed(targets)))
-        return TimeMesh(vertices, self.points, targets)
+        before, after = (np.append(times[-1] - 1, _closed(times)) for times in (self.anchors, targets))
+        return TimeMesh(np.interp(self.vertices, before, np.maximum.accumulate(after)), self.points, targets)
 
     def anchored(self, switches: np.ndarray) -> "TimeMesh":
         """The mesh with these anchors in place of its own."""
@@ -135,7 +142,7 @@ class TimeMesh:
     def redistributed(self, pieces: np.ndarray) -> "TimeMesh":
         """The mesh that has about that many elements, whole or not, in the place of each of these."""
         ranks = np.append(0, np.cumsum(pieces))
-        kept = np.interp(_closed(self.anchors), self.vertices, ranks) if len(self.anchors) else ranks[[0, -1]]
+        kept = ranks[np.union1d(self.anchored_vertices, [0, len(pieces)])]
         wanted = [np.linspace(a, b, int(np.ceil(b - a)), endpoint=False) for a, b in pairwise(kept)]
         vertices = np.interp(np.concatenate([*wanted, ranks[-1:]]), ranks, self.vertices)
         return TimeMesh(vertices, self.points, self.anchors)

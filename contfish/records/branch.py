@@ -22,6 +22,8 @@ class End(StrEnum):
     BRANCH_POINT = "branch-point"
     HOPF = "hopf"
     HOMOCLINIC = "homoclinic"
+    SLIDING = "sliding"
+    GRAZING = "grazing"
     BOGDANOV_TAKENS = "bogdanov-takens"
     STARTS = "starts"
     TARGET = "target"
@@ -45,6 +47,8 @@ _EXPLANATIONS = {
     End.BRANCH_POINT: "it meets another branch",
     End.HOPF: "the cycle shrinks to a steady state at a Hopf point",
     End.HOMOCLINIC: "the period grows without bound, as it does near a homoclinic orbit",
+    End.SLIDING: "the cycle meets a threshold at which a rate jumps, and beyond this point it would slide along it",
+    End.GRAZING: "the cycle touches a threshold at which the model switches, and cannot be followed across it",
     End.BOGDANOV_TAKENS: "the frequency falls to 0 at a Bogdanov-Takens point",
     End.STARTS: "it reached an end of the family of starts",
     End.TARGET: "one of its two targets vanishes, or ceases to be a saddle point",

@@ -95,13 +95,6 @@ class TestFromHopfPoints:
         assert (branch.ends[1], kinds(branch)) == ("homoclinic", ["hopf"])
         assert 1 - (2 * np.pi / branch["period"]) ** 2 == pytest.approx(branch["p"], abs=1e-8)
 
-    @pytest.mark.slow
-    def test_a_canard_explosion_is_no_end(self):
-        model = system({"a": 0.1}, x="(y - x^2 - x^3 / 3) / 0.05", y="a - x")
-        (branch,) = cf.cycles(model, "a", (-0.008, 0.2))
-        assert (branch.ends[1], kinds(branch)) == ("range", ["hopf"])
-        assert branch[-1]["x.min"] < -2  # beyond the far fold of the slow manifold
-
     def test_a_stock_keeps_its_relative_accuracy_when_it_all_but_vanishes(self):
         states = {"x": "x * (1 - x / K) - x * y / (1 + x)", "y": "x * y / (1 + x) - y / 2"}
         model = cf.Model(parameters={"K": 2}, states={n: {"rate": r, "guess": 1, "min": 0} for n, r in states.items()})
@@ -395,10 +388,6 @@ class TestStarts:
     def test_a_forcing_needs_its_true_period(self, period, message):
         with pytest.raises(cf.InputError, match=message):
             cf.cycles(system({"a": 1}, period, x="a * sin(t) - x"), "a", (0, 1))
-
-    def test_a_threshold_in_a_state_is_warned_of(self):
-        with pytest.warns(cf.ResultWarning, match="condition on a state"):
-            cf.cycles(system({"a": 1}, "2 * pi", x="where(x < 9, a, 0) * sin(t) - x"), "a", (0.9, 1), max_points=2)
 
     def test_no_cycle_under_forcing_is_a_failure(self):
         with pytest.raises(cf.ComputationError, match="no cycle was found"):

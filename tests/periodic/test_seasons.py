@@ -1,7 +1,8 @@
 import pytest
 
 import contfish as cf
-from contfish.periodic.seasons import signals, switches
+from contfish.model.switching import expressions_of
+from contfish.periodic.seasons import switches
 
 
 @pytest.mark.parametrize(
@@ -17,4 +18,4 @@ from contfish.periodic.seasons import signals, switches
 )
 def test_switches_are_found_to_rounding(forcing, expected):
     model = cf.Model(period=12, states={"x": {"rate": f"{forcing} - x"}})
-    assert switches(signals(model.spec), {}, 12.0) == pytest.approx(expected, abs=1e-14)
+    assert switches(expressions_of(model.spec), {}, 12.0) == pytest.approx(expected, abs=1e-14)

@@ -1,0 +1,93 @@
+"""Pass a border of a family: a cycle at which it gains or loses crossings of a threshold, or two change their order."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from contfish.continuation.curve import Curve
+from contfish.continuation.system import Node, Place, Rejected
+from contfish.periodic.crossings import landed
+from contfish.periodic.orbit import Orbit
+from contfish.periodic.timemesh import TimeMesh
+
+if TYPE_CHECKING:
+    from contfish.periodic.problem import CycleProblem
+
+CLOSE = 3e-4
+"""Two crossings that would meet within this length of the branch are taken to."""
+
+_HOPS = (1e-5, 1e-4, 1e-3)
+
+
+def beyond(problem: "CycleProblem", node: Node, sizes: np.ndarray) -> Place | None:
+    """A cycle close to the node, with another pattern of crossings, and the direction away from the border."""
+    assert problem.crossings is not None
+    for guess in _guesses(problem, node, sizes):
+        other = problem.anew(guess.flow, landed(guess), guess)
+        assert other.crossings is not None
+        if other.crossings.pattern != problem.crossings.pattern:
+            with suppress(Rejected):
+                return _departure(other, guess, sizes, node.p)
+    return None
+
+
+def _guesses(problem: "CycleProblem", node: Node, sizes: np.ndarray) -> Iterator[Orbit]:
+    """Along the tangent. Where a cycle leaves a threshold, that is the tangent without those two crossings."""
+    assert problem.crossings is not None
+    orbit = problem.orbit(node.u, node.p)
+    wait, pair = problem.closing(node.x, node.tangent)
+    hops = [sign * hop for hop in _HOPS for sign in (1, -1)]
+    if wait < CLOSE and problem.crossings.graze(pair):
+        mesh = orbit.mesh
+        kept = mesh.vertices[:-1][~_between(pair, mesh)]
+        anchors = mesh.anchors[~np.isin(mesh.anchored_vertices, pair)]
+        problem = problem.anew(orbit.flow, TimeMesh(np.append(kept, kept[0] + 1), mesh.points, anchors), orbit)
+        try:
+            node = _linearized(problem, orbit, sizes)[1]
+        except Rejected:
+            return
+    elif wait < CLOSE:
+        hops = [2 * wait + hop for hop in (0.0, *_HOPS)]
+    for hop in hops:
+        x = node.x + hop * node.tangent
+        if problem.settings.limits.clip(x[-1]) == x[-1]:
+            yield _without_overlaps(problem.orbit(x[:-1], float(x[-1])))
+
+
+def _between(pair: np.ndarray, mesh: TimeMesh) -> np.ndarray:
+    """Whether each element lies on the way from one vertex to the other."""
+    count = len(mesh.widths)
+    return (np.arange(count) - pair[0]) % count < (pair[1] - pair[0]) % count
+
+
+def _without_overlaps(orbit: Orbit) -> Orbit:
+    """Leave out the elements whose durations have become negative."""
+    vertices, lasting = orbit.mesh.vertices, orbit.mesh.widths > 0
+    starts = vertices[:-1][lasting]
+    mesh = TimeMesh(np.append(starts, starts[0] + 1), orbit.mesh.points)
+    return Orbit(orbit.flow, mesh, orbit.y[lasting].reshape(len(mesh.nodes), -1), orbit.period)
+
+
+def _linearized(problem: "CycleProblem", orbit: Orbit, sizes: np.ndarray) -> tuple[Curve, Node]:
+    """At the problem's own reference, which is this orbit."""
+    curve = Curve(problem, problem.settings.limits, sizes[problem.fields])
+    return curve, curve.node(problem.placed(orbit), curve.along_parameter())
+
+
+def _departure(problem: "CycleProblem", guess: Orbit, sizes: np.ndarray, border: float) -> Place:
+    """Two crossings that have just parted keep their distance, and go on parting. Else the way leads off the border."""
+    curve, node = _linearized(problem, guess, sizes)
+    wait, pair = min((problem.closing(node.x, sign * node.tangent) for sign in (1, -1)), key=lambda each: each[0])
+    direction = node.tangent
+    if parting := wait < 0.05:
+        between = _between(pair, problem.mesh)
+        direction = np.concatenate([np.zeros(len(node.x) - len(between) - 2), between, [0.0, 0.0]])
+    node = curve.solved(node.x, direction)
+    behind, here, ahead = (problem.margin(node.x + h * node.tangent, curve.scale) for h in (-1e-6, 0.0, 1e-6))
+    if not here > 0:
+        raise Rejected
+    upright = abs(node.tangent[-1]) < 1e-4 * curve.scale[-1]
+    onward = parting or (ahead > behind if upright else (node.p - border) * node.tangent[-1] > 0)
+    return Place(problem, node.x, node.tangent if onward else -node.tangent)

@@ -1,0 +1,80 @@
+"""A model's switching functions, as cycles need them: those that the mesh must land on, and those that end a family."""
+
+from collections.abc import Iterator
+from functools import cached_property, reduce
+
+from contfish.model.rewriting import call, replaced
+from contfish.model.specification import DOMAIN, Specification
+from contfish.model.switching import On, Switch, expressions_of, switches
+from contfish.model.tree import Call, Expression, Name, Number
+
+_ONE_SIDED = (-11.0, 18.0, -9.0, 2.0)  # the weights of a first derivative, to third order
+
+
+class Signals:
+    def __init__(self, spec: Specification) -> None:
+        self.spec = spec
+
+    @cached_property
+    def seasons(self) -> list[Expression]:
+        """The model's expressions, if any of them switches on t alone."""
+        return expressions_of(self.spec) if any(each.on == On.TIME for each in switches(self.spec)) else []
+
+    @cached_property
+    def thresholds(self) -> list[Expression]:
+        """For an ODE that switches on its solution: every switching function, the inner ones first.
+
+        They may use `reach(control)`. On a domain a kink passes one place at a time, and the rates stay smooth in t.
+        """
+        found = [each for each in switches(self.spec) if On.CONTROLS not in each.on]
+        limits = list(self._limits())
+        needed = not self.spec.domain and (limits or any(On.STATES in each.on for each in found))
+        return [*map(_periodic, found), *limits] if needed else []
+
+    @cached_property
+    def barriers(self) -> list[tuple[str, Expression]]:
+        """The jumps that no cycle can cross, each with its site.
+
+        On a domain they would need a front to be tracked. In an optimal control problem the costates would jump.
+        """
+        spec, profits = self.spec, self.spec.objective.profits if self.spec.objective else {}
+        terms = [profits, *(state.sources for state in spec.states.values())] if spec.domain or spec.objective else []
+        found = ((site, each) for term in terms for site in term for each in switches(spec, [term[site]]))
+        return [(site, each.function) for site, each in found if On.STATES in each.on and each.jump]
+
+    def _limits(self) -> Iterator[Expression]:
+        """Functions that change sign where a control meets a bound: its law less the bound, or else ∂H/∂k there."""
+        for name, control in self.spec.controls.items():
+            for bound, inward in ((control.min, 1e-3), (control.max, -1e-3)):
+                if bound and control.law:
+                    yield call("-", control.law, bound)
+                elif bound:
+                    places = (call("+", bound, call("*", Number(i * inward), Name(reach(name)))) for i in range(4))
+                    values = (replaced(self._hamiltonian, {Name(name): place}) for place in places)
+                    yield _sum([call("*", Number(w), value) for w, value in zip(_ONE_SIDED, values, strict=True)])
+
+    @cached_property
+    def _hamiltonian(self) -> Expression:
+        spec = self.spec
+        assert spec.objective is not None
+        sign, costates = Number(-1.0 if spec.objective.minimize else 1.0), spec.unknowns[len(spec.states) :]
+        rates = (state.sources[DOMAIN] for state in spec.states.values())
+        terms = [call("*", Name(costate), rate) for costate, rate in zip(costates, rates, strict=True)]
+        return _sum([*terms, *(call("*", sign, profit) for profit in spec.objective.profits.values())])
+
+
+def reach(control: str) -> str:
+    """The name of a control's typical size, which no model can use."""
+    return f"<reach of {control}>"
+
+
+def _periodic(switch: Switch) -> Expression:
+    """That of `mod` has another sign in each tooth. For a time, which never returns, it must repeat with the tooth."""
+    match switch.function, switch.label:
+        case Call("sin", (angle,)), Call("-") if On.TIME in switch.on:
+            return call("sin", call("*", Number(2.0), angle))
+    return switch.function
+
+
+def _sum(terms: list[Expression]) -> Expression:
+    return reduce(lambda total, term: call("+", total, term), terms)
