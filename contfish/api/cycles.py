@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from contfish.api import arguments, sources
 from contfish.api.branches import Branch, Diagram
+from contfish.api.initial import StartValue, described
+from contfish.api.paths import Path
 from contfish.api.points import Point
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.sources import Source
@@ -35,11 +37,11 @@ TOLERANCE = 1e-5
 
 
 def cycles(
-    model: Source | Point | Branch,
+    model: Source | Point | Branch | Path,
     parameter: str,
     range: tuple[float, float],
     *,
-    start: Point | Branch | None = None,
+    start: Point | Branch | Path | Mapping[str, StartValue] | None = None,
     parameters: Mapping[str, float | str] | None = None,
     at: float | Iterable[float] | Mapping[str, Any] | None = None,
     stop: str | None = None,
@@ -53,10 +55,11 @@ def cycles(
     A family is traced from each Hopf point of the start's branch of steady states or, if the start is a
     Hopf point, from that alone. A model with a `period` needs no start: its cycles are sought from the
     steady states of its average over time. A period doubling or a branch point of cycles gives the families that
-    leave it. Any other cycle is continued both ways, and a branch of cycles is resumed. The other arguments
-    are those of `trace`, and hold for each family.
+    leave it. Any other cycle is continued both ways, and a branch of cycles is resumed. From a dict of states,
+    or from the end of a simulation, the model is simulated until its motion repeats, and that cycle is continued.
+    The other arguments are those of `trace`, and hold for each family.
     """
-    begin = read_start("cycles", model, start, parameters)
+    begin, motion = read_cycle_start(model, start, parameters)
     if _doubles(begin) and isinstance(begin.source, Model) and begin.source.spec.period:
         period = begin.source.record().tables["period"]
         longer = f"2 * ({period})" if isinstance(period, str) else 2 * period
@@ -78,13 +81,31 @@ def cycles(
         stop=stop,
         max_points=course.max_points,
         tolerance=settings.tolerance,
+        **({"start": described(motion)} if isinstance(motion, Mapping) else {}),
     )
     problem = _problem(source, settings)
     with recording(file, progress) as recorder:
         run = _Run(begin, problem, course, BranchRecord("cycles", origin, (name,)), recorder)
-        run.trace()
+        run.trace() if motion is None else run.simulate(motion)
         recorder.release(run.notes)
     return Diagram((Branch(record, source) for record in run.branches), run.notes)
+
+
+def read_cycle_start(
+    model: Any, start: Any, parameters: Mapping[str, float | str] | None
+) -> tuple[Start, Path | Mapping[str, StartValue] | None]:
+    """The start as `trace` reads it; and apart from that, any states or simulation from which to simulate."""
+    motion = model if isinstance(model, Path) and start is None else start
+    if not isinstance(motion, Path | Mapping):
+        return read_start("cycles", model, start, parameters), None
+    if isinstance(motion, Path):
+        if motion._record.kind != "simulation":
+            raise InputError(f"{motion.label}: of paths, only a simulation without noise can start a cycle.")
+        source = motion._provenance.source if model is motion else sources.checked(model, "cycles")
+        model = sources.at_parameters(source, motion.parameters)
+    if not isinstance(model, Model):
+        raise InputError("cycles: a start that is simulated goes with a Model, not with Equations or a result.")
+    return read_start("cycles", model, None, parameters), motion
 
 
 def cycle_problem(record: BranchRecord, source: Source, name: str, limits: Range) -> Problem:
@@ -173,6 +194,39 @@ class _Run:
         else:
             self._from_hopf_points(self._hopf_points(given))
 
+    def simulate(self, motion: Path | Mapping[str, StartValue]) -> None:
+        from contfish.api.attractors import last_states
+
+        check_within("start", self.name, self.p, self.ends)
+        model, period = cast(Model, self.begin.source), self.problem.flow.period
+        if failure := self._from_states(last_states(motion, model, period) if isinstance(motion, Path) else motion):
+            raise ComputationError(f"{self.place}: {failure}")
+
+    def _from_states(self, states: Mapping[str, StartValue]) -> str | None:
+        """Trace the cycle that they lead to, unless it is known. Returns what went wrong, if anything."""
+        from contfish.api.attractors import simulated_cycle
+        from contfish.periodic.forced import lies_on
+
+        flow, model = self.problem.flow.at(self.course.limits.clip(self.p)), cast(Model, self.begin.source)
+        try:
+            problem, x, record = simulated_cycle(flow, model, states, self.problem.settings, self.recorder.say)
+        except ComputationError as error:
+            return str(error)
+        if not any(lies_on(problem, record, branch.points) for branch in self.branches):
+            self._add(partial(families.through, problem, x))
+        return None
+
+    def _own_states(self, guessed: bool) -> dict[str, StartValue] | None:
+        """A plain model's `initial`, where need be made up from its guesses; None if it cannot be simulated."""
+        model = self.begin.source
+        if not isinstance(model, Model) or model.spec.objective or self.begin.given is not None:
+            return None
+        if any(state.noise for state in model.spec.states.values()):
+            return None
+        tables = model.record().tables["states"]
+        missing = {name: table.get("guess", 0.0) for name, table in tables.items() if "initial" not in table}
+        return missing if guessed or not missing else None
+
     def _add(self, trace: Callable[[Course, Observer], Traced]) -> None:
         self.branches.append(self.recorder.branch(self.header, partial(trace, self.course), hold=True))
 
@@ -237,7 +291,9 @@ class _Run:
         return [point for point in points if point.kind == "hopf" and low <= point.parameters[self.name] <= high]
 
     def _from_hopf_points(self, points: list[PointRecord]) -> None:
-        if not points:
+        if not points and (states := self._own_states(guessed=False)) is not None:
+            self._from_states(states)
+        if not (points or self.branches):
             self.notes.append(
                 f"the start's branch of steady states has no Hopf point with {self.name} from {self.ends[0]:g} to "
                 f"{self.ends[1]:g}, so no cycle is born on it. Try another range, or start from another state."
@@ -277,6 +333,9 @@ class _Run:
         flow, limits = self.problem.flow, self.course.limits
         assert isinstance(flow, ModelFlow)
         values = dict.fromkeys([limits.clip(self.p), *(limits.low + limits.width * s for s in (0.53, 0.07, 0.91))])
+        # A jump can defeat the continuation from the mean rates, which need not even have a steady state.
+        states = self._own_states(guessed=True) if flow.has_jumps else None
+        failure = None if states is None else self._from_states(states)
         for p in values:
             cut = any({End.STOP, End.MAX_POINTS} & set(branch.ends) for branch in self.branches)
             if cut or (self.branches and flow.mass is not None):
@@ -287,6 +346,5 @@ class _Run:
                     self._add(partial(families.through, problem, x))
         if not self.branches:
             tried = ", ".join(f"{p:g}" for p in values)
-            raise ComputationError(
-                f"{self.place}: no cycle was found at {self.name} = {tried}. If there is one, give a guess."
-            )
+            advice = f": {failure}" if failure else ". If there is one, give a guess."
+            raise ComputationError(f"{self.place}: no cycle was found at {self.name} = {tried}{advice}")

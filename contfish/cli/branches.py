@@ -86,9 +86,13 @@ def cycles(
     max_points: options.MaxPoints = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
+    states: Annotated[
+        list[str] | None,
+        option("--from", "NAME=EXPRESSION", "Simulate from these states until the motion repeats. Once per state."),
+    ] = None,
 ) -> Job:
-    """Trace periodic orbits, from Hopf points or under forcing."""
-    course = _read_course("cycles", model, start, settings, vary, at)
+    """Trace periodic orbits: from Hopf points, under forcing, or from a simulation."""
+    course = _read_course("cycles", model, start, settings, vary, at, states)
     chosen = {**course.only_range(), **course.arguments}
     call = Call.of(cf.cycles, course.source, stop=stop, max_points=max_points, tolerance=tolerance, **chosen)
     return Job(call, partial(_present, if_empty="No cycles were found."))
@@ -115,15 +119,29 @@ class _Course:
 
 
 def _read_course(
-    command: str, model: str | None, start: str | None, settings: values.Texts, vary: values.Texts, at: values.Texts
+    command: str,
+    model: str | None,
+    start: str | None,
+    settings: values.Texts,
+    vary: values.Texts,
+    at: values.Texts,
+    states: values.Texts = None,
 ) -> _Course:
     from contfish.api.starts import read_start
 
     model, start = references.model_and_stored(model, start, "--start")
-    stored = None if start is None else references.point(start, branch_too=True)
+    if states and start:
+        raise InputError(f"{command}: --from goes with a model, and {start} is a start already.")
+    stored = None if start is None else references.point(start, branch_too=True, path_too=command == "cycles")
     source, begin = (stored, None) if model is None else (references.model(model), stored)
+    begin = values.assignments(states, "--from", "NAME=EXPRESSION or NAME=@profile.csv") or begin
     parameters = values.settings(settings)
-    known = read_start(command, source, begin, parameters).source.parameters
+    if command == "cycles":
+        from contfish.api.cycles import read_cycle_start
+
+        known = read_cycle_start(source, begin, parameters)[0].source.parameters
+    else:
+        known = read_start(command, source, begin, parameters).source.parameters
     earlier = stored._record.origin.settings if isinstance(stored, cf.Branch) else {}
     ranges = values.ranges(vary, known)
     if not ranges and isinstance(stored, cf.Branch):

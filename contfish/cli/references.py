@@ -50,9 +50,13 @@ def result(text: str) -> Any:
         return stored[reference.label]
 
 
-def point(text: str, branch_too: bool = False) -> Any:
+def point(text: str, branch_too: bool = False, path_too: bool = False) -> Any:
     found = result(text)
-    if isinstance(found, cf.Point) or (branch_too and isinstance(found, cf.Branch)):
+    if (
+        isinstance(found, cf.Point)
+        or (branch_too and isinstance(found, cf.Branch))
+        or (path_too and isinstance(found, cf.Path))
+    ):
         return found
     if isinstance(found, cf.Path | cf.Policy | cf.Density):
         raise InputError(f"{text}: this is a path, and a point{' or a branch' if branch_too else ''} is needed.")

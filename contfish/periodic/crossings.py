@@ -60,7 +60,16 @@ class Crossings:
 
     def slides(self, orbit: Orbit) -> bool:
         """Whether the rates of the two sides push against each other where the margin is least."""
-        _, time, signal = self._closest(orbit)
+        return self._pushes(orbit, *self._closest(orbit)[1:])
+
+    def clings(self, orbit: Orbit) -> bool:
+        """Whether an orbit with any mesh spends time on a threshold, held there by the rates of both sides."""
+        on = np.abs(self._values(orbit, orbit.u, orbit.mesh.nodes)) < 1e-4
+        lasting = np.flatnonzero((orbit.mesh.weights @ on > 1e-3) & (self._sizes < np.inf))
+        times = ((np.quantile(orbit.mesh.nodes[on[:, signal]], 0.3, method="lower"), signal) for signal in lasting)
+        return any(self._pushes(orbit, time, signal) for time, signal in times)
+
+    def _pushes(self, orbit: Orbit, time: float, signal: int) -> bool:
         times, signals = np.array([time]), np.array([signal])
         state = orbit(times)
         normal, sizes = self._normals(orbit, state, times, signals)[0, :-1], _steps(orbit)

@@ -34,6 +34,9 @@ from contfish.space.states import all_states, same_state
 _SPURIOUS = 1e-2  # a cycle with a greater error on the finest mesh belongs to the mesh, not to the model
 _STEPS = 200
 
+Resolved = tuple[CycleProblem, np.ndarray, PointRecord]
+"""A cycle on meshes that meet the tolerance: its problem, its point and its record."""
+
 
 def check_periodic(flow: ModelFlow) -> None:
     """Refuse a forcing that does not have the period that the model states."""
@@ -51,7 +54,7 @@ def check_periodic(flow: ModelFlow) -> None:
         )
 
 
-def forced_cycles(flow: ModelFlow, settings: Settings) -> Iterator[tuple[CycleProblem, np.ndarray, PointRecord]]:
+def forced_cycles(flow: ModelFlow, settings: Settings) -> Iterator[Resolved]:
     """Yield valid cycles at the flow's parameters, each on meshes that meet the tolerance. Some may repeat."""
     p, mesh = flow.p, _forcing_mesh(flow, settings.limits)
     averaged = _Averaged(flow.space, spatial.Settings(1e-4, stability=False))
@@ -72,7 +75,7 @@ def lies_on(problem: CycleProblem, cycle: PointRecord, branch: Sequence[PointRec
     return any(same_state(cycle, other) for other in solutions_at(problem, branch, p))
 
 
-def resolved(orbit: Orbit, settings: Settings) -> tuple[CycleProblem, np.ndarray, PointRecord] | None:
+def resolved(orbit: Orbit, settings: Settings) -> Resolved | None:
     """The cycle near an orbit, at its parameters; None if it does not survive on a fine mesh, or is not valid."""
     flow, p = orbit.flow, orbit.flow.p
     problem = CycleProblem(flow, landed(orbit) if flow.has_thresholds else orbit.mesh, settings, orbit)

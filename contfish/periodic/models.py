@@ -54,6 +54,10 @@ class ModelFlow(Flow):
     def has_thresholds(self) -> bool:
         return bool(self._signals.thresholds)
 
+    @property
+    def has_jumps(self) -> bool:
+        return self._signals.jumps
+
     def signals(self, u: np.ndarray, t: np.ndarray, reaches: Mapping[str, float]) -> np.ndarray:
         named = self.series(u, t) if self.spec.controls else dict(zip(self.spec.unknowns, u.T, strict=True))
         values = {**self.parameters, **reaches, **named, TIME: t}

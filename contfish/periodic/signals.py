@@ -32,6 +32,11 @@ class Signals:
         return [*map(_periodic, found), *limits] if needed else []
 
     @cached_property
+    def jumps(self) -> bool:
+        """Whether anything jumps where a state crosses a threshold."""
+        return any(On.STATES in each.on and each.jump for each in switches(self.spec))
+
+    @cached_property
     def barriers(self) -> list[tuple[str, Expression]]:
         """The jumps that no cycle can cross, each with its site.
 

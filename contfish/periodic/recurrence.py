@@ -1,0 +1,127 @@
+"""The stable cycle that a simulation tends to: run until the motion returns to a Poincaré section where it left."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from contfish.continuation.newton import field_sizes
+from contfish.continuation.roots import bracketed
+from contfish.errors import ComputationError
+from contfish.periodic.accuracy import first_mesh
+from contfish.periodic.crossings import Crossings
+from contfish.periodic.flow import Flow
+from contfish.periodic.forced import Resolved, resolved
+from contfish.periodic.orbit import Orbit
+from contfish.periodic.problem import Settings
+from contfish.periodic.timemesh import TimeMesh
+from contfish.simulation.run import Run
+
+_MOST_STEPS = 40_000
+_DOUBLINGS = 60
+_REPEATS, _ALIKE = 1e-3, 5e-2  # distances of a return, relative to the swing
+_MOST_RETURNS = 64
+_MOST_ELEMENTS = 300
+
+
+def attractor(flow: Flow, run: Run, settings: Settings) -> Resolved:
+    """The run is advanced. Raises ComputationError, with what the motion does instead."""
+    horizon = _first_horizon(flow, run)
+    for _ in range(_DOUBLINGS):
+        run.advance(horizon := 2 * horizon)
+        if run.stop:
+            raise ComputationError(f"a state reaches its {run.stop.bound} at t = {run.t:.6g}")
+        if not flow.period and _rests(flow, run):
+            break
+        doubt = "the motion never repeats; it may be chaotic, or quasi-periodic"
+        for laps, guess in _guesses(flow, run):
+            if flow.period and laps > 1:
+                doubt = f"the motion repeats only after {laps} periods. Give the model a period {laps} times as long"
+            elif (found := resolved(guess, settings)) and _attracts(found, guess):
+                return found
+            elif obstacle := _obstacle(guess):
+                raise ComputationError(obstacle)
+            elif not found and laps == 1:
+                doubt = "the motion all but repeats, yet no isolated cycle lies there; a quantity may be conserved"
+        if len(run.times) > _MOST_STEPS:
+            raise ComputationError(f"up to t = {run.t:.6g}, {doubt}")
+    raise ComputationError("the motion settles at a steady state")
+
+
+def _first_horizon(flow: Flow, run: Run) -> float:
+    fastest = np.abs(_exponents(flow, run.y[:-1], local=True)).max()
+    return 2 * flow.period if flow.period else 10 / fastest if fastest > 0 else 1.0
+
+
+def _exponents(flow: Flow, u: np.ndarray, local: bool = False) -> np.ndarray:
+    jacobian = np.nan_to_num((flow.local_jacobians if local else flow.jacobians)(u[None], np.zeros(1))[0])
+    return np.linalg.eigvals(jacobian if local or flow.mass is None else np.linalg.solve(flow.mass, jacobian))
+
+
+def _rests(flow: Flow, run: Run) -> bool:
+    """Whether it has all but stopped over the later half of the run, at a state that does not repel it."""
+    times, states = np.array(run.times), np.array(run.samples)[:, :-1]
+    late = states[max(times.searchsorted(run.t / 2) - 1, 0) :]
+    still = (np.ptp(late, axis=0) <= 1e-6 * field_sizes(np.abs(states).max(axis=0), flow.fields)).all()
+    return bool(still and _exponents(flow, states[-1]).real.max() * run.t < -1)
+
+
+def _guesses(flow: Flow, run: Run) -> Iterator[tuple[int, Orbit]]:
+    """If the motion repeats: its stretches from the first few returns that come close, each with its number of laps.
+
+    A return that is merely close may be the true one, of a cycle that is approached from alternate sides.
+    """
+    times, states = np.array(run.times), np.array(run.samples)[:, :-1]
+    late = slice(max(times.searchsorted(run.t / 2) - 1, 0), None)
+    times, states = times[late], states[late]
+    swings = field_sizes(np.ptp(states, axis=0), flow.fields) + 1e-4 * field_sizes(states[-1], flow.fields) + 1e-300
+    end, starts = _forced_returns(run, flow.period) if flow.period else _returns(run, times, states / swings, swings)
+    there, *earlier = run.at(np.array([end, *starts]))[:, :-1] / swings
+    gaps = np.array([np.abs(state - there).max() for state in earlier])
+    if (gaps < _REPEATS).any():
+        for lap in np.flatnonzero(gaps[: (gaps < _REPEATS).argmax() + 1] < _ALIKE)[:3]:
+            yield lap + 1, _stretch(flow, run, starts[lap], end)
+
+
+def _forced_returns(run: Run, period: float) -> tuple[float, list[float]]:
+    laps = round(run.t / period)
+    return laps * period, [(laps - back) * period for back in range(1, min(laps // 2, _MOST_RETURNS) + 1)]
+
+
+def _returns(run: Run, times: np.ndarray, places: np.ndarray, swings: np.ndarray) -> tuple[float, list[float]]:
+    """A late time of fast motion, and the earlier ones at which the plane across it was passed, latest first."""
+    chords = np.diff(places, axis=0)
+    speeds = np.linalg.norm(chords, axis=1) / np.maximum(np.diff(times), 1e-12 * run.t)
+    k = int(np.where(times[1:] > 0.9 * run.t, speeds, -1.0).argmax())
+    heights = (places[:k] - places[k]) @ chords[k]
+
+    def height(t: float) -> float:
+        return float((run.at(np.array([t]))[0, :-1] / swings - places[k]) @ chords[k])
+
+    passes = np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0))[::-1][:_MOST_RETURNS]
+    return float(times[k]), [bracketed(height, times[i], times[i + 1], 1e-10 * run.t) for i in passes]
+
+
+def _stretch(flow: Flow, run: Run, start: float, end: float) -> Orbit:
+    """Its elements are several of the integrator's steps, which crowd where the motion is sharp."""
+    steps = np.array([start, *(t for t in run.times if start < t < end), end])
+    count = np.clip(len(steps) // 8, 12, _MOST_ELEMENTS if flow.mass is None else 20)
+    shares = (steps - start) / (end - start)
+    ranks = np.linspace(0, 1, len(steps)) + 0.3 * shares
+    mesh = TimeMesh(np.interp(np.linspace(0, ranks[-1], count + 1), ranks, shares), first_mesh(flow).points)
+    mesh = mesh.anchored(flow.switches)
+    return Orbit(flow, mesh, run.at(start + np.mod(mesh.nodes, 1.0) * (end - start))[:, :-1], end - start)
+
+
+def _attracts(found: Resolved, guess: Orbit) -> bool:
+    """Chaos passes close to unstable cycles, and Newton's method may shrink a slow spiral to its centre."""
+    problem, x, record = found
+    swings = (np.ptp(orbit.u / guess.sizes, axis=0).max() for orbit in (problem.orbit(x[:-1], float(x[-1])), guess))
+    return not record.measures["unstable"] and (bool(guess.flow.period) or next(swings) > 0.5 * next(swings))
+
+
+def _obstacle(guess: Orbit) -> str | None:
+    if guess.flow.clearance(guess.u, guess.t) < 0:
+        return "the cycle crosses a threshold at which a rate jumps, which on a domain is not supported"
+    if guess.flow.has_thresholds and Crossings(guess).clings(guess):
+        return "the cycle slides along a threshold at which a rate jumps, and sliding cycles are not supported"
+    return None
