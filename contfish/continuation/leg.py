@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 from typing import cast
 
 import numpy as np
@@ -13,7 +13,7 @@ from contfish.continuation.curve import Curve, Range
 from contfish.continuation.events import Detector, Sample
 from contfish.continuation.seams import Gap, Landing
 from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.stepping import Stalled, Step, StepControl, attempts, corners_after, leaves
+from contfish.continuation.stepping import Stalled, Step, StepControl, attempts, corners_after, follow, leaves
 from contfish.continuation.system import Event, Node, Piecewise, Place, Problem, Rejected
 from contfish.records import End, PointRecord
 
@@ -312,11 +312,20 @@ def across_border(
         yield old.problem.record(a.node, a.reading, Event("fold"))
     for p in sorted((p for p in values if (p - a.node.p) * (p - b.node.p) < 0), reverse=b.node.p < a.node.p):
         for detector, near in (before, after):
-            with suppress(Rejected):
-                there = detector.sample(detector.curve.solved_at(near.node.x, p, near.node.tangent))
-                if detector.problem.margin(there.node.x, detector.curve.scale) > -_ON_BOUND:
-                    yield detector.problem.record(there.node, there.reading, Event("at"))
-                    break
+            if node := walked(detector.problem, detector.curve, near.node.x, p):
+                yield detector.problem.record(node, detector.sample(node).reading, Event("at"))
+                break
+
+
+def walked(problem: Problem, curve: Curve, x: np.ndarray, p: float) -> Node | None:
+    """The valid solution at p, by steps from one that is not far off; None if they do not reach it."""
+    with suppress(Rejected, Stalled):
+        start = curve.node(x, np.sign(p - x[-1]) * curve.along_parameter())
+        for a, b in pairwise(chain([start], islice(follow(curve, start, StepControl()), 100))):
+            if (a.p - p) * (b.p - p) <= 0:
+                node = Arc(curve, a, b).at_parameter(p)
+                return node if problem.margin(node.x, curve.scale) > -10 * _ON_BOUND else None
+    return None
 
 
 class _Growth:

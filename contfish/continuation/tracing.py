@@ -3,20 +3,19 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain, islice, pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
 from contfish.continuation.arc import Arc
 from contfish.continuation.curve import Curve, Range, natural_sizes, on_seam
 from contfish.continuation.events import NARROW, Detector, Sample
-from contfish.continuation.leg import Course, Leg, curve_on, wanted_between
+from contfish.continuation.leg import Course, Leg, curve_on, walked, wanted_between
 from contfish.continuation.newton import by_field, mere_rounding
 from contfish.continuation.seams import Gap
 from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.switching import Junction
-from contfish.continuation.system import Event, Node, Place, Problem, Rejected
+from contfish.continuation.system import Event, Node, Piecewise, Place, Problem, Rejected
 from contfish.errors import ComputationError
 from contfish.records import End, PointRecord
 
@@ -156,18 +155,17 @@ def _solved_between(problem: Problem, pair: Sequence[PointRecord], p: float, lim
         a = here.adopt(there, a)
     curve = Curve(here, limits, _sizes_along(here, a, pair, limits))
     node = Arc(curve, curve.node(a, b - a), curve.node(b, b - a)).at_parameter(p)
+    if isinstance(here, Piecewise) and here.margin(node.x, curve.scale) < -_SAME / 10:
+        raise Rejected
     return here.record(node, here.reading(node.x, node.jacobian), Event("at"))
 
 
 def _walked(problem: Problem, pair: Sequence[PointRecord], p: float, limits: Range) -> tuple[Problem, Node]:
     """The solution at p, by steps from one of two points whose discretizations are too unlike for one arc."""
-    here, x = problem.restore(pair[pair[1].kind in ("regular", "at")])
-    curve = Curve(here, limits, natural_sizes(here, x, limits))
-    with suppress(Rejected, Stalled):
-        start = curve.node(x, np.sign(p - x[-1]) * curve.along_parameter())
-        for a, b in pairwise(chain([start], islice(follow(curve, start, StepControl(0.02)), 100))):
-            if (a.p - p) * (b.p - p) <= 0:
-                return here, Arc(curve, a, b).at_parameter(p)
+    for point in sorted(pair, key=lambda point: (point.kind not in ("regular", "at"), point is pair[0])):
+        here, x = problem.restore(point)
+        if node := walked(here, Curve(here, limits, natural_sizes(here, x, limits)), x, p):
+            return here, node
     raise ComputationError(f"the branch could not be solved at {p:.10g}.")
 
 

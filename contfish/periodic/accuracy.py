@@ -106,7 +106,8 @@ class Accuracy:
         is left outweighs all growth elsewhere on the cycle, which along a canard is immense.
         """
         decays, widths = -self._exponents.real, self.orbit.mesh.widths
-        needed = widths @ np.maximum(-decays.min(axis=1), 0.0) + _LEADING
+        plain = is_small(self.flow) and self.flow.discount is None  # a costate's growth cancels no state's decay
+        needed = _LEADING + plain * widths @ np.maximum(-decays.min(axis=1), 0.0)
         caps = needed * 1.2 ** np.arange(60)
         damped = np.array([widths @ np.clip(mode[:, None], 0.0, caps) for mode in np.sort(decays, axis=1).T])
         enough = damped >= np.minimum(needed, damped[:, -1:])
@@ -118,6 +119,5 @@ class Accuracy:
         """In each element, the fastest rate of a mode whose multiplier matters."""
         exponents, (low, high) = self._exponents, self.window
         matters = (exponents.real > 2 * low) & (exponents.real < 2 * high)
-        others = self._damping if is_small(self.flow) and self.flow.discount is None else _LEADING
-        paces = np.where(matters, np.abs(exponents), others).max(axis=1)
+        paces = np.where(matters, np.abs(exponents), self._damping).max(axis=1)
         return np.maximum(paces, (self.flow.discount or 0.0) * self.orbit.period)

@@ -63,9 +63,10 @@ def _between(pair: np.ndarray, mesh: TimeMesh) -> np.ndarray:
 
 
 def _without_overlaps(orbit: Orbit) -> Orbit:
-    """Leave out the elements whose durations have become negative."""
+    """Leave out the elements whose durations have become negative. Their neighbours meet halfway."""
     vertices, lasting = orbit.mesh.vertices, orbit.mesh.widths > 0
-    starts = vertices[:-1][lasting]
+    ends = vertices[1:][lasting]
+    starts = (vertices[:-1][lasting] + np.append(ends[-1] - 1, ends[:-1])) / 2
     mesh = TimeMesh(np.append(starts, starts[0] + 1), orbit.mesh.points)
     return Orbit(orbit.flow, mesh, orbit.y[lasting].reshape(len(mesh.nodes), -1), orbit.period)
 

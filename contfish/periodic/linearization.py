@@ -18,7 +18,6 @@ from contfish.periodic.phase import Gradients
 from contfish.periodic.timemesh import following
 
 _BATCHED = 64  # blocks up to this size are inverted all at once
-_STIFF = 1e8  # beyond entries of this size, a product with the inverse loses the slow modes
 _NUDGE = 1e-4  # of an element's duration, for differences in time
 
 
@@ -145,8 +144,8 @@ class Linearization:
 
 def _solver(blocks: np.ndarray, scales: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     if blocks.shape[1] <= _BATCHED:
-        ratios = scales[:, None] / scales[:, :, None]
-        if np.abs(scaled := blocks * ratios).max() < _STIFF:
-            return (np.linalg.inv(scaled) / ratios).__matmul__
+        scaled = blocks * scales[:, None]
+        rows = 1 / np.abs(scaled).max(axis=2, keepdims=True)  # those of a stiff unknown would win every pivot
+        return (scales[:, :, None] * np.linalg.inv(rows * scaled) * rows.mT).__matmul__
     factors = [factor_dense(block, scale) for block, scale in zip(blocks, scales, strict=True)]
     return lambda b: np.array([each.solve(part) for each, part in zip(factors, b, strict=True)])

@@ -55,3 +55,25 @@ def test_the_oregonators_stability_is_that_of_liouvilles_formula():
         t, x, z = (cycle.profiles[name] for name in "txz")
         divergence = np.trapezoid((1 - 2 * x - cycle["f"] * z * 16e-4 / (x + 8e-4) ** 2) / 0.04 - 1, t)
         assert abs(divergence) < 1 or cycle.unstable == (divergence > 0)
+
+
+def test_a_cycle_is_born_among_rates_that_span_twelve_decades():
+    """A reaction network whose Jacobian reaches 2.6e9, with a period of some 2,000."""
+    rates = {
+        "a": "2.8384448207706775e-9 * (352329755.5842909 - a) - 2.276606366932523e-10 * a - fast - k * a * d",
+        "b": "29473.54319518398 * c - (0.01816749288551057 + 0.002345143593835089) * b + k * a * d",
+        "c": "1.0000091094346868 * (1.0840959989613874 - b - c - d) - 29473.54319518398 * c + slow - fast",
+        "d": "0.01816749288551057 * b - slow - k * a * d",
+    }
+    model = cf.Model(
+        parameters={"k": 5.16e-4},
+        define={"fast": "1601057615.0026472 * a * c", "slow": "2.499174147678733e-5 * d"},
+        states={
+            n: {"rate": r, "guess": g} for (n, r), g in zip(rates.items(), [1.66, 3.9e-3, 3.8e-10, 0.08], strict=True)
+        },
+    )
+    (branch,) = cf.cycles(model, "k", (4e-4, 6e-4))
+    assert (branch.ends, branch[0]["k"]) == (("hopf", "range"), pytest.approx(5.16073786e-4, rel=1e-7))
+    last = branch[-1]
+    path = cf.simulate(model.with_parameters({"k": 6e-4}), dict(zip(rates, last.u, strict=True)), time=last.period)
+    assert [path.final[name] for name in rates] == pytest.approx(last.u, rel=1e-4)
