@@ -13,6 +13,7 @@ _SMALL = 12  # up to this many unknowns accuracy is cheap
 _FEWEST = 8
 _WHOLE = 700.0  # the natural logarithm of the greatest number, nearly
 _LEADING = 15.0
+_ROUGH = 1e-3  # the error in each element of a multiplier that is not reported
 _RESERVE = 1.4  # a new mesh is finer than it need be by this factor, so that it lasts
 
 
@@ -31,8 +32,9 @@ def leading_window(orbit: Orbit) -> tuple[float, float]:
 
 
 class Accuracy:
-    def __init__(self, orbit: Orbit, tolerance: float) -> None:
-        self.orbit, self.flow, self.tolerance = orbit, orbit.flow, tolerance
+    def __init__(self, orbit: Orbit, tolerance: float, logs: np.ndarray | None = None) -> None:
+        """`logs` are those of the multipliers, if they are known."""
+        self.orbit, self.flow, self.tolerance, self._logs = orbit, orbit.flow, tolerance, logs
         self._aim = max(tolerance * (3e-3 if is_small(self.flow) else 1), 1e-13)
 
     @property
@@ -42,7 +44,10 @@ class Accuracy:
     @property
     def window(self) -> tuple[float, float]:
         """The log moduli of the multipliers that are resolved."""
-        return (-np.inf, np.inf) if self._resolves_all else leading_window(self.orbit)
+        if self._resolves_all:
+            return -np.inf, np.inf
+        low, high = leading_window(self.orbit)
+        return low, high if self._has_multipliers else _LEADING
 
     @cached_property
     def in_time(self) -> np.ndarray:
@@ -63,7 +68,7 @@ class Accuracy:
         m = mesh.points
         # An element multiplies a mode by the Padé approximant of e^z, whose error is about constant·z^2m.
         constant = factorial(m - 1) * factorial(m) / (factorial(2 * m - 1) * factorial(2 * m))
-        longest = (self._aim / constant) ** (1 / (2 * m))
+        longest = ((self._aim if self._has_multipliers else max(self._aim, _ROUGH)) / constant) ** (1 / (2 * m))
         return np.maximum((self.in_time / self._aim) ** (1 / m), self._paces * mesh.widths / longest)
 
     def time_mesh(self, mesh: TimeMesh, afresh: bool) -> TimeMesh | None:
@@ -97,6 +102,13 @@ class Accuracy:
     @cached_property
     def _resolves_all(self) -> bool:
         return is_small(self.flow) and self.orbit.mesh.widths @ np.abs(self._exponents).max(axis=1) < _WHOLE
+
+    @property
+    def _has_multipliers(self) -> bool:
+        """Whether any is worth its digits. Along a stiff canard all are immense or minute, and only that counts."""
+        if self._logs is None or self._resolves_all or not is_small(self.flow) or self.flow.discount is not None:
+            return True
+        return bool((np.abs(self._logs.real) < 2 * _LEADING).any())
 
     @property
     def _damping(self) -> np.ndarray:

@@ -61,12 +61,16 @@ def shrinks_to_hopf(orbit: Orbit, p: float, remaining: float, limits: Range) -> 
     return bool(central and abs(hopf.p - p - 0.8 * remaining) <= 0.4 * abs(remaining) + 1e-9 * size)
 
 
-def nears_homoclinic(orbit: Orbit, drift: float, tolerance: float) -> bool:
-    """`drift` is the relative change of the parameter for each e-fold of the period.
+def nears_homoclinic(orbit: Orbit, drift: float, changes: np.ndarray, tolerance: float) -> bool:
+    """For each e-fold of the period, the parameter changes by the share `drift`, and the nodes by `changes`.
 
-    It is as small during a canard explosion, but there the cycle never comes to rest.
+    The drift is as small during a canard explosion, but there the cycle changes its shape.
     """
-    return drift < max(tolerance * (1e-2 if is_small(orbit.flow) else 1), 1e-9) and _lingers(orbit)
+    if not (drift < max(tolerance * (1e-2 if is_small(orbit.flow) else 1), 1e-9) and _lingers(orbit)):
+        return False
+    changes, ways = changes / orbit.sizes, orbit.slopes / orbit.sizes
+    along = (changes * ways).sum(axis=1, keepdims=True) / ((ways * ways).sum(axis=1, keepdims=True) + 1e-300)
+    return bool(np.abs(changes - along * ways).max() < 2e-2)
 
 
 @dataclass(frozen=True)

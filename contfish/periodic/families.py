@@ -21,7 +21,7 @@ from contfish.periodic.offshoots import DOUBLING, doubles, halves
 from contfish.periodic.problem import CycleProblem
 from contfish.records import End, PointRecord
 
-_REPRIEVES = 4
+_REPRIEVES = 8
 STEPS = StepControl(length=1e-2, longest=0.2, turn=0.2, growth=3.0)
 
 

@@ -55,6 +55,8 @@ class CycleProblem:
         self._proven = False
         self._folds = endings.Folds()
         self._landings = 0
+        self._settled = np.inf
+        """The period from which on the family has looked homoclinic."""
         self._last: Orbit | None = None
 
     def orbit(self, u: np.ndarray, p: float) -> Orbit:
@@ -140,6 +142,8 @@ class CycleProblem:
 
     def beyond(self, node: Node, sizes: np.ndarray, end: End) -> Place | End:
         orbit = self.orbit(node.u, node.p)
+        if end is End.STALLED and self._settled < np.inf:
+            return End.HOMOCLINIC
         if end is End.STATE_BOUND:
             if self._within_bounds(orbit, sizes[self.fields]) < min(self._within_borders(orbit) + 1e-8, 1e-4):
                 return end
@@ -180,14 +184,19 @@ class CycleProblem:
         self._folds = self._folds.after(node.p, orbit.period, node.tangent[-1])
         if self._folds.converge(20 if is_small(self.flow) else 6):
             return End.HOMOCLINIC
-        if not (lengthening := node.tangent[-2] / orbit.period) > 0:
-            return None
-        drift = abs(node.tangent[-1]) / limits.typical(node.p) / lengthening
-        return End.HOMOCLINIC if endings.nears_homoclinic(orbit, drift, self.settings.tolerance) else None
+        settled, lengthening = self._settled, node.tangent[-2] / orbit.period
+        self._settled = np.inf
+        if lengthening > 0:
+            drift = abs(node.tangent[-1]) / limits.typical(node.p) / lengthening
+            changes = node.tangent[: orbit.u.size].reshape(orbit.u.shape) / lengthening
+            if endings.nears_homoclinic(orbit, drift, changes, self.settings.tolerance):
+                self._settled = min(settled, orbit.period)
+        # A canard can begin among values that are minute beside their fields, so the signs must last.
+        return End.HOMOCLINIC if orbit.period >= (1.3 if is_small(self.flow) else 1) * self._settled else None
 
     def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
         orbit = self.orbit(node.u, node.p)
-        flow, report, accuracy = orbit.flow, Report(orbit), Accuracy(orbit, self.settings.tolerance)
+        flow, report, accuracy = orbit.flow, Report(orbit), Accuracy(orbit, self.settings.tolerance, reading.spectrum)
         if event.kind == _CROSSING:
             upright = abs(node.tangent[-1]) < 1e-6 * self.settings.limits.typical(node.p)
             event = Event("fold", event.tests) if upright else replace(event, kind="branch")
@@ -230,7 +239,7 @@ class CycleProblem:
         if self.phase and (last := self._last):  # the step is taken again from there
             mesh, orbit = mesh.moved(orbit.mesh, last.mesh), last
         successor = self.anew(flow or self.flow, mesh, orbit)
-        successor._folds, successor._landings = self._folds, self._landings
+        successor._folds, successor._landings, successor._settled = self._folds, self._landings, self._settled
         successor._last = self._last and successor.phase and successor.phase.reference
         return successor
 
