@@ -28,10 +28,13 @@ def surveyed(diffusion: Diffusion, x: np.ndarray, t: float, k: np.ndarray, nodes
 def followed(
     diffusion: Diffusion, x: np.ndarray, t: float, k: np.ndarray, nodes: np.ndarray, peaks: np.ndarray
 ) -> np.ndarray:
-    """Move `peaks` to their present tops, and return them where they beat `k`, and else `k`."""
-    z, wins = diffusion.places(x, t, k), np.zeros(len(k), bool)
-    _follow(diffusion.address, z, diffusion.p.copy(), np.empty(diffusion.width), nodes, peaks, np.empty((2, 16)), wins)
-    return np.where(wins[:, None], peaks, k)
+    """Move `peaks` to their present tops, and return the best of them, of `k`, and of all controls being idle.
+
+    Several controls may share a fixed cost, which none of them can save alone.
+    """
+    z, out = diffusion.places(x, t, k), np.empty(diffusion.width)
+    _follow(diffusion.address, z, diffusion.p.copy(), out, nodes, peaks, np.empty((2, 16)), np.empty(diffusion.r))
+    return z[:, diffusion.n + 2 :]
 
 
 @lean
@@ -70,17 +73,28 @@ def _survey(
 @lean
 def _follow(
     address: int, places: np.ndarray, p: np.ndarray, out: np.ndarray, nodes: np.ndarray, peaks: np.ndarray,
-    work: np.ndarray, wins: np.ndarray,
+    work: np.ndarray, idle: np.ndarray,
 ) -> None:  # fmt: skip
     n, r = nodes.shape[1], peaks.shape[1]
     for i in range(len(places)):
-        if math.isnan(peaks[i, 0]):
-            continue
         z, node = places[i], nodes[i]
         height = hamiltonian(address, z, p, out, node, 0)
+        for c in range(r):
+            idle[c] = min(max(0.0, out[2 * n + 1 + c]), out[2 * n + 1 + r + c])
+        _exchange(z[n + 2 :], idle)
+        at_rest = hamiltonian(address, z, p, out, node, 0)
+        if at_rest > height:
+            height = at_rest
+        else:
+            _exchange(z[n + 2 :], idle)
+        if math.isnan(peaks[i, 0]):
+            continue
         _exchange(z[n + 2 :], peaks[i])
-        wins[i] = _climb(address, z, p, out, node, r, work) > height + _GAIN * abs(height)
+        top = _climb(address, z, p, out, node, r, work)
         _exchange(z[n + 2 :], peaks[i])
+        if top > height + _GAIN * abs(height):
+            for c in range(r):
+                z[n + 2 + c] = peaks[i, c]
 
 
 @lean

@@ -117,6 +117,17 @@ def test_a_peak_beyond_a_fixed_cost_is_found_in_any_units():
     assert cf.hjb(model, {"x": 0.95e6}).value == pytest.approx(0.9975 * 2e6, rel=1e-6)
 
 
+@pytest.mark.slow
+def test_two_controls_that_share_a_fixed_cost_pulse_together():
+    """With L = F = h, it is the model above."""
+    model = cf.Model(
+        states={"x": {"rate": "x * (1 - x / 1e4) - sqrt(L * F)", "min": 0}},
+        controls={"L": {"min": 0}, "F": {"min": 0}},
+        objective={"discount": 0.05, "profit": "sqrt(L * F) - (L^2 + F^2) / 2e4 - 1600 * (L + F > 0)"},
+    )
+    assert cf.hjb(model, {"x": 4750}).value == pytest.approx(9975, rel=1e-6)
+
+
 def test_a_density_resolves_a_narrow_window():
     found = cf.density(earning("1.37 < x < 1.3705", x={"rate": "-x", "noise": "sqrt(2)"}))
     assert found.values["profit"] == pytest.approx(norm.sf(1.37) - norm.sf(1.3705), rel=1e-6)
