@@ -18,7 +18,7 @@ from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.records import BranchRecord, PointRecord
 
 _SHORT = 0.15  # of the effort of a whole search
-_NEAR = 0.1
+_NEAR = 0.1  # a state this close to a guess is the one that was meant
 
 
 def steady_states(
@@ -112,8 +112,9 @@ def find_start(
             if SURPLUS in point.arrays and family > problem.held and not on_continuum(problem, x, Range(low, high)):
                 continue  # a total is conserved at this value alone
         if point and not guessed and (guess := _guess(here)):
-            point = min(finder.at(value) or [point], key=lambda point: _distance(point, guess))
-            if _distance(point, guess) > _NEAR:
+            point = min(known := finder.at(value) or (point,), key=lambda point: _distance(point, guess))
+            only = len(known) == 1 and value == first and not point.measures.get("unstable")
+            if _distance(point, guess) > _NEAR and not only:
                 finder.notes.append(
                     f"the guess leads to no valid steady state at {name} = {first:g}, so the branch starts from the "
                     f"nearest that was found, at {name} = {value:g}."

@@ -45,7 +45,7 @@ def guessed_state(problem: SteadyProblem) -> PointRecord | None:
             guess = guesses.written(random, initial=not guesses.given, settle=attempt < 5)
             if not guesses.given and (settled := relaxed(search.problem, guess, 0.0)) is not None:
                 guess = settled
-            if search.attempt(guess) if attempt else search.follow(guess, relax=plain):
+            if search.attempt(guess) if attempt else search.follow(guess, relax=problem.held > 0):
                 found = search.found[0]
                 pinned = plain and space.spec.dimension == 1 and not _has_rings(problem)
                 return (_pinned(search.problem, found.u) if pinned else None) or resolved(
