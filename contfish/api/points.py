@@ -162,9 +162,10 @@ class Point(Shown):
         arguments.parameter(parameter, self._record.parameters, "derivatives")
         if self.period is not None:
             raise InputError("derivatives: those of a cycle are not supported yet.")
-        if self.kind in ("fold", "branch", "cusp", "bogdanov-takens") or self.family or self._on_fold_curve:
+        singular = self.kind in ("fold", "branch", "cusp", "bogdanov-takens") or self._on_fold_curve
+        if singular or self.family > (steady := steady_problem(self.model, parameter)).held:
             raise ComputationError(f"{self.label}: the Jacobian is singular here, so there are no derivatives.")
-        problem, x = steady_problem(self.model, parameter).restore(self._record)
+        problem, x = steady.restore(self._record)
         return derivatives(problem, x[:-1], float(x[-1]))
 
     @property

@@ -34,6 +34,7 @@ def test_a_branch_keeps_the_total_of_the_start_and_has_no_false_event(name, key)
     assert (branch.ends, branch.events) == (("range", "range"), [])
     assert branch["a"] == pytest.approx((branch["V"] + 3) / (branch["V"] + branch["k"]), rel=1e-10)
     assert branch[0].eigenvalues == pytest.approx([-1 - branch[0]["k"] / branch[0]["V"]])
+    assert branch[0].derivatives("k")["a"] == pytest.approx(-branch[0]["a"] / (branch[0]["V"] + branch[0]["k"]))
     assert (branch[0].family, branch[0].unstable) == (1, 0)
 
 
