@@ -116,6 +116,8 @@ def resume(problem: Problem, known: Sequence[PointRecord], course: Course, obser
         direction = next((x - y for y in earlier if curve.length(x - y) > _SAME), None)
         if direction is None:
             return trace_through(here, x, course, observer)
+        if on_seam(here, float(x[-1]), course.limits):  # the unknowns beyond it belong to other places
+            direction = np.sign(direction[-1]) * curve.along_parameter()
         try:
             legs.append(Leg(here, curve, _stepped_off(curve, x, direction, inward[0].kind), course))
         except Rejected:

@@ -63,13 +63,7 @@ def states(record: BranchRecord) -> RenderableType:
         *_value_columns(found, record.origin),
         *_measure_columns([p.measures for p in found], ("value", "defect", "unstable", "error")),
     ]
-    members = [
-        Text(f"{point.label} is one of a continuum of steady states, of dimension {_number(family)}.")
-        for point in found
-        if (family := point.measures.get("family"))
-    ]
-    title = Text(_count(len(found), "steady state") + ranked, "bold")
-    return Group(title, Grid(columns), *_paragraph(members), *_remarks(record))
+    return Group(Text(_count(len(found), "steady state") + ranked, "bold"), Grid(columns), *_remarks(record))
 
 
 def portrait(record: PortraitRecord) -> RenderableType:
@@ -225,15 +219,18 @@ def _measure_columns(rows: Sequence[Mapping[str, float]], names: Iterable[str], 
 
 
 def _remarks(record: BranchRecord) -> list[Text]:
+    held = record.kind in ("branch", "curve") and all("family" in point.measures for point in record.points)
     lines = [
         Text(f"{label}: {', '.join(details)}.")
         for label, p in zip(_labels(record), record.points, strict=True)
-        if (details := list(_details(p)))
+        if (details := list(_details(p, family=not held)))
     ]
+    if held and record.points:
+        lines.append(Text("The conserved totals are those of the start."))
     return _paragraph([*lines, *(Text(f"Warning: {warning}", "yellow") for warning in record.warnings)])
 
 
-def _details(record: PointRecord) -> Iterator[str]:
+def _details(record: PointRecord, family: bool = True) -> Iterator[str]:
     """What few points have, and so has no column."""
     measures = record.measures
     if criticality(record):
@@ -242,7 +239,7 @@ def _details(record: PointRecord) -> Iterator[str]:
         yield f"frequency {_number(measures['frequency'])}"
     if measures.get("multiplicity", 1) > 1:
         yield f"multiplicity {_number(measures['multiplicity'])}"
-    if measures.get("family"):
+    if family and measures.get("family"):
         yield f"one of a family of dimension {_number(measures['family'])}"
 
 

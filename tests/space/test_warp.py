@@ -47,6 +47,12 @@ def test_a_branch_goes_on_where_its_jump_enters_or_leaves_the_domain(start, ends
         assert point["u.right"] == pytest.approx(np.sinh(np.clip(point["a"], 0, 1)) / np.sinh(1), rel=1e-7, abs=1e-12)
 
 
+def test_a_branch_is_resumed_outward_from_where_its_jump_left_the_domain():
+    branch = cf.trace(cf.trace(reserve(), "a", (0, 0.4)), "a", (-0.1, 0.5))
+    assert (np.diff(branch["a"]) > 0).all()
+    assert branch["u"] == pytest.approx(branch["a"].clip(0), abs=1e-9)
+
+
 def test_an_event_is_found_where_two_jumps_have_all_but_met():
     """With no stock, growth in a patch of the width w outweighs the loss m where k tan(kw/2) = q tanh(q(1 − w)/2)."""
     state = {"rate": "where(abs(x - 0.5) < w / 2, 100, -0.05) * u - u^2", "diffusion": 1, "guess": 0}
