@@ -42,6 +42,9 @@ def simulated_cycle(
         )
     assert isinstance(flow, ModelFlow)
     setup = setup_of(model.with_parameters({settings.parameter: flow.p}), states, None)
+    if totals := flow.steady.totals:
+        start = setup.initial.at(flow.space.mesh.nodes)[0]
+        flow = ModelFlow(flow.steady.holding(totals.through(start, flow.steady.changed(flow.p))), flow.p)
     run = single_run(setup, 0.0, flow.space.mesh, _ACCURACY, _RAMP, say)
     try:
         return attractor(flow, run, settings)

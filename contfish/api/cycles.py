@@ -127,12 +127,15 @@ def _flow(source: Source, settings: Settings) -> Flow:
     from contfish.periodic.forced import check_periodic
     from contfish.periodic.models import ModelFlow
     from contfish.space import problem as spatial
+    from contfish.space.totals import totals_of
 
     spec = source.spec
     if spec.depends_on_time and not spec.period:
         raise InputError(f"{spec.source}: it depends on t but has no period. Give the forcing's as period = …")
     steady = spatial.Settings(settings.tolerance, True, name, settings.limits)
-    flow = ModelFlow(spatial.ModelProblem(sources.discretized(source), steady), source.parameters[name])
+    space = sources.discretized(source)
+    totals = None if spec.domain else totals_of(space, sources.within(name, settings.limits))
+    flow = ModelFlow(spatial.ModelProblem(space, replace(steady, totals=totals)), source.parameters[name])
     if spec.period:
         check_periodic(flow)
     return flow

@@ -113,6 +113,9 @@ class CycleProblem:
         small = is_small(self.flow)
         window = (-np.inf, np.inf) if small else leading_window(linearization.orbit)
         logs = log_eigenvalues(linearization.transfers(self.crossings), window)
+        if totals := self.flow.steady.totals:  # the terms that hold them have multipliers, which are not the model's
+            for gain in totals.conservation.gains:
+                logs = np.delete(logs, np.abs(logs.real.clip(-1e100) + gain * linearization.orbit.period).argmin())
         rounding = 1e-8 if small else 1e-7
         return Reading(np.clip(logs.real, -_FAR, _FAR), rounding if self.flow.discount is None else -rounding, logs)
 

@@ -100,3 +100,20 @@ def test_the_laws_of_a_network_are_found_whatever_its_rates(seed):
     conservation = Conservation(problem.operator, problem.fields, equations.guess, {})
     assert len(conservation) == 8 - np.linalg.matrix_rank(changes)
     assert not conservation or conservation.laws({}) @ changes == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.slow
+def test_cycles_are_those_of_the_model_without_its_conserved_pool():
+    """A Brusselator that is fed from a pool w, to which it returns what it loses."""
+
+    def brusselator(pool, **more):
+        rates = {"x": f"0.02 * ({pool}) - (b + 1) * x + x^2 * y", "y": "b * x - x^2 * y"}
+        states = {name: {"rate": rate, "initial": 2} for name, rate in rates.items()}
+        return cf.Model(parameters={"b": 6}, states=states | more)
+
+    whole = brusselator("w", w={"rate": "x - 0.02 * w", "initial": 96})
+    for total, start in ((100, None), (90, {"x": 1, "y": 1, "w": 88})):
+        (found,) = cf.cycles(whole, "b", (3, 6.5), at=6, start=start)[0].at(b=6)
+        (known,) = cf.cycles(brusselator(f"{total} - x - y"), "b", (3, 6.5), at=6)[0].at(b=6)
+        assert found.period == pytest.approx(known.period, rel=1e-5)
+        assert found.multipliers == pytest.approx(known.multipliers, abs=1e-5)
