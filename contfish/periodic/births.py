@@ -7,7 +7,7 @@ import numpy as np
 
 from contfish.continuation.curve import Curve
 from contfish.continuation.lyapunov import first_lyapunov
-from contfish.continuation.newton import by_field, field_sizes
+from contfish.continuation.newton import field_sizes
 from contfish.continuation.system import Event, Place, Rejected
 from contfish.periodic.accuracy import Accuracy, first_mesh
 from contfish.periodic.endings import NEAR, Hopf
@@ -17,7 +17,6 @@ from contfish.periodic.problem import CycleProblem, Settings, wave
 from contfish.periodic.timemesh import TimeMesh
 from contfish.records import PointRecord
 
-_CLEAR = 3e-3
 _NONLINEAR = 2e-2  # the share by which the Jacobian changes along the first cycle
 
 
@@ -48,11 +47,8 @@ class Birth:
     def first_cycle(self) -> Place | None:
         """One so small that no event comes before it. None if there is none within the range."""
         hopf, problem, limits = self.hopf, self.problem, self.problem.settings.limits
-        swing, fields = wave(self._mode, problem.mesh), problem.flow.fields
-        # Fast reactions change the Jacobian far more than they change the cycle, which must stand clear of rounding.
-        relative = (by_field(np.abs(self._mode), fields) / (by_field(hopf.u, fields) + 1e-300)).max()
-        share = float(np.clip(_CLEAR / relative, 1.0, 1e4))
-        for _ in range(16):
+        swing, share = wave(self._mode, problem.mesh), 1.0
+        for _ in range(12):
             guess = problem.point(hopf.u + share * swing, self.period, hopf.p)
             sizes = field_sizes(guess[:-1], problem.fields)
             curve = Curve(problem, limits, np.where(sizes > 0, sizes, 1.0))
@@ -60,7 +56,6 @@ class Birth:
             with suppress(Rejected):
                 node = curve.solved(guess, direction)
                 distance = abs(node.p - hopf.p) / (NEAR * limits.typical(hopf.p))
-                distance = max(distance, (share > 1) * abs(node.x[-2] / self.period - 1) / NEAR)
                 if distance <= 1:
                     return Place(problem, node.x, node.tangent)
                 factor = 0.8 / np.sqrt(distance)

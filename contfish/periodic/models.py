@@ -11,7 +11,6 @@ from contfish.model.evaluation import evaluate
 from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN, ENDS
 from contfish.model.tree import names
-from contfish.periodic import seasons
 from contfish.periodic.flow import LARGEST, Flow
 from contfish.periodic.signals import Signals, reach
 from contfish.records import PointRecord
@@ -39,7 +38,7 @@ class ModelFlow(Flow):
     def switches(self) -> np.ndarray:
         if not (self.period and self.period > 0 and self._signals.seasons):
             return np.empty(0)
-        return seasons.switches(self._signals.seasons, self.parameters, self.period)
+        return self._signals.season_times(self.parameters, self.period)
 
     @property
     def rigid(self) -> bool:

@@ -4,7 +4,7 @@ The unknowns are the states at the nodes of a time mesh. Unless that mesh is rig
 follow, and then the time at which the last one ends. For a free cycle, that is the period.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self, cast
 from weakref import WeakKeyDictionary
@@ -28,9 +28,11 @@ from contfish.records import End, PointRecord
 
 _FAR = 30.0  # tests are cut off here, where they say nothing of an event
 _LANDINGS = 4  # so often the crossings of a first cycle may be sought anew
-_CROSSING = "crossing"
-"""A multiplier passes 1 and no turn is seen: a branch point, or a fold too flat to show, as in a canard explosion."""
 _REAL = 1e-4  # rounding may turn a double real multiplier into a pair with up to this angle
+
+
+class _Unturned(Event):
+    """A multiplier passes 1 and no turn is seen: a branch point, or a fold too flat to show, as in a canard."""
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ class CycleProblem:
         if turn == "fold" and neutral <= 1:
             return Event("fold", vanishing)
         if turn or neutral:
-            return Event("branch" if turn or neutral > 1 else _CROSSING, vanishing, {"multiplicity": max(neutral, 1)})
+            return (Event if turn or neutral > 1 else _Unturned)("branch", vanishing, {"multiplicity": max(neutral, 1)})
         if (angles > np.pi - _REAL).all():
             return Event("period-doubling", vanishing, {"multiplicity": len(angles)})
         return Event("torus", vanishing, {"angle": float(angles.min()), "multiplicity": (len(angles) + 1) // 2})
@@ -200,9 +202,8 @@ class CycleProblem:
     def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
         orbit = self.orbit(node.u, node.p)
         flow, report, accuracy = orbit.flow, Report(orbit), Accuracy(orbit, self.settings.tolerance, reading.spectrum)
-        if event.kind == _CROSSING:
-            upright = abs(node.tangent[-1]) < 1e-6 * self.settings.limits.typical(node.p)
-            event = Event("fold", event.tests) if upright else replace(event, kind="branch")
+        if isinstance(event, _Unturned) and abs(node.tangent[-1]) < 1e-6 * self.settings.limits.typical(node.p):
+            event = Event("fold", event.tests)
         count = len(reading.positive - set(event.tests))
         stability: dict[str, float] = {"unstable": count}
         if flow.discount is not None:

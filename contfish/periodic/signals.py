@@ -1,12 +1,15 @@
 """A model's switching functions, as cycles need them: those that the mesh must land on, and those that end a family."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property, reduce
+
+import numpy as np
 
 from contfish.model.rewriting import call, replaced
 from contfish.model.specification import DOMAIN, Specification
 from contfish.model.switching import On, Switch, expressions_of, switches
-from contfish.model.tree import Call, Expression, Name, Number
+from contfish.model.tree import Call, Expression, Name, Number, names
+from contfish.periodic import seasons
 
 _ONE_SIDED = (-11.0, 18.0, -9.0, 2.0)  # the weights of a first derivative, to third order
 
@@ -14,11 +17,19 @@ _ONE_SIDED = (-11.0, 18.0, -9.0, 2.0)  # the weights of a first derivative, to t
 class Signals:
     def __init__(self, spec: Specification) -> None:
         self.spec = spec
+        self._known: tuple[tuple[float, ...], np.ndarray] = (), np.empty(0)
 
     @cached_property
-    def seasons(self) -> list[Expression]:
-        """The model's expressions, if any of them switches on t alone."""
-        return expressions_of(self.spec) if any(each.on == On.TIME for each in switches(self.spec)) else []
+    def seasons(self) -> list[Switch]:
+        """The switches on t alone."""
+        return [each for each in switches(self.spec) if each.on == On.TIME]
+
+    def season_times(self, parameters: Mapping[str, float], period: float) -> np.ndarray:
+        """When they switch. The search is dear, and most parameters do not move them."""
+        used = sorted({name for each in self.seasons for name in names(each.label)} & {*parameters})
+        if (key := (period, *(parameters[name] for name in used))) != self._known[0]:
+            self._known = key, seasons.switches(expressions_of(self.spec), parameters, period)
+        return self._known[1]
 
     @cached_property
     def thresholds(self) -> list[Expression]:
