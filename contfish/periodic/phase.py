@@ -3,11 +3,12 @@
 A cycle is the same whatever the times of the mesh's vertices, so those times are unknowns with a condition each. The
 conditions choose the warp of time that brings the cycle closest to a reference v, as in elastic curve registration:
 
-    minimize  ∫ |u − v|² dt / T  +  Σ stiffness · (relative change of an element's duration)².
+    minimize  ∫ |u − v|² dt / T  +  Σ stiffness · (relative change of an element's duration)²
+                                 +  Σ grip · (relative change of the Jacobian at a vertex)².
 
 A front then keeps its elements as it moves, and its unknowns hardly change, so that a step may move it by many times
 its width. As the stiffness grows the mesh becomes rigid, and what remains is the integral phase condition of
-Doedel (1981), Congr. Numer. 30.
+Doedel (1981), Congr. Numer. 30. A vertex on a threshold has the condition of `Crossings` instead.
 """
 
 from dataclasses import astuple, dataclass
