@@ -11,7 +11,7 @@ from contfish.model.layout import TIME
 from contfish.model.rewriting import ZERO, call, replaced, terms
 from contfish.model.specification import DOMAIN, Control, Definition, Specification
 from contfish.model.tree import Call, Expression, Name, Number, names, walk
-from contfish.simulation.ramps import RAMP, Ramps
+from contfish.simulation.ramps import RAMP, TAKING, Ramps
 from contfish.simulation.schedule import Schedule
 
 Policy = Mapping[str, Expression | Schedule]
@@ -150,12 +150,12 @@ class _Takings:
                     self._stops.setdefault(taking, []).append(call("and", absorbed, lowers))
 
     def gated(self, expression: Expression) -> Expression:
-        marks: dict[Expression, Expression] = {e: call("taking", e, Number(i)) for i, e in enumerate(self._stops)}
+        marks: dict[Expression, Expression] = {e: call(TAKING, e, Number(i)) for i, e in enumerate(self._stops)}
         return self._unmarked(self._closed(replaced(expression, marks)))
 
     def _unmarked(self, expression: Expression) -> Expression:
         match expression:
-            case Call("taking", (taking, Number(i))):
+            case Call(function, (taking, Number(i))) if function == TAKING:
                 stopped = reduce(lambda a, b: call("or", a, b), [*self._stops.values()][int(i)])
                 return call("where", stopped, ZERO, taking)
             case Call(function, arguments):

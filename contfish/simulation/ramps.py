@@ -14,6 +14,8 @@ from contfish.model.tree import Call, Expression, Name, Number, names, walk
 
 RAMP = "<ramp>"
 """The parameter for the relative width of the ramps."""
+TAKING = "taking"
+"""A call that marks its first argument as taken from a stock, while a closed loop is being written."""
 
 _ORDERINGS = ("<", "<=", ">", ">=")
 _KINKS = ("abs", "sqrt", "min", "max")
@@ -60,7 +62,7 @@ class Ramps:
         return call("where", call(">", call("min", width, below), ZERO), height, ZERO)
 
     def _widening(self, gap: Expression) -> Name:
-        return Name(self.widenings.setdefault(gap, f"<widening {len(self.widenings)}>"))
+        return Name(self.widenings.setdefault(_unmarked(gap), f"<widening {len(self.widenings)}>"))
 
 
 def _as_choice(part: Call, states: frozenset[str]) -> Expression:
@@ -73,10 +75,19 @@ def _as_choice(part: Call, states: frozenset[str]) -> Expression:
 
 @lru_cache(maxsize=256)
 def _quotient_as_choice(quotient: Call, states: frozenset[str]) -> Expression | None:
-    for switch in switches(Specification("", {}, dict.fromkeys(states, State({}))), [quotient]):
-        if names(switch.function) & states and switch.jump:
-            return call("where", switch.label, pinned(quotient, {switch: ONE}), pinned(quotient, {switch: ZERO}))
+    for switch in switches(Specification("", {}, dict.fromkeys(states, State({}))), [_unmarked(quotient)]):
+        above, below = (pinned(quotient, {switch: side}) for side in (ONE, ZERO))
+        if names(switch.function) & states and above != below and switch.jump:
+            return call("where", switch.label, above, below)
     return None
+
+
+def _unmarked(expression: Expression) -> Expression:
+    """Without the marks of takings, so that it can be evaluated."""
+    if not isinstance(expression, Call):
+        return expression
+    arguments = tuple(map(_unmarked, expression.arguments))
+    return arguments[0] if expression.function == TAKING else Call(expression.function, arguments)
 
 
 def _magnitude(sides: tuple[Expression, ...]) -> Expression:

@@ -31,10 +31,10 @@ def prepared(
 def converged(
     experiments: Sequence[Experiment], paths: int, tolerance: float, say: Callable[[str], None]
 ) -> tuple[list[Sample], float, bool]:
-    """A sample of each, the relative bias of the value (or else of the final means), and whether every bias is within
-    half a standard error or else the relative tolerance.
+    """A sample of each, its bias, and whether all biases are within half a standard error or else the tolerance.
 
     A pilot follows some of the same Brownian paths with ever shorter steps, until that no longer changes the means.
+    The bias is relative, and that of the value or, without one, of the final means.
     """
     pilot, first = min(paths, max(_PILOT, paths // 10)), max(map(_first_level, experiments))
     coarse, excess, finest, collapses = np.array(np.nan), np.inf, _finest_level(experiments[0]), []

@@ -64,6 +64,16 @@ def test_a_block_that_friction_holds_from_the_start():
     assert cf.simulate(earning(1, v=("0.5 - sign(v)", 0)), time=10).final["v"] == pytest.approx(0, abs=1e-7)
 
 
+def test_a_catch_may_stand_in_a_quotient_and_in_a_condition():
+    """The catch takes x from 2 to 1 by t = 1, and then what grows: 1/2 at the rate 3/2, for a third of the time."""
+    model = cf.Model(
+        states={"x": {"rate": "0.5 - h", "min": 0, "initial": 2}},
+        controls={"h": {"law": "1.5 * (x - 1 > 0)"}},
+        objective={"discount": 0, "profit": "h / max(x, 3) + (h - 9 > 0)"},
+    )
+    assert cf.simulate(model, time=4).value == pytest.approx((1.5 + 3 * 0.5) / 3, rel=1e-5)
+
+
 def logistic(t):
     return 1e6 / (1 + (1e6 - 1) * np.exp(-0.1 * t))
 
