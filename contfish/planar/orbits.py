@@ -42,7 +42,8 @@ class Tracer:
         for _ in range(_MOST_STEPS):
             if solver.step() is not None or not np.isfinite([solver.t, *solver.y]).all():
                 break
-            chord = np.abs((flow.project(solver.y[None])[0] - places[-1][-1]) / size).max()
+            reach = np.maximum(size, np.abs(places[-1][-1] - self.window.mean(axis=0)))  # far out, steps count less
+            chord = np.abs((flow.project(solver.y[None])[0] - places[-1][-1]) / reach).max()
             times = np.linspace(solver.t_old, solver.t, int(np.fmin(chord / _CHORD, 200)) + 2)[1:]
             u = solver.dense_output()(times).T
             seen = flow.project(u)

@@ -13,7 +13,9 @@ from contfish.records.portrait import Curves
 NODES = 120
 """Along each side of the window. A piece of a nullcline that fits between them is missed."""
 
-_FAR = 100.0  # in windows: an orbit that goes farther is taken to be unbounded
+# In windows: an orbit that ends farther away is taken to be unbounded. A start may be tiny beside what grows from it.
+_FAR = 10.0
+_FAR_FROM_A_START = 1e5
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,12 @@ class Survey:
         The `given` corners are kept, unless they are NaN.
         """
         places = self._centred(places)
-        tracer = Tracer(self.flow, self.rests, window_around([places], self.flow.bounds), _FAR)
-        beside = [source + 0.02 * np.ptp(tracer.window, axis=0) for source in self.sources]
-        trials = [*map(tracer.orbit, [*starts, *beside]), *self.manifolds(tracer, stable=False)]
-        bounded = [orbit for orbit in trials if not replace(tracer, margin=_FAR / 10).has_left(orbit[-1])]
+        near = Tracer(self.flow, self.rests, window_around([places], self.flow.bounds), _FAR)
+        far = replace(near, margin=_FAR_FROM_A_START)
+        beside = [source + 0.02 * np.ptp(near.window, axis=0) for source in self.sources]
+        trials = [*map(near.orbit, beside), *self.manifolds(near, stable=False)]
+        bounded = [orbit for orbit in trials if not near.has_left(orbit[-1])]
+        bounded += [orbit for orbit in map(far.orbit, starts) if not far.has_left(orbit[-1])]
         return np.where(np.isnan(given), window_around([places, *bounded], self.flow.bounds), given)
 
     def canonical_window(self, places: np.ndarray, given: np.ndarray) -> np.ndarray:

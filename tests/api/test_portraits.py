@@ -71,6 +71,16 @@ def test_a_limit_cycle_is_drawn_once_with_its_stability(sign):
     assert angles[-1] > angles[0]
 
 
+@pytest.mark.slow
+def test_the_window_holds_an_epidemic_that_starts_from_one_case():
+    """In the SIR model, S + I − (γ/β) log S is constant, and I peaks at S = γ/β."""
+    rates = {"S": ("-4e-4 * S * I", 999), "I": ("4e-4 * S * I - 0.1 * I", 1)}
+    found = cf.portrait(cf.Model(states={n: {"rate": r, "initial": i, "min": 0} for n, (r, i) in rates.items()}))
+    peak = 750 - 250 * np.log(999 / 250)
+    assert columns(found.orbits)[1].max() == pytest.approx(peak, rel=1e-4)
+    assert peak < found.ranges["I"][1] < 2 * peak
+
+
 def test_a_control_problem_is_seen_by_its_control_or_its_costate():
     """The best policy is k = −x/2, λ is 2k, and k' = ρk + x."""
     found = cf.portrait(cf.Model(**REGULATOR))

@@ -49,7 +49,8 @@ def portrait(
     model
         An autonomous ODE without noise, or Equations with two unknowns.
     start
-        A start, or a list of them, from which to draw the orbit; for a control problem, the best path.
+        A start, or a list of them, from which to draw the orbit; for a control problem, the best path. A plain
+        system's default is its `initial`.
     x, y
         The axes. A control problem has its state on one. On the other is its control, unless that is linear, rests on
         a bound or is one of several; then, or on request, its costate.
@@ -67,6 +68,8 @@ def portrait(
     plane = Plane(source, x, y)
     starts: list[Any] = list(start) if isinstance(start, list | tuple) else [] if start is None else [start]
     placed = [plane.place_of(each) for each in starts]
+    if not starts and isinstance(source, Model) and np.isfinite(plane.initial).all():
+        placed = [plane.initial]
     wanted = plane.checked(ranges)
     with listening(progress) as say, np.errstate(all="ignore"):
         options: dict[str, Any] = {"tolerance": tolerance, "file": file, "progress": say}
@@ -148,7 +151,9 @@ def _with_paths(
         record = replace(
             record, stable_manifolds=curves(canonical_path(s, end, **options) for s in saddles for end in ends)
         )
-    if sum(left <= point.values[state] <= right for point in states) < 2:
+    # One saddle has a rival too, where the stock can be used up.
+    may_end = model.spec.states[state].min is not None and not levers(model.spec)
+    if sum(left <= point.values[state] <= right for point in states) + may_end < 2:
         return record, []
     try:
         found = skiba(model, ends[0], ends[1], **options)
