@@ -68,7 +68,7 @@ def _diagram(records: Sequence[BranchRecord], paths: Sequence[PathRecord], best:
             {"curve": leading.varied[-1], "paths": "value", "hjb": "value"}.get(leading.kind, state),
         )
     width, names = np.ptp(np.concatenate([record.column(x) for record in records])), _groups(records)
-    branches = [
+    branches: list[Data] = [
         _branch(record, index, paths)
         | {"inView": off_asymptotes(record, x, width)}
         | {"envelopes": {name: both for name in names["main"] if len(both := envelope(record, name)) == 2}}
