@@ -15,6 +15,7 @@ from contfish.linear.matrices import Sparse, as_matrix
 from contfish.simulation.flow import Flow
 
 _FEW = 300  # unknowns, up to which dense factors may be faster
+_ROUNDING = 10 * np.finfo(float).eps
 
 
 @contextmanager
@@ -49,7 +50,14 @@ def _banded_radau(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, s
         matrix = sp.dia_array((packed, np.arange(w, -w - 1, -1)), shape=(len(y), len(y)))
         return matrix.tocsc() if flow.space.spec.domain else matrix.toarray()
 
-    return Radau(rates, 0, y, span, jac=jacobian, **options)
+    def solve_above_rounding(factors: Any, b: np.ndarray) -> np.ndarray:
+        """At rest on a ramp, a correction that is too small to change y would recur, and be taken for divergence."""
+        correction = solve(factors, b)
+        return np.where(np.abs(correction) < _ROUNDING * np.abs(solver.y), 0, correction)
+
+    solver = Radau(rates, 0, y, span, jac=jacobian, **options)
+    solve, solver.solve_lu = solver.solve_lu, solve_above_rounding
+    return solver
 
 
 def _radau(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, span: float, **options: Any) -> Radau:
