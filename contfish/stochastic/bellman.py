@@ -48,8 +48,8 @@ class Equation:
     """At an end of the grid that cuts off the range of a state, V is taken to be linear in the logarithm of the state's
     height above its floor or, without one, of its distance from the start. So noise acts there as a drift, and risk
     keeps its price. The controls must not drive a state through such an end, unless it stands for a floor that a
-    proportional state approaches for ever. Above a floor at which the model has no value, the stock may be drawn on in
-    proportion, at the discount rate: nothing at all would be worth −∞.
+    proportional state approaches for ever. Above a floor at which the model has no value, any stock may be drawn on in
+    proportion, at the discount rate: nothing at all would be worth −∞, and no limit would make a log utility infinite.
     """
 
     def __init__(
@@ -62,8 +62,9 @@ class Equation:
         ends, heights = 1.0 * (grid.above == 0) - (grid.below == 0), grid.x - np.where(floors > -np.inf, floors, start)
         self._nodes = nodes = np.zeros((*grid.x.shape, choice.FACTS))
         nodes[..., choice.BELOW], nodes[..., choice.ABOVE], nodes[..., choice.END] = grid.below, grid.above, ends
-        nodes[..., choice.WALL] = (ends > 0) | ~proportional
-        nodes[..., choice.LEAK] = np.where((ends < 0) & diffusion.singular_floors(start), diffusion.decay * heights, 0)
+        singular = diffusion.singular_floors(start)
+        nodes[..., choice.WALL] = (ends > 0) | ~proportional | singular
+        nodes[..., choice.LEAK] = np.where((ends < 0) & singular, diffusion.decay * heights, 0)
         nodes[:, list(faint), choice.FAINT] = 1.0
         np.divide(0.5, heights, out=nodes[..., choice.DRAG], where=ends * heights != 0)
 

@@ -109,11 +109,11 @@ class Diffusion:
         return np.where(proportional, trials, self.minima), proportional
 
     def singular_floors(self, start: np.ndarray) -> np.ndarray:
-        """For each state: whether it could be driven to its floor, but the model has no value there, as log(catch)."""
-        floors, proportional = self.floors(start)
+        """For each state: whether it has a floor at which the model has no value, as with log(catch)."""
+        floors, _ = self.floors(start)
         on_floors = np.where(np.eye(self.n, dtype=bool) & (floors > -np.inf), floors, start)
         defined = self.at(on_floors, 0.0, self.first_controls(on_floors)).defined
-        return (-np.inf < floors) & (floors < start) & ~proportional & ~defined
+        return (-np.inf < floors) & (floors < start) & ~defined
 
     def _is_proportional(self, state: int, start: np.ndarray, floor: float) -> bool:
         """Whether its rate and noise vanish as fast as its height above `floor`, which it then never reaches."""
