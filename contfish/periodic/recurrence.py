@@ -37,7 +37,7 @@ def attractor(flow: Flow, run: Run, settings: Settings) -> Resolved:
             if flow.period and laps > 1:
                 doubt = f"the motion repeats only after {laps} periods. Give the model a period {laps} times as long"
             elif (found := resolved(guess, settings)) and _attracts(found, guess):
-                return found
+                return _run_once(found, laps)
             elif obstacle := _obstacle(guess):
                 raise ComputationError(obstacle)
             elif not found and laps == 1:
@@ -117,6 +117,19 @@ def _attracts(found: Resolved, guess: Orbit) -> bool:
     problem, x, record = found
     swings = (np.ptp(orbit.u / guess.sizes, axis=0).max() for orbit in (problem.orbit(x[:-1], float(x[-1])), guess))
     return not record.measures["unstable"] and (bool(guess.flow.period) or next(swings) > 0.5 * next(swings))
+
+
+def _run_once(found: Resolved, laps: int) -> Resolved:
+    """Motion that still alternates about a cycle repeats over two laps, and Newton's method finds that cycle twice."""
+    problem, x, _ = found
+    orbit = problem.orbit(x[:-1], float(x[-1]))
+    for times in range(laps, 1, -1):
+        if np.abs((orbit(orbit.mesh.nodes + 1 / times) - orbit.u) / orbit.sizes).max() < 1e-5:
+            vertices = times * orbit.mesh.vertices
+            mesh = TimeMesh(np.append(vertices[vertices < 1 - 1e-3], 1.0), orbit.mesh.points)
+            once = Orbit(orbit.flow, mesh, orbit(mesh.nodes / times), orbit.period / times)
+            return resolved(once, problem.settings) or found
+    return found
 
 
 def _obstacle(guess: Orbit) -> str | None:
