@@ -44,7 +44,7 @@ from contfish.space.states import all_states, distinct, guessed_state, resolved
 _RATIO = 4.0  # of the ease from one rung to the next
 _LEAST = 3e-7
 _TRACED = 5e-3  # the first ease of a branch, whose ramps move through the mesh
-_STEEPEST = _TRACED / 64
+_HALVINGS = 6
 _BIAS = 3e-3  # the error above which a branch halves its ease
 _WAVES = 1e-3  # the ease at which waves that a mesh cannot hold are judged
 _NUDGE = 1e-4
@@ -52,8 +52,7 @@ _NEAR = 0.3  # a state that moves by more than this share of a field's size is a
 _FLAT = 1e-7  # shares that differ by less than this reach a bound all at once
 _ROOM = 0.05  # of the range of the shares: this close to a bound, a branch passes to the eased model
 _PATIENCE = 60
-_DENSE = 600  # unknowns, up to which all eigenvalues of the eased model are computed
-_LARGEST = 1500  # unknowns of a region whose exact states are sought
+_LARGEST = 1500  # unknowns, up to which all eigenvalues are computed
 _ADDED = 2  # the shares and their idle costates are fields 0 and 1, so that both problems number the others alike
 
 
@@ -153,9 +152,13 @@ class PatternProblem(ModelProblem):
         galerkin, matrix = self.galerkin(float(x[-1])), cast(Matrix, jacobian)
         if not (self.settings.stability and is_derived(self.space.spec)):
             return super().reading(x, jacobian)
-        if matrix.size > _DENSE:
-            # On a branch, an eigenvalue must vanish exactly where the Jacobian itself is singular.
-            return super().reading(x, matrix if self.settings.limits else hamiltonian_part(matrix, galerkin))
+        paired = super().reading(x, hamiltonian_part(matrix, galerkin))
+        central = (paired.spectrum.real == galerkin.discount / 2).any()
+        if not self.settings.limits or (central and matrix.size > _LARGEST):
+            return paired
+        # On a branch, an eigenvalue must vanish exactly where the Jacobian itself is singular.
+        if not central:
+            return super().reading(x, matrix)
         spectrum = stable_half(all_eigenvalues(matrix, galerkin.mass), galerkin.discount)
         return Reading(spectrum.real, -rounding(spectrum, matrix, galerkin.mass) - 1e-11 * galerkin.discount, spectrum)
 
@@ -184,8 +187,9 @@ class PatternProblem(ModelProblem):
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         """A branch gets steeper ramps where they make most of its error, as they do on a singular stretch."""
         finer = super().refined(node, record)
-        biased = self.settings.limits and record.kind == "regular" and record.measures["error"] > _BIAS
-        return finer or (self.eased(self.ease / 2) if biased and self.ease > _STEEPEST else None)
+        bias = record.measures["error"] - self._estimates[record].error
+        biased = self.settings.limits and record.kind == "regular" and bias > _BIAS
+        return finer or (self.eased(self.ease / 2) if biased and self.ease > _TRACED / 2**_HALVINGS else None)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         """Exactly if it has no zones. Else at its own ease or, for a branch, solved again at the ease of branches."""
@@ -193,7 +197,7 @@ class PatternProblem(ModelProblem):
             return cast(tuple[Self, np.ndarray], self._exact.restore(record))
         ease = float(record.arrays.get("ease", [self.ease])[0])
         problem, x = ModelProblem.restore(self.eased(ease), record)
-        if self.settings.limits is None or _STEEPEST <= ease <= _TRACED:
+        if self.settings.limits is None or ease in _TRACED / 2.0 ** np.arange(_HALVINGS + 1):
             return problem, x
         gentle = type(self)(self.space, Settings(self.settings.tolerance, False, self.parameter))
         u = newton(gentle, gentle.adopt(problem, x)[:-1], float(x[-1]))
