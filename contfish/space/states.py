@@ -14,6 +14,7 @@ from contfish.continuation.relaxation import relaxed
 from contfish.continuation.search import MOST, Found, Search, Solution, explore, ranked
 from contfish.continuation.steady import SteadyProblem
 from contfish.model import layout
+from contfish.model.tree import names
 from contfish.records import PointRecord
 from contfish.space import obstacles, resolution, rings
 from contfish.space.guesses import Guesses
@@ -93,7 +94,8 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     if spec.region:  # each attempt is dear
         patience *= np.clip(150 / search.problem.space.size, 0.1, 0.5)
     explore(search, guesses.flat, round(patience), deflate=False)
-    if spec.controls and not spec.region:
+    costates = set(spec.unknowns) - set(spec.states)
+    if any(not k.law or names(k.law) & costates for k in spec.controls.values()) and not spec.region:
         explore(search, guesses.sustained, round(patience / (4 if spec.domain else 2)), deflate=False)
     search = _fine_enough_for_patterns(search)
     guesses = Guesses(search.problem.galerkin(0.0))
