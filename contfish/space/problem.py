@@ -156,6 +156,7 @@ class ModelProblem(SteadyProblem):
         return record
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
+        """Along a branch, that may also be the same mesh with a mode pinned, or with its imperfection taken off."""
         if not (self.settings.limits and type(self) is ModelProblem):
             return self._on_finer_mesh(node, record)
         if not self.space.spec.objective and (neutral := self.neutral_at(node, record)) != self.neutral:
@@ -210,14 +211,15 @@ class ModelProblem(SteadyProblem):
         p, alike = float(x[-1]), other.space.warp is self.space.warp
         if alike and other.space.mesh == self.space.mesh:
             return x
-        meshes = (problem.space.mesh if alike else problem._mesh_at(p) for problem in (other, self))
-        nodal = next(meshes).carry(other.galerkin(p).nodal(x[None, :-1]), next(meshes))
+        source, target = (problem.space.mesh if alike else problem._mesh_at(p) for problem in (other, self))
+        nodal = source.carry(other.galerkin(p).nodal(x[None, :-1]), target)
         return np.append(self.space.restricted(nodal)[0], p)
 
     def _mesh_at(self, p: float) -> AnyMesh:
         """With its vertices where they lie at p, if it reaches there."""
-        moved = self.space.warp and self.reaches(p)
-        return resolution.stored_mesh(self.galerkin(p).frame.arrays) if moved else self.space.mesh
+        warp, galerkin = self.space.warp, self.galerkin(p)
+        moved = warp and warp.reaches(galerkin.parameters)
+        return resolution.stored_mesh(galerkin.frame.arrays) if moved else self.space.mesh
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         mesh, nodal = resolution.stored_mesh(record.arrays), record.arrays["solution"][None]
