@@ -56,6 +56,13 @@ class Detector:
                 events[-1] = found
         return events
 
+    def ends_on_pitchfork(self, a: Sample, b: Sample, events: list[Sample]) -> bool:
+        """Whether a step ends just past a branch point at which it turns, so that the next might find that again."""
+        if not events or events[-1].event.kind != "branch" or not _FLAT < abs(self._heading(b)) < 0.02:
+            return False
+        whole, beyond = (self.curve.length(b.node.x - each.node.x) for each in (a, events[-1]))
+        return beyond < NARROW / 5 and whole > NARROW / 2
+
     def at_corner(self, a: Sample, b: Sample) -> list[Sample]:
         """A fold, if the parameter turns back at a kink between a and b."""
         event = self.problem.event(a.reading, (), "fold") if self._turns(a, b) else None

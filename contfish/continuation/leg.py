@@ -209,6 +209,8 @@ class Leg:
                 node, arrival = self._arrival(step.node)
                 there = detector.sample(node)
                 events = detector.at_corner(here, there) if step.corner else detector.between(here, there)
+                if not arrival and not leaves(self.curve, node) and detector.ends_on_pitchfork(here, there, events):
+                    continue
                 samples, end = self._cut([here, *events, there])
                 return step, samples, end or arrival
         if self.curve.disregard_rounding(here.node.x):

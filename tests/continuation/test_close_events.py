@@ -19,6 +19,15 @@ def test_a_fold_right_beside_a_branch_point_is_kept(sign, offset):
     assert events == pytest.approx({"fold": 0, "branch": offset}, abs=1e-9)
 
 
+@pytest.mark.parametrize("end", [2.5, 2.63, 2.87])
+def test_a_pitchfork_that_rounding_unfolds_is_one_branch_point(end):
+    def rates(u, p):
+        return [u[0] * (p["a"] - u[0] ** 2 - u[1]) + 1e-14, 1 + u[0] ** 2 - u[1]]
+
+    (event,) = cf.trace(cf.Equations(rates, [1, 2], {"a": 2}), "a", (0, end)).events
+    assert (event.kind, event["a"]) == ("branch", pytest.approx(1, abs=1e-8))
+
+
 def gelfand(tilt=0.0):
     """The slight kink puts a vertex of the mesh off the middle, and changes nothing else."""
     rate = f"lam * x^2 * exp(u) * (1 + {tilt} * x) + 1e-200 * abs(x - 0.3)"
