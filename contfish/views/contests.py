@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from contfish.records import PathRecord, Record
+from contfish.records.checks import checks
 from contfish.records.path import rank
 from contfish.views import origins, quantities
 
@@ -40,7 +41,7 @@ def of_skiba_points(records: Iterable[Record]) -> set[str]:
 def verdict(rivals: Sequence[PathRecord]) -> str:
     """A sentence that names the best path of a contest, its value, and its lead. Empty if none was reached.
 
-    A path without rivals is not called the best, since it may have been asked for by its target or its label.
+    A lone path may have been asked for by its target or its label, so it is the best only if it withstood a rival.
     """
     best, *others = rivals
     if not best.reached:
@@ -51,7 +52,8 @@ def verdict(rivals: Sequence[PathRecord]) -> str:
     noun = "cost" if "cost" in quantities.model_table(best.origin, "objective") else "value"
     value = best.measures.get("value", math.nan)
     worth = f", with the {noun} {value:.8g}" if math.isfinite(value) else ""
-    sentence = f"The {'best path found' if others else 'path'}{source} is {best.label}{target}{worth}."
+    is_best = bool(others) or any(check.passed for name, check in checks(best).items() if name == "rival")
+    sentence = f"The {'best path found' if is_best else 'path'}{source} is {best.label}{target}{worth}."
     if not others or not others[0].reached or not worth:
         return sentence
     second = others[0]

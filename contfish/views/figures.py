@@ -56,14 +56,15 @@ def figure(
     """
     records = list(records)
     if tables := [r for r in records if isinstance(r, BranchRecord) and r.kind == "sweep"]:
-        return compose([replace(signed(sweeps.picture(tables[-1], y, x, pen), pen), narrow=narrow)])
+        picture = signed(sweeps.picture(tables[-1], y, x, pen), pen)
+        return compose([picture.narrowed() if narrow else picture])
     subjects = list(_subjects(records, census))
     for name, known in ((y, [n for s in subjects for n in s.names]), (x, [n for s in subjects for n in s.across])):
         if name is not None and known:
             quantities.require(name, known)
     turned = [s for s in subjects if x in s.across and s.is_diagram] or [s for s in subjects if x in s.across]
     pictures = [s.picture(y=y if y in s.names else None, x=x if s in turned else None, pen=pen) for s in subjects]
-    pictures = [replace(signed(picture, pen), narrow=narrow) for picture in pictures]
+    pictures = [signed(picture.narrowed() if narrow else picture, pen) for picture in pictures]
     if len({subject.model for subject in subjects}) > 1:
         pictures = [replace(p, title=subject.model) for p, subject in zip(pictures, subjects, strict=True)]
     return compose(pictures or [notice("There is nothing to draw.")])

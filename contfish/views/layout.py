@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -60,6 +61,10 @@ class Picture:
         rows, columns = self.shape
         width, height = (3.9, 2.5) if self.narrow else {1: (6.4, 4.4), 2: (8.6, 3.0), 3: (10.5, 2.9)}[columns]
         return width, rows * height + self.footer + LEGEND_ROW * math.ceil(len(self.legend) / self.legend_columns)
+
+    def narrowed(self) -> Self:
+        """In one column, without the empty panels that fill its rows."""
+        return replace(self, panels=[panel for panel in self.panels if panel is not Axes.set_axis_off], narrow=True)
 
 
 def in_rows(first: Sequence[Panel], *others: Sequence[Panel]) -> list[Panel]:

@@ -24,6 +24,8 @@ from contfish.views.shading import Census
 MOST_PICTURES = 12
 """For each model."""
 
+_SCRIPTS = ("pointer.js", "spectrum.js", "page.js")
+
 Statement = Callable[[ModelRecord], Sequence[formulas.Line]]
 
 
@@ -35,25 +37,8 @@ def page(records: Sequence[Record], title: str, statement: Statement, census: Ce
         own = data.diagrams(alike)
         places = [f'<div class="explorer" data-diagram="{len(diagrams) + i}"></div>' for i in range(len(own))]
         diagrams += own
-        answers, origin = [rivals for rivals in contests(alike) if rivals[0].reached][:MOST_PICTURES], alike[0].origin
-        others = [record for record in alike if not any(record in rivals for rivals in answers)]
-        parts = [
-            *_heading(origin),
-            *(_answer(rivals, _varying(alike)) for rivals in answers),
-            *places,
-            *_pictures(others, census),
-        ]
-        parts += [
-            *_equations(origin, statement),
-            "<h3>Tables</h3>",
-            as_html(summaries.described(alike, models=False), headed=True),
-        ]
-        sections.append("<section>\n" + "\n".join(parts) + "\n</section>")
-    scripts = (
-        [get_plotlyjs().replace("\r\n", "\n"), *map(_resource, ("pointer.js", "spectrum.js", "page.js"))]
-        if diagrams
-        else []
-    )
+        sections.append("\n".join(["<section>", *_section(alike, places, statement, census), "</section>"]))
+    scripts = [get_plotlyjs().replace("\r\n", "\n"), *map(_resource, _SCRIPTS)] if diagrams else []
     # No "<" in the data, so that no text in it can end the element.
     content = json.dumps(strict(diagrams), separators=(",", ":")).replace("<", r"\u003c")
     return "\n".join(
@@ -91,6 +76,19 @@ def _by_model(records: Sequence[Record]) -> list[list[Record]]:
             groups.append(group := [])
         group.append(record)
     return groups
+
+
+def _section(
+    records: Sequence[Record], diagrams: Sequence[str], statement: Statement, census: Census | None
+) -> Iterator[str]:
+    answers = [rivals for rivals in contests(records) if rivals[0].reached][:MOST_PICTURES]
+    yield from _heading(records[0].origin)
+    yield from (_answer(rivals, _varying(records)) for rivals in answers)
+    yield from diagrams
+    yield from _pictures([record for record in records if not any(record in rivals for rivals in answers)], census)
+    yield from _equations(records[0].origin, statement)
+    yield "<h3>Tables</h3>"
+    yield as_html(summaries.described(records, models=False), headed=True)
 
 
 def _heading(origin: Origin) -> Iterator[str]:
