@@ -90,9 +90,8 @@ class Leg:
                     last.append(record)
                 else:
                     yield record
-            place, origin = cast(End, self.end), None
-            if isinstance(self.problem, Piecewise):
-                place = self.problem.beyond(self._here.node, self.curve.sizes, place)
+            problem, end, origin = self.problem, cast(End, self.end), None
+            place = problem.beyond(self._here.node, self.curve.sizes, end) if isinstance(problem, Piecewise) else end
             self.end = place if isinstance(place, End) else None
             yield from last
             if isinstance(place, End):

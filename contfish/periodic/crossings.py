@@ -65,7 +65,7 @@ class Crossings:
     def clings(self, orbit: Orbit) -> bool:
         """Whether an orbit with any mesh spends time on a threshold, held there by the rates of both sides."""
         on = np.abs(self._values(orbit, orbit.u, orbit.mesh.nodes)) < 1e-4
-        lasting = np.flatnonzero((orbit.mesh.weights @ on > 1e-3) & (self._sizes < np.inf))
+        lasting = np.flatnonzero((orbit.mesh.weights @ on > 1e-3) & (self._sizes < np.inf)).tolist()
         times = ((np.quantile(orbit.mesh.nodes[on[:, signal]], 0.3, method="lower"), signal) for signal in lasting)
         return any(self._pushes(orbit, time, signal) for time, signal in times)
 
@@ -157,7 +157,7 @@ class Crossings:
         values = sides * self._along(orbit, grid)
         crossed = np.zeros(values.shape, bool)
         crossed[:: mesh.points + 1] = self._changes
-        for signal in np.flatnonzero(self._sizes < np.inf):
+        for signal in np.flatnonzero(self._sizes < np.inf).tolist():
             own = np.where(crossed[:, signal], -np.inf, values[:, signal])
             times, depths = self._lowest(orbit, grid, own, signal, sides[:, signal])
             found += [(depth, time, signal) for time, depth in zip(times, depths, strict=True)]

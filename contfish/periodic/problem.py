@@ -244,7 +244,7 @@ class CycleProblem:
             mesh, orbit = mesh.moved(orbit.mesh, last.mesh), last
         successor = self.anew(flow or self.flow, mesh, orbit)
         successor._folds, successor._landings, successor._settled = self._folds, self._landings, self._settled
-        successor._last = self._last and successor.phase and successor.phase.reference
+        successor._last = successor.phase.reference if self._last and successor.phase else None
         return successor
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
