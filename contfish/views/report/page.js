@@ -107,7 +107,8 @@ class Explorer {
       legend: { ...BENEATH, ...(this.plot.clientWidth < 500 ? TWO_COLUMNS : {}) },
       margin: { t: 30, r: 10, b: 45, l: 50 },
     };
-    Plotly.react(this.plot, [...lines, ...marks, ...rings, ...key], layout, CONFIG);
+    // Quick clicks on two markers would count as a double click and rescale it. Its buttons undo a zoom.
+    Plotly.react(this.plot, [...lines, ...marks, ...rings, ...key], layout, { ...CONFIG, doubleClick: false, showTips: false });
   }
 
   // `nearby` are the markers that lie so close that one of them may have been meant.

@@ -68,8 +68,8 @@ def opened(browser, tmp_path):
 def read_markers(page, screen):
     """Point at the centre of each marker. For its label: the heading that a click gives, and what hovering shows."""
     page.eval_on_selector(".diagram", "plot => plot.scrollIntoView()")
-    found = {}
-    for label, x, y in page.eval_on_selector(".diagram", MARKERS):
+    found, markers = {}, page.eval_on_selector(".diagram", MARKERS)
+    for label, x, y in markers:
         if screen == "phone":
             page.touchscreen.tap(x, y)
         else:
@@ -77,6 +77,7 @@ def read_markers(page, screen):
             page.wait_for_selector(f".diagram .hovertext:has-text('{label}:')")
             page.mouse.click(x, y)
         found[label] = page.inner_text(".facts h4")
+    assert page.eval_on_selector(".diagram", MARKERS) == markers  # choosing has moved none of them
     return found
 
 
