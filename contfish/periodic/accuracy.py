@@ -14,6 +14,7 @@ _FEWEST = 8
 _WHOLE = 700.0  # the natural logarithm of the greatest number, nearly
 _LEADING = 15.0
 _ROUGH = 1e-3  # the error in each element of a multiplier that is not reported
+_DAMPED = 3.0  # an element damps a mode that it does not resolve by about e to this power, at least
 _RESERVE = 1.4  # a new mesh is finer than it need be by this factor, so that it lasts
 
 
@@ -65,11 +66,7 @@ class Accuracy:
     def pieces(self) -> np.ndarray:
         """Into how many each element should be cut, just to do; less than 1 where it is finer than that."""
         mesh = self.orbit.mesh
-        m = mesh.points
-        # An element multiplies a mode by the Padé approximant of e^z, whose error is about constant·z^2m.
-        constant = factorial(m - 1) * factorial(m) / (factorial(2 * m - 1) * factorial(2 * m))
-        longest = ((self._aim if self._has_multipliers else max(self._aim, _ROUGH)) / constant) ** (1 / (2 * m))
-        return np.maximum((self.in_time / self._aim) ** (1 / m), self._paces * mesh.widths / longest)
+        return np.maximum((self.in_time / self._aim) ** (1 / mesh.points), self._paces * mesh.widths / self._longest)
 
     def time_mesh(self, mesh: TimeMesh, afresh: bool) -> TimeMesh | None:
         """A better one, from a mesh with the orbit's elements. Unless it is made `afresh`, it only gains vertices."""
@@ -104,6 +101,14 @@ class Accuracy:
         return is_small(self.flow) and self.orbit.mesh.widths @ np.abs(self._exponents).max(axis=1) < _WHOLE
 
     @property
+    def _longest(self) -> float:
+        """The most that a resolved mode's exponent z may be over one element."""
+        m = self.orbit.mesh.points
+        # An element multiplies a mode by the Padé approximant of e^z, whose error is about constant·z^2m.
+        constant = factorial(m - 1) * factorial(m) / (factorial(2 * m - 1) * factorial(2 * m))
+        return float(((self._aim if self._has_multipliers else max(self._aim, _ROUGH)) / constant) ** (1 / (2 * m)))
+
+    @property
     def _has_multipliers(self) -> bool:
         """Whether any is worth its digits. Along a stiff canard all are immense or minute, and only that counts."""
         if self._logs is None or self._resolves_all or not is_small(self.flow) or self.flow.discount is not None:
@@ -120,6 +125,7 @@ class Accuracy:
         decays, widths = -self._exponents.real, self.orbit.mesh.widths
         plain = is_small(self.flow) and self.flow.discount is None  # a costate's growth cancels no state's decay
         needed = _LEADING + plain * widths @ np.maximum(-decays.min(axis=1), 0.0)
+        needed *= max(1.0, self._longest / _DAMPED)
         caps = needed * 1.2 ** np.arange(60)
         damped = np.array([widths @ np.clip(mode[:, None], 0.0, caps) for mode in np.sort(decays, axis=1).T])
         enough = damped >= np.minimum(needed, damped[:, -1:])
