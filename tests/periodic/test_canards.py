@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import contfish as cf
+from contfish.model.evaluation import evaluate
 
 
 def system(parameters, guesses, **rates):
@@ -75,5 +76,10 @@ def test_a_cycle_is_born_among_rates_that_span_twelve_decades():
     (branch,) = cf.cycles(model, "k", (4e-4, 6e-4))
     assert (branch.ends, branch[0]["k"]) == (("hopf", "range"), pytest.approx(5.16073786e-4, rel=1e-7))
     last = branch[-1]
-    path = cf.simulate(model.with_parameters({"k": 6e-4}), dict(zip(rates, last.u, strict=True)), time=last.period)
-    assert [path.final[name] for name in rates] == pytest.approx(last.u, rel=1e-4)
+
+    def field(t, u):
+        values = {"k": 6e-4, **dict(zip(rates, u, strict=True))}
+        return [evaluate(state.sources["domain"], values) for state in model.spec.states.values()]
+
+    path = solve_ivp(field, (0, last.period), last.u, "Radau", rtol=1e-7, atol=1e-7 * last.u)
+    assert path.y[:, -1] == pytest.approx(last.u, rel=1e-4)
