@@ -14,13 +14,14 @@ from contfish.model.switching import BLUR
 from contfish.simulation.arrivals import Arrival, Lookout
 from contfish.simulation.events import Watch
 from contfish.simulation.flow import Flow
-from contfish.simulation.steppers import stepper
+from contfish.simulation.steppers import misses_stiffness, stepper
 from contfish.threads import ignoring_warnings
 
 _STEPS_PER_REPORT = 200
 _PATIENCE = 5000
 _REVIEWED = 64  # steps at a time
 _CRAWLS = 5  # so many times in a row, those steps must cover next to no time
+_MISSES = 50  # the same without a ramp, where LSODA often recovers, and is then much faster than Radau
 _HUGE = 1e100
 
 
@@ -40,7 +41,7 @@ class Run:
         self._sizes = sizes = np.where(sizes > 0, sizes, 1.0)
         self._lookout, self._watch = Lookout(flow, sizes), Watch(flow, sizes[:-1])
         self._stuck, self._stiff_until = False, 0.0
-        """Whether it has widened a ramp, and the end of the last piece on which LSODA crawled."""
+        """Whether it has widened a ramp, and the end of the last piece on which LSODA crawled or could not start."""
         self._floor = accuracy * (sizes * self._depths(sizes))[self._fields]
 
     @property
@@ -117,7 +118,7 @@ class Run:
         stiff = begin < self._stiff_until
         options = {"rtol": self.accuracy, "atol": self._floor, "first_step": self._first_step(until, rates)}
         with stepper(flow, rates, clock, self.y.copy(), until - begin, stiff, **options) as solver:
-            first, crawled = len(self.times), 0
+            first, crawled, missed = len(self.times), 0, 0
             while solver.status == "running":
                 reviewed = len(self._steps)
                 arrival, failed = self._stride(solver, begin, until, clock, first)
@@ -131,7 +132,10 @@ class Run:
                     self._stuck = True
                     break
                 crawled = crawled + 1 if crawls else 0
-                if crawled == _CRAWLS and flow.setup.spec.widenings and not stiff:
+                missed = missed + 1 if crawls and misses_stiffness(solver) else 0
+                stuck = missed == _MISSES or (crawled == _CRAWLS and flow.setup.spec.widenings)
+                cannot_start = solver.status == "failed" and len(self.times) == first
+                if (stuck or cannot_start) and not stiff:
                     self._stiff_until = until
                     break
                 if failed:

@@ -1,6 +1,7 @@
 """SciPy's stiff integrators for a flow: LSODA for banded Jacobians, and Radau IIA for a region's sparse ones.
 
-On a steep ramp LSODA may fail to notice that the flow is stiff, and crawl. Radau then takes over.
+On a steep ramp, or from a start at which the fast modes are at rest, LSODA may fail to notice that the flow is stiff,
+and crawl or give up. Radau then takes over.
 """
 
 from collections.abc import Callable, Iterator
@@ -37,6 +38,17 @@ def stepper(
         if isinstance(solver, LSODA):  # SciPy 1.17 never lets go of its work arrays, so they are emptied
             for work in (solver._lsoda_solver._integrator.rwork, solver._lsoda_solver._integrator.iwork):
                 work.resize(0, refcheck=False)
+
+
+def misses_stiffness(solver: OdeSolver) -> bool:
+    """Whether LSODA keeps to its explicit method at the lowest orders, as it does where only stability limits a step.
+
+    It judges stiffness by its errors, and these may be lost in rounding.
+    """
+    if not isinstance(solver, LSODA):
+        return False
+    order, method = solver._lsoda_solver._integrator.iwork[[13, 18]]  # NQU and MUSED in ODEPACK
+    return bool(method == 1 and order <= 2)
 
 
 def _lsoda(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, span: float, **options: Any) -> LSODA:

@@ -160,3 +160,11 @@ def test_bad_input_is_named(arguments, message):
 def test_a_time_is_needed_without_a_discount():
     with pytest.raises(cf.InputError, match="time: it is needed"):
         cf.simulate(FISHERY.with_parameters({"rho": 0}), control={"u": 0})
+
+
+@pytest.mark.parametrize("fast", [1e8, 1e10])
+def test_a_stiff_flow_may_start_with_its_fast_mode_at_rest(fast):
+    # x = exp(−t/1000), and y follows 1/(fast · x) to a share of 1e-10. Alone, LSODA crawls, or fails its first step.
+    model = cf.Model(parameters={"k": fast}, states={"x": {"rate": "-x / 1000"}, "y": {"rate": "1 - k * x * y"}})
+    final = cf.simulate(model, {"x": 1, "y": 1 / fast}, time=1000).final
+    assert (final["x"], final["y"] * fast) == pytest.approx((1 / np.e, np.e), rel=1e-7)
