@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, ccallback
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -36,6 +37,13 @@ def compiled_kernel(function: Callable[..., None]) -> Any:
     kernel = _with_cache(ccallback.CFunc(function, signature, {}, {"error_model": "numpy"}), function)
     kernel.compile()
     return kernel
+
+
+@intrinsic
+def select(_context: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no`, for kernels. The time that numba takes to compile grows steeply with the branches."""
+    signature = numba.float64(numba.boolean, numba.float64, numba.float64)
+    return signature, lambda _context, builder, _signature, arguments: builder.select(*arguments)
 
 
 def _with_cache(compiled: Any, function: Callable[..., Any]) -> Any:

@@ -6,9 +6,31 @@ Truth is 1 and falsehood 0.
 
 import sympy
 from sympy import Expr, Function, S, Symbol
+from sympy.core.cache import cacheit
 
 UNDEFINED = Symbol("<undefined>")
 """NaN at run time. Sympy's own NaN would swallow the expression around it."""
+
+
+@cacheit
+def derivative(expression: Expr, symbol: Symbol) -> Expr:
+    """Sympy's `diff`, which takes long: it searches each part anew at every level, and a law recurs in many parts."""
+    if symbol not in _symbols(expression):
+        return S.Zero
+    parts = expression.args
+    if expression.is_Add:
+        return sympy.Add(*(derivative(part, symbol) for part in parts))
+    if expression.is_Mul:
+        slopes = enumerate(derivative(part, symbol) for part in parts)
+        return sympy.Add(*(sympy.Mul(*parts[:i], slope, *parts[i + 1 :]) for i, slope in slopes if slope != 0))
+    if expression.is_Pow and expression.exp.is_Integer:
+        return expression * (derivative(expression.base, symbol) * expression.exp / expression.base)
+    return expression._eval_derivative(symbol)
+
+
+@cacheit
+def _symbols(expression: Expr) -> frozenset[Symbol]:
+    return frozenset([expression]) if expression.is_Symbol else frozenset().union(*map(_symbols, expression.args))
 
 
 class power(Function):
@@ -27,10 +49,10 @@ class power(Function):
 
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         base, exponent = self.args
-        inner = base.diff(symbol)
+        inner = derivative(base, symbol)
         outer = exponent * power(base, exponent - 1)
         chain = scaled(outer, inner) if inner.has(where) else outer * inner
-        return chain + self * sympy.log(base) * exponent.diff(symbol) if exponent.has(symbol) else chain
+        return chain + self * sympy.log(base) * derivative(exponent, symbol) if exponent.has(symbol) else chain
 
 
 class scaled(Function):
@@ -44,14 +66,14 @@ class scaled(Function):
 
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         a, b = self.args
-        return scaled(a.diff(symbol), b) + scaled(a, b.diff(symbol))
+        return scaled(derivative(a, symbol), b) + scaled(a, derivative(b, symbol))
 
 
 class positive(Function):
     """Its argument, marked as never negative where it is used."""
 
     def _eval_derivative(self, symbol: Symbol) -> Expr:
-        return self.args[0].diff(symbol)
+        return derivative(self.args[0], symbol)
 
 
 class where(Function):
@@ -63,31 +85,31 @@ class where(Function):
 
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         condition, yes, no = self.args
-        return where(condition, yes.diff(symbol), no.diff(symbol))
+        return where(condition, derivative(yes, symbol), derivative(no, symbol))
 
 
 class maximum(Function):
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         a, b = self.args
-        return where(less(a, b), b.diff(symbol), a.diff(symbol))
+        return where(less(a, b), derivative(b, symbol), derivative(a, symbol))
 
 
 class minimum(Function):
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         a, b = self.args
-        return where(less(b, a), b.diff(symbol), a.diff(symbol))
+        return where(less(b, a), derivative(b, symbol), derivative(a, symbol))
 
 
 class absolute(Function):
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         (a,) = self.args
-        return where(less(a, 0), -a.diff(symbol), a.diff(symbol))
+        return where(less(a, 0), -derivative(a, symbol), derivative(a, symbol))
 
 
 class modulo(Function):
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         a, b = self.args
-        return a.diff(symbol) - (a - self) / b * b.diff(symbol)
+        return derivative(a, symbol) - (a - self) / b * derivative(b, symbol)
 
 
 class floor(Function):
@@ -100,7 +122,7 @@ class log10(Function):
 
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         (a,) = self.args
-        return a.diff(symbol) / (a * sympy.log(10))
+        return derivative(a, symbol) / (a * sympy.log(10))
 
 
 class atan2(Function):
@@ -108,7 +130,7 @@ class atan2(Function):
 
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         y, x = self.args
-        return (x * y.diff(symbol) - y * x.diff(symbol)) / (x**2 + y**2)
+        return (x * derivative(y, symbol) - y * derivative(x, symbol)) / (x**2 + y**2)
 
 
 class Truth(Function):

@@ -14,6 +14,7 @@ from sympy import Expr, S, Symbol
 
 from contfish.errors import InputError
 from contfish.model import layout
+from contfish.model.derivation.functions import derivative
 from contfish.model.derivation.laws import Law, closed_law, eased_law, is_linear, searched_law, written_law
 from contfish.model.derivation.translation import symbolic
 from contfish.model.specification import DOMAIN, Specification
@@ -68,10 +69,10 @@ def derive(spec: Specification, site: str) -> Conditions:
 
 def _marginal(hamiltonian: Expr, state: Symbol, laws: tuple[Law, ...]) -> Expr:
     """∂H/∂v, with the multiplier H_k of each active bound that depends on v."""
-    marginal = hamiltonian.diff(state)
+    marginal = derivative(hamiltonian, state)
     for law in laws:
         low, high = (S.Zero if bound is None else bound.diff(state) for bound in (law.low, law.high))
-        multiplier = hamiltonian.diff(law.control)
+        multiplier = derivative(hamiltonian, law.control)
         between = S.Zero if law.share is None else multiplier * (low + law.share * (high - low))
         marginal += law.choose(multiplier * low, multiplier * high, between)
     return marginal

@@ -19,7 +19,7 @@ import math
 
 import numpy as np
 
-from contfish.linear.compiling import compiled_kernel
+from contfish.linear.compiling import compiled_kernel, select
 
 {tables}SEARCHED = {searched}
 
@@ -30,9 +30,9 @@ def kernel(job, z, p, out):
 
 _TEMPLATES = {
     f.power: "math.pow({0}, {1})",
-    f.scaled: "(0.0 if {1} == 0.0 else {0} * {1})",
+    f.scaled: "select({1} == 0.0, 0.0, {0} * {1})",
     f.positive: "{0}",
-    f.where: "({1} if {0} != 0.0 else {2})",
+    f.where: "select({0} != 0.0, {1}, {2})",
     f.maximum: "np.maximum({0}, {1})",
     f.minimum: "np.minimum({0}, {1})",
     f.absolute: "abs({0})",
@@ -87,7 +87,7 @@ def _dynamics(conditions: Conditions, variables: list[Symbol], site: str) -> lis
     # Costates diffuse backward in time, so D ∂λ/∂n enters their weak form with a minus sign.
     costates = [source if site == DOMAIN else -source for source in conditions.costates]
     optimality = [
-        law.choose(k - (law.low or 0), k - (law.high or 0), conditions.hamiltonian.diff(k))
+        law.choose(k - (law.low or 0), k - (law.high or 0), f.derivative(conditions.hamiltonian, k))
         for law in conditions.laws
         if law.searched and (k := law.control)
     ]
@@ -96,9 +96,7 @@ def _dynamics(conditions: Conditions, variables: list[Symbol], site: str) -> lis
 
 
 def _gradient(expression: Expr, variables: list[Symbol]) -> list[Expr]:
-    """Among many species, each term holds few of the variables."""
-    terms = [(term, term.free_symbols) for term in sympy.Add.make_args(expression)]
-    return [sympy.Add(*(term.diff(variable) for term, held in terms if variable in held)) for variable in variables]
+    return [f.derivative(expression, variable) for variable in variables]
 
 
 def _hamiltonian(conditions: Conditions, controls: list[Symbol]) -> list[Expr]:
@@ -123,8 +121,8 @@ def _along(conditions: Conditions, controls: list[Symbol], i: int) -> dict[int, 
     if terms and low is not None:
         bends = (-c if e == LOGARITHM else c * e * (e - 1) for e, c in terms.items())
         concave = reduce(f.both, (f.at_most(bend, 0) for bend in bends), f.at_most(0, low))
-    slope = part.diff(k)
-    return {0: part, 1 + 2 * r + i: slope, 1 + 3 * r + i * r + i: slope.diff(k), 1 + 3 * r + r * r: concave}
+    slope = f.derivative(part, k)
+    return {0: part, 1 + 2 * r + i: slope, 1 + 3 * r + i * r + i: f.derivative(slope, k), 1 + 3 * r + r * r: concave}
 
 
 def _statements(entries: Mapping[int, Expr], code: Mapping[Symbol, str]) -> Iterator[str]:
