@@ -330,7 +330,7 @@ class _Run:
 
         Nor does the search go on after a branch was cut short, since it would find the rest of that one.
         """
-        from contfish.periodic.forced import forced_cycles, lies_on
+        from contfish.periodic.forced import MeanStates, forced_cycles, lies_on
         from contfish.periodic.models import ModelFlow
 
         flow, limits = self.problem.flow, self.course.limits
@@ -339,12 +339,13 @@ class _Run:
         # A jump can defeat the continuation from the mean rates, which need not even have a steady state.
         states = self._own_states(guessed=True) if flow.has_jumps else None
         failure = None if states is None else self._from_states(states)
+        means = MeanStates()
         for p in values:
             cut = any({End.STOP, End.MAX_POINTS} & set(branch.ends) for branch in self.branches)
             if cut or (self.branches and flow.mass is not None):
                 break
             self.recorder.say(f"searching for cycles at {self.name} = {p:.6g}")
-            for problem, x, record in forced_cycles(flow.at(p), self.problem.settings):
+            for problem, x, record in forced_cycles(flow.at(p), self.problem.settings, means):
                 if not any(lies_on(problem, record, branch.points) for branch in self.branches):
                     self._add(partial(families.through, problem, x))
         if not self.branches:

@@ -54,12 +54,34 @@ def check_periodic(flow: ModelFlow) -> None:
         )
 
 
-def forced_cycles(flow: ModelFlow, settings: Settings) -> Iterator[Resolved]:
+class MeanStates:
+    """The search for steady states of the mean rates, at one value of a parameter after another.
+
+    A forcing's amplitude often leaves the mean alone. Then the search of an ODE is not repeated.
+    """
+
+    def __init__(self) -> None:
+        self._rates: np.ndarray | None = None
+        self._points: Sequence[PointRecord] = ()
+
+    def of(self, averaged: "_Averaged", flow: ModelFlow) -> Sequence[PointRecord]:
+        if flow.space.spec.domain:
+            return all_states(averaged, 0.5).points
+        mean = averaged.operator({})
+        samples = probes(flow.galerkin, "domain", 200)[:, : flow.space.width]
+        rates = np.array([mean.residual(u) for u in samples])
+        if self._rates is None or not np.allclose(rates, self._rates, rtol=1e-9, atol=0, equal_nan=True):
+            self._rates, self._points = rates, all_states(averaged, 0.5).points
+        return self._points
+
+
+def forced_cycles(flow: ModelFlow, settings: Settings, means: MeanStates | None = None) -> Iterator[Resolved]:
     """Yield valid cycles at the flow's parameters, each on meshes that meet the tolerance. Some may repeat."""
     p, mesh = flow.p, _forcing_mesh(flow, settings.limits)
     averaged = _Averaged(flow.space, spatial.Settings(1e-4, stability=False))
     averaged.parameters, averaged.times = flow.parameters, mesh.following(flow.switches)
-    starts = [(flow.restored(state), averaged.restore(state)[1][:-1]) for state in all_states(averaged, 0.5).points]
+    states = (means or MeanStates()).of(averaged, flow)
+    starts = [(flow.restored(state), averaged.restore(state)[1][:-1]) for state in states]
     if (guesses := Guesses(flow.galerkin)).given:
         starts.append((flow, guesses.written(np.random.default_rng(0))))
     for here, state in starts:
