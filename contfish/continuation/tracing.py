@@ -24,6 +24,12 @@ Observer = Callable[[int, PointRecord], None]
 
 _SAME = 1e-6
 
+_EIGENVALUES_JUMP = " without a bifurcation; the eigenvalues jump there, as they do where a control reaches a bound."
+_MULTIPLIERS_JUMP = (
+    ", but no bifurcation could be located; a multiplier passes the unit circle too abruptly, as it does at a fold "
+    "within a stiff canard, or where a cycle begins to cross a threshold."
+)
+
 
 @dataclass(frozen=True)
 class Traced:
@@ -181,8 +187,8 @@ def unexplained(points: Sequence[PointRecord], parameter: str) -> Iterator[str]:
             if {a.kind, b.kind} <= {"regular", "at"} and a.measures.get(count) != b.measures.get(count):
                 yield (
                     f"'{count}' changes from {a.measures[count]} to {b.measures[count]} near "
-                    f"{parameter} = {b.parameters[parameter]:.8g} without a bifurcation; "
-                    "the eigenvalues jump there, as they do where a control reaches a bound."
+                    f"{parameter} = {b.parameters[parameter]:.8g}"
+                    + (_MULTIPLIERS_JUMP if "multipliers" in a.arrays else _EIGENVALUES_JUMP)
                 )
 
 

@@ -1,11 +1,15 @@
 """Slow-fast cycles, whose fronts move by many times their width along a family."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import contfish as cf
+from contfish.continuation.tracing import unexplained
 from contfish.model.evaluation import evaluate
+from contfish.records import PointRecord
 
 
 def system(parameters, guesses, **rates):
@@ -83,3 +87,10 @@ def test_a_cycle_is_born_among_rates_that_span_twelve_decades():
 
     path = solve_ivp(field, (0, last.period), last.u, "Radau", rtol=1e-7, atol=1e-7 * last.u)
     assert path.y[:, -1] == pytest.approx(last.u, rel=1e-4)
+
+
+def test_a_cycles_unlocated_change_of_stability_is_not_blamed_on_a_control():
+    stable = PointRecord("regular", {"f": 0.5}, {}, {"unstable": 0}, {}, {"multipliers": np.ones(1, complex)})
+    (warning,) = unexplained([stable, replace(stable, measures={"unstable": 1})], "f")
+    assert "fold within a stiff canard" in warning
+    assert "control" not in warning
