@@ -1,0 +1,124 @@
+"""A policy and its states on a mesh in time, as Radau collocation holds them.
+
+In each cell the states are cubics, through the end of the last cell and three Radau points. The control variables are
+straight lines between their two ends, so they keep to their box throughout and may jump between cells.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from contfish.control.direct.charts import Chart
+from contfish.control.timemesh import TimeMesh
+
+_ROOT = np.sqrt(6.0)
+POINTS = np.array([(4 - _ROOT) / 10, (4 + _ROOT) / 10, 1.0])
+WEIGHTS = np.array([(16 - _ROOT) / 36, (16 + _ROOT) / 36, 1 / 9])
+INSIDE = 1e-9
+"""The share of a cell by which its ends are kept off the breaks, where a coefficient may jump."""
+
+_CONTACT = 1e-6  # the relative distance within which a state is on its bound
+_CUBICS = np.linalg.inv(np.vander([0.0, *POINTS], increasing=True))
+_PARABOLAS = np.linalg.inv(np.vander(POINTS, increasing=True))
+SLOPES = (np.vander(POINTS, 3, increasing=True) * [1, 2, 3]) @ _CUBICS[1:]
+"""Maps a cubic's values at the start and the Radau points to its slopes at the Radau points."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    chart: Chart
+    mesh: TimeMesh
+    tail: int
+    """The cell from which on the control variables have one value. Over a finite horizon there is no such cell."""
+    y: np.ndarray
+    """Cells × Radau points × states."""
+    w: np.ndarray
+    """Cells × their two ends × control variables."""
+    prices: np.ndarray
+    """Like y: the costates in present value, for the gain and in the chart. A guess has zeros."""
+    ramp: float = 0.05
+    """The relative width over which switches on the states and the controls are rounded off."""
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """Cells × Radau points."""
+        return self.mesh.spread(np.minimum(POINTS, 1 - INSIDE)).reshape(-1, 3)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.outer(self.mesh.lengths, WEIGHTS)
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """y at the breaks."""
+        return np.vstack([self.chart.start, self.y[:, -1]])
+
+    @cached_property
+    def prices_at_ends(self) -> np.ndarray:
+        """The change of the value with each of the `ends`."""
+        return np.vstack([np.einsum("k,jkn->jn", _PARABOLAS[0], self.prices), self.prices[-1, -1]])
+
+    @cached_property
+    def touching(self) -> np.ndarray:
+        """(Min, max) × breaks × states: whether the state is on that bound."""
+        sizes = np.where(self.chart.logs, 1.0, np.maximum.accumulate(np.abs(self.ends)))
+        return np.abs(self.ends - self.chart.bounds[:, None]) <= _CONTACT * sizes
+
+    def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """y, w and the prices. After the last cell they are held."""
+        cells, s = self.mesh.located(times)
+        nodes = np.concatenate([self.ends[:-1, None], self.y], axis=1)
+        return (
+            np.einsum("tk,tkn->tn", np.vander(s, 4, increasing=True) @ _CUBICS, nodes[cells]),
+            np.einsum("tk,tkn->tn", np.column_stack([1 - s, s]), self.w[cells]),
+            np.einsum("tk,tkn->tn", np.vander(s, 3, increasing=True) @ _PARABOLAS, self.prices[cells]),
+        )
+
+    @np.errstate(all="ignore")
+    def sampled(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The model's own states, control variables and costates."""
+        chart, (y, w, prices) = self.chart, self.at(times)
+        x = chart.states(y)
+        present = chart.problem.sign * prices / np.where(chart.logs, np.maximum(x, 1e-300), 1.0)
+        return x, chart.variables(y, w), present * np.exp(chart.problem.discount * times)[:, None]
+
+    def on(self, mesh: TimeMesh, tail: int) -> "Candidate":
+        """A guess for the same policy on another mesh. Beyond its own horizon, each logarithm keeps its trend."""
+        times, shape = mesh.spread(POINTS), (mesh.elements, 3, -1)
+        y, _, prices = self.at(times)
+        trends = self.chart.logs * (self.ends[-1] - self.ends[-2]) / self.mesh.lengths[-1]
+        y = y + np.maximum(times - self.mesh.horizon, 0)[:, None] * trends
+        w = self.at(mesh.spread(np.array([INSIDE, 1 - INSIDE])))[1].reshape(mesh.elements, 2, -1)
+        w[tail:] = w[tail:][:1].mean(axis=1, keepdims=True)
+        return replace(self, mesh=mesh, tail=tail, y=y.reshape(shape), w=w, prices=prices.reshape(shape))
+
+    @classmethod
+    def through(
+        cls, chart: Chart, mesh: TimeMesh, tail: int, t: np.ndarray, x: np.ndarray, v: np.ndarray
+    ) -> "Candidate":
+        """A guess from samples of the model's own states and control variables."""
+
+        def interpolated(rows: np.ndarray, shares: np.ndarray) -> np.ndarray:
+            columns = [np.interp(mesh.spread(shares), t, column) for column in rows.T]
+            return np.reshape(np.transpose(columns), (mesh.elements, len(shares), rows.shape[1]))
+
+        y = chart.coordinates(x)
+        states, w = interpolated(y, POINTS), interpolated(chart.settings(y, v), np.array([INSIDE, 1 - INSIDE]))
+        w[tail:] = w[tail:][:1].mean(axis=1, keepdims=True)
+        return cls(chart, mesh, tail, states, w, np.zeros_like(states))
+
+    def in_chart(self, chart: Chart) -> "Candidate":
+        if chart is self.chart:
+            return self
+        times = np.append(0.0, self.mesh.spread(np.array([2 * INSIDE, *POINTS[:2], 1 - 2 * INSIDE])))
+        return replace(Candidate.through(chart, self.mesh, self.tail, times, *self.sampled(times)[:2]), ramp=self.ramp)
+
+    @np.errstate(all="ignore")
+    def apart(self, times: np.ndarray, x: np.ndarray) -> float:
+        """How far its states are from these at the same times: relative, times the root of the discount factor."""
+        problem, own = self.chart.problem, self.sampled(times)[0]
+        both = np.maximum(np.abs(own), np.abs(x))
+        sizes = np.where(problem.sizes > 0, problem.sizes, both.max(axis=0) + 1e-300)
+        relative = np.nan_to_num(np.abs(own - x) / np.maximum(np.maximum.accumulate(both), sizes), nan=1.0)
+        return float((relative.max(axis=1) * np.exp(-problem.discount * times / 2)).max())

@@ -1,0 +1,102 @@
+"""The sources and the gain at one place, as a function of control variables that lie in a box."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from contfish.control.direct.symbols import Symbol, Translation
+from contfish.model import layout
+from contfish.model.evaluation import evaluate
+from contfish.model.rewriting import ZERO
+from contfish.model.specification import Control, Specification
+
+Mode = Mapping[str, str]
+"""One of the settings between which a policy pulses: the controls that it holds on their `min` or their `max`."""
+
+PLAIN: tuple[Mode, ...] = ({},)
+"""No pulses: one mode, in which every control is free."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A control's share of the way from its min to its max, its distance from its only bound, or its value."""
+
+    name: str
+    """That of the control, or of a mode's weight."""
+    low: float
+    high: float
+
+
+class Local:
+    """With several modes this is Gamkrelidze's relaxed problem: the limit of ever faster pulses between them.
+
+    Each mode has variables of its own for its free controls, and the sources and the gain are weighted means.
+    """
+
+    def __init__(self, spec: Specification, parameters: Mapping[str, float], site: str, modes: Sequence[Mode]) -> None:
+        assert spec.objective is not None
+        controls = {name: control for name, control in spec.controls.items() if site in control.sites}
+        self.variables = [_variable(name, c) for mode in modes for name, c in controls.items() if name not in mode]
+        self.variables += [Variable(f"<weight {i}>", 0.0, 1.0) for i in range(1, len(modes))]
+        self.names = layout.outputs(spec, site)
+
+        states, costates = (ca.SX.sym(name, len(spec.states)) for name in ("x", "lambda"))
+        v, ramp = ca.SX.sym("v", len(self.variables)), ca.SX.sym("ramp")
+        place = ca.SX.sym("place", len(layout.place_names(spec)))
+        fields = zip(
+            (*spec.unknowns, *layout.place_names(spec)), ca.vertsplit(ca.vertcat(states, costates, place)), strict=True
+        )
+        known, unknowns = {**parameters, **{name: s for name, s in fields if name}}, {*spec.states, *controls}
+        fixed, remaining = Translation(known, unknowns, ramp), iter(ca.vertsplit(v) if self.variables else ())
+        sources = [state.sources.get(site, ZERO) for state in spec.states.values()]
+        profit = spec.objective.profits.get(site, ZERO)
+        reported = [spec.definitions[name].expression for name in self.names if name in spec.definitions]
+        columns = []
+        for mode in modes:
+            values = {
+                name: fixed(getattr(c, mode[name])) if name in mode else _value(c, next(remaining), fixed)
+                for name, c in controls.items()
+            }
+            symbol = Translation({**known, **values}, unknowns, ramp)
+            columns.append(ca.vertcat(*map(symbol, sources), *values.values(), *map(symbol, (*reported, profit))))
+        weights = _weights(list(remaining))
+        mean, n = ca.horzcat(*columns) @ weights, len(sources)
+        sign = -1 if spec.objective.minimize else 1
+        self.terms = ca.Function("terms", [states, v, place, ramp], [mean[:n], sign * mean[-1]])
+        """Maps the states, the variables, the place and the ramp to the sources and the gain."""
+        self.outputs = ca.Function("outputs", [states, costates, v, place, ramp], [mean[n:], weights])
+        """Gives the quantities that `names` lists, and the weight of each mode."""
+        salvage = sign * fixed(spec.objective.salvage or ZERO)
+        self.salvage = ca.Function("salvage", [states, place, ramp], [salvage])
+
+
+def _variable(name: str, control: Control) -> Variable:
+    return Variable(
+        name, 0.0 if control.min or control.max else -np.inf, 1.0 if control.min and control.max else np.inf
+    )
+
+
+def _value(control: Control, variable: Symbol, symbol: Translation) -> Symbol:
+    if control.min and control.max:
+        return (1 - variable) * symbol(control.min) + variable * symbol(control.max)
+    if control.max:
+        return symbol(control.max) - variable
+    return symbol(control.min or ZERO) + variable
+
+
+def variable_for(control: Control, values: np.ndarray, known: Mapping[str, float | np.ndarray]) -> np.ndarray:
+    """The variable at which a control has these values, where its bounds' names have those that are `known`."""
+    low, high = (evaluate(bound or ZERO, known) for bound in (control.min, control.max))
+    if control.max:
+        return (values - low) / (high - low) if control.min else high - values
+    return values - low
+
+
+def _weights(fractions: list[Symbol]) -> Symbol:
+    """Each further mode takes its fraction of what the others leave, so the weights sum to 1 anywhere in the box."""
+    weights = ca.SX(1)
+    for fraction in fractions:
+        weights = ca.vertcat(weights * (1 - fraction), fraction)
+    return weights

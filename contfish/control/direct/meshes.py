@@ -1,0 +1,120 @@
+"""The direct method's meshes in time: the first one, and the next one that a solution calls for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from contfish.control.direct.candidate import INSIDE, POINTS, WEIGHTS, Candidate
+from contfish.control.direct.policies import Scales
+from contfish.control.direct.problem import ControlProblem
+from contfish.control.direct.replay import Valued
+from contfish.control.direct.thresholds import thresholds
+from contfish.control.timemesh import TimeMesh
+from contfish.model.switching import breaks, expressions_of
+
+_STEERED, _TAIL = 5.0, 15.0  # the first lengths of the two parts of an infinite horizon, in units of the slow time
+_GROWTH = 1.35  # of the length from one cell to the next
+_ARRIVAL = 0.1  # of its earnings and its relative length, what a cell loses in which a state arrives on a bound
+_SHARPENING = 4.0  # of the ramp in one round; by more, Newton's method would leap over it
+_MOST_ANCHORS = 240  # on a first mesh
+_SHARES, _SHARE_WEIGHTS = np.array([INSIDE, *POINTS[:2], 1 - INSIDE]), np.array([0.08, *WEIGHTS])
+
+
+def first_mesh(scales: Scales) -> tuple[TimeMesh, int]:
+    """A mesh that is graded from each end, and the cell at which its tail begins."""
+    problem, slow = scales.problem, scales.slow
+    coarse = 1.6 if problem.spec.domain else 1.0
+    shortest = coarse * np.clip(0.3 / scales.fast, 2e-3 / slow, 0.04 / slow)
+    if problem.horizon < np.inf:
+        half = _graded(shortest, problem.horizon * coarse / 24, problem.horizon / 2, _GROWTH**coarse)
+        mesh = anchored(problem, np.append(half, problem.horizon - half[-2::-1]))
+        return mesh, mesh.elements
+    steered = _graded(shortest, 0.5 * coarse / slow, _STEERED / slow, _GROWTH**coarse)
+    mesh = anchored(problem, np.append(steered, steered[-1] + _graded(1 / slow, 4 / slow, _TAIL / slow, 1.5)[1:]))
+    mesh = TimeMesh(mesh.breaks[: _MOST_ANCHORS + 1])
+    return mesh, int(np.searchsorted(mesh.breaks, min(steered[-1], 0.8 * mesh.horizon)))
+
+
+def anchored(problem: ControlProblem, times: np.ndarray) -> TimeMesh:
+    """With a break wherever a coefficient jumps or peaks in time, and two cells at least between two of these."""
+    if not problem.spec.depends_on_time:
+        return TimeMesh(times)
+    anchors = breaks(expressions_of(problem.spec), problem.galerkin.parameters, 0.0, times[-1])
+    anchors = anchors[np.append(np.diff(anchors) > 1e-9 * anchors[1:], True)]
+    anchors = TimeMesh(np.union1d(0.0, anchors)).divided(2).breaks
+    nearest = np.abs(
+        times[:, None] - anchors[np.clip(np.searchsorted(anchors, times)[:, None] + [-1, 0], 0, len(anchors) - 1)]
+    )
+    return TimeMesh(np.union1d(anchors, times[nearest.min(axis=1) > 0.1 * np.gradient(times)]))
+
+
+def refined(valued: Valued, aim: float, most: int, halved: bool = False) -> Candidate:
+    """A guess on a mesh that brings the errors to about `aim` in all, with at most so many cells.
+
+    With `halved`, every cell that matters is divided, and the tail begins later, so that the change shows the error.
+    """
+    candidate, mesh = valued.candidate, valued.candidate.mesh
+    losses, tail = shortfalls(valued), candidate.tail
+    candidate = replace(candidate, ramp=candidate.ramp / (_SHARPENING if valued.blur > aim else 1))
+    if tail < mesh.elements:
+        to_come = losses[::-1].cumsum()[::-1]
+        tail = min(
+            tail + max(int((to_come[tail:] > aim / 3).sum()), halved), mesh.elements - 1, tail + max(3, tail // 2)
+        )
+    steered = np.arange(mesh.elements) < tail
+    errors = valued.doubts + losses * steered
+    # Errors fall as the fourth power of the length where all is smooth, and as the square at a switch.
+    parts = np.clip(np.ceil((errors * mesh.elements / max(aim, valued.blur / 10)) ** 0.25), 1, 4)
+    matters = (errors > 1e-2 * aim / mesh.elements) | (np.abs(valued.earnings) > valued.stake / mesh.elements)
+    parts = np.maximum(parts, 1 + (halved & steered & matters))
+    for threshold in thresholds(candidate):
+        parts = np.maximum(parts, np.minimum(np.ceil(threshold.strides), 3 * _SHARPENING))
+    added, order = _further(valued, mesh.breaks[tail], aim)[: max(most // 2, 4)], np.argsort(-errors)
+    parts[order[(parts[order] - 1).cumsum() > most - mesh.elements - len(added)]] = 1
+    finer = TimeMesh(np.append(mesh.divided(parts.astype(int)).breaks, added))
+    return candidate.on(finer, int(parts[:tail].sum()))
+
+
+@np.errstate(all="ignore")
+def shortfalls(valued: Valued) -> np.ndarray:
+    """For each cell, about what the gain would rise by if the controls were free at every instant.
+
+    At a few times, each variable takes Newton's step on the Hamiltonian, but no further than it varies nearby.
+    """
+    candidate, chart, mesh = valued.candidate, valued.candidate.chart, valued.candidate.mesh
+    y, w, prices = candidate.at(times := mesh.spread(_SHARES))
+    slopes, curvatures = (each.full().T for each in chart.hamiltonian(y.T, w.T, times[None], prices.T))
+    around = np.pad(candidate.w, ((1, 1), (0, 0), (0, 0)), mode="edge")
+    reach = np.ptp(np.concatenate([around[:-2], around[1:-1], around[2:]], axis=1), axis=1)
+    reach += 0.3 * np.abs(candidate.w).max(axis=1) * (chart.problem.box[1] == np.inf)
+    reach[candidate.tail :] += 0.1 * np.abs(candidate.w).max(axis=(0, 1))
+    reach, curvatures = reach.repeat(len(_SHARES), axis=0), np.maximum(-curvatures, 0.0)
+    steps = np.clip(w + np.clip(slopes / (curvatures + 1e-300), -reach, reach), *chart.problem.box) - w
+    rises = np.nan_to_num(steps * (slopes - curvatures * steps / 2), posinf=0.0, neginf=0.0).sum(axis=1)
+    losses = np.maximum(rises, 0.0).reshape(mesh.elements, -1) @ _SHARE_WEIGHTS * mesh.lengths
+    # A state can arrive on its bound only at a break, and while it rests there its costate is not unique.
+    before, after = candidate.touching[:, :-1], candidate.touching[:, 1:]
+    arrives = (after & ~before).any(axis=(0, 2)) & (np.arange(mesh.elements) < min(candidate.tail, mesh.elements - 1))
+    return (
+        losses * ~(before & after).any(axis=(0, 2))
+        + arrives * _ARRIVAL * np.abs(valued.earnings) * mesh.lengths / mesh.breaks[1:]
+    )
+
+
+def _further(valued: Valued, tail: float, aim: float) -> np.ndarray:
+    """The breaks to add after the last, if too much is left out or the tail that begins at this time is short."""
+    problem, end = valued.candidate.chart.problem, valued.candidate.mesh.horizon
+    if problem.horizon < np.inf or (abs(valued.remainder) <= aim / 3 and tail <= 0.85 * end):
+        return np.empty(0)
+    # The remainder has fallen from the stake over the present horizon, and is taken to go on so.
+    fallen = np.log(valued.stake / min(abs(valued.remainder) + 1e-300, valued.stake / 2))
+    factor = np.clip(np.log(10 * valued.stake / aim) / fallen, 1.3, 2.0)
+    added = anchored(problem, np.append(0.0, end * np.linspace(1, factor, 5))).breaks
+    return added[added > end * (1 + 1e-6)]
+
+
+def _graded(first: float, longest: float, length: float, growth: float) -> np.ndarray:
+    times = [0.0]
+    while times[-1] < length:
+        times.append(times[-1] + min(first * growth ** (len(times) - 1), longest))
+    return np.array(times) * (length / times[-1])

@@ -1,0 +1,127 @@
+"""A control problem as finitely many ODEs, M x' = F(x, v, t), with the gain that is to be maximized."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from contfish.continuation.newton import field_sizes
+from contfish.control.direct.cubature import cubature
+from contfish.control.direct.local import PLAIN, Local, Mode, variable_for
+from contfish.control.direct.symbols import Symbol
+from contfish.model.evaluation import evaluate
+from contfish.model.layout import TIME
+from contfish.model.rewriting import ZERO
+from contfish.model.specification import DOMAIN
+from contfish.model.switching import On, Switch, switches
+from contfish.space.discretization import Galerkin
+from contfish.space.initial import Initial, Profile
+
+_FLOOR = 1e-10  # on a domain, the sources are taken no closer to a state's bound than this share of its size
+
+
+class ControlProblem:
+    """On a domain these are Galerkin's equations for the states, with control variables at each quadrature point."""
+
+    def __init__(self, galerkin: Galerkin, initial: Initial, modes: Sequence[Mode] = PLAIN) -> None:
+        space, spec = galerkin.space, galerkin.space.spec
+        assert spec.objective is not None
+        self.galerkin, self.spec, self.initial, self.modes = galerkin, spec, initial, modes
+        self.states = np.flatnonzero(space.fields < space.states)
+        """Among the unknowns of the canonical system."""
+        self.fields, self.start = space.fields[self.states], initial.unknowns(galerkin)[self.states]
+        mass = np.eye(space.size) if galerkin.mass is None else galerkin.mass.dense()
+        self.mass = mass[np.ix_(self.states, self.states)]
+        self.low, self.high = (bound[self.fields] for bound in galerkin.bounds)
+        self.fixed = np.array([state.final is not None for state in spec.states.values()])[self.fields]
+        finals = Initial([Profile.of_expression(galerkin, state.final or ZERO) for state in spec.states.values()])
+        self.final = finals.unknowns(galerkin)[self.states]
+        self.sizes = field_sizes(np.maximum(np.abs(self.start), np.abs(self.final)), self.fields)
+        """Of each state's field at the two ends; 0 where these do not tell."""
+        self.sign, self.discount = -1 if spec.objective.minimize else 1, galerkin.discount
+        horizon = spec.objective.horizon
+        self.horizon = float(evaluate(horizon, galerkin.parameters)) if horizon else np.inf
+        self.locals = {site: Local(spec, galerkin.parameters, site, modes) for site in space.sites}
+        self._points = {site: cubature(galerkin, self.states, site) for site in space.sites}
+        self.variables = [
+            v for site, points in self._points.items() for _ in points for v in self.locals[site].variables
+        ]
+        names = [variable.name for variable in self.variables]
+        self.groups = np.array([[*dict.fromkeys(names)].index(name) for name in names], int)
+        """For each control variable, the number of its control."""
+        self.box = np.array([[v.low for v in self.variables], [v.high for v in self.variables]])
+        """The least and the greatest value of each control variable."""
+
+    @cached_property
+    def function(self) -> ca.Function:
+        """Maps x, v, t and the ramp to F and the gain, which is not discounted."""
+        x, v = ca.SX.sym("x", len(self.start)), ca.SX.sym("v", len(self.variables))
+        t, ramp = ca.SX.sym("t"), ca.SX.sym("ramp")
+        rates, gain, taken = self._transport(x), ca.SX(0), 0
+        for site, points in self._points.items():
+            local = self.locals[site]
+            for point in points:
+                own, taken = v[taken : taken + len(local.variables), :], taken + len(local.variables)
+                sources, density = local.terms(self._valid(point.states(x)), own, point.place_at(t), ramp)
+                rates, gain = rates + point.weight * (point.shapes.T @ sources), gain + point.weight * density
+        return ca.Function("problem", [x, v, t, ramp], [rates, gain])
+
+    def salvage(self, x: Symbol, ramp: Symbol) -> Symbol:
+        """As a gain, and discounted."""
+        if self.horizon == np.inf:
+            return ca.SX(0)
+        salvage = self.locals[DOMAIN].salvage
+        densities = (
+            p.weight * salvage(self._valid(p.states(x)), p.place_at(self.horizon), ramp) for p in self._points[DOMAIN]
+        )
+        return ca.exp(-self.discount * self.horizon) * sum(densities)
+
+    def rates(self, x: np.ndarray, v: np.ndarray, t: np.ndarray | float = 0.0) -> np.ndarray:
+        """M⁻¹F, for rows of x and v."""
+        loads = self.function(x.T, v.T, np.reshape(t, (1, -1)), 0.0)[0].full().T
+        return loads @ self.inverse_mass if self.spec.domain else loads  # one rate's NaN must not spread
+
+    def outputs(self, x: np.ndarray, costates: np.ndarray, v: np.ndarray, t: np.ndarray) -> dict[str, np.ndarray]:
+        """For an ODE: the controls, the definitions and the profit as it is written, at rows of x, λ and v."""
+        columns, _ = self.locals[DOMAIN].outputs(x.T, costates.T, v.T, np.vstack([0 * t, t]), 0.0)
+        return dict(zip(self.locals[DOMAIN].names, columns.full(), strict=True))
+
+    @np.errstate(all="ignore")
+    def variables_of(self, x: np.ndarray, controls: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """For an ODE: the v that give these rows of controls in each mode, with some weight on every mode."""
+        known = {**self.galerkin.parameters, **dict(zip(self.spec.states, x.T, strict=True)), TIME: t}
+        found = {
+            name: variable_for(control, k, known)
+            for (name, control), k in zip(self.spec.controls.items(), controls.T, strict=True)
+        }
+        v = np.column_stack([found.get(variable.name, np.full(len(t), 0.1)) for variable in self.variables])
+        return np.clip(np.nan_to_num(v), *self.box)
+
+    @cached_property
+    def jumps(self) -> list[Switch]:
+        """For an ODE: where a rate or the profit jumps with the states, whatever the controls."""
+        assert self.spec.objective is not None
+        terms = [*(state.sources[DOMAIN] for state in self.spec.states.values()), *self.spec.objective.profits.values()]
+        found = () if self.spec.domain else switches(self.spec, terms)
+        return [each for each in found if each.on & ~On.TIME == On.STATES and each.jump]
+
+    @cached_property
+    def inverse_mass(self) -> np.ndarray:
+        return np.linalg.inv(self.mass)
+
+    def _transport(self, x: Symbol) -> Symbol:
+        """It is affine in x, and is read off the residuals with no sources."""
+        galerkin, space = self.galerkin, self.galerkin.space
+        nodal = galerkin.nodal(np.vstack([np.zeros(space.size), np.eye(space.size)[self.states]]))
+        nothing = np.zeros((len(nodal) * len(galerkin.weights), space.width))
+        constant, *columns = galerkin.frame.residuals(nodal, {DOMAIN: nothing})[:, self.states]
+        return ca.sparsify(ca.DM((np.array(columns) - constant).T)) @ x + constant
+
+    def _valid(self, states: Symbol) -> Symbol:
+        """A coarse mesh may overshoot a bound, beyond which the model need have no value."""
+        if not self.spec.domain:
+            return states
+        n, margin = len(self.spec.states), _FLOOR * (self.sizes.max() or 1.0)
+        low, high = (bound[:n] for bound in self.galerkin.bounds)
+        return ca.fmin(ca.fmax(states, low + margin), high - margin)

@@ -1,0 +1,161 @@
+"""What a policy earns in an accurate simulation, by CVODES (Hindmarsh et al. 2005) and with no switch rounded off."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import casadi as ca
+import numpy as np
+
+from contfish.control.direct.candidate import INSIDE, POINTS, Candidate
+from contfish.control.direct.charts import Chart
+
+_MOST_STEPS = 2000  # in one cell
+_SLIDING = 1e-9  # the ramp, on which a state can rest where it would chatter about a threshold
+
+
+class CellIntegrator:
+    """Follows the states and the gain through one cell, under control variables that are straight lines."""
+
+    def __init__(self, chart: Chart, accuracy: float) -> None:
+        problem, n = chart.problem, len(chart.start)
+        moved, s = ca.SX.sym("moved", n + 1), ca.SX.sym("s")
+        y, sizes, w = ca.SX.sym("y", n), ca.SX.sym("sizes", n + 1), ca.SX.sym("w", len(problem.variables), 2)
+        begin, length = ca.SX.sym("begin"), ca.SX.sym("length")
+        here = y + sizes[:n] * moved[:n]
+        if not problem.spec.domain:
+            here = ca.fmin(
+                ca.fmax(here, np.where(chart.logs, -np.inf, problem.low)), np.where(chart.logs, np.inf, problem.high)
+            )
+        inside = ca.fmin(ca.fmax(s, INSIDE), 1 - INSIDE)
+        rates, gain = chart.function(here, w @ ca.vertcat(1 - inside, inside), begin + length * inside, _SLIDING)
+        slopes = length * ca.vertcat(ca.sparsify(ca.DM(problem.inverse_mass)) @ rates, gain) / sizes
+        equations = {"t": s, "x": moved, "p": ca.vertcat(y, sizes, ca.vec(w), begin, length), "ode": slopes}
+        options = {"abstol": accuracy, "reltol": accuracy, "max_num_steps": _MOST_STEPS}
+        options |= {"disable_internal_warnings": True, "show_eval_warnings": False}
+        self._integrator = ca.integrator("cell", "cvodes", equations, 0.0, POINTS.tolist(), options)
+
+    def __call__(self, y: np.ndarray, sizes: np.ndarray, w: np.ndarray, begin: float, length: float) -> np.ndarray:
+        """At the Radau points: y, and then the gain so far. `sizes` are typical of these. All are NaN if it fails."""
+        try:
+            moved = self._integrator(p=np.concatenate([y, sizes, w.ravel(), [begin, length]]))["xf"]
+        except RuntimeError:
+            return np.full((len(POINTS), len(sizes)), np.nan)
+        return np.append(y, 0.0) + sizes * moved.full().T
+
+
+@lru_cache(maxsize=8)
+def integrator(chart: Chart, accuracy: float) -> CellIntegrator:
+    return CellIntegrator(chart, accuracy)
+
+
+@dataclass(frozen=True, eq=False)
+class Valued:
+    """A candidate with the value of its policy.
+
+    With its controls given, a stock may be unstable, so that the least error would grow without bound. So each cell is
+    simulated from the candidate's own state, and what the simulation misses of the next one is valued at the costate.
+    """
+
+    candidate: Candidate
+    accuracy: float
+
+    @cached_property
+    def earnings(self) -> np.ndarray:
+        """The discounted gain of each cell, as the collocation has it."""
+        c = self.candidate
+        y, w, _ = c.at(times := c.times.ravel())
+        return (c.chart.function(y.T, w.T, times[None], 0.0)[1].full().reshape(-1, 3) * c.weights).sum(axis=1)
+
+    @cached_property
+    def salvage(self) -> float:
+        return float(self.candidate.chart.salvage(self.candidate.ends[-1], 0.0)[0])
+
+    @cached_property
+    def stake(self) -> float:
+        """All that is gained and lost."""
+        return float(np.abs(self.earnings).sum() + abs(self.salvage))
+
+    @cached_property
+    def size(self) -> float:
+        """What an error of the value is measured against: the value, unless gains and losses cancel in it."""
+        return max(abs(self.gain), 1e-2 * self.stake, 1e-300)
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        """Cells × states."""
+        c, fields = self.candidate, self.candidate.chart.problem.fields
+        peaks = np.maximum(np.abs(c.y).max(axis=1), 1e-3 * np.maximum.accumulate(np.abs(c.ends))[1:])
+        peaks = (peaks[:, None] * (fields[:, None] == fields)).max(axis=2)
+        return np.where(c.chart.logs | (peaks == 0), 1.0, peaks)
+
+    @cached_property
+    def _simulated(self) -> np.ndarray:
+        """For each cell, the states at its end, and then its gain."""
+        c = self.candidate
+        sizes = np.column_stack([self._sizes, np.abs(self.earnings) + (self.stake or 1.0) / c.mesh.elements])
+        cells = zip(c.ends, sizes, c.w, c.mesh.breaks, c.mesh.lengths, strict=False)
+        return np.array([integrator(c.chart, self.accuracy)(*cell)[-1] for cell in cells])
+
+    @cached_property
+    def gaps(self) -> np.ndarray:
+        """For each cell, what the simulation gains over the collocation; NaN where it fails."""
+        c = self.candidate
+        worth = ((self._simulated[:, :-1] - c.ends[1:]) @ c.chart.problem.mass) * c.prices_at_ends[1:]
+        return self._simulated[:, -1] - self.earnings + worth.sum(axis=1)
+
+    @cached_property
+    def straying(self) -> float:
+        """The most by which the simulation misses a state at the end of a cell before the tail; relative."""
+        c = self.candidate
+        return float(np.abs((self._simulated[:, :-1] - c.ends[1:]) / self._sizes)[: c.tail].max())
+
+    @cached_property
+    def doubts(self) -> np.ndarray:
+        """For each cell, the error of its part in the value. Where the simulation fails, that is all of it."""
+        return np.where(np.isfinite(self.gaps), np.abs(self.gaps), np.abs(self.earnings) + self._worth_of_changes)
+
+    @cached_property
+    def blur(self) -> float:
+        """About what the policy loses by having been made for switches that are rounded off."""
+        c = self.candidate
+        y, w, prices = c.at(times := c.times.ravel())
+        (rates, gains), (true_rates, true_gains) = (c.chart.function(y.T, w.T, times[None], r) for r in (2 * c.ramp, 0))
+        changes = np.abs((gains - true_gains).full()[0]) + np.abs((rates - true_rates).full().T * prices).sum(axis=1)
+        ends = (float(c.chart.salvage(c.ends[-1], r)[0]) for r in (2 * c.ramp, 0))
+        return float(np.fmin(c.weights.ravel() @ changes + np.ptp([*ends]), c.ramp * self.stake))
+
+    @cached_property
+    def remainder(self) -> float:
+        """The gain after the last cell, if the earnings go on falling as they did; infinite if they do not fall."""
+        c = self.candidate
+        if c.chart.problem.horizon < np.inf:
+            return 0.0
+        sizes, ends = np.abs(self.earnings) + 1e-300, c.mesh.breaks
+        first, middle = (int(np.abs(ends[:-1] - share * ends[-1]).argmin()) for share in (0.6, 0.8))
+        first = min(first, middle - 1)
+        earlier, later = sizes[first:middle].sum(), sizes[middle:].sum()
+        spans = ends[middle] - ends[first], ends[-1] - ends[middle]
+        if later < 1e-14 * self.stake:
+            return 0.0
+        decay = np.log(earlier / spans[0] / (later / spans[1])) / (sum(spans) / 2)
+        if not decay > 1e-3 / ends[-1] and later < 1e-4 * self.stake:  # which the optimizer's tolerance may leave
+            return float(self.earnings[middle:].sum())
+        if not decay > 1e-3 / ends[-1]:
+            return float(np.copysign(np.inf, self.earnings[middle:].sum()))
+        return float(self.earnings[middle:].sum() / np.expm1(min(decay * spans[1], 700)))
+
+    @cached_property
+    def gain(self) -> float:
+        """The value, or minus a cost. Where that is infinite, it is what is earned on the mesh."""
+        rest = self.remainder if np.isfinite(self.remainder) else 0.0
+        return float(self.earnings.sum() + self.salvage + np.nansum(self.gaps) + rest)
+
+    @cached_property
+    def error(self) -> float:
+        """Of the gain, and absolute. It does not count what a finer policy would add."""
+        return float(np.nan_to_num(self.doubts.sum() + abs(self.remainder), nan=np.inf, posinf=np.inf))
+
+    @property
+    def _worth_of_changes(self) -> np.ndarray:
+        c = self.candidate
+        return np.abs((np.diff(c.ends, axis=0) @ c.chart.problem.mass) * c.prices_at_ends[1:]).sum(axis=1)

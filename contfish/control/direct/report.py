@@ -1,0 +1,89 @@
+"""A policy of the direct search as a result, for when no canonical path could be solved from it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from contfish.control.direct.candidate import INSIDE, Candidate
+from contfish.control.direct.fate import Fate
+from contfish.control.direct.search import Optimum
+from contfish.control.switches import as_arrays
+from contfish.model import layout
+from contfish.records import PathRecord
+
+_GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # where a straight line is closest to the control that it stands for
+_ON_BOUND = 1e-5  # an interior-point method leaves a variable about this near its bound, relative
+_JUMP = 0.05
+
+
+def policy_record(header: PathRecord, optimum: Optimum, fate: Fate) -> PathRecord:
+    """For an ODE."""
+    candidate, valued = snapped(optimum.candidate), optimum.valued
+    problem = candidate.chart.problem
+    series = samples(candidate, _times(candidate, fate.last_break))
+    for contact in fate.used_up:
+        name = [*problem.spec.states][contact.state]
+        series[name][series[layout.TIME] >= candidate.mesh.breaks[contact.cell]] = problem.low[contact.state]
+    series[layout.PROFIT] *= problem.sign
+    kept = np.isfinite(series[layout.PROFIT])
+    states = np.column_stack([series[name] for name in problem.spec.states])
+    margins = np.minimum(states - problem.low, problem.high - states) / (np.abs(states).max(axis=0) + 1e-300)
+    measures = {
+        "value": problem.sign * optimum.gain,
+        "simulated": problem.sign * optimum.gain,
+        "error": optimum.error / valued.size,
+        "horizon": float(series[layout.TIME][kept][-1]),
+        "direct": 1,
+        "check.simulation": problem.sign * float(np.nansum(valued.gaps)) / valued.size,
+        "check.bounds": float(min(1.0, margins.min())),
+    }
+    series = {name: column[kept] for name, column in series.items()}
+    arrays = as_arrays(_switches(candidate, fate.last_break))
+    return replace(header, reached=True, measures=measures, series=series, arrays=arrays)
+
+
+def samples(candidate: Candidate, times: np.ndarray) -> dict[str, np.ndarray]:
+    """The time, the states, the costates, the controls, the definitions and the profit as it is written."""
+    problem, (x, v, costates) = candidate.chart.problem, candidate.sampled(times)
+    x = np.clip(x, problem.low, problem.high)
+    unknowns = zip(problem.spec.unknowns, np.hstack([x, costates]).T.copy(), strict=True)
+    return {layout.TIME: times, **dict(unknowns), **problem.outputs(x, costates, v, times)}
+
+
+def snapped(candidate: Candidate) -> Candidate:
+    """With the control variables that are next to a bound put on it."""
+    low, high = candidate.chart.problem.box
+    near = _ON_BOUND * np.maximum.accumulate(np.abs(candidate.w).max(axis=1))[:, None]
+    near = np.where(high < np.inf, _ON_BOUND * np.abs(candidate.w).max(axis=(0, 1)).clip(min=0.1), near)
+    return replace(
+        candidate, w=np.select([candidate.w - low < near, high - candidate.w < near], [low, high], candidate.w)
+    )
+
+
+def _times(candidate: Candidate, last: int) -> np.ndarray:
+    """Two in each cell, both ends, and one on each side of a jump."""
+    mesh, w = candidate.mesh, candidate.w[:last]
+    jumps = (np.abs(w[1:, 0] - w[:-1, 1]) > _JUMP * np.abs(w).max(axis=(0, 1))).any(axis=1)
+    beside = np.outer(mesh.breaks[1:last][jumps], [1 - 1e-12, 1 + 1e-12])
+    end = mesh.breaks[last] - INSIDE * mesh.lengths[last - 1] * (last < mesh.elements)
+    return np.unique([0.0, *mesh.spread(_GAUSS)[: 2 * last], *beside.ravel(), end])
+
+
+def _switches(candidate: Candidate, last: int) -> dict[str, np.ndarray]:
+    """As `control.switches` gives them. A single cell between two regimes is the switch from one to the other."""
+    problem, breaks, found = candidate.chart.problem, candidate.mesh.breaks, {}
+    for variable, w in zip(problem.variables, candidate.w[:last].T, strict=True) if len(problem.modes) == 1 else ():
+        control = problem.spec.controls[variable.name]
+        regimes = (w == variable.high).all(axis=0) + (w == variable.low).all(axis=0) * (-1 if control.min else 1)
+        begins = np.flatnonzero(np.diff(regimes, prepend=2))
+        ends = np.append(begins[1:], last)
+        lasting = (ends - begins > 1) | (len(begins) == 1)
+        begins, ends = begins[lasting], ends[lasting]
+        rows = [
+            ((breaks[end] + breaks[begin]) / 2, regimes[begin])
+            for end, begin in zip(ends, begins[1:], strict=False)
+            if regimes[begin] != regimes[end - 1]
+        ]
+        if rows:
+            found[variable.name] = np.array(rows)
+    return found
