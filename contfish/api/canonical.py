@@ -82,11 +82,11 @@ class Job:
     def header(self, target: PointRecord | None, reason: str = "") -> PathRecord:
         return PathRecord("canonical", self.origin, self.model.parameters, target, reached=False, reason=reason)
 
-    def journey(self, target: PointRecord, recorder: Recorder, check: bool) -> Journey:
+    def journey(self, target: PointRecord | None, recorder: Recorder, check: bool) -> Journey:
         def say(share: float) -> None:
             recorder.say(Step(f"seeking a path: its start has moved {share:.0%} of the way", share))
 
-        space = with_values(self.space, easing_about(self.space.spec, target.arrays.get(SHARES)))
+        space = with_values(self.space, easing_about(self.space.spec, target.arrays.get(SHARES) if target else None))
         return Journey(self.header(target), space, self.initial, self.tolerance, say, check)
 
 

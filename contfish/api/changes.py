@@ -30,7 +30,8 @@ class SkibaPoint(Point):
 class Stretch(NamedTuple):
     """Starts from which one target was reached, and the value of the best path to it from each."""
 
-    target: Point
+    target: Point | None
+    """None for policies that reach no steady state."""
     share: np.ndarray
     value: np.ndarray
 
@@ -40,7 +41,7 @@ class Skiba(Shown):
         self,
         found: BranchRecord,
         paths: Sequence[Sequence[PathRecord]],
-        curves: Sequence[tuple[PointRecord, BranchRecord]],
+        curves: Sequence[tuple[PointRecord | None, BranchRecord]],
         branches: Sequence[BranchRecord],
         model: Model,
     ) -> None:
@@ -49,7 +50,7 @@ class Skiba(Shown):
         self.points = [SkibaPoint(point, provenance, pair) for point, pair in zip(found.points, paths, strict=True)]
         """In the order of their shares."""
         self.stretches = [
-            Stretch(Point(target, provenance), curve.measure("share"), curve.measure("value"))
+            Stretch(Point(target, provenance) if target else None, curve.measure("share"), curve.measure("value"))
             for target, curve in curves
         ]
         self.branches = [Branch(branch, model) for branch in branches]

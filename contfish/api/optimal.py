@@ -2,26 +2,30 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from contfish.api import sources
 from contfish.api.canonical import Job, unfit
 from contfish.api.deadlines import deadline_paths
 from contfish.api.initial import StartStates
 from contfish.api.paths import Path
 from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
+from contfish.api.rivals import keeping_on_failure, rival_of, stored
 from contfish.api.saddle_cycles import saddle_cycles
 from contfish.api.states import find_all
+from contfish.continuation.search import Found
 from contfish.control.best import Contest
-from contfish.control.deadlines import endless
 from contfish.control.deadlines.solving import Task
-from contfish.errors import InputError
+from contfish.control.rival import Rival
+from contfish.control.seeding import distance_of_end
+from contfish.control.verdict import decided
+from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.records import BranchRecord, PathRecord, PointRecord
 from contfish.records.checks import optimality
 from contfish.records.path import rank
+from contfish.singular.rewriting import levers
 
 _ADVICE = "Try a horizon in the objective"
+_GLANCE = 0.2  # of the effort of a whole search for steady states, where the best path seems to need none
 
 
 def optimal_path(
@@ -39,54 +43,75 @@ def optimal_path(
     With a finite horizon, `method` may be `coordinate-descent`, or `nash` for the equilibrium of separate owners.
     """
     if method is not None or (isinstance(model, Model) and model.spec.objective and model.spec.objective.horizon):
-        found = deadline_paths(model, start, method=method, tolerance=tolerance, file=file, progress=progress)
-        return Path._best_of([path._record for path in found], model)
+        return Path._best_of(deadline_paths(model, start, method, tolerance, file, progress), model)
     job = Job(sources.checked(model, "optimal_path"), start, tolerance, linear=True)
+    task, spec = Task(job.header(None), job.space, job.initial, job.tolerance), model.spec
+    if spec.depends_on_time and not spec.period and not Rival.applies(task):
+        raise InputError(f"{spec.source}: it depends on t. Give it a period, or give the objective a horizon.")
     with recording(file, progress) as recorder:
-        records = sorted(_candidates(job, recorder), key=rank)
-        if optimality(records[0]) == "none":
-            recorder.warnings.append(f"{records[0].label}: the best path found is no local optimum; a better exists.")
+        rival, paths = rival_of(model, task, recorder), list[PathRecord]()
+        effort = _GLANCE if rival and rival.wanders else 1.0
+        discounted = job.space.at({}).discount > 0
+        with keeping_on_failure(paths, recorder):
+            try:
+                lack, doubts = _to_targets(job, rival if discounted else None, effort, recorder, paths)
+            except ComputationError as error:
+                if not (rival and rival.first()):
+                    raise
+                lack, doubts = str(error), [f"the search for paths to targets failed: {error}"]
+            records = sorted(paths, key=rank)
+            if rival and (discounted or all("value" in path.measures for path in records if path.reached)):
+                records = decided(rival, records)
+        records = records or [job.header(None, f"there is no target for a path: {lack}. {_ADVICE}")]
+        if optimality(records[0]) != "global":
+            records[0] = replace(records[0], warnings=(*records[0].warnings, *doubts))
+        records = stored(records, recorder)
     return Path._best_of(records, model)
 
 
-def _candidates(job: Job, recorder: Recorder) -> list[PathRecord]:
-    """The paths to targets and, where none is reached or extinction may pay, one that has no target."""
-    spec, possible = job.model.spec, endless.applies(job.space)
-    if (trend := spec.depends_on_time and not spec.period) and not possible:
-        raise InputError(f"{spec.source}: it depends on t. Give it a period, or give the objective a horizon.")
-    paths, lack = ([], "the model has a trend in t") if trend else _to_targets(job, recorder)
-    reached = [path for path in paths if path.reached]
-    if possible and (not reached or _may_be_beaten(job, reached)):
-        rivals = [np.array([path.target.values[name] for name in spec.states]) for path in reached if path.target]
-        task = Task(job.header(None), job.space, job.initial, job.tolerance)
-        if found := endless.endless(task, rivals, recorder.say):
-            paths.append(recorder.put(found))
-    return paths or [recorder.put(job.header(None, f"there is no target for a path: {lack}. {_ADVICE}"))]
+def _to_targets(
+    job: Job, rival: Rival | None, effort: float, recorder: Recorder, paths: list[PathRecord]
+) -> tuple[str, list[str]]:
+    """Add to the paths. Return what to say if there are none, and what was left unexamined.
 
-
-def _may_be_beaten(job: Job, reached: list[PathRecord]) -> bool:
-    galerkin, proven = job.space.at({}), any(optimality(path) == "global" for path in reached)
-    return not proven and endless.extinction_may_pay(galerkin, job.initial.unknowns(galerkin))
-
-
-def _to_targets(job: Job, recorder: Recorder) -> tuple[list[PathRecord], str]:
-    """The paths, and what to say if there are none. The steady states are stored too, and marked if beaten."""
+    The steady states are stored too, and marked if beaten.
+    """
+    spec = job.model.spec
+    if spec.depends_on_time and not spec.period:
+        return "the model has a trend in t", []
+    if rival and spec.period and levers(spec):
+        return "cycles are no targets with a linear control", []
     recorder.say("searching for steady states")
     tolerance = min(job.tolerance, sources.tolerance_for(job.model, None))
-    states = [] if job.model.spec.period else list(find_all(job.model, tolerance).points)
+    found = Found((), True) if spec.period else find_all(job.model, tolerance, effort)
+    states = list(found.points)
     cycles, doubts = saddle_cycles(job.model, states, job.tolerance, recorder.say)
-    saddles = [i for i, state in enumerate(states) if not unfit(state)]
-    contest = Contest([job.journey(point, recorder, check=True) for point in [states[i] for i in saddles] + cycles])
+    saddles = _targets(states, rival)
+    contest = Contest([job.journey(p, recorder, check=True) for p in [states[i] for i in saddles] + cycles], rival)
     for i, beaten in zip(saddles, contest.beaten, strict=False):
         states[i] = _marked(states[i], beaten)
     cycles = list(map(_marked, cycles, contest.beaten[len(saddles) :]))
     origin, notes = sources.origin_of(job.model, tolerance=tolerance), missed_tolerance(states, job.tolerance)
-    if not job.model.spec.period:
-        stored = recorder.put(BranchRecord("states", origin, points=tuple(states), warnings=notes + doubts))
-        states = list(stored.points)
-    paths = [recorder.put(path) for path in contest.paths([states[i] for i in saddles] + cycles)]
-    found = f"none of its {len(states)} steady states is a saddle point" if states else "no steady state was found"
-    return paths, "no cycle with defect 0 was found" if job.model.spec.period else found
+    if not spec.period:
+        states = list(recorder.put(BranchRecord("states", origin, points=tuple(states), warnings=notes)).points)
+    for path in contest.paths([states[i] for i in saddles] + cycles):
+        paths.append(path)
+    if contest.unexamined:
+        targets = ", ".join(contest.unexamined)
+        doubts += (f"the search reached its limit of work before it had examined all paths to {targets}.",)
+    lack = f"none of its {len(states)} steady states is a saddle point" if states else "no steady state was found"
+    lack = "; ".join([lack, *(obstacle.rstrip(".") for obstacle in found.obstacles)])
+    return "no cycle with defect 0 was found" if spec.period else lack, list(doubts)
+
+
+def _targets(states: list[PointRecord], rival: Rival | None) -> list[int]:
+    """The saddle points. Of the members of continua, only that counts near which a policy of the rival ends."""
+    saddles = [i for i, state in enumerate(states) if not unfit(state)]
+    members = [i for i in saddles if "family" in states[i].measures]
+    if len(members) < 2 or not (rival and rival.all()):
+        return saddles
+    nearest = {min(members, key=lambda i: distance_of_end(each.candidate, states[i])) for each in rival.all()}
+    return [i for i in saddles if i in nearest or i not in members]
 
 
 def _marked(target: PointRecord, beaten: bool) -> PointRecord:

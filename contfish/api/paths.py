@@ -47,7 +47,10 @@ class Path(Labelled):
 
     @property
     def optimality(self) -> str | None:
-        """`global` if Arrow's concavity condition held, else `local` or `none`; None if that is not known."""
+        """`global` if Arrow's concavity condition held, else `local` or `none`; None if that is not known.
+
+        A policy that the rival found, and that could not be refined to a canonical path, has `none`.
+        """
         return optimality(self._record)
 
     @property
@@ -78,8 +81,13 @@ class Path(Labelled):
 
     @property
     def error(self) -> float | None:
-        """The estimated relative error of its value."""
+        """The estimated relative error of its value, and of its profiles where these meet the tolerance too."""
         return self._measure("error")
+
+    @property
+    def sample_error(self) -> float | None:
+        """The estimated error of any state or costate at any of its times, relative to that quantity's size."""
+        return self._measure("sample_error")
 
     @property
     def distance(self) -> float | None:

@@ -15,20 +15,19 @@ from contfish.api.recording import File, Progress, Recorder, missed_tolerance, r
 from contfish.api.states import find_all
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.search import Solution
-from contfish.control.deadlines import endless
 from contfish.control.paths import Journey
 from contfish.control.skiba import report
 from contfish.control.skiba.envelope import Envelope
 from contfish.control.skiba.following import Leg
 from contfish.control.skiba.indifference import Change
 from contfish.control.skiba.line import Line
+from contfish.control.skiba.policies import policy_sheets
 from contfish.control.skiba.search import sheets_along
+from contfish.control.skiba.sheet import Destination
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.records import BranchRecord, End, Origin, PathRecord, PointRecord
 from contfish.views import quantities
-
-_EXTINCTION = "it may pay to use the stock up, which is no target and was not compared. `path` compares it."
 
 
 def skiba(
@@ -51,16 +50,21 @@ def skiba(
     with recording(file, progress) as recorder:
         recorder.say("searching for steady states")
         states = recorder.put(family.states()).points
-        if any("family" in state.measures and not unfit(state) for state in states):
-            raise InputError(f"{model.spec.source}: skiba is not supported yet for a continuum of steady states.")
-        journeys = [family.journey(state, recorder) for state in states if not unfit(state)]
-        envelope = Envelope(family.line, sheets_along(family.line, journeys), list(filter(unfit, states)), recorder.say)
-        curves = [(j.point, recorder.put(curve)) for j in journeys for curve in _curves(family, envelope, j.point)]
+        if model.spec.domain and any("family" in state.measures and not unfit(state) for state in states):
+            raise InputError(f"{model.spec.source}: on a domain, skiba is not supported yet for a continuum of states.")
+        journeys = [family.journey(s, recorder) for s in states if not unfit(s) and "family" not in s.measures]
+        sheets = sheets_along(family.line, journeys)
+        sheets += policy_sheets(family.journey(None, recorder), family.line, sheets, recorder.say)
+        envelope = Envelope(family.line, sheets, list(filter(unfit, states)), recorder.say)
+        curves = [
+            (None if isinstance(destination, str) else destination, recorder.put(curve))
+            for destination in dict.fromkeys(sheet.destination for sheet in sheets)
+            for curve in _curves(family, envelope, destination)
+        ]
         pairs = [[recorder.put(path) for path in _paths(change)] for change in envelope.changes]
-        notes = tuple(_reservations(envelope, bool(journeys), bool(varied)))
-        notes += (_EXTINCTION,) if family.extinction_may_pay else ()
+        notes = tuple(_reservations(envelope, bool(journeys or sheets), bool(varied)))
         origin = family.origin(
-            targets=[[sheet.journey.point.label for sheet in change.sheets] for change in envelope.changes],
+            targets=[[sheet.label for sheet in change.sheets] for change in envelope.changes],
             paths=[[path.label for path in pair] for pair in pairs],
         )
         points = tuple(map(report.change_point, envelope.changes))
@@ -93,12 +97,6 @@ class _Family:
             raise InputError("until: it is the same as the start. Give the other end of the family of starts.")
         self._steady_tolerance = min(self.job.tolerance, sources.tolerance_for(self.job.model, None))
 
-    @property
-    def extinction_may_pay(self) -> bool:
-        space, galerkin = self.job.space, self.job.space.at({})
-        starts = (read_initial(self.job.model, galerkin, start).unknowns(galerkin) for start in self._given)
-        return endless.applies(space) and any(endless.extinction_may_pay(galerkin, start) for start in starts)
-
     def at(self, parameters: Mapping[str, float]) -> "_Family":
         return _Family(self.job.model.with_parameters(parameters), *self._given, self.job.tolerance)
 
@@ -111,7 +109,7 @@ class _Family:
         origin = sources.origin_of(self.job.model, tolerance=self._steady_tolerance)
         return BranchRecord("states", origin, points=found, warnings=missed_tolerance(found, self.job.tolerance))
 
-    def journey(self, target: PointRecord, recorder: Recorder) -> Journey:
+    def journey(self, target: PointRecord | None, recorder: Recorder) -> Journey:
         return self.job.journey(target, recorder, check=False)
 
     def saddle_near(self, point: PointRecord) -> PointRecord | None:
@@ -136,9 +134,14 @@ def _varied(model: Model, vary: Any) -> tuple[str, tuple[float, float]] | None:
     return name, (low, high)
 
 
-def _curves(family: _Family, envelope: Envelope, target: PointRecord) -> Iterator[BranchRecord]:
-    name = quantities.states(family.job.origin, target.values)[0]
-    origin = family.origin(target={"label": target.label, "name": name, "level": target.values[name]})
+def _curves(family: _Family, envelope: Envelope, target: Destination) -> Iterator[BranchRecord]:
+    if isinstance(target, str):
+        origin = family.origin(
+            target={"label": target, "name": next(iter(family.job.model.spec.states)), "level": None}
+        )
+    else:
+        name = quantities.states(family.job.origin, target.values)[0]
+        origin = family.origin(target={"label": target.label, "name": name, "level": target.values[name]})
     for stretch in envelope.stretches(target):
         points = tuple(
             report.value_point(sheet, share, envelope.paths[share][sheet]) for share, sheet in stretch.items()
@@ -149,13 +152,13 @@ def _curves(family: _Family, envelope: Envelope, target: PointRecord) -> Iterato
 def _paths(change: Change) -> Iterator[PathRecord]:
     for sheet, share in zip(change.sheets, change.starts, strict=True):
         if (path := sheet.solved(share, change.tolerance, check=True)) is None:
-            raise ComputationError(f"the path from share {share:.7g} to {sheet.journey.point.label} was lost.")
+            raise ComputationError(f"the path from share {share:.7g} to {sheet.label} was lost.")
         yield path
 
 
 def _reservations(envelope: Envelope, any_target: bool, varied: bool) -> Iterator[str]:
     if not any_target:
-        yield "no saddle point was found, so there is no target to compare."
+        yield "no saddle point and no policy without a target was found, so there is nothing to compare."
         return
     for low, high in envelope.gaps:
         yield f"no target was reached from between share {low:.4g} and {high:.4g}; the best one may change there."
@@ -168,12 +171,14 @@ def _reservations(envelope: Envelope, any_target: bool, varied: bool) -> Iterato
 def _continued(
     family: _Family, change: Change, name: str, ends: tuple[float, float], recorder: Recorder
 ) -> BranchRecord:
-    def pose(p: float, targets: Sequence[PointRecord]) -> tuple[Sequence[Journey], Line] | End:
+    def pose(p: float, targets: Sequence[Destination]) -> tuple[Sequence[Journey], Line] | End:
         recorder.say(f"continuing the Skiba point: {name} = {p:.6g}")
         with suppress(InputError):
             moved = family.at({name: p})
-            saddles = [saddle for target in targets if (saddle := moved.saddle_near(target))]
-            return ([moved.journey(s, recorder) for s in saddles], moved.line) if len(saddles) == 2 else End.TARGET
+            saddles = {target: moved.saddle_near(target) for target in targets if not isinstance(target, str)}
+            if None in saddles.values():
+                return End.TARGET
+            return [moved.journey(None if isinstance(t, str) else saddles[t], recorder) for t in targets], moved.line
         return End.STALLED
 
     legs = [Leg(pose, change, family.job.model.parameters[name], goal, ends[1] - ends[0]) for goal in ends]

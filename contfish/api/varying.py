@@ -44,6 +44,10 @@ def trace_path(
         raise InputError(f"{record.label}: only the optimal path over a finite horizon can be continued, for now.")
     if not record.reached:
         raise InputError(f"{record.label}: it cannot be continued, since {record.reason}.")
+    if "direct" in record.measures:
+        raise InputError(
+            f"{record.label}: it cannot be continued, since it is the rival's policy and no canonical path."
+        )
     if "stiffness" not in record.arrays:
         raise InputError(f"{record.label}: {record.reason}. To continue it, write that end into the model as `final`.")
     name, ends = checked_range(model, parameter, range)

@@ -6,11 +6,13 @@ import numpy as np
 
 from contfish.control.homotopy import lengthened
 from contfish.control.remeshing import Lost, fits, solved_on
+from contfish.control.samples import difference, is_smooth
 from contfish.control.spatial import has_fronts, resolved_in_space, with_fronts
 from contfish.control.switches import aligned, switches
 from contfish.control.system import Trajectory
 
 _ROUNDS = 14
+_SHARPEST = 1e-7  # the least tolerance for profiles
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,10 @@ class Accurate:
     warnings: tuple[str, ...] = ()
     gentler: Trajectory | None = None
     """With a linear control, the same path at an ease at which its conjugate points can be counted."""
+    sample_error: float | None = None
+    """Of any state or costate at any time, relative to its size."""
+    smooth: bool = False
+    """Whether the samples were brought to the tolerance too."""
 
     @property
     def conjugate_points(self) -> int:
@@ -35,23 +41,28 @@ def accurate(path: Trajectory, tolerance: float) -> Accurate:
     spatial = bool(path.system.target.space.spec.domain)
     roughness = min((300 if spatial else 30) * tolerance**0.9, 1e-2)
     path, in_space, blur = smooth(path, roughness, distance, accuracy), 0.0, 0.0
+    aim, of_profiles = max(tolerance, _SHARPEST) / 2 if is_smooth(path) else np.inf, 0.0
     if spatial:
-        path, in_space = resolved_in_space(path, tolerance, accuracy)
+        path, in_space, of_profiles = resolved_in_space(path, tolerance, accuracy, aim)
     for remaining in range(_ROUNDS, -1, -1):
         path, _ = with_switches(path, accuracy, 1e-2)
         halved, found = with_switches(solved_on(path, accuracy, path.system.mesh.divided(2)), accuracy, 1e-3)
         in_time = abs(halved.value - path.value) / path.stake
+        of_samples = difference(path, halved) / 2  # they have order 4, but less in a layer that the mesh only damps
         enough = in_time <= max(tolerance - in_space, 0.3 * tolerance)
-        if enough or not remaining or not fits(path.system.target.space, 2 * halved.system.mesh.elements):
+        sharp = of_samples <= max(aim, of_profiles) or remaining < _ROUNDS - 4
+        if (enough and sharp) or not remaining or not fits(path.system.target.space, 2 * halved.system.mesh.elements):
             break
-        roughness = min(roughness, path.roughness.max()) * np.clip((0.2 * tolerance / in_time) ** 0.6, 0.03, 0.5)
+        wanted = min((0.2 * tolerance / (in_time + 1e-300)) ** 0.6, (0.5 * aim / (of_samples + 1e-300)) ** 0.75)
+        roughness = min(roughness, path.roughness.max()) * np.clip(wanted, 0.03, 0.5)
         path = smooth(path, roughness, distance, accuracy)
     if has_fronts(path):
         in_space, blur = with_fronts(path, halved, accuracy)
     if not np.isfinite(in_space + in_time):
         raise Lost
     blurred = f"a current carries a sharp front, so its profiles are good to only about {blur:.0e}."
-    return Accurate(halved, in_space + in_time, found, (blurred,) if blur > np.sqrt(tolerance) else ())
+    notes, sample_error = (blurred,) if blur > np.sqrt(tolerance) else (), max(of_profiles + of_samples, blur)
+    return Accurate(halved, in_space + in_time, found, notes, None, sample_error, sample_error <= 2 * aim < np.inf)
 
 
 def smooth(path: Trajectory, roughness: float, distance: float, accuracy: float) -> Trajectory:

@@ -1,23 +1,29 @@
 """Search for the best path: to every saddle point, and by several routes to each.
 
-A canonical path is only a candidate, and one start may have several to one target. The straight line from the
-target's own state is followed through its folds and some way past the start. Other routes go by way of each other
-saddle point, and of a larger and a smaller start.
+A canonical path is only a candidate, and one start may have several to one target. Each policy of the rival seeds one.
+The straight line from the target's own state is followed through its folds and some way past the start. Where the
+rival sees only a coarse mesh, or there is none, other routes go by way of each other saddle point, and of a larger and
+a smaller start.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 
+from contfish.control.direct.search import Optimum
 from contfish.control.homotopy import Walk, leap, resting, turned
 from contfish.control.paths import LOST, Journey
+from contfish.control.rival import Rival
+from contfish.control.seeding import end_of, path_to
 from contfish.control.spiral import spiral
 from contfish.control.system import Trajectory
 from contfish.control.target import Target, Unsteerable
+from contfish.control.work import Budget, within
 from contfish.errors import ComputationError
+from contfish.model.layout import EASE
 from contfish.records import PathRecord, PointRecord
 from contfish.records.checks import optimality
 from contfish.space.initial import Initial, Profile
@@ -26,35 +32,57 @@ from contfish.space.resolution import stored_mesh
 _BEYOND = 0.25
 _FACTORS = (1.7, 0.6)
 _MOST_WAYPOINTS = 5
+_WORK = 600_000
 _ROUGH = 2e-3  # values of rough paths that differ by less than this may be the same
 
 
 class Contest:
     """The saddle points of one model, as rival ends for one start."""
 
-    def __init__(self, journeys: Sequence[Journey]) -> None:
-        self._searches = [_Search(journey) for journey in journeys]
+    def __init__(self, journeys: Sequence[Journey], rival: Rival | None) -> None:
+        self._searches, self._rival = [_Search(journey) for journey in journeys], rival
+        self._plain = bool(rival and not rival.task.space.spec.domain)
         self.beaten = [False] * len(journeys)
         """For each target: whether a path from it to another was found that is better than staying."""
-        for search in self._searches:
-            others = [(i, journey.point) for i, journey in enumerate(journeys) if journey is not search.journey]
-            for i, other in others[:_MOST_WAYPOINTS]:
-                if path := search.from_waypoint(states_of(other, search.journey)):
-                    self.beaten[i] = self.beaten[i] or search.beats(path, other)
-                    search.detours.append(path)
+        self.unexamined: list[str] = []
+        """The targets to which a budget cut the search for paths short."""
+        with within(self._budget):
+            for search in self._searches:
+                others = [(i, j.point) for i, j in enumerate(journeys) if j is not search.journey]
+                for i, other in others[:_MOST_WAYPOINTS]:
+                    if path := search.from_waypoint(states_of(other, search.journey)):
+                        self.beaten[i] = self.beaten[i] or search.beats(path, other)
+                        search.detours.append(path)
 
     def paths(self, targets: Sequence[PointRecord]) -> Iterator[PathRecord]:
         """Each distinct path as it is found, then each target to which none is. `targets` are to be shown in them."""
-        proven = False
-        for search, target in zip(self._searches, targets, strict=True):
-            for path in search.straight():
-                proven |= optimality(path) == "global"
-                yield _shown_with(path, target)
-        for search, target in zip(self._searches, targets, strict=True):
-            for path in () if proven else search.roundabout():
-                yield _shown_with(path, target)
-            if not search.paths:
-                yield replace(search.failure, target=target)
+        rival, pairs = self._rival, list(zip(self._searches, targets, strict=True))
+        stages: list[Callable[[_Search], Iterator[PathRecord]]] = [
+            lambda search: search.seeded(rival.first() if rival else []),
+            lambda search: search.straight(),
+            lambda search: search.seeded(rival.all() if rival and not self._proven else []),
+            lambda search: iter(()) if self._proven or self._plain else search.roundabout(),
+        ]
+        for stage, (search, target) in product(stages, pairs):
+            found: list[PathRecord] = []
+            with within(budget := self._budget):
+                found += stage(search)
+            if budget.spent and target.label not in self.unexamined:
+                self.unexamined.append(target.label)
+                search.failure = replace(search.failure, reason="the search reached its limit of work", measures={})
+            yield from (_shown_with(path, target) for path in found)
+        for search, target in pairs:
+            if not search.paths:  # with a rival, a target that could not be examined leaves no gap in the comparison
+                yield replace(search.failure, target=target, warnings=() if rival else search.failure.warnings)
+
+    @property
+    def _proven(self) -> bool:
+        return any(search.proven for search in self._searches)
+
+    @property
+    def _budget(self) -> Budget:
+        """Homotopies may go on for long where they lead nowhere. Beside the rival of an ODE, they need not."""
+        return Budget(_WORK if self._plain else np.inf)
 
 
 def _shown_with(path: PathRecord, target: PointRecord) -> PathRecord:
@@ -72,16 +100,33 @@ class _Search:
         self.failure = journey.unreached(LOST)
         self.detours: list[Trajectory] = []
         """Rough paths to this target from the other ones."""
-        self._target: Target | None = None
+        self._target = _first_target(journey)
         self._seen: list[Trajectory] = []
-        with suppress(Unsteerable):
-            self._target = next(journey.targets(), None)
+        self._seeds: list[Optimum] = []
+
+    @property
+    def proven(self) -> bool:
+        return any(optimality(path) == "global" for path in self.paths)
+
+    def seeded(self, optima: Sequence[Optimum]) -> Iterator[PathRecord]:
+        for optimum in [optimum for optimum in optima if optimum not in self._seeds]:
+            self._seeds.append(optimum)
+            seed, journey = optimum.candidate, self.journey
+            # A continuum is seen from where the policy ends, which may be far from where the start would lead.
+            target = (
+                _first_target(replace(journey, initial=end_of(seed)))
+                if "family" in journey.point.measures
+                else self._target
+            )
+            yield from self._new(filter(None, [path_to(target, journey.initial, seed) if target else None]))
 
     def straight(self) -> Iterator[PathRecord]:
+        if self.proven:
+            return
         if self._target:
             start = resting(self._target, self.journey.initial)
             yield from self._new(filter(None, [leap(start) or spiral(start)]))
-            if any(optimality(path) == "global" for path in self.paths):
+            if self.proven:
                 return
             walk = Walk(start, self.journey.report, _BEYOND)
             yield from self._new(walk.arrivals())
@@ -112,7 +157,9 @@ class _Search:
         if target.galerkin.discount == 0:
             return self.journey.point.values["profit"] > state.values["profit"]
         sign = -1 if objective and objective.minimize else 1
-        if abs(gain := sign * (path.value - state.measures["value"])) > 5 * _ROUGH * path.stake:
+        gain = sign * (path.value - state.measures["value"])
+        # An eased path is a policy that can be followed, but may earn far less than the sharp one.
+        if abs(gain) > 5 * _ROUGH * path.stake and (gain > 0 or EASE not in target.galerkin.parameters):
             return gain > 0
         sharp = replace(self.journey, initial=path.system.initial, check=False).finished(path)
         if not (sharp and sharp.reached):
@@ -123,8 +170,10 @@ class _Search:
         for rough in arrivals:
             if not any(alike(rough, seen) for seen in self._seen):
                 self._seen.append(rough)
-                if record := self.journey.finished(rough):
-                    yield from self._kept(record)
+                record = None
+                with within(Budget(np.inf)):
+                    record = self.journey.finished(rough)
+                yield from self._kept(record) if record else ()
 
     def _kept(self, record: PathRecord) -> Iterator[PathRecord]:
         if not record.reached:
@@ -132,6 +181,12 @@ class _Search:
         elif not any(_same(record, path) for path in self.paths):
             self.paths.append(record)
             yield record
+
+
+def _first_target(journey: Journey) -> Target | None:
+    with suppress(Unsteerable):
+        return next(journey.targets(), None)
+    return None
 
 
 def alike(a: Trajectory, b: Trajectory) -> bool:

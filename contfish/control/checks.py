@@ -7,6 +7,7 @@ import numpy as np
 
 from contfish.control.concavity import is_concave
 from contfish.control.extrapolation import INSTANT
+from contfish.control.maximum import valleys
 from contfish.control.replay import Replay
 from contfish.control.timemesh import FIRST, LAST, TimeMesh
 from contfish.errors import ComputationError, InputError
@@ -39,7 +40,9 @@ def checked(record: PathRecord, space: Discretization, initial: Initial, conjuga
             figures["hamiltonian"] = _hamiltonian_gap(path)
         if conjugate_points is not None:
             figures["conjugate_points"] = conjugate_points
-        figures["concave"] = int(is_concave(path.galerkin, path.rows, path.mesh.times))
+        if found := valleys(path.galerkin, path.rows, path.mesh.times):
+            figures["maximum"] = sum(valley.shortfall for valley in found) / path.stake
+        figures["concave"] = int(not found and is_concave(path.galerkin, path.rows, path.mesh.times))
     measures = {**record.measures, **{f"check.{name}": figure for name, figure in figures.items()}}
     if "value" in measures:
         measures["simulated"] = measures["value"] + path.stake * figures["simulation"]
@@ -125,12 +128,12 @@ def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
 def _hamiltonian_gap(path: _Stored) -> float:
     """Along a canonical path, ρ ∫ e^(−ρt) π dt is the fall of e^(−ρt) H; to infinity, J = H(0)/ρ.
 
-    On a domain it is taken from after the layer in which the start adjusts to its boundary conditions. With
+    It is taken from after the layer in which a start adjusts to its boundary conditions, or leaves a root's 0. With
     a linear control it leaves out an instant at each end, since H is not defined within an impulse.
     """
     galerkin, breaks, rho = path.galerkin, path.mesh.breaks, path.galerkin.discount
     pace = max(rho, 1 / breaks[-1])
-    first = int(np.searchsorted(breaks, 0.03 / pace)) if galerkin.space.spec.domain else 0
+    first = int(np.searchsorted(breaks, (0.03 if galerkin.space.spec.domain else 0.003) / pace))
     instant = INSTANT / pace * (EASE in galerkin.parameters)
     first = max(first, int(np.searchsorted(breaks, instant)))
     last = max(first, min(len(breaks) - 2, int(np.searchsorted(breaks, breaks[-1] - instant)) - 1))

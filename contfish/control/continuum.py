@@ -98,7 +98,8 @@ class Continuum(Member):
     def through(cls, space: Discretization, nodal: np.ndarray, source: Discretization, dimension: int) -> "Continuum":
         """The continuum on `space` that belongs to a member on another mesh."""
         guess = space.carried(nodal[None], source.mesh)[0]
-        if (u := families.nearest_solution(ModelProblem(space, Settings(1.0)), guess, 0.0)) is None:
+        problem = ModelProblem(space, Settings(1.0))
+        if (u := guess if space.mesh == source.mesh else families.nearest_solution(problem, guess, 0.0)) is None:
             raise NoSaddle
         return cls(space.at({}), u, dimension)
 

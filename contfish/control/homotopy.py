@@ -43,7 +43,7 @@ class Shortfall:
 def resting(target: Target, initial: Initial) -> Trajectory:
     """The path that stays at the target, about to have its start moved to `initial`."""
     slowest, fastest = -target.rates[0].real, np.abs(target.rates).max()
-    longest = _longest(target)
+    longest = longest_element(target)
     mesh = TimeMesh.graded(min(max(3 / fastest, 1e-4 / slowest), 0.3 * longest), longest, 6 / slowest)
     system = PathSystem(target, initial, mesh)
     return Trajectory(system, target.staying(system.mesh.times).ravel(), 0.0)
@@ -176,10 +176,12 @@ def lengthened(path: Trajectory, mesh: TimeMesh, distance: float) -> TimeMesh:
     if path.distance <= distance:
         return mesh
     target = path.destination
-    return mesh.extended(mesh.horizon + np.log(path.distance / distance) / -target.rates[0].real, _longest(target))
+    return mesh.extended(
+        mesh.horizon + np.log(path.distance / distance) / -target.rates[0].real, longest_element(target)
+    )
 
 
-def _longest(target: Target) -> float:
+def longest_element(target: Target) -> float:
     """An element that still follows the slowest mode, even if that oscillates."""
     return max(2 / abs(target.rates[0]), 0.03 / -target.rates[0].real)
 

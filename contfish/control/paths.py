@@ -142,10 +142,13 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
     values, profiles = reported(galerkin, rows, times)
     arrays = {"solution": galerkin.nodal(path.rows), "times": mesh.times, "breaks": mesh.breaks}
     missed = f"its estimated error of {result.error:.1e} misses the tolerance {tolerance:g}; it can be refined no more."
+    errors = {"error": result.error} | ({} if result.sample_error is None else {"sample_error": result.sample_error})
+    if result.smooth:
+        errors |= {"error": max(errors.values()), "value_error": result.error}
     return replace(
         header,
         reached=True,
-        measures={**header.measures, "error": result.error, "horizon": mesh.horizon},
+        measures={**header.measures, **errors, "horizon": mesh.horizon},
         series={"t": times, **values},
         profiles=profiles,
         arrays=arrays | galerkin.frame.arrays | as_arrays(result.switches),
@@ -162,6 +165,7 @@ def _breach(path: Trajectory, nodal: np.ndarray, times: np.ndarray, tolerance: f
         for word, beyond in (("min", low[i] - values.min(axis=1)), ("max", values.max(axis=1) - high[i])):
             slack = (np.sqrt(tolerance) if spec.domain else tolerance) * np.abs(values).max() + 2 * max(beyond[0], 0)
             if (beyond > slack).any():
-                when = times[np.argmax(beyond > slack)]
-                return f"the canonical path is not admissible: {name} crosses its {word} at about t = {when:.4g}"
+                last = max(np.flatnonzero(beyond[: np.argmax(beyond > slack)] <= 0), default=0)
+                when = np.interp(0.0, beyond[last : last + 2], times[last : last + 2])
+                return f"the canonical path is not admissible: {name} crosses its {word} at about t = {when:.3g}"
     return None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from contfish.control.remeshing import fits, solved_on
+from contfish.control.samples import difference
 from contfish.control.system import Trajectory
 from contfish.space import resolution
 from contfish.space.discretization import Discretization
@@ -23,8 +24,8 @@ def enriched(path: Trajectory) -> Reduced | None:
     return lack.supplied(_ROUGH) if (lack := _lack(path)).size > _ROUGH else None
 
 
-def resolved(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Trajectory, float]:
-    """The path on a mesh that meets the tolerance, and its error, by comparison with a higher degree."""
+def resolved(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Trajectory, float, float]:
+    """The path on a mesh that meets the tolerance, and the errors of its value and its profiles, by a higher degree."""
     space: Discretization = _holding(path)
     for remaining in range(_ROUNDS, -1, -1):
         path, _ = saturated(path, space, tolerance, accuracy)
@@ -32,13 +33,14 @@ def resolved(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Traje
         richer, rest = saturated(path, space.finer, tolerance, accuracy)
         change, starts = abs(richer.value - path.value) / path.stake, path.system.ends[0].expressions
         error = resolution.error_from(change, path.system.target.galerkin, starts) + rest
+        blur = difference(path, richer)
         if error - rest <= 0.6 * tolerance or not remaining or richer.system.target.space.size > _LARGEST:
             break
         marked = resolution.worst(space.mesh, _local_errors(path, richer))
         if not (finer := resolution.refined(space.whole, marked, "path")):
             break
         path, space = richer, richer.system.target.space.on(finer.mesh)
-    return path, error
+    return path, error, blur
 
 
 def saturated(path: Trajectory, space: Discretization, tolerance: float, accuracy: float) -> tuple[Trajectory, float]:

@@ -5,6 +5,7 @@ import numpy as np
 from contfish.control import regions
 from contfish.control.likeness import Likeness
 from contfish.control.remeshing import fits, solved_in, solved_on
+from contfish.control.samples import difference
 from contfish.control.system import Trajectory
 from contfish.space import resolution
 from contfish.space.mesh import Mesh
@@ -14,20 +15,26 @@ _ROUNDS = 14
 _SHARPEST = 100  # the unknowns in space from which a mesh is no longer refined for the sake of profiles alone
 
 
-def resolved_in_space(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Trajectory, float]:
-    """The error in time all but cancels between two meshes in space, so a coarse time mesh will do."""
+def resolved_in_space(
+    path: Trajectory, tolerance: float, accuracy: float, aim: float
+) -> tuple[Trajectory, float, float]:
+    """The path with the errors of its value and of its profiles, for which `aim` is the tolerance.
+
+    The error in time all but cancels between two meshes in space, so a coarse time mesh will do.
+    """
     if path.system.target.space.spec.region:
         return regions.resolved(path, tolerance, accuracy)
     for remaining in range(_ROUNDS, -1, -1):
         space = path.system.target.space
         richer = richer_path(path, accuracy)
         error = abs(richer.value - path.value) / path.stake
-        sharp = _blur(path, richer) <= 0.3 * np.sqrt(tolerance) or space.size >= _SHARPEST
+        blur = difference(path, richer)
+        sharp = (blur <= aim and _blur(path, richer) <= 0.3 * np.sqrt(tolerance)) or space.size >= _SHARPEST
         enough = sharp and error <= 0.7 * tolerance
         if enough or not remaining or not (finer := _finer_in_space(path, richer, accuracy)):
             break
         path = finer
-    return path, error
+    return path, error, blur
 
 
 def has_fronts(path: Trajectory) -> bool:
@@ -58,11 +65,8 @@ def richer_path(path: Trajectory, accuracy: float) -> Trajectory:
 
 
 def _blur(path: Trajectory, better: Trajectory) -> float:
-    """The greatest relative change in a profile that a current carries. The value can be all but blind to it."""
-    if not path.system.target.space.spec.has_current:
-        return 0.0
-    mesh, change = better.system.mesh, (better.u - path.carried(better.system)) / better.scale
-    return float(np.abs(change.reshape(better.rows.shape)[mesh.times > 0.01 * mesh.horizon]).max())
+    """The greatest relative change in a profile that a current carries."""
+    return difference(path, better, since=0.01) if path.system.target.space.spec.has_current else 0.0
 
 
 def _finer_in_space(path: Trajectory, richer: Trajectory, accuracy: float) -> Trajectory | None:

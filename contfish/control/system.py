@@ -12,9 +12,12 @@ from contfish.control.bandsweep import Factors, swept
 from contfish.control.sweep import Blocks
 from contfish.control.target import Target
 from contfish.control.timemesh import FIRST, LAST, TimeMesh
+from contfish.control.work import spend
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
+
+_OVERHEAD, _SEARCHED = 100, 2.0  # the work of a residual as such, and that of a control which has no closed form
 
 
 class PathSystem:
@@ -69,6 +72,7 @@ class PathSystem:
 
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
+        spend((self.mesh.elements + _OVERHEAD) * (1 + _SEARCHED * sum(self.target.space.kernel.searched)))
         target, values = self.target, np.ascontiguousarray(u).reshape(self.mesh.elements, 3, -1)
         last = self.costates_at(values[-1].T[target.states] @ LAST)
         change = upwinding.changes(values, target.states, target.costates, self.start_at(p), last)

@@ -10,7 +10,10 @@ _MEANINGS = {
     "hamiltonian": "its value differs from H(0)/ρ by {:.1e}, relative",
     "conjugate_points": "it has {:.0f} conjugate points, and only a path with none is a local optimum",
     "bounds": "its states keep a relative distance of {:.2g} from their bounds",
+    "maximum": "the Hamiltonian has two peaks in a control, and the higher one would gain {:.1e}, relative",
+    "rival": "the best policy of an independent search gains {:.1e} over it, relative",
 }
+_NECESSARY = ("conjugate_points", "maximum")
 
 
 @dataclass(frozen=True)
@@ -31,23 +34,35 @@ def checks(record: PathRecord) -> dict[str, Check]:
                 "hamiltonian": abs(figure) <= error**0.6,
                 "conjugate_points": figure == 0,
                 "bounds": figure >= -(error**0.5),
+                "maximum": figure <= 20 * error,
+                "rival": figure <= 2 * error,
             }[name]
             found[name] = Check(bool(passed), figure, meaning.format(figure))
     return found
 
 
 def failures(record: PathRecord) -> Iterator[str]:
-    """A path that is no local optimum is a finding about the model, and not a reservation about the result."""
-    for name, check in checks(record).items():
-        if not check.passed and name != "conjugate_points":
+    """A path that is no optimum is a finding about the model, and not a reservation about the result."""
+    for name, check in ({} if optimality(record) == "none" else checks(record)).items():
+        if not check.passed and name != "rival":
             yield f"it fails a check: {check.description}."
 
 
 def optimality(record: PathRecord) -> str | None:
-    """`global` where Arrow's condition held, `local` where only the checks did, and `none` for no optimum."""
+    """`global` where Arrow's condition held, `local` where only the checks did, and `none` for no optimum.
+
+    A policy of the direct search has `none` too: no condition for an optimum has been shown to hold for it.
+    """
     found = checks(record)
-    if "conjugate_points" in found and not found["conjugate_points"].passed:
+    failed = {name for name, check in found.items() if not check.passed}
+    if failed.intersection(_NECESSARY) or "direct" in record.measures:
         return "none"
-    if not found or not all(check.passed for check in found.values()):
+    if not found or failed - {"rival"}:
         return None
-    return "global" if record.measures.get("check.concave") else "local" if "conjugate_points" in found else None
+    return (
+        "global"
+        if record.measures.get("check.concave") and not failed
+        else "local"
+        if "conjugate_points" in found
+        else None
+    )

@@ -52,7 +52,9 @@ def _module(key: str, source: Callable[[], str]) -> ModuleType:
 def _equations(spec: Specification) -> str:
     """All that the kernel depends on: not the values of parameters, the guesses or the mesh."""
     states = {
-        name: replace(state, diffusion=None, velocity=None, fixed={}, guess=None, initial=None, costate_guess=None)
+        name: replace(
+            state, diffusion=None, velocity=None, fixed={}, guess=None, initial=None, final=None, costate_guess=None
+        )
         for name, state in spec.states.items()
     }
     controls = {name: replace(control, guess=None) for name, control in spec.controls.items()}

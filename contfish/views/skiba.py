@@ -21,20 +21,20 @@ _MEANINGS = {
 def document(
     found: BranchRecord,
     paths: Sequence[Sequence[PathRecord]],
-    curves: Sequence[tuple[PointRecord, BranchRecord]],
+    curves: Sequence[tuple[PointRecord | None, BranchRecord]],
     branches: Sequence[BranchRecord],
 ) -> documents.Document:
     points = [
         documents.point(point)
         | {
             "start": {name: point.values[name] for name in quantities.model_table(found.origin, "states")},
-            "targets": [documents.point(path.target) for path in pair if path.target],
+            "targets": [documents.point(path.target) if path.target else None for path in pair],
             "paths": [documents.path(path) for path in pair],
         }
         for point, pair in zip(found.points, paths, strict=True)
     ]
     stretches = [
-        {"label": curve.label, "target": documents.point(target)}
+        {"label": curve.label, "target": documents.point(target) if target else None}
         | {name: curve.measure(name).tolist() for name in ("share", "value")}
         for target, curve in curves
     ]
@@ -75,7 +75,10 @@ def _stretches(curves: Sequence[BranchRecord]) -> RenderableType:
     columns = [
         Column("values", [curve.label for curve in curves], numeric=False),
         Column("target", [target["label"] for target in targets], numeric=False),
-        Column(f"its {targets[0]['name']}", [f"{target['level']:.8g}" for target in targets]),
+        Column(
+            f"its {targets[0]['name']}",
+            ["" if target["level"] is None else f"{target['level']:.8g}" for target in targets],
+        ),
     ]
     return Group(Text("The starts from which each target was reached", "bold"), Grid([*columns, *ends]))
 

@@ -18,7 +18,7 @@ from contfish.views.stability import criticality, nearest_to_critical, omitted_e
 
 PARAMETER_DIGITS = 10
 VALUE_DIGITS = 8
-ESTIMATES = ("error", "distance")
+ESTIMATES = ("error", "sample_error", "value_error", "distance")
 """Measures of which only the size is known."""
 SPECTRUM_ROWS = 8
 

@@ -1,6 +1,7 @@
 """The value of each target along a family of starts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -45,13 +46,16 @@ def picture(records: Sequence[BranchRecord], y: str | None = None, x: str | None
         return best[across(point)] - sign * value(point)
 
     panels = [lambda ax: draw(ax, value, "value"), lambda ax: draw(ax, loss, "loss against the best target")]
-    legend = [
-        Line2D([], [], **looks[name], label=f"to {name}, where {style.axis_label(t['name'])} is {t['level']:.4g}")
-        for name, t in targets.items()
-    ]
+    legend = [Line2D([], [], **looks[name], label=_legend(t)) for name, t in targets.items()]
     legend = pen.entries(legend, marker="")
     legend += [Line2D([], [], **style.event_style(point)) for point in {p.kind: p for p in changes}.values()]
     return Picture(panels if len(targets) > 1 and y is None else panels[:1], legend)
+
+
+def _legend(target: Mapping[str, Any]) -> str:
+    if target["level"] is None:
+        return str(target["label"])
+    return f"to {target['label']}, where {style.axis_label(target['name'])} is {target['level']:.4g}"
 
 
 def _axis(

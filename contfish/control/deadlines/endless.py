@@ -1,139 +1,106 @@
-"""An infinite horizon without a target: a stock is used up or grows for ever, or the model has a trend in time.
+"""An infinite horizon without a target: a stock is used up, decays or grows for ever, or the model has a trend in time.
 
-The path is the limit of those to ever later deadlines. Each of them is wrong towards its own end, so only the
-stretch on which the last two agree is reported.
+The direct search has found the policy. Up to the time after which little is at stake it becomes a canonical path, whose
+end is tied to the policy's own states and costates there. The policy's simulation gives the rest of the value.
 """
 
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from contfish.control.deadlines.exhaustion import with_exhaustion
-from contfish.control.deadlines.search import Say, soft_paths
-from contfish.control.deadlines.solving import Outcome, Task
-from contfish.control.deadlines.system import Course
-from contfish.errors import ComputationError
+from contfish.control.deadlines.deadline import Deadline
+from contfish.control.deadlines.solving import Task
+from contfish.control.deadlines.system import Course, DeadlineSystem
+from contfish.control.direct.fate import Fate
+from contfish.control.direct.meshes import shortfalls
+from contfish.control.remeshing import Lost, solved_on
+from contfish.control.seeding import ACCURACY, unknowns
+from contfish.control.sharpening import sharp
+from contfish.control.timemesh import TimeMesh
 from contfish.model.tree import Number
 from contfish.records import PathRecord
-from contfish.space.discretization import Discretization, Galerkin
-from contfish.space.quantities import Quantities
+from contfish.space.discretization import Discretization
 
-_HORIZONS = (1.0, 3.0, 7.0, 12.0, 17.0, 24.0, 34.0, 48.0, 68.0, 96.0)  # in units of 1/ρ
-_FAR = 12.0  # a change in the model that comes later than this counts for next to nothing
-_RETREATS = 3
+_SPRING, _RIGID = 3.0, 1e10  # stiffnesses, relative to costate ÷ state
+_DOUBT = 0.01  # of the policy's last states, relative
 _AGREEMENT = 1e-4
-_COSTATES = np.outer([1, -1], 10.0 ** np.arange(-12, 25, 2)).ravel()
 
 
-def applies(space: Discretization) -> bool:
-    return not space.spec.domain and space.at({}).discount > 0
+def endless(task: Task, fate: Fate) -> PathRecord | None:
+    """The canonical path that belongs to an accurate policy for an ODE; None if it cannot be solved."""
+    with suppress(Lost), np.errstate(all="ignore"):
+        result = sharp(solved_on(_guess(task, fate), ACCURACY), max(task.tolerance / 100, 1e-13))
+        course, valued, last = cast(Course, result.path), fate.valued, fate.last_break
+        rest = (valued.earnings + np.nan_to_num(valued.gaps))[last:].sum() + valued.remainder
+        error = (
+            (valued.doubts + shortfalls(valued))[last:].sum()
+            + abs(valued.remainder)
+            + course.gap * abs(course.gap_worth)
+        )
+        record = task.record(replace(result, error=result.error + error / valued.size), course)
+        if record.reached:
+            end = np.inf if len(fate.used_up) == len(course.end) else _trusted_until(course)
+            return _reported(record, fate.reason, end, course.system.target.sign * rest)
+    return None
 
 
-@np.errstate(all="ignore")
-def extinction_may_pay(galerkin: Galerkin, start: np.ndarray) -> bool:
-    """For one stock: a control can take its last unit, which grows more slowly than money (Clark 1973)."""
-    low = galerkin.bounds[0][0]
-    if galerkin.space.states > 1 or not -np.inf < low < start[0]:
-        return False
-    height = 1e-7 * (start[0] - low)
-    rows = np.column_stack([np.full(len(_COSTATES), low + height), _COSTATES])
-    growth = galerkin.residuals(rows)[:, 0] / height
-    growth = growth[np.isfinite(growth)]
-    return bool(len(growth) and growth.max() < galerkin.discount and growth.min() < -1e4 * galerkin.discount)
+def _guess(task: Task, fate: Fate) -> Course:
+    seed, spec = fate.valued.candidate, task.space.spec
+    assert spec.objective is not None
+    mesh, n = TimeMesh(seed.mesh.breaks[: fate.last_break + 1]), len(spec.states)
+    times = np.append(mesh.times, mesh.horizon)
+    rows = unknowns(seed, task.space, times)
+    stiffness = np.full(n, _SPRING)
+    for contact in fate.used_up:
+        # From then on the policy's costate is not unique, so it is drawn on in a straight line.
+        gone, column = 3 * contact.cell, n + contact.state
+        before = np.array([max(gone - 9, 0), max(gone - 4, 1)])
+        rows[before[1] :, column] = np.polyval(np.polyfit(times[before], rows[before, column], 1), times[before[1] :])
+        rows[gone:, contact.state], stiffness[contact.state] = seed.chart.problem.low[contact.state], _RIGID
+    final, prices, sizes = rows[-1, :n], rows[-1, n:], np.abs(rows).max(axis=0)
+    stiffness *= np.where(
+        stiffness == _RIGID,
+        sizes[n:] / sizes[:n],
+        np.abs(prices) / np.maximum(np.abs(final), 1e-4 * sizes[:n] + 1e-300),
+    )
+    states = {
+        name: replace(state, final=Number(float(x)))
+        for (name, state), x in zip(spec.states.items(), final, strict=True)
+    }
+    spec = replace(spec, states=states, objective=replace(spec.objective, horizon=Number(mesh.horizon)))
+    deadline = Deadline(Discretization(spec, task.space.mesh, task.space.kernel).at({}), task.initial)
+    system = DeadlineSystem(deadline, mesh, stiffness, lift=prices)
+    return system.path(rows[:-1].ravel())
 
 
-def endless(task: Task, rivals: Sequence[np.ndarray], say: Say) -> PathRecord | None:
-    """None if no path is found, or if it lingers at one of `rivals`: the states of targets that have been reached."""
-    discount, horizons, retreats = task.space.at({}).discount, list(_HORIZONS), _RETREATS
-    found, growing, forced = list[Outcome](), False, task.space.spec.depends_on_time
-    while len(found) < len(horizons):
-        horizon = horizons[len(found)]
-        say(f"seeking a path without a target, up to t = {horizon / discount:.3g}")
-        if (outcome := _until(task, horizon / discount, found[-1] if found else None)) is None:
-            if growing or not retreats:
-                break
-            horizons.insert(len(found), (horizons[len(found) - 1] + horizon) / 2 if found else horizon / 4)
-            retreats -= 1
-            continue
-        found.append(outcome)
-        if _lingers(outcome.course, rivals):
-            return None
-        if _rests(outcome.course):
-            return _at_rest(task, outcome)
-        changes = np.abs(np.diff([each.course.value for each in found])) / outcome.course.stake
-        if len(changes) < 2:
-            continue
-        if (error := _remainder(changes)) <= task.tolerance / 2 and (horizon >= _FAR or not forced):
-            return _limit(found[-2], outcome, error)
-        paces = changes / np.diff(horizons[: len(found)])
-        if (growing := bool(horizon > 3 and paces[-1] > 0.99 * paces[-2] + 1e-9)) and horizon >= _FAR:
-            break
-    reason = "the value keeps changing as the horizon grows, so it may be infinite"
-    return replace(task.header, reason=reason) if growing else None
+def _trusted_until(course: Course) -> float:
+    """The time up to which the path would not notice an error in the end that it is tied to."""
+    system, target, times = course.system, course.system.target, course.system.mesh.times
+    assert system.lift is not None
+    moved = replace(system, lift=system.lift * (1 + _DOUBT)).residual(course.u, 1.0) - system.residual(course.u, 1.0)
+    changes = system.jacobian(course.u, 1.0).solve(moved).reshape(course.rows.shape)
+    # A control that grows has a costate that falls, and so counts by its own size then.
+    sizes = np.maximum.accumulate(np.abs(course.rows))
+    sizes[:, target.costates] = np.maximum(
+        np.abs(course.costates).reshape(len(times), -1), _AGREEMENT * sizes[:, target.costates]
+    )
+    apart = (np.abs(changes) > _AGREEMENT * sizes).any(axis=1)
+    return float(times[apart.argmax()]) if apart.any() else np.inf
 
 
-def _until(task: Task, horizon: float, like: Outcome | None) -> Outcome | None:
-    space, objective = task.space, task.space.spec.objective
-    assert objective is not None
-    spec = replace(space.spec, objective=replace(objective, horizon=Number(horizon)))
-
-    def solve(task: Task) -> list[Outcome]:
-        return task.ranked(soft_paths(task.rough(), tuple, lambda text: None), lambda text: None)
-
-    try:
-        best = with_exhaustion(replace(task, space=Discretization(spec, space.mesh, space.kernel)), solve, like)[0]
-    except ComputationError:
-        return None
-    return best if best.record.reached else None
-
-
-def _remainder(changes: np.ndarray) -> float:
-    """What the value has yet to change by, if its changes go on falling as they did."""
-    ratio = changes[-1] / max(changes[-2], 1e-8)
-    return float(changes[-1] * max(1.0, ratio / (1 - ratio))) if ratio < 1 else np.inf
-
-
-def _lingers(course: Course, rivals: Sequence[np.ndarray]) -> bool:
-    states = course.system.target.states
-    middle = course.at(course.system.mesh.horizon * np.array([0.45, 0.55]))[:, states]
-    return any((np.abs(middle - rival) < 0.05 * np.abs(rival)).all() for rival in rivals)
-
-
-def _rests(course: Course) -> bool:
-    """Whether the stocks are gone well before the horizon, so that a later one would change nothing."""
-    target = course.system.target
-    late = course.at(target.horizon * np.array([0.95, 1.0]))
-    gone = np.abs(late - target.galerkin.bounds[0]) <= 1e-7 * course.sizes
-    profits = Quantities(target.galerkin, late).objective
-    steady = abs(profits[1] - profits[0]) <= 1e-9 * target.galerkin.discount * course.stake
-    return bool(not target.forced and gone[:, target.states].all() and steady)
-
-
-def _at_rest(task: Task, outcome: Outcome) -> PathRecord:
-    course, galerkin = outcome.course, outcome.course.system.target.galerkin
-    horizon = np.array([course.system.mesh.horizon])
-    tail = float(course.discounted(course.at(horizon), horizon)[0]) / galerkin.discount
-    reason = f"it uses up {' and '.join(task.space.spec.states)} in a finite time"
-    return _reported(outcome.record, reason, np.inf, tail, 0.0)
-
-
-def _limit(earlier: Outcome, last: Outcome, error: float) -> PathRecord:
-    times = last.record.series["t"]
-    times = times[times <= earlier.course.system.mesh.horizon]
-    before, after = earlier.course.at(times), last.course.at(times)
-    apart = (np.abs(after - before) > _AGREEMENT * np.maximum.accumulate(np.abs(after))).any(axis=1)
-    end = times[apart.argmax() if apart.any() else -1]
-    return _reported(last.record, "it has no target, and is the limit of paths to ever later horizons", end, 0.0, error)
-
-
-def _reported(record: PathRecord, reason: str, end: float, tail: float, error: float) -> PathRecord:
+def _reported(record: PathRecord, reason: str, end: float, rest: float) -> PathRecord:
     """Up to the time `end`. Arrow's condition was tested before the horizon alone, so it proves nothing."""
     kept = record.series["t"] <= max(end, record.series["t"][1])
-    measures = {name: figure for name, figure in record.measures.items() if name not in ("distance", "check.concave")}
-    measures |= {name: measures[name] + tail for name in ("value", "simulated")}
-    measures |= {"error": measures["error"] + error, "horizon": float(record.series["t"][kept][-1])}
+    measures = {
+        name: figure
+        for name, figure in record.measures.items()
+        if name not in ("distance", "check.concave", "sample_error")
+    }
+    measures |= {name: measures[name] + rest for name in ("value", "simulated")}
+    measures["horizon"] = float(record.series["t"][kept][-1])
     arrays = {name: a[a[:, 0] <= end] if name.startswith("switches.") else a for name, a in record.arrays.items()}
     series = {name: samples[kept] for name, samples in record.series.items()}
-    arrays = {name: array for name, array in arrays.items() if len(array)}
+    arrays = {name: array for name, array in arrays.items() if len(array) and name != "stiffness"}
     return replace(record, reason=reason, measures=measures, series=series, arrays=arrays)

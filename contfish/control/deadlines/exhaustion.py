@@ -13,6 +13,8 @@ import numpy as np
 
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.solving import Outcome, Task
+from contfish.control.direct.candidate import Candidate
+from contfish.control.direct.contacts import SIDES
 from contfish.errors import ComputationError
 from contfish.space.discretization import Discretization
 
@@ -22,12 +24,12 @@ Ends = frozenset[tuple[str, str]]
 _MOST_TRIALS = 8
 
 
-def with_exhaustion(task: Task, solve: Callable[[Task], list[Outcome]], like: Outcome | None = None) -> list[Outcome]:
+def with_exhaustion(task: Task, solve: Callable[[Task], list[Outcome]], likely: Ends = frozenset()) -> list[Outcome]:
     """What `solve` finds for the task, and with it the paths that end on a bound. The best comes first.
 
-    If a path that ends `like` another is found, it is sought no further.
+    If a path is found that has the `likely` ends, it is sought no further.
     """
-    if like and (outcomes := list(_on_bounds(task, solve, [_ends(like, task)]))):
+    if outcomes := list(_on_bounds(task, solve, [likely])):
         return outcomes
     stocks = [(name, "min") for name, state in task.space.spec.states.items() if state.min and not state.final]
     trials = [frozenset(stocks), *(frozenset([stock]) for stock in stocks)]
@@ -78,10 +80,11 @@ def _crossed(outcome: Outcome) -> Ends:
     )
 
 
-def _ends(outcome: Outcome, task: Task) -> Ends:
-    """The bounds on which it was made to end."""
-    states, own = outcome.course.system.target.space.spec.states, task.space.spec.states
-    return frozenset((name, "min" if s.final == s.min else "max") for name, s in states.items() if s != own[name])
+def ends_of(policy: Candidate) -> Ends:
+    """The bounds on which a policy of the direct search leaves a free state."""
+    problem, touching = policy.chart.problem, policy.touching[:, -1]
+    sides, states = np.nonzero(touching & ~problem.fixed)
+    return frozenset(([*problem.spec.states][state], SIDES[side]) for side, state in zip(sides, states, strict=True))
 
 
 def _ending(task: Task, ends: Ends) -> Task:

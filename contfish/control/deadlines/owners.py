@@ -32,6 +32,13 @@ def profits(spec: Specification, method: str) -> dict[str, Expression]:
         if any(names(bound) & set(spec.states) for bound in (control.min, control.max) if bound):
             raise refusal(f"a bound of '{name}' depends on a state")
         owners[name] = moved[0]
+    for state in spec.states if method == "nash" else ():
+        if len(own := [f"'{name}'" for name, owner in owners.items() if owner == state]) > 1:
+            raise InputError(
+                f"{spec.source}: the method 'nash' gives each state one owner, so {' and '.join(own)}, which both act "
+                f"on {state}, would be one player and not rivals. A stock that players share is not supported yet. "
+                "Leave the method out for the joint optimum."
+            )
     shares: dict[str, Expression] = dict.fromkeys(spec.states, ZERO)
     for key, whole in (("profit", spec.objective.profits.get(DOMAIN)), ("salvage", spec.objective.salvage)):
         for term in _terms(whole or ZERO, {*spec.states, *spec.controls}):

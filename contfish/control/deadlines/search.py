@@ -14,7 +14,9 @@ from contfish.control.deadlines import guesses
 from contfish.control.deadlines.deadline import Deadline
 from contfish.control.deadlines.family import ACCURACY, ROUGHNESS, Family, arrival, walk
 from contfish.control.deadlines.system import Course, DeadlineSystem
+from contfish.control.direct.candidate import Candidate
 from contfish.control.remeshing import Lost, solved_on
+from contfish.control.seeding import unknowns
 from contfish.control.timemesh import TimeMesh
 from contfish.space.quantities import Quantities
 
@@ -28,17 +30,24 @@ CLOSED = 1e-8
 """A gap from the final states that counts as none."""
 
 
-def soft_paths(deadline: Deadline, steady: Callable[[], Iterable[np.ndarray]], say: Say) -> Iterator[Course]:
-    """Distinct rough paths: from the start, from places to linger at and, unless all agree, a short horizon."""
-    if (first := guesses.at_start(deadline)) is None:
-        return
-    system = soft_system(deadline, first)
+def soft_paths(deadline: Deadline, seeds: Iterable[Candidate], say: Say) -> Iterator[Course]:
+    """Distinct rough paths: from the rival's policies, and from the start.
+
+    If no policy leads to one, they are also sought from places to linger at and, unless all agree, a short horizon.
+    """
     known: list[Course] = []
 
     def attempts() -> Iterator[Course | None]:
-        yield (course := _released(system, first))
+        yield from (_seeded(deadline, seed) for seed in seeds)
+        seeded = bool(known)
+        if (first := guesses.at_start(deadline)) is None:
+            return
+        system = soft_system(deadline, first)
+        yield (course := _released(system, first, homotopy=not seeded))
+        if seeded:
+            return
         unanimous = course is not None
-        for rest in (*steady(), *guesses.elsewhere(deadline)):
+        for rest in guesses.elsewhere(deadline):
             yield (course := _released(system, rest))
             unanimous &= course is not None
         if not (unanimous and len(known) == 1) and (short := _released(replace(system, pace=_SHORT), first)):
@@ -103,7 +112,23 @@ def alike(a: Course, b: Course) -> bool:
     return a.apart(b, a.system.mesh.horizon * np.linspace(0.02, 0.98, 97)) < 0.02
 
 
-def _released(system: DeadlineSystem, rest: np.ndarray) -> Course | None:
+@np.errstate(all="ignore")
+def _seeded(deadline: Deadline, seed: Candidate) -> Course | None:
+    """The springs are soft, and are set to pull as the policy's last costates do."""
+    mesh = seed.mesh.through(deadline.anchors)
+    rows = unknowns(seed, deadline.space, np.append(mesh.times, deadline.horizon))
+    if not np.isfinite(rows).all():
+        return None
+    system = soft_system(deadline, rows[len(rows) // 2])
+    pulls = deadline.fixed * (rows[-1, deadline.costates] - deadline.prices(deadline.final))
+    lift = np.bincount(deadline.fields, pulls) / np.bincount(deadline.fields)
+    with suppress(Lost):
+        course = solved_on(replace(system, mesh=mesh, lift=lift).path(rows[:-1].ravel()), ACCURACY)
+        return course if course.roughness.max() <= 5 * ROUGHNESS else _smoothed(course)
+    return None
+
+
+def _released(system: DeadlineSystem, rest: np.ndarray, homotopy: bool = True) -> Course | None:
     """Withdraw, little by little, what holds the path at rest.
 
     Damped Newton steps follow that same curve up to its first fold, and at a fraction of the cost.
@@ -113,6 +138,8 @@ def _released(system: DeadlineSystem, rest: np.ndarray) -> Course | None:
         with suppress(Lost):
             if (direct := system.path(u)).roughness.max() < _SPURIOUS:
                 return direct if direct.roughness.max() <= 5 * ROUGHNESS else _smoothed(direct)
+    if not homotopy:
+        return None
     family = Family(replace(system, rest=rest), lambda member, p: replace(member, share=p))
     course = arrival(family, guess, Range(0.0, 1.0))
     return course and replace(course.system, rest=None).path(course.u)

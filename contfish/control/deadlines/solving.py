@@ -56,7 +56,7 @@ class Task:
             if result is None:
                 short.append(course)
                 continue
-            outcomes.append(Outcome(self._record(result, course), course))
+            outcomes.append(Outcome(self.record(result, course), course))
             if optimality(outcomes[-1].record) == "global":
                 break
         if not outcomes and not short:
@@ -94,7 +94,7 @@ class Task:
         space = working_space(self.space, rough := course.system.target.space)
         return sharpened(course if space is rough else solved_on(course, ACCURACY, space=space), tolerance)
 
-    def _record(self, result: Accurate, course: Course) -> PathRecord:
+    def record(self, result: Accurate, course: Course) -> PathRecord:
         target = course.system.target
         measures = {"value": course.value} | ({"distance": course.gap} if target.fixed.any() else {})
         reason = "it ends at the final states" if target.fixed.any() else "it runs to the horizon"

@@ -11,10 +11,9 @@ from scipy.optimize import brentq
 from contfish.control.best import states_of
 from contfish.control.skiba.indifference import Change, Unreached, doubt, gain, indifference
 from contfish.control.skiba.line import Line
-from contfish.control.skiba.sheet import Sheet, uncovered
+from contfish.control.skiba.sheet import GRID, Destination, Sheet, uncovered
 from contfish.records import PathRecord, PointRecord
 
-_GRID = np.linspace(0, 1, 17)
 _NARROW = 5e-3  # starts that differ by more, with nothing reached between them, have a gap and no threshold
 
 
@@ -35,12 +34,12 @@ class Envelope:
         ends = [0.0, *(share for run in self._runs(None) for share in (run[0], run[-1])), 1.0]
         return [(low, high) for low, high in zip(ends[::2], ends[1::2], strict=True) if low < high]
 
-    def stretches(self, target: PointRecord) -> Iterator[dict[float, Sheet]]:
+    def stretches(self, target: Destination) -> Iterator[dict[float, Sheet]]:
         """For each stretch from which this target was reached, its best sheet at each share."""
         for run in self._runs(target):
             yield {share: self._ranked(share, target)[0] for share in run}
 
-    def _runs(self, target: PointRecord | None) -> list[list[float]]:
+    def _runs(self, target: Destination | None) -> list[list[float]]:
         """The shares with paths, cut where one has none, unless that leaves only a narrow hole."""
         runs: list[list[float]] = []
         missed = True
@@ -52,9 +51,9 @@ class Envelope:
             missed = not reached
         return runs
 
-    def _ranked(self, share: float, target: PointRecord | None = None) -> list[Sheet]:
+    def _ranked(self, share: float, target: Destination | None = None) -> list[Sheet]:
         paths = self.paths[share]
-        rivals = [sheet for sheet in paths if target is None or sheet.journey.point is target]
+        rivals = [sheet for sheet in paths if target is None or sheet.destination == target]
         return sorted(rivals, key=lambda sheet: -sheet.sign * paths[sheet].measures["value"])
 
     def _visit(self, share: float, *further: Sheet) -> Sheet | None:
@@ -65,18 +64,18 @@ class Envelope:
         if not paths:
             return None
         best, *others = self._ranked(share)
-        rival = next((sheet for sheet in others if sheet.journey.point is not best.journey.point), None)
+        rival = next((sheet for sheet in others if sheet.destination != best.destination), None)
         return None if rival and gain((rival, best), share) <= doubt([paths[best], paths[rival]]) else best
 
     def _changes(self, low: float, high: float) -> Iterator[Change]:
         """Close in from both sides, until the two best sheets overlap or can come no nearer."""
         sheets = self._ranked(low)[0], self._ranked(high)[0]
-        targets = [sheet.journey.point for sheet in sheets]
-        if targets[0] is targets[1]:
+        targets = [sheet.destination for sheet in sheets]
+        if targets[0] == targets[1]:
             return
         if change := self._indifference(sheets, low, high):
             best = self._visit(change.share)
-            if best is None or best.journey.point in targets:
+            if best is None or best.destination in targets:
                 yield change
             else:
                 yield from (*self._changes(low, change.share), *self._changes(change.share, high))
@@ -130,10 +129,10 @@ def _telling_shares(sheets: Sequence[Sheet]) -> list[float]:
     fine = np.linspace(0, 1, 2001)
     merits = np.full((len(sheets) + 1, len(fine)), -np.inf)
     for row, sheet in zip(merits[1:], sheets, strict=True):
-        if len(shares := sorted(sheet.paths)) > 1:
-            values = PchipInterpolator(shares, [sheet.paths[share].value for share in shares], extrapolate=False)
+        if len(shares := sorted(rough := sheet.values)) > 1:
+            values = PchipInterpolator(shares, [rough[share] for share in shares], extrapolate=False)
             row[:] = np.nan_to_num(sheet.sign * values(fine), nan=-np.inf)
     winners = merits.argmax(axis=0)
     runs = np.split(fine, np.flatnonzero(np.diff(winners)) + 1)
-    middles = [run.mean() for run in runs if not ((run[0] <= _GRID) & (run[-1] >= _GRID)).any()]
-    return np.unique([*_GRID, *middles, *uncovered(sheets), *(end for sheet in sheets for end in sheet.ends)]).tolist()
+    middles = [run.mean() for run in runs if not ((run[0] <= GRID) & (run[-1] >= GRID)).any()]
+    return np.unique([*GRID, *middles, *uncovered(sheets), *(end for sheet in sheets for end in sheet.ends)]).tolist()

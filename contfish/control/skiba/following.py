@@ -8,10 +8,11 @@ import numpy as np
 from contfish.control.paths import Journey
 from contfish.control.skiba.indifference import Change, Unreached, indifference
 from contfish.control.skiba.line import Line
+from contfish.control.skiba.sheet import Destination
 from contfish.control.target import Unsteerable
-from contfish.records import End, PointRecord
+from contfish.records import End
 
-Pose = Callable[[float, Sequence[PointRecord]], tuple[Sequence[Journey], Line] | End]
+Pose = Callable[[float, Sequence[Destination]], tuple[Sequence[Journey], Line] | End]
 """At a value of the parameter: the journeys to the saddle points near the given ones and the starts, or why not."""
 
 _LONGEST, _SHORTEST = 1 / 16, 1e-4  # of the range
@@ -48,7 +49,7 @@ class Leg:
     def _step(self, change: Change, p: float, guess: float) -> Change | End:
         if not 0 <= guess <= 1:
             return End.STARTS
-        posed = self._pose(p, [sheet.journey.point for sheet in change.sheets])
+        posed = self._pose(p, [sheet.destination for sheet in change.sheets])
         if isinstance(posed, End):
             return posed
         journeys, line = posed

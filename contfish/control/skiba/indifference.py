@@ -41,7 +41,8 @@ def gain(sheets: tuple[Sheet, Sheet], share: float, tolerance: float | None = No
 
 def doubt(paths: Sequence[PathRecord]) -> float:
     """The error of a difference of their values."""
-    return sum(max(path.measures["error"], 1e-14) * abs(path.measures["value"]) for path in paths)
+    errors = (path.measures.get("value_error", path.measures["error"]) for path in paths)
+    return sum(max(error, 1e-14) * abs(path.measures["value"]) for error, path in zip(errors, paths, strict=True))
 
 
 def indifference(sheets: tuple[Sheet, Sheet], guess: float, within: tuple[float, float] = (0.0, 1.0)) -> Change:

@@ -27,17 +27,17 @@ class Line:
 
     def span(self, low: float, high: float) -> float:
         """How far apart two starts are: in share or, if that is less, relative to the size of the states."""
-        return (high - low) * min(1.0, float(np.abs(self._way / self._sizes).max()))
+        return (high - low) * min(1.0, float(np.abs(self._way / self.sizes).max()))
 
     def nearest(self, states: Initial) -> tuple[float, float]:
         """The share of the start that is nearest to these states, and its relative distance from them."""
-        way, offset = self._way / self._sizes, (states.at(self.places) - self.first.at(self.places)) / self._sizes
+        way, offset = self._way / self.sizes, (states.at(self.places) - self.first.at(self.places)) / self.sizes
         share = float(np.clip(np.vdot(offset, way) / np.vdot(way, way), 0, 1))
         return share, float(np.abs(offset - share * way).max())
 
     def resolution(self, share: float, tolerance: float) -> float:
         """The error of a share at which both it and the start there, relative to its size, meet the tolerance."""
-        sizes = np.maximum(np.abs(self.at(share).at(self.places)).max(axis=0), 1e-2 * self._sizes)
+        sizes = np.maximum(np.abs(self.at(share).at(self.places)).max(axis=0), 1e-2 * self.sizes)
         return tolerance / max(1.0, float(np.abs(self._way / sizes).max()))
 
     @cached_property
@@ -45,6 +45,7 @@ class Line:
         return self.last.at(self.places) - self.first.at(self.places)
 
     @cached_property
-    def _sizes(self) -> np.ndarray:
+    def sizes(self) -> np.ndarray:
+        """The greatest magnitude of each state among the starts."""
         sizes = np.abs(np.vstack([self.first.at(self.places), self.last.at(self.places)])).max(axis=0)
         return np.where(sizes > 0, sizes, 1.0)

@@ -12,7 +12,7 @@ from contfish.control.homotopy import Walk, leap, resting, turned
 from contfish.control.paths import Journey
 from contfish.control.rough import rough_targets
 from contfish.control.skiba.line import Line
-from contfish.control.skiba.sheet import Sheet, uncovered
+from contfish.control.skiba.sheet import Sheet, TargetSheet, uncovered
 from contfish.control.system import PathSystem, Trajectory
 from contfish.control.target import Target, Unsteerable
 from contfish.errors import ComputationError
@@ -43,7 +43,7 @@ def sheets_along(line: Line, journeys: Sequence[Journey]) -> list[Sheet]:
 class _Search:
     def __init__(self, journey: Journey, target: Target, line: Line) -> None:
         self._journey, self._target, self._line = journey, target, line
-        self._found: list[tuple[int, Sheet]] = []
+        self._found: list[tuple[int, TargetSheet]] = []
         """Each with the number of conjugate points of its paths."""
 
     @property
@@ -100,7 +100,7 @@ class _Search:
         system = PathSystem(target, end, seed.system.mesh, origin.unknowns(target.galerkin)[target.states])
         return list(Walk(Trajectory(system, seed.u, share), self._journey.report)) if share < 1 else []
 
-    def _between_folds(self, course: Sequence[tuple[float, Trajectory]]) -> Iterator[tuple[int, Sheet]]:
+    def _between_folds(self, course: Sequence[tuple[float, Trajectory]]) -> Iterator[tuple[int, TargetSheet]]:
         """The path nearest to a fold may lie on either side of it. Its conjugate points tell on which."""
         counts = [path.system.jacobian(path.u, path.p).conjugate_points for _, path in course]
         rising = np.diff([share for share, _ in course]) > 0
@@ -111,4 +111,7 @@ class _Search:
 
         for _, run in groupby(range(len(course)), direction):
             members = list(run)
-            yield min(counts[i] for i in members), Sheet(self._journey, self._line, dict(course[i] for i in members))
+            yield (
+                min(counts[i] for i in members),
+                TargetSheet(self._journey, self._line, dict(course[i] for i in members)),
+            )

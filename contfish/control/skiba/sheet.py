@@ -1,30 +1,47 @@
-"""The paths to one target from a stretch of the starts, with no fold between them."""
+"""The paths to one destination from a stretch of the starts, with no fold between them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+
+import numpy as np
 
 from contfish.control.chord import chord
 from contfish.control.homotopy import Walk, turned
 from contfish.control.paths import Journey
 from contfish.control.skiba.line import Line
 from contfish.control.system import PathSystem, Trajectory
-from contfish.records import PathRecord
+from contfish.records import PathRecord, PointRecord
+
+Destination = PointRecord | str
+"""A target or, in words, what becomes of the states without one."""
+
+GRID = np.linspace(0, 1, 17)
+"""The shares at which all sheets are compared."""
 
 _ACCURACY = 1e-4
 _NEAR = 0.02  # a path this close, in share, serves as a guess with the time mesh that it has
 
 
-class Sheet:
-    """It holds rough paths by their share, and grows as it is asked for paths beyond them."""
+class Sheet(ABC):
+    """It knows rough values by their share, and grows as it is asked for paths beyond them."""
 
-    def __init__(self, journey: Journey, line: Line, paths: Mapping[float, Trajectory]) -> None:
-        self.journey, self.line, self.paths = journey, line, dict(paths)
+    def __init__(self, journey: Journey, line: Line, destination: Destination) -> None:
+        self.journey, self.line, self.destination = journey, line, destination
         self._solved: dict[tuple[float, float], PathRecord | None] = {}
 
     @property
+    @abstractmethod
+    def values(self) -> dict[float, float]: ...
+
+    @property
+    def label(self) -> str:
+        return self.destination if isinstance(self.destination, str) else self.destination.label
+
+    @property
     def ends(self) -> tuple[float, float]:
-        return min(self.paths), max(self.paths)
+        return min(self.values), max(self.values)
 
     @property
     def sign(self) -> int:
@@ -33,7 +50,36 @@ class Sheet:
         return -1 if objective and objective.minimize else 1
 
     def covers(self, share: float, margin: float = 0.0) -> bool:
-        return self.ends[0] - margin <= share <= self.ends[1] + margin
+        low, high = self.ends
+        return low - margin <= share <= high + margin
+
+    def solved(self, share: float, tolerance: float | None = None, check: bool = False) -> PathRecord | None:
+        """The accurate path from this start, if there is one and it is admissible."""
+        key = share, tolerance or self.journey.tolerance
+        if check or key not in self._solved:
+            journey = replace(self.journey, initial=self.line.at(share), tolerance=key[1], check=check)
+            record = self._record(journey, share)
+            self._solved[key] = record if record and record.reached else None
+        return self._solved[key]
+
+    @abstractmethod
+    def moved(self, journey: Journey, line: Line, share: float, new_share: float) -> "Sheet | None":
+        """The same sheet at nearby parameters, which `journey` and `line` have, from its path at `share`."""
+
+    @abstractmethod
+    def _record(self, journey: Journey, share: float) -> PathRecord | None: ...
+
+
+class TargetSheet(Sheet):
+    """Canonical paths to a saddle point."""
+
+    def __init__(self, journey: Journey, line: Line, paths: Mapping[float, Trajectory]) -> None:
+        super().__init__(journey, line, journey.point)
+        self.paths = dict(paths)
+
+    @property
+    def values(self) -> dict[float, float]:
+        return {share: path.value for share, path in self.paths.items()}
 
     def rough(self, share: float) -> Trajectory | None:
         """The path from this start; None if that lies beyond a fold, or beyond the target's reach."""
@@ -51,23 +97,16 @@ class Sheet:
                 return found
         return None
 
-    def solved(self, share: float, tolerance: float | None = None, check: bool = False) -> PathRecord | None:
-        """The accurate path from this start, if there is one and it is admissible."""
-        key = share, tolerance or self.journey.tolerance
-        if check or key not in self._solved:
-            journey = replace(self.journey, initial=self.line.at(share), tolerance=key[1], check=check)
-            record = journey.finished(rough) if (rough := self.rough(share)) else None
-            self._solved[key] = record if record and record.reached else None
-        return self._solved[key]
+    def _record(self, journey: Journey, share: float) -> PathRecord | None:
+        return journey.finished(rough) if (rough := self.rough(share)) else None
 
-    def moved(self, journey: Journey, line: Line, share: float, new_share: float) -> "Sheet | None":
-        """The same sheet at nearby parameters, which `journey` and `line` have, from its path at `share`."""
+    def moved(self, journey: Journey, line: Line, share: float, new_share: float) -> "TargetSheet | None":
         old, target = self.rough(share), next(journey.targets(), None)
         if old is None or target is None:
             return None
         system = PathSystem(target, line.at(new_share), old.system.mesh)
         path = _corrected(Trajectory(system, old.carried(system)))
-        return Sheet(journey, line, {new_share: path}) if path else None
+        return TargetSheet(journey, line, {new_share: path}) if path else None
 
     def _walked(self, path: Trajectory) -> Trajectory | None:
         furthest = 0.0

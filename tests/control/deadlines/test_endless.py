@@ -62,8 +62,3 @@ def test_extinction_beats_a_saddle_point_that_can_be_reached():
     assert (best.target, best.reason) == (None, "it uses up x in a finite time")
     assert best.value == pytest.approx(value, rel=1e-6)
     assert conserving.value < best.value - 0.01
-
-
-def test_skiba_says_that_it_leaves_extinction_out():
-    with pytest.warns(cf.ResultWarning, match="use the stock up"):
-        cf.skiba(depensation(0.3), {"x": 0.6}, {"x": 0.7})

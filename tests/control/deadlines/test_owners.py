@@ -39,3 +39,8 @@ def test_a_model_that_cannot_be_shared_out_is_refused(model, cause):
 def test_an_unknown_method_is_refused():
     with pytest.raises(cf.InputError, match="Did you mean 'nash'"):
         cf.optimal_path(neighbours(), method="nasch")
+
+
+def test_two_controls_on_one_stock_are_no_rivals():
+    with pytest.raises(cf.InputError, match="'u' and 'w', which both act on x, would be one player"):
+        cf.optimal_path(cf.Model(extends=neighbours(rate="x"), states={"x": {"rate": "u + w"}}), method="nash")

@@ -1,0 +1,60 @@
+"""A policy of the direct search on a domain, simulated on the model's own mesh."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from contfish.control.deadlines.solving import Task
+from contfish.control.direct.search import Optimum
+from contfish.control.seeding import unknowns
+from contfish.control.spans import reported
+from contfish.errors import ComputationError, InputError
+from contfish.model.layout import TIME
+from contfish.records import PathRecord
+from contfish.simulation.convergence import converged
+from contfish.simulation.feedback import closed_loop
+from contfish.simulation.flow import Setup
+from contfish.simulation.report import path_record
+from contfish.simulation.schedule import schedule
+
+_ACCURACY = 1e-4  # the coarse mesh has made the policy no better
+
+
+@np.errstate(all="ignore")
+def simulated_record(task: Task, optimum: Optimum, say: Callable[[str], None]) -> PathRecord | None:
+    """None if the simulation fails, ends on a bound, or misses the final states.
+
+    The controls at every place follow from the policy's states and costates. The error is the distance between the
+    values on the two meshes.
+    """
+    seed, spec = optimum.candidate, task.space.spec
+    problem, galerkin, objective = seed.chart.problem, seed.chart.problem.galerkin, spec.objective
+    assert objective is not None
+    if problem.fixed.any():
+        return None
+    times = np.append(0.0, seed.times)
+    series, profiles = reported(galerkin, unknowns(seed, galerkin.space, times), times)
+    plan = replace(task.header, series={TIME: times, **series}, profiles=profiles, arrays=galerkin.frame.arrays)
+    with suppress(ComputationError, InputError):
+        schedules = {name: schedule(spec, name, plan, galerkin.parameters) for name in spec.controls}
+        salvage = (problem.horizon, objective.salvage) if objective.horizon and objective.salvage else None
+        setup = Setup(closed_loop(spec, schedules), schedules, problem.discount, task.initial, salvage)
+        say("simulating the policy of the direct search")
+        outcome = converged(setup, problem.horizon if objective.horizon else None, max(task.tolerance, _ACCURACY), say)
+        if not outcome.run.stop:
+            record = path_record(spec, outcome, task.header.origin)
+            value = record.measures["value"]
+            error = outcome.error + (abs(problem.sign * value - optimum.gain) + optimum.error) / optimum.valued.size
+            measures = {**record.measures, "simulated": value, "error": error, "direct": 1}
+            reason = "it runs to the horizon" if objective.horizon else "it has no target"
+            return replace(
+                record,
+                kind=task.header.kind,
+                parameters=task.header.parameters,
+                reason=reason,
+                measures=measures,
+                warnings=(),
+            )
+    return None

@@ -1,0 +1,129 @@
+"""Best policies that reach no target, along the family of starts. The direct search finds and follows them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfish.control.deadlines.solving import Task
+from contfish.control.direct.fate import Fate
+from contfish.control.direct.problem import ControlProblem
+from contfish.control.direct.search import COARSE, DirectSearch, Optimum
+from contfish.control.paths import Journey
+from contfish.control.rival import Rival
+from contfish.control.seeding import distance_of_end, last_states
+from contfish.control.skiba.line import Line
+from contfish.control.skiba.sheet import GRID, Sheet, uncovered
+from contfish.control.verdict import path_of
+from contfish.records import PathRecord, PointRecord
+
+_HALVINGS = 4  # of a step, to find where a sheet ends
+_AT_TARGET = 0.05
+_VANISHED, _EXPLODED = 1e-3, 30.0  # relative to the size of a state among the starts
+
+
+@dataclass(frozen=True)
+class _Solved:
+    search: DirectSearch
+    optimum: Optimum
+
+
+class PolicySheet(Sheet):
+    """Its `destination` says in words what becomes of the states."""
+
+    def __init__(
+        self, journey: Journey, line: Line, targets: Sequence[PointRecord], share: float, first: _Solved
+    ) -> None:
+        """`journey` has no target. A policy that leads to one of the `targets` belongs to another sheet."""
+        super().__init__(journey, line, _destination(first, line, targets) or "")
+        self._targets, self._policies = targets, {share: first}
+
+    @property
+    def values(self) -> dict[float, float]:
+        return {share: self.sign * found.optimum.gain for share, found in self._policies.items()}
+
+    def spread(self, share: float, others: Sequence[Sheet]) -> None:
+        """Follow it from this start to both sides, until it is beaten or its policies lose their fate."""
+        for side in (GRID[share < GRID], GRID[share > GRID][::-1]):
+            for other in side.tolist():
+                if not (found := self._policy(other)):
+                    self._approach(other)
+                if not found or _is_beaten(found.optimum, other, others):
+                    break
+
+    def _approach(self, lost: float) -> None:
+        for _ in range(_HALVINGS):
+            middle = (lost + min(self._policies, key=lambda known: abs(known - lost))) / 2
+            lost = lost if self._policy(middle) else middle
+
+    def moved(self, journey: Journey, line: Line, share: float, new_share: float) -> "PolicySheet | None":
+        old = self._policy(share)
+        found = old and self._following(old, journey, line, new_share)
+        return PolicySheet(journey, line, self._targets, new_share, found) if found else None
+
+    @np.errstate(all="ignore")
+    def _record(self, journey: Journey, share: float) -> PathRecord | None:
+        if not (found := self._policy(share)):
+            return None
+        optimum = found.search.accurate(found.optimum, max(journey.tolerance, 1e-9))
+        if _destination(_Solved(found.search, optimum), self.line, self._targets) != self.destination:
+            return None
+        task = Task(journey.header, journey.space, journey.initial, journey.tolerance)
+        return path_of(task, optimum, canonical=journey.check)
+
+    def _policy(self, share: float) -> _Solved | None:
+        if share not in self._policies:
+            nearest = self._policies[min(self._policies, key=lambda known: abs(known - share))]
+            if not (found := self._following(nearest, self.journey, self.line, share)):
+                return None
+            self._policies[share] = found
+        return self._policies[share]
+
+    @np.errstate(all="ignore")
+    def _following(self, near: _Solved, journey: Journey, line: Line, share: float) -> _Solved | None:
+        search = DirectSearch(ControlProblem(journey.space.at({}), line.at(share)), lambda text: None)
+        found = (_Solved(search, optimum) for optimum in search.following(near.optimum.candidate))
+        return next((each for each in found if _destination(each, line, self._targets) == self.destination), None)
+
+
+def policy_sheets(journey: Journey, line: Line, sheets: Sequence[Sheet], say: Callable[[str], None]) -> list[Sheet]:
+    """For an ODE: those that the rival finds from both ends, the middle, and wherever the `sheets` have no path."""
+    targets = [sheet.destination for sheet in sheets if isinstance(sheet.destination, PointRecord)]
+    found: list[Sheet] = []
+    for share in dict.fromkeys([0.0, 1.0, 0.5, *uncovered(sheets)]):
+        task = Task(journey.header, journey.space, line.at(share), journey.tolerance)
+        if task.space.spec.domain or not Rival.applies(task):
+            break
+        rival = Rival(task, say)
+        for solved in (_Solved(rival.search, optimum) for optimum in rival.all()):
+            destination = _destination(solved, line, targets)
+            if not destination or _is_beaten(solved.optimum, share, [*sheets, *found]):
+                continue
+            if not any(sheet.destination == destination and sheet.covers(share) for sheet in found):
+                sheet = PolicySheet(journey, line, targets, share, solved)
+                sheet.spread(share, [*sheets, *found])
+                found.append(sheet)
+    return found
+
+
+def _is_beaten(optimum: Optimum, share: float, sheets: Sequence[Sheet]) -> bool:
+    """Far from where it is best, such a policy is often no local optimum, and cannot be refined."""
+    hope = optimum.gain + min(optimum.error, COARSE * optimum.valued.size)
+    curves = ((sheet.sign, np.array(sorted(sheet.values.items()))) for sheet in sheets if sheet.covers(share))
+    return any(sign * np.interp(share, curve[:, 0], curve[:, 1]) > hope for sign, curve in curves)
+
+
+@np.errstate(all="ignore")
+def _destination(found: _Solved, line: Line, targets: Sequence[PointRecord]) -> str | None:
+    """None if the policy leads to a target, or is no answer."""
+    optimum, problem = found.optimum, found.search.problem
+    fate, last = Fate(optimum.valued), last_states(optimum.candidate, problem.galerkin.space)
+    if not optimum.converged or optimum.endless or fate.blocked or len(problem.modes) > 1:
+        return None
+    if not fate.used_up and any(distance_of_end(optimum.candidate, target) < _AT_TARGET for target in targets):
+        return None
+    ratios = np.abs(last) / line.sizes
+    ratios[[contact.state for contact in fate.used_up]] = 0.0
+    words = np.select([ratios < _VANISHED, ratios > _EXPLODED], ["vanishes", "grows without end"], "")
+    trends = ", ".join(f"{name} {word}" for name, word in zip(problem.spec.states, words, strict=True) if word)
+    return f"no target ({trends})" if trends else "no target"

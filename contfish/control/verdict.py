@@ -1,0 +1,158 @@
+"""Decide between the canonical paths and the rival's policies: the best that was verified, or why there is none."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from contfish.control.deadlines.endless import endless
+from contfish.control.deadlines.solving import Task
+from contfish.control.direct import report
+from contfish.control.direct.contacts import SIDES, Contact
+from contfish.control.direct.fate import Fate
+from contfish.control.direct.problem import ControlProblem
+from contfish.control.direct.search import DirectSearch, Optimum
+from contfish.control.maximum import Columns, hamiltonian
+from contfish.control.rival import Rival
+from contfish.control.simulated import simulated_record
+from contfish.control.work import Budget, within
+from contfish.model.specification import DOMAIN
+from contfish.records import PathRecord
+from contfish.records.checks import checks, optimality
+
+_MEANINGLESS = 0.02  # an error beyond which a policy is no answer
+_POLISHING = 300_000  # the budget for a canonical path without a target
+_INFINITE = "the value keeps changing as the horizon grows, so it may be infinite"
+
+
+@np.errstate(all="ignore")
+def decided(rival: Rival, paths: Sequence[PathRecord]) -> list[PathRecord]:
+    """The answer, and then the other paths. `paths` are canonical, and ranked."""
+    reached = [path for path in paths if path.reached]
+    best = reached[0] if reached else None
+    if not (best and optimality(best) == "global"):
+        rival.all()
+    challenger = rival.challenger(reached)
+    answer, lead = _challenge(rival, challenger, best) if challenger else (None, None)
+    if best is None:
+        return [*filter(None, [answer]), *paths]
+    if (lead := rival.lead(best) if lead is None else max(lead, rival.lead(best) or -np.inf)) is not None:
+        best = replace(best, measures={**best.measures, "check.rival": lead})
+    elif optimality(best) != "global":
+        best = replace(best, warnings=(*best.warnings, "the direct search found no policy to compare it with."))
+    if not answer and "maximum" in (found := checks(best)) and not found["maximum"].passed:
+        answer = _refusal(rival, f"{_causes(rival)}, and the canonical path misses its peak, so pulses would do better")
+    return [*filter(None, [answer]), best, *paths[1:]]
+
+
+def _challenge(rival: Rival, optimum: Optimum, best: PathRecord | None) -> tuple[PathRecord | None, float | None]:
+    """What takes the place of the best canonical path, if anything; and the challenger's lead over that path."""
+    task = rival.task
+    size, least = optimum.valued.size, rival.gain(best) if best else -np.inf
+    if optimum.endless and not (best or rival.search.problem.discount):
+        return None, None  # without a discount that is the rule, and a target would have been needed
+    if optimum.endless:
+        return (
+            (_refusal(rival, _INFINITE), (optimum.gain - least) / size)
+            if optimum.merit > least or not best
+            else (None, None)
+        )
+    policy = simulated_record(task, optimum, rival.say) if task.space.spec.domain else None
+    if task.space.spec.domain and not policy:
+        return None, None
+    lead = ((rival.gain(policy) if policy else optimum.assured) - least) / size
+    if best and lead <= 2 * max(best.measures["error"], task.tolerance):
+        return None, lead
+    if best and optimality(best) == "none" and not optimum.converged and not rival.valleys:
+        return None, lead  # that it is no optimum has been said, and nothing better has a limit
+    answer = policy or _answer(rival, optimum)
+    if policy and rival.valleys:
+        answer = _refusal(rival, f"{_causes(rival)}, so the best policy may pulse, which is not supported on a domain")
+    elif answer.reached and not (optimum.converged and answer.measures["error"] < _MEANINGLESS):
+        cause = "does not settle as its steps shrink. The value may be infinite, or a control may need a max"
+        answer = _refusal(rival, f"the best policy found, with the value {answer.measures['value']:.6g}, {cause}")
+        return (answer if best or rival.search.problem.horizon == np.inf else None), lead
+    elif answer.reached:
+        error, tolerance = answer.measures["error"], task.tolerance
+        missed = f"its estimated error of {error:.1e} misses the tolerance {tolerance:g}; it can be refined no more."
+        notes = (*answer.warnings, missed) if error > tolerance and "direct" in answer.measures else answer.warnings
+        own = 0.0 if "direct" in answer.measures else (optimum.assured - rival.gain(answer)) / size
+        answer = replace(answer, measures={**answer.measures, "check.rival": own}, warnings=notes)
+    return answer, lead
+
+
+def _answer(rival: Rival, optimum: Optimum) -> PathRecord:
+    """For an ODE."""
+    task, problem, fate = rival.task, rival.search.problem, Fate(optimum.valued)
+    if fate.blocked:
+        return _refusal(rival, _in_the_way(rival, optimum, fate.blocked[0]))
+    rival.say("solving for a canonical path")
+    path = path_of(task, optimum, canonical=len(problem.modes) == 1 and optimum.converged)
+    if len(problem.modes) > 1 and _gain_from_pulses(optimum) > task.tolerance * optimum.valued.size:
+        note = (
+            f"{_causes(rival)}, so the best policy pulses. Its value is the limit of ever faster pulses, and its "
+            "controls are their means, which earn less if they are held."
+        )
+        return replace(path, reason="it pulses, ever faster, between two settings of a control", warnings=(note,))
+    return path
+
+
+def path_of(task: Task, optimum: Optimum, canonical: bool) -> PathRecord:
+    """An accurate policy for an ODE as a result. With `canonical`, a path without a target is sought in its place."""
+    problem, fate = optimum.candidate.chart.problem, Fate(optimum.valued)
+    if problem.horizon < np.inf:
+        return report.policy_record(replace(task.header, reason="it runs to the horizon"), optimum, fate)
+    with within(Budget(_POLISHING)):
+        if canonical and (path := endless(task, fate)) and optimality(path) == "local" and not path.warnings:
+            slack = 3 * optimum.error + task.tolerance * optimum.valued.size / 10
+            if abs(problem.sign * path.measures["value"] - optimum.gain) <= slack:
+                return path
+    return report.policy_record(replace(task.header, reason=fate.reason), optimum, fate)
+
+
+def _gain_from_pulses(optimum: Optimum) -> float:
+    """What the Hamiltonian of a relaxed policy has over that of its mean controls, integrated."""
+    candidate = report.snapped(optimum.candidate)
+    problem, times = candidate.chart.problem, candidate.times[: candidate.tail].ravel()
+    known: Columns = {**problem.galerkin.parameters, **report.samples(candidate, times)}
+    x, v, costates = candidate.sampled(times)
+    mixed = problem.sign * (known["profit"] + (costates * problem.rates(x, v, times)).sum(axis=1))
+    weights = candidate.weights[: candidate.tail].ravel() * np.exp(-problem.discount * times)
+    return float(weights @ np.nan_to_num(mixed - hamiltonian(problem.spec, DOMAIN, known)))
+
+
+def _in_the_way(rival: Rival, held: Optimum, contact: Contact) -> str:
+    """Name the bound on which the best policy would hold a state, and what that state does without it."""
+    problem, side = held.candidate.chart.problem, SIDES[contact.side]
+    space, name = problem.galerkin.space, [*problem.spec.states][contact.state]
+    bound, time = (problem.low, problem.high)[contact.side][contact.state], held.candidate.mesh.breaks[contact.cell]
+    state = problem.spec.states[name]
+    states = {**problem.spec.states, name: replace(state, max=None) if contact.side else replace(state, min=None)}
+    search = DirectSearch(
+        ControlProblem(
+            space.of(replace(problem.spec, states=states), space.kernel).at({}), problem.initial, problem.modes
+        ),
+        rival.say,
+    )
+    course = f"{name} would cross it at about t = {time:.3g}"
+    for free in [each for each in search.optima(1) if each.converged and not each.endless][:1]:
+        candidate = search.accurate(free, 1e-7).candidate
+        times = candidate.mesh.spread(np.arange(1, 41) / 40)[: 40 * candidate.tail]
+        x = candidate.sampled(times)[0][:, contact.state]
+        if (beyond := (x - bound) * (2 * contact.side - 1) > 0).any():
+            i = int(beyond.argmax())
+            time = times[i] - (times[i] - times[i - 1]) * (x[i] - bound) / (x[i] - x[i - 1]) if i else 0.0
+            goal = f", on its way to about {x[-1]:.2g}" if beyond[-1] and problem.horizon == np.inf else ""
+            course = f"without that bound, {name} crosses its {side} at about t = {time:.3g}{goal}"
+    return (
+        f"the {side} of {name}, {bound:g}, is in the way: {course}. A {side} marks where the model is valid, and is no "
+        f"constraint. A policy that holds {name} there has the value {problem.sign * held.gain:.6g}"
+    )
+
+
+def _causes(rival: Rival) -> str:
+    return "; ".join(valley.cause for valley in rival.valleys) or "the Hamiltonian has two peaks in a control"
+
+
+def _refusal(rival: Rival, reason: str) -> PathRecord:
+    return replace(rival.task.header, reason=reason)
