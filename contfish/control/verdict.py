@@ -105,7 +105,7 @@ def path_of(task: Task, optimum: Optimum, canonical: bool) -> PathRecord:
     with within(Budget(_POLISHING)):
         if canonical and (path := endless(task, fate)) and optimality(path) == "local" and not path.warnings:
             slack = 3 * optimum.error + task.tolerance * optimum.valued.size / 10
-            if abs(problem.sign * path.measures["value"] - optimum.gain) <= slack:
+            if problem.sign * path.measures["value"] >= optimum.gain - slack:
                 return path
     return report.policy_record(replace(task.header, reason=fate.reason), optimum, fate)
 

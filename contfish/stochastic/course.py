@@ -23,12 +23,13 @@ def best_course(diffusion: Diffusion, start: np.ndarray, say: Callable[[str], No
         solution = frame.solve(level + 1, solution)
     nodes, end = solution.grid.x[:, 0], min(diffusion.horizon, 20 / (diffusion.discount or 1e-300))
     slices = zip(solution.times, solution.policies, strict=True)
-    rates = [diffusion.at(solution.grid.x, t, k).rates[:, 0] for t, k in slices]
+    responses = [diffusion.at(solution.grid.x, t, k) for t, k in slices]
+    controls = [diffusion.columns[name] for name in diffusion.spec.controls]  # as they act: 0 on an empty stock
     t, x, rows = 0.0, float(start[0]), list[list[float]]()
     while t < end and len(rows) < 2 * (len(nodes) + _STEPS):
         now = int(np.searchsorted(solution.times, t, side="right")) - 1
-        rows.append([t, x, *(np.interp(x, nodes, k) for k in solution.policies[now].T)])
-        elapsed, x = _step(nodes, rates[now], x, end / _STEPS)
+        rows.append([t, x, *(np.interp(x, nodes, k) for k in responses[now].out.T[controls])])
+        elapsed, x = _step(nodes, responses[now].rates[:, 0], x, end / _STEPS)
         t += elapsed
     course = np.array(rows)
     return course[:, 0], course[:, 1:2], course[:, 2:]

@@ -44,13 +44,13 @@ def certain_states(diffusion: Diffusion, course: landmarks.Course | None, knots:
 
 
 def certain_course(diffusion: Diffusion, start: np.ndarray, end: float) -> landmarks.Course | None:
-    """That of the states, such as an age, which no noise and no table reaches. None if no feature depends on them."""
+    """That of the states, such as an age, which no noise and no table reaches and a feature depends on; else None."""
     spec, rates = diffusion.spec, dict(zip(diffusion.states, diffusion.written, strict=False))
     known = {TIME, "pi", *diffusion.constants}
     certain = [name for name, state in spec.states.items() if not _has_noise(diffusion, name, state)]
     while reached := [name for name in certain if not names(rates[name]) <= {*known, *certain}]:
         certain.remove(reached[0])
-    if not landmarks.has_features(diffusion, set(certain), {TIME, *certain}):
+    if not (telling := [name for name in certain if landmarks.has_features(diffusion, {name}, {TIME, *certain})]):
         return None
     used = {name for state in certain for name in names(rates[state])} | {*spec.parameters}
     parameters = {name: Number(value) for name, value in diffusion.constants.items() if name in used}
@@ -58,7 +58,7 @@ def certain_course(diffusion: Diffusion, start: np.ndarray, end: float) -> landm
     profiles = [Profile(partial(_everywhere, start[diffusion.states.index(name)])) for name in certain]
     setup = Setup(closed_loop(Specification(spec.source, parameters, states), {}), {}, None, Initial(profiles))
     run = single_run(setup, end, None, 1e-11, 1e-9, lambda text: None)
-    return lambda t: dict(zip(certain, run.at(t).T, strict=False))
+    return lambda t: {name: column for name, column in zip(certain, run.at(t).T, strict=False) if name in telling}
 
 
 def _everywhere(value: float, places: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from contfish.model.switching import breaks, expressions_of
 
 _STEERED, _TAIL = 5.0, 15.0  # the first lengths of the two parts of an infinite horizon, in units of the slow time
 _GROWTH = 1.35  # of the length from one cell to the next
-_ARRIVAL = 0.1  # of its earnings and its relative length, what a cell loses in which a state arrives on a bound
+_ARRIVAL = 0.1  # about the factor in the loss from a time of arrival that is off by a cell
 _SHARPENING = 4.0  # of the ramp in one round; by more, Newton's method would leap over it
 _MOST_ANCHORS = 240  # on a first mesh
 _SHARES, _SHARE_WEIGHTS = np.array([INSIDE, *POINTS[:2], 1 - INSIDE]), np.array([0.08, *WEIGHTS])
@@ -92,13 +92,20 @@ def shortfalls(valued: Valued) -> np.ndarray:
     steps = np.clip(w + np.clip(slopes / (curvatures + 1e-300), -reach, reach), *chart.problem.box) - w
     rises = np.nan_to_num(steps * (slopes - curvatures * steps / 2), posinf=0.0, neginf=0.0).sum(axis=1)
     losses = np.maximum(rises, 0.0).reshape(mesh.elements, -1) @ _SHARE_WEIGHTS * mesh.lengths
-    # A state can arrive on its bound only at a break, and while it rests there its costate is not unique.
-    before, after = candidate.touching[:, :-1], candidate.touching[:, 1:]
-    arrives = (after & ~before).any(axis=(0, 2)) & (np.arange(mesh.elements) < min(candidate.tail, mesh.elements - 1))
-    return (
-        losses * ~(before & after).any(axis=(0, 2))
-        + arrives * _ARRIVAL * np.abs(valued.earnings) * mesh.lengths / mesh.breaks[1:]
-    )
+    # While a state rests on its bound, its costate is not unique.
+    resting = (candidate.touching[:, :-1] & candidate.touching[:, 1:]).any(axis=(0, 2))
+    return losses * ~resting + _arrival_losses(valued)
+
+
+def _arrival_losses(valued: Valued) -> np.ndarray:
+    """A state can arrive on its bound only at a break, though the best time may lie in the cell on either side."""
+    candidate, mesh = valued.candidate, valued.candidate.mesh
+    arrives = (candidate.touching[:, 1:-1] & ~candidate.touching[:, :-2]).any(axis=(0, 2))
+    arrives[candidate.tail :] = False
+    rates = valued.earnings / mesh.lengths * np.exp(candidate.chart.problem.discount * mesh.lengths / 2)
+    before = rates[:-1] * np.exp(-candidate.chart.problem.discount * mesh.lengths[:-1])
+    drops = np.pad(arrives * np.abs(before - rates[1:]) / mesh.breaks[1:-1], 1)
+    return _ARRIVAL * np.maximum(drops[:-1], drops[1:]) * mesh.lengths**2
 
 
 def _further(valued: Valued, tail: float, aim: float) -> np.ndarray:
