@@ -250,6 +250,7 @@ class TestForcing:
             ("logistic_closed_season", {}, 0.1514154263),
         ],
     )
+    @pytest.mark.slow
     def test_seasonal_quotas_fold_where_hills_equation_has_the_trace_2(self, name, parameters, critical):
         (branch,) = cf.cycles(cf.load(name, **parameters), "u0", (0.1, 0.3))
         assert [fold["u0"] for fold in branch.events] == pytest.approx([critical], abs=1e-9)

@@ -56,6 +56,7 @@ def test_the_shallow_lake_has_its_known_skiba_point():
     assert clean.share[0] == 0 < muddy.share[0] < point.share < clean.share[-1] < 1 == muddy.share[-1]
 
 
+@pytest.mark.slow
 def test_the_coast_is_indifferent_between_depletion_and_the_lower_state():
     """The figures are from spectral methods, with path values good to 3e-5."""
     (point,) = cf.skiba(cf.load("coastal_bistable"), {"v": 0.51}, {"v": 0.6}).points
@@ -109,11 +110,11 @@ def test_no_change_is_a_result_with_accurate_values():
     assert stretch.value == pytest.approx((5**0.5 - 1) / 4 * (3 * stretch.share - 1) ** 2, rel=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:.*use the stock up")
+@pytest.mark.slow
 def test_starts_from_which_nothing_is_reached_are_a_warning():
-    """Below 0.3 the stock dies out even if it is left alone."""
+    """Below 0.3 the stock dies out even if it is left alone, and the model is not valid that far."""
     model = cf.Model(
-        states={"x": {"rate": "x * (x - 0.3) * (1 - x) - h", "min": 0}},
+        states={"x": {"rate": "x * (x - 0.3) * (1 - x) - h", "min": 0.05}},
         controls={"h": {"min": 0}},
         objective={"discount": 0.05, "profit": "log(h)"},
     )

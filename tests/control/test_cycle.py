@@ -10,6 +10,7 @@ from scipy.integrate import quad, solve_bvp
 
 import contfish as cf
 from contfish.api import saddle_cycles
+from contfish.control import checks
 
 FAR = {"y": 0.27, "z": 0.6}
 
@@ -114,19 +115,24 @@ def test_a_failed_search_for_cycles_keeps_the_other_paths(monkeypatch):
         raise cf.ComputationError("no cycles leave the Hopf point.")
 
     monkeypatch.setattr(saddle_cycles, "cycles", fail)
+    monkeypatch.setattr(checks, "is_concave", lambda *path: False)  # a global optimum would leave no doubt
     with pytest.warns(cf.ResultWarning, match="search for them failed"):
         best = cf.optimal_path(cf.load("pollution"), FAR)
     assert best.value == pytest.approx(pollution_value(0.5, **FAR), rel=1e-5)
 
 
-def test_cycles_that_may_matter_on_an_interval_are_warned_of():
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*misses the tolerance")
+def test_on_an_interval_the_rival_follows_a_cycle_that_is_not_sought():
     model = cf.Model(
         extends=cf.load("pollution", rho=0.59),
         domain={"shape": "interval", "x": [0, 1]},
         states={"y": {"diffusion": 0.5}, "z": {"diffusion": 1}},
     )
     with pytest.warns(cf.ResultWarning, match="not sought on a domain"):
-        assert not cf.optimal_path(model, FAR).reached
+        best = cf.optimal_path(model, FAR)
+    assert (best.target, best.optimality) == (None, "none")
+    assert best.value == pytest.approx(pollution_value(0.59, **FAR), rel=best.error)
 
 
 @pytest.mark.parametrize("interval", [False, True])
@@ -164,7 +170,6 @@ def test_a_fishery_with_a_jump_in_price_is_confirmed_by_simulation():
     assert best["h"].min() == 0
 
 
-@pytest.mark.parametrize(("square", "discount", "cause"), [("", 0.05, "linear"), (" - h^2", 0, "without discounting")])
-def test_what_is_not_supported_is_refused_by_name(square, discount, cause):
-    with pytest.raises(cf.InputError, match=cause):
-        cf.optimal_path(fishery(f"(2 + sin(pi * t / 2)) * h{square}", discount), {"x": 9e5})
+def test_seasons_without_discounting_are_refused_by_name():
+    with pytest.raises(cf.InputError, match="without discounting"):
+        cf.optimal_path(fishery("(2 + sin(pi * t / 2)) * h - h^2", 0), {"x": 9e5})

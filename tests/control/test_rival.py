@@ -120,6 +120,7 @@ def test_a_bound_in_the_way_is_named_with_the_time_of_its_crossing(horizon):
     assert "crosses its min at about t = 2.63" in path.reason
 
 
+@pytest.mark.slow
 def test_skiba_compares_eradication_with_a_target():
     model = pest()
     (point,) = cf.skiba(model, {"x": 4}, {"x": 9}).points

@@ -39,6 +39,7 @@ def test_the_island_has_the_values_of_its_radial_equation():
     ("domain", "width"),
     [({"shape": "rectangle", "y": [0, 0.5]}, 0.5), ({"shape": "box", "y": [0, 0.5], "z": [0, 0.4], "degree": 3}, 0.2)],
 )
+@pytest.mark.slow
 def test_a_strip_that_is_fished_at_one_end_is_the_interval(domain, width):
     line = cf.trace(cf.load("coastal_bistable"), "rho", (0.001, 0.2))
     strip = cf.trace(widened("coastal_bistable", **domain), "rho", (0.001, 0.2))

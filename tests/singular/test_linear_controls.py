@@ -164,6 +164,7 @@ def test_chattering_is_named_and_still_valued():
     assert path.switches == {"u": list(zip(times, ("max", "min"), strict=True))}
 
 
+@pytest.mark.slow
 def test_a_jump_that_moves_with_the_ease_is_not_taken_for_chattering():
     # Treatment of an SIS infection. Never treating is best; another path waits, and then jumps to its max.
     model = cf.Model(
@@ -177,6 +178,7 @@ def test_a_jump_that_moves_with_the_ease_is_not_taken_for_chattering():
     assert not any(candidate.warnings for candidate in path.candidates)
 
 
+@pytest.mark.slow
 def test_a_short_pulse_of_great_effort_passes_every_check():
     # Below its critical size the stock is lost anyway, so it is fished down to where a catch just pays.
     model = cf.Model(

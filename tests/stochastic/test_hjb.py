@@ -134,6 +134,7 @@ def test_two_controls_of_which_one_scales_the_noise_solve_mertons_problem():
     )
 
 
+@pytest.mark.slow
 def test_a_seasonal_price_is_integrated_over_every_season():
     model = cf.Model(
         period=1,
@@ -145,6 +146,7 @@ def test_a_seasonal_price_is_integrated_over_every_season():
     assert cf.hjb(model).value == pytest.approx(exact, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_engine_traces_the_value_and_the_threshold(reserve, tmp_path):
     cf.hjb(reserve, vary={"sigma": (0.5, 1.5)}, at=0.8, file=tmp_path / "reserve.h5")
     with cf.open(tmp_path / "reserve.h5") as stored:

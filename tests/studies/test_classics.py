@@ -87,6 +87,7 @@ def lake_defect(point, cells=240):
     return cells - int((la.eigvals(jacobian).real < 0).sum())
 
 
+@pytest.mark.slow
 def test_the_lake_has_four_patterned_branches():
     with pytest.warns(cf.ResultWarning, match="limit"):
         diagram = cf.trace(cf.load("shallow_lake_1d", b=0.68), "b", (0.67, 0.75), all=True, max_branches=8, max_depth=1)
@@ -101,6 +102,7 @@ def test_the_lake_has_four_patterned_branches():
     assert any(branch[0]["P.min"] > 1 for branch in diagram[5:])  # the muddy state, on a branch of its own
 
 
+@pytest.mark.slow
 def test_vegetation_forms_patterns_as_the_rain_fails():
     flat = cf.trace(cf.load("vegetation"), "R", (21.6, 34))
     assert (flat[-1]["v"], flat[-1]["w"]) == (digits("510.50714"), digits("9.213561"))
@@ -113,6 +115,7 @@ def test_vegetation_forms_patterns_as_the_rain_fails():
     assert {0, 1} <= set(patterned["defect"])
 
 
+@pytest.mark.slow
 def test_all_seven_bistable_states_and_their_branches():
     """Values of staying at each state, from spectral methods."""
     known = [19.6432228, 13.4826919, 10.5671576, 8.9865778, 6.5627283, 5.6768266, 3.3340056]

@@ -237,10 +237,11 @@ def test_the_best_path_from_0_6_is_not_the_straight_one_to_the_upper_state():
 @pytest.mark.parametrize(
     ("start", "value", "target"), [(0.8, 22.4450, "lower"), (0.52, 10.6403, "lower"), (0.51, 9.8380, "depleted")]
 )
+@pytest.mark.slow
 def test_best_known_values(start, value, target):
     best = cf.optimal_path(cf.load(DERIVED), {"v": start})
     assert best.value == pytest.approx(value, rel=2e-5)
     assert best.target.value == pytest.approx(named(DERIVED)[target].value)
     assert [name for name, check in best.checks.items() if check.passed] == [
-        *("simulation", "hamiltonian", "conjugate_points", "bounds")
+        *("simulation", "hamiltonian", "conjugate_points", "bounds", "rival")
     ]

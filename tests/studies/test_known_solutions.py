@@ -80,6 +80,7 @@ def test_the_ak_model_has_a_line_of_steady_states():
     assert state["c.min"] == pytest.approx(0.1 * state["v.max"], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_capital_spreads_and_ends_at_the_state_with_the_mass_of_the_start():
     path = cf.optimal_path(cf.load("spatial_ak", sigma=0.3), {"v": "40 + 10 * sin(x) + 5 * cos(2 * x)"})
     x, t = path._record.profiles["x"], path.t[:, None]

@@ -45,6 +45,7 @@ def test_separate_owners_earn_less():
     assert path.switches == {"h3": [(pytest.approx(5.97661, abs=1e-5), "min")]}
 
 
+@pytest.mark.slow
 def test_three_copies_of_the_built_model_earn_three_times_as_much():
     copies = [(i + n, c, {j + n: e for j, e in powers.items()}) for n in (0, 3, 6) for i, c, powers in INTERACTIONS]
     model = cf.multispecies(3 * SPECIES, copies, discount=0.05, horizon=10)

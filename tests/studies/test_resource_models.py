@@ -117,6 +117,7 @@ def test_a_stock_with_depensation_is_used_up_at_the_deadline_though_its_growth_r
     assert cf.optimal_path(model).value == pytest.approx(0.99818, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_a_cake_that_diffuses_is_eaten_as_if_it_were_mixed():
     model = cf.Model(
         domain={"x": [0, 1]},

@@ -111,6 +111,7 @@ def test_the_better_well_is_found_from_the_top_between_two():
     assert max(other.value for other in path.candidates) == pytest.approx(10)
 
 
+@pytest.mark.slow
 def test_a_problem_without_a_solution_fails_with_advice():
     with pytest.raises(cf.ComputationError, match="unbounded"):
         cf.optimal_path(steered("-log(u)", 10, 1, rate="-u"))
