@@ -32,9 +32,9 @@ def checked(record: PathRecord, space: Discretization, initial: Initial, conjuga
     path = _Stored(space.whole.on(stored_mesh(record.arrays)).at(record.parameters), record, initial)
     spec = space.spec
     figures = {"simulation": _simulation_gap(path), "bounds": _margin(path)}
-    if spec.objective and spec.objective.horizon and np.isinf(figures["simulation"]):
-        # At the horizon itself a stock may be used up, or a control be infinite.
-        figures["simulation"] = _simulation_gap(path, until=0.98)
+    for until in (0.98, 0.5):  # towards the end a stock may be used up, or a control be infinite
+        if np.isinf(figures["simulation"]):
+            figures["simulation"] = _simulation_gap(path, until)
     if is_derived(spec):
         if not spec.depends_on_time:
             figures["hamiltonian"] = _hamiltonian_gap(path)

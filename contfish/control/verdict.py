@@ -128,12 +128,8 @@ def _in_the_way(rival: Rival, held: Optimum, contact: Contact) -> str:
     bound, time = (problem.low, problem.high)[contact.side][contact.state], held.candidate.mesh.breaks[contact.cell]
     state = problem.spec.states[name]
     states = {**problem.spec.states, name: replace(state, max=None) if contact.side else replace(state, min=None)}
-    search = DirectSearch(
-        ControlProblem(
-            space.of(replace(problem.spec, states=states), space.kernel).at({}), problem.initial, problem.modes
-        ),
-        rival.say,
-    )
+    unbound = space.of(replace(problem.spec, states=states), space.kernel).at({})
+    search = DirectSearch(ControlProblem(unbound, problem.initial, problem.modes), rival.say)
     course = f"{name} would cross it at about t = {time:.3g}"
     for free in [each for each in search.optima(1) if each.converged and not each.endless][:1]:
         candidate = search.accurate(free, 1e-7).candidate
@@ -142,7 +138,8 @@ def _in_the_way(rival: Rival, held: Optimum, contact: Contact) -> str:
         if (beyond := (x - bound) * (2 * contact.side - 1) > 0).any():
             i = int(beyond.argmax())
             time = times[i] - (times[i] - times[i - 1]) * (x[i] - bound) / (x[i] - x[i - 1]) if i else 0.0
-            goal = f", on its way to about {x[-1]:.2g}" if beyond[-1] and problem.horizon == np.inf else ""
+            late = candidate.sampled(np.array([4 / search.scales.slow]))[0][0, contact.state]
+            goal = f", on its way to about {late:.2g}" if beyond[-1] and problem.horizon == np.inf else ""
             course = f"without that bound, {name} crosses its {side} at about t = {time:.3g}{goal}"
     return (
         f"the {side} of {name}, {bound:g}, is in the way: {course}. A {side} marks where the model is valid, and is no "

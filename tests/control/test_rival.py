@@ -176,3 +176,15 @@ def test_a_path_that_the_rival_beats_is_not_called_global():
     record = cf.optimal_path(scalar("-h", 0.1, {}, {}, cost="x^2 + h^2"), {"x": 1})._record
     assert (cf.Path(record).optimality, checks(record)["rival"].passed) == ("global", True)
     assert cf.Path(replace(record, measures={**record.measures, "check.rival": 1e-3})).optimality == "local"
+
+
+def test_a_state_comes_to_rest_on_a_kink_at_0():
+    """It falls at the rate √x, for a cost of 2√x for each unit."""
+    model = scalar("h", 0, {}, {"initial": 2}, horizon=4, cost="abs(x) + h^2")
+    assert cf.optimal_path(model).value == pytest.approx(4 * 2**1.5 / 3, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_stock_that_is_gone_from_the_start_is_worth_nothing():
+    path = cf.optimal_path(scalar("x * (1 - x) - h * x", 0.05, profit="h * x - h^2"), {"x": 0})
+    assert path.value == pytest.approx(0, abs=1e-12)

@@ -35,7 +35,15 @@ class Local:
     Each mode has variables of its own for its free controls, and the sources and the gain are weighted means.
     """
 
-    def __init__(self, spec: Specification, parameters: Mapping[str, float], site: str, modes: Sequence[Mode]) -> None:
+    def __init__(
+        self,
+        spec: Specification,
+        parameters: Mapping[str, float],
+        site: str,
+        modes: Sequence[Mode],
+        sizes: Mapping[str, float],
+    ) -> None:
+        """`sizes` are typical of the states."""
         assert spec.objective is not None
         controls = {name: control for name, control in spec.controls.items() if site in control.sites}
         self.variables = [_variable(name, c) for mode in modes for name, c in controls.items() if name not in mode]
@@ -49,7 +57,7 @@ class Local:
             (*spec.unknowns, *layout.place_names(spec)), ca.vertsplit(ca.vertcat(states, costates, place)), strict=True
         )
         known, unknowns = {**parameters, **{name: s for name, s in fields if name}}, {*spec.states, *controls}
-        fixed, remaining = Translation(known, unknowns, ramp), iter(ca.vertsplit(v) if self.variables else ())
+        fixed, remaining = Translation(known, unknowns, ramp, sizes), iter(ca.vertsplit(v) if self.variables else ())
         sources = [state.sources.get(site, ZERO) for state in spec.states.values()]
         profit = spec.objective.profits.get(site, ZERO)
         reported = [spec.definitions[name].expression for name in self.names if name in spec.definitions]
@@ -59,7 +67,7 @@ class Local:
                 name: fixed(getattr(c, mode[name])) if name in mode else _value(c, next(remaining), fixed)
                 for name, c in controls.items()
             }
-            symbol = Translation({**known, **values}, unknowns, ramp)
+            symbol = Translation({**known, **values}, unknowns, ramp, sizes)
             columns.append(ca.vertcat(*map(symbol, sources), *values.values(), *map(symbol, (*reported, profit))))
         weights = _weights(list(remaining))
         mean, n = ca.horzcat(*columns) @ weights, len(sources)

@@ -6,7 +6,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.newton import by_field, field_sizes
 from contfish.control.direct.cubature import cubature
 from contfish.control.direct.local import PLAIN, Local, Mode, variable_for
 from contfish.control.direct.symbols import Symbol
@@ -42,7 +42,9 @@ class ControlProblem:
         self.sign, self.discount = -1 if spec.objective.minimize else 1, galerkin.discount
         horizon = spec.objective.horizon
         self.horizon = float(evaluate(horizon, galerkin.parameters)) if horizon else np.inf
-        self.locals = {site: Local(spec, galerkin.parameters, site, modes) for site in space.sites}
+        typical = dict(zip(spec.states, by_field(self.sizes, self.fields).tolist(), strict=True))
+        typical = {name: size or max(typical.values()) or 1.0 for name, size in typical.items()}
+        self.locals = {site: Local(spec, galerkin.parameters, site, modes, typical) for site in space.sites}
         self._points = {site: cubature(galerkin, self.states, site) for site in space.sites}
         self.variables = [
             v for site, points in self._points.items() for _ in points for v in self.locals[site].variables

@@ -58,6 +58,8 @@ class Valued:
 
     candidate: Candidate
     accuracy: float
+    negligible: float = 0.0
+    """A gain that counts as none."""
 
     @cached_property
     def earnings(self) -> np.ndarray:
@@ -73,12 +75,12 @@ class Valued:
     @cached_property
     def stake(self) -> float:
         """All that is gained and lost."""
-        return float(np.abs(self.earnings).sum() + abs(self.salvage))
+        return float(np.abs(self.earnings).sum() + abs(self.salvage) + self.negligible)
 
     @cached_property
     def size(self) -> float:
         """What an error of the value is measured against: the value, unless gains and losses cancel in it."""
-        return max(abs(self.gain), 1e-2 * self.stake, 1e-300)
+        return max(abs(self.gain), 1e-2 * self.stake, 1e2 * self.negligible, 1e-300)
 
     @cached_property
     def _sizes(self) -> np.ndarray:

@@ -21,7 +21,7 @@ COARSE = 1e-3
 ALIKE = 0.04
 """The distance between the states of two policies below which they are the same."""
 
-_ROUNDS = (6, 16)  # of refinement, for the search and for an answer
+_ROUNDS = (6, 24)  # of refinement, for the search and for an answer
 _MOST_UNKNOWNS = 25_000
 _SEARCH_WORK, _REFINING_WORK = 600_000, 1_500_000  # iterations × unknowns
 _ENDLESS = 150.0  # a horizon, in units of the slow time, by which earnings that do not fall never will
@@ -79,7 +79,7 @@ class DirectSearch:
         self._found: list[Optimum] = []
         self._refined: list[Optimum] = []
         """The first forms of those."""
-        self._tried = 0
+        self._tried, self._negligible = 0, 0.0
 
     @cached_property
     def _simple(self) -> list[Candidate]:
@@ -91,6 +91,7 @@ class DirectSearch:
 
         Those of earlier calls are among them.
         """
+        self._negligible = 1e-8 * np.nan_to_num(Valued(self._simple[0], 1.0).stake, posinf=0.0)
         simple, self._tried = self._simple[self._tried : count], max(count, self._tried)
         first = [found for found in (*self._found, *self._refined) if found.converged]
         limit = self._work + _SEARCH_WORK
@@ -158,9 +159,7 @@ class DirectSearch:
             halved = verified and optimum.error <= 30 * aim
             guess = refined(optimum.valued, max(aim / 3, _far_aim(optimum)), most, halved)
             accuracy = min(COARSE, max(tolerance, optimum.error / optimum.valued.size / 10))
-            found = self._solved(guess, accuracy, warm=optimum.converged)
-            if optimum.converged and optimum.error > 10 * aim and not (found and found.converged):
-                found = self._solved(guess, accuracy, warm=False)
+            found = self._next(optimum, guess, accuracy, insist=optimum.converged and optimum.error > 10 * aim)
             if not found or (not found.converged and (found.assured < optimum.assured or len(rounds) > 1)):
                 break
             if found.gain + found.error < optimum.assured:  # it has fallen to a worse optimum
@@ -171,6 +170,16 @@ class DirectSearch:
             hope = min(3 * found.error, 3 * change + found.valued.error)
             rounds.append(optimum := found)
         return optimum
+
+    def _next(self, last: Optimum, guess: Candidate, accuracy: float, insist: bool) -> Optimum | None:
+        """The solution on a finer mesh. To `insist` is to try a smaller step in the ramp too, and a cold start."""
+        attempts = [(guess, last.converged)]
+        if insist and guess.ramp < (ramp := last.candidate.ramp):
+            attempts += [(replace(guess, ramp=ramp / factor), True) for factor in (2.0, 1.4)]
+        for each, warm in attempts + [(guess, False)] * insist:
+            if (found := self._solved(each, accuracy, warm)) and found.converged:
+                break
+        return found
 
     def _solved(self, guess: Candidate, accuracy: float, warm: bool) -> Optimum | None:
         """A logarithm can only imitate a stock that is used up, so such a policy is solved again in the plain chart."""
@@ -186,10 +195,13 @@ class DirectSearch:
         """None if the last iterate is no policy with a value."""
         if not (np.isfinite(guess.y).all() and np.isfinite(guess.w).all()):
             return None
-        stake = Valued(guess, 1.0).stake
-        attempt = optimized(guess, self.scales, stake if 0 < stake < np.inf else 1.0, accuracy, warm)
+        stake = Valued(guess, 1.0, self._negligible).stake
+        try:
+            attempt = optimized(guess, self.scales, stake if 0 < stake < np.inf else 1.0, accuracy, warm)
+        except RuntimeError:  # CasADi's word for a program that is ill-posed, as one with bounds that cross is
+            return None
         self._work += attempt.work
-        valued = Valued(attempt.candidate, max(1e-4 * accuracy, 1e-12))
+        valued = Valued(attempt.candidate, max(1e-4 * accuracy, 1e-12), self._negligible)
         if not (np.isfinite(valued.gain) and np.isfinite(valued.doubts.sum())):
             return None
         if not (attempt.converged or valued.straying < _ASTRAY):  # an iterate's multipliers cannot value what it misses

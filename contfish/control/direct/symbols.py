@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from contfish.model.rewriting import terms
+from contfish.model.rewriting import replaced, terms
 from contfish.model.tree import Call, Expression, Name, Number, names
 
 Symbol = Any
@@ -44,10 +44,13 @@ class Translation:
 
     Newton's method cannot come to rest on a kink. So each switch that depends on one of the `unknowns` is spread over
     a band, whose width is `ramp` times the size of the terms that are compared. With a ramp of 0 nothing is changed.
+    A kink may lie at 0, so there the `sizes` of the states count too.
     """
 
-    def __init__(self, known: Mapping[str, Symbol], unknowns: Set[str], ramp: Symbol) -> None:
-        self._unknowns, self._ramp = unknowns, ramp
+    def __init__(
+        self, known: Mapping[str, Symbol], unknowns: Set[str], ramp: Symbol, sizes: Mapping[str, float]
+    ) -> None:
+        self._unknowns, self._ramp, self._sizes = unknowns, ramp, sizes
         self._symbols: dict[Expression, Symbol] = {Name(name): ca.SX(value) for name, value in known.items()}
         self._symbols[Name("pi")] = ca.SX(np.pi)
 
@@ -64,7 +67,10 @@ class Translation:
         exact = (_OPERATIONS.get(function) or getattr(ca, function))(*arguments)
         if function in (*_ORDERINGS, "min", "max", "abs") and names(call) & self._unknowns:
             excess = arguments[0] - (arguments[1] if len(arguments) > 1 else 0)
-            width = self._ramp * sum(ca.fabs(self(term)) for side in call.arguments for _, term in terms(side))
+            parts = [term for side in call.arguments for _, term in terms(side)]
+            if function not in _ORDERINGS:
+                parts = [replaced(term, {Name(n): Number(size) for n, size in self._sizes.items()}) for term in parts]
+            width = self._ramp * sum(ca.fabs(self(term)) for term in parts)
             return ca.if_else(width > 0, _rounded(function, arguments, excess, width + 1e-150), exact)
         if function in ("and", "or", "where") and _is_truth(call.arguments[0]) and names(call) & self._unknowns:
             return _blended(function, *arguments) if function == "where" or _is_truth(call.arguments[1]) else exact
