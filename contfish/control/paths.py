@@ -141,7 +141,6 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
         return replace(header, reached=False, reason=breach, measures={"share": 1.0})
     values, profiles = reported(galerkin, rows, times)
     arrays = {"solution": galerkin.nodal(path.rows), "times": mesh.times, "breaks": mesh.breaks}
-    missed = f"its estimated error of {result.error:.1e} misses the tolerance {tolerance:g}; it can be refined no more."
     errors = {"error": result.error} | ({} if result.sample_error is None else {"sample_error": result.sample_error})
     if result.smooth:
         errors |= {"error": max(errors.values()), "value_error": result.error}
@@ -152,8 +151,14 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
         series={"t": times, **values},
         profiles=profiles,
         arrays=arrays | galerkin.frame.arrays | as_arrays(result.switches),
-        warnings=result.warnings + (() if result.error <= tolerance else (missed,)),
+        warnings=result.warnings + shortcomings(result.error, tolerance),
     )
+
+
+def shortcomings(error: float, tolerance: float) -> tuple[str, ...]:
+    """The warning of a path that misses the tolerance."""
+    missed = f"its estimated error of {error:.1e} misses the tolerance {tolerance:g}; it can be refined no more."
+    return () if error <= tolerance else (missed,)
 
 
 def _breach(path: Trajectory, nodal: np.ndarray, times: np.ndarray, tolerance: float) -> str | None:

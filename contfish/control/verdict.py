@@ -13,6 +13,7 @@ from contfish.control.direct.fate import Fate
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import DirectSearch, Optimum
 from contfish.control.maximum import Columns, hamiltonian
+from contfish.control.paths import shortcomings
 from contfish.control.rival import Rival
 from contfish.control.simulated import simulated_record
 from contfish.control.work import Budget, within
@@ -36,8 +37,8 @@ def decided(rival: Rival, paths: Sequence[PathRecord]) -> list[PathRecord]:
     answer, lead = _challenge(rival, challenger, best) if challenger else (None, None)
     if best is None:
         return [*filter(None, [answer]), *paths]
-    if (lead := rival.lead(best) if lead is None else max(lead, rival.lead(best) or -np.inf)) is not None:
-        best = replace(best, measures={**best.measures, "check.rival": lead})
+    if leads := [each for each in (lead, rival.lead(best)) if each is not None]:
+        best = replace(best, measures={**best.measures, "check.rival": max(leads)})
     elif optimality(best) != "global":
         best = replace(best, warnings=(*best.warnings, "the direct search found no policy to compare it with."))
     if not answer and "maximum" in (found := checks(best)) and not found["maximum"].passed:
@@ -47,38 +48,36 @@ def decided(rival: Rival, paths: Sequence[PathRecord]) -> list[PathRecord]:
 
 def _challenge(rival: Rival, optimum: Optimum, best: PathRecord | None) -> tuple[PathRecord | None, float | None]:
     """What takes the place of the best canonical path, if anything; and the challenger's lead over that path."""
-    task = rival.task
+    task, problem = rival.task, rival.search.problem
     size, least = optimum.valued.size, rival.gain(best) if best else -np.inf
-    if optimum.endless and not (best or rival.search.problem.discount):
-        return None, None  # without a discount that is the rule, and a target would have been needed
-    if optimum.endless:
-        return (
-            (_refusal(rival, _INFINITE), (optimum.gain - least) / size)
-            if optimum.merit > least or not best
-            else (None, None)
-        )
-    policy = simulated_record(task, optimum, rival.say) if task.space.spec.domain else None
-    if task.space.spec.domain and not policy:
+    if optimum.endless:  # without a discount that is the rule, and tells nothing unless a path has a value
+        telling = optimum.merit > least if best else problem.discount > 0
+        return (_refusal(rival, _INFINITE), (optimum.gain - least) / size) if telling else (None, None)
+    simulated = simulated_record(task, optimum, rival.say) if problem.spec.domain else None
+    if problem.spec.domain and not simulated:
         return None, None
-    lead = ((rival.gain(policy) if policy else optimum.assured) - least) / size
+    lead = ((rival.gain(simulated) if simulated else optimum.assured) - least) / size
     if best and lead <= 2 * max(best.measures["error"], task.tolerance):
         return None, lead
     if best and optimality(best) == "none" and not optimum.converged and not rival.valleys:
         return None, lead  # that it is no optimum has been said, and nothing better has a limit
-    answer = policy or _answer(rival, optimum)
-    if policy and rival.valleys:
-        answer = _refusal(rival, f"{_causes(rival)}, so the best policy may pulse, which is not supported on a domain")
-    elif answer.reached and not (optimum.converged and answer.measures["error"] < _MEANINGLESS):
+    if simulated and rival.valleys:
+        return _refusal(rival, f"{_causes(rival)}, so the best policy may pulse: not supported on a domain"), lead
+    answer = simulated or _answer(rival, optimum)
+    if answer.reached and not (optimum.converged and answer.measures["error"] < _MEANINGLESS):
         cause = "does not settle as its steps shrink. The value may be infinite, or a control may need a max"
         answer = _refusal(rival, f"the best policy found, with the value {answer.measures['value']:.6g}, {cause}")
-        return (answer if best or rival.search.problem.horizon == np.inf else None), lead
-    elif answer.reached:
-        error, tolerance = answer.measures["error"], task.tolerance
-        missed = f"its estimated error of {error:.1e} misses the tolerance {tolerance:g}; it can be refined no more."
-        notes = (*answer.warnings, missed) if error > tolerance and "direct" in answer.measures else answer.warnings
-        own = 0.0 if "direct" in answer.measures else (optimum.assured - rival.gain(answer)) / size
-        answer = replace(answer, measures={**answer.measures, "check.rival": own}, warnings=notes)
-    return answer, lead
+        return (answer if best or problem.horizon == np.inf else None), lead
+    return (_checked(rival, answer, optimum) if answer.reached else answer), lead
+
+
+def _checked(rival: Rival, answer: PathRecord, optimum: Optimum) -> PathRecord:
+    """With the rival's check, and a warning if it is the rival's own policy and misses the tolerance."""
+    if "direct" not in answer.measures:
+        lead = (optimum.assured - rival.gain(answer)) / optimum.valued.size
+        return replace(answer, measures={**answer.measures, "check.rival": lead})
+    notes = (*answer.warnings, *shortcomings(answer.measures["error"], rival.task.tolerance))
+    return replace(answer, measures={**answer.measures, "check.rival": 0.0}, warnings=notes)
 
 
 def _answer(rival: Rival, optimum: Optimum) -> PathRecord:
