@@ -14,7 +14,7 @@ from itertools import chain, product
 import numpy as np
 
 from contfish.control.direct.search import Optimum
-from contfish.control.homotopy import Walk, leap, resting, turned
+from contfish.control.homotopy import Shortfall, Walk, leap, resting, turned
 from contfish.control.paths import LOST, Journey
 from contfish.control.rival import Rival
 from contfish.control.seeding import end_of, path_to
@@ -48,7 +48,7 @@ class Contest:
         """The targets to which a budget cut the search for paths short."""
         with within(self._budget):
             for search in self._searches:
-                others = [(i, j.point) for i, j in enumerate(journeys) if j is not search.journey]
+                others = [(i, j.point) for i, j in enumerate(journeys) if j.point is not search.journey.point]
                 for i, other in others[:_MOST_WAYPOINTS]:
                     if path := search.from_waypoint(states_of(other, search.journey)):
                         self.beaten[i] = self.beaten[i] or search.beats(path, other)
@@ -69,7 +69,9 @@ class Contest:
                 found += stage(search)
             if budget.spent and target.label not in self.unexamined:
                 self.unexamined.append(target.label)
-                search.failure = replace(search.failure, reason="the search reached its limit of work", measures={})
+                search.failure = search.journey.unreached(
+                    Shortfall(search.furthest, "the search reached its limit of work")
+                )
             yield from (_shown_with(path, target) for path in found)
         for search, target in pairs:
             if not search.paths:  # with a rival, a target that could not be examined leaves no gap in the comparison
@@ -96,13 +98,19 @@ class _Search:
     """The paths to one target."""
 
     def __init__(self, journey: Journey) -> None:
-        self.journey, self.paths = journey, list[PathRecord]()
+        self.journey, self.paths = replace(journey, report=self._note), list[PathRecord]()
+        self.furthest, self._report = 0.0, journey.report
+        """The greatest share of the way that a start has been moved since the straight line was begun."""
         self.failure = journey.unreached(LOST)
         self.detours: list[Trajectory] = []
         """Rough paths to this target from the other ones."""
         self._target = _first_target(journey)
         self._seen: list[Trajectory] = []
         self._seeds: list[Optimum] = []
+
+    def _note(self, share: float) -> None:
+        self.furthest = max(self.furthest, share)
+        self._report(share)
 
     @property
     def proven(self) -> bool:
@@ -123,6 +131,7 @@ class _Search:
     def straight(self) -> Iterator[PathRecord]:
         if self.proven:
             return
+        self.furthest = 0.0
         if self._target:
             start = resting(self._target, self.journey.initial)
             yield from self._new(filter(None, [leap(start) or spiral(start)]))

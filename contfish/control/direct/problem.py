@@ -15,6 +15,7 @@ from contfish.model.layout import TIME
 from contfish.model.rewriting import ZERO
 from contfish.model.specification import DOMAIN
 from contfish.model.switching import On, Switch, switches
+from contfish.model.tree import names
 from contfish.space.discretization import Galerkin
 from contfish.space.initial import Initial, Profile
 
@@ -49,8 +50,8 @@ class ControlProblem:
         self.variables = [
             v for site, points in self._points.items() for _ in points for v in self.locals[site].variables
         ]
-        names = [variable.name for variable in self.variables]
-        self.groups = np.array([[*dict.fromkeys(names)].index(name) for name in names], int)
+        owners = [variable.name for variable in self.variables]
+        self.groups = np.array([[*dict.fromkeys(owners)].index(name) for name in owners], int)
         """For each control variable, the number of its control."""
         self.box = np.array([[v.low for v in self.variables], [v.high for v in self.variables]])
         """The least and the greatest value of each control variable."""
@@ -107,6 +108,29 @@ class ControlProblem:
         terms = [*(state.sources[DOMAIN] for state in self.spec.states.values()), *self.spec.objective.profits.values()]
         found = () if self.spec.domain else switches(self.spec, terms)
         return [each for each in found if each.on & ~On.TIME == On.STATES and each.jump]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def solvency(self) -> np.ndarray:
+        """The least and the greatest value of each state at the end of an infinite horizon: the no-Ponzi condition.
+
+        An account bears interest, is spent from, and enters nothing else. Its debt could grow for ever at no cost,
+        which no model means. So it must be paid off in the end.
+        """
+        assert self.spec.objective is not None
+        limits, states = np.outer([-np.inf, np.inf], np.ones(len(self.start))), self.spec.states
+        v, nudges = np.clip(0.5, *self.box), 1e-3 * np.eye(len(self.variables))
+        for i, name in enumerate(states) if self.horizon == np.inf and not self.spec.domain else ():
+            others = [state.sources[DOMAIN] for other, state in states.items() if other != name]
+            if any(name in names(term) for term in (*others, *self.spec.objective.profits.values())):
+                continue
+            x = self.start + np.outer([0, 1e-3 * (self.sizes[i] or 1.0)], np.eye(len(self.start))[i])
+            rates, gains = (each.full() for each in self.function(self.start, np.vstack([v, v + nudges]).T, 0.0, 0.0))
+            spending = (rates[i, 1:] - rates[i, 0]) @ (gains[0, 1:] - gains[0, 0])
+            if np.diff(self.rates(x, np.array([v, v]))[:, i])[0] > 0 and abs(spending) > 0:
+                side = int(spending > 0)
+                limits[side, i] = limits[side, i] if np.isfinite((self.low, self.high)[side][i]) else 0.0
+        return limits
 
     @cached_property
     def inverse_mass(self) -> np.ndarray:

@@ -18,6 +18,7 @@ from contfish.control.verdict import path_of
 from contfish.records import PathRecord, PointRecord
 
 _HALVINGS = 4  # of a step, to find where a sheet ends
+_SLIVER = 0.02
 _AT_TARGET = 0.05
 _VANISHED, _EXPLODED = 1e-3, 30.0  # relative to the size of a state among the starts
 
@@ -94,12 +95,16 @@ def policy_sheets(journey: Journey, line: Line, sheets: Sequence[Sheet], say: Ca
         task = Task(journey.header, journey.space, line.at(share), journey.tolerance)
         if task.space.spec.domain or not Rival.applies(task):
             break
+        known = [path for sheet in sheets if sheet.covers(share) and (path := sheet.solved(share))]
+        if not known and any(sheet.covers(share, _SLIVER) for sheet in sheets):
+            continue  # between two targets' reach lies a threshold, from which policies linger
         rival = Rival(task, say)
-        for solved in (_Solved(rival.search, optimum) for optimum in rival.all()):
+        # One that merely equals a known path is that path, on its slow way to its target.
+        least = max((rival.gain(path) + 10 * task.tolerance * abs(rival.gain(path)) for path in known), default=-np.inf)
+        for solved in (_Solved(rival.search, optimum) for optimum in rival.all() if optimum.assured > least):
             destination = _destination(solved, line, targets)
-            if not destination or _is_beaten(solved.optimum, share, [*sheets, *found]):
-                continue
-            if not any(sheet.destination == destination and sheet.covers(share) for sheet in found):
+            is_known = any(sheet.destination == destination and sheet.covers(share) for sheet in found)
+            if destination and not is_known and not _is_beaten(solved.optimum, share, found):
                 sheet = PolicySheet(journey, line, targets, share, solved)
                 sheet.spread(share, [*sheets, *found])
                 found.append(sheet)
