@@ -67,6 +67,8 @@ def _challenge(rival: Rival, optimum: Optimum, best: PathRecord | None) -> tuple
     if answer.reached and not (optimum.converged and answer.measures["error"] < _MEANINGLESS):
         cause = "does not settle as its steps shrink. The value may be infinite, or a control may need a max"
         answer = _refusal(rival, f"the best policy found, with the value {answer.measures['value']:.6g}, {cause}")
+        if best and problem.accounts:  # it has found a way round the no-Ponzi condition
+            return None, None
         return (answer if best or problem.horizon == np.inf else None), lead
     return (_checked(rival, answer, optimum) if answer.reached else answer), lead
 

@@ -188,3 +188,19 @@ def test_a_state_comes_to_rest_on_a_kink_at_0():
 def test_a_stock_that_is_gone_from_the_start_is_worth_nothing():
     path = cf.optimal_path(scalar("x * (1 - x) - h * x", 0.05, profit="h * x - h^2"), {"x": 0})
     assert path.value == pytest.approx(0, abs=1e-12)
+
+
+def test_a_saver_may_borrow_but_not_for_ever():
+    """With a logarithm, the share ρ of all wealth is consumed, and that grows at r − ρ."""
+    path = cf.optimal_path(scalar("0.07 * x + 1 - h", 0.05, state={}, profit="log(h)"), {"x": 2})
+    assert path.value == pytest.approx((np.log(0.05 * (2 + 1 / 0.07)) + 0.4) / 0.05, rel=1e-5)
+
+
+def test_a_policy_that_only_its_mesh_allows_beats_no_path():
+    """In one long step the collocation can take the pest from its capacity to none, at almost no cost."""
+    pest = cf.Model(
+        states={"x": {"rate": "0.3*x*(1 - x/10) - h", "min": 0}},
+        controls={"h": {"min": 0}},
+        objective={"discount": 0.05, "cost": "5*x/(2 + x) + 4*h^2"},
+    )
+    assert cf.optimal_path(pest, {"x": 9}).value == pytest.approx(83.0613123, rel=1e-6)  # by the stable manifold

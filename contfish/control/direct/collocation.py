@@ -136,7 +136,8 @@ class _Program:
     def _flat(self, bounds: Bounds) -> np.ndarray:
         chart, problem = self._guess.chart, self._guess.chart.problem
         y, w = bounds.y.repeat(3, axis=1), bounds.w.repeat(2, axis=1)[:, : len(self._w_sizes)]
-        y[:, -1] = np.where(np.isfinite(problem.solvency) & ~chart.logs, problem.solvency, y[:, -1])
+        for account in [account for account in problem.accounts if not chart.logs[account.state]]:
+            y[account.side, -1, account.state] = 0.0
         y[:, -1] = np.where(problem.fixed, chart.coordinates(problem.final), y[:, -1])
         return np.hstack([y.reshape(2, -1), w.reshape(2, -1)])
 

@@ -30,13 +30,17 @@ def first_mesh(scales: Scales) -> tuple[TimeMesh, int]:
         mesh = anchored(problem, np.append(half, problem.horizon - half[-2::-1]))
         return mesh, mesh.elements
     steered = _graded(shortest, 0.5 * coarse / slow, _STEERED / slow, _GROWTH**coarse)
-    mesh = anchored(problem, np.append(steered, steered[-1] + _graded(1 / slow, 4 / slow, _TAIL / slow, 1.5)[1:]))
+    slowest = min([slow, *(account.interest for account in problem.accounts)])  # income is discounted at the interest
+    tail = _graded(1 / slow, 4 / slowest, _TAIL / slowest, 1.5)
+    mesh = anchored(problem, np.append(steered, steered[-1] + tail[1:]))
     mesh = TimeMesh(mesh.breaks[: _MOST_ANCHORS + 1])
     return mesh, int(np.searchsorted(mesh.breaks, min(steered[-1], 0.8 * mesh.horizon)))
 
 
 def anchored(problem: ControlProblem, times: np.ndarray) -> TimeMesh:
     """With a break wherever a coefficient jumps or peaks in time, and two cells at least between two of these."""
+    for account in problem.accounts:  # in a longer cell, collocation would let a debt change its sign
+        times = TimeMesh(times).divided(np.ceil(account.interest * np.diff(times) / 1.5).astype(int)).breaks
     if not problem.spec.depends_on_time:
         return TimeMesh(times)
     anchors = breaks(expressions_of(problem.spec), problem.galerkin.parameters, 0.0, times[-1])

@@ -1,6 +1,7 @@
 """A control problem as finitely many ODEs, M x' = F(x, v, t), with the gain that is to be maximized."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import casadi as ca
@@ -20,6 +21,20 @@ from contfish.space.discretization import Galerkin
 from contfish.space.initial import Initial, Profile
 
 _FLOOR = 1e-10  # on a domain, the sources are taken no closer to a state's bound than this share of its size
+
+
+@dataclass(frozen=True)
+class Account:
+    """A state that bears interest, is spent from, and enters nothing else.
+
+    Its debt could grow for ever at no cost, which no model means. So it must be paid off in the end: that is the
+    no-Ponzi condition.
+    """
+
+    state: int
+    side: int
+    """0 if a debt is negative, and 1 if it is positive."""
+    interest: float
 
 
 class ControlProblem:
@@ -110,27 +125,27 @@ class ControlProblem:
         return [each for each in found if each.on & ~On.TIME == On.STATES and each.jump]
 
     @cached_property
-    @np.errstate(all="ignore")
-    def solvency(self) -> np.ndarray:
-        """The least and the greatest value of each state at the end of an infinite horizon: the no-Ponzi condition.
+    def accounts(self) -> list[Account]:
+        """For an ODE with an infinite horizon."""
+        finds = map(self._account, range(len(self.start))) if self.horizon == np.inf and not self.spec.domain else ()
+        return list(filter(None, finds))
 
-        An account bears interest, is spent from, and enters nothing else. Its debt could grow for ever at no cost,
-        which no model means. So it must be paid off in the end.
-        """
+    @np.errstate(all="ignore")
+    def _account(self, state: int) -> Account | None:
         assert self.spec.objective is not None
-        limits, states = np.outer([-np.inf, np.inf], np.ones(len(self.start))), self.spec.states
-        v, nudges = np.clip(0.5, *self.box), 1e-3 * np.eye(len(self.variables))
-        for i, name in enumerate(states) if self.horizon == np.inf and not self.spec.domain else ():
-            others = [state.sources[DOMAIN] for other, state in states.items() if other != name]
-            if any(name in names(term) for term in (*others, *self.spec.objective.profits.values())):
-                continue
-            x = self.start + np.outer([0, 1e-3 * (self.sizes[i] or 1.0)], np.eye(len(self.start))[i])
-            rates, gains = (each.full() for each in self.function(self.start, np.vstack([v, v + nudges]).T, 0.0, 0.0))
-            spending = (rates[i, 1:] - rates[i, 0]) @ (gains[0, 1:] - gains[0, 0])
-            if np.diff(self.rates(x, np.array([v, v]))[:, i])[0] > 0 and abs(spending) > 0:
-                side = int(spending > 0)
-                limits[side, i] = limits[side, i] if np.isfinite((self.low, self.high)[side][i]) else 0.0
-        return limits
+        name, v = [*self.spec.states][state], np.clip(0.5, *self.box)
+        others = [each.sources[DOMAIN] for other, each in self.spec.states.items() if other != name]
+        if any(name in names(term) for term in (*others, *self.spec.objective.profits.values())):
+            return None
+        nudge = 1e-3 * (self.sizes[state] or 1.0)
+        x = self.start + np.outer([0, nudge], np.eye(len(self.start))[state])
+        interest = float(np.diff(self.rates(x, np.array([v, v]))[:, state])[0] / nudge)
+        trials = np.vstack([v, v + 1e-3 * np.eye(len(v))])
+        rates, gains = (each.full() for each in self.function(self.start, trials.T, 0.0, 0.0))
+        spending = (rates[state, 1:] - rates[state, 0]) @ (gains[0, 1:] - gains[0, 0])
+        side = int(spending > 0)
+        unlimited = np.isinf((self.low, self.high)[side][state])
+        return Account(state, side, interest) if interest > 0 and abs(spending) > 0 and unlimited else None
 
     @cached_property
     def inverse_mass(self) -> np.ndarray:

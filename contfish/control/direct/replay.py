@@ -114,7 +114,21 @@ class Valued:
     @cached_property
     def doubts(self) -> np.ndarray:
         """For each cell, the error of its part in the value. Where the simulation fails, that is all of it."""
-        return np.where(np.isfinite(self.gaps), np.abs(self.gaps), np.abs(self.earnings) + self._worth_of_changes)
+        failed = np.abs(self.earnings) + self._worth_of_changes
+        return np.where(np.isfinite(self.gaps), np.abs(self.gaps) + self._second_order, failed)
+
+    @cached_property
+    def _second_order(self) -> np.ndarray:
+        """For each cell, what a miss may cost beyond its worth at the costate: its square, as a share of the stake.
+
+        A long cell can carry a stock to where no control takes it, and there the costate says nothing of the loss.
+        """
+        c, fields = self.candidate, self.candidate.chart.problem.fields
+        ends, simulated = (np.where(c.chart.logs, np.exp(y), y) for y in (c.ends, self._simulated[:, :-1]))
+        peaks = (np.abs(ends).max(axis=0) * (fields[:, None] == fields)).max(axis=1)
+        misses = np.nan_to_num(np.abs(simulated - ends[1:]) / np.where(peaks > 1e-8, peaks, np.inf)).max(axis=1)
+        discounted = np.exp(-c.chart.problem.discount * c.mesh.breaks[:-1])
+        return np.minimum(misses, 1.0) ** 2 * discounted * self.stake * (np.arange(len(misses)) < c.tail)
 
     @cached_property
     def blur(self) -> float:
