@@ -176,7 +176,7 @@ class DirectSearch:
         attempts = [(guess, last.converged)]
         if insist and guess.ramp < (ramp := last.candidate.ramp):
             attempts += [(replace(guess, ramp=ramp / factor), True) for factor in (2.0, 1.4)]
-        for each, warm in attempts + [(guess, False)] * insist:
+        for each, warm in [*attempts, (guess, False)] if insist else attempts:
             if (found := self._solved(each, accuracy, warm)) and found.converged:
                 break
         return found
