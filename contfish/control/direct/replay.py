@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import casadi as ca
 import numpy as np
 
+from contfish.continuation.newton import field_sizes
 from contfish.control.direct.candidate import INSIDE, POINTS, Candidate
 from contfish.control.direct.charts import Chart
 
@@ -123,9 +124,9 @@ class Valued:
 
         A long cell can carry a stock to where no control takes it, and there the costate says nothing of the loss.
         """
-        c, fields = self.candidate, self.candidate.chart.problem.fields
-        ends, simulated = (np.where(c.chart.logs, np.exp(y), y) for y in (c.ends, self._simulated[:, :-1]))
-        peaks = (np.abs(ends).max(axis=0) * (fields[:, None] == fields)).max(axis=1)
+        c = self.candidate
+        ends, simulated = c.chart.states(c.ends), c.chart.states(self._simulated[:, :-1])
+        peaks = field_sizes(np.abs(ends).max(axis=0), c.chart.problem.fields)
         misses = np.nan_to_num(np.abs(simulated - ends[1:]) / np.where(peaks > 1e-8, peaks, np.inf)).max(axis=1)
         discounted = np.exp(-c.chart.problem.discount * c.mesh.breaks[:-1])
         return np.minimum(misses, 1.0) ** 2 * discounted * self.stake * (np.arange(len(misses)) < c.tail)
