@@ -11,69 +11,69 @@ from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.version import __version__
 
 if TYPE_CHECKING:
-    from contfish.api.bellman import hjb
-    from contfish.api.branches import Branch, Diagram, States
-    from contfish.api.canonical import canonical_path
-    from contfish.api.checking import check
-    from contfish.api.curves import curve
-    from contfish.api.cycles import cycles
-    from contfish.api.densities import density
-    from contfish.api.files import open
-    from contfish.api.optimal import optimal_path
-    from contfish.api.paths import Path
-    from contfish.api.points import Point
-    from contfish.api.policies import Density, Ensemble, Policy
     from contfish.api.portraits.result import Portrait
     from contfish.api.portraits.verb import portrait
-    from contfish.api.reachable import Reachable, reachable
-    from contfish.api.sharing import diff, export, report
-    from contfish.api.simulation import simulate
-    from contfish.api.skiba import skiba
-    from contfish.api.states import steady_states
+    from contfish.api.results.branches import Branch, Diagram, States
+    from contfish.api.results.paths import Path
+    from contfish.api.results.points import Point
+    from contfish.api.results.policies import Density, Ensemble, Policy
     from contfish.api.sweeps.table import Sweep
     from contfish.api.sweeps.verb import sweep
-    from contfish.api.tracing import trace
-    from contfish.api.tuning import tune
+    from contfish.api.verbs.canonical_path import canonical_path
+    from contfish.api.verbs.check import check
+    from contfish.api.verbs.curve import curve
+    from contfish.api.verbs.cycles import cycles
+    from contfish.api.verbs.density import density
+    from contfish.api.verbs.hjb import hjb
+    from contfish.api.verbs.open import open
+    from contfish.api.verbs.optimal_path import optimal_path
+    from contfish.api.verbs.reachable import Reachable, reachable
+    from contfish.api.verbs.sharing import diff, export, report
+    from contfish.api.verbs.simulate import simulate
+    from contfish.api.verbs.skiba import skiba
+    from contfish.api.verbs.steady_states import steady_states
+    from contfish.api.verbs.trace import trace
+    from contfish.api.verbs.tune import tune
     from contfish.continuation.equations import Equations
     from contfish.model.catalogue import load
     from contfish.model.model import Model
     from contfish.model.multispecies import multispecies
 
 _HOMES = {
-    "Branch": "api.branches",
-    "Density": "api.policies",
-    "Diagram": "api.branches",
-    "Ensemble": "api.policies",
+    "Branch": "api.results.branches",
+    "Density": "api.results.policies",
+    "Diagram": "api.results.branches",
+    "Ensemble": "api.results.policies",
     "Equations": "continuation.equations",
     "Model": "model.model",
-    "Path": "api.paths",
-    "Point": "api.points",
-    "Policy": "api.policies",
+    "Path": "api.results.paths",
+    "Point": "api.results.points",
+    "Policy": "api.results.policies",
     "Portrait": "api.portraits.result",
-    "Reachable": "api.reachable",
-    "States": "api.branches",
+    "Reachable": "api.verbs.reachable",
+    "States": "api.results.branches",
     "Sweep": "api.sweeps.table",
-    "canonical_path": "api.canonical",
-    "check": "api.checking",
-    "curve": "api.curves",
-    "cycles": "api.cycles",
-    "density": "api.densities",
-    "diff": "api.sharing",
-    "export": "api.sharing",
-    "hjb": "api.bellman",
+    "canonical_path": "api.verbs.canonical_path",
+    "check": "api.verbs.check",
+    "curve": "api.verbs.curve",
+    "cycles": "api.verbs.cycles",
+    "density": "api.verbs.density",
+    "diff": "api.verbs.sharing",
+    "export": "api.verbs.sharing",
+    "hjb": "api.verbs.hjb",
     "load": "model.catalogue",
     "multispecies": "model.multispecies",
-    "open": "api.files",
-    "optimal_path": "api.optimal",
+    "open": "api.verbs.open",
+    "optimal_path": "api.verbs.optimal_path",
     "portrait": "api.portraits.verb",
-    "reachable": "api.reachable",
-    "report": "api.sharing",
-    "simulate": "api.simulation",
-    "skiba": "api.skiba",
-    "steady_states": "api.states",
+    "reachable": "api.verbs.reachable",
+    "report": "api.verbs.sharing",
+    "simulate": "api.verbs.simulate",
+    "skiba": "api.verbs.skiba",
+    "steady_states": "api.verbs.steady_states",
     "sweep": "api.sweeps.verb",
-    "trace": "api.tracing",
-    "tune": "api.tuning",
+    "trace": "api.verbs.trace",
+    "tune": "api.verbs.tune",
 }
 
 __all__ = [

@@ -7,7 +7,7 @@ from contfish.errors import ComputationError, InputError
 from contfish.records import Origin, PointRecord
 
 if TYPE_CHECKING:
-    from contfish.api.sources import Source
+    from contfish.api.inputs.sources import Source
 
 _TOLERANCE = 1e-4  # enough to count states and their unstable directions
 
@@ -20,8 +20,8 @@ def census(
     None if they cannot be counted: for functions that a file does not hold, for a continuum, and in 2D or 3D, where
     each search would take far longer than a picture should.
     """
-    from contfish.api import sources
-    from contfish.api.states import find_all
+    from contfish.api.inputs import sources
+    from contfish.api.verbs.steady_states import find_all
     from contfish.model.model import Model
 
     try:

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.api import sources
-from contfish.api.canonical import TOLERANCE
-from contfish.api.initial import StartStates, described, read_initial
+from contfish.api.inputs import sources
+from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.recording import File, Progress, recording
 from contfish.api.rivals import keeping_on_failure, rival_of, stored
-from contfish.control.deadlines import owners
-from contfish.control.deadlines.descent import descend
-from contfish.control.deadlines.exhaustion import ends_of, with_exhaustion
-from contfish.control.deadlines.search import Say, soft_paths
-from contfish.control.deadlines.solving import Outcome, Task
+from contfish.api.verbs.canonical_path import TOLERANCE
+from contfish.control.finite import owners
+from contfish.control.finite.descent import descend
+from contfish.control.finite.exhaustion import ends_of, with_exhaustion
+from contfish.control.finite.search import Say, soft_paths
+from contfish.control.finite.solving import Outcome, Task
 from contfish.control.rival import Rival
 from contfish.control.verdict import decided
 from contfish.control.work import Budget, within

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from contfish.api import arguments, sources
-from contfish.api.initial import StartStates, read_initial
-from contfish.api.paths import Path
-from contfish.api.policies import Ensemble, Policy
+from contfish.api.inputs import arguments, sources
+from contfish.api.inputs.initial import StartStates, read_initial
+from contfish.api.results.paths import Path
+from contfish.api.results.policies import Ensemble, Policy
 from contfish.errors import InputError
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Expression, names
 from contfish.model.model import Model
-from contfish.model.tree import Expression, names
 from contfish.simulation.schedule import schedule
-from contfish.space.meshing import first_space
+from contfish.space.interval.meshing import first_space
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.feedback import NO_TABLE, Table, down_to
 

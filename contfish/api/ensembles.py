@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from contfish.api import arguments, sources
 from contfish.api.diffusions import (
     Control,
     checked_ode,
@@ -16,17 +15,18 @@ from contfish.api.diffusions import (
     table_of,
     valid_range,
 )
-from contfish.api.initial import StartStates, described
-from contfish.api.policies import Ensemble
+from contfish.api.inputs import arguments, sources
+from contfish.api.inputs.initial import StartStates, described
+from contfish.api.inputs.replays import credited
 from contfish.api.recording import File, Progress, recording
-from contfish.api.replays import credited
+from contfish.api.results.policies import Ensemble
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.ensemble import Experiment
+from contfish.stochastic.montecarlo.ensemble import Experiment
+from contfish.stochastic.montecarlo.sampling import converged, prepared
 from contfish.stochastic.noise import is_noisy
 from contfish.stochastic.report import ensemble_record
-from contfish.stochastic.sampling import converged, prepared
 
 TOLERANCE = 1e-4
 PATHS = 10_000

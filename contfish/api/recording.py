@@ -10,8 +10,8 @@ from contextvars import ContextVar
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
-from contfish.api import arguments
-from contfish.continuation.tracing import Observer, Traced, unexplained
+from contfish.api.inputs import arguments
+from contfish.continuation.branches.tracing import Observer, Traced, unexplained
 from contfish.errors import ResultWarning
 from contfish.progress import Listener, Step, listening
 from contfish.records import BranchRecord, End, PathRecord, PointRecord

@@ -6,15 +6,15 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from contfish.api.recording import Recorder
-from contfish.control.deadlines.solving import Task
+from contfish.control.finite.solving import Task
 from contfish.control.rival import Rival
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.records import PathRecord
 from contfish.records.checks import optimality
-from contfish.stochastic.course import best_course
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.posing import check_posed
+from contfish.stochastic.hjb.trajectory import best_course
+from contfish.stochastic.hjb.validity import check_posed
 
 
 def rival_of(model: Model, task: Task, recorder: Recorder) -> Rival | None:

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.api import sources
-from contfish.api.cycles import cycles
-from contfish.api.points import Point, Provenance
-from contfish.api.tracing import trace
-from contfish.control.cycle import fixed, flow_on, stored_orbit
+from contfish.api.inputs import sources
+from contfish.api.results.points import Point, Provenance
+from contfish.api.verbs.cycles import cycles
+from contfish.api.verbs.trace import trace
+from contfish.control.targets.cycle import fixed, flow_on, stored_orbit
 from contfish.errors import ComputationError, InputError, ResultWarning
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
 from contfish.model.model import Model
 from contfish.periodic.flow import LARGEST
 from contfish.periodic.forced import check_periodic, forced_cycles, resolved
 from contfish.records import End, PointRecord
 from contfish.singular.rewriting import levers
-from contfish.space.problem import is_derived
-from contfish.space.states import same_state
+from contfish.steady.problem import is_derived
+from contfish.steady.states import same_state
 from contfish.threads import ignoring_warnings
 
 _WEAK = 0.25  # an oscillation is weakly damped if it decays at less than this share of its frequency

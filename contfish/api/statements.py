@@ -2,15 +2,15 @@
 
 import re
 
+from contfish.canonical.statement import as_written
 from contfish.errors import InputError
-from contfish.model.derivation.statement import as_written
 from contfish.model.model import Model
 from contfish.records import ModelRecord
 from contfish.views.report.formulas import Line
 
 
 def statement(record: ModelRecord) -> list[Line]:
-    from contfish.model.derivation.display import as_latex, as_text
+    from contfish.canonical.display import as_latex, as_text
     from contfish.singular.rewriting import eased
 
     try:

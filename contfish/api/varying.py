@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from contfish.api import arguments, sources
-from contfish.api.branches import Branch
 from contfish.api.deadlines import space_for
-from contfish.api.initial import read_initial
-from contfish.api.paths import Path
+from contfish.api.inputs import arguments, sources
+from contfish.api.inputs.initial import read_initial
 from contfish.api.recording import File, Progress, recording
-from contfish.api.tracing import check_within
+from contfish.api.results.branches import Branch
+from contfish.api.results.paths import Path
+from contfish.api.verbs.trace import check_within
+from contfish.continuation.branches.leg import Course
+from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.curve import Range
-from contfish.continuation.leg import Course
 from contfish.continuation.system import Problem, Rejected
-from contfish.continuation.tracing import trace_through
-from contfish.control.deadlines.deadline import time_anchors
-from contfish.control.deadlines.problem import Variation
+from contfish.control.finite.horizon import time_anchors
+from contfish.control.finite.problem import Variation
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.model.parameters import resolve

@@ -127,7 +127,7 @@ def _read_course(
     at: values.Texts,
     states: values.Texts = None,
 ) -> _Course:
-    from contfish.api.starts import read_start
+    from contfish.api.inputs.starts import read_start
 
     model, start = references.model_and_stored(model, start, "--start")
     if states and start:
@@ -137,7 +137,7 @@ def _read_course(
     begin = values.assignments(states, "--from", "NAME=EXPRESSION or NAME=@profile.csv") or begin
     parameters = values.settings(settings)
     if command == "cycles":
-        from contfish.api.cycles import read_cycle_start
+        from contfish.api.verbs.cycles import read_cycle_start
 
         known = read_cycle_start(source, begin, parameters)[0].source.parameters
     else:
@@ -151,13 +151,15 @@ def _read_course(
 
 
 def _present_states(output: Output, found: "cf.States") -> None:
-    from contfish.views import documents, tables
+    from contfish.views import documents
+    from contfish.views.text import tables
 
     output.present([found._record], documents.result([found._record]), lambda shown: map(tables.states, shown))
 
 
 def _present(output: Output, found: "cf.Diagram | cf.Branch", if_empty: str) -> None:
-    from contfish.views import documents, tables
+    from contfish.views import documents
+    from contfish.views.text import tables
 
     diagram = found if isinstance(found, cf.Diagram) else cf.Diagram([found])
     records = [branch._record for branch in diagram]

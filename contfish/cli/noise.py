@@ -68,7 +68,8 @@ def density(
 
 
 def _present_branch(output: Output, found: "cf.Branch") -> None:
-    from contfish.views import documents, tables
+    from contfish.views import documents
+    from contfish.views.text import tables
 
     output.present([found._record], documents.result([found._record]), lambda shown: map(tables.points, shown))
 

@@ -54,7 +54,7 @@ def figures() -> ModuleType:
     import matplotlib
 
     matplotlib.use("agg")
-    from contfish.views import figures
+    from contfish.views.plots import figures
 
     return figures
 
@@ -140,7 +140,7 @@ def _without_cases(labels: Sequence[str]) -> Sequence[str]:
 def _note_kept(error: BaseException, file: str, labels: Sequence[str]) -> None:
     from contfish.records import BranchRecord, End
     from contfish.store import Reader
-    from contfish.views import listings
+    from contfish.views.text import listings
 
     if not labels:
         if isinstance(error, KeyboardInterrupt):

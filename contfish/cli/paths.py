@@ -73,14 +73,16 @@ def continued_path(
 
 
 def _present_paths(output: Output, best: "cf.Path") -> None:
-    from contfish.views import documents, tables
+    from contfish.views import documents
+    from contfish.views.text import tables
 
     records = [each._record for each in best.candidates]
     output.present(records, {"paths": [], **documents.result(records)}, lambda shown: [tables.paths(shown)])
 
 
 def _present_continued(output: Output, found: tuple[Any, ...]) -> None:
-    from contfish.views import documents, summaries
+    from contfish.views import documents
+    from contfish.views.text import summaries
 
     records = [each._record for each in found]
     output.present(records[-1:], {"branches": [], **documents.result(records)}, summaries.results)
@@ -126,7 +128,8 @@ def simulate(
 
 
 def present_simulation(output: Output, found: "cf.Path") -> None:
-    from contfish.views import documents, summaries
+    from contfish.views import documents
+    from contfish.views.text import summaries
 
     output.present([found._record], documents.simulation(found._record), summaries.results)
 

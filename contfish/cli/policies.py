@@ -47,7 +47,7 @@ def _fitting(
     found: list[Any], file: str, parameters: dict[str, Any], start: Any, model: "cf.Model | None"
 ) -> list[Any]:
     """Those whose values can be compared: they share the start and the parameters of the last one that fits best."""
-    from contfish.api.replays import same_start, start_of_run, start_of_stored
+    from contfish.api.inputs.replays import same_start, start_of_run, start_of_stored
 
     found = [each for each in found if parameters.items() <= each.parameters.items()] or found
     wanted = start_of_run(model or references.model_of(found[-1], file), start)

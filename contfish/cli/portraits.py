@@ -31,7 +31,8 @@ def portrait(
     as_json: options.Json = False,
 ) -> None:
     """Draw the phase portrait of a plain system with two states, or of a control problem with one."""
-    from contfish.views import documents, tables
+    from contfish.views import documents
+    from contfish.views.text import tables
 
     source = references.model(model, settings)
     if plot is None and file is not None and not references.is_stored(file):

@@ -26,6 +26,7 @@ def reachable(
 
 
 def _present(output: Output, found: "cf.Reachable") -> None:
-    from contfish.views import documents, tables
+    from contfish.views import documents
+    from contfish.views.text import tables
 
     output.present([found._record], documents.result([found._record]), lambda shown: map(tables.branch, shown))

@@ -6,7 +6,7 @@ from functools import wraps
 from typing import Any
 
 import contfish as cf
-from contfish.api.stored import Reference
+from contfish.api.inputs.stored import Reference
 from contfish.cli import values
 from contfish.errors import InputError
 
@@ -70,7 +70,7 @@ def model(text: str, settings: values.Texts = None) -> "cf.Model":
 
 def model_of(stored: Any, text: str) -> "cf.Model":
     """The model behind a result, at the parameters of a point or a path."""
-    from contfish.api.sources import at_parameters
+    from contfish.api.inputs.sources import at_parameters
 
     origin = stored._provenance.origin if isinstance(stored, cf.Point) else stored._record.origin
     if origin.model is None:

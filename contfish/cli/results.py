@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from contfish.api.census import census
-from contfish.api.stored import Reference
+from contfish.api.inputs.stored import Reference
 from contfish.cli import options, streams
 from contfish.cli.options import argument, option
 from contfish.cli.output import figures, print_blocks, print_document
@@ -21,7 +21,7 @@ def contents(
 ) -> None:
     """List the catalogue's models, or the results in a file."""
     from contfish.model.catalogue import catalogue
-    from contfish.views import listings
+    from contfish.views.text import listings
 
     if file is None:
         entries = [{"name": name, "description": text} for name, text in catalogue().items()]
@@ -40,7 +40,8 @@ def show(
     as_json: options.Json = False,
 ) -> None:
     """Show stored results, with their models and how each was computed."""
-    from contfish.views import documents, origins, summaries, tables
+    from contfish.views import documents, origins
+    from contfish.views.text import summaries, tables
 
     reference = Reference.parse(result)
     is_point = reference.is_point
@@ -101,7 +102,7 @@ def _tables_of(record: Any) -> dict[str, Any] | None:
 
 
 def _show_model(records: Sequence[Any], reference: Reference, as_json: bool) -> None:
-    from contfish.views.modeltext import model_text
+    from contfish.views.text.modeltext import model_text
 
     models = [_tables_of(record) for record in records]
     if any(other != models[0] for other in models):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import contfish as cf
-from contfish.api.stored import Reference
+from contfish.api.inputs.stored import Reference
 from contfish.cli import options, streams
 from contfish.cli.options import argument, option
 from contfish.cli.output import figures, print_blocks, print_document
@@ -32,7 +32,7 @@ def export(
     ] = None,
 ) -> None:
     """Write stored results as CSV, JSON or a LaTeX table, or for ParaView."""
-    from contfish.api.sharing import export_format
+    from contfish.api.verbs.sharing import export_format
 
     names = None if columns is None else [name.strip() for name in columns.split(",")]
     text = cf.export(results, file, format=format, table=table, columns=names, digits=digits)
@@ -83,8 +83,8 @@ def report(
 
 def _tell_what_is_left_out(results: Sequence[str], brief: bool) -> None:
     """One table cannot hold both branches and paths."""
-    from contfish.api.stored import records_of
-    from contfish.views import columns
+    from contfish.api.inputs.stored import records_of
+    from contfish.views.export import columns
 
     records = records_of(results, "export", arrays=False)
     name = columns.default(records, brief)
@@ -97,8 +97,8 @@ def _differences(found: Sequence[Any], first: str, second: str) -> Any:
     from rich.console import Group
     from rich.text import Text
 
-    from contfish.views.formats import cell_text
-    from contfish.views.grid import Column, Grid
+    from contfish.views.export.formats import cell_text
+    from contfish.views.text.grid import Column, Grid
 
     shown = found[:MOST_DIFFERENCES]
     columns = [

@@ -47,7 +47,8 @@ def swept(read: Reading) -> Callable[..., None]:
         with output_to(file, plot, as_json) as output:
             from contfish.api.sweeps import posing
             from contfish.api.sweeps.verb import run_sweep
-            from contfish.views import documents, summaries
+            from contfish.views import documents
+            from contfish.views.text import summaries
 
             call = read(**own).call
             parameters = posing.source_of(call).parameters

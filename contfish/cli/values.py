@@ -53,9 +53,9 @@ def wanted(texts: Texts, parameters: Parameters) -> dict[str, list[float]]:
 
 def constant(text: str, place: str, parameters: Parameters) -> float:
     """The value of an expression in `pi` and the parameters."""
-    from contfish.model.evaluation import evaluate
-    from contfish.model.parser import parse
-    from contfish.model.tree import names
+    from contfish.model.expressions.evaluation import evaluate
+    from contfish.model.expressions.parser import parse
+    from contfish.model.expressions.tree import names
 
     expression = parse(text, place)
     for name in sorted(names(expression) - {*parameters, "pi"}):

@@ -17,7 +17,7 @@ class System(Protocol):
     """F(u, p) = 0, for a vector u and one parameter p. Outside its domain F is NaN.
 
     One that is dear may also have `residual_near(x)`: a cheaper Residual with the same first derivatives at x.
-    One whose discretization ends at some values of p has `reaches(p)`: see `contfish.continuation.seams`.
+    One whose discretization ends at some values of p has `reaches(p)`: see `contfish.continuation.branches.seams`.
     """
 
     @property

@@ -1,1 +1,1 @@
-"""Canonical paths."""
+"""Optimal control: canonical paths, the best one among them, and its checks."""

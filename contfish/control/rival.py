@@ -11,17 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.control import seeding
-from contfish.control.deadlines.solving import Task
+from contfish.control.checks.maximum import Valley, valleys
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.local import PLAIN, Mode
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import ALIKE, DirectSearch, Optimum
 from contfish.control.direct.spaces import coarse_space
-from contfish.control.maximum import Valley, valleys
+from contfish.control.finite.solving import Task
 from contfish.records import PathRecord
-from contfish.space.problem import is_derived
-from contfish.space.resolution import stored_mesh
+from contfish.space.error.resolution import stored_mesh
+from contfish.steady.problem import is_derived
 
 Feedback = Callable[[], tuple[np.ndarray, ...] | None]
 """Gives the times, the states and the controls under the policy of the HJB equation, if that can be solved."""

@@ -6,17 +6,17 @@ from contextlib import suppress
 import numpy as np
 
 from contfish.continuation.newton import field_sizes
-from contfish.control.cycle import Cycle
+from contfish.control.bvp.remeshing import Lost, solved_on
+from contfish.control.bvp.system import PathSystem, Trajectory
+from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.candidate import Candidate
-from contfish.control.homotopy import longest_element
-from contfish.control.remeshing import Lost, solved_on
-from contfish.control.system import PathSystem, Trajectory
-from contfish.control.target import NoSaddle, Target, Unsteerable
-from contfish.control.timemesh import TimeMesh
+from contfish.control.infinite.homotopy import longest_element
+from contfish.control.targets.cycle import Cycle
+from contfish.control.targets.saddle import NoSaddle, Target, Unsteerable
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization
+from contfish.space.error.resolution import stored_mesh
 from contfish.space.initial import Initial, Profile
-from contfish.space.resolution import stored_mesh
 
 ACCURACY = 1e-5
 _NEAR, _ARRIVED = 0.3, 0.02  # relative distances from a target

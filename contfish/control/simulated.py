@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.control.deadlines.solving import Task
+from contfish.control.bvp.spans import reported
 from contfish.control.direct.search import Optimum
+from contfish.control.finite.solving import Task
 from contfish.control.seeding import unknowns
-from contfish.control.spans import reported
 from contfish.errors import ComputationError, InputError
 from contfish.model.layout import TIME
 from contfish.records import PathRecord

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.control.deadlines.endless import endless
-from contfish.control.deadlines.solving import Task
+from contfish.control.checks.maximum import Columns, hamiltonian
 from contfish.control.direct import report
 from contfish.control.direct.contacts import SIDES, Contact
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import DirectSearch, Optimum
-from contfish.control.maximum import Columns, hamiltonian
-from contfish.control.paths import shortcomings
+from contfish.control.finite.endless import endless
+from contfish.control.finite.solving import Task
+from contfish.control.infinite.paths import shortcomings
 from contfish.control.rival import Rival
 from contfish.control.simulated import simulated_record
 from contfish.control.work import Budget, within

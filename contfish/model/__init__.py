@@ -1,1 +1,1 @@
-"""Parse and check models, and derive Pontryagin's conditions. Symbols only."""
+"""Read and check models."""

@@ -2,10 +2,10 @@
 
 import math
 
+from contfish.model.expressions.tree import Expression
 from contfish.model.parameters import values_of
 from contfish.model.scope import CONSTANT, Scope, dependency_order
-from contfish.model.table import Table
-from contfish.model.tree import Expression
+from contfish.model.section import Table
 
 
 def read_parameters(root: Table, scope: Scope) -> tuple[dict[str, Expression], dict[str, float]]:

@@ -5,9 +5,9 @@ from functools import reduce
 
 import numpy as np
 
+from contfish.model.expressions.tree import Call, Expression, Name, Number, names
 from contfish.model.layout import NORMAL
 from contfish.model.specification import Specification
-from contfish.model.tree import Call, Expression, Name, Number, names
 
 
 def outward(velocity: Expression, end: str) -> Expression:

@@ -8,13 +8,13 @@ from pathlib import Path
 from contfish.errors import InputError, suggestion
 from contfish.geometry.meshfile import read_mesh
 from contfish.geometry.survey import Survey
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tokens import is_name
+from contfish.model.expressions.tree import Call, Expression, Number
 from contfish.model.outline import Outline, sites_of
 from contfish.model.scope import CONSTANT, Kind, Scope
+from contfish.model.section import Table, describe, parse_entry
 from contfish.model.specification import BOUNDARY, DOMAIN, ROUND, SHAPES, Domain
-from contfish.model.table import Table, describe, parse_entry
-from contfish.model.tokens import is_name
-from contfish.model.tree import Call, Expression, Number
 
 _MAX_ELEMENTS = 10_000_000
 _MAX_DEGREE = {1: 64, 2: 10, 3: 6}

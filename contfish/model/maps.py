@@ -11,12 +11,12 @@ import numpy as np
 from contfish.errors import InputError
 from contfish.geometry.charts import Chart
 from contfish.geometry.tessellation import Tessellation
-from contfish.model import headings
-from contfish.model.delimited import Lines
-from contfish.model.gaps import no_data_marks
 from contfish.model.profiles import ROUNDING, even_step
-from contfish.model.rasters import is_raster, raster_rows
-from contfish.model.sheets import Sheet, measured_sheet
+from contfish.tables import headings
+from contfish.tables.delimited import Lines
+from contfish.tables.gaps import no_data_marks
+from contfish.tables.rasters import is_raster, raster_rows
+from contfish.tables.sheets import Sheet, measured_sheet
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree

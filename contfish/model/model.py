@@ -9,13 +9,13 @@ from typing import Any, Self
 from contfish.errors import InputError, suggestion
 from contfish.geometry.survey import Survey
 from contfish.model.documents import Document, new_document
+from contfish.model.expressions.parser import parse
+from contfish.model.expressions.tree import Expression
 from contfish.model.parameters import resolve
-from contfish.model.parser import parse
 from contfish.model.ranges import check_ranges
 from contfish.model.reading import read_specification, with_constants
 from contfish.model.scope import COEFFICIENT, FEEDBACK
 from contfish.model.specification import Specification
-from contfish.model.tree import Expression
 from contfish.records.origin import ModelRecord
 
 _MESH = "mesh."
@@ -145,7 +145,7 @@ class Model:
         return f"<Model {self.name}: {'; '.join(filter(None, [*listed, values]))}>"
 
     def _repr_latex_(self) -> str:
-        from contfish.model.derivation.statement import notebook_latex
+        from contfish.canonical.statement import notebook_latex
 
         return notebook_latex(self._document.tables)
 

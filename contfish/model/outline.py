@@ -10,9 +10,9 @@ from contfish.geometry.crossings import scattered, through, walls
 from contfish.geometry.grid import Grid
 from contfish.geometry.tessellation import Tessellation
 from contfish.geometry.triangulation import Triangulation
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Call, Expression
 from contfish.model.specification import BOUNDARY, ROUND, Domain
-from contfish.model.tree import Call, Expression
 
 _STUB = 0.025
 """A part that turns a corner by less than this share of the shortest side, as `y < 0.01` does, ends at that corner."""

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from graphlib import TopologicalSorter
 
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Expression, Number, names
 from contfish.model.specification import Specification
-from contfish.model.tree import Expression, Number, names
 
 
 def resolve(spec: Specification, overrides: Mapping[str, float]) -> dict[str, float]:

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from contfish.errors import InputError
-from contfish.model import headings
-from contfish.model.delimited import Lines
-from contfish.model.gaps import no_data_marks
-from contfish.model.rasters import is_raster
-from contfish.model.sheets import Sheet, measured_sheet
+from contfish.tables import headings
+from contfish.tables.delimited import Lines
+from contfish.tables.gaps import no_data_marks
+from contfish.tables.rasters import is_raster
+from contfish.tables.sheets import Sheet, measured_sheet
 
 ROUNDING = 1e-6
 """The share of the domain's length by which data may stop short, since files round their coordinates."""

@@ -7,11 +7,11 @@ import numpy as np
 from contfish.errors import InputError
 from contfish.model.currents import faults, speeds_at_bare_ends, speeds_at_bare_sites
 from contfish.model.domains import check_ends
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Expression, Number, names
 from contfish.model.outline import Outline, normals, site_masks
 from contfish.model.profiles import check_covers
 from contfish.model.specification import DOMAIN, SHAPES, Control, Domain, Specification, State, by_axis
-from contfish.model.tree import Expression, Number, names
 
 _SAMPLES = 257
 

@@ -11,10 +11,12 @@ from contfish.model.constants import read_parameters
 from contfish.model.currents import carried_in, carried_out
 from contfish.model.documents import Document
 from contfish.model.domains import read_domain, read_shape
+from contfish.model.expressions.tree import Call, Expression, Number, names
 from contfish.model.maps import as_map, read_map
 from contfish.model.outline import Outline
 from contfish.model.profiles import as_profile, read_profile
 from contfish.model.scope import ANYTHING, COEFFICIENT, CONSTANT, DYNAMICS, FEEDBACK, LAW, Kind, Scope
+from contfish.model.section import Table, describe, parse_entry
 from contfish.model.specification import (
     BOUNDARY,
     DOMAIN,
@@ -28,8 +30,6 @@ from contfish.model.specification import (
     State,
     by_axis,
 )
-from contfish.model.table import Table, describe, parse_entry
-from contfish.model.tree import Call, Expression, Number, names
 
 _TOP_LEVEL = (
     *("description", "extends", "period"),

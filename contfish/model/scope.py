@@ -6,11 +6,11 @@ from enum import Flag, auto
 from graphlib import CycleError, TopologicalSorter
 
 from contfish.errors import InputError, suggestion
-from contfish.model.limits import MAX_DEFINED_PARTS, MAX_ENTRIES, check_limits
-from contfish.model.parser import FUNCTIONS
-from contfish.model.table import Table
-from contfish.model.tokens import is_name
-from contfish.model.tree import Call, Expression, Name, names, walk
+from contfish.model.expressions.limits import MAX_DEFINED_PARTS, MAX_ENTRIES, check_limits
+from contfish.model.expressions.parser import FUNCTIONS
+from contfish.model.expressions.tokens import is_name
+from contfish.model.expressions.tree import Call, Expression, Name, names, walk
+from contfish.model.section import Table
 
 
 class Kind(Flag):

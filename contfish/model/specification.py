@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from contfish.geometry.survey import Survey
+from contfish.model.expressions.tree import Call, Expression, names
 from contfish.model.maps import Map
-from contfish.model.tree import Call, Expression, names
 
 DOMAIN = "domain"
 """The site of a rate and of a control that acts everywhere. An ODE has no other site."""

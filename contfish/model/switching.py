@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from contfish.errors import ComputationError
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.rewriting import ONE, ZERO, call, terms
+from contfish.model.expressions.tree import Call, Expression, Name, Number, names
 from contfish.model.layout import TIME
-from contfish.model.rewriting import ONE, ZERO, call, terms
 from contfish.model.specification import Specification
-from contfish.model.tree import Call, Expression, Name, Number, names
 
 BLUR = 1e-13
 """The relative distance within which a time is not told from that of a switch."""

@@ -7,13 +7,13 @@ from typing import cast
 
 import numpy as np
 
-from contfish.continuation import tracing
-from contfish.continuation.leg import Course
+from contfish.continuation.branches import tracing
+from contfish.continuation.branches.leg import Course
+from contfish.continuation.branches.switching import Junction
+from contfish.continuation.branches.tracing import Observer, Traced
 from contfish.continuation.newton import field_sizes
 from contfish.continuation.stepping import StepControl
-from contfish.continuation.switching import Junction
 from contfish.continuation.system import Node, Place
-from contfish.continuation.tracing import Observer, Traced
 from contfish.errors import ComputationError
 from contfish.periodic.births import Birth
 from contfish.periodic.endings import hopf_near

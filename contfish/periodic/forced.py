@@ -13,7 +13,7 @@ from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Event, Rejected
 from contfish.errors import InputError
 from contfish.linear.matrices import Banded, Dense, Matrix
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
 from contfish.model.layout import TIME
 from contfish.periodic import seasons
 from contfish.periodic.accuracy import first_mesh
@@ -25,11 +25,11 @@ from contfish.periodic.orbit import Orbit
 from contfish.periodic.problem import CycleProblem, Settings
 from contfish.periodic.timemesh import TimeMesh, uniform
 from contfish.records import PointRecord
-from contfish.space import problem as spatial
 from contfish.space.discretization import Discretization, Galerkin
-from contfish.space.guesses import Guesses
 from contfish.space.maxima import probes
-from contfish.space.states import all_states, same_state
+from contfish.steady import problem as spatial
+from contfish.steady.guesses import Guesses
+from contfish.steady.states import all_states, same_state
 
 _SPURIOUS = 1e-2  # a cycle with a greater error on the finest mesh belongs to the mesh, not to the model
 _STEPS = 200

@@ -7,17 +7,17 @@ from typing import Self
 import numpy as np
 
 from contfish.linear.matrices import Banded, Matrix, as_matrix
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import names
 from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN, ENDS
-from contfish.model.tree import names
 from contfish.periodic.flow import LARGEST, Flow
 from contfish.periodic.signals import Signals, reach
 from contfish.records import PointRecord
-from contfish.space import resolution
 from contfish.space.discretization import Galerkin
-from contfish.space.problem import ModelProblem
+from contfish.space.error import resolution
 from contfish.space.quantities import Quantities
+from contfish.steady.problem import ModelProblem
 
 
 class ModelFlow(Flow):

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from contfish.model.expressions.tree import Expression, names, walk
 from contfish.model.layout import TIME
 from contfish.model.specification import Specification
 from contfish.model.switching import expressions_of, switching_times
-from contfish.model.tree import Expression, names, walk
 
 _START = 1e-3 / np.pi  # where no one puts a switch
 _APART = 1e-11

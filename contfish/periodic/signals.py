@@ -5,10 +5,10 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from contfish.model.rewriting import call, replaced
+from contfish.model.expressions.rewriting import call, replaced
+from contfish.model.expressions.tree import Call, Expression, Name, Number, names
 from contfish.model.specification import DOMAIN, Specification
 from contfish.model.switching import On, Switch, expressions_of, switches
-from contfish.model.tree import Call, Expression, Name, Number, names
 from contfish.periodic import seasons
 
 _ONE_SIDED = (-11.0, 18.0, -9.0, 2.0)  # the weights of a first derivative, to third order

@@ -9,10 +9,10 @@ import numpy as np
 from contfish.errors import ComputationError
 from contfish.simulation.flow import Flow, Setup
 from contfish.simulation.run import Run
-from contfish.space import resolution
 from contfish.space.discretization import Discretization
-from contfish.space.mesh import AnyMesh, Mesh
-from contfish.space.meshing import first_space, kinks, with_vertices
+from contfish.space.error import resolution
+from contfish.space.interval.mesh import AnyMesh, Mesh
+from contfish.space.interval.meshing import first_space, kinks, with_vertices
 from contfish.space.region import memory
 from contfish.space.region.meshing import with_kinks
 

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from contfish.model import layout
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Call, Expression
 from contfish.model.switching import BLUR
-from contfish.model.tree import Call, Expression
 from contfish.simulation.flow import Flow
 
 Interpolant = Callable[[np.ndarray], np.ndarray]

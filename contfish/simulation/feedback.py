@@ -7,10 +7,10 @@ from functools import reduce
 import numpy as np
 
 from contfish.errors import InputError
+from contfish.model.expressions.rewriting import ZERO, call, replaced, terms
+from contfish.model.expressions.tree import Call, Expression, Name, Number, names, walk
 from contfish.model.layout import TIME
-from contfish.model.rewriting import ZERO, call, replaced, terms
 from contfish.model.specification import DOMAIN, Control, Definition, Specification
-from contfish.model.tree import Call, Expression, Name, Number, names, walk
 from contfish.simulation.ramps import RAMP, TAKING, Ramps
 from contfish.simulation.schedule import Schedule
 

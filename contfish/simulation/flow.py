@@ -11,19 +11,19 @@ from typing import Self
 
 import numpy as np
 
+from contfish.kernels import pointwise
+from contfish.kernels.calling import call, compiled
 from contfish.model import layout
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Call, Expression, names
 from contfish.model.specification import DOMAIN
 from contfish.model.switching import BLUR, label_changes, labels
-from contfish.model.tree import Call, Expression, names
 from contfish.simulation.feedback import ClosedLoop, absorption_name, profit_name
 from contfish.simulation.ramps import RAMP
 from contfish.simulation.schedule import Schedule
-from contfish.space import pointwise
-from contfish.space.calling import call, compiled
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
-from contfish.space.mesh import Mesh
+from contfish.space.interval.mesh import Mesh
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ that are compared. Where both vanish, as in `v > 0`, there is no ramp until a ru
 from collections.abc import Iterable
 from functools import lru_cache
 
-from contfish.model.rewriting import ONE, ZERO, call
+from contfish.model.expressions.rewriting import ONE, ZERO, call
+from contfish.model.expressions.tree import Call, Expression, Name, Number, names, walk
 from contfish.model.specification import Specification, State
 from contfish.model.switching import pinned, switches
-from contfish.model.tree import Call, Expression, Name, Number, names, walk
 
 RAMP = "<ramp>"
 """The parameter for the relative width of the ramps."""

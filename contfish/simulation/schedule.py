@@ -8,11 +8,11 @@ from scipy.interpolate import BSpline, make_interp_spline
 
 from contfish.errors import InputError
 from contfish.geometry.tessellation import Tessellation
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
 from contfish.model.outline import Outline, site_masks
 from contfish.model.specification import DOMAIN, Specification
 from contfish.records import PathRecord
-from contfish.space.resolution import is_mesh_of, stored_mesh
+from contfish.space.error.resolution import is_mesh_of, stored_mesh
 
 _DEGREE = 5
 _STRIDE = 16

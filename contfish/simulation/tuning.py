@@ -10,8 +10,8 @@ from contfish.simulation.convergence import converged, single_run
 from contfish.simulation.flow import Setup
 from contfish.simulation.optimum import Box, Merit, climb, highest, summit
 from contfish.simulation.run import Run
-from contfish.space import resolution
-from contfish.space.mesh import AnyMesh
+from contfish.space.error import resolution
+from contfish.space.interval.mesh import AnyMesh
 
 Pose = Callable[[dict[str, float]], tuple[Setup, float | None]]
 """For given constants, the simulation and its end, if it has one."""

@@ -21,25 +21,25 @@ from contfish.continuation.system import Event, Node, Reading
 from contfish.errors import ComputationError
 from contfish.linear.eigenvalues.dense import all_eigenvalues
 from contfish.linear.matrices import Matrix, Solvable
+from contfish.model.expressions.tree import names
 from contfish.model.layout import EASE
 from contfish.model.specification import DOMAIN
-from contfish.model.tree import names
 from contfish.records import PointRecord
 from contfish.singular.ramps import eased_shares, ramp_ends
 from contfish.singular.rewriting import easing_about, levers, shown, with_shares
 from contfish.singular.spectrum import hamiltonian_part, stable_half
 from contfish.singular.steady import SHARE_PROFILES, SingularProblem
-from contfish.space import resolution
 from contfish.space.coefficients import coefficients
 from contfish.space.discretization import Discretization
 from contfish.space.easing import with_values
-from contfish.space.estimator import Estimator
-from contfish.space.guesses import Guesses
-from contfish.space.mesh import Mesh
-from contfish.space.meshing import kinks, search_space, with_vertices
-from contfish.space.problem import ModelProblem, Settings, is_derived
+from contfish.space.error import resolution
+from contfish.space.error.estimator import Estimator
+from contfish.space.interval.mesh import Mesh
+from contfish.space.interval.meshing import kinks, search_space, with_vertices
 from contfish.space.quantities import Quantities
-from contfish.space.states import all_states, distinct, guessed_state, resolved
+from contfish.steady.guesses import Guesses
+from contfish.steady.problem import ModelProblem, Settings, is_derived
+from contfish.steady.states import all_states, distinct, guessed_state, resolved
 
 _RATIO = 4.0  # of the ease from one rung to the next
 _LEAST = 3e-7

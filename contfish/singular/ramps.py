@@ -5,7 +5,7 @@ import numpy as np
 from contfish.model.specification import DOMAIN
 from contfish.singular.rewriting import levers
 from contfish.space.discretization import Galerkin
-from contfish.space.mesh import Mesh
+from contfish.space.interval.mesh import Mesh
 from contfish.space.numbering import END_NODES
 from contfish.space.regimes import regimes_at, within_bounds
 

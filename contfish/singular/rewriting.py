@@ -12,9 +12,9 @@ from typing import TypeVar
 import numpy as np
 
 from contfish.model import layout
-from contfish.model.rewriting import ONE, ZERO, call, replaced
+from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced
+from contfish.model.expressions.tree import Call, Expression, Name, Number, names
 from contfish.model.specification import DOMAIN, Specification, State
-from contfish.model.tree import Call, Expression, Name, Number, names
 
 T = TypeVar("T")
 Lever = tuple[str, str]

@@ -12,7 +12,7 @@ from contfish.records import PointRecord
 from contfish.singular.rewriting import shown
 from contfish.singular.spectrum import SingularFlow, stable_half
 from contfish.space.discretization import Discretization
-from contfish.space.problem import ModelProblem, Settings, is_derived
+from contfish.steady.problem import ModelProblem, Settings, is_derived
 
 SHARES = "shares"
 """The array of a point that holds each linear control's s: its share, or beyond [0, 1] if it rests on a bound."""

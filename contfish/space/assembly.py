@@ -8,7 +8,7 @@ sums over either axis are one matrix product. Neighbours share an end node.
 import numpy as np
 from numba import uintp
 
-from contfish.space.calling import compiled
+from contfish.kernels.calling import compiled
 
 
 @compiled

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from contfish.model.expressions.tree import Call, Expression, Number, names, walk
 from contfish.model.specification import DOMAIN, Specification, by_axis
-from contfish.model.tree import Call, Expression, Number, names, walk
 
 _SWITCHES = {"<", "<=", ">", ">=", "min", "max"}
 

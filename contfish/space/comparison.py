@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contfish.errors import InputError
+from contfish.kernels import pointwise
 from contfish.model import layout
 from contfish.model.specification import DOMAIN, Specification
-from contfish.space import pointwise
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.maxima import probes
 

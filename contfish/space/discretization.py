@@ -10,22 +10,22 @@ from typing import cast
 import numpy as np
 
 from contfish.geometry.grid import Grid
+from contfish.kernels import pointwise
+from contfish.kernels.kernel import Kernel, kernel_for
 from contfish.linear.matrices import Banded, Matrix
 from contfish.linear.small import Small
 from contfish.model import layout
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Expression, names
 from contfish.model.parameters import resolve
 from contfish.model.specification import DOMAIN, Specification
-from contfish.model.tree import Expression, names
-from contfish.space import pointwise
 from contfish.space.frame import Frame, evaluated
-from contfish.space.fused import add_terms, at_point, fused
-from contfish.space.kernel import Kernel, kernel_for
-from contfish.space.line import LineFrame
-from contfish.space.mesh import AnyMesh, Mesh
+from contfish.space.interval.frame import LineFrame
+from contfish.space.interval.fused import add_terms, at_point, fused
+from contfish.space.interval.mesh import AnyMesh, Mesh
+from contfish.space.interval.moving_mesh import Warp
 from contfish.space.numbering import Numbering
 from contfish.space.region.frame import RegionFrame
-from contfish.space.warp import Warp
 
 _NO_BAND = np.empty((1, 1, 0))
 _BATCH = 50_000  # quadrature points of a region that are evaluated at once

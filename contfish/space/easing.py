@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from contfish.model.tree import Number
+from contfish.model.expressions.tree import Number
 from contfish.space.discretization import Discretization
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from contfish.linear.matrices import Matrix
 from contfish.model import layout
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Expression
 from contfish.model.specification import Specification
-from contfish.model.tree import Expression
 from contfish.space.numbering import Numbering
 
 Function = Callable[[np.ndarray], np.ndarray]

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from contfish.model.tree import Expression
+from contfish.model.expressions.tree import Expression
 from contfish.space.discretization import Galerkin
-from contfish.space.mesh import AnyMesh
-from contfish.space.meshing import kinks, shares
+from contfish.space.interval.mesh import AnyMesh
+from contfish.space.interval.meshing import kinks, shares
 
 _MOST_KINKS = 12  # beyond this, data is taken for samples of a smooth profile
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from contfish.errors import InputError
+from contfish.kernels import pointwise
 from contfish.model import layout
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
 from contfish.model.specification import DOMAIN, Objective
-from contfish.space import pointwise
 from contfish.space.discretization import Galerkin
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from contfish.kernels import pointwise
 from contfish.model.specification import DOMAIN
-from contfish.space import pointwise
 from contfish.space.discretization import Galerkin
 
 

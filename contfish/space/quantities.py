@@ -7,9 +7,9 @@ import numpy as np
 from contfish.model import layout
 from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Galerkin
+from contfish.space.interval.samples import LineSamples
 from contfish.space.outputs import Outputs
 from contfish.space.region.samples import RegionSamples
-from contfish.space.samples import LineSamples
 
 
 class Quantities:

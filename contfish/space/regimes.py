@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from contfish.kernels import pointwise
 from contfish.model import layout
-from contfish.model.evaluation import evaluate
-from contfish.space import pointwise
+from contfish.model.expressions.evaluation import evaluate
 from contfish.space.discretization import Galerkin
 
 

@@ -12,15 +12,15 @@ from itertools import product
 
 import numpy as np
 
+from contfish.kernels import calling
+from contfish.kernels.kernel import kernel_for
 from contfish.model import layout
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.rewriting import ZERO, call
+from contfish.model.expressions.tree import Expression, Name, Number, names
 from contfish.model.parameters import resolve
-from contfish.model.rewriting import ZERO, call
 from contfish.model.specification import DOMAIN, Definition, Specification, State
-from contfish.model.tree import Expression, Name, Number, names
 from contfish.simulation.feedback import HIDDEN, absorption_name, closed_loop, profit_name
-from contfish.space import calling
-from contfish.space.kernel import kernel_for
 from contfish.stochastic.compiling import inlined
 
 _UNBOUNDED = "<unbounded>"

@@ -10,10 +10,10 @@ from contextlib import suppress
 import numpy as np
 
 from contfish.errors import ComputationError
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Call, Expression, names, walk
 from contfish.model.layout import TIME
 from contfish.model.switching import MOST_CHANGES, changes_along, labels
-from contfish.model.tree import Call, Expression, names, walk
 from contfish.stochastic.diffusion import Diffusion
 
 Course = Callable[[np.ndarray], Mapping[str, np.ndarray]]

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import names
 from contfish.model.specification import Specification
-from contfish.model.tree import names
 
 
 def is_noisy(spec: Specification, parameters: Mapping[str, float]) -> bool:

@@ -7,8 +7,8 @@ import numpy as np
 from contfish.model.layout import TIME
 from contfish.records import Origin, PathRecord, PointRecord
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.ensemble import QUANTILES, Experiment, Sample, standard_error
-from contfish.stochastic.extrapolation import Answer
+from contfish.stochastic.hjb.extrapolation import Answer
+from contfish.stochastic.montecarlo.ensemble import QUANTILES, Experiment, Sample, standard_error
 from contfish.stochastic.stationary import Law
 
 _PLOTTED = 1025

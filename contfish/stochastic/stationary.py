@@ -14,7 +14,7 @@ from scipy.special import expit
 from contfish.errors import ComputationError
 from contfish.stochastic import landmarks
 from contfish.stochastic.diffusion import Diffusion, Response
-from contfish.stochastic.grading import Grading
+from contfish.stochastic.hjb.grading import Grading
 
 Controls = Callable[[np.ndarray], np.ndarray]
 """The free controls at each row of states."""

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from contfish.records import BranchRecord, Origin, PathRecord, Record
 from contfish.views import quantities
-from contfish.views.modeltext import entries
+from contfish.views.text.modeltext import entries
 
 _COMMANDS = {
     "branch": "trace",

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from contfish.records import BranchRecord, PathRecord, PointRecord
 from contfish.views import documents, quantities
-from contfish.views.grid import Column, Grid
+from contfish.views.text.grid import Column, Grid
 
 KINDS = ("values", "skiba")
 

@@ -10,7 +10,7 @@ from rich.text import Text
 from contfish.records import PathRecord
 from contfish.records.path import switching_stocks
 from contfish.views import documents, quantities
-from contfish.views.grid import Column, Grid
+from contfish.views.text.grid import Column, Grid
 
 TITLES = {"hjb": "HJB", "density": "Density", "ensemble": "Ensemble"}
 """By the kind of the record."""

@@ -14,11 +14,11 @@ import numpy as np
 from timing import Row, Timed, apart, duration, race
 
 import contfish as cf
-from contfish.model.tree import Number
+from contfish.model.expressions.tree import Number
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.ensemble import INTERVALS, Experiment, sampled
 from contfish.stochastic.feedback import NO_TABLE
-from contfish.stochastic.framing import framed
+from contfish.stochastic.hjb.domains import framed
+from contfish.stochastic.montecarlo.ensemble import INTERVALS, Experiment, sampled
 
 MODEL = cf.load("halibut")
 EFFORT, VALUE = 104540.105, 396.922e6

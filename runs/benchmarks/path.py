@@ -15,14 +15,14 @@ from scipy.integrate import solve_bvp
 from timing import Row, apart, growth, installed, race
 
 import contfish as cf
-from contfish.api.canonical import Job
-from contfish.control.accuracy import Accurate
-from contfish.control.homotopy import leap, resting
-from contfish.control.paths import recorded
-from contfish.control.remeshing import solved_on
-from contfish.control.system import Trajectory
-from contfish.control.target import Target
-from contfish.space.meshing import first_space
+from contfish.api.verbs.canonical_path import Job
+from contfish.control.bvp.remeshing import solved_on
+from contfish.control.bvp.system import Trajectory
+from contfish.control.infinite.accuracy import Accurate
+from contfish.control.infinite.homotopy import leap, resting
+from contfish.control.infinite.paths import recorded
+from contfish.control.targets.saddle import Target
+from contfish.space.interval.meshing import first_space
 from contfish.space.quantities import Quantities
 
 DEGREE = 4

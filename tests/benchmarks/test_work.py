@@ -7,17 +7,17 @@ from pathlib import Path
 import pytest
 
 import contfish as cf
-import contfish.control.target
-from contfish.control.deadlines import guesses
-from contfish.control.deadlines.system import DeadlineSystem
-from contfish.control.system import PathSystem
-from contfish.control.target import Target
+import contfish.control.targets.saddle
+from contfish.control.bvp.system import PathSystem
+from contfish.control.finite import guesses
+from contfish.control.finite.system import DeadlineSystem
+from contfish.control.targets.saddle import Target
+from contfish.kernels import pointwise
 from contfish.linear.eigenvalues.krylov import Krylov
 from contfish.linear.eigenvalues.subspace import Subspace
 from contfish.linear.sparse import elimination
-from contfish.space import pointwise
 from contfish.space.discretization import Galerkin
-from contfish.space.estimator import Estimator
+from contfish.space.error.estimator import Estimator
 
 
 @pytest.fixture
@@ -96,7 +96,7 @@ def test_a_path_takes_a_few_sweeps_and_agrees_with_solve_bvp(benchmark_module, c
     count(PathSystem, "jacobian")
     count(PathSystem, "residual")
     count(Target, "__init__")
-    count(contfish.control.target, "_steady_near")
+    count(contfish.control.targets.saddle, "_steady_near")
     path = cf.canonical_path(depleted, {"v": 0.4})
     assert count.calls["__init__"] == elements // 5  # Schur forms: none is for the error estimate
     assert count.calls["_steady_near"] == 1

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import contfish as cf
-from contfish.api import states
+from contfish.api.verbs import steady_states as states
 from contfish.cli import main
 
 TRACE = "trace logistic_quota --vary u=0.05:0.3 -o quota.h5"

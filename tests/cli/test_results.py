@@ -5,7 +5,7 @@ import pytest
 
 import contfish as cf
 from contfish.model.catalogue import catalogue
-from contfish.views.modeltext import model_text
+from contfish.views.text.modeltext import model_text
 
 
 def test_list_has_the_catalogue(run):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from contfish.control.bandsweep import BandSweep
-from contfish.control.sweep import Blocks, Sweep
+from contfish.control.bvp.bandsweep import BandSweep
+from contfish.control.bvp.sweep import Blocks, Sweep
 
 
 def random_equations(seed, nodes=19, fields=2, w=5, count=6):

@@ -9,10 +9,10 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
 import contfish as cf
-from contfish.api.initial import read_initial
-from contfish.control.checks import checked
+from contfish.api.inputs.initial import read_initial
+from contfish.control.checks.canonical import checked
 from contfish.records.checks import checks
-from contfish.space.meshing import first_space
+from contfish.space.interval.meshing import first_space
 
 
 @cache

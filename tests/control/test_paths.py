@@ -8,12 +8,12 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import contfish as cf
-from contfish.control.homotopy import leap, resting
-from contfish.control.remeshing import solved_on
-from contfish.control.target import Target
-from contfish.control.timemesh import TimeMesh
+from contfish.control.bvp.remeshing import solved_on
+from contfish.control.bvp.timemesh import TimeMesh
+from contfish.control.infinite.homotopy import leap, resting
+from contfish.control.targets.saddle import Target
 from contfish.space.initial import Initial, Profile
-from contfish.space.meshing import first_space
+from contfish.space.interval.meshing import first_space
 
 
 def regulator(**bounds):

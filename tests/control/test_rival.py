@@ -9,7 +9,8 @@ from scipy.optimize import brentq
 
 import contfish as cf
 from contfish.api import deadlines
-from contfish.control import best, verdict
+from contfish.control import verdict
+from contfish.control.infinite import best
 from contfish.records.checks import checks
 
 STOCK = {"min": 0}

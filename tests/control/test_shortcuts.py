@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.control import spans
-from contfish.control.deadlines import guesses
-from contfish.control.likeness import Likeness
-from contfish.control.replay import Replay
-from contfish.control.target import Target
+from contfish.control.bvp import spans
+from contfish.control.checks.replay import Replay
+from contfish.control.finite import guesses
+from contfish.control.targets.prolongation import Likeness
+from contfish.control.targets.saddle import Target
 from contfish.simulation.flow import Flow
-from contfish.space.meshing import first_space
+from contfish.space.interval.meshing import first_space
 from contfish.space.quantities import Quantities
 
 pytestmark = pytest.mark.filterwarnings("ignore::contfish.ResultWarning")

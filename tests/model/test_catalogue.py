@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from contfish.model.catalogue import catalogue, load
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
 from contfish.model.model import Model
 
 

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from contfish.model.evaluation import evaluate
-from contfish.model.parser import parse
-from contfish.model.tree import ELEMENTARY
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.parser import parse
+from contfish.model.expressions.tree import ELEMENTARY
 
 
 def value(text, **values):

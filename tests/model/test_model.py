@@ -7,10 +7,10 @@ import pytest
 
 from contfish.errors import InputError
 from contfish.model.catalogue import load
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.parser import parse
 from contfish.model.model import Model
 from contfish.model.parameters import resolve
-from contfish.model.parser import parse
 
 
 @pytest.fixture

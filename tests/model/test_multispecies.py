@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
 
 ONE = {"r": 0.5, "k": 10, "p": 1, "q": 0.1, "c": 2, "a": 1.2, "initial": 3}
 

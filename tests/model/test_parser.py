@@ -4,9 +4,9 @@ import re
 import pytest
 
 from contfish.errors import InputError
-from contfish.model.evaluation import evaluate
-from contfish.model.parser import parse
-from contfish.model.tree import Call, Name, Number, names
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.parser import parse
+from contfish.model.expressions.tree import Call, Name, Number, names
 
 
 @pytest.mark.parametrize(

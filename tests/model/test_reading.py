@@ -6,8 +6,8 @@ import re
 import pytest
 
 from contfish.errors import InputError
+from contfish.model.expressions.parser import parse
 from contfish.model.model import Model
-from contfish.model.parser import parse
 
 
 def tree(text):

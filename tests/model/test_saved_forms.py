@@ -7,7 +7,7 @@ import pytest
 from contfish.errors import InputError
 from contfish.model.catalogue import load
 from contfish.model.profiles import read_profile
-from contfish.model.sheets import read_headed_sheet
+from contfish.tables.sheets import read_headed_sheet
 
 MODEL = """description = "Küste"
 [parameters]

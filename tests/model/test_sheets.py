@@ -5,7 +5,7 @@ import re
 import pytest
 
 from contfish.errors import InputError
-from contfish.model.sheets import read_headed_sheet
+from contfish.tables.sheets import read_headed_sheet
 
 NAMES = ("rho", "c", "v", "K", "k")
 

@@ -7,7 +7,7 @@ import pytest
 
 import contfish as cf
 from contfish.errors import ResultWarning
-from contfish.model.gaps import no_data_marks
+from contfish.tables.gaps import no_data_marks
 
 BAY = {"shape": "rectangle", "x": [0, 4], "y": [0, 2]}
 LINE = {"x": [0, 10]}

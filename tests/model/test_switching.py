@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.model.evaluation import evaluate
-from contfish.model.parser import parse
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.parser import parse
+from contfish.model.expressions.tree import Number
 from contfish.model.switching import On, pinned, switches, switching_times
-from contfish.model.tree import Number
 
 
 def found_in(rate):

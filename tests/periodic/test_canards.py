@@ -7,8 +7,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import contfish as cf
-from contfish.continuation.tracing import unexplained
-from contfish.model.evaluation import evaluate
+from contfish.continuation.branches.tracing import unexplained
+from contfish.model.expressions.evaluation import evaluate
 from contfish.records import PointRecord
 
 

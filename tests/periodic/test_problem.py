@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.sources import discretized
+from contfish.api.inputs.sources import discretized
 from contfish.continuation.curve import Range
 from contfish.continuation.newton import newton
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.problem import CycleProblem, Settings
 from contfish.periodic.timemesh import uniform
-from contfish.space import problem as spatial
+from contfish.steady import problem as spatial
 
 
 def posed(model, name, mesh, guess, period):

@@ -8,8 +8,8 @@ import sympy
 
 import contfish as cf
 from contfish.continuation.newton import newton
-from contfish.space.meshing import first_space
-from contfish.space.problem import ModelProblem, Settings
+from contfish.space.interval.meshing import first_space
+from contfish.steady.problem import ModelProblem, Settings
 
 X = sympy.symbols("x y z")
 VELOCITY, DIFFUSION = [1 + X[1] / 2, sympy.sin(X[0]), X[0] - X[1]], [1, 1 + X[0] ** 2 / 4, sympy.Rational(1, 2)]

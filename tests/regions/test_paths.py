@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.canonical import Job
-from contfish.control.best import alike
-from contfish.control.homotopy import Walk, leap, resting
-from contfish.control.remeshing import solved_on
-from contfish.control.rough import rough_targets
-from contfish.control.target import Target
-from contfish.control.timemesh import TimeMesh
+from contfish.api.verbs.canonical_path import Job
+from contfish.control.bvp.remeshing import solved_on
+from contfish.control.bvp.timemesh import TimeMesh
+from contfish.control.infinite.best import alike
+from contfish.control.infinite.coarse import rough_targets
+from contfish.control.infinite.homotopy import Walk, leap, resting
+from contfish.control.targets.saddle import Target
 from contfish.model.documents import open_document
 from contfish.space.quantities import Quantities
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
 
 
 def test_every_function_is_computed_as_the_model_defines_it():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from contfish.stochastic import brownian
+from contfish.stochastic.montecarlo import brownian
 
 
 def paths(steps, key=1):

@@ -7,8 +7,8 @@ from scipy.stats import lognorm, norm
 
 import contfish as cf
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.ensemble import Experiment, sampled
 from contfish.stochastic.feedback import NO_TABLE
+from contfish.stochastic.montecarlo.ensemble import Experiment, sampled
 
 
 def agrees(ensemble, exact):

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from contfish.views import columns
+from contfish.views.export import columns
 
 
 def test_a_path_has_a_row_for_each_time_and_place(path):

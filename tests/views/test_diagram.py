@@ -6,7 +6,7 @@ import pytest
 
 from contfish.errors import InputError
 from contfish.records import End
-from contfish.views.diagram import diagram, regions
+from contfish.views.plots.diagram import diagram, regions
 
 
 def lines(ax):

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from contfish.errors import InputError
-from contfish.views.figures import check_destination, figure, save
+from contfish.views.plots.figures import check_destination, figure, save
 
 
 def labels(drawn):
@@ -89,7 +89,7 @@ def test_results_are_never_overwritten(s_branch, tmp_path, name):
 
 def test_a_backend_that_needs_a_display_is_no_obstacle(tmp_path):
     headless = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
-    script = "import sys; from contfish.views.figures import figure, save; save(figure([]), sys.argv[1])"
+    script = "import sys; from contfish.views.plots.figures import figure, save; save(figure([]), sys.argv[1])"
     command = [sys.executable, "-c", script, tmp_path / "a.png"]
     subprocess.run(command, env=headless | {"MPLBACKEND": "TkAgg"}, check=True)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import pytest
 
-from contfish.views import figures, formats, markup, summaries
+from contfish.views.export import formats
+from contfish.views.plots import figures
+from contfish.views.text import markup, summaries
 
 ODD = r"<b>$\frac$ 50% #1 {x} & _"
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 import contfish as cf
-from contfish.views import formats, latex
+from contfish.views.export import formats, latex
 
 ODD = '[a] <b>$\\frac$ 50% #1 {x} & _ ~ ^ | "q" !` -- é ø ß CO₂ m² ≤ ≥ ± × µ λ Σ ς → ∞ − – °'
 

@@ -1,7 +1,8 @@
 from dataclasses import replace
 
 from contfish.records import Origin
-from contfish.views import markup, origins
+from contfish.views import origins
+from contfish.views.text import markup
 
 
 def test_a_model_is_stated_once(shore):

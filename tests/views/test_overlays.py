@@ -10,12 +10,12 @@ from matplotlib.colors import same_color
 from matplotlib.text import Text
 
 import contfish as cf
-from contfish.api.changes import Skiba
-from contfish.api.results import result_of
+from contfish.api.results.changes import Skiba
+from contfish.api.results.classes import result_of
 from contfish.records import BranchRecord, End, PathRecord, PointRecord
 from contfish.records.cases import Case
-from contfish.views.diagram import diagram
-from contfish.views.figures import figure
+from contfish.views.plots.diagram import diagram
+from contfish.views.plots.figures import figure
 
 
 def legend(ax):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from contfish.errors import InputError
-from contfish.views.paths import paths
+from contfish.views.plots.paths import paths
 
 
 def test_a_single_pde_path_shows_control_state_profit_and_field(path, unreached):

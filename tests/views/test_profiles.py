@@ -4,7 +4,7 @@ import pytest
 
 from contfish.errors import InputError
 from contfish.records import Origin, PointRecord
-from contfish.views.profiles import profiles
+from contfish.views.plots.profiles import profiles
 
 
 def test_each_field_has_a_panel_and_each_point_a_line(states):

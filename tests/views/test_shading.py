@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from contfish.views.shading import region_numbers
+from contfish.views.plots.shading import region_numbers
 
 
 def shares(*curves):

@@ -1,7 +1,7 @@
 import pytest
 from matplotlib.mathtext import MathTextParser
 
-from contfish.views.style import symbol
+from contfish.views.plots.style import symbol
 
 
 @pytest.mark.parametrize(

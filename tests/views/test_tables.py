@@ -8,7 +8,7 @@ import pytest
 from rich.console import Console
 
 from contfish.records import End
-from contfish.views import tables
+from contfish.views.text import tables
 
 
 def rows(renderable, width=80):
@@ -118,5 +118,5 @@ def test_a_users_text_is_not_markup(s_branch):
 
 
 def test_tables_and_documents_do_not_load_matplotlib():
-    script = "import sys, contfish.views.tables, contfish.views.documents; print('matplotlib' in sys.modules)"
+    script = "import sys, contfish.views.text.tables, contfish.views.documents; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"

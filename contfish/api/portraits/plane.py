@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from contfish.api import arguments, sources
-from contfish.api.initial import StartStates, read_initial
-from contfish.api.points import Point
-from contfish.api.sources import Source
+from contfish.api.inputs import arguments, sources
+from contfish.api.inputs.initial import StartStates, read_initial
+from contfish.api.inputs.sources import Source
+from contfish.api.results.points import Point
 from contfish.continuation.equations import Equations
 from contfish.errors import InputError, suggestion
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
 from contfish.model.layout import EASE
 from contfish.model.model import Model
 from contfish.planar import models

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from contfish.api.branches import States
-from contfish.api.changes import SkibaPoint
-from contfish.api.showing import pen
+from contfish.api.results.branches import States
+from contfish.api.results.changes import SkibaPoint
+from contfish.api.results.showing import pen
 from contfish.records.portrait import Curves, PortraitRecord
 
 if TYPE_CHECKING:
@@ -75,8 +75,8 @@ class Portrait:
 
     def plot(self, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None) -> "Figure":
         """Draw it, with `x` across. With a `color` or a `label` the streamlines are left out, for an overlay."""
-        from contfish.views.layout import render
-        from contfish.views.portrait import picture
+        from contfish.views.plots.layout import render
+        from contfish.views.plots.portrait import picture
 
         chosen = pen(ax, color, label)
         return render(picture(self._record, x, chosen), ax, chosen)
@@ -85,7 +85,7 @@ class Portrait:
         return f"<Portrait in {' and '.join(self.ranges)}: {', '.join(self.kinds) or 'no steady state'}>"
 
     def _repr_png_(self) -> bytes:
-        from contfish.views.figures import encoded
+        from contfish.views.plots.figures import encoded
 
         return encoded(self.plot(), "png", 100)
 

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from contfish.api import sources
-from contfish.api.branches import States
-from contfish.api.canonical import canonical_path
-from contfish.api.changes import SkibaPoint
-from contfish.api.initial import StartStates
-from contfish.api.optimal import optimal_path
-from contfish.api.paths import Path
+from contfish.api.inputs import sources
+from contfish.api.inputs.initial import StartStates
+from contfish.api.inputs.sources import Source
 from contfish.api.portraits.plane import Plane
 from contfish.api.portraits.result import Portrait
 from contfish.api.recording import File, Progress
-from contfish.api.skiba import skiba
-from contfish.api.sources import Source
-from contfish.api.states import steady_states
+from contfish.api.results.branches import States
+from contfish.api.results.changes import SkibaPoint
+from contfish.api.results.paths import Path
+from contfish.api.verbs.canonical_path import canonical_path
+from contfish.api.verbs.optimal_path import optimal_path
+from contfish.api.verbs.skiba import skiba
+from contfish.api.verbs.steady_states import steady_states
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.model import Model
 from contfish.planar.orbits import Tracer

@@ -8,9 +8,9 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from contfish.errors import InputError, ResultWarning
-from contfish.model.delimited import Rows
-from contfish.model.gaps import is_gap
-from contfish.model.sheets import Sheet, read_headed_sheet
+from contfish.tables.delimited import Rows
+from contfish.tables.gaps import is_gap
+from contfish.tables.sheets import Sheet, read_headed_sheet
 
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|totale|totaal|sum|suma|summe|somme|gesamt)(?: ?[(:].*)?", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"\*.*|[^\W\d][\w ]+: .*")

@@ -87,7 +87,7 @@ def _is_gap(entry: Any) -> bool:
 
 def _entry(value: Any, place: str) -> float | str:
     """A number, or a text that is a well-formed expression or names a profile."""
-    from contfish.model.parser import parse
+    from contfish.model.expressions.parser import parse
 
     if isinstance(value, os.PathLike):
         return f"@{os.fspath(value)}"

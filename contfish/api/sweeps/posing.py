@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from contfish.api.calls import Call
-from contfish.api.points import Point
-from contfish.api.sources import Source, checked
+from contfish.api.inputs.sources import Source, checked
+from contfish.api.results.points import Point
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.records.cases import Inputs
@@ -55,7 +55,7 @@ def posed(call: Call, inputs: Inputs) -> Call:
 
 def self_contained(call: Call) -> Call:
     """With the profiles read that its starts name, since a worker may not see their files."""
-    from contfish.api.initial import with_files_read
+    from contfish.api.inputs.initial import with_files_read
 
     starts = {name: call.options[name] for name in ("start", "until") if isinstance(call.options.get(name), Mapping)}
     read = {name: with_files_read(source_of(call), start) for name, start in starts.items()}

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from contfish.api.branches import Diagram
-from contfish.api.changes import Skiba
-from contfish.api.points import Point
+from contfish.api.results.branches import Diagram
+from contfish.api.results.changes import Skiba
+from contfish.api.results.points import Point
 from contfish.errors import InputError
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord, reach
 from contfish.views import quantities

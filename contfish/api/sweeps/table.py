@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from contfish.api.points import UnknownName
-from contfish.api.results import result_of
-from contfish.api.showing import Labelled, pen
+from contfish.api.results.classes import result_of
+from contfish.api.results.points import UnknownName
+from contfish.api.results.showing import Labelled, pen
 from contfish.records import BranchRecord, Record
 from contfish.records.cases import Case, cases
-from contfish.views import columns
-from contfish.views.cases import tally
+from contfish.views.export import columns
+from contfish.views.text.cases import tally
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,8 +49,8 @@ class Sweep(Labelled, Sequence[Case]):
     def plot(
         self, y: str | None = None, x: str | None = None, ax: Any = None, *, color: Any = None, label: str | None = None
     ) -> "Figure":
-        from contfish.views.layout import render
-        from contfish.views.sweeps import picture
+        from contfish.views.plots.layout import render
+        from contfish.views.plots.sweeps import picture
 
         chosen = pen(ax, color, label)
         return render(picture(self._record, y, x, chosen), ax, chosen)

@@ -12,10 +12,10 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from contfish.api import arguments as checks
 from contfish.api.calls import Call
+from contfish.api.inputs import arguments as checks
+from contfish.api.inputs.sources import origin_of
 from contfish.api.recording import File, Progress
-from contfish.api.sources import origin_of
 from contfish.api.sweeps import posing
 from contfish.api.sweeps.fingerprints import fingerprint
 from contfish.api.sweeps.inputs import read_cases

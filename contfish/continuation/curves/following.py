@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from contfish.continuation.branches.leg import Course
+from contfish.continuation.branches.tracing import Observer, Traced, resume, solve_at, trace_through
 from contfish.continuation.curve import Curve, natural_sizes
 from contfish.continuation.curves.augmented import Units
 from contfish.continuation.curves.plane import Plane
 from contfish.continuation.curves.problem import CurveProblem
 from contfish.continuation.curves.units import units_along, units_at
-from contfish.continuation.leg import Course
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Event, Node, Place, Rejected
-from contfish.continuation.tracing import Observer, Traced, resume, solve_at, trace_through
 from contfish.errors import ComputationError
 from contfish.records import End, PointRecord
 

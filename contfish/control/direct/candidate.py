@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.charts import Chart
-from contfish.control.timemesh import TimeMesh
 
 _ROOT = np.sqrt(6.0)
 POINTS = np.array([(4 - _ROOT) / 10, (4 + _ROOT) / 10, 1.0])

@@ -8,8 +8,8 @@ import numpy as np
 
 from contfish.control.direct.symbols import Symbol, Translation
 from contfish.model import layout
-from contfish.model.evaluation import evaluate
-from contfish.model.rewriting import ZERO
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.rewriting import ZERO
 from contfish.model.specification import Control, Specification
 
 Mode = Mapping[str, str]

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.candidate import INSIDE, POINTS, WEIGHTS, Candidate
 from contfish.control.direct.policies import Scales
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.replay import Valued
 from contfish.control.direct.thresholds import thresholds
-from contfish.control.timemesh import TimeMesh
 from contfish.model.switching import breaks, expressions_of
 
 _STEERED, _TAIL = 5.0, 15.0  # the first lengths of the two parts of an infinite horizon, in units of the slow time

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
+from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.charts import Chart
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.replay import integrator
-from contfish.control.timemesh import TimeMesh
 
 _MAGNITUDES = 10 ** np.arange(-18, 18.1, 0.25)
 _GRADES = 7  # of strength, at which each control is tried

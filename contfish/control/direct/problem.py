@@ -11,12 +11,12 @@ from contfish.continuation.newton import by_field, field_sizes
 from contfish.control.direct.cubature import cubature
 from contfish.control.direct.local import PLAIN, Local, Mode, variable_for
 from contfish.control.direct.symbols import Symbol
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.rewriting import ZERO
+from contfish.model.expressions.tree import names
 from contfish.model.layout import TIME
-from contfish.model.rewriting import ZERO
 from contfish.model.specification import DOMAIN
 from contfish.model.switching import On, Switch, switches
-from contfish.model.tree import names
 from contfish.space.discretization import Galerkin
 from contfish.space.initial import Initial, Profile
 

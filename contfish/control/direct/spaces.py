@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from contfish.control.rough import rough_space
-from contfish.model.evaluation import evaluate
-from contfish.model.rewriting import ZERO
+from contfish.control.infinite.coarse import rough_space
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.rewriting import ZERO
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial, Profile
-from contfish.space.mesh import Mesh
+from contfish.space.interval.mesh import Mesh
 
 _MOST_ELEMENTS = 8
 _STATES = 30  # about as many unknown states are afforded

@@ -7,8 +7,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from contfish.model.rewriting import replaced, terms
-from contfish.model.tree import Call, Expression, Name, Number, names
+from contfish.model.expressions.rewriting import replaced, terms
+from contfish.model.expressions.tree import Call, Expression, Name, Number, names
 
 Symbol = Any
 """A scalar of CasADi's type SX."""

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from contfish.control.direct.candidate import Candidate
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.rewriting import terms
+from contfish.model.expressions.tree import Expression
 from contfish.model.layout import TIME
-from contfish.model.rewriting import terms
-from contfish.model.tree import Expression
 
 CROSSING_ERROR = 1e-4
 """The relative error of a policy that crosses a jump. The cells hold its time of crossing a little off the best."""

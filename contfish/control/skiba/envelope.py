@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
-from contfish.control.best import states_of
+from contfish.control.infinite.best import states_of
 from contfish.control.skiba.indifference import Change, Unreached, doubt, gain, indifference
 from contfish.control.skiba.line import Line
 from contfish.control.skiba.sheet import GRID, Destination, Sheet, uncovered

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from contfish.control.paths import Journey
+from contfish.control.infinite.paths import Journey
 from contfish.control.skiba.indifference import Change, Unreached, indifference
 from contfish.control.skiba.line import Line
 from contfish.control.skiba.sheet import Destination
-from contfish.control.target import Unsteerable
+from contfish.control.targets.saddle import Unsteerable
 from contfish.records import End
 
 Pose = Callable[[float, Sequence[Destination]], tuple[Sequence[Journey], Line] | End]

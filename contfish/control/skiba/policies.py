@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.control.deadlines.solving import Task
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import COARSE, DirectSearch, Optimum
-from contfish.control.paths import Journey
+from contfish.control.finite.solving import Task
+from contfish.control.infinite.paths import Journey
 from contfish.control.rival import Rival
 from contfish.control.seeding import distance_of_end, last_states
 from contfish.control.skiba.line import Line

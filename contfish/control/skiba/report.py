@@ -7,7 +7,7 @@ import numpy as np
 from contfish.control.skiba.indifference import Change
 from contfish.control.skiba.sheet import Sheet
 from contfish.records import PathRecord, PointRecord
-from contfish.space import resolution
+from contfish.space.error import resolution
 from contfish.space.quantities import Quantities
 
 

@@ -7,14 +7,14 @@ from itertools import groupby, islice
 
 import numpy as np
 
-from contfish.control.best import alike, scaled_start, states_of
-from contfish.control.homotopy import Walk, leap, resting, turned
-from contfish.control.paths import Journey
-from contfish.control.rough import rough_targets
+from contfish.control.bvp.system import PathSystem, Trajectory
+from contfish.control.infinite.best import alike, scaled_start, states_of
+from contfish.control.infinite.coarse import rough_targets
+from contfish.control.infinite.homotopy import Walk, leap, resting, turned
+from contfish.control.infinite.paths import Journey
 from contfish.control.skiba.line import Line
 from contfish.control.skiba.sheet import Sheet, TargetSheet, uncovered
-from contfish.control.system import PathSystem, Trajectory
-from contfish.control.target import Target, Unsteerable
+from contfish.control.targets.saddle import Target, Unsteerable
 from contfish.errors import ComputationError
 from contfish.records import PointRecord
 from contfish.space.initial import Initial

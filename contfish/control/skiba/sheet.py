@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from contfish.control.chord import chord
-from contfish.control.homotopy import Walk, turned
-from contfish.control.paths import Journey
+from contfish.control.bvp.chord import chord
+from contfish.control.bvp.system import PathSystem, Trajectory
+from contfish.control.infinite.homotopy import Walk, turned
+from contfish.control.infinite.paths import Journey
 from contfish.control.skiba.line import Line
-from contfish.control.system import PathSystem, Trajectory
 from contfish.records import PathRecord, PointRecord
 
 Destination = PointRecord | str

@@ -10,15 +10,15 @@ import scipy.sparse as sp
 from contfish.geometry.tessellation import Tessellation
 from contfish.linear.matrices import Matrix, Sparse
 from contfish.model import currents
+from contfish.model.expressions.tree import Number
 from contfish.model.specification import State, by_axis
-from contfish.model.tree import Number
 from contfish.space.frame import Frame, Function, evaluated
+from contfish.space.interval.moving_mesh import Warp
 from contfish.space.numbering import Numbering
 from contfish.space.region import transport
 from contfish.space.region.layout import Layout
 from contfish.space.region.patches import Patch
 from contfish.space.region.pattern import Pattern
-from contfish.space.warp import Warp
 
 
 class RegionFrame(Frame):

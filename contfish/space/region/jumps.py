@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from contfish.geometry.tessellation import Cells
+from contfish.model.expressions.tree import Call, Expression, Name, names
 from contfish.model.specification import Specification
-from contfish.model.tree import Call, Expression, Name, names
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.frame import evaluated
 from contfish.space.region.layout import Layout

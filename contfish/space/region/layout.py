@@ -10,8 +10,8 @@ from contfish.geometry.tessellation import Cells, Tessellation
 from contfish.model.layout import coordinate_columns
 from contfish.model.outline import Outline, normals, site_masks
 from contfish.model.specification import DOMAIN, Specification
+from contfish.space.interval.moving_mesh import Warp
 from contfish.space.region.patches import Patch
-from contfish.space.warp import Warp
 
 _FEW = 1500  # nodes, below which a solution is drawn from more samples than it has nodes
 

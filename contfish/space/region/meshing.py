@@ -11,16 +11,16 @@ from contfish.geometry.crossings import scattered, through, walls
 from contfish.geometry.grid import Grid
 from contfish.geometry.tessellation import Tessellation
 from contfish.geometry.triangulation import Triangulation
-from contfish.model.evaluation import evaluate
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Expression, names
 from contfish.model.outline import Outline
 from contfish.model.parameters import resolve
 from contfish.model.specification import ROUND, Domain, Specification
-from contfish.model.tree import Expression, names
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.frame import evaluated
+from contfish.space.interval.moving_mesh import Warp
 from contfish.space.region import jumps, memory
 from contfish.space.region.layout import Layout
-from contfish.space.warp import Warp
 
 _DEGREE = {"grid": 4, 2: 3, 3: 2}  # of a grid, and of triangles and tetrahedra
 _MANY = 3000  # triangles, from which they start at degree 2

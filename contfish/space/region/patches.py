@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from contfish.geometry.tessellation import Cells
-from contfish.space.calling import compiled
+from contfish.kernels.calling import compiled
 
 _TABULATED = 64  # nodes of an element, up to which a table of all products of shapes is small
 

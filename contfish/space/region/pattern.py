@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from numba import uintp
 
 from contfish.geometry.tessellation import Cells
+from contfish.kernels.calling import compiled
 from contfish.linear.matrices import Dense, Matrix, Sparse
-from contfish.space.calling import compiled
 from contfish.space.numbering import Numbering
 
 _DENSE = 300  # unknowns, up to which LAPACK beats a sparse factorization

@@ -11,12 +11,12 @@ from itertools import product
 import numpy as np
 import scipy.linalg as la
 
+from contfish.kernels.kernel import Kernel
 from contfish.linear.matrices import Dense
 from contfish.model.specification import Specification
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
-from contfish.space.kernel import Kernel
-from contfish.space.mesh import AnyMesh
+from contfish.space.interval.mesh import AnyMesh
 from contfish.space.region.frame import RegionFrame
 
 _REMEMBERED = 40  # coefficients, for each pair of fields

@@ -11,7 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.tri import Triangulation
 
-from contfish.views import quantities, style
+from contfish.views import quantities
+from contfish.views.plots import style
 from contfish.views.region import shore
 from contfish.views.region.scenes import Scene, plane
 from contfish.views.region.tiling import AXES, Tiling

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from contfish.views import quantities, style
-from contfish.views.layout import Panel, add_legend
+from contfish.views import quantities
+from contfish.views.plots import style
+from contfish.views.plots.layout import Panel, add_legend
 from contfish.views.region import maps
 from contfish.views.region.scenes import Scene, scenes, telling
 from contfish.views.solutions import Solution

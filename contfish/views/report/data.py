@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from contfish.records import BranchRecord, PathRecord, PointRecord, Record
-from contfish.views import quantities, style
-from contfish.views.contests import contests
-from contfish.views.diagram import envelope, off_asymptotes
+from contfish.views import quantities
+from contfish.views.plots import style
+from contfish.views.plots.diagram import envelope, off_asymptotes
 from contfish.views.region.maps import Walk
 from contfish.views.report.rasters import raster
 from contfish.views.solutions import Solution
 from contfish.views.stability import nearest_to_critical, omitted_eigenvalues, stability, stretches
+from contfish.views.text.rankings import contests
 
 Data = dict[str, Any]
 
@@ -182,7 +183,7 @@ def _profiles(solution: Solution, record: BranchRecord) -> Iterator[Data]:
 
 
 def _path(record: PathRecord, best: str | None) -> Data:
-    from contfish.views.paths import time_axis
+    from contfish.views.plots.paths import time_axis
 
     origin, series = record.origin, record.series
     shown = quantities.states(origin, series) + quantities.controls(origin, series)

@@ -13,13 +13,15 @@ from plotly.offline import get_plotlyjs
 from contfish.records import BranchRecord, ModelRecord, Origin, PathRecord, Record
 from contfish.records.checks import checks, optimality
 from contfish.version import __version__
-from contfish.views import figures, origins, quantities, summaries, tables
-from contfish.views.contests import contests, of_skiba_points, verdict
+from contfish.views import origins, quantities
 from contfish.views.documents import strict
-from contfish.views.markup import as_html
-from contfish.views.modeltext import model_text
+from contfish.views.plots import figures
+from contfish.views.plots.shading import Census
 from contfish.views.report import data, formulas
-from contfish.views.shading import Census
+from contfish.views.text import summaries, tables
+from contfish.views.text.markup import as_html
+from contfish.views.text.modeltext import model_text
+from contfish.views.text.rankings import contests, of_skiba_points, verdict
 
 MOST_PICTURES = 12
 """For each model."""

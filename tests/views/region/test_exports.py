@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.results import result_of
+from contfish.api.results.classes import result_of
 
 
 def test_a_vtu_file_has_the_solid_its_fields_and_its_shore(tank, tmp_path):

@@ -8,9 +8,9 @@ from matplotlib import colormaps
 from PIL import Image
 
 from contfish.errors import InputError
-from contfish.views import animation
-from contfish.views.figures import draw, figure
-from contfish.views.profiles import profiles
+from contfish.views.plots import animation
+from contfish.views.plots.figures import draw, figure
+from contfish.views.plots.profiles import profiles
 from contfish.views.report.rasters import raster
 from contfish.views.solutions import Solution
 

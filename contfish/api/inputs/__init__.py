@@ -1,0 +1,1 @@
+"""What callers pass to the verbs: arguments, sources and starts."""

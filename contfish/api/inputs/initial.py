@@ -1,0 +1,110 @@
+"""Read the start of a path or a simulation."""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from contfish.api.inputs import arguments
+from contfish.api.results.points import Point
+from contfish.errors import InputError, suggestion
+from contfish.model.maps import Map, as_map, read_map
+from contfish.model.model import Model
+from contfish.model.outline import Outline
+from contfish.model.profiles import as_profile, check_covers, read_profile
+from contfish.space.discretization import Galerkin
+from contfish.space.error.resolution import is_mesh_of, stored_mesh
+from contfish.space.initial import Initial, Profile
+
+StartValue = float | str | os.PathLike[str] | np.ndarray | Callable[..., Any]
+"""A number, an expression, "@profile.csv", rows of the coordinates and the value, or a function of the coordinates."""
+
+StartStates = Mapping[str, StartValue] | Point | None
+
+
+def read_initial(model: Model, galerkin: Galerkin, start: StartStates) -> Initial:
+    """A state that is not named takes the model's `initial`. Each must lie within its bounds."""
+    states = model.spec.states
+    if isinstance(start, Point):
+        initial = Initial([_of_point(model, start, name) for name in states])
+    elif start is None or isinstance(start, Mapping):
+        for name in set(start or ()) - set(states):
+            advice = suggestion(str(name), states) or f" The states are {', '.join(states)}."
+            raise InputError(f"start: unknown state '{name}'.{advice}")
+        initial = Initial([_profile(model, galerkin, name, (start or {}).get(name)) for name in states])
+    else:
+        raise InputError(f"start: expected a point, or a dict such as {{'{next(iter(states))}': 0.5}}.")
+    values = initial.at(galerkin.space.mesh.probes)
+    for name, column, low, high in zip(states, values.T, *galerkin.bounds, strict=False):
+        slack = 1e-6 * np.abs(column).max() if isinstance(start, Point) else 1e-14 * np.abs(column).max()
+        if not np.isfinite(column).all():
+            raise InputError(f"start, {name}: it is not a finite number everywhere.")
+        if column.min() < low - slack:
+            raise InputError(f"start, {name}: it falls to {column.min():g}, below the state's min of {low:g}.")
+        if column.max() > high + slack:
+            raise InputError(f"start, {name}: it rises to {column.max():g}, above the state's max of {high:g}.")
+    return initial
+
+
+def with_files_read(model: Any, start: Mapping[str, StartValue]) -> dict[str, StartValue]:
+    """The same start, with rows in the place of each "@profile.csv"."""
+    files = {name: value[1:] for name, value in start.items() if isinstance(value, str) and value.startswith("@")}
+    files |= {name: os.fspath(value) for name, value in start.items() if isinstance(value, os.PathLike)}
+    read: Callable[..., np.ndarray] = read_profile
+    if isinstance(model, Model) and (region := model.spec.region):
+        read = partial(read_map, axes=region.axes)
+    elif isinstance(model, Model) and (interval := model.spec.domain):
+        read = partial(read_profile, span=Outline(interval, model.parameters).extent[0])
+    return {**start, **{name: read(file, f"start, {name}", name) for name, file in files.items()}}
+
+
+def described(start: StartStates) -> Any:
+    """The start as it is kept among a result's settings. Its values are in the result itself."""
+    if isinstance(start, Point):
+        return start.label
+    return {
+        name: float(value) if isinstance(value, Real) else value if isinstance(value, str) else "data"
+        for name, value in (start or {}).items()
+    }
+
+
+def _profile(model: Model, galerkin: Galerkin, name: str, value: StartValue | None) -> Profile:
+    place = f"start, {name}"
+    if value is None:
+        if expression := model.spec.states[name].initial:
+            return Profile.of_expression(galerkin, expression)
+        raise InputError(f"{place}: it is missing, and {model.spec.source} has no states.{name}.initial.")
+    in_file = isinstance(value, os.PathLike) or (isinstance(value, str) and value.startswith("@"))
+    if isinstance(value, str | Real) and not in_file:
+        text = value if isinstance(value, str) else arguments.number(value, place)
+        return Profile.of_expression(galerkin, model.coefficient(text, place))
+    if not model.spec.domain:
+        raise InputError(f"{place}: the model has no domain, so its start is a number and not a profile.")
+    if callable(value):
+        return Profile(lambda s: np.zeros(len(s)) + value(*galerkin.coordinates(s).T))
+    file = value[1:] if isinstance(value, str) else value if isinstance(value, os.PathLike) else None
+    if region := model.spec.region:
+        measured = Map(as_map(value, place, region.axes) if file is None else read_map(file, place, name, region.axes))
+        outline = Outline(region, galerkin.parameters)
+        measured.check_covers(outline.chart, outline.sketch, place)
+        return Profile(lambda s: measured(galerkin.coordinates(s)))
+    left, right = galerkin.coordinates(np.array([0.0, 1.0]))[:, 0]
+    rows = as_profile(value, place) if file is None else read_profile(file, place, name, (left, right))
+    check_covers(rows, left, right, place)
+    return Profile.of_rows(galerkin, rows)
+
+
+def _of_point(model: Model, point: Point, name: str) -> Profile:
+    """States come first among a point's values, in the order of its solution's columns."""
+    record = point._record
+    order = [known for known in record.values if "." not in known][: record.arrays["solution"].shape[-1]]
+    if point.period is not None:
+        raise InputError(f"start: {point.label} is a cycle, which has no one state. Give the states' values.")
+    mesh = stored_mesh(record.arrays)
+    if name not in order or (mesh.degree and not is_mesh_of(model.spec, mesh)):
+        raise InputError(f"start: {point.label} has no state '{name}' that fits {model.spec.source}.")
+    column = record.arrays["solution"][:, order.index(name)]
+    return Profile.of_solution(mesh, column) if mesh.degree else Profile(lambda s: np.full(len(s), column[0]))

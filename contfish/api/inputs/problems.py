@@ -1,0 +1,31 @@
+"""The Problem that a finished branch solves, so that it can be solved again or taken further."""
+
+from contfish.api.inputs.sources import Source, steady_problem
+from contfish.continuation.curve import Range
+from contfish.continuation.system import Problem
+from contfish.errors import InputError
+from contfish.records import BranchRecord
+
+
+def problem_of(record: BranchRecord, source: Source, name: str, limits: Range) -> Problem:
+    """`name` is the varied parameter that is to serve as p."""
+    settings = record.origin.settings
+    if record.kind == "branch":
+        return steady_problem(source, name, limits, settings["tolerance"], settings["stability"])
+    if record.kind == "curve":
+        from contfish.api.verbs.curve import curve_problem
+
+        return curve_problem(record, source, name, limits)
+    if record.kind == "cycles":
+        from contfish.api.verbs.cycles import cycle_problem
+
+        return cycle_problem(record, source, name, limits)
+    if record.kind == "hjb":
+        from contfish.api.verbs.hjb import stationary_problem
+
+        return stationary_problem(record, source, name)
+    if record.kind == "paths":
+        from contfish.api.varying import path_problem
+
+        return path_problem(record, source, name, limits)
+    raise InputError(f"{record.label}: a result of the kind '{record.kind}' cannot be solved again.")

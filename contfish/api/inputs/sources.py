@@ -1,0 +1,178 @@
+"""What results come from, a Model or Equations, and the Problem that each of them poses."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contfish.api.inputs import arguments
+from contfish.continuation.curve import Range
+from contfish.continuation.equations import Equations, EquationsProblem
+from contfish.continuation.steady import SteadyProblem
+from contfish.continuation.stepping import SPARING, StepControl
+from contfish.errors import InputError
+from contfish.model.expressions.tree import names
+from contfish.model.model import Model
+from contfish.model.parameters import resolve
+from contfish.model.ranges import check_ranges
+from contfish.model.specification import Specification
+from contfish.records import Origin, PointRecord
+from contfish.singular.rewriting import eased, is_spread, levers, with_shares, without_zeros
+from contfish.stochastic.noise import is_noisy
+
+if TYPE_CHECKING:
+    from contfish.space.discretization import Discretization
+
+Source = Model | Equations
+
+STEADY_TOLERANCE = 1e-7
+REGION_TOLERANCE = 1e-4
+
+
+def tolerance_for(source: Source, given: Any, default: float = STEADY_TOLERANCE) -> float:
+    """The one given, else the verb's `default`, unless the domain is a region."""
+    return arguments.tolerance(given, REGION_TOLERANCE if isinstance(source, Model) and source.spec.region else default)
+
+
+def steps_for(source: Source) -> StepControl:
+    return SPARING if isinstance(source, Model) and source.spec.region else StepControl()
+
+
+def checked(source: Any, verb: str) -> Source:
+    if not isinstance(source, Source):
+        advice = f" Did you mean cf.load({source!r})?" if isinstance(source, str) else ""
+        raise InputError(f"{verb}: expected a Model or Equations, not {type(source).__name__}.{advice}")
+    return source
+
+
+def place_of(source: Source) -> str:
+    """What messages call it."""
+    return source.spec.source if isinstance(source, Model) else "Equations"
+
+
+def origin_of(source: Source, **settings: Any) -> Origin:
+    return Origin(source.record() if isinstance(source, Model) else None, settings)
+
+
+def at_parameters(source: Source, values: Mapping[str, float]) -> Source:
+    """The source with these values, where it has such parameters. One that follows others goes on doing so."""
+    while differing := [name for name, now in source.parameters.items() if values.get(name, now) != now]:
+        if isinstance(source, Model):
+            spec = source.spec
+            differing = [name for name in differing if not _leaders(spec, name) & set(differing)]
+        source = source.with_parameters({name: values[name] for name in differing})
+    return source
+
+
+def steady_problem(
+    source: Source,
+    parameter: str | None = None,
+    limits: Range | None = None,
+    tolerance: float | None = None,
+    stability: bool = True,
+) -> SteadyProblem:
+    """The steady states along a parameter, with any conserved totals held at those of the source's start."""
+    inside = within(parameter, limits)
+    if isinstance(source, Equations):
+        problem = EquationsProblem(source, parameter, stability)
+        return problem.holding(problem.conserved(inside))
+    from contfish.singular.patterns import PatternProblem
+    from contfish.singular.steady import SingularProblem
+    from contfish.space.discretization import Discretization
+    from contfish.steady.problem import ModelProblem, Settings
+    from contfish.steady.totals import totals_of
+
+    refuse_noise(source)
+    for end in (limits.low, limits.high) if parameter and limits else ():
+        refuse_noise(source, {str(parameter): end})
+    if parameter and limits:
+        _check_range(source.spec, parameter, limits)
+    if source.spec.depends_on_time:
+        advice = "Use cycles for its periodic solutions." if source.spec.period else "Use simulate."
+        raise InputError(f"{source.spec.source}: it depends on t, so it has no steady states. {advice}")
+    settings, space = (
+        Settings(tolerance_for(source, tolerance), stability, parameter, limits),
+        discretized(source, linear=True, varied=parameter),
+    )
+    if not levers(source.spec):
+        return ModelProblem(space, replace(settings, totals=totals_of(space, inside)))
+    if is_spread(source.spec):
+        return PatternProblem(space, settings)
+    shared = with_shares(without_zeros(source.spec, parameter))
+    return SingularProblem(Discretization(shared, space.mesh, warp=space.warp), settings, space)
+
+
+def within(parameter: str | None, limits: Range | None) -> dict[str, float]:
+    """Where to look for conserved totals. One may be conserved at an end of the range alone, where a leak is 0."""
+    return {parameter: limits.low + 0.382 * limits.width} if parameter and limits else {}
+
+
+def _check_range(spec: Specification, name: str, limits: Range) -> None:
+    """The model must make sense inside the range. Its guesses need not, and a state's bounds just end a branch."""
+    if spec.region:
+        from contfish.space.region.meshing import refuse_moving
+
+        refuse_moving(spec, {name, *(other for other in spec.parameters if name in _leaders(spec, other))}, name)
+    bare = {
+        key: replace(state, min=None, max=None, guess=None, costate_guess=None, initial=None, final=None)
+        for key, state in spec.states.items()
+    }
+    for end, inward in ((limits.low, 1e-6), (limits.high, -1e-6)):
+        parameters = resolve(spec, {name: end + inward * limits.width})
+        try:
+            if np.isfinite(list(parameters.values())).all():
+                check_ranges(replace(spec, states=bare), parameters)
+        except InputError as error:
+            raise InputError(f"{error} That is near {name} = {end:g}, so narrow the range.") from None
+
+
+def refuse_noise(model: Model, changed: Mapping[str, float] | None = None) -> None:
+    """For the verbs that know no noise. It must be 0 at the model's parameters, with these changed."""
+    if is_noisy(model.spec, resolve(model.spec, changed or {})):
+        where = "".join(f" at {name} = {value:g}" for name, value in (changed or {}).items())
+        raise InputError(
+            f"{model.spec.source}: its noise is not 0{where}, and this computation is for models without noise. "
+            "Use hjb, density or simulate, or set the noise to 0."
+        )
+
+
+def discretized(model: Model, linear: bool = False, varied: str | None = None) -> "Discretization":
+    """As `without_noise`, for a model that has none."""
+    refuse_noise(model)
+    return without_noise(model, linear, varied)
+
+
+def without_noise(model: Model, linear: bool = False, varied: str | None = None) -> "Discretization":
+    """The model on its first mesh, once its controls are known to have an optimum.
+
+    Linear controls are refused or, with `linear`, eased: the caller must then take the ease out of its results.
+    """
+    from contfish.space.interval.meshing import first_space
+    from contfish.space.maxima import check_maxima
+
+    space = first_space(eased(without_zeros(model.spec, varied)) if linear else model.spec)
+    check_maxima(space.at({}))
+    return space
+
+
+def check_fits(source: Source, point: PointRecord) -> None:
+    """Refuse a point that is a solution of other unknowns."""
+    solution = point.arrays["solution"]
+    if isinstance(source, Equations):
+        fits = np.shape(solution) == (1, len(source.guess))
+    else:
+        from contfish.space.error.resolution import is_mesh_of, stored_mesh
+
+        named = all(name in point.values for name in source.spec.unknowns)
+        spatial = is_mesh_of(source.spec, stored_mesh(point.arrays))
+        order = [name for name in point.values if name in source.spec.unknowns] == list(source.spec.unknowns)
+        fits = named and spatial and order and solution.shape[-1] == len(source.spec.unknowns)
+    if not fits:
+        raise InputError(f"{point.label or 'start'}: its unknowns are not those of {place_of(source)}.")
+
+
+def _leaders(spec: Specification, name: str) -> set[str]:
+    """The parameters that this one follows, directly or not."""
+    direct = names(spec.parameters[name]) & set(spec.parameters)
+    return direct.union(*(_leaders(spec, leader) for leader in direct))

@@ -1,0 +1,77 @@
+"""Where a trace begins: at a model's own state, at a given point, or at the ends of a given branch."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from contfish.api.inputs import sources
+from contfish.api.inputs.sources import Source
+from contfish.api.results.branches import Branch
+from contfish.api.results.points import Point
+from contfish.continuation.newton import newton
+from contfish.continuation.steady import SteadyProblem
+from contfish.errors import ComputationError, InputError
+
+
+@dataclass(frozen=True)
+class Start:
+    source: Source
+    """With the parameters of the point or branch, and then those that the caller set."""
+    given: Point | Branch | None
+    exact: bool
+    """Whether what is given solves `source` as it stands."""
+
+
+def read_start(verb: str, model: Any, start: Any, parameters: Mapping[str, float | str] | None) -> Start:
+    """`model` is a Model or Equations, with or without a `start`, or is itself a point or a branch."""
+    given = model if isinstance(model, Point | Branch) else start
+    if start is not None and (given is model or not isinstance(start, Point | Branch)):
+        raise InputError(f"{verb}: start must be a point or a branch, and goes with a Model or Equations.")
+    source = model._provenance.source if given is model else sources.checked(model, verb)
+    exact = False
+    if given is not None:
+        point = given._record if isinstance(given, Point) else given._record.points[0]
+        sources.check_fits(source, point)
+        source = sources.at_parameters(source, point.parameters)
+        exact = not parameters and (given is model or _same_equations(source, given))
+    if parameters:
+        source = source.with_parameters(dict[str, Any](parameters))
+    return Start(source, given, exact)
+
+
+def restored(problem: SteadyProblem, start: Start) -> tuple[SteadyProblem, np.ndarray]:
+    """The given point on its own mesh, solved again if the model or its parameters are not the point's."""
+    assert isinstance(start.given, Point)
+    if start.given.period is not None:
+        raise InputError(f"{start.given.label}: it is a cycle, not a steady state. Continue it with cycles.")
+    problem, x = problem.restore(start.given._record)
+    if start.exact:
+        return problem, x
+    p = start.source.parameters.get(problem.parameter or "", 0.0)
+    u = newton(problem, x[:-1], p)
+    if u is None:
+        raise ComputationError(
+            f"{start.given.label}: no steady state of {sources.place_of(start.source)} lies near it at these "
+            "parameters. Trace it to them first, one parameter at a time."
+        )
+    return problem, np.append(u, p)
+
+
+def _same_equations(source: Source, given: Point | Branch) -> bool:
+    """Functions cannot be compared, so Equations are taken at the caller's word."""
+    stored, own = given._provenance.origin.model, sources.origin_of(source).model
+    if stored is None or own is None:
+        return stored is own
+    point = given if isinstance(given, Point) else given[0]
+    tables = [{**record.tables, "parameters": None, "description": None} for record in (stored, own)]
+    fields = stored.fields.keys() == own.fields.keys() and all(
+        np.array_equal(rows, own.fields[name]) for name, rows in stored.fields.items()
+    )
+    return _plain(tables[0]) == _plain(tables[1]) and fields and point.parameters == source.parameters
+
+
+def _plain(tables: Mapping[str, Any]) -> str:
+    return json.dumps(tables, sort_keys=True)

@@ -1,0 +1,167 @@
+"""Sequences of points, as users see them."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from contfish.api.inputs import arguments
+from contfish.api.results.points import Point, Provenance, UnknownName
+from contfish.api.results.showing import Labelled, Shown, pen
+from contfish.errors import InputError
+from contfish.records import BranchRecord, End, Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from contfish.api.inputs.sources import Source
+    from contfish.continuation.curve import Range
+    from contfish.continuation.system import Problem
+
+
+class Branch(Labelled, Sequence[Point]):
+    """Points in their order along a curve. `branch[name]` is an array, and `branch[i]` a point."""
+
+    _record: BranchRecord
+
+    def __init__(self, record: BranchRecord, source: "Source | None" = None) -> None:
+        self._record, self._provenance = record, Provenance(record.origin, source)
+        self._points = [Point(point, self._provenance, record) for point in record.points]
+
+    @property
+    def varied(self) -> tuple[str, ...]:
+        """The parameters that change along it."""
+        return self._record.varied
+
+    @property
+    def ends(self) -> tuple[End, ...]:
+        """Why it stops at its first and at its last point. Each is a string, with an `explanation`."""
+        return self._record.ends
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What `branch[name]` can give."""
+        return self._record.names
+
+    @property
+    def points(self) -> list[Point]:
+        return list(self._points)
+
+    @property
+    def events(self) -> list[Point]:
+        return [point for point in self._points if point.kind != "regular"]
+
+    @property
+    def folds(self) -> list[Point]:
+        return [point for point in self._points if point.kind == "fold"]
+
+    @property
+    def branch_points(self) -> list[Point]:
+        return [point for point in self._points if point.kind == "branch"]
+
+    @property
+    def hopf_points(self) -> list[Point]:
+        return [point for point in self._points if point.kind == "hopf"]
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    @overload
+    def __getitem__(self, key: int) -> Point: ...
+    @overload
+    def __getitem__(self, key: slice) -> list[Point]: ...
+    @overload
+    def __getitem__(self, key: str) -> np.ndarray: ...
+    def __getitem__(self, key: int | slice | str) -> Point | list[Point] | np.ndarray:
+        if not isinstance(key, str):
+            return self._points[key]
+        if key not in self._record.names:
+            raise UnknownName(key, self._record.names)
+        return self._record.column(key)
+
+    def at(self, /, **where: float) -> list[Point]:
+        """Solve at a value of the parameter, wherever the branch passes it, in the branch's order."""
+        from contfish.continuation.branches.tracing import solve_at
+        from contfish.continuation.curve import Range
+
+        if not self.varied:
+            raise InputError(f"at: no parameter varies along {self.label}.")
+        if len(where) != 1 or not set(where) <= set(self.varied):
+            raise InputError(f"at: give one value of {' or '.join(self.varied)}, as in at({self.varied[0]}=0.5).")
+        ((name, value),) = where.items()
+        limits = Range(*self._record.origin.settings["ranges"][name])
+        problem = self._problem(name, limits)
+        found = solve_at(problem, self._record.points, self[name], arguments.number(value, "at"), limits)
+        return [Point(point, self._provenance) for point in found]
+
+    def plot(
+        self, y: str | None = None, x: str | None = None, ax: Any = None, *, color: Any = None, label: str | None = None
+    ) -> "Axes":
+        from contfish.views.plots.diagram import diagram
+
+        return diagram([self._record], y, x, ax, pen(ax, color, label))
+
+    def __repr__(self) -> str:
+        events = ", ".join(point.kind for point in self.events) or "no events"
+        return f"<Branch {self.label} in {', '.join(self.varied)}: {len(self)} points; {events}>"
+
+    def _problem(self, name: str, limits: "Range") -> "Problem":
+        from contfish.api.inputs.problems import problem_of
+
+        return problem_of(self._record, self._provenance.source, name, limits)
+
+
+class Diagram(Shown, list[Branch]):
+    """Several branches."""
+
+    def __init__(self, branches: Iterable[Branch] = (), warnings: Iterable[str] = ()) -> None:
+        super().__init__(branches)
+        self.warnings = tuple(warnings)
+        """Reservations about the whole, such as a limit that cut the search short."""
+
+    @property
+    def events(self) -> list[Point]:
+        return [point for branch in self for point in branch.events]
+
+    def plot(
+        self, y: str | None = None, x: str | None = None, ax: Any = None, *, color: Any = None, label: str | None = None
+    ) -> "Figure":
+        from contfish.api.census import census
+        from contfish.views.plots.diagram import diagram
+        from contfish.views.plots.figures import figure
+
+        records = [branch._record for branch in self]
+        if ax is None:
+            counting = partial(census, source=self[0]._provenance._source if self else None)
+            return figure(records, y, x, pen(ax, color, label), counting)
+        diagram(records, y, x, ax, pen(ax, color, label))
+        return ax.figure
+
+    @property
+    def _records(self) -> list[Record]:
+        return [branch._record for branch in self]
+
+
+class States(Shown, list[Point]):
+    """Steady states, from the best to the worst."""
+
+    def __init__(self, record: BranchRecord, source: "Source | None" = None) -> None:
+        self._record, provenance = record, Provenance(record.origin, source)
+        super().__init__(Point(point, provenance) for point in record.points)
+
+    @property
+    def label(self) -> str:
+        return self._record.label
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._record.warnings
+
+    def plot(
+        self, y: str | None = None, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None
+    ) -> "Figure":
+        from contfish.views.plots.profiles import profiles
+
+        return profiles([point._record for point in self], self._record.origin, y, ax, x, pen(ax, color, label))

@@ -1,0 +1,216 @@
+"""A solved point, as users see it."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contfish.api.inputs import arguments
+from contfish.api.results.showing import Shown, pen
+from contfish.errors import ComputationError, InputError, suggestion
+from contfish.model.model import Model
+from contfish.records import BranchRecord, Origin, PointRecord, Record
+from contfish.views.region.tiling import mesh_of
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.figure import Figure
+
+    from contfish.api.inputs.sources import Source
+
+
+class Provenance:
+    """What a result was computed from. One that was read from a file rebuilds its model when asked."""
+
+    def __init__(self, origin: Origin, source: "Source | None" = None) -> None:
+        self.origin, self._source = origin, source
+
+    @cached_property
+    def source(self) -> "Source":
+        if self._source is not None:
+            return self._source
+        if self.origin.model is None:
+            raise InputError(
+                "this result came from Python functions, which a file cannot hold. "
+                "Pass them again, as in cf.trace(equations, name, range, start=result)."
+            )
+        return Model.from_record(self.origin.model)
+
+
+class UnknownName(InputError, KeyError):
+    """Raised by `result[name]`, and so a KeyError too."""
+
+    def __init__(self, name: object, known: Any) -> None:
+        advice = suggestion(str(name), known) or f" There are: {', '.join(known) or 'none'}."
+        super().__init__(f"unknown name {name!r}.{advice}")
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class Point(Shown):
+    """A steady state or a cycle. `point[name]` is any of its parameters, values or measures."""
+
+    def __init__(self, record: PointRecord, provenance: Provenance, branch: BranchRecord | None = None) -> None:
+        self._record, self._provenance, self._branch = record, provenance, branch
+
+    @property
+    def label(self) -> str:
+        return self._record.label
+
+    @property
+    def kind(self) -> str:
+        return self._record.kind
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(self._record.parameters)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """States, costates, controls, definitions and profit, as in `v`, `v.left` and `v.max`."""
+        return dict(self._record.values)
+
+    @property
+    def defect(self) -> int | None:
+        """For a control problem: how many stable directions it lacks. 0 is a saddle point."""
+        return self._count("defect")
+
+    @property
+    def unstable(self) -> int | None:
+        """For a plain system: how many eigenvalues or multipliers are unstable."""
+        return self._count("unstable")
+
+    @property
+    def value(self) -> float | None:
+        """The objective's value for staying here. None for a plain system, and without discounting."""
+        return self._measure("value")
+
+    @property
+    def error(self) -> float | None:
+        """The estimated relative error of discretization. None where nothing is discretized."""
+        return self._measure("error")
+
+    @property
+    def beaten(self) -> bool | None:
+        """For a target of `optimal_path`: whether a path from it to another one was found to be better than staying."""
+        beaten = self._count("beaten")
+        return None if beaten is None else bool(beaten)
+
+    @property
+    def family(self) -> int:
+        """The dimension of the continuum of steady states that it belongs to; 0 if it is isolated."""
+        return self._count("family") or 0
+
+    @property
+    def multiplicity(self) -> int | None:
+        return self._count("multiplicity")
+
+    @property
+    def frequency(self) -> float | None:
+        return self._measure("frequency")
+
+    @property
+    def criticality(self) -> str | None:
+        """`supercritical` or `subcritical`, at a Hopf point."""
+        lyapunov = self._measure("lyapunov")
+        return None if not lyapunov else "supercritical" if lyapunov < 0 else "subcritical"
+
+    @property
+    def period(self) -> float | None:
+        return self._measure("period")
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        """The leading ones. For a control problem, those from the defect's down."""
+        return self._record.arrays.get("eigenvalues", np.empty(0, complex)).copy()
+
+    @property
+    def multipliers(self) -> np.ndarray:
+        """A cycle's Floquet multipliers."""
+        return self._record.arrays.get("multipliers", np.empty(0, complex)).copy()
+
+    @property
+    def u(self) -> np.ndarray:
+        """The unknowns: a vector for Equations and an ODE, and nodes × fields on a domain."""
+        solution = self._record.arrays["solution"]
+        return solution[0].copy() if len(solution) == 1 else solution.copy()
+
+    @property
+    def profiles(self) -> dict[str, np.ndarray]:
+        """Samples of each quantity on the domain, over its coordinates; on a cycle, over `t` too."""
+        return {name: profile.copy() for name, profile in self._record.profiles.items()}
+
+    @property
+    def model(self) -> "Source":
+        """What it solves, with its parameters set."""
+        from contfish.api.inputs.sources import at_parameters
+
+        return at_parameters(self._provenance.source, self._record.parameters)
+
+    def __getitem__(self, name: str) -> float:
+        known = {**self._record.measures, **self._record.values, **self._record.parameters}
+        if name not in known:
+            raise UnknownName(name, known)
+        return known[name]
+
+    def derivatives(self, parameter: str) -> dict[str, float]:
+        """The derivative of each value, and of `value`, with respect to a parameter, along the steady states."""
+        from contfish.api.inputs.sources import steady_problem
+        from contfish.continuation.derivatives import derivatives
+
+        arguments.parameter(parameter, self._record.parameters, "derivatives")
+        if self.period is not None:
+            raise InputError("derivatives: those of a cycle are not supported yet.")
+        singular = self.kind in ("fold", "branch", "cusp", "bogdanov-takens") or self._on_fold_curve
+        if singular or self.family > (steady := steady_problem(self.model, parameter)).held:
+            raise ComputationError(f"{self.label}: the Jacobian is singular here, so there are no derivatives.")
+        problem, x = steady.restore(self._record)
+        return derivatives(problem, x[:-1], float(x[-1]))
+
+    @property
+    def mesh(self) -> dict[str, np.ndarray]:
+        """On a region: `cells`, `facets` and `shore` as indices of the profiles' places, and the mesh's `nodes`."""
+        return mesh_of(self._record.arrays)
+
+    def plot(
+        self, y: str | None = None, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None
+    ) -> "Figure":
+        from contfish.views.plots.profiles import profiles
+
+        return profiles([self._record], self._provenance.origin, y, ax, x, pen(ax, color, label))
+
+    def animate(self, y: str | None = None) -> "FuncAnimation":
+        """A cycle on a domain as a matplotlib animation, to `save("a.gif")` or to show by `to_jshtml()`."""
+        from contfish.views.plots.animation import Film
+
+        return Film(self._record, self._provenance.origin, y).animation()
+
+    def __repr__(self) -> str:
+        shown = {**dict(list(self._record.values.items())[:1]), **self._record.measures}
+        shown.pop("error", None)
+        return f"<Point {self.label} {self.kind}: {', '.join(f'{k}={v:.8g}' for k, v in shown.items())}>"
+
+    def _repr_html_(self) -> str:
+        from contfish.views.text import markup, tables
+
+        return markup.as_html([tables.point(self._record, self._provenance.origin)])
+
+    @property
+    def _records(self) -> list[Record]:
+        """As a point is read from a file: its branch with no other point, and no ends."""
+        kind, varied = (self._branch.kind, self._branch.varied) if self._branch else ("states", ())
+        label = self.label.partition("/")[0]
+        return [BranchRecord(kind, self._provenance.origin, varied, (self._record,), label=label)]
+
+    @property
+    def _on_fold_curve(self) -> bool:
+        return self._provenance.origin.settings.get("follow") == "fold"
+
+    def _measure(self, name: str) -> float | None:
+        value = self._record.measures.get(name)
+        return None if value is None or np.isnan(value) else float(value)
+
+    def _count(self, name: str) -> int | None:
+        value = self._measure(name)
+        return None if value is None else int(value)

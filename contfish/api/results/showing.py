@@ -1,0 +1,50 @@
+"""What every result can do besides its own job: become a data frame, and show itself in a notebook."""
+
+from typing import TYPE_CHECKING, Any
+
+from contfish.extras import extra
+from contfish.records import Record
+
+if TYPE_CHECKING:
+    from contfish.views.plots.pens import Pen
+
+
+def pen(ax: Any, color: Any, label: Any) -> "Pen":
+    """The arguments that every `plot` takes, checked."""
+    from contfish.views.plots.pens import Pen
+
+    return Pen.on(ax, color, label)
+
+
+class Shown:
+    _record: Any
+
+    @property
+    def _records(self) -> list[Record]:
+        return [self._record]
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """One of the tables that `cf.export` writes, as a pandas DataFrame. By default, the one that says most."""
+        from contfish.views.export import columns
+
+        found = columns.table(self._records, table)
+        numbers = {name: float for name, cells in found.items() if cells and not any(c is not None for c in cells)}
+        return extra("pandas", "pandas").DataFrame(found).astype(numbers)
+
+    def _repr_html_(self) -> str:
+        from contfish.views.text.markup import as_html
+        from contfish.views.text.summaries import leading, results
+
+        return as_html(results(leading(self._records)))
+
+
+class Labelled(Shown):
+    """A result that is one record of a file."""
+
+    @property
+    def label(self) -> str:
+        return self._record.label
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._record.warnings

@@ -1,0 +1,80 @@
+"""The verb `density`."""
+
+import numpy as np
+
+from contfish.api.diffusions import (
+    Control,
+    checked_ode,
+    described_control,
+    diffusion_of,
+    table_of,
+    typical_state,
+    valid_range,
+)
+from contfish.api.inputs import arguments, sources
+from contfish.api.recording import File, Progress, recording
+from contfish.api.results.policies import Density, Policy
+from contfish.errors import ComputationError, InputError
+from contfish.model.model import Model
+from contfish.stochastic.diffusion import Diffusion
+from contfish.stochastic.feedback import NO_TABLE, Table
+from contfish.stochastic.noise import is_noisy
+from contfish.stochastic.report import density_record
+from contfish.stochastic.stationary import Law, Line
+from contfish.stochastic.sustainable import best_constants
+
+TOLERANCE = 1e-5
+_ASTRAY = 0.01
+
+
+def density(
+    model: Model,
+    *,
+    control: Control = None,
+    policy: Policy | None = None,
+    tolerance: float | None = None,
+    file: File = None,
+    progress: Progress = None,
+) -> Density:
+    """Find whether the one state of a model with noise survives, and the law that it then tends to.
+
+    Each control takes its number or expression in `control`, else the feedback `policy` at time 0, else its `law`.
+    One that is left is set to the constant with the best mean profit, among those that the state survives.
+    """
+    model, tolerance = checked_ode(model, "density", 1), arguments.tolerance(tolerance, TOLERANCE)
+    source, diffusion = model.spec.source, diffusion_of(model, control, policy)
+    if not is_noisy(model.spec, model.parameters):
+        raise InputError(f"{source}: it has no noise, so it has no density. Look for its steady states.")
+    if diffusion.depends_on_time:
+        raise InputError(f"{source}: it or its policy depends on t, so it has no stationary density. Use simulate.")
+    if policy is not None and not isinstance(policy, Policy):
+        raise InputError(f"policy: expected a result of hjb, not {type(policy).__name__}. Expressions go in `control`.")
+    table, line = table_of(diffusion, policy) if policy else NO_TABLE, Line(diffusion, typical_state(model, diffusion))
+    settings = {"control": described_control(control), "policy": policy and policy.label, "tolerance": tolerance}
+    with recording(file, progress) as recorder:
+        under = " under the policy of time 0" if len(table.times) > 1 else ""
+        if diffusion.r and not policy:
+            found, sought = best_constants(line, recorder.say), " and ".join(diffusion.free)
+            under = f" under {'every' if found is None else 'the best sustainable'} constant {sought}"
+            best = diffusion.first_controls(np.array([[line.typical]]))[0] if found is None else found
+            table = Table.of(np.zeros(1), [], list(best[:, None]))
+        survives = line.survives(lambda x: table.at(x, 0.0))
+        law = line.law(lambda x: table.at(x, 0.0), tolerance) if survives else None
+        if law and policy:
+            _check_on_grid(diffusion, policy, law)
+        reason = f"'{diffusion.states[0]}' {'survives' if survives else 'dies out'}{under}."
+        record = recorder.put(density_record(diffusion, law, reason, sources.origin_of(model, **settings)))
+    return Density(record, model)
+
+
+def _check_on_grid(diffusion: Diffusion, policy: Policy, law: Law) -> None:
+    (name,) = diffusion.states
+    valid = valid_range(diffusion, policy, policy[f"{name}.start"])
+    assert valid is not None
+    below, within = np.interp(valid[0], law.x, law.cumulative)
+    if (share := 1 - within + below) > _ASTRAY:
+        raise ComputationError(
+            f"{diffusion.spec.source}: in the long run '{name}' is outside the policy's grid, which serves "
+            f"{valid[0, 0]:.4g} to {valid[0, 1]:.4g}, for {share:.1%} of the time. "
+            f"Solve hjb from a start near {np.interp(0.5, law.cumulative, law.x):.4g}."
+        )

@@ -1,0 +1,171 @@
+"""The verb `hjb`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, overload
+
+import numpy as np
+
+from contfish.api.diffusions import Control, checked_ode, described_control, diffusion_of, start_of
+from contfish.api.inputs import arguments, sources
+from contfish.api.inputs.initial import StartStates, described
+from contfish.api.recording import File, Progress, recording
+from contfish.api.results.branches import Branch
+from contfish.api.results.policies import Policy
+from contfish.continuation.branches.leg import Course
+from contfish.continuation.branches.tracing import trace_through
+from contfish.continuation.curve import Range
+from contfish.errors import InputError, suggestion
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.model import Model
+from contfish.records import BranchRecord
+from contfish.stochastic.diffusion import Diffusion
+from contfish.stochastic.hjb import uniform
+from contfish.stochastic.hjb.problem import StationaryProblem
+from contfish.stochastic.hjb.refinement import solved
+from contfish.stochastic.hjb.validity import check_posed, unused_laws
+from contfish.stochastic.report import policy_record
+
+TOLERANCE = 1e-4
+_MOST_ENTRIES = 20_000_000
+
+
+@overload
+def hjb(model: Model, start: StartStates = ..., *, vary: None = ..., **options: Any) -> Policy: ...
+@overload
+def hjb(
+    model: Model, start: StartStates = ..., *, vary: Mapping[str, tuple[float, float]], **options: Any
+) -> Branch: ...
+def hjb(  # type: ignore[misc]
+    model: Model,
+    start: StartStates = None,
+    *,
+    control: Control = None,
+    vary: Mapping[str, tuple[float, float]] | None = None,
+    at: float | Iterable[float] | Mapping[str, Any] | None = None,
+    method: str = "monotone",
+    grid: Mapping[str, Any] | None = None,
+    tolerance: float | None = None,
+    file: File = None,
+    progress: Progress = None,
+) -> Policy | Branch:
+    """Solve the Hamilton–Jacobi–Bellman equation of a model with one or two states, with or without noise.
+
+    The result holds the best feedback policy, and its value at the start, which defaults to the model's `initial`.
+    A control that has a number or an expression in `control` follows it, so that gives the value of a given policy.
+
+    With `vary={"sigma": (0, 0.4)}` the result is the branch of the problem with an infinite horizon, with a point at
+    each value of `at`. `grid={"X": (0, "2 * K", 75), "t": 150}` fixes the ends and the cells of an even grid, and its
+    time steps; `method="crank-nicolson"` takes that scheme on it.
+    """
+    model, tolerance = checked_ode(model, "hjb", 2), arguments.tolerance(tolerance, TOLERANCE)
+    if not isinstance(method, str) or method not in uniform.METHODS:
+        advice = suggestion(str(method), uniform.METHODS) or f" There are: {', '.join(uniform.METHODS)}."
+        raise InputError(f"method: unknown method {method!r}.{advice}")
+    settings: dict[str, Any] = {
+        "control": described_control(control) if isinstance(control, Mapping) else None,
+        "tolerance": tolerance,
+    }
+    if vary is not None:
+        if grid is not None or method != "monotone":
+            raise InputError("vary: a branch is traced with the monotone scheme, on grids that are chosen for it.")
+        return _traced(model, start, control, vary, at, settings, file, progress)
+    if at:
+        raise InputError("at: it goes with vary.")
+    diffusion = diffusion_of(model, control)
+    x = start_of(model, diffusion, start)
+    check_posed(diffusion, x)
+    fixed = None if grid is None and method == "monotone" else _even_grid(model, diffusion, x, method, grid)
+    if fixed:
+        cells = {name: [row[0], row[-1], len(row) - 1] for name, row in zip(diffusion.states, fixed[0], strict=True)}
+        settings["grid"] = {**cells, **({"t": fixed[1]} if diffusion.horizon < np.inf else {})}
+    origin = sources.origin_of(model, start=described(start), method=method, **settings)
+    with recording(file, progress) as recorder:
+        answer = solved(diffusion, x, tolerance, recorder.say)
+        if fixed:
+            solution = uniform.METHODS[method](diffusion, x, *fixed, recorder.say)
+            answer = uniform.judged(diffusion, x, solution, answer, tolerance)
+        answer = replace(answer, warnings=(*answer.warnings, *unused_laws(diffusion)))
+        record = recorder.put(policy_record(diffusion, x, answer, origin))
+    return Policy(record, model)
+
+
+def stationary_problem(record: BranchRecord, model: Any, name: str) -> StationaryProblem:
+    """The problem that a branch solves."""
+    settings = record.origin.settings
+    base = model.with_parameters({name: Range(*settings["ranges"][name]).clip(model.parameters[name])})
+    diffusion = diffusion_of(base, settings["control"])
+
+    def starts(p: float) -> np.ndarray:
+        there = model.with_parameters({name: p})
+        return start_of(there, diffusion.with_parameter(name, p), settings["start"])
+
+    for end in settings["ranges"][name]:
+        check_posed(diffusion.with_parameter(name, end), starts(end))
+    return StationaryProblem(diffusion, name, starts, settings["tolerance"])
+
+
+def _traced(
+    model: Model,
+    start: StartStates,
+    control: Control,
+    vary: Any,
+    at: Any,
+    settings: dict,
+    file: File,
+    progress: Progress,
+) -> Branch:
+    if not isinstance(vary, Mapping) or len(vary) != 1:
+        raise InputError("vary: expected one parameter and its range, as in {'sigma': (0, 0.4)}.")
+    ((name, ends),) = vary.items()
+    name = arguments.parameter(name, model.parameters, model.spec.source)
+    limits = Range(*arguments.limits(name, ends))
+    course, notes = Course(limits, arguments.wanted(name, at, (limits.low, limits.high))), []
+    if model.spec.objective and model.spec.objective.horizon:
+        removed = {"horizon": False, **({"salvage": False} if model.spec.objective.salvage else {})}
+        model = Model(extends=model, name=model.name, objective=removed)
+        notes.append("the stationary problem is traced: the model's horizon is taken to be infinite.")
+    diffusion = diffusion_of(model, control)
+    x = start_of(model, diffusion, start)
+    # A start that is written out may follow the parameter. Any other is kept as numbers.
+    written = (
+        described(start) if isinstance(start, Mapping | None) else dict(zip(diffusion.states, x.tolist(), strict=True))
+    )
+    ranges = {name: [limits.low, limits.high]}
+    origin = sources.origin_of(model, ranges=ranges, at=list(course.at), start=written, **settings)
+    header = BranchRecord("hjb", origin, (name,), warnings=(*notes, *unused_laws(diffusion)))
+    with recording(file, progress) as recorder:
+        problem = stationary_problem(header, model, name)
+        first = problem.solution(limits.clip(model.parameters[name]))
+        return Branch(recorder.branch(header, partial(trace_through, problem, first, course)), model)
+
+
+def _even_grid(
+    model: Model, diffusion: Diffusion, start: np.ndarray, method: str, grid: Any
+) -> tuple[list[np.ndarray], int]:
+    """Its rows of nodes, and its time steps."""
+    timed, example = diffusion.horizon < np.inf, f"{diffusion.states[0]}=LOW:HIGH:CELLS"
+    if method == "crank-nicolson" and (diffusion.n > 1 or not timed or diffusion.minima[0] == -np.inf):
+        raise InputError("method: crank-nicolson needs a finite horizon, and one state, which has a min.")
+    if not isinstance(grid, Mapping) or set(grid) != {*diffusion.states, *["t"] * timed}:
+        raise InputError(f"grid: give {example} for each state{', and t=STEPS' * timed}, and nothing else.")
+    counts = {"t": arguments.count(grid["t"], "grid, t") if timed else 1}
+    rows = []
+    for name, x, least, most in zip(diffusion.states, start, diffusion.minima, diffusion.maxima, strict=True):
+        place, entry = f"grid, {name}", grid[name]
+        if not isinstance(entry, tuple | list) or len(entry) != 3:
+            raise InputError(f"{place}: expected (low, high, cells), not {entry!r}.")
+        ends = [evaluate(model.coefficient(e, place), model.parameters) if isinstance(e, str) else e for e in entry[:2]]
+        low, high = arguments.limits(name, ends)
+        if not least <= low <= x <= high <= most:
+            raise InputError(
+                f"{place}: {low:g} to {high:g} must hold the start, {x:g}, and keep to the state's bounds."
+            )
+        if method == "crank-nicolson" and low != least:
+            raise InputError(f"{place}: for crank-nicolson it must begin at the state's min, {least:g}.")
+        counts[name] = arguments.count(entry[2], place, 4)
+        if np.prod([*counts.values()], dtype=float) > _MOST_ENTRIES:
+            raise InputError(f"grid: its cells times its steps must not exceed {_MOST_ENTRIES:,}.")
+        rows.append(np.linspace(low, high, counts[name] + 1))
+    return rows, counts["t"]

@@ -1,0 +1,119 @@
+"""The verb `reachable`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contfish.api.inputs import sources
+from contfish.api.inputs.initial import StartStates, described, read_initial
+from contfish.api.recording import File, Progress, recording
+from contfish.api.results.showing import Labelled, pen
+from contfish.errors import InputError, suggestion
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.model import Model
+from contfish.records import BranchRecord, PointRecord, reach
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TOLERANCE = 1e-5
+_CELLS = 48
+
+
+class Reachable(Labelled):
+    """The end states that the controls can bring about."""
+
+    _record: BranchRecord
+
+    def __init__(self, record: BranchRecord) -> None:
+        self._record = record
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and the greatest end of each state, whatever becomes of the others."""
+        return reach.ranges(self._record)
+
+    @property
+    def outline(self) -> dict[str, np.ndarray]:
+        """For the two chosen states, the corners of what they can reach together, anticlockwise."""
+        return reach.outline(self._record)
+
+    def plot(self, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None) -> "Figure":
+        from contfish.views.plots.layout import render
+        from contfish.views.plots.reach import picture
+
+        chosen = pen(ax, color, label)
+        return render(picture(self._record, None, x, chosen), ax, chosen)
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{name} from {low:.7g} to {high:.7g}" for name, (low, high) in self.ranges.items())
+        return f"<Reachable {self.label}: {listed}>"
+
+
+def reachable(
+    model: Model,
+    start: StartStates = None,
+    *,
+    pair: Sequence[str] | None = None,
+    tolerance: float | None = None,
+    file: File = None,
+    progress: Progress = None,
+) -> Reachable:
+    """Each state's range at the horizon and, for a `pair` of states, the set that they can reach together.
+
+    The model is an ODE whose controls have both bounds. Its final states and its profit play no part.
+    """
+    from contfish.control.bvp.timemesh import TimeMesh
+    from contfish.control.finite.horizon import time_anchors
+    from contfish.control.finite.reach import Reach
+    from contfish.control.finite.steering import Steering, open_loop
+    from contfish.space.interval.meshing import first_space
+
+    if not isinstance(sources.checked(model, "reachable"), Model) or not (
+        model.spec.objective and model.spec.objective.horizon
+    ):
+        raise InputError(f"{sources.place_of(model)}: reachable needs an objective.horizon, the time at which to look.")
+    sources.refuse_noise(model)
+    names, tolerance = list(model.spec.states), sources.tolerance_for(model, tolerance, TOLERANCE)
+    chosen = _chosen(pair, names)
+    galerkin = first_space(open_loop(model.spec)).at({})
+    anchors = time_anchors(model.spec, model.parameters)
+    cells = TimeMesh(anchors).divided(np.ceil(_CELLS * np.diff(anchors) / anchors[-1]).astype(int))
+    steering = Steering(galerkin, read_initial(model, galerkin, start).at(np.zeros(1))[0], cells)
+    final = {name: float(evaluate(s.final, model.parameters)) for name, s in model.spec.states.items() if s.final}
+    settings = {"start": described(start), "pair": [names[i] for i in chosen], "final": final, "tolerance": tolerance}
+    origin = sources.origin_of(model, **settings)
+
+    def point(kind: str, end: np.ndarray, **measures: float) -> PointRecord:
+        return PointRecord(kind, model.parameters, dict(zip(names, end.tolist(), strict=True)), measures)
+
+    with recording(file, progress) as recorder:
+        search, points = Reach(steering, len(model.spec.controls), tolerance, recorder.say), []
+        for i, name in enumerate(names):
+            recorder.say(f"seeking the range of {name}")
+            ends = {"min": search.extreme(i, -1), "max": search.extreme(i, 1)}
+            points += [point(kind, found.end, error=found.error) for kind, found in ends.items()]
+        record = BranchRecord("reachable", origin, points=tuple(points))
+        if chosen:
+            spans = np.array([np.ptp(record.column(names[i])) for i in chosen])
+            points += [point("regular", corner.end) for corner in search.outline(chosen, spans)]
+        if (worst := np.nanmax(record.column("error"))) > tolerance:
+            record = replace(
+                record, warnings=(f"an estimated error of {worst:.1e} misses the tolerance {tolerance:g}.",)
+            )
+        return Reachable(recorder.put(replace(record, points=tuple(points))))
+
+
+def _chosen(pair: Any, names: list[str]) -> list[int]:
+    if pair is None:
+        return []
+    if isinstance(pair, str) or not isinstance(pair, Sequence) or len(pair) != 2 or pair[0] == pair[1]:
+        raise InputError(f"pair: expected two different states. There are: {', '.join(names)}.")
+    for name in pair:
+        if name not in names:
+            raise InputError(
+                f"pair: unknown state {name!r}.{suggestion(str(name), names)} There are: {', '.join(names)}."
+            )
+    return [names.index(name) for name in pair]

@@ -1,0 +1,191 @@
+"""The verb `skiba`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from contfish.api.inputs import arguments, sources
+from contfish.api.inputs.initial import StartStates, described, read_initial
+from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
+from contfish.api.results.changes import Skiba
+from contfish.api.verbs.canonical_path import Job, unfit
+from contfish.api.verbs.steady_states import find_all
+from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.search import Solution
+from contfish.control.infinite.paths import Journey
+from contfish.control.skiba import report
+from contfish.control.skiba.envelope import Envelope
+from contfish.control.skiba.following import Leg
+from contfish.control.skiba.indifference import Change
+from contfish.control.skiba.line import Line
+from contfish.control.skiba.policies import policy_sheets
+from contfish.control.skiba.search import sheets_along
+from contfish.control.skiba.sheet import Destination
+from contfish.errors import ComputationError, InputError
+from contfish.model.model import Model
+from contfish.records import BranchRecord, End, Origin, PathRecord, PointRecord
+from contfish.views import quantities
+
+
+def skiba(
+    model: Model,
+    start: StartStates,
+    until: StartStates,
+    *,
+    vary: Mapping[str, tuple[float, float]] | None = None,
+    tolerance: float | None = None,
+    file: File = None,
+    progress: Progress = None,
+) -> Skiba:
+    """Where the best target changes, as the start moves in a straight line from `start` until `until`.
+
+    Both are given as for `optimal_path`. With `vary`, such as {"b": (0.55, 0.72)}, each Skiba point is continued
+    in that parameter. Finding no change is a result.
+    """
+    family = _Family(sources.checked(model, "skiba"), start, until, tolerance)
+    varied = _varied(model, vary)
+    with recording(file, progress) as recorder:
+        recorder.say("searching for steady states")
+        states = recorder.put(family.states()).points
+        if model.spec.domain and any("family" in state.measures and not unfit(state) for state in states):
+            raise InputError(f"{model.spec.source}: on a domain, skiba is not supported yet for a continuum of states.")
+        journeys = [family.journey(s, recorder) for s in states if not unfit(s) and "family" not in s.measures]
+        sheets = sheets_along(family.line, journeys)
+        sheets += policy_sheets(family.journey(None, recorder), family.line, sheets, recorder.say)
+        envelope = Envelope(family.line, sheets, list(filter(unfit, states)), recorder.say)
+        curves = [
+            (None if isinstance(destination, str) else destination, recorder.put(curve))
+            for destination in dict.fromkeys(sheet.destination for sheet in sheets)
+            for curve in _curves(family, envelope, destination)
+        ]
+        pairs = [[recorder.put(path) for path in _paths(change)] for change in envelope.changes]
+        notes = tuple(_reservations(envelope, bool(journeys or sheets), bool(varied)))
+        origin = family.origin(
+            targets=[[sheet.label for sheet in change.sheets] for change in envelope.changes],
+            paths=[[path.label for path in pair] for pair in pairs],
+        )
+        points = tuple(map(report.change_point, envelope.changes))
+        found = recorder.put(BranchRecord("skiba", origin, points=points, warnings=notes))
+        branches = [
+            recorder.put(_continued(family, change, *varied, recorder))
+            for change in envelope.changes
+            if varied and change.kind == "skiba"
+        ]
+    return Skiba(found, pairs, curves, branches, model)
+
+
+class _Family:
+    """A control problem and its two starts, checked before anything is computed."""
+
+    def __init__(self, source: sources.Source, start: StartStates, until: StartStates, tolerance: float | None) -> None:
+        if isinstance(source, Model) and source.spec.objective and source.spec.objective.horizon:
+            raise InputError(f"{source.spec.source}: its horizon is finite, so its paths have no targets to compare.")
+        self.job, self._given = Job(source, start, tolerance), (start, until)
+        model, galerkin = self.job.model, self.job.space.at({})
+        if not galerkin.discount > 0:
+            raise InputError(
+                f"{model.spec.source}: skiba compares the values of paths, which needs a discount above 0."
+            )
+        try:
+            self.line = Line(self.job.initial, read_initial(model, galerkin, until), galerkin.space.mesh.probes[::10])
+        except InputError as error:
+            raise InputError("until" + str(error).removeprefix("start")) from None
+        if self.line.is_point:
+            raise InputError("until: it is the same as the start. Give the other end of the family of starts.")
+        self._steady_tolerance = min(self.job.tolerance, sources.tolerance_for(self.job.model, None))
+
+    def at(self, parameters: Mapping[str, float]) -> "_Family":
+        return _Family(self.job.model.with_parameters(parameters), *self._given, self.job.tolerance)
+
+    def origin(self, **settings: Any) -> Origin:
+        start, until = map(described, self._given)
+        return sources.origin_of(self.job.model, start=start, until=until, tolerance=self.job.tolerance, **settings)
+
+    def states(self) -> BranchRecord:
+        found = find_all(self.job.model, self._steady_tolerance).points
+        origin = sources.origin_of(self.job.model, tolerance=self._steady_tolerance)
+        return BranchRecord("states", origin, points=found, warnings=missed_tolerance(found, self.job.tolerance))
+
+    def journey(self, target: PointRecord | None, recorder: Recorder) -> Journey:
+        return self.job.journey(target, recorder, check=False)
+
+    def saddle_near(self, point: PointRecord) -> PointRecord | None:
+        """The saddle point that one at slightly other parameters has moved to."""
+        problem, x = sources.steady_problem(self.job.model, tolerance=self._steady_tolerance).restore(point)
+        guess, u = x[:-1], newton(problem, x[:-1], 0.0, iterations=12)
+        if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, problem.fields) + 1e-9 * np.abs(u).max()).any():
+            return None
+        recorded = Solution(u).recorded(problem)
+        return recorded[1] if recorded and not unfit(recorded[1]) else None
+
+
+def _varied(model: Model, vary: Any) -> tuple[str, tuple[float, float]] | None:
+    if vary is None:
+        return None
+    if not isinstance(vary, Mapping) or len(vary) != 1:
+        raise InputError("vary: a Skiba point is continued in one parameter. Give it and its range.")
+    ((name, ends),) = vary.items()
+    low, high = arguments.limits(arguments.parameter(name, model.parameters, "vary"), ends)
+    if not low <= (value := model.parameters[name]) <= high:
+        raise InputError(f"vary: the search is made at {name} = {value:g}, outside {low:g} to {high:g}. Set it within.")
+    return name, (low, high)
+
+
+def _curves(family: _Family, envelope: Envelope, target: Destination) -> Iterator[BranchRecord]:
+    if isinstance(target, str):
+        origin = family.origin(
+            target={"label": target, "name": next(iter(family.job.model.spec.states)), "level": None}
+        )
+    else:
+        name = quantities.states(family.job.origin, target.values)[0]
+        origin = family.origin(target={"label": target.label, "name": name, "level": target.values[name]})
+    for stretch in envelope.stretches(target):
+        points = tuple(
+            report.value_point(sheet, share, envelope.paths[share][sheet]) for share, sheet in stretch.items()
+        )
+        yield BranchRecord("values", origin, points=points, warnings=missed_tolerance(points, family.job.tolerance))
+
+
+def _paths(change: Change) -> Iterator[PathRecord]:
+    for sheet, share in zip(change.sheets, change.starts, strict=True):
+        if (path := sheet.solved(share, change.tolerance, check=True)) is None:
+            raise ComputationError(f"the path from share {share:.7g} to {sheet.label} was lost.")
+        yield path
+
+
+def _reservations(envelope: Envelope, any_target: bool, varied: bool) -> Iterator[str]:
+    if not any_target:
+        yield "no saddle point and no policy without a target was found, so there is nothing to compare."
+        return
+    for low, high in envelope.gaps:
+        yield f"no target was reached from between share {low:.4g} and {high:.4g}; the best one may change there."
+    for change in envelope.changes:
+        yield from report.reservations(change)
+    if varied and not any(change.kind == "skiba" for change in envelope.changes):
+        yield "there is no Skiba point to continue."
+
+
+def _continued(
+    family: _Family, change: Change, name: str, ends: tuple[float, float], recorder: Recorder
+) -> BranchRecord:
+    def pose(p: float, targets: Sequence[Destination]) -> tuple[Sequence[Journey], Line] | End:
+        recorder.say(f"continuing the Skiba point: {name} = {p:.6g}")
+        with suppress(InputError):
+            moved = family.at({name: p})
+            saddles = {target: moved.saddle_near(target) for target in targets if not isinstance(target, str)}
+            if None in saddles.values():
+                return End.TARGET
+            return [moved.journey(None if isinstance(t, str) else saddles[t], recorder) for t in targets], moved.line
+        return End.STALLED
+
+    legs = [Leg(pose, change, family.job.model.parameters[name], goal, ends[1] - ends[0]) for goal in ends]
+    down, up = ([replace(report.change_point(found), kind="regular") for found in leg] for leg in legs)
+    points = (*down[::-1], replace(report.change_point(change), kind="regular"), *up)
+    notes: tuple[str, ...] = ()
+    if missed := sum(point.measures["error"] > family.job.tolerance for point in points):
+        notes = (f"the shares of {missed} of its {len(points)} points miss the tolerance {family.job.tolerance:g}.",)
+    origin = family.origin(ranges={name: list(ends)})
+    return BranchRecord("skiba", origin, (name,), points, tuple(leg.end for leg in legs), notes)

@@ -1,0 +1,116 @@
+"""The canonical system of a model, site by site.
+
+With H = profit + Σ λ·source at each site, the control maximizes H (minimizes it, for a cost), and
+
+    λ_t = ρλ − ∂H/∂v − ∇·D∇λ   on the domain,        D ∂λ/∂n = ∂H/∂v   at an end.
+
+∂H/∂v is taken at fixed control, but for a control that rests on a bound which moves with v.
+"""
+
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr, S, Symbol
+
+from contfish.canonical.functions import derivative
+from contfish.canonical.laws import Law, closed_law, eased_law, is_linear, searched_law, written_law
+from contfish.canonical.translation import symbolic
+from contfish.errors import InputError
+from contfish.model import layout
+from contfish.model.expressions.tree import Expression
+from contfish.model.specification import DOMAIN, Specification
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The equations of one site, with the controls still in them."""
+
+    states: tuple[Expr, ...]
+    """Each state's rate or inflow."""
+    costates: tuple[Expr, ...]
+    """Each costate's rate, or D ∂λ/∂n."""
+    hamiltonian: Expr
+    """What the controls maximize: −H for a cost."""
+    laws: tuple[Law, ...]
+    outputs: tuple[Expr, ...]
+    nonnegative: frozenset[Symbol]
+
+    def closed(self, expression: Expr) -> Expr:
+        """The expression, with each control that has a closed form put in."""
+        for law in self.laws:
+            expression = law.insert(expression, self.nonnegative)
+        return expression
+
+
+def derive(spec: Specification, site: str) -> Conditions:
+    sources = {name: _or_zero(state.sources.get(site)) for name, state in spec.states.items()}
+    nonnegative = frozenset(Symbol(name) for name, s in spec.states.items() if s.min and symbolic(s.min).is_nonnegative)
+    named = {name: symbolic(definition.expression) for name, definition in spec.definitions.items()}
+    if spec.objective:
+        named[layout.PROFIT] = _or_zero(spec.objective.profits.get(site))
+    outputs = tuple(named.get(name, Symbol(name)) for name in layout.outputs(spec, site))
+    if not spec.objective:
+        return Conditions(tuple(sources.values()), (), S.Zero, (), outputs, nonnegative)
+
+    hamiltonian = named[layout.PROFIT] + sum(Symbol(f"lambda_{v}") * f for v, f in sources.items())
+    maximized = -hamiltonian if spec.objective.minimize else hamiltonian
+    laws = _laws(spec, site, maximized, nonnegative)
+    costates = []
+    for name, state in spec.states.items():
+        marginal = _marginal(hamiltonian, Symbol(name), laws)
+        if site in state.costate_sources:
+            costates.append(symbolic(state.costate_sources[site]))
+        elif site == DOMAIN:
+            costates.append(symbolic(spec.objective.discount) * Symbol(f"lambda_{name}") - marginal)
+        else:
+            costates.append(marginal)
+    return Conditions(tuple(sources.values()), tuple(costates), maximized, laws, outputs, nonnegative)
+
+
+def _marginal(hamiltonian: Expr, state: Symbol, laws: tuple[Law, ...]) -> Expr:
+    """∂H/∂v, with the multiplier H_k of each active bound that depends on v."""
+    marginal = derivative(hamiltonian, state)
+    for law in laws:
+        low, high = (S.Zero if bound is None else bound.diff(state) for bound in (law.low, law.high))
+        multiplier = derivative(hamiltonian, law.control)
+        between = S.Zero if law.share is None else multiplier * (low + law.share * (high - low))
+        marginal += law.choose(multiplier * low, multiplier * high, between)
+    return marginal
+
+
+def _laws(spec: Specification, site: str, hamiltonian: Expr, known: frozenset[Symbol]) -> tuple[Law, ...]:
+    """Derived laws come first, since they may hold a control whose law is written."""
+    controls = {Symbol(name): control for name, control in spec.controls.items() if site in control.sites}
+    free = {k for k, control in controls.items() if control.law is None}
+    derived, written = [], []
+    for k, control in controls.items():
+        low, high = (None if bound is None else symbolic(bound) for bound in (control.min, control.max))
+        if control.law is not None:
+            written.append(written_law(k, low, high, symbolic(control.law), known))
+        elif is_linear(hamiltonian, k):
+            centre, switching = Symbol(layout.centre(k.name, site)), hamiltonian.diff(k)
+            if centre.name not in spec.parameters or switching.has(*free) or sympy.expand(switching) == 0:
+                place = f" at {spec.domain.spelled(site)}" if spec.domain and site != DOMAIN else ""
+                raise InputError(f"{spec.source}, controls.{k}: {_why_linear(hamiltonian, k, place, low, high, free)}")
+            derived.append(eased_law(Law(k, low, high, k), switching, Symbol(layout.EASE), centre, known))
+        else:
+            derived.append(closed_law(hamiltonian, k, low, high, free - {k}, known) or searched_law(k, low, high))
+    return (*derived, *written)
+
+
+def _why_linear(
+    hamiltonian: Expr, k: Symbol, place: str, low: Expr | None, high: Expr | None, free: set[Symbol]
+) -> str:
+    if sympy.expand(hamiltonian.diff(k)) == 0:
+        return f"the Hamiltonian does not depend on '{k}'{place}, so nothing decides it."
+    cure = f"Give '{k}' diminishing returns or a convex cost, or write its law."
+    if low is None or high is None:
+        missing = " and ".join(name for name, bound in (("min", low), ("max", high)) if bound is None)
+        return f"the Hamiltonian is linear in '{k}', which has no {missing}, so it is unbounded. {cure}"
+    if coupled := ", ".join(f"'{j}'" for j in sorted(free, key=str) if hamiltonian.diff(k).has(j)):
+        return f"the Hamiltonian is linear in '{k}', with a slope that depends on {coupled}: not supported yet. {cure}"
+    return f"the Hamiltonian is linear in '{k}'; this job does not support bang-bang and singular controls yet. {cure}"
+
+
+def _or_zero(expression: Expression | None) -> Expr:
+    return S.Zero if expression is None else symbolic(expression)

@@ -1,0 +1,104 @@
+"""A model's tables as formulas, with its definitions left as the user named them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from contfish.canonical.display import _LATEX, _readable
+from contfish.canonical.translation import symbolic
+from contfish.model.expressions.parser import parse
+from contfish.model.expressions.tree import Name
+
+Line = tuple[str, str, str]
+"""A formula in LaTeX, the same in plain text, and a remark."""
+
+
+def notebook_latex(tables: Mapping[str, Any]) -> str:
+    """For `_repr_latex_`."""
+    rows = [
+        f"& {formula}" + (rf" && \text{{{_words(remark)}}}" if remark else "")
+        for formula, _, remark in as_written(tables)
+    ]
+    values = [f"{_name(name)} = {_latex(value)}" for name, value in tables.get("parameters", {}).items()]
+    rows += ["& " + r",\quad ".join(values[start : start + 6]) for start in range(0, len(values), 6)]
+    return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
+
+
+def as_written(tables: Mapping[str, Any]) -> Iterator[Line]:
+    domain = tables.get("domain", {})
+    yield from _objective(tables.get("objective", {}), bool(domain))
+    for name, state in tables["states"].items():
+        yield from _state(name, state, bool(domain))
+    for name, definition in tables.get("define", {}).items():
+        yield f"{_name(name)} = {_latex(definition)}", f"{name} = {definition}", ""
+    for name, control in tables.get("controls", {}).items():
+        on = control.get("on", [])
+        where = f" on {on if isinstance(on, str) else ', '.join(on)}" if on else ""
+        yield *_between(name, control.get("min"), control.get("max")), f"a control{where}"
+    for axis in ("x", "y", "z"):
+        if axis in domain:
+            yield *_between(axis, *domain[axis]), "the domain"
+
+
+def _objective(objective: Mapping[str, Any], spatial: bool) -> Iterator[Line]:
+    if not objective:
+        return
+    goal, word = ("min", "cost") if "cost" in objective else ("max", "profit")
+    given = objective.get(word, 0)
+    terms = given if isinstance(given, Mapping) else {"domain": given}
+    rate = " + ".join(
+        rf"\int_{{\mathrm{{{_words(site)}}}}} \left({_latex(term)}\right)" if spatial else _latex(term)
+        for site, term in terms.items()
+    )
+    horizon, discount = objective.get("horizon"), objective.get("discount", 0)
+    end = r"\infty" if horizon is None else _latex(horizon)
+    weight = "" if discount == 0 else _latex(f"exp(-({discount}) * t)")
+    listed = "; ".join(f"{term} on {site}" if spatial else str(term) for site, term in terms.items())
+    yield rf"\{goal} \int_0^{{{end}}} {weight} \left[{rate}\right] dt", f"{goal} the integral of {listed}", ""
+    salvage = objective.get("salvage", {})
+    for site, term in salvage.items() if isinstance(salvage, Mapping) else [("", salvage)]:
+        yield _latex(term), str(term), f"salvage at the horizon{f', on {site}' if site else ''}"
+
+
+def _state(name: str, state: Mapping[str, Any], spatial: bool) -> Iterator[Line]:
+    v, rate = _name(name), state.get("rate", 0)
+    flow = rf"{_factor(state['diffusion'])} \nabla {v}" if "diffusion" in state else ""
+    flow += f" - {_factor(state['velocity'])} {v}" if "velocity" in state else ""
+    terms = [rf"\nabla \cdot \left({flow}\right)"] if flow else []
+    right = " + ".join([*terms, _latex(rate)]).replace("+ -", "-")
+    if "noise" in state:
+        formula = rf"d{v} = \left({right}\right) dt + {_factor(state['noise'])} \, dW"
+    else:
+        formula = rf"\partial_t {v} = {right}" if spatial else rf"\frac{{d{v}}}{{dt}} = {right}"
+    yield formula, f"d{name}/dt = {rate}{' + transport' if flow else ''}", ""
+    for site, flux in state.get("flux", {}).items():
+        yield rf"n \cdot \left({flow or 0}\right) = {_latex(flux)}", f"inflow of {name} = {flux}", f"on {site}"
+    for site, level in state.get("fixed", {}).items():
+        yield f"{v} = {_latex(level)}", f"{name} = {level}", f"on {site}"
+    for key, remark in (("initial", "at the start"), ("final", "at the horizon")):
+        if key in state:
+            yield f"{v} = {_latex(state[key])}", f"{name} = {state[key]}", remark
+
+
+def _between(name: str, low: Any, high: Any) -> tuple[str, str]:
+    parts = [part for part in (low, name, high) if part is not None]
+    return r" \leq ".join(map(_latex, parts)), " <= ".join(map(str, parts))
+
+
+def _factor(entry: Any) -> str:
+    if isinstance(entry, list | tuple):
+        return rf"\left({', '.join(map(_latex, entry))}\right)"
+    text = _latex(entry)
+    return rf"\left({text}\right)" if " + " in text or "-" in text else text
+
+
+def _name(name: str) -> str:
+    return _LATEX.write(symbolic(Name(name)))
+
+
+def _latex(expression: Any) -> str:
+    return _LATEX.write(_readable(symbolic(parse(expression, "model"))))
+
+
+def _words(text: str) -> str:
+    """A mesh may give its boundaries any names, so only what is harmless in a formula is kept."""
+    return "".join(character if character.isalnum() or character in ",.-" else " " for character in text)

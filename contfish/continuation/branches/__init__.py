@@ -1,0 +1,1 @@
+"""Branches in one parameter: their events, the branches that leave them, and whole diagrams."""

@@ -1,0 +1,250 @@
+"""Find and solve for the events within a step.
+
+An event shows as a test function that changes sign, or as a turn of the parameter. The step is cut
+until each change lies in a narrow piece. There the cubic between the ends is as good as a solution, so
+the root is found on it: the corrector is never used at a branch point, where it is singular.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from contfish.continuation.branches.arc import Arc
+from contfish.continuation.curve import Curve
+from contfish.continuation.roots import bracketed
+from contfish.continuation.system import Event, Node, Problem, Reading, Rejected
+
+NARROW = 3e-4
+_TOGETHER = 1e-6  # tests that vanish within this length of each other make one multiple event
+_CROSSING = 4e-3  # an event is approached until it is this near, and then stepped over
+_FLAT = 1e-9  # a tangent whose parameter moves less than this has no sense in it
+_VERTICAL = 1e-11  # and with less than this it stands still
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A node, with its test functions."""
+
+    node: Node
+    reading: Reading
+    event: Event = field(default_factory=Event)
+
+
+class Detector:
+    def __init__(self, problem: Problem, curve: Curve) -> None:
+        self.problem, self.curve = problem, curve
+
+    def sample(self, node: Node) -> Sample:
+        reading = self.problem.reading(node.x, node.jacobian)
+        if abs(node.tangent[-1]) < _VERTICAL * self.curve.scale[-1] and len(reading.tests) and len(reading.spectrum):
+            # All along a vertical branch one eigenvalue is 0, and the sign of its error must make no events.
+            level = np.maximum(np.abs(reading.threshold), 1e-7 * np.sort(np.abs(reading.tests))[:3].max())
+            reading = replace(reading, threshold=np.copysign(level, reading.threshold))
+        return Sample(node, reading)
+
+    def between(self, a: Sample, b: Sample) -> list[Sample]:
+        """The events from a to b, in order. Raises Rejected if a and b do not lie on one branch."""
+        narrow = min(NARROW, max(self.curve.length(b.node.x - a.node.x) / 8, 1e-6))
+        events: list[Sample] = []
+        for found in self._search(a, b, narrow):
+            if not (events and self._turns(a, b) and self._one_pitchfork(events[-1], found)):
+                events.append(found)
+            elif events[-1].event.kind == "fold":
+                events[-1] = found
+        return events
+
+    def ends_on_pitchfork(self, a: Sample, b: Sample, events: list[Sample]) -> bool:
+        """Whether a step ends just past a branch point at which it turns, so that the next might find that again."""
+        if not events or events[-1].event.kind != "branch" or not _FLAT < abs(self._heading(b)) < 0.02:
+            return False
+        whole, beyond = (self.curve.length(b.node.x - each.node.x) for each in (a, events[-1]))
+        return beyond < NARROW / 5 and whole > NARROW / 2
+
+    def at_corner(self, a: Sample, b: Sample) -> list[Sample]:
+        """A fold, if the parameter turns back at a kink between a and b."""
+        event = self.problem.event(a.reading, (), "fold") if self._turns(a, b) else None
+        return [Sample(a.node, a.reading, event)] if event else []
+
+    def safe_length(self, before: Sample, here: Sample) -> float:
+        """A length that will not leap over two events that cancel: tests that head for 0 are approached."""
+        old, new = before.reading.tests, here.reading.tests
+        count, heading = min(len(old), len(new)), self._heading(here)
+        clear = (np.abs(new) > 10 * np.abs(here.reading.threshold))[:count]
+        pairs = list(zip(old[:count][clear].tolist(), new[:count][clear].tolist(), strict=True))
+        headings = self._heading(before), heading
+        turning = abs(heading) > 10 * _FLAT and _closing(*headings)
+        closing = [pair for pair in pairs if _closing(*pair)] + turning * [headings]
+        if not closing:
+            return np.inf
+        stride = self.curve.length(here.node.x - before.node.x)
+        (nearest, sign), *others = sorted((stride * b / (a - b), b > 0) for a, b in closing)
+        length = 0.7 * nearest if nearest > _CROSSING else 1.6 * nearest
+        opposed = next((distance for distance, other in others if other != sign), None)
+        if opposed and opposed > 1.02 * nearest:
+            length = min(length, (nearest + opposed) / 2)
+        elif opposed and not turning:  # too close together to tell which comes first
+            length = 0.7 * nearest
+        return max(length, NARROW if abs(heading) < 0.02 else 1e-6)
+
+    def _one_pitchfork(self, a: Sample, b: Sample) -> bool:
+        """Where a branch turns at a branch point a test touches 0, and the least error shows that as two events."""
+        touches = {a.event.kind, b.event.kind} in ({"branch"}, {"branch", "fold"})
+        return touches and self.curve.length(b.node.x - a.node.x) < NARROW and not self._of_two_modes(a, b)
+
+    def _of_two_modes(self, a: Sample, b: Sample) -> bool:
+        """Whether two close events each have a test of their own, which halfway has half its value at the other."""
+        x = (a.node.x + b.node.x) / 2
+        readings = a.reading, b.reading, self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
+        if min(len(reading.tests) for reading in readings) < 2:
+            return False
+        first, last, middle = (np.sort(np.abs(reading.tests))[:2] for reading in readings)
+        return bool((np.abs(np.sort([first[1], last[1]]) - 2 * middle) < 0.5 * middle).all())
+
+    def _fold_beside_branch(self, arc: Arc, a: Sample, b: Sample) -> list[Sample]:
+        """The two events, if a narrow piece that turns holds both. From its ends that looks like a pitchfork."""
+        share, margin = _turning(arc), 2 * _TOGETHER / arc.length
+        if not margin < share < 1 - margin or self._kind_of_turn(a.node, b.node) == "fold":
+            return []
+        with suppress(Rejected):
+            before, after = (self.sample(arc.node_at(arc.guess(share + side))) for side in (-margin, margin))
+            if len(before.reading.positive ^ after.reading.positive) == 1:
+                pieces = pairwise([a, before, after, b])
+                found = [event for c, d in pieces for event in self._solve(Arc(self.curve, c.node, d.node), c, d)]
+                if sorted(each.event.kind for each in found) == ["branch", "fold"] and self._of_two_modes(*found):
+                    return found
+        return []
+
+    @np.errstate(all="ignore")
+    def _kind_of_turn(self, a: Node, b: Node) -> str:
+        """The bordered Jacobian B keeps the sign of its determinant through a fold, and not through a pitchfork.
+
+        So B(b)⁻¹(B(a) − B(b)), which is small at a fold, has an eigenvalue below −1 there. Powers bring it out,
+        in a plane, since at a multiple point a positive one may be the greater.
+        """
+
+        def times(node: Node, z: np.ndarray) -> np.ndarray:
+            up, down = (self.problem.residual(node.u + h * z[:-1], node.p) for h in (1e-6, -1e-6))
+            return (up - down) / 2e-6 + node.sensitivity * z[-1]
+
+        scale, pairs = self.curve.scale, []
+        image = scale * np.random.default_rng(0).uniform(0.5, 1, len(a.x))
+        for _ in range(3):
+            z = self.curve.unit(image)
+            image = b.solve(np.append(times(a, z) - times(b, z), 0.0))
+            pairs.append((z / scale, image / scale))
+        plane, images = np.transpose(pairs[1:], (1, 2, 0))
+        if not np.isfinite(images).all():
+            return "fold"
+        values = np.linalg.eigvals(np.linalg.lstsq(plane, images, rcond=1e-4)[0])
+        return "branch" if values.real.min() < -0.9 else "fold"
+
+    def _heading(self, sample: Sample) -> float:
+        tangent = sample.node.tangent
+        return float(tangent[-1] / self.curve.scale[-1]) / self.curve.length(tangent)
+
+    def _turns(self, a: Sample, b: Sample) -> bool:
+        opposed = (a.node.tangent[-1] > 0) != (b.node.tangent[-1] > 0)
+        return bool(opposed) and max(abs(self._heading(a)), abs(self._heading(b))) > _FLAT
+
+    def _search(self, a: Sample, b: Sample, narrow: float) -> Iterator[Sample]:
+        changed = sorted(a.reading.positive ^ b.reading.positive)
+        if not changed and not self._turns(a, b):
+            return
+        arc = Arc(self.curve, a.node, b.node)
+        if arc.length < narrow:
+            yield from (self._turns(a, b) and self._fold_beside_branch(arc, a, b)) or self._solve(arc, a, b)
+            return
+        if self._turns(a, b):
+            first, last = self._heading(a), self._heading(b)
+        else:
+            first, last = _test(a.reading, changed[0]), _test(b.reading, changed[0])
+        # Cut on both sides of where the event should be, and never close to it.
+        centre = first / (first - last) if first * last < 0 else 0.5
+        margin = max(0.4 * narrow / arc.length, 0.04)
+        shares = [s for s in (centre - margin, centre + margin) if margin / 4 < s < 1 - margin / 4]
+        if not shares or min(centre, 1 - centre) < 1e-3:
+            shares = sorted({*shares, 0.5})
+        for left, right in pairwise([a, *(self.sample(arc.node(share)) for share in shares), b]):
+            yield from self._search(left, right, narrow)
+
+    def _solve(self, arc: Arc, a: Sample, b: Sample) -> Iterator[Sample]:
+        changed = sorted(a.reading.positive ^ b.reading.positive)
+        roots = {index: root for index in changed if (root := self._root(arc, a, b, index)) is not None}
+        groups: list[tuple[float, list[int]]] = []
+        for index in sorted(roots, key=roots.__getitem__):
+            if groups and (roots[index] - groups[-1][0]) * arc.length < _TOGETHER:
+                groups[-1][1].append(index)
+            else:
+                groups.append((roots[index], [index]))
+        turning = None
+        if self._turns(a, b):
+            share = _turning(arc)
+            near = [group for group in groups if abs(group[0] - share) < 0.05]
+            turning = min(near, key=lambda group: abs(group[0] - share)) if near else (share, [])
+            groups = sorted(groups if near else [*groups, turning])
+        for group in groups:
+            share, indices = group
+            sample = self.sample(arc.node_at(self._verified(arc, arc.guess(share))))
+            turn = self._kind_of_turn(a.node, b.node) if group is turning else None
+            if turn == "branch":  # each eigenvalue of the other branches touches 0, and need not cross it
+                indices = list({*indices, *_touching(a.reading, sample.reading, b.reading)})
+            if event := self.problem.event(sample.reading, tuple(sorted(indices)), turn):
+                yield Sample(sample.node, sample.reading, event)
+
+    def _root(self, arc: Arc, a: Sample, b: Sample, index: int) -> float | None:
+        """Where a test vanishes; None if it jumps instead."""
+        # A test that rests at 0 on one side is followed to where it leaves the rounding error.
+        levelled = _test(a.reading, index) * _test(b.reading, index) >= 0
+        known = {0.0: _test(a.reading, index, levelled), 1.0: _test(b.reading, index, levelled)}
+        change, rounding = abs(known[0.0] - known[1.0]), np.abs(a.reading.threshold).max()
+        noise = 0.0 if levelled else np.clip(abs(_threshold(a.reading, index)), 1e-8 * change, 1e-5 * change)
+
+        def test(share: float) -> float:
+            if share not in known:
+                x = arc.guess(share)
+                reading = self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
+                value = _test(reading, index, levelled)
+                known[share] = value if abs(value) > noise else 0.0
+            return known[share]
+
+        root = bracketed(test, 0, 1, 1e-9 if levelled else 1e-8)
+        return root if abs(test(root)) <= 1e-2 * change + 10 * rounding else None
+
+    def _verified(self, arc: Arc, x: np.ndarray) -> np.ndarray:
+        """Between two branches that pass close to each other, the cubic leaves both."""
+        residual = np.append(self.problem.residual(x[:-1], float(x[-1])), 0.0)
+        error = min(self.curve.length(node.solve(residual)) for node in (arc.a, arc.b))
+        if not error < 1e-4 * arc.length + 1e-8:
+            raise Rejected
+        return x
+
+
+def _turning(arc: Arc) -> float:
+    """The share at which the parameter turns."""
+    return bracketed(lambda s: arc.slope(s)[-1], 0, 1) if arc.slope(0)[-1] * arc.slope(1)[-1] < 0 else 0.5
+
+
+def _closing(old: float, new: float) -> bool:
+    """Whether a test has come closer to 0, and kept its sign."""
+    return 0 < new < old or old < new < 0
+
+
+def _test(reading: Reading, index: int, levelled: bool = False) -> float:
+    """A test that a short list leaves out is no greater than the last one in it."""
+    value = float(reading.tests[min(index, len(reading.tests) - 1)])
+    return value - _threshold(reading, index) if levelled else value
+
+
+def _threshold(reading: Reading, index: int) -> float:
+    threshold = reading.threshold
+    return float(threshold[min(index, len(threshold) - 1)] if isinstance(threshold, np.ndarray) else threshold)
+
+
+def _touching(before: Reading, here: Reading, after: Reading) -> list[int]:
+    """The tests that are far closer to 0 here than to either side."""
+    count = min(len(reading.tests) for reading in (before, here, after))
+    first, middle, last = (np.abs(reading.tests[:count]) for reading in (before, here, after))
+    return np.flatnonzero(middle < 0.01 * np.maximum(first, last)).tolist()

@@ -1,0 +1,306 @@
+"""A whole branch: both legs from its start, and the points at a given parameter on a finished one."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
+
+import numpy as np
+
+from contfish.continuation.branches.arc import Arc
+from contfish.continuation.branches.events import NARROW, Detector, Sample
+from contfish.continuation.branches.leg import Course, Leg, curve_on, walked, wanted_between
+from contfish.continuation.branches.seams import Gap
+from contfish.continuation.branches.switching import Junction
+from contfish.continuation.curve import Curve, Range, natural_sizes, on_seam
+from contfish.continuation.newton import by_field, mere_rounding
+from contfish.continuation.steady import SteadyProblem
+from contfish.continuation.system import Event, Node, Piecewise, Place, Problem, Rejected
+from contfish.errors import ComputationError
+from contfish.records import End, PointRecord
+
+Observer = Callable[[int, PointRecord], None]
+"""Is told each point as it is found, with its position: 0 at the start, negative before it."""
+
+_SAME = 1e-6
+
+_EIGENVALUES_JUMP = " without a bifurcation; the eigenvalues jump there, as they do where a control reaches a bound."
+_MULTIPLIERS_JUMP = (
+    ", but no bifurcation could be located; a multiplier passes the unit circle too abruptly, as it does at a fold "
+    "within a stiff canard, or where a cycle begins to cross a threshold."
+)
+
+
+@dataclass(frozen=True)
+class Traced:
+    points: tuple[PointRecord, ...]
+    ends: tuple[End, End]
+
+
+def trace_through(
+    problem: Problem,
+    x: np.ndarray,
+    course: Course,
+    observer: Observer,
+    direction: np.ndarray | None = None,
+    sizes: np.ndarray | None = None,
+) -> Traced:
+    """Trace the branch through the solution x both ways, so that the parameter increases at x.
+
+    At a branch point, `direction` says which branch is meant. `sizes` overrides the scale of each unknown.
+    """
+    curve = Curve(problem, course.limits, natural_sizes(problem, x, course.limits) if sizes is None else sizes)
+    try:
+        problem, curve, start, record = _resolved(problem, curve, x, direction)
+        behind, middle, ahead = _opening(Detector(problem, curve), start, course)
+    except Rejected:
+        raise ComputationError("no branch leaves the start: the equations are singular or undefined there.") from None
+    points = _Points(observer, [record if s is start else problem.record(s.node, s.reading, s.event) for s in middle])
+    if any(map(course.stops_at, points.ahead)):
+        return Traced(points.in_order(), (End.STOP, End.STOP))
+    backward = Leg(problem, curve, _reversed(behind), course)
+    forward = Leg(problem, curve, ahead, course)
+    forward.home = Place(problem, behind.node.x, behind.node.tangent)
+    return points.extend(backward, forward, course.max_points)
+
+
+def trace_from(start: Place, course: Course, observer: Observer, origin: PointRecord, end: End) -> Traced:
+    """Trace one way only, from a solution next to `origin`, the point at which the branch is born."""
+    problem = start.problem
+    curve = Curve(problem, course.limits, natural_sizes(problem, start.x, course.limits))
+    try:
+        forward = Leg(problem, curve, curve.solved(start.x, start.direction), course)
+    except Rejected:
+        raise ComputationError(f"no branch leaves the {origin.kind} point.") from None
+    return _Points(observer, [origin]).extend(end, forward, course.max_points)
+
+
+def trace_across(junction: Junction, node: Node, course: Course, observer: Observer) -> Traced:
+    """Trace the branch that passes through a branch point and through a node beside it, both ways."""
+    problem, curve = junction.problem, junction.curve
+    other = junction.opposite(node)
+    points = _Points(observer, [junction.record])
+    if other is None or problem.margin(other.x, curve.scale) < -_SAME / 10:
+        at_end = not course.limits.low < junction.x[-1] < course.limits.high
+        end = End.STATE_BOUND if other else End.RANGE if at_end else End.BRANCH_POINT
+        return points.extend(end, Leg(problem, curve, node, course, junction.x), course.max_points)
+    behind, ahead = sorted((node, other), key=lambda half: half.p)
+    backward, forward = (Leg(problem, curve, half, course, junction.x) for half in (behind, ahead))
+    forward.home = Place(problem, behind.x, -behind.tangent)
+    return points.extend(backward, forward, course.max_points)
+
+
+def junction_at(problem: Problem, points: Sequence[PointRecord], index: int, limits: Range) -> Junction:
+    """The branch point that has this index among the points of a branch."""
+    here, x = problem.restore(points[index])
+    around = [point for point in points[max(index - 24, 0) : index + 25] if point.kind != "branch"] or [points[index]]
+    sizes = np.zeros(here.fields.max() + 1)
+    for there, y in map(problem.restore, (*around[::8], around[-1])):
+        real = ~mere_rounding(there, y[:-1], float(y[-1]))
+        sizes = np.maximum(sizes, by_field(y[:-1] * real, there.fields))
+    sizes *= sizes > 1e-15 * sizes.max()
+    curve = Curve(here, limits, np.where(sizes > 0, sizes, 1.0)[here.fields])
+    sides = (points[:index][::-1], points[index + 1 :])
+    apart = [
+        next((point for point in side if curve.length(here.adopt(*problem.restore(point)) - x) > 10 * _SAME), None)
+        for side in sides
+    ]
+    return Junction(problem, points[index], list(filter(None, apart)), sizes, limits)
+
+
+def resume(problem: Problem, known: Sequence[PointRecord], course: Course, observer: Observer) -> Traced:
+    """Go on from both ends of a piece of a branch, each in the direction in which it was heading."""
+    legs = []
+    for inward in (known, known[::-1]):
+        here, x = problem.restore(inward[0])
+        sizes = _sizes_along(here, x, known, course.limits)
+        if inward[0].kind in ("regular", "at"):  # a field may have dwindled on the way here
+            own = natural_sizes(here, x, course.limits, unknown=0.0)
+            sizes = np.where(own > 0, np.minimum(sizes, 100 * own), sizes)
+        curve = Curve(here, course.limits, sizes)
+        earlier = (here.adopt(*problem.restore(point)) for point in inward[1:])
+        direction = next((x - y for y in earlier if curve.length(x - y) > _SAME), None)
+        if direction is None:
+            return trace_through(here, x, course, observer)
+        if on_seam(here, float(x[-1]), course.limits):  # the unknowns beyond it belong to other places
+            direction = np.sign(direction[-1]) * curve.along_parameter()
+        try:
+            legs.append(Leg(here, curve, _stepped_off(curve, x, direction, inward[0].kind), course))
+        except Rejected:
+            raise ComputationError("the branch cannot be resumed: it is singular at its end.") from None
+    backward, forward = legs
+    forward.home = replace(backward.tip, direction=-backward.tip.direction)
+    return _Points(observer, list(known)).extend(backward, forward, len(known) + course.max_points)
+
+
+def solve_at(
+    problem: Problem, points: Sequence[PointRecord], parameters: np.ndarray, p: float, limits: Range
+) -> Iterator[PointRecord]:
+    """Yield the solutions at p, in their order along the branch. `parameters` are those of its points."""
+    for i, point in enumerate(points):
+        if parameters[i] == p:
+            yield replace(point, kind="at", label="") if point.kind == "regular" else point
+        elif i + 1 < len(points) and (parameters[i] - p) * (parameters[i + 1] - p) < 0:
+            try:
+                yield _solved_between(problem, points[i : i + 2], p, limits)
+            except Rejected:
+                here, node = _walked(problem, points[i : i + 2], p, limits)
+                yield here.record(node, here.reading(node.x, node.jacobian), Event("at"))
+
+
+def _solved_between(problem: Problem, pair: Sequence[PointRecord], p: float, limits: Range) -> PointRecord:
+    (there, a), (here, b) = map(problem.restore, pair)
+    if (
+        isinstance(there, SteadyProblem)
+        and isinstance(here, SteadyProblem)
+        and not (there.reaches(float(b[-1])) and here.reaches(float(a[-1])))
+    ):
+        curve = Curve(there, limits, _sizes_along(there, a, pair, limits))
+        return Gap(there, curve, a, np.sign(b[-1] - a[-1])).at(p, Event("at")).record
+    if len(a) > len(b):
+        here, b = there, there.adopt(here, b)
+    else:
+        a = here.adopt(there, a)
+    curve = Curve(here, limits, _sizes_along(here, a, pair, limits))
+    node = Arc(curve, curve.node(a, b - a), curve.node(b, b - a)).at_parameter(p)
+    if isinstance(here, Piecewise) and here.margin(node.x, curve.scale) < -_SAME / 10:
+        raise Rejected
+    return here.record(node, here.reading(node.x, node.jacobian), Event("at"))
+
+
+def _walked(problem: Problem, pair: Sequence[PointRecord], p: float, limits: Range) -> tuple[Problem, Node]:
+    """The solution at p, by steps from one of two points whose discretizations are too unlike for one arc."""
+    for point in sorted(pair, key=lambda point: (point.kind not in ("regular", "at"), point is pair[0])):
+        here, x = problem.restore(point)
+        if node := walked(here, Curve(here, limits, natural_sizes(here, x, limits)), x, p):
+            return here, node
+    raise ComputationError(f"the branch could not be solved at {p:.10g}.")
+
+
+def unexplained(points: Sequence[PointRecord], parameter: str) -> Iterator[str]:
+    """Yield a warning for each change of stability that no event accounts for."""
+    values = np.array([point.parameters[parameter] for point in points])
+    on_event = values[[point.kind not in ("regular", "at") for point in points]]
+    apart = np.abs(values[:, None] - on_event).min(axis=1, initial=np.inf) > 1e-9 * np.ptp(values)
+    for a, b in pairwise(point for point, clear in zip(points, apart, strict=True) if clear or point.kind != "at"):
+        for count in ("defect", "unstable"):
+            if {a.kind, b.kind} <= {"regular", "at"} and a.measures.get(count) != b.measures.get(count):
+                yield (
+                    f"'{count}' changes from {a.measures[count]} to {b.measures[count]} near "
+                    f"{parameter} = {b.parameters[parameter]:.8g}"
+                    + (_MULTIPLIERS_JUMP if "multipliers" in a.arrays else _EIGENVALUES_JUMP)
+                )
+
+
+class _Points:
+    """The points of a branch as it grows at both ends."""
+
+    def __init__(self, observer: Observer, middle: list[PointRecord]) -> None:
+        self.observer, self.ahead = observer, middle
+        self.behind: list[PointRecord] = []
+        for position, point in enumerate(middle):
+            observer(position, point)
+
+    def in_order(self) -> tuple[PointRecord, ...]:
+        return (*self.behind[::-1], *self.ahead)
+
+    def extend(self, backward: Leg | End, forward: Leg, most: int) -> Traced:
+        """Each leg may use half of the points, and whatever the other leaves."""
+        if isinstance(backward, Leg):
+            self._take(forward, self.ahead, (most - len(self.ahead) + 1) // 2)
+            if forward.end is not End.CLOSED:
+                backward.home = replace(forward.tip, direction=-forward.tip.direction)
+                self._take(backward, self.behind, most - len(self.ahead))
+            if End.CLOSED in (forward.end, backward.end):
+                return Traced(self.in_order(), (End.CLOSED, End.CLOSED))
+            forward.home = None
+        self._take(forward, self.ahead, most - len(self.ahead) - len(self.behind))
+        first = backward.end if isinstance(backward, Leg) else backward
+        return Traced(self.in_order(), (first or End.MAX_POINTS, forward.end or End.MAX_POINTS))
+
+    def _take(self, leg: Leg, points: list[PointRecord], count: int) -> None:
+        for point in islice(leg, max(count, 0)):
+            points.append(point)
+            self.observer(len(points) - 1 if points is self.ahead else -len(points), point)
+
+
+def _resolved(
+    problem: Problem, curve: Curve, x: np.ndarray, direction: np.ndarray | None
+) -> tuple[Problem, Curve, Sample, PointRecord]:
+    """The start and its record, on a discretization that meets the tolerance there."""
+    node = curve.node(x, curve.along_parameter() if direction is None else direction)
+    if direction is not None and curve.turn(node.tangent, direction) > 0.3:
+        node = replace(node, tangent=curve.unit(direction))
+    while True:
+        start = Detector(problem, curve).sample(node)
+        record = problem.record(node, start.reading, start.event)
+        if not (finer := problem.refined(node, record)):
+            return problem, curve, start, record
+        place, curve = Place(problem, node.x, node.tangent).on(finer), curve_on(finer, curve)
+        try:
+            node = curve.solved_at(place.x, node.p, place.direction)
+        except Rejected:  # at a fold
+            node = curve.solved(place.x, place.direction)
+        problem = finer
+
+
+def _opening(detector: Detector, centre: Sample, course: Course) -> tuple[Sample, list[Sample], Sample]:
+    """Step a little to each side of the start, which may itself be an event, where no test has a sign.
+
+    Returns the sample behind, the points to report from there on, and the sample ahead.
+    """
+    curve, start = detector.curve, centre.node
+    ahead = _neighbour(curve, start, start.tangent)
+    behind = _neighbour(curve, start, start.x - ahead.x if ahead else -start.tangent)
+    if (
+        not (ahead or behind)
+        and course.limits.low < start.p < course.limits.high
+        and not on_seam(detector.problem, start.p, course.limits)
+    ):
+        raise Rejected
+    first, last = _reversed(detector.sample(behind)) if behind else centre, detector.sample(ahead) if ahead else centre
+    if first.node.tangent[-1] + last.node.tangent[-1] < 0:
+        first, last, centre = map(_reversed, (last, first, centre))
+    a, b, events = first.node, last.node, []
+    with suppress(Rejected):
+        events = detector.between(first, last) if a.x is not b.x else []
+    if start.p in course.at:
+        centre = replace(centre, event=Event("at"))
+    if centre.event.kind == "at" or all(curve.length(s.node.x - start.x) > _SAME for s in events):
+        events = sorted([*events, centre], key=lambda s: curve.dot(s.node.x - start.x, b.x - a.x))
+    others = tuple(p for p in course.at if p != start.p)
+    samples = [s for pair in pairwise([first, *events, last]) for s in wanted_between(detector, *pair, others)]
+    return first, samples[:-1], last
+
+
+def _reversed(sample: Sample) -> Sample:
+    return replace(sample, node=replace(sample.node, tangent=-sample.node.tangent))
+
+
+def _neighbour(curve: Curve, start: Node, direction: np.ndarray) -> Node | None:
+    """A valid solution close to the start on that side, if there is one within the range."""
+    for length in (0.4 * NARROW, 1e-6):
+        guess = start.x + length * curve.unit(direction)
+        with suppress(Rejected):
+            if curve.limits.clip(guess[-1]) == guess[-1]:
+                x = curve.correct(guess, direction)
+                node = curve.node(x, x - start.x)
+                if curve.length(x - guess) < 3 * length and curve.turn(node.tangent, x - start.x) < 0.2:
+                    return node
+    return None
+
+
+def _stepped_off(curve: Curve, x: np.ndarray, direction: np.ndarray, kind: str) -> Node:
+    """The node at the end of a piece or, if that is an event, just beyond it."""
+    node = curve.node(x, direction)
+    if kind in ("regular", "at"):
+        return node
+    return _neighbour(curve, node, direction if kind == "branch" else node.tangent) or node
+
+
+def _sizes_along(problem: Problem, x: np.ndarray, points: Sequence[PointRecord], limits: Range) -> np.ndarray:
+    """The scale of each unknown, from a few of the points."""
+    curve = Curve(problem, limits, natural_sizes(problem, x, limits))
+    for point in points[:: max(1, len(points) // 8)]:
+        curve.grow(problem.adopt(*problem.restore(point)))
+    return curve.scale[:-1]

@@ -1,0 +1,1 @@
+"""Paths with linear controls, as the limit of regularized ones."""

@@ -1,0 +1,166 @@
+"""Continuation of a path in the ease of its linear controls, towards 0."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from contfish.control.bangbang.extrapolation import INSTANT, Switches
+from contfish.control.bvp.remeshing import Lost, fits, near
+from contfish.control.bvp.system import PathSystem, Trajectory
+from contfish.control.bvp.timemesh import TimeMesh
+from contfish.control.finite.horizon import Deadline
+from contfish.control.finite.system import DeadlineSystem
+from contfish.control.infinite.accuracy import smooth, with_switches
+from contfish.control.switches import switches
+from contfish.control.targets.saddle import NoSaddle, Unsteerable
+from contfish.model.layout import EASE
+from contfish.space.easing import with_values
+from contfish.space.quantities import Quantities
+
+RATIO = 4.0
+"""Of the ease from one rung to the next."""
+ACCURACY = 1e-9
+
+_LEAST = 1e-10
+_MOST_STEPS = 120
+_MOST_ELEMENTS = 2500
+_MOST_WASTED = 6000  # time elements, in all the steps that failed
+_NUDGE = 1e-4
+_RUSH = 10.0  # states rush if they would move by this many times their size within the horizon
+_ITERATIONS = 15
+_ASTRAY = 0.5  # a path this far from its guess may be another one
+
+
+@dataclass(frozen=True)
+class Rung:
+    """A path at one ease."""
+
+    path: Trajectory
+    switches: Switches
+    ease: float
+    """Relative to that of the first rung."""
+
+    @cached_property
+    def hamiltonian(self) -> float:
+        """Just after any impulse at the start."""
+        target, start = self.path.system.target, np.array([INSTANT / pace(self.path)])
+        rows = self.path.at(start)
+        rates = target.galerkin.residuals(rows, start)[0, target.states]
+        return float(Quantities(target.galerkin, rows, start).objective[0] + rows[0, target.costates] @ rates)
+
+    @cached_property
+    def tangent(self) -> tuple[np.ndarray, np.ndarray]:
+        """−ease · ∂/∂ease of the unknowns and of the breaks, on a time mesh that moves with the ramps.
+
+        The ramp of a jump may move by more than its width. On a fixed mesh it would fall between two Gauss points.
+        """
+        system, u = self.path.system, self.path.u
+        steeper, residual, factors = _eased(system, 1 - _NUDGE), system.residual(u, 1.0), system.jacobian(u, 1.0)
+        change = -factors.solve(steeper.residual(u, 1.0) - residual)
+        nudged, breaks = steeper.path(u + change), system.mesh.breaks
+        anchors = system.target.anchors if isinstance(system, DeadlineSystem) else breaks[[0, -1]]
+        moved = switches(steeper.target.galerkin, nudged.at, system.mesh)
+        moves = _orderly(breaks, _with_ramps(breaks, anchors, self.switches, moved))
+        moves = moves + _orderly(breaks, _with_impulses(self.path, nudged) * ~np.isin(breaks, anchors) * (moves == 0))
+        if moves.any():
+            change = -factors.solve(_moved(steeper, moves).residual(u, 1.0) - residual)
+        return change / _NUDGE, moves / _NUDGE
+
+
+def ladder(path: Trajectory, roughness: float) -> Iterator[Rung]:
+    """Ever less eased paths, for as long as they can be solved and afforded. `roughness` is that of the first."""
+    yield (rung := _resolved(path, 1.0, roughness))
+    stride, goal, wasted = RATIO, 1 / RATIO, 0
+    for _ in range(_MOST_STEPS // 4 if path.system.target.space.spec.domain else _MOST_STEPS):
+        if goal < _LEAST or stride < 1.01 or wasted > _MOST_WASTED or not affordable(rung.path):
+            return
+        ease = goal if rung.ease / stride < goal * 1.001 else rung.ease / stride
+        try:
+            rung, stride = _resolved(_steeper(rung, ease / rung.ease), ease, roughness), stride**1.2
+        except (Lost, NoSaddle, Unsteerable):
+            stride, wasted = np.sqrt(rung.ease / ease), wasted + rung.path.system.mesh.elements
+        if rung.ease == goal:
+            yield rung
+            goal /= RATIO
+
+
+def affordable(path: Trajectory) -> bool:
+    elements = path.system.mesh.elements
+    return elements < _MOST_ELEMENTS and fits(path.system.target.space, 4 * elements)
+
+
+def pace(path: Trajectory) -> float:
+    """The inverse of the time that matters to its value."""
+    return max(path.system.target.galerkin.discount, 1 / path.system.mesh.horizon)
+
+
+def _steeper(rung: Rung, factor: float) -> Trajectory:
+    """With the ease multiplied, from a step along the tangent."""
+    slope, moves = rung.tangent
+    system = _moved(_eased(rung.path.system, factor), (1 - factor) * moves)
+    guess = system.path(rung.path.u + (1 - factor) * slope)
+    u = near(guess, ACCURACY)
+    return system.path(_semismooth(guess) if u is None else u)
+
+
+@np.errstate(all="ignore")
+def _semismooth(guess: Trajectory) -> np.ndarray:
+    """Newton's method in full steps, which is the primal-dual active set method. Damping would stall at the kinks."""
+    system, u, scale = guess.system, guess.u, guess.scale
+    for _ in range(_ITERATIONS):
+        step = system.jacobian(u, 1.0).solve(system.residual(u, 1.0))
+        u = u - step
+        if not np.abs((u - guess.u) / scale).max() < _ASTRAY:
+            break
+        if np.abs(step / scale).max() < ACCURACY:
+            return u
+    raise Lost
+
+
+def _resolved(path: Trajectory, ease: float, roughness: float) -> Rung:
+    """An error in the switching function is magnified by 1/ease in the control, so the mesh must keep pace."""
+    path = smooth(path, min(roughness * ease**0.75, 1e-2), min(1e-4, 3e-3 * np.sqrt(ease)), ACCURACY)
+    path, found = with_switches(path, ACCURACY, 1e-2)
+    return Rung(path, found, ease)
+
+
+def _with_ramps(breaks: np.ndarray, anchors: np.ndarray, before: Switches, after: Switches) -> np.ndarray:
+    """How far each break moves to keep pace with the ramps between two bounds. Anchors and other switches stay."""
+    shifts: dict[float, float] = {}
+    for name, rows in before.items():
+        (times, regimes), moves = rows.T, np.zeros(len(rows))
+        if name in after and np.array_equal(after[name][:, 1], regimes):
+            moves = after[name][:, 0] - times
+            ramps = (regimes[:-1] == 0) & (np.diff(moves) < -0.5 * _NUDGE * np.diff(times))
+            moves *= np.append(ramps, False) | np.append(False, ramps)
+        shifts |= dict(zip(times.tolist(), moves.tolist(), strict=True))
+    knots, moves = np.array(sorted((shifts | dict.fromkeys(anchors.tolist(), 0.0)).items())).T
+    return np.interp(breaks, knots, moves)
+
+
+def _with_impulses(path: Trajectory, nudged: Trajectory) -> np.ndarray:
+    """How far each break moves to keep its states, where those rush because a control is far from a distant bound."""
+    mesh, sizes = path.system.mesh, path.sizes[path.system.target.states]
+    rates = np.gradient(path.states_at_breaks / sizes, mesh.breaks, axis=0)
+    change = (nudged.states_at_breaks - path.states_at_breaks) / sizes
+    return -(change * rates).mean(axis=1) / ((rates**2).mean(axis=1) + (_RUSH / mesh.horizon) ** 2)
+
+
+def _orderly(breaks: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """No moves at all if an element would shrink to nothing within one rung, as one on a vanishing arc does."""
+    return moves * (np.diff(moves) / _NUDGE * (1 - 1 / RATIO) > -0.95 * np.diff(breaks)).all()
+
+
+def _eased(system: PathSystem, factor: float) -> PathSystem:
+    space = with_values(system.target.space, {EASE: factor * system.target.galerkin.parameters[EASE]})
+    if isinstance(system, DeadlineSystem):
+        return replace(system, target=Deadline(space.at({}), system.target.initial))
+    return system.in_space(space)
+
+
+def _moved(system: PathSystem, moves: np.ndarray) -> PathSystem:
+    """On as many elements as before, however close a break comes to an anchor."""
+    mesh = TimeMesh(system.mesh.breaks + moves)
+    return replace(system, mesh=mesh) if isinstance(system, DeadlineSystem) else system.on(mesh)

@@ -1,0 +1,66 @@
+"""The Riccati sweep for a domain, on which each time element's own equations are banded.
+
+The elements are first solved each on its own, in batches. So only blocks of the size of the states are dense, where
+`Sweep` factors blocks of six times that size.
+"""
+
+import numpy as np
+
+from contfish.control.bvp import batch
+from contfish.control.bvp.riccati import Riccati
+from contfish.control.bvp.sweep import Blocks, Sweep
+from contfish.control.bvp.timemesh import FIRST, LAST
+
+_NARROW = 3  # the least ratio of the unknowns to the half-width at which bands pay
+_SHAPES = np.array([[FIRST, -LAST], [LAST, FIRST]])  # (entering, leaving) × (states, costates) × Gauss points
+
+
+class BandSweep:
+    """It takes the arguments of `Sweep`."""
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray, precision: type = float
+    ) -> None:
+        states, costates, scale = blocks.states, blocks.costates, blocks.scale
+        count, n = len(lengths), len(states)
+        self.size, self._blocks = 3 * count * len(scale), blocks
+        self._order = np.append(states, costates)
+        self._ranks = self._order.argsort()
+        kinds, numbers = np.divmod(self._ranks, n)
+        self._shapes = _SHAPES.swapaxes(1, 2).take(kinds, axis=2)
+        self._batches = batch.batches(blocks.mass, kinds, scale, bands, lengths, precision)
+        handed: np.ndarray = np.empty((count, 4 * n * n), precision)
+        places = np.array([2 * n * n * kinds + n * numbers, n * n * kinds + numbers], np.uintp)
+        for own, each in self._batches:
+            batch.hand_on(each, blocks.mass, self._shapes, places, handed[own])
+        self._riccati = Riccati(handed.reshape(count, 4, n, n), feedback * scale[states] / scale[costates, None])
+
+    @property
+    def conjugate_points(self) -> int:
+        """The determinant of an element in `Sweep` is that of its band times that of 1 − P S."""
+        closed, own = self._riccati.signs, np.concatenate([batch.Batch(*each).signs for _, each in self._batches])
+        return int((closed * own[: len(closed)] != (-1) ** len(self._blocks.states)).sum())
+
+    @np.errstate(all="ignore")
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        b = np.ascontiguousarray(b).reshape(-1, 3, len(self._ranks))
+        _, leaving = self._each_alone(b, np.zeros((len(b), b.shape[2])))
+        alone = leaving.take(self._order, axis=1).reshape(len(b), 2, -1)
+        entering = self._riccati.entering(alone).reshape(len(b), -1).take(self._ranks, axis=1)
+        return self._each_alone(b, entering @ self._blocks.mass)[0].ravel()
+
+    def _each_alone(self, b: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x, leaving, scale = np.empty(b.shape), np.empty(loads.shape), self._blocks.scale
+        for own, each in self._batches:
+            batch.solve(each, self._shapes, scale, b[own], loads[own], x[own], leaving[own])
+        return x, leaving
+
+
+Factors = Sweep | BandSweep
+
+
+def swept(blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray, precision: type) -> Factors:
+    """The sweep that suits the shape of the Jacobians."""
+    banded = len(blocks.scale) >= _NARROW * (bands.shape[2] // 2 + 1)
+    return (BandSweep if banded else Sweep)(blocks, bands, lengths, feedback, precision)

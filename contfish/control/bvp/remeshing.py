@@ -1,0 +1,60 @@
+"""Solve a path again, on another mesh in time or in space."""
+
+from typing import TypeVar, cast
+
+import numpy as np
+
+from contfish.continuation.newton import newton
+from contfish.control.bvp.bandsweep import Factors
+from contfish.control.bvp.chord import chord
+from contfish.control.bvp.system import PathSystem, Trajectory
+from contfish.control.bvp.timemesh import TimeMesh
+from contfish.space.discretization import Discretization
+
+MEMORY = 2e9
+"""The bytes that the factors of one sweep may take."""
+
+_SMALL = 30  # up to this many unknowns in space, single precision saves next to nothing
+
+P = TypeVar("P", bound=Trajectory)
+
+
+class Lost(Exception):
+    """The path does not survive on a finer mesh."""
+
+
+def fits(space: Discretization, elements: int) -> bool:
+    return elements <= 20_000 and 8 * elements * (3 * space.size) ** 2 * 7 / 6 < MEMORY
+
+
+def solved_on(path: P, accuracy: float, mesh: TimeMesh | None = None, space: Discretization | None = None) -> P:
+    """The same path from its full start, on another mesh in time or in space."""
+    system = path.system.on(mesh) if mesh else path.system
+    return solved_in(path, system.in_space(space) if space else system, accuracy)
+
+
+def solved_in(path: P, system: PathSystem, accuracy: float) -> P:
+    guess = system.path(path.carried(system))
+    if (u := near(guess, accuracy)) is None and (u := newton(system, guess.u, 1.0, iterations=25)) is None:
+        raise Lost
+    return cast(P, system.path(u))
+
+
+def near(guess: Trajectory, accuracy: float) -> np.ndarray | None:
+    """The solution to which Newton's method contracts from a guess, if it does."""
+    system = guess.system
+    u = chord(_Single(system), guess.u, 1.0, guess.scale, accuracy) if system.target.space.size > _SMALL else None
+    return chord(system, guess.u, 1.0, guess.scale, accuracy) if u is None else u
+
+
+class _Single:
+    """Factors in single precision take half the time. The residual, and so the solution, keeps all its digits."""
+
+    def __init__(self, system: PathSystem) -> None:
+        self._system, self.fields = system, system.fields
+
+    def residual(self, u: np.ndarray, p: float) -> np.ndarray:
+        return self._system.residual(u, p)
+
+    def jacobian(self, u: np.ndarray, p: float) -> Factors:
+        return self._system.jacobian(u, p, np.float32)

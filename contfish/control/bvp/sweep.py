@@ -1,0 +1,170 @@
+"""Solve the linearized path equations by a block Riccati sweep, at a cost that is linear in the elements.
+
+If the costates after an element are λ = P v + q, its own equations give its unknowns as y + G v_before,
+and so the P and q before it. P and G are computed once, backward; each solve is a pass back and forth.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numba.extending import get_cython_function_address
+
+from contfish.control.bvp.timemesh import BACKWARD, FIRST, FORWARD, LAST, WEIGHTS
+from contfish.kernels.calling import compiled
+from contfish.linear.sparse.fortran import call
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """What all elements share. Unknowns are divided by `scale`, so that pivoting does not depend on units."""
+
+    mass: np.ndarray
+    states: np.ndarray
+    costates: np.ndarray
+    scale: np.ndarray
+
+
+class Sweep:
+    def __init__(
+        self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray, precision: type = float
+    ) -> None:
+        """`bands` are the Jacobians at all times, `feedback` is P at the horizon; the factors have `precision`."""
+        states, costates, scale = blocks.states, blocks.costates, blocks.scale
+        count, n, width = len(lengths), len(states), len(scale)
+        self.size, self._blocks = 3 * count * width, blocks
+        self._state_mass = blocks.mass.take(states, axis=0).take(states, axis=1)
+        # LAPACK works in place on the transposes of these, which are in its own order.
+        self._factors: np.ndarray = np.zeros((count, 3 * width, 3 * width), precision)
+        self._pivots = np.empty((count, 3 * width), np.int32)
+        self._gains: np.ndarray = np.zeros((count, n, 3 * width), precision)
+        feedback = np.ascontiguousarray(feedback * scale[states] / scale[costates, None])
+        _factor(
+            _gesv(precision), self._factors, self._pivots, self._gains, bands, lengths, feedback,
+            self._state_mass, states, costates, scale,
+        )  # fmt: skip
+
+    @property
+    def conjugate_points(self) -> int:
+        """The elements in which P passes through a pole: their determinant lacks a short element's sign, (−1)ⁿ."""
+        swaps = (self._pivots != np.arange(self._pivots.shape[1])).sum(axis=1)
+        negatives = (np.diagonal(self._factors, axis1=1, axis2=2) < 0).sum(axis=1)
+        return int(((swaps + negatives + len(self._blocks.states)) % 2).sum())
+
+    @property
+    def responses(self) -> np.ndarray:
+        """G, as elements × Gauss points × unknowns × states."""
+        scale, states = self._blocks.scale, self._blocks.states
+        return np.moveaxis(self._gains.reshape(-1, len(states), 3, len(scale)), 1, -1) * scale[:, None] / scale[states]
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        blocks = self._blocks
+        y = (b.reshape(-1, len(blocks.scale)) / blocks.scale).reshape(len(self._factors), -1)
+        _passes(y, self._factors, self._pivots, self._gains, self._state_mass, blocks.states, blocks.costates)
+        return (y.reshape(-1, len(blocks.scale)) * blocks.scale).ravel()
+
+
+@cache
+def _gesv(precision: type) -> int:
+    return get_cython_function_address("scipy.linalg.cython_lapack", "sgesv" if precision is np.float32 else "dgesv")
+
+
+@compiled
+def _factor(
+    gesv: int, factors: np.ndarray, pivots: np.ndarray, gains: np.ndarray, bands: np.ndarray, lengths: np.ndarray,
+    feedback: np.ndarray, mass: np.ndarray, states: np.ndarray, costates: np.ndarray, scale: np.ndarray,
+) -> None:  # fmt: skip
+    n, width, info = len(states), len(scale), np.zeros(1, np.int32)
+    for e in range(len(lengths) - 1, -1, -1):
+        _fill(factors[e], bands[3 * e : 3 * e + 3], lengths[e], mass, mass @ feedback, states, costates, scale)
+        for b in range(n):
+            for k in range(3):
+                for a in range(n):
+                    gains[e, b, k * width + states[a]] = FIRST[k] * mass[b, a]
+        call(gesv, (3 * width, n, factors[e], 3 * width, pivots[e], gains[e], 3 * width, info))
+        for i in range(3 * width):
+            pivots[e, i] -= 1
+        feedback = _feedback(gains[e], costates)
+
+
+@compiled
+def _fill(
+    transposed: np.ndarray, bands: np.ndarray, length: float, mass: np.ndarray, coupling: np.ndarray,
+    states: np.ndarray, costates: np.ndarray, scale: np.ndarray,
+) -> None:  # fmt: skip
+    width, w = len(scale), bands.shape[2] // 2
+    for k in range(3):
+        for i in range(3):
+            for b in range(len(states)):
+                state, costate = k * width + states[b], k * width + costates[b]
+                for a in range(len(states)):
+                    entry = mass[b, a]
+                    transposed[state, i * width + states[a]] = FORWARD[i, k] * entry
+                    transposed[costate, i * width + costates[a]] = BACKWARD[i, k] * entry
+                    transposed[state, i * width + costates[a]] = LAST[i] * LAST[k] * coupling[a, b]
+        for b in range(width):
+            for a in range(max(0, b - w), min(width, b + w + 1)):
+                entry = bands[k, b, w + a - b] * scale[b] / scale[a]
+                transposed[k * width + b, k * width + a] -= length * WEIGHTS[k] * entry
+
+
+@compiled
+def _feedback(gain: np.ndarray, costates: np.ndarray) -> np.ndarray:
+    n, width = len(costates), gain.shape[1] // 3
+    feedback = np.zeros((n, n))
+    for b in range(n):
+        for k in range(3):
+            for a in range(n):
+                feedback[a, b] += FIRST[k] * gain[b, k * width + costates[a]]
+    return feedback
+
+
+@compiled
+def _passes(
+    y: np.ndarray, factors: np.ndarray, pivots: np.ndarray, gains: np.ndarray, mass: np.ndarray,
+    states: np.ndarray, costates: np.ndarray,
+) -> None:  # fmt: skip
+    n, width = len(states), y.shape[1] // 3
+    handed = np.zeros(n)
+    for e in range(len(y) - 1, -1, -1):
+        row = y[e]
+        for a in range(n):
+            load = 0.0
+            for b in range(n):
+                load += mass[a, b] * handed[b]
+            for i in range(3):
+                row[i * width + costates[a]] -= LAST[i] * load
+        substitute(factors[e], pivots[e], row)
+        _hand_on(handed, row, FIRST, costates)
+    handed[:] = 0.0
+    for e in range(len(y)):
+        for b in range(n):
+            _subtract(y[e], -handed[b], gains[e, b])
+        _hand_on(handed, y[e], LAST, states)
+
+
+@compiled
+def _hand_on(handed: np.ndarray, element: np.ndarray, shape: np.ndarray, unknowns: np.ndarray) -> None:
+    width = len(element) // 3
+    for a, unknown in enumerate(unknowns):
+        handed[a] = 0.0
+        for k in range(3):
+            handed[a] += shape[k] * element[k * width + unknown]
+
+
+@compiled
+def substitute(columns: np.ndarray, pivots: np.ndarray, x: np.ndarray) -> None:
+    """Solve in place with LAPACK's LU factors."""
+    for i in range(len(x)):
+        x[i], x[pivots[i]] = x[pivots[i]], x[i]
+    for j in range(len(x)):
+        _subtract(x[j + 1 :], x[j], columns[j, j + 1 :])
+    for j in range(len(x) - 1, -1, -1):
+        x[j] /= columns[j, j]
+        _subtract(x[:j], x[j], columns[j, :j])
+
+
+@compiled
+def _subtract(x: np.ndarray, factor: float, column: np.ndarray) -> None:
+    for i in range(len(x)):
+        x[i] -= factor * column[i]

@@ -1,0 +1,224 @@
+"""The boundary-value problem of a canonical path, as a System whose parameter moves the start."""
+
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from contfish.continuation.newton import field_sizes
+from contfish.control.bvp import upwinding
+from contfish.control.bvp.bandsweep import Factors, swept
+from contfish.control.bvp.sweep import Blocks
+from contfish.control.bvp.timemesh import FIRST, LAST, TimeMesh
+from contfish.control.targets.saddle import Target
+from contfish.control.work import spend
+from contfish.space.discretization import Discretization
+from contfish.space.initial import Initial
+from contfish.space.quantities import Quantities
+
+_OVERHEAD, _SEARCHED = 100, 2.0  # the work of a residual as such, and that of a control which has no closed form
+
+
+class PathSystem:
+    """The unknowns are times × those of the space. At p = 1 the start is `initial`, and at p = 0 `origin`.
+
+    That is the target's own state, unless it is given.
+    """
+
+    def __init__(self, target: Target, initial: Initial, mesh: TimeMesh, origin: np.ndarray | None = None) -> None:
+        self.target, self.initial, self.mesh = target, initial, target.suited(mesh)
+        self.start = initial.unknowns(target.galerkin)[target.states]
+        self.origin = target.u[target.states] if origin is None else origin
+
+    @property
+    def ends(self) -> list[Initial]:
+        """The states that are prescribed."""
+        return [self.initial]
+
+    def on(self, mesh: TimeMesh) -> "PathSystem":
+        system = copy(self)
+        system.mesh = self.target.suited(mesh)
+        return system
+
+    def in_space(self, space: Discretization) -> "PathSystem":
+        return self.towards(self.target.on(space))
+
+    def towards(self, target: Target) -> "PathSystem":
+        """`target` stands for the same one, on any mesh in space."""
+        system, old, space = PathSystem(target, self.initial, self.mesh), self.target, target.space
+        offset = np.zeros((1, old.space.size))
+        offset[0, old.states] = self.origin - old.u[old.states]
+        if offset.any():
+            system.origin += space.carried(old.space.embedded(offset), old.space.mesh)[0, system.target.states]
+        return system
+
+    def path(self, u: np.ndarray, p: float = 1.0) -> "Trajectory":
+        return Trajectory(self, u, p)
+
+    def sources(self, rows: np.ndarray) -> np.ndarray:
+        return self.target.dynamics.residuals(rows, self.mesh.times)
+
+    @property
+    def fields(self) -> np.ndarray:
+        return np.tile(self.target.space.fields, 3 * self.mesh.elements)
+
+    def start_at(self, p: float) -> np.ndarray:
+        return p * self.start + (1 - p) * self.origin
+
+    def costates_at(self, v: np.ndarray) -> np.ndarray:
+        """At the horizon."""
+        return self.target.costates_at(v)
+
+    @np.errstate(all="ignore")
+    def residual(self, u: np.ndarray, p: float) -> np.ndarray:
+        spend((self.mesh.elements + _OVERHEAD) * (1 + _SEARCHED * sum(self.target.space.kernel.searched)))
+        target, values = self.target, np.ascontiguousarray(u).reshape(self.mesh.elements, 3, -1)
+        last = self.costates_at(values[-1].T[target.states] @ LAST)
+        change = upwinding.changes(values, target.states, target.costates, self.start_at(p), last)
+        sources = self.sources(values.reshape(-1, values.shape[2]))
+        return (change.reshape(sources.shape) @ target.mass - self.mesh.weights[:, None] * sources).ravel()
+
+    def jacobian(self, u: np.ndarray, p: float, precision: type = float) -> Factors:
+        target, path = self.target, Trajectory(self, u, p)
+        blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
+        with np.errstate(all="ignore"):
+            bands = target.dynamics.bands(path.rows, self.mesh.times)
+            return swept(blocks, bands, self.mesh.lengths, path.destination.feedback, precision)
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """A vector of a PathSystem's unknowns, read as a function of time."""
+
+    system: PathSystem
+    u: np.ndarray
+    p: float = 1.0
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.u.reshape(3 * self.system.mesh.elements, -1)
+
+    @property
+    def values(self) -> np.ndarray:
+        """Elements × Gauss points × unknowns."""
+        return self.u.reshape(self.system.mesh.elements, 3, -1)
+
+    @cached_property
+    def states(self) -> np.ndarray:
+        return self.values[..., self.system.target.states]
+
+    @cached_property
+    def costates(self) -> np.ndarray:
+        return self.values[..., self.system.target.costates]
+
+    @cached_property
+    def states_at_breaks(self) -> np.ndarray:
+        return np.vstack([self.system.start_at(self.p), LAST @ self.states])
+
+    @cached_property
+    def destination(self) -> Target:
+        return self.system.target.end_for(self.states_at_breaks[-1])
+
+    @cached_property
+    def costates_at_breaks(self) -> np.ndarray:
+        return np.vstack([FIRST @ self.costates, self.system.costates_at(self.states_at_breaks[-1])])
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """That of each unknown's field, over the whole path and the whole way to its start."""
+        target = self.system.target
+        largest = np.abs(self.rows).max(axis=0)
+        largest[target.states] = np.maximum(largest[target.states], np.abs(self.system.start))
+        sizes = field_sizes(largest, target.space.fields)
+        if not sizes[target.costates].all():
+            largest[target.costates] = np.abs(target.costates_at(self.system.start))
+            sizes = np.where(sizes > 0, sizes, field_sizes(largest, target.space.fields))
+        real = (sizes > 1e-14 * sizes.max()) | (target.sizes > 0)  # the target's rounding errors have been cleared
+        return np.where(real, sizes, sizes.max() or 1.0)
+
+    @property
+    def scale(self) -> np.ndarray:
+        return np.tile(self.sizes, len(self.rows))
+
+    @cached_property
+    def jumps(self) -> np.ndarray:
+        """Elements × unknowns: how far each element's polynomial misses the value that it is handed."""
+        target, jumps = self.system.target, np.empty_like(self.values[:, 0])
+        jumps[:, target.states] = self.states_at_breaks[:-1] - FIRST @ self.states
+        jumps[:, target.costates] = self.costates_at_breaks[1:] - LAST @ self.costates
+        return jumps
+
+    @cached_property
+    def moves(self) -> np.ndarray:
+        """How far each unknown's field moves."""
+        target = self.system.target
+        return field_sizes(np.abs(self.rows - target.u).max(axis=0), target.space.fields)
+
+    @cached_property
+    def roughness(self) -> np.ndarray:
+        """Each element's jump, as a root mean square over space. It falls as the cube of the length.
+
+        It is relative to each field's size or, if the field moves little, to how far it moves.
+        """
+        target = self.system.target
+        relative = self.jumps / np.clip(3 * self.moves, 1e-3 * self.sizes, self.sizes)
+        return np.sqrt(((relative @ target.mass) * relative).sum(axis=1) / target.galerkin.length)
+
+    @cached_property
+    def distance(self) -> float:
+        """From the target at the horizon, relative to the size of each of its states."""
+        target = self.destination
+        sizes = np.maximum(target.sizes, 1e-2 * self.sizes)[target.states]
+        return float(np.abs((self.states_at_breaks[-1] - target.u[target.states]) / sizes).max())
+
+    @cached_property
+    def _objective(self) -> np.ndarray:
+        return Quantities(self.system.target.galerkin, self.rows, self.system.mesh.times).objective
+
+    @cached_property
+    def excess(self) -> float:
+        """∫ e^(−ρt) (π − π̂) dt, to infinity: the value, less that of staying at the target."""
+        target, mesh = self.system.target, self.system.mesh
+        discount = target.galerkin.discount
+        tail = np.exp(-discount * mesh.horizon) * target.excess(self.states_at_breaks[-1])
+        return float((mesh.weights * np.exp(-discount * mesh.times)) @ (self._objective - target.objective) + tail)
+
+    @cached_property
+    def value(self) -> float:
+        """Without discounting, the excess stands in for it."""
+        target = self.system.target
+        return self.excess + (target.objective / target.galerkin.discount if target.galerkin.discount > 0 else 0.0)
+
+    @cached_property
+    def stake(self) -> float:
+        """What an error of the value is measured against: the value, unless gains and losses cancel in it."""
+        target, mesh = self.system.target, self.system.mesh
+        if (self.moves <= 1e-10 * self.sizes)[target.states].all():  # at rest, a value of 0 is mere rounding
+            return max(abs(self.value), abs(target.excess((target.u + 1e-5 * self.sizes)[target.states])), 1e-300)
+        weights = mesh.weights * np.exp(-target.galerkin.discount * mesh.times)
+        return max(abs(self.value), 1e-2 * float(weights @ np.abs(self._objective - target.objective)), 1e-300)
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """Times × unknowns, continuous and of order 4. Beyond the horizon it is the linear approach."""
+        target, mesh = self.system.target, self.system.mesh
+        is_state = target.space.fields < target.space.states
+        rows = upwinding.joined(self.values, self.jumps, is_state, *mesh.located(times))
+        if (late := times > mesh.horizon).any():
+            rows[late] = target.approach(self.states_at_breaks[-1], times[late] - mesh.horizon)
+        return rows
+
+    def apart(self, other: "Trajectory", times: np.ndarray) -> float:
+        """The greatest difference of their states, relative to the sizes of its own."""
+        own, theirs, rows = self.system.target, other.system.target, other.at(times)
+        if theirs.space is not own.space:
+            rows = own.space.carried(theirs.galerkin.nodal(rows), theirs.space.mesh)
+        return float(np.abs((self.at(times) - rows) / self.sizes)[:, own.states].max())
+
+    def carried(self, system: PathSystem) -> np.ndarray:
+        """A guess for the same path on other meshes."""
+        old, new = self.system.target, system.target
+        rows = self.rows if system.mesh is self.system.mesh else self.at(system.mesh.times)
+        if new is old:
+            return rows.ravel()
+        return (new.space.carried(old.space.embedded(rows - old.u), old.space.mesh) + new.u).ravel()

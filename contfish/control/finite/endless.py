@@ -1,0 +1,106 @@
+"""An infinite horizon without a target: a stock is used up, decays or grows for ever, or the model has a trend in time.
+
+The direct search has found the policy. Up to the time after which little is at stake it becomes a canonical path, whose
+end is tied to the policy's own states and costates there. The policy's simulation gives the rest of the value.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from contfish.control.bangbang.limit import sharp
+from contfish.control.bvp.remeshing import Lost, solved_on
+from contfish.control.bvp.timemesh import TimeMesh
+from contfish.control.direct.fate import Fate
+from contfish.control.direct.meshes import shortfalls
+from contfish.control.finite.horizon import Deadline
+from contfish.control.finite.solving import Task
+from contfish.control.finite.system import Course, DeadlineSystem
+from contfish.control.seeding import ACCURACY, unknowns
+from contfish.model.expressions.tree import Number
+from contfish.records import PathRecord
+from contfish.space.discretization import Discretization
+
+_SPRING, _RIGID = 3.0, 1e10  # stiffnesses, relative to costate ÷ state
+_DOUBT = 0.01  # of the policy's last states, relative
+_AGREEMENT = 1e-4
+
+
+def endless(task: Task, fate: Fate) -> PathRecord | None:
+    """The canonical path that belongs to an accurate policy for an ODE; None if it cannot be solved."""
+    with suppress(Lost), np.errstate(all="ignore"):
+        result = sharp(solved_on(_guess(task, fate), ACCURACY), max(task.tolerance / 100, 1e-13))
+        course, valued, last = cast(Course, result.path), fate.valued, fate.last_break
+        rest = (valued.earnings + np.nan_to_num(valued.gaps))[last:].sum() + valued.remainder
+        error = (
+            (valued.doubts + shortfalls(valued))[last:].sum()
+            + abs(valued.remainder)
+            + course.gap * abs(course.gap_worth)
+        )
+        record = task.record(replace(result, error=result.error + error / valued.size), course)
+        if record.reached:
+            end = np.inf if len(fate.used_up) == len(course.end) else _trusted_until(course)
+            return _reported(record, fate.reason, end, course.system.target.sign * rest)
+    return None
+
+
+def _guess(task: Task, fate: Fate) -> Course:
+    seed, spec = fate.valued.candidate, task.space.spec
+    assert spec.objective is not None
+    mesh, n = TimeMesh(seed.mesh.breaks[: fate.last_break + 1]), len(spec.states)
+    times = np.append(mesh.times, mesh.horizon)
+    rows = unknowns(seed, task.space, times)
+    stiffness = np.full(n, _SPRING)
+    for contact in fate.used_up:
+        # From then on the policy's costate is not unique, so it is drawn on in a straight line.
+        gone, column = 3 * contact.cell, n + contact.state
+        before = np.array([max(gone - 9, 0), max(gone - 4, 1)])
+        rows[before[1] :, column] = np.polyval(np.polyfit(times[before], rows[before, column], 1), times[before[1] :])
+        rows[gone:, contact.state], stiffness[contact.state] = seed.chart.problem.low[contact.state], _RIGID
+    final, prices, sizes = rows[-1, :n], rows[-1, n:], np.abs(rows).max(axis=0)
+    stiffness *= np.where(
+        stiffness == _RIGID,
+        sizes[n:] / sizes[:n],
+        np.abs(prices) / np.maximum(np.abs(final), 1e-4 * sizes[:n] + 1e-300),
+    )
+    states = {
+        name: replace(state, final=Number(float(x)))
+        for (name, state), x in zip(spec.states.items(), final, strict=True)
+    }
+    spec = replace(spec, states=states, objective=replace(spec.objective, horizon=Number(mesh.horizon)))
+    deadline = Deadline(Discretization(spec, task.space.mesh, task.space.kernel).at({}), task.initial)
+    system = DeadlineSystem(deadline, mesh, stiffness, lift=prices)
+    return system.path(rows[:-1].ravel())
+
+
+def _trusted_until(course: Course) -> float:
+    """The time up to which the path would not notice an error in the end that it is tied to."""
+    system, target, times = course.system, course.system.target, course.system.mesh.times
+    assert system.lift is not None
+    moved = replace(system, lift=system.lift * (1 + _DOUBT)).residual(course.u, 1.0) - system.residual(course.u, 1.0)
+    changes = system.jacobian(course.u, 1.0).solve(moved).reshape(course.rows.shape)
+    # A control that grows has a costate that falls, and so counts by its own size then.
+    sizes = np.maximum.accumulate(np.abs(course.rows))
+    sizes[:, target.costates] = np.maximum(
+        np.abs(course.costates).reshape(len(times), -1), _AGREEMENT * sizes[:, target.costates]
+    )
+    apart = (np.abs(changes) > _AGREEMENT * sizes).any(axis=1)
+    return float(times[apart.argmax()]) if apart.any() else np.inf
+
+
+def _reported(record: PathRecord, reason: str, end: float, rest: float) -> PathRecord:
+    """Up to the time `end`. Arrow's condition was tested before the horizon alone, so it proves nothing."""
+    kept = record.series["t"] <= max(end, record.series["t"][1])
+    measures = {
+        name: figure
+        for name, figure in record.measures.items()
+        if name not in ("distance", "check.concave", "sample_error")
+    }
+    measures |= {name: measures[name] + rest for name in ("value", "simulated")}
+    measures["horizon"] = float(record.series["t"][kept][-1])
+    arrays = {name: a[a[:, 0] <= end] if name.startswith("switches.") else a for name, a in record.arrays.items()}
+    series = {name: samples[kept] for name, samples in record.series.items()}
+    arrays = {name: array for name, array in arrays.items() if len(array) and name != "stiffness"}
+    return replace(record, reason=reason, measures=measures, series=series, arrays=arrays)

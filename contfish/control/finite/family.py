@@ -1,0 +1,78 @@
+"""Problems with a deadline that depend on one number, and a rough walk along their solutions."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from contfish.continuation.curve import Curve, Range, natural_sizes
+from contfish.continuation.stepping import Stalled, StepControl, follow
+from contfish.continuation.system import Node, Rejected
+from contfish.control.bvp.bandsweep import Factors
+from contfish.control.bvp.remeshing import fits
+from contfish.control.finite.system import Course, DeadlineSystem
+
+ACCURACY = 1e-5
+ROUGHNESS = 2e-3  # what a new mesh aims at; it is renewed at five times this
+_MOST_STEPS = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The System whose parameter is that number."""
+
+    system: DeadlineSystem
+    change: Callable[[DeadlineSystem, float], DeadlineSystem]
+    """Makes the member at p out of any other."""
+
+    @property
+    def fields(self) -> np.ndarray:
+        return self.system.fields
+
+    def residual(self, u: np.ndarray, p: float) -> np.ndarray:
+        return self.change(self.system, p).residual(u, p)
+
+    def jacobian(self, u: np.ndarray, p: float) -> Factors:
+        return self.change(self.system, p).jacobian(u, p)
+
+    def course(self, x: np.ndarray) -> Course:
+        return self.change(self.system, float(x[-1])).path(x[:-1])
+
+
+def walk(family: Family, u: np.ndarray, limits: Range) -> Iterator[tuple[float, Course]]:
+    """From the solution u at the lower limit, through any folds, until a limit is met or no step converges."""
+    x, control = np.append(u, limits.low), StepControl(length=0.7, longest=2.0, turn=0.4)
+    sizes = np.maximum(natural_sizes(family, x, limits, unknown=0.0), family.course(x).scale)
+    curve, steps = Curve(family, limits, sizes, ACCURACY), count()
+    with suppress(Stalled, Rejected):
+        node = curve.node(x, curve.along_parameter())
+        while next(steps) < _MOST_STEPS and (following := next(follow(curve, node, control), None)):
+            node = following
+            for _ in range(8):
+                if not family.course(node.x).roughness.max() > 5 * ROUGHNESS:
+                    break
+                family, curve, node = _remeshed(family, curve, node)
+            yield node.p, family.course(node.x)
+
+
+def arrival(family: Family, u: np.ndarray, limits: Range) -> Course | None:
+    return next((course for p, course in walk(family, u, limits) if p == limits.high), None)
+
+
+def _remeshed(family: Family, curve: Curve, node: Node) -> tuple[Family, Curve, Node]:
+    """The same point on a mesh that suits it. A gentler change is tried if that fails."""
+    course, ahead = family.course(node.x), family.course(node.x + 1e-6 * node.tangent)
+    parts, old = np.clip(np.cbrt(course.roughness / ROUGHNESS), 0.6, 4.0), course.system.mesh
+    for mesh in (old.redistributed(parts), old.divided(np.ceil(parts).astype(int))):
+        finer = Family(course.system.on(mesh), family.change)
+        if not fits(course.system.target.space, 4 * mesh.elements):
+            break
+        x = np.append(course.carried(finer.system), node.p)
+        direction = np.append((ahead.carried(finer.system) - x[:-1]) / 1e-6, node.tangent[-1])
+        moved = Curve(finer, curve.limits, curve.sizes[finer.fields], ACCURACY)
+        with suppress(Rejected):
+            landed = node.p in (curve.limits.low, curve.limits.high)
+            return finer, moved, moved.solved_at(x, node.p, direction) if landed else moved.solved(x, direction)
+    raise Stalled

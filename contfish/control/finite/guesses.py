@@ -1,0 +1,95 @@
+"""Constant states and costates from which to seek a path, with no help from the user."""
+
+from collections.abc import Callable, Iterator
+from itertools import product
+
+import numpy as np
+
+from contfish.control.finite.horizon import Deadline
+
+_SIZES = 10 ** np.arange(-12, 12.1, 0.5)
+_TRIALS = np.concatenate([[0.0], np.column_stack([_SIZES, -_SIZES]).ravel()])
+_LEVELS = np.array([1 / 4, 2.5])
+_NEARBY = 10 ** np.linspace(-0.5, 0.5, 21)
+_SHIFT = 37  # between the trials of neighbouring stocks; it has no factor in common with their number
+
+Misses = Callable[[np.ndarray], np.ndarray]
+"""Maps trials × the level of each costate to how far each stock's rate misses."""
+
+
+def at_start(deadline: Deadline) -> np.ndarray | None:
+    """The start, with the costates that send it towards the final states, or keep a free one where it is."""
+    start = deadline.start
+    drift = deadline.fixed * (deadline.final - start) / deadline.horizon
+    stocked = np.where(start == 0, 0.1 * deadline.sizes[deadline.fields], start)  # rates may be singular at 0
+    return next((u for v in (start, stocked) if (u := steering(deadline, v, drift)) is not None), None)
+
+
+def elsewhere(deadline: Deadline) -> Iterator[np.ndarray]:
+    """Smaller stocks, greater ones, and some of each, with the costates that keep them."""
+    low, high = (bound[deadline.fields] for bound in deadline.galerkin.bounds)
+    count = deadline.space.states
+    for period, first in product((1, 2)[:count], (0, 1)):
+        levels = _LEVELS[(first + np.arange(count) % period) % 2]
+        v = (levels * deadline.sizes)[deadline.fields] * np.where(deadline.start < 0, -1, 1)
+        inside = np.clip(v, low, high)
+        v = np.where(inside == v, v, inside + 0.1 * (deadline.start - inside))
+        if (u := steering(deadline, v, np.zeros_like(v))) is not None:
+            yield u
+
+
+@np.errstate(all="ignore")
+def steering(deadline: Deadline, v: np.ndarray, drift: np.ndarray) -> np.ndarray | None:
+    """Try sizes of each costate, for the least that brings its stock's rate closest to the drift.
+
+    None if there are no costates at which the controls exist.
+    """
+    count = deadline.space.states
+    members = deadline.fields == np.arange(count)[:, None]
+    wanted = members @ (deadline.mass[np.ix_(deadline.states, deadline.states)] @ drift)
+
+    def misses(levels: np.ndarray) -> np.ndarray:
+        rows = np.tile(deadline.unknowns(v), (len(levels), 1))
+        rows[:, deadline.costates] = levels[:, deadline.fields]
+        rates = np.mean([deadline.galerkin.residuals(rows, np.full(len(rows), t)) for t in times], axis=0)
+        return np.where(
+            np.isfinite(rates).all(axis=1)[:, None], np.abs(rates[:, deadline.states] @ members.T - wanted), np.inf
+        )
+
+    times = deadline.horizon * (np.array([0.09, 0.38, 0.61, 0.87]) if deadline.forced else np.zeros(1))
+    if (levels := _all_at_once(misses, count)) is None and (levels := _in_turn(misses, count)) is None:
+        return None
+    return deadline.unknowns(v, levels[deadline.fields])
+
+
+def _all_at_once(misses: Misses, count: int) -> np.ndarray | None:
+    """What `_in_turn` finds, if each stock's rate depends on its own costate alone, as other mixtures of them show."""
+    own, rows = np.arange(count), np.arange(len(_TRIALS))[:, None]
+    alike = misses(np.tile(_TRIALS[rows], count))
+    mixed = (rows + _SHIFT * own) % len(_TRIALS)
+    if not np.isfinite(alike).all() or not np.allclose(misses(_TRIALS[mixed]), alike[mixed, own], rtol=1e-6, atol=0):
+        return None
+    levels = _TRIALS[_first_good(np.vstack([alike, alike[0]]))]
+    trials = np.vstack([np.outer(_NEARBY, levels), levels])
+    return trials[_first_good(misses(trials)), own]
+
+
+def _in_turn(misses: Misses, count: int) -> np.ndarray | None:
+    random = np.random.default_rng(0)
+    mixed = random.choice([-1, 1], (60, count)) * 10 ** random.normal(0, 1, (60, count))
+    trials = np.vstack([np.outer([0, 1, -1], np.ones(count)), mixed, np.outer(_TRIALS, np.ones(count))])
+    valid = np.isfinite(misses(trials)[:, 0])
+    if not valid.any():
+        return None
+    levels = trials[valid.argmax()]
+    for i, nearby in product(range(count), (False, True)):
+        sizes = levels[i] * _NEARBY if nearby else _TRIALS
+        trials = np.tile(levels, (len(sizes) + 1, 1))
+        trials[:-1, i] = sizes
+        levels = trials[_first_good(misses(trials)[:, i])]
+    return levels
+
+
+def _first_good(missed: np.ndarray) -> np.ndarray:
+    """The first trial that is about as good as the best. The last one is the costate so far."""
+    return np.argmax(missed <= 1.05 * missed.min(axis=0) + 1e-3 * np.minimum(missed[0], missed[-1]), axis=0)

@@ -1,0 +1,127 @@
+"""A problem with a finite horizon, at given parameters and on one mesh in space."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from contfish.continuation.newton import by_field
+from contfish.control.bvp.dynamics import Dynamics
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Expression, Number, names, walk
+from contfish.model.layout import TIME
+from contfish.model.specification import DOMAIN, Objective, Specification, State
+from contfish.model.switching import breaks
+from contfish.space.coefficients import coefficients
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.initial import Initial, Profile
+from contfish.space.quantities import Quantities
+
+
+class Deadline:
+    """It takes the place of a path's target: what holds at the horizon."""
+
+    def __init__(self, galerkin: Galerkin, initial: Initial) -> None:
+        self.galerkin, self.space, self.initial = galerkin, galerkin.space, initial
+        self.dynamics, spec = Dynamics(galerkin), self.space.spec
+        assert spec.objective is not None
+        self.anchors = time_anchors(spec, galerkin.parameters)
+        self.horizon = float(self.anchors[-1])
+        self.sign = -1 if spec.objective.minimize else 1
+        self.forced = spec.depends_on_time
+        is_state = self.space.fields < self.space.states
+        self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
+        self.fields = self.space.fields[self.states]
+        self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()
+        self.start = initial.unknowns(galerkin)[self.states]
+        self.fixed = np.array([state.final is not None for state in spec.states.values()])[self.fields]
+        self.finals = Initial([Profile.of_expression(galerkin, s.final or Number(0)) for s in spec.states.values()])
+        self.final = self.finals.unknowns(galerkin)[self.states]
+        self._salvage = Galerkin(_salvage_space(self.space), galerkin.parameters) if spec.objective.salvage else None
+
+    def on(self, space: Discretization) -> "Deadline":
+        return self if space is self.space else Deadline(Galerkin(space, self.galerkin.parameters), self.initial)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """That of each state: the greater of its start and its end or, if both are 0, that of the others."""
+        sizes = by_field(np.maximum(np.abs(self.start), np.abs(self.final)), self.fields)
+        return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+    def unknowns(self, states: np.ndarray, costates: np.ndarray | float = 0.0) -> np.ndarray:
+        u = np.empty(self.space.size)
+        u[self.states], u[self.costates] = states, costates
+        return u
+
+    def salvage(self, v: np.ndarray) -> float:
+        """Before it is discounted."""
+        return float(Quantities(self._salvage, *self._at_horizon(v)).objective[0]) if self._salvage else 0.0
+
+    def prices(self, v: np.ndarray) -> np.ndarray:
+        """The gradient of the salvage value: the costates of free end states."""
+        if not self._salvage:
+            return np.zeros_like(v)
+        return -self.unweighted(self._salvage.residuals(*self._at_horizon(v))[0, self.costates])
+
+    def price_slopes(self, v: np.ndarray) -> np.ndarray:
+        if not self._salvage:
+            return np.zeros((len(v), len(v)))
+        return -self.unweighted(self._salvage.jacobians(*self._at_horizon(v))[0][np.ix_(self.costates, self.states)])
+
+    def unweighted(self, load: np.ndarray) -> np.ndarray:
+        """M⁻¹ load, for the states or for the costates."""
+        return self._inverse_mass @ load
+
+    def product(self, a: np.ndarray, b: np.ndarray) -> float:
+        """∫ Σ a·b dx, for two vectors of states or costates."""
+        return float(a @ self.mass[np.ix_(self.states, self.states)] @ b)
+
+    @cached_property
+    def _inverse_mass(self) -> np.ndarray:
+        return np.linalg.inv(self.mass[np.ix_(self.states, self.states)])
+
+    def _at_horizon(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.unknowns(v)[None], np.array([self.horizon])
+
+
+def time_anchors(spec: Specification, parameters: Mapping[str, float]) -> np.ndarray:
+    """The times that must be breaks of a mesh: 0, those at which a coefficient may jump, and the horizon."""
+    assert spec.objective is not None
+    assert spec.objective.horizon is not None
+    horizon = float(evaluate(spec.objective.horizon, parameters))
+    if not (spec.depends_on_time and horizon > 0):
+        return np.array([0.0, horizon])
+    return _anchors(spec, horizon, tuple((name, parameters[name]) for name in _timing(spec)))
+
+
+@lru_cache(maxsize=16)
+def _anchors(spec: Specification, horizon: float, timing: tuple[tuple[str, float], ...]) -> np.ndarray:
+    """The search is dear, and along most branches its result stays the same."""
+    inner = breaks(_expressions(spec), dict(timing), 0.0, horizon)[1:-1]
+    apart = (np.diff(inner, prepend=0.0) > 1e-7 * horizon) & (inner < (1 - 1e-7) * horizon)
+    return np.array([0.0, *inner[apart], horizon])
+
+
+@lru_cache(maxsize=16)
+def _timing(spec: Specification) -> list[str]:
+    """The parameters that meet t in a part of an expression that holds no unknown."""
+    parts = (names(part) - {"pi"} for expression in _expressions(spec) for part in walk(expression))
+    return sorted({name for used in parts if used - set(spec.parameters) == {TIME} for name in used} - {TIME})
+
+
+def _expressions(spec: Specification) -> list[Expression]:
+    assert spec.objective is not None
+    sources = (source for state in spec.states.values() for source in state.sources.values())
+    return [*coefficients(spec), *sources, *spec.objective.profits.values()]
+
+
+@lru_cache(maxsize=16)
+def _salvage_space(space: Discretization) -> Discretization:
+    """A model in which nothing moves and the salvage value is the profit, so that λ_t is minus its gradient."""
+    spec = space.spec
+    assert spec.objective is not None
+    assert spec.objective.salvage is not None
+    states = {name: State({DOMAIN: Number(0)}, fixed=state.fixed) for name, state in spec.states.items()}
+    objective = Objective(Number(0), {DOMAIN: spec.objective.salvage})
+    return space.of(replace(spec, states=states, controls={}, definitions={}, objective=objective))

@@ -1,0 +1,177 @@
+"""Find the paths to a deadline: first to a soft end condition, from several guesses, and then to the true one."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from contfish.continuation.curve import Range
+from contfish.continuation.newton import by_field, newton
+from contfish.control.bvp.remeshing import Lost, solved_on
+from contfish.control.bvp.timemesh import TimeMesh
+from contfish.control.direct.candidate import Candidate
+from contfish.control.finite import guesses
+from contfish.control.finite.family import ACCURACY, ROUGHNESS, Family, arrival, walk
+from contfish.control.finite.horizon import Deadline
+from contfish.control.finite.system import Course, DeadlineSystem
+from contfish.control.infinite.accuracy import smooth
+from contfish.control.seeding import unknowns
+from contfish.space.quantities import Quantities
+
+Say = Callable[[str], None]
+
+_NEWTON_STEPS = 20
+_SHORT = 1e-2  # the share of the horizon that a short one has
+_SPURIOUS = 0.1  # a path that is rougher may belong to its mesh alone
+_RIGID = 1e10  # the last stiffness, relative to costate ÷ state
+CLOSED = 1e-8
+"""A gap from the final states that counts as none."""
+
+
+def soft_paths(deadline: Deadline, seeds: Iterable[Candidate], say: Say) -> Iterator[Course]:
+    """Distinct rough paths: from the rival's policies, and from the start.
+
+    If no policy leads to one, they are also sought from places to linger at and, unless all agree, a short horizon.
+    """
+    known: list[Course] = []
+
+    def attempts() -> Iterator[Course | None]:
+        yield from (_seeded(deadline, seed) for seed in seeds)
+        seeded = bool(known)
+        if (first := guesses.at_start(deadline)) is None:
+            return
+        system = soft_system(deadline, first)
+        yield (course := _released(system, first, homotopy=not seeded))
+        if seeded:
+            return
+        unanimous = course is not None
+        for rest in guesses.elsewhere(deadline):
+            yield (course := _released(system, rest))
+            unanimous &= course is not None
+        if not (unanimous and len(known) == 1) and (short := _released(replace(system, pace=_SHORT), first)):
+            # A soft spring may let a stock stray beyond its bound, where the model makes no sense.
+            yield _lengthened(short) or (_lengthened(tightened(short, say)) if deadline.fixed.any() else None)
+
+    say("seeking a path from guess 1")
+    for number, course in enumerate(attempts(), 2):
+        if course and not any(alike(course, other) for other in known):
+            known.append(course)
+            yield course
+        say(f"seeking a path from guess {number}")
+
+
+def soft_system(deadline: Deadline, u: np.ndarray) -> DeadlineSystem:
+    """Missing a final state by its whole size costs a few times all that is at stake at u."""
+    galerkin, v = deadline.galerkin, u[deadline.states]
+    profit = Quantities(galerkin, u[None], np.array([deadline.horizon / 2])).objective[0]
+    stocks = deadline.product(np.abs(u[deadline.costates]), deadline.sizes[deadline.fields])
+    stake = np.nansum([stocks, deadline.horizon * abs(profit), abs(deadline.salvage(v))]) or 1.0
+    stiffness = 3 * stake / (galerkin.length * deadline.sizes**2)
+    lift = deadline.sign * stiffness * deadline.sizes * _inwards(deadline, u)
+    return DeadlineSystem(deadline, _first_mesh(deadline, u), stiffness, lift=lift)
+
+
+@np.errstate(all="ignore")
+def _inwards(deadline: Deadline, u: np.ndarray) -> np.ndarray:
+    """±1 for each final state that lies on a bound beyond which the model has no value, as a root has none below 0."""
+    low, high = (bound[deadline.fields] for bound in deadline.galerkin.bounds)
+    sides = deadline.fixed * (1.0 * (deadline.final <= low) - (deadline.final >= high))
+    inwards = np.zeros(deadline.space.states)
+    for field in np.unique(deadline.fields[sides != 0]):
+        own = (deadline.fields == field) & (sides != 0)
+        v = np.where(own, deadline.final - 1e-3 * deadline.sizes[field] * sides, u[deadline.states])
+        beyond = deadline.unknowns(v, u[deadline.costates])[None]
+        if not np.isfinite(deadline.galerkin.residuals(beyond, deadline.anchors[-1:])).all():
+            inwards[field] = sides[own][0]
+    return inwards
+
+
+def tightened(course: Course, say: Say) -> Course:
+    """Stiffen the springs until the final states are met, or the path comes no closer to them."""
+    if not course.system.target.fixed.any():
+        return course
+    soft, ends = course.system.stiffness, {0.0: course}
+    family = Family(course.system, lambda system, p: replace(system, stiffness=soft * np.exp(p)))
+    if rigid := _rigid(course):
+        return rigid
+    for p, course in walk(family, course.u, Range(0.0, 30.0)):  # noqa: B020
+        say(f"closing in on the final states, now {course.gap:.1e} away")
+        if course.gap < 1e-3 and (rigid := _rigid(course)):
+            return rigid
+        softer = ends[max((q for q in ends if q < p - 2), default=0.0)]
+        moved = np.abs((course.end - softer.end) / course.sizes[course.system.target.states])
+        if p > 4 and moved[course.system.target.fixed].max() < 1e-4 * min(course.gap, 0.1):
+            break
+        ends[p] = course
+    return course
+
+
+def alike(a: Course, b: Course) -> bool:
+    return a.apart(b, a.system.mesh.horizon * np.linspace(0.02, 0.98, 97)) < 0.02
+
+
+@np.errstate(all="ignore")
+def _seeded(deadline: Deadline, seed: Candidate) -> Course | None:
+    """The springs are soft, and are set to pull as the policy's last costates do."""
+    mesh = seed.mesh.through(deadline.anchors)
+    rows = unknowns(seed, deadline.space, np.append(mesh.times, deadline.horizon))
+    if not np.isfinite(rows).all():
+        return None
+    system = soft_system(deadline, rows[len(rows) // 2])
+    pulls = deadline.fixed * (rows[-1, deadline.costates] - deadline.prices(deadline.final))
+    lift = np.bincount(deadline.fields, pulls) / np.bincount(deadline.fields)
+    with suppress(Lost):
+        course = solved_on(replace(system, mesh=mesh, lift=lift).path(rows[:-1].ravel()), ACCURACY)
+        return course if course.roughness.max() <= 5 * ROUGHNESS else _smoothed(course)
+    return None
+
+
+def _released(system: DeadlineSystem, rest: np.ndarray, homotopy: bool = True) -> Course | None:
+    """Withdraw, little by little, what holds the path at rest.
+
+    Damped Newton steps follow that same curve up to its first fold, and at a fraction of the cost.
+    """
+    guess = np.tile(rest, 3 * system.mesh.elements)
+    if (u := newton(system, guess, 1.0, _NEWTON_STEPS, suffices=lambda u: True)) is not None:
+        with suppress(Lost):
+            if (direct := system.path(u)).roughness.max() < _SPURIOUS:
+                return direct if direct.roughness.max() <= 5 * ROUGHNESS else _smoothed(direct)
+    if not homotopy:
+        return None
+    family = Family(replace(system, rest=rest), lambda member, p: replace(member, share=p))
+    course = arrival(family, guess, Range(0.0, 1.0))
+    return course and replace(course.system, rest=None).path(course.u)
+
+
+def _lengthened(short: Course) -> Course | None:
+    family = Family(short.system, lambda system, p: replace(system, pace=np.exp(p)))
+    return arrival(family, short.u, Range(np.log(_SHORT), 0))
+
+
+def _smoothed(course: Course) -> Course:
+    return cast(Course, smooth(course, 2 * ROUGHNESS, 1.0, ACCURACY))
+
+
+def _rigid(course: Course) -> Course | None:
+    """Go to the last stiffness at once, if Newton's method can, and the gap closes."""
+    system = course.system
+    states, costates = by_field(course.sizes, system.target.space.fields).reshape(2, -1)
+    stiffness = _RIGID * np.maximum(costates / system.target.sizes, 1e-3 * (states * costates).max() / states**2)
+    with suppress(Lost):
+        rigid = solved_on(replace(system, stiffness=stiffness, lift=None).path(course.u), ACCURACY)
+        if rigid.gap < CLOSED and rigid.roughness.max() < _SPURIOUS:
+            return rigid
+    return None
+
+
+def _first_mesh(deadline: Deadline, u: np.ndarray) -> TimeMesh:
+    """Graded towards both ends, where a path joins and leaves its turnpike."""
+    galerkin, horizon = deadline.galerkin, deadline.horizon
+    flow = np.linalg.solve(deadline.mass, np.nan_to_num(galerkin.jacobians(u[None], np.array([horizon / 2]))[0]))
+    fastest = np.abs(np.linalg.eigvals(flow)).max() if np.isfinite(flow).all() else 0.0
+    shortest = max(1 / (fastest + 12 / horizon), 1e-3 * horizon)
+    half = TimeMesh.graded(shortest, horizon / 8, horizon / 2).breaks
+    half = half / half[-1] * horizon / 2
+    return TimeMesh(np.append(half, horizon - half[-2::-1])).through(deadline.anchors)

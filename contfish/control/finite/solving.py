@@ -1,0 +1,156 @@
+"""From rough paths to results: accurate, checked and ranked."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from contfish.control.bangbang.limit import sharp
+from contfish.control.bvp.remeshing import Lost, solved_on
+from contfish.control.checks.canonical import checked
+from contfish.control.finite.family import ACCURACY
+from contfish.control.finite.horizon import Deadline
+from contfish.control.finite.search import CLOSED, Say, alike, tightened
+from contfish.control.finite.system import Course
+from contfish.control.infinite.accuracy import Accurate
+from contfish.control.infinite.coarse import rough_space, working_space
+from contfish.control.infinite.paths import recorded
+from contfish.errors import ComputationError
+from contfish.records import PathRecord
+from contfish.records.checks import optimality
+from contfish.space.discretization import Discretization
+from contfish.space.initial import Initial
+from contfish.space.quantities import Quantities
+
+_BESIDE = 1e-12  # how far from a jump in time its two samples lie, relative
+
+
+@dataclass(frozen=True)
+class Outcome:
+    record: PathRecord
+    course: Course
+
+
+@dataclass(frozen=True)
+class Task:
+    header: PathRecord
+    """The result but for its outcome."""
+    space: Discretization
+    """The model on its first mesh."""
+    initial: Initial
+    tolerance: float
+
+    def rough(self) -> Deadline:
+        """The problem on a cheap mesh in space, which shows the start and the final states fairly well."""
+        first = Deadline(self.space.at({}), self.initial)
+        if not self.space.spec.domain:
+            return first
+        return first.on(rough_space(self.space, [self.initial, first.finals], first.horizon))
+
+    def ranked(self, soft: Iterable[Course], say: Say) -> list[Outcome]:
+        """The best first, and then those that are not admissible. If none ends as it should, the nearest alone."""
+        outcomes, short = [], []
+        for course, result in self._distinct(soft, say):
+            if result is None:
+                short.append(course)
+                continue
+            outcomes.append(Outcome(self.record(result, course), course))
+            if optimality(outcomes[-1].record) == "global":
+                break
+        if not outcomes and not short:
+            raise ComputationError(
+                f"{self.space.spec.source}: no path to the horizon was found from any guess. The objective may be "
+                "unbounded, or it may pay to use a stock up; if so, give that state a `min` or a `final` value."
+            )
+        if not outcomes:
+            return [self._nearest(min(short, key=lambda course: course.gap))]
+        outcomes.sort(key=lambda outcome: -outcome.course.gain)
+        admissible = [outcome for outcome in outcomes if outcome.record.reached]
+        if admissible and admissible[0] is not outcomes[0]:
+            note = "a better path crosses a state's bound, so the optimum may rest on that bound."
+            best = admissible[0].record
+            admissible[0] = replace(admissible[0], record=replace(best, warnings=(*best.warnings, note)))
+        return admissible + [outcome for outcome in outcomes if not outcome.record.reached]
+
+    def _distinct(self, soft: Iterable[Course], say: Say) -> Iterator[tuple[Course, Accurate | None]]:
+        """Each path with its accuracy, or with None if it falls short of the final states."""
+        known: list[Course] = []
+        for course in (tightened(each, say) for each in soft):
+            if any(alike(course, other) for other in known):
+                continue
+            known.append(course)
+            if course.gap > max(self.tolerance, CLOSED):
+                yield course, None
+                continue
+            say("bringing a path to the tolerance")
+            with suppress(Lost):
+                result = self._accurate(course, self.tolerance)
+                path = cast(Course, result.path)
+                yield path, None if path.gap > max(self.tolerance, CLOSED) else result
+
+    def _accurate(self, course: Course, tolerance: float) -> Accurate:
+        space = working_space(self.space, rough := course.system.target.space)
+        return sharpened(course if space is rough else solved_on(course, ACCURACY, space=space), tolerance)
+
+    def record(self, result: Accurate, course: Course) -> PathRecord:
+        target = course.system.target
+        measures = {"value": course.value} | ({"distance": course.gap} if target.fixed.any() else {})
+        reason = "it ends at the final states" if target.fixed.any() else "it runs to the horizon"
+        header = replace(self.header, reason=reason, measures=measures)
+        record = recorded(header, result, self.tolerance, times := sample_times(course))
+        if not record.reached:
+            return replace(record, measures={})
+        series = {**record.series, "t": np.where(times < (1 - 2 * _BESIDE) * target.horizon, times, target.horizon)}
+        record = replace(record, series=series, arrays={**record.arrays, "stiffness": course.system.stiffness})
+        return checked(record, target.space, self.initial, result.conjugate_points)
+
+    def _nearest(self, course: Course) -> Outcome:
+        with suppress(Lost):
+            course = cast(Course, self._accurate(course, 1e-4).path)
+        target = course.system.target
+        end = Quantities(target.galerkin, course.at(target.anchors[-1:]), target.anchors[-1:])
+        nearest = {name: float(end.values(extremes=False)[name][0]) for name in self.space.spec.states}
+        listed = ", ".join(f"{name} = {value:.6g}" for name, value in nearest.items())
+        reason = (
+            f"no path was found to the final states; the nearest end that was is {course.gap:.3g} away, relative, "
+            f"with {'the means ' if self.space.spec.domain else ''}{listed}"
+        )
+        measures = {"distance": course.gap, **{f"nearest.{name}": value for name, value in nearest.items()}}
+        return Outcome(replace(self.header, reason=reason, measures=measures), course)
+
+
+def sharpened(course: Course, tolerance: float) -> Accurate:
+    """An ODE is taken well below the tolerance, since that is cheap.
+
+    On the very edge of what can be reached, Newton's method may need softer springs. What they leave is an error.
+    """
+    aim = tolerance if course.system.target.space.spec.domain else max(tolerance / 100, 1e-13)
+    for softer in (1.0, 1e-3, 1e-5)[: 3 if course.system.target.fixed.any() else 1]:
+        with suppress(Lost):
+            result = sharp(course if softer == 1 else _softened(course, softer), aim)
+            path = cast(Course, result.path)
+            return replace(result, error=result.error + (path.gap > CLOSED) * abs(path.gap_worth) / path.stake)
+    raise Lost
+
+
+@np.errstate(all="ignore")
+def _softened(course: Course, factor: float) -> Course:
+    """Newton's steps are not damped here, since the way off the controls' bounds leads over a kink."""
+    system, u = replace(course.system, stiffness=factor * course.system.stiffness), course.u
+    for _ in range(4):
+        u = u - system.jacobian(u, 1.0).solve(system.residual(u, 1.0))
+    return system.path(u if np.isfinite(u).all() else course.u)
+
+
+def sample_times(course: Course) -> np.ndarray:
+    """Three in each element, and one on each side of a time at which a control may jump.
+
+    A control may be infinite at the horizon, which then has no sample.
+    """
+    mesh, anchors = course.system.mesh, course.system.target.anchors
+    times = np.setdiff1d(mesh.spread(np.arange(3) / 3), anchors[1:])
+    last = anchors[-1] * (1 - _BESIDE * course.system.target.forced)
+    times = np.unique([*times[times < last], *anchors[1:-1] * (1 - _BESIDE), *anchors[1:-1] * (1 + _BESIDE), last])
+    return times[np.isfinite(course.discounted(course.at(times), times))]

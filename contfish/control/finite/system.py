@@ -1,0 +1,195 @@
+"""The boundary-value problem of a path to a deadline.
+
+A fixed end state is held by a spring, λ(T) = S'(v) − w·(v − final), which in the end is so stiff that
+only rounding is left of the gap. So the Jacobian stays regular while every control rests on a bound, and an
+end state that cannot be reached still has a solution: the path to the nearest one that can.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from contfish.continuation.newton import by_field, field_sizes
+from contfish.control.bvp.bandsweep import Factors, swept
+from contfish.control.bvp.sweep import Blocks
+from contfish.control.bvp.system import PathSystem, Trajectory
+from contfish.control.bvp.timemesh import FIRST, LAST, TimeMesh, basis
+from contfish.control.finite.horizon import Deadline
+from contfish.space.discretization import Discretization
+from contfish.space.initial import Initial
+from contfish.space.quantities import Quantities
+
+_SHORTEST = 1e-8  # relative to the horizon
+
+
+@dataclass(frozen=True, eq=False)
+class DeadlineSystem(PathSystem):
+    """It ignores p. `share` and `pace` make easier problems of it, from which a Family leads to the true one."""
+
+    target: Deadline  # type: ignore[assignment]
+    mesh: TimeMesh
+    stiffness: np.ndarray
+    """w, for each state."""
+    rest: np.ndarray | None = None
+    """Constant unknowns, which solve the problem at a `share` of 0: what they miss is added to each equation."""
+    share: float = 1.0
+    pace: float = 1.0
+    """The factor on all rates. A small one stands for a short horizon."""
+    lift: np.ndarray | None = None
+    """Added to each state's last costate, so that a soft spring leaves it short of a bound that it must not cross."""
+
+    @property
+    def ends(self) -> list[Initial]:
+        return [self.target.initial, self.target.finals]
+
+    def on(self, mesh: TimeMesh) -> "DeadlineSystem":
+        return replace(self, mesh=mesh.through(self.target.anchors))
+
+    def in_space(self, space: Discretization) -> "DeadlineSystem":
+        return replace(self, target=self.target.on(space), rest=None)
+
+    def path(self, u: np.ndarray, p: float = 1.0) -> "Course":
+        return Course(self, u)
+
+    def start_at(self, p: float) -> np.ndarray:
+        target = self.target
+        return target.start if self.rest is None else self._blend(target.start, self.rest[target.states])
+
+    def costates_at(self, v: np.ndarray) -> np.ndarray:
+        if self.rest is None:
+            return self._pull(v)
+        missed = self.rest[self.target.costates] - self._pull(self.rest[self.target.states])
+        return self._pull(v) + self._blend(0.0, missed)
+
+    def sources(self, rows: np.ndarray) -> np.ndarray:
+        galerkin, times = self.target.galerkin, self.mesh.times
+        sources = self.target.dynamics.residuals(rows, times)
+        if self.rest is not None and self.share != 1:
+            resting = np.tile(self.rest, (len(times) if self.target.forced else 1, 1))
+            sources = sources - self._blend(0.0, galerkin.residuals(resting, times[: len(resting)]))
+        return self.pace * sources
+
+    @np.errstate(all="ignore")
+    def jacobian(self, u: np.ndarray, p: float, precision: type = float) -> Factors:
+        target, path = self.target, self.path(u)
+        blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
+        feedback = target.price_slopes(path.end) - np.diag(self._springs)
+        bands = target.dynamics.bands(path.rows, self.mesh.times)
+        return swept(blocks, bands, self.pace * self.mesh.lengths, feedback, precision)
+
+    @cached_property
+    def _springs(self) -> np.ndarray:
+        return self.target.sign * self.stiffness[self.target.fields] * self.target.fixed
+
+    def _pull(self, v: np.ndarray) -> np.ndarray:
+        lift = 0.0 if self.lift is None else self.lift[self.target.fields]
+        return self.target.prices(v) + lift - self._springs * (v - self.target.final)
+
+    def _blend(self, true: np.ndarray | float, resting: np.ndarray) -> np.ndarray:
+        return self.share * true + (1 - self.share) * resting
+
+
+@dataclass(frozen=True, eq=False)
+class Course(Trajectory):
+    """A vector of a DeadlineSystem's unknowns, read as a function of time."""
+
+    system: DeadlineSystem
+
+    @property
+    def end(self) -> np.ndarray:
+        return self.states_at_breaks[-1]
+
+    @cached_property
+    def end_costates(self) -> np.ndarray:
+        """From the last element's own equations, since a stiff spring magnifies the rounding of the states."""
+        system, target = self.system, self.system.target
+        last = replace(system, mesh=TimeMesh(system.mesh.breaks[-2:]))
+        with np.errstate(all="ignore"):
+            change = last.mesh.weights @ last.sources(self.values[-1])[:, target.costates]
+        return FIRST @ self.costates[-1] + target.unweighted(change)
+
+    @cached_property
+    def jumps(self) -> np.ndarray:
+        jumps = super().jumps
+        jumps[-1, self.system.target.costates] = self.end_costates - LAST @ self.costates[-1]
+        return jumps
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """A costate that is 0 gets the size that would make its stock as valuable as the others."""
+        target = self.system.target
+        largest = np.maximum(np.abs(self.rows).max(axis=0), np.abs(target.unknowns(target.start)))
+        states, costates = by_field(largest, target.space.fields).reshape(2, -1)
+        states = np.where(states > 1e-14 * states.max(), states, target.sizes)
+        costates = np.maximum(costates, 1e-6 * ((states * costates).max() or 1.0) / states)
+        return np.append(states, costates)[target.space.fields]
+
+    @cached_property
+    def moves(self) -> np.ndarray:
+        return field_sizes(np.ptp(self.rows, axis=0), self.system.target.space.fields)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def roughness(self) -> np.ndarray:
+        """The discounted objective counts too, for it moves even on a turnpike.
+
+        A control may be infinite at the horizon, so there is a length below which no element is rough.
+        """
+        mesh, share = self.system.mesh, np.array([0.3])
+        drawn = (self._earnings[:-1] / mesh.weights).reshape(-1, 3) @ basis(share)[0]
+        missed = np.abs(self.discounted(self.at(times := mesh.spread(share)), times) - drawn) * mesh.lengths
+        objective = np.nan_to_num(missed / (np.abs(self._earnings).sum() or 1.0), posinf=0.0)
+        return np.maximum(super().roughness, objective) * (mesh.lengths > _SHORTEST * mesh.horizon)
+
+    @cached_property
+    def distance(self) -> float:
+        """The horizon never needs to grow."""
+        return 0.0
+
+    @cached_property
+    def gap(self) -> float:
+        """From the final states, relative to their sizes; on a domain, as a root mean square."""
+        target = self.system.target
+        relative = target.fixed * (self.end - target.final) / target.sizes[target.fields]
+        return float(np.sqrt(target.product(relative, relative) / target.galerkin.length))
+
+    @cached_property
+    def gap_worth(self) -> float:
+        """What the value gains, to first order, from ending beside the final states instead of on them."""
+        target = self.system.target
+        shadow = target.fixed * (self.end_costates - target.prices(self.end))
+        return -self._last_discount * target.product(shadow, self.end - target.final)
+
+    @cached_property
+    def value(self) -> float:
+        return float(self._earnings.sum()) - self.gap_worth
+
+    @property
+    def gain(self) -> float:
+        """The value, or minus a cost."""
+        return self.system.target.sign * self.value
+
+    @cached_property
+    def stake(self) -> float:
+        return max(abs(self.value), 1e-2 * float(np.abs(self._earnings).sum()), 1e-300)
+
+    def carried(self, system: PathSystem) -> np.ndarray:
+        old, new = self.system.target, system.target
+        rows = self.rows if system.mesh is self.system.mesh else self.at(system.mesh.times)
+        return (rows if new.space is old.space else new.space.carried(old.galerkin.nodal(rows), old.space.mesh)).ravel()
+
+    @cached_property
+    def _earnings(self) -> np.ndarray:
+        """Discounted: that of each Gauss point, and then the salvage value."""
+        target, mesh = self.system.target, self.system.mesh
+        rates = self.discounted(self.rows, mesh.times)
+        return np.append(mesh.weights * rates, self._last_discount * target.salvage(self.end))
+
+    def discounted(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+        galerkin = self.system.target.galerkin
+        return Quantities(galerkin, rows, times).objective * np.exp(-galerkin.discount * times)
+
+    @property
+    def _last_discount(self) -> float:
+        return float(np.exp(-self.system.target.galerkin.discount * self.system.mesh.horizon))

@@ -1,0 +1,1 @@
+"""Canonical paths over an infinite horizon, and the search for the best."""

@@ -1,0 +1,213 @@
+"""Move the start of a path along a straight line, through any folds. Its paths are rough: they are first guesses."""
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfish.continuation.curve import Curve, Range
+from contfish.continuation.newton import newton
+from contfish.continuation.stepping import Stalled, StepControl, follow
+from contfish.continuation.system import Node, Rejected
+from contfish.control.bvp.remeshing import near
+from contfish.control.bvp.system import PathSystem, Trajectory
+from contfish.control.bvp.timemesh import TimeMesh
+from contfish.control.infinite import regions
+from contfish.control.targets.saddle import NoSaddle, Target
+from contfish.space.initial import Initial
+
+_ACCURACY = 1e-4
+_ROUGHNESS = 2e-3  # what a new mesh aims at; it is renewed at five times this
+_DISTANCE = 0.02
+_MOST_FOLDS = 6
+_MOST_HOPS = 2
+_MOST_STEPS = 400
+
+Report = Callable[[float], None]
+"""Is told the share of the way that the start has moved."""
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    share: float
+    """The furthest that the start was moved."""
+    cause: str
+
+    @property
+    def final(self) -> bool:
+        """Whether it is further off than a finer mesh in space could mend."""
+        return self.share < 0.97
+
+
+def resting(target: Target, initial: Initial) -> Trajectory:
+    """The path that stays at the target, about to have its start moved to `initial`."""
+    slowest, fastest = -target.rates[0].real, np.abs(target.rates).max()
+    longest = longest_element(target)
+    mesh = TimeMesh.graded(min(max(3 / fastest, 1e-4 / slowest), 0.3 * longest), longest, 6 / slowest)
+    system = PathSystem(target, initial, mesh)
+    return Trajectory(system, target.staying(system.mesh.times).ravel(), 0.0)
+
+
+def turned(path: Trajectory, initial: Initial) -> Trajectory:
+    """The same path, about to have its start moved to `initial`."""
+    system = path.system
+    return Trajectory(PathSystem(system.target, initial, system.mesh, origin=system.start_at(path.p)), path.u, 0.0)
+
+
+def leap(path: Trajectory) -> Trajectory | None:
+    """Go all the way at once, where the problem is so nearly linear that Newton's method contracts throughout."""
+    system = path.system
+    guess = Trajectory(system, system.target.approach(system.start, system.mesh.times).ravel())
+    u = near(guess, _ACCURACY)
+    return None if u is None or (found := Trajectory(system, u)).distance > 5 * _DISTANCE else found
+
+
+class Walk:
+    """Iterating yields the paths along the line. Where it passes the full way, one of them has exactly p = 1.
+
+    With a `beyond`, it goes that much further, to see if it folds back to other paths from the same start.
+    """
+
+    def __init__(self, path: Trajectory, report: Report, beyond: float = 0.0) -> None:
+        self._path, self._report, self._beyond = path, report, beyond
+        self._watch = _Watch(path.system.mesh)
+        self.shortfall: Shortfall | None = None
+        """Why it ended, unless it came to the end of the line."""
+
+    def __iter__(self) -> Iterator[Trajectory]:
+        start: Trajectory | None = self._path
+        for _ in range(1 + _MOST_HOPS):
+            if start is None:
+                break
+            last = start
+            try:
+                for last in self._onwards(start):
+                    yield last
+                return
+            except (Stalled, Rejected):
+                start = None if self.shortfall or last.p < self._watch.furthest else _hopped(last)
+        self._give_up("no step converged beyond that")
+
+    def arrivals(self) -> Iterator[Trajectory]:
+        return (path for path in self if path.p == 1)
+
+    def _onwards(self, path: Trajectory) -> Iterator[Trajectory]:
+        limits, self._control = Range(0.0, 1.0), StepControl(length=0.5, longest=1.5, turn=0.3)
+        curve = self._curve(path, limits)
+        node = curve.node(np.append(path.u, path.p), curve.along_parameter())
+        while not self.shortfall:
+            path, node = yield from self._within(path, node, limits)
+            if node.p == 0:
+                self._give_up("it turned back to where it began")
+            elif node.p > 1 or not self._beyond:
+                return
+            limits = Range(1.0, 1.0 + self._beyond) if node.tangent[-1] > 0 else Range(0.0, 1.0)
+
+    def _within(
+        self, path: Trajectory, node: Node, limits: Range
+    ) -> Generator[Trajectory, None, tuple[Trajectory, Node]]:
+        """Follow until an end of the limits, with a new time mesh whenever the path needs one."""
+        nodes = follow(self._curve(path, limits), node, self._control)
+        while not self.shortfall and (stepped := next(nodes, None)):
+            path, node = Trajectory(path.system, stepped.u, stepped.p), stepped
+            self._report(min(node.p, 1.0))
+            for _ in range(8):
+                if path.roughness.max() <= 5 * _ROUGHNESS and path.distance <= _DISTANCE:
+                    break
+                path, node = self._remeshed(path, node, limits)
+                nodes = follow(self._curve(path, limits), node, self._control)
+            if richer := regions.enriched(path):
+                with suppress(NoSaddle, Rejected):
+                    path, node = self._moved(path, node, limits, path.system.in_space(richer))
+                    nodes = follow(self._curve(path, limits), node, self._control)
+            if cause := self._watch.hopeless(node):
+                self._give_up(cause)
+            yield path
+        return path, node
+
+    def _remeshed(self, path: Trajectory, node: Node, limits: Range) -> tuple[Trajectory, Node]:
+        """The same point of the line on a mesh that suits it. A gentler change is tried if that fails."""
+        parts = np.clip(np.cbrt(path.roughness / _ROUGHNESS), 0.6, 4.0)
+        old = path.system.mesh
+        for mesh in (old.redistributed(parts), old.divided(np.ceil(parts).astype(int))):
+            system = path.system.on(lengthened(path, mesh, _DISTANCE / 10) if path.distance > _DISTANCE / 2 else mesh)
+            if self._watch.excessive(system.mesh):
+                break
+            with suppress(Rejected):
+                return self._moved(path, node, limits, system)
+        if self._watch.excessive(system.mesh):
+            self._give_up("the paths take ever longer to arrive")
+        raise Stalled
+
+    def _moved(self, path: Trajectory, node: Node, limits: Range, system: PathSystem) -> tuple[Trajectory, Node]:
+        ahead = Trajectory(path.system, node.u + 1e-6 * node.tangent[:-1], node.p + 1e-6 * node.tangent[-1])
+        x = np.append(path.carried(system), node.p)
+        direction = np.append((ahead.carried(system) - x[:-1]) / 1e-6, node.tangent[-1])
+        curve = self._curve(Trajectory(system, x[:-1], node.p), limits)
+        landed = node.p in (limits.low, limits.high)
+        moved = curve.solved_at(x, node.p, direction) if landed else curve.solved(x, direction)
+        return Trajectory(system, moved.u, moved.p), moved
+
+    def _give_up(self, cause: str) -> None:
+        self.shortfall = self.shortfall or Shortfall(min(self._watch.furthest, 1.0), cause)
+
+    @staticmethod
+    def _curve(path: Trajectory, limits: Range) -> Curve:
+        return Curve(path.system, limits, path.scale, _ACCURACY)
+
+
+def _hopped(path: Trajectory) -> Trajectory | None:
+    """A path from a little further on, and on a finer mesh.
+
+    A control that leaves its bound may be far faster than all that the mesh was made for, and so make a corner.
+    """
+    mesh = path.system.mesh.divided(2)
+    system = path.system.on(TimeMesh(np.union1d(mesh.breaks, mesh.breaks[1] * 2.5 ** -np.arange(1.0, 7))))
+    for p in path.p + (1 - path.p) * np.array([0.08, 0.01] if path.p < 1 else []):
+        u = newton(system, path.carried(system), p, 15, suffices=lambda u: True)
+        if u is not None and (found := Trajectory(system, u, float(p))).distance < 5 * _DISTANCE:
+            return found
+    return None
+
+
+def lengthened(path: Trajectory, mesh: TimeMesh, distance: float) -> TimeMesh:
+    """A mesh long enough for the slowest mode to bring the path within this distance of the target."""
+    if path.distance <= distance:
+        return mesh
+    target = path.destination
+    return mesh.extended(
+        mesh.horizon + np.log(path.distance / distance) / -target.rates[0].real, longest_element(target)
+    )
+
+
+def longest_element(target: Target) -> float:
+    """An element that still follows the slowest mode, even if that oscillates."""
+    return max(2 / abs(target.rates[0]), 0.03 / -target.rates[0].real)
+
+
+class _Watch:
+    """Tells when the start has met the edge of the region from which the target can be reached."""
+
+    def __init__(self, first: TimeMesh) -> None:
+        self._first = first
+        self._shares = [0.0]
+        self._folds, self._rising = 0, True
+
+    @property
+    def furthest(self) -> float:
+        return max(self._shares)
+
+    def excessive(self, mesh: TimeMesh) -> bool:
+        return mesh.horizon > 100 * self._first.horizon or mesh.elements > 500 + 10 * self._first.elements
+
+    def hopeless(self, node: Node) -> str | None:
+        self._shares.append(node.p)
+        self._folds += self._rising != (node.tangent[-1] > 0)
+        self._rising = node.tangent[-1] > 0
+        if self._folds >= _MOST_FOLDS:
+            return "it folds back and forth there"
+        recent = self._shares[-10:]
+        if len(recent) == 10 and np.ptp(recent) < 2e-3 * abs(1 - node.p):
+            return "the paths linger ever longer on their way, while the start stands still"
+        return f"it was given up after {_MOST_STEPS} steps" if len(self._shares) > _MOST_STEPS else None

@@ -1,0 +1,160 @@
+"""A continuum of steady states as the target of paths. Each path ends at the member that its start selects.
+
+A continuum of dimension d has d zero eigenvalues. If n − d others are stable, the paths to its members fill a
+manifold of dimension n, as those to a saddle point do.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+
+from contfish.continuation import families
+from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.search import Solution
+from contfish.control.targets.saddle import NoSaddle, Target, Unsteerable
+from contfish.errors import ComputationError
+from contfish.linear.matrices import Dense
+from contfish.records import PointRecord
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.steady.problem import ModelProblem, Settings
+from contfish.steady.states import resolved
+
+_NEUTRAL = 1e-4  # the share of the discount rate below which an eigenvalue may be a zero one
+_SETTLED = 1e-9
+_MOST_MOVES = 30
+
+
+class Member(Target):
+    """One steady state of a continuum. Its linear picture holds for the states that select it."""
+
+    def __init__(self, galerkin: Galerkin, u: np.ndarray, dimension: int) -> None:
+        super().__init__(galerkin, u, edge=_NEUTRAL * galerkin.discount)
+        self.dimension = dimension
+        rates = sorted(la.eigvals(self._flow), key=abs)
+        slowest = min((-rate.real for rate in rates[dimension:]), default=galerkin.discount)
+        if not abs(rates[dimension - 1]) < _NEUTRAL * min(slowest, galerkin.discount):
+            raise NoSaddle
+        left, _, right = la.svd(self._flow)
+        left, right = left[:, -dimension:].T, right[-dimension:].T
+        neutral = right @ np.linalg.solve(left @ right, left)
+        self.shift = self._modes @ neutral @ self._amplitudes
+        """Maps v − v̂ to the move along the continuum that is left of it when all else has decayed."""
+        # No path to this member has a neutral part, so a rate may be made up for it that does no harm.
+        self._flow = self._flow - 1.5 * slowest * neutral
+
+    def recorded(self, tolerance: float) -> PointRecord:
+        problem, solution = ModelProblem(self.space, Settings(tolerance)), Solution(self.u, self.dimension)
+        if point := resolved(problem, solution):
+            return point
+        raise ComputationError(f"{self.space.spec.source}: the steady state at the end of a path cannot be resolved.")
+
+    def moved_towards(self, v: np.ndarray) -> np.ndarray:
+        """The steady state from which v has no neutral part, as this member sees it."""
+        pull = np.zeros_like(self.mass)
+        pull[:, self.states] = self.galerkin.discount * self.mass @ self.shift
+        aim = self.u.copy()
+        aim[self.states] = v
+        u = newton(_Pulled(self.galerkin, pull, aim), self.u, 0.0, iterations=40)
+        if u is None or not self.is_selected_by(v - u[self.states] + self.u[self.states], 1e3 * _SETTLED):
+            raise NoSaddle
+        return u
+
+    def is_selected_by(self, v: np.ndarray, slack: float = _SETTLED) -> bool:
+        sizes = field_sizes(np.maximum(np.abs(v), np.abs(self.u[self.states])), self.space.fields[self.states])
+        move = self.shift[self.states] @ (v - self.u[self.states])
+        return bool((np.abs(move) <= slack * np.maximum(sizes, 1e-6 * sizes.max())).all())
+
+
+@dataclass(frozen=True)
+class _Pulled:
+    """F(u) + pull·(aim − u) = 0. The pull acts along the continuum, where F cannot balance it, so both vanish."""
+
+    galerkin: Galerkin
+    pull: np.ndarray
+    aim: np.ndarray
+
+    @cached_property
+    def fields(self) -> np.ndarray:
+        return self.galerkin.space.fields
+
+    def residual(self, u: np.ndarray, p: float) -> np.ndarray:
+        return self.galerkin.residual(u) + self.pull @ (self.aim - u)
+
+    def jacobian(self, u: np.ndarray, p: float) -> Dense:
+        return Dense(self.galerkin.jacobian(u).dense() - self.pull)
+
+
+class Continuum(Member):
+    """All the members, seen from one. What depends on a path's last state is that of the member it selects."""
+
+    def __init__(self, galerkin: Galerkin, u: np.ndarray, dimension: int) -> None:
+        super().__init__(galerkin, u, dimension)
+        self._own = self._latest = Member(galerkin, u, dimension)
+
+    @classmethod
+    def through(cls, space: Discretization, nodal: np.ndarray, source: Discretization, dimension: int) -> "Continuum":
+        """The continuum on `space` that belongs to a member on another mesh."""
+        guess = space.carried(nodal[None], source.mesh)[0]
+        problem = ModelProblem(space, Settings(1.0))
+        if (u := guess if space.mesh == source.mesh else families.nearest_solution(problem, guess, 0.0)) is None:
+            raise NoSaddle
+        return cls(space.at({}), u, dimension)
+
+    def on(self, space: Discretization) -> "Continuum":
+        nodal = self.galerkin.nodal(self.u[None])[0]
+        return self if space is self.space else Continuum.through(space, nodal, self.space, self.dimension)
+
+    def seen_from(self, v: np.ndarray) -> "Continuum":
+        """From a valid member close to v: the one that it selects in the linear picture, or else the nearest."""
+        guess, problem = self.u.copy(), ModelProblem(self.space, Settings(1.0))
+        guess[self.states] = v
+        member, share = self._own, 1.0
+        with suppress(NoSaddle, Unsteerable, np.linalg.LinAlgError):
+            u = families.nearest_solution(problem, guess, 0.0)
+            if u is not None and self._is_valid(u) and families.connected(problem, self.u, u, 0.0):
+                member = Member(self.galerkin, u, self.dimension)
+        first = member
+        for _ in range(2 * _MOST_MOVES):
+            self._latest, own = member, member.u[self.states]
+            nearer = self._selected(own + share * (v - own))
+            if not (nearer and self._is_valid(nearer.u)):
+                share /= 8
+            elif share == 1:
+                return Continuum(self.galerkin, nearer.u, self.dimension)
+            else:
+                member, share = nearer, min(1.0, 4 * share)
+        # The linear picture does not reach as far as v, and the way may have ended at its very edge.
+        return Continuum(self.galerkin, first.u, self.dimension)
+
+    def end_for(self, v: np.ndarray) -> Target:
+        """Where v selects none, any member will do: the path then fails to come close to it."""
+        return self._selected(v) or self._latest
+
+    def costates_at(self, v: np.ndarray) -> np.ndarray:
+        return self.end_for(v).costates_at(v)
+
+    def approach(self, v: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return self.end_for(v).approach(v, times)
+
+    def excess(self, v: np.ndarray) -> float:
+        member = self.end_for(v)
+        return member.excess(v) + (member.objective - self.objective) / self.galerkin.discount
+
+    def _is_valid(self, u: np.ndarray) -> bool:
+        low, high = (bound[self.space.fields] for bound in self.galerkin.bounds)
+        slack = _SETTLED * np.abs(u).max()
+        return bool(((low - slack <= u) & (u <= high + slack)).all())
+
+    def _selected(self, v: np.ndarray) -> Member | None:
+        """The search begins at the member that was found last, since a path's end moves little from call to call."""
+        member = self._latest
+        with suppress(NoSaddle, Unsteerable, np.linalg.LinAlgError):
+            for _ in range(_MOST_MOVES if np.isfinite(v).all() else 0):
+                if member.is_selected_by(v):
+                    self._latest = member
+                    return member
+                member = Member(self.galerkin, member.moved_towards(v), self.dimension)
+        return None

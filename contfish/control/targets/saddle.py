@@ -1,0 +1,114 @@
+"""A saddle point on one mesh, with the linear picture of the paths that end at it."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+
+from contfish.continuation.newton import field_sizes, newton
+from contfish.control.bvp.chord import chord
+from contfish.control.bvp.dynamics import Dynamics
+from contfish.control.bvp.timemesh import TimeMesh
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.quantities import Quantities
+from contfish.steady.problem import ModelProblem, Settings
+
+
+class NoSaddle(Exception):
+    """On this mesh there is no such steady state, or it has a defect."""
+
+
+class Unsteerable(Exception):
+    """The stable manifold has the right dimension, but is no graph over the states."""
+
+
+class Target:
+    """Near it, paths obey λ − λ̂ = P (v − v̂), with P from an ordered Schur form."""
+
+    def __init__(self, galerkin: Galerkin, u: np.ndarray, edge: float = 0.0) -> None:
+        """The paths are made of the modes whose eigenvalues lie to the left of `edge`."""
+        self._lay_out(galerkin)
+        self.u, self.sizes = u, field_sizes(u, self.space.fields)
+        jacobian = galerkin.jacobian(u).dense()
+        flow = jacobian if galerkin.mass is None else galerkin.mass.solve(jacobian)
+        if not np.isfinite(flow).all():
+            raise NoSaddle
+        with np.errstate(invalid="ignore"):  # SciPy casts the factors to integers, and does not use them
+            balanced, (scale, _) = la.matrix_balance(flow, permute=False, separate=True)
+        form, vectors, stable = la.schur(balanced, sort=lambda real, imaginary=0.0: real < edge)
+        if stable != len(self.states):
+            raise NoSaddle
+        *_, inverse, singular = la.lapack.dgesv(vectors[self.states, :stable], np.eye(stable))
+        if singular or not np.abs(inverse).max() < 1e11:
+            raise Unsteerable
+        self._flow = form[:stable, :stable]
+        self._modes = scale[:, None] * vectors[:, :stable]
+        self._amplitudes = inverse / scale[self.states]
+        self.feedback = self._modes[self.costates] @ self._amplitudes
+
+    def _lay_out(self, galerkin: Galerkin) -> None:
+        self.galerkin, self.space, self.dynamics = galerkin, galerkin.space, Dynamics(galerkin)
+        is_state = self.space.fields < self.space.states
+        self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
+        self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()
+
+    @classmethod
+    def solved(cls, space: Discretization, nodal: np.ndarray, source: Discretization) -> "Target":
+        """The steady state on `space` that belongs to one on another mesh."""
+        return cls(space.at({}), _steady_near(space, space.carried(nodal[None], source.mesh)[0]))
+
+    def on(self, space: Discretization) -> "Target":
+        return self if space is self.space else Target(space.at({}), self.steady_on(space))
+
+    @np.errstate(all="ignore")
+    def steady_on(self, space: Discretization) -> np.ndarray:
+        """Its fields are known not to be mere rounding, so a few plain steps do, unless one of them is 0."""
+        guess = space.carried(self.galerkin.nodal(self.u[None]), self.space.mesh)[0]
+        sizes = field_sizes(guess, space.fields)
+        u = chord(ModelProblem(space, Settings(1.0)), guess, 0.0, sizes, 1e-12) if sizes.all() else None
+        return u if u is not None and (np.abs(u - guess) <= 0.2 * sizes).all() else _steady_near(space, guess)
+
+    @cached_property
+    def rates(self) -> np.ndarray:
+        """The stable eigenvalues, from the slowest."""
+        return np.sort_complex(np.linalg.eigvals(self._flow))[::-1]
+
+    @cached_property
+    def objective(self) -> float:
+        return float(Quantities(self.galerkin, self.u[None]).objective[0])
+
+    def suited(self, mesh: TimeMesh) -> TimeMesh:
+        """The mesh, with any breaks that the target itself needs."""
+        return mesh
+
+    def staying(self, times: np.ndarray) -> np.ndarray:
+        """Times × unknowns on the path that starts at the target."""
+        return np.tile(self.u, (len(times), 1))
+
+    def end_for(self, v: np.ndarray) -> "Target":
+        """The steady state at which the linear path from v ends. Only a continuum has a choice."""
+        return self
+
+    def costates_at(self, v: np.ndarray) -> np.ndarray:
+        return self.u[self.costates] + self.feedback @ (v - self.u[self.states])
+
+    def approach(self, v: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Times × unknowns on the linear path from v. It is a guess: a defective eigenvalue spoils it."""
+        values, vectors = np.linalg.eig(self._flow)
+        amplitudes = self._amplitudes @ (v - self.u[self.states])
+        weights = la.lstsq(vectors, amplitudes, 1e-8, check_finite=False, lapack_driver="gelsy")[0]
+        return self.u + ((np.exp(np.outer(times, values)) * weights) @ (self._modes @ vectors).T).real
+
+    def excess(self, v: np.ndarray) -> float:
+        """∫ e^(−ρt) (π − π̂) dt along the linear path from v. It needs no Hamiltonian structure."""
+        discounted = self.galerkin.discount * np.eye(len(self._flow)) - self._flow
+        total = self._modes @ np.linalg.solve(discounted, self._amplitudes @ (v - self.u[self.states]))
+        pace = -self.rates[0].real + self.galerkin.discount
+        return float(Quantities(self.galerkin, (self.u + pace * total)[None]).objective[0] - self.objective) / pace
+
+
+def _steady_near(space: Discretization, guess: np.ndarray) -> np.ndarray:
+    u = newton(ModelProblem(space, Settings(1.0)), guess, 0.0, iterations=12)
+    if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, space.fields) + 1e-9 * np.abs(u).max()).any():
+        raise NoSaddle
+    return u

@@ -1,0 +1,1 @@
+"""Expressions: their parser, their trees and their values."""

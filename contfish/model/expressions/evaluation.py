@@ -1,0 +1,73 @@
+"""The value of an expression, at a point or over arrays."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from contfish.model.expressions.tree import Expression, Name, Number
+
+
+def _as_number(test: np.ufunc) -> Callable[[Any, Any], Any]:
+    return lambda left, right: test(left, right).astype(float)
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "<": _as_number(np.less),
+    "<=": _as_number(np.less_equal),
+    ">": _as_number(np.greater),
+    ">=": _as_number(np.greater_equal),
+    "==": _as_number(np.equal),
+    "!=": _as_number(np.not_equal),
+    "and": _as_number(np.logical_and),
+    "or": _as_number(np.logical_or),
+    "neg": np.negative,
+    "min": np.minimum,
+    "max": np.maximum,
+    "mod": np.mod,
+    "where": np.where,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "tanh": np.tanh,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "atan2": np.arctan2,
+    "asinh": np.arcsinh,
+    "acosh": np.arccosh,
+    "atanh": np.arctanh,
+    "log10": np.log10,
+    "erf": np.vectorize(math.erf, otypes=[float]),
+}
+
+
+def evaluate(expression: Expression, values: Mapping[str, float | np.ndarray]) -> float | np.ndarray:
+    """Return the expression's value: a float, or a new array if it uses a name whose value is one.
+
+    Where it has no value the result is NaN or infinite, without a warning. `values` must hold every name
+    in the expression but `pi`.
+    """
+    with np.errstate(all="ignore"):
+        result = _value(expression, values)
+    return np.array(result) if np.ndim(result) else float(result)
+
+
+def _value(expression: Expression, values: Mapping[str, float | np.ndarray]) -> Any:
+    if isinstance(expression, Number):
+        return float(expression.value)
+    if isinstance(expression, Name):
+        return np.pi if expression.name == "pi" else np.asarray(values[expression.name], dtype=float)
+    return _OPERATIONS[expression.function](*[_value(part, values) for part in expression.arguments])

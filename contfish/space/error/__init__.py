@@ -1,0 +1,1 @@
+"""Error estimates of steady states, and where a mesh should be refined."""

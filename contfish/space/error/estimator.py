@@ -1,0 +1,168 @@
+"""The error of a steady state, from one Newton step on a finer mesh."""
+
+from typing import Protocol, cast
+
+import numpy as np
+
+from contfish.continuation.curve import Range, slope_in_parameter
+from contfish.continuation.neutral import Neutral
+from contfish.continuation.system import Event, Node, Place, Problem, Reading
+from contfish.linear.bordered import bordered
+from contfish.linear.eigenvalues import eigenvectors
+from contfish.linear.matrices import Dense, Matrix, shifted
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.error import resolution
+from contfish.space.error.resolution import Estimate
+from contfish.space.quantities import Quantities
+from contfish.space.region import twolevel
+
+
+class Level(Problem, Protocol):
+    """The steady states on one mesh."""
+
+    space: Discretization
+    neutral: Neutral | None
+    imperfection: np.ndarray | None
+
+    @property
+    def held(self) -> int: ...
+
+    def galerkin(self, p: float) -> Galerkin: ...
+
+
+class Estimator:
+    def __init__(self, coarse: Level, fine: Level, tolerance: float, limits: Range | None) -> None:
+        self.coarse, self.fine, self.tolerance, self.limits = coarse, fine, tolerance, limits
+        self._levels: twolevel.Levels | None = None
+
+    @np.errstate(all="ignore")
+    def estimate(self, node: Node, reading: Reading, event: Event, coarse: Quantities) -> Estimate:
+        """One Newton step on a finer mesh tells how far the point would move there."""
+        fine = self.fine
+        place, limits = Place(self.coarse, node.x, node.tangent).on(fine), self.limits
+        x, change = place.x, self._correction(node, place, reading, event)
+        sizes = resolution.resolvable_sizes(x[:-1], fine.fields)
+        change[:-1] *= np.isfinite(sizes)
+        local = fine.space.embedded((change[:-1] / sizes)[None])[0]
+        errors = self.coarse.space.mesh.local_errors(local)
+        if event.kind in ("hopf", "branch") and event.tests and limits:
+            shift = self._crossing_shift(node, reading, event, x + change, limits)
+            change = change + shift * place.direction
+            errors = np.maximum(errors, abs(shift) * self._roughness(node, reading.spectrum[event.tests[0]], x))
+        moved = x + change
+        p = limits.clip(moved[-1]) if limits else node.p
+        error = max(
+            resolution.field_error(fine.galerkin(node.p), change[:-1] / sizes),
+            abs(change[-1]) / limits.typical(node.p) if limits else 0.0,
+            resolution.relative_change(coarse, Quantities(fine.galerkin(p), moved[None, :-1]), self.tolerance / 10),
+        )
+        error = resolution.error_from(float(error), self.coarse.galerkin(node.p))
+        if not np.isfinite(change).all():
+            return Estimate(np.inf, errors)
+        plain = self.coarse.space.spec.region and event.kind == "regular" and "family" not in event.measures
+        return Estimate(error, errors, self._doubtful(node, reading, x + change) if plain else False)
+
+    def _doubtful(self, node: Node, reading: Reading, x: np.ndarray) -> np.ndarray | bool:
+        """A region's mesh may hold a state exactly, and still be too coarse for the sign of an eigenvalue near 0."""
+        values = reading.spectrum[np.argsort(np.abs(reading.spectrum.real))]
+        distances = np.abs(values.real)
+        beyond = distances[distances > 10 * distances[:1].sum()]
+        if not len(beyond) or (count := len(values) - len(beyond)) > 3 or not resolution.adaptive(self.coarse.space):
+            return False
+        count, crossing = int((np.abs(values[:count] - values[0]) <= 0.1 * abs(values[0])).sum()), values[0]
+        if self._levels:
+            change = self._perturbed(node, crossing, count, node.x, x, None)[1]
+        else:
+            fine = self.fine.galerkin(node.p)
+            change = eigenvectors(fine.jacobian(x[:-1]), fine.mass, crossing)[0][0].real - crossing.real
+        if not abs(change) > max(distances[0] / 3, self.tolerance * beyond[0]):
+            return False
+        return resolution.worst(self.coarse.space.mesh, self._roughness(node, crossing, x))
+
+    def _correction(self, node: Node, place: Place, reading: Reading, event: Event) -> np.ndarray:
+        """Newton's step on the finer mesh, across the branch or, where the parameter is prescribed, at that one."""
+        fine, u, p, limits = self.fine, place.x[:-1], node.p, self.limits
+        sizes = resolution.resolvable_sizes(u, fine.fields)
+        scale = np.append(np.where(np.isfinite(sizes), sizes, 1.0), limits.typical(p) if limits else 1.0)
+        rate = 0.0
+        if event.kind == "branch" or "family" in event.measures:  # singular: damp the neutral modes
+            rate = 1e-2 * (np.sort(np.abs(reading.spectrum))[: len(event.tests) + 2].max(initial=0.0) or 1.0)
+        elif self.coarse.imperfection is not None:  # and the finer mesh has an imperfection of its own
+            slowest, following = reading.spectrum[np.argsort(np.abs(reading.spectrum))[:2]]
+            rate = -np.copysign(1e-2 * abs(following), slowest.real)
+        large = self.coarse.space.spec.region and len(u) > twolevel.SMALL and not (fine.held or fine.neutral)
+        linearized = twolevel.Linearized(fine.galerkin(p), u, rate) if large else None
+        residual = linearized.residual() if linearized else fine.residual(u, p)
+        if limits and event.kind != "at" and not rate:
+            column, row = _rough_sensitivity(fine, u, p, residual, limits), place.direction / scale**2
+        else:
+            column, row = np.zeros(len(u)), np.append(np.zeros(len(u)), 1.0)
+        b = np.append(-residual, 0.0)
+        if linearized:
+            self._levels = self._levels or twolevel.Levels(self.coarse.space, fine.galerkin(p), u)
+            coarse = _damped(self.coarse, node.u, p, rate) if rate else node.jacobian
+            if (step := self._levels.solve(coarse, linearized, column, row, b, scale)) is not None:
+                return step
+            self._levels = None
+        jacobian = _damped(fine, u, p, rate)
+        return bordered(jacobian, column, row, scale)(b) if column.any() else np.append(jacobian.solve(b[:-1]), 0.0)
+
+    def _roughness(self, node: Node, crossing: complex, x: np.ndarray) -> np.ndarray:
+        """Each piece's part in the error of an eigenvalue. Its mode may be singular where the state is smooth."""
+        mesh, fine = self.coarse.space.mesh, self.fine.galerkin(node.p)
+        if not self._levels:
+            return mesh.widths**2
+        values, right, _ = eigenvectors(cast(Matrix, node.jacobian), self.coarse.galerkin(node.p).mass, crossing)
+        waves = self._levels.short_waves(twolevel.Linearized(fine, x[:-1], 0.0), cast(Matrix, fine.mass), values, right)
+        local = mesh.local_errors(np.hstack(list(fine.space.embedded(np.vstack([waves.real.T, waves.imag.T])))))
+        return local / (local.max() + 1e-300)
+
+    def _crossing_shift(self, node: Node, reading: Reading, event: Event, x: np.ndarray, limits: Range) -> float:
+        """How far along the tangent the finer mesh moves the place at which an eigenvalue crosses."""
+        index = event.tests[0]
+        crossing, noise = reading.spectrum[index], np.abs(np.broadcast_to(reading.threshold, len(reading.tests))[index])
+
+        def growth(problem: Level, x: np.ndarray) -> float:
+            p = limits.clip(float(x[-1]))
+            return float(
+                eigenvectors(problem.galerkin(p).jacobian(x[:-1]), problem.galerkin(p).mass, crossing)[0][0].real
+            )
+
+        h = 1e-5 if limits.low < node.p + 1e-5 * node.tangent[-1] < limits.high else -1e-5
+        if self._levels:
+            count = int(event.measures.get("multiplicity", 1))
+            change, difference = self._perturbed(node, crossing, count, node.x + h * node.tangent, x, limits)
+        else:
+            change, difference = (
+                growth(*at) - crossing.real for at in ((self.coarse, node.x + h * node.tangent), (self.fine, x))
+            )
+        slope = change / h
+        return -difference / slope if abs(difference) > 1e-12 * abs(slope) + 10 * noise and slope else 0.0
+
+    def _perturbed(
+        self, node: Node, crossing: complex, count: int, ahead: np.ndarray, x: np.ndarray, limits: Range | None
+    ) -> list[float]:
+        """To first order, how much eigenvalues grow on the way `ahead`, and to x on the finer mesh, unassembled."""
+        p, q = (limits.clip(float(each[-1])) if limits else node.p for each in (ahead, x))
+        mass, there, fine = self.coarse.galerkin(node.p).mass, self.coarse.galerkin(p), self.fine.galerkin(q)
+        assert self._levels is not None
+        values, right, left = eigenvectors(cast(Matrix, node.jacobian), mass, crossing, count)
+        loads = (
+            there.jacobian(ahead[:-1]) @ right - cast(Matrix, there.mass) @ right * values,
+            self._levels.refined_loads(twolevel.Linearized(fine, x[:-1], 0.0), cast(Matrix, fine.mass), values, right),
+        )
+        inertia = Dense(left.conj().T @ (cast(Matrix, mass) @ right))
+        return [float(inertia.solve(left.conj().T @ load).trace().real) / count for load in loads]
+
+
+def _rough_sensitivity(level: Level, u: np.ndarray, p: float, residual: np.ndarray, limits: Range) -> np.ndarray:
+    """∂F/∂p to about five digits, from one more residual."""
+    h = min(max(1e-5 * limits.typical(p), 1e-11 * abs(p)), limits.width / 4)
+    near = p + h if p + h <= limits.high else p - h
+    column = (level.residual(u, near) - residual) / (near - p)
+    return column if np.isfinite(column).all() else slope_in_parameter(level, level.residual, u, p, limits)
+
+
+def _damped(level: Level, u: np.ndarray, p: float, rate: float) -> Matrix:
+    jacobian = cast(Matrix, level.jacobian(u, p))
+    return shifted(jacobian, level.galerkin(p).mass, rate) if rate else jacobian

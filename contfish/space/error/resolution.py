@@ -1,0 +1,178 @@
+"""How well a mesh resolves a steady state and its unstable modes, and where it should be finer."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfish.continuation.newton import field_sizes
+from contfish.geometry.grid import Grid
+from contfish.geometry.triangulation import Triangulation
+from contfish.model.expressions.tree import Expression
+from contfish.model.specification import Specification
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.interval.mesh import POINT, AnyMesh, Mesh
+from contfish.space.interval.transport import LEAST_DAMPING
+from contfish.space.quantities import Quantities
+from contfish.space.region import jumps, memory
+from contfish.space.region.frame import RegionFrame
+
+_RESOLVED = 0.6  # wavenumber × width ÷ degree up to which an element holds a wave
+NARROWEST = 1e-9
+_MOST = {2: 100_000, 3: 30_000}  # unknowns, to which a region is refined
+
+
+@dataclass(frozen=True)
+class Estimate:
+    error: float
+    """The greatest relative error of any reported value."""
+    local: np.ndarray
+    """The part of it that is made within each piece of the mesh."""
+    doubtful: np.ndarray | bool = False
+    """The pieces that leave the sign of an eigenvalue in doubt."""
+
+
+@np.errstate(all="ignore")
+def error_from(change: float, galerkin: Galerkin, starts: Iterable[Expression] = ()) -> float:
+    """The error that a relative change on the finer mesh stands for.
+
+    On a region that is the next degree, which shows half of the error at a corner. With a jump within cells the
+    error falls only as 1 ÷ degree, and erratically.
+    """
+    if not isinstance(frame := galerkin.frame, RegionFrame):
+        return change
+    misjudged = [*jumps.misjudged(frame.layout, frame.parameters, starts)]
+    return max([change * (frame.mesh.degree + 1 if misjudged else 2), *misjudged, *jumps.measured(frame.layout)])
+
+
+@np.errstate(all="ignore")
+def relative_change(coarse: Quantities, fine: Quantities, tolerance: float) -> float:
+    """The greatest change of a value, relative to that value or to a thousandth of what it is made of.
+
+    A value may be 0 at one end, in the mean, or everywhere as the difference of two terms.
+    """
+    extremes = bool(coarse.spec.region)  # on an interval, the error of the fields covers them
+    old, new = coarse.values(extremes), fine.values(extremes)
+    peaks = {
+        name: np.fmax.reduce(np.abs(profile), axis=None, initial=0.0) for name, profile in coarse.profiles().items()
+    }
+    before, after = np.array(list(old.values())), np.array(list(new.values()))
+    sizes = np.maximum(np.abs(before), [[1e-3 * peaks.get(name.partition(".")[0], 0.0)] for name in old])
+    if (np.abs(after - before) > tolerance * sizes).any():
+        nudged = np.array(list(coarse.nudged(1e-6).values(extremes).values()))
+        sizes = np.fmax(sizes, 1e-3 * np.abs(nudged - before) / 1e-6)
+    return float(np.fmax.reduce(np.abs(after - before) / sizes, axis=None, initial=0.0, where=sizes > 0))
+
+
+def resolvable_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """Each unknown's field size. A field that is 0, or mere rounding of the others, has no relative error."""
+    sizes = field_sizes(u, fields)
+    return np.where(sizes > 1e-13 * sizes.max(), sizes, np.inf)
+
+
+def field_error(fine: Galerkin, change: np.ndarray) -> float:
+    """What a relative change of the fields counts against the tolerance.
+
+    A region's corners are singular. There it is a tenth of the root mean square, and the values count on their own.
+    """
+    if not fine.space.spec.region or fine.mass is None:
+        return float(np.abs(change).max())
+    return float(np.sqrt(np.bincount(fine.space.fields, change * (fine.mass @ change)).max() / fine.length)) / 10
+
+
+def worst(mesh: AnyMesh, local: np.ndarray) -> np.ndarray:
+    """The pieces that make much of the error. On a region, those at a singular point count less as they shrink."""
+    if isinstance(mesh, Mesh):
+        return ~(local < 0.05 * local.max())
+    local = local * np.minimum(1.0, mesh.widths / 1e-3)
+    return ~(local < 0.15 * local.max())
+
+
+@np.errstate(all="ignore")
+def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
+    """The pieces of the mesh in which a wave that is too short for them would still count as unstable."""
+    mesh, m = galerkin.space.mesh, galerkin.space.width
+    rates = galerkin.local_terms(galerkin.nodal(u[None]))[1].reshape(mesh.elements, -1, m, m)
+    every = slice(None, None, max(1, mesh.degree // 2) if isinstance(mesh, Mesh) else rates.shape[1] // 6 + 1)
+    axes = zip(*(np.moveaxis(paces[:, every], 2, 0) for paces in galerkin.frame.paces), strict=True)
+    rates, signs = rates[:, every], np.where(np.arange(m) < galerkin.space.states, 1, -1)
+    hidden = [
+        _outgrows_diffusion(rates, (_RESOLVED * mesh.degree) ** 2 * np.tile(diffusion, m // diffusion.shape[2]) * signs)
+        | _outgrows_current(rates, np.tile(speeds * (diffusion == 0), m // speeds.shape[2]), signs)
+        for diffusion, speeds in axes
+    ]
+    return mesh.pieces_of(np.column_stack(hidden))
+
+
+def _outgrows_current(rates: np.ndarray, speeds: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """Without diffusion, only the damping of a current holds short waves down. More of it must change no count."""
+    if not speeds.any():
+        return np.zeros(len(rates), bool)
+    typical = speeds.max(axis=1, keepdims=True) + np.median(speeds, axis=(0, 1))
+    speeds = np.maximum(speeds, 0.1 * typical)  # it may stand still somewhere
+    damping = (LEAST_DAMPING * speeds * signs)[..., None] * np.eye(len(signs))
+    least, more = ((np.linalg.eigvals(np.nan_to_num(rates - f * damping)).real > 0).sum(axis=2) for f in (1, 1e3))
+    return (least != more).any(axis=1)
+
+
+def _outgrows_diffusion(rates: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """A wave of number k sees A − k²D, with A the Jacobian of the rates; `held` is k²D for the shortest wave that a
+    cell holds. Beyond it, the count of that matrix's eigenvalues with a positive real part must not change.
+    """
+    if not held.any() or not np.isfinite(rates).all():
+        return np.zeros(len(rates), bool)
+    largest, hidden = np.abs(held).max(axis=(1, 2), keepdims=True), np.zeros(rates.shape[:2], bool)
+    relative = rates / np.maximum(np.abs(held), 1e-8 * np.where(largest > 0, largest, largest.max()))[..., None]
+    doubtful = np.abs(relative).sum(axis=3).max(axis=2) > 1 / 2
+    if doubtful.any():
+        felt = 4 * np.abs(np.linalg.eigvals(np.abs(relative[doubtful]))).max(axis=1)
+        ratios = np.maximum(felt, 1.0)[:, None] ** np.linspace(0, 1, 7)
+        damping = ratios[:, :, None] * held[doubtful][:, None]
+        symbols = rates[doubtful][:, None] - damping[..., None] * np.eye(held.shape[2])
+        counts = (np.linalg.eigvals(symbols).real > 0).sum(axis=2)
+        hidden[doubtful] = (counts != counts[:, -1:]).any(axis=1)
+    return hidden.max(axis=1)
+
+
+def refined(space: Discretization, marked: np.ndarray, work: memory.Work = "branch") -> Discretization | None:
+    """Halve the marked pieces, unless the model fixes its mesh or the mesh has reached its limit."""
+    marked, spec = marked & (space.mesh.widths > NARROWEST), space.spec
+    if not marked.any() or not adaptive(space):
+        return None
+    mesh = space.mesh.bisected(marked)
+    if isinstance(mesh, Mesh):
+        return space.on(mesh) if space.size * (1 + marked.mean()) <= (2000 if space.width > 1 else 8000) else None
+    fitting = memory.needed(spec, len(mesh.nodes), len(mesh.element.nodes), work) < memory.available()
+    return space.on(mesh) if fitting and len(mesh.nodes) * space.width <= _MOST[mesh.dimension] else None
+
+
+def adaptive(space: Discretization) -> bool:
+    return bool(space.spec.domain and not space.spec.domain.elements)
+
+
+@np.errstate(all="ignore")
+def serves(space: Discretization, first: Discretization) -> bool:
+    """Whether a region's stored mesh still follows the parts and jumps that the model's first mesh does."""
+    stored, own = (each.at({}).frame for each in (space, first))
+    if not (isinstance(stored, RegionFrame) and isinstance(own, RegionFrame)):
+        return True
+    missed = [len([*jumps.misjudged(frame.layout, frame.parameters, ())]) for frame in (stored, own)]
+    return bool(np.isfinite(stored.length)) and missed[0] <= missed[1]
+
+
+def stored_mesh(arrays: Mapping[str, np.ndarray]) -> AnyMesh:
+    if "simplices" in arrays:
+        return Triangulation.from_arrays(arrays)
+    if "joined" in arrays:
+        return Grid.from_arrays(arrays)
+    return Mesh(arrays["vertices"], int(arrays["degree"][0])) if "degree" in arrays else POINT
+
+
+def is_mesh_of(spec: Specification, mesh: AnyMesh) -> bool:
+    """Whether its reference places are those of the model's domain, which may have another size."""
+    if not (region := spec.region):
+        return isinstance(mesh, Mesh) and bool(mesh.degree) == bool(spec.domain)
+    if isinstance(mesh, Grid):
+        kind = region.dimension, region.joined, region.shape == "disk"
+        return not region.survey and (mesh.dimension, mesh.joined, mesh.pinched) == kind
+    return bool(region.survey and isinstance(mesh, Triangulation) and mesh.refines(region.survey.mesh))

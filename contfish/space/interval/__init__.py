@@ -1,0 +1,1 @@
+"""Models on an interval, and ODEs as an interval with one node."""

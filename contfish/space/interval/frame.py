@@ -1,0 +1,242 @@
+"""The frame of an interval, whose matrices are banded, and of an ODE."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from contfish.linear.matrices import Banded, Dense, Matrix
+from contfish.model import currents
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Number
+from contfish.model.specification import DOMAIN, State
+from contfish.space import assembly
+from contfish.space.frame import Frame, Function, Rule
+from contfish.space.interval import transport
+from contfish.space.interval.mesh import Mesh
+from contfish.space.interval.moving_mesh import Warp
+from contfish.space.numbering import END_NODES, Numbering
+
+
+@dataclass(frozen=True)
+class _Elements:
+    points: np.ndarray
+    weights: np.ndarray
+    basis: np.ndarray
+    places: np.ndarray
+
+    def inputs(self, nodal: np.ndarray) -> np.ndarray:
+        return assembly.at_quadrature(nodal, self.basis, self.places)
+
+
+@dataclass(frozen=True)
+class Probes:
+    """Reference places at which solutions are looked at again and again."""
+
+    points: np.ndarray
+    shapes: tuple[np.ndarray, np.ndarray]
+    places: np.ndarray
+
+    def inputs(self, nodal: np.ndarray) -> np.ndarray:
+        return assembly.combined(nodal, *self.shapes, self.places)
+
+
+@dataclass(frozen=True)
+class _End:
+    points: np.ndarray
+    weights: np.ndarray
+    node: int
+    places: np.ndarray
+
+    def inputs(self, nodal: np.ndarray) -> np.ndarray:
+        width = nodal.shape[2]
+        z = np.empty((len(nodal), 1, width + len(self.places)))
+        z[:, 0, :width], z[:, 0, width:] = nodal[:, self.node], self.places
+        return z
+
+
+class LineFrame(Frame):
+    def __init__(self, numbering: Numbering, parameters: Mapping[str, float], warp: Warp | None) -> None:
+        super().__init__(numbering, parameters)
+        assert isinstance(numbering.mesh, Mesh)
+        self.mesh = mesh = numbering.mesh
+        self.start, self.end = 0.0, 1.0
+        if domain := self.spec.domain:
+            self.start, self.end = (float(evaluate(end, parameters)) for end in (domain.start, domain.end))
+        moved = warp.applied(mesh.axes, parameters) if warp else None
+        self.vertices = mesh.vertices if moved is None else moved[0]
+        """As shares of the domain. They are the reference mesh's own, unless a kink has moved."""
+        self._stretch: np.ndarray | float = self.length  # dx/ds at the quadrature points
+        if moved is not None:
+            self._stretch = np.repeat(self.length * np.diff(self.vertices) / mesh.widths, mesh.tables.basis.shape[1])
+        self._weights = mesh.tables.weights * self._stretch
+        self._probes: dict[str, Probes] = {}
+
+    @property
+    def length(self) -> float:
+        return self.end - self.start if self.end > self.start else np.nan
+
+    @cached_property
+    def rules(self) -> dict[str, Rule]:
+        tables, s = self.mesh.tables, np.array([0.0, 1.0])
+        rules: dict[str, Rule] = {
+            DOMAIN: _Elements(tables.points, self._weights, self.mesh.unit.basis, self.places(tables.points))
+        }
+        for (end, node), places in zip(END_NODES.items(), self.places(s) if self.spec.domain else (), strict=False):
+            rules[end] = _End(s[[node]], np.ones(1), node, places)
+        return rules
+
+    @cached_property
+    def mass(self) -> Banded | None:
+        if not self.mesh.degree:
+            return None
+        weights = np.repeat(self._weights[:, None], self.numbering.width, axis=1)
+        return Banded(self._diagonal_form(weights, self.mesh.unit.pairs[0])[0].T)
+
+    @cached_property
+    def fixed(self) -> list[tuple[np.ndarray | int, int, np.ndarray | float]]:
+        return [
+            (END_NODES[end], i, float(self.coefficient(value, self.rules[end].points)[0]))
+            for i, state in enumerate(self.spec.states.values())
+            for end, value in state.fixed.items()
+        ]
+
+    @cached_property
+    def inlets(self) -> np.ndarray:
+        found = [
+            self.numbering.index[END_NODES[end], i]
+            for i, state in enumerate(self.spec.states.values())
+            if state.velocity
+            for end, speed in currents.speeds_at_bare_ends(self.spec, *self._transport_samples(state)).items()
+            if speed < 0 and end not in state.fixed
+        ]
+        return np.array(found, int)
+
+    @cached_property
+    def paces(self) -> tuple[np.ndarray, np.ndarray]:
+        states, widths = self.numbering.states, (np.diff(self.vertices) * self.length)[:, None, None, None]
+        shape = self.mesh.elements, -1, 1, states
+        return self.diffusion[:, :states].reshape(shape) / widths**2, np.abs(self.velocity).reshape(shape) / widths
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        if not self.mesh.degree:
+            return {}
+        nodes = self.probes("nodes", lambda: self.mesh.nodes).places[:, 0].copy()
+        return {"nodes": nodes, "vertices": self.vertices, "degree": np.array([self.mesh.degree])}
+
+    @cached_property
+    def diffusion(self) -> np.ndarray:
+        """Quadrature points × fields. That of a costate is negative: it diffuses backward in time."""
+        points, states = self.mesh.tables.points, self.spec.states.values()
+        diffusion = np.zeros((len(points), self.numbering.width))
+        for i, state in enumerate(states):
+            if state.diffusion:
+                diffusion[:, i] = self.coefficient(state.diffusion, points)
+        diffusion[diffusion < 0] = np.nan
+        if self.spec.objective:
+            diffusion[:, len(states) :] = -diffusion[:, : len(states)]
+        return diffusion
+
+    @cached_property
+    def velocity(self) -> np.ndarray:
+        """Quadrature points × states. It is NaN where the parameters leave a current without a fitting boundary."""
+        spec, points = self.spec, self.mesh.tables.points
+        velocity = np.zeros((len(points), len(spec.states)))
+        for i, (name, state) in enumerate(spec.states.items()):
+            if state.velocity:
+                faulty = currents.faults(
+                    spec, name, currents.speeds_at_bare_ends(spec, *self._transport_samples(state))
+                )
+                velocity[:, i] = np.nan if faulty else self.coefficient(state.velocity, points)
+        return velocity
+
+    def probes(self, purpose: str, points: Callable[[], np.ndarray]) -> Probes:
+        """They are made once for each purpose."""
+        if purpose not in self._probes:
+            self._probes[purpose] = Probes(s := points(), self.mesh.shapes_at(s), self.places(s))
+        return self._probes[purpose]
+
+    def places(self, s: np.ndarray) -> np.ndarray:
+        fields = self.spec.fields.values()
+        places = np.zeros((len(s), 2 + len(fields)))
+        if self.vertices is not self.mesh.vertices:
+            s = np.interp(s, self.mesh.vertices, self.vertices)
+        places[:, 0] = x = self.start + self.length * s
+        for column, rows in enumerate(fields, 2):
+            places[:, column] = np.interp(x, rows[:, 0], rows[:, 1])
+        return places
+
+    def residuals(self, nodal: np.ndarray, sources: Mapping[str, np.ndarray]) -> np.ndarray:
+        rates, unit = np.ascontiguousarray(sources[DOMAIN]), self.mesh.unit
+        if not self.mesh.degree:
+            return rates
+        result = assembly.weak_form(nodal, rates, self.conductance, unit.basis, unit.gradient, self._weights)
+        for site, inflow in sources.items():
+            if site != DOMAIN:
+                result[:, END_NODES[site]] += inflow
+        if self._current is not None:
+            result += (self._current @ nodal.reshape(len(nodal), -1).T).T.reshape(result.shape)
+        return self.numbering.gathered(result)
+
+    def jacobian(self, blocks: Mapping[str, np.ndarray]) -> Matrix:
+        return Banded(self.bands(blocks)[0].T) if self.mesh.degree else Dense(blocks[DOMAIN][0])
+
+    def bands(self, blocks: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The Jacobians of many solutions. With w the half-width, entry (i, j) of the nth is at [n, j, w + i − j]."""
+        count, index = len(blocks[DOMAIN]) // len(self._weights), self.numbering.index
+        flat = np.ascontiguousarray(blocks[DOMAIN]).reshape(-1, index.shape[1] ** 2)
+        bands = np.repeat(self.stiffness, count, axis=0)
+        assembly.add_products(bands, flat, self._weights, self.mesh.unit.pairs[0], index)
+        for site, block in blocks.items():
+            if site != DOMAIN:
+                assembly.add_at_node(bands, block.copy(), index[END_NODES[site]])
+        return bands
+
+    def projected(self, function: Function) -> np.ndarray:
+        mesh = self.mesh
+        fine = Mesh(mesh.spread(np.arange(8) / 8), mesh.degree).tables
+        first, shapes = (each.reshape(mesh.elements, -1, *each.shape[1:]) for each in mesh.shapes_at(fine.points))
+        values = function(fine.points) * fine.weights[:, None] * self.length
+        loads = np.zeros((len(mesh.nodes), values.shape[1]))
+        nodes = first[:, :1] + np.arange(mesh.degree + 1)
+        np.add.at(loads, nodes, shapes.swapaxes(1, 2) @ values.reshape(*first.shape, -1))
+        return loads
+
+    def _diagonal_form(self, weights: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+        """The band of Σ weight·pair, field by field."""
+        numbering = self.numbering
+        band = np.zeros((1, numbering.size, 2 * numbering.half_width + 1))
+        blocks = np.zeros((len(weights), numbering.width**2))
+        blocks[:, :: numbering.width + 1] = weights
+        assembly.add_products(band, blocks, np.ones(len(weights)), pairs, numbering.index)
+        return band
+
+    @cached_property
+    def conductance(self) -> np.ndarray:
+        """Diffusion × weight ÷ the element's width²."""
+        widths = self._stretch * np.repeat(self.mesh.widths, len(self.mesh.unit.points))
+        return self.diffusion * (self._weights / widths**2)[:, None]
+
+    @cached_property
+    def stiffness(self) -> np.ndarray:
+        band = self._diagonal_form(-self.conductance, self.mesh.unit.pairs[1])
+        if self._current is not None:
+            i, j = (self.numbering.index.ravel()[places] for places in self._current.coords)
+            kept = (i >= 0) & (j >= 0)
+            np.add.at(band[0], (j[kept], (self.numbering.half_width + i - j)[kept]), self._current.data[kept])
+        return band
+
+    @cached_property
+    def _current(self) -> sp.coo_array | None:
+        if not self.spec.has_current:
+            return None
+        diffusion = self.diffusion[:, : self.numbering.states]
+        terms = transport.current_terms(self.mesh, self._weights, self.velocity, diffusion)
+        return transport.nodal_matrix(self.mesh, terms, self.numbering.width)
+
+    def _transport_samples(self, state: State) -> Iterator[np.ndarray]:
+        """Its velocity, then its diffusion, at the nodes."""
+        return (self.coefficient(e or Number(0), self.mesh.nodes) for e in (state.velocity, state.diffusion))

@@ -1,0 +1,76 @@
+"""Solutions on an interval: their profiles, their values at the ends, and their extremes."""
+
+from functools import cached_property
+
+import numpy as np
+
+from contfish.model import layout
+from contfish.model.specification import DOMAIN
+from contfish.space.interval import peaks
+from contfish.space.interval.frame import LineFrame, Probes
+from contfish.space.numbering import END_NODES
+from contfish.space.outputs import Outputs
+
+_ZOOMS = 3
+
+
+class LineSamples:
+    def __init__(self, outputs: Outputs) -> None:
+        assert isinstance(outputs.galerkin.frame, LineFrame)
+        self._outputs, self._frame = outputs, outputs.galerkin.frame
+
+    @cached_property
+    def on_boundaries(self) -> dict[str, np.ndarray]:
+        """For each end, solutions × what lives on the domain."""
+        ends = self._at(self._frame.probes("ends", lambda: np.array([0.0, 1.0])))
+        return {end: ends[:, node] for end, node in END_NODES.items()}
+
+    def of_boundary(self, name: str, extremes: bool) -> dict[str, np.ndarray]:
+        """The values of what lives on the ends alone."""
+        outputs = self._outputs
+        columns = {end: outputs.reported(end) for end in END_NODES}
+        ends = {end: outputs.integrals(end)[:, names.index(name)] for end, names in columns.items() if name in names}
+        first, last = ([*ends.values()][i] for i in (0, -1))
+        values = {name: (first + last) / 2, **{f"{name}.{end}": ends[end] for end in ends}}
+        return values | {f"{name}.min": np.minimum(first, last), f"{name}.max": np.maximum(first, last)}
+
+    @property
+    def profiles(self) -> dict[str, np.ndarray]:
+        profiles = {name: self._samples[:, :-2, i] for i, name in enumerate(self._outputs.reported(DOMAIN))}
+        return {layout.COORDINATE: self._probes.places[:-2, 0].copy(), **profiles}
+
+    @cached_property
+    def extremes(self) -> np.ndarray:
+        """(Least, greatest) × solutions × names."""
+        outputs, frame = self._outputs, self._frame
+        best = np.empty((2, len(outputs.t), len(outputs.reported(DOMAIN))))
+        found, grid = peaks.candidates(np.ascontiguousarray(self._samples), self._probes.points[:-2], best)
+        for _ in range(_ZOOMS):
+            if not len(found):
+                break
+            which, s = found[:, 1].repeat(grid.shape[1]), grid.ravel()
+            closer = outputs.at(frame.mesh.pick(outputs.nodal, which, s), s, frame.places(s), outputs.t[which])
+            kept = peaks.narrow(np.ascontiguousarray(closer).reshape(*grid.shape, -1), found, grid, best)
+            found, grid = found[:kept], grid[:kept]
+        best[0] = 0.0 - best[0]
+        return best
+
+    @property
+    def _probes(self) -> Probes:
+        return self._frame.probes("samples", self._places)
+
+    def _places(self) -> np.ndarray:
+        """Those of a profile, and then one just inside each end."""
+        mesh = self._frame.mesh
+        count = max(2 * mesh.degree, 64 // mesh.elements)
+        s = mesh.spread(np.arange(count) / count)
+        return np.append(s, [s[1] / peaks.ZOOM, 1 - (1 - s[-2]) / peaks.ZOOM])
+
+    @cached_property
+    def _samples(self) -> np.ndarray:
+        """Solutions × places × names."""
+        return self._at(self._probes)
+
+    def _at(self, probes: Probes) -> np.ndarray:
+        outputs = self._outputs
+        return outputs.of_inputs(DOMAIN, outputs.galerkin.dated(probes.inputs(outputs.nodal), outputs.t, probes.points))

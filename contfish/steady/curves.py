@@ -1,0 +1,123 @@
+"""The fold and Hopf curves of a model, on a mesh that meets the tolerance."""
+
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+from typing import Self, cast
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from contfish.continuation.curve import Curve
+from contfish.continuation.curves.augmented import Site
+from contfish.continuation.curves.problem import BOGDANOV_TAKENS, CurveProblem
+from contfish.continuation.system import Event, Node, Place, Reading, Rejected
+from contfish.records import PointRecord
+from contfish.space.discretization import Galerkin
+from contfish.space.error import resolution
+from contfish.space.error.resolution import Estimate
+from contfish.space.quantities import Quantities
+from contfish.steady.problem import ModelProblem
+
+_ROUNDING = 1e-13
+_DIFFERENCED = {"cusp": 1e-8, "bautin": 1e-7}  # how far the differences in their tests blur these points
+
+
+class ModelCurve(CurveProblem):
+    steady: ModelProblem
+
+    def conservative(self, site: Site) -> bool:
+        """Eigenvalues pair as μ and ρ − μ, so 0 meets its partner where the discount rate ρ vanishes."""
+        if not self.steady.space.spec.objective:
+            return False
+        p, q = self.plane.limits, self.plane.bounds
+        nudged = product((site.p - 1e-7 * p.width, site.p + 1e-7 * p.width), (-1e-7 * q.width, 1e-7 * q.width))
+        discounts = [self._galerkin(value, site.q + change).discount for value, change in nudged]
+        return min(discounts) <= np.ptp(discounts)
+
+    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+        record = super().record(node, reading, event)
+        if not self.steady.space.spec.domain:
+            return record
+        estimate = self._estimate(node, record, event)
+        record = replace(record, measures={**record.measures, "error": estimate.error})
+        self._estimates[record] = estimate
+        return record
+
+    def refined(self, node: Node, record: PointRecord) -> Self | None:
+        if not resolution.adaptive(self.steady.space):
+            return None
+        site, estimate = self.site(node.x), self._estimates[record]
+        marked = resolution.hides_modes(self._galerkin(site.p, site.q), site.u)
+        if not estimate.error <= self.steady.settings.tolerance / 2 and not estimate.local.max() < _ROUNDING:
+            marked |= resolution.worst(self.steady.space.mesh, estimate.local)
+        space = resolution.refined(self.steady.space, marked)
+        return self.on(self.steady.on(space)) if space else None
+
+    @cached_property
+    def _estimates(self) -> WeakKeyDictionary[PointRecord, Estimate]:
+        return WeakKeyDictionary()
+
+    @cached_property
+    def _finer(self) -> "ModelCurve":
+        return self.on(self.steady.on(self.steady.space.finer))
+
+    def _galerkin(self, p: float, q: float) -> Galerkin:
+        return cast(Galerkin, self._dynamics(self.plane.limits.clip(p), self.plane.bounds.clip(q)))
+
+    @np.errstate(all="ignore")
+    def _estimate(self, node: Node, record: PointRecord, event: Event) -> Estimate:
+        """One Newton step on a finer mesh tells how far the point would move there."""
+        fine, mesh, site, plane = self._finer, self.steady.space.mesh, self.site(node.x), self.plane
+        place, n = Place(self, node.x, node.tangent).on(fine), fine.states
+        try:
+            change = fine._correction(place, record, event)
+        except Rejected:
+            return Estimate(np.inf, np.ones(len(mesh.widths)))
+        moved = place.x + change
+        p, q = float(moved[-1]), plane.value(moved[n])
+        # A field that is all but 0 is measured in its unit, and κ, which ends at 0, by a part of its own.
+        states = change[:n] / np.maximum(resolution.resolvable_sizes(place.x[:n], fine.steady.fields), 1e-3)
+        shift = max(
+            abs(p - site.p) / plane.limits.typical(site.p),
+            abs(q - site.q) / plane.bounds.typical(site.q),
+            *np.abs(change[n + 1 : -1]) / (2 * np.maximum(place.x[n + 1 : -1], 1e-2)),
+        )
+        values = resolution.relative_change(
+            Quantities(self._galerkin(site.p, site.q), site.u[None]),
+            Quantities(fine._galerkin(p, q), (moved[:n] * fine.sizes)[None]),
+            self.steady.settings.tolerance / 10,
+        )
+        error = (
+            resolution.error_from(
+                max(resolution.field_error(fine._galerkin(p, q), states), shift, values), self._galerkin(site.p, site.q)
+            )
+            if np.isfinite(change).all()
+            else np.inf
+        )
+        local = mesh.local_errors(fine.steady.space.embedded(states[None])[0])
+        return Estimate(float(error), np.maximum(local, shift * mesh.widths**2))
+
+    def _correction(self, place: Place, record: PointRecord, event: Event) -> np.ndarray:
+        """Newton's step: across the curve, or at the value that defines the point, or to the test's zero."""
+        x, plane = place.x, self.plane
+        self.arrive(x)
+        curve = Curve(self, plane.limits, np.maximum(np.abs(x[:-1]).max(), np.ones(len(x) - 1)))
+        normal = place.direction
+        if record.kind == "at":
+            held = self.states if record.parameters[plane.q] in plane.wanted else len(x) - 1
+            normal = curve.scale * (np.arange(len(x)) == held)
+        elif record.kind == BOGDANOV_TAKENS and self.units.rate is not None:
+            normal = curve.scale * (np.arange(len(x)) == len(x) - 2)
+        node = curve.node(x, normal)
+        change = -node.solve(np.append(self.residual(x[:-1], node.p), 0.0))
+        if not event.tests or record.kind in ("regular", "at"):
+            return change
+
+        def test(distance: float) -> float:
+            there = x + change + distance * node.tangent
+            there[-1] = plane.limits.clip(there[-1])
+            return self.reading(there, node.jacobian).tests[event.tests[0]]
+
+        distance = -test(0.0) * 2e-4 / (test(1e-4) - test(-1e-4))
+        return change + distance * node.tangent if abs(distance) > _DIFFERENCED.get(record.kind, 0.0) else change

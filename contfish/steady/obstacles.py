@@ -1,0 +1,51 @@
+"""Why a steady state that the search met is not reported."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from contfish.continuation.search import Solution
+from contfish.records import PointRecord
+from contfish.space.error import resolution
+from contfish.steady.problem import ModelProblem
+
+
+def beyond_bounds(problem: ModelProblem, solutions: Sequence[np.ndarray], saddles: bool) -> Iterator[str]:
+    """For each bound that alone excludes one of these solutions, or of their `saddles`, the nearest one."""
+    galerkin, names = problem.galerkin(0.0), problem.space.spec.unknowns
+    bounds, nearest = np.array(galerkin.bounds), dict[tuple[int, int], tuple[float, float]]()
+    for u in solutions:
+        nodal = galerkin.nodal(u[None])[0]
+        extremes = np.array([nodal.min(axis=0), nodal.max(axis=0)])
+        excess = (extremes - bounds) * [[-1], [1]]
+        if len(crossed := np.argwhere(excess > 0)) != 1:
+            continue
+        place = tuple(crossed[0].tolist())
+        if saddles and not (bounds[place] and _is_saddle(problem, u)):
+            continue
+        nearest[place] = min(nearest.get(place, (np.inf, 0.0)), (excess[place], extremes[place]))
+    for (side, field), (_, value) in sorted(nearest.items()):
+        name, (where, bound) = names[field], (("below", "min"), ("above", "max"))[side]
+        level = f"in which {name} reaches" if problem.space.spec.domain else f"with {name} ="
+        yield (
+            f"a steady state {level} {value:.6g} lies {where} {name}'s {bound} of "
+            f"{bounds[side, field]:.6g}, where the model is not valid. A state's {bound} is no constraint."
+        )
+
+
+def thin_layer(problem: ModelProblem, record: PointRecord) -> str | None:
+    """For a state that misses its tolerance by far: the place, if an element there can be halved no more."""
+    mesh = problem.space.mesh
+    if problem.space.spec.region or mesh.widths.min() > resolution.NARROWEST:
+        return None
+    x = record.arrays["nodes"][mesh.degree * int(mesh.widths.argmin())]
+    x = round(x / (unit := 1e-6 * problem.galerkin(0.0).length)) * unit
+    return (
+        f"a steady state is left out, since near x = {x:.6g} it has a layer thinner than {resolution.NARROWEST:g} of "
+        "the domain, which no mesh can hold. Is a diffusion too small?"
+    )
+
+
+def _is_saddle(problem: ModelProblem, u: np.ndarray) -> bool:
+    recorded = Solution(u).recorded(problem)
+    return recorded is not None and recorded[1].measures.get("defect") == 0

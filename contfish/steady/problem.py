@@ -1,0 +1,262 @@
+"""The steady states of a model, as a Problem for the engine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, cast
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from contfish.continuation.curve import Range
+from contfish.continuation.neutral import Neutral
+from contfish.continuation.steady import SteadyProblem, rounding
+from contfish.continuation.system import Event, Node, Reading
+from contfish.continuation.totals import Totals
+from contfish.errors import InputError
+from contfish.linear.eigenvalues import surplus
+from contfish.linear.matrices import Matrix, Solvable
+from contfish.model.expressions.tree import Number
+from contfish.model.parameters import resolve
+from contfish.model.specification import Specification
+from contfish.records import PointRecord
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.error import resolution
+from contfish.space.error.estimator import Estimator
+from contfish.space.error.imperfection import mesh_imperfection
+from contfish.space.error.resolution import Estimate
+from contfish.space.interval.mesh import AnyMesh
+from contfish.space.interval.meshing import first_space
+from contfish.space.quantities import Quantities
+from contfish.steady import rings
+from contfish.steady.totals import HeldGalerkin
+
+_ROUNDING = 1e-13
+_CRITICAL = 0.02  # the ratio of the two slowest rates below which a branch point may be near
+_IMPERFECTION = "imperfection"
+
+
+@dataclass(frozen=True)
+class Settings:
+    tolerance: float
+    stability: bool = True
+    parameter: str | None = None
+    limits: Range | None = None
+    """The parameter's range. Without one, the error of a point is that at fixed parameters."""
+    estimated: bool = True
+    """Whether points get their errors. A mesh that adapts needs them."""
+    totals: Totals | None = None
+    """The conserved totals that are held."""
+    neutral: Neutral | None = None
+
+
+class ModelProblem(SteadyProblem):
+    def __init__(self, space: Discretization, settings: Settings) -> None:
+        super().__init__(settings.parameter, settings.totals, settings.neutral)
+        self.space, self.settings, self.fields = space, settings, space.fields
+        self._estimates: WeakKeyDictionary[PointRecord, Estimate] = WeakKeyDictionary()
+        self.imperfection: np.ndarray | None = None
+        """A load that is taken off F, near a branch point that this mesh would unfold."""
+        self._examined = np.inf  # the slowest rate at which such a point was last looked for
+        self._clear = 0  # points in a row that lay far from any
+
+    def on(self, space: Discretization) -> Self:
+        return self if space is self.space else type(self)(space, self.settings)
+
+    def operator(self, changed: Mapping[str, float]) -> Galerkin:
+        return HeldGalerkin(self.space, self.totals, changed) if self.totals else self.space.at(changed)
+
+    def holding(self, totals: Totals | None, neutral: Neutral | None = None) -> Self:
+        if totals is self.totals and neutral == self.neutral:
+            return self
+        return type(self)(self.space, replace(self.settings, totals=totals, neutral=neutral))
+
+    def residual(self, u: np.ndarray, p: float) -> np.ndarray:
+        residual = self.at(p).residual(u)
+        return residual if self.imperfection is None else residual - self.imperfection
+
+    def reaches(self, p: float) -> bool:
+        return not self.space.warp or self.space.warp.reaches(resolve(self.space.spec, self.changed(p)))
+
+    def afresh(self, p: float) -> Self:
+        values = {name: Number(value) for name, value in self.changed(p).items()}
+        return self.on(first_space(replace(self.space.spec, parameters={**self.space.spec.parameters, **values})))
+
+    def room(self, p: float) -> float:
+        return self.space.warp.narrowest(resolve(self.space.spec, self.changed(p))) if self.space.warp else np.inf
+
+    def galerkin(self, p: float) -> Galerkin:
+        return cast(Galerkin, self.at(p))
+
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
+        """For a control problem, an eigenvalue that is not stable counts, even if it is not unstable."""
+        spec, galerkin = self.space.spec, self.galerkin(float(x[-1]))
+        if not self.settings.stability:
+            return Reading()
+        if not spec.objective:
+            return super().reading(x, jacobian)
+        if is_derived(spec):
+            spectrum = self.tracker.strip(cast(Matrix, jacobian), galerkin.mass, galerkin.discount)
+        else:
+            spectrum = self.tracker.middle(cast(Matrix, jacobian), galerkin.mass, self.space.fields >= len(spec.states))
+        # The eigenvalues that mirror these are left out, and are as large as the discount rate.
+        noise = rounding(spectrum, cast(Matrix, jacobian), galerkin.mass) + 1e-11 * galerkin.discount
+        return Reading(spectrum.real, -noise, spectrum)
+
+    def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
+        galerkin = self.galerkin(float(x[-1]))
+        low, high = galerkin.bounds
+        margins = np.minimum(x[:-1] - low[self.space.fields], high[self.space.fields] - x[:-1]) / scale[:-1]
+        margins[galerkin.frame.inlets] = np.inf
+        return float(margins.min())
+
+    def has_symmetry(self, x: np.ndarray) -> bool:
+        return rings.turns_freely(self.galerkin(float(x[-1])), x[:-1])
+
+    def values(self, u: np.ndarray, p: float) -> dict[str, float]:
+        quantities = Quantities(self.galerkin(p), u[None])
+        values = {name: float(value[0]) for name, value in quantities.values().items()}
+        return values | ({"value": _value(quantities)} if self.space.spec.objective else {})
+
+    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+        spec, galerkin = self.space.spec, self.galerkin(node.p)
+        quantities = Quantities(galerkin, node.u[None])
+        count, extras, eigenvalues = self.stability(node, reading, event)
+        if (family := int(event.measures.get("family", 0))) and (galerkin.discount or not spec.objective):
+            # Rounding gives the zero eigenvalues of a continuum either sign. They are neither stable nor unstable.
+            neutral = set(np.argsort(np.abs(reading.spectrum))[:family].tolist())
+            count = len(set(reading.positive) - neutral) + (family if spec.objective else 0)
+        measures: dict[str, float] = {}
+        if spec.objective:
+            ahead = 0 if is_derived(spec) else surplus(self.space.size)
+            measures |= {"defect": count - ahead} if self.settings.stability else {}
+            measures["value"] = _value(quantities)
+            eigenvalues = eigenvalues[min(ahead, count) :]
+        elif self.settings.stability:
+            measures["unstable"] = count
+        wanted = spec.domain and self.settings.estimated
+        estimate = self._estimator.estimate(node, reading, event, quantities) if wanted else None
+        record = PointRecord(
+            event.kind,
+            galerkin.parameters,
+            {name: float(value[0]) for name, value in quantities.values().items()},
+            measures
+            | extras
+            | ({"error": max(estimate.error, self.totals.error if self.totals else 0.0)} if estimate else {}),
+            {name: np.array(profile.reshape(-1)) for name, profile in quantities.profiles().items()},
+            {
+                "solution": quantities.nodal[0].copy(),
+                "eigenvalues": eigenvalues,
+                **galerkin.frame.arrays,
+                **self.kept_arrays(),
+                **({} if self.imperfection is None else {_IMPERFECTION: self.imperfection}),
+            },
+        )
+        if estimate:
+            self._estimates[record] = estimate
+        return record
+
+    def refined(self, node: Node, record: PointRecord) -> Self | None:
+        """Along a branch, that may also be the same mesh with a mode pinned, or with its imperfection taken off."""
+        if not (self.settings.limits and type(self) is ModelProblem):
+            return self._on_finer_mesh(node, record)
+        if not self.space.spec.objective and (neutral := self.neutral_at(node, record)) != self.neutral:
+            return self.holding(self.totals, neutral)
+        if self.space.spec.domain and not self.neutral and (other := self._for_branch_point(node, record)):
+            return other
+        finer = self._on_finer_mesh(node, record)
+        if finer and self.imperfection is not None:
+            return finer._perfected(finer.adopt(self, node.x)) or finer
+        return finer
+
+    def _for_branch_point(self, node: Node, record: PointRecord) -> Self | None:
+        """The problem without the mesh's imperfection as one real eigenvalue nears 0, and with it again afterwards."""
+        slowest, following = np.sort(np.append(np.abs(record.arrays["eigenvalues"]), [np.inf, np.inf]))[:2]
+        if not slowest < 5 * _CRITICAL * following < np.inf:
+            self._examined, self._clear = np.inf, self._clear + 1
+            return None if self.imperfection is None or self._clear < 3 else self._less(None)
+        slowest, self._clear = max(slowest, 1e-6 * following), 0
+        if self.imperfection is not None or not slowest < min(_CRITICAL * following, self._examined / 30):
+            return None
+        self._examined = slowest
+        return self._perfected(node.x)
+
+    def _perfected(self, x: np.ndarray) -> Self | None:
+        assert self.settings.limits is not None
+        load = mesh_imperfection(self, self.on(self.space.finer), x, self.settings.limits)
+        return None if load is None else self._less(load)
+
+    def _less(self, imperfection: np.ndarray | None) -> Self:
+        problem = type(self)(self.space, self.settings)
+        problem.imperfection = imperfection
+        return problem
+
+    def _on_finer_mesh(self, node: Node, record: PointRecord) -> Self | None:
+        if not resolution.adaptive(self.space):
+            return None
+        estimate = self._estimates[record]
+        marked = np.zeros(len(self.space.mesh.widths), bool)
+        if self.settings.stability:
+            marked |= self.hides_modes(node) | estimate.doubtful
+        wanted = self.settings.tolerance / (1 if self.space.spec.region else 2)  # a region's error has its margin
+        if not estimate.error <= wanted and not estimate.local.max() < _ROUNDING:
+            marked |= resolution.worst(self.space.mesh, estimate.local)
+        space = resolution.refined(self.space, marked)
+        return self.on(space) if space else None
+
+    def hides_modes(self, node: Node) -> np.ndarray:
+        """The pieces of the mesh that are too coarse for an unstable wave."""
+        return resolution.hides_modes(self.galerkin(node.p), node.u)
+
+    def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
+        p, alike = float(x[-1]), other.space.warp is self.space.warp
+        if alike and other.space.mesh == self.space.mesh:
+            return x
+        source, target = (problem.space.mesh if alike else problem._mesh_at(p) for problem in (other, self))
+        nodal = source.carry(other.galerkin(p).nodal(x[None, :-1]), target)
+        return np.append(self.space.restricted(nodal)[0], p)
+
+    def _mesh_at(self, p: float) -> AnyMesh:
+        """With its vertices where they lie at p, if it reaches there."""
+        warp, galerkin = self.space.warp, self.galerkin(p)
+        moved = warp and warp.reaches(galerkin.parameters)
+        return resolution.stored_mesh(galerkin.frame.arrays) if moved else self.space.mesh
+
+    def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
+        mesh, nodal = resolution.stored_mesh(record.arrays), record.arrays["solution"][None]
+        p = record.parameters.get(self.parameter or "", 0.0)
+        if self.parameter and self.space.spec.region and not self.reaches(p):
+            return self.afresh(p).restore(record)
+        problem = self.on(self.space.restored(mesh, record.parameters))
+        if resolution.serves(problem.space, self.space):
+            u = problem.space.restricted(nodal)[0]
+        else:
+            problem, u = self, self.space.carried(nodal, mesh)[0]
+        x = np.append(u, p)
+        if self.parameter and "family" in record.measures and problem.has_symmetry(x):
+            raise InputError(
+                f"{record.label or self.space.spec.source}: the start is a pattern that can be turned round the "
+                "domain, and continuing one is not supported yet. Start from a state that is the same all round, or "
+                "trace a symmetric pattern on half of the domain, with closed ends."
+            )
+        if not (self.settings.limits and type(self) is ModelProblem):
+            return problem.holding(problem.totals_through(record, x)), x
+        problem = problem.holding(problem.totals_through(record, x), self.neutral_of(record))
+        load = record.arrays.get(_IMPERFECTION) if len(u) == len(record.arrays.get(_IMPERFECTION, ())) else None
+        return problem if load is problem.imperfection else problem._less(load), x
+
+    @cached_property
+    def _estimator(self) -> Estimator:
+        return Estimator(self, self.on(self.space.finer), self.settings.tolerance, self.settings.limits)
+
+
+def is_derived(spec: Specification) -> bool:
+    """Whether the canonical system is Pontryagin's throughout, and so has a symmetric spectrum."""
+    laws = (control.law for control in spec.controls.values())
+    return not any(laws) and not any(state.costate_sources for state in spec.states.values())
+
+
+def _value(quantities: Quantities) -> float:
+    """That of staying for ever; NaN without discounting."""
+    discount = quantities.galerkin.discount
+    return float(quantities.objective[0]) / discount if discount > 0 else np.nan

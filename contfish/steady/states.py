@@ -1,0 +1,243 @@
+"""Find a model's steady states with no guess from the user."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from contfish.continuation import families
+from contfish.continuation.neutral import Neutral, Pinned
+from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.relaxation import relaxed
+from contfish.continuation.search import MOST, Found, Search, Solution, explore, ranked
+from contfish.continuation.steady import SteadyProblem
+from contfish.model import layout
+from contfish.model.expressions.tree import names
+from contfish.records import PointRecord
+from contfish.space.error import resolution
+from contfish.space.interval.meshing import search_space
+from contfish.space.quantities import Quantities
+from contfish.steady import obstacles, rings
+from contfish.steady.guesses import Guesses
+from contfish.steady.problem import ModelProblem
+from contfish.steady.totals import has_start
+
+_SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
+_STEADY = 1e-12  # of the slowest ordinary rate: a drift that is mere rounding
+_MARGIN = 0.1  # of its profit, that refining a state is taken never to add
+
+
+def guessed_state(problem: SteadyProblem) -> PointRecord | None:
+    """The state that the model's `guess` leads to, to start from. It may lack its error.
+
+    Where totals are held and there is no guess, it is the one that the `initial` state settles in.
+    """
+    assert isinstance(problem, ModelProblem)
+    plain = not problem.space.spec.objective
+    if type(problem) is ModelProblem and not resolution.adaptive(problem.space):
+        problem = ModelProblem(problem.space, replace(problem.settings, estimated=False))
+    for space in dict.fromkeys([search_space(problem.space), problem.space]):
+        search = _search(problem.on(space))
+        guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
+        started = problem.held > 0 and has_start(space.spec)
+        for attempt in range(10 if guesses.given else int(started)):
+            # Costates that do not suit the guess would throw Newton's method far from it.
+            guess = guesses.written(random, initial=not guesses.given, settle=attempt < 5)
+            if not guesses.given and (settled := relaxed(search.problem, guess, 0.0)) is not None:
+                guess = settled
+            if search.attempt(guess) if attempt else search.follow(guess, relax=problem.held > 0):
+                found = search.found[0]
+                pinned = plain and space.spec.dimension == 1 and not _has_rings(problem)
+                return (_pinned(search.problem, found.u) if pinned else None) or resolved(
+                    search.problem, found, problem
+                )
+    return None
+
+
+def _pinned(problem: ModelProblem, guess: np.ndarray) -> PointRecord | None:
+    """The state with its neutral modes left where the guess has them. None if it has none, or is not steady there."""
+    while True:
+        galerkin = problem.galerkin(0.0)
+        if not np.isfinite((jacobian := galerkin.jacobian(guess)).solve(0 * guess)).all():
+            return None
+        eigenvalues = SteadyProblem.reading(problem, np.append(guess, 0.0), jacobian).spectrum
+        problem = problem.holding(problem.totals, Neutral.among(eigenvalues, problem.neutral))
+        if (u := newton(problem, guess, 0.0)) is None or not (recorded := Solution(u).recorded(problem)):
+            return None
+        node, record = recorded
+        if not (finer := problem.refined(node, record)):
+            break
+        problem, guess = finer, finer.adopt(problem, node.x)[:-1]
+    if not isinstance(node.jacobian, Pinned) or not problem.neutral:
+        return None
+    drift = field_sizes(node.jacobian.drive(problem.residual(u, 0.0)), problem.fields)
+    rate = np.sort(np.abs(eigenvalues))[len(problem.neutral.unstable)]
+    return record if (drift <= _STEADY * rate * field_sizes(u, problem.fields)).all() else None
+
+
+def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) -> Found:
+    """Search on one coarse mesh, then refine each find on its own. The search is seeded, so it repeats.
+
+    With `best`, those that cannot be the best are left out.
+    """
+    assert isinstance(problem, ModelProblem)
+    spec = problem.space.spec
+    if not has_start(spec):  # any totals are as good as any others
+        problem = problem.holding(None)
+    search = _search(problem.on(search_space(problem.space)))
+    guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
+    for guess in (guesses.written(random), guesses.written(random, initial=True)):
+        search.follow(guess, relax=not spec.objective) if has_start(spec) else search.attempt(guess)
+    search.attempt(guesses.zero())
+    patience = effort * (60 if spec.domain else 100) * len(spec.states) ** 0.5
+    if spec.region:  # each attempt is dear
+        patience *= np.clip(150 / search.problem.space.size, 0.1, 0.5)
+    explore(search, guesses.flat, round(patience), deflate=False)
+    costates = set(spec.unknowns) - set(spec.states)
+    if any(not k.law or names(k.law) & costates for k in spec.controls.values()) and not spec.region:
+        explore(search, guesses.sustained, round(patience / (4 if spec.domain else 2)), deflate=False)
+    search = _fine_enough_for_patterns(search)
+    guesses = Guesses(search.problem.galerkin(0.0))
+    draw = partial(guesses.informed, search=search)
+    explore(search, draw, round(patience * (3 if spec.domain or not search.found else 1)))
+    for solution in islice(search.found, MOST):  # the list grows, so that more and more species are left out
+        for guess in guesses.extinctions(solution.u):
+            search.attempt(guess)
+    outcomes = list(_contenders(search, problem) if best and spec.objective else _refined(search, problem))
+    points = ranked(distinct((each for each in outcomes if isinstance(each, PointRecord)), _has_rings(problem)))
+    thin = [each for each in outcomes if isinstance(each, str)]
+    # States beyond a bound are common, as negative stocks are. They matter only if none within will do.
+    wanting = not any(point.measures.get("defect", 0) <= point.measures.get("family", 0) for point in points)
+    beyond = obstacles.beyond_bounds(search.problem, search.invalid, saddles=bool(points)) if wanting else ()
+    return Found(points, len(search.found) < MOST, (*dict.fromkeys(thin), *beyond))
+
+
+def _refined(search: Search[ModelProblem], own: ModelProblem) -> Iterator[PointRecord | str | None]:
+    return (_outcome(search.problem, solution, own) for solution in search.found)
+
+
+def _contenders(search: Search[ModelProblem], own: ModelProblem) -> Iterator[PointRecord]:
+    """Refine the finds by their profit on the search's mesh, until the rest lie far behind."""
+    profits = [search.problem.values(solution.u, 0.0)[layout.PROFIT] for solution in search.found]
+    highest = -np.inf
+    for i in np.argsort(np.negative(profits)):
+        if profits[i] < highest - _MARGIN * abs(highest):
+            return
+        if point := resolved(search.problem, search.found[i], own):
+            highest = max(highest, point.values[layout.PROFIT])
+            yield point
+
+
+def _has_rings(problem: ModelProblem) -> bool:
+    return bool(problem.space.spec.domain and problem.space.spec.domain.joined)
+
+
+def _search(problem: ModelProblem) -> Search[ModelProblem]:
+    # On a coarse mesh a steep profile may undershoot a bound that it keeps on a fine one.
+    slack = 0.05 if problem.space.mesh.degree else 1e-9
+    kind = _RingSearch if _has_rings(problem) else Search
+    return kind(problem, 0.0, lambda u: _margin(problem, u) > -slack)
+
+
+class _RingSearch(Search[ModelProblem]):
+    """Of the turns of one pattern, one is kept."""
+
+    def add(self, u: np.ndarray) -> bool:
+        galerkin, mesh = self.problem.galerkin(0.0), self.problem.space.mesh
+        if self._knows(u) or not rings.turns_freely(galerkin, u):  # rounding about 0 is no pattern
+            return super().add(u)
+        new, *known = ((mesh, galerkin.nodal(v[None])[0]) for v in (u, *(found.u for found in self.found)))
+        # Where a stock is conserved as well, patterns of every size are joined, and cannot be told apart.
+        if self._degenerate or not self.valid(u) or any(rings.same_but_turned(new, other) for other in known):
+            return False
+        self.found.append(Solution(u, family=len(rings.free_axes(galerkin, u))))
+        return True
+
+
+def _margin(problem: ModelProblem, u: np.ndarray) -> float:
+    return problem.margin(np.append(u, 0.0), np.append(field_sizes(u, problem.fields), 1.0) + 1e-300)
+
+
+def _fine_enough_for_patterns(search: Search[ModelProblem]) -> Search[ModelProblem]:
+    """Patterns are made of the unstable waves of the states that are known, so the mesh must hold those."""
+    problem = search.problem
+    while resolution.adaptive(problem.space) and problem.space.size < (500 if problem.space.spec.region else 250):
+        hidden = [resolution.hides_modes(problem.galerkin(0.0), solution.u) for solution in search.found]
+        if not (marked := np.any(hidden, axis=0)).any():
+            break
+        mesh = problem.space.mesh
+        finer = _search(
+            problem.on(problem.space.on(mesh.bisected(marked) if problem.space.spec.region else mesh.halved))
+        )
+        for solution in search.found:
+            finer.attempt(finer.problem.adopt(problem, np.append(solution.u, 0.0))[:-1])
+        search, problem = finer, finer.problem
+    return search
+
+
+def resolved(problem: ModelProblem, solution: Solution, own: ModelProblem | None = None) -> PointRecord | None:
+    """The state on a mesh that meets the tolerance; None if it does not survive there, or is not valid.
+
+    If it was found on a search mesh, `own` is the problem on the model's first mesh.
+    """
+    outcome = _outcome(problem, solution, own)
+    return outcome if isinstance(outcome, PointRecord) else None
+
+
+def _outcome(problem: ModelProblem, solution: Solution, own: ModelProblem | None) -> PointRecord | str | None:
+    """As `resolved`, but with the reason if the state belongs to the model, and no mesh can hold it."""
+    u: np.ndarray | None = solution.u
+    if own and own.space.spec.region and own.space.mesh != problem.space.mesh:
+        if resolution.adaptive(own.space):
+            own = own.on(own.space.on(problem.space.mesh.with_degree(own.space.mesh.degree)))
+        problem, u = own, _solved_near(own, own.adopt(problem, np.append(solution.u, 0.0))[:-1], solution.family)
+    while u is not None and (recorded := Solution(u, solution.family).recorded(problem)):
+        node, record = recorded
+        finer = problem.refined(node, record)
+        if finer is None:
+            sound = _margin(problem, u) > -10 * problem.settings.tolerance and _has_profit(problem, u)
+            spurious = resolution.adaptive(problem.space) and not record.measures["error"] < _SPURIOUS
+            return obstacles.thin_layer(problem, record) if spurious else record if sound else None
+        problem, guess = finer, finer.adopt(problem, node.x)[:-1]
+        doubtful = len(guess) > families.LARGEST and not record.measures["error"] < _SPURIOUS
+        if doubtful and rings.turns_freely(problem.galerkin(0.0), guess):
+            return None  # only the pin holds it still
+        u = _solved_near(problem, guess, solution.family)
+    return None
+
+
+def _solved_near(problem: ModelProblem, guess: np.ndarray, family: int) -> np.ndarray | None:
+    if rings.turns_freely(problem.galerkin(0.0), guess):
+        return rings.pinned_solution(problem.galerkin(0.0), guess)
+    return families.nearest_solution(problem, guess, 0.0) if family else newton(problem, guess, 0.0)
+
+
+def _has_profit(problem: ModelProblem, u: np.ndarray) -> bool:
+    objective = problem.space.spec.objective
+    return not objective or not np.isnan(Quantities(problem.galerkin(0.0), u[None]).objective[0])
+
+
+def distinct(points: Iterator[PointRecord], periodic: bool = False) -> list[PointRecord]:
+    """Two finds on the coarse mesh may become one state."""
+    kept: list[PointRecord] = []
+    for point in points:
+        same = _same_pattern if periodic and "family" in point.measures else same_state
+        if "error" not in point.measures or not any(same(point, other) for other in kept):
+            kept.append(point)
+    return kept
+
+
+def _same_pattern(a: PointRecord, b: PointRecord) -> bool:
+    first, second = ((resolution.stored_mesh(p.arrays), p.arrays["solution"]) for p in (a, b))
+    return same_state(a, b) or rings.same_but_turned(first, second)
+
+
+def same_state(a: PointRecord, b: PointRecord) -> bool:
+    """Whether two solutions agree within their errors, on whatever meshes."""
+    places = resolution.stored_mesh(a.arrays).probes[::10]
+    first, second = (resolution.stored_mesh(p.arrays).sample(p.arrays["solution"][None], places)[0] for p in (a, b))
+    sizes = np.maximum(np.abs(first), np.abs(second)).max(axis=0)
+    allowed = 1e-5 + 10 * max(p.measures.get("error", 0.0) for p in (a, b))
+    return bool((np.abs(first - second) <= min(allowed, _SPURIOUS) * sizes + 1e-14 * sizes.max()).all())

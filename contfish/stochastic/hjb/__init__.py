@@ -1,0 +1,1 @@
+"""The Hamilton–Jacobi–Bellman equation, by a monotone scheme on nested grids."""

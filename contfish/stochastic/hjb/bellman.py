@@ -1,0 +1,171 @@
+"""The HJB equation on one grid, by policy iteration:
+
+    ρV − V_t = max over the free controls of gain + rate·∇V + Σ noise²·V_xx/2.
+
+V is a gain: minus the value, if that is a cost. With no free control the equation is linear.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfish.errors import ComputationError
+from contfish.stochastic.diffusion import Diffusion, Response
+from contfish.stochastic.hjb import choice, peaks
+from contfish.stochastic.hjb.chain import Chain, differences
+from contfish.stochastic.hjb.grids import Grid
+
+_ITERATIONS = 400
+SETTLED = 1e-9
+"""The relative change in the value at which policy iteration stops."""
+_SETTLED_STEP = 1e-7  # a time step starts so near its solution that the next change would be far smaller
+_SURVEYS = 5
+_KEPT = 1_000_000  # entries of a policy that changes in time
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    grid: Grid
+    value: np.ndarray
+    """At time 0."""
+    times: np.ndarray
+    """From each of these on, one of `policies` holds."""
+    policies: np.ndarray
+    """Times × nodes × free controls."""
+    steps: int = 0
+    undiscounted: np.ndarray | None = None
+    """The value of the same policy without discounting, if the horizon is finite."""
+    rugged: bool = False
+    """Whether a survey of H found a peak that the local search had missed."""
+
+
+class Undefined(ComputationError):
+    """The model has no finite value at a node."""
+
+
+class Equation:
+    """At an end of the grid that cuts off the range of a state, V is taken to be linear in the logarithm of the state's
+    height above its floor or, without one, of its distance from the start. So noise acts there as a drift, and risk
+    keeps its price. The controls must not drive a state through such an end, unless it stands for a floor that a
+    proportional state approaches for ever. Above a floor at which the model has no value, any stock may be drawn on in
+    proportion, at the discount rate: nothing at all would be worth −∞, and no limit would make a log utility infinite.
+    """
+
+    def __init__(
+        self, diffusion: Diffusion, grid: Grid, start: np.ndarray, faint: tuple[int, ...] = (), rugged: bool = False
+    ) -> None:
+        """`faint` lists the states whose noise is too weak for central differences. `rugged` is as for a Solution."""
+        self.diffusion, self.grid, self._rugged = diffusion, grid, rugged
+        self._peaks: np.ndarray | None = None
+        floors, proportional = diffusion.floors(start)
+        ends, heights = 1.0 * (grid.above == 0) - (grid.below == 0), grid.x - np.where(floors > -np.inf, floors, start)
+        self._nodes = nodes = np.zeros((*grid.x.shape, choice.FACTS))
+        nodes[..., choice.BELOW], nodes[..., choice.ABOVE], nodes[..., choice.END] = grid.below, grid.above, ends
+        singular = diffusion.singular_floors(start)
+        nodes[..., choice.WALL] = (ends > 0) | ~proportional | singular
+        nodes[..., choice.LEAK] = np.where((ends < 0) & singular, diffusion.decay * heights, 0)
+        nodes[:, list(faint), choice.FAINT] = 1.0
+        np.divide(0.5, heights, out=nodes[..., choice.DRAG], where=ends * heights != 0)
+
+    def chain(self, response: Response) -> Chain:
+        variances, faint = response.noises**2, self._nodes[..., choice.FAINT]
+        return Chain(self.grid, response.rates - self._nodes[..., choice.DRAG] * variances, variances, faint)
+
+    def improved(self, value: np.ndarray, t: float, k: np.ndarray) -> np.ndarray:
+        diffusion, x = self.diffusion, self.grid.x
+        if not diffusion.r:
+            return k
+        self._nodes[..., choice.SLOPE], self._nodes[..., choice.BEND] = differences(self.grid, value)
+        k = choice.best_controls(diffusion, x, t, k, self._nodes)
+        if self._rugged and self._peaks is None:
+            self._peaks = peaks.surveyed(diffusion, x, t, k, self._nodes)
+        return k if self._peaks is None else peaks.followed(diffusion, x, t, k, self._nodes, self._peaks)
+
+    def _misses_a_peak(self, t: float, k: np.ndarray) -> bool:
+        """Survey the H of the last improvement. If `k` misses its highest peak, peaks are followed from now on."""
+        diffusion, x = self.diffusion, self.grid.x
+        found = peaks.surveyed(diffusion, x, t, k, self._nodes)
+        better = peaks.followed(diffusion, x, t, k, self._nodes, found)
+        misses = (np.abs(better - k) > 0.2 * (np.abs(better) + np.abs(k)))[~self._nodes[..., choice.END].any(axis=1)]
+        # A node or two may tell of an upwind difference that is about to turn.
+        if missed := bool(misses.any(axis=1).sum() > (0 if self._rugged else 2)):
+            self._rugged, self._peaks = True, found
+        return missed
+
+    def response(self, t: float, k: np.ndarray) -> Response:
+        response = self.diffusion.at(self.grid.x, t, k)
+        if not (defined := response.defined).all():
+            x = self.grid.x[~defined][np.count_nonzero(~defined) // 2]
+            where = ", ".join(f"{name} = {entry:.4g}" for name, entry in zip(self.diffusion.states, x, strict=True))
+            raise Undefined(
+                f"{self.diffusion.spec.source}: a rate, a noise or the profit is not a finite number at {where}. "
+                "Give the states a min and a max within which the model is defined, or the controls a guess."
+            )
+        return response
+
+    def stationary(self, k: np.ndarray, survey: bool = True) -> Solution:
+        """From a first policy."""
+        value, k, _ = self._iterated(self.diffusion.discount, 0.0, 0.0, k, None, survey)
+        return Solution(self.grid, value, np.zeros(1), k[None], rugged=self._rugged)
+
+    def marched(self, times: np.ndarray, say: Callable[[str], None], smooth: int = 0, survey: bool = True) -> Solution:
+        """Backward through `times` by implicit Euler, with the discounting over each step exact.
+
+        The model may jump after every `smooth` steps, a power of 2. No slice of the policy is kept across such a time.
+        """
+        diffusion, grid, steps = self.diffusion, self.grid, len(times) - 1
+        value = undiscounted = diffusion.salvage(grid.x)
+        if not np.isfinite(value).all():
+            raise Undefined(f"{diffusion.spec.source}, objective.salvage: it is not finite for all states.")
+        k, trend, policies = diffusion.first_controls(grid.x), np.zeros(grid.size), []
+        stride = -(-steps * grid.size * max(diffusion.r, 1) // _KEPT)
+        stride = min(1 << (stride - 1).bit_length(), smooth) if smooth else stride
+        for step in reversed(range(steps)):
+            t, length = times[step : step + 2].mean(), times[step + 1] - times[step]
+            inertia = diffusion.discount / np.expm1(diffusion.discount * length) if diffusion.discount else 1 / length
+            later, guess = value, value + length * trend
+            k = self.improved(guess, t, k)
+            value, k, (chain, gain) = self._iterated(
+                diffusion.discount + inertia, inertia * later, t, k, guess, survey and (step + 1) % (smooth or 1) == 0
+            )
+            undiscounted = chain.solve(1 / length, gain + undiscounted / length, undiscounted + value - later)
+            trend = (value - later) / length
+            if step % stride == 0:
+                policies.append(k)
+                say(f"solving on {grid.size} nodes, t = {t:.4g}")
+        return Solution(grid, value, times[:-1:stride], np.array(policies[::-1]), steps, undiscounted, self._rugged)
+
+    def _iterated(
+        self,
+        decay: float,
+        inherited: np.ndarray | float,
+        t: float,
+        k: np.ndarray,
+        value: np.ndarray | None,
+        survey: bool,
+    ) -> tuple[np.ndarray, np.ndarray, tuple[Chain, np.ndarray]]:
+        """Howard's method for decay·V = inherited + max(gain + generator·V). Returns V, k, and k's chain and gain."""
+        marching, surveys = value is not None, _SURVEYS if survey and self.diffusion.r else 0
+        accuracy = _SETTLED_STEP if marching else SETTLED
+        for iteration in range(_ITERATIONS):
+            response = self.response(t, k)
+            chain, before = self.chain(response), value
+            value = chain.solve(decay, inherited + response.gain, value if marching else None)
+            if not np.abs(value).max() < 1e140:
+                break
+            if not self.diffusion.r or (iteration and before is not None and _settled(value, before, accuracy)):
+                if not (surveys and self._misses_a_peak(t, k)):
+                    return value, k, (chain, response.gain)
+                surveys -= 1
+            k = self.improved(value, t, k)
+        raise ComputationError(
+            f"{self.diffusion.spec.source}: policy iteration does not converge; the value may be infinite. "
+            "Give each control a min and a max, or a cost that outgrows its gain."
+        )
+
+
+def _settled(value: np.ndarray, before: np.ndarray, accuracy: float) -> bool:
+    """Node by node, since far nodes may have huge values. The lower quartile stands in where V passes through 0."""
+    sizes, quarter = np.abs(value), len(value) // 4
+    return bool((np.abs(value - before) <= accuracy * (sizes + np.partition(sizes, quarter)[quarter])).all())

@@ -1,0 +1,184 @@
+"""Widen and refine the grid until the value, and each switching stock, meets the tolerance."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from contfish.errors import ComputationError
+from contfish.stochastic.diffusion import Diffusion
+from contfish.stochastic.hjb.bellman import Solution, Undefined
+from contfish.stochastic.hjb.domains import Frame, framed
+from contfish.stochastic.hjb.extrapolation import Answer, extrapolated
+from contfish.stochastic.hjb.switches import may_switch, switching_stocks
+from contfish.stochastic.noise import is_noisy
+
+_SETTLING = {(1, False): 7, (1, True): 3, (2, False): 2, (2, True): 1}
+"""By the count of states, and whether there are time steps: the level by which differences must have become central."""
+_MOST_NODES = 300_000
+_MOST_WORK = 15_000_000  # nodes × steps
+_MEANINGLESS = 0.05
+_CAUTION = 5  # where a state grows without end, the trial level understates what the ends cut off
+_WIDENINGS = 3
+_SPOILED = 1e-3  # the relative change in the value at a node, when the ends move out, beyond which it is not valid
+
+
+def solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Callable[[str], None]) -> Answer:
+    frame, coarsest, truncation = framed(diffusion, start, tolerance, say)
+    _check_finite(frame, coarsest, truncation, tolerance)
+    frame = replace(frame, faint=_faint(frame, coarsest, tolerance))
+    frame, levels, shifts = _widened(frame, coarsest, tolerance)
+    trial = levels[-1]
+    if shifts is None:
+        shifts = np.full(trial.grid.size, truncation * frame.size(trial) / _CAUTION)
+    truncation, valid = _truncation(frame, trial, shifts), _valid(frame, trial, shifts)
+    _check_finite(frame, trial, truncation, tolerance)
+    if not trial.steps and may_switch(diffusion, start) and (focused := _focused(frame, levels, valid[0], tolerance)):
+        frame, levels = focused, _first_levels(focused, coarsest)
+    answer, levels = _refined(frame, levels, valid, tolerance, tolerance - min(truncation, tolerance / 2))
+    assert answer.errors is not None
+    errors = answer.errors + trial.grid.interpolated(shifts, answer.solution.grid.rows)
+    answer = replace(
+        answer, measures={**answer.measures, "error": answer.measures["error"] + truncation}, errors=errors
+    )
+    if not answer.measures["error"] < max(_MEANINGLESS, tolerance):
+        raise ComputationError(
+            f"{diffusion.spec.source}: on the finest grid that is allowed, the value is still uncertain by "
+            f"{answer.measures['error']:.0%}. Smooth the model, or give the states a min and a max."
+        )
+    notes = [missed(name, error, tolerance) for name, error in _required(frame, answer).items() if error > tolerance]
+    return replace(answer, warnings=(*notes, *_held_back(frame, levels[1], tolerance)))
+
+
+def missed(name: str, error: float, tolerance: float) -> str:
+    return f"the {name} misses the tolerance {tolerance:g}, with an estimated error of {error:.1e}."
+
+
+def _check_finite(frame: Frame, solution: Solution, truncation: float, tolerance: float) -> None:
+    if truncation < max(_MEANINGLESS, tolerance):
+        return
+    diffusion, shares, grid = frame.diffusion, frame.occupation(solution).ravel(), solution.grid
+    for state in np.flatnonzero(diffusion.singular_floors(frame.start)):
+        if shares[grid.below[:, state] == 0].sum() > tolerance:
+            raise ComputationError(
+                f"{diffusion.spec.source}: '{diffusion.states[state]}' collapses to its min"
+                f"{' whatever the policy' if diffusion.r else ''}, where the model has no finite value. "
+                "Use simulate to see when, or raise the min."
+            )
+    raise ComputationError(
+        f"{diffusion.spec.source}: the value keeps changing as the range of the states is widened, so it may be "
+        "infinite. Raise the discount rate, give the objective a horizon, or give the states a min and a max."
+    )
+
+
+def _first_levels(frame: Frame, near: Solution) -> list[Solution]:
+    """Up to the level on which the frame is tried."""
+    levels = [near]
+    for level in range(1 + frame.trial_level):
+        levels.append(frame.solve(level, levels[-1]))
+    return levels[1:]
+
+
+def _widened(frame: Frame, near: Solution, tolerance: float) -> tuple[Frame, list[Solution], np.ndarray | None]:
+    """A frame that is wide enough, its first levels, and a bound on what its ends change at the last level's nodes.
+
+    The coarsest grid cannot tell: its best policy may keep away from an end that the true one goes to. Where the model
+    has no value further out, there is no bound. A control that may switch is given room to do so.
+    """
+    levels, shifts = _first_levels(frame, near), None
+    room = not levels[0].steps and may_switch(frame.diffusion, frame.start)
+    for turn in range(_WIDENINGS):
+        try:
+            wider = _first_levels(frame.widened(), levels[0])
+        except Undefined:
+            break
+        trial, reference = levels[-1], wider[-1]
+        shifts = 2 * np.abs(reference.grid.interpolated(reference.value, trial.grid.rows) - trial.value)
+        if _truncation(frame, trial, shifts) < tolerance / 10 and (turn or not room):
+            break
+        frame, levels, shifts = frame.widened(), wider, trial.grid.interpolated(shifts, reference.grid.rows)
+    return frame, levels, shifts
+
+
+def _truncation(frame: Frame, trial: Solution, shifts: np.ndarray) -> float:
+    """The relative error that the ends cause at the start."""
+    return _CAUTION * trial.grid.value_at(shifts, frame.start) / frame.size(trial)
+
+
+def _valid(frame: Frame, solution: Solution, shifts: np.ndarray) -> np.ndarray:
+    """For each state, the range around the start in which the value does not depend on the ends."""
+    grid, ranges = solution.grid, []
+    spoiled = shifts > _SPOILED * (np.abs(solution.value) + _SPOILED * frame.size(solution))
+    for i, (row, x) in enumerate(zip(grid.rows, frame.start, strict=True)):
+        bad = row[spoiled[np.delete(grid.x == frame.start, i, axis=1).all(axis=1)]]
+        good = row[(row > bad[bad < x].max(initial=-np.inf)) & (row < bad[bad > x].min(initial=np.inf))]
+        ranges.append(good[[0, -1]])
+    return np.array(ranges)
+
+
+def _focused(frame: Frame, levels: Sequence[Solution], valid: np.ndarray, tolerance: float) -> Frame | None:
+    """With small cells around each switching stock, since that is known to about a cell at best."""
+    least, trial = _least_level(frame.diffusion, tolerance), levels[-1]
+    for level in range(len(levels), least - 2):
+        trial = frame.solve(level, trial)
+    row, stocks, marks = trial.grid.rows[0], switching_stocks(frame.diffusion, trial, bool(frame.faint)), []
+    for stock in stocks[(valid[0] <= stocks) & (stocks <= valid[1])]:
+        doubt = 3 * np.diff(row)[row.searchsorted(stock) - 1]
+        wanted = tolerance * frame.scale_at(stock) * 2**least / 8  # the cell on the coarsest level
+        count = int(np.clip(doubt / wanted + 1, 1, 8))
+        offsets = doubt * np.append(np.arange(0.5, count) / count, [2, 6])
+        marks += [*(stock - offsets), *(stock + offsets)]
+    return replace(frame, axes=(replace(frame.axes[0], marks=tuple(marks)),)) if marks else None
+
+
+def _refined(
+    frame: Frame, levels: list[Solution], valid: np.ndarray, tolerance: float, allowed: float
+) -> tuple[Answer, list[Solution]]:
+    while True:
+        levels = [*levels, finest := frame.solve(len(levels), levels[-1])]
+        nodes = 2**frame.diffusion.n * finest.grid.size
+        last = nodes > _MOST_NODES or nodes * 2 * finest.steps > _MOST_WORK
+        if last or len(levels) > _least_level(frame.diffusion, tolerance):
+            answer = extrapolated(frame, levels, valid)
+            if last or max(_required(frame, answer).values()) <= allowed:
+                return answer, levels
+
+
+def _required(frame: Frame, answer: Answer) -> dict[str, float]:
+    """The errors that the tolerance applies to.
+
+    Only the value is stationary in the policy: all else converges too slowly to be worth the time steps.
+    """
+    errors = {"value": answer.measures["error"]}
+    if not answer.solution.steps:
+        return errors | {"switching stock": answer.switches[:, 1].max(initial=0.0)}
+    return errors if frame.diffusion.r else errors | {"undiscounted value": answer.measures["undiscounted_error"]}
+
+
+def _faint(frame: Frame, coarsest: Solution, tolerance: float) -> tuple[int, ...]:
+    """The states whose noise would stay hidden for too many levels.
+
+    Time steps are of first order anyway. Without them, the second order is worth keeping while most noise shows.
+    """
+    masked = frame.masked(coarsest, _SETTLING[frame.diffusion.n, coarsest.steps > 0])
+    whole = 0.0 if coarsest.steps else frame.masked(coarsest, -60)
+    return tuple(np.flatnonzero(masked > np.maximum(tolerance / 4 * frame.size(coarsest), whole / 10)).tolist())
+
+
+def _least_level(diffusion: Diffusion, tolerance: float) -> int:
+    """A rival policy that is nearly as good shows only on a fine grid, and no estimate warns of it.
+
+    So where levels are cheap, more are taken than the tolerance asks for.
+    """
+    if diffusion.n > 1 or diffusion.horizon < np.inf:
+        return 5 - diffusion.n - (tolerance >= 1e-3 or (diffusion.n == 1 and not diffusion.r))
+    return 6 if is_noisy(diffusion.spec, diffusion.parameters) else 9
+
+
+def _held_back(frame: Frame, solution: Solution, tolerance: float) -> list[str]:
+    diffusion, shares = frame.diffusion, frame.occupation(solution).ravel()
+    return [
+        f"'{name}' reaches its max, beyond which the model is not valid. It is taken to be held there."
+        for name, at_max in zip(diffusion.states, (solution.grid.x == diffusion.maxima).T, strict=True)
+        if shares[at_max].sum() > tolerance
+    ]

@@ -1,0 +1,215 @@
+"""Many random paths of one model under one policy, with their statistics.
+
+Time is cut into a fixed number of intervals, and the paths into blocks of a fixed size. The random numbers of a
+block in an interval follow from the seed alone: not from the policy, the number of steps or the number of threads.
+An interval is cut further at each time that the steps must land on.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
+
+import numba
+import numpy as np
+
+from contfish.progress import Step
+from contfish.stochastic.diffusion import Diffusion
+from contfish.stochastic.feedback import Table
+from contfish.stochastic.landmarks import Course
+from contfish.stochastic.montecarlo import stepping
+from contfish.stochastic.montecarlo.batches import LANES, batch_address
+from contfish.stochastic.montecarlo.timing import certain_course, certain_states, landing_times
+
+INTERVALS = 100
+QUANTILES = (5, 25, 50, 75, 95)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    diffusion: Diffusion
+    table: Table
+    start: np.ndarray
+    end: float
+    endless: bool
+    """Whether `end` stands for infinity, so that the last gain is taken to go on for ever."""
+    seed: int
+    knots: np.ndarray | None = None
+    """The times to land on, if they are to be shared with another experiment."""
+    valid: np.ndarray | None = None
+    """For each state, the range in which the table is the policy that it stands for."""
+
+    @cached_property
+    def landings(self) -> np.ndarray:
+        return landing_times(self.diffusion, self.table, self._course, self.end) if self.knots is None else self.knots
+
+    @cached_property
+    def certain(self) -> list[np.ndarray]:
+        """For each interval; see `certain_states`."""
+        return [certain_states(self.diffusion, self._course, knots) for knots in self.intervals]
+
+    @cached_property
+    def _course(self) -> Course | None:
+        return certain_course(self.diffusion, self.start, self.end)
+
+    @cached_property
+    def intervals(self) -> list[np.ndarray]:
+        """The ends of each, and the times to land on between them."""
+        ends, times = np.linspace(0, self.end, INTERVALS + 1), self.landings
+        places = times * INTERVALS / self.end
+        times = times[np.abs(places - np.rint(places)) > 1e-12 * places]
+        inner = np.split(times, times.searchsorted(ends[1:-1]))
+        return [np.array([begin, *some, end]) for (begin, end), some in zip(pairwise(ends), inner, strict=True)]
+
+    def steps(self, level: int) -> int:
+        return sum(len(knots) - 1 for knots in self.intervals) * 2**level
+
+    @cached_property
+    def loop(self) -> stepping.Loop:
+        diffusion = self.diffusion
+        floors, proportional = diffusion.floors(self.start)
+        kernels = batch_address(diffusion), diffusion.address
+        return stepping.Loop(*kernels, self.table, floors, diffusion.maxima, proportional, diffusion.discount)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`values` to `held` have an entry for each path. Values are gains."""
+
+    level: int
+    values: np.ndarray
+    undiscounted: np.ndarray
+    final: np.ndarray
+    extinct: np.ndarray
+    held: np.ndarray
+    series: dict[str, np.ndarray]
+    extents: np.ndarray
+    """For each state, the greatest mean magnitude that it has had."""
+    forecasts: np.ndarray
+    """After each interval: the mean value so far, plus that of the last gain going on for ever, if it is endless."""
+    falls: np.ndarray
+    """For each state, the end of the first interval after which it was at or below its min, or else 0, on some path."""
+    astray: np.ndarray
+    """After each interval, the share of the paths on which each state is outside the experiment's valid range."""
+    stakes: np.ndarray
+    """The shares of the discounted gains or losses that are made there. If there are none, those of the time."""
+
+
+def standard_error(outcomes: np.ndarray) -> np.ndarray:
+    """Of the mean along the last axis. It is 0 for one path, as there is just one if there is no noise."""
+    count = outcomes.shape[-1]
+    return (outcomes - outcomes[..., :1]).std(axis=-1) / np.sqrt(max(count - 1, 1))
+
+
+@np.errstate(all="ignore")
+def sampled(
+    experiment: Experiment, paths: int, level: int, say: Callable[[str], None], summarize: bool = True
+) -> Sample:
+    """Take 2^level steps between any two knots. Memory grows with the paths, and not with the steps."""
+    diffusion, threads = experiment.diffusion, min(numba.config.NUMBA_NUM_THREADS, 1 + paths // (4 * LANES))
+    ensemble, extents = _Ensemble(experiment, paths, 2**level, threads), np.abs(experiment.start)
+    rows = [dict(ensemble.statistics(0))] if summarize else []
+    forecasts, falls, astray = (
+        np.full(INTERVALS, np.nan),
+        np.full(diffusion.n, np.inf),
+        np.zeros((INTERVALS, diffusion.n)),
+    )
+    stakes, total = np.zeros(diffusion.n), 0.0
+    with ThreadPoolExecutor(threads) as pool:
+        for interval in range(INTERVALS):
+            say(Step(f"simulating {paths} paths in {experiment.steps(level)} steps", interval / INTERVALS))
+            others = pool.map(partial(ensemble.advance, interval), range(1, threads))
+            ensemble.advance(interval, 0)
+            list(others)
+            if summarize:
+                rows.append(dict(ensemble.statistics(interval + 1)))
+            x, t = ensemble.x, experiment.intervals[interval][-1]
+            extents = np.maximum(extents, np.abs(x).mean(axis=0))
+            falls = np.where((x <= diffusion.bottoms).any(axis=0), np.minimum(falls, t), falls)
+            if experiment.endless:
+                later = np.exp(-diffusion.discount * t) * ensemble.responses[-1].mean() / diffusion.discount
+                forecasts[interval] = ensemble.totals[stepping.VALUE].mean() + later
+            if (valid := experiment.valid) is not None:
+                outside = (x < valid[:, 0]) | (x > valid[:, 1])
+                weights = np.exp(-diffusion.discount * t) * (np.abs(ensemble.responses[-1]) + 1e-200)
+                astray[interval], stakes, total = (
+                    outside.mean(axis=0),
+                    stakes + weights @ outside,
+                    total + weights.sum(),
+                )
+            if not np.isfinite(extents).all():
+                break
+    rest = np.zeros(paths)
+    if experiment.endless:
+        rest = ensemble.responses[-1] / diffusion.discount
+    elif experiment.end == diffusion.horizon:
+        rest = diffusion.salvage(ensemble.x)
+    values, undiscounted, held = ensemble.totals
+    values = values + np.exp(-diffusion.discount * experiment.end) * rest
+    series = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+    outcomes = values, undiscounted + rest, ensemble.x, ensemble.extinct, held > 0
+    return Sample(level, *outcomes, series, extents, forecasts, falls, astray, stakes / (total or 1.0))
+
+
+class _Ensemble:
+    def __init__(self, experiment: Experiment, count: int, steps: int, threads: int) -> None:
+        diffusion, n, blocks = experiment.diffusion, experiment.diffusion.n, -(-count // LANES)
+        self._experiment, self._loop, self._count = experiment, experiment.loop, count
+        self._knots, self._certain = experiment.intervals, experiment.certain
+        keys, lives = np.random.SeedSequence(experiment.seed).spawn(2)
+        self._keys = keys.generate_state(INTERVALS, np.uint64)
+        place = diffusion.places(experiment.start[None], 0.0, np.zeros(diffusion.r))[0]
+        self._paths = stepping.Paths(
+            np.tile(place[:, None], (blocks, 1, LANES)),
+            np.zeros((blocks, 2 * n + 1, LANES)),
+            np.zeros((blocks, 3, LANES)),
+            np.random.default_rng(lives).exponential(size=(blocks, n, LANES)),
+            np.zeros((blocks, n * LANES)),
+        )
+        shapes = [(len(place),), (diffusion.width,), (steps + 1, n * LANES), (n, 4, LANES)]
+        self._scratch = [stepping.Scratch(diffusion.p.copy(), *(np.zeros(s) for s in shapes)) for _ in range(threads)]
+        self._shares = [blocks * thread // threads for thread in range(threads + 1)]
+
+    @property
+    def x(self) -> np.ndarray:
+        return self._rows(self._paths.z[:, : self._experiment.diffusion.n]).T
+
+    @property
+    def responses(self) -> np.ndarray:
+        return self._rows(self._paths.out)
+
+    @property
+    def totals(self) -> np.ndarray:
+        return self._rows(self._paths.totals)
+
+    @property
+    def extinct(self) -> np.ndarray:
+        """The paths on which a state rests at its min."""
+        diffusion = self._experiment.diffusion
+        return ((self.x <= diffusion.minima) & (self.responses[: diffusion.n].T == 0)).any(axis=1)
+
+    def advance(self, interval: int, thread: int) -> None:
+        first, last = self._shares[thread : thread + 2]
+        stepping.advance(
+            self._loop, self._paths, self._scratch[thread], first, last, min(self._count, LANES),
+            self._keys[interval], self._knots[interval], self._certain[interval],
+        )  # fmt: skip
+
+    def statistics(self, interval: int) -> Iterator[tuple[str, float]]:
+        diffusion, x, t = self._experiment.diffusion, self.x, self._experiment.end * interval / INTERVALS
+        quantities = dict(zip(diffusion.states, x.T, strict=True))
+        if diffusion.columns or diffusion.spec.objective:
+            quantities |= diffusion.reported(diffusion.at(x, t, self._experiment.table.at(x, t)))
+        yield "t", t
+        for name, entries in quantities.items():
+            ordered = np.sort(entries)
+            yield name, ordered.mean()
+            yield f"{name}.sd", standard_error(ordered) * np.sqrt(len(ordered))
+            yield from ((f"{name}.q{q:02}", ordered[q * len(ordered) // 100]) for q in QUANTILES)
+            yield f"{name}.sample", entries[0]
+        yield "extinction.risk", self.extinct.mean()
+
+    def _rows(self, blocks: np.ndarray) -> np.ndarray:
+        """Rows × paths, without the lanes that only fill the last block."""
+        return blocks.transpose(1, 0, 2).reshape(blocks.shape[1], -1)[:, : self._count]

@@ -1,0 +1,221 @@
+"""Advance blocks of random paths over one interval of time.
+
+The drift and the gain are integrated by Heun's method, and the noise by Euler's. Drift and gain share their stages, so
+that an on/off policy is paid for just the catch that it takes. A state whose rate and noise are proportional to its
+height above its floor moves in the logarithm of that height: it stays positive, and for noise σx the scheme is of
+second order. Any other state is absorbed when it crosses its min, even if it does so between two steps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from contfish.kernels.calling import call
+from contfish.stochastic.compiling import lean
+from contfish.stochastic.diffusion import respond
+from contfish.stochastic.feedback import Table, look_up
+from contfish.stochastic.montecarlo import brownian
+
+VALUE, UNDISCOUNTED, HELD = range(3)
+"""What each path adds up. HELD is 1 once a state has been held at its max."""
+
+_INSTANT = 1e-7  # of a step: if the model jumps at a step's end, each step sees the drift on its own side
+_ROUNDING = 1e-12  # of the time
+
+
+class Loop(NamedTuple):
+    """A diffusion under its policy."""
+
+    batch: int
+    single: int
+    """The addresses of its kernels for a block and for one place."""
+    table: Table
+    floors: np.ndarray
+    ceilings: np.ndarray
+    proportional: np.ndarray
+    discount: float
+
+
+class Paths(NamedTuple):
+    """Each is blocks × rows × lanes."""
+
+    z: np.ndarray
+    out: np.ndarray
+    """The response to z."""
+    totals: np.ndarray
+    lives: np.ndarray
+    """For each state. They start exponentially distributed, and the hazard of an unseen crossing uses them up."""
+    rises: np.ndarray
+    """How far each Brownian path has yet to rise in the present interval. It is blocks × (states × lanes)."""
+
+
+class Scratch(NamedTuple):
+    """What each thread needs for itself."""
+
+    p: np.ndarray
+    z: np.ndarray
+    out: np.ndarray
+    """For one place."""
+    w: np.ndarray
+    """Times × (states × lanes)."""
+    stage: np.ndarray
+    """States × (origin, drift, noise, prediction) × lanes."""
+
+
+@lean
+def advance(
+    loop: Loop, paths: Paths, scratch: Scratch, first: int, last: int, count: int,
+    key: np.uint64, knots: np.ndarray, certain: np.ndarray,
+) -> None:  # fmt: skip
+    """Move `count` lanes of the blocks from `first` up to `last` over an interval, and land on each of its `knots`.
+
+    Where the Brownian paths are at the interval's end does not depend on the knots. `certain` holds the states that
+    are known beforehand at both ends of each piece, and NaN for the others.
+    """
+    w, end = scratch.w, knots[-1]
+    for block in range(first, last):
+        stream, rises = brownian.mixed(key, block), paths.rises[block]
+        brownian.fill(stream, end - knots[0], w)
+        for j in range(len(rises)):
+            rises[j] = w[len(w) - 1, j]
+        for piece in range(len(knots) - 1):
+            t, length = knots[piece], knots[piece + 1] - knots[piece]
+            if len(knots) > 2:
+                brownian.fill(brownian.mixed(~stream, piece), length, w)
+                brownian.bridge(w, length / (end - t), rises)
+            _cross(loop, paths, scratch, block, count, t, length, certain[piece])
+
+
+@lean
+def _cross(
+    loop: Loop, paths: Paths, scratch: Scratch, block: int, count: int, t: float, length: float, certain: np.ndarray
+) -> None:
+    """Take a block's steps between two knots, each from the response on its own side of a knot."""
+    n, lanes, steps = len(loop.floors), paths.z.shape[2], len(scratch.w) - 1
+    dt = length / steps
+    early, late = _trapezoid(loop.discount, dt)
+    z, out, totals = paths.z[block], paths.out[block], paths.totals[block]
+    instant = min(max(_INSTANT * dt, _ROUNDING * (t + length)), dt / 4)
+    _impose(certain[0], count, z)
+    _settle(loop, scratch, t + instant, count, z, out)
+    for step in range(steps):
+        factor, later = math.exp(-loop.discount * (t + step * dt)), t + (step + 1) * dt
+        _earn(out[2 * n, :count], factor * early, dt / 2, totals)
+        for s in range(n):
+            before, after = scratch.w[step, s * lanes :], scratch.w[step + 1, s * lanes :]
+            _predict(loop, s, dt, before, after, z[s, :count], out[s], out[n + s], scratch.stage[s])
+        if step == steps - 1:
+            _impose(certain[1], count, z)
+        _settle(loop, scratch, later - instant, count, z, out)
+        _earn(out[2 * n, :count], factor * late, dt / 2, totals)
+        for s in range(n):
+            _correct(loop, s, dt, z[s, :count], out[s], out[n + s], scratch.stage[s], paths.lives[block, s])
+            _hold(z[s, :count], loop.ceilings[s], totals[HELD])
+        _settle(loop, scratch, later + instant, count, z, out)
+
+
+@lean
+def _impose(states: np.ndarray, count: int, z: np.ndarray) -> None:
+    for s in range(len(states)):
+        for i in range(0 if math.isnan(states[s]) else count):
+            z[s, i] = states[s]
+
+
+@lean
+def _settle(loop: Loop, scratch: Scratch, t: float, count: int, z: np.ndarray, out: np.ndarray) -> None:
+    """Set the time and the controls, and write the response. A path with a state at its min is treated by itself."""
+    n = len(loop.floors)
+    look_up(loop.table, t, count, z)
+    times = z[n + 1]
+    for i in range(count):
+        times[i] = t
+    call(loop.batch, count, z, scratch.p, out)
+    for s in range(n):
+        if loop.proportional[s]:
+            continue
+        for i in range(count):
+            if z[s, i] <= loop.floors[s]:
+                for row in range(len(z)):
+                    scratch.z[row] = z[row, i]
+                respond(loop.single, scratch.z, scratch.p, scratch.out, n)
+                for row in range(len(out)):
+                    out[row, i] = scratch.out[row]
+
+
+@lean
+def _predict(
+    loop: Loop, s: int, dt: float, before: np.ndarray, after: np.ndarray,
+    x: np.ndarray, rates: np.ndarray, noises: np.ndarray, stage: np.ndarray,
+) -> None:  # fmt: skip
+    floor, ceiling = loop.floors[s], loop.ceilings[s]
+    origins, drifts, spreads, guesses = stage[0], stage[1], stage[2], stage[3]
+    if loop.proportional[s]:
+        for i in range(len(x)):
+            noise, drift = _logarithmic(rates[i], noises[i], x[i] - floor)
+            drifts[i], guesses[i] = drift, (x[i] - floor) * brownian.exp(drift * dt + noise * (after[i] - before[i]))
+        for i in range(len(x)):
+            x[i] = ceiling if floor + guesses[i] > ceiling else floor + guesses[i]
+    else:
+        for i in range(len(x)):
+            origins[i], drifts[i], spreads[i] = x[i], rates[i], noises[i]
+        for i in range(len(x)):
+            guesses[i] = guess = x[i] + rates[i] * dt + noises[i] * (after[i] - before[i])
+            x[i] = floor if guess < floor else ceiling if guess > ceiling else guess
+
+
+@lean
+def _correct(
+    loop: Loop, s: int, dt: float,
+    x: np.ndarray, rates: np.ndarray, noises: np.ndarray, stage: np.ndarray, lives: np.ndarray,
+) -> None:  # fmt: skip
+    floor = loop.floors[s]
+    origins, drifts, spreads, guesses = stage[0], stage[1], stage[2], stage[3]
+    if loop.proportional[s]:
+        for i in range(len(x)):
+            _, drift = _logarithmic(rates[i], noises[i], guesses[i])
+            x[i] = floor + guesses[i] * brownian.exp((drift - drifts[i]) * dt / 2)
+        return
+    for i in range(len(x)):
+        x[i] = guesses[i] + (rates[i] - drifts[i]) * dt / 2 if guesses[i] > floor else guesses[i]
+    if floor == -np.inf:
+        return
+    for i in range(len(x)):
+        # A Brownian bridge between these heights touches the floor with probability exp(−exponent).
+        exponent = 2 * (origins[i] - floor) * (x[i] - floor) / (abs(spreads[i] * noises[i]) * dt)
+        if 0 < exponent < 30:
+            lives[i] += math.log1p(-math.exp(-exponent))
+        if x[i] < floor or lives[i] < 0:
+            x[i], lives[i] = floor, np.inf
+
+
+@lean
+def _hold(x: np.ndarray, ceiling: float, held: np.ndarray) -> None:
+    if ceiling < np.inf:
+        for i in range(len(x)):
+            if x[i] > ceiling:
+                x[i], held[i] = ceiling, 1.0
+
+
+@lean
+def _earn(gains: np.ndarray, discounted: float, plain: float, totals: np.ndarray) -> None:
+    values, undiscounted = totals[VALUE], totals[UNDISCOUNTED]
+    for i in range(len(gains)):
+        values[i] += discounted * gains[i]
+        undiscounted[i] += plain * gains[i]
+
+
+@lean
+def _trapezoid(discount: float, dt: float) -> tuple[float, float]:
+    """The weights of a step's two ends in the discounted integral of a linear function."""
+    x = discount * dt
+    whole = -math.expm1(-x) / x if x > 0 else 1.0
+    late = (whole - math.exp(-x)) / x if x > 1e-4 else 0.5 - x / 3
+    return dt * (whole - late), dt * late
+
+
+@lean
+def _logarithmic(rate: float, noise: float, height: float) -> tuple[float, float]:
+    """The noise and the drift of log(height), by Itô's formula. A height that has underflowed stays."""
+    inverse = 1 / height if height > 1e-300 else 0.0
+    return noise * inverse, rate * inverse - noise * inverse * noise * inverse / 2
