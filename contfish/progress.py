@@ -15,7 +15,7 @@ _WIDTH = 20
 _TICK = 0.2  # seconds
 
 
-class Step(str):
+class ProgressStep(str):
     """A phrase that also knows which fraction of its stage is `done`."""
 
     done: float
@@ -57,7 +57,7 @@ def bar() -> Iterator[Listener]:
 
     def draw() -> None:
         with line.get_lock():
-            if isinstance(phrase, Step):
+            if isinstance(phrase, ProgressStep):
                 line.n, gauge = phrase.done, f"{{percentage:3.0f}}%|{{bar:{_WIDTH}}}|"
             else:
                 gauge = f"    |{' ' * (int(line.format_dict['elapsed'] / _TICK) % (_WIDTH - 2)) + '<=>':{_WIDTH}}|"

@@ -5,7 +5,7 @@ import time
 import pytest
 
 import contfish as cf
-from contfish.progress import Step, bar
+from contfish.progress import ProgressStep, bar
 
 LINE = cf.Equations(lambda u, p: u - p["a"], [0.0], {"a": 0.0})
 
@@ -24,7 +24,7 @@ def test_a_stream_that_is_no_terminal_gets_few_lines_and_the_last_phrase_as_text
     seen = ""
     with bar() as show:
         for count in range(1001):
-            show(Step(f"{{case}} {count}", count / 2000))
+            show(ProgressStep(f"{{case}} {count}", count / 2000))
         while "{case} 1000" not in (seen := seen + capsys.readouterr().err):
             time.sleep(0.05)
     assert " 50%|" in seen

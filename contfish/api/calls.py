@@ -6,7 +6,7 @@ from typing import Any, Self
 
 
 @dataclass(frozen=True)
-class Call:
+class DeferredCall:
     verb: Callable[..., Any]
     subject: Any
     """Its first argument: a model, or a result that brings one."""

@@ -13,7 +13,7 @@ from contfish.control.finite import owners
 from contfish.control.finite.descent import descend
 from contfish.control.finite.exhaustion import ends_of, with_exhaustion
 from contfish.control.finite.search import Say, soft_paths
-from contfish.control.finite.solving import Outcome, Task
+from contfish.control.finite.solving import RankedPaths, Task
 from contfish.control.rival import Rival
 from contfish.control.verdict import decided
 from contfish.control.work import Budget, within
@@ -80,7 +80,7 @@ def _descended(task: Task, say: Say) -> PathRecord:
 def _searched(task: Task, rival: Rival | None, say: Say) -> list[PathRecord]:
     """Where the rival of an ODE has a policy to fall back on, the canonical solver has a budget."""
 
-    def solve(task: Task) -> list[Outcome]:
+    def solve(task: Task) -> list[RankedPaths]:
         return task.ranked(soft_paths(task.rough(), rival.seeds() if rival else (), say), say)
 
     policies = rival.first() if rival and not task.space.spec.domain else []

@@ -16,7 +16,7 @@ from contfish.model.model import Model
 from contfish.simulation.schedule import schedule
 from contfish.space.interval.meshing import first_space
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.feedback import NO_TABLE, Table, down_to
+from contfish.stochastic.feedback import NO_TABLE, FeedbackTable, down_to
 
 Control = Mapping[str, float | str] | None
 
@@ -92,7 +92,7 @@ def valid_range(diffusion: Diffusion, policy: Any, start: np.ndarray) -> np.ndar
     return np.array(ranges)
 
 
-def table_of(diffusion: Diffusion, policy: Any) -> Table:
+def table_of(diffusion: Diffusion, policy: Any) -> FeedbackTable:
     """The free controls, from a policy of the HJB equation or from the course of a path."""
     spec, free = diffusion.spec, diffusion.free
     if policy is None:
@@ -112,10 +112,10 @@ def table_of(diffusion: Diffusion, policy: Any) -> Table:
         t = record.series["t"]
         times = np.interp(np.linspace(0, len(t) - 1, _SAMPLES_OF_A_PATH), np.arange(len(t)), t)
         middles = np.append((times[:-1] + times[1:]) / 2, times[-1])
-        return Table.of(times, [], [np.array([each.at(s, np.zeros(1)) for s in middles]) for each in courses])
+        return FeedbackTable.of(times, [], [np.array([each.at(s, np.zeros(1)) for s in middles]) for each in courses])
     own = [name.removesuffix(".start") for name in record.arrays if name.endswith(".start")]
     if own != list(diffusion.states) or not set(free) <= set(record.arrays):
         raise InputError(f"policy {record.label}: its states and controls are not those of {spec.source}.")
     rows, controls = [record.arrays[name] for name in own], [record.arrays[name] for name in free]
     floors, _ = diffusion.floors(np.array([row[len(row) // 2] for row in rows]))
-    return Table.of(record.arrays["t"], *down_to(floors, rows, controls))
+    return FeedbackTable.of(record.arrays["t"], *down_to(floors, rows, controls))

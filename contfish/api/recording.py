@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TypeVar
 from contfish.api.inputs import arguments
 from contfish.continuation.branches.tracing import Observer, Traced, unexplained
 from contfish.errors import ResultWarning
-from contfish.progress import Listener, Step, listening
+from contfish.progress import Listener, ProgressStep, listening
 from contfish.records import BranchRecord, End, PathRecord, PointRecord
 from contfish.threads import serial_blas
 
@@ -58,7 +58,9 @@ class Recorder:
             if writer and key is not None:
                 writer.add(key, position, point)
             where = ", ".join(f"{name} = {point.parameters[name]:.6g}" for name in header.varied)
-            self.say(Step(f"branch {self._counts[header.prefix] + 1}, point {seen}: {where}", covered.after(point)))
+            self.say(
+                ProgressStep(f"branch {self._counts[header.prefix] + 1}, point {seen}: {where}", covered.after(point))
+            )
 
         traced = trace(observe)
         notes = (*header.warnings, *_reservations(header, traced))

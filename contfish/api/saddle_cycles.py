@@ -16,7 +16,7 @@ from contfish.model.model import Model
 from contfish.periodic.flow import LARGEST
 from contfish.periodic.forced import check_periodic, forced_cycles, resolved
 from contfish.records import End, PointRecord
-from contfish.singular.rewriting import levers
+from contfish.singular.rewriting import linear_controls
 from contfish.steady.problem import is_derived
 from contfish.steady.states import same_state
 from contfish.threads import ignoring_warnings
@@ -63,7 +63,7 @@ def saddle_cycles(
         return _distinct_saddles([record for *_, record in forced_cycles(flow, fixed(tolerance / 3))]), ()
     if not (suspects := [state for state in states if _oscillates(state, model)]):
         return [], ()
-    search = _Search(model, tolerance, say)
+    search = _CycleSearch(model, tolerance, say)
     if why := _unsupported(model) or _unsearched(model):
         found, search.gaps = [], [f"they are not sought {why}"]
     else:
@@ -78,7 +78,7 @@ def saddle_cycles(
 
 
 def _unsupported(model: Model) -> str | None:
-    if levers(model.spec):
+    if linear_controls(model.spec):
         return "with a control in which the Hamiltonian is linear"
     if model.spec.domain and sources.discretized(model).size > LARGEST:
         return f"with more than {LARGEST} unknowns"
@@ -122,7 +122,7 @@ def _distinct_saddles(found: Sequence[PointRecord]) -> list[PointRecord]:
     return kept
 
 
-class _Search:
+class _CycleSearch:
     """Vary the discount rate to a Hopf point, and follow its cycles back to the model's own rate."""
 
     def __init__(self, model: Model, tolerance: float, say: Callable[[str], None]) -> None:

@@ -6,30 +6,30 @@ from contfish.canonical.statement import as_written
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.records import ModelRecord
-from contfish.views.report.formulas import Line
+from contfish.views.report.formulas import FormulaLine
 
 
-def statement(record: ModelRecord) -> list[Line]:
+def statement(record: ModelRecord) -> list[FormulaLine]:
     from contfish.canonical.display import as_latex, as_text
     from contfish.singular.rewriting import eased
 
     try:
         spec = Model.from_record(record).spec
-        lines = [Line(remark="As written"), *(Line(*line) for line in as_written(record.tables))]
+        lines = [FormulaLine(remark="As written"), *(FormulaLine(*line) for line in as_written(record.tables))]
         if not spec.objective:
             return lines
         latex, text = as_latex(eased(spec)), as_text(eased(spec))
     except InputError as error:
-        return [Line(remark=f"Its formulas cannot be shown: {error}")]
+        return [FormulaLine(remark=f"Its formulas cannot be shown: {error}")]
     # The two notations have the same rows, so the plain one gives remarks that need no typesetting.
     rows = latex.partition("\n")[2].rpartition("\n\\end")[0].split(" \\\\\n")
     for row, plain in zip(rows, filter(None, text.splitlines()), strict=False):
         formula, _, remark = plain.strip().partition("    (")
         if plain.startswith(" "):
-            lines.append(Line(re.sub(r" && .*", "", row).replace("&=", "="), formula, remark.removesuffix(")")))
+            lines.append(FormulaLine(re.sub(r" && .*", "", row).replace("&=", "="), formula, remark.removesuffix(")")))
         else:
             lines.append(
-                Line(
+                FormulaLine(
                     remark=plain if plain == "Canonical system" else f"Canonical system: {plain[0].lower()}{plain[1:]}"
                 )
             )

@@ -13,7 +13,7 @@ from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
 from contfish.api.verbs.trace import check_within
-from contfish.continuation.branches.leg import Course
+from contfish.continuation.branches.leg import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.curve import Range
 from contfish.continuation.system import Problem, Rejected
@@ -53,7 +53,7 @@ def trace_path(
     name, ends = checked_range(model, parameter, range)
     check_within(record.label, name, record.parameters[name], ends)
     wanted, most = arguments.wanted(name, at, ends), arguments.count(max_points, "max_points")
-    course, own = Course(Range(*ends), wanted, arguments.condition(stop), most), record.origin.settings
+    course, own = BranchPlan(Range(*ends), wanted, arguments.condition(stop), most), record.origin.settings
     settings = {"ranges": {name: list(ends)}, "at": list(wanted), "stop": stop, "max_points": most}
     settings |= {"start": _start(record, model), "method": own["method"]}
     origin = sources.origin_of(model, **settings, tolerance=arguments.tolerance(tolerance, own["tolerance"]))

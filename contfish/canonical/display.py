@@ -9,7 +9,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from contfish.canonical import functions as f
-from contfish.canonical.laws import Law
+from contfish.canonical.laws import ControlLaw
 from contfish.canonical.pontryagin import Conditions, derive
 from contfish.canonical.translation import symbolic
 from contfish.errors import InputError
@@ -193,7 +193,7 @@ def _transport(
     return (spread + carried).lstrip(" +") or "0", ""
 
 
-def _law_lines(law: Law, hamiltonian: Expr, notation: _Notation, how: str) -> Iterator[_Line]:
+def _law_lines(law: ControlLaw, hamiltonian: Expr, notation: _Notation, how: str) -> Iterator[_Line]:
     k = law.control
     bounds = [
         f"{word} {_TEXT.write(_readable(bound))}"
@@ -222,7 +222,7 @@ def _sharp(conditions: Conditions) -> Conditions:
     return replace(conditions, costates=tuple(source.xreplace(signs) for source in conditions.costates))
 
 
-def _switching_remark(law: Law) -> str:
+def _switching_remark(law: ControlLaw) -> str:
     low, high = (_TEXT.write(_readable(bound)) for bound in (law.low, law.high))
     return (
         f"the switching function: {law.control} is {high} where it is positive, {low} where it is negative, "

@@ -27,7 +27,7 @@ from contfish.canonical.switching import magnitude, reduced
 
 
 @dataclass(frozen=True)
-class Law:
+class ControlLaw:
     """A control is `low` if `at_low` holds, else `high` if `at_high` holds, else `interior`."""
 
     control: Symbol
@@ -67,15 +67,15 @@ class Law:
         return self.choose(at(self.low), at(self.high), at(self.interior))
 
 
-def searched_law(k: Symbol, low: Expr | None, high: Expr | None) -> Law:
-    return _clipped(Law(k, low, high, k))
+def searched_law(k: Symbol, low: Expr | None, high: Expr | None) -> ControlLaw:
+    return _clipped(ControlLaw(k, low, high, k))
 
 
-def written_law(k: Symbol, low: Expr | None, high: Expr | None, law: Expr, nonnegative: Set[Symbol]) -> Law:
+def written_law(k: Symbol, low: Expr | None, high: Expr | None, law: Expr, nonnegative: Set[Symbol]) -> ControlLaw:
     if low != 0:
-        return _clipped(Law(k, low, high, law))
+        return _clipped(ControlLaw(k, low, high, law))
     size, rest = split_sign(law, nonnegative)
-    return replace(_clipped(Law(k, low, high, size * positive(rest))), at_low=at_most(rest, 0))
+    return replace(_clipped(ControlLaw(k, low, high, size * positive(rest))), at_low=at_most(rest, 0))
 
 
 def is_linear(hamiltonian: Expr, k: Symbol) -> bool:
@@ -83,7 +83,7 @@ def is_linear(hamiltonian: Expr, k: Symbol) -> bool:
     return terms is not None and set(terms) <= {S.Zero, S.One}
 
 
-def eased_law(law: Law, switching: Expr, ease: Symbol, centre: Symbol, nonnegative: Set[Symbol]) -> Law:
+def eased_law(law: ControlLaw, switching: Expr, ease: Symbol, centre: Symbol, nonnegative: Set[Symbol]) -> ControlLaw:
     """A steep ramp in place of a linear control's jump: its share is centre + σ/(ease·magnitude)."""
     switching = reduced(switching, nonnegative)
     share = centre + switching / (ease * magnitude(switching))
@@ -95,7 +95,7 @@ def eased_law(law: Law, switching: Expr, ease: Symbol, centre: Symbol, nonnegati
 
 def closed_law(
     hamiltonian: Expr, k: Symbol, low: Expr | None, high: Expr | None, rivals: Set[Symbol], known: Set[Symbol]
-) -> Law | None:
+) -> ControlLaw | None:
     """The maximizer if H is quadratic in k or has two terms in k, and k is not coupled to any of `rivals`."""
     terms = by_powers(hamiltonian, k)
     if terms is None:
@@ -108,13 +108,13 @@ def closed_law(
     if needs_sign:
         low = S.Zero if low is None else max(low, S.Zero) if low.is_Number else maximum(low, 0)
     if len(terms) == 2 and low is not None and (needs_sign or is_nonnegative(low, known)):
-        return _two_terms(terms, Law(k, low, high, k), known)
+        return _two_terms(terms, ControlLaw(k, low, high, k), known)
     if set(terms) <= {S.One, S(2)} and not any(p.has(k) for p in hamiltonian.atoms(power)):
-        return _quadratic(terms, Law(k, low, high, k))
+        return _quadratic(terms, ControlLaw(k, low, high, k))
     return None
 
 
-def _two_terms(terms: Terms, law: Law, nonnegative: Set[Symbol]) -> Law:
+def _two_terms(terms: Terms, law: ControlLaw, nonnegative: Set[Symbol]) -> ControlLaw:
     """For k ≥ 0 and k·H_k = P·k^a + Q·k^b, the slope changes sign at most once, at (−P/Q)^(1/(b−a))."""
     (a, P), (b, Q) = ((S.Zero, c) if e == LOGARITHM else (e, e * c) for e, c in terms.items())
     (size_p, P), (size_q, Q) = split_sign(P, nonnegative), split_sign(Q, nonnegative)
@@ -133,13 +133,13 @@ def _two_terms(terms: Terms, law: Law, nonnegative: Set[Symbol]) -> Law:
     return _better_bound(terms, law, both(less(first, 0), less(0, last)))
 
 
-def _quadratic(terms: Terms, law: Law) -> Law:
+def _quadratic(terms: Terms, law: ControlLaw) -> ControlLaw:
     slope, curvature = terms.get(S.One, S.Zero), terms[S(2)]
     law = _clipped(replace(law, interior=where(less(curvature, 0), -slope / (2 * curvature), UNDEFINED)))
     return law if law.low is None or law.high is None else _better_bound(terms, law, at_most(0, curvature))
 
 
-def _clipped(law: Law) -> Law:
+def _clipped(law: ControlLaw) -> ControlLaw:
     return replace(
         law,
         at_low=S.Zero if law.low is None else at_most(law.interior, law.low),
@@ -147,7 +147,7 @@ def _clipped(law: Law) -> Law:
     )
 
 
-def _better_bound(terms: Terms, law: Law, convex: Expr) -> Law:
+def _better_bound(terms: Terms, law: ControlLaw, convex: Expr) -> ControlLaw:
     """Where H is convex, take the bound at which it is greater."""
     at_low, at_high = (
         sum(c * (sympy.log(k) if e == LOGARITHM else power(k, e)) for e, c in terms.items())

@@ -13,7 +13,7 @@ import sympy
 from sympy import Expr, S, Symbol
 
 from contfish.canonical.functions import derivative
-from contfish.canonical.laws import Law, closed_law, eased_law, is_linear, searched_law, written_law
+from contfish.canonical.laws import ControlLaw, closed_law, eased_law, is_linear, searched_law, written_law
 from contfish.canonical.translation import symbolic
 from contfish.errors import InputError
 from contfish.model import layout
@@ -31,7 +31,7 @@ class Conditions:
     """Each costate's rate, or D ∂λ/∂n."""
     hamiltonian: Expr
     """What the controls maximize: −H for a cost."""
-    laws: tuple[Law, ...]
+    laws: tuple[ControlLaw, ...]
     outputs: tuple[Expr, ...]
     nonnegative: frozenset[Symbol]
 
@@ -67,7 +67,7 @@ def derive(spec: Specification, site: str) -> Conditions:
     return Conditions(tuple(sources.values()), tuple(costates), maximized, laws, outputs, nonnegative)
 
 
-def _marginal(hamiltonian: Expr, state: Symbol, laws: tuple[Law, ...]) -> Expr:
+def _marginal(hamiltonian: Expr, state: Symbol, laws: tuple[ControlLaw, ...]) -> Expr:
     """∂H/∂v, with the multiplier H_k of each active bound that depends on v."""
     marginal = derivative(hamiltonian, state)
     for law in laws:
@@ -78,7 +78,7 @@ def _marginal(hamiltonian: Expr, state: Symbol, laws: tuple[Law, ...]) -> Expr:
     return marginal
 
 
-def _laws(spec: Specification, site: str, hamiltonian: Expr, known: frozenset[Symbol]) -> tuple[Law, ...]:
+def _laws(spec: Specification, site: str, hamiltonian: Expr, known: frozenset[Symbol]) -> tuple[ControlLaw, ...]:
     """Derived laws come first, since they may hold a control whose law is written."""
     controls = {Symbol(name): control for name, control in spec.controls.items() if site in control.sites}
     free = {k for k, control in controls.items() if control.law is None}
@@ -92,7 +92,7 @@ def _laws(spec: Specification, site: str, hamiltonian: Expr, known: frozenset[Sy
             if centre.name not in spec.parameters or switching.has(*free) or sympy.expand(switching) == 0:
                 place = f" at {spec.domain.spelled(site)}" if spec.domain and site != DOMAIN else ""
                 raise InputError(f"{spec.source}, controls.{k}: {_why_linear(hamiltonian, k, place, low, high, free)}")
-            derived.append(eased_law(Law(k, low, high, k), switching, Symbol(layout.EASE), centre, known))
+            derived.append(eased_law(ControlLaw(k, low, high, k), switching, Symbol(layout.EASE), centre, known))
         else:
             derived.append(closed_law(hamiltonian, k, low, high, free - {k}, known) or searched_law(k, low, high))
     return (*derived, *written)

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Annotated, Any
 
 import contfish as cf
-from contfish.api.calls import Call
+from contfish.api.calls import DeferredCall
 from contfish.cli import options, references, values
-from contfish.cli.jobs import Job
+from contfish.cli.jobs import CommandJob
 from contfish.cli.options import option
 from contfish.cli.output import Output
 from contfish.errors import InputError
@@ -18,9 +18,11 @@ def states(
     model: options.Model,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
-) -> Job:
+) -> CommandJob:
     """Find every steady state that can be found, best first."""
-    return Job(Call.of(cf.steady_states, references.model(model, settings), tolerance=tolerance), _present_states)
+    return CommandJob(
+        DeferredCall.of(cf.steady_states, references.model(model, settings), tolerance=tolerance), _present_states
+    )
 
 
 def trace(
@@ -38,7 +40,7 @@ def trace(
     max_points: options.MaxPoints = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
-) -> Job:
+) -> CommandJob:
     """Trace steady states in a parameter, with their bifurcations."""
     if not every and (max_depth, max_branches) != (None, None):
         raise InputError("--max-depth and --max-branches go with --all.")
@@ -47,8 +49,8 @@ def trace(
     chosen = {**course.only_range(), **course.arguments, **limits}
     sizes = values.assignments(max_step, "--max-step", "NAME=SIZE").items()
     chosen["max_step"] = {name: values.constant(size, f"--max-step {name}", {}) for name, size in sizes} or None
-    call = Call.of(cf.trace, course.source, all=every or None, tolerance=tolerance, **chosen)
-    return Job(call, partial(_present, if_empty="No branch was found."))
+    call = DeferredCall.of(cf.trace, course.source, all=every or None, tolerance=tolerance, **chosen)
+    return CommandJob(call, partial(_present, if_empty="No branch was found."))
 
 
 def curve(
@@ -64,7 +66,7 @@ def curve(
     max_points: options.MaxPoints = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
-) -> Job:
+) -> CommandJob:
     """Follow folds or Hopf points in two parameters."""
     course = _read_course("curve", model, start, settings, vary, at)
     follow = follow or course.earlier.get("follow")
@@ -73,8 +75,8 @@ def curve(
     if len(course.ranges) != 2:
         raise InputError("curve: give --vary NAME=LOW:HIGH twice, for two parameters.")
     chosen = {"follow": follow, "vary": course.ranges, **course.arguments}
-    call = Call.of(cf.curve, course.source, stop=stop, max_points=max_points, tolerance=tolerance, **chosen)
-    return Job(call, partial(_present, if_empty="No curve was found."))
+    call = DeferredCall.of(cf.curve, course.source, stop=stop, max_points=max_points, tolerance=tolerance, **chosen)
+    return CommandJob(call, partial(_present, if_empty="No curve was found."))
 
 
 def cycles(
@@ -90,12 +92,12 @@ def cycles(
         list[str] | None,
         option("--from", "NAME=EXPRESSION", "Simulate from these states until the motion repeats. Once per state."),
     ] = None,
-) -> Job:
+) -> CommandJob:
     """Trace periodic orbits: from Hopf points, under forcing, or from a simulation."""
     course = _read_course("cycles", model, start, settings, vary, at, states)
     chosen = {**course.only_range(), **course.arguments}
-    call = Call.of(cf.cycles, course.source, stop=stop, max_points=max_points, tolerance=tolerance, **chosen)
-    return Job(call, partial(_present, if_empty="No cycles were found."))
+    call = DeferredCall.of(cf.cycles, course.source, stop=stop, max_points=max_points, tolerance=tolerance, **chosen)
+    return CommandJob(call, partial(_present, if_empty="No cycles were found."))
 
 
 @dataclass(frozen=True)

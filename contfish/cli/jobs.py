@@ -5,19 +5,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from contfish.api.calls import Call
+from contfish.api.calls import DeferredCall
 from contfish.cli import options
 from contfish.cli.output import Output, output_to
 
 
 @dataclass(frozen=True)
-class Job:
-    call: Call
+class CommandJob:
+    call: DeferredCall
     present: Callable[[Output, Any], None]
     """Shows what the call returned."""
 
 
-Reading = Callable[..., Job]
+Reading = Callable[..., CommandJob]
 
 
 def once(read: Reading) -> Callable[..., None]:

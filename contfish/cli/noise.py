@@ -3,9 +3,9 @@
 from typing import Annotated, Any
 
 import contfish as cf
-from contfish.api.calls import Call
+from contfish.api.calls import DeferredCall
 from contfish.cli import options, references, values
-from contfish.cli.jobs import Job
+from contfish.cli.jobs import CommandJob
 from contfish.cli.options import option
 from contfish.cli.output import Output
 from contfish.cli.policies import model_and_policy
@@ -29,13 +29,13 @@ def hjb(
     ] = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
-) -> Job:
+) -> CommandJob:
     """Compute the value function and the best feedback policy.
 
     With --control, the value of that policy. With --vary, the branch of the problem with an infinite horizon.
     """
     source = references.model(model, settings)
-    call = Call.of(
+    call = DeferredCall.of(
         cf.hjb,
         source,
         start=references.initial(start),
@@ -46,7 +46,7 @@ def hjb(
         grid=_grid(grid) or None,
         tolerance=tolerance,
     )
-    return Job(call, _present_branch if vary else _present)
+    return CommandJob(call, _present_branch if vary else _present)
 
 
 def density(
@@ -57,14 +57,14 @@ def density(
     ] = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
-) -> Job:
+) -> CommandJob:
     """Compute the stationary density of one state with noise.
 
     A control that has no rule is set to the constant with the best mean profit that the state survives.
     """
     source, stored = model_and_policy(model, policy, settings)
     rules = values.assignments(control, "--control", "NAME=EXPRESSION")
-    return Job(Call.of(cf.density, source, control=rules, policy=stored, tolerance=tolerance), _present)
+    return CommandJob(DeferredCall.of(cf.density, source, control=rules, policy=stored, tolerance=tolerance), _present)
 
 
 def _present_branch(output: Output, found: "cf.Branch") -> None:

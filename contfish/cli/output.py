@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
 
-from contfish.api.calls import Call
+from contfish.api.calls import DeferredCall
 from contfish.api.census import census
 from contfish.cli import streams
 from contfish.errors import ComputationError, InputError, ResultWarning
@@ -82,7 +82,7 @@ class Output:
     def added(self) -> list[str]:
         return [label for label in _labels(self.file) if label not in self.before]
 
-    def compute(self, call: Call) -> Any:
+    def compute(self, call: DeferredCall) -> Any:
         """Call a verb, with the file and a report of its progress."""
         with streams.progress_line() as progress:
             return call.run(file=self.file, progress=progress)

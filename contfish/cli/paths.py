@@ -3,9 +3,9 @@
 from typing import Annotated, Any
 
 import contfish as cf
-from contfish.api.calls import Call
+from contfish.api.calls import DeferredCall
 from contfish.cli import options, references, values
-from contfish.cli.jobs import Job
+from contfish.cli.jobs import CommandJob
 from contfish.cli.options import option
 from contfish.cli.output import Output
 from contfish.cli.policies import model_and_policy, stored_policy
@@ -27,7 +27,7 @@ def path(
     max_points: options.MaxPoints = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
-) -> Job:
+) -> CommandJob:
     """Compute canonical paths to the saddle points, best first; or the optimal path over a finite horizon."""
     if to is not None and (method or vary):
         raise InputError("--method and --vary are for a finite horizon, and do not go with --to.")
@@ -37,11 +37,13 @@ def path(
     chosen = {"start": references.initial(start), "tolerance": tolerance}
     if to is not None:
         chosen |= {"model": None if model is None else references.model(model), "parameters": values.settings(settings)}
-        return Job(Call.of(cf.canonical_path, references.point(to), check=True, **chosen), _present_paths)
+        return CommandJob(
+            DeferredCall.of(cf.canonical_path, references.point(to), check=True, **chosen), _present_paths
+        )
     assert model is not None
     source = references.model(model, settings)
     if not vary:
-        return Job(Call.of(cf.optimal_path, source, method=method, **chosen), _present_paths)
+        return CommandJob(DeferredCall.of(cf.optimal_path, source, method=method, **chosen), _present_paths)
     ranges, wanted = values.ranges(vary, source.parameters), values.wanted(at, source.parameters)
     if len(ranges) != 1:
         raise InputError("path: give --vary NAME=LOW:HIGH, once.")
@@ -50,7 +52,7 @@ def path(
         "vary": ranges.popitem(),
         "limits": values.given(at=wanted, stop=stop, max_points=max_points),
     }
-    return Job(Call.of(continued_path, source, **chosen), _present_continued)
+    return CommandJob(DeferredCall.of(continued_path, source, **chosen), _present_continued)
 
 
 def continued_path(
@@ -108,11 +110,11 @@ def simulate(
     time: Annotated[str | None, option("--time", "T", "When to stop. By default, at the horizon.")] = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
-) -> Job:
+) -> CommandJob:
     """Run a model forward in time, under a given policy."""
     begin = references.initial(start)
     source, stored = model_and_policy(model, policy, settings, begin)
-    call = Call.of(
+    call = DeferredCall.of(
         cf.simulate,
         source,
         start=begin,
@@ -124,7 +126,7 @@ def simulate(
         time=None if time is None else values.constant(time, f"--time {time}", source.parameters),
         tolerance=tolerance,
     )
-    return Job(call, present_simulation)
+    return CommandJob(call, present_simulation)
 
 
 def present_simulation(output: Output, found: "cf.Path") -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import contfish as cf
-from contfish.api.calls import Call
+from contfish.api.calls import DeferredCall
 from contfish.cli import options, references, values
 from contfish.cli.options import option
 from contfish.cli.output import figures, output_to, print_blocks, print_document
@@ -44,7 +44,7 @@ def portrait(
     window = values.ranges(ranges, source.parameters, "--range")
     with output_to(file, plot, as_json) as output:
         found = output.compute(
-            Call.of(cf.portrait, source, start=_starts(start), x=x, y=y, ranges=window, tolerance=tolerance)
+            DeferredCall.of(cf.portrait, source, start=_starts(start), x=x, y=y, ranges=window, tolerance=tolerance)
         )
         if as_json:
             print_document(documents.portrait(found._record))

@@ -3,9 +3,9 @@
 from typing import Annotated
 
 import contfish as cf
-from contfish.api.calls import Call
+from contfish.api.calls import DeferredCall
 from contfish.cli import options, references
-from contfish.cli.jobs import Job
+from contfish.cli.jobs import CommandJob
 from contfish.cli.options import option
 from contfish.cli.output import Output
 
@@ -18,11 +18,11 @@ def reachable(
     ] = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
-) -> Job:
+) -> CommandJob:
     """Find the end states that the controls can reach by the horizon."""
     names = None if pair is None else [name.strip() for name in pair.split(",")]
     source, initial = references.model(model, settings), references.initial(start)
-    return Job(Call.of(cf.reachable, source, start=initial, pair=names, tolerance=tolerance), _present)
+    return CommandJob(DeferredCall.of(cf.reachable, source, start=initial, pair=names, tolerance=tolerance), _present)
 
 
 def _present(output: Output, found: "cf.Reachable") -> None:

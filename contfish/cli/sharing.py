@@ -98,7 +98,7 @@ def _differences(found: Sequence[Any], first: str, second: str) -> Any:
     from rich.text import Text
 
     from contfish.views.export.formats import cell_text
-    from contfish.views.text.grid import Column, Grid
+    from contfish.views.text.grid import Column, TextTable
 
     shown = found[:MOST_DIFFERENCES]
     columns = [
@@ -109,4 +109,4 @@ def _differences(found: Sequence[Any], first: str, second: str) -> Any:
         Column("relative", ["" if each.relative is None else f"{each.relative:.1e}" for each in shown]),
     ]
     title = f"{len(found)} difference{'' if len(found) == 1 else 's'}"
-    return Group(Text(title + "; --json lists them all" * (len(found) > len(shown)), "bold"), Grid(columns))
+    return Group(Text(title + "; --json lists them all" * (len(found) > len(shown)), "bold"), TextTable(columns))

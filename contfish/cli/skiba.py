@@ -3,9 +3,9 @@
 from typing import Annotated, Any
 
 import contfish as cf
-from contfish.api.calls import Call
+from contfish.api.calls import DeferredCall
 from contfish.cli import options, references, values
-from contfish.cli.jobs import Job
+from contfish.cli.jobs import CommandJob
 from contfish.cli.options import option
 from contfish.cli.output import Output
 from contfish.errors import InputError
@@ -20,14 +20,16 @@ def skiba(
     vary: Annotated[list[str] | None, option("--vary", "NAME=LOW:HIGH", "Continue each Skiba point in this.")] = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
-) -> Job:
+) -> CommandJob:
     """Find where the best target changes between two starts."""
     source = references.model(model, settings)
     if not until:
         raise InputError("--until is missing. Give the other end of the starts, as in --from v=0.5 --until v=0.6.")
     ends = {"start": references.initial(start), "until": references.initial(until, "--until")}
     ranges = values.ranges(vary, source.parameters) or None
-    return Job(Call(cf.skiba, source, {**ends, **values.given(vary=ranges, tolerance=tolerance)}), _present)
+    return CommandJob(
+        DeferredCall(cf.skiba, source, {**ends, **values.given(vary=ranges, tolerance=tolerance)}), _present
+    )
 
 
 def _present(output: Output, found: Any) -> None:

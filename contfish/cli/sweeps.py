@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from contfish.api.calls import Call
+from contfish.api.calls import DeferredCall
 from contfish.cli import options, values
 from contfish.cli.jobs import Reading, with_options_of
 from contfish.cli.options import option
@@ -56,7 +56,7 @@ def swept(read: Reading) -> Callable[..., None]:
                 n: _axis(n, text, parameters) for n, text in values.assignments(over, "--over", "NAME=VALUES").items()
             }
 
-            def pose(inputs: Any) -> Call:
+            def pose(inputs: Any) -> DeferredCall:
                 """Parameters go in as --set does, since a range or a time may be an expression in them."""
                 settings = [
                     *(own["settings"] or ()),
@@ -66,7 +66,7 @@ def swept(read: Reading) -> Callable[..., None]:
                 return posing.posed(read(**{**own, "settings": settings}).call, others)
 
             chosen = {"over": grid, "cases": cases, "workers": workers, "scheduler": scheduler, "retry": retry}
-            record = output.compute(Call.of(run_sweep, call, pose=pose, **chosen))._record
+            record = output.compute(DeferredCall.of(run_sweep, call, pose=pose, **chosen))._record
             output.present([record], documents.sweep(record), summaries.results)
 
     return with_options_of(read, command)

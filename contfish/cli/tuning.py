@@ -3,9 +3,9 @@
 from typing import Annotated
 
 import contfish as cf
-from contfish.api.calls import Call
+from contfish.api.calls import DeferredCall
 from contfish.cli import options, references, values
-from contfish.cli.jobs import Job
+from contfish.cli.jobs import CommandJob
 from contfish.cli.options import option
 from contfish.cli.paths import present_simulation
 from contfish.errors import InputError
@@ -26,12 +26,12 @@ def tune(
     time: Annotated[str | None, option("--time", "T", "When to stop. By default, at the horizon.")] = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
-) -> Job:
+) -> CommandJob:
     """Find the best constants of a given policy."""
     source = references.model(model, settings)
     if not vary:
         raise InputError("--vary is missing. Give each constant that is to be tuned, as in --vary a=0:1.")
-    call = Call.of(
+    call = DeferredCall.of(
         cf.tune,
         source,
         start=references.initial(start),
@@ -41,4 +41,4 @@ def tune(
         time=None if time is None else values.constant(time, f"--time {time}", source.parameters),
         tolerance=tolerance,
     )
-    return Job(call, present_simulation)
+    return CommandJob(call, present_simulation)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from contfish.continuation.conservation import Conservation
 from contfish.continuation.neutral import Neutral
 from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.system import Event, Node, Operator, Reading
+from contfish.continuation.system import Event, EventTests, Node, Operator
 from contfish.continuation.totals import Holding, Totals
 from contfish.errors import InputError, suggestion
 from contfish.linear.differences import Differences
@@ -101,13 +101,13 @@ class EquationsProblem(SteadyProblem):
         free = _Operator({**self.equations.parameters, **changed}, self._residual.vector, self._jacobian)
         return Holding(free, self.fields, self.totals, changed) if self.totals else free
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
-        return super().reading(x, jacobian) if self.with_stability else Reading()
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+        return super().reading(x, jacobian) if self.with_stability else EventTests()
 
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:
         return summary(u)
 
-    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         unstable, measures, eigenvalues = self.stability(node, reading, event)
         if self.with_stability:
             measures = {"unstable": unstable, **measures}

@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 import scipy.sparse as sp
 
-from contfish.continuation.system import Reading
+from contfish.continuation.system import EventTests
 from contfish.linear.matrices import Dense, Matrix
 
 NEUTRAL = "neutral"
@@ -26,7 +26,7 @@ class Neutral:
     unstable: tuple[bool, ...]
     """For each mode, from the slowest: whether it was unstable when it was pinned."""
 
-    def signed(self, reading: Reading) -> Reading:
+    def signed(self, reading: EventTests) -> EventTests:
         """The reading in which those that have sunk into their errors keep these signs."""
         count, rates = len(self.unstable), np.abs(reading.spectrum)
         slowest, threshold = np.argsort(rates), reading.threshold + np.zeros(len(rates))

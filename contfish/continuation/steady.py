@@ -10,7 +10,7 @@ import numpy as np
 from contfish.continuation.lyapunov import first_lyapunov
 from contfish.continuation.neutral import NEUTRAL, Neutral, Pinned
 from contfish.continuation.newton import field_sizes
-from contfish.continuation.system import Event, Node, Operator, Reading
+from contfish.continuation.system import Event, EventTests, Node, Operator
 from contfish.continuation.totals import SURPLUS, Holding, Totals, leading_but_totals, mean_weights
 from contfish.linear.eigenvalues import Tracker, eigenvectors
 from contfish.linear.eigenvalues.dense import SLOW, SLOW_ON_MESH
@@ -51,7 +51,7 @@ class SteadyProblem(ABC):
         """All that is reported of a point and varies smoothly with it."""
 
     @abstractmethod
-    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord: ...
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord: ...
 
     @abstractmethod
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]: ...
@@ -63,7 +63,7 @@ class SteadyProblem(ABC):
         jacobian = self.at(p).jacobian(u)
         return Pinned(jacobian, self.at(p).mass, len(self.neutral.unstable)) if self.neutral else jacobian
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         operator = self.at(float(x[-1]))
         matrix, mass = jacobian.free if isinstance(jacobian, Pinned) else cast(Matrix, jacobian), operator.mass
         if isinstance(operator, Holding):
@@ -71,7 +71,7 @@ class SteadyProblem(ABC):
             spectrum = leading_but_totals(self.tracker, matrix, mass, self.held)
         else:
             spectrum = self.tracker.leading(matrix, mass)
-        reading = Reading(spectrum.real, rounding(spectrum, matrix, mass), spectrum)
+        reading = EventTests(spectrum.real, rounding(spectrum, matrix, mass), spectrum)
         return self.neutral.signed(reading) if self.neutral else reading
 
     def neutral_at(self, node: Node, record: PointRecord) -> Neutral | None:
@@ -102,7 +102,7 @@ class SteadyProblem(ABC):
         """How far p lies from a seam, in a measure of the problem's own."""
         return np.inf
 
-    def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         crossing = reading.spectrum[list(vanishing)]
         # Rounding splits a double real eigenvalue into a pair, by up to the root of its own size.
         noise = np.abs(np.broadcast_to(reading.threshold, len(reading.spectrum))[list(vanishing)])
@@ -132,7 +132,7 @@ class SteadyProblem(ABC):
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
         return x
 
-    def stability(self, node: Node, reading: Reading, event: Event) -> tuple[int, dict[str, float], np.ndarray]:
+    def stability(self, node: Node, reading: EventTests, event: Event) -> tuple[int, dict[str, float], np.ndarray]:
         """The count of positive tests, the event's measures, and the eigenvalues to keep."""
         positive = reading.positive - set(event.tests)
         measures = dict(event.measures)

@@ -66,7 +66,7 @@ class Node:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class EventTests:
     """Test functions at a point. Each is continuous along a branch, and changes sign at an event.
 
     For stability they are the real parts of the eigenvalues, in decreasing order. That list may be cut
@@ -97,9 +97,9 @@ class Event:
 class Problem(System, Protocol):
     """A System whose solutions are results: it tells their stability, their accuracy and their values."""
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading: ...
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests: ...
 
-    def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         """Name the point at which these tests vanish; None if it is no event.
 
         `turn` is `fold` or `branch` if the parameter turns back there, and says which of the two it is.
@@ -111,7 +111,7 @@ class Problem(System, Protocol):
     def end(self, node: Node, record: PointRecord) -> End | None:
         """A reason of the problem's own to stop at this point."""
 
-    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord: ...
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord: ...
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         """A discretization that suits the point better; None if this one will do, or is the best there is."""

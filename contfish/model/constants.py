@@ -5,10 +5,10 @@ import math
 from contfish.model.expressions.tree import Expression
 from contfish.model.parameters import values_of
 from contfish.model.scope import CONSTANT, Scope, dependency_order
-from contfish.model.section import Table
+from contfish.model.section import Section
 
 
-def read_parameters(root: Table, scope: Scope) -> tuple[dict[str, Expression], dict[str, float]]:
+def read_parameters(root: Section, scope: Scope) -> tuple[dict[str, Expression], dict[str, float]]:
     """Each as it is written, and its value."""
     table = root.table("parameters")
     parameters = {name: scope.read(table, name, CONSTANT) for name in table}

@@ -13,7 +13,7 @@ from contfish.model.expressions.tokens import is_name
 from contfish.model.expressions.tree import Call, Expression, Number
 from contfish.model.outline import Outline, sites_of
 from contfish.model.scope import CONSTANT, Kind, Scope
-from contfish.model.section import Table, describe, parse_entry
+from contfish.model.section import Section, describe, parse_entry
 from contfish.model.specification import BOUNDARY, DOMAIN, ROUND, SHAPES, Domain
 
 _MAX_ELEMENTS = 10_000_000
@@ -22,7 +22,7 @@ _MAX_PARTS = 100
 _TESTS = ("<", "<=", ">", ">=", "==", "!=", "and", "or")
 
 
-def read_shape(table: Table) -> Domain:
+def read_shape(table: Section) -> Domain:
     """What depends on no parameter: the shape, its periodic axes and its mesh file."""
     shape = table.text("shape", default="interval")
     if shape not in SHAPES:
@@ -38,7 +38,7 @@ def read_shape(table: Table) -> Domain:
     return Domain(shape, joined=(1,) if shape in ROUND else joined, survey=_survey(table) if shape == "mesh" else None)
 
 
-def read_domain(root: Table, shape: Domain, scope: Scope, values: Mapping[str, float]) -> Domain:
+def read_domain(root: Section, shape: Domain, scope: Scope, values: Mapping[str, float]) -> Domain:
     table = root.table("domain")
     counts = 1 if shape.survey else shape.dimension
     degree = _counts(table, "degree", 1, _MAX_DEGREE[shape.dimension], scope, values)
@@ -60,7 +60,7 @@ def read_domain(root: Table, shape: Domain, scope: Scope, values: Mapping[str, f
     return replace(domain, pieces=sites_of(members, [name for name in members if name in used - {BOUNDARY}]))
 
 
-def _joined(table: Table, shape: str) -> tuple[int, ...]:
+def _joined(table: Section, shape: str) -> tuple[int, ...]:
     entry = table.entries.get("periodic", [])
     listed, axes = entry if isinstance(entry, list) else [entry], SHAPES[shape]
     if listed and "x" not in axes:
@@ -70,7 +70,7 @@ def _joined(table: Table, shape: str) -> tuple[int, ...]:
     return tuple(i for i, axis in enumerate(axes) if axis in listed)
 
 
-def _survey(table: Table) -> Survey:
+def _survey(table: Section) -> Survey:
     table.require("file", 'Name the mesh, as in file = "lake.msh".')
     entry = table["file"]
     if isinstance(entry, Survey):
@@ -81,7 +81,7 @@ def _survey(table: Table) -> Survey:
 
 
 def _extent(
-    table: Table, shape: str, scope: Scope, values: Mapping[str, float]
+    table: Section, shape: str, scope: Scope, values: Mapping[str, float]
 ) -> Iterator[tuple[Expression, Expression]]:
     for key in () if shape == "mesh" else SHAPES[shape]:
         example = {"disk": "1", "annulus": "[1, 2]"}.get(shape, "[0, 1]")
@@ -110,7 +110,7 @@ def check_ends(shape: str, start: float, end: float, *, place: str) -> None:
 
 
 def _counts(
-    table: Table, key: str, count: int, most: int, scope: Scope, values: Mapping[str, float]
+    table: Section, key: str, count: int, most: int, scope: Scope, values: Mapping[str, float]
 ) -> tuple[int, ...]:
     """One whole number, or a list of `count`."""
     if key not in table:
@@ -126,7 +126,7 @@ def _counts(
     return tuple(map(int, numbers))
 
 
-def _parts(table: Table, shape: Domain, scope: Scope) -> dict[str, Expression]:
+def _parts(table: Section, shape: Domain, scope: Scope) -> dict[str, Expression]:
     if len(table) > _MAX_PARTS:
         raise InputError(f"{table.place()}: a boundary may have {_MAX_PARTS} parts at most.")
     parts = {}
@@ -140,7 +140,7 @@ def _parts(table: Table, shape: Domain, scope: Scope) -> dict[str, Expression]:
     return parts
 
 
-def _boundaries_in_use(root: Table, domain: Domain) -> Iterator[str]:
+def _boundaries_in_use(root: Section, domain: Domain) -> Iterator[str]:
     """What is malformed here is refused when it is read."""
     owners = [
         root.table(heading).table(name)

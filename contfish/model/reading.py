@@ -16,7 +16,7 @@ from contfish.model.maps import as_map, read_map
 from contfish.model.outline import Outline
 from contfish.model.profiles import as_profile, read_profile
 from contfish.model.scope import ANYTHING, COEFFICIENT, CONSTANT, DYNAMICS, FEEDBACK, LAW, Kind, Scope
-from contfish.model.section import Table, describe, parse_entry
+from contfish.model.section import Section, describe, parse_entry
 from contfish.model.specification import (
     BOUNDARY,
     DOMAIN,
@@ -43,7 +43,7 @@ _STATE_KEYS = (
 
 def read_specification(document: Document) -> tuple[Specification, Scope]:
     """Check a model's tables. The scope serves to read further expressions in the model's names."""
-    root = Table(document, document.tables)
+    root = Section(document, document.tables)
     _check_outline(root)
     shape = read_shape(root.table("domain")) if "domain" in root else None
     scope = Scope(root, shape.axes if shape else ())
@@ -52,14 +52,14 @@ def read_specification(document: Document) -> tuple[Specification, Scope]:
 
 def with_constants(spec: Specification, document: Document, scope: Scope) -> Specification:
     """Bring a specification up to date with tables in which only the parameters' values have changed."""
-    root = Table(document, document.tables)
+    root = Section(document, document.tables)
     if spec.domain and spec.domain.parts:  # they may now overlap in other ways
         return _Reader(root, scope, replace(spec.domain, parts={})).specification(spec.fields)
     parameters, values = read_parameters(root, scope)
     return replace(spec, parameters=parameters, domain=spec.domain and read_domain(root, spec.domain, scope, values))
 
 
-def _check_outline(root: Table) -> None:
+def _check_outline(root: Section) -> None:
     root.allow(_TOP_LEVEL)
     root.text("description", default="")
     if not root.table("states"):
@@ -77,7 +77,7 @@ def _check_outline(root: Table) -> None:
 
 
 class _Reader:
-    def __init__(self, root: Table, scope: Scope, shape: Domain | None) -> None:
+    def __init__(self, root: Section, scope: Scope, shape: Domain | None) -> None:
         self._root, self._scope = root, scope
         self._parameters, values = read_parameters(root, scope)
         self._domain = shape and read_domain(root, shape, scope, values)
@@ -140,7 +140,7 @@ class _Reader:
             raise table.error("outflow", f"'{name}' has no velocity, so no current carries it out.")
         return self._with_current(name, state, velocity, table) if velocity else state
 
-    def _with_current(self, name: str, state: State, velocity: Expression, table: Table) -> State:
+    def _with_current(self, name: str, state: State, velocity: Expression, table: Section) -> State:
         """What the current carries across a boundary becomes a flux, from which the costate's condition follows."""
         outflow = self._listed(table, "outflow")
         inlets = {site: value for site, value in state.fixed.items() if not self._diffuses_across(state, site)}
@@ -161,7 +161,7 @@ class _Reader:
         across = [along[face // 2] for side, face in sides.items() if side in site.split("+")]
         return any(each != Number(0) for each in across or along)
 
-    def _transport(self, state: Table, key: str) -> Expression | None:
+    def _transport(self, state: Section, key: str) -> Expression | None:
         if key not in state:
             return None
         if not self._domain:
@@ -177,11 +177,11 @@ class _Reader:
         bound = tuple(self._scope.bind(expression, place, COEFFICIENT) for expression in expressions)
         return bound[0] if len(set(bound) if key == "diffusion" else bound) == 1 else Call("axes", bound)
 
-    def _sources(self, table: Table, allowed: Kind) -> dict[str, Expression]:
+    def _sources(self, table: Section, allowed: Kind) -> dict[str, Expression]:
         rate = {DOMAIN: self._term(table, "rate", DOMAIN, allowed)} if "rate" in table else {}
         return rate | self._sum_by_site(table.table("flux", 'flux.left = "…"'), allowed)
 
-    def _fixed(self, state: Table) -> dict[str, Expression]:
+    def _fixed(self, state: Section) -> dict[str, Expression]:
         table = state.table("fixed", "fixed.boundary = 0")
         fixed: dict[str, Expression] = {}
         for key, site in self._keys_by_site(table):
@@ -191,19 +191,19 @@ class _Reader:
             fixed[site] = self._scope.read(table, key, COEFFICIENT)
         return fixed
 
-    def _bound(self, table: Table, key: str, allowed: Kind) -> Expression | None:
+    def _bound(self, table: Section, key: str, allowed: Kind) -> Expression | None:
         if key in table and table[key] in (np.inf, -np.inf, "inf", "-inf"):
             raise table.error(key, f"a bound must be finite. Leave '{key}' out for no bound.")
         return self._scope.optional(table, key, allowed)
 
-    def _control_sites(self, control: Table) -> tuple[str, ...]:
+    def _control_sites(self, control: Section) -> tuple[str, ...]:
         control.allow(("on", "min", "max", "guess", "law"))
         sites = self._listed(control, "on", domain=True) or (DOMAIN,)
         if DOMAIN in sites and len(sites) > 1:
             raise control.error("on", "a control acts in the domain or on its boundary. Use two for both.")
         return sites
 
-    def _listed(self, table: Table, key: str, domain: bool = False) -> tuple[str, ...]:
+    def _listed(self, table: Section, key: str, domain: bool = False) -> tuple[str, ...]:
         """The sites of an entry that is one name or a list of them; none if it is absent."""
         if key not in table:
             return ()
@@ -285,14 +285,14 @@ class _Reader:
         rows.flags.writeable = False
         return rows
 
-    def _sum_by_site(self, table: Table, allowed: Kind, domain: bool = False) -> dict[str, Expression]:
+    def _sum_by_site(self, table: Section, allowed: Kind, domain: bool = False) -> dict[str, Expression]:
         sums: dict[str, Expression] = {}
         for key, site in self._keys_by_site(table, domain):
             term = self._term(table, key, site, allowed)
             sums[site] = Call("+", (sums[site], term)) if site in sums else term
         return sums
 
-    def _term(self, table: Table, key: str, site: str, allowed: Kind) -> Expression:
+    def _term(self, table: Section, key: str, site: str, allowed: Kind) -> Expression:
         """Read an expression that is evaluated at `site`, where only that site's controls have a value."""
         term = self._scope.read(table, key, allowed)
         used = names(term)
@@ -306,7 +306,7 @@ class _Reader:
                 raise table.error(key, cause + advice)
         return term
 
-    def _keys_by_site(self, table: Table, domain: bool = False) -> Iterator[tuple[str, str]]:
+    def _keys_by_site(self, table: Section, domain: bool = False) -> Iterator[tuple[str, str]]:
         for key in table:
             for site in self._sites(key, table.place(key), domain):
                 yield key, site

@@ -10,7 +10,7 @@ from contfish.model.expressions.limits import MAX_DEFINED_PARTS, MAX_ENTRIES, ch
 from contfish.model.expressions.parser import FUNCTIONS
 from contfish.model.expressions.tokens import is_name
 from contfish.model.expressions.tree import Call, Expression, Name, names, walk
-from contfish.model.section import Table
+from contfish.model.section import Section
 
 
 class Kind(Flag):
@@ -50,7 +50,7 @@ _RESERVED = {
 class Scope:
     """The names that a model declares, with its `[define]` entries written out."""
 
-    def __init__(self, root: Table, axes: tuple[str, ...] = ()) -> None:
+    def __init__(self, root: Section, axes: tuple[str, ...] = ()) -> None:
         self._kinds, self._axes = _declared(root, axes), axes
         self.definitions: dict[str, Expression] = {}
         define = root.table("define")
@@ -62,10 +62,10 @@ class Scope:
             if parts > MAX_DEFINED_PARTS:
                 raise root.error("define", f"written out, the entries have more than {MAX_DEFINED_PARTS:,} parts.")
 
-    def read(self, table: Table, key: str, allowed: Kind) -> Expression:
+    def read(self, table: Section, key: str, allowed: Kind) -> Expression:
         return self.bind(table.parse(key), table.place(key), allowed)
 
-    def optional(self, table: Table, key: str, allowed: Kind) -> Expression | None:
+    def optional(self, table: Section, key: str, allowed: Kind) -> Expression | None:
         return self.read(table, key, allowed) if key in table else None
 
     def bind(self, expression: Expression, place: str, allowed: Kind) -> Expression:
@@ -116,7 +116,7 @@ class Scope:
         return suggestion(name, [*self._kinds, "pi"])
 
 
-def dependency_order(expressions: Mapping[str, Expression], table: Table) -> list[str]:
+def dependency_order(expressions: Mapping[str, Expression], table: Section) -> list[str]:
     """Order a table's entries so that each comes after those that it uses, and refuse a circle."""
     uses = {name: sorted(names(expression) & expressions.keys()) for name, expression in expressions.items()}
     try:
@@ -126,7 +126,7 @@ def dependency_order(expressions: Mapping[str, Expression], table: Table) -> lis
         raise table.error(circle[0], f"it is defined in a circle: {' → '.join(circle)}.") from None
 
 
-def _declared(root: Table, axes: tuple[str, ...]) -> dict[str, Kind]:
+def _declared(root: Section, axes: tuple[str, ...]) -> dict[str, Kind]:
     kinds = {"t": Kind.TIME}
     reserved = dict(_RESERVED)
     for axis in axes:

@@ -11,7 +11,7 @@ from contfish.model.expressions.tree import Expression
 
 
 @dataclass(frozen=True)
-class Table:
+class Section:
     document: Document
     entries: Mapping[str, Any]
     path: tuple[str, ...] = ()
@@ -38,14 +38,14 @@ class Table:
     def error(self, key: str, cause: str) -> InputError:
         return InputError(f"{self.place(key)}: {cause}")
 
-    def table(self, key: str, example: str | None = None) -> "Table":
+    def table(self, key: str, example: str | None = None) -> "Section":
         """Return the table under `key`, which is empty if the key is absent."""
         path = (*self.path, key)
         entries = self.entries.get(key, {})
         if not isinstance(entries, Mapping):
             example = example or f"[{'.'.join(path)}]"
             raise self.error(key, f"expected a table, as in {example}, not {describe(entries)}.")
-        return Table(self.document, entries, path)
+        return Section(self.document, entries, path)
 
     def text(self, key: str, default: str) -> str:
         value = self.entries.get(key, default)

@@ -5,9 +5,9 @@ from math import factorial
 
 import numpy as np
 
-from contfish.periodic.flow import Flow
+from contfish.periodic.flow import VectorField
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.timemesh import TimeMesh, uniform
+from contfish.periodic.timemesh import PeriodMesh, uniform
 
 _SMALL = 12  # up to this many unknowns accuracy is cheap
 _FEWEST = 8
@@ -18,12 +18,12 @@ _DAMPED = 3.0  # an element damps a mode that it does not resolve by about e to 
 _RESERVE = 1.4  # a new mesh is finer than it need be by this factor, so that it lasts
 
 
-def first_mesh(flow: Flow) -> TimeMesh:
+def first_mesh(flow: VectorField) -> PeriodMesh:
     """An odd number of points keeps the multiplier of a stiff mode positive."""
     return uniform(_FEWEST, 7 if is_small(flow) else 5)
 
 
-def is_small(flow: Flow) -> bool:
+def is_small(flow: VectorField) -> bool:
     return flow.mass is None and len(flow.fields) <= _SMALL
 
 
@@ -68,7 +68,7 @@ class Accuracy:
         mesh = self.orbit.mesh
         return np.maximum((self.in_time / self._aim) ** (1 / mesh.points), self._paces * mesh.widths / self._longest)
 
-    def time_mesh(self, mesh: TimeMesh, afresh: bool) -> TimeMesh | None:
+    def time_mesh(self, mesh: PeriodMesh, afresh: bool) -> PeriodMesh | None:
         """A better one, from a mesh with the orbit's elements. Unless it is made `afresh`, it only gains vertices."""
         pieces, most = self.pieces, 4000 if is_small(self.flow) else max(40, 12_000 // len(self.flow.fields))
         ample = np.maximum(_RESERVE * pieces, _FEWEST * mesh.widths)
@@ -81,7 +81,7 @@ class Accuracy:
         better = mesh.redistributed(ample) if afresh else mesh.split(np.where(pieces > 0.9, ample, 1))
         return better if len(better.widths) <= most and (afresh or len(better.widths) > len(pieces)) else None
 
-    def finer_flow(self) -> Flow | None:
+    def finer_flow(self) -> VectorField | None:
         errors = self.in_space
         return self.flow.refined((errors.max() > self.tolerance) & (errors > 0.1 * errors.max()), self.orbit.mean)
 

@@ -11,10 +11,10 @@ from contfish.continuation.newton import field_sizes
 from contfish.continuation.system import Event, Place, Rejected
 from contfish.periodic.accuracy import Accuracy, first_mesh
 from contfish.periodic.endings import NEAR, Hopf
-from contfish.periodic.flow import Flow
+from contfish.periodic.flow import VectorField
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.problem import CycleProblem, Settings, wave
-from contfish.periodic.timemesh import TimeMesh
+from contfish.periodic.problem import CycleProblem, CycleSettings, wave
+from contfish.periodic.timemesh import PeriodMesh
 from contfish.records import PointRecord
 
 _NONLINEAR = 2e-2  # the share by which the Jacobian changes along the first cycle
@@ -23,7 +23,7 @@ _NONLINEAR = 2e-2  # the share by which the Jacobian changes along the first cyc
 class Birth:
     """To first order the cycles are u + ε Re(q e^(iωt)), on whichever side of the Hopf point they lie."""
 
-    def __init__(self, flow: Flow, hopf: Hopf, settings: Settings) -> None:
+    def __init__(self, flow: VectorField, hopf: Hopf, settings: CycleSettings) -> None:
         self.hopf, self.period = hopf, 2 * np.pi / hopf.frequency
         flow, mesh = flow.at(hopf.p), first_mesh(flow)
         self._mode = _cleared(flow, hopf) * _amplitude(flow, hopf)
@@ -62,11 +62,11 @@ class Birth:
             share *= factor
         return None
 
-    def _orbit(self, flow: Flow, mesh: TimeMesh, share: float) -> Orbit:
+    def _orbit(self, flow: VectorField, mesh: PeriodMesh, share: float) -> Orbit:
         return Orbit(flow, mesh, self.hopf.u + share * wave(self._mode, mesh), self.period)
 
 
-def _cleared(flow: Flow, hopf: Hopf) -> np.ndarray:
+def _cleared(flow: VectorField, hopf: Hopf) -> np.ndarray:
     """The critical mode, with 0 in each field that is mere rounding, as one is that misses its own equation."""
     q, jacobian = hopf.right, flow.jacobians(hopf.u[None], np.zeros(1))[0]
     pencil = jacobian - 1j * hopf.frequency * (np.eye(len(q)) if flow.mass is None else flow.mass)
@@ -77,7 +77,7 @@ def _cleared(flow: Flow, hopf: Hopf) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def _amplitude(flow: Flow, hopf: Hopf) -> float:
+def _amplitude(flow: VectorField, hopf: Hopf) -> float:
     """An ε at which the equations are still nearly linear, found by search since no state need have a size."""
     q, adjoint = hopf.right, hopf.left
     inertia = hopf.frequency * abs(np.vdot(adjoint, q if flow.mass is None else flow.mass @ q))

@@ -10,7 +10,7 @@ from contfish.continuation.curve import Curve
 from contfish.continuation.system import Node, Place, Rejected
 from contfish.periodic.crossings import landed
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.timemesh import TimeMesh
+from contfish.periodic.timemesh import PeriodMesh
 
 if TYPE_CHECKING:
     from contfish.periodic.problem import CycleProblem
@@ -43,7 +43,7 @@ def _guesses(problem: "CycleProblem", node: Node, sizes: np.ndarray) -> Iterator
         mesh = orbit.mesh
         kept = mesh.vertices[:-1][~_between(pair, mesh)]
         anchors = mesh.anchors[~np.isin(mesh.anchored_vertices, pair)]
-        problem = problem.anew(orbit.flow, TimeMesh(np.append(kept, kept[0] + 1), mesh.points, anchors), orbit)
+        problem = problem.anew(orbit.flow, PeriodMesh(np.append(kept, kept[0] + 1), mesh.points, anchors), orbit)
         try:
             node = _linearized(problem, orbit, sizes)[1]
         except Rejected:
@@ -56,7 +56,7 @@ def _guesses(problem: "CycleProblem", node: Node, sizes: np.ndarray) -> Iterator
             yield _without_overlaps(problem.orbit(x[:-1], float(x[-1])))
 
 
-def _between(pair: np.ndarray, mesh: TimeMesh) -> np.ndarray:
+def _between(pair: np.ndarray, mesh: PeriodMesh) -> np.ndarray:
     """Whether each element lies on the way from one vertex to the other."""
     count = len(mesh.widths)
     return (np.arange(count) - pair[0]) % count < (pair[1] - pair[0]) % count
@@ -67,7 +67,7 @@ def _without_overlaps(orbit: Orbit) -> Orbit:
     vertices, lasting = orbit.mesh.vertices, orbit.mesh.widths > 0
     ends = vertices[1:][lasting]
     starts = (vertices[:-1][lasting] + np.append(ends[-1] - 1, ends[:-1])) / 2
-    mesh = TimeMesh(np.append(starts, starts[0] + 1), orbit.mesh.points)
+    mesh = PeriodMesh(np.append(starts, starts[0] + 1), orbit.mesh.points)
     return Orbit(orbit.flow, mesh, orbit.y[lasting].reshape(len(mesh.nodes), -1), orbit.period)
 
 

@@ -8,7 +8,7 @@ Kowalczyk 2008, Piecewise-smooth Dynamical Systems, section 2.5).
 import numpy as np
 
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.timemesh import TimeMesh, following, preceding
+from contfish.periodic.timemesh import PeriodMesh, following, preceding
 
 _LEVEL = 1e-9  # a switching function within this share of its size from 0 has no sign
 _APART = 1e-10  # crossings that are closer than this share of the period are one
@@ -196,9 +196,9 @@ class Crossings:
         return times, depths
 
 
-def landed(orbit: Orbit) -> TimeMesh:
+def landed(orbit: Orbit) -> PeriodMesh:
     """The orbit's mesh, with an anchor at each crossing and none besides."""
-    mesh = TimeMesh(orbit.mesh.vertices, orbit.mesh.points)
+    mesh = PeriodMesh(orbit.mesh.vertices, orbit.mesh.points)
     return mesh.anchored(Crossings(orbit).times(orbit))
 
 

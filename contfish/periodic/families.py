@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from contfish.continuation.branches import tracing
-from contfish.continuation.branches.leg import Course
+from contfish.continuation.branches.leg import BranchPlan
 from contfish.continuation.branches.switching import Junction
 from contfish.continuation.branches.tracing import Observer, Traced
 from contfish.continuation.newton import field_sizes
@@ -25,29 +25,29 @@ _REPRIEVES = 8
 STEPS = StepControl(length=1e-2, longest=0.2, turn=0.2, growth=3.0)
 
 
-def from_birth(birth: Birth, first: Place, course: Course, observer: Observer) -> Traced:
-    family = _Family(birth.problem, course, observer)
+def from_birth(birth: Birth, first: Place, course: BranchPlan, observer: Observer) -> Traced:
+    family = _CycleFamily(birth.problem, course, observer)
     return family.finished(tracing.trace_from(first, family.course, family.observe, birth.record(), End.HOPF))
 
 
-def from_junction(junction: Junction, node: Node, course: Course, observer: Observer) -> Traced:
+def from_junction(junction: Junction, node: Node, course: BranchPlan, observer: Observer) -> Traced:
     """Both ways through a branch point. The two halves at a period doubling are the same cycles."""
     problem = cast(CycleProblem, junction.problem)
-    family = _Family(problem, course, observer)
+    family = _CycleFamily(problem, course, observer)
     if junction.record.kind != DOUBLING:
         return family.finished(tracing.trace_across(junction, node, family.course, family.observe))
     first = Place(problem, node.x, node.tangent)
     return family.finished(tracing.trace_from(first, family.course, family.observe, junction.record, End.BRANCH_POINT))
 
 
-def through(problem: CycleProblem, x: np.ndarray, course: Course, observer: Observer) -> Traced:
-    family = _Family(problem, course, observer)
+def through(problem: CycleProblem, x: np.ndarray, course: BranchPlan, observer: Observer) -> Traced:
+    family = _CycleFamily(problem, course, observer)
     return family.finished(tracing.trace_through(problem, x, family.course, family.observe))
 
 
-def resumed(problem: CycleProblem, known: Traced, course: Course, observer: Observer) -> Traced:
+def resumed(problem: CycleProblem, known: Traced, course: BranchPlan, observer: Observer) -> Traced:
     """Go on from each end that is not a Hopf point or an end of the range."""
-    family = _Family(problem, replace(course, max_points=len(known.points) + course.max_points), observer)
+    family = _CycleFamily(problem, replace(course, max_points=len(known.points) + course.max_points), observer)
     first, last = (family.final(known.points[side], known.ends[side]) for side in (0, -1))
     if not (first or last):
         return family.finished(tracing.resume(problem, known.points, family.within(course), family.observe))
@@ -76,15 +76,15 @@ def ends_at(birth: Birth, points: Sequence[PointRecord]) -> bool:
     )
 
 
-class _Family:
+class _CycleFamily:
     """What the engine cannot know of the ends of a branch of cycles."""
 
-    def __init__(self, problem: CycleProblem, course: Course, observer: Observer) -> None:
+    def __init__(self, problem: CycleProblem, course: BranchPlan, observer: Observer) -> None:
         self.problem, self.course, self.name = problem, self.within(course), problem.settings.parameter
         self._observer, self._first = observer, 0
         self._ordinary: PointRecord | None = None
 
-    def within(self, course: Course) -> Course:
+    def within(self, course: BranchPlan) -> BranchPlan:
         """A family stops where its period halves, beyond which it would retrace itself."""
         stop = course.stop or (lambda point: -1.0)
         return replace(course, stop=lambda point: 1.0 if self._halves(point) else stop(point), steps=STEPS)

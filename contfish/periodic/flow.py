@@ -14,7 +14,7 @@ LARGEST = 400
 """The most unknowns at one time. The blocks are dense, so the cost is cubic in their number."""
 
 
-class Flow(ABC):
+class VectorField(ABC):
     """The methods take times × unknowns, and those times. What is defined here suits a plain ODE."""
 
     steady: SteadyProblem
@@ -113,7 +113,7 @@ class Flow(ABC):
         return None
 
 
-class EquationsFlow(Flow):
+class EquationsFlow(VectorField):
     steady: EquationsProblem
 
     def __init__(self, steady: EquationsProblem, p: float) -> None:

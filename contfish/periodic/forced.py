@@ -19,11 +19,11 @@ from contfish.periodic import seasons
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.crossings import landed
 from contfish.periodic.families import solutions_at
-from contfish.periodic.linearization import Linearization
+from contfish.periodic.linearization import CollocationJacobian
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.problem import CycleProblem, Settings
-from contfish.periodic.timemesh import TimeMesh, uniform
+from contfish.periodic.problem import CycleProblem, CycleSettings
+from contfish.periodic.timemesh import PeriodMesh, uniform
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.maxima import probes
@@ -75,7 +75,7 @@ class MeanStates:
         return self._points
 
 
-def forced_cycles(flow: ModelFlow, settings: Settings, means: MeanStates | None = None) -> Iterator[Resolved]:
+def forced_cycles(flow: ModelFlow, settings: CycleSettings, means: MeanStates | None = None) -> Iterator[Resolved]:
     """Yield valid cycles at the flow's parameters, each on meshes that meet the tolerance. Some may repeat."""
     p, mesh = flow.p, _forcing_mesh(flow, settings.limits)
     averaged = _Averaged(flow.space, spatial.Settings(1e-4, stability=False))
@@ -97,7 +97,7 @@ def lies_on(problem: CycleProblem, cycle: PointRecord, branch: Sequence[PointRec
     return any(same_state(cycle, other) for other in solutions_at(problem, branch, p))
 
 
-def resolved(orbit: Orbit, settings: Settings) -> Resolved | None:
+def resolved(orbit: Orbit, settings: CycleSettings) -> Resolved | None:
     """The cycle near an orbit, at its parameters; None if it does not survive on a fine mesh, or is not valid."""
     flow, p = orbit.flow, orbit.flow.p
     problem = CycleProblem(flow, landed(orbit) if flow.has_thresholds else orbit.mesh, settings, orbit)
@@ -115,7 +115,7 @@ def resolved(orbit: Orbit, settings: Settings) -> Resolved | None:
     return None
 
 
-def _forcing_mesh(flow: ModelFlow, limits: Range) -> TimeMesh:
+def _forcing_mesh(flow: ModelFlow, limits: Range) -> PeriodMesh:
     """It has a vertex at each switch, also of a season that is about to open, and sees each narrow pulse."""
     nearby = (flow.at(limits.clip(flow.p + shift * limits.width)).switches for shift in (0, -1e-3, 1e-3))
     mesh = first_mesh(flow).anchored(max(nearby, key=len))
@@ -165,7 +165,7 @@ class _Homotopy:
     def residual(self, u: np.ndarray, share: float) -> np.ndarray:
         return self.problem.residual(u, self.p) - (1 - share) * self.force
 
-    def jacobian(self, u: np.ndarray, share: float) -> Linearization:
+    def jacobian(self, u: np.ndarray, share: float) -> CollocationJacobian:
         return self.problem.jacobian(u, self.p)
 
 
@@ -173,7 +173,7 @@ class _Averaged(spatial.ModelProblem):
     """The steady states of the rates' mean over one period."""
 
     parameters: Mapping[str, float]
-    times: TimeMesh
+    times: PeriodMesh
 
     def on(self, space: Discretization) -> "_Averaged":
         other = super().on(space)
@@ -185,7 +185,7 @@ class _Averaged(spatial.ModelProblem):
 
 
 class _Mean(Galerkin):
-    def __init__(self, space: Discretization, parameters: Mapping[str, float], times: TimeMesh) -> None:
+    def __init__(self, space: Discretization, parameters: Mapping[str, float], times: PeriodMesh) -> None:
         super().__init__(space, parameters)
         assert space.spec.period is not None
         self._t, self._shares = times.nodes * evaluate(space.spec.period, parameters), times.weights

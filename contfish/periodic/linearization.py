@@ -21,7 +21,7 @@ _BATCHED = 64  # blocks up to this size are inverted all at once
 _NUDGE = 1e-4  # of an element's duration, for differences in time
 
 
-class Linearization:
+class CollocationJacobian:
     """The mesh moves if its vertices have conditions, with these `gradients`. The unknowns are those of CycleProblem.
 
     Like any matrix here it never raises: where it is not defined, solutions are NaN.

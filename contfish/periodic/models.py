@@ -11,7 +11,7 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import names
 from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN, ENDS
-from contfish.periodic.flow import LARGEST, Flow
+from contfish.periodic.flow import LARGEST, VectorField
 from contfish.periodic.signals import Signals, reach
 from contfish.records import PointRecord
 from contfish.space.discretization import Galerkin
@@ -20,7 +20,7 @@ from contfish.space.quantities import Quantities
 from contfish.steady.problem import ModelProblem
 
 
-class ModelFlow(Flow):
+class ModelFlow(VectorField):
     steady: ModelProblem
 
     def __init__(self, steady: ModelProblem, p: float, signals: Signals | None = None) -> None:

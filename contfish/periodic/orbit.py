@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from contfish.continuation.newton import field_sizes
-from contfish.periodic.flow import Flow
-from contfish.periodic.timemesh import TimeMesh
+from contfish.periodic.flow import VectorField
+from contfish.periodic.timemesh import PeriodMesh
 
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
-    flow: Flow
-    mesh: TimeMesh
+    flow: VectorField
+    mesh: PeriodMesh
     u: np.ndarray
     """Nodes × unknowns."""
     period: float
@@ -90,7 +90,7 @@ class Orbit:
         """The states and the true times, as a flow takes them."""
         return self(times), self.mesh.wrapped(times) * self.period
 
-    def on(self, flow: Flow, mesh: TimeMesh) -> "Orbit":
+    def on(self, flow: VectorField, mesh: PeriodMesh) -> "Orbit":
         """The same function on other meshes."""
         u = self.u if np.array_equal(mesh.nodes, self.mesh.nodes) else self(mesh.nodes)
         return Orbit(flow, mesh, flow.carried(u, self.flow), self.period)

@@ -19,7 +19,7 @@ from contfish.periodic.accuracy import is_small
 from contfish.periodic.crossings import Crossings
 from contfish.periodic.cyclic import Cyclic
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.timemesh import TimeMesh, following, preceding
+from contfish.periodic.timemesh import PeriodMesh, following, preceding
 
 _STIFFNESS = 0.3
 _GRIP = 3.0
@@ -104,7 +104,7 @@ class Phase:
         gradients, unit, free = self._gradients, orbit.durations.sum(), np.ones(len(vertices) - 1)
         if len(at := self._crossed) and len(at) == len(orbit.mesh.anchors):
             crossings = np.sort(np.mod(orbit.mesh.anchors, 1.0))
-            vertices = matched = TimeMesh(matched, orbit.mesh.points, matched[at]).following(crossings).vertices
+            vertices = matched = PeriodMesh(matched, orbit.mesh.points, matched[at]).following(crossings).vertices
             free[at] = 0.0
         least, springs = 1e-6 * self._pulls, (gradients.before * unit, gradients.after * unit)
         for _ in range(20):

@@ -12,18 +12,18 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from contfish.continuation.curve import Range
-from contfish.continuation.system import Event, Node, Place, Reading, Rejected
+from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.linear.matrices import Solvable
 from contfish.periodic import borders, endings
 from contfish.periodic.accuracy import Accuracy, is_small, leading_window
 from contfish.periodic.crossings import landed
 from contfish.periodic.floquet import log_eigenvalues
-from contfish.periodic.flow import Flow
-from contfish.periodic.linearization import Linearization
+from contfish.periodic.flow import VectorField
+from contfish.periodic.linearization import CollocationJacobian
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.phase import Phase
-from contfish.periodic.report import Report, peaks
-from contfish.periodic.timemesh import TimeMesh
+from contfish.periodic.report import CycleReport, peaks
+from contfish.periodic.timemesh import PeriodMesh
 from contfish.records import End, PointRecord
 
 _FAR = 30.0  # tests are cut off here, where they say nothing of an event
@@ -36,14 +36,16 @@ class _Unturned(Event):
 
 
 @dataclass(frozen=True)
-class Settings:
+class CycleSettings:
     parameter: str
     limits: Range
     tolerance: float
 
 
 class CycleProblem:
-    def __init__(self, flow: Flow, mesh: TimeMesh, settings: Settings, reference: Orbit | None = None) -> None:
+    def __init__(
+        self, flow: VectorField, mesh: PeriodMesh, settings: CycleSettings, reference: Orbit | None = None
+    ) -> None:
         """The mesh moves with a cycle's features if there is a `reference`, on any meshes. A free cycle needs one."""
         self.flow, self.mesh, self.settings = flow, mesh, settings
         self.phase = Phase(reference.on(flow.at(reference.flow.p), mesh)) if reference and not flow.rigid else None
@@ -70,7 +72,7 @@ class CycleProblem:
             return Orbit(flow, self.mesh.stretched(u[-1] - 2, durations), states, flow.period)
         return Orbit(flow, self.mesh.stretched(0.0, durations / u[-1]), states, float(u[-1]))
 
-    def point(self, states: np.ndarray, period: float, p: float, mesh: TimeMesh | None = None) -> np.ndarray:
+    def point(self, states: np.ndarray, period: float, p: float, mesh: PeriodMesh | None = None) -> np.ndarray:
         """The unknowns and p, of states on the problem's own mesh or on a `mesh` that has moved from it."""
         mesh = mesh or self.mesh
         if not self.phase:
@@ -98,18 +100,18 @@ class CycleProblem:
         excess = durations.sum() - (1.0 if forced else u[-1])
         return np.concatenate([orbit.residual.ravel(), self.phase.offsets(orbit), [excess]])
 
-    def jacobian(self, u: np.ndarray, p: float) -> Linearization:
+    def jacobian(self, u: np.ndarray, p: float) -> CollocationJacobian:
         orbit = self.orbit(u, p)
-        return Linearization(orbit, self.phase.gradients(orbit) if self.phase else None)
+        return CollocationJacobian(orbit, self.phase.gradients(orbit) if self.phase else None)
 
     def isolated(self, x: np.ndarray) -> Node:
         """The node of a cycle that is not being followed: it has no tangent to speak of."""
         jacobian = self.jacobian(x[:-1], float(x[-1]))
         return Node(x, 0 * x, jacobian, 0 * x[:-1], jacobian.solve)
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """The spectrum holds the logarithms of the multipliers, without the trivial one."""
-        linearization = cast(Linearization, jacobian)
+        linearization = cast(CollocationJacobian, jacobian)
         if not linearization.defined:
             raise Rejected
         small = is_small(self.flow)
@@ -119,9 +121,9 @@ class CycleProblem:
             for gain in totals.conservation.gains:
                 logs = np.delete(logs, np.abs(logs.real.clip(-1e100) + gain * linearization.orbit.period).argmin())
         rounding = 1e-8 if small else 1e-7
-        return Reading(np.clip(logs.real, -_FAR, _FAR), rounding if self.flow.discount is None else -rounding, logs)
+        return EventTests(np.clip(logs.real, -_FAR, _FAR), rounding if self.flow.discount is None else -rounding, logs)
 
-    def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         angles = np.abs(reading.spectrum[list(vanishing)].imag)
         if turn and not np.abs(reading.spectrum).min(initial=np.inf) < 0.1:
             return None  # near a homoclinic orbit the parameter stands still, and rounding turns it
@@ -199,9 +201,13 @@ class CycleProblem:
         # A canard can begin among values that are minute beside their fields, so the signs must last.
         return End.HOMOCLINIC if orbit.period >= (1.3 if is_small(self.flow) else 1) * self._settled else None
 
-    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         orbit = self.orbit(node.u, node.p)
-        flow, report, accuracy = orbit.flow, Report(orbit), Accuracy(orbit, self.settings.tolerance, reading.spectrum)
+        flow, report, accuracy = (
+            orbit.flow,
+            CycleReport(orbit),
+            Accuracy(orbit, self.settings.tolerance, reading.spectrum),
+        )
         if isinstance(event, _Unturned) and abs(node.tangent[-1]) < 1e-6 * self.settings.limits.typical(node.p):
             event = Event("fold", event.tests)
         count = len(reading.positive - set(event.tests))
@@ -262,13 +268,13 @@ class CycleProblem:
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         """A cycle is its own reference. At a Hopf point, the critical mode is."""
         arrays, period, p = record.arrays, record.measures["period"], record.parameters[self.settings.parameter]
-        mesh = TimeMesh(arrays["time_vertices"], arrays["orbit"].shape[1], arrays.get("time_anchors", np.empty(0)))
+        mesh = PeriodMesh(arrays["time_vertices"], arrays["orbit"].shape[1], arrays.get("time_anchors", np.empty(0)))
         flow, u = self.flow.restored(record).at(p), arrays["orbit"].reshape(len(mesh.nodes), -1)
         reference = u + wave(arrays["mode"], mesh) if "mode" in arrays else u
         problem = self.anew(flow, mesh, Orbit(flow, mesh, reference, period))
         return problem, problem.point(u, period, p)
 
-    def anew(self, flow: Flow, mesh: TimeMesh, reference: Orbit) -> Self:
+    def anew(self, flow: VectorField, mesh: PeriodMesh, reference: Orbit) -> Self:
         return type(self)(flow, mesh, self.settings, reference)
 
     @np.errstate(all="ignore")
@@ -280,6 +286,6 @@ class CycleProblem:
         return np.where(real, np.exp(logs.real) * np.cos(logs.imag), np.exp(logs)).astype(complex)
 
 
-def wave(mode: np.ndarray, mesh: TimeMesh) -> np.ndarray:
+def wave(mode: np.ndarray, mesh: PeriodMesh) -> np.ndarray:
     """Re(mode·e^(iωt)) at the nodes."""
     return np.outer(np.exp(2j * np.pi * mesh.nodes), mode).real

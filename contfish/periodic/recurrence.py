@@ -9,11 +9,11 @@ from contfish.continuation.roots import bracketed
 from contfish.errors import ComputationError
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.crossings import Crossings
-from contfish.periodic.flow import Flow
+from contfish.periodic.flow import VectorField
 from contfish.periodic.forced import Resolved, resolved
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.problem import Settings
-from contfish.periodic.timemesh import TimeMesh
+from contfish.periodic.problem import CycleSettings
+from contfish.periodic.timemesh import PeriodMesh
 from contfish.simulation.run import Run
 
 _MOST_STEPS = 40_000
@@ -23,7 +23,7 @@ _MOST_RETURNS = 64
 _MOST_ELEMENTS = 300
 
 
-def attractor(flow: Flow, run: Run, settings: Settings) -> Resolved:
+def attractor(flow: VectorField, run: Run, settings: CycleSettings) -> Resolved:
     """The run is advanced. Raises ComputationError, with what the motion does instead."""
     horizon = _first_horizon(flow, run)
     for _ in range(_DOUBLINGS):
@@ -47,17 +47,17 @@ def attractor(flow: Flow, run: Run, settings: Settings) -> Resolved:
     raise ComputationError("the motion settles at a steady state")
 
 
-def _first_horizon(flow: Flow, run: Run) -> float:
+def _first_horizon(flow: VectorField, run: Run) -> float:
     fastest = np.abs(_exponents(flow, run.y[:-1], local=True)).max()
     return 2 * flow.period if flow.period else 10 / fastest if fastest > 0 else 1.0
 
 
-def _exponents(flow: Flow, u: np.ndarray, local: bool = False) -> np.ndarray:
+def _exponents(flow: VectorField, u: np.ndarray, local: bool = False) -> np.ndarray:
     jacobian = np.nan_to_num((flow.local_jacobians if local else flow.jacobians)(u[None], np.zeros(1))[0])
     return np.linalg.eigvals(jacobian if local or flow.mass is None else np.linalg.solve(flow.mass, jacobian))
 
 
-def _rests(flow: Flow, run: Run) -> bool:
+def _rests(flow: VectorField, run: Run) -> bool:
     """Whether it has all but stopped over the later half of the run, at a state that does not repel it."""
     times, states = np.array(run.times), np.array(run.samples)[:, :-1]
     late = states[max(times.searchsorted(run.t / 2) - 1, 0) :]
@@ -65,7 +65,7 @@ def _rests(flow: Flow, run: Run) -> bool:
     return bool(still and _exponents(flow, states[-1]).real.max() * run.t < -1)
 
 
-def _guesses(flow: Flow, run: Run) -> Iterator[tuple[int, Orbit]]:
+def _guesses(flow: VectorField, run: Run) -> Iterator[tuple[int, Orbit]]:
     """If the motion repeats: its stretches from the first few returns that come close, each with its number of laps.
 
     A return that is merely close may be the true one, of a cycle that is approached from alternate sides.
@@ -101,13 +101,13 @@ def _returns(run: Run, times: np.ndarray, places: np.ndarray, swings: np.ndarray
     return float(times[k]), [bracketed(height, times[i], times[i + 1], 1e-10 * run.t) for i in passes]
 
 
-def _stretch(flow: Flow, run: Run, start: float, end: float) -> Orbit:
+def _stretch(flow: VectorField, run: Run, start: float, end: float) -> Orbit:
     """Its elements are several of the integrator's steps, which crowd where the motion is sharp."""
     steps = np.array([start, *(t for t in run.times if start < t < end), end])
     count = np.clip(len(steps) // 8, 12, _MOST_ELEMENTS if flow.mass is None else 20)
     shares = (steps - start) / (end - start)
     ranks = np.linspace(0, 1, len(steps)) + 0.3 * shares
-    mesh = TimeMesh(np.interp(np.linspace(0, ranks[-1], count + 1), ranks, shares), first_mesh(flow).points)
+    mesh = PeriodMesh(np.interp(np.linspace(0, ranks[-1], count + 1), ranks, shares), first_mesh(flow).points)
     mesh = mesh.anchored(flow.switches)
     return Orbit(flow, mesh, run.at(start + np.mod(mesh.nodes, 1.0) * (end - start))[:, :-1], end - start)
 
@@ -126,7 +126,7 @@ def _run_once(found: Resolved, laps: int) -> Resolved:
     for times in range(laps, 1, -1):
         if np.abs((orbit(orbit.mesh.nodes + 1 / times) - orbit.u) / orbit.sizes).max() < 1e-5:
             vertices = times * orbit.mesh.vertices
-            mesh = TimeMesh(np.append(vertices[vertices < 1 - 1e-3], 1.0), orbit.mesh.points)
+            mesh = PeriodMesh(np.append(vertices[vertices < 1 - 1e-3], 1.0), orbit.mesh.points)
             once = Orbit(orbit.flow, mesh, orbit(mesh.nodes / times), orbit.period / times)
             return resolved(once, problem.settings) or found
     return found

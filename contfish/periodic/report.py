@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.timemesh import TimeMesh
+from contfish.periodic.timemesh import PeriodMesh
 
 _INSIDE = 1e-9  # samples stay this share of an element off its ends, where a forcing may jump
 _STILL = 1e-6
 
 
-class Report:
+class CycleReport:
     def __init__(self, orbit: Orbit, start: float | None = None) -> None:
         """A `start`, in periods, puts t = 0 there."""
         self.orbit, self.flow = orbit, orbit.flow
@@ -72,10 +72,10 @@ class Report:
         return bool(np.ptp(self._series[name]) > _STILL * max(np.abs(samples).max() for samples in relatives))
 
     @cached_property
-    def _from_start(self) -> TimeMesh:
+    def _from_start(self) -> PeriodMesh:
         offsets = np.unique(np.mod(self.orbit.mesh.vertices[:-1] - self.start, 1.0))
         inner = offsets[(np.diff(offsets, prepend=0.0) > 1e-12) & (offsets < 1 - 1e-12)]
-        return TimeMesh(self.start + np.array([0.0, *inner, 1.0]), self.orbit.mesh.points)
+        return PeriodMesh(self.start + np.array([0.0, *inner, 1.0]), self.orbit.mesh.points)
 
 
 @np.errstate(all="ignore")
@@ -106,7 +106,7 @@ def peaks(function: Callable[[np.ndarray], np.ndarray], orbit: Orbit, gain: floa
     return when, best
 
 
-def _grid(mesh: TimeMesh, count: int) -> np.ndarray:
+def _grid(mesh: PeriodMesh, count: int) -> np.ndarray:
     return mesh.spread(np.linspace(_INSIDE, 1 - _INSIDE, count + 1))
 
 

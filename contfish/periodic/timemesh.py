@@ -15,7 +15,7 @@ from numpy.polynomial import legendre
 _SLIVER = 1e-11
 
 
-class Rule:
+class GaussRule:
     """The Gauss points of [0, 1]. Each pair of rows is for a field that runs forward, then backward."""
 
     def __init__(self, count: int) -> None:
@@ -29,11 +29,11 @@ class Rule:
         """What a unit jump at the inlet adds to the derivative."""
 
 
-rule = cache(Rule)
+rule = cache(GaussRule)
 
 
 @dataclass(frozen=True, eq=False)
-class TimeMesh:
+class PeriodMesh:
     """Time is counted in periods, so the last vertex is the first plus 1."""
 
     vertices: np.ndarray
@@ -43,7 +43,7 @@ class TimeMesh:
     """The vertices that follow the switches of a forcing, or crossings of thresholds."""
 
     @property
-    def rule(self) -> Rule:
+    def rule(self) -> GaussRule:
         return rule(self.points)
 
     @cached_property
@@ -95,20 +95,20 @@ class TimeMesh:
         shares = (times - self.vertices[element]) / np.maximum(self.widths[element], 1e-300)
         return (legendre.legvander(2 * shares - 1, coefficients.shape[1] - 1)[:, None] @ coefficients[element])[:, 0]
 
-    def stretched(self, start: float, widths: np.ndarray) -> "TimeMesh":
+    def stretched(self, start: float, widths: np.ndarray) -> "PeriodMesh":
         """The same elements, with other widths."""
         vertices = start + np.append(0.0, np.cumsum(widths))
-        mesh = TimeMesh(vertices, self.points, vertices[self.anchored_vertices])
+        mesh = PeriodMesh(vertices, self.points, vertices[self.anchored_vertices])
         vars(mesh)["anchored_vertices"] = self.anchored_vertices
         vars(mesh)["widths"] = widths  # a short element would lose digits as a difference of vertices
         return mesh
 
-    def moved(self, before: "TimeMesh", after: "TimeMesh") -> "TimeMesh":
+    def moved(self, before: "PeriodMesh", after: "PeriodMesh") -> "PeriodMesh":
         """This mesh, carried along as another one moves."""
         vertices = np.interp(self.vertices, before.vertices, after.vertices)
         return self.stretched(vertices[0], np.diff(vertices))
 
-    def following(self, switches: np.ndarray) -> "TimeMesh":
+    def following(self, switches: np.ndarray) -> "PeriodMesh":
         """The mesh stretched so that its anchors lie on the switches, which are in order, from 0 to 1."""
         count = len(self.anchors)
         if not count or not len(switches):
@@ -122,34 +122,34 @@ class TimeMesh:
             nearest = offsets[np.arange(count), np.abs(offsets).argmin(axis=1)]
             targets = np.maximum.accumulate(self.anchors + np.where(np.abs(nearest) < 0.3 / count, nearest, 0.0))
         before, after = (np.append(times[-1] - 1, _closed(times)) for times in (self.anchors, targets))
-        return TimeMesh(np.interp(self.vertices, before, np.maximum.accumulate(after)), self.points, targets)
+        return PeriodMesh(np.interp(self.vertices, before, np.maximum.accumulate(after)), self.points, targets)
 
-    def anchored(self, switches: np.ndarray) -> "TimeMesh":
+    def anchored(self, switches: np.ndarray) -> "PeriodMesh":
         """The mesh with these anchors in place of its own."""
         if not len(switches):
             return self
         others = switches[0] + np.mod(self.vertices[:-1] - switches[0], 1.0)
         room = np.minimum(self.widths, np.roll(self.widths, 1))
         clear = np.abs(others[:, None] - _closed(switches)).min(axis=1) > 0.2 * room + _SLIVER
-        return TimeMesh(np.unique([*_closed(switches), *others[clear]]), self.points, switches)
+        return PeriodMesh(np.unique([*_closed(switches), *others[clear]]), self.points, switches)
 
-    def split(self, pieces: np.ndarray) -> "TimeMesh":
+    def split(self, pieces: np.ndarray) -> "PeriodMesh":
         """Cut each element into at least that many equal ones."""
         counts = np.ceil(np.where(self.widths > _SLIVER, np.maximum(pieces, 1), 1))
         ranks = np.append(0, np.cumsum(counts))
-        return TimeMesh(np.interp(np.arange(ranks[-1] + 1), ranks, self.vertices), self.points, self.anchors)
+        return PeriodMesh(np.interp(np.arange(ranks[-1] + 1), ranks, self.vertices), self.points, self.anchors)
 
-    def redistributed(self, pieces: np.ndarray) -> "TimeMesh":
+    def redistributed(self, pieces: np.ndarray) -> "PeriodMesh":
         """The mesh that has about that many elements, whole or not, in the place of each of these."""
         ranks = np.append(0, np.cumsum(pieces))
         kept = ranks[np.union1d(self.anchored_vertices, [0, len(pieces)])]
         wanted = [np.linspace(a, b, int(np.ceil(b - a)), endpoint=False) for a, b in pairwise(kept)]
         vertices = np.interp(np.concatenate([*wanted, ranks[-1:]]), ranks, self.vertices)
-        return TimeMesh(vertices, self.points, self.anchors)
+        return PeriodMesh(vertices, self.points, self.anchors)
 
 
-def uniform(elements: int, points: int) -> TimeMesh:
-    return TimeMesh(np.linspace(0, 1, elements + 1), points)
+def uniform(elements: int, points: int) -> PeriodMesh:
+    return PeriodMesh(np.linspace(0, 1, elements + 1), points)
 
 
 def following(rows: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ _DECADES = np.logspace(-8, 8, 97)
 
 
 @dataclass(frozen=True)
-class Flow:
+class PlanarFlow:
     """u′ = f(u), seen in the plane of its own unknowns."""
 
     rates: Rows
@@ -54,7 +54,7 @@ class Flow:
 
 
 @dataclass(frozen=True)
-class ControlFlow(Flow):
+class ControlFlow(PlanarFlow):
     """A canonical system of one state, seen in the plane of the state and a control that depends on the costate."""
 
     control: Rows

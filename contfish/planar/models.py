@@ -3,23 +3,23 @@
 import numpy as np
 
 from contfish.continuation.steady import SteadyProblem
-from contfish.planar.flow import ControlFlow, Flow
+from contfish.planar.flow import ControlFlow, PlanarFlow
 from contfish.space.discretization import Galerkin
 from contfish.space.quantities import Quantities
 
 
-def of_equations(problem: SteadyProblem) -> Flow:
+def of_equations(problem: SteadyProblem) -> PlanarFlow:
     def rates(u: np.ndarray) -> np.ndarray:
         return np.reshape([problem.residual(row, 0.0) for row in u], u.shape)
 
-    return Flow(rates, lambda u: problem.jacobian(u, 0.0).dense(), np.outer([-np.inf, np.inf], [1, 1]))
+    return PlanarFlow(rates, lambda u: problem.jacobian(u, 0.0).dense(), np.outer([-np.inf, np.inf], [1, 1]))
 
 
-def of_model(galerkin: Galerkin) -> Flow:
+def of_model(galerkin: Galerkin) -> PlanarFlow:
     def rates(u: np.ndarray) -> np.ndarray:
         return galerkin.residual(u[0])[None] if len(u) == 1 else galerkin.residuals(u)
 
-    return Flow(rates, lambda u: galerkin.jacobians(u[None])[0], np.array(galerkin.bounds))
+    return PlanarFlow(rates, lambda u: galerkin.jacobians(u[None])[0], np.array(galerkin.bounds))
 
 
 def by_control(galerkin: Galerkin, name: str, rests: np.ndarray) -> ControlFlow:

@@ -6,10 +6,10 @@ import numpy as np
 from contourpy import contour_generator
 from scipy.optimize.elementwise import find_root
 
-from contfish.planar.flow import Flow
+from contfish.planar.flow import PlanarFlow
 
 
-def nullclines(flow: Flow, nodes: np.ndarray, velocities: np.ndarray, quantity: int) -> Iterator[np.ndarray]:
+def nullclines(flow: PlanarFlow, nodes: np.ndarray, velocities: np.ndarray, quantity: int) -> Iterator[np.ndarray]:
     """Marching squares join the grid's edges on which the rate changes sign, and a root is solved for on each edge.
 
     A rate that jumps across 0 has a nullcline there, but one that passes through a pole has none.
@@ -26,7 +26,7 @@ def nullclines(flow: Flow, nodes: np.ndarray, velocities: np.ndarray, quantity: 
         yield from (flow.project(u[piece]) for piece in pieces if len(piece) > 1)
 
 
-def _roots(flow: Flow, first: np.ndarray, second: np.ndarray, quantity: int) -> np.ndarray:
+def _roots(flow: PlanarFlow, first: np.ndarray, second: np.ndarray, quantity: int) -> np.ndarray:
     def between(fraction: np.ndarray, edge: np.ndarray) -> np.ndarray:
         return (1 - fraction[:, None]) * first[edge.astype(int)] + fraction[:, None] * second[edge.astype(int)]
 

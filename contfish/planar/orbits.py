@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import LSODA
 
-from contfish.planar.flow import Flow
+from contfish.planar.flow import PlanarFlow
 
 # Lengths are in the plane, as fractions of the window's sides.
 _OFFSET = 1e-5  # from a saddle along its eigenvector; the manifold is missed by the square of it
@@ -20,7 +20,7 @@ _CLOSED = 5e-3  # of a cycle's radius
 
 @dataclass(frozen=True)
 class Tracer:
-    flow: Flow
+    flow: PlanarFlow
     rests: np.ndarray
     """The unknowns of each steady state."""
     window: np.ndarray

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contfish.planar.flow import Flow
+from contfish.planar.flow import PlanarFlow
 from contfish.planar.nullclines import nullclines
 from contfish.planar.orbits import Tracer, window_around
 from contfish.records.portrait import Curves
@@ -19,10 +19,10 @@ _FAR_FROM_A_START = 1e5
 
 
 @dataclass(frozen=True)
-class Survey:
+class PhasePortrait:
     """A flow with its steady states, of which `saddles` have manifolds, and `sources` and `sinks` may have cycles."""
 
-    flow: Flow
+    flow: PlanarFlow
     rests: np.ndarray
     saddles: Sequence[np.ndarray]
     sources: Sequence[np.ndarray] = ()

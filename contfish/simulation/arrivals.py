@@ -13,7 +13,7 @@ _IMMINENT = 1e-11
 
 
 @dataclass(frozen=True)
-class Arrival:
+class BoundArrival:
     elapsed: float
     state: int
     bound: str
@@ -29,7 +29,7 @@ class Lookout:
             for state in np.flatnonzero(np.isfinite(levels)).tolist()
         ]
 
-    def first(self, step: Callable, begin: float, end: float, clock: Callable[[float], float]) -> Arrival | None:
+    def first(self, step: Callable, begin: float, end: float, clock: Callable[[float], float]) -> BoundArrival | None:
         """The first arrival within a step, which gives y from `begin` to `end`. `clock` turns those into t."""
         if not self._watched:
             return None
@@ -47,7 +47,7 @@ class Lookout:
             driven = near & self._driven(clock(end), samples[:, -1], state, sign, level)
             if driven.any():
                 elapsed = _crossing(step, unknowns[driven], sign, level, times)
-                found.append(Arrival(elapsed, state, bound))
+                found.append(BoundArrival(elapsed, state, bound))
         return min(found, key=lambda arrival: arrival.elapsed, default=None)
 
     def _driven(self, t: float, y: np.ndarray, state: int, sign: int, level: float) -> np.ndarray:

@@ -27,14 +27,14 @@ _EARLY = np.geomspace(1e-6, _CHECKS[0], 12)
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ConvergedRun:
     run: Run
     error: float
     since: float = 0.0
     """The time from which the states are that accurate. A rough start on a domain is not resolved at once."""
 
 
-def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[str], None]) -> Outcome:
+def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[str], None]) -> ConvergedRun:
     """Without an `end`, run until the rest of the value is negligible."""
 
     def started(space: Discretization, accuracy: float, last: Run | None) -> Run:
@@ -58,7 +58,7 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
     while not setup.spec.domain:
         fine = finished(space, accuracy := accuracy / 100, coarse)
         if (error := _difference(coarse, fine)) <= tolerance / 2 or accuracy < _FINEST:
-            return Outcome(fine, error + rest)
+            return ConvergedRun(fine, error + rest)
         coarse = fine
     error = np.inf
     while True:
@@ -68,7 +68,7 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
         before, error = error, resolution.error_from(change, fine.flow, setup.initial.expressions)
         since = _resolved_since(coarse, fine, 2 * max(error, tolerance))
         if not resolution.adaptive(space):
-            return Outcome(finished(space, accuracy / 10, fine), error + rest, since)
+            return ConvergedRun(finished(space, accuracy / 10, fine), error + rest, since)
         local = _local_errors(coarse, fine)
         finer = resolution.refined(space, resolution.worst(space.mesh, local), "simulation")
         # A kink that a current carries along is blurred on every mesh, and each halving costs four times as much.
@@ -77,7 +77,7 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
         slow = slow or bool(setup.spec.region and error > max(before / 2, 5 * tolerance))
         futile = slow and len(fine.times) * len(fine.y) > _LONG_RUN / (4 if setup.spec.region else 1)
         if error + rest <= tolerance or not finer or futile:
-            return Outcome(fine, error + rest, since)
+            return ConvergedRun(fine, error + rest, since)
         if local.max() < error / 30:  # what the mesh does not explain may come from the steps
             accuracy = max(accuracy / 5, 1e-4 * tolerance)
         coarse = finished(space := finer, accuracy, fine)

@@ -10,7 +10,7 @@ from contfish.model.layout import PROFIT, TIME
 from contfish.model.specification import Specification
 from contfish.model.switching import BLUR
 from contfish.records import Origin, PathRecord
-from contfish.simulation.convergence import Outcome
+from contfish.simulation.convergence import ConvergedRun
 from contfish.simulation.feedback import HIDDEN
 from contfish.simulation.run import Run
 from contfish.space.quantities import Quantities
@@ -19,7 +19,7 @@ _MEANINGLESS = 1e-2
 
 
 @np.errstate(all="ignore")
-def path_record(spec: Specification, outcome: Outcome, origin: Origin) -> PathRecord:
+def path_record(spec: Specification, outcome: ConvergedRun, origin: Origin) -> PathRecord:
     run, flow = outcome.run, outcome.run.flow
     if not outcome.error < max(_MEANINGLESS, origin.settings["tolerance"]):
         raise ComputationError(
@@ -69,7 +69,7 @@ def _reason(run: Run) -> str:
     return "; ".join([f"it ran to t = {run.t:.7g}", *absorbed]) + "."
 
 
-def _reservations(outcome: Outcome, tolerance: float) -> Iterator[str]:
+def _reservations(outcome: ConvergedRun, tolerance: float) -> Iterator[str]:
     if outcome.run.stop:
         yield f"{_reason(outcome.run)} The model is not valid beyond, so the simulation and its value end there."
     if outcome.error > tolerance:

@@ -11,7 +11,7 @@ from scipy.integrate import OdeSolver
 
 from contfish.errors import ComputationError
 from contfish.model.switching import BLUR
-from contfish.simulation.arrivals import Arrival, Lookout
+from contfish.simulation.arrivals import BoundArrival, Lookout
 from contfish.simulation.events import Watch
 from contfish.simulation.flow import Flow
 from contfish.simulation.steppers import misses_stiffness, stepper
@@ -33,7 +33,7 @@ class Run:
         self.t, self.y = 0.0, np.append(flow.setup.initial.unknowns(flow), 0.0)
         self.times, self.samples, self.breaks = [0.0], [self.y], [0.0]
         """The ends of its steps, y there, and the times at which it started anew."""
-        self.stop: Arrival | None = None
+        self.stop: BoundArrival | None = None
         """What ended it early."""
         self._steps: list[tuple[float, Callable]] = []
         self._fields = np.append(flow.space.fields, flow.space.width)
@@ -144,7 +144,7 @@ class Run:
 
     def _stride(
         self, solver: OdeSolver, begin: float, until: float, clock: Callable[[float], float], first: int
-    ) -> tuple[Arrival | None, bool]:
+    ) -> tuple[BoundArrival | None, bool]:
         """Take the steps that are reviewed together. Returns the arrival that ended them, and whether a failure did."""
         for _ in range(_REVIEWED):
             solver.step()
@@ -184,7 +184,7 @@ class Run:
         if len(self.times) % _STEPS_PER_REPORT == 0:
             self._say(f"simulating, t = {t:.6g}")
 
-    def _arrive(self, arrival: Arrival) -> None:
+    def _arrive(self, arrival: BoundArrival) -> None:
         if arrival.bound == "max" or self.flow.space.spec.domain:
             self.stop = arrival
         else:

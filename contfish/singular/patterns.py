@@ -17,7 +17,7 @@ from contfish.continuation import families
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.search import Found, Search, Solution, explore, ranked
 from contfish.continuation.steady import isolated_node, rounding
-from contfish.continuation.system import Event, Node, Reading
+from contfish.continuation.system import Event, EventTests, Node
 from contfish.errors import ComputationError
 from contfish.linear.eigenvalues.dense import all_eigenvalues
 from contfish.linear.matrices import Matrix, Solvable
@@ -26,7 +26,7 @@ from contfish.model.layout import EASE
 from contfish.model.specification import DOMAIN
 from contfish.records import PointRecord
 from contfish.singular.ramps import eased_shares, ramp_ends
-from contfish.singular.rewriting import easing_about, levers, shown, with_shares
+from contfish.singular.rewriting import easing_about, linear_controls, shown, with_shares
 from contfish.singular.spectrum import hamiltonian_part, stable_half
 from contfish.singular.steady import SHARE_PROFILES, SingularProblem
 from contfish.space.coefficients import coefficients
@@ -147,7 +147,7 @@ class PatternProblem(ModelProblem):
     def eased(self, ease: float) -> Self:
         return self.on(with_values(self.space, {EASE: ease}))
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """A ramp's slope varies with the unknowns, so the eigenvalues pair up as μ and ρ − μ only roughly."""
         galerkin, matrix = self.galerkin(float(x[-1])), cast(Matrix, jacobian)
         if not (self.settings.stability and is_derived(self.space.spec)):
@@ -160,7 +160,9 @@ class PatternProblem(ModelProblem):
         if not central:
             return super().reading(x, matrix)
         spectrum = stable_half(all_eigenvalues(matrix, galerkin.mass), galerkin.discount)
-        return Reading(spectrum.real, -rounding(spectrum, matrix, galerkin.mass) - 1e-11 * galerkin.discount, spectrum)
+        return EventTests(
+            spectrum.real, -rounding(spectrum, matrix, galerkin.mass) - 1e-11 * galerkin.discount, spectrum
+        )
 
     def adopt(self, other: ModelProblem, x: np.ndarray) -> np.ndarray:
         if isinstance(other, SpreadProblem):
@@ -171,7 +173,7 @@ class PatternProblem(ModelProblem):
                 x = x + np.append(step, 0.0)
         return super().adopt(cast(Self, other), x)
 
-    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         """The mesh need be no better than the ease allows."""
         full = super().record(node, reading, event)
         estimate, bias = self._estimates[full], self._bias(node, reading, event)
@@ -225,7 +227,9 @@ class PatternProblem(ModelProblem):
     def _exact(self) -> SpreadProblem | None:
         """None for a control along a shore, and on a region that is too large for all its eigenvalues."""
         space = self.space
-        if space.spec.region and (space.size > _LARGEST or any(site != DOMAIN for _, site in levers(space.spec))):
+        if space.spec.region and (
+            space.size > _LARGEST or any(site != DOMAIN for _, site in linear_controls(space.spec))
+        ):
             return None
         return SpreadProblem(space.of(with_shares(space.spec)), self.settings, space)
 
@@ -261,7 +265,7 @@ class PatternProblem(ModelProblem):
         while u is not None:
             problem, u = problem._aligned(u, p)
             node = isolated_node(problem, u, p)
-            record = problem.record(node, Reading(), Event())
+            record = problem.record(node, EventTests(), Event())
             if finer := problem.refined(node, record):
                 problem, u = finer, finer._near(finer.adopt(problem, node.x)[:-1], p)
                 continue
@@ -305,7 +309,7 @@ class PatternProblem(ModelProblem):
         change = self.eased(self.ease * (1 - _NUDGE)).residual(u, p) - self.residual(u, p)
         return -self.jacobian(u, p).solve(change) / _NUDGE
 
-    def _bias(self, node: Node, reading: Reading, event: Event) -> float:
+    def _bias(self, node: Node, reading: EventTests, event: Event) -> float:
         """How far the ease has moved the values, and an event's parameter, if they move as its root or faster."""
         if "family" in event.measures:
             return self.ease

@@ -3,7 +3,7 @@
 import numpy as np
 
 from contfish.model.specification import DOMAIN
-from contfish.singular.rewriting import levers
+from contfish.singular.rewriting import linear_controls
 from contfish.space.discretization import Galerkin
 from contfish.space.interval.mesh import Mesh
 from contfish.space.numbering import END_NODES
@@ -14,7 +14,7 @@ def eased_shares(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
     """Nodes × linear controls: the share of its range that each takes, and a little more or less on a bound."""
     spec, nodal = galerkin.space.spec, galerkin.nodal(u[None])
     z, columns = np.hstack([nodal[0], galerkin.places(galerkin.space.mesh.nodes)]), []
-    for name, site in levers(spec):
+    for name, site in linear_controls(spec):
         there = z if site == DOMAIN else z[[END_NODES[site]]]
         k, low, high = within_bounds(galerkin, site, there, [name])[:, 0]
         regime = regimes_at(galerkin, site, there, [name])[0]
@@ -31,7 +31,7 @@ def ramp_ends(galerkin: Galerkin, mesh: Mesh, u: np.ndarray) -> np.ndarray:
         return regimes_at(galerkin, DOMAIN, np.hstack([mesh.sample(nodal, s)[0], galerkin.places(s)]), [control])[0]
 
     scan, found = mesh.tables.points, []
-    for control in (name for name, site in levers(galerkin.space.spec) if site == DOMAIN):
+    for control in (name for name, site in linear_controls(galerkin.space.spec) if site == DOMAIN):
         changes = np.flatnonzero(np.diff(regimes(control, scan)))
         # From both sides, since a whole ramp may lie between two places of the scan.
         near, far = scan[np.append(changes, changes + 1)], scan[np.append(changes + 1, changes)]

@@ -24,7 +24,7 @@ _GENTLE = 0.1  # the ease at which searches are made
 _NOTHING = 1e-20  # well above what Newton's method leaves of an absent stock, which is the square of the rounding
 
 
-def levers(spec: Specification) -> list[Lever]:
+def linear_controls(spec: Specification) -> list[Lever]:
     """The controls that have both bounds, no law, and enter all that they act on linearly."""
     return [
         (name, site)
@@ -37,7 +37,7 @@ def levers(spec: Specification) -> list[Lever]:
 
 def is_spread(spec: Specification) -> bool:
     """Whether a linear control acts all over a domain, or along a shore."""
-    return bool(spec.domain) and any(site == DOMAIN or spec.region for _, site in levers(spec))
+    return bool(spec.domain) and any(site == DOMAIN or spec.region for _, site in linear_controls(spec))
 
 
 def without_zeros(spec: Specification, varied: str | None) -> Specification:
@@ -45,12 +45,12 @@ def without_zeros(spec: Specification, varied: str | None) -> Specification:
     zeros: dict[Expression, Expression] = {
         Name(n): ZERO for n, e in spec.parameters.items() if e == ZERO and n != varied
     }
-    return _rewritten(spec, lambda site: zeros) if levers(spec) else spec
+    return _rewritten(spec, lambda site: zeros) if linear_controls(spec) else spec
 
 
 def eased(spec: Specification) -> Specification:
     """Each share is its centre + σ/(ease·N), clipped: the jump from bound to bound becomes a steep ramp."""
-    centres = {layout.centre(*lever): Number(0.5) for lever in levers(spec)}
+    centres = {layout.centre(*lever): Number(0.5) for lever in linear_controls(spec)}
     return replace(spec, parameters={**spec.parameters, **centres, layout.EASE: Number(_GENTLE)}) if centres else spec
 
 
@@ -59,9 +59,9 @@ def easing_about(spec: Specification, shares: np.ndarray | None) -> dict[str, fl
 
     A bound that lies far beyond the singular control makes the ramp steep, so it calls for more ease.
     """
-    if shares is None or not levers(spec):
+    if shares is None or not linear_controls(spec):
         return {}
-    centres = zip(levers(spec), shares.clip(0, 1).tolist(), strict=True)
+    centres = zip(linear_controls(spec), shares.clip(0, 1).tolist(), strict=True)
     least = min((3 * float(share) for share in shares if 0 < share < 1 / 3), default=1.0)
     return {**{layout.centre(*lever): share for lever, share in centres}, layout.EASE: _GENTLE / least}
 
@@ -77,7 +77,7 @@ def with_shares(spec: Specification) -> Specification:
     added: dict[str, State] = {}
     rules: dict[str, dict[Expression, Expression]] = {site: {} for site in spec.sites}
     controls, domain = dict(spec.controls), spec.domain
-    for name, site in levers(spec):
+    for name, site in linear_controls(spec):
         s, control = Name(f"<share {name} {site}>"), spec.controls[name]
         assert control.min is not None
         assert control.max is not None

@@ -6,7 +6,7 @@ from typing import Self, cast
 
 import numpy as np
 
-from contfish.continuation.system import Event, Node, Reading
+from contfish.continuation.system import Event, EventTests, Node
 from contfish.linear.matrices import Matrix, Solvable
 from contfish.records import PointRecord
 from contfish.singular.rewriting import shown
@@ -25,7 +25,7 @@ _STORED = 12
 
 
 @dataclass(frozen=True, eq=False)
-class _SingularReading(Reading):
+class _SingularReading(EventTests):
     flow: SingularFlow | None = None
 
 
@@ -41,16 +41,16 @@ class SingularProblem(ModelProblem):
     def on(self, space: Discretization) -> Self:
         return self if space is self.space else type(self)(space, self.settings, self._eased)
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """The infinite eigenvalues are among the tests: one changes sides where Kelley's condition begins to fail."""
         if not self.settings.stability:
-            return Reading()
+            return EventTests()
         flow, discount = self._flow(x, cast(Matrix, jacobian)), self.galerkin(float(x[-1])).discount
         spectrum = stable_half(flow.eigenvalues, discount) if self._derived else np.sort(flow.eigenvalues)[::-1]
         noise = 1e-11 * (np.abs(spectrum) + discount) + 1e-15 * np.abs(spectrum).max()
         return _SingularReading(spectrum.real, -noise, spectrum, flow)
 
-    def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         """An infinite eigenvalue that changes sides makes a fold or a branch point, or no event at all."""
         flow = reading.flow if isinstance(reading, _SingularReading) else None
         if flow and len(flow.gain) and (turn or flow.is_degenerate):
@@ -62,11 +62,11 @@ class SingularProblem(ModelProblem):
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:
         return shown(super().values(u, p))
 
-    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         # The shares' states have no dynamics to speak of, so only an eigenvalue at 0 is one of this Jacobian too.
         zeros = np.zeros(len(event.tests) if event.kind in ("fold", "branch") else 0, complex)
         plain = Event() if event.kind == "hopf" else replace(event, tests=tuple(range(len(zeros))))
-        full = super().record(node, Reading(zeros.real, 0.0, zeros), plain)
+        full = super().record(node, EventTests(zeros.real, 0.0, zeros), plain)
         count = len(reading.positive - set(event.tests))
         surplus = 0 if self._derived else len(reading.spectrum) // 2
         defect = {"defect": count - surplus} if self.settings.stability else {}
@@ -118,11 +118,11 @@ class SingularProblem(ModelProblem):
         return SingularFlow(rates[:, own], rates[:, singular], gain, _FAINT if mass is None else _FAINT_ON_MESH)
 
 
-def _with_zeros(reading: Reading, tests: tuple[int, ...]) -> Reading:
+def _with_zeros(reading: EventTests, tests: tuple[int, ...]) -> EventTests:
     return replace(reading, spectrum=np.where(np.isin(np.arange(len(reading.spectrum)), tests), 0, reading.spectrum))
 
 
-def _finite(reading: Reading, wanted: slice) -> np.ndarray:
+def _finite(reading: EventTests, wanted: slice) -> np.ndarray:
     """The eigenvalues of the model itself."""
     if not isinstance(reading, _SingularReading) or reading.flow is None:
         return np.empty(0, complex)

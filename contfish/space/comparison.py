@@ -14,21 +14,21 @@ from contfish.space.maxima import probes
 
 
 @dataclass(frozen=True)
-class Difference:
+class EquationMismatch:
     place: str
     description: str
     factor: float | None = None
     """The hand-written part divided by the derived one, if that is a constant."""
 
 
-def differences(space: Discretization) -> list[Difference]:
+def differences(space: Discretization) -> list[EquationMismatch]:
     """Each part is removed in turn, so a costate's equation is judged under the control law as it is written."""
     written, found = space.at({}), {}
     for place, site, name, spec in _without_each(space.spec):
         try:
             derived = Discretization(spec, space.mesh).at({})
         except InputError as error:
-            found[place] = Difference(place, f"nothing can be derived to compare it with ({error})")
+            found[place] = EquationMismatch(place, f"nothing can be derived to compare it with ({error})")
             continue
         z = probes(written, site)
         if difference := _compared(place, _part(written, site, name, z), _part(derived, site, name, z)):
@@ -58,9 +58,9 @@ def _part(galerkin: Galerkin, site: str, name: str, z: np.ndarray) -> np.ndarray
 
 
 @np.errstate(all="ignore")
-def _compared(place: str, written: np.ndarray, derived: np.ndarray) -> Difference | None:
+def _compared(place: str, written: np.ndarray, derived: np.ndarray) -> EquationMismatch | None:
     if not np.isfinite(derived).any():
-        return Difference(place, "the Hamiltonian is unbounded in the control, so there is no derived one")
+        return EquationMismatch(place, "the Hamiltonian is unbounded in the control, so there is no derived one")
     written, derived = written[np.isfinite(derived)], derived[np.isfinite(derived)]
     apart = ~np.isclose(written, derived, rtol=1e-7, atol=1e-12 * np.median(np.abs(derived)))
     # Where a written part has no value, nothing wrong is computed. Cancellation may spoil the odd probe.
@@ -69,5 +69,7 @@ def _compared(place: str, written: np.ndarray, derived: np.ndarray) -> Differenc
     ratios = (written / derived)[apart & np.isfinite(written)]
     factor = float(np.median(ratios)) if len(ratios) else np.nan
     if np.isfinite(factor) and np.isclose(ratios, factor, rtol=1e-7, atol=0).mean() > 0.8:
-        return Difference(place, f"it is {factor:.7g} times the derived one, at these parameters", factor)
-    return Difference(place, f"it differs from the derived one at {apart.mean():.0%} of the points that were tried")
+        return EquationMismatch(place, f"it is {factor:.7g} times the derived one, at these parameters", factor)
+    return EquationMismatch(
+        place, f"it differs from the derived one at {apart.mean():.0%} of the points that were tried"
+    )

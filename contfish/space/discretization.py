@@ -23,7 +23,7 @@ from contfish.space.frame import Frame, evaluated
 from contfish.space.interval.frame import LineFrame
 from contfish.space.interval.fused import add_terms, at_point, fused
 from contfish.space.interval.mesh import AnyMesh, Mesh
-from contfish.space.interval.moving_mesh import Warp
+from contfish.space.interval.moving_mesh import MovingMesh
 from contfish.space.numbering import Numbering
 from contfish.space.region.frame import RegionFrame
 
@@ -33,7 +33,7 @@ _BATCH = 50_000  # quadrature points of a region that are evaluated at once
 
 class Discretization(Numbering):
     def __init__(
-        self, spec: Specification, mesh: AnyMesh, kernel: Kernel | None = None, warp: Warp | None = None
+        self, spec: Specification, mesh: AnyMesh, kernel: Kernel | None = None, warp: MovingMesh | None = None
     ) -> None:
         super().__init__(spec, mesh)
         self.kernel, self.warp = kernel or kernel_for(spec), warp

@@ -11,7 +11,7 @@ import numpy as np
 from contfish.continuation.curve import Curve
 from contfish.continuation.curves.augmented import Site
 from contfish.continuation.curves.problem import BOGDANOV_TAKENS, CurveProblem
-from contfish.continuation.system import Event, Node, Place, Reading, Rejected
+from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.records import PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.error import resolution
@@ -35,7 +35,7 @@ class ModelCurve(CurveProblem):
         discounts = [self._galerkin(value, site.q + change).discount for value, change in nudged]
         return min(discounts) <= np.ptp(discounts)
 
-    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         record = super().record(node, reading, event)
         if not self.steady.space.spec.domain:
             return record

@@ -11,7 +11,7 @@ import numpy as np
 from contfish.continuation.curve import Range
 from contfish.continuation.neutral import Neutral
 from contfish.continuation.steady import SteadyProblem, rounding
-from contfish.continuation.system import Event, Node, Reading
+from contfish.continuation.system import Event, EventTests, Node
 from contfish.continuation.totals import Totals
 from contfish.errors import InputError
 from contfish.linear.eigenvalues import surplus
@@ -88,11 +88,11 @@ class ModelProblem(SteadyProblem):
     def galerkin(self, p: float) -> Galerkin:
         return cast(Galerkin, self.at(p))
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> Reading:
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """For a control problem, an eigenvalue that is not stable counts, even if it is not unstable."""
         spec, galerkin = self.space.spec, self.galerkin(float(x[-1]))
         if not self.settings.stability:
-            return Reading()
+            return EventTests()
         if not spec.objective:
             return super().reading(x, jacobian)
         if is_derived(spec):
@@ -101,7 +101,7 @@ class ModelProblem(SteadyProblem):
             spectrum = self.tracker.middle(cast(Matrix, jacobian), galerkin.mass, self.space.fields >= len(spec.states))
         # The eigenvalues that mirror these are left out, and are as large as the discount rate.
         noise = rounding(spectrum, cast(Matrix, jacobian), galerkin.mass) + 1e-11 * galerkin.discount
-        return Reading(spectrum.real, -noise, spectrum)
+        return EventTests(spectrum.real, -noise, spectrum)
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         galerkin = self.galerkin(float(x[-1]))
@@ -118,7 +118,7 @@ class ModelProblem(SteadyProblem):
         values = {name: float(value[0]) for name, value in quantities.values().items()}
         return values | ({"value": _value(quantities)} if self.space.spec.objective else {})
 
-    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         spec, galerkin = self.space.spec, self.galerkin(node.p)
         quantities = Quantities(galerkin, node.u[None])
         count, extras, eigenvalues = self.stability(node, reading, event)

@@ -7,7 +7,7 @@ import numpy as np
 from contfish.stochastic.compiling import lean
 
 
-class Table(NamedTuple):
+class FeedbackTable(NamedTuple):
     """From each of `times` on, one slice of `entries` holds. Between nodes it is linear, and beyond them constant."""
 
     times: np.ndarray
@@ -17,7 +17,7 @@ class Table(NamedTuple):
     """Times × first row × second row × controls."""
 
     @classmethod
-    def of(cls, times: np.ndarray, rows: list[np.ndarray], controls: list[np.ndarray]) -> "Table":
+    def of(cls, times: np.ndarray, rows: list[np.ndarray], controls: list[np.ndarray]) -> "FeedbackTable":
         """Each of `controls` is times × the rows, of which there are up to two."""
         first, second = (np.array(row, float) for row in [*rows, np.zeros(1), np.zeros(1)][:2])
         entries = np.empty((len(times), len(first), len(second), len(controls)))
@@ -33,7 +33,7 @@ class Table(NamedTuple):
         return z[x.shape[1] + 1 :].T
 
 
-NO_TABLE = Table.of(np.zeros(1), [], [])
+NO_TABLE = FeedbackTable.of(np.zeros(1), [], [])
 
 
 def down_to(
@@ -55,7 +55,7 @@ def down_to(
 
 
 @lean
-def look_up(table: Table, t: float, count: int, z: np.ndarray) -> None:
+def look_up(table: FeedbackTable, t: float, count: int, z: np.ndarray) -> None:
     """Each column of z begins with the states, and ends with the controls, which are written here."""
     r, now = table.entries.shape[3], table.entries[_cell(table.times, t, len(table.times))]
     if not r:

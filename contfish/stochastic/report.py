@@ -8,8 +8,8 @@ from contfish.model.layout import TIME
 from contfish.records import Origin, PathRecord, PointRecord
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.extrapolation import Answer
-from contfish.stochastic.montecarlo.ensemble import QUANTILES, Experiment, Sample, standard_error
-from contfish.stochastic.stationary import Law
+from contfish.stochastic.montecarlo.ensemble import QUANTILES, Experiment, PathSample, standard_error
+from contfish.stochastic.stationary import StationaryLaw
 
 _PLOTTED = 1025
 
@@ -54,7 +54,7 @@ def point_record(kind: str, diffusion: Diffusion, start: np.ndarray, answer: Ans
 
 
 def ensemble_record(
-    experiment: Experiment, samples: list[Sample], bias: float, notes: list[str], origin: Origin
+    experiment: Experiment, samples: list[PathSample], bias: float, notes: list[str], origin: Origin
 ) -> PathRecord:
     """A second sample is that of the policy to compare with."""
     sample, *rivals = samples
@@ -79,7 +79,7 @@ def ensemble_record(
     )
 
 
-def density_record(diffusion: Diffusion, law: Law | None, reason: str, origin: Origin) -> PathRecord:
+def density_record(diffusion: Diffusion, law: StationaryLaw | None, reason: str, origin: Origin) -> PathRecord:
     """The state dies out if there is no law."""
     (name,) = diffusion.states
     measures: dict[str, float] = {"survives": int(law is not None)}
@@ -100,7 +100,7 @@ def density_record(diffusion: Diffusion, law: Law | None, reason: str, origin: O
     )
 
 
-def _gone_astray(experiment: Experiment, sample: Sample) -> Iterator[str]:
+def _gone_astray(experiment: Experiment, sample: PathSample) -> Iterator[str]:
     """Paths that leave a policy's grid too late to change the value, and yet show in the statistics."""
     if (late := sample.astray.max(axis=1) > 0.01).any():
         yield (
@@ -109,7 +109,7 @@ def _gone_astray(experiment: Experiment, sample: Sample) -> Iterator[str]:
         )
 
 
-def _held_back(sample: Sample) -> Iterator[str]:
+def _held_back(sample: PathSample) -> Iterator[str]:
     if sample.held.any():
         yield (
             f"on {sample.held.sum()} of {len(sample.held)} paths a state reached its max, beyond which the model is "

@@ -25,7 +25,7 @@ _MOST_NODES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class StationaryLaw:
     x: np.ndarray
     density: np.ndarray
     cumulative: np.ndarray
@@ -38,7 +38,7 @@ class NoLaw(ComputationError):
     """The state does not settle."""
 
 
-class Line:
+class StateRange:
     """The range of the state, as the image of the whole line."""
 
     def __init__(self, diffusion: Diffusion, typical: float) -> None:
@@ -58,7 +58,7 @@ class Line:
     def survives(self, controls: Controls) -> bool:
         return self.low == -np.inf or self._repels(controls, 0)
 
-    def law(self, controls: Controls, tolerance: float | None = None) -> Law:
+    def law(self, controls: Controls, tolerance: float | None = None) -> StationaryLaw:
         """Of a state that survives. Without a tolerance the count of nodes is fixed, to be smooth in the controls."""
         if self.high < np.inf and not self._repels(controls, 1):
             raise self._no_law("is drawn to its max, beyond which the model is not valid")
@@ -72,7 +72,7 @@ class Line:
             change = float(np.nanmax(np.abs(after - before) / sizes, initial=0.0))
             error, earlier = max(change, earlier / 4), change
             if error <= tolerance or nodes >= _MOST_NODES:
-                return Law(law.x, law.density, law.cumulative, law.moments, error)
+                return StationaryLaw(law.x, law.density, law.cumulative, law.moments, error)
         return law
 
     def _repels(self, controls: Controls, end: int) -> bool:
@@ -95,7 +95,7 @@ class Line:
         return ends
 
     @np.errstate(all="ignore")
-    def _integrated(self, controls: Controls, ends: np.ndarray, nodes: int) -> Law:
+    def _integrated(self, controls: Controls, ends: np.ndarray, nodes: int) -> StationaryLaw:
         y, name = np.linspace(ends[0], ends[1], nodes + 1), self.diffusion.states[0]
         logarithm, (x, stretch), response = self._logarithm(controls, y, None, cumulative_simpson)
         weight, step = np.exp(logarithm - logarithm.max()), y[1] - y[0]
@@ -112,7 +112,7 @@ class Line:
             moments[name] = mean(values) if np.ptp(values) else float(values[0])
             moments[f"{name}.sd"] = float(np.sqrt(mean((values - moments[name]) ** 2)))
         cumulative = (before + cumulative_trapezoid(weight, dx=step, initial=0)) / total
-        return Law(x, weight / total / stretch, cumulative, moments)
+        return StationaryLaw(x, weight / total / stretch, cumulative, moments)
 
     @np.errstate(all="ignore")
     def _logarithm(

@@ -24,7 +24,7 @@ _CHECKSUM = struct.Struct("<I")  # of the head
 
 
 @dataclass(frozen=True)
-class Frame:
+class JournalEntry:
     """One entry about the result `label`."""
 
     label: str
@@ -64,7 +64,7 @@ class Journal:
         self._syncer = threading.Thread(target=self._keep_syncing, name="contfish journal", daemon=True)
         self._syncer.start()
 
-    def append(self, frame: Frame) -> None:
+    def append(self, frame: JournalEntry) -> None:
         if self._sync_error is not None:
             raise self._sync_error
         text = to_json(frame.content).encode(errors="surrogatepass")
@@ -72,7 +72,7 @@ class Journal:
         head = _HEAD.pack(frame.label.encode(), len(text), len(frame.data), checksum)
         self._write(b"".join((head, _CHECKSUM.pack(zlib.crc32(head)), text, frame.data)))
 
-    def frames(self) -> Iterator[Frame]:
+    def frames(self) -> Iterator[JournalEntry]:
         """Read back what was appended, even if the journal has been deleted meanwhile."""
         with open(self._stream.fileno(), "rb", closefd=False) as stream:
             stream.seek(0)
@@ -104,7 +104,7 @@ class Journal:
                     self._sync_error = error
 
 
-def read_frames(path: Path) -> Iterator[Frame]:
+def read_frames(path: Path) -> Iterator[JournalEntry]:
     """Yield the frames before the first that is torn; none if the journal has just been merged."""
     try:
         with path.open("rb") as stream:
@@ -129,12 +129,12 @@ class _Head(NamedTuple):
     checksum: int
 
 
-def _frames(stream: BinaryIO, path: Path) -> Iterator[Frame]:
+def _frames(stream: BinaryIO, path: Path) -> Iterator[JournalEntry]:
     for head in _heads(stream, path):
         text, data = stream.read(head.text_size), stream.read(head.data_size)
         if zlib.crc32(data, zlib.crc32(text)) != head.checksum:
             return
-        yield Frame(head.label, json.loads(text), data)
+        yield JournalEntry(head.label, json.loads(text), data)
 
 
 def _heads(stream: BinaryIO, path: Path) -> Iterator[_Head]:

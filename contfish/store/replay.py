@@ -12,7 +12,7 @@ from contfish.records import BranchRecord, End, PointRecord
 from contfish.store.archive import SIGNS_OF_DAMAGE, Archive
 from contfish.store.entries import Decoder
 from contfish.store.format import Result
-from contfish.store.journal import Frame, journal_path, read_frames
+from contfish.store.journal import JournalEntry, journal_path, read_frames
 from contfish.store.labels import next_label
 from contfish.store.soundness import check_result
 
@@ -29,7 +29,7 @@ class Pending:
     result: Result
 
 
-def replay(frames: Iterable[Frame]) -> Run:
+def replay(frames: Iterable[JournalEntry]) -> Run:
     """Return the results that `frames` tell of. A branch that was not finished is interrupted."""
     begun: dict[str, BranchRecord] = {}
     added: dict[str, dict[int, PointRecord]] = defaultdict(dict)

@@ -18,7 +18,7 @@ from contfish.records import BranchRecord, PointRecord
 from contfish.store.archive import Archive
 from contfish.store.entries import Encoder, Json
 from contfish.store.format import Result
-from contfish.store.journal import Frame, Journal
+from contfish.store.journal import Journal, JournalEntry
 from contfish.store.labels import next_label
 from contfish.store.locks import file_lock, run_lock
 from contfish.store.merge import claimed_labels, deferring_interrupts, merge
@@ -130,7 +130,7 @@ class Writer:
     def _store(self, key: int, prefix: str, content: Json, encoder: Encoder) -> None:
         try:
             with self._label(key, prefix) as label:
-                self._journal.append(Frame(label, content, encoder.data))
+                self._journal.append(JournalEntry(label, content, encoder.data))
             self._digests |= encoder.digests
         except OSError as error:
             raise ComputationError(

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from contfish.records import BranchRecord, PathRecord, PointRecord
 from contfish.views import documents, quantities
-from contfish.views.text.grid import Column, Grid
+from contfish.views.text.grid import Column, TextTable
 
 KINDS = ("values", "skiba")
 
@@ -80,7 +80,7 @@ def _stretches(curves: Sequence[BranchRecord]) -> RenderableType:
             ["" if target["level"] is None else f"{target['level']:.8g}" for target in targets],
         ),
     ]
-    return Group(Text("The starts from which each target was reached", "bold"), Grid([*columns, *ends]))
+    return Group(Text("The starts from which each target was reached", "bold"), TextTable([*columns, *ends]))
 
 
 def _changes(record: BranchRecord) -> Iterator[RenderableType]:
@@ -105,9 +105,9 @@ def _branch(record: BranchRecord, every_point: bool) -> Iterator[RenderableType]
     yield _grid(record, shown, Column(name, [f"{point.parameters[name]:.10g}" for point in shown]))
 
 
-def _grid(record: BranchRecord, points: Sequence[PointRecord], *leading: Column) -> Grid:
+def _grid(record: BranchRecord, points: Sequence[PointRecord], *leading: Column) -> TextTable:
     states = list(quantities.model_table(record.origin, "states"))
-    return Grid(
+    return TextTable(
         [
             Column("point", [point.label for point in points], numeric=False),
             *leading,

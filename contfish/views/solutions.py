@@ -12,7 +12,7 @@ from contfish.views.region.tiling import Tiling, is_region
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class SampledSolution:
     label: str
     profiles: Mapping[str, np.ndarray]
     arrays: Mapping[str, np.ndarray]
@@ -20,9 +20,9 @@ class Solution:
     """Empty for a steady state."""
 
     @staticmethod
-    def of(record: PointRecord | PathRecord) -> "Solution":
+    def of(record: PointRecord | PathRecord) -> "SampledSolution":
         timed = record.series if isinstance(record, PathRecord) else record.profiles
-        return Solution(record.label, record.profiles, record.arrays, timed.get("t", np.empty(0)))
+        return SampledSolution(record.label, record.profiles, record.arrays, timed.get("t", np.empty(0)))
 
     @property
     def moves(self) -> bool:
@@ -81,7 +81,7 @@ class Solution:
         return t, change / (change[-1] or 1)
 
 
-def solutions(record: Record) -> Iterator[Solution]:
+def solutions(record: Record) -> Iterator[SampledSolution]:
     """Those of a result that vary in space."""
     parts = [record] if isinstance(record, PathRecord) else record.points
-    return (each for each in map(Solution.of, parts) if each.fields)
+    return (each for each in map(SampledSolution.of, parts) if each.fields)

@@ -22,7 +22,7 @@ class Stability:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class StabilitySegment:
     """The points from index `first` to `last`, both included. Neighbouring stretches share a point."""
 
     first: int
@@ -66,19 +66,19 @@ def omitted_eigenvalues(point: PointRecord) -> str:
     )
 
 
-def stretches(branch: BranchRecord) -> list[Stretch]:
+def stretches(branch: BranchRecord) -> list[StabilitySegment]:
     """Cut a branch where its stability changes. A curve of events is critical all along, and has none."""
     points = branch.points
     if not points:
         return []
     if branch.kind == "curve":
-        return [Stretch(0, len(points) - 1, None)]
+        return [StabilitySegment(0, len(points) - 1, None)]
     if len(points) == 1:
-        return [Stretch(0, 0, stability(points[0]))]
+        return [StabilitySegment(0, 0, stability(points[0]))]
     found, first = [], 0
     for shared, steps in groupby(_steps(points)):
         last = first + len(list(steps))
-        found.append(Stretch(first, last, shared))
+        found.append(StabilitySegment(first, last, shared))
         first = last
     return found
 

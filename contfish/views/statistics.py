@@ -10,7 +10,7 @@ from rich.text import Text
 from contfish.records import PathRecord
 from contfish.records.path import switching_stocks
 from contfish.views import documents, quantities
-from contfish.views.text.grid import Column, Grid
+from contfish.views.text.grid import Column, TextTable
 
 TITLES = {"hjb": "HJB", "density": "Density", "ensemble": "Ensemble"}
 """By the kind of the record."""
@@ -49,7 +49,7 @@ def _without(whole: documents.Document, *keys: str) -> documents.Document:
     return {key: entry for key, entry in whole.items() if key not in keys}
 
 
-def _grids(record: PathRecord) -> Iterator[Grid]:
+def _grids(record: PathRecord) -> Iterator[TextTable]:
     if record.kind == "density":
         yield _statistics("in the long run", record.measures)
         return
@@ -61,7 +61,7 @@ def _grids(record: PathRecord) -> Iterator[Grid]:
         keys = (kind if name == "value" else f"{name}_{kind}" for name in shown)
         return [format(measures[key], form) if key in measures else "" for key in keys]
 
-    yield Grid(
+    yield TextTable(
         [
             Column(
                 "from the start",
@@ -79,10 +79,10 @@ def _grids(record: PathRecord) -> Iterator[Grid]:
         yield _statistics("at the end", {name: series[-1] for name, series in record.series.items()})
 
 
-def _statistics(heading: str, known: Mapping[str, float]) -> Grid:
+def _statistics(heading: str, known: Mapping[str, float]) -> TextTable:
     shown = [name for name in known if f"{name}.sd" in known]
     columns = [
         Column(title, [f"{known[name + part] + 0.0:.9g}" if name + part in known else "" for name in shown])
         for title, part in _STATISTICS.items()
     ]
-    return Grid([Column(heading, shown, numeric=False), *columns])
+    return TextTable([Column(heading, shown, numeric=False), *columns])

@@ -15,7 +15,7 @@ from scipy.integrate import solve_bvp
 from timing import Row, apart, growth, installed, race
 
 import contfish as cf
-from contfish.api.verbs.canonical_path import Job
+from contfish.api.verbs.canonical_path import PathRequest
 from contfish.control.bvp.remeshing import solved_on
 from contfish.control.bvp.system import Trajectory
 from contfish.control.infinite.accuracy import Accurate
@@ -146,10 +146,10 @@ def compared(elements: int, name: str, tiny: bool) -> list[Row]:
 
 
 @cache
-def rough_path() -> tuple[Job, Trajectory]:
+def rough_path() -> tuple[PathRequest, Trajectory]:
     with warnings.catch_warnings(action="ignore", category=cf.ResultWarning):
         model, state = posed(5, "depleted")
-    job = Job(model, {"v": STARTS["depleted"]}, None)
+    job = PathRequest(model, {"v": STARTS["depleted"]}, None)
     return job, leap(resting(target_of(model, state), job.initial))
 
 

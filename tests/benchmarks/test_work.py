@@ -10,7 +10,7 @@ import contfish as cf
 import contfish.control.targets.saddle
 from contfish.control.bvp.system import PathSystem
 from contfish.control.finite import guesses
-from contfish.control.finite.system import DeadlineSystem
+from contfish.control.finite.system import FiniteHorizonSystem
 from contfish.control.targets.saddle import Target
 from contfish.kernels import pointwise
 from contfish.linear.eigenvalues.krylov import Krylov
@@ -107,8 +107,8 @@ def test_a_path_takes_a_few_sweeps_and_agrees_with_solve_bvp(benchmark_module, c
 
 
 def test_the_joint_optimum_takes_a_few_sweeps_for_each_guess(count):
-    count(DeadlineSystem, "jacobian")
-    count(DeadlineSystem, "residual")
+    count(FiniteHorizonSystem, "jacobian")
+    count(FiniteHorizonSystem, "residual")
     count(guesses, "_in_turn")
     count(pointwise, "maximize_each")
     assert cf.optimal_path(cf.load("multispecies")).value == pytest.approx(228.554003, abs=1e-5)

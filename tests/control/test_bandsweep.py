@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from contfish.control.bvp.bandsweep import BandSweep
-from contfish.control.bvp.sweep import Blocks, Sweep
+from contfish.control.bvp.sweep import Blocks, RiccatiFactors
 
 
 def random_equations(seed, nodes=19, fields=2, w=5, count=6):
@@ -25,14 +25,14 @@ def random_equations(seed, nodes=19, fields=2, w=5, count=6):
 @pytest.mark.parametrize("shape", [{}, {"nodes": 9, "fields": 4, "w": 11}, {"nodes": 32}, {"count": 1}, {"count": 19}])
 def test_both_sweeps_give_the_same_step(shape, precision, accuracy):
     equations, b = random_equations(1, **shape)
-    steps = Sweep(*equations).solve(b.ravel()), BandSweep(*equations, precision).solve(b.ravel())
+    steps = RiccatiFactors(*equations).solve(b.ravel()), BandSweep(*equations, precision).solve(b.ravel())
     dense, banded = (step.reshape(b.shape) / equations[0].scale for step in steps)
     assert banded == pytest.approx(dense, abs=accuracy * np.abs(dense).max())
 
 
 def test_both_sweeps_count_the_same_conjugate_points():
     cases = [random_equations(seed)[0] for seed in range(12)]
-    counts = [Sweep(*equations).conjugate_points for equations in cases]
+    counts = [RiccatiFactors(*equations).conjugate_points for equations in cases]
     assert len(set(counts)) > 2
     assert [BandSweep(*equations).conjugate_points for equations in cases] == counts
 
@@ -43,13 +43,13 @@ def test_rows_may_be_exchanged_across_the_edge_of_an_element_in_space():
     columns, diagonals = np.indices(bands.shape[1:])
     nodes = np.sort([columns // 2, (columns + diagonals - 9) // 2], axis=0)
     equations = blocks, bands * (nodes[1] <= nodes[0] // 4 * 4 + 4), lengths, feedback
-    dense, banded = Sweep(*equations), BandSweep(*equations)
+    dense, banded = RiccatiFactors(*equations), BandSweep(*equations)
     wanted, found = (sweep.solve(b.ravel()).reshape(b.shape) / blocks.scale for sweep in (dense, banded))
     assert found == pytest.approx(wanted, abs=1e-10 * np.abs(wanted).max())
     assert banded.conjugate_points == dense.conjugate_points
 
 
-@pytest.mark.parametrize("sweep", [Sweep, BandSweep])
+@pytest.mark.parametrize("sweep", [RiccatiFactors, BandSweep])
 @pytest.mark.parametrize("entry", [np.nan, np.inf])
 def test_a_jacobian_that_is_not_finite_gives_a_step_that_is_not(sweep, entry):
     equations, b = random_equations(1)

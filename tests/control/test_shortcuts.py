@@ -7,7 +7,7 @@ import contfish as cf
 from contfish.control.bvp import spans
 from contfish.control.checks.replay import Replay
 from contfish.control.finite import guesses
-from contfish.control.targets.prolongation import Likeness
+from contfish.control.targets.prolongation import ProlongatedTarget
 from contfish.control.targets.saddle import Target
 from contfish.simulation.flow import Flow
 from contfish.space.interval.meshing import first_space
@@ -25,22 +25,22 @@ def saddle(name, **domain):
 @pytest.mark.parametrize(("name", "elements", "degree"), [("coastal_logistic", 3, 2), ("coastal_bistable", 5, 4)])
 def test_borrowed_modes_give_the_same_error_estimate(monkeypatch, name, elements, degree):
     point, target = saddle(name, elements=elements, degree=degree)
-    assert Likeness.suits(target)
+    assert ProlongatedTarget.suits(target)
     borrowed = cf.canonical_path(point, {"v": "0.7 + x/100"})
-    monkeypatch.setattr(Likeness, "suits", lambda original: False)
+    monkeypatch.setattr(ProlongatedTarget, "suits", lambda original: False)
     assert borrowed.error == pytest.approx(cf.canonical_path(point, {"v": "0.7 + x/100"}).error, rel=1e-4)
 
 
 def test_a_likeness_gets_its_own_modes_when_it_is_kept():
     _, target = saddle("coastal_logistic", elements=3, degree=2)
     rich = target.space.on(target.space.mesh.with_degree(4))
-    kept = Likeness(target, rich).on(rich)
+    kept = ProlongatedTarget(target, rich).on(rich)
     assert len(kept.rates) == len(kept.states)
     assert kept.feedback == pytest.approx(target.on(rich).feedback, abs=1e-10 * np.abs(kept.feedback).max())
 
 
 def test_modes_are_not_borrowed_on_a_mesh_that_may_hide_an_unstable_wave():
-    assert not Likeness.suits(saddle("coastal_bistable", elements=3, degree=2)[1])
+    assert not ProlongatedTarget.suits(saddle("coastal_bistable", elements=3, degree=2)[1])
 
 
 def test_a_long_path_is_reported_as_if_all_at_once():

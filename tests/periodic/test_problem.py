@@ -9,7 +9,7 @@ from contfish.continuation.curve import Range
 from contfish.continuation.newton import newton
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.problem import CycleProblem, Settings
+from contfish.periodic.problem import CycleProblem, CycleSettings
 from contfish.periodic.timemesh import uniform
 from contfish.steady import problem as spatial
 
@@ -18,7 +18,7 @@ def posed(model, name, mesh, guess, period):
     p = model.parameters[name]
     flow = ModelFlow(spatial.ModelProblem(discretized(model), spatial.Settings(1e-5, parameter=name)), p)
     orbit = Orbit(flow, mesh, guess(2 * np.pi * mesh.nodes[:, None], flow.fields), period)
-    problem = CycleProblem(flow, mesh, Settings(name, Range(p - 1, p + 1), 1e-5), None if flow.period else orbit)
+    problem = CycleProblem(flow, mesh, CycleSettings(name, Range(p - 1, p + 1), 1e-5), None if flow.period else orbit)
     return problem, problem.point(orbit.u, period, p)[:-1], p
 
 

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from contfish.periodic.timemesh import TimeMesh, uniform
+from contfish.periodic.timemesh import PeriodMesh, uniform
 
 BOTH_WAYS = np.array([False, True])
 
 
 def test_the_continuous_form_has_no_jumps_and_the_slopes_of_the_scheme():
     random = np.random.default_rng(0)
-    mesh = TimeMesh(np.array([0.1, 0.3, 0.4, 0.9, 1.1]), 5)
+    mesh = PeriodMesh(np.array([0.1, 0.3, 0.4, 0.9, 1.1]), 5)
     y = random.normal(size=(4, 5, 2))
     coefficients = mesh.continuous(y, BOTH_WAYS)
     before, after = (mesh.sample(coefficients, mesh.vertices + h) for h in (-1e-12, 1e-12))

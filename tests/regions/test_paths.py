@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.verbs.canonical_path import Job
+from contfish.api.verbs.canonical_path import PathRequest
 from contfish.control.bvp.remeshing import solved_on
 from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.infinite.best import alike
 from contfish.control.infinite.coarse import rough_targets
-from contfish.control.infinite.homotopy import Walk, leap, resting
+from contfish.control.infinite.homotopy import StartHomotopy, leap, resting
 from contfish.control.targets.saddle import Target
 from contfish.model.documents import open_document
 from contfish.space.quantities import Quantities
@@ -37,9 +37,9 @@ def test_the_reduced_path_is_the_dense_one_on_the_same_mesh():
         model, state = guessed("coastal_reserve", elements=[3, 2], degree=2)
     with pytest.warns(cf.ResultWarning, match="tolerance"):
         path = cf.canonical_path(state, start, tolerance=1e-6)
-    job = Job(model, start, None)
+    job = PathRequest(model, start, None)
     target = Target.solved(job.space, state._record.arrays["solution"], job.space)
-    dense = next(Walk(resting(target, job.initial), lambda share: None).arrivals())
+    dense = next(StartHomotopy(resting(target, job.initial), lambda share: None).arrivals())
     dense = solved_on(dense, 1e-9, TimeMesh(path._record.arrays["breaks"]))
     assert path.value == pytest.approx(dense.value, rel=1e-7)
     assert path["k"] == pytest.approx(Quantities(target.galerkin, dense.at(path.t)).values()["k"], rel=1e-4)
@@ -81,7 +81,7 @@ def test_a_deadline_is_met_and_moved():
 @pytest.mark.slow
 def test_paths_are_compared_across_reduced_spaces():
     model, state = guessed("coastal_island")
-    job = Job(model, {"v": 1}, None)
+    job = PathRequest(model, {"v": 1}, None)
     first, second = (leap(resting(t, job.initial)) for t in rough_targets(state._record, job.space, job.initial))
     assert first.system.target.space.size != second.system.target.space.size
     assert alike(first, second)

@@ -13,7 +13,7 @@ import pytest
 
 from contfish.errors import InputError
 from contfish.store import Reader, Writer
-from contfish.store.journal import Frame, Journal, read_frames
+from contfish.store.journal import Journal, JournalEntry, read_frames
 
 from .samples import HEADER, ORIGIN, branch, contents, exactly, neighbours, path, point, store
 
@@ -171,7 +171,7 @@ def test_a_layout_cannot_ask_for_objects(file):
 
 def test_a_journal_with_a_false_label_is_refused(file):
     with closing(Journal(file, "0" * 16)) as log:
-        log.append(Frame("../x", {}, b""))
+        log.append(JournalEntry("../x", {}, b""))
     for use_it in (contents, store):
         with pytest.raises(InputError, match="is no label"):
             use_it(file)

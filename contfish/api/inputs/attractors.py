@@ -9,10 +9,10 @@ from contfish.api.results.paths import Path
 from contfish.api.verbs.simulate import setup_of
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
-from contfish.periodic.flow import Flow
+from contfish.periodic.flow import VectorField
 from contfish.periodic.forced import Resolved
 from contfish.periodic.models import ModelFlow
-from contfish.periodic.problem import Settings
+from contfish.periodic.problem import CycleSettings
 from contfish.periodic.recurrence import attractor
 from contfish.simulation.convergence import single_run
 
@@ -32,7 +32,11 @@ def last_states(path: Path, model: Model, period: float | None) -> dict[str, Sta
 
 
 def simulated_cycle(
-    flow: Flow, model: Model, states: Mapping[str, StartValue], settings: Settings, say: Callable[[str], None]
+    flow: VectorField,
+    model: Model,
+    states: Mapping[str, StartValue],
+    settings: CycleSettings,
+    say: Callable[[str], None],
 ) -> Resolved:
     """The cycle that the motion from these states tends to, at the flow's parameters."""
     if model.spec.objective:

@@ -18,7 +18,7 @@ from contfish.model.parameters import resolve
 from contfish.model.ranges import check_ranges
 from contfish.model.specification import Specification
 from contfish.records import Origin, PointRecord
-from contfish.singular.rewriting import eased, is_spread, levers, with_shares, without_zeros
+from contfish.singular.rewriting import eased, is_spread, linear_controls, with_shares, without_zeros
 from contfish.stochastic.noise import is_noisy
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def steady_problem(
         Settings(tolerance_for(source, tolerance), stability, parameter, limits),
         discretized(source, linear=True, varied=parameter),
     )
-    if not levers(source.spec):
+    if not linear_controls(source.spec):
         return ModelProblem(space, replace(settings, totals=totals_of(space, inside)))
     if is_spread(source.spec):
         return PatternProblem(space, settings)

@@ -15,14 +15,14 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.layout import EASE
 from contfish.model.model import Model
 from contfish.planar import models
-from contfish.planar.flow import Flow
-from contfish.singular.rewriting import levers
+from contfish.planar.flow import PlanarFlow
+from contfish.singular.rewriting import linear_controls
 from contfish.space.easing import with_values
 
 _SHARP = 1e-9  # the ease at which a linear control is drawn
 
 
-class Plane:
+class PhasePlane:
     """A source that has a phase portrait, and the axes that were asked for."""
 
     def __init__(self, source: Source, x: str | None, y: str | None) -> None:
@@ -42,7 +42,7 @@ class Plane:
                 f"this {'control problem' if self.is_canonical else 'plain system'} has {count}."
             )
         if isinstance(source, Model):
-            self.is_linear = self.is_canonical and bool(levers(source.spec))
+            self.is_linear = self.is_canonical and bool(linear_controls(source.spec))
             self.controls = [] if self.is_linear else list(source.spec.controls)
             space = sources.discretized(source, linear=self.is_canonical)
             self._galerkin = with_values(space, {EASE: _SHARP} if self.is_linear else {}).at({})
@@ -79,7 +79,7 @@ class Plane:
         written = [state.initial for state in self.source.spec.states.values()]
         return np.array([*(evaluate(e, self.source.parameters) if e else np.nan for e in written), np.nan], float)[:2]
 
-    def flow(self, rests: np.ndarray, ranged: Sequence[str]) -> tuple[Flow, tuple[str, str]]:
+    def flow(self, rests: np.ndarray, ranged: Sequence[str]) -> tuple[PlanarFlow, tuple[str, str]]:
         """The flow in the plane that was asked for or that suits it, and the names of that plane."""
         state, other = self.unknowns
         if isinstance(self.source, Equations):

@@ -10,7 +10,7 @@ import numpy as np
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
 from contfish.api.inputs.sources import Source
-from contfish.api.portraits.plane import Plane
+from contfish.api.portraits.plane import PhasePlane
 from contfish.api.portraits.result import Portrait
 from contfish.api.recording import File, Progress
 from contfish.api.results.branches import States
@@ -23,10 +23,10 @@ from contfish.api.verbs.steady_states import steady_states
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.model import Model
 from contfish.planar.orbits import Tracer
-from contfish.planar.survey import Survey
+from contfish.planar.survey import PhasePortrait
 from contfish.progress import Listener, listening
 from contfish.records.portrait import Curves, PortraitRecord
-from contfish.singular.rewriting import levers
+from contfish.singular.rewriting import linear_controls
 
 _INSET = 0.02  # paths start this far within the window, whose edge may be a state's bound
 
@@ -65,7 +65,7 @@ def portrait(
         Nullclines, steady states, the manifolds of saddles, limit cycles and Skiba points. Its `plot` draws them.
     """
     source = sources.checked(model, "portrait")
-    plane = Plane(source, x, y)
+    plane = PhasePlane(source, x, y)
     starts: list[Any] = list(start) if isinstance(start, list | tuple) else [] if start is None else [start]
     placed = [plane.place_of(each) for each in starts]
     if not starts and isinstance(source, Model) and np.isfinite(plane.initial).all():
@@ -83,7 +83,7 @@ def portrait(
 
 
 def _surveyed(
-    plane: Plane,
+    plane: PhasePlane,
     states: States,
     starts: Sequence[np.ndarray],
     ranges: Mapping[str, tuple[float, float]],
@@ -100,7 +100,7 @@ def _surveyed(
     ]
     smooth = [] if plane.is_linear else list(zip(rests, kinds, strict=True))
     groups = [[u for u, kind in smooth if kind.startswith(word)] for word in ("saddle", "unstable", "stable")]
-    survey = Survey(flow, rests, *groups[: 1 if plane.is_canonical else 3])
+    survey = PhasePortrait(flow, rests, *groups[: 1 if plane.is_canonical else 3])
     given = np.transpose([ranges.get(name, (np.nan, np.nan)) for name in names])
     beyond = [1.7 * u for u, kind in smooth if kind == "centre"]  # so that some of its closed orbits are seen whole
     places = np.vstack([flow.project(np.vstack([rests, *beyond])), *starts, plane.initial])
@@ -145,14 +145,14 @@ def _with_paths(
     (left, right), state = record.window[:, 0], record.names[0]
     ends = [{state: float(left + fraction * (right - left))} for fraction in (_INSET, 1 - _INSET)]
     record = replace(record, orbits=curves(optimal_path(model, start, **options) for start in starts))
-    if levers(model.spec):
+    if linear_controls(model.spec):
         saddles = [point for point, kind in zip(states, record.kinds, strict=True) if kind == "saddle"]
         saddles = [point for point in saddles if left < point.values[state] < right]
         record = replace(
             record, stable_manifolds=curves(canonical_path(s, end, **options) for s in saddles for end in ends)
         )
     # One saddle has a rival too, where the stock can be used up.
-    may_end = model.spec.states[state].min is not None and not levers(model.spec)
+    may_end = model.spec.states[state].min is not None and not linear_controls(model.spec)
     if sum(left <= point.values[state] <= right for point in states) + may_end < 2:
         return record, []
     try:

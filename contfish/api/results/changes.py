@@ -27,7 +27,7 @@ class SkibaPoint(Point):
         self.targets = [path.target for path in self.paths]
 
 
-class Stretch(NamedTuple):
+class StartInterval(NamedTuple):
     """Starts from which one target was reached, and the value of the best path to it from each."""
 
     target: Point | None
@@ -50,7 +50,7 @@ class Skiba(Shown):
         self.points = [SkibaPoint(point, provenance, pair) for point, pair in zip(found.points, paths, strict=True)]
         """In the order of their shares."""
         self.stretches = [
-            Stretch(Point(target, provenance) if target else None, curve.measure("share"), curve.measure("value"))
+            StartInterval(Point(target, provenance) if target else None, curve.measure("share"), curve.measure("value"))
             for target, curve in curves
         ]
         self.branches = [Branch(branch, model) for branch in branches]

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from contfish.api.inputs.sources import Source
     from contfish.model.model import Model
-    from contfish.stochastic.hjb.grids import Grid
+    from contfish.stochastic.hjb.grids import StateGrid
 
 
 class _OverStates(Labelled):
@@ -106,11 +106,11 @@ class Policy(_OverStates):
         return {name: grid.value_at(entries.ravel(), x) for name, entries in known.items()}
 
     @cached_property
-    def _grid(self) -> "Grid":
-        from contfish.stochastic.hjb.grids import Grid
+    def _grid(self) -> "StateGrid":
+        from contfish.stochastic.hjb.grids import StateGrid
 
         arrays = self._record.arrays
-        return Grid([arrays[name.removesuffix(".start")] for name in arrays if name.endswith(".start")])
+        return StateGrid([arrays[name.removesuffix(".start")] for name in arrays if name.endswith(".start")])
 
     @cached_property
     def _elsewhere(self) -> list["Policy"]:

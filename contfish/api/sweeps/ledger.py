@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from contfish.api.sweeps.working import Outcome
+from contfish.api.sweeps.working import CaseOutcome
 from contfish.records import BranchRecord, PathRecord, Record
 from contfish.records.cases import Case
 
@@ -33,7 +33,7 @@ class Ledger:
         if self._writer:
             self._writer.add(self._key, case.number, case.point())
 
-    def enter(self, case: Case, outcome: Outcome) -> None:
+    def enter(self, case: Case, outcome: CaseOutcome) -> None:
         """Its results get labels of the sweep's, and so do their references to each other."""
         renamed: dict[str, str] = {}
         labels = []

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from contfish.api.calls import Call
+from contfish.api.calls import DeferredCall
 from contfish.api.inputs.sources import Source, checked
 from contfish.api.results.points import Point
 from contfish.errors import InputError
@@ -18,13 +18,13 @@ def is_own(verb: Callable[..., Any]) -> bool:
     return str(getattr(verb, "__module__", "")).startswith("contfish.")
 
 
-def source_of(call: Call) -> Source:
+def source_of(call: DeferredCall) -> Source:
     subject = call.options.get("model") or call.subject
     provenance = getattr(subject, "_provenance", None)
     return provenance.source if provenance else checked(subject, "sweep")
 
 
-def roles(call: Call) -> dict[str, str]:
+def roles(call: DeferredCall) -> dict[str, str]:
     """For each name that a case may set: `parameters`, or the verb's argument `start` or `control`."""
     source, accepted = source_of(call), inspect.signature(call.verb).parameters
     found = dict.fromkeys(source.parameters, "parameters")
@@ -37,7 +37,7 @@ def roles(call: Call) -> dict[str, str]:
     return found
 
 
-def posed(call: Call, inputs: Inputs) -> Call:
+def posed(call: DeferredCall, inputs: Inputs) -> DeferredCall:
     """What a case does not set stays as it is in the call."""
     subject, options, role_of = call.subject, dict(call.options), roles(call)
     takes_parameters = is_own(call.verb) and "parameters" in inspect.signature(call.verb).parameters
@@ -53,7 +53,7 @@ def posed(call: Call, inputs: Inputs) -> Call:
     return replace(call, subject=subject, options=options)
 
 
-def self_contained(call: Call) -> Call:
+def self_contained(call: DeferredCall) -> DeferredCall:
     """With the profiles read that its starts name, since a worker may not see their files."""
     from contfish.api.inputs.initial import with_files_read
 

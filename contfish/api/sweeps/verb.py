@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from contfish.api.calls import Call
+from contfish.api.calls import DeferredCall
 from contfish.api.inputs import arguments as checks
 from contfish.api.inputs.sources import origin_of
 from contfish.api.recording import File, Progress
@@ -22,9 +22,9 @@ from contfish.api.sweeps.inputs import read_cases
 from contfish.api.sweeps.ledger import Ledger
 from contfish.api.sweeps.table import Sweep
 from contfish.api.sweeps.workers import Outcomes, here, in_processes, on_dask
-from contfish.api.sweeps.working import Outcome, failure
+from contfish.api.sweeps.working import CaseOutcome, failure
 from contfish.errors import ComputationError, InputError, ResultWarning
-from contfish.progress import Listener, Step, listening
+from contfish.progress import Listener, ProgressStep, listening
 from contfish.records import BranchRecord
 from contfish.records.cases import Case, Inputs
 from contfish.records.cases import cases as cases_of
@@ -60,8 +60,8 @@ def sweep(
 
 
 def run_sweep(
-    call: Call,
-    pose: Callable[[Inputs], Call],
+    call: DeferredCall,
+    pose: Callable[[Inputs], DeferredCall],
     over: Any = None,
     cases: Any = None,
     workers: int | None = None,
@@ -79,7 +79,7 @@ def run_sweep(
     if file is not None and (same := _finished(earlier, header, kept)):
         _move_journals_in(file)
         return _judged(Sweep(same, file), {})
-    outcomes: dict[int, Outcome] = {}
+    outcomes: dict[int, CaseOutcome] = {}
     with ExitStack() as stack:
         ledger = Ledger(header, None if file is None else stack.enter_context(Writer(file)))
         for case in planned:
@@ -96,7 +96,7 @@ def run_sweep(
     return _judged(Sweep(record, ledger.records if file is None else file), outcomes)
 
 
-def _bound(verb: Any, model: Any, arguments: Sequence[Any], options: Mapping[str, Any]) -> Call:
+def _bound(verb: Any, model: Any, arguments: Sequence[Any], options: Mapping[str, Any]) -> DeferredCall:
     """With every argument under its name, so that a case can change it."""
     if not callable(verb):
         raise InputError(f"sweep: first give a verb such as cf.steady_states, or a function, and not {verb!r}.")
@@ -108,7 +108,7 @@ def _bound(verb: Any, model: Any, arguments: Sequence[Any], options: Mapping[str
     names = [name for name, each in signature.parameters.items() if each.kind is each.POSITIONAL_OR_KEYWORD][1:]
     if len(arguments) > len(names):
         raise InputError(f"sweep: give the arguments of {_name(verb)} by their names.")
-    return Call(verb, model, {**dict(zip(names, arguments, strict=False)), **options})
+    return DeferredCall(verb, model, {**dict(zip(names, arguments, strict=False)), **options})
 
 
 def _runner(workers: int | None, scheduler: Any) -> Callable[[Mapping[int, bytes]], Outcomes]:
@@ -120,10 +120,12 @@ def _runner(workers: int | None, scheduler: Any) -> Callable[[Mapping[int, bytes
     return here if count == 0 else partial(in_processes, count=count)
 
 
-def _plan(listed: Sequence[Case], pose: Callable[[Inputs], Call]) -> tuple[list[Case], dict[int, bytes | Outcome]]:
+def _plan(
+    listed: Sequence[Case], pose: Callable[[Inputs], DeferredCall]
+) -> tuple[list[Case], dict[int, bytes | CaseOutcome]]:
     """Each case with its key, and its pickled call or else the reason why it has none."""
     planned = []
-    tasks: dict[int, bytes | Outcome] = {}
+    tasks: dict[int, bytes | CaseOutcome] = {}
     for case in listed:
         try:
             call = posing.self_contained(pose(case.inputs))
@@ -135,14 +137,14 @@ def _plan(listed: Sequence[Case], pose: Callable[[Inputs], Call]) -> tuple[list[
     return planned, tasks
 
 
-def _pickled(call: Call) -> bytes:
+def _pickled(call: DeferredCall) -> bytes:
     try:
         return cloudpickle.dumps(call)
     except Exception as error:
         raise InputError(f"sweep: {_name(call.verb)} and its arguments cannot be sent to a worker: {error}.") from error
 
 
-def _header(call: Call, planned: Sequence[Case]) -> BranchRecord:
+def _header(call: DeferredCall, planned: Sequence[Case]) -> BranchRecord:
     shown = {name: plain for name, option in call.options.items() if (plain := _shown(option)) not in (None, {})}
     origin = origin_of(
         posing.source_of(call),
@@ -197,15 +199,15 @@ def _finished(earlier: Sequence[BranchRecord], header: BranchRecord, kept: Mappi
     return None
 
 
-def _outcomes(tasks: Mapping[int, bytes | Outcome], run: Callable[[Mapping[int, bytes]], Outcomes]) -> Outcomes:
-    yield from ((number, task) for number, task in tasks.items() if isinstance(task, Outcome))
+def _outcomes(tasks: Mapping[int, bytes | CaseOutcome], run: Callable[[Mapping[int, bytes]], Outcomes]) -> Outcomes:
+    yield from ((number, task) for number, task in tasks.items() if isinstance(task, CaseOutcome))
     if calls := {number: task for number, task in tasks.items() if isinstance(task, bytes)}:
         yield from run(calls)
 
 
 def _tell(progress: Listener | None, ended: Mapping[int, Case], total: int) -> None:
     if progress:
-        progress(Step(f"{len(ended)} of {total} cases have ended", len(ended) / total))
+        progress(ProgressStep(f"{len(ended)} of {total} cases have ended", len(ended) / total))
 
 
 def _reservations(listed: Sequence[Case]) -> Iterator[str]:
@@ -217,7 +219,7 @@ def _reservations(listed: Sequence[Case]) -> Iterator[str]:
             yield f"{len(chosen)} of {len(listed)} cases {what}, such as case {chosen[0].name}: {chosen[0].message}"
 
 
-def _judged(found: Sweep, outcomes: Mapping[int, Outcome]) -> Sweep:
+def _judged(found: Sweep, outcomes: Mapping[int, CaseOutcome]) -> Sweep:
     """A sweep in which nothing succeeded is itself a failure."""
     if not any(case.status == "done" for case in found):
         bad_input = outcomes and all(outcome.bad_input for outcome in outcomes.values())

@@ -11,12 +11,12 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack
 from typing import Any
 
-from contfish.api.sweeps.working import Outcome, work
+from contfish.api.sweeps.working import CaseOutcome, work
 from contfish.errors import ComputationError, InputError
 from contfish.extras import extra
 from contfish.version import __version__
 
-Outcomes = Generator[tuple[int, Outcome], None, None]
+Outcomes = Generator[tuple[int, CaseOutcome], None, None]
 
 ATTEMPTS = 3
 IDLE_SECONDS = 10
@@ -43,7 +43,7 @@ def in_processes(calls: Mapping[int, bytes], count: int | None) -> Outcomes:
         return ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=threads, **deaf)
 
     waiting, attempts, pools = deque(calls), Counter[int](), [new_pool() for _ in range(count)]
-    running: dict[Future[Outcome], tuple[int, int]] = {}
+    running: dict[Future[CaseOutcome], tuple[int, int]] = {}
 
     def occupy(slot: int) -> None:
         if not waiting:
@@ -102,7 +102,7 @@ def _connect(dask: Any, address: Any) -> Any:
         raise ComputationError(f"scheduler: none answers at {address}. Start one with 'dask scheduler'.") from error
 
 
-def _lost(error: BaseException | None, died: bool) -> Outcome:
+def _lost(error: BaseException | None, died: bool) -> CaseOutcome:
     if died:
-        return Outcome("lost", "its worker died each time that it was tried, perhaps for want of memory.")
-    return Outcome("lost", f"its worker could not run it ({type(error).__name__}: {error}).")
+        return CaseOutcome("lost", "its worker died each time that it was tried, perhaps for want of memory.")
+    return CaseOutcome("lost", f"its worker could not run it ({type(error).__name__}: {error}).")

@@ -14,7 +14,7 @@ _ONE_AT_A_TIME = threading.Lock()  # warnings are caught for a whole process
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CaseOutcome:
     status: str
     """As that of a Case."""
     message: str = ""
@@ -24,13 +24,13 @@ class Outcome:
     bad_input: bool = False
 
 
-def work(pickled_call: bytes, version: str) -> Outcome:
+def work(pickled_call: bytes, version: str) -> CaseOutcome:
     if version != __version__:
-        return Outcome("lost", f"its worker has contfish {__version__}, and not {version}.")
+        return CaseOutcome("lost", f"its worker has contfish {__version__}, and not {version}.")
     try:
         call = pickle.loads(pickled_call)
     except Exception as error:
-        return Outcome("lost", f"its worker cannot load it ({_described(error)}).")
+        return CaseOutcome("lost", f"its worker cannot load it ({_described(error)}).")
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResultWarning)
         try:
@@ -38,14 +38,14 @@ def work(pickled_call: bytes, version: str) -> Outcome:
         except (Exception, SystemExit) as error:
             return failure(error)
     notes = (str(warning.message) for warning in caught if issubclass(warning.category, ResultWarning))
-    return Outcome("done", " ".join(dict.fromkeys(notes)), values, records)
+    return CaseOutcome("done", " ".join(dict.fromkeys(notes)), values, records)
 
 
-def failure(error: BaseException) -> Outcome:
+def failure(error: BaseException) -> CaseOutcome:
     if isinstance(error, MemoryError):
-        return Outcome("lost", "its worker had not enough memory.")
+        return CaseOutcome("lost", "its worker had not enough memory.")
     known = isinstance(error, InputError | ComputationError)
-    return Outcome("failed", str(error) if known else _described(error), bad_input=isinstance(error, InputError))
+    return CaseOutcome("failed", str(error) if known else _described(error), bad_input=isinstance(error, InputError))
 
 
 def _computed(call: Any) -> tuple[dict[str, float], list[Any]]:

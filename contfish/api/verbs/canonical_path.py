@@ -16,7 +16,7 @@ from contfish.continuation.search import Solution
 from contfish.control.infinite.paths import Journey
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
-from contfish.progress import Step
+from contfish.progress import ProgressStep
 from contfish.records import PathRecord, PointRecord
 from contfish.singular.rewriting import easing_about
 from contfish.singular.steady import SHARES
@@ -46,7 +46,7 @@ def canonical_path(
     if not isinstance(target, Point):
         raise InputError("canonical_path: the target must be a point, such as one of cf.steady_states(model).")
     begin = read_start("canonical_path", model or target, target if model else None, parameters)
-    job = Job(begin.source, start, tolerance, linear=True)
+    job = PathRequest(begin.source, start, tolerance, linear=True)
     with recording(file, progress) as recorder:
         record = target._record
         if target.period is not None:
@@ -63,7 +63,7 @@ def canonical_path(
     return Path(path, job.model)
 
 
-class Job:
+class PathRequest:
     """A control problem and a start, checked before anything is computed."""
 
     def __init__(
@@ -84,7 +84,7 @@ class Job:
 
     def journey(self, target: PointRecord | None, recorder: Recorder, check: bool) -> Journey:
         def say(share: float) -> None:
-            recorder.say(Step(f"seeking a path: its start has moved {share:.0%} of the way", share))
+            recorder.say(ProgressStep(f"seeking a path: its start has moved {share:.0%} of the way", share))
 
         space = with_values(self.space, easing_about(self.space.spec, target.arrays.get(SHARES) if target else None))
         return Journey(self.header(target), space, self.initial, self.tolerance, say, check)

@@ -6,14 +6,14 @@ from contfish.api.inputs import sources
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.singular.rewriting import eased
-from contfish.space.comparison import Difference, differences
+from contfish.space.comparison import EquationMismatch, differences
 
 
 @dataclass(frozen=True)
-class Report:
+class CheckReport:
     text: str
     latex: str
-    differences: list[Difference]
+    differences: list[EquationMismatch]
     """Each has the `place` of a hand-written part, a `description`, and a `factor` if it is off by a constant."""
 
     def __str__(self) -> str:
@@ -23,11 +23,11 @@ class Report:
         return self.latex
 
 
-def check(model: Model) -> Report:
+def check(model: Model) -> CheckReport:
     """Derive Pontryagin's conditions, and compare each hand-written law, rate and flux with the derived one."""
     from contfish.canonical.display import as_latex, as_text
 
     if not isinstance(sources.checked(model, "check"), Model):
         raise InputError("check: Equations have nothing to derive; it takes a Model.")
     found, spec = differences(sources.without_noise(model, linear=True)), eased(model.spec)
-    return Report(as_text(spec), as_latex(spec), found)
+    return CheckReport(as_text(spec), as_latex(spec), found)

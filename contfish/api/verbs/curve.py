@@ -13,11 +13,11 @@ from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.points import Point
 from contfish.api.verbs.steady_states import find_start
 from contfish.api.verbs.trace import check_resumable, check_within
-from contfish.continuation.branches.leg import Course
+from contfish.continuation.branches.leg import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.curve import Range
 from contfish.continuation.curves.following import Follower
-from contfish.continuation.curves.plane import Plane
+from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.problem import BOGDANOV_TAKENS, CurveProblem
 from contfish.continuation.equations import Equations
 from contfish.continuation.system import Problem
@@ -55,7 +55,7 @@ def curve(
     plane = _plane(ranges, _wanted(at, ranges))
     tolerance = sources.tolerance_for(begin.source, tolerance)
     most, steps = arguments.count(max_points, "max_points"), sources.steps_for(begin.source)
-    course = Course(plane.limits, (), arguments.condition(stop), most, steps=steps)
+    course = BranchPlan(plane.limits, (), arguments.condition(stop), most, steps=steps)
     settings = {
         "follow": follow,
         "ranges": {name: list(ends) for name, ends in ranges.items()},
@@ -113,11 +113,11 @@ def _wanted(at: Any, ranges: Mapping[str, tuple[float, float]]) -> dict[str, tup
     return {name: arguments.wanted(name, values, ranges[name]) for name, values in (at or {}).items()}
 
 
-def _plane(ranges: Mapping[str, tuple[float, float]], at: Mapping[str, tuple[float, ...]]) -> Plane:
-    return Plane(next(iter(ranges)), {name: Range(*ends) for name, ends in ranges.items()}, at)
+def _plane(ranges: Mapping[str, tuple[float, float]], at: Mapping[str, tuple[float, ...]]) -> ParameterPlane:
+    return ParameterPlane(next(iter(ranges)), {name: Range(*ends) for name, ends in ranges.items()}, at)
 
 
-def _follower(source: Source, follow: str, plane: Plane, tolerance: float) -> Follower:
+def _follower(source: Source, follow: str, plane: ParameterPlane, tolerance: float) -> Follower:
     steady = cache(lambda name: sources.steady_problem(source, name, None, tolerance))
     if isinstance(source, Equations):
         return Follower(follow, plane, steady, CurveProblem)
@@ -127,7 +127,7 @@ def _follower(source: Source, follow: str, plane: Plane, tolerance: float) -> Fo
 
 
 def _starts(
-    begin: Start, follow: str, plane: Plane, tolerance: float, recorder: Recorder
+    begin: Start, follow: str, plane: ParameterPlane, tolerance: float, recorder: Recorder
 ) -> tuple[list[PointRecord], list[str]]:
     """The points to follow, at the parameters that the caller has set, and reservations about their number."""
     given, source = begin.given, begin.source
@@ -160,7 +160,7 @@ def _is_critical(point: Point, follow: str) -> bool:
 
 
 def _steady_branch(
-    begin: Start, plane: Plane, tolerance: float, recorder: Recorder
+    begin: Start, plane: ParameterPlane, tolerance: float, recorder: Recorder
 ) -> tuple[tuple[PointRecord, ...], list[str]]:
     """The start's branch in the first parameter, with the second brought into its range."""
     source, limits = begin.source, plane.limits
@@ -176,7 +176,7 @@ def _steady_branch(
     def observe(position: int, point: PointRecord) -> None:
         recorder.say(f"tracing the steady states: {plane.p} = {point.parameters[plane.p]:.6g}")
 
-    traced = trace_through(problem, x, Course(limits, steps=sources.steps_for(source)), observe)
+    traced = trace_through(problem, x, BranchPlan(limits, steps=sources.steps_for(source)), observe)
     notes = [
         f"the steady states were traced only to {plane.p} = {point.parameters[plane.p]:.8g} ({end}); "
         "there may be more curves beyond."

@@ -17,7 +17,7 @@ from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.steady_states import find_start
 from contfish.api.verbs.trace import check_resumable, check_within
-from contfish.continuation.branches.leg import Course
+from contfish.continuation.branches.leg import BranchPlan
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, trace_through
 from contfish.continuation.curve import Range
 from contfish.continuation.equations import Equations, EquationsProblem
@@ -29,8 +29,8 @@ from contfish.periodic import families, offshoots
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.births import Birth
 from contfish.periodic.endings import hopf_near
-from contfish.periodic.flow import LARGEST, EquationsFlow, Flow
-from contfish.periodic.problem import CycleProblem, Settings
+from contfish.periodic.flow import LARGEST, EquationsFlow, VectorField
+from contfish.periodic.problem import CycleProblem, CycleSettings
 from contfish.records import BranchRecord, End, PointRecord
 
 TOLERANCE = 1e-5
@@ -67,8 +67,8 @@ def cycles(
     source = begin.source
     name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
     ends = arguments.limits(name, range)
-    settings = Settings(name, Range(*ends), sources.tolerance_for(source, tolerance, TOLERANCE))
-    course = Course(
+    settings = CycleSettings(name, Range(*ends), sources.tolerance_for(source, tolerance, TOLERANCE))
+    course = BranchPlan(
         settings.limits,
         arguments.wanted(name, at, ends),
         arguments.condition(stop),
@@ -110,17 +110,17 @@ def read_cycle_start(
 
 def cycle_problem(record: BranchRecord, source: Source, name: str, limits: Range) -> Problem:
     """The Problem that restores the points of a branch of cycles."""
-    return _problem(source, Settings(name, limits, record.origin.settings["tolerance"]))
+    return _problem(source, CycleSettings(name, limits, record.origin.settings["tolerance"]))
 
 
-def _problem(source: Source, settings: Settings) -> CycleProblem:
+def _problem(source: Source, settings: CycleSettings) -> CycleProblem:
     """It serves to restore points, each of which brings its own meshes and phase."""
     flow = _flow(source, settings)
     _check_size(flow, source)
     return CycleProblem(flow, first_mesh(flow), settings)
 
 
-def _flow(source: Source, settings: Settings) -> Flow:
+def _flow(source: Source, settings: CycleSettings) -> VectorField:
     name = settings.parameter
     if isinstance(source, Equations):
         return EquationsFlow(EquationsProblem(source, name), source.parameters[name])
@@ -141,7 +141,7 @@ def _flow(source: Source, settings: Settings) -> Flow:
     return flow
 
 
-def _check_size(flow: Flow, source: Source) -> None:
+def _check_size(flow: VectorField, source: Source) -> None:
     if len(flow.fields) > LARGEST:
         raise InputError(
             f"{sources.place_of(source)}: cycles of more than {LARGEST} unknowns are not supported yet, and it "
@@ -170,7 +170,7 @@ class _Run:
     """Finds the families that a start leads to, and traces each of them once."""
 
     def __init__(
-        self, begin: Start, problem: CycleProblem, course: Course, header: BranchRecord, recorder: Recorder
+        self, begin: Start, problem: CycleProblem, course: BranchPlan, header: BranchRecord, recorder: Recorder
     ) -> None:
         self.begin, self.problem, self.course, self.header, self.recorder = begin, problem, course, header, recorder
         self.name, self.ends = problem.settings.parameter, (course.limits.low, course.limits.high)
@@ -230,7 +230,7 @@ class _Run:
         missing = {name: table.get("guess", 0.0) for name, table in tables.items() if "initial" not in table}
         return missing if guessed or not missing else None
 
-    def _add(self, trace: Callable[[Course, Observer], Traced]) -> None:
+    def _add(self, trace: Callable[[BranchPlan, Observer], Traced]) -> None:
         self.branches.append(self.recorder.branch(self.header, partial(trace, self.course), hold=True))
 
     def _resume(self, branch: Branch) -> None:
@@ -286,7 +286,7 @@ class _Run:
                 steady, x = steady.restore(found)
             else:
                 steady, x = restored(steady, self.begin)
-            traced = trace_through(steady, x, Course(self.course.limits), lambda position, point: None)
+            traced = trace_through(steady, x, BranchPlan(self.course.limits), lambda position, point: None)
             if {End.STALLED, End.MAX_POINTS} & set(traced.ends):
                 self.notes.append("the steady states could not be followed to the end; there may be more Hopf points.")
             points = traced.points

@@ -17,10 +17,10 @@ from contfish.api.results.policies import Density, Policy
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.feedback import NO_TABLE, Table
+from contfish.stochastic.feedback import NO_TABLE, FeedbackTable
 from contfish.stochastic.noise import is_noisy
 from contfish.stochastic.report import density_record
-from contfish.stochastic.stationary import Law, Line
+from contfish.stochastic.stationary import StateRange, StationaryLaw
 from contfish.stochastic.sustainable import best_constants
 
 TOLERANCE = 1e-5
@@ -49,7 +49,10 @@ def density(
         raise InputError(f"{source}: it or its policy depends on t, so it has no stationary density. Use simulate.")
     if policy is not None and not isinstance(policy, Policy):
         raise InputError(f"policy: expected a result of hjb, not {type(policy).__name__}. Expressions go in `control`.")
-    table, line = table_of(diffusion, policy) if policy else NO_TABLE, Line(diffusion, typical_state(model, diffusion))
+    table, line = (
+        table_of(diffusion, policy) if policy else NO_TABLE,
+        StateRange(diffusion, typical_state(model, diffusion)),
+    )
     settings = {"control": described_control(control), "policy": policy and policy.label, "tolerance": tolerance}
     with recording(file, progress) as recorder:
         under = " under the policy of time 0" if len(table.times) > 1 else ""
@@ -57,7 +60,7 @@ def density(
             found, sought = best_constants(line, recorder.say), " and ".join(diffusion.free)
             under = f" under {'every' if found is None else 'the best sustainable'} constant {sought}"
             best = diffusion.first_controls(np.array([[line.typical]]))[0] if found is None else found
-            table = Table.of(np.zeros(1), [], list(best[:, None]))
+            table = FeedbackTable.of(np.zeros(1), [], list(best[:, None]))
         survives = line.survives(lambda x: table.at(x, 0.0))
         law = line.law(lambda x: table.at(x, 0.0), tolerance) if survives else None
         if law and policy:
@@ -67,7 +70,7 @@ def density(
     return Density(record, model)
 
 
-def _check_on_grid(diffusion: Diffusion, policy: Policy, law: Law) -> None:
+def _check_on_grid(diffusion: Diffusion, policy: Policy, law: StationaryLaw) -> None:
     (name,) = diffusion.states
     valid = valid_range(diffusion, policy, policy[f"{name}.start"])
     assert valid is not None

@@ -13,7 +13,7 @@ from contfish.api.inputs.initial import StartStates, described
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch
 from contfish.api.results.policies import Policy
-from contfish.continuation.branches.leg import Course
+from contfish.continuation.branches.leg import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.curve import Range
 from contfish.errors import InputError, suggestion
@@ -121,7 +121,7 @@ def _traced(
     ((name, ends),) = vary.items()
     name = arguments.parameter(name, model.parameters, model.spec.source)
     limits = Range(*arguments.limits(name, ends))
-    course, notes = Course(limits, arguments.wanted(name, at, (limits.low, limits.high))), []
+    course, notes = BranchPlan(limits, arguments.wanted(name, at, (limits.low, limits.high))), []
     if model.spec.objective and model.spec.objective.horizon:
         removed = {"horizon": False, **({"salvage": False} if model.spec.objective.salvage else {})}
         model = Model(extends=model, name=model.name, objective=removed)

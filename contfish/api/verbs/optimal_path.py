@@ -9,11 +9,11 @@ from contfish.api.recording import File, Progress, Recorder, missed_tolerance, r
 from contfish.api.results.paths import Path
 from contfish.api.rivals import keeping_on_failure, rival_of, stored
 from contfish.api.saddle_cycles import saddle_cycles
-from contfish.api.verbs.canonical_path import Job, unfit
+from contfish.api.verbs.canonical_path import PathRequest, unfit
 from contfish.api.verbs.steady_states import find_all
 from contfish.continuation.search import Found
 from contfish.control.finite.solving import Task
-from contfish.control.infinite.best import Contest
+from contfish.control.infinite.best import BestPathSearch
 from contfish.control.rival import Rival
 from contfish.control.seeding import distance_of_end
 from contfish.control.verdict import decided
@@ -22,7 +22,7 @@ from contfish.model.model import Model
 from contfish.records import BranchRecord, PathRecord, PointRecord
 from contfish.records.checks import optimality
 from contfish.records.path import rank
-from contfish.singular.rewriting import levers
+from contfish.singular.rewriting import linear_controls
 
 _ADVICE = "Try a horizon in the objective"
 _GLANCE = 0.2  # of the effort of a whole search for steady states, where the best path seems to need none
@@ -44,7 +44,7 @@ def optimal_path(
     """
     if method is not None or (isinstance(model, Model) and model.spec.objective and model.spec.objective.horizon):
         return Path._best_of(deadline_paths(model, start, method, tolerance, file, progress), model)
-    job = Job(sources.checked(model, "optimal_path"), start, tolerance, linear=True)
+    job = PathRequest(sources.checked(model, "optimal_path"), start, tolerance, linear=True)
     task, spec = Task(job.header(None), job.space, job.initial, job.tolerance), model.spec
     if spec.depends_on_time and not spec.period and not Rival.applies(task):
         raise InputError(f"{spec.source}: it depends on t. Give it a period, or give the objective a horizon.")
@@ -70,7 +70,7 @@ def optimal_path(
 
 
 def _to_targets(
-    job: Job, rival: Rival | None, effort: float, recorder: Recorder, paths: list[PathRecord]
+    job: PathRequest, rival: Rival | None, effort: float, recorder: Recorder, paths: list[PathRecord]
 ) -> tuple[str, list[str]]:
     """Add to the paths. Return what to say if there are none, and what was left unexamined.
 
@@ -79,7 +79,7 @@ def _to_targets(
     spec = job.model.spec
     if spec.depends_on_time and not spec.period:
         return "the model has a trend in t", []
-    if rival and spec.period and levers(spec):
+    if rival and spec.period and linear_controls(spec):
         return "cycles are no targets with a linear control", []
     recorder.say("searching for steady states")
     tolerance = min(job.tolerance, sources.tolerance_for(job.model, None))
@@ -87,7 +87,9 @@ def _to_targets(
     states = list(found.points)
     cycles, doubts = saddle_cycles(job.model, states, job.tolerance, recorder.say)
     saddles = _targets(states, rival)
-    contest = Contest([job.journey(p, recorder, check=True) for p in [states[i] for i in saddles] + cycles], rival)
+    contest = BestPathSearch(
+        [job.journey(p, recorder, check=True) for p in [states[i] for i in saddles] + cycles], rival
+    )
     for i, beaten in zip(saddles, contest.beaten, strict=False):
         states[i] = _marked(states[i], beaten)
     cycles = list(map(_marked, cycles, contest.beaten[len(saddles) :]))

@@ -11,16 +11,16 @@ from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
 from contfish.api.results.changes import Skiba
-from contfish.api.verbs.canonical_path import Job, unfit
+from contfish.api.verbs.canonical_path import PathRequest, unfit
 from contfish.api.verbs.steady_states import find_all
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.search import Solution
 from contfish.control.infinite.paths import Journey
 from contfish.control.skiba import report
 from contfish.control.skiba.envelope import Envelope
-from contfish.control.skiba.following import Leg
+from contfish.control.skiba.following import SkibaLeg
 from contfish.control.skiba.indifference import Change
-from contfish.control.skiba.line import Line
+from contfish.control.skiba.line import StartLine
 from contfish.control.skiba.policies import policy_sheets
 from contfish.control.skiba.search import sheets_along
 from contfish.control.skiba.sheet import Destination
@@ -45,7 +45,7 @@ def skiba(
     Both are given as for `optimal_path`. With `vary`, such as {"b": (0.55, 0.72)}, each Skiba point is continued
     in that parameter. Finding no change is a result.
     """
-    family = _Family(sources.checked(model, "skiba"), start, until, tolerance)
+    family = _SkibaRequest(sources.checked(model, "skiba"), start, until, tolerance)
     varied = _varied(model, vary)
     with recording(file, progress) as recorder:
         recorder.say("searching for steady states")
@@ -77,28 +77,30 @@ def skiba(
     return Skiba(found, pairs, curves, branches, model)
 
 
-class _Family:
+class _SkibaRequest:
     """A control problem and its two starts, checked before anything is computed."""
 
     def __init__(self, source: sources.Source, start: StartStates, until: StartStates, tolerance: float | None) -> None:
         if isinstance(source, Model) and source.spec.objective and source.spec.objective.horizon:
             raise InputError(f"{source.spec.source}: its horizon is finite, so its paths have no targets to compare.")
-        self.job, self._given = Job(source, start, tolerance), (start, until)
+        self.job, self._given = PathRequest(source, start, tolerance), (start, until)
         model, galerkin = self.job.model, self.job.space.at({})
         if not galerkin.discount > 0:
             raise InputError(
                 f"{model.spec.source}: skiba compares the values of paths, which needs a discount above 0."
             )
         try:
-            self.line = Line(self.job.initial, read_initial(model, galerkin, until), galerkin.space.mesh.probes[::10])
+            self.line = StartLine(
+                self.job.initial, read_initial(model, galerkin, until), galerkin.space.mesh.probes[::10]
+            )
         except InputError as error:
             raise InputError("until" + str(error).removeprefix("start")) from None
         if self.line.is_point:
             raise InputError("until: it is the same as the start. Give the other end of the family of starts.")
         self._steady_tolerance = min(self.job.tolerance, sources.tolerance_for(self.job.model, None))
 
-    def at(self, parameters: Mapping[str, float]) -> "_Family":
-        return _Family(self.job.model.with_parameters(parameters), *self._given, self.job.tolerance)
+    def at(self, parameters: Mapping[str, float]) -> "_SkibaRequest":
+        return _SkibaRequest(self.job.model.with_parameters(parameters), *self._given, self.job.tolerance)
 
     def origin(self, **settings: Any) -> Origin:
         start, until = map(described, self._given)
@@ -134,7 +136,7 @@ def _varied(model: Model, vary: Any) -> tuple[str, tuple[float, float]] | None:
     return name, (low, high)
 
 
-def _curves(family: _Family, envelope: Envelope, target: Destination) -> Iterator[BranchRecord]:
+def _curves(family: _SkibaRequest, envelope: Envelope, target: Destination) -> Iterator[BranchRecord]:
     if isinstance(target, str):
         origin = family.origin(
             target={"label": target, "name": next(iter(family.job.model.spec.states)), "level": None}
@@ -169,9 +171,9 @@ def _reservations(envelope: Envelope, any_target: bool, varied: bool) -> Iterato
 
 
 def _continued(
-    family: _Family, change: Change, name: str, ends: tuple[float, float], recorder: Recorder
+    family: _SkibaRequest, change: Change, name: str, ends: tuple[float, float], recorder: Recorder
 ) -> BranchRecord:
-    def pose(p: float, targets: Sequence[Destination]) -> tuple[Sequence[Journey], Line] | End:
+    def pose(p: float, targets: Sequence[Destination]) -> tuple[Sequence[Journey], StartLine] | End:
         recorder.say(f"continuing the Skiba point: {name} = {p:.6g}")
         with suppress(InputError):
             moved = family.at({name: p})
@@ -181,7 +183,7 @@ def _continued(
             return [moved.journey(None if isinstance(t, str) else saddles[t], recorder) for t in targets], moved.line
         return End.STALLED
 
-    legs = [Leg(pose, change, family.job.model.parameters[name], goal, ends[1] - ends[0]) for goal in ends]
+    legs = [SkibaLeg(pose, change, family.job.model.parameters[name], goal, ends[1] - ends[0]) for goal in ends]
     down, up = ([replace(report.change_point(found), kind="regular") for found in leg] for leg in legs)
     points = (*down[::-1], replace(report.change_point(change), kind="regular"), *up)
     notes: tuple[str, ...] = ()

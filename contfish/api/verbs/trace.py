@@ -16,8 +16,8 @@ from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.steady_states import Finder, find_start
-from contfish.continuation.branches.diagram import Extent, Run, Survey, places_to_search
-from contfish.continuation.branches.leg import Course
+from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run, places_to_search
+from contfish.continuation.branches.leg import BranchPlan
 from contfish.continuation.branches.tracing import junction_at, resume, trace_across, trace_through
 from contfish.continuation.curve import Range
 from contfish.continuation.families import on_continuum
@@ -102,7 +102,7 @@ def trace(
     name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
     ends = arguments.limits(name, range)
     tolerance = sources.tolerance_for(source, tolerance)
-    course = Course(
+    course = BranchPlan(
         Range(*ends),
         arguments.wanted(name, at, ends),
         arguments.condition(stop),
@@ -135,7 +135,7 @@ def trace(
             first = store(_trace_of_given(problem, begin, name, course))
         if not all:
             return Branch(first, source)
-        survey = Survey(problem, course, extent)
+        survey = DiagramQueue(problem, course, extent)
         survey.complete(first, _states_across(finder, name, source.parameters[name], course.limits, recorder), store)
         recorder.release(survey.warnings)
     *others, last = survey.branches
@@ -143,7 +143,7 @@ def trace(
     return Diagram((Branch(record, source) for record in (*others, last)), survey.warnings)
 
 
-def _trace_of_given(problem: SteadyProblem, begin: Start, name: str, course: Course) -> Run:
+def _trace_of_given(problem: SteadyProblem, begin: Start, name: str, course: BranchPlan) -> Run:
     source, given, ends = begin.source, begin.given, (course.limits.low, course.limits.high)
     if isinstance(given, Branch):
         check_resumable(given, "branch", {name: ends}, begin.exact)
@@ -158,7 +158,7 @@ def _trace_of_given(problem: SteadyProblem, begin: Start, name: str, course: Cou
     return _trace_of_point(given._record, *restored(problem, begin), course)
 
 
-def _trace_of_point(point: PointRecord, problem: SteadyProblem, x: np.ndarray, course: Course) -> Run:
+def _trace_of_point(point: PointRecord, problem: SteadyProblem, x: np.ndarray, course: BranchPlan) -> Run:
     # A curved continuum may have gone unseen. On a mesh, looking for one again would be dear.
     suspect = point.measures.get("family", 0) > problem.held or (len(point.arrays["solution"]) == 1 and len(x) < 50)
     if suspect and on_continuum(problem, x, course.limits):

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from contfish.continuation.branches.atlas import Atlas
-from contfish.continuation.branches.leg import Course
+from contfish.continuation.branches.leg import BranchPlan
 from contfish.continuation.branches.switching import Junction
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, trace_across, trace_through
 from contfish.continuation.curve import Curve, Range, natural_sizes
@@ -35,10 +35,10 @@ class Extent:
     branches: int
 
 
-class Survey:
+class DiagramQueue:
     """Gives out the traces that are still to be made, and is told what came of each."""
 
-    def __init__(self, problem: SteadyProblem, course: Course, extent: Extent) -> None:
+    def __init__(self, problem: SteadyProblem, course: BranchPlan, extent: Extent) -> None:
         assert problem.parameter is not None
         self._problem, self._name, self._course, self._extent = problem, problem.parameter, course, extent
         self._atlas = Atlas(problem, problem.parameter, course.limits)
@@ -115,7 +115,7 @@ class Survey:
             if not self._atlas.holds(Place(problem, x, _tangent(curve, x)), sizes, blur=1e-4):
                 yield 0, f"at {self._name} = {x[-1]:.8g}", partial(trace_through, problem, x, self._fenced())
 
-    def _fenced(self) -> Course:
+    def _fenced(self) -> BranchPlan:
         return replace(self._course, fences=tuple(self._atlas.loose_ends))
 
     def _warn(self, text: str) -> None:

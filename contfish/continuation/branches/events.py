@@ -15,7 +15,7 @@ import numpy as np
 from contfish.continuation.branches.arc import Arc
 from contfish.continuation.curve import Curve
 from contfish.continuation.roots import bracketed
-from contfish.continuation.system import Event, Node, Problem, Reading, Rejected
+from contfish.continuation.system import Event, EventTests, Node, Problem, Rejected
 
 NARROW = 3e-4
 _TOGETHER = 1e-6  # tests that vanish within this length of each other make one multiple event
@@ -25,11 +25,11 @@ _VERTICAL = 1e-11  # and with less than this it stands still
 
 
 @dataclass(frozen=True)
-class Sample:
+class MonitoredNode:
     """A node, with its test functions."""
 
     node: Node
-    reading: Reading
+    reading: EventTests
     event: Event = field(default_factory=Event)
 
 
@@ -37,18 +37,18 @@ class Detector:
     def __init__(self, problem: Problem, curve: Curve) -> None:
         self.problem, self.curve = problem, curve
 
-    def sample(self, node: Node) -> Sample:
+    def sample(self, node: Node) -> MonitoredNode:
         reading = self.problem.reading(node.x, node.jacobian)
         if abs(node.tangent[-1]) < _VERTICAL * self.curve.scale[-1] and len(reading.tests) and len(reading.spectrum):
             # All along a vertical branch one eigenvalue is 0, and the sign of its error must make no events.
             level = np.maximum(np.abs(reading.threshold), 1e-7 * np.sort(np.abs(reading.tests))[:3].max())
             reading = replace(reading, threshold=np.copysign(level, reading.threshold))
-        return Sample(node, reading)
+        return MonitoredNode(node, reading)
 
-    def between(self, a: Sample, b: Sample) -> list[Sample]:
+    def between(self, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
         """The events from a to b, in order. Raises Rejected if a and b do not lie on one branch."""
         narrow = min(NARROW, max(self.curve.length(b.node.x - a.node.x) / 8, 1e-6))
-        events: list[Sample] = []
+        events: list[MonitoredNode] = []
         for found in self._search(a, b, narrow):
             if not (events and self._turns(a, b) and self._one_pitchfork(events[-1], found)):
                 events.append(found)
@@ -56,19 +56,19 @@ class Detector:
                 events[-1] = found
         return events
 
-    def ends_on_pitchfork(self, a: Sample, b: Sample, events: list[Sample]) -> bool:
+    def ends_on_pitchfork(self, a: MonitoredNode, b: MonitoredNode, events: list[MonitoredNode]) -> bool:
         """Whether a step ends just past a branch point at which it turns, so that the next might find that again."""
         if not events or events[-1].event.kind != "branch" or not _FLAT < abs(self._heading(b)) < 0.02:
             return False
         whole, beyond = (self.curve.length(b.node.x - each.node.x) for each in (a, events[-1]))
         return beyond < NARROW / 5 and whole > NARROW / 2
 
-    def at_corner(self, a: Sample, b: Sample) -> list[Sample]:
+    def at_corner(self, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
         """A fold, if the parameter turns back at a kink between a and b."""
         event = self.problem.event(a.reading, (), "fold") if self._turns(a, b) else None
-        return [Sample(a.node, a.reading, event)] if event else []
+        return [MonitoredNode(a.node, a.reading, event)] if event else []
 
-    def safe_length(self, before: Sample, here: Sample) -> float:
+    def safe_length(self, before: MonitoredNode, here: MonitoredNode) -> float:
         """A length that will not leap over two events that cancel: tests that head for 0 are approached."""
         old, new = before.reading.tests, here.reading.tests
         count, heading = min(len(old), len(new)), self._heading(here)
@@ -89,12 +89,12 @@ class Detector:
             length = 0.7 * nearest
         return max(length, NARROW if abs(heading) < 0.02 else 1e-6)
 
-    def _one_pitchfork(self, a: Sample, b: Sample) -> bool:
+    def _one_pitchfork(self, a: MonitoredNode, b: MonitoredNode) -> bool:
         """Where a branch turns at a branch point a test touches 0, and the least error shows that as two events."""
         touches = {a.event.kind, b.event.kind} in ({"branch"}, {"branch", "fold"})
         return touches and self.curve.length(b.node.x - a.node.x) < NARROW and not self._of_two_modes(a, b)
 
-    def _of_two_modes(self, a: Sample, b: Sample) -> bool:
+    def _of_two_modes(self, a: MonitoredNode, b: MonitoredNode) -> bool:
         """Whether two close events each have a test of their own, which halfway has half its value at the other."""
         x = (a.node.x + b.node.x) / 2
         readings = a.reading, b.reading, self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
@@ -103,7 +103,7 @@ class Detector:
         first, last, middle = (np.sort(np.abs(reading.tests))[:2] for reading in readings)
         return bool((np.abs(np.sort([first[1], last[1]]) - 2 * middle) < 0.5 * middle).all())
 
-    def _fold_beside_branch(self, arc: Arc, a: Sample, b: Sample) -> list[Sample]:
+    def _fold_beside_branch(self, arc: Arc, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
         """The two events, if a narrow piece that turns holds both. From its ends that looks like a pitchfork."""
         share, margin = _turning(arc), 2 * _TOGETHER / arc.length
         if not margin < share < 1 - margin or self._kind_of_turn(a.node, b.node) == "fold":
@@ -141,15 +141,15 @@ class Detector:
         values = np.linalg.eigvals(np.linalg.lstsq(plane, images, rcond=1e-4)[0])
         return "branch" if values.real.min() < -0.9 else "fold"
 
-    def _heading(self, sample: Sample) -> float:
+    def _heading(self, sample: MonitoredNode) -> float:
         tangent = sample.node.tangent
         return float(tangent[-1] / self.curve.scale[-1]) / self.curve.length(tangent)
 
-    def _turns(self, a: Sample, b: Sample) -> bool:
+    def _turns(self, a: MonitoredNode, b: MonitoredNode) -> bool:
         opposed = (a.node.tangent[-1] > 0) != (b.node.tangent[-1] > 0)
         return bool(opposed) and max(abs(self._heading(a)), abs(self._heading(b))) > _FLAT
 
-    def _search(self, a: Sample, b: Sample, narrow: float) -> Iterator[Sample]:
+    def _search(self, a: MonitoredNode, b: MonitoredNode, narrow: float) -> Iterator[MonitoredNode]:
         changed = sorted(a.reading.positive ^ b.reading.positive)
         if not changed and not self._turns(a, b):
             return
@@ -170,7 +170,7 @@ class Detector:
         for left, right in pairwise([a, *(self.sample(arc.node(share)) for share in shares), b]):
             yield from self._search(left, right, narrow)
 
-    def _solve(self, arc: Arc, a: Sample, b: Sample) -> Iterator[Sample]:
+    def _solve(self, arc: Arc, a: MonitoredNode, b: MonitoredNode) -> Iterator[MonitoredNode]:
         changed = sorted(a.reading.positive ^ b.reading.positive)
         roots = {index: root for index in changed if (root := self._root(arc, a, b, index)) is not None}
         groups: list[tuple[float, list[int]]] = []
@@ -192,9 +192,9 @@ class Detector:
             if turn == "branch":  # each eigenvalue of the other branches touches 0, and need not cross it
                 indices = list({*indices, *_touching(a.reading, sample.reading, b.reading)})
             if event := self.problem.event(sample.reading, tuple(sorted(indices)), turn):
-                yield Sample(sample.node, sample.reading, event)
+                yield MonitoredNode(sample.node, sample.reading, event)
 
-    def _root(self, arc: Arc, a: Sample, b: Sample, index: int) -> float | None:
+    def _root(self, arc: Arc, a: MonitoredNode, b: MonitoredNode, index: int) -> float | None:
         """Where a test vanishes; None if it jumps instead."""
         # A test that rests at 0 on one side is followed to where it leaves the rounding error.
         levelled = _test(a.reading, index) * _test(b.reading, index) >= 0
@@ -232,18 +232,18 @@ def _closing(old: float, new: float) -> bool:
     return 0 < new < old or old < new < 0
 
 
-def _test(reading: Reading, index: int, levelled: bool = False) -> float:
+def _test(reading: EventTests, index: int, levelled: bool = False) -> float:
     """A test that a short list leaves out is no greater than the last one in it."""
     value = float(reading.tests[min(index, len(reading.tests) - 1)])
     return value - _threshold(reading, index) if levelled else value
 
 
-def _threshold(reading: Reading, index: int) -> float:
+def _threshold(reading: EventTests, index: int) -> float:
     threshold = reading.threshold
     return float(threshold[min(index, len(threshold) - 1)] if isinstance(threshold, np.ndarray) else threshold)
 
 
-def _touching(before: Reading, here: Reading, after: Reading) -> list[int]:
+def _touching(before: EventTests, here: EventTests, after: EventTests) -> list[int]:
     """The tests that are far closer to 0 here than to either side."""
     count = min(len(reading.tests) for reading in (before, here, after))
     first, middle, last = (np.abs(reading.tests[:count]) for reading in (before, here, after))

@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from contfish.continuation.branches.arc import Arc
-from contfish.continuation.branches.events import Detector, Sample
+from contfish.continuation.branches.events import Detector, MonitoredNode
 from contfish.continuation.branches.seams import Gap, Landing
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.steady import SteadyProblem
@@ -25,7 +25,7 @@ _FINEST = 1e-6  # a value that changes too much over this length jumps
 
 
 @dataclass(frozen=True)
-class Course:
+class BranchPlan:
     """Where a branch may go, and what is wanted on the way."""
 
     limits: Range
@@ -54,7 +54,12 @@ class Leg:
     """Iterating yields the points after the start. It can be left off and taken up again."""
 
     def __init__(
-        self, problem: Problem, curve: Curve, start: Node | Sample, course: Course, origin: np.ndarray | None = None
+        self,
+        problem: Problem,
+        curve: Curve,
+        start: Node | MonitoredNode,
+        course: BranchPlan,
+        origin: np.ndarray | None = None,
     ) -> None:
         """`origin` is a branch point just before the start, from which on values of the parameter are wanted."""
         self.problem, self.curve, self.course = problem, curve_on(problem, curve), course
@@ -63,10 +68,10 @@ class Leg:
         """The branch has closed if it gets here."""
         self._fences = list(course.fences)
         self._control = replace(course.steps)
-        self._here = start if isinstance(start, Sample) else self._detector.sample(start)
-        self._before: Sample | None = None
+        self._here = start if isinstance(start, MonitoredNode) else self._detector.sample(start)
+        self._before: MonitoredNode | None = None
         self._unreported, self._longest = 0.0, np.inf
-        self._recorded: tuple[Sample, PointRecord] | None = None
+        self._recorded: tuple[MonitoredNode, PointRecord] | None = None
         self._growth = _Growth(self.curve, self._here.node)
         self._points = self._pieces(origin)
 
@@ -176,7 +181,7 @@ class Leg:
         with suppress(Rejected):
             yield from map(self._record, wanted_between(self._detector, first, here, self.course.at))
 
-    def _advance(self) -> tuple[Step, list[Sample], list[PointRecord], End | None]:
+    def _advance(self) -> tuple[Step, list[MonitoredNode], list[PointRecord], End | None]:
         """Take a step; take it again on a finer discretization for as long as any of its points asks."""
         retaken = 0  # on no more unknowns: two of its points may ask for opposite things
         while True:
@@ -194,7 +199,7 @@ class Leg:
             if problem is None or retaken > _RETAKES or not self._move_to(problem):
                 return step, samples, records, end
 
-    def _step(self) -> tuple[Step, list[Sample], End | None]:
+    def _step(self) -> tuple[Step, list[MonitoredNode], End | None]:
         detector, here = self._detector, self._here
         limit = min(self._longest, detector.safe_length(self._before, here) if self._before else np.inf)
         # Extended systems renew their own equations as they go, so only steady states are extrapolated.
@@ -216,17 +221,17 @@ class Leg:
             return self._afresh()
         raise Stalled
 
-    def _afresh(self) -> tuple[Step, list[Sample], End | None]:
+    def _afresh(self) -> tuple[Step, list[MonitoredNode], End | None]:
         """Step again, in a metric that has changed."""
         node = self._here.node
         self._here = replace(self._here, node=self.curve.node(node.x, node.tangent))
         self._control, self._before, self._growth = replace(self.course.steps), None, _Growth(self.curve, node)
         return self._step()
 
-    def _cut(self, samples: list[Sample]) -> tuple[list[Sample], End | None]:
+    def _cut(self, samples: list[MonitoredNode]) -> tuple[list[MonitoredNode], End | None]:
         """Add the wanted values of the parameter, and drop what lies beyond a bound or the stop condition."""
         detector = self._detector
-        kept: list[Sample] = []
+        kept: list[MonitoredNode] = []
         for a, b in pairwise(samples):
             end = None
             if self._margin(b.node.x) < -_ON_BOUND:
@@ -241,7 +246,7 @@ class Leg:
                 return kept, end
         return kept, None
 
-    def _stop_between(self, a: Sample, b: Sample, stop: Callable[[PointRecord], float]) -> Node:
+    def _stop_between(self, a: MonitoredNode, b: MonitoredNode, stop: Callable[[PointRecord], float]) -> Node:
         """A steady state's values cost far less than its record, and are all that most conditions read."""
         arc, problem, beyond = Arc(self.curve, a.node, b.node), self.problem, self._record(b)
 
@@ -288,13 +293,15 @@ class Leg:
     def _margin(self, x: np.ndarray) -> float:
         return self.problem.margin(x, self.curve.scale)
 
-    def _record(self, sample: Sample) -> PointRecord:
+    def _record(self, sample: MonitoredNode) -> PointRecord:
         if self._recorded is None or self._recorded[0] is not sample:
             self._recorded = sample, self.problem.record(sample.node, sample.reading, sample.event)
         return self._recorded[1]
 
 
-def wanted_between(detector: Detector, a: Sample, b: Sample, values: tuple[float, ...]) -> list[Sample]:
+def wanted_between(
+    detector: Detector, a: MonitoredNode, b: MonitoredNode, values: tuple[float, ...]
+) -> list[MonitoredNode]:
     """The points after a, up to b, at the given values of the parameter; then b, unless it is one of them."""
     low, high = sorted((a.node.p, b.node.p))
     inside = sorted({p for p in values if low < p < high}, reverse=b.node.p < a.node.p)
@@ -305,7 +312,7 @@ def wanted_between(detector: Detector, a: Sample, b: Sample, values: tuple[float
 
 
 def across_border(
-    before: tuple[Detector, Sample], after: tuple[Detector, Sample], values: tuple[float, ...]
+    before: tuple[Detector, MonitoredNode], after: tuple[Detector, MonitoredNode], values: tuple[float, ...]
 ) -> Iterator[PointRecord]:
     """The points within the short hop over a border: a fold if the parameter turns there, and the wanted ones."""
     (old, a), (_, b) = before, after

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from contfish.continuation.branches.events import Detector, Sample
+from contfish.continuation.branches.events import Detector, MonitoredNode
 from contfish.continuation.curve import Curve
 from contfish.continuation.newton import newton
 from contfish.continuation.roots import bracketed
@@ -27,7 +27,7 @@ _SAME_BRANCH = 0.15
 class Landing:
     problem: SteadyProblem
     curve: Curve
-    sample: Sample
+    sample: MonitoredNode
     record: PointRecord
 
     @property
@@ -79,7 +79,7 @@ class Gap:
         """Where a function changes sign, before `end`."""
         return self.at(bracketed(lambda p: function(self.at(p)), self._x[-1], end.p, 1e-10 * self._curve.limits.width))
 
-    def events(self, first: Sample, end: Landing) -> list[Landing]:
+    def events(self, first: MonitoredNode, end: Landing) -> list[Landing]:
         """Where a test changes its sign before `end`, in no order."""
         found: list[Landing] = []
         changed = sorted(first.reading.positive ^ end.sample.reading.positive)

@@ -8,8 +8,8 @@ from itertools import islice, pairwise
 import numpy as np
 
 from contfish.continuation.branches.arc import Arc
-from contfish.continuation.branches.events import NARROW, Detector, Sample
-from contfish.continuation.branches.leg import Course, Leg, curve_on, walked, wanted_between
+from contfish.continuation.branches.events import NARROW, Detector, MonitoredNode
+from contfish.continuation.branches.leg import BranchPlan, Leg, curve_on, walked, wanted_between
 from contfish.continuation.branches.seams import Gap
 from contfish.continuation.branches.switching import Junction
 from contfish.continuation.curve import Curve, Range, natural_sizes, on_seam
@@ -40,7 +40,7 @@ class Traced:
 def trace_through(
     problem: Problem,
     x: np.ndarray,
-    course: Course,
+    course: BranchPlan,
     observer: Observer,
     direction: np.ndarray | None = None,
     sizes: np.ndarray | None = None,
@@ -64,7 +64,7 @@ def trace_through(
     return points.extend(backward, forward, course.max_points)
 
 
-def trace_from(start: Place, course: Course, observer: Observer, origin: PointRecord, end: End) -> Traced:
+def trace_from(start: Place, course: BranchPlan, observer: Observer, origin: PointRecord, end: End) -> Traced:
     """Trace one way only, from a solution next to `origin`, the point at which the branch is born."""
     problem = start.problem
     curve = Curve(problem, course.limits, natural_sizes(problem, start.x, course.limits))
@@ -75,7 +75,7 @@ def trace_from(start: Place, course: Course, observer: Observer, origin: PointRe
     return _Points(observer, [origin]).extend(end, forward, course.max_points)
 
 
-def trace_across(junction: Junction, node: Node, course: Course, observer: Observer) -> Traced:
+def trace_across(junction: Junction, node: Node, course: BranchPlan, observer: Observer) -> Traced:
     """Trace the branch that passes through a branch point and through a node beside it, both ways."""
     problem, curve = junction.problem, junction.curve
     other = junction.opposite(node)
@@ -108,7 +108,7 @@ def junction_at(problem: Problem, points: Sequence[PointRecord], index: int, lim
     return Junction(problem, points[index], list(filter(None, apart)), sizes, limits)
 
 
-def resume(problem: Problem, known: Sequence[PointRecord], course: Course, observer: Observer) -> Traced:
+def resume(problem: Problem, known: Sequence[PointRecord], course: BranchPlan, observer: Observer) -> Traced:
     """Go on from both ends of a piece of a branch, each in the direction in which it was heading."""
     legs = []
     for inward in (known, known[::-1]):
@@ -226,7 +226,7 @@ class _Points:
 
 def _resolved(
     problem: Problem, curve: Curve, x: np.ndarray, direction: np.ndarray | None
-) -> tuple[Problem, Curve, Sample, PointRecord]:
+) -> tuple[Problem, Curve, MonitoredNode, PointRecord]:
     """The start and its record, on a discretization that meets the tolerance there."""
     node = curve.node(x, curve.along_parameter() if direction is None else direction)
     if direction is not None and curve.turn(node.tangent, direction) > 0.3:
@@ -244,7 +244,9 @@ def _resolved(
         problem = finer
 
 
-def _opening(detector: Detector, centre: Sample, course: Course) -> tuple[Sample, list[Sample], Sample]:
+def _opening(
+    detector: Detector, centre: MonitoredNode, course: BranchPlan
+) -> tuple[MonitoredNode, list[MonitoredNode], MonitoredNode]:
     """Step a little to each side of the start, which may itself be an event, where no test has a sign.
 
     Returns the sample behind, the points to report from there on, and the sample ahead.
@@ -273,7 +275,7 @@ def _opening(detector: Detector, centre: Sample, course: Course) -> tuple[Sample
     return first, samples[:-1], last
 
 
-def _reversed(sample: Sample) -> Sample:
+def _reversed(sample: MonitoredNode) -> MonitoredNode:
     return replace(sample, node=replace(sample.node, tangent=-sample.node.tangent))
 
 

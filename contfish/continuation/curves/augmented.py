@@ -9,8 +9,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from contfish.continuation.curves.modes import Atlas, Linearization, Modes
-from contfish.continuation.curves.plane import Plane
+from contfish.continuation.curves.modes import Linearization, ModeAtlas, Modes
+from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.newton import field_sizes
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Operator, Residual
@@ -45,12 +45,12 @@ class Site:
 
 
 class Augmented:
-    def __init__(self, steady: SteadyProblem, plane: Plane, units: Units) -> None:
+    def __init__(self, steady: SteadyProblem, plane: ParameterPlane, units: Units) -> None:
         self.steady, self.plane, self.units = steady, plane, units
         self.states, self.sizes = len(steady.fields), units.sizes[steady.fields]
         extra = steady.fields.max() + 1 + np.arange(1 if units.rate is None else 2)
         self.fields = np.append(steady.fields, extra) * (not units.pooled)
-        self._atlas = Atlas(len(self.fields) + 1)
+        self._atlas = ModeAtlas(len(self.fields) + 1)
         self._dynamics = lru_cache(maxsize=8)(partial(plane.dynamics, steady))
         self._sites = lru_cache(maxsize=8)(self._site)
 

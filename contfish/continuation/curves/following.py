@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contfish.continuation.branches.leg import Course
+from contfish.continuation.branches.leg import BranchPlan
 from contfish.continuation.branches.tracing import Observer, Traced, resume, solve_at, trace_through
 from contfish.continuation.curve import Curve, natural_sizes
 from contfish.continuation.curves.augmented import Units
-from contfish.continuation.curves.plane import Plane
+from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.problem import CurveProblem
 from contfish.continuation.curves.units import units_along, units_at
 from contfish.continuation.steady import SteadyProblem
@@ -25,13 +25,13 @@ _STILL = 1e-4  # a parameter that moves this little beside the other cannot lead
 class Follower:
     follow: str
     """`fold` or `hopf`."""
-    plane: Plane
+    plane: ParameterPlane
     """Its p is the first parameter."""
     steady: Callable[[str], SteadyProblem]
     """Gives the steady states along a parameter."""
-    pose: Callable[[SteadyProblem, Plane, Units], CurveProblem]
+    pose: Callable[[SteadyProblem, ParameterPlane, Units], CurveProblem]
 
-    def through(self, start: PointRecord, course: Course, observer: Observer) -> Traced:
+    def through(self, start: PointRecord, course: BranchPlan, observer: Observer) -> Traced:
         """Trace both ways. The start need only be close to the curve."""
         try:
             place = self._opened(self.plane, start)
@@ -49,7 +49,7 @@ class Follower:
         course = _course_in(problem.plane, course)
         return _named(problem, trace_through(problem, place.x, course, observer, place.direction, _sizes(problem)))
 
-    def beyond(self, known: Sequence[PointRecord], course: Course, observer: Observer) -> Traced:
+    def beyond(self, known: Sequence[PointRecord], course: BranchPlan, observer: Observer) -> Traced:
         """Go on from both ends of a piece of a curve."""
         p, q = (np.ptp([point.parameters[n] for point in known]) / r.width for n, r in self.plane.ranges.items())
         problem = self.along(known, self.plane.q if p <= _STILL * q else self.plane.p)
@@ -70,7 +70,7 @@ class Follower:
                     return True
         return False
 
-    def _opened(self, plane: Plane, start: PointRecord) -> Place:
+    def _opened(self, plane: ParameterPlane, start: PointRecord) -> Place:
         """The start, solved on a mesh that suits it, and the tangent there."""
         steady = self.steady(plane.p)
         units = units_at(steady, plane, self.follow, start)
@@ -113,7 +113,7 @@ def _widened(problem: CurveProblem, x: np.ndarray) -> Units:
     )
 
 
-def _course_in(plane: Plane, course: Course) -> Course:
+def _course_in(plane: ParameterPlane, course: BranchPlan) -> BranchPlan:
     return replace(course, limits=plane.limits, at=plane.at.get(plane.p, ()))
 
 

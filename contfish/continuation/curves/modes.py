@@ -125,7 +125,7 @@ class Linearization:
         return Modes(right @ basis, left @ inverse.T, inverse @ block @ basis)
 
 
-class Atlas:
+class ModeAtlas:
     """The modes at points along a curve. Each point borrows from the nearest, which keeps their signs."""
 
     _SPACING = 0.01

@@ -17,7 +17,7 @@ _WEIGHTS = (3, -3, 1)
 
 
 @dataclass(frozen=True)
-class Plane:
+class ParameterPlane:
     p: str
     ranges: Mapping[str, Range]
     at: Mapping[str, tuple[float, ...]] = field(default_factory=dict)

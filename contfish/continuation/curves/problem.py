@@ -10,11 +10,11 @@ import numpy as np
 from contfish.continuation.curve import sensitivity
 from contfish.continuation.curves.augmented import Augmented, Site, Units
 from contfish.continuation.curves.bautin import extrapolated_lyapunov
-from contfish.continuation.curves.plane import Plane
+from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.units import fold_bend
 from contfish.continuation.newton import field_sizes
 from contfish.continuation.steady import SteadyProblem, isolated_node
-from contfish.continuation.system import Event, Node, Reading
+from contfish.continuation.system import Event, EventTests, Node
 from contfish.linear.matrices import Solvable
 from contfish.records import End, PointRecord
 
@@ -25,9 +25,9 @@ _LOW_FREQUENCY = 1e-6  # below this κ the Lyapunov coefficient, which has a pol
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CurveReading(Reading):
+class CurveReading(EventTests):
     site: Site
-    steady: Reading
+    steady: EventTests
     """That of the steady state."""
     kinds: tuple[str | None, ...]
     """What the point is at which each of the first tests vanishes."""
@@ -42,7 +42,7 @@ class _Test:
 
 
 class CurveProblem(Augmented):
-    def __init__(self, steady: SteadyProblem, plane: Plane, units: Units) -> None:
+    def __init__(self, steady: SteadyProblem, plane: ParameterPlane, units: Units) -> None:
         super().__init__(steady, plane, units)
         self._degenerate = True
         """Whether the Lyapunov coefficient has been 0, but for rounding, at every point so far."""
@@ -80,7 +80,7 @@ class CurveProblem(Augmented):
         return False
 
     @np.errstate(all="ignore")
-    def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         assert isinstance(reading, CurveReading)
         found = {reading.kinds[index]: index for index in vanishing if index < len(reading.kinds)}
         if "cusp" in found and self._flat_on_bound(reading.site):
@@ -110,7 +110,7 @@ class CurveProblem(Augmented):
         scale = np.full(len(x), max(1.0, np.abs(x[:-1]).max()))
         return End.STATE_BOUND if problem._state_margin(x, scale) < 1e-3 else End.STALLED
 
-    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         assert isinstance(reading, CurveReading)
         site, kind, measures = self.site(node.x), event.kind, reading.measures
         if site.linear.kappa is not None and self._slower_than(site, _NO_FREQUENCY):
@@ -148,7 +148,7 @@ class CurveProblem(Augmented):
         cusp = _Test("cusp", self.curvatures(site)[0, :, 0] @ v)
         return [cusp, _Test(None, 0.0) if self.conservative(site) else jordan]
 
-    def _other_eigenvalues(self, site: Site, steady: Reading) -> list[_Test]:
+    def _other_eigenvalues(self, site: Site, steady: EventTests) -> list[_Test]:
         """Their crossings are also poles of the Lyapunov coefficient, which could hide a zero nearby."""
         others = np.delete(np.arange(len(steady.tests)), _critical(steady.spectrum, site.linear.kappa))
         values, rate = steady.spectrum[others], self.units.rate or 1.0

@@ -9,7 +9,7 @@ import numpy as np
 from contfish.continuation.curve import Curve, sensitivity
 from contfish.continuation.curves.augmented import Augmented, Site, Units
 from contfish.continuation.curves.modes import Modes
-from contfish.continuation.curves.plane import Plane
+from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.newton import by_field, mere_rounding
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
@@ -19,7 +19,7 @@ from contfish.records import PointRecord
 
 
 @np.errstate(all="ignore")
-def units_at(steady: SteadyProblem, plane: Plane, follow: str, point: PointRecord) -> Units:
+def units_at(steady: SteadyProblem, plane: ParameterPlane, follow: str, point: PointRecord) -> Units:
     """Each field's own size or, if greater, a part of how far it can move along the modes and stay linear."""
     steady, x = steady.restore(point)
     u, p, q, frequency = x[:-1], float(x[-1]), point.parameters[plane.q], point.measures.get("frequency", 0.0)
@@ -54,7 +54,7 @@ def units_at(steady: SteadyProblem, plane: Plane, follow: str, point: PointRecor
     return Units(sizes, rate, _speeds(site, sizes, reach or 0.0, steady.fields))
 
 
-def units_along(steady: SteadyProblem, plane: Plane, follow: str, points: Sequence[PointRecord]) -> Units:
+def units_along(steady: SteadyProblem, plane: ParameterPlane, follow: str, points: Sequence[PointRecord]) -> Units:
     """Units for the whole of a curve that has been traced."""
     units = units_at(steady, plane, follow, points[len(points) // 2])
     restored = map(steady.restore, points[:: max(1, len(points) // 16)])

@@ -10,8 +10,8 @@ from contfish.control.bangbang.extrapolation import INSTANT, Switches
 from contfish.control.bvp.remeshing import Lost, fits, near
 from contfish.control.bvp.system import PathSystem, Trajectory
 from contfish.control.bvp.timemesh import TimeMesh
-from contfish.control.finite.horizon import Deadline
-from contfish.control.finite.system import DeadlineSystem
+from contfish.control.finite.horizon import FiniteHorizon
+from contfish.control.finite.system import FiniteHorizonSystem
 from contfish.control.infinite.accuracy import smooth, with_switches
 from contfish.control.switches import switches
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
@@ -60,7 +60,7 @@ class Rung:
         steeper, residual, factors = _eased(system, 1 - _NUDGE), system.residual(u, 1.0), system.jacobian(u, 1.0)
         change = -factors.solve(steeper.residual(u, 1.0) - residual)
         nudged, breaks = steeper.path(u + change), system.mesh.breaks
-        anchors = system.target.anchors if isinstance(system, DeadlineSystem) else breaks[[0, -1]]
+        anchors = system.target.anchors if isinstance(system, FiniteHorizonSystem) else breaks[[0, -1]]
         moved = switches(steeper.target.galerkin, nudged.at, system.mesh)
         moves = _orderly(breaks, _with_ramps(breaks, anchors, self.switches, moved))
         moves = moves + _orderly(breaks, _with_impulses(self.path, nudged) * ~np.isin(breaks, anchors) * (moves == 0))
@@ -155,12 +155,12 @@ def _orderly(breaks: np.ndarray, moves: np.ndarray) -> np.ndarray:
 
 def _eased(system: PathSystem, factor: float) -> PathSystem:
     space = with_values(system.target.space, {EASE: factor * system.target.galerkin.parameters[EASE]})
-    if isinstance(system, DeadlineSystem):
-        return replace(system, target=Deadline(space.at({}), system.target.initial))
+    if isinstance(system, FiniteHorizonSystem):
+        return replace(system, target=FiniteHorizon(space.at({}), system.target.initial))
     return system.in_space(space)
 
 
 def _moved(system: PathSystem, moves: np.ndarray) -> PathSystem:
     """On as many elements as before, however close a break comes to an anchor."""
     mesh = TimeMesh(system.mesh.breaks + moves)
-    return replace(system, mesh=mesh) if isinstance(system, DeadlineSystem) else system.on(mesh)
+    return replace(system, mesh=mesh) if isinstance(system, FiniteHorizonSystem) else system.on(mesh)

@@ -1,14 +1,14 @@
 """The Riccati sweep for a domain, on which each time element's own equations are banded.
 
 The elements are first solved each on its own, in batches. So only blocks of the size of the states are dense, where
-`Sweep` factors blocks of six times that size.
+`RiccatiFactors` factors blocks of six times that size.
 """
 
 import numpy as np
 
 from contfish.control.bvp import batch
 from contfish.control.bvp.riccati import Riccati
-from contfish.control.bvp.sweep import Blocks, Sweep
+from contfish.control.bvp.sweep import Blocks, RiccatiFactors
 from contfish.control.bvp.timemesh import FIRST, LAST
 
 _NARROW = 3  # the least ratio of the unknowns to the half-width at which bands pay
@@ -16,7 +16,7 @@ _SHAPES = np.array([[FIRST, -LAST], [LAST, FIRST]])  # (entering, leaving) × (s
 
 
 class BandSweep:
-    """It takes the arguments of `Sweep`."""
+    """It takes the arguments of `RiccatiFactors`."""
 
     @np.errstate(all="ignore")
     def __init__(
@@ -38,7 +38,7 @@ class BandSweep:
 
     @property
     def conjugate_points(self) -> int:
-        """The determinant of an element in `Sweep` is that of its band times that of 1 − P S."""
+        """The determinant of an element in `RiccatiFactors` is that of its band times that of 1 − P S."""
         closed, own = self._riccati.signs, np.concatenate([batch.Batch(*each).signs for _, each in self._batches])
         return int((closed * own[: len(closed)] != (-1) ** len(self._blocks.states)).sum())
 
@@ -57,10 +57,10 @@ class BandSweep:
         return x, leaving
 
 
-Factors = Sweep | BandSweep
+Factors = RiccatiFactors | BandSweep
 
 
 def swept(blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray, precision: type) -> Factors:
     """The sweep that suits the shape of the Jacobians."""
     banded = len(blocks.scale) >= _NARROW * (bands.shape[2] // 2 + 1)
-    return (BandSweep if banded else Sweep)(blocks, bands, lengths, feedback, precision)
+    return (BandSweep if banded else RiccatiFactors)(blocks, bands, lengths, feedback, precision)

@@ -25,7 +25,7 @@ class Blocks:
     scale: np.ndarray
 
 
-class Sweep:
+class RiccatiFactors:
     def __init__(
         self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray, precision: type = float
     ) -> None:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from contfish.control.bvp.timemesh import TimeMesh
-from contfish.control.direct.charts import Chart
+from contfish.control.direct.charts import CollocationChart
 
 _ROOT = np.sqrt(6.0)
 POINTS = np.array([(4 - _ROOT) / 10, (4 + _ROOT) / 10, 1.0])
@@ -27,7 +27,7 @@ SLOPES = (np.vander(POINTS, 3, increasing=True) * [1, 2, 3]) @ _CUBICS[1:]
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    chart: Chart
+    chart: CollocationChart
     mesh: TimeMesh
     tail: int
     """The cell from which on the control variables have one value. Over a finite horizon there is no such cell."""
@@ -95,7 +95,7 @@ class Candidate:
 
     @classmethod
     def through(
-        cls, chart: Chart, mesh: TimeMesh, tail: int, t: np.ndarray, x: np.ndarray, v: np.ndarray
+        cls, chart: CollocationChart, mesh: TimeMesh, tail: int, t: np.ndarray, x: np.ndarray, v: np.ndarray
     ) -> "Candidate":
         """A guess from samples of the model's own states and control variables."""
 
@@ -108,7 +108,7 @@ class Candidate:
         w[tail:] = w[tail:][:1].mean(axis=1, keepdims=True)
         return cls(chart, mesh, tail, states, w, np.zeros_like(states))
 
-    def in_chart(self, chart: Chart) -> "Candidate":
+    def in_chart(self, chart: CollocationChart) -> "Candidate":
         if chart is self.chart:
             return self
         times = np.append(0.0, self.mesh.spread(np.array([2 * INSIDE, *POINTS[:2], 1 - 2 * INSIDE])))

@@ -14,7 +14,7 @@ _PROBES = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class CollocationChart:
     """Growth and decay over many decades are straight lines in a stock's logarithm, but it cannot be used up there."""
 
     problem: ControlProblem
@@ -128,7 +128,7 @@ class Boundaries:
         self._v = np.clip(np.where(random.random(v.shape) < 0.2, -v, v), *problem.box)
         self._t = random.random(_PROBES) * min(problem.horizon, 3 / (problem.discount or 1.0))
 
-    def charts(self) -> list[Chart]:
+    def charts(self) -> list[CollocationChart]:
         """The plain one, and then the geometric one if it differs.
 
         Both take the logarithm of a stock that changes in proportion to itself. The geometric chart also takes that
@@ -138,13 +138,13 @@ class Boundaries:
         none, nowhere = np.full(len(problem.variables), -1), np.zeros(n, bool)
         if problem.spec.domain:
             limits = np.outer([-np.inf, np.inf], np.ones(n))
-            return [Chart(problem, nowhere, none, self._steep, nowhere, limits, np.isfinite(limits))]
+            return [CollocationChart(problem, nowhere, none, self._steep, nowhere, limits, np.isfinite(limits))]
         proportional = np.array([self._is_proportional(i) for i in range(n)])
         positive = (problem.start > 0) & (problem.low <= 0) & (~problem.fixed | (problem.final > 0))
         bounded = [problem.low[i] == 0 or np.isnan(self._rates_at(i, -problem.start[i])).all() for i in range(n)]
         stocks = np.array([self._stock_of(j, positive & bounded) for j in range(len(none))], int)
         absent, limits = proportional & (problem.start == 0), self._limits(proportional)
-        plain = Chart(problem, proportional & positive, none, self._steep, absent, limits, self._absorbing())
+        plain = CollocationChart(problem, proportional & positive, none, self._steep, absent, limits, self._absorbing())
         geometric = replace(plain, logs=plain.logs | np.isin(range(n), stocks), stocks=stocks)
         return [plain, geometric] if (stocks >= 0).any() else [plain]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.candidate import Candidate
-from contfish.control.direct.charts import Chart
+from contfish.control.direct.charts import CollocationChart
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.replay import integrator
 
@@ -89,7 +89,7 @@ class Simulated:
     """The gain; −∞ if the policy cannot be kept up. With final states, minus the distance from them."""
 
 
-def guesses(chart: Chart, scales: Scales, mesh: TimeMesh, tail: int) -> list[Candidate]:
+def guesses(chart: CollocationChart, scales: Scales, mesh: TimeMesh, tail: int) -> list[Candidate]:
     """The best simple policy, and then each time the one whose states differ most from those of all before it."""
     runs = sorted((_simulated(chart, mesh, tail, v) for v in _settings(scales)), key=lambda run: -run.merit)
     times, remaining = mesh.breaks[1:], [run.candidate for run in runs]
@@ -115,7 +115,7 @@ def _settings(scales: Scales) -> Iterator[np.ndarray]:
 
 
 @np.errstate(all="ignore")
-def _simulated(chart: Chart, mesh: TimeMesh, tail: int, v: np.ndarray) -> Simulated:
+def _simulated(chart: CollocationChart, mesh: TimeMesh, tail: int, v: np.ndarray) -> Simulated:
     """Where the simulation fails or runs away, the states are held."""
     problem, y = chart.problem, chart.start
     w = np.tile(chart.settings(y, v), (mesh.elements, 2, 1))

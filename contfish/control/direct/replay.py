@@ -8,7 +8,7 @@ import numpy as np
 
 from contfish.continuation.newton import field_sizes
 from contfish.control.direct.candidate import INSIDE, POINTS, Candidate
-from contfish.control.direct.charts import Chart
+from contfish.control.direct.charts import CollocationChart
 
 _MOST_STEPS = 2000  # in one cell
 _SLIDING = 1e-9  # the ramp, on which a state can rest where it would chatter about a threshold
@@ -17,7 +17,7 @@ _SLIDING = 1e-9  # the ramp, on which a state can rest where it would chatter ab
 class CellIntegrator:
     """Follows the states and the gain through one cell, under control variables that are straight lines."""
 
-    def __init__(self, chart: Chart, accuracy: float) -> None:
+    def __init__(self, chart: CollocationChart, accuracy: float) -> None:
         problem, n = chart.problem, len(chart.start)
         moved, s = ca.SX.sym("moved", n + 1), ca.SX.sym("s")
         y, sizes, w = ca.SX.sym("y", n), ca.SX.sym("sizes", n + 1), ca.SX.sym("w", len(problem.variables), 2)
@@ -45,7 +45,7 @@ class CellIntegrator:
 
 
 @lru_cache(maxsize=8)
-def integrator(chart: Chart, accuracy: float) -> CellIntegrator:
+def integrator(chart: CollocationChart, accuracy: float) -> CellIntegrator:
     return CellIntegrator(chart, accuracy)
 
 

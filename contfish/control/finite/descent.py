@@ -15,9 +15,9 @@ from contfish.control.bvp.remeshing import Lost, solved_on
 from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.finite import guesses
 from contfish.control.finite.family import ACCURACY
-from contfish.control.finite.horizon import Deadline
+from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.search import Say, soft_system
-from contfish.control.finite.system import Course
+from contfish.control.finite.system import FiniteHorizonTrajectory
 from contfish.errors import ComputationError
 
 _STEPS = 100
@@ -26,7 +26,7 @@ _SETTLED = 1e-6
 _OFFSETS = np.concatenate([-(4.0 ** np.arange(8, -11, -1)), [0.0], 4.0 ** np.arange(-10, 9)])
 
 
-def descend(deadline: Deadline, say: Say) -> tuple[Course, np.ndarray]:
+def descend(deadline: FiniteHorizon, say: Say) -> tuple[FiniteHorizonTrajectory, np.ndarray]:
     """The path, and the costates at t = 0 as sweeps × states. Newton's method then takes out Euler's error."""
     if (first := guesses.at_start(deadline)) is None:
         raise _failure(deadline, "no costates were found at which the controls exist")
@@ -55,7 +55,7 @@ def descend(deadline: Deadline, say: Say) -> tuple[Course, np.ndarray]:
     raise _failure(deadline, f"the path of its {_STEPS} steps lies near no true one")
 
 
-def _shoot(deadline: Deadline, path: np.ndarray, times: np.ndarray, i: int) -> bool:
+def _shoot(deadline: FiniteHorizon, path: np.ndarray, times: np.ndarray, i: int) -> bool:
     """Put into `path` the shot that meets the end condition of state i or, if none does, the closest."""
     own = [deadline.states[i], deadline.costates[i]]
 
@@ -80,7 +80,9 @@ def _shoot(deadline: Deadline, path: np.ndarray, times: np.ndarray, i: int) -> b
 
 
 @np.errstate(all="ignore")
-def _marched(deadline: Deadline, path: np.ndarray, times: np.ndarray, own: list[int], starts: np.ndarray) -> np.ndarray:
+def _marched(
+    deadline: FiniteHorizon, path: np.ndarray, times: np.ndarray, own: list[int], starts: np.ndarray
+) -> np.ndarray:
     """Times × shots × (state, costate). A shot stops where it has left the model's domain."""
     shots = np.empty((len(times), len(starts), 2))
     shots[0, :, 0], shots[0, :, 1] = path[0, own[0]], starts
@@ -94,7 +96,7 @@ def _marched(deadline: Deadline, path: np.ndarray, times: np.ndarray, own: list[
     return shots
 
 
-def _failure(deadline: Deadline, cause: str) -> ComputationError:
+def _failure(deadline: FiniteHorizon, cause: str) -> ComputationError:
     return ComputationError(
         f"{deadline.space.spec.source}: coordinate descent failed, since {cause}. Without a method, the joint "
         "optimum is found by continuation, which also tells if the final states are out of reach."

@@ -15,9 +15,9 @@ from contfish.control.bvp.remeshing import Lost, solved_on
 from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.meshes import shortfalls
-from contfish.control.finite.horizon import Deadline
+from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.solving import Task
-from contfish.control.finite.system import Course, DeadlineSystem
+from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
 from contfish.control.seeding import ACCURACY, unknowns
 from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord
@@ -32,7 +32,7 @@ def endless(task: Task, fate: Fate) -> PathRecord | None:
     """The canonical path that belongs to an accurate policy for an ODE; None if it cannot be solved."""
     with suppress(Lost), np.errstate(all="ignore"):
         result = sharp(solved_on(_guess(task, fate), ACCURACY), max(task.tolerance / 100, 1e-13))
-        course, valued, last = cast(Course, result.path), fate.valued, fate.last_break
+        course, valued, last = cast(FiniteHorizonTrajectory, result.path), fate.valued, fate.last_break
         rest = (valued.earnings + np.nan_to_num(valued.gaps))[last:].sum() + valued.remainder
         error = (
             (valued.doubts + shortfalls(valued))[last:].sum()
@@ -46,7 +46,7 @@ def endless(task: Task, fate: Fate) -> PathRecord | None:
     return None
 
 
-def _guess(task: Task, fate: Fate) -> Course:
+def _guess(task: Task, fate: Fate) -> FiniteHorizonTrajectory:
     seed, spec = fate.valued.candidate, task.space.spec
     assert spec.objective is not None
     mesh, n = TimeMesh(seed.mesh.breaks[: fate.last_break + 1]), len(spec.states)
@@ -70,12 +70,12 @@ def _guess(task: Task, fate: Fate) -> Course:
         for (name, state), x in zip(spec.states.items(), final, strict=True)
     }
     spec = replace(spec, states=states, objective=replace(spec.objective, horizon=Number(mesh.horizon)))
-    deadline = Deadline(Discretization(spec, task.space.mesh, task.space.kernel).at({}), task.initial)
-    system = DeadlineSystem(deadline, mesh, stiffness, lift=prices)
+    deadline = FiniteHorizon(Discretization(spec, task.space.mesh, task.space.kernel).at({}), task.initial)
+    system = FiniteHorizonSystem(deadline, mesh, stiffness, lift=prices)
     return system.path(rows[:-1].ravel())
 
 
-def _trusted_until(course: Course) -> float:
+def _trusted_until(course: FiniteHorizonTrajectory) -> float:
     """The time up to which the path would not notice an error in the end that it is tied to."""
     system, target, times = course.system, course.system.target, course.system.mesh.times
     assert system.lift is not None

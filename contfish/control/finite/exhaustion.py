@@ -13,8 +13,8 @@ import numpy as np
 
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.contacts import SIDES
-from contfish.control.finite.horizon import Deadline
-from contfish.control.finite.solving import Outcome, Task
+from contfish.control.finite.horizon import FiniteHorizon
+from contfish.control.finite.solving import RankedPaths, Task
 from contfish.errors import ComputationError
 from contfish.space.discretization import Discretization
 
@@ -24,7 +24,9 @@ Ends = frozenset[tuple[str, str]]
 _MOST_TRIALS = 8
 
 
-def with_exhaustion(task: Task, solve: Callable[[Task], list[Outcome]], likely: Ends = frozenset()) -> list[Outcome]:
+def with_exhaustion(
+    task: Task, solve: Callable[[Task], list[RankedPaths]], likely: Ends = frozenset()
+) -> list[RankedPaths]:
     """What `solve` finds for the task, and with it the paths that end on a bound. The best comes first.
 
     If a path is found that has the `likely` ends, it is sought no further.
@@ -48,14 +50,14 @@ def with_exhaustion(task: Task, solve: Callable[[Task], list[Outcome]], likely: 
 
 
 @np.errstate(all="ignore")
-def _is_insatiable(deadline: Deadline) -> bool:
+def _is_insatiable(deadline: FiniteHorizon) -> bool:
     """Whether a stock that is left over at the horizon would be used at an infinite rate, so that no end is free."""
     stocks = deadline.sizes[deadline.fields]
     u = deadline.unknowns(stocks, np.where(deadline.fixed, deadline.sign, deadline.prices(stocks)))
     return not np.isfinite(deadline.galerkin.residuals(u[None], deadline.anchors[-1:])[0, deadline.states]).all()
 
 
-def _on_bounds(task: Task, solve: Callable[[Task], list[Outcome]], trials: list[Ends]) -> Iterator[Outcome]:
+def _on_bounds(task: Task, solve: Callable[[Task], list[RankedPaths]], trials: list[Ends]) -> Iterator[RankedPaths]:
     """Using one stock up may drive another across its bound, so the trials grow."""
     tried: set[Ends] = set()
     for ends in trials:
@@ -69,7 +71,7 @@ def _on_bounds(task: Task, solve: Callable[[Task], list[Outcome]], trials: list[
                 trials.append(ends | _crossed(outcome))
 
 
-def _crossed(outcome: Outcome) -> Ends:
+def _crossed(outcome: RankedPaths) -> Ends:
     """The bounds beyond which a free state ends."""
     target = outcome.course.system.target
     states = zip(target.space.spec.states, target.fixed, outcome.course.end, *target.galerkin.bounds, strict=False)
@@ -95,7 +97,7 @@ def _ending(task: Task, ends: Ends) -> Task:
     )
 
 
-def _pays(outcome: Outcome, ends: Ends) -> bool:
+def _pays(outcome: RankedPaths, ends: Ends) -> bool:
     """Whether none of these states would rather end within its bound."""
     course, target = outcome.course, outcome.course.system.target
     shadows = target.sign * (course.end_costates - target.prices(course.end)) / course.sizes[target.costates]
@@ -104,7 +106,7 @@ def _pays(outcome: Outcome, ends: Ends) -> bool:
     return all((own > -1e-6).all() for own in signed)
 
 
-def _described(outcome: Outcome, ends: Ends) -> Outcome:
+def _described(outcome: RankedPaths, ends: Ends) -> RankedPaths:
     """Its springs belong to no final state of the model, so they are not kept."""
     reason = "it ends with " + " and ".join(f"{name} at its {bound}" for name, bound in sorted(ends))
     arrays = {name: array for name, array in outcome.record.arrays.items() if name != "stiffness"}

@@ -12,7 +12,7 @@ from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
 from contfish.control.bvp.bandsweep import Factors
 from contfish.control.bvp.remeshing import fits
-from contfish.control.finite.system import Course, DeadlineSystem
+from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
 
 ACCURACY = 1e-5
 ROUGHNESS = 2e-3  # what a new mesh aims at; it is renewed at five times this
@@ -23,8 +23,8 @@ _MOST_STEPS = 150
 class Family:
     """The System whose parameter is that number."""
 
-    system: DeadlineSystem
-    change: Callable[[DeadlineSystem, float], DeadlineSystem]
+    system: FiniteHorizonSystem
+    change: Callable[[FiniteHorizonSystem, float], FiniteHorizonSystem]
     """Makes the member at p out of any other."""
 
     @property
@@ -37,11 +37,11 @@ class Family:
     def jacobian(self, u: np.ndarray, p: float) -> Factors:
         return self.change(self.system, p).jacobian(u, p)
 
-    def course(self, x: np.ndarray) -> Course:
+    def course(self, x: np.ndarray) -> FiniteHorizonTrajectory:
         return self.change(self.system, float(x[-1])).path(x[:-1])
 
 
-def walk(family: Family, u: np.ndarray, limits: Range) -> Iterator[tuple[float, Course]]:
+def walk(family: Family, u: np.ndarray, limits: Range) -> Iterator[tuple[float, FiniteHorizonTrajectory]]:
     """From the solution u at the lower limit, through any folds, until a limit is met or no step converges."""
     x, control = np.append(u, limits.low), StepControl(length=0.7, longest=2.0, turn=0.4)
     sizes = np.maximum(natural_sizes(family, x, limits, unknown=0.0), family.course(x).scale)
@@ -57,7 +57,7 @@ def walk(family: Family, u: np.ndarray, limits: Range) -> Iterator[tuple[float, 
             yield node.p, family.course(node.x)
 
 
-def arrival(family: Family, u: np.ndarray, limits: Range) -> Course | None:
+def arrival(family: Family, u: np.ndarray, limits: Range) -> FiniteHorizonTrajectory | None:
     return next((course for p, course in walk(family, u, limits) if p == limits.high), None)
 
 

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from contfish.control.finite.horizon import Deadline
+from contfish.control.finite.horizon import FiniteHorizon
 
 _SIZES = 10 ** np.arange(-12, 12.1, 0.5)
 _TRIALS = np.concatenate([[0.0], np.column_stack([_SIZES, -_SIZES]).ravel()])
@@ -17,7 +17,7 @@ Misses = Callable[[np.ndarray], np.ndarray]
 """Maps trials × the level of each costate to how far each stock's rate misses."""
 
 
-def at_start(deadline: Deadline) -> np.ndarray | None:
+def at_start(deadline: FiniteHorizon) -> np.ndarray | None:
     """The start, with the costates that send it towards the final states, or keep a free one where it is."""
     start = deadline.start
     drift = deadline.fixed * (deadline.final - start) / deadline.horizon
@@ -25,7 +25,7 @@ def at_start(deadline: Deadline) -> np.ndarray | None:
     return next((u for v in (start, stocked) if (u := steering(deadline, v, drift)) is not None), None)
 
 
-def elsewhere(deadline: Deadline) -> Iterator[np.ndarray]:
+def elsewhere(deadline: FiniteHorizon) -> Iterator[np.ndarray]:
     """Smaller stocks, greater ones, and some of each, with the costates that keep them."""
     low, high = (bound[deadline.fields] for bound in deadline.galerkin.bounds)
     count = deadline.space.states
@@ -39,7 +39,7 @@ def elsewhere(deadline: Deadline) -> Iterator[np.ndarray]:
 
 
 @np.errstate(all="ignore")
-def steering(deadline: Deadline, v: np.ndarray, drift: np.ndarray) -> np.ndarray | None:
+def steering(deadline: FiniteHorizon, v: np.ndarray, drift: np.ndarray) -> np.ndarray | None:
     """Try sizes of each costate, for the least that brings its stock's rate closest to the drift.
 
     None if there are no costates at which the controls exist.

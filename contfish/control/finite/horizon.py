@@ -19,7 +19,7 @@ from contfish.space.initial import Initial, Profile
 from contfish.space.quantities import Quantities
 
 
-class Deadline:
+class FiniteHorizon:
     """It takes the place of a path's target: what holds at the horizon."""
 
     def __init__(self, galerkin: Galerkin, initial: Initial) -> None:
@@ -40,8 +40,8 @@ class Deadline:
         self.final = self.finals.unknowns(galerkin)[self.states]
         self._salvage = Galerkin(_salvage_space(self.space), galerkin.parameters) if spec.objective.salvage else None
 
-    def on(self, space: Discretization) -> "Deadline":
-        return self if space is self.space else Deadline(Galerkin(space, self.galerkin.parameters), self.initial)
+    def on(self, space: Discretization) -> "FiniteHorizon":
+        return self if space is self.space else FiniteHorizon(Galerkin(space, self.galerkin.parameters), self.initial)
 
     @cached_property
     def sizes(self) -> np.ndarray:

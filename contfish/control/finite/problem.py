@@ -9,14 +9,14 @@ from typing import Self, cast
 import numpy as np
 
 from contfish.continuation.curve import Curve, Range
-from contfish.continuation.system import Event, Node, Place, Reading, Rejected
+from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.control.bvp.bandsweep import Factors
 from contfish.control.bvp.remeshing import Lost, fits, solved_on
 from contfish.control.bvp.timemesh import TimeMesh
-from contfish.control.finite.horizon import Deadline
+from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.search import CLOSED
 from contfish.control.finite.solving import sample_times, sharpened
-from contfish.control.finite.system import Course, DeadlineSystem
+from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
 from contfish.control.infinite import regions
 from contfish.records import End, PathRecord, PointRecord
 from contfish.space.discretization import Discretization, Galerkin
@@ -40,31 +40,31 @@ class Variation:
     limits: Range
     tolerance: float
 
-    def deadline(self, space: Discretization, p: float) -> Deadline:
+    def deadline(self, space: Discretization, p: float) -> FiniteHorizon:
         galerkin = space.at({self.parameter: p})
-        return Deadline(galerkin, self.initial(galerkin))
+        return FiniteHorizon(galerkin, self.initial(galerkin))
 
-    def restore(self, record: PathRecord | PointRecord) -> tuple["DeadlineProblem", np.ndarray]:
+    def restore(self, record: PathRecord | PointRecord) -> tuple["FiniteHorizonProblem", np.ndarray]:
         """A path has a finer time mesh than a branch needs."""
         arrays, p = record.arrays, record.parameters[self.parameter]
         space = self.space.on(resolution.stored_mesh(arrays))
         deadline = self.deadline(Reduced.through(space, arrays["solution"]) if space.spec.region else space, p)
-        system = DeadlineSystem(deadline, TimeMesh(arrays["breaks"]), arrays["stiffness"])
+        system = FiniteHorizonSystem(deadline, TimeMesh(arrays["breaks"]), arrays["stiffness"])
         course = system.path(deadline.space.restricted(arrays["solution"]).ravel())
         if isinstance(record, PathRecord):
             parts = np.clip(np.cbrt(course.roughness / _ROUGHNESS), 0.2, 1.0)
             for mesh in (system.mesh.redistributed(parts), system.mesh):
                 with suppress(Lost):
-                    course = solved_on(course, 1e-10, DeadlineProblem(self, system.on(mesh)).system.mesh)
+                    course = solved_on(course, 1e-10, FiniteHorizonProblem(self, system.on(mesh)).system.mesh)
                     break
-        problem = DeadlineProblem(self, course.system)
+        problem = FiniteHorizonProblem(self, course.system)
         return problem, np.append(course.carried(problem.system), p)
 
 
-class DeadlineProblem:
+class FiniteHorizonProblem:
     """Its time mesh stretches with the horizon, and with the times at which a coefficient jumps."""
 
-    def __init__(self, variation: Variation, system: DeadlineSystem) -> None:
+    def __init__(self, variation: Variation, system: FiniteHorizonSystem) -> None:
         anchors = system.target.anchors
         self.variation, self._anchors = variation, _padded(anchors, len(anchors) + 2 * system.target.forced)
         self.system = replace(system, mesh=system.mesh.through(self._anchors))
@@ -74,7 +74,7 @@ class DeadlineProblem:
     def fields(self) -> np.ndarray:
         return self.system.fields
 
-    def course(self, x: np.ndarray) -> Course:
+    def course(self, x: np.ndarray) -> FiniteHorizonTrajectory:
         return self.at(float(x[-1])).path(x[:-1])
 
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
@@ -83,10 +83,10 @@ class DeadlineProblem:
     def jacobian(self, u: np.ndarray, p: float) -> Factors:
         return self.at(p).jacobian(u, p)
 
-    def reading(self, x: np.ndarray, jacobian: object) -> Reading:
-        return Reading()
+    def reading(self, x: np.ndarray, jacobian: object) -> EventTests:
+        return EventTests()
 
-    def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         return Event(turn) if turn else None
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
@@ -101,7 +101,7 @@ class DeadlineProblem:
         """Where the final states go out of reach, the springs stretch and the costates soar."""
         return End.UNBOUNDED if self.course(node.x).gap > 10 * CLOSED else None
 
-    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         rough = self.course(node.x)
         course, error = self._measured(node, event)
         times = sample_times(course)
@@ -143,20 +143,20 @@ class DeadlineProblem:
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         return cast(tuple[Self, np.ndarray], self.variation.restore(record))
 
-    def _member(self, p: float) -> DeadlineSystem:
+    def _member(self, p: float) -> FiniteHorizonSystem:
         deadline = self.variation.deadline(self.system.target.space, p)
         if not deadline.horizon > 0:
             raise Rejected
         breaks = np.interp(self.system.mesh.breaks, self._anchors, _padded(deadline.anchors, len(self._anchors)))
         return replace(self.system, target=deadline, mesh=TimeMesh(breaks))
 
-    def _measured(self, node: Node, event: Event) -> tuple[Course, float]:
+    def _measured(self, node: Node, event: Event) -> tuple[FiniteHorizonTrajectory, float]:
         """The path to the tolerance. At a fold the parameter must be free to move, on a mesh that is only halved."""
         course = self.course(node.x)
         with suppress(Lost):
             if event.kind in ("regular", "at"):
                 result = sharpened(course, self.variation.tolerance)
-                return cast(Course, result.path), result.error
+                return cast(FiniteHorizonTrajectory, result.path), result.error
         halved = type(self)(self.variation, course.system.on(course.system.mesh.divided(2)))
         place, limits = Place(self, node.x, node.tangent).on(halved), self.variation.limits
         try:
@@ -173,7 +173,7 @@ def _padded(anchors: np.ndarray, count: int) -> np.ndarray:
     return np.array([*anchors[:-1][: count - 1], *spare, anchors[-1]])
 
 
-def _summary(course: Course, series: Mapping[str, np.ndarray]) -> dict[str, float]:
+def _summary(course: FiniteHorizonTrajectory, series: Mapping[str, np.ndarray]) -> dict[str, float]:
     """Each quantity's mean over time, its first and last values, and its extremes among the samples."""
     mesh, summary = course.system.mesh, {}
     inside = Quantities(course.system.target.galerkin, course.rows, mesh.times).values(extremes=False)

@@ -25,7 +25,7 @@ _ASCENT = {"ftol": 1e-11, "gtol": 1e-8, "maxiter": 150}
 
 
 @dataclass(frozen=True, eq=False)
-class Arrival:
+class ReachedState:
     end: np.ndarray
     shares: np.ndarray
     error: float = np.nan
@@ -42,7 +42,7 @@ class Reach:
         sizes = np.abs([steering.start, *(self._steering.end(guess)[0] for guess in self._guesses)]).max(axis=0)
         self._sizes = np.where(sizes > 0, sizes, 1.0)
 
-    def extreme(self, state: int, sign: int) -> Arrival:
+    def extreme(self, state: int, sign: int) -> ReachedState:
         """The greatest end of a state, or for a sign of −1 the least. Cells are halved until it settles."""
         steering = self._steering
         direction = sign * (np.arange(len(steering.start)) == state) / self._sizes
@@ -54,7 +54,7 @@ class Reach:
             best, error = finer, abs(direction @ (finer.end - best.end))
         return replace(best, error=error)
 
-    def outline(self, pair: list[int], spans: np.ndarray) -> list[Arrival]:
+    def outline(self, pair: list[int], spans: np.ndarray) -> list[ReachedState]:
         """Anticlockwise. Between two corners, the next is the end nearest to a point just outside their side."""
         scale = np.zeros((2, len(self._sizes)))
         scale[[0, 1], pair] = 1 / np.maximum(spans, 1e-6 * self._sizes[pair])
@@ -71,7 +71,7 @@ class Reach:
         sides = pairwise([corners[-1], *corners])
         return [b for a, b in sides if np.abs(scale @ (a.end - b.end)).max() > 1e-6] or corners[:1]
 
-    def _between(self, a: Arrival, b: Arrival, scale: np.ndarray) -> Arrival | None:
+    def _between(self, a: ReachedState, b: ReachedState, scale: np.ndarray) -> ReachedState | None:
         first, last = scale @ a.end, scale @ b.end
         side = last - first
         if np.hypot(*side) < _SIDE:
@@ -113,7 +113,7 @@ def _towards(direction: np.ndarray) -> Loss:
     return lambda end: (-float(direction @ end), -direction)
 
 
-def _best(steering: Steering, loss: Loss, guesses: Iterable[np.ndarray]) -> Arrival:
+def _best(steering: Steering, loss: Loss, guesses: Iterable[np.ndarray]) -> ReachedState:
     """Multiplied by the number of cells, the gradient in each is of about unit size."""
     count = steering.cells.elements
 
@@ -129,4 +129,4 @@ def _best(steering: Steering, loss: Loss, guesses: Iterable[np.ndarray]) -> Arri
 
     # A run may stop early on a poor picture of the curvature, so the best one starts afresh.
     shares = ascent(min(map(ascent, guesses), key=lambda run: run.fun).x).x.reshape(count, -1)
-    return Arrival(steering.end(shares)[0], shares)
+    return ReachedState(steering.end(shares)[0], shares)

@@ -14,8 +14,8 @@ from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.candidate import Candidate
 from contfish.control.finite import guesses
 from contfish.control.finite.family import ACCURACY, ROUGHNESS, Family, arrival, walk
-from contfish.control.finite.horizon import Deadline
-from contfish.control.finite.system import Course, DeadlineSystem
+from contfish.control.finite.horizon import FiniteHorizon
+from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
 from contfish.control.infinite.accuracy import smooth
 from contfish.control.seeding import unknowns
 from contfish.space.quantities import Quantities
@@ -30,14 +30,14 @@ CLOSED = 1e-8
 """A gap from the final states that counts as none."""
 
 
-def soft_paths(deadline: Deadline, seeds: Iterable[Candidate], say: Say) -> Iterator[Course]:
+def soft_paths(deadline: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> Iterator[FiniteHorizonTrajectory]:
     """Distinct rough paths: from the rival's policies, and from the start.
 
     If no policy leads to one, they are also sought from places to linger at and, unless all agree, a short horizon.
     """
-    known: list[Course] = []
+    known: list[FiniteHorizonTrajectory] = []
 
-    def attempts() -> Iterator[Course | None]:
+    def attempts() -> Iterator[FiniteHorizonTrajectory | None]:
         yield from (_seeded(deadline, seed) for seed in seeds)
         seeded = bool(known)
         if (first := guesses.at_start(deadline)) is None:
@@ -62,7 +62,7 @@ def soft_paths(deadline: Deadline, seeds: Iterable[Candidate], say: Say) -> Iter
         say(f"seeking a path from guess {number}")
 
 
-def soft_system(deadline: Deadline, u: np.ndarray) -> DeadlineSystem:
+def soft_system(deadline: FiniteHorizon, u: np.ndarray) -> FiniteHorizonSystem:
     """Missing a final state by its whole size costs a few times all that is at stake at u."""
     galerkin, v = deadline.galerkin, u[deadline.states]
     profit = Quantities(galerkin, u[None], np.array([deadline.horizon / 2])).objective[0]
@@ -70,11 +70,11 @@ def soft_system(deadline: Deadline, u: np.ndarray) -> DeadlineSystem:
     stake = np.nansum([stocks, deadline.horizon * abs(profit), abs(deadline.salvage(v))]) or 1.0
     stiffness = 3 * stake / (galerkin.length * deadline.sizes**2)
     lift = deadline.sign * stiffness * deadline.sizes * _inwards(deadline, u)
-    return DeadlineSystem(deadline, _first_mesh(deadline, u), stiffness, lift=lift)
+    return FiniteHorizonSystem(deadline, _first_mesh(deadline, u), stiffness, lift=lift)
 
 
 @np.errstate(all="ignore")
-def _inwards(deadline: Deadline, u: np.ndarray) -> np.ndarray:
+def _inwards(deadline: FiniteHorizon, u: np.ndarray) -> np.ndarray:
     """±1 for each final state that lies on a bound beyond which the model has no value, as a root has none below 0."""
     low, high = (bound[deadline.fields] for bound in deadline.galerkin.bounds)
     sides = deadline.fixed * (1.0 * (deadline.final <= low) - (deadline.final >= high))
@@ -88,7 +88,7 @@ def _inwards(deadline: Deadline, u: np.ndarray) -> np.ndarray:
     return inwards
 
 
-def tightened(course: Course, say: Say) -> Course:
+def tightened(course: FiniteHorizonTrajectory, say: Say) -> FiniteHorizonTrajectory:
     """Stiffen the springs until the final states are met, or the path comes no closer to them."""
     if not course.system.target.fixed.any():
         return course
@@ -108,12 +108,12 @@ def tightened(course: Course, say: Say) -> Course:
     return course
 
 
-def alike(a: Course, b: Course) -> bool:
+def alike(a: FiniteHorizonTrajectory, b: FiniteHorizonTrajectory) -> bool:
     return a.apart(b, a.system.mesh.horizon * np.linspace(0.02, 0.98, 97)) < 0.02
 
 
 @np.errstate(all="ignore")
-def _seeded(deadline: Deadline, seed: Candidate) -> Course | None:
+def _seeded(deadline: FiniteHorizon, seed: Candidate) -> FiniteHorizonTrajectory | None:
     """The springs are soft, and are set to pull as the policy's last costates do."""
     mesh = seed.mesh.through(deadline.anchors)
     rows = unknowns(seed, deadline.space, np.append(mesh.times, deadline.horizon))
@@ -128,7 +128,7 @@ def _seeded(deadline: Deadline, seed: Candidate) -> Course | None:
     return None
 
 
-def _released(system: DeadlineSystem, rest: np.ndarray, homotopy: bool = True) -> Course | None:
+def _released(system: FiniteHorizonSystem, rest: np.ndarray, homotopy: bool = True) -> FiniteHorizonTrajectory | None:
     """Withdraw, little by little, what holds the path at rest.
 
     Damped Newton steps follow that same curve up to its first fold, and at a fraction of the cost.
@@ -145,16 +145,16 @@ def _released(system: DeadlineSystem, rest: np.ndarray, homotopy: bool = True) -
     return course and replace(course.system, rest=None).path(course.u)
 
 
-def _lengthened(short: Course) -> Course | None:
+def _lengthened(short: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
     family = Family(short.system, lambda system, p: replace(system, pace=np.exp(p)))
     return arrival(family, short.u, Range(np.log(_SHORT), 0))
 
 
-def _smoothed(course: Course) -> Course:
-    return cast(Course, smooth(course, 2 * ROUGHNESS, 1.0, ACCURACY))
+def _smoothed(course: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory:
+    return cast(FiniteHorizonTrajectory, smooth(course, 2 * ROUGHNESS, 1.0, ACCURACY))
 
 
-def _rigid(course: Course) -> Course | None:
+def _rigid(course: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
     """Go to the last stiffness at once, if Newton's method can, and the gap closes."""
     system = course.system
     states, costates = by_field(course.sizes, system.target.space.fields).reshape(2, -1)
@@ -166,7 +166,7 @@ def _rigid(course: Course) -> Course | None:
     return None
 
 
-def _first_mesh(deadline: Deadline, u: np.ndarray) -> TimeMesh:
+def _first_mesh(deadline: FiniteHorizon, u: np.ndarray) -> TimeMesh:
     """Graded towards both ends, where a path joins and leaves its turnpike."""
     galerkin, horizon = deadline.galerkin, deadline.horizon
     flow = np.linalg.solve(deadline.mass, np.nan_to_num(galerkin.jacobians(u[None], np.array([horizon / 2]))[0]))

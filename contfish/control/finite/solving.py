@@ -11,9 +11,9 @@ from contfish.control.bangbang.limit import sharp
 from contfish.control.bvp.remeshing import Lost, solved_on
 from contfish.control.checks.canonical import checked
 from contfish.control.finite.family import ACCURACY
-from contfish.control.finite.horizon import Deadline
+from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.search import CLOSED, Say, alike, tightened
-from contfish.control.finite.system import Course
+from contfish.control.finite.system import FiniteHorizonTrajectory
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.coarse import rough_space, working_space
 from contfish.control.infinite.paths import recorded
@@ -28,9 +28,9 @@ _BESIDE = 1e-12  # how far from a jump in time its two samples lie, relative
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RankedPaths:
     record: PathRecord
-    course: Course
+    course: FiniteHorizonTrajectory
 
 
 @dataclass(frozen=True)
@@ -42,21 +42,21 @@ class Task:
     initial: Initial
     tolerance: float
 
-    def rough(self) -> Deadline:
+    def rough(self) -> FiniteHorizon:
         """The problem on a cheap mesh in space, which shows the start and the final states fairly well."""
-        first = Deadline(self.space.at({}), self.initial)
+        first = FiniteHorizon(self.space.at({}), self.initial)
         if not self.space.spec.domain:
             return first
         return first.on(rough_space(self.space, [self.initial, first.finals], first.horizon))
 
-    def ranked(self, soft: Iterable[Course], say: Say) -> list[Outcome]:
+    def ranked(self, soft: Iterable[FiniteHorizonTrajectory], say: Say) -> list[RankedPaths]:
         """The best first, and then those that are not admissible. If none ends as it should, the nearest alone."""
         outcomes, short = [], []
         for course, result in self._distinct(soft, say):
             if result is None:
                 short.append(course)
                 continue
-            outcomes.append(Outcome(self.record(result, course), course))
+            outcomes.append(RankedPaths(self.record(result, course), course))
             if optimality(outcomes[-1].record) == "global":
                 break
         if not outcomes and not short:
@@ -74,9 +74,11 @@ class Task:
             admissible[0] = replace(admissible[0], record=replace(best, warnings=(*best.warnings, note)))
         return admissible + [outcome for outcome in outcomes if not outcome.record.reached]
 
-    def _distinct(self, soft: Iterable[Course], say: Say) -> Iterator[tuple[Course, Accurate | None]]:
+    def _distinct(
+        self, soft: Iterable[FiniteHorizonTrajectory], say: Say
+    ) -> Iterator[tuple[FiniteHorizonTrajectory, Accurate | None]]:
         """Each path with its accuracy, or with None if it falls short of the final states."""
-        known: list[Course] = []
+        known: list[FiniteHorizonTrajectory] = []
         for course in (tightened(each, say) for each in soft):
             if any(alike(course, other) for other in known):
                 continue
@@ -87,14 +89,14 @@ class Task:
             say("bringing a path to the tolerance")
             with suppress(Lost):
                 result = self._accurate(course, self.tolerance)
-                path = cast(Course, result.path)
+                path = cast(FiniteHorizonTrajectory, result.path)
                 yield path, None if path.gap > max(self.tolerance, CLOSED) else result
 
-    def _accurate(self, course: Course, tolerance: float) -> Accurate:
+    def _accurate(self, course: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
         space = working_space(self.space, rough := course.system.target.space)
         return sharpened(course if space is rough else solved_on(course, ACCURACY, space=space), tolerance)
 
-    def record(self, result: Accurate, course: Course) -> PathRecord:
+    def record(self, result: Accurate, course: FiniteHorizonTrajectory) -> PathRecord:
         target = course.system.target
         measures = {"value": course.value} | ({"distance": course.gap} if target.fixed.any() else {})
         reason = "it ends at the final states" if target.fixed.any() else "it runs to the horizon"
@@ -106,9 +108,9 @@ class Task:
         record = replace(record, series=series, arrays={**record.arrays, "stiffness": course.system.stiffness})
         return checked(record, target.space, self.initial, result.conjugate_points)
 
-    def _nearest(self, course: Course) -> Outcome:
+    def _nearest(self, course: FiniteHorizonTrajectory) -> RankedPaths:
         with suppress(Lost):
-            course = cast(Course, self._accurate(course, 1e-4).path)
+            course = cast(FiniteHorizonTrajectory, self._accurate(course, 1e-4).path)
         target = course.system.target
         end = Quantities(target.galerkin, course.at(target.anchors[-1:]), target.anchors[-1:])
         nearest = {name: float(end.values(extremes=False)[name][0]) for name in self.space.spec.states}
@@ -118,10 +120,10 @@ class Task:
             f"with {'the means ' if self.space.spec.domain else ''}{listed}"
         )
         measures = {"distance": course.gap, **{f"nearest.{name}": value for name, value in nearest.items()}}
-        return Outcome(replace(self.header, reason=reason, measures=measures), course)
+        return RankedPaths(replace(self.header, reason=reason, measures=measures), course)
 
 
-def sharpened(course: Course, tolerance: float) -> Accurate:
+def sharpened(course: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
     """An ODE is taken well below the tolerance, since that is cheap.
 
     On the very edge of what can be reached, Newton's method may need softer springs. What they leave is an error.
@@ -130,13 +132,13 @@ def sharpened(course: Course, tolerance: float) -> Accurate:
     for softer in (1.0, 1e-3, 1e-5)[: 3 if course.system.target.fixed.any() else 1]:
         with suppress(Lost):
             result = sharp(course if softer == 1 else _softened(course, softer), aim)
-            path = cast(Course, result.path)
+            path = cast(FiniteHorizonTrajectory, result.path)
             return replace(result, error=result.error + (path.gap > CLOSED) * abs(path.gap_worth) / path.stake)
     raise Lost
 
 
 @np.errstate(all="ignore")
-def _softened(course: Course, factor: float) -> Course:
+def _softened(course: FiniteHorizonTrajectory, factor: float) -> FiniteHorizonTrajectory:
     """Newton's steps are not damped here, since the way off the controls' bounds leads over a kink."""
     system, u = replace(course.system, stiffness=factor * course.system.stiffness), course.u
     for _ in range(4):
@@ -144,7 +146,7 @@ def _softened(course: Course, factor: float) -> Course:
     return system.path(u if np.isfinite(u).all() else course.u)
 
 
-def sample_times(course: Course) -> np.ndarray:
+def sample_times(course: FiniteHorizonTrajectory) -> np.ndarray:
     """Three in each element, and one on each side of a time at which a control may jump.
 
     A control may be infinite at the horizon, which then has no sample.

@@ -15,7 +15,7 @@ from contfish.control.bvp.bandsweep import Factors, swept
 from contfish.control.bvp.sweep import Blocks
 from contfish.control.bvp.system import PathSystem, Trajectory
 from contfish.control.bvp.timemesh import FIRST, LAST, TimeMesh, basis
-from contfish.control.finite.horizon import Deadline
+from contfish.control.finite.horizon import FiniteHorizon
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
@@ -24,10 +24,10 @@ _SHORTEST = 1e-8  # relative to the horizon
 
 
 @dataclass(frozen=True, eq=False)
-class DeadlineSystem(PathSystem):
+class FiniteHorizonSystem(PathSystem):
     """It ignores p. `share` and `pace` make easier problems of it, from which a Family leads to the true one."""
 
-    target: Deadline  # type: ignore[assignment]
+    target: FiniteHorizon  # type: ignore[assignment]
     mesh: TimeMesh
     stiffness: np.ndarray
     """w, for each state."""
@@ -43,14 +43,14 @@ class DeadlineSystem(PathSystem):
     def ends(self) -> list[Initial]:
         return [self.target.initial, self.target.finals]
 
-    def on(self, mesh: TimeMesh) -> "DeadlineSystem":
+    def on(self, mesh: TimeMesh) -> "FiniteHorizonSystem":
         return replace(self, mesh=mesh.through(self.target.anchors))
 
-    def in_space(self, space: Discretization) -> "DeadlineSystem":
+    def in_space(self, space: Discretization) -> "FiniteHorizonSystem":
         return replace(self, target=self.target.on(space), rest=None)
 
-    def path(self, u: np.ndarray, p: float = 1.0) -> "Course":
-        return Course(self, u)
+    def path(self, u: np.ndarray, p: float = 1.0) -> "FiniteHorizonTrajectory":
+        return FiniteHorizonTrajectory(self, u)
 
     def start_at(self, p: float) -> np.ndarray:
         target = self.target
@@ -91,10 +91,10 @@ class DeadlineSystem(PathSystem):
 
 
 @dataclass(frozen=True, eq=False)
-class Course(Trajectory):
-    """A vector of a DeadlineSystem's unknowns, read as a function of time."""
+class FiniteHorizonTrajectory(Trajectory):
+    """A vector of a FiniteHorizonSystem's unknowns, read as a function of time."""
 
-    system: DeadlineSystem
+    system: FiniteHorizonSystem
 
     @property
     def end(self) -> np.ndarray:

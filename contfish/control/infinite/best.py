@@ -15,7 +15,7 @@ import numpy as np
 
 from contfish.control.bvp.system import Trajectory
 from contfish.control.direct.search import Optimum
-from contfish.control.infinite.homotopy import Shortfall, Walk, leap, resting, turned
+from contfish.control.infinite.homotopy import Shortfall, StartHomotopy, leap, resting, turned
 from contfish.control.infinite.paths import LOST, Journey
 from contfish.control.rival import Rival
 from contfish.control.seeding import end_of, path_to
@@ -36,11 +36,11 @@ _WORK = 600_000
 _ROUGH = 2e-3  # values of rough paths that differ by less than this may be the same
 
 
-class Contest:
+class BestPathSearch:
     """The saddle points of one model, as rival ends for one start."""
 
     def __init__(self, journeys: Sequence[Journey], rival: Rival | None) -> None:
-        self._searches, self._rival = [_Search(journey) for journey in journeys], rival
+        self._searches, self._rival = [_TargetSearch(journey) for journey in journeys], rival
         self._plain = bool(rival and not rival.task.space.spec.domain)
         self.beaten = [False] * len(journeys)
         """For each target: whether a path from it to another was found that is better than staying."""
@@ -57,7 +57,7 @@ class Contest:
     def paths(self, targets: Sequence[PointRecord]) -> Iterator[PathRecord]:
         """Each distinct path as it is found, then each target to which none is. `targets` are to be shown in them."""
         rival, pairs = self._rival, list(zip(self._searches, targets, strict=True))
-        stages: list[Callable[[_Search], Iterator[PathRecord]]] = [
+        stages: list[Callable[[_TargetSearch], Iterator[PathRecord]]] = [
             lambda search: search.seeded(rival.first() if rival else []),
             lambda search: search.straight(),
             lambda search: search.seeded(rival.all() if rival and not self._proven else []),
@@ -94,7 +94,7 @@ def _shown_with(path: PathRecord, target: PointRecord) -> PathRecord:
     return replace(path, target=target)
 
 
-class _Search:
+class _TargetSearch:
     """The paths to one target."""
 
     def __init__(self, journey: Journey) -> None:
@@ -137,7 +137,7 @@ class _Search:
             yield from self._new(filter(None, [leap(start) or spiral(start)]))
             if self.proven:
                 return
-            walk = Walk(start, self.journey.report, _BEYOND)
+            walk = StartHomotopy(start, self.journey.report, _BEYOND)
             yield from self._new(walk.arrivals())
             if self.paths:
                 return
@@ -152,13 +152,13 @@ class _Search:
     def roundabout(self) -> Iterator[PathRecord]:
         scaled = (self.from_waypoint(scaled_start(self.journey, factor)) for factor in _FACTORS)
         for path in chain(self.detours, filter(None, scaled)):
-            yield from self._new(Walk(turned(path, self.journey.initial), self.journey.report).arrivals())
+            yield from self._new(StartHomotopy(turned(path, self.journey.initial), self.journey.report).arrivals())
 
     def from_waypoint(self, waypoint: Initial) -> Trajectory | None:
         if self._target is None:
             return None
         start = resting(self._target, waypoint)
-        return leap(start) or next(Walk(start, self.journey.report).arrivals(), None)
+        return leap(start) or next(StartHomotopy(start, self.journey.report).arrivals(), None)
 
     def beats(self, path: Trajectory, state: PointRecord) -> bool:
         """Whether this path from another steady state is better than staying there."""

@@ -63,7 +63,7 @@ def leap(path: Trajectory) -> Trajectory | None:
     return None if u is None or (found := Trajectory(system, u)).distance > 5 * _DISTANCE else found
 
 
-class Walk:
+class StartHomotopy:
     """Iterating yields the paths along the line. Where it passes the full way, one of them has exactly p = 1.
 
     With a `beyond`, it goes that much further, to see if it folds back to other paths from the same start.

@@ -13,7 +13,7 @@ from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.checks.canonical import checked
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.coarse import rough_targets, working_space
-from contfish.control.infinite.homotopy import Report, Shortfall, Walk, leap, resting
+from contfish.control.infinite.homotopy import Report, Shortfall, StartHomotopy, leap, resting
 from contfish.control.switches import as_arrays
 from contfish.control.targets.continuum import Member
 from contfish.control.targets.cycle import Cycle
@@ -56,7 +56,7 @@ class Journey:
         shortfall = None
         try:
             for target in self.targets():
-                walk = Walk(start := resting(target, self.initial), self.report)
+                walk = StartHomotopy(start := resting(target, self.initial), self.report)
                 if (path := leap(start) or spiral(start)) and (record := self.finished(path)):
                     return record
                 if (path := next(walk.arrivals(), None)) and (record := self.finished(path)):

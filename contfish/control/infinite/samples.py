@@ -3,7 +3,7 @@
 import numpy as np
 
 from contfish.control.bvp.system import Trajectory
-from contfish.control.finite.system import Course
+from contfish.control.finite.system import FiniteHorizonTrajectory
 from contfish.space.error import resolution
 from contfish.space.interval.mesh import Mesh
 
@@ -28,7 +28,7 @@ def is_smooth(path: Trajectory) -> bool:
     space = target.space
     if not (space.spec.dimension == 1 and resolution.adaptive(space)) or space.spec.has_current:
         return False
-    if isinstance(path, Course) and path.system.target.fixed.any():
+    if isinstance(path, FiniteHorizonTrajectory) and path.system.target.fixed.any():
         return False
     assert isinstance(space.mesh, Mesh)
     times, speeds = np.array([0.0, path.system.mesh.horizon]), []
@@ -37,10 +37,10 @@ def is_smooth(path: Trajectory) -> bool:
         galerkin, is_state = fine.at({}), fine.fields < fine.states
         rows = fine.carried(target.galerkin.nodal(path.at(times)), space.mesh)
         rows[0, is_state] = path.system.ends[0].unknowns(galerkin)[is_state]
-        if isinstance(path, Course):
+        if isinstance(path, FiniteHorizonTrajectory):
             rows[1, ~is_state] = path.system.target.on(fine).prices(rows[1, is_state])
         assert galerkin.mass is not None
         first, last = (np.abs(galerkin.mass.solve(load)) for load in galerkin.residuals(rows, times))
-        speeds.append([first[is_state].max(), last[~is_state].max() * isinstance(path, Course)])
+        speeds.append([first[is_state].max(), last[~is_state].max() * isinstance(path, FiniteHorizonTrajectory)])
     sizes = path.sizes[target.states].max(), path.sizes[target.costates].max()
     return bool((speeds[1] <= 1.3 * np.array(speeds[0]) + 1e-6 * np.array(sizes) / times[1]).all())

@@ -6,7 +6,7 @@ from contfish.control.bvp.remeshing import fits, solved_in, solved_on
 from contfish.control.bvp.system import Trajectory
 from contfish.control.infinite import regions
 from contfish.control.infinite.samples import difference
-from contfish.control.targets.prolongation import Likeness
+from contfish.control.targets.prolongation import ProlongatedTarget
 from contfish.space.error import resolution
 from contfish.space.interval.mesh import Mesh
 
@@ -60,7 +60,11 @@ def richer_path(path: Trajectory, accuracy: float) -> Trajectory:
     if space.spec.region:
         return regions.saturated(path, space.finer, 1e3 * accuracy, accuracy)[0]
     system, rich = path.system, space.on(space.mesh.with_degree(space.mesh.degree + 2))
-    system = system.towards(Likeness(system.target, rich)) if Likeness.suits(system.target) else system.in_space(rich)
+    system = (
+        system.towards(ProlongatedTarget(system.target, rich))
+        if ProlongatedTarget.suits(system.target)
+        else system.in_space(rich)
+    )
     return solved_in(path, system, accuracy)
 
 

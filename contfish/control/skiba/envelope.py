@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 
 from contfish.control.infinite.best import states_of
 from contfish.control.skiba.indifference import Change, Unreached, doubt, gain, indifference
-from contfish.control.skiba.line import Line
-from contfish.control.skiba.sheet import GRID, Destination, Sheet, uncovered
+from contfish.control.skiba.line import StartLine
+from contfish.control.skiba.sheet import GRID, Destination, PathFamily, uncovered
 from contfish.records import PathRecord, PointRecord
 
 _NARROW = 5e-3  # starts that differ by more, with nothing reached between them, have a gap and no threshold
@@ -19,11 +19,11 @@ _NARROW = 5e-3  # starts that differ by more, with nothing reached between them,
 
 class Envelope:
     def __init__(
-        self, line: Line, sheets: Sequence[Sheet], unstable: Sequence[PointRecord], say: Callable[[str], None]
+        self, line: StartLine, sheets: Sequence[PathFamily], unstable: Sequence[PointRecord], say: Callable[[str], None]
     ) -> None:
         """`unstable` are the steady states that are no targets."""
         self._line, self._sheets, self._unstable, self._say = line, sheets, unstable, say
-        self.paths: dict[float, dict[Sheet, PathRecord]] = {}
+        self.paths: dict[float, dict[PathFamily, PathRecord]] = {}
         """The accurate paths, by the share of their start."""
         decided = [share for share in _telling_shares(sheets) if self._visit(share)]
         self.changes = [change for low, high in pairwise(decided) for change in self._changes(low, high)]
@@ -34,7 +34,7 @@ class Envelope:
         ends = [0.0, *(share for run in self._runs(None) for share in (run[0], run[-1])), 1.0]
         return [(low, high) for low, high in zip(ends[::2], ends[1::2], strict=True) if low < high]
 
-    def stretches(self, target: Destination) -> Iterator[dict[float, Sheet]]:
+    def stretches(self, target: Destination) -> Iterator[dict[float, PathFamily]]:
         """For each stretch from which this target was reached, its best sheet at each share."""
         for run in self._runs(target):
             yield {share: self._ranked(share, target)[0] for share in run}
@@ -51,12 +51,12 @@ class Envelope:
             missed = not reached
         return runs
 
-    def _ranked(self, share: float, target: Destination | None = None) -> list[Sheet]:
+    def _ranked(self, share: float, target: Destination | None = None) -> list[PathFamily]:
         paths = self.paths[share]
         rivals = [sheet for sheet in paths if target is None or sheet.destination == target]
         return sorted(rivals, key=lambda sheet: -sheet.sign * paths[sheet].measures["value"])
 
-    def _visit(self, share: float, *further: Sheet) -> Sheet | None:
+    def _visit(self, share: float, *further: PathFamily) -> PathFamily | None:
         """Solve on each sheet that has a path from here, and on those `further`. Return one that is clearly best."""
         self._say(f"comparing the paths from share {share:.6f}")
         tried = [sheet for sheet in self._sheets if sheet in further or sheet.covers(share)]
@@ -89,7 +89,7 @@ class Envelope:
         if self._line.span(low, high) <= _NARROW:
             yield Change("threshold", *node, sheets, (low, high), tolerance) if node else self._edge(sheets, low, high)
 
-    def _indifference(self, sheets: tuple[Sheet, Sheet], low: float, high: float) -> Change | None:
+    def _indifference(self, sheets: tuple[PathFamily, PathFamily], low: float, high: float) -> Change | None:
         if all(sheet in self.paths[share] for sheet in sheets for share in (low, high)):
             with suppress(Unreached):
                 guess = brentq(lambda share: gain(sheets, share), low, high, xtol=1e-2 * (high - low))
@@ -103,7 +103,7 @@ class Envelope:
         a, b = (low, first) if first - low >= high - last else (last, high)
         return (a + b) / 2 if b - a > max(aim, last - first) else None
 
-    def _node(self, sheet: Sheet, low: float, high: float) -> tuple[float, float, float] | None:
+    def _node(self, sheet: PathFamily, low: float, high: float) -> tuple[float, float, float] | None:
         """The share, its error and the value of a steady state among these starts that paths leave with no spiral."""
         for state in self._unstable:
             share, distance = self._line.nearest(states_of(state, sheet.journey))
@@ -113,7 +113,7 @@ class Envelope:
                 return share, error, state.measures["value"]
         return None
 
-    def _edge(self, sheets: tuple[Sheet, Sheet], low: float, high: float) -> Change:
+    def _edge(self, sheets: tuple[PathFamily, PathFamily], low: float, high: float) -> Change:
         """A change that is known only to lie between two shares. Where both sheets have paths tells its kind."""
         tolerance, sign = sheets[0].journey.tolerance, sheets[0].sign
         values = [self.paths[share][sheet].measures["value"] for sheet, share in zip(sheets, (low, high), strict=True)]
@@ -124,7 +124,7 @@ class Envelope:
         return Change(kind, (low + high) / 2, (high - low) / 2, value, sheets, (low, high), tolerance)
 
 
-def _telling_shares(sheets: Sequence[Sheet]) -> list[float]:
+def _telling_shares(sheets: Sequence[PathFamily]) -> list[float]:
     """A grid, the ends of the sheets, the middles between those, and one where each sheet is roughly the best."""
     fine = np.linspace(0, 1, 2001)
     merits = np.full((len(sheets) + 1, len(fine)), -np.inf)

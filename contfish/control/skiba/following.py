@@ -7,19 +7,19 @@ import numpy as np
 
 from contfish.control.infinite.paths import Journey
 from contfish.control.skiba.indifference import Change, Unreached, indifference
-from contfish.control.skiba.line import Line
+from contfish.control.skiba.line import StartLine
 from contfish.control.skiba.sheet import Destination
 from contfish.control.targets.saddle import Unsteerable
 from contfish.records import End
 
-Pose = Callable[[float, Sequence[Destination]], tuple[Sequence[Journey], Line] | End]
+Pose = Callable[[float, Sequence[Destination]], tuple[Sequence[Journey], StartLine] | End]
 """At a value of the parameter: the journeys to the saddle points near the given ones and the starts, or why not."""
 
 _LONGEST, _SHORTEST = 1 / 16, 1e-4  # of the range
 _BEND = 4e-3  # by how much a share should differ from its extrapolation
 
 
-class Leg:
+class SkibaLeg:
     """Iterating yields the Skiba points from the one after `p` towards `goal`."""
 
     def __init__(self, pose: Pose, change: Change, p: float, goal: float, width: float) -> None:

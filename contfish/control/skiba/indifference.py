@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.control.skiba.sheet import Sheet
+from contfish.control.skiba.sheet import PathFamily
 from contfish.records import PathRecord
 
 _PROBE = 1e-3
@@ -25,7 +25,7 @@ class Change:
     error: float
     """Of the share."""
     value: float
-    sheets: tuple[Sheet, Sheet]
+    sheets: tuple[PathFamily, PathFamily]
     """The best one before it, and the best one after."""
     starts: tuple[float, float]
     """The shares from which their paths stand for it. They are its own, where the sheets overlap."""
@@ -33,7 +33,7 @@ class Change:
     """That of those paths."""
 
 
-def gain(sheets: tuple[Sheet, Sheet], share: float, tolerance: float | None = None) -> float:
+def gain(sheets: tuple[PathFamily, PathFamily], share: float, tolerance: float | None = None) -> float:
     """By how much the second is better than the first."""
     first, second = (path.measures["value"] for path in _paths(sheets, share, tolerance))
     return sheets[0].sign * (second - first)
@@ -45,7 +45,9 @@ def doubt(paths: Sequence[PathRecord]) -> float:
     return sum(max(error, 1e-14) * abs(path.measures["value"]) for error, path in zip(errors, paths, strict=True))
 
 
-def indifference(sheets: tuple[Sheet, Sheet], guess: float, within: tuple[float, float] = (0.0, 1.0)) -> Change:
+def indifference(
+    sheets: tuple[PathFamily, PathFamily], guess: float, within: tuple[float, float] = (0.0, 1.0)
+) -> Change:
     """By the secant method. The error of the place is that of the two values, over the slope of their difference.
 
     The paths are made more accurate until it meets the tolerance, as far as that can be afforded.
@@ -74,7 +76,7 @@ def indifference(sheets: tuple[Sheet, Sheet], guess: float, within: tuple[float,
     raise Unreached
 
 
-def _paths(sheets: tuple[Sheet, Sheet], share: float, tolerance: float | None) -> list[PathRecord]:
+def _paths(sheets: tuple[PathFamily, PathFamily], share: float, tolerance: float | None) -> list[PathRecord]:
     paths = []
     for sheet in sheets:
         if (path := sheet.solved(share, tolerance)) is None:

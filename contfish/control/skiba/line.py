@@ -9,7 +9,7 @@ from contfish.space.initial import Initial, Profile
 
 
 @dataclass(frozen=True)
-class Line:
+class StartLine:
     first: Initial
     last: Initial
     places: np.ndarray

@@ -12,8 +12,8 @@ from contfish.control.finite.solving import Task
 from contfish.control.infinite.paths import Journey
 from contfish.control.rival import Rival
 from contfish.control.seeding import distance_of_end, last_states
-from contfish.control.skiba.line import Line
-from contfish.control.skiba.sheet import GRID, Sheet, uncovered
+from contfish.control.skiba.line import StartLine
+from contfish.control.skiba.sheet import GRID, PathFamily, uncovered
 from contfish.control.verdict import path_of
 from contfish.records import PathRecord, PointRecord
 
@@ -29,11 +29,11 @@ class _Solved:
     optimum: Optimum
 
 
-class PolicySheet(Sheet):
+class PolicySheet(PathFamily):
     """Its `destination` says in words what becomes of the states."""
 
     def __init__(
-        self, journey: Journey, line: Line, targets: Sequence[PointRecord], share: float, first: _Solved
+        self, journey: Journey, line: StartLine, targets: Sequence[PointRecord], share: float, first: _Solved
     ) -> None:
         """`journey` has no target. A policy that leads to one of the `targets` belongs to another sheet."""
         super().__init__(journey, line, _destination(first, line, targets) or "")
@@ -43,7 +43,7 @@ class PolicySheet(Sheet):
     def values(self) -> dict[float, float]:
         return {share: self.sign * found.optimum.gain for share, found in self._policies.items()}
 
-    def spread(self, share: float, others: Sequence[Sheet]) -> None:
+    def spread(self, share: float, others: Sequence[PathFamily]) -> None:
         """Follow it from this start to both sides, until it is beaten or its policies lose their fate."""
         for side in (GRID[share < GRID], GRID[share > GRID][::-1]):
             for other in side.tolist():
@@ -57,7 +57,7 @@ class PolicySheet(Sheet):
             middle = (lost + min(self._policies, key=lambda known: abs(known - lost))) / 2
             lost = lost if self._policy(middle) else middle
 
-    def moved(self, journey: Journey, line: Line, share: float, new_share: float) -> "PolicySheet | None":
+    def moved(self, journey: Journey, line: StartLine, share: float, new_share: float) -> "PolicySheet | None":
         old = self._policy(share)
         found = old and self._following(old, journey, line, new_share)
         return PolicySheet(journey, line, self._targets, new_share, found) if found else None
@@ -81,16 +81,18 @@ class PolicySheet(Sheet):
         return self._policies[share]
 
     @np.errstate(all="ignore")
-    def _following(self, near: _Solved, journey: Journey, line: Line, share: float) -> _Solved | None:
+    def _following(self, near: _Solved, journey: Journey, line: StartLine, share: float) -> _Solved | None:
         search = DirectSearch(ControlProblem(journey.space.at({}), line.at(share)), lambda text: None)
         found = (_Solved(search, optimum) for optimum in search.following(near.optimum.candidate))
         return next((each for each in found if _destination(each, line, self._targets) == self.destination), None)
 
 
-def policy_sheets(journey: Journey, line: Line, sheets: Sequence[Sheet], say: Callable[[str], None]) -> list[Sheet]:
+def policy_sheets(
+    journey: Journey, line: StartLine, sheets: Sequence[PathFamily], say: Callable[[str], None]
+) -> list[PathFamily]:
     """For an ODE: those that the rival finds from both ends, the middle, and wherever the `sheets` have no path."""
     targets = [sheet.destination for sheet in sheets if isinstance(sheet.destination, PointRecord)]
-    found: list[Sheet] = []
+    found: list[PathFamily] = []
     for share in dict.fromkeys([0.0, 1.0, 0.5, *uncovered(sheets)]):
         task = Task(journey.header, journey.space, line.at(share), journey.tolerance)
         if task.space.spec.domain or not Rival.applies(task):
@@ -111,7 +113,7 @@ def policy_sheets(journey: Journey, line: Line, sheets: Sequence[Sheet], say: Ca
     return found
 
 
-def _is_beaten(optimum: Optimum, share: float, sheets: Sequence[Sheet]) -> bool:
+def _is_beaten(optimum: Optimum, share: float, sheets: Sequence[PathFamily]) -> bool:
     """Far from where it is best, such a policy is often no local optimum, and cannot be refined."""
     hope = optimum.gain + min(optimum.error, COARSE * optimum.valued.size)
     curves = ((sheet.sign, np.array(sorted(sheet.values.items()))) for sheet in sheets if sheet.covers(share))
@@ -119,7 +121,7 @@ def _is_beaten(optimum: Optimum, share: float, sheets: Sequence[Sheet]) -> bool:
 
 
 @np.errstate(all="ignore")
-def _destination(found: _Solved, line: Line, targets: Sequence[PointRecord]) -> str | None:
+def _destination(found: _Solved, line: StartLine, targets: Sequence[PointRecord]) -> str | None:
     """None if the policy leads to a target, or is no answer."""
     optimum, problem = found.optimum, found.search.problem
     fate, last = Fate(optimum.valued), last_states(optimum.candidate, problem.galerkin.space)

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from contfish.control.skiba.indifference import Change
-from contfish.control.skiba.sheet import Sheet
+from contfish.control.skiba.sheet import PathFamily
 from contfish.records import PathRecord, PointRecord
 from contfish.space.error import resolution
 from contfish.space.quantities import Quantities
 
 
-def value_point(sheet: Sheet, share: float, path: PathRecord) -> PointRecord:
+def value_point(sheet: PathFamily, share: float, path: PathRecord) -> PointRecord:
     measures = {"share": share, "value": path.measures["value"], "error": path.measures["error"]}
     return _start("regular", sheet, path, measures)
 
@@ -39,7 +39,7 @@ def reservations(change: Change) -> Iterator[str]:
 
 
 @np.errstate(all="ignore")
-def _start(kind: str, sheet: Sheet, path: PathRecord, measures: Mapping[str, float]) -> PointRecord:
+def _start(kind: str, sheet: PathFamily, path: PathRecord, measures: Mapping[str, float]) -> PointRecord:
     """The states alone, on the mesh of a path from there."""
     space = sheet.journey.space.on(resolution.stored_mesh(path.arrays))
     galerkin, states = space.at({}), space.spec.states

@@ -10,10 +10,10 @@ import numpy as np
 from contfish.control.bvp.system import PathSystem, Trajectory
 from contfish.control.infinite.best import alike, scaled_start, states_of
 from contfish.control.infinite.coarse import rough_targets
-from contfish.control.infinite.homotopy import Walk, leap, resting, turned
+from contfish.control.infinite.homotopy import StartHomotopy, leap, resting, turned
 from contfish.control.infinite.paths import Journey
-from contfish.control.skiba.line import Line
-from contfish.control.skiba.sheet import Sheet, TargetSheet, uncovered
+from contfish.control.skiba.line import StartLine
+from contfish.control.skiba.sheet import PathFamily, TargetSheet, uncovered
 from contfish.control.targets.saddle import Target, Unsteerable
 from contfish.errors import ComputationError
 from contfish.records import PointRecord
@@ -25,14 +25,14 @@ _MOST_WAYPOINTS, _MOST_SEEDS = 5, 4
 _MARGIN = 0.01
 
 
-def sheets_along(line: Line, journeys: Sequence[Journey]) -> list[Sheet]:
+def sheets_along(line: StartLine, journeys: Sequence[Journey]) -> list[PathFamily]:
     """The sheets to all these targets. Each target is tried once more from wherever none was reached."""
     both_ends, searches = Initial([*line.first.profiles, *line.last.profiles]), []
     for journey in journeys:
         with suppress(Unsteerable):
             if (target := next(rough_targets(journey.point, journey.space, both_ends), None)) is None:
                 raise ComputationError(f"{journey.point.label}: it is too close to a bifurcation for paths to it.")
-            searches.append(_Search(journey, target, line))
+            searches.append(_SheetSearch(journey, target, line))
             searches[-1].explore([other.point for other in journeys if other is not journey])
     for share in uncovered([sheet for search in searches for sheet in search.sheets]):
         for search in searches:
@@ -40,16 +40,16 @@ def sheets_along(line: Line, journeys: Sequence[Journey]) -> list[Sheet]:
     return [sheet for search in searches for sheet in search.sheets]
 
 
-class _Search:
-    def __init__(self, journey: Journey, target: Target, line: Line) -> None:
+class _SheetSearch:
+    def __init__(self, journey: Journey, target: Target, line: StartLine) -> None:
         self._journey, self._target, self._line = journey, target, line
         self._found: list[tuple[int, TargetSheet]] = []
         """Each with the number of conjugate points of its paths."""
 
     @property
-    def sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[PathFamily]:
         """Those of local optima, and others only where there is none."""
-        kept: list[Sheet] = []
+        kept: list[PathFamily] = []
         for conjugate_points, sheet in sorted(self._found, key=lambda found: found[0]):
             if not conjugate_points or not any(other.covers(sum(sheet.ends) / 2) for other in kept):
                 kept.append(sheet)
@@ -64,7 +64,7 @@ class _Search:
             self._seed(self._straight(line.at(share), _BEYOND), share)
         for detour in filter(None, (next(self._straight(waypoint), None) for waypoint in waypoints)):
             for share in (0.0, 1.0):  # once it has led to one end, the family itself leads on to the other
-                if self._seed(Walk(turned(detour, line.at(share)), journey.report).arrivals(), share):
+                if self._seed(StartHomotopy(turned(detour, line.at(share)), journey.report).arrivals(), share):
                     break
         for share in (line.nearest(states_of(journey.point, journey))[0], 0.5):
             if 0 < share < 1:
@@ -78,7 +78,7 @@ class _Search:
     def _straight(self, start: Initial, beyond: float = 0.0) -> Iterator[Trajectory]:
         path = resting(self._target, start)
         yield from filter(None, [leap(path)])
-        yield from Walk(path, self._journey.report, beyond).arrivals()
+        yield from StartHomotopy(path, self._journey.report, beyond).arrivals()
 
     def _seed(self, arrivals: Iterator[Trajectory], share: float) -> bool:
         """Follow those that are new, and tell whether there were any at all."""
@@ -98,7 +98,7 @@ class _Search:
     def _walk(self, seed: Trajectory, share: float, origin: Initial, end: Initial) -> list[Trajectory]:
         target = self._target
         system = PathSystem(target, end, seed.system.mesh, origin.unknowns(target.galerkin)[target.states])
-        return list(Walk(Trajectory(system, seed.u, share), self._journey.report)) if share < 1 else []
+        return list(StartHomotopy(Trajectory(system, seed.u, share), self._journey.report)) if share < 1 else []
 
     def _between_folds(self, course: Sequence[tuple[float, Trajectory]]) -> Iterator[tuple[int, TargetSheet]]:
         """The path nearest to a fold may lie on either side of it. Its conjugate points tell on which."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from contfish.control.bvp.chord import chord
 from contfish.control.bvp.system import PathSystem, Trajectory
-from contfish.control.infinite.homotopy import Walk, turned
+from contfish.control.infinite.homotopy import StartHomotopy, turned
 from contfish.control.infinite.paths import Journey
-from contfish.control.skiba.line import Line
+from contfish.control.skiba.line import StartLine
 from contfish.records import PathRecord, PointRecord
 
 Destination = PointRecord | str
@@ -24,10 +24,10 @@ _ACCURACY = 1e-4
 _NEAR = 0.02  # a path this close, in share, serves as a guess with the time mesh that it has
 
 
-class Sheet(ABC):
+class PathFamily(ABC):
     """It knows rough values by their share, and grows as it is asked for paths beyond them."""
 
-    def __init__(self, journey: Journey, line: Line, destination: Destination) -> None:
+    def __init__(self, journey: Journey, line: StartLine, destination: Destination) -> None:
         self.journey, self.line, self.destination = journey, line, destination
         self._solved: dict[tuple[float, float], PathRecord | None] = {}
 
@@ -63,17 +63,17 @@ class Sheet(ABC):
         return self._solved[key]
 
     @abstractmethod
-    def moved(self, journey: Journey, line: Line, share: float, new_share: float) -> "Sheet | None":
+    def moved(self, journey: Journey, line: StartLine, share: float, new_share: float) -> "PathFamily | None":
         """The same sheet at nearby parameters, which `journey` and `line` have, from its path at `share`."""
 
     @abstractmethod
     def _record(self, journey: Journey, share: float) -> PathRecord | None: ...
 
 
-class TargetSheet(Sheet):
+class TargetSheet(PathFamily):
     """Canonical paths to a saddle point."""
 
-    def __init__(self, journey: Journey, line: Line, paths: Mapping[float, Trajectory]) -> None:
+    def __init__(self, journey: Journey, line: StartLine, paths: Mapping[float, Trajectory]) -> None:
         super().__init__(journey, line, journey.point)
         self.paths = dict(paths)
 
@@ -100,7 +100,7 @@ class TargetSheet(Sheet):
     def _record(self, journey: Journey, share: float) -> PathRecord | None:
         return journey.finished(rough) if (rough := self.rough(share)) else None
 
-    def moved(self, journey: Journey, line: Line, share: float, new_share: float) -> "TargetSheet | None":
+    def moved(self, journey: Journey, line: StartLine, share: float, new_share: float) -> "TargetSheet | None":
         old, target = self.rough(share), next(journey.targets(), None)
         if old is None or target is None:
             return None
@@ -110,7 +110,7 @@ class TargetSheet(Sheet):
 
     def _walked(self, path: Trajectory) -> Trajectory | None:
         furthest = 0.0
-        for step in Walk(path, self.journey.report):
+        for step in StartHomotopy(path, self.journey.report):
             if step.p == 1:
                 return step
             if step.p < furthest - 1e-3:
@@ -119,7 +119,7 @@ class TargetSheet(Sheet):
         return None
 
 
-def uncovered(sheets: Sequence[Sheet]) -> list[float]:
+def uncovered(sheets: Sequence[PathFamily]) -> list[float]:
     """The middle of each stretch from which none of them has paths."""
     ends = sorted({0.0, 1.0, *(end for sheet in sheets for end in sheet.ends)})
     middles = ((low + high) / 2 for low, high in pairwise(ends))

@@ -14,14 +14,14 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 
 from contfish.continuation.curve import Range
 from contfish.continuation.newton import field_sizes, newton
-from contfish.control.bvp.sweep import Blocks, Sweep
+from contfish.control.bvp.sweep import Blocks, RiccatiFactors
 from contfish.control.bvp.timemesh import FIRST, LAST, TimeMesh
 from contfish.control.targets.saddle import NoSaddle, Target
 from contfish.periodic import timemesh as periodic
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.problem import CycleProblem, Settings
-from contfish.periodic.report import Report
+from contfish.periodic.problem import CycleProblem, CycleSettings
+from contfish.periodic.report import CycleReport
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization
 from contfish.steady import problem as spatial
@@ -40,15 +40,15 @@ def flow_on(space: Discretization) -> ModelFlow:
     return ModelFlow(spatial.ModelProblem(space, spatial.Settings(1.0)), 0.0)
 
 
-def fixed(tolerance: float) -> Settings:
+def fixed(tolerance: float) -> CycleSettings:
     """For a CycleProblem in which no parameter varies."""
-    return Settings("", Range(-1.0, 1.0), tolerance)
+    return CycleSettings("", Range(-1.0, 1.0), tolerance)
 
 
 def stored_orbit(point: PointRecord, space: Discretization) -> Orbit:
     """The cycle of a point, on the point's own meshes, as a guess for the model of `space`."""
     flow, y = flow_on(space).restored(point), point.arrays["orbit"]
-    mesh = periodic.TimeMesh(point.arrays["time_vertices"], y.shape[1], point.arrays.get("time_anchors", np.empty(0)))
+    mesh = periodic.PeriodMesh(point.arrays["time_vertices"], y.shape[1], point.arrays.get("time_anchors", np.empty(0)))
     mesh = mesh.following(flow.switches) if flow.rigid else mesh
     return Orbit(flow, mesh, y.reshape(-1, y.shape[2]), flow.period or point.measures["period"])
 
@@ -145,7 +145,7 @@ class Cycle(Target):
     def excess(self, v: np.ndarray) -> float:
         """The value from v, less that of earning the cycle's mean for ever."""
         end = self.end_for(v)
-        return Report(self.orbit, end.phase).value() + end.worth(v) - self.objective / self.galerkin.discount
+        return CycleReport(self.orbit, end.phase).value() + end.worth(v) - self.objective / self.galerkin.discount
 
     def worth(self, v: np.ndarray) -> float:
         """λ̂·(v − v̂), which to first order is what v is worth beyond the cycle, if the costates are derived."""
@@ -154,7 +154,7 @@ class Cycle(Target):
     @property
     def elapsed(self) -> float:
         """The time from the cycle's own t = 0 to its phase."""
-        return float(np.mod(self.phase - Report(self.orbit).start, 1.0) * self.period)
+        return float(np.mod(self.phase - CycleReport(self.orbit).start, 1.0) * self.period)
 
     @property
     def longest(self) -> float:
@@ -205,7 +205,7 @@ class Cycle(Target):
         blocks, bands = Blocks(self.mass, states, costates, scale), self.galerkin.bands(*self.orbit.at(mesh.times))
         units, last = scale[costates, None] / scale[states], np.zeros((len(states), len(states)))
         for _ in range(_MOST_SWEEPS):
-            responses = Sweep(blocks, bands, mesh.lengths * self.period, last).responses
+            responses = RiccatiFactors(blocks, bands, mesh.lengths * self.period, last).responses
             feedbacks = np.einsum("k,ekab->eab", FIRST, responses[:, :, costates])
             change, last = np.abs((feedbacks[0] - last) / units).max(), feedbacks[0]
             if not np.isfinite(change):

@@ -8,7 +8,7 @@ from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
 
 
-class Likeness(Target):
+class ProlongatedTarget(Target):
     """Its steady state is its own, and its modes are those of the original.
 
     They act only on what is left of a path at its horizon. So the error of the modes, which is about that of the

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contfish.linear.eigenvalues.inertia import counted_factors
-from contfish.linear.eigenvalues.pencil import Pattern
+from contfish.linear.eigenvalues.pencil import PencilPattern
 from contfish.linear.factors import LARGE
 from contfish.linear.matrices import Solve
 from contfish.linear.sparse.layout import Layout
@@ -24,7 +24,7 @@ class _Factored(NamedTuple):
     negatives: int
     solve: Solve
 
-    def serves(self, pattern: Pattern, entries: np.ndarray, negatives: int) -> bool:
+    def serves(self, pattern: PencilPattern, entries: np.ndarray, negatives: int) -> bool:
         if pattern.layout is not self.layout or negatives != self.negatives:
             return False
         excess = entries - self.entries
@@ -36,7 +36,7 @@ class Minorant:
         self._last: _Factored | None = None
         self._share = _SHARE
 
-    def solver(self, pattern: Pattern, entries: np.ndarray, negatives: int, room: float) -> Solve | None:
+    def solver(self, pattern: PencilPattern, entries: np.ndarray, negatives: int, room: float) -> Solve | None:
         """That of a P for a matrix with at least so many negative eigenvalues; None if it has more.
 
         `room` is about how far its diagonal could be lowered before it gained another.
@@ -59,6 +59,6 @@ class Minorant:
         self._last = None
 
 
-def _if_counted(pattern: Pattern, entries: np.ndarray, negatives: int) -> Solve | None:
+def _if_counted(pattern: PencilPattern, entries: np.ndarray, negatives: int) -> Solve | None:
     count, solve = counted_factors(pattern.matrix(entries))
     return solve if count == negatives else None

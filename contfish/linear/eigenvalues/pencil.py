@@ -15,7 +15,7 @@ from contfish.linear.sparse.layout import Layout, laid_out
 
 
 @dataclass(frozen=True)
-class Pattern:
+class PencilPattern:
     """The place of each entry. Entry `mirror[k]` is the transpose of entry k."""
 
     size: int
@@ -70,7 +70,7 @@ class Pattern:
 class Pencil:
     """The entries of J and M in J φ = μ M φ."""
 
-    pattern: Pattern
+    pattern: PencilPattern
     jacobian: np.ndarray
     mass: np.ndarray
 
@@ -154,7 +154,7 @@ def _banded(jacobian: np.ndarray, mass: np.ndarray) -> Pencil:
 
 
 @lru_cache(maxsize=4)
-def _band_pattern(width: int, size: int) -> tuple[Pattern, np.ndarray]:
+def _band_pattern(width: int, size: int) -> tuple[PencilPattern, np.ndarray]:
     """Return the pattern of band storage, and its unused corners, which are said to be on the diagonal."""
     height = 2 * width + 1
     columns, offsets = np.divmod(np.arange(height * size), height)
@@ -163,14 +163,16 @@ def _band_pattern(width: int, size: int) -> tuple[Pattern, np.ndarray]:
     rows[corners] = columns[corners]
     mirror = rows * height + width + columns - rows
     mirror[corners] = corners
-    return Pattern(size, rows, columns, mirror, np.arange(size) * height + width), corners
+    return PencilPattern(size, rows, columns, mirror, np.arange(size) * height + width), corners
 
 
 def _sparse(jacobian: sp.csr_array, mass: sp.csr_array) -> Pencil:
     layout, entries = laid_out(jacobian, mass)
     if is_narrow(layout.size, len(layout.rows), layout.width):
         return _banded(*(to_band(_without_zeros(matrix), layout.width) for matrix in (jacobian, mass)))
-    return Pencil(Pattern(layout.size, layout.rows, layout.columns, layout.mirror, layout.diagonal, layout), *entries)
+    return Pencil(
+        PencilPattern(layout.size, layout.rows, layout.columns, layout.mirror, layout.diagonal, layout), *entries
+    )
 
 
 def _without_zeros(matrix: sp.sparray) -> sp.coo_array:

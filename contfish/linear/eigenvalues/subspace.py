@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 
 from contfish.errors import ComputationError
 from contfish.linear.eigenvalues.minorant import Minorant
-from contfish.linear.eigenvalues.pencil import Pattern, Pencil
+from contfish.linear.eigenvalues.pencil import Pencil, PencilPattern
 from contfish.linear.eigenvalues.selection import cut, wanted
 from contfish.linear.factors import LARGE
 
@@ -117,12 +117,12 @@ class Subspace:
 class _Projection:
     """A symmetric matrix on a basis that only grows."""
 
-    def __init__(self, pattern: Pattern, entries: np.ndarray) -> None:
+    def __init__(self, pattern: PencilPattern, entries: np.ndarray) -> None:
         self._pattern, self._entries, self._projected = pattern, entries, np.empty((0, 0))
         self._images: list[tuple[slice, np.ndarray]] = []
         """Its products with runs of the basis, as columns."""
 
-    def is_of(self, pattern: Pattern, entries: np.ndarray) -> bool:
+    def is_of(self, pattern: PencilPattern, entries: np.ndarray) -> bool:
         return pattern.columns is self._pattern.columns and np.array_equal(entries, self._entries)
 
     def on(self, basis: np.ndarray) -> np.ndarray:

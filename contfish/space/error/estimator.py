@@ -6,7 +6,7 @@ import numpy as np
 
 from contfish.continuation.curve import Range, slope_in_parameter
 from contfish.continuation.neutral import Neutral
-from contfish.continuation.system import Event, Node, Place, Problem, Reading
+from contfish.continuation.system import Event, EventTests, Node, Place, Problem
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors
 from contfish.linear.matrices import Dense, Matrix, shifted
@@ -36,7 +36,7 @@ class Estimator:
         self._levels: twolevel.Levels | None = None
 
     @np.errstate(all="ignore")
-    def estimate(self, node: Node, reading: Reading, event: Event, coarse: Quantities) -> Estimate:
+    def estimate(self, node: Node, reading: EventTests, event: Event, coarse: Quantities) -> Estimate:
         """One Newton step on a finer mesh tells how far the point would move there."""
         fine = self.fine
         place, limits = Place(self.coarse, node.x, node.tangent).on(fine), self.limits
@@ -62,7 +62,7 @@ class Estimator:
         plain = self.coarse.space.spec.region and event.kind == "regular" and "family" not in event.measures
         return Estimate(error, errors, self._doubtful(node, reading, x + change) if plain else False)
 
-    def _doubtful(self, node: Node, reading: Reading, x: np.ndarray) -> np.ndarray | bool:
+    def _doubtful(self, node: Node, reading: EventTests, x: np.ndarray) -> np.ndarray | bool:
         """A region's mesh may hold a state exactly, and still be too coarse for the sign of an eigenvalue near 0."""
         values = reading.spectrum[np.argsort(np.abs(reading.spectrum.real))]
         distances = np.abs(values.real)
@@ -79,7 +79,7 @@ class Estimator:
             return False
         return resolution.worst(self.coarse.space.mesh, self._roughness(node, crossing, x))
 
-    def _correction(self, node: Node, place: Place, reading: Reading, event: Event) -> np.ndarray:
+    def _correction(self, node: Node, place: Place, reading: EventTests, event: Event) -> np.ndarray:
         """Newton's step on the finer mesh, across the branch or, where the parameter is prescribed, at that one."""
         fine, u, p, limits = self.fine, place.x[:-1], node.p, self.limits
         sizes = resolution.resolvable_sizes(u, fine.fields)
@@ -117,7 +117,7 @@ class Estimator:
         local = mesh.local_errors(np.hstack(list(fine.space.embedded(np.vstack([waves.real.T, waves.imag.T])))))
         return local / (local.max() + 1e-300)
 
-    def _crossing_shift(self, node: Node, reading: Reading, event: Event, x: np.ndarray, limits: Range) -> float:
+    def _crossing_shift(self, node: Node, reading: EventTests, event: Event, x: np.ndarray, limits: Range) -> float:
         """How far along the tangent the finer mesh moves the place at which an eigenvalue crosses."""
         index = event.tests[0]
         crossing, noise = reading.spectrum[index], np.abs(np.broadcast_to(reading.threshold, len(reading.tests))[index])

@@ -16,7 +16,7 @@ from contfish.space import assembly
 from contfish.space.frame import Frame, Function, Rule
 from contfish.space.interval import transport
 from contfish.space.interval.mesh import Mesh
-from contfish.space.interval.moving_mesh import Warp
+from contfish.space.interval.moving_mesh import MovingMesh
 from contfish.space.numbering import END_NODES, Numbering
 
 
@@ -58,7 +58,7 @@ class _End:
 
 
 class LineFrame(Frame):
-    def __init__(self, numbering: Numbering, parameters: Mapping[str, float], warp: Warp | None) -> None:
+    def __init__(self, numbering: Numbering, parameters: Mapping[str, float], warp: MovingMesh | None) -> None:
         super().__init__(numbering, parameters)
         assert isinstance(numbering.mesh, Mesh)
         self.mesh = mesh = numbering.mesh

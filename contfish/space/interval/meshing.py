@@ -10,7 +10,7 @@ from contfish.model.specification import Specification
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.interval.mesh import POINT, Mesh
-from contfish.space.interval.moving_mesh import Warp
+from contfish.space.interval.moving_mesh import MovingMesh
 from contfish.space.region import memory
 from contfish.space.region import meshing as regions
 
@@ -66,7 +66,7 @@ def shares(galerkin: Galerkin, x: np.ndarray) -> np.ndarray:
     return (x - galerkin.places(np.zeros(1))[0, 0]) / galerkin.length
 
 
-def _warp(space: Discretization) -> Warp | None:
+def _warp(space: Discretization) -> MovingMesh | None:
     """None if no formula has a kink. Those of measured data are many and slight, and are left to refinement."""
     spec = space.spec
     assert spec.domain is not None
@@ -77,7 +77,7 @@ def _warp(space: Discretization) -> Warp | None:
     relevant = sorted(set(spec.parameters).intersection(name for switch in switches for name in names(switch)))
 
     parameters = space.at({}).parameters
-    return Warp.following(
+    return MovingMesh.following(
         lambda values: [np.array(_switches(space.at(values), parts))], {name: parameters[name] for name in relevant}
     )
 

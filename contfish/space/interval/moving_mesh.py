@@ -13,7 +13,7 @@ Shares = Sequence[np.ndarray]
 
 
 @dataclass(frozen=True)
-class Warp:
+class MovingMesh:
     """Stretches each axis of a mesh evenly between its `anchors`: the vertices that stand for the kinks."""
 
     locate: Callable[[Mapping[str, float]], Shares]
@@ -24,7 +24,7 @@ class Warp:
     @classmethod
     def following(
         cls, kinks: Callable[[Mapping[str, float]], Sequence[np.ndarray]], parameters: Mapping[str, float]
-    ) -> "Warp":
+    ) -> "MovingMesh":
         """`kinks` gives those of each axis, in any order, for values of these parameters."""
 
         @lru_cache(maxsize=16)
@@ -57,7 +57,7 @@ class Warp:
         """The share of the shortest piece between kinks and ends."""
         return min(float(np.diff(along).min()) for along in self.locate(parameters))
 
-    def undone(self, vertices: Shares, parameters: Mapping[str, float]) -> tuple["Warp", Shares]:
+    def undone(self, vertices: Shares, parameters: Mapping[str, float]) -> tuple["MovingMesh", Shares]:
         """For vertices as they lay at these parameters: a warp, and the vertices that it makes those of."""
         kinks = self.locate(parameters)
         if not self.reaches(parameters):

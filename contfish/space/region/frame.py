@@ -13,17 +13,17 @@ from contfish.model import currents
 from contfish.model.expressions.tree import Number
 from contfish.model.specification import State, by_axis
 from contfish.space.frame import Frame, Function, evaluated
-from contfish.space.interval.moving_mesh import Warp
+from contfish.space.interval.moving_mesh import MovingMesh
 from contfish.space.numbering import Numbering
 from contfish.space.region import transport
-from contfish.space.region.layout import Layout
+from contfish.space.region.layout import RegionLayout
 from contfish.space.region.patches import Patch
 from contfish.space.region.pattern import Pattern
 
 
 class RegionFrame(Frame):
     def __init__(
-        self, numbering: Numbering, parameters: Mapping[str, float], warp: Warp | None, last: "RegionFrame | None"
+        self, numbering: Numbering, parameters: Mapping[str, float], warp: MovingMesh | None, last: "RegionFrame | None"
     ) -> None:
         """What has not changed since the `last` frame of the same numbering is taken from it."""
         super().__init__(numbering, parameters)
@@ -32,7 +32,9 @@ class RegionFrame(Frame):
         self.mesh = numbering.mesh
         moving = {*self.spec.region.names, *(warp.parameters if warp else ())} & {*parameters}
         unmoved = last and all(parameters[name] == last.parameters[name] for name in moving)
-        self.layout: Layout = last.layout if last and unmoved else Layout(self.spec, self.mesh, parameters, warp)
+        self.layout: RegionLayout = (
+            last.layout if last and unmoved else RegionLayout(self.spec, self.mesh, parameters, warp)
+        )
         self.pattern: Pattern = last.pattern if last else Pattern(numbering, self.mesh.cells)
         self._relaxations: dict[tuple[int, float], Matrix] = {}
 

@@ -11,11 +11,11 @@ from contfish.model.expressions.tree import Call, Expression, Name, names
 from contfish.model.specification import Specification
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.frame import evaluated
-from contfish.space.region.layout import Layout
+from contfish.space.region.layout import RegionLayout
 
 _JUMPS = ("<", "<=", ">", ">=", "mod")
 _SAMPLES = 100_000
-_MEASURED = WeakKeyDictionary[Layout, list[float]]()
+_MEASURED = WeakKeyDictionary[RegionLayout, list[float]]()
 
 
 def formula_parts(spec: Specification, expressions: Iterable[Expression]) -> set[Expression]:
@@ -37,7 +37,7 @@ def straddling(cells: Cells, side: Callable[[np.ndarray], np.ndarray]) -> np.nda
     return np.ptp(seen.astype(int), axis=1) > 0
 
 
-def misjudged(layout: Layout, parameters: Mapping[str, float], starts: Iterable[Expression]) -> Iterator[float]:
+def misjudged(layout: RegionLayout, parameters: Mapping[str, float], starts: Iterable[Expression]) -> Iterator[float]:
     """For each coefficient, start or part that jumps within cells, the relative error of its integral."""
     spec, mesh, values = layout.spec, layout.mesh, partial(_values, layout, parameters)
 
@@ -53,7 +53,7 @@ def misjudged(layout: Layout, parameters: Mapping[str, float], starts: Iterable[
             yield _error(mesh.facets, layout.shore.weights, cut, inside)
 
 
-def measured(layout: Layout) -> list[float]:
+def measured(layout: RegionLayout) -> list[float]:
     """The same for each measured field, which has a kink at each datum."""
     if layout not in _MEASURED:
         cells, weights = layout.reference.cells, layout.interior.weights
@@ -62,7 +62,7 @@ def measured(layout: Layout) -> list[float]:
     return _MEASURED[layout]
 
 
-def _values(layout: Layout, parameters: Mapping[str, float], expression: Expression, s: np.ndarray) -> np.ndarray:
+def _values(layout: RegionLayout, parameters: Mapping[str, float], expression: Expression, s: np.ndarray) -> np.ndarray:
     return evaluated(layout.spec, expression, parameters, layout.places(s))
 
 

@@ -10,15 +10,15 @@ from contfish.geometry.tessellation import Cells, Tessellation
 from contfish.model.layout import coordinate_columns
 from contfish.model.outline import Outline, normals, site_masks
 from contfish.model.specification import DOMAIN, Specification
-from contfish.space.interval.moving_mesh import Warp
+from contfish.space.interval.moving_mesh import MovingMesh
 from contfish.space.region.patches import Patch
 
 _FEW = 1500  # nodes, below which a solution is drawn from more samples than it has nodes
 
 
-class Layout:
+class RegionLayout:
     def __init__(
-        self, spec: Specification, mesh: Tessellation, parameters: Mapping[str, float], warp: Warp | None
+        self, spec: Specification, mesh: Tessellation, parameters: Mapping[str, float], warp: MovingMesh | None
     ) -> None:
         assert spec.region is not None
         self.spec, self.region, self.reference = spec, spec.region, mesh

@@ -18,9 +18,9 @@ from contfish.model.parameters import resolve
 from contfish.model.specification import ROUND, Domain, Specification
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.frame import evaluated
-from contfish.space.interval.moving_mesh import Warp
+from contfish.space.interval.moving_mesh import MovingMesh
 from contfish.space.region import jumps, memory
-from contfish.space.region.layout import Layout
+from contfish.space.region.layout import RegionLayout
 
 _DEGREE = {"grid": 4, 2: 3, 3: 2}  # of a grid, and of triangles and tetrahedra
 _MANY = 3000  # triangles, from which they start at degree 2
@@ -28,7 +28,7 @@ _SEARCHED = 700  # nodes
 _MOST_KINKS = 24  # along an axis
 
 
-def first_mesh(spec: Specification) -> tuple[Tessellation, Warp | None]:
+def first_mesh(spec: Specification) -> tuple[Tessellation, MovingMesh | None]:
     region, parameters = _region(spec), resolve(spec, {})
     outline = Outline(region, parameters)
     if region.survey:
@@ -40,7 +40,7 @@ def first_mesh(spec: Specification) -> tuple[Tessellation, Warp | None]:
     return _resolving(spec, grid), warp if warp.parameters else None
 
 
-def search_mesh(spec: Specification, mesh: Tessellation, warp: Warp | None) -> Tessellation:
+def search_mesh(spec: Specification, mesh: Tessellation, warp: MovingMesh | None) -> Tessellation:
     """A cheap one with the same kinks, on which to look for states and paths."""
     region = _region(spec)
     outline = Outline(region, resolve(spec, {}))
@@ -126,7 +126,7 @@ def _through(grid: Grid, places: Sequence[np.ndarray]) -> Grid:
     return grid.with_axes([through(along, more[1:-1]) for along, more in zip(grid.axes, places, strict=True)])
 
 
-def _warp(spec: Specification, parameters: Mapping[str, float]) -> Warp:
+def _warp(spec: Specification, parameters: Mapping[str, float]) -> MovingMesh:
     region, switches = _region(spec), _switches(spec, coefficients(spec, everywhere=True))
     used = region.names.union(*map(names, switches)) if switches or region.parts else set()
 
@@ -134,7 +134,7 @@ def _warp(spec: Specification, parameters: Mapping[str, float]) -> Warp:
         outline = Outline(region, {**parameters, **values})
         return list(map(np.append, outline.cuts[0], _kinks(outline, switches)))
 
-    return Warp.following(kinks, {name: value for name, value in parameters.items() if name in used})
+    return MovingMesh.following(kinks, {name: value for name, value in parameters.items() if name in used})
 
 
 def _switches(spec: Specification, expressions: Iterable[Expression]) -> list[Expression]:
@@ -167,7 +167,7 @@ def _resolving(spec: Specification, mesh: Tessellation) -> Tessellation:
     for _ in range(0 if _region(spec).elements or not parts else 8):
         if len(mesh.nodes) > 3000:
             break
-        layout, element = Layout(spec, mesh, parameters, None), mesh.element
+        layout, element = RegionLayout(spec, mesh, parameters, None), mesh.element
         count = int((200_000 / mesh.elements) ** (1 / mesh.dimension))
         rules = element.rule, element.of(degree=min(max(count, mesh.degree + 4), 60)).rule
         places = [layout.places(mesh.cells.places(points).reshape(-1, mesh.dimension)) for points, _ in rules]

@@ -9,10 +9,10 @@ from itertools import product
 import numpy as np
 
 from contfish.geometry.elements import Cube
-from contfish.space.region.layout import Layout
+from contfish.space.region.layout import RegionLayout
 
 
-def in_cells(layout: Layout, diffusion: np.ndarray, velocity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def in_cells(layout: RegionLayout, diffusion: np.ndarray, velocity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """G and â, from coefficients that are quadrature points × axes."""
     axes = layout.mesh.dimension
     inverse = layout.inverse.reshape(-1, axes, axes).swapaxes(1, 2)  # one for each point, or for each cell
@@ -24,12 +24,12 @@ def in_cells(layout: Layout, diffusion: np.ndarray, velocity: np.ndarray) -> tup
     return conductance.reshape(-1, axes, axes), speeds.reshape(-1, axes)
 
 
-def diffusion_terms(layout: Layout, conductance: np.ndarray) -> np.ndarray:
+def diffusion_terms(layout: RegionLayout, conductance: np.ndarray) -> np.ndarray:
     """Cells × local nodes², of −∫ D ∇v·∇φ."""
     return -_form(layout, conductance, layout.mesh.element.slopes)
 
 
-def current_terms(layout: Layout, conductance: np.ndarray, speeds: np.ndarray) -> np.ndarray:
+def current_terms(layout: RegionLayout, conductance: np.ndarray, speeds: np.ndarray) -> np.ndarray:
     """Of ∫ v a·∇φ, less the damping."""
     element = layout.mesh.element
     carried = sum(layout.interior.products(speeds[:, k], slopes) for k, slopes in enumerate(element.slopes))
@@ -47,7 +47,7 @@ def _damping(speed: np.ndarray, conductance: np.ndarray, degree: int) -> np.ndar
     return 2 * speed**2 / (np.hypot(speed, (4 * degree + 2) * conductance) + 1e-300)
 
 
-def _form(layout: Layout, tensor: np.ndarray, tables: np.ndarray) -> np.ndarray:
+def _form(layout: RegionLayout, tensor: np.ndarray, tables: np.ndarray) -> np.ndarray:
     """Σ ∫ tensor[k, l]·tables[k]·tables[l]."""
     total = np.zeros((layout.mesh.elements, tables.shape[2] ** 2))
     for k, j in product(range(len(tables)), repeat=2):

@@ -14,7 +14,7 @@ from contfish.errors import ComputationError
 from contfish.stochastic.diffusion import Diffusion, Response
 from contfish.stochastic.hjb import choice, peaks
 from contfish.stochastic.hjb.chain import Chain, differences
-from contfish.stochastic.hjb.grids import Grid
+from contfish.stochastic.hjb.grids import StateGrid
 
 _ITERATIONS = 400
 SETTLED = 1e-9
@@ -25,8 +25,8 @@ _KEPT = 1_000_000  # entries of a policy that changes in time
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    grid: Grid
+class ValueFunction:
+    grid: StateGrid
     value: np.ndarray
     """At time 0."""
     times: np.ndarray
@@ -53,7 +53,12 @@ class Equation:
     """
 
     def __init__(
-        self, diffusion: Diffusion, grid: Grid, start: np.ndarray, faint: tuple[int, ...] = (), rugged: bool = False
+        self,
+        diffusion: Diffusion,
+        grid: StateGrid,
+        start: np.ndarray,
+        faint: tuple[int, ...] = (),
+        rugged: bool = False,
     ) -> None:
         """`faint` lists the states whose noise is too weak for central differences. `rugged` is as for a Solution."""
         self.diffusion, self.grid, self._rugged = diffusion, grid, rugged
@@ -104,12 +109,14 @@ class Equation:
             )
         return response
 
-    def stationary(self, k: np.ndarray, survey: bool = True) -> Solution:
+    def stationary(self, k: np.ndarray, survey: bool = True) -> ValueFunction:
         """From a first policy."""
         value, k, _ = self._iterated(self.diffusion.discount, 0.0, 0.0, k, None, survey)
-        return Solution(self.grid, value, np.zeros(1), k[None], rugged=self._rugged)
+        return ValueFunction(self.grid, value, np.zeros(1), k[None], rugged=self._rugged)
 
-    def marched(self, times: np.ndarray, say: Callable[[str], None], smooth: int = 0, survey: bool = True) -> Solution:
+    def marched(
+        self, times: np.ndarray, say: Callable[[str], None], smooth: int = 0, survey: bool = True
+    ) -> ValueFunction:
         """Backward through `times` by implicit Euler, with the discounting over each step exact.
 
         The model may jump after every `smooth` steps, a power of 2. No slice of the policy is kept across such a time.
@@ -134,7 +141,9 @@ class Equation:
             if step % stride == 0:
                 policies.append(k)
                 say(f"solving on {grid.size} nodes, t = {t:.4g}")
-        return Solution(grid, value, times[:-1:stride], np.array(policies[::-1]), steps, undiscounted, self._rugged)
+        return ValueFunction(
+            grid, value, times[:-1:stride], np.array(policies[::-1]), steps, undiscounted, self._rugged
+        )
 
     def _iterated(
         self,

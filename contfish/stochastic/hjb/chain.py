@@ -10,13 +10,13 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from contfish.kernels.calling import compiled
-from contfish.stochastic.hjb.grids import Grid
+from contfish.stochastic.hjb.grids import StateGrid
 
 _SWEEPS = 100
 _SETTLED = 1e-10
 
 
-def differences(grid: Grid, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def differences(grid: StateGrid, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """V' and V'' along each axis. At an end, V' is one-sided and V'' is 0."""
     (lower, upper), below, above = grid.neighbours, grid.below, grid.above
     inside = below * above > 0
@@ -30,7 +30,7 @@ class Chain:
     """`down` and `up` are the rates of the jumps from each node, along each axis."""
 
     @np.errstate(all="ignore")
-    def __init__(self, grid: Grid, rates: np.ndarray, variances: np.ndarray, faint: np.ndarray) -> None:
+    def __init__(self, grid: StateGrid, rates: np.ndarray, variances: np.ndarray, faint: np.ndarray) -> None:
         below, above = grid.below, grid.above
         span, inside = below + above, below * above > 0
         variances, upwind = variances * inside, np.maximum(rates * above, -rates * below)

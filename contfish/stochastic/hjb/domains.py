@@ -10,9 +10,9 @@ import numpy as np
 
 from contfish.stochastic import landmarks
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.hjb.bellman import Equation, Solution, Undefined
+from contfish.stochastic.hjb.bellman import Equation, Undefined, ValueFunction
 from contfish.stochastic.hjb.chain import differences
-from contfish.stochastic.hjb.grids import Axis, Grid
+from contfish.stochastic.hjb.grids import Axis, StateGrid
 
 _SPACING = {1: 1 / 8, 2: 1 / 4}
 _STEPS = {1: 32, 2: 16}
@@ -22,7 +22,7 @@ _WIDENINGS = 4
 
 
 @dataclass(frozen=True)
-class Frame:
+class GridFamily:
     """A family of nested grids for one problem. Each level halves the cells and the time steps."""
 
     diffusion: Diffusion
@@ -49,7 +49,7 @@ class Frame:
         return max(abs(stock), 1e-2 * min(np.abs(self.spans[0]).max(), abs(self.start[0]) or np.inf))
 
     def equation(self, level: int, rugged: bool = False) -> Equation:
-        grid = Grid([axis.nodes(_SPACING[len(self.axes)], level) for axis in self._marked])
+        grid = StateGrid([axis.nodes(_SPACING[len(self.axes)], level) for axis in self._marked])
         return Equation(self.diffusion, grid, self.start, self.faint, rugged)
 
     def times(self, level: int) -> np.ndarray:
@@ -74,7 +74,7 @@ class Frame:
         scans = axis.nodes(1 / 64, 0), np.linspace(*axis.span, 513)
         return replace(axis, marks=(*axis.marks, *landmarks.stocks(self.diffusion, lambda x: {state: x}, *scans)))
 
-    def solve(self, level: int, near: Solution | None = None) -> Solution:
+    def solve(self, level: int, near: ValueFunction | None = None) -> ValueFunction:
         """A stationary problem starts from the policy of `near`.
 
         All peaks of H are surveyed on the coarse levels, and on the finer ones if that mattered to `near`.
@@ -92,20 +92,20 @@ class Frame:
             first = np.where(diffusion.at(grid.x, 0.0, known).defined[:, None], known, first)
         return equation.stationary(first, survey)
 
-    def occupation(self, solution: Solution) -> np.ndarray:
+    def occupation(self, solution: ValueFunction) -> np.ndarray:
         """The share of the discounted time at each node, on the grid's own shape, if the first policy were kept."""
         diffusion, grid = self.diffusion, solution.grid
         chain = Equation(diffusion, grid, self.start).chain(diffusion.at(grid.x, 0.0, solution.policies[0]))
         node = int((grid.x == self.start).all(axis=1).argmax())
         return chain.occupation(diffusion.decay, node).reshape(grid.shape)
 
-    def size(self, solution: Solution) -> float:
+    def size(self, solution: ValueFunction) -> float:
         """What errors are measured against: the value or, if that is nearly 0, a share of those around it."""
         (low, high), x = self.spans.T, solution.grid.x
         around = np.abs(solution.value[((low <= x) & (x <= high)).all(axis=1)]).max()
         return max(abs(solution.grid.value_at(solution.value, self.start)), 1e-3 * around, 1e-300)
 
-    def masked(self, solution: Solution, halvings: int) -> np.ndarray:
+    def masked(self, solution: ValueFunction, halvings: int) -> np.ndarray:
         """For each state: what its noise is worth where an upwind difference takes its place, on a grid so much finer.
 
         No change from level to level shows that part of the error.
@@ -119,7 +119,7 @@ class Frame:
         worth = self.occupation(solution).ravel() @ (hidden * differences(grid, solution.value)[1])
         return np.abs(worth) / (2 * self.diffusion.decay)
 
-    def recentred(self, solution: Solution) -> Self:
+    def recentred(self, solution: ValueFunction) -> Self:
         shares, axes = self.occupation(solution), []
         for i, (axis, row) in enumerate(zip(self.axes, solution.grid.rows, strict=True)):
             marginal = np.moveaxis(shares, i, 0).reshape(len(row), -1).sum(axis=1)
@@ -139,9 +139,9 @@ class Frame:
 
 def framed(
     diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Callable[[str], None]
-) -> tuple[Frame, Solution, float]:
+) -> tuple[GridFamily, ValueFunction, float]:
     """A frame, its coarsest solution, and the relative change in the value when its ends are moved further out."""
-    frame = Frame(diffusion, tuple(_first_axis(diffusion, start, state) for state in range(diffusion.n)), say)
+    frame = GridFamily(diffusion, tuple(_first_axis(diffusion, start, state) for state in range(diffusion.n)), say)
     solution = frame.solve(0)
     for _ in range(_MOVES):
         moved = frame.recentred(solution)
@@ -180,7 +180,7 @@ def _time_marks(diffusion: Diffusion) -> np.ndarray:
     return landmarks.times(diffusion, diffusion.horizon)
 
 
-def _share_at_ends(frame: Frame, solution: Solution) -> float:
+def _share_at_ends(frame: GridFamily, solution: ValueFunction) -> float:
     grid = solution.grid
     cut = ((grid.below == 0) & (grid.x > frame.diffusion.minima)) | (grid.above == 0)
     return float(frame.occupation(solution).ravel()[cut.any(axis=1)].sum())

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from contfish.stochastic.hjb.bellman import SETTLED, Solution
+from contfish.stochastic.hjb.bellman import SETTLED, ValueFunction
 from contfish.stochastic.hjb.chain import differences
-from contfish.stochastic.hjb.domains import Frame
+from contfish.stochastic.hjb.domains import GridFamily
 from contfish.stochastic.hjb.switches import matched, switching_stocks
 
 _WEIGHTS = [np.array(w) for w in ([1.0], [-1, 2], [-1 / 3, 4 / 3], [1 / 3, -2, 8 / 3])]
@@ -20,7 +20,7 @@ _WEIGHTS = [np.array(w) for w in ([1.0], [-1, 2], [-1 / 3, 4 / 3], [1 / 3, -2, 8
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    solution: Solution
+    solution: ValueFunction
     measures: dict[str, float]
     """`value`, and `undiscounted` and `switch` where they have a meaning, with the relative error of each."""
     spans: np.ndarray
@@ -34,7 +34,7 @@ class Answer:
     """For each state, the range in which the ends of the grid hardly show."""
 
 
-def extrapolated(frame: Frame, levels: Sequence[Solution], valid: np.ndarray) -> Answer:
+def extrapolated(frame: GridFamily, levels: Sequence[ValueFunction], valid: np.ndarray) -> Answer:
     """Its errors leave out what the ends of the grid cut off. Switching stocks are sought where it is `valid`."""
     diffusion, finest, spans = frame.diffusion, levels[-1], frame.spans
     value, change, weights = _limit([each.grid.value_at(each.value, frame.start) for each in levels])
@@ -51,7 +51,7 @@ def extrapolated(frame: Frame, levels: Sequence[Solution], valid: np.ndarray) ->
     return Answer(replace(finest, value=values), measures, spans, (), switches, errors + hidden, valid)
 
 
-def _switches(frame: Frame, levels: Sequence[Solution], valid: np.ndarray) -> np.ndarray:
+def _switches(frame: GridFamily, levels: Sequence[ValueFunction], valid: np.ndarray) -> np.ndarray:
     stocks = [switching_stocks(frame.diffusion, each, bool(frame.faint)) for each in levels]
     grid = levels[-1].grid
     row, noises = grid.rows[0], frame.diffusion.at(grid.x, 0.0, levels[-1].policies[0]).noises[:, 0]
@@ -66,7 +66,7 @@ def _switches(frame: Frame, levels: Sequence[Solution], valid: np.ndarray) -> np
     return np.reshape(sorted(found), (-1, 2))
 
 
-def _at_nodes(levels: Sequence[Solution], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _at_nodes(levels: Sequence[ValueFunction], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The extrapolated value, and its error: its change from the level before, and that of linear interpolation."""
     grid, finest, used = levels[-1].grid, levels[-1].value, levels[-len(weights) - 1 :]
     latest, earlier = (_combined(some, weights, grid.rows) for some in (used[1:], used[:-1]))
@@ -76,7 +76,7 @@ def _at_nodes(levels: Sequence[Solution], weights: np.ndarray) -> tuple[np.ndarr
     return finest + latest, np.abs(moved + latest - earlier) + bends.sum(axis=1) / 8
 
 
-def _combined(levels: Sequence[Solution], weights: np.ndarray, rows: Sequence[np.ndarray]) -> np.ndarray:
+def _combined(levels: Sequence[ValueFunction], weights: np.ndarray, rows: Sequence[np.ndarray]) -> np.ndarray:
     """What the weights add to the last level's value, on these rows."""
     shared = [each.grid.interpolated(each.value, levels[0].grid.rows) for each in levels]
     return levels[0].grid.interpolated(weights @ np.array(shared) - shared[-1], rows)

@@ -86,7 +86,7 @@ class Axis:
         return _KNEE * (self.core[1] - self.floor)
 
 
-class Grid:
+class StateGrid:
     """The product of one row of nodes per state. Quantities on it are flat, with the last state running fastest."""
 
     def __init__(self, rows: Sequence[np.ndarray]) -> None:

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from contfish.continuation.system import Event, Node, Reading
+from contfish.continuation.system import Event, EventTests, Node
 from contfish.linear.matrices import Matrix, as_matrix
 from contfish.records import End, PointRecord
 from contfish.stochastic.diffusion import Diffusion
@@ -53,7 +53,7 @@ class StationaryProblem:
         chain, _, discount = self._best(u, p)
         return as_matrix(chain.generator(discount) * self._sizes)
 
-    def record(self, node: Node, reading: Reading, event: Event) -> PointRecord:
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         diffusion, start = self._equation(node.p).diffusion, self._starts(node.p)
         return point_record(event.kind, diffusion, start, solved(diffusion, start, self._tolerance, _quiet))
 
@@ -62,10 +62,10 @@ class StationaryProblem:
 
     # The solution is unique, so there are no events, and nothing ends the branch but its range.
 
-    def reading(self, x: np.ndarray, jacobian: object) -> Reading:
-        return Reading()
+    def reading(self, x: np.ndarray, jacobian: object) -> EventTests:
+        return EventTests()
 
-    def event(self, reading: Reading, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         return None
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:

@@ -7,8 +7,8 @@ import numpy as np
 
 from contfish.errors import ComputationError
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.hjb.bellman import Solution, Undefined
-from contfish.stochastic.hjb.domains import Frame, framed
+from contfish.stochastic.hjb.bellman import Undefined, ValueFunction
+from contfish.stochastic.hjb.domains import GridFamily, framed
 from contfish.stochastic.hjb.extrapolation import Answer, extrapolated
 from contfish.stochastic.hjb.switches import may_switch, switching_stocks
 from contfish.stochastic.noise import is_noisy
@@ -54,7 +54,7 @@ def missed(name: str, error: float, tolerance: float) -> str:
     return f"the {name} misses the tolerance {tolerance:g}, with an estimated error of {error:.1e}."
 
 
-def _check_finite(frame: Frame, solution: Solution, truncation: float, tolerance: float) -> None:
+def _check_finite(frame: GridFamily, solution: ValueFunction, truncation: float, tolerance: float) -> None:
     if truncation < max(_MEANINGLESS, tolerance):
         return
     diffusion, shares, grid = frame.diffusion, frame.occupation(solution).ravel(), solution.grid
@@ -71,7 +71,7 @@ def _check_finite(frame: Frame, solution: Solution, truncation: float, tolerance
     )
 
 
-def _first_levels(frame: Frame, near: Solution) -> list[Solution]:
+def _first_levels(frame: GridFamily, near: ValueFunction) -> list[ValueFunction]:
     """Up to the level on which the frame is tried."""
     levels = [near]
     for level in range(1 + frame.trial_level):
@@ -79,7 +79,9 @@ def _first_levels(frame: Frame, near: Solution) -> list[Solution]:
     return levels[1:]
 
 
-def _widened(frame: Frame, near: Solution, tolerance: float) -> tuple[Frame, list[Solution], np.ndarray | None]:
+def _widened(
+    frame: GridFamily, near: ValueFunction, tolerance: float
+) -> tuple[GridFamily, list[ValueFunction], np.ndarray | None]:
     """A frame that is wide enough, its first levels, and a bound on what its ends change at the last level's nodes.
 
     The coarsest grid cannot tell: its best policy may keep away from an end that the true one goes to. Where the model
@@ -100,12 +102,12 @@ def _widened(frame: Frame, near: Solution, tolerance: float) -> tuple[Frame, lis
     return frame, levels, shifts
 
 
-def _truncation(frame: Frame, trial: Solution, shifts: np.ndarray) -> float:
+def _truncation(frame: GridFamily, trial: ValueFunction, shifts: np.ndarray) -> float:
     """The relative error that the ends cause at the start."""
     return _CAUTION * trial.grid.value_at(shifts, frame.start) / frame.size(trial)
 
 
-def _valid(frame: Frame, solution: Solution, shifts: np.ndarray) -> np.ndarray:
+def _valid(frame: GridFamily, solution: ValueFunction, shifts: np.ndarray) -> np.ndarray:
     """For each state, the range around the start in which the value does not depend on the ends."""
     grid, ranges = solution.grid, []
     spoiled = shifts > _SPOILED * (np.abs(solution.value) + _SPOILED * frame.size(solution))
@@ -116,7 +118,9 @@ def _valid(frame: Frame, solution: Solution, shifts: np.ndarray) -> np.ndarray:
     return np.array(ranges)
 
 
-def _focused(frame: Frame, levels: Sequence[Solution], valid: np.ndarray, tolerance: float) -> Frame | None:
+def _focused(
+    frame: GridFamily, levels: Sequence[ValueFunction], valid: np.ndarray, tolerance: float
+) -> GridFamily | None:
     """With small cells around each switching stock, since that is known to about a cell at best."""
     least, trial = _least_level(frame.diffusion, tolerance), levels[-1]
     for level in range(len(levels), least - 2):
@@ -132,8 +136,8 @@ def _focused(frame: Frame, levels: Sequence[Solution], valid: np.ndarray, tolera
 
 
 def _refined(
-    frame: Frame, levels: list[Solution], valid: np.ndarray, tolerance: float, allowed: float
-) -> tuple[Answer, list[Solution]]:
+    frame: GridFamily, levels: list[ValueFunction], valid: np.ndarray, tolerance: float, allowed: float
+) -> tuple[Answer, list[ValueFunction]]:
     while True:
         levels = [*levels, finest := frame.solve(len(levels), levels[-1])]
         nodes = 2**frame.diffusion.n * finest.grid.size
@@ -144,7 +148,7 @@ def _refined(
                 return answer, levels
 
 
-def _required(frame: Frame, answer: Answer) -> dict[str, float]:
+def _required(frame: GridFamily, answer: Answer) -> dict[str, float]:
     """The errors that the tolerance applies to.
 
     Only the value is stationary in the policy: all else converges too slowly to be worth the time steps.
@@ -155,7 +159,7 @@ def _required(frame: Frame, answer: Answer) -> dict[str, float]:
     return errors if frame.diffusion.r else errors | {"undiscounted value": answer.measures["undiscounted_error"]}
 
 
-def _faint(frame: Frame, coarsest: Solution, tolerance: float) -> tuple[int, ...]:
+def _faint(frame: GridFamily, coarsest: ValueFunction, tolerance: float) -> tuple[int, ...]:
     """The states whose noise would stay hidden for too many levels.
 
     Time steps are of first order anyway. Without them, the second order is worth keeping while most noise shows.
@@ -175,7 +179,7 @@ def _least_level(diffusion: Diffusion, tolerance: float) -> int:
     return 6 if is_noisy(diffusion.spec, diffusion.parameters) else 9
 
 
-def _held_back(frame: Frame, solution: Solution, tolerance: float) -> list[str]:
+def _held_back(frame: GridFamily, solution: ValueFunction, tolerance: float) -> list[str]:
     diffusion, shares = frame.diffusion, frame.occupation(solution).ravel()
     return [
         f"'{name}' reaches its max, beyond which the model is not valid. It is taken to be held there."

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.hjb.bellman import Solution
+from contfish.stochastic.hjb.bellman import ValueFunction
 from contfish.stochastic.hjb.chain import Chain
 
 _CHATTER = 2e-4
@@ -17,7 +17,7 @@ def may_switch(diffusion: Diffusion, start: np.ndarray) -> bool:
     return (diffusion.n, diffusion.r) == (1, 1) and bool(np.isfinite(bounds.high - bounds.low).all())
 
 
-def switching_stocks(diffusion: Diffusion, solution: Solution, faint: bool = False) -> np.ndarray:
+def switching_stocks(diffusion: Diffusion, solution: ValueFunction, faint: bool = False) -> np.ndarray:
     """At time 0, rising. There are none unless the control uses both its bounds.
 
     The two are compared in the scheme's own Hamiltonian. Where a stock comes to rest they differ so little that any

@@ -13,17 +13,17 @@ from scipy.sparse.linalg import spsolve
 from contfish.errors import ComputationError
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb import choice
-from contfish.stochastic.hjb.bellman import Equation, Solution
+from contfish.stochastic.hjb.bellman import Equation, ValueFunction
 from contfish.stochastic.hjb.extrapolation import Answer
-from contfish.stochastic.hjb.grids import Grid
+from contfish.stochastic.hjb.grids import StateGrid
 from contfish.stochastic.hjb.refinement import missed
 from contfish.stochastic.hjb.switches import matched, switching_stocks
 
 
 def monotone(
     diffusion: Diffusion, start: np.ndarray, rows: Sequence[np.ndarray], steps: int, say: Callable[[str], None]
-) -> Solution:
-    equation = Equation(diffusion, Grid(rows), start)
+) -> ValueFunction:
+    equation = Equation(diffusion, StateGrid(rows), start)
     if diffusion.horizon == np.inf:
         return equation.stationary(diffusion.first_controls(equation.grid.x))
     return equation.marched(np.linspace(0, diffusion.horizon, steps + 1), say)
@@ -31,8 +31,8 @@ def monotone(
 
 def crank_nicolson(
     diffusion: Diffusion, start: np.ndarray, rows: Sequence[np.ndarray], steps: int, say: Callable[[str], None]
-) -> Solution:
-    grid, times = Grid(rows), np.linspace(0, diffusion.horizon, steps + 1)
+) -> ValueFunction:
+    grid, times = StateGrid(rows), np.linspace(0, diffusion.horizon, steps + 1)
     equation, (first, second) = Equation(diffusion, grid, start), _differences(rows[0])
     value, k, policies = diffusion.salvage(grid.x), diffusion.first_controls(grid.x), []
     nodes, identity, dt = np.zeros((grid.size, 1, choice.FACTS)), sp.eye_array(grid.size), times[1]
@@ -47,13 +47,15 @@ def crank_nicolson(
         half = dt / 2 * (transport - diffusion.discount * identity)
         value = spsolve(sp.csc_array(identity - half), value + half @ value + dt * response.gain)
         policies.append(k)
-    return Solution(grid, value, times[:-1], np.array(policies[::-1]), steps)
+    return ValueFunction(grid, value, times[:-1], np.array(policies[::-1]), steps)
 
 
 METHODS = {"monotone": monotone, "crank-nicolson": crank_nicolson}
 
 
-def judged(diffusion: Diffusion, start: np.ndarray, solution: Solution, reference: Answer, tolerance: float) -> Answer:
+def judged(
+    diffusion: Diffusion, start: np.ndarray, solution: ValueFunction, reference: Answer, tolerance: float
+) -> Answer:
     """Its errors are its distances from the converged solution, so they include what the grid cuts off."""
     grid, true = solution.grid, reference.measures
     found = {"value": diffusion.sign * grid.value_at(solution.value, start)}

@@ -14,9 +14,9 @@ from itertools import pairwise
 import numba
 import numpy as np
 
-from contfish.progress import Step
+from contfish.progress import ProgressStep
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.feedback import Table
+from contfish.stochastic.feedback import FeedbackTable
 from contfish.stochastic.landmarks import Course
 from contfish.stochastic.montecarlo import stepping
 from contfish.stochastic.montecarlo.batches import LANES, batch_address
@@ -29,7 +29,7 @@ QUANTILES = (5, 25, 50, 75, 95)
 @dataclass(frozen=True, eq=False)
 class Experiment:
     diffusion: Diffusion
-    table: Table
+    table: FeedbackTable
     start: np.ndarray
     end: float
     endless: bool
@@ -74,7 +74,7 @@ class Experiment:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class PathSample:
     """`values` to `held` have an entry for each path. Values are gains."""
 
     level: int
@@ -105,7 +105,7 @@ def standard_error(outcomes: np.ndarray) -> np.ndarray:
 @np.errstate(all="ignore")
 def sampled(
     experiment: Experiment, paths: int, level: int, say: Callable[[str], None], summarize: bool = True
-) -> Sample:
+) -> PathSample:
     """Take 2^level steps between any two knots. Memory grows with the paths, and not with the steps."""
     diffusion, threads = experiment.diffusion, min(numba.config.NUMBA_NUM_THREADS, 1 + paths // (4 * LANES))
     ensemble, extents = _Ensemble(experiment, paths, 2**level, threads), np.abs(experiment.start)
@@ -118,7 +118,7 @@ def sampled(
     stakes, total = np.zeros(diffusion.n), 0.0
     with ThreadPoolExecutor(threads) as pool:
         for interval in range(INTERVALS):
-            say(Step(f"simulating {paths} paths in {experiment.steps(level)} steps", interval / INTERVALS))
+            say(ProgressStep(f"simulating {paths} paths in {experiment.steps(level)} steps", interval / INTERVALS))
             others = pool.map(partial(ensemble.advance, interval), range(1, threads))
             ensemble.advance(interval, 0)
             list(others)
@@ -149,7 +149,7 @@ def sampled(
     values = values + np.exp(-diffusion.discount * experiment.end) * rest
     series = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
     outcomes = values, undiscounted + rest, ensemble.x, ensemble.extinct, held > 0
-    return Sample(level, *outcomes, series, extents, forecasts, falls, astray, stakes / (total or 1.0))
+    return PathSample(level, *outcomes, series, extents, forecasts, falls, astray, stakes / (total or 1.0))
 
 
 class _Ensemble:
@@ -168,7 +168,9 @@ class _Ensemble:
             np.zeros((blocks, n * LANES)),
         )
         shapes = [(len(place),), (diffusion.width,), (steps + 1, n * LANES), (n, 4, LANES)]
-        self._scratch = [stepping.Scratch(diffusion.p.copy(), *(np.zeros(s) for s in shapes)) for _ in range(threads)]
+        self._scratch = [
+            stepping.ThreadBuffers(diffusion.p.copy(), *(np.zeros(s) for s in shapes)) for _ in range(threads)
+        ]
         self._shares = [blocks * thread // threads for thread in range(threads + 1)]
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 
 from contfish.errors import ComputationError
 from contfish.model.switching import On, switches
-from contfish.stochastic.montecarlo.ensemble import INTERVALS, Experiment, Sample, sampled, standard_error
+from contfish.stochastic.montecarlo.ensemble import INTERVALS, Experiment, PathSample, sampled, standard_error
 
 _MOST_STEPS = 204_800
 _PILOT = 1000
@@ -30,7 +30,7 @@ def prepared(
 
 def converged(
     experiments: Sequence[Experiment], paths: int, tolerance: float, say: Callable[[str], None]
-) -> tuple[list[Sample], float, bool]:
+) -> tuple[list[PathSample], float, bool]:
     """A sample of each, its bias, and whether all biases are within half a standard error or else the tolerance.
 
     A pilot follows some of the same Brownian paths with ever shorter steps, until that no longer changes the means.
@@ -92,7 +92,7 @@ def _far_enough(experiment: Experiment, paths: int, tolerance: float, say: Calla
     )
 
 
-def _collapse(experiment: Experiment, sample: Sample) -> str | None:
+def _collapse(experiment: Experiment, sample: PathSample) -> str | None:
     """The message for a stock that has fallen to where the model has no value. Without a min, that is a pole at 0."""
     diffusion, start = experiment.diffusion, experiment.start
     for state in np.flatnonzero((sample.falls < np.inf) & (start > diffusion.bottoms)):
@@ -113,7 +113,7 @@ def _may_pulse(experiment: Experiment) -> bool:
     return any(On.CONTROLS in switch.on and switch.jump for switch in found)
 
 
-def _check_on_grid(experiment: Experiment, sample: Sample) -> None:
+def _check_on_grid(experiment: Experiment, sample: PathSample) -> None:
     diffusion, shares = experiment.diffusion, sample.stakes
     if experiment.valid is not None and shares.max() > _ASTRAY:
         (low, high), name = experiment.valid[shares.argmax()], diffusion.states[shares.argmax()]
@@ -124,7 +124,7 @@ def _check_on_grid(experiment: Experiment, sample: Sample) -> None:
 
 
 @np.errstate(all="ignore")
-def _outcomes(samples: Sequence[Sample], tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+def _outcomes(samples: Sequence[PathSample], tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     """Rows whose means must not depend on the step, and for each a bias that is too small to matter."""
     first, paths = samples[0], len(samples[0].values)
     negligible = tolerance * np.abs(first.values).mean()

@@ -14,7 +14,7 @@ import numpy as np
 from contfish.kernels.calling import call
 from contfish.stochastic.compiling import lean
 from contfish.stochastic.diffusion import respond
-from contfish.stochastic.feedback import Table, look_up
+from contfish.stochastic.feedback import FeedbackTable, look_up
 from contfish.stochastic.montecarlo import brownian
 
 VALUE, UNDISCOUNTED, HELD = range(3)
@@ -30,7 +30,7 @@ class Loop(NamedTuple):
     batch: int
     single: int
     """The addresses of its kernels for a block and for one place."""
-    table: Table
+    table: FeedbackTable
     floors: np.ndarray
     ceilings: np.ndarray
     proportional: np.ndarray
@@ -50,7 +50,7 @@ class Paths(NamedTuple):
     """How far each Brownian path has yet to rise in the present interval. It is blocks × (states × lanes)."""
 
 
-class Scratch(NamedTuple):
+class ThreadBuffers(NamedTuple):
     """What each thread needs for itself."""
 
     p: np.ndarray
@@ -65,7 +65,7 @@ class Scratch(NamedTuple):
 
 @lean
 def advance(
-    loop: Loop, paths: Paths, scratch: Scratch, first: int, last: int, count: int,
+    loop: Loop, paths: Paths, scratch: ThreadBuffers, first: int, last: int, count: int,
     key: np.uint64, knots: np.ndarray, certain: np.ndarray,
 ) -> None:  # fmt: skip
     """Move `count` lanes of the blocks from `first` up to `last` over an interval, and land on each of its `knots`.
@@ -89,7 +89,14 @@ def advance(
 
 @lean
 def _cross(
-    loop: Loop, paths: Paths, scratch: Scratch, block: int, count: int, t: float, length: float, certain: np.ndarray
+    loop: Loop,
+    paths: Paths,
+    scratch: ThreadBuffers,
+    block: int,
+    count: int,
+    t: float,
+    length: float,
+    certain: np.ndarray,
 ) -> None:
     """Take a block's steps between two knots, each from the response on its own side of a knot."""
     n, lanes, steps = len(loop.floors), paths.z.shape[2], len(scratch.w) - 1
@@ -123,7 +130,7 @@ def _impose(states: np.ndarray, count: int, z: np.ndarray) -> None:
 
 
 @lean
-def _settle(loop: Loop, scratch: Scratch, t: float, count: int, z: np.ndarray, out: np.ndarray) -> None:
+def _settle(loop: Loop, scratch: ThreadBuffers, t: float, count: int, z: np.ndarray, out: np.ndarray) -> None:
     """Set the time and the controls, and write the response. A path with a state at its min is treated by itself."""
     n = len(loop.floors)
     look_up(loop.table, t, count, z)

@@ -14,14 +14,16 @@ from contfish.simulation.flow import Setup
 from contfish.space.initial import Initial, Profile
 from contfish.stochastic import landmarks
 from contfish.stochastic.diffusion import Diffusion
-from contfish.stochastic.feedback import Table
+from contfish.stochastic.feedback import FeedbackTable
 from contfish.stochastic.noise import is_noisy
 
 _INSTANT = 1e-8  # of the time
 _LEAP = 0.1  # of a control's range
 
 
-def landing_times(diffusion: Diffusion, table: Table, course: landmarks.Course | None, end: float) -> np.ndarray:
+def landing_times(
+    diffusion: Diffusion, table: FeedbackTable, course: landmarks.Course | None, end: float
+) -> np.ndarray:
     """From 0 to `end`: the landmarks in t and in the states that no chance moves, and the jumps of a given course."""
     found = landmarks.times(diffusion, end, course)
     if table.entries.shape[1:3] != (1, 1):

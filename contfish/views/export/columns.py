@@ -11,7 +11,7 @@ from contfish.records.cases import cases
 from contfish.records.checks import optimality
 from contfish.views import origins, quantities
 from contfish.views.region.shore import stretches
-from contfish.views.solutions import Solution, solutions
+from contfish.views.solutions import SampledSolution, solutions
 
 Cell = float | str | None
 Table = dict[str, list[Cell]]
@@ -140,7 +140,7 @@ def _series(record: Record) -> Iterator[_Part]:
 
 def _profiles(record: Record) -> Iterator[_Part]:
     """A row for each place, time, or pair of them."""
-    for solution in map(Solution.of, [record] if isinstance(record, PathRecord) else _points_of(record)):
+    for solution in map(SampledSolution.of, [record] if isinstance(record, PathRecord) else _points_of(record)):
         if solution.fields:
             yield _around({"label": solution.label}, _sampled(solution, slice(None)))
         elif solution.profiles:
@@ -158,7 +158,7 @@ def _shore(record: Record) -> Iterator[_Part]:
             yield _around({"label": solution.label, **along}, _sampled(solution, stretch.samples))
 
 
-def _sampled(solution: Solution, places: np.ndarray | slice) -> _Part:
+def _sampled(solution: SampledSolution, places: np.ndarray | slice) -> _Part:
     tiling = solution.tiling
     parts = {"t": solution.t[:, None]} if solution.moves else {}
     parts |= dict(zip(tiling.axes, tiling.places[places].T, strict=True))

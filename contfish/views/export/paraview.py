@@ -13,7 +13,7 @@ from contfish.extras import extra
 from contfish.records import Record
 from contfish.views.export import destination
 from contfish.views.region.tiling import Tiling
-from contfish.views.solutions import Solution, solutions
+from contfish.views.solutions import SampledSolution, solutions
 
 FORMATS = ("vtu", "pvd")
 _SIMPLICES = {2: "line", 3: "triangle", 4: "tetra"}
@@ -45,7 +45,7 @@ def collection(records: Sequence[Record], names: Sequence[str] | None, file: str
     return "\n".join([*opening, *lines, "</Collection>", "</VTKFile>", ""])
 
 
-def _solutions(records: Sequence[Record], names: Sequence[str] | None) -> list[Solution]:
+def _solutions(records: Sequence[Record], names: Sequence[str] | None) -> list[SampledSolution]:
     from contfish.views.export.columns import chosen
 
     found = [each for record in records for each in solutions(record)]
@@ -56,7 +56,9 @@ def _solutions(records: Sequence[Record], names: Sequence[str] | None) -> list[S
     return found
 
 
-def _steps(found: Sequence[Solution], names: Sequence[str] | None) -> Iterator[tuple[float, str, Tiling, _Fields]]:
+def _steps(
+    found: Sequence[SampledSolution], names: Sequence[str] | None
+) -> Iterator[tuple[float, str, Tiling, _Fields]]:
     """Steady states take their number as their time."""
     for number, each in enumerate(found, 1):
         fields = {name: each.fields[name] for name in names or each.fields}

@@ -21,7 +21,7 @@ from contfish.views.plots import paths, style
 from contfish.views.plots.layout import Panel, Picture, compose
 from contfish.views.region import maps
 from contfish.views.region.scenes import telling
-from contfish.views.solutions import Solution
+from contfish.views.solutions import SampledSolution
 
 FRAMES = 60
 MILLISECONDS = 80
@@ -35,7 +35,7 @@ class Film:
     """
 
     def __init__(self, record: PathRecord | PointRecord, origin: Origin, y: str | None = None) -> None:
-        self._course = course = Solution.of(record)
+        self._course = course = SampledSolution.of(record)
         if not (course.moves and course.fields):
             raise InputError(f"{record.label or 'this'} cannot be animated: that needs a path or a cycle on a domain.")
         names = [n for table in ("states", "controls") for n in quantities.model_table(origin, table)]
@@ -88,7 +88,7 @@ class Film:
             repaint = maps.draw_map(ax, tiling, telling(tiling, rows), name, rows[0], rows)
             self._movers.append(lambda time: repaint(course.at(time, name)))
             return
-        walk = maps.Walk.of(tiling, rows) if course.is_region else None
+        walk = maps.UnrolledShore.of(tiling, rows) if course.is_region else None
         points = walk.line if walk else lambda samples: (tiling.places[:, 0], samples)
         (line,) = ax.plot(*points(rows[0]), color=style.colour(0), **style.line_style(None))
         self._movers.append(lambda time: line.set_data(*points(course.at(time, name))))
@@ -128,6 +128,6 @@ def film(records: Iterable[BranchRecord | PathRecord], y: str | None = None) -> 
         *((r.points[0], r.origin) for r in records if isinstance(r, BranchRecord) and len(r.points) == 1),
     ]
     for record, origin in moving:
-        if (course := Solution.of(record)).moves and course.fields:
+        if (course := SampledSolution.of(record)).moves and course.fields:
             return Film(record, origin, y)
     raise InputError("a .gif is an animation, which needs a path on a domain, or one cycle, as in FILE.h5:b1/pt5.")

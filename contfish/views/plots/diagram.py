@@ -15,7 +15,7 @@ from contfish.views.plots.labels import add_label
 from contfish.views.plots.layout import EVENT, add_legend, new_figure, tidy
 from contfish.views.plots.pens import PLAIN, Pen
 from contfish.views.plots.shading import Census, shade
-from contfish.views.solutions import Solution
+from contfish.views.solutions import SampledSolution
 from contfish.views.stability import stability, stretches
 
 _CURVES = ("fold", "hopf", "cycle-fold", "period-doubling", "torus", "homoclinic", "heteroclinic")
@@ -179,7 +179,7 @@ def envelope(branch: BranchRecord, y: str) -> list[np.ndarray]:
     # In a PDE the stored extremes run over space too, and would not close in on `y` at a Hopf point.
     if not quantities.is_spatial(branch.points[0].profiles) and {f"{y}.min", f"{y}.max"} <= set(branch.names):
         return [branch.column(f"{y}.min"), branch.column(f"{y}.max")]
-    courses = [Solution.of(point).over_time(y) for point in branch.points]
+    courses = [SampledSolution.of(point).over_time(y) for point in branch.points]
     extremes = [(course.min(), course.max()) for course in courses if course is not None]
     return list(np.transpose(extremes)) if len(extremes) == len(courses) else [branch.column(y)]
 

@@ -15,7 +15,7 @@ from contfish.views.plots import phases, style
 from contfish.views.plots.layout import Panel, Picture, colour_map, in_rows, notice, render
 from contfish.views.plots.pens import PLAIN, Pen
 from contfish.views.region import panels as region
-from contfish.views.solutions import Solution
+from contfish.views.solutions import SampledSolution
 
 VISIBLE = 0.01
 """The share of a quantity's swing below which a change does not show."""
@@ -92,7 +92,7 @@ def picture(
     fields = [name for name in map(quantities.stem, shown) if len(drawn) == 1 and name in drawn[0].profiles]
     axis = time_axis(drawn, shown, fields, log_time)
     panels: list[Panel] = [partial(_draw_series, records=drawn, name=name, axis=axis, pen=pen) for name in shown]
-    if fields and (course := Solution.of(drawn[0])).is_region:
+    if fields and (course := SampledSolution.of(drawn[0])).is_region:
         t, change = course.progress(fields, axis.end)
         times = np.interp([0, 0.6, 1], change, t)
         return Picture(
@@ -163,7 +163,7 @@ def _draw_phases(ax: Axes, records: Sequence[PathRecord], x: str, y: str, pen: P
             continue
         if "t" not in target.profiles:
             ax.plot(target.values[x], target.values[y], color=ink, **_TARGET)
-        elif len(cycle := [c for name in (x, y) if (c := Solution.of(target).over_time(name)) is not None]) == 2:
+        elif len(cycle := [c for name in (x, y) if (c := SampledSolution.of(target).over_time(name)) is not None]) == 2:
             ax.plot(*cycle, color=ink, **_LEVEL)
     ax.set(xlabel=style.axis_label(x, records[0].series), ylabel=style.axis_label(y, records[0].series))
 

@@ -14,7 +14,7 @@ from contfish.views.plots import phases, style
 from contfish.views.plots.layout import Panel, Picture, colour_map, in_rows, notice, render
 from contfish.views.plots.pens import PLAIN, Pen
 from contfish.views.region import panels as region
-from contfish.views.solutions import Solution
+from contfish.views.solutions import SampledSolution
 from contfish.views.stability import stability
 
 LONGEST_LEGEND = 16
@@ -40,7 +40,7 @@ def profiles(
 
 def names(points: Sequence[PointRecord]) -> list[str]:
     """What can be drawn of the points."""
-    solutions = list(map(Solution.of, points))
+    solutions = list(map(SampledSolution.of, points))
     sampled = [name for each in solutions for name in each.fields] + [region.MESH] * any(s.is_region for s in solutions)
     return list(dict.fromkeys([*(name for p in points for name in (*p.values, *p.measures)), *sampled]))
 
@@ -61,7 +61,7 @@ def picture(
         quantities.require(x, [*names(points), *points[0].parameters])
         y = y or phases.partner(x, origin, [*points[0].values, x])
         return Picture([partial(_draw_phases, points=points, looks=looks, x=x, y=y)], legend)
-    if all(Solution.of(point).is_region for point in points):
+    if all(SampledSolution.of(point).is_region for point in points):
         return Picture(_on_region(points, looks, origin, y), legend)
     panels = [_panel(points, looks, name) for name in ([y] if y else _shown(points, origin))]
     if y is None and len(points) == 1:
@@ -74,7 +74,7 @@ def picture(
 
 
 def _on_region(points: Sequence[PointRecord], looks: Looks, origin: Origin, y: str | None) -> list[Panel]:
-    solutions = list(map(Solution.of, points))
+    solutions = list(map(SampledSolution.of, points))
     first = solutions[0]
     states, controls = (list(quantities.model_table(origin, table)) for table in ("states", "controls"))
     costates = [f"lambda_{name}" for name in states] * (len(points) == 1)
@@ -135,7 +135,7 @@ def _draw_phases(ax: Axes, points: Sequence[PointRecord], looks: Looks, x: str, 
     """A cycle is its orbit, and a state on an interval the curve of two profiles. All else is a dot."""
     among = points[0].values
     for point, look in zip(points, looks, strict=True):
-        solution, known = Solution.of(point), {**point.measures, **point.values, **point.parameters}
+        solution, known = SampledSolution.of(point), {**point.measures, **point.values, **point.parameters}
         across, up = (solution.over_time(n) if "t" in point.profiles else point.profiles.get(n) for n in (x, y))
         if across is None or up is None or np.ndim(across) != 1 or (solution.is_region and not solution.moves):
             ax.plot(known.get(x, np.nan), known.get(y, np.nan), **_dot(point, look))
@@ -159,7 +159,7 @@ def _draw_over_time(ax: Axes, points: Sequence[PointRecord], looks: Looks, name:
     for index, point in enumerate(points):
         if "t" not in point.profiles:
             ax.axhline(point.values.get(name, np.nan), **looks[index])
-        elif (course := Solution.of(point).over_time(name)) is not None:
+        elif (course := SampledSolution.of(point).over_time(name)) is not None:
             ax.plot(point.profiles["t"], course, **looks[index])
     ax.set(xlabel="$t$", ylabel=style.axis_label(name, points[0].values), xmargin=0)
 

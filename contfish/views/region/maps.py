@@ -60,16 +60,16 @@ def draw_nodes(ax: Axes, tiling: Tiling, nodes: np.ndarray) -> None:
 
 
 @dataclass(frozen=True)
-class Walk:
+class UnrolledShore:
     """The stretches of the shore on which a quantity lives, laid end to end."""
 
     tiling: Tiling
-    stretches: Sequence[shore.Stretch]
+    stretches: Sequence[shore.ShoreSegment]
 
     @staticmethod
-    def of(tiling: Tiling, samples: np.ndarray) -> "Walk":
+    def of(tiling: Tiling, samples: np.ndarray) -> "UnrolledShore":
         lives = np.isfinite(tiling.spread(samples)).reshape(-1, len(tiling.places)).any(axis=0)
-        return Walk(tiling, shore.stretches(tiling, lives))
+        return UnrolledShore(tiling, shore.stretches(tiling, lives))
 
     @property
     def axis(self) -> int | None:

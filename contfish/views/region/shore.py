@@ -10,7 +10,7 @@ from contfish.views.region.tiling import Tiling
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class ShoreSegment:
     samples: np.ndarray
     """In order. A closed stretch ends with its first one."""
     places: np.ndarray
@@ -26,7 +26,7 @@ class Stretch:
         return int(still.argmin()) if still.any() else None
 
 
-def stretches(tiling: Tiling, lives: np.ndarray | None = None) -> list[Stretch]:
+def stretches(tiling: Tiling, lives: np.ndarray | None = None) -> list[ShoreSegment]:
     """The connected pieces of the shore, or of its samples that `lives` marks among all. They are ordered from left.
 
     An open one starts at its end on the left, or else at the lower one. A closed one runs anticlockwise from its
@@ -39,7 +39,7 @@ def stretches(tiling: Tiling, lives: np.ndarray | None = None) -> list[Stretch]:
     twins: dict[tuple[float, ...], int] = {}
     merged = {each: twins.setdefault(tuple(coarse[each]), each) for each in np.unique(edges).tolist()}
     chains = [_directed(np.array(chain), coarse) for chain in _chains([(merged[a], merged[b]) for a, b in edges])]
-    return [Stretch(chain, places[chain]) for chain in sorted(chains, key=lambda chain: tuple(coarse[chain[0]]))]
+    return [ShoreSegment(chain, places[chain]) for chain in sorted(chains, key=lambda chain: tuple(coarse[chain[0]]))]
 
 
 def _chains(edges: list[tuple[int, int]]) -> Iterator[list[int]]:

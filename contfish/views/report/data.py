@@ -9,9 +9,9 @@ from contfish.records import BranchRecord, PathRecord, PointRecord, Record
 from contfish.views import quantities
 from contfish.views.plots import style
 from contfish.views.plots.diagram import envelope, off_asymptotes
-from contfish.views.region.maps import Walk
+from contfish.views.region.maps import UnrolledShore
 from contfish.views.report.rasters import raster
-from contfish.views.solutions import Solution
+from contfish.views.solutions import SampledSolution
 from contfish.views.stability import nearest_to_critical, omitted_eigenvalues, stability, stretches
 from contfish.views.text.rankings import contests
 
@@ -147,7 +147,7 @@ def _point(point: PointRecord, record: BranchRecord, followed: str | None, paths
     if (spectrum := nearest_to_critical(np.ravel(point.arrays.get(name, ())), name)[:MOST_EIGENVALUES]).size:
         data["spectrum"] = {"name": name, "real": _short(spectrum.real), "imaginary": _short(spectrum.imag)}
         data["spectrum"]["critical"] = _critical(point, followed, spectrum, name)
-    data["profiles"] = list(_profiles(Solution.of(point), record))
+    data["profiles"] = list(_profiles(SampledSolution.of(point), record))
     data["paths"] = [path.label for path in paths if path.target and _coincide(point, path.target)]
     return data
 
@@ -160,7 +160,7 @@ def _critical(point: PointRecord, followed: str | None, spectrum: np.ndarray, na
     return max(crossing, int((np.abs(spectrum.real) <= 1e-12 * np.abs(spectrum).max()).sum()))
 
 
-def _profiles(solution: Solution, record: BranchRecord) -> Iterator[Data]:
+def _profiles(solution: SampledSolution, record: BranchRecord) -> Iterator[Data]:
     """The states, costates and controls: over time on a cycle, and else over space."""
     samples = solution.profiles
     axis = "t" if "t" in samples else "x"
@@ -173,7 +173,7 @@ def _profiles(solution: Solution, record: BranchRecord) -> Iterator[Data]:
         if course is None:
             continue
         if solution.is_region and axis == "x" and solution.is_along_shore(name):
-            walk = Walk.of(solution.tiling, course)
+            walk = UnrolledShore.of(solution.tiling, course)
             across, up = walk.line(course)
             yield {"name": name, "axis": walk.label, "x": _short(across), "y": _short(up)}
         elif solution.is_region and axis == "x":

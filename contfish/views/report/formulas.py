@@ -16,7 +16,7 @@ _WIDEST = {"phone": 340, "tablet": 600, "desktop": 1050}
 """In points, the widest picture that can be read when shrunk to a screen. Beyond, it gives way to text that wraps."""
 
 
-class Line(NamedTuple):
+class FormulaLine(NamedTuple):
     """With a remark alone, it is a heading."""
 
     latex: str = ""
@@ -24,7 +24,7 @@ class Line(NamedTuple):
     remark: str = ""
 
 
-def as_html(lines: Sequence[Line]) -> str:
+def as_html(lines: Sequence[FormulaLine]) -> str:
     rows = []
     for line in lines:
         if not line.latex:

@@ -28,7 +28,7 @@ MOST_PICTURES = 12
 
 _SCRIPTS = ("pointer.js", "spectrum.js", "page.js")
 
-Statement = Callable[[ModelRecord], Sequence[formulas.Line]]
+Statement = Callable[[ModelRecord], Sequence[formulas.FormulaLine]]
 
 
 def page(records: Sequence[Record], title: str, statement: Statement, census: Census | None = None) -> str:

@@ -9,7 +9,7 @@ from contfish.records import BranchRecord
 from contfish.records.cases import cases
 from contfish.views.export import columns
 from contfish.views.export.formats import cell_text
-from contfish.views.text.grid import Column, Grid
+from contfish.views.text.grid import Column, TextTable
 
 MOST_MESSAGES = 20
 
@@ -34,6 +34,6 @@ def summary(record: BranchRecord) -> RenderableType:
         notes[MOST_MESSAGES:] = [f"{len(notes) - MOST_MESSAGES} more cases have a message; export lists them all."]
     return Group(
         Text(f"Sweep {record.label} of {tally(record)}", "bold"),
-        Grid(shown),
+        TextTable(shown),
         *([Text(), *map(Text, notes)] if notes else []),
     )

@@ -30,7 +30,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextTable:
     """A table whose first column names the rows. Empty columns are left out.
 
     When it is too wide it drops optional columns, the last first, and then goes on in further blocks.

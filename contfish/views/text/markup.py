@@ -6,7 +6,7 @@ from html import escape
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from contfish.views.text.grid import Grid
+from contfish.views.text.grid import TextTable
 
 _CLASSES = {"yellow": "warning", "dim": "origin"}
 
@@ -20,7 +20,7 @@ def _element(block: RenderableType, headed: bool) -> str:
     match block:
         case Group():
             return as_html(block.renderables, headed)
-        case Grid():
+        case TextTable():
             return _table(block, headed)
         case Text() if block.style == "bold":
             return f"<p><strong>{_text(block.plain)}</strong></p>"
@@ -29,7 +29,7 @@ def _element(block: RenderableType, headed: bool) -> str:
     return f"<p>{_text(str(block))}</p>" if str(block) else ""
 
 
-def _table(grid: Grid, headed: bool) -> str:
+def _table(grid: TextTable, headed: bool) -> str:
     columns = [column for column in grid.columns if any(column.cells)]
     attributes = [
         f'style="text-align:{"right" if column.numeric else "left"}"'

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from contfish.records import PathRecord
 from contfish.views import quantities
-from contfish.views.text.grid import Column, Grid
+from contfish.views.text.grid import Column, TextTable
 
 
 def summary(record: PathRecord) -> RenderableType:
@@ -27,6 +27,6 @@ def summary(record: PathRecord) -> RenderableType:
         Text(f"Simulation {record.label}: {record.reason}", "bold"),
         *([Text(f"Best constants: {', '.join(tuned)}")] if tuned else []),
         *(Text(form.format(measures[n])) for n, form in forms.items() if math.isfinite(measures.get(n, math.nan))),
-        Grid([Column("quantity", names, numeric=False), *ends]),
+        TextTable([Column("quantity", names, numeric=False), *ends]),
         *(Text(f"Warning: {warning}", "yellow") for warning in record.warnings),
     )

@@ -13,7 +13,7 @@ from contfish.records.path import switches
 from contfish.records.portrait import PortraitRecord
 from contfish.views import quantities
 from contfish.views.stability import criticality, nearest_to_critical, omitted_eigenvalues, stretches
-from contfish.views.text.grid import Column, Grid
+from contfish.views.text.grid import Column, TextTable
 from contfish.views.text.rankings import contests, verdict
 
 PARAMETER_DIGITS = 10
@@ -63,7 +63,7 @@ def states(record: BranchRecord) -> RenderableType:
         *_value_columns(found, record.origin),
         *_measure_columns([p.measures for p in found], ("value", "defect", "unstable", "error")),
     ]
-    return Group(Text(_count(len(found), "steady state") + ranked, "bold"), Grid(columns), *_remarks(record))
+    return Group(Text(_count(len(found), "steady state") + ranked, "bold"), TextTable(columns), *_remarks(record))
 
 
 def portrait(record: PortraitRecord) -> RenderableType:
@@ -82,7 +82,7 @@ def portrait(record: PortraitRecord) -> RenderableType:
         if name in point.values
     ]
     title = f"Phase portrait in {' and '.join(record.names)}: {_count(len(found), 'steady state')}"
-    return Group(Text(title, "bold"), Grid(columns), *_paragraph(changes))
+    return Group(Text(title, "bold"), TextTable(columns), *_paragraph(changes))
 
 
 def reachable(record: BranchRecord) -> RenderableType:
@@ -94,7 +94,7 @@ def reachable(record: BranchRecord) -> RenderableType:
     outlined = (
         [Text(f"--plot draws what {' and '.join(corners)} can reach together, and --json lists it.")] if corners else []
     )
-    grid = Grid([Column("state", list(ranges), numeric=False), *ends])
+    grid = TextTable([Column("state", list(ranges), numeric=False), *ends])
     return Group(Text("Reachable at the horizon", "bold"), grid, *_paragraph(outlined), *_remarks(record))
 
 
@@ -122,7 +122,7 @@ def paths(records: Sequence[PathRecord], among: Sequence[Record] = ()) -> Render
         *_measure_columns(measures, ("distance", "horizon"), optional=True),
     ]
     remarks = [line for label, r in zip(labels, records, strict=True) for line in _path_remarks(label, r, best.get(r))]
-    return Group(*(answers or [Text(_count(len(records), "path"), "bold")]), Grid(columns), *_paragraph(remarks))
+    return Group(*(answers or [Text(_count(len(records), "path"), "bold")]), TextTable(columns), *_paragraph(remarks))
 
 
 def point(record: PointRecord, origin: Origin) -> RenderableType:
@@ -165,7 +165,7 @@ def _labels(record: BranchRecord) -> list[str]:
     return [p.label or f"pt{i}" for i, p in enumerate(record.points, 1)]
 
 
-def _stretch_grid(record: BranchRecord) -> Grid:
+def _stretch_grid(record: BranchRecord) -> TextTable:
     known = [stretch for stretch in stretches(record) if stretch.stability]
     labels = _labels(record)
     columns = [
@@ -176,15 +176,15 @@ def _stretch_grid(record: BranchRecord) -> Grid:
         along = record.column(name)
         columns.append(Column(f"from {name}", [_number(along[s.first], PARAMETER_DIGITS) for s in known]))
         columns.append(Column(f"to {name}", [_number(along[s.last], PARAMETER_DIGITS) for s in known]))
-    return Grid(columns)
+    return TextTable(columns)
 
 
-def _point_grid(record: BranchRecord, indices: Sequence[int], measures: Sequence[str]) -> Grid:
+def _point_grid(record: BranchRecord, indices: Sequence[int], measures: Sequence[str]) -> TextTable:
     labels = _labels(record)
     shown = [record.points[i] for i in indices]
     ends = {len(record.points) - 1: "last", 0: "first"}
     kinds = [ends.get(i, "") if p.kind == "regular" else p.kind for i, p in zip(indices, shown, strict=True)]
-    return Grid(
+    return TextTable(
         [
             Column("point", [labels[i] for i in indices], numeric=False),
             Column("kind", kinds, numeric=False),
@@ -284,11 +284,11 @@ def _paragraph(lines: list[Text]) -> list[Text]:
     return [Text(), *lines] if lines else []
 
 
-def _listing(heading: str, entries: Mapping[str, str]) -> Grid:
-    return Grid([Column(heading, list(entries), numeric=False), Column("", list(entries.values()))])
+def _listing(heading: str, entries: Mapping[str, str]) -> TextTable:
+    return TextTable([Column(heading, list(entries), numeric=False), Column("", list(entries.values()))])
 
 
-def _value_grid(values: Mapping[str, float]) -> Grid:
+def _value_grid(values: Mapping[str, float]) -> TextTable:
     """One row per quantity, with a column for each of `.left`, `.max` and the like."""
     stems = list(dict.fromkeys(map(quantities.stem, values)))
     suffixes = list(dict.fromkeys(name.removeprefix(quantities.stem(name)) for name in values))
@@ -296,16 +296,16 @@ def _value_grid(values: Mapping[str, float]) -> Grid:
     columns = [
         Column(suffix[1:] or plain, [_number(values.get(stem + suffix)) for stem in stems]) for suffix in suffixes
     ]
-    return Grid([Column("quantity", stems, numeric=False), *columns])
+    return TextTable([Column("quantity", stems, numeric=False), *columns])
 
 
-def _spectra(record: PointRecord) -> Iterator[Grid]:
+def _spectra(record: PointRecord) -> Iterator[TextTable]:
     """The eigenvalues nearest to the imaginary axis, or the multipliers nearest to the unit circle."""
     for name in ("eigenvalues", "multipliers"):
         spectrum = np.ravel(record.arrays.get(name, []))
         nearest = nearest_to_critical(spectrum, name)[:SPECTRUM_ROWS]
         heading = name if len(nearest) == len(spectrum) else f"{name} nearest to critical"
-        yield Grid(
+        yield TextTable(
             [
                 Column(heading, [f"{i + 1} of {len(spectrum)}" for i in range(len(nearest))], numeric=False),
                 Column("real", [_number(z.real) for z in nearest]),

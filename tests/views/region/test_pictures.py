@@ -12,7 +12,7 @@ from contfish.views.plots import animation
 from contfish.views.plots.figures import draw, figure
 from contfish.views.plots.profiles import profiles
 from contfish.views.report.rasters import raster
-from contfish.views.solutions import Solution
+from contfish.views.solutions import SampledSolution
 
 
 def colour_at(ax, place):
@@ -67,7 +67,7 @@ def test_what_stands_still_is_not_animated(bay, tmp_path):
 
 
 def test_a_report_has_maps_as_images(bay):
-    state = Solution.of(bay.points[0])
+    state = SampledSolution.of(bay.points[0])
     found = raster(state.tiling, state.fields["v"])
     pixels = np.asarray(Image.open(io.BytesIO(base64.b64decode(found["image"].partition(",")[2]))).convert("RGBA"))
     assert found["range"] == [0, 12]

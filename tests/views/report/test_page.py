@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from contfish.cli import main
-from contfish.views.report.formulas import Line
+from contfish.views.report.formulas import FormulaLine
 from contfish.views.report.page import page as page_text
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -33,7 +33,7 @@ CUT = """() => [...document.querySelectorAll("section *:not(.js-plotly-plot *, o
     .filter(each => each.getBoundingClientRect().right > screen.width + 1
         || (each instanceof HTMLElement && each.clientWidth && each.scrollWidth > each.clientWidth + 1))
     .map(each => each.outerHTML.slice(0, 80))"""
-FORMULA = Line(r"\partial_t v = \rho", "dv/dt = rho", ODD)
+FORMULA = FormulaLine(r"\partial_t v = \rho", "dv/dt = rho", ODD)
 
 
 @pytest.fixture(scope="module")
@@ -173,7 +173,7 @@ def test_on_a_desktop_the_best_path_leads_and_each_marker_gives_its_own_point(op
 
 
 def test_on_a_phone_nothing_is_cut_or_covered_and_each_marker_can_be_tapped(opened, crowded, path):
-    long = Line(
+    long = FormulaLine(
         " + ".join(f"a_{i} v^{i}" for i in range(10)) + " + b" * 9, " + ".join(f"a{i} * v^{i}" for i in range(10))
     )
     page = opened([*crowded, path], "phone", [long])
