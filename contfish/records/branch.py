@@ -25,6 +25,9 @@ class End(StrEnum):
     SLIDING = "sliding"
     GRAZING = "grazing"
     BOGDANOV_TAKENS = "bogdanov-takens"
+    BAUTIN = "bautin"
+    RESONANCE = "resonance"
+    SADDLE = "saddle"
     STARTS = "starts"
     TARGET = "target"
     PATH = "path"
@@ -50,6 +53,9 @@ _EXPLANATIONS = {
     End.SLIDING: "the cycle meets a threshold at which a rate jumps, and beyond this point it would slide along it",
     End.GRAZING: "the cycle touches a threshold at which the model switches, and cannot be followed across it",
     End.BOGDANOV_TAKENS: "the frequency falls to 0 at a Bogdanov-Takens point",
+    End.BAUTIN: "the fold of cycles shrinks to a steady state at a Bautin point",
+    End.RESONANCE: "the torus's two multipliers meet at 1 or -1, at a strong resonance",
+    End.SADDLE: "a saddle of the orbit vanishes or ceases to be hyperbolic, as at a fold",
     End.STARTS: "it reached an end of the family of starts",
     End.TARGET: "one of its two targets vanishes, or ceases to be a saddle point",
     End.PATH: "one of its two paths ceases to exist, as it does where the point meets a steady state",

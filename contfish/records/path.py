@@ -9,6 +9,10 @@ import numpy as np
 from contfish.records.origin import Origin
 from contfish.records.point import PointRecord
 
+ON, OFF, TOUCH = 2, 3, 4
+"""In the rows of a constraint's `switches.NAME`: it starts to bind, ceases to, or binds for an instant."""
+_REGIMES = {-1: "min", 0: "interior", 1: "max", ON: "on", OFF: "off", TOUCH: "touch"}
+
 
 @dataclass(frozen=True, eq=False)
 class PathRecord:
@@ -48,12 +52,23 @@ class PathRecord:
 
 
 def switches(record: PathRecord) -> dict[str, list[tuple[float, str]]]:
-    """For each control, the times at which it meets or leaves a bound, and where it is from then on."""
-    regimes = {-1: "min", 0: "interior", 1: "max"}
+    """For each control, the times at which it meets or leaves a bound, and where it is from then on.
+
+    For each constraint, those at which it goes `on` or `off`, or has a `touch`.
+    """
     return {
-        name.removeprefix("switches."): [(float(time), regimes[int(regime)]) for time, regime in rows]
+        name.removeprefix("switches."): [(float(time), _REGIMES[int(regime)]) for time, regime in rows]
         for name, rows in record.arrays.items()
         if name.startswith("switches.")
+    }
+
+
+def jumps(record: PathRecord) -> dict[str, list[tuple[float, float]]]:
+    """For each constraint, the instants at which it has a price of its own, and those prices."""
+    return {
+        name.removeprefix("jumps."): [(float(time), float(amount)) for time, amount in rows]
+        for name, rows in record.arrays.items()
+        if name.startswith("jumps.")
     }
 
 
