@@ -4,9 +4,13 @@ Sympy writes the derivative of v^a as a·v^a/v, which is NaN at v = 0, and its P
 Truth is 1 and falsehood 0.
 """
 
+from functools import cache
+
 import sympy
 from sympy import Expr, Function, S, Symbol
 from sympy.core.cache import cacheit
+
+from contfish.model.expressions.lookup import Lookup
 
 UNDEFINED = Symbol("<undefined>")
 """NaN at run time. Sympy's own NaN would swallow the expression around it."""
@@ -131,6 +135,21 @@ class atan2(Function):
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         y, x = self.args
         return (x * derivative(y, symbol) - y * derivative(x, symbol)) / (x**2 + y**2)
+
+
+class lookup(Function):
+    """A function that is given by rows. Each has a subclass, from `lookup_in`."""
+
+    table: Lookup
+
+    def _eval_derivative(self, symbol: Symbol) -> Expr:
+        (a,) = self.args
+        return S.Zero if self.table.steps else lookup_in(self.table.slope)(a) * derivative(a, symbol)
+
+
+@cache
+def lookup_in(table: Lookup) -> type[lookup]:
+    return type(str(table), (lookup,), {"table": table})
 
 
 class Truth(Function):

@@ -61,7 +61,8 @@ def derive(spec: Specification, site: str) -> Conditions:
         if site in state.costate_sources:
             costates.append(symbolic(state.costate_sources[site]))
         elif site == DOMAIN:
-            costates.append(symbolic(spec.objective.discount) * Symbol(f"lambda_{name}") - marginal)
+            mass = symbolic(state.mass) if state.mass else S.One
+            costates.append(symbolic(spec.objective.discount) * mass * Symbol(f"lambda_{name}") - marginal)
         else:
             costates.append(marginal)
     return Conditions(tuple(sources.values()), tuple(costates), maximized, laws, outputs, nonnegative)

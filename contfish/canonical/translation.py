@@ -8,6 +8,7 @@ from sympy import Expr
 
 from contfish.canonical import functions as f
 from contfish.canonical.switching import magnitude, reduced
+from contfish.model.expressions.lookup import Lookup
 from contfish.model.expressions.tree import ELEMENTARY, Call, Expression, Name, Number
 
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
@@ -49,4 +50,6 @@ def symbolic(expression: Expression) -> Expr:
     match expression:
         case Call("-", (whole, Call("mod", (same, Number(1.0))))) if whole == same:
             return f.floor(symbolic(whole))  # as a difference, its terms would be reordered and rounded
+        case Call(Lookup() as table, (argument,)):
+            return f.lookup_in(table)(symbolic(argument))
     return _FUNCTIONS[expression.function](*map(symbolic, expression.arguments))

@@ -16,6 +16,7 @@ from types import ModuleType
 
 import platformdirs
 
+from contfish.model import layout
 from contfish.model.specification import Specification
 
 _CACHE_VARIABLE = "CONTFISH_CACHE"
@@ -52,19 +53,28 @@ def _equations(spec: Specification) -> str:
     """All that the kernel depends on: not the values of parameters, the guesses or the mesh."""
     states = {
         name: replace(
-            state, diffusion=None, velocity=None, fixed={}, guess=None, initial=None, final=None, costate_guess=None
+            state,
+            diffusion=None,
+            velocity=None,
+            cross={},
+            fixed={},
+            guess=None,
+            initial=None,
+            final=None,
+            costate_guess=None,
         )
         for name, state in spec.states.items()
     }
     controls = {name: replace(control, guess=None) for name, control in spec.controls.items()}
-    return repr(([*spec.parameters], [*spec.fields], spec.sites, states, controls, spec.definitions, spec.objective))
+    goals = spec.objective, spec.players, spec.cooperative, spec.constraints
+    return repr(([*spec.parameters], layout.place_names(spec), spec.sites, states, controls, spec.definitions, goals))
 
 
 @cache
 def _generator() -> str:
     """The code that writes kernels, so that no release uses another's."""
     package = Path(__file__).parents[1]
-    sources = [package / "model/layout.py", package / "kernels/source.py", package / "kernels/tape.py"]
+    sources = [package / "model/layout.py", *(package / f"kernels/{name}.py" for name in ("jobs", "source", "tape"))]
     sources += sorted(package.glob("canonical/*.py"))
     return version("numba") + "".join(source.read_text(encoding="utf-8") for source in sources)
 

@@ -1,18 +1,15 @@
 """The source code of a model's kernel. It holds generated names only, never a user's text."""
 
 from collections.abc import Iterator, Mapping
-from functools import reduce
 
 import sympy
 from sympy import Expr, S, Symbol
 
 from contfish.canonical import functions as f
-from contfish.canonical.pontryagin import Conditions, derive
-from contfish.canonical.powers import LOGARITHM, by_powers
+from contfish.kernels.jobs import INFINITY, site_jobs
 from contfish.kernels.tape import Tape
-from contfish.model import layout
 from contfish.model.expressions.tree import ELEMENTARY
-from contfish.model.specification import DOMAIN, Specification
+from contfish.model.specification import Specification
 
 _HEADER = """\
 import math
@@ -48,7 +45,6 @@ _TEMPLATES = {
     **{getattr(sympy, name): f"math.{name}({{0}})" for name in ELEMENTARY},
 }
 
-_INFINITY = Symbol("<infinity>")
 _FEW = 50
 _LONGEST = 1500  # operations; a kernel with more is played from a tape
 
@@ -56,23 +52,12 @@ _LONGEST = 1500  # operations; a kernel with more is played from a tape
 def kernel_source(spec: Specification) -> str:
     """A module with `kernel`, and `SEARCHED`: how many controls each site leaves to a numerical search."""
     programs, searched, tape = [], [], Tape(_TEMPLATES)
-    for position, site in enumerate(spec.sites):
-        conditions = derive(spec, site)
-        controls = [law.control for law in conditions.laws if law.searched]
-        searched.append(len(controls))
-        inputs = [*spec.unknowns, *layout.place_names(spec), *map(str, controls)]
+    for site in site_jobs(spec):
+        searched.append(site.searched)
         code = {Symbol(name): f"p[{i}]" for i, name in enumerate(spec.parameters)}
-        code |= {Symbol(name): f"z[{i}]" for i, name in enumerate(inputs) if name}
-        code |= {f.UNDEFINED: "math.nan", _INFINITY: "math.inf"}
-        tasks = {
-            layout.DYNAMICS: _dynamics(conditions, [*map(Symbol, spec.unknowns), *controls], site),
-            layout.OUTPUTS: [conditions.closed(output) for output in conditions.outputs],
-            layout.HAMILTONIAN: _hamiltonian(conditions, controls) if controls else [],
-        }
-        jobs = {task: dict(enumerate(expressions)) for task, expressions in tasks.items()}
-        for i in range(len(controls)):
-            jobs[layout.HAMILTONIAN + layout.ALONG * (i + 1)] = _along(conditions, controls, i)
-        programs += [(layout.TASKS * position + task, entries, code) for task, entries in jobs.items() if entries]
+        code |= {Symbol(name): f"z[{i}]" for i, name in enumerate(site.inputs) if name}
+        code |= {f.UNDEFINED: "math.nan", INFINITY: "math.inf"}
+        programs += [(job, entries, code) for job, entries in site.outputs.items()]
     for program in programs:
         tape.add(*program)
     if len(tape.rows) > _LONGEST:
@@ -81,48 +66,6 @@ def kernel_source(spec: Specification) -> str:
     for job, entries, code in programs:
         lines += [f"    if job == {job}:", *(f"        {statement}" for statement in _statements(entries, code))]
     return _HEADER.format(tables="", searched=tuple(searched)) + "\n".join(lines) + "\n"
-
-
-def _dynamics(conditions: Conditions, variables: list[Symbol], site: str) -> list[Expr]:
-    # Costates diffuse backward in time, so D ∂λ/∂n enters their weak form with a minus sign.
-    costates = [source if site == DOMAIN else -source for source in conditions.costates]
-    optimality = [
-        law.choose(k - (law.low or 0), k - (law.high or 0), f.derivative(conditions.hamiltonian, k))
-        for law in conditions.laws
-        if law.searched and (k := law.control)
-    ]
-    sources = [conditions.closed(source) for source in (*conditions.states, *costates, *optimality)]
-    return [*sources, *(entry for source in sources for entry in _gradient(source, variables))]
-
-
-def _gradient(expression: Expr, variables: list[Symbol]) -> list[Expr]:
-    return [f.derivative(expression, variable) for variable in variables]
-
-
-def _hamiltonian(conditions: Conditions, controls: list[Symbol]) -> list[Expr]:
-    laws = [law for law in conditions.laws if law.searched]
-    terms = sympy.Add.make_args(conditions.hamiltonian)
-    hamiltonian = conditions.closed(sympy.Add(*(term for term in terms if term.has(*controls))))
-    return [
-        hamiltonian,
-        *(-_INFINITY if law.low is None else law.low for law in laws),
-        *(_INFINITY if law.high is None else law.high for law in laws),
-        *(slopes := _gradient(hamiltonian, controls)),
-        *(entry for slope in slopes for entry in _gradient(slope, controls)),
-    ]
-
-
-def _along(conditions: Conditions, controls: list[Symbol], i: int) -> dict[int, Expr]:
-    """For k ≥ 0, a sum of terms c·k^e is concave if no c·e·(e − 1) is positive."""
-    k, r = controls[i], len(controls)
-    part = conditions.closed(sympy.Add(*(term for term in sympy.Add.make_args(conditions.hamiltonian) if term.has(k))))
-    low, terms = next(law.low for law in conditions.laws if law.control == k), by_powers(part, k)
-    concave = S.Zero
-    if terms and low is not None:
-        bends = (-c if e == LOGARITHM else c * e * (e - 1) for e, c in terms.items())
-        concave = reduce(f.both, (f.at_most(bend, 0) for bend in bends), f.at_most(0, low))
-    slope = f.derivative(part, k)
-    return {0: part, 1 + 2 * r + i: slope, 1 + 3 * r + i * r + i: f.derivative(slope, k), 1 + 3 * r + r * r: concave}
 
 
 def _statements(entries: Mapping[int, Expr], code: Mapping[Symbol, str]) -> Iterator[str]:

@@ -61,13 +61,19 @@ def _open(path: Path, heirs: tuple[Path, ...]) -> Document:
     source = _source(path)
     tables = _plain(read_tables(path, source), source)
     if isinstance(fields := tables.get("fields"), dict):
-        tables["fields"] = {
-            name: path.parent / os.path.expanduser(entry) if isinstance(entry, str) else entry
-            for name, entry in fields.items()
-        }
+        tables["fields"] = {name: _beside(path, entry) for name, entry in fields.items()}
+    if isinstance(series := tables.get("series"), dict):
+        tables["series"] = {name: _beside(path, entry) for name, entry in series.items()}
     if isinstance(domain := tables.get("domain"), dict) and isinstance(domain.get("file"), str):
-        domain["file"] = path.parent / os.path.expanduser(domain["file"])
+        domain["file"] = _beside(path, domain["file"])
     return _with_ancestors(Document(path.stem, source, tables), path.parent, (*heirs, path.resolve()))
+
+
+def _beside(path: Path, entry: Any) -> Any:
+    """An entry of the model file at `path`, with the file that it names sought from that file's folder."""
+    if isinstance(entry, dict) and "file" in entry:
+        return entry | {"file": _beside(path, entry["file"])}
+    return path.parent / os.path.expanduser(entry) if isinstance(entry, str) else entry
 
 
 def _source(path: Path) -> str:
@@ -121,7 +127,7 @@ def _merged(parent: Document, child: Document) -> Document:
 def _merge(parent: Mapping[str, Any], child: Mapping[str, Any], source: str, prefix: str) -> dict[str, Any]:
     merged = dict(parent)
     for key, value in child.items():
-        if value is False:
+        if value is False and not _is_flag(prefix, key):
             if key not in parent:
                 raise InputError(
                     f"{source}, {prefix}{key}: the model that it extends has no such key to remove."
@@ -131,13 +137,22 @@ def _merge(parent: Mapping[str, Any], child: Mapping[str, Any], source: str, pre
         elif isinstance(value, dict):
             below = parent.get(key, {})
             if not isinstance(below, dict):
-                below = {"domain": below} if prefix == "objective." else {}  # A lone profit is profit.domain.
+                below = (
+                    {"domain": below} if key in ("profit", "cost") and prefix else {}
+                )  # A lone profit is profit.domain.
             if (prefix, key) == ("", "domain") and value.get("shape", below.get("shape")) != below.get("shape"):
                 below = {name: entry for name, entry in below.items() if name in value or _suits(value["shape"], name)}
             merged[key] = _merge(below, value, source, f"{prefix}{key}.")
         else:
             merged[key] = value
     return merged
+
+
+def _is_flag(prefix: str, key: str) -> bool:
+    """Whether `false` is a value of this key. Any other key it removes from the model that is extended."""
+    return (prefix, key) == ("", "cooperative") or (
+        key == "steps" and prefix.count(".") == 2 and prefix.startswith("series.")
+    )
 
 
 def _suits(shape: object, key: str) -> bool:

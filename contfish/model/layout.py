@@ -4,7 +4,7 @@ A kernel is `kernel(job, z, parameters, out)` and works on one place. `z` holds 
 then the place (see `place_names`), then the controls that are searched for numerically.
 """
 
-from contfish.model.specification import Specification
+from contfish.model.specification import VOLUME, Specification
 
 DYNAMICS = 0
 """Write the sources and the searched controls' optimality conditions, then their Jacobian by rows."""
@@ -36,7 +36,7 @@ def centre(control: str, site: str) -> str:
 def place_names(spec: Specification) -> tuple[str | None, ...]:
     """The names that follow the unknowns in `z`. A coordinate that the model lacks leaves its slot unnamed."""
     more = ("y", "z" if spec.dimension == 3 else None, *NORMAL) if spec.region else ()
-    return (COORDINATE if spec.domain else None, TIME, *spec.fields, *more)
+    return (COORDINATE if spec.domain else None, TIME, *spec.fields, *more, *[VOLUME] * bool(spec.totals))
 
 
 def coordinate_columns(spec: Specification) -> list[int]:

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -12,14 +12,14 @@ from contfish.model.documents import Document, new_document
 from contfish.model.expressions.parser import parse
 from contfish.model.expressions.tree import Expression
 from contfish.model.parameters import resolve
-from contfish.model.ranges import check_ranges
-from contfish.model.reading import read_specification, with_constants
+from contfish.model.ranges import check_ranges, check_series
+from contfish.model.reading.specification import read_specification, with_constants
 from contfish.model.scope import COEFFICIENT, FEEDBACK
 from contfish.model.specification import Specification
 from contfish.records.origin import ModelRecord
 
-_MESH = "mesh."
-"""In a record, what starts the name of each array of a mesh file. No field's name has a dot."""
+_MESH, _SERIES = "mesh.", "series."
+"""In a record, what starts the name of each array of a mesh file, and of a series. No field's name has a dot."""
 
 
 class Model:
@@ -29,8 +29,8 @@ class Model:
     >>> model.with_parameters({"u": "r / 4"}).parameters
     {'r': 0.8, 'u': 0.2}
 
-    An entry of `fields` is the path of a CSV file, or an array of rows (coordinates, value). `extends` is a path, a
-    name in the catalogue, or a Model. Whatever is wrong with the tables raises `InputError`.
+    An entry of `fields` or `series` is the path of a CSV file, or an array of rows (coordinates, value).
+    `extends` is a path, a name in the catalogue, or a Model. Whatever is wrong with the tables raises `InputError`.
     """
 
     __slots__ = ("_document", "_parameters", "_scope", "_spec")
@@ -49,19 +49,31 @@ class Model:
         fields: Mapping[str, Any] | bool | None = None,
         extends: "str | os.PathLike[str] | Model | None" = None,
         period: float | str | None = None,
+        series: Mapping[str, Any] | bool | None = None,
+        constraints: Mapping[str, Any] | bool | None = None,
+        players: Mapping[str, Any] | bool | None = None,
+        rules: Mapping[str, float | str] | bool | None = None,
+        shocks: Sequence[str] | bool | None = None,
+        cooperative: bool | None = None,
         name: str = "model",
     ) -> None:
         tables = {
             "description": description,
             "period": period,
+            "shocks": shocks,
+            "cooperative": cooperative,
             "parameters": parameters,
             "domain": domain,
             "fields": fields,
+            "series": series,
             "define": define,
             "states": states,
             "controls": controls,
             "costates": costates,
             "objective": objective,
+            "constraints": constraints,
+            "players": players,
+            "rules": rules,
         }
         if isinstance(extends, Model):
             self._read(new_document(name, tables, parent=extends._as_parent()))
@@ -78,10 +90,14 @@ class Model:
     @classmethod
     def from_record(cls, record: ModelRecord) -> Self:
         """Rebuild the model that was stored with a result."""
-        fields = {name: rows for name, rows in record.fields.items() if not name.startswith(_MESH)}
+        fields = {name: rows for name, rows in record.fields.items() if "." not in name}
         tables = {**record.tables, "fields": fields or None}
+        if series := tables.get("series"):
+            tables["series"] = {
+                name: {**entry, "file": record.fields[_SERIES + name]} for name, entry in series.items()
+            }
         if isinstance(domain := tables.get("domain"), Mapping) and "file" in domain:
-            arrays = {name.removeprefix(_MESH): rows for name, rows in record.fields.items() if name not in fields}
+            arrays = {name.removeprefix(_MESH): rows for name, rows in record.fields.items() if name.startswith(_MESH)}
             tables["domain"] = {**domain, "file": Survey.from_arrays(str(domain["file"]), arrays, record.name)}
         return cls.from_document(new_document(record.name, tables))
 
@@ -117,6 +133,15 @@ class Model:
         model._adopt(document, with_constants(self._spec, document, self._scope))
         return model
 
+    def cooperating(self) -> Self:
+        """Return this game with its players maximizing the sum of their objectives."""
+        if not self._spec.players:
+            raise InputError(f"{self._spec.source}: only a model with [players] has anyone to cooperate.")
+        model = copy.copy(self)
+        document = replace(self._document, tables={**self._document.tables, "cooperative": True})
+        model._adopt(document, replace(self._spec, cooperative=True))
+        return model
+
     def coefficient(self, text: str | float, place: str) -> Expression:
         """Read an expression in the parameters, `x` and the fields, such as a start."""
         return self._scope.bind(parse(text, place), place, COEFFICIENT)
@@ -125,7 +150,11 @@ class Model:
         """Read a rule for a control. Beyond what a coefficient may use, it may use the states and `t`."""
         if control not in self._spec.controls:
             raise InputError(f"{place}: unknown control '{control}'.{_choices(control, self._spec.controls)}")
-        return self._scope.bind(parse(text, place), place, FEEDBACK)
+        scope = copy.deepcopy(self._scope) if self._spec.domain else self._scope  # reading a new total declares it
+        rule = scope.bind(parse(text, place), place, FEEDBACK)
+        if len(scope.totals) > len(self._scope.totals):
+            raise InputError(f"{place}: a rule may use only the model's own totals. Add this one to [define].")
+        return rule
 
     def record(self) -> ModelRecord:
         """Return the model as plain data that needs no other file."""
@@ -133,6 +162,10 @@ class Model:
         if "fields" in tables:
             tables["fields"] = {name: _file_name(entry) for name, entry in tables["fields"].items()}
         data = dict(self._spec.fields)
+        if series := self._scope.series:
+            named = {name: _file_name(entry) for name, entry in tables["series"].items()}
+            tables["series"] = {name: {"file": named[name], "steps": rows.steps} for name, rows in series.items()}
+            data |= {_SERIES + name: each.rows for name, each in series.items()}
         if survey := self._spec.domain and self._spec.domain.survey:
             tables["domain"] = {**tables["domain"], "file": survey.name}
             data |= {_MESH + name: rows for name, rows in survey.arrays.items()}
@@ -157,10 +190,13 @@ class Model:
         self._document, self._spec = document, spec
         self._parameters = resolve(spec, {})
         check_ranges(spec, self._parameters)
+        check_series(spec, self._scope.series, self._parameters)
 
     def _as_parent(self) -> Document:
         """Return the tables with the fields' data and the mesh in them, since their files may have changed or gone."""
         tables = {**self._document.tables, "fields": dict(self._spec.fields)}
+        if series := self._scope.series:
+            tables["series"] = {name: {"file": each.rows, "steps": each.steps} for name, each in series.items()}
         if survey := self._spec.domain and self._spec.domain.survey:
             tables["domain"] = {**tables["domain"], "file": survey}
         return replace(self._document, tables=tables)
@@ -172,4 +208,5 @@ def _choices(name: str, known: Mapping[str, object]) -> str:
 
 def _file_name(entry: object) -> str:
     """Name the origin of a field, without the folders of the machine that read it."""
+    entry = entry["file"] if isinstance(entry, Mapping) else entry
     return os.path.basename(entry) if isinstance(entry, str | os.PathLike) else "array"

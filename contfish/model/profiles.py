@@ -1,4 +1,4 @@
-"""Measured functions of x, as rows of (x, value): from a CSV file or from an array."""
+"""Measured functions of x or of t, as rows of (x, value): from a CSV file or from an array."""
 
 import os
 from collections.abc import Sequence
@@ -24,6 +24,7 @@ def read_profile(
     place: str,
     column: str | None = None,
     span: Sequence[float] | np.ndarray = (-np.inf, np.inf),
+    axis: str = "x",
 ) -> np.ndarray:
     """Return a CSV file's rows of (x, value), with x strictly increasing.
 
@@ -32,9 +33,9 @@ def read_profile(
     """
     lines = Lines.read(Path(os.path.expanduser(path)), place)
     if is_raster(lines):
-        raise InputError(f"{lines.place}: this is a raster in x and y, where rows of x and the value are needed.")
+        raise InputError(f"{lines.place}: this is a raster in x and y, where rows of {axis} and the value are needed.")
     sheet = measured_sheet(lines, column)
-    columns = _columns(sheet, column)
+    columns = _columns(sheet, column, axis)
     rows, numbers = sheet.numbers(columns), np.array(list(sheet.rows))
     marks = no_data_marks(rows[:, 1])
     if (gaps := marks | np.isnan(rows[:, 1])).any():
@@ -45,12 +46,12 @@ def read_profile(
             raise _no_data(sheet, line, columns[1]) if marks[needed[0]] else sheet.no_number(line, columns[1])
         kept = (x[gaps & (x < first)].max(initial=-np.inf) < x) & (x < x[gaps & (x > last)].min(initial=np.inf))
         rows, numbers = rows[kept], numbers[kept]
-    return _ordered(rows, sheet.place, [f"line {line}" for line in numbers])
+    return _ordered(rows, sheet.place, [f"line {line}" for line in numbers], axis)
 
 
-def as_profile(data: object, place: str) -> np.ndarray:
+def as_profile(data: object, place: str, axis: str = "x") -> np.ndarray:
     """Return a checked copy of an array of rows (x, value)."""
-    expected = "expected the path of a CSV file, or rows of (x, value)"
+    expected = f"expected the path of a CSV file, or rows of ({axis}, value)"
     try:
         rows = np.array(data, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -58,7 +59,7 @@ def as_profile(data: object, place: str) -> np.ndarray:
     if rows.ndim != 2 or rows.shape[1] != 2:
         found = f"an array of shape {rows.shape}" if rows.ndim else "one value"
         raise InputError(f"{place}: {expected}, not {found}.")
-    return _ordered(rows, place, [f"row {index + 1}" for index in range(len(rows))])
+    return _ordered(rows, place, [f"row {index + 1}" for index in range(len(rows))], axis)
 
 
 def check_covers(rows: np.ndarray, start: float, end: float, place: str) -> None:
@@ -90,13 +91,13 @@ def _no_data(sheet: Sheet, line: int, column: int) -> InputError:
     )
 
 
-def _columns(sheet: Sheet, wanted: str | None) -> tuple[int, int]:
+def _columns(sheet: Sheet, wanted: str | None, axis: str) -> tuple[int, int]:
     """Return the positions of the coordinate and of the value."""
     # pandas and R write row numbers in a first column that has no heading.
     named = [index for index, heading in enumerate(sheet.header) if heading]
     value = None if wanted is None else headings.find(wanted, sheet.header)
-    alike = [index for index in named if index != value and headings.names_x(sheet.header[index])]
-    x = alike[0] if len(alike) == 1 else headings.find("x", sheet.header)
+    alike = [index for index in named if index != value and headings.names_axis(sheet.header[index], axis)]
+    x = alike[0] if len(alike) == 1 else headings.find(axis, sheet.header)
     if len(named) == 2:
         first, second = named
         return (second, first) if x == second or (x is None and value == first) else (first, second)
@@ -104,19 +105,19 @@ def _columns(sheet: Sheet, wanted: str | None) -> tuple[int, int]:
         return 0, 1
     if not named:
         raise InputError(
-            f"{sheet.place}: there are {sheet.width} columns and no header to name them. Keep two, x and the "
+            f"{sheet.place}: there are {sheet.width} columns and no header to name them. Keep two, {axis} and the "
             "value, or give each a heading. With decimal commas, separate the columns by ';'."
         )
     if wanted is None:
-        raise InputError(f"{sheet.place}: there are {sheet.width} columns. Keep two, x and the value.")
+        raise InputError(f"{sheet.place}: there are {sheet.width} columns. Keep two, {axis} and the value.")
     if x is None or value is None:
-        raise headings.missing("x" if x is None else wanted, sheet.header, sheet.place)
+        raise headings.missing(axis if x is None else wanted, sheet.header, sheet.place)
     return x, value
 
 
-def _ordered(rows: np.ndarray, place: str, labels: Sequence[str]) -> np.ndarray:
+def _ordered(rows: np.ndarray, place: str, labels: Sequence[str], axis: str) -> np.ndarray:
     if len(rows) < 2:
-        raise InputError(f"{place}: a profile needs at least two rows of (x, value).")
+        raise InputError(f"{place}: a profile needs at least two rows of ({axis}, value).")
     if (bad := np.flatnonzero(~np.isfinite(rows).all(axis=1))).size:
         raise InputError(f"{place}, {labels[bad[0]]}: a number is not finite.")
     x = rows[:, 0]
@@ -125,6 +126,6 @@ def _ordered(rows: np.ndarray, place: str, labels: Sequence[str]) -> np.ndarray:
     if (bad := np.flatnonzero(x[1:] <= x[:-1])).size:
         row = bad[0] + 1
         raise InputError(
-            f"{place}, {labels[row]}: x must increase from row to row, but {x[row]:g} follows {x[row - 1]:g}."
+            f"{place}, {labels[row]}: {axis} must increase from row to row, but {x[row]:g} follows {x[row - 1]:g}."
         )
     return rows

@@ -8,10 +8,11 @@ from contfish.errors import InputError
 from contfish.model.currents import faults, speeds_at_bare_ends, speeds_at_bare_sites
 from contfish.model.domains import check_ends
 from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.lookup import Lookup
 from contfish.model.expressions.tree import Expression, Number, names
 from contfish.model.outline import Outline, normals, site_masks
-from contfish.model.profiles import check_covers
-from contfish.model.specification import DOMAIN, SHAPES, Control, Domain, Specification, State, by_axis
+from contfish.model.profiles import ROUNDING, check_covers
+from contfish.model.specification import DOMAIN, SHAPES, Control, Domain, Objective, Specification, State, by_axis
 
 _SAMPLES = 257
 
@@ -21,12 +22,9 @@ def check_ranges(spec: Specification, parameters: Mapping[str, float]) -> None:
     sample = _Sample(spec, parameters)
     if spec.period and (period := sample.number(spec.period, "period")) <= 0:
         raise sample.error("period", f"the period must be positive, not {period:g}.")
-    if spec.objective and (discount := sample.number(spec.objective.discount, "objective.discount")) < 0:
-        raise sample.error("objective.discount", f"the discount rate must not be negative, but is {discount:g}.")
-    if spec.objective and spec.objective.horizon:
-        horizon = sample.number(spec.objective.horizon, "objective.horizon")
-        if horizon <= 0:
-            raise sample.error("objective.horizon", f"the horizon must be positive, not {horizon:g}.")
+    if spec.objective:
+        _check_discounts(spec, sample)
+        _check_horizon(spec, spec.objective, sample)
     for name, state in spec.states.items():
         _check_state(name, state, sample)
         if state.velocity or (spec.region and state.diffusion):
@@ -36,13 +34,52 @@ def check_ranges(spec: Specification, parameters: Mapping[str, float]) -> None:
         _check_control(name, control, sample)
 
 
+def check_series(spec: Specification, series: Mapping[str, Lookup], parameters: Mapping[str, float]) -> None:
+    """Refuse rows that stop short of the period or the horizon. With neither, or with steps, the last value holds."""
+    word, end = ("period", spec.period) if spec.period else ("horizon", spec.objective and spec.objective.horizon)
+    needed = float(evaluate(end, parameters)) - spec.discrete if end else 0.0
+    for name, lookup in series.items():
+        if not lookup.steps and (last := lookup.rows[-1, 0]) < needed * (1 - ROUNDING):
+            raise InputError(
+                f"{spec.source}, series.{name}: the rows end at t = {last:g}, but the {word} needs them up to "
+                f"{needed:g}. Add a row there."
+            )
+
+
+def _check_discounts(spec: Specification, sample: "_Sample") -> None:
+    assert spec.objective is not None
+    owners = {f"players.{name}": player.objective for name, player in spec.players.items()}
+    rates = set()
+    for owner, objective in (owners or {"objective": spec.objective}).items():
+        key, constant = f"{owner}.discount", sample.determines(objective.discount)
+        if constant and (rate := sample.number(objective.discount, key)) < 0:
+            raise sample.error(key, f"the discount rate must not be negative, but is {rate:g}.")
+        rates.add(rate if constant else objective.discount)
+    if spec.cooperative and len(rates) > 1:
+        raise sample.error("players", "their discounts differ, so the sum of their objectives has no one discount.")
+
+
+def _check_horizon(spec: Specification, objective: Objective, sample: "_Sample") -> None:
+    key = "objective.horizon"
+    if not objective.horizon:
+        return
+    if (horizon := sample.number(objective.horizon, key)) <= 0:
+        raise sample.error(key, f"the horizon must be positive, not {horizon:g}.")
+    if objective.earliest and not 0 <= (earliest := sample.number(objective.earliest, key)) <= horizon:
+        raise sample.error(key, f"min ({earliest:g}) must lie between 0 and max ({horizon:g}).")
+    if spec.discrete and horizon != round(horizon):
+        raise sample.error(key, f"with `next` it counts periods, so it must be a whole number, not {horizon:g}.")
+
+
 def _check_state(name: str, state: State, sample: "_Sample") -> None:
     key = f"states.{name}"
-    if state.diffusion:
+    if state.mass and (mass := sample.number(state.mass, f"{key}.mass")) < 0:
+        raise sample.error(f"{key}.mass", f"it must not be negative, but is {mass:g}.")
+    if state.diffusion and sample.determines(state.diffusion):
         diffusion = sample.components(state.diffusion, f"{key}.diffusion")
         if diffusion.min() < 0:
             raise sample.error(f"{key}.diffusion", f"it must not be negative, but is {diffusion.min():g}.")
-        if not (diffusion.any() or state.velocity) and (state.fixed or len(state.sources) > 1):
+        if not (diffusion.any() or state.velocity or state.cross) and (state.fixed or len(state.sources) > 1):
             raise sample.error(f"{key}.diffusion", "it is 0, but a flux or a fixed value needs diffusion.")
     low = sample.number(state.min, f"{key}.min") if state.min else -np.inf
     high = sample.number(state.max, f"{key}.max") if state.max else np.inf
@@ -114,7 +151,8 @@ class _Sample:
         """The outward speed of a state at each site across which it does not diffuse."""
         state = self._spec.states[name]
         velocity = self.components(state.velocity or Number(0), f"states.{name}.velocity")
-        diffusion = self.components(state.diffusion or Number(0), f"states.{name}.diffusion")
+        written = state.diffusion or Number(0)  # one that depends on the states counts as present everywhere
+        diffusion = self.components(written if self.determines(written) else Number(1), f"states.{name}.diffusion")
         if not self._spec.region:
             return speeds_at_bare_ends(self._spec, velocity[:, 0], diffusion[:, 0])
         shore = slice(len(self._normals))

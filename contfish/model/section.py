@@ -28,6 +28,9 @@ class Section:
     def __getitem__(self, key: str) -> Any:
         return self.entries[key]
 
+    def get(self, key: str, default: Any) -> Any:
+        return self.entries.get(key, default)
+
     def place(self, *keys: str) -> str:
         """Return the start of a message about this table, or about a key in it."""
         dotted = ".".join((*self.path, *keys))
@@ -53,6 +56,12 @@ class Section:
             raise self.error(key, f"expected text in quotes, not {describe(value)}.")
         return value
 
+    def flag(self, key: str) -> bool:
+        """It is false if the key is absent."""
+        if not isinstance(value := self.entries.get(key, False), bool):
+            raise self.error(key, f"expected true or false, not {describe(value)}.")
+        return value
+
     def parse(self, key: str) -> Expression:
         return parse_entry(self.entries[key], self.place(key))
 
@@ -60,15 +69,12 @@ class Section:
         if key not in self.entries:
             raise InputError(f"{self.place()}: '{key}' is missing. {advice}")
 
-    def allow(self, keys: Collection[str], unsupported: Mapping[str, str] | None = None) -> None:
-        """Refuse every key but `keys`. `unsupported` names the feature behind keys that are yet to come."""
-        unsupported = unsupported or {}
+    def allow(self, keys: Collection[str]) -> None:
+        """Refuse every key but `keys`."""
         for key in self.entries:
-            if key in unsupported:
-                raise self.error(key, f"{unsupported[key]} is not supported yet.")
             if key not in keys:
-                advice = suggestion(key, [*keys, *unsupported]) or f" The keys here are {', '.join(keys)}."
-                if self.path and key in ("description", "extends", "period"):
+                advice = suggestion(key, keys) or f" The keys here are {', '.join(keys)}."
+                if self.path and key in ("description", "extends", "period", "shocks", "cooperative"):
                     advice = " It belongs at the top of the file, before the first table."
                 raise self.error(key, f"unknown key '{key}'.{advice}")
 

@@ -23,6 +23,9 @@ ENDS = ("left", "right")
 BOUNDARY = "boundary"
 """The name of all of the boundary; and the site, on a region, of what the model calls by no other name."""
 
+VOLUME = "<volume>"
+"""The name of the domain's length, area or volume, in the equation of a total."""
+
 AXES = ("x", "y", "z")
 ROUND = ("disk", "annulus")
 SHAPES = {
@@ -119,8 +122,9 @@ class State:
     sources: Mapping[str, Expression]
     """By site: the rate on the domain (always there), and the inflow at each other site that has one."""
     diffusion: Expression | None = None
-    """See `by_axis`. It depends on parameters, coordinates and fields alone, as do `fixed`, `guess` and `initial`."""
+    """See `by_axis`. It may depend on the states, beside parameters, coordinates and fields."""
     fixed: Mapping[str, Expression] = field(default_factory=dict)
+    """Each depends on parameters, coordinates and fields alone, as do `guess` and `initial`."""
     min: Expression | None = None
     """It depends on parameters alone, as does `max`."""
     max: Expression | None = None
@@ -134,12 +138,18 @@ class State:
     """The hand-written parts of its costate's equation, by site: `rate` and each `flux`."""
     costate_guess: Expression | None = None
     velocity: Expression | None = None
-    """It depends on what `diffusion` may."""
+    """It depends on what `fixed` may."""
     fluxes: Mapping[str, Expression] = field(default_factory=dict)
     """The inflows as they were written, without what `sources` adds for a current."""
     outflow: tuple[str, ...] = ()
     inlets: Mapping[str, Expression] = field(default_factory=dict)
     """The fixed values where nothing diffuses across. They are not in `fixed`: `sources` has the inflow they make."""
+    cross: Mapping[str, Expression] = field(default_factory=dict)
+    """For another state w, the e of a term ∇·(e ∇w). It depends on what `diffusion` may."""
+    mass: Expression | None = None
+    """The factor of its time derivative, which depends on parameters alone. None stands for 1."""
+    uniform: bool = False
+    """Whether it is one number for the whole domain, as a total is. Its equation is the integral of its sources."""
 
 
 @dataclass(frozen=True)
@@ -164,7 +174,7 @@ class Definition:
 @dataclass(frozen=True)
 class Objective:
     discount: Expression
-    """It depends on parameters alone."""
+    """The rate. It may depend on `t`, on the states of an ODE and on totals."""
     profits: Mapping[str, Expression]
     """By site, as written: these are costs if `minimize` is set."""
     minimize: bool = False
@@ -172,6 +182,23 @@ class Objective:
     """It depends on parameters alone. None stands for infinity."""
     salvage: Expression | None = None
     """Earned at the horizon, discounted, and integrated over the domain. It depends on no control or costate."""
+    earliest: Expression | None = None
+    """If the end is chosen too, it lies between this and `horizon`."""
+
+
+@dataclass(frozen=True)
+class Player:
+    controls: tuple[str, ...]
+    objective: Objective
+
+
+@dataclass(frozen=True)
+class Constraint:
+    slack: Expression
+    """What may not be negative. It depends on no costate."""
+    sites: tuple[str, ...] = (DOMAIN,)
+    at_horizon: bool = False
+    """Whether it holds at the end alone. Then it depends on no control."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,9 +214,39 @@ class Specification:
     """Measured coefficients: rows of the coordinates and the value, in increasing order. Solvers may add empty ones."""
     domain: Domain | None = None
     objective: Objective | None = None
-    """None for a plain system, which has no costates and no controls."""
+    """None for a plain system, which has no costates and no controls. In a game, the sum of the players' objectives."""
     period: Expression | None = None
     """That of a forcing in `t`. It depends on parameters alone."""
+    constraints: Mapping[str, Constraint] = field(default_factory=dict)
+    players: Mapping[str, Player] = field(default_factory=dict)
+    cooperative: bool = False
+    """Whether the players maximize their sum. They then have one set of costates, and differ only in their accounts."""
+    discrete: bool = False
+    """Whether time runs in periods. Each state's source is then its change over one: `next` less the state."""
+    shocks: tuple[str, ...] = ()
+    """Standard normal numbers, drawn in each period. They occur in the states' sources and in definitions alone."""
+
+    @property
+    def is_game(self) -> bool:
+        """Whether each player has costates of its own."""
+        return bool(self.players) and not self.cooperative
+
+    @property
+    def totals(self) -> tuple[str, ...]:
+        """The states that stand for an `integral` or a `mean`. They come last."""
+        return tuple(name for name, state in self.states.items() if state.uniform)
+
+    @property
+    def has_moving_discount(self) -> bool:
+        """Whether a discount depends on `t` or on the states."""
+        objectives = [self.objective, *(player.objective for player in self.players.values())]
+        return any(names(each.discount) - {*self.parameters, "pi"} for each in objectives if each)
+
+    @property
+    def has_nonlinear_transport(self) -> bool:
+        """Whether a flux depends on another state's gradient, or its diffusion on the states."""
+        states = self.states.values()
+        return any(state.cross or (state.diffusion and names(state.diffusion) & {*self.states}) for state in states)
 
     @cached_property
     def sites(self) -> tuple[str, ...]:
@@ -225,12 +282,15 @@ class Specification:
         expressions = [
             *(e for s in self.states.values() for e in (*s.sources.values(), *s.costate_sources.values())),
             *(e for c in self.controls.values() for e in (c.min, c.max, c.law) if e),
-            *(self.objective.profits.values() if self.objective else ()),
+            *((*self.objective.profits.values(), self.objective.discount) if self.objective else ()),
+            *(constraint.slack for constraint in self.constraints.values()),
         ]
         return any("t" in names(expression) for expression in expressions)
 
     @property
     def unknowns(self) -> tuple[str, ...]:
-        """The fields that are solved for: the states, then their costates."""
+        """The fields that are solved for: the states, then their costates, player by player in a game."""
+        if self.is_game:
+            return (*self.states, *(f"lambda_{name}_{player}" for player in self.players for name in self.states))
         costates = [f"lambda_{name}" for name in self.states] if self.objective else []
         return (*self.states, *costates)

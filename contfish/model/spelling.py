@@ -7,7 +7,7 @@ from contfish.errors import InputError
 
 Tables = dict[str, Any]
 
-_OF_ENTITIES = ("states", "controls", "costates")
+_OF_ENTITIES = ("states", "controls", "costates", "players", "constraints", "series")
 _OF_KEYWORDS = ("domain", "objective")
 _SIDES = ("left", "right", "bottom", "top", "front", "back", "inner", "outer")
 _BY_BOUNDARY = ("flux", "fixed", "profit", "cost")

@@ -13,6 +13,7 @@ import numpy as np
 
 from contfish.errors import ComputationError
 from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.lookup import Lookup
 from contfish.model.expressions.rewriting import ONE, ZERO, call, terms
 from contfish.model.expressions.tree import Call, Expression, Name, Number, names
 from contfish.model.layout import TIME
@@ -69,7 +70,8 @@ def expressions_of(spec: Specification) -> list[Expression]:
     found = [
         *(e for s in spec.states.values() for e in (*s.sources.values(), *s.costate_sources.values(), s.noise)),
         *(e for control in spec.controls.values() for e in (control.min, control.max, control.law)),
-        *(spec.objective.profits.values() if spec.objective else ()),
+        *((*spec.objective.profits.values(), spec.objective.discount) if spec.objective else ()),
+        *(constraint.slack for constraint in spec.constraints.values()),
         *(definition.expression for definition in spec.definitions.values()),
     ]
     return [expression for expression in found if expression]
@@ -176,6 +178,8 @@ def _parts(expressions: Iterable[Expression]) -> list[Call]:
 def _surfaces(part: Call) -> list[tuple[Expression, Call]]:
     """The switching function and the label of each switch that this call itself makes."""
     match part:
+        case Call(Lookup() as rows, (argument,)):
+            return [(call(rows.with_steps((-1.0) ** np.arange(len(rows.rows))), argument), call(rows.row, argument))]
         case Call("mod", (top, period)):
             teeth = call("/", top, period)
             return [(call("sin", call("*", Name("pi"), teeth)), _floor(teeth))]
@@ -261,6 +265,9 @@ def _pinned(expression: Expression, sides: Mapping[Expression, Expression]) -> E
     side = next((sides.get(label) for _, label in _surfaces(expression)), None)
     if side is None or function == "atan2":
         return call(function, *arguments)
+    if isinstance(function, Lookup):
+        knot, slope = (call(each.by_row, side) for each in (function.with_steps(function.rows[:, 0]), function.slope))
+        return call("+", call(function.by_row, side), call("*", slope, call("-", arguments[0], knot)))
     if function in ("==", "!="):
         return call("-", ONE, side) if function == "!=" else side
     if function == "mod":
@@ -283,6 +290,8 @@ def _jumps(host: Expression, switch: Switch) -> bool:
     """
     found = [(part, label) for part in _parts([host]) for _, label in _surfaces(part)]
     makers = {part.function for part, label in found if label == switch.label}
+    if any(isinstance(maker, Lookup) for maker in makers):
+        return host != switch.function and any(isinstance(maker, Lookup) and maker.steps for maker in makers)
     if not makers or makers & {"==", "!=", "where", "and", "or", "atan2"}:
         return bool(makers)
     others = dict.fromkeys(label for _, label in found if label != switch.label)

@@ -22,7 +22,10 @@ _AXES = {
     "y": ("lat", "latdd", "latitude", "latitud", "breite", "breitengrad", "north", "northing", "hochwert"),
     "z": ("depth", "elevation", "height", "altitude"),
 }
-_X = re.compile(r"x(?:[ _.](?:[ck]?m|coord))?|lon|long|longitude|easting", re.IGNORECASE)
+_ALONE = {
+    "x": re.compile(r"x(?:[ _.](?:[ck]?m|coord))?|lon|long|longitude|easting", re.IGNORECASE),
+    "t": re.compile(r"t|time|years?|yr|months?|weeks?|days?|periods?", re.IGNORECASE),
+}
 _COMPASS = {"x": "e", "y": "n"}
 _WORD = re.compile(r"[A-Z]+(?![a-zäöü])|[A-Z]?[a-zäöü]+")
 
@@ -32,9 +35,9 @@ def bare(heading: str) -> str:
     return re.split(r"[(\[]", heading, maxsplit=1)[0].rstrip()
 
 
-def names_x(heading: str) -> bool:
-    """Say whether a heading is that of the first coordinate, even with no y beside it."""
-    return _X.fullmatch(bare(heading)) is not None
+def names_axis(heading: str, axis: str = "x") -> bool:
+    """Say whether a heading is that of the first coordinate, even with no y beside it, or that of time."""
+    return _ALONE[axis].fullmatch(bare(heading)) is not None
 
 
 def find(name: str, header: Sequence[str]) -> int | None:

@@ -12,7 +12,7 @@ import numpy as np
 from contfish.errors import InputError, folded
 from contfish.tables.delimited import DELIMITERS, Lines, Rows, check_size, split
 from contfish.tables.gaps import is_gap
-from contfish.tables.headings import bare, find, find_axes, names_x
+from contfish.tables.headings import bare, find, find_axes, names_axis
 from contfish.tables.limits import MAX_COLUMNS
 from contfish.tables.numerals import check_unmistakable, is_number, spell_numbers
 
@@ -202,7 +202,7 @@ def _line_that_names_x(rows: Rows) -> int:
         if found and count > 1:
             break
         has_axes = len(cells) > 2 * count + 2 and len(find_axes("xy", cells, None)) == 2
-        if has_axes or (cells[1:] and any(map(names_x, cells[:1] if count else cells))):
+        if has_axes or (cells[1:] and any(map(names_axis, cells[:1] if count else cells))):
             found = number
     return found
 

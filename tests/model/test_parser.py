@@ -95,7 +95,7 @@ def test_dotted_names_are_read_only_on_request():
         ("a if b else c", "where(condition, a, b)"),
         ("exp(x, 2)", "takes 1 argument, not 2"),
         ("min(x)", "takes 2 or more arguments"),
-        ("integral(v)", "integrals inside expressions are not supported yet"),
+        ("integral(v, 0, 1)", "perhaps the name of a boundary"),
         ("__import__('os')", "unexpected"),
         ("9^9^9^9", "too large"),
         ("((2 * x)^100)^100", "too large"),

@@ -172,8 +172,6 @@ def test_an_ode_has_no_space(changes):
         ("states.v.velocity", ["1 + v"]),
         ("states.v.velocity", "sin(t)"),
         ("states.v.noise", "0.1 * v"),
-        ("states.v.diffusion", "1 + v"),
-        ("states.v.rate", "integral(v)"),
     ],
 )
 def test_what_is_not_supported_is_refused_by_name(key, value):

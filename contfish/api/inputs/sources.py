@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from contfish.api.inputs import arguments
+from contfish.api.inputs.support import check_supported
 from contfish.continuation.curve import Range
 from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.steady import SteadyProblem
@@ -43,6 +44,8 @@ def checked(source: Any, verb: str) -> Source:
     if not isinstance(source, Source):
         advice = f" Did you mean cf.load({source!r})?" if isinstance(source, str) else ""
         raise InputError(f"{verb}: expected a Model or Equations, not {type(source).__name__}.{advice}")
+    if isinstance(source, Model):
+        check_supported(source.spec, verb)
     return source
 
 

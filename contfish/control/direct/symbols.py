@@ -7,6 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from contfish.model.expressions.lookup import Lookup
 from contfish.model.expressions.rewriting import replaced, terms
 from contfish.model.expressions.tree import Call, Expression, Name, Number, names
 
@@ -64,6 +65,8 @@ class Translation:
 
     def _applied(self, call: Call) -> Symbol:
         function, arguments = call.function, [self(argument) for argument in call.arguments]
+        if isinstance(function, Lookup):
+            return _looked_up(function, *arguments)
         exact = (_OPERATIONS.get(function) or getattr(ca, function))(*arguments)
         if function in (*_ORDERINGS, "min", "max", "abs") and names(call) & self._unknowns:
             excess = arguments[0] - (arguments[1] if len(arguments) > 1 else 0)
@@ -75,6 +78,16 @@ class Translation:
         if function in ("and", "or", "where") and _is_truth(call.arguments[0]) and names(call) & self._unknowns:
             return _blended(function, *arguments) if function == "where" or _is_truth(call.arguments[1]) else exact
         return exact
+
+
+def _looked_up(table: Lookup, argument: Symbol) -> Symbol:
+    def interpolated(knots: np.ndarray, values: np.ndarray, at: Symbol) -> Symbol:
+        return ca.interpolant("lookup", "linear", [knots], values)(ca.fmin(ca.fmax(at, knots[0]), knots[-1]))
+
+    (knots, values), numbers = table.rows.T, np.arange(len(table.rows), dtype=float)
+    if table.steps:
+        return interpolated(numbers, values, ca.floor(interpolated(knots, numbers, argument)))
+    return interpolated(knots, values, argument)
 
 
 def _rounded(function: str, arguments: list[Symbol], excess: Symbol, width: Symbol) -> Symbol:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from contfish.model.expressions.lookup import Lookup
 from contfish.model.expressions.tree import Expression, Name, Number
 
 
@@ -70,4 +71,7 @@ def _value(expression: Expression, values: Mapping[str, float | np.ndarray]) -> 
         return float(expression.value)
     if isinstance(expression, Name):
         return np.pi if expression.name == "pi" else np.asarray(values[expression.name], dtype=float)
-    return _OPERATIONS[expression.function](*[_value(part, values) for part in expression.arguments])
+    function = expression.function
+    return (function if isinstance(function, Lookup) else _OPERATIONS[function])(
+        *[_value(part, values) for part in expression.arguments]
+    )

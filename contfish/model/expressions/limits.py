@@ -8,7 +8,14 @@ from contfish.model.expressions.tree import Call, Expression, Name, Number
 
 MAX_MODEL_BYTES = 2_000_000
 
-MAX_ENTRIES = {"states": 1_000, "controls": 1_000, "fields": 1_000, "define": 10_000, "parameters": 50_000}
+MAX_ENTRIES = {
+    "states": 1_000,
+    "controls": 1_000,
+    "fields": 1_000,
+    "series": 1_000,
+    "define": 10_000,
+    "parameters": 50_000,
+}
 MAX_DEFINED_PARTS = 500_000
 
 MAX_LENGTH = 10_000

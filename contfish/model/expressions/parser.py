@@ -26,8 +26,12 @@ FUNCTIONS = {
 }
 """How many arguments each function takes. `min` and `max` also take more."""
 
-_INTEGRALS = ("integral", "integrate", "int", "mean", "average")
+TOTALS = ("integral", "mean")
+"""Functions of an integrand and, perhaps, the name of a boundary."""
+
 _OTHER_SPELLINGS = {
+    **dict.fromkeys(("integrate", "int", "total"), "integral(e)"),
+    **dict.fromkeys(("average", "avg"), "mean(e)"),
     "ln": "log(x)",
     "log2": "log(x) / log(2)",
     "pow": "a^b",
@@ -145,7 +149,7 @@ class _Parser:
 
     def _call(self, name: Token) -> Expression:
         function = name.text
-        if function not in FUNCTIONS:
+        if function not in FUNCTIONS and function not in TOTALS:
             raise self._unknown_function(name)
         opening = self._take()
         arguments = [self._expression()]
@@ -154,6 +158,8 @@ class _Parser:
             commas.append(self._position - 1)
             arguments.append(self._expression())
         self._close(opening)
+        if function in TOTALS:
+            return self._total(name, *arguments)
         if len(arguments) == (count := FUNCTIONS[function]):
             return _applied(function, *arguments)
         # Otherwise max(v, 0,5) would pass as the largest of three, with 5 among them.
@@ -166,6 +172,16 @@ class _Parser:
             return _fold(function, arguments)
         wanted = f"{count}{' or more' if takes_more else ''} argument{'s' if count > 1 else ''}"
         raise self._error(f"{function} takes {wanted}, not {len(arguments)},", name)
+
+    def _total(self, name: Token, integrand: Expression, *over: Expression) -> Expression:
+        """A boundary's name joins the function's, as in `integral left`: it is none of the model's names."""
+        match over:
+            case ():
+                return Call(name.text, (integrand,))
+            case (Name(boundary),):
+                return Call(f"{name.text} {boundary}", (integrand,))
+        advice = f"Write {name.text}(e), or {name.text}(e, left). For a part of the domain, multiply e by (x < 0.5)."
+        raise self._error(f"{name.text} takes an expression and perhaps the name of a boundary,", name, advice)
 
     def _decimal_at(self, position: int) -> str | None:
         """Return the number that is meant if the comma at this position is a decimal comma."""
@@ -202,12 +218,10 @@ class _Parser:
 
     def _unknown_function(self, name: Token) -> InputError:
         function = name.text
-        if function.lower() in _INTEGRALS:
-            return InputError(f"{self._place}: integrals inside expressions are not supported yet.")
         if spelling := _OTHER_SPELLINGS.get(function.lower()):
             advice = f"Write {spelling}."
         else:
-            advice = suggestion(function, FUNCTIONS).strip() or f"For a product, write {function} * (…)."
+            advice = suggestion(function, [*FUNCTIONS, *TOTALS]).strip() or f"For a product, write {function} * (…)."
         return self._error(f"unknown function '{function}'", name, advice)
 
     def _error(self, cause: str, token: Token, advice: str = "") -> InputError:

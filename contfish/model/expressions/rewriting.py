@@ -1,6 +1,7 @@
 """Build and rewrite expression trees."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial, reduce
 
 from contfish.model.expressions.tree import Call, Expression, Number
 
@@ -9,6 +10,12 @@ ZERO, ONE = Number(0.0), Number(1.0)
 
 def call(function: str, *arguments: Expression) -> Call:
     return Call(function, arguments)
+
+
+def total(terms: Iterable[Expression]) -> Expression:
+    """Their sum, which is 0 if there are none."""
+    first, *rest = list(terms) or [ZERO]
+    return reduce(partial(call, "+"), rest, first)
 
 
 def replaced(expression: Expression, parts: Mapping[Expression, Expression]) -> Expression:

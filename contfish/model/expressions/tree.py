@@ -27,7 +27,7 @@ class Call:
     """An operator or a function, applied.
 
     `+ - * / ^ < <= > >= == != and or min max mod atan2` take two arguments, `where` takes three, and
-    `neg sqrt abs log10` and those in ELEMENTARY take one. Truth is 1 and falsehood 0.
+    `neg sqrt abs log10` and those in ELEMENTARY take one, as does a `Lookup`. Truth is 1 and falsehood 0.
     """
 
     function: str
