@@ -14,7 +14,7 @@ from contfish.model.expressions.tree import Expression
 from contfish.model.parameters import resolve
 from contfish.model.ranges import check_ranges, check_series
 from contfish.model.reading.specification import read_specification, with_constants
-from contfish.model.scope import COEFFICIENT, FEEDBACK
+from contfish.model.scope import COEFFICIENT, DYNAMICS, FEEDBACK, Kind
 from contfish.model.specification import Specification
 from contfish.records.origin import ModelRecord
 
@@ -150,11 +150,11 @@ class Model:
         """Read a rule for a control. Beyond what a coefficient may use, it may use the states and `t`."""
         if control not in self._spec.controls:
             raise InputError(f"{place}: unknown control '{control}'.{_choices(control, self._spec.controls)}")
-        scope = copy.deepcopy(self._scope) if self._spec.domain else self._scope  # reading a new total declares it
-        rule = scope.bind(parse(text, place), place, FEEDBACK)
-        if len(scope.totals) > len(self._scope.totals):
-            raise InputError(f"{place}: a rule may use only the model's own totals. Add this one to [define].")
-        return rule
+        return self._expression(text, place, FEEDBACK)
+
+    def condition(self, text: str, place: str) -> Expression:
+        """Read an expression that may use all that a rate may, such as a limit."""
+        return self._expression(text, place, DYNAMICS)
 
     def record(self) -> ModelRecord:
         """Return the model as plain data that needs no other file."""
@@ -181,6 +181,13 @@ class Model:
         from contfish.canonical.statement import notebook_latex
 
         return notebook_latex(self._document.tables)
+
+    def _expression(self, text: str | float, place: str, allowed: Kind) -> Expression:
+        scope = copy.deepcopy(self._scope) if self._spec.domain else self._scope  # reading a new total declares it
+        expression = scope.bind(parse(text, place), place, allowed)
+        if len(scope.totals) > len(self._scope.totals):
+            raise InputError(f"{place}: only the model's own totals may stand here. Add this one to [define].")
+        return expression
 
     def _read(self, document: Document) -> None:
         spec, self._scope = read_specification(document)
