@@ -19,6 +19,7 @@ from contfish.continuation.curve import Range
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.problem import BOGDANOV_TAKENS, CurveProblem
+from contfish.continuation.curves.steady import SteadyFollower
 from contfish.continuation.equations import Equations
 from contfish.continuation.system import Problem
 from contfish.errors import InputError, suggestion
@@ -120,10 +121,10 @@ def _plane(ranges: Mapping[str, tuple[float, float]], at: Mapping[str, tuple[flo
 def _follower(source: Source, follow: str, plane: ParameterPlane, tolerance: float) -> Follower:
     steady = cache(lambda name: sources.steady_problem(source, name, None, tolerance))
     if isinstance(source, Equations):
-        return Follower(follow, plane, steady, CurveProblem)
+        return SteadyFollower(follow, plane, steady, CurveProblem)
     from contfish.steady.curves import ModelCurve
 
-    return Follower(follow, plane, steady, ModelCurve)
+    return SteadyFollower(follow, plane, steady, ModelCurve)
 
 
 def _starts(

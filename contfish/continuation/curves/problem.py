@@ -47,6 +47,14 @@ class CurveProblem(Augmented):
         self._degenerate = True
         """Whether the Lyapunov coefficient has been 0, but for rounding, at every point so far."""
 
+    @property
+    def position(self) -> int:
+        return self.states
+
+    @property
+    def scales(self) -> np.ndarray:
+        return np.where(np.arange(len(self.fields)) == self.position, 1 / 3, 1.0)
+
     def on(self, steady: SteadyProblem) -> Self:
         return self if steady is self.steady else type(self)(steady, self.plane, self.units)
 

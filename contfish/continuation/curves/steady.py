@@ -1,0 +1,65 @@
+"""Follow a fold or a Hopf point of steady states through the plane of two parameters."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from contfish.continuation.curve import Curve, natural_sizes
+from contfish.continuation.curves.augmented import Units
+from contfish.continuation.curves.following import Follower
+from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.curves.problem import CurveProblem
+from contfish.continuation.curves.units import units_along, units_at
+from contfish.continuation.steady import SteadyProblem
+from contfish.continuation.system import Event, Node, Place
+from contfish.records import PointRecord
+
+
+@dataclass(frozen=True)
+class SteadyFollower(Follower):
+    """The Follower of a `fold` or a `hopf` point."""
+
+    steady: Callable[[str], SteadyProblem]
+    """Gives the steady states along a parameter."""
+    pose: Callable[[SteadyProblem, ParameterPlane, Units], CurveProblem]
+
+    def along(self, points: Sequence[PointRecord], name: str) -> CurveProblem:
+        plane, steady = replace(self.plane, p=name), self.steady(name)
+        return self.pose(steady, plane, units_along(steady, plane, self.follow, points))
+
+    def opened(self, plane: ParameterPlane, start: PointRecord) -> Place:
+        steady = self.steady(plane.p)
+        units = units_at(steady, plane, self.follow, start)
+        problem, x = self.pose(steady, plane, units).restore(start)
+        problem, x = self.pose(steady, plane, _widened(problem, x)).restore(start)
+        while True:
+            node = self._solved(problem, x)
+            finer = problem.refined(node, problem.record(node, problem.reading(node.x, node.jacobian), Event()))
+            if finer is None:
+                return Place(problem, node.x, node.tangent)
+            problem, x = finer, finer.adopt(problem, node.x)
+
+    def _solved(self, problem: CurveProblem, x: np.ndarray) -> Node:
+        """Solve at the start's value of the second parameter, unless the curve runs along that value."""
+        curve = Curve(problem, problem.plane.limits, problem.scales)
+        tangent = curve.node(x, np.random.default_rng(0).standard_normal(len(x)) * curve.scale).tangent
+        tangent = curve.node(x, tangent).tangent
+        second = problem.states if problem.plane.p == self.plane.p else len(x) - 1
+        if problem.plane.limits.low == x[-1] or x[-1] == problem.plane.limits.high:
+            second = len(x) - 1
+        if self.follow == "hopf" and x[-2] == 0:  # a Bogdanov-Takens point stays one
+            second = len(x) - 2
+        normal = np.where(np.arange(len(x)) == second, curve.scale, 0.0)
+        held = abs(tangent[second]) > 1e-3 * curve.scale[second]
+        return curve.node(curve.correct(x, normal if held else tangent), tangent)
+
+
+def _widened(problem: CurveProblem, x: np.ndarray) -> Units:
+    """The problem's units, raised to how far each unknown moves along the curve near x. Rounding raises none."""
+    factors = np.ones(problem.fields.max() + 1)
+    units, moves = problem.units, natural_sizes(problem, x, problem.plane.limits, unknown=0.0)
+    factors[problem.fields] = np.exp2(np.floor(np.log2(np.maximum(moves, 1.0))))
+    return Units(
+        units.sizes * factors[: len(units.sizes)], units.rate and units.rate * np.sqrt(factors[-1]), units.speeds
+    )
