@@ -91,6 +91,24 @@ def cycles(
     return Diagram((Branch(record, source) for record in run.branches), run.notes)
 
 
+def cycle_families(
+    begin: Start,
+    motion: Path | Mapping[str, StartValue] | None,
+    name: str,
+    ends: tuple[float, float],
+    tolerance: float,
+    say: Callable[[str], None],
+) -> tuple[list[BranchRecord], list[str]]:
+    """The families that `cycles` would trace, and its notes on the run. Nothing is stored, and nothing warns."""
+    settings = CycleSettings(name, Range(*ends), tolerance)
+    header = BranchRecord(
+        "cycles", sources.origin_of(begin.source, ranges={name: list(ends)}, tolerance=tolerance), (name,)
+    )
+    run = _Run(begin, _problem(begin.source, settings), BranchPlan(settings.limits), header, Recorder(None, say))
+    run.trace() if motion is None else run.simulate(motion)
+    return run.branches, run.notes
+
+
 def read_cycle_start(
     model: Any, start: Any, parameters: Mapping[str, float | str] | None
 ) -> tuple[Start, Path | Mapping[str, StartValue] | None]:
@@ -115,12 +133,13 @@ def cycle_problem(record: BranchRecord, source: Source, name: str, limits: Range
 
 def _problem(source: Source, settings: CycleSettings) -> CycleProblem:
     """It serves to restore points, each of which brings its own meshes and phase."""
-    flow = _flow(source, settings)
+    flow = flow_of(source, settings)
     _check_size(flow, source)
     return CycleProblem(flow, first_mesh(flow), settings)
 
 
-def _flow(source: Source, settings: CycleSettings) -> VectorField:
+def flow_of(source: Source, settings: CycleSettings) -> VectorField:
+    """The equations at the source's own parameters, on its first mesh."""
     name = settings.parameter
     if isinstance(source, Equations):
         return EquationsFlow(EquationsProblem(source, name), source.parameters[name])
