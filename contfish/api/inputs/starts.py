@@ -9,11 +9,13 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
+from contfish.api.inputs.variants import Ranges, Rules, Values, variant, with_constants
 from contfish.api.results.branches import Branch
 from contfish.api.results.points import Point
 from contfish.continuation.newton import newton
 from contfish.continuation.steady import SteadyProblem
 from contfish.errors import ComputationError, InputError
+from contfish.model.model import Model
 
 
 @dataclass(frozen=True)
@@ -25,18 +27,34 @@ class Start:
     """Whether what is given solves `source` as it stands."""
 
 
-def read_start(verb: str, model: Any, start: Any, parameters: Mapping[str, float | str] | None) -> Start:
-    """`model` is a Model or Equations, with or without a `start`, or is itself a point or a branch."""
+def read_start(
+    verb: str,
+    model: Any,
+    start: Any,
+    parameters: Values,
+    *,
+    control: Rules = None,
+    ranges: Ranges = None,
+    cooperative: bool = False,
+) -> Start:
+    """`model` is a Model or Equations, with or without a `start`, or is itself a point or a branch.
+
+    The keywords are those of `variant`.
+    """
     given = model if isinstance(model, Point | Branch) else start
     if start is not None and (given is model or not isinstance(start, Point | Branch)):
         raise InputError(f"{verb}: start must be a point or a branch, and goes with a Model or Equations.")
     source = model._provenance.source if given is model else sources.checked(model, verb)
+    point = None if given is None else given._record if isinstance(given, Point) else given._record.points[0]
+    if changed := control is not None or cooperative:
+        constants = {**(point.parameters if point else {}), **(parameters or {})}
+        source = with_constants(source, control, constants, ranges) if isinstance(source, Model) else source
+        source = variant(source, control=control, cooperative=cooperative)
     exact = False
-    if given is not None:
-        point = given._record if isinstance(given, Point) else given._record.points[0]
+    if given is not None and point is not None:
         sources.check_fits(source, point)
         source = sources.at_parameters(source, point.parameters)
-        exact = not parameters and (given is model or _same_equations(source, given))
+        exact = not parameters and ((given is model and not changed) or _same_equations(source, given))
     if parameters:
         source = source.with_parameters(dict[str, Any](parameters))
     return Start(source, given, exact)

@@ -7,6 +7,7 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
+from contfish.api.inputs.variants import Rules, Values, variant
 from contfish.api.recording import File, Progress, missed_tolerance, recording
 from contfish.api.results.branches import States
 from contfish.continuation.curve import Range
@@ -22,10 +23,17 @@ _NEAR = 0.1  # a state this close to a guess is the one that was meant
 
 
 def steady_states(
-    model: Source, *, tolerance: float | None = None, file: File = None, progress: Progress = None
+    model: Source,
+    *,
+    control: Rules = None,
+    cooperative: bool = False,
+    parameters: Values = None,
+    tolerance: float | None = None,
+    file: File = None,
+    progress: Progress = None,
 ) -> States:
     """Every steady state that can be found, best first. No guess is needed, and finding none is a result."""
-    source = sources.checked(model, "steady_states")
+    source = variant(sources.checked(model, "steady_states"), control=control, cooperative=cooperative, parameters=parameters)
     tolerance = sources.tolerance_for(source, tolerance)
     with recording(file, progress) as recorder:
         recorder.say("searching for steady states")

@@ -11,6 +11,7 @@ import numpy as np
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.sources import Source
 from contfish.api.inputs.starts import Start, read_start, restored
+from contfish.api.inputs.variants import Rules
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
@@ -31,6 +32,8 @@ _SIDE_EFFORT = 0.25  # of a full search, at each further value of the parameter
 class _Options(TypedDict, total=False):
     start: Point | Branch | None
     parameters: Mapping[str, float | str] | None
+    control: Rules
+    cooperative: bool
     at: float | Iterable[float] | Mapping[str, Any] | None
     stop: str | None
     max_step: Mapping[str, float] | None
@@ -67,6 +70,8 @@ def trace(
     all: bool = False,
     start: Point | Branch | None = None,
     parameters: Mapping[str, float | str] | None = None,
+    control: Rules = None,
+    cooperative: bool = False,
     at: float | Iterable[float] | Mapping[str, Any] | None = None,
     stop: str | None = None,
     max_step: Mapping[str, float] | None = None,
@@ -94,10 +99,13 @@ def trace(
     if isinstance(model, Path):
         from contfish.api.varying import trace_path
 
-        if all or start is not None or parameters:
-            raise InputError("trace: a path is its own start, so all, start and parameters do not go with it.")
+        if all or start is not None or parameters or control or cooperative:
+            raise InputError(
+                "trace: a path is its own start, so all, start, parameters, control and cooperative do not go with it."
+            )
         return trace_path(model, parameter, range, at, stop, max_points, tolerance, file, progress)
-    begin = read_start("trace", model, start, parameters)
+    ranges = {str(parameter): range}
+    begin = read_start("trace", model, start, parameters, control=control, ranges=ranges, cooperative=cooperative)
     source = begin.source
     name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
     ends = arguments.limits(name, range)
