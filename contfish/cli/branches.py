@@ -13,16 +13,24 @@ from contfish.cli.options import option
 from contfish.cli.output import Output
 from contfish.errors import InputError
 
+_KINDS = "fold, hopf, cycle-fold, period-doubling, torus, homoclinic or heteroclinic"
+
+_Simulated = Annotated[
+    list[str] | None,
+    option("--from", "NAME=EXPRESSION", "Simulate from these states until the motion repeats. Once per state."),
+]
+
 
 def states(
     model: options.Model,
+    control: options.Control = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
 ) -> CommandJob:
     """Find every steady state that can be found, best first."""
-    return CommandJob(
-        DeferredCall.of(cf.steady_states, references.model(model, settings), tolerance=tolerance), _present_states
-    )
+    source = references.model(model, settings, control)
+    call = DeferredCall.of(cf.steady_states, source, control=values.rules(control), tolerance=tolerance)
+    return CommandJob(call, _present_states)
 
 
 def trace(
@@ -38,13 +46,14 @@ def trace(
         list[str] | None, option("--max-step", "NAME=SIZE", "The most that a value may change between points.")
     ] = None,
     max_points: options.MaxPoints = None,
+    control: options.Control = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
 ) -> CommandJob:
     """Trace steady states in a parameter, with their bifurcations."""
     if not every and (max_depth, max_branches) != (None, None):
         raise InputError("--max-depth and --max-branches go with --all.")
-    course = _read_course("trace", model, start, settings, vary, at)
+    course = _read_course("trace", model, start, settings, vary, at, control)
     limits = {"stop": stop, "max_points": max_points, "max_depth": max_depth, "max_branches": max_branches}
     chosen = {**course.only_range(), **course.arguments, **limits}
     sizes = values.assignments(max_step, "--max-step", "NAME=SIZE").items()
@@ -55,7 +64,7 @@ def trace(
 
 def curve(
     model: options.ModelOrStored = None,
-    follow: Annotated[str | None, option("--follow", "fold|hopf", "The kind of point to follow.")] = None,
+    follow: Annotated[str | None, option("--follow", "KIND", f"What to follow: {_KINDS}.")] = None,
     vary: Annotated[
         list[str] | None,
         option("--vary", "NAME=LOW:HIGH", "Twice: the parameter in which the points are sought, and a second one."),
@@ -64,14 +73,16 @@ def curve(
     at: options.At = None,
     stop: options.Stop = None,
     max_points: options.MaxPoints = None,
+    control: options.Control = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
+    states: _Simulated = None,
 ) -> CommandJob:
-    """Follow folds or Hopf points in two parameters."""
-    course = _read_course("curve", model, start, settings, vary, at)
+    """Follow bifurcations of steady states or cycles, or connecting orbits, in two parameters."""
+    course = _read_course("curve", model, start, settings, vary, at, control, states)
     follow = follow or course.earlier.get("follow")
     if follow is None:
-        raise InputError("curve: give --follow fold or --follow hopf.")
+        raise InputError(f"curve: give --follow with one of {_KINDS}.")
     if len(course.ranges) != 2:
         raise InputError("curve: give --vary NAME=LOW:HIGH twice, for two parameters.")
     chosen = {"follow": follow, "vary": course.ranges, **course.arguments}
@@ -86,15 +97,13 @@ def cycles(
     at: options.At = None,
     stop: options.Stop = None,
     max_points: options.MaxPoints = None,
+    control: options.Control = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
-    states: Annotated[
-        list[str] | None,
-        option("--from", "NAME=EXPRESSION", "Simulate from these states until the motion repeats. Once per state."),
-    ] = None,
+    states: _Simulated = None,
 ) -> CommandJob:
     """Trace periodic orbits: from Hopf points, under forcing, or from a simulation."""
-    course = _read_course("cycles", model, start, settings, vary, at, states)
+    course = _read_course("cycles", model, start, settings, vary, at, control, states)
     chosen = {**course.only_range(), **course.arguments}
     call = DeferredCall.of(cf.cycles, course.source, stop=stop, max_points=max_points, tolerance=tolerance, **chosen)
     return CommandJob(call, partial(_present, if_empty="No cycles were found."))
@@ -127,29 +136,42 @@ def _read_course(
     settings: values.Texts,
     vary: values.Texts,
     at: values.Texts,
+    control: values.Texts,
     states: values.Texts = None,
 ) -> _Course:
-    from contfish.api.inputs.starts import read_start
-
     model, start = references.model_and_stored(model, start, "--start")
     if states and start:
         raise InputError(f"{command}: --from goes with a model, and {start} is a start already.")
-    stored = None if start is None else references.point(start, branch_too=True, path_too=command == "cycles")
-    source, begin = (stored, None) if model is None else (references.model(model), stored)
+    stored = None if start is None else references.point(start, branch_too=True, path_too=command != "trace")
+    parameters, rules = values.settings(settings), values.rules(control)
+    source, begin = (stored, None) if model is None else (_with_constants(model, rules, parameters), stored)
     begin = values.assignments(states, "--from", "NAME=EXPRESSION or NAME=@profile.csv") or begin
-    parameters = values.settings(settings)
-    if command == "cycles":
-        from contfish.api.verbs.cycles import read_cycle_start
-
-        known = read_cycle_start(source, begin, parameters)[0].source.parameters
-    else:
-        known = read_start(command, source, begin, parameters).source.parameters
+    known = _parameters(source, stored, rules, parameters)
     earlier = stored._record.origin.settings if isinstance(stored, cf.Branch) else {}
     ranges = values.ranges(vary, known)
     if not ranges and isinstance(stored, cf.Branch):
         ranges = {name: tuple(earlier["ranges"][name]) for name in stored.varied}
-    arguments = {"start": begin, "parameters": parameters, "at": values.wanted(at, known)}
+    arguments = {"start": begin, "parameters": parameters, "control": rules, "at": values.wanted(at, known)}
     return _Course(command, source, ranges, arguments, earlier)
+
+
+def _with_constants(model: str, rules: Mapping[str, str] | None, parameters: Mapping[str, Any]) -> "cf.Model":
+    from contfish.api.inputs.variants import with_constants
+
+    return with_constants(references.model(model), rules, parameters)
+
+
+def _parameters(
+    source: Any, stored: Any, rules: Mapping[str, str] | None, given: Mapping[str, Any]
+) -> Mapping[str, float]:
+    """Those at the start, in which a range may be written."""
+    from contfish.api.inputs.sources import at_parameters
+    from contfish.api.inputs.variants import variant, with_constants
+
+    model = source._provenance.source if source is stored else source
+    if stored is not None:
+        model = at_parameters(model, (stored[0] if isinstance(stored, cf.Branch) else stored).parameters)
+    return variant(with_constants(model, rules, given) if rules else model, parameters=given).parameters
 
 
 def _present_states(output: Output, found: "cf.States") -> None:

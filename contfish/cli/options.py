@@ -26,6 +26,13 @@ File = Annotated[str | None, option("-o", "FILE.h5", "Store the results. A file 
 Plot = Annotated[str | None, option("--plot", "FILE", "Draw the results in a .png, .pdf or .svg; a .gif moves.")]
 Json = Annotated[bool, option("--json", None, "Print one JSON document and nothing else.")]
 Tolerance = Annotated[float | None, option("--tolerance", "ERROR", "The relative error of reported values.")]
+Control = Annotated[
+    list[str] | None,
+    option(
+        "--control", "NAME=EXPRESSION", "Fix a control by a rule. A new name in it is a parameter. Once per control."
+    ),
+]
+Cooperative = Annotated[bool, option("--cooperative", None, "Maximize the sum of the players' objectives.")]
 
 Vary = Annotated[list[str] | None, option("--vary", "NAME=LOW:HIGH", "The parameter to vary, and its range.")]
 Start = Annotated[

@@ -63,9 +63,12 @@ def point(text: str, branch_too: bool = False, path_too: bool = False) -> Any:
     raise InputError(f"{text}: name one of its points, as in {text}/pt1. 'contfish show {text}' shows them.")
 
 
-def model(text: str, settings: values.Texts = None) -> "cf.Model":
-    """A model by its file or its name, or that of a stored result, with the parameters of `--set`."""
-    return configured(model_of(result(text), text) if is_stored(text) else cf.load(text), settings)
+def model(text: str, settings: values.Texts = None, control: values.Texts = None) -> "cf.Model":
+    """A model by its file or its name, or that of a stored result, with the parameters of `--set`.
+
+    These may be new constants of the rules in `--control`.
+    """
+    return configured(model_of(result(text), text) if is_stored(text) else cf.load(text), settings, control)
 
 
 def model_of(stored: Any, text: str) -> "cf.Model":
@@ -80,7 +83,11 @@ def model_of(stored: Any, text: str) -> "cf.Model":
     return found
 
 
-def configured(source: "cf.Model", settings: values.Texts) -> "cf.Model":
+def configured(source: "cf.Model", settings: values.Texts, control: values.Texts = None) -> "cf.Model":
+    if control:
+        from contfish.api.inputs.variants import with_constants
+
+        source = with_constants(source, values.rules(control), values.settings(settings))
     return source.with_parameters(values.settings(settings)) if settings else source
 
 

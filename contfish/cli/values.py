@@ -32,6 +32,11 @@ def settings(texts: Texts) -> dict[str, float | str]:
     return {name: _plain(value) for name, value in (assignment(text, "--set") for text in texts or ())}
 
 
+def rules(texts: Texts) -> dict[str, str] | None:
+    """Those of `--control`, by control."""
+    return assignments(texts, "--control", "NAME=EXPRESSION") or None
+
+
 def ranges(texts: Texts, parameters: Parameters, option: str = "--vary") -> dict[str, tuple[float, float]]:
     found = {}
     for name, value in assignments(texts, option, "NAME=LOW:HIGH").items():

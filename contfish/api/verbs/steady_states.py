@@ -33,7 +33,9 @@ def steady_states(
     progress: Progress = None,
 ) -> States:
     """Every steady state that can be found, best first. No guess is needed, and finding none is a result."""
-    source = variant(sources.checked(model, "steady_states"), control=control, cooperative=cooperative, parameters=parameters)
+    source = variant(
+        sources.checked(model, "steady_states"), control=control, cooperative=cooperative, parameters=parameters
+    )
     tolerance = sources.tolerance_for(source, tolerance)
     with recording(file, progress) as recorder:
         recorder.say("searching for steady states")
