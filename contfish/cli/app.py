@@ -7,6 +7,7 @@ import typer
 
 from contfish.cli import (
     branches,
+    games,
     jobs,
     models,
     noise,
@@ -40,7 +41,7 @@ COMPUTING: tuple[jobs.Reading, ...] = (
     *(branches.trace, branches.states, paths.path, branches.curve, branches.cycles, skiba.skiba),
     *(noise.hjb, noise.density, reachable.reachable, paths.simulate, tuning.tune),
 )
-for read in COMPUTING:
+for read in map(games.with_cooperation, COMPUTING):
     app.command(read.__name__)(jobs.once(read))
     sweep.command(read.__name__)(sweeps.swept(read))
 app.command("check")(models.check)

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from contfish.api.calls import DeferredCall
 from contfish.cli import options
@@ -18,6 +18,7 @@ class CommandJob:
 
 
 Reading = Callable[..., CommandJob]
+Outcome = TypeVar("Outcome")
 
 
 def once(read: Reading) -> Callable[..., None]:
@@ -31,11 +32,11 @@ def once(read: Reading) -> Callable[..., None]:
     return with_options_of(read, command)
 
 
-def with_options_of(read: Reading, command: Callable[..., None]) -> Callable[..., None]:
+def with_options_of(read: Reading, command: Callable[..., Outcome]) -> Callable[..., Outcome]:
     """Show typer a command that takes all that `read` does, before its own keyword options."""
     own = [each for each in inspect.signature(command).parameters.values() if each.kind is each.KEYWORD_ONLY]
     parameters = [*inspect.signature(read).parameters.values(), *own]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {each.name: each.annotation for each in parameters}
-    command.__doc__ = read.__doc__
+    command.__doc__, command.__name__ = read.__doc__, read.__name__
     return command

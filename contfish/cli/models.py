@@ -13,6 +13,7 @@ def check(
     model: options.Model,
     latex: Annotated[bool, option("--latex", None, "Print the system as LaTeX.")] = False,
     settings: options.Set = None,
+    cooperative: options.Cooperative = False,
     as_json: options.Json = False,
 ) -> None:
     """Validate a model and print its canonical system.
@@ -20,6 +21,7 @@ def check(
     Each hand-written law, rate or flux that differs from the derived one is named.
     """
     source = references.model(model, settings)
+    source = source.cooperating() if cooperative else source
     with streams.progress_line():
         report = cf.check(source)
     lines = [f"{found.place}: {found.description}." for found in report.differences]

@@ -22,6 +22,7 @@ def portrait(
     ranges: Annotated[list[str] | None, option("--range", "NAME=LOW:HIGH", "The range of an axis.")] = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
+    cooperative: options.Cooperative = False,
     file: Annotated[
         str | None, option("-o", "FILE", "The picture; or a .h5, which gets the steady states and Skiba points.")
     ] = None,
@@ -35,6 +36,7 @@ def portrait(
     from contfish.views.text import tables
 
     source = references.model(model, settings)
+    source = source.cooperating() if cooperative else source
     if plot is None and file is not None and not references.is_stored(file):
         file, plot = None, file
     if plot is None and not as_json:

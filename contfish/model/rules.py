@@ -29,6 +29,8 @@ def under_rules(spec: Specification, root: Section, scope: Scope) -> Specificati
         if rule is None or uses_costate(rule):
             raise root.error("rules", f"the control '{name}' has no rule.")
         rules[Name(name)] = _clipped(rule, control, stocks)
+    if len(scope.totals) > len(spec.totals):
+        raise root.error("rules", "a rule may use only the model's own totals. Add this one to [define].")
     reported = {name: Definition(Name(name), control.sites) for name, control in spec.controls.items()}
     reported |= {name: entry for name, entry in spec.definitions.items() if not uses_costate(entry.expression)}
     reported |= _profit(spec)
@@ -38,6 +40,9 @@ def under_rules(spec: Specification, root: Section, scope: Scope) -> Specificati
         controls={},
         definitions={n: replace(entry, expression=replaced(entry.expression, rules)) for n, entry in reported.items()},
         objective=None,
+        constraints={},
+        players={},
+        cooperative=False,
     )
 
 

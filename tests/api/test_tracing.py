@@ -111,8 +111,8 @@ def test_derivatives_are_those_of_the_closed_form():
     assert point.derivatives("rho")["h"] == approx(-0.1)
 
 
-def test_a_fold_has_no_derivatives():
-    with pytest.raises(cf.ComputationError, match="singular"):
+def test_a_fold_has_no_derivative_in_its_own_parameter():
+    with pytest.raises(cf.ComputationError, match="found by varying p"):
         cf.trace(cubic(), "p", (-1, 1)).folds[0].derivatives("p")
 
 

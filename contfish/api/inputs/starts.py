@@ -44,13 +44,13 @@ def read_start(
     given = model if isinstance(model, Point | Branch) else start
     if start is not None and (given is model or not isinstance(start, Point | Branch)):
         raise InputError(f"{verb}: start must be a point or a branch, and goes with a Model or Equations.")
-    source = model._provenance.source if given is model else sources.checked(model, verb)
+    source = model._provenance.source if given is model else model
     point = None if given is None else given._record if isinstance(given, Point) else given._record.points[0]
     if changed := control is not None or cooperative:
         constants = {**(point.parameters if point else {}), **(parameters or {})}
         source = with_constants(source, control, constants, ranges) if isinstance(source, Model) else source
         source = variant(source, control=control, cooperative=cooperative)
-    exact = False
+    source, exact = sources.checked(source, verb), False
     if given is not None and point is not None:
         sources.check_fits(source, point)
         source = sources.at_parameters(source, point.parameters)

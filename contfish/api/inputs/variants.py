@@ -51,7 +51,7 @@ def variant(
         source = _under_rules(source, control, parameters, ranges)
     if isinstance(source, Model) and cooperative:
         source = source.cooperating()
-    return source.with_parameters(dict[str, Any](parameters)) if parameters else source
+    return source.with_parameters(dict[str, Any](parameters)) if parameters and isinstance(source, Source) else source
 
 
 def with_constants(model: Model, control: Rules, parameters: Values = None, ranges: Ranges = None) -> Model:

@@ -1,13 +1,12 @@
 """A solved point, as users see it."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from contfish.api.inputs import arguments
 from contfish.api.results.showing import Shown, pen
-from contfish.errors import ComputationError, InputError, suggestion
+from contfish.errors import InputError, suggestion
 from contfish.model.model import Model
 from contfish.records import BranchRecord, Origin, PointRecord, Record
 from contfish.views.region.tiling import mesh_of
@@ -154,19 +153,18 @@ class Point(Shown):
             raise UnknownName(name, known)
         return known[name]
 
-    def derivatives(self, parameter: str) -> dict[str, float]:
-        """The derivative of each value, and of `value`, with respect to a parameter, along the steady states."""
-        from contfish.api.inputs.sources import steady_problem
-        from contfish.continuation.derivatives import derivatives
+    @overload
+    def derivatives(self) -> dict[str, dict[str, float]]: ...
+    @overload
+    def derivatives(self, parameter: str) -> dict[str, float]: ...
+    def derivatives(self, parameter: str | None = None) -> Any:
+        """The derivative of each value, and of `value`, with respect to a parameter; or by parameter, for each.
 
-        arguments.parameter(parameter, self._record.parameters, "derivatives")
-        if self.period is not None:
-            raise InputError("derivatives: those of a cycle are not supported yet.")
-        singular = self.kind in ("fold", "branch", "cusp", "bogdanov-takens") or self._on_fold_curve
-        if singular or self.family > (steady := steady_problem(self.model, parameter)).held:
-            raise ComputationError(f"{self.label}: the Jacobian is singular here, so there are no derivatives.")
-        problem, x = steady.restore(self._record)
-        return derivatives(problem, x[:-1], float(x[-1]))
+        An event moves with the parameter, and the one in which it was found is among the quantities.
+        """
+        from contfish.api.derivatives import of_point
+
+        return of_point(self._record, self._provenance.origin, self._branch, self.model, parameter)
 
     @property
     def mesh(self) -> dict[str, np.ndarray]:
@@ -202,10 +200,6 @@ class Point(Shown):
         kind, varied = (self._branch.kind, self._branch.varied) if self._branch else ("states", ())
         label = self.label.partition("/")[0]
         return [BranchRecord(kind, self._provenance.origin, varied, (self._record,), label=label)]
-
-    @property
-    def _on_fold_curve(self) -> bool:
-        return self._provenance.origin.settings.get("follow") == "fold"
 
     def _measure(self, name: str) -> float | None:
         value = self._record.measures.get(name)

@@ -33,9 +33,8 @@ def steady_states(
     progress: Progress = None,
 ) -> States:
     """Every steady state that can be found, best first. No guess is needed, and finding none is a result."""
-    source = variant(
-        sources.checked(model, "steady_states"), control=control, cooperative=cooperative, parameters=parameters
-    )
+    source = variant(model, control=control, cooperative=cooperative, parameters=parameters)
+    source = sources.checked(source, "steady_states")
     tolerance = sources.tolerance_for(source, tolerance)
     with recording(file, progress) as recorder:
         recorder.say("searching for steady states")

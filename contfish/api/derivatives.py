@@ -1,0 +1,124 @@
+"""The derivatives of points and paths with respect to the parameters."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from contfish.api.inputs import arguments, sources
+from contfish.api.inputs.sources import Source
+from contfish.continuation import derivatives as steady
+from contfish.continuation.system import Rejected
+from contfish.errors import ComputationError, InputError
+from contfish.model.expressions.tree import names
+from contfish.model.model import Model
+from contfish.records import BranchRecord, Origin, PointRecord
+from contfish.singular.rewriting import linear_controls
+
+Slopes = dict[str, float]
+"""By quantity."""
+
+_REGULAR = ("regular", "at")
+_DEGENERATE = ("cusp", "bogdanov-takens", "bautin", "zero-hopf", "double-hopf")
+
+
+def of_point(point: PointRecord, origin: Origin, branch: BranchRecord | None, source: Source, parameter: Any) -> Any:
+    """For one parameter or, without one, for each. `source` has the point's parameters."""
+    place = point.label or "derivatives"
+    kind = origin.settings.get("follow", "regular") if point.kind in _REGULAR else point.kind
+    if (
+        "period" in point.measures
+        or "t" in point.profiles
+        or "solution" not in point.arrays
+        or "share" in point.measures
+    ):
+        raise InputError(f"{place}: derivatives are those of steady states, their events and paths, and this is none.")
+    if kind in _DEGENERATE or point.measures.get("multiplicity", 1) > 1:
+        raise InputError(
+            f"{place}: derivatives of a {'multiple ' * (kind not in _DEGENERATE)}{kind} point are not supported yet."
+        )
+    own = None if kind == "regular" else next(iter(origin.settings["ranges"]))
+
+    @cache
+    def tangents(kept: str | None) -> steady.SteadyTangents:
+        pinned = source.with_parameters({kept: source.parameters[kept]}) if kept and kept != own else source
+        return _tangents(point, kind, own, branch, pinned, kept)
+
+    def slopes(name: str) -> Slopes:
+        if name == own:
+            raise ComputationError(
+                f"{place}: a {kind} point is found by varying {own}, so it has no derivative with respect to that. "
+                f"Ask how its {own} moves with another parameter."
+            )
+        try:
+            return tangents(name if _stands_apart(source, name, own) else own).derivatives(name)
+        except Rejected:
+            cause = "the branch point dissolves" if kind == "branch" else "the model has no derivative there"
+            raise ComputationError(f"{place}: it has no derivative with respect to {name}: {cause}.") from None
+
+    others = [name for name in source.parameters if name != own]
+    return for_parameters(slopes, parameter, source, others, lambda: [*filter(None, [own]), *tangents(own).names])
+
+
+def for_parameters(
+    slopes: Callable[[str], Slopes], parameter: Any, source: Source, every: Iterable[str], keys: Callable[[], list[str]]
+) -> Any:
+    """Among those for all parameters, the ones that do not exist are NaN."""
+    if parameter is not None:
+        _refuse_moving(source, arguments.parameter(parameter, source.parameters, "derivatives"))
+        return slopes(parameter)
+    missing, found = dict.fromkeys(keys(), math.nan), {}
+    for name in every:
+        try:
+            _refuse_moving(source, name)
+            found[name] = slopes(name)
+        except ComputationError:
+            found[name] = dict(missing)
+    return found
+
+
+def _tangents(
+    point: PointRecord, kind: str, own: str | None, branch: BranchRecord | None, source: Source, kept: str | None
+) -> steady.SteadyTangents:
+    problem, x = sources.steady_problem(source, kept).restore(point)
+    if point.measures.get("family", 0) > problem.held:
+        raise ComputationError(f"{point.label}: it lies on a continuum of steady states, so it has no derivatives.")
+    problem, u = steady.held(problem, problem.changed(float(x[-1]))), x[:-1]
+    if own is None:
+        return steady.SteadyTangents(problem, u)
+    sizes = _sizes_along(branch, problem.fields)
+    if kind in ("fold", "branch"):
+        return (steady.FoldTangents if kind == "fold" else steady.BranchPointTangents)(problem, u, own, sizes)
+    if kind == "hopf" and not (isinstance(source, Model) and linear_controls(source.spec)):
+        return steady.HopfTangents(problem, u, own, point.measures["frequency"], sizes)
+    return steady.EventTangents(problem, u, own, sizes)
+
+
+def _sizes_along(branch: BranchRecord | None, fields: np.ndarray) -> np.ndarray | None:
+    """Those of the fields beside an event, at which one of them may be 0."""
+    solutions = [point.arrays["solution"] for point in (branch.points if branch else ()) if "solution" in point.arrays]
+    sizes = np.median([np.abs(solution).max(axis=0) for solution in solutions], axis=0) if solutions else np.empty(0)
+    return sizes[fields] if len(sizes) == fields.max() + 1 else None
+
+
+def _stands_apart(source: Source, name: str, own: str | None) -> bool:
+    """Whether a parameter needs equations of its own.
+
+    Those of linear controls are written without one that is 0. And one that is set ceases to follow an event's own.
+    """
+    if not isinstance(source, Model):
+        return False
+    dropped = not source.parameters[name] and linear_controls(source.spec)
+    return bool(dropped or (own and names(source.spec.parameters[name])))
+
+
+def _refuse_moving(source: Source, name: str) -> None:
+    if isinstance(source, Model) and source.spec.region:
+        from contfish.space.region.meshing import refuse_moving
+
+        try:
+            refuse_moving(source.spec, {name}, name)
+        except InputError as error:
+            raise ComputationError(str(error)) from None
