@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from contfish.api.inputs import arguments, sources
+from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, read_initial
 from contfish.api.results.paths import Path
 from contfish.api.results.policies import Ensemble, Policy
+from contfish.api.verbs.simulate import rules_of
 from contfish.errors import InputError
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.expressions.tree import Expression, names
+from contfish.model.expressions.rewriting import ZERO
 from contfish.model.model import Model
+from contfish.model.rules import uses_costate
+from contfish.model.specification import DOMAIN, Specification, State
 from contfish.simulation.schedule import schedule
 from contfish.space.interval.meshing import first_space
 from contfish.stochastic.diffusion import Diffusion
@@ -37,27 +40,23 @@ def checked_ode(model: Any, verb: str, most_states: float = np.inf) -> Model:
     return model
 
 
-def diffusion_of(model: Model, control: Control, policy: Any = None) -> Diffusion:
+def diffusion_of(model: Model, control: Control, policy: Any = None, start: np.ndarray | None = None) -> Diffusion:
     """A control takes its rule in `control`, else is left to `policy`, else takes a `law` that uses no costate."""
-    if control is not None and not isinstance(control, Mapping):
-        raise InputError(f"control: expected a dict such as {{'k': '0.1 * v'}}, not {control!r}.")
-    rules: dict[str, Expression] = {}
-    for name, entry in model.spec.controls.items() if policy is None else ():
-        if entry.law and not any(used.startswith("lambda_") for used in names(entry.law)):
-            rules[name] = entry.law
-    for name, rule in (control or {}).items():
-        place = f"control, {name}"
-        rules[name] = model.policy(str(name), rule if isinstance(rule, str) else arguments.number(rule, place), place)
-    return Diffusion(model.spec, rules)
+    laws = {name: each.law for name, each in model.spec.controls.items() if each.law and policy is None}
+    rules = {name: law for name, law in laws.items() if not uses_costate(law)} | rules_of(model, control)
+    return Diffusion(model.spec, rules, start)
 
 
 def described_control(control: Control) -> dict[str, float | str]:
     return {name: rule if isinstance(rule, str) else float(rule) for name, rule in (control or {}).items()}
 
 
-def start_of(model: Model, diffusion: Diffusion, start: StartStates) -> np.ndarray:
-    x = read_initial(model, first_space(diffusion.states_alone).at({}), start).at(np.zeros(1))[0]
-    return np.clip(x, diffusion.minima, diffusion.maxima)
+def start_of(model: Model, start: StartStates) -> np.ndarray:
+    """It is read on a plain system with the model's parameters and the states' bounds."""
+    spec = model.spec
+    states = {name: State({DOMAIN: ZERO}, min=state.min, max=state.max) for name, state in spec.states.items()}
+    galerkin = first_space(Specification(spec.source, spec.parameters, states)).at({})
+    return np.clip(read_initial(model, galerkin, start).at(np.zeros(1))[0], *galerkin.bounds)
 
 
 def typical_state(model: Model, diffusion: Diffusion) -> float:

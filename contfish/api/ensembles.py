@@ -1,4 +1,4 @@
-"""The Monte Carlo side of the verb `simulate`."""
+"""The Monte Carlo side of the verbs `simulate` and `tune`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,7 +15,7 @@ from contfish.api.diffusions import (
     table_of,
     valid_range,
 )
-from contfish.api.inputs import arguments, sources
+from contfish.api.inputs import arguments, limits, sources
 from contfish.api.inputs.initial import StartStates, described
 from contfish.api.inputs.replays import credited
 from contfish.api.recording import File, Progress, recording
@@ -24,7 +24,7 @@ from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.montecarlo.ensemble import Experiment
-from contfish.stochastic.montecarlo.sampling import converged, prepared
+from contfish.stochastic.montecarlo.estimates import Question, estimated
 from contfish.stochastic.noise import is_noisy
 from contfish.stochastic.report import ensemble_record
 
@@ -36,58 +36,77 @@ _MOST_PATHS = 20_000_000
 def monte_carlo(
     model: Model,
     start: StartStates,
+    *,
     control: Control,
     policy: Any,
     against: Any,
+    limit: str | None,
     time: float | None,
+    times: Any,
     paths: int | None,
     seed: int | None,
     tolerance: float | None,
     file: File,
     progress: Progress,
 ) -> Ensemble:
-    """Without noise there is one path, whatever is asked for."""
     model, tolerance = checked_ode(model, "simulate"), arguments.tolerance(tolerance, TOLERANCE)
-    count, seed = arguments.count(PATHS if paths is None else paths, "paths", 2), arguments.count(seed or 0, "seed", 0)
-    if count > _MOST_PATHS:
-        raise InputError(f"paths: at most {_MOST_PATHS:,} are supported. Average over several seeds.")
-    count = count if is_noisy(model.spec, model.parameters) else 1
-    diffusion = diffusion_of(model, control, policy)
-    end, endless = _end(diffusion, time, tolerance)
-    table, x = table_of(diffusion, policy), start_of(model, diffusion, start)
-    experiments = [Experiment(diffusion, table, x, end, endless, seed, valid=valid_range(diffusion, policy, x))]
-    settings = {"control": described_control(control), "policy": policy.label if policy else None}
+    count, seed = paths_and_seed(model, paths, seed)
+    experiment = experiment_of(model, start, control, policy, time, times, seed, tolerance)
+    question = Question(experiment, limits.watched(model, limit, limits.ALLOWANCE * max(tolerance, TOLERANCE)))
+    settings: dict[str, Any] = {"control": described_control(control), "policy": policy.label if policy else None}
     if against is not None:
-        if not model.spec.objective:
-            raise InputError(f"against: {model.spec.source} has no objective by which to compare policies.")
-        rules, stored = (against, None) if isinstance(against, Mapping) else (None, against)
-        rival = diffusion_of(model, rules, stored)
-        table = table_of(rival, stored)
-        experiments.append(replace(experiments[0], diffusion=rival, table=table, valid=valid_range(rival, stored, x)))
-        settings["against"] = stored.label if stored else described_control(rules)
-    origin = sources.origin_of(
-        model, start=described(start), **settings, time=time and end, paths=count, seed=seed, tolerance=tolerance
-    )
+        question = replace(question, rival=_rival(model, experiment, against))
+        settings["against"] = described_control(against) if isinstance(against, Mapping) else against.label
+    settings |= {} if limit is None else {"limit": limit}
+    settings |= {} if experiment.times is None else {"times": experiment.times.tolist()}
+    settings |= {"time": time and experiment.end, "paths": count, "seed": seed, "tolerance": tolerance}
+    origin = sources.origin_of(model, start=described(start), **settings)
     with recording(file, progress) as recorder:
-        experiments = prepared(experiments, count, tolerance, recorder.say)
-        samples, bias, met = converged(experiments, count, tolerance, recorder.say)
-        notes = (
-            [] if met else [f"the time step misses the tolerance {tolerance:g}, with an estimated bias of {bias:.1e}."]
-        )
-        record = ensemble_record(experiments[0], samples, bias, notes, origin)
+        record = ensemble_record(estimated(question, count, tolerance, recorder.say), origin)
         record = recorder.put(credited(record, policy._record, model, start) if policy else record)
     return Ensemble(record, model)
 
 
-def _end(diffusion: Diffusion, time: Any, tolerance: float) -> tuple[float, bool]:
+def paths_and_seed(model: Model, paths: Any, seed: Any) -> tuple[int, int]:
+    """Without noise there is one path, whatever is asked for."""
+    count, seed = arguments.count(PATHS if paths is None else paths, "paths", 2), arguments.count(seed or 0, "seed", 0)
+    if count > _MOST_PATHS:
+        raise InputError(f"paths: at most {_MOST_PATHS:,} are supported. Average over several seeds.")
+    return count if is_noisy(model.spec, model.parameters) else 1, seed
+
+
+def experiment_of(
+    model: Model, start: StartStates, control: Control, policy: Any, time: Any, times: Any, seed: int, tolerance: float
+) -> Experiment:
+    x = start_of(model, start)
+    diffusion = diffusion_of(model, control, policy, x)
+    if time is not None and not 0 < arguments.number(time, "time") <= diffusion.horizon:
+        raise InputError(f"time: it must be positive, and not beyond a horizon, but is {time:g}.")
+    end = float(time) if time is not None else diffusion.horizon if diffusion.horizon < np.inf else None
+    times = limits.reported_times(times, end)
+    end, endless = (end, False) if end is not None else _open_end(diffusion, times, tolerance)
+    table = table_of(diffusion, policy)
+    return Experiment(diffusion, table, x, end, endless, seed, valid=valid_range(diffusion, policy, x), times=times)
+
+
+def _open_end(diffusion: Diffusion, times: np.ndarray | None, tolerance: float) -> tuple[float, bool]:
     """When to stop, and whether that stands for infinity."""
-    source = diffusion.spec.source
-    if time is not None:
-        if not 0 < arguments.number(time, "time") <= diffusion.horizon:
-            raise InputError(f"time: it must be positive, and not beyond a horizon, but is {time:g}.")
-        return float(time), False
-    if diffusion.horizon < np.inf:
-        return diffusion.horizon, False
-    if not diffusion.discount:
+    last = 0.0 if times is None else float(times[-1])
+    if diffusion.discount and all(diffusion.of_player(name).discount for name in diffusion.spec.players):
+        return max(float(-np.log(min(tolerance, TOLERANCE)) / diffusion.discount), last), True
+    if not last:
+        source = diffusion.spec.source
         raise InputError(f"time: it is needed, since {source} has no positive discount that would end the run.")
-    return float(-np.log(min(tolerance, TOLERANCE)) / diffusion.discount), True
+    return last, False
+
+
+def _rival(model: Model, experiment: Experiment, against: Any) -> Experiment:
+    spec = model.spec
+    if not spec.objective:
+        raise InputError(f"against: {spec.source} has no objective by which to compare policies.")
+    if len({player.objective.discount for player in spec.players.values()}) > 1:
+        raise InputError("against: the players' discounts differ, so no one value compares two policies.")
+    rules, stored = (against, None) if isinstance(against, Mapping) else (None, against)
+    rival = diffusion_of(model, rules, stored, experiment.start)
+    table = table_of(rival, stored)
+    return replace(experiment, diffusion=rival, table=table, valid=valid_range(rival, stored, experiment.start))

@@ -34,7 +34,7 @@ def hjb(
 
     With --control, the value of that policy. With --vary, the branch of the problem with an infinite horizon.
     """
-    source = references.model(model, settings)
+    source = references.model(model, settings, control)
     call = DeferredCall.of(
         cf.hjb,
         source,
@@ -62,7 +62,7 @@ def density(
 
     A control that has no rule is set to the constant with the best mean profit that the state survives.
     """
-    source, stored = model_and_policy(model, policy, settings)
+    source, stored = model_and_policy(model, policy, settings, control=control)
     rules = values.assignments(control, "--control", "NAME=EXPRESSION")
     return CommandJob(DeferredCall.of(cf.density, source, control=rules, policy=stored, tolerance=tolerance), _present)
 

@@ -8,16 +8,16 @@ from contfish.errors import InputError
 
 
 def model_and_policy(
-    model: str | None, policy: str | None, settings: values.Texts, start: Any = None
+    model: str | None, policy: str | None, settings: values.Texts, start: Any = None, control: values.Texts = None
 ) -> "tuple[cf.Model, cf.Path | cf.Policy | None]":
     """A stored policy brings its own model."""
-    source = None if model is None else references.model(model, settings)
+    source = None if model is None else references.model(model, settings, control)
     if policy is None:
         if source is None:
             raise InputError("MODEL is missing. Give a model file, a name from 'contfish list', or --policy FILE.h5.")
         return source, None
     found = stored_policy(policy, source.parameters if source else values.settings(settings), start, source)
-    return source or references.configured(references.model_of(found, policy), settings), found
+    return source or references.configured(references.model_of(found, policy), settings, control), found
 
 
 def stored_policy(text: str, parameters: dict[str, Any], start: Any, model: "cf.Model | None") -> "cf.Path | cf.Policy":

@@ -9,6 +9,7 @@ import numpy as np
 from contfish.errors import ComputationError
 from contfish.simulation.flow import Flow, Setup
 from contfish.simulation.run import Run
+from contfish.simulation.setups import DISCOUNTING
 from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
 from contfish.space.interval.mesh import AnyMesh, Mesh
@@ -19,6 +20,7 @@ from contfish.space.region.meshing import with_kinks
 _FINEST = 3e-14
 _WIDEST_RAMP = 1e-4
 _FARTHEST = 600  # in units of 1/discount
+_STRIDES = 60  # in which a discount that moves must add up to what is asked
 _AHEAD = 25
 _SCOUTING = 5000  # steps
 _LONG_RUN = 1e6  # steps × unknowns
@@ -34,8 +36,10 @@ class ConvergedRun:
     """The time from which the states are that accurate. A rough start on a domain is not resolved at once."""
 
 
-def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[str], None]) -> ConvergedRun:
-    """Without an `end`, run until the rest of the value is negligible."""
+def converged(
+    setup: Setup, end: float | None, tolerance: float, say: Callable[[str], None], at_least: float = 0.0
+) -> ConvergedRun:
+    """Without an `end`, run until the rest of the value is negligible, and `at_least` that long."""
 
     def started(space: Discretization, accuracy: float, last: Run | None) -> Run:
         accuracy = max(accuracy, _FINEST)
@@ -52,6 +56,8 @@ def converged(setup: Setup, end: float | None, tolerance: float, say: Callable[[
     coarse = started(space, accuracy, None)
     if end is None:
         horizon, rest = _exhaust(coarse, tolerance)
+        if at_least > horizon:
+            coarse.advance(horizon := at_least)
     else:
         coarse.advance(horizon := end)
         rest = 0.0
@@ -110,12 +116,10 @@ def _first_space(setup: Setup) -> Discretization:
 
 def _exhaust(run: Run, tolerance: float) -> tuple[float, float]:
     """Advance until the earnings have died away. Return that time, and the rest of the value as a share of it."""
-    discount = run.flow.setup.discount
-    assert discount
     earned, latest = np.inf, 0.0
-    for horizon in (np.log(1 / tolerance) + np.arange(0, _FARTHEST, 3)) / discount:
+    for decay in np.log(1 / tolerance) + np.arange(0, _FARTHEST, 3):
         first = len(run.samples) - 1
-        run.advance(horizon)
+        horizon = _advance_until(run, decay)
         before, earned = earned, np.abs(np.diff([y[-1] for y in run.samples[first:]])).sum()
         size, ratio = _value_size(run), max(earned / before if before else 0.0, np.exp(-3))
         rest = earned * ratio / (1 - ratio) / size if ratio < 1 else np.inf
@@ -126,7 +130,35 @@ def _exhaust(run: Run, tolerance: float) -> tuple[float, float]:
             if later[0] < tolerance / 10:
                 return float(horizon), float(max(rest, later[0]))
             latest = times[np.argmax(later < tolerance / 10)]
-    raise ComputationError(f"{run.flow.space.spec.source}: the value has not settled by t = {run.t:g}. Give a time.")
+    raise _unsettled(run)
+
+
+def _unsettled(run: Run) -> ComputationError:
+    return ComputationError(f"{run.flow.space.spec.source}: the value has not settled by t = {run.t:g}. Give a time.")
+
+
+def _advance_until(run: Run, decay: float) -> float:
+    """Advance until the discount factor has fallen to exp(−decay), or a little lower. Returns the time aimed at."""
+    flow = run.flow
+    if DISCOUNTING not in flow.names:
+        assert flow.setup.discount
+        run.advance(horizon := decay / flow.setup.discount)
+        return horizon
+    own = np.append(flow.space.fields == flow.names.index(DISCOUNTING), False)
+    for _ in range(_STRIDES):
+        if run.stop or (left := decay - run.y[own].mean()) < 0.1:
+            return run.t
+        # The discount may soon rise far above its present value, so no stride is long beside the time so far.
+        rate = flow.rates(run.t, run.y)[own].mean()
+        run.advance(run.t + min(left / rate if rate > 0 else np.inf, run.t or (1e-3 / rate if rate > 0 else 1e-3)))
+    raise _unsettled(run)
+
+
+def _mean_discount(run: Run) -> float:
+    flow = run.flow
+    if DISCOUNTING not in flow.names:
+        return flow.setup.discount or np.nan
+    return float(run.y[:-1][flow.space.fields == flow.names.index(DISCOUNTING)].mean() / run.t)
 
 
 def _later_earnings(run: Run, size: float) -> tuple[np.ndarray, np.ndarray]:
@@ -134,7 +166,7 @@ def _later_earnings(run: Run, size: float) -> tuple[np.ndarray, np.ndarray]:
 
     A rough run looks ahead until the discount factor has fallen by 11 more decades, or further while nothing is earned.
     """
-    scout, discount = run.scout(max(run.accuracy, 1e-6), _WIDEST_RAMP), run.flow.setup.discount or np.nan
+    scout, discount = run.scout(max(run.accuracy, 1e-6), _WIDEST_RAMP), _mean_discount(run)
     with suppress(ComputationError):  # so far ahead, a state that grows without end may overflow
         scout.advance(run.t + _AHEAD / discount)
         idle = not any(y[-1] for y in run.samples)

@@ -11,6 +11,7 @@ from contfish.model.expressions.rewriting import ZERO, call, replaced, terms
 from contfish.model.expressions.tree import Call, Expression, Name, Number, names, walk
 from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN, Control, Definition, Specification
+from contfish.simulation.conditions import Condition
 from contfish.simulation.ramps import RAMP, TAKING, Ramps
 from contfish.simulation.schedule import Schedule
 
@@ -37,14 +38,21 @@ def absorption_name(state: str) -> str:
     return f"<absorption of {state}>"
 
 
-def closed_loop(spec: Specification, policy: Policy) -> ClosedLoop:
-    """The policy's numbers become parameters, so that one kernel serves them all. Its schedules become fields."""
+def margin_name(condition: str) -> str:
+    return f"<margin of {condition}>"
+
+
+def closed_loop(spec: Specification, policy: Policy, watched: Mapping[str, Condition] | None = None) -> ClosedLoop:
+    """The policy's numbers become parameters, so that one kernel serves them all. Its schedules become fields.
+
+    The margins of the `watched` conditions become definitions, which steer no step.
+    """
     parameters = {**spec.parameters, RAMP: ZERO, **{absorption_name(name): Number(np.inf) for name in spec.states}}
     rules: dict[Expression, Expression] = {}
     for name, control in spec.controls.items():
         given = policy.get(name) or _law(spec, name)
         rule = Name(name) if isinstance(given, Schedule) else _parametrized(given, parameters)
-        rules[Name(name)] = _clipped(rule, control)
+        rules[Name(name)] = clipped(rule, control)
 
     ramps = Ramps(spec.states)
 
@@ -66,6 +74,8 @@ def closed_loop(spec: Specification, policy: Policy) -> ClosedLoop:
         if isinstance(given, Schedule)
     }
     reported = {name: replace(entry, expression=gated(entry.expression)) for name, entry in definitions.items()}
+    acting: dict[Expression, Expression] = {Name(name): reported[name].expression for name in spec.controls}
+    margins = {margin_name(n): Definition(replaced(c.margin(), acting), c.sites) for n, c in (watched or {}).items()}
     sources = [source for state in spec.states.values() for source in state.sources.values()]
     written = [replaced(each, rules) for each in (*sources, *(entry.expression for entry in definitions.values()))]
     return replace(
@@ -73,9 +83,11 @@ def closed_loop(spec: Specification, policy: Policy) -> ClosedLoop:
         parameters=parameters | dict.fromkeys(ramps.widenings.values(), ZERO),
         states={name: replace(state, costate_sources={}, costate_guess=None) for name, state in states.items()},
         controls={},
-        definitions=reported,
+        definitions=margins | reported,
         fields={**spec.fields, **schedules},
         objective=None,
+        constraints={},
+        players={},
         written=tuple(written),
         widenings=ramps.widenings,
     )
@@ -109,7 +121,7 @@ def _parametrized(expression: Expression, parameters: dict[str, Expression]) -> 
     return expression
 
 
-def _clipped(rule: Expression, control: Control) -> Expression:
+def clipped(rule: Expression, control: Control) -> Expression:
     rule = call("max", rule, control.min) if control.min else rule
     return call("min", rule, control.max) if control.max else rule
 

@@ -1,6 +1,6 @@
 """A finished simulation as a record."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +10,12 @@ from contfish.model.layout import PROFIT, TIME
 from contfish.model.specification import Specification
 from contfish.model.switching import BLUR
 from contfish.records import Origin, PathRecord
+from contfish.simulation.conditions import LIMIT, Condition
 from contfish.simulation.convergence import ConvergedRun
 from contfish.simulation.feedback import HIDDEN
+from contfish.simulation.passages import passage
 from contfish.simulation.run import Run
+from contfish.simulation.setups import DISCOUNTING
 from contfish.space.quantities import Quantities
 
 _MEANINGLESS = 1e-2
@@ -27,13 +30,15 @@ def path_record(spec: Specification, outcome: ConvergedRun, origin: Origin) -> P
             "The solution may be chaotic, or too steep for its mesh. Simulate less time, or smooth the model."
         )
     t = _times(run)
-    t = t[(t == 0) | (t >= outcome.since)]
+    t = np.union1d(t[(t == 0) | (t >= outcome.since)], np.minimum(origin.settings.get("times", []), run.t))
     u = np.clip(run.at(t)[:, :-1], *(bound[flow.space.fields] for bound in flow.bounds))
     quantities = Quantities(flow, u, t)
-    series = {TIME: t, **_shown(quantities.values())}
+    values = quantities.values()
+    series = {TIME: t, **_shown(values)}
     measures = {"error": outcome.error, "horizon": float(run.t)}
     if spec.objective:
-        series[PROFIT] = flow.objective(u, t) * (-1 if spec.objective.minimize else 1)
+        undiscounted = flow.objective(u, t) * np.exp(values.get(DISCOUNTING, 0.0))
+        series[PROFIT] = -undiscounted if spec.objective.minimize else undiscounted
         measures["value"] = float(run.y[-1])
     if (extinction := run.extinction) is not None:
         measures["extinction"] = float(extinction)
@@ -41,6 +46,35 @@ def path_record(spec: Specification, outcome: ConvergedRun, origin: Origin) -> P
     notes = tuple(_reservations(outcome, origin.settings["tolerance"]))
     record = PathRecord("simulation", origin, parameters, None, True, _reason(run), measures, series, profiles)
     return replace(record, arrays=flow.frame.arrays if spec.region else {}, warnings=notes)
+
+
+def with_passages(
+    record: PathRecord, run: Run, conditions: Mapping[str, Condition], horizon: float | None
+) -> PathRecord:
+    """With the first time at which the limit holds, and at which each constraint is broken."""
+    measures, series, notes = dict(record.measures), dict(record.series), list(record.warnings)
+    for name, condition in conditions.items():
+        time = passage(run, name, condition, horizon).time
+        if name == LIMIT:
+            measures |= {"limit_risk": float(time is not None), "limit_risk_standard_error": 0.0}
+            measures |= {} if time is None else {"limit_time": time}
+            series["limit.risk"] = 1.0 * (series[TIME] >= (np.inf if time is None else time))
+        elif time is not None:
+            measures[f"breach.{name}"] = time
+            notes.append(f"the policy breaks the constraint '{name}', first at t = {time:.7g}.")
+    return replace(record, measures=measures, series=series, warnings=tuple(notes))
+
+
+def with_players(record: PathRecord, spec: Specification, accounts: Mapping[str, ConvergedRun]) -> PathRecord:
+    """With each player's value, from a run with that player's objective. `value` is their total."""
+    assert spec.objective is not None
+    values = {name: float(outcome.run.y[-1]) for name, outcome in accounts.items()}
+    signs = {name: 1 if spec.players[name].objective.minimize == spec.objective.minimize else -1 for name in values}
+    totals = {
+        "value": sum(signs[name] * value for name, value in values.items()),
+        "error": max(record.measures["error"], *(outcome.error for outcome in accounts.values())),
+    }
+    return replace(record, measures={**record.measures, **totals, **{f"players.{n}": v for n, v in values.items()}})
 
 
 def _shown(named: dict) -> dict:

@@ -1,11 +1,12 @@
 """A model as a controlled diffusion, dx = rate dt + noise dW, and its compiled kernel.
 
 The kernel reads z: the n states, an unused slot, t, and the r free controls. It writes the n rates, the n noises,
-the gain (the profit, or minus the cost), the free controls' r minima and r maxima, and all that is reported.
+the gain (the profit, or minus the cost), the free controls' r minima and r maxima, the slack and the magnitude of each
+of the m constraints on these, a discount that moves, any further outputs, and all that is reported.
 Its first n parameters are the times at which the states were absorbed, and the next n are their minima.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -16,26 +17,54 @@ from contfish.kernels import calling
 from contfish.kernels.kernel import kernel_for
 from contfish.model import layout
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.expressions.rewriting import ZERO, call
+from contfish.model.expressions.rewriting import ZERO, call, replaced
 from contfish.model.expressions.tree import Expression, Name, Number, names
 from contfish.model.parameters import resolve
 from contfish.model.specification import DOMAIN, Definition, Specification, State
-from contfish.simulation.feedback import HIDDEN, absorption_name, closed_loop, profit_name
+from contfish.simulation.conditions import magnitude
+from contfish.simulation.feedback import HIDDEN, absorption_name, clipped, closed_loop, profit_name
 from contfish.stochastic.compiling import inlined
 
+DISCOUNT = "<discount>"
 _UNBOUNDED = "<unbounded>"
+_TIMES = np.append(0, np.geomspace(1e-12, 1e12, 241))  # in any unit
 
 
 class Diffusion:
     """`rules` close some controls. The others are free: they are chosen by a solver, or read from a table."""
 
-    def __init__(self, spec: Specification, rules: Mapping[str, Expression]) -> None:
+    def __init__(
+        self,
+        spec: Specification,
+        rules: Mapping[str, Expression],
+        start: np.ndarray | None = None,
+        further: Mapping[str, Expression] | None = None,
+        held: Collection[str] = (),
+    ) -> None:
+        """`start` tells the size of a discount that moves. `further` are more outputs, with hidden names.
+
+        Both bounds of a free control that is `held`, as another player's is, are the value that it is given.
+        """
         self.spec, self.rules, self.states = spec, rules, tuple(spec.states)
+        self.start, self.further, self._held = start, further or {}, held
         self.free = tuple(name for name in spec.controls if name not in rules)
         self.n, self.r = len(self.states), len(self.free)
-        self.plain, written = plain, _ = _plain_system(spec, rules, self.free)
-        salvage = spec.objective.salvage if spec.objective else None
-        self.written = (*written, salvage) if salvage else written
+        objective = spec.objective
+        self.is_moving = bool(objective and names(objective.discount) - {*spec.parameters, "pi"})
+        """Whether the discount depends on t or on the states."""
+        self.ruled: dict[Expression, Expression] = {Name(k): clipped(e, spec.controls[k]) for k, e in rules.items()}
+        slacks = {name: replaced(c.slack, self.ruled) for name, c in spec.constraints.items() if not c.at_horizon}
+        self.mixed = {name: slack for name, slack in slacks.items() if names(slack) & {*self.free}}
+        self.pure = {name: slack for name, slack in slacks.items() if name not in self.mixed}
+        """The slacks of the constraints that hold a free control, and of those on the states alone."""
+        more: dict[str, Expression] = {}
+        for name, slack in self.mixed.items():
+            more |= {f"<slack of {name}>": slack, f"<magnitude of {name}>": magnitude(slack)}
+        more |= {DISCOUNT: objective.discount} if objective and self.is_moving else {}
+        self.plain, written = plain, _ = _plain_system(spec, rules, self.free, {**more, **self.further}, held)
+        salvage = [objective.salvage] if objective and objective.salvage else []
+        edges = [call("<", slack, ZERO) for slack in self.pure.values()]
+        self.written = (*written, *salvage, *more.values(), *edges)
         """Its expressions under the rules, with the rates first: what its jumps and kinks are found in."""
         self.constants = values = resolve(plain, {})
         self.address, self.p = kernel_for(plain).address, np.array([*values.values()])
@@ -48,9 +77,9 @@ class Diffusion:
         self.maxima = np.array([self._number(state.max, np.inf) for state in spec.states.values()])
         self.bottoms = np.where(self.minima > -np.inf, self.minima, 0.0)
         """Where each state counts as collapsed, if the model has no value there."""
-        objective = spec.objective
         self.sign = -1.0 if objective and objective.minimize else 1.0
-        self.discount = self._number(objective.discount if objective else None, 0.0)
+        self.discount = self._typical_discount()
+        """The discount or, if it moves, a constant one that takes as long to lower the factor to 1/e."""
         self.horizon = self._number(objective.horizon if objective else None, np.inf)
 
     @property
@@ -58,14 +87,28 @@ class Diffusion:
         """The rate at which later times cease to count."""
         return max(self.discount, 2 / self.horizon)
 
-    @property
-    def states_alone(self) -> Specification:
-        """A plain system with the model's parameters and the states' bounds, on which a start can be read."""
-        states = {name: State({DOMAIN: ZERO}, min=s.min, max=s.max) for name, s in self.spec.states.items()}
-        return Specification(self.spec.source, self.spec.parameters, states)
-
     def with_parameter(self, name: str, value: float) -> "Diffusion":
-        return Diffusion(replace(self.spec, parameters={**self.spec.parameters, name: Number(value)}), self.rules)
+        spec = replace(self.spec, parameters={**self.spec.parameters, name: Number(value)})
+        return Diffusion(spec, self.rules, self.start, self.further, self._held)
+
+    def of_player(self, name: str) -> "Diffusion":
+        """With that player's objective, and the others' controls held."""
+        player = self.spec.players[name]
+        held = [control for control in self.free if control not in player.controls]
+        return Diffusion(replace(self.spec, objective=player.objective, players={}), self.rules, self.start, None, held)
+
+    def column(self, name: str) -> int:
+        """Where the kernel writes an output."""
+        return [*self.plain.definitions].index(name)
+
+    def discounts(self, x: np.ndarray, t: float | np.ndarray) -> np.ndarray:
+        """For each row of states."""
+        return self.evaluated(self.spec.objective.discount if self.spec.objective else ZERO, x, t)
+
+    def evaluated(self, expression: Expression, x: np.ndarray, t: float | np.ndarray) -> np.ndarray:
+        """An expression that holds no control, for each row of states."""
+        known = {**self.parameters, **dict(zip(self.states, x.T, strict=True)), layout.TIME: t}
+        return np.zeros(len(x)) + evaluate(expression, known)
 
     def places(self, x: np.ndarray, t: float, k: np.ndarray) -> np.ndarray:
         """The kernel's input for each row of states."""
@@ -86,8 +129,7 @@ class Diffusion:
     def salvage(self, x: np.ndarray) -> np.ndarray:
         """As a gain."""
         expression = self.spec.objective and self.spec.objective.salvage
-        known = {**self.parameters, **dict(zip(self.states, x.T, strict=True)), layout.TIME: self.horizon}
-        return np.zeros(len(x)) + self.sign * evaluate(expression or ZERO, known)
+        return self.sign * self.evaluated(expression or ZERO, x, self.horizon)
 
     def first_controls(self, x: np.ndarray) -> np.ndarray:
         """For each row of states: the model's guess, or else a value that lies well within the bounds."""
@@ -138,6 +180,15 @@ class Diffusion:
                 return False
         return True
 
+    def _typical_discount(self) -> float:
+        """Taken at the start, or else at states of 1. It is 0 if the factor never falls that far."""
+        if not self.is_moving:
+            return self._number(self.spec.objective.discount if self.spec.objective else None, 0.0)
+        start = np.clip(np.ones(self.n) if self.start is None else self.start, self.minima, self.maxima)
+        rates = np.nan_to_num(self.discounts(np.tile(start, (len(_TIMES), 1)), _TIMES), posinf=0.0, neginf=0.0)
+        reached = np.cumsum(np.diff(_TIMES) * rates[1:]) >= 1
+        return float(1 / _TIMES[1 + reached.argmax()]) if reached.any() else 0.0
+
     @cached_property
     def _guesses(self) -> np.ndarray:
         guesses = [self.spec.controls[name].guess for name in self.free]
@@ -181,23 +232,31 @@ def _respond_at_each(address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray
 
 
 def _plain_system(
-    spec: Specification, rules: Mapping[str, Expression], free: tuple[str, ...]
+    spec: Specification,
+    rules: Mapping[str, Expression],
+    free: tuple[str, ...],
+    further: Mapping[str, Expression],
+    held: Collection[str],
 ) -> tuple[Specification, tuple[Expression, ...]]:
     """A system with no dynamics of its own, whose definitions are the kernel's output; and those as written."""
     noises = {f"<noise of {name}>": state.noise or ZERO for name, state in spec.states.items()}
     lows = {f"<min of {name}>": spec.controls[name].min or call("neg", Name(_UNBOUNDED)) for name in free}
     highs = {f"<max of {name}>": spec.controls[name].max or Name(_UNBOUNDED) for name in free}
     inputs = {name: f"<value of {name}>" for name in free}
+    for name in held:
+        lows[f"<min of {name}>"] = highs[f"<max of {name}>"] = Name(inputs[name])
     extended = replace(spec, definitions={**spec.definitions, **_defined(noises)})
     loop = closed_loop(extended, {**rules, **{name: Name(field) for name, field in inputs.items()}})
     closed = {name: entry.expression for name, entry in loop.definitions.items()}
     profit = closed.get(profit_name(DOMAIN), ZERO)
+    acting: dict[Expression, Expression] = {Name(name): closed[name] for name in spec.controls}
     outputs = {
         **{f"<rate of {name}>": loop.states[name].sources[DOMAIN] for name in spec.states},
         **{name: closed[name] for name in noises},
         "<gain>": call("neg", profit) if spec.objective and spec.objective.minimize else profit,
         **lows,
         **highs,
+        **{name: replaced(expression, acting) for name, expression in further.items()},
         **{name: expression for name, expression in closed.items() if not name.startswith(HIDDEN)},
     }
     absorptions = {absorption_name(name): Number(np.inf) for name in spec.states}
@@ -215,7 +274,8 @@ def _plain_system(
 def _terms(spec: Specification, rules: Mapping[str, Expression]) -> Iterator[Expression]:
     """All that decides the dynamics and the gain."""
     yield from rules.values()
-    yield from spec.objective.profits.values() if spec.objective else ()
+    yield from (*spec.objective.profits.values(), spec.objective.discount) if spec.objective else ()
+    yield from (constraint.slack for constraint in spec.constraints.values())
     for state in spec.states.values():
         yield from filter(None, (state.sources[DOMAIN], state.noise))
     for control in spec.controls.values():

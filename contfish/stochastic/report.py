@@ -6,9 +6,11 @@ import numpy as np
 
 from contfish.model.layout import TIME
 from contfish.records import Origin, PathRecord, PointRecord
+from contfish.simulation.conditions import LIMIT
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.extrapolation import Answer
 from contfish.stochastic.montecarlo.ensemble import QUANTILES, Experiment, PathSample, standard_error
+from contfish.stochastic.montecarlo.estimates import Estimate
 from contfish.stochastic.stationary import StationaryLaw
 
 _PLOTTED = 1025
@@ -53,30 +55,32 @@ def point_record(kind: str, diffusion: Diffusion, start: np.ndarray, answer: Ans
     return PointRecord(kind, diffusion.parameters, values, answer.measures, arrays={"solution": start[None]})
 
 
-def ensemble_record(
-    experiment: Experiment, samples: list[PathSample], bias: float, notes: list[str], origin: Origin
-) -> PathRecord:
-    """A second sample is that of the policy to compare with."""
-    sample, *rivals = samples
+def ensemble_record(estimate: Estimate, origin: Origin) -> PathRecord:
+    experiment, sample, series = estimate.experiment, estimate.sample, dict(estimate.sample.series)
     diffusion, paths, steps = experiment.diffusion, len(sample.values), experiment.steps(sample.level)
     outcomes = {"extinction_risk": 1.0 * sample.extinct}
     if diffusion.spec.objective:
-        outcomes["value"] = diffusion.sign * sample.values
+        outcomes["value"] = diffusion.sign * np.sum([s.values for s in estimate.players.values() or [sample]], axis=0)
         if not experiment.endless:
             outcomes["undiscounted"] = diffusion.sign * sample.undiscounted
-        for rival in rivals:
-            outcomes["difference"] = diffusion.sign * (sample.values - rival.values)
-    measures = {"paths": paths, "horizon": experiment.end, "error": bias}
+        if estimate.rival:
+            outcomes["difference"] = diffusion.sign * (sample.values - estimate.rival.values)
+    if limit := estimate.risks.get(LIMIT):
+        outcomes["limit_risk"], series["limit.risk"] = limit.chances, limit.course
+    measures = {"paths": paths, "horizon": experiment.end, "error": estimate.bias}
     for name, entries in outcomes.items():
         measures[name] = float(entries.mean())
         measures["standard_error" if name == "value" else f"{name}_standard_error"] = float(standard_error(entries))
+    for name, account in estimate.players.items():
+        sign = -1 if diffusion.spec.players[name].objective.minimize else 1
+        measures[f"players.{name}"] = sign * float(account.values.mean())
+    broken = {name: float(risk.chances.mean()) for name, risk in estimate.risks.items() if name != LIMIT}
+    measures |= {f"breach_risk.{name}": share for name, share in broken.items()}
     arrays = {name: entries for name, entries in outcomes.items() if name in ("value", "undiscounted")}
     arrays |= dict(zip(diffusion.states, sample.final.T, strict=True))
     reason = f"{paths} path{'s' * (paths > 1)} ran to t = {experiment.end:.7g} in {steps} steps."
-    notes = [*notes, *_held_back(sample), *_gone_astray(experiment, sample)]
-    return PathRecord(
-        "ensemble", origin, diffusion.parameters, None, True, reason, measures, sample.series, {}, arrays, tuple(notes)
-    )
+    notes = (*estimate.warnings, *_held_back(sample), *_gone_astray(experiment, sample), *_breaches(estimate))
+    return PathRecord("ensemble", origin, diffusion.parameters, None, True, reason, measures, series, {}, arrays, notes)
 
 
 def density_record(diffusion: Diffusion, law: StationaryLaw | None, reason: str, origin: Origin) -> PathRecord:
@@ -107,6 +111,15 @@ def _gone_astray(experiment: Experiment, sample: PathSample) -> Iterator[str]:
             f"from t = {experiment.intervals[late.argmax()][0]:.4g} on, paths leave the range that the policy's "
             "grid serves. That is too late to change the value, but the later states are not the best ones."
         )
+
+
+def _breaches(estimate: Estimate) -> Iterator[str]:
+    for name, risk in estimate.risks.items():
+        if name != LIMIT and risk.chances.sum() >= 0.5:
+            experiment = estimate.experiment
+            first = min(experiment.reports[risk.course * len(risk.chances) >= 0.5], default=experiment.end)
+            share = f" on {100 * risk.chances.mean():.3g}% of the paths" * (len(risk.chances) > 1)
+            yield f"the policy breaks the constraint '{name}'{share}, first by t = {first:.4g}."
 
 
 def _held_back(sample: PathSample) -> Iterator[str]:

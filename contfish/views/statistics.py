@@ -20,6 +20,7 @@ _ESTIMATES = {
     "undiscounted": "undiscounted",
     "difference": "value less the other policy's",
     "extinction_risk": "extinction risk",
+    "limit_risk": "risk of the limit",
 }
 _STATISTICS = {"mean": "", "sd": ".sd", "5%": ".q05", "median": ".q50", "95%": ".q95"}
 

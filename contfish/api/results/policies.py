@@ -177,6 +177,15 @@ class Ensemble(Path):
         return float(self._record.measures["extinction_risk"])
 
     @property
+    def limit_risk(self) -> float | None:
+        """The chance that the `limit` ever holds, between two steps too. `ensemble["limit.risk"]` is that so far."""
+        return self._measure("limit_risk")
+
+    @property
+    def limit_risk_standard_error(self) -> float | None:
+        return self._measure("limit_risk_standard_error")
+
+    @property
     def difference(self) -> float | None:
         """Its value less that of the policy `against`, on the same random paths."""
         return self._measure("difference")

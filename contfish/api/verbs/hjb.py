@@ -73,8 +73,8 @@ def hjb(  # type: ignore[misc]
         return _traced(model, start, control, vary, at, settings, file, progress)
     if at:
         raise InputError("at: it goes with vary.")
-    diffusion = diffusion_of(model, control)
-    x = start_of(model, diffusion, start)
+    x = start_of(model, start)
+    diffusion = diffusion_of(model, control, start=x)
     check_posed(diffusion, x)
     fixed = None if grid is None and method == "monotone" else _even_grid(model, diffusion, x, method, grid)
     if fixed:
@@ -95,11 +95,10 @@ def stationary_problem(record: BranchRecord, model: Any, name: str) -> Stationar
     """The problem that a branch solves."""
     settings = record.origin.settings
     base = model.with_parameters({name: Range(*settings["ranges"][name]).clip(model.parameters[name])})
-    diffusion = diffusion_of(base, settings["control"])
+    diffusion = diffusion_of(base, settings["control"], start=start_of(base, settings["start"]))
 
     def starts(p: float) -> np.ndarray:
-        there = model.with_parameters({name: p})
-        return start_of(there, diffusion.with_parameter(name, p), settings["start"])
+        return start_of(model.with_parameters({name: p}), settings["start"])
 
     for end in settings["ranges"][name]:
         check_posed(diffusion.with_parameter(name, end), starts(end))
@@ -126,8 +125,8 @@ def _traced(
         removed = {"horizon": False, **({"salvage": False} if model.spec.objective.salvage else {})}
         model = Model(extends=model, name=model.name, objective=removed)
         notes.append("the stationary problem is traced: the model's horizon is taken to be infinite.")
-    diffusion = diffusion_of(model, control)
-    x = start_of(model, diffusion, start)
+    x = start_of(model, start)
+    diffusion = diffusion_of(model, control, start=x)
     # A start that is written out may follow the parameter. Any other is kept as numbers.
     written = (
         described(start) if isinstance(start, Mapping | None) else dict(zip(diffusion.states, x.tolist(), strict=True))

@@ -1,23 +1,30 @@
 """The verb `simulate`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
-from contfish.api.inputs import arguments, sources
+import numpy as np
+
+from contfish.api.inputs import arguments, limits, sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.inputs.replays import credited
+from contfish.api.inputs.variants import check_rules, variant
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.paths import Path
 from contfish.api.results.policies import Policy
 from contfish.errors import InputError
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.expressions.tree import Expression
+from contfish.model.expressions.tree import Expression, names
 from contfish.model.model import Model
+from contfish.records import Origin, PathRecord
+from contfish.simulation.conditions import Condition
 from contfish.simulation.convergence import converged
 from contfish.simulation.feedback import closed_loop
 from contfish.simulation.flow import Setup
-from contfish.simulation.report import path_record
+from contfish.simulation.report import path_record, with_passages, with_players
 from contfish.simulation.schedule import Schedule, schedule
+from contfish.simulation.setups import setup_for
 from contfish.space.interval.meshing import first_space
 from contfish.stochastic.noise import is_noisy
 
@@ -31,83 +38,184 @@ def simulate(
     control: Mapping[str, float | str] | None = None,
     policy: Path | Policy | None = None,
     against: Mapping[str, float | str] | Path | Policy | None = None,
+    limit: str | None = None,
     time: float | None = None,
+    times: float | Iterable[float] | None = None,
     paths: int | None = None,
     seed: int | None = None,
+    cooperative: bool = False,
     tolerance: float | None = None,
     file: File = None,
     progress: Progress = None,
 ) -> Path:
     """Follow a model in time, under a policy if it has controls.
 
-    Each control takes its number or expression in `control`, else its course along the path `policy`, else
-    its `law`, and is clipped to its bounds. The start defaults to the model's `initial`. Without a `time`,
-    it runs to the horizon, or until the rest of the discounted value is below the tolerance. A stock is absorbed
-    at its `min`.
+    Each control takes its number or expression in `control`, else its course along `policy`, else its `law`, and is
+    clipped to its bounds. A stock is absorbed at its `min`. A constraint that the policy breaks is reported.
 
-    With noise the result is an Ensemble of `paths` random paths (10,000 by default), which `seed` decides. The
-    `policy` may be a result of `hjb`. `against` is a second policy, or a dict like `control`, to compare with
-    on the same paths.
+    Parameters
+    ----------
+    model : Model
+    start : dict or Point, optional
+        The states at time 0. By default, the model's `initial`.
+    control : dict, optional
+        For each control, a number or an expression in the states and `t`.
+    policy : Path or Policy, optional
+        A path whose controls are followed in time, or a result of `hjb`.
+    against : dict, Path or Policy, optional
+        A second policy, to compare with on the same random paths.
+    limit : str, optional
+        A condition such as "B < 0.2 * K". `limit_risk` is the chance that it ever holds. It changes no path.
+    time : float, optional
+        When to stop. By default at the horizon, or when the rest of the discounted value is below the tolerance.
+    times : sequence of float, optional
+        The times to report at.
+    paths, seed : int, optional
+        With noise: the number of random paths, 10,000 by default, and the seed that decides them.
+    cooperative : bool, optional
+        In a game: whether the players are united. The policy is given, so it changes no value.
+    tolerance : float, optional
+        The relative error that is allowed.
+    file : str or path, optional
+        A result file to add to.
+    progress : bool or callable, optional
+
+    Returns
+    -------
+    Path
+        With noise, under a result of `hjb` or with `against`, it is an `Ensemble`.
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> decay = cf.Model(states={"x": {"rate": "-x", "initial": 1}})
+    >>> path = cf.simulate(decay, limit="x < 0.5", times=[0, 0.5, 1])
+    >>> path["x"].round(4).tolist(), path["limit.risk"].tolist()
+    ([1.0, 0.6065, 0.3679], [0.0, 0.0, 1.0])
     """
+    model = variant(model, cooperative=cooperative)
     if not isinstance(sources.checked(model, "simulate"), Model):
         raise InputError("simulate: Equations have no time; it takes a Model.")
     if is_noisy(model.spec, model.parameters) or isinstance(policy, Policy) or against is not None:
         from contfish.api.ensembles import monte_carlo
 
-        return monte_carlo(model, start, control, policy, against, time, paths, seed, tolerance, file, progress)
-    spec, tolerance = model.spec, sources.tolerance_for(model, tolerance, TOLERANCE)
-    end, setup = end_of(model, time), setup_of(model, start, control, policy)
-    origin = sources.origin_of(
-        model,
-        start=described(start),
-        control={name: text if isinstance(text, str) else float(text) for name, text in (control or {}).items()},
-        policy=policy.label if policy else None,
-        time=end,
-        tolerance=tolerance,
-    )
+        asked: dict[str, Any] = {"control": control, "policy": policy, "against": against, "limit": limit}
+        asked |= {"time": time, "times": times, "paths": paths, "seed": seed, "tolerance": tolerance}
+        return monte_carlo(model, start, **asked, file=file, progress=progress)
+    tolerance = sources.tolerance_for(model, tolerance, TOLERANCE)
+    job = SimulationRequest.of(model, start, control, policy, limit, time, times, tolerance)
+    origin = job.origin(policy=policy.label if policy else None)
     with recording(file, progress) as recorder:
         recorder.say("simulating")
-        record = path_record(spec, converged(setup, end, tolerance, recorder.say), origin)
+        record = job.record(origin, recorder.say)
         record = recorder.put(credited(record, policy._record, model, start) if policy else record)
     return Path(record, model)
 
 
-def setup_of(model: Model, start: StartStates, control: Any, policy: Any = None) -> Setup:
+@dataclass(frozen=True, eq=False)
+class SimulationRequest:
+    """A simulation without noise, with its arguments checked."""
+
+    model: Model
+    setup: Setup
+    accounts: dict[str, Setup]
+    """The same with each player's objective."""
+    conditions: dict[str, Condition]
+    end: float | None
+    times: np.ndarray | None
+    settings: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        start: StartStates,
+        control: Any,
+        policy: Any,
+        limit: str | None,
+        time: Any,
+        times: Any,
+        tolerance: float,
+    ) -> "SimulationRequest":
+        end = _given_end(model, time)
+        times = limits.reported_times(times, end)
+        end = float(times[-1]) if end is None and times is not None and not _is_discounted(model) else end
+        end = end_of(model, end)
+        conditions = limits.watched(model, limit, limits.ALLOWANCE * max(tolerance, TOLERANCE))
+        setup = setup_of(model, start, control, policy, conditions)
+        accounts = {name: setup_of(model, start, control, policy, player=name) for name in model.spec.players}
+        settings = {
+            "start": described(start),
+            "control": {name: text if isinstance(text, str) else float(text) for name, text in (control or {}).items()},
+            **({} if limit is None else {"limit": limit}),
+            **({} if times is None else {"times": times.tolist()}),
+            "time": end,
+            "tolerance": tolerance,
+        }
+        return cls(model, setup, accounts, conditions, end, times, settings)
+
+    def origin(self, **further: Any) -> Origin:
+        return sources.origin_of(self.model, **self.settings, **further)
+
+    def record(self, origin: Origin, say: Callable[[str], None]) -> PathRecord:
+        spec, tolerance = self.model.spec, self.settings["tolerance"]
+        outcome = converged(self.setup, self.end, tolerance, say, 0.0 if self.times is None else self.times[-1])
+        record = path_record(spec, outcome, origin)
+        record = with_passages(record, outcome.run, self.conditions, _given_end(self.model, None))
+        accounts = {name: converged(setup, self.end, tolerance, say) for name, setup in self.accounts.items()}
+        return with_players(record, spec, accounts) if accounts else record
+
+
+def setup_of(
+    model: Model,
+    start: StartStates,
+    control: Any,
+    policy: Any = None,
+    watched: Mapping[str, Condition] | None = None,
+    player: str | None = None,
+) -> Setup:
+    """Its value is that of the `player`, if one is named."""
     sources.refuse_noise(model)
-    rules = _rules(model, control)
-    schedules = _schedules(model, policy, [name for name in model.spec.controls if name not in rules])
-    loop = closed_loop(model.spec, {**rules, **schedules})
-    initial, objective = read_initial(model, first_space(loop).at({}), start), model.spec.objective
-    if objective and objective.horizon and objective.salvage:
-        salvage = float(evaluate(objective.horizon, model.parameters)), objective.salvage
-        return Setup(loop, schedules, _discount(model), initial, salvage)
-    return Setup(loop, schedules, _discount(model), initial)
+    spec, rules = model.spec, rules_of(model, control)
+    given = {**rules, **_schedules(model, policy, [name for name in spec.controls if name not in rules])}
+    spec = replace(spec, objective=spec.players[player].objective) if player else spec
+    initial = read_initial(model, first_space(closed_loop(spec, given)).at({}), start)
+    return setup_for(spec, model.parameters, given, initial, watched)
 
 
 def end_of(model: Model, time: Any) -> float | None:
-    if time is None and (objective := model.spec.objective) and objective.horizon:
-        return float(evaluate(objective.horizon, model.parameters))
-    if time is None and not _discount(model):
+    """None if the run goes on until the rest of its value is negligible."""
+    if (end := _given_end(model, time)) is None and not _is_discounted(model):
         source = model.spec.source
         raise InputError(f"time: it is needed, since {source} has no positive discount that would end the run.")
+    return end
+
+
+def _given_end(model: Model, time: Any) -> float | None:
+    if time is None and (objective := model.spec.objective) and objective.horizon:
+        return float(evaluate(objective.horizon, model.parameters))
     if time is not None and not arguments.number(time, "time") > 0:
         raise InputError(f"time: it must be positive, not {time:g}.")
     return None if time is None else float(time)
 
 
-def _discount(model: Model) -> float | None:
-    objective = model.spec.objective
-    return float(evaluate(objective.discount, model.parameters)) if objective else None
+def _is_discounted(model: Model) -> bool:
+    """Whether each objective's discount is positive, or moves."""
+    spec, known = model.spec, model.parameters
+    objectives = [player.objective for player in spec.players.values()] or [spec.objective]
+    return all(
+        each and (names(each.discount) - {*known, "pi"} or evaluate(each.discount, known)) for each in objectives
+    )
 
 
-def _rules(model: Model, control: Any) -> dict[str, Expression]:
+def rules_of(model: Model, control: Any) -> dict[str, Expression]:
     if control is not None and not isinstance(control, Mapping):
         raise InputError(f"control: expected a dict such as {{'k': '0.1 * v'}}, not {control!r}.")
-    rules = {}
-    for name, rule in (control or {}).items():
-        place = f"control, {name}"
-        rules[name] = model.policy(str(name), rule if isinstance(rule, str) else arguments.number(rule, place), place)
-    return rules
+    given = {
+        str(n): r if isinstance(r, str) else arguments.number(r, f"control, {n}") for n, r in (control or {}).items()
+    }
+    check_rules(model, given)
+    return {name: model.policy(name, rule, f"control, {name}") for name, rule in given.items()}
 
 
 def _schedules(model: Model, policy: Any, controls: list[str]) -> dict[str, Schedule]:

@@ -14,16 +14,18 @@ from itertools import pairwise
 import numba
 import numpy as np
 
+from contfish.kernels.batches import LANES
 from contfish.progress import ProgressStep
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.feedback import FeedbackTable
 from contfish.stochastic.landmarks import Course
 from contfish.stochastic.montecarlo import stepping
-from contfish.stochastic.montecarlo.batches import LANES, batch_address
+from contfish.stochastic.montecarlo.batches import batch_address, batch_rows
 from contfish.stochastic.montecarlo.timing import certain_course, certain_states, landing_times
 
 INTERVALS = 100
 QUANTILES = (5, 25, 50, 75, 95)
+_SAME_TIME = 1e-12  # relative
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +41,20 @@ class Experiment:
     """The times to land on, if they are to be shared with another experiment."""
     valid: np.ndarray | None = None
     """For each state, the range in which the table is the policy that it stands for."""
+    times: np.ndarray | None = None
+    """Those at which statistics are taken, rising. By default, 0 and the end of each interval."""
 
     @cached_property
     def landings(self) -> np.ndarray:
-        return landing_times(self.diffusion, self.table, self._course, self.end) if self.knots is None else self.knots
+        if self.knots is not None:
+            return self.knots
+        found = landing_times(self.diffusion, self.table, self._course, self.end)
+        return found if self.times is None else np.union1d(found, self.times[self.times <= self.end])
+
+    @cached_property
+    def reports(self) -> np.ndarray:
+        """The times of the statistics."""
+        return self.end * np.arange(INTERVALS + 1) / INTERVALS if self.times is None else self.times
 
     @cached_property
     def certain(self) -> list[np.ndarray]:
@@ -58,7 +70,7 @@ class Experiment:
         """The ends of each, and the times to land on between them."""
         ends, times = np.linspace(0, self.end, INTERVALS + 1), self.landings
         places = times * INTERVALS / self.end
-        times = times[np.abs(places - np.rint(places)) > 1e-12 * places]
+        times = times[np.abs(places - np.rint(places)) > _SAME_TIME / 2 * places]
         inner = np.split(times, times.searchsorted(ends[1:-1]))
         return [np.array([begin, *some, end]) for (begin, end), some in zip(pairwise(ends), inner, strict=True)]
 
@@ -70,7 +82,9 @@ class Experiment:
         diffusion = self.diffusion
         floors, proportional = diffusion.floors(self.start)
         kernels = batch_address(diffusion), diffusion.address
-        return stepping.Loop(*kernels, self.table, floors, diffusion.maxima, proportional, diffusion.discount)
+        discount = 0.0 if diffusion.is_moving else diffusion.discount, diffusion.is_moving
+        rows = np.array(batch_rows(diffusion))
+        return stepping.Loop(*kernels, self.table, floors, diffusion.maxima, proportional, *discount, rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +108,10 @@ class PathSample:
     """After each interval, the share of the paths on which each state is outside the experiment's valid range."""
     stakes: np.ndarray
     """The shares of the discounted gains or losses that are made there. If there are none, those of the time."""
+    chances: np.ndarray
+    """For each of the diffusion's further outputs, which are distances, and each path: that it was ever below 0."""
+    risks: np.ndarray
+    """Their means so far, at each time of the statistics."""
 
 
 def standard_error(outcomes: np.ndarray) -> np.ndarray:
@@ -109,7 +127,15 @@ def sampled(
     """Take 2^level steps between any two knots. Memory grows with the paths, and not with the steps."""
     diffusion, threads = experiment.diffusion, min(numba.config.NUMBA_NUM_THREADS, 1 + paths // (4 * LANES))
     ensemble, extents = _Ensemble(experiment, paths, 2**level, threads), np.abs(experiment.start)
-    rows = [dict(ensemble.statistics(0))] if summarize else []
+    rows, risks, waiting = [], [], list(experiment.reports[::-1] if summarize or diffusion.further else ())
+
+    def report(now: float) -> None:
+        while waiting and waiting[-1] <= now * (1 + _SAME_TIME):
+            t = waiting.pop()
+            rows.extend([dict(ensemble.statistics(t))] if summarize else [])
+            risks.append(ensemble.chances.mean(axis=1))
+
+    report(0.0)
     forecasts, falls, astray = (
         np.full(INTERVALS, np.nan),
         np.full(diffusion.n, np.inf),
@@ -119,20 +145,21 @@ def sampled(
     with ThreadPoolExecutor(threads) as pool:
         for interval in range(INTERVALS):
             say(ProgressStep(f"simulating {paths} paths in {experiment.steps(level)} steps", interval / INTERVALS))
-            others = pool.map(partial(ensemble.advance, interval), range(1, threads))
-            ensemble.advance(interval, 0)
-            list(others)
-            if summarize:
-                rows.append(dict(ensemble.statistics(interval + 1)))
-            x, t = ensemble.x, experiment.intervals[interval][-1]
+            knots = experiment.intervals[interval]
+            stops = np.flatnonzero(np.isin(knots[1:-1], waiting)) + 1 if len(knots) > 2 else ()
+            for since, until in pairwise([0, *stops, len(knots) - 1]):
+                others = pool.map(partial(ensemble.advance, interval, since, until), range(1, threads))
+                ensemble.advance(interval, since, until, 0)
+                list(others)
+                report(knots[until])
+            x, t = ensemble.x, knots[-1]
             extents = np.maximum(extents, np.abs(x).mean(axis=0))
             falls = np.where((x <= diffusion.bottoms).any(axis=0), np.minimum(falls, t), falls)
             if experiment.endless:
-                later = np.exp(-diffusion.discount * t) * ensemble.responses[-1].mean() / diffusion.discount
-                forecasts[interval] = ensemble.totals[stepping.VALUE].mean() + later
+                forecasts[interval] = (ensemble.totals[stepping.VALUE] + ensemble.factors(t) * ensemble.annuity).mean()
             if (valid := experiment.valid) is not None:
                 outside = (x < valid[:, 0]) | (x > valid[:, 1])
-                weights = np.exp(-diffusion.discount * t) * (np.abs(ensemble.responses[-1]) + 1e-200)
+                weights = ensemble.factors(t) * (np.abs(ensemble.responses[2 * diffusion.n]) + 1e-200)
                 astray[interval], stakes, total = (
                     outside.mean(axis=0),
                     stakes + weights @ outside,
@@ -142,14 +169,15 @@ def sampled(
                 break
     rest = np.zeros(paths)
     if experiment.endless:
-        rest = ensemble.responses[-1] / diffusion.discount
+        rest = ensemble.annuity
     elif experiment.end == diffusion.horizon:
         rest = diffusion.salvage(ensemble.x)
-    values, undiscounted, held = ensemble.totals
-    values = values + np.exp(-diffusion.discount * experiment.end) * rest
+    values, undiscounted, held = ensemble.totals[: stepping.FACTOR]
+    values = values + ensemble.factors(experiment.end) * rest
     series = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
     outcomes = values, undiscounted + rest, ensemble.x, ensemble.extinct, held > 0
-    return PathSample(level, *outcomes, series, extents, forecasts, falls, astray, stakes / (total or 1.0))
+    watched = stakes / (total or 1.0), ensemble.chances, np.transpose(risks)
+    return PathSample(level, *outcomes, series, extents, forecasts, falls, astray, *watched)
 
 
 class _Ensemble:
@@ -160,14 +188,20 @@ class _Ensemble:
         keys, lives = np.random.SeedSequence(experiment.seed).spawn(2)
         self._keys = keys.generate_state(INTERVALS, np.uint64)
         place = diffusion.places(experiment.start[None], 0.0, np.zeros(diffusion.r))[0]
+        watched = len(diffusion.further)
+        totals = np.zeros((blocks, stepping.HAZARDS + watched, LANES))
+        totals[:, stepping.FACTOR] = 1.0
+        if watched:
+            there = diffusion.at(experiment.start[None], 0.0, experiment.table.at(experiment.start[None], 0.0))
+            totals[:, stepping.HAZARDS :] = np.where(there.out[:, self._loop.rows[-watched:]].T < 0, np.inf, 0.0)
         self._paths = stepping.Paths(
             np.tile(place[:, None], (blocks, 1, LANES)),
-            np.zeros((blocks, 2 * n + 1, LANES)),
-            np.zeros((blocks, 3, LANES)),
+            np.zeros((blocks, len(self._loop.rows), LANES)),
+            totals,
             np.random.default_rng(lives).exponential(size=(blocks, n, LANES)),
             np.zeros((blocks, n * LANES)),
         )
-        shapes = [(len(place),), (diffusion.width,), (steps + 1, n * LANES), (n, 4, LANES)]
+        shapes = [(len(place),), (diffusion.width,), (steps + 1, n * LANES), (n, 4, LANES), (watched, LANES), LANES]
         self._scratch = [
             stepping.ThreadBuffers(diffusion.p.copy(), *(np.zeros(s) for s in shapes)) for _ in range(threads)
         ]
@@ -191,15 +225,30 @@ class _Ensemble:
         diffusion = self._experiment.diffusion
         return ((self.x <= diffusion.minima) & (self.responses[: diffusion.n].T == 0)).any(axis=1)
 
-    def advance(self, interval: int, thread: int) -> None:
+    @property
+    def chances(self) -> np.ndarray:
+        return -np.expm1(-self.totals[stepping.HAZARDS :])
+
+    @property
+    def annuity(self) -> np.ndarray:
+        """What the present gain is worth, if it goes on for ever at the present discount."""
+        diffusion = self._experiment.diffusion
+        gains, *others = self.responses[2 * diffusion.n :]
+        return gains / (np.where(others[0] > 0, others[0], np.inf) if diffusion.is_moving else diffusion.discount)
+
+    def factors(self, t: float) -> np.ndarray:
+        """Of the discount, if it is now t."""
+        return np.exp(-self._loop.discount * t) * self.totals[stepping.FACTOR]
+
+    def advance(self, interval: int, since: int, until: int, thread: int) -> None:
         first, last = self._shares[thread : thread + 2]
         stepping.advance(
             self._loop, self._paths, self._scratch[thread], first, last, min(self._count, LANES),
-            self._keys[interval], self._knots[interval], self._certain[interval],
+            self._keys[interval], self._knots[interval], self._certain[interval], int(since), int(until),
         )  # fmt: skip
 
-    def statistics(self, interval: int) -> Iterator[tuple[str, float]]:
-        diffusion, x, t = self._experiment.diffusion, self.x, self._experiment.end * interval / INTERVALS
+    def statistics(self, t: float) -> Iterator[tuple[str, float]]:
+        diffusion, x = self._experiment.diffusion, self.x
         quantities = dict(zip(diffusion.states, x.T, strict=True))
         if diffusion.columns or diffusion.spec.objective:
             quantities |= diffusion.reported(diffusion.at(x, t, self._experiment.table.at(x, t)))

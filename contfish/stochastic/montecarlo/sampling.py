@@ -23,6 +23,11 @@ def prepared(
 ) -> list[Experiment]:
     """With one end and the same knots, so that they follow the same Brownian paths."""
     end = max(_far_enough(each, paths, tolerance, say) if each.endless else each.end for each in experiments)
+    return aligned(experiments, end)
+
+
+def aligned(experiments: Sequence[Experiment], end: float) -> list[Experiment]:
+    """With this end, and with each other's knots."""
     ended = [replace(each, end=end) for each in experiments]
     knots = np.unique(np.concatenate([each.landings for each in ended]))
     return [replace(each, knots=knots) for each in ended]
@@ -36,8 +41,8 @@ def converged(
     A pilot follows some of the same Brownian paths with ever shorter steps, until that no longer changes the means.
     The bias is relative, and that of the value or, without one, of the final means.
     """
-    pilot, first = min(paths, max(_PILOT, paths // 10)), max(map(_first_level, experiments))
-    coarse, excess, finest, collapses = np.array(np.nan), np.inf, _finest_level(experiments[0]), []
+    pilot, first = pilot_paths(paths), max(map(first_level, experiments))
+    coarse, excess, finest, collapses = np.array(np.nan), np.inf, finest_level(experiments[0]), []
     for level in range(first, finest + 1):
         samples = [sampled(each, pilot, level, say, summarize=False) for each in experiments]
         fine, sizes = _outcomes(samples, tolerance)
@@ -77,7 +82,7 @@ def _far_enough(experiment: Experiment, paths: int, tolerance: float, say: Calla
     """
     for ahead in _AHEAD ** np.arange(1, 4):
         scout = replace(experiment, end=ahead * experiment.end)
-        sample = sampled(scout, min(paths, _SCOUTS), _first_level(scout), say, summarize=False)
+        sample = sampled(scout, min(paths, _SCOUTS), first_level(scout), say, summarize=False)
         forecasts = sample.forecasts[np.logical_and.accumulate(np.isfinite(sample.forecasts))]
         if len(forecasts) <= INTERVALS / ahead:
             return experiment.end
@@ -135,7 +140,7 @@ def _outcomes(samples: Sequence[PathSample], tolerance: float) -> tuple[np.ndarr
 
 
 @np.errstate(all="ignore")
-def _first_level(experiment: Experiment) -> int:
+def first_level(experiment: Experiment) -> int:
     """Steps that are short beside the fastest rate at the start: longer ones may agree falsely."""
     diffusion, start = experiment.diffusion, experiment.start
     nudges = 1e-6 * np.where(start == 0, 1e-6, np.abs(start))
@@ -144,8 +149,12 @@ def _first_level(experiment: Experiment) -> int:
     slopes = np.abs(np.diagonal(rates[1:] - rates[0]) / nudges)[start > diffusion.minima]
     longest = max(np.diff(knots).max() for knots in experiment.intervals)
     level = np.ceil(np.log2(max(np.nan_to_num(slopes, posinf=0).max(initial=0) * longest, 1)))
-    return int(np.clip(level, 2 if diffusion.depends_on_time else 1, _finest_level(experiment) - 2))
+    return int(np.clip(level, 2 if diffusion.depends_on_time else 1, finest_level(experiment) - 2))
 
 
-def _finest_level(experiment: Experiment) -> int:
+def finest_level(experiment: Experiment) -> int:
     return max(int(np.ceil(np.log2(_MOST_STEPS / experiment.steps(0)))), 4)
+
+
+def pilot_paths(paths: int) -> int:
+    return min(paths, max(_PILOT, paths // 10))

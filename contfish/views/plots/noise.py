@@ -65,6 +65,7 @@ def _fans(records: Sequence[PathRecord], y: str | None, x: str | None, pen: Pen,
         return _mean_phases(records, x, y or phases.partner(x, origin, known), pen)
     shown = quantities.states(origin, known) + quantities.controls(origin, known) + quantities.earnings(known)
     shown += ["extinction.risk"] if any(record.measures["extinction_risk"] for record in records) else []
+    shown += ["limit.risk"] if any("limit.risk" in record.series for record in records) else []
 
     def draw(ax: Axes, name: str) -> None:
         for index, record in enumerate(records):
