@@ -13,6 +13,7 @@ from contfish.canonical.laws import ControlLaw
 from contfish.canonical.pontryagin import Conditions, derive
 from contfish.canonical.translation import symbolic
 from contfish.errors import InputError
+from contfish.model.agents import agents, peers, priced_states
 from contfish.model.expressions.tree import Expression
 from contfish.model.specification import DOMAIN, Specification, State, by_axis
 
@@ -129,11 +130,14 @@ def _lines(spec: Specification, site: str, notation: _Notation) -> Iterator[_Lin
     def write(expression: Expr) -> str:
         return notation.write(_readable(expression))
 
-    conditions, derived = (_sharp(derive(version, site)) for version in (spec, _all_derived(spec)))
-    if spec.objective and conditions.hamiltonian != 0:
-        hamiltonian = -conditions.hamiltonian if spec.objective.minimize else conditions.hamiltonian
-        yield _Line(notation.equation.format("H", write(hamiltonian)), "the Hamiltonian, in current value")
-    for i, state in enumerate([*spec.states.values()] * (2 if spec.objective else 1)):
+    conditions, derived = (_sharp(derive(version, site, selecting=False)) for version in (spec, _all_derived(spec)))
+    remarks = _selections(spec) if site == DOMAIN else {}
+    for agent, hamiltonian in zip(agents(spec), conditions.hamiltonians, strict=True):
+        if hamiltonian != 0:
+            name, whose = (f"H_{agent.name}", f" of {agent.name}") if agent.name else ("H", "")
+            formula = notation.equation.format(write(Symbol(name)), write(hamiltonian))
+            yield _Line(formula, f"the Hamiltonian{whose}, in current value")
+    for i, state in enumerate([*spec.states.values()] * (1 + len(agents(spec)))):
         costate = i >= len(spec.states)
         unknown = write(Symbol(spec.unknowns[i]))
         if site in state.fixed:
@@ -144,20 +148,34 @@ def _lines(spec: Specification, site: str, notation: _Notation) -> Iterator[_Lin
             continue
         if not _has_equation(state, site, costate):
             continue
-        versions = [((*conditions.states, *conditions.costates)[i], "")]
+        versions = [((*conditions.states, *conditions.costates)[i], remarks.get(spec.unknowns[i], ""))]
         if costate and site in state.costate_sources:
             versions = [(versions[0][0], "as written"), (derived.costates[i - len(spec.states)], "as derived")]
         for source, remark in versions:
             left, transport = _transport(spec, state, site, costate, unknown, notation)
             yield _Line(notation.equation.format(left, write(source) + transport), remark)
     derivable = {law.control: law for law in derived.laws}
+    owners = {k: f"chosen by {agent.name}" if agent.name else "" for agent in agents(spec) for k in agent.controls}
     for law in conditions.laws:
+        goal = conditions.goals[law.control]
         if spec.controls[str(law.control)].law:
-            yield from _law_lines(law, conditions.hamiltonian, notation, "as written")
+            yield from _law_lines(law, goal, notation, "as written")
             if derivable[law.control] != law:
-                yield from _law_lines(derivable[law.control], conditions.hamiltonian, notation, "as derived")
+                yield from _law_lines(derivable[law.control], goal, notation, "as derived")
         else:
-            yield from _law_lines(law, conditions.hamiltonian, notation, "")
+            yield from _law_lines(law, goal, notation, owners[law.control.name])
+
+
+def _selections(spec: Specification) -> dict[str, str]:
+    """Which solution is taken, for each costate of a game that its equation may leave open."""
+    remarks = {}
+    for agent in agents(spec) if spec.is_game else ():
+        for name, costate in agent.costates.items():
+            if not agent.objective.horizon and name not in priced_states(spec, agent):
+                remarks[costate] = f"it is 0, since {name} does not concern {agent.name}"
+            elif others := peers(spec, agent):
+                remarks[costate] = f"at equal discounts, {agent.name} is taken to value {name} as {others[0].name} does"
+    return remarks
 
 
 def _has_equation(state: State, site: str, costate: bool) -> bool:

@@ -5,8 +5,12 @@ With H = profit + Σ λ·source at each site, the control maximizes H (minimizes
     λ_t = ρλ − ∂H/∂v − ∇·D∇λ   on the domain,        D ∂λ/∂n = ∂H/∂v   at an end.
 
 ∂H/∂v is taken at fixed control, but for a control that rests on a bound which moves with v.
+
+In a game each player has its own H, ρ and costates, and each control maximizes its owner's H. These are the
+conditions for an open-loop Nash equilibrium (Dockner, Jørgensen, Long and Sorger 2000).
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy
@@ -14,9 +18,11 @@ from sympy import Expr, S, Symbol
 
 from contfish.canonical.functions import derivative
 from contfish.canonical.laws import ControlLaw, closed_law, eased_law, is_linear, searched_law, written_law
+from contfish.canonical.selection import determinate
 from contfish.canonical.translation import symbolic
 from contfish.errors import InputError
 from contfish.model import layout
+from contfish.model.agents import Agent, agents
 from contfish.model.expressions.tree import Expression
 from contfish.model.specification import DOMAIN, Specification
 
@@ -29,8 +35,10 @@ class Conditions:
     """Each state's rate or inflow."""
     costates: tuple[Expr, ...]
     """Each costate's rate, or D ∂λ/∂n."""
-    hamiltonian: Expr
-    """What the controls maximize: −H for a cost."""
+    hamiltonians: tuple[Expr, ...]
+    """Each agent's, with its profit or its cost as it is written."""
+    goals: Mapping[Symbol, Expr]
+    """What each control maximizes: its owner's H, or −H for a cost."""
     laws: tuple[ControlLaw, ...]
     outputs: tuple[Expr, ...]
     nonnegative: frozenset[Symbol]
@@ -42,30 +50,43 @@ class Conditions:
         return expression
 
 
-def derive(spec: Specification, site: str) -> Conditions:
+def derive(spec: Specification, site: str, selecting: bool = True) -> Conditions:
+    """With `selecting`, the costates that a game leaves open are given equations that decide them."""
     sources = {name: _or_zero(state.sources.get(site)) for name, state in spec.states.items()}
     nonnegative = frozenset(Symbol(name) for name, s in spec.states.items() if s.min and symbolic(s.min).is_nonnegative)
     named = {name: symbolic(definition.expression) for name, definition in spec.definitions.items()}
     if spec.objective:
         named[layout.PROFIT] = _or_zero(spec.objective.profits.get(site))
     outputs = tuple(named.get(name, Symbol(name)) for name in layout.outputs(spec, site))
-    if not spec.objective:
-        return Conditions(tuple(sources.values()), (), S.Zero, (), outputs, nonnegative)
+    hamiltonians = {
+        agent: _or_zero(agent.objective.profits.get(site))
+        + sum(Symbol(agent.costates[name]) * source for name, source in sources.items())
+        for agent in agents(spec)
+    }
+    goals = {Symbol(k): -h if agent.sign < 0 else h for agent, h in hamiltonians.items() for k in agent.controls}
+    laws = _laws(spec, site, goals, nonnegative)
+    costates = {agent: _costates(spec, site, agent, hamiltonian, laws) for agent, hamiltonian in hamiltonians.items()}
+    if spec.is_game and selecting:
+        costates = determinate(spec, site, costates)
+    rates = tuple(rate for own in costates.values() for rate in own.values())
+    return Conditions(tuple(sources.values()), rates, tuple(hamiltonians.values()), goals, laws, outputs, nonnegative)
 
-    hamiltonian = named[layout.PROFIT] + sum(Symbol(f"lambda_{v}") * f for v, f in sources.items())
-    maximized = -hamiltonian if spec.objective.minimize else hamiltonian
-    laws = _laws(spec, site, maximized, nonnegative)
-    costates = []
+
+def _costates(
+    spec: Specification, site: str, agent: Agent, hamiltonian: Expr, laws: tuple[ControlLaw, ...]
+) -> dict[str, Expr]:
+    """The source of the agent's costate, for each state. It takes the others' controls as given."""
+    own, costates = tuple(law for law in laws if law.control.name in agent.controls), {}
     for name, state in spec.states.items():
-        marginal = _marginal(hamiltonian, Symbol(name), laws)
+        marginal = _marginal(hamiltonian, Symbol(name), own)
         if site in state.costate_sources:
-            costates.append(symbolic(state.costate_sources[site]))
+            costates[name] = symbolic(state.costate_sources[site])
         elif site == DOMAIN:
             mass = symbolic(state.mass) if state.mass else S.One
-            costates.append(symbolic(spec.objective.discount) * mass * Symbol(f"lambda_{name}") - marginal)
+            costates[name] = symbolic(agent.objective.discount) * mass * Symbol(agent.costates[name]) - marginal
         else:
-            costates.append(marginal)
-    return Conditions(tuple(sources.values()), tuple(costates), maximized, laws, outputs, nonnegative)
+            costates[name] = marginal
+    return costates
 
 
 def _marginal(hamiltonian: Expr, state: Symbol, laws: tuple[ControlLaw, ...]) -> Expr:
@@ -79,12 +100,15 @@ def _marginal(hamiltonian: Expr, state: Symbol, laws: tuple[ControlLaw, ...]) ->
     return marginal
 
 
-def _laws(spec: Specification, site: str, hamiltonian: Expr, known: frozenset[Symbol]) -> tuple[ControlLaw, ...]:
+def _laws(
+    spec: Specification, site: str, goals: Mapping[Symbol, Expr], known: frozenset[Symbol]
+) -> tuple[ControlLaw, ...]:
     """Derived laws come first, since they may hold a control whose law is written."""
     controls = {Symbol(name): control for name, control in spec.controls.items() if site in control.sites}
     free = {k for k, control in controls.items() if control.law is None}
     derived, written = [], []
     for k, control in controls.items():
+        hamiltonian = goals[k]
         low, high = (None if bound is None else symbolic(bound) for bound in (control.min, control.max))
         if control.law is not None:
             written.append(written_law(k, low, high, symbolic(control.law), known))

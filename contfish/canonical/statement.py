@@ -25,7 +25,13 @@ def notebook_latex(tables: Mapping[str, Any]) -> str:
 
 def as_written(tables: Mapping[str, Any]) -> Iterator[Line]:
     domain = tables.get("domain", {})
-    yield from _objective(tables.get("objective", {}), bool(domain))
+    shared, players = tables.get("objective", {}), tables.get("players", {})
+    for name, player in players.items():
+        controls = player["controls"] if isinstance(player["controls"], str) else ", ".join(player["controls"])
+        who = f"{name}, who chooses {controls}" + (", as one part of a sum" if tables.get("cooperative") else "")
+        for formula, text, remark in _objective({**shared, **player}, bool(domain)):
+            yield formula, text, f"{remark}, for {name}" if remark else who
+    yield from () if players else _objective(shared, bool(domain))
     for name, state in tables["states"].items():
         yield from _state(name, state, bool(domain))
     for name, definition in tables.get("define", {}).items():

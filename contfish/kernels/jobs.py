@@ -46,7 +46,7 @@ def _dynamics(conditions: Conditions, variables: list[Symbol], site: str) -> lis
     # Costates diffuse backward in time, so D ∂λ/∂n enters their weak form with a minus sign.
     costates = [source if site == DOMAIN else -source for source in conditions.costates]
     optimality = [
-        law.choose(k - (law.low or 0), k - (law.high or 0), f.derivative(conditions.hamiltonian, k))
+        law.choose(k - (law.low or 0), k - (law.high or 0), f.derivative(conditions.goals[k], k))
         for law in conditions.laws
         if law.searched and (k := law.control)
     ]
@@ -59,22 +59,30 @@ def _gradient(expression: Expr, variables: list[Symbol]) -> list[Expr]:
 
 
 def _hamiltonian(conditions: Conditions, controls: list[Symbol]) -> list[Expr]:
+    """Rival players have no common H that a step must raise. A level one stands for it, where all of theirs exist."""
     laws = [law for law in conditions.laws if law.searched]
-    terms = sympy.Add.make_args(conditions.hamiltonian)
-    hamiltonian = conditions.closed(sympy.Add(*(term for term in terms if term.has(*controls))))
+    parts = {goal: _part(conditions, goal, controls) for goal in (conditions.goals[k] for k in controls)}
+    height = sympy.Add(*parts.values())
+    if len(parts) > 1:
+        height = f.where(f.less(f.absolute(height), INFINITY), S.Zero, f.UNDEFINED)
     return [
-        hamiltonian,
+        height,
         *(-INFINITY if law.low is None else law.low for law in laws),
         *(INFINITY if law.high is None else law.high for law in laws),
-        *(slopes := _gradient(hamiltonian, controls)),
+        *(slopes := [f.derivative(parts[conditions.goals[k]], k) for k in controls]),
         *(entry for slope in slopes for entry in _gradient(slope, controls)),
     ]
+
+
+def _part(conditions: Conditions, hamiltonian: Expr, controls: list[Symbol]) -> Expr:
+    """The terms that hold any of these controls."""
+    return conditions.closed(sympy.Add(*(term for term in sympy.Add.make_args(hamiltonian) if term.has(*controls))))
 
 
 def _along(conditions: Conditions, controls: list[Symbol], i: int) -> dict[int, Expr]:
     """For k ≥ 0, a sum of terms c·k^e is concave if no c·e·(e − 1) is positive."""
     k, r = controls[i], len(controls)
-    part = conditions.closed(sympy.Add(*(term for term in sympy.Add.make_args(conditions.hamiltonian) if term.has(k))))
+    part = _part(conditions, conditions.goals[k], [k])
     low, terms = next(law.low for law in conditions.laws if law.control == k), by_powers(part, k)
     concave = S.Zero
     if terms and low is not None:

@@ -10,6 +10,7 @@ from contfish.continuation.search import Search, magnitudes, near_known
 from contfish.linear.factors import along_band
 from contfish.linear.matrices import Banded, Matrix, Sparse
 from contfish.linear.small import Small
+from contfish.model.agents import agents
 from contfish.model.expressions.tree import Number, walk
 from contfish.space.discretization import Galerkin
 
@@ -20,6 +21,7 @@ class Guesses:
     def __init__(self, galerkin: Galerkin) -> None:
         self.galerkin, self.space = galerkin, galerkin.space
         self.nodes, self.states = self.space.mesh.nodes, self.space.states
+        self.signs = np.array([agent.sign for agent in agents(self.space.spec)])
         sources = (source for state in self.space.spec.states.values() for source in state.sources.values())
         constants = {part.value for source in sources for part in walk(source) if isinstance(part, Number)}
         self.hints = np.array([*galerkin.parameters.values(), *sorted(constants)])
@@ -53,16 +55,17 @@ class Guesses:
 
     @np.errstate(all="ignore")
     def _hold(self, u: np.ndarray, state: int) -> bool:
-        """Set this state's costate so that its total rate is about 0, if that can be done."""
-        own, trials = self.space.fields == self.states + state, _COSTATES
+        """Set this state's costate so that its total rate is about 0, if it can be. All players value it alike."""
+        agent, stock = np.divmod(self.space.fields, self.states)
+        own, trials = (agent > 0) & (stock == state), _COSTATES
+        signs = self.signs[0] * self.signs[agent - 1]
         for _ in range(3):
-            rates = self.galerkin.residuals(np.where(own, trials[:, None], u))[:, self.space.fields == state].sum(
-                axis=1
-            )
+            rows = np.where(own, signs * trials[:, None], u)
+            rates = self.galerkin.residuals(rows)[:, self.space.fields == state].sum(axis=1)
             if not len(changes := np.flatnonzero(rates[:-1] * rates[1:] < 0)):
                 break
             trials = np.linspace(trials[changes[0]], trials[changes[0] + 1], len(trials))
-            u[own] = trials.mean()
+            u[own] = signs[own] * trials.mean()
         return trials is not _COSTATES
 
     def zero(self) -> np.ndarray:
@@ -146,7 +149,8 @@ class Guesses:
         for attempt in range(12):
             if costates is None or attempt:
                 sizes = magnitudes(random, self.states, self.hints) * (2 * random.integers(2, size=self.states) - 1)
-                costates = np.zeros_like(states) + (0 if attempt == 0 and random.random() < 0.5 else sizes)
+                sizes = np.outer(self.signs[0] * self.signs, sizes).ravel()
+                costates = np.zeros((len(states), 1)) + (attempt > 0 or random.random() >= 0.5) * sizes
             for i, guess in enumerate(guessed):
                 costates[:, i] = self.galerkin.coefficient(guess, self.nodes) if guess else costates[:, i]
             u = self.space.restricted(np.hstack([states, costates])[None])[0]

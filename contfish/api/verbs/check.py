@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from contfish.api.inputs import sources
+from contfish.api.inputs.variants import variant
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.singular.rewriting import eased
@@ -23,10 +24,34 @@ class CheckReport:
         return self.latex
 
 
-def check(model: Model) -> CheckReport:
-    """Derive Pontryagin's conditions, and compare each hand-written law, rate and flux with the derived one."""
+def check(model: Model, *, cooperative: bool = False) -> CheckReport:
+    """Derive Pontryagin's conditions, and compare each hand-written law, rate and flux with the derived one.
+
+    Parameters
+    ----------
+    model
+        A plain system, a control problem or a game. A game shows each player's Hamiltonian, costates and controls.
+    cooperative
+        Show the conditions under which the players maximize their sum.
+
+    Returns
+    -------
+    CheckReport
+        The conditions as `text` and as `latex`, and the `differences` of the hand-written parts.
+
+    Examples
+    --------
+    >>> model = Model(
+    ...     states={"x": {"rate": "x * (1 - x) - h"}},
+    ...     controls={"h": {}},
+    ...     objective={"discount": 0.1, "profit": "h - h^2 / 2"},
+    ... )
+    >>> "h = 1 - lambda_x" in check(model).text
+    True
+    """
     from contfish.canonical.display import as_latex, as_text
 
+    model = variant(model, cooperative=cooperative)
     if not isinstance(sources.checked(model, "check"), Model):
         raise InputError("check: Equations have nothing to derive; it takes a Model.")
     found, spec = differences(sources.without_noise(model, linear=True)), eased(model.spec)

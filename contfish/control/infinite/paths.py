@@ -142,6 +142,8 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
         return replace(header, reached=False, reason=breach, measures={"share": 1.0})
     values, profiles = reported(galerkin, rows, times)
     arrays = {"solution": galerkin.nodal(path.rows), "times": mesh.times, "breaks": mesh.breaks}
+    if easing := [value for name, value in galerkin.parameters.items() if name not in header.parameters]:
+        arrays["easing"] = np.array(easing)
     errors = {"error": result.error} | ({} if result.sample_error is None else {"sample_error": result.sample_error})
     if result.smooth:
         errors |= {"error": max(errors.values()), "value_error": result.error}

@@ -2,8 +2,10 @@
 
 from contfish.model.specification import Specification
 
+_OPEN_LOOP = ("check",)
+
 
 def refusal(spec: Specification, verb: str) -> str | None:
-    if spec.is_game:
+    if spec.is_game and verb not in _OPEN_LOOP:
         return f"{verb} does not take a model with [players]."
     return None
