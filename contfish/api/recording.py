@@ -15,6 +15,7 @@ from contfish.continuation.branches.tracing import Observer, Traced, unexplained
 from contfish.errors import ResultWarning
 from contfish.progress import Listener, ProgressStep, listening
 from contfish.records import BranchRecord, End, PathRecord, PointRecord
+from contfish.records.discounting import restated, restated_point
 from contfish.threads import serial_blas
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ class Recorder:
 
         def observe(position: int, point: PointRecord) -> None:
             nonlocal seen
-            seen += 1
+            seen, point = seen + 1, restated_point(point)
             if seen == 1 and (stop := arguments.condition(header.origin.settings.get("stop"))):
                 stop(point)  # a name that it lacks is refused before anything is stored
             if seen == 1 and (stride := arguments.stride(header.origin.settings.get("max_step"))):
@@ -64,7 +65,7 @@ class Recorder:
 
         traced = trace(observe)
         notes = (*header.warnings, *_reservations(header, traced))
-        record = replace(header, points=traced.points, ends=traced.ends, warnings=notes)
+        record = restated(replace(header, points=traced.points, ends=traced.ends, warnings=notes))
         if writer and key is not None:
             self.release()
             self._held = key, record
@@ -81,6 +82,7 @@ class Recorder:
 
     def put(self, record: Record) -> Record:
         """Store a result that is complete."""
+        record = restated(record)
         return self._labelled(record, self._writer.labels[self._writer.put(record)] if self._writer else None)
 
     def _labelled(self, record: Record, label: str | None) -> Record:

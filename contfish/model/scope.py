@@ -1,6 +1,7 @@
 """What each name of a model means, and where it may be used."""
 
 import unicodedata
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Flag, auto
@@ -78,6 +79,9 @@ class Scope:
         self.series = {name: read_series(root.table("series"), name) for name in root.table("series")}
         time = Call("mod", (Name("t"), root.parse("period"))) if self.series and "period" in root else Name("t")
         self.definitions: dict[str, Expression] = {}
+        players, states = root.table("players"), root.table("states")
+        self.aliases = {f"lambda_{v}_{p}": Name(f"lambda_{v}") for v in states for p in players if len(players) == 1}
+        """A lone player's costates are those of the optimum."""
         define = root.table("define")
         written: dict[str, Expression] = {name: Call(rows, (time,)) for name, rows in self.series.items()}
         written |= {name: define.parse(name) for name in define}
@@ -107,7 +111,7 @@ class Scope:
             raise InputError(f"{place}: {shock} may stand only in `next`, since it is drawn after the controls.")
         if forbidden := self.find(expression, ~allowed):
             raise InputError(f"{place}: this may depend on {self._list(allowed)} alone, not on {forbidden}.")
-        written_out = _substitute(expression, self.definitions)
+        written_out = _substitute(expression, ChainMap(self.definitions, {**self.aliases}))
         check_limits(written_out, place)
         return written_out
 

@@ -10,6 +10,7 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.parser import parse
 from contfish.model.expressions.tree import Call, names
 from contfish.records import PointRecord
+from contfish.records.discounting import restated_point
 
 _TESTS = ("<", "<=", ">", ">=", "==", "!=", "and", "or")
 
@@ -106,6 +107,7 @@ def condition(text: str | None) -> Callable[[PointRecord], float] | None:
 
 
 def _known(point: PointRecord, needed: Iterable[str], place: str) -> dict[str, float]:
+    point = restated_point(point)
     known = {**point.measures, **point.values, **point.parameters}
     for name in sorted(map(str, needed - known.keys())):
         raise InputError(f"{place}: unknown name '{name}'.{suggestion(name, known)}")

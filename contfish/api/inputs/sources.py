@@ -167,10 +167,10 @@ def check_fits(source: Source, point: PointRecord) -> None:
     else:
         from contfish.space.error.resolution import is_mesh_of, stored_mesh
 
-        named = all(name in point.values for name in source.spec.unknowns)
+        shown = [name for name in source.spec.unknowns if "<" not in name]
         spatial = is_mesh_of(source.spec, stored_mesh(point.arrays))
-        order = [name for name in point.values if name in source.spec.unknowns] == list(source.spec.unknowns)
-        fits = named and spatial and order and solution.shape[-1] == len(source.spec.unknowns)
+        named = [name for name in point.values if name in shown] == shown
+        fits = named and spatial and solution.shape[-1] == len(source.spec.unknowns)
     if not fits:
         raise InputError(f"{point.label or 'start'}: its unknowns are not those of {place_of(source)}.")
 

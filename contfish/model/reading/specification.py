@@ -83,7 +83,8 @@ def _specification(
         domain=reader.domain,
         states={name: read_state(reader, name) for name in root.table("states")},
         controls={name: _control(reader, name) for name in root.table("controls")},
-        definitions={name: _definition(reader, name) for name in (*scope.series, *root.table("define"))},
+        definitions={name: _definition(reader, name) for name in (*scope.series, *root.table("define"))}
+        | {name: Definition(costate, (DOMAIN,)) for name, costate in scope.aliases.items()},
         objective=read_objective(reader, players) if players or "objective" in root else None,
         fields=fields or {name: _field(reader, name, values) for name in root.table("fields")},
         period=scope.optional(root, "period", CONSTANT),

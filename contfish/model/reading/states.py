@@ -15,7 +15,7 @@ _KEYS = (
     *("rate", "next", "mass", "diffusion", "cross", "velocity", "flux", "fixed", "outflow"),
     *("min", "max", "guess", "initial", "final", "noise"),
 )
-_MOBILITY = COEFFICIENT | Kind.STATE
+_MOBILITY = COEFFICIENT | Kind.STATE | Kind.TOTAL
 
 
 def read_state(reader: SiteReader, name: str) -> State:

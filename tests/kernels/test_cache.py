@@ -7,6 +7,8 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pytest
+
 import contfish as cf
 from contfish.kernels.kernel import kernel_for
 
@@ -27,12 +29,12 @@ def run(cache, folder=None, **variables):
 
 def test_a_warm_run_needs_no_sympy_and_a_damaged_entry_is_made_anew(tmp_path):
     assert [run(tmp_path), run(tmp_path)] == ["12.0 True", "12.0 False"]
-    (source,) = tmp_path.glob("kernels/*.py")
-    source.write_text(source.read_text().replace("p[0]", "7.0"))
-    assert run(tmp_path) == "12.0 True"
-    for compiled in tmp_path.glob("kernels/__pycache__/*"):
-        compiled.write_bytes(compiled.read_bytes()[:50])
-    assert run(tmp_path) == "12.0 False"
+    (entry,) = tmp_path.glob("kernels/*")
+    sound = entry.read_bytes()
+    for damaged in (sound[:50], sound[:200] + bytes([sound[200] ^ 1]) + sound[201:]):
+        entry.write_bytes(damaged)
+        assert run(tmp_path) == "12.0 True"
+        assert entry.read_bytes() == sound
 
 
 def test_a_cache_that_cannot_be_made_does_no_harm(tmp_path):
@@ -46,6 +48,7 @@ def test_processes_may_fill_the_cache_at_once(tmp_path):
     assert run(tmp_path) == "12.0 False"
 
 
+@pytest.mark.slow
 def test_an_install_that_cannot_be_written_works_and_takes_no_kernel_of_another_release(tmp_path):
     """A file in the place of a folder stops even an administrator."""
     install, cache, blocked = tmp_path / "contfish", tmp_path / "cache", tmp_path / "blocked"
@@ -56,8 +59,8 @@ def test_an_install_that_cannot_be_written_works_and_takes_no_kernel_of_another_
         layout.write("# another release\n")
     run(cache)
     assert run(cache, tmp_path, HOME=str(blocked), XDG_CACHE_HOME=str(blocked), NUMBA_CACHE_DIR="") == "12.0 True"
-    assert len([*cache.glob("kernels/*.py")]) == 2
-    assert any(cache.glob("space_*/fused.*.nbi"))
+    assert len([*cache.glob("kernels/*")]) == 2
+    assert any(cache.glob("interval_*/fused.*.nbi"))
 
 
 def test_parameters_and_meshes_share_a_kernel():
