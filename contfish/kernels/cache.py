@@ -22,7 +22,7 @@ from contfish.kernels import machine
 Generator = Callable[[ir.Function], list[int]]
 """It fills in a kernel, and returns numbers that its callers need."""
 
-_GENERATING = ("canonical/*.py", "kernels/*.py", "model/layout.py")
+_GENERATING = ("canonical/*.py", "kernels/*.py", "model/layout.py", "model/agents.py")
 _LOADING = threading.Lock()
 _LOADED: dict[str, tuple[int, tuple[int, ...]]] = {}
 

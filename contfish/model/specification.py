@@ -229,7 +229,7 @@ class Specification:
     @property
     def is_game(self) -> bool:
         """Whether each player has costates of its own."""
-        return len(self.players) > 1 and not self.cooperative
+        return bool(self.objective) and len(self.players) > 1 and not self.cooperative
 
     @property
     def totals(self) -> tuple[str, ...]:

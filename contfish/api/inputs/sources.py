@@ -13,6 +13,7 @@ from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.stepping import SPARING, StepControl
 from contfish.errors import InputError
+from contfish.model.discounting import in_discounted_time, with_discount_as_state
 from contfish.model.expressions.tree import names
 from contfish.model.model import Model
 from contfish.model.parameters import resolve
@@ -96,13 +97,13 @@ def steady_problem(
         raise InputError(f"{source.spec.source}: it depends on t, so it has no steady states. {advice}")
     settings, space = (
         Settings(tolerance_for(source, tolerance), stability, parameter, limits),
-        discretized(source, linear=True, varied=parameter),
+        _first_space(spec := with_constant_discount(source, steady=True), linear=True, varied=parameter),
     )
-    if not linear_controls(source.spec):
+    if not linear_controls(spec):
         return ModelProblem(space, replace(settings, totals=totals_of(space, inside)))
-    if is_spread(source.spec):
+    if is_spread(spec):
         return PatternProblem(space, settings)
-    shared = with_shares(without_zeros(source.spec, parameter))
+    shared = with_shares(without_zeros(spec, parameter))
     return SingularProblem(Discretization(shared, space.mesh, warp=space.warp), settings, space)
 
 
@@ -151,10 +152,24 @@ def without_noise(model: Model, linear: bool = False, varied: str | None = None)
 
     Linear controls are refused or, with `linear`, eased: the caller must then take the ease out of its results.
     """
+    return _first_space(with_constant_discount(model), linear, varied)
+
+
+def with_constant_discount(model: Model, steady: bool = False) -> Specification:
+    """The problem that is solved for the model's paths or, with `steady`, for its steady states."""
+    spec = model.spec
+    if not (spec.objective and spec.has_moving_discount):
+        return spec
+    if steady or not (spec.objective.horizon or spec.depends_on_time):
+        return in_discounted_time(spec)
+    return with_discount_as_state(spec, model.parameters)
+
+
+def _first_space(spec: Specification, linear: bool, varied: str | None) -> "Discretization":
     from contfish.space.interval.meshing import first_space
     from contfish.space.maxima import check_maxima
 
-    space = first_space(eased(without_zeros(model.spec, varied)) if linear else model.spec)
+    space = first_space(eased(without_zeros(spec, varied)) if linear else spec)
     check_maxima(space.at({}))
     return space
 
