@@ -5,6 +5,7 @@ from math import factorial
 
 import numpy as np
 
+from contfish.linear.factors import EPSILON
 from contfish.periodic.flow import VectorField
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.timemesh import PeriodMesh, uniform
@@ -53,7 +54,7 @@ class Accuracy:
     @cached_property
     def in_time(self) -> np.ndarray:
         """Half of each element's jump: the error of its polynomial, which is an order above that of any result."""
-        return np.abs(self.orbit.jumps / self.orbit.sizes).max(axis=1) / 2
+        return (np.maximum(np.abs(self.orbit.jumps) - self._rounding, 0.0) / self.orbit.sizes).max(axis=1) / 2
 
     @cached_property
     def in_space(self) -> np.ndarray:
@@ -90,11 +91,28 @@ class Accuracy:
         return slice(self.orbit.mesh.points // 2, None, self.orbit.mesh.points)
 
     @cached_property
-    def _exponents(self) -> np.ndarray:
-        """Elements × the eigenvalues of the local Jacobians in their middles, per period."""
+    def _jacobians(self) -> np.ndarray:
+        """The local ones, in the middle of each element."""
         jacobians = self.flow.local_jacobians(self.orbit.u[self._middles], self.orbit.t[self._middles])
-        finite = np.nan_to_num(jacobians, nan=0.0, posinf=0.0, neginf=0.0)
-        return np.linalg.eigvals(finite).reshape(len(jacobians), -1) * self.orbit.period
+        return np.nan_to_num(jacobians, nan=0.0, posinf=0.0, neginf=0.0)
+
+    @cached_property
+    def _exponents(self) -> np.ndarray:
+        """Elements × the eigenvalues of the local Jacobians, per period."""
+        return np.linalg.eigvals(self._jacobians).reshape(len(self._jacobians), -1) * self.orbit.period
+
+    @property
+    def _rounding(self) -> np.ndarray | float:
+        """What rounding in the terms of its rate adds to an unknown's jumps. It is all of one that passes through 0."""
+        if not is_small(self.flow):
+            return 0.0
+        couplings, u, spans = (
+            np.abs(self._jacobians[:, 0]),
+            self.orbit.u[self._middles],
+            self.orbit.spans[self._middles],
+        )
+        terms = (couplings @ np.abs(u)[:, :, None])[:, :, 0]
+        return 4 * EPSILON * terms * spans / (1 + couplings.diagonal(axis1=1, axis2=2) * spans)
 
     @cached_property
     def _resolves_all(self) -> bool:

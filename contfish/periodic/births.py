@@ -37,7 +37,7 @@ class Birth:
         x = problem.point(np.tile(hopf.u, len(problem.mesh.nodes)), self.period, hopf.p)
         node = problem.isolated(x)
         reading = problem.reading(x, node.jacobian)
-        lyapunov = first_lyapunov(problem.flow.steady.at(hopf.p), hopf.u, problem.flow.fields, hopf.frequency)
+        lyapunov = first_lyapunov(problem.flow.operator, hopf.u, problem.flow.fields, hopf.frequency)
         critical = (int(np.abs(reading.spectrum).argmin()),)
         record = problem.record(
             node, reading, Event("hopf", critical, {"frequency": hopf.frequency, "lyapunov": lyapunov})

@@ -51,7 +51,7 @@ def hopf_near(steady: SteadyProblem, u: np.ndarray, p: float, frequency: float, 
 def shrinks_to_hopf(orbit: Orbit, p: float, remaining: float, limits: Range) -> bool:
     """Whether a Hopf point is about to be met, after the `remaining` change that a parabola foretells."""
     size, frequency = limits.typical(p), 2 * np.pi / orbit.period
-    if abs(remaining) > NEAR * size or _lingers(orbit):
+    if abs(remaining) > NEAR * size or lingers(orbit):
         return False
     hopf = hopf_near(orbit.flow.steady, orbit.mean, p, frequency, limits)
     if hopf is None or abs(hopf.frequency - frequency) > 1e-2 * frequency:
@@ -66,7 +66,7 @@ def nears_homoclinic(orbit: Orbit, drift: float, changes: np.ndarray, tolerance:
 
     The drift is as small during a canard explosion, but there the cycle changes its shape.
     """
-    if not (drift < max(tolerance * (1e-2 if is_small(orbit.flow) else 1), 1e-9) and _lingers(orbit)):
+    if not (drift < max(tolerance * (1e-2 if is_small(orbit.flow) else 1), 1e-9) and lingers(orbit)):
         return False
     changes, ways = changes / orbit.sizes, orbit.slopes / orbit.sizes
     along = (changes * ways).sum(axis=1, keepdims=True) / ((ways * ways).sum(axis=1, keepdims=True) + 1e-300)
@@ -96,7 +96,7 @@ class Folds:
         return bool((np.abs(swings[2:]) < np.abs(swings[:-2])).all() and laps.min() > 0.7 * np.abs(laps).max())
 
 
-def _lingers(orbit: Orbit) -> bool:
+def lingers(orbit: Orbit) -> bool:
     """Whether it all but stops somewhere, as it does beside a steady state."""
     speeds = np.abs(orbit.slopes / orbit.sizes).max(axis=1)
     return bool(speeds.min() < 1e-3 * orbit.mesh.weights @ speeds)

@@ -8,6 +8,7 @@ import numpy as np
 
 from contfish.continuation.equations import EquationsProblem, summary
 from contfish.continuation.steady import SteadyProblem
+from contfish.continuation.system import Operator
 from contfish.records import PointRecord
 
 LARGEST = 400
@@ -20,6 +21,10 @@ class VectorField(ABC):
     steady: SteadyProblem
     """The steady states of the same equations, along the parameter that varies."""
     p: float
+    others: Mapping[str, float]
+    """Any other parameters that differ from the steady states' own, as the second one of a curve does."""
+    operator: Operator
+    """The equations at these parameters, for one state at a time."""
     parameters: Mapping[str, float]
     backward: np.ndarray
     """Whether each unknown is a costate."""
@@ -66,7 +71,8 @@ class VectorField(ABC):
         return np.inf
 
     @abstractmethod
-    def at(self, p: float) -> Self: ...
+    def at(self, p: float, others: Mapping[str, float] | None = None) -> Self:
+        """The flow at another value of the parameter. It keeps its `others` unless it is given new ones."""
 
     @abstractmethod
     def rates(self, u: np.ndarray, t: np.ndarray) -> np.ndarray: ...
@@ -116,19 +122,20 @@ class VectorField(ABC):
 class EquationsFlow(VectorField):
     steady: EquationsProblem
 
-    def __init__(self, steady: EquationsProblem, p: float) -> None:
-        self.steady, self.p, self._operator = steady, p, steady.at(p)
-        self.parameters = self._operator.parameters
+    def __init__(self, steady: EquationsProblem, p: float, others: Mapping[str, float] | None = None) -> None:
+        self.steady, self.p, self.others = steady, p, others or {}
+        self.operator = steady.operator({**steady.changed(p), **others}) if others else steady.at(p)
+        self.parameters = self.operator.parameters
         self.backward = np.zeros(len(self.fields), bool)
 
-    def at(self, p: float) -> Self:
-        return type(self)(self.steady, p)
+    def at(self, p: float, others: Mapping[str, float] | None = None) -> Self:
+        return type(self)(self.steady, p, others or self.others)
 
     def rates(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
-        return np.array([self._operator.residual(state) for state in u])
+        return np.array([self.operator.residual(state) for state in u])
 
     def jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
-        return np.array([self._operator.jacobian(state).dense() for state in u])
+        return np.array([self.operator.jacobian(state).dense() for state in u])
 
     def series(self, u: np.ndarray, t: np.ndarray, extremes: bool = False) -> dict[str, np.ndarray]:
         series = {"u": u.mean(axis=1), "u.norm": np.sqrt((u * u).mean(axis=1))}

@@ -6,6 +6,7 @@ On a moving mesh each element's duration, and under forcing its start, join the 
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -48,20 +49,43 @@ class CollocationJacobian:
         if not self.defined:
             return np.full(self.size, np.nan)
         orbit, (count, n) = self.orbit, self.scales.shape
-        y = self._within(b[: orbit.u.size].reshape(count, -1, 1))
-        loads = np.zeros((count, self._response.shape[2]))
-        loads[:, :n] = self._outflow(y)[:, :, 0]
+        y = self._within(b[: orbit.u.size].reshape(count, -1, 1), False)
+        loads = self.padded(self._outflow(y)[:, :, 0])
         if self._gradients:
             loads[:, n] = following(b[orbit.u.size : -1])
             loads[-1, n + 1 :] = -b[-1]
-        z = self._cyclic.solve(loads)
-        inflow = z.copy()
-        inflow[:, :n] = np.where(self._way, following(z[:, :n]), z[:, :n])
-        states = (y + self._response @ inflow[:, :, None]).ravel()
+        solution = self.lifted(self._cyclic.solve(loads))
+        solution[: y.size] += y.ravel()
+        if self._gradients and not orbit.flow.period:
+            solution[-1] -= b[-1]
+        return solution
+
+    def padded(self, flows: np.ndarray) -> np.ndarray:
+        """Vertices × unknowns, with a 0 for each motion of the mesh, as the cyclic system takes them."""
+        return np.hstack([flows, np.zeros((len(flows), self._response.shape[2] - flows.shape[1]))])
+
+    def twisted(self, multiplier: complex) -> Cyclic:
+        """The cyclic system of perturbations that come back times this factor. It is singular at a multiplier."""
+        if multiplier == 1:
+            return self._cyclic
+        a, b = self._pencil
+        return Cyclic(a, np.concatenate([b[:-1], multiplier * b[-1:]]))
+
+    def lifted(self, z: np.ndarray, multiplier: complex = 1) -> np.ndarray:
+        """The change of the unknowns that goes with a solution of the cyclic system."""
+        orbit, n, inflow = self.orbit, len(self._way), z.copy()
+        inflow[:, :n] = np.where(self._way, np.vstack([z[1:, :n], multiplier * z[0, :n]]), z[:, :n])
+        states = (self._response @ inflow[:, :, None]).ravel()
         if not self._gradients:
             return states
         durations = z[:, n] * orbit.durations
-        return np.concatenate([states, durations, z[0, -1:] if orbit.flow.period else [durations.sum() - b[-1]]])
+        return np.concatenate([states, durations, z[0, -1:] if orbit.flow.period else [durations.sum()]])
+
+    def adjoint(self, weights: np.ndarray) -> np.ndarray:
+        """Nodes × unknowns: the weights on the residual that amount to these on the cyclic system's equations."""
+        outflows = weights[:, None, : len(self._way)] / self.outflow_scales[:, None]
+        loads = self.orbit.mesh.rule.outlet[self._way].T * outflows
+        return self._within(loads.reshape(len(loads), -1, 1), True).reshape(self.orbit.u.shape)
 
     def transfers(self, crossings: Crossings | None) -> np.ndarray:
         """The matrices that carry a perturbation over each element; of a free cycle, one across the flow."""
@@ -101,23 +125,15 @@ class CollocationJacobian:
         self._within = _solver(blocks.reshape(count, points * n, -1), np.tile(self.scales, points))
         inflow = (rule.lift[way].T[:, :, None] * mass).reshape(-1, n)
         at_start, at_end = self.scales, following(self.scales)
-        self._outflow_scales = np.where(way, at_start, at_end)[:, :, None]
+        self.outflow_scales = np.where(way, at_start, at_end)
         loads = [inflow * np.where(way, at_end, at_start)[:, None]]
-        loads += [load.reshape(count, -1, 1) for load in self._motions()]
-        self._response = self._within(np.concatenate(loads, axis=2))
+        loads += [load.reshape(count, -1, 1) for load in (motions(orbit) if self._gradients else ())]
+        self._response = self._within(np.concatenate(loads, axis=2), False)
         self._pencil = self._coupled()
-        self._cyclic = Cyclic(*self._pencil)
 
-    def _motions(self) -> list[np.ndarray]:
-        """How the nodes' loads change with the logarithm of their element's duration, and with its start."""
-        orbit = self.orbit
-        if not self._gradients:
-            return []
-        if not orbit.flow.period:
-            return [orbit.spans * orbit.rates]
-        later, earlier = (orbit.flow.rates(orbit.u, orbit.t + h * orbit.spans[:, 0]) for h in (_NUDGE, -_NUDGE))
-        changes, shares = (later - earlier) / (2 * _NUDGE), np.tile(orbit.mesh.rule.points, len(orbit.y))[:, None]
-        return [orbit.spans * (orbit.rates + shares * changes), orbit.period * changes]
+    @cached_property
+    def _cyclic(self) -> Cyclic:
+        return Cyclic(*self._pencil)
 
     def _coupled(self) -> tuple[np.ndarray, np.ndarray]:
         """A and B of the cyclic system. Its z_j holds the scaled flows through vertex j, and then the motions."""
@@ -139,13 +155,25 @@ class CollocationJacobian:
         """In the scales of their vertex, which are those of the element that it starts."""
         forward, backward = np.moveaxis(self.orbit.mesh.rule.outlet @ y.reshape(*self.orbit.y.shape[:2], -1), 1, 0)
         shape = (*self.scales.shape, -1)
-        return np.where(self._way[:, None], backward.reshape(shape), forward.reshape(shape)) / self._outflow_scales
+        outflow = np.where(self._way[:, None], backward.reshape(shape), forward.reshape(shape))
+        return outflow / self.outflow_scales[:, :, None]
 
 
-def _solver(blocks: np.ndarray, scales: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def motions(orbit: Orbit) -> list[np.ndarray]:
+    """How the nodes' loads change with the logarithm of their element's duration and, under forcing, with its start."""
+    if not orbit.flow.period:
+        return [orbit.spans * orbit.rates]
+    later, earlier = (orbit.flow.rates(orbit.u, orbit.t + h * orbit.spans[:, 0]) for h in (_NUDGE, -_NUDGE))
+    changes, shares = (later - earlier) / (2 * _NUDGE), np.tile(orbit.mesh.rule.points, len(orbit.y))[:, None]
+    return [orbit.spans * (orbit.rates + shares * changes), orbit.period * changes]
+
+
+def _solver(blocks: np.ndarray, scales: np.ndarray) -> Callable[[np.ndarray, bool], np.ndarray]:
+    """It solves with each block or, if told so, with its transpose."""
     if blocks.shape[1] <= _BATCHED:
         scaled = blocks * scales[:, None]
         rows = 1 / np.abs(scaled).max(axis=2, keepdims=True)  # those of a stiff unknown would win every pivot
-        return (scales[:, :, None] * np.linalg.inv(rows * scaled) * rows.mT).__matmul__
+        inverses = scales[:, :, None] * np.linalg.inv(rows * scaled) * rows.mT
+        return lambda b, transposed: (inverses.mT if transposed else inverses) @ b
     factors = [factor_dense(block, scale) for block, scale in zip(blocks, scales, strict=True)]
-    return lambda b: np.array([each.solve(part) for each, part in zip(factors, b, strict=True)])
+    return lambda b, transposed: np.array([each.solve(part, transposed) for each, part in zip(factors, b, strict=True)])

@@ -23,8 +23,12 @@ from contfish.steady.problem import ModelProblem
 class ModelFlow(VectorField):
     steady: ModelProblem
 
-    def __init__(self, steady: ModelProblem, p: float, signals: Signals | None = None) -> None:
-        self.steady, self.p, self.space, self.galerkin = steady, p, steady.space, steady.galerkin(p)
+    def __init__(
+        self, steady: ModelProblem, p: float, others: Mapping[str, float] | None = None, signals: Signals | None = None
+    ) -> None:
+        self.steady, self.p, self.others, self.space = steady, p, others or {}, steady.space
+        self.galerkin = steady.operator({**steady.changed(p), **others}) if others else steady.galerkin(p)
+        self.operator = self.galerkin
         self.spec, self.parameters = self.space.spec, self.galerkin.parameters
         self._signals = signals or Signals(self.spec)
         self.backward = self.fields >= self.space.states
@@ -78,8 +82,8 @@ class ModelFlow(VectorField):
                 least = min(least, max(values.min(), -values.max()) / (np.abs(values).max() + 1e-300))
         return least
 
-    def at(self, p: float) -> Self:
-        return type(self)(self.steady, p, self._signals)
+    def at(self, p: float, others: Mapping[str, float] | None = None) -> Self:
+        return type(self)(self.steady, p, others or self.others, self._signals)
 
     def rates(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
         return self.galerkin.residuals(u, t)
@@ -115,7 +119,7 @@ class ModelFlow(VectorField):
         return {"solution": self.galerkin.nodal(u[None])[0].copy(), **self.galerkin.frame.arrays}
 
     def restored(self, record: PointRecord) -> Self:
-        return type(self)(self.steady.restore(record)[0], self.p, self._signals)
+        return type(self)(self.steady.restore(record)[0], self.p, self.others, self._signals)
 
     def carried(self, u: np.ndarray, other: Self) -> np.ndarray:
         return self.space.carried(other.galerkin.nodal(u), other.space.mesh)
@@ -145,7 +149,9 @@ class ModelFlow(VectorField):
         if not resolution.adaptive(self.space):
             return None
         space = resolution.refined(self.space, marked | resolution.hides_modes(self.galerkin, u))
-        return type(self)(self.steady.on(space), self.p, self._signals) if space and space.size <= LARGEST else None
+        if not space or space.size > LARGEST:
+            return None
+        return type(self)(self.steady.on(space), self.p, self.others, self._signals)
 
 
 def _shifted(galerkin: Galerkin, shifts: np.ndarray, u: np.ndarray, t: np.ndarray) -> Iterator[Matrix]:

@@ -4,6 +4,8 @@ The unknowns are the states at the nodes of a time mesh. Unless that mesh is rig
 follow, and then the time at which the last one ends. For a free cycle, that is the period.
 """
 
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self, cast
@@ -26,9 +28,12 @@ from contfish.periodic.report import CycleReport, peaks
 from contfish.periodic.timemesh import PeriodMesh
 from contfish.records import End, PointRecord
 
-_FAR = 30.0  # tests are cut off here, where they say nothing of an event
+FAR = 30.0
+"""Tests are cut off here, where they say nothing of an event."""
+REAL = 1e-4
+"""Rounding may turn a double real multiplier into a pair with up to this angle."""
+
 _LANDINGS = 4  # so often the crossings of a first cycle may be sought anew
-_REAL = 1e-4  # rounding may turn a double real multiplier into a pair with up to this angle
 
 
 class _Unturned(Event):
@@ -48,7 +53,9 @@ class CycleProblem:
     ) -> None:
         """The mesh moves with a cycle's features if there is a `reference`, on any meshes. A free cycle needs one."""
         self.flow, self.mesh, self.settings = flow, mesh, settings
-        self.phase = Phase(reference.on(flow.at(reference.flow.p), mesh)) if reference and not flow.rigid else None
+        self.phase = None
+        if reference and not flow.rigid:
+            self.phase = Phase(reference.on(flow.at(reference.flow.p, reference.flow.others), mesh))
         self.crossings = self.phase.crossings if self.phase else None
         self.at = lru_cache(maxsize=4)(flow.at)
         self.fields = np.tile(flow.fields, len(mesh.nodes))
@@ -59,9 +66,15 @@ class CycleProblem:
         self._proven = False
         self._folds = endings.Folds()
         self._landings = 0
-        self._settled = np.inf
+        self.settled = np.inf
         """The period from which on the family has looked homoclinic."""
         self._last: Orbit | None = None
+
+    def holding(self, p: float, others: Mapping[str, float]) -> Self:
+        """The same unknowns and conditions with other parameters changed, for use at p."""
+        held, flow = copy(self), self.flow.at(p, others)
+        held.flow, held.at = flow, lru_cache(maxsize=1)(lambda value: flow if value == p else flow.at(value))
+        return held
 
     def orbit(self, u: np.ndarray, p: float) -> Orbit:
         flow, size = self.at(p), len(self.mesh.nodes) * len(self.flow.fields)
@@ -101,6 +114,9 @@ class CycleProblem:
         return np.concatenate([orbit.residual.ravel(), self.phase.offsets(orbit), [excess]])
 
     def jacobian(self, u: np.ndarray, p: float) -> CollocationJacobian:
+        return self.dense_jacobian(u, p)
+
+    def dense_jacobian(self, u: np.ndarray, p: float) -> CollocationJacobian:
         orbit = self.orbit(u, p)
         return CollocationJacobian(orbit, self.phase.gradients(orbit) if self.phase else None)
 
@@ -121,18 +137,18 @@ class CycleProblem:
             for gain in totals.conservation.gains:
                 logs = np.delete(logs, np.abs(logs.real.clip(-1e100) + gain * linearization.orbit.period).argmin())
         rounding = 1e-8 if small else 1e-7
-        return EventTests(np.clip(logs.real, -_FAR, _FAR), rounding if self.flow.discount is None else -rounding, logs)
+        return EventTests(np.clip(logs.real, -FAR, FAR), rounding if self.flow.discount is None else -rounding, logs)
 
     def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         angles = np.abs(reading.spectrum[list(vanishing)].imag)
         if turn and not np.abs(reading.spectrum).min(initial=np.inf) < 0.1:
             return None  # near a homoclinic orbit the parameter stands still, and rounding turns it
-        neutral = int((angles < _REAL).sum())
+        neutral = int((angles < REAL).sum())
         if turn == "fold" and neutral <= 1:
             return Event("fold", vanishing)
         if turn or neutral:
             return (Event if turn or neutral > 1 else _Unturned)("branch", vanishing, {"multiplicity": max(neutral, 1)})
-        if (angles > np.pi - _REAL).all():
+        if (angles > np.pi - REAL).all():
             return Event("period-doubling", vanishing, {"multiplicity": len(angles)})
         return Event("torus", vanishing, {"angle": float(angles.min()), "multiplicity": (len(angles) + 1) // 2})
 
@@ -149,16 +165,20 @@ class CycleProblem:
 
     def beyond(self, node: Node, sizes: np.ndarray, end: End) -> Place | End:
         orbit = self.orbit(node.u, node.p)
-        if end is End.STALLED and self._settled < np.inf:
-            return End.HOMOCLINIC
-        if end is End.STATE_BOUND:
-            if self._within_bounds(orbit, sizes[self.fields]) < min(self._within_borders(orbit) + 1e-8, 1e-4):
-                return end
-        elif end is not End.GRAZING:
+        if (end := self.cause(orbit, sizes, end)) is not End.GRAZING:
             return end
         if not self.crossings or self._clearance(orbit) < 1e-4:
             return End.GRAZING
         return borders.beyond(self, node, sizes) or (End.SLIDING if self.crossings.slides(orbit) else End.GRAZING)
+
+    def cause(self, orbit: Orbit, sizes: np.ndarray, end: End) -> End:
+        """Why a leg has ended. To the engine a threshold is a bound, and a homoclinic orbit may look like a stall."""
+        if end is End.STALLED and self.settled < np.inf:
+            return End.HOMOCLINIC
+        if end is not End.STATE_BOUND:
+            return end
+        on_bound = self._within_bounds(orbit, sizes[self.fields]) < min(self._within_borders(orbit) + 1e-8, 1e-4)
+        return end if on_bound else End.GRAZING
 
     def _within_borders(self, orbit: Orbit) -> float:
         return min(self.crossings.margin(orbit) if self.crossings else np.inf, self._clearance(orbit))
@@ -180,26 +200,37 @@ class CycleProblem:
 
     def end(self, node: Node, record: PointRecord) -> End | None:
         orbit, limits = self.orbit(node.u, node.p), self.settings.limits
-        self._proven, self._last = True, orbit
-        if self.crossings and self.closing(node.x, node.tangent)[0] < borders.CLOSE:
-            return End.GRAZING
-        if self.flow.period or not self.phase:
-            return None
-        swelling = self.phase.amplitude(node.tangent) / self.phase.amplitude(node.x)
+        end = self.reached(orbit, node.tangent[:-1], abs(node.tangent[-1]) / limits.typical(node.p))
+        if end is End.GRAZING or self.flow.period:
+            return end
+        swelling = self.swelling(node.u, node.tangent[:-1])
         if swelling < 0 and endings.shrinks_to_hopf(orbit, node.p, -node.tangent[-1] / (2 * swelling), limits):
             return End.HOPF
         self._folds = self._folds.after(node.p, orbit.period, node.tangent[-1])
-        if self._folds.converge(20 if is_small(self.flow) else 6):
-            return End.HOMOCLINIC
-        settled, lengthening = self._settled, node.tangent[-2] / orbit.period
-        self._settled = np.inf
+        return End.HOMOCLINIC if self._folds.converge(20 if is_small(self.flow) else 6) else end
+
+    def swelling(self, u: np.ndarray, tangent: np.ndarray) -> float:
+        """The relative growth of a free cycle's amplitude along a tangent."""
+        return self.phase.amplitude(tangent) / self.phase.amplitude(u) if self.phase and not self.flow.period else 0.0
+
+    def reached(self, orbit: Orbit, tangent: np.ndarray, pace: float) -> End | None:
+        """Take note of the cycle at the end of a step. Returns whether it grazes, or has become homoclinic.
+
+        Along the `tangent` of its unknowns, the parameters change by the share `pace`.
+        """
+        self._proven, self._last = True, orbit
+        if self.crossings and self.crossings.closing(orbit, tangent[orbit.u.size : -1])[0] < borders.CLOSE:
+            return End.GRAZING
+        if self.flow.period:
+            return None
+        settled, lengthening = self.settled, tangent[-1] / orbit.period
+        self.settled = np.inf
         if lengthening > 0:
-            drift = abs(node.tangent[-1]) / limits.typical(node.p) / lengthening
-            changes = node.tangent[: orbit.u.size].reshape(orbit.u.shape) / lengthening
-            if endings.nears_homoclinic(orbit, drift, changes, self.settings.tolerance):
-                self._settled = min(settled, orbit.period)
+            changes = tangent[: orbit.u.size].reshape(orbit.u.shape) / lengthening
+            if endings.nears_homoclinic(orbit, pace / lengthening, changes, self.settings.tolerance):
+                self.settled = min(settled, orbit.period)
         # A canard can begin among values that are minute beside their fields, so the signs must last.
-        return End.HOMOCLINIC if orbit.period >= (1.3 if is_small(self.flow) else 1) * self._settled else None
+        return End.HOMOCLINIC if orbit.period >= (1.3 if is_small(self.flow) else 1) * self.settled else None
 
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         orbit = self.orbit(node.u, node.p)
@@ -249,7 +280,7 @@ class CycleProblem:
         if self.phase and (last := self._last):  # the step is taken again from there
             mesh, orbit = mesh.moved(orbit.mesh, last.mesh), last
         successor = self.anew(flow or self.flow, mesh, orbit)
-        successor._folds, successor._landings, successor._settled = self._folds, self._landings, self._settled
+        successor._folds, successor._landings, successor.settled = self._folds, self._landings, self.settled
         successor._last = successor.phase.reference if self._last and successor.phase else None
         return successor
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, cast
 
 import numpy as np
@@ -11,6 +11,7 @@ from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartValue, described
 from contfish.api.inputs.sources import Source
 from contfish.api.inputs.starts import Start, read_start, restored
+from contfish.api.inputs.variants import Rules
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
@@ -20,6 +21,8 @@ from contfish.api.verbs.trace import check_resumable, check_within
 from contfish.continuation.branches.leg import BranchPlan
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, trace_through
 from contfish.continuation.curve import Range
+from contfish.continuation.curves.following import Follower
+from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.newton import newton
 from contfish.continuation.system import Problem
@@ -28,6 +31,7 @@ from contfish.model.model import Model
 from contfish.periodic import families, offshoots
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.births import Birth
+from contfish.periodic.curves.following import CycleFollower
 from contfish.periodic.endings import hopf_near
 from contfish.periodic.flow import LARGEST, EquationsFlow, VectorField
 from contfish.periodic.problem import CycleProblem, CycleSettings
@@ -43,6 +47,8 @@ def cycles(
     *,
     start: Point | Branch | Path | Mapping[str, StartValue] | None = None,
     parameters: Mapping[str, float | str] | None = None,
+    control: Rules = None,
+    cooperative: bool = False,
     at: float | Iterable[float] | Mapping[str, Any] | None = None,
     stop: str | None = None,
     max_points: int = 2000,
@@ -59,8 +65,10 @@ def cycles(
     or from the end of a simulation, the model is simulated until its motion repeats, and that cycle is continued.
     The other arguments are those of `trace`, and hold for each family.
     """
-    begin, motion = read_cycle_start(model, start, parameters)
-    if _doubles(begin) and isinstance(begin.source, Model) and begin.source.spec.period:
+    begin, motion = read_cycle_start(
+        model, start, parameters, control=control, ranges={parameter: range}, cooperative=cooperative
+    )
+    if _doubles(begin) and isinstance(begin.source, Model) and begin.source.spec.period and not _steps(begin.source):
         period = begin.source.record().tables["period"]
         longer = f"2 * ({period})" if isinstance(period, str) else 2 * period
         begin = replace(begin, source=Model(extends=begin.source, period=longer, name=begin.source.name))
@@ -83,9 +91,14 @@ def cycles(
         tolerance=settings.tolerance,
         **({"start": described(motion)} if isinstance(motion, Mapping) else {}),
     )
+    header = BranchRecord("cycles", origin, (name,))
+    if _steps(source):
+        from contfish.api.periods.cycles import periodic_points
+
+        return periodic_points(begin, motion, course, header, file, progress)
     problem = _problem(source, settings)
     with recording(file, progress) as recorder:
-        run = _Run(begin, problem, course, BranchRecord("cycles", origin, (name,)), recorder)
+        run = _Run(begin, problem, course, header, recorder)
         run.trace() if motion is None else run.simulate(motion)
         recorder.release(run.notes)
     return Diagram((Branch(record, source) for record in run.branches), run.notes)
@@ -110,25 +123,41 @@ def cycle_families(
 
 
 def read_cycle_start(
-    model: Any, start: Any, parameters: Mapping[str, float | str] | None
+    model: Any, start: Any, parameters: Mapping[str, float | str] | None, verb: str = "cycles", **variant: Any
 ) -> tuple[Start, Path | Mapping[str, StartValue] | None]:
-    """The start as `trace` reads it; and apart from that, any states or simulation from which to simulate."""
+    """The start as `trace` reads it; and apart from that, any states or simulation from which to simulate.
+
+    The keywords are those of `read_start`.
+    """
     motion = model if isinstance(model, Path) and start is None else start
     if not isinstance(motion, Path | Mapping):
-        return read_start("cycles", model, start, parameters), None
+        return read_start(verb, model, start, parameters, **variant), None
     if isinstance(motion, Path):
         if motion._record.kind != "simulation":
             raise InputError(f"{motion.label}: of paths, only a simulation without noise can start a cycle.")
-        source = motion._provenance.source if model is motion else sources.checked(model, "cycles")
+        source = motion._provenance.source if model is motion else sources.checked(model, verb)
         model = sources.at_parameters(source, motion.parameters)
     if not isinstance(model, Model):
-        raise InputError("cycles: a start that is simulated goes with a Model, not with Equations or a result.")
-    return read_start("cycles", model, None, parameters), motion
+        raise InputError(f"{verb}: a start that is simulated goes with a Model, not with Equations or a result.")
+    return read_start(verb, model, None, parameters, **variant), motion
 
 
 def cycle_problem(record: BranchRecord, source: Source, name: str, limits: Range) -> Problem:
     """The Problem that restores the points of a branch of cycles."""
+    if _steps(source):
+        from contfish.api.periods.cycles import periodic_problem
+
+        return periodic_problem(source, name, limits)
     return _problem(source, CycleSettings(name, limits, record.origin.settings["tolerance"]))
+
+
+def cycle_follower(source: Source, follow: str, plane: ParameterPlane, tolerance: float, hopf: Follower) -> Follower:
+    """What `curve` follows a fold of cycles, a period doubling or a torus point with.
+
+    Such a curve may end on a Hopf curve, which `hopf` follows.
+    """
+    posed = cache(lambda name: _problem(source, CycleSettings(name, plane.ranges[name], tolerance)))
+    return CycleFollower(follow, plane, posed, hopf)
 
 
 def _problem(source: Source, settings: CycleSettings) -> CycleProblem:
@@ -166,6 +195,11 @@ def _check_size(flow: VectorField, source: Source) -> None:
             f"{sources.place_of(source)}: cycles of more than {LARGEST} unknowns are not supported yet, and it "
             f"has {len(flow.fields)}. Use fewer elements, of a higher degree."
         )
+
+
+def _steps(source: Source) -> bool:
+    """Whether its time is discrete."""
+    return isinstance(source, Model) and source.spec.discrete
 
 
 def _is_junction(begin: Start) -> bool:

@@ -1,0 +1,148 @@
+"""Follow a fold of cycles, a period doubling or a torus point through the plane of two parameters."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.tracing import Observer, Traced, solve_at
+from contfish.continuation.curve import Curve
+from contfish.continuation.curves.following import Follower
+from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.system import Event, Node, Place, Rejected
+from contfish.periodic.curves.augmented import FOLD
+from contfish.periodic.curves.origins import BIRTHPLACES, Birthplaces, as_cycle, birth_at
+from contfish.periodic.curves.problem import CycleCurve
+from contfish.periodic.families import STEPS
+from contfish.periodic.offshoots import DOUBLING, halves
+from contfish.periodic.problem import CycleProblem
+from contfish.records import End, PointRecord
+
+GENERALIZED_FLIP = "generalized-flip"
+"""Where a period doubling turns from supercritical to subcritical, and a fold of the doubled cycles is born."""
+
+_ACROSS = 1e-3  # a parameter can be held while the start is solved if it makes up this much of the tangent
+_VALID = 1e-7  # a start may lie this far beyond a bound
+_SAME = 1e-6  # a wanted value within this share of its range from a birthplace is that point's own
+
+
+@dataclass(frozen=True)
+class CycleFollower(Follower):
+    cycles: Callable[[str], CycleProblem]
+    """Gives the cycles along a parameter."""
+    hopf: Follower
+    """That of the Hopf curves in the same plane."""
+
+    def opened(self, plane: ParameterPlane, start: PointRecord) -> Place:
+        """The start may also be a birthplace, as a steady state or as a cycle."""
+        cycles = self.cycles(plane.p)
+        if "orbit" not in start.arrays:
+            start = as_cycle(birth_at(cycles, plane, start), start)
+        problem, x = CycleCurve.through(cycles, plane, self._birthplaces, start)
+        node = _first_node(problem, x) if self._is_birthplace(start) else self._solved(problem, x)
+        if problem.margin(node.x, problem.scales) < -_VALID:
+            raise Rejected
+        while finer := problem.refined(node, problem.record(node, problem.reading(node.x, node.jacobian), Event())):
+            place = Place(problem, node.x, node.tangent).on(finer)
+            if self._is_birthplace(start):
+                problem, node = finer, _curve(finer).solved(place.x, place.direction)
+            else:
+                problem, node = finer, self._solved(finer, place.x)
+        return Place(problem, node.x, node.tangent)
+
+    def along(self, points: Sequence[PointRecord], name: str) -> CycleCurve:
+        plane = replace(self.plane, p=name)
+        return CycleCurve.through(self.cycles(name), plane, self._birthplaces, points[len(points) // 2])[0]
+
+    def through(self, start: PointRecord, course: BranchPlan, observer: Observer) -> Traced:
+        watch = _Halving(self.cycles(self.plane.p), observer)
+        return self._finished(watch.named(super().through(start, watch.within(course), watch.observe)))
+
+    def beyond(self, known: Sequence[PointRecord], course: BranchPlan, observer: Observer) -> Traced:
+        """The equations are singular at a birthplace, and where the period halves, so these are found again."""
+        watch = _Halving(self.cycles(self.plane.p), observer)
+        singular = (*BIRTHPLACES.get(self.follow, ()), GENERALIZED_FLIP, DOUBLING)
+        regular = [point for i, point in enumerate(known) if 0 < i < len(known) - 1 or point.kind not in singular]
+        return self._finished(watch.named(super().beyond(regular, watch.within(course), watch.observe)))
+
+    @property
+    def _birthplaces(self) -> Birthplaces:
+        return Birthplaces(self.follow, self.hopf)
+
+    def _is_birthplace(self, point: PointRecord) -> bool:
+        return point.kind in BIRTHPLACES.get(self.follow, ())
+
+    def _solved(self, problem: CycleCurve, x: np.ndarray) -> Node:
+        """Solve at the start's value of the second parameter, unless the curve runs along that value."""
+        curve, limits = _curve(problem), problem.plane.limits
+        tangent = curve.node(x, np.random.default_rng(0).standard_normal(len(x)) * curve.scale).tangent
+        second = (
+            problem.position if problem.plane.p == self.plane.p and limits.low < x[-1] < limits.high else len(x) - 1
+        )
+        normal = np.where(np.arange(len(x)) == second, curve.scale, 0.0)
+        held = abs(tangent[second]) > _ACROSS * curve.scale[second]
+        return curve.node(curve.correct(x, normal if held else tangent), tangent)
+
+    def _finished(self, traced: Traced) -> Traced:
+        points = self._completed(self._completed(traced.points, traced.ends[1])[::-1], traced.ends[0])[::-1]
+        first, last = (End.BAUTIN if end is End.HOPF and self.follow == FOLD else end for end in traced.ends)
+        return Traced(points, (first, last))
+
+    def _completed(self, points: tuple[PointRecord, ...], end: End) -> tuple[PointRecord, ...]:
+        """Add the birthplace that the points lead to, and the wanted ones that lie just before it."""
+        if end is not End.HOPF:
+            return points
+        problem = self.along(points[-1:], self.plane.p)
+        site = problem.site(problem.reference)
+        steady = self._birthplaces.near(site.cycles.orbit(site.u, site.p))
+        assert steady is not None
+        pair = points[-1], as_cycle(birth_at(problem.cycles, self.plane, steady), steady)
+        between: list[tuple[float, PointRecord]] = []
+        for name, values in self.plane.at.items():
+            ends, limits = np.array([point.parameters[name] for point in pair]), self.plane.ranges[name]
+            for value in values:
+                if ends.min() < value < ends.max() and abs(value - ends[1]) > _SAME * limits.width:
+                    found = solve_at(self.along(pair[:1], name), pair, ends, value, limits)
+                    between += [((value - ends[0]) / (ends[1] - ends[0]), point) for point in found]
+        return (*points, *(point for _, point in sorted(between, key=lambda each: each[0])), pair[1])
+
+
+class _Halving:
+    """Ends a curve of doubled cycles where their period halves, beyond which it would retrace itself."""
+
+    def __init__(self, cycles: CycleProblem, observer: Observer) -> None:
+        self._cycles, self._observer = cycles, observer
+        self._ordinary: PointRecord | None = None
+
+    def within(self, course: BranchPlan) -> BranchPlan:
+        stop = course.stop or (lambda point: -1.0)
+
+        def either(point: PointRecord) -> float:
+            return 1.0 if point.kind not in ("regular", "at") and self._halves(point) else stop(point)
+
+        return replace(course, stop=either, steps=STEPS)
+
+    def observe(self, position: int, point: PointRecord) -> None:
+        self._ordinary = self._ordinary or point
+        self._observer(position, point)
+
+    def named(self, traced: Traced) -> Traced:
+        points, ends = list(traced.points), list(traced.ends)
+        for side in (0, -1):
+            if ends[side] in (End.STOP, End.STALLED, End.RESONANCE) and self._halves(points[side]):
+                kind = DOUBLING if "angle" in points[side].measures else GENERALIZED_FLIP
+                points[side], ends[side] = replace(points[side], kind=kind), End.BRANCH_POINT
+        return Traced(tuple(points), (ends[0], ends[1]))
+
+    def _halves(self, point: PointRecord) -> bool:
+        return self._ordinary is not None and halves(self._cycles, point, self._ordinary)
+
+
+def _curve(problem: CycleCurve) -> Curve:
+    return Curve(problem, problem.plane.limits, problem.scales)
+
+
+def _first_node(problem: CycleCurve, birthplace: np.ndarray) -> Node:
+    """The small cycle of the curve that has the amplitude of the problem's reference."""
+    return _curve(problem).solved(problem.reference, problem.reference - birthplace)

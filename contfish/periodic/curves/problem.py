@@ -1,0 +1,226 @@
+"""A curve of cycles as a Problem: its test functions, its events, its ends and its records."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self, cast
+
+import numpy as np
+
+from contfish.continuation.curve import sensitivity
+from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.system import Event, EventTests, Node, Rejected
+from contfish.linear.matrices import Solvable
+from contfish.periodic.curves.augmented import (
+    FOLD,
+    OFFSET,
+    TORUS,
+    AugmentedCycles,
+    AugmentedJacobian,
+    CriticalCycle,
+)
+from contfish.periodic.curves.origins import NEAR, Birthplaces
+from contfish.periodic.endings import lingers
+from contfish.periodic.offshoots import DOUBLING
+from contfish.periodic.problem import FAR, REAL, CycleProblem
+from contfish.records import End, PointRecord
+
+_SECOND = {
+    FOLD: ("resonance-1:1", "fold-flip", "fold-torus"),
+    DOUBLING: ("fold-flip", "resonance-1:2", "flip-torus"),
+    TORUS: ("fold-torus", "flip-torus", "double-torus"),
+}
+"""What a point of each curve is at which a further multiplier is 1, is −1, or is complex and on the unit circle."""
+
+_PASSED = {"resonance-1:3": -0.5, "resonance-1:4": 0.0}  # cos θ at the strong resonances that a torus curve passes
+_MET = 1e-8  # with cos θ this close to ±1, the critical pair has met
+_CLUSTER = 0.05  # multipliers this close together share their errors, of which only the sum is small
+_ALIGNED = 0.8  # borders are renewed once a mode keeps less than this share of its alignment with them
+_SETTLED = 1e-4  # the share by which the parameters move for each factor e in the period, near a homoclinic orbit
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CycleCurveTests(EventTests):
+    """The tests with these `kinds` come first. Those of the multipliers that are not critical follow."""
+
+    kinds: tuple[str, ...]
+    cycle: EventTests
+    critical: tuple[int, ...]
+    others: np.ndarray
+    """Like `critical`, indices among the tests of the `cycle`."""
+
+
+class CycleCurve(AugmentedCycles):
+    def __init__(
+        self, cycles: CycleProblem, plane: ParameterPlane, birthplaces: Birthplaces, reference: np.ndarray
+    ) -> None:
+        super().__init__(cycles, plane, birthplaces.follow, reference)
+        self.birthplaces = birthplaces
+        self._last: np.ndarray | None = None
+        """The end of the last step that was completed with these borders."""
+
+    @np.errstate(all="ignore")
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> CycleCurveTests:
+        linearization, limits = cast(AugmentedJacobian, jacobian), self.plane.limits
+        if not linearization.defined:
+            raise Rejected
+        site = linearization.site
+        cycle = site.cycles.reading(np.append(site.u, site.p), site.jacobian)
+        slope = jacobian.solve(sensitivity(self.residual, x[:-1], site.p, limits))[self.position] * limits.width
+        # With a point wherever either parameter turns, no value is passed twice within a step.
+        tests = [("regular", slope / (1 + slope**2), 1e-5)]
+        tests += [("at", x[self.position] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
+        if self.follow == FOLD:  # the fold's quadratic coefficient
+            tests.append(("cusp", site.rows[0] @ site.modes[0][0].change, 0.0))
+        if self.follow == TORUS:
+            tests += [(kind, site.cosine - cosine, 1e-12) for kind, cosine in _PASSED.items()]
+        kinds, values, thresholds = zip(*tests, strict=True)
+        critical, others, growths = _apart(cycle.spectrum, site)
+        return CycleCurveTests(
+            np.nan_to_num(np.append(values, growths)),
+            np.append(thresholds, np.full(len(others), cycle.threshold)),
+            kinds=kinds,
+            cycle=cycle,
+            critical=critical,
+            others=others,
+        )
+
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+        assert isinstance(reading, CycleCurveTests)
+        crossing = _crossing(reading, vanishing)
+        if len(crossing):
+            angle = np.abs(reading.cycle.spectrum[crossing].imag).min()
+            return Event(_SECOND[self.follow][0 if angle < REAL else 1 if angle > np.pi - REAL else 2], vanishing)
+        found = {reading.kinds[index] for index in vanishing}
+        if turn == "branch":
+            return Event("branch", vanishing)
+        kind = next((kind for kind in ("cusp", *_PASSED, "at", "regular") if kind in found), None)
+        return Event(kind or "regular", vanishing) if kind or turn else None
+
+    def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
+        """A curve ends at the cycles' own bounds and borders, at those of q, and where a torus's pair turns real."""
+        own = self.held(x).margin(np.append(x[: self.position], x[-1]), scale)
+        return min(own, self._within_range(x), self._before_resonance(x))
+
+    def end(self, node: Node, record: PointRecord) -> End | None:
+        self._last, orbit = node.x, self.held(node.x).orbit(node.x[: self.position], node.p)
+        end = self.cycles.reached(orbit, node.tangent[: self.position], self._pace(node))
+        remaining = self._remaining(node)
+        return End.HOPF if np.abs(remaining).max() < NEAR and self.birthplaces.near(orbit, remaining) else end
+
+    def beyond(self, node: Node, sizes: np.ndarray, end: End) -> End:
+        """Why a leg has ended. None goes on: past a border the critical multipliers would jump."""
+        held = self.held(node.x)
+        orbit = held.orbit(node.x[: self.position], node.p)
+        if end in (End.STATE_BOUND, End.STALLED, End.UNBOUNDED):
+            if self._within_range(node.x) < 1e-7:
+                return End.RANGE
+            if np.abs(self._remaining(node)).max() < NEAR and self.birthplaces.near(orbit):
+                return End.HOPF
+            if self._before_resonance(node.x) < 1e-4:
+                return End.RESONANCE
+            lengthening = 0.0 if orbit.flow.period else node.tangent[self.position - 1] / orbit.period
+            if self._pace(node) < _SETTLED * lengthening and lingers(orbit):
+                return End.HOMOCLINIC
+        return held.cause(orbit, sizes, end)
+
+    def bound_at(self, record: PointRecord) -> End:
+        """Every other margin has been named by `beyond`."""
+        return End.STATE_BOUND
+
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+        assert isinstance(reading, CycleCurveTests)
+        kind, measures, cosine = event.kind, {}, float(node.x[-2]) - OFFSET
+        if self.follow == TORUS:
+            if self._before_resonance(node.x) < _MET:
+                kind, cosine = ("resonance-1:1", 1.0) if cosine > 0 else ("resonance-1:2", -1.0)
+            measures["angle"] = float(np.arccos(cosine))
+        neutral = (*reading.critical, *_crossing(reading, event.tests).tolist())
+        held = self.cycles.holding(node.p, {self.plane.q: self.plane.snapped(self.q_at(node.x))})
+        return held.record(self._of_cycle(node), reading.cycle, Event(kind, neutral, measures))
+
+    def refined(self, node: Node, record: PointRecord) -> Self | None:
+        """That may also be the same meshes with new borders. The step is taken again, from the last point."""
+        cycles, last = self.cycles.refined(self._of_cycle(node), record), self._last
+        site = cast(AugmentedJacobian, node.jacobian).site
+        if cycles is None and (last is None or (site.modes[0][0].alignments > _ALIGNED * self._alignments).all()):
+            return None
+        cycles = cycles or self.cycles
+        return type(self)(cycles, self.plane, self.birthplaces, self._carried(node.x if last is None else last, cycles))
+
+    def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
+        return other._carried(x, self.cycles)
+
+    def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
+        return self.through(self.cycles, self.plane, self.birthplaces, record)
+
+    @classmethod
+    def through(
+        cls, cycles: CycleProblem, plane: ParameterPlane, birthplaces: Birthplaces, record: PointRecord
+    ) -> tuple[Self, np.ndarray]:
+        """The problem on a stored cycle's meshes, and its point. At a birthplace the reference is a small cycle."""
+        p, q = record.parameters[plane.p], record.parameters[plane.q]
+        cycles, x = cycles.holding(p, {plane.q: q}).restore(record)
+        pair = [OFFSET + np.cos(record.measures["angle"])] if birthplaces.follow == TORUS else []
+        rest = [plane.position(q), *pair, p]
+        reference = cycles.placed(cycles.phase.reference) if cycles.phase else x
+        return cls(cycles, plane, birthplaces, np.append(reference[:-1], rest)), np.append(x[:-1], rest)
+
+    @cached_property
+    def _alignments(self) -> np.ndarray:
+        return self.site(self.reference).modes[0][0].alignments
+
+    def _carried(self, x: np.ndarray, cycles: CycleProblem) -> np.ndarray:
+        """A point of this problem, on the meshes of other cycles."""
+        if cycles is self.cycles:
+            return x
+        there = cycles.holding(float(x[-1]), {self.plane.q: self.q_at(x)})
+        return np.append(there.adopt(self.held(x), np.append(x[: self.position], x[-1]))[:-1], x[self.position :])
+
+    def _of_cycle(self, node: Node) -> Node:
+        kept = np.r_[: self.position, -1]
+        return Node(node.x[kept], node.tangent[kept], node.jacobian, node.sensitivity, node.solve)
+
+    def _within_range(self, x: np.ndarray) -> float:
+        bounds, q = self.plane.bounds, self.plane.value(x[self.position])
+        return min(q - bounds.low, bounds.high - q) / bounds.typical(bounds.clip(q))
+
+    def _before_resonance(self, x: np.ndarray) -> float:
+        return 1 - abs(float(x[-2]) - OFFSET) if self.follow == TORUS else np.inf
+
+    def _heading(self, node: Node) -> np.ndarray:
+        """The tangent's two parameters, in the order and in the widths of their ranges."""
+        plane = self.plane
+        moves = {plane.p: node.tangent[-1] / plane.limits.width, plane.q: node.tangent[self.position]}
+        return np.array([moves[name] for name in plane.ranges])
+
+    def _pace(self, node: Node) -> float:
+        return float(np.abs(self._heading(node)).max())
+
+    def _remaining(self, node: Node) -> np.ndarray:
+        """How far the parameters go until the cycle has shrunk to a point, if that is as a parabola."""
+        swelling = self.cycles.swelling(node.x, node.tangent)
+        return self._heading(node) / (-2 * swelling) if swelling < 0 else np.full(2, np.inf)
+
+
+def _apart(logs: np.ndarray, site: CriticalCycle) -> tuple[tuple[int, ...], np.ndarray, np.ndarray]:
+    """The indices of the critical multipliers, those of the others, and the others' log moduli."""
+    multipliers = np.exp(np.clip(logs.real, -FAR, FAR) + 1j * logs.imag)
+    targets = [value for value, _ in site.multipliers]
+    targets += [np.conj(value) for value in targets if isinstance(value, complex)]
+    others, critical = np.arange(len(logs)), []
+    if len(others) < len(targets):  # as for a torus of a plane flow
+        raise Rejected
+    for target in targets:
+        critical.append(int(others[np.abs(multipliers[others] - target).argmin()]))
+        others = others[others != critical[-1]]
+    growths = np.clip(logs.real[others], -FAR, FAR)
+    # Beside a critical multiplier another is part of a Jordan block, of which only the determinant is accurate.
+    if len(others) and (gaps := np.abs(multipliers[others] - targets[0])).min() < _CLUSTER and site.follow != TORUS:
+        growths[gaps.argmin()] += logs.real[critical].sum()
+    return tuple(critical), others, growths
+
+
+def _crossing(reading: CycleCurveTests, vanishing: tuple[int, ...]) -> np.ndarray:
+    """The multipliers among these tests, by their indices in the cycle's spectrum."""
+    first = len(reading.kinds)
+    return reading.others[[index - first for index in vanishing if first <= index < len(reading.tests)]]
