@@ -6,6 +6,7 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
+from contfish.api.inputs.times import Times, times_setting
 from contfish.api.recording import File, Progress, recording
 from contfish.api.rivals import keeping_on_failure, rival_of, stored
 from contfish.api.verbs.canonical_path import TOLERANCE
@@ -27,10 +28,16 @@ _WORK = 800_000
 
 
 def deadline_paths(
-    model: Model, start: StartStates, method: str | None, tolerance: float | None, file: File, progress: Progress
+    model: Model,
+    start: StartStates,
+    method: str | None,
+    tolerance: float | None,
+    file: File,
+    progress: Progress,
+    times: Times = None,
 ) -> list[PathRecord]:
     """The paths that were compared, best first. If the final states are out of reach, one that says so."""
-    task = posed(model, start, method, tolerance)
+    task = posed(model, start, method, tolerance, times)
     with recording(file, progress) as recorder:
         rival, paths, failure = rival_of(model, task, recorder), list[PathRecord](), None
         with keeping_on_failure(paths, recorder):
@@ -44,7 +51,7 @@ def deadline_paths(
         return stored(records, recorder)
 
 
-def posed(model: Model, start: StartStates, method: str | None, tolerance: float | None) -> Task:
+def posed(model: Model, start: StartStates, method: str | None, tolerance: float | None, times: Times = None) -> Task:
     """Check everything before anything is computed."""
     if not isinstance(sources.checked(model, "path"), Model) or not (
         model.spec.objective and model.spec.objective.horizon
@@ -55,7 +62,9 @@ def posed(model: Model, start: StartStates, method: str | None, tolerance: float
         space_for(model, method, linear=method is None),
     )
     initial = read_initial(model, space.at({}), start)
-    origin = sources.origin_of(model, start=described(start), method=method, tolerance=tolerance)
+    origin = sources.origin_of(
+        model, start=described(start), method=method, tolerance=tolerance, **times_setting(times)
+    )
     header = PathRecord("optimal", origin, model.parameters, None, reached=False, reason="")
     return Task(header, space, initial, tolerance)
 

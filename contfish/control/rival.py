@@ -47,11 +47,15 @@ class Rival:
 
     @staticmethod
     def applies(task: Task) -> bool:
-        """Hand-written laws and costates are taken as meant. On a domain it needs a discount or a horizon."""
+        """Hand-written laws and costates are taken as meant. On a domain it needs a discount or a horizon.
+
+        Its simulations know no algebraic equations but those of totals.
+        """
         spec = task.space.spec
         assert spec.objective is not None
         timed = spec.objective.horizon or task.space.at({}).discount or not (spec.domain or spec.depends_on_time)
-        return is_derived(spec) and bool(spec.controls) and bool(timed)
+        ordinary = not any(state.mass and not state.uniform for state in spec.states.values())
+        return is_derived(spec) and bool(spec.controls) and bool(timed) and ordinary
 
     @property
     @np.errstate(all="ignore")

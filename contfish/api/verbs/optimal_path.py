@@ -5,6 +5,8 @@ from dataclasses import replace
 from contfish.api.deadlines import deadline_paths
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
+from contfish.api.inputs.times import Times, times_setting
+from contfish.api.inputs.variants import variant
 from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
 from contfish.api.results.paths import Path
 from contfish.api.rivals import keeping_on_failure, rival_of, stored
@@ -33,18 +35,63 @@ def optimal_path(
     start: StartStates = None,
     *,
     method: str | None = None,
+    cooperative: bool = False,
+    times: Times = None,
     tolerance: float | None = None,
     file: File = None,
     progress: Progress = None,
 ) -> Path:
     """The best path that can be found from a start, which defaults to the model's `initial`.
 
-    Its `candidates` are all the paths that were compared, best first, and its `checks` say how far to trust it.
-    With a finite horizon, `method` may be `coordinate-descent`, or `nash` for the equilibrium of separate owners.
+    Parameters
+    ----------
+    model
+        A model with an objective. With players, the path is their open-loop Nash equilibrium.
+    start
+        Each state as a number, an expression, "@profile.csv" or rows of (x, value); or a point.
+    method
+        With a finite horizon: `coordinate-descent`, or `nash` for the equilibrium of separate owners.
+    cooperative
+        Whether players maximize the sum of their objectives.
+    times
+        Those at which the path is reported.
+    tolerance
+        The relative error that is aimed at.
+    file
+        An HDF5 file in which the results are stored.
+    progress
+        True for a progress bar, or a function that is told what is going on.
+
+    Returns
+    -------
+    Path
+        Its `candidates` are all the paths that were compared, best first, and its `checks` say how far to trust it.
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> model = cf.Model(
+    ...     states={"x": {"rate": "u", "initial": 1}},
+    ...     controls={"u": {}},
+    ...     objective={"cost": "x^2 + u^2", "discount": 0, "horizon": 1},
+    ... )
+    >>> round(cf.optimal_path(model).value, 6)  # tanh 1
+    0.761594
     """
+    model = variant(model, cooperative=cooperative)
+    sources.checked(model, "optimal_path")
+    if isinstance(model, Model) and model.spec.discrete:
+        from contfish.api.periods.paths import best_path
+
+        return best_path(model, start, method, tolerance, times, file, progress)
+    if isinstance(model, Model) and model.spec.is_game:
+        from contfish.api.equilibria import equilibrium_paths
+
+        return Path._best_of(equilibrium_paths(model, start, method, tolerance, file, progress, times), model)
     if method is not None or (isinstance(model, Model) and model.spec.objective and model.spec.objective.horizon):
-        return Path._best_of(deadline_paths(model, start, method, tolerance, file, progress), model)
-    job = PathRequest(sources.checked(model, "optimal_path"), start, tolerance, linear=True)
+        return Path._best_of(deadline_paths(model, start, method, tolerance, file, progress, times), model)
+    job = PathRequest(model, start, tolerance, linear=True)
+    job.origin = replace(job.origin, settings={**job.origin.settings, **times_setting(times)})
     task, spec = Task(job.header(None), job.space, job.initial, job.tolerance), model.spec
     if spec.depends_on_time and not spec.period and not Rival.applies(task):
         raise InputError(f"{spec.source}: it depends on t. Give it a period, or give the objective a horizon.")

@@ -10,9 +10,7 @@ def refusal(spec: Specification, verb: str) -> str | None:
     if not spec.has_moving_discount:
         return None
     if spec.discrete:
-        return (
-            "with `next`, the discount is constant. Make survival a state, and a factor of the profit."
-        )
+        return "with `next`, the discount is constant. Make survival a state, and a factor of the profit."
     if verb in _AS_WRITTEN:
         return None
     obstacles = {
