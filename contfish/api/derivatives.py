@@ -14,7 +14,8 @@ from contfish.continuation.system import Rejected
 from contfish.errors import ComputationError, InputError
 from contfish.model.expressions.tree import names
 from contfish.model.model import Model
-from contfish.records import BranchRecord, Origin, PointRecord
+from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
+from contfish.records.path import switches
 from contfish.singular.rewriting import linear_controls
 
 Slopes = dict[str, float]
@@ -59,10 +60,37 @@ def of_point(point: PointRecord, origin: Origin, branch: BranchRecord | None, so
             raise ComputationError(f"{place}: it has no derivative with respect to {name}: {cause}.") from None
 
     others = [name for name in source.parameters if name != own]
-    return for_parameters(slopes, parameter, source, others, lambda: [*filter(None, [own]), *tangents(own).names])
+    return _for_parameters(slopes, parameter, source, others, lambda: [*filter(None, [own]), *tangents(own).names])
 
 
-def for_parameters(
+def of_path(record: PathRecord, source: Source, parameter: Any) -> Any:
+    from contfish.api.dependence import lack_of_solution, solution_of
+    from contfish.control.bvp.remeshing import Lost
+    from contfish.control.dependence.derivatives import PathTangents
+
+    assert isinstance(source, Model)
+    place = record.label or "derivatives"
+    if lack := lack_of_solution(record, source):
+        raise InputError(f"{place}: it has no derivatives, since {lack.rstrip('.')}.")
+    times = {name: np.array([time for time, _ in rows]) for name, rows in switches(record).items()}
+    try:
+        tangents = PathTangents(*solution_of(record, source), times)
+    except Lost:
+        raise ComputationError(f"{place}: its linearization is too close to singular for derivatives.") from None
+
+    def slopes(name: str) -> Slopes:
+        if _stands_apart(source, name, None):
+            raise ComputationError(f"{place}: with a linear control, a parameter that is 0 has no derivative.")
+        try:
+            found = tangents.derivatives(name)
+        except Rejected:
+            raise ComputationError(f"{place}: it has no derivative with respect to {name}.") from None
+        return found if "value" in record.measures else found | {"value": math.nan}
+
+    return _for_parameters(slopes, parameter, source, source.parameters, lambda: tangents.names)
+
+
+def _for_parameters(
     slopes: Callable[[str], Slopes], parameter: Any, source: Source, every: Iterable[str], keys: Callable[[], list[str]]
 ) -> Any:
     """Among those for all parameters, the ones that do not exist are NaN."""

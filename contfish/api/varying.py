@@ -1,4 +1,4 @@
-"""Continue a path over a finite horizon in a parameter."""
+"""Continue a path in a parameter."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from contfish.api.deadlines import space_for
+from contfish.api.dependence import lack_of_solution
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import read_initial
 from contfish.api.recording import File, Progress, recording
@@ -17,12 +18,14 @@ from contfish.continuation.branches.leg import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.curve import Range
 from contfish.continuation.system import Problem, Rejected
+from contfish.control.dependence.infinite import InfiniteHorizonVariation
 from contfish.control.finite.horizon import time_anchors
 from contfish.control.finite.problem import Variation
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.model.parameters import resolve
 from contfish.records import BranchRecord, PathRecord
+from contfish.singular.rewriting import linear_controls
 from contfish.space.discretization import Galerkin
 from contfish.space.initial import Initial
 
@@ -40,22 +43,15 @@ def trace_path(
 ) -> Branch:
     """The branch of paths through this one. It keeps the path's start, method and, by default, tolerance."""
     record, model = path._record, path._provenance.source
-    if record.kind != "optimal" or not isinstance(model, Model):
-        raise InputError(f"{record.label}: only the optimal path over a finite horizon can be continued, for now.")
-    if not record.reached:
-        raise InputError(f"{record.label}: it cannot be continued, since {record.reason}.")
-    if "direct" in record.measures:
-        raise InputError(
-            f"{record.label}: it cannot be continued, since it is the rival's policy and no canonical path."
-        )
-    if "stiffness" not in record.arrays:
-        raise InputError(f"{record.label}: {record.reason}. To continue it, write that end into the model as `final`.")
+    assert isinstance(model, Model)
+    if cause := lack_of_solution(record, model) or _obstacle(record):
+        raise InputError(f"{record.label}: it cannot be continued, since {cause.rstrip('.')}.")
     name, ends = checked_range(model, parameter, range)
     check_within(record.label, name, record.parameters[name], ends)
     wanted, most = arguments.wanted(name, at, ends), arguments.count(max_points, "max_points")
     course, own = BranchPlan(Range(*ends), wanted, arguments.condition(stop), most), record.origin.settings
     settings = {"ranges": {name: list(ends)}, "at": list(wanted), "stop": stop, "max_points": most}
-    settings |= {"start": _start(record, model), "method": own["method"]}
+    settings |= {"start": _start(record, model), "method": own.get("method")}
     origin = sources.origin_of(model, **settings, tolerance=arguments.tolerance(tolerance, own["tolerance"]))
     problem, x = _variation(model, origin.settings, name, course.limits).restore(record)
     with recording(file, progress) as recorder:
@@ -64,14 +60,22 @@ def trace_path(
 
 
 def checked_range(model: Model, parameter: str, range: tuple[float, float]) -> tuple[str, tuple[float, float]]:
-    if not (model.spec.objective and model.spec.objective.horizon):
-        raise InputError(f"{model.spec.source}: only a path over a finite horizon can be continued, for now.")
+    if linear_controls(model.spec):
+        raise InputError(f"{model.spec.source}: a path with a linear control cannot be continued. Use sweep.")
     name = arguments.parameter(parameter, model.parameters, model.spec.source)
     ends = arguments.limits(name, range)
-    for end in ends:
+    for end in ends if model.spec.objective and model.spec.objective.horizon else ():
         if not time_anchors(model.spec, resolve(model.spec, {name: end}))[-1] > 0:
             raise InputError(f"range of {name}: the horizon must be positive, and at {name} = {end:g} it is not.")
     return name, ends
+
+
+def _obstacle(record: PathRecord) -> str | None:
+    if record.kind == "optimal":
+        return None if "stiffness" in record.arrays else f"{record.reason}. Write that end into the model as `final`"
+    if record.target is None or {"period", "family"} & record.target.measures.keys():
+        return "it ends at no isolated steady state. Use sweep"
+    return None
 
 
 def path_problem(record: BranchRecord, model: sources.Source, name: str, limits: Range) -> Problem:
@@ -79,8 +83,10 @@ def path_problem(record: BranchRecord, model: sources.Source, name: str, limits:
     return _variation(model, record.origin.settings, name, limits).restore(record.points[0])[0]
 
 
-def _variation(model: Model, settings: Mapping[str, Any], name: str, limits: Range) -> Variation:
-    start = {state: np.array(value) if isinstance(value, list) else value for state, value in settings["start"].items()}
+def _variation(
+    model: Model, settings: Mapping[str, Any], name: str, limits: Range
+) -> Variation | InfiniteHorizonVariation:
+    start = _with_arrays(settings["start"])
 
     def initial(galerkin: Galerkin) -> Initial:
         try:
@@ -88,17 +94,30 @@ def _variation(model: Model, settings: Mapping[str, Any], name: str, limits: Ran
         except InputError:
             raise Rejected from None
 
-    return Variation(space_for(model, settings["method"]), initial, name, limits, settings["tolerance"])
+    kind = Variation if model.spec.objective and model.spec.objective.horizon else InfiniteHorizonVariation
+    return kind(space_for(model, settings["method"]), initial, name, limits, settings["tolerance"])
+
+
+def start_of(record: PathRecord, model: Model) -> dict[str, Any]:
+    """That of a stored path or simulation, as a verb takes it."""
+    return _with_arrays(_start(record, model))
+
+
+def _with_arrays(start: Mapping[str, Any]) -> dict[str, Any]:
+    return {state: np.array(value) if isinstance(value, list) else value for state, value in start.items()}
 
 
 def _start(record: PathRecord, model: Model) -> dict[str, Any]:
     """An expression goes on following the parameters. What came from data or a point is read off the path."""
     given = record.origin.settings["start"]
-    given = given if isinstance(given, Mapping) else dict.fromkeys(model.spec.states, "data")
+    given = (
+        given if isinstance(given, Mapping) else {name: "data" for name in model.spec.states if name in record.series}
+    )
 
     def stored(name: str) -> Any:
         if model.spec.domain:
-            return np.column_stack([record.profiles["x"], record.profiles[name][0]]).tolist()
+            places = [record.profiles[axis] for axis in model.spec.domain.axes]
+            return np.column_stack([*places, record.profiles[name][0]]).tolist()
         return float(record.series[name][0])
 
     return {

@@ -18,6 +18,7 @@ from contfish.cli import (
     sharing,
     skiba,
     streams,
+    supplements,
     sweeps,
     tuning,
 )
@@ -42,7 +43,8 @@ COMPUTING: tuple[jobs.Reading, ...] = (
     *(noise.hjb, noise.density, reachable.reachable, paths.simulate, tuning.tune),
 )
 for read in map(games.with_cooperation, COMPUTING):
-    app.command(read.__name__)(jobs.once(read))
+    differentiable = read.__name__ in ("states", "trace", "path")
+    app.command(read.__name__)(jobs.once(supplements.with_derivatives(read) if differentiable else read))
     sweep.command(read.__name__)(sweeps.swept(read))
 app.command("check")(models.check)
 app.command("portrait")(portraits.portrait)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import contfish as cf
 from contfish.api.calls import DeferredCall
-from contfish.cli import options, references, values
+from contfish.cli import options, references, supplements, values
 from contfish.cli.jobs import CommandJob
 from contfish.cli.options import option
 from contfish.cli.output import Output
@@ -178,6 +178,7 @@ def _present_states(output: Output, found: "cf.States") -> None:
     from contfish.views import documents
     from contfish.views.text import tables
 
+    output = output.supplemented(supplements.zones(found))
     output.present([found._record], documents.result([found._record]), lambda shown: map(tables.states, shown))
 
 
@@ -190,4 +191,5 @@ def _present(output: Output, found: "cf.Diagram | cf.Branch", if_empty: str) -> 
     document = {"branches": [], **documents.result(records)}
     if diagram.warnings:
         document["warnings"] = [*document.get("warnings", ()), *diagram.warnings]
+    output = output.supplemented(supplements.zones(diagram))
     output.present(records, document, lambda shown: [*map(tables.branch, shown)] or [if_empty])

@@ -32,6 +32,7 @@ Control = Annotated[
         "--control", "NAME=EXPRESSION", "Fix a control by a rule. A new name in it is a parameter. Once per control."
     ),
 ]
+Times = Annotated[str | None, option("--times", "TIMES", "Report at these times: LOW:HIGH:COUNT, or a list A,B,C.")]
 Cooperative = Annotated[bool, option("--cooperative", None, "Maximize the sum of the players' objectives.")]
 
 Vary = Annotated[list[str] | None, option("--vary", "NAME=LOW:HIGH", "The parameter to vary, and its range.")]

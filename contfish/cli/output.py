@@ -5,11 +5,11 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import Any
+from typing import Any, Self
 
 from contfish.api.calls import DeferredCall
 from contfish.api.census import census
@@ -71,12 +71,25 @@ def reporting_warnings() -> Iterator[None]:
 
 
 @dataclass(frozen=True)
+class Supplement:
+    """More about the point or path with this label: entries of its document, and a block of text."""
+
+    label: str
+    entries: Mapping[str, Any]
+    block: Any = None
+
+
+@dataclass(frozen=True)
 class Output:
     file: str | None
     plot: str | None
     as_json: bool
     before: Sequence[str]
     """The labels that the file held before the command."""
+    supplements: Sequence[Supplement] = ()
+
+    def supplemented(self, more: Iterable[Supplement]) -> Self:
+        return replace(self, supplements=(*more, *self.supplements))
 
     @property
     def added(self) -> list[str]:
@@ -90,10 +103,11 @@ class Output:
     def present(self, records: Sequence[Any], document: Any, tables: Callable[[list[Any]], Iterable[Any]]) -> None:
         """Print the document or the tables, and then draw, so that a failure in drawing loses nothing."""
         if self.as_json:
-            print_document(document)
+            print_document(_with_supplements(document, self.supplements))
         else:
             # Warnings have their own stream.
             blocks = list(tables([replace(record, warnings=()) for record in records]))
+            blocks += [each.block for each in self.supplements if each.block is not None]
             if added := _without_cases(self.added):
                 blocks.append(f"Stored in {self.file} as {', '.join(added)}.")
             print_blocks(blocks)
@@ -118,6 +132,18 @@ def output_to(file: str | None, plot: str | None, as_json: bool) -> Iterator[Out
             with suppress(InputError):
                 _note_kept(error, file, output.added)
         raise
+
+
+def _with_supplements(document: Any, supplements: Sequence[Supplement]) -> Any:
+    from contfish.views.documents import strict
+
+    if isinstance(document, list) and supplements:
+        return [_with_supplements(entry, supplements) for entry in document]
+    if not isinstance(document, dict) or not supplements:
+        return document
+    own = [strict(each.entries) for each in supplements if each.label == document.get("label")]
+    entries = {key: _with_supplements(entry, supplements) for key, entry in document.items()}
+    return entries | {key: entry for more in own for key, entry in more.items()}
 
 
 def _labels(file: str | None) -> list[str]:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import contfish as cf
 from contfish.api.calls import DeferredCall
-from contfish.cli import options, references, values
+from contfish.cli import options, references, supplements, values
 from contfish.cli.jobs import CommandJob
 from contfish.cli.options import option
 from contfish.cli.output import Output
@@ -25,24 +25,28 @@ def path(
     at: options.At = None,
     stop: options.Stop = None,
     max_points: options.MaxPoints = None,
+    times: options.Times = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
 ) -> CommandJob:
     """Compute canonical paths to the saddle points, best first; or the optimal path over a finite horizon."""
     if to is not None and (method or vary):
-        raise InputError("--method and --vary are for a finite horizon, and do not go with --to.")
+        raise InputError("--method and --vary do not go with --to.")
+    if vary and times:
+        raise InputError("--times is for one path, and does not go with --vary.")
     if not vary and (at or stop or max_points):
         raise InputError("--at, --stop and --max-points go with --vary.")
     model, to = references.model_and_stored(model, to, "--to")
     chosen = {"start": references.initial(start), "tolerance": tolerance}
     if to is not None:
         chosen |= {"model": None if model is None else references.model(model), "parameters": values.settings(settings)}
-        return CommandJob(
-            DeferredCall.of(cf.canonical_path, references.point(to), check=True, **chosen), _present_paths
-        )
+        target = references.point(to)
+        chosen["times"] = values.times(times, target.parameters)
+        return CommandJob(DeferredCall.of(cf.canonical_path, target, check=True, **chosen), _present_paths)
     assert model is not None
     source = references.model(model, settings)
     if not vary:
+        chosen["times"] = values.times(times, source.parameters)
         return CommandJob(DeferredCall.of(cf.optimal_path, source, method=method, **chosen), _present_paths)
     ranges, wanted = values.ranges(vary, source.parameters), values.wanted(at, source.parameters)
     if len(ranges) != 1:
@@ -79,6 +83,7 @@ def _present_paths(output: Output, best: "cf.Path") -> None:
     from contfish.views.text import tables
 
     records = [each._record for each in best.candidates]
+    output = output.supplemented(supplements.projections(best))
     output.present(records, {"paths": [], **documents.result(records)}, lambda shown: [tables.paths(shown)])
 
 
@@ -108,22 +113,28 @@ def simulate(
     paths: Annotated[int | None, option("--paths", "N", "With noise: how many random paths. By default 10000.")] = None,
     seed: Annotated[int | None, option("--seed", "S", "With noise: the seed of the paths. By default 0.")] = None,
     time: Annotated[str | None, option("--time", "T", "When to stop. By default, at the horizon.")] = None,
+    times: options.Times = None,
+    limit: Annotated[
+        str | None, option("--limit", "CONDITION", 'Give the risk that this ever holds, as in "B < 0.2 * K".')
+    ] = None,
     settings: options.Set = None,
     tolerance: options.Tolerance = None,
 ) -> CommandJob:
     """Run a model forward in time, under a given policy."""
     begin = references.initial(start)
-    source, stored = model_and_policy(model, policy, settings, begin)
+    source, stored = model_and_policy(model, policy, settings, begin, control)
     call = DeferredCall.of(
         cf.simulate,
         source,
         start=begin,
-        control=values.assignments(control, "--control", "NAME=EXPRESSION") or None,
+        control=values.rules(control),
         policy=stored,
         against=_rival(against, source, begin),
         paths=paths,
         seed=seed,
         time=None if time is None else values.constant(time, f"--time {time}", source.parameters),
+        times=values.times(times, source.parameters),
+        limit=limit,
         tolerance=tolerance,
     )
     return CommandJob(call, present_simulation)
@@ -133,6 +144,7 @@ def present_simulation(output: Output, found: "cf.Path") -> None:
     from contfish.views import documents
     from contfish.views.text import summaries
 
+    output = output.supplemented(supplements.projections(found))
     output.present([found._record], documents.simulation(found._record), summaries.results)
 
 

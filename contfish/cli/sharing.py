@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import contfish as cf
 from contfish.api.inputs.stored import Reference
-from contfish.cli import options, streams
+from contfish.cli import options, streams, values
 from contfish.cli.options import argument, option
 from contfish.cli.output import figures, print_blocks, print_document
 
@@ -30,14 +30,17 @@ def export(
     digits: Annotated[
         int | None, option("--digits", "N", "Significant digits. By default all, and 6 in LaTeX.")
     ] = None,
+    times: options.Times = None,
 ) -> None:
     """Write stored results as CSV, JSON or a LaTeX table, or for ParaView."""
     from contfish.api.verbs.sharing import export_format
 
     names = None if columns is None else [name.strip() for name in columns.split(",")]
-    text = cf.export(results, file, format=format, table=table, columns=names, digits=digits)
+    text = cf.export(
+        results, file, format=format, table=table, columns=names, digits=digits, times=values.times(times, {})
+    )
     streams.write(*((text, "") if file is None else (file,)))
-    if table is None and (format := export_format(file, format)) in ("csv", "latex"):
+    if table is None and times is None and (format := export_format(file, format)) in ("csv", "latex"):
         _tell_what_is_left_out(results, brief=format == "latex")
 
 

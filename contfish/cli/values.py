@@ -56,6 +56,24 @@ def wanted(texts: Texts, parameters: Parameters) -> dict[str, list[float]]:
     return found
 
 
+def times(text: str | None, parameters: Parameters) -> list[float] | None:
+    """Those of `--times`: LOW:HIGH:COUNT, or a list."""
+    if text is None:
+        return None
+    from contfish.api.inputs.times import MOST_TIMES
+
+    place, parts = f"--times {text}", [part.strip() for part in text.split(":")]
+    if len(parts) == 1:
+        return [constant(entry, place, parameters) for entry in text.split(",")]
+    if len(parts) != 3 or not parts[2].isdecimal():
+        raise InputError(f"{place}: expected LOW:HIGH:COUNT, as in 0:20:21, or a list A,B,C.")
+    low, high = (constant(end, place, parameters) for end in parts[:2])
+    if not (low < high and 2 <= float(parts[2]) <= MOST_TIMES):
+        raise InputError(f"{place}: LOW must lie below HIGH, and the count be from 2 to {MOST_TIMES:,}.")
+    steps = int(parts[2]) - 1
+    return [low, *(float(f"{low + (high - low) * i / steps:.15g}") for i in range(1, steps)), high]
+
+
 def constant(text: str, place: str, parameters: Parameters) -> float:
     """The value of an expression in `pi` and the parameters."""
     from contfish.model.expressions.evaluation import evaluate

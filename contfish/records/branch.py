@@ -57,7 +57,7 @@ _EXPLANATIONS = {
     End.RESONANCE: "the torus's two multipliers meet at 1 or -1, at a strong resonance",
     End.SADDLE: "a saddle of the orbit vanishes or ceases to be hyperbolic, as at a fold",
     End.STARTS: "it reached an end of the family of starts",
-    End.TARGET: "one of its two targets vanishes, or ceases to be a saddle point",
+    End.TARGET: "a target vanishes, or ceases to be a saddle point",
     End.PATH: "one of its two paths ceases to exist, as it does where the point meets a steady state",
     End.STALLED: "no step converged, however short; the model may be singular or undefined beyond",
     End.INTERRUPTED: "the run was stopped; start from this branch to resume it",

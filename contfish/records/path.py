@@ -57,10 +57,15 @@ def switches(record: PathRecord) -> dict[str, list[tuple[float, str]]]:
     For each constraint, those at which it goes `on` or `off`, or has a `touch`.
     """
     return {
-        name.removeprefix("switches."): [(float(time), _REGIMES[int(regime)]) for time, regime in rows]
+        name.removeprefix("switches."): named_regimes(rows)
         for name, rows in record.arrays.items()
         if name.startswith("switches.")
     }
+
+
+def named_regimes(rows: np.ndarray) -> list[tuple[float, str]]:
+    """From rows of a time or a place, and the number of the regime that begins there."""
+    return [(float(where), _REGIMES[int(regime)]) for where, regime in rows]
 
 
 def jumps(record: PathRecord) -> dict[str, list[tuple[float, float]]]:

@@ -6,7 +6,10 @@ from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
 from contfish.records.cases import cases
 from contfish.store.format import NUMBER_TABLES, Result
 
-_MODEL_TABLES = ("parameters", "define", "domain", "states", "controls", "objective")
+_MODEL_TABLES = (
+    *("parameters", "define", "domain", "states", "controls", "objective"),
+    *("series", "constraints", "players", "rules"),
+)
 
 
 def check_result(result: Result) -> Result:

@@ -10,13 +10,15 @@ import numpy as np
 from contfish.records import BranchRecord, PathRecord, PointRecord, Record, reach
 from contfish.records.cases import cases
 from contfish.records.checks import checks, optimality
-from contfish.records.path import switches
+from contfish.records.path import jumps, switches
 from contfish.records.portrait import PortraitRecord
 from contfish.views import quantities
 from contfish.views.region.tiling import mesh_of
 from contfish.views.stability import criticality, stretches
 
 Document = dict[str, Any]
+
+_GROUPS = ("players", "nearest", "constraint", "breach", "breach_risk")
 
 
 def point(record: PointRecord) -> Document:
@@ -26,7 +28,7 @@ def point(record: PointRecord) -> Document:
         "kind": record.kind,
         "parameters": record.parameters,
         "values": record.values,
-        **record.measures,
+        **_measures(record.measures),
     }
     if criticality(record):
         document["criticality"] = criticality(record)
@@ -64,11 +66,7 @@ def path(record: PathRecord) -> Document:
             "target": point(record.target) if record.target else None,
             "reached": record.reached,
             "reason": record.reason,
-            **{
-                name: measure
-                for name, measure in record.measures.items()
-                if not name.startswith(("check.", "nearest."))
-            },
+            **{name: each for name, each in _measures(record.measures).items() if not name.startswith("check.")},
             "value": record.measures.get("value") if record.reached else None,
             **_verdict(record),
             "warnings": record.warnings,
@@ -80,10 +78,22 @@ def _verdict(record: PathRecord) -> Document:
     document: Document = {}
     if found := checks(record):
         document = {"optimality": optimality(record), "checks": {name: asdict(check) for name, check in found.items()}}
-    if ends := {name.partition(".")[2]: v for name, v in record.measures.items() if name.startswith("nearest.")}:
-        document["nearest"] = ends
     if found_switches := switches(record):
         document["switches"] = {k: [{"t": t, "to": to} for t, to in times] for k, times in found_switches.items()}
+    if found_jumps := jumps(record):
+        document["jumps"] = {name: [{"t": t, "amount": size} for t, size in rows] for name, rows in found_jumps.items()}
+    return document
+
+
+def _measures(measures: Mapping[str, float]) -> Document:
+    """Those that are one for each player, state or constraint are gathered under one key."""
+    document: Document = {}
+    for name, measure in measures.items():
+        group, _, member = name.partition(".")
+        if member and group in _GROUPS:
+            document.setdefault(group, {})[member] = measure
+        else:
+            document[name] = measure
     return document
 
 

@@ -39,6 +39,20 @@ def controls(origin: Origin, values: Collection[str]) -> list[str]:
     return [name for name in model_table(origin, "controls") if name in values]
 
 
+def definitions(origin: Origin, values: Collection[str]) -> list[str]:
+    return [name for name in model_table(origin, "define") if name in values]
+
+
+def multipliers(origin: Origin, values: Collection[str]) -> list[str]:
+    """Those of the constraints."""
+    return [f"mu_{name}" for name in model_table(origin, "constraints") if f"mu_{name}" in values]
+
+
+def flows(origin: Origin, values: Collection[str]) -> list[str]:
+    """What may be a rate per unit of time, as the catch is, and so has a total."""
+    return [*controls(origin, values), *definitions(origin, values), *earnings(values)]
+
+
 def earnings(values: Collection[str]) -> list[str]:
     """The objective's rate, if there is an objective."""
     return [name for name in values if name == "profit"]

@@ -1,22 +1,26 @@
 """A solution in time, as users see it."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from contfish.api.inputs.times import read_times
 from contfish.api.results.points import Point, Provenance, UnknownName
-from contfish.api.results.showing import Labelled, pen
-from contfish.errors import ComputationError
+from contfish.api.results.showing import Labelled, frame, pen
+from contfish.errors import ComputationError, InputError
 from contfish.records import PathRecord
 from contfish.records.checks import Check, checks, optimality
-from contfish.records.path import switches
+from contfish.records.path import jumps, switches
+from contfish.records.players import players
 from contfish.views.region.tiling import mesh_of
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.figure import Figure
 
+    from contfish.api.courses import PathCourse
     from contfish.api.inputs.sources import Source
 
 
@@ -55,8 +59,26 @@ class Path(Labelled):
 
     @property
     def switches(self) -> dict[str, list[tuple[float, str]]]:
-        """For each control, the times at which it goes to its `min`, to its `max` or to the `interior`."""
+        """For each control, the times at which it goes to its `min`, to its `max` or to the `interior`.
+
+        For each constraint, those at which it goes `on` or `off`, or has a `touch`.
+        """
         return switches(self._record)
+
+    @property
+    def jumps(self) -> dict[str, list[tuple[float, float]]]:
+        """For each constraint, what is priced at one instant, at a junction or at the horizon: as (t, amount)."""
+        return jumps(self._record)
+
+    @property
+    def players(self) -> dict[str, float]:
+        """Each player's value. Empty for a model without players."""
+        return players(self._record.measures)
+
+    @property
+    def horizon(self) -> float | None:
+        """The time at which it ends, which may have been chosen. For an infinite horizon, its last computed time."""
+        return self._measure("horizon")
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -121,8 +143,36 @@ class Path(Labelled):
         return self._measure("extinction")
 
     @property
+    def limit_risk(self) -> float | None:
+        """In a simulation with a `limit`: the share of paths on which that ever holds. Without noise, 0 or 1."""
+        return self._measure("limit_risk")
+
+    @property
+    def limit_risk_standard_error(self) -> float | None:
+        return self._measure("limit_risk_standard_error")
+
+    @property
+    def limit_time(self) -> float | None:
+        """In a simulation without noise, the first time at which its `limit` holds."""
+        return self._measure("limit_time")
+
+    @property
+    def best_value(self) -> float | None:
+        """For a tuned rule: the value of the best policy of any form."""
+        return self._measure("best_value")
+
+    @property
+    def loss(self) -> float | None:
+        """For a tuned rule: by how much it does worse than the best policy."""
+        return self._measure("loss")
+
+    @property
+    def relative_loss(self) -> float | None:
+        return self._measure("relative_loss")
+
+    @property
     def names(self) -> tuple[str, ...]:
-        return tuple(self._record.series)
+        return tuple(self._shown.series)
 
     @property
     def t(self) -> np.ndarray:
@@ -136,7 +186,7 @@ class Path(Labelled):
     @property
     def profiles(self) -> dict[str, np.ndarray]:
         """The coordinates and, as times × places, each quantity that varies with them."""
-        return {name: profile.copy() for name, profile in self._record.profiles.items()}
+        return {name: profile.copy() for name, profile in self._shown.profiles.items()}
 
     @property
     def mesh(self) -> dict[str, np.ndarray]:
@@ -146,9 +196,43 @@ class Path(Labelled):
     def __getitem__(self, name: str) -> np.ndarray:
         if not self._record.series:
             raise ComputationError(f"there is no path to read: {self.reason}")
-        if name not in self._record.series:
-            raise UnknownName(name, self._record.series)
-        return self._record.series[name].copy()
+        if name not in self._shown.series:
+            raise UnknownName(name, self._shown.series)
+        return self._shown.series[name].copy()
+
+    @overload
+    def at(self, t: float) -> dict[str, float]: ...
+    @overload
+    def at(self, t: Iterable[float]) -> dict[str, np.ndarray]: ...
+    def at(self, t: float | Iterable[float]) -> Any:
+        """Each quantity at a time or at several, to the path's accuracy. An endless one goes on past its last time."""
+        values, _ = self._course.at(np.array(read_times(t, "at")))
+        is_one = not isinstance(t, Iterable) or getattr(t, "ndim", 1) == 0
+        return {name: float(each[0]) for name, each in values.items()} if is_one else values
+
+    def totals(self, times: Iterable[float]) -> dict[str, np.ndarray]:
+        """Each quantity's integral from each of these times to the next, without discounting. In years, its sum."""
+        t = np.array(read_times(times, "totals"))
+        if len(t) < 2 or (np.diff(t) <= 0).any():
+            raise InputError("totals: give two times or more, each later than the one before.")
+        return self._course.totals(t)
+
+    @overload
+    def derivatives(self) -> dict[str, dict[str, float]]: ...
+    @overload
+    def derivatives(self, parameter: str) -> dict[str, float]: ...
+    def derivatives(self, parameter: str | None = None) -> Any:
+        """With respect to a parameter or, by parameter, to each.
+
+        They are those of `value` and, for each control k, of `k.initial` and the times `k.switch1`, `k.switch2`, ….
+        """
+        from contfish.api.derivatives import of_path
+
+        return of_path(self._record, self._model, parameter)
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """One of the tables that `cf.export` writes, as a pandas DataFrame. By default, the one that says most."""
+        return frame([self._shown], table)
 
     def plot(
         self,
@@ -174,6 +258,24 @@ class Path(Labelled):
     def __repr__(self) -> str:
         outcome = self.reason if self.value is None else f"value {self.value:.7g}"
         return f"<Path {self.label}: {outcome}>"
+
+    @cached_property
+    def _model(self) -> Any:
+        from contfish.api.inputs.sources import at_parameters
+
+        return at_parameters(self._provenance.source, self._record.parameters)
+
+    @cached_property
+    def _course(self) -> "PathCourse":
+        from contfish.api.courses import PathCourse
+
+        return PathCourse(self._record, self._model)
+
+    @cached_property
+    def _shown(self) -> PathRecord:
+        """At the times that were asked for. The record keeps all its samples, from which a policy is replayed."""
+        record, times = self._record, self._record.origin.settings.get("times")
+        return self._course.table(times) if times and record.series and record.kind != "ensemble" else record
 
     def _measure(self, name: str) -> float | None:
         value = self._record.measures.get(name)

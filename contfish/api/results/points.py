@@ -9,6 +9,7 @@ from contfish.api.results.showing import Shown, pen
 from contfish.errors import InputError, suggestion
 from contfish.model.model import Model
 from contfish.records import BranchRecord, Origin, PointRecord, Record
+from contfish.records.players import players
 from contfish.views.region.tiling import mesh_of
 
 if TYPE_CHECKING:
@@ -84,6 +85,20 @@ class Point(Shown):
     def value(self) -> float | None:
         """The objective's value for staying here. None for a plain system, and without discounting."""
         return self._measure("value")
+
+    @property
+    def players(self) -> dict[str, float]:
+        """Each player's part of the `value`. Empty for a model without players."""
+        return players(self._record.measures)
+
+    @property
+    def switches(self) -> dict[str, list[tuple[float, str]]]:
+        """On an interval, for each control: the places x at which it goes to its `min`, its `max` or the `interior`."""
+        if "x" not in self._record.profiles or "controls" not in getattr(self._provenance.origin.model, "tables", ()):
+            return {}
+        from contfish.api.zones import switches_in_space
+
+        return switches_in_space(self._record, self.model)
 
     @property
     def error(self) -> float | None:

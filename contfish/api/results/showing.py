@@ -16,6 +16,14 @@ def pen(ax: Any, color: Any, label: Any) -> "Pen":
     return Pen.on(ax, color, label)
 
 
+def frame(records: list[Record], table: str | None) -> Any:
+    from contfish.views.export import columns
+
+    found = columns.table(records, table)
+    numbers = {name: float for name, cells in found.items() if cells and not any(c is not None for c in cells)}
+    return extra("pandas", "pandas").DataFrame(found).astype(numbers)
+
+
 class Shown:
     _record: Any
 
@@ -25,11 +33,7 @@ class Shown:
 
     def to_pandas(self, table: str | None = None) -> Any:
         """One of the tables that `cf.export` writes, as a pandas DataFrame. By default, the one that says most."""
-        from contfish.views.export import columns
-
-        found = columns.table(self._records, table)
-        numbers = {name: float for name, cells in found.items() if cells and not any(c is not None for c in cells)}
-        return extra("pandas", "pandas").DataFrame(found).astype(numbers)
+        return frame(self._records, table)
 
     def _repr_html_(self) -> str:
         from contfish.views.text.markup import as_html

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from contfish.api.inputs.stored import records_of
+from contfish.api.inputs.times import Times, checked_times
 from contfish.errors import InputError, suggestion
-from contfish.records import Record
+from contfish.records import PathRecord, Record
 from contfish.views.export import destination, paraview
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ def export(
     table: str | None = None,
     columns: Sequence[str] | None = None,
     digits: int | None = None,
+    times: Times = None,
 ) -> str:
     """Return results as `csv`, `json` or `latex`, and write that to `file`, whose extension then gives the format.
 
@@ -39,7 +41,8 @@ def export(
     if digits is not None and (isinstance(digits, bool) or not isinstance(digits, Integral) or not 1 <= digits <= 17):
         raise InputError(f"digits: expected a whole number from 1 to 17, not {digits!r}.")
     names = [columns] if isinstance(columns, str) else columns
-    records = records_of(results, "export")
+    records = _at_times(records_of(results, "export"), checked_times(times))
+    table = table or ("series" if times is not None and format in ("csv", "latex") else None)
     if format not in paraview.FORMATS:
         text = _exported(records, format, table, names, digits)
     elif table is not None or digits is not None:
@@ -97,6 +100,20 @@ def report(results: Any, file: File, *, title: str | None = None) -> None:
         raise InputError(f"{file}: a report is a web page. End its name in .html.")
     records = _distinct(records_of(results, "report", cases=False))
     destination.write(file, page(records, title or Path(file).stem, statement, census).encode(), "report")
+
+
+def _at_times(records: Sequence[Record], times: list[float] | None) -> list[Record]:
+    """Each path at these times, or else at those that were asked for when it was computed."""
+    from contfish.api.results.paths import Path as Result
+
+    def shown(record: Record) -> Record:
+        if not (isinstance(record, PathRecord) and record.series):
+            return record
+        return Result(record)._course.table(times) if times else Result(record)._shown
+
+    if times and not any(isinstance(record, PathRecord) and record.series for record in records):
+        raise InputError("times: these results hold no path or simulation.")
+    return [shown(record) for record in records]
 
 
 def _exported(

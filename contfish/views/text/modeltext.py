@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-_TABLES_OF_TABLES = ("states", "controls", "costates")
+_TABLES_OF_TABLES = ("states", "controls", "costates", "players")
 
 
 def model_text(tables: Mapping[str, Any]) -> str:

@@ -9,7 +9,8 @@ from rich.text import Text
 
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord, Record, reach
 from contfish.records.checks import checks, optimality
-from contfish.records.path import switches
+from contfish.records.path import jumps, switches
+from contfish.records.players import PLAYERS
 from contfish.records.portrait import PortraitRecord
 from contfish.views import quantities
 from contfish.views.stability import criticality, nearest_to_critical, omitted_eigenvalues, stretches
@@ -22,6 +23,11 @@ ESTIMATES = ("error", "sample_error", "value_error", "distance")
 """Measures of which only the size is known."""
 SPECTRUM_ROWS = 8
 
+_LISTED = 8  # switches in one sentence
+_REGIMES = {
+    **{"min": "to its min", "max": "to its max", "interior": "off its bound"},
+    **{"on": "starts to bind", "off": "ceases to bind", "touch": "is touched"},
+}
 _CHANGES = {"skiba": "Skiba point", "threshold": "Threshold", "jump": "The best value found jumps"}
 _TITLES = {"branch": "Branch", "hjb": "HJB branch", "cycles": "Cycles", "curve": "Curve", "paths": "Paths"}
 
@@ -72,11 +78,11 @@ def portrait(record: PortraitRecord) -> RenderableType:
     columns = [
         Column("state", [point.label for point in found], numeric=False),
         Column("type", record.kinds, numeric=False),
-        *(Column(name, [_number(point.values[name]) for point in found]) for name in record.names),
+        *(Column(name, [number(point.values[name]) for point in found]) for name in record.names),
         *_measure_columns([point.measures for point in found], ("value",)),
     ]
     changes = [
-        Text(f"{_CHANGES.get(point.kind, point.kind)} at {name} = {_number(point.values[name])}.")
+        Text(f"{_CHANGES.get(point.kind, point.kind)} at {name} = {number(point.values[name])}.")
         for point in record.skiba
         for name in record.names
         if name in point.values
@@ -89,7 +95,7 @@ def reachable(record: BranchRecord) -> RenderableType:
     """Each state's range at the horizon."""
     ranges, corners = reach.ranges(record), reach.outline(record)
     ends = (
-        Column(word, [_number(pair[i], 7) for pair in ranges.values()]) for i, word in enumerate(("least", "greatest"))
+        Column(word, [number(pair[i], 7) for pair in ranges.values()]) for i, word in enumerate(("least", "greatest"))
     )
     outlined = (
         [Text(f"--plot draws what {' and '.join(corners)} can reach together, and --json lists it.")] if corners else []
@@ -116,7 +122,7 @@ def paths(records: Sequence[PathRecord], among: Sequence[Record] = ()) -> Render
     columns = [
         Column("path", labels, numeric=False),
         Column("target", [target.label if target else "" for target in targets], numeric=False),
-        *(Column(f"its {n}", [_number(t.values.get(n)) if t else "" for t in targets]) for n in names),
+        *(Column(f"its {n}", [number(t.values.get(n)) if t else "" for t in targets]) for n in names),
         Column("reached", ["yes" if record.reached else "no" for record in records], numeric=False),
         *_measure_columns(measures, ("value", "standard_error", "error", "extinction")),
         *_measure_columns(measures, ("distance", "horizon"), optional=True),
@@ -132,7 +138,7 @@ def point(record: PointRecord, origin: Origin) -> RenderableType:
     title = f"{record.label}: {criticality(record)} {what}{model}".lstrip(": ")
     return Group(
         Text(" ".join(title.split()), "bold"),
-        _listing("parameter", {n: _number(v, PARAMETER_DIGITS) for n, v in record.parameters.items()}),
+        _listing("parameter", {n: number(v, PARAMETER_DIGITS) for n, v in record.parameters.items()}),
         _value_grid(record.values),
         _listing("measure", {name: _measure(name, value) for name, value in record.measures.items()}),
         *_spectra(record),
@@ -140,14 +146,14 @@ def point(record: PointRecord, origin: Origin) -> RenderableType:
     )
 
 
-def _number(value: float | None, digits: int = VALUE_DIGITS) -> str:
+def number(value: float | None, digits: int = VALUE_DIGITS) -> str:
     if value is None:
         return ""
     return "-" if math.isnan(value) else f"{value + 0.0:.{digits}g}"  # Adding 0 turns -0 into 0.
 
 
 def _measure(name: str, value: float | None) -> str:
-    return f"{value:.1e}" if value and name in ESTIMATES and math.isfinite(value) else _number(value)
+    return f"{value:.1e}" if value and name in ESTIMATES and math.isfinite(value) else number(value)
 
 
 def _count(number: int, noun: str) -> str:
@@ -174,8 +180,8 @@ def _stretch_grid(record: BranchRecord) -> TextTable:
     ]
     for name in record.varied:
         along = record.column(name)
-        columns.append(Column(f"from {name}", [_number(along[s.first], PARAMETER_DIGITS) for s in known]))
-        columns.append(Column(f"to {name}", [_number(along[s.last], PARAMETER_DIGITS) for s in known]))
+        columns.append(Column(f"from {name}", [number(along[s.first], PARAMETER_DIGITS) for s in known]))
+        columns.append(Column(f"to {name}", [number(along[s.last], PARAMETER_DIGITS) for s in known]))
     return TextTable(columns)
 
 
@@ -188,7 +194,7 @@ def _point_grid(record: BranchRecord, indices: Sequence[int], measures: Sequence
         [
             Column("point", [labels[i] for i in indices], numeric=False),
             Column("kind", kinds, numeric=False),
-            *(Column(n, [_number(p.parameters[n], PARAMETER_DIGITS) for p in shown]) for n in record.varied),
+            *(Column(n, [number(p.parameters[n], PARAMETER_DIGITS) for p in shown]) for n in record.varied),
             *_value_columns(shown, record.origin),
             *_measure_columns([p.measures for p in shown], measures),
         ]
@@ -196,7 +202,7 @@ def _point_grid(record: BranchRecord, indices: Sequence[int], measures: Sequence
 
 
 def _value_columns(shown: Sequence[PointRecord], origin: Origin) -> list[Column]:
-    """The first state and, as far as there is room, the other states, the controls and the profit."""
+    """The first state and, as far as there is room, the other states, controls, profit, multipliers and definitions."""
     if not shown:
         return []
     values = shown[0].values
@@ -205,17 +211,24 @@ def _value_columns(shown: Sequence[PointRecord], origin: Origin) -> list[Column]
         extremes = [f"{quantities.stem(names[0])}.{part}" for part in ("max", "min")]
         names = [name for name in extremes if name in values] + names
     names += quantities.controls(origin, values) + quantities.earnings(values)
+    names += quantities.multipliers(origin, values) + quantities.definitions(origin, values)
     # Without a discount rate there is no value, and the profit rate ranks the states.
     undiscounted = math.isnan(shown[0].measures.get("value", 0))
     needed = names[:1] + (quantities.earnings(values) if undiscounted else [])
     return [
-        Column(name, [_number(p.values.get(name)) for p in shown], optional=name not in needed)
+        Column(name, [number(p.values.get(name)) for p in shown], optional=name not in needed)
         for name in dict.fromkeys(names)
     ]
 
 
 def _measure_columns(rows: Sequence[Mapping[str, float]], names: Iterable[str], optional: bool = False) -> list[Column]:
-    return [Column(name, [_measure(name, row.get(name)) for row in rows], optional=optional) for name in names]
+    """The `value` is followed by each player's."""
+    accounts = list(dict.fromkeys(name for row in rows for name in row if name.startswith(PLAYERS)))
+    return [
+        Column(name.removeprefix(PLAYERS), [_measure(name, row.get(name)) for row in rows], optional=optional)
+        for wanted in names
+        for name in [wanted, *accounts * (wanted == "value")]
+    ]
 
 
 def _remarks(record: BranchRecord) -> list[Text]:
@@ -236,11 +249,13 @@ def _details(record: PointRecord, family: bool = True) -> Iterator[str]:
     if criticality(record):
         yield criticality(record)
     if record.kind != "regular" and "frequency" in measures:
-        yield f"frequency {_number(measures['frequency'])}"
+        yield f"frequency {number(measures['frequency'])}"
     if measures.get("multiplicity", 1) > 1:
-        yield f"multiplicity {_number(measures['multiplicity'])}"
+        yield f"multiplicity {number(measures['multiplicity'])}"
+    if named := [name.removeprefix("constraint.") for name in measures if name.startswith("constraint.")]:
+        yield f"the constraint {' and '.join(named)} starts or ceases to bind"
     if family and measures.get("family"):
-        yield f"one of a family of dimension {_number(measures['family'])}"
+        yield f"one of a family of dimension {number(measures['family'])}"
 
 
 _VERDICTS = {
@@ -270,14 +285,30 @@ def _path_remarks(label: str, record: PathRecord, best: PathRecord | None) -> It
         passed = ", ".join(name.replace("_", " ") for name, check in found.items() if check.passed) or "none"
         place = "" if best is None else ", the best found," if best is record else f", behind {best.label},"
         yield Text(f"Path {label}{place} {standing(record)}. Checks passed: {passed}.")
-    for control, times in switches(record).items():
-        words = {"min": "to its min", "max": "to its max", "interior": "off its bound"}
-        listed = ", ".join(f"{words[regime]} at t = {time:.7g}" for time, regime in times[:8])
-        yield Text(f"On path {label}, {control} goes {listed}{', …' if len(times) > 8 else '.'}")
+    if record.reached and isinstance(quantities.model_table(record.origin, "objective").get("horizon"), Mapping):
+        yield Text(f"Path {label} chooses to end at t = {record.measures['horizon']:.7g}.")
+    for name, times in switches(record).items():
+        subject = (
+            f"the constraint {name}" if name in quantities.model_table(record.origin, "constraints") else f"{name} goes"
+        )
+        yield Text(f"On path {label}, {subject} {listed_switches(times, 't')}")
+    for name, rows in jumps(record).items():
+        prices = ", ".join(f"{amount:.7g} at t = {time:.7g}" for time, amount in rows[:_LISTED])
+        if rows:
+            yield Text(f"On path {label}, the constraint {name} has the price {prices}{_ending(rows)}")
     if record.reached and record.target and record.target.measures.get("beaten"):
         yield Text(f"The target of path {label} is beaten: it pays to leave it for another.")
     for warning in record.warnings:
         yield Text(f"Warning, path {label}: {warning}", "yellow")
+
+
+def listed_switches(rows: Sequence[tuple[float, str]], axis: str) -> str:
+    """As "to its min at t = 2.5, off its bound at t = 4." """
+    return ", ".join(f"{_REGIMES[regime]} at {axis} = {where:.7g}" for where, regime in rows[:_LISTED]) + _ending(rows)
+
+
+def _ending(rows: Sequence[object]) -> str:
+    return ", …" if len(rows) > _LISTED else "."
 
 
 def _paragraph(lines: list[Text]) -> list[Text]:
@@ -294,7 +325,7 @@ def _value_grid(values: Mapping[str, float]) -> TextTable:
     suffixes = list(dict.fromkeys(name.removeprefix(quantities.stem(name)) for name in values))
     plain = "mean" if len(suffixes) > 1 else ""
     columns = [
-        Column(suffix[1:] or plain, [_number(values.get(stem + suffix)) for stem in stems]) for suffix in suffixes
+        Column(suffix[1:] or plain, [number(values.get(stem + suffix)) for stem in stems]) for suffix in suffixes
     ]
     return TextTable([Column("quantity", stems, numeric=False), *columns])
 
@@ -308,7 +339,7 @@ def _spectra(record: PointRecord) -> Iterator[TextTable]:
         yield TextTable(
             [
                 Column(heading, [f"{i + 1} of {len(spectrum)}" for i in range(len(nearest))], numeric=False),
-                Column("real", [_number(z.real) for z in nearest]),
-                Column("imaginary", [_number(z.imag) for z in nearest]),
+                Column("real", [number(z.real) for z in nearest]),
+                Column("imaginary", [number(z.imag) for z in nearest]),
             ]
         )

@@ -1,0 +1,20 @@
+"""Where the controls of a stored steady pattern meet their bounds."""
+
+from contfish.api.inputs import sources
+from contfish.model.model import Model
+from contfish.records import PointRecord
+from contfish.records.path import named_regimes
+from contfish.singular.steady import SHARE_PROFILES
+from contfish.steady.problem import ModelProblem
+from contfish.steady.zones import edges, zoned_controls
+
+
+def switches_in_space(point: PointRecord, source: sources.Source) -> dict[str, list[tuple[float, str]]]:
+    """`source` has the point's parameters. A state with `SHARE_PROFILES` is known to have one regime all over."""
+    controls = zoned_controls(source.spec) if isinstance(source, Model) else []
+    if not controls or "t" in point.profiles or "solution" not in point.arrays or SHARE_PROFILES in point.arrays:
+        return {}
+    problem, x = sources.steady_problem(source, stability=False).restore(point)
+    assert isinstance(problem, ModelProblem)
+    found = {name: edges(problem.galerkin(0.0), x[:-1], name) for name in controls}
+    return {name: named_regimes(rows) for name, rows in found.items() if len(rows)}

@@ -1,0 +1,124 @@
+"""A stored path as a solution of its boundary-value problem again, and that problem at other parameters."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from contfish.control.bvp.system import PathSystem, Trajectory
+from contfish.control.bvp.timemesh import LAST, TimeMesh
+from contfish.control.finite.horizon import FiniteHorizon
+from contfish.control.finite.system import FiniteHorizonSystem
+from contfish.control.targets.continuum import Continuum
+from contfish.control.targets.cycle import Cycle, stored_orbit
+from contfish.control.targets.saddle import NoSaddle, Target
+from contfish.model.expressions.tree import Number
+from contfish.records import PathRecord, PointRecord
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.easing import with_values
+from contfish.space.error.resolution import stored_mesh
+from contfish.space.initial import Initial, Profile
+from contfish.space.region.reduced import Reduced
+
+EASING = "easing"
+"""The array of a path with linear controls that holds the parameters which the solver added."""
+
+Start = Callable[[Galerkin], Initial]
+"""The start may follow the parameters."""
+
+_SPRING, _RIGID = 3.0, 1e10  # stiffnesses, relative to costate ÷ state
+_ON_BOUND = 1e-6  # of a state's size
+
+
+def stored_space(record: PathRecord | PointRecord, space: Discretization) -> Discretization:
+    """The one on which a path was solved. `space` is its model on any mesh."""
+    added = [name for name in space.spec.parameters if name not in record.parameters]
+    space = with_values(space, dict(zip(added, record.arrays.get(EASING, ()), strict=True)))
+    space = space.on(stored_mesh(record.arrays))
+    return Reduced.through(space, record.arrays["solution"]) if space.spec.region else space
+
+
+def stored_start(record: PathRecord, space: Discretization) -> list[Profile]:
+    """The states at t = 0, from the equations of the first element: M (v(h) − v(0)) = ∫F dt."""
+    galerkin, first = space.at({}), TimeMesh(record.arrays["breaks"][:2])
+    if not space.spec.domain:
+        return [Profile.of_expression(galerkin, Number(float(record.series[name][0]))) for name in space.spec.states]
+    rows = space.restricted(record.arrays["solution"][:3])
+    change = first.weights @ galerkin.residuals(rows, first.times)
+    nodal = galerkin.nodal((LAST @ rows - (galerkin.mass.solve(change) if galerkin.mass else change))[None])[0]
+    return [Profile.of_solution(space.mesh, column) for column in nodal.T[: space.states]]
+
+
+def restored(record: PathRecord, space: Discretization, initial: Initial) -> Trajectory:
+    """`space` is the `stored_space`."""
+    mesh, rows = TimeMesh(record.arrays["breaks"]), space.restricted(record.arrays["solution"])
+    if record.target is None:
+        return _to_horizon(record, space, initial, mesh).path(rows.ravel())
+    system = PathSystem(_target(record.target, space, initial), initial, mesh)
+    system.mesh = mesh  # it suits the target already
+    return system.path(rows.ravel())
+
+
+def at_parameters(system: PathSystem, changed: Mapping[str, float], start: Start) -> PathSystem:
+    """The same problem nearby, with as many time elements. They stretch with a horizon, a period, or a jump in t.
+
+    It raises NoSaddle if the target does not persist.
+    """
+    space, old = with_values(system.target.space, changed), system.target
+    if isinstance(system, FiniteHorizonSystem):
+        galerkin = space.at({})
+        end = FiniteHorizon(galerkin, start(galerkin))
+        return replace(system, target=end, mesh=_stretched(system.mesh, system.target.anchors, end.anchors))
+    target = old.on(space)
+    other = PathSystem(target, start(target.galerkin), system.mesh)
+    other.mesh = system.mesh
+    if isinstance(old, Cycle) and isinstance(target, Cycle) and old.forced:
+        laps = np.arange(round(system.mesh.horizon / old.period))
+        other.mesh = _stretched(system.mesh, _forced_times(old, laps), _forced_times(target, laps))
+    return other
+
+
+def _forced_times(cycle: Cycle, laps: np.ndarray) -> np.ndarray:
+    """The ends of these periods, and the switches within them."""
+    return cycle.period * np.append(laps[:, None] + np.union1d(0.0, cycle.orbit.flow.switches), len(laps))
+
+
+def _stretched(mesh: TimeMesh, anchors: np.ndarray, moved: np.ndarray) -> TimeMesh:
+    if len(anchors) != len(moved):
+        raise NoSaddle
+    return TimeMesh(np.interp(mesh.breaks, anchors, moved))
+
+
+def _target(point: PointRecord, space: Discretization, initial: Initial) -> Target:
+    nodal, own = point.arrays["solution"], space.whole.on(stored_mesh(point.arrays))
+    if "period" in point.measures:
+        cycle = Cycle.near(stored_orbit(point, space.whole), space)
+        return cycle.end_for(initial.unknowns(cycle.galerkin)[cycle.states])
+    if dimension := int(point.measures.get("family", 0)):
+        return Continuum.through(space, nodal, own, dimension)
+    return Target.solved(space, nodal, own)
+
+
+def _to_horizon(record: PathRecord, space: Discretization, initial: Initial, mesh: TimeMesh) -> FiniteHorizonSystem:
+    """A state that the path leaves on a bound is held there.
+
+    A path that has neither a horizon nor a target ends where little is at stake, and is tied to its own end there.
+    """
+    if "stiffness" in record.arrays:
+        return FiniteHorizonSystem(FiniteHorizon(space.at({}), initial), mesh, record.arrays["stiffness"])
+    spec, nodal, bounds = space.spec, record.arrays["solution"], space.at({}).bounds
+    assert spec.objective is not None
+    ends, prices = np.split(np.tensordot(LAST, nodal[-3:], 1).mean(axis=0), 2)
+    sizes, worths = np.split(np.abs(nodal).max(axis=(0, 1)) + 1e-300, 2)
+    states, stiffness = dict(spec.states), _RIGID * worths / sizes
+    for i, (name, state) in enumerate(spec.states.items()):
+        low, high = (abs(ends[i] - bound[i]) < _ON_BOUND * sizes[i] for bound in bounds)
+        if not state.final and (low or high):
+            states[name] = replace(state, final=state.min if low else state.max)
+        elif not spec.objective.horizon:
+            states[name] = replace(state, final=Number(float(ends[i])))
+            stiffness[i] = _SPRING * abs(prices[i]) / max(abs(ends[i]), 1e-4 * sizes[i])
+    objective = replace(spec.objective, horizon=spec.objective.horizon or Number(mesh.horizon))
+    held = space.of(replace(spec, states=states, objective=objective), space.kernel)
+    lift = None if spec.objective.horizon else prices
+    return FiniteHorizonSystem(FiniteHorizon(held.at({}), initial), mesh, stiffness, lift=lift)

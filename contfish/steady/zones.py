@@ -1,0 +1,54 @@
+"""The places at which the control of a steady pattern on an interval meets a bound, such as a reserve's edges."""
+
+import numpy as np
+
+from contfish.model.layout import EASE
+from contfish.model.specification import DOMAIN, Specification
+from contfish.space.discretization import Galerkin
+from contfish.space.interval.mesh import Mesh
+from contfish.space.regimes import regimes_at
+
+_SCAN = (np.arange(32) + 0.5) / 32  # where each element is looked at
+_BISECTIONS = 45
+_RAMP = 1e-2  # of the interval: a narrower passage between a linear control's bounds stands for its jump
+
+
+def zoned_controls(spec: Specification) -> list[str]:
+    """Those that act all over an interval, and have a bound."""
+    controls = spec.controls.items() if spec.dimension == 1 else ()
+    return [name for name, control in controls if control.sites == (DOMAIN,) and (control.min or control.max)]
+
+
+def edges(galerkin: Galerkin, u: np.ndarray, control: str) -> np.ndarray:
+    """Rows of a place x and the regime to its right: −1 on the min, 1 on the max, else 0."""
+    mesh, nodal = galerkin.space.mesh, galerkin.nodal(u[None])
+    assert isinstance(mesh, Mesh)
+
+    def regimes(s: np.ndarray) -> np.ndarray:
+        return regimes_at(galerkin, DOMAIN, np.hstack([mesh.sample(nodal, s)[0], galerkin.places(s)]), [control])[0]
+
+    def boundary(inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+        """Where the regime of `inside` ends, by bisection."""
+        own = regimes(inside)
+        for _ in range(_BISECTIONS):
+            same = regimes(middle := (inside + outside) / 2) == own
+            inside, outside = np.where(same, middle, inside), np.where(same, outside, middle)
+        return inside
+
+    scan = (mesh.vertices[:-1, None] + np.outer(mesh.widths, _SCAN)).ravel()
+    found = regimes(scan)
+    if not len(i := np.flatnonzero(np.diff(found))):
+        return np.empty((0, 2))
+    rows: list[tuple[float, int]] = []
+    ramp, left = _RAMP if EASE in galerkin.parameters else 1e-12, 0
+    ends = boundary(scan[i], scan[i + 1]), boundary(scan[i + 1], scan[i])
+    for leaves, enters, before, after in zip(*ends, found[i], found[i + 1], strict=True):
+        if before:
+            rows.append((leaves, 0))
+            left = before
+        if after and after == -left and enters - rows[-1][0] < ramp:
+            rows[-1] = (rows[-1][0] + enters) / 2, after
+        elif after:
+            rows.append((enters, after))
+    places, regime = np.array(rows).T
+    return np.column_stack([galerkin.coordinates(places)[:, 0], regime])
