@@ -1,0 +1,169 @@
+"""Curves of folds, period doublings and torus points of a map, in two parameters.
+
+The point's equations are augmented by one condition on its critical multipliers (Kuznetsov 2004, section 10.3).
+"""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Self
+
+import numpy as np
+import scipy.linalg as la
+
+from contfish.continuation.curve import Curve, sensitivity
+from contfish.continuation.curves.following import Follower
+from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.newton import by_field
+from contfish.continuation.steady import SteadyProblem, isolated_node
+from contfish.continuation.system import Event, EventTests, Node, Place
+from contfish.linear.matrices import Dense, Solvable
+from contfish.records import End, PointRecord
+
+KINDS = ("fold", "period-doubling", "torus")
+
+_NEAR = 0.5  # multipliers this close to the critical one may meet it, so the condition is their product
+_STEP = 1e-6  # of differences, relative
+_MET = 1e-6  # how close to 1 the cosine of a torus point's angle is at a strong resonance
+
+
+class MapCurve:
+    """A PlaneProblem. Its unknowns are those of the point, and the position of q."""
+
+    def __init__(self, steady: SteadyProblem, plane: ParameterPlane, kind: str, near: Sequence[PointRecord]) -> None:
+        """The points that are `near` give the sizes of the fields."""
+        self.steady, self.plane, self.kind, self.position = steady, plane, kind, len(steady.fields)
+        self.fields = np.append(steady.fields, steady.fields.max() + 1)
+        sizes = np.max([by_field(steady.restore(point)[1][:-1], steady.fields) for point in near], axis=0)
+        sizes = np.where(sizes > 1e-12 * sizes.max(), sizes, sizes.max() or 1.0)
+        self.scales = np.append(sizes[steady.fields], 1 / 3)
+        self._held = lru_cache(maxsize=8)(self._at_position)
+        self._mode: np.ndarray | None = None
+
+    def residual(self, u: np.ndarray, p: float) -> np.ndarray:
+        return np.append(self._held(u[-1]).residual(u[:-1], p), self._condition(u, p))
+
+    def jacobian(self, u: np.ndarray, p: float) -> Dense:
+        steps = np.diag(_STEP * np.maximum(np.abs(u), 1e-2 * self.scales))
+        whole = np.empty((len(u), len(u)))
+        whole[:-1, :-1] = self._held(u[-1]).jacobian(u[:-1], p).dense()
+        whole[:, -1] = (self.residual(u + steps[-1], p) - self.residual(u - steps[-1], p)) / (2 * steps[-1, -1])
+        for i, step in enumerate(steps[:-1]):
+            whole[-1, i] = (self._condition(u + step, p) - self._condition(u - step, p)) / (2 * step[i])
+        return Dense(whole)
+
+    @np.errstate(all="ignore")
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+        """The tests are for a turn of q, for a cusp, and for each wanted value of q."""
+        u, p, limits = x[:-1], float(x[-1]), self.plane.limits
+        slope = jacobian.solve(sensitivity(self.residual, u, p, limits))[-1] * limits.width
+        tests = [slope / (1 + slope**2), self._bend(u, p) if self.kind == "fold" else 0.0]
+        tests += [u[-1] - self.plane.position(q) for q in self.plane.wanted]
+        return EventTests(np.nan_to_num(tests), np.array([1e-5, 0.0, *[1e-12] * len(self.plane.wanted)]))
+
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+        if 1 in vanishing:
+            return Event("cusp", (1,))
+        return Event("at" if max(vanishing, default=0) else "regular", vanishing)
+
+    def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
+        """A curve ends at the states' bounds, at those of q, and where a torus point's multipliers turn real."""
+        u, p, bounds = x[:-1], float(x[-1]), self.plane.bounds
+        q = self.plane.value(u[-1])
+        inside = min(q - bounds.low, bounds.high - q) / bounds.typical(bounds.clip(q))
+        valid = self._held(u[-1]).margin(np.delete(x, -2), np.delete(scale, -2))
+        return float(min(inside, valid, self._from_resonance(u, p)))
+
+    def bound_at(self, record: PointRecord) -> End:
+        if record.parameters[self.plane.q] in (self.plane.bounds.low, self.plane.bounds.high):
+            return End.RANGE
+        x = self.restore(record)[1]
+        return End.RESONANCE if self._from_resonance(x[:-1], float(x[-1])) < _MET else End.STATE_BOUND
+
+    def end(self, node: Node, record: PointRecord) -> End | None:
+        return None
+
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+        held, u = self._at(self.plane.snapped(self.plane.value(node.u[-1]))), node.u[:-1]
+        point = isolated_node(held, u, node.p)
+        steady = held.reading(point.x, point.jacobian)
+        critical = self._critical(steady.spectrum + 1)[: 2 if self.kind == "torus" else 1]
+        return replace(held.record(point, steady, Event(tests=tuple(critical.tolist()))), kind=event.kind)
+
+    def refined(self, node: Node, record: PointRecord) -> Self | None:
+        return None
+
+    def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
+        return x
+
+    def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
+        p, q = (record.parameters[name] for name in (self.plane.p, self.plane.q))
+        return self, np.append(self.steady.restore(record)[1][:-1], [self.plane.position(q), p])
+
+    def _at_position(self, position: float) -> SteadyProblem:
+        return self._at(self.plane.value(position))
+
+    def _at(self, q: float) -> SteadyProblem:
+        """The points along p, at this q. A step may pass its bound, before it is cut back."""
+        held = copy(self.steady)
+        held.at = lru_cache(maxsize=4)(lambda p: self.steady.operator({self.plane.p: p, self.plane.q: q}))
+        return held
+
+    def _multipliers(self, u: np.ndarray, p: float) -> np.ndarray:
+        held = self._held(u[-1])
+        return held.reading(np.append(u[:-1], p), held.jacobian(u[:-1], p)).spectrum + 1
+
+    def _critical(self, values: np.ndarray) -> np.ndarray:
+        """The indices of a torus point's pair or else, nearest first, of the multipliers that are about 1 or −1."""
+        if self.kind != "torus":
+            gaps = np.abs(values - (1 if self.kind == "fold" else -1))
+            return np.argsort(gaps)[: max(1, (gaps < _NEAR).sum())]
+        pairs = np.transpose(np.triu_indices(len(values), 1))
+        products, means = values[pairs].prod(axis=1), values[pairs].mean(axis=1)
+        return pairs[(np.abs(products - 1) + np.abs(means - np.clip(means.real, -1, 1))).argmin()]
+
+    def _condition(self, u: np.ndarray, p: float) -> float:
+        values = self._multipliers(u, p)
+        critical = values[self._critical(values)]
+        if self.kind == "torus":
+            return float(critical.prod().real - 1)
+        return float((critical - (1 if self.kind == "fold" else -1)).prod().real)
+
+    def _from_resonance(self, u: np.ndarray, p: float) -> float:
+        if self.kind != "torus":
+            return np.inf
+        values = self._multipliers(u, p)
+        return float(1 - abs(values[self._critical(values)].mean()))
+
+    def _bend(self, u: np.ndarray, p: float) -> float:
+        """wᵀF''(v, v), for the null vectors v and w of the Jacobian J. The adjugate of J, ±vwᵀ, gives w its sign."""
+        jacobian, sizes = partial(self._held(u[-1]).jacobian, p=p), self.scales[:-1]
+        matrix = jacobian(u[:-1]).dense() * sizes / sizes[:, None]
+        if not np.isfinite(matrix).all():
+            return np.nan
+        left, _, right = la.svd(matrix)
+        sense = 1.0 if self._mode is None else np.sign(right[-1] @ self._mode)
+        self._mode = v = sense * right[-1]
+        w = sense * np.sign(la.det(left) * la.det(right)) * left[:, -1]
+        step = 1e-4 * v * sizes
+        return float(w / sizes @ (jacobian(u[:-1] + step) @ step - jacobian(u[:-1] - step) @ step) / 2e-8)
+
+
+@dataclass(frozen=True)
+class MapFollower(Follower):
+    steady: Callable[[str, PointRecord], SteadyProblem]
+    """Gives the fixed or periodic points along a parameter that are like a given one."""
+
+    def opened(self, plane: ParameterPlane, start: PointRecord) -> Place:
+        """It is solved at the start's value of the second parameter, unless the curve runs along that value."""
+        problem = MapCurve(self.steady(plane.p, start), plane, self.follow, [start])
+        curve, x = Curve(problem, plane.limits, problem.scales), problem.restore(start)[1]
+        tangent = curve.node(x, np.random.default_rng(0).standard_normal(len(x)) * curve.scale).tangent
+        kept = -2 if plane.p == self.plane.p and plane.limits.low < x[-1] < plane.limits.high else -1
+        across = abs(tangent[kept]) > 1e-3 * curve.scale[kept]
+        node = curve.node(curve.correct(x, curve.scale * np.eye(len(x))[kept] if across else tangent), tangent)
+        return Place(problem, node.x, node.tangent)
+
+    def along(self, points: Sequence[PointRecord], name: str) -> MapCurve:
+        return MapCurve(self.steady(name, points[0]), replace(self.plane, p=name), self.follow, points)

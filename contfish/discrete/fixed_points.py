@@ -1,0 +1,66 @@
+"""Fixed points, as the steady states of the model's flow with the stability of a map."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from contfish.continuation.system import Event, EventTests, Node
+from contfish.continuation.totals import Holding
+from contfish.discrete import multipliers
+from contfish.discrete.multipliers import Roles
+from contfish.discrete.rewriting import as_rates
+from contfish.linear.matrices import Matrix, Solvable
+from contfish.model.specification import Specification
+from contfish.records import PointRecord
+from contfish.singular.rewriting import eased, linear_controls, with_shares, without_zeros
+from contfish.singular.steady import SingularProblem
+from contfish.space.discretization import Discretization
+from contfish.space.interval.meshing import first_space
+from contfish.space.maxima import check_maxima
+from contfish.steady.problem import ModelProblem, Settings
+from contfish.steady.totals import totals_of
+
+
+class FixedPointProblem(ModelProblem):
+    """Its `space` is that of the model `as_rates`."""
+
+    @cached_property
+    def roles(self) -> Roles:
+        return Roles.of(self.space.spec, self.space.spec)
+
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+        """Each conserved total has a multiplier 1, which is left out."""
+        if not self.settings.stability:
+            return EventTests()
+        galerkin = self.galerkin(float(x[-1]))
+        matrix = galerkin.free.jacobian(x[:-1]) if isinstance(galerkin, Holding) else cast(Matrix, jacobian)
+        values = multipliers.multipliers(matrix.dense()[None], self.roles, 1 - galerkin.discount)
+        return multipliers.stability(np.delete(values, np.argsort(np.abs(values - 1))[: self.held]), self.roles)
+
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+        return multipliers.crossing(reading, vanishing, turn)
+
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+        record = super().record(node, reading, event)
+        return replace(record, arrays={**record.arrays, **multipliers.stored(reading)})
+
+
+class SingularFixedPointProblem(FixedPointProblem, SingularProblem):
+    """With linear controls. Each one's share is decided within the period, by its switching function."""
+
+    @cached_property
+    def roles(self) -> Roles:
+        return Roles.of(self._eased.spec, self.space.spec)
+
+
+def fixed_point_problem(spec: Specification, settings: Settings, inside: Mapping[str, float]) -> FixedPointProblem:
+    """`inside` has a value of the parameter at which to look for conserved totals."""
+    flow = without_zeros(as_rates(spec), settings.parameter)
+    space = first_space(eased(flow))
+    check_maxima(space.at({}))
+    if linear_controls(flow):
+        return SingularFixedPointProblem(Discretization(with_shares(flow), space.mesh), settings, space)
+    return FixedPointProblem(space, replace(settings, totals=totals_of(space, inside)))
