@@ -49,8 +49,10 @@ def monte_carlo(
     file: File,
     progress: Progress,
 ) -> Ensemble:
+    """Without noise there is one path, whatever is asked for."""
     model, tolerance = checked_ode(model, "simulate"), arguments.tolerance(tolerance, TOLERANCE)
-    count, seed = paths_and_seed(model, paths, seed)
+    count, seed = paths_and_seed(paths, seed)
+    count = count if is_noisy(model.spec, model.parameters) else 1
     experiment = experiment_of(model, start, control, policy, time, times, seed, tolerance)
     question = Question(experiment, limits.watched(model, limit, limits.ALLOWANCE * max(tolerance, TOLERANCE)))
     settings: dict[str, Any] = {"control": described_control(control), "policy": policy.label if policy else None}
@@ -67,12 +69,11 @@ def monte_carlo(
     return Ensemble(record, model)
 
 
-def paths_and_seed(model: Model, paths: Any, seed: Any) -> tuple[int, int]:
-    """Without noise there is one path, whatever is asked for."""
+def paths_and_seed(paths: Any, seed: Any) -> tuple[int, int]:
     count, seed = arguments.count(PATHS if paths is None else paths, "paths", 2), arguments.count(seed or 0, "seed", 0)
     if count > _MOST_PATHS:
         raise InputError(f"paths: at most {_MOST_PATHS:,} are supported. Average over several seeds.")
-    return count if is_noisy(model.spec, model.parameters) else 1, seed
+    return count, seed
 
 
 def experiment_of(

@@ -21,10 +21,13 @@ class Passage:
     """None if the condition never holds."""
     margin: float
     """Its least margin over the run: negative if it ever holds."""
+    first: float
+    size: float
+    """Its margin at the start, and the greatest magnitude of that over the run."""
 
 
 @np.errstate(all="ignore")
-def passage(run: Run, name: str, condition: Condition, horizon: float | None) -> Passage:
+def passage(run: Run, name: str, condition: Condition, to_horizon: bool) -> Passage:
     """The run's closed loop must watch the condition under this name. It is followed along each step's interpolant."""
     flow = run.flow
     key = margin_name(name) + (".min" if flow.space.spec.domain else "")
@@ -35,8 +38,8 @@ def passage(run: Run, name: str, condition: Condition, horizon: float | None) ->
         return np.where(np.isnan(found), np.inf, found)
 
     if condition.at_horizon:
-        last = float(margins(np.array([run.t]))[0]) if run.t == horizon else np.inf
-        return Passage(run.t if last < 0 else None, last)
+        last = float(margins(np.array([run.t]))[0]) if to_horizon and not run.stop else np.inf
+        return Passage(run.t if last < 0 else None, last, last, float(np.abs(run.sizes[:-1]).max()))
     steps = np.array(run.times)
     t = np.append(steps[:-1, None] + np.diff(steps)[:, None] * _PER_STEP, run.t)
     t = np.union1d(t[:: 1 + len(t) // _MOST_SAMPLES[min(flow.space.spec.dimension, 2)]], run.t)
@@ -50,12 +53,13 @@ def passage(run: Run, name: str, condition: Condition, horizon: float | None) ->
             more = np.sort((low[:, None] + (high - low)[:, None] * _ZOOM).ravel())
             t, kept = np.unique(np.append(t, more), return_index=True)
             found = np.append(found, margins(more))[kept]
-    if not (least := float(found.min())) < 0:
-        return Passage(None, least)
+    extent = float(found.min()), float(found[0]), float(np.abs(found[np.isfinite(found)]).max(initial=0.0))
+    if not found.min() < 0:
+        return Passage(None, *extent)
     first = int(np.argmax(found < 0))
     before, after = t[max(first - 1, 0)], t[first]
     for _ in range(11 if first else 0):
         inner = before + (after - before) * _ZOOM
         first = 1 + int(np.argmax(np.append(margins(inner[1:-1]) < 0, True)))
         before, after = inner[first - 1 : first + 1]
-    return Passage(float(after), least)
+    return Passage(float(after), *extent)

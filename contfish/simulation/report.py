@@ -48,13 +48,11 @@ def path_record(spec: Specification, outcome: ConvergedRun, origin: Origin) -> P
     return replace(record, arrays=flow.frame.arrays if spec.region else {}, warnings=notes)
 
 
-def with_passages(
-    record: PathRecord, run: Run, conditions: Mapping[str, Condition], horizon: float | None
-) -> PathRecord:
+def with_passages(record: PathRecord, run: Run, conditions: Mapping[str, Condition], to_horizon: bool) -> PathRecord:
     """With the first time at which the limit holds, and at which each constraint is broken."""
     measures, series, notes = dict(record.measures), dict(record.series), list(record.warnings)
     for name, condition in conditions.items():
-        time = passage(run, name, condition, horizon).time
+        time = passage(run, name, condition, to_horizon).time
         if name == LIMIT:
             measures |= {"limit_risk": float(time is not None), "limit_risk_standard_error": 0.0}
             measures |= {} if time is None else {"limit_time": time}

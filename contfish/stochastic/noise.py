@@ -5,13 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.expressions.tree import names
-from contfish.model.specification import Specification
+from contfish.model.expressions.rewriting import ZERO, call, replaced
+from contfish.model.expressions.tree import Expression, Name, names
+from contfish.model.specification import DOMAIN, Specification
 
 
 def is_noisy(spec: Specification, parameters: Mapping[str, float]) -> bool:
-    """Whether a noise differs from 0 at these parameters, at any of many values of what else it depends on."""
+    """Whether a noise, or what a shock does, differs from 0 at these parameters, at any of many values of what else it depends on."""
     noises = [state.noise for state in spec.states.values() if state.noise]
+    calm: dict[Expression, Expression] = {Name(shock): ZERO for shock in spec.shocks}
+    sources = [state.sources[DOMAIN] for state in spec.states.values()] if calm else []
+    noises += [call("-", source, replaced(source, calm)) for source in sources]
     random = np.random.default_rng(0)
     others = sorted({name for noise in noises for name in names(noise)} - {*parameters})
     trials = {name: random.choice([-1, 1, 1], 512) * 10 ** random.uniform(-12, 12, 512) for name in others}

@@ -10,6 +10,7 @@ from rich.text import Text
 from contfish.records import PathRecord
 from contfish.records.path import switching_stocks
 from contfish.views import documents, quantities
+from contfish.views.text import simulations
 from contfish.views.text.grid import Column, TextTable
 
 TITLES = {"hjb": "HJB", "density": "Density", "ensemble": "Ensemble"}
@@ -20,7 +21,7 @@ _ESTIMATES = {
     "undiscounted": "undiscounted",
     "difference": "value less the other policy's",
     "extinction_risk": "extinction risk",
-    "limit_risk": "risk of the limit",
+    "limit_risk": "risk that {limit}",
 }
 _STATISTICS = {"mean": "", "sd": ".sd", "5%": ".q05", "median": ".q50", "95%": ".q95"}
 
@@ -28,6 +29,7 @@ _STATISTICS = {"mean": "", "sd": ".sd", "5%": ".q05", "median": ".q50", "95%": "
 def summary(record: PathRecord) -> RenderableType:
     return Group(
         Text(f"{TITLES[record.kind]} {record.label}: {record.reason}", "bold"),
+        *map(Text, (*simulations.players(record), *simulations.tuning(record))),
         *_grids(record),
         *(Text(f"Warning: {warning}", "yellow") for warning in record.warnings),
     )
@@ -66,7 +68,8 @@ def _grids(record: PathRecord) -> Iterator[TextTable]:
         [
             Column(
                 "from the start",
-                [_ESTIMATES[name] for name in shown] + ["switching stock"] * len(stocks),
+                [_ESTIMATES[name].format(limit=record.origin.settings.get("limit")) for name in shown]
+                + ["switching stock"] * len(stocks),
                 numeric=False,
             ),
             Column(

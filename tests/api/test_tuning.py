@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
+from scipy.stats import norm
 
 import contfish as cf
 
@@ -84,14 +86,76 @@ def test_a_constant_on_an_interval_meets_the_tolerance():
         (FISHERY, {"control": {"E": "a * x"}, "vary": {"b": (0, 1)}}, "vary: unknown parameter 'b'"),
         (FISHERY, {"control": {"E": "a * x + b"}, "vary": {"a": (0, 1)}}, "unknown name 'b'"),
         (FISHERY, {"control": {"E": "x"}, "vary": {"x": (0, 1)}}, "vary: unknown parameter 'x'"),
-        (FISHERY, {"control": {"E": "a"}, "vary": {"a": (0, 1)}, "maximize": "x"}, "of its own"),
         (FISHERY, {"control": {"E": "a"}, "vary": {"a": (1, 0)}}, "is no range"),
         (FISHERY, {"vary": {}}, "give each constant"),
         (cf.load("logistic_proportional"), {"vary": {"p": (0, 1)}}, "say what to maximize"),
         (cf.load("logistic_proportional"), {"vary": {"p": (0, 1)}, "maximize": "hh"}, "^maximize: unknown name"),
-        (cf.load("logistic_noise"), {"vary": {"r": (0.1, 1)}, "maximize": "x"}, "noise"),
+        (FISHERY, {"control": {"E": "a"}, "vary": {"a": (0, 1)}, "risk": 0.1}, "chance of a limit"),
+        (FISHERY, {"control": {"E": "a"}, "vary": {"a": (0, 1)}, "limit": "x < 0.1", "risk": 5}, "0.05 for 5%"),
+        (
+            cf.load("logistic_noise"),
+            {"vary": {"r": (0.1, 1)}, "maximize": "x", "limit": "x < 0.1", "risk": 1e-4},
+            "at least 100,000 paths",
+        ),
     ],
 )
 def test_bad_input_is_refused(model, options, message):
     with pytest.raises(cf.InputError, match=message):
         cf.tune(model, time=1, **options)
+
+
+def test_maximize_sets_an_objective_aside():
+    """The catch a·x less the stock's fall is greatest at the same share as without the objective."""
+    model = cf.Model(extends=FISHERY, objective={"discount": 0.3, "profit": "sqrt(E)", "horizon": 5, "salvage": "x"})
+    path = cf.tune(model, control={"E": "a * x"}, vary={"a": (0, 1)}, maximize="E")
+    assert (path.parameters["a"], path.value) == pytest.approx((0.7972940034, 1.6058896362), rel=1e-6)
+
+
+@pytest.mark.slow
+def test_without_noise_a_limit_is_never_reached():
+    """From 0.75 the stock falls towards 1 − a, and is 0.6 at t = 5 for the root of its closed form."""
+    exact = brentq(lambda a: (1 - a) / (1 + ((1 - a) / 0.75 - 1) * np.exp(-5 * (1 - a))) - 0.6, 0.3, 0.6)
+    options = {"control": {"E": "a * x"}, "time": 5, "limit": "x < 0.6", "risk": 0}
+    path = cf.tune(FISHERY, vary={"a": (0, 1)}, **options)
+    assert path.parameters["a"] == pytest.approx(exact, rel=1e-5)
+    assert not path["limit.risk"].any()
+    assert "The loss against the best policy is not known: model, controls.E" in path.reason
+    with pytest.raises(cf.ComputationError, match=r"keep clear of the limit. The nearest, a = 0\.5, give a breach"):
+        cf.tune(FISHERY, vary={"a": (0.5, 1)}, **options)
+
+
+GOMPERTZ = cf.Model(
+    parameters={"sigma": 0.2},
+    states={"x": {"rate": "x * (0.5 - 0.3 * log(x)) - h", "noise": "sigma * x", "min": 0, "initial": 1}},
+    controls={"h": {"min": 0}},
+    objective={"discount": 0.05, "profit": "log(h)"},
+)
+
+
+def test_with_noise_the_best_share_of_a_gompertz_stock_is_found_and_loses_nothing():
+    """With a log utility the best of all policies takes the share ρ + b."""
+    found = cf.tune(GOMPERTZ, control={"h": "s * x"}, vary={"s": (0.01, 1)}, paths=256)
+    measures = found._record.measures
+    assert found.parameters["s"] == pytest.approx(0.35, rel=max(measures["parameter_error"], 1e-3))
+    assert measures["relative_loss"] < 1e-5
+
+
+@pytest.mark.slow
+def test_a_cap_on_the_risk_gives_the_share_of_the_first_passage_law_and_its_loss():
+    """For geometric growth a share s is worth ln(s)/ρ − s/ρ² and a constant, and the best is ρ."""
+    model = cf.Model(extends=GOMPERTZ, states={"x": {"rate": "0.1 * x - h"}}, objective={"discount": 0.1})
+
+    def risk(share):
+        drift, depth, spread = 0.08 - share, np.log(2), 0.2 * np.sqrt(10)
+        mirrored = np.exp(-50 * drift * depth) * norm.cdf((10 * drift - depth) / spread)
+        return norm.cdf((-depth - 10 * drift) / spread) + mirrored
+
+    options = {"control": {"h": "s * x"}, "limit": "x < 0.5 and t < 10", "paths": 4000}
+    found = cf.tune(model, vary={"s": (0.01, 0.5)}, risk=0.1, **options)
+    share, measures = found.parameters["s"], found._record.measures
+    assert 0.099 < found.limit_risk <= 0.1
+    assert share == pytest.approx(brentq(lambda s: risk(s) - 0.1, 0.01, 0.5), rel=3 * measures["parameter_error"])
+    assert measures["parameter_error"] < 0.05
+    assert measures["loss"] == pytest.approx(10 * np.log(0.1 / share) - 100 * (0.1 - share), abs=5e-3)
+    with pytest.raises(cf.ComputationError, match=r"risk of the limit at 0\.1 or less. The nearest, s = 0\.2,"):
+        cf.tune(model, vary={"s": (0.2, 0.5)}, risk=0.1, **options)

@@ -83,7 +83,7 @@ def test_on_a_domain_a_limit_holds_if_it_does_anywhere():
         ({"limit": "y < 1"}, "limit: unknown name 'y'"),
         ({"limit": 0.2}, "expected a condition"),
         ({"times": [1, 30], "time": 20}, "30 lies beyond the end"),
-        ({"times": [-1]}, "starts at 0"),
+        ({"times": [-1]}, "begins at t = 0"),
     ],
 )
 def test_bad_input_is_refused(options, message):

@@ -1,12 +1,10 @@
 """Read what a simulation is to watch for, and the times at which it is to report."""
 
-from collections.abc import Iterable
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from contfish.api.inputs import arguments
+from contfish.api.inputs.times import read_times
 from contfish.errors import InputError
 from contfish.model.expressions.tree import names
 from contfish.model.model import Model
@@ -14,7 +12,6 @@ from contfish.simulation.conditions import LIMIT, Condition, breaches, is_inequa
 
 ALLOWANCE = 10
 """A constraint counts as broken by so many times the tolerance: a policy that rests on it is no more accurate."""
-_MOST_TIMES = 100_000
 
 
 def watched(model: Model, limit: Any, allowance: float) -> dict[str, Condition]:
@@ -41,12 +38,7 @@ def reported_times(times: Any, end: float | None) -> np.ndarray | None:
     """Rising, each once, and none beyond the run's `end`, if it has one."""
     if times is None:
         return None
-    listed = [times] if isinstance(times, Real | str) or not isinstance(times, Iterable) else list(times)
-    if not 0 < len(listed) <= _MOST_TIMES:
-        raise InputError(f"times: give from 1 to {_MOST_TIMES:,} of them, and not {len(listed):,}.")
-    found = np.unique([arguments.number(each, "times") for each in listed])
-    if found[0] < 0:
-        raise InputError(f"times: a run starts at 0, so it has no time {found[0]:g}.")
+    found = np.unique(read_times(times))
     if end is not None and found[-1] > end * (1 + 1e-12):
         raise InputError(f"times: {found[-1]:g} lies beyond the end of the run, {end:g}.")
     return found if end is None else np.minimum(found, end)

@@ -10,6 +10,7 @@ import numpy as np
 from contfish.api.diffusions import Control, checked_ode, described_control, diffusion_of, start_of
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartStates, described
+from contfish.api.inputs.variants import variant, with_constants
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch
 from contfish.api.results.policies import Policy
@@ -46,6 +47,7 @@ def hjb(  # type: ignore[misc]
     at: float | Iterable[float] | Mapping[str, Any] | None = None,
     method: str = "monotone",
     grid: Mapping[str, Any] | None = None,
+    cooperative: bool = False,
     tolerance: float | None = None,
     file: File = None,
     progress: Progress = None,
@@ -59,7 +61,13 @@ def hjb(  # type: ignore[misc]
     each value of `at`. `grid={"X": (0, "2 * K", 75), "t": 150}` fixes the ends and the cells of an even grid, and its
     time steps; `method="crank-nicolson"` takes that scheme on it.
     """
-    model, tolerance = checked_ode(model, "hjb", 2), arguments.tolerance(tolerance, TOLERANCE)
+    model = checked_ode(variant(model, cooperative=cooperative), "hjb", 2)
+    if model.spec.discrete:
+        from contfish.api.periods.bellman import bellman
+
+        asked: dict[str, Any] = {"control": control, "vary": vary, "at": at, "method": method, "grid": grid}
+        return bellman(model, start, **asked, tolerance=tolerance, file=file, progress=progress)
+    tolerance = arguments.tolerance(tolerance, TOLERANCE)
     if not isinstance(method, str) or method not in uniform.METHODS:
         advice = suggestion(str(method), uniform.METHODS) or f" There are: {', '.join(uniform.METHODS)}."
         raise InputError(f"method: unknown method {method!r}.{advice}")
@@ -117,7 +125,7 @@ def _traced(
 ) -> Branch:
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise InputError("vary: expected one parameter and its range, as in {'sigma': (0, 0.4)}.")
-    ((name, ends),) = vary.items()
+    ((name, ends),), model = vary.items(), with_constants(model, control, ranges=vary)
     name = arguments.parameter(name, model.parameters, model.spec.source)
     limits = Range(*arguments.limits(name, ends))
     course, notes = BranchPlan(limits, arguments.wanted(name, at, (limits.low, limits.high))), []

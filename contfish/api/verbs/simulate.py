@@ -96,11 +96,15 @@ def simulate(
     model = variant(model, cooperative=cooperative)
     if not isinstance(sources.checked(model, "simulate"), Model):
         raise InputError("simulate: Equations have no time; it takes a Model.")
+    asked: dict[str, Any] = {"control": control, "policy": policy, "against": against, "limit": limit}
+    asked |= {"time": time, "times": times, "paths": paths, "seed": seed, "tolerance": tolerance}
+    if model.spec.discrete:
+        from contfish.api.periods.simulate import simulate_periods
+
+        return simulate_periods(model, start, **asked, file=file, progress=progress)
     if is_noisy(model.spec, model.parameters) or isinstance(policy, Policy) or against is not None:
         from contfish.api.ensembles import monte_carlo
 
-        asked: dict[str, Any] = {"control": control, "policy": policy, "against": against, "limit": limit}
-        asked |= {"time": time, "times": times, "paths": paths, "seed": seed, "tolerance": tolerance}
         return monte_carlo(model, start, **asked, file=file, progress=progress)
     tolerance = sources.tolerance_for(model, tolerance, TOLERANCE)
     job = SimulationRequest.of(model, start, control, policy, limit, time, times, tolerance)
@@ -161,7 +165,7 @@ class SimulationRequest:
         spec, tolerance = self.model.spec, self.settings["tolerance"]
         outcome = converged(self.setup, self.end, tolerance, say, 0.0 if self.times is None else self.times[-1])
         record = path_record(spec, outcome, origin)
-        record = with_passages(record, outcome.run, self.conditions, _given_end(self.model, None))
+        record = with_passages(record, outcome.run, self.conditions, self.end == _given_end(self.model, None))
         accounts = {name: converged(setup, self.end, tolerance, say) for name, setup in self.accounts.items()}
         return with_players(record, spec, accounts) if accounts else record
 
@@ -189,6 +193,11 @@ def end_of(model: Model, time: Any) -> float | None:
         source = model.spec.source
         raise InputError(f"time: it is needed, since {source} has no positive discount that would end the run.")
     return end
+
+
+def has_own_end(model: Model) -> bool:
+    """Whether its value needs no `time`."""
+    return _given_end(model, None) is not None or _is_discounted(model)
 
 
 def _given_end(model: Model, time: Any) -> float | None:

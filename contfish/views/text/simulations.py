@@ -1,6 +1,7 @@
 """A simulation as text for a console."""
 
 import math
+from collections.abc import Iterator
 
 from rich.console import Group, RenderableType
 from rich.text import Text
@@ -21,12 +22,36 @@ def summary(record: PathRecord) -> RenderableType:
         for heading, i in (("start", 0), ("end", -1))
     ]
     forms = {"value": "Value: {:.8g}", "error": "Estimated relative error: {:.1e}"}
-    forms["parameter_error"] = "Estimated relative error of the constants: {:.1e}"
-    tuned = [f"{name} = {record.parameters[name]:.8g}" for name in origin.settings.get("ranges", ())]
     return Group(
         Text(f"Simulation {record.label}: {record.reason}", "bold"),
-        *([Text(f"Best constants: {', '.join(tuned)}")] if tuned else []),
         *(Text(form.format(measures[n])) for n, form in forms.items() if math.isfinite(measures.get(n, math.nan))),
+        *map(Text, (*_limit(record), *players(record), *tuning(record))),
         TextTable([Column("quantity", names, numeric=False), *ends]),
         *(Text(f"Warning: {warning}", "yellow") for warning in record.warnings),
     )
+
+
+def tuning(record: PathRecord) -> Iterator[str]:
+    """The best constants of a rule, and what it loses."""
+    measures, settings = record.measures, record.origin.settings
+    if tuned := [f"{name} = {record.parameters[name]:.8g}" for name in settings.get("ranges", ())]:
+        within = f" for a risk of at most {settings['risk']:g}" if "risk" in settings else ""
+        yield f"Best constants{within}: {', '.join(tuned)}"
+    if "parameter_error" in measures:
+        yield f"Estimated relative error of the constants: {measures['parameter_error']:.1e}"
+    if "loss" in measures:
+        share = f", or {100 * measures['relative_loss']:.3g}%" if "relative_loss" in measures else ""
+        loss = f"{measures['loss']:.5g} ± {measures['loss_error']:.1g}"
+        yield f"Loss against the best policy: {loss}{share} of its value {measures['best_value']:.8g}"
+
+
+def players(record: PathRecord) -> Iterator[str]:
+    for name, value in record.measures.items():
+        if name.startswith("players."):
+            yield f"Value for {name.removeprefix('players.')}: {value:.8g}"
+
+
+def _limit(record: PathRecord) -> Iterator[str]:
+    if limit := record.origin.settings.get("limit"):
+        time = record.measures.get("limit_time")
+        yield f"The limit {limit} " + ("never holds." if time is None else f"first holds at t = {time:.8g}.")
