@@ -90,6 +90,8 @@ def _times(run: Run) -> np.ndarray:
         even, dense[np.abs(dense - even[np.rint(parts * dense / (run.t or 1)).astype(int)]) > 1e-7 * dense]
     )
     beside = (np.array(run.breaks)[:, None] * (1 + 2 * BLUR * np.array([-1, 1]))).ravel()
+    timed = any(used == {TIME} for _, used in run.flow.setup.labels)  # it may end on a jump
+    beside = np.append(beside, [run.t * (1 - 2 * BLUR)] * timed)
     return np.union1d(smooth[~np.isin(smooth, run.breaks)], [*beside[beside < run.t], run.t])
 
 

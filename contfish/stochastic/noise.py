@@ -11,7 +11,7 @@ from contfish.model.specification import DOMAIN, Specification
 
 
 def is_noisy(spec: Specification, parameters: Mapping[str, float]) -> bool:
-    """Whether a noise, or what a shock does, differs from 0 at these parameters, at any of many values of what else it depends on."""
+    """Whether a noise or a shock has an effect at these parameters, at any of many values of all else."""
     noises = [state.noise for state in spec.states.values() if state.noise]
     calm: dict[Expression, Expression] = {Name(shock): ZERO for shock in spec.shocks}
     sources = [state.sources[DOMAIN] for state in spec.states.values()] if calm else []

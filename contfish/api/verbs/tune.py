@@ -14,7 +14,7 @@ from contfish.api.recording import File, Progress, recording
 from contfish.api.results.paths import Path
 from contfish.api.results.policies import Ensemble
 from contfish.api.verbs.simulate import TOLERANCE, SimulationRequest, end_of, setup_of
-from contfish.errors import InputError
+from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.model.specification import DOMAIN
 from contfish.records import PathRecord
