@@ -1,40 +1,39 @@
 """The verb `curve`."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
+from contfish.api.curves.followers import CONNECTIONS, check_kind, default_tolerance, follower_for
+from contfish.api.curves.starts import CurveStarts
 from contfish.api.inputs import arguments, sources
+from contfish.api.inputs.initial import StartValue, described
 from contfish.api.inputs.sources import Source
-from contfish.api.inputs.starts import Start, read_start, restored
-from contfish.api.recording import File, Progress, Recorder, recording
+from contfish.api.inputs.variants import Rules
+from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch, Diagram
+from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
-from contfish.api.verbs.steady_states import find_start
-from contfish.api.verbs.trace import check_resumable, check_within
+from contfish.api.verbs.cycles import read_cycle_start
+from contfish.api.verbs.trace import check_resumable
 from contfish.continuation.branches.leg import BranchPlan
-from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.curve import Range
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.curves.problem import BOGDANOV_TAKENS, CurveProblem
-from contfish.continuation.curves.steady import SteadyFollower
-from contfish.continuation.equations import Equations
 from contfish.continuation.system import Problem
-from contfish.errors import InputError, suggestion
-from contfish.records import BranchRecord, End, PointRecord
-
-_FOLLOWED = ("fold", "hopf")
+from contfish.errors import InputError
+from contfish.records import BranchRecord, PointRecord
 
 
 def curve(
-    model: Source | Point | Branch,
+    model: Source | Point | Branch | Path,
     follow: str,
     vary: Mapping[str, tuple[float, float]],
     *,
-    start: Point | Branch | None = None,
+    start: Point | Branch | Path | Mapping[str, StartValue] | None = None,
     parameters: Mapping[str, float | str] | None = None,
+    control: Rules = None,
+    cooperative: bool = False,
     at: Mapping[str, float | Iterable[float]] | None = None,
     stop: str | None = None,
     max_points: int = 2000,
@@ -42,19 +41,45 @@ def curve(
     file: File = None,
     progress: Progress = None,
 ) -> Diagram:
-    """Follow each `fold` or `hopf` point of the start's branch in two parameters.
+    """Follow a kind of bifurcation in two parameters.
 
-    `vary` gives their ranges, as in `{"rho": (0.001, 0.2), "c": (0.5, 2)}`; the branch is that in the first.
-    A start that is itself such a point is followed alone, a branch gives its events, and a curve is resumed.
-    The curves have their cusp, Bogdanov-Takens and Bautin points, and a point at each value in `at`, such
-    as `{"c": 1.1}`. The other arguments are those of `trace`, and hold for each curve.
+    Parameters
+    ----------
+    model : Model, Equations, Point, Branch or Path
+        What to solve. A result brings its own model, and is the start.
+    follow : str
+        `fold` or `hopf`, of steady states; `cycle-fold`, `period-doubling` or `torus`, of cycles; or `homoclinic` or
+        `heteroclinic`. A model with `next` has `fold`, `period-doubling` and `torus`.
+    vary : dict
+        The two ranges, as in `{"rho": (0.001, 0.2), "c": (0.5, 2)}`. The bifurcations are sought in the first.
+    start : Point, Branch, Path or dict, optional
+        A point of that kind is followed alone, a branch gives its events, and a curve is resumed. A Bogdanov-Takens
+        or a Bautin point gives the curve that sets out from it. States or a simulation lead to a cycle, as in `cycles`.
+    at : dict, optional
+        Values of either parameter at which each curve is to have a point, such as `{"c": 1.1}`.
+    parameters, control, cooperative, stop, max_points, tolerance, file, progress
+        As for `trace`. They hold for each curve.
+
+    Returns
+    -------
+    Diagram
+        A Branch for each curve, with its points of higher degeneracy as `events`. With none, it has a warning.
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> (folds,) = cf.curve(cf.load("shallow_lake"), "fold", {"b": (0.5, 0.9), "gamma": (0.2, 1.5)})
+    >>> [event.kind for event in folds.events]
+    ['cusp']
     """
-    begin = read_start("curve", model, start, parameters)
-    if follow not in _FOLLOWED:
-        raise InputError(f"follow: expected 'fold' or 'hopf', not {follow!r}.{suggestion(str(follow), _FOLLOWED)}")
+    wanted = vary if isinstance(vary, Mapping) else None
+    begin, motion = read_cycle_start(
+        model, start, parameters, "curve", control=control, ranges=wanted, cooperative=cooperative
+    )
+    check_kind(begin.source, follow)
     ranges = _ranges(vary, begin.source)
     plane = _plane(ranges, _wanted(at, ranges))
-    tolerance = sources.tolerance_for(begin.source, tolerance)
+    tolerance = sources.tolerance_for(begin.source, tolerance, default_tolerance(begin.source, follow))
     most, steps = arguments.count(max_points, "max_points"), sources.steps_for(begin.source)
     course = BranchPlan(plane.limits, (), arguments.condition(stop), most, steps=steps)
     settings = {
@@ -64,38 +89,44 @@ def curve(
         "stop": stop,
         "max_points": course.max_points,
         "tolerance": tolerance,
+        **({"start": described(motion)} if isinstance(motion, Mapping) else {}),
     }
 
     def header(source: Source) -> BranchRecord:
         return BranchRecord("curve", sources.origin_of(source, **settings), tuple(ranges))
 
-    if not isinstance(begin.source, Equations):
-        sources.without_noise(begin.source)  # which refuses linear controls
     given, curves = begin.given, list[Branch]()
     with recording(file, progress) as recorder:
-        if isinstance(given, Branch) and given._record.kind == "curve":
-            if (followed := given._record.origin.settings["follow"]) != follow:
-                raise InputError(f"{given.label}: it is a {followed} curve, and can be resumed only as one.")
+        if isinstance(given, Branch) and given._record.origin.settings.get("follow") == follow:
             check_resumable(given, "curve", ranges, begin.exact)
-            run = partial(_follower(begin.source, follow, plane, tolerance).beyond, given._record.points, course)
+            run = partial(follower_for(begin.source, follow, plane, tolerance).beyond, given._record.points, course)
             return Diagram([Branch(recorder.branch(header(begin.source), run), begin.source)])
-        points, notes = _starts(begin, follow, plane, tolerance, recorder)
-        recorder.warnings += notes
+        starts = _starts_of(follow)(begin, motion, follow, plane, tolerance, recorder.say)
+        points = starts.points()
+        recorder.warnings += starts.notes
         across = plane.p if isinstance(given, Branch) and given.varied == (plane.q,) else plane.q
         while points:
             first, source = points[0], sources.at_parameters(begin.source, points[0].parameters)
-            follower = _follower(source, follow, plane, tolerance)
+            follower = follower_for(source, follow, plane, tolerance)
             record = recorder.branch(header(source), partial(follower.through, first, course))
             curves.append(Branch(record, source))
             points = [point for point in points[1:] if not _holds(follower, record, point, across, given)]
-    return Diagram(curves, notes)
+    return Diagram(curves, starts.notes)
 
 
 def curve_problem(record: BranchRecord, source: Source, name: str, limits: Range) -> Problem:
     """The Problem that a finished curve solves, with the named parameter as its p."""
     settings = record.origin.settings
     plane = _plane({**settings["ranges"], name: (limits.low, limits.high)}, {})
-    return _follower(source, settings["follow"], plane, settings["tolerance"]).along(record.points, name)
+    return follower_for(source, settings["follow"], plane, settings["tolerance"]).along(record.points, name)
+
+
+def _starts_of(follow: str) -> type[CurveStarts]:
+    if follow not in CONNECTIONS:
+        return CurveStarts
+    from contfish.api.curves.connections import ConnectionStarts
+
+    return ConnectionStarts
 
 
 def _ranges(vary: Any, source: Source) -> dict[str, tuple[float, float]]:
@@ -116,75 +147,6 @@ def _wanted(at: Any, ranges: Mapping[str, tuple[float, float]]) -> dict[str, tup
 
 def _plane(ranges: Mapping[str, tuple[float, float]], at: Mapping[str, tuple[float, ...]]) -> ParameterPlane:
     return ParameterPlane(next(iter(ranges)), {name: Range(*ends) for name, ends in ranges.items()}, at)
-
-
-def _follower(source: Source, follow: str, plane: ParameterPlane, tolerance: float) -> Follower:
-    steady = cache(lambda name: sources.steady_problem(source, name, None, tolerance))
-    if isinstance(source, Equations):
-        return SteadyFollower(follow, plane, steady, CurveProblem)
-    from contfish.steady.curves import ModelCurve
-
-    return SteadyFollower(follow, plane, steady, ModelCurve)
-
-
-def _starts(
-    begin: Start, follow: str, plane: ParameterPlane, tolerance: float, recorder: Recorder
-) -> tuple[list[PointRecord], list[str]]:
-    """The points to follow, at the parameters that the caller has set, and reservations about their number."""
-    given, source = begin.given, begin.source
-    if isinstance(given, Branch) and given._record.kind != "branch":
-        raise InputError(f"{given.label}: it is a branch of cycles; curves start from steady states.")
-    if given is not None:
-        for name in set(plane.ranges) - set(given.varied if isinstance(given, Branch) else ()):
-            check_within(given.label, name, source.parameters[name], (plane.ranges[name].low, plane.ranges[name].high))
-    if isinstance(given, Point) and _is_critical(given, follow):
-        return [replace(given._record, parameters=source.parameters)], []
-    if isinstance(given, Branch):
-        points, notes = given._record.points, list[str]()
-        changed = {name: value for name, value in source.parameters.items() if points[0].parameters.get(name) != value}
-        points = tuple(replace(point, parameters={**point.parameters, **changed}) for point in points)
-    else:
-        points, notes = _steady_branch(begin, plane, tolerance, recorder)
-    events = [
-        point
-        for point in points
-        if point.kind == follow and all(r.low <= point.parameters[name] <= r.high for name, r in plane.ranges.items())
-    ]
-    if not events:
-        notes.append(f"the branch has no {follow} point within the ranges, so there is no curve to follow.")
-    return events, notes
-
-
-def _is_critical(point: Point, follow: str) -> bool:
-    on_curve = point._provenance.origin.settings.get("follow") == follow
-    return point.period is None and (point.kind in (follow, BOGDANOV_TAKENS) or on_curve)
-
-
-def _steady_branch(
-    begin: Start, plane: ParameterPlane, tolerance: float, recorder: Recorder
-) -> tuple[tuple[PointRecord, ...], list[str]]:
-    """The start's branch in the first parameter, with the second brought into its range."""
-    source, limits = begin.source, plane.limits
-    if (q := plane.bounds.clip(source.parameters[plane.q])) != source.parameters[plane.q]:
-        source = source.with_parameters({plane.q: q})
-    problem = sources.steady_problem(source, plane.p, limits, tolerance)
-    if begin.given is None:
-        recorder.say("finding a steady state to start from")
-        problem, x = problem.restore(find_start(source, plane.p, (limits.low, limits.high), tolerance))
-    else:
-        problem, x = restored(problem, begin)
-
-    def observe(position: int, point: PointRecord) -> None:
-        recorder.say(f"tracing the steady states: {plane.p} = {point.parameters[plane.p]:.6g}")
-
-    traced = trace_through(problem, x, BranchPlan(limits, steps=sources.steps_for(source)), observe)
-    notes = [
-        f"the steady states were traced only to {plane.p} = {point.parameters[plane.p]:.8g} ({end}); "
-        "there may be more curves beyond."
-        for end, point in zip(traced.ends, (traced.points[0], traced.points[-1]), strict=True)
-        if end in (End.STALLED, End.MAX_POINTS)
-    ]
-    return traced.points, notes
 
 
 def _holds(

@@ -9,6 +9,7 @@ import numpy as np
 
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
+from contfish.api.inputs.variants import variant
 from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
 from contfish.api.results.changes import Skiba
 from contfish.api.verbs.canonical_path import PathRequest, unfit
@@ -36,6 +37,7 @@ def skiba(
     until: StartStates,
     *,
     vary: Mapping[str, tuple[float, float]] | None = None,
+    cooperative: bool = False,
     tolerance: float | None = None,
     file: File = None,
     progress: Progress = None,
@@ -45,7 +47,13 @@ def skiba(
     Both are given as for `optimal_path`. With `vary`, such as {"b": (0.55, 0.72)}, each Skiba point is continued
     in that parameter. Finding no change is a result.
     """
-    family = _SkibaRequest(sources.checked(model, "skiba"), start, until, tolerance)
+    source = sources.checked(variant(model, cooperative=cooperative), "skiba")
+    if isinstance(source, Model) and source.spec.discrete:
+        from contfish.api.periods.skiba import skiba_in_periods
+
+        return skiba_in_periods(source, start, until, vary, tolerance, file, progress)
+    family = _SkibaRequest(source, start, until, tolerance)
+    model = family.job.model
     varied = _varied(model, vary)
     with recording(file, progress) as recorder:
         recorder.say("searching for steady states")

@@ -52,17 +52,24 @@ class ParameterPlane:
         near = _SNAP * self.bounds.typical(q) + 1e-13 * self.bounds.width
         return next((mark for mark in marks if abs(q - mark) < near), self.bounds.clip(q))
 
-    def dynamics(self, steady: SteadyProblem, p: float, q: float) -> Operator:
-        """A step may pass a bound of q before it is cut back, but the model is never evaluated there."""
+    def stencil(self, q: float) -> list[tuple[float, float]]:
+        """Weights, and values within the range, at which to evaluate the model in place of q.
+
+        A step may pass a bound b of q before it is cut back, but the model is never evaluated there. Instead
+        F(b + d) = 3F(b) − 3F(b − d) + F(b − 2d), which joins F at the bound with two derivatives.
+        """
         bound = self.bounds.clip(q)
         if bound == q:
-            return steady.operator({self.p: p, self.q: q})
-        inside = (self.bounds.clip(bound - i * (q - bound)) for i in range(3))
-        return _Extrapolated([steady.operator({self.p: p, self.q: value}) for value in inside])
+            return [(1.0, q)]
+        return [(weight, self.bounds.clip(bound - i * (q - bound))) for i, weight in enumerate(_WEIGHTS)]
+
+    def dynamics(self, steady: SteadyProblem, p: float, q: float) -> Operator:
+        inside = [steady.operator({self.p: p, self.q: value}) for _, value in self.stencil(q)]
+        return inside[0] if len(inside) == 1 else _Extrapolated(inside)
 
 
 class _Extrapolated:
-    """F(b + d) = 3F(b) − 3F(b − d) + F(b − 2d), which joins F at the bound b with two derivatives."""
+    """The dynamics beyond a bound of q, from those at the three values of its stencil."""
 
     def __init__(self, inside: Sequence[Operator]) -> None:
         self._inside, self.parameters = inside, inside[0].parameters

@@ -16,7 +16,7 @@ _MARKERS = "os^Dv<>ph"
 
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (1, 3)))
 
-_EVENTS = {
+_EVENTS: dict[str, tuple[str, Any, float]] = {
     "at": ("requested point", "x", 6),
     "fold": ("fold", "o", 5.5),
     "branch": ("branch point", "s", 5.5),
@@ -28,6 +28,19 @@ _EVENTS = {
     "double-hopf": ("double Hopf", ">", 7),
     "period-doubling": ("period doubling", "v", 7),
     "torus": ("torus", "P", 7),
+    "cycle-fold": ("fold of cycles", "o", 5.5),
+    "resonance-1:1": ("1:1 resonance", "1", 10),
+    "resonance-1:2": ("1:2 resonance", "2", 10),
+    "resonance-1:3": ("1:3 resonance", "3", 10),
+    "resonance-1:4": ("1:4 resonance", "4", 10),
+    "generalized-flip": ("generalized flip", "H", 7),
+    "fold-flip": ("fold–flip", "d", 7),
+    "fold-torus": ("fold–torus", "X", 7),
+    "flip-torus": ("flip–torus", "8", 7),
+    "double-torus": ("double torus", "+", 9),
+    "neutral-saddle": ("neutral saddle", (4, 1, 0), 10),
+    "belyakov": ("Belyakov", (6, 1, 0), 9),
+    "constraint": ("constraint", "|", 10),
     "skiba": ("Skiba point", "o", 5.5),
     "threshold": ("threshold", "s", 5.5),
 }
@@ -37,7 +50,13 @@ _GREEK = re.compile(
     "|Gamma|Delta|Theta|Lambda|Xi|Sigma|Phi|Psi|Omega"
 )
 _SYMBOL = re.compile(rf"({_GREEK.pattern}|[A-Za-z])(?:_([A-Za-z0-9]+)|([0-9]+))?")
-_PARTS = {"left": "{} at the left end", "right": "{} at the right end", "min": "min {}", "max": "max {}"}
+_PARTS = {
+    "left": "{} at the left end",
+    "right": "{} at the right end",
+    "min": "min {}",
+    "max": "max {}",
+    "end": "{} at the last saddle",
+}
 
 
 def colour(index: int) -> str:

@@ -1,0 +1,1 @@
+"""What the verb `curve` needs for each kind of curve: its Follower, and the points to start from."""

@@ -1,0 +1,101 @@
+"""The kinds of curve, and the Follower of each."""
+
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from contfish.api.inputs import sources
+from contfish.api.inputs.sources import Source
+from contfish.api.verbs import cycles
+from contfish.continuation.curves.following import Follower
+from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.curves.problem import CurveProblem
+from contfish.continuation.curves.steady import SteadyFollower
+from contfish.continuation.equations import Equations
+from contfish.errors import InputError, suggestion
+from contfish.model.model import Model
+from contfish.model.switching import On, switches
+from contfish.singular.rewriting import linear_controls
+
+if TYPE_CHECKING:
+    from contfish.connections.following import ConnectionFollower
+
+OF_STATES = ("fold", "hopf")
+OF_CYCLES = ("cycle-fold", "period-doubling", "torus")
+CONNECTIONS = ("homoclinic", "heteroclinic")
+IN_PERIODS = ("fold", "period-doubling", "torus")
+
+_LARGEST = 60  # unknowns of a connecting orbit at one time. Its blocks are dense, so the cost is cubic in them
+
+
+def in_periods(source: Source) -> bool:
+    return isinstance(source, Model) and source.spec.discrete
+
+
+def of_steady_states(source: Source, follow: str) -> bool:
+    """Whether the curve's points are steady states, or the fixed points of a model in periods."""
+    return follow in OF_STATES or in_periods(source)
+
+
+def check_kind(source: Source, follow: Any) -> None:
+    """Refuse a kind that is unknown, or that this model cannot have."""
+    kinds = IN_PERIODS if in_periods(source) else (*OF_STATES, *OF_CYCLES, *CONNECTIONS)
+    if follow not in kinds:
+        among = "a model with next has" if in_periods(source) else "expected"
+        advice = suggestion(str(follow), kinds)
+        raise InputError(f"follow: {among} {', '.join(kinds[:-1])} or {kinds[-1]}, not {follow!r}.{advice}")
+    if isinstance(source, Model) and follow in OF_STATES and linear_controls(source.spec):
+        sources.without_noise(source)  # which refuses linear controls
+    if follow in CONNECTIONS and (cause := _against_connections(source)):
+        raise InputError(f"{sources.place_of(source)}: {follow} orbits are not supported {cause}.")
+
+
+def default_tolerance(source: Source, follow: str) -> float:
+    return sources.STEADY_TOLERANCE if of_steady_states(source, follow) else cycles.TOLERANCE
+
+
+def follower_for(source: Source, follow: str, plane: ParameterPlane, tolerance: float) -> Follower:
+    if isinstance(source, Model) and in_periods(source):
+        from contfish.api.periods.cycles import fixed_point_follower
+
+        return fixed_point_follower(source, follow, plane, tolerance)
+    if follow in OF_CYCLES:
+        return cycles.cycle_follower(source, follow, plane, tolerance, steady_follower(source, "hopf", plane))
+    if follow in CONNECTIONS:
+        return connection_follower(source, follow, plane, tolerance)
+    return steady_follower(source, follow, plane, tolerance)
+
+
+def connection_follower(source: Source, follow: str, plane: ParameterPlane, tolerance: float) -> "ConnectionFollower":
+    from contfish.connections.following import ConnectionFollower
+
+    hopf = steady_follower(source, "hopf", plane)
+    return ConnectionFollower(follow, plane, hopf.steady, hopf, tolerance)
+
+
+def steady_follower(
+    source: Source, follow: str, plane: ParameterPlane, tolerance: float | None = None
+) -> SteadyFollower:
+    steady = cache(lambda name: sources.steady_problem(source, name, None, tolerance))
+    if isinstance(source, Equations):
+        return SteadyFollower(follow, plane, steady, CurveProblem)
+    from contfish.steady.curves import ModelCurve
+
+    return SteadyFollower(follow, plane, steady, ModelCurve)
+
+
+def _against_connections(source: Source) -> str | None:
+    count = len(source.guess) if isinstance(source, Equations) else len(source.spec.unknowns)
+    if count > _LARGEST:
+        return f"for more than {_LARGEST} unknowns, and it has {count}"
+    if isinstance(source, Equations):
+        return None
+    spec = source.spec
+    causes = {
+        "on a domain. Write a travelling wave as an ODE in its moving frame": spec.domain,
+        "under a forcing, which leaves no saddles to connect": spec.depends_on_time,
+        "with a linear control, which makes the flow jump. Give it a small quadratic cost": linear_controls(spec),
+        "where a rate jumps with the states": any(On.STATES in each.on and each.jump for each in switches(spec)),
+        "where a state has a mass": any(state.mass is not None for state in spec.states.values()),
+        "under constraints": spec.constraints,
+    }
+    return next((cause for cause, holds in causes.items() if holds), None)

@@ -1,0 +1,121 @@
+"""Follow a homoclinic or a heteroclinic orbit through the plane of two parameters."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from contfish.connections.meshing import Resolution
+from contfish.connections.orbit import Connection
+from contfish.connections.problem import ConnectionProblem, stored_orbit
+from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.tracing import Observer, Traced
+from contfish.continuation.curve import Curve
+from contfish.continuation.curves.following import Follower
+from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.curves.steady import SteadyFollower
+from contfish.continuation.steady import SteadyProblem
+from contfish.continuation.stepping import StepControl
+from contfish.continuation.system import Event, Node, Place, Rejected
+from contfish.records import End, PointRecord
+
+_STEPS = StepControl(length=1e-2, longest=0.2, turn=0.2)
+_SWELLING = np.log(1.6)  # the most that an orbit may grow or shrink in one step, since its duration stays
+_ROUGH = 1e-3  # the tolerance of the first mesh of a guess
+
+
+@dataclass(frozen=True)
+class ConnectionFollower(Follower):
+    """The Follower of a `homoclinic` or a `heteroclinic` orbit."""
+
+    steady: Callable[[str], SteadyProblem]
+    """Gives the steady states along a parameter."""
+    hopf: SteadyFollower
+    """It solves for Bogdanov-Takens points."""
+    tolerance: float
+
+    def solved(self, guess: Connection, normal: np.ndarray | None = None) -> PointRecord | None:
+        """The orbit near a guess, at its value of q or across the `normal` in (q, p); None if there is no valid one."""
+        with suppress(Rejected), np.errstate(all="ignore"):
+            if not all(saddle.hyperbolicity > 0 for saddle in guess.saddles):
+                return None
+            reference = guess.on(Resolution(guess, _ROUGH).mesh(afresh=True))
+            problem = ConnectionProblem(guess.dynamics.steady, self.plane, reference, self.tolerance)
+            problem, node = _resolved(problem, np.array([1.0, 0.0]) if normal is None else normal)
+            record = problem.record(node, problem.reading(node.x, node.jacobian), Event())
+            return record if problem.margin(node.x, problem.scales) > -1e-8 else None
+        return None
+
+    def opened(self, plane: ParameterPlane, start: PointRecord) -> Place:
+        problem = self._posed(plane, start)
+        curve, x = Curve(problem, plane.limits, problem.scales), problem.point(problem.reference)
+        tangent = curve.node(x, np.append(np.zeros(len(x) - 2), curve.scale[-2:] * [1, np.pi])).tangent
+        moves = np.abs(tangent / curve.scale)[-2:]
+        # The start keeps its value of the second parameter, unless the curve runs along that value.
+        held = int(plane.p != self.plane.p or x[-1] in (plane.limits.low, plane.limits.high))
+        problem, node = _resolved(problem, np.eye(2)[held if moves[held] > 1e-3 * moves.max() else 1 - held])
+        return Place(problem, node.x, node.tangent)
+
+    def along(self, points: Sequence[PointRecord], name: str) -> ConnectionProblem:
+        orbits = _with_orbits(points)
+        return self._posed(replace(self.plane, p=name), orbits[len(orbits) // 2])
+
+    def through(self, start: PointRecord, course: BranchPlan, observer: Observer) -> Traced:
+        return self._completed(super().through(start, _paced(course), observer))
+
+    def beyond(self, known: Sequence[PointRecord], course: BranchPlan, observer: Observer) -> Traced:
+        return self._completed(super().beyond(_with_orbits(known), _paced(course), observer))
+
+    def passes(self, points: Sequence[PointRecord], point: PointRecord, name: str, tolerance: float) -> bool:
+        return super().passes(_with_orbits(points), point, name, max(tolerance, _ROUGH))
+
+    def _posed(self, plane: ParameterPlane, point: PointRecord) -> ConnectionProblem:
+        orbit = stored_orbit(self.steady(plane.p), plane, point)
+        return ConnectionProblem(orbit.dynamics.steady, plane, orbit, self.tolerance)
+
+    def _completed(self, traced: Traced) -> Traced:
+        """With each Bogdanov-Takens point that it ends in."""
+        first, last = (
+            self._bogdanov_takens(traced.points[side]) if traced.ends[side] is End.BOGDANOV_TAKENS else ()
+            for side in (0, -1)
+        )
+        return replace(traced, points=(*first, *traced.points, *last))
+
+    def _bogdanov_takens(self, near: PointRecord) -> tuple[PointRecord, ...]:
+        """The one beside a small orbit, unless it is degenerate or lies beyond the ranges."""
+        try:
+            place = self.hopf.opened(self.plane, near)
+        except Rejected:
+            return ()
+        problem = place.problem
+        node = Curve(problem, self.plane.limits, np.ones(len(place.x) - 1)).node(place.x, place.direction)
+        point = problem.record(node, problem.reading(node.x, node.jacobian), Event())
+        if point.kind != End.BOGDANOV_TAKENS or problem.margin(node.x, np.ones(len(node.x))) < -1e-8:
+            return ()
+        values = {name: point.values.get(name, point.values[name.partition(".")[0]]) for name in near.values}
+        return (replace(point, values=values, measures={**point.measures, "saddle_quantity": 0.0}),)
+
+
+def _resolved(problem: ConnectionProblem, normal: np.ndarray) -> tuple[ConnectionProblem, Node]:
+    """Solve from the problem's reference, across a normal in (q, p), on a mesh that meets the tolerance."""
+    while True:
+        curve, x = Curve(problem, problem.plane.limits, problem.scales), problem.point(problem.reference)
+        node = curve.solved(x, np.append(np.zeros(len(x) - 2), normal * curve.scale[-2:]))
+        if (finer := problem.finer(node)) is None:
+            return problem, node
+        problem = finer
+
+
+def _with_orbits(points: Sequence[PointRecord]) -> list[PointRecord]:
+    return [point for point in points if "orbit" in point.arrays]
+
+
+def _paced(course: BranchPlan) -> BranchPlan:
+    return replace(course, steps=_STEPS, stride=_stride)
+
+
+def _stride(a: PointRecord, b: PointRecord) -> float:
+    before, after = (np.ptp(point.arrays["orbit"], axis=0) for point in (a, b))
+    moving = (before > 0) & (after > 0)
+    return float(np.abs(np.log(after[moving] / before[moving])).min() / _SWELLING)

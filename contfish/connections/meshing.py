@@ -1,0 +1,101 @@
+"""How well a mesh resolves a connecting orbit, and how long its tails must be."""
+
+from functools import cached_property
+
+import numpy as np
+
+from contfish.connections.orbit import POINTS, Connection
+from contfish.periodic.timemesh import PeriodMesh
+
+MOST_ELEMENTS = 600
+
+_RESERVE = 1.4  # a new mesh is finer than it need be by this factor, so that it lasts
+_CLOSER = 50.0  # and for the same reason its ends lie closer to the saddles by this one
+_LONGEST = 4.0  # the most that the slowest mode's exponent may be over one element of a tail
+_GROWTH = 1.6  # from one element to the next, where a tail is lengthened
+
+
+class Resolution:
+    def __init__(self, orbit: Connection, tolerance: float) -> None:
+        self.orbit, self._aim = orbit, max(tolerance / 2, 1e-12)
+        self._near = np.sqrt(self._aim) / 20
+        """The greatest gap at an end. The error that it makes is its square, the bend of the saddle's manifold."""
+
+    @property
+    def error(self) -> float:
+        return float(max(self._errors.max(), self._gaps.max() ** 2))
+
+    @property
+    def suffices(self) -> bool:
+        return bool(self._pieces.max() <= 1 and self._gaps.max() <= self._near)
+
+    @property
+    def is_wasteful(self) -> bool:
+        return bool(self._ample.sum() < 0.6 * len(self._ample))
+
+    def mesh(self, afresh: bool) -> PeriodMesh:
+        """A better one. Unless it is made `afresh`, it only gains vertices."""
+        mesh, pieces = self.orbit.mesh, self._ample
+        if afresh:
+            first, last = self._needed
+            inner = PeriodMesh(mesh.vertices[first : last + 1], POINTS).redistributed(pieces[first:last])
+        else:
+            inner = mesh.split(np.where(self._pieces > 0.9, pieces, 1))
+        before, after = (self._tail(end, inner.widths[end]) for end in (0, -1))
+        vertices = [inner.vertices[0] - before[::-1], inner.vertices, inner.vertices[-1] + after]
+        return PeriodMesh(np.concatenate(vertices), POINTS)
+
+    @cached_property
+    def _errors(self) -> np.ndarray:
+        """Each element's last Legendre coefficient, which is an order above the error of any result."""
+        return np.abs(self.orbit.coefficients[:, -1] / self.orbit.sizes).max(axis=1)
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        return np.abs(self.orbit.gaps / self.orbit.sizes).max(axis=1)
+
+    @cached_property
+    def _slowest(self) -> np.ndarray:
+        """The eigenvalues that govern the two tails."""
+        first, last = self.orbit.saddles
+        return np.array([first.side(leaving=True)[0], last.side(leaving=False)[0]])
+
+    @cached_property
+    def _pieces(self) -> np.ndarray:
+        """Into how many each element should be cut, just to do; less than 1 where it is finer than that."""
+        mesh = self.orbit.mesh
+        rates = np.where(mesh.vertices[1:] < self.orbit.centre, *np.abs(self._slowest))
+        return np.maximum((self._errors / self._aim) ** (1 / POINTS), rates * mesh.widths / (2 * _LONGEST))
+
+    @cached_property
+    def _ample(self) -> np.ndarray:
+        """With a reserve, and like the neighbours: a coefficient may vanish by chance, and features move."""
+        ample, widths = _RESERVE * self._pieces, self.orbit.mesh.widths
+        densities = np.pad(ample / widths, 1, "edge")
+        nearby = np.sqrt(densities[:-2] * densities[2:]) * widths
+        first, last = self._needed
+        ample = np.clip(np.maximum(ample, np.minimum(nearby, 2 * ample)), 0.5, 8)
+        return np.where((np.arange(len(ample)) < first) | (np.arange(len(ample)) >= last), 0.0, ample)
+
+    @cached_property
+    def _needed(self) -> tuple[int, int]:
+        """The first and the last vertex that the tails call for."""
+        orbit = self.orbit
+        states = orbit.states[:: POINTS + 1]
+        first, last = (
+            np.flatnonzero(np.abs((states - orbit.rests[end]) / orbit.sizes).max(axis=1) > self._near / _CLOSER)
+            for end in (0, -1)
+        )
+        return max(int(first[0]) - 1, 0), min(int(last[-1]) + 1, len(states) - 1)
+
+    def _tail(self, end: int, width: float) -> np.ndarray:
+        """The distances in time from an end to the vertices that are to be added beyond it."""
+        gap, slowest, orbit = self._gaps[end], self._slowest[end], self.orbit
+        if gap < self._near / 5:
+            return np.empty(0)
+        # Beside a fold the slowest mode all but rests, and the orbit decays by its nonlinear terms.
+        rate = abs(slowest.real) if slowest.imag else max(abs(slowest.real), orbit.speeds[end] / gap / 3)
+        duration = np.log(_CLOSER * gap / self._near) / (rate + 1e-300)
+        widths = np.minimum(width * _GROWTH ** np.arange(1, MOST_ELEMENTS + 1), _LONGEST / max(abs(slowest), rate))
+        times = np.cumsum(widths)
+        return times[: np.searchsorted(times, duration) + 1]

@@ -1,0 +1,217 @@
+"""A curve of connecting orbits as a Problem: its test functions, its ends and its records."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from contfish.connections.dynamics import Dynamics
+from contfish.connections.equations import ConnectionSystem
+from contfish.connections.meshing import MOST_ELEMENTS, Resolution
+from contfish.connections.orbit import Connection, row_times
+from contfish.continuation.curve import sensitivity
+from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.steady import SteadyProblem, isolated_node
+from contfish.continuation.system import Event, EventTests, Node
+from contfish.errors import ComputationError
+from contfish.linear.matrices import Solvable
+from contfish.records import End, PointRecord
+
+_NEUTRAL = 1e-3  # a rate this small, beside the orbit's own pace, counts as 0 where a curve has ended
+_ARRIVED = 1e-3  # of a range: what may be left of the way to the point into which the orbit shrinks
+_STILL = 1e-5  # the parameters stand still if they move this little beside the orbit
+_ZOOMS = 3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ConnectionReading(EventTests):
+    kinds: tuple[str, ...]
+    """What the point is at which each test vanishes."""
+
+
+class ConnectionProblem(ConnectionSystem):
+    def __init__(self, steady: SteadyProblem, plane: ParameterPlane, reference: Connection, tolerance: float) -> None:
+        super().__init__(steady, plane, reference)
+        self.tolerance = tolerance
+        # Until a step has been completed on a mesh it is only refined, so that no two points undo each other's.
+        self._proven = False
+
+    def about(self, reference: Connection) -> Self:
+        return type(self)(reference.dynamics.steady, self.plane, reference, self.tolerance)
+
+    @np.errstate(all="ignore")
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> ConnectionReading:
+        u, p, plane = x[:-1], float(x[-1]), self.plane
+        orbit = self.orbit(u, p)
+        slope = jacobian.solve(sensitivity(self.residual, u, p, plane.limits))[-1] * plane.limits.width
+        # With a point wherever either parameter turns, no value is passed twice within a step.
+        tests = [("regular", slope / (1 + slope**2), 1e-5)]
+        tests += [("at", u[-1] - plane.position(q), 1e-12) for q in plane.wanted]
+        if len(orbit.rests) == 1:
+            saddle = orbit.saddles[0]
+            leaving, arriving = (saddle.side(side)[0].real for side in (True, False))
+            tests.append(("neutral-saddle", (leaving + arriving) / (leaving - arriving), 1e-10))
+            tests += [("belyakov", _discriminant(saddle.side(side)), 1e-10) for side in (True, False)]
+        kinds, values, thresholds = zip(*tests, strict=True)
+        return ConnectionReading(np.nan_to_num(values), np.array(thresholds), kinds=kinds)
+
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+        assert isinstance(reading, ConnectionReading)
+        found = {reading.kinds[index] for index in vanishing}
+        return Event(next((kind for kind in ("neutral-saddle", "belyakov", "at") if kind in found), "regular"))
+
+    def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
+        """A curve ends at the bounds of q and of the states, and where a saddle ceases to be one."""
+        orbit, bounds = self.orbit(x[:-1], float(x[-1])), self.plane.bounds
+        q = orbit.dynamics.q
+        inside = min(q - bounds.low, bounds.high - q) / bounds.typical(bounds.clip(q))
+        return float(min(inside, _hyperbolicity(orbit), self.room(orbit)))
+
+    def room(self, orbit: Connection) -> float:
+        """How far it lies within the states' bounds. A tail may run along one, and miss it by its error."""
+        return 10 * self.tolerance - orbit.dynamics.excess(orbit.states, orbit.sizes)
+
+    def bound_at(self, record: PointRecord) -> End:
+        if record.parameters[self.plane.q] in (self.plane.bounds.low, self.plane.bounds.high):
+            return End.RANGE
+        orbit = self.restore(record)[0].reference
+        if _hyperbolicity(orbit) < _NEUTRAL:
+            return End.SADDLE
+        return End.STATE_BOUND if self.room(orbit) < self.tolerance else End.STALLED
+
+    def end(self, node: Node, record: PointRecord) -> End | None:
+        self._proven, orbit, plane = True, self.orbit(node.u, node.p), self.plane
+        moves = np.array([node.tangent[-2], node.tangent[-1] / plane.limits.width])
+        changes = node.tangent[: orbit.offsets.size].reshape(orbit.offsets.shape) / orbit.sizes
+        shape = orbit.offsets / orbit.sizes
+        swelling = (changes * shape).sum() / (shape * shape).sum()
+        if swelling < 0 and (end := self._shrinks(orbit, moves / -swelling)):
+            return end
+        if np.abs(moves).max() < _STILL * np.abs(changes).max() and _lingers(orbit):
+            return End.SPLIT
+        # Towards a Hopf point of a saddle, a tail has ever more turns.
+        starved = len(orbit.mesh.widths) > MOST_ELEMENTS / 2 and record.measures["error"] > self.tolerance
+        return End.SADDLE if starved and _hyperbolicity(orbit) < 30 * _NEUTRAL else None
+
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+        orbit = self.orbit(node.u, node.p)
+        dynamics = Dynamics(self.steady, self.plane, node.p, self.plane.snapped(orbit.dynamics.q))
+        held = copy(self.steady)
+        held.at = lambda p: dynamics.operator  # type: ignore[assignment]
+        rest = isolated_node(held, orbit.rests[0], node.p)
+        saddle = held.record(rest, held.reading(rest.x, rest.jacobian), Event())
+        times = row_times(orbit.mesh)
+        series = {name: np.array(samples) for name, samples in dynamics.series(orbit.states).items()}
+        values = {**saddle.values, **_extremes(orbit, times, series)}
+        measures = {**saddle.measures, "error": Resolution(orbit, self.tolerance).error}
+        if len(orbit.rests) == 1:
+            measures["saddle_quantity"] = float(sum(orbit.saddles[0].side(side)[0].real for side in (True, False)))
+        else:
+            values |= {f"{name}.end": float(value[0]) for name, value in dynamics.series(orbit.rests[1:]).items()}
+        profiles = {"t": times - orbit.centre, **series}
+        return PointRecord(event.kind, saddle.parameters, values, measures, profiles, {**saddle.arrays, **orbit.arrays})
+
+    def refined(self, node: Node, record: PointRecord) -> Self | None:
+        return self.finer(node)
+
+    def finer(self, node: Node) -> Self | None:
+        """The problem on a mesh, and about a reference, that suit this solution better."""
+        orbit = self.orbit(node.u, node.p)
+        resolution = Resolution(orbit, self.tolerance)
+        stale = self._proven and (resolution.is_wasteful or not self._resembles(orbit))
+        if resolution.suffices and not stale:
+            return None
+        mesh = resolution.mesh(afresh=self._proven)
+        if len(mesh.widths) > MOST_ELEMENTS:
+            return self.about(orbit) if stale else None
+        return self.about(orbit.on(mesh))
+
+    def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
+        """The orbit is shifted in time until it meets the phase condition, by the secant method."""
+        if other is self:
+            return x
+        orbit, mesh = other.orbit(x[:-1], float(x[-1])), self.reference.mesh
+        first = shift = orbit.centre - self.reference.centre
+        lead, slope, pace = self.lead(orbit(mesh.nodes + shift)), 1.0, self.reference.speeds.max()
+        for _ in range(12):
+            if abs(step := -lead / slope) * pace < 1e-13:
+                break
+            before, lead = lead, self.lead(orbit(mesh.nodes + shift + step))
+            shift, slope = shift + step, float(np.clip((lead - before) / step, 0.1, 10))
+        shift = shift if abs(lead) * pace < 1e-3 else first  # it is too unlike the reference to have a phase
+        return self.point(replace(orbit, mesh=mesh, offsets=orbit(row_times(mesh) + shift)))
+
+    def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
+        """An orbit is its own reference."""
+        problem = self.about(stored_orbit(self.steady, self.plane, record))
+        return problem, problem.point(problem.reference)
+
+    def _resembles(self, orbit: Connection) -> bool:
+        reference = self.reference
+        roots = np.sqrt(reference.mesh.weights)[:, None] / reference.sizes
+        own, known = ((roots * each.slopes).ravel() for each in (orbit, reference))
+        alike = own @ known > 0.9 * np.linalg.norm(own) * np.linalg.norm(known)
+        return bool(alike and np.abs(np.log(orbit.sizes / reference.sizes)).max() < 1 and not self.has_turned(orbit))
+
+    def _shrinks(self, orbit: Connection, remaining: np.ndarray) -> End | None:
+        """The end, if the orbit is about to shrink into a point. `remaining` is how far q and p would move till then.
+
+        Near a Bogdanov-Takens point the saddle's slowest rates are ±ω, but for a part of the order of ω².
+        """
+        plane, dynamics, left = self.plane, orbit.dynamics, np.abs(remaining).max()
+        if left > _ARRIVED:
+            return None
+        ways = zip((plane.q, plane.p), (dynamics.q, dynamics.p), remaining, strict=True)
+        ahead = any(
+            0 < (wanted - value) / plane.ranges[name].width * np.sign(way) < 2 * abs(way)
+            for name, value, way in ways
+            for wanted in plane.at.get(name, ())
+        )
+        leaving, arriving = (orbit.saddles[0].side(side)[0] for side in (True, False))
+        if len(orbit.rests) == 1 and abs(leaving + arriving) < 0.1 * abs(leaving):
+            return End.BOGDANOV_TAKENS if not ahead or left < _ARRIVED**2 else None
+        return End.SADDLE if left < 10 * _ARRIVED**2 else None
+
+
+def stored_orbit(steady: SteadyProblem, plane: ParameterPlane, record: PointRecord) -> Connection:
+    if "orbit" not in record.arrays:
+        raise ComputationError("the orbit is too small to be solved so close to its Bogdanov-Takens point.")
+    steady = steady.restore(record)[0]
+    return Connection.stored(
+        Dynamics(steady, plane, *(record.parameters[n] for n in (plane.p, plane.q))), record.arrays
+    )
+
+
+def _hyperbolicity(orbit: Connection) -> float:
+    return min(saddle.hyperbolicity for saddle in orbit.saddles) / orbit.speeds.max()
+
+
+def _discriminant(side: np.ndarray) -> float:
+    """Of the two slowest eigenvalues on one side of the axis. It is negative if they are a complex pair."""
+    if len(side) < 2:
+        return 0.0
+    first, second = side[:2]
+    return float((-1 if first.imag else 1) * (abs(first - second) / (abs(first) + abs(second))) ** 2)
+
+
+def _lingers(orbit: Connection) -> bool:
+    """Whether it all but stops on the way, as it does beside another steady state."""
+    speeds = orbit.speeds
+    around = np.minimum(np.maximum.accumulate(speeds), np.maximum.accumulate(speeds[::-1])[::-1])
+    return bool((speeds < 3e-2 * around).any())
+
+
+def _extremes(orbit: Connection, times: np.ndarray, series: dict[str, np.ndarray]) -> dict[str, float]:
+    """The least and the greatest value of each quantity, by zooming in on its extreme samples."""
+    signs, rows = np.tile([-1.0, 1.0], len(series))[:, None], np.arange(2 * len(series))
+    grid = np.broadcast_to(times, (len(rows), len(times)))
+    heights = signs * np.repeat(list(series.values()), 2, axis=0)
+    for _ in range(_ZOOMS):
+        beside = np.clip(heights.argmax(axis=1) + np.array([[-1], [1]]), 0, grid.shape[1] - 1)
+        grid = np.linspace(*grid[rows, beside], 21, axis=1)
+        closer = orbit.dynamics.series(orbit(grid.ravel()) + orbit.rests[0])
+        heights = signs * np.reshape(list(closer.values()), (len(series), *grid.shape))[rows // 2, rows]
+    limits = signs * np.repeat(list(orbit.dynamics.series(orbit.rests).values()), 2, axis=0)
+    tops = signs[:, 0] * np.maximum(heights.max(axis=1), limits.max(axis=1))
+    return dict(zip((f"{name}.{part}" for name in series for part in ("min", "max")), tops.tolist(), strict=True))

@@ -1,0 +1,85 @@
+"""The first homoclinic orbit beside a Bogdanov-Takens point, from its normal form.
+
+About the saddle, the flow in the critical plane is w″ = ω²w + τw′ + aw² + bww′. For small ω it has the homoclinic
+orbit w = −(3ω²/2a) sech²(ωt/2) where Melnikov's integral vanishes, at τ = 6bω²/7a (Kuznetsov, Elements of Applied
+Bifurcation Theory, 8.4). Solving for the saddle with that trace and determinant takes the place of a change of
+parameters.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from contfish.connections.dynamics import Dynamics
+from contfish.connections.following import ConnectionFollower
+from contfish.connections.orbit import Connection
+from contfish.continuation.curve import Curve
+from contfish.continuation.curves.problem import CurveProblem
+from contfish.continuation.system import Rejected
+from contfish.linear.matrices import Solvable
+from contfish.records import PointRecord
+
+_AWAY = 0.02  # of the ranges: how far from the point the first orbit is sought
+_DAMPING = 0.2  # and the most that τ/ω may be, which is the small parameter of the expansion
+_TRIES = 8
+
+
+class _Damped:
+    """The System of a Hopf curve, with the trace of its critical block at a given value in place of 0."""
+
+    def __init__(self, hopf: CurveProblem, trace: float) -> None:
+        self._hopf, self.fields = hopf, hopf.fields
+        self._load = trace * (np.arange(len(hopf.fields)) == hopf.states)
+
+    def residual(self, u: np.ndarray, p: float) -> np.ndarray:
+        return self._hopf.residual(u, p) - self._load
+
+    def jacobian(self, u: np.ndarray, p: float) -> Solvable:
+        return self._hopf.jacobian(u, p)
+
+
+@np.errstate(all="ignore")
+def first_orbit(follower: ConnectionFollower, point: PointRecord) -> PointRecord | None:
+    """None if the point is degenerate, or if its homoclinic curve leads out of the ranges."""
+    try:
+        place = follower.hopf.opened(follower.plane, point)
+    except Rejected:
+        return None
+    hopf, x, plane = place.problem, place.x, follower.plane
+    assert isinstance(hopf, CurveProblem)
+    assert hopf.units.rate is not None
+    site = hopf.site(x)
+    # The block takes the first mode to `stretch` times the second, which is the eigenvector.
+    stretch, (driving, null) = site.modes.stretch, site.modes.right.T
+    bends = hopf.curvatures(site)[1]
+    a, b = stretch**2 * bends[:, 0] @ null / 2, stretch * (bends[:, 1] @ null + bends[:, 0] @ driving)
+    if not np.isfinite(ratio := 6 * b / (7 * a)):
+        return None
+    curve = Curve(hopf, plane.limits, hopf.scales)
+    along_kappa = curve.scale * (np.arange(len(x)) == len(x) - 2)
+    node = curve.node(x, along_kappa)
+    way = node.solve(ratio * (np.arange(len(x)) == hopf.states)) - node.tangent / node.tangent[-2] / hopf.units.rate**2
+    heading = np.array([way[hopf.position], way[-1] / plane.limits.width])
+    widest = min(np.sqrt(_AWAY / np.abs(heading).max()), _DAMPING / abs(ratio))
+    for omega in widest / 2.0 ** np.arange(_TRIES):
+        with suppress(Rejected):
+            damped = Curve(_Damped(hopf, ratio * omega**2), plane.limits, hopf.scales)
+            saddle = hopf.site(damped.correct(x + omega**2 * way, along_kappa))
+            dynamics = Dynamics(hopf.steady, plane, saddle.p, saddle.q)
+            guess = _pulse(dynamics, saddle.u, omega, -1.5 * omega**2 / a * np.array([stretch * null, driving]))
+            if found := follower.solved(guess, heading / np.abs(heading).max()):
+                return found
+    return None
+
+
+def _pulse(dynamics: Dynamics, saddle: np.ndarray, omega: float, directions: np.ndarray) -> Connection:
+    """sech²(ωt/2) along the first direction, and its derivative along the second."""
+
+    def states(t: np.ndarray) -> np.ndarray:
+        height = np.cosh(omega * t / 2) ** -2.0
+        return saddle + np.column_stack([height, -omega * np.tanh(omega * t / 2) * height]) @ directions
+
+    spectrum = np.linalg.eigvals(dynamics.jacobians(saddle[None])[0])
+    return Connection.sampled(
+        dynamics, np.linspace(-10, 10, 17) / omega, states, saddle[None], (spectrum.real > 0).sum()
+    )
