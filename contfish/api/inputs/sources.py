@@ -12,6 +12,7 @@ from contfish.continuation.curve import Range
 from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.stepping import SPARING, StepControl
+from contfish.discrete.rewriting import as_rates
 from contfish.errors import InputError
 from contfish.model.discounting import in_discounted_time, with_discount_as_state
 from contfish.model.expressions.tree import names
@@ -81,6 +82,7 @@ def steady_problem(
     if isinstance(source, Equations):
         problem = EquationsProblem(source, parameter, stability)
         return problem.holding(problem.conserved(inside))
+    from contfish.discrete.fixed_points import fixed_point_problem
     from contfish.singular.patterns import PatternProblem
     from contfish.singular.steady import SingularProblem
     from contfish.space.discretization import Discretization
@@ -95,10 +97,10 @@ def steady_problem(
     if source.spec.depends_on_time:
         advice = "Use cycles for its periodic solutions." if source.spec.period else "Use simulate."
         raise InputError(f"{source.spec.source}: it depends on t, so it has no steady states. {advice}")
-    settings, space = (
-        Settings(tolerance_for(source, tolerance), stability, parameter, limits),
-        _first_space(spec := with_constant_discount(source, steady=True), linear=True, varied=parameter),
-    )
+    settings = Settings(tolerance_for(source, tolerance), stability, parameter, limits)
+    if source.spec.discrete:
+        return fixed_point_problem(source.spec, settings, inside)
+    space = _first_space(spec := with_constant_discount(source, steady=True), linear=True, varied=parameter)
     if not linear_controls(spec):
         return ModelProblem(space, replace(settings, totals=totals_of(space, inside)))
     if is_spread(spec):
@@ -152,7 +154,7 @@ def without_noise(model: Model, linear: bool = False, varied: str | None = None)
 
     Linear controls are refused or, with `linear`, eased: the caller must then take the ease out of its results.
     """
-    return _first_space(with_constant_discount(model), linear, varied)
+    return _first_space(as_rates(with_constant_discount(model)), linear, varied)
 
 
 def with_constant_discount(model: Model, steady: bool = False) -> Specification:
