@@ -79,9 +79,10 @@ class Holding:
 
 
 def mean_weights(mass: Matrix | None, fields: np.ndarray) -> np.ndarray:
-    """Each unknown's share in the mean of its field."""
+    """Each unknown's share in the mean of its field. An algebraic one holds no stock, and has none."""
     weights = np.ones(len(fields)) if mass is None else mass @ np.ones(len(fields))
-    return weights / np.bincount(fields, weights)[fields]
+    sums = np.bincount(fields, weights)[fields]
+    return weights / np.where(sums != 0, sums, 1.0)
 
 
 def leading_but_totals(tracker: Tracker, jacobian: Matrix, mass: Matrix | None, count: int) -> np.ndarray:

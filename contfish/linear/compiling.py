@@ -13,13 +13,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, ccallback
-from numba.extending import intrinsic
+from numba.core import caching
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _SEAL = b"\ncontfish sha256 "
-_DOUBLES = numba.types.CPointer(numba.float64)
 
 
 def compiler(**options: Any) -> Callable[[F], F]:
@@ -29,21 +27,6 @@ def compiler(**options: Any) -> Callable[[F], F]:
         return cast(F, _with_cache(numba.njit(error_model="numpy", **options)(function), function))
 
     return compiled
-
-
-def compiled_kernel(function: Callable[..., None]) -> Any:
-    """Compile a generated `kernel(job, z, p, out)` as a C function, which the generic loops call by its `address`."""
-    signature = (numba.int64, _DOUBLES, _DOUBLES, _DOUBLES), numba.void
-    kernel = _with_cache(ccallback.CFunc(function, signature, {}, {"error_model": "numpy"}), function)
-    kernel.compile()
-    return kernel
-
-
-@intrinsic
-def select(_context: Any, condition: Any, yes: Any, no: Any) -> Any:
-    """`yes if condition else no`, for kernels. The time that numba takes to compile grows steeply with the branches."""
-    signature = numba.float64(numba.boolean, numba.float64, numba.float64)
-    return signature, lambda _context, builder, _signature, arguments: builder.select(*arguments)
 
 
 def _with_cache(compiled: Any, function: Callable[..., Any]) -> Any:

@@ -127,13 +127,18 @@ def _tridiagonal(band: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Cal
 def factor_sparse(matrix: sp.csr_array) -> Factors:
     """Factor a sparse matrix: a large one by fronts, in the order that was found for its pattern."""
     size = matrix.shape[0]
-    magnitudes = sp.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-    if not isfinite(magnitudes.data.sum()):
+    if not isfinite(np.abs(matrix.data).sum()):
         return _undefined(size)
-    rows, columns = _equilibrate(magnitudes.dot, magnitudes.T.dot, size)
+    rows, columns = equilibrated(matrix)
     if size >= LARGE and (factors := _by_fronts(matrix, rows, columns)):
         return factors
     return _by_superlu(matrix, rows, columns)
+
+
+def equilibrated(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """The factors of its rows and of its columns that bring their absolute sums near 1."""
+    magnitudes = sp.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+    return _equilibrate(magnitudes.dot, magnitudes.T.dot, matrix.shape[0])
 
 
 def _by_fronts(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> Factors | None:

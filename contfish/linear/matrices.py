@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
+from contfish.linear.borders import border_of, factor_with_border
 from contfish.linear.factors import LARGE, Factors, band_product, factor_banded, factor_dense, factor_sparse
 
 Solve = Callable[[np.ndarray], np.ndarray]
@@ -109,6 +110,8 @@ class Sparse:
 
     @cached_property
     def factors(self) -> Factors:
+        if border := border_of(self._rows):
+            return factor_with_border(self._rows, border, lambda core: as_matrix(core).factors)
         return factor_sparse(self._rows)
 
     def solve(self, b: np.ndarray) -> np.ndarray:
@@ -140,6 +143,13 @@ def as_matrix(entries: Any) -> Dense | Banded | Sparse:
     return Dense(entries.toarray() if is_sparse else entries)
 
 
+def with_borders(matrix: Matrix, rows: np.ndarray, columns: np.ndarray) -> Sparse:
+    """The matrix with its last rows and columns, which are empty, set to these. Each is borders × its size."""
+    size = matrix.size - len(rows)
+    top = sp.hstack([matrix.sparse()[:size, :size], sp.csr_array(columns[:, :size].T)], "csr")
+    return Sparse(sp.vstack([top, sp.csr_array(rows)], "csr"))
+
+
 def is_narrow(size: int, count: int, width: int) -> bool:
     """Whether a matrix with `count` entries and this half-width is best stored as a band."""
     return width < size / 4 and (width <= _NARROW or width * size < 2 * count)
@@ -151,7 +161,12 @@ def diagonal(matrix: Matrix) -> np.ndarray:
     return (matrix.array if isinstance(matrix, Dense) else matrix.sparse()).diagonal()
 
 
-def shifted(jacobian: Matrix, mass: Matrix | None, shift: float) -> Matrix:
+def has_algebraic(mass: Matrix | None) -> bool:
+    """Whether some unknowns have no mass."""
+    return mass is not None and not diagonal(mass).all()
+
+
+def shifted(jacobian: Matrix, mass: Matrix | None, shift: complex) -> Dense | Banded | Sparse:
     """J − shift · M."""
     if isinstance(jacobian, Dense):
         return Dense(jacobian.array - shift * (np.eye(jacobian.size) if mass is None else mass.dense()))
@@ -160,7 +175,12 @@ def shifted(jacobian: Matrix, mass: Matrix | None, shift: float) -> Matrix:
 
 def fastest_rate(jacobian: Matrix, mass: Matrix | None) -> float:
     """About the greatest eigenvalue of J φ = μ M φ in magnitude, from the diagonals."""
-    return float(np.abs(diagonal(jacobian) / (1.0 if mass is None else diagonal(mass))).max())
+    rates, weights = np.abs(diagonal(jacobian)), np.ones(jacobian.size) if mass is None else diagonal(mass)
+    if not weights.all():  # each algebraic unknown adds its term of the Schur complement
+        entries, responses = abs(jacobian.sparse()), np.zeros(len(rates))
+        np.divide(1.0, rates, out=responses, where=(weights == 0) & (rates > 0))
+        rates = rates + entries.multiply(entries.T) @ responses
+    return float(np.abs(rates[weights != 0] / weights[weights != 0]).max(initial=0.0))
 
 
 def to_band(triplets: sp.coo_array, width: int) -> np.ndarray:

@@ -16,7 +16,7 @@ def coefficients(spec: Specification, everywhere: bool = False) -> Iterator[Expr
     for terms in (profits, *(t for s in spec.states.values() for t in (s.sources, s.costate_sources, s.fixed))):
         yield from (term for site, term in terms.items() if everywhere or site == DOMAIN)
     for state in spec.states.values():
-        for transport in filter(None, (state.diffusion, state.velocity)):
+        for transport in filter(None, (state.diffusion, state.velocity, *state.cross.values())):
             yield from by_axis(transport, 1)
     for control in spec.controls.values():
         yield from filter(None, (control.min, control.max, control.law))

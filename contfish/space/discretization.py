@@ -1,6 +1,9 @@
 """A model on a mesh: Galerkin's equations M u' = F(u) for its states and costates.
 
 States and costates share one basis and one quadrature, so the discrete system is itself canonical.
+
+Fields without a mass, totals among them, are solved for whenever F is evaluated, so that whatever moves in time meets
+ordinary differential equations. Steady states keep them as unknowns, with a singular M: see `Discretization.entire`.
 """
 
 from collections.abc import Iterator, Mapping
@@ -12,13 +15,15 @@ import numpy as np
 from contfish.geometry.grid import Grid
 from contfish.kernels import pointwise
 from contfish.kernels.kernel import Kernel, kernel_for
-from contfish.linear.matrices import Banded, Matrix
+from contfish.linear.matrices import Banded, Dense, Matrix, as_matrix, with_borders
 from contfish.linear.small import Small
 from contfish.model import layout
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Expression, names
 from contfish.model.parameters import resolve
 from contfish.model.specification import DOMAIN, Specification
+from contfish.space.elimination import Elimination, Solver, inverses
+from contfish.space.fluxes import Fluxes
 from contfish.space.frame import Frame, evaluated
 from contfish.space.interval.frame import LineFrame
 from contfish.space.interval.fused import add_terms, at_point, fused
@@ -29,14 +34,23 @@ from contfish.space.region.frame import RegionFrame
 
 _NO_BAND = np.empty((1, 1, 0))
 _BATCH = 50_000  # quadrature points of a region that are evaluated at once
+_FEW = 150  # unknowns, up to which a matrix with borders is held in full
+_LEVELS = ((1.0, 0.0), (1.0, 1.0), (1.0, -1.0), (0.0, 0.0), (1e3, 0.0), (1e-3, 0.0))  # of algebraic states and costates
 
 
 class Discretization(Numbering):
     def __init__(
-        self, spec: Specification, mesh: AnyMesh, kernel: Kernel | None = None, warp: MovingMesh | None = None
+        self,
+        spec: Specification,
+        mesh: AnyMesh,
+        kernel: Kernel | None = None,
+        warp: MovingMesh | None = None,
+        condensing: bool = True,
     ) -> None:
-        super().__init__(spec, mesh)
-        self.kernel, self.warp = kernel or kernel_for(spec), warp
+        super().__init__(spec, mesh, condensing)
+        self.kernel, self.warp, self._condensing = kernel or kernel_for(spec), warp, condensing
+        self.is_local = not (self.condensed or spec.totals or spec.has_nonlinear_transport)
+        """Whether its frame gives all of its equations, from the sources at each place."""
         profits = spec.objective.profits if spec.objective else {}
         terms = [profits, *(t for s in spec.states.values() for t in (s.sources, s.costate_sources))]
         self.sites = {site: i for i, site in enumerate(spec.sites) if any(site in each for each in terms)}
@@ -46,11 +60,11 @@ class Discretization(Numbering):
         self._bounds: tuple[list[float], tuple[np.ndarray, np.ndarray]] | None = None
 
     def on(self, mesh: AnyMesh) -> "Discretization":
-        return self if mesh == self.mesh else Discretization(self.spec, mesh, self.kernel, self.warp)
+        return self if mesh == self.mesh else Discretization(self.spec, mesh, self.kernel, self.warp, self._condensing)
 
     def of(self, spec: Specification, kernel: Kernel | None = None) -> "Discretization":
         """The same unknowns, for a model with other equations."""
-        return Discretization(spec, self.mesh, kernel, self.warp)
+        return Discretization(spec, self.mesh, kernel, self.warp, self._condensing)
 
     def restored(self, mesh: AnyMesh, parameters: Mapping[str, float]) -> "Discretization":
         """The one whose vertices, at these parameters, lie where those of a stored mesh do."""
@@ -58,7 +72,22 @@ class Discretization(Numbering):
             return self.on(mesh)
         warp, axes = self.warp.undone(mesh.axes, resolve(self.spec, parameters))
         mesh = mesh.with_axes(axes)
-        return self.on(mesh) if warp is self.warp else Discretization(self.spec, mesh, self.kernel, warp)
+        return (
+            self.on(mesh) if warp is self.warp else Discretization(self.spec, mesh, self.kernel, warp, self._condensing)
+        )
+
+    @cached_property
+    def entire(self) -> "Discretization":
+        """The one that has the algebraic fields among its unknowns. Its frames serve this one too."""
+        return Discretization(self.spec, self.mesh, self.kernel, self.warp, False) if self.condensed else self
+
+    @cached_property
+    def elimination(self) -> Elimination:
+        return Elimination(self.entire)
+
+    @cached_property
+    def fluxes(self) -> Fluxes | None:
+        return Fluxes(self.spec) if self.spec.has_nonlinear_transport else None
 
     @cached_property
     def halved(self) -> "Discretization":
@@ -84,11 +113,13 @@ class Discretization(Numbering):
 
     def fused(self, frame: Frame) -> tuple | None:
         if self._fused is None or self._fused[0] is not frame:
-            usable = type(self) is Discretization and isinstance(frame, LineFrame)
+            usable = type(self) is Discretization and self.is_local and isinstance(frame, LineFrame)
             self._fused = frame, fused(cast(LineFrame, frame), self.kernel, self.sites) if usable else None
         return self._fused[1]
 
     def frame(self, parameters: Mapping[str, float]) -> Frame:
+        if self.condensed:
+            return self.entire.frame(parameters)
         last = self._frame
         if last and (not self._shaping or all(parameters[name] == last.parameters[name] for name in self._shaping)):
             return last
@@ -147,7 +178,10 @@ class Galerkin:
 
     def jacobian(self, u: np.ndarray, t: float | None = None) -> Matrix:
         if t is not None or (data := self._fused(u)) is None:
-            return self.frame.jacobian(self.terms(self.nodal(u[None]), None if t is None else np.array([t]), 1))
+            times = None if t is None else np.array([t])
+            if self.space.condensed:
+                return Dense(self.jacobians(u[None], times)[0])
+            return self.entire_jacobian(self.nodal(u[None]), times)
         if not self.space.mesh.degree:
             return Small(at_point(data, self.vector, np.ascontiguousarray(u))[len(u) :].reshape(len(u), -1))
         band = cast(LineFrame, self.frame).stiffness.copy()
@@ -157,13 +191,15 @@ class Galerkin:
     def residuals(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         if len(u) > self._batch:
             return np.vstack([self.residuals(u[some], None if t is None else t[some]) for some in self.batches(len(u))])
-        nodal = self.nodal(u)
-        return self.frame.residuals(nodal, self.terms(nodal, t, 0))
+        if self.space.condensed:
+            return self.space.elimination.completed(self, u, t)[1][:, self.space.elimination.kept]
+        return self.entire_residuals(u, t)
 
     def bands(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         """The Jacobians. With w the half-width, entry (i, j) of the nth is at [n, j, w + i − j]."""
-        if isinstance(self.frame, LineFrame):
-            return self.frame.bands(self.terms(self.nodal(u), t, 1))
+        if isinstance(self.frame, LineFrame) and not self.space.condensed:
+            assert not self.space.spec.totals, "totals border the band"
+            return self.frame.bands(self.terms(nodal := self.nodal(u), t, 1), self.fluxes(nodal, t, 1))
         size = self.space.size
         bands, (i, j) = np.zeros((len(u), size, 2 * size - 1)), np.indices((size, size))
         bands[:, j, size - 1 + i - j] = self.jacobians(u, t)
@@ -171,18 +207,73 @@ class Galerkin:
 
     def jacobians(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         """The Jacobians in full, as solutions × unknowns × unknowns."""
-        if not self.space.mesh.degree:
-            return np.ascontiguousarray(self.local_terms(self.nodal(u), t)[1])
-        if isinstance(self.frame, RegionFrame):
-            batches = ((u[some], None if t is None else t[some]) for some in self.batches(len(u)))
-            return np.vstack([self.frame.jacobians(self.terms(self.nodal(v), s, 1), len(v)) for v, s in batches])
-        i, j = np.indices((self.space.size, self.space.size))
-        w = self.space.half_width
-        return np.where(abs(i - j) <= w, self.bands(u, t)[:, j, np.clip(w + i - j, 0, 2 * w)], 0.0)
+        if len(u) > self._batch:
+            return np.vstack([self.jacobians(u[some], None if t is None else t[some]) for some in self.batches(len(u))])
+        jacobians = self._entire_jacobians(self.nodal(u, t), t)
+        return self.space.elimination.complements(jacobians) if self.space.condensed else jacobians
+
+    def entire_residuals(self, x: np.ndarray, t: np.ndarray | None) -> np.ndarray:
+        """For the unknowns of `Discretization.entire`."""
+        nodal = self._with_fixed(self.space.entire.embedded(np.ascontiguousarray(x)))
+        residuals, fluxes = self.frame.residuals(nodal, self.terms(nodal, t, 0)), self.fluxes(nodal, t, 0)
+        return residuals if fluxes is None else residuals + self.frame.flux_residuals(fluxes)
+
+    def entire_jacobian(self, nodal: np.ndarray, t: np.ndarray | None) -> Matrix:
+        """That of one solution, for the same unknowns."""
+        entire = self.space.entire
+        if len(entire.totals) and entire.size <= _FEW:
+            return Dense(self._entire_jacobians(nodal, t)[0])
+        blocks, fluxes = self.terms(nodal, t, 1), self.fluxes(nodal, t, 1)
+        matrix = self.frame.jacobian(blocks, fluxes)
+        return (
+            with_borders(matrix, *(side[0] for side in self.frame.borders(blocks, 1, fluxes)))
+            if len(entire.totals)
+            else matrix
+        )
+
+    def algebraic_solver(self, x: np.ndarray, t: np.ndarray | None) -> Solver:
+        """Solves with the algebraic equations' Jacobians in their own unknowns."""
+        entire, own = self.space.entire, self.space.elimination.dropped
+        nodal = self._with_fixed(entire.embedded(np.ascontiguousarray(x)))
+        if len(own) == len(totals := entire.totals):
+            blocks = sum(
+                np.einsum("p,spfg->sfg", self.frame.rules[site].weights, _among(block, totals, len(x)))
+                for site, block in self.terms(nodal, t, 1).items()
+            )
+        elif entire.size <= 2 * _FEW:
+            blocks = self._entire_jacobians(nodal, t)[:, own[:, None], own]
+        else:
+            each = (self.entire_jacobian(nodal[[i]], None if t is None else t[[i]]) for i in range(len(x)))
+            matrices = [as_matrix(matrix.sparse()[own][:, own]) for matrix in each]
+            return lambda loads: np.array([matrix.solve(b) for matrix, b in zip(matrices, loads, strict=True)])
+        inverse = inverses(np.asarray(blocks))
+        return lambda loads: (inverse @ loads[..., None])[..., 0]
+
+    def algebraic_guesses(self) -> Iterator[np.ndarray]:
+        """Starts for the algebraic unknowns: each state's `guess`, or else a level within its bounds."""
+        space, (low, high) = self.space.entire, self.bounds
+        for level, costate in _LEVELS:
+            with np.errstate(invalid="ignore"):
+                inside = np.where(high - low < np.inf, low + (high - low) * level / (1 + level), low + level)
+            levels = np.where(low > -np.inf, inside, np.where(high < np.inf, high - level, level))
+            nodal = np.tile(np.where(np.arange(space.width) < space.states, levels, costate), (1, len(space.free), 1))
+            for i, state in enumerate(space.spec.states.values()):
+                if state.guess and level == 1:
+                    nodal[0, :, i] = self.coefficient(state.guess, space.mesh.nodes)
+            yield space.restricted(nodal)[0]
+
+    def consistent(self, u: np.ndarray) -> np.ndarray:
+        """A guess with its algebraic unknowns solved for, if it has any and that can be done."""
+        if self.space.condensed or not self.space.algebraic.any():
+            return u
+        failed = self.space.elimination.solve(self, x := u[None].copy(), None)[2]
+        return u if failed[0] else x[0]
 
     @property
     def mass(self) -> Matrix | None:
-        return self.frame.mass
+        if self.space.condensed:
+            return self.frame.condensed_mass
+        return self.frame.singular_mass if self.space.algebraic.any() else self.frame.mass
 
     @property
     def length(self) -> float:
@@ -202,9 +293,17 @@ class Galerkin:
         objective = self.space.spec.objective
         return float(evaluate(objective.discount, self.parameters)) if objective else 0.0
 
-    def nodal(self, u: np.ndarray) -> np.ndarray:
-        """From solutions × unknowns to solutions × nodes × fields."""
-        nodal = self.space.embedded(np.ascontiguousarray(u))
+    def nodal(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
+        """From solutions × unknowns to solutions × nodes × fields. The times matter to algebraic fields alone."""
+        if self.space.condensed:
+            return self._with_fixed(self.space.entire.embedded(self.space.elimination.completed(self, u, t)[0]))
+        return self.embedded(u)
+
+    def embedded(self, u: np.ndarray) -> np.ndarray:
+        """The same, with 0 for the algebraic fields that are no unknowns."""
+        return self._with_fixed(self.space.embedded(np.ascontiguousarray(u)))
+
+    def _with_fixed(self, nodal: np.ndarray) -> np.ndarray:
         for nodes, field, values in self.frame.fixed:
             nodal[:, nodes, field] = values
         return nodal
@@ -242,6 +341,21 @@ class Galerkin:
         """For each site, its sources or, at order 1, their Jacobians."""
         return {site: self.local_terms(nodal, t, site)[order] for site in self.space.sites}
 
+    def fluxes(self, nodal: np.ndarray, t: np.ndarray | None, order: int) -> np.ndarray | None:
+        """The same for the nonlinear transport, if there is any. See `Fluxes.terms`."""
+        if (fluxes := self.space.fluxes) is None:
+            return None
+        z = self.inputs(nodal, t)
+        return fluxes.terms(z.reshape(-1, z.shape[2]), self.frame.slopes(nodal), self.vector, order)
+
+    def _entire_jacobians(self, nodal: np.ndarray, t: np.ndarray | None) -> np.ndarray:
+        blocks, fluxes = self.terms(nodal, t, 1), self.fluxes(nodal, t, 1)
+        jacobians = self.frame.jacobians(blocks, len(nodal), fluxes)
+        if count := len(self.frame.numbering.totals):
+            rows, columns = self.frame.borders(blocks, len(nodal), fluxes)
+            jacobians[:, :, -count:], jacobians[:, -count:] = columns.swapaxes(1, 2), rows
+        return jacobians
+
     def batches(self, count: int) -> Iterator[slice]:
         """Of so many solutions, as many at a time as take little memory."""
         return (slice(first, first + self._batch) for first in range(0, count, self._batch))
@@ -254,3 +368,8 @@ class Galerkin:
     @property
     def _batch(self) -> int:
         return max(1, _BATCH // len(self.weights)) if self.space.spec.region else 2**62
+
+
+def _among(blocks: np.ndarray, fields: np.ndarray, count: int) -> np.ndarray:
+    """Solutions × points × fields × fields."""
+    return blocks[:, fields[:, None], fields].reshape(count, -1, len(fields), len(fields))

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from contfish.linear.matrices import Matrix
+from contfish.linear.matrices import Banded, Dense, Matrix, Sparse
 from contfish.model import layout
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Expression
@@ -15,6 +16,8 @@ from contfish.space.numbering import Numbering
 
 Function = Callable[[np.ndarray], np.ndarray]
 """Maps reference places to places × columns."""
+
+_DENSE = 300  # unknowns, up to which LAPACK beats a sparse factorization
 
 
 class Rule(Protocol):
@@ -34,7 +37,8 @@ class Rule(Protocol):
 class Frame(ABC):
     """Many sets of parameters share one frame: those that agree in the domain, the transport and the fixed values.
 
-    Terms are given for each site, at the points of its rule, one solution after the other.
+    Terms are given for each site, at the points of its rule, one solution after the other. Those of `fluxes` are on the
+    domain's rule: see `Fluxes.terms`. Its own transport is the part that is linear and acts on each field alone.
     """
 
     def __init__(self, numbering: Numbering, parameters: Mapping[str, float]) -> None:
@@ -52,7 +56,25 @@ class Frame(ABC):
 
     @property
     @abstractmethod
-    def mass(self) -> Matrix | None: ...
+    def mass(self) -> Matrix | None:
+        """As if each field had a mass of 1, and a total none."""
+
+    @cached_property
+    def singular_mass(self) -> Matrix:
+        """With no entries for the algebraic fields."""
+        weights, mass = 1.0 * ~self.numbering.algebraic[self.numbering.fields], self.mass
+        if mass is None or isinstance(mass, Dense):
+            return Dense(np.diag(weights) if mass is None else mass.array * weights)
+        return Banded(mass.band * weights) if isinstance(mass, Banded) else Sparse(mass.sparse().multiply(weights))
+
+    @cached_property
+    def condensed_mass(self) -> Matrix | None:
+        """With no rows and columns for them."""
+        kept = ~self.numbering.algebraic[self.numbering.fields]
+        if self.mass is None:
+            return None
+        rows = self.mass.sparse()[kept][:, kept]
+        return Dense(rows.toarray()) if kept.sum() <= _DENSE else Sparse(rows)
 
     @property
     @abstractmethod
@@ -82,7 +104,44 @@ class Frame(ABC):
     def residuals(self, nodal: np.ndarray, sources: Mapping[str, np.ndarray]) -> np.ndarray: ...
 
     @abstractmethod
-    def jacobian(self, blocks: Mapping[str, np.ndarray]) -> Matrix: ...
+    def jacobian(self, blocks: Mapping[str, np.ndarray], fluxes: np.ndarray | None = None) -> Matrix:
+        """The rows and columns of totals are left empty: see `borders`."""
+
+    @abstractmethod
+    def jacobians(self, blocks: Mapping[str, np.ndarray], count: int, fluxes: np.ndarray | None = None) -> np.ndarray:
+        """Those of so many solutions, in full."""
+
+    @property
+    @abstractmethod
+    def metric(self) -> np.ndarray:
+        """Quadrature points × a cell's axes × the domain's: the derivatives of the one by the other."""
+
+    @abstractmethod
+    def slopes(self, nodal: np.ndarray) -> np.ndarray:
+        """The gradients at the quadrature points of each solution, as points × axes × fields."""
+
+    @abstractmethod
+    def flux_residuals(self, fluxes: np.ndarray) -> np.ndarray:
+        """Solutions × unknowns."""
+
+    def borders(
+        self, blocks: Mapping[str, np.ndarray], count: int, fluxes: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The Jacobians' rows for the totals, and their columns, each as solutions × totals × unknowns."""
+        totals = self.numbering.totals
+        nothing = np.zeros((2 * len(totals) * count, *self.numbering.free.shape))
+
+        def sides(terms: np.ndarray) -> np.ndarray:
+            """From terms × (… × fields)², of which a total takes only the value."""
+            if terms.ndim == 3:
+                return np.concatenate([*(terms[:, f] for f in totals), *(terms[..., f] for f in totals)])
+            return np.concatenate([*(terms[:, 0, f] for f in totals), *(terms[..., 0, f] for f in totals)])
+
+        loads = self.residuals(nothing, {site: sides(block) for site, block in blocks.items()})
+        if fluxes is not None:
+            loads += self.flux_residuals(sides(fluxes))
+        rows, columns = loads.reshape(2, len(totals), count, -1).swapaxes(1, 2)
+        return rows, columns
 
     @abstractmethod
     def projected(self, function: Function) -> np.ndarray:

@@ -64,7 +64,7 @@ class Initial:
         u = space.restricted(nodal)
         if galerkin.mass is None:
             return u[0]
-        interpolated = galerkin.nodal(u)[..., :states]
+        interpolated = galerkin.embedded(u)[..., :states]
         load = np.zeros_like(nodal)
         load[0, :, :states] = galerkin.frame.projected(lambda s: self.at(s) - space.mesh.sample(interpolated, s)[0])
         return u[0] + galerkin.mass.solve(space.gathered(load)[0])

@@ -18,13 +18,19 @@ class Numbering:
     """The unknowns are the nodal values that are not fixed, node by node.
 
     On a periodic interval the last node is the first, and nodes are taken from both ends in turn, which keeps the
-    matrices banded.
+    matrices banded. A total and its costate have one unknown each, which come last and border those matrices.
     """
 
-    def __init__(self, spec: Specification, mesh: AnyMesh) -> None:
+    def __init__(self, spec: Specification, mesh: AnyMesh, condensed: bool = False) -> None:
+        """With `condensed`, the fields that have no mass are no unknowns."""
         self.spec, self.mesh = spec, mesh
         self.states, self.width = len(spec.states), len(spec.unknowns)
-        self.free = np.ones((len(mesh.nodes), self.width), bool)
+        self.algebraic = np.resize([state.mass is not None for state in spec.states.values()], self.width)
+        self.uniform = np.resize([state.uniform for state in spec.states.values()], self.width)
+        """For each field, whether it has no mass; and whether it is one number, as a total is."""
+        self.condensed = condensed and bool(self.algebraic.any())
+        self.free = np.tile(~(self.algebraic if condensed else self.uniform), (len(mesh.nodes), 1))
+        """The nodal values that are unknowns of their own."""
         for i, state in enumerate(spec.states.values()):
             for site in state.fixed:
                 self.free[self.nodes_on(site), i :: self.states] = False  # its costate is 0 there
@@ -32,14 +38,19 @@ class Numbering:
         if spec.periodic:
             order = np.where(order % 2, len(order) - (order + 1) // 2, order // 2)
         ranks, fields = np.nonzero(self.free[order])
-        self.nodes, self.fields, self.size = order[ranks], fields.copy(), len(fields)
-        """The node and the field of each unknown, and their number."""
+        self.totals = np.flatnonzero(self.uniform & (not condensed))
+        """The fields of the last unknowns."""
+        self.nodes, self.fields = np.append(order[ranks], 0 * self.totals), np.append(fields, self.totals)
+        """The node and the field of each unknown."""
+        self.size = len(self.fields)
         self.index = np.full(self.free.shape, -1)
         self.index[self.nodes, self.fields] = np.arange(self.size)
         if spec.periodic:
             self.index[-1] = self.index[0]
+        self.local_index = np.where(self.free, self.index, -1)
+        self.index[:, self.totals] = self.index[0, self.totals]
         reach = ((1 + spec.periodic) * mesh.degree + 1) * self.width
-        self.half_width = (self.size if spec.region else min(reach, self.size)) - 1
+        self.half_width = (self.size if spec.region or self.condensed else min(reach, self.size)) - 1
 
     def nodes_on(self, site: str) -> np.ndarray | int:
         """On a region, those of each facet that lies mostly on this site of the boundary."""
@@ -50,19 +61,21 @@ class Numbering:
 
     def embedded(self, u: np.ndarray) -> np.ndarray:
         """From solutions × unknowns to solutions × nodes × fields, with 0 where a value is fixed."""
-        if self.size == self.free.size:
+        if self._is_plain:
             return u.reshape(len(u), *self.free.shape)
         return np.concatenate([u, np.zeros((len(u), 1))], axis=1).take(self.index, axis=1)
 
     def restricted(self, nodal: np.ndarray) -> np.ndarray:
         flat = nodal.reshape(len(nodal), self.free.size)
-        return flat if self.size == self.free.size else flat.take(self._positions, axis=1)
+        return flat if self._is_plain else flat.take(self._positions, axis=1)
 
     def gathered(self, loads: np.ndarray) -> np.ndarray:
-        """Like `restricted`, for integrals against each node's shape: those of joined ends add up."""
+        """Like `restricted`, for integrals against each node's shape: those of joined ends, or a total, add up."""
         gathered = self.restricted(loads)
         if self.spec.periodic:
-            gathered[:, self.index[0]] += loads[:, -1]
+            gathered[:, self.index[0, self.free[0]]] += loads[:, -1, self.free[0]]
+        if len(self.totals):
+            gathered[:, -len(self.totals) :] = loads[..., self.totals].sum(axis=1)
         return gathered
 
     def carried(self, nodal: np.ndarray, mesh: AnyMesh) -> np.ndarray:
@@ -73,6 +86,10 @@ class Numbering:
     def columns(self) -> dict[str, tuple[str, ...]]:
         """For each site, the fields and then what the kernel reports there."""
         return {site: (*self.spec.unknowns, *layout.outputs(self.spec, site)) for site in self.spec.sites}
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        return self.size == self.free.size and not len(self.totals)
 
     @cached_property
     def _positions(self) -> np.ndarray:

@@ -1,11 +1,13 @@
 """What is reported of solutions: means, values on the boundary, extremes and profiles."""
 
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from contfish.model import layout
 from contfish.model.specification import DOMAIN
+from contfish.space.accounts import earnings
 from contfish.space.discretization import Galerkin
 from contfish.space.interval.samples import LineSamples
 from contfish.space.outputs import Outputs
@@ -17,7 +19,7 @@ class Quantities:
 
     def __init__(self, galerkin: Galerkin, u: np.ndarray, t: np.ndarray | None = None) -> None:
         self.galerkin, self.spec = galerkin, galerkin.space.spec
-        self.nodal = galerkin.nodal(u)
+        self.nodal = galerkin.nodal(u, t)
         self.t = np.zeros(len(u)) if t is None else t
         self._outputs = Outputs(galerkin, self.nodal, self.t)
         self._samples = RegionSamples(self._outputs) if self.spec.region else LineSamples(self._outputs)
@@ -28,9 +30,16 @@ class Quantities:
         sites = self.spec.objective.profits if self.spec.objective else ()
         return sum((self._outputs.integrals(site)[:, -1] for site in sites), np.zeros(len(self.t)))
 
+    @cached_property
+    def accounts(self) -> dict[str, np.ndarray]:
+        """The same for each player, if there are any."""
+        return earnings(self.galerkin, self.nodal, self.t)
+
     def values(self, extremes: bool = True) -> dict[str, np.ndarray]:
         values, means = {}, self._outputs.integrals(DOMAIN) / self.galerkin.length
         for i, name in enumerate(self._outputs.reported(DOMAIN)):
+            if name in self._hidden:
+                continue
             values[name] = means[:, i]
             if self.spec.domain:
                 values |= {f"{name}.{place}": rows[:, i] for place, rows in self._samples.on_boundaries.items()}
@@ -41,6 +50,8 @@ class Quantities:
                 values |= self._samples.of_boundary(name, extremes)
         if self.spec.objective:
             values[layout.PROFIT] = -self.objective if self.spec.objective.minimize else self.objective
+        for name, rate in self.accounts.items():
+            values[f"{layout.PROFIT}.{name}"] = -rate if self.spec.players[name].objective.minimize else rate
         return values
 
     def nudged(self, amount: float) -> "Quantities":
@@ -50,4 +61,10 @@ class Quantities:
 
     def profiles(self) -> dict[str, np.ndarray]:
         """The coordinates, which are one row for all, and each quantity that varies with them. Empty for an ODE."""
-        return self._samples.profiles if self.spec.domain else {}
+        profiles = self._samples.profiles if self.spec.domain else {}
+        return {name: profile for name, profile in profiles.items() if name not in self._hidden}
+
+    @cached_property
+    def _hidden(self) -> set[str]:
+        """The totals and their costates, which the user has not named."""
+        return set(compress(self.spec.unknowns, self.galerkin.space.uniform))

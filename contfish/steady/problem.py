@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self, cast
 from weakref import WeakKeyDictionary
 
@@ -20,6 +20,7 @@ from contfish.model.expressions.tree import Number
 from contfish.model.parameters import resolve
 from contfish.model.specification import Specification
 from contfish.records import PointRecord
+from contfish.space.accounts import free_splits, steady_values
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.error import resolution
 from contfish.space.error.estimator import Estimator
@@ -29,6 +30,7 @@ from contfish.space.interval.mesh import AnyMesh
 from contfish.space.interval.meshing import first_space
 from contfish.space.quantities import Quantities
 from contfish.steady import rings
+from contfish.steady.sketching import Sketcher
 from contfish.steady.totals import HeldGalerkin
 
 _ROUNDING = 1e-13
@@ -80,7 +82,8 @@ class ModelProblem(SteadyProblem):
 
     def afresh(self, p: float) -> Self:
         values = {name: Number(value) for name, value in self.changed(p).items()}
-        return self.on(first_space(replace(self.space.spec, parameters={**self.space.spec.parameters, **values})))
+        spec = replace(self.space.spec, parameters={**self.space.spec.parameters, **values})
+        return self.on(first_space(spec).entire)
 
     def room(self, p: float) -> float:
         return self.space.warp.narrowest(resolve(self.space.spec, self.changed(p))) if self.space.warp else np.inf
@@ -93,12 +96,14 @@ class ModelProblem(SteadyProblem):
         spec, galerkin = self.space.spec, self.galerkin(float(x[-1]))
         if not self.settings.stability:
             return EventTests()
+        if spec.has_nonlinear_transport or self.space.algebraic.any():
+            self.tracker.sketch = partial(self._sketcher.at, galerkin, x[:-1])
         if not spec.objective:
             return super().reading(x, jacobian)
         if is_derived(spec):
             spectrum = self.tracker.strip(cast(Matrix, jacobian), galerkin.mass, galerkin.discount)
         else:
-            spectrum = self.tracker.middle(cast(Matrix, jacobian), galerkin.mass, self.space.fields >= len(spec.states))
+            spectrum = self.tracker.middle(cast(Matrix, jacobian), galerkin.mass, self._costates)
         # The eigenvalues that mirror these are left out, and are as large as the discount rate.
         noise = rounding(spectrum, cast(Matrix, jacobian), galerkin.mass) + 1e-11 * galerkin.discount
         return EventTests(spectrum.real, -noise, spectrum)
@@ -116,7 +121,7 @@ class ModelProblem(SteadyProblem):
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:
         quantities = Quantities(self.galerkin(p), u[None])
         values = {name: float(value[0]) for name, value in quantities.values().items()}
-        return values | ({"value": _value(quantities)} if self.space.spec.objective else {})
+        return values | (_worth(quantities) if self.space.spec.objective else {})
 
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         spec, galerkin = self.space.spec, self.galerkin(node.p)
@@ -128,12 +133,14 @@ class ModelProblem(SteadyProblem):
             count = len(set(reading.positive) - neutral) + (family if spec.objective else 0)
         measures: dict[str, float] = {}
         if spec.objective:
-            ahead = 0 if is_derived(spec) else surplus(self.space.size)
+            ahead = 0 if is_derived(spec) else surplus(self._costates)
             measures |= {"defect": count - ahead} if self.settings.stability else {}
-            measures["value"] = _value(quantities)
+            measures |= _worth(quantities)
             eigenvalues = eigenvalues[min(ahead, count) :]
         elif self.settings.stability:
             measures["unstable"] = count
+        if splits := free_splits(galerkin, node.u):
+            extras["family"] = extras.get("family", 0) + splits
         wanted = spec.domain and self.settings.estimated
         estimate = self._estimator.estimate(node, reading, event, quantities) if wanted else None
         record = PointRecord(
@@ -246,6 +253,15 @@ class ModelProblem(SteadyProblem):
         return problem if load is problem.imperfection else problem._less(load), x
 
     @cached_property
+    def _costates(self) -> np.ndarray:
+        """The unknowns of those that have a mass."""
+        return (self.fields >= self.space.states) & ~self.space.algebraic[self.fields]
+
+    @cached_property
+    def _sketcher(self) -> Sketcher:
+        return Sketcher(self.space)
+
+    @cached_property
     def _estimator(self) -> Estimator:
         return Estimator(self, self.on(self.space.finer), self.settings.tolerance, self.settings.limits)
 
@@ -253,10 +269,12 @@ class ModelProblem(SteadyProblem):
 def is_derived(spec: Specification) -> bool:
     """Whether the canonical system is Pontryagin's throughout, and so has a symmetric spectrum."""
     laws = (control.law for control in spec.controls.values())
-    return not any(laws) and not any(state.costate_sources for state in spec.states.values())
+    return not spec.is_game and not any(laws) and not any(state.costate_sources for state in spec.states.values())
 
 
-def _value(quantities: Quantities) -> float:
-    """That of staying for ever; NaN without discounting."""
+def _worth(quantities: Quantities) -> dict[str, float]:
+    """The value of staying for ever, and each player's; NaN without discounting."""
+    if quantities.spec.players:
+        return steady_values(quantities.galerkin, quantities.accounts)
     discount = quantities.galerkin.discount
-    return float(quantities.objective[0]) / discount if discount > 0 else np.nan
+    return {"value": float(quantities.objective[0]) / discount if discount > 0 else np.nan}

@@ -76,7 +76,8 @@ def _is_uniform(galerkin: Galerkin, nodal: np.ndarray, axis: int) -> bool:
     space, mesh = galerkin.space, galerkin.space.mesh
     assert isinstance(mesh, Mesh | Grid)
     axes = [np.linspace(0, 1, 1 + (_CELLS if i == axis else 3)) for i in range(len(mesh.axes))]
-    even = Galerkin(Discretization(space.spec, mesh.with_axes(axes).with_degree(4), space.kernel), galerkin.parameters)
+    evenly = Discretization(space.spec, mesh.with_axes(axes).with_degree(4), space.kernel).entire
+    even = Galerkin(evenly, galerkin.parameters)
 
     def turned(u: np.ndarray) -> np.ndarray:
         return even.space.restricted(_turned(even.space.mesh, even.nodal(u), axis, 1 / _CELLS))

@@ -6,15 +6,11 @@ import runpy
 import pytest
 
 SOURCE = """
-from contfish.linear.compiling import compiled_kernel, compiler
+from contfish.linear.compiling import compiler
 
 @compiler()
 def tripled(x):
     return 3.25 * x
-
-@compiled_kernel
-def kernel(job, z, p, out):
-    out[0] = 3.25 * z[0]
 """
 
 
@@ -34,10 +30,10 @@ def test_a_damaged_file_is_never_used_and_is_written_anew(tmp_path, monkeypatch,
     def hits():
         module = runpy.run_path(str(tmp_path / "loops.py"), run_name=__name__)
         assert module["tripled"](2.0) == 6.5
-        return len(module["tripled"].stats.cache_hits), module["kernel"].cache_hits
+        return len(module["tripled"].stats.cache_hits)
 
-    assert [hits(), hits()] == [(0, 0), (1, 1)]
+    assert [hits(), hits()] == [0, 1]
     for name, damage in DAMAGE.items():
         for file in tmp_path.glob(f"cache/*/*.{suffix}"):
             file.write_bytes(damage(file.read_bytes()))
-        assert [hits(), hits()] == [(0, 0), (1, 1)], name
+        assert [hits(), hits()] == [0, 1], name

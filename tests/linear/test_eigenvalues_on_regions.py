@@ -89,7 +89,7 @@ def test_a_shore_and_a_current_cost_no_further_shifts_on_a_finer_mesh(monkeypatc
 def test_eigenvalues_that_do_not_pair_up_keep_their_place_in_the_spectrum(growth, costate_growth, speed):
     jacobian, masses = fishery(6, growth, speed, costate_growth)
     size = jacobian.size
-    every = all_eigenvalues(jacobian, masses)[size // 2 - surplus(size) :]
+    every = all_eigenvalues(jacobian, masses)[size // 2 - surplus(np.arange(size) % 2 == 1) :]
     found = Tracker().middle(jacobian, masses, np.arange(size) % 2 == 1)
     assert np.count_nonzero(found.real < 0) >= 3
     assert found.real == pytest.approx(every.real[: len(found)], abs=1e-7)

@@ -11,6 +11,7 @@ import numpy as np
 from contfish.api.inputs import arguments
 from contfish.api.results.points import Point
 from contfish.errors import InputError, suggestion
+from contfish.model.expressions.rewriting import ZERO
 from contfish.model.maps import Map, as_map, read_map
 from contfish.model.model import Model
 from contfish.model.outline import Outline
@@ -26,19 +27,30 @@ StartStates = Mapping[str, StartValue] | Point | None
 
 
 def read_initial(model: Model, galerkin: Galerkin, start: StartStates) -> Initial:
-    """A state that is not named takes the model's `initial`. Each must lie within its bounds."""
-    states = model.spec.states
+    """A state that is not named takes the model's `initial`. Each must lie within its bounds.
+
+    States with no mass follow the others, and those that solvers add have their own start.
+    """
+    every = galerkin.space.spec.states
+    states = [name for name, state in every.items() if not (state.mass or name.startswith("<"))]
     if isinstance(start, Point):
-        initial = Initial([_of_point(model, start, name) for name in states])
+        given = {name: _of_point(model, start, name) for name in states}
     elif start is None or isinstance(start, Mapping):
         for name in set(start or ()) - set(states):
+            if name in every and every[name].mass:
+                raise InputError(f"start, {name}: with mass = 0 it follows the other states at once, so it takes none.")
             advice = suggestion(str(name), states) or f" The states are {', '.join(states)}."
             raise InputError(f"start: unknown state '{name}'.{advice}")
-        initial = Initial([_profile(model, galerkin, name, (start or {}).get(name)) for name in states])
+        given = {name: _profile(model, galerkin, name, (start or {}).get(name)) for name in states}
     else:
         raise InputError(f"start: expected a point, or a dict such as {{'{next(iter(states))}': 0.5}}.")
+    initial = Initial(
+        [given.get(name) or Profile.of_expression(galerkin, s.initial or ZERO) for name, s in every.items()]
+    )
     values = initial.at(galerkin.space.mesh.probes)
-    for name, column, low, high in zip(states, values.T, *galerkin.bounds, strict=False):
+    for name, column, low, high in zip(every, values.T, *galerkin.bounds, strict=False):
+        if name not in given:
+            continue
         slack = 1e-6 * np.abs(column).max() if isinstance(start, Point) else 1e-14 * np.abs(column).max()
         if not np.isfinite(column).all():
             raise InputError(f"start, {name}: it is not a finite number everywhere.")

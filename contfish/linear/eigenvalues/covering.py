@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contfish.linear.eigenvalues.descriptor import Sketch
 from contfish.linear.eigenvalues.enclosure import Enclosure
 from contfish.linear.eigenvalues.krylov import Disk, Krylov
 from contfish.linear.eigenvalues.pencil import Pencil
@@ -49,8 +50,8 @@ class _Box(NamedTuple):
 class Covering:
     """Keeps the bounds, the block size and the size of the Krylov space from one call to the next."""
 
-    def __init__(self) -> None:
-        self._region, self._left = Enclosure(), 0.0
+    def __init__(self, region: Sketch | None = None) -> None:
+        self._region, self._left = region or Enclosure(), 0.0
         self._block = 2
         self._dimension = _FIRST_DIMENSION
 

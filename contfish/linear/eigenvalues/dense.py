@@ -8,7 +8,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from contfish.errors import ComputationError
-from contfish.linear.matrices import Matrix, shifted
+from contfish.linear.eigenvalues.deflation import finite_part
+from contfish.linear.matrices import Dense, Matrix, has_algebraic, shifted
 
 LARGEST_DENSE = 4000
 """The size up to which the dense solver stands in for a sparse method that is unsure."""
@@ -22,9 +23,11 @@ _INVERTED = 300  # the size up to which the inverse of a mass matrix is kept
 
 @np.errstate(all="ignore")
 def all_eigenvalues(jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
-    """Return every eigenvalue of J φ = μ M φ, as complex numbers, by decreasing real part."""
+    """Return every finite eigenvalue of J φ = μ M φ, as complex numbers, by decreasing real part."""
     array = jacobian.dense()
     require_finite(array)
+    if mass is not None and has_algebraic(mass):
+        return all_eigenvalues(*map(Dense, finite_part(array, mass.dense())))
     if len(array) <= 1:
         return (array if mass is None else array / mass.dense()).ravel().astype(complex)
     if _is_symmetric(array):

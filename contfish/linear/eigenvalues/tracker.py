@@ -1,6 +1,7 @@
 """The eigenvalues that decide stability, at successive points of a branch."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,11 +9,12 @@ from contfish.linear.eigenvalues.balancing import balanced
 from contfish.linear.eigenvalues.components import split
 from contfish.linear.eigenvalues.covering import Covering
 from contfish.linear.eigenvalues.dense import all_eigenvalues, fall_back
+from contfish.linear.eigenvalues.descriptor import CondensedPencil, Sketch
 from contfish.linear.eigenvalues.middle import AHEAD, around_middle
 from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.eigenvalues.selection import STABLE, left_half, wanted
 from contfish.linear.eigenvalues.slicing import Slicing
-from contfish.linear.matrices import Dense, Matrix
+from contfish.linear.matrices import Dense, Matrix, diagonal, has_algebraic
 
 SMALL = 150
 """The size up to which all eigenvalues are computed."""
@@ -22,7 +24,7 @@ _REPEATS = 32  # copies of the last stable eigenvalue beyond which no more are r
 
 
 class Tracker:
-    """Finds the rightmost eigenvalues of J φ = μ M φ, for a symmetric positive definite M.
+    """Finds the rightmost eigenvalues of J φ = μ M φ, for a symmetric M that is definite but for empty rows.
 
     What it remembers of the last call only saves time: any matrix may follow any other. Small and full
     matrices go to the dense solver. Others are split into the blocks that decouple, and balanced. For a
@@ -30,12 +32,18 @@ class Tracker:
     other, the region that can hold them is proved, and searched from random starts (`covering`). If that
     search meets too many eigenvalues, as when a field does not diffuse, the dense solver takes over, or
     beyond 4,000 unknowns ComputationError is raised. So it is for a matrix that holds NaN or inf.
+
+    With empty rows in M or with cross-diffusion no such region can be proved, and `sketch` must outline it.
     """
 
     def __init__(self) -> None:
         self._slicings: dict[int, Slicing] = defaultdict(Slicing)
         self._coverings: dict[int, Covering] = defaultdict(Covering)
         self._strip = Covering()
+        self.sketch: Callable[[], np.ndarray] | None = None
+        """Gives rough eigenvalues of the next pencil."""
+        self._outline = Sketch()
+        self._sketched = Covering(self._outline)
 
     def leading(self, jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
         """Return every eigenvalue with Re μ ≥ 0 and at least the next three, by decreasing real part.
@@ -44,9 +52,13 @@ class Tracker:
         """
         if _suits_dense(jacobian):
             return all_eigenvalues(jacobian, mass)
-        values, blocks = split(Pencil.of(jacobian, mass), SMALL)
-        found = [self._of_block(number, balanced(block)) for number, block in enumerate(blocks)]
-        values = wanted(np.concatenate([values, *found]))
+        if self.sketch or has_algebraic(mass):
+            within = self._within_sketch(jacobian, mass, np.inf)
+            values = wanted(fall_back(jacobian, mass)) if within is None else within
+        else:
+            values, blocks = split(Pencil.of(jacobian, mass), SMALL)
+            found = [self._of_block(number, balanced(block)) for number, block in enumerate(blocks)]
+            values = wanted(np.concatenate([values, *found]))
         head = values[: np.count_nonzero(values.real >= 0) + STABLE + _REPEATS]
         if len(head) == len(values):
             return values
@@ -63,7 +75,10 @@ class Tracker:
         if _suits_dense(jacobian):
             values = all_eigenvalues(jacobian, mass)
         else:
-            found = self._strip.leading(balanced(Pencil.of(jacobian, mass)), discount / 2)
+            if self.sketch or has_algebraic(mass):
+                found = self._within_sketch(jacobian, mass, discount / 2)
+            else:
+                found = self._strip.leading(balanced(Pencil.of(jacobian, mass)), discount / 2)
             if found is not None:
                 return left_half(found, discount)
             values = fall_back(jacobian, mass)
@@ -72,15 +87,24 @@ class Tracker:
         return half if 2 * len(half) == len(values) else values[len(values) // 2 :]
 
     def middle(self, jacobian: Matrix, mass: Matrix | None, costates: np.ndarray) -> np.ndarray:
-        """Return a run of eigenvalues by decreasing real part, whose first `surplus(size)` are of the right half.
+        """Return a run of eigenvalues by decreasing real part, whose first `surplus(costates)` are of the right half.
 
-        This is for states and costates whose eigenvalues need not pair up; `costates` marks half of the unknowns.
-        All that come before the run have Re μ > 0, and it goes on for at least three with Re μ < 0.
+        This is for states and costates whose eigenvalues need not pair up; `costates` marks those that have a mass,
+        and the right half has as many eigenvalues. All that come before the run have Re μ > 0, and it goes on for at
+        least three with Re μ < 0.
         """
+        first, found = np.count_nonzero(costates) - surplus(costates), None
         if _suits_dense(jacobian) or jacobian.size <= _UNPAIRED:
-            return all_eigenvalues(jacobian, mass)[jacobian.size // 2 - surplus(jacobian.size) :]
-        found = around_middle(self._strip, balanced(Pencil.of(jacobian, mass)), costates)
-        return fall_back(jacobian, mass)[jacobian.size // 2 - AHEAD :] if found is None else found
+            return all_eigenvalues(jacobian, mass)[first:]
+        if not (self.sketch or has_algebraic(mass)):
+            found = around_middle(self._strip, balanced(Pencil.of(jacobian, mass)), costates)
+        return fall_back(jacobian, mass)[first:] if found is None else found
+
+    def _within_sketch(self, jacobian: Matrix, mass: Matrix | None, limit: float) -> np.ndarray | None:
+        if self.sketch is None or jacobian.size <= _UNPAIRED or (mass and np.count_nonzero(diagonal(mass)) <= SMALL):
+            return None
+        self._outline.values = self.sketch()
+        return self._sketched.leading(CondensedPencil.of(jacobian, mass), limit)
 
     def _of_block(self, number: int, pencil: Pencil) -> np.ndarray:
         if pencil.symmetric:
@@ -91,9 +115,9 @@ class Tracker:
         return values
 
 
-def surplus(size: int) -> int:
+def surplus(costates: np.ndarray) -> int:
     """How many eigenvalues of the right half `Tracker.middle` returns."""
-    return size // 2 if size <= _UNPAIRED else AHEAD
+    return int(np.count_nonzero(costates)) if len(costates) <= _UNPAIRED else AHEAD
 
 
 def _suits_dense(jacobian: Matrix) -> bool:

@@ -4,10 +4,11 @@ import numpy as np
 
 from contfish.linear.eigenvalues.balancing import balanced
 from contfish.linear.eigenvalues.dense import all_eigenvalues, fall_back
+from contfish.linear.eigenvalues.descriptor import CondensedPencil
 from contfish.linear.eigenvalues.krylov import Krylov
 from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.factors import Factors
-from contfish.linear.matrices import Dense, Matrix
+from contfish.linear.matrices import Dense, Matrix, diagonal, has_algebraic, shifted
 
 _SMALL = 80
 
@@ -22,30 +23,30 @@ def eigenvectors(
     `value` all arrays are real: a complex pair is then given by its real part, twice, and by the real
     and imaginary parts of its vectors.
     """
-    if jacobian.size <= _SMALL:
+    if jacobian.size <= _SMALL or (mass is not None and np.count_nonzero(diagonal(mass)) <= _SMALL):
         array, weights = jacobian.dense(), np.eye(jacobian.size) if mass is None else mass.dense()
         values = all_eigenvalues(jacobian, mass)
-        norm = np.abs(values).max()
+        norm = np.abs(values).max(initial=0.0)
 
         def factors(shift: complex) -> Factors:
             return Dense(array - shift * weights).factors
     else:
-        pencil = Pencil.of(jacobian, mass)
-        unitless = balanced(pencil)
+        pencil = None if has_algebraic(mass) else Pencil.of(jacobian, mass)
+        unitless = balanced(pencil) if pencil else CondensedPencil.of(jacobian, mass)
         near = _near(unitless, value, count)
         values, norm = fall_back(jacobian, mass) if near is None else near, unitless.norm
 
         def factors(shift: complex) -> Factors:
-            return pencil.shifted(shift).factors
+            return (pencil.shifted(shift) if pencil else shifted(jacobian, mass, shift)).factors
 
     values = values[np.argsort(np.abs(values - value), kind="stable")[:count]].astype(complex)
     right, left = np.empty((2, jacobian.size, len(values)), complex)
     clusters = (np.abs(values - values[:, None]) <= 1e-13 * norm + 1e-10 * np.abs(values)).argmax(axis=0)
     for cluster in clusters == np.unique(clusters)[:, None]:
         shift = values[cluster].mean()
-        shifted = factors(shift if shift.imag else shift.real)
-        right[:, cluster] = _iterate(shifted, mass, cluster.sum(), transposed=False)
-        left[:, cluster] = _iterate(shifted, mass, cluster.sum(), transposed=True).conj()
+        near_null = factors(shift if shift.imag else shift.real)
+        right[:, cluster] = _iterate(near_null, mass, cluster.sum(), transposed=False)
+        left[:, cluster] = _iterate(near_null, mass, cluster.sum(), transposed=True).conj()
         if not value.imag and shift.imag < 0 and np.isin(values[cluster].conj(), values).all():
             right[:, cluster], left[:, cluster] = right[:, cluster].imag, left[:, cluster].imag
     if not value.imag:

@@ -91,7 +91,8 @@ class Estimator:
             slowest, following = reading.spectrum[np.argsort(np.abs(reading.spectrum))[:2]]
             rate = -np.copysign(1e-2 * abs(following), slowest.real)
         large = self.coarse.space.spec.region and len(u) > twolevel.SMALL and not (fine.held or fine.neutral)
-        linearized = twolevel.Linearized(fine.galerkin(p), u, rate) if large else None
+        separable = fine.space.is_local and not fine.space.algebraic.any()  # as the two levels need
+        linearized = twolevel.Linearized(fine.galerkin(p), u, rate) if large and separable else None
         residual = linearized.residual() if linearized else fine.residual(u, p)
         if limits and event.kind != "at" and not rate:
             column, row = _rough_sensitivity(fine, u, p, residual, limits), place.direction / scale**2

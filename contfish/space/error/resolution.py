@@ -2,15 +2,19 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from contfish.continuation.newton import field_sizes
 from contfish.geometry.grid import Grid
 from contfish.geometry.triangulation import Triangulation
+from contfish.linear.matrices import Matrix
 from contfish.model.expressions.tree import Expression
 from contfish.model.specification import Specification
 from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.dispersion import Dispersion
+from contfish.space.fluxes import linear_diffusion
 from contfish.space.interval.mesh import POINT, AnyMesh, Mesh
 from contfish.space.interval.transport import LEAST_DAMPING
 from contfish.space.quantities import Quantities
@@ -77,7 +81,8 @@ def field_error(fine: Galerkin, change: np.ndarray) -> float:
     """
     if not fine.space.spec.region or fine.mass is None:
         return float(np.abs(change).max())
-    return float(np.sqrt(np.bincount(fine.space.fields, change * (fine.mass @ change)).max() / fine.length)) / 10
+    mass = fine.mass if fine.space.condensed else cast(Matrix, fine.frame.mass)
+    return float(np.sqrt(np.bincount(fine.space.fields, change * (mass @ change)).max() / fine.length)) / 10
 
 
 def worst(mesh: AnyMesh, local: np.ndarray) -> np.ndarray:
@@ -91,17 +96,28 @@ def worst(mesh: AnyMesh, local: np.ndarray) -> np.ndarray:
 @np.errstate(all="ignore")
 def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
     """The pieces of the mesh in which a wave that is too short for them would still count as unstable."""
-    mesh, m = galerkin.space.mesh, galerkin.space.width
+    space = galerkin.space
+    mesh, m, own = space.mesh, space.width, np.flatnonzero(~space.algebraic)
     rates = galerkin.local_terms(galerkin.nodal(u[None]))[1].reshape(mesh.elements, -1, m, m)
     every = slice(None, None, max(1, mesh.degree // 2) if isinstance(mesh, Mesh) else rates.shape[1] // 6 + 1)
     axes = zip(*(np.moveaxis(paces[:, every], 2, 0) for paces in galerkin.frame.paces), strict=True)
-    rates, signs = rates[:, every], np.where(np.arange(m) < galerkin.space.states, 1, -1)
-    hidden = [
-        _outgrows_diffusion(rates, (_RESOLVED * mesh.degree) ** 2 * np.tile(diffusion, m // diffusion.shape[2]) * signs)
-        | _outgrows_current(rates, np.tile(speeds * (diffusion == 0), m // speeds.shape[2]), signs)
-        for diffusion, speeds in axes
-    ]
-    return mesh.pieces_of(np.column_stack(hidden))
+    rates, signs, states = (
+        rates[:, every][..., own[:, None], own],
+        np.where(own < space.states, 1, -1),
+        own % space.states,
+    )
+    coupled = space.spec.has_nonlinear_transport or (space.algebraic & ~space.uniform).any()
+    bare = np.array(
+        [not state.diffusion or bool(linear_diffusion(space.spec, state)) for state in space.spec.states.values()]
+    )
+    hidden = np.column_stack(
+        [
+            _outgrows_diffusion(rates, (_RESOLVED * mesh.degree) ** 2 * diffusion[..., states] * signs * (not coupled))
+            | _outgrows_current(rates, (speeds * (diffusion == 0) * bare)[..., states], signs)
+            for diffusion, speeds in axes
+        ]
+    )
+    return mesh.pieces_of(hidden | Dispersion.at(galerkin, u).outgrows(_RESOLVED * mesh.degree) if coupled else hidden)
 
 
 def _outgrows_current(rates: np.ndarray, speeds: np.ndarray, signs: np.ndarray) -> np.ndarray:
@@ -143,7 +159,7 @@ def refined(space: Discretization, marked: np.ndarray, work: memory.Work = "bran
     if isinstance(mesh, Mesh):
         return space.on(mesh) if space.size * (1 + marked.mean()) <= (2000 if space.width > 1 else 8000) else None
     fitting = memory.needed(spec, len(mesh.nodes), len(mesh.element.nodes), work) < memory.available()
-    return space.on(mesh) if fitting and len(mesh.nodes) * space.width <= _MOST[mesh.dimension] else None
+    return space.on(mesh) if fitting and len(mesh.nodes) * (~space.uniform).sum() <= _MOST[mesh.dimension] else None
 
 
 def adaptive(space: Discretization) -> bool:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
+from typing import cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +15,7 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Number
 from contfish.model.specification import DOMAIN, State
 from contfish.space import assembly
+from contfish.space.fluxes import linear_diffusion
 from contfish.space.frame import Frame, Function, Rule
 from contfish.space.interval import transport
 from contfish.space.interval.mesh import Mesh
@@ -133,11 +136,10 @@ class LineFrame(Frame):
         points, states = self.mesh.tables.points, self.spec.states.values()
         diffusion = np.zeros((len(points), self.numbering.width))
         for i, state in enumerate(states):
-            if state.diffusion:
-                diffusion[:, i] = self.coefficient(state.diffusion, points)
+            if written := linear_diffusion(self.spec, state):
+                diffusion[:, i] = self.coefficient(written, points)
         diffusion[diffusion < 0] = np.nan
-        if self.spec.objective:
-            diffusion[:, len(states) :] = -diffusion[:, : len(states)]
+        diffusion[:, len(states) :] = -np.tile(diffusion[:, : len(states)], self.numbering.width // len(states) - 1)
         return diffusion
 
     @cached_property
@@ -161,7 +163,8 @@ class LineFrame(Frame):
 
     def places(self, s: np.ndarray) -> np.ndarray:
         fields = self.spec.fields.values()
-        places = np.zeros((len(s), 2 + len(fields)))
+        places = np.zeros((len(s), 2 + len(fields) + bool(self.spec.totals)))
+        places[:, 2 + len(fields) :] = self.length
         if self.vertices is not self.mesh.vertices:
             s = np.interp(s, self.mesh.vertices, self.vertices)
         places[:, 0] = x = self.start + self.length * s
@@ -181,18 +184,50 @@ class LineFrame(Frame):
             result += (self._current @ nodal.reshape(len(nodal), -1).T).T.reshape(result.shape)
         return self.numbering.gathered(result)
 
-    def jacobian(self, blocks: Mapping[str, np.ndarray]) -> Matrix:
-        return Banded(self.bands(blocks)[0].T) if self.mesh.degree else Dense(blocks[DOMAIN][0])
+    def jacobian(self, blocks: Mapping[str, np.ndarray], fluxes: np.ndarray | None = None) -> Matrix:
+        return Banded(self.bands(blocks, fluxes)[0].T) if self.mesh.degree else Dense(blocks[DOMAIN][0])
 
-    def bands(self, blocks: Mapping[str, np.ndarray]) -> np.ndarray:
+    def jacobians(self, blocks: Mapping[str, np.ndarray], count: int, fluxes: np.ndarray | None = None) -> np.ndarray:
+        if not self.mesh.degree:
+            return np.ascontiguousarray(blocks[DOMAIN])
+        size, (entries, places) = self.numbering.size, self._band_places
+        full = np.zeros((count, size * size))
+        full[:, places] = self.bands(blocks, fluxes).reshape(count, -1)[:, entries]
+        return full.reshape(count, size, size)
+
+    @cached_property
+    def metric(self) -> np.ndarray:
+        return 1 / self._widths[:, None, None]
+
+    def slopes(self, nodal: np.ndarray) -> np.ndarray:
+        local = nodal[:, self._element_nodes]
+        slopes = self.mesh.unit.gradient @ (local - local[:, :, :1])  # so that a flat field has no slope at all
+        return (slopes.reshape(len(nodal), -1, 1, nodal.shape[2]) * self.metric).reshape(-1, 1, nodal.shape[2])
+
+    def flux_residuals(self, fluxes: np.ndarray) -> np.ndarray:
+        mesh, width = self.mesh, self.numbering.width
+        weighted = fluxes.reshape(-1, len(self._weights), 2, width) * self._flux_weights[..., None]
+        tests = np.stack([mesh.unit.basis, mesh.unit.gradient], axis=1).reshape(-1, mesh.degree + 1)
+        local = tests.T @ weighted.reshape(len(weighted), mesh.elements, -1, width)
+        loads = np.zeros((len(local), len(mesh.nodes), width))
+        loads[:, :-1] = local[:, :, :-1].reshape(len(local), -1, width)
+        loads[:, mesh.degree :: mesh.degree] += local[:, :, -1]
+        return self.numbering.gathered(loads)
+
+    def bands(self, blocks: Mapping[str, np.ndarray], fluxes: np.ndarray | None = None) -> np.ndarray:
         """The Jacobians of many solutions. With w the half-width, entry (i, j) of the nth is at [n, j, w + i − j]."""
-        count, index = len(blocks[DOMAIN]) // len(self._weights), self.numbering.index
+        count, index = len(blocks[DOMAIN]) // len(self._weights), self.numbering.local_index
         flat = np.ascontiguousarray(blocks[DOMAIN]).reshape(-1, index.shape[1] ** 2)
         bands = np.repeat(self.stiffness, count, axis=0)
         assembly.add_products(bands, flat, self._weights, self.mesh.unit.pairs[0], index)
         for site, block in blocks.items():
             if site != DOMAIN:
                 assembly.add_at_node(bands, block.copy(), index[END_NODES[site]])
+        tables = self.mesh.unit.basis, self.mesh.unit.gradient
+        for test, trial in product(range(2), repeat=2) if fluxes is not None else ():
+            flat = np.ascontiguousarray(cast(np.ndarray, fluxes)[:, test, :, trial]).reshape(flat.shape)
+            weights = self._flux_weights[:, test] / self._widths**trial
+            assembly.add_products(bands, flat, weights, tables[trial][:, :, None] * tables[test][:, None], index)
         return bands
 
     def projected(self, function: Function) -> np.ndarray:
@@ -211,20 +246,41 @@ class LineFrame(Frame):
         band = np.zeros((1, numbering.size, 2 * numbering.half_width + 1))
         blocks = np.zeros((len(weights), numbering.width**2))
         blocks[:, :: numbering.width + 1] = weights
-        assembly.add_products(band, blocks, np.ones(len(weights)), pairs, numbering.index)
+        assembly.add_products(band, blocks, np.ones(len(weights)), pairs, numbering.local_index)
         return band
 
     @cached_property
     def conductance(self) -> np.ndarray:
         """Diffusion × weight ÷ the element's width²."""
-        widths = self._stretch * np.repeat(self.mesh.widths, len(self.mesh.unit.points))
-        return self.diffusion * (self._weights / widths**2)[:, None]
+        return self.diffusion * (self._weights / self._widths**2)[:, None]
+
+    @cached_property
+    def _widths(self) -> np.ndarray:
+        """That of each quadrature point's element."""
+        return self._stretch * np.repeat(self.mesh.widths, len(self.mesh.unit.points))
+
+    @cached_property
+    def _flux_weights(self) -> np.ndarray:
+        """Those of a test function's value, and of its slope on the unit element."""
+        return np.column_stack([self._weights, self._weights / self._widths])
+
+    @cached_property
+    def _element_nodes(self) -> np.ndarray:
+        return self.mesh.degree * np.arange(self.mesh.elements)[:, None] + np.arange(self.mesh.degree + 1)
+
+    @cached_property
+    def _band_places(self) -> tuple[np.ndarray, np.ndarray]:
+        """The entries of a flattened band that lie within the matrix, and their places in it."""
+        size, w = self.numbering.size, self.numbering.half_width
+        columns, offsets = np.divmod(np.arange(size * (2 * w + 1)), 2 * w + 1)
+        (entries,) = np.nonzero(((rows := columns + offsets - w) >= 0) & (rows < size))
+        return entries, (rows * size + columns)[entries]
 
     @cached_property
     def stiffness(self) -> np.ndarray:
         band = self._diagonal_form(-self.conductance, self.mesh.unit.pairs[1])
         if self._current is not None:
-            i, j = (self.numbering.index.ravel()[places] for places in self._current.coords)
+            i, j = (self.numbering.local_index.ravel()[places] for places in self._current.coords)
             kept = (i >= 0) & (j >= 0)
             np.add.at(band[0], (j[kept], (self.numbering.half_width + i - j)[kept]), self._current.data[kept])
         return band
@@ -238,5 +294,6 @@ class LineFrame(Frame):
         return transport.nodal_matrix(self.mesh, terms, self.numbering.width)
 
     def _transport_samples(self, state: State) -> Iterator[np.ndarray]:
-        """Its velocity, then its diffusion, at the nodes."""
-        return (self.coefficient(e or Number(0), self.mesh.nodes) for e in (state.velocity, state.diffusion))
+        """Its velocity, then its diffusion, at the nodes. A diffusion that depends on the states counts as present."""
+        diffusion = state.diffusion and (linear_diffusion(self.spec, state) or Number(1))
+        return (self.coefficient(e or Number(0), self.mesh.nodes) for e in (state.velocity, diffusion))

@@ -59,11 +59,13 @@ def lack(galerkin: Galerkin, rows: np.ndarray, breaks: np.ndarray) -> Lack:
     for i, basis in enumerate(space.bases):
         weighted = mass @ basis
         dual = la.solve(basis.T @ weighted, weighted.T, assume_a="pos")
-        missed = [load - (load @ basis) @ dual for load in (loads[..., i], loads[..., n + i])]
-        forward = _response(frame, i, rates[i], missed[0], lengths)
-        backward = _response(frame, n + i, rates[i], missed[1][::-1], lengths[::-1])[::-1]
-        worth += np.abs((missed[0] * backward).sum(axis=1)) + np.abs((missed[1] * forward).sum(axis=1))
-        pairs = (forward, nodal[..., i]), (backward, nodal[..., n + i])
+        missed = {f: loads[..., f] - (loads[..., f] @ basis) @ dual for f in range(i, space.width, n)}
+        forward = _response(frame, i, rates[i], missed[i], lengths)
+        pairs = [(forward, nodal[..., i])]
+        for f in range(n + i, space.width, n):
+            backward = _response(frame, f, rates[i], missed[f][::-1], lengths[::-1])[::-1]
+            worth += np.abs((missed[i] * backward).sum(axis=1)) + np.abs((missed[f] * forward).sum(axis=1))
+            pairs.append((backward, nodal[..., f]))
         snapshots = np.vstack([weights * e / max(np.abs(e).max(), np.abs(u).max(), 1e-300) for e, u in pairs])
         principal, squares = _principal(snapshots - (snapshots @ dual.T) @ basis.T, mass)
         functions.append(principal)

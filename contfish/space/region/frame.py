@@ -12,6 +12,7 @@ from contfish.linear.matrices import Matrix, Sparse
 from contfish.model import currents
 from contfish.model.expressions.tree import Number
 from contfish.model.specification import State, by_axis
+from contfish.space.fluxes import linear_diffusion
 from contfish.space.frame import Frame, Function, evaluated
 from contfish.space.interval.moving_mesh import MovingMesh
 from contfish.space.numbering import Numbering
@@ -60,8 +61,13 @@ class RegionFrame(Frame):
     def transports(self) -> list[sp.csr_array]:
         """Of each field, over all nodes. A costate has minus the transpose of its state's."""
         entries = [each for each, _ in self._transports]
-        entries += [-self.pattern.transposed(each) for each in entries] if self.spec.objective else []
+        entries += [-self.pattern.transposed(each) for each in entries if self.spec.objective] * self._players
         return [self.pattern.scalar(each) for each in entries]
+
+    @property
+    def _players(self) -> int:
+        """How many costates each state has."""
+        return self.numbering.width // self.numbering.states - 1
 
     @cached_property
     def fixed(self) -> list[tuple[np.ndarray | int, int, np.ndarray | float]]:
@@ -131,20 +137,66 @@ class RegionFrame(Frame):
         return self.numbering.gathered(loads.swapaxes(1, 2))
 
     @np.errstate(all="ignore")
-    def jacobian(self, blocks: Mapping[str, np.ndarray]) -> Matrix:
-        width = self.numbering.width
+    def jacobian(self, blocks: Mapping[str, np.ndarray], fluxes: np.ndarray | None = None) -> Matrix:
+        width, local = self.numbering.width, np.flatnonzero(~self.numbering.uniform)
         entries = np.zeros((width, width, self.pattern.entries))
         for field, matrix in enumerate(self.transports):
             entries[field, field] = matrix.data
-        for (site, block), f, g in product(blocks.items(), range(width), range(width)):
+        for (site, block), f, g in product(blocks.items(), local, local):
             if block[:, f, g].any():
                 entries[f, g] += self.pattern.summed(self.rules[site].cells, self.rules[site].products(block[:, f, g]))
+        for f, g in product(local, local):
+            if fluxes is not None and (own := fluxes[:, :, f, :, g]).any():
+                entries[f, g] += self._flux_entries(own)
         return self.pattern.matrix(entries)
 
-    def jacobians(self, blocks: Mapping[str, np.ndarray], count: int) -> np.ndarray:
-        """Those of so many solutions, in full."""
+    def jacobians(self, blocks: Mapping[str, np.ndarray], count: int, fluxes: np.ndarray | None = None) -> np.ndarray:
         each = zip(*(np.split(block, count) for block in blocks.values()), strict=True)
-        return np.array([self.jacobian(dict(zip(blocks, own, strict=True))).dense() for own in each])
+        pairs = zip(each, [None] * count if fluxes is None else np.split(fluxes, count), strict=True)
+        return np.array([self.jacobian(dict(zip(blocks, own, strict=True)), more).dense() for own, more in pairs])
+
+    @cached_property
+    def metric(self) -> np.ndarray:
+        axes = self.mesh.dimension
+        inverse = self.layout.inverse.reshape(-1, axes, axes)  # one for each point, or for each cell
+        return inverse.repeat(len(self.layout.interior.weights) // len(inverse), axis=0)
+
+    def slopes(self, nodal: np.ndarray) -> np.ndarray:
+        local, (count, _, width) = nodal[:, self.mesh.cells.nodes], nodal.shape
+        tables = self._tables[:, 1:].reshape(-1, local.shape[2])
+        along = tables @ (local - local[:, :, :1])  # so that a flat field has no slope at all
+        slopes = self.metric.swapaxes(1, 2) @ along.reshape(count, len(self.metric), -1, width)
+        return slopes.reshape(-1, self.mesh.dimension, width)
+
+    @np.errstate(all="ignore")
+    def flux_residuals(self, fluxes: np.ndarray) -> np.ndarray:
+        patch, tables = self.layout.interior, self._tables
+        terms = self._to_cells @ fluxes.reshape(-1, len(patch.weights), *fluxes.shape[1:])
+        terms = (terms * patch.weights[:, None, None]).reshape(len(terms), self.mesh.elements, -1, terms.shape[3])
+        local = np.moveaxis(tables.reshape(-1, tables.shape[2]).T @ terms, 3, 1)
+        loads = patch.scattered(local.reshape(len(local) * local.shape[1], -1))
+        return self.numbering.gathered(loads.reshape(*local.shape[:2], -1).swapaxes(1, 2))
+
+    def _flux_entries(self, terms: np.ndarray) -> np.ndarray:
+        """Those of one pair of fields, from points × the test function's orders × the solution's."""
+        terms, tables = self._to_cells @ terms @ self._to_cells.swapaxes(1, 2), self._tables.swapaxes(0, 1)
+        products = np.zeros((self.mesh.elements, tables.shape[2] ** 2))
+        for test, trial in product(range(len(tables)), repeat=2):
+            if terms[:, test, trial].any():
+                products += self.layout.interior.products(terms[:, test, trial], tables[test], tables[trial])
+        return self.pattern.summed(self.mesh.cells, products)
+
+    @cached_property
+    def _tables(self) -> np.ndarray:
+        """A cell's quadrature points × orders × its nodes: the shapes, and their slopes along its own axes."""
+        return np.stack([self.mesh.element.basis, *self.mesh.element.slopes], axis=1)
+
+    @cached_property
+    def _to_cells(self) -> np.ndarray:
+        """At each point, the matrix that takes the terms of a flux from the domain's axes to the cell's."""
+        matrices = np.pad(self.metric, ((0, 0), (1, 0), (1, 0)))
+        matrices[:, 0, 0] = 1.0
+        return matrices
 
     def projected(self, function: Function) -> np.ndarray:
         cells, laid = self.mesh.cells, self.layout.mesh.cells
@@ -178,18 +230,19 @@ class RegionFrame(Frame):
     def _in_cells(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """They are NaN where the parameters make the diffusion negative, or leave a current no fitting boundary."""
         state = self.spec.states[name]
-        velocity, diffusion = self._coefficients(state, self.layout.interior.places)
+        velocity, diffusion = self._coefficients(state, self.layout.interior.places, 0)
         faulty = (diffusion < 0).any() or currents.faults(self.spec, name, self._bare_speeds(state))
         return transport.in_cells(self.layout, diffusion * (np.nan if faulty else 1.0), velocity)
 
     def _bare_speeds(self, state: State) -> dict[str, float]:
         if not (state.velocity and self.layout.masks):
             return {}
-        coefficients = self._coefficients(state, self.layout.shore.places)
+        coefficients = self._coefficients(state, self.layout.shore.places, 1)
         return currents.speeds_at_bare_sites(self.layout.masks, self.layout.normals, *coefficients)
 
-    def _coefficients(self, state: State, places: np.ndarray) -> Iterator[np.ndarray]:
-        """Its velocity, then its diffusion, as places × axes."""
-        for expression in (state.velocity, state.diffusion):
+    def _coefficients(self, state: State, places: np.ndarray, unknown: float) -> Iterator[np.ndarray]:
+        """Its velocity, then its diffusion, as places × axes. `unknown` stands for one that depends on the states."""
+        diffusion = state.diffusion and (linear_diffusion(self.spec, state) or Number(unknown))
+        for expression in (state.velocity, diffusion):
             components = by_axis(expression or Number(0), self.mesh.dimension)
             yield np.column_stack([evaluated(self.spec, each, self.parameters, places) for each in components])

@@ -33,7 +33,9 @@ class RegionLayout:
         if isinstance(self.mesh, Grid) and isinstance(self.reference, Grid) and self.mesh is not self.reference:
             s = np.column_stack(list(map(np.interp, s.T, self.reference.axes, self.mesh.axes)))
         x, fields = self.outline.chart.places(s), len(self.spec.fields)
-        places = np.zeros((len(s), 7 + fields))
+        places = np.zeros((len(s), 7 + fields + bool(self.spec.totals)))
+        if self.spec.totals:
+            places[:, -1] = self._weights.sum()
         places[:, self.coordinates] = x
         for column, name in enumerate(self.spec.fields, 2):
             places[:, column] = self.spec.maps[name](x) if name in self.spec.maps else 0.0
@@ -53,21 +55,19 @@ class RegionLayout:
     @cached_property
     def interior(self) -> Patch:
         cells = self.reference.cells
-        volumes = np.abs(np.linalg.det(self._derivatives)) * (1.0 if self._sound else np.nan)
-        weights = (volumes * cells.element.rule[1]).ravel()
-        return self._patch(cells, slice(None), cells.points, weights, self.places(cells.points))
+        return self._patch(cells, slice(None), cells.points, self._weights, self.places(cells.points))
 
     @cached_property
     def shore(self) -> Patch:
         """All of the boundary."""
         facets, (outward, weights) = self.reference.facets, normals(self.mesh, self.outline.chart)
         places = self.places(facets.points)
-        places[:, places.shape[1] - 3 :][:, : self.mesh.dimension] = outward
+        places[:, 4 + len(self.spec.fields) :][:, : self.mesh.dimension] = outward
         return self._patch(facets, slice(None), facets.points, weights, places)
 
     @property
     def normals(self) -> np.ndarray:
-        return self.shore.places[:, -3:][:, : self.mesh.dimension]
+        return self.shore.places[:, 4 + len(self.spec.fields) :][:, : self.mesh.dimension]
 
     @cached_property
     def members(self) -> dict[str, np.ndarray]:
@@ -110,6 +110,11 @@ class RegionLayout:
     def drawn_facets(self) -> Cells:
         """The facets of the boundary, in their order, with the samples as nodes."""
         return self.drawn.boundary(self.reference.facets.cells, self.reference.facets.faces)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        volumes = np.abs(np.linalg.det(self._derivatives)) * (1.0 if self._sound else np.nan)
+        return (volumes * self.reference.cells.element.rule[1]).ravel()
 
     @cached_property
     def _derivatives(self) -> np.ndarray:

@@ -51,7 +51,11 @@ class Patch:
         """From rows × points to rows × nodes: the integrals against each node's shape."""
         basis = self.cells.element.basis
         local = self._weighted(densities).reshape(-1, len(basis)) @ basis
-        return (self._scatter @ local.reshape(len(densities), -1).T).T
+        return self.scattered(local.reshape(len(densities), -1))
+
+    def scattered(self, local: np.ndarray) -> np.ndarray:
+        """From rows × the nodes of each cell in turn to rows × nodes."""
+        return (self._scatter @ local.T).T
 
     def products(
         self, density: np.ndarray, left: np.ndarray | None = None, right: np.ndarray | None = None

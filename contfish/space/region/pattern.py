@@ -48,14 +48,21 @@ class Pattern:
     def matrix(self, blocks: np.ndarray) -> Matrix:
         """Over the unknowns, from fields × fields × entries."""
         order = self._order
-        rows = sp.csr_array((blocks.take(order.data), order.indices, order.indptr), shape=order.shape)
+        rows = self._padded(blocks.take(order.data), order)
         rows.has_canonical_format = True
         return Dense(rows.toarray()) if rows.shape[0] <= _DENSE else Sparse(rows)
 
     def diagonal(self, entries: np.ndarray) -> Matrix:
         """Over the unknowns, with these entries for each field and none between fields."""
         rows = for_each_field(self.scalar(entries), self._numbering.free, self._numbering.free)
+        rows = self._padded(rows.data, rows)
         return Dense(rows.toarray()) if rows.shape[0] <= _DENSE else Sparse(rows)
+
+    def _padded(self, entries: np.ndarray, pattern: sp.csr_array) -> sp.csr_array:
+        """With an empty row and column for each total."""
+        totals, size = len(self._numbering.totals), self._numbering.size
+        pointers = np.pad(pattern.indptr, (0, totals), "edge") if totals else pattern.indptr
+        return sp.csr_array((entries, pattern.indices, pointers), shape=(size, size))
 
     @cached_property
     def _mirror(self) -> np.ndarray:

@@ -29,8 +29,10 @@ class Reduced(Discretization):
         super().__init__(whole.spec, whole.mesh, whole.kernel, whole.warp)
         self._whole, self._ends = whole, ends
         self.bases, nodes = zip(*map(_interpolating, spans, self.free.T), strict=False)
-        counts = [len(each) for each in nodes] * 2
-        self.nodes, self.fields = np.concatenate(nodes * 2), np.repeat(np.arange(self.width), counts)
+        self.copies = self.width // self.states
+        """How many fields share each basis: a state, and its costates."""
+        counts = [len(each) for each in nodes] * self.copies
+        self.nodes, self.fields = np.concatenate(nodes * self.copies), np.repeat(np.arange(self.width), counts)
         self.size, self.half_width = sum(counts), sum(counts) - 1
         self.slices = [slice(end - count, end) for count, end in zip(counts, np.cumsum(counts), strict=True)]
         """The unknowns of each field."""
@@ -39,7 +41,7 @@ class Reduced(Discretization):
     def through(cls, whole: Discretization, nodal: np.ndarray, ends: Sequence[Initial] = ()) -> "Reduced":
         """The least that holds these solutions, these states, and the constants."""
         constants = np.ones((1, *whole.free.shape))
-        return cls(whole, _by_state(np.vstack([constants, nodal, _projected(whole.at({}), ends)])), ends)
+        return cls(whole, _by_state(whole, np.vstack([constants, nodal, _projected(whole.at({}), ends)])), ends)
 
     @property
     def whole(self) -> Discretization:
@@ -55,13 +57,13 @@ class Reduced(Discretization):
         nodal = _projected(Galerkin(self._whole, parameters), ends)
         if (np.abs(self.embedded(self.restricted(nodal)) - nodal) <= 1e-9 * np.abs(nodal).max(axis=(0, 1))).all():
             return self
-        return Reduced(self._whole, self.extended(_by_state(nodal)).bases, ends)
+        return Reduced(self._whole, self.extended(_by_state(self, nodal)).bases, ends)
 
     def on(self, mesh: AnyMesh) -> "Reduced":
         if mesh == self.mesh:
             return self
         whole = self._whole.on(mesh)
-        own = _by_state(np.vstack([np.ones((1, *whole.free.shape)), _projected(whole.at({}), self._ends)]))
+        own = _by_state(self, np.vstack([np.ones((1, *whole.free.shape)), _projected(whole.at({}), self._ends)]))
         carried = (self.mesh.carry(basis[None], mesh)[0] for basis in self.bases)
         return Reduced(whole, [np.hstack(pair) for pair in zip(carried, own, strict=True)], self._ends)
 
@@ -69,13 +71,14 @@ class Reduced(Discretization):
         return Reduced(self._whole.of(spec, kernel), self.bases, self._ends)
 
     def embedded(self, u: np.ndarray) -> np.ndarray:
-        return np.stack([u[:, own] @ basis.T for own, basis in zip(self.slices, self.bases * 2, strict=True)], axis=2)
+        pairs = zip(self.slices, self.bases * self.copies, strict=True)
+        return np.stack([u[:, own] @ basis.T for own, basis in pairs], axis=2)
 
     def restricted(self, nodal: np.ndarray) -> np.ndarray:
         return nodal[:, self.nodes, self.fields]
 
     def gathered(self, loads: np.ndarray) -> np.ndarray:
-        return np.hstack([loads[..., field] @ basis for field, basis in enumerate(self.bases * 2)])
+        return np.hstack([loads[..., field] @ basis for field, basis in enumerate(self.bases * self.copies)])
 
     def frame(self, parameters: Mapping[str, float]) -> "_Frame":
         whole = self._whole.frame(parameters)
@@ -88,7 +91,7 @@ class Reduced(Discretization):
 class _Frame(RegionFrame):
     def __init__(self, space: Reduced, whole: RegionFrame) -> None:
         super().__init__(space, whole.parameters, space.warp, whole)
-        self.whole, self._bases, self._slices = whole, space.bases * 2, space.slices
+        self.whole, self._bases, self._slices = whole, space.bases * space.copies, space.slices
         self.transports, self.drifts, self.fixed = whole.transports, whole.drifts, whole.fixed
         self.inlets = np.flatnonzero(np.isin(space.whole.index[space.nodes, space.fields], whole.inlets))
         self._products: dict[tuple[str, int, int], _Products] = {}
@@ -97,11 +100,11 @@ class _Frame(RegionFrame):
     def mass(self) -> Dense:
         return Dense(la.block_diag(*(basis.T @ (self.whole.scalar_mass @ basis) for basis in self._bases)))
 
-    def jacobian(self, blocks: Mapping[str, np.ndarray]) -> Dense:
-        return Dense(self.jacobians(blocks, 1)[0])
+    def jacobian(self, blocks: Mapping[str, np.ndarray], fluxes: np.ndarray | None = None) -> Dense:
+        return Dense(self.jacobians(blocks, 1, fluxes)[0])
 
     @np.errstate(all="ignore")
-    def jacobians(self, blocks: Mapping[str, np.ndarray], count: int) -> np.ndarray:
+    def jacobians(self, blocks: Mapping[str, np.ndarray], count: int, fluxes: np.ndarray | None = None) -> np.ndarray:
         matrices, fields = np.tile(self._transport, (count, 1, 1)), range(len(self._bases))
         for (site, block), f, g in product(blocks.items(), fields, fields):
             if (densities := block[:, f, g].copy().reshape(count, -1)).any():
@@ -110,7 +113,7 @@ class _Frame(RegionFrame):
 
     def _products_of(self, site: str, f: int, g: int) -> "_Products":
         if (site, f, g) not in self._products:
-            values = self._at_points[site] * 2
+            values = self._at_points[site] * (1 + self._players)
             self._products[site, f, g] = _Products(values[f], self.rules[site].weights, values[g])
         return self._products[site, f, g]
 
@@ -166,6 +169,5 @@ def _projected(whole: Galerkin, ends: Sequence[Initial]) -> np.ndarray:
     return whole.space.embedded(np.array([end.unknowns(whole) for end in ends]).reshape(len(ends), whole.space.size))
 
 
-def _by_state(nodal: np.ndarray) -> list[np.ndarray]:
-    states = nodal.shape[2] // 2
-    return [np.hstack([nodal[..., i].T, nodal[..., states + i].T]) for i in range(states)]
+def _by_state(space: Discretization, nodal: np.ndarray) -> list[np.ndarray]:
+    return [np.hstack([nodal[..., f].T for f in range(i, space.width, space.states)]) for i in range(space.states)]

@@ -1,0 +1,133 @@
+"""Solve for the fields that have no mass, given the others: the state-space form of a system of index 1.
+
+With the unknowns split into differential ones u and algebraic ones a, 0 = G(u, a) gives a(u). The rates are then
+F(u, a(u)), and their Jacobian is the Schur complement F_u − F_a G_a⁻¹ G_u (Hairer and Wanner 1996, VI.1).
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+import numpy as np
+
+from contfish.space.numbering import Numbering
+
+Solver = Callable[[np.ndarray], np.ndarray]
+"""Maps solutions × algebraic equations to solutions × algebraic unknowns."""
+
+_ITERATIONS = 40
+_CONVERGED = 1e-12
+_ROUNDING = 1e-9  # a correction this small that no longer shrinks is rounding error
+_SLOW = 0.02  # the contraction beyond which G_a is factored anew
+_LEAST_DAMPING = 1e-3
+_REMEMBERED = 4  # batches of different sizes, such as a path's times and its target
+
+
+class Algebra(Protocol):
+    """The equations with all their unknowns. Each method takes solutions × unknowns, and the solutions' times."""
+
+    def entire_residuals(self, x: np.ndarray, t: np.ndarray | None) -> np.ndarray: ...
+
+    def algebraic_solver(self, x: np.ndarray, t: np.ndarray | None) -> Solver: ...
+
+    def algebraic_guesses(self) -> Iterable[np.ndarray]: ...
+
+
+class Elimination:
+    """It starts from the last solutions, and so follows one root where the algebraic equations have several."""
+
+    def __init__(self, entire: Numbering) -> None:
+        massless = entire.algebraic[entire.fields]
+        self.kept, self.dropped = np.flatnonzero(~massless), np.flatnonzero(massless)
+        fields = entire.fields[self.dropped]
+        self._members = [np.flatnonzero(fields == field) for field in np.unique(fields)]
+        self._last: dict[int, tuple[np.ndarray, Solver | None]] = {}
+
+    @np.errstate(all="ignore")
+    def completed(self, algebra: Algebra, u: np.ndarray, t: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """All unknowns and all residuals. What depends on an equation without a solution is NaN."""
+        x = np.zeros((len(u), len(self.kept) + len(self.dropped)))
+        x[:, self.kept] = u
+        residuals, solver, failed = np.empty_like(x), None, np.ones(len(u), bool)
+        if self._last and len(u):
+            x[:, self.dropped], solver = self._near(u)
+            residuals, solver, failed = self.solve(algebra, x, t, solver)
+        for guess in algebra.algebraic_guesses() if failed.any() else ():
+            if not len(rows := np.flatnonzero(failed & np.isfinite(u).all(axis=1))):
+                break
+            some = x[rows]
+            some[:, self.dropped] = guess[self.dropped]
+            residuals[rows], _, failed[rows] = self.solve(algebra, some, None if t is None else t[rows])
+            x[rows] = some
+        if failed.any():
+            x[np.ix_(failed, self.dropped)] = residuals[failed] = np.nan
+        elif len(u):
+            self._last.pop(len(u), None)
+            self._last = dict([*self._last.items(), (len(u), (x.copy(), solver))][-_REMEMBERED:])
+        return x, residuals
+
+    @np.errstate(all="ignore")
+    def solve(
+        self, algebra: Algebra, x: np.ndarray, t: np.ndarray | None, solver: Solver | None = None
+    ) -> tuple[np.ndarray, Solver | None, np.ndarray]:
+        """Damped Newton steps on x, in place, which keep their factors while these serve.
+
+        Returns the residuals, those factors, and for which solutions it has failed.
+        """
+        own, residuals = self.dropped, algebra.entire_residuals(x, t)
+        damping, settled, fresh = np.ones(len(x)), np.zeros(len(x), bool), False
+        step = solver(residuals[:, own]) if solver else None
+        for _ in range(_ITERATIONS):
+            if solver is None or step is None:
+                solver, fresh = algebra.algebraic_solver(x, t), True
+                step = solver(residuals[:, own])
+            scale = self._scale(x, step)
+            size = np.abs(step / scale).max(axis=1)
+            settled |= size < _CONVERGED
+            active = ~settled & (damping > _LEAST_DAMPING) & (np.isfinite(size) | (not fresh))
+            if not active.any():
+                break
+            trial = x.copy()
+            trial[:, own] -= np.where(active[:, None], damping[:, None] * step, 0.0)
+            reached = algebra.entire_residuals(trial, t)
+            following = solver(reached[:, own])
+            contraction = np.abs(following / scale).max(axis=1) / size
+            better = active & (contraction < 1 - damping / 4)
+            x[better], residuals[better], step[better] = trial[better], reached[better], following[better]
+            settled |= (size < _ROUNDING) & ~(contraction < 0.5)
+            damping = np.where(better, np.minimum(4 * damping, 1.0), damping / (2 if fresh else 1))
+            fresh &= not better.any()
+            if not fresh and (active & ~(size < _ROUNDING) & ~(contraction < _SLOW)).any():
+                solver = None
+        return residuals, solver, ~settled
+
+    def complements(self, jacobians: np.ndarray) -> np.ndarray:
+        """The Schur complements of full Jacobians, as solutions × differential unknowns²."""
+        rates, conditions = jacobians[:, self.kept], jacobians[:, self.dropped]
+        responses = inverses(conditions[:, :, self.dropped]) @ conditions[:, :, self.kept]
+        return rates[:, :, self.kept] - rates[:, :, self.dropped] @ responses
+
+    def _near(self, u: np.ndarray) -> tuple[np.ndarray, Solver | None]:
+        """The algebraic unknowns of the last solutions: row by row if there were as many, else of the nearest."""
+        if len(u) in self._last:
+            x, solver = self._last[len(u)]
+            return x[:, self.dropped], solver
+        x = self._last[max(self._last)][0]
+        x = x[:: 1 + len(x) // 100]
+        sizes = np.abs(x[:, self.kept]).max(axis=0) + 1e-100
+        known = x[:, self.kept] / sizes
+        return x[((known**2).sum(axis=1) - 2 * (u / sizes) @ known.T).argmin(axis=1)][:, self.dropped], None
+
+    def _scale(self, x: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """The size of each algebraic unknown's field. One that is about 0 is measured by the others' rounding."""
+        scale = np.maximum(np.abs(x[:, self.dropped]), np.abs(step))
+        for members in self._members if len(self._members) < len(self.dropped) else ():
+            scale[:, members] = scale[:, members].max(axis=1, keepdims=True)
+        return np.maximum(scale, 1e-5 * np.abs(x).max(axis=1, keepdims=True) + 1e-300)
+
+
+def inverses(matrices: np.ndarray) -> np.ndarray:
+    """Of a stack of matrices; NaN for one that is singular or not finite."""
+    regular = np.isfinite(np.linalg.slogdet(matrices)[1])
+    result = np.full_like(matrices, np.nan)
+    result[regular] = np.linalg.inv(matrices[regular])
+    return result
