@@ -20,6 +20,7 @@ from contfish.control.work import Budget, within
 from contfish.model.specification import DOMAIN
 from contfish.records import PathRecord
 from contfish.records.checks import checks, optimality
+from contfish.steady.obstacles import constraint_to_add
 
 _MEANINGLESS = 0.02  # an error beyond which a policy is no answer
 _POLISHING = 300_000  # the budget for a canonical path without a target
@@ -144,7 +145,8 @@ def _in_the_way(rival: Rival, held: Optimum, contact: Contact) -> str:
             course = f"without that bound, {name} crosses its {side} at about t = {time:.3g}{goal}"
     return (
         f"the {side} of {name}, {bound:g}, is in the way: {course}. A {side} marks where the model is valid, and is no "
-        f"constraint. A policy that holds {name} there has the value {problem.sign * held.gain:.6g}"
+        f"constraint. A policy that holds {name} there has the value {problem.sign * held.gain:.6g}. To ask for that, "
+        f"{constraint_to_add(name, contact.side, bound)}"
     )
 
 

@@ -27,10 +27,19 @@ def beyond_bounds(problem: ModelProblem, solutions: Sequence[np.ndarray], saddle
     for (side, field), (_, value) in sorted(nearest.items()):
         name, (where, bound) = names[field], (("below", "min"), ("above", "max"))[side]
         level = f"in which {name} reaches" if problem.space.spec.domain else f"with {name} ="
+        advice = f" To make it one, {constraint_to_add(name, side, bounds[side, field])}." * bool(
+            problem.space.spec.objective
+        )
         yield (
             f"a steady state {level} {value:.6g} lies {where} {name}'s {bound} of "
             f"{bounds[side, field]:.6g}, where the model is not valid. A state's {bound} is no constraint."
-        )
+        ) + advice
+
+
+def constraint_to_add(state: str, side: int, level: float) -> str:
+    """How to make a constraint of a state's min, which is side 0, or of its max."""
+    name, relation = (("floor", ">="), ("ceiling", "<="))[side]
+    return f'add the line {state}_{name} = "{state} {relation} {level:.12g}" under [constraints]'
 
 
 def thin_layer(problem: ModelProblem, record: PointRecord) -> str | None:

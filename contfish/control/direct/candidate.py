@@ -11,6 +11,7 @@ import numpy as np
 
 from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.charts import CollocationChart
+from contfish.control.direct.inequalities import SHARE_WEIGHTS, SHARES, Activity
 
 _ROOT = np.sqrt(6.0)
 POINTS = np.array([(4 - _ROOT) / 10, (4 + _ROOT) / 10, 1.0])
@@ -23,6 +24,12 @@ _CUBICS = np.linalg.inv(np.vander([0.0, *POINTS], increasing=True))
 _PARABOLAS = np.linalg.inv(np.vander(POINTS, increasing=True))
 SLOPES = (np.vander(POINTS, 3, increasing=True) * [1, 2, 3]) @ _CUBICS[1:]
 """Maps a cubic's values at the start and the Radau points to its slopes at the Radau points."""
+
+
+def cubics_at(shares: np.ndarray) -> np.ndarray:
+    """Maps a cubic's values at the start and the Radau points to those at these shares, with exact zeros."""
+    weights = np.vander(shares, 4, increasing=True) @ _CUBICS
+    return np.where(np.isin(shares, POINTS)[:, None], weights.round(), weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +46,8 @@ class Candidate:
     """Like y: the costates in present value, for the gain and in the chart. A guess has zeros."""
     ramp: float = 0.05
     """The relative width over which switches on the states and the controls are rounded off."""
+    activity: Activity | None = None
+    """A guess has none."""
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -64,6 +73,23 @@ class Candidate:
         """(Min, max) × breaks × states: whether the state is on that bound."""
         sizes = np.where(self.chart.logs, 1.0, np.maximum.accumulate(np.abs(self.ends)))
         return np.abs(self.ends - self.chart.bounds[:, None]) <= _CONTACT * sizes
+
+    @cached_property
+    def multipliers(self) -> np.ndarray:
+        """Cells × SHARES × inequalities: those that hold at all times, per unit of time and in present value."""
+        running = [not each.at_horizon for each in self.chart.problem.inequalities]
+        masses = self.activity.multipliers * running if self.activity else np.zeros(len(running))
+        return masses / np.outer(self.mesh.lengths, SHARE_WEIGHTS)[..., None]
+
+    def multipliers_at(self, times: np.ndarray) -> np.ndarray:
+        cells, s = self.mesh.located(times)
+        first, last = self.multipliers[cells].transpose(1, 0, 2)
+        return np.maximum(first + (last - first) * ((s - SHARES[0]) / np.ptp(SHARES))[:, None], 0.0)
+
+    def slacks(self, times: np.ndarray) -> np.ndarray:
+        """Times × inequalities."""
+        y, w, _ = self.at(times)
+        return self.chart.slacks(y.T, w.T, times[None], 0.0).full().reshape(-1, len(times)).T
 
     def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """y, w and the prices. After the last cell they are held."""
@@ -91,7 +117,7 @@ class Candidate:
         y = y + np.maximum(times - self.mesh.horizon, 0)[:, None] * trends
         w = self.at(mesh.spread(np.array([INSIDE, 1 - INSIDE])))[1].reshape(mesh.elements, 2, -1)
         w[tail:] = w[tail:][:1].mean(axis=1, keepdims=True)
-        return replace(self, mesh=mesh, tail=tail, y=y.reshape(shape), w=w, prices=prices.reshape(shape))
+        return replace(self, mesh=mesh, tail=tail, y=y.reshape(shape), w=w, prices=prices.reshape(shape), activity=None)
 
     @classmethod
     def through(

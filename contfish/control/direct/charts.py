@@ -6,6 +6,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from contfish.control.direct.mapping import Differentiated
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.symbols import Symbol
 
@@ -62,40 +63,45 @@ class CollocationChart:
         """Maps y, w, t and the ramp to M y' and the discounted gain."""
         problem = self.problem
         y, w, t, ramp = problem.function.sx_in()
-        x = self._symbols(y)
-        each = zip(ca.vertsplit(w), self.cubed, self.stocks.tolist(), strict=True)
-        v = ca.vertcat(*((own**3 if cubed else own) * (1 if i < 0 else x[i]) for own, cubed, i in each))
+        x, v = self._own(y, w)
         rates, gain = problem.function(x, v, t, ramp)
         slopes = [0 if self.absent[i] else rates[i] / (x[i] if log else 1) for i, log in enumerate(self.logs)]
         return ca.Function("chart", [y, w, t, ramp], [ca.vertcat(*slopes), gain * ca.exp(-problem.discount * t)])
 
     @cached_property
-    def salvage(self) -> ca.Function:
-        """Maps the last y and the ramp to the salvage value, its gradient and its Hessian."""
-        y, _, _, ramp = self.function.sx_in()
-        value = self.problem.salvage(self._symbols(y), ramp)
-        hessian, gradient = ca.hessian(value, y)
-        return ca.Function("salvage", [y, ramp], [value, gradient, hessian])
+    def slacks(self) -> ca.Function:
+        """Maps y, w, t and the ramp to that of each inequality."""
+        y, w, t, ramp = self.function.sx_in()
+        return ca.Function("slacks", [y, w, t, ramp], [self.problem.slacks(*self._own(y, w), t, ramp)])
 
     @cached_property
-    def derivatives(self) -> tuple[ca.Function, ca.Function]:
-        """By z = (y, w): the Jacobian of the rates with the gradient of the gain, and the Hessian of a sum of them."""
+    def salvage(self) -> ca.Function:
+        """Maps the last y, the horizon and the ramp to the salvage value."""
+        y, _, t, ramp = self.function.sx_in()
+        return ca.Function("salvage", [y, t, ramp], [self.problem.salvage(self._symbols(y), t, ramp)])
+
+    @cached_property
+    def program_terms(self) -> tuple[Differentiated, Differentiated, Differentiated]:
+        """The rates and then the gain, the slacks, and the salvage value, as functions of z = (y, w).
+
+        If the horizon is chosen too, z ends with the factor by which all times are stretched.
+        """
         y, w, t, ramp = self.function.sx_in()
-        (rates, gain), z = self.function(y, w, t, ramp), ca.vertcat(y, w)
-        prices, weight = ca.SX.sym("prices", len(self.logs)), ca.SX.sym("weight")
-        hessian, _ = ca.hessian(weight * gain + ca.dot(prices, rates), z)
-        return (
-            ca.Function("slopes", [z, t, ramp], [ca.jacobian(rates, z), ca.densify(ca.gradient(gain, z))]),
-            ca.Function("curvatures", [z, t, ramp, prices, weight], [hessian]),
-        )
+        chosen = self.problem.earliest < self.problem.horizon
+        stretch = ca.SX.sym("stretch") if chosen else 1
+        z, at = ca.vertcat(y, w, *[stretch] * chosen), (y, w, stretch * t, ramp)
+        terms = stretch * ca.vertcat(*self.function(*at)), self.slacks(*at), self.salvage(y, stretch * t, ramp)
+        first, second, third = (Differentiated(each, z, t, ramp) for each in terms)
+        return first, second, third
 
     @cached_property
     def hamiltonian(self) -> ca.Function:
-        """Maps y, w, t and the prices to the slope and the curvature of the Hamiltonian in each control variable."""
+        """Maps y, w, t, the prices and the multipliers to the Lagrangian's slope and curvature in each w."""
         y, w, t, _ = self.function.sx_in()
         (rates, gain), prices = self.function(y, w, t, 0.0), ca.SX.sym("prices", len(self.logs))
-        hessian, gradient = ca.hessian(gain + ca.dot(prices, rates), w)
-        return ca.Function("hamiltonian", [y, w, t, prices], [ca.densify(gradient), ca.densify(ca.diag(hessian))])
+        mu = ca.SX.sym("mu", len(self.problem.inequalities))
+        hessian, gradient = ca.hessian(gain + ca.dot(prices, rates) + ca.dot(mu, self.slacks(y, w, t, 0.0)), w)
+        return ca.Function("hamiltonian", [y, w, t, prices, mu], [ca.densify(gradient), ca.densify(ca.diag(hessian))])
 
     @cached_property
     @np.errstate(all="ignore")
@@ -104,6 +110,12 @@ class CollocationChart:
 
     def _units(self, y: np.ndarray) -> np.ndarray:
         return np.where(self.stocks < 0, 1.0, self.states(np.maximum(y, self._deepest))[..., self.stocks])
+
+    def _own(self, y: Symbol, w: Symbol) -> tuple[Symbol, Symbol]:
+        """x and v."""
+        x = self._symbols(y)
+        each = zip(ca.vertsplit(w), self.cubed, self.stocks.tolist(), strict=True)
+        return x, ca.vertcat(*((own**3 if cubed else own) * (1 if i < 0 else x[i]) for own, cubed, i in each))
 
     def _symbols(self, y: Symbol) -> Symbol:
         return ca.vertcat(

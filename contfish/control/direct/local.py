@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from contfish.control.direct.inequalities import Inequality, is_on_controls
 from contfish.control.direct.symbols import Symbol, Translation
 from contfish.model import layout
 from contfish.model.expressions.evaluation import evaluate
@@ -61,7 +62,9 @@ class Local:
         sources = [state.sources.get(site, ZERO) for state in spec.states.values()]
         profit = spec.objective.profits.get(site, ZERO)
         reported = [spec.definitions[name].expression for name in self.names if name in spec.definitions]
-        columns = []
+        own = {name: constraint for name, constraint in spec.constraints.items() if site in constraint.sites}
+        mixed = [name for name, constraint in own.items() if is_on_controls(spec, constraint)]
+        columns, slacks = [], [(name, fixed(c.slack)) for name, c in own.items() if name not in mixed]
         for mode in modes:
             values = {
                 name: fixed(getattr(c, mode[name])) if name in mode else _value(c, next(remaining), fixed)
@@ -69,6 +72,7 @@ class Local:
             }
             symbol = Translation({**known, **values}, unknowns, ramp, sizes)
             columns.append(ca.vertcat(*map(symbol, sources), *values.values(), *map(symbol, (*reported, profit))))
+            slacks += [(name, symbol(own[name].slack)) for name in mixed]
         weights = _weights(list(remaining))
         mean, n = ca.horzcat(*columns) @ weights, len(sources)
         sign = -1 if spec.objective.minimize else 1
@@ -76,6 +80,9 @@ class Local:
         """Maps the states, the variables, the place and the ramp to the sources and the gain."""
         self.outputs = ca.Function("outputs", [states, costates, v, place, ramp], [mean[n:], weights])
         """Gives the quantities that `names` lists, and the weight of each mode."""
+        self.inequalities = [Inequality(name, name in mixed, own[name].at_horizon) for name, _ in slacks]
+        self.slacks = ca.Function("slacks", [states, v, place, ramp], [ca.vertcat(*(slack for _, slack in slacks))])
+        """Gives that of each of the `inequalities`."""
         salvage = sign * fixed(spec.objective.salvage or ZERO)
         self.salvage = ca.Function("salvage", [states, place, ramp], [salvage])
 

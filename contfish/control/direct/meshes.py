@@ -87,7 +87,8 @@ def shortfalls(valued: Valued) -> np.ndarray:
     """
     candidate, chart, mesh = valued.candidate, valued.candidate.chart, valued.candidate.mesh
     y, w, prices = candidate.at(times := mesh.spread(_SHARES))
-    slopes, curvatures = (each.full().T for each in chart.hamiltonian(y.T, w.T, times[None], prices.T))
+    at = y.T, w.T, times[None], prices.T, candidate.multipliers_at(times).T
+    slopes, curvatures = (each.full().T for each in chart.hamiltonian(*at))
     around = np.pad(candidate.w, ((1, 1), (0, 0), (0, 0)), mode="edge")
     reach = np.ptp(np.concatenate([around[:-2], around[1:-1], around[2:]], axis=1), axis=1)
     reach += 0.3 * np.abs(candidate.w).max(axis=1) * (chart.problem.box[1] == np.inf)
@@ -98,6 +99,9 @@ def shortfalls(valued: Valued) -> np.ndarray:
     losses = np.maximum(rises, 0.0).reshape(mesh.elements, -1) @ _SHARE_WEIGHTS * mesh.lengths
     # While a state rests on its bound, its costate is not unique.
     resting = (candidate.touching[:, :-1] & candidate.touching[:, 1:]).any(axis=(0, 2))
+    if candidate.activity:
+        on_states = np.array([not each.on_controls for each in chart.problem.inequalities], bool)
+        resting |= (candidate.activity.binding.all(axis=1) & on_states).any(axis=1)
     return losses * ~resting + _arrival_losses(valued)
 
 

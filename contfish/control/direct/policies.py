@@ -133,10 +133,12 @@ def _simulated(chart: CollocationChart, mesh: TimeMesh, tail: int, v: np.ndarray
         states[j:] = np.clip(cell[-1, :-1], low, high)
         states[j], gain = np.clip(cell[:, :-1], low, high), gain + cell[-1, -1]
         y, kept = states[j, -1], kept and bool(problem.spec.domain or (states[j] == cell[:, :-1]).all())
-    gain += float(chart.salvage(y, 0.0)[0])
+    gain += float(chart.salvage(y, mesh.horizon, 0.0))
     if problem.fixed.any():
         gain = -float(
             np.linalg.norm(((chart.states(y) - problem.final) / np.maximum(problem.sizes, 1e-300))[problem.fixed])
         )
     candidate = Candidate(chart, mesh, tail, states, w, np.zeros_like(states))
+    if running := [i for i, each in enumerate(problem.inequalities) if not each.at_horizon]:
+        kept &= bool((candidate.slacks(mesh.breaks[2 : tail + 1])[:, running] >= 0).all())
     return Simulated(candidate, gain if kept and np.isfinite(gain) else -np.inf)

@@ -8,7 +8,8 @@ import casadi as ca
 import numpy as np
 
 from contfish.continuation.newton import by_field, field_sizes
-from contfish.control.direct.cubature import cubature
+from contfish.control.direct.cubature import QuadraturePoint, cubature
+from contfish.control.direct.inequalities import Inequality, is_on_totals, yielding
 from contfish.control.direct.local import PLAIN, Local, Mode, variable_for
 from contfish.control.direct.symbols import Symbol
 from contfish.model.expressions.evaluation import evaluate
@@ -49,7 +50,6 @@ class ControlProblem:
         self.fields, self.start = space.fields[self.states], initial.unknowns(galerkin)[self.states]
         mass = np.eye(space.size) if galerkin.mass is None else galerkin.mass.dense()
         self.mass = mass[np.ix_(self.states, self.states)]
-        self.low, self.high = (bound[self.fields] for bound in galerkin.bounds)
         self.fixed = np.array([state.final is not None for state in spec.states.values()])[self.fields]
         finals = Initial([Profile.of_expression(galerkin, state.final or ZERO) for state in spec.states.values()])
         self.final = finals.unknowns(galerkin)[self.states]
@@ -58,10 +58,16 @@ class ControlProblem:
         self.sign, self.discount = -1 if spec.objective.minimize else 1, galerkin.discount
         horizon = spec.objective.horizon
         self.horizon = float(evaluate(horizon, galerkin.parameters)) if horizon else np.inf
+        """The latest, if the end is chosen too."""
+        earliest = spec.objective.earliest
+        self.earliest = float(evaluate(earliest, galerkin.parameters)) if earliest else self.horizon
         typical = dict(zip(spec.states, by_field(self.sizes, self.fields).tolist(), strict=True))
         typical = {name: size or max(typical.values()) or 1.0 for name, size in typical.items()}
-        self.locals = {site: Local(spec, galerkin.parameters, site, modes, typical) for site in space.sites}
-        self._points = {site: cubature(galerkin, self.states, site) for site in space.sites}
+        bounds = np.array(galerkin.bounds)[:, : space.states]
+        self.low, self.high = yielding(spec, galerkin.parameters, bounds, np.array([*typical.values()]))[:, self.fields]
+        sites = dict.fromkeys([*space.sites, *(site for each in spec.constraints.values() for site in each.sites)])
+        self.locals = {site: Local(spec, galerkin.parameters, site, modes, typical) for site in sites}
+        self._points = {site: cubature(galerkin, self.states, site) for site in sites}
         self.variables = [
             v for site, points in self._points.items() for _ in points for v in self.locals[site].variables
         ]
@@ -85,15 +91,42 @@ class ControlProblem:
                 rates, gain = rates + point.weight * (point.shapes.T @ sources), gain + point.weight * density
         return ca.Function("problem", [x, v, t, ramp], [rates, gain])
 
-    def salvage(self, x: Symbol, ramp: Symbol) -> Symbol:
+    @property
+    def inequalities(self) -> list[Inequality]:
+        return self._inequalities[0]
+
+    @property
+    def slacks(self) -> ca.Function:
+        """Maps x, v, t and the ramp to that of each of the `inequalities`."""
+        return self._inequalities[1]
+
+    @cached_property
+    def _inequalities(self) -> tuple[list[Inequality], ca.Function]:
+        x, v, t, ramp = self.function.sx_in()
+        found: list[Inequality] = []
+        slacks, taken = [], 0
+        for site, points in self._points.items():
+            local = self.locals[site]
+            for point in points:
+                own, taken = v[taken : taken + len(local.variables), :], taken + len(local.variables)
+                here = local.slacks(self._states_at(point, x, v, t, ramp), own, point.place_at(t), ramp)
+                for i, each in enumerate(local.inequalities):
+                    if not (each in found and is_on_totals(self.spec, self.spec.constraints[each.name])):
+                        found.append(each)
+                        slacks.append(here[i])
+        return found, ca.Function("slacks", [x, v, t, ramp], [ca.vertcat(*slacks)])
+
+    def _states_at(self, point: QuadraturePoint, x: Symbol, v: Symbol, t: Symbol, ramp: Symbol) -> Symbol:
+        """The model's states at a point, as a constraint sees them."""
+        return point.states(x)
+
+    def salvage(self, x: Symbol, end: Symbol, ramp: Symbol) -> Symbol:
         """As a gain, and discounted."""
         if self.horizon == np.inf:
             return ca.SX(0)
         salvage = self.locals[DOMAIN].salvage
-        densities = (
-            p.weight * salvage(self._valid(p.states(x)), p.place_at(self.horizon), ramp) for p in self._points[DOMAIN]
-        )
-        return ca.exp(-self.discount * self.horizon) * sum(densities)
+        densities = (p.weight * salvage(self._valid(p.states(x)), p.place_at(end), ramp) for p in self._points[DOMAIN])
+        return ca.exp(-self.discount * end) * sum(densities)
 
     def rates(self, x: np.ndarray, v: np.ndarray, t: np.ndarray | float = 0.0) -> np.ndarray:
         """M⁻¹F, for rows of x and v."""

@@ -71,7 +71,8 @@ class Valued:
 
     @cached_property
     def salvage(self) -> float:
-        return float(self.candidate.chart.salvage(self.candidate.ends[-1], 0.0)[0])
+        c = self.candidate
+        return float(c.chart.salvage(c.ends[-1], c.mesh.horizon, 0.0))
 
     @cached_property
     def stake(self) -> float:
@@ -116,7 +117,20 @@ class Valued:
     def doubts(self) -> np.ndarray:
         """For each cell, the error of its part in the value. Where the simulation fails, that is all of it."""
         failed = np.abs(self.earnings) + self._worth_of_changes
-        return np.where(np.isfinite(self.gaps), np.abs(self.gaps) + self._second_order, failed)
+        return np.where(np.isfinite(self.gaps), np.abs(self.gaps) + self._second_order + self._breaches, failed)
+
+    @cached_property
+    def _breaches(self) -> np.ndarray | float:
+        """For each cell, the worth of the slack that a constraint has or lacks between the points that impose it."""
+        c = self.candidate
+        if not c.chart.problem.inequalities:
+            return 0.0
+        slacks = c.slacks(c.times.ravel()).reshape(*c.times.shape, -1)
+        mean, lack = np.einsum("jk,jki->ji", c.weights, slacks), np.maximum(-slacks.min(axis=1), 0.0)
+        amounts = (
+            np.abs(mean) * (c.activity.binding.all(axis=1) if c.activity else 0) + 0.1 * lack * c.mesh.lengths[:, None]
+        )
+        return np.nansum(amounts * c.multipliers.mean(axis=1), axis=1)
 
     @cached_property
     def _second_order(self) -> np.ndarray:
@@ -138,7 +152,7 @@ class Valued:
         y, w, prices = c.at(times := c.times.ravel())
         (rates, gains), (true_rates, true_gains) = (c.chart.function(y.T, w.T, times[None], r) for r in (2 * c.ramp, 0))
         changes = np.abs((gains - true_gains).full()[0]) + np.abs((rates - true_rates).full().T * prices).sum(axis=1)
-        ends = (float(c.chart.salvage(c.ends[-1], r)[0]) for r in (2 * c.ramp, 0))
+        ends = (float(c.chart.salvage(c.ends[-1], c.mesh.horizon, r)) for r in (2 * c.ramp, 0))
         return float(np.fmin(c.weights.ravel() @ changes + np.ptp([*ends]), c.ramp * self.stake))
 
     @cached_property

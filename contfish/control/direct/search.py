@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.charts import Boundaries
 from contfish.control.direct.collocation import optimized
@@ -26,7 +27,9 @@ _MOST_UNKNOWNS = 25_000
 _SEARCH_WORK, _REFINING_WORK = 600_000, 1_500_000  # iterations × unknowns
 _ENDLESS = 150.0  # a horizon, in units of the slow time, by which earnings that do not fall never will
 _MOST_NEW = 4  # optima that one search refines
+_BREACH = 1e-5  # the most, relative, by which an iterate may break a constraint
 _ASTRAY = 1e-2  # the most by which an iterate may miss its own simulation
+_HORIZONS, _SHORTEST = 5, 0.01  # how many are guessed if it is chosen, and from what share of the latest on
 _PATIENCE = 3  # rounds in which an error must fall
 
 
@@ -62,7 +65,9 @@ class Optimum:
         return self.gain if self.valued.remainder == np.inf else self.assured
 
     def resembles(self, other: "Optimum") -> bool:
-        times = self.candidate.mesh.breaks[1:]
+        times, problem = self.candidate.mesh.breaks[1:], self.candidate.chart.problem
+        if problem.earliest < problem.horizon and abs(other.candidate.mesh.horizon / times[-1] - 1) > ALIKE:
+            return False
         times = times[times <= other.candidate.mesh.horizon]
         return self.candidate.apart(times, other.candidate.sampled(times)[0]) < ALIKE
 
@@ -84,7 +89,12 @@ class DirectSearch:
     @cached_property
     def _simple(self) -> list[Candidate]:
         self._say("simulating simple policies")
-        return guesses(self.charts[-1], self.scales, self.mesh, self.tail)
+        problem, chart = self.problem, self.charts[-1]
+        if problem.earliest == problem.horizon:
+            return guesses(chart, self.scales, self.mesh, self.tail)
+        shares = np.geomspace(max(problem.earliest / problem.horizon, _SHORTEST), 1.0, _HORIZONS)
+        meshes = (TimeMesh(share * self.mesh.breaks) for share in np.roll(shares, _HORIZONS // 2 + 1))
+        return [guesses(chart, self.scales, mesh, self.tail)[0] for mesh in meshes]
 
     def optima(self, count: int, seeds: Iterable[Candidate] = ()) -> list[Optimum]:
         """The distinct policies that these seeds and the first so many simple policies lead to, the best first.
@@ -201,6 +211,8 @@ class DirectSearch:
         except RuntimeError:  # CasADi's word for a program that is ill-posed, as one with bounds that cross is
             return None
         self._work += attempt.work
+        if attempt.breach > _BREACH and not attempt.converged:
+            return None
         valued = Valued(attempt.candidate, max(1e-4 * accuracy, 1e-12), self._negligible)
         if not (np.isfinite(valued.gain) and np.isfinite(valued.doubts.sum())):
             return None
