@@ -1,6 +1,8 @@
 """Continue a path in a parameter."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +12,7 @@ from contfish.api.deadlines import space_for
 from contfish.api.dependence import lack_of_solution
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import read_initial
-from contfish.api.recording import File, Progress, recording
+from contfish.api.recording import File, Progress, keeping, recording
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
 from contfish.api.verbs.trace import check_within
@@ -21,10 +23,11 @@ from contfish.continuation.system import Problem, Rejected
 from contfish.control.dependence.infinite import InfiniteHorizonVariation
 from contfish.control.finite.horizon import time_anchors
 from contfish.control.finite.problem import Variation
-from contfish.errors import InputError
+from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.model import Model
 from contfish.model.parameters import resolve
 from contfish.records import BranchRecord, PathRecord
+from contfish.records.checks import optimality
 from contfish.singular.rewriting import linear_controls
 from contfish.space.discretization import Galerkin
 from contfish.space.initial import Initial
@@ -56,7 +59,33 @@ def trace_path(
     problem, x = _variation(model, origin.settings, name, course.limits).restore(record)
     with recording(file, progress) as recorder:
         run = partial(trace_through, problem, x, course, sizes=problem.course(x).scale)
-        return Branch(recorder.branch(BranchRecord("paths", origin, (name,)), run), model)
+        branch = recorder.branch(BranchRecord("paths", origin, (name,)), run, hold=True)
+        doubtful = record.kind == "canonical" and optimality(record) != "global"
+        recorder.release(notes := tuple(_overtaken(branch, model, recorder.say)) if doubtful else ())
+    return Branch(replace(branch, warnings=(*branch.warnings, *notes)), model)
+
+
+def _overtaken(branch: BranchRecord, model: Model, say: Callable[[str], None]) -> Iterator[str]:
+    """Say at which of its ends a branch's path is not the best, as happens beyond a Skiba point."""
+    from contfish.api.verbs.optimal_path import optimal_path
+
+    (name,), start = branch.varied, _with_arrays(branch.origin.settings["start"])
+    sign = -1 if model.spec.objective and model.spec.objective.minimize else 1
+    for point in (branch.points[0], branch.points[-1]):
+        where, own = f"{name} = {point.parameters[name]:.7g}", point.measures["value"]
+        say(f"seeking a better path at {where}")
+        try:
+            with keeping(), warnings.catch_warnings():
+                warnings.simplefilter("ignore", ResultWarning)  # they are about paths that are not reported
+                best = optimal_path(model.with_parameters({name: point.parameters[name]}), start)
+        except (InputError, ComputationError) as error:
+            yield f"at {where} no better path could be sought: {error}"
+            continue
+        if best.value and sign * (best.value - own) > 10 * (point.measures["error"] + (best.error or 0)) * abs(own):
+            yield (
+                f"at {where} another path is better, with the value {best.value:.7g} against {own:.7g}. "
+                "The branch keeps to one target; skiba finds where the best one changes."
+            )
 
 
 def checked_range(model: Model, parameter: str, range: tuple[float, float]) -> tuple[str, tuple[float, float]]:

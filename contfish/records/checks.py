@@ -12,8 +12,9 @@ _MEANINGS = {
     "bounds": "its states keep a relative distance of {:.2g} from their bounds",
     "maximum": "the Hamiltonian has two peaks in a control, and the higher one would gain {:.1e}, relative",
     "rival": "the best policy of an independent search gains {:.1e} over it, relative",
+    "response": "a player's best response to the others' controls gains {:.1e}, relative",
 }
-_NECESSARY = ("conjugate_points", "maximum")
+_NECESSARY = ("conjugate_points", "maximum", "response")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ def checks(record: PathRecord) -> dict[str, Check]:
                 "bounds": figure >= -(error**0.5),
                 "maximum": figure <= 20 * error,
                 "rival": figure <= 2 * error,
+                "response": figure <= 20 * error,
             }[name]
             found[name] = Check(bool(passed), figure, meaning.format(figure))
     return found
@@ -63,6 +65,6 @@ def optimality(record: PathRecord) -> str | None:
         "global"
         if record.measures.get("check.concave") and not failed
         else "local"
-        if "conjugate_points" in found
+        if "conjugate_points" in found or "response" in found
         else None
     )

@@ -20,6 +20,22 @@ class ModelRecord:
     fields: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The data of each `[fields]` entry: one row per measurement, coordinates first and the value last."""
 
+    @property
+    def minimizes(self) -> bool:
+        """Whether its value is a cost. That of a game is one only if each player's is."""
+        objectives = self.tables.get("players", {}).values() or [self.tables.get("objective", {})]
+        return all("cost" in objective for objective in objectives)
+
+    @property
+    def is_game(self) -> bool:
+        """Whether it has several players, who compete."""
+        return len(self.tables.get("players", ())) > 1 and not self.tables.get("cooperative")
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether its time runs in periods."""
+        return any("next" in state for state in self.tables.get("states", {}).values())
+
 
 @dataclass(frozen=True, eq=False)
 class Origin:

@@ -80,7 +80,7 @@ def jumps(record: PathRecord) -> dict[str, list[tuple[float, float]]]:
 def rank(path: PathRecord) -> tuple[float, ...]:
     """The lower, the better. Without discounting, the target's profit comes first, then what is gained on the way."""
     assert path.origin.model is not None
-    sign, measures = 1 if "cost" in path.origin.model.tables["objective"] else -1, path.measures
+    sign, measures = 1 if path.origin.model.minimizes else -1, path.measures
     if not path.reached:
         return 1, -measures.get("share", 0.0)
     if "excess" not in measures or path.target is None:

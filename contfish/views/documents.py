@@ -18,7 +18,7 @@ from contfish.views.stability import criticality, stretches
 
 Document = dict[str, Any]
 
-_GROUPS = ("players", "nearest", "constraint", "breach", "breach_risk")
+_GROUPS = ("players", "nearest", "constraint", "breach", "breach_risk", "response")
 
 
 def point(record: PointRecord) -> Document:

@@ -60,11 +60,16 @@ def command(record: Record) -> str:
     for key, setting in settings.items():
         if key in _NO_ARGUMENTS or (key, name) == ("paths", "skiba") or setting == _DEFAULTS.get(key):
             continue
-        flag = "--" + ("start" if key == "start" and name in ("trace", "curve", "cycles") else _FLAGS.get(key, key))
+        is_stored = key == "start" and name in ("trace", "curve", "cycles") and not isinstance(setting, Mapping)
+        flag = "--" + ("start" if is_stored else _FLAGS.get(key, key))
         if key == "at" and isinstance(record, BranchRecord) and not isinstance(setting, Mapping):
             setting = {record.varied[0]: setting}
         for value in _values(key, setting):
             words += [flag.replace("_", "-"), *([shlex.quote(value)] if value else [])]
+    tables = record.origin.model.tables if record.origin.model else {}
+    for rule in _values("control", tables.get("rules")):
+        words += ["--control", shlex.quote(rule)]
+    words += ["--cooperative"] * bool(tables.get("cooperative"))
     case = f" (case {settings['case']} of a sweep)" if "case" in settings else ""
     return " ".join(words) + case
 
@@ -87,7 +92,7 @@ def setting(record: PathRecord) -> dict[str, str | None]:
 def _policy(record: PathRecord) -> str | None:
     settings, controls = record.origin.settings, quantities.model_table(record.origin, "controls")
     if record.kind in ("canonical", "optimal"):
-        return "Nash equilibrium" if settings.get("method") == "nash" else f"{record.kind} path"
+        return "Nash equilibrium" if quantities.is_game(record.origin) else f"{record.kind} path"
     rules = dict(settings.get("control") or {})
     free = [name for name in controls if name not in rules]
     if free and record.kind == "hjb":

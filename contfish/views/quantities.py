@@ -27,12 +27,32 @@ def model_table(origin: Origin, name: str) -> Mapping[str, Any]:
     return origin.model.tables.get(name, {}) if origin.model else {}
 
 
+def minimizes(origin: Origin) -> bool:
+    return bool(origin.model and origin.model.minimizes)
+
+
+def is_discrete(origin: Origin) -> bool:
+    return bool(origin.model and origin.model.is_discrete)
+
+
+def is_game(origin: Origin) -> bool:
+    """Whether its paths are Nash equilibria, and not optima."""
+    return bool(origin.model and origin.model.is_game) or origin.settings.get("method") == "nash"
+
+
 def states(origin: Origin, values: Collection[str]) -> list[str]:
     """For each state, the one of `values` that says most about it."""
     telling = [_telling_value(origin, state, values) for state in model_table(origin, "states")]
     components = [name for name in values if name[0] == "u" and name[1:].isdigit()]
     norm = [name for name in values if name == "u.norm"]
     return [name for name in telling if name in values] or components or norm or list(values)[:1]
+
+
+def costates(origin: Origin, values: Collection[str]) -> list[str]:
+    """In a game, each player's."""
+    owners = ["", *(f"_{player}" for player in model_table(origin, "players"))]
+    names = (f"lambda_{state}{owner}" for owner in owners for state in model_table(origin, "states"))
+    return [name for name in names if name in values]
 
 
 def controls(origin: Origin, values: Collection[str]) -> list[str]:

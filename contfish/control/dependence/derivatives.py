@@ -14,11 +14,13 @@ from contfish.continuation.system import Rejected
 from contfish.control.bvp.remeshing import Lost, fits, solved_on
 from contfish.control.bvp.system import PathSystem, Trajectory
 from contfish.control.dependence.restoring import Start, at_parameters
+from contfish.control.finite.system import FiniteHorizonSystem
 from contfish.control.infinite.accuracy import with_switches
 from contfish.control.switches import switches
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.layout import EASE
 from contfish.space.quantities import Quantities
+from contfish.steady.problem import is_derived
 
 _STEP = 1e-6  # relative. The tangent has a kink at each switch, which leaves an error of the step's own order.
 _WITHIN_RAMP = 1e-2  # of the ease: a longer step would move a linear control's ramp by its own width
@@ -69,7 +71,8 @@ class PathTangents:
     def _quantities(self, path: Trajectory) -> dict[str, float]:
         galerkin, first = path.system.target.galerkin, np.zeros(1)
         at_first = Quantities(galerkin, path.at(first), first).values(extremes=False)
-        found = {"value": path.value, **{f"{name}.initial": at_first[name][0] for name in self._controls}}
+        found = {"value": _value(path)}
+        found |= {f"{name}.initial": at_first[name][0] for name in self._controls}
         located = self._located(path) if self._nearest else {}
         for name, nearest in self._nearest.items():
             times = located[name][:, 0] if len(located.get(name, ())) == len(nearest) else np.nan * nearest
@@ -80,6 +83,23 @@ class PathTangents:
     @staticmethod
     def _located(path: Trajectory) -> dict[str, np.ndarray]:
         return switches(path.system.target.galerkin, path.at, path.system.mesh)
+
+
+def _value(path: Trajectory) -> float:
+    """With a linear control, the Lagrangian: the value, less what the states' equations miss, priced at the costates.
+
+    A steep ramp magnifies rounding in the control. That moves both terms alike, since the control maximizes H.
+    """
+    system, target = path.system, path.system.target
+    if EASE not in target.galerkin.parameters or not is_derived(target.space.spec) or target.space.spec.is_game:
+        return path.value
+    discount, missed = target.galerkin.discount, system.residual(path.u, 1.0).reshape(path.rows.shape)
+    worths = (path.rows[:, target.costates] * missed[:, target.states]).sum(axis=1)
+    value = path.value - np.exp(-discount * system.mesh.times) @ worths
+    if isinstance(system, FiniteHorizonSystem) or not discount > 0:
+        return float(value)
+    resting = target.u[target.costates] @ target.galerkin.residual(target.u)[target.states]
+    return float(value + np.exp(-discount * system.mesh.horizon) * resting / discount)
 
 
 def _polished(path: Trajectory) -> Trajectory:

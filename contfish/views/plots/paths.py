@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from contfish.records import PathRecord
 from contfish.views import quantities
-from contfish.views.plots import phases, style
+from contfish.views.plots import constraints, phases, style
 from contfish.views.plots.layout import Panel, Picture, colour_map, in_rows, notice, render
 from contfish.views.plots.pens import PLAIN, Pen
 from contfish.views.region import panels as region
@@ -22,6 +23,7 @@ VISIBLE = 0.01
 
 _PATH = "path"
 _TARGET: style.Style = {"marker": "o", "linestyle": "none", "markersize": 7}
+_PERIODS: style.Style = {"marker": ".", "markevery": None, "linewidth": 0.6}
 _LEVEL: style.Style = {"linestyle": ":", "linewidth": 1.1}
 _EXTINCTION: style.Style = {"linestyle": "-.", "linewidth": 0.9}
 
@@ -86,6 +88,7 @@ def picture(
     if y is None:
         shown = quantities.controls(origin, known) + quantities.states(origin, known)
         shown += quantities.earnings(known)
+        shown += [name for name in quantities.multipliers(origin, known) if np.any(drawn[0].series.get(name))]
     else:
         quantities.require(y, known)
         shown = [y]
@@ -142,11 +145,14 @@ def _draw_series(ax: Axes, records: Sequence[PathRecord], name: str, axis: TimeA
         if name not in record.series:
             continue
         ink, look, t = pen.colour(index), pen.identity(index, len(records)), record.series["t"]
+        look |= {"drawstyle": "steps-post"} if quantities.is_discrete(record.origin) else {}
         ax.plot(t[axis.allows(t)], record.series[name][axis.allows(t)], gid=_PATH, **look, **style.line_style(None))
         if record.target and name in record.target.values:
             ax.axhline(record.target.values[name], color=ink, **_LEVEL)
         if _dies_out(record):
             ax.axvline(record.measures["extinction"], color=ink, **_EXTINCTION)
+    if name in records[0].series:
+        constraints.over_time(ax, records[0], name)
     ax.set_ylabel(style.axis_label(name, records[0].series))
     axis.apply(ax)
 
@@ -156,7 +162,8 @@ def _draw_phases(ax: Axes, records: Sequence[PathRecord], x: str, y: str, pen: P
         if not {x, y} <= set(record.series):
             continue
         across, up, ink = record.series[x], record.series[y], pen.colour(index)
-        ax.plot(across, up, **pen.identity(index, len(records)), **style.line_style(None))
+        look = pen.identity(index, len(records)) | style.line_style(None)
+        ax.plot(across, up, **(look | _PERIODS if quantities.is_discrete(record.origin) else look))
         ax.plot(across[0], up[0], color=ink, **phases.START)
         phases.add_arrows(ax, across, up, ink)
         if not (target := record.target) or not {x, y} <= set(target.values):
@@ -178,8 +185,8 @@ def _dies_out(record: PathRecord) -> bool:
     return bool(np.isfinite(record.measures.get("extinction", np.nan)))
 
 
-def _time_legend(records: Sequence[PathRecord], pen: Pen, best: Collection[PathRecord]) -> list[Line2D]:
-    entries = _entries(records, pen, best)
+def _time_legend(records: Sequence[PathRecord], pen: Pen, best: Collection[PathRecord]) -> list[Artist]:
+    entries = [*_entries(records, pen, best), *constraints.legend(records[0].origin)]
     if any(record.target for record in records):
         entries.append(Line2D([], [], label="level of the target", color="black", **_LEVEL))
     if any(map(_dies_out, records)):

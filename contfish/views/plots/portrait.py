@@ -35,7 +35,8 @@ def _layers(record: PortraitRecord) -> Iterator[tuple[str, Curves, style.Style, 
     """From the bottom up: each kind of curve with its name, its look, and whether it is an orbit."""
     for name, ink, dashes in zip(record.names, (style.colour(2), style.colour(3)), ("--", ":"), strict=True):
         yield f"nullcline of {style.symbol(name)}", record.nullclines[name], {"color": ink, "linestyle": dashes}, False
-    is_canonical = bool(quantities.model_table(record.origin, "objective"))
+    is_canonical = any(quantities.model_table(record.origin, key) for key in ("objective", "players"))
+    is_canonical &= not quantities.model_table(record.origin, "rules")
     yield "unstable manifold", record.unstable_manifolds, {"color": style.colour(1), "linewidth": 0.8}, True
     yield "stable manifold", record.stable_manifolds, {"color": style.colour(0), "linewidth": 1.7}, True
     yield "unstable cycle", record.unstable_cycles, {"color": "black", "linewidth": 2.2, "linestyle": "--"}, True

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from contfish.records import Origin, PointRecord
 from contfish.views import quantities
-from contfish.views.plots import phases, style
+from contfish.views.plots import constraints, phases, style
 from contfish.views.plots.layout import Panel, Picture, colour_map, in_rows, notice, render
 from contfish.views.plots.pens import PLAIN, Pen
 from contfish.views.region import panels as region
@@ -63,7 +63,9 @@ def picture(
         return Picture([partial(_draw_phases, points=points, looks=looks, x=x, y=y)], legend)
     if all(SampledSolution.of(point).is_region for point in points):
         return Picture(_on_region(points, looks, origin, y), legend)
-    panels = [_panel(points, looks, name) for name in ([y] if y else _shown(points, origin))]
+    steps = {"drawstyle": "steps-post"} if quantities.is_discrete(origin) and "t" in points[0].profiles else {}
+    looks = [look | steps for look in looks]
+    panels = [_panel(points, looks, origin, name) for name in ([y] if y else _shown(points, origin))]
     if y is None and len(points) == 1:
         cycle = points[0].profiles
         fields = [name for name in quantities.model_table(origin, "states") if np.ndim(cycle.get(name, 0)) == 2]
@@ -77,12 +79,12 @@ def _on_region(points: Sequence[PointRecord], looks: Looks, origin: Origin, y: s
     solutions = list(map(SampledSolution.of, points))
     first = solutions[0]
     states, controls = (list(quantities.model_table(origin, table)) for table in ("states", "controls"))
-    costates = [f"lambda_{name}" for name in states] * (len(points) == 1)
+    costates = quantities.costates(origin, first.fields) * (len(points) == 1)
     shown = [quantities.stem(y)] if y else [n for n in [*states, *costates, *controls] if n in first.fields]
     if y == region.MESH and y not in first.fields and y not in points[0].values:
         return region.of_nodes(solutions)
     if y and shown[0] not in first.fields:
-        return [_panel(points, looks, y)]
+        return [_panel(points, looks, origin, y)]
     if not any(each.moves for each in solutions):
         return [panel for name in shown for panel in region.of_states(solutions, looks, name)]
     shown = [name for name in shown if y or name not in costates]
@@ -106,11 +108,11 @@ def _shown(points: Sequence[PointRecord], origin: Origin) -> list[str]:
         return [name for name in first.profiles if name != "x"] or states
     if origin.model is None:
         return states
-    costates = [f"lambda_{name}" for name in states if f"lambda_{name}" in first.values]
-    return states + costates + quantities.controls(origin, first.values) + quantities.earnings(first.values)
+    shown = states + quantities.costates(origin, first.values) + quantities.controls(origin, first.values)
+    return shown + quantities.earnings(first.values) + quantities.multipliers(origin, first.values)
 
 
-def _panel(points: Sequence[PointRecord], looks: Looks, name: str) -> Panel:
+def _panel(points: Sequence[PointRecord], looks: Looks, origin: Origin, name: str) -> Panel:
     quantity = quantities.stem(name)
     sampled = [point.profiles for point in points if quantity in point.profiles]
     if cycles := [samples for samples in sampled if "t" in samples]:
@@ -118,7 +120,7 @@ def _panel(points: Sequence[PointRecord], looks: Looks, name: str) -> Panel:
             _draw_over_time, points=points, looks=looks, name=name if quantities.is_spatial(cycles[0]) else quantity
         )
     if sampled:
-        return partial(_draw_over_space, points=points, looks=looks, name=quantity)
+        return partial(_draw_over_space, points=points, looks=looks, origin=origin, name=quantity)
     return partial(_draw_levels, points=points, looks=looks, name=name)
 
 
@@ -148,10 +150,12 @@ def _draw_phases(ax: Axes, points: Sequence[PointRecord], looks: Looks, x: str, 
     ax.set(xlabel=style.axis_label(x, among), ylabel=style.axis_label(y, among))
 
 
-def _draw_over_space(ax: Axes, points: Sequence[PointRecord], looks: Looks, name: str) -> None:
+def _draw_over_space(ax: Axes, points: Sequence[PointRecord], looks: Looks, origin: Origin, name: str) -> None:
     for index, point in enumerate(points):
         if name in point.profiles:
             ax.plot(point.profiles["x"], point.profiles[name], **looks[index])
+    if name in points[0].profiles:
+        constraints.over_space(ax, points[0], origin, name)
     ax.set(xlabel="$x$", ylabel=style.symbol(name), xmargin=0)
 
 

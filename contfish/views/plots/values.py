@@ -27,7 +27,7 @@ def picture(records: Sequence[BranchRecord], y: str | None = None, x: str | None
         name: {"color": pen.colour(i), "marker": style.marker(i), "markersize": 4, "markerfacecolor": "white"}
         for i, name in enumerate(targets)
     }
-    sign = -1 if "cost" in quantities.model_table(records[0].origin, "objective") else 1
+    sign = -1 if quantities.minimizes(records[0].origin) else 1
     best: dict[float, float] = {}
     for point in points:
         best[across(point)] = max(best.get(across(point), -np.inf), sign * point.measures["value"])

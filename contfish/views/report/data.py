@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from contfish.records import BranchRecord, PathRecord, PointRecord, Record
+from contfish.records import BranchRecord, Origin, PathRecord, PointRecord, Record
 from contfish.views import quantities
 from contfish.views.plots import style
 from contfish.views.plots.diagram import envelope, off_asymptotes
@@ -167,7 +167,7 @@ def _profiles(solution: SampledSolution, record: BranchRecord) -> Iterator[Data]
     if axis not in samples:
         return
     states = list(quantities.model_table(record.origin, "states"))
-    wanted = [*states, *(f"lambda_{name}" for name in states), *quantities.model_table(record.origin, "controls")]
+    wanted = [*states, *quantities.costates(record.origin, samples), *quantities.model_table(record.origin, "controls")]
     for name in wanted or [name for name in samples if name != axis]:
         course = solution.over_time(name) if axis == "t" else samples.get(name)
         if course is None:
@@ -191,8 +191,13 @@ def _path(record: PathRecord, best: str | None) -> Data:
     return {
         "value": record.measures.get("value"),
         "standing": "" if best is None else "the best" if best == record.label else f"worse than {best}",
-        "lines": [_line(n, "t", series["t"][seen], series[n][seen]) for n in shown],
+        "lines": [_line(n, "t", *_drawn(series["t"][seen], series[n][seen], origin)) for n in shown],
     }
+
+
+def _drawn(t: np.ndarray, samples: np.ndarray, origin: Origin) -> tuple[np.ndarray, np.ndarray]:
+    """In years, as steps."""
+    return (t.repeat(2)[1:], samples.repeat(2)[:-1]) if quantities.is_discrete(origin) else (t, samples)
 
 
 def _coincide(point: PointRecord, target: PointRecord) -> bool:

@@ -13,14 +13,14 @@ from contfish.views import origins, quantities
 def contests(records: Iterable[Record]) -> list[list[PathRecord]]:
     """The canonical or optimal paths of each run, best first.
 
-    Left out are those of a Skiba point, which do not begin at their run's start, and equilibria of separate owners.
+    Left out are those of a Skiba point, which do not begin at their run's start, and equilibria of games.
     """
     records = list(records)
     tied = of_skiba_points(records)
     runs: dict[str, list[PathRecord]] = {}
     for record in records:
         origin, is_path = record.origin, record.kind in ("canonical", "optimal") and record.label not in tied
-        if isinstance(record, PathRecord) and is_path and origin.settings.get("method") != "nash":
+        if isinstance(record, PathRecord) and is_path and not quantities.is_game(origin):
             run = (
                 origin.created,
                 origin.settings.get("start"),
@@ -49,7 +49,7 @@ def verdict(rivals: Sequence[PathRecord]) -> str:
     start = best.origin.settings.get("start")
     source = f" from {origins.assignments(start) if isinstance(start, dict) else start}" if start else ""
     target = f", to {best.target.label}" if best.target and best.target.label else ""
-    noun = "cost" if "cost" in quantities.model_table(best.origin, "objective") else "value"
+    noun = "cost" if quantities.minimizes(best.origin) else "value"
     value = best.measures.get("value", math.nan)
     worth = f", with the {noun} {value:.8g}" if math.isfinite(value) else ""
     is_best = bool(others) or any(check.passed for name, check in checks(best).items() if name == "rival")

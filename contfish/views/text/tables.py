@@ -267,13 +267,23 @@ _VERDICTS = {
 
 def standing(record: PathRecord) -> str:
     """What its checks make of a path, as "is a local optimum"."""
+    if "response" in checks(record):
+        return (
+            "is no equilibrium" + _faults(record)
+            if optimality(record) == "none"
+            else "is an open-loop Nash equilibrium"
+        )
     if optimality(record) != "none":
         return _VERDICTS[optimality(record)]
     if "direct" in record.measures:
         return "is a policy that could not be refined to a canonical path; its value is what it earns in simulation"
     if record.measures.get("check.conjugate_points"):
         return "is no optimum: it has a conjugate point"
-    return "is no optimum: " + "; ".join(check.description for check in checks(record).values() if not check.passed)
+    return "is no optimum" + _faults(record)
+
+
+def _faults(record: PathRecord) -> str:
+    return ": " + "; ".join(check.description for check in checks(record).values() if not check.passed)
 
 
 def _path_remarks(label: str, record: PathRecord, best: PathRecord | None) -> Iterator[Text]:

@@ -1,0 +1,92 @@
+"""A path's derivatives, and its branch over an infinite horizon, against closed forms."""
+
+import numpy as np
+import pytest
+
+import contfish as cf
+
+
+def close(expected, rel=1e-7):
+    return pytest.approx(expected, rel=rel, abs=rel / 10)
+
+
+def posed(parameters, state, control, **objective):
+    return cf.Model(parameters=parameters, states={"x": state}, controls={"k": control}, objective=objective)
+
+
+def gain(a, rho):
+    """The regulator's cost is this times x², and its control minus this times x."""
+    return a - rho / 2 + np.hypot(a - rho / 2, 1)
+
+
+@pytest.fixture(scope="module")
+def regulator():
+    state = {"rate": "a * x + k", "initial": "x0"}
+    return cf.optimal_path(posed({"a": 0.3, "rho": 0.1, "x0": 2}, state, {}, discount="rho", cost="x^2 + k^2"))
+
+
+def test_an_endless_path_has_the_derivatives_of_the_riccati_equation(regulator):
+    slope, found = 1 + 0.25 / np.hypot(0.25, 1), regulator.derivatives()
+    assert found["a"] == close({"value": 4 * slope, "k.initial": -2 * slope})
+    assert found["rho"] == close({"value": -2 * slope, "k.initial": slope})
+    assert found["x0"] == close({"value": 4 * gain(0.3, 0.1), "k.initial": -gain(0.3, 0.1)})
+
+
+def test_an_endless_path_is_continued(regulator):
+    branch = cf.trace(regulator, "rho", (0.05, 0.5))
+    assert branch.ends == ("range", "range")
+    assert branch["value"] == close(4 * gain(0.3, branch["rho"]), 1e-6)
+    assert branch.at(rho=0.2)[0]["k.initial"] == close(-2 * gain(0.3, 0.2), 1e-5)
+
+
+def test_a_path_is_read_between_its_times_and_past_the_last(regulator):
+    decay, times = 0.3 - gain(0.3, 0.1), np.array([0.37, 3, regulator.t[-1] + 2])
+    assert regulator.at(times)["x"] == pytest.approx(2 * np.exp(decay * times), abs=2e-6)
+    assert regulator.at(times)["x"][-1] == pytest.approx(2 * np.exp(decay * times[-1]), rel=1e-2)
+    assert regulator.totals([0, 1, 100])["x"] == close(np.diff(2 * np.exp(decay * np.array([0, 1, 100])) / decay), 1e-6)
+
+
+def test_a_control_leaves_its_bound_at_a_time_that_moves():
+    state, objective = {"rate": "k", "initial": 0}, {"discount": 0, "horizon": "T", "profit": "x - c * k^2 / 2"}
+    path = cf.optimal_path(posed({"T": 3, "m": 1, "c": 0.8}, state, {"max": "m"}, **objective))  # at T − c m
+    assert {name: each["k.switch1"] for name, each in path.derivatives().items()} == close({"T": 1, "m": -0.8, "c": -1})
+    with pytest.raises(cf.InputError, match="ends at 3"):
+        path.at(3.1)
+
+
+def test_a_bang_bang_switch_moves():
+    state, objective = {"rate": "a * k * x", "initial": 1}, {"discount": 0, "horizon": "T", "profit": "(1 - k) * x"}
+    path = cf.optimal_path(posed({"T": 3, "a": 0.7}, state, {"min": 0, "max": 1}, **objective))
+    expected = {"value": np.exp(1.1) * (3 / 0.7 - 1 / 0.49), "k.initial": 0, "k.switch1": 1 / 0.49}
+    assert path.derivatives("a") == close(expected, 1e-6)  # it switches at T − 1/a, and earns exp(a T − 1) / a
+
+
+def test_a_stock_that_is_used_up_stays_so():
+    state, objective = {"rate": "-k", "initial": "x0", "min": 0}, {"discount": 0.1, "horizon": 10, "profit": "sqrt(k)"}
+    path = cf.optimal_path(posed({"x0": 4}, state, {"min": 0}, **objective))
+    weight = (1 - np.exp(-2)) / 0.2
+    assert path.derivatives("x0") == close({"value": np.sqrt(weight) / 4, "k.initial": 1 / weight})
+
+
+@pytest.mark.slow
+def test_the_value_on_a_singular_arc_is_homogeneous_in_price_and_cost():
+    path = cf.optimal_path(cf.load("clark"))
+    found = path.derivatives()
+    assert found["p"]["value"] + 0.2 * found["c"]["value"] == close(path.value, 1e-6)
+    assert found["q"]["value"] == close(found["E_max"]["value"] - 0.2 * found["c"]["value"], 1e-6)
+
+
+@pytest.mark.slow
+def test_derivatives_on_a_domain_agree_with_the_branch():
+    path = cf.optimal_path(cf.load("coastal_linear"), {"v": 1})
+    below, *_, above = cf.trace(path, "l", (19.9, 20.1))
+    assert path.derivatives("l")["value"] == pytest.approx((above.value - below.value) / 0.2, rel=5e-3)
+
+
+@pytest.mark.slow
+def test_a_branch_ends_with_its_target_and_says_where_it_is_beaten():
+    path = cf.optimal_path(cf.load("shallow_lake"), {"P": 0.3})
+    with pytest.warns(cf.ResultWarning, match="at b = 0.727.* another path is better"):
+        branch = cf.trace(path, "b", (0.64, 0.9))
+    (fold,) = (fold for fold in cf.trace(path.target, "b", (0.5, 0.9)).folds if fold["P"] < 1)
+    assert (branch.ends[1], branch["b"][-1]) == ("target", pytest.approx(fold["b"], abs=5e-4))
