@@ -44,6 +44,12 @@ def managed_states(spec: Specification, agent: Agent) -> set[str]:
     return {v for v, state in spec.states.items() if _names(*state.sources.values()) & set(agent.controls)}
 
 
+def bound_states(spec: Specification, agent: Agent) -> set[str]:
+    """Those whose `final` value would bind it: the ones that it manages, and the ones that nobody does."""
+    managed = set[str]().union(*(managed_states(spec, each) for each in agents(spec)))
+    return managed_states(spec, agent) | (set(spec.states) - managed)
+
+
 def valued_states(spec: Specification, agent: Agent) -> set[str]:
     """Those that stand in its objective, in the bounds of its controls or in a constraint."""
     objective, controls = agent.objective, [spec.controls[name] for name in agent.controls]

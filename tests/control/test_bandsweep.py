@@ -5,18 +5,20 @@ import pytest
 
 from contfish.control.bvp.bandsweep import BandSweep
 from contfish.control.bvp.sweep import Blocks, RiccatiFactors
+from contfish.control.bvp.timemesh import LAST, WEIGHTS
+from contfish.control.bvp.upwinding import changes
 
 
-def random_equations(seed, nodes=19, fields=2, w=5, count=6):
+def random_equations(seed, nodes=19, fields=2, w=5, count=6, players=1):
     """Elements so long that rows are exchanged, and that P has poles."""
     random, width = np.random.default_rng(seed), nodes * fields
-    is_state = np.arange(width) % fields < fields // 2
+    is_state = np.arange(width) % fields < fields // (1 + players)
     states, costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
     mass = 4 * np.eye(width) + np.eye(width, k=fields) + np.eye(width, k=-fields)
     blocks = Blocks(mass, states, costates, np.where(is_state, 1e5, 1e-3))
     rows = np.clip(np.arange(width)[:, None] + np.arange(-w, w + 1), 0, width - 1)
     bands = random.normal(size=(3 * count, width, 2 * w + 1)) * blocks.scale[rows] / blocks.scale[:, None]
-    feedback = 1e-8 * random.normal(size=(len(states), len(states)))
+    feedback = 1e-8 * random.normal(size=(len(costates), len(states)))
     lengths = 10 ** random.uniform(-2, 1.5, count)
     return (blocks, bands, lengths, feedback), random.normal(size=(3 * count, width)) * blocks.scale
 
@@ -28,6 +30,20 @@ def test_both_sweeps_give_the_same_step(shape, precision, accuracy):
     steps = RiccatiFactors(*equations).solve(b.ravel()), BandSweep(*equations, precision).solve(b.ravel())
     dense, banded = (step.reshape(b.shape) / equations[0].scale for step in steps)
     assert banded == pytest.approx(dense, abs=accuracy * np.abs(dense).max())
+
+
+@pytest.mark.parametrize("sweep", [RiccatiFactors, BandSweep])
+@pytest.mark.parametrize("players", [1, 2, 3])
+def test_a_sweep_solves_the_equations_of_any_number_of_players(sweep, players):
+    equations, b = random_equations(3, nodes=11, fields=1 + players, players=players)
+    (blocks, bands, lengths, feedback), (width, w) = equations, (b.shape[1], 5)
+    x = sweep(*equations).solve(b.ravel()).reshape(-1, 3, width)
+    last = feedback @ (LAST @ x[-1][:, blocks.states])
+    change = changes(x, blocks.states, blocks.costates, np.zeros(len(blocks.states)), last).reshape(b.shape)
+    i, j = np.indices((width, width))
+    jacobians = np.where(abs(i - j) <= w, bands[:, j, np.clip(w + i - j, 0, 2 * w)], 0.0)
+    sources = np.outer(lengths, WEIGHTS).reshape(-1, 1) * np.einsum("tij,tj->ti", jacobians, x.reshape(b.shape))
+    assert (change @ blocks.mass - sources) / blocks.scale == pytest.approx(b / blocks.scale, abs=1e-7)
 
 
 def test_both_sweeps_count_the_same_conjugate_points():

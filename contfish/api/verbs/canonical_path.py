@@ -7,6 +7,7 @@ from dataclasses import replace
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.inputs.starts import read_start, restored
+from contfish.api.inputs.times import Times, times_setting
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
@@ -20,6 +21,7 @@ from contfish.progress import ProgressStep
 from contfish.records import PathRecord, PointRecord
 from contfish.singular.rewriting import easing_about
 from contfish.singular.steady import SHARES
+from contfish.space.accounts import discounts
 from contfish.space.easing import with_values
 from contfish.space.region import memory
 
@@ -33,20 +35,57 @@ def canonical_path(
     model: Model | None = None,
     parameters: Mapping[str, float | str] | None = None,
     check: bool = False,
+    cooperative: bool = False,
+    times: Times = None,
     tolerance: float | None = None,
     file: File = None,
     progress: Progress = None,
 ) -> Path:
     """The canonical path from a start to a saddle point or cycle. If not `reached`, it has a `reason` and no value.
 
-    `start` gives each state as a number, an expression, "@profile.csv" or rows of (x, value), or is a point; it
-    defaults to the model's `initial`. With another `model` or `parameters`, the target is first solved again.
-    With `check`, the path has the `checks` that those of `optimal_path` always have.
+    Parameters
+    ----------
+    target
+        A steady state or a cycle with defect 0.
+    start
+        Each state as a number, an expression, "@profile.csv" or rows of (x, value); or a point. It defaults to the
+        model's `initial`.
+    model, parameters, cooperative
+        Another model, other values, or the players' joint problem. The target is then first solved again.
+    check
+        Give the path the `checks` that those of `optimal_path` always have.
+    times
+        Report the path at these times.
+    tolerance
+        The relative error of the value.
+    file, progress
+        Where to store the path, and whom to tell of its progress.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> model = Model(
+    ...     states={"x": {"rate": "u"}},
+    ...     controls={"u": {}},
+    ...     objective={"discount": 1.5, "cost": "x^2 + u^2"},
+    ... )
+    >>> round(canonical_path(cf.steady_states(model)[0], {"x": 1}).value, 4)
+    0.5
     """
     if not isinstance(target, Point):
         raise InputError("canonical_path: the target must be a point, such as one of cf.steady_states(model).")
-    begin = read_start("canonical_path", model or target, target if model else None, parameters)
-    job = PathRequest(begin.source, start, tolerance, linear=True)
+    begin = read_start(
+        "canonical_path", model or target, target if model else None, parameters, cooperative=cooperative
+    )
+    if isinstance(begin.source, Model) and begin.source.spec.discrete:
+        from contfish.api.periods.paths import path_to
+
+        return path_to(target, begin, start, check, tolerance, times, file, progress)
+    job = PathRequest(begin.source, start, tolerance, linear=True, times=times)
     with recording(file, progress) as recorder:
         record = target._record
         if target.period is not None:
@@ -59,7 +98,12 @@ def canonical_path(
             record = replace(recorded[1], label=record.label)
         if why := unfit(record, target._provenance.origin.settings.get("follow") if begin.exact else None):
             raise InputError(f"{target.label or 'target'}: {why}")
-        path = recorder.put(job.journey(record, recorder, check).straight())
+        path = job.journey(record, recorder, check).straight()
+        if check and job.model.spec.is_game:
+            from contfish.control.games.verdict import with_responses
+
+            path = with_responses(path, job.space, job.initial, recorder.say)
+        path = recorder.put(path)
     return Path(path, job.model)
 
 
@@ -67,7 +111,12 @@ class PathRequest:
     """A control problem and a start, checked before anything is computed."""
 
     def __init__(
-        self, source: sources.Source, start: StartStates, tolerance: float | None, linear: bool = False
+        self,
+        source: sources.Source,
+        start: StartStates,
+        tolerance: float | None,
+        linear: bool = False,
+        times: Times = None,
     ) -> None:
         if not isinstance(source, Model) or not source.spec.objective:
             raise InputError(f"{sources.place_of(source)}: it has no [objective], so no canonical paths. Use simulate.")
@@ -75,9 +124,14 @@ class PathRequest:
             raise InputError(f"{source.spec.source}: its horizon is finite, so its path has no target. Give none.")
         self.model, self.tolerance = source, sources.tolerance_for(source, tolerance, TOLERANCE)
         self.space = sources.discretized(source, linear)
+        if source.spec.is_game and (source.spec.depends_on_time or min(discounts(self.space.at({})).values()) <= 0):
+            cause = "depends on t" if source.spec.depends_on_time else "has a player without a discount"
+            raise InputError(f"{source.spec.source}: a game that {cause} needs an objective.horizon for its paths.")
         memory.check_on(self.space.spec, self.space.mesh, "path")
         self.initial = read_initial(source, self.space.at({}), start)
-        self.origin = sources.origin_of(source, start=described(start), tolerance=self.tolerance)
+        self.origin = sources.origin_of(
+            source, start=described(start), tolerance=self.tolerance, **times_setting(times)
+        )
 
     def header(self, target: PointRecord | None, reason: str = "") -> PathRecord:
         return PathRecord("canonical", self.origin, self.model.parameters, target, reached=False, reason=reason)

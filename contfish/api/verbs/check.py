@@ -54,5 +54,9 @@ def check(model: Model, *, cooperative: bool = False) -> CheckReport:
     model = variant(model, cooperative=cooperative)
     if not isinstance(sources.checked(model, "check"), Model):
         raise InputError("check: Equations have nothing to derive; it takes a Model.")
+    if model.spec.discrete:
+        from contfish.discrete import display
+
+        return CheckReport(display.as_text(model.spec), display.as_latex(model.spec), [])
     found, spec = differences(sources.without_noise(model, linear=True)), eased(model.spec)
     return CheckReport(as_text(spec), as_latex(spec), found)

@@ -23,31 +23,30 @@ class BandSweep:
         self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray, precision: type = float
     ) -> None:
         states, costates, scale = blocks.states, blocks.costates, blocks.scale
-        count, n = len(lengths), len(states)
-        self.size, self._blocks = 3 * count * len(scale), blocks
+        count, n, width = len(lengths), len(states), len(scale)
+        self.size, self._blocks = 3 * count * width, blocks
         self._order = np.append(states, costates)
         self._ranks = self._order.argsort()
-        kinds, numbers = np.divmod(self._ranks, n)
+        kinds = (self._ranks >= n).astype(np.intp)
         self._shapes = _SHAPES.swapaxes(1, 2).take(kinds, axis=2)
         self._batches = batch.batches(blocks.mass, kinds, scale, bands, lengths, precision)
-        handed: np.ndarray = np.empty((count, 4 * n * n), precision)
-        places = np.array([2 * n * n * kinds + n * numbers, n * n * kinds + numbers], np.uintp)
+        handed: np.ndarray = np.empty((count, width * width), precision)
+        places = np.array([self._ranks, np.where(kinds, width - n, n), self._ranks + kinds * n * (width - 1)], np.uintp)
         for own, each in self._batches:
             batch.hand_on(each, blocks.mass, self._shapes, places, handed[own])
-        self._riccati = Riccati(handed.reshape(count, 4, n, n), feedback * scale[states] / scale[costates, None])
+        self._riccati = Riccati(handed, feedback * scale[states] / scale[costates, None])
 
     @property
     def conjugate_points(self) -> int:
         """The determinant of an element in `RiccatiFactors` is that of its band times that of 1 − P S."""
         closed, own = self._riccati.signs, np.concatenate([batch.Batch(*each).signs for _, each in self._batches])
-        return int((closed * own[: len(closed)] != (-1) ** len(self._blocks.states)).sum())
+        return int((closed * own[: len(closed)] != (-1) ** len(self._blocks.costates)).sum())
 
     @np.errstate(all="ignore")
     def solve(self, b: np.ndarray) -> np.ndarray:
         b = np.ascontiguousarray(b).reshape(-1, 3, len(self._ranks))
         _, leaving = self._each_alone(b, np.zeros((len(b), b.shape[2])))
-        alone = leaving.take(self._order, axis=1).reshape(len(b), 2, -1)
-        entering = self._riccati.entering(alone).reshape(len(b), -1).take(self._ranks, axis=1)
+        entering = self._riccati.entering(leaving.take(self._order, axis=1)).take(self._ranks, axis=1)
         return self._each_alone(b, entering @ self._blocks.mass)[0].ravel()
 
     def _each_alone(self, b: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -166,7 +166,7 @@ def solve(
 def hand_on(batch: tuple, mass: np.ndarray, shapes: np.ndarray, places: np.ndarray, handed: np.ndarray) -> None:
     """Fill `handed`, as elements × flat matrices, with what each unknown hands on for a unit of each that enters.
 
-    Entry (a, b) goes to `places[0, a] + places[1, b]`.
+    Entry (a, b) goes to `places[0, a] * places[1, b] + places[2, b]`.
     """
     width = len(mass)
     x, out = np.empty((3 * width, BLOCK, LANES), handed.dtype), np.empty((width, BLOCK, LANES), handed.dtype)
@@ -188,7 +188,8 @@ def hand_on(batch: tuple, mass: np.ndarray, shapes: np.ndarray, places: np.ndarr
         for lane in range(len(handed)):
             for a in range(width):
                 for c in range(count):
-                    handed[lane, places[0, a] + places[1, uintp(offset + c)]] = out[a, c, lane]
+                    b = uintp(offset + c)
+                    handed[lane, places[0, a] * places[1, b] + places[2, b]] = out[a, c, lane]
 
 
 @compiled

@@ -42,7 +42,10 @@ class Dynamics:
         galerkin, last = self._galerkin, self._last
         if last and last.times is times and np.array_equal(last.rows, rows):
             return last
-        if not isinstance(galerkin.frame, LineFrame) or len(spans(galerkin, len(rows))) > 1:
+        if (
+            not (isinstance(galerkin.frame, LineFrame) and galerkin.space.is_local)
+            or len(spans(galerkin, len(rows))) > 1
+        ):
             return None
         rows, sources, slopes = rows.copy(), {}, {}
         nodal = galerkin.nodal(rows)

@@ -17,10 +17,10 @@ from contfish.linear.compiling import compiler
 
 class Riccati:
     def __init__(self, handed: np.ndarray, feedback: np.ndarray) -> None:
-        """`handed` holds T, S, R and Q for each element, and is kept and overwritten. `feedback` is the last P."""
-        count, _, n, _ = handed.shape
-        self._handed, self._pivots = handed, np.empty((count, n), np.int32)
-        self._closed, self._gains = np.empty((2, count, n, n), handed.dtype)
+        """`handed` has T, R, S and Q in a row for each element, and is overwritten. `feedback` is the last P."""
+        count, (m, n) = len(handed), feedback.shape
+        self._handed, self._pivots = handed, np.empty((count, m), np.int32)
+        self._closed, self._gains = np.empty((count, m, m), handed.dtype), np.empty((count, m, n), handed.dtype)
         """The LU factors of 1 − P S, transposed; and the response of λ to v."""
         self._last = np.ascontiguousarray(feedback, handed.dtype)
         _recur(handed, self._last, self._closed, self._pivots, self._gains)
@@ -32,7 +32,7 @@ class Riccati:
         return 1 - 2 * ((swapped ^ (np.diagonal(self._closed, axis1=1, axis2=2) < 0)).sum(axis=1) % 2)
 
     def entering(self, alone: np.ndarray) -> np.ndarray:
-        """From a and c to v and λ, each as elements × 2 × states."""
+        """From a and c to v and λ, as elements × (states, then costates)."""
         alone = alone.astype(self._handed.dtype)
         entering = np.zeros((len(alone) + 1, *alone.shape[1:]), alone.dtype)
         _passes(alone, entering, self._handed, self._last, self._closed, self._pivots, self._gains)
@@ -40,23 +40,33 @@ class Riccati:
 
 
 @compiled
+def _blocks(handed: np.ndarray, m: int, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """T, S, R and Q of one element, for m costates and n states."""
+    left, right = handed[: (n + m) * n].reshape(n + m, n), handed[(n + m) * n :].reshape(n + m, m)
+    return left[:n], right[:n], left[n:], right[n:]
+
+
+@compiled
 def _recur(handed: np.ndarray, feedback: np.ndarray, closed: np.ndarray, pivots: np.ndarray, gains: np.ndarray) -> None:
     """Each R gives way to the P before its element."""
-    n = len(feedback)
-    half = -(-n // LANES) * LANES
-    both = np.zeros((n, 2 * half), handed.dtype)
+    m, n = feedback.shape
+    first = -(-m // LANES) * LANES
+    both = np.zeros((m, first - (-n // LANES) * LANES), handed.dtype)
     for e in range(len(handed) - 1, -1, -1):
-        pt, ps = feedback @ handed[e, 0], feedback @ handed[e, 1]
-        for i in range(n):
+        t, s, r, q = _blocks(handed[e], m, n)
+        pt, ps = feedback @ t, feedback @ s
+        for i in range(m):
+            for j in range(m):
+                both[i, j] = -ps[i, j]
             for j in range(n):
-                both[i, j], both[i, np.uintp(half + j)] = -ps[i, j], pt[i, j]
+                both[i, np.uintp(first + j)] = pt[i, j]
             both[i, i] += 1
         _solve(both, closed[e], pivots[e])
-        for i in range(n):
+        for i in range(m):
             for j in range(n):
-                gains[e, i, j] = both[i, np.uintp(half + j)]
-        feedback, onward = handed[e, 2], handed[e, 3] @ gains[e]
-        for i in range(n):
+                gains[e, i, j] = both[i, np.uintp(first + j)]
+        feedback, onward = r, q @ gains[e]
+        for i in range(m):
             for j in range(n):
                 feedback[i, j] += onward[i, j]
 
@@ -65,6 +75,7 @@ def _recur(handed: np.ndarray, feedback: np.ndarray, closed: np.ndarray, pivots:
 def _solve(both: np.ndarray, columns: np.ndarray, pivots: np.ndarray) -> None:
     """From [A B] to [· A⁻¹B], leaving the factors of A as LAPACK does, whose calls take longer at this size."""
     n, stride, vectors = len(both), both.shape[1] // LANES, both.reshape(-1, LANES)
+    first = -(-n // LANES)  # the vector at which B begins
     for j in range(n):
         best = j
         for i in range(j + 1, n):
@@ -83,11 +94,11 @@ def _solve(both: np.ndarray, columns: np.ndarray, pivots: np.ndarray) -> None:
                     vectors, i * stride + c, load(vectors, i * stride + c) - multiplier * load(vectors, j * stride + c)
                 )
     for j in range(n - 1, -1, -1):
-        for c in range(stride // 2, stride):
+        for c in range(first, stride):
             store(vectors, j * stride + c, 1 / columns[j, j] * load(vectors, j * stride + c))
         for i in range(j):
             entry = columns[j, i]
-            for c in range(stride // 2, stride):
+            for c in range(first, stride):
                 store(vectors, i * stride + c, load(vectors, i * stride + c) - entry * load(vectors, j * stride + c))
 
 
@@ -97,21 +108,25 @@ def _passes(
     pivots: np.ndarray, gains: np.ndarray,
 ) -> None:  # fmt: skip
     """Back, with each q in the place of its λ; and forth. `entering` starts as 0, and has a spare element."""
+    m, n = feedback.shape
     for e in range(len(alone) - 1, -1, -1):
-        _add_product(entering[e, 1], entering[e, 1], feedback, alone[e, 0])
-        substitute(closed[e], pivots[e], entering[e, 1])
-        _add_product(entering[e - 1, 1], alone[e, 1], handed[e, 3], entering[e, 1])
-        feedback = handed[e, 2]
+        _, _, before, q = _blocks(handed[e], m, n)
+        price = entering[e, n:]
+        _add_product(price, price, feedback, alone[e, :n])
+        substitute(closed[e], pivots[e], price)
+        _add_product(entering[e - 1, n:], alone[e, n:], q, price)
+        feedback = before
     for e in range(len(alone)):
-        v, price, onward = entering[e, 0], entering[e, 1], entering[e + 1, 0]
+        t, s, _, _ = _blocks(handed[e], m, n)
+        v, price, onward = entering[e, :n], entering[e, n:], entering[e + 1, :n]
         _add_product(price, price, gains[e], v)
-        _add_product(onward, alone[e, 0], handed[e, 0], v)
-        _add_product(onward, onward, handed[e, 1], price)
+        _add_product(onward, alone[e, :n], t, v)
+        _add_product(onward, onward, s, price)
 
 
 @compiler(fastmath={"reassoc", "contract"})
 def _add_product(result: np.ndarray, base: np.ndarray, matrix: np.ndarray, x: np.ndarray) -> None:
-    for i in range(len(x)):
+    for i in range(len(result)):
         total = base[i]
         for j in range(len(x)):
             total += matrix[i, j] * x[j]

@@ -2,6 +2,8 @@
 
 If the costates after an element are λ = P v + q, its own equations give its unknowns as y + G v_before,
 and so the P and q before it. P and G are computed once, backward; each solve is a pass back and forth.
+
+In a game there are several costates for each state, and P has that many more rows than columns.
 """
 
 from dataclasses import dataclass
@@ -33,7 +35,7 @@ class RiccatiFactors:
         states, costates, scale = blocks.states, blocks.costates, blocks.scale
         count, n, width = len(lengths), len(states), len(scale)
         self.size, self._blocks = 3 * count * width, blocks
-        self._state_mass = blocks.mass.take(states, axis=0).take(states, axis=1)
+        state_mass, self._costate_mass = (blocks.mass.take(own, axis=0).take(own, axis=1) for own in (states, costates))
         # LAPACK works in place on the transposes of these, which are in its own order.
         self._factors: np.ndarray = np.zeros((count, 3 * width, 3 * width), precision)
         self._pivots = np.empty((count, 3 * width), np.int32)
@@ -41,7 +43,7 @@ class RiccatiFactors:
         feedback = np.ascontiguousarray(feedback * scale[states] / scale[costates, None])
         _factor(
             _gesv(precision), self._factors, self._pivots, self._gains, bands, lengths, feedback,
-            self._state_mass, states, costates, scale,
+            state_mass, self._costate_mass, states, costates, scale,
         )  # fmt: skip
 
     @property
@@ -49,7 +51,7 @@ class RiccatiFactors:
         """The elements in which P passes through a pole: their determinant lacks a short element's sign, (−1)ⁿ."""
         swaps = (self._pivots != np.arange(self._pivots.shape[1])).sum(axis=1)
         negatives = (np.diagonal(self._factors, axis1=1, axis2=2) < 0).sum(axis=1)
-        return int(((swaps + negatives + len(self._blocks.states)) % 2).sum())
+        return int(((swaps + negatives + len(self._blocks.costates)) % 2).sum())
 
     @property
     def responses(self) -> np.ndarray:
@@ -60,7 +62,7 @@ class RiccatiFactors:
     def solve(self, b: np.ndarray) -> np.ndarray:
         blocks = self._blocks
         y = (b.reshape(-1, len(blocks.scale)) / blocks.scale).reshape(len(self._factors), -1)
-        _passes(y, self._factors, self._pivots, self._gains, self._state_mass, blocks.states, blocks.costates)
+        _passes(y, self._factors, self._pivots, self._gains, self._costate_mass, blocks.states, blocks.costates)
         return (y.reshape(-1, len(blocks.scale)) * blocks.scale).ravel()
 
 
@@ -72,11 +74,13 @@ def _gesv(precision: type) -> int:
 @compiled
 def _factor(
     gesv: int, factors: np.ndarray, pivots: np.ndarray, gains: np.ndarray, bands: np.ndarray, lengths: np.ndarray,
-    feedback: np.ndarray, mass: np.ndarray, states: np.ndarray, costates: np.ndarray, scale: np.ndarray,
+    feedback: np.ndarray, mass: np.ndarray, costate_mass: np.ndarray, states: np.ndarray, costates: np.ndarray,
+    scale: np.ndarray,
 ) -> None:  # fmt: skip
     n, width, info = len(states), len(scale), np.zeros(1, np.int32)
     for e in range(len(lengths) - 1, -1, -1):
-        _fill(factors[e], bands[3 * e : 3 * e + 3], lengths[e], mass, mass @ feedback, states, costates, scale)
+        own, coupling = bands[3 * e : 3 * e + 3], costate_mass @ feedback
+        _fill(factors[e], own, lengths[e], mass, costate_mass, coupling, states, costates, scale)
         for b in range(n):
             for k in range(3):
                 for a in range(n):
@@ -89,19 +93,21 @@ def _factor(
 
 @compiled
 def _fill(
-    transposed: np.ndarray, bands: np.ndarray, length: float, mass: np.ndarray, coupling: np.ndarray,
-    states: np.ndarray, costates: np.ndarray, scale: np.ndarray,
+    transposed: np.ndarray, bands: np.ndarray, length: float, mass: np.ndarray, costate_mass: np.ndarray,
+    coupling: np.ndarray, states: np.ndarray, costates: np.ndarray, scale: np.ndarray,
 ) -> None:  # fmt: skip
     width, w = len(scale), bands.shape[2] // 2
     for k in range(3):
         for i in range(3):
             for b in range(len(states)):
-                state, costate = k * width + states[b], k * width + costates[b]
+                state = k * width + states[b]
                 for a in range(len(states)):
-                    entry = mass[b, a]
-                    transposed[state, i * width + states[a]] = FORWARD[i, k] * entry
-                    transposed[costate, i * width + costates[a]] = BACKWARD[i, k] * entry
+                    transposed[state, i * width + states[a]] = FORWARD[i, k] * mass[b, a]
+                for a in range(len(costates)):
                     transposed[state, i * width + costates[a]] = LAST[i] * LAST[k] * coupling[a, b]
+            for b in range(len(costates)):
+                for a in range(len(costates)):
+                    transposed[k * width + costates[b], i * width + costates[a]] = BACKWARD[i, k] * costate_mass[b, a]
         for b in range(width):
             for a in range(max(0, b - w), min(width, b + w + 1)):
                 entry = bands[k, b, w + a - b] * scale[b] / scale[a]
@@ -110,11 +116,10 @@ def _fill(
 
 @compiled
 def _feedback(gain: np.ndarray, costates: np.ndarray) -> np.ndarray:
-    n, width = len(costates), gain.shape[1] // 3
-    feedback = np.zeros((n, n))
-    for b in range(n):
+    width, feedback = gain.shape[1] // 3, np.zeros((len(costates), len(gain)))
+    for b in range(len(gain)):
         for k in range(3):
-            for a in range(n):
+            for a in range(len(costates)):
                 feedback[a, b] += FIRST[k] * gain[b, k * width + costates[a]]
     return feedback
 
@@ -124,21 +129,22 @@ def _passes(
     y: np.ndarray, factors: np.ndarray, pivots: np.ndarray, gains: np.ndarray, mass: np.ndarray,
     states: np.ndarray, costates: np.ndarray,
 ) -> None:  # fmt: skip
-    n, width = len(states), y.shape[1] // 3
-    handed = np.zeros(n)
+    """`mass` is that of the costates."""
+    m, width = len(costates), y.shape[1] // 3
+    handed = np.zeros(m)
     for e in range(len(y) - 1, -1, -1):
         row = y[e]
-        for a in range(n):
+        for a in range(m):
             load = 0.0
-            for b in range(n):
+            for b in range(m):
                 load += mass[a, b] * handed[b]
             for i in range(3):
                 row[i * width + costates[a]] -= LAST[i] * load
         substitute(factors[e], pivots[e], row)
         _hand_on(handed, row, FIRST, costates)
-    handed[:] = 0.0
+    handed = np.zeros(len(states))
     for e in range(len(y)):
-        for b in range(n):
+        for b in range(len(states)):
             _subtract(y[e], -handed[b], gains[e, b])
         _hand_on(handed, y[e], LAST, states)
 

@@ -1,5 +1,6 @@
 """The boundary-value problem of a canonical path, as a System whose parameter moves the start."""
 
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +12,10 @@ from contfish.control.bvp import upwinding
 from contfish.control.bvp.bandsweep import Factors, swept
 from contfish.control.bvp.sweep import Blocks
 from contfish.control.bvp.timemesh import FIRST, LAST, TimeMesh
+from contfish.control.targets.onward import onward
 from contfish.control.targets.saddle import Target
 from contfish.control.work import spend
+from contfish.space.accounts import discounts, earnings, value_measures
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
@@ -188,7 +191,36 @@ class Trajectory:
     def value(self) -> float:
         """Without discounting, the excess stands in for it."""
         target = self.system.target
+        if target.space.spec.is_game:
+            return value_measures(target.galerkin, self.accounts)["value"]
         return self.excess + (target.objective / target.galerkin.discount if target.galerkin.discount > 0 else 0.0)
+
+    @cached_property
+    def accounts(self) -> dict[str, float]:
+        """Each player's value, at its own discount. Without discounting there are none."""
+        if not all(rho > 0 for rho in discounts(self.system.target.galerkin).values()):
+            return {}
+        return self._accounts_with(onward(self.destination, self.states_at_breaks[-1], self.system.mesh.horizon))
+
+    def _accounts_with(self, last: Mapping[str, float]) -> dict[str, float]:
+        """`last` is what each player has at the horizon, before it is discounted."""
+        galerkin, mesh = self.system.target.galerkin, self.system.mesh
+        rates = earnings(galerkin, galerkin.nodal(self.rows, mesh.times), mesh.times) if last else {}
+        return {
+            name: float(
+                mesh.weights * np.exp(-rho * mesh.times) @ rates[name] + np.exp(-rho * mesh.horizon) * last[name]
+            )
+            for name, rho in discounts(galerkin).items()
+        }
+
+    @property
+    def player_measures(self) -> dict[str, float]:
+        return {f"players.{name}": value for name, value in self.accounts.items()}
+
+    def change_to(self, other: "Trajectory") -> float:
+        """The greatest change of the value, or of any player's, relative to the stake."""
+        changes = [other.accounts[name] - value for name, value in self.accounts.items()]
+        return float(np.abs([other.value - self.value, *changes]).max()) / self.stake
 
     @cached_property
     def stake(self) -> float:
@@ -197,7 +229,8 @@ class Trajectory:
         if (self.moves <= 1e-10 * self.sizes)[target.states].all():  # at rest, a value of 0 is mere rounding
             return max(abs(self.value), abs(target.excess((target.u + 1e-5 * self.sizes)[target.states])), 1e-300)
         weights = mesh.weights * np.exp(-target.galerkin.discount * mesh.times)
-        return max(abs(self.value), 1e-2 * float(weights @ np.abs(self._objective - target.objective)), 1e-300)
+        moved = float(weights @ np.abs(self._objective - target.objective))
+        return max(abs(self.value), *map(abs, self.accounts.values()), 1e-2 * moved, 1e-300)
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """Times × unknowns, continuous and of order 4. Beyond the horizon it is the linear approach."""
@@ -212,7 +245,7 @@ class Trajectory:
         """The greatest difference of their states, relative to the sizes of its own."""
         own, theirs, rows = self.system.target, other.system.target, other.at(times)
         if theirs.space is not own.space:
-            rows = own.space.carried(theirs.galerkin.nodal(rows), theirs.space.mesh)
+            rows = own.space.carried(theirs.galerkin.nodal(rows, times), theirs.space.mesh)
         return float(np.abs((self.at(times) - rows) / self.sizes)[:, own.states].max())
 
     def carried(self, system: PathSystem) -> np.ndarray:

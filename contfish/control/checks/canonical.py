@@ -11,6 +11,7 @@ from contfish.control.checks.concavity import is_concave
 from contfish.control.checks.maximum import valleys
 from contfish.control.checks.replay import Replay
 from contfish.errors import ComputationError, InputError
+from contfish.model.agents import agents
 from contfish.model.layout import EASE
 from contfish.records import PathRecord
 from contfish.records.checks import failures
@@ -35,13 +36,14 @@ def checked(record: PathRecord, space: Discretization, initial: Initial, conjuga
     for until in (0.98, 0.5):  # towards the end a stock may be used up, or a control be infinite
         if np.isinf(figures["simulation"]):
             figures["simulation"] = _simulation_gap(path, until)
+    unwritten = is_derived(spec) or (spec.is_game and not any(control.law for control in spec.controls.values()))
+    if found := unwritten and valleys(path.galerkin, path.rows, path.mesh.times):
+        figures["maximum"] = sum(valley.shortfall for valley in found) / path.stake
     if is_derived(spec):
         if not spec.depends_on_time:
             figures["hamiltonian"] = _hamiltonian_gap(path)
         if conjugate_points is not None:
             figures["conjugate_points"] = conjugate_points
-        if found := valleys(path.galerkin, path.rows, path.mesh.times):
-            figures["maximum"] = sum(valley.shortfall for valley in found) / path.stake
         figures["concave"] = int(not found and is_concave(path.galerkin, path.rows, path.mesh.times))
     measures = {**record.measures, **{f"check.{name}": figure for name, figure in figures.items()}}
     if "value" in measures:
@@ -83,9 +85,16 @@ class _Stored:
         return max(abs(self.record.measures.get("value", 0.0)), float(np.abs(self.earnings).sum()), 1e-300)
 
     def worth(self, j: int, change: np.ndarray) -> float:
-        """λᵀ·change at break j, for a change of the states that has been multiplied by the mass matrix."""
-        is_state = self.galerkin.space.fields < self.galerkin.space.states
-        return float(self.at_breaks[j, ~is_state] @ change[is_state])
+        """λᵀ·change at break j, for a change of the states that has been multiplied by the mass matrix.
+
+        In a game it is the worth to all players together.
+        """
+        spec, owners = self.galerkin.space.spec, self.galerkin.space.fields // self.galerkin.space.states
+        assert spec.objective is not None
+        worths = [
+            each.sign * self.at_breaks[j, owners == i] @ change[owners == 0] for i, each in enumerate(agents(spec), 1)
+        ]
+        return float(-sum(worths) if spec.objective.minimize else sum(worths))
 
 
 def _simulation_gap(path: _Stored, until: float = 1.0) -> float:

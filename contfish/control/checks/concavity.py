@@ -25,7 +25,7 @@ def is_concave(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> bool:
     if spec.objective.salvage:
         return False
     every = slice(None, None, 1 + len(rows) * len(galerkin.weights) // _POINTS)
-    nodal, times, (low, high) = galerkin.nodal(rows[every]), times[every], galerkin.bounds
+    nodal, times, (low, high) = galerkin.nodal(rows[every], times[every]), times[every], galerkin.bounds
     sizes = np.abs(nodal[..., :n]).max(axis=(0, 1))
     for count, site in product(_BATCHES, galerkin.space.sites):
         z = galerkin.inputs(nodal, times, site)

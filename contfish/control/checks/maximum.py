@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contfish.model import layout
+from contfish.model.agents import agents
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.expressions.tree import names
@@ -42,18 +43,18 @@ class Valley:
 def valleys(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> list[Valley]:
     """Along the path with these states and costates, for each control while the others are held."""
     every = slice(None, None, 1 + len(times) // _TIMES)
-    times, nodal = times[every], galerkin.nodal(rows[every])
+    times, nodal = times[every], galerkin.nodal(rows[every], times[every])
     spans = np.gradient(times) * np.exp(-galerkin.discount * times) if len(times) > 1 else np.zeros(1)
     return [valley for site in galerkin.space.sites for valley in _at_site(galerkin, site, nodal, times, spans)]
 
 
-def hamiltonian(spec: Specification, site: str, known: Columns) -> np.ndarray:
-    """What the controls maximize: −H for a cost."""
-    assert spec.objective is not None
-    value = evaluate(spec.objective.profits.get(site, ZERO), known)
+def hamiltonian(spec: Specification, site: str, known: Columns, control: str | None = None) -> np.ndarray:
+    """What the controls maximize: −H for a cost. In a game, it is that of this control's owner."""
+    agent = next(each for each in agents(spec) if control is None or control in each.controls)
+    value = evaluate(agent.objective.profits.get(site, ZERO), known)
     for name, state in spec.states.items():
-        value = value + known[f"lambda_{name}"] * evaluate(state.sources.get(site, ZERO), known)
-    return np.asarray(-value if spec.objective.minimize else value)
+        value = value + known[agent.costates[name]] * evaluate(state.sources.get(site, ZERO), known)
+    return np.asarray(agent.sign * value)
 
 
 def _at_site(
@@ -73,7 +74,7 @@ def _at_site(
         if site not in control.sites:
             continue
         trials = _trials(control, known, np.asarray(known[name]))
-        heights = hamiltonian(spec, site, {**known, name: trials}) + 0 * trials
+        heights = hamiltonian(spec, site, {**known, name: trials}, name) + 0 * trials
         left, right = np.fmax.accumulate(heights, axis=1), np.fmax.accumulate(heights[:, ::-1], axis=1)[:, ::-1]
         rims = np.minimum(left, right)
         rounding = 1e-9 * (np.abs(heights) + np.abs(rims) + np.abs(np.asarray(known[layout.PROFIT])))
@@ -82,7 +83,7 @@ def _at_site(
         at_min = deep & (left == heights[:, :1]) & (control.min is not None)
         at_max = deep & (right == heights[:, -1:]) & (control.max is not None)
         places = {"min": at_min, "max": at_max, "interior": deep & ~at_min & ~at_max}
-        short = np.nan_to_num(left[:, -1] - hamiltonian(spec, site, known)[:, 0], posinf=0.0).clip(min=0.0)
+        short = np.nan_to_num(left[:, -1] - hamiltonian(spec, site, known, name)[:, 0], posinf=0.0).clip(min=0.0)
         peaks = frozenset(place for place, there in places.items() if there.any())
         yield Valley(name, peaks, float(weights @ short), _cause(spec, name))
 
@@ -100,9 +101,8 @@ def _trials(control: Control, known: Columns, own: np.ndarray) -> np.ndarray:
 
 
 def _cause(spec: Specification, name: str) -> str:
-    assert spec.objective is not None
     if any(On.CONTROLS in each.on and name in names(each.function) and each.jump for each in switches(spec)):
         return f"the Hamiltonian has a jump in '{name}'"
-    if spec.objective.minimize:
+    if any(each.sign < 0 and name in each.controls for each in agents(spec)):
         return f"the Hamiltonian of the cost is not convex in '{name}'"
     return f"the Hamiltonian has a convex part in '{name}'"

@@ -53,7 +53,7 @@ def with_exhaustion(
 def _is_insatiable(deadline: FiniteHorizon) -> bool:
     """Whether a stock that is left over at the horizon would be used at an infinite rate, so that no end is free."""
     stocks = deadline.sizes[deadline.fields]
-    u = deadline.unknowns(stocks, np.where(deadline.fixed, deadline.sign, deadline.prices(stocks)))
+    u = deadline.unknowns(stocks, np.where(deadline.held, deadline.signs, deadline.prices(stocks)))
     return not np.isfinite(deadline.galerkin.residuals(u[None], deadline.anchors[-1:])[0, deadline.states]).all()
 
 
@@ -100,9 +100,9 @@ def _ending(task: Task, ends: Ends) -> Task:
 def _pays(outcome: RankedPaths, ends: Ends) -> bool:
     """Whether none of these states would rather end within its bound."""
     course, target = outcome.course, outcome.course.system.target
-    shadows = target.sign * (course.end_costates - target.prices(course.end)) / course.sizes[target.costates]
-    names = list(target.space.spec.states)
-    signed = (shadows[target.fields == names.index(name)] * (1 if bound == "min" else -1) for name, bound in ends)
+    shadows = target.signs * (course.end_costates - target.prices(course.end)) / course.sizes[target.costates]
+    names, fields = list(target.space.spec.states), target.fields[target.pairs]
+    signed = (shadows[fields == names.index(name)] * (1 if bound == "min" else -1) for name, bound in ends)
     return all((own > -1e-6).all() for own in signed)
 
 

@@ -50,7 +50,7 @@ def steering(deadline: FiniteHorizon, v: np.ndarray, drift: np.ndarray) -> np.nd
 
     def misses(levels: np.ndarray) -> np.ndarray:
         rows = np.tile(deadline.unknowns(v), (len(levels), 1))
-        rows[:, deadline.costates] = levels[:, deadline.fields]
+        rows[:, deadline.costates] = deadline.alike(levels)
         rates = np.mean([deadline.galerkin.residuals(rows, np.full(len(rows), t)) for t in times], axis=0)
         return np.where(
             np.isfinite(rates).all(axis=1)[:, None], np.abs(rates[:, deadline.states] @ members.T - wanted), np.inf
@@ -59,7 +59,7 @@ def steering(deadline: FiniteHorizon, v: np.ndarray, drift: np.ndarray) -> np.nd
     times = deadline.horizon * (np.array([0.09, 0.38, 0.61, 0.87]) if deadline.forced else np.zeros(1))
     if (levels := _all_at_once(misses, count)) is None and (levels := _in_turn(misses, count)) is None:
         return None
-    return deadline.unknowns(v, levels[deadline.fields])
+    return deadline.unknowns(v, deadline.alike(levels))
 
 
 def _all_at_once(misses: Misses, count: int) -> np.ndarray | None:

@@ -22,6 +22,8 @@ def profits(spec: Specification, method: str) -> dict[str, Expression]:
         need = f"the method '{method}' needs an ODE in which each control and each term of the objective has one owner"
         return InputError(f"{spec.source}: {need}, but {cause}. Leave the method out for the joint optimum.")
 
+    if method == "nash":
+        _refuse_shared_stocks(spec)
     if spec.domain or not is_derived(spec):
         raise refusal("this model has a domain" if spec.domain else "this model has a written law or costate")
     owners = {}
@@ -32,13 +34,6 @@ def profits(spec: Specification, method: str) -> dict[str, Expression]:
         if any(names(bound) & set(spec.states) for bound in (control.min, control.max) if bound):
             raise refusal(f"a bound of '{name}' depends on a state")
         owners[name] = moved[0]
-    for state in spec.states if method == "nash" else ():
-        if len(own := [f"'{name}'" for name, owner in owners.items() if owner == state]) > 1:
-            raise InputError(
-                f"{spec.source}: the method 'nash' gives each state one owner, so {' and '.join(own)}, which both act "
-                f"on {state}, would be one player and not rivals. A stock that players share is not supported yet. "
-                "Leave the method out for the joint optimum."
-            )
     shares: dict[str, Expression] = dict.fromkeys(spec.states, ZERO)
     for key, whole in (("profit", spec.objective.profits.get(DOMAIN)), ("salvage", spec.objective.salvage)):
         for term in _terms(whole or ZERO, {*spec.states, *spec.controls}):
@@ -60,6 +55,20 @@ def separately_owned(spec: Specification, method: str) -> Specification:
         rate = call("-", call("*", spec.objective.discount, costate), marginal)
         states[name] = replace(state, costate_sources={DOMAIN: rate})
     return replace(spec, states=states)
+
+
+def _refuse_shared_stocks(spec: Specification) -> None:
+    if spec.players:
+        raise InputError(f"{spec.source}: these [players] act as one, so they have no rivals. Leave the method out.")
+    for name, state in spec.states.items():
+        used = {used for source in state.sources.values() for used in names(source)}
+        if len(own := [control for control in spec.controls if control in used]) > 1:
+            tables = (f'[players.player{i}]\ncontrols = ["{k}"]\nprofit = "..."' for i, k in enumerate(own, 1))
+            raise InputError(
+                f"{spec.source}: the method 'nash' gives each state one owner, so '{own[0]}' and '{own[1]}', which "
+                f"both act on {name}, would be one player and not rivals. Leave the method out, and move each player's "
+                "part of the profit from [objective] to a table of its own:\n\n" + "\n\n".join(tables)
+            )
 
 
 def _claims(term: Expression, spec: Specification, owners: Mapping[str, str]) -> list[str]:

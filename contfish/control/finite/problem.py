@@ -108,11 +108,12 @@ class FiniteHorizonProblem:
         samples = Quantities(course.system.target.galerkin, course.at(times), times)
         series = samples.values()
         profiles = samples.profiles() or {name: series[name] for name in series}
-        measures = {"value": course.value, "error": error}
-        if not any(state.costate_sources for state in self.variation.space.spec.states.values()):
+        measures = {"value": course.value, **course.player_measures, "error": error}
+        spec = self.variation.space.spec
+        if not (spec.is_game or any(state.costate_sources for state in spec.states.values())):
             measures["conjugate_points"] = course.system.jacobian(course.u, 1.0).conjugate_points
         galerkin = rough.system.target.galerkin
-        arrays = {"solution": galerkin.nodal(rough.rows), "breaks": rough.system.mesh.breaks}
+        arrays = {"solution": galerkin.nodal(rough.rows, rough.system.mesh.times), "breaks": rough.system.mesh.breaks}
         arrays |= {"stiffness": rough.system.stiffness, **galerkin.frame.arrays}
         summary = _summary(course, series)
         return PointRecord(event.kind, galerkin.parameters, summary, measures, {"t": times, **profiles}, arrays)
@@ -163,7 +164,7 @@ class FiniteHorizonProblem:
             x = Curve(halved, limits, halved.course(place.x).scale).correct(place.x, place.direction)
         except Rejected:
             return course, np.inf
-        moves = abs(halved.course(x).value - course.value) / course.stake, abs(x[-1] - node.p) / limits.typical(node.p)
+        moves = course.change_to(halved.course(x)), abs(x[-1] - node.p) / limits.typical(node.p)
         return course, max(moves)
 
 

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from contfish.continuation.curve import Range
-from contfish.continuation.newton import by_field, newton
+from contfish.continuation.newton import newton
 from contfish.control.bvp.remeshing import Lost, solved_on
 from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.candidate import Candidate
@@ -66,7 +66,7 @@ def soft_system(deadline: FiniteHorizon, u: np.ndarray) -> FiniteHorizonSystem:
     """Missing a final state by its whole size costs a few times all that is at stake at u."""
     galerkin, v = deadline.galerkin, u[deadline.states]
     profit = Quantities(galerkin, u[None], np.array([deadline.horizon / 2])).objective[0]
-    stocks = deadline.product(np.abs(u[deadline.costates]), deadline.sizes[deadline.fields])
+    stocks = deadline.product(deadline.by_state(u[deadline.costates]), deadline.sizes[deadline.fields])
     stake = np.nansum([stocks, deadline.horizon * abs(profit), abs(deadline.salvage(v))]) or 1.0
     stiffness = 3 * stake / (galerkin.length * deadline.sizes**2)
     lift = deadline.sign * stiffness * deadline.sizes * _inwards(deadline, u)
@@ -120,8 +120,9 @@ def _seeded(deadline: FiniteHorizon, seed: Candidate) -> FiniteHorizonTrajectory
     if not np.isfinite(rows).all():
         return None
     system = soft_system(deadline, rows[len(rows) // 2])
+    count = deadline.space.states
     pulls = deadline.fixed * (rows[-1, deadline.costates] - deadline.prices(deadline.final))
-    lift = np.bincount(deadline.fields, pulls) / np.bincount(deadline.fields)
+    lift = np.bincount(deadline.fields, pulls, count) / np.bincount(deadline.fields, minlength=count).clip(1)
     with suppress(Lost):
         course = solved_on(replace(system, mesh=mesh, lift=lift).path(rows[:-1].ravel()), ACCURACY)
         return course if course.roughness.max() <= 5 * ROUGHNESS else _smoothed(course)
@@ -157,7 +158,8 @@ def _smoothed(course: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory:
 def _rigid(course: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
     """Go to the last stiffness at once, if Newton's method can, and the gap closes."""
     system = course.system
-    states, costates = by_field(course.sizes, system.target.space.fields).reshape(2, -1)
+    sizes = system.target.by_field(course.sizes)
+    states, costates = np.where(sizes[0] > 0, sizes[0], system.target.sizes), sizes[1:].max(axis=0)
     stiffness = _RIGID * np.maximum(costates / system.target.sizes, 1e-3 * (states * costates).max() / states**2)
     with suppress(Lost):
         rigid = solved_on(replace(system, stiffness=stiffness, lift=None).path(course.u), ACCURACY)

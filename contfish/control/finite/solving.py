@@ -113,7 +113,8 @@ class Task:
             course = cast(FiniteHorizonTrajectory, self._accurate(course, 1e-4).path)
         target = course.system.target
         end = Quantities(target.galerkin, course.at(target.anchors[-1:]), target.anchors[-1:])
-        nearest = {name: float(end.values(extremes=False)[name][0]) for name in self.space.spec.states}
+        names = [name for name, state in self.space.spec.states.items() if not state.uniform]
+        nearest = {name: float(end.values(extremes=False)[name][0]) for name in names}
         listed = ", ".join(f"{name} = {value:.6g}" for name, value in nearest.items())
         reason = (
             f"no path was found to the final states; the nearest end that was is {course.gap:.3g} away, relative, "

@@ -3,6 +3,9 @@
 A fixed end state is held by a spring, λ(T) = S'(v) − w·(v − final), which in the end is so stiff that
 only rounding is left of the gap. So the Jacobian stays regular while every control rests on a bound, and an
 end state that cannot be reached still has a solution: the path to the nearest one that can.
+
+In a game one spring pulls on all who are bound by that end, so they put the same price on it: of the many
+equilibria with a shared constraint, that is Rosen's (1965) normalized one.
 """
 
 from dataclasses import dataclass, replace
@@ -10,12 +13,13 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.continuation.newton import by_field, field_sizes
+from contfish.continuation.newton import field_sizes
 from contfish.control.bvp.bandsweep import Factors, swept
 from contfish.control.bvp.sweep import Blocks
 from contfish.control.bvp.system import PathSystem, Trajectory
 from contfish.control.bvp.timemesh import FIRST, LAST, TimeMesh, basis
 from contfish.control.finite.horizon import FiniteHorizon
+from contfish.space.accounts import value_measures
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
@@ -74,17 +78,18 @@ class FiniteHorizonSystem(PathSystem):
     def jacobian(self, u: np.ndarray, p: float, precision: type = float) -> Factors:
         target, path = self.target, self.path(u)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
-        feedback = target.price_slopes(path.end) - np.diag(self._springs)
+        feedback = target.price_slopes(path.end) - self._springs[:, None] * np.eye(len(target.states))[target.pairs]
         bands = target.dynamics.bands(path.rows, self.mesh.times)
         return swept(blocks, bands, self.pace * self.mesh.lengths, feedback, precision)
 
     @cached_property
     def _springs(self) -> np.ndarray:
-        return self.target.sign * self.stiffness[self.target.fields] * self.target.fixed
+        return self.target.sign * self.target.alike(self.stiffness) * self.target.held
 
     def _pull(self, v: np.ndarray) -> np.ndarray:
-        lift = 0.0 if self.lift is None else self.lift[self.target.fields]
-        return self.target.prices(v) + lift - self._springs * (v - self.target.final)
+        target = self.target
+        lift = 0.0 if self.lift is None else target.alike(self.lift) * target.held
+        return target.prices(v) + lift - self._springs * (v - target.final)[target.pairs]
 
     def _blend(self, true: np.ndarray | float, resting: np.ndarray) -> np.ndarray:
         return self.share * true + (1 - self.share) * resting
@@ -120,8 +125,8 @@ class FiniteHorizonTrajectory(Trajectory):
         """A costate that is 0 gets the size that would make its stock as valuable as the others."""
         target = self.system.target
         largest = np.maximum(np.abs(self.rows).max(axis=0), np.abs(target.unknowns(target.start)))
-        states, costates = by_field(largest, target.space.fields).reshape(2, -1)
-        states = np.where(states > 1e-14 * states.max(), states, target.sizes)
+        sizes = target.by_field(largest)
+        states, costates = np.where(sizes[0] > 1e-14 * sizes[0].max(), sizes[0], target.sizes), sizes[1:]
         costates = np.maximum(costates, 1e-6 * ((states * costates).max() or 1.0) / states)
         return np.append(states, costates)[target.space.fields]
 
@@ -158,12 +163,21 @@ class FiniteHorizonTrajectory(Trajectory):
     def gap_worth(self) -> float:
         """What the value gains, to first order, from ending beside the final states instead of on them."""
         target = self.system.target
-        shadow = target.fixed * (self.end_costates - target.prices(self.end))
+        prices = target.sign * target.signs * target.held * (self.end_costates - target.prices(self.end))
+        shadow = np.bincount(target.pairs, prices)
         return -self._last_discount * target.product(shadow, self.end - target.final)
 
     @cached_property
     def value(self) -> float:
+        if self.system.target.space.spec.is_game:
+            return value_measures(self.system.target.galerkin, self.accounts)["value"]
         return float(self._earnings.sum()) - self.gap_worth
+
+    @cached_property
+    def accounts(self) -> dict[str, float]:
+        return self._accounts_with(
+            self.system.target.salvages(self.end) if self.system.target.space.spec.players else {}
+        )
 
     @property
     def gain(self) -> float:
@@ -172,7 +186,9 @@ class FiniteHorizonTrajectory(Trajectory):
 
     @cached_property
     def stake(self) -> float:
-        return max(abs(self.value), 1e-2 * float(np.abs(self._earnings).sum()), 1e-300)
+        return max(
+            abs(self.value), *map(abs, self.accounts.values()), 1e-2 * float(np.abs(self._earnings).sum()), 1e-300
+        )
 
     def carried(self, system: PathSystem) -> np.ndarray:
         old, new = self.system.target, system.target

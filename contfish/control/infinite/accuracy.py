@@ -47,7 +47,7 @@ def accurate(path: Trajectory, tolerance: float) -> Accurate:
     for remaining in range(_ROUNDS, -1, -1):
         path, _ = with_switches(path, accuracy, 1e-2)
         halved, found = with_switches(solved_on(path, accuracy, path.system.mesh.divided(2)), accuracy, 1e-3)
-        in_time = abs(halved.value - path.value) / path.stake
+        in_time = path.change_to(halved)
         of_samples = difference(path, halved) / 2  # they have order 4, but less in a layer that the mesh only damps
         enough = in_time <= max(tolerance - in_space, 0.3 * tolerance)
         sharp = of_samples <= max(aim, of_profiles) or remaining < _ROUNDS - 4

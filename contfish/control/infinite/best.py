@@ -83,8 +83,12 @@ class BestPathSearch:
 
     @property
     def _budget(self) -> Budget:
-        """Homotopies may go on for long where they lead nowhere. Beside the rival of an ODE, they need not."""
-        return Budget(_WORK if self._plain else np.inf)
+        """Homotopies may go on for long where they lead nowhere. Beside the rival of an ODE, they need not.
+
+        Nor may they in a game, which has no best path.
+        """
+        is_game = any(search.journey.space.spec.is_game for search in self._searches)
+        return Budget(_WORK if self._plain or is_game else np.inf)
 
 
 def _shown_with(path: PathRecord, target: PointRecord) -> PathRecord:

@@ -36,7 +36,7 @@ def rough_targets(point: PointRecord, space: Discretization, initial: Initial) -
             if "period" in point.measures:
                 cycle = Cycle.near(stored_orbit(point, space), rough)
                 yield cycle.end_for(initial.unknowns(cycle.galerkin)[cycle.states])
-            elif dimension := int(point.measures.get("family", 0)):
+            elif dimension := int(min(point.measures.get("family", 0), point.measures["defect"])):
                 continuum = Continuum.through(rough, nodal, own, dimension)
                 yield continuum.seen_from(initial.unknowns(continuum.galerkin)[continuum.states])
             else:

@@ -138,10 +138,10 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
     galerkin, mesh = path.system.target.galerkin, path.system.mesh
     times = _samples(mesh) if times is None else times
     rows = path.at(times)
-    if breach := _breach(path, galerkin.nodal(rows), times, tolerance):
+    if breach := _breach(path, galerkin.nodal(rows, times), times, tolerance):
         return replace(header, reached=False, reason=breach, measures={"share": 1.0})
     values, profiles = reported(galerkin, rows, times)
-    arrays = {"solution": galerkin.nodal(path.rows), "times": mesh.times, "breaks": mesh.breaks}
+    arrays = {"solution": galerkin.nodal(path.rows, mesh.times), "times": mesh.times, "breaks": mesh.breaks}
     if easing := [value for name, value in galerkin.parameters.items() if name not in header.parameters]:
         arrays["easing"] = np.array(easing)
     errors = {"error": result.error} | ({} if result.sample_error is None else {"sample_error": result.sample_error})
@@ -150,7 +150,7 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
     return replace(
         header,
         reached=True,
-        measures={**header.measures, **errors, "horizon": mesh.horizon},
+        measures={**header.measures, **path.player_measures, **errors, "horizon": mesh.horizon},
         series={"t": times, **values},
         profiles=profiles,
         arrays=arrays | galerkin.frame.arrays | as_arrays(result.switches),

@@ -27,7 +27,7 @@ def resolved_in_space(
     for remaining in range(_ROUNDS, -1, -1):
         space = path.system.target.space
         richer = richer_path(path, accuracy)
-        error = abs(richer.value - path.value) / path.stake
+        error = path.change_to(richer)
         blur = difference(path, richer)
         sharp = (blur <= aim and _blur(path, richer) <= 0.3 * np.sqrt(tolerance)) or space.size >= _SHARPEST
         enough = sharp and error <= 0.7 * tolerance
@@ -52,7 +52,7 @@ def with_fronts(path: Trajectory, halved: Trajectory, accuracy: float) -> tuple[
     At a jump they fall only as 1/degree, so two more degrees show a part of them.
     """
     richer, degree = richer_path(path, accuracy), path.system.target.space.mesh.degree
-    return (degree + 2) / 2 * abs(richer.value - path.value) / path.stake, _blur(path, richer) + _blur(path, halved)
+    return (degree + 2) / 2 * path.change_to(richer), _blur(path, richer) + _blur(path, halved)
 
 
 def richer_path(path: Trajectory, accuracy: float) -> Trajectory:

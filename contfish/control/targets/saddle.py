@@ -13,6 +13,8 @@ from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.quantities import Quantities
 from contfish.steady.problem import ModelProblem, Settings
 
+_NEUTRAL = 1e-9  # the share of the discount rate by which rounding may move an eigenvalue off 0
+
 
 class NoSaddle(Exception):
     """On this mesh there is no such steady state, or it has a defect."""
@@ -35,6 +37,8 @@ class Target:
             raise NoSaddle
         with np.errstate(invalid="ignore"):  # SciPy casts the factors to integers, and does not use them
             balanced, (scale, _) = la.matrix_balance(flow, permute=False, separate=True)
+        if self.space.spec.is_game and not edge:  # along a continuum of equilibria, a path keeps to one member
+            edge = -_NEUTRAL * galerkin.discount
         form, vectors, stable = la.schur(balanced, sort=lambda real, imaginary=0.0: real < edge)
         if stable != len(self.states):
             raise NoSaddle
@@ -101,10 +105,15 @@ class Target:
 
     def excess(self, v: np.ndarray) -> float:
         """∫ e^(−ρt) (π − π̂) dt along the linear path from v. It needs no Hamiltonian structure."""
-        discounted = self.galerkin.discount * np.eye(len(self._flow)) - self._flow
+        mean, pace = self.weighted_mean(v, self.galerkin.discount)
+        return float(Quantities(self.galerkin, mean[None]).objective[0] - self.objective) / pace
+
+    def weighted_mean(self, v: np.ndarray, discount: float) -> tuple[np.ndarray, float]:
+        """ū and κ, with ∫ e^(−ρt) (u − û) dt = (ū − û)/κ along the linear path from v, and ū about as far off as v."""
+        discounted = discount * np.eye(len(self._flow)) - self._flow
         total = self._modes @ np.linalg.solve(discounted, self._amplitudes @ (v - self.u[self.states]))
-        pace = -self.rates[0].real + self.galerkin.discount
-        return float(Quantities(self.galerkin, (self.u + pace * total)[None]).objective[0] - self.objective) / pace
+        pace = -self.rates[0].real + discount
+        return self.u + pace * total, pace
 
 
 def _steady_near(space: Discretization, guess: np.ndarray) -> np.ndarray:

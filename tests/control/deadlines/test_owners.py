@@ -33,7 +33,7 @@ def test_an_owner_ignores_what_its_stock_does_to_another():
 )
 def test_a_model_that_cannot_be_shared_out_is_refused(model, cause):
     with pytest.raises(cf.InputError, match=cause):
-        cf.optimal_path(neighbours(**model), method="nash")
+        cf.optimal_path(neighbours(**model), method="coordinate-descent")
 
 
 def test_an_unknown_method_is_refused():

@@ -1,0 +1,92 @@
+"""The open-loop Nash equilibrium of a game, from one start."""
+
+from dataclasses import replace
+
+from contfish.api.deadlines import posed
+from contfish.api.inputs import sources
+from contfish.api.inputs.initial import StartStates
+from contfish.api.inputs.times import Times
+from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
+from contfish.api.verbs.canonical_path import PathRequest, unfit
+from contfish.api.verbs.steady_states import find_all
+from contfish.continuation.search import Found
+from contfish.control.finite.exhaustion import with_exhaustion
+from contfish.control.finite.search import soft_paths
+from contfish.control.finite.solving import Task
+from contfish.control.games.verdict import ranked, with_responses
+from contfish.control.infinite.best import BestPathSearch
+from contfish.errors import ComputationError, InputError
+from contfish.model.agents import agents, peers
+from contfish.model.model import Model
+from contfish.records import BranchRecord, PathRecord
+from contfish.space.accounts import discounts
+
+
+def equilibrium_paths(
+    model: Model,
+    start: StartStates,
+    method: str | None,
+    tolerance: float | None,
+    file: File,
+    progress: Progress,
+    times: Times = None,
+) -> list[PathRecord]:
+    """The paths that meet every player's conditions, each checked by best responses. The answer comes first."""
+    spec = model.spec
+    assert spec.objective is not None
+    if method not in (None, "nash"):
+        raise InputError(f"method: a game has its Nash equilibrium, and no method {method!r}. Leave the method out.")
+    if spec.objective.horizon:
+        job, task = None, posed(model, start, None, tolerance, times)
+    else:
+        job = PathRequest(sources.checked(model, "optimal_path"), start, tolerance, times=times)
+        task = Task(job.header(None), job.space, job.initial, job.tolerance)
+    with recording(file, progress) as recorder:
+        paths = _to_targets(job, recorder) if job else _to_horizon(task, recorder)
+        paths = [with_responses(path, task.space, task.initial, recorder.say) for path in paths]
+        return [recorder.put(path) for path in ranked(paths, task.header, -1 if spec.objective.minimize else 1)]
+
+
+def _to_horizon(task: Task, recorder: Recorder) -> list[PathRecord]:
+    say = recorder.say
+    try:
+        outcomes = with_exhaustion(task, lambda task: task.ranked(soft_paths(task.rough(), (), say), say))
+    except ComputationError as error:
+        return [replace(task.header, reason=str(error).removeprefix(f"{task.space.spec.source}: ").rstrip("."))]
+    return [outcome.record for outcome in outcomes]
+
+
+def _to_targets(job: PathRequest, recorder: Recorder) -> list[PathRecord]:
+    """The steady states are stored too."""
+    recorder.say("searching for steady states")
+    tolerance = min(job.tolerance, sources.tolerance_for(job.model, None))
+    found, origin = find_all(job.model, tolerance), sources.origin_of(job.model, tolerance=tolerance)
+    notes = missed_tolerance(found.points, job.tolerance)
+    states = recorder.put(BranchRecord("states", origin, points=found.points, warnings=notes)).points
+    if not (saddles := [state for state in states if not unfit(state)]):
+        return [job.header(None, _why_no_target(job, found))]
+    journeys = [job.journey(state, recorder, check=True) for state in saddles]
+    if job.space.spec.domain and len(journeys) == 1:  # roundabout routes are dear there
+        return [journeys[0].straight()]
+    return list(BestPathSearch(journeys, None).paths(saddles))
+
+
+def _why_no_target(job: PathRequest, found: Found) -> str:
+    spec, rates = job.space.spec, discounts(job.space.at({}))
+    pairs = [(str(peer.name), str(agent.name)) for agent in agents(spec) for peer in peers(spec, agent)]
+    if unlike := [pair for pair in pairs if rates[pair[0]] != rates[pair[1]]]:
+        lack = (
+            f"{' and '.join(unlike[0])} care only for what they take, and their discounts differ, so they would hold "
+            "the stock at different levels and no steady state suits both"
+        )
+    elif any(point.measures["defect"] < 0 for point in found.points):
+        lack = (
+            "a steady state has a negative defect, so the paths that lead to it are a continuum; no other is a saddle"
+        )
+    elif found.points:
+        lack = f"none of its {len(found.points)} steady states is a saddle point"
+    else:
+        lack = "no steady state was found"
+    return (
+        "; ".join([lack, *(obstacle.rstrip(".") for obstacle in found.obstacles)]) + ". Try a horizon in the objective"
+    )
