@@ -31,11 +31,37 @@ def export(
     digits: int | None = None,
     times: Times = None,
 ) -> str:
-    """Return results as `csv`, `json` or `latex`, and write that to `file`, whose extension then gives the format.
+    """Give results as a table, as JSON, or as files for ParaView.
 
-    `results` is a result, "FILE.h5[:LABEL]", or a list of these. `table` is `points`, `events`, `profiles`,
-    `shore`, `eigenvalues`, `paths`, `series`, `grid` or `cases`. JSON holds everything, unless a table or columns are
-    named. For ParaView, a `vtu` file holds one steady state, and a `pvd` file a path, a cycle or many steady states.
+    Parameters
+    ----------
+    results
+        A result, "FILE.h5[:LABEL]", or a list of these.
+    file
+        Where to write them. Its extension gives the format.
+    format
+        `csv`, `json`, `latex`, `vtu` for one steady state, or `pvd` for a path, a cycle or many steady states.
+    table
+        `points`, `events`, `profiles`, `shore`, `eigenvalues`, `paths`, `series`, `grid` or `cases`. JSON holds
+        everything, unless a table or columns are named.
+    columns
+        Only these, in this order.
+    digits
+        How many are significant. By default all, and 6 in LaTeX.
+    times
+        Those at which paths are reported, with the total of each flow from each time to the next.
+
+    Returns
+    -------
+    str
+        The text that the file holds.
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> path = cf.simulate(cf.load("logistic_quota"), time=2)
+    >>> cf.export(path, times=[0, 2], columns=["t", "h.total"], digits=3).split()[:2]
+    ['t,h.total', '0,0.3']
     """
     format = export_format(file, format)
     if digits is not None and (isinstance(digits, bool) or not isinstance(digits, Integral) or not 1 <= digits <= 17):
@@ -74,10 +100,28 @@ def export_format(file: File | None, format: str | None = None) -> str:
 
 
 def diff(first: Any, second: Any, *, tolerance: float | None = None, absolute: float = 1e-12) -> "list[Difference]":
-    """Where two results, or two files of them, differ: in events, ends, stability, steady states and values.
+    """Find where two results, or two files of them, differ: in events, ends, stability, steady states and values.
 
-    Numbers agree within the relative `tolerance`, by default the sum of the results' own, or within `absolute`.
-    Each difference has a `place`, a `name`, the `first` and `second` values, and their `relative` gap.
+    Parameters
+    ----------
+    first, second
+        Each is a result, "FILE.h5[:LABEL]", or a list of these.
+    tolerance
+        The relative gap within which numbers agree. By default, the sum of the results' own tolerances.
+    absolute
+        Numbers this close always agree.
+
+    Returns
+    -------
+    list
+        Each difference has a `place`, a `name`, the `first` and `second` values, and their `relative` gap.
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> model = cf.load("logistic_quota")
+    >>> cf.diff(cf.steady_states(model), cf.steady_states(model))
+    []
     """
     from contfish.views.comparison import differences
     from contfish.views.text.summaries import leading
@@ -90,7 +134,26 @@ def diff(first: Any, second: Any, *, tolerance: float | None = None, absolute: f
 
 
 def report(results: Any, file: File, *, title: str | None = None) -> None:
-    """Write one HTML page that needs no network: models, diagrams whose points can be clicked, and tables."""
+    """Write one HTML page that needs no network: models, diagrams whose points can be clicked, and tables.
+
+    Parameters
+    ----------
+    results
+        A result, "FILE.h5[:LABEL]", or a list of these.
+    file
+        The page, whose name ends in .html.
+    title
+        Its heading. By default, the file's name.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import contfish as cf
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     cf.report(cf.steady_states(cf.load("logistic_quota")), page := pathlib.Path(folder, "quota.html"))
+    ...     "logistic_quota" in page.read_text(encoding="utf-8")
+    True
+    """
     from contfish.api.census import census
     from contfish.api.statements import statement
     from contfish.views.report.page import page

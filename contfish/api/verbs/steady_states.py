@@ -32,7 +32,37 @@ def steady_states(
     file: File = None,
     progress: Progress = None,
 ) -> States:
-    """Every steady state that can be found, best first. No guess is needed, and finding none is a result."""
+    """Find every steady state that can be found. No guess is needed, and finding none is a result.
+
+    Parameters
+    ----------
+    model
+        A Model or Equations.
+    control
+        A rule for each control, as in {"h": "F * B"}, which makes the model a plain system. A new name in a rule is a
+        parameter.
+    cooperative
+        Whether the model's players maximize the sum of their objectives.
+    parameters
+        Values to set, among them those of a rule's new names.
+    tolerance
+        The relative error of reported values: by default 1e-7, and 1e-4 in two or three dimensions.
+    file
+        An HDF5 file in which the results are stored.
+    progress
+        True for a progress bar, or a function that is told what is going on.
+
+    Returns
+    -------
+    States
+        A list of points, from the best to the worst.
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> sorted(round(state["x"], 6) for state in cf.steady_states(cf.load("logistic_quota")))
+    [0.25, 0.75]
+    """
     source = variant(model, control=control, cooperative=cooperative, parameters=parameters)
     source = sources.checked(source, "steady_states")
     tolerance = sources.tolerance_for(source, tolerance)

@@ -85,16 +85,53 @@ def trace(
 ) -> Branch | Diagram:
     """Trace steady states in a parameter, both ways from the start, with their bifurcations.
 
-    The start is the point that is given, else the state that the model's guess leads to, else the best that a
-    short search finds. A branch is resumed at both ends. `parameters` are set after those of the start. The branch
-    also has a point at each value of `at`, and ends where a condition such as `stop="u.max > 4"` comes true.
-    For a denser table, `max_step={"u.max": 0.1}` limits the change of a value or parameter between points.
-    Without `stability` no eigenvalues are computed, so there are no counts and no Hopf points.
+    Parameters
+    ----------
+    model
+        A Model or Equations: the start is the state that its guess leads to, else the best that a short search finds.
+        Or a point to start at, a branch to resume at both ends, or a best path, which gives a branch of paths.
+    parameter, range
+        The name of the parameter that varies, and its least and greatest values.
+    all
+        Whether to trace every branch that can be found: those that switches at branch points lead to, and those of
+        the states that a search across the range finds.
+    start
+        A point or a branch to start from, with this model in place of its own.
+    parameters
+        Values to set, after those of the start.
+    control
+        A rule for each control, as in {"h": "F * B"}, which makes the model a plain system. A new name in a rule is a
+        parameter.
+    cooperative
+        Whether the model's players maximize the sum of their objectives.
+    at
+        Values of the parameter at which the branch has a point.
+    stop
+        A condition such as "u.max > 4". The branch ends where it comes true.
+    max_step
+        The most that a value or a parameter may change between points, as in {"u.max": 0.1}.
+    max_points, max_depth, max_branches
+        The most points on a branch and, with `all`, the most switches in a row and the most branches.
+    stability
+        Without it no eigenvalues are computed, so there are no counts and no Hopf points.
+    tolerance
+        The relative error of reported values: by default 1e-7, and 1e-4 in two or three dimensions.
+    file
+        An HDF5 file in which the results are stored.
+    progress
+        True for a progress bar, or a function that is told what is going on.
 
-    With `all`, the result is a Diagram: the start's branch, those that up to `max_depth` switches at branch
-    points lead to, and those of the states that a search across the range finds; at most `max_branches`.
+    Returns
+    -------
+    Branch or Diagram
+        With `all` a Diagram, which is a list of branches.
 
-    An optimal path over a finite horizon is continued as a branch of such paths.
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> (fold,) = cf.trace(cf.load("logistic_quota"), "u", (0.05, 0.3)).folds
+    >>> round(fold["u"], 6), round(fold.derivatives("r")["u"], 6)
+    (0.2, 0.25)
     """
     if isinstance(model, Path):
         from contfish.api.varying import trace_path

@@ -71,7 +71,7 @@ class PathTangents:
     def _quantities(self, path: Trajectory) -> dict[str, float]:
         galerkin, first = path.system.target.galerkin, np.zeros(1)
         at_first = Quantities(galerkin, path.at(first), first).values(extremes=False)
-        found = {"value": _value(path)}
+        found = {"value": _value(path), **path.player_measures}
         found |= {f"{name}.initial": at_first[name][0] for name in self._controls}
         located = self._located(path) if self._nearest else {}
         for name, nearest in self._nearest.items():
@@ -91,7 +91,7 @@ def _value(path: Trajectory) -> float:
     A steep ramp magnifies rounding in the control. That moves both terms alike, since the control maximizes H.
     """
     system, target = path.system, path.system.target
-    if EASE not in target.galerkin.parameters or not is_derived(target.space.spec) or target.space.spec.is_game:
+    if EASE not in target.galerkin.parameters or not is_derived(target.space.spec):
         return path.value
     discount, missed = target.galerkin.discount, system.residual(path.u, 1.0).reshape(path.rows.shape)
     worths = (path.rows[:, target.costates] * missed[:, target.states]).sum(axis=1)

@@ -122,7 +122,8 @@ class InfiniteHorizonProblem:
         samples = Quantities(target.galerkin, path.at(times), times)
         series, resting = samples.values(), Quantities(target.galerkin, target.u[None]).values()
         measures = {"value": path.value if target.galerkin.discount > 0 else np.nan, "error": error}
-        if is_derived(target.space.spec) and not target.space.spec.is_game:
+        measures |= path.player_measures
+        if is_derived(target.space.spec):
             measures["conjugate_points"] = path.system.jacobian(path.u, 1.0).conjugate_points
         galerkin = rough.system.target.galerkin
         arrays = {"solution": galerkin.nodal(rough.rows), "breaks": rough.system.mesh.breaks}
