@@ -7,7 +7,9 @@ from contfish.control.bvp.system import Trajectory
 from contfish.control.dependence.restoring import EASING, Start, restored, stored_space, stored_start
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.errors import ComputationError
+from contfish.model.expressions.rewriting import ZERO
 from contfish.model.model import Model
+from contfish.model.specification import State
 from contfish.records import PathRecord
 from contfish.singular.rewriting import linear_controls
 from contfish.space.discretization import Galerkin
@@ -34,16 +36,18 @@ def solution_of(record: PathRecord, model: Model) -> tuple[Trajectory, Start]:
     """The path on its own meshes, and its start. An expression there follows the parameters, and data stay."""
     method, given = record.origin.settings.get("method"), record.origin.settings["start"]
     space = stored_space(record, space_for(model, method, linear=True))
-    kept = dict(zip(model.spec.states, stored_start(record, space), strict=True))
-    given = given if isinstance(given, Mapping) else dict.fromkeys(kept, "data")
-    data = {name for name, value in given.items() if value == "data" or str(value).startswith("@")}
+    given = given if isinstance(given, Mapping) else dict.fromkeys(space.spec.states, "data")
+    data = [name for name, value in given.items() if value == "data" or str(value).startswith("@")]
+    kept = stored_start(record, space) if data else {}
 
     def start(galerkin: Galerkin) -> Initial:
-        def profile(name: str) -> Profile:
-            written = model.coefficient(given[name], "start") if name in given else model.spec.states[name].initial
-            return Profile.of_expression(galerkin, written) if written else kept[name]
+        def profile(name: str, state: State) -> Profile:
+            if name in data and name in kept:
+                return kept[name]
+            written = model.coefficient(given[name], "start") if name in given.keys() - data else state.initial
+            return Profile.of_expression(galerkin, written or ZERO)
 
-        return Initial([kept[name] if name in data else profile(name) for name in kept])
+        return Initial([profile(name, state) for name, state in space.spec.states.items()])
 
     try:
         return restored(record, space, start(space.at({}))), start

@@ -119,7 +119,8 @@ def _tangents(
     sizes = _sizes_along(branch, problem.fields)
     if kind in ("fold", "branch"):
         return (steady.FoldTangents if kind == "fold" else steady.BranchPointTangents)(problem, u, own, sizes)
-    if kind == "hopf" and not (isinstance(source, Model) and linear_controls(source.spec)):
+    rewritten = isinstance(source, Model) and (linear_controls(source.spec) or source.spec.has_moving_discount)
+    if kind == "hopf" and not rewritten:  # else the frequency is no eigenvalue of this Jacobian
         return steady.HopfTangents(problem, u, own, point.measures["frequency"], sizes)
     return steady.EventTangents(problem, u, own, sizes)
 

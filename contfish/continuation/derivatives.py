@@ -17,6 +17,8 @@ from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors
+from contfish.records import PointRecord
+from contfish.records.discounting import restated_point
 
 STEP = 2e-5
 """Of central differences, relative. Truncation and rounding then both leave about 1e-10."""
@@ -82,13 +84,13 @@ class SteadyTangents:
         tangent = self.tangent(name)
         if tangent is None or not np.isfinite(tangent.u).all():
             raise Rejected
-        slopes = self.along(lambda problem, u: np.array([*problem.values(u, 0.0).values()]), tangent)
+        slopes = self.along(lambda problem, u: np.array([*_values(problem, u).values()]), tangent)
         moved = {other: change for other, change in tangent.parameters.items() if other != name}
         return {key: float(each) + 0.0 for key, each in [*moved.items(), *zip(self.names, slopes, strict=True)]}
 
     @cached_property
     def names(self) -> list[str]:
-        return list(self.problem.values(self.u, 0.0))
+        return list(_values(self.problem, self.u))
 
     def sensitivity(self, name: str) -> np.ndarray:
         """∂F/∂q."""
@@ -228,6 +230,11 @@ class BranchPointTangents(FoldTangents):
             return self._left @ (there.jacobian @ self._other.u + column)
 
         return np.array([self._rate(direction), self.along(along_other, direction, _NESTED_STEP)])
+
+
+def _values(problem: SteadyProblem, u: np.ndarray) -> Mapping[str, float]:
+    """As they are reported."""
+    return restated_point(PointRecord("regular", {}, problem.values(u, 0.0))).values
 
 
 def _residual(problem: SteadyProblem, u: np.ndarray) -> np.ndarray:

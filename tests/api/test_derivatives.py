@@ -73,3 +73,11 @@ def test_python_equations_have_them_too():
     equations = cf.Equations(lambda u, p: p["a"] + p["b"] * u - u**3, [2.0], {"a": 2.0, "b": 3.0})
     fold = cf.trace(equations, "a", (-3, 3)).folds[0]  # a = ∓2 (b / 3)^1.5
     assert fold.derivatives("b")["a"] == pytest.approx(np.sign(fold["a"]), rel=1e-5)
+
+
+def test_under_a_hazard_they_are_those_of_what_is_reported():
+    state = cf.steady_states(cf.load("regime_shift"))[0]
+    branch = cf.trace(state, "a", (2.999, 3.001))
+    assert branch.at(a=3)[0]["profit"] == close(state["profit"])
+    expected = {name: (branch[name][-1] - branch[name][0]) / 0.002 for name in [*state.values, "value"]}
+    assert state.derivatives("a") == pytest.approx(expected, rel=1e-5)

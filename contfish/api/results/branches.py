@@ -11,6 +11,7 @@ from contfish.api.results.points import Point, Provenance, UnknownName
 from contfish.api.results.showing import Labelled, Shown, pen
 from contfish.errors import InputError
 from contfish.records import BranchRecord, End, Record
+from contfish.records.discounting import restated_point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,7 +95,7 @@ class Branch(Labelled, Sequence[Point]):
         limits = Range(*self._record.origin.settings["ranges"][name])
         problem = self._problem(name, limits)
         found = solve_at(problem, self._record.points, self[name], arguments.number(value, "at"), limits)
-        return [Point(point, self._provenance) for point in found]
+        return [Point(restated_point(point), self._provenance) for point in found]
 
     def plot(
         self, y: str | None = None, x: str | None = None, ax: Any = None, *, color: Any = None, label: str | None = None

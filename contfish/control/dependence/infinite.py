@@ -126,7 +126,7 @@ class InfiniteHorizonProblem:
         if is_derived(target.space.spec):
             measures["conjugate_points"] = path.system.jacobian(path.u, 1.0).conjugate_points
         galerkin = rough.system.target.galerkin
-        arrays = {"solution": galerkin.nodal(rough.rows), "breaks": rough.system.mesh.breaks}
+        arrays = {"solution": galerkin.nodal(rough.rows, rough.system.mesh.times), "breaks": rough.system.mesh.breaks}
         arrays |= {"target": galerkin.nodal(rough.system.target.u[None]), **galerkin.frame.arrays}
         profiles = {"t": times, **(samples.profiles() or series)}
         return PointRecord(event.kind, galerkin.parameters, _summary(series, resting), measures, profiles, arrays)
@@ -168,7 +168,7 @@ class InfiniteHorizonProblem:
             x = Curve(halved, limits, halved.course(place.x).scale).correct(place.x, place.direction)
         except Rejected:
             return path, np.inf
-        moves = abs(halved.course(x).value - path.value) / path.stake, abs(x[-1] - node.p) / limits.typical(node.p)
+        moves = path.change_to(halved.course(x)), abs(x[-1] - node.p) / limits.typical(node.p)
         return path, max(moves)
 
 

@@ -38,15 +38,16 @@ def stored_space(record: PathRecord | PointRecord, space: Discretization) -> Dis
     return Reduced.through(space, record.arrays["solution"]) if space.spec.region else space
 
 
-def stored_start(record: PathRecord, space: Discretization) -> list[Profile]:
+def stored_start(record: PathRecord, space: Discretization) -> dict[str, Profile]:
     """The states at t = 0, from the equations of the first element: M (v(h) − v(0)) = ∫F dt."""
     galerkin, first = space.at({}), TimeMesh(record.arrays["breaks"][:2])
     if not space.spec.domain:
-        return [Profile.of_expression(galerkin, Number(float(record.series[name][0]))) for name in space.spec.states]
+        firsts = {name: Number(float(record.series[name][0])) for name in space.spec.states if name in record.series}
+        return {name: Profile.of_expression(galerkin, value) for name, value in firsts.items()}
     rows = space.restricted(record.arrays["solution"][:3])
     change = first.weights @ galerkin.residuals(rows, first.times)
     nodal = galerkin.nodal((LAST @ rows - (galerkin.mass.solve(change) if galerkin.mass else change))[None])[0]
-    return [Profile.of_solution(space.mesh, column) for column in nodal.T[: space.states]]
+    return {name: Profile.of_solution(space.mesh, nodal[:, i]) for i, name in enumerate(space.spec.states)}
 
 
 def restored(record: PathRecord, space: Discretization, initial: Initial) -> Trajectory:
@@ -108,9 +109,9 @@ def _to_horizon(record: PathRecord, space: Discretization, initial: Initial, mes
         return FiniteHorizonSystem(FiniteHorizon(space.at({}), initial), mesh, record.arrays["stiffness"])
     spec, nodal, bounds = space.spec, record.arrays["solution"], space.at({}).bounds
     assert spec.objective is not None
-    ends, prices = np.split(np.tensordot(LAST, nodal[-3:], 1).mean(axis=0), 2)
-    sizes, worths = np.split(np.abs(nodal).max(axis=(0, 1)) + 1e-300, 2)
-    states, stiffness = dict(spec.states), _RIGID * worths / sizes
+    ends, prices = np.split(np.tensordot(LAST, nodal[-3:], 1).mean(axis=0), [space.states])
+    sizes, worths = np.split(np.abs(nodal).max(axis=(0, 1)) + 1e-300, [space.states])
+    states, stiffness = dict(spec.states), _RIGID * worths.reshape(-1, space.states).max(axis=0) / sizes
     for i, (name, state) in enumerate(spec.states.items()):
         low, high = (abs(ends[i] - bound[i]) < _ON_BOUND * sizes[i] for bound in bounds)
         if not state.final and (low or high):

@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from contfish.records import Origin, PathRecord
-from contfish.records.players import players
+from contfish.records.players import PLAYERS, players
 from contfish.views import quantities
 from contfish.views.text.grid import Column, TextTable
 from contfish.views.text.tables import listed_switches, number
@@ -19,6 +19,7 @@ def derivatives(label: str, origin: Origin, found: Mapping[str, Mapping[str, flo
     names = [name for name in known if name in quantities.model_table(origin, "parameters") or origin.model is None]
     if any(name in known for name in quantities.model_table(origin, "states")):
         names += [*quantities.states(origin, known), *quantities.flows(origin, known), "value"]
+        names += [name for name in known if name.startswith(PLAYERS)]
     columns = [Column(name, [number(row.get(name), 7) for row in found.values()]) for name in names or known]
     return Group(
         Text(f"Derivatives of {label}", "bold"), TextTable([Column("by", list(found), numeric=False), *columns])
