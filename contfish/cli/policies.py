@@ -65,7 +65,7 @@ def _fitting(
 def _merit(path: "cf.Path") -> tuple[float, ...]:
     """Without discounting there is no value: the target's profit decides, and then what is gained on the way."""
     record = path._record
-    sign = -1 if record.origin.model and "cost" in record.origin.model.tables["objective"] else 1
+    sign = -1 if record.origin.model and record.origin.model.minimizes else 1
     if path.value is None and record.target:
         return record.target.values["profit"], sign * record.measures.get("excess", 0)
     return (sign * record.measures["value"],)

@@ -188,7 +188,7 @@ class Run:
         if arrival.bound == "max" or self.flow.space.spec.domain:
             self.stop = arrival
         else:
-            self.y[arrival.state] = self.flow.bounds[0][arrival.state]
+            self.y[self.flow.space.index[0, arrival.state]] = self.flow.bounds[0][arrival.state]
             self.flow.absorb(arrival.state, self.t)
 
     def _stalls(self, first: int, until: float) -> bool:
@@ -203,7 +203,7 @@ class Run:
         A stock that grows in proportion to itself may recover from next to nothing.
         """
         flow, depths = self.flow, np.full(len(sizes), 1e-3)
-        for state in np.flatnonzero(self.y[:-1]).tolist() if not flow.space.spec.domain else ():
+        for state in flow.space.fields[self.y[:-1] != 0].tolist() if not flow.space.spec.domain else ():
             at_zero, beside = (flow.sources_with(0.0, self.y, state, level)[0] for level in (0, 1e-100 * sizes[state]))
             if flow.bounds[0][state] == 0 or at_zero == 0 != beside:
                 depths[state] = 1e-80

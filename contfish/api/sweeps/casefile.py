@@ -10,6 +10,7 @@ from pathlib import Path
 from contfish.errors import InputError, ResultWarning
 from contfish.tables.delimited import Rows
 from contfish.tables.gaps import is_gap
+from contfish.tables.numerals import is_number
 from contfish.tables.sheets import Sheet, read_headed_sheet
 
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|totale|totaal|sum|suma|summe|somme|gesamt)(?: ?[(:].*)?", re.IGNORECASE)
@@ -30,13 +31,19 @@ def read_case_file(file: Path, known: Collection[str], labels: Sequence[str]) ->
         header[0] = labels[0]
     remarks = [heading for heading in header if heading not in known and _REMARKS.fullmatch(heading)]
     naming = [column for column, heading in enumerate(header) if heading in ("", *labels, *remarks)]
+    carried = [column for column, heading in enumerate(header) if heading not in known and column not in naming]
+    texts = [
+        column for column in carried if not all(is_number(r[column]) or is_gap(r[column]) for r in sheet.rows.values())
+    ]
     rows = {}
-    for line, cells in _without_footer(sheet.texts(naming), naming, sheet.place).items():
+    for line, cells in _without_footer(sheet.texts([*naming, *texts]), naming, sheet.place).items():
         if any(cell and not heading for heading, cell in zip(header[1:], cells[1:], strict=True)):
             raise InputError(f"{sheet.place}, line {line}: a cell has no heading above it.")
         rows[f"{sheet.place}, line {line}"] = {
-            heading: _MARK_OF_TEXT.sub("", cell) if heading in labels else _input(cell, known, file.parent)
-            for heading, cell in zip(header, cells, strict=True)
+            heading: _MARK_OF_TEXT.sub("", cell)
+            if heading in labels or column in texts
+            else _input(cell, known, file.parent)
+            for column, (heading, cell) in enumerate(zip(header, cells, strict=True))
             if heading and heading not in remarks
         }
     return rows

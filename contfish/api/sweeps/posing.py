@@ -7,6 +7,7 @@ from typing import Any
 
 from contfish.api.calls import DeferredCall
 from contfish.api.inputs.sources import Source, checked
+from contfish.api.inputs.variants import new_names, with_constants
 from contfish.api.results.points import Point
 from contfish.errors import InputError
 from contfish.model.model import Model
@@ -21,20 +22,31 @@ def is_own(verb: Callable[..., Any]) -> bool:
 def source_of(call: DeferredCall) -> Source:
     subject = call.options.get("model") or call.subject
     provenance = getattr(subject, "_provenance", None)
-    return provenance.source if provenance else checked(subject, "sweep")
+    return provenance.source if provenance else subject if isinstance(subject, Source) else checked(subject, "sweep")
 
 
 def roles(call: DeferredCall) -> dict[str, str]:
-    """For each name that a case may set: `parameters`, or the verb's argument `start` or `control`."""
+    """For each name that a case may set: `parameters`, as for a rule's new constant, or `start` or `control`."""
     source, accepted = source_of(call), inspect.signature(call.verb).parameters
     found = dict.fromkeys(source.parameters, "parameters")
     if isinstance(source, Model):
+        varied = call.options.get("vary")
+        new = new_names(source, call.options.get("control")) - {*(varied if isinstance(varied, Mapping) else ())}
+        found |= dict.fromkeys(sorted(new), "parameters")
         # The start of a branch is a point, and not states.
         if "start" in accepted and not (is_own(call.verb) and "max_points" in accepted):
             found |= dict.fromkeys(source.spec.states, "start")
         if "control" in accepted:
             found |= dict.fromkeys(source.spec.controls, "control")
     return found
+
+
+def declared(call: DeferredCall) -> set[str]:
+    """The model's names of quantities. A column of a table may have one, whether or not the verb needs it."""
+    source = source_of(call)
+    return (
+        {*source.spec.unknowns, *source.spec.controls, *source.spec.definitions} if isinstance(source, Model) else set()
+    )
 
 
 def posed(call: DeferredCall, inputs: Inputs) -> DeferredCall:
@@ -44,7 +56,8 @@ def posed(call: DeferredCall, inputs: Inputs) -> DeferredCall:
     for role in dict.fromkeys(role_of[name] for name in inputs):
         given = {name: entry for name, entry in inputs.items() if role_of[name] == role}
         if role == "parameters" and not takes_parameters:
-            model = subject.model if isinstance(subject, Point) else checked(subject, "sweep")
+            model = subject.model if isinstance(subject, Point) else subject
+            model = with_constants(model, options.get("control"), given) if isinstance(model, Model) else model
             subject = model.with_parameters(dict[str, Any](given))
         elif isinstance(earlier := options.get(role) or {}, Mapping):
             options[role] = {**earlier, **given}

@@ -1,16 +1,18 @@
 """A sweep, as users see it."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from contfish.api.inputs import arguments
 from contfish.api.results.classes import result_of
 from contfish.api.results.points import UnknownName
 from contfish.api.results.showing import Labelled, pen
 from contfish.records import BranchRecord, Record
 from contfish.records.cases import Case, cases
+from contfish.views import draws
 from contfish.views.export import columns
 from contfish.views.text.cases import tally
 
@@ -38,22 +40,47 @@ class Sweep(Labelled, Sequence[Case]):
 
     def results(self, index: int) -> list[Any]:
         """All that the case `sweep[index]` computed: states, branches and paths."""
-        from contfish.store import Reader
+        return [result_of(record) for record in self._read(self._cases[index].results, arrays=True)]
 
-        labels = self._cases[index].results
-        if isinstance(self._kept, Mapping):
-            return [result_of(self._kept[label]) for label in labels]
-        with Reader(self._kept) as reader:
-            return [result_of(reader.read(label)) for label in labels]
+    def summary(self) -> dict[str, dict[str, float]]:
+        """For each column of numbers: its `mean`, `sd`, the quantiles `q05` to `q95`, and the `count` of cases.
+
+        Each case has the same weight, as a posterior's draws have. Those that lack a number are left out.
+        """
+        return draws.summary(self._record)
+
+    def band(self, y: str | None = None, at: Iterable[float] | None = None) -> dict[str, np.ndarray]:
+        """The same statistics of a quantity along the cases' paths or branches, by default of the first state.
+
+        Under `t` or the branches' parameter are the places, which are those of `at` if it is given. Of a branch, the
+        stable states or the saddle points count; of several at one place, the highest.
+        """
+        found = draws.courses(self._record, self._case_records())
+        y, x = draws.axes(found, y, None)
+        places = None if at is None else np.array([arguments.number(each, "at") for each in np.ravel(list(at))])
+        return draws.band([draws.curve(each, y, x) for each in found], x, places)
 
     def plot(
         self, y: str | None = None, x: str | None = None, ax: Any = None, *, color: Any = None, label: str | None = None
     ) -> "Figure":
+        """Draw a column against an input. Of draws: a column's histogram, or a band of the paths or branches."""
         from contfish.views.plots.layout import render
         from contfish.views.plots.sweeps import picture
 
         chosen = pen(ax, color, label)
-        return render(picture(self._record, y, x, chosen), ax, chosen)
+        return render(picture(self._record, y, x, chosen, self._case_records()), ax, chosen)
+
+    def _case_records(self) -> Iterator[Record]:
+        """The cases' paths and branches. They are read when they are asked for."""
+        yield from self._read([n for case in self._cases for n in case.results if not n.startswith("s")], arrays=False)
+
+    def _read(self, labels: Sequence[str], arrays: bool) -> list[Record]:
+        from contfish.store import Reader
+
+        if isinstance(self._kept, Mapping):
+            return [self._kept[label] for label in labels]
+        with Reader(self._kept) as reader:
+            return [reader.read(label, arrays=arrays) for label in labels]
 
     def __len__(self) -> int:
         return len(self._cases)

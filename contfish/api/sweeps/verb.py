@@ -3,7 +3,7 @@
 import inspect
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
@@ -16,7 +16,7 @@ from contfish.api.calls import DeferredCall
 from contfish.api.inputs import arguments as checks
 from contfish.api.inputs.sources import origin_of
 from contfish.api.recording import File, Progress
-from contfish.api.sweeps import posing
+from contfish.api.sweeps import neighbours, posing
 from contfish.api.sweeps.fingerprints import fingerprint
 from contfish.api.sweeps.inputs import read_cases
 from contfish.api.sweeps.ledger import Ledger
@@ -30,6 +30,10 @@ from contfish.records.cases import Case, Inputs
 from contfish.records.cases import cases as cases_of
 from contfish.store import Reader, Writer
 
+_BRIEF = "~"
+"""Ends the key of a case that may have started from its neighbour's states."""
+_MOST_LISTED = 8
+
 
 def sweep(
     verb: Callable[..., Any],
@@ -41,22 +45,51 @@ def sweep(
     workers: int | None = None,
     scheduler: Any = None,
     retry: bool = False,
+    thorough: bool = False,
     file: File = None,
     progress: Progress = None,
     **options: Any,
 ) -> Sweep:
     """Call `verb(model, *arguments, **options)` for each case, as in `sweep(cf.optimal_path, model, over={"v": …})`.
 
-    `over` is a grid, and `cases` a table: a CSV file, a data frame or a list of dicts. A parameter's name sets it, a
-    state's gives its start, and a control's its rule. `verb` may be your own function, which returns a result, a
-    number, or a dict of these.
+    A case that fails is recorded, and the others go on.
 
-    The cases run in `workers` local processes (by default one per core; 0 is this one), or on the Dask cluster whose
-    `scheduler` is given as an address or a client. One that fails is recorded, and the others go on. Those that the
-    `file` already has are not run again, unless they failed and `retry` is set.
+    Parameters
+    ----------
+    verb : callable
+        One of contfish's, or your own function, which returns a result, a number, or a dict of these.
+    model : Model or Equations
+    over : dict, optional
+        A grid. The name of a parameter or of a rule's new constant sets it, a state's name gives its start, and a
+        control's name its rule.
+    cases : path, data frame or list of dicts, optional
+        A table with such names, as of a posterior's draws. Other columns are carried along.
+    workers : int, optional
+        How many local processes: by default one per core, and 0 for this one.
+    scheduler : str or distributed.Client, optional
+        A Dask cluster to run on.
+    retry : bool, optional
+        Whether to run again the cases that failed in the `file`. Those that succeeded there are never run again.
+    thorough : bool, optional
+        Whether each of many cases of `steady_states` has a whole search, where it would start from a neighbour.
+    file, progress
+        As for the other verbs.
+
+    Returns
+    -------
+    Sweep
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> found = cf.sweep(cf.steady_states, cf.load("logistic_quota", r=1, u=0.09), over={"M": [1, 0.3]}, workers=0)
+    >>> found["states"].tolist()
+    [2.0, 0.0]
     """
     call = _bound(verb, model, arguments, options)
-    return run_sweep(call, partial(posing.posed, call), over, cases, workers, scheduler, retry, file, progress)
+    return run_sweep(
+        call, partial(posing.posed, call), over, cases, workers, scheduler, retry, thorough, file, progress
+    )
 
 
 def run_sweep(
@@ -67,15 +100,23 @@ def run_sweep(
     workers: int | None = None,
     scheduler: Any = None,
     retry: bool = False,
+    thorough: bool = False,
     file: File = None,
     progress: Progress = None,
 ) -> Sweep:
     """`pose` gives the call of a case, and `call` is that of one that sets nothing."""
     run = _runner(workers, scheduler)
-    planned, tasks = _plan(read_cases(over, cases, posing.roles(call)), pose)
-    header = _header(call, planned)
+    known = posing.roles(call)
+    listed = read_cases(over, cases, known, posing.declared(call))
+    needed = [replace(case, inputs={n: e for n, e in case.inputs.items() if n in known}) for case in listed]
+    if brief := not thorough and scheduler is None and neighbours.applies(call, needed):
+        run = partial(neighbours.from_neighbours, run, needed)
+    keys, tasks = _plan(needed, pose, brief)
+    planned = [replace(case, key=key) for case, key in zip(listed, keys, strict=True)]
+    header = _header(call, planned, known, drawn=not over)
     earlier, settled = _sweeps_in(file), ("done",) if retry else ("done", "failed")
     kept = {case.key: case for record in earlier for case in cases_of(record) if case.status in settled}
+    kept |= {key + _BRIEF: replace(case, key=key + _BRIEF) for key, case in kept.items() if brief}
     if file is not None and (same := _finished(earlier, header, kept)):
         _move_journals_in(file)
         return _judged(Sweep(same, file), {})
@@ -92,7 +133,7 @@ def run_sweep(
             ledger.enter(planned[number - 1], outcome)
             outcomes[number] = replace(outcome, records=())
             say()
-        record = ledger.close(tuple(_reservations([ledger.cases[case.number] for case in planned])))
+        record = ledger.close(tuple(_reservations(header, [ledger.cases[case.number] for case in planned])))
     return _judged(Sweep(record, ledger.records if file is None else file), outcomes)
 
 
@@ -121,10 +162,10 @@ def _runner(workers: int | None, scheduler: Any) -> Callable[[Mapping[int, bytes
 
 
 def _plan(
-    listed: Sequence[Case], pose: Callable[[Inputs], DeferredCall]
-) -> tuple[list[Case], dict[int, bytes | CaseOutcome]]:
-    """Each case with its key, and its pickled call or else the reason why it has none."""
-    planned = []
+    listed: Sequence[Case], pose: Callable[[Inputs], DeferredCall], brief: bool
+) -> tuple[list[str], dict[int, bytes | CaseOutcome]]:
+    """Each case's key, and its pickled call or else the reason why it has none. A brief search serves no full one."""
+    keys = []
     tasks: dict[int, bytes | CaseOutcome] = {}
     for case in listed:
         try:
@@ -133,8 +174,8 @@ def _plan(
             tasks[case.number], key = failure(error), fingerprint([case.inputs, str(error)])
         else:
             tasks[case.number], key = _pickled(call), fingerprint(call)
-        planned.append(replace(case, key=key))
-    return planned, tasks
+        keys.append(key + _BRIEF * brief)
+    return keys, tasks
 
 
 def _pickled(call: DeferredCall) -> bytes:
@@ -144,16 +185,21 @@ def _pickled(call: DeferredCall) -> bytes:
         raise InputError(f"sweep: {_name(call.verb)} and its arguments cannot be sent to a worker: {error}.") from error
 
 
-def _header(call: DeferredCall, planned: Sequence[Case]) -> BranchRecord:
+def _header(call: DeferredCall, planned: Sequence[Case], known: Collection[str], drawn: bool) -> BranchRecord:
+    """`drawn` tells that the cases are a table's rows, crossed with no grid."""
+    names = tuple(dict.fromkeys(name for case in planned for name in case.inputs))
+    carried = [name for name in names if name not in known]
     shown = {name: plain for name, option in call.options.items() if (plain := _shown(option)) not in (None, {})}
     origin = origin_of(
         posing.source_of(call),
         command=_name(call.verb),
         arguments=shown,
         cases=[{"name": case.name, "inputs": case.inputs} for case in planned],
-        plan=fingerprint([[case.name, case.key] for case in planned]),
+        plan=fingerprint([[case.name, case.key, *(case.inputs.get(name) for name in carried)] for case in planned]),
+        **({"carried": carried} if carried else {}),
+        **({"drawn": True} if drawn else {}),
     )
-    return BranchRecord("sweep", origin, tuple(dict.fromkeys(name for case in planned for name in case.inputs)))
+    return BranchRecord("sweep", origin, names)
 
 
 def _shown(option: Any) -> Any:
@@ -210,7 +256,11 @@ def _tell(progress: Listener | None, ended: Mapping[int, Case], total: int) -> N
         progress(ProgressStep(f"{len(ended)} of {total} cases have ended", len(ended) / total))
 
 
-def _reservations(listed: Sequence[Case]) -> Iterator[str]:
+def _reservations(header: BranchRecord, listed: Sequence[Case]) -> Iterator[str]:
+    if carried := header.origin.settings.get("carried"):
+        more = f" and {len(carried) - _MOST_LISTED} more" * (len(carried) > _MOST_LISTED)
+        names = ", ".join(map(repr, carried[:_MOST_LISTED])) + more
+        yield f"columns that {header.origin.settings['command']} does not need are only carried along: {names}."
     for what, chosen in (
         ("have no result", [case for case in listed if case.status != "done"]),
         ("have a warning", [case for case in listed if case.status == "done" and case.message]),

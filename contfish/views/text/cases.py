@@ -7,11 +7,13 @@ from rich.text import Text
 
 from contfish.records import BranchRecord
 from contfish.records.cases import cases
+from contfish.views import draws
 from contfish.views.export import columns
 from contfish.views.export.formats import cell_text
 from contfish.views.text.grid import Column, TextTable
 
 MOST_MESSAGES = 20
+_STATISTICS = {"mean": "mean", "sd": "sd", "5%": "q05", "median": "q50", "95%": "q95", "cases": "count"}
 
 
 def tally(record: BranchRecord) -> str:
@@ -21,11 +23,15 @@ def tally(record: BranchRecord) -> str:
 
 
 def summary(record: BranchRecord) -> RenderableType:
-    """A row for each case, with as many of its values as there is room for, and then what went wrong."""
+    """A row for each case, with as many of its values as there is room for, and then what went wrong.
+
+    Of draws, it is the statistics of each column instead.
+    """
     listed, table = cases(record), columns.table([record], "cases")
     values = list(dict.fromkeys(name for case in listed for name in case.values))
+    optional = {*values[2:], *record.origin.settings.get("carried", ())}
     shown = [
-        Column(name, [cell_text(cell, 8) for cell in cells], columns.is_numeric(cells), optional=name in values[2:])
+        Column(name, [cell_text(cell, 8) for cell in cells], columns.is_numeric(cells), optional=name in optional)
         for name, cells in table.items()
         if name not in ("message", "result.message")
     ]
@@ -34,6 +40,13 @@ def summary(record: BranchRecord) -> RenderableType:
         notes[MOST_MESSAGES:] = [f"{len(notes) - MOST_MESSAGES} more cases have a message; export lists them all."]
     return Group(
         Text(f"Sweep {record.label} of {tally(record)}", "bold"),
-        TextTable(shown),
+        _statistics(record) if draws.are_draws(record) else TextTable(shown),
         *([Text(), *map(Text, notes)] if notes else []),
     )
+
+
+def _statistics(record: BranchRecord) -> TextTable:
+    carried = record.origin.settings.get("carried", ())
+    rows = {name: row for name, row in draws.summary(record).items() if name not in carried}
+    numbers = [Column(title, [cell_text(row[key], 6) for row in rows.values()]) for title, key in _STATISTICS.items()]
+    return TextTable([Column("column", list(rows), numeric=False), *numbers])
