@@ -11,6 +11,7 @@ from contfish.geometry.survey import Survey
 from contfish.model.documents import Document, new_document
 from contfish.model.expressions.parser import parse
 from contfish.model.expressions.tree import Expression
+from contfish.model.masses import per_unit_mass
 from contfish.model.parameters import resolve
 from contfish.model.ranges import check_ranges, check_series
 from contfish.model.reading.specification import read_specification, with_constants
@@ -33,7 +34,7 @@ class Model:
     `extends` is a path, a name in the catalogue, or a Model. Whatever is wrong with the tables raises `InputError`.
     """
 
-    __slots__ = ("_document", "_parameters", "_scope", "_spec")
+    __slots__ = ("_document", "_parameters", "_scope", "_spec", "_written")
 
     def __init__(
         self,
@@ -130,7 +131,7 @@ class Model:
                 raise InputError(f"{self._spec.source}: unknown parameter '{name}'.{advice}")
         document = self._document.with_parameters(values)
         model = copy.copy(self)
-        model._adopt(document, with_constants(self._spec, document, self._scope))
+        model._adopt(document, with_constants(self._written, document, self._scope))
         return model
 
     def cooperating(self) -> Self:
@@ -139,7 +140,7 @@ class Model:
             raise InputError(f"{self._spec.source}: only a model with [players] has anyone to cooperate.")
         model = copy.copy(self)
         document = replace(self._document, tables={**self._document.tables, "cooperative": True})
-        model._adopt(document, replace(self._spec, cooperative=True))
+        model._adopt(document, replace(self._written, cooperative=True))
         return model
 
     def coefficient(self, text: str | float, place: str) -> Expression:
@@ -194,10 +195,11 @@ class Model:
         self._adopt(document, spec)
 
     def _adopt(self, document: Document, spec: Specification) -> None:
-        self._document, self._spec = document, spec
+        self._document, self._written = document, spec
         self._parameters = resolve(spec, {})
         check_ranges(spec, self._parameters)
         check_series(spec, self._scope.series, self._parameters)
+        self._spec = per_unit_mass(spec)
 
     def _as_parent(self) -> Document:
         """Return the tables with the fields' data and the mesh in them, since their files may have changed or gone."""

@@ -86,7 +86,8 @@ def _check_state(name: str, state: State, sample: "_Sample") -> None:
     if low >= high:
         raise sample.error(key, f"min ({low:g}) must be below max ({high:g}).")
     for end, value in {**state.fixed, **state.inlets}.items():
-        sample.values(value, f"{key}.fixed.{end}", (end,))
+        if sample.determines(value):
+            sample.values(value, f"{key}.fixed.{end}", (end,))
     starts = {f"{key}.guess": state.guess, f"{key}.initial": state.initial, f"{key}.final": state.final}
     for place, start in (starts | {f"costates.{name}.guess": state.costate_guess}).items():
         if start:

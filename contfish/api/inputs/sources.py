@@ -102,7 +102,7 @@ def steady_problem(
         return fixed_point_problem(source.spec, settings, inside)
     space = _first_space(spec := with_constant_discount(source, steady=True), linear=True, varied=parameter)
     if not linear_controls(spec):
-        return ModelProblem(space, replace(settings, totals=totals_of(space, inside)))
+        return ModelProblem(space.entire, replace(settings, totals=totals_of(space.entire, inside)))
     if is_spread(spec):
         return PatternProblem(space, settings)
     shared = with_shares(without_zeros(spec, parameter))
@@ -116,10 +116,16 @@ def within(parameter: str | None, limits: Range | None) -> dict[str, float]:
 
 def _check_range(spec: Specification, name: str, limits: Range) -> None:
     """The model must make sense inside the range. Its guesses need not, and a state's bounds just end a branch."""
+    moving = {name, *(other for other in spec.parameters if name in _leaders(spec, other))}
     if spec.region:
         from contfish.space.region.meshing import refuse_moving
 
-        refuse_moving(spec, {name, *(other for other in spec.parameters if name in _leaders(spec, other))}, name)
+        refuse_moving(spec, moving, name)
+    for key, state in spec.states.items():
+        if state.mass and names(state.mass) & moving:
+            raise InputError(
+                f"{spec.source}: the mass of '{key}' is 0, and {name} would change that. Make it positive first."
+            )
     bare = {
         key: replace(state, min=None, max=None, guess=None, costate_guess=None, initial=None, final=None)
         for key, state in spec.states.items()

@@ -30,7 +30,7 @@ def read_state(reader: SiteReader, name: str) -> State:
     sources, costate_sources = _sources(reader, table, DYNAMICS), _sources(reader, costate, ANYTHING)
     if "next" in table:
         sources[DOMAIN] = call("-", reader.term(table, "next", DOMAIN, DYNAMICS | Kind.SHOCK), Name(name))
-    fixed = _fixed(reader, table)
+    fixed = _fixed(reader, table, DYNAMICS if velocity and not diffusion else COEFFICIENT)
     for owner, key in ((table, "flux"), (table, "fixed"), (costate, "flux")):
         if diffusion is None and not cross and owner.table(key) and not (velocity and owner is table):
             raise owner.error(key, f"'{name}' has no diffusion, so it takes no boundary condition.")
@@ -129,12 +129,13 @@ def _sources(reader: SiteReader, table: Section, allowed: Kind) -> dict[str, Exp
     return rate | reader.sum_by_site(table.table("flux", 'flux.left = "…"'), allowed)
 
 
-def _fixed(reader: SiteReader, state: Section) -> dict[str, Expression]:
+def _fixed(reader: SiteReader, state: Section, allowed: Kind) -> dict[str, Expression]:
+    """In pure transport a fixed value becomes an inflow, and so may depend on all that a flux may."""
     table = state.table("fixed", "fixed.boundary = 0")
     fixed: dict[str, Expression] = {}
     for key, site in reader.keys_by_site(table):
         if site in fixed:
             why = "'boundary' means both ends" if reader.dimension == 1 else "these boundaries overlap"
             raise table.error(key, f"{reader.spell(site).removeprefix('at ')} is fixed twice, since {why}.")
-        fixed[site] = reader.scope.read(table, key, COEFFICIENT)
+        fixed[site] = reader.term(table, key, site, allowed)
     return fixed
