@@ -77,15 +77,24 @@ class ConnectionFollower(Follower):
     def _completed(self, traced: Traced) -> Traced:
         """With each Bogdanov-Takens point that it ends in."""
         first, last = (
-            self._bogdanov_takens(traced.points[side]) if traced.ends[side] is End.BOGDANOV_TAKENS else ()
-            for side in (0, -1)
+            self._bogdanov_takens(inward[:2]) if end is End.BOGDANOV_TAKENS and len(inward) > 1 else ()
+            for end, inward in zip(traced.ends, (traced.points, traced.points[::-1]), strict=True)
         )
         return replace(traced, points=(*first, *traced.points, *last))
 
-    def _bogdanov_takens(self, near: PointRecord) -> tuple[PointRecord, ...]:
-        """The one beside a small orbit, unless it is degenerate or lies beyond the ranges."""
+    def _bogdanov_takens(self, tip: Sequence[PointRecord]) -> tuple[PointRecord, ...]:
+        """The one that two small orbits lead to, unless it is degenerate or lies beyond the ranges.
+
+        The saddle and the parameters are about linear in the square of its slowest rate, which is 0 there.
+        """
+        near, far = tip
+        squares = [np.abs(point.arrays["eigenvalues"]).min() ** 2 for point in tip]
+        ahead = squares[0] / (squares[1] - squares[0])
+        parameters = {name: value + ahead * (value - far.parameters[name]) for name, value in near.parameters.items()}
+        solution = near.arrays["solution"] + ahead * (near.arrays["solution"] - far.arrays["solution"])
+        guess = replace(near, parameters=parameters, arrays={**near.arrays, "solution": solution})
         try:
-            place = self.hopf.opened(self.plane, near)
+            place = self.hopf.opened(self.plane, guess)
         except Rejected:
             return ()
         problem = place.problem

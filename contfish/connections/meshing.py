@@ -31,7 +31,7 @@ class Resolution:
 
     @property
     def is_wasteful(self) -> bool:
-        return bool(self._ample.sum() < 0.6 * len(self._ample))
+        return bool(self._ample[self._is_needed].sum() < 0.6 * len(self._ample))
 
     def mesh(self, afresh: bool) -> PeriodMesh:
         """A better one. Unless it is made `afresh`, it only gains vertices."""
@@ -65,7 +65,8 @@ class Resolution:
         """Into how many each element should be cut, just to do; less than 1 where it is finer than that."""
         mesh = self.orbit.mesh
         rates = np.where(mesh.vertices[1:] < self.orbit.centre, *np.abs(self._slowest))
-        return np.maximum((self._errors / self._aim) ** (1 / POINTS), rates * mesh.widths / (2 * _LONGEST))
+        decays = np.where(self._is_needed, rates * mesh.widths, 0.0)
+        return np.maximum((self._errors / self._aim) ** (1 / POINTS), decays / (2 * _LONGEST))
 
     @cached_property
     def _ample(self) -> np.ndarray:
@@ -73,9 +74,13 @@ class Resolution:
         ample, widths = _RESERVE * self._pieces, self.orbit.mesh.widths
         densities = np.pad(ample / widths, 1, "edge")
         nearby = np.sqrt(densities[:-2] * densities[2:]) * widths
-        first, last = self._needed
-        ample = np.clip(np.maximum(ample, np.minimum(nearby, 2 * ample)), 0.5, 8)
-        return np.where((np.arange(len(ample)) < first) | (np.arange(len(ample)) >= last), 0.0, ample)
+        return np.clip(np.maximum(ample, np.minimum(nearby, 2 * ample)), 0.5, 8)
+
+    @property
+    def _is_needed(self) -> np.ndarray:
+        """Whether each element is."""
+        (first, last), elements = self._needed, np.arange(len(self.orbit.mesh.widths))
+        return (first <= elements) & (elements < last)
 
     @cached_property
     def _needed(self) -> tuple[int, int]:

@@ -123,7 +123,7 @@ class ConnectionProblem(ConnectionSystem):
         if resolution.suffices and not stale:
             return None
         mesh = resolution.mesh(afresh=self._proven)
-        if len(mesh.widths) > MOST_ELEMENTS:
+        if len(mesh.widths) > MOST_ELEMENTS or not (self._proven or len(mesh.widths) > len(orbit.mesh.widths)):
             return self.about(orbit) if stale else None
         return self.about(orbit.on(mesh))
 

@@ -23,9 +23,11 @@ from contfish.records import BranchRecord, PointRecord
 _OFFSET = 1e-5  # from the saddle along its eigenvector; its manifold is missed by the square of this
 _FAR = 50.0  # an orbit that goes so far has escaped
 _MOST_STEPS = 800
-_VALUES = 32  # of the parameter, over its whole range
+_GLANCE = 16  # steps between looks at what has become of an orbit
+_WINDING = 12.0  # its greatest length, beside its extent
+_VALUES = 24  # of the parameter, over its whole range
 _FEWEST = 8  # for any one saddle
-_EDGES = np.array([1e-3, 1e-2])  # further ones, beside each place where a saddle appears
+_EDGES = np.array([1e-6, 1e-4, 1e-3, 1e-2])  # further ones, beside each place where a saddle appears
 # Misses are relative to the furthest that the orbit has been from the saddle.
 _PASS = 0.3  # the first approach that is this close is the one that counts
 _PERSISTENT = 2e-3  # an orbit that comes this close at two values in a row does so at all, as along an axis
@@ -183,17 +185,20 @@ class SaddleSearch:
             return None
         dynamics = self._at(p)
         sizes, rates = self._sizes(dynamics, origin), dynamics.operator.residual
-        start = origin.u + side * _OFFSET * origin.right / np.abs(origin.right / sizes).max()
-        solver = LSODA(lambda _, u: rates(u), 0.0, start, 1e4 / origin.rate, rtol=1e-8, atol=1e-10 * sizes)
-        times, states = [0.0], [start]
+        start = side * _OFFSET * origin.right / np.abs(origin.right / sizes).max()
+        # The unknown is the offset, so that the first steps are as accurate at any level of the saddle.
+        solver = LSODA(lambda _, d: rates(origin.u + d), 0.0, start, 1e4 / origin.rate, rtol=1e-7, atol=1e-9 * sizes)
+        times, offsets = [0.0], [start]
         while len(times) < _MOST_STEPS and solver.status == "running" and solver.step() is None:
-            if not np.abs((solver.y - origin.u) / sizes).max() < _FAR or solver.t == times[-1]:
-                break
-            if len(times) % 8 == 0 and dynamics.excess(solver.y, sizes) > _PASS:
+            if solver.t == times[-1] or not np.abs(solver.y / sizes).max() < _FAR:
                 break
             times.append(solver.t)
-            states.append(solver.y)
-        return _Shot(dynamics, origin, np.array(times), np.array(states), sizes)
+            offsets.append(solver.y)
+            if len(times) % _GLANCE:
+                continue
+            if dynamics.excess(origin.u + solver.y, sizes) > _PASS or _is_over(np.array(offsets) / sizes):
+                break
+        return _Shot(dynamics, origin, np.array(times), origin.u + np.array(offsets), sizes)
 
     def _between(self, origin: _Track, side: int, target: _Track, a: _Miss, b: _Miss) -> PointRecord | None:
         """The connection between two misses, if they are to different sides of one. The side may also jump."""
@@ -236,3 +241,10 @@ def _miss(shot: _Shot, track: _Track) -> _Miss | None:
     passes = np.flatnonzero((ratios[:-1] < _PASS) & (ratios[:-1] <= ratios[1:]))
     step = int(passes[0] if len(passes) else ratios.argmin())
     return _Miss(shot, target, step, float(ratios[step]), bool(target.left @ (shot.states[step] - target.u) > 0))
+
+
+def _is_over(places: np.ndarray) -> bool:
+    """Whether an orbit has come to rest, or goes round and round."""
+    extent = np.ptp(places, axis=0).max()
+    length = np.abs(np.diff(places, axis=0)).max(axis=1).sum()
+    return bool(np.ptp(places[-_GLANCE:], axis=0).max() < _PERSISTENT / 4 * extent or length > _WINDING * extent)
