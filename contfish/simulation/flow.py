@@ -1,15 +1,16 @@
 """The ordinary differential equations of a simulation, for the nodal states and then the value so far.
 
 An interval's mass matrix is lumped. On Gauss–Lobatto nodes that keeps the order, and leaves the Jacobian banded.
+Algebraic fields are no part of y: they are solved for at each evaluation.
 """
 
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
+import scipy.sparse as sp
 
 from contfish.kernels import pointwise
 from contfish.kernels.calling import call, compiled
@@ -23,7 +24,11 @@ from contfish.simulation.ramps import RAMP
 from contfish.simulation.schedule import Schedule
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
+from contfish.space.interval.frame import LineFrame
 from contfish.space.interval.mesh import Mesh
+
+_FEW = 120  # unknowns, up to which a Jacobian that algebraic fields have filled is held in full
+_ROUNDING = 1e-6  # the share of the states' size by which an algebraic one may pass its bound
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,58 @@ class Flow(Galerkin):
         self._profits = [(sites.index(s), s, len(outputs[s])) for s in sites if profit_name(s) in outputs[s]]
         self._mobility = 1 / self._lumped_mass() if space.spec.dimension == 1 else np.ones(space.size)
 
+    @cached_property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """An algebraic state is not held within its own. Beyond them there are no rates: see `obstacle`."""
+        low, high = self.space.bounds(self.parameters)
+        return np.where(self.space.algebraic, -np.inf, low), np.where(self.space.algebraic, np.inf, high)
+
+    @cached_property
+    def half_width(self) -> int | None:
+        """That of `packed_jacobian`. None where only `entire_jacobian` is sparse."""
+        space = self.space
+        if space.spec.region:
+            return None
+        if not space.condensed or space.size <= _FEW:
+            return space.half_width
+        return space.entire.half_width if (space.algebraic == space.uniform).all() else None
+
+    @cached_property
+    def inertia(self) -> sp.csr_array:
+        """The mass matrix of `rates`."""
+        return (
+            self.mass.sparse() if self.space.spec.region and self.mass else sp.diags_array(1 / self._mobility).tocsr()
+        )
+
+    def nodal(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
+        """Without times, the algebraic fields are left at 0."""
+        return self.embedded(u) if t is None else super().nodal(u, t)
+
+    def obstacle(self, t: float, y: np.ndarray) -> str | None:
+        """Why a run cannot go on from here, if its algebraic states are the cause."""
+        space, times = self.space, np.array([t])
+        names = [name for name, state in space.spec.states.items() if state.mass and not state.uniform]
+        if not names:
+            return None
+        nodal = self.nodal(y[None, :-1], times)
+        if beyond := self._beyond(nodal, -_ROUNDING):
+            return f"{beyond}, beyond which the model is not valid"
+        further = y[None, :-1] + 1e-6 * (t or 1.0) * np.nan_to_num(self.rates(t, y)[:-1])
+        if np.isfinite(self.nodal(further, times * (1 + 1e-6))).all():
+            return None
+        listed = ", ".join(f"'{name}'" for name in names)
+        return f"there the equations with mass = 0 cease to have a solution for {listed}"
+
+    def _beyond(self, nodal: np.ndarray, slack: float) -> str | None:
+        """The first algebraic state of an ODE that passes a bound by more than this share of the states' size."""
+        if self.space.spec.domain:
+            return None
+        for word, sign, levels in zip(("min", "max"), (1, -1), self.space.bounds(self.parameters), strict=True):
+            passed = self.space.algebraic & (sign * (levels - nodal[0, 0]) > slack * np.abs(nodal).max())
+            if passed.any():
+                return f"'{self.names[passed.argmax()]}' reaches its {word}"
+        return None
+
     def dated(self, z: np.ndarray, t: np.ndarray, s: np.ndarray) -> np.ndarray:
         """A trial step may leave the bounds, beyond which the model need have no value."""
         width, (low, high) = self.space.width, self.bounds
@@ -74,7 +131,7 @@ class Flow(Galerkin):
 
     def absorb(self, state: int, t: float) -> None:
         self.absorbed[self.names[state]] = self.vector[[*self.parameters].index(absorption_name(self.names[state]))] = t
-        self._mobility[state] = 0.0
+        self._mobility[self.space.index[0, state]] = 0.0
 
     def widen(self, name: str, width: float) -> None:
         self.vector[[*self.parameters].index(name)] = width
@@ -106,14 +163,22 @@ class Flow(Galerkin):
         return self.places(self.space.mesh.nodes)
 
     def rates(self, t: float, y: np.ndarray) -> np.ndarray:
-        if not self.space.spec.domain:
+        space = self.space
+        if not (space.spec.domain or space.condensed):
             return self._plain_rates(t, y)
         u, times, rates = y[None, :-1], np.array([t]), np.zeros(len(y))
-        rates[:-1] = np.where(self._mobility, self.residuals(u, times)[0] * self._mobility, 0.0)
-        if self.space.spec.region and self.mass is not None:
+        if space.condensed:
+            x, loads = space.elimination.completed(self, u, times)
+            nodal, loads = self.entire_nodal(x), loads[:, space.elimination.kept]
+            if self._beyond(nodal, _ROUNDING):
+                return rates + np.nan
+        else:
+            nodal, loads = self.embedded(u), self.residuals(u, times)
+        rates[:-1] = np.where(self._mobility, loads[0] * self._mobility, 0.0)
+        if space.spec.region and self.mass is not None:
             rates[:-1] = self.mass.solve(rates[:-1])
         if self.setup.discount is not None:
-            rates[-1] = np.exp(-self.setup.discount * t) * self.objective(u, times)[0]
+            rates[-1] = np.exp(-self.setup.discount * t) * self._earnings(nodal, times)[0]
         return rates
 
     def _plain_rates(self, t: float, y: np.ndarray) -> np.ndarray:
@@ -130,12 +195,19 @@ class Flow(Galerkin):
         return self.inputs(np.zeros((1, 1, self.space.width)))[0, 0].copy()
 
     def packed_jacobian(self, t: float, y: np.ndarray) -> np.ndarray:
-        """In LAPACK's band storage. The value acts on nothing, so Newton's method does without its row."""
-        w, u, times = self.space.half_width, y[None, :-1], np.array([t])
+        """In LAPACK's band storage. The value acts on nothing, so Newton's method does without its row.
+
+        On a large mesh it also does without what acts through totals, whose rates do not grow with the mesh.
+        """
+        w, u, times = cast(int, self.half_width), y[None, :-1], np.array([t])
         packed = np.zeros((2 * w + 1, len(y)))
         if self.mass is None:
             i, j = np.indices((w + 1, w + 1))
             packed[w + i - j, j] = self.jacobians(u, times)[0]
+        elif w != self.space.half_width:
+            nodal = self.nodal(u, times)
+            band = cast(LineFrame, self.frame).bands(self.terms(nodal, times, 1), self.fluxes(nodal, times, 1))
+            packed[:, :-1] = band[0, : self.space.size].T
         else:
             packed[:, :-1] = self.bands(u, times)[0].T
         packed[:, :-1] *= self._mobility[self._band_rows]
@@ -143,25 +215,28 @@ class Flow(Galerkin):
 
     def objective(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
         """The rate of profit or of cost, as it is written."""
-        total = np.zeros(len(u))
-        for some, (position, site, count) in product(self.batches(len(u)), self._profits):
-            z = self.inputs(self.nodal(u[some]), t[some], site)
+        return np.concatenate([self._earnings(self.nodal(u[some], t[some]), t[some]) for some in self.batches(len(u))])
+
+    def _earnings(self, nodal: np.ndarray, t: np.ndarray) -> np.ndarray:
+        total = np.zeros(len(nodal))
+        for position, site, count in self._profits:
+            z = self.inputs(nodal, t, site)
             density = pointwise.outputs(self.space.kernel, position, z.reshape(-1, z.shape[-1]), self.vector, count)
-            total[some] += density[:, -1].reshape(len(z), -1) @ self.frame.rules[site].weights
+            total += density[:, -1].reshape(len(z), -1) @ self.frame.rules[site].weights
         return total
 
     def salvage(self, t: float, y: np.ndarray) -> float:
         """What is earned, discounted, by a run that ends at t."""
         if self.setup.salvage is None or t != self.setup.salvage[0]:
             return 0.0
-        z = self.inputs(self.nodal(y[None, :-1]), np.array([t]))[0]
+        z = self.inputs(self.nodal(y[None, :-1], np.array([t])), np.array([t]))[0]
         inputs = zip((*self.space.spec.unknowns, *layout.place_names(self.space.spec)), z.T, strict=True)
         density = evaluate(self.setup.salvage[1], {**self.parameters, **{name: row for name, row in inputs if name}})
         return float(np.exp(-(self.setup.discount or 0.0) * t) * (density * self.weights).sum())
 
     def sources_with(self, t: float, y: np.ndarray, state: int, level: float) -> np.ndarray:
         """At each node, a state's rate or else its inflow, if that state were at `level` there."""
-        space, nodal = self.space, self.nodal(y[None, :-1])[0].copy()
+        space, nodal = self.space, self.nodal(y[None, :-1], np.array([t]))[0].copy()
         nodal[:, state] = level
         s = space.mesh.nodes
         z = self.dated(np.hstack([nodal, self.node_places]), np.full(len(nodal), t), s)
@@ -184,7 +259,7 @@ class Flow(Galerkin):
 
     @cached_property
     def _band_rows(self) -> np.ndarray:
-        w, size = self.space.half_width, self.space.size
+        w, size = cast(int, self.half_width), self.space.size
         return np.clip(np.arange(size) + np.arange(-w, w + 1)[:, None], 0, size - 1)
 
 

@@ -1,4 +1,4 @@
-"""SciPy's stiff integrators for a flow: LSODA for banded Jacobians, and Radau IIA for a region's sparse ones.
+"""SciPy's stiff integrators for a flow: LSODA for banded Jacobians, and Radau IIA for other sparse ones.
 
 On a steep ramp, or from a start at which the fast modes are at rest, LSODA may fail to notice that the flow is stiff,
 and crawl or give up. Radau then takes over.
@@ -6,7 +6,7 @@ and crawl or give up. Radau then takes over.
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -30,7 +30,7 @@ def stepper(
     **options: Any,
 ) -> Iterator[OdeSolver]:
     """It runs from 0 to `span`. `clock` turns its times into the flow's. `stiff` asks for implicit steps alone."""
-    method = _radau if flow.space.spec.region else _banded_radau if stiff else _lsoda
+    method = _radau if flow.half_width is None else _banded_radau if stiff else _lsoda
     solver = method(flow, rates, clock, y, span, **options)
     try:
         yield solver
@@ -52,13 +52,13 @@ def misses_stiffness(solver: OdeSolver) -> bool:
 
 
 def _lsoda(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, span: float, **options: Any) -> LSODA:
-    w = flow.space.half_width
+    w = flow.half_width
     return LSODA(rates, 0, y, span, lband=w, uband=w, jac=lambda t, y: flow.packed_jacobian(clock(t), y), **options)
 
 
 def _banded_radau(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, span: float, **options: Any) -> Radau:
     def jacobian(elapsed: float, y: np.ndarray) -> np.ndarray | sp.csc_array:
-        packed, w = flow.packed_jacobian(clock(elapsed), y), flow.space.half_width
+        packed, w = flow.packed_jacobian(clock(elapsed), y), cast(int, flow.half_width)
         matrix = sp.dia_array((packed, np.arange(w, -w - 1, -1)), shape=(len(y), len(y)))
         return matrix.tocsc() if flow.space.spec.domain else matrix.toarray()
 
@@ -74,18 +74,23 @@ def _banded_radau(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, s
 
 def _radau(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, span: float, **options: Any) -> Radau:
     def jacobian(elapsed: float, y: np.ndarray) -> sp.csc_array:
-        matrix = _padded(flow.jacobian(y[:-1], clock(elapsed)).sparse(), 0.0)
+        times = np.array([clock(elapsed)])
+        matrix = _padded(flow.entire_jacobian(flow.nodal(y[None, :-1], times), times).sparse(), 0.0)
         matrix.data[~np.isfinite(matrix.data)] = 0.0
         return matrix
 
-    assert flow.mass is not None
     # Its estimate is of order 3 and its steps of order 5. Hairer and Wanner's RADAU5 allows for that; SciPy does not.
     ease = np.clip(0.1 * options["rtol"] ** (-1 / 3), 1, 15)
     options |= {"rtol": ease * options["rtol"], "atol": ease * options["atol"]}
-    solver, mass = Radau(rates, 0, y, span, jac=jacobian, **options), _padded(flow.mass.sparse(), 1.0)
-    # Its systems are (μ I − M⁻¹A) x = b, which are full. They are solved as (μ M − A) x = M b.
+    solver = Radau(rates, 0, y, span, jac=lambda *_: sp.eye_array(len(y), format="csc"), **options)
+    # Its systems are (μ I − M⁻¹A) x = b, which are full. They are solved as (μ M − A) x = M b, with all unknowns in A.
+    entire = flow.space.entire
+    own = np.append(np.flatnonzero(~entire.algebraic[entire.fields]), entire.size)
+    spread = sp.eye_array(entire.size + 1, format="csc")[:, own]
+    mass = spread @ _padded(flow.inertia, 1.0)
+    solver.jac, solver.J = lambda elapsed, y, _rates: jacobian(elapsed, y), jacobian(0.0, y)
     solver.lu = Sparse if len(y) > _FEW else as_matrix
-    solver.I, solver.solve_lu = mass, lambda matrix, b: matrix.solve(mass @ b)
+    solver.I, solver.solve_lu = mass @ spread.T, lambda matrix, b: matrix.solve(mass @ b)[own]
     return solver
 
 

@@ -214,7 +214,7 @@ class Galerkin:
 
     def entire_residuals(self, x: np.ndarray, t: np.ndarray | None) -> np.ndarray:
         """For the unknowns of `Discretization.entire`."""
-        nodal = self._with_fixed(self.space.entire.embedded(np.ascontiguousarray(x)))
+        nodal = self.entire_nodal(x)
         residuals, fluxes = self.frame.residuals(nodal, self.terms(nodal, t, 0)), self.fluxes(nodal, t, 0)
         return residuals if fluxes is None else residuals + self.frame.flux_residuals(fluxes)
 
@@ -234,7 +234,7 @@ class Galerkin:
     def algebraic_solver(self, x: np.ndarray, t: np.ndarray | None) -> Solver:
         """Solves with the algebraic equations' Jacobians in their own unknowns."""
         entire, own = self.space.entire, self.space.elimination.dropped
-        nodal = self._with_fixed(entire.embedded(np.ascontiguousarray(x)))
+        nodal = self.entire_nodal(x)
         if len(own) == len(totals := entire.totals):
             blocks = sum(
                 np.einsum("p,spfg->sfg", self.frame.rules[site].weights, _among(block, totals, len(x)))
@@ -251,7 +251,7 @@ class Galerkin:
 
     def algebraic_guesses(self) -> Iterator[np.ndarray]:
         """Starts for the algebraic unknowns: each state's `guess`, or else a level within its bounds."""
-        space, (low, high) = self.space.entire, self.bounds
+        space, (low, high) = self.space.entire, self.space.bounds(self.parameters)
         for level, costate in _LEVELS:
             with np.errstate(invalid="ignore"):
                 inside = np.where(high - low < np.inf, low + (high - low) * level / (1 + level), low + level)
@@ -296,12 +296,16 @@ class Galerkin:
     def nodal(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         """From solutions × unknowns to solutions × nodes × fields. The times matter to algebraic fields alone."""
         if self.space.condensed:
-            return self._with_fixed(self.space.entire.embedded(self.space.elimination.completed(self, u, t)[0]))
+            return self.entire_nodal(self.space.elimination.completed(self, u, t)[0])
         return self.embedded(u)
 
     def embedded(self, u: np.ndarray) -> np.ndarray:
         """The same, with 0 for the algebraic fields that are no unknowns."""
         return self._with_fixed(self.space.embedded(np.ascontiguousarray(u)))
+
+    def entire_nodal(self, x: np.ndarray) -> np.ndarray:
+        """The same, from the unknowns of `Discretization.entire`."""
+        return self._with_fixed(self.space.entire.embedded(np.ascontiguousarray(x)))
 
     def _with_fixed(self, nodal: np.ndarray) -> np.ndarray:
         for nodes, field, values in self.frame.fixed:

@@ -21,6 +21,14 @@ def linear_diffusion(spec: Specification, state: State) -> Expression | None:
     return None if state.diffusion and names(state.diffusion) & {*spec.states} else state.diffusion
 
 
+def mobilities(spec: Specification, name: str, axis: int) -> dict[str, Expression]:
+    """A state's row of A along an axis, without its linear diffusion."""
+    state = spec.states[name]
+    if state.diffusion and not linear_diffusion(spec, state):
+        return {name: by_axis(state.diffusion, spec.dimension)[axis], **state.cross}
+    return dict(state.cross)
+
+
 class Fluxes:
     """Terms are indexed by *orders*: 0 for a function's value, and then one for its slope along each axis."""
 
@@ -55,12 +63,9 @@ class Fluxes:
 
 def _along(spec: Specification, axis: int) -> Specification:
     states = {name: State({DOMAIN: ZERO}, uniform=state.uniform) for name, state in spec.states.items()}
-    for name, state in spec.states.items():
-        mobilities = dict(state.cross)
-        if state.diffusion and not linear_diffusion(spec, state):
-            mobilities[name] = by_axis(state.diffusion, spec.dimension)[axis]
+    for name in spec.states:
         flux: Expression = ZERO
-        for other, mobility in mobilities.items():
+        for other, mobility in mobilities(spec, name, axis).items():
             flux = call("-", flux, call("*", mobility, Name(f"<slope of {other}>")))
         states[f"<slope of {name}>"] = State({DOMAIN: flux})
     objective = Objective(ZERO, {}) if spec.objective else None

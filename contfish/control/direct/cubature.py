@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from contfish.control.direct.symbols import Symbol
+from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Galerkin
 
 _MOST_POINTS = 48
@@ -21,6 +22,8 @@ class QuadraturePoint:
     """What fixed values add to them."""
     place: np.ndarray
     """See `layout.place_names`."""
+    gradient: tuple[tuple[ca.DM, np.ndarray], ...] = ()
+    """For nonlinear transport: the `shapes` and the `offset` of the slopes along each axis."""
 
     def states(self, x: Symbol) -> Symbol:
         return self.shapes @ x + self.offset
@@ -32,15 +35,25 @@ class QuadraturePoint:
 def cubature(galerkin: Galerkin, states: np.ndarray, site: str) -> list[QuadraturePoint]:
     """Those of the mesh, or on a region a few of them. `states` are the positions of the states among the unknowns."""
     space, weights = galerkin.space, galerkin.frame.rules[site].weights
-    z = galerkin.inputs(galerkin.nodal(np.vstack([np.zeros(space.size), np.eye(space.size)[states]])), site=site)
+    nodal = galerkin.embedded(np.vstack([np.zeros(space.size), np.eye(space.size)[states]]))
+    z, slopes = galerkin.inputs(nodal, site=site), np.empty((len(nodal), len(weights), 0, space.states))
+    if site == DOMAIN and space.spec.has_nonlinear_transport:
+        slopes = galerkin.frame.slopes(nodal)[..., : space.states].reshape(len(nodal), len(weights), -1, space.states)
     offsets, places = z[0, :, : space.states], z[0, :, space.width :]
     shapes = (z[1:, :, : space.states] - offsets).transpose(1, 2, 0)
     if space.spec.region and len(weights) > _MOST_POINTS:
         weights = _thinned(weights, shapes)
     return [
-        QuadraturePoint(float(weights[i]), ca.sparsify(ca.DM(shapes[i])), offsets[i], places[i])
+        QuadraturePoint(
+            float(weights[i]), ca.sparsify(ca.DM(shapes[i])), offsets[i], places[i], _gradient(slopes[:, i])
+        )
         for i in np.flatnonzero(weights)
     ]
+
+
+def _gradient(slopes: np.ndarray) -> tuple[tuple[ca.DM, np.ndarray], ...]:
+    """From the slopes of 0 and of each unknown's shape, as solutions × axes × states."""
+    return tuple((ca.sparsify(ca.DM((each[1:] - each[0]).T)), each[0]) for each in slopes.swapaxes(0, 1))
 
 
 def _thinned(weights: np.ndarray, shapes: np.ndarray) -> np.ndarray:

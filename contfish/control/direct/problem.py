@@ -1,13 +1,15 @@
 """A control problem as finitely many ODEs, M x' = F(x, v, t), with the gain that is to be maximized."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 
 import casadi as ca
 import numpy as np
 
 from contfish.continuation.newton import by_field, field_sizes
+from contfish.control.direct.coupling import flux_loads, solved_totals
 from contfish.control.direct.cubature import QuadraturePoint, cubature
 from contfish.control.direct.inequalities import Inequality, is_on_totals, yielding
 from contfish.control.direct.local import PLAIN, Local, Mode, variable_for
@@ -61,7 +63,7 @@ class ControlProblem:
         """The latest, if the end is chosen too."""
         earliest = spec.objective.earliest
         self.earliest = float(evaluate(earliest, galerkin.parameters)) if earliest else self.horizon
-        typical = dict(zip(spec.states, by_field(self.sizes, self.fields).tolist(), strict=True))
+        typical = dict(zip_longest(spec.states, by_field(self.sizes, self.fields).tolist(), fillvalue=0.0))
         typical = {name: size or max(typical.values()) or 1.0 for name, size in typical.items()}
         bounds = np.array(galerkin.bounds)[:, : space.states]
         self.low, self.high = yielding(spec, galerkin.parameters, bounds, np.array([*typical.values()]))[:, self.fields]
@@ -82,13 +84,13 @@ class ControlProblem:
         """Maps x, v, t and the ramp to F and the gain, which is not discounted."""
         x, v = ca.SX.sym("x", len(self.start)), ca.SX.sym("v", len(self.variables))
         t, ramp = ca.SX.sym("t"), ca.SX.sym("ramp")
-        rates, gain, taken = self._transport(x), ca.SX(0), 0
-        for site, points in self._points.items():
-            local = self.locals[site]
-            for point in points:
-                own, taken = v[taken : taken + len(local.variables), :], taken + len(local.variables)
-                sources, density = local.terms(self._valid(point.states(x)), own, point.place_at(t), ramp)
-                rates, gain = rates + point.weight * (point.shapes.T @ sources), gain + point.weight * density
+        rates, gain, totals = self._transport(x), ca.SX(0), self._totals(x, v, t, ramp)
+        for local, point, own in self._each_point(v):
+            states = self._valid(point.states(x) + totals)
+            sources, density = local.terms(states, own, point.place_at(t), ramp)
+            rates, gain = rates + point.weight * (point.shapes.T @ sources), gain + point.weight * density
+            if point.gradient:
+                rates += point.weight * flux_loads(self.spec, self.galerkin.parameters, point, x, states)
         return ca.Function("problem", [x, v, t, ramp], [rates, gain])
 
     @property
@@ -104,28 +106,42 @@ class ControlProblem:
     def _inequalities(self) -> tuple[list[Inequality], ca.Function]:
         x, v, t, ramp = self.function.sx_in()
         found: list[Inequality] = []
-        slacks, taken = [], 0
+        slacks, totals = [], self._totals(x, v, t, ramp)
+        for local, point, own in self._each_point(v):
+            here = local.slacks(point.states(x) + totals, own, point.place_at(t), ramp)
+            for i, each in enumerate(local.inequalities):
+                if not (each in found and is_on_totals(self.spec, self.spec.constraints[each.name])):
+                    found.append(each)
+                    slacks.append(here[i])
+        return found, ca.Function("slacks", [x, v, t, ramp], [ca.vertcat(*slacks)])
+
+    def _each_point(self, v: Symbol) -> Iterator[tuple[Local, QuadraturePoint, Symbol]]:
+        """With its site's terms, and its own control variables."""
+        taken = 0
         for site, points in self._points.items():
             local = self.locals[site]
             for point in points:
-                own, taken = v[taken : taken + len(local.variables), :], taken + len(local.variables)
-                here = local.slacks(self._states_at(point, x, v, t, ramp), own, point.place_at(t), ramp)
-                for i, each in enumerate(local.inequalities):
-                    if not (each in found and is_on_totals(self.spec, self.spec.constraints[each.name])):
-                        found.append(each)
-                        slacks.append(here[i])
-        return found, ca.Function("slacks", [x, v, t, ramp], [ca.vertcat(*slacks)])
+                yield local, point, v[taken : taken + len(local.variables), :]
+                taken += len(local.variables)
 
-    def _states_at(self, point: QuadraturePoint, x: Symbol, v: Symbol, t: Symbol, ramp: Symbol) -> Symbol:
-        """The model's states at a point, as a constraint sees them."""
-        return point.states(x)
+    def _totals(self, x: Symbol, v: Symbol, t: Symbol, ramp: Symbol) -> Symbol:
+        """The value of each total among the model's states, and 0 for each other one."""
+        (own,) = np.nonzero([state.uniform for state in self.spec.states.values()])
+        spread, totals = ca.DM(np.eye(len(self.spec.states))[:, own]), ca.SX.sym("totals", len(own))
+        equations = ca.SX.zeros(len(own))
+        for local, point, variables in self._each_point(v) if len(own) else ():
+            sources, _ = local.terms(self._valid(point.states(x) + spread @ totals), variables, point.place_at(t), ramp)
+            equations += point.weight * sources[own.tolist()]
+        return ca.sparsify(spread) @ solved_totals(totals, equations)
 
     def salvage(self, x: Symbol, end: Symbol, ramp: Symbol) -> Symbol:
         """As a gain, and discounted."""
         if self.horizon == np.inf:
             return ca.SX(0)
-        salvage = self.locals[DOMAIN].salvage
-        densities = (p.weight * salvage(self._valid(p.states(x)), p.place_at(end), ramp) for p in self._points[DOMAIN])
+        salvage, totals = self.locals[DOMAIN].salvage, self._totals(x, ca.SX.zeros(len(self.variables)), end, ramp)
+        densities = (
+            p.weight * salvage(self._valid(p.states(x) + totals), p.place_at(end), ramp) for p in self._points[DOMAIN]
+        )
         return ca.exp(-self.discount * end) * sum(densities)
 
     def rates(self, x: np.ndarray, v: np.ndarray, t: np.ndarray | float = 0.0) -> np.ndarray:
@@ -187,9 +203,10 @@ class ControlProblem:
     def _transport(self, x: Symbol) -> Symbol:
         """It is affine in x, and is read off the residuals with no sources."""
         galerkin, space = self.galerkin, self.galerkin.space
-        nodal = galerkin.nodal(np.vstack([np.zeros(space.size), np.eye(space.size)[self.states]]))
+        nodal = galerkin.embedded(np.vstack([np.zeros(space.size), np.eye(space.size)[self.states]]))
         nothing = np.zeros((len(nodal) * len(galerkin.weights), space.width))
-        constant, *columns = galerkin.frame.residuals(nodal, {DOMAIN: nothing})[:, self.states]
+        rows = space.elimination.kept[self.states] if space.condensed else self.states
+        constant, *columns = galerkin.frame.residuals(nodal, {DOMAIN: nothing})[:, rows]
         return ca.sparsify(ca.DM((np.array(columns) - constant).T)) @ x + constant
 
     def _valid(self, states: Symbol) -> Symbol:

@@ -3,7 +3,6 @@
 import numpy as np
 import scipy.linalg as la
 
-from contfish.errors import ComputationError
 from contfish.linear.factors import factor_dense
 
 _RANK = 1e-12  # the singular value of an equilibrated matrix below which it counts as 0
@@ -16,13 +15,17 @@ def finite_part(jacobian: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.
     block = conditions[:, ~kept]
     factors = factor_dense(block)
     probe = np.random.default_rng(0).standard_normal(len(block))
-    if np.abs(factors.substitute(probe, 0)).max() < 1 / _RANK and block.any(axis=0).all() and block.any(axis=1).all():
-        return rates[:, kept] - rates[:, ~kept] @ factors.solve(conditions[:, kept]), mass[np.ix_(kept, kept)]
-    return _staircase(jacobian, mass)
+    if not np.abs(factors.substitute(probe, 0)).max() < 1 / _RANK and (higher := _staircase(jacobian, mass)):
+        return higher
+    # Where the pencil is singular, as at an impasse point, the factors are those of a neighbour.
+    return rates[:, kept] - rates[:, ~kept] @ factors.solve(conditions[:, kept]), mass[np.ix_(kept, kept)]
 
 
-def _staircase(jacobian: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At any index: keep to where the algebraic equations hold, until none is left (Van Dooren 1979)."""
+def _staircase(jacobian: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """At any index: keep to where the algebraic equations hold, until none is left (Van Dooren 1979).
+
+    None if the pencil is singular.
+    """
     rate = (np.abs(jacobian[mass != 0]).sum() / np.abs(mass).sum() if mass.any() else 0.0) or 1.0
     units = factor_dense(np.abs(jacobian) + rate * np.abs(mass))
     jacobian, mass = (units.rows[:, None] * each * units.columns for each in (jacobian, mass))
@@ -33,6 +36,6 @@ def _staircase(jacobian: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.n
             break
         _, sizes, right = la.svd(left[:, rank:].T @ jacobian)
         if sizes[-1] < _RANK:
-            raise ComputationError("The equations with mass = 0 do not determine their states, at any time.")
+            return None
         jacobian, mass = (left[:, :rank].T @ each @ right[len(sizes) :].T for each in (jacobian, mass))
     return np.linalg.solve(mass, jacobian), np.eye(len(mass))
