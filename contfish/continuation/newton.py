@@ -12,9 +12,9 @@ from contfish.continuation.system import System
 from contfish.linear.vectors import greatest
 
 CONVERGED = 1e-10
-_ROUNDING = 1e-7  # a correction this small that no longer shrinks is rounding error
+ROUNDING = 1e-7  # a correction this small that no longer shrinks is rounding error
 _CLOSE = 1e-4
-_LEAST_DAMPING = 1e-4
+LEAST_DAMPING = 1e-4
 _POLISHING = 4
 _SHARES = 1e-4 * np.sqrt([1, 2, 3, 5, 7, 11, 13])
 
@@ -82,10 +82,10 @@ def newton(
             following = sqrt(relative.dot(relative))
             if following < (1 - damping / 4) * length or (abs(factor - 1) > 0.1 and following < 4 * length):
                 break
-            if size < _ROUNDING:
+            if size < ROUNDING:
                 return _confirmed(system, u, step, p)
             damping /= 2
-            if damping < _LEAST_DAMPING:
+            if damping < LEAST_DAMPING:
                 return None
         u = trial
     return None
@@ -93,12 +93,12 @@ def newton(
 
 def _confirmed(system: System, u: np.ndarray, step: np.ndarray, p: float) -> np.ndarray | None:
     """A field whose last step was not small beside its present size must be 0, and u a solution with it so."""
-    unsettled = field_sizes(step, system.fields) > _ROUNDING * field_sizes(u, system.fields)
+    unsettled = field_sizes(step, system.fields) > ROUNDING * field_sizes(u, system.fields)
     u = np.where(unsettled, 0.0, u)
     own = field_sizes(u, system.fields)
     scale = np.maximum(own, 1e-6 * own.max()) + 1e-300
     residual = system.residual(u, p) if unsettled.any() else np.zeros(len(u))
-    if residual.any() and not (np.abs(system.jacobian(u, p).solve(residual)) <= _ROUNDING * scale).all():
+    if residual.any() and not (np.abs(system.jacobian(u, p).solve(residual)) <= ROUNDING * scale).all():
         return None
     return _polished(system, u, p, scale)
 
@@ -111,7 +111,7 @@ def _polished(system: System, u: np.ndarray, p: float, scale: np.ndarray) -> np.
             return None
         step = -system.jacobian(u, p).solve(residual)
         own, change = field_sizes(u, system.fields), field_sizes(step, system.fields)
-        singular = not (change < 10 * _ROUNDING * scale).all()
+        singular = not (change < 10 * ROUNDING * scale).all()
         if singular or (change <= CONVERGED * own).all():
             break
         u = u + step

@@ -1,8 +1,8 @@
 """Collect the distinct solutions that Newton's method reaches from many starts, with deflation."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
@@ -13,10 +13,18 @@ from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, Node
 from contfish.records import PointRecord
 
+if TYPE_CHECKING:
+    from contfish.continuation.screening import Stacked
+
+Draw = Callable[[np.random.Generator, int], np.ndarray]
+"""Gives so many random guesses, in rows."""
+
 MOST = 40
 """A search draws no more random starts when it has this many solutions."""
 
 _SAME = 1e-6
+_SCREENED = 1e-8  # Newton's last step then leaves a start well within `_SAME` of its solution
+_ROUNDS = 50
 _SMALL = 12  # up to this size, Gauss–Newton is cheap enough to try whenever Newton's method fails
 
 
@@ -50,20 +58,59 @@ P = TypeVar("P", bound=SteadyProblem, covariant=True)
 
 
 class Search(Generic[P]):
-    """Solutions that are not `valid` are remembered too, so that deflation steers away from them."""
+    """Solutions that are not `valid` are remembered too, so that deflation steers away from them.
 
-    def __init__(self, problem: P, p: float, valid: Callable[[np.ndarray], bool]) -> None:
-        self.problem, self.p, self.valid = problem, p, valid
+    If the problem's equations are also given `stacked`, guesses are screened a `batch` at a time.
+    """
+
+    def __init__(
+        self,
+        problem: P,
+        p: float,
+        valid: Callable[[np.ndarray], bool],
+        stacked: "Stacked | None" = None,
+        batch: int = 1,
+    ) -> None:
+        self.problem, self.p, self.valid, self._stacked, self.batch = problem, p, valid, stacked, batch
         self.found: list[Solution] = []
         self.invalid: list[np.ndarray] = []
         self._degenerate: bool | None = None
-        self._gathered: _Known | None = None
+        self._gathered: Known | None = None
+        self._tried = 0
 
     def attempt(self, guess: np.ndarray, deflate: bool = False) -> bool:
         """Start from a guess. True if that gave a new valid solution."""
         deflation = self._known().deflation if deflate and self.found and not self.found[0].family else None
         u = self.solve(guess) if deflation is None else newton(self.problem, guess, self.p, 30, deflation, self._knows)
         return u is not None and self.add(u)
+
+    def attempts(self, guesses: np.ndarray, deflate: bool = False) -> Iterator[bool]:
+        """Yield for each guess whether it gave a new valid solution. With `deflate`, every third has a second try."""
+        again = (np.arange(self._tried, self._tried + len(guesses)) % 3 == 0) & deflate
+        self._tried += len(guesses)
+        if self._stacked is None or not len(guesses) or self._is_degenerate(guesses):
+            for guess, twice in zip(guesses, again, strict=True):
+                yield self.attempt(guess) or (bool(twice) and self.attempt(guess, deflate=True))
+            return
+        from contfish.continuation.screening import Repulsion, screened  # numba is slow to import
+
+        again &= bool(self.found) and not self.found[0].family
+        owners = np.append(np.arange(len(guesses)), np.flatnonzero(again))
+        known, repelled = self._known() if again.any() else None, np.arange(len(owners)) >= len(guesses)
+        repulsion = known and Repulsion(known.rows, known.sizes)
+        fields, rounds = self.problem.fields, _ROUNDS * (2 if guesses.shape[1] <= _SMALL else 1)
+        ends, converged = screened(self._stacked, fields, guesses[owners], rounds, _SCREENED, repulsion, repelled)
+        ends, owners = ends[converged], owners[converged]
+        for i in range(len(guesses)):
+            before = len(self.found)
+            while len(own := np.flatnonzero(owners == i)):
+                end = ends[own[0]]
+                if not self._knows(end):
+                    self.attempt(end)
+                sizes = field_sizes(end, fields)  # the others that ended there are no news
+                unlike = (np.abs(ends - end) > _SAME * np.maximum(sizes, 1e-12 * sizes.max())).any(axis=1)
+                ends, owners = ends[unlike], owners[unlike]
+            yield len(self.found) > before
 
     def follow(self, guess: np.ndarray, relax: bool) -> bool:
         """Like `attempt`, for a guess that a user gave. With `relax`, the dynamics are followed where Newton's fails.
@@ -91,10 +138,7 @@ class Search(Generic[P]):
         problem, p = self.problem, self.p
         if not np.isfinite(problem.residual(guess, p)).all():
             return None
-        if self._degenerate is None:
-            generic = (guess + 0.1) * (1 + 0.1 * np.sin(1.0 + problem.fields))
-            self._degenerate = families.is_singular(problem, generic, p)
-        u = families.nearest_solution(problem, guess, p) if self._degenerate else None
+        u = families.nearest_solution(problem, guess, p) if self._is_degenerate([guess]) else None
         if u is None:
             u = newton(problem, guess, p, 100 if len(guess) <= _SMALL else 40, suffices=self._knows)
         return u
@@ -115,10 +159,20 @@ class Search(Generic[P]):
         self.found.append(Solution(u, family))
         return True
 
-    def _known(self) -> "_Known":
+    def _is_degenerate(self, guesses: Iterable[np.ndarray]) -> bool:
+        """Whether the Jacobian is singular everywhere, as told beside the first guess at which F is defined."""
+        problem = self.problem
+        for guess in guesses if self._degenerate is None else ():
+            if np.isfinite(problem.residual(guess, self.p)).all():
+                generic = (guess + 0.1) * (1 + 0.1 * np.sin(1.0 + problem.fields))
+                self._degenerate = families.is_singular(problem, generic, self.p)
+                break
+        return bool(self._degenerate)
+
+    def _known(self) -> "Known":
         solutions = [*(solution.u for solution in self.found), *self.invalid]
         if self._gathered is None or list(map(id, solutions)) != list(map(id, self._gathered.solutions)):
-            self._gathered = _Known(solutions, len(self.found), self.problem.fields)
+            self._gathered = Known(solutions, len(self.found), self.problem.fields)
         return self._gathered
 
     def _knows(self, u: np.ndarray) -> bool:
@@ -133,66 +187,64 @@ class Search(Generic[P]):
         return any(self.problem.residual(u * 0.5**k, self.p)[flat].any() for k in range(1, 40 * flat.any()))
 
 
-class _Known:
+class Known:
     """Some solutions, of which the first are valid."""
 
     def __init__(self, solutions: list[np.ndarray], valid: int, fields: np.ndarray) -> None:
-        self.solutions, self._rows, self._fields = solutions, np.array(solutions), fields
-        self._floor = 1e-3 * field_sizes(np.median(np.abs(self._rows), axis=0), fields)
-        sizes = field_sizes(np.abs(self._rows[:valid]).max(axis=0, initial=0.0), fields)
-        self._sizes = np.where(sizes > 0, sizes, 1.0) * np.sqrt(len(fields))
+        self.solutions, self.rows, self._fields = solutions, np.array(solutions), fields
+        self._floor = 1e-3 * field_sizes(np.median(np.abs(self.rows), axis=0), fields)
+        sizes = field_sizes(np.abs(self.rows[:valid]).max(axis=0, initial=0.0), fields)
+        self.sizes = np.where(sizes > 0, sizes, 1.0) * np.sqrt(len(fields))
 
     def holds(self, u: np.ndarray) -> bool:
         allowed = _SAME * np.maximum(field_sizes(u, self._fields), self._floor)
-        return bool((np.abs(self._rows - u) <= allowed).all(axis=1).any())
+        return bool((np.abs(self.rows - u) <= allowed).all(axis=1).any())
 
     def deflation(self, u: np.ndarray, step: np.ndarray) -> float:
         """Newton's step for F·Π(1 + 1/d²), with d the distance to each known solution, is a multiple of F's.
 
         See Farrell, Birkisson and Funke (2015), SIAM Journal on Scientific Computing 37.
         """
-        offsets = (u - self._rows) / self._sizes
+        offsets = (u - self.rows) / self.sizes
         squares = (offsets**2).sum(axis=1)
-        slope = (-2 * (offsets @ (step / self._sizes)) / (squares * (1 + squares))).sum()
+        slope = (-2 * (offsets @ (step / self.sizes)) / (squares * (1 + squares))).sum()
         return float(min(max(1 / (1 - slope), -10), 10))
 
 
-def explore(
-    search: Search,
-    draw: Callable[[np.random.Generator], np.ndarray],
-    patience: int,
-    deflate: bool = True,
-) -> None:
-    """Try random guesses until `patience` of them in a row bring nothing new, or the limit is met."""
+def explore(search: Search, draw: Draw, patience: int, deflate: bool = True) -> None:
+    """Try random guesses until `patience` of them in a row bring nothing new, or the limit is met.
+
+    With `deflate`, every third is tried a second time, steered away from the known solutions.
+    """
     random, idle = np.random.default_rng(len(search.found)), 0
     while idle < patience and len(search.found) < MOST:
-        guess = draw(random)
-        new = search.attempt(guess) or (deflate and idle % 3 == 0 and search.attempt(guess, deflate=True))
-        idle = 0 if new else idle + 1
-        idle += 4 * (not new and any(solution.relatives for solution in search.found))
+        # A few more than are sure to be needed cost less than a further batch.
+        guesses = draw(random, min(patience - idle + patience // 4, search.batch))
+        for new in search.attempts(guesses, deflate):
+            idle = 0 if new else idle + 1 + 4 * any(solution.relatives for solution in search.found)
+            if idle >= patience or len(search.found) >= MOST:
+                return
 
 
-def magnitudes(random: np.random.Generator, count: int, hints: np.ndarray) -> np.ndarray:
-    """Positive numbers: near 1, near one of the hints, or of any size; alike, or each on its own."""
-    if count > 1 and random.random() < 0.3:
-        return magnitudes(random, 1, hints) * 10 ** random.normal(0, 0.3, count)
+def magnitudes(random: np.random.Generator, count: int, size: int, hints: np.ndarray) -> np.ndarray:
+    """Rows of positive numbers: near 1, near one of the hints, or of any size; alike, or each on its own."""
     hints = np.abs(hints[np.isfinite(hints) & (hints != 0)])
-    hinted = np.log10(hints[random.integers(len(hints), size=count)]) if len(hints) else np.zeros(count)
-    choices = [
-        random.normal(0, 0.6, count),
-        hinted + random.normal(0, 0.3, count),
-        random.normal(0, 3.5, count),
-    ]
-    return 10 ** np.array(choices)[random.integers(3, size=count if random.random() < 0.5 else 1), np.arange(count)]
+    hinted = np.log10(hints[random.integers(len(hints), size=(count, size))]) if len(hints) else 0.0
+    kinds, normal = random.integers(3, size=(count, size)), random.normal(size=(count, size))
+    kinds = np.where(random.random((count, 1)) < 0.5, kinds, kinds[:, :1])
+    exponents = np.choose(kinds, [0.6 * normal, hinted + 0.3 * normal, 3.5 * normal])
+    alike = (random.random((count, 1)) < 0.3) & (size > 1)
+    return 10 ** np.where(alike, exponents[:, :1] + random.normal(0, 0.3, (count, size)), exponents)
 
 
-def near_known(random: np.random.Generator, search: Search) -> np.ndarray:
-    """A guess between or beyond two known solutions, with each field scaled and shifted a little."""
-    fields = search.problem.fields
-    a, b = (search.found[i].u for i in random.integers(len(search.found), size=2))
-    guess = a + random.uniform(-0.5, 1.5) * (b - a)
-    factors, shifts = random.normal(0, random.choice([0.1, 0.5, 1.5]), (2, fields.max() + 1))[:, fields]
-    return guess * np.exp(factors) + random.choice([0, 1]) * shifts * field_sizes(abs(a) + abs(b), fields)
+def near_known(random: np.random.Generator, count: int, search: Search) -> np.ndarray:
+    """Guesses between or beyond two known solutions, with each field scaled and shifted a little."""
+    fields, known = search.problem.fields, np.array([solution.u for solution in search.found])
+    pairs = random.integers(len(known), size=(2, count))
+    (a, b), sizes = known[pairs], np.array([field_sizes(u, fields) for u in known])[pairs].sum(axis=0)
+    guesses = a + random.uniform(-0.5, 1.5, (count, 1)) * (b - a)
+    factors, shifts = random.normal(0, random.choice([0.1, 0.5, 1.5], (count, 1)), (2, count, fields.max() + 1))
+    return guesses * np.exp(factors[:, fields]) + random.integers(2, size=(count, 1)) * shifts[:, fields] * sizes
 
 
 def guessed_solution(problem: SteadyProblem, guess: np.ndarray) -> PointRecord | None:
@@ -204,16 +256,16 @@ def guessed_solution(problem: SteadyProblem, guess: np.ndarray) -> PointRecord |
 def solutions_near(problem: SteadyProblem, guess: np.ndarray, effort: float) -> Found:
     """Search a system of which nothing is known but a guess. Many unknowns are moved all together."""
     search = Search(problem, 0.0, lambda u: True)
-    count = len(guess) if len(guess) <= _SMALL else 1
+    size = len(guess) if len(guess) <= _SMALL else 1
 
-    def draw(random: np.random.Generator) -> np.ndarray:
+    def draw(random: np.random.Generator, count: int) -> np.ndarray:
         if search.found and random.random() < 0.5:
-            return near_known(random, search)
-        offsets = magnitudes(random, count, guess) * random.choice([-1, 0, 1], count, p=[0.4, 0.1, 0.5])
-        return guess * random.choice([0, 1]) + offsets
+            return near_known(random, count, search)
+        signs = random.choice([-1, 0, 1], (count, size), p=[0.4, 0.1, 0.5])
+        return guess * random.integers(2, size=(count, 1)) + signs * magnitudes(random, count, size, guess)
 
     search.follow(guess, relax=problem.held > 0)
-    explore(search, draw, round(effort * (150 * count**0.5 if count == len(guess) else 20)))
+    explore(search, draw, round(effort * (150 * size**0.5 if size == len(guess) else 20)))
     recorded = filter(None, (solution.recorded(problem) for solution in search.found))
     return Found(ranked(point for _, point in recorded), len(search.found) < MOST)
 

@@ -1,11 +1,11 @@
 """Starts for Newton's method on a model: the user's own, and random ones that need no help from the user."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from contfish.continuation.newton import newton
+from contfish.continuation.screening import screened
 from contfish.continuation.search import Search, magnitudes, near_known
 from contfish.linear.factors import along_band
 from contfish.linear.matrices import Banded, Matrix, Sparse
@@ -15,6 +15,7 @@ from contfish.model.expressions.tree import Number, walk
 from contfish.space.discretization import Galerkin
 
 _COSTATES = np.concatenate([-(10.0 ** np.arange(12, -13, -1)), 10.0 ** np.arange(-12, 13)])
+_DRAWS = 12  # how often a guess that will not do is drawn again
 
 
 class Guesses:
@@ -32,72 +33,85 @@ class Guesses:
 
     def written(self, random: np.random.Generator, initial: bool = False, settle: bool = False) -> np.ndarray:
         """The model's `guess`, or its `initial` state. What is left out is filled in; with `settle`, solved for."""
-        states = self._levels(random) + np.zeros((len(self.nodes), 1))
+        states = self._flat_states(random, 1)
         for i, state in enumerate(self.space.spec.states.values()):
             if expression := state.initial if initial else state.guess:
-                states[:, i] = self.galerkin.coefficient(expression, self.nodes)
-        return self._completed(random, states, written=True, settle=settle)
+                states[0, :, i] = self.galerkin.coefficient(expression, self.nodes)
+        return self._completed(random, states, written=True, settle=settle)[0]
 
-    def flat(self, random: np.random.Generator) -> np.ndarray:
+    def flat(self, random: np.random.Generator, count: int) -> np.ndarray:
         """Constant states of any size, some of them at 0 or on a bound."""
-        return self._completed(random, self._levels(random) + np.zeros((len(self.nodes), 1)))
+        return self._completed(random, self._flat_states(random, count))
 
-    def sustained(self, random: np.random.Generator) -> np.ndarray:
+    def sustained(self, random: np.random.Generator, count: int) -> np.ndarray:
         """Constant states that the controls can hold still, if any are met, with the costates at which they do.
 
         A control may be off its bounds for so narrow a range of states and costates that chance would miss it.
         """
-        for _ in range(12):
-            u = self._completed(random, self._levels(random) + np.zeros((len(self.nodes), 1)), settle=None)
-            if sum(self._hold(u, state) for state in range(self.states)):
+        guesses, pending = np.empty((count, self.space.size)), np.arange(count)
+        for _ in range(_DRAWS):
+            u = self._completed(random, self._flat_states(random, len(pending)), settle=None)
+            held = np.any([self._hold(u, state) for state in range(self.states)], axis=0)
+            guesses[pending], pending = u, pending[~held]
+            if not len(pending):
                 break
-        return u
+        return guesses
 
     @np.errstate(all="ignore")
-    def _hold(self, u: np.ndarray, state: int) -> bool:
-        """Set this state's costate so that its total rate is about 0, if it can be. All players value it alike."""
+    def _hold(self, u: np.ndarray, state: int) -> np.ndarray:
+        """Set this state's costate so that its total rate is about 0, in the rows of u where it can be; return those.
+
+        All players value the state alike.
+        """
         agent, stock = np.divmod(self.space.fields, self.states)
-        own, trials = (agent > 0) & (stock == state), _COSTATES
-        signs = self.signs[0] * self.signs[agent - 1]
+        own, signs = (agent > 0) & (stock == state), self.signs[0] * self.signs[agent - 1]
+        rows, trials, held = np.arange(len(u)), np.tile(_COSTATES, (len(u), 1)), np.zeros(len(u), bool)
         for _ in range(3):
-            rows = np.where(own, signs * trials[:, None], u)
-            rates = self.galerkin.residuals(rows)[:, self.space.fields == state].sum(axis=1)
-            if not len(changes := np.flatnonzero(rates[:-1] * rates[1:] < 0)):
+            points = np.where(own, signs * trials[..., None], u[rows, None]).reshape(-1, u.shape[1])
+            rates = self.galerkin.residuals(points)[:, self.space.fields == state].sum(axis=1).reshape(trials.shape)
+            changes = rates[:, :-1] * rates[:, 1:] < 0
+            if not len(found := np.flatnonzero(changes.any(axis=1))):
                 break
-            trials = np.linspace(trials[changes[0]], trials[changes[0] + 1], len(trials))
-            u[own] = signs[own] * trials.mean()
-        return trials is not _COSTATES
+            rows, first = rows[found], changes[found].argmax(axis=1)
+            trials = np.linspace(trials[found, first], trials[found, first + 1], len(_COSTATES), axis=1)
+            u[rows], held[rows] = np.where(own, signs * trials.mean(axis=1, keepdims=True), u[rows]), True
+        return held
 
     def zero(self) -> np.ndarray:
         return np.zeros(self.space.size)
 
-    def extinctions(self, u: np.ndarray) -> Iterator[np.ndarray]:
+    def extinctions(self, u: np.ndarray) -> np.ndarray:
         """A solution with each of its states in turn at its `min`, or at 0."""
-        for i, low in enumerate(self.galerkin.bounds[0][: self.states]):
-            yield np.where(self.space.fields == i, low if np.isfinite(low) else 0.0, u)
+        low = np.nan_to_num(self.galerkin.bounds[0][: self.states, None], neginf=0.0)
+        return np.where(self.space.fields == np.arange(self.states)[:, None], low, u)
 
-    def informed(self, random: np.random.Generator, search: Search) -> np.ndarray:
-        """A guess that is made from known solutions, or lies within the range that they span."""
-        choice = random.random() if search.found else 1.0
-        if choice > 0.85:
-            return self.flat(random) if len(self.nodes) == 1 or search.found else self._bump(random)
-        if choice > 0.7 or len(self.nodes) == 1:
-            nodal = self.galerkin.nodal(near_known(random, search)[None])[0]
-            return self._completed(random, self._valid(nodal[:, : self.states]), nodal[:, self.states :])
+    def informed(self, random: np.random.Generator, count: int, search: Search) -> np.ndarray:
+        """Guesses that are made from known solutions, or lie within the range that they span."""
+        spatial, states = len(self.nodes) > 1, self._flat_states(random, count)
+        if not search.found:
+            shapes = np.array([self._shape(random) for _ in range(count)])[..., None] if spatial else 1.0
+            return self._completed(random, self._valid(states * shapes))
+        choices, nodal = random.random(count), self.galerkin.nodal(near_known(random, count, search))
         known = self.galerkin.nodal(np.array([solution.u for solution in search.found]))
+        for row in np.flatnonzero(spatial & (choices <= 0.7)):
+            nodal[row] = self._pattern(random, known, anew=choices[row] > 0.2)
+        flat = choices > 0.85
+        states[~flat], nodal[flat] = self._valid(nodal[~flat, :, : self.states]), np.nan
+        return self._completed(random, states, nodal[..., self.states :])
+
+    def _pattern(self, random: np.random.Generator, known: np.ndarray, anew: bool) -> np.ndarray:
+        """A wave or a front between two known solutions or, `anew`, between two levels in their range."""
         a, b = known[random.integers(len(known), size=2)]
         weight = self._shape(random)[:, None]
         nodal = a * weight + b * (1 - weight)
-        if choice > 0.2:
+        if anew:
             low, high = known.min(axis=(0, 1))[: self.states], known.max(axis=(0, 1))[: self.states]
-            spread = np.maximum(high - low, random.choice([0.3, 1.0]) * np.maximum(abs(low), abs(high)))
-            spread = np.where(spread > 0, spread, magnitudes(random, self.states, self.hints))
+            spread = np.maximum(high - low, (0.3, 1.0)[random.integers(2)] * np.maximum(abs(low), abs(high)))
+            if not spread.all():
+                spread = np.where(spread > 0, spread, magnitudes(random, 1, self.states, self.hints)[0])
             first, last = (low + high) / 2 + spread * random.uniform(-0.7, 0.7, (2, self.states))
             nodal[:, : self.states] = first * weight + last * (1 - weight)
-        return self._completed(random, self._valid(nodal[:, : self.states]), nodal[:, self.states :])
-
-    def _bump(self, random: np.random.Generator) -> np.ndarray:
-        return self._completed(random, self._valid(self._levels(random) * self._shape(random)[:, None]))
+        return nodal
 
     def _shape(self, random: np.random.Generator) -> np.ndarray:
         """A wave or a front along one axis or two, between 0 and 1. On a periodic one it goes there and back."""
@@ -117,14 +131,15 @@ class Guesses:
                 shape *= np.cos(np.pi * np.ceil(cells ** random.uniform(-0.5, 1.0)) * places)
         return (1 + shape) / 2
 
-    def _levels(self, random: np.random.Generator) -> np.ndarray:
-        low, high = (bound[: self.states] for bound in self.galerkin.bounds)
-        sizes = magnitudes(random, self.states, self.hints) * (random.random(self.states) > 0.1)
+    def _flat_states(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """Guesses × nodes × states."""
+        (low, high), shape = (bound[: self.states] for bound in self.galerkin.bounds), (count, self.states)
+        sizes = magnitudes(random, *shape, self.hints) * (random.random(shape) > 0.1)
         with np.errstate(invalid="ignore"):
-            between = low + (high - low) * random.beta(0.5, 0.5, self.states)
-        free = sizes * np.where(random.random(self.states) < 0.7, 1, -1)
+            between = low + (high - low) * random.beta(0.5, 0.5, shape)
+        free = sizes * np.where(random.random(shape) < 0.7, 1, -1)
         one_sided = np.where(low > -np.inf, low + sizes, np.where(high < np.inf, high - sizes, free))
-        return np.where(np.isfinite(between), between, one_sided)
+        return np.repeat(np.where(np.isfinite(between), between, one_sided)[:, None], len(self.nodes), axis=1)
 
     def _valid(self, states: np.ndarray) -> np.ndarray:
         """Reflect what lies beyond a bound to just within it."""
@@ -141,25 +156,49 @@ class Guesses:
     ) -> np.ndarray:
         """Add costates at which the controls exist and, as a rule, solve their own equations for them.
 
-        With `settle` that is always done, and with None never.
+        With `settle` that is always done, and with None never. Any `costates` but NaN are tried first.
         """
         if not self.space.spec.objective:
-            return self.space.restricted(states[None])[0].copy()
+            return self._consistent(self.space.restricted(states).copy())
         guessed = [state.costate_guess if written else None for state in self.space.spec.states.values()]
-        for attempt in range(12):
-            if costates is None or attempt:
-                sizes = magnitudes(random, self.states, self.hints) * (2 * random.integers(2, size=self.states) - 1)
-                sizes = np.outer(self.signs[0] * self.signs, sizes).ravel()
-                costates = np.zeros((len(states), 1)) + (attempt > 0 or random.random() >= 0.5) * sizes
+        u, pending = np.empty((len(states), self.space.size)), np.arange(len(states))
+        for attempt in range(_DRAWS):
+            drawn = self._costates(random, len(pending), none=0.0 if attempt else 0.5)
+            drawn = drawn if attempt or costates is None else np.where(np.isnan(costates), drawn, costates)
             for i, guess in enumerate(guessed):
-                costates[:, i] = self.galerkin.coefficient(guess, self.nodes) if guess else costates[:, i]
-            u = self.space.restricted(np.hstack([states, costates])[None])[0]
-            if np.isfinite(self.galerkin.residual(u)).all():
+                drawn[..., i] = self.galerkin.coefficient(guess, self.nodes) if guess else drawn[..., i]
+            u[pending] = self._consistent(self.space.restricted(np.concatenate([states[pending], drawn], axis=2)))
+            pending = pending[~np.isfinite(self.galerkin.residuals(u[pending])).all(axis=1)]
+            if not len(pending):
                 break
-        if all(guessed) or settle is None or (random.random() < 0.3 and not settle):
-            return u
-        solved = newton(Held(self.galerkin, self.space.fields < self.states), u, 0.0, 15, suffices=lambda u: True)
-        return u if solved is None else solved
+        if not all(guessed) and settle is not None and (chosen := (random.random(len(u)) >= 0.3) | settle).any():
+            u[chosen] = self._settled(u[chosen])
+        return u
+
+    def _consistent(self, guesses: np.ndarray) -> np.ndarray:
+        return np.array([self.galerkin.consistent(u) for u in guesses]) if self.space.algebraic.any() else guesses
+
+    def _costates(self, random: np.random.Generator, count: int, none: float) -> np.ndarray:
+        """Guesses × nodes × costates, constant and of either sign. About the share `none` of the guesses are 0."""
+        sizes = magnitudes(random, count, self.states, self.hints) * (
+            2 * random.integers(2, size=(count, self.states)) - 1
+        )
+        sizes = np.kron(self.signs[0] * self.signs, sizes * (random.random((count, 1)) >= none))
+        return np.repeat(sizes[:, None], len(self.nodes), axis=1)
+
+    def _settled(self, guesses: np.ndarray) -> np.ndarray:
+        """With the costates that solve their own equations, where those are found."""
+        system = Held(self.galerkin, (self.space.fields < self.states) & ~self.space.uniform[self.space.fields])
+        if is_stackable(self.galerkin):
+            solved, converged = screened(system, system.fields, guesses, 20, 1e-4)
+            return np.where(converged[:, None], solved, guesses)
+        found = (newton(system, u, 0.0, 15, suffices=lambda u: True) for u in guesses)
+        return np.array([u if solved is None else solved for u, solved in zip(guesses, found, strict=True)])
+
+
+def is_stackable(galerkin: Galerkin) -> bool:
+    """Whether its Jacobians are bands, and its methods for many points are the same equations as those for one."""
+    return type(galerkin) is Galerkin and not galerkin.space.spec.region and not galerkin.space.algebraic.any()
 
 
 @dataclass(frozen=True)
@@ -175,6 +214,16 @@ class Held:
 
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         return np.where(self.held, 0.0, self.galerkin.residual(u))
+
+    def residuals(self, u: np.ndarray) -> np.ndarray:
+        return np.where(self.held, 0.0, self.galerkin.residuals(u))
+
+    def bands(self, u: np.ndarray) -> np.ndarray:
+        bands = self.galerkin.bands(u)
+        width = bands.shape[2] // 2
+        bands[:, (along_band(self.held, width) | self.held).T] = 0.0
+        bands[:, self.held, width] = 1.0
+        return bands
 
     def jacobian(self, u: np.ndarray, p: float) -> Matrix:
         matrix, held = self.galerkin.jacobian(u), self.held

@@ -20,11 +20,13 @@ from contfish.space.error import resolution
 from contfish.space.interval.meshing import search_space
 from contfish.space.quantities import Quantities
 from contfish.steady import obstacles, rings
-from contfish.steady.guesses import Guesses
+from contfish.steady.guesses import Guesses, is_stackable
 from contfish.steady.problem import ModelProblem
 from contfish.steady.totals import has_start
 
 _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
+_BATCH = 400_000  # entries of the Jacobians of the starts that are screened together
+_MOST_COMMUNITIES = 128  # all those of seven species
 _STEADY = 1e-12  # of the slowest ordinary rate: a drift that is mere rounding
 _MARGIN = 0.1  # of its profit, that refining a state is taken never to add
 
@@ -102,9 +104,7 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     guesses = Guesses(search.problem.galerkin(0.0))
     draw = partial(guesses.informed, search=search)
     explore(search, draw, round(patience * (3 if spec.domain or not search.found else 1)))
-    for solution in islice(search.found, MOST):  # the list grows, so that more and more species are left out
-        for guess in guesses.extinctions(solution.u):
-            search.attempt(guess)
+    _leave_out_species(search, guesses)
     outcomes = list(_contenders(search, problem) if best and spec.objective else _refined(search, problem))
     points = ranked(distinct((each for each in outcomes if isinstance(each, PointRecord)), _has_rings(problem)))
     thin = [each for each in outcomes if isinstance(each, str)]
@@ -112,6 +112,15 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     wanting = not any(point.measures.get("defect", 0) <= point.measures.get("family", 0) for point in points)
     beyond = obstacles.beyond_bounds(search.problem, search.invalid, saddles=bool(points)) if wanting else ()
     return Found(points, len(search.found) < MOST, (*dict.fromkeys(thin), *beyond))
+
+
+def _leave_out_species(search: Search[ModelProblem], guesses: Guesses) -> None:
+    """Start from each solution with one state gone. The list grows, so that more and more are left out."""
+    for solution in islice(search.found, MOST):
+        for some in np.array_split(rows := guesses.extinctions(solution.u), -(-len(rows) // search.batch)):
+            for _ in search.attempts(some):
+                if len(search.found) >= _MOST_COMMUNITIES:
+                    return
 
 
 def _refined(search: Search[ModelProblem], own: ModelProblem) -> Iterator[PointRecord | str | None]:
@@ -138,7 +147,10 @@ def _search(problem: ModelProblem) -> Search[ModelProblem]:
     # On a coarse mesh a steep profile may undershoot a bound that it keeps on a fine one.
     slack = 0.05 if problem.space.mesh.degree else 1e-9
     kind = _RingSearch if _has_rings(problem) else Search
-    return kind(problem, 0.0, lambda u: _margin(problem, u) > -slack)
+    search, galerkin = partial(kind, problem, 0.0, lambda u: _margin(problem, u) > -slack), problem.galerkin(0.0)
+    if not is_stackable(galerkin) or problem.neutral:
+        return search()
+    return search(galerkin, batch=max(4, _BATCH // (problem.space.size * (2 * problem.space.half_width + 1))))
 
 
 class _RingSearch(Search[ModelProblem]):

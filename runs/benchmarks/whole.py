@@ -14,7 +14,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from timing import Row, duration, spread
@@ -37,8 +37,9 @@ def states(name: str) -> list[float]:
     return [state.value for state in cf.steady_states(cf.load(name))]
 
 
-def folds(name: str, parameter: str, ends: tuple[float, float], **options: Any) -> list[float]:
-    return sorted(fold[parameter] for fold in cf.trace(cf.load(name), parameter, ends, **options).folds)
+def folds(name: str, parameter: str, ends: tuple[float, float], whole: bool = False) -> list[float]:
+    traced = cf.trace(cf.load(name), parameter, ends, all=whole)
+    return sorted(fold[parameter] for branch in (traced if whole else [traced]) for fold in branch.folds)
 
 
 def best(name: str, **start: float) -> list[float]:
@@ -49,10 +50,10 @@ COAST, LAKE = ("coastal_bistable", "rho", (0.001, 0.2)), ("shallow_lake", "b", (
 JOBS = {
     "coast-states": Job("`coastal_bistable`: steady states", lambda: states(COAST[0]), 6),
     "coast-branch": Job("`coastal_bistable`: the branch in ρ", lambda: folds(*COAST), 6),
-    "coast-diagram": Job("`coastal_bistable`: the whole diagram", lambda: folds(*COAST, all=True), 6),
+    "coast-diagram": Job("`coastal_bistable`: the whole diagram", lambda: folds(*COAST, whole=True), 6),
     "coast-path": Job("`coastal_bistable`: the best path from v = 0.7", lambda: best(COAST[0], v=0.7), 6),
     "lake-states": Job("`shallow_lake`: steady states", lambda: states(LAKE[0]), 20),
-    "lake-diagram": Job("`shallow_lake`: the whole diagram in b", lambda: folds(*LAKE, all=True), 10),
+    "lake-diagram": Job("`shallow_lake`: the whole diagram in b", lambda: folds(*LAKE, whole=True), 10),
     "lake-path": Job("`shallow_lake`: the best path from P = 0.9", lambda: best(LAKE[0], P=0.9), 3),
 }
 

@@ -100,6 +100,10 @@ def steady_problem(
     settings = Settings(tolerance_for(source, tolerance), stability, parameter, limits)
     if source.spec.discrete:
         return fixed_point_problem(source.spec, settings, inside)
+    if source.spec.constraints:
+        from contfish.constrained.steady import constrained_problem
+
+        return constrained_problem(source.spec, settings)
     space = _first_space(spec := with_constant_discount(source, steady=True), linear=True, varied=parameter)
     if not linear_controls(spec):
         return ModelProblem(space.entire, replace(settings, totals=totals_of(space.entire, inside)))
