@@ -10,6 +10,8 @@ import numpy as np
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.sources import Source
 from contfish.continuation import derivatives as steady
+from contfish.continuation.curve import Range
+from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.errors import ComputationError, InputError
 from contfish.model.expressions.tree import names
@@ -21,6 +23,7 @@ from contfish.singular.rewriting import linear_controls
 Slopes = dict[str, float]
 """By quantity."""
 
+_NEAR = 1e-3  # the relative range of a parameter in which a cycle's problem is posed
 _REGULAR = ("regular", "at")
 _DEGENERATE = ("cusp", "bogdanov-takens", "bautin", "zero-hopf", "double-hopf")
 
@@ -29,13 +32,10 @@ def of_point(point: PointRecord, origin: Origin, branch: BranchRecord | None, so
     """For one parameter or, without one, for each. `source` has the point's parameters."""
     place = point.label or "derivatives"
     kind = origin.settings.get("follow", "regular") if point.kind in _REGULAR else point.kind
-    if (
-        "period" in point.measures
-        or "t" in point.profiles
-        or "solution" not in point.arrays
-        or "share" in point.measures
-    ):
-        raise InputError(f"{place}: derivatives are those of steady states, their events and paths, and this is none.")
+    if "period" in point.measures and kind == "regular":
+        return _of_cycle(point, origin, source, parameter)
+    if "t" in point.profiles or "solution" not in point.arrays or "share" in point.measures:
+        raise InputError(f"{place}: only steady states, their events, regular cycles and paths have derivatives.")
     if kind in _DEGENERATE or point.measures.get("multiplicity", 1) > 1:
         raise InputError(
             f"{place}: derivatives of a {'multiple ' * (kind not in _DEGENERATE)}{kind} point are not supported yet."
@@ -61,6 +61,25 @@ def of_point(point: PointRecord, origin: Origin, branch: BranchRecord | None, so
 
     others = [name for name in source.parameters if name != own]
     return _for_parameters(slopes, parameter, source, others, lambda: [*filter(None, [own]), *tangents(own).names])
+
+
+def _of_cycle(point: PointRecord, origin: Origin, source: Source, parameter: Any) -> Any:
+    from contfish.api.inputs.problems import problem_of
+    from contfish.periodic.derivatives import cycle_derivatives
+
+    def slopes(name: str) -> Slopes:
+        value = source.parameters[name]
+        near = Range(value - _NEAR * abs(value), value + _NEAR * steady.typical(value))
+        problem: Any
+        problem, x = problem_of(BranchRecord("cycles", origin), source, name, near).restore(point)
+        try:
+            if isinstance(problem, SteadyProblem):  # a periodic point
+                return steady.SteadyTangents(steady.held(problem, {name: value}), x[:-1]).derivatives(name)
+            return cycle_derivatives(problem, x[:-1], value)
+        except Rejected:
+            raise ComputationError(f"{point.label}: it has no derivative with respect to {name}.") from None
+
+    return _for_parameters(slopes, parameter, source, source.parameters, lambda: ["period", *point.values])
 
 
 def of_path(record: PathRecord, source: Source, parameter: Any) -> Any:
@@ -110,6 +129,7 @@ def _for_parameters(
 def _tangents(
     point: PointRecord, kind: str, own: str | None, branch: BranchRecord | None, source: Source, kept: str | None
 ) -> steady.SteadyTangents:
+    sources.check_fits(source, point)
     problem, x = sources.steady_problem(source, kept).restore(point)
     if point.measures.get("family", 0) > problem.held:
         raise ComputationError(f"{point.label}: it lies on a continuum of steady states, so it has no derivatives.")

@@ -71,7 +71,7 @@ def plot(
 ) -> None:
     """Draw stored results: diagrams, profiles and paths."""
     references = [Reference.parse(text) for text in results]
-    records = [_drawable(record, each) for each in references for record in each.read(cases=False)]
+    records = [_drawable(record, each) for each in references for record in _with_courses(each)]
     picture = _picture_name(references) if picture is None else picture
     figures().draw(records, picture, y, x, census)
     streams.write(picture)
@@ -117,6 +117,14 @@ def _show_model(records: Sequence[Any], reference: Reference, as_json: bool) -> 
         print_document(tables)
     else:
         streams.write(model_text(tables))
+
+
+def _with_courses(reference: Reference) -> list[Any]:
+    """Its records. What a sweep's cases stored is read only if it may be branches or paths, which make a band."""
+    records: list[Any] = reference.read(cases=False)
+    if all(r.origin.settings["command"] in ("states", "steady_states") for r in records if r.kind == "sweep"):
+        return records
+    return [*records, *(r for r in Reference(reference.file, "").read(arrays=False) if r.kind != "sweep")]
 
 
 def _drawable(record: Any, reference: Reference) -> Any:

@@ -129,9 +129,13 @@ def portrait(record: PortraitRecord) -> Document:
 
 
 def sweep(record: BranchRecord) -> Document:
+    from contfish.views import draws
+
     keys = ("number", "name", "inputs", "status", "values", "results", "message")
     listed = [{key: getattr(case, key) for key in keys} for case in cases(record)]
-    return strict({"label": record.label, "cases": listed, "warnings": record.warnings})
+    return strict(
+        {"label": record.label, "cases": listed, "summary": draws.summary(record), "warnings": record.warnings}
+    )
 
 
 def whole(record: Record) -> Document:

@@ -81,3 +81,11 @@ def test_under_a_hazard_they_are_those_of_what_is_reported():
     assert branch.at(a=3)[0]["profit"] == close(state["profit"])
     expected = {name: (branch[name][-1] - branch[name][0]) / 0.002 for name in [*state.values, "value"]}
     assert state.derivatives("a") == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_cycle_grows_and_slows():
+    states = {"x": {"rate": "x * (a - x^2 - y^2) - w * y", "guess": 0}, "y": {"rate": "y * (a - x^2 - y^2) + w * x"}}
+    model = cf.Model(parameters={"a": -1, "w": 2}, define={"square": "x^2"}, states=states)
+    found = cf.cycles(model, "a", (-1, 0.25))[0][-1].derivatives()  # a circle of radius √a
+    assert (found["a"]["x.max"], found["a"]["square"]) == pytest.approx((1, 0.5), rel=1e-5)
+    assert (found["w"]["period"], found["a"]["period"]) == pytest.approx((-math.pi / 2, 0), abs=1e-6)
