@@ -25,7 +25,7 @@ Slopes = dict[str, float]
 
 _NEAR = 1e-3  # the relative range of a parameter in which a cycle's problem is posed
 _REGULAR = ("regular", "at")
-_DEGENERATE = ("cusp", "bogdanov-takens", "bautin", "zero-hopf", "double-hopf")
+_DEGENERATE = ("constraint", "cusp", "bogdanov-takens", "bautin", "zero-hopf", "double-hopf")
 
 
 def of_point(point: PointRecord, origin: Origin, branch: BranchRecord | None, source: Source, parameter: Any) -> Any:

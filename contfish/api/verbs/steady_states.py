@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
 import numpy as np
 
@@ -93,6 +94,10 @@ def find_all(source: Source, tolerance: float, effort: float = 1.0, best: bool =
     from contfish.singular.patterns import PatternProblem
     from contfish.steady.states import all_states
 
+    if source.spec.constraints and not source.spec.discrete:
+        from contfish.constrained.states import constrained_states
+
+        return constrained_states(cast(Any, problem), effort)
     return problem.all_states(effort) if isinstance(problem, PatternProblem) else all_states(problem, effort, best)
 
 

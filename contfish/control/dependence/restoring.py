@@ -95,7 +95,7 @@ def _target(point: PointRecord, space: Discretization, initial: Initial) -> Targ
     if "period" in point.measures:
         cycle = Cycle.near(stored_orbit(point, space.whole), space)
         return cycle.end_for(initial.unknowns(cycle.galerkin)[cycle.states])
-    if dimension := int(point.measures.get("family", 0)):
+    if dimension := int(min(point.measures.get("family", 0), point.measures["defect"])):
         return Continuum.through(space, nodal, own, dimension)
     return Target.solved(space, nodal, own)
 
