@@ -10,16 +10,18 @@ from contfish.api.recording import File, Progress, Recorder, missed_tolerance, r
 from contfish.api.verbs.canonical_path import PathRequest, unfit
 from contfish.api.verbs.steady_states import find_all
 from contfish.continuation.search import Found
-from contfish.control.finite.exhaustion import with_exhaustion
-from contfish.control.finite.search import soft_paths
 from contfish.control.finite.solving import Task
-from contfish.control.games.verdict import ranked, with_responses
+from contfish.control.games.horizons import limit_path, to_horizon
+from contfish.control.games.verdict import is_refuted, ranked, with_responses
 from contfish.control.infinite.best import BestPathSearch
+from contfish.control.work import Budget, within
 from contfish.errors import ComputationError, InputError
 from contfish.model.agents import agents, peers
 from contfish.model.model import Model
 from contfish.records import BranchRecord, PathRecord
 from contfish.space.accounts import discounts
+
+_WORK = 2_000_000  # for all the long horizons together
 
 
 def equilibrium_paths(
@@ -39,25 +41,43 @@ def equilibrium_paths(
     if spec.objective.horizon:
         job, task = None, posed(model, start, None, tolerance, times)
     else:
-        job = PathRequest(sources.checked(model, "optimal_path"), start, tolerance, times=times)
+        job = PathRequest(sources.checked(model, "optimal_path"), start, tolerance, linear=True, times=times)
         task = Task(job.header(None), job.space, job.initial, job.tolerance)
     with recording(file, progress) as recorder:
-        paths = _to_targets(job, recorder) if job else _to_horizon(task, recorder)
-        paths = [with_responses(path, task.space, task.initial, recorder.say) for path in paths]
+
+        def check(path: PathRecord, task: Task) -> PathRecord:
+            return with_responses(path, task.space, task.initial, recorder.say)
+
+        if job is None:
+            paths = [check(path, task) for path in _to_horizon(task, recorder)]
+        else:
+            paths = [check(path, task) for path in _to_targets(job, recorder)]
+            if not any(path.reached and not is_refuted(path) for path in paths):
+                limit: PathRecord | str = "the search over long horizons reached its limit of work"
+                with within(Budget(_WORK)):
+                    limit = limit_path(task, recorder.say, check)
+                paths = _beside(paths, limit)
         return [recorder.put(path) for path in ranked(paths, task.header, -1 if spec.objective.minimize else 1)]
 
 
+def _beside(paths: list[PathRecord], limit: PathRecord | str) -> list[PathRecord]:
+    """With the limit of long horizons, or with the reason that there is none."""
+    if isinstance(limit, str):
+        return [path if path.reached else replace(path, reason=f"{path.reason}; {limit}") for path in paths]
+    return [limit, *(path for path in paths if path.target)]
+
+
 def _to_horizon(task: Task, recorder: Recorder) -> list[PathRecord]:
-    say = recorder.say
     try:
-        outcomes = with_exhaustion(task, lambda task: task.ranked(soft_paths(task.rough(), (), say), say))
+        return [outcome.record for outcome in to_horizon(task, recorder.say)]
     except ComputationError as error:
         return [replace(task.header, reason=str(error).removeprefix(f"{task.space.spec.source}: ").rstrip("."))]
-    return [outcome.record for outcome in outcomes]
 
 
 def _to_targets(job: PathRequest, recorder: Recorder) -> list[PathRecord]:
     """The steady states are stored too."""
+    if job.space.spec.depends_on_time:
+        return [job.header(None, "the game depends on t, so it has no steady state")]
     recorder.say("searching for steady states")
     tolerance = min(job.tolerance, sources.tolerance_for(job.model, None))
     found, origin = find_all(job.model, tolerance), sources.origin_of(job.model, tolerance=tolerance)
@@ -79,14 +99,9 @@ def _why_no_target(job: PathRequest, found: Found) -> str:
             f"{' and '.join(unlike[0])} care only for what they take, and their discounts differ, so they would hold "
             "the stock at different levels and no steady state suits both"
         )
-    elif any(point.measures["defect"] < 0 for point in found.points):
-        lack = (
-            "a steady state has a negative defect, so the paths that lead to it are a continuum; no other is a saddle"
-        )
     elif found.points:
-        lack = f"none of its {len(found.points)} steady states is a saddle point"
+        defects = ", ".join(f"{point.measures['defect']:.0f}" for point in found.points)
+        lack = f"no steady state is a saddle point, for their defects are {defects}"
     else:
         lack = "no steady state was found"
-    return (
-        "; ".join([lack, *(obstacle.rstrip(".") for obstacle in found.obstacles)]) + ". Try a horizon in the objective"
-    )
+    return "; ".join([lack, *(obstacle.rstrip(".") for obstacle in found.obstacles)])

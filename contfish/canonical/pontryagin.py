@@ -66,7 +66,7 @@ def derive(spec: Specification, site: str, selecting: bool = True) -> Conditions
     goals = {Symbol(k): -h if agent.sign < 0 else h for agent, h in hamiltonians.items() for k in agent.controls}
     laws = _laws(spec, site, goals, nonnegative)
     costates = {agent: _costates(spec, site, agent, hamiltonian, laws) for agent, hamiltonian in hamiltonians.items()}
-    if spec.is_game and selecting:
+    if spec.is_game and selecting and not any(state.costate_sources for state in spec.states.values()):
         costates = determinate(spec, site, costates)
     rates = tuple(rate for own in costates.values() for rate in own.values())
     return Conditions(tuple(sources.values()), rates, tuple(hamiltonians.values()), goals, laws, outputs, nonnegative)
@@ -77,10 +77,11 @@ def _costates(
 ) -> dict[str, Expr]:
     """The source of the agent's costate, for each state. It takes the others' controls as given."""
     own, costates = tuple(law for law in laws if law.control.name in agent.controls), {}
+    written = {Symbol(f"lambda_{name}"): Symbol(costate) for name, costate in agent.costates.items()}
     for name, state in spec.states.items():
         marginal = _marginal(hamiltonian, Symbol(name), own)
         if site in state.costate_sources:
-            costates[name] = symbolic(state.costate_sources[site])
+            costates[name] = symbolic(state.costate_sources[site]).xreplace(written)
         elif site == DOMAIN:
             mass = symbolic(state.mass) if state.mass else S.One
             costates[name] = symbolic(agent.objective.discount) * mass * Symbol(agent.costates[name]) - marginal

@@ -39,9 +39,22 @@ def agents(spec: Specification) -> tuple[Agent, ...]:
     )
 
 
+def owner(spec: Specification, control: str) -> Agent:
+    return next(agent for agent in agents(spec) if control in agent.controls)
+
+
 def managed_states(spec: Specification, agent: Agent) -> set[str]:
     """Those in whose rate or inflow one of its controls stands."""
     return {v for v, state in spec.states.items() if _names(*state.sources.values()) & set(agent.controls)}
+
+
+def moved_states(spec: Specification, agent: Agent) -> set[str]:
+    """Those that it manages, and all on which these act."""
+    moved, added = set[str](), managed_states(spec, agent)
+    while added:
+        moved |= added
+        added = {v for v, state in spec.states.items() if _names(*state.sources.values()) & moved} - moved
+    return moved
 
 
 def bound_states(spec: Specification, agent: Agent) -> set[str]:

@@ -12,9 +12,10 @@ from typing import TypeVar
 import numpy as np
 
 from contfish.model import layout
+from contfish.model.agents import owner
 from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced
 from contfish.model.expressions.tree import Call, Expression, Name, Number, names
-from contfish.model.specification import DOMAIN, Specification, State
+from contfish.model.specification import DOMAIN, Objective, Specification, State
 
 T = TypeVar("T")
 Lever = tuple[str, str]
@@ -30,7 +31,7 @@ def linear_controls(spec: Specification) -> list[Lever]:
         (name, site)
         for name, control in spec.controls.items()
         if control.min and control.max and not control.law
-        if all(max(_degree(term, name) for term in _terms(spec, site).values()) == 1 for site in control.sites)
+        if all(max(_degree(term, name) for term in _terms(spec, name, site).values()) == 1 for site in control.sites)
         for site in control.sites
     ]
 
@@ -108,9 +109,8 @@ def shown(named: Mapping[str, T]) -> dict[str, T]:
 
 def _switching(spec: Specification, control: str, site: str) -> Expression:
     """σ, which is positive where more of the control is better."""
-    assert spec.objective is not None
-    hamiltonian = reduce(partial(call, "+"), (call("*", *pair) for pair in _terms(spec, site).items()))
-    slope = call("diff", call("neg", hamiltonian) if spec.objective.minimize else hamiltonian, Name(control))
+    hamiltonian = reduce(partial(call, "+"), (call("*", *pair) for pair in _terms(spec, control, site).items()))
+    slope = call("diff", call("neg", hamiltonian) if owner(spec, control).sign < 0 else hamiltonian, Name(control))
     stocks = [
         Name(name) for name, state in spec.states.items() if isinstance(state.min, Number) and state.min.value >= 0
     ]
@@ -131,7 +131,7 @@ def _holding_share(spec: Specification, name: str, site: str) -> Expression:
 
 def _is_idle(spec: Specification, control: str, site: str) -> Expression:
     """The condition that the control moves nothing and earns nothing, and that σ does not decide it either."""
-    slopes = (call("diff", term, Name(control)) for term in _terms(spec, site).values())
+    slopes = (call("diff", term, Name(control)) for term in _terms(spec, control, site).values())
     effects = (call("abs", slope) for slope in (*slopes, _switching(spec, control, site)))
     return call("<", reduce(partial(call, "+"), effects), Number(_NOTHING))
 
@@ -143,15 +143,19 @@ def _rewritten(spec: Specification, rules: Callable[[str], Mapping[Expression, E
     def ruled(terms: Mapping[str, Expression]) -> dict[str, Expression]:
         return {site: replaced(term, rules(site)) for site, term in terms.items()}
 
+    def earning(objective: Objective) -> Objective:
+        return replace(objective, profits=ruled(objective.profits))
+
     states = {name: replace(state, sources=ruled(state.sources)) for name, state in spec.states.items()}
-    return replace(spec, states=states, objective=replace(spec.objective, profits=ruled(spec.objective.profits)))
+    players = {name: replace(player, objective=earning(player.objective)) for name, player in spec.players.items()}
+    return replace(spec, states=states, objective=earning(spec.objective), players=players)
 
 
-def _terms(spec: Specification, site: str) -> dict[Expression, Expression]:
-    """The Hamiltonian's terms by their prices: first the profit, then each source."""
-    assert spec.objective is not None
-    sources = {Name(f"lambda_{name}"): s.sources[site] for name, s in spec.states.items() if site in s.sources}
-    return {ONE: spec.objective.profits.get(site, ZERO), **sources}  # type: ignore[dict-item]
+def _terms(spec: Specification, control: str, site: str) -> dict[Expression, Expression]:
+    """The terms of the Hamiltonian of this control's owner, by their prices: first the profit, then each source."""
+    agent = owner(spec, control)
+    sources = {Name(agent.costates[name]): s.sources[site] for name, s in spec.states.items() if site in s.sources}
+    return {ONE: agent.objective.profits.get(site, ZERO), **sources}  # type: ignore[dict-item]
 
 
 def _degree(expression: Expression, name: str) -> int:

@@ -34,6 +34,8 @@ class SingularFlow:
     gain: np.ndarray
     """G."""
     ease: float
+    paired: bool = True
+    """Whether each state has one costate, as it has not in a game."""
 
     @cached_property
     def eigenvalues(self) -> np.ndarray:
@@ -44,7 +46,7 @@ class SingularFlow:
         """The magnitude from which on the eigenvalues stand for infinite ones."""
         if not len(self.gain):
             return np.inf
-        if 2 * len(self.gain) == len(self.drift):  # every state is held
+        if self.paired and 2 * len(self.gain) == len(self.drift):  # every state is held
             return 0.0
         sizes, fainter = np.abs(self.eigenvalues), np.linalg.eigvals(self._matrix(_FAINTER * self.ease))
         moves = np.abs(self.eigenvalues[:, None] - fainter).min(axis=1)

@@ -36,7 +36,8 @@ class SingularProblem(ModelProblem):
         """`eased` is the model without the shares, on any mesh."""
         super().__init__(space, settings)
         self._eased = eased
-        self._own = np.tile(np.arange(space.states) < eased.states, 2)
+        self._blocks = space.width // space.states  # the states, and each agent's costates
+        self._own = np.tile(np.arange(space.states) < eased.states, self._blocks)
 
     def on(self, space: Discretization) -> Self:
         return self if space is self.space else type(self)(space, self.settings, self._eased)
@@ -68,7 +69,7 @@ class SingularProblem(ModelProblem):
         plain = Event() if event.kind == "hopf" else replace(event, tests=tuple(range(len(zeros))))
         full = super().record(node, EventTests(zeros.real, 0.0, zeros), plain)
         count = len(reading.positive - set(event.tests))
-        surplus = 0 if self._derived else len(reading.spectrum) // 2
+        surplus = 0 if self._derived else len(reading.spectrum) - len(reading.spectrum) // self._blocks
         defect = {"defect": count - surplus} if self.settings.stability else {}
         shares = self.shares(node.u)
         arrays = {
@@ -115,7 +116,8 @@ class SingularProblem(ModelProblem):
         weights = whole - self.jacobian(np.where(shares, 2.0, x[:-1]), float(x[-1])).dense()
         rates = whole[own] if mass is None else np.linalg.solve(mass.dense()[np.ix_(own, own)], whole[own])
         gain = np.linalg.solve(weights[np.ix_(singular, singular)], whole[np.ix_(singular, own)])
-        return SingularFlow(rates[:, own], rates[:, singular], gain, _FAINT if mass is None else _FAINT_ON_MESH)
+        ease = _FAINT if mass is None else _FAINT_ON_MESH
+        return SingularFlow(rates[:, own], rates[:, singular], gain, ease, self._blocks == 2)
 
 
 def _with_zeros(reading: EventTests, tests: tuple[int, ...]) -> EventTests:

@@ -8,18 +8,7 @@ from scipy.optimize import brentq
 import contfish as cf
 
 
-def game(states, players, objective, controls=None, **tables):
-    """Each player is given as its control and its table."""
-    return cf.Model(
-        states=states,
-        controls=controls or {control: {"min": 0} for control, _ in players.values()},
-        players={name: {"controls": [control], **table} for name, (control, table) in players.items()},
-        objective=objective,
-        **tables,
-    )
-
-
-def fish_war(**second):
+def fish_war(game, **second):
     return game(
         {"x": {"rate": "x * (a - b * log(x)) - h1 - h2", "initial": 1, "min": 0}},
         {"one": ("h1", {"profit": "log(h1)"}), "two": ("h2", {"profit": "log(h2)", **second})},
@@ -45,24 +34,25 @@ def test_two_shores_have_a_saddle_point():
     assert (best.defect, extinct.defect) == (0, 1)
 
 
-def test_the_fish_war_reports_the_symmetric_member_of_its_continuum():
+def test_the_fish_war_reports_the_symmetric_member_of_its_continuum(game):
     """Each takes s·x/2, with s = ρ + b, so ln x = (a − s)/b · (1 − e^(−bt))."""
-    (state,) = cf.steady_states(fish_war())
+    (state,) = cf.steady_states(fish_war(game))
     assert (np.log(state["x"]), state["h1"], state["h2"]) == pytest.approx((0.9, *[0.275 * np.exp(0.9)] * 2))
     assert (state.defect, state._record.measures["family"]) == (0, 1)
     value = (np.log(0.275) + 0.9) / 0.05 - 0.9 / 0.55
     assert cf.canonical_path(state).players == pytest.approx({"one": value, "two": value}, rel=1e-6)
-    last = cf.trace(fish_war(), "a", (1, 2))[-1]
+    last = cf.trace(fish_war(game), "a", (1, 2))[-1]
     assert np.log(last["x"]) == pytest.approx(2.9)
 
 
-def test_a_fish_war_with_unequal_discounts_has_no_steady_end():
-    path = cf.optimal_path(fish_war(discount=0.1))
+@pytest.mark.slow
+def test_a_fish_war_with_unequal_discounts_has_no_steady_end(game):
+    path = cf.optimal_path(fish_war(game, discount=0.1))
     assert not path.reached
     assert "no equilibrium was found: one and two care only for what they take" in path.reason
 
 
-def test_players_with_discounts_of_their_own_steer_a_linear_state():
+def test_players_with_discounts_of_their_own_steer_a_linear_state(game):
     """x' = Σ u − x with costs (q·x² + u²)/2 decays at the rate s at which s − 1 = Σ q/(ρ + 1 + s)."""
     weights, discounts = np.array([1.0, 3.0, 0.5]), np.array([0.1, 0.6, 0.3])
     players = {
@@ -77,7 +67,7 @@ def test_players_with_discounts_of_their_own_steer_a_linear_state():
     assert path.value == pytest.approx(values.sum(), rel=1e-6)
 
 
-def test_a_falling_price_with_salvage_agrees_with_collocation():
+def test_a_falling_price_with_salvage_agrees_with_collocation(game):
     model = game(
         {"x": {"rate": "x * (1 - x) - h1 - h2", "initial": 0.9}},
         {
@@ -104,7 +94,7 @@ def test_a_falling_price_with_salvage_agrees_with_collocation():
     assert cf.optimal_path(model).players == pytest.approx(wanted, rel=1e-6)
 
 
-def test_a_shared_cake_is_used_up_at_one_price():
+def test_a_shared_cake_is_used_up_at_one_price(game):
     """Each eats in proportion to its weight, at a rate that falls as e^(−ρt)."""
     players = {"one": ("h1", {"profit": "log(h1)"}), "two": ("h2", {"profit": "2 * log(h2)"})}
     path = cf.optimal_path(
@@ -115,7 +105,7 @@ def test_a_shared_cake_is_used_up_at_one_price():
     assert path.checks["response"].passed
 
 
-def test_players_on_separate_stocks_each_reach_their_own_optimum():
+def test_players_on_separate_stocks_each_reach_their_own_optimum(game):
     """Neither has a price on the other's stock, although the equation of that price would allow any."""
     states = {"x": {"rate": "x * (1 - x) - h1", "min": 0}, "y": {"rate": "y * (2 - y) - h2", "min": 0}}
     players = {"one": ("h1", {"profit": "log(h1)"}), "two": ("h2", {"profit": "log(h2)"})}

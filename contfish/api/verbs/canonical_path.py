@@ -124,9 +124,8 @@ class PathRequest:
             raise InputError(f"{source.spec.source}: its horizon is finite, so its path has no target. Give none.")
         self.model, self.tolerance = source, sources.tolerance_for(source, tolerance, TOLERANCE)
         self.space = sources.discretized(source, linear)
-        if source.spec.is_game and (source.spec.depends_on_time or min(discounts(self.space.at({})).values()) <= 0):
-            cause = "depends on t" if source.spec.depends_on_time else "has a player without a discount"
-            raise InputError(f"{source.spec.source}: a game that {cause} needs an objective.horizon for its paths.")
+        if source.spec.is_game and min(discounts(self.space.at({})).values()) <= 0:
+            raise InputError(f"{source.spec.source}: a game's paths need a discount for each player, or a horizon.")
         memory.check_on(self.space.spec, self.space.mesh, "path")
         self.initial = read_initial(source, self.space.at({}), start)
         self.origin = sources.origin_of(

@@ -46,6 +46,8 @@ class Rung:
     def hamiltonian(self) -> float:
         """Just after any impulse at the start."""
         target, start = self.path.system.target, np.array([INSTANT / pace(self.path)])
+        if target.space.spec.is_game:  # the players' Hamiltonians bear no such relation to their values
+            return 0.0
         rows = self.path.at(start)
         rates = target.galerkin.residuals(rows, start)[0, target.states]
         return float(Quantities(target.galerkin, rows, start).objective[0] + rows[0, target.costates] @ rates)

@@ -6,7 +6,7 @@ as ease² at a jump, and as ease^(3/2) where it joins a singular arc. Its switch
 
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -53,14 +53,14 @@ def _with_fronts(path: Trajectory) -> Accurate:
     (halved, error), last = _halved(rungs), rungs[-1].path
     richer = richer_path(last, ACCURACY)
     # At a front a higher degree gains little, so the change that it makes understates the error.
-    return Accurate(halved, error + 5 * abs(richer.value - last.value) / last.stake, {}, (), _resolving(rungs, halved))
+    return Accurate(halved, error + 5 * last.change_to(richer), {}, (), _resolving(rungs, halved))
 
 
 def _halved(rungs: Sequence[Rung]) -> tuple[Trajectory, float]:
     """The last path on its halved time mesh, and the error that the ease and that mesh leave."""
     last = rungs[-1].path
     halved = solved_on(last, ACCURACY, last.system.mesh.divided(2))
-    error = _shortfall(rungs) + abs(halved.value - last.value) / last.stake
+    error = _shortfall(rungs) + last.change_to(halved)
     if not error < 1e-2:
         raise Lost
     return halved, error
@@ -72,7 +72,7 @@ def _resolving(rungs: Sequence[Rung], last: Trajectory) -> Trajectory:
     On a singular arc, upwinding can outweigh Kelley's term in each element that is long beside the ease. Every such
     element then counts as a conjugate point, so a number that changes as the mesh is halved is not to be trusted.
     """
-    if not _conjugate_points(last):
+    if last.system.target.space.spec.is_game or not _conjugate_points(last):
         return last
     trusted = None
     for rung in rungs:
@@ -103,7 +103,7 @@ def _shortfall(rungs: Sequence[Rung]) -> float:
     """Of the last value, relative. It is at most the last change while that falls by half or more at each rung."""
     if len(rungs) < 3:
         return np.inf
-    earlier, last = np.abs(np.diff([rung.path.value for rung in rungs[-3:]])) / rungs[-1].path.stake
+    earlier, last = (finer.path.change_to(coarser.path) for coarser, finer in pairwise(rungs[-3:]))
     return float(max(last, earlier / RATIO**2))
 
 

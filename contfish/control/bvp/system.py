@@ -21,6 +21,7 @@ from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
 
 _OVERHEAD, _SEARCHED = 100, 2.0  # the work of a residual as such, and that of a control which has no closed form
+_MINOR = 1e-3  # the share of the stake below which a player's value is no measure of its error
 
 
 class PathSystem:
@@ -218,9 +219,10 @@ class Trajectory:
         return {f"players.{name}": value for name, value in self.accounts.items()}
 
     def change_to(self, other: "Trajectory") -> float:
-        """The greatest change of the value, or of any player's, relative to the stake."""
-        changes = [other.accounts[name] - value for name, value in self.accounts.items()]
-        return float(np.abs([other.value - self.value, *changes]).max()) / self.stake
+        """The greatest change of the value, or of any player's, relative. Rivals may each count in its own units."""
+        least = self.stake * (_MINOR if self.system.target.space.spec.is_game else 1.0)
+        changes = [(other.accounts[name] - value) / max(abs(value), least) for name, value in self.accounts.items()]
+        return float(np.abs([(other.value - self.value) / self.stake, *changes]).max())
 
     @cached_property
     def stake(self) -> float:

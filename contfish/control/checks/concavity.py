@@ -19,10 +19,13 @@ _POINTS = 1_000_000  # in space and time, from which they are drawn
 
 @np.errstate(all="ignore")
 def is_concave(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> bool:
-    """Trial states run from close to the path to a million times its size. A salvage value is not judged."""
+    """Trial states run from close to the path to a million times its size.
+
+    A salvage value is not judged, nor is nonlinear transport.
+    """
     spec, n, random = galerkin.space.spec, galerkin.space.states, np.random.default_rng(0)
     assert spec.objective is not None
-    if spec.objective.salvage:
+    if spec.objective.salvage or spec.has_nonlinear_transport:
         return False
     every = slice(None, None, 1 + len(rows) * len(galerkin.weights) // _POINTS)
     nodal, times, (low, high) = galerkin.nodal(rows[every], times[every]), times[every], galerkin.bounds
@@ -52,5 +55,5 @@ def _hamiltonian(galerkin: Galerkin, site: str, z: np.ndarray) -> tuple[np.ndarr
     position, costates = space.spec.sites.index(site), z[:, n : 2 * n]
     profit = pointwise.outputs(space.kernel, position, z, galerkin.vector, len(layout.outputs(space.spec, site)))[:, -1]
     sources, _ = pointwise.dynamics(space.kernel, position, z, galerkin.vector, space.width)
-    slopes = (galerkin.discount * costates if site == DOMAIN else 0.0) - sources[:, n:]
+    slopes = (galerkin.discount * costates * ~space.algebraic[:n] if site == DOMAIN else 0.0) - sources[:, n:]
     return profit + (costates * sources[:, :n]).sum(axis=1), slopes

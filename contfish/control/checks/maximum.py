@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contfish.model import layout
-from contfish.model.agents import agents
+from contfish.model.agents import agents, owner
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.expressions.tree import names
@@ -50,7 +50,7 @@ def valleys(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> list[Val
 
 def hamiltonian(spec: Specification, site: str, known: Columns, control: str | None = None) -> np.ndarray:
     """What the controls maximize: −H for a cost. In a game, it is that of this control's owner."""
-    agent = next(each for each in agents(spec) if control is None or control in each.controls)
+    agent = owner(spec, control) if control else agents(spec)[0]
     value = evaluate(agent.objective.profits.get(site, ZERO), known)
     for name, state in spec.states.items():
         value = value + known[agent.costates[name]] * evaluate(state.sources.get(site, ZERO), known)
@@ -103,6 +103,6 @@ def _trials(control: Control, known: Columns, own: np.ndarray) -> np.ndarray:
 def _cause(spec: Specification, name: str) -> str:
     if any(On.CONTROLS in each.on and name in names(each.function) and each.jump for each in switches(spec)):
         return f"the Hamiltonian has a jump in '{name}'"
-    if any(each.sign < 0 and name in each.controls for each in agents(spec)):
+    if owner(spec, name).sign < 0:
         return f"the Hamiltonian of the cost is not convex in '{name}'"
     return f"the Hamiltonian has a convex part in '{name}'"

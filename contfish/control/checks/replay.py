@@ -18,7 +18,7 @@ class Replay(Flow):
         super().__init__(setup, space, _RAMP)
         self._breaks = super().breaks(0.0, horizon)
         plain = not space.spec.domain and not any(space.kernel.searched) and self._schedules and self._profits
-        self._tables = self._tabled() if plain else None
+        self._tables = self._tabled() if plain and not space.condensed else None
 
     def breaks(self, start: float, end: float) -> np.ndarray:
         inner = (self._breaks > start * (1 + 4 * BLUR)) & (self._breaks < end * (1 - 4 * BLUR))

@@ -5,7 +5,7 @@ search shares no derivation with the canonical system. So a gain that it finds d
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -17,15 +17,21 @@ from contfish.control.direct.search import DirectSearch
 from contfish.control.direct.spaces import coarse_space
 from contfish.control.direct.symbols import Symbol
 from contfish.model import layout
-from contfish.model.agents import Agent, agents, bound_states
-from contfish.model.specification import Specification
+from contfish.model.agents import Agent, agents, bound_states, moved_states
+from contfish.model.expressions.rewriting import ZERO, replaced
+from contfish.model.expressions.tree import Expression, Name
+from contfish.model.specification import DOMAIN, Specification, State
 from contfish.records import PathRecord
 from contfish.space.accounts import known_at
 from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.easing import with_values
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.initial import Initial
 
+_GIVEN = "<given> "  # starts the name of the field that stands for a control or a state
 _GUESSES = (2, 1)  # simple policies to start from, for an ODE and on a domain
+_MINOR = 1e-3  # the share of the greatest value below which a player's own is no measure of its gain
+_SHORT = 0.02  # a search whose best policy falls further short of the path has failed, and confirms nothing
 _COARSE_MESH = 5e-3  # the relative gain that the search's coarse mesh of a domain may show where there is none
 
 
@@ -37,23 +43,29 @@ def gains(
 
     `space` is the game on its first mesh. Written laws are taken as meant, so a player that has only those is left out.
     """
+    added = [name for name in space.spec.parameters if name not in path.parameters]  # a linear control's easing
+    space = with_values(space, dict(zip(added, path.arrays.get("easing", ()), strict=True)))
     plan, found = Plan(path, coarse_space(space, initial).at({})), dict[str, float | None]()
+    values = {agent.name: path.measures[f"players.{agent.name}"] for agent in agents(space.spec)}
+    least = _MINOR * max(map(abs, values.values()))
     for agent in agents(space.spec):
         if all(space.spec.controls[name].law for name in agent.controls):
             continue
         say(f"seeking the best response of {agent.name}")
         search = DirectSearch(ResponseProblem(plan, agent, initial), lambda text: None)
-        found[str(agent.name)] = _gain(search, plan, agent.sign * path.measures[f"players.{agent.name}"])
+        found[str(agent.name)] = _gain(search, plan, agent.sign * values[agent.name], least)
     return found
 
 
-def _gain(search: DirectSearch, plan: "Plan", own: float) -> float | None:
-    spec = search.problem.spec
-    seeds = [] if spec.domain else [search.guess_through(*plan.course(spec))]
-    optima = [each for each in search.optima(_GUESSES[bool(spec.domain)], seeds) if each.converged]
-    leads = [(each.merit - own) / max(each.valued.size, abs(own)) for each in optima]
-    lead = max((lead for lead in leads if np.isfinite(lead)), default=None)
-    return max(lead - _COARSE_MESH, 0.0) if lead and lead > 0 and spec.domain else lead
+def _gain(search: DirectSearch, plan: "Plan", own: float, least: float) -> float | None:
+    """A policy at which the optimizer gave up is still a policy, unless it may miss a final state."""
+    problem = search.problem
+    seeds = [] if problem.spec.domain else [search.guess_through(*plan.course(problem.spec))]
+    optima = search.optima(_GUESSES[bool(problem.spec.domain)], seeds)
+    optima = [each for each in optima if each.converged or not problem.fixed.any()]
+    leads = [(each.merit - own) / max(each.valued.size, abs(own), least) for each in optima]
+    lead = max((lead for lead in leads if lead > -_SHORT), default=None)
+    return max(lead - _COARSE_MESH, 0.0) if lead and lead > 0 and problem.spec.domain else lead
 
 
 class Plan:
@@ -78,9 +90,12 @@ class Plan:
         states, controls = (np.column_stack([series[name] for name in names]) for names in (spec.states, spec.controls))
         return series["t"], states, controls
 
-    def function(self, control: str, site: str, point: int) -> Callable[[Symbol], Symbol]:
-        """One control at one quadrature point, as a function of time."""
-        samples = np.asarray(self._known[site][control])[:, point].reshape(-1, 3)
+    def has(self, name: str, site: str) -> bool:
+        return name in self._known[site]
+
+    def function(self, name: str, site: str, point: int) -> Callable[[Symbol], Symbol]:
+        """One control or state at one quadrature point, as a function of time."""
+        samples = np.asarray(self._known[site][name])[:, point].reshape(-1, 3)
         coefficients, numbers = samples @ COEFFICIENTS.T, np.arange(len(self._breaks), dtype=float)
         position = ca.interpolant("position", "linear", [self._breaks], numbers)
         table = ca.interpolant("parabolas", "linear", [numbers], np.vstack([coefficients, coefficients[-1]]).ravel())
@@ -112,27 +127,48 @@ class ResponseProblem(ControlProblem):
         super().__init__(game.of(spec := alone(game.spec, agent)).at({}), initial)
         names, axes = layout.place_names(spec), layout.coordinate_columns(spec)
         for site, points in self._points.items():
-            given = [
-                name for name in spec.fields if name in game.spec.controls and site in game.spec.controls[name].sites
-            ]
+            given = {i: name.removeprefix(_GIVEN) for i, name in enumerate(names) if name and name.startswith(_GIVEN)}
             places = self.galerkin.inputs(np.zeros((1, *self.galerkin.space.free.shape)), site=site)[0]
             coordinates = places[:, self.galerkin.space.width :][:, axes]
             for i, point in enumerate(points):
                 number = int(np.abs(coordinates - point.place[axes]).sum(axis=1).argmin())
-                planned = {names.index(name): plan.function(name, site, number) for name in given}
-                points[i] = PlannedPoint(*(getattr(point, each.name) for each in fields(point)), planned)
+                planned = {j: plan.function(name, site, number) for j, name in given.items() if plan.has(name, site)}
+                points[i] = PlannedPoint(**vars(point), planned=planned)
 
 
 def alone(spec: Specification, agent: Agent) -> Specification:
-    """The player's own problem. Each control that it does not choose is a field, whose values are to be supplied."""
+    """The player's own problem. What it cannot influence is a field, whose values are to be supplied.
+
+    That holds for states too. Under given controls they may be unstable, or end on a bound, so they are not simulated:
+    each is left idle, and a field takes its place.
+    """
     own = {name: spec.controls[name] for name in agent.controls if not spec.controls[name].law}
-    blank, bound = np.empty((0, 0)) if spec.region else np.eye(2), bound_states(spec, agent)
+    moved, bound = moved_states(spec, agent), bound_states(spec, agent)
+    given = [*(name for name in spec.controls if name not in own), *(v for v in spec.states if v not in moved)]
+    fields: dict[Expression, Expression] = {Name(name): Name(_GIVEN + name) for name in given}
+
+    def supplied(terms: Mapping[str, Expression]) -> dict[str, Expression]:
+        return {site: replaced(term, fields) for site, term in terms.items()}
+
+    def kept(name: str, state: State) -> State:
+        if name not in moved:
+            return replace(state, sources={DOMAIN: Name(name) if state.mass else ZERO}, min=None, max=None, final=None)
+        return replace(state, sources=supplied(state.sources), final=state.final if name in bound else None)
+
+    objective, blank = agent.objective, np.empty((0, 0)) if spec.region else np.eye(2)
     return replace(
         spec,
-        states={name: state if name in bound else replace(state, final=None) for name, state in spec.states.items()},
-        controls=own,
+        states={name: kept(name, state) for name, state in spec.states.items()},
+        controls={
+            name: replace(k, min=k.min and replaced(k.min, fields), max=k.max and replaced(k.max, fields))
+            for name, k in own.items()
+        },
         definitions={},
-        fields={**spec.fields, **{name: blank for name in spec.controls if name not in own}},
-        objective=agent.objective,
+        fields={**spec.fields, **{_GIVEN + name: blank for name in given}},
+        objective=replace(
+            objective,
+            profits=supplied(objective.profits),
+            salvage=objective.salvage and replaced(objective.salvage, fields),
+        ),
         players={},
     )

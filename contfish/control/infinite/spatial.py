@@ -84,9 +84,8 @@ def _finer_in_space(path: Trajectory, richer: Trajectory, accuracy: float) -> Tr
     before, after = (
         p.system.target.space.mesh.sample(p.system.target.galerkin.nodal(p.rows), places) for p in (path, richer)
     )
-    changes = ((after - before) / space.embedded(path.sizes[None])[0].max(axis=0)).reshape(
-        len(before), mesh.elements, -1, space.width
-    )
+    sizes = np.where(space.algebraic, np.inf, space.embedded(path.sizes[None])[0].max(axis=0))
+    changes = ((after - before) / sizes).reshape(len(before), mesh.elements, -1, space.width)
     weights = timing.weights * np.exp(-path.system.target.galerkin.discount * timing.times)
     local = weights @ changes.var(axis=2).sum(axis=2) / mesh.widths
     marked = local > 0.05 * local.max()

@@ -1,7 +1,8 @@
 """What may be asked of a model with players."""
 
+from contfish.model.expressions.tree import names
 from contfish.model.specification import Specification
-from contfish.singular.rewriting import linear_controls
+from contfish.singular.rewriting import is_spread, linear_controls
 
 _OPEN_LOOP = ("steady_states", "trace", "curve", "path", "optimal_path", "canonical_path")
 _ANY_GAME = ("check", "sweep")
@@ -13,14 +14,14 @@ def refusal(spec: Specification, verb: str) -> str | None:
         return None
     if verb not in _OPEN_LOOP:
         return f"{verb} does not take rival players. {_INSTEAD}"
-    if levers := linear_controls(spec):
-        return (
-            f"the Hamiltonians are linear in '{levers[0][0]}', and open-loop games with bang-bang or singular controls "
-            f"are not supported. Give it diminishing returns or a convex cost. {_INSTEAD}"
-        )
+    bounds = [
+        bound for name, _ in linear_controls(spec) for bound in (spec.controls[name].min, spec.controls[name].max)
+    ]
     for feature, present in (
         ("a discount that depends on t or on the states", spec.has_moving_discount),
         ("cross-diffusion, or a diffusion that depends on the states", spec.has_nonlinear_transport),
+        ("a linear control that acts all over a domain or along a shore", is_spread(spec)),
+        ("a linear control whose bounds depend on a state", any(names(b) & set(spec.states) for b in bounds if b)),
         ("a horizon that is chosen", spec.objective and spec.objective.earliest),
     ):
         if present:
