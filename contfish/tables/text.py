@@ -1,18 +1,14 @@
 """Read a text file, however an editor or a spreadsheet saved it."""
 
-import codecs
 import os
 import re
 from pathlib import Path
 
+import chardet
+
 from contfish.errors import InputError, suggestion
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # It begins with the mark of UTF-16, so it comes first.
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _OFFICE = ("a workbook, a document or an archive", "Save a table as CSV, and a model as plain text.")
 _TIFF = ("a TIFF image", "Save a raster as an Esri ASCII grid (.asc), as gdal_translate -of AAIGrid does.")
 _NETCDF = ("a NetCDF file", "Save its values as CSV, with a column for each coordinate.")
@@ -46,27 +42,10 @@ def read_text(path: Path, place: str, most_bytes: int) -> str:
             raise InputError(f"{place}: '{path}' is not a text file, but {kind}. {advice}")
     if len(data) > most_bytes:
         raise InputError(f"{place}: '{path}' is too large: the limit is {most_bytes / 1e6:g} MB.")
-    text = _decode(data).rstrip(_DOS_END_OF_FILE)
-    if _BINARY.search(text):
+    encoding = chardet.detect(data.rstrip(_DOS_END_OF_FILE.encode()), include_encodings=_ENCODINGS, max_bytes=most_bytes)["encoding"]
+    if not encoding or _BINARY.search(text := data.decode(encoding, errors="replace").rstrip(_DOS_END_OF_FILE)):
         raise InputError(f"{place}: '{path}' is not a text file. Save it as plain text, in UTF-8.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    # UTF-16 without a mark: in ASCII characters every second byte is zero.
-    for zeros, others, encoding in (
-        (data[1::2], data[::2], "utf-16-le"),
-        (data[::2], data[1::2], "utf-16-be"),
-    ):
-        if zeros.count(0) - others.count(0) > len(zeros) / 2:
-            return data.decode(encoding, errors="replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 def _similar_file(path: Path) -> str:
