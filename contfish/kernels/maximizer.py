@@ -2,7 +2,8 @@
 
 Along one control, the slope is sampled on a grid that spans sixty decades, each peak is solved for by
 bracketed Newton, and the highest peak or bound wins. Coupled controls take turns, with Newton's method
-on all of them in between. Where there is no maximum the controls are NaN.
+on all of them in between. Where there is no maximum the controls are NaN. In a game each control has its owner's
+Hamiltonian, so the turns are best replies, and their end is a Nash equilibrium.
 
 `z` ends with the r controls, and `out` takes the kernel's HAMILTONIAN task.
 """
@@ -39,6 +40,17 @@ def _maximize(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndar
         low, high = out[1 + i], out[1 + r + i]
         if not low < 1.0 < high:
             k[i] = (low + high) / 2 if high - low < np.inf else 2 * low if low >= 1 else high - 1 - abs(high)
+    _take_turns(address, job, z, p, out, near)
+    if r > 1 and np.isnan(k.sum()):  # the first values may leave H undefined, as catches that exceed the stock do
+        for i in range(r):
+            k[i] = min(max(_OFFSETS[0], out[1 + i]), out[1 + r + i])
+        _take_turns(address, job, z, p, out, near)
+
+
+@compiled
+def _take_turns(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, near: np.ndarray) -> None:
+    r = len(near)
+    k = z[len(z) - r :]
     for _ in range(60):
         for i in range(r):
             best = _concave_peak(address, job, z, p, out, r, i, near[i])

@@ -49,3 +49,13 @@ def test_check_shows_each_players_conditions():
     text = cf.check(cournot()).text
     for part in ("H_one =", "H_two =", "dlambda_x_one/dt =", "dlambda_x_two/dt =", "chosen by two"):
         assert part in text
+
+
+def test_catches_are_found_where_catches_of_one_would_exceed_the_stock(game):
+    """1/h = λ/(2√(x − 2h)) for each."""
+    players = {"one": ("h1", {"profit": "log(h1)"}), "two": ("h2", {"profit": "log(h2)"})}
+    model = game({"x": {"rate": "sqrt(x - h1 - h2) - x"}}, players, {"discount": 0.05, "horizon": 1})
+    galerkin = first_space(model.spec).at({})
+    for x, h in ((0.5, 0.125), (0.5, 0.249), (1e-4, 1e-5)):
+        price = 2 * np.sqrt(x - 2 * h) / h
+        assert galerkin.residual(np.array([x, price, price]))[0] == pytest.approx(np.sqrt(x - 2 * h) - x)
