@@ -16,7 +16,7 @@ def read_times(times: Any, place: str = "times") -> list[float]:
     if isinstance(times, str):
         raise InputError(f"{place}: expected numbers, as in range(21), not {times!r}.")
     times = times.tolist() if hasattr(times, "tolist") else times
-    found = []
+    found: list[float] = []
     for time in times if isinstance(times, Iterable) else [times]:
         if (number := arguments.number(time, place)) < 0:
             raise InputError(f"{place}: a path begins at t = 0, so there is nothing at {number:g}.")

@@ -181,7 +181,7 @@ def _pinned(path: Trajectory) -> Trajectory:
 
 def _summary(series: dict[str, np.ndarray], resting: dict[str, np.ndarray]) -> dict[str, float]:
     """Each quantity at the target, which is its mean over all time; its first value; and its extremes."""
-    summary = {}
+    summary: dict[str, float] = {}
     for name in (name for name in series if "." not in name):
         summary |= {name: resting[name][0], f"{name}.initial": series[name][0], f"{name}.final": resting[name][0]}
         for part, extreme in (("min", np.min), ("max", np.max)):
