@@ -109,7 +109,7 @@ class Plan:
         return at
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PlannedPoint(QuadraturePoint):
     planned: Mapping[int, Callable[[Symbol], Symbol]]
     """The entries of `place` that are functions of time."""
