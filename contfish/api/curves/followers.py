@@ -14,7 +14,7 @@ from contfish.continuation.equations import Equations
 from contfish.errors import InputError, suggestion
 from contfish.model.model import Model
 from contfish.model.switching import On, switches
-from contfish.singular.rewriting import linear_controls
+from contfish.singular.rewriting import is_spread, linear_controls
 
 if TYPE_CHECKING:
     from contfish.connections.following import ConnectionFollower
@@ -43,8 +43,11 @@ def check_kind(source: Source, follow: Any) -> None:
         among = "a model with next has" if in_periods(source) else "expected"
         advice = suggestion(str(follow), kinds)
         raise InputError(f"follow: {among} {', '.join(kinds[:-1])} or {kinds[-1]}, not {follow!r}.{advice}")
-    if isinstance(source, Model) and follow in OF_STATES and linear_controls(source.spec):
-        sources.without_noise(source)  # which refuses linear controls
+    if isinstance(source, Model) and follow in OF_STATES and is_spread(source.spec):
+        raise InputError(
+            f"{source.spec.source}: curves are not supported for a linear control that acts all over a domain, since "
+            "its zones are known to a few digits only. Give it a small quadratic cost."
+        )
     if follow in CONNECTIONS and (cause := _against_connections(source)):
         raise InputError(f"{sources.place_of(source)}: {follow} orbits are not supported {cause}.")
 
@@ -78,8 +81,14 @@ def steady_follower(
     steady = cache(lambda name: sources.steady_problem(source, name, None, tolerance))
     if isinstance(source, Equations):
         return SteadyFollower(follow, plane, steady, CurveProblem)
+    from contfish.singular.curves import SingularCurve, for_curve
     from contfish.steady.curves import ModelCurve
 
+    if linear_controls(source.spec):
+        # A parameter that is 0 and does not vary is written out of a linear control's switching function.
+        varying = source.with_parameters({name: sources.within(name, r)[name] for name, r in plane.ranges.items()})
+        steady = cache(lambda name: for_curve(sources.steady_problem(varying, name, None, tolerance), follow))
+        return SteadyFollower(follow, plane, steady, SingularCurve)
     return SteadyFollower(follow, plane, steady, ModelCurve)
 
 

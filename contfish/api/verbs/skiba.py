@@ -91,7 +91,7 @@ class _SkibaRequest:
     def __init__(self, source: sources.Source, start: StartStates, until: StartStates, tolerance: float | None) -> None:
         if isinstance(source, Model) and source.spec.objective and source.spec.objective.horizon:
             raise InputError(f"{source.spec.source}: its horizon is finite, so its paths have no targets to compare.")
-        self.job, self._given = PathRequest(source, start, tolerance), (start, until)
+        self.job, self._given = PathRequest(source, start, tolerance, linear=True), (start, until)
         model, galerkin = self.job.model, self.job.space.at({})
         if not galerkin.discount > 0:
             raise InputError(

@@ -74,17 +74,17 @@ class Augmented:
         return site
 
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
-        return _residual(self.site(np.append(u, p)))
+        return self._residual(self.site(np.append(u, p)))
 
     def residual_near(self, x: np.ndarray) -> Residual:
         """For differences about x. It keeps the modes of x, and so factors nothing."""
         modes = self.site(x).modes
-        return lambda u, p: _residual(self._site(np.append(u, p).tobytes(), modes))
+        return lambda u, p: self._residual(self._site(np.append(u, p).tobytes(), modes))
 
     @np.errstate(all="ignore")
     def jacobian(self, u: np.ndarray, p: float) -> Solvable:
         site, n, bounds = self.site(np.append(u, p)), self.states, self.plane.bounds
-        rows = np.einsum("cij,jni->cn", site.modes.gradients, self.curvatures(site))
+        rows = self.gradients(site)
         step = max(2e-5 * bounds.typical(bounds.clip(site.q)), 1e-11 * abs(site.q)) / bounds.width
         shift, residual = step * (np.arange(len(u)) == n), self.residual_near(np.append(u, p))
         column = (residual(u + shift, p) - residual(u - shift, p)) / (2 * step)
@@ -95,6 +95,14 @@ class Augmented:
         if self.units.rate is not None:
             whole[-1, -1] = -(self.units.rate**2)
         return Dense(whole)
+
+    def conditions(self, site: Site) -> np.ndarray:
+        """Those that make a steady state critical."""
+        return site.modes.conditions(site.linear.kappa)
+
+    def gradients(self, site: Site) -> np.ndarray:
+        """Conditions × states."""
+        return np.einsum("cij,jni->cn", site.modes.gradients, self.curvatures(site))
 
     def curvatures(self, site: Site) -> np.ndarray:
         """With B the second derivative of F, entry [j, :, i] is wᵢᵀB(vⱼ, ·)."""
@@ -110,6 +118,10 @@ class Augmented:
         if not np.isfinite(site.modes.right).all():
             return np.full((len(site.modes.block), *site.modes.left.shape), np.nan)
         return np.array([along(v) for v in site.modes.right.T])
+
+    @np.errstate(all="ignore")
+    def _residual(self, site: Site) -> np.ndarray:
+        return np.append(site.operator.residual(site.u), self.conditions(site))
 
     def _place(self, x: np.ndarray) -> np.ndarray:
         return np.append(x[:-1], (x[-1] - self.plane.limits.low) / self.plane.limits.width)
@@ -142,11 +154,6 @@ class _Bordered:
         head = self._solve(b[: len(self._scale)])
         kappa = [] if self._rate is None else [(self._rows[1] @ head - b[-1]) / self._rate**2]
         return np.append(head / self._scale, kappa)
-
-
-@np.errstate(all="ignore")
-def _residual(site: Site) -> np.ndarray:
-    return np.append(site.operator.residual(site.u), site.modes.conditions(site.linear.kappa))
 
 
 def _transposed(matrix: Matrix, columns: np.ndarray) -> np.ndarray:

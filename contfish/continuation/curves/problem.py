@@ -35,7 +35,7 @@ class CurveReading(EventTests):
 
 
 @dataclass(frozen=True)
-class _Test:
+class CurveTest:
     kind: str | None
     value: float
     threshold: float = 0.0
@@ -71,11 +71,11 @@ class CurveProblem(Augmented):
         limits = self.plane.limits
         slope = jacobian.solve(sensitivity(self.residual_near(x), x[:-1], site.p, limits))[self.states] * limits.width
         # With a point wherever either parameter turns, no value is passed twice within a step.
-        tests = [_Test("regular", slope / (1 + slope**2), 1e-5)]
-        tests += [_Test("at", x[self.states] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
+        tests = [CurveTest("regular", slope / (1 + slope**2), 1e-5)]
+        tests += [CurveTest("at", x[self.states] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
         measures: dict[str, float] = {}
         if self.units.rate is None:
-            tests += [*self._fold_tests(site), *self._other_eigenvalues(site, steady)]
+            tests += [*self.fold_tests(site, steady), *self._other_eigenvalues(site, steady)]
         else:
             bautin, measures = self._bautin(site)
             tests += [bautin, *self._other_eigenvalues(site, steady)]
@@ -149,14 +149,14 @@ class CurveProblem(Augmented):
         units, kept = np.append(self.sizes, 1.0), np.r_[: self.states, -1]
         return self.held(self.plane.value(x[self.states])).margin(x[kept] * units, scale[kept] * units)
 
-    def _fold_tests(self, site: Site) -> list[_Test]:
+    def fold_tests(self, site: Site, steady: EventTests) -> list[CurveTest]:
         """wᵀB(v, v) vanishes at a cusp, and wᵀMv where the eigenvalue 0 gains a Jordan block."""
         v, w = site.modes.right[:, 0], site.modes.left[:, 0]
-        jordan = _Test(BOGDANOV_TAKENS, w @ site.linear.weighted(v), 1e-12)
-        cusp = _Test("cusp", self.curvatures(site)[0, :, 0] @ v)
-        return [cusp, _Test(None, 0.0) if self.conservative(site) else jordan]
+        jordan = CurveTest(BOGDANOV_TAKENS, w @ site.linear.weighted(v), 1e-12)
+        cusp = CurveTest("cusp", self.curvatures(site)[0, :, 0] @ v)
+        return [cusp, CurveTest(None, 0.0) if self.conservative(site) else jordan]
 
-    def _other_eigenvalues(self, site: Site, steady: EventTests) -> list[_Test]:
+    def _other_eigenvalues(self, site: Site, steady: EventTests) -> list[CurveTest]:
         """Their crossings are also poles of the Lyapunov coefficient, which could hide a zero nearby."""
         others = np.delete(np.arange(len(steady.tests)), _critical(steady.spectrum, site.linear.kappa))
         values, rate = steady.spectrum[others], self.units.rate or 1.0
@@ -165,7 +165,7 @@ class CurveProblem(Augmented):
         kinds = ("zero-hopf", "double-hopf") if self.units.rate else (None, "zero-hopf")
         named = not self.conservative(site)
         tests = zip(paired.tolist(), values.real, (steady.threshold + 0 * steady.tests)[others], strict=True)
-        return [_Test(kinds[pair] if named else None, value / rate, level / rate) for pair, value, level in tests]
+        return [CurveTest(kinds[pair] if named else None, value / rate, level / rate) for pair, value, level in tests]
 
     def _flat_on_bound(self, site: Site) -> bool:
         """Whether the terms of every order vanish together at the end of a range, as at a growth rate of 0."""
@@ -179,17 +179,17 @@ class CurveProblem(Augmented):
         assert self.units.rate is not None
         return site.linear.kappa < min(share * self.units.rate**2, 1e-4 * site.modes.stretch**2)
 
-    def _bautin(self, site: Site) -> tuple[_Test, dict[str, float]]:
+    def _bautin(self, site: Site) -> tuple[CurveTest, dict[str, float]]:
         """The test for a Bautin point, with the frequency and the Lyapunov coefficient."""
         frequency = float(np.sqrt(max(site.linear.kappa or 0.0, 0.0)))
         if self._slower_than(site, _LOW_FREQUENCY):
-            return _Test(None, 0.0), {"frequency": frequency}
+            return CurveTest(None, 0.0), {"frequency": frequency}
         sizes = np.maximum(field_sizes(site.u, self.steady.fields), self.sizes)
         lyapunov = extrapolated_lyapunov(site, frequency, sizes)
         self._degenerate &= not abs(lyapunov.value) > 30 * lyapunov.error + 1e-9 * lyapunov.unit
         value = 0.0 if self._degenerate and np.isfinite(lyapunov.value) else lyapunov.value
         kind = None if self._degenerate or np.isnan(value) else "bautin"
-        return _Test(kind, value / lyapunov.unit), {"frequency": frequency, "lyapunov": value}
+        return CurveTest(kind, value / lyapunov.unit), {"frequency": frequency, "lyapunov": value}
 
 
 def _critical(spectrum: np.ndarray, kappa: float | None) -> tuple[int, ...]:

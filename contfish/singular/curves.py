@@ -1,0 +1,179 @@
+"""The fold and Hopf curves of a model with linear controls.
+
+A branch has a corner where a singular control meets a bound, and it may turn back there. So a fold curve has smooth
+pieces, on which the Jacobian is singular, and pieces on which a control lies just on its bound. They join with a common
+tangent. A Hopf curve ends at a corner, since the eigenvalues jump there.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from contfish.continuation.curve import Curve
+from contfish.continuation.curves.augmented import Site, Units
+from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.curves.problem import BOGDANOV_TAKENS, CurveTest
+from contfish.continuation.steady import SteadyProblem
+from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
+from contfish.linear.matrices import Matrix, as_matrix
+from contfish.records import End, PointRecord
+from contfish.singular.steady import SingularProblem, _finite
+from contfish.space.discretization import Discretization, Galerkin
+from contfish.steady.curves import ModelCurve
+
+_CLEAR = 1e-3  # of a share's unit: a smooth piece ends this far from a corner, which its differences must not span
+_ON_CORNER = 1e-5  # a fold whose share is this close to a bound may be a corner
+
+
+@dataclass(frozen=True)
+class _Corner:
+    field: int
+    """That of a share."""
+    bound: float
+
+
+class _Algebraic(Galerkin):
+    """The equations of the shares are conditions: they have no mass."""
+
+    def __init__(self, space: Discretization, parameters: Mapping[str, float], moving: np.ndarray) -> None:
+        super().__init__(space, parameters)
+        self._moving = moving
+
+    @cached_property
+    def mass(self) -> Matrix:
+        mask = sp.diags_array(self._moving.astype(float))
+        return as_matrix(mask if self.frame.mass is None else mask @ self.frame.mass.sparse())
+
+
+class _Oscillating(SingularProblem):
+    """The same steady states, with the differential-algebraic dynamics whose Hopf points are the model's."""
+
+    def operator(self, changed: Mapping[str, float]) -> Galerkin:
+        return _Algebraic(self.space, self.space.at(changed).parameters, self._own[self.fields])
+
+
+def for_curve(steady: SteadyProblem, follow: str) -> SteadyProblem:
+    """A fold needs the Jacobian alone. Where every state is held, its pencil with the true mass would be singular."""
+    assert isinstance(steady, SingularProblem)
+    return steady if follow == "fold" else _Oscillating(steady.space, steady.settings, steady._eased)
+
+
+class SingularCurve(ModelCurve):
+    steady: SingularProblem
+
+    def __init__(
+        self, steady: SteadyProblem, plane: ParameterPlane, units: Units, corner: _Corner | None = None
+    ) -> None:
+        """With a `corner`, it is the piece on which that share lies on that bound."""
+        super().__init__(steady, plane, units)
+        self._corner, self._moving = corner, self.steady._own[steady.fields]
+        self._shares = range(self.steady._eased.states, self.steady.space.states)
+
+    def on(self, steady: SteadyProblem) -> Self:
+        return self if steady is self.steady else type(self)(steady, self.plane, self.units, self._corner)
+
+    def conditions(self, site: Site) -> np.ndarray:
+        return self.gradients(site) @ site.u - self._corner.bound if self._corner else super().conditions(site)
+
+    def gradients(self, site: Site) -> np.ndarray:
+        if not self._corner:
+            return super().gradients(site)
+        return 1.0 * (np.arange(self.states) == self._first(self._corner.field))[None]
+
+    def fold_tests(self, site: Site, steady: EventTests) -> list[CurveTest]:
+        """Only the states and costates have dynamics. If all are held, there is no eigenvalue to be double."""
+        if self._corner:
+            return []
+        v, w = site.modes.right[:, 0], site.modes.left[:, 0]
+        cusp, jordan = super().fold_tests(site, steady)
+        free = jordan.kind and len(_finite(steady, slice(None))) > 0
+        overlap = w @ site.linear.weighted(v * self._moving)
+        return [cusp, CurveTest(BOGDANOV_TAKENS, overlap, 1e-10) if free else CurveTest(None, 0.0)]
+
+    def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
+        return min(super().margin(x, scale), self._room(x))
+
+    def beyond(self, node: Node, sizes: np.ndarray, end: End) -> Place | End:
+        if end not in (End.STATE_BOUND, End.STALLED) or self._room(node.x) > _CLEAR / 10:
+            return end
+        if self.units.rate is None:
+            with suppress(Rejected):
+                return self._off_corner(node.x, self._corner) if self._corner else self._onto_corner(node.x)
+        return End.CORNER
+
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+        """Where the curve turns back between two pieces, two folds meet."""
+        return super().record(node, reading, replace(event, kind="cusp") if event.kind == "fold" else event)
+
+    def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
+        problem, x = super().restore(record)
+        corner, gap = problem._nearest(x, relative=False)
+        on_corner = self.units.rate is None and gap < _ON_CORNER and problem._turning(x, corner) > _CLEAR**2
+        return problem._piece(corner if on_corner else None, x), x
+
+    def _piece(self, corner: _Corner | None, x: np.ndarray) -> Self:
+        problem = self if corner == self._corner else type(self)(self.steady, self.plane, self.units, corner)
+        problem.arrive(x)
+        return problem
+
+    def _first(self, field: int) -> int:
+        """A share at an end of an interval is a flat field, and any of its unknowns will do."""
+        return int(np.argmax(self.steady.fields == field))
+
+    def _nearest(self, x: np.ndarray, relative: bool = True) -> tuple[_Corner, float]:
+        """Of the corners but its own, the nearest and its distance, in the share's unit if `relative`."""
+        units = self.units.sizes
+        gaps = {
+            _Corner(field, bound): abs(x[self._first(field)] * units[field] - bound) / (units[field] if relative else 1)
+            for field in self._shares
+            for bound in (0.0, 1.0)
+        }
+        corner = min((each for each in gaps if not relative or each != self._corner), key=gaps.__getitem__)
+        return corner, float(gaps[corner])
+
+    def _room(self, x: np.ndarray) -> float:
+        """How far this piece is from its end."""
+        return self._turning(x, self._corner) if self._corner else self._nearest(x)[1] - _CLEAR
+
+    def _ratio(self, x: np.ndarray, corner: _Corner) -> float:
+        """The Jacobian's determinant with the control singular, over that with it on its bound."""
+        site, own, outward = self.site(x), self.steady.fields == corner.field, 2 * corner.bound - 1
+        excess = outward * (site.u - corner.bound)
+        sides = (corner.bound + outward * side for side in (np.minimum(excess, 0.0), np.maximum(excess, 1e-12)))
+        inner, outer = (np.linalg.slogdet(site.operator.jacobian(np.where(own, s, site.u)).dense()) for s in sides)
+        return float(inner.sign * outer.sign * np.exp(np.clip(inner.logabsdet - outer.logabsdet, -100, 100)))
+
+    def _turning(self, x: np.ndarray, corner: _Corner) -> float:
+        """It is positive where branches turn back at the corner, and passes 0 where either determinant does."""
+        ratio = self._ratio(x, corner)
+        return -2 * ratio / (1 + ratio**2)
+
+    def _onto_corner(self, x: np.ndarray) -> Place:
+        corner = self._nearest(x)[0]
+        piece = self._piece(corner, x)
+        curve, across = Curve(piece, self.plane.limits, self.scales), self._across(x)
+        start = curve.solved(x, across)
+        for length in _CLEAR * np.array([3.0, -3.0, 30.0, -30.0]):
+            node = curve.solved(start.x + length * start.tangent, np.sign(length) * start.tangent)
+            if piece._room(node.x) > max(piece._room(start.x), _CLEAR**2):
+                return Place(piece, node.x, node.tangent)
+        raise Rejected
+
+    def _off_corner(self, x: np.ndarray, corner: _Corner) -> Place:
+        """To the side whose determinant has vanished."""
+        side = (2 * corner.bound - 1) * (1 if abs(self._ratio(x, corner)) > 1 else -1)
+        away = side * np.append(self.steady.fields == corner.field, [0.0, 0.0])
+        piece = self._piece(None, guess := x + 2 * _CLEAR * away)
+        node = Curve(piece, self.plane.limits, self.scales).solved(guess, away)
+        return Place(piece, node.x, node.tangent)
+
+    def _across(self, x: np.ndarray) -> np.ndarray:
+        """The direction in which the parameters move along this piece, which the next one shares."""
+        curve = Curve(self, self.plane.limits, self.scales)
+        tangent = curve.node(x, curve.scale * np.sqrt(np.arange(1, len(x) + 1))).tangent
+        return tangent * (np.arange(len(x)) >= self.position)
