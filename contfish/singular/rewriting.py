@@ -1,6 +1,6 @@
-"""Two rewritings of a model with linear controls, each of which the ordinary solvers can take.
+"""Rewritings of a model with linear controls, each of which the ordinary solvers can take.
 
-Both write a control as k = min + share·(max − min), and both measure its switching function σ = ∂H/∂k against N,
+All write a control as k = min + share·(max − min), and all measure its switching function σ = ∂H/∂k against N,
 the sum of the magnitudes of σ's terms, so that no unit matters.
 """
 
@@ -100,6 +100,28 @@ def with_shares(spec: Specification) -> Specification:
         )
     ruled = _rewritten(spec, rules.__getitem__)
     return replace(ruled, states={**ruled.states, **added}, controls=controls)
+
+
+def smoothed(spec: Specification, ease: float) -> Specification:
+    """An ODE in which each share is ½ + ½·tanh(σ/(ease·N)). Unlike a ramp, this law has no kinks.
+
+    The share is the control that the costates hold fixed, so the bounds may depend on the states.
+    """
+    controls, rules = dict(spec.controls), dict[Expression, Expression]()
+    for name, site in linear_controls(spec):
+        control, slope, half = spec.controls[name], _switching(spec, name, site), Number(0.5)
+        assert control.min is not None
+        assert control.max is not None
+        steepness = call("/", slope, call("*", Name(layout.EASE), call("magnitude", slope)))
+        share, law = Name(f"<share {name}>"), call("+", half, call("*", half, call("tanh", steepness)))
+        rules[Name(name)] = call("+", control.min, call("*", share, call("-", control.max, control.min)))
+        free = replace(control, min=None, max=None)
+        controls |= {
+            name: replace(free, law=replaced(rules[Name(name)], {share: law})),
+            share.name: replace(free, law=law),
+        }
+    parameters = {**spec.parameters, layout.EASE: Number(ease)}
+    return replace(_rewritten(spec, lambda site: rules), controls=controls, parameters=parameters)
 
 
 def shown(named: Mapping[str, T]) -> dict[str, T]:

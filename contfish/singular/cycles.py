@@ -1,0 +1,103 @@
+"""The cycles of an ODE with linear controls, as those of the `smoothed` model at a faint ease.
+
+Means, values and events then have an error of the order of the ease, which is measured. At the ends of a singular arc
+the states have a layer whose width is the root of the ease.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from contfish.model.layout import EASE
+from contfish.periodic.forced import MeanStates, Resolved, forced_cycles, resolved
+from contfish.periodic.models import ModelFlow
+from contfish.periodic.problem import CycleSettings
+from contfish.periodic.signals import Signals
+from contfish.singular.rewriting import shown
+from contfish.steady.problem import ModelProblem
+
+FAINT = 5e-5
+"""The ease of a branch. Rounding errors grow as its inverse, and at a fifth of it they stall the corrector."""
+TOLERANCE = 1e-3
+"""The default for the whole error, which the ease dominates."""
+MESH_TOLERANCE = 1e-5
+"""The most for the time mesh, whose error a singular control magnifies by the inverse of the ease."""
+
+_GENTLE = 0.05
+_RATIO = 3.0  # of the ease from one rung to the next
+_LEAST_RATIO = 1.1
+_TURNS = 10.0  # radians of a fast oscillation over one period. The ramp of a jump has far less
+_NUDGE = 1e-4
+
+
+class SmoothedFlow(ModelFlow):
+    """The flow of the smoothed model, reported as that of the model itself."""
+
+    def __init__(
+        self, steady: ModelProblem, p: float, others: Mapping[str, float] | None = None, signals: Signals | None = None
+    ) -> None:
+        super().__init__(steady, p, others, signals)
+        self.parameters = shown(self.parameters)
+
+    def eased(self, ease: float) -> ModelFlow:
+        """The smoothed model as it is, at any ease."""
+        return ModelFlow(self.steady, self.p, {**self.others, EASE: ease}, self._signals)
+
+    @property
+    def rigid(self) -> bool:
+        """On a singular arc the control takes up any shift of the vertices, so nothing would hold them."""
+        return bool(self.period) and not self.has_thresholds
+
+    def signals(self, u: np.ndarray, t: np.ndarray, reaches: Mapping[str, float]) -> np.ndarray:
+        return self._whole.signals(u, t, reaches)
+
+    def reaches(self, u: np.ndarray, t: np.ndarray) -> dict[str, float]:
+        return self._whole.reaches(u, t)
+
+    def series(self, u: np.ndarray, t: np.ndarray, extremes: bool = False) -> dict[str, np.ndarray]:
+        return shown(super().series(u, t, extremes))
+
+    def profiles(self, u: np.ndarray, t: np.ndarray) -> dict[str, np.ndarray]:
+        return shown(super().profiles(u, t))
+
+    def local_jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Without the fast modes of a singular arc. Their multipliers stand for 0 and ∞, and need no digits."""
+        return self.eased(1.0).local_jacobians(u, t)
+
+    def clearance(self, u: np.ndarray, t: np.ndarray) -> float:
+        """Where Kelley's condition fails those modes oscillate, and upwinding would make the arc look like a saddle."""
+        sharp, gentle = (_oscillations(flow.jacobians(u, t)) for flow in (self, self.eased(1.0)))
+        return min(super().clearance(u, t), 1 - float(np.trapezoid(np.maximum(sharp - gentle, 0.0), t)) / _TURNS)
+
+    def bias(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
+        steeper = self.eased((1 - _NUDGE) * self.galerkin.parameters[EASE])
+        return (steeper.rates(u, t) - self.rates(u, t)) / _NUDGE
+
+    @cached_property
+    def _whole(self) -> ModelFlow:
+        return self.eased(self.galerkin.parameters[EASE])
+
+
+def sharpened_cycles(flow: ModelFlow, settings: CycleSettings, means: MeanStates) -> Iterator[Resolved]:
+    """Do what `forced_cycles` does: at a gentle ease, from which each cycle is then continued."""
+    assert isinstance(flow, SmoothedFlow)
+    for found in forced_cycles(flow.eased(_GENTLE), replace(settings, tolerance=TOLERANCE), means):
+        ease, ratio = _GENTLE, _RATIO
+        while ease > FAINT and ratio > _LEAST_RATIO:
+            (problem, x, _), steeper = found, max(ease / ratio, FAINT)
+            guess = replace(
+                problem.orbit(x[:-1], flow.p), flow=flow.at(flow.p, {EASE: steeper}) if steeper > FAINT else flow
+            )
+            if sharper := resolved(guess, settings):
+                found, ease = sharper, steeper
+            ratio = min(ratio**1.5, _RATIO) if sharper else np.sqrt(ratio)
+        if ease == FAINT:
+            yield found
+
+
+def _oscillations(jacobians: np.ndarray) -> np.ndarray:
+    """At each time, the greatest frequency of a mode that is all but undamped."""
+    spectra = np.linalg.eigvals(np.nan_to_num(jacobians))
+    return np.where(np.abs(spectra.imag) > 10 * np.abs(spectra.real), np.abs(spectra.imag), 0.0).max(axis=1)
