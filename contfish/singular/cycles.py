@@ -20,12 +20,10 @@ from contfish.steady.problem import ModelProblem
 
 FAINT = 5e-5
 """The ease of a branch. Rounding errors grow as its inverse, and at a fifth of it they stall the corrector."""
-TOLERANCE = 1e-3
-"""The default for the whole error, which the ease dominates."""
 MESH_TOLERANCE = 1e-5
 """The most for the time mesh, whose error a singular control magnifies by the inverse of the ease."""
 
-_GENTLE = 0.05
+_GENTLE, _ROUGH = 0.05, 1e-3  # the ease and the tolerance of the search
 _RATIO = 3.0  # of the ease from one rung to the next
 _LEAST_RATIO = 1.1
 _TURNS = 10.0  # radians of a fast oscillation over one period. The ramp of a jump has far less
@@ -83,7 +81,7 @@ class SmoothedFlow(ModelFlow):
 def sharpened_cycles(flow: ModelFlow, settings: CycleSettings, means: MeanStates) -> Iterator[Resolved]:
     """Do what `forced_cycles` does: at a gentle ease, from which each cycle is then continued."""
     assert isinstance(flow, SmoothedFlow)
-    for found in forced_cycles(flow.eased(_GENTLE), replace(settings, tolerance=TOLERANCE), means):
+    for found in forced_cycles(flow.eased(_GENTLE), replace(settings, tolerance=_ROUGH), means):
         ease, ratio = _GENTLE, _RATIO
         while ease > FAINT and ratio > _LEAST_RATIO:
             (problem, x, _), steeper = found, max(ease / ratio, FAINT)

@@ -58,6 +58,8 @@ class SingularProblem(ModelProblem):
             reading = _with_zeros(reading, vanishing)
         elif flow and (np.abs(reading.spectrum[list(vanishing)]) >= flow.horizon).any():
             return None
+        elif flow:  # beside the infinite ones, any frequency would pass for rounding
+            reading = _with_zeros(reading, tuple(np.flatnonzero(np.abs(reading.spectrum) >= flow.horizon)))
         return super().event(reading, vanishing, turn)
 
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
+from contfish.api.linear_cycles import is_linear
 from contfish.api.verbs import cycles
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
@@ -47,6 +48,11 @@ def check_kind(source: Source, follow: Any) -> None:
         raise InputError(
             f"{source.spec.source}: curves are not supported for a linear control that acts all over a domain, since "
             "its zones are known to a few digits only. Give it a small quadratic cost."
+        )
+    if follow in OF_CYCLES and not in_periods(source) and is_linear(source):
+        raise InputError(
+            f"{sources.place_of(source)}: curves of cycles are not supported with a linear control, whose multipliers "
+            "are 0 and ∞. Give it a small quadratic cost."
         )
     if follow in CONNECTIONS and (cause := _against_connections(source)):
         raise InputError(f"{sources.place_of(source)}: {follow} orbits are not supported {cause}.")

@@ -51,7 +51,7 @@ def skiba(
     if isinstance(source, Model) and source.spec.discrete:
         from contfish.api.periods.skiba import skiba_in_periods
 
-        return skiba_in_periods(source, start, until, vary, tolerance, file, progress)
+        return skiba_in_periods(source, start, until, _varied(source, vary), tolerance, file, progress)
     family = _SkibaRequest(source, start, until, tolerance)
     model = family.job.model
     varied = _varied(model, vary)
