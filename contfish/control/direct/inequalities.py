@@ -41,6 +41,11 @@ class Activity:
     """Whether the program's reduced Hessian is definite, which is the second-order condition for a local optimum."""
 
 
+def multiplier(constraint: str) -> str:
+    """Its name among the values."""
+    return f"mu_{constraint}"
+
+
 def is_on_controls(spec: Specification, constraint: Constraint) -> bool:
     return not names(constraint.slack).isdisjoint(spec.controls)
 
