@@ -38,7 +38,8 @@ def contacts(candidate: Candidate) -> list[Contact]:
             half, hundredth = (
                 times[np.flatnonzero(heights[:arrival] > level * peaks[arrival])[-1]] for level in _LEVELS[:2]
             )
-            lasts = times[arrival] < (1 - _BRIEF) * candidate.chart.problem.horizon or not close[-1]
+            endless = candidate.chart.problem.horizon == np.inf
+            lasts = endless or times[arrival] < (1 - _BRIEF) * candidate.mesh.horizon or not close[-1]
             if lasts and times[arrival - 1] - hundredth <= _ABRUPT * (times[arrival] - half):
                 found.append(Contact(int(state), int(side), _settled(heights[::3], (arrival + 2) // 3)))
         elif (heights[times <= _BRIEF * times[-1]] <= 1e-2 * _LEVELS[-1] * max(peaks[-1], np.abs(x).max())).all():

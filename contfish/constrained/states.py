@@ -1,0 +1,72 @@
+"""Find the steady states of a model with constraints: those off all of them, and those on each set that can bind."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from contfish.constrained.steady import ConstrainedProblem, own_scale
+from contfish.continuation.newton import newton
+from contfish.continuation.search import Found, Solution, ranked
+from contfish.records import PointRecord
+from contfish.steady.states import all_states, resolved, same_state
+
+_EFFORT = 0.15  # of a whole search, for a set that binds. The constraints leave few ways to be steady
+_GENTLE, _STEP = 1e-2, 10.0  # the first penalty, relative, and its growth in one step
+
+
+def constrained_states(problem: ConstrainedProblem, effort: float = 1.0) -> Found:
+    """The search off the constraints is the very one that the model would have without them.
+
+    A state of that search which breaks a constraint is pressed on to it. Single inequalities are searched as well.
+    """
+    free = all_states(problem.settings.free, effort)
+    kept = [problem.freed(point) for point in free.points]
+    broken = [point for point, own in zip(free.points, kept, strict=True) if not own]
+    points, exhausted, exact = list(filter(None, kept)), free.exhausted, _exact(problem)
+    unbound = len(points)
+    for binding in _sets(problem):
+        new = [point for start in broken if (point := _pressed(problem, start, binding))]
+        if exact[binding].all():
+            found = all_states(problem.weighted(binding.astype(float)), _EFFORT * effort)
+            new, exhausted = [*found.points, *new], exhausted and found.exhausted
+        for point in new:
+            points += [] if any(same_state(point, old) for old in points) else [point]
+    held = any(point.measures.get("defect") == 0 for point in points[unbound:])
+    notes = () if held else free.obstacles
+    if broken and not points:
+        names = ", ".join(dict.fromkeys(each.name for each in problem.settings.restrictions))
+        notes += (f"no steady state was found that keeps to the constraints ({names}), though there are some without.",)
+    return Found(ranked(points), exhausted, notes)
+
+
+def _exact(problem: ConstrainedProblem) -> np.ndarray:
+    return np.array([each.exact for each in problem.settings.restrictions], bool)
+
+
+def _sets(problem: ConstrainedProblem) -> Iterator[np.ndarray]:
+    """No more single inequalities bind at once than an ODE has controls. Penalties come and go by themselves."""
+    spec, exact = problem.space.spec, _exact(problem)
+    for count in range(1 + (exact.sum() if spec.domain else len(spec.controls))):
+        for chosen in combinations(np.flatnonzero(exact), count):
+            binding = np.isin(np.arange(len(exact)), chosen)
+            yield from [binding] * bool(count) + [binding | ~exact] * (not exact.all())
+
+
+def _pressed(whole: ConstrainedProblem, start: PointRecord, binding: np.ndarray) -> PointRecord | None:
+    """The state that a start leads to as its penalties are stiffened step by step."""
+    problem, x = whole.restore(start)
+    soft, scale = binding & ~_exact(problem), own_scale(problem, x)
+    weights, penalty, step = problem.firm_weights(x, scale, 1.0) * binding, _GENTLE / _STEP, _STEP
+    while step > 1.2:
+        trial = problem.weighted(np.where(soft, weights * penalty * step, weights))
+        if (u := newton(trial, x[:-1], 0.0, 30)) is None:
+            step = np.sqrt(step) * soft.any()
+            continue
+        problem, x, penalty, step = trial, np.append(u, 0.0), penalty * step, min(step**2, _STEP)
+        margins = problem.margins(x, scale := own_scale(problem, x))
+        if (problem.weights >= 0.5 * problem.firm_weights(x, scale))[soft & (margins > 0)].all():
+            problem = problem.weighted(problem.weights * ~(soft & (margins <= 0)))
+            return resolved(problem, Solution(u)) if problem.weights.any() else None
+    return None

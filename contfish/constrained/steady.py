@@ -1,0 +1,253 @@
+"""The steady states of a model with constraints, as a Problem whose equations change where one starts to bind."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self, cast
+
+import numpy as np
+
+from contfish.constrained.rewriting import Restriction, restricted, restrictions, unconstrained
+from contfish.constrained.slacks import Gauge
+from contfish.constrained.spectrum import finite_eigenvalues
+from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.system import Event, EventTests, Node, Place
+from contfish.control.direct.inequalities import is_on_controls, multiplier
+from contfish.linear.matrices import Matrix, Solvable
+from contfish.model.specification import DOMAIN, Specification
+from contfish.records import End, PointRecord
+from contfish.singular.rewriting import eased, linear_controls, shown, with_shares, without_zeros
+from contfish.singular.spectrum import stable_half
+from contfish.singular.steady import SingularProblem
+from contfish.space.discretization import Discretization
+from contfish.space.easing import with_values
+from contfish.space.interval.meshing import first_space
+from contfish.steady.problem import ModelProblem, Settings
+
+WEIGHTS = "constraint_weights"
+"""The array of a point that has the weight of each restriction, and then the costate that holds it."""
+
+STIFF, SOFT = 1e8, 1e5
+"""Penalties, relative: the profit that a slack's whole size would cost. That of a zone on the states is the softer,
+since at its edge there is a layer whose width is the fourth root of the inverse."""
+
+_ON = 1e-7  # the relative distance within which a point is where a constraint starts or ceases to bind
+_HOP = 1e-5  # how far beyond such a point a branch goes on, as a share of the parameter's range
+_LEVEL = 1e-4  # a slack that varies no more than this over the domain, relative, binds everywhere at once
+_STORED = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Binding(Settings):
+    restrictions: tuple[Restriction, ...]
+    free: ModelProblem
+    """The steady states of the model without its constraints."""
+
+
+def constrained_problem(spec: Specification, free: ModelProblem) -> "ConstrainedProblem":
+    """The one in which nothing binds. All restrictions are written into it, since a branch must keep its fields."""
+    own = tuple(each for each in restrictions(spec) if not each.at_horizon)
+    settings = Binding(**vars(free.settings), restrictions=own, free=free)
+    spec = replace(without_zeros(unconstrained(spec), free.parameter), constraints=spec.constraints)
+    space = free.space.of(eased(spec := restricted(spec, dict.fromkeys(own, 0.0)))).entire
+    if not linear_controls(spec):
+        return ConstrainedProblem(space, settings)
+    return _WithShares(space.of(with_shares(spec)), settings, space)
+
+
+class ConstrainedProblem(ModelProblem):
+    """Those restrictions bind that have a weight. A point is valid while their multipliers and the others' slacks are
+    not negative."""
+
+    settings: Binding
+    _scale: np.ndarray | None = None
+    """That of the branch, when it last asked for a margin."""
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        parameters = self.space.at({}).parameters
+        return np.array([parameters.get(each.weight, 0.0) for each in self.settings.restrictions])
+
+    def weighted(self, weights: np.ndarray) -> Self:
+        own = zip(self.settings.restrictions, weights.tolist(), strict=True)
+        values = {each.weight: w for each, w in own}
+        return self if np.array_equal(weights, self.weights) else self.on(with_values(self.space, values))
+
+    def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
+        self._scale = scale
+        return min(super().margin(x, scale), float(self.margins(x, scale).min(initial=np.inf)))
+
+    def margins(self, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """For each restriction: its relative slack or, if it binds, its relative multiplier."""
+        values, sizes, stake = self._gauge.sized(self.galerkin(float(x[-1])).parameters, x[:-1], scale[:-1])
+        margins = np.nan_to_num(self._gauge.slacks(values)[:, 0] / sizes, nan=-1.0)
+        for i in np.flatnonzero(self.weights):
+            if (place := self._costate(i)) is not None:
+                margins[i] = x[place] / scale[place]
+            else:
+                margins[i] *= -self.weights[i] / self._unit(i, sizes, stake) if margins[i] < 0 else -1
+        return margins
+
+    def beyond(self, node: Node, sizes: np.ndarray, end: End) -> Place | End:
+        """Go on with the constraint bound or let go, towards the side on which its margin is positive."""
+        limits, scale = self.settings.limits, np.append(sizes[self.fields], 1.0)
+        if end is not End.STATE_BOUND or not limits or not len(met := self._met(node.x, scale)):
+            return end
+        heading = np.sign(node.tangent[-1]) or 1.0
+        for changed in [met, *met[:, None][: len(met) * (len(met) > 1)]]:
+            weights = self.weights.copy()
+            weights[changed] = np.where(weights[changed], 0.0, self.firm_weights(node.x, scale)[changed])
+            problem = self.weighted(weights)
+            for side in (heading, -heading):
+                p = node.p + side * _HOP * limits.width
+                u = newton(problem, node.u, p, 30) if limits.low <= p <= limits.high else None
+                if u is not None and problem.margin(x := np.append(u, p), scale) > -_ON / 100:
+                    return Place(problem, x, side * np.eye(len(x))[-1])
+        return end
+
+    def firm_weights(self, x: np.ndarray, scale: np.ndarray, penalty: float | None = None) -> np.ndarray:
+        """Those with which each would bind near x. An exact one's costate then has about the size in `scale`."""
+        values, sizes, stake = self._gauge.sized(self.galerkin(float(x[-1])).parameters, x[:-1], scale[:-1])
+        spreads = (self._gauge.slacks(values, "max") - self._gauge.slacks(values))[:, 0] / sizes
+        weights = np.empty(len(sizes))
+        for i, each in enumerate(self.settings.restrictions):
+            if each.exact:
+                weights[i] = sizes[i] * self._unit(i, sizes, stake) / scale[cast(int, self._costate(i))]
+            else:
+                zoned = spreads[i] > _LEVEL and not (each.on_controls or each.on_totals)
+                weights[i] = (penalty or (SOFT if zoned else STIFF)) * self._unit(i, sizes, stake)
+        return weights
+
+    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+        if not self.weights.any():
+            u = x[:-1][np.array(["<held" not in name for name in self.space.spec.unknowns])[self.fields]]
+            return self._free.reading(np.append(u, x[-1]), self._free.jacobian(u, float(x[-1])))
+        if not self._is_held:
+            return super().reading(x, jacobian)
+        galerkin, moving = self.galerkin(float(x[-1])), self._moving[self.fields]
+        mass = np.eye(len(moving)) if galerkin.mass is None else galerkin.mass.dense()
+        values = finite_eigenvalues(cast(Matrix, jacobian).dense(), mass[np.ix_(moving, moving)], moving)
+        spectrum = stable_half(values, galerkin.discount) if len(values) else values
+        noise = 1e-11 * (np.abs(spectrum) + galerkin.discount) + 1e-15 * np.abs(spectrum).max(initial=0.0)
+        return EventTests(spectrum.real, -noise, spectrum)
+
+    def values(self, u: np.ndarray, p: float) -> dict[str, float]:
+        values = self._gauge.values(self.galerkin(p).parameters, u[None])
+        reported = {name: float(column[0]) for name, column in values.items()}
+        return shown(reported | {name: v for name, v in super().values(u, p).items() if name not in reported})
+
+    def freed(self, point: PointRecord) -> PointRecord | None:
+        """A steady state of the model without its constraints, as one of this. None if it breaks one."""
+        problem, x = self.restore(point)
+        if problem.margins(x, own_scale(problem, x)).min(initial=np.inf) < -_ON:
+            return None
+        values = {name: point.values.get(name, value) for name, value in problem.values(x[:-1], 0.0).items()}
+        profiles = shown(problem._gauge.profiles(problem.galerkin(0.0).parameters, x[None, :-1]))
+        added = {name: row.reshape(-1) for name, row in profiles.items() if name not in point.profiles}
+        values = {name: value for name, value in values.items() if name not in point.measures}
+        return replace(point, values=values, profiles={**point.profiles, **added})
+
+    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+        # A Hopf point's Lyapunov coefficient is that of a system without constraints.
+        hopf = event.kind == "hopf" and self.weights.any()
+        full = super().record(node, reading, Event() if hopf else event)
+        parameters, count = self.galerkin(node.p).parameters, len(reading.positive - set(event.tests))
+        measures, kind = {**full.measures, **(event.measures if hopf else {})}, event.kind
+        arrays = {**full.arrays, "solution": full.arrays["solution"][:, self._stored]}
+        if self._is_held:
+            measures["defect"] = count if "family" not in measures else measures["defect"]
+            arrays["eigenvalues"] = reading.spectrum[: count + _STORED]
+        if kind == "regular" and self.settings.limits and self._scale is not None:
+            met = {self.settings.restrictions[i].name for i in self._met(node.x, self._scale)}
+            kind, measures = "constraint" if met else kind, measures | {f"constraint.{name}": 1 for name in sorted(met)}
+        costates = [node.x[place] if (place := self._costate(i)) is not None else 0.0 for i in range(len(self.weights))]
+        values, sizes, _ = self._gauge.sized(parameters, node.u, field_sizes(node.u, self.fields))
+        if "error" in measures:
+            breaches = -self._gauge.slacks(values)[:, 0] / sizes * (self.weights > 0)
+            measures["error"] = max(measures["error"], float(breaches.max()))
+        profiles = {name: np.array(row.reshape(-1)) for name, row in self._gauge.profiles(parameters, node.u[None]).items()}
+        reported = {name: float(column[0]) for name, column in values.items()}
+        prices = tuple(multiplier(each.name) for each in self.settings.restrictions)
+        reported |= {name: max(value, 0.0) + 0.0 for name, value in reported.items() if name.partition(".")[0] in prices}
+        arrays[WEIGHTS] = np.array([self.weights, costates])
+        record = PointRecord(kind, shown(full.parameters), shown(reported), measures, shown(profiles), arrays)
+        if full in self._estimates:
+            self._estimates[record] = self._estimates[full]
+        return record
+
+    def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
+        kept = record.arrays.get(WEIGHTS, np.empty((2, 0)))
+        if kept.shape[1] != len(self.weights):  # it is a path's target, or a point of another model
+            prices = np.array([record.values.get(multiplier(each.name), 0.0) for each in self.settings.restrictions])
+            kept = np.array([prices * [each.exact for each in self.settings.restrictions], prices > 0])
+        solution = np.zeros((len(record.arrays["solution"]), len(self._stored)))
+        solution[:, self._stored] = record.arrays["solution"]
+        for each, costate in zip(self.settings.restrictions, kept[1], strict=True):
+            if each.exact:
+                solution[:, self._names.index(f"lambda_{each.state}")] = costate
+        whole = replace(record, arrays={**record.arrays, "solution": solution})
+        return super(ConstrainedProblem, self.weighted(kept[0])).restore(whole)
+
+    def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
+        x = super().adopt(other, x).copy()
+        for i in np.flatnonzero(self.weights * other.weights):
+            if (place := self._costate(i)) is not None:
+                x[place] *= other.weights[i] / self.weights[i]
+        return x
+
+    def _met(self, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """The restrictions that start or cease to bind at x. One that has no slack and no price all along does not."""
+        if len(scale) != len(x):
+            return np.empty(0, int)
+        return np.flatnonzero(np.abs(self.margins(x, scale)) < _ON)
+
+    def _unit(self, index: int, sizes: np.ndarray, stake: float) -> float:
+        """The weight at which the whole size of a slack would cost about all of the profit."""
+        rules = self.space.at({}).frame.rules
+        extent = sum(rules[site].weights.sum() for site in self.settings.restrictions[index].sites)
+        return float(stake / extent / max(sizes[index], 1e-100) ** 2)
+
+    def _costate(self, index: int) -> int | None:
+        """The unknown that holds an exact restriction."""
+        name, unknowns = f"lambda_{self.settings.restrictions[index].state}", self.space.spec.unknowns
+        return int(np.flatnonzero(self.fields == unknowns.index(name))[0]) if name in unknowns else None
+
+    @property
+    def _is_held(self) -> bool:
+        """Whether eigenvalues are wanted of a system whose index may be high."""
+        return self.settings.stability and self.weights.any() and any(each.exact for each in self.settings.restrictions)
+
+    @cached_property
+    def _free(self) -> ModelProblem:
+        free = self.settings.free
+        return free.on(self.space.of(free.space.spec, free.space.kernel))
+
+    @cached_property
+    def _gauge(self) -> Gauge:
+        return Gauge(self.space, self.settings.restrictions)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        """The fields of the solutions that the base class records."""
+        return [name for name in self.space.spec.unknowns if "<share" not in name]
+
+    @cached_property
+    def _stored(self) -> np.ndarray:
+        """Which of those are the model's own."""
+        return np.array(["<held" not in name for name in self._names])
+
+    @cached_property
+    def _moving(self) -> np.ndarray:
+        """For each field, whether it has dynamics of its own. A linear control's share has none."""
+        return ~self.space.algebraic & np.array(["<share" not in name for name in self.space.spec.unknowns])
+
+
+def own_scale(problem: ModelProblem, x: np.ndarray) -> np.ndarray:
+    """That of a point which is on no branch."""
+    sizes = field_sizes(x[:-1], problem.fields)
+    return np.append(np.where(sizes > 0, sizes, 1.0), 1.0)
+
+
+class _WithShares(ConstrainedProblem, SingularProblem):
+    """The same for a model with linear controls."""
