@@ -7,7 +7,7 @@ import numpy as np
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.inputs.times import Times, times_setting
-from contfish.api.recording import File, Progress, recording
+from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.rivals import keeping_on_failure, rival_of, stored
 from contfish.api.verbs.canonical_path import TOLERANCE
 from contfish.control.finite import owners
@@ -39,16 +39,21 @@ def deadline_paths(
     """The paths that were compared, best first. If the final states are out of reach, one that says so."""
     task = posed(model, start, method, tolerance, times)
     with recording(file, progress) as recorder:
-        rival, paths, failure = rival_of(model, task, recorder), list[PathRecord](), None
-        with keeping_on_failure(paths, recorder):
-            try:
-                paths += [_descended(task, recorder.say)] if method else _searched(task, rival, recorder.say)
-            except ComputationError as error:
-                failure = error
-            records = decided(rival, paths) if rival and not (method and failure) else paths
-        if not records:
-            raise failure or ComputationError(f"{model.spec.source}: no path to the horizon was found.")
-        return stored(records, recorder)
+        return stored(compared_to_horizon(task, rival_of(model, task, recorder), method, recorder), recorder)
+
+
+def compared_to_horizon(task: Task, rival: Rival | None, method: str | None, recorder: Recorder) -> list[PathRecord]:
+    """The paths, best first. They are not stored yet."""
+    paths, failure = list[PathRecord](), None
+    with keeping_on_failure(paths, recorder):
+        try:
+            paths += [_descended(task, recorder.say)] if method else _searched(task, rival, recorder.say)
+        except ComputationError as error:
+            failure = error
+        records = decided(rival, paths) if rival and not (method and failure) else paths
+    if not records:
+        raise failure or ComputationError(f"{task.space.spec.source}: no path to the horizon was found.")
+    return records
 
 
 def posed(model: Model, start: StartStates, method: str | None, tolerance: float | None, times: Times = None) -> Task:

@@ -49,6 +49,10 @@ class Restriction:
         return f"<slack {self.name} {self.sites[0]}>"
 
     @property
+    def reported_breach(self) -> str:
+        return f"<breach {self.name} {self.sites[0]}>"
+
+    @property
     def breach(self) -> Expression:
         return call("max", call("neg", self.slack), ZERO)
 
@@ -70,6 +74,11 @@ def unconstrained(spec: Specification) -> Specification:
     """Without the constraints, but with a max for each control that only they would keep finite."""
     controls = {name: replace(k, max=k.max or _implied_max(spec, name)) for name, k in spec.controls.items()}
     return replace(spec, controls=controls, constraints={})
+
+
+def with_idle_controls(spec: Specification) -> Specification:
+    """With a law for each control, so that it has a kernel even where only its constraints keep the controls finite."""
+    return replace(spec, controls={name: replace(k, law=k.min or k.max or ZERO) for name, k in spec.controls.items()})
 
 
 def restricted(spec: Specification, weights: Mapping[Restriction, float]) -> Specification:
@@ -124,6 +133,8 @@ def with_prices(rewritten: Specification, restrictions: Iterable[Restriction]) -
             price, sites = call("where", at_first, left.expression, price), ENDS
         definitions[multiplier(each.name)] = Definition(price, sites)
         definitions[each.reported_slack] = Definition(each.slack, each.sites)
+        if each.at_horizon:
+            definitions[each.reported_breach] = Definition(each.breach, each.sites)
     return replace(rewritten, definitions=definitions)
 
 

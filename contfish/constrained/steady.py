@@ -14,15 +14,17 @@ from contfish.constrained.spectrum import finite_eigenvalues
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.system import Event, EventTests, Node, Place
 from contfish.control.direct.inequalities import is_on_controls, multiplier
+from contfish.errors import InputError
 from contfish.linear.matrices import Matrix, Solvable
 from contfish.model.specification import DOMAIN, Specification
 from contfish.records import End, PointRecord
-from contfish.singular.rewriting import eased, linear_controls, shown, with_shares, without_zeros
+from contfish.singular.rewriting import eased, is_spread, linear_controls, shown, with_shares, without_zeros
 from contfish.singular.spectrum import stable_half
 from contfish.singular.steady import SingularProblem
 from contfish.space.discretization import Discretization
 from contfish.space.easing import with_values
 from contfish.space.interval.meshing import first_space
+from contfish.space.maxima import check_maxima
 from contfish.steady.problem import ModelProblem, Settings
 
 WEIGHTS = "constraint_weights"
@@ -45,15 +47,22 @@ class Binding(Settings):
     """The steady states of the model without its constraints."""
 
 
-def constrained_problem(spec: Specification, free: ModelProblem) -> "ConstrainedProblem":
+def constrained_problem(spec: Specification, settings: Settings) -> "ConstrainedProblem":
     """The one in which nothing binds. All restrictions are written into it, since a branch must keep its fields."""
     own = tuple(each for each in restrictions(spec) if not each.at_horizon)
-    settings = Binding(**vars(free.settings), restrictions=own, free=free)
-    spec = replace(without_zeros(unconstrained(spec), free.parameter), constraints=spec.constraints)
-    space = free.space.of(eased(spec := restricted(spec, dict.fromkeys(own, 0.0)))).entire
-    if not linear_controls(spec):
-        return ConstrainedProblem(space, settings)
-    return _WithShares(space.of(with_shares(spec)), settings, space)
+    plain = without_zeros(unconstrained(spec), settings.parameter)
+    written = restricted(replace(plain, constraints=spec.constraints), dict.fromkeys(own, 0.0))
+    check_maxima((first := first_space(eased(plain))).at({}))
+    if is_spread(plain) or linear_controls(written) != linear_controls(plain):
+        raise InputError(
+            f"{spec.source}: with [constraints], steady states are not supported for a linear control that acts all "
+            "over a domain or along a shore. Give it a convex cost."
+        )
+    first, space = first.entire, first.of(eased(written)).entire
+    if not linear_controls(plain):
+        return ConstrainedProblem(space, Binding(**vars(settings), restrictions=own, free=ModelProblem(first, settings)))
+    free = SingularProblem(first.of(with_shares(plain)), settings, first)
+    return _WithShares(space.of(with_shares(written)), Binding(**vars(settings), restrictions=own, free=free), space)
 
 
 class ConstrainedProblem(ModelProblem):
@@ -241,6 +250,10 @@ class ConstrainedProblem(ModelProblem):
     def _moving(self) -> np.ndarray:
         """For each field, whether it has dynamics of its own. A linear control's share has none."""
         return ~self.space.algebraic & np.array(["<share" not in name for name in self.space.spec.unknowns])
+
+
+def binds(point: PointRecord) -> bool:
+    return WEIGHTS in point.arrays and bool(point.arrays[WEIGHTS][0].any())
 
 
 def own_scale(problem: ModelProblem, x: np.ndarray) -> np.ndarray:

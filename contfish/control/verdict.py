@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from contfish.control.arcs.conditions import Unresolved
+from contfish.control.arcs.report import arc_path
 from contfish.control.checks.maximum import Columns, hamiltonian
 from contfish.control.direct import report
 from contfish.control.direct.contacts import SIDES, Contact
@@ -45,6 +47,16 @@ def decided(rival: Rival, paths: Sequence[PathRecord]) -> list[PathRecord]:
     if not answer and "maximum" in (found := checks(best)) and not found["maximum"].passed:
         answer = _refusal(rival, f"{_causes(rival)}, and the canonical path misses its peak, so pulses would do better")
     return [*filter(None, [answer]), best, *paths[1:]]
+
+
+@np.errstate(all="ignore")
+def without_targets(rival: Rival) -> list[PathRecord]:
+    """For an ODE whose canonical paths are all sought from the rival's policies. Empty if it has none."""
+    if rival.first() and not rival.valleys and (first := rival.challenger([])):
+        answer, _ = _challenge(rival, first, None)
+        if answer and optimality(answer) == "global":
+            return [answer]
+    return decided(rival, [])
 
 
 def _challenge(rival: Rival, optimum: Optimum, best: PathRecord | None) -> tuple[PathRecord | None, float | None]:
@@ -102,14 +114,20 @@ def _answer(rival: Rival, optimum: Optimum) -> PathRecord:
 def path_of(task: Task, optimum: Optimum, canonical: bool) -> PathRecord:
     """An accurate policy for an ODE as a result. With `canonical`, a path without a target is sought in its place."""
     problem, fate = optimum.candidate.chart.problem, Fate(optimum.valued)
-    if problem.horizon < np.inf:
-        return report.policy_record(replace(task.header, reason="it runs to the horizon"), optimum, fate)
+    header = replace(task.header, reason="it runs to the horizon" if problem.horizon < np.inf else fate.reason)
+    if canonical and (problem.inequalities or problem.earliest < problem.horizon):
+        try:
+            return arc_path(task.header, optimum, task.tolerance)
+        except Unresolved as cause:
+            header = replace(header, reason=f"{header.reason}; it is the rival's policy, since {cause}")
+    if problem.horizon < np.inf or problem.inequalities:
+        return report.policy_record(header, optimum, fate)
     with within(Budget(_POLISHING)):
         if canonical and (path := endless(task, fate)) and optimality(path) == "local" and not path.warnings:
             slack = 3 * optimum.error + task.tolerance * optimum.valued.size / 10
             if problem.sign * path.measures["value"] >= optimum.gain - slack:
                 return path
-    return report.policy_record(replace(task.header, reason=fate.reason), optimum, fate)
+    return report.policy_record(header, optimum, fate)
 
 
 def _gain_from_pulses(optimum: Optimum) -> float:

@@ -67,7 +67,7 @@ def _record(header: PathRecord, found: Solved, optimum: Optimum, tolerance: floa
     measures["simulated"] = measures["value"] + priced.size * figures["simulation"]
     last, target, reason = np.inf, None, _ending(priced)
     if isinstance(end, Saddle):
-        target, measures = _target(c, end), measures | {"distance": distance(priced), "share": 1.0}
+        target, measures = replace(_target(c, end), parameters=header.parameters), measures | {"distance": distance(priced), "share": 1.0}
     elif isinstance(end, Tied):
         late = optimum.candidate.mesh.breaks[:-1] >= times[-1]
         doubt = (optimum.valued.doubts + shortfalls(optimum.valued))[late].sum() + abs(optimum.valued.remainder)

@@ -47,7 +47,11 @@ def multiplier(constraint: str) -> str:
 
 
 def is_on_controls(spec: Specification, constraint: Constraint) -> bool:
-    return not names(constraint.slack).isdisjoint(spec.controls)
+    """Whether it involves a control, be it through a total."""
+    used = names(constraint.slack)
+    for name in reversed(spec.totals):
+        used = used.union(*(names(term) for term in spec.states[name].sources.values() if name in used))
+    return not used.isdisjoint(spec.controls)
 
 
 def is_on_totals(spec: Specification, constraint: Constraint) -> bool:

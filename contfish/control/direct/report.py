@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from contfish.control.direct.candidate import INSIDE, Candidate
 from contfish.control.direct.fate import Fate
+from contfish.control.direct.inequalities import SHARES, multiplier
 from contfish.control.direct.search import Optimum
 from contfish.control.switches import as_arrays
 from contfish.model import layout
 from contfish.records import PathRecord
+from contfish.records.path import OFF, ON, TOUCH
 
 _GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # where a straight line is closest to the control that it stands for
 _ON_BOUND = 1e-5  # an interior-point method leaves a variable about this near its bound, relative
@@ -24,7 +27,8 @@ def policy_record(header: PathRecord, optimum: Optimum, fate: Fate) -> PathRecor
     for contact in fate.used_up:
         name = [*problem.spec.states][contact.state]
         series[name][series[layout.TIME] >= candidate.mesh.breaks[contact.cell]] = problem.low[contact.state]
-    series[layout.PROFIT] *= problem.sign
+    series |= _multipliers(candidate, series[layout.TIME])
+    series[layout.PROFIT] = problem.sign * series.pop(layout.PROFIT)
     kept = np.isfinite(series[layout.PROFIT])
     states = np.column_stack([series[name] for name in problem.spec.states])
     margins = np.minimum(states - problem.low, problem.high - states) / (np.abs(states).max(axis=0) + 1e-300)
@@ -38,7 +42,7 @@ def policy_record(header: PathRecord, optimum: Optimum, fate: Fate) -> PathRecor
         "check.bounds": float(min(1.0, margins.min())),
     }
     series = {name: column[kept] for name, column in series.items()}
-    arrays = as_arrays(_switches(candidate, fate.last_break))
+    arrays = as_arrays(_switches(candidate, fate.last_break)) | _junctions(candidate, fate.last_break)
     return replace(header, reached=True, measures=measures, series=series, arrays=arrays)
 
 
@@ -58,6 +62,39 @@ def snapped(candidate: Candidate) -> Candidate:
     return replace(
         candidate, w=np.select([candidate.w - low < near, high - candidate.w < near], [low, high], candidate.w)
     )
+
+
+def _multipliers(candidate: Candidate, times: np.ndarray) -> dict[str, np.ndarray]:
+    """In current value. The optimizer does not tell a jump of the costates from a large multiplier beside it."""
+    problem, found = candidate.chart.problem, dict[str, np.ndarray]()
+    if problem.inequalities and candidate.activity:
+        lasting = candidate.activity.binding.all(axis=1)[candidate.mesh.located(times)[0]]
+        rates = lasting * candidate.multipliers_at(times) * np.exp(problem.discount * times)[:, None]
+        for each, column in zip(problem.inequalities, rates.T, strict=True):
+            found[multiplier(each.name)] = found.get(multiplier(each.name), 0.0) + column
+    return {multiplier(name): found[multiplier(name)] for name in problem.spec.constraints if found}
+
+
+def _junctions(candidate: Candidate, last: int) -> dict[str, np.ndarray]:
+    """The switches and the jumps of each constraint. One on the states that binds within one cell has a touch."""
+    problem, activity, found = candidate.chart.problem, candidate.activity, {}
+    times = candidate.mesh.spread(SHARES)[: 2 * last]
+    for name in problem.spec.constraints if activity else ():
+        assert activity is not None
+        own = [i for i, each in enumerate(problem.inequalities) if each.name == name]
+        binding = activity.binding[:last, :, own].any(axis=2).ravel()
+        binding[1:-1] |= binding[:-2] & binding[2:]
+        amounts = activity.multipliers[:last, :, own].sum(axis=2).ravel() * np.exp(problem.discount * times)
+        (runs, count), rows, jumps = ndimage.label(binding), [], []
+        for run in (np.flatnonzero(runs == number) for number in range(1, count + 1)):
+            if len(run) <= 2 and not problem.inequalities[own[0]].on_controls:
+                rows.append((times[run[amounts[run].argmax()]], TOUCH))
+                jumps.append((rows[-1][0], amounts[run].sum()))
+            else:
+                rows.append((times[run[0]] * bool(run[0]), ON))
+                rows += [(times[run[-1]], OFF)] * bool(run[-1] + 1 < len(times))
+        found |= {f"{key}.{name}": np.array(each) for key, each in (("switches", rows), ("jumps", jumps)) if each}
+    return found
 
 
 def _times(candidate: Candidate, last: int) -> np.ndarray:

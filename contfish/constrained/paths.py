@@ -1,0 +1,294 @@
+"""Paths on a domain, with constraints that bind or a horizon that is chosen.
+
+The direct search gives the guess, and the canonical solvers take the model with penalties. These are stiffened until the
+value settles. A penalty w · breach²/2 raises the best value by as much as is paid of it, to first order, so that is
+taken off once more (Hintermüller and Kunisch 2006). A chosen horizon is where the value is level in it.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from scipy import ndimage
+
+from contfish.constrained.rewriting import Restriction, restricted, restrictions
+from contfish.constrained.slacks import Gauge
+from contfish.continuation.newton import field_sizes
+from contfish.control import seeding
+from contfish.control.bangbang.limit import sharp
+from contfish.control.bvp.remeshing import Lost, solved_in, solved_on
+from contfish.control.bvp.system import Trajectory
+from contfish.control.bvp.timemesh import TimeMesh
+from contfish.control.checks.canonical import checked
+from contfish.control.direct.candidate import Candidate
+from contfish.control.direct.inequalities import multiplier
+from contfish.control.finite.horizon import FiniteHorizon
+from contfish.control.finite.search import CLOSED, soft_paths, tightened
+from contfish.control.finite.solving import Task, sample_times
+from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
+from contfish.control.infinite.accuracy import Accurate, smooth
+from contfish.control.infinite.coarse import rough_targets, working_space
+from contfish.control.infinite.homotopy import StartHomotopy, resting
+from contfish.control.infinite.paths import recorded
+from contfish.control.rival import Rival
+from contfish.control.targets.saddle import NoSaddle, Unsteerable
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import Name, Number
+from contfish.model.layout import TIME
+from contfish.model.specification import Objective, Specification
+from contfish.records import PathRecord, PointRecord
+from contfish.records.path import OFF, ON, TOUCH, rank
+from contfish.singular.rewriting import eased, shown
+from contfish.space.discretization import Galerkin
+from contfish.space.easing import with_values
+
+Say = Callable[[str], None]
+
+_HORIZON = "<horizon>"
+_GENTLE, _RATIO, _STIFFEST = 10.0, 8.0, 1e8  # the first penalty, relative; its growth in one step; and the last
+_BREACH = 10.0  # in units of the tolerance: what a path may break a constraint by, relative
+_ACCURACY, _ROUGHNESS = 1e-9, 2e-3
+_PROBE = 1e-3  # the relative change of a horizon from which the value's slope and curvature are taken
+_MOST_POLICIES, _NEWTON_STEPS = 3, 12
+_BEHIND = 0.02  # a policy that trails the best by more, relative, is not refined
+_FAILURES = (Lost, NoSaddle, Unsteerable)
+
+
+@np.errstate(all="ignore")
+def spatial_paths(
+    task: Task, spec: Specification, rival: Rival | None, saddles: Sequence[PointRecord], say: Say
+) -> list[PathRecord]:
+    """The best first. `spec` is the model as it was written, and `saddles` are its targets."""
+    policies = [each for each in (rival.all() if rival else []) if each.converged]
+    policies = [each for each in policies if each.gain > policies[0].gain - _BEHIND * each.valued.size][:_MOST_POLICIES]
+    paths = []
+    for seed in [each.candidate for each in policies] or [None]:
+        near = sorted(saddles, key=lambda state: seeding.distance_of_end(seed, state))[:1] if seed else saddles
+        for target in [None] if task.header.kind == "optimal" else near:
+            say("seeking a canonical path under penalties")
+            with suppress(*_FAILURES):  # the reason is given below
+                paths.append(_Penalized(task, spec, seed, target, say).path())
+    paths.sort(key=rank)
+    best = paths[0] if paths and paths[0].reached else None
+    if rival and best and (lead := _lead(rival, best)) is not None:
+        paths[0] = replace(best, measures={**best.measures, "check.rival": min(lead, 0.0) if lead < _BEHIND else lead})
+        if lead < _BEHIND:
+            return paths
+    elif best:
+        return paths
+    reason = "no canonical path that keeps to the constraints could be solved"
+    if policies:
+        value = policies[0].candidate.chart.problem.sign * policies[0].gain
+        reason += f" from the best policy of the direct search, which has a value of about {value:.3g} on a coarse mesh"
+    return [replace(task.header, reason=reason), *paths]
+
+
+def _lead(rival: Rival, path: PathRecord) -> float | None:
+    return max(((each.assured - rival.gain(path)) / each.valued.size for each in rival.optima), default=None)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rung:
+    """A path under one set of penalties."""
+
+    path: Trajectory
+    own: Sequence[Restriction]
+    paid: float = 0.0
+    """What the penalties add to the value. By the envelope theorem, that is how it answers to their size."""
+
+    @classmethod
+    def of(cls, path: Trajectory, own: Sequence[Restriction]) -> "_Rung":
+        if not own:
+            return cls(path, own)
+        here, stiffer = (_solved_with(path, cls(path, own).weights(1 + step)) for step in (0.0, _PROBE))
+        return cls(here, own, (stiffer.value - here.value) / np.log1p(_PROBE))
+
+    @cached_property
+    def gauge(self) -> Gauge:
+        return Gauge(self.path.system.target.space.whole, self.own)
+
+    def at(self, times: np.ndarray) -> tuple[Mapping[str, float], np.ndarray, np.ndarray]:
+        """The arguments of a Gauge."""
+        target = self.path.system.target
+        return target.galerkin.parameters, target.space.whole.restricted(target.galerkin.nodal(self.path.at(times), times)), times
+
+    @cached_property
+    def breaches(self) -> np.ndarray:
+        """The greatest of each restriction."""
+        mesh = self.path.system.mesh
+        slacks = self.gauge.slacks(self.gauge.values(*self.at(np.append(mesh.times, mesh.horizon))))
+        return np.array([max(-(s[-1] if each.at_horizon else s.min()), 0.0) for each, s in zip(self.own, slacks, strict=True)])
+
+    @property
+    def value(self) -> float:
+        return self.path.value + self.paid
+
+    def weights(self, factor: float) -> dict[str, float]:
+        parameters = self.path.system.target.galerkin.parameters
+        return {each.weight: factor * parameters[each.weight] for each in self.own}
+
+
+def _solved_with(path: Trajectory, values: Mapping[str, float], accuracy: float = _ACCURACY) -> Trajectory:
+    """The same path at other values of the parameters that were added here."""
+    system = path.system
+    space = with_values(system.target.space, values)
+    if not isinstance(system, FiniteHorizonSystem):
+        return solved_in(path, system.in_space(space), accuracy)
+    end = FiniteHorizon(space.at({}), system.target.initial)
+    system = replace(system, target=end, mesh=TimeMesh(system.mesh.breaks * end.horizon / system.mesh.horizon))
+    return solved_on(system.path(path.u), accuracy)
+
+
+class _Penalized:
+    def __init__(
+        self, task: Task, spec: Specification, seed: Candidate | None, target: PointRecord | None, say: Say
+    ) -> None:
+        assert spec.objective is not None
+        self._seed, self._target, self._say, self._own = seed, target, say, restrictions(spec, exact=False)
+        ends = spec.objective.earliest, spec.objective.horizon
+        self._ends = [float(evaluate(end, task.header.parameters)) for end in ends if end and ends[0]]
+        self._sizes, weights = self._scales(task)
+        written = restricted(spec, dict(zip(self._own, _GENTLE * weights, strict=True)))
+        if self._ends:
+            horizon = Number(seed.mesh.horizon if seed else sum(self._ends) / 2)
+            objective = replace(cast(Objective, written.objective), horizon=Name(_HORIZON), earliest=None)
+            written = replace(written, parameters={**written.parameters, _HORIZON: horizon}, objective=objective)
+        self._task = replace(task, space=task.space.of(eased(written)))
+
+    def path(self) -> PathRecord:
+        """The stiffest that can be brought to the tolerance. Raises Lost if none can."""
+        rungs, tolerance = list(self._rungs()), self._task.tolerance
+        for count in range(len(rungs), max(len(rungs) - 3, min(len(rungs) - 1, 1)), -1):
+            self._say("bringing a path to the tolerance")
+            with suppress(*_FAILURES):
+                path, change = rungs[count - 1].path, _change(rungs[:count])
+                if (space := working_space(self._task.space, rough := path.system.target.space)) is not rough:
+                    path = solved_on(path, _ACCURACY, space=with_values(space, rungs[count - 1].weights(1.0)))
+                result = sharp(path, tolerance / 2)
+                return self._record(replace(result, path=self._at_best_horizon(result.path)), change)
+        raise Lost
+
+    def _scales(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
+        """Each slack's size, and the weight at which that much would cost about all that is at stake."""
+        space, galerkin = task.space, task.space.at({})
+        if self._seed:
+            (sizes, stake), duration = _of_policy(self._seed, self._own), self._seed.mesh.horizon
+        else:
+            u, duration = task.initial.unknowns(galerkin) + (space.fields >= space.states), 1.0
+            _, sizes, stake = Gauge(space, self._own).sized(galerkin.parameters, u, field_sizes(u, space.fields))
+        extents = [sum(galerkin.frame.rules[site].weights.sum() for site in each.sites) for each in self._own]
+        spans = [duration if each.at_horizon else 1.0 for each in self._own]
+        return sizes, stake * np.array(spans) / np.array(extents) / sizes**2
+
+    def _first(self) -> Trajectory:
+        task, seed = self._task, self._seed
+        if self._target is None:
+            for soft in soft_paths(task.rough(), [seed] if seed else [], self._say):
+                if (course := tightened(soft, self._say)).gap <= max(task.tolerance, CLOSED):
+                    return course
+            raise Lost
+        for target in rough_targets(self._target, task.space, task.initial):
+            path = seeding.path_to(target, task.initial, seed) if seed else None
+            if path := path or next(StartHomotopy(resting(target, task.initial), lambda _: None).arrivals(), None):
+                return path
+        raise Lost
+
+    def _rungs(self) -> Iterator[_Rung]:
+        rungs = [_Rung.of(self._at_best_horizon(self._first()), self._own)]
+        penalty, ratio, tolerance = _GENTLE, _RATIO, self._task.tolerance
+        yield rungs[0]
+        while self._own and penalty < _STIFFEST and ratio > 1.3:
+            if _change(rungs) < tolerance / 4 and (rungs[-1].breaches <= _BREACH * tolerance * self._sizes).all():
+                return
+            self._say(f"stiffening the penalties; a constraint is still broken by {max(rungs[-1].breaches):.1e}")
+            try:
+                path = smooth(_solved_with(rungs[-1].path, rungs[-1].weights(ratio)), _ROUGHNESS, 1e-4, _ACCURACY)
+                rungs.append(_Rung.of(self._at_best_horizon(path), self._own))
+            except _FAILURES:
+                ratio = np.sqrt(ratio)
+                continue
+            penalty, ratio = penalty * ratio, min(ratio**1.5, _RATIO)
+            yield rungs[-1]
+
+    def _at_best_horizon(self, path: Trajectory) -> Trajectory:
+        """By Newton's method on the value, whose time mesh stretches with the horizon."""
+        for _ in range(_NEWTON_STEPS if self._ends else 0):
+            horizon = path.system.mesh.horizon
+            trials = (_solved_with(path, {_HORIZON: horizon * (1 + k * _PROBE)}, 1e-12) for k in (-1, 0, 1))
+            before, here, after = (cast(FiniteHorizonTrajectory, trial).gain for trial in trials)
+            slope, curvature = (after - before) / 2, after - 2 * here + before
+            step = np.clip(_PROBE * slope / max(-curvature, 1e-300), -0.1, 0.1)
+            if abs((best := float(np.clip(horizon * (1 + step), *self._ends))) - horizon) < 1e-9 * horizon:
+                return path
+            path = _solved_with(path, {_HORIZON: best})
+            if abs(best - horizon) < _PROBE * horizon:
+                return path
+        if self._ends:
+            raise Lost
+        return path
+
+    def _record(self, result: Accurate, change: float) -> PathRecord:
+        task, path, rung = self._task, result.path, _Rung.of(result.path, self._own)
+        breach = float((rung.breaches / self._sizes).max(initial=0.0)) / _BREACH
+        result = replace(result, error=max(result.error + change, breach), smooth=False)
+        measures = {"value": rung.value}
+        if isinstance(path, FiniteHorizonTrajectory):
+            reason = "it ends at the final states" if path.system.target.fixed.any() else "it runs to the horizon"
+            header = replace(task.header, reason=reason, measures=measures)
+            record = recorded(header, result, task.tolerance, sample_times(path))
+        else:
+            measures |= {"distance": path.distance, "share": 1.0}
+            header = replace(task.header, target=self._target, reason="it converges to the target", measures=measures)
+            record = recorded(header, result, task.tolerance)
+        if not record.reached:
+            return record
+        record = checked(record, path.system.target.space, task.initial, result.conjugate_points)
+        at = rung.at(times := record.series[TIME])
+        values, profiles = rung.gauge.values(*at), rung.gauge.profiles(*at)
+        arrays = _junctions(self._own, times, rung.gauge.slacks(values), values, path.system.target.galerkin)
+        measures = {name: figure for name, figure in record.measures.items() if not (self._ends and name == "check.concave")}
+        series, profiles = shown({TIME: times, **values, **record.series}), shown({**profiles, **record.profiles})
+        return replace(record, measures=measures, series=series, profiles=profiles, arrays={**record.arrays, **arrays})
+
+
+def _of_policy(policy: Candidate, own: Sequence[Restriction]) -> tuple[np.ndarray, float]:
+    """The size of each slack, and that of the profit per unit of time."""
+    problem, times = policy.chart.problem, policy.times[: policy.tail, 1]
+    x, v, _ = policy.sampled(times)
+    slacks, nudged = (problem.slacks(f * x.T, f * v.T, times[None], 0.0).full() for f in (1.0, 1 - _PROBE))
+    sizes = np.median(np.abs(slacks) + np.abs(nudged - slacks) / _PROBE, axis=1)
+    names = np.array([each.name for each in problem.inequalities])
+    gains = np.abs(problem.function(x.T, v.T, times[None], 0.0)[1].full())
+    return np.array([sizes[names == each.name].max() for each in own]) + 1e-100, float(gains.mean()) or 1.0
+
+
+def _change(rungs: Sequence[_Rung]) -> float:
+    """What the penalties leave of an error in the last value, relative. It falls at least as their root."""
+    last = rungs[-1]
+    if len(rungs) == 1:
+        return abs(last.paid) / last.path.stake
+    ratio = max(last.weights(1.0).values()) / max(rungs[-2].weights(1.0).values())
+    return min(abs(last.paid), abs(last.value - rungs[-2].value) / (np.sqrt(ratio) - 1)) / last.path.stake
+
+
+def _junctions(
+    own: Sequence[Restriction], times: np.ndarray, slacks: np.ndarray, values: Mapping[str, np.ndarray], galerkin: Galerkin
+) -> dict[str, np.ndarray]:
+    """A constraint binds while it does so anywhere. At the horizon its price is that for all of the domain."""
+    found = {}
+    for name in dict.fromkeys(each.name for each in own):
+        first = next(each for each in own if each.name == name)
+        slack = slacks[[each.name == name for each in own]].min(axis=0)
+        if first.at_horizon and slack[-1] < 0:
+            amount = galerkin.parameters[first.weight] * galerkin.length * values[first.reported_breach][-1]
+            found |= {f"switches.{name}": np.array([[times[-1], TOUCH]]), f"jumps.{name}": np.array([[times[-1], amount]])}
+        elif not first.at_horizon and (binds := ndimage.median_filter(slack < 0, 5, mode="nearest")).any():
+            rows = [(0.0, ON)] * bool(binds[0])
+            for i in np.flatnonzero(np.diff(binds)):
+                share = np.clip(np.nan_to_num(slack[i] / (slack[i] - slack[i + 1])), 0, 1)
+                rows.append((times[i] + share * (times[i + 1] - times[i]), ON if binds[i + 1] else OFF))
+            found[f"switches.{name}"] = np.array(rows)
+    return found
