@@ -1,7 +1,6 @@
 """Whether a start, a policy or a path keeps to a model's constraints, and which of them is in the way if none does."""
 
 from collections.abc import Callable, Iterator
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -72,9 +71,7 @@ def is_admissible(task: Task, policy: Optimum) -> bool:
     candidate, free = policy.candidate, policy.candidate.chart.problem
     space = free.galerkin.space
     spec = replace(space.spec, constraints=task.space.spec.constraints)
-    constrained = copy(space)  # on a region its unknowns are those of a reduced basis
-    constrained.spec = spec
-    problem = ControlProblem(constrained.at({}), free.initial, free.modes)
+    problem = ControlProblem(space.of(spec, space.kernel).at({}), free.initial, free.modes)
     times = candidate.times[: candidate.tail].ravel()
     x, v, _ = candidate.sampled(times)
     slacks = problem.slacks(x.T, v.T, times[None], 0.0).full()
