@@ -51,7 +51,9 @@ def check_ends(task: Task) -> None:
                 ends["final states"] = known | end | {layout.TIME: evaluate(spec.objective.horizon, known)}
             for word, values in ends.items():
                 if (lack := _lack(constraint.slack, values, _ROUNDING)) > 0:
-                    advice = 'Start within it or, to reach it in the end, write at = "horizon" or a limit that rises with t.'
+                    advice = (
+                        'Start within it or, to reach it in the end, write at = "horizon" or a limit that rises with t.'
+                    )
                     raise InputError(
                         f"{spec.source}, constraints.{name}: it is broken by the {word}, by {lack:.6g}, so no policy "
                         f"can keep to it. {advice * (word == 'start')}".rstrip()
@@ -76,7 +78,11 @@ def is_admissible(task: Task, policy: Optimum) -> bool:
     x, v, _ = candidate.sampled(times)
     slacks = problem.slacks(x.T, v.T, times[None], 0.0).full()
     slacks[[each.at_horizon for each in problem.inequalities], :-1] = 0.0
-    return policy.converged and not policy.endless and bool(slacks.min() >= 0 or (slacks >= -_COARSE * np.abs(slacks).max(axis=1, keepdims=True)).all())
+    return (
+        policy.converged
+        and not policy.endless
+        and bool(slacks.min() >= 0 or (slacks >= -_COARSE * np.abs(slacks).max(axis=1, keepdims=True)).all())
+    )
 
 
 def judged(task: Task, path: PathRecord) -> PathRecord:
@@ -86,9 +92,11 @@ def judged(task: Task, path: PathRecord) -> PathRecord:
     broken, zeros, profiles = (_on_domain if task.space.spec.domain else _of_ode)(task, path)
     if broken:
         reason = f"it breaks the constraint {broken[0]}"
-        return replace(path, reached=False, reason=reason, measures={"share": 1.0}, series={}, profiles={}, arrays={}, warnings=())
+        return replace(
+            path, reached=False, reason=reason, measures={"share": 1.0}, series={}, profiles={}, arrays={}, warnings=()
+        )
     series = {name: column for name, column in path.series.items() if name != layout.PROFIT}
-    series |= {name: 0 * path.series[layout.TIME] for name in zeros} | {layout.PROFIT: path.series[layout.PROFIT]}
+    series |= dict.fromkeys(zeros, 0 * path.series[layout.TIME]) | {layout.PROFIT: path.series[layout.PROFIT]}
     flat = 0 * path.profiles[next(iter(task.space.spec.states))] if profiles else None
     return replace(path, series=series, profiles={**path.profiles, **dict.fromkeys(profiles, flat)})  # type: ignore[dict-item]
 
@@ -139,7 +147,11 @@ def without_policy(task: Task, say: Callable[[str], None]) -> PathRecord:
 
     if not spec.constraints or not has_policy():
         ends = " that reaches the final states" * any(state.final for state in spec.states.values())
-        return replace(task.header, reason=f"the direct search found no policy{ends}" + ", even without the constraints" * bool(spec.constraints))
+        return replace(
+            task.header,
+            reason=f"the direct search found no policy{ends}"
+            + ", even without the constraints" * bool(spec.constraints),
+        )
     needed = [*spec.constraints]
     for name in spec.constraints:  # the deletion filter (Chinneck and Dravnieks 1991)
         if (others := [other for other in needed if other != name]) and not has_policy(*others):

@@ -1,8 +1,8 @@
 """Paths on a domain, with constraints that bind or a horizon that is chosen.
 
-The direct search gives the guess, and the canonical solvers take the model with penalties. These are stiffened until the
-value settles. A penalty w · breach²/2 raises the best value by as much as is paid of it, to first order, so that is
-taken off once more (Hintermüller and Kunisch 2006). A chosen horizon is where the value is level in it.
+The direct search gives the guess, and the canonical solvers take the model with penalties. These are stiffened until
+the value settles. A penalty w · breach²/2 raises the best value by as much as is paid of it, to first order, so that is
+taken off once more. A chosen horizon is where the value is level in it.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -24,7 +24,6 @@ from contfish.control.bvp.system import Trajectory
 from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.checks.canonical import checked
 from contfish.control.direct.candidate import Candidate
-from contfish.control.direct.inequalities import multiplier
 from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.search import CLOSED, soft_paths, tightened
 from contfish.control.finite.solving import Task, sample_times
@@ -113,14 +112,20 @@ class _Rung:
     def at(self, times: np.ndarray) -> tuple[Mapping[str, float], np.ndarray, np.ndarray]:
         """The arguments of a Gauge."""
         target = self.path.system.target
-        return target.galerkin.parameters, target.space.whole.restricted(target.galerkin.nodal(self.path.at(times), times)), times
+        return (
+            target.galerkin.parameters,
+            target.space.whole.restricted(target.galerkin.nodal(self.path.at(times), times)),
+            times,
+        )
 
     @cached_property
     def breaches(self) -> np.ndarray:
         """The greatest of each restriction."""
         mesh = self.path.system.mesh
         slacks = self.gauge.slacks(self.gauge.values(*self.at(np.append(mesh.times, mesh.horizon))))
-        return np.array([max(-(s[-1] if each.at_horizon else s.min()), 0.0) for each, s in zip(self.own, slacks, strict=True)])
+        return np.array(
+            [max(-(s[-1] if each.at_horizon else s.min()), 0.0) for each, s in zip(self.own, slacks, strict=True)]
+        )
 
     @property
     def value(self) -> float:
@@ -249,7 +254,9 @@ class _Penalized:
         at = rung.at(times := record.series[TIME])
         values, profiles = rung.gauge.values(*at), rung.gauge.profiles(*at)
         arrays = _junctions(self._own, times, rung.gauge.slacks(values), values, path.system.target.galerkin)
-        measures = {name: figure for name, figure in record.measures.items() if not (self._ends and name == "check.concave")}
+        measures = {
+            name: figure for name, figure in record.measures.items() if not (self._ends and name == "check.concave")
+        }
         series, profiles = shown({TIME: times, **values, **record.series}), shown({**profiles, **record.profiles})
         return replace(record, measures=measures, series=series, profiles=profiles, arrays={**record.arrays, **arrays})
 
@@ -275,7 +282,11 @@ def _change(rungs: Sequence[_Rung]) -> float:
 
 
 def _junctions(
-    own: Sequence[Restriction], times: np.ndarray, slacks: np.ndarray, values: Mapping[str, np.ndarray], galerkin: Galerkin
+    own: Sequence[Restriction],
+    times: np.ndarray,
+    slacks: np.ndarray,
+    values: Mapping[str, np.ndarray],
+    galerkin: Galerkin,
 ) -> dict[str, np.ndarray]:
     """A constraint binds while it does so anywhere. At the horizon its price is that for all of the domain."""
     found = {}
@@ -284,7 +295,10 @@ def _junctions(
         slack = slacks[[each.name == name for each in own]].min(axis=0)
         if first.at_horizon and slack[-1] < 0:
             amount = galerkin.parameters[first.weight] * galerkin.length * values[first.reported_breach][-1]
-            found |= {f"switches.{name}": np.array([[times[-1], TOUCH]]), f"jumps.{name}": np.array([[times[-1], amount]])}
+            found |= {
+                f"switches.{name}": np.array([[times[-1], TOUCH]]),
+                f"jumps.{name}": np.array([[times[-1], amount]]),
+            }
         elif not first.at_horizon and (binds := ndimage.median_filter(slack < 0, 5, mode="nearest")).any():
             rows = [(0.0, ON)] * bool(binds[0])
             for i in np.flatnonzero(np.diff(binds)):

@@ -17,7 +17,7 @@ from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced, tota
 from contfish.model.expressions.tree import Expression, Name, Number, names
 from contfish.model.layout import COORDINATE
 from contfish.model.parameters import resolve
-from contfish.model.specification import DOMAIN, ENDS, VOLUME, Constraint, Control, Definition, Specification, State
+from contfish.model.specification import DOMAIN, ENDS, VOLUME, Control, Definition, Specification, State
 from contfish.singular.rewriting import linear_controls
 
 _TWO = Number(2.0)
@@ -150,7 +150,9 @@ def _implied_max(spec: Specification, name: str) -> Expression | None:
         if name not in involved or constraint.sites != control.sites or not all(k.min for k in involved.values()):
             continue
 
-        def slack(raised: str, by: float, g: Expression = constraint.slack, own: Mapping[str, Control] = involved) -> Expression:
+        def slack(
+            raised: str, by: float, g: Expression = constraint.slack, own: Mapping[str, Control] = involved
+        ) -> Expression:
             return replaced(g, {Name(k): call("+", c.min or ZERO, Number(by * (k == raised))) for k, c in own.items()})
 
         known = dict.fromkeys(names(slack(name, 0)), 0.7) | parameters

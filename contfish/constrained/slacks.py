@@ -40,9 +40,13 @@ class Gauge:
     def slacks(self, values: Columns, which: str = "min") -> np.ndarray:
         """Restrictions × solutions: the least slack anywhere, or the greatest."""
         names = (each.reported_slack for each in self.restrictions)
-        return np.reshape([values.get(f"{name}.{which}", values[name]) for name in names], (-1, len(values[layout.PROFIT])))
+        return np.reshape(
+            [values.get(f"{name}.{which}", values[name]) for name in names], (-1, len(values[layout.PROFIT]))
+        )
 
-    def sized(self, parameters: Mapping[str, float], u: np.ndarray, sizes: np.ndarray) -> tuple[Columns, np.ndarray, float]:
+    def sized(
+        self, parameters: Mapping[str, float], u: np.ndarray, sizes: np.ndarray
+    ) -> tuple[Columns, np.ndarray, float]:
         """For one solution: its values, and how much each slack and the profit change with the unknowns' `sizes`."""
         shares = 1 + 0.5 * np.sin(1.0 + 2 * self._space.fields)  # unlike, so that no changes cancel
         values = self.values(parameters, np.array([u, u + _NUDGE * shares * sizes]))

@@ -2,8 +2,8 @@
 
 Small deviations obey z' = A z + B a and 0 = C z + D a, where a holds the multipliers and all else that has no mass. A
 constraint of order q on the states takes 2q eigenvalues away. The others still pair as μ and ρ − μ, and decide the
-defect. They are found by the shuffle algorithm (Luenberger 1978): each equation is solved for a part of a or, where none
-is left in it, differentiated in time.
+defect. They are found by the shuffle algorithm (Luenberger 1978): each equation is solved for a part of a or, where
+none is left in it, differentiated in time.
 """
 
 import numpy as np

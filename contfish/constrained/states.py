@@ -1,7 +1,6 @@
 """Find the steady states of a model with constraints: those off all of them, and those on each set that can bind."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np

@@ -1,8 +1,6 @@
 """The steady states of a model with constraints, as a Problem whose equations change where one starts to bind."""
 
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, cast
 
@@ -13,15 +11,14 @@ from contfish.constrained.slacks import Gauge
 from contfish.constrained.spectrum import finite_eigenvalues
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.system import Event, EventTests, Node, Place
-from contfish.control.direct.inequalities import is_on_controls, multiplier
+from contfish.control.direct.inequalities import multiplier
 from contfish.errors import InputError
 from contfish.linear.matrices import Matrix, Solvable
-from contfish.model.specification import DOMAIN, Specification
+from contfish.model.specification import Specification
 from contfish.records import End, PointRecord
 from contfish.singular.rewriting import eased, is_spread, linear_controls, shown, with_shares, without_zeros
 from contfish.singular.spectrum import stable_half
 from contfish.singular.steady import SingularProblem
-from contfish.space.discretization import Discretization
 from contfish.space.easing import with_values
 from contfish.space.interval.meshing import first_space
 from contfish.space.maxima import check_maxima
@@ -60,7 +57,9 @@ def constrained_problem(spec: Specification, settings: Settings) -> "Constrained
         )
     first, space = first.entire, first.of(eased(written)).entire
     if not linear_controls(plain):
-        return ConstrainedProblem(space, Binding(**vars(settings), restrictions=own, free=ModelProblem(first, settings)))
+        return ConstrainedProblem(
+            space, Binding(**vars(settings), restrictions=own, free=ModelProblem(first, settings))
+        )
     free = SingularProblem(first.of(with_shares(plain)), settings, first)
     return _WithShares(space.of(with_shares(written)), Binding(**vars(settings), restrictions=own, free=free), space)
 
@@ -175,10 +174,14 @@ class ConstrainedProblem(ModelProblem):
         if "error" in measures:
             breaches = -self._gauge.slacks(values)[:, 0] / sizes * (self.weights > 0)
             measures["error"] = max(measures["error"], float(breaches.max()))
-        profiles = {name: np.array(row.reshape(-1)) for name, row in self._gauge.profiles(parameters, node.u[None]).items()}
+        profiles = {
+            name: np.array(row.reshape(-1)) for name, row in self._gauge.profiles(parameters, node.u[None]).items()
+        }
         reported = {name: float(column[0]) for name, column in values.items()}
         prices = tuple(multiplier(each.name) for each in self.settings.restrictions)
-        reported |= {name: max(value, 0.0) + 0.0 for name, value in reported.items() if name.partition(".")[0] in prices}
+        reported |= {
+            name: max(value, 0.0) + 0.0 for name, value in reported.items() if name.partition(".")[0] in prices
+        }
         arrays[WEIGHTS] = np.array([self.weights, costates])
         record = PointRecord(kind, shown(full.parameters), shown(reported), measures, shown(profiles), arrays)
         if full in self._estimates:

@@ -55,6 +55,7 @@ class Rival:
         assert spec.objective is not None
         timed = spec.objective.horizon or task.space.at({}).discount or not (spec.domain or spec.depends_on_time)
         ordinary = not any(state.mass and not state.uniform for state in spec.states.values())
+        ordinary &= not (spec.region and spec.has_nonlinear_transport)  # its few points there integrate no gradients
         return is_derived(spec) and bool(spec.controls) and bool(timed) and ordinary
 
     @property

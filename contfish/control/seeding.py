@@ -80,6 +80,6 @@ def path_to(target: Target, initial: Initial, seed: Candidate) -> Trajectory | N
 
 def _distance(target: Target, states: np.ndarray) -> Callable[[np.ndarray], float]:
     fields = target.space.fields[target.states]
-    peaks = np.array([np.abs(states[:, fields == field]).max() for field in range(target.space.states)])
+    peaks = np.array([np.abs(states[:, fields == field]).max(initial=0.0) for field in range(target.space.states)])
     sizes = np.maximum(target.sizes[target.states], 0.1 * peaks[fields]) + 1e-300
     return lambda v: float(np.abs((v - target.u[target.states]) / sizes).max())

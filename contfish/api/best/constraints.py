@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.api.best.targets import compared_to_targets, request, task_of
-from contfish.api.deadlines import compared_to_horizon, posed
+from contfish.api.best.targets import compared_to_targets, request
+from contfish.api.deadlines import compared_to_horizon
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.inputs.times import Times, times_setting
@@ -18,7 +18,6 @@ from contfish.constrained.paths import spatial_paths
 from contfish.constrained.rewriting import with_idle_controls
 from contfish.control.direct.inequalities import is_on_controls
 from contfish.control.finite.solving import Task
-from contfish.control.rival import Rival
 from contfish.control.verdict import without_targets
 from contfish.errors import ComputationError, InputError
 from contfish.kernels.kernel import kernel_for
@@ -75,7 +74,9 @@ def _posed(model: Model, start: StartStates, tolerance: float | None, times: Tim
     return Task(PathRecord(kind, origin, model.parameters, None, False, ""), space, initial, tolerance), bounded
 
 
-def _if_none_binds(model: Model, task: Task, start: StartStates, times: Times, recorder: Recorder) -> list[PathRecord] | None:
+def _if_none_binds(
+    model: Model, task: Task, start: StartStates, times: Times, recorder: Recorder
+) -> list[PathRecord] | None:
     """The very search that the model would have without its constraints, unless the rival's first policy breaks one."""
     free = replace(task, space=_without_constraints(task.space))
     rival = rival_of(model, free, recorder)

@@ -2,14 +2,11 @@
 
 from dataclasses import replace
 
-from contfish.api.deadlines import deadline_paths
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
-from contfish.api.inputs.times import Times, times_setting
-from contfish.api.inputs.variants import variant
-from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
-from contfish.api.results.paths import Path
-from contfish.api.rivals import keeping_on_failure, rival_of, stored
+from contfish.api.inputs.times import Times
+from contfish.api.recording import Recorder, missed_tolerance
+from contfish.api.rivals import keeping_on_failure
 from contfish.api.saddle_cycles import saddle_cycles
 from contfish.api.verbs.canonical_path import PathRequest, unfit
 from contfish.api.verbs.steady_states import find_all
@@ -101,7 +98,7 @@ def _to_targets(
 
 
 def _targets(states: list[PointRecord], rival: Rival | None) -> list[int]:
-    """The saddle points off all constraints. Of the members of continua, only that counts near which a policy of the rival ends."""
+    """The saddle points off all constraints. Of a continuum, only that member counts near which a policy ends."""
     saddles = [i for i, state in enumerate(states) if not (unfit(state) or binds(state))]
     members = [i for i in saddles if "family" in states[i].measures]
     if len(members) < 2 or not (rival and rival.all()):

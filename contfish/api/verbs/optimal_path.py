@@ -1,32 +1,16 @@
 """The verb `optimal_path`."""
 
-from dataclasses import replace
-
 from contfish.api.best.constraints import constrained_paths, is_constrained
 from contfish.api.best.targets import compared_to_targets, request, task_of
 from contfish.api.deadlines import deadline_paths
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
-from contfish.api.inputs.times import Times, times_setting
+from contfish.api.inputs.times import Times
 from contfish.api.inputs.variants import variant
-from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
+from contfish.api.recording import File, Progress, recording
 from contfish.api.results.paths import Path
-from contfish.api.rivals import keeping_on_failure, rival_of, stored
-from contfish.api.saddle_cycles import saddle_cycles
-from contfish.api.verbs.canonical_path import PathRequest, unfit
-from contfish.api.verbs.steady_states import find_all
-from contfish.continuation.search import Found
-from contfish.control.finite.solving import Task
-from contfish.control.infinite.best import BestPathSearch
-from contfish.control.rival import Rival
-from contfish.control.seeding import distance_of_end
-from contfish.control.verdict import decided
-from contfish.errors import ComputationError, InputError
+from contfish.api.rivals import rival_of, stored
 from contfish.model.model import Model
-from contfish.records import BranchRecord, PathRecord, PointRecord
-from contfish.records.checks import optimality
-from contfish.records.path import rank
-from contfish.singular.rewriting import linear_controls
 
 
 def optimal_path(

@@ -15,7 +15,11 @@ def figures(priced: Priced) -> dict[str, float]:
     problem, x = priced.conditions.problem, priced.course.z[:, : priced.conditions.n]
     low, high = (bound[: len(x[0])] for bound in problem.galerkin.bounds)
     margin = float(min(1.0, (np.minimum(x - low, high - x) / (np.abs(x).max(axis=0) + 1e-300)).min()))
-    found = {"simulation": problem.sign * _simulation_gap(priced), "bounds": margin, "concave": int(_is_concave(priced))}
+    found = {
+        "simulation": problem.sign * _simulation_gap(priced),
+        "bounds": margin,
+        "concave": int(_is_concave(priced)),
+    }
     return found | ({} if problem.spec.depends_on_time else {"hamiltonian": _hamiltonian_gap(priced)})
 
 
@@ -82,6 +86,8 @@ def _is_concave(priced: Priced) -> bool:
     inside = (c.of(slacks, trial, t) >= 0).all(axis=1)
     inside &= ((problem.low <= trial[:, : c.n]) & (trial[:, : c.n] <= problem.high)).all(axis=1)
     here, there = c.of(terms, z, t), c.of(terms, trial, t)
-    rises = np.einsum("tx,txk->tk", (trial - z)[:, : c.n], c.of(ca.jacobian(terms, c.x), z, t).reshape(_TRIALS, c.n, -1))
+    rises = np.einsum(
+        "tx,txk->tk", (trial - z)[:, : c.n], c.of(ca.jacobian(terms, c.x), z, t).reshape(_TRIALS, c.n, -1)
+    )
     noise = 1e-8 * (np.abs(here).max(axis=0) + np.abs(there) + np.abs(rises))
     return bool(inside.sum() > _TRIALS / 100 and (there - here - rises <= noise)[inside].all())

@@ -42,7 +42,7 @@ class Terminal:
 
 @dataclass(frozen=True, eq=False)
 class Tied:
-    """An infinite horizon without a target. At some late time the costates are those of a policy, which then goes on."""
+    """An infinite horizon without a target. At a late time the costates are those of a policy, which then goes on."""
 
     conditions: Conditions
     states: np.ndarray

@@ -19,6 +19,7 @@ from contfish.control.direct.fate import Fate
 from contfish.control.direct.inequalities import SHARES
 from contfish.control.direct.report import samples
 from contfish.control.direct.search import Optimum
+from contfish.control.direct.symbols import Symbol
 from contfish.model.switching import expressions_of, switching_times
 
 Rows = Callable[[np.ndarray], np.ndarray]
@@ -65,12 +66,14 @@ class Guess:
 
         anchors = self.anchors(horizon)
         junctions = junctions_from(c, self.times, binding, anchors, peak)
-        ending = np.array([self._ends_on(i) and (bool(g.side) or g.name not in held) for i, g in enumerate(c.end_limits)], bool)
+        ending = np.array(
+            [self._ends_on(i) and (bool(g.side) or g.name not in held) for i, g in enumerate(c.end_limits)], bool
+        )
         if self.finite and problem.earliest < problem.horizon:
             nearest = min(problem.earliest, problem.horizon, key=lambda end: abs(end - horizon))
             chosen = abs(nearest - horizon) > _AT_BOUND * horizon
             return Structure(junctions, horizon if chosen else nearest, ending, chosen)
-        return Structure(junctions, horizon, ending)
+        return Structure(junctions, problem.horizon if self.finite else horizon, ending)
 
     def rows(self, times: np.ndarray) -> np.ndarray:
         """With no multipliers."""
@@ -84,13 +87,17 @@ class Guess:
             active = structure.junctions[-1].active
             end = Saddle(c, active, self._priced(rows(late := np.array([known])), late, active)[0])
             rate, begin = -float(end.eigenvalues[0].real), structure.junctions[-1].time
-            structure = replace(structure, horizon=max(begin + _SETTLED / rate, min(known, begin + 3 * _SETTLED / rate)))
+            structure = replace(
+                structure, horizon=max(begin + _SETTLED / rate, min(known, begin + 3 * _SETTLED / rate))
+            )
             breaks = TimeMesh(np.append(breaks[breaks < known], known)).extended(structure.horizon, 3 / rate).breaks
         meshes, arcs = [], []
         for junction, (a, b) in zip(structure.junctions, pairwise(structure.times), strict=True):
             shares = (breaks - a) / (b - a) if b > a else np.empty(0)
             shares = shares[(shares > 0) & (shares < 1)]
-            shares = shares[(shares > 0.2 * np.diff(shares, append=1.0)) & (1 - shares > 0.2 * np.diff(shares, prepend=0))]
+            shares = shares[
+                (shares > 0.2 * np.diff(shares, append=1.0)) & (1 - shares > 0.2 * np.diff(shares, prepend=0))
+            ]
             meshes.append(np.concatenate([[0.0], shares, [1.0]]))
             times = inside(elements.shares(meshes[-1])) @ [a, b]
             z = self._priced(rows(np.minimum(times, known)), times, junction.active)
@@ -134,7 +141,9 @@ class Guess:
             return False
         if not limit.side:
             assert self.candidate.activity is not None
-            return bool(self.candidate.activity.binding[-1, -1, [g.name for g in problem.inequalities].index(limit.name)])
+            return bool(
+                self.candidate.activity.binding[-1, -1, [g.name for g in problem.inequalities].index(limit.name)]
+            )
         state = [*problem.spec.states].index(limit.name)
         x, side = self.candidate.chart.states(self.candidate.ends)[:, state], int(limit.side > 0)
         reachable = np.isfinite(self.candidate.chart.bounds[side, state])
@@ -144,14 +153,24 @@ class Guess:
         """x, λ for the gain, and u."""
         spec, n, columns = self.problem.spec, len(self.problem.start), samples(self.candidate, times)
         unknowns = np.column_stack([columns[name] for name in spec.unknowns])
-        return unknowns[:, :n], self.problem.sign * unknowns[:, n:], np.column_stack([columns[k] for k in spec.controls])
+        return (
+            unknowns[:, :n],
+            self.problem.sign * unknowns[:, n:],
+            np.column_stack([columns[k] for k in spec.controls]),
+        )
 
     def _priced(self, z: np.ndarray, times: np.ndarray, active: np.ndarray) -> np.ndarray:
-        """With the multipliers that come nearest to L_u = 0."""
+        """With the controls moved on to these limits, and the multipliers that come nearest to L_u = 0."""
         c, first = self.conditions, self.conditions.width - len(active)
         z = np.hstack([z[:, :first], np.zeros((len(z), len(active)))])
-        if active.any():
-            effects = c.of(ca.jacobian(c.mixed, c.u), z, times).reshape(len(z), c.m, -1)[..., active]
-            slopes, effects = (np.nan_to_num(each, posinf=0.0, neginf=0.0) for each in (c.of(c.slopes, z, times), effects))
-            z[:, first + np.flatnonzero(active)] = -(np.linalg.pinv(effects) @ slopes[..., None])[..., 0]
+        if not active.any():
+            return z
+
+        def finite(expression: Symbol) -> np.ndarray:
+            return np.nan_to_num(c.of(expression, z, times), posinf=0.0, neginf=0.0)
+
+        inverses = np.linalg.pinv(finite(ca.jacobian(c.mixed, c.u)).reshape(len(z), c.m, -1)[..., active])
+        # Where a control has a peak in H, the policy's own is the better guess.
+        z[:, 2 * c.n : first] -= c.linear * (finite(c.mixed)[:, None, active] @ inverses)[:, 0]
+        z[:, first + np.flatnonzero(active)] = -(inverses @ finite(c.slopes)[..., None])[..., 0]
         return z

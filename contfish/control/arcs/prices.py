@@ -77,7 +77,9 @@ class Priced:
         if isinstance(self.end, Terminal):
             held = {c.limits[i].name for i in np.flatnonzero(junctions[-1].active) if c.limits[i].order}
             ending = zip(c.end_limits, course.structure.ending, strict=True)
-            own = [(g.name * (not g.side), g.chain[0]) for g, binds in ending if binds or (g.name in held and not g.side)]
+            own = [
+                (g.name * (not g.side), g.chain[0]) for g, binds in ending if binds or (g.name in held and not g.side)
+            ]
             surplus = self.costates[-1] - c.of(ca.gradient(c.salvage, c.x), course.z[-1:], course.t[-1:])[0]
             found += self._shared(own, len(course.z) - 1, course.structure.horizon, surplus, ~c.problem.fixed)
         return [jump for jump in found if jump.name and abs(jump.amount) > NOISE * jump.size]

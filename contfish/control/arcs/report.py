@@ -57,7 +57,11 @@ def arc_path(header: PathRecord, optimum: Optimum, tolerance: float) -> PathReco
 def _record(header: PathRecord, found: Solved, optimum: Optimum, tolerance: float) -> PathRecord:
     priced, error = found.priced, found.error
     c, course, end, problem = priced.conditions, priced.course, priced.end, priced.conditions.problem
-    multipliers = np.where(priced.multipliers > NOISE * priced.multiplier_sizes * [bool(g.order > 1) for g in c.limits], priced.multipliers, 0.0)
+    multipliers = np.where(
+        priced.multipliers > NOISE * priced.multiplier_sizes * [bool(g.order > 1) for g in c.limits],
+        priced.multipliers,
+        0.0,
+    )
     times = np.append(course.t[:-1], course.structure.horizon)
     series = {layout.TIME: times, **_values(c, course.z, priced.costates, multipliers, course.t)}
     figures = checks.figures(priced)
@@ -67,7 +71,10 @@ def _record(header: PathRecord, found: Solved, optimum: Optimum, tolerance: floa
     measures["simulated"] = measures["value"] + priced.size * figures["simulation"]
     last, target, reason = np.inf, None, _ending(priced)
     if isinstance(end, Saddle):
-        target, measures = replace(_target(c, end), parameters=header.parameters), measures | {"distance": distance(priced), "share": 1.0}
+        target, measures = (
+            replace(_target(c, end), parameters=header.parameters),
+            measures | {"distance": distance(priced), "share": 1.0},
+        )
     elif isinstance(end, Tied):
         late = optimum.candidate.mesh.breaks[:-1] >= times[-1]
         doubt = (optimum.valued.doubts + shortfalls(optimum.valued))[late].sum() + abs(optimum.valued.remainder)
@@ -109,7 +116,11 @@ def _values(
     for name, control in spec.controls.items():  # rounding must not carry one beyond its bound
         low, high = (evaluate(b, known) if b else side * np.inf for b, side in ((control.min, -1), (control.max, 1)))
         known[name] = values[name] = np.clip(values[name], low, high)
-    values |= {name: evaluate(each.expression, known) + 0 * t for name, each in spec.definitions.items() if DOMAIN in each.sites}
+    values |= {
+        name: evaluate(each.expression, known) + 0 * t
+        for name, each in spec.definitions.items()
+        if DOMAIN in each.sites
+    }
     values |= {multiplier(name): 0 * t for name in spec.constraints}
     values |= {multiplier(g.name): mu for g, mu in zip(c.limits, multipliers.T, strict=True) if not g.side}
     return values | {layout.PROFIT: c.of(c.gain, z, t)[:, 0]}

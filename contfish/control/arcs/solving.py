@@ -35,8 +35,8 @@ def solved(guess: Guess, structure: Structure, target: bool, aim: float) -> Solv
     for _ in range(_MENDINGS):
         end, course = guess.course(structure, rows, breaks, target)
         course = _refined(c, end, _first(c, end, course), aim)
-        if (lengths := np.diff(course.structure.times)).min() < -NOISE * course.structure.horizon:
-            if (mended := without_arc(c, structure, int(lengths.argmin()))) is None:
+        if (vanished := _vanished(course.structure)) is not None:
+            if (mended := without_arc(c, structure, vanished)) is None:
                 break
         elif mended := _mended(guess, priced := Priced(c, end, course)):
             rows, breaks = partial(_rows_of, priced), np.unique(np.concatenate(course.breaks))
@@ -44,6 +44,14 @@ def solved(guess: Guess, structure: Structure, target: bool, aim: float) -> Solv
             return _verified(priced)
         structure = mended
     raise Unresolved("no order of its arcs was found in which all signs are right")
+
+
+def _vanished(structure: Structure) -> int | None:
+    """An arc whose length is negative. One of no length is needed only between two limits that bind at once."""
+    lengths = np.diff(structure.times) / np.maximum(np.abs(structure.times[1:]), structure.horizon * NOISE)
+    fixed = np.array([*(junction.fixed for junction in structure.junctions), True])
+    lengths -= 2 * NOISE * (fixed[1:] != fixed[:-1])
+    return int(lengths.argmin()) if lengths.min() < -NOISE else None
 
 
 def _first(conditions: Conditions, end: ArcEnd, guess: Course) -> Course:
@@ -66,12 +74,14 @@ def _refined(conditions: Conditions, end: ArcEnd, course: Course, aim: float) ->
     """Elements are divided until the last term of each one's Legendre series is negligible."""
     for _ in range(_REFINEMENTS):
         sizes = _sizes(course.z)
-        tails = [np.abs(elements.COEFFICIENTS[-1] @ elements.by_element(arc) / sizes).max(axis=1) for arc in course.arcs]
+        tails = [
+            np.abs(elements.COEFFICIENTS[-1] @ elements.by_element(arc) / sizes).max(axis=1) for arc in course.arcs
+        ]
         parts = [np.clip(np.ceil((tail / aim) ** (1 / elements.DEGREE)), 1, 4).astype(int) for tail in tails]
         count = sum(each.sum() for each in parts)
         if count == sum(map(len, parts)) or 2 * count * elements.DEGREE * conditions.width > _MOST_UNKNOWNS:
             break
-        if np.diff(course.structure.times).min() < -NOISE * course.structure.horizon:
+        if _vanished(course.structure) is not None:
             break
         finer = course.on([TimeMesh(mesh).divided(own).breaks for mesh, own in zip(course.meshes, parts, strict=True)])
         course = _solution(ArcSystem(conditions, end, finer))
@@ -127,7 +137,9 @@ def _mended_end(priced: Priced) -> Structure | None:
     if (ending != structure.ending).any():
         return replace(structure, ending=ending)
     if structure.chosen and not problem.earliest <= structure.horizon <= problem.horizon:
-        return replace(structure, horizon=float(np.clip(structure.horizon, problem.earliest, problem.horizon)), chosen=False)
+        return replace(
+            structure, horizon=float(np.clip(structure.horizon, problem.earliest, problem.horizon)), chosen=False
+        )
     return None
 
 

@@ -79,7 +79,9 @@ def junctions_from(
     return _with_touches_on_anchors(found, times)
 
 
-def _without_transitions(conditions: Conditions, binding: np.ndarray, edges: np.ndarray, after: np.ndarray) -> np.ndarray:
+def _without_transitions(
+    conditions: Conditions, binding: np.ndarray, edges: np.ndarray, after: np.ndarray
+) -> np.ndarray:
     """Each run of samples that lies within a jump of the controls is shared out between its neighbours."""
     begins = np.flatnonzero(np.append(True, (binding[1:] != binding[:-1]).any(axis=1)))
     sound = np.ones(len(binding), bool)

@@ -5,6 +5,7 @@ the price of each condition that is imposed at a junction or at the horizon.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -12,6 +13,7 @@ from itertools import pairwise
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from contfish.control.arcs import elements
@@ -168,10 +170,11 @@ class _Factors:
     def __init__(self, matrix: sp.csc_matrix) -> None:
         matrix.data = np.nan_to_num(matrix.data, posinf=0.0, neginf=0.0)  # a root of a control that rests on 0
         self.size, (self._rows, self._columns) = matrix.shape[0], equilibrated(sp.csr_array(matrix))
-        try:
-            self._factors = splu(sp.csc_matrix(sp.diags(self._rows) @ matrix @ sp.diags(self._columns)))
-        except RuntimeError:  # it is singular, which Newton's method reads off a step that is NaN
-            self._factors = None
+        matrix.eliminate_zeros()
+        self._factors = None  # Newton's method reads a singular matrix off a step that is NaN
+        if structural_rank(matrix) == self.size:
+            with suppress(RuntimeError):
+                self._factors = splu(sp.csc_matrix(sp.diags(self._rows) @ matrix @ sp.diags(self._columns)))
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         return self._columns * self._factors.solve(self._rows * b) if self._factors else np.full(len(b), np.nan)

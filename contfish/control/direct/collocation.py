@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.bounds import Bounds, bounds_about
-from contfish.control.direct.candidate import INSIDE, POINTS, SLOPES, WEIGHTS, Candidate, cubics_at
+from contfish.control.direct.candidate import POINTS, SLOPES, WEIGHTS, Candidate, cubics_at
 from contfish.control.direct.inequalities import SHARES, Activity
 from contfish.control.direct.mapping import Mapped, constant_matrix
 from contfish.control.direct.policies import Scales
@@ -127,8 +127,7 @@ class _Program:
         hessian += sigma * ca.diag(pull) + end.hessian(-sigma * factor)
         self._slack_sizes = np.ones(self._imposed.shape)
         if count:
-            times = guess.mesh.spread(np.minimum(SHARES, 1 - INSIDE))
-            limits = Mapped(slacks, u, *self._spread(SHARES), times, guess.ramp)
+            limits = Mapped(slacks, u, *self._spread(SHARES), guess.mesh.spread(SHARES), guess.ramp)
             self._slack_sizes = limits.sizes(self.unknowns).reshape(self._imposed.shape)
             chosen = constant_matrix(sp.diags(1 / self._slack_sizes.ravel()).tocsr()[self._imposed.ravel()])
             g, jacobian = ca.vertcat(g, chosen @ limits.values), ca.vertcat(jacobian, limits.jacobian(chosen))

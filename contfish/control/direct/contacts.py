@@ -30,7 +30,8 @@ def contacts(candidate: Candidate) -> list[Contact]:
     times = np.append(0.0, candidate.times[: candidate.tail])
     x = candidate.chart.states(np.vstack([candidate.chart.start, *candidate.y[: candidate.tail]]))
     found = []
-    for side, state in zip(*np.nonzero(np.isfinite(candidate.chart.limits)), strict=True):
+    own = np.isfinite(candidate.chart.limits) & ~candidate.chart.problem.yielded
+    for side, state in zip(*np.nonzero(own), strict=True):
         heights = np.abs(x[:, state] - candidate.chart.limits[side, state])
         peaks = np.maximum.accumulate(heights)
         if (close := (heights <= _LEVELS[-1] * peaks) & (peaks > _LEVELS[-1] * peaks[-1])).any():

@@ -69,6 +69,6 @@ def yielding(spec: Specification, parameters: Mapping[str, float], bounds: np.nd
             for side in np.flatnonzero(np.isfinite(bounds[:, i])):
                 outer = bounds[side, i] + (2 * side - 1) * _YIELD * sizes[i]
                 there, beyond = evaluate(constraint.slack, {**parameters, name: np.array([bounds[side, i], outer])})  # type: ignore[misc]
-                if abs(there) < -beyond:
+                if abs(there) < -beyond / 2:
                     moved[side, i] = outer
     return moved

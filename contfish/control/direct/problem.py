@@ -23,6 +23,7 @@ from contfish.model.switching import On, Switch, switches
 from contfish.space.discretization import Galerkin
 from contfish.space.initial import Initial, Profile
 
+_BESIDE = 1e-11  # how far from a break in time a constraint is taken, relative
 _FLOOR = 1e-10  # on a domain, the sources are taken no closer to a state's bound than this share of its size
 
 
@@ -67,6 +68,8 @@ class ControlProblem:
         typical = {name: size or max(typical.values()) or 1.0 for name, size in typical.items()}
         bounds = np.array(galerkin.bounds)[:, : space.states]
         self.low, self.high = yielding(spec, galerkin.parameters, bounds, np.array([*typical.values()]))[:, self.fields]
+        self.yielded = np.array([self.low, self.high]) != bounds[:, self.fields]
+        """(Min, max) × states: the bounds that a constraint stands in for."""
         sites = dict.fromkeys([*space.sites, *(site for each in spec.constraints.values() for site in each.sites)])
         self.locals = {site: Local(spec, galerkin.parameters, site, modes, typical) for site in sites}
         self._points = {site: cubature(galerkin, self.states, site) for site in sites}
@@ -113,6 +116,9 @@ class ControlProblem:
                 if not (each in found and is_on_totals(self.spec, self.spec.constraints[each.name])):
                     found.append(each)
                     slacks.append(here[i])
+        if self.spec.depends_on_time and slacks:  # the states must meet a limit on both sides of its jump in time
+            before, after = (ca.substitute(ca.vertcat(*slacks), t, t * (1 + side * _BESIDE)) for side in (-1, 1))
+            slacks = [before[i] if g.on_controls else ca.fmin(before[i], after[i]) for i, g in enumerate(found)]
         return found, ca.Function("slacks", [x, v, t, ramp], [ca.vertcat(*slacks)])
 
     def _each_point(self, v: Symbol) -> Iterator[tuple[Local, QuadraturePoint, Symbol]]:

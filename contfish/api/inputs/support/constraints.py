@@ -1,6 +1,5 @@
 """What may be asked of a model with constraints or a chosen horizon."""
 
-from contfish.model.expressions.tree import Expression
 from contfish.model.specification import DOMAIN, Specification
 from contfish.model.switching import On, switches
 
@@ -38,10 +37,12 @@ def _obstacle(spec: Specification, verb: str) -> str | None:
     if verb in _STEADY:
         return None
     if not spec.domain and any(state.mass for state in spec.states.values()):
-        return f"{verb} does not take {what} together with a state's mass. Solve that equation in [define], or divide its rate."
+        return f"{verb} does not take {what} in an ODE with a `mass`. Solve for that state in [define]."
     for name, constraint in spec.constraints.items():
         if constraint.at_horizon and DOMAIN not in constraint.sites:
-            return f"constraints.{name}: at the horizon, write a boundary's value as a total, as in mean(v, left) >= 0.5."
+            return (
+                f"constraints.{name}: at the horizon, write a boundary's value as a total, as in mean(v, left) >= 0.5."
+            )
     if spec.objective.earliest and any(s.on == On.TIME and (s.jump or spec.domain) for s in switches(spec)):
         return "a horizon cannot be chosen where a coefficient switches in t. Compare fixed horizons with sweep."
     return None
