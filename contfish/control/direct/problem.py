@@ -188,8 +188,10 @@ class ControlProblem:
     @np.errstate(all="ignore")
     def _account(self, state: int) -> Account | None:
         assert self.spec.objective is not None
-        name, v = [*self.spec.states][state], np.clip(0.5, *self.box)
+        # Spending pays at least where there is little of it.
+        name, v = [*self.spec.states][state], np.where(self.box[0] == 0, 1e-3, 0.5)
         others = [each.sources[DOMAIN] for other, each in self.spec.states.items() if other != name]
+        others += [constraint.slack for constraint in self.spec.constraints.values()]
         if any(name in names(term) for term in (*others, *self.spec.objective.profits.values())):
             return None
         nudge = 1e-3 * (self.sizes[state] or 1.0)
