@@ -12,25 +12,30 @@ from contfish.records import PointRecord
 from contfish.steady.states import all_states, resolved, same_state
 
 _EFFORT = 0.15  # of a whole search, for a set that binds. The constraints leave few ways to be steady
+_SEARCHED, _ROUGH = 30.0, 1e-3  # the penalty, relative, and the tolerance of a search
 _GENTLE, _STEP = 1e-2, 10.0  # the first penalty, relative, and its growth in one step
 
 
-def constrained_states(problem: ConstrainedProblem, effort: float = 1.0) -> Found:
-    """The search off the constraints is the very one that the model would have without them.
-
-    A state of that search which breaks a constraint is pressed on to it. Single inequalities are searched as well.
-    """
+def unbound_states(problem: ConstrainedProblem, effort: float = 1.0) -> tuple[Found, list[PointRecord]]:
+    """The very search that the model would have without its constraints: what keeps to them, and what does not."""
     free = all_states(problem.settings.free, effort)
     kept = [problem.freed(point) for point in free.points]
     broken = [point for point, own in zip(free.points, kept, strict=True) if not own]
-    points, exhausted, exact = list(filter(None, kept)), free.exhausted, _exact(problem)
-    unbound = len(points)
+    return replace(free, points=tuple(filter(None, kept))), broken
+
+
+def constrained_states(problem: ConstrainedProblem, effort: float = 1.0) -> Found:
+    """Each state that breaks a constraint is pressed on to it, and each set of constraints is searched as well."""
+    free, broken = unbound_states(problem, effort)
+    points, exhausted, unbound = list(free.points), free.exhausted, len(free.points)
     for binding in _sets(problem):
-        new = [point for start in broken if (point := _pressed(problem, start, binding))]
-        if exact[binding].all():
+        starts, new = broken, list[PointRecord]()
+        if _exact(problem)[binding].all():
             found = all_states(problem.weighted(binding.astype(float)), _EFFORT * effort)
-            new, exhausted = [*found.points, *new], exhausted and found.exhausted
-        for point in new:
+            new, exhausted = list(found.points), exhausted and found.exhausted
+        elif broken:
+            starts = [*_under_gentle_penalty(problem, broken[0], binding, _EFFORT * effort), *broken]
+        for point in [*new, *filter(None, (_pressed(problem, start, binding) for start in starts))]:
             points += [] if any(same_state(point, old) for old in points) else [point]
     held = any(point.measures.get("defect") == 0 for point in points[unbound:])
     notes = () if held else free.obstacles
@@ -53,11 +58,23 @@ def _sets(problem: ConstrainedProblem) -> Iterator[np.ndarray]:
             yield from [binding] * bool(count) + [binding | ~exact] * (not exact.all())
 
 
+def _under_gentle_penalty(
+    whole: ConstrainedProblem, typical: PointRecord, binding: np.ndarray, effort: float
+) -> tuple[PointRecord, ...]:
+    """Rough states. Under a stiff penalty, Newton's method would seldom converge from afar."""
+    rough = replace(whole.settings, tolerance=max(whole.settings.tolerance, _ROUGH), stability=False)
+    problem, x = whole.restore(typical)
+    searched = copy(whole.weighted(problem.firm_weights(x, own_scale(problem, x), _SEARCHED) * binding))
+    searched.settings = rough
+    return all_states(searched, effort).points
+
+
 def _pressed(whole: ConstrainedProblem, start: PointRecord, binding: np.ndarray) -> PointRecord | None:
     """The state that a start leads to as its penalties are stiffened step by step."""
     problem, x = whole.restore(start)
     soft, scale = binding & ~_exact(problem), own_scale(problem, x)
     weights, penalty, step = problem.firm_weights(x, scale, 1.0) * binding, _GENTLE / _STEP, _STEP
+    penalty = max([penalty, *(problem.weights / np.where(soft, weights, np.inf))])
     while step > 1.2:
         trial = problem.weighted(np.where(soft, weights * penalty * step, weights))
         if (u := newton(trial, x[:-1], 0.0, 30)) is None:

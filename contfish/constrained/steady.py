@@ -255,10 +255,6 @@ class ConstrainedProblem(ModelProblem):
         return ~self.space.algebraic & np.array(["<share" not in name for name in self.space.spec.unknowns])
 
 
-def binds(point: PointRecord) -> bool:
-    return WEIGHTS in point.arrays and bool(point.arrays[WEIGHTS][0].any())
-
-
 def own_scale(problem: ModelProblem, x: np.ndarray) -> np.ndarray:
     """That of a point which is on no branch."""
     sizes = field_sizes(x[:-1], problem.fields)

@@ -1,6 +1,7 @@
 """The best path over an infinite horizon: those to each target, set against the rival."""
 
 from dataclasses import replace
+from typing import cast
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
@@ -10,7 +11,8 @@ from contfish.api.rivals import keeping_on_failure
 from contfish.api.saddle_cycles import saddle_cycles
 from contfish.api.verbs.canonical_path import PathRequest, unfit
 from contfish.api.verbs.steady_states import find_all
-from contfish.constrained.steady import binds
+from contfish.constrained.states import unbound_states
+from contfish.constrained.steady import ConstrainedProblem
 from contfish.continuation.search import Found
 from contfish.control.finite.solving import Task
 from contfish.control.infinite.best import BestPathSearch
@@ -74,7 +76,7 @@ def _to_targets(
         return "cycles are no targets with a linear control", []
     recorder.say("searching for steady states")
     tolerance = min(job.tolerance, sources.tolerance_for(job.model, None))
-    found = Found((), True) if spec.period else find_all(job.model, tolerance, effort)
+    found = Found((), True) if spec.period else _states(job.model, tolerance, effort)
     states = list(found.points)
     cycles, doubts = saddle_cycles(job.model, states, job.tolerance, recorder.say)
     saddles = _targets(states, rival)
@@ -97,9 +99,16 @@ def _to_targets(
     return "no cycle with defect 0 was found" if spec.period else lack, list(doubts)
 
 
+def _states(model: Model, tolerance: float, effort: float) -> Found:
+    """Those on which no constraint binds, since these paths know none."""
+    if not model.spec.constraints:
+        return find_all(model, tolerance, effort)
+    return unbound_states(cast(ConstrainedProblem, sources.steady_problem(model, tolerance=tolerance)), effort)[0]
+
+
 def _targets(states: list[PointRecord], rival: Rival | None) -> list[int]:
-    """The saddle points off all constraints. Of a continuum, only that member counts near which a policy ends."""
-    saddles = [i for i, state in enumerate(states) if not (unfit(state) or binds(state))]
+    """The saddle points. Of a continuum, only that member counts near which a policy ends."""
+    saddles = [i for i, state in enumerate(states) if not unfit(state)]
     members = [i for i in saddles if "family" in states[i].measures]
     if len(members) < 2 or not (rival and rival.all()):
         return saddles
