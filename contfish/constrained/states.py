@@ -1,6 +1,8 @@
 """Find the steady states of a model with constraints: those off all of them, and those on each set that can bind."""
 
 from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
