@@ -158,7 +158,7 @@ class SteadyProblem(ABC):
         if SURPLUS in record.arrays:
             return self.totals.with_surplus(record.arrays[SURPLUS])
         p = float(x[-1])
-        means = np.bincount(self.fields, mean_weights(self.at(p).mass, self.fields) * x[:-1])
+        means = np.bincount(self.fields, mean_weights(self.at(p).mass, self.fields) * x[:-1], len(self.totals.surplus))
         return self.totals.through(means, self.changed(p))
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import qr
 
 from contfish.continuation.conservation import Conservation
 from contfish.continuation.system import Operator
@@ -47,8 +48,12 @@ class Holding:
 
     def __init__(self, free: Operator, fields: np.ndarray, totals: Totals, changed: Mapping[str, float]) -> None:
         self.free, self.parameters, conservation = free, free.parameters, totals.conservation
-        laws = conservation.gains[:, None] * conservation.laws(changed)
-        self._rows = np.array([np.flatnonzero(fields == pivot)[-1] for pivot in conservation.pivots])
+        written, pivots = conservation.laws(changed), conservation.pivots
+        laws = conservation.gains[:, None] * written
+        if not np.isin(pivots, present := np.unique(fields)).all():  # an algebraic one has been eliminated
+            pivots = present[qr(np.nan_to_num(written[:, present]), mode="r", pivoting=True)[1][: len(pivots)]]
+            laws = Dense(written[:, pivots]).solve(laws)
+        self._rows = np.array([np.flatnonzero(fields == pivot)[-1] for pivot in pivots])
         self._weights = laws[:, fields] * mean_weights(free.mass, fields)
         self._start = (totals.start(changed) + totals.surplus)[fields]
 

@@ -112,7 +112,8 @@ class ModelProblem(SteadyProblem):
         galerkin = self.galerkin(float(x[-1]))
         low, high = galerkin.bounds
         margins = np.minimum(x[:-1] - low[self.space.fields], high[self.space.fields] - x[:-1]) / scale[:-1]
-        margins[galerkin.frame.inlets] = np.inf
+        inlets = galerkin.frame.inlets
+        margins[np.isin(self.space.elimination.kept, inlets) if self.space.condensed else inlets] = np.inf
         return float(margins.min())
 
     def has_symmetry(self, x: np.ndarray) -> bool:

@@ -44,7 +44,7 @@ def totals_of(space: Discretization, changed: Mapping[str, float]) -> Totals | N
     spec = space.spec
     if spec.objective or spec.depends_on_time or all(state.fixed for state in spec.states.values()):
         return None
-    coarse, starts = search_space(space), _starts(spec)
+    coarse, starts = search_space(space).entire, _starts(spec)
     galerkin = coarse.at(changed)
     typical = np.array([np.nan_to_num(galerkin.coefficient(start, coarse.mesh.nodes)).max() for start in starts])
     conservation = Conservation(coarse.at, coarse.fields, typical, changed)

@@ -1,29 +1,59 @@
 """What may be asked of a model with totals, algebraic states or nonlinear transport."""
 
-from contfish.model.specification import Specification
+from contfish.model.expressions.tree import names
+from contfish.model.specification import Specification, State
 from contfish.singular.rewriting import linear_controls
 
 _ON_A_GRID = ("hjb", "density", "reachable", "skiba", "portrait")
 """The verbs that take each state for an axis along which a start may lie anywhere."""
 
+_AT_REST = ("steady_states", "trace", "curve", "check", "sweep")
+_UNDER_A_POLICY = ("simulate", "tune", "sweep")
 _PATHS = ("path", "optimal_path", "canonical_path")
 _AS_DEFINITION = "Solve its equation for it, and write that in [define]."
 
 
 def refusal(spec: Specification, verb: str) -> str | None:
     algebraic = [name for name, state in spec.states.items() if state.mass and not state.uniform]
-    if algebraic and verb in _ON_A_GRID:
-        return f"{verb} needs states that can start anywhere, but '{algebraic[0]}' has mass = 0. {_AS_DEFINITION}"
-    if algebraic and any(state.noise for state in spec.states.values()):
-        return f"noise does not go with a state that has mass = 0, as '{algebraic[0]}' has. {_AS_DEFINITION}"
+    for name in algebraic:
+        if cause := _of_algebraic(spec, name, verb):
+            return cause
     kinds = {"totals": spec.totals, "mass = 0": algebraic, "nonlinear transport": spec.has_nonlinear_transport}
     if not (kind := next((kind for kind, present in kinds.items() if present), None)):
         return None
-    if verb not in ("simulate", "tune", "sweep") and (linear := linear_controls(spec)):
+    if verb not in _UNDER_A_POLICY and (linear := linear_controls(spec)):
         return (
             f"{verb} does not take a linear control, as '{linear[0][0]}' is, in a model with {kind}. "
             "Give it a convex cost."
         )
-    if verb in ("cycles", "curve") or (spec.region and verb in _PATHS):
-        return f"{verb} does not take a model with {kind}{' on a region' * bool(spec.region)}."
+    if spec.region and verb in _PATHS:
+        return f"{verb} does not take a model with {kind} on a region."
     return None
+
+
+def _of_algebraic(spec: Specification, name: str, verb: str) -> str | None:
+    states = spec.states
+    if not (states[name].fixed or any(name in _levels_in(state) for state in states.values())):
+        cure = f"Subtract mean({name}) from its rate, or fix it on a boundary." if spec.domain else "Remove it."
+        return f"no rate or flux depends on the level of '{name}', so with mass = 0 nothing decides it. {cure}"
+    if verb in _ON_A_GRID:
+        return f"{verb} needs states that can start anywhere, but '{name}' has mass = 0. {_AS_DEFINITION}"
+    if any(state.noise for state in states.values()):
+        return f"noise does not go with a state that has mass = 0, as '{name}' has. {_AS_DEFINITION}"
+    if verb in _AT_REST:
+        return None
+    if all(state.mass for state in states.values()):
+        return f"every state has mass = 0, so nothing moves, and {verb} has nothing to do. Use steady_states or trace."
+    held = any(name in {*_levels_in(state), *state.cross} for state in states.values() if state.mass)
+    if not (held or states[name].diffusion or states[name].velocity):
+        return (
+            f"{verb} solves the equations with mass = 0 for their states, but none of them holds '{name}': the "
+            "system has an index above 1. Differentiate its equation in time, until it does."
+        )
+    return None
+
+
+def _levels_in(state: State) -> set[str]:
+    """The names in a state's equation, but for those of which it takes only the gradient."""
+    terms = (*state.sources.values(), *state.cross.values(), state.diffusion)
+    return {name for term in terms if term for name in names(term)}
