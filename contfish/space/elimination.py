@@ -14,11 +14,11 @@ from contfish.space.numbering import Numbering
 Solver = Callable[[np.ndarray], np.ndarray]
 """Maps solutions × algebraic equations to solutions × algebraic unknowns."""
 
-_ITERATIONS = 40
+_ITERATIONS = 30
 _CONVERGED = 1e-12
 _ROUNDING = 1e-9  # a correction this small that no longer shrinks is rounding error
 _SLOW = 0.02  # the contraction beyond which G_a is factored anew
-_LEAST_DAMPING = 1e-3
+_LEAST_DAMPING = 1e-2
 _REMEMBERED = 4  # batches of different sizes, such as a path's times and its target
 
 
@@ -41,6 +41,7 @@ class Elimination:
         fields = entire.fields[self.dropped]
         self._members = [np.flatnonzero(fields == field) for field in np.unique(fields)]
         self._last: dict[int, tuple[np.ndarray, Solver | None]] = {}
+        self._proven: list[np.ndarray] = []
 
     @np.errstate(all="ignore")
     def completed(self, algebra: Algebra, u: np.ndarray, t: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -51,13 +52,15 @@ class Elimination:
         if self._last and len(u):
             x[:, self.dropped], solver = self._near(u)
             residuals, solver, failed = self.solve(algebra, x, t, solver)
-        for guess in algebra.algebraic_guesses() if failed.any() else ():
+        # Once a guess has served, the others are not tried again: a failure is then mostly that there is no solution.
+        for guess in (self._proven or algebra.algebraic_guesses()) if failed.any() else ():
             if not len(rows := np.flatnonzero(failed & np.isfinite(u).all(axis=1))):
                 break
             some = x[rows]
             some[:, self.dropped] = guess[self.dropped]
             residuals[rows], _, failed[rows] = self.solve(algebra, some, None if t is None else t[rows])
             x[rows] = some
+            self._proven = self._proven if failed.any() else [guess]
         if failed.any():
             x[np.ix_(failed, self.dropped)] = residuals[failed] = np.nan
         elif len(u):
@@ -127,6 +130,8 @@ class Elimination:
 
 def inverses(matrices: np.ndarray) -> np.ndarray:
     """Of a stack of matrices; NaN for one that is singular or not finite."""
+    if matrices.shape[-1] == 1:
+        return 1 / np.where(matrices != 0, matrices, np.nan)
     regular = np.isfinite(np.linalg.slogdet(matrices)[1])
     result = np.full_like(matrices, np.nan)
     result[regular] = np.linalg.inv(matrices[regular])

@@ -42,6 +42,9 @@ def _of_algebraic(spec: Specification, name: str, verb: str) -> str | None:
         return f"noise does not go with a state that has mass = 0, as '{name}' has. {_AS_DEFINITION}"
     if verb in _AT_REST:
         return None
+    objectives = [spec.objective, *(player.objective for player in spec.players.values())]
+    if any(each and each.salvage and name in names(each.salvage) for each in objectives) and _is_steered(spec, name):
+        return f"the salvage value depends on '{name}', and that on a control, which has no effect in a last instant."
     if all(state.mass for state in states.values()):
         return f"every state has mass = 0, so nothing moves, and {verb} has nothing to do. Use steady_states or trace."
     held = any(name in {*_levels_in(state), *state.cross} for state in states.values() if state.mass)
@@ -51,6 +54,13 @@ def _of_algebraic(spec: Specification, name: str, verb: str) -> str | None:
             "system has an index above 1. Differentiate its equation in time, until it does."
         )
     return None
+
+
+def _is_steered(spec: Specification, name: str, seen: frozenset[str] = frozenset()) -> bool:
+    """Whether a control moves an algebraic state at once."""
+    used = {*_levels_in(spec.states[name]), *spec.states[name].cross} - {name, *seen}
+    others = (other for other in used & {*spec.states} if spec.states[other].mass)
+    return bool(used & {*spec.controls}) or any(_is_steered(spec, other, seen | {name}) for other in others)
 
 
 def _levels_in(state: State) -> set[str]:
