@@ -83,7 +83,7 @@ class ModelProblem(SteadyProblem):
     def afresh(self, p: float) -> Self:
         values = {name: Number(value) for name, value in self.changed(p).items()}
         spec = replace(self.space.spec, parameters={**self.space.spec.parameters, **values})
-        return self.on(first_space(spec).entire)
+        return self.on(first_space(spec) if self.space.condensed else first_space(spec).entire)
 
     def room(self, p: float) -> float:
         return self.space.warp.narrowest(resolve(self.space.spec, self.changed(p))) if self.space.warp else np.inf
@@ -256,7 +256,7 @@ class ModelProblem(SteadyProblem):
     @cached_property
     def _costates(self) -> np.ndarray:
         """The unknowns of those that have a mass."""
-        return (self.fields >= self.space.states) & ~self.space.algebraic[self.fields]
+        return (self.space.fields >= self.space.states) & ~self.space.algebraic[self.space.fields]
 
     @cached_property
     def _sketcher(self) -> Sketcher:
