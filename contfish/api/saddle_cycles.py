@@ -13,7 +13,6 @@ from contfish.control.targets.cycle import fixed, flow_on, stored_orbit
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.model import Model
-from contfish.periodic.flow import LARGEST
 from contfish.periodic.forced import check_periodic, forced_cycles, resolved
 from contfish.records import End, PointRecord
 from contfish.singular.rewriting import linear_controls
@@ -80,8 +79,8 @@ def saddle_cycles(
 def _unsupported(model: Model) -> str | None:
     if linear_controls(model.spec):
         return "with a control in which the Hamiltonian is linear"
-    if model.spec.domain and sources.discretized(model).size > LARGEST:
-        return f"with more than {LARGEST} unknowns"
+    if model.spec.domain and (excess := flow_on(sources.discretized(model)).excess):
+        return f"on this mesh, where {excess}"
     return None if _discount(model) > 0 else "without discounting"
 
 

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from contfish.continuation.curve import Curve
 from contfish.continuation.lyapunov import first_lyapunov
@@ -68,10 +69,10 @@ class Birth:
 
 def _cleared(flow: VectorField, hopf: Hopf) -> np.ndarray:
     """The critical mode, with 0 in each field that is mere rounding, as one is that misses its own equation."""
-    q, jacobian = hopf.right, flow.jacobians(hopf.u[None], np.zeros(1))[0]
-    pencil = jacobian - 1j * hopf.frequency * (np.eye(len(q)) if flow.mass is None else flow.mass)
+    q, mass = hopf.right, sp.eye_array(len(hopf.u)) if flow.mass is None else flow.mass.sparse()
+    pencil = flow.jacobian(hopf.u, 0.0).sparse() - 1j * hopf.frequency * mass
     for _ in np.unique(flow.fields):
-        misses, terms = field_sizes(pencil @ q, flow.fields), field_sizes(np.abs(pencil) @ np.abs(q), flow.fields)
+        misses, terms = field_sizes(pencil @ q, flow.fields), field_sizes(abs(pencil) @ np.abs(q), flow.fields)
         q = np.where(misses > 1e-3 * terms, 0, q)
     return q
 
@@ -81,19 +82,27 @@ def _amplitude(flow: VectorField, hopf: Hopf) -> float:
     """An ε at which the equations are still nearly linear, found by search since no state need have a size."""
     q, adjoint = hopf.right, hopf.left
     inertia = hopf.frequency * abs(np.vdot(adjoint, q if flow.mass is None else flow.mass @ q))
-    directions = np.array([0 * q.real, q.real, q.imag, -q.real, -q.imag])
+    own = flow.jacobian(hopf.u, 0.0).sparse()
 
-    def nonlinear(exponent: float) -> bool:
-        jacobians = flow.jacobians(hopf.u + 10**exponent * directions, np.zeros(len(directions)))
-        return not (np.abs(adjoint.conj() @ (jacobians - jacobians[0])) @ np.abs(q)).max() < _NONLINEAR * inertia
+    def nonlinear(exponent: float, order: int) -> bool:
+        """At order 2 the mode acts on itself by way of the other unknowns, as it does where they rest at 0."""
+        for direction in (q.real, q.imag, -q.real, -q.imag):
+            change = flow.jacobian(hopf.u + 10**exponent * direction, 0.0).sparse() - own
+            moved = q if order == 1 else change @ q if flow.mass is None else flow.mass.solve(change @ q)
+            if not np.abs(adjoint.conj() @ change) @ np.abs(moved) < _NONLINEAR * inertia * hopf.frequency ** (
+                order - 1
+            ):
+                return True
+        return False
 
     known = np.log10(np.abs(hopf.u).max() or 1.0)
-    low = next((known + shift for shift in range(-2, -40, -2) if not nonlinear(known + shift)), known - 6)
-    high = next((low + shift for shift in range(2, 40, 2) if nonlinear(low + shift)), None)
+    low = next((known + shift for shift in range(-2, -40, -2) if not nonlinear(known + shift, 1)), known - 6)
+    steps = ((low + shift, order) for order in (1, 2) for shift in range(2, 40, 2))
+    high, order = next((step for step in steps if nonlinear(*step)), (None, 0))
     if high is None:
         return 10**low
     low = high - 2
     for _ in range(4):
         middle = (low + high) / 2
-        low, high = (low, middle) if nonlinear(middle) else (middle, high)
+        low, high = (low, middle) if nonlinear(middle, order) else (middle, high)
     return 10**low

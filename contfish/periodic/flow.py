@@ -9,10 +9,13 @@ import numpy as np
 from contfish.continuation.equations import EquationsProblem, summary
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Operator
+from contfish.linear.matrices import Matrix, diagonal
 from contfish.records import PointRecord
 
-LARGEST = 400
-"""The most unknowns at one time. The blocks are dense, so the cost is cubic in their number."""
+LARGEST_DENSE = 400
+"""The most unknowns at one time for dense blocks, whose cost is cubic in their number."""
+
+_SPARSE = 150  # beyond so many unknowns, a plain system's sparse elements are the faster
 
 
 class VectorField(ABC):
@@ -28,7 +31,7 @@ class VectorField(ABC):
     parameters: Mapping[str, float]
     backward: np.ndarray
     """Whether each unknown is a costate."""
-    mass: np.ndarray | None = None
+    mass: Matrix | None = None
     discount: float | None = None
     """None for a plain system."""
     period: float | None = None
@@ -37,6 +40,19 @@ class VectorField(ABC):
     @property
     def fields(self) -> np.ndarray:
         return self.steady.fields
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether its cycles are solved with sparse elements, and have only their leading multipliers."""
+        many = len(self.fields) > (LARGEST_DENSE if self.backward.any() else _SPARSE)
+        return many and not (self.has_thresholds or self.steady.totals)
+
+    @property
+    def excess(self) -> str | None:
+        """Why it has too many unknowns for cycles, if it has."""
+        if self.is_sparse or len(self.fields) <= LARGEST_DENSE:
+            return None
+        return f"cycles with thresholds or conserved totals may have at most {LARGEST_DENSE} unknowns"
 
     @property
     def switches(self) -> np.ndarray:
@@ -80,6 +96,10 @@ class VectorField(ABC):
     @abstractmethod
     def jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray: ...
 
+    def jacobian(self, u: np.ndarray, t: float) -> Matrix:
+        """That at one state and time, in the form that suits its pattern."""
+        return self.operator.jacobian(u)
+
     @abstractmethod
     def series(self, u: np.ndarray, t: np.ndarray, extremes: bool = False) -> dict[str, np.ndarray]:
         """Each value of a steady state, at each time. Those that are `extremes` over space cost more."""
@@ -95,8 +115,13 @@ class VectorField(ABC):
         raise NotImplementedError
 
     def local_jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
-        """Those of the rates without transport, as times × places × fields × fields."""
-        return self.jacobians(u, t)[:, None]
+        """Those of the rates without transport, as times × places × fields × fields.
+
+        Where many unknowns have no known places, each counts as one.
+        """
+        if not self.is_sparse:
+            return self.jacobians(u, t)[:, None]
+        return np.array([diagonal(self.jacobian(*each)) for each in zip(u, t, strict=True)])[:, :, None, None]
 
     def arrays(self, u: np.ndarray) -> dict[str, np.ndarray]:
         """One state as a steady one is stored, with its mesh."""

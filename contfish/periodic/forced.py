@@ -12,14 +12,13 @@ from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Event, Rejected
 from contfish.errors import InputError
-from contfish.linear.matrices import Banded, Dense, Matrix
+from contfish.linear.matrices import Banded, Dense, Matrix, Solvable, as_matrix
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.layout import TIME
 from contfish.periodic import seasons
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.crossings import landed
 from contfish.periodic.families import solutions_at
-from contfish.periodic.linearization import CollocationJacobian
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.problem import CycleProblem, CycleSettings
@@ -165,7 +164,7 @@ class _Homotopy:
     def residual(self, u: np.ndarray, share: float) -> np.ndarray:
         return self.problem.residual(u, self.p) - (1 - share) * self.force
 
-    def jacobian(self, u: np.ndarray, share: float) -> CollocationJacobian:
+    def jacobian(self, u: np.ndarray, share: float) -> Solvable:
         return self.problem.jacobian(u, self.p)
 
 
@@ -201,5 +200,8 @@ class _Mean(Galerkin):
         states = np.tile(u, (len(self._t), 1))
         if self.space.spec.dimension == 1:
             return Banded(np.tensordot(self._shares, self.bands(states, self._t), 1).T)
-        # On a region `jacobians` calls `jacobian`, which must not be this mean.
-        return Dense(np.tensordot(self._shares, Galerkin(self.space, self.parameters).jacobians(states, self._t), 1))
+        plain = Galerkin(self.space, self.parameters)
+        if not self.space.spec.domain:
+            return Dense(np.tensordot(self._shares, plain.jacobians(states, self._t), 1))
+        terms = zip(self._shares, self._t, strict=True)
+        return as_matrix(sum(share * plain.jacobian(u, time).sparse() for share, time in terms))

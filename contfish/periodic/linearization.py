@@ -1,4 +1,4 @@
-"""The Jacobian of the collocation equations.
+"""The Jacobian of the collocation equations, in dense blocks.
 
 Each element is solved for what flows out of it, given what flows in: the states at its start and the
 costates at its end. That map is bounded however stiff the system. The flows then form a cyclic system.
@@ -32,7 +32,7 @@ class CollocationJacobian:
         self.orbit, self._gradients = orbit, gradients
         self.size = orbit.u.size + (len(orbit.mesh.widths) + 1 if gradients else 0)
         self._way = orbit.flow.backward.astype(int)
-        self._mass = np.eye(len(self._way)) if orbit.flow.mass is None else orbit.flow.mass
+        self._mass = np.eye(len(self._way)) if orbit.flow.mass is None else orbit.flow.mass.dense()
         with np.errstate(all="ignore"):
             jacobians = orbit.flow.jacobians(orbit.u, orbit.t).reshape(*orbit.y.shape, -1)
             lasts = orbit.period > 0 and (not gradients or orbit.mesh.widths.min() > 0)
@@ -118,7 +118,7 @@ class CollocationJacobian:
     def _factor(self, jacobians: np.ndarray) -> None:
         orbit, way, mass = self.orbit, self._way, self._mass
         rule, (count, points, n) = orbit.mesh.rule, orbit.y.shape
-        slopes = (rule.derivative + rule.lift[:, :, None] * rule.inlet[:, None])[way]
+        slopes = rule.slopes[way]
         blocks = np.repeat(np.einsum("aik,ab->iakb", slopes, mass)[None], count, axis=0)
         for i in range(points):
             blocks[:, i, :, i] -= orbit.spans[::points, :, None] * jacobians[:, i]

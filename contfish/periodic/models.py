@@ -7,17 +7,23 @@ from typing import Self
 import numpy as np
 
 from contfish.linear.matrices import Banded, Matrix, as_matrix
+from contfish.linear.sparse.memory import BUDGET, factor_bytes
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import names
 from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN, ENDS
-from contfish.periodic.flow import LARGEST, VectorField
+from contfish.periodic.flow import LARGEST_DENSE, VectorField
 from contfish.periodic.signals import Signals, reach
 from contfish.records import PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.error import resolution
 from contfish.space.quantities import Quantities
+from contfish.space.region.memory import available
 from contfish.steady.problem import ModelProblem
+
+_FINEST = 20_000  # unknowns, beyond which a mesh is not refined: each cycle would take minutes
+_PLACES = 400  # so many sample the local rates well enough to choose the time mesh
+_TIMES, _HELD = 60, 3  # the nodes of a usual time mesh, and the Jacobians that a step holds at once
 
 
 class ModelFlow(VectorField):
@@ -32,7 +38,7 @@ class ModelFlow(VectorField):
         self.spec, self.parameters = self.space.spec, self.galerkin.parameters
         self._signals = signals or Signals(self.spec)
         self.backward = self.fields >= self.space.states
-        self.mass = None if self.galerkin.mass is None else self.galerkin.mass.dense()
+        self.mass = self.galerkin.mass
         self.discount = self.galerkin.discount if self.spec.objective else None
         if self.spec.period:
             period = float(evaluate(self.spec.period, self.parameters))
@@ -56,6 +62,24 @@ class ModelFlow(VectorField):
     @property
     def has_thresholds(self) -> bool:
         return bool(self._signals.thresholds)
+
+    @property
+    def excess(self) -> str | None:
+        if not (self.is_sparse and self.spec.region):
+            return super().excess
+        assert self.mass is not None
+        n, width, dimension = len(self.fields), self.space.width, self.spec.dimension
+        entries = width * self.mass.sparse().nnz / n
+        if self.discount is None:
+            needed, limit = (
+                _HELD * _TIMES * (factor_bytes(n, dimension, entries, width) + 20 * n * entries),
+                available(),
+            )
+        else:  # all times are factored together
+            needed, limit = factor_bytes(_TIMES * n, dimension, 5 * entries, _TIMES * width), BUDGET
+        if needed < limit:
+            return None
+        return f"its cycles would need about {needed / 1e9:.1f} GB of memory, and may have {limit / 1e9:.1f}"
 
     @property
     def has_jumps(self) -> bool:
@@ -91,6 +115,9 @@ class ModelFlow(VectorField):
     def jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
         return self.galerkin.jacobians(u, t)
 
+    def jacobian(self, u: np.ndarray, t: float) -> Matrix:
+        return self.galerkin.jacobian(u, t if self.period else None)
+
     def series(self, u: np.ndarray, t: np.ndarray, extremes: bool = False) -> dict[str, np.ndarray]:
         return Quantities(self.galerkin, u, t).values(extremes)
 
@@ -113,7 +140,8 @@ class ModelFlow(VectorField):
 
     def local_jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
         blocks = self.galerkin.local_terms(self.galerkin.nodal(u), t)[1]
-        return blocks.reshape(len(u), -1, *blocks.shape[1:])[:, :: max(1, self.space.mesh.degree // 2)]
+        blocks = blocks.reshape(len(u), -1, *blocks.shape[1:])
+        return blocks[:, :: max(1, self.space.mesh.degree // 2, blocks.shape[1] // _PLACES)]
 
     def arrays(self, u: np.ndarray) -> dict[str, np.ndarray]:
         return {"solution": self.galerkin.nodal(u[None])[0].copy(), **self.galerkin.frame.arrays}
@@ -149,9 +177,10 @@ class ModelFlow(VectorField):
         if not resolution.adaptive(self.space):
             return None
         space = resolution.refined(self.space, marked | resolution.hides_modes(self.galerkin, u))
-        if not space or space.size > LARGEST:
+        if not space or space.size > (LARGEST_DENSE if self.others else _FINEST):
             return None
-        return type(self)(self.steady.on(space), self.p, self.others, self._signals)
+        flow = type(self)(self.steady.on(space), self.p, self.others, self._signals)
+        return None if flow.excess else flow
 
 
 def _shifted(galerkin: Galerkin, shifts: np.ndarray, u: np.ndarray, t: np.ndarray) -> Iterator[Matrix]:

@@ -76,7 +76,8 @@ class Orbit:
     @property
     def residual(self) -> np.ndarray:
         """M u' − F at each node, times its span."""
-        return (self.changes if self.flow.mass is None else self.changes @ self.flow.mass) - self.spans * self.rates
+        mass = self.flow.mass
+        return (self.changes if mass is None else (mass @ self.changes.T).T) - self.spans * self.rates
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """The states at these times, which are in periods."""

@@ -128,8 +128,10 @@ class Phase:
         laps, shares = np.divmod(_SHIFTS[:, None] + known, 1.0)
         candidates = laps + np.interp(shares, own, np.append(times, times[0] + 1))
         few = slice(0, len(known) - 1, 1 + len(known) // 48)
-        states = orbit(candidates[:, few].ravel()).reshape(len(_SHIFTS), -1, len(self._units))
-        misfits = (((states - orbit.mean - reference.vertex_states[few] + reference.mean) / self._units) ** 2).sum(2)
+        wanted = reference.vertex_states[few] - reference.mean + orbit.mean
+        parts = np.array_split(candidates[:, few], min(1 + wanted.size // 10_000, len(_SHIFTS)))  # to spare memory
+        gaps = ((orbit(part.ravel()).reshape(-1, *wanted.shape) - wanted) / self._units for part in parts)
+        misfits = np.vstack([(gap**2).sum(axis=2) for gap in gaps])
         if reference.flow.period:
             candidates -= np.round((candidates - reference.mesh.vertices).mean(axis=1, keepdims=True))
             misfits += (10 * (candidates - reference.mesh.vertices)[:, few]) ** 2

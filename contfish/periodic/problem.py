@@ -25,6 +25,8 @@ from contfish.periodic.linearization import CollocationJacobian
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.phase import Phase
 from contfish.periodic.report import CycleReport, peaks
+from contfish.periodic.sparse.jacobian import SparseJacobian
+from contfish.periodic.sparse.subspace import BEYOND
 from contfish.periodic.timemesh import PeriodMesh
 from contfish.records import End, PointRecord
 
@@ -113,8 +115,11 @@ class CycleProblem:
         excess = durations.sum() - (1.0 if forced else u[-1])
         return np.concatenate([orbit.residual.ravel(), self.phase.offsets(orbit), [excess]])
 
-    def jacobian(self, u: np.ndarray, p: float) -> CollocationJacobian:
-        return self.dense_jacobian(u, p)
+    def jacobian(self, u: np.ndarray, p: float) -> CollocationJacobian | SparseJacobian:
+        if not self.flow.is_sparse:
+            return self.dense_jacobian(u, p)
+        orbit = self.orbit(u, p)
+        return SparseJacobian(orbit, self.phase.gradients(orbit) if self.phase else None)
 
     def dense_jacobian(self, u: np.ndarray, p: float) -> CollocationJacobian:
         orbit = self.orbit(u, p)
@@ -127,12 +132,15 @@ class CycleProblem:
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """The spectrum holds the logarithms of the multipliers, without the trivial one."""
-        linearization = cast(CollocationJacobian, jacobian)
+        linearization = cast(CollocationJacobian | SparseJacobian, jacobian)
         if not linearization.defined:
             raise Rejected
         small = is_small(self.flow)
-        window = (-np.inf, np.inf) if small else leading_window(linearization.orbit)
-        logs = log_eigenvalues(linearization.transfers(self.crossings), window)
+        if isinstance(linearization, SparseJacobian):
+            logs = linearization.log_multipliers()
+        else:
+            window = (-np.inf, np.inf) if small else leading_window(linearization.orbit)
+            logs = log_eigenvalues(linearization.transfers(self.crossings), window)
         if totals := self.flow.steady.totals:  # the terms that hold them have multipliers, which are not the model's
             for gain in totals.conservation.gains:
                 logs = np.delete(logs, np.abs(logs.real.clip(-1e100) + gain * linearization.orbit.period).argmin())
@@ -311,7 +319,8 @@ class CycleProblem:
     @np.errstate(all="ignore")
     def _multipliers(self, logs: np.ndarray, window: tuple[float, float]) -> np.ndarray:
         """Those that the mesh resolves, and the trivial one, by decreasing modulus."""
-        logs = np.append(logs[(logs.real > window[0]) & (logs.real < window[1])], [] if self.flow.period else [0])
+        kept = (logs.real > window[0]) & (logs.real < window[1]) & (np.abs(logs) != BEYOND)
+        logs = np.append(logs[kept], [] if self.flow.period else [0])
         logs = logs[np.argsort(-logs.real, kind="stable")]
         real = np.isin(np.abs(logs.imag), (0, np.pi))
         return np.where(real, np.exp(logs.real) * np.cos(logs.imag), np.exp(logs)).astype(complex)

@@ -7,6 +7,8 @@ import numpy as np
 from contfish.continuation.newton import field_sizes
 from contfish.continuation.roots import bracketed
 from contfish.errors import ComputationError
+from contfish.linear.eigenvalues import Tracker
+from contfish.linear.matrices import as_matrix
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.crossings import Crossings
 from contfish.periodic.flow import VectorField
@@ -48,13 +50,15 @@ def attractor(flow: VectorField, run: Run, settings: CycleSettings) -> Resolved:
 
 
 def _first_horizon(flow: VectorField, run: Run) -> float:
-    fastest = np.abs(_exponents(flow, run.y[:-1], local=True)).max()
+    fastest = np.abs(np.linalg.eigvals(np.nan_to_num(flow.local_jacobians(run.y[None, :-1], np.zeros(1))[0]))).max()
     return 2 * flow.period if flow.period else 10 / fastest if fastest > 0 else 1.0
 
 
-def _exponents(flow: VectorField, u: np.ndarray, local: bool = False) -> np.ndarray:
-    jacobian = np.nan_to_num((flow.local_jacobians if local else flow.jacobians)(u[None], np.zeros(1))[0])
-    return np.linalg.eigvals(jacobian if local or flow.mass is None else np.linalg.solve(flow.mass, jacobian))
+def _growth(flow: VectorField, u: np.ndarray) -> float:
+    """The greatest rate at which a perturbation of a state grows. A slope that has no value counts as 0."""
+    jacobian = flow.jacobian(u, 0.0).sparse().copy()
+    jacobian.data = np.nan_to_num(jacobian.data)
+    return float(Tracker().leading(as_matrix(jacobian), flow.mass).real.max())
 
 
 def _rests(flow: VectorField, run: Run) -> bool:
@@ -62,7 +66,7 @@ def _rests(flow: VectorField, run: Run) -> bool:
     times, states = np.array(run.times), np.array(run.samples)[:, :-1]
     late = states[max(times.searchsorted(run.t / 2) - 1, 0) :]
     still = (np.ptp(late, axis=0) <= 1e-6 * field_sizes(np.abs(states).max(axis=0), flow.fields)).all()
-    return bool(still and _exponents(flow, states[-1]).real.max() * run.t < -1)
+    return bool(still and _growth(flow, states[-1]) * run.t < -1)
 
 
 def _guesses(flow: VectorField, run: Run) -> Iterator[tuple[int, Orbit]]:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 _SLIVER = 1e-11
+_MANY = 100  # from so many unknowns on, a copy of its element's coefficients for each time costs more than a loop
 
 
 class GaussRule:
@@ -27,6 +28,8 @@ class GaussRule:
         self.outlet = self.inlet[::-1]
         self.lift = self.inlet / self.weights * [[1], [-1]]
         """What a unit jump at the inlet adds to the derivative."""
+        self.slopes = self.derivative + self.lift[:, :, None] * self.inlet[:, None]
+        """The derivative with the jump, if nothing flows in."""
 
 
 rule = cache(GaussRule)
@@ -93,7 +96,13 @@ class PeriodMesh:
         times = self.wrapped(times)
         element = np.minimum(np.searchsorted(self.vertices, times, "right"), len(self.widths)) - 1
         shares = (times - self.vertices[element]) / np.maximum(self.widths[element], 1e-300)
-        return (legendre.legvander(2 * shares - 1, coefficients.shape[1] - 1)[:, None] @ coefficients[element])[:, 0]
+        shapes = legendre.legvander(2 * shares - 1, coefficients.shape[1] - 1)
+        if coefficients.shape[2] < _MANY:
+            return (shapes[:, None] @ coefficients[element])[:, 0]
+        samples = np.empty((len(times), coefficients.shape[2]))
+        for j in np.unique(element):
+            samples[element == j] = shapes[element == j] @ coefficients[j]
+        return samples
 
     def stretched(self, start: float, widths: np.ndarray) -> "PeriodMesh":
         """The same elements, with other widths."""

@@ -33,7 +33,7 @@ from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.births import Birth
 from contfish.periodic.curves.following import CycleFollower
 from contfish.periodic.endings import hopf_near
-from contfish.periodic.flow import LARGEST, EquationsFlow, VectorField
+from contfish.periodic.flow import LARGEST_DENSE, EquationsFlow, VectorField
 from contfish.periodic.problem import CycleProblem, CycleSettings
 from contfish.records import BranchRecord, End, PointRecord
 
@@ -157,6 +157,11 @@ def cycle_follower(source: Source, follow: str, plane: ParameterPlane, tolerance
     Such a curve may end on a Hopf curve, which `hopf` follows.
     """
     posed = cache(lambda name: _problem(source, CycleSettings(name, plane.ranges[name], tolerance)))
+    if (size := len(posed(plane.p).flow.fields)) > LARGEST_DENSE:
+        raise InputError(
+            f"{sources.place_of(source)}: it has {size:,} unknowns, and a {follow} curve may have at most "
+            f"{LARGEST_DENSE}. Use fewer elements, or trace the cycles in {plane.p} at several values of {plane.q}."
+        )
     return CycleFollower(follow, plane, posed, hopf)
 
 
@@ -190,11 +195,9 @@ def flow_of(source: Source, settings: CycleSettings) -> VectorField:
 
 
 def _check_size(flow: VectorField, source: Source) -> None:
-    if len(flow.fields) > LARGEST:
-        raise InputError(
-            f"{sources.place_of(source)}: cycles of more than {LARGEST} unknowns are not supported yet, and it "
-            f"has {len(flow.fields)}. Use fewer elements, of a higher degree."
-        )
+    if excess := flow.excess:
+        advice = " Use fewer elements, of a higher degree." if flow.mass is not None else ""
+        raise InputError(f"{sources.place_of(source)}: it has {len(flow.fields):,} unknowns, and {excess}.{advice}")
 
 
 def _steps(source: Source) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class CycleFollower(Follower):
         regular = [point for i, point in enumerate(known) if 0 < i < len(known) - 1 or point.kind not in singular]
         return self._finished(watch.named(super().beyond(regular, watch.within(course), watch.observe)))
 
-    @property
+    @cached_property
     def _birthplaces(self) -> Birthplaces:
         return Birthplaces(self.follow, self.hopf)
 
@@ -97,7 +98,10 @@ class CycleFollower(Follower):
         site = problem.site(problem.reference)
         steady = self._birthplaces.near(site.cycles.orbit(site.u, site.p))
         assert steady is not None
-        pair = points[-1], as_cycle(birth_at(problem.cycles, self.plane, steady), steady)
+        last = as_cycle(birth_at(problem.cycles, self.plane, steady), steady)
+        # Its own count would depend on the rounding of the critical multipliers.
+        counts = {name: points[-1].measures[name] for name in ("unstable", "defect") if name in last.measures}
+        pair = points[-1], replace(last, measures={**last.measures, **counts})
         between: list[tuple[float, PointRecord]] = []
         for name, values in self.plane.at.items():
             ends, limits = np.array([point.parameters[name] for point in pair]), self.plane.ranges[name]

@@ -5,7 +5,7 @@ of Applied Bifurcation Theory, chapter 8). The augmented system of the cycles is
 curve is not.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Birthplaces:
     follow: str
     hopf: Follower
     """That of the Hopf curves."""
+    _known: dict[tuple[float, ...], PointRecord] = field(default_factory=dict)
+    """Those that have been found, by the parameters of the cycle beside them."""
 
     def near(self, orbit: Orbit, remaining: np.ndarray | None = None) -> PointRecord | None:
         """The steady state at which a small cycle's curve is about to end; None if there is none.
@@ -44,6 +46,8 @@ class Birthplaces:
         `remaining` is the change of the parameters that a parabola foretells, in shares of their ranges.
         """
         flow, frequency, plane = orbit.flow, 2 * np.pi / orbit.period, self.hopf.plane
+        if (key := tuple(flow.parameters.values())) in self._known and remaining is None:
+            return self._known[key]
         if self.follow not in BIRTHPLACES or lingers(orbit):
             return None
         (value,), *_ = eigenvectors(flow.operator.jacobian(orbit.mean), flow.operator.mass, 1j * frequency)
@@ -60,6 +64,8 @@ class Birthplaces:
         except ComputationError:  # no Hopf curve passes here, so the cycle is not as small as it seems
             return None
         found = min(self._among(points), key=distance, default=None)
+        if found is not None:
+            self._known[key] = found
         if found is None or remaining is None:
             return found
         # A parameter may change with the fourth power of the amplitude, and then half of its change remains.
@@ -85,14 +91,14 @@ def birth_at(cycles: CycleProblem, plane: ParameterPlane, point: PointRecord) ->
 
 
 def as_cycle(birth: Birth, point: PointRecord) -> PointRecord:
-    """The birthplace as a cycle with no amplitude. It keeps its steady state's count of unstable modes."""
+    """The birthplace as a cycle with no amplitude."""
     record = birth.record()
-    own = {name: point.measures[name] for name in ("unstable", "defect") if name in point.measures}
+    measures = {name: value for name, value in record.measures.items() if name != "lyapunov"}
     if point.kind == "bautin":
-        own["lyapunov"] = 0.0
+        measures["lyapunov"] = 0.0
     else:
-        own["angle"] = _second_angle(point.arrays["eigenvalues"], birth.hopf.frequency)
-    return replace(record, kind=point.kind, measures={**record.measures, **own})
+        measures["angle"] = _second_angle(point.arrays["eigenvalues"], birth.hopf.frequency)
+    return replace(record, kind=point.kind, measures=measures)
 
 
 def shares(plane: ParameterPlane, point: PointRecord) -> np.ndarray:

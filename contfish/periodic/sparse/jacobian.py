@@ -1,0 +1,156 @@
+"""The Jacobian of the collocation equations, for many unknowns at one time.
+
+The cycle is cut open at its first vertex. A sweep through its slabs then gives all of a perturbation from what flows
+in, and from the motions of the time mesh. These are found within a subspace that grows by its own residual, and that
+all solves with one Jacobian share.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from contfish.continuation.newton import by_field
+from contfish.linear.matrices import Dense
+from contfish.periodic.linearization import motions
+from contfish.periodic.orbit import Orbit
+from contfish.periodic.phase import Gradients
+from contfish.periodic.sparse.slabs import slabs
+from contfish.periodic.sparse.subspace import MOST_VECTORS, Subspace, leading_logs
+from contfish.periodic.timemesh import preceding
+
+_RESIDUAL = 1e-7  # of a solve, beside its solution. Newton's method takes off the rest
+
+
+class SparseJacobian:
+    """The mesh moves if its vertices have conditions, with these `gradients`. The unknowns are those of CycleProblem.
+
+    Like any matrix here it never raises: where it is not defined, solutions are NaN.
+    """
+
+    def __init__(self, orbit: Orbit, gradients: Gradients | None) -> None:
+        self.orbit, self._moving = orbit, len(orbit.y) + 1 if gradients else 0
+        self.size = orbit.u.size + self._moving
+        with np.errstate(all="ignore"):
+            lasts = orbit.period > 0 and (not gradients or orbit.mesh.widths.min() > 0)
+            self.defined = bool(lasts and np.isfinite(orbit.u).all() and np.isfinite(orbit.rates).all())
+            if self.defined:
+                self._sweep = _Sweep(orbit, gradients)
+                self._space = self._sweep.subspace()
+
+    @np.errstate(all="ignore")
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        if not (self.defined and np.isfinite(b).all()):
+            return np.full(self.size, np.nan)
+        sweep, space, n = self._sweep, self._space, self.orbit.u.shape[1]
+        loads = b[: self.orbit.u.size].reshape(-1, n, 1)
+        known = sweep.images(np.zeros((n, 1)), loads)[:, 0] - np.append(np.zeros(n), b[loads.size :])
+        while np.isfinite(known).all() and np.isfinite(space.images).all() and len(space.ways) <= MOST_VECTORS:
+            # Galerkin's equations: within the subspace what flows out is what came in, and the conditions hold.
+            columns, count = np.column_stack([space.images, self._motions, known]), len(space.ways)
+            projected = np.vstack([space.basis.T @ columns[:n], columns[n:]])
+            projected[:count, :count] -= np.eye(count)
+            weights = np.append(Dense(projected[:, :-1]).solve(-projected[:, -1]), 1.0)
+            outflow, moves = columns[:n] @ weights, weights[count:-1]
+            size = np.linalg.norm(outflow) + np.linalg.norm(moves[:-1] / self.orbit.durations[: len(moves) - 1])
+            if not np.isfinite(size):
+                break
+            missed = space.outside(outflow)
+            if np.linalg.norm(missed) <= _RESIDUAL * size or not space.extend(outflow[:, None], 1):
+                inflow = space.basis @ weights[:count] + missed
+                return np.append(sweep.response(inflow[:, None], loads + sweep.moved(moves[:, None])), moves)
+        return np.full(self.size, np.nan)
+
+    @np.errstate(all="ignore")
+    def log_multipliers(self) -> np.ndarray:
+        """Those of `leading_logs`. Their subspace holds the slow modes, and so serves the solves that follow."""
+        flow = self.orbit.flow
+        logs, self._space = leading_logs(self._sweep.subspace, flow.backward, free=not flow.period)
+        return logs
+
+    @cached_property
+    def _motions(self) -> np.ndarray:
+        """The images of a change in each duration, and in the last unknown."""
+        n, moves = self.orbit.u.shape[1], np.eye(self._moving)
+        if not self._moving:
+            return np.empty((n, 0))
+        images = self._sweep.images(np.zeros((n, self._moving)), self._sweep.moved(moves))
+        images[n:] += self._sweep.springs
+        return images
+
+
+class _Sweep:
+    """The equations of the opened cycle. Flows count in the scales of their fields, and loads are as residuals are."""
+
+    def __init__(self, orbit: Orbit, gradients: Gradients | None) -> None:
+        self._orbit, self._gradients, flow = orbit, gradients, orbit.flow
+        self._mass = sp.eye_array(len(flow.fields), format="csr") if flow.mass is None else flow.mass.sparse()
+        self._scales = _scales(orbit, self._mass)[:, None]
+        self._slabs = slabs(orbit, self._mass, self._scales[:, 0])
+
+    def subspace(self) -> Subspace:
+        count, _, n = self._orbit.y.shape
+        return Subspace(self.images, self._orbit.flow.backward, n + (count + 1 if self._gradients else 0))
+
+    def response(self, inflow: np.ndarray, loads: np.ndarray | None = None) -> np.ndarray:
+        """Nodes × unknowns × columns."""
+        rule, backward = self._orbit.mesh.rule, self._orbit.flow.backward[:, None]
+        points, flow = len(rule.points), inflow * self._scales
+        y = np.zeros((len(self._orbit.u), *inflow.shape)) if loads is None else loads.copy()
+        for slab, part in zip(self._slabs, np.split(y, len(self._slabs)), strict=True):
+            pushed = self._mass @ flow
+            part[:points] += rule.lift[0][:, None, None] * (pushed * ~backward)
+            if backward.any():
+                part[-points:] += rule.lift[1][:, None, None] * (pushed * backward)
+            if (loaded := part.any(axis=(0, 1))).any():
+                part[:, :, loaded] = slab(part[:, :, loaded])
+            flow = np.tensordot(rule.outlet[0], part[-points:], 1)
+        return y
+
+    def images(self, inflow: np.ndarray, loads: np.ndarray | None = None) -> np.ndarray:
+        """What flows out and, below that, what the states add to the conditions of the vertices and of the period."""
+        orbit = self._orbit
+        y = self.response(inflow, loads).reshape(*orbit.y.shape[:2], -1)
+        ends, starts = np.moveaxis(orbit.mesh.rule.outlet @ y, 1, 0).reshape(2, len(y), *inflow.shape)
+        through = np.where(orbit.flow.backward[:, None], starts, preceding(ends))
+        if not self._gradients:
+            return through[0] / self._scales
+        conditions = (self._gradients.state[:, None] @ through)[:, 0]
+        return np.vstack([through[0] / self._scales, conditions, np.zeros(inflow.shape[1])])
+
+    def moved(self, moves: np.ndarray) -> np.ndarray | float:
+        """The loads of these columns of changes in the durations and in the last unknown."""
+        if not self._gradients:
+            return 0.0
+        orbit = self._orbit
+        amounts = (moves[:-1] / orbit.durations[:, None], self._starts @ moves)
+        pairs = zip(motions(orbit), amounts, strict=False)
+        return sum(load[:, :, None] * np.repeat(amount, orbit.mesh.points, axis=0)[:, None] for load, amount in pairs)
+
+    @property
+    def springs(self) -> np.ndarray:
+        """What the durations and the last unknown add to the conditions themselves."""
+        assert self._gradients is not None
+        gradients, own = self._gradients, np.eye(*self._starts.shape)
+        rows = gradients.after[:, None] * own + gradients.before[:, None] * preceding(own)
+        total = np.append(np.ones(len(own)), 0.0 if self._orbit.flow.period else -1.0)
+        return np.vstack([rows + gradients.time[:, None] * self._starts, total])
+
+    @property
+    def _starts(self) -> np.ndarray:
+        """Under forcing, how far each element's start moves with the durations and with the last unknown."""
+        count = len(self._orbit.y)
+        return np.column_stack([np.tri(count, k=-1), np.ones(count)])
+
+
+def _scales(orbit: Orbit, mass: sp.csr_array) -> np.ndarray:
+    """The size of each unknown's field. One that is 0 has the size at which it would move the others by theirs."""
+    fields, known = orbit.flow.fields, np.isfinite(orbit.sizes)
+    scales = np.where(known, by_field(np.abs(orbit.u).max(axis=0), fields)[fields], 0.0)
+    if known.all():
+        return scales
+    couplings, inertia = abs(orbit.flow.jacobian(orbit.u[0], orbit.t[0]).sparse()), abs(mass).sum(axis=1) / orbit.period
+    for field in np.unique(fields[~known]):
+        effect = ((couplings @ (fields == field))[known] / (inertia * scales)[known]).max(initial=0.0)
+        scales[fields == field] = 1 / effect if effect > 0 else 1.0
+    return scales

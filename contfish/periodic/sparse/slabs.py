@@ -1,0 +1,105 @@
+"""The linearized collocation equations of a slab of time elements, given what flows into it.
+
+A plain system is solved element by element. A canonical one has its states from the past and its costates from the
+future, so its whole period is one slab.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import scipy.sparse as sp
+
+from contfish.linear.factors import factor_sparse
+from contfish.linear.matrices import Banded, as_matrix
+from contfish.linear.sparse.gmres import gmres
+from contfish.linear.sparse.memory import BUDGET
+from contfish.periodic.orbit import Orbit
+from contfish.periodic.timemesh import rule
+
+Slab = Callable[[np.ndarray], np.ndarray]
+"""Maps loads to the solution. Both are nodes × unknowns × columns."""
+
+_FILL = 13  # bytes of a region's factors for each entry of the matrix, with its blocks filled in
+_SHARE = 0.4  # of the factors' budget, for one Jacobian: a step holds several
+_RESIDUAL = 1e-8  # that of an element which is solved by iteration
+
+
+def slabs(orbit: Orbit, mass: sp.csr_array, scales: np.ndarray) -> list[Slab]:
+    """Those of the whole period, in order and of equal numbers of elements. `scales` are the sizes of the unknowns."""
+    flow, (count, points, _) = orbit.flow, orbit.y.shape
+    first = flow.jacobian(orbit.u[0], orbit.t[0])
+
+    def pushes(nodes: range) -> list[sp.csr_array]:
+        return [orbit.spans[i, 0] * flow.jacobian(orbit.u[i], orbit.t[i]).sparse() for i in nodes]
+
+    if flow.backward.any():
+        return [_factored(_inertia(mass, flow.backward, count, points), pushes(range(len(orbit.u))))]
+    elements = (pushes(range(j * points, (j + 1) * points)) for j in range(count))
+    if isinstance(first, Banded) or _FILL * first.sparse().nnz * points**2 * count < _SHARE * BUDGET:
+        inertia = _inertia(mass, flow.backward, 1, points)
+        return [_factored(inertia, each) for each in elements]
+    return [_FrozenElement(mass, each, scales) for each in elements]
+
+
+def _inertia(mass: sp.csr_array, backward: np.ndarray, count: int, points: int) -> sp.csr_array:
+    """M d/dt over so many elements in a row, each of which takes its jump from its neighbour upwind."""
+    gauss, total = rule(points), sp.csr_array((count * points * len(backward),) * 2)
+    for way in np.unique(backward).astype(int):
+        handed = sp.kron(sp.eye_array(count, k=2 * way - 1), np.outer(gauss.lift[way], gauss.outlet[way]))
+        time = sp.coo_array(sp.kron(sp.eye_array(count), gauss.slopes[way]) - handed)
+        time.eliminate_zeros()
+        total += sp.kron(time, sp.diags_array(1.0 * (backward == way)) @ mass, format="csr")
+    return total
+
+
+def _factored(inertia: sp.csr_array, pushes: list[sp.csr_array]) -> Slab:
+    factors = factor_sparse(inertia - _diagonal_blocks(pushes))
+    return lambda loads: factors.solve(loads.reshape(-1, loads.shape[2])).reshape(loads.shape)
+
+
+def _diagonal_blocks(blocks: list[sp.csr_array]) -> sp.csr_array:
+    """As `scipy.sparse.block_diag`, which sorts all entries anew and takes longer than the factors do."""
+    size, counts = blocks[0].shape[0], np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)])
+    columns = np.concatenate([block.indices + i * size for i, block in enumerate(blocks)])
+    entries = np.concatenate([block.data for block in blocks])
+    return sp.csr_array((entries, columns, np.cumsum(counts, dtype=columns.dtype)), (size * len(blocks),) * 2)
+
+
+class _FrozenElement:
+    """Solves a plain system's element by GMRES, preconditioned with the Jacobian of its middle at all of its nodes.
+
+    In the eigenvectors of the time derivative those equations part into one system in space for each eigenvalue
+    (Butcher 1976, BIT 16). Their factors take a fifth of the memory of the whole element's.
+    """
+
+    def __init__(self, mass: sp.csr_array, pushes: list[sp.csr_array], scales: np.ndarray) -> None:
+        values, self._into, self._back = _diagonalized(len(pushes))
+        middle, self._scales = pushes[len(pushes) // 2], scales[:, None]
+        self._factors = [as_matrix((value if value.imag else value.real) * mass - middle).factors for value in values]
+        self._changes = [push - middle for push in pushes]
+
+    def __call__(self, loads: np.ndarray) -> np.ndarray:
+        first = self._frozen(loads)
+        units = self._scales * (np.linalg.norm(first / self._scales, axis=(0, 1)) + 1e-300)
+
+        def times(x: np.ndarray) -> np.ndarray:
+            y = x.reshape(loads.shape) * units
+            missed = np.array([change @ each for change, each in zip(self._changes, y, strict=True)])
+            return x - (self._frozen(missed) / units).ravel()
+
+        solution = gmres(times, (first / units).ravel(), _RESIDUAL)
+        return loads * np.nan if solution is None else solution.reshape(loads.shape) * units
+
+    def _frozen(self, loads: np.ndarray) -> np.ndarray:
+        parts = zip(self._factors, np.tensordot(self._into, loads, 1), strict=True)
+        solved = [factors.solve(part.real if factors.real else part) for factors, part in parts]
+        return np.tensordot(self._back, solved, 1).real
+
+
+@cache
+def _diagonalized(points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The eigenvalues of the time derivative but for conjugates, and the maps into their eigenvectors and back."""
+    values, vectors = np.linalg.eig(rule(points).slopes[0])
+    kept = values.imag >= 0
+    return values[kept], np.linalg.inv(vectors)[kept], vectors[:, kept] * np.where(values.imag[kept] > 0, 2, 1)
