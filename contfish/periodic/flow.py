@@ -15,7 +15,7 @@ from contfish.records import PointRecord
 LARGEST_DENSE = 400
 """The most unknowns at one time for dense blocks, whose cost is cubic in their number."""
 
-_SPARSE = 150  # beyond so many unknowns, a plain system's sparse elements are the faster
+_SPARSE = 150  # beyond so many unknowns, sparse elements are the faster
 
 
 class VectorField(ABC):
@@ -44,8 +44,7 @@ class VectorField(ABC):
     @property
     def is_sparse(self) -> bool:
         """Whether its cycles are solved with sparse elements, and have only their leading multipliers."""
-        many = len(self.fields) > (LARGEST_DENSE if self.backward.any() else _SPARSE)
-        return many and not (self.has_thresholds or self.steady.totals)
+        return len(self.fields) > _SPARSE and not (self.has_thresholds or self.steady.totals)
 
     @property
     def excess(self) -> str | None:

@@ -64,6 +64,12 @@ class ModelFlow(VectorField):
         return bool(self._signals.thresholds)
 
     @property
+    def is_sparse(self) -> bool:
+        """A canonical system's sparse factors span the period, and on a region they fill in as a solid's would."""
+        solid = self.spec.region and self.spec.objective
+        return super().is_sparse and not (solid and len(self.fields) <= LARGEST_DENSE)
+
+    @property
     def excess(self) -> str | None:
         if not (self.is_sparse and self.spec.region):
             return super().excess

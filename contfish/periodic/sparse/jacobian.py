@@ -52,7 +52,7 @@ class SparseJacobian:
             projected[:count, :count] -= np.eye(count)
             weights = np.append(Dense(projected[:, :-1]).solve(-projected[:, -1]), 1.0)
             outflow, moves = columns[:n] @ weights, weights[count:-1]
-            size = np.linalg.norm(outflow) + np.linalg.norm(moves[:-1] / self.orbit.durations[: len(moves) - 1])
+            size = np.linalg.norm(outflow) + (np.linalg.norm(moves[:-1] / self.orbit.durations) if self._moving else 0)
             if not np.isfinite(size):
                 break
             missed = space.outside(outflow)
