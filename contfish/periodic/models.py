@@ -130,7 +130,7 @@ class ModelFlow(VectorField):
     def clocks(self) -> list[str]:
         ends = self.spec.region.boundaries if self.spec.region else ENDS if self.spec.domain else ()
         parts = [*(f".{end}" for end in ends), ""]
-        return [name + part for name in self.spec.unknowns for part in parts]
+        return [name + part for name in self.spec.unknowns if "<" not in name for part in parts]
 
     def profiles(self, u: np.ndarray, t: np.ndarray) -> dict[str, np.ndarray]:
         """What does not live on the domain, such as a control at the shore, is over time alone."""
@@ -145,7 +145,10 @@ class ModelFlow(VectorField):
         return Quantities(self.galerkin, u, t).objective
 
     def local_jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
-        blocks = self.galerkin.local_terms(self.galerkin.nodal(u), t)[1]
+        blocks = self.galerkin.local_terms(self.galerkin.nodal(u, t), t)[1]
+        if self.space.condensed:  # the others follow at once
+            own = ~self.space.algebraic
+            blocks = blocks[:, own][:, :, own] if self.spec.domain else self.jacobians(u, t)
         blocks = blocks.reshape(len(u), -1, *blocks.shape[1:])
         return blocks[:, :: max(1, self.space.mesh.degree // 2, blocks.shape[1] // _PLACES)]
 

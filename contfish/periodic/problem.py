@@ -104,9 +104,12 @@ class CycleProblem:
         """Whether a free cycle has become a steady state."""
         return bool(self.phase and not self.flow.period and self.phase.amplitude(u) < 1e-3)
 
-    @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
-        orbit = self.orbit(u, p)
+        return self.residual_of(self.orbit(u, p), u)
+
+    @np.errstate(all="ignore")
+    def residual_of(self, orbit: Orbit, u: np.ndarray) -> np.ndarray:
+        """For the orbit that has these unknowns."""
         if not self.phase:
             return orbit.residual.ravel()
         durations, forced = u[orbit.u.size : -1], self.flow.period

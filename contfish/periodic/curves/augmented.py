@@ -8,9 +8,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from contfish.continuation.curve import sensitivity
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.newton import field_sizes
-from contfish.continuation.system import Rejected
+from contfish.continuation.system import Rejected, Residual
 from contfish.linear.bordered import bordered
 from contfish.periodic.curves.critical import Borders, FloquetMode, pair_with
 from contfish.periodic.linearization import CollocationJacobian
@@ -51,6 +52,13 @@ class CriticalCycle:
             return np.full(len(cycle) + 1 + (self.follow == TORUS), np.nan)
         return np.append(cycle, _conditions(self.modes))
 
+    @np.errstate(all="ignore")
+    def residual_beside(self, cycles: CycleProblem, p: float) -> np.ndarray:
+        """That of the same unknowns at parameters close by, to first order and but for a constant."""
+        orbit = cycles.orbit(self.u, p)
+        forms = [weights * mode.form(cycles, orbit) for mode, weights in self.modes]
+        return np.append(cycles.residual_of(orbit, self.u), np.sum(forms, axis=0).real)
+
     @cached_property
     def rows(self) -> np.ndarray:
         """The gradients of the conditions by the cycle's unknowns."""
@@ -74,7 +82,6 @@ class AugmentedCycles:
         self.position = len(cycles.fields)
         self.fields = np.append(cycles.fields, cycles.fields.max() + 1 + np.arange(1 + (follow == TORUS)))
         self._sites = lru_cache(maxsize=2)(lambda key: CriticalCycle(self, np.frombuffer(key)))
-        self._residuals = lru_cache(maxsize=8)(lambda key: self._sites(key).residual)
 
     @cached_property
     def borders(self) -> Borders:
@@ -104,22 +111,31 @@ class AugmentedCycles:
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         """A step may pass a bound of q before it is cut back. The model is never evaluated there, but extrapolated."""
         x = np.append(u, p)
-        excess = x[self.position] - self.plane.position(self.q_at(x))
-        if not abs(excess) > 1e-15:
-            return self._residuals(x.tobytes())
-        bound, near, far = (self._residuals(self._moved(x, -i * excess).tobytes()) for i in (1, 2, 3))
-        return 3 * (bound - near) + far
+        site, excess = self.site(x), x[self.position] - self.plane.position(self.q_at(x))
+        return site.residual + excess * self._column(site) if abs(excess) > 1e-15 else site.residual
+
+    def residual_near(self, x: np.ndarray) -> Residual:
+        """For differences in p about x. It keeps the modes of x, and so factors nothing."""
+        site, others = self.site(x), {self.plane.q: self.q_at(x)}
+        if not np.isfinite(site.residual).all():
+            raise Rejected
+        return lambda u, p: site.residual_beside(self.cycles.holding(p, others), p)
 
     @np.errstate(all="ignore")
     def jacobian(self, u: np.ndarray, p: float) -> "AugmentedJacobian":
-        x, bounds = np.append(u, p), self.plane.bounds
-        site, q = self.site(x), self.q_at(x)
-        step = max(2e-5 * bounds.typical(q), 1e-11 * abs(q)) / bounds.width
-        above, below = (self.residual(self._moved(x, h)[:-1], p) for h in (step, -step))
-        return AugmentedJacobian(site, (above - below) / (2 * step), self.scales)
+        site = self.site(np.append(u, p))
+        return AugmentedJacobian(site, self._column(site), self.scales)
 
-    def _moved(self, x: np.ndarray, shift: float) -> np.ndarray:
-        return x + shift * (np.arange(len(x)) == self.position)
+    def _column(self, site: CriticalCycle) -> np.ndarray:
+        """The derivative of the residual by the position of q. NaN where there is none."""
+        name, bounds = self.plane.q, self.plane.bounds
+
+        def moved(u: np.ndarray, q: float) -> np.ndarray:
+            return site.residual_beside(self.cycles.holding(site.p, {name: q}), site.p)
+
+        if not np.isfinite(site.residual).all():
+            return site.residual * np.nan
+        return sensitivity(moved, site.u, site.cycles.flow.others[name], bounds) * bounds.width
 
 
 class AugmentedJacobian:

@@ -68,18 +68,37 @@ class FloquetMode:
     @np.errstate(all="ignore")
     def gradient(self, cycles: CycleProblem, u: np.ndarray) -> np.ndarray:
         """That of the gap. Second derivatives are symmetric, so it is the change of Kᵀw along v."""
-        weights, p = self._jacobian.adjoint(self._left), self._jacobian.orbit.flow.p
+        p = self._jacobian.orbit.flow.p
 
         def along(change: np.ndarray, size: float) -> np.ndarray:
             step = _STEP / max(size, 1e-300)
             orbits = (cycles.orbit(u + h * change, p) for h in (step, -step))
-            ahead, behind = (_pulled_back(cycles, orbit, weights, self._left) for orbit in orbits)
+            ahead, behind = (_pulled_back(cycles, orbit, self._weights, self._left) for orbit in orbits)
             return (ahead - behind) / (2 * step)
 
         gradient = along(self.change.real, np.abs(self._right.real).max())
         if np.iscomplexobj(self.change):
             gradient = gradient + 1j * along(self.change.imag, np.abs(self._right.imag).max())
         return gradient
+
+    def form(self, cycles: CycleProblem, orbit: Orbit) -> complex:
+        """wᵀKv at an orbit close by, but for a constant. It has the gap's first derivatives, and needs no factors."""
+        form = _pulled_back(cycles, orbit, self._weights, self._left) @ self.change
+        return form if orbit.flow.mass is None else form + (self._weights.T * (orbit.flow.mass @ self._slopes.T)).sum()
+
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        """The states of v, differentiated in time as `Orbit.changes` are."""
+        orbit, scales = self._jacobian.orbit, self._jacobian.scales
+        mesh, backward, y = orbit.mesh, orbit.flow.backward, self.change[: orbit.u.size].reshape(orbit.y.shape)
+        flows, inlets = self._right[:, : len(backward)] * scales, mesh.rule.inlet @ y
+        later = np.vstack([flows[1:], self._multiplier * flows[0]])
+        jumps = np.where(backward, inlets[:, 1] - later, inlets[:, 0] - flows)
+        return mesh.slopes(y, backward, jumps).reshape(orbit.u.shape)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return self._jacobian.adjoint(self._left)
 
     @cached_property
     def _left(self) -> np.ndarray:

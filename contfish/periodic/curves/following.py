@@ -1,6 +1,7 @@
 """Follow a fold of cycles, a period doubling or a torus point through the plane of two parameters."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +25,7 @@ GENERALIZED_FLIP = "generalized-flip"
 """Where a period doubling turns from supercritical to subcritical, and a fold of the doubled cycles is born."""
 
 _ACROSS = 1e-3  # a parameter can be held while the start is solved if it makes up this much of the tangent
+_AMPLITUDES = (1.0, 0.25, 0.06)  # shares of that at which the equations begin to bend
 _VALID = 1e-7  # a start may lie this far beyond a bound
 _SAME = 1e-6  # a wanted value within this share of its range from a birthplace is that point's own
 
@@ -40,8 +42,11 @@ class CycleFollower(Follower):
         cycles = self.cycles(plane.p)
         if "orbit" not in start.arrays:
             start = as_cycle(birth_at(cycles, plane, start), start)
-        problem, x = CycleCurve.through(cycles, plane, self._birthplaces, start)
-        node = _first_node(problem, x) if self._is_birthplace(start) else self._solved(problem, x)
+        if self._is_birthplace(start):
+            problem, node = self._born(cycles, plane, start)
+        else:
+            problem, x = CycleCurve.through(cycles, plane, self._birthplaces, start)
+            node = self._solved(problem, x)
         if problem.margin(node.x, problem.scales) < -_VALID:
             raise Rejected
         while finer := problem.refined(node, problem.record(node, problem.reading(node.x, node.jacobian), Event())):
@@ -74,6 +79,15 @@ class CycleFollower(Follower):
     def _is_birthplace(self, point: PointRecord) -> bool:
         return point.kind in BIRTHPLACES.get(self.follow, ())
 
+    def _born(self, cycles: CycleProblem, plane: ParameterPlane, start: PointRecord) -> tuple[CycleCurve, Node]:
+        """A small cycle of the curve that leaves a birthplace, at the first of a few amplitudes that converges."""
+        for share in _AMPLITUDES:
+            smaller = replace(start, arrays={**start.arrays, "mode": share * start.arrays["mode"]})
+            problem, x = CycleCurve.through(cycles, plane, self._birthplaces, smaller)
+            with suppress(Rejected):
+                return problem, _curve(problem).solved(problem.reference, problem.reference - x)
+        raise Rejected
+
     def _solved(self, problem: CycleCurve, x: np.ndarray) -> Node:
         """Solve at the start's value of the second parameter, unless the curve runs along that value."""
         curve, limits = _curve(problem), problem.plane.limits
@@ -92,13 +106,9 @@ class CycleFollower(Follower):
 
     def _completed(self, points: tuple[PointRecord, ...], end: End) -> tuple[PointRecord, ...]:
         """Add the birthplace that the points lead to, and the wanted ones that lie just before it."""
-        if end is not End.HOPF:
+        if end is not End.HOPF or not (steady := self._birthplaces.beside(points[-1].parameters)):
             return points
-        problem = self.along(points[-1:], self.plane.p)
-        site = problem.site(problem.reference)
-        steady = self._birthplaces.near(site.cycles.orbit(site.u, site.p))
-        assert steady is not None
-        last = as_cycle(birth_at(problem.cycles, self.plane, steady), steady)
+        last = as_cycle(birth_at(self.cycles(self.plane.p), self.plane, steady), steady)
         # Its own count would depend on the rounding of the critical multipliers.
         counts = {name: points[-1].measures[name] for name in ("unstable", "defect") if name in last.measures}
         pair = points[-1], replace(last, measures={**last.measures, **counts})
@@ -145,8 +155,3 @@ class _Halving:
 
 def _curve(problem: CycleCurve) -> Curve:
     return Curve(problem, problem.plane.limits, problem.scales)
-
-
-def _first_node(problem: CycleCurve, birthplace: np.ndarray) -> Node:
-    """The small cycle of the curve that has the amplitude of the problem's reference."""
-    return _curve(problem).solved(problem.reference, problem.reference - birthplace)

@@ -5,7 +5,8 @@ of Applied Bifurcation Theory, chapter 8). The augmented system of the cycles is
 curve is not.
 """
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,53 +25,60 @@ from contfish.records import PointRecord
 BIRTHPLACES = {FOLD: ("bautin",), TORUS: ("zero-hopf", "double-hopf")}
 """The kinds of point at which each kind of curve is born."""
 
-NEAR = 2e-3
-"""The share of the parameters' ranges that may lie between such a point and the cycle next to it."""
-
+_NEAR = 2e-3  # the share of the parameters' ranges that may lie between such a point and the cycle next to it
 _DETUNED = 0.05  # a small cycle's frequency is within this share of an eigenvalue at its centre
 _FLAT = 1e-4  # a Lyapunov coefficient that has fallen by this factor at the end of a range is 0 there
 _MOST_POINTS = 60
 
 
-@dataclass(frozen=True)
 class Birthplaces:
-    follow: str
-    hopf: Follower
-    """That of the Hopf curves."""
-    _known: dict[tuple[float, ...], PointRecord] = field(default_factory=dict)
-    """Those that have been found, by the parameters of the cycle beside them."""
+    """Finds those of one kind of curve, with the Follower of the Hopf curves, and remembers them."""
 
-    def near(self, orbit: Orbit, remaining: np.ndarray | None = None) -> PointRecord | None:
-        """The steady state at which a small cycle's curve is about to end; None if there is none.
+    def __init__(self, follow: str, hopf: Follower) -> None:
+        self.follow, self._hopf, self._plane = follow, hopf, hopf.plane
+        self._found: list[PointRecord] = []
 
-        `remaining` is the change of the parameters that a parabola foretells, in shares of their ranges.
+    def ends_here(self, orbit: Orbit, remaining: np.ndarray) -> bool:
+        """Whether a curve is about to shrink to a steady state, after the change that a parabola foretells.
+
+        `remaining` is that of the parameters, in the order and in the widths of their ranges.
         """
-        flow, frequency, plane = orbit.flow, 2 * np.pi / orbit.period, self.hopf.plane
-        if (key := tuple(flow.parameters.values())) in self._known and remaining is None:
-            return self._known[key]
-        if self.follow not in BIRTHPLACES or lingers(orbit):
-            return None
-        (value,), *_ = eigenvectors(flow.operator.jacobian(orbit.mean), flow.operator.mass, 1j * frequency)
+        flow, frequency, reach = orbit.flow, 2 * np.pi / orbit.period, np.abs(remaining).max()
+        if self.follow not in BIRTHPLACES or not reach < _NEAR or lingers(orbit):
+            return False
+        (value,), *_ = eigenvectors(flow.jacobian(orbit.mean, 0.0), flow.mass, 1j * frequency)
         if not abs(value - 1j * frequency) < _DETUNED * frequency:
-            return None
-        centre = PointRecord("hopf", flow.parameters, {}, {"frequency": frequency}, {}, flow.arrays(orbit.mean))
+            return False
+        ranges = zip(self._plane.ranges.items(), remaining, strict=True)
+        ahead = {name: limits.clip(flow.parameters[name] + share * limits.width) for (name, limits), share in ranges}
+        if not self.beside(ahead):
+            arrays = flow.arrays(orbit.mean)
+            self._search(PointRecord("hopf", {**flow.parameters, **ahead}, {}, {"frequency": frequency}, {}, arrays))
+        # A torus's birthplace may be a branch point of steady states, which the Hopf curve need not show.
+        if self.follow == TORUS:
+            return True
+        # The parameters stand as still at a cusp. And one may change with the fourth power of the amplitude.
+        found = self.beside(ahead)
+        return found is not None and self._distance(found.parameters, ahead) < 0.6 * reach + 1e-9
 
-        def distance(point: PointRecord) -> float:
-            return float(np.abs(shares(plane, point) - shares(plane, centre)).max())
+    def beside(self, parameters: Mapping[str, float]) -> PointRecord | None:
+        """The one that has been found near these parameters, if any."""
+        near = [point for point in self._found if self._distance(point.parameters, parameters) < 2 * _NEAR]
+        return min(near, key=lambda point: self._distance(point.parameters, parameters), default=None)
 
-        course = BranchPlan(plane.limits, stop=lambda point: distance(point) - 3 * NEAR, max_points=_MOST_POINTS)
+    def _search(self, guess: PointRecord) -> None:
+        def beyond(point: PointRecord) -> float:
+            return self._distance(point.parameters, guess.parameters) - 2 * _NEAR
+
+        course = BranchPlan(self._plane.limits, stop=beyond, max_points=_MOST_POINTS)
         try:
-            points = self.hopf.through(centre, course, lambda position, point: None).points
-        except ComputationError:  # no Hopf curve passes here, so the cycle is not as small as it seems
-            return None
-        found = min(self._among(points), key=distance, default=None)
-        if found is not None:
-            self._known[key] = found
-        if found is None or remaining is None:
-            return found
-        # A parameter may change with the fourth power of the amplitude, and then half of its change remains.
-        missed = np.abs(shares(plane, found) - shares(plane, centre) - remaining).max()
-        return found if missed < 0.6 * np.abs(remaining).max() + 1e-9 else None
+            points = self._hopf.through(guess, course, lambda position, point: None).points
+        except ComputationError:  # no regular Hopf curve passes here
+            return
+        self._found += self._among(points)
+
+    def _distance(self, a: Mapping[str, float], b: Mapping[str, float]) -> float:
+        return max(abs(a[name] - b[name]) / limits.width for name, limits in self._plane.ranges.items())
 
     def _among(self, points: tuple[PointRecord, ...]) -> list[PointRecord]:
         """A test that vanishes just at the end of a range makes no event there."""
@@ -99,11 +107,6 @@ def as_cycle(birth: Birth, point: PointRecord) -> PointRecord:
     else:
         measures["angle"] = _second_angle(point.arrays["eigenvalues"], birth.hopf.frequency)
     return replace(record, kind=point.kind, measures=measures)
-
-
-def shares(plane: ParameterPlane, point: PointRecord) -> np.ndarray:
-    """The two parameters of a point, in the order and in the widths of their ranges."""
-    return np.array([point.parameters[name] / limits.width for name, limits in plane.ranges.items()])
 
 
 def _second_angle(eigenvalues: np.ndarray, frequency: float) -> float:

@@ -18,7 +18,7 @@ from contfish.periodic.curves.augmented import (
     AugmentedJacobian,
     CriticalCycle,
 )
-from contfish.periodic.curves.origins import NEAR, Birthplaces
+from contfish.periodic.curves.origins import Birthplaces
 from contfish.periodic.endings import lingers
 from contfish.periodic.offshoots import DOUBLING
 from contfish.periodic.problem import FAR, REAL, CycleProblem
@@ -33,6 +33,7 @@ _SECOND = {
 
 _PASSED = {"resonance-1:3": -0.5, "resonance-1:4": 0.0}  # cos θ at the strong resonances that a torus curve passes
 _MET = 1e-8  # with cos θ this close to ±1, the critical pair has met
+_TOUCHED = 1e-4  # and with this, it has come as close as it can if the equations are singular there
 _CLUSTER = 0.05  # multipliers this close together share their errors, of which only the sum is small
 _ALIGNED = 0.8  # borders are renewed once a mode keeps less than this share of its alignment with them
 _SETTLED = 1e-4  # the share by which the parameters move for each factor e in the period, near a homoclinic orbit
@@ -65,7 +66,7 @@ class CycleCurve(AugmentedCycles):
             raise Rejected
         site = linearization.site
         cycle = site.cycles.reading(np.append(site.u, site.p), site.jacobian)
-        slope = jacobian.solve(sensitivity(self.residual, x[:-1], site.p, limits))[self.position] * limits.width
+        slope = jacobian.solve(sensitivity(self.residual_near(x), x[:-1], site.p, limits))[self.position] * limits.width
         # With a point wherever either parameter turns, no value is passed twice within a step.
         tests = [("regular", slope / (1 + slope**2), 1e-5)]
         tests += [("at", x[self.position] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
@@ -104,8 +105,9 @@ class CycleCurve(AugmentedCycles):
     def end(self, node: Node, record: PointRecord) -> End | None:
         self._last, orbit = node.x, self.held(node.x).orbit(node.x[: self.position], node.p)
         end = self.cycles.reached(orbit, node.tangent[: self.position], self._pace(node))
-        remaining = self._remaining(node)
-        return End.HOPF if np.abs(remaining).max() < NEAR and self.birthplaces.near(orbit, remaining) else end
+        if self.birthplaces.ends_here(orbit, self._remaining(node)):
+            return End.HOPF
+        return End.RESONANCE if self._touches_resonance(node) else end
 
     def beyond(self, node: Node, sizes: np.ndarray, end: End) -> End:
         """Why a leg has ended. None goes on: past a border the critical multipliers would jump."""
@@ -114,9 +116,9 @@ class CycleCurve(AugmentedCycles):
         if end in (End.STATE_BOUND, End.STALLED, End.UNBOUNDED):
             if self._within_range(node.x) < 1e-7:
                 return End.RANGE
-            if np.abs(self._remaining(node)).max() < NEAR and self.birthplaces.near(orbit):
+            if self.birthplaces.ends_here(orbit, self._remaining(node)):
                 return End.HOPF
-            if self._before_resonance(node.x) < 1e-4:
+            if self._before_resonance(node.x) < _TOUCHED:
                 return End.RESONANCE
             lengthening = 0.0 if orbit.flow.period else node.tangent[self.position - 1] / orbit.period
             if self._pace(node) < _SETTLED * lengthening and lingers(orbit):
@@ -131,7 +133,7 @@ class CycleCurve(AugmentedCycles):
         assert isinstance(reading, CycleCurveTests)
         kind, measures, cosine = event.kind, {}, float(node.x[-2]) - OFFSET
         if self.follow == TORUS:
-            if self._before_resonance(node.x) < _MET:
+            if self._before_resonance(node.x) < _MET or self._touches_resonance(node):
                 kind, cosine = ("resonance-1:1", 1.0) if cosine > 0 else ("resonance-1:2", -1.0)
             measures["angle"] = float(np.arccos(cosine))
         neutral = (*reading.critical, *_crossing(reading, event.tests).tolist())
@@ -186,6 +188,15 @@ class CycleCurve(AugmentedCycles):
 
     def _before_resonance(self, x: np.ndarray) -> float:
         return 1 - abs(float(x[-2]) - OFFSET) if self.follow == TORUS else np.inf
+
+    def _touches_resonance(self, node: Node) -> bool:
+        """Whether the pair is about to meet where both parameters turn back, as it does where a symmetry breaks.
+
+        The equations are singular there, so that point cannot be solved for.
+        """
+        gap, closing = self._before_resonance(node.x), (node.x[-2] - OFFSET) * node.tangent[-2] > 0
+        keeps_its_size = np.abs(self._remaining(node)).max() > 100 * _TOUCHED
+        return bool(closing and gap < _TOUCHED and self._pace(node) ** 2 < gap and keeps_its_size)
 
     def _heading(self, node: Node) -> np.ndarray:
         """The tangent's two parameters, in the order and in the widths of their ranges."""
