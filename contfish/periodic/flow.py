@@ -85,6 +85,10 @@ class VectorField(ABC):
         """How far the states keep to one side of every jump that no cycle can cross; negative if they do not."""
         return np.inf
 
+    def bias(self, u: np.ndarray, t: np.ndarray) -> np.ndarray | None:
+        """If the equations are regularized: how the rates would change without that, to first order."""
+        return None
+
     @abstractmethod
     def at(self, p: float, others: Mapping[str, float] | None = None) -> Self:
         """The flow at another value of the parameter. It keeps its `others` unless it is given new ones."""

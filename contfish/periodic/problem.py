@@ -264,10 +264,28 @@ class CycleProblem:
             "time_vertices": mesh.vertices,
             **({"time_anchors": mesh.anchors} if len(mesh.anchors) else {}),
         }
-        measures = {"period": orbit.period, **stability, **event.measures, "error": accuracy.error}
+        measures = {
+            "period": orbit.period,
+            **stability,
+            **event.measures,
+            "error": accuracy.error + self._bias(node, orbit),
+        }
         record = PointRecord(event.kind, flow.parameters, report.values(), measures, report.profiles(), arrays)
         self._accuracies[record] = accuracy
         return record
+
+    def _bias(self, node: Node, orbit: Orbit) -> float:
+        """How far a regularization of the flow has moved the states' means, the period and p, relative."""
+        if (change := orbit.flow.bias(orbit.u, orbit.t)) is None:
+            return 0.0
+        on_branch, load = node.tangent.any(), np.zeros(len(node.x))
+        load[: change.size] = (orbit.spans * change).ravel()
+        step = node.solve(load) if on_branch else np.append(node.solve(load[:-1]), 0.0)
+        means = orbit.mesh.weights @ step[: change.size].reshape(change.shape) / orbit.sizes
+        period = step[-2] / orbit.period if not orbit.flow.period else 0.0
+        return float(
+            np.abs([*means[~orbit.flow.backward], period, step[-1] / self.settings.limits.typical(node.p)]).max()
+        )
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         accuracy = self._accuracies[record]

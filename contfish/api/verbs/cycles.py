@@ -12,6 +12,7 @@ from contfish.api.inputs.initial import StartValue, described
 from contfish.api.inputs.sources import Source
 from contfish.api.inputs.starts import Start, read_start, restored
 from contfish.api.inputs.variants import Rules
+from contfish.api.linear_cycles import SMOOTHED_TOLERANCE, is_linear, smoothed_problem
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
@@ -75,7 +76,11 @@ def cycles(
     source = begin.source
     name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
     ends = arguments.limits(name, range)
-    settings = CycleSettings(name, Range(*ends), sources.tolerance_for(source, tolerance, TOLERANCE))
+    settings = CycleSettings(
+        name,
+        Range(*ends),
+        sources.tolerance_for(source, tolerance, SMOOTHED_TOLERANCE if is_linear(source) else TOLERANCE),
+    )
     course = BranchPlan(
         settings.limits,
         arguments.wanted(name, at, ends),
@@ -167,6 +172,8 @@ def cycle_follower(source: Source, follow: str, plane: ParameterPlane, tolerance
 
 def _problem(source: Source, settings: CycleSettings) -> CycleProblem:
     """It serves to restore points, each of which brings its own meshes and phase."""
+    if is_linear(source):
+        return smoothed_problem(source, settings)
     flow = flow_of(source, settings)
     _check_size(flow, source)
     return CycleProblem(flow, first_mesh(flow), settings)
@@ -337,6 +344,8 @@ class _Run:
         else:
             self.recorder.say("looking for Hopf points")
             steady = self.problem.flow.steady
+            if is_linear(self.begin.source):
+                steady = sources.steady_problem(self.begin.source, self.name, self.course.limits)
             if given is None:
                 found = find_start(self.begin.source, self.name, self.ends, self.problem.settings.tolerance)
                 steady, x = steady.restore(found)
@@ -388,6 +397,7 @@ class _Run:
         """
         from contfish.periodic.forced import MeanStates, forced_cycles, lies_on
         from contfish.periodic.models import ModelFlow
+        from contfish.singular.cycles import sharpened_cycles
 
         flow, limits = self.problem.flow, self.course.limits
         assert isinstance(flow, ModelFlow)
@@ -395,13 +405,13 @@ class _Run:
         # A jump can defeat the continuation from the mean rates, which need not even have a steady state.
         states = self._own_states(guessed=True) if flow.has_jumps else None
         failure = None if states is None else self._from_states(states)
-        means = MeanStates()
+        means, search = MeanStates(), sharpened_cycles if is_linear(self.begin.source) else forced_cycles
         for p in values:
             cut = any({End.STOP, End.MAX_POINTS} & set(branch.ends) for branch in self.branches)
             if cut or (self.branches and flow.mass is not None):
                 break
             self.recorder.say(f"searching for cycles at {self.name} = {p:.6g}")
-            for problem, x, record in forced_cycles(flow.at(p), self.problem.settings, means):
+            for problem, x, record in search(flow.at(p), self.problem.settings, means):
                 if not any(lies_on(problem, record, branch.points) for branch in self.branches):
                     self._add(partial(families.through, problem, x))
         if not self.branches:
