@@ -57,12 +57,13 @@ def attempts(
 
     The node `before` the start makes for a better guess.
     """
+    behind = [-start.tangent, *([before.x - start.x] if before else [])]
     while (length := min(control.length, limit)) > _SHORTEST:
         with suppress(Rejected):
             yield _step(curve, start, length, control, before)
         control.failed(length)
         before = None
-    for node in _beyond_corner(curve, start):
+    for node in _beyond_corner(curve, start, behind):
         control.length = _CORNER
         yield Step(node, _CORNER, 0.0, corner=True)
 
@@ -127,8 +128,11 @@ def _judged(curve: Curve, start: Node, node: Node, guess: np.ndarray, length: fl
     return Step(node, length, turn)
 
 
-def _beyond_corner(curve: Curve, start: Node) -> Iterator[Node]:
-    """Take the tangent from the far side of the kink, and try it in both senses."""
+def _beyond_corner(curve: Curve, start: Node, behind: list[np.ndarray]) -> Iterator[Node]:
+    """Take the tangent from the far side of the kink, and try it in both senses. None leads back the way it came.
+
+    That way is told by the last chord too: beside a kink in p, the tangent's difference in p reaches across it.
+    """
     tangent = curve.unit(start.tangent)
     probe = start.x + 0.1 * _CORNER * tangent
     probe[-1] = curve.limits.clip(probe[-1])
@@ -140,5 +144,5 @@ def _beyond_corner(curve: Curve, start: Node) -> Iterator[Node]:
         with suppress(Rejected):
             node = curve.solved(start.x + _CORNER * direction, direction)
             moved = curve.length(node.x - start.x)
-            if 0.1 * _CORNER < moved < 10 * _CORNER and curve.turn(node.x - start.x, -tangent) > 0.05:
+            if 0.1 * _CORNER < moved < 10 * _CORNER and all(curve.turn(node.x - start.x, b) > 0.05 for b in behind):
                 yield node

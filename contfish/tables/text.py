@@ -42,7 +42,9 @@ def read_text(path: Path, place: str, most_bytes: int) -> str:
             raise InputError(f"{place}: '{path}' is not a text file, but {kind}. {advice}")
     if len(data) > most_bytes:
         raise InputError(f"{place}: '{path}' is too large: the limit is {most_bytes / 1e6:g} MB.")
-    encoding = chardet.detect(data.rstrip(_DOS_END_OF_FILE.encode()), include_encodings=_ENCODINGS, max_bytes=most_bytes)["encoding"]
+    encoding = chardet.detect(
+        data.rstrip(_DOS_END_OF_FILE.encode()), include_encodings=_ENCODINGS, max_bytes=most_bytes
+    )["encoding"]
     if not encoding or _BINARY.search(text := data.decode(encoding, errors="replace").rstrip(_DOS_END_OF_FILE)):
         raise InputError(f"{place}: '{path}' is not a text file. Save it as plain text, in UTF-8.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

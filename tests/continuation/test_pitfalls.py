@@ -182,3 +182,14 @@ def test_the_zero_eigenvalue_of_a_vertical_branch_makes_no_events():
     """Once the effort is 0 the state stands still, and the costate is an eigenfunction, of any size."""
     state = cf.steady_states(cf.load("coastal_bistable"))[4]
     assert [event.kind for event in cf.trace(state, "rho", (0.001, 0.2)).events] == ["branch", "fold"]
+
+
+def test_a_branch_that_meets_a_kink_on_its_bound_does_not_turn_back():
+    """Effort is capped at 1, where the stock dies out. Beyond, x = 0 is a double root."""
+    model = cf.Model(
+        parameters={"F": 0.3}, states={"x": {"rate": "x * (1 - x) - min(F, 1) * x", "min": 0, "guess": 0.7}}
+    )
+    branch = cf.trace(model, "F", (0, 2))
+    assert not branch.folds
+    assert branch.ends == ("range", "state-bound")
+    assert (np.diff(branch["F"]) > 0).all()
