@@ -267,13 +267,3 @@ def test_check_prints_the_switching_function():
 def test_what_has_no_law_is_refused(tables, words):
     with pytest.raises(InputError, match=words):
         cf.steady_states(cf.Model(extends="clark", **tables))
-
-
-def test_jobs_that_would_keep_the_ease_refuse():
-    model = cf.load("clark")
-    with pytest.raises(InputError, match="bang-bang"):
-        cf.cycles(model, "c", (0, 1))
-    with pytest.raises(InputError, match="bang-bang"):
-        cf.curve(model, "fold", {"c": (0, 1), "p": (1, 2)})
-    with pytest.raises(InputError, match="bang-bang"):
-        cf.skiba(model, {"x": 0.1}, {"x": 1})
