@@ -9,6 +9,7 @@ from contfish.api.inputs.times import Times
 from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
 from contfish.api.verbs.canonical_path import PathRequest, unfit
 from contfish.api.verbs.steady_states import find_all
+from contfish.constrained.admissibility import check_ends
 from contfish.continuation.search import Found
 from contfish.control.finite.solving import Task
 from contfish.control.games.horizons import limit_path, to_horizon
@@ -18,7 +19,7 @@ from contfish.control.work import Budget, within
 from contfish.errors import ComputationError, InputError
 from contfish.model.agents import agents, peers
 from contfish.model.model import Model
-from contfish.records import BranchRecord, PathRecord
+from contfish.records import BranchRecord, PathRecord, PointRecord
 from contfish.space.accounts import discounts
 
 _WORK = 2_000_000  # for all the long horizons together
@@ -43,21 +44,36 @@ def equilibrium_paths(
     else:
         job = PathRequest(sources.checked(model, "optimal_path"), start, tolerance, linear=True, times=times)
         task = Task(job.header(None), job.space, job.initial, job.tolerance)
+    if spec.constraints:
+        check_ends(task)
     with recording(file, progress) as recorder:
-
-        def check(path: PathRecord, task: Task) -> PathRecord:
-            return with_responses(path, task.space, task.initial, recorder.say)
-
-        if job is None:
-            paths = [check(path, task) for path in _to_horizon(task, recorder)]
-        else:
-            paths = [check(path, task) for path in _to_targets(job, recorder)]
-            if not any(path.reached and not is_refuted(path) for path in paths):
-                limit: PathRecord | str = "the search over long horizons reached its limit of work"
-                with within(Budget(_WORK)):
-                    limit = limit_path(task, recorder.say, check)
-                paths = _beside(paths, limit)
+        paths = (_constrained if spec.constraints else _free)(job, task, recorder)
         return [recorder.put(path) for path in ranked(paths, task.header, -1 if spec.objective.minimize else 1)]
+
+
+def _free(job: PathRequest | None, task: Task, recorder: Recorder) -> list[PathRecord]:
+    """`job` is that of an infinite horizon."""
+
+    def check(path: PathRecord, task: Task) -> PathRecord:
+        return with_responses(path, task.space, task.initial, recorder.say)
+
+    paths = [check(path, task) for path in (_to_targets(job, recorder) if job else _to_horizon(task, recorder))]
+    if job is None or any(path.reached and not is_refuted(path) for path in paths):
+        return paths
+    limit: PathRecord | str = "the search over long horizons reached its limit of work"
+    with within(Budget(_WORK)):
+        limit = limit_path(task, recorder.say, check)
+    return _beside(paths, limit)
+
+
+def _constrained(job: PathRequest | None, task: Task, recorder: Recorder) -> list[PathRecord]:
+    from contfish.constrained.equilibria import penalized_paths
+
+    if job is None:
+        return list(penalized_paths(task, task.space.spec, [None], recorder.say))
+    saddles, lack = _saddles(job, recorder)
+    paths = list(penalized_paths(task, job.model.spec, saddles, recorder.say))
+    return paths or [job.header(None, f"{lack}. With [constraints], a game then needs a horizon")]
 
 
 def _beside(paths: list[PathRecord], limit: PathRecord | str) -> list[PathRecord]:
@@ -74,17 +90,22 @@ def _to_horizon(task: Task, recorder: Recorder) -> list[PathRecord]:
         return [replace(task.header, reason=str(error).removeprefix(f"{task.space.spec.source}: ").rstrip("."))]
 
 
-def _to_targets(job: PathRequest, recorder: Recorder) -> list[PathRecord]:
-    """The steady states are stored too."""
+def _saddles(job: PathRequest, recorder: Recorder) -> tuple[list[PointRecord], str]:
+    """The saddle points, and what to say if there are none. All steady states are stored."""
     if job.space.spec.depends_on_time:
-        return [job.header(None, "the game depends on t, so it has no steady state")]
+        return [], "the game depends on t, so it has no steady state"
     recorder.say("searching for steady states")
     tolerance = min(job.tolerance, sources.tolerance_for(job.model, None))
     found, origin = find_all(job.model, tolerance), sources.origin_of(job.model, tolerance=tolerance)
     notes = missed_tolerance(found.points, job.tolerance)
     states = recorder.put(BranchRecord("states", origin, points=found.points, warnings=notes)).points
-    if not (saddles := [state for state in states if not unfit(state)]):
-        return [job.header(None, _why_no_target(job, found))]
+    return [state for state in states if not unfit(state)], _why_no_target(job, found)
+
+
+def _to_targets(job: PathRequest, recorder: Recorder) -> list[PathRecord]:
+    saddles, lack = _saddles(job, recorder)
+    if not saddles:
+        return [job.header(None, lack)]
     journeys = [job.journey(state, recorder, check=True) for state in saddles]
     if job.space.spec.domain and len(journeys) == 1:  # roundabout routes are dear there
         return [journeys[0].straight()]

@@ -13,9 +13,9 @@ from contfish.canonical.laws import ControlLaw
 from contfish.canonical.pontryagin import Conditions, derive
 from contfish.canonical.translation import symbolic
 from contfish.errors import InputError
-from contfish.model.agents import agents, peers, priced_states
+from contfish.model.agents import agents, bound_players, peers, priced_states
 from contfish.model.expressions.tree import Expression
-from contfish.model.specification import DOMAIN, Specification, State, by_axis
+from contfish.model.specification import DOMAIN, Objective, Specification, State, by_axis
 
 _INFIX = {
     f.less: ("<", "<"),
@@ -117,6 +117,13 @@ def _sections(spec: Specification, notation: _Notation) -> Iterator[tuple[str, l
         else:
             heading = "On the domain" if spec.domain else "Canonical system" if spec.objective else "Equations"
         yield heading + (", whose ends are joined" if spec.periodic else ""), list(_lines(spec, site, notation))
+    if limits := list(_constraint_lines(spec, notation)):
+        yield (
+            "Constraints. The system above holds off them; where one binds, H gains its multiplier times its slack",
+            limits,
+        )
+    if spec.objective and spec.objective.earliest:
+        yield "At a horizon that is chosen between its bounds", [_free_end(spec.objective, notation)]
     noises = [
         _Line(notation.write(_readable(symbolic(state.noise))), f"the factor of dW in d{name}, in Itô's sense")
         for name, state in spec.states.items()
@@ -124,6 +131,24 @@ def _sections(spec: Specification, notation: _Notation) -> Iterator[tuple[str, l
     ]
     if noises:
         yield "Noise, which the system above leaves out", noises
+
+
+def _constraint_lines(spec: Specification, notation: _Notation) -> Iterator[_Line]:
+    for name, constraint in spec.constraints.items():
+        formula = notation.equation.format(
+            notation.write(Symbol(f"slack_{name}")), notation.write(_readable(symbolic(constraint.slack)))
+        )
+        where = " at the horizon" if constraint.at_horizon else ""
+        whom = f", for {' and '.join(bound_players(spec, constraint.slack))}" if spec.is_game else ""
+        yield _Line(formula, f"at least 0{where}, with the multiplier mu_{name}{whom}")
+
+
+def _free_end(objective: Objective, notation: _Notation) -> _Line:
+    salvage = symbolic(objective.salvage) if objective.salvage else S.Zero
+    forgone = symbolic(objective.discount) * salvage - f.derivative(salvage, Symbol("t"))
+    return _Line(
+        notation.equation.format("H", notation.write(_readable(forgone))), "what waiting costs of the salvage value"
+    )
 
 
 def _lines(spec: Specification, site: str, notation: _Notation) -> Iterator[_Line]:

@@ -63,6 +63,14 @@ def bound_states(spec: Specification, agent: Agent) -> set[str]:
     return managed_states(spec, agent) | (set(spec.states) - managed)
 
 
+def bound_players(spec: Specification, slack: Expression) -> list[str]:
+    """Those whom a constraint binds: the owners of the controls in it or in its totals and, if it has none, all."""
+    used = names(slack)
+    for name in reversed(spec.totals):
+        used |= _names(*spec.states[name].sources.values()) if name in used else set()
+    return [name for name, player in spec.players.items() if used & set(player.controls)] or [*spec.players]
+
+
 def valued_states(spec: Specification, agent: Agent) -> set[str]:
     """Those that stand in its objective, in the bounds of its controls or in a constraint."""
     objective, controls = agent.objective, [spec.controls[name] for name in agent.controls]

@@ -9,7 +9,7 @@ import numpy as np
 from contfish.control.bvp.dynamics import Dynamics
 from contfish.model.agents import agents, bound_states
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.expressions.tree import Expression, Number, names, walk
+from contfish.model.expressions.tree import Expression, Name, Number, names, walk
 from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN, Objective, Player, Specification, State
 from contfish.model.switching import breaks
@@ -157,7 +157,7 @@ def _salvage_space(space: Discretization) -> Discretization:
     """A model in which nothing moves and the salvage value is the profit, so that λ_t is minus its gradient."""
     spec = space.spec
     assert spec.objective is not None
-    states = {name: State({DOMAIN: Number(0)}, fixed=state.fixed) for name, state in spec.states.items()}
+    states = {name: _at_rest(spec, name) for name in spec.states}
     players = {name: Player((), _as_profit(player.objective)) for name, player in spec.players.items()}
     objective = _as_profit(spec.objective)
     return space.of(replace(spec, states=states, controls={}, definitions={}, objective=objective, players=players))
@@ -165,3 +165,12 @@ def _salvage_space(space: Discretization) -> Discretization:
 
 def _as_profit(objective: Objective) -> Objective:
     return Objective(Number(0), {DOMAIN: objective.salvage or Number(0)}, horizon=Number(1))
+
+
+def _at_rest(spec: Specification, name: str) -> State:
+    """A state without a mass keeps its equation, unless that holds a control. Then no salvage value uses it."""
+    state = spec.states[name]
+    if state.mass and not any(names(source) & {*spec.controls} for source in state.sources.values()):
+        return replace(state, costate_sources={})
+    rate = Name(name) if state.mass else Number(0)
+    return State({DOMAIN: rate}, fixed=state.fixed, mass=state.mass, uniform=state.uniform)

@@ -17,9 +17,9 @@ from contfish.control.direct.search import DirectSearch
 from contfish.control.direct.spaces import coarse_space
 from contfish.control.direct.symbols import Symbol
 from contfish.model import layout
-from contfish.model.agents import Agent, agents, bound_states, moved_states
+from contfish.model.agents import Agent, agents, bound_players, bound_states, moved_states
 from contfish.model.expressions.rewriting import ZERO, replaced
-from contfish.model.expressions.tree import Expression, Name
+from contfish.model.expressions.tree import Expression, Name, names
 from contfish.model.specification import DOMAIN, Specification, State
 from contfish.records import PathRecord
 from contfish.space.accounts import known_at
@@ -37,32 +37,33 @@ _COARSE_MESH = 5e-3  # the relative gain that the search's coarse mesh of a doma
 
 @np.errstate(all="ignore")
 def gains(
-    path: PathRecord, space: Discretization, initial: Initial, say: Callable[[str], None]
+    path: PathRecord, space: Discretization, game: Specification, initial: Initial, say: Callable[[str], None]
 ) -> dict[str, float | None]:
     """What each player is sure to gain by its best response, relative; None if the search finds it no policy.
 
-    `space` is the game on its first mesh. Written laws are taken as meant, so a player that has only those is left out.
+    `space` has the equations that the path solves, on their first mesh.
+    Written laws are taken as meant, so a player that has only those is left out.
     """
-    added = [name for name in space.spec.parameters if name not in path.parameters]  # a linear control's easing
+    added = [name for name in space.spec.parameters if name not in path.parameters]  # an easing, or penalties
     space = with_values(space, dict(zip(added, path.arrays.get("easing", ()), strict=True)))
     plan, found = Plan(path, coarse_space(space, initial).at({})), dict[str, float | None]()
     values = {agent.name: path.measures[f"players.{agent.name}"] for agent in agents(space.spec)}
     least = _MINOR * max(map(abs, values.values()))
-    for agent in agents(space.spec):
+    for agent in agents(game):
         if all(space.spec.controls[name].law for name in agent.controls):
             continue
         say(f"seeking the best response of {agent.name}")
-        search = DirectSearch(ResponseProblem(plan, agent, initial), lambda text: None)
+        search = DirectSearch(ResponseProblem(plan, alone(game, agent), initial), lambda text: None)
         found[str(agent.name)] = _gain(search, plan, agent.sign * values[agent.name], least)
     return found
 
 
 def _gain(search: DirectSearch, plan: "Plan", own: float, least: float) -> float | None:
-    """A policy at which the optimizer gave up is still a policy, unless it may miss a final state."""
+    """A policy at which the optimizer gave up is still a policy, unless it may miss a final state or a constraint."""
     problem = search.problem
     seeds = [] if problem.spec.domain else [search.guess_through(*plan.course(problem.spec))]
     optima = search.optima(_GUESSES[bool(problem.spec.domain)], seeds)
-    optima = [each for each in optima if each.converged or not problem.fixed.any()]
+    optima = [each for each in optima if each.converged or not (problem.fixed.any() or problem.spec.constraints)]
     leads = [(each.merit - own) / max(each.valued.size, abs(own), least) for each in optima]
     lead = max((lead for lead in leads if lead > -_SHORT), default=None)
     return max(lead - _COARSE_MESH, 0.0) if lead and lead > 0 and problem.spec.domain else lead
@@ -82,12 +83,12 @@ class Plan:
             steady = stored_mesh(path.target.arrays).carry(path.target.arrays["solution"][None], mesh)
             nodal, times = np.concatenate([nodal, *[steady] * 3]), np.append(times, [times[-1]] * 3)
             self._breaks = np.append(self._breaks, 2 * self._breaks[-1])
-        self._known = {site: known_at(galerkin, site, nodal, times) for site in galerkin.space.sites}
+        self._known = {site: known_at(galerkin, site, nodal, times) for site in galerkin.frame.rules}
 
     def course(self, spec: Specification) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For an ODE: the times, the states, and the controls that this model has."""
         series = self._path.series
-        states, controls = (np.column_stack([series[name] for name in names]) for names in (spec.states, spec.controls))
+        states, controls = (np.column_stack([series[name] for name in own]) for own in (spec.states, spec.controls))
         return series["t"], states, controls
 
     def has(self, name: str, site: str) -> bool:
@@ -122,12 +123,11 @@ class PlannedPoint(QuadraturePoint):
 class ResponseProblem(ControlProblem):
     """One player's problem, in which the others' controls are coefficients."""
 
-    def __init__(self, plan: Plan, agent: Agent, initial: Initial) -> None:
-        game = plan.galerkin.space
-        super().__init__(game.of(spec := alone(game.spec, agent)).at({}), initial)
-        names, axes = layout.place_names(spec), layout.coordinate_columns(spec)
+    def __init__(self, plan: Plan, spec: Specification, initial: Initial) -> None:
+        super().__init__(plan.galerkin.space.of(spec).at({}), initial)
+        columns, axes = layout.place_names(spec), layout.coordinate_columns(spec)
         for site, points in self._points.items():
-            given = {i: name.removeprefix(_GIVEN) for i, name in enumerate(names) if name and name.startswith(_GIVEN)}
+            given = {i: name.removeprefix(_GIVEN) for i, name in enumerate(columns) if name and name.startswith(_GIVEN)}
             places = self.galerkin.inputs(np.zeros((1, *self.galerkin.space.free.shape)), site=site)[0]
             coordinates = places[:, self.galerkin.space.width :][:, axes]
             for i, point in enumerate(points):
@@ -170,5 +170,10 @@ def alone(spec: Specification, agent: Agent) -> Specification:
             profits=supplied(objective.profits),
             salvage=objective.salvage and replaced(objective.salvage, fields),
         ),
+        constraints={
+            name: replace(each, slack=replaced(each.slack, fields))
+            for name, each in spec.constraints.items()
+            if agent.name in bound_players(spec, each.slack) and names(each.slack) & {*own, *moved}
+        },
         players={},
     )

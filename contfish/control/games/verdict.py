@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from contfish.control.games.response import gains
+from contfish.model.specification import Specification
 from contfish.records import PathRecord
 from contfish.records.checks import checks
 from contfish.space.discretization import Discretization
@@ -13,11 +14,20 @@ _GAIN = "response."
 """Starts the name of the measure that holds what a player's best response gains."""
 
 
-def with_responses(path: PathRecord, space: Discretization, initial: Initial, say: Callable[[str], None]) -> PathRecord:
-    """The path with the check `response`, which it has only if every player was checked or one of them gains."""
+def with_responses(
+    path: PathRecord,
+    space: Discretization,
+    initial: Initial,
+    say: Callable[[str], None],
+    game: Specification | None = None,
+) -> PathRecord:
+    """The path with the check `response`, which it has only if every player was checked or one of them gains.
+
+    `game` is the model with its constraints, if the path was solved in a `space` that has penalties for them.
+    """
     if not path.reached:
         return path
-    found = gains(path, space, initial, say)
+    found = gains(path, space, game or space.spec, initial, say)
     known = {name: gain for name, gain in found.items() if gain is not None}
     measures = {**path.measures, **{_GAIN + name: gain for name, gain in known.items()}}
     checked = replace(path, measures=measures | ({"check.response": max(known.values())} if known else {}))

@@ -14,14 +14,15 @@ def refusal(spec: Specification, verb: str) -> str | None:
         return None
     if verb not in _OPEN_LOOP:
         return f"{verb} does not take rival players. {_INSTEAD}"
-    bounds = [
-        bound for name, _ in linear_controls(spec) for bound in (spec.controls[name].min, spec.controls[name].max)
-    ]
+    linear = {name: spec.controls[name] for name, _ in linear_controls(spec)}
+    bounding = {name for k in linear.values() for bound in (k.min, k.max) if bound for name in names(bound)}
+    limited = {name for constraint in spec.constraints.values() for name in names(constraint.slack)}
     for feature, present in (
         ("a discount that depends on t or on the states", spec.has_moving_discount),
         ("cross-diffusion, or a diffusion that depends on the states", spec.has_nonlinear_transport),
         ("a linear control that acts all over a domain or along a shore", is_spread(spec)),
-        ("a linear control whose bounds depend on a state", any(names(b) & set(spec.states) for b in bounds if b)),
+        ("a linear control whose bounds depend on a state", bounding & set(spec.states)),
+        ("a linear control that stands in a constraint", limited & set(linear)),
         ("a horizon that is chosen", spec.objective and spec.objective.earliest),
     ):
         if present:
