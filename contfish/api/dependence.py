@@ -9,11 +9,22 @@ from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.errors import ComputationError
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.model import Model
-from contfish.model.specification import State
+from contfish.model.specification import Specification, State
 from contfish.records import PathRecord
 from contfish.singular.rewriting import linear_controls
 from contfish.space.discretization import Galerkin
 from contfish.space.initial import Initial, Profile
+
+
+def unposed_feature(spec: Specification) -> str | None:
+    """One with which paths are solved as another problem, whose solution is not stored."""
+    features = {
+        "`next`": spec.discrete,
+        "[constraints]": spec.constraints,
+        "a chosen horizon": spec.objective and spec.objective.earliest,
+        "a discount that changes": spec.has_moving_discount,
+    }
+    return next((feature for feature, present in features.items() if present), None)
 
 
 def lack_of_solution(record: PathRecord, model: Model) -> str | None:
@@ -25,8 +36,8 @@ def lack_of_solution(record: PathRecord, model: Model) -> str | None:
         return record.reason
     if "direct" in record.measures:
         return "it is the rival's policy, and no canonical path"
-    if spec.discrete or spec.constraints or spec.has_moving_discount or (spec.objective and spec.objective.earliest):
-        return "that is not supported yet with `next`, [constraints], a chosen horizon or a discount that changes"
+    if feature := unposed_feature(spec):
+        return f"its model has {feature}, for which that is not supported yet. Use sweep"
     if "breaks" not in record.arrays or (linear_controls(spec) and EASING not in record.arrays):
         return "it was stored without its discrete solution"
     return None

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -25,7 +25,7 @@ Slopes = dict[str, float]
 
 _NEAR = 1e-3  # the relative range of a parameter in which a cycle's problem is posed
 _REGULAR = ("regular", "at")
-_DEGENERATE = ("constraint", "cusp", "bogdanov-takens", "bautin", "zero-hopf", "double-hopf")
+_DEGENERATE = ("cusp", "bogdanov-takens", "bautin", "zero-hopf", "double-hopf")
 
 
 def of_point(point: PointRecord, origin: Origin, branch: BranchRecord | None, source: Source, parameter: Any) -> Any:
@@ -36,7 +36,7 @@ def of_point(point: PointRecord, origin: Origin, branch: BranchRecord | None, so
         return _of_cycle(point, origin, source, parameter)
     if "t" in point.profiles or "solution" not in point.arrays or "share" in point.measures:
         raise InputError(f"{place}: only steady states, their events, regular cycles and paths have derivatives.")
-    if kind in _DEGENERATE or point.measures.get("multiplicity", 1) > 1:
+    if kind in _DEGENERATE or point.measures.get("multiplicity", len(_constraints(point))) > 1:
         raise InputError(
             f"{place}: derivatives of a {'multiple ' * (kind not in _DEGENERATE)}{kind} point are not supported yet."
         )
@@ -136,13 +136,23 @@ def _tangents(
     problem, u = steady.held(problem, problem.changed(float(x[-1]))), x[:-1]
     if own is None:
         return steady.SteadyTangents(problem, u)
+    if kind == "constraint":
+        from contfish.constrained.derivatives import ConstraintTangents
+
+        return ConstraintTangents(cast(Any, problem), u, own, *_constraints(point))
     sizes = _sizes_along(branch, problem.fields)
     if kind in ("fold", "branch"):
         return (steady.FoldTangents if kind == "fold" else steady.BranchPointTangents)(problem, u, own, sizes)
-    rewritten = isinstance(source, Model) and (linear_controls(source.spec) or source.spec.has_moving_discount)
+    spec = source.spec if isinstance(source, Model) else None
+    rewritten = spec and (linear_controls(spec) or spec.has_moving_discount or spec.constraints)
     if kind == "hopf" and not rewritten:  # else the frequency is no eigenvalue of this Jacobian
         return steady.HopfTangents(problem, u, own, point.measures["frequency"], sizes)
     return steady.EventTangents(problem, u, own, sizes)
+
+
+def _constraints(point: PointRecord) -> list[str]:
+    """Those that start or cease to bind there."""
+    return [name.removeprefix("constraint.") for name in point.measures if name.startswith("constraint.")]
 
 
 def _sizes_along(branch: BranchRecord | None, fields: np.ndarray) -> np.ndarray | None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from contfish.api.deadlines import space_for
-from contfish.api.dependence import lack_of_solution
+from contfish.api.dependence import lack_of_solution, unposed_feature
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import read_initial
 from contfish.api.recording import File, Progress, keeping, recording
@@ -89,8 +89,8 @@ def _overtaken(branch: BranchRecord, model: Model, say: Callable[[str], None]) -
 
 
 def checked_range(model: Model, parameter: str, range: tuple[float, float]) -> tuple[str, tuple[float, float]]:
-    if linear_controls(model.spec):
-        raise InputError(f"{model.spec.source}: a path with a linear control cannot be continued. Use sweep.")
+    if feature := unposed_feature(model.spec) or ("a linear control" if linear_controls(model.spec) else None):
+        raise InputError(f"{model.spec.source}: the path of a model with {feature} cannot be continued. Use sweep.")
     name = arguments.parameter(parameter, model.parameters, model.spec.source)
     ends = arguments.limits(name, range)
     for end in ends if model.spec.objective and model.spec.objective.horizon else ():

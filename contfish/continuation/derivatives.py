@@ -116,6 +116,8 @@ class EventTangents(SteadyTangents):
     Of the solutions of J du + F_p dp = −F_q, which differ by the branch's tangent, one has dg = 0.
     """
 
+    test_step = STEP
+
     def __init__(self, problem: SteadyProblem, u: np.ndarray, own: str, sizes: np.ndarray | None = None) -> None:
         super().__init__(problem, u, sizes)
         self.own = own
@@ -141,7 +143,7 @@ class EventTangents(SteadyTangents):
         return self._rate(self._branch)
 
     def _rate(self, direction: Direction) -> float:
-        return np.real(self.along(self.test, direction))
+        return np.real(self.along(self.test, direction, self.test_step))
 
     def _solved(self, load: np.ndarray, dp: float, others: Mapping[str, float]) -> Direction:
         return Direction(self.jacobian.solve(load - dp * self._column), {**others, self.own: dp})

@@ -59,7 +59,7 @@ _EXPLANATIONS = {
     End.RESONANCE: "the torus's two multipliers meet at 1 or -1, at a strong resonance",
     End.SADDLE: "a saddle of the orbit vanishes or ceases to be hyperbolic, as at a fold",
     End.SPLIT: "the orbit comes to rest at another steady state on its way, and splits in two",
-    End.CORNER: "a linear control meets or leaves a bound, where the eigenvalues jump",
+    End.CORNER: "a constraint or a linear control's bound starts or ceases to bind, and the eigenvalues jump there",
     End.STARTS: "it reached an end of the family of starts",
     End.TARGET: "a target vanishes, or ceases to be a saddle point",
     End.PATH: "one of its two paths ceases to exist, as it does where the point meets a steady state",

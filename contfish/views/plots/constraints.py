@@ -28,13 +28,15 @@ def over_time(ax: Axes, record: PathRecord, name: str) -> None:
     t, series = record.series["t"], record.series
     for constraint, entry in _entries(record.origin):
         binds = series.get(f"mu_{constraint}.max", series.get(f"mu_{constraint}", 0 * t)) > 0
-        level = _limit(entry, name, {**record.parameters, **series}, binds)
+        touches = [time for time, what in switches(record).get(constraint, ()) if what == "touch"]
+        touched = np.isclose(t[:, None], touches, rtol=1e-9, atol=0).any(axis=1)
+        level = _limit(entry, name, {**record.parameters, **series}, binds | touched)
         if level is not None and "at" in entry:
             ax.plot(t[-1:], np.ravel(level)[-1:], **_AT_END)
         elif level is not None:
             ax.plot(t, level + 0 * t, **_LIMIT)
         _shade(ax, t, binds)
-        for time, _ in filter(lambda row: row[1] == "touch", switches(record).get(constraint, ())):
+        for time in touches:
             ax.axvline(time, **_TOUCH)
 
 
@@ -73,7 +75,8 @@ def _limit(entry: Mapping[str, Any], name: str, known: Mapping[str, Any], binds:
     if other in known:
         return known.get(f"{other}.{place}", known[other])
     resting = known[name][binds]
-    return np.median(resting) if resting.size > 1 and np.ptp(resting) <= 1e-4 * np.abs(resting).max() else None
+    enough = resting.size > (0 if "at" in entry else 3)  # a touch does not show whether the limit is constant
+    return np.median(resting) if enough and np.ptp(resting) <= 1e-4 * np.abs(resting).max() else None
 
 
 def _shade(ax: Axes, along: np.ndarray, binds: np.ndarray) -> None:
