@@ -104,13 +104,13 @@ def steady_problem(
         from contfish.constrained.steady import constrained_problem
 
         return constrained_problem(source.spec, settings)
-    space = _first_space(spec := with_constant_discount(source, steady=True), linear=True, varied=parameter)
+    space = _first_space(spec := with_constant_discount(source, steady=True), linear=True, varied=parameter).entire
     if not linear_controls(spec):
-        return ModelProblem(space.entire, replace(settings, totals=totals_of(space.entire, inside)))
+        return ModelProblem(space, replace(settings, totals=totals_of(space, inside)))
     if is_spread(spec):
         return PatternProblem(space, settings)
     shared = with_shares(without_zeros(spec, parameter))
-    return SingularProblem(Discretization(shared, space.mesh, warp=space.warp), settings, space)
+    return SingularProblem(Discretization(shared, space.mesh, warp=space.warp).entire, settings, space)
 
 
 def within(parameter: str | None, limits: Range | None) -> dict[str, float]:
