@@ -7,6 +7,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping
+from functools import cache, lru_cache
 from typing import Any
 from urllib.parse import unquote
 
@@ -32,11 +33,31 @@ def unescape(name: str) -> str:
 def write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
     if array.ndim == 0:
         _write_scalar(group, name, array)
-    elif array.size == 0:
-        group.create_dataset(name, data=array)
-    else:
-        rows = min(len(array), max(1, CHUNK_BYTES * len(array) // array.nbytes))
-        group.create_dataset(name, data=array, chunks=(rows, *array.shape[1:]), fletcher32=True)
+        return
+    # A sweep stores many thousands of small arrays, and `create_dataset` spends half of its time on its arguments.
+    dataset = h5py.h5d.create(group.id, name.encode(), *_layout(array.shape, array.dtype), lcpl=_links())
+    if array.size:
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.ascontiguousarray(array))
+
+
+@lru_cache(maxsize=256)
+def _layout(shape: tuple[int, ...], dtype: np.dtype) -> tuple[Any, Any, Any]:
+    """HDF5's type, dataspace and creation properties: chunks of whole rows, each with a checksum. Text is UTF-8."""
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_obj_track_times(False)
+    if size := math.prod(shape) * dtype.itemsize:
+        properties.set_chunk((min(shape[0], max(1, CHUNK_BYTES * shape[0] // size)), *shape[1:]))
+        properties.set_fletcher32()
+    stored = h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
+    return h5py.h5t.py_create(stored, logical=True), h5py.h5s.create_simple(shape), properties
+
+
+@cache
+def _links() -> Any:
+    properties = h5py.h5p.create(h5py.h5p.LINK_CREATE)
+    properties.set_char_encoding(h5py.h5t.CSET_UTF8)
+    properties.set_create_intermediate_group(True)
+    return properties
 
 
 def _write_scalar(group: h5py.Group, name: str, scalar: np.ndarray) -> None:
