@@ -8,6 +8,7 @@ import numpy as np
 
 from contfish.errors import ComputationError
 from contfish.simulation.flow import Flow, Setup
+from contfish.simulation.fronts import carries_jump, change_of_means
 from contfish.simulation.run import Run
 from contfish.simulation.setups import DISCOUNTING
 from contfish.space.discretization import Discretization
@@ -23,6 +24,7 @@ _FARTHEST = 600  # in units of 1/discount
 _STRIDES = 60  # in which a discount that moves must add up to what is asked
 _AHEAD = 25
 _SCOUTING = 5000  # steps
+_BLURRED = 100  # times the tolerance, to which the means are refined beside a jump: they converge slowly too
 _LONG_RUN = 1e6  # steps × unknowns
 _CHECKS = np.linspace(0, 1, 51)[1:]
 _EARLY = np.geomspace(1e-6, _CHECKS[0], 12)
@@ -34,6 +36,8 @@ class ConvergedRun:
     error: float
     since: float = 0.0
     """The time from which the states are that accurate. A rough start on a domain is not resolved at once."""
+    blur: float = 0.0
+    """The error of the profiles, if a current carries a jump or a kink. `error` is then that of the means."""
 
 
 def converged(
@@ -82,6 +86,11 @@ def converged(
         slow = error > before / 4 and setup.spec.has_current
         slow = slow or bool(setup.spec.region and error > max(before / 2, 5 * tolerance))
         futile = slow and len(fine.times) * len(fine.y) > _LONG_RUN / (4 if setup.spec.region else 1)
+        kinked = slow and setup.spec.totals and len(fine.flow.frame.inlets)
+        if error + rest > tolerance and (kinked or carries_jump(fine.flow)):
+            of_means = _difference(coarse, fine, means=True) + rest
+            if of_means <= _BLURRED * tolerance or not finer or futile:
+                return ConvergedRun(fine, of_means, since, error)
         if error + rest <= tolerance or not finer or futile:
             return ConvergedRun(fine, error + rest, since)
         if local.max() < error / 30:  # what the mesh does not explain may come from the steps
@@ -190,12 +199,17 @@ def _resolved_since(coarse: Run, fine: Run, allowed: float) -> float:
     return float(fine.t * _EARLY[apart[-1] + 1]) if len(apart) else 0.0
 
 
-def _difference(coarse: Run, fine: Run) -> float:
-    """The greatest relative change in the value, in the times of events, and in the states at evenly spaced times."""
+def _difference(coarse: Run, fine: Run, means: bool = False) -> float:
+    """The greatest relative change in the value, in the times of events, and in the states at evenly spaced times.
+
+    With `means`, only the states' means over the domain count.
+    """
     changes = [abs(fine.y[-1] - coarse.y[-1]) / _value_size(fine)]
     for old, new in ((coarse.t, fine.t), (coarse.extinction, fine.extinction)):
         old, new = (fine.t if time is None else time for time in (old, new))
         changes.append(abs(new - old) / max(old, new, 1e-300))
+    if means:
+        return float(max(*changes, change_of_means(fine.flow, _state_changes(coarse, fine, _CHECKS))))
     states = fine.flow.space.restricted(_state_changes(coarse, fine, _CHECKS))
     return float(max(*changes, *(resolution.field_error(fine.flow, change) for change in states)))
 

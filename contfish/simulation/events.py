@@ -83,7 +83,7 @@ class Watch:
     def _values(self, expressions: Iterable[Expression], t: np.ndarray, y: np.ndarray, nodes: slice) -> np.ndarray:
         """Times × (expressions × nodes)."""
         flow, spec = self._flow, self._flow.space.spec
-        states = np.clip(flow.nodal(y[:, :-1])[:, nodes], *flow.bounds)
+        states = np.clip(flow.nodal(y[:, :-1], t)[:, nodes], *flow.bounds)
         places = zip(layout.place_names(spec), flow.node_places[nodes].T, strict=True)
         known = {**flow.parameters, **{name: row for name, row in places if name}, layout.TIME: t[:, None]}
         known |= zip(spec.states, np.moveaxis(states, -1, 0), strict=True)

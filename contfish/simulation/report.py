@@ -106,5 +106,10 @@ def _reason(run: Run) -> str:
 def _reservations(outcome: ConvergedRun, tolerance: float) -> Iterator[str]:
     if outcome.run.stop:
         yield f"{_reason(outcome.run)} The model is not valid beyond, so the simulation and its value end there."
-    if outcome.error > tolerance:
+    if outcome.blur:
+        yield (
+            "its start does not fit the inflow, and the mesh blurs the front that the current carries. Beside that "
+            f"the profiles err by about {outcome.blur:.1e}; the means and the value by {outcome.error:.1e}."
+        )
+    elif outcome.error > tolerance:
         yield f"it misses the tolerance {tolerance:g}, with an estimated error of {outcome.error:.1e}."

@@ -213,7 +213,7 @@ class Run:
         flow, names = self.flow, [f"'{name}'" for name in self.flow.names] + ["the value"]
         rates = flow.rates(self.t * (1 + BLUR), self.y)
         growth = np.abs(self.y) / (np.abs(self.samples[len(self.samples) // 4]) + self._floor / self.accuracy)
-        if collapse := self._collapse():
+        if collapse := flow.obstacle(self.t, self.y) or self._collapse():
             cause = collapse
         elif growth.max() > 1e3:
             cause = f"{names[self._fields[growth.argmax()]]} blows up"
