@@ -93,7 +93,7 @@ def experiment_of(
 def _open_end(diffusion: Diffusion, times: np.ndarray | None, tolerance: float) -> tuple[float, bool]:
     """When to stop, and whether that stands for infinity."""
     last = 0.0 if times is None else float(times[-1])
-    if diffusion.discount and all(diffusion.of_player(name).discount for name in diffusion.spec.players):
+    if diffusion.discount and all(each.discount for each in diffusion.players):
         return max(float(-np.log(min(tolerance, TOLERANCE)) / diffusion.discount), last), True
     if not last:
         source = diffusion.spec.source

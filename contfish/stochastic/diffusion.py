@@ -91,11 +91,24 @@ class Diffusion:
         spec = replace(self.spec, parameters={**self.spec.parameters, name: Number(value)})
         return Diffusion(spec, self.rules, self.start, self.further, self._held)
 
-    def of_player(self, name: str) -> "Diffusion":
-        """With that player's objective, and the others' controls held."""
-        player = self.spec.players[name]
-        held = [control for control in self.free if control not in player.controls]
-        return Diffusion(replace(self.spec, objective=player.objective, players={}), self.rules, self.start, None, held)
+    @property
+    def is_game(self) -> bool:
+        """Whether rival players have something left to choose."""
+        return self.spec.is_game and self.r > 0
+
+    @cached_property
+    def players(self) -> list["Diffusion"]:
+        """The same with each player's objective."""
+        specs = (replace(self.spec, objective=each.objective, players={}) for each in self.spec.players.values())
+        return [Diffusion(spec, self.rules, self.start) for spec in specs]
+
+    @cached_property
+    def rivals(self) -> list["Diffusion"]:
+        """The same with each player's objective, and the others' controls held."""
+        others = ({*self.free} - {*each.controls} for each in self.spec.players.values())
+        return [
+            Diffusion(own.spec, self.rules, self.start, None, k) for own, k in zip(self.players, others, strict=True)
+        ]
 
     def column(self, name: str) -> int:
         """Where the kernel writes an output."""
@@ -243,7 +256,7 @@ def _plain_system(
     lows = {f"<min of {name}>": spec.controls[name].min or call("neg", Name(_UNBOUNDED)) for name in free}
     highs = {f"<max of {name}>": spec.controls[name].max or Name(_UNBOUNDED) for name in free}
     inputs = {name: f"<value of {name}>" for name in free}
-    for name in held:
+    for name in sorted(held):
         lows[f"<min of {name}>"] = highs[f"<max of {name}>"] = Name(inputs[name])
     extended = replace(spec, definitions={**spec.definitions, **_defined(noises)})
     loop = closed_loop(extended, {**rules, **{name: Name(field) for name, field in inputs.items()}})

@@ -40,7 +40,11 @@ def policy_record(diffusion: Diffusion, start: np.ndarray, answer: Answer, origi
         arrays |= {f"{name}.valid": ends for name, ends in zip(diffusion.states, answer.valid, strict=True)}
     measures = {**answer.measures, **({"horizon": diffusion.horizon} if solution.steps else {})}
     grid = " × ".join(map(str, shape)) + " nodes" + (f" and {solution.steps} time steps" if solution.steps else "")
-    reason = f"the {'best' if diffusion.r else 'given'} policy, on {grid}."
+    limit = "" if solution.steps else " that is the limit of ever longer horizons"
+    what = (
+        f"feedback Nash equilibrium{limit}" if diffusion.is_game else "best policy" if diffusion.r else "given policy"
+    )
+    reason = f"the {what}, on {grid}."
     return PathRecord(
         "hjb", origin, diffusion.parameters, None, True, reason, measures, arrays=arrays, warnings=answer.warnings
     )

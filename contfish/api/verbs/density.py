@@ -49,6 +49,10 @@ def density(
         raise InputError(f"{source}: it or its policy depends on t, so it has no stationary density. Use simulate.")
     if policy is not None and not isinstance(policy, Policy):
         raise InputError(f"policy: expected a result of hjb, not {type(policy).__name__}. Expressions go in `control`.")
+    if diffusion.r and not policy and (model.spec.is_game or model.spec.constraints):
+        raise InputError(
+            f"{source}: with rival players or [constraints], density needs a rule or a policy for each control."
+        )
     table, line = (
         table_of(diffusion, policy) if policy else NO_TABLE,
         StateRange(diffusion, typical_state(model, diffusion)),

@@ -84,6 +84,12 @@ def hjb(  # type: ignore[misc]
     x = start_of(model, start)
     diffusion = diffusion_of(model, control, start=x)
     check_posed(diffusion, x)
+    if (grid is not None or method != "monotone") and (
+        model.spec.players or model.spec.constraints or diffusion.is_moving
+    ):
+        raise InputError(
+            "grid: a fixed grid takes no players, no constraints and no discount that moves. Leave it out."
+        )
     fixed = None if grid is None and method == "monotone" else _even_grid(model, diffusion, x, method, grid)
     if fixed:
         cells = {name: [row[0], row[-1], len(row) - 1] for name, row in zip(diffusion.states, fixed[0], strict=True)}
@@ -135,6 +141,8 @@ def _traced(
         notes.append("the stationary problem is traced: the model's horizon is taken to be infinite.")
     x = start_of(model, start)
     diffusion = diffusion_of(model, control, start=x)
+    if diffusion.is_game:
+        raise InputError("vary: feedback equilibria are not traced. Use sweep, or --cooperative for the joint problem.")
     # A start that is written out may follow the parameter. Any other is kept as numbers.
     written = (
         described(start) if isinstance(start, Mapping | None) else dict(zip(diffusion.states, x.tolist(), strict=True))

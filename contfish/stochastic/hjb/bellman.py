@@ -6,14 +6,16 @@ V is a gain: minus the value, if that is a cost. With no free control the equati
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from contfish.errors import ComputationError
 from contfish.stochastic.diffusion import Diffusion, Response
 from contfish.stochastic.hjb import choice, peaks
+from contfish.stochastic.hjb.accounts import Accounts, discounting
 from contfish.stochastic.hjb.chain import Chain, differences
+from contfish.stochastic.hjb.constraints import broken, edge_facts
 from contfish.stochastic.hjb.grids import StateGrid
 
 _ITERATIONS = 400
@@ -38,10 +40,16 @@ class ValueFunction:
     """The value of the same policy without discounting, if the horizon is finite."""
     rugged: bool = False
     """Whether a survey of H found a peak that the local search had missed."""
+    players: np.ndarray | None = None
+    """Players × nodes: each one's part of the value."""
+    breaches: np.ndarray | None = None
+    """Constraints × nodes: the share of the time for which the policy breaks each."""
+    deviations: np.ndarray | None = None
+    """In a game: what each player would gain at the start by the best response to the others."""
 
 
 class Undefined(ComputationError):
-    """The model has no finite value at a node."""
+    """The model has no finite value at a node, or a game no equilibrium on a grid. A narrower one may do."""
 
 
 class Equation:
@@ -59,13 +67,20 @@ class Equation:
         start: np.ndarray,
         faint: tuple[int, ...] = (),
         rugged: bool = False,
+        fine: float = 0.0,
     ) -> None:
-        """`faint` lists the states whose noise is too weak for central differences. `rugged` is as for a Solution."""
-        self.diffusion, self.grid, self._rugged = diffusion, grid, rugged
+        """`faint` lists the states whose noise is too weak for central differences. `rugged` is as for a Solution.
+
+        The `fine` is paid for the time at a node where no control keeps a constraint, so that the policy avoids it.
+        """
+        self.diffusion, self.grid, self._rugged, self._fine = diffusion, grid, rugged, fine
         self._peaks: np.ndarray | None = None
         floors, proportional = diffusion.floors(start)
         ends, heights = 1.0 * (grid.above == 0) - (grid.below == 0), grid.x - np.where(floors > -np.inf, floors, start)
-        self._nodes = nodes = np.zeros((*grid.x.shape, choice.FACTS))
+        self._nodes = nodes = np.concatenate(
+            [np.zeros((*grid.x.shape, choice.FACTS)), edge_facts(diffusion, grid, 0.0)], 2
+        )
+        nodes[..., choice.MIXED] = len(diffusion.mixed)
         nodes[..., choice.BELOW], nodes[..., choice.ABOVE], nodes[..., choice.END] = grid.below, grid.above, ends
         singular = diffusion.singular_floors(start)
         nodes[..., choice.WALL] = (ends > 0) | ~proportional | singular
@@ -82,6 +97,8 @@ class Equation:
         if not diffusion.r:
             return k
         self._nodes[..., choice.SLOPE], self._nodes[..., choice.BEND] = differences(self.grid, value)
+        if diffusion.pure and diffusion.depends_on_time:
+            self._nodes[..., choice.FACTS :] = edge_facts(diffusion, self.grid, t)
         k = choice.best_controls(diffusion, x, t, k, self._nodes)
         if self._rugged and self._peaks is None:
             self._peaks = peaks.surveyed(diffusion, x, t, k, self._nodes)
@@ -92,7 +109,8 @@ class Equation:
         diffusion, x = self.diffusion, self.grid.x
         found = peaks.surveyed(diffusion, x, t, k, self._nodes)
         better = peaks.followed(diffusion, x, t, k, self._nodes, found)
-        misses = (np.abs(better - k) > 0.2 * (np.abs(better) + np.abs(k)))[~self._nodes[..., choice.END].any(axis=1)]
+        inner = ~self._nodes[..., choice.END].any(axis=1) & ~self._nodes[..., choice.FACTS :].any(axis=(1, 2))
+        misses = (np.abs(better - k) > 0.2 * (np.abs(better) + np.abs(k)))[inner]
         # A node or two may tell of an upwind difference that is about to turn.
         if missed := bool(misses.any(axis=1).sum() > (0 if self._rugged else 2)):
             self._rugged, self._peaks = True, found
@@ -102,17 +120,40 @@ class Equation:
         response = self.diffusion.at(self.grid.x, t, k)
         if not (defined := response.defined).all():
             x = self.grid.x[~defined][np.count_nonzero(~defined) // 2]
-            where = ", ".join(f"{name} = {entry:.4g}" for name, entry in zip(self.diffusion.states, x, strict=True))
+            where = self._where(x)
             raise Undefined(
                 f"{self.diffusion.spec.source}: a rate, a noise or the profit is not a finite number at {where}. "
                 "Give the states a min and a max within which the model is defined, or the controls a guess."
             )
+        if self._fine:
+            response.gain -= self._fine * broken(self.diffusion, self.grid, t, response).any(axis=0)
         return response
 
     def stationary(self, k: np.ndarray, survey: bool = True) -> ValueFunction:
         """From a first policy."""
-        value, k, _ = self._iterated(self.diffusion.discount, 0.0, 0.0, k, None, survey)
-        return ValueFunction(self.grid, value, np.zeros(1), k[None], rugged=self._rugged)
+        discount, accounts = self.discount(0.0, np.inf)[0], Accounts(self.diffusion, self.grid)
+        value, k, (chain, response) = self.iterated(discount, 0.0, 0.0, k, None, survey)
+        accounts.step(chain, response, 0.0, k, np.inf)
+        return self._with(accounts, ValueFunction(self.grid, value, np.zeros(1), k[None]))
+
+    def discount(self, t: float, length: float) -> tuple[np.ndarray, np.ndarray]:
+        """See `discounting`."""
+        discount, inertia = discounting(self.diffusion, self.grid, t, length)
+        if not (fit := discount + inertia >= 0).all():
+            x = self.grid.x[~fit][np.abs(self.grid.x[~fit] - np.median(self.grid.x, axis=0)).sum(axis=1).argmin()]
+            raise Undefined(
+                f"{self.diffusion.spec.source}, objective.discount: it is negative or no number at {self._where(x)}. "
+                "Give the states a min and a max within which it is not."
+            )
+        return discount, inertia
+
+    def _where(self, x: np.ndarray) -> str:
+        return ", ".join(f"{name} = {entry:.4g}" for name, entry in zip(self.diffusion.states, x, strict=True))
+
+    def _with(self, accounts: Accounts, found: ValueFunction) -> ValueFunction:
+        """Under rules alone, the players' discounts may differ. Their total is then no solution of one equation."""
+        value = accounts.players.sum(axis=0) if len(accounts.players) and not self.diffusion.r else found.value
+        return replace(found, value=value, rugged=self._rugged, players=accounts.players, breaches=accounts.breaches)
 
     def marched(
         self, times: np.ndarray, say: Callable[[str], None], smooth: int = 0, survey: bool = True
@@ -126,35 +167,34 @@ class Equation:
         if not np.isfinite(value).all():
             raise Undefined(f"{diffusion.spec.source}, objective.salvage: it is not finite for all states.")
         k, trend, policies = diffusion.first_controls(grid.x), np.zeros(grid.size), []
-        stride = -(-steps * grid.size * max(diffusion.r, 1) // _KEPT)
-        stride = min(1 << (stride - 1).bit_length(), smooth) if smooth else stride
+        stride, accounts = slice_stride(diffusion, grid, steps, smooth), Accounts(diffusion, grid)
         for step in reversed(range(steps)):
             t, length = times[step : step + 2].mean(), times[step + 1] - times[step]
-            inertia = diffusion.discount / np.expm1(diffusion.discount * length) if diffusion.discount else 1 / length
+            discount, inertia = self.discount(t, length)
             later, guess = value, value + length * trend
             k = self.improved(guess, t, k)
-            value, k, (chain, gain) = self._iterated(
-                diffusion.discount + inertia, inertia * later, t, k, guess, survey and (step + 1) % (smooth or 1) == 0
+            value, k, (chain, response) = self.iterated(
+                discount + inertia, inertia * later, t, k, guess, survey and (step + 1) % (smooth or 1) == 0
             )
-            undiscounted = chain.solve(1 / length, gain + undiscounted / length, undiscounted + value - later)
+            undiscounted = chain.solve(1 / length, response.gain + undiscounted / length, undiscounted + value - later)
+            accounts.step(chain, response, t, k, length)
             trend = (value - later) / length
             if step % stride == 0:
                 policies.append(k)
                 say(f"solving on {grid.size} nodes, t = {t:.4g}")
-        return ValueFunction(
-            grid, value, times[:-1:stride], np.array(policies[::-1]), steps, undiscounted, self._rugged
-        )
+        found = ValueFunction(grid, value, times[:-1:stride], np.array(policies[::-1]), steps, undiscounted)
+        return self._with(accounts, found)
 
-    def _iterated(
+    def iterated(
         self,
-        decay: float,
+        decay: np.ndarray,
         inherited: np.ndarray | float,
         t: float,
         k: np.ndarray,
         value: np.ndarray | None,
         survey: bool,
-    ) -> tuple[np.ndarray, np.ndarray, tuple[Chain, np.ndarray]]:
-        """Howard's method for decay·V = inherited + max(gain + generator·V). Returns V, k, and k's chain and gain."""
+    ) -> tuple[np.ndarray, np.ndarray, tuple[Chain, Response]]:
+        """Howard's method for decay·V = inherited + max(gain + generator·V). Returns V, k, its chain and response."""
         marching, surveys = value is not None, _SURVEYS if survey and self.diffusion.r else 0
         accuracy = _SETTLED_STEP if marching else SETTLED
         for iteration in range(_ITERATIONS):
@@ -165,13 +205,19 @@ class Equation:
                 break
             if not self.diffusion.r or (iteration and before is not None and _settled(value, before, accuracy)):
                 if not (surveys and self._misses_a_peak(t, k)):
-                    return value, k, (chain, response.gain)
+                    return value, k, (chain, response)
                 surveys -= 1
             k = self.improved(value, t, k)
         raise ComputationError(
             f"{self.diffusion.spec.source}: policy iteration does not converge; the value may be infinite. "
             "Give each control a min and a max, or a cost that outgrows its gain."
         )
+
+
+def slice_stride(diffusion: Diffusion, grid: StateGrid, steps: int, smooth: int) -> int:
+    """After how many steps a slice of the policy is kept."""
+    stride = -(-steps * grid.size * max(diffusion.r, 1) // _KEPT)
+    return min(1 << (stride - 1).bit_length(), smooth) if smooth else stride
 
 
 def _settled(value: np.ndarray, before: np.ndarray, accuracy: float) -> bool:

@@ -39,12 +39,14 @@ class Chain:
         self.down = np.where(inside, (spread - rates * above) / (below * span), spread * (below > 0) / span**2)
         self.up = np.where(inside, (spread + rates * below) / (above * span), spread * (above > 0) / span**2)
 
-    def solve(self, decay: float, source: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
+    def solve(self, decay: float | np.ndarray, source: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
         """V with decay·V − generator·V = source. Given a guess, relaxation is tried before a factorization."""
         shape, strides = np.array(self.grid.shape), self.grid.strides
         if guess is not None or len(shape) == 1:
             value = np.zeros(len(source)) if guess is None else guess.copy()
-            if _relax(self.down, self.up, shape, strides, decay, np.ascontiguousarray(source), value):
+            if _relax(
+                self.down, self.up, shape, strides, decay + np.zeros(len(source)), np.ascontiguousarray(source), value
+            ):
                 return value
         matrix, diagonal = self._matrix(decay)
         return _factored(matrix).solve(source / diagonal)
@@ -60,12 +62,12 @@ class Chain:
         shares = np.abs(_factored(matrix).solve(1.0 * (np.arange(self.grid.size) == node), "T") / diagonal)
         return shares / shares.sum()
 
-    def _matrix(self, decay: float) -> tuple[sp.csc_array, np.ndarray]:
+    def _matrix(self, decay: float | np.ndarray) -> tuple[sp.csc_array, np.ndarray]:
         """decay − generator with each row divided by its diagonal entry, and those entries."""
         diagonal = decay + (self.down + self.up).sum(axis=1)
         return sp.csc_array(sp.diags_array(1 / diagonal) @ self.generator(decay) * -1), diagonal
 
-    def generator(self, decay: float) -> sp.csr_array:
+    def generator(self, decay: float | np.ndarray) -> sp.csr_array:
         """Less `decay` on its diagonal."""
         bands, offsets = [-decay - (self.down + self.up).sum(axis=1)], [0]
         for down, up, stride in zip(self.down.T, self.up.T, self.grid.strides, strict=True):
@@ -82,7 +84,7 @@ def _factored(matrix: sp.csc_array) -> "sp.linalg.SuperLU":
 @compiled
 def _relax(
     down: np.ndarray, up: np.ndarray, shape: np.ndarray, strides: np.ndarray,
-    decay: float, source: np.ndarray, value: np.ndarray,
+    decay: np.ndarray, source: np.ndarray, value: np.ndarray,
 ) -> bool:  # fmt: skip
     """Solve along one line of nodes at a time, until nothing changes. Elimination here never subtracts."""
     pivots, sums = np.empty(shape.max()), np.empty(shape.max())
@@ -96,7 +98,7 @@ def _relax(
                 leak = carried = 0.0
                 for j in range(count):
                     i = line * across + j * strides[axis]
-                    leak, sums[j] = decay + down[i, axis] * leak, source[i] + down[i, axis] * carried
+                    leak, sums[j] = decay[i] + down[i, axis] * leak, source[i] + down[i, axis] * carried
                     if line > 0:
                         leak += down[i, other]
                         sums[j] += down[i, other] * value[i - across]

@@ -10,14 +10,22 @@ import numpy as np
 from contfish.stochastic.compiling import lean
 from contfish.stochastic.diffusion import Diffusion, respond
 
-FACTS = 9
-SLOPE, BEND, BELOW, ABOVE, END, WALL, DRAG, FAINT, LEAK = range(FACTS)
+FACTS = 12
+SLOPE, BEND, BELOW, ABOVE, END, WALL, DRAG, FAINT, LEAK, MIXED, _PARTNER, _BINDING = range(FACTS)
 """What is known of a node along each axis: V', V'', the distances to its neighbours, ±1 if it is the upper or the
 lower end, 1 if the controls must not drive the state through that end, the drift that it loses there per noise²,
-1 if the noise is added to an upwind difference instead of taking its place, and the rate that a wall lets through."""
+1 if the noise is added to an upwind difference instead of taking its place, and the rate that a wall lets through.
+The first axis also has the number of constraints on controls and, while two controls slide along a constraint, the
+slot of the one that follows, and which constraint that is."""
+
+EDGE_FACTS = 3
+NORMAL, PUSH, SIZE = range(EDGE_FACTS)
+"""These follow for each constraint on the states: normal·rate must be at least the push, and is of about that size."""
 
 _BARRED = -1e150  # per unit of drift into a wall, so that the least such drift wins if there must be some
 _TURNS = 50
+_ROUNDING = 1e-11  # of a constraint's size
+_SECANTS = 20
 
 
 def best_controls(diffusion: Diffusion, x: np.ndarray, t: float, k: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -62,8 +70,14 @@ def _improve(
 def hamiltonian(address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, node: np.ndarray, side: int) -> float:
     """`side` is 0, or ±(axis + 1) to take the difference along that axis from that side, whatever the drift."""
     n = len(node)
+    if node[0, _PARTNER]:
+        _meet(address, z, p, out, node, int(node[0, _PARTNER]), int(node[0, _BINDING]), 0.0)
     respond(address, z, p, out, n)
     total, outflow = out[2 * n], 0.0
+    for j in range(_constraints(node)):
+        slack, size = _slack(z, out, node, j)
+        if slack < -_ROUNDING * size:
+            outflow -= slack
     for i in range(n):
         rate = out[i] - node[i, DRAG] * out[n + i] ** 2
         forward, backward = rate * node[i, ABOVE], -rate * node[i, BELOW]
@@ -90,11 +104,105 @@ def _ascend(
         before, leapt = height, False
         for c in range(r):
             k, low, high = z[n + 2 + c], out[2 * n + 1 + c], out[2 * n + 1 + r + c]
+            if _constraints(node):
+                low, high = _narrowed(address, z, p, out, node, n + 2 + c, low, high, sizes[c])
+                z[n + 2 + c] = min(max(k, low), high)
+                height = hamiltonian(address, z, p, out, node, side)
             height = search(address, z, p, out, node, side, n + 2 + c, low, high, sizes[c], height, work)
             leapt |= abs(z[n + 2 + c] - k) > 20 * max(abs(k), sizes[c])
+        for j in range(_constraints(node) if r > 1 else 0):
+            height = _slide(address, z, p, out, node, side, j, sizes, work)
+        if r > 1 and before < height and before < _BARRED * 1e-50:  # it was barred, which hides any gain
+            continue
         gained += height - before
         if r == 1 or leapt or not height - before > 1e-4 * gained + 1e-13 * abs(height):
             break
+    return height
+
+
+@lean
+def _constraints(node: np.ndarray) -> int:
+    return int(node[0, MIXED]) + (node.shape[1] - FACTS) // EDGE_FACTS
+
+
+@lean
+def _slack(z: np.ndarray, out: np.ndarray, node: np.ndarray, j: int) -> tuple[float, float]:
+    """That of a constraint in the response `out`, and its size."""
+    n, mixed = len(node), int(node[0, MIXED])
+    if j < mixed:
+        row = 2 * n + 1 + 2 * (len(z) - n - 2) + 2 * j
+        return out[row], out[row + 1]
+    first = FACTS + EDGE_FACTS * (j - mixed)
+    slack = -node[0, first + PUSH]
+    for i in range(n):
+        slack += node[i, first + NORMAL] * out[i]
+    return slack, node[0, first + SIZE]
+
+
+@lean
+def _meet(
+    address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, node: np.ndarray, slot: int, j: int, size: float
+) -> float:
+    """Move a control to where a constraint binds, by secants, and return the slack's slope there.
+
+    That is 0 if the control gets to a bound first, where it then stays, or if no such place is found.
+    """
+    n, first = len(node), z[slot]
+    respond(address, z, p, out, n)
+    low, high = out[n - 1 + slot], out[slot + len(z) - 3]
+    k, (slack, scale) = min(max(first, low), high), _slack(z, out, node, j)
+    step = 1e-3 * (max(abs(k), size) or (min(high - low, 1.0)))
+    step = step if high - k > k - low else -step
+    for _ in range(_SECANTS if scale > 0 or j < node[0, MIXED] else 0):
+        z[slot] = min(max(k + step, low), high)
+        if z[slot] == k:
+            return 0.0
+        respond(address, z, p, out, n)
+        following, scale = _slack(z, out, node, j)
+        slope = (following - slack) / (z[slot] - k)
+        if not 0 < abs(slope) < np.inf:
+            break
+        if abs(following) <= _ROUNDING / 10 * scale:
+            return slope
+        k, slack, step = z[slot], following, -following / slope
+    z[slot] = first
+    return 0.0
+
+
+@lean
+def _narrowed(
+    address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, node: np.ndarray,
+    slot: int, low: float, high: float, size: float,
+) -> tuple[float, float]:  # fmt: skip
+    """A control's range within the constraints, with the others as they are. Its own, if nothing would be left."""
+    k, least, most = z[slot], low, high
+    for j in range(_constraints(node)):
+        slope = _meet(address, z, p, out, node, slot, j, size)
+        least, most = max(least, z[slot]) if slope > 0 else least, min(most, z[slot]) if slope < 0 else most
+        z[slot] = k
+    return (least, most) if least <= most else (low, high)
+
+
+@lean
+def _slide(
+    address: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, node: np.ndarray, side: int, j: int,
+    sizes: np.ndarray, work: np.ndarray,
+) -> float:  # fmt: skip
+    """If a constraint binds, trade each pair of controls along it: neither could gain alone. Returns H."""
+    n, r = len(node), len(sizes)
+    height = hamiltonian(address, z, p, out, node, side)
+    slack, size = _slack(z, out, node, j)
+    for c in range(r if abs(slack) < 1e3 * _ROUNDING * size else 0):
+        for d in range(c + 1, r):
+            one, other, low, high = z[n + 2 + c], z[n + 2 + d], out[2 * n + 1 + c], out[2 * n + 1 + r + c]
+            node[0, _PARTNER], node[0, _BINDING] = n + 2 + d, j
+            search(address, z, p, out, node, side, n + 2 + c, low, high, sizes[c], height, work)
+            found = hamiltonian(address, z, p, out, node, side)
+            node[0, _PARTNER] = 0
+            if found > height:
+                height = found
+            else:
+                z[n + 2 + c], z[n + 2 + d] = one, other
     return height
 
 

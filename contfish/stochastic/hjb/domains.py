@@ -12,6 +12,8 @@ from contfish.stochastic import landmarks
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.bellman import Equation, Undefined, ValueFunction
 from contfish.stochastic.hjb.chain import differences
+from contfish.stochastic.hjb.constraints import outside
+from contfish.stochastic.hjb.games import Game
 from contfish.stochastic.hjb.grids import Axis, StateGrid
 
 _SPACING = {1: 1 / 8, 2: 1 / 4}
@@ -29,7 +31,8 @@ class GridFamily:
     axes: tuple[Axis, ...]
     say: Callable[[str], None]
     faint: tuple[int, ...] = ()
-    """As for an Equation."""
+    fine: float = 0.0
+    """These two are as for an Equation."""
 
     @property
     def start(self) -> np.ndarray:
@@ -42,7 +45,8 @@ class GridFamily:
     @property
     def trial_level(self) -> int:
         """The finest level that is cheap enough for trials."""
-        return 4 if self.diffusion.n == 1 and self.diffusion.horizon == np.inf else 1
+        cheap = self.diffusion.n == 1 and self.diffusion.horizon == np.inf
+        return (2 if self.diffusion.is_game else 4) if cheap else 1
 
     def scale_at(self, stock: float) -> float:
         """What the error of a value of the first state is measured against: itself, unless it is nearly 0."""
@@ -50,7 +54,9 @@ class GridFamily:
 
     def equation(self, level: int, rugged: bool = False) -> Equation:
         grid = StateGrid([axis.nodes(_SPACING[len(self.axes)], level) for axis in self._marked])
-        return Equation(self.diffusion, grid, self.start, self.faint, rugged)
+        if self.diffusion.is_game:
+            return Game(self.diffusion, grid, self.start)
+        return Equation(self.diffusion, grid, self.start, self.faint, rugged, self.fine)
 
     def times(self, level: int) -> np.ndarray:
         """They land on each landmark, and shorten towards the horizon T, where the policy changes fast.
@@ -85,6 +91,8 @@ class GridFamily:
         if diffusion.horizon < np.inf:
             return equation.marched(self.times(level), self.say, 2**level, survey)
         self.say(f"solving on {grid.size} nodes")
+        if isinstance(equation, Game):
+            return equation.equilibrium(near if level else None)
         first = diffusion.first_controls(grid.x)
         if near:
             # Between two peaks of H lies a valley, so controls that leap between them are not interpolated.
@@ -102,7 +110,8 @@ class GridFamily:
     def size(self, solution: ValueFunction) -> float:
         """What errors are measured against: the value or, if that is nearly 0, a share of those around it."""
         (low, high), x = self.spans.T, solution.grid.x
-        around = np.abs(solution.value[((low <= x) & (x <= high)).all(axis=1)]).max()
+        near = ((low <= x) & (x <= high)).all(axis=1) & ~outside(self.diffusion, x).any(axis=0)
+        around = np.abs(solution.value[near]).max(initial=0.0) * (not self.fine)
         return max(abs(solution.grid.value_at(solution.value, self.start)), 1e-3 * around, 1e-300)
 
     def masked(self, solution: ValueFunction, halvings: int) -> np.ndarray:
@@ -138,10 +147,11 @@ class GridFamily:
 
 
 def framed(
-    diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Callable[[str], None]
+    diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Callable[[str], None], fine: float = 0.0
 ) -> tuple[GridFamily, ValueFunction, float]:
     """A frame, its coarsest solution, and the relative change in the value when its ends are moved further out."""
-    frame = GridFamily(diffusion, tuple(_first_axis(diffusion, start, state) for state in range(diffusion.n)), say)
+    axes = tuple(_first_axis(diffusion, start, state) for state in range(diffusion.n))
+    frame = GridFamily(diffusion, axes, say, fine=fine)
     solution = frame.solve(0)
     for _ in range(_MOVES):
         moved = frame.recentred(solution)

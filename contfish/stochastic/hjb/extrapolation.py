@@ -32,6 +32,10 @@ class Answer:
     """The absolute error of the value at and around each node."""
     valid: np.ndarray | None = None
     """For each state, the range in which the ends of the grid hardly show."""
+    size: float = 1.0
+    """What the errors of the value are measured against."""
+    breaches: dict[str, float] = field(default_factory=dict)
+    """For each constraint, the share of the time from the start for which the policy breaks it."""
 
 
 def extrapolated(frame: GridFamily, levels: Sequence[ValueFunction], valid: np.ndarray) -> Answer:
@@ -47,8 +51,34 @@ def extrapolated(frame: GridFamily, levels: Sequence[ValueFunction], valid: np.n
         measures["undiscounted_error"] = change / max(abs(total), frame.size(finest))
     if len(switches := _switches(frame, levels[-4:], valid[0])):
         measures["switch"], measures["switch_error"] = switches[np.abs(switches[:, 0] - spans[0].mean()).argmin()]
+    measures |= _players(frame, levels, measures["error"])
     values, errors = _at_nodes(levels, weights)
-    return Answer(replace(finest, value=values), measures, spans, (), switches, errors + hidden, valid)
+    shares = () if finest.breaches is None else (finest.grid.value_at(each, frame.start) for each in finest.breaches)
+    breaches = dict(zip([*diffusion.mixed, *diffusion.pure], shares, strict=False))
+    policies = finest.policies
+    if diffusion.is_game and diffusion.n == 1 and not finest.steps:  # their error of first order shows in the values
+        coarser = levels[-2]
+        change = finest.grid.interpolated(policies[0], coarser.grid.rows) - coarser.policies[0]
+        policies = policies + coarser.grid.interpolated(change, finest.grid.rows)
+    found = Answer(
+        replace(finest, value=values, policies=policies), measures, spans, (), switches, errors + hidden, valid
+    )
+    return replace(found, size=frame.size(finest), breaches=breaches)
+
+
+def _players(frame: GridFamily, levels: Sequence[ValueFunction], error: float) -> dict[str, float]:
+    """Each one's value; and in a game the error of the least accurate, and the most that a best response gains."""
+    diffusion, finest, found, sizes = frame.diffusion, levels[-1], {}, []
+    for i, (name, player) in enumerate(zip(diffusion.spec.players, diffusion.players, strict=True)):
+        value, change, _ = _limit([each.grid.value_at(np.asarray(each.players)[i], frame.start) for each in levels])
+        found[f"players.{name}"] = player.sign * value
+        sizes.append(max(abs(value), frame.size(finest) / len(diffusion.players)))
+        error = max(error, change / sizes[-1])
+    if finest.deviations is not None:
+        # The responses have a scheme of their own, and what they gain from that is of second order.
+        gains = (4 * finest.deviations - np.asarray(levels[-2].deviations)) / 3
+        found |= {"error": error, "check.response": max(float((gains / sizes).max()), 0.0)}
+    return found
 
 
 def _switches(frame: GridFamily, levels: Sequence[ValueFunction], valid: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Peaks of the Hamiltonian that lie far from the present controls, as one beyond a fixed cost may.
 
 A survey scans every magnitude of each control. The best other peak that it finds at a node is remembered, and can
-then be followed at little cost as the value changes.
+then be followed at little cost as the value changes. What breaks a constraint is no peak.
 """
 
 import math

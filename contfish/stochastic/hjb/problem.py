@@ -80,13 +80,13 @@ class StationaryProblem:
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
         return x
 
-    def _best(self, u: np.ndarray, p: float) -> tuple[Chain, np.ndarray, float]:
+    def _best(self, u: np.ndarray, p: float) -> tuple[Chain, np.ndarray, np.ndarray]:
         equation = self._equation(p)
         diffusion, value = equation.diffusion, u * self._sizes
         for _ in range(2):
             self._k = equation.improved(value, 0.0, self._k)
         response = diffusion.at(equation.grid.x, 0.0, self._k)
-        return equation.chain(response), response.gain, diffusion.discount
+        return equation.chain(response), response.gain, equation.discount(0.0, np.inf)[0]
 
 
 def _quiet(text: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from contfish.errors import ComputationError
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.bellman import Undefined, ValueFunction
+from contfish.stochastic.hjb.constraints import outside
 from contfish.stochastic.hjb.domains import GridFamily, framed
 from contfish.stochastic.hjb.extrapolation import Answer, extrapolated
 from contfish.stochastic.hjb.switches import may_switch, switching_stocks
@@ -20,11 +21,42 @@ _MOST_WORK = 15_000_000  # nodes × steps
 _MEANINGLESS = 0.05
 _CAUTION = 5  # where a state grows without end, the trial level understates what the ends cut off
 _WIDENINGS = 3
+_FINE = 100  # times the typical gain: more than a breach can be worth
+_GAME_COST = 10  # how many times as dear a node of a game is
+_RESPONSE = 20  # times the error: what a player may gain by a best response
 _SPOILED = 1e-3  # the relative change in the value at a node, when the ends move out, beyond which it is not valid
 
 
 def solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Callable[[str], None]) -> Answer:
-    frame, coarsest, truncation = framed(diffusion, start, tolerance, say)
+    """A policy may run into states at which no control keeps a constraint. Without noise, a fine then keeps it away."""
+    answer, fine = _solved(diffusion, start, tolerance, say, 0.0), 0.0
+    noisy = is_noisy(diffusion.spec, diffusion.parameters)
+    if diffusion.r and not noisy and max(answer.breaches.values(), default=0.0) > tolerance:
+        fine = _FINE * diffusion.decay * answer.size
+        answer = _solved(diffusion, start, tolerance, say, fine)
+    for name, share in answer.breaches.items():
+        if share > (_MEANINGLESS / _FINE if fine else tolerance) and diffusion.r:
+            raise _unkept(diffusion, name, noisy)
+        if share > tolerance and not diffusion.r:
+            note = f"the policy breaks the constraint '{name}', for {100 * share:.2g}% of the discounted time."
+            answer = replace(answer, warnings=(*answer.warnings, note))
+    return answer
+
+
+def _unkept(diffusion: Diffusion, name: str, noisy: bool) -> ComputationError:
+    place = f"{diffusion.spec.source}, constraints.{name}"
+    if noisy:
+        return ComputationError(
+            f"{place}: the noise takes the stock to where no control keeps this constraint. "
+            "Allow some risk: remove it, and give it to tune as a limit with a risk."
+        )
+    return ComputationError(f"{place}: no policy was found that keeps it from this start.")
+
+
+def _solved(
+    diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Callable[[str], None], fine: float
+) -> Answer:
+    frame, coarsest, truncation = framed(diffusion, start, tolerance, say, fine)
     _check_finite(frame, coarsest, truncation, tolerance)
     frame = replace(frame, faint=_faint(frame, coarsest, tolerance))
     frame, levels, shifts = _widened(frame, coarsest, tolerance)
@@ -38,6 +70,8 @@ def solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Calla
     answer, levels = _refined(frame, levels, valid, tolerance, tolerance - min(truncation, tolerance / 2))
     assert answer.errors is not None
     errors = answer.errors + trial.grid.interpolated(shifts, answer.solution.grid.rows)
+    beyond = outside(diffusion, answer.solution.grid.x).any(axis=0) & (diffusion.r > 0)  # where there is no value
+    errors = np.where(beyond, _FINE * (np.abs(answer.solution.value) + answer.size), errors)
     answer = replace(
         answer, measures={**answer.measures, "error": answer.measures["error"] + truncation}, errors=errors
     )
@@ -45,6 +79,11 @@ def solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Calla
         raise ComputationError(
             f"{diffusion.spec.source}: on the finest grid that is allowed, the value is still uncertain by "
             f"{answer.measures['error']:.0%}. Smooth the model, or give the states a min and a max."
+        )
+    if (gain := answer.measures.get("check.response", 0.0)) > _RESPONSE * max(answer.measures["error"], tolerance):
+        raise ComputationError(
+            f"{diffusion.spec.source}: no feedback equilibrium was found: against the smooth solution of the players' "
+            f"equations, one of them gains {100 * gain:.2g}% by a best response."
         )
     notes = [missed(name, error, tolerance) for name, error in _required(frame, answer).items() if error > tolerance]
     return replace(answer, warnings=(*notes, *_held_back(frame, levels[1], tolerance)))
@@ -140,7 +179,7 @@ def _refined(
 ) -> tuple[Answer, list[ValueFunction]]:
     while True:
         levels = [*levels, finest := frame.solve(len(levels), levels[-1])]
-        nodes = 2**frame.diffusion.n * finest.grid.size
+        nodes = 2**frame.diffusion.n * finest.grid.size * (_GAME_COST if frame.diffusion.is_game else 1)
         last = nodes > _MOST_NODES or nodes * 2 * finest.steps > _MOST_WORK
         if last or len(levels) > _least_level(frame.diffusion, tolerance):
             answer = extrapolated(frame, levels, valid)
@@ -164,6 +203,8 @@ def _faint(frame: GridFamily, coarsest: ValueFunction, tolerance: float) -> tupl
 
     Time steps are of first order anyway. Without them, the second order is worth keeping while most noise shows.
     """
+    if frame.diffusion.is_game:  # its viscosity is added to the noise
+        return tuple(range(frame.diffusion.n))
     masked = frame.masked(coarsest, _SETTLING[frame.diffusion.n, coarsest.steps > 0])
     whole = 0.0 if coarsest.steps else frame.masked(coarsest, -60)
     return tuple(np.flatnonzero(masked > np.maximum(tolerance / 4 * frame.size(coarsest), whole / 10)).tolist())
@@ -174,9 +215,11 @@ def _least_level(diffusion: Diffusion, tolerance: float) -> int:
 
     So where levels are cheap, more are taken than the tolerance asks for.
     """
+    if diffusion.is_game and (diffusion.n > 1 or diffusion.horizon < np.inf):
+        return 2
     if diffusion.n > 1 or diffusion.horizon < np.inf:
         return 5 - diffusion.n - (tolerance >= 1e-3 or (diffusion.n == 1 and not diffusion.r))
-    return 6 if is_noisy(diffusion.spec, diffusion.parameters) else 9
+    return 5 if diffusion.is_game else 6 if is_noisy(diffusion.spec, diffusion.parameters) else 9
 
 
 def _held_back(frame: GridFamily, solution: ValueFunction, tolerance: float) -> list[str]:

@@ -3,7 +3,9 @@
 import numpy as np
 
 from contfish.errors import InputError
+from contfish.model.expressions.tree import names
 from contfish.stochastic.diffusion import Diffusion
+from contfish.stochastic.hjb.constraints import outside
 
 
 def check_posed(diffusion: Diffusion, start: np.ndarray) -> None:
@@ -13,7 +15,19 @@ def check_posed(diffusion: Diffusion, start: np.ndarray) -> None:
     for name, state in spec.states.items():
         if state.final:
             raise InputError(f"{spec.source}, states.{name}.final: hjb supports no final state. Use a salvage value.")
-    if diffusion.horizon == np.inf and not diffusion.discount > 0:
+    for name, constraint in spec.constraints.items():
+        if constraint.at_horizon:
+            raise InputError(
+                f"{spec.source}, constraints.{name}: hjb takes none at the horizon. Use a salvage, or path."
+            )
+    for name, (breaks,) in zip(diffusion.pure, outside(diffusion, start[None]), strict=True):
+        if breaks and diffusion.r:
+            raise InputError(f"start: it breaks the constraint '{name}' of {spec.source}.")
+    if diffusion.is_game and spec.constraints:
+        raise InputError(
+            f"{spec.source}: hjb takes no [constraints] for rival players. Give the controls a min and a max."
+        )
+    if diffusion.horizon == np.inf and not all(each.discount > 0 for each in (diffusion, *diffusion.players)):
         raise InputError(
             f"{spec.source}: with no discounting and no horizon its value is not finite. "
             "Give it either, or use density for the mean profit in the long run."
@@ -21,7 +35,7 @@ def check_posed(diffusion: Diffusion, start: np.ndarray) -> None:
     if diffusion.horizon == np.inf and diffusion.depends_on_time:
         raise InputError(f"{spec.source}: it or its policy depends on t, so hjb needs an objective.horizon.")
     for c, name in enumerate(diffusion.free):
-        if _is_endlessly_linear(diffusion, start, c):
+        if _is_endlessly_linear(diffusion, start, c) and not any(name in names(g) for g in diffusion.mixed.values()):
             raise InputError(
                 f"{spec.source}, controls.{name}: the model is linear in it, so it needs both a min and a max."
             )

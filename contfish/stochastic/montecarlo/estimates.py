@@ -20,7 +20,7 @@ class Question:
     def experiments(self) -> list[Experiment]:
         """Its own, one with each player's objective, and the rival."""
         own = self.experiment
-        players = [replace(own, diffusion=own.diffusion.of_player(name)) for name in own.diffusion.spec.players]
+        players = [replace(own, diffusion=each) for each in own.diffusion.players]
         return [own, *players, *([self.rival] if self.rival else [])]
 
 

@@ -5,7 +5,7 @@ from contfish.model.switching import On, switches
 
 _PATHS = ("optimal_path", "path")
 _STEADY = ("steady_states", "trace")
-_TAKEN = {*_PATHS, *_STEADY, "sweep", "check"}
+_TAKEN = {*_PATHS, *_STEADY, "hjb", "simulate", "tune", "density", "sweep", "check"}
 """The verbs that take constraints."""
 _CHOOSING = {*_PATHS, *_STEADY, "sweep", "check"}
 """Those that take a chosen horizon, or have no use for a horizon."""

@@ -5,7 +5,7 @@ from contfish.model.specification import Specification
 from contfish.singular.rewriting import is_spread, linear_controls
 
 _OPEN_LOOP = ("steady_states", "trace", "curve", "path", "optimal_path", "canonical_path")
-_ANY_GAME = ("check", "sweep")
+_ANY_GAME = ("check", "sweep", "hjb", "simulate", "tune", "density")
 _INSTEAD = "With --cooperative it takes the players' joint problem."
 
 
