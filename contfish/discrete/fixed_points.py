@@ -23,6 +23,9 @@ from contfish.space.maxima import check_maxima
 from contfish.steady.problem import ModelProblem, Settings
 from contfish.steady.totals import totals_of
 
+_MOVES = 1e-2  # of a state's size, in one period
+_ROUNDING = 1e-12
+
 
 class FixedPointProblem(ModelProblem):
     """Its `space` is that of the model `as_rates`."""
@@ -42,6 +45,15 @@ class FixedPointProblem(ModelProblem):
 
     def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
         return multipliers.crossing(reading, vanishing, turn)
+
+    def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
+        """Where a control takes all of a stock under a root, F is so steep that Newton's step vanishes, and F does not.
+
+        Such a point is not fixed, and so is not valid.
+        """
+        states = self.roles.states
+        moves = np.abs(self.residual(x[:-1], float(x[-1]))) > _MOVES * scale[:-1] + _ROUNDING * scale[:-1][states].max()
+        return -np.inf if moves[states].any() else super().margin(x, scale)
 
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         record = super().record(node, reading, event)

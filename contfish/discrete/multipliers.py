@@ -45,7 +45,7 @@ class Roles:
 
 def pencil(jacobian: np.ndarray, roles: Roles, factor: float) -> tuple[np.ndarray, np.ndarray]:
     """The derivatives of (x(t), λ(t)) and of (x(t+1), λ(t+1)) in z(t). `factor` is that of the discount, β."""
-    unit, states, costates = np.eye(len(jacobian)), roles.states[:, None], roles.costates[:, None]
+    unit, states, costates = np.eye(jacobian.shape[-1]), roles.states[:, None], roles.costates[:, None]
     now = np.select([states, costates], [unit, unit - jacobian], 0.0)
     return now, np.select([states, costates], [unit + jacobian / factor, unit], jacobian)
 

@@ -58,7 +58,7 @@ def ensemble_record(
         measures[name] = float(entries.mean())
         measures["standard_error" if name == "value" else f"{name}_standard_error"] = float(standard_error(entries))
     measures |= {f"breach_risk.{name}": float(broken.mean()) for name, broken in met.items()}
-    arrays = {name: entries for name, entries in outcomes.items() if name in ("value", "undiscounted")}
+    arrays = {name: entries for name, entries in outcomes.items() if name in ("value", "undiscounted", "limit_risk")}
     arrays |= dict(zip(step.spec.states, period.x.T.copy(), strict=True))
     series = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
     breaches = (

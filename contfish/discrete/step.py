@@ -1,6 +1,6 @@
 """One period of a model, evaluated at many states at once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from functools import cached_property
 
 import numpy as np
@@ -12,20 +12,24 @@ from contfish.kernels.calling import call as call_kernel
 from contfish.kernels.calling import compiled
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ZERO, call
-from contfish.model.expressions.tree import Expression, Number
+from contfish.model.expressions.tree import Call, Expression, Number, names
 from contfish.model.layout import TIME
 from contfish.model.rules import uses_costate
 from contfish.model.specification import DOMAIN, Objective, Specification
 
 MOST_PERIODS = 1_000_000
 
+_TINY = Number(1e-120)
+
 
 class Compiled:
     """Expressions as a function of x, u, t and the shocks, which have a row for each place, as the result has."""
 
-    def __init__(self, step: "Step", expressions: Sequence[Expression]) -> None:
+    def __init__(self, step: "Step", expressions: Sequence[Expression], logarithms: bool = False) -> None:
+        """With `logarithms`, that of a stock which is gone is finite."""
         self._step, self._count = step, len(expressions)
-        self._address = batch_address(list(expressions), step.inputs, list(step.parameters))
+        limits = [_in_the_limit(expression, {*step.spec.states}, logarithms) for expression in expressions]
+        self.address = batch_address(limits, step.inputs, list(step.parameters))
 
     def __call__(
         self, x: np.ndarray, u: np.ndarray | float = 0.0, t: np.ndarray | float = 0.0, shocks: np.ndarray | float = 0.0
@@ -33,7 +37,7 @@ class Compiled:
         n, m = self._step.n, self._step.m
         z, out = np.empty((len(self._step.inputs), len(x))), np.empty((self._count, len(x)))
         z.T[:, :n], z.T[:, n : n + m], z[n + m], z.T[:, n + m + 1 :] = x, u, t, shocks
-        _in_blocks(self._address, z, self._step.vector, out)
+        _in_blocks(self.address, z, self._step.vector, out)
         return out.T
 
 
@@ -66,7 +70,7 @@ class Step:
     @cached_property
     def following(self) -> Compiled:
         """The next states."""
-        return Compiled(self, list(successors(self.spec).values()))
+        return Compiled(self, list(successors(self.spec).values()), logarithms=True)
 
     @cached_property
     def gains(self) -> Compiled:
@@ -119,6 +123,16 @@ def whole(periods: float, place: str) -> int:
     if abs(periods - round(periods)) > 1e-9 * periods:
         raise InputError(f"{place}: with `next`, time counts whole periods, and {periods:g} is none.")
     return round(periods)
+
+
+def _in_the_limit(expression: Expression, states: Set[str], logarithms: bool) -> Expression:
+    """With a tiny number for a stock of 0 that divides, so that h²/x and x·ln x have their limits where it is gone."""
+    if not isinstance(expression, Call):
+        return expression
+    *others, last = (_in_the_limit(argument, states, logarithms) for argument in expression.arguments)
+    if (expression.function == "/" or (logarithms and expression.function == "log")) and names(last) & states:
+        last = call("where", call("==", last, ZERO), _TINY, last)
+    return Call(expression.function, (*others, last))
 
 
 @compiled

@@ -1,0 +1,155 @@
+"""Where the best target changes, as the start moves along a straight line."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from contfish.discrete.paths.direct import assured
+from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.search import BestPathSearch
+from contfish.records import End, PointRecord
+
+_SAMPLES = 9
+_BESIDE = 1e-3  # a repelling fixed point is a threshold if the best targets differ at this share to either side
+_STEPS = 60
+_LONGEST, _SHORTEST = 1 / 12, 1e-3  # steps in a parameter, as shares of its range
+
+
+@dataclass(frozen=True)
+class Change:
+    kind: str
+    """`skiba`, where two different paths are equally good; `threshold`, where the paths part smoothly; or `jump`."""
+    share: float
+    error: float
+    """Of the share."""
+    gain: float
+    plans: tuple[Plan, Plan]
+    """The best one before it, and the best one after."""
+
+
+class Line:
+    """The best paths from the starts between two given ones."""
+
+    def __init__(self, search: BestPathSearch, first: np.ndarray, last: np.ndarray) -> None:
+        self.search, self.first, self.way = search, first, last - first
+        sizes = np.maximum(np.abs(first), np.abs(last))
+        self._sizes = np.where(sizes > 0, sizes, 1.0)
+
+    def at(self, share: float) -> np.ndarray:
+        return self.first + share * self.way
+
+    def sampled(self) -> dict[float, list[Plan]]:
+        """At some shares, the best plan to each destination, from the best down."""
+        return {share: self.search.plans(self.at(share), False)[0] for share in np.linspace(0, 1, _SAMPLES).tolist()}
+
+    def changes(self, samples: Mapping[float, Sequence[Plan]], others: Sequence[PointRecord]) -> Iterator[Change]:
+        """`others` are the fixed points that are no saddles."""
+        best = [(share, plans[0]) for share, plans in samples.items() if plans]
+        for before, after in pairwise(best):
+            if before[1].target is not after[1].target:
+                thresholds = [found for point in others if (found := self._threshold(point, before, after))]
+                yield from thresholds[:1] or self._between(before, after)
+
+    def indifference(self, plans: tuple[Plan, Plan], share: float) -> Change | None:
+        """By Newton's method from a share nearby. The slope of a value is its costate. None if either path is lost."""
+        for _ in range(_STEPS // 5):
+            found = {plan.target: plan for plan in self.search.near(plans, self.at(share))}
+            if not (0 <= share <= 1 and all(plan.target in found for plan in plans)):
+                return None
+            plans = found[plans[0].target], found[plans[1].target]
+            step, error = self._newton(*plans)
+            if abs(step) <= max(error, self._resolution(share) / 100):
+                return Change("skiba", share, abs(step) + error, (plans[0].gain + plans[1].gain) / 2, plans)
+            share += step
+        return None
+
+    def _between(self, before: tuple[float, Plan], after: tuple[float, Plan]) -> Iterator[Change]:
+        """By bisection, and by Newton's method as soon as both paths exist from one start."""
+        (low, first), (high, second) = before, after
+        share = (low + high) / 2
+        for _ in range(_STEPS):
+            if high - low <= self._resolution(share) or not (plans := self._best((first, second), share)):
+                break
+            found, best, step = {plan.target: plan for plan in plans}, plans[0], np.inf
+            if best.target not in (first.target, second.target):
+                yield from self._between((low, first), (share, best))
+                yield from self._between((share, best), (high, second))
+                return
+            if first.target in found and second.target in found:
+                pair = found[first.target], found[second.target]
+                step, error = self._newton(*pair)
+                if abs(step) <= max(error, self._resolution(share) / 100):
+                    yield Change("skiba", share, abs(step) + error, best.gain, pair)
+                    return
+            if max(plans, key=assured).target is first.target:
+                low, first = share, found[first.target]
+            else:
+                high, second = share, found[second.target]
+            share = share + step if low < share + step < high else (low + high) / 2
+        expected = max(abs(self._slope(first)), abs(self._slope(second))) * (high - low)
+        jumps = abs(second.gain - first.gain) > 2 * expected + self.search.tolerance * first.size
+        yield Change("jump" if jumps else "threshold", share, (high - low) / 2, first.gain, (first, second))
+
+    def _threshold(self, point: PointRecord, before: tuple[float, Plan], after: tuple[float, Plan]) -> Change | None:
+        step, way = self.search.step, self.way / self._sizes
+        offset = (np.array([point.values[name] for name in step.spec.states]) - self.first) / self._sizes
+        share = float(offset @ way / (way @ way))
+        if not before[0] <= share <= after[0] or np.abs(offset - share * way).max() > self.search.tolerance:
+            return None
+        gain, hints = step.sign * point.measures["value"], (before[1], after[1])
+        if any(plan.gain > gain + 1e-2 * self.search.tolerance * plan.size for plan in self._best(hints, share)):
+            return None
+        sides = [self._best(hints, min(max(share + side, 0.0), 1.0))[:1] for side in (-_BESIDE, _BESIDE)]
+        if [plan.target for side in sides for plan in side] != [hint.target for hint in hints]:
+            return None
+        return Change("threshold", share, 1e-10, gain, (sides[0][0], sides[1][0]))
+
+    def _best(self, hints: Sequence[Plan], share: float) -> list[Plan]:
+        search, start = self.search, self.at(share)
+        search.say(f"comparing the paths from share {share:.6g}")
+        rivals = (plan for guess in search.feedback(start) if (plan := search.direct.improved(guess, start)))
+        return search.ranked([*search.near(hints, start), *(search.named(plan, start) for plan in rivals)])
+
+    def _newton(self, first: Plan, second: Plan) -> tuple[float, float]:
+        """The step in the share that makes them equally good, and its error."""
+        slope = self._slope(second) - self._slope(first)
+        if not abs(slope) > 1e-6 * abs(self._slope(first)):
+            return np.inf, 0.0
+        doubt = sum(max(self.search.direct.cut(plan), 1e-10) * plan.size for plan in (first, second))
+        return (assured(first) - assured(second)) / slope, doubt / abs(slope)
+
+    def _slope(self, plan: Plan) -> float:
+        assert plan.costates is not None
+        return float(plan.costates[0] @ self.way)
+
+    def _resolution(self, share: float) -> float:
+        """The error of a share at which both it and the start there, relative to its size, meet the tolerance."""
+        sizes = np.maximum(np.abs(self.at(share)), 1e-2 * self._sizes)
+        return self.search.tolerance / max(1.0, float(np.abs(self.way / sizes).max()))
+
+
+Pose = Callable[[float, tuple[Plan, Plan]], tuple[Line, tuple[Plan, Plan]] | End]
+"""At a value of the parameter: the line of starts, and these plans with their targets moved there; or why not."""
+
+
+def continued(pose: Pose, change: Change, p: float, goal: float, width: float) -> tuple[list[tuple[Line, Change]], End]:
+    """The Skiba points from the one after p towards the goal, in steps of the parameter, and why they end."""
+    found, slope, length = list[tuple[Line, Change]](), 0.0, _LONGEST / 4
+    while p != goal:
+        step = np.copysign(length * width, goal - p)
+        ahead = goal if 1.2 * abs(step) >= abs(goal - p) else float(p + step)
+        guess = change.share + slope * (ahead - p)
+        posed = pose(ahead, change.plans) if 0 <= guess <= 1 else End.STARTS
+        if not isinstance(posed, End) and (moved := posed[0].indifference(posed[1], guess)):
+            found.append((posed[0], moved))
+            p, change, slope, length = (
+                ahead,
+                moved,
+                (moved.share - change.share) / (ahead - p),
+                min(1.5 * length, _LONGEST),
+            )
+        elif (length := abs(ahead - p) / width / 3) < _SHORTEST:
+            return found, posed if isinstance(posed, End) else End.PATH
+    return found, End.RANGE
