@@ -72,8 +72,10 @@ def resting_point(plan: Plan) -> PointRecord | None:
 
 
 def _uses_up(plan: Plan) -> bool:
+    """Whether each stock is gone, or is small and still dwindles."""
     heights = plan.x - plan.step.low
-    return bool(np.isfinite(heights).all() and (heights[plan.periods * 3 // 4] <= 1e-6 * heights.max(axis=0)).all())
+    late, last = heights[[plan.periods * 3 // 4, -1]] / (heights.max(axis=0) + 1e-300)
+    return bool(((last <= 1e-6) | (last <= np.minimum(_REPEATS, late / 2))).all())
 
 
 def _series(plan: Plan, end: int) -> dict[str, np.ndarray]:

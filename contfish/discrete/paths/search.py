@@ -39,8 +39,8 @@ class BestPathSearch:
     def plans(self, start: np.ndarray, thorough: bool = True) -> tuple[list[Plan], float | None]:
         """The best plan to each destination, from the best down; and the relative lead of the rival over the first.
 
-        The rival takes one start if prices prove a plan the best, and else all that it has. With many states, whose
-        starts are dear, it also stops when three have led to the best plan.
+        The rival takes one start if prices prove a plan the best, and else all that it has. With many states,
+        whose starts are dear, it also stops when three have led to the best plan.
         """
         found, rivals, repeats = list(self.canonical(start)), list[Plan](), 0
         self.say("searching directly")
@@ -87,7 +87,7 @@ class BestPathSearch:
     def named(self, plan: Plan, start: np.ndarray) -> Plan:
         """The canonical path that a direct plan stands for; or else that plan, with the point at which it rests.
 
-        That need not be among the canonical system's: it may lie on a constraint, or off the Hamiltonian's highest peak.
+        That need not be one of the canonical system: it may lie on a constraint, or off the Hamiltonian's top peak.
         """
         seen = self.seen(plan)
         for saddle in sorted(self.saddles, key=lambda saddle: seen.distances(saddle.point)[-1])[:2]:
