@@ -54,7 +54,8 @@ class GridSolution:
         for t, u in enumerate(self.policies):
             gains, chances = stage.at(stage.x, t).chain(u)
             time, stakes, here = time + here, stakes + here * _sizes(gains), factor * (here @ chances)
-        return time + here, stakes + here * _sizes(step.salvages(stage.x, t=step.horizon))
+        last = here if any(account.salvage for account in step.accounts) else 0.0
+        return time + last, stakes + here * _sizes(step.salvages(stage.x, t=step.horizon))
 
     @property
     def size(self) -> float:

@@ -10,6 +10,9 @@ from contfish.kernels.calling import compiled
 Function = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Of some places' indices, and a row of controls for each."""
 
+CLIFF = -1e50
+"""A score below this marks controls that are ruinous or not feasible."""
+
 _EVEN = np.linspace(0, 1, 21)[:, None]
 _DECADES = np.outer([-1, 1], 10.0 ** np.arange(-12, 13)).reshape(-1, 1)
 _NEARBY = np.array([-2, -0.02, 0, 0.02, 2])[:, None]
@@ -22,7 +25,8 @@ _ROUNDS = 8
 
 
 class LineSearch:
-    """Coordinate ascent. It also trades each pair of controls against each other, as a limit on their sum requires."""
+    """Coordinate ascent. It also moves all controls together, as their product requires, and trades each pair of them
+    against each other, as a limit on their sum does."""
 
     def __init__(self, score: Function, feasible: Function, low: np.ndarray, high: np.ndarray, accuracy: float) -> None:
         """`low` and `high` are the bounds, with a row for each place. The `accuracy` of the controls is relative."""
@@ -33,7 +37,11 @@ class LineSearch:
     def best(self, u: np.ndarray, columns: Sequence[int], everywhere: bool) -> np.ndarray:
         """The controls with these columns improved. Only a search `everywhere` finds the higher of two peaks."""
         units, u, rows = np.eye(u.shape[1])[list(columns)], u.copy(), np.arange(len(u))
-        directions = [*units, *(a - b for a, b in combinations(units, 2))]
+        directions = [
+            *[units.sum(axis=0)] * (everywhere and len(units) > 1),
+            *units,
+            *(a - b for a, b in combinations(units, 2)),
+        ]
         for turn in range(_ROUNDS if len(units) > 1 else len(units)):
             before = u[rows]
             for direction in directions:
@@ -128,7 +136,12 @@ def _proposed(brackets: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.nd
             left, right, far = (b - a) * (fb - fc), (c - b) * (fb - fa), c - b if c - b > b - a else a - b
             step = ((c - b) * right - (b - a) * left) / (2 * (left + right))
             step = step if abs(step) < earlier / 2 or abs(step) < probe < earlier else _GOLDEN * far
-            step = np.copysign(probe, far) if abs(step) < probe or a == b or b == c else step
+            if fc < CLIFF and c - b > probe:  # the best may lie on its edge, which only bisection finds
+                step = (c - b) / 2
+            elif fa < CLIFF and b - a > probe:
+                step = (a - b) / 2
+            elif abs(step) < probe or a == b or b == c or min(fa, fc) < CLIFF:
+                step = np.copysign(probe, far)
             brackets[row, 7], brackets[row, 8] = abs(step), last
             going[count], trials[count], count = row, b + step, count + 1
     return going[:count], trials[:count]

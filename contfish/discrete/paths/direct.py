@@ -10,6 +10,7 @@ from contfish.discrete.paths.plan import Plan
 from contfish.discrete.paths.transcription import Transcription
 from contfish.discrete.step import Step
 from contfish.model.agents import agents
+from contfish.model.layout import PROFIT
 
 MOST_UNKNOWNS = 200_000
 """Of a finite horizon: periods × states and controls."""
@@ -67,9 +68,10 @@ class DirectSearch:
             return 0.0
         if not plan.lasts:
             return float(np.abs(plan.earnings[int((1 - _TAIL) * plan.periods) :]).sum()) / plan.size
-        late = plan.gains[-2:] if plan.is_canonical else plan.gains[plan.periods // 2 : plan.periods * 3 // 4]
-        weights = self.step.factors**plan.periods / (1 - self.step.factors)
-        return float(np.ptp(late, axis=0) @ weights) / plan.size
+        weight = self.step.factors.max() ** plan.periods / (1 - self.step.factors.max())
+        if plan.target and plan.is_canonical:
+            return abs(plan.gains[-1].sum() - plan.target.values[PROFIT]) * weight / plan.size
+        return float(np.ptp(plan.gains[plan.periods // 2 : plan.periods * 3 // 4], axis=0).sum()) * weight / plan.size
 
     def _solved(self, guess: Plan, start: np.ndarray, agent: int, horizon: Horizon) -> Plan | None:
         if (agent, horizon) not in self._programs:

@@ -118,7 +118,7 @@ class BestPathSearch:
         return list(best.values())
 
     def feedback(self, start: np.ndarray) -> Iterator[Plan]:
-        """With one or two states, the course under Bellman's policy, which has weighed every start and every control."""
+        """With one or two states, the course under Bellman's policy, which has weighed every state and control."""
         too_long = self.step.n > 1 and (self.step.horizon or 0) > _PLANNED
         if self.step.n > 2 or too_long or obstacle(self.step, False) or self.doubts:
             return
