@@ -202,6 +202,8 @@ class PathJob:
         for saddle, share in search.shortfalls.items():
             reason = f"the start could be moved {np.floor(1e4 * share) / 100:g}% of the way from the target's own state"
             reason += "; the path from there leaves a state's bounds, or does not arrive" * (share == 1)
+            if not saddle.is_steerable:
+                reason = "a state that no control acts on there grows away from the target, as an absent stock may"
             yield replace(self.header, target=saddle.point, reason=reason, measures={"share": share})
 
     def _failure(self, search: BestPathSearch, what: str = "no best path was found") -> PathRecord:
