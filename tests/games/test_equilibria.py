@@ -1,11 +1,15 @@
 """Open-loop Nash equilibria, against closed forms and independent solutions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_bvp
 from scipy.optimize import brentq
 
 import contfish as cf
+from contfish.control.games.shares import with_player_values
+from contfish.space.interval.meshing import first_space
 
 
 def fish_war(game, **second):
@@ -122,3 +126,12 @@ def test_one_player_has_the_optimum_of_the_model_without_players():
     first, second = (cf.canonical_path(cf.steady_states(model)[0]) for model in (alone, plain))
     assert (first.value, first.players["fleet"]) == pytest.approx((second.value, second.value), rel=1e-9)
     assert first["lambda_x_fleet"] == pytest.approx(second["lambda_x"])
+
+
+def test_the_shares_of_a_joint_path_can_be_told_from_its_samples():
+    """The cap makes kinks."""
+    model = cf.Model(extends="two_fleets", controls={"E1": {"max": "0.12 / x"}}).cooperating()
+    path = cf.optimal_path(model)
+    bare = replace(path._record, measures={"value": path.value})
+    measures = with_player_values(bare, first_space(model.spec).at({})).measures
+    assert {name: measures[f"players.{name}"] for name in path.players} == pytest.approx(path.players, rel=1e-7)

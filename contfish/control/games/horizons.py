@@ -18,7 +18,7 @@ from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord
 from contfish.space.accounts import discounts
 
-_LENGTHS = (7.0, 11.0, 15.0, 19.0, 23.0)  # of the horizons, in units of 1/ρ; the last leaves 1e-10 of the stake
+_LENGTHS = (6.0, 10.0, 14.0, 18.0, 23.0)  # of the horizons, in units of 1/ρ; the last leaves 1e-10 of the stake
 _SETTLING = 0.2  # the greatest ratio of two successive changes of the values at which they count as converging
 _ROUGHEST = 1e-3  # the greatest error of an answer
 _AGREEMENT = 1e-4  # of two paths, relative, up to which the longer one is reported
@@ -38,19 +38,21 @@ class Truncation:
 def limit_path(task: Task, say: Say, check: Callable[[PathRecord, Task], PathRecord]) -> PathRecord | str:
     """The path, or why there is none. `check` is applied to the game of the longest horizon."""
     known: list[Truncation] = []
-    changes = [np.inf]
+    changes, remainder = list[float](), np.inf
     for truncation in _truncations(task, say):
-        if known:
-            changes.append(truncation.path.course.change_to(known[-1].path.course))
+        changes += [truncation.path.course.change_to(known[-1].path.course)] if known else []
         known.append(truncation)
-        if changes[-1] <= task.tolerance or (len(changes) > 2 and changes[-1] > _SETTLING * changes[-2]):
+        ratio = changes[-1] / (changes[-2] + 1e-300) if len(changes) > 1 else None
+        if changes:  # a change is the error of the shorter horizon, and those that are to come fall as it did
+            remainder = changes[-1] * (1.0 if ratio is None else min(3 * ratio, 1.0))
+        if remainder <= task.tolerance / 2 or (ratio or 0.0) > _SETTLING:
             break
-    if len(known) < 2:
+    if not changes:
         return "none was found for a long horizon either"
-    if not changes[-1] < _ROUGHEST:
+    if not remainder < _ROUGHEST:
         return "the values do not settle as the horizon grows"
     record = check(known[-1].path.record, known[-1].task)
-    error = record.measures["error"] + changes[-1]
+    error = record.measures["error"] + remainder
     record = _until(record, _agreed_until(known[-2].path, known[-1].path))
     notes = record.warnings or shortcomings(error, task.tolerance)
     reason = "it has no target, and is the limit of ever longer horizons"
