@@ -48,7 +48,7 @@ Say = Callable[[str], None]
 
 _HORIZON = "<horizon>"
 _GENTLE, _RATIO, _STIFFEST = 10.0, 8.0, 1e8  # the first penalty, relative; its growth in one step; and the last
-_BREACH = 10.0  # in units of the tolerance: what a path may break a constraint by, relative
+_BREACH = 3.0  # in units of the tolerance: what a path may break a constraint by, relative
 _ACCURACY, _ROUGHNESS = 1e-9, 2e-3
 _PROBE = 1e-3  # the relative change of a horizon from which the value's slope and curvature are taken
 _MOST_POLICIES, _NEWTON_STEPS = 3, 12

@@ -13,7 +13,7 @@ import numpy as np
 
 from contfish.control.direct.inequalities import is_on_controls, is_on_totals, multiplier
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced, total
+from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced, terms, total
 from contfish.model.expressions.tree import Expression, Name, Number, names
 from contfish.model.layout import COORDINATE
 from contfish.model.parameters import resolve
@@ -47,6 +47,11 @@ class Restriction:
     @property
     def reported_slack(self) -> str:
         return f"<slack {self.name} {self.sites[0]}>"
+
+    @property
+    def reported_terms(self) -> str:
+        """The name of the sum of the magnitudes of the slack's terms."""
+        return f"<terms {self.name} {self.sites[0]}>"
 
     @property
     def reported_breach(self) -> str:
@@ -133,6 +138,8 @@ def with_prices(rewritten: Specification, restrictions: Iterable[Restriction]) -
             price, sites = call("where", at_first, left.expression, price), ENDS
         definitions[multiplier(each.name)] = Definition(price, sites)
         definitions[each.reported_slack] = Definition(each.slack, each.sites)
+        magnitudes = total(call("abs", term) for _, term in terms(each.slack))
+        definitions[each.reported_terms] = Definition(magnitudes, each.sites)
         if each.at_horizon:
             definitions[each.reported_breach] = Definition(each.breach, each.sites)
     return replace(rewritten, definitions=definitions)

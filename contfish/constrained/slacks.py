@@ -51,7 +51,8 @@ class Gauge:
         shares = 1 + 0.5 * np.sin(1.0 + 2 * self._space.fields)  # unlike, so that no changes cancel
         values = self.values(parameters, np.array([u, u + _NUDGE * shares * sizes]))
         slacks, profit = self.slacks(values), values[layout.PROFIT]
-        own = np.abs(slacks[:, 0]) + np.nan_to_num(np.abs(slacks[:, 1] - slacks[:, 0])) / _NUDGE
+        terms = [values[each.reported_terms][0] for each in self.restrictions]
+        own = np.fmax(terms, np.abs(slacks[:, 1] - slacks[:, 0]) / _NUDGE)
         stake = abs(profit[0]) + np.nan_to_num(abs(profit[1] - profit[0])) / _NUDGE
         return {name: column[:1] for name, column in values.items()}, own + 1e-300, float(stake) or 1.0
 

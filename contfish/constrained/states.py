@@ -36,7 +36,7 @@ def constrained_states(problem: ConstrainedProblem, effort: float = 1.0) -> Foun
             found = all_states(problem.weighted(binding.astype(float)), _EFFORT * effort)
             new, exhausted = list(found.points), exhausted and found.exhausted
         elif broken:
-            starts = [*_under_gentle_penalty(problem, broken[0], binding, _EFFORT * effort), *broken]
+            starts = [*_under_gentle_penalty(problem, broken[0], binding, 3 * _EFFORT * effort), *broken]
         for point in [*new, *filter(None, (_pressed(problem, start, binding) for start in starts))]:
             points += [] if any(same_state(point, old) for old in points) else [point]
     held = any(point.measures.get("defect") == 0 for point in points[unbound:])
