@@ -5,7 +5,7 @@ the value settles. A penalty w · breach²/2 raises the best value by as much as
 taken off once more. A chosen horizon is where the value is level in it.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -47,7 +47,7 @@ from contfish.space.easing import with_values
 Say = Callable[[str], None]
 
 _HORIZON = "<horizon>"
-_GENTLE, _RATIO, _STIFFEST = 10.0, 8.0, 1e8  # the first penalty, relative; its growth in one step; and the last
+_GENTLE, _RATIO, _MOST_RUNGS = 10.0, 8.0, 14  # the first penalty, relative; its growth in one step; and the steps
 _BREACH = 3.0  # in units of the tolerance: what a path may break a constraint by, relative
 _ACCURACY, _ROUGHNESS = 1e-9, 2e-3
 _PROBE = 1e-3  # the relative change of a horizon from which the value's slope and curvature are taken
@@ -164,16 +164,26 @@ class _Penalized:
         self._task = replace(task, space=task.space.of(eased(written)))
 
     def path(self) -> PathRecord:
-        """The stiffest that can be brought to the tolerance. Raises Lost if none can."""
-        rungs, tolerance = list(self._rungs()), self._task.tolerance
-        for count in range(len(rungs), max(len(rungs) - 3, min(len(rungs) - 1, 1)), -1):
+        """Raises Lost. A finer mesh may show a greater breach, so the penalties are then stiffened once more."""
+        rungs = self._stiffened([_Rung.of(self._at_best_horizon(self._first()), self._own)])
+        record, rung = self._accurate(rungs)
+        if record.reached and record.measures["error"] > self._task.tolerance and self._own:
+            with suppress(*_FAILURES):  # the first stands, with its error
+                if len(rungs := self._stiffened([rung])) > 1:
+                    record = min(record, self._accurate(rungs)[0], key=lambda each: each.measures.get("error", np.inf))
+        return record
+
+    def _accurate(self, rungs: Sequence[_Rung]) -> tuple[PathRecord, _Rung]:
+        """The stiffest of the last few that can be brought to the tolerance."""
+        for count in range(len(rungs), min(max(len(rungs) - 3, 1), len(rungs) - 1), -1):
             self._say("bringing a path to the tolerance")
             with suppress(*_FAILURES):
-                path, change = rungs[count - 1].path, _change(rungs[:count])
+                path = rungs[count - 1].path
                 if (space := working_space(self._task.space, rough := path.system.target.space)) is not rough:
                     path = solved_on(path, _ACCURACY, space=with_values(space, rungs[count - 1].weights(1.0)))
-                result = sharp(path, tolerance / 2)
-                return self._record(replace(result, path=self._at_best_horizon(result.path)), change)
+                result = sharp(path, self._task.tolerance / 2)
+                rung = _Rung.of(self._at_best_horizon(result.path), self._own)
+                return self._record(replace(result, path=rung.path), rung, _change(rungs[:count])), rung
         raise Lost
 
     def _scales(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
@@ -201,22 +211,21 @@ class _Penalized:
                 return path
         raise Lost
 
-    def _rungs(self) -> Iterator[_Rung]:
-        rungs = [_Rung.of(self._at_best_horizon(self._first()), self._own)]
-        penalty, ratio, tolerance = _GENTLE, _RATIO, self._task.tolerance
-        yield rungs[0]
-        while self._own and penalty < _STIFFEST and ratio > 1.3:
-            if _change(rungs) < tolerance / 4 and (rungs[-1].breaches <= _BREACH * tolerance * self._sizes).all():
-                return
+    def _stiffened(self, rungs: list[_Rung]) -> list[_Rung]:
+        """Until the value has settled, and the breaches are small or are those between the points of this mesh."""
+        ratio, tolerance = _RATIO, self._task.tolerance
+        while self._own and len(rungs) < _MOST_RUNGS and ratio > 1.3:
+            breaches = [float((rung.breaches / self._sizes).max()) for rung in rungs[-2:]]
+            stuck = len(rungs) > 1 and breaches[1] > 0.6 * breaches[0]
+            if _change(rungs) < tolerance / 4 and (breaches[-1] <= _BREACH * tolerance / 2 or stuck):
+                break
             self._say(f"stiffening the penalties; a constraint is still broken by {max(rungs[-1].breaches):.1e}")
             try:
                 path = smooth(_solved_with(rungs[-1].path, rungs[-1].weights(ratio)), _ROUGHNESS, 1e-4, _ACCURACY)
-                rungs.append(_Rung.of(self._at_best_horizon(path), self._own))
+                rungs, ratio = [*rungs, _Rung.of(self._at_best_horizon(path), self._own)], min(ratio**1.5, _RATIO)
             except _FAILURES:
                 ratio = np.sqrt(ratio)
-                continue
-            penalty, ratio = penalty * ratio, min(ratio**1.5, _RATIO)
-            yield rungs[-1]
+        return rungs
 
     def _at_best_horizon(self, path: Trajectory) -> Trajectory:
         """By Newton's method on the value, whose time mesh stretches with the horizon."""
@@ -235,8 +244,8 @@ class _Penalized:
             raise Lost
         return path
 
-    def _record(self, result: Accurate, change: float) -> PathRecord:
-        task, path, rung = self._task, result.path, _Rung.of(result.path, self._own)
+    def _record(self, result: Accurate, rung: _Rung, change: float) -> PathRecord:
+        task, path = self._task, result.path
         breach = float((rung.breaches / self._sizes).max(initial=0.0)) / _BREACH
         result = replace(result, error=max(result.error + change, breach), smooth=False)
         measures = {"value": rung.value}

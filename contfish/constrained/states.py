@@ -15,6 +15,7 @@ from contfish.steady.states import all_states, resolved, same_state
 
 _EFFORT = 0.15  # of a whole search, for a set that binds. The constraints leave few ways to be steady
 _SEARCHED, _ROUGH = 30.0, 1e-3  # the penalty, relative, and the tolerance of a search
+_SHARPENINGS = 5
 _GENTLE, _STEP = 1e-2, 10.0  # the first penalty, relative, and its growth in one step
 
 
@@ -86,5 +87,21 @@ def _pressed(whole: ConstrainedProblem, start: PointRecord, binding: np.ndarray)
         margins = problem.margins(x, scale := own_scale(problem, x))
         if (problem.weights >= 0.5 * problem.firm_weights(x, scale))[soft & (margins > 0)].all():
             problem = problem.weighted(problem.weights * ~(soft & (margins <= 0)))
-            return resolved(problem, Solution(u)) if problem.weights.any() else None
+            return _sharpened(problem, u, soft) if problem.weights.any() else None
     return None
+
+
+def _sharpened(problem: ConstrainedProblem, u: np.ndarray, soft: np.ndarray) -> PointRecord | None:
+    """The state on its own mesh, with its penalties stiffened further for as long as its error is their breach."""
+    best, tolerance = resolved(problem, Solution(u)), problem.settings.tolerance
+    for _ in range(_SHARPENINGS if soft.any() else 0):
+        if best is None or best.measures.get("error", 0.0) <= tolerance:
+            break
+        problem, x = problem.restore(best)
+        problem = problem.weighted(problem.weights * np.where(soft, _STEP, 1.0))
+        stiffer = newton(problem, x[:-1], 0.0, 30)
+        point = None if stiffer is None else resolved(problem, Solution(stiffer))
+        if not (point and point.measures["error"] < best.measures["error"]):
+            break
+        best = point
+    return best

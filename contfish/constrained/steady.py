@@ -34,6 +34,7 @@ since at its edge there is a layer whose width is the fourth root of the inverse
 _ON = 1e-7  # the relative distance within which a point is where a constraint starts or ceases to bind
 _HOP = 1e-5  # how far beyond such a point a branch goes on, as a share of the parameter's range
 _LEVEL = 1e-4  # a slack that varies no more than this over the domain, relative, binds everywhere at once
+_SOFTER = 8.0
 _STORED = 12
 
 
@@ -199,7 +200,17 @@ class ConstrainedProblem(ModelProblem):
             if each.exact:
                 solution[:, self._names.index(f"lambda_{each.state}")] = costate
         whole = replace(record, arrays={**record.arrays, "solution": solution})
-        return super(ConstrainedProblem, self.weighted(kept[0])).restore(whole)
+        problem, x = super(ConstrainedProblem, self.weighted(kept[0])).restore(whole)
+        if self.settings.limits and not all(each.exact for each in self.settings.restrictions):
+            # The edge of a zone cannot be followed under as stiff a penalty as a single state may have.
+            firm, soft = (
+                problem.firm_weights(x, own_scale(problem, x)),
+                [not g.exact for g in self.settings.restrictions],
+            )
+            softer = problem.weighted(np.where(soft & (problem.weights > _SOFTER * firm), firm, problem.weights))
+            if softer is not problem and (u := newton(softer, x[:-1], float(x[-1]))) is not None:
+                return softer, np.append(u, x[-1])
+        return problem, x
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
         x = super().adopt(other, x).copy()
