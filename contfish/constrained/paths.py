@@ -69,7 +69,7 @@ def spatial_paths(
         for target in [None] if task.header.kind == "optimal" else near:
             say("seeking a canonical path under penalties")
             with suppress(*_FAILURES):  # the reason is given below
-                paths.append(_Penalized(task, spec, seed, target, say).path())
+                paths.append(Penalized(task, spec, seed, target, say).path())
     paths.sort(key=rank)
     best = paths[0] if paths and paths[0].reached else None
     if rival and best and (lead := _lead(rival, best)) is not None:
@@ -100,7 +100,7 @@ class _Rung:
 
     @classmethod
     def of(cls, path: Trajectory, own: Sequence[Restriction]) -> "_Rung":
-        if not own:
+        if not own or path.system.target.space.spec.is_game:  # a rival's value obeys no envelope theorem
             return cls(path, own)
         here, stiffer = (_solved_with(path, cls(path, own).weights(1 + step)) for step in (0.0, _PROBE))
         return cls(here, own, (stiffer.value - here.value) / np.log1p(_PROBE))
@@ -147,7 +147,9 @@ def _solved_with(path: Trajectory, values: Mapping[str, float], accuracy: float 
     return solved_on(system.path(path.u), accuracy)
 
 
-class _Penalized:
+class Penalized:
+    """One path, under penalties that are stiffened step by step."""
+
     def __init__(
         self, task: Task, spec: Specification, seed: Candidate | None, target: PointRecord | None, say: Say
     ) -> None:
@@ -284,9 +286,12 @@ def _of_policy(policy: Candidate, own: Sequence[Restriction]) -> tuple[np.ndarra
 def _change(rungs: Sequence[_Rung]) -> float:
     """What the penalties leave of an error in the last value, relative. It falls at least as their root."""
     last = rungs[-1]
+    is_game = last.path.system.target.space.spec.is_game
     if len(rungs) == 1:
-        return abs(last.paid) / last.path.stake
+        return np.inf if is_game and last.breaches.any() else abs(last.paid) / last.path.stake
     ratio = max(last.weights(1.0).values()) / max(rungs[-2].weights(1.0).values())
+    if is_game:
+        return last.path.change_to(rungs[-2].path) / (np.sqrt(ratio) - 1)
     return min(abs(last.paid), abs(last.value - rungs[-2].value) / (np.sqrt(ratio) - 1)) / last.path.stake
 
 

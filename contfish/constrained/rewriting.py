@@ -4,6 +4,8 @@ A constraint that is one inequality is held exactly, as the equation 0 = w · sl
 mass. Its multiplier is w times that state's costate. One that holds at each place of a domain binds in zones, and its
 multiplier may be a measure. It gets the penalty w · min(slack, 0)² / 2 of Moreau and Yosida (see Ito and Kunisch 2003),
 and its multiplier is w times the breach. Either way the weight w is a parameter, and is 0 where nothing binds.
+
+In a game, all whom a constraint binds put the same price on it (Rosen 1965).
 """
 
 from collections.abc import Iterable, Mapping
@@ -12,12 +14,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contfish.control.direct.inequalities import is_on_controls, is_on_totals, multiplier
+from contfish.model.agents import bound_players
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced, terms, total
 from contfish.model.expressions.tree import Expression, Name, Number, names
 from contfish.model.layout import COORDINATE
 from contfish.model.parameters import resolve
-from contfish.model.specification import DOMAIN, ENDS, VOLUME, Control, Definition, Specification, State
+from contfish.model.specification import DOMAIN, ENDS, VOLUME, Control, Definition, Objective, Specification, State
 from contfish.singular.rewriting import linear_controls
 
 _TWO = Number(2.0)
@@ -89,27 +92,61 @@ def with_idle_controls(spec: Specification) -> Specification:
 def restricted(spec: Specification, weights: Mapping[Restriction, float]) -> Specification:
     """With these restrictions written into its equations, and no constraints."""
     assert spec.objective is not None
-    sign, plain = -1.0 if spec.objective.minimize else 1.0, unconstrained(spec)
-    states, profits, salvage = dict(spec.states), dict(spec.objective.profits), spec.objective.salvage
+    plain = unconstrained(spec)
+    states, objective, players = dict(spec.states), spec.objective, dict(spec.players)
     for each in weights:
         w = Name(each.weight)
         if each.exact:  # the profit −s²/2 keeps s at 0. Where nothing binds, 0 = s keeps its costate there too
             s = Name(each.state)
-            equation = call("where", call("==", w, ZERO), s, call("*", call("*", Number(sign), w), each.slack))
+            equation = call(
+                "where", call("==", w, ZERO), s, call("*", call("*", Number(_sign(spec, each)), w), each.slack)
+            )
             states[s.name] = State({DOMAIN: ZERO, each.sites[0]: equation}, mass=ZERO, uniform=bool(spec.domain))
             losses = {each.sites[0]: call("*", s, s)}
         else:
             loss = call("*", w, call("^", each.breach, _TWO))
             losses = dict.fromkeys(each.sites, loss) | dict.fromkeys(shores(spec, each), call("*", _length(spec), loss))
-        for site, loss in losses.items():
-            term = call("*", Number(-sign / 2), loss)
-            if each.at_horizon:
-                salvage = total(filter(None, [salvage, term]))
-            else:
-                profits[site] = total(filter(None, [profits.get(site), term]))
+        objective = _charged(objective, losses, each.at_horizon)
+        for name, player in players.items() if spec.is_game else ():
+            own = _losses_of(spec, each, name, losses)
+            players[name] = replace(player, objective=_charged(player.objective, own, each.at_horizon))
     parameters = {**spec.parameters, **{each.weight: Number(float(w)) for each, w in weights.items()}}
-    objective = replace(spec.objective, profits=profits, salvage=salvage)
-    return replace(plain, parameters=parameters, states=states, objective=objective)
+    return replace(plain, parameters=parameters, states=states, objective=objective, players=players)
+
+
+def holder(spec: Specification, restriction: Restriction) -> str:
+    """The name of the costate that holds an exact restriction. In a game it is the first bound player's."""
+    suffix = f"_{bound_players(spec, restriction.slack)[0]}" if spec.is_game else ""
+    return f"lambda_{restriction.state}{suffix}"
+
+
+def _sign(spec: Specification, restriction: Restriction) -> float:
+    """That of the objective to which its `holder` belongs."""
+    own = spec.players[bound_players(spec, restriction.slack)[0]].objective if spec.is_game else spec.objective
+    return -1.0 if own and own.minimize else 1.0
+
+
+def _losses_of(
+    spec: Specification, restriction: Restriction, name: str, losses: Mapping[str, Expression]
+) -> Mapping[str, Expression]:
+    """A player's. All but the holder pay the holder's price for the slack, and their own costates of s stay 0."""
+    bound = bound_players(spec, restriction.slack)
+    if not restriction.exact or name == bound[0]:
+        return losses if name in bound else {}
+    factor = Number(1.0 if spec.players[name].objective.minimize else -1.0)
+    idle = call("*", call("*", factor, Name(restriction.state)), Name(f"lambda_{restriction.state}_{name}"))
+    price = call("*", Name(restriction.weight), Name(holder(spec, restriction)))
+    paid = call("*", call("*", _TWO, price), restriction.slack)
+    return {restriction.sites[0]: call("-", idle, paid) if name in bound else idle}
+
+
+def _charged(objective: Objective, losses: Mapping[str, Expression], at_horizon: bool) -> Objective:
+    """With half of each site's loss counted against it."""
+    terms = {site: call("*", Number(0.5 if objective.minimize else -0.5), loss) for site, loss in losses.items()}
+    if at_horizon:
+        return replace(objective, salvage=total(filter(None, [objective.salvage, *terms.values()])))
+    charged = {site: total(filter(None, [objective.profits.get(site), term])) for site, term in terms.items()}
+    return replace(objective, profits={**objective.profits, **charged})
 
 
 def shores(spec: Specification, restriction: Restriction) -> list[str]:
@@ -129,7 +166,7 @@ def with_prices(rewritten: Specification, restrictions: Iterable[Restriction]) -
     for each in restrictions:
         price: Expression = ZERO
         if each.weight in rewritten.parameters and not each.at_horizon:
-            price = call("*", Name(each.weight), Name(f"lambda_{each.state}") if each.exact else each.breach)
+            price = call("*", Name(each.weight), Name(holder(rewritten, each)) if each.exact else each.breach)
             price = call("*", price, Name(VOLUME) if each.on_totals else ONE)
         sites = each.sites
         if (left := definitions.get(multiplier(each.name))) and (domain := rewritten.domain):

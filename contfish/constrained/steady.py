@@ -6,7 +6,7 @@ from typing import Self, cast
 
 import numpy as np
 
-from contfish.constrained.rewriting import Restriction, restricted, restrictions, unconstrained
+from contfish.constrained.rewriting import Restriction, holder, restricted, restrictions, unconstrained
 from contfish.constrained.slacks import Gauge
 from contfish.constrained.spectrum import finite_eigenvalues
 from contfish.continuation.newton import field_sizes, newton
@@ -137,7 +137,8 @@ class ConstrainedProblem(ModelProblem):
         galerkin, moving = self.galerkin(float(x[-1])), self._moving[self.fields]
         mass = np.eye(len(moving)) if galerkin.mass is None else galerkin.mass.dense()
         values = finite_eigenvalues(cast(Matrix, jacobian).dense(), mass[np.ix_(moving, moving)], moving)
-        spectrum = stable_half(values, galerkin.discount) if len(values) else values
+        paired = len(values) and not self.space.spec.is_game
+        spectrum = stable_half(values, galerkin.discount) if paired else np.sort(values)[::-1]
         noise = 1e-11 * (np.abs(spectrum) + galerkin.discount) + 1e-15 * np.abs(spectrum).max(initial=0.0)
         return EventTests(spectrum.real, -noise, spectrum)
 
@@ -165,8 +166,9 @@ class ConstrainedProblem(ModelProblem):
         measures, kind = {**full.measures, **(event.measures if hopf else {})}, event.kind
         arrays = {**full.arrays, "solution": full.arrays["solution"][:, self._stored]}
         if self._is_held:
-            measures["defect"] = count if "family" not in measures else measures["defect"]
-            arrays["eigenvalues"] = reading.spectrum[: count + _STORED]
+            ahead = self._ahead(reading)
+            measures["defect"] = count - ahead if "family" not in measures or ahead else measures["defect"]
+            arrays["eigenvalues"] = reading.spectrum[min(ahead, count) : count + _STORED]
         if kind == "regular" and self.settings.limits and self._scale is not None:
             met = {self.settings.restrictions[i].name for i in self._met(node.x, self._scale)}
             kind, measures = "constraint" if met else kind, measures | {f"constraint.{name}": 1 for name in sorted(met)}
@@ -198,7 +200,7 @@ class ConstrainedProblem(ModelProblem):
         solution[:, self._stored] = record.arrays["solution"]
         for each, costate in zip(self.settings.restrictions, kept[1], strict=True):
             if each.exact:
-                solution[:, self._names.index(f"lambda_{each.state}")] = costate
+                solution[:, self._names.index(holder(self.space.spec, each))] = costate
         whole = replace(record, arrays={**record.arrays, "solution": solution})
         problem, x = super(ConstrainedProblem, self.weighted(kept[0])).restore(whole)
         if self.settings.limits and not all(each.exact for each in self.settings.restrictions):
@@ -219,6 +221,17 @@ class ConstrainedProblem(ModelProblem):
                 x[place] *= other.weights[i] / self.weights[i]
         return x
 
+    def _ahead(self, reading: EventTests) -> int:
+        """How many eigenvalues of the reading a saddle point has on the right. Only a game's are not left out.
+
+        With P players, n states and constraints of order q, that is P n − q of (P + 1) n − 2q.
+        """
+        spec = self.space.spec
+        if not spec.is_game:
+            return 0
+        states = np.count_nonzero(self._moving[self.fields] & (self.fields < self.space.states))
+        return (len(reading.spectrum) + (len(spec.players) - 1) * int(states)) // 2
+
     def _met(self, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """The restrictions that start or cease to bind at x. One that has no slack and no price all along does not."""
         if len(scale) != len(x):
@@ -233,7 +246,7 @@ class ConstrainedProblem(ModelProblem):
 
     def _costate(self, index: int) -> int | None:
         """The unknown that holds an exact restriction."""
-        name, unknowns = f"lambda_{self.settings.restrictions[index].state}", self.space.spec.unknowns
+        name, unknowns = holder(self.space.spec, self.settings.restrictions[index]), self.space.spec.unknowns
         return int(np.flatnonzero(self.fields == unknowns.index(name))[0]) if name in unknowns else None
 
     @property

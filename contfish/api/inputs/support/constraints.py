@@ -30,8 +30,6 @@ def _obstacle(spec: Specification, verb: str) -> str | None:
     what = "[constraints]" if spec.constraints else "a chosen horizon"
     if not (spec.objective and spec.controls):
         return f"{verb} has no use for {what} without controls and an [objective]."
-    if spec.is_game:
-        return f"rival players cannot have {what}. With --cooperative it takes the players' joint problem."
     if any(k.law for k in spec.controls.values()) or any(state.costate_sources for state in spec.states.values()):
         return f"a written law or costate knows no multipliers, so it cannot be combined with {what}. Leave it out."
     if verb in _STEADY:
