@@ -48,7 +48,8 @@ Say = Callable[[str], None]
 
 _HORIZON = "<horizon>"
 _GENTLE, _RATIO, _MOST_RUNGS = 10.0, 8.0, 14  # the first penalty, relative; its growth in one step; and the steps
-_BREACH = 3.0  # in units of the tolerance: what a path may break a constraint by, relative
+_BREACH = 1.5  # in units of the tolerance: the relative breach of a constraint that is aimed at
+_GRAZE = 30.0  # in units of its error: the most by which a path breaks one, as it does for an instant at a junction
 _ACCURACY, _ROUGHNESS = 1e-9, 2e-3
 _PROBE = 1e-3  # the relative change of a horizon from which the value's slope and curvature are taken
 _MOST_POLICIES, _NEWTON_STEPS = 3, 12
@@ -219,7 +220,7 @@ class Penalized:
         while self._own and len(rungs) < _MOST_RUNGS and ratio > 1.3:
             breaches = [float((rung.breaches / self._sizes).max()) for rung in rungs[-2:]]
             stuck = len(rungs) > 1 and breaches[1] > 0.6 * breaches[0]
-            if _change(rungs) < tolerance / 4 and (breaches[-1] <= _BREACH * tolerance / 2 or stuck):
+            if _change(rungs) < tolerance / 4 and (breaches[-1] <= _BREACH * tolerance or stuck):
                 break
             self._say(f"stiffening the penalties; a constraint is still broken by {max(rungs[-1].breaches):.1e}")
             try:
@@ -248,8 +249,9 @@ class Penalized:
 
     def _record(self, result: Accurate, rung: _Rung, change: float) -> PathRecord:
         task, path = self._task, result.path
-        breach = float((rung.breaches / self._sizes).max(initial=0.0)) / _BREACH
-        result = replace(result, error=max(result.error + change, breach), smooth=False)
+        breach = float((rung.breaches / self._sizes).max(initial=0.0))
+        error, of_samples = max(result.error + change, breach / _GRAZE), max(result.sample_error or 0.0, breach)
+        result = replace(result, error=error, sample_error=of_samples, smooth=False)
         measures = {"value": rung.value}
         if isinstance(path, FiniteHorizonTrajectory):
             reason = "it ends at the final states" if path.system.target.fixed.any() else "it runs to the horizon"

@@ -9,14 +9,14 @@ none is left in it, differentiated in time.
 import numpy as np
 import scipy.linalg as la
 
-from contfish.errors import ComputationError
+from contfish.continuation.system import Rejected
 from contfish.linear.eigenvalues.dense import require_finite
 
 _CANCELLED = 1e-9  # an entry this small beside the terms that it is made of is 0 but for rounding
 
 
 def finite_eigenvalues(jacobian: np.ndarray, mass: np.ndarray, moving: np.ndarray) -> np.ndarray:
-    """`moving` marks the unknowns z, and `mass` is theirs."""
+    """`moving` marks the unknowns z, and `mass` is theirs. Raises Rejected if no control can hold a constraint."""
     require_finite(jacobian)
     n, order = int(moving.sum()), np.argsort(~moving, kind="stable")
     whole = jacobian[np.ix_(order, order)]
@@ -35,7 +35,7 @@ def finite_eigenvalues(jacobian: np.ndarray, mass: np.ndarray, moving: np.ndarra
             continue
         invariants.append(whole[n:, :n].copy())
         if sum(map(len, invariants)) > n:
-            raise ComputationError("the controls cannot keep a steady state on its constraints.")
+            raise Rejected
         whole[n:], terms[n:] = whole[n:, :n] @ whole[:n], terms[n:, :n] @ terms[:n]
     with np.errstate(invalid="ignore"):  # SciPy casts the factors to integers, and does not use them
         scale = la.matrix_balance(terms, permute=False, separate=True)[1][0]

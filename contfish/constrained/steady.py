@@ -1,16 +1,19 @@
 """The steady states of a model with constraints, as a Problem whose equations change where one starts to bind."""
 
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
 from contfish.constrained.rewriting import Restriction, holder, restricted, restrictions, unconstrained
 from contfish.constrained.slacks import Gauge
 from contfish.constrained.spectrum import finite_eigenvalues
+from contfish.constrained.stiffening import own_scale, pressed
 from contfish.continuation.newton import field_sizes, newton
-from contfish.continuation.system import Event, EventTests, Node, Place
+from contfish.continuation.system import Event, EventTests, Node, Place, Residual
 from contfish.control.direct.inequalities import multiplier
 from contfish.errors import InputError
 from contfish.linear.matrices import Matrix, Solvable
@@ -27,14 +30,15 @@ from contfish.steady.problem import ModelProblem, Settings
 WEIGHTS = "constraint_weights"
 """The array of a point that has the weight of each restriction, and then the costate that holds it."""
 
-STIFF, SOFT = 1e8, 1e5
-"""Penalties, relative: the profit that a slack's whole size would cost. That of a zone on the states is the softer,
-since at its edge there is a layer whose width is the fourth root of the inverse."""
+# Penalties, relative: the profit that a slack's whole size would cost.
+_STIFF = 1e8
+_ZONE = 1e5  # where one on the states binds in a zone, at whose edge lies a layer as wide as the inverse's fourth root
+_FOLLOWED = 1e3  # for one on the states along a branch, whose steps would else leap over the breach
 
 _ON = 1e-7  # the relative distance within which a point is where a constraint starts or ceases to bind
 _HOP = 1e-5  # how far beyond such a point a branch goes on, as a share of the parameter's range
 _LEVEL = 1e-4  # a slack that varies no more than this over the domain, relative, binds everywhere at once
-_SOFTER = 8.0
+_SOFTER = 8.0  # a stored penalty that is so many times too stiff for a branch is softened
 _STORED = 12
 
 
@@ -78,24 +82,47 @@ class ConstrainedProblem(ModelProblem):
         parameters = self.space.at({}).parameters
         return np.array([parameters.get(each.weight, 0.0) for each in self.settings.restrictions])
 
+    @cached_property
+    def exact(self) -> np.ndarray:
+        return np.array([each.exact for each in self.settings.restrictions], bool)
+
+    def posed(self, values: Mapping[str, float] | None = None, **settings: Any) -> Self:
+        """The same with other settings, and with these values of the model's parameters."""
+        other = copy(self)
+        other.settings = replace(self.settings, **settings)
+        return other.on(with_values(self.space.of(self.space.spec, self.space.kernel), values or {}))
+
     def weighted(self, weights: np.ndarray) -> Self:
         own = zip(self.settings.restrictions, weights.tolist(), strict=True)
         values = {each.weight: w for each, w in own}
         return self if np.array_equal(weights, self.weights) else self.on(with_values(self.space, values))
+
+    def residual_near(self, x: np.ndarray) -> Residual:
+        """Differences in the parameter must not reach across a penalty's kink, which lies as near as the breach."""
+        if not self.weights[self._followed].any():
+            return self.residual
+        here = float(x[-1])
+
+        def residual(u: np.ndarray, p: float) -> np.ndarray:
+            base = self.residual(u, here)
+            return base + (self.residual(u, here + (p - here) / _FOLLOWED) - base) * _FOLLOWED
+
+        return residual
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         self._scale = scale
         return min(super().margin(x, scale), float(self.margins(x, scale).min(initial=np.inf)))
 
     def margins(self, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        """For each restriction: its relative slack or, if it binds, its relative multiplier."""
+        """For each restriction: its relative slack or, if it binds, its relative multiplier or breach."""
         values, sizes, stake = self._gauge.sized(self.galerkin(float(x[-1])).parameters, x[:-1], scale[:-1])
         margins = np.nan_to_num(self._gauge.slacks(values)[:, 0] / sizes, nan=-1.0)
         for i in np.flatnonzero(self.weights):
             if (place := self._costate(i)) is not None:
                 margins[i] = x[place] / scale[place]
             else:
-                margins[i] *= -self.weights[i] / self._unit(i, sizes, stake) if margins[i] < 0 else -1
+                stiff = margins[i] < 0 and not self._followed[i]
+                margins[i] *= -self.weights[i] / self._unit(i, sizes, stake) if stiff else -1
         return margins
 
     def beyond(self, node: Node, sizes: np.ndarray, end: End) -> Place | End:
@@ -108,8 +135,9 @@ class ConstrainedProblem(ModelProblem):
             weights = self.weights.copy()
             weights[changed] = np.where(weights[changed], 0.0, self.firm_weights(node.x, scale)[changed])
             problem = self.weighted(weights)
+            hop = _HOP * limits.width * (100 if self._followed[changed].any() else 1)  # a breach grows but slowly
             for side in (heading, -heading):
-                p = node.p + side * _HOP * limits.width
+                p = node.p + side * hop
                 u = newton(problem, node.u, p, 30) if limits.low <= p <= limits.high else None
                 if u is not None and problem.margin(x := np.append(u, p), scale) > -_ON / 100:
                     return Place(problem, x, side * np.eye(len(x))[-1])
@@ -124,8 +152,8 @@ class ConstrainedProblem(ModelProblem):
             if each.exact:
                 weights[i] = sizes[i] * self._unit(i, sizes, stake) / scale[cast(int, self._costate(i))]
             else:
-                zoned = spreads[i] > _LEVEL and not (each.on_controls or each.on_totals)
-                weights[i] = (penalty or (SOFT if zoned else STIFF)) * self._unit(i, sizes, stake)
+                on_states = _FOLLOWED if self.settings.limits else _ZONE if spreads[i] > _LEVEL else _STIFF
+                weights[i] = (penalty or (_STIFF if each.on_controls else on_states)) * self._unit(i, sizes, stake)
         return weights
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
@@ -187,9 +215,21 @@ class ConstrainedProblem(ModelProblem):
         }
         arrays[WEIGHTS] = np.array([self.weights, costates])
         record = PointRecord(kind, shown(full.parameters), shown(reported), measures, shown(profiles), arrays)
+        if self.settings.limits and kind in ("regular", "at") and measures.get("error", 0.0) > self.settings.tolerance:
+            record = self._firm(node, record)
         if full in self._estimates:
             self._estimates[record] = self._estimates[full]
         return record
+
+    def _firm(self, node: Node, gentle: PointRecord) -> PointRecord:
+        """A point of a branch as it is under a stiff penalty. Where that is lost, as beside a fold, it is left."""
+        if not self.weights[self._followed].any():
+            return gentle
+        fixed = self.posed(self.changed(node.p), parameter=None, limits=None, stability=False)
+        if not (firm := pressed(fixed, np.append(node.u, 0.0), self.weights > 0)):
+            return gentle
+        arrays = {**firm.arrays, "eigenvalues": gentle.arrays["eigenvalues"]}
+        return replace(firm, kind=gentle.kind, measures={**gentle.measures, **firm.measures}, arrays=arrays)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         kept = record.arrays.get(WEIGHTS, np.empty((2, 0)))
@@ -203,13 +243,9 @@ class ConstrainedProblem(ModelProblem):
                 solution[:, self._names.index(holder(self.space.spec, each))] = costate
         whole = replace(record, arrays={**record.arrays, "solution": solution})
         problem, x = super(ConstrainedProblem, self.weighted(kept[0])).restore(whole)
-        if self.settings.limits and not all(each.exact for each in self.settings.restrictions):
-            # The edge of a zone cannot be followed under as stiff a penalty as a single state may have.
-            firm, soft = (
-                problem.firm_weights(x, own_scale(problem, x)),
-                [not g.exact for g in self.settings.restrictions],
-            )
-            softer = problem.weighted(np.where(soft & (problem.weights > _SOFTER * firm), firm, problem.weights))
+        if self.settings.limits and problem.weights[~self.exact].any():
+            firm = problem.firm_weights(x, own_scale(problem, x))
+            softer = problem.weighted(np.where(~self.exact & (problem.weights > _SOFTER * firm), firm, problem.weights))
             if softer is not problem and (u := newton(softer, x[:-1], float(x[-1]))) is not None:
                 return softer, np.append(u, x[-1])
         return problem, x
@@ -252,7 +288,12 @@ class ConstrainedProblem(ModelProblem):
     @property
     def _is_held(self) -> bool:
         """Whether eigenvalues are wanted of a system whose index may be high."""
-        return self.settings.stability and self.weights.any() and any(each.exact for each in self.settings.restrictions)
+        return bool(self.settings.stability and self.weights.any() and self.exact.any())
+
+    @cached_property
+    def _followed(self) -> np.ndarray:
+        """The restrictions that a branch takes under a gentle penalty."""
+        return np.array([not (each.exact or each.on_controls) for each in self.settings.restrictions], bool)
 
     @cached_property
     def _free(self) -> ModelProblem:
@@ -277,12 +318,6 @@ class ConstrainedProblem(ModelProblem):
     def _moving(self) -> np.ndarray:
         """For each field, whether it has dynamics of its own. A linear control's share has none."""
         return ~self.space.algebraic & np.array(["<share" not in name for name in self.space.spec.unknowns])
-
-
-def own_scale(problem: ModelProblem, x: np.ndarray) -> np.ndarray:
-    """That of a point which is on no branch."""
-    sizes = field_sizes(x[:-1], problem.fields)
-    return np.append(np.where(sizes > 0, sizes, 1.0), 1.0)
 
 
 class _WithShares(ConstrainedProblem, SingularProblem):
