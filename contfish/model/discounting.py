@@ -13,7 +13,7 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced
 from contfish.model.expressions.tree import Expression, Name, Number, names
 from contfish.model.layout import TIME
-from contfish.model.specification import DOMAIN, Definition, Specification, State
+from contfish.model.specification import DOMAIN, Definition, Objective, Specification, State
 from contfish.records.discounting import DISCOUNT, SURPLUS_DISCOUNT
 
 
@@ -32,10 +32,14 @@ def in_discounted_time(spec: Specification) -> Specification:
         diffusion = each.diffusion and call("/", each.diffusion, discount)
         return replace(each, sources=paced(each.sources), cross=paced(each.cross), diffusion=diffusion)
 
+    def earning(each: Objective) -> Objective:
+        return replace(each, discount=ONE, profits=paced(each.profits))
+
     return replace(
         spec,
         states={name: each if each.mass == ZERO else state(each) for name, each in spec.states.items()},
-        objective=replace(spec.objective, discount=ONE, profits=paced(spec.objective.profits)),
+        objective=earning(spec.objective),
+        players={name: replace(each, objective=earning(each.objective)) for name, each in spec.players.items()},
         definitions={**spec.definitions, DISCOUNT: Definition(discount, (DOMAIN,))},
     )
 
@@ -49,6 +53,10 @@ def with_discount_as_state(spec: Specification, parameters: Mapping[str, float])
     def discounted(term: Expression) -> Expression:
         return call("*", call("exp", call("neg", surplus)), term)
 
+    def earning(each: Objective) -> Objective:
+        profits = {site: discounted(term) for site, term in each.profits.items()}
+        return replace(each, discount=base, profits=profits, salvage=each.salvage and discounted(each.salvage))
+
     costates = [Name(name) for name in spec.unknowns[len(spec.states) :]]
     current: dict[Expression, Expression] = {each: call("*", call("exp", surplus), each) for each in costates}
     added = State({DOMAIN: call("-", objective.discount, base)}, initial=ZERO, uniform=bool(spec.domain))
@@ -57,12 +65,8 @@ def with_discount_as_state(spec: Specification, parameters: Mapping[str, float])
         states={**spec.states, SURPLUS_DISCOUNT: added},
         controls={name: replace(c, law=c.law and replaced(c.law, current)) for name, c in spec.controls.items()},
         definitions={n: replace(d, expression=replaced(d.expression, current)) for n, d in spec.definitions.items()},
-        objective=replace(
-            objective,
-            discount=base,
-            profits={site: discounted(term) for site, term in objective.profits.items()},
-            salvage=objective.salvage and discounted(objective.salvage),
-        ),
+        objective=earning(objective),
+        players={name: replace(each, objective=earning(each.objective)) for name, each in spec.players.items()},
         period=None,
     )
 

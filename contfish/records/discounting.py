@@ -84,7 +84,7 @@ def _switches(path: PathRecord) -> dict[str, np.ndarray]:
 
 
 def _is_profit(name: str) -> bool:
-    return name == "profit"
+    return name.partition(".")[0] == "profit"
 
 
 def _scaled(named: Mapping[str, Any], factor: Any, chosen: Callable[[str], bool]) -> dict[str, Any]:

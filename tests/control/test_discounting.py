@@ -69,3 +69,10 @@ def test_a_cake_is_eaten_in_proportion_to_the_discount_factor(horizon):
 def test_a_discount_that_dies_away_needs_a_horizon():
     with pytest.raises(cf.InputError, match="it dies away"):
         cf.optimal_path(fishery("exp(-t)"), {"x": 0.5})
+
+
+def test_a_hazard_over_a_finite_horizon_earns_what_its_simulation_does():
+    model = fishery(horizon=10, salvage="x")
+    path = cf.optimal_path(model, {"x": 0.9})
+    assert cf.simulate(model, {"x": 0.9}, policy=path).value == pytest.approx(path.value, rel=2e-5)
+    assert path["lambda_x"][-1] == pytest.approx(1)
