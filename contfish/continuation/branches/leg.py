@@ -133,6 +133,8 @@ class Leg:
                 self.curve.grow(self._here.node.x)
                 self.curve.shrink(self._here.node)
                 end = end or self._reason_to_end(records[-1])
+            elif end and self._unreported:  # the leg ends on a point that was too close to the last to report
+                records = [self._record(self._here)]
             self._unreported += step.length
             if end or len(records) > 1 or self._unreported > _CROWDED or self.course.stride:
                 self._unreported = 0.0
