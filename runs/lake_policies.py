@@ -49,7 +49,7 @@ def main() -> None:
     b = np.linspace(RANGES["b"][0], tips[1]["b"], 600)
     (bottom, top), (lower, upper) = RANGES["gamma"], (np.interp(b, *rising(curve)) for curve in (to_muddy, to_clean))
     regions = [
-        (bottom, lower, "#FBE8D6", (0.68, 0.33), "muddy from every start"),
+        (bottom, lower, "#FBE8D6", (0.585, 0.31), "muddy from every start"),
         (lower, upper, "#E2E0F2", (0.495, 0.6), "it depends\non the start"),
         (upper, top, "#DCEAF5", (0.66, 0.95), "clean from every start"),
     ]

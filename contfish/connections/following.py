@@ -20,7 +20,7 @@ from contfish.continuation.stepping import StepControl
 from contfish.continuation.system import Event, Node, Place, Rejected
 from contfish.records import End, PointRecord
 
-_STEPS = StepControl(length=1e-2, longest=0.2, turn=0.2)
+_STEPS = StepControl(length=1e-2, longest=0.15, turn=0.12)
 _SWELLING = np.log(1.6)  # the most that an orbit may grow or shrink in one step, since its duration stays
 _ROUGH = 1e-3  # the tolerance of the first mesh of a guess
 

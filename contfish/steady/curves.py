@@ -12,7 +12,7 @@ from contfish.continuation.curve import Curve
 from contfish.continuation.curves.augmented import Site
 from contfish.continuation.curves.problem import BOGDANOV_TAKENS, CurveProblem
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
-from contfish.records import PointRecord
+from contfish.records import End, PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.error import resolution
 from contfish.space.error.resolution import Estimate
@@ -34,6 +34,17 @@ class ModelCurve(CurveProblem):
         nudged = product((site.p - 1e-7 * p.width, site.p + 1e-7 * p.width), (-1e-7 * q.width, 1e-7 * q.width))
         discounts = [self._galerkin(value, site.q + change).discount for value, change in nudged]
         return min(discounts) <= np.ptp(discounts)
+
+    def bound_at(self, record: PointRecord) -> End:
+        """To the steady states, a change in the set of constraints that bind is one more margin."""
+        end = super().bound_at(record)
+        if end is not End.STATE_BOUND:
+            return end
+        problem, x = self.restore(record)
+        site = problem.site(x)
+        held, point, scale = problem.held(site.q), np.append(site.u, site.p), np.append(problem.sizes, 1.0)
+        on_constraint = held.margin(point, scale) < ModelProblem.margin(cast(ModelProblem, held), point, scale)
+        return End.CORNER if on_constraint else end
 
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         record = super().record(node, reading, event)

@@ -49,6 +49,10 @@ def check_kind(source: Source, follow: Any) -> None:
             f"{source.spec.source}: curves are not supported for a linear control that acts all over a domain, since "
             "its zones are known to a few digits only. Give it a small quadratic cost."
         )
+    if isinstance(source, Model) and source.spec.constraints and (follow not in OF_STATES or is_linear(source)):
+        raise InputError(
+            f"{source.spec.source}: under [constraints], curve takes only fold and hopf, and no linear control."
+        )
     if follow in OF_CYCLES and not in_periods(source) and is_linear(source):
         raise InputError(
             f"{sources.place_of(source)}: curves of cycles are not supported with a linear control, whose multipliers "
@@ -111,6 +115,5 @@ def _against_connections(source: Source) -> str | None:
         "with a linear control, which makes the flow jump. Give it a small quadratic cost": linear_controls(spec),
         "where a rate jumps with the states": any(On.STATES in each.on and each.jump for each in switches(spec)),
         "where a state has a mass": any(state.mass is not None for state in spec.states.values()),
-        "under constraints": spec.constraints,
     }
     return next((cause for cause, holds in causes.items() if holds), None)

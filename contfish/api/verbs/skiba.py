@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,8 +14,11 @@ from contfish.api.recording import File, Progress, Recorder, missed_tolerance, r
 from contfish.api.results.changes import Skiba
 from contfish.api.verbs.canonical_path import PathRequest, unfit
 from contfish.api.verbs.steady_states import find_all
+from contfish.constrained.admissibility import check_ends
+from contfish.constrained.steady import own_scale
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.search import Solution
+from contfish.control.finite.solving import Task
 from contfish.control.infinite.paths import Journey
 from contfish.control.skiba import report
 from contfish.control.skiba.envelope import Envelope
@@ -24,10 +27,11 @@ from contfish.control.skiba.indifference import Change
 from contfish.control.skiba.line import StartLine
 from contfish.control.skiba.policies import policy_sheets
 from contfish.control.skiba.search import sheets_along
-from contfish.control.skiba.sheet import Destination
+from contfish.control.skiba.sheet import Destination, PathFamily
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.records import BranchRecord, End, Origin, PathRecord, PointRecord
+from contfish.steady.problem import ModelProblem
 from contfish.views import quantities
 
 
@@ -42,10 +46,31 @@ def skiba(
     file: File = None,
     progress: Progress = None,
 ) -> Skiba:
-    """Where the best target changes, as the start moves in a straight line from `start` until `until`.
+    """Find where the best target changes, as the start moves in a straight line from `start` until `until`.
 
-    Both are given as for `optimal_path`. With `vary`, such as {"b": (0.55, 0.72)}, each Skiba point is continued
-    in that parameter. Finding no change is a result.
+    Parameters
+    ----------
+    model : Model
+        A control problem with a positive discount and no horizon.
+    start, until : dict
+        The two ends of the family of starts, each as for `optimal_path`.
+    vary : dict, optional
+        A parameter and its range, such as `{"b": (0.55, 0.72)}`, in which each Skiba point is continued.
+    cooperative, tolerance, file, progress
+        As for `optimal_path`.
+
+    Returns
+    -------
+    Skiba
+        Its `points`, each with its two `paths`, and the `stretches` from which each target was reached. Finding no
+        change is a result.
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> (point,) = cf.skiba(cf.load("shallow_lake"), {"P": 0.5}, {"P": 1.2}).points
+    >>> round(point["P"], 4)
+    0.8184
     """
     source = sources.checked(variant(model, cooperative=cooperative), "skiba")
     if isinstance(source, Model) and source.spec.discrete:
@@ -60,9 +85,12 @@ def skiba(
         states = recorder.put(family.states()).points
         if model.spec.domain and any("family" in state.measures and not unfit(state) for state in states):
             raise InputError(f"{model.spec.source}: on a domain, skiba is not supported yet for a continuum of states.")
-        journeys = [family.journey(s, recorder) for s in states if not unfit(s) and "family" not in s.measures]
-        sheets = sheets_along(family.line, journeys)
-        sheets += policy_sheets(family.journey(None, recorder), family.line, sheets, recorder.say)
+        targets = [state for state in states if not unfit(state) and "family" not in state.measures]
+        journeys, sheets = [family.journey(target, recorder) for target in targets], list[PathFamily]()
+        if not model.spec.constraints:
+            sheets = sheets_along(family.line, journeys)
+            targets = [target for target in targets if any(sheet.destination is target for sheet in sheets)]
+        sheets += policy_sheets(family.journey(None, recorder), family.line, sheets, targets, recorder.say)
         envelope = Envelope(family.line, sheets, list(filter(unfit, states)), recorder.say)
         curves = [
             (None if isinstance(destination, str) else destination, recorder.put(curve))
@@ -105,7 +133,16 @@ class _SkibaRequest:
             raise InputError("until" + str(error).removeprefix("start")) from None
         if self.line.is_point:
             raise InputError("until: it is the same as the start. Give the other end of the family of starts.")
+        if model.spec.constraints:
+            self._check_constraints()
         self._steady_tolerance = min(self.job.tolerance, sources.tolerance_for(self.job.model, None))
+
+    def _check_constraints(self) -> None:
+        job = self.job
+        if job.model.spec.domain:
+            raise InputError(f"{job.model.spec.source}: on a domain, skiba does not take [constraints].")
+        for end in (self.line.first, self.line.last):
+            check_ends(Task(job.header(None), job.space, end, job.tolerance))
 
     def at(self, parameters: Mapping[str, float]) -> "_SkibaRequest":
         return _SkibaRequest(self.job.model.with_parameters(parameters), *self._given, self.job.tolerance)
@@ -123,10 +160,12 @@ class _SkibaRequest:
         return self.job.journey(target, recorder, check=False)
 
     def saddle_near(self, point: PointRecord) -> PointRecord | None:
-        """The saddle point that one at slightly other parameters has moved to."""
+        """The saddle point that one at slightly other parameters has moved to, within its bounds and constraints."""
         problem, x = sources.steady_problem(self.job.model, tolerance=self._steady_tolerance).restore(point)
         guess, u = x[:-1], newton(problem, x[:-1], 0.0, iterations=12)
         if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, problem.fields) + 1e-9 * np.abs(u).max()).any():
+            return None
+        if problem.margin(x := np.append(u, 0.0), own_scale(cast(ModelProblem, problem), x)) < -1e-8:
             return None
         recorded = Solution(u).recorded(problem)
         return recorded[1] if recorded and not unfit(recorded[1]) else None

@@ -1,7 +1,10 @@
-"""Best policies that reach no target, along the family of starts. The direct search finds and follows them."""
+"""Best policies along the family of starts, as the direct search finds and follows them.
+
+They are those that reach no target or, under constraints, all: no homotopy of canonical paths knows their arcs.
+"""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,13 +12,15 @@ from contfish.control.direct.fate import Fate
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import COARSE, DirectSearch, Optimum
 from contfish.control.finite.solving import Task
+from contfish.control.infinite.best import states_of
 from contfish.control.infinite.paths import Journey
 from contfish.control.rival import Rival
 from contfish.control.seeding import distance_of_end, last_states
 from contfish.control.skiba.line import StartLine
-from contfish.control.skiba.sheet import GRID, PathFamily, uncovered
+from contfish.control.skiba.sheet import GRID, Destination, PathFamily, uncovered
 from contfish.control.verdict import path_of
 from contfish.records import PathRecord, PointRecord
+from contfish.space.initial import Initial
 
 _HALVINGS = 4  # of a step, to find where a sheet ends
 _SLIVER = 0.02
@@ -30,12 +35,12 @@ class _Solved:
 
 
 class PolicySheet(PathFamily):
-    """Its `destination` says in words what becomes of the states."""
+    """Its `destination` is a target, or says in words what becomes of the states."""
 
     def __init__(
         self, journey: Journey, line: StartLine, targets: Sequence[PointRecord], share: float, first: _Solved
     ) -> None:
-        """`journey` has no target. A policy that leads to one of the `targets` belongs to another sheet."""
+        """Without constraints, a policy that leads to one of the `targets` belongs to a sheet of canonical paths."""
         super().__init__(journey, line, _destination(first, line, targets) or "")
         self._targets, self._policies = targets, {share: first}
 
@@ -58,42 +63,59 @@ class PolicySheet(PathFamily):
             lost = lost if self._policy(middle) else middle
 
     def moved(self, journey: Journey, line: StartLine, share: float, new_share: float) -> "PolicySheet | None":
-        old = self._policy(share)
-        found = old and self._following(old, journey, line, new_share)
-        return PolicySheet(journey, line, self._targets, new_share, found) if found else None
+        old, goal = self._policy(share), journey.header.target or self.destination
+        targets = [journey.point if target is self.destination else target for target in self._targets]
+        found = old and _following(
+            old, journey, line.at(new_share), lambda each: _destination(each, line, targets) == goal
+        )
+        return PolicySheet(journey, line, targets, new_share, found) if found else None
 
     @np.errstate(all="ignore")
     def _record(self, journey: Journey, share: float) -> PathRecord | None:
         if not (found := self._policy(share)):
             return None
         optimum = found.search.accurate(found.optimum, max(journey.tolerance, 1e-9))
-        if _destination(_Solved(found.search, optimum), self.line, self._targets) != self.destination:
+        if not self._belongs(_Solved(found.search, optimum)):
             return None
         task = Task(journey.header, journey.space, journey.initial, journey.tolerance)
-        return path_of(task, optimum, canonical=journey.check)
+        path = path_of(task, optimum, canonical=journey.check)
+        return path if isinstance(self.destination, str) else replace(path, target=self.destination)
 
     def _policy(self, share: float) -> _Solved | None:
         if share not in self._policies:
             nearest = self._policies[min(self._policies, key=lambda known: abs(known - share))]
-            if not (found := self._following(nearest, self.journey, self.line, share)):
+            if not (found := _following(nearest, self.journey, self.line.at(share), self._belongs)):
                 return None
             self._policies[share] = found
         return self._policies[share]
 
-    @np.errstate(all="ignore")
-    def _following(self, near: _Solved, journey: Journey, line: StartLine, share: float) -> _Solved | None:
-        search = DirectSearch(ControlProblem(journey.space.at({}), line.at(share)), lambda text: None)
-        found = (_Solved(search, optimum) for optimum in search.following(near.optimum.candidate))
-        return next((each for each in found if _destination(each, line, self._targets) == self.destination), None)
+    def _belongs(self, found: _Solved) -> bool:
+        return _destination(found, self.line, self._targets) == self.destination
+
+
+@np.errstate(all="ignore")
+def _following(near: _Solved, journey: Journey, start: Initial, belongs: Callable[[_Solved], bool]) -> _Solved | None:
+    search = DirectSearch(ControlProblem(journey.space.at({}), start), lambda text: None)
+    return next(
+        filter(belongs, (_Solved(search, optimum) for optimum in search.following(near.optimum.candidate))), None
+    )
 
 
 def policy_sheets(
-    journey: Journey, line: StartLine, sheets: Sequence[PathFamily], say: Callable[[str], None]
+    journey: Journey,
+    line: StartLine,
+    sheets: Sequence[PathFamily],
+    targets: Sequence[PointRecord],
+    say: Callable[[str], None],
 ) -> list[PathFamily]:
-    """For an ODE: those that the rival finds from both ends, the middle, and wherever the `sheets` have no path."""
-    targets = [sheet.destination for sheet in sheets if isinstance(sheet.destination, PointRecord)]
+    """For an ODE: those that the rival finds from both ends, the middle, and wherever the `sheets` have no path.
+
+    Under constraints it also searches from the start that is nearest to each target.
+    """
+    constrained = journey.space.spec.constraints
+    beside = [line.nearest(states_of(target, journey))[0] for target in targets if constrained]
     found: list[PathFamily] = []
-    for share in dict.fromkeys([0.0, 1.0, 0.5, *uncovered(sheets)]):
+    for share in dict.fromkeys([0.0, 1.0, 0.5, *uncovered(sheets), *beside]):
         task = Task(journey.header, journey.space, line.at(share), journey.tolerance)
         if task.space.spec.domain or not Rival.applies(task):
             break
@@ -121,14 +143,15 @@ def _is_beaten(optimum: Optimum, share: float, sheets: Sequence[PathFamily]) -> 
 
 
 @np.errstate(all="ignore")
-def _destination(found: _Solved, line: StartLine, targets: Sequence[PointRecord]) -> str | None:
-    """None if the policy leads to a target, or is no answer."""
+def _destination(found: _Solved, line: StartLine, targets: Sequence[PointRecord]) -> Destination | None:
+    """None if the policy is no answer, or leads to a target that canonical paths are sought to."""
     optimum, problem = found.optimum, found.search.problem
     fate, last = Fate(optimum.valued), last_states(optimum.candidate, problem.galerkin.space)
     if not optimum.converged or optimum.endless or fate.blocked or len(problem.modes) > 1:
         return None
-    if not fate.used_up and any(distance_of_end(optimum.candidate, target) < _AT_TARGET for target in targets):
-        return None
+    distances = {target: distance_of_end(optimum.candidate, target) for target in targets}
+    if not fate.used_up and min(distances.values(), default=np.inf) < _AT_TARGET:
+        return min(distances, key=distances.__getitem__) if problem.spec.constraints else None
     ratios = np.abs(last) / line.sizes
     ratios[[contact.state for contact in fate.used_up]] = 0.0
     words = np.select([ratios < _VANISHED, ratios > _EXPLODED], ["vanishes", "grows without end"], "")

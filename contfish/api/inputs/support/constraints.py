@@ -3,8 +3,8 @@
 from contfish.model.specification import DOMAIN, Specification
 from contfish.model.switching import On, switches
 
-_PATHS = ("optimal_path", "path")
-_STEADY = ("steady_states", "trace")
+_PATHS = ("optimal_path", "path", "skiba")
+_STEADY = ("steady_states", "trace", "curve")
 _TAKEN = {*_PATHS, *_STEADY, "hjb", "simulate", "tune", "density", "sweep", "check"}
 """The verbs that take constraints."""
 _CHOOSING = {*_PATHS, *_STEADY, "sweep", "check"}
