@@ -27,6 +27,7 @@ from contfish.space.discretization import Discretization, Galerkin
 from contfish.steady.curves import ModelCurve
 
 _CLEAR = 1e-3  # of a share's unit: a smooth piece ends this far from a corner, which its differences must not span
+_HAIR = 1e-12  # a share this far beyond its bound is clipped to it exactly, whatever the rounding
 _ON_CORNER = 1e-5  # a fold whose share is this close to a bound may be a corner
 
 
@@ -35,6 +36,10 @@ class _Corner:
     field: int
     """That of a share."""
     bound: float
+
+    @property
+    def outward(self) -> float:
+        return 2 * self.bound - 1
 
 
 class _Algebraic(Galerkin):
@@ -78,7 +83,9 @@ class SingularCurve(ModelCurve):
         return self if steady is self.steady else type(self)(steady, self.plane, self.units, self._corner)
 
     def conditions(self, site: Site) -> np.ndarray:
-        return self.gradients(site) @ site.u - self._corner.bound if self._corner else super().conditions(site)
+        if not self._corner:
+            return super().conditions(site)
+        return self.gradients(site) @ site.u - (self._corner.bound + _HAIR * self._corner.outward)
 
     def gradients(self, site: Site) -> np.ndarray:
         if not self._corner:
@@ -86,12 +93,15 @@ class SingularCurve(ModelCurve):
         return 1.0 * (np.arange(self.states) == self._first(self._corner.field))[None]
 
     def fold_tests(self, site: Site, steady: EventTests) -> list[CurveTest]:
-        """Only the states and costates have dynamics. If all are held, there is no eigenvalue to be double."""
+        """Only the states and costates have dynamics. If all are held, there is no eigenvalue to be double.
+
+        On a domain the control all but holds the slowest mode, and what is left of the test is too faint to locate.
+        """
         if self._corner:
             return []
         v, w = site.modes.right[:, 0], site.modes.left[:, 0]
         cusp, jordan = super().fold_tests(site, steady)
-        free = jordan.kind and len(_finite(steady, slice(None))) > 0
+        free = jordan.kind and not self.steady.space.spec.domain and len(_finite(steady, slice(None))) > 0
         overlap = w @ site.linear.weighted(v * self._moving)
         return [cusp, CurveTest(BOGDANOV_TAKENS, overlap, 1e-10) if free else CurveTest(None, 0.0)]
 
@@ -142,9 +152,9 @@ class SingularCurve(ModelCurve):
 
     def _ratio(self, x: np.ndarray, corner: _Corner) -> float:
         """The Jacobian's determinant with the control singular, over that with it on its bound."""
-        site, own, outward = self.site(x), self.steady.fields == corner.field, 2 * corner.bound - 1
+        site, own, outward = self.site(x), self.steady.fields == corner.field, corner.outward
         excess = outward * (site.u - corner.bound)
-        sides = (corner.bound + outward * side for side in (np.minimum(excess, 0.0), np.maximum(excess, 1e-12)))
+        sides = (corner.bound + outward * side for side in (np.minimum(excess, 0.0), np.maximum(excess, _HAIR)))
         inner, outer = (np.linalg.slogdet(site.operator.jacobian(np.where(own, s, site.u)).dense()) for s in sides)
         return float(inner.sign * outer.sign * np.exp(np.clip(inner.logabsdet - outer.logabsdet, -100, 100)))
 
@@ -166,7 +176,7 @@ class SingularCurve(ModelCurve):
 
     def _off_corner(self, x: np.ndarray, corner: _Corner) -> Place:
         """To the side whose determinant has vanished."""
-        side = (2 * corner.bound - 1) * (1 if abs(self._ratio(x, corner)) > 1 else -1)
+        side = corner.outward * (1 if abs(self._ratio(x, corner)) > 1 else -1)
         away = side * np.append(self.steady.fields == corner.field, [0.0, 0.0])
         piece = self._piece(None, guess := x + 2 * _CLEAR * away)
         node = Curve(piece, self.plane.limits, self.scales).solved(guess, away)

@@ -110,12 +110,15 @@ class SingularProblem(ModelProblem):
         return is_derived(self._eased.spec)
 
     def _flow(self, x: np.ndarray, jacobian: Matrix) -> SingularFlow:
-        fields, mass, whole = self.space.fields, self.galerkin(float(x[-1])).mass, jacobian.dense()
-        own = self._own[fields]
-        shares = ~own & (fields < self.space.states)
+        space, p = self.space, float(x[-1])
+        is_share = ~self._own[space.fields] & (space.fields < space.states)
+        whole, beyond = jacobian.dense(), self.jacobian(np.where(is_share, 2.0, x[:-1]), p).dense()
+        kept, mass = ~space.algebraic[space.fields], self.galerkin(p).frame.mass
+        weights = (whole - beyond)[np.ix_(kept, kept)]  # beyond a bound the rate of s gains −N s, and so shows N
+        if not kept.all():  # no share enters an algebraic equation
+            whole, mass = space.elimination.complements(whole[None])[0], self.galerkin(p).frame.condensed_mass
+        own, shares = self._own[space.fields][kept], is_share[kept]
         singular = shares & whole[own].any(axis=0)  # a share that rests on a bound moves nothing
-        # Beyond a bound the rate of s gains the term −N s, and so shows N.
-        weights = whole - self.jacobian(np.where(shares, 2.0, x[:-1]), float(x[-1])).dense()
         rates = whole[own] if mass is None else np.linalg.solve(mass.dense()[np.ix_(own, own)], whole[own])
         gain = np.linalg.solve(weights[np.ix_(singular, singular)], whole[np.ix_(singular, own)])
         ease = _FAINT if mass is None else _FAINT_ON_MESH

@@ -84,17 +84,18 @@ def test_a_seasonal_price_moves_the_singular_stock_until_the_effort_cannot_follo
         linear = 0.95 * price + 0.2 + rise
         return (linear + np.sqrt(linear**2 + 8 * price * 0.2 * 0.05)) / (4 * price)
 
-    cycles = cf.cycles(seasonal_fishery(0.9), "a", (0.2, 0.9))
-    branch = max(cycles, key=lambda branch: branch[0]["x"])
-    gentle, blocked = branch[0], branch[-1]
+    gentle, blocked = (
+        max((branch[0] for branch in cf.cycles(seasonal_fishery(a), "a", (a, a + 0.01))), key=lambda cycle: cycle["x"])
+        for a in (0.2, 0.9)
+    )
     mean = quad(singular, 0, 10, args=(0.2,))[0] / 10
-    assert abs(gentle["x"] / mean - 1) < 2 * gentle.error < 1e-4
+    assert abs(gentle["x"] / mean - 1) < gentle.error < 1e-4
     assert gentle.profiles["x"] == pytest.approx(singular(gentle.profiles["t"], 0.2), abs=5e-5)
     effort = blocked.profiles["h"] / blocked.profiles["x"]
     assert (effort.min(), effort.max()) == pytest.approx((0, 0.7), abs=1e-9)
     between = np.abs(effort - 0.35) < 0.2
     assert np.median(np.abs(blocked.profiles["x"] - singular(blocked.profiles["t"], 0.9))[between]) < 1e-3
-    assert set(branch["defect"]) == {0}
+    assert gentle.defect == blocked.defect == 0
 
 
 @pytest.mark.slow
