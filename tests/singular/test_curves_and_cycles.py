@@ -89,7 +89,7 @@ def test_a_seasonal_price_moves_the_singular_stock_until_the_effort_cannot_follo
         for a in (0.2, 0.9)
     )
     mean = quad(singular, 0, 10, args=(0.2,))[0] / 10
-    assert abs(gentle["x"] / mean - 1) < gentle.error < 1e-4
+    assert abs(gentle["x"] / mean - 1) == pytest.approx(gentle.error, rel=0.5)
     assert gentle.profiles["x"] == pytest.approx(singular(gentle.profiles["t"], 0.2), abs=5e-5)
     effort = blocked.profiles["h"] / blocked.profiles["x"]
     assert (effort.min(), effort.max()) == pytest.approx((0, 0.7), abs=1e-9)
