@@ -21,6 +21,7 @@ from contfish.views.solutions import SampledSolution
 VISIBLE = 0.01
 """The share of a quantity's swing below which a change does not show."""
 
+_FEWEST_PERIODS = 5  # that are drawn, so that a step shows as one
 _PATH = "path"
 _TARGET: style.Style = {"marker": "o", "linestyle": "none", "markersize": 7}
 _PERIODS: style.Style = {"marker": ".", "markevery": None, "linewidth": 0.6}
@@ -116,7 +117,8 @@ def time_axis(
     spans = [span for t, samples in courses if (span := _moving(t, samples))]
     stirs, settles = zip(*(spans or [(times.min(), times.max())]), strict=True)
     extinctions = [record.measures["extinction"] for record in records if _dies_out(record)]
-    end = min(1.2 * max([*settles, *extinctions]), times.max())
+    least = _FEWEST_PERIODS * quantities.is_discrete(records[0].origin)
+    end = min(max(1.2 * max([*settles, *extinctions]), least), times.max())
     if logarithmic:
         return TimeAxis(max(min(stirs), times[times > 0].min(initial=end)), end, logarithmic)
     return TimeAxis(times.min(), end, logarithmic)
