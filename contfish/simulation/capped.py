@@ -32,10 +32,10 @@ def barred(trial: Trial) -> Merit:
     return lambda x: -np.inf if trial(x).excess > 0 else trial(x).merit
 
 
-def highest_within(trial: Trial, box: Box) -> np.ndarray | None:
+def highest_within(trial: Trial, box: Box, accuracy: float) -> np.ndarray | None:
     """Roughly. If all samples exceed a limit, the point with the least excess. None if it has a value nowhere."""
-    found = highest(barred(trial), box)
-    return highest(lambda x: -trial(x).excess, box) if found is None else found
+    found = highest(barred(trial), box, accuracy)
+    return highest(lambda x: -trial(x).excess, box, accuracy) if found is None else found
 
 
 def polished(trial: Trial, box: Box, start: np.ndarray, reach: float, accuracy: float) -> np.ndarray:

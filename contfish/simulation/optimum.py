@@ -36,9 +36,9 @@ class Box:
         return (self.low < x) & (x < self.high)
 
 
-def highest(merit: Merit, box: Box) -> np.ndarray | None:
+def highest(merit: Merit, box: Box, accuracy: float = 1e-3) -> np.ndarray | None:
     """Roughly. None if it has a value nowhere."""
-    tops = [climb(merit, box, x, reach, 1e-3) for x, reach in _hills(merit, box)]
+    tops = [climb(merit, box, x, reach, accuracy) for x, reach in _hills(merit, box)]
     return max(tops, key=merit, default=None)
 
 

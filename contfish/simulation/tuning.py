@@ -67,9 +67,9 @@ class ConstantSearch:
             raise unkept("the limit and the constraints", "a breach", self._named(x))
         return self._tuned(*self._top(trial, trial, x, tolerance), tolerance, failures)
 
-    def _surveyed(self, trial: Trial) -> tuple[np.ndarray, list[str]]:
+    def _surveyed(self, trial: Trial, accuracy: float = 1e-3) -> tuple[np.ndarray, list[str]]:
         """The best constants, roughly, and the failures on the way."""
-        if (x := highest_within(trial, self._box)) is None:
+        if (x := highest_within(trial, self._box, accuracy)) is None:
             raise ComputationError(f"no simulation within the ranges has a value. {self._failures[0]}")
         return x, list(self._failures)
 

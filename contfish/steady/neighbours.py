@@ -8,7 +8,7 @@ import numpy as np
 from contfish.continuation.newton import field_sizes
 from contfish.continuation.search import Search, ranked
 from contfish.records import PointRecord
-from contfish.steady.guesses import Guesses
+from contfish.steady.guesses import Guesses, is_stackable
 from contfish.steady.problem import ModelProblem
 from contfish.steady.states import distinct, resolved
 
@@ -23,12 +23,13 @@ def states_near(
     def is_valid(u: np.ndarray) -> bool:
         return problem.margin(np.append(u, 0.0), np.append(field_sizes(u, problem.fields), 1.0) + 1e-300) > -_SLACK
 
-    search, random = Search(problem, 0.0, is_valid), np.random.default_rng(seed)
+    galerkin, random = problem.galerkin(0.0), np.random.default_rng(seed)
+    search = Search(problem, 0.0, is_valid, galerkin if is_stackable(galerkin) and not problem.neutral else None)
     for point in known:
         search.attempt(problem.restore(point)[1][:-1])
-    guesses = Guesses(problem.galerkin(0.0))
+    guesses = Guesses(galerkin)
     draws = [guesses.flat, partial(guesses.informed, search=search)]
     draws += [guesses.sustained] if problem.space.spec.objective else []
-    for attempt in range(attempts):
-        search.attempt(draws[(seed + attempt) % len(draws)](random))
+    for _ in search.attempts(draws[seed % len(draws)](random, attempts)):
+        pass
     return ranked(distinct(filter(None, (resolved(problem, solution) for solution in search.found))))

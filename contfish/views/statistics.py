@@ -8,6 +8,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from contfish.records import PathRecord
+from contfish.records.checks import checks
 from contfish.records.path import switching_stocks
 from contfish.views import documents, quantities
 from contfish.views.text import simulations
@@ -31,6 +32,7 @@ def summary(record: PathRecord) -> RenderableType:
         Text(f"{TITLES[record.kind]} {record.label}: {record.reason}", "bold"),
         *map(Text, (*simulations.players(record), *simulations.tuning(record))),
         *_grids(record),
+        *(Text(f"Check: {check.description}.") for check in checks(record).values()),
         *(Text(f"Warning: {warning}", "yellow") for warning in record.warnings),
     )
 

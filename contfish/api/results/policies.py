@@ -11,7 +11,9 @@ from contfish.api.results.points import Provenance, UnknownName
 from contfish.api.results.showing import Labelled, pen
 from contfish.errors import InputError
 from contfish.records import PathRecord
+from contfish.records.checks import Check, checks
 from contfish.records.path import switching_stocks
+from contfish.records.players import players
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,6 +77,16 @@ class Policy(_OverStates):
     def undiscounted(self) -> float | None:
         """What the same policy earns up to a finite horizon, without discounting."""
         return self._measure("undiscounted")
+
+    @property
+    def players(self) -> dict[str, float]:
+        """Each player's part of the `value`. Empty for a model without players."""
+        return players(self._record.measures)
+
+    @property
+    def checks(self) -> dict[str, Check]:
+        """In a game, `response`: what any player gains by the best response to the others' policies."""
+        return checks(self._record)
 
     @property
     def switch(self) -> float | None:
@@ -175,15 +187,6 @@ class Ensemble(Path):
     def extinction_risk(self) -> float:
         """The share of the paths on which a state has been absorbed at its min."""
         return float(self._record.measures["extinction_risk"])
-
-    @property
-    def limit_risk(self) -> float | None:
-        """The chance that the `limit` ever holds, between two steps too. `ensemble["limit.risk"]` is that so far."""
-        return self._measure("limit_risk")
-
-    @property
-    def limit_risk_standard_error(self) -> float | None:
-        return self._measure("limit_risk_standard_error")
 
     @property
     def difference(self) -> float | None:

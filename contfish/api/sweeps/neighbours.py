@@ -25,7 +25,8 @@ from contfish.records.cases import Case
 
 FEWEST_CASES = 50
 """With fewer, a neighbour is not near, and little time is saved."""
-_ATTEMPTS = 150  # random starts of the first case that has a neighbour; case k has 1/k as many, or every other case one
+_ATTEMPTS = 2000  # random starts of the first case that has a neighbour; case k has 1/k as many
+_FEWEST_ATTEMPTS = 8
 _REMEMBERED = 2000  # of the latest cases, among which a neighbour is sought
 _VARIANTS = ("control", "cooperative", "parameters")
 
@@ -85,7 +86,7 @@ class _Queue(Mapping[int, bytes]):
             return self._calls[number]
         known = self._rich[np.abs(self._rich_places - self._places[number]).sum(axis=1).argmin()]
         self._expected[number] = len(known)
-        hints = {"known": known, "attempts": (_ATTEMPTS // (rank := len(self._expected))) or rank % 2, "seed": number}
+        hints = {"known": known, "attempts": max(_ATTEMPTS // len(self._expected), _FEWEST_ATTEMPTS), "seed": number}
         return cloudpickle.dumps(DeferredCall(_briefly, self._calls[number], hints))
 
     def __iter__(self) -> Iterator[int]:

@@ -12,6 +12,7 @@ from contfish.api.diffusions import (
     valid_range,
 )
 from contfish.api.inputs import arguments, sources
+from contfish.api.inputs.variants import variant
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.policies import Density, Policy
 from contfish.errors import ComputationError, InputError
@@ -32,6 +33,7 @@ def density(
     *,
     control: Control = None,
     policy: Policy | None = None,
+    cooperative: bool = False,
     tolerance: float | None = None,
     file: File = None,
     progress: Progress = None,
@@ -40,8 +42,33 @@ def density(
 
     Each control takes its number or expression in `control`, else the feedback `policy` at time 0, else its `law`.
     One that is left is set to the constant with the best mean profit, among those that the state survives.
+
+    Parameters
+    ----------
+    model : Model
+    control : dict, optional
+    policy : Policy, optional
+        A result of `hjb`.
+    cooperative : bool, optional
+        In a game: whether the constants are chosen for the players' sum.
+    tolerance : float, optional
+        The relative error of the moments that is allowed, 1e-5 by default.
+    file, progress
+        As for the other verbs.
+
+    Returns
+    -------
+    Density
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> model = cf.Model(states={"x": {"rate": "x * (1 - x)", "noise": "0.2 * x", "min": 0}})
+    >>> round(cf.density(model).values["x"], 4)
+    0.98
     """
-    model, tolerance = checked_ode(model, "density", 1), arguments.tolerance(tolerance, TOLERANCE)
+    model = checked_ode(variant(model, cooperative=cooperative), "density", 1)
+    tolerance = arguments.tolerance(tolerance, TOLERANCE)
     source, diffusion = model.spec.source, diffusion_of(model, control, policy)
     if not is_noisy(model.spec, model.parameters):
         raise InputError(f"{source}: it has no noise, so it has no density. Look for its steady states.")

@@ -54,12 +54,45 @@ def hjb(  # type: ignore[misc]
 ) -> Policy | Branch:
     """Solve the Hamilton–Jacobi–Bellman equation of a model with one or two states, with or without noise.
 
-    The result holds the best feedback policy, and its value at the start, which defaults to the model's `initial`.
-    A control that has a number or an expression in `control` follows it, so that gives the value of a given policy.
+    It gives the best feedback policy that keeps the model's constraints or, in a game, a feedback Nash equilibrium.
 
-    With `vary={"sigma": (0, 0.4)}` the result is the branch of the problem with an infinite horizon, with a point at
-    each value of `at`. `grid={"X": (0, "2 * K", 75), "t": 150}` fixes the ends and the cells of an even grid, and its
-    time steps; `method="crank-nicolson"` takes that scheme on it.
+    Parameters
+    ----------
+    model : Model
+    start : dict or Point, optional
+        Where the value is wanted. By default, the model's `initial`.
+    control : dict, optional
+        A control with a number or an expression here follows it, so that gives the value of a given policy.
+    vary : dict, optional
+        One parameter and its range, as in `{"sigma": (0, 0.4)}`, to trace the problem with an infinite horizon.
+    at : float or sequence of float, optional
+        With `vary`: values at which the branch has a point.
+    method : {"monotone", "crank-nicolson"}
+        The latter needs a `grid`.
+    grid : dict, optional
+        The ends and the cells of an even grid, and its time steps, as in `{"X": (0, "2 * K", 75), "t": 150}`.
+    cooperative : bool, optional
+        In a game: whether the players maximize their sum.
+    tolerance : float, optional
+        The relative error of the value that is allowed, 1e-4 by default.
+    file, progress
+        As for the other verbs.
+
+    Returns
+    -------
+    Policy or Branch
+        A branch with `vary`.
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> cake = cf.Model(
+    ...     states={"x": {"rate": "-h", "min": 0, "initial": 1}},
+    ...     controls={"h": {"min": 0}},
+    ...     objective={"discount": 0.5, "profit": "sqrt(h)"},
+    ... )
+    >>> round(cf.hjb(cake).value, 3)
+    1.0
     """
     model = checked_ode(variant(model, cooperative=cooperative), "hjb", 2)
     if model.spec.discrete:

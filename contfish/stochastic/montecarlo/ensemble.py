@@ -122,12 +122,20 @@ def standard_error(outcomes: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def sampled(
-    experiment: Experiment, paths: int, level: int, say: Callable[[str], None], summarize: bool = True
+    experiment: Experiment,
+    paths: int,
+    level: int,
+    say: Callable[[str], None],
+    summarize: bool = True,
+    course: bool = False,
 ) -> PathSample:
-    """Take 2^level steps between any two knots. Memory grows with the paths, and not with the steps."""
+    """Take 2^level steps between any two knots. Memory grows with the paths, and not with the steps.
+
+    Without `summarize` it has no series, and its `risks` over time only with `course`.
+    """
     diffusion, threads = experiment.diffusion, min(numba.config.NUMBA_NUM_THREADS, 1 + paths // (4 * LANES))
     ensemble, extents = _Ensemble(experiment, paths, 2**level, threads), np.abs(experiment.start)
-    rows, risks, waiting = [], [], list(experiment.reports[::-1] if summarize or diffusion.further else ())
+    rows, risks, waiting = [], [], list(experiment.reports[::-1] if summarize or course else ())
 
     def report(now: float) -> None:
         while waiting and waiting[-1] <= now * (1 + _SAME_TIME):
@@ -136,6 +144,7 @@ def sampled(
             risks.append(ensemble.chances.mean(axis=1))
 
     report(0.0)
+    doing = f"simulating {paths} paths in {experiment.steps(level)} steps"
     forecasts, falls, astray = (
         np.full(INTERVALS, np.nan),
         np.full(diffusion.n, np.inf),
@@ -144,7 +153,7 @@ def sampled(
     stakes, total = np.zeros(diffusion.n), 0.0
     with ThreadPoolExecutor(threads) as pool:
         for interval in range(INTERVALS):
-            say(ProgressStep(f"simulating {paths} paths in {experiment.steps(level)} steps", interval / INTERVALS))
+            say(ProgressStep(doing, interval / INTERVALS))
             knots = experiment.intervals[interval]
             stops = np.flatnonzero(np.isin(knots[1:-1], waiting)) + 1 if len(knots) > 2 else ()
             for since, until in pairwise([0, *stops, len(knots) - 1]):
@@ -176,7 +185,7 @@ def sampled(
     values = values + ensemble.factors(experiment.end) * rest
     series = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
     outcomes = values, undiscounted + rest, ensemble.x, ensemble.extinct, held > 0
-    watched = stakes / (total or 1.0), ensemble.chances, np.transpose(risks)
+    watched = stakes / (total or 1.0), ensemble.chances, np.reshape(risks, (len(risks), len(diffusion.further))).T
     return PathSample(level, *outcomes, series, extents, forecasts, falls, astray, *watched)
 
 

@@ -56,7 +56,9 @@ def estimated(
         if not like:
             level, met = settled_level(watched, paths, level, say)
             notes += ["the risk still depends on the time step, by more than its standard error."] * (not met)
-        risks = risks_of(watched, question.conditions, sampled(watched, paths, level, say, summarize=False))
+        risks = risks_of(
+            watched, question.conditions, sampled(watched, paths, level, say, summarize=False, course=True)
+        )
     players = dict(zip(question.experiment.diffusion.spec.players, samples[1:], strict=False))
     rival = samples[-1] if question.rival else None
     return Estimate(experiments[0], samples[0], players, rival, risks, level, bias, tuple(notes))

@@ -11,6 +11,7 @@ import numpy as np
 from contfish.model.expressions.rewriting import call, replaced, total
 from contfish.model.expressions.tree import Expression, Name, Number, names
 from contfish.model.specification import DOMAIN, Control
+from contfish.model.switching import breaks
 from contfish.simulation.conditions import Condition
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.feedback import FeedbackTable
@@ -56,7 +57,8 @@ def watching(experiment: Experiment, conditions: Mapping[str, Condition]) -> Exp
     distances = {f"<distance from {name}>": each.margin(distance) for name, each in running.items()}
     watcher = Diffusion(spec, diffusion.rules, diffusion.start, distances)
     watched = replace(experiment, diffusion=watcher, table=FeedbackTable(table.times, table.rows, entries))
-    return replace(watched, knots=np.union1d(experiment.landings, replace(watched, knots=None).landings))
+    windows = breaks([each.test for each in running.values()], diffusion.parameters, 0.0, experiment.end)
+    return replace(watched, knots=np.union1d(experiment.landings, windows))
 
 
 def settled_level(watched: Experiment, paths: int, level: int, say: Callable[[str], None]) -> tuple[int, bool]:

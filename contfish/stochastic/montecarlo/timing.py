@@ -38,9 +38,11 @@ def certain_states(diffusion: Diffusion, course: landmarks.Course | None, knots:
 
     Steps take these values there, so that each piece sees a jump from its own side.
     """
+    if course is None:
+        return np.full((len(knots) - 1, 2, diffusion.n), np.nan)
     instants = np.minimum(_INSTANT * knots[1:], np.diff(knots) / 4)
     t = np.column_stack([knots[:-1] + instants, knots[1:] - instants]).ravel()
-    known = course(t) if course else {}
+    known = course(t)
     states = np.column_stack([known.get(name, np.nan * t) for name in diffusion.states])
     return np.clip(states, diffusion.minima, diffusion.maxima).reshape(-1, 2, diffusion.n)
 

@@ -21,6 +21,7 @@ from contfish.stochastic.montecarlo.risks import risks_of, watching
 from contfish.stochastic.montecarlo.sampling import first_level, pilot_paths
 
 _SURVEY_PATHS = 512
+_SURVEY_ACCURACY = 0.03  # so few paths place the best constants no better
 _STENCIL = 0.05  # of each constant's size: wide enough that a rule's jumps average out over the paths
 _TRUSTED = 4  # steps of the stencil, within which its quadratic must have its top
 _GROUPS = 16  # of paths, for the jackknife
@@ -93,7 +94,7 @@ class NoisyTuning(ConstantSearch):
     ) -> tuple[Tuned, Effort]:
         """A few paths survey the ranges. At the best that they find, `settle` chooses how all paths are run."""
         box, accuracy = self._box, _SLACK * tolerance
-        x, failures = self._surveyed(self._means(Effort(min(paths, _SURVEY_PATHS))))
+        x, failures = self._surveyed(self._means(Effort(min(paths, _SURVEY_PATHS))), _SURVEY_ACCURACY)
         effort = settle(self._named(x)) if settle else Effort(paths)
         x = self._kept(polished(self._means(effort), box, x, 0.1, accuracy / 3), effort)
         error, finer = self._errors(x, effort, accuracy)

@@ -53,11 +53,9 @@ def test_a_near_miss_of_a_parameter_is_refused(heading):
         cf.sweep(cf.simulate, RULED, control={"h": 0}, cases=[{"B": 1, heading: 0.1}], workers=0)
 
 
-@pytest.mark.slow
 def test_a_case_is_searched_again_if_a_later_one_has_more_states(monkeypatch):
     """The cubic has three roots only for middling p, so the outer cases show none of them."""
     monkeypatch.setattr(neighbours, "FEWEST_CASES", 3)
-    monkeypatch.setattr(neighbours, "_ATTEMPTS", 30)
     model, values = cf.Model(parameters={"p": 0}, states={"x": {"rate": "p + x - x^3"}}), [-2, -1, 0, 0.3, 1.5]
     found = cf.sweep(cf.steady_states, model, over={"p": values}, workers=0)
     assert found["states"].tolist() == [1, 1, 3, 3, 1]
