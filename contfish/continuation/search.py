@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import numpy as np
 
 from contfish.continuation import families
+from contfish.continuation.draws import magnitudes, near_known
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.relaxation import relaxed
 from contfish.continuation.steady import SteadyProblem, isolated_node
@@ -77,6 +78,11 @@ class Search(Generic[P]):
         self._degenerate: bool | None = None
         self._gathered: Known | None = None
         self._tried = 0
+
+    @property
+    def solutions(self) -> np.ndarray:
+        """The valid ones, in rows."""
+        return np.array([solution.u for solution in self.found])
 
     def attempt(self, guess: np.ndarray, deflate: bool = False) -> bool:
         """Start from a guess. True if that gave a new valid solution."""
@@ -226,27 +232,6 @@ def explore(search: Search, draw: Draw, patience: int, deflate: bool = True) -> 
                 return
 
 
-def magnitudes(random: np.random.Generator, count: int, size: int, hints: np.ndarray) -> np.ndarray:
-    """Rows of positive numbers: near 1, near one of the hints, or of any size; alike, or each on its own."""
-    hints = np.abs(hints[np.isfinite(hints) & (hints != 0)])
-    hinted = np.log10(hints[random.integers(len(hints), size=(count, size))]) if len(hints) else 0.0
-    kinds, normal = random.integers(3, size=(count, size)), random.normal(size=(count, size))
-    kinds = np.where(random.random((count, 1)) < 0.5, kinds, kinds[:, :1])
-    exponents = np.choose(kinds, [0.6 * normal, hinted + 0.3 * normal, 3.5 * normal])
-    alike = (random.random((count, 1)) < 0.3) & (size > 1)
-    return 10 ** np.where(alike, exponents[:, :1] + random.normal(0, 0.3, (count, size)), exponents)
-
-
-def near_known(random: np.random.Generator, count: int, search: Search) -> np.ndarray:
-    """Guesses between or beyond two known solutions, with each field scaled and shifted a little."""
-    fields, known = search.problem.fields, np.array([solution.u for solution in search.found])
-    pairs = random.integers(len(known), size=(2, count))
-    (a, b), sizes = known[pairs], np.array([field_sizes(u, fields) for u in known])[pairs].sum(axis=0)
-    guesses = a + random.uniform(-0.5, 1.5, (count, 1)) * (b - a)
-    factors, shifts = random.normal(0, random.choice([0.1, 0.5, 1.5], (count, 1)), (2, count, fields.max() + 1))
-    return guesses * np.exp(factors[:, fields]) + random.integers(2, size=(count, 1)) * shifts[:, fields] * sizes
-
-
 def guessed_solution(problem: SteadyProblem, guess: np.ndarray) -> PointRecord | None:
     search = Search(problem, 0.0, lambda u: True)
     recorded = search.found[0].recorded(problem) if search.follow(guess, relax=problem.held > 0) else None
@@ -260,7 +245,7 @@ def solutions_near(problem: SteadyProblem, guess: np.ndarray, effort: float) -> 
 
     def draw(random: np.random.Generator, count: int) -> np.ndarray:
         if search.found and random.random() < 0.5:
-            return near_known(random, count, search)
+            return near_known(random, count, search.solutions, problem.fields)
         signs = random.choice([-1, 0, 1], (count, size), p=[0.4, 0.1, 0.5])
         return guess * random.integers(2, size=(count, 1)) + signs * magnitudes(random, count, size, guess)
 

@@ -18,6 +18,7 @@ import platformdirs
 from llvmlite import ir
 
 from contfish.kernels import machine
+from contfish.kernels.notice import announce_compiling
 
 Generator = Callable[[ir.Function], list[int]]
 """It fills in a kernel, and returns numbers that its callers need."""
@@ -31,6 +32,7 @@ def compiled(key: str, generate: Generator) -> tuple[int, tuple[int, ...]]:
     """The address of the kernel that `key` describes, and its generator's numbers."""
     name = "kernel_" + hashlib.sha256((_release() + key).encode()).hexdigest()[:32]
     with _LOADING:
+        announce_compiling()
         if name not in _LOADED:
             numbers, _, code = (_stored(name) or _made(name, generate)).partition(b"\n")
             _LOADED[name] = machine.loaded(name, code), tuple(json.loads(numbers))

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contfish.continuation.draws import magnitudes, near_known
 from contfish.continuation.newton import newton
 from contfish.continuation.screening import screened
-from contfish.continuation.search import Search, magnitudes, near_known
+from contfish.continuation.search import Search
 from contfish.linear.factors import along_band
 from contfish.linear.matrices import Banded, Matrix, Sparse
 from contfish.linear.small import Small
@@ -91,8 +92,8 @@ class Guesses:
         if not search.found:
             shapes = np.array([self._shape(random) for _ in range(count)])[..., None] if spatial else 1.0
             return self._completed(random, self._valid(states * shapes))
-        choices, nodal = random.random(count), self.galerkin.nodal(near_known(random, count, search))
-        known = self.galerkin.nodal(np.array([solution.u for solution in search.found]))
+        choices, known = random.random(count), self.galerkin.nodal(search.solutions)
+        nodal = self.galerkin.nodal(near_known(random, count, search.solutions, self.space.fields))
         for row in np.flatnonzero(spatial & (choices <= 0.7)):
             nodal[row] = self._pattern(random, known, anew=choices[row] > 0.2)
         flat = choices > 0.85
