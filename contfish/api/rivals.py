@@ -25,8 +25,10 @@ def rival_of(model: Model, task: Task, recorder: Recorder) -> Rival | None:
             return best_course(diffusion, start, recorder.say)
         return None
 
-    spec = model.spec
+    spec = task.space.spec
     is_scalar = len(spec.states) == 1 and not spec.domain and not any(s.final for s in spec.states.values())
+    is_scalar &= not model.spec.has_moving_discount  # the task is then an equivalent of the model
+    is_scalar &= not (spec.objective and spec.objective.earliest)
     is_scalar &= bool(spec.objective and spec.objective.horizon) or (
         task.space.at({}).discount > 0 and not spec.depends_on_time
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import DirectSearch, Optimum
 from contfish.control.finite.endless import endless
 from contfish.control.finite.solving import Task
+from contfish.control.games.shares import with_player_values
 from contfish.control.infinite.paths import shortcomings
 from contfish.control.rival import Rival
 from contfish.control.simulated import simulated_record
@@ -51,12 +53,36 @@ def decided(rival: Rival, paths: Sequence[PathRecord]) -> list[PathRecord]:
 
 @np.errstate(all="ignore")
 def without_targets(rival: Rival) -> list[PathRecord]:
-    """For an ODE whose canonical paths are all sought from the rival's policies. Empty if it has none."""
-    if rival.first() and not rival.valleys and (first := rival.challenger([])):
-        answer, _ = _challenge(rival, first, None)
-        if answer and optimality(answer) == "global":
-            return [answer]
+    """For an ODE whose canonical paths are all sought from the rival's policies. Empty if it has none.
+
+    The policies are refined only if one that might be the best leads to no canonical path as it is.
+    """
+    polished = cache(partial(_polished, rival))
+    if rival.first() and (path := polished(rival.first()[0])) and optimality(path) == "global":
+        return [path]
+    bar = max((each.assured for each in rival.all()), default=np.inf)
+    contenders = [each for each in rival.all() if each.gain + 3 * each.error * each.converged >= bar]
+    if paths := [path for path in map(polished, contenders) if path]:
+        best = max(paths, key=rival.gain)
+        unsettled = [each for each in contenders if not polished(each)]
+        if all(each.gain + 3 * each.error * each.converged < rival.gain(best) for each in unsettled):
+            others = [path for path in map(polished, rival.all()) if path]
+            values = {f"{rival.gain(path):.8g}": path for path in (*others, best)}
+            return sorted(values.values(), key=rival.gain, reverse=True)
     return decided(rival, [])
+
+
+def _polished(rival: Rival, optimum: Optimum) -> PathRecord | None:
+    """The path with arcs that a policy leads to, if that meets the tolerance and passes its checks."""
+    if rival.valleys or optimum.endless or not optimum.converged or Fate(optimum.valued).blocked:
+        return None
+    rival.say("solving for a canonical path")
+    try:
+        path = arc_path(rival.task.header, optimum, rival.task.tolerance, tied=False)
+    except Unresolved:  # it is tried again once the policy is refined, and its cause is then reported
+        return None
+    path = _checked(rival, with_player_values(path, rival.task.space.at({})), optimum)
+    return path if optimality(path) in ("local", "global") and not path.warnings else None
 
 
 def _challenge(rival: Rival, optimum: Optimum, best: PathRecord | None) -> tuple[PathRecord | None, float | None]:
@@ -102,6 +128,7 @@ def _answer(rival: Rival, optimum: Optimum) -> PathRecord:
         return _refusal(rival, _in_the_way(rival, optimum, fate.blocked[0]))
     rival.say("solving for a canonical path")
     path = path_of(task, optimum, canonical=len(problem.modes) == 1 and optimum.converged)
+    path = with_player_values(path, task.space.at({}))
     if len(problem.modes) > 1 and _gain_from_pulses(optimum) > task.tolerance * optimum.valued.size:
         note = (
             f"{_causes(rival)}, so the best policy pulses. Its value is the limit of ever faster pulses, and its "

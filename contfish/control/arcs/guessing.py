@@ -25,7 +25,7 @@ from contfish.model.switching import expressions_of, switching_times
 Rows = Callable[[np.ndarray], np.ndarray]
 """Maps times to rows of z."""
 
-_CELLS = 3  # of the policy, for one element
+_CELLS, _MOST_ELEMENTS = 2, 40  # of the policy, for one element; and about the most elements of a guess
 _SETTLED = 14.0  # the length of the last arc, in units of the time of its slowest mode
 _TRUSTED = 0.8  # the share of the time before its tail for which a policy is not yet bent by that tail
 _CONCENTRATED = 0.8  # the share of a constraint's price that two cells hold at a touch
@@ -108,7 +108,7 @@ class Guess:
 
     @property
     def breaks(self) -> np.ndarray:
-        return self.candidate.mesh.breaks[: self._cells : _CELLS]
+        return self.candidate.mesh.breaks[: self._cells : max(_CELLS, self._cells // _MOST_ELEMENTS)]
 
     @cached_property
     def _tied(self) -> Tied:

@@ -31,8 +31,11 @@ _AGREEMENT = 1e-3  # a canonical path whose value is further from its policy's, 
 _TIED = 0.6  # the share of its time for which a path is reported, if its end is tied to a policy
 
 
-def arc_path(header: PathRecord, optimum: Optimum, tolerance: float) -> PathRecord:
-    """Raises Unresolved, with the cause that the likeliest order of the arcs met."""
+def arc_path(header: PathRecord, optimum: Optimum, tolerance: float, tied: bool = True) -> PathRecord:
+    """Raises Unresolved, with the cause that the likeliest order of the arcs met.
+
+    With `tied`, an infinite horizon without a target ends in the policy, which must then be accurate.
+    """
     problem, causes = optimum.candidate.chart.problem, []
     if any(threshold.is_crossed for threshold in thresholds(optimum.candidate)):
         raise Unresolved("it crosses a jump of the model")
@@ -40,7 +43,7 @@ def arc_path(header: PathRecord, optimum: Optimum, tolerance: float) -> PathReco
     guess = Guess(optimum, float(np.sqrt(scales.slow * np.clip(scales.fast, scales.slow, 100 * scales.slow))))
     structures = [guess.structure(touches) for touches in (True, False)]
     del structures[1 : 2 * np.array_equal(structures[0].times, structures[1].times)]
-    for target in (False,) if guess.finite or problem.spec.depends_on_time else (True, False):
+    for target in [True] * (not guess.finite and not problem.spec.depends_on_time) + [False] * (guess.finite or tied):
         for structure in structures:
             try:
                 found = solved(guess, structure, target, max(tolerance / 100, 1e-11))
@@ -51,7 +54,7 @@ def arc_path(header: PathRecord, optimum: Optimum, tolerance: float) -> PathReco
             if -3 * optimum.error - tolerance * size / 10 <= lead <= 3 * optimum.error + _AGREEMENT * size:
                 return _record(header, found, optimum, tolerance)
             causes.append(Unresolved("its arcs lead to another canonical path"))
-    raise causes[0]
+    raise causes[0] if causes else Unresolved("it has no target")
 
 
 def _record(header: PathRecord, found: Solved, optimum: Optimum, tolerance: float) -> PathRecord:

@@ -15,7 +15,7 @@ from contfish.control.arcs.structure import Structure, junctions_from, without_a
 from contfish.control.arcs.system import ArcSystem, Course
 from contfish.control.bvp.timemesh import TimeMesh
 
-_MENDINGS, _REFINEMENTS, _ITERATIONS = 6, 10, 25
+_MENDINGS, _REFINEMENTS, _ITERATIONS = 10, 10, 25
 _MOST_UNKNOWNS = 60_000
 _ARRIVED = 1e-4  # the relative distance from a saddle within which its stable subspace serves
 

@@ -13,7 +13,6 @@ from itertools import pairwise
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from contfish.control.arcs import elements
@@ -170,9 +169,8 @@ class _Factors:
     def __init__(self, matrix: sp.csc_matrix) -> None:
         matrix.data = np.nan_to_num(matrix.data, posinf=0.0, neginf=0.0)  # a root of a control that rests on 0
         self.size, (self._rows, self._columns) = matrix.shape[0], equilibrated(sp.csr_array(matrix))
-        matrix.eliminate_zeros()
         self._factors = None  # Newton's method reads a singular matrix off a step that is NaN
-        if structural_rank(matrix) == self.size:
+        if (magnitudes := abs(matrix)).sum(axis=0).all() and magnitudes.sum(axis=1).all():
             with suppress(RuntimeError):
                 self._factors = splu(sp.csc_matrix(sp.diags(self._rows) @ matrix @ sp.diags(self._columns)))
 
