@@ -15,7 +15,7 @@ from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.system import Event, Node, Place, Rejected
 from contfish.periodic.curves.augmented import FOLD
 from contfish.periodic.curves.origins import BIRTHPLACES, Birthplaces, as_cycle, birth_at
-from contfish.periodic.curves.problem import CycleCurve
+from contfish.periodic.curves.problem import TOUCHED, CycleCurve, resonance_at
 from contfish.periodic.families import STEPS
 from contfish.periodic.offshoots import DOUBLING, halves
 from contfish.periodic.problem import CycleProblem
@@ -62,12 +62,12 @@ class CycleFollower(Follower):
         return CycleCurve.through(self.cycles(name), plane, self._birthplaces, points[len(points) // 2])[0]
 
     def through(self, start: PointRecord, course: BranchPlan, observer: Observer) -> Traced:
-        watch = _Halving(self.cycles(self.plane.p), observer)
+        watch = _Retracing(self.cycles(self.plane.p), observer)
         return self._finished(watch.named(super().through(start, watch.within(course), watch.observe)))
 
     def beyond(self, known: Sequence[PointRecord], course: BranchPlan, observer: Observer) -> Traced:
         """The equations are singular at a birthplace, and where the period halves, so these are found again."""
-        watch = _Halving(self.cycles(self.plane.p), observer)
+        watch = _Retracing(self.cycles(self.plane.p), observer)
         singular = (*BIRTHPLACES.get(self.follow, ()), GENERALIZED_FLIP, DOUBLING)
         regular = [point for i, point in enumerate(known) if 0 < i < len(known) - 1 or point.kind not in singular]
         return self._finished(watch.named(super().beyond(regular, watch.within(course), watch.observe)))
@@ -122,8 +122,8 @@ class CycleFollower(Follower):
         return (*points, *(point for _, point in sorted(between, key=lambda each: each[0])), pair[1])
 
 
-class _Halving:
-    """Ends a curve of doubled cycles where their period halves, beyond which it would retrace itself."""
+class _Retracing:
+    """Ends a curve where it would turn back on itself: where its period halves, or it only touches a resonance."""
 
     def __init__(self, cycles: CycleProblem, observer: Observer) -> None:
         self._cycles, self._observer = cycles, observer
@@ -133,7 +133,8 @@ class _Halving:
         stop = course.stop or (lambda point: -1.0)
 
         def either(point: PointRecord) -> float:
-            return 1.0 if point.kind not in ("regular", "at") and self._halves(point) else stop(point)
+            turns = point.kind in ("branch", "cusp") and (_touches(point) or self._halves(point))
+            return 1.0 if turns else stop(point)
 
         return replace(course, stop=either, steps=STEPS)
 
@@ -144,13 +145,20 @@ class _Halving:
     def named(self, traced: Traced) -> Traced:
         points, ends = list(traced.points), list(traced.ends)
         for side in (0, -1):
-            if ends[side] in (End.STOP, End.STALLED, End.RESONANCE) and self._halves(points[side]):
-                kind = DOUBLING if "angle" in points[side].measures else GENERALIZED_FLIP
-                points[side], ends[side] = replace(points[side], kind=kind), End.BRANCH_POINT
+            point, angle = points[side], points[side].measures.get("angle")
+            if ends[side] in (End.STOP, End.STALLED, End.RESONANCE) and self._halves(point):
+                kind = GENERALIZED_FLIP if angle is None else DOUBLING
+                points[side], ends[side] = replace(point, kind=kind), End.BRANCH_POINT
+            elif angle is not None and ends[side] in (End.STOP, End.RESONANCE) and _touches(point):
+                points[side], ends[side] = replace(point, kind=resonance_at(angle)), End.RESONANCE
         return Traced(tuple(points), (ends[0], ends[1]))
 
     def _halves(self, point: PointRecord) -> bool:
         return self._ordinary is not None and halves(self._cycles, point, self._ordinary)
+
+
+def _touches(point: PointRecord) -> bool:
+    return bool(1 - abs(np.cos(point.measures.get("angle", np.pi / 2))) < TOUCHED)
 
 
 def _curve(problem: CycleCurve) -> Curve:

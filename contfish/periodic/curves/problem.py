@@ -31,9 +31,11 @@ _SECOND = {
 }
 """What a point of each curve is at which a further multiplier is 1, is −1, or is complex and on the unit circle."""
 
+TOUCHED = 1e-4
+"""With cos θ this close to ±1, the critical pair has come as close as it can where the equations are singular."""
+
 _PASSED = {"resonance-1:3": -0.5, "resonance-1:4": 0.0}  # cos θ at the strong resonances that a torus curve passes
 _MET = 1e-8  # with cos θ this close to ±1, the critical pair has met
-_TOUCHED = 1e-4  # and with this, it has come as close as it can if the equations are singular there
 _CLUSTER = 0.05  # multipliers this close together share their errors, of which only the sum is small
 _ALIGNED = 0.8  # borders are renewed once a mode keeps less than this share of its alignment with them
 _SETTLED = 1e-4  # the share by which the parameters move for each factor e in the period, near a homoclinic orbit
@@ -48,6 +50,7 @@ class CycleCurveTests(EventTests):
     critical: tuple[int, ...]
     others: np.ndarray
     """Like `critical`, indices among the tests of the `cycle`."""
+    near_resonance: bool
 
 
 class CycleCurve(AugmentedCycles):
@@ -83,6 +86,7 @@ class CycleCurve(AugmentedCycles):
             cycle=cycle,
             critical=critical,
             others=others,
+            near_resonance=self._before_resonance(x) < TOUCHED,
         )
 
     def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
@@ -92,7 +96,7 @@ class CycleCurve(AugmentedCycles):
             angle = np.abs(reading.cycle.spectrum[crossing].imag).min()
             return Event(_SECOND[self.follow][0 if angle < REAL else 1 if angle > np.pi - REAL else 2], vanishing)
         found = {reading.kinds[index] for index in vanishing}
-        if turn == "branch":
+        if turn == "branch" or (turn and reading.near_resonance):
             return Event("branch", vanishing)
         kind = next((kind for kind in ("cusp", *_PASSED, "at", "regular") if kind in found), None)
         return Event(kind or "regular", vanishing) if kind or turn else None
@@ -118,7 +122,7 @@ class CycleCurve(AugmentedCycles):
                 return End.RANGE
             if self.birthplaces.ends_here(orbit, self._remaining(node)):
                 return End.HOPF
-            if self._before_resonance(node.x) < _TOUCHED:
+            if self._before_resonance(node.x) < TOUCHED:
                 return End.RESONANCE
             lengthening = 0.0 if orbit.flow.period else node.tangent[self.position - 1] / orbit.period
             if self._pace(node) < _SETTLED * lengthening and lingers(orbit):
@@ -133,9 +137,10 @@ class CycleCurve(AugmentedCycles):
         assert isinstance(reading, CycleCurveTests)
         kind, measures, cosine = event.kind, {}, float(node.x[-2]) - OFFSET
         if self.follow == TORUS:
-            if self._before_resonance(node.x) < _MET or self._touches_resonance(node):
-                kind, cosine = ("resonance-1:1", 1.0) if cosine > 0 else ("resonance-1:2", -1.0)
-            measures["angle"] = float(np.arccos(cosine))
+            met = self._before_resonance(node.x) < _MET
+            measures["angle"] = float(np.arccos(np.sign(cosine) if met else cosine))
+            if kind != "branch" and (met or self._touches_resonance(node)):
+                kind = resonance_at(measures["angle"])
         neutral = (*reading.critical, *_crossing(reading, event.tests).tolist())
         held = self.cycles.holding(node.p, {self.plane.q: self.plane.snapped(self.q_at(node.x))})
         return held.record(self._of_cycle(node), reading.cycle, Event(kind, neutral, measures))
@@ -195,8 +200,8 @@ class CycleCurve(AugmentedCycles):
         The equations are singular there, so that point cannot be solved for.
         """
         gap, closing = self._before_resonance(node.x), (node.x[-2] - OFFSET) * node.tangent[-2] > 0
-        keeps_its_size = np.abs(self._remaining(node)).max() > 100 * _TOUCHED
-        return bool(closing and gap < _TOUCHED and self._pace(node) ** 2 < gap and keeps_its_size)
+        keeps_its_size = self.cycles.swelling(node.x, node.tangent) > -2  # unlike one beside a zero-Hopf point
+        return bool(closing and gap < TOUCHED and self._pace(node) ** 2 < gap and keeps_its_size)
 
     def _heading(self, node: Node) -> np.ndarray:
         """The tangent's two parameters, in the order and in the widths of their ranges."""
@@ -211,6 +216,11 @@ class CycleCurve(AugmentedCycles):
         """How far the parameters go until the cycle has shrunk to a point, if that is as a parabola."""
         swelling = self.cycles.swelling(node.x, node.tangent)
         return self._heading(node) / (-2 * swelling) if swelling < 0 else np.full(2, np.inf)
+
+
+def resonance_at(angle: float) -> str:
+    """The strong resonance at which a torus's two multipliers meet."""
+    return "resonance-1:1" if angle < np.pi / 2 else "resonance-1:2"
 
 
 def _apart(logs: np.ndarray, site: CriticalCycle) -> tuple[tuple[int, ...], np.ndarray, np.ndarray]:
