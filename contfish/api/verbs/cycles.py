@@ -142,6 +142,8 @@ def read_cycle_start(
             raise InputError(f"{motion.label}: of paths, only a simulation without noise can start a cycle.")
         source = motion._provenance.source if model is motion else sources.checked(model, verb)
         model = sources.at_parameters(source, motion.parameters)
+        if variant.get("control") is None and isinstance(model, Model) and model.spec.controls:
+            variant["control"] = motion._record.origin.settings.get("control") or None
     if not isinstance(model, Model):
         raise InputError(f"{verb}: a start that is simulated goes with a Model, not with Equations or a result.")
     return read_start(verb, model, None, parameters, **variant), motion
@@ -258,7 +260,13 @@ class _Run:
         elif forced:
             self._under_forcing()
         else:
-            self._from_hopf_points(self._hopf_points(given))
+            try:
+                points = self._hopf_points(given)
+            except ComputationError:  # a flow may have a cycle and no steady state
+                if (states := self._own_states(guessed=False)) is None or self._from_states(states):
+                    raise
+            else:
+                self._from_hopf_points(points)
 
     def simulate(self, motion: Path | Mapping[str, StartValue]) -> None:
         from contfish.api.inputs.attractors import last_states

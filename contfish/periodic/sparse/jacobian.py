@@ -19,7 +19,7 @@ from contfish.periodic.sparse.slabs import slabs
 from contfish.periodic.sparse.subspace import MOST_VECTORS, Subspace, leading_logs
 from contfish.periodic.timemesh import preceding
 
-_RESIDUAL = 1e-7  # of a solve, beside its solution. Newton's method takes off the rest
+_ACCURATE, _ROUGH = 1e-8, 1e-4  # relative residuals
 
 
 class SparseJacobian:
@@ -36,18 +36,20 @@ class SparseJacobian:
             self.defined = bool(lasts and np.isfinite(orbit.u).all() and np.isfinite(orbit.rates).all())
             if self.defined:
                 self._sweep = _Sweep(orbit, gradients)
-                self._space = self._sweep.subspace()
+                self._space, self._error = self._sweep.subspace(), _ACCURATE
 
     @np.errstate(all="ignore")
     def solve(self, b: np.ndarray) -> np.ndarray:
+        """The first solve gives a tangent or a Newton step. Later ones only correct it, and so may be rough."""
         if not (self.defined and np.isfinite(b).all()):
             return np.full(self.size, np.nan)
-        sweep, space, n = self._sweep, self._space, self.orbit.u.shape[1]
-        loads = b[: self.orbit.u.size].reshape(-1, n, 1)
-        known = sweep.images(np.zeros((n, 1)), loads)[:, 0] - np.append(np.zeros(n), b[loads.size :])
+        n, space, (stretches, moved) = self.orbit.u.shape[1], self._space, self._motions
+        error, self._error = self._error, _ROUGH
+        known, loaded = self._sweep.scattered(np.zeros((n, 1)), b[: self.orbit.u.size].reshape(-1, n, 1), error)
+        known[n:, 0] -= b[self.orbit.u.size :]
         while np.isfinite(known).all() and np.isfinite(space.images).all() and len(space.ways) <= MOST_VECTORS:
             # Galerkin's equations: within the subspace what flows out is what came in, and the conditions hold.
-            columns, count = np.column_stack([space.images, self._motions, known]), len(space.ways)
+            columns, count = np.hstack([space.images, stretches, known]), len(space.ways)
             projected = np.vstack([space.basis.T @ columns[:n], columns[n:]])
             projected[:count, :count] -= np.eye(count)
             weights = np.append(Dense(projected[:, :-1]).solve(-projected[:, -1]), 1.0)
@@ -55,10 +57,10 @@ class SparseJacobian:
             size = np.linalg.norm(outflow) + (np.linalg.norm(moves[:-1] / self.orbit.durations) if self._moving else 0)
             if not np.isfinite(size):
                 break
-            missed = space.outside(outflow)
-            if np.linalg.norm(missed) <= _RESIDUAL * size or not space.extend(outflow[:, None], 1):
-                inflow = space.basis @ weights[:count] + missed
-                return np.append(sweep.response(inflow[:, None], loads + sweep.moved(moves[:, None])), moves)
+            # Near a fold the solution is huge, and no residual is smaller than the errors of its images.
+            allowed = max(error * np.linalg.norm(known[:n]), 10 * _ACCURATE * size)
+            if np.linalg.norm(space.outside(outflow)) <= allowed or not space.extend(outflow[:, None], 1):
+                return np.append(loaded[:, 0] + space.response(weights[:count]) + moved @ moves, moves)
         return np.full(self.size, np.nan)
 
     @np.errstate(all="ignore")
@@ -69,14 +71,14 @@ class SparseJacobian:
         return logs
 
     @cached_property
-    def _motions(self) -> np.ndarray:
-        """The images of a change in each duration, and in the last unknown."""
-        n, moves = self.orbit.u.shape[1], np.eye(self._moving)
+    def _motions(self) -> tuple[np.ndarray, np.ndarray]:
+        """The images of a change in each duration and in the last unknown, and their whole perturbations."""
+        n = self.orbit.u.shape[1]
         if not self._moving:
-            return np.empty((n, 0))
-        images = self._sweep.images(np.zeros((n, self._moving)), self._sweep.moved(moves))
+            return np.empty((n, 0)), np.empty((self.size, 0))
+        images, responses = self._sweep.scattered(np.zeros((n, self._moving)), self._sweep.motion_loads)
         images[n:] += self._sweep.springs
-        return images
+        return images, responses
 
 
 class _Sweep:
@@ -90,9 +92,42 @@ class _Sweep:
 
     def subspace(self) -> Subspace:
         count, _, n = self._orbit.y.shape
-        return Subspace(self.images, self._orbit.flow.backward, n + (count + 1 if self._gradients else 0))
+        return Subspace(self.scattered, self._orbit.flow.backward, n + (count + 1 if self._gradients else 0))
 
-    def response(self, inflow: np.ndarray, loads: np.ndarray | None = None) -> np.ndarray:
+    def scattered(
+        self, inflow: np.ndarray, loads: np.ndarray | None = None, error: float = _ACCURATE
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The images of columns of inflows and loads, and their whole perturbations.
+
+        An image is what flows out and, below that, what the states add to the vertices' conditions and the period's.
+        """
+        orbit, y = self._orbit, self._response(inflow, loads, error)
+        outlets = orbit.mesh.rule.outlet @ y.reshape(*orbit.y.shape[:2], -1)
+        ends, starts = np.moveaxis(outlets, 1, 0).reshape(2, len(outlets), *inflow.shape)
+        through = np.where(orbit.flow.backward[:, None], starts, preceding(ends))
+        rows = [through[0] / self._scales]
+        if self._gradients:
+            rows += [(self._gradients.state[:, None] @ through)[:, 0], np.zeros((1, inflow.shape[1]))]
+        return np.vstack(rows), y.reshape(-1, inflow.shape[1])
+
+    @property
+    def motion_loads(self) -> np.ndarray:
+        """Those of a change in each duration, and in the last unknown."""
+        orbit = self._orbit
+        amounts = np.eye(*self._starts.shape) / orbit.durations[:, None], self._starts
+        pairs = zip(motions(orbit), amounts, strict=False)
+        return np.sum([load[:, :, None] * amount.repeat(orbit.mesh.points, 0)[:, None] for load, amount in pairs], 0)
+
+    @property
+    def springs(self) -> np.ndarray:
+        """What the durations and the last unknown add to the conditions themselves."""
+        assert self._gradients is not None
+        gradients, own = self._gradients, np.eye(*self._starts.shape)
+        rows = gradients.after[:, None] * own + gradients.before[:, None] * preceding(own)
+        total = np.append(np.ones(len(own)), 0.0 if self._orbit.flow.period else -1.0)
+        return np.vstack([rows + gradients.time[:, None] * self._starts, total])
+
+    def _response(self, inflow: np.ndarray, loads: np.ndarray | None, error: float) -> np.ndarray:
         """Nodes × unknowns × columns."""
         rule, backward = self._orbit.mesh.rule, self._orbit.flow.backward[:, None]
         points, flow = len(rule.points), inflow * self._scales
@@ -103,38 +138,9 @@ class _Sweep:
             if backward.any():
                 part[-points:] += rule.lift[1][:, None, None] * (pushed * backward)
             if (loaded := part.any(axis=(0, 1))).any():
-                part[:, :, loaded] = slab(part[:, :, loaded])
+                part[:, :, loaded] = slab(part[:, :, loaded], error)
             flow = np.tensordot(rule.outlet[0], part[-points:], 1)
         return y
-
-    def images(self, inflow: np.ndarray, loads: np.ndarray | None = None) -> np.ndarray:
-        """What flows out and, below that, what the states add to the conditions of the vertices and of the period."""
-        orbit = self._orbit
-        y = self.response(inflow, loads).reshape(*orbit.y.shape[:2], -1)
-        ends, starts = np.moveaxis(orbit.mesh.rule.outlet @ y, 1, 0).reshape(2, len(y), *inflow.shape)
-        through = np.where(orbit.flow.backward[:, None], starts, preceding(ends))
-        if not self._gradients:
-            return through[0] / self._scales
-        conditions = (self._gradients.state[:, None] @ through)[:, 0]
-        return np.vstack([through[0] / self._scales, conditions, np.zeros(inflow.shape[1])])
-
-    def moved(self, moves: np.ndarray) -> np.ndarray | float:
-        """The loads of these columns of changes in the durations and in the last unknown."""
-        if not self._gradients:
-            return 0.0
-        orbit = self._orbit
-        amounts = (moves[:-1] / orbit.durations[:, None], self._starts @ moves)
-        pairs = zip(motions(orbit), amounts, strict=False)
-        return sum(load[:, :, None] * np.repeat(amount, orbit.mesh.points, axis=0)[:, None] for load, amount in pairs)
-
-    @property
-    def springs(self) -> np.ndarray:
-        """What the durations and the last unknown add to the conditions themselves."""
-        assert self._gradients is not None
-        gradients, own = self._gradients, np.eye(*self._starts.shape)
-        rows = gradients.after[:, None] * own + gradients.before[:, None] * preceding(own)
-        total = np.append(np.ones(len(own)), 0.0 if self._orbit.flow.period else -1.0)
-        return np.vstack([rows + gradients.time[:, None] * self._starts, total])
 
     @property
     def _starts(self) -> np.ndarray:

@@ -17,12 +17,11 @@ from contfish.linear.sparse.memory import BUDGET
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.timemesh import rule
 
-Slab = Callable[[np.ndarray], np.ndarray]
-"""Maps loads to the solution. Both are nodes × unknowns × columns."""
+Slab = Callable[[np.ndarray, float], np.ndarray]
+"""Maps loads to the solution, with at most this relative error. Both are nodes × unknowns × columns."""
 
 _FILL = 13  # bytes of a region's factors for each entry of the matrix, with its blocks filled in
 _SHARE = 0.4  # of the factors' budget, for one Jacobian: a step holds several
-_RESIDUAL = 1e-8  # that of an element which is solved by iteration
 
 
 def slabs(orbit: Orbit, mass: sp.csr_array, scales: np.ndarray) -> list[Slab]:
@@ -55,7 +54,7 @@ def _inertia(mass: sp.csr_array, backward: np.ndarray, count: int, points: int) 
 
 def _factored(inertia: sp.csr_array, pushes: list[sp.csr_array]) -> Slab:
     factors = factor_sparse(inertia - _diagonal_blocks(pushes))
-    return lambda loads: factors.solve(loads.reshape(-1, loads.shape[2])).reshape(loads.shape)
+    return lambda loads, error: factors.solve(loads.reshape(-1, loads.shape[2])).reshape(loads.shape)
 
 
 def _diagonal_blocks(blocks: list[sp.csr_array]) -> sp.csr_array:
@@ -79,7 +78,7 @@ class _FrozenElement:
         self._factors = [as_matrix((value if value.imag else value.real) * mass - middle).factors for value in values]
         self._changes = [push - middle for push in pushes]
 
-    def __call__(self, loads: np.ndarray) -> np.ndarray:
+    def __call__(self, loads: np.ndarray, error: float) -> np.ndarray:
         first = self._frozen(loads)
         units = self._scales * (np.linalg.norm(first / self._scales, axis=(0, 1)) + 1e-300)
 
@@ -88,7 +87,7 @@ class _FrozenElement:
             missed = np.array([change @ each for change, each in zip(self._changes, y, strict=True)])
             return x - (self._frozen(missed) / units).ravel()
 
-        solution = gmres(times, (first / units).ravel(), _RESIDUAL)
+        solution = gmres(times, (first / units).ravel(), error)
         return loads * np.nan if solution is None else solution.reshape(loads.shape) * units
 
     def _frozen(self, loads: np.ndarray) -> np.ndarray:

@@ -13,8 +13,8 @@ import scipy.linalg as la
 
 from contfish.continuation.system import Rejected
 
-Scattering = Callable[[np.ndarray], np.ndarray]
-"""Maps columns of inflows to their outflows, with any further rows that are linear in them."""
+Scattering = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""Maps columns of inflows to their images, whose first rows are the outflows; and to the whole perturbations."""
 
 MOST_VECTORS = 400
 BEYOND = 1e3
@@ -36,6 +36,7 @@ class Subspace:
         self.basis, self.images = np.empty((len(backward), 0)), np.empty((rows, 0))
         self.ways = np.empty(0, bool)
         """Whether each vector is of costates."""
+        self._responses: list[np.ndarray] = []
 
     @property
     def outflows(self) -> np.ndarray:
@@ -54,10 +55,16 @@ class Subspace:
             new.append(np.linalg.qr(self.outside(kept))[0] * own)
             ways += [way] * kept.shape[1]
         if ways:
-            block = np.hstack(new)
-            self.basis, self.images = np.hstack([self.basis, block]), np.hstack([self.images, self._scattering(block)])
+            images, responses = self._scattering(block := np.hstack(new))
+            self.basis, self.images = np.hstack([self.basis, block]), np.hstack([self.images, images])
             self.ways = np.append(self.ways, ways)
+            self._responses.append(responses)
         return len(ways)
+
+    def response(self, weights: np.ndarray) -> np.ndarray | float:
+        """The whole perturbation whose inflow has these weights on the basis."""
+        parts = np.split(weights, np.cumsum([block.shape[1] for block in self._responses], dtype=int))
+        return sum(block @ part for block, part in zip(self._responses, parts, strict=False))
 
     def pencil(self) -> tuple[np.ndarray, np.ndarray]:
         """A and B of A x = μ B x: the states leave as μ times what came in, and the costates come in so."""
