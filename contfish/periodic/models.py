@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from itertools import repeat
 from typing import Self
 
 import numpy as np
@@ -193,10 +194,10 @@ class ModelFlow(VectorField):
 
 
 def _shifted(galerkin: Galerkin, shifts: np.ndarray, u: np.ndarray, t: np.ndarray) -> Iterator[Matrix]:
-    """M·diag(shifts) less the Jacobian, at each time."""
+    """M·diag(shifts) less the Jacobian, at each time. On a region, where factors are dear, its mean serves for all."""
     mass = galerkin.mass
     assert mass is not None
     if isinstance(mass, Banded):
         return (Banded(mass.band * shifts - band.T) for band in galerkin.bands(u, t))
-    inertia = mass.sparse().multiply(shifts)
-    return (as_matrix(inertia - galerkin.jacobian(row, time).sparse()) for row, time in zip(u, t, strict=True))
+    mean = sum(galerkin.jacobian(row, time).sparse() for row, time in zip(u, t, strict=True)) / len(u)
+    return repeat(as_matrix(mass.sparse().multiply(shifts) - mean), len(u))
