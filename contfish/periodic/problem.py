@@ -281,11 +281,18 @@ class CycleProblem:
         on_branch, load = node.tangent.any(), np.zeros(len(node.x))
         load[: change.size] = (orbit.spans * change).ravel()
         step = node.solve(load) if on_branch else np.append(node.solve(load[:-1]), 0.0)
-        means = orbit.mesh.weights @ step[: change.size].reshape(change.shape) / orbit.sizes
-        period = step[-2] / orbit.period if not orbit.flow.period else 0.0
-        return float(
-            np.abs([*means[~orbit.flow.backward], period, step[-1] / self.settings.limits.typical(node.p)]).max()
-        )
+
+        def measured(move: np.ndarray) -> np.ndarray:
+            """The states at the nodes, and then the period and p."""
+            states = (move[: change.size].reshape(change.shape) / orbit.sizes)[:, ~orbit.flow.backward]
+            period = 0.0 if orbit.flow.period else move[-2] / orbit.period
+            return np.append(states, [period, move[-1] / self.settings.limits.typical(node.p)])
+
+        # A move along the branch is no error, and a costate that only the regularization makes may cause a long one.
+        shift, way = measured(step), measured(node.tangent)
+        shift -= way * (way @ shift) / (way @ way) if on_branch else 0.0
+        means = orbit.mesh.weights @ shift[:-2].reshape(len(change), -1)
+        return float(np.abs([*means, *shift[-2:]]).max())
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         accuracy = self._accuracies[record]

@@ -2,8 +2,8 @@
 
 The ODE is the enzyme model of AUTO's demo plp, whose family joins two Hopf points by way of two folds. Each side's time
 is that of the steady states and of the family; AUTO's includes compiling the equations, and contfish's does not.
-The error is that of the folds that each finds, against AUTO's on 300 intervals. The Brusselator's is that of the last period, against
-a coarse mesh of a high degree.
+The error is that of the folds that each finds, against AUTO's on 300 intervals. The Brusselator's is that of
+the last period, against a coarse mesh of a high degree.
 """
 
 import os
@@ -80,8 +80,7 @@ def rows(tiny: bool) -> Iterator[Row]:
     plane = apart(brusselator, SQUARE | {"elements": 13}, warming=(SQUARE | {"elements": 6}, 2))
     for cost, domain in ((large, {"elements": 4, "degree": 12}), (plane, SQUARE | {"elements": 2, "degree": 7})):
         unknowns, points, period = cost.result
-        note(
-            f"{points} cycles of {unknowns} unknowns; the period has an error of {period / brusselator(domain)[2] - 1:.0e}."
-        )
+        missed = abs(period / brusselator(domain)[2] - 1)
+        note(f"{points} cycles of {unknowns} unknowns; the period has an error of {missed:.0e}.")
     yield growth("Cycles of the Brusselator at 2,014 unknowns", small, large, 15, 15)
     yield Row("The same on a square, at 5,618 unknowns", f"{duration(plane.seconds)}, {plane.peak / 1e6:,.0f} MB")

@@ -224,5 +224,5 @@ def test_the_jacobian_inverts_the_derivative_of_the_residual(case, follow, point
 
 def test_a_mesh_that_is_too_fine_for_a_curve_is_refused():
     model = cf.Model(extends="brusselator", domain={"elements": 40})
-    with pytest.raises(cf.InputError, match="638 unknowns, and a torus curve may have at most 400"):
+    with pytest.raises(cf.InputError, match="638 unknowns at one time, and those of a curve may have at most 400"):
         cf.curve(model, "torus", {"L": (0.4, 2), "B": (5, 6)})

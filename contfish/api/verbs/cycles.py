@@ -25,8 +25,8 @@ from contfish.continuation.system import Problem
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.periodic.accuracy import first_mesh
-from contfish.periodic.curves.following import CycleFollower
-from contfish.periodic.flow import LARGEST_DENSE, EquationsFlow, VectorField
+from contfish.periodic.curves.following import CycleFollower, check_dense
+from contfish.periodic.flow import EquationsFlow, VectorField
 from contfish.periodic.problem import CycleProblem, CycleSettings
 from contfish.records import BranchRecord
 
@@ -147,14 +147,12 @@ def cycle_families(
     tolerance: float,
     say: Callable[[str], None],
 ) -> tuple[list[BranchRecord], list[str]]:
-    """The families that `cycles` would trace, and its notes on the run. Nothing is stored, and nothing warns."""
+    """The families from which curves start, and the notes on their search. Nothing is stored, and nothing warns."""
     settings = CycleSettings(name, Range(*ends), tolerance)
-    header = BranchRecord(
-        "cycles", sources.origin_of(begin.source, ranges={name: list(ends)}, tolerance=tolerance), (name,)
-    )
-    run = FamilySearch(
-        begin, _problem(begin.source, settings), BranchPlan(settings.limits), header, Recorder(None, say)
-    )
+    origin = sources.origin_of(begin.source, ranges={name: list(ends)}, tolerance=tolerance)
+    problem, header = _problem(begin.source, settings), BranchRecord("cycles", origin, (name,))
+    check_dense(problem.flow)
+    run = FamilySearch(begin, problem, BranchPlan(settings.limits), header, Recorder(None, say))
     run.trace() if motion is None else run.simulate(motion)
     return run.branches, run.notes
 
@@ -196,11 +194,6 @@ def cycle_follower(source: Source, follow: str, plane: ParameterPlane, tolerance
     Such a curve may end on a Hopf curve, which `hopf` follows.
     """
     posed = cache(lambda name: _problem(source, CycleSettings(name, plane.ranges[name], tolerance)))
-    if (size := len(posed(plane.p).flow.fields)) > LARGEST_DENSE:
-        raise InputError(
-            f"{sources.place_of(source)}: it has {size:,} unknowns, and a {follow} curve may have at most "
-            f"{LARGEST_DENSE}. Use fewer elements, or trace the cycles in {plane.p} at several values of {plane.q}."
-        )
     return CycleFollower(follow, plane, posed, hopf)
 
 

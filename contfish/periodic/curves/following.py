@@ -13,10 +13,12 @@ from contfish.continuation.curve import Curve
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.system import Event, Node, Place, Rejected
+from contfish.errors import InputError
 from contfish.periodic.curves.augmented import FOLD
 from contfish.periodic.curves.origins import BIRTHPLACES, Birthplaces, as_cycle, birth_at
 from contfish.periodic.curves.problem import TOUCHED, CycleCurve, resonance_at
 from contfish.periodic.families import STEPS
+from contfish.periodic.flow import LARGEST_DENSE, VectorField
 from contfish.periodic.offshoots import DOUBLING, halves
 from contfish.periodic.problem import CycleProblem
 from contfish.records import End, PointRecord
@@ -40,6 +42,7 @@ class CycleFollower(Follower):
     def opened(self, plane: ParameterPlane, start: PointRecord) -> Place:
         """The start may also be a birthplace, as a steady state or as a cycle."""
         cycles = self.cycles(plane.p)
+        check_dense(cycles.flow.restored(start))
         if "orbit" not in start.arrays:
             start = as_cycle(birth_at(cycles, plane, start), start)
         if self._is_birthplace(start):
@@ -120,6 +123,16 @@ class CycleFollower(Follower):
                     found = solve_at(self.along(pair[:1], name), pair, ends, value, limits)
                     between += [((value - ends[0]) / (ends[1] - ends[0]), point) for point in found]
         return (*points, *(point for _, point in sorted(between, key=lambda each: each[0])), pair[1])
+
+
+def check_dense(flow: VectorField) -> None:
+    """Refuse a flow that is too large for a curve, whose blocks are dense."""
+    if (size := len(flow.fields)) > LARGEST_DENSE:
+        raise InputError(
+            f"curve: the cycles have {size:,} unknowns at one time, and those of a curve may have at most "
+            f"{LARGEST_DENSE}. Fix a coarser mesh with domain.elements, or trace the cycles at several values of the "
+            "second parameter."
+        )
 
 
 class _Retracing:
