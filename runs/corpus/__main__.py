@@ -1,14 +1,17 @@
 """Put the questions of the corpus to contfish, and print a verdict on each: python runs/corpus [NAME ...]"""
 
 import argparse
+import compileall
 import os
 import statistics
 import sys
 from fnmatch import fnmatchcase
+from pathlib import Path
 
 from processes import put_apart, unit
 from questions import Question, Verdict, read
 
+import contfish as cf
 from contfish.cli import streams
 
 SLOW = 20
@@ -31,6 +34,7 @@ def main() -> int:
 
     # Threads that wait for work would count as CPU time.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", VECLIB_MAXIMUM_THREADS="1", NUMBA_NUM_THREADS="1")
+    compileall.compile_dir(Path(cf.__file__).parent, quiet=1)  # as an install does
     seconds = unit()
     print(f"A unit is {seconds:.2f} s of CPU time.", flush=True)
     verdicts, small = [], []
