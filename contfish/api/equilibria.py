@@ -10,6 +10,7 @@ from contfish.api.recording import File, Progress, Recorder, missed_tolerance, r
 from contfish.api.verbs.canonical_path import PathRequest, unfit
 from contfish.api.verbs.steady_states import find_all
 from contfish.constrained.admissibility import check_ends
+from contfish.constrained.equilibria import penalized_paths
 from contfish.continuation.search import Found
 from contfish.control.finite.solving import Task
 from contfish.control.games.horizons import limit_path, to_horizon
@@ -67,8 +68,6 @@ def _free(job: PathRequest | None, task: Task, recorder: Recorder) -> list[PathR
 
 
 def _constrained(job: PathRequest | None, task: Task, recorder: Recorder) -> list[PathRecord]:
-    from contfish.constrained.equilibria import penalized_paths
-
     if job is None:
         return list(penalized_paths(task, task.space.spec, [None], recorder.say))
     saddles, lack = _saddles(job, recorder)
