@@ -92,7 +92,8 @@ class ConnectionSystem:
             blocks = np.array([projection, projection, self._turning(orbit, end) - projection])
             entries.append(_blocks([row] * 3, columns, blocks))
         units = np.append(self.reference.sizes, 1 / 3)[self.fields]
-        return _Factors(*map(np.concatenate, zip(*entries, strict=True)), units)
+        every_row, every_column, values = map(np.concatenate, zip(*entries, strict=True))
+        return _Factors(every_row, every_column, values, units)
 
     def has_turned(self, orbit: Connection) -> bool:
         """Whether a subspace has turned so far from the reference's that its conditions may soon degenerate."""

@@ -209,7 +209,8 @@ def _extremes(orbit: Connection, times: np.ndarray, series: dict[str, np.ndarray
     heights = signs * np.repeat(list(series.values()), 2, axis=0)
     for _ in range(_ZOOMS):
         beside = np.clip(heights.argmax(axis=1) + np.array([[-1], [1]]), 0, grid.shape[1] - 1)
-        grid = np.linspace(*grid[rows, beside], 21, axis=1)
+        before, after = grid[rows, beside]
+        grid = np.linspace(before, after, 21, axis=1)
         closer = orbit.dynamics.series(orbit(grid.ravel()) + orbit.rests[0])
         heights = signs * np.reshape(list(closer.values()), (len(series), *grid.shape))[rows // 2, rows]
     limits = signs * np.repeat(list(orbit.dynamics.series(orbit.rests).values()), 2, axis=0)
