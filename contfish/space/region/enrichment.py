@@ -45,7 +45,7 @@ def lack(galerkin: Galerkin, rows: np.ndarray, breaks: np.ndarray) -> Lack:
     """`rows` are the unknowns in the middles between the breaks."""
     space, times, lengths = galerkin.space, (breaks[:-1] + breaks[1:]) / 2, np.diff(breaks)
     assert isinstance(space, Reduced)
-    whole, nodal, n = Galerkin(space.whole, galerkin.parameters), galerkin.nodal(rows), space.states
+    whole, nodal, n = Galerkin(space.whole.entire, galerkin.parameters), galerkin.nodal(rows, times), space.states
     frame = whole.frame
     assert isinstance(frame, RegionFrame)
     loads = np.nan_to_num(
@@ -56,14 +56,20 @@ def lack(galerkin: Galerkin, rows: np.ndarray, breaks: np.ndarray) -> Lack:
     shares = lengths / (np.minimum(times, breaks[-1] - times) + 0.01 * breaks[-1])
     weights = np.sqrt(shares / shares.sum() / frame.length)[:, None]
     functions, sizes, worth = [], [], np.zeros(len(times))
+    fluxes = whole.fluxes(nodal.mean(axis=0, keepdims=True), times[-1:], 1)
     for i, basis in enumerate(space.bases):
+        if space.uniform[i]:  # a constant is all that it needs
+            functions.append(basis)
+            sizes.append(np.zeros(1))
+            continue
+        steps = lengths + np.inf if space.algebraic[i] else lengths  # with no mass, it responds at once
         weighted = mass @ basis
         dual = la.solve(basis.T @ weighted, weighted.T, assume_a="pos")
         missed = {f: loads[..., f] - (loads[..., f] @ basis) @ dual for f in range(i, space.width, n)}
-        forward = _response(frame, i, rates[i], missed[i], lengths)
+        forward = _response(frame, i, rates[i], missed[i], steps, fluxes)
         pairs = [(forward, nodal[..., i])]
         for f in range(n + i, space.width, n):
-            backward = _response(frame, f, rates[i], missed[f][::-1], lengths[::-1])[::-1]
+            backward = _response(frame, f, rates[i], missed[f][::-1], steps[::-1], fluxes)[::-1]
             worth += np.abs((missed[i] * backward).sum(axis=1)) + np.abs((missed[f] * forward).sum(axis=1))
             pairs.append((backward, nodal[..., f]))
         snapshots = np.vstack([weights * e / max(np.abs(e).max(), np.abs(u).max(), 1e-300) for e, u in pairs])
@@ -87,7 +93,7 @@ def first_reduced(whole: Discretization, last: np.ndarray, ends: Sequence[Initia
 
 def with_slow_modes(space: Reduced, nodal: np.ndarray, count: int) -> Reduced:
     """With a Krylov space of the modes about a steady state that decide whether it is a saddle point."""
-    whole, galerkin = space.whole, space.whole.at({})
+    whole, galerkin = space.whole.entire, space.whole.entire.at({})
     assert galerkin.mass is not None
     mass, jacobian = galerkin.mass.sparse(), galerkin.jacobian(whole.restricted(nodal[None])[0]).sparse()
     centred, vectors = as_matrix(jacobian - 0.49 * galerkin.discount * mass), np.empty((0, whole.size))
@@ -96,15 +102,17 @@ def with_slow_modes(space: Reduced, nodal: np.ndarray, count: int) -> Reduced:
         vector = centred.solve(mass @ vector)
         vector = vector - (vectors @ vector) @ vectors
         vectors = np.vstack([vectors, vector := vector / np.linalg.norm(vector)])
-    return space.extended(Reduced.through(whole, whole.embedded(np.nan_to_num(vectors))).bases)
+    return space.extended(Reduced.through(space.whole, whole.embedded(np.nan_to_num(vectors))).bases)
 
 
-def _response(frame: RegionFrame, field: int, damping: float, loads: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+def _response(
+    frame: RegionFrame, field: int, damping: float, loads: np.ndarray, lengths: np.ndarray, fluxes: np.ndarray | None
+) -> np.ndarray:
     """By backward Euler steps."""
     free, responses = frame.numbering.free[:, field], np.zeros_like(loads)
     for j, rate in enumerate(_RUNG ** np.round(np.log(damping + 1 / lengths) / np.log(_RUNG))):
-        load = loads[j] + max(rate - damping, 0.0) * (frame.scalar_mass @ responses[j - 1])
-        responses[j, free] = frame.relaxation(field, rate).solve(load[free])
+        load = loads[j] + max(rate - damping, 0.0) * (lengths[j] < np.inf) * (frame.scalar_mass @ responses[j - 1])
+        responses[j, free] = frame.relaxation(field, rate, fluxes).solve(load[free])
     return responses
 
 

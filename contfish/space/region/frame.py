@@ -100,12 +100,18 @@ class RegionFrame(Frame):
         reactions = np.nan_to_num(np.abs(blocks.diagonal(axis1=1, axis2=2)), posinf=0).mean(axis=0)
         return reactions.reshape(-1, self.numbering.states).max(axis=0) + self._crossing
 
-    def relaxation(self, field: int, rate: float) -> Matrix:
-        """rate·M − K over the free nodes of a state, with K its transport; for a costate, the transpose."""
+    def relaxation(self, field: int, rate: float, fluxes: np.ndarray | None = None) -> Matrix:
+        """rate·M − K over the free nodes of a state, with K its transport; for a costate, the transpose.
+
+        A diffusion that depends on the states is taken from the first `fluxes` that come with this rate.
+        """
         states = self.numbering.states
         field = field if [*self.spec.states.values()][field % states].velocity else field % states
         if (field, rate) not in self._relaxations:
             free, entries = self.numbering.free[:, field], self.transports[field].data * (1 if field < states else -1)
+            if fluxes is not None:
+                own = fluxes[:, 1:, field % states, 1:, field % states]
+                entries = entries + self._flux_entries(np.pad(np.fmin(own, 0.0), ((0, 0), (1, 0), (1, 0))))
             self._relaxations[field, rate] = Sparse(
                 self.pattern.scalar(rate * self.scalar_mass.data - entries)[free][:, free]
             )

@@ -1,19 +1,22 @@
 """A few functions on a region's mesh, in place of all its nodes: Galerkin's equations on their span.
 
 A state and its costate share their functions, so the reduced system is canonical too. The functions are combined so
-that each is 1 at one node and 0 at the others' nodes: the unknowns are still nodal values.
+that each is 1 at one node and 0 at the others' nodes: the unknowns are still nodal values. A total is a
+field whose only function is the constant.
 """
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from itertools import product
+from typing import cast
 
 import numpy as np
 import scipy.linalg as la
 
 from contfish.kernels.kernel import Kernel
 from contfish.linear.matrices import Dense
-from contfish.model.specification import Specification
+from contfish.model.specification import DOMAIN, Specification
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
 from contfish.space.interval.mesh import AnyMesh
@@ -26,13 +29,20 @@ _ALIKE = 1e-8
 class Reduced(Discretization):
     def __init__(self, whole: Discretization, spans: Sequence[np.ndarray], ends: Sequence[Initial] = ()) -> None:
         """`spans` has nodes × functions for each state. On another mesh, the `ends` are added to them anew."""
-        super().__init__(whole.spec, whole.mesh, whole.kernel, whole.warp)
+        super().__init__(whole.spec, whole.mesh, whole.kernel, whole.warp, whole.condensed)
         self._whole, self._ends = whole, ends
-        self.bases, nodes = zip(*map(_interpolating, spans, self.free.T), strict=False)
+        constant = np.ones((len(self.free), 1)), np.zeros(1, int)
+        each = zip(spans, whole.entire.free.T, self.uniform, strict=False)
+        self.bases, self._nodes = zip(*(constant if one else _interpolating(*own) for *own, one in each), strict=True)
         self.copies = self.width // self.states
         """How many fields share each basis: a state, and its costates."""
-        counts = [len(each) for each in nodes] * self.copies
-        self.nodes, self.fields = np.concatenate(nodes * self.copies), np.repeat(np.arange(self.width), counts)
+        self._number()
+
+    def _number(self) -> None:
+        left_out = self.algebraic & self.condensed
+        nodes = [own[:0] if gone else own for own, gone in zip(self._nodes * self.copies, left_out, strict=True)]
+        counts, self.totals = [len(each) for each in nodes], self.totals[:0]
+        self.nodes, self.fields = np.concatenate(nodes), np.repeat(np.arange(self.width), counts)
         self.size, self.half_width = sum(counts), sum(counts) - 1
         self.slices = [slice(end - count, end) for count, end in zip(counts, np.cumsum(counts), strict=True)]
         """The unknowns of each field."""
@@ -46,6 +56,15 @@ class Reduced(Discretization):
     @property
     def whole(self) -> Discretization:
         return self._whole
+
+    @cached_property
+    def entire(self) -> "Reduced":
+        if not self.condensed:
+            return self
+        entire = copy(self)  # with the very same bases
+        entire.condensed, entire._whole, entire.free = False, self._whole.entire, self._whole.entire.free
+        entire._number()
+        return entire
 
     def extended(self, spans: Sequence[np.ndarray]) -> "Reduced":
         return Reduced(self._whole, [np.hstack(pair) for pair in zip(self.bases, spans, strict=True)], self._ends)
@@ -72,15 +91,18 @@ class Reduced(Discretization):
 
     def embedded(self, u: np.ndarray) -> np.ndarray:
         pairs = zip(self.slices, self.bases * self.copies, strict=True)
-        return np.stack([u[:, own] @ basis.T for own, basis in pairs], axis=2)
+        return np.stack([u[:, own] @ basis.T[: own.stop - own.start] for own, basis in pairs], axis=2)
 
     def restricted(self, nodal: np.ndarray) -> np.ndarray:
         return nodal[:, self.nodes, self.fields]
 
     def gathered(self, loads: np.ndarray) -> np.ndarray:
-        return np.hstack([loads[..., field] @ basis for field, basis in enumerate(self.bases * self.copies)])
+        fields = np.unique(self.fields).tolist()
+        return np.hstack([loads[..., field] @ self.bases[field % self.states] for field in fields])
 
     def frame(self, parameters: Mapping[str, float]) -> "_Frame":
+        if self.condensed:
+            return self.entire.frame(parameters)
         whole = self._whole.frame(parameters)
         assert isinstance(whole, RegionFrame)
         if not (isinstance(self._frame, _Frame) and self._frame.whole is whole):
@@ -94,7 +116,7 @@ class _Frame(RegionFrame):
         self.whole, self._bases, self._slices = whole, space.bases * space.copies, space.slices
         self.transports, self.drifts, self.fixed = whole.transports, whole.drifts, whole.fixed
         self.inlets = np.flatnonzero(np.isin(space.whole.index[space.nodes, space.fields], whole.inlets))
-        self._products: dict[tuple[str, int, int], _Products] = {}
+        self._products: dict[tuple[str, int, int, int, int], _Products] = {}
 
     @cached_property
     def mass(self) -> Dense:
@@ -109,13 +131,29 @@ class _Frame(RegionFrame):
         for (site, block), f, g in product(blocks.items(), fields, fields):
             if (densities := block[:, f, g].copy().reshape(count, -1)).any():
                 matrices[:, self._slices[f], self._slices[g]] += self._products_of(site, f, g)(densities)
+        for f, g in product(fields, fields) if fluxes is not None else ():
+            own = cast(np.ndarray, fluxes)[:, :, f, :, g]
+            for test, trial in np.argwhere(own.any(axis=0)).tolist():
+                products = self._products_of(DOMAIN, f, g, test, trial)
+                matrices[:, self._slices[f], self._slices[g]] += products(own[:, test, trial].reshape(count, -1))
         return matrices
 
-    def _products_of(self, site: str, f: int, g: int) -> "_Products":
-        if (site, f, g) not in self._products:
-            values = self._at_points[site] * (1 + self._players)
-            self._products[site, f, g] = _Products(values[f], self.rules[site].weights, values[g])
-        return self._products[site, f, g]
+    def _products_of(self, site: str, f: int, g: int, test: int = 0, trial: int = 0) -> "_Products":
+        """`test` and `trial` are orders, as in `Fluxes`."""
+        if (key := (site, f, g, test, trial)) not in self._products:
+            left, right = (
+                self._slopes[field % self.numbering.states][order - 1]
+                if order
+                else self._at_points[site][field % self.numbering.states]
+                for field, order in ((f, test), (g, trial))
+            )
+            self._products[key] = _Products(left, self.rules[site].weights, right)
+        return self._products[key]
+
+    @cached_property
+    def _slopes(self) -> list[np.ndarray]:
+        """For each state, axes × functions × points."""
+        return [self.slopes(basis[None]).transpose(1, 2, 0) for basis in self._bases[: self.numbering.states]]
 
     @cached_property
     def _at_points(self) -> dict[str, list[np.ndarray]]:

@@ -18,16 +18,6 @@ def refusal(spec: Specification, verb: str) -> str | None:
     for name in algebraic:
         if cause := _of_algebraic(spec, name, verb):
             return cause
-    kinds = {"totals": spec.totals, "mass = 0": algebraic, "nonlinear transport": spec.has_nonlinear_transport}
-    if not (kind := next((kind for kind, present in kinds.items() if present), None)):
-        return None
-    if verb not in _UNDER_A_POLICY and (linear := linear_controls(spec)):
-        return (
-            f"{verb} does not take a linear control, as '{linear[0][0]}' is, in a model with {kind}. "
-            "Give it a convex cost."
-        )
-    if spec.region and verb in _PATHS:
-        return f"{verb} does not take a model with {kind} on a region."
     return None
 
 
