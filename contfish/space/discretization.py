@@ -15,14 +15,14 @@ import numpy as np
 from contfish.geometry.grid import Grid
 from contfish.kernels import pointwise
 from contfish.kernels.kernel import Kernel, kernel_for
-from contfish.linear.matrices import Banded, Dense, Matrix, as_matrix, with_borders
+from contfish.linear.matrices import Banded, Dense, Matrix, with_borders
 from contfish.linear.small import Small
 from contfish.model import layout
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Expression, names
 from contfish.model.parameters import resolve
 from contfish.model.specification import DOMAIN, Specification
-from contfish.space.elimination import Elimination, Solver, inverses
+from contfish.space.elimination import Elimination
 from contfish.space.fluxes import Fluxes
 from contfish.space.frame import Frame, evaluated
 from contfish.space.interval.frame import LineFrame
@@ -35,7 +35,6 @@ from contfish.space.region.frame import RegionFrame
 _NO_BAND = np.empty((1, 1, 0))
 _BATCH = 50_000  # quadrature points of a region that are evaluated at once
 _FEW = 150  # unknowns, up to which a matrix with borders is held in full
-_LEVELS = ((1.0, 0.0), (1.0, 1.0), (1.0, -1.0), (0.0, 0.0), (1e3, 0.0), (1e-3, 0.0))  # of algebraic states and costates
 
 
 class Discretization(Numbering):
@@ -209,7 +208,7 @@ class Galerkin:
         """The Jacobians in full, as solutions × unknowns × unknowns."""
         if len(u) > self._batch:
             return np.vstack([self.jacobians(u[some], None if t is None else t[some]) for some in self.batches(len(u))])
-        jacobians = self._entire_jacobians(self.nodal(u, t), t)
+        jacobians = self.entire_jacobians(self.nodal(u, t), t)
         return self.space.elimination.complements(jacobians) if self.space.condensed else jacobians
 
     def entire_residuals(self, x: np.ndarray, t: np.ndarray | None) -> np.ndarray:
@@ -222,7 +221,7 @@ class Galerkin:
         """That of one solution, for the same unknowns."""
         entire = self.space.entire
         if len(entire.totals) and entire.size <= _FEW:
-            return Dense(self._entire_jacobians(nodal, t)[0])
+            return Dense(self.entire_jacobians(nodal, t)[0])
         blocks, fluxes = self.terms(nodal, t, 1), self.fluxes(nodal, t, 1)
         matrix = self.frame.jacobian(blocks, fluxes)
         return (
@@ -230,37 +229,6 @@ class Galerkin:
             if len(entire.totals)
             else matrix
         )
-
-    def algebraic_solver(self, x: np.ndarray, t: np.ndarray | None) -> Solver:
-        """Solves with the algebraic equations' Jacobians in their own unknowns."""
-        entire, own = self.space.entire, self.space.elimination.dropped
-        nodal = self.entire_nodal(x)
-        if len(own) == len(totals := entire.totals):
-            blocks = sum(
-                np.einsum("p,spfg->sfg", self.frame.rules[site].weights, _among(block, totals, len(x)))
-                for site, block in self.terms(nodal, t, 1).items()
-            )
-        elif entire.size <= 2 * _FEW:
-            blocks = self._entire_jacobians(nodal, t)[:, own[:, None], own]
-        else:
-            each = (self.entire_jacobian(nodal[[i]], None if t is None else t[[i]]) for i in range(len(x)))
-            matrices = [as_matrix(matrix.sparse()[own][:, own]) for matrix in each]
-            return lambda loads: np.array([matrix.solve(b) for matrix, b in zip(matrices, loads, strict=True)])
-        inverse = inverses(np.asarray(blocks))
-        return lambda loads: (inverse @ loads[..., None])[..., 0]
-
-    def algebraic_guesses(self) -> Iterator[np.ndarray]:
-        """Starts for the algebraic unknowns: each state's `guess`, or else a level within its bounds."""
-        space, (low, high) = self.space.entire, self.space.bounds(self.parameters)
-        for level, costate in _LEVELS:
-            with np.errstate(invalid="ignore"):
-                inside = np.where(high - low < np.inf, low + (high - low) * level / (1 + level), low + level)
-            levels = np.where(low > -np.inf, inside, np.where(high < np.inf, high - level, level))
-            nodal = np.tile(np.where(np.arange(space.width) < space.states, levels, costate), (1, len(space.free), 1))
-            for i, state in enumerate(space.spec.states.values()):
-                if state.guess and level == 1:
-                    nodal[0, :, i] = self.coefficient(state.guess, space.mesh.nodes)
-            yield space.restricted(nodal)[0]
 
     def consistent(self, u: np.ndarray) -> np.ndarray:
         """A guess with its algebraic unknowns solved for, if it has any and that can be done."""
@@ -352,7 +320,8 @@ class Galerkin:
         z = self.inputs(nodal, t)
         return fluxes.terms(z.reshape(-1, z.shape[2]), self.frame.slopes(nodal), self.vector, order)
 
-    def _entire_jacobians(self, nodal: np.ndarray, t: np.ndarray | None) -> np.ndarray:
+    def entire_jacobians(self, nodal: np.ndarray, t: np.ndarray | None) -> np.ndarray:
+        """Those of many solutions in full, for the unknowns of `Discretization.entire`."""
         blocks, fluxes = self.terms(nodal, t, 1), self.fluxes(nodal, t, 1)
         jacobians = self.frame.jacobians(blocks, len(nodal), fluxes)
         if count := len(self.frame.numbering.totals):
@@ -372,8 +341,3 @@ class Galerkin:
     @property
     def _batch(self) -> int:
         return max(1, _BATCH // len(self.weights)) if self.space.spec.region else 2**62
-
-
-def _among(blocks: np.ndarray, fields: np.ndarray, count: int) -> np.ndarray:
-    """Solutions × points × fields × fields."""
-    return blocks[:, fields[:, None], fields].reshape(count, -1, len(fields), len(fields))

@@ -4,12 +4,16 @@ With the unknowns split into differential ones u and algebraic ones a, 0 = G(u, 
 F(u, a(u)), and their Jacobian is the Schur complement F_u − F_a G_a⁻¹ G_u (Hairer and Wanner 1996, VI.1).
 """
 
-from collections.abc import Callable, Iterable
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from contfish.linear.matrices import as_matrix
 from contfish.space.numbering import Numbering
+
+if TYPE_CHECKING:
+    from contfish.space.discretization import Galerkin
 
 Solver = Callable[[np.ndarray], np.ndarray]
 """Maps solutions × algebraic equations to solutions × algebraic unknowns."""
@@ -20,16 +24,9 @@ _ROUNDING = 1e-9  # a correction this small that no longer shrinks is rounding e
 _SLOW = 0.02  # the contraction beyond which G_a is factored anew
 _LEAST_DAMPING = 1e-2
 _REMEMBERED = 4  # batches of different sizes, such as a path's times and its target
-
-
-class Algebra(Protocol):
-    """The equations with all their unknowns. Each method takes solutions × unknowns, and the solutions' times."""
-
-    def entire_residuals(self, x: np.ndarray, t: np.ndarray | None) -> np.ndarray: ...
-
-    def algebraic_solver(self, x: np.ndarray, t: np.ndarray | None) -> Solver: ...
-
-    def algebraic_guesses(self) -> Iterable[np.ndarray]: ...
+_FEW = 300  # unknowns, up to which the Jacobians of many solutions are held in full
+_LEVELS = ((1.0, 0.0), (1.0, 1.0), (1.0, -1.0), (0.0, 0.0), (1e3, 0.0), (1e-3, 0.0))
+"""Those of the algebraic states and of their costates, from which a first solution is sought."""
 
 
 class Elimination:
@@ -44,21 +41,21 @@ class Elimination:
         self._proven: list[np.ndarray] = []
 
     @np.errstate(all="ignore")
-    def completed(self, algebra: Algebra, u: np.ndarray, t: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    def completed(self, galerkin: "Galerkin", u: np.ndarray, t: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """All unknowns and all residuals. What depends on an equation without a solution is NaN."""
         x = np.zeros((len(u), len(self.kept) + len(self.dropped)))
         x[:, self.kept] = u
         residuals, solver, failed = np.empty_like(x), None, np.ones(len(u), bool)
         if self._last and len(u):
             x[:, self.dropped], solver = self._near(u)
-            residuals, solver, failed = self.solve(algebra, x, t, solver)
+            residuals, solver, failed = self.solve(galerkin, x, t, solver)
         # Once a guess has served, the others are not tried again: a failure is then mostly that there is no solution.
-        for guess in (self._proven or algebra.algebraic_guesses()) if failed.any() else ():
+        for guess in (self._proven or _guesses(galerkin)) if failed.any() else ():
             if not len(rows := np.flatnonzero(failed & np.isfinite(u).all(axis=1))):
                 break
             some = x[rows]
             some[:, self.dropped] = guess[self.dropped]
-            residuals[rows], _, failed[rows] = self.solve(algebra, some, None if t is None else t[rows])
+            residuals[rows], _, failed[rows] = self.solve(galerkin, some, None if t is None else t[rows])
             x[rows] = some
             self._proven = self._proven if failed.any() else [guess]
         if failed.any():
@@ -70,18 +67,18 @@ class Elimination:
 
     @np.errstate(all="ignore")
     def solve(
-        self, algebra: Algebra, x: np.ndarray, t: np.ndarray | None, solver: Solver | None = None
+        self, galerkin: "Galerkin", x: np.ndarray, t: np.ndarray | None, solver: Solver | None = None
     ) -> tuple[np.ndarray, Solver | None, np.ndarray]:
         """Damped Newton steps on x, in place, which keep their factors while these serve.
 
         Returns the residuals, those factors, and for which solutions it has failed.
         """
-        own, residuals = self.dropped, algebra.entire_residuals(x, t)
+        own, residuals = self.dropped, galerkin.entire_residuals(x, t)
         damping, settled, fresh = np.ones(len(x)), np.zeros(len(x), bool), False
         step = solver(residuals[:, own]) if solver else None
         for _ in range(_ITERATIONS):
             if solver is None or step is None:
-                solver, fresh = algebra.algebraic_solver(x, t), True
+                solver, fresh = self._factored(galerkin, x, t), True
                 step = solver(residuals[:, own])
             scale = self._scale(x, step)
             size = np.abs(step / scale).max(axis=1)
@@ -91,7 +88,7 @@ class Elimination:
                 break
             trial = x.copy()
             trial[:, own] -= np.where(active[:, None], damping[:, None] * step, 0.0)
-            reached = algebra.entire_residuals(trial, t)
+            reached = galerkin.entire_residuals(trial, t)
             following = solver(reached[:, own])
             contraction = np.abs(following / scale).max(axis=1) / size
             better = active & (contraction < 1 - damping / 4)
@@ -108,6 +105,23 @@ class Elimination:
         rates, conditions = jacobians[:, self.kept], jacobians[:, self.dropped]
         responses = inverses(conditions[:, :, self.dropped]) @ conditions[:, :, self.kept]
         return rates[:, :, self.kept] - rates[:, :, self.dropped] @ responses
+
+    def _factored(self, galerkin: "Galerkin", x: np.ndarray, t: np.ndarray | None) -> Solver:
+        """Solves with G_a. If there are only totals, nothing need be assembled for that."""
+        entire, own, nodal = galerkin.space.entire, self.dropped, galerkin.entire_nodal(x)
+        if (count := len(totals := entire.totals)) == len(own):
+            blocks = np.zeros((len(x), count, count))
+            for site, terms in galerkin.terms(nodal, t, 1).items():
+                among = terms[:, totals[:, None], totals].reshape(len(x), -1, count * count)
+                blocks += (galerkin.frame.rules[site].weights @ among).reshape(blocks.shape)
+        elif entire.size <= _FEW:
+            blocks = galerkin.entire_jacobians(nodal, t)[:, own[:, None], own]
+        else:
+            each = (galerkin.entire_jacobian(nodal[[i]], None if t is None else t[[i]]) for i in range(len(x)))
+            matrices = [as_matrix(matrix.sparse()[own][:, own]) for matrix in each]
+            return lambda loads: np.array([matrix.solve(b) for matrix, b in zip(matrices, loads, strict=True)])
+        inverse = inverses(blocks)
+        return lambda loads: (inverse @ loads[..., None])[..., 0]
 
     def _near(self, u: np.ndarray) -> tuple[np.ndarray, Solver | None]:
         """The algebraic unknowns of the last solutions: row by row if there were as many, else of the nearest."""
@@ -126,6 +140,20 @@ class Elimination:
         for members in self._members if len(self._members) < len(self.dropped) else ():
             scale[:, members] = scale[:, members].max(axis=1, keepdims=True)
         return np.maximum(scale, 1e-5 * np.abs(x).max(axis=1, keepdims=True) + 1e-300)
+
+
+def _guesses(galerkin: "Galerkin") -> Iterator[np.ndarray]:
+    """Starts for the algebraic unknowns: each state's `guess`, or else a level within its bounds."""
+    space = galerkin.space.entire
+    low, high = space.bounds(galerkin.parameters)
+    for level, costate in _LEVELS:
+        inside = np.where(high - low < np.inf, low + (high - low) * level / (1 + level), low + level)
+        levels = np.where(low > -np.inf, inside, np.where(high < np.inf, high - level, level))
+        nodal = np.tile(np.where(np.arange(space.width) < space.states, levels, costate), (1, len(space.free), 1))
+        for i, state in enumerate(space.spec.states.values()):
+            if state.guess and level == 1:
+                nodal[0, :, i] = galerkin.coefficient(state.guess, space.mesh.nodes)
+        yield space.restricted(nodal)[0]
 
 
 def inverses(matrices: np.ndarray) -> np.ndarray:

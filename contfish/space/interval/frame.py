@@ -181,7 +181,7 @@ class LineFrame(Frame):
             if site != DOMAIN:
                 result[:, END_NODES[site]] += inflow
         if self._current is not None:
-            result += (self._current @ nodal.reshape(len(nodal), -1).T).T.reshape(result.shape)
+            result += (self._current_rows @ nodal.reshape(len(nodal), -1).T).T.reshape(result.shape)
         return self.numbering.gathered(result)
 
     def jacobian(self, blocks: Mapping[str, np.ndarray], fluxes: np.ndarray | None = None) -> Matrix:
@@ -292,6 +292,10 @@ class LineFrame(Frame):
         diffusion = self.diffusion[:, : self.numbering.states]
         terms = transport.current_terms(self.mesh, self._weights, self.velocity, diffusion)
         return transport.nodal_matrix(self.mesh, terms, self.numbering.width)
+
+    @cached_property
+    def _current_rows(self) -> sp.csr_array:
+        return sp.csr_array(self._current)
 
     def _transport_samples(self, state: State) -> Iterator[np.ndarray]:
         """Its velocity, then its diffusion, at the nodes. A diffusion that depends on the states counts as present."""

@@ -9,15 +9,20 @@ _ON_A_GRID = ("hjb", "density", "reachable", "skiba", "portrait")
 
 _AT_REST = ("steady_states", "trace", "curve", "check", "sweep")
 _UNDER_A_POLICY = ("simulate", "tune", "sweep")
-_PATHS = ("path", "optimal_path", "canonical_path")
 _AS_DEFINITION = "Solve its equation for it, and write that in [define]."
 
 
 def refusal(spec: Specification, verb: str) -> str | None:
-    algebraic = [name for name, state in spec.states.items() if state.mass and not state.uniform]
-    for name in algebraic:
-        if cause := _of_algebraic(spec, name, verb):
+    massless = [name for name, state in spec.states.items() if state.mass]
+    for name in massless:
+        if name not in spec.totals and (cause := _of_algebraic(spec, name, verb)):
             return cause
+    linear = {control for control, _ in linear_controls(spec)} if massless and verb not in _UNDER_A_POLICY else set()
+    for name in massless:
+        if steering := sorted(linear & _steering(spec, name)):
+            place = "a total" if name in spec.totals else f"the equation of '{name}', which has mass = 0"
+            cure = "Give it a convex cost." if spec.domain else _AS_DEFINITION
+            return f"{verb} does not take a linear control that enters {place}, as '{steering[0]}' does. {cure}"
     return None
 
 
@@ -33,7 +38,7 @@ def _of_algebraic(spec: Specification, name: str, verb: str) -> str | None:
     if verb in _AT_REST:
         return None
     objectives = [spec.objective, *(player.objective for player in spec.players.values())]
-    if any(each and each.salvage and name in names(each.salvage) for each in objectives) and _is_steered(spec, name):
+    if any(each and each.salvage and name in names(each.salvage) for each in objectives) and _steering(spec, name):
         return f"the salvage value depends on '{name}', and that on a control, which has no effect in a last instant."
     if all(state.mass for state in states.values()):
         return f"every state has mass = 0, so nothing moves, and {verb} has nothing to do. Use steady_states or trace."
@@ -46,11 +51,11 @@ def _of_algebraic(spec: Specification, name: str, verb: str) -> str | None:
     return None
 
 
-def _is_steered(spec: Specification, name: str, seen: frozenset[str] = frozenset()) -> bool:
-    """Whether a control moves an algebraic state at once."""
+def _steering(spec: Specification, name: str, seen: frozenset[str] = frozenset()) -> set[str]:
+    """The controls that move an algebraic state at once."""
     used = {*_levels_in(spec.states[name]), *spec.states[name].cross} - {name, *seen}
     others = (other for other in used & {*spec.states} if spec.states[other].mass)
-    return bool(used & {*spec.controls}) or any(_is_steered(spec, other, seen | {name}) for other in others)
+    return (used & {*spec.controls}).union(*(_steering(spec, other, seen | {name}) for other in others))
 
 
 def _levels_in(state: State) -> set[str]:
