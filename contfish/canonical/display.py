@@ -1,5 +1,6 @@
 """The canonical system, for people to read."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -15,7 +16,7 @@ from contfish.canonical.translation import symbolic
 from contfish.errors import InputError
 from contfish.model.agents import agents, bound_players, peers, priced_states
 from contfish.model.expressions.tree import Expression
-from contfish.model.specification import DOMAIN, Objective, Specification, State, by_axis
+from contfish.model.specification import DOMAIN, VOLUME, Objective, Specification, State, by_axis
 
 _INFIX = {
     f.less: ("<", "<"),
@@ -40,6 +41,8 @@ class _Notation:
     equation: str
     crossing: str
     """What a current carries across a boundary."""
+    slopes: str
+    """A factor times the product of two gradients."""
 
 
 @dataclass(frozen=True)
@@ -69,19 +72,28 @@ class _Latex(LatexPrinter):
 _TEXT = _Notation(
     lambda e: _Text().doprint(e).replace("**", "^"),
     *("d{}/dt", "{} d/dx({} d{}/dx)", " - d/dx({} {})", " - {} d{}/dx", "{} d{}/dn", "{} = {}", " - ({} . n) {}"),
+    " + {} d{}/dx d{}/dx",
 )
 _LATEX = _Notation(
     _Latex({"inv_trig_style": "full"}).doprint,
     *(r"\partial_t {}", r"{} \partial_x\left({} \partial_x {}\right)", r" - \partial_x\left({} {}\right)"),
     *(r" - {} \partial_x {}", r"{} \partial_n {}", "{} &= {}", r" - ({} \cdot n) {}"),
+    r" + {} \partial_x {} \partial_x {}",
 )
 _ON_REGION = {
-    _TEXT: replace(_TEXT, diffusion="{} div({} grad {})", current=" - div({} {})", drift=" - {} . grad {}"),
+    _TEXT: replace(
+        _TEXT,
+        diffusion="{} div({} grad {})",
+        current=" - div({} {})",
+        drift=" - {} . grad {}",
+        slopes=" + {} grad {} . grad {}",
+    ),
     _LATEX: replace(
         _LATEX,
         diffusion=r"{} \nabla \cdot \left({} \nabla {}\right)",
         current=r" - \nabla \cdot \left({} {}\right)",
         drift=r" - {} \cdot \nabla {}",
+        slopes=r" + {} \nabla {} \cdot \nabla {}",
     ),
 }
 
@@ -171,14 +183,22 @@ def _lines(spec: Specification, site: str, notation: _Notation) -> Iterator[_Lin
         if site in state.inlets and not costate:
             yield _Line(notation.equation.format(unknown, write(symbolic(state.inlets[site]))), "where it enters")
             continue
-        if not _has_equation(state, site, costate):
+        across, within = _nonlinear_transport(spec, i, site, notation)
+        if state.uniform:
+            source = (*conditions.states, *conditions.costates)[i] * (-1 if costate and site != DOMAIN else 1)
+            if source != 0 or within:
+                formula = notation.equation.format(write(Symbol(f"G_{spec.unknowns[i]}")), write(source) + within)
+                yield _Line(formula, "a total: the integrals of G over the domain and its boundary add up to 0")
+            continue
+        if not (across or _has_equation(state, site, costate)):
             continue
         versions = [((*conditions.states, *conditions.costates)[i], remarks.get(spec.unknowns[i], ""))]
         if costate and site in state.costate_sources:
             versions = [(versions[0][0], "as written"), (derived.costates[i - len(spec.states)], "as derived")]
         for source, remark in versions:
             left, transport = _transport(spec, state, site, costate, unknown, notation)
-            yield _Line(notation.equation.format(left, write(source) + transport), remark)
+            left = "0" if state.mass and site == DOMAIN else (left * (left != "0") + across).lstrip(" +") or "0"
+            yield _Line(notation.equation.format(left, write(source) + transport + within), remark)
     derivable = {law.control: law for law in derived.laws}
     owners = {k: f"chosen by {agent.name}" if agent.name else "" for agent in agents(spec) for k in agent.controls}
     for law in conditions.laws:
@@ -216,15 +236,9 @@ def _transport(
     spec: Specification, state: State, site: str, costate: bool, unknown: str, notation: _Notation
 ) -> tuple[str, str]:
     """The left side of an equation, and what its right side has beyond the source."""
-
-    def factor(expression: Expression, prefix: str) -> str:
-        if (parts := by_axis(expression, 1)) != (expression,):
-            return prefix + "(" + ", ".join(notation.write(_readable(symbolic(part))) for part in parts) + ")"
-        text = notation.write(_readable(symbolic(expression)))
-        return f"({text})" if symbolic(expression).is_Add or text.startswith("-") else text
-
     diffusion, velocity = (
-        factor(e, word) if e else None for e, word in ((state.diffusion, "diag"), (state.velocity, ""))
+        _factor(_components(e), word, notation) if e else None
+        for e, word in ((state.diffusion, "diag"), (state.velocity, ""))
     )
     if site == DOMAIN:
         spread = notation.diffusion.format(" -" if costate else " +", diffusion, unknown) if diffusion else ""
@@ -234,6 +248,39 @@ def _transport(
     carried = f" {'+' if site == 'left' else '-'} {velocity} {unknown}" if velocity and not costate else ""
     carried = notation.crossing.format(velocity, unknown) if carried and spec.region else carried
     return (spread + carried).lstrip(" +") or "0", ""
+
+
+def _nonlinear_transport(spec: Specification, field: int, site: str, notation: _Notation) -> tuple[str, str]:
+    """What cross-diffusion, and a diffusion that depends on the states, add to an unknown's equation.
+
+    That is the first on the left of a boundary's condition, and the second on the right of the domain's equation.
+    """
+    states, across, within = [*spec.states], "", ""
+    block, own = divmod(field, len(states))
+    written = [notation.write(_readable(Symbol(name))) for name in spec.unknowns]
+    for i, state in enumerate(spec.states.values()):
+        terms = {states[i]: state.diffusion} if state.diffusion else {}
+        for other, mobility in (terms | dict(state.cross)).items():
+            j, parts, price = states.index(other), _components(mobility), written[block * len(states) + i]
+            if i != j and own == (j if block else i):
+                pair = _factor(parts, "diag", notation), price if block else written[j]
+                across += " + " + notation.flux.format(*pair)
+                within += notation.diffusion.format(" -" if block else " +", *pair)
+            if block and any(slopes := [f.derivative(part, Symbol(states[own])) for part in parts]):
+                within += notation.slopes.format(_factor(slopes, "diag", notation), written[j], price)
+    return ("", within) if site == DOMAIN else (across, "")
+
+
+def _components(expression: Expression) -> list[Expr]:
+    return [symbolic(part) for part in by_axis(expression, 1)]
+
+
+def _factor(parts: list[Expr], prefix: str, notation: _Notation) -> str:
+    """A coefficient, or one for each axis."""
+    text = ", ".join(notation.write(_readable(part)) for part in parts)
+    if len(parts) > 1:
+        return f"{prefix}({text})"
+    return f"({text})" if parts[0].is_Add or text.startswith("-") else text
 
 
 def _law_lines(law: ControlLaw, hamiltonian: Expr, notation: _Notation, how: str) -> Iterator[_Line]:
@@ -303,6 +350,8 @@ def _readable(expression: Expr) -> Expr:
     """In sympy's own functions, without the marks and guards that only computing needs."""
     if expression.is_Rational and expression.q > 4:
         return sympy.Float(repr(float(expression)), "")
+    if expression.is_Symbol and ("<total " in expression.name or expression.name == VOLUME):
+        return Symbol(re.sub("[<>]", "", expression.name.replace("<total ", "total_")))
     if not expression.args:
         return expression
     if isinstance(expression, f.where) and expression.args[2] == f.UNDEFINED:

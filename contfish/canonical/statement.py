@@ -68,6 +68,8 @@ def _objective(objective: Mapping[str, Any], spatial: bool) -> Iterator[Line]:
 def _state(name: str, state: Mapping[str, Any], spatial: bool) -> Iterator[Line]:
     v, rate = _name(name), state.get("rate", 0)
     flow = rf"{_factor(state['diffusion'])} \nabla {v}" if "diffusion" in state else ""
+    for other, mobility in state.get("cross", {}).items():
+        flow += rf"{' + ' * bool(flow)}{_factor(mobility)} \nabla {_name(other)}"
     flow += f" - {_factor(state['velocity'])} {v}" if "velocity" in state else ""
     terms = [rf"\nabla \cdot \left({flow}\right)"] if flow else []
     right = " + ".join([*terms, _latex(rate)]).replace("+ -", "-")
@@ -75,7 +77,10 @@ def _state(name: str, state: Mapping[str, Any], spatial: bool) -> Iterator[Line]
         formula = rf"d{v} = \left({right}\right) dt + {_factor(state['noise'])} \, dW"
     else:
         formula = rf"\partial_t {v} = {right}" if spatial else rf"\frac{{d{v}}}{{dt}} = {right}"
-    yield formula, f"d{name}/dt = {rate}{' + transport' if flow else ''}", ""
+    left = f"d{name}/dt"
+    if (mass := state.get("mass", 1)) != 1:
+        formula, left = (f"0 = {right}", "0") if mass == 0 else (rf"{_factor(mass)} \, {formula}", f"({mass}) {left}")
+    yield formula, f"{left} = {rate}{' + transport' if flow else ''}", ""
     for site, flux in state.get("flux", {}).items():
         yield rf"n \cdot \left({flow or 0}\right) = {_latex(flux)}", f"inflow of {name} = {flux}", f"on {site}"
     for site, level in state.get("fixed", {}).items():

@@ -9,6 +9,7 @@ from sympy import Expr
 from contfish.canonical import functions as f
 from contfish.canonical.switching import magnitude, reduced
 from contfish.model.expressions.lookup import Lookup
+from contfish.model.expressions.parser import TOTALS
 from contfish.model.expressions.tree import ELEMENTARY, Call, Expression, Name, Number
 
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
@@ -34,6 +35,7 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "log10": f.log10,
     "atan2": f.atan2,
     "where": f.where,
+    **{name: sympy.Function(name) for name in TOTALS},  # to be shown; solvers meet them as states
     "diff": lambda a, name: a.diff(name),  # for trees that the solvers build; no text parses to it
     "reduced": lambda a, *stocks: reduced(a, set(stocks)),  # likewise
     "magnitude": magnitude,  # likewise
