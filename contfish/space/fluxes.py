@@ -11,6 +11,7 @@ import numpy as np
 
 from contfish.kernels import pointwise
 from contfish.kernels.kernel import kernel_for
+from contfish.model import layout
 from contfish.model.expressions.rewriting import ZERO, call
 from contfish.model.expressions.tree import Expression, Name, names
 from contfish.model.specification import DOMAIN, Objective, Specification, State, by_axis
@@ -33,8 +34,15 @@ class Fluxes:
     """Terms are indexed by *orders*: 0 for a function's value, and then one for its slope along each axis."""
 
     def __init__(self, spec: Specification) -> None:
-        self._states, self._width = len(spec.states), len(spec.unknowns)
-        self._kernels = [kernel_for(_along(spec, axis)) for axis in range(spec.dimension)]
+        rows = [(name, mobilities(spec, name, axis)) for name in spec.states for axis in range(spec.dimension)]
+        used = {each for name, row in rows for other, a in row.items() for each in (name, other, *names(a))}
+        involved = [name for name in spec.states if name in used]
+        self._kernels = [kernel_for(_along(spec, involved, axis)) for axis in range(spec.dimension)]
+        self._width, self._places = len(spec.unknowns), len(layout.place_names(spec)) - bool(spec.totals)
+        # A kernel has the values and then the slopes of the states that are involved, and the same of their costates.
+        own = np.flatnonzero(np.resize([name in used for name in spec.states], self._width)).reshape(-1, len(involved))
+        self._fields = np.hstack([own, own]).ravel()
+        self._is_slope = np.resize(np.repeat([False, True], len(involved)), len(self._fields))
 
     def terms(self, z: np.ndarray, slopes: np.ndarray, parameters: np.ndarray, order: int) -> np.ndarray:
         """What multiplies each test function, as points × orders × fields.
@@ -42,28 +50,21 @@ class Fluxes:
         At order 1 it is differentiated by the solution, which adds two more such axes. `z` is the input of the
         model's own kernel, and `slopes` are points × axes × fields.
         """
-        n, m, count = self._states, self._width, len(z)
-        terms = np.zeros((count, *(1 + len(self._kernels), m) * (1 + order)))
-        inputs = np.empty((count, m + z.shape[1]))
-        inputs[:, 2 * m :] = z[:, m:]
-        # The kernel has values and slopes of the states, and then those of the costates.
-        values = np.arange(m) + np.arange(m) // n * n
-        columns = values, values + n
-        inputs[:, values] = z[:, :m]
+        m, fields, is_slope = self._width, self._fields, self._is_slope
+        terms = np.zeros((*(1 + len(self._kernels), m) * (1 + order), len(z)))  # most of them stay 0
+        inputs = z.take(np.append(fields, m + np.arange(self._places)), axis=1)
         for axis, kernel in enumerate(self._kernels):
-            inputs[:, values + n] = slopes[:, axis]
-            sources, blocks = pointwise.dynamics(kernel, 0, inputs, parameters, 2 * m)
-            for test, rows in zip((0, 1 + axis), columns, strict=True):
-                if not order:
-                    terms[:, test] += sources[:, rows]
-                for trial, own in zip((0, 1 + axis), columns, strict=True) if order else ():
-                    terms[:, test, :, trial] += blocks[:, rows[:, None], own]
-        return terms
+            inputs[:, np.flatnonzero(is_slope)] = slopes[:, axis, fields[is_slope]]
+            found = pointwise.dynamics(kernel, 0, inputs, parameters, len(fields))[order]
+            places = list(zip((is_slope * (1 + axis)).tolist(), fields.tolist(), strict=True))
+            for entry in np.argwhere(found.any(axis=0)).tolist():
+                terms[sum((places[i] for i in entry), ())] += found[(slice(None), *entry)]
+        return np.moveaxis(terms, -1, 0)
 
 
-def _along(spec: Specification, axis: int) -> Specification:
-    states = {name: State({DOMAIN: ZERO}, uniform=state.uniform) for name, state in spec.states.items()}
-    for name in spec.states:
+def _along(spec: Specification, involved: list[str], axis: int) -> Specification:
+    states = {name: State({DOMAIN: ZERO}) for name in involved}
+    for name in involved:
         flux: Expression = ZERO
         for other, mobility in mobilities(spec, name, axis).items():
             flux = call("-", flux, call("*", mobility, Name(f"<slope of {other}>")))

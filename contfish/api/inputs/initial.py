@@ -31,7 +31,7 @@ def read_initial(model: Model, galerkin: Galerkin, start: StartStates) -> Initia
 
     States with no mass follow the others, and those that solvers add have their own start.
     """
-    every = galerkin.space.spec.states
+    every = {n: state for n, state in galerkin.space.spec.states.items() if n in model.spec.states or n.startswith("<")}
     states = [name for name, state in every.items() if not (state.mass or name.startswith("<"))]
     if isinstance(start, Point):
         given = {name: _of_point(model, start, name) for name in states}
