@@ -6,7 +6,7 @@ from typing import Any
 from contfish.canonical.display import _LATEX, _readable
 from contfish.canonical.translation import symbolic
 from contfish.model.expressions.parser import parse
-from contfish.model.expressions.tree import Name
+from contfish.model.expressions.tree import Call, Name
 
 Line = tuple[str, str, str]
 """A formula in LaTeX, the same in plain text, and a remark."""
@@ -26,12 +26,13 @@ def notebook_latex(tables: Mapping[str, Any]) -> str:
 def as_written(tables: Mapping[str, Any]) -> Iterator[Line]:
     domain = tables.get("domain", {})
     shared, players = tables.get("objective", {}), tables.get("players", {})
+    periods = any("next" in state for state in tables["states"].values())
     for name, player in players.items():
         controls = player["controls"] if isinstance(player["controls"], str) else ", ".join(player["controls"])
         who = f"{name}, who chooses {controls}" + (", as one part of a sum" if tables.get("cooperative") else "")
-        for formula, text, remark in _objective({**shared, **player}, bool(domain)):
+        for formula, text, remark in _objective({**shared, **player}, bool(domain), periods):
             yield formula, text, f"{remark}, for {name}" if remark else who
-    yield from () if players else _objective(shared, bool(domain))
+    yield from () if players else _objective(shared, bool(domain), periods)
     for name, state in tables["states"].items():
         yield from _state(name, state, bool(domain))
     for name, definition in tables.get("define", {}).items():
@@ -40,12 +41,16 @@ def as_written(tables: Mapping[str, Any]) -> Iterator[Line]:
         on = control.get("on", [])
         where = f" on {on if isinstance(on, str) else ', '.join(on)}" if on else ""
         yield *_between(name, control.get("min"), control.get("max")), f"a control{where}"
+    for name, rule in tables.get("rules", {}).items():
+        yield f"{_name(name)} = {_latex(rule)}", f"{name} = {rule}", "its rule"
+    for name, entry in tables.get("constraints", {}).items():
+        yield _constraint(name, entry if isinstance(entry, Mapping) else {"holds": entry})
     for axis in ("x", "y", "z"):
         if axis in domain:
             yield *_between(axis, *domain[axis]), "the domain"
 
 
-def _objective(objective: Mapping[str, Any], spatial: bool) -> Iterator[Line]:
+def _objective(objective: Mapping[str, Any], spatial: bool, periods: bool) -> Iterator[Line]:
     if not objective:
         return
     goal, word = ("min", "cost") if "cost" in objective else ("max", "profit")
@@ -56,13 +61,33 @@ def _objective(objective: Mapping[str, Any], spatial: bool) -> Iterator[Line]:
         for site, term in terms.items()
     )
     horizon, discount = objective.get("horizon"), objective.get("discount", 0)
-    end = r"\infty" if horizon is None else _latex(horizon)
-    weight = "" if discount == 0 else _latex(f"exp(-({discount}) * t)")
+    end = r"\infty" if horizon is None else "T" if isinstance(horizon, Mapping) else _latex(horizon)
     listed = "; ".join(f"{term} on {site}" if spatial else str(term) for site, term in terms.items())
-    yield rf"\{goal} \int_0^{{{end}}} {weight} \left[{rate}\right] dt", f"{goal} the integral of {listed}", ""
+    if periods:
+        weight = "" if discount == 0 else _latex(f"(1 + ({discount}))^(-t)")
+        yield rf"\{goal} \sum_{{0 \leq t < {end}}} {weight} \left[{rate}\right]", f"{goal} the sum of {listed}", ""
+    else:
+        weight = "" if discount == 0 else _discount_factor(discount)
+        yield rf"\{goal} \int_0^{{{end}}} {weight} \left[{rate}\right] dt", f"{goal} the integral of {listed}", ""
+    if isinstance(horizon, Mapping):
+        yield *_between("T", horizon.get("min"), horizon.get("max")), "the horizon, which is chosen too"
     salvage = objective.get("salvage", {})
     for site, term in salvage.items() if isinstance(salvage, Mapping) else [("", salvage)]:
         yield _latex(term), str(term), f"salvage at the horizon{f', on {site}' if site else ''}"
+
+
+def _discount_factor(discount: Any) -> str:
+    """A rate that is more than a name or a number may change, so it is written as an integral."""
+    if isinstance(parse(discount, "model"), Call):
+        return rf"e^{{-\int_0^t \left({_latex(discount)}\right) ds}}"
+    return _latex(f"exp(-({discount}) * t)")
+
+
+def _constraint(name: str, entry: Mapping[str, Any]) -> Line:
+    on = entry.get("on", [])
+    where = f", on {on if isinstance(on, str) else ', '.join(on)}" * bool(on) + ", at the horizon" * ("at" in entry)
+    formula = _latex(entry["holds"]).removeprefix(r"\left[").removesuffix(r"\right]")
+    return formula, str(entry["holds"]), f"the constraint {name}{where}"
 
 
 def _state(name: str, state: Mapping[str, Any], spatial: bool) -> Iterator[Line]:
@@ -80,6 +105,9 @@ def _state(name: str, state: Mapping[str, Any], spatial: bool) -> Iterator[Line]
     left = f"d{name}/dt"
     if (mass := state.get("mass", 1)) != 1:
         formula, left = (f"0 = {right}", "0") if mass == 0 else (rf"{_factor(mass)} \, {formula}", f"({mass}) {left}")
+    if "next" in state:
+        left, rate = f"next {name}", state["next"]
+        formula = rf"{v}\left(t + 1\right) = {_latex(rate)}"
     yield formula, f"{left} = {rate}{' + transport' if flow else ''}", ""
     for site, flux in state.get("flux", {}).items():
         yield rf"n \cdot \left({flow or 0}\right) = {_latex(flux)}", f"inflow of {name} = {flux}", f"on {site}"

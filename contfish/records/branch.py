@@ -54,7 +54,7 @@ _EXPLANATIONS = {
     End.HOMOCLINIC: "the period grows without bound, as it does near a homoclinic orbit",
     End.SLIDING: "the cycle meets a threshold at which a rate jumps, and beyond this point it would slide along it",
     End.GRAZING: "the cycle touches a threshold at which the model switches, and cannot be followed across it",
-    End.BOGDANOV_TAKENS: "the frequency falls to 0 at a Bogdanov-Takens point",
+    End.BOGDANOV_TAKENS: "it ends in a Bogdanov-Takens point, where the frequency is 0",
     End.BAUTIN: "the fold of cycles shrinks to a steady state at a Bautin point",
     End.RESONANCE: "the torus's two multipliers meet at 1 or -1, at a strong resonance",
     End.SADDLE: "a saddle of the orbit vanishes or ceases to be hyperbolic, as at a fold",

@@ -21,3 +21,13 @@ def test_results_show_as_tables():
     assert "Simulation p1" in course._repr_html_()
     assert list(course.to_pandas()["x"]) == list(course["x"])
     assert list(branch.to_pandas("events")["u"]) == pytest.approx([0.2])
+
+
+def test_periods_constraints_and_a_chosen_end_show_as_they_are_written():
+    yearly = cf.load("escapement")._repr_latex_()
+    assert r"\sum_" in yearly
+    assert r"x\left(t + 1\right) =" in yearly
+    tables = {"objective": {"horizon": {"min": 1, "max": 9}}, "constraints": {"floor": "x >= 0.1"}}
+    latex = cf.Model(extends="tracking", **tables)._repr_latex_()
+    assert r"1 \leq T \leq 9" in latex
+    assert r"& 0.1 \le x && \text{the constraint floor}" in latex

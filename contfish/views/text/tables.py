@@ -139,7 +139,7 @@ def point(record: PointRecord, origin: Origin) -> RenderableType:
     return Group(
         Text(" ".join(title.split()), "bold"),
         _listing("parameter", {n: number(v, PARAMETER_DIGITS) for n, v in record.parameters.items()}),
-        _value_grid(record.values),
+        _value_grid(record.values, "saddle" if "saddles" in record.arrays else "mean"),
         _listing("measure", {name: _measure(name, value) for name, value in record.measures.items()}),
         *_spectra(record),
         *_paragraph([Text(note)] if (note := omitted_eigenvalues(record)) else []),
@@ -329,11 +329,11 @@ def _listing(heading: str, entries: Mapping[str, str]) -> TextTable:
     return TextTable([Column(heading, list(entries), numeric=False), Column("", list(entries.values()))])
 
 
-def _value_grid(values: Mapping[str, float]) -> TextTable:
-    """One row per quantity, with a column for each of `.left`, `.max` and the like."""
+def _value_grid(values: Mapping[str, float], plain: str) -> TextTable:
+    """One row per quantity, with a column for each of `.left`, `.max` and the like, after the `plain` name's."""
     stems = list(dict.fromkeys(map(quantities.stem, values)))
     suffixes = list(dict.fromkeys(name.removeprefix(quantities.stem(name)) for name in values))
-    plain = "mean" if len(suffixes) > 1 else ""
+    plain = plain if len(suffixes) > 1 else ""
     columns = [
         Column(suffix[1:] or plain, [number(values.get(stem + suffix)) for stem in stems]) for suffix in suffixes
     ]
