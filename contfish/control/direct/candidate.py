@@ -82,8 +82,10 @@ class Candidate:
         return masses / np.outer(self.mesh.lengths, SHARE_WEIGHTS)[..., None]
 
     def multipliers_at(self, times: np.ndarray) -> np.ndarray:
+        """In present value, though it is in current value that they are straight lines."""
         cells, s = self.mesh.located(times)
-        first, last = self.multipliers[cells].transpose(1, 0, 2)
+        factors = np.exp(self.chart.problem.discount * self.mesh.lengths[cells] * (SHARES[:, None] - s))
+        first, last = self.multipliers[cells].transpose(1, 0, 2) * factors[..., None]
         return np.maximum(first + (last - first) * ((s - SHARES[0]) / np.ptp(SHARES))[:, None], 0.0)
 
     def slacks(self, times: np.ndarray) -> np.ndarray:
