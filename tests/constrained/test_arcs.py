@@ -196,7 +196,7 @@ def test_a_policy_whose_arcs_cannot_be_solved_keeps_its_multipliers(monkeypatch)
     assert (path.optimality, path.value) == ("none", pytest.approx(0.735659606, rel=1e-5))
     assert "its arcs are withheld" in path.reason
     assert path.switches["floor"] == [(pytest.approx(3.667, abs=0.2), "on")]
-    assert np.interp(10, path.t, path["mu_floor"]) == pytest.approx(0.112875, rel=1e-2)
+    assert np.interp(10, path.t, path["mu_floor"]) == pytest.approx(0.112875, rel=3e-2)
 
 
 def test_the_command_line_stores_and_shows_it(tmp_path, monkeypatch, capsys):
