@@ -103,6 +103,7 @@ def test_a_hazard_that_depends_on_the_stock_discounts_every_method_alike():
     assert paths.value == pytest.approx(cf.hjb(noisy, **rule).value, abs=3 * paths.standard_error)
 
 
+@pytest.mark.slow
 def test_a_discount_that_falls_in_time_gives_its_integral():
     """With the discount 3/(1 + t) the factor is (1 + t)^−3."""
     model = cf.Model(

@@ -62,6 +62,7 @@ def test_two_states_give_the_coupled_riccati_equations():
     assert players(found) == pytest.approx(start @ p @ start, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_cooperation_halves_each_catch():
     assert players(cf.hjb(WAR, cooperative=True)) == pytest.approx([earned(0.175, 0.35)] * 2, rel=1e-4)
 

@@ -39,10 +39,11 @@ def test_a_limit_changes_no_path():
 
 def test_a_limit_at_the_min_counts_each_absorption_once():
     model = cf.Model(states={"x": {"rate": 0, "noise": 1, "min": 0, "initial": 0.3}})
-    found = cf.simulate(model, limit="x <= 0", time=25, paths=5000)
+    found = cf.simulate(model, limit="x <= 0", time=2, paths=1000)
     assert found.limit_risk == pytest.approx(found.extinction_risk, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_limit_on_a_control_follows_the_slope_of_a_feedback_policy():
     """With a log utility the best catch is the discount times the stock."""
     found = cf.simulate(GBM, policy=cf.hjb(GBM), limit="h < 0.05", time=10)

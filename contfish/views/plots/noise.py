@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from contfish.errors import InputError
 from contfish.records import PathRecord
 from contfish.views import quantities
-from contfish.views.plots import phases, style
+from contfish.views.plots import constraints, phases, style
 from contfish.views.plots.layout import Panel, Picture, notice, render
 from contfish.views.plots.pens import PLAIN, Pen
 
@@ -81,10 +81,12 @@ def _fans(records: Sequence[PathRecord], y: str | None, x: str | None, pen: Pen,
                 for low, high, alpha in _BANDS.values():
                     band = series[f"{name}.{low}"], series[f"{name}.{high}"]
                     ax.fill_between(series["t"], *band, color=ink, alpha=alpha, linewidth=0)
+        constraints.over_time(ax, records[0], name)
         ax.set(xlabel="$t$", ylabel=style.axis_label(name), xscale="log" if log_time else "linear", xmargin=0)
 
     keys = [Patch(label=label, color="grey", alpha=1.5 * alpha, linewidth=0) for label, (*_, alpha) in _BANDS.items()]
-    legend = [*_legend(records, "mean", pen), Line2D([], [], **_ONE_PATH), *keys]
+    spread = [Line2D([], [], **_ONE_PATH), *keys] if y is None or f"{y}.sample" in known else []
+    legend = [*_legend(records, "mean", pen), *spread, *constraints.legend(origin)]
     return Picture([partial(draw, name=name) for name in ([y] if y else shown)], legend)
 
 

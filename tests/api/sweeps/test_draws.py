@@ -80,6 +80,7 @@ def test_the_band_of_paths_has_their_quantiles_in_time():
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_the_band_of_branches_is_that_of_their_stable_states_up_to_each_fold():
     found = cf.sweep(cf.trace, QUOTA, "u", (0.01, 0.5), over={"M": [0.8, 1.2, 1.6]}, workers=0)
     band = found.band(at=[0.1, 0.35])
