@@ -16,7 +16,7 @@ def statement(record: ModelRecord) -> list[FormulaLine]:
     try:
         spec = Model.from_record(record).spec
         lines = [FormulaLine(remark="As written"), *(FormulaLine(*line) for line in as_written(record.tables))]
-        if not spec.objective:
+        if not spec.objective or spec.discrete or spec.has_moving_discount:  # those of another problem are solved
             return lines
         latex, text = as_latex(eased(spec)), as_text(eased(spec))
     except InputError as error:
