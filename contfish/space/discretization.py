@@ -264,7 +264,8 @@ class Galerkin:
     def nodal(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         """From solutions × unknowns to solutions × nodes × fields. The times matter to algebraic fields alone."""
         if self.space.condensed:
-            return self.entire_nodal(self.space.elimination.completed(self, u, t)[0])
+            parts = ((u[some], None if t is None else t[some]) for some in self.batches(max(len(u), 1)))
+            return self.entire_nodal(np.vstack([self.space.elimination.completed(self, *part)[0] for part in parts]))
         return self.embedded(u)
 
     def embedded(self, u: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ F(u, a(u)), and their Jacobian is the Schur complement F_u − F_a G_a⁻¹ G_u 
 """
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,10 +23,19 @@ _CONVERGED = 1e-12
 _ROUNDING = 1e-9  # a correction this small that no longer shrinks is rounding error
 _SLOW = 0.02  # the contraction beyond which G_a is factored anew
 _LEAST_DAMPING = 1e-2
-_REMEMBERED = 4  # batches of different sizes, such as a path's times and its target
+_REMEMBERED = 1500  # solutions, which is about those of a path and its target
+_COMPARED = 200
 _FEW = 300  # unknowns, up to which the Jacobians of many solutions are held in full
 _LEVELS = ((1.0, 0.0), (1.0, 1.0), (1.0, -1.0), (0.0, 0.0), (1e3, 0.0), (1e-3, 0.0))
 """Those of the algebraic states and of their costates, from which a first solution is sought."""
+
+
+class _Solved(NamedTuple):
+    question: tuple
+    """All that the answer depends on. Newton's method asks for the residual and the Jacobian at the same place."""
+    x: np.ndarray
+    residuals: np.ndarray
+    solver: Solver | None
 
 
 class Elimination:
@@ -37,7 +46,7 @@ class Elimination:
         self.kept, self.dropped = np.flatnonzero(~massless), np.flatnonzero(massless)
         fields = entire.fields[self.dropped]
         self._members = [np.flatnonzero(fields == field) for field in np.unique(fields)]
-        self._last: dict[int, tuple[np.ndarray, Solver | None]] = {}
+        self._last: dict[tuple[int, float], _Solved] = {}
         self._proven: list[np.ndarray] = []
 
     @np.errstate(all="ignore")
@@ -46,9 +55,13 @@ class Elimination:
         x = np.zeros((len(u), len(self.kept) + len(self.dropped)))
         x[:, self.kept] = u
         residuals, solver, failed = np.empty_like(x), None, np.ones(len(u), bool)
+        key = len(u), float(t[0]) if t is not None and len(t) > 1 else 0.0  # a long path comes in several batches
+        question = galerkin, galerkin.vector.tobytes(), u.tobytes(), None if t is None else t.tobytes()
+        if (last := self._last.get(key)) and last.question == question:
+            return last.x.copy(), last.residuals.copy()
         if self._last and len(u):
-            x[:, self.dropped], solver = self._near(u)
-            residuals, solver, failed = self.solve(galerkin, x, t, solver)
+            x[:, self.dropped] = last.x[:, self.dropped] if last else self._nearest(u)
+            residuals, solver, failed = self.solve(galerkin, x, t, last.solver if last else None)
         # Once a guess has served, the others are not tried again: a failure is then mostly that there is no solution.
         for guess in (self._proven or _guesses(galerkin)) if failed.any() else ():
             if not len(rows := np.flatnonzero(failed & np.isfinite(u).all(axis=1))):
@@ -61,8 +74,10 @@ class Elimination:
         if failed.any():
             x[np.ix_(failed, self.dropped)] = residuals[failed] = np.nan
         elif len(u):
-            self._last.pop(len(u), None)
-            self._last = dict([*self._last.items(), (len(u), (x.copy(), solver))][-_REMEMBERED:])
+            self._last.pop(key, None)
+            self._last[key] = _Solved(question, x.copy(), residuals.copy(), solver)
+            while len(self._last) > 2 and sum(count for count, _ in self._last) > _REMEMBERED:
+                del self._last[next(iter(self._last))]
         return x, residuals
 
     @np.errstate(all="ignore")
@@ -123,16 +138,13 @@ class Elimination:
         inverse = inverses(blocks)
         return lambda loads: (inverse @ loads[..., None])[..., 0]
 
-    def _near(self, u: np.ndarray) -> tuple[np.ndarray, Solver | None]:
-        """The algebraic unknowns of the last solutions: row by row if there were as many, else of the nearest."""
-        if len(u) in self._last:
-            x, solver = self._last[len(u)]
-            return x[:, self.dropped], solver
-        x = self._last[max(self._last)][0]
-        x = x[:: 1 + len(x) // 100]
+    def _nearest(self, u: np.ndarray) -> np.ndarray:
+        """For each row, the algebraic unknowns of the nearest among some of the last solutions."""
+        x = np.vstack([each.x for each in self._last.values()])
+        x = x[:: -1 - len(x) // _COMPARED]
         sizes = np.abs(x[:, self.kept]).max(axis=0) + 1e-100
         known = x[:, self.kept] / sizes
-        return x[((known**2).sum(axis=1) - 2 * (u / sizes) @ known.T).argmin(axis=1)][:, self.dropped], None
+        return x[((known**2).sum(axis=1) - 2 * (u / sizes) @ known.T).argmin(axis=1)][:, self.dropped]
 
     def _scale(self, x: np.ndarray, step: np.ndarray) -> np.ndarray:
         """The size of each algebraic unknown's field. One that is about 0 is measured by the others' rounding."""

@@ -94,7 +94,7 @@ def test_a_path_with_a_total_and_crowding_earns_what_a_simulation_does(domain):
         objective={"horizon": 2, "salvage": "0.2 * sqrt(mean(v))"},
     )
     path = cf.optimal_path(model, {"v": "0.3 + 0.2 * cos(pi * x)"})
-    print("VALUE", path.value, path.checks)
+    assert path.value == pytest.approx(0.544135, rel=1e-5)
     assert path.optimality == "local"
     assert abs(path._record.measures["check.simulation"]) < 2e-5
     assert domain or abs(path._record.measures["check.rival"]) < 1e-3
