@@ -56,7 +56,8 @@ def factor_with_border(matrix: sp.csr_array, border: int, factor: Callable[[sp.c
             solution = solution + np.concatenate([particular - responses @ y, y])
             if not np.abs(particular).max() > _CANCELLATION * np.abs(solution).max():
                 break
-            load = b - (scaled.T if transposed else scaled) @ solution
+            before, after = (rows, columns) if transposed else (columns, rows)
+            load = b - (after * ((matrix.T if transposed else matrix) @ (before * np.transpose(solution)).T).T).T
         return np.asarray(solution)
 
     return Factors(substitute, rows, columns, matrix.dtype == float)

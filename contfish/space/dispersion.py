@@ -37,10 +37,10 @@ class Dispersion:
                 "cpka,cpafbg,cpkb->kcpfg", metric, fluxes[points][:, :, 1:, :, 1:], metric
             )
         rates = galerkin.local_terms(nodal)[1][points]
-        return cls(
-            *(np.nan_to_num(each[..., own[:, None], own], posinf=0, neginf=0) for each in (rates, diffusion)),
-            space.algebraic[own],
+        rates, diffusion = (
+            np.nan_to_num(each[..., own[:, None], own], posinf=0, neginf=0) for each in (rates, diffusion)
         )
+        return cls(rates, diffusion, space.algebraic[own])
 
     @np.errstate(all="ignore")
     def growth(self, wavenumbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

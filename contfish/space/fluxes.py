@@ -58,7 +58,7 @@ class Fluxes:
             found = pointwise.dynamics(kernel, 0, inputs, parameters, len(fields))[order]
             places = list(zip((is_slope * (1 + axis)).tolist(), fields.tolist(), strict=True))
             for entry in np.argwhere(found.any(axis=0)).tolist():
-                terms[sum((places[i] for i in entry), ())] += found[(slice(None), *entry)]
+                terms[sum((places[i] for i in entry), ())] += np.moveaxis(found, 0, -1)[tuple(entry)]
         return np.moveaxis(terms, -1, 0)
 
 

@@ -49,7 +49,7 @@ class Numbering:
             self.index[-1] = self.index[0]
         self.local_index = np.where(self.free, self.index, -1)
         self.index[:, self.totals] = self.index[0, self.totals]
-        reach = ((1 + spec.periodic) * mesh.degree + 1) * self.width
+        reach = ((1 + spec.periodic) * mesh.degree + 1) * int((~self.uniform).sum())
         self.half_width = (self.size if spec.region or self.condensed else min(reach, self.size)) - 1
 
     def nodes_on(self, site: str) -> np.ndarray | int:

@@ -96,6 +96,15 @@ def test_the_finite_eigenvalues_are_those_of_the_qz_algorithm(index):
     assert np.poly(all_eigenvalues(Dense(jacobian), Dense(mass))) == pytest.approx(np.poly(expected))
 
 
+def test_a_bordered_matrix_is_refined_where_even_its_pinned_core_is_singular():
+    size, random = 600, np.random.default_rng(0)
+    diagonal = np.append([1e-13, 3e-12], random.uniform(1, 2, size - 2))
+    sides = random.uniform(size=(2, size, 2))
+    matrix = sp.block_array([[sp.diags_array(diagonal), sides[0]], [sides[1].T, np.eye(2)]]).tocsr()
+    x = random.standard_normal((size + 2, 2))
+    assert Sparse(matrix).solve(matrix @ x) == pytest.approx(x, abs=1e-8)
+
+
 def test_the_equations_are_shown_as_they_are_solved():
     text = as_text(cf.load("swift_hohenberg").spec)
     assert "0 = u - w + d/dx(1 du/dx)" in text
