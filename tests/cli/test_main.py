@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 
 import contfish as cf
-from contfish.api.verbs import steady_states as states
 from contfish.cli import main
 
 TRACE = "trace logistic_quota --vary u=0.05:0.3 -o quota.h5"
@@ -88,7 +87,7 @@ def test_a_failure_gets_status_1_and_one_message(run, monkeypatch, error):
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr(states, "steady_states", fail)
+    monkeypatch.setattr(cf, "steady_states", fail)
     result = run("states logistic_quota --json")
     assert (result.status, result.out, result.err.count("\n")) == (1, "", 1)
     assert "no luck" in result.err
@@ -104,12 +103,12 @@ def test_a_warning_is_told_once_and_only_on_standard_error(run):
 
 
 def test_a_repeated_warning_is_told_once(run, monkeypatch):
-    def warn(*arguments, verb=states.steady_states, **options):
+    def warn(*arguments, verb=cf.steady_states, **options):
         for _ in range(2):
             warnings.warn("look out.", cf.ResultWarning, stacklevel=1)
         return verb(*arguments, **options)
 
-    monkeypatch.setattr(states, "steady_states", warn)
+    monkeypatch.setattr(cf, "steady_states", warn)
     assert run("states logistic_quota").err == "Warning: look out.\n"
 
 
@@ -123,7 +122,7 @@ def test_an_interrupt_that_is_swallowed_comes_again(run, monkeypatch, number):
             time.sleep(0.01)
         pytest.fail("the interrupt was lost")
 
-    monkeypatch.setattr(states, "steady_states", swallow)
+    monkeypatch.setattr(cf, "steady_states", swallow)
     handler = signal.getsignal(number)
     result = run("states logistic_quota -o new.h5")
     assert (result.status, result.err) == (130, "Interrupted. Nothing was added to new.h5.\n")
