@@ -14,6 +14,7 @@ import numpy as np
 
 _BELOW, _ABOVE = 20.0, 8.0  # how far a grid reaches beyond its core, in the logarithm of a stock
 _AROUND = 60.0  # the same for a state without a floor, in widths of the core
+_INNER = 0.6  # beyond this share of those margins, the end of the grid is felt
 _LEAST_WIDTH = 0.4  # in the logarithm of a stock
 _DEEPEST = 1e-3  # a stock below this share of its greatest size is as good as gone, and needs no dense nodes
 _RARE = 0.005  # the share of the discounted time that is spent beyond each end of the core
@@ -32,13 +33,15 @@ class Axis:
     """The share of the usual margins beyond the core that it has."""
 
     def knots(self, cells: int) -> np.ndarray:
-        (low, high), (centre, width) = self.coordinate(np.array(self.core)), self._middle
-        below, above = (_BELOW, _ABOVE) if self.floor > -np.inf else (_AROUND * width,) * 2
-        ends = np.array(
-            [low - self.reach * below, min(high + self.reach * above, float(self.coordinate(np.array(self.ceiling))))]
-        )
+        (centre, width), ends = self._middle, self._ends(1.0)
+        ends[1] = min(ends[1], self.coordinate(np.array(self.ceiling)))
         knots = self._x(centre + width * np.sinh(np.linspace(*np.arcsinh((ends - centre) / width), cells + 1)))
         return np.unique(np.minimum(knots[knots > self.floor], self.ceiling))
+
+    def is_outlying(self, x: np.ndarray) -> np.ndarray:
+        """Whether these states lie so near an end of the grid that it matters. A stock's lower end does not."""
+        low, high = self._x(self._ends(_INNER))
+        return (x > high) | ((x < low) & (self.floor == -np.inf))
 
     @property
     def span(self) -> tuple[float, float]:
@@ -64,7 +67,13 @@ class Axis:
     def suits(self, other: "Axis") -> bool:
         """Whether it resolves the other's core about as well as the other does."""
         (centre, width), (their_centre, their_width) = self._middle, other._middle
-        return abs(centre - their_centre) < width / 2 and 0.5 < their_width / width < 1.5
+        alike = abs(centre - their_centre) < width / 2 and 0.5 < their_width / width < 1.5
+        return alike and not self.is_outlying(np.array(other.core)).any()
+
+    def _ends(self, share: float) -> np.ndarray:
+        """In y, with this share of its margins."""
+        margins = (-_BELOW, _ABOVE) if self.floor > -np.inf else _AROUND * self._middle[1] * np.array([-1, 1])
+        return self.coordinate(np.array(self.core)) + share * self.reach * np.array(margins)
 
     @property
     def _middle(self) -> tuple[float, float]:

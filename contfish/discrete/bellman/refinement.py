@@ -1,7 +1,7 @@
 """Find the grid that suits a problem, and halve its cells until the value meets the tolerance."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Refined:
     errors: np.ndarray
     """At each place, that of the solution's own total value."""
     error: float
-    """Of the extrapolated value at the start, relative."""
+    """Of the extrapolated value at the start, relative. What is earned near the ends of the grid counts as error."""
 
 
 def refined(decisions: Decisions, start: np.ndarray, noisy: bool, tolerance: float, say: Say) -> Refined:
@@ -54,7 +54,10 @@ def refined(decisions: Decisions, start: np.ndarray, noisy: bool, tolerance: flo
         if max(error, np.abs(change[-1]).sum() / size if step.n == 1 else 0.0) <= tolerance:
             break
     assert result is not None
-    return result
+    outlying = np.any(
+        [axis.is_outlying(x) for axis, x in zip(stage.grid.axes, solution.stage.x.T, strict=True)], axis=0
+    )
+    return replace(result, error=result.error + float(solution.occupancy[1][outlying].sum()) / solution.size)
 
 
 def rough(decisions: Decisions, start: np.ndarray, say: Say) -> GridSolution:

@@ -1,12 +1,14 @@
 """The direct search: local optima of each agent's problem, over horizons that stand for an infinite one."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from contfish.discrete.paths import guesses
 from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.symbols import PeriodSymbols
 from contfish.discrete.paths.transcription import Transcription
 from contfish.discrete.step import Step
 from contfish.model.agents import agents
@@ -40,7 +42,7 @@ class DirectSearch:
         self.causes: list[str] = []
         """Why guesses led to no optimum."""
         self._absent: np.ndarray | None = None
-        self._programs: dict[tuple[int, Horizon], Transcription] = {}
+        self._program = cache(self._transcription)
 
     def guesses(self, start: np.ndarray, count: int = _STARTS) -> list[Plan]:
         simple = guesses.simple_policies(self.step, start, self.periods, count)
@@ -74,15 +76,20 @@ class DirectSearch:
         return float(np.ptp(plan.gains[plan.periods // 2 : plan.periods * 3 // 4], axis=0).sum()) * weight / plan.size
 
     def _solved(self, guess: Plan, start: np.ndarray, agent: int, horizon: Horizon) -> Plan | None:
-        if (agent, horizon) not in self._programs:
-            own = agents(self.step.spec)[agent]
-            self._programs[agent, horizon] = Transcription(self.step, own, agent, *horizon, self._sizes)
-        program = self._programs[agent, horizon]
-        pins = (False, True) if program.symbols.has_jumps else (False,)
-        outcomes = [program.improved(guess, start, self._absent, pinned) for pinned in pins]
+        """With its kinks relaxed or, if that will not do, rounded off."""
+        for relaxed in (True, False):
+            program = self._program(agent, horizon, relaxed)
+            pins = (False, True) if program.symbols.lifting.has_jumps else (False,)
+            outcomes = [program.improved(guess, start, self._absent, pinned) for pinned in pins]
+            plans = [each for each in outcomes if isinstance(each, Plan) and assured(each, agent) > -np.inf]
+            if plans or not program.symbols.lifting.is_relaxed:
+                break
         self.causes += [outcome for outcome in outcomes if isinstance(outcome, str)]
-        plans = [outcome for outcome in outcomes if isinstance(outcome, Plan) and assured(outcome, agent) > -np.inf]
         return max(plans, key=lambda plan: assured(plan, agent), default=None)
+
+    def _transcription(self, agent: int, horizon: Horizon, relaxed: bool) -> Transcription:
+        symbols = PeriodSymbols(self.step, agents(self.step.spec)[agent], self._sizes, relaxed)
+        return Transcription(symbols, agent, *horizon)
 
 
 def assured(plan: Plan, agent: int = 0) -> float:

@@ -24,6 +24,8 @@ class Plan:
     """Whether its last period is repeated for ever."""
     strict: bool = False
     """Whether the second-order conditions for a local optimum were found to hold."""
+    ramp: float = 0.0
+    """The relative width over which switches were rounded off to find it."""
     prices: dict[str, np.ndarray] = field(default_factory=dict)
     """Each constraint's multiplier, in current value."""
     pressed: np.ndarray | None = None

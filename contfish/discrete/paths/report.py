@@ -45,7 +45,7 @@ def path_record(header: PathRecord, plan: Plan, shown: Plan, cut: float, checks:
     else:
         players = zip(step.spec.players, (step.signs * plan.values).tolist(), strict=False)
         measures |= {"value": step.sign * plan.gain, **{f"players.{name}": value for name, value in players}}
-        measures["error"] = max(cut + float(np.abs(plan.gaps).sum()) / plan.size, 1e-10)
+        measures["error"] = max(cut + plan.ramp + float(np.abs(plan.gaps).sum()) / plan.size, 1e-10)
         if checks:
             measures |= {"check.simulation": step.sign * float(plan.gaps.sum()) / plan.size, **checks}
     measures["horizon"] = float(shown.periods)
@@ -114,10 +114,11 @@ def _switches(plan: Plan) -> Iterator[tuple[str, np.ndarray]]:
 
 def _fate(plan: Plan) -> str:
     """What an infinite plan without a target does in the long run."""
-    x, sizes = plan.x[: plan.periods * 3 // 4 + 1], np.abs(plan.x).max(axis=0)
+    x = plan.x[: plan.periods * 3 // 4 + 1]
     if _uses_up(plan):
         return f"it uses up {' and '.join(plan.step.spec.states) if plan.step.n < 4 else 'all states'}"
     for period in range(1, min(_LONGEST_CYCLE, len(x) // 4) + 1):
+        sizes = np.abs(x[-2 * period :]).max(axis=0) + _AT_REST * np.abs(x).max(axis=0)
         if (np.abs(x[-period - 1 :] - x[-2 * period - 1 : -period]) <= _REPEATS * sizes).all():
             return "it comes almost to rest" if period == 1 else f"it approaches a cycle of {period} periods"
     return "it approaches no fixed point"

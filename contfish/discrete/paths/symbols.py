@@ -1,66 +1,45 @@
 """One period of an agent's problem in CasADi's symbols, in a form that an interior-point method can take."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
 from contfish.control.direct.symbols import Symbol, Translation
+from contfish.discrete.paths.lifting import Lifting
 from contfish.discrete.paths.plan import Plan
 from contfish.discrete.rewriting import calm, successors
 from contfish.discrete.step import Step, gain
 from contfish.model.agents import Agent
-from contfish.model.expressions.rewriting import ZERO, replaced
-from contfish.model.expressions.tree import Call, Expression, Name, names, walk
+from contfish.model.expressions.rewriting import ZERO
+from contfish.model.expressions.tree import names
 from contfish.model.layout import TIME
-from contfish.model.specification import DOMAIN
-
-_JUMPS = ("<", "<=", ">", ">=", "==", "!=")
-_MANY = 5
-_SWITCHES = (*_JUMPS, "min", "max", "abs", "where")
+from contfish.model.specification import DOMAIN, Control
 
 
 class PeriodSymbols:
     """The unknowns of a period are z = (x, v, w), and all of their bounds are constant.
 
     Each v stands for one of the agent's controls: its share of the range, or its distance from a bound that moves.
-    Each w stands for what a root or a logarithm is taken of, so that it stays positive while the equations do not hold;
-    or for a sum of many states, such as a spawning stock, which would fill the Hessian.
+    The w are those of a `Lifting`.
     """
 
-    def __init__(self, step: Step, agent: Agent, sizes: np.ndarray) -> None:
+    def __init__(self, step: Step, agent: Agent, sizes: np.ndarray, relaxed: bool) -> None:
         """`sizes` are typical of the states."""
         spec, self.step, self.agent = step.spec, step, agent
         self.columns = [i for i, name in enumerate(spec.controls) if name in agent.controls]
-        self._unknowns, self._sizes = (
-            {*spec.states, *agent.controls},
-            dict(zip(spec.states, sizes.tolist(), strict=True)),
-        )
+        self._unknowns = {*spec.states, *agent.controls}
+        self._sizes = dict(zip(spec.states, sizes.tolist(), strict=True))
+        following = [calm(spec, each) for each in successors(spec).values()]
         profit = gain(agent.objective, agent.objective.profits[DOMAIN])
-        self._terms = [*(calm(spec, each) for each in successors(spec).values()), profit]
-        floors = dict(sorted((pair for term in self._terms for pair in self._bases_in(term)), key=lambda pair: pair[1]))
-        self._bases = list(floors)
-        mixed = {name for name, each in spec.constraints.items() if names(each.slack) & {*spec.controls}}
-        self.mixed = [
-            name for name in spec.constraints if name in mixed and names(spec.constraints[name].slack) & self._unknowns
-        ]
-        self.pure = [name for name in spec.constraints if name not in mixed]
+        self.lifting = Lifting(step, [*following, profit], self._unknowns, relaxed)
+        self.pure = [name for name, each in spec.constraints.items() if not names(each.slack) & {*spec.controls}]
         """The constraints on the states alone."""
-        parts = {part for term in self._terms for part in walk(term) if isinstance(part, Call)}
-        switches = {part.function for part in parts if part.function in _SWITCHES and names(part) & self._unknowns}
-        self.has_switches, self.has_jumps = bool(switches), bool(switches & {*_JUMPS})
+        self.mixed = [name for name in spec.constraints if name not in self.pure]
         controls = [[*spec.controls.values()][i] for i in self.columns]
         self._moving = [any(b and names(b) - {*step.parameters, "pi"} for b in (k.min, k.max)) for k in controls]
-        ranges = [
-            (0.0, 1.0 if k.min and k.max else np.inf)
-            if moves
-            else (step.constant(k.min, -np.inf), step.constant(k.max, np.inf))
-            for k, moves in zip(controls, self._moving, strict=True)
-        ]
-        self.box = np.vstack(
-            [np.column_stack([step.low, step.high]), *ranges, *((floor, np.inf) for floor in floors.values())]
-        ).T
+        ranges = [*map(self._range, controls, self._moving), *((floor, np.inf) for floor in self.lifting.floors)]
+        self.box = np.vstack([np.column_stack([step.low, step.high]), *ranges]).T
         """The least and the greatest value of each unknown."""
 
     @cached_property
@@ -77,11 +56,9 @@ class PeriodSymbols:
             elif moves and control.max:
                 v = bound(control.max) - v
             known[name] = v
-        lifted: dict[Expression, Expression] = {base: Name(f"<base {i}>") for i, base in enumerate(self._bases)}
-        known |= {f"<base {i}>": z[step.n + own + i] for i in range(len(lifted))}
-        symbol = self._translation(known, ramp)
-        *following, earned = (symbol(replaced(term, lifted)) for term in self._terms)
-        bases = [symbol(replaced(base, {b: name for b, name in lifted.items() if b != base})) for base in self._bases]
+        lifted = {name: z[step.n + own + i] for i, name in enumerate(self.lifting.names)}
+        symbol = Translation(known | lifted, {*self._unknowns, *lifted}, ramp, self._sizes)
+        (*following, earned), bases = map(symbol, self.lifting.terms), [*map(symbol, self.lifting.bases)]
         slacks = [symbol(spec.constraints[name].slack) for name in self.mixed]
         outputs = [_column(each) for each in (following, [earned], bases, slacks, [known[k] for k in spec.controls])]
         return ca.Function("period", [z, given, t, ramp], outputs)
@@ -103,8 +80,8 @@ class PeriodSymbols:
         relative = np.select(
             [low == -np.inf, high == np.inf], [high - u, u - low], np.nan_to_num((u - low) / (high - low), nan=0.5)
         )
-        bases = np.nan_to_num(step.compiled(self._bases)(x, plan.u, t))
-        return np.clip(np.hstack([x, np.where(self._moving, relative, u), bases]), *self.box)
+        lifted = np.nan_to_num(step.compiled(self.lifting.meanings)(x, plan.u, t))
+        return np.clip(np.hstack([x, np.where(self._moving, relative, u), lifted]), *self.box)
 
     def _known(self, x: Symbol, t: Symbol) -> dict[str, Symbol]:
         return {**self.step.parameters, TIME: t, **{name: x[i] for i, name in enumerate(self.step.spec.states)}}
@@ -112,22 +89,10 @@ class PeriodSymbols:
     def _translation(self, known: dict[str, Symbol], ramp: Symbol) -> Translation:
         return Translation(known, self._unknowns, ramp, self._sizes)
 
-    def _bases_in(self, term: Expression) -> Iterator[tuple[Expression, float]]:
-        """Each with its least value. A root's counts if it holds a difference, and no switch that keeps it positive."""
-        if not isinstance(term, Call) or term.function == "where":
-            return
-        for argument in term.arguments:
-            yield from self._bases_in(argument)
-            is_sum = isinstance(argument, Call) and argument.function in ("+", "-")
-            if is_sum and term.function not in ("+", "-") and len(names(argument) & self._unknowns) >= _MANY:
-                yield argument, -np.inf
-        base, *power = term.arguments
-        is_root = term.function == "^" and not names(power[0]) - {*self.step.parameters}
-        is_root = is_root and self.step.constant(power[0], 0.0) % 1 != 0
-        if (is_root or term.function in ("sqrt", "log", "log10")) and names(base) & self._unknowns:
-            functions = {part.function for part in walk(base) if isinstance(part, Call)}
-            if not functions & {*_SWITCHES} and ("-" in functions or len(names(base)) >= _MANY):
-                yield base, 0.0
+    def _range(self, control: Control, moves: bool) -> tuple[float, float]:
+        if moves:
+            return 0.0, 1.0 if control.min and control.max else np.inf
+        return self.step.constant(control.min, -np.inf), self.step.constant(control.max, np.inf)
 
 
 def _column(entries: list[Symbol]) -> Symbol:
