@@ -77,3 +77,13 @@ def test_levhari_and_mirmans_players_each_take_their_share(growth):
 def test_cooperation_ends_the_fish_war(growth):
     policy = cf.hjb(cf.load("yearly_fish_war"), cooperative=True)
     assert policy.players["west"] == pytest.approx(growth.value(own=growth.share / 2), rel=1e-4)
+
+
+def test_a_value_that_is_infinite_is_refused():
+    model = cf.Model(
+        states={"k": {"next": "1.2 * (k - c)", "min": 0, "initial": 100}},
+        controls={"c": {"min": 0}},
+        objective={"profit": "sqrt(c)", "discount": 0.05},
+    )
+    with pytest.raises(cf.ComputationError, match="may be infinite"):
+        cf.hjb(model)

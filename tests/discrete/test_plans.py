@@ -141,3 +141,21 @@ def test_the_lakes_skiba_point_is_where_bellmans_policy_jumps(lake):
     assert (point.kind, point.value) == ("skiba", pytest.approx(policy.value, rel=1e-4))
     assert policy["x"][inner][jump - 1] < point["x"] < policy["x"][inner][jump + 2]
     assert point.paths[0].target["x"] < point["x"] < point.paths[1].target["x"]
+
+
+def test_a_hockey_stick_is_fished_down_to_its_kink():
+    model = cf.Model(
+        states={"x": {"next": "min(2 * (x - h), 1)", "min": 0, "initial": 0.8}},
+        controls={"h": {"min": 0, "max": "x"}},
+        objective={"profit": "h", "discount": 0.05},
+    )
+    assert cf.optimal_path(model).value == pytest.approx(0.3 + 0.5 / 0.05, rel=1e-7)
+
+
+@pytest.mark.slow
+def test_a_skiba_point_is_continued(lake):
+    (branch,) = cf.skiba(lake, {"x": 0.3}, {"x": 1.6}, vary={"b": (0.515, 0.525)}).branches
+    end = branch[-1]
+    targets = [point for point in cf.steady_states(end.model) if point.defect == 0]
+    values = [cf.canonical_path(target, {"x": end["x"]}).value for target in targets]
+    assert (end["b"], values) == (0.525, pytest.approx([end.value] * 2, rel=1e-7))

@@ -110,3 +110,16 @@ def test_a_conserved_total_is_held():
 def test_what_cannot_be_done_is_refused_with_its_cause(call, cause):
     with pytest.raises(cf.InputError, match=cause):
         call()
+
+
+def test_the_best_policy_of_two_sectors_doubles_its_period():
+    """For the profit −x²/2 − c·x·u − u²/2 − u⁴/4 and next = u, the multipliers at 0 solve βc·m² + (1 + β)m + c = 0."""
+    model = cf.Model(
+        parameters={"c": 0.9},
+        states={"x": {"next": "u", "guess": 0}},
+        controls={"u": {}},
+        objective={"profit": "-x^2 / 2 - c * x * u - u^2 / 2 - u^4 / 4", "discount": 1},
+    )
+    (two,) = cf.cycles(model, "c", (0.5, 1.05))
+    assert (two[0]["c"], two[-1]["x.max"]) == pytest.approx((1, np.sqrt(1.5 * 0.05)))
+    assert (two[-1].period, two[-1].defect) == (2, 0)
