@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 _BELOW, _ABOVE = 20.0, 8.0  # how far a grid reaches beyond its core, in the logarithm of a stock
-_AROUND = 60.0  # the same for a state without a floor, in widths of the core
+_AROUND = 20.0  # the same for a state without a floor, in widths
 _INNER = 0.6  # beyond this share of those margins, the end of the grid is felt
 _LEAST_WIDTH = 0.4  # in the logarithm of a stock
 _DEEPEST = 1e-3  # a stock below this share of its greatest size is as good as gone, and needs no dense nodes
@@ -47,7 +47,7 @@ class Axis:
     def span(self) -> tuple[float, float]:
         """The range in which its nodes are dense."""
         centre, width = self._middle
-        low, high = self._x(centre + 2 * width * np.array([-1, 1]))
+        low, high = self._x(centre + 3 * width * np.array([-1, 1]))
         return float(low), min(float(high), self.ceiling)
 
     def holds(self, x: float) -> bool:
@@ -67,7 +67,7 @@ class Axis:
     def suits(self, other: "Axis") -> bool:
         """Whether it resolves the other's core about as well as the other does."""
         (centre, width), (their_centre, their_width) = self._middle, other._middle
-        alike = abs(centre - their_centre) < width / 2 and 0.5 < their_width / width < 1.5
+        alike = abs(centre - their_centre) < width and 0.5 < their_width / width < 1.5
         return alike and not self.is_outlying(np.array(other.core)).any()
 
     def _ends(self, share: float) -> np.ndarray:
@@ -77,10 +77,10 @@ class Axis:
 
     @property
     def _middle(self) -> tuple[float, float]:
-        """The centre and the width, in y."""
+        """The centre and the width, in y. A wider one would let the blur of a coarse grid widen its own core."""
         low, high = self.coordinate(np.array(self.core))
         least = _LEAST_WIDTH if self.floor > -np.inf else max(abs(low), abs(high)) / 8 or 1.0
-        return float(low + high) / 2, max(float(high - low) / 2, least)
+        return float(low + high) / 2, max(float(high - low) / 5, least)
 
     def coordinate(self, x: np.ndarray) -> np.ndarray:
         """y."""

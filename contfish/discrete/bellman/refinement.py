@@ -13,7 +13,7 @@ from contfish.errors import ComputationError
 
 Say = Callable[[str], None]
 
-_CELLS = (64, 24)  # of the first grid, on each axis, for one state and for two
+_CELLS = (64, 32)  # of the first grid, on each axis, for one state and for two
 _GAME_CELLS, _GAME_REACH = (384, 32), 0.3  # a game magnifies the errors of large cells, even of those far away
 _PILOTS = 8
 _ROUGH = 1e-3
