@@ -66,6 +66,7 @@ def test_a_regulator_with_two_states_meets_riccatis_equation():
     assert cf.hjb(model, tolerance=1e-3).value == pytest.approx(riccati[0, 0] + 0.04 * riccati[1, 1] / 0.1, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_levhari_and_mirmans_players_each_take_their_share(growth):
     policy, share = cf.hjb(cf.load("yearly_fish_war")), growth.share / (1 + growth.share)
     assert policy.players == pytest.approx(

@@ -55,6 +55,7 @@ def test_a_torus_curve_has_the_determinant_one():
     assert curve["e"].max() == 0.5
 
 
+@pytest.mark.slow
 def test_henons_curves_have_their_closed_forms():
     ranges = {"a": (-0.5, 1.5), "b": (0.05, 0.6)}
     (fold,), (first,) = (cf.curve(HENON, kind, ranges) for kind in ("fold", "period-doubling"))
@@ -112,14 +113,14 @@ def test_what_cannot_be_done_is_refused_with_its_cause(call, cause):
         call()
 
 
-def test_the_best_policy_of_two_sectors_doubles_its_period():
-    """For the profit −x²/2 − c·x·u − u²/2 − u⁴/4 and next = u, the multipliers at 0 solve βc·m² + (1 + β)m + c = 0."""
+def test_a_best_policy_doubles_its_period():
+    """With β = 1/2, the multipliers at x = 1 solve βc·m² + (1 + β)m + c = 0, and 1 ± √(3c − 3) has the period 2."""
     model = cf.Model(
         parameters={"c": 0.9},
-        states={"x": {"next": "u", "guess": 0}},
+        states={"x": {"next": "1 + u", "guess": 1}},
         controls={"u": {}},
-        objective={"profit": "-x^2 / 2 - c * x * u - u^2 / 2 - u^4 / 4", "discount": 1},
+        objective={"profit": "x - (x - 1)^2 / 2 - (x - 1)^4 / 4 - c * (x - 1) * u - u^2 / 2 - u / 2", "discount": 1},
     )
     (two,) = cf.cycles(model, "c", (0.5, 1.05))
-    assert (two[0]["c"], two[-1]["x.max"]) == pytest.approx((1, np.sqrt(1.5 * 0.05)))
+    assert (two[0]["c"], two[-1]["x.max"]) == pytest.approx((1, 1 + np.sqrt(0.15)))
     assert (two[-1].period, two[-1].defect) == (2, 0)
