@@ -8,6 +8,7 @@ import numpy as np
 from contfish.constrained.rewriting import Restriction, shores, with_prices
 from contfish.control.direct.inequalities import multiplier
 from contfish.model import layout
+from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.quantities import Quantities
 
@@ -28,7 +29,8 @@ class Gauge:
 
     def values(self, parameters: Mapping[str, float], u: np.ndarray, t: np.ndarray | None = None) -> Columns:
         """At rows of u. The mean of a multiplier includes what is paid at the ends of an interval."""
-        values = self._quantities(parameters, u, t).values()
+        extremes = any(DOMAIN in each.sites or self._space.spec.region for each in self.restrictions)
+        values = self._quantities(parameters, u, t).values(extremes)
         for each in self.restrictions:
             for end in shores(self._space.spec, each) if each.weight in parameters else ():
                 values[multiplier(each.name)] = values[multiplier(each.name)] + values[f"{multiplier(each.name)}.{end}"]

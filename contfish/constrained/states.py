@@ -6,13 +6,15 @@ from itertools import combinations
 
 import numpy as np
 
+from contfish.constrained.rewriting import with_masses
 from contfish.constrained.steady import ConstrainedProblem
 from contfish.constrained.stiffening import own_scale, pressed, sharpened
-from contfish.continuation.search import Found, ranked
+from contfish.continuation.search import Found, Solution, ranked
 from contfish.records import PointRecord
-from contfish.steady.states import all_states, same_state
+from contfish.steady.states import all_states, resolved, same_state
 
 _EFFORT = 0.15  # of a whole search, for a set that binds. The constraints leave few ways to be steady
+_UNPROVOKED = 0.5  # of that, if no state of the model without its constraints breaks one
 _SEARCHED, _ROUGH = 30.0, 1e-3  # the penalty, relative, and the tolerance of a search
 
 
@@ -31,7 +33,7 @@ def constrained_states(problem: ConstrainedProblem, effort: float = 1.0) -> Foun
     for binding in _sets(problem):
         starts, new = broken, list[PointRecord]()
         if problem.exact[binding].all():
-            found = all_states(problem.weighted(binding.astype(float)), _EFFORT * effort)
+            found = _held(problem.weighted(binding.astype(float)), _EFFORT * effort * (1.0 if broken else _UNPROVOKED))
             new, exhausted = list(found.points), exhausted and found.exhausted
         elif broken:
             starts = [*_under_gentle_penalty(problem, broken[0], binding, 3 * _EFFORT * effort), *broken]
@@ -52,6 +54,17 @@ def _sets(problem: ConstrainedProblem) -> Iterator[np.ndarray]:
         for chosen in combinations(np.flatnonzero(exact), count):
             binding = np.isin(np.arange(len(exact)), chosen)
             yield from [binding] * bool(count) + [binding | ~exact] * (not exact.all())
+
+
+def _held(problem: ConstrainedProblem, effort: float) -> Found:
+    """The states on which just the restrictions bind that have a weight."""
+    spec = problem.space.spec
+    if spec.domain or spec.is_game or type(problem) is not ConstrainedProblem:
+        return all_states(problem, effort)
+    quick = problem.posed(stability=False).on(problem.space.of(with_masses(spec, problem.settings.restrictions)))
+    found = all_states(quick, effort)
+    points = (Solution(problem.restore(point)[1][:-1], int(point.measures.get("family", 0))) for point in found.points)
+    return replace(found, points=tuple(filter(None, (resolved(problem, each) for each in points))))
 
 
 def _under_gentle_penalty(

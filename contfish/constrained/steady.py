@@ -9,20 +9,22 @@ from typing import Any, Self, cast
 import numpy as np
 
 from contfish.constrained.rewriting import Restriction, holder, restricted, restrictions, unconstrained
-from contfish.constrained.slacks import Gauge
+from contfish.constrained.slacks import Columns, Gauge
 from contfish.constrained.spectrum import finite_eigenvalues
 from contfish.constrained.stiffening import own_scale, pressed
-from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.newton import newton
 from contfish.continuation.system import Event, EventTests, Node, Place, Residual
 from contfish.control.direct.inequalities import multiplier
 from contfish.errors import InputError
 from contfish.linear.matrices import Matrix, Solvable
-from contfish.model.specification import Specification
+from contfish.model.layout import PROFIT
+from contfish.model.specification import DOMAIN, Specification
 from contfish.records import End, PointRecord
 from contfish.singular.rewriting import eased, is_spread, linear_controls, shown, with_shares, without_zeros
 from contfish.singular.spectrum import stable_half
 from contfish.singular.steady import SingularProblem
 from contfish.space.easing import with_values
+from contfish.space.error.resolution import Estimate
 from contfish.space.interval.meshing import first_space
 from contfish.space.maxima import check_maxima
 from contfish.steady.problem import ModelProblem, Settings
@@ -76,6 +78,7 @@ class ConstrainedProblem(ModelProblem):
     settings: Binding
     _scale: np.ndarray | None = None
     """That of the branch, when it last asked for a margin."""
+    _last: tuple[np.ndarray, tuple[Columns, np.ndarray, float]] | None = None
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -115,7 +118,7 @@ class ConstrainedProblem(ModelProblem):
 
     def margins(self, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """For each restriction: its relative slack or, if it binds, its relative multiplier or breach."""
-        values, sizes, stake = self._gauge.sized(self.galerkin(float(x[-1])).parameters, x[:-1], scale[:-1])
+        values, sizes, stake = self._sized(x, scale)
         margins = np.nan_to_num(self._gauge.slacks(values)[:, 0] / sizes, nan=-1.0)
         for i in np.flatnonzero(self.weights):
             if (place := self._costate(i)) is not None:
@@ -145,7 +148,7 @@ class ConstrainedProblem(ModelProblem):
 
     def firm_weights(self, x: np.ndarray, scale: np.ndarray, penalty: float | None = None) -> np.ndarray:
         """Those with which each would bind near x. An exact one's costate then has about the size in `scale`."""
-        values, sizes, stake = self._gauge.sized(self.galerkin(float(x[-1])).parameters, x[:-1], scale[:-1])
+        values, sizes, stake = self._sized(x, scale)
         spreads = (self._gauge.slacks(values, "max") - self._gauge.slacks(values))[:, 0] / sizes
         weights = np.empty(len(sizes))
         for i, each in enumerate(self.settings.restrictions):
@@ -158,7 +161,7 @@ class ConstrainedProblem(ModelProblem):
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         if not self.weights.any():
-            u = x[:-1][np.array(["<held" not in name for name in self.space.spec.unknowns])[self.fields]]
+            u = x[:-1][self._own_unknowns]
             return self._free.reading(np.append(u, x[-1]), self._free.jacobian(u, float(x[-1])))
         if not self._is_held:
             return super().reading(x, jacobian)
@@ -171,59 +174,82 @@ class ConstrainedProblem(ModelProblem):
         return EventTests(spectrum.real, -noise, spectrum)
 
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:
-        values = self._gauge.values(self.galerkin(p).parameters, u[None])
-        reported = {name: float(column[0]) for name, column in values.items()}
-        return shown(reported | {name: v for name, v in super().values(u, p).items() if name not in reported})
+        return self._priced(shown(super().values(u, p)), self._gauge.values(self.galerkin(p).parameters, u[None]))
 
     def freed(self, point: PointRecord) -> PointRecord | None:
         """A steady state of the model without its constraints, as one of this. None if it breaks one."""
         problem, x = self.restore(point)
-        if problem.margins(x, own_scale(problem, x)).min(initial=np.inf) < -_ON:
+        if problem.margins(x, scale := own_scale(problem, x)).min(initial=np.inf) < -_ON:
             return None
-        values = {name: point.values.get(name, value) for name, value in problem.values(x[:-1], 0.0).items()}
-        profiles = shown(problem._gauge.profiles(problem.galerkin(0.0).parameters, x[None, :-1]))
-        added = {name: row.reshape(-1) for name, row in profiles.items() if name not in point.profiles}
-        values = {name: value for name, value in values.items() if name not in point.measures}
-        return replace(point, values=values, profiles={**point.profiles, **added})
+        return problem._with_prices(point, x, scale)
 
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+        solved, full = self._plain_record(node, reading, event)
+        on_branch = self.settings.limits and self._scale is not None and len(self._scale) == len(node.x)
+        scale = cast(np.ndarray, self._scale) if on_branch else own_scale(self, node.x)
+        record = self._with_prices(full, node.x, scale)
+        if on_branch and event.kind == "regular" and len(met := self._met(node.x, scale)):
+            names = {f"constraint.{self.settings.restrictions[i].name}": 1 for i in met}
+            record = replace(record, kind="constraint", measures={**record.measures, **names})
+        elif self.settings.limits and event.kind in ("regular", "at"):
+            record = self._firm(node, record)
+        if solved:
+            self._estimates[record] = solved
+        return record
+
+    def _plain_record(self, node: Node, reading: EventTests, event: Event) -> tuple[Estimate | None, PointRecord]:
+        """Its estimate, and the record without multipliers. Where nothing binds, they are the free model's."""
+        if not self.weights.any():
+            kept = np.append(self._own_unknowns, True)
+            x, sensitivity = node.x[kept], node.sensitivity[kept[:-1]]
+            jacobian = self._free.jacobian(x[:-1], node.p)
+            full = self._free.record(Node(x, node.tangent[kept], jacobian, sensitivity, jacobian.solve), reading, event)
+            return self._free._estimates.get(full), full
         # A Hopf point's Lyapunov coefficient is that of a system without constraints.
-        hopf = event.kind == "hopf" and self.weights.any()
-        full = super().record(node, reading, Event() if hopf else event)
-        parameters, count = self.galerkin(node.p).parameters, len(reading.positive - set(event.tests))
-        measures, kind = {**full.measures, **(event.measures if hopf else {})}, event.kind
+        full = super().record(node, reading, Event() if event.kind == "hopf" else event)
+        measures = {**full.measures, **(event.measures if event.kind == "hopf" else {})}
         arrays = {**full.arrays, "solution": full.arrays["solution"][:, self._stored]}
         if self._is_held:
-            ahead = self._ahead(reading)
+            count, ahead = len(reading.positive - set(event.tests)), self._ahead(reading)
             measures["defect"] = count - ahead if "family" not in measures or ahead else measures["defect"]
             arrays["eigenvalues"] = reading.spectrum[min(ahead, count) : count + _STORED]
-        if kind == "regular" and self.settings.limits and self._scale is not None:
-            met = {self.settings.restrictions[i].name for i in self._met(node.x, self._scale)}
-            kind, measures = "constraint" if met else kind, measures | {f"constraint.{name}": 1 for name in sorted(met)}
-        costates = [node.x[place] if (place := self._costate(i)) is not None else 0.0 for i in range(len(self.weights))]
-        values, sizes, _ = self._gauge.sized(parameters, node.u, field_sizes(node.u, self.fields))
+        own = PointRecord(
+            event.kind, shown(full.parameters), shown(full.values), measures, shown(full.profiles), arrays
+        )
+        return self._estimates.get(full), own
+
+    def _with_prices(self, point: PointRecord, x: np.ndarray, scale: np.ndarray) -> PointRecord:
+        """With the multipliers at x. A penalty's breach counts among the errors."""
+        (values, sizes, _), measures = self._sized(x, scale), dict(point.measures)
         if "error" in measures:
             breaches = -self._gauge.slacks(values)[:, 0] / sizes * (self.weights > 0)
-            measures["error"] = max(measures["error"], float(breaches.max()))
-        profiles = {
-            name: np.array(row.reshape(-1)) for name, row in self._gauge.profiles(parameters, node.u[None]).items()
-        }
-        reported = {name: float(column[0]) for name, column in values.items()}
-        prices = tuple(multiplier(each.name) for each in self.settings.restrictions)
-        reported |= {
-            name: max(value, 0.0) + 0.0 for name, value in reported.items() if name.partition(".")[0] in prices
-        }
-        arrays[WEIGHTS] = np.array([self.weights, costates])
-        record = PointRecord(kind, shown(full.parameters), shown(reported), measures, shown(profiles), arrays)
-        if self.settings.limits and kind in ("regular", "at") and measures.get("error", 0.0) > self.settings.tolerance:
-            record = self._firm(node, record)
-        if full in self._estimates:
-            self._estimates[record] = self._estimates[full]
-        return record
+            measures["error"] = max(measures["error"], float(breaches.max(initial=0.0)))
+        profiles = dict(point.profiles)
+        if self.space.spec.region or (profiles and any(DOMAIN in each.sites for each in self.settings.restrictions)):
+            found = self._gauge.profiles(self.galerkin(float(x[-1])).parameters, x[None, :-1])
+            profiles |= {name: np.array(row.reshape(-1)) for name, row in shown(found).items() if name not in profiles}
+        costates = [x[place] if (place := self._costate(i)) is not None else 0.0 for i in range(len(self.weights))]
+        arrays = {**point.arrays, WEIGHTS: np.array([self.weights, costates])}
+        return replace(
+            point, values=self._priced(point.values, values), measures=measures, profiles=profiles, arrays=arrays
+        )
+
+    def _priced(self, values: Mapping[str, float], gauged: Columns) -> dict[str, float]:
+        """With the multipliers before the profit."""
+        prices = {multiplier(each.name) for each in self.settings.restrictions}
+        own = {name: max(float(row[0]), 0.0) + 0.0 for name, row in gauged.items() if name.partition(".")[0] in prices}
+        entries, place = list(values.items()), [*values].index(PROFIT)
+        return dict(entries[:place]) | own | dict(entries[place:])
+
+    def _sized(self, x: np.ndarray, scale: np.ndarray) -> tuple[Columns, np.ndarray, float]:
+        """See `Gauge.sized`. A branch asks for a point's margin and then for its record, so the last is kept."""
+        if self._last is None or not np.array_equal(self._last[0], x):
+            self._last = x.copy(), self._gauge.sized(self.galerkin(float(x[-1])).parameters, x[:-1], scale[:-1])
+        return self._last[1]
 
     def _firm(self, node: Node, gentle: PointRecord) -> PointRecord:
         """A point of a branch as it is under a stiff penalty. Where that is lost, as beside a fold, it is left."""
-        if not self.weights[self._followed].any():
+        if not self.weights[self._followed].any() or gentle.measures.get("error", 0.0) <= self.settings.tolerance:
             return gentle
         fixed = self.posed(self.changed(node.p), parameter=None, limits=None, stability=False)
         if not (firm := pressed(fixed, np.append(node.u, 0.0), self.weights > 0)):
@@ -270,8 +296,6 @@ class ConstrainedProblem(ModelProblem):
 
     def _met(self, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """The restrictions that start or cease to bind at x. One that has no slack and no price all along does not."""
-        if len(scale) != len(x):
-            return np.empty(0, int)
         return np.flatnonzero(np.abs(self.margins(x, scale)) < _ON)
 
     def _unit(self, index: int, sizes: np.ndarray, stake: float) -> float:
@@ -294,6 +318,11 @@ class ConstrainedProblem(ModelProblem):
     def _followed(self) -> np.ndarray:
         """The restrictions that a branch takes under a gentle penalty."""
         return np.array([not (each.exact or each.on_controls) for each in self.settings.restrictions], bool)
+
+    @cached_property
+    def _own_unknowns(self) -> np.ndarray:
+        """Those that the model has without its constraints."""
+        return np.array(["<held" not in name for name in self.space.spec.unknowns])[self.fields]
 
     @cached_property
     def _free(self) -> ModelProblem:
