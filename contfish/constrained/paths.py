@@ -47,7 +47,8 @@ from contfish.space.easing import with_values
 Say = Callable[[str], None]
 
 _HORIZON = "<horizon>"
-_GENTLE, _RATIO, _MOST_RUNGS = 10.0, 8.0, 14  # the first penalty, relative; its growth in one step; and the steps
+_FIRST_PENALTIES = (10.0, 3e3)  # relative. The gentler one may let a stock go that the constraint would keep
+_RATIO, _MOST_RUNGS = 8.0, 14  # the growth of a penalty in one step, and the steps
 _BREACH = 1.5  # in units of the tolerance: the relative breach of a constraint that is aimed at
 _GRAZE = 30.0  # in units of its error: the most by which a path breaks one, as it does for an instant at a junction
 _ACCURACY, _ROUGHNESS = 1e-9, 2e-3
@@ -69,8 +70,10 @@ def spatial_paths(
         near = sorted(saddles, key=lambda state: seeding.distance_of_end(seed, state))[:1] if seed else saddles
         for target in [None] if task.header.kind == "optimal" else near:
             say("seeking a canonical path under penalties")
-            with suppress(*_FAILURES):  # the reason is given below
-                paths.append(Penalized(task, spec, seed, target, say).path())
+            for penalty in _FIRST_PENALTIES:
+                with suppress(*_FAILURES):  # the reason is given below
+                    paths.append(Penalized(task, spec, seed, target, say, penalty).path())
+                    break
     paths.sort(key=rank)
     best = paths[0] if paths and paths[0].reached else None
     if rival and best and (lead := _lead(rival, best)) is not None:
@@ -152,14 +155,20 @@ class Penalized:
     """One path, under penalties that are stiffened step by step."""
 
     def __init__(
-        self, task: Task, spec: Specification, seed: Candidate | None, target: PointRecord | None, say: Say
+        self,
+        task: Task,
+        spec: Specification,
+        seed: Candidate | None,
+        target: PointRecord | None,
+        say: Say,
+        penalty: float = _FIRST_PENALTIES[0],
     ) -> None:
         assert spec.objective is not None
         self._seed, self._target, self._say, self._own = seed, target, say, restrictions(spec, exact=False)
         ends = spec.objective.earliest, spec.objective.horizon
         self._ends = [float(evaluate(end, task.header.parameters)) for end in ends if end and ends[0]]
         self._sizes, weights = self._scales(task)
-        written = restricted(spec, dict(zip(self._own, _GENTLE * weights, strict=True)))
+        written = restricted(spec, dict(zip(self._own, penalty * weights, strict=True)))
         if self._ends:
             horizon = Number(seed.mesh.horizon if seed else sum(self._ends) / 2)
             objective = replace(cast(Objective, written.objective), horizon=Name(_HORIZON), earliest=None)

@@ -15,7 +15,8 @@ from contfish.steady.states import all_states, resolved, same_state
 
 _EFFORT = 0.15  # of a whole search, for a set that binds. The constraints leave few ways to be steady
 _UNPROVOKED = 0.5  # of that, if no state of the model without its constraints breaks one
-_SEARCHED, _ROUGH = 30.0, 1e-3  # the penalty, relative, and the tolerance of a search
+_SEARCHED = (30.0, 1e4)  # the penalty of a search, relative: on states, and on controls, whose law it only kinks
+_ROUGH = 1e-3  # its tolerance
 
 
 def unbound_states(problem: ConstrainedProblem, effort: float = 1.0) -> tuple[Found, list[PointRecord]]:
@@ -72,5 +73,6 @@ def _under_gentle_penalty(
 ) -> tuple[PointRecord, ...]:
     """Rough states. Under a stiff penalty, Newton's method would seldom converge from afar."""
     problem, x = whole.restore(typical)
-    searched = whole.weighted(problem.firm_weights(x, own_scale(problem, x), _SEARCHED) * binding)
+    penalties = np.array([_SEARCHED[each.on_controls] for each in whole.settings.restrictions])
+    searched = whole.weighted(problem.firm_weights(x, own_scale(problem, x), 1.0) * penalties * binding)
     return all_states(searched.posed(tolerance=max(whole.settings.tolerance, _ROUGH), stability=False), effort).points

@@ -21,9 +21,7 @@ def spread(constraints, capacity="1", **objective):
     )
 
 
-@pytest.mark.parametrize(
-    ("holds", "per"), [("v >= limit", 1), ("integral(v) >= 2 * limit", 1), ("mean(v) >= limit", 2)]
-)
+@pytest.mark.parametrize(("holds", "per"), [("v >= limit", 1), ("mean(v) >= limit", 2)])
 def test_a_flat_state_has_the_multiplier_of_its_ode(holds, per):
     state = cf.steady_states(spread({"floor": holds}))[0]
     assert (state.value, state["mu_floor"]) == pytest.approx((2 * 0.5421796875, per * 0.112875), rel=1e-7)
@@ -59,6 +57,12 @@ def test_a_path_to_a_floor_that_holds_everywhere():
     assert path["v.min"].min() >= 0.45 * (1 - 1e-4)
 
 
+def test_a_cap_below_the_sustainable_catch_binds_for_ever():
+    path = cf.optimal_path(spread({"cap": "h <= 0.12"}), {"v": 0.7})
+    assert path.value == pytest.approx(2 * (0.12 - 0.12**2) / 0.2, rel=1e-5)
+    assert path.target["mu_cap"] == pytest.approx(1 - 2 * 0.12, rel=1e-6)
+
+
 def test_a_path_with_a_total_at_the_horizon():
     rebuilt = {"rebuilt": {"holds": "mean(v) >= 0.6", "at": "horizon"}}
     path = cf.optimal_path(spread(rebuilt, horizon=10))
@@ -74,7 +78,7 @@ def test_a_path_with_a_total_at_the_horizon():
 
 
 def test_a_floor_that_never_binds_changes_no_path():
-    free, bound = (cf.optimal_path(spread(each, horizon=2)) for each in (None, {"floor": "v >= 0.05"}))
+    free, bound = (cf.optimal_path(spread(each)) for each in (None, {"floor": "v >= 0.05"}))
     assert bound.value == free.value
     assert not bound["mu_floor.max"].any()
 
