@@ -1,6 +1,7 @@
 """Simulations of a model with `next`, as records."""
 
 from collections.abc import Callable, Collection, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def ensemble_record(
     for period in reported(run, say):
         if times is None or period.t in times:
             rows.append(dict(_statistics(run, period)))
-    outcomes = {"extinction_risk": 1.0 * period.extinct.any(axis=1)}
+    outcomes: dict[str, Any] = {"extinction_risk": 1.0 * period.extinct.any(axis=1)}
     if step.spec.objective:
         outcomes["value"] = step.sign * run.values.sum(axis=1)
         if run.end is not None:

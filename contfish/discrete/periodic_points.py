@@ -94,7 +94,7 @@ class PeriodicPointProblem(SteadyProblem):
         return means | self._worth(u, p)
 
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
-        series, values = self._series(node.u, node.p), {}
+        series, values = self._series(node.u, node.p), dict[str, float]()
         for name, each in series.items():
             values |= {name: float(each.mean()), f"{name}.min": float(each.min()), f"{name}.max": float(each.max())}
         count = len(reading.positive - set(event.tests))

@@ -140,7 +140,7 @@ def affordable(step: Step, x: np.ndarray, u: np.ndarray, t: int) -> np.ndarray:
     """The controls, cut back towards 0 wherever they would take more than there is of a stock."""
 
     def valid(rows: np.ndarray, controls: np.ndarray) -> np.ndarray:
-        return (step.following(x[rows], controls, t) >= step.low).all(axis=1)
+        return np.all(step.following(x[rows], controls, t) >= step.low, axis=1)
 
     rows = np.flatnonzero(~(step.following(x, u, t) >= step.low).all(axis=1) & ~np.isnan(u).any(axis=1))
     if not len(rows):

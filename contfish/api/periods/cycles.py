@@ -132,9 +132,9 @@ class _Run:
 
     def _fixed_points(self, given: Point | None) -> Sequence[PointRecord]:
         self.recorder.say("looking for period doublings")
-        fixed = self.problem.fixed
+        fixed: SteadyProblem = self.problem.fixed
         if given is None:
-            fixed, x = fixed.restore(find_start(self.model, self.name, self.ends, fixed.settings.tolerance))
+            fixed, x = fixed.restore(find_start(self.model, self.name, self.ends, sources.STEADY_TOLERANCE))
         else:
             fixed, x = restored(fixed, self.begin)
         traced = trace_through(fixed, x, BranchPlan(self.course.limits), lambda position, point: None)

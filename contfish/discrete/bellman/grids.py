@@ -35,7 +35,8 @@ class Axis:
     def knots(self, cells: int) -> np.ndarray:
         (centre, width), ends = self._middle, self._ends(1.0)
         ends[1] = min(ends[1], self.coordinate(np.array(self.ceiling)))
-        knots = self._x(centre + width * np.sinh(np.linspace(*np.arcsinh((ends - centre) / width), cells + 1)))
+        first, last = np.arcsinh((ends - centre) / width)
+        knots = self._x(centre + width * np.sinh(np.linspace(first, last, cells + 1)))
         return np.unique(np.minimum(knots[knots > self.floor], self.ceiling))
 
     def is_outlying(self, x: np.ndarray) -> np.ndarray:

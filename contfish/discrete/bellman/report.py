@@ -25,7 +25,10 @@ def policy_record(result: Refined, origin: Origin) -> PathRecord:
 
     def on_grid(entries: np.ndarray) -> np.ndarray:
         """Without the start, and without the rows of nodes from which no policy has a value."""
-        return entries[..., :-1].reshape(*entries.shape[:-1], *grid.shape)[(..., *np.ix_(*kept))]
+        table = entries[..., :-1].reshape(*entries.shape[:-1], *grid.shape)
+        for axis, own in enumerate(kept, -len(kept)):
+            table = table.compress(own, axis)
+        return table
 
     arrays = {
         TIME: np.arange(len(solution.policies), dtype=float),

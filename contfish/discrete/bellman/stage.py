@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from contfish.discrete.bellman import loops
-from contfish.discrete.bellman.grids import SplineGrid
+from contfish.discrete.bellman.grids import Knots, SplineGrid
 from contfish.discrete.bellman.quadrature import MOST_SHOCKS
 from contfish.discrete.bellman.search import LineSearch
 from contfish.discrete.rewriting import successors
@@ -28,6 +28,8 @@ RUINED = -1e100
 _RUINOUS, _INFEASIBLE, _UNDEFINED = -1e150, -1e200, -1e300
 _LONGEST = (10_000, 500)  # horizons, for one state and for two: the policy of each period is kept
 _ROUNDS = 60
+
+_Inputs = tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray, Knots]
 
 
 class Decisions:
@@ -108,9 +110,8 @@ class Stage:
             outcome = self.decisions.outcome(self.x[rows], controls, self.t)
             return (outcome[:, 0] == 0) & ~np.isnan(outcome[:, 1 + agent])
 
-        return LineSearch(score, feasible, *self._limits, self._accuracy).best(
-            u, self.decisions.columns[agent], everywhere
-        )
+        low, high = self._limits
+        return LineSearch(score, feasible, low, high, self._accuracy).best(u, self.decisions.columns[agent], everywhere)
 
     def decided(self, u: np.ndarray, values: np.ndarray, everywhere: bool, rounds: int = _ROUNDS) -> np.ndarray:
         """The best controls or, in a game, those to which the players' replies in turn lead from u."""
@@ -164,7 +165,7 @@ class Stage:
     def _limits(self) -> list[np.ndarray]:
         return np.hsplit(self.decisions.step.limits(self.x, t=self.t), 2)
 
-    def _inputs(self, x: np.ndarray, u: np.ndarray) -> tuple:
+    def _inputs(self, x: np.ndarray, u: np.ndarray) -> _Inputs:
         step = self.decisions.step
         z = np.empty((step.n + step.m + 1, len(x)))
         z.T[:, : step.n], z.T[:, step.n : -1], z[-1] = x, u, self.t

@@ -59,7 +59,7 @@ def simple_policies(step: Step, start: np.ndarray, periods: int, count: int) -> 
         apart = (np.abs(early[:, order] - early[:, order[:1]]) / sizes).max(axis=2).mean(axis=0)
         order = order[apart > _UNLIKE * 1.5 ** len(chosen)]
     plans = [Plan(step, x[:, i].copy(), u[:, i].copy()) for i in chosen]
-    return SimplePolicies(plans, (x[:, valid] <= step.low).all(axis=1))
+    return SimplePolicies(plans, np.all(x[:, valid] <= step.low, axis=1))
 
 
 def under_feedback(solution: GridSolution, start: np.ndarray, periods: int) -> Plan:

@@ -6,6 +6,7 @@ Hamiltonian, and takes linear controls and constraints.
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -18,7 +19,7 @@ _TIGHT = 1e-5
 _MOST_WORK = 2e6  # iterations × unknowns
 _RAMPS = (0.2, 0.03, 4e-3, 4e-4, 2e-5, 1e-6, 1e-7)  # over which switches are rounded off, one after the other
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "print_level": 0,
     "sb": "yes",
     "nlp_scaling_method": "none",
