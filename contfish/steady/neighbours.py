@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from contfish.continuation.newton import field_sizes
-from contfish.continuation.search import Search, ranked
+from contfish.continuation.search import Draw, Search, ranked
 from contfish.records import PointRecord
 from contfish.steady.guesses import Guesses, is_stackable
 from contfish.steady.problem import ModelProblem
@@ -28,8 +28,8 @@ def states_near(
     for point in known:
         search.attempt(problem.restore(point)[1][:-1])
     guesses = Guesses(galerkin)
-    draws = [guesses.flat, partial(guesses.informed, search=search)]
+    draws: list[Draw] = [guesses.flat, partial(guesses.informed, search=search)]
     draws += [guesses.sustained] if problem.space.spec.objective else []
-    for _ in search.attempts(draws[seed % len(draws)](random, attempts)):
-        pass
+    if attempts:
+        list(search.attempts(np.vstack([draw(random, attempts // len(draws)) for draw in draws])))
     return ranked(distinct(filter(None, (resolved(problem, solution) for solution in search.found))))

@@ -1,7 +1,8 @@
 """Many cases of `steady_states` that differ in numbers alone, each of which starts from the states of a neighbour.
 
-The cases run from the outermost inwards, since further states appear there first, and the early ones try many random
-starts too. A case that finds just as many states as the richest so far is done. Any other is searched in full.
+The cases run from the outermost inwards, since further states appear there first, and the outer ones and a sample of
+the others try random starts too. A case that finds just as many states as the richest so far is done. Any other is
+searched in full.
 """
 
 import pickle
@@ -25,8 +26,8 @@ from contfish.records.cases import Case
 
 FEWEST_CASES = 50
 """With fewer, a neighbour is not near, and little time is saved."""
-_ATTEMPTS = 2000  # random starts of the first case that has a neighbour; case k has 1/k as many
-_FEWEST_ATTEMPTS = 8
+_ATTEMPTS = 100  # random starts: a batch of them costs little more than one
+_OUTER, _STRIDE = 20, 10  # they are tried in so many of the first cases, and then in one of so many
 _REMEMBERED = 2000  # of the latest cases, among which a neighbour is sought
 _VARIANTS = ("control", "cooperative", "parameters")
 
@@ -86,7 +87,8 @@ class _Queue(Mapping[int, bytes]):
             return self._calls[number]
         known = self._rich[np.abs(self._rich_places - self._places[number]).sum(axis=1).argmin()]
         self._expected[number] = len(known)
-        hints = {"known": known, "attempts": max(_ATTEMPTS // len(self._expected), _FEWEST_ATTEMPTS), "seed": number}
+        explores = len(self._expected) <= _OUTER or len(self._expected) % _STRIDE == 0
+        hints = {"known": known, "attempts": _ATTEMPTS * explores, "seed": number}
         return cloudpickle.dumps(DeferredCall(_briefly, self._calls[number], hints))
 
     def __iter__(self) -> Iterator[int]:

@@ -211,7 +211,7 @@ def _given_end(model: Model, time: Any) -> float | None:
 def _is_discounted(model: Model) -> bool:
     """Whether each objective's discount is positive, or moves."""
     spec, known = model.spec, model.parameters
-    objectives = [player.objective for player in spec.players.values()] or [spec.objective]
+    objectives = [spec.objective, *(player.objective for player in spec.players.values())]
     return all(
         each and (names(each.discount) - {*known, "pi"} or evaluate(each.discount, known)) for each in objectives
     )

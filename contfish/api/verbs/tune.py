@@ -186,6 +186,7 @@ def _in_periods(
 
     (count, seed), risk = ensembles.paths_and_seed(paths, seed), settings.get("risk")
     sign = -1 if model.spec.objective and model.spec.objective.minimize else 1
+    kept = model.spec.constraints
     if noisy := is_noisy(model.spec, model.parameters):
         _check_resolved(risk, count)
     accuracy = arguments.tolerance(tolerance, ensembles.TOLERANCE if noisy else TOLERANCE)
@@ -195,8 +196,10 @@ def _in_periods(
         return simulated(model.with_parameters(constants), start, **asked, tolerance=accuracy if noisy else 1e-12)
 
     def outcomes(constants: dict[str, float], effort: Effort) -> np.ndarray:
-        arrays = run(constants, effort.paths).arrays
-        return np.array([sign * arrays["value"], *([] if risk is None else [arrays["limit_risk"]])])
+        record = run(constants, effort.paths)
+        values, shares = record.arrays["value"], [record.measures.get(f"breach_risk.{name}", 0.0) for name in kept]
+        chances = [] if risk is None else [record.arrays["limit_risk"]]
+        return np.array([sign * values, *np.outer(shares, np.ones(len(values))), *chances])
 
     def score(constants: dict[str, float]) -> Score:
         measures = run(constants, count).measures
@@ -205,7 +208,7 @@ def _in_periods(
 
     def search(say: Callable[[str], None]) -> tuple[Tuned, PathRecord]:
         if noisy:
-            tuned, _ = NoisyTuning(outcomes, settings["ranges"], caps_for((), risk, count), say).best(count, accuracy)
+            tuned, _ = NoisyTuning(outcomes, settings["ranges"], caps_for(kept, risk, count), say).best(count, accuracy)
         else:
             tuned = ConstantSearch(settings["ranges"], say).exact(score, accuracy)
         record = run(tuned.constants, count)

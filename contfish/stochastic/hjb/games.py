@@ -36,6 +36,7 @@ _FIRST_HORIZON, _ENDLESS = 0.02, 30  # in units of 1/discount
 _STEPS = 200
 _HALVINGS = 8
 _CORRECTIONS = 3
+_SURVEYED = 3000  # nodes, up to which a best response is sought among all peaks of the Hamiltonian
 
 
 class Game(Equation):
@@ -248,8 +249,8 @@ class _Responses:
             discount, inertia = discounting(equation.diffusion, equation.grid, t, length)
             response = equation.response(t, k)
             kept[:] = equation.chain(response).solve(discount + inertia, response.gain + inertia * kept)
-            guess = None if length == np.inf else best
-            best[:] = equation.iterated(discount + inertia, inertia * best, t, k, guess, length == np.inf)[0]
+            guess, survey = (None, equation.grid.size < _SURVEYED) if length == np.inf else (best, False)
+            best[:] = equation.iterated(discount + inertia, inertia * best, t, k, guess, survey)[0]
         return self
 
 
@@ -265,4 +266,4 @@ def _stencils(grid: StateGrid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         combs = np.array([differences(grid, 1.0 * (place % 3 == tooth)) for tooth in range(3)])[..., axis]
         for shift in range(3):
             weights[:, shift, :, axis] = combs[(place + shift - 1) % 3, :, here].T
-    return np.array([lower, here[:, None] + 0 * lower, upper]), *weights
+    return np.array([lower, here[:, None] + 0 * lower, upper]), weights[0], weights[1]

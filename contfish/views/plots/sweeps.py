@@ -81,8 +81,11 @@ def _histogram(column: np.ndarray, y: str, pen: Pen) -> Picture:
             xlabel=style.literal(y), ylabel="cases" + f" ({len(known)} of {len(column)})" * (len(known) < len(column))
         )
 
-    marks = (f"median {median:.4g}", "-"), (f"90% from {low:.4g} to {high:.4g}", ":")
-    return Picture([draw], pen.entries([Line2D([], [], label=n, color=pen.colour(), linestyle=s) for n, s in marks]))
+    marks: dict[str, style.Style] = {
+        f"median {median:.4g}": {"color": pen.colour()},
+        f"90% from {low:.4g} to {high:.4g}": {"color": pen.colour(), "linestyle": ":"},
+    }
+    return Picture([draw], pen.entries([Line2D([], [], label=n, **look) for n, look in marks.items()]))
 
 
 def _cloud(table: Mapping[str, np.ndarray], y: str, x: str, pen: Pen) -> Picture:
