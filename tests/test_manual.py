@@ -115,4 +115,5 @@ def test_links_lead_to_pages_and_headings(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"](docs/{page.name})" not in text_of(PAGES[0])] == []
+    own = [page for page in PAGES[1:] if "{include}" not in text_of(page)]  # the site repeats two files from the top
+    assert [page.name for page in own if f"](docs/{page.name})" not in text_of(PAGES[0])] == []
