@@ -57,7 +57,7 @@ class _PenalizedGame(Penalized):
         u = np.array([u, np.where(space.fields < space.states, task.initial.unknowns(galerkin), u)])
         gauge = Gauge(space, self._own)
         found = [gauge.sized(galerkin.parameters, row, field_sizes(row, space.fields))[1:] for row in u]
-        sizes, stake = np.fmax(*(each[0] for each in found)), np.fmax(*(each[1] for each in found))
+        sizes, stake = (np.fmax(first, second) for first, second in zip(*found, strict=True))
         extents = [sum(galerkin.frame.rules[site].weights.sum() for site in each.sites) for each in self._own]
         spans = [duration if each.at_horizon else 1.0 for each in self._own]
         return sizes, stake * np.array(spans) / np.array(extents) / sizes**2

@@ -5,29 +5,26 @@ the value settles. A penalty w · breach²/2 raises the best value by as much as
 taken off once more. A chosen horizon is where the value is level in it.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from scipy import ndimage
 
 from contfish.constrained.rewriting import Restriction, restricted, restrictions
+from contfish.constrained.rungs import ACCURACY, PROBE, PenalizedRung, junctions, penalty_error, solved_with
 from contfish.constrained.slacks import Gauge
 from contfish.continuation.newton import field_sizes
 from contfish.control import seeding
 from contfish.control.bangbang.limit import sharp
-from contfish.control.bvp.remeshing import Lost, solved_in, solved_on
+from contfish.control.bvp.remeshing import Lost, solved_on
 from contfish.control.bvp.system import Trajectory
-from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.checks.canonical import checked
 from contfish.control.direct.candidate import Candidate
-from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.search import CLOSED, soft_paths, tightened
 from contfish.control.finite.solving import Task, sample_times
-from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
+from contfish.control.finite.system import FiniteHorizonTrajectory
 from contfish.control.infinite.accuracy import Accurate, smooth
 from contfish.control.infinite.coarse import rough_targets, working_space
 from contfish.control.infinite.homotopy import StartHomotopy, resting
@@ -39,9 +36,8 @@ from contfish.model.expressions.tree import Name, Number
 from contfish.model.layout import TIME
 from contfish.model.specification import Objective, Specification
 from contfish.records import PathRecord, PointRecord
-from contfish.records.path import OFF, ON, TOUCH, rank
+from contfish.records.path import rank
 from contfish.singular.rewriting import eased, shown
-from contfish.space.discretization import Galerkin
 from contfish.space.easing import with_values
 
 Say = Callable[[str], None]
@@ -51,8 +47,7 @@ _FIRST_PENALTIES = (10.0, 3e3)  # relative. The gentler one may let a stock go t
 _RATIO, _MOST_RUNGS = 8.0, 14  # the growth of a penalty in one step, and the steps
 _BREACH = 1.5  # in units of the tolerance: the relative breach of a constraint that is aimed at
 _GRAZE = 30.0  # in units of its error: the most by which a path breaks one, as it does for an instant at a junction
-_ACCURACY, _ROUGHNESS = 1e-9, 2e-3
-_PROBE = 1e-3  # the relative change of a horizon from which the value's slope and curvature are taken
+_ROUGHNESS = 2e-3
 _MOST_POLICIES, _NEWTON_STEPS = 3, 12
 _BEHIND = 0.02  # a policy that trails the best by more, relative, is not refined
 _FAILURES = (Lost, NoSaddle, Unsteerable)
@@ -66,7 +61,8 @@ def spatial_paths(
     policies = [each for each in (rival.all() if rival else []) if each.converged]
     policies = [each for each in policies if each.gain > policies[0].gain - _BEHIND * each.valued.size][:_MOST_POLICIES]
     paths = []
-    for seed in [each.candidate for each in policies] or [None]:
+    seeds: list[Candidate | None] = [each.candidate for each in policies]
+    for seed in seeds or [None]:
         near = sorted(saddles, key=lambda state: seeding.distance_of_end(seed, state))[:1] if seed else saddles
         for target in [None] if task.header.kind == "optimal" else near:
             say("seeking a canonical path under penalties")
@@ -91,64 +87,6 @@ def spatial_paths(
 
 def _lead(rival: Rival, path: PathRecord) -> float | None:
     return max(((each.assured - rival.gain(path)) / each.valued.size for each in rival.optima), default=None)
-
-
-@dataclass(frozen=True, eq=False)
-class _Rung:
-    """A path under one set of penalties."""
-
-    path: Trajectory
-    own: Sequence[Restriction]
-    paid: float = 0.0
-    """What the penalties add to the value. By the envelope theorem, that is how it answers to their size."""
-
-    @classmethod
-    def of(cls, path: Trajectory, own: Sequence[Restriction]) -> "_Rung":
-        if not own or path.system.target.space.spec.is_game:  # a rival's value obeys no envelope theorem
-            return cls(path, own)
-        here, stiffer = (_solved_with(path, cls(path, own).weights(1 + step)) for step in (0.0, _PROBE))
-        return cls(here, own, (stiffer.value - here.value) / np.log1p(_PROBE))
-
-    @cached_property
-    def gauge(self) -> Gauge:
-        return Gauge(self.path.system.target.space.whole, self.own)
-
-    def at(self, times: np.ndarray) -> tuple[Mapping[str, float], np.ndarray, np.ndarray]:
-        """The arguments of a Gauge."""
-        target = self.path.system.target
-        return (
-            target.galerkin.parameters,
-            target.space.whole.restricted(target.galerkin.nodal(self.path.at(times), times)),
-            times,
-        )
-
-    @cached_property
-    def breaches(self) -> np.ndarray:
-        """The greatest of each restriction."""
-        mesh = self.path.system.mesh
-        slacks = self.gauge.slacks(self.gauge.values(*self.at(np.append(mesh.times, mesh.horizon))))
-        return np.array(
-            [max(-(s[-1] if each.at_horizon else s.min()), 0.0) for each, s in zip(self.own, slacks, strict=True)]
-        )
-
-    @property
-    def value(self) -> float:
-        return self.path.value + self.paid
-
-    def weights(self, factor: float) -> dict[str, float]:
-        parameters = self.path.system.target.galerkin.parameters
-        return {each.weight: factor * parameters[each.weight] for each in self.own}
-
-
-def _solved_with(path: Trajectory, values: Mapping[str, float], accuracy: float = _ACCURACY) -> Trajectory:
-    """The same path at other values of the parameters that were added here."""
-    system = path.system
-    space = with_values(system.target.space, values)
-    if not isinstance(system, FiniteHorizonSystem):
-        return solved_in(path, system.in_space(space), accuracy)
-    end = FiniteHorizon(space.at({}), system.target.initial)
-    system = replace(system, target=end, mesh=TimeMesh(system.mesh.breaks * end.horizon / system.mesh.horizon))
-    return solved_on(system.path(path.u), accuracy)
 
 
 class Penalized:
@@ -177,7 +115,7 @@ class Penalized:
 
     def path(self) -> PathRecord:
         """Raises Lost. A finer mesh may show a greater breach, so the penalties are then stiffened once more."""
-        rungs = self._stiffened([_Rung.of(self._at_best_horizon(self._first()), self._own)])
+        rungs = self._stiffened([PenalizedRung.of(self._at_best_horizon(self._first()), self._own)])
         record, rung = self._accurate(rungs)
         if record.reached and record.measures["error"] > self._task.tolerance and self._own:
             with suppress(*_FAILURES):  # the first stands, with its error
@@ -185,17 +123,17 @@ class Penalized:
                     record = min(record, self._accurate(rungs)[0], key=lambda each: each.measures.get("error", np.inf))
         return record
 
-    def _accurate(self, rungs: Sequence[_Rung]) -> tuple[PathRecord, _Rung]:
+    def _accurate(self, rungs: Sequence[PenalizedRung]) -> tuple[PathRecord, PenalizedRung]:
         """The stiffest of the last few that can be brought to the tolerance."""
         for count in range(len(rungs), min(max(len(rungs) - 3, 1), len(rungs) - 1), -1):
             self._say("bringing a path to the tolerance")
             with suppress(*_FAILURES):
                 path = rungs[count - 1].path
                 if (space := working_space(self._task.space, rough := path.system.target.space)) is not rough:
-                    path = solved_on(path, _ACCURACY, space=with_values(space, rungs[count - 1].weights(1.0)))
+                    path = solved_on(path, ACCURACY, space=with_values(space, rungs[count - 1].weights(1.0)))
                 result = sharp(path, self._task.tolerance / 2)
-                rung = _Rung.of(self._at_best_horizon(result.path), self._own)
-                return self._record(replace(result, path=rung.path), rung, _change(rungs[:count])), rung
+                rung = PenalizedRung.of(self._at_best_horizon(result.path), self._own)
+                return self._record(replace(result, path=rung.path), rung, penalty_error(rungs[:count])), rung
         raise Lost
 
     def _scales(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
@@ -223,18 +161,21 @@ class Penalized:
                 return path
         raise Lost
 
-    def _stiffened(self, rungs: list[_Rung]) -> list[_Rung]:
+    def _stiffened(self, rungs: list[PenalizedRung]) -> list[PenalizedRung]:
         """Until the value has settled, and the breaches are small or are those between the points of this mesh."""
         ratio, tolerance = _RATIO, self._task.tolerance
         while self._own and len(rungs) < _MOST_RUNGS and ratio > 1.3:
             breaches = [float((rung.breaches / self._sizes).max()) for rung in rungs[-2:]]
             stuck = len(rungs) > 1 and breaches[1] > 0.6 * breaches[0]
-            if _change(rungs) < tolerance / 4 and (breaches[-1] <= _BREACH * tolerance or stuck):
+            if penalty_error(rungs) < tolerance / 4 and (breaches[-1] <= _BREACH * tolerance or stuck):
                 break
             self._say(f"stiffening the penalties; a constraint is still broken by {max(rungs[-1].breaches):.1e}")
             try:
-                path = smooth(_solved_with(rungs[-1].path, rungs[-1].weights(ratio)), _ROUGHNESS, 1e-4, _ACCURACY)
-                rungs, ratio = [*rungs, _Rung.of(self._at_best_horizon(path), self._own)], min(ratio**1.5, _RATIO)
+                path = smooth(solved_with(rungs[-1].path, rungs[-1].weights(ratio)), _ROUGHNESS, 1e-4, ACCURACY)
+                rungs, ratio = (
+                    [*rungs, PenalizedRung.of(self._at_best_horizon(path), self._own)],
+                    min(ratio**1.5, _RATIO),
+                )
             except _FAILURES:
                 ratio = np.sqrt(ratio)
         return rungs
@@ -243,20 +184,23 @@ class Penalized:
         """By Newton's method on the value, whose time mesh stretches with the horizon."""
         for _ in range(_NEWTON_STEPS if self._ends else 0):
             horizon = path.system.mesh.horizon
-            trials = (_solved_with(path, {_HORIZON: horizon * (1 + k * _PROBE)}, 1e-12) for k in (-1, 0, 1))
+            trials = (solved_with(path, {_HORIZON: horizon * (1 + k * PROBE)}, 1e-12) for k in (-1, 0, 1))
             before, here, after = (cast(FiniteHorizonTrajectory, trial).gain for trial in trials)
             slope, curvature = (after - before) / 2, after - 2 * here + before
-            step = np.clip(_PROBE * slope / max(-curvature, 1e-300), -0.1, 0.1)
-            if abs((best := float(np.clip(horizon * (1 + step), *self._ends))) - horizon) < 1e-9 * horizon:
+            step = np.clip(PROBE * slope / max(-curvature, 1e-300), -0.1, 0.1)
+            if (
+                abs((best := float(np.clip(horizon * (1 + step), self._ends[0], self._ends[1]))) - horizon)
+                < 1e-9 * horizon
+            ):
                 return path
-            path = _solved_with(path, {_HORIZON: best})
-            if abs(best - horizon) < _PROBE * horizon:
+            path = solved_with(path, {_HORIZON: best})
+            if abs(best - horizon) < PROBE * horizon:
                 return path
         if self._ends:
             raise Lost
         return path
 
-    def _record(self, result: Accurate, rung: _Rung, change: float) -> PathRecord:
+    def _record(self, result: Accurate, rung: PenalizedRung, change: float) -> PathRecord:
         task, path = self._task, result.path
         breach = float((rung.breaches / self._sizes).max(initial=0.0))
         error, of_samples = max(result.error + change, breach / _GRAZE), max(result.sample_error or 0.0, breach)
@@ -275,7 +219,7 @@ class Penalized:
         record = checked(record, path.system.target.space, task.initial, result.conjugate_points)
         at = rung.at(times := record.series[TIME])
         values, profiles = rung.gauge.values(*at), rung.gauge.profiles(*at)
-        arrays = _junctions(self._own, times, rung.gauge.slacks(values), values, path.system.target.galerkin)
+        arrays = junctions(self._own, times, rung.gauge.slacks(values), values, path.system.target.galerkin)
         measures = {
             name: figure for name, figure in record.measures.items() if not (self._ends and name == "check.concave")
         }
@@ -287,47 +231,8 @@ def _of_policy(policy: Candidate, own: Sequence[Restriction]) -> tuple[np.ndarra
     """The size of each slack, and that of the profit per unit of time."""
     problem, times = policy.chart.problem, policy.times[: policy.tail, 1]
     x, v, _ = policy.sampled(times)
-    slacks, nudged = (problem.slacks(f * x.T, f * v.T, times[None], 0.0).full() for f in (1.0, 1 - _PROBE))
-    sizes = np.median(np.abs(slacks) + np.abs(nudged - slacks) / _PROBE, axis=1)
+    slacks, nudged = (problem.slacks(f * x.T, f * v.T, times[None], 0.0).full() for f in (1.0, 1 - PROBE))
+    sizes = np.median(np.abs(slacks) + np.abs(nudged - slacks) / PROBE, axis=1)
     names = np.array([each.name for each in problem.inequalities])
     gains = np.abs(problem.function(x.T, v.T, times[None], 0.0)[1].full())
     return np.array([sizes[names == each.name].max() for each in own]) + 1e-100, float(gains.mean()) or 1.0
-
-
-def _change(rungs: Sequence[_Rung]) -> float:
-    """What the penalties leave of an error in the last value, relative. It falls at least as their root."""
-    last = rungs[-1]
-    is_game = last.path.system.target.space.spec.is_game
-    if len(rungs) == 1:
-        return np.inf if is_game and last.breaches.any() else abs(last.paid) / last.path.stake
-    ratio = max(last.weights(1.0).values()) / max(rungs[-2].weights(1.0).values())
-    if is_game:
-        return last.path.change_to(rungs[-2].path) / (np.sqrt(ratio) - 1)
-    return min(abs(last.paid), abs(last.value - rungs[-2].value) / (np.sqrt(ratio) - 1)) / last.path.stake
-
-
-def _junctions(
-    own: Sequence[Restriction],
-    times: np.ndarray,
-    slacks: np.ndarray,
-    values: Mapping[str, np.ndarray],
-    galerkin: Galerkin,
-) -> dict[str, np.ndarray]:
-    """A constraint binds while it does so anywhere. At the horizon its price is that for all of the domain."""
-    found = {}
-    for name in dict.fromkeys(each.name for each in own):
-        first = next(each for each in own if each.name == name)
-        slack = slacks[[each.name == name for each in own]].min(axis=0)
-        if first.at_horizon and slack[-1] < 0:
-            amount = galerkin.parameters[first.weight] * galerkin.length * values[first.reported_breach][-1]
-            found |= {
-                f"switches.{name}": np.array([[times[-1], TOUCH]]),
-                f"jumps.{name}": np.array([[times[-1], amount]]),
-            }
-        elif not first.at_horizon and (binds := ndimage.median_filter(slack < 0, 5, mode="nearest")).any():
-            rows = [(0.0, ON)] * bool(binds[0])
-            for i in np.flatnonzero(np.diff(binds)):
-                share = np.clip(np.nan_to_num(slack[i] / (slack[i] - slack[i + 1])), 0, 1)
-                rows.append((times[i] + share * (times[i + 1] - times[i]), ON if binds[i + 1] else OFF))
-            found[f"switches.{name}"] = np.array(rows)
-    return found

@@ -120,7 +120,7 @@ class ConstrainedProblem(ModelProblem):
         """For each restriction: its relative slack or, if it binds, its relative multiplier or breach."""
         values, sizes, stake = self._sized(x, scale)
         margins = np.nan_to_num(self._gauge.slacks(values)[:, 0] / sizes, nan=-1.0)
-        for i in np.flatnonzero(self.weights):
+        for i in np.flatnonzero(self.weights).tolist():
             if (place := self._costate(i)) is not None:
                 margins[i] = x[place] / scale[place]
             else:
@@ -278,7 +278,7 @@ class ConstrainedProblem(ModelProblem):
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
         x = super().adopt(other, x).copy()
-        for i in np.flatnonzero(self.weights * other.weights):
+        for i in np.flatnonzero(self.weights * other.weights).tolist():
             if (place := self._costate(i)) is not None:
                 x[place] *= other.weights[i] / self.weights[i]
         return x

@@ -27,6 +27,7 @@ from contfish.records.checks import checks, optimality
 from contfish.steady.obstacles import constraint_to_add
 
 _MEANINGLESS = 0.02  # an error beyond which a policy is no answer
+_AT_ONCE = 1e-7  # a chosen horizon that is shorter, as a share of the latest, stands for 0
 _POLISHING = 300_000  # the budget for a canonical path without a target
 _INFINITE = "the value keeps changing as the horizon grows, so it may be infinite"
 
@@ -82,7 +83,8 @@ def _polished(rival: Rival, optimum: Optimum) -> PathRecord | None:
     except Unresolved:  # it is tried again once the policy is refined, and its cause is then reported
         return None
     path = _checked(rival, with_player_values(path, rival.task.space.at({})), optimum)
-    return path if optimality(path) in ("local", "global") and not path.warnings else None
+    sound = all(check.passed for check in checks(path).values()) and not path.warnings
+    return path if sound and optimality(path) else None
 
 
 def _challenge(rival: Rival, optimum: Optimum, best: PathRecord | None) -> tuple[PathRecord | None, float | None]:
@@ -142,6 +144,8 @@ def path_of(task: Task, optimum: Optimum, canonical: bool) -> PathRecord:
     """An accurate policy for an ODE as a result. With `canonical`, a path without a target is sought in its place."""
     problem, fate = optimum.candidate.chart.problem, Fate(optimum.valued)
     header = replace(task.header, reason="it runs to the horizon" if problem.horizon < np.inf else fate.reason)
+    if problem.earliest < problem.horizon and optimum.candidate.mesh.horizon < _AT_ONCE * problem.horizon:
+        return report.policy_record(replace(header, reason="it is best to stop at once"), optimum, fate)
     if canonical and (problem.inequalities or problem.earliest < problem.horizon):
         try:
             return arc_path(task.header, optimum, task.tolerance)

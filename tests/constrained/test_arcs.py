@@ -205,3 +205,16 @@ def test_the_command_line_stores_and_shows_it(tmp_path, monkeypatch, capsys):
     shown = json.dumps(json.loads(capsys.readouterr().out))
     assert '"floor": [{"t": 0.0, "to": "on"}]' in shown
     assert "0.54217968" in shown
+
+
+@slow
+def test_a_touch_between_the_points_of_a_coarse_policy_does_not_make_it_a_winner():
+    """The problem is convex, so its canonical path is the optimum. The limit is that of Jacobson and Lele (1969)."""
+    model = cf.Model(
+        states={"x": {"rate": "v", "initial": 0}, "v": {"rate": "u - v", "initial": -1}},
+        controls={"u": {}},
+        objective={"cost": "x^2 + v^2 + 0.005 * u^2", "discount": 0, "horizon": 1},
+        constraints={"bowl": "x <= 8 * (t - 0.5)^2 - 0.5"},
+    )
+    path = cf.optimal_path(model)
+    assert (path.optimality, [kind for _, kind in path.switches["bowl"]]) == ("global", ["touch"])

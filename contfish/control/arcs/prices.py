@@ -71,7 +71,7 @@ class Priced:
         c, course, found = self.conditions, self.course, []
         junctions, nodes = course.structure.junctions, np.cumsum([len(arc) for arc in course.arcs])
         for before, junction, j in zip(junctions, junctions[1:], nodes, strict=False):
-            binding = [*np.flatnonzero(before.active | junction.active), *{junction.touch} - {None}]
+            binding = np.flatnonzero(before.active | junction.active | (np.arange(len(c.limits)) == junction.touch))
             own = [(c.limits[i].name, c.limits[i].chain[0]) for i in binding if c.limits[i].order]
             found += self._shared(own, j, junction.time, self.costates[j - 1] - self.costates[j], np.ones(c.n, bool))
         if isinstance(self.end, Terminal):

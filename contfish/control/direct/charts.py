@@ -88,7 +88,7 @@ class CollocationChart:
         """
         y, w, t, ramp = self.function.sx_in()
         chosen = self.problem.earliest < self.problem.horizon
-        stretch = ca.SX.sym("stretch") if chosen else 1
+        stretch: Symbol = ca.SX.sym("stretch") if chosen else 1
         z, at = ca.vertcat(y, w, *[stretch] * chosen), (y, w, stretch * t, ramp)
         terms = stretch * ca.vertcat(*self.function(*at)), self.slacks(*at), self.salvage(y, stretch * t, ramp)
         first, second, third = (Differentiated(each, z, t, ramp) for each in terms)
@@ -114,7 +114,8 @@ class CollocationChart:
     def _own(self, y: Symbol, w: Symbol) -> tuple[Symbol, Symbol]:
         """x and v."""
         x = self._symbols(y)
-        each = zip(ca.vertsplit(w), self.cubed, self.stocks.tolist(), strict=True)
+        settings: list[Symbol] = ca.vertsplit(w)
+        each = zip(settings, self.cubed, self.stocks.tolist(), strict=True)
         return x, ca.vertcat(*((own**3 if cubed else own) * (1 if i < 0 else x[i]) for own, cubed, i in each))
 
     def _symbols(self, y: Symbol) -> Symbol:

@@ -93,9 +93,9 @@ class _Program:
         u, none, sigma = ca.MX.sym("u", len(sizes)), ca.MX.sym("p", 0), ca.MX.sym("sigma")
         terms, slacks, salvage = chart.program_terms
         inner = Mapped(terms, u, *self._spread(POINTS), guess.times.ravel(), guess.ramp)
-        spread, offset = self._spread(np.ones(1))
-        width = len(offset) // cells
-        end = Mapped(salvage, u, spread[-width:], offset[-width:], guess.mesh.breaks[-1:], guess.ramp)
+        spread, known = self._spread(np.ones(1))
+        width = len(known) // cells
+        end = Mapped(salvage, u, spread[-width:], known[-width:], guess.mesh.breaks[-1:], guess.ramp)
 
         # The equations are slopes @ unknowns + constant − lengths · rates.
         before = sp.kron(sp.eye(cells, k=-1), np.outer(SLOPES[:, 0], [0, 0, 1]))

@@ -3,12 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import zip_longest
 
 import casadi as ca
 import numpy as np
 
-from contfish.continuation.newton import by_field, field_sizes
+from contfish.continuation.newton import field_sizes
 from contfish.control.direct.coupling import flux_loads, solved_totals
 from contfish.control.direct.cubature import QuadraturePoint, cubature
 from contfish.control.direct.inequalities import Inequality, is_on_totals, yielding
@@ -64,8 +63,9 @@ class ControlProblem:
         """The latest, if the end is chosen too."""
         earliest = spec.objective.earliest
         self.earliest = float(evaluate(earliest, galerkin.parameters)) if earliest else self.horizon
-        typical = dict(zip_longest(spec.states, by_field(self.sizes, self.fields).tolist(), fillvalue=0.0))
-        typical = {name: size or max(typical.values()) or 1.0 for name, size in typical.items()}
+        known = np.zeros(len(spec.states))  # a total has no unknowns here
+        known[self.fields] = self.sizes
+        typical = dict(zip(spec.states, np.where(known > 0, known, known.max() or 1.0).tolist(), strict=True))
         bounds = np.array(galerkin.bounds)[:, : space.states]
         self.low, self.high = yielding(spec, galerkin.parameters, bounds, np.array([*typical.values()]))[:, self.fields]
         self.yielded = np.array([self.low, self.high]) != bounds[:, self.fields]

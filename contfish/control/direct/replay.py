@@ -5,12 +5,14 @@ from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
+from scipy import ndimage
 
 from contfish.continuation.newton import field_sizes
 from contfish.control.direct.candidate import INSIDE, POINTS, Candidate
 from contfish.control.direct.charts import CollocationChart
 
 _MOST_STEPS = 2000  # in one cell
+_BETWEEN = np.arange(1, 18) / 18  # shares of a cell at which constraints are tested
 _SLIDING = 1e-9  # the ramp, on which a state can rest where it would chatter about a threshold
 
 
@@ -123,14 +125,14 @@ class Valued:
     def _breaches(self) -> np.ndarray | float:
         """For each cell, the worth of the slack that a constraint has or lacks between the points that impose it."""
         c = self.candidate
-        if not c.chart.problem.inequalities:
+        if not (c.chart.problem.inequalities and c.activity):
             return 0.0
         slacks = c.slacks(c.times.ravel()).reshape(*c.times.shape, -1)
-        mean, lack = np.einsum("jk,jki->ji", c.weights, slacks), np.maximum(-slacks.min(axis=1), 0.0)
-        amounts = (
-            np.abs(mean) * (c.activity.binding.all(axis=1) if c.activity else 0) + 0.1 * lack * c.mesh.lengths[:, None]
-        )
-        return np.nansum(amounts * c.multipliers.mean(axis=1), axis=1)
+        kept = np.abs(np.einsum("jk,jki->ji", c.weights, slacks)) * c.activity.binding.all(axis=1)
+        between = c.slacks(c.mesh.spread(_BETWEEN)).reshape(c.mesh.elements, len(_BETWEEN), -1)
+        # At a junction, the price of a breach is paid in the next cell or the last.
+        masses = ndimage.maximum_filter1d(c.multipliers.mean(axis=1) * c.mesh.lengths[:, None], 3, axis=0)
+        return np.nansum(kept * c.multipliers.mean(axis=1) + np.maximum(-between.min(axis=1), 0) * masses, axis=1)
 
     @cached_property
     def _second_order(self) -> np.ndarray:

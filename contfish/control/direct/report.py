@@ -68,7 +68,7 @@ def _multipliers(candidate: Candidate, times: np.ndarray) -> dict[str, np.ndarra
     """In current value. The optimizer does not tell a jump of the costates from a large multiplier beside it."""
     problem, found = candidate.chart.problem, dict[str, np.ndarray]()
     if problem.inequalities and candidate.activity:
-        lasting = candidate.activity.binding.all(axis=1)[candidate.mesh.located(times)[0]]
+        lasting = candidate.activity.binding[candidate.mesh.located(times)[0]].all(axis=1)
         rates = lasting * candidate.multipliers_at(times) * np.exp(problem.discount * times)[:, None]
         for each, column in zip(problem.inequalities, rates.T, strict=True):
             found[multiplier(each.name)] = found.get(multiplier(each.name), 0.0) + column
@@ -77,7 +77,7 @@ def _multipliers(candidate: Candidate, times: np.ndarray) -> dict[str, np.ndarra
 
 def _junctions(candidate: Candidate, last: int) -> dict[str, np.ndarray]:
     """The switches and the jumps of each constraint. One on the states that binds within one cell has a touch."""
-    problem, activity, found = candidate.chart.problem, candidate.activity, {}
+    problem, activity, found = candidate.chart.problem, candidate.activity, dict[str, np.ndarray]()
     times = candidate.mesh.spread(SHARES)[: 2 * last]
     for name in problem.spec.constraints if activity else ():
         assert activity is not None
