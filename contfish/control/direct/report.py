@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from contfish.control.direct.candidate import INSIDE, Candidate
 from contfish.control.direct.fate import Fate
-from contfish.control.direct.inequalities import SHARES, multiplier
+from contfish.control.direct.inequalities import SHARE_WEIGHTS, SHARES, multiplier
 from contfish.control.direct.search import Optimum
 from contfish.control.switches import as_arrays
 from contfish.model import layout
@@ -68,9 +68,12 @@ def _multipliers(candidate: Candidate, times: np.ndarray) -> dict[str, np.ndarra
     """In current value. The optimizer does not tell a jump of the costates from a large multiplier beside it."""
     problem, found = candidate.chart.problem, dict[str, np.ndarray]()
     if problem.inequalities and candidate.activity:
-        lasting = candidate.activity.binding[candidate.mesh.located(times)[0]].all(axis=1)
-        rates = lasting * candidate.multipliers_at(times) * np.exp(problem.discount * times)[:, None]
-        for each, column in zip(problem.inequalities, rates.T, strict=True):
+        mesh, lasting = candidate.mesh, np.all(candidate.activity.binding, axis=1)
+        factors = np.exp(problem.discount * mesh.spread(SHARES)).reshape(-1, 2) * SHARE_WEIGHTS
+        means = np.einsum("jk,jki->ij", factors, candidate.multipliers)  # within a cell they oscillate
+        for each, mean, binds in zip(problem.inequalities, means, np.transpose(lasting), strict=True):
+            middles, cells = mesh.spread(np.array([0.5])), mesh.located(times)[0]
+            column = binds[cells] * np.interp(times, middles[binds], mean[binds]) if binds.any() else 0 * times
             found[multiplier(each.name)] = found.get(multiplier(each.name), 0.0) + column
     return {multiplier(name): found[multiplier(name)] for name in problem.spec.constraints if found}
 
