@@ -122,7 +122,9 @@ def read_json(dataset: h5py.Dataset) -> Any:
 
 def write_attributes(group: h5py.Group, **texts: str) -> None:
     for name, text in texts.items():
-        group.attrs[name] = _strings([text]).reshape(())
+        scalar = _strings([text]).reshape(())
+        kind, space = _layout((1,), scalar.dtype)[0], h5py.h5s.create(h5py.h5s.SCALAR)
+        h5py.h5a.create(group.id, name.encode(), kind, space).write(scalar)
 
 
 def read_attribute(group: h5py.Group, name: str) -> str:

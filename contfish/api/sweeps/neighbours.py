@@ -27,7 +27,7 @@ from contfish.records.cases import Case
 FEWEST_CASES = 50
 """With fewer, a neighbour is not near, and little time is saved."""
 _ATTEMPTS = 100  # random starts: a batch of them costs little more than one
-_OUTER, _STRIDE = 20, 10  # they are tried in so many of the first cases, and then in one of so many
+_OUTER, _STRIDE = 16, 30  # they are tried in so many of the first cases, and then in one of so many
 _REMEMBERED = 2000  # of the latest cases, among which a neighbour is sought
 _VARIANTS = ("control", "cooperative", "parameters")
 
