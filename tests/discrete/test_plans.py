@@ -134,13 +134,17 @@ def test_two_fleets_over_two_periods_meet_their_first_order_conditions():
 
 @pytest.mark.slow
 def test_the_lakes_skiba_point_is_where_bellmans_policy_jumps(lake):
-    (point,) = cf.skiba(lake, {"x": 0.3}, {"x": 1.6}).points
+    found = cf.skiba(lake, {"x": 0.3}, {"x": 1.6}, vary={"b": (0.52, 0.525)})
+    (point,), end = found.points, found.branches[0][-1]
     policy = cf.hjb(lake, {"x": point["x"]})
     inner = (policy["x"] > 0.3) & (policy["x"] < 1.6)
     jump = np.abs(np.diff(policy["a"][0][inner])).argmax()
     assert (point.kind, point.value) == ("skiba", pytest.approx(policy.value, rel=1e-4))
     assert policy["x"][inner][jump - 1] < point["x"] < policy["x"][inner][jump + 2]
     assert point.paths[0].target["x"] < point["x"] < point.paths[1].target["x"]
+    targets = [each for each in cf.steady_states(end.model) if each.defect == 0]
+    values = [cf.canonical_path(target, {"x": end["x"]}).value for target in targets]
+    assert (end["b"], values) == (0.525, pytest.approx([end.value] * 2, rel=1e-7))
 
 
 def test_a_hockey_stick_is_fished_down_to_its_kink():
@@ -152,10 +156,26 @@ def test_a_hockey_stick_is_fished_down_to_its_kink():
     assert cf.optimal_path(model).value == pytest.approx(0.3 + 0.5 / 0.05, rel=1e-7)
 
 
+def test_a_stock_that_is_doomed_is_eaten_like_a_cake():
+    """With next = R(x − h) and the profit ln h, the share taken is 1 − β. It falls below any grid."""
+    model = cf.Model(
+        states={"x": {"next": "0.6 * (x - h)", "min": 0, "initial": 1}},
+        controls={"h": {"min": 0}},
+        objective={"profit": "log(h)", "discount": 0.1},
+    )
+    path = cf.optimal_path(model)
+    assert (path.reason, path.value) == ("it uses up x", pytest.approx(11 * np.log(1 / 11) + 110 * np.log(0.6 / 1.1)))
+    with pytest.raises(cf.ComputationError, match="dies out"):
+        cf.hjb(model)
+
+
 @pytest.mark.slow
-def test_a_skiba_point_is_continued(lake):
-    (branch,) = cf.skiba(lake, {"x": 0.3}, {"x": 1.6}, vary={"b": (0.515, 0.525)}).branches
-    end = branch[-1]
-    targets = [point for point in cf.steady_states(end.model) if point.defect == 0]
-    values = [cf.canonical_path(target, {"x": end["x"]}).value for target in targets]
-    assert (end["b"], values) == (0.525, pytest.approx([end.value] * 2, rel=1e-7))
+def test_below_a_skiba_point_it_pays_to_use_the_stock_up():
+    model = cf.Model(
+        states={"x": {"next": "0.6 * x + 1.6 * x^2 / (1 + x^2) - c", "min": 0}},
+        controls={"c": {"min": 0}},
+        objective={"profit": "sqrt(c)", "discount": 0.25},
+    )
+    (point,) = cf.skiba(model, {"x": 0.05}, {"x": 2}).points
+    assert (point.kind, point.targets[0], point.paths[0].reason) == ("skiba", None, "it uses up x")
+    assert point.value == pytest.approx(cf.hjb(model, point.values).value, rel=1e-5)

@@ -188,6 +188,8 @@ class PathJob:
         )
 
     def checks(self, plan: Plan) -> dict[str, float]:
+        if not plan.is_priced:
+            return {"check.concave": 0, "direct": 1}
         return {"check.concave": int(is_supported(plan)), **({"check.conjugate_points": 0} if plan.strict else {})}
 
     def _judged(self, search: BestPathSearch, plan: Plan) -> PathRecord:

@@ -20,6 +20,8 @@ _ROUGH = 1e-3
 _ROUGH_HORIZON = 100  # a guess for a longer one takes a coarser grid
 _SCOUTING = 0.1  # the tolerance while the range is sought
 _LEVELS = 8
+_MEANINGLESS = 5e-3  # the share of the value that may depend on the ends of the grid
+_DEPTH = 1e3  # the nodes whose height is within this factor of the least one are at the lower end
 _MOST_WORK = 3e6  # nodes × shocks, for each decision of a stationary problem
 _GAME_COST = 100  # in stationary problems
 _PERIODS_PER_SOLVE = 10  # so many periods of a finite horizon cost as much as one stationary problem
@@ -54,10 +56,28 @@ def refined(decisions: Decisions, start: np.ndarray, noisy: bool, tolerance: flo
         if max(error, np.abs(change[-1]).sum() / size if step.n == 1 else 0.0) <= tolerance:
             break
     assert result is not None
-    outlying = np.any(
-        [axis.is_outlying(x) for axis, x in zip(stage.grid.axes, solution.stage.x.T, strict=True)], axis=0
-    )
-    return replace(result, error=result.error + float(solution.occupancy[1][outlying].sum()) / solution.size)
+    if (beyond := _beyond_grid(solution)) > _MEANINGLESS:
+        raise ComputationError(
+            f"{step.spec.source}: the value depends on states beyond any grid, as where a stock dies out and the "
+            "profit falls without bound. Without shocks, use path."
+        )
+    return replace(result, error=result.error + beyond)
+
+
+@np.errstate(all="ignore")
+def _beyond_grid(solution: GridSolution) -> float:
+    """The share of the value that is earned near an end of the grid, or that the end just above a floor cuts off."""
+    grid, (time, stakes) = solution.stage.grid, solution.occupancy
+    doubtful = float(stakes[np.any([*map(Axis.is_outlying, grid.axes, solution.stage.x.T)], axis=0)].sum())
+    gains = solution.stage.chain(solution.policies[0])[0]
+    totals = np.where(gains > RUINED, gains, np.nan).sum(axis=1)
+    for i, (axis, row) in enumerate(zip(grid.axes, grid.rows, strict=True)):
+        if axis.floor > -np.inf:
+            lowest = np.flatnonzero(row[:-1] - axis.floor < _DEPTH * (row[1] - axis.floor))
+            spent, earned = (np.moveaxis(each[:-1].reshape(grid.shape), i, 0) for each in (time, totals))
+            rises = np.abs(earned[lowest[-1] + 1] - earned[1])
+            doubtful += float(np.nansum(spent[lowest[1:]] * rises))
+    return doubtful / solution.size
 
 
 def rough(decisions: Decisions, start: np.ndarray, say: Say) -> GridSolution:

@@ -13,6 +13,7 @@ from contfish.records import End, PointRecord
 
 _SAMPLES = 9
 _BESIDE = 1e-3  # a repelling fixed point is a threshold if the best targets differ at this share to either side
+_KINK = 1e-2  # at a Skiba point the value's slope jumps, by more than this share
 _STEPS = 60
 _LONGEST, _SHORTEST = 1 / 12, 1e-3  # steps in a parameter, as shares of its range
 
@@ -88,9 +89,11 @@ class Line:
             else:
                 high, second = share, found[second.target]
             share = share + step if low < share + step < high else (low + high) / 2
-        expected = max(abs(self._slope(first)), abs(self._slope(second))) * (high - low)
-        jumps = abs(second.gain - first.gain) > 2 * expected + self.search.tolerance * first.size
-        yield Change("jump" if jumps else "threshold", share, (high - low) / 2, first.gain, (first, second))
+        slopes = np.array([self._slope(first), self._slope(second)])
+        steepest = np.abs(slopes).max()
+        jumps = abs(second.gain - first.gain) > 2 * steepest * (high - low) + self.search.tolerance * first.size
+        kind = "jump" if jumps else "skiba" if np.ptp(slopes) > _KINK * steepest else "threshold"
+        yield Change(kind, (low + high) / 2, (high - low) / 2, (first.gain + second.gain) / 2, (first, second))
 
     def _threshold(self, point: PointRecord, before: tuple[float, Plan], after: tuple[float, Plan]) -> Change | None:
         step, way = self.search.step, self.way / self._sizes

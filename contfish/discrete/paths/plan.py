@@ -25,7 +25,7 @@ class Plan:
     strict: bool = False
     """Whether the second-order conditions for a local optimum were found to hold."""
     ramp: float = 0.0
-    """The relative width over which switches were rounded off to find it."""
+    """The relative width over which switches were rounded off to find it, or what else blurs its controls."""
     prices: dict[str, np.ndarray] = field(default_factory=dict)
     """Each constraint's multiplier, in current value."""
     pressed: np.ndarray | None = None
@@ -34,6 +34,11 @@ class Plan:
     @property
     def periods(self) -> int:
         return len(self.u)
+
+    @property
+    def is_priced(self) -> bool:
+        """Whether it has costates. If not, no condition for an optimum is known to hold."""
+        return self.costates is not None and bool(np.isfinite(self.costates).any())
 
     @property
     def is_canonical(self) -> bool:
@@ -79,7 +84,7 @@ class Plan:
         """What each period's `next` misses of the states that follow it, valued at the costates and discounted."""
         assert self.costates is not None
         step, missed = self.step, self.step.following(self.x[:-1], self.u, self.t[:-1]) - self.x[1:]
-        prices = self.costates[1:].reshape(self.periods, -1, step.n).sum(axis=1)
+        prices = np.nan_to_num(self.costates[1:]).reshape(self.periods, -1, step.n).sum(axis=1)
         return step.factors.max() ** self.t[1:] * (missed * prices).sum(axis=1)
 
     def distances(self, point: PointRecord) -> np.ndarray:

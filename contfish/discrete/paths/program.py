@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from contfish.discrete.paths.transcription import Transcription
 
 _STAKE = 1e4  # the size of the scaled value, at which the last periods still outweigh the barrier
+_GONE, _LEAST = 1e-6, 1e-130  # a share of a stock at which it dies out, and one whose square is still a number
+_SMALL = 1e-3  # a stock that is greater just before it is gone does not dwindle, but is taken at once
 _FAINT = 1e-12  # a period that is discounted more than this is scaled no further
 _ON_BOUND = 1e-6  # an interior-point method leaves a variable about this near its bound, relative
 _PRESSED = 1e-5  # a bound holds a state back if a relative move of it would change a period's gain by this share
@@ -21,14 +23,22 @@ class Program:
     """The scales and the bounds that go with one guess, and the plan that a solution stands for."""
 
     def __init__(
-        self, owner: "Transcription", guess: Plan, start: np.ndarray, absent: np.ndarray | None, pinned: bool
+        self,
+        owner: "Transcription",
+        guess: Plan,
+        start: np.ndarray,
+        absent: np.ndarray | None,
+        pinned: bool,
+        left: np.ndarray | float,
     ) -> None:
+        """`left` scales the amounts in each period."""
         step, symbols, count, n = owner.step, owner.symbols, owner.periods, owner.step.n
         self._owner, self._guess, self._start, self._factor = owner, guess, start, _STAKE / owner.stake(guess)
         z = symbols.unknowns(guess)
         z = np.vstack([z, np.append(guess.x[-1], z[-1, n:])])
         z[0, :n] = start
         self._typical = _sizes(z, symbols.box, n)
+        self._typical[:, symbols.vanishing] *= np.reshape(left, (-1, 1))
         # So scaled, the Hessian is of one size in all periods, and what convexifies the first does not freeze the last.
         self._sizes = self._typical / np.sqrt(np.maximum(owner.weights, _FAINT))[:, None]
         low, high = (np.tile(side, (count + 1, 1)) for side in symbols.box)
@@ -111,6 +121,16 @@ class Program:
 
     def _rows(self, flat: np.ndarray) -> np.ndarray:
         return np.pad(flat, (0, self._sizes.size - len(flat))).reshape(self._sizes.shape)
+
+
+def decline(guess: Plan) -> np.ndarray | None:
+    """If a guess lets all stocks dwindle, the share that is left in each period. It goes on at the last clear rate."""
+    left = np.maximum.accumulate(guess.x[::-1].max(axis=1))[::-1]
+    if guess.step.low.any() or (last := int((left > _GONE * left[0]).sum()) - 1) in (-1, 0, guess.periods):
+        return None
+    rate = np.sqrt(left[last] / left[max(last - 2, 0)])
+    later = left[last] * rate ** np.arange(guess.periods + 1 - last)
+    return np.maximum(np.append(left[:last], later) / left[0], _LEAST) if left[last] < _SMALL * left[0] else None
 
 
 def _sizes(z: np.ndarray, box: np.ndarray, states: int) -> np.ndarray:

@@ -20,6 +20,7 @@ from contfish.errors import ComputationError
 from contfish.records import PointRecord
 
 _PLANNED = 40  # the longest horizon for which Bellman's equation in two states is worth its cost, as a guess
+_ROUGH = 1e-3  # the error of the course under Bellman's policy, which is the answer if nothing better can be solved
 _ARRIVED = 1e-4  # the relative distance within which a direct path is at a fixed point
 
 
@@ -35,6 +36,7 @@ class BestPathSearch:
         """How far the last start could be moved, for each target that it did not reach."""
         self.doubts: list[str] = []
         self._feedback: GridSolution | None = None
+        self._course: Plan | None = None
 
     def plans(self, start: np.ndarray, thorough: bool = True) -> tuple[list[Plan], float | None]:
         """The best plan to each destination, from the best down; and the relative lead of the rival over the first.
@@ -43,6 +45,7 @@ class BestPathSearch:
         whose starts are dear, it also stops when three have led to the best plan.
         """
         found, rivals, repeats = list(self.canonical(start)), list[Plan](), 0
+        self._course = None
         self.say("searching directly")
         for guess in self._guesses(start, self.ranked(found), thorough):
             if rival := self.direct.improved(guess, start):
@@ -54,6 +57,9 @@ class BestPathSearch:
                 if is_supported(self.ranked(found)[0]) or (repeats > 2 and self.step.n > 2):
                     break
         ranked = self.ranked(found)
+        if (course := self._course) and course.gain > max(map(assured, found), default=-np.inf) + _ROUGH * course.size:
+            unknown = np.full(course.x.shape, np.nan)
+            return [replace(course, costates=unknown, ramp=_ROUGH), *(plan for plan in ranked if plan.target)], 0.0
         if not rivals:
             return ranked, None
         best, strongest = ranked[0], max(rivals, key=assured)
@@ -128,7 +134,9 @@ class BestPathSearch:
         except ComputationError as error:
             self.doubts.append(f"Bellman's equation gave no policy to compare it with: {error}")
             return
-        yield guesses.under_feedback(self._feedback, start, self.direct.periods)
+        course = guesses.under_feedback(self._feedback, start, self.direct.periods)
+        self._course = replace(course, lasts=self.step.horizon is None)
+        yield course
 
     def _arrives(self, plan: Plan, point: PointRecord) -> bool:
         return bool((self.seen(plan).distances(point)[-2:] < _ARRIVED).all())

@@ -41,6 +41,8 @@ class PeriodSymbols:
         ranges = [*map(self._range, controls, self._moving), *((floor, np.inf) for floor in self.lifting.floors)]
         self.box = np.vstack([np.column_stack([step.low, step.high]), *ranges]).T
         """The least and the greatest value of each unknown."""
+        self.vanishing = (self.box[0] == 0) & (self.box[1] != 1)
+        """The unknowns that are amounts, and so shrink with the stocks, as shares do not."""
 
     @cached_property
     def period(self) -> ca.Function:

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from contfish.discrete.paths.plan import Plan
-from contfish.discrete.paths.program import Program
+from contfish.discrete.paths.program import Program, decline
 from contfish.discrete.paths.symbols import PeriodSymbols
 
 _TIGHT = 1e-5
@@ -62,7 +62,13 @@ class Transcription:
         them alone. With `pinned`, controls stay on the bounds on which the guess has them, as a fixed cost requires.
         """
         guess = replace(guess.resized(self.periods), lasts=self.lasts)
-        program = Program(self, guess, start, absent, pinned)
+        left = decline(guess)
+        outcome = self._solved(Program(self, guess, start, absent, pinned, 1.0 if left is None else left))
+        if isinstance(outcome, str) and left is not None:  # the stocks may live on after all
+            return self._solved(Program(self, guess, start, absent, pinned, 1.0))
+        return outcome
+
+    def _solved(self, program: Program) -> Plan | str:
         unknowns, solved = program.unknowns, None
         for ramp in _RAMPS if self.symbols.lifting.has_switches else (0.0,):
             found = self._solver(x0=unknowns, p=program.parameters(ramp), **program.bounds)
