@@ -1,8 +1,8 @@
 """Many cases of `steady_states` that differ in numbers alone, each of which starts from the states of a neighbour.
 
-The cases run from the outermost inwards, since further states appear there first, and the outer ones and a sample of
-the others try random starts too. A case that finds just as many states as the richest so far is done. Any other is
-searched in full.
+Each case tries a batch of random starts too, for states that its neighbour lacks. One that finds just as many states as
+the richest so far is done, and any other is searched in full. The cases run from the outermost inwards, since further
+states appear there first.
 """
 
 import pickle
@@ -27,7 +27,6 @@ from contfish.records.cases import Case
 FEWEST_CASES = 50
 """With fewer, a neighbour is not near, and little time is saved."""
 _ATTEMPTS = 100  # random starts: a batch of them costs little more than one
-_OUTER, _STRIDE = 16, 30  # they are tried in so many of the first cases, and then in one of so many
 _REMEMBERED = 2000  # of the latest cases, among which a neighbour is sought
 _VARIANTS = ("control", "cooperative", "parameters")
 
@@ -87,8 +86,7 @@ class _Queue(Mapping[int, bytes]):
             return self._calls[number]
         known = self._rich[np.abs(self._rich_places - self._places[number]).sum(axis=1).argmin()]
         self._expected[number] = len(known)
-        explores = len(self._expected) <= _OUTER or len(self._expected) % _STRIDE == 0
-        hints = {"known": known, "attempts": _ATTEMPTS * explores, "seed": number}
+        hints = {"known": known, "seed": number}
         return cloudpickle.dumps(DeferredCall(_briefly, self._calls[number], hints))
 
     def __iter__(self) -> Iterator[int]:
@@ -98,7 +96,7 @@ class _Queue(Mapping[int, bytes]):
         return len(self._places)
 
 
-def _briefly(pickled: bytes, known: Sequence[PointRecord], attempts: int, seed: int) -> Any:
+def _briefly(pickled: bytes, known: Sequence[PointRecord], seed: int) -> Any:
     """The result of a call of `steady_states`: without its search, if it has as many states as are `known`."""
     from contfish.steady.neighbours import states_near
     from contfish.steady.problem import ModelProblem
@@ -107,7 +105,7 @@ def _briefly(pickled: bytes, known: Sequence[PointRecord], attempts: int, seed: 
     model = variant(call.subject, **{name: call.options[name] for name in _VARIANTS if name in call.options})
     tolerance = sources.tolerance_for(sources.checked(model, "steady_states"), call.options.get("tolerance"))
     problem = sources.steady_problem(model, tolerance=tolerance)
-    points = states_near(problem, known, attempts, seed) if isinstance(problem, ModelProblem) else ()
+    points = states_near(problem, known, _ATTEMPTS, seed) if isinstance(problem, ModelProblem) else ()
 
     def has_target(states: Sequence[PointRecord]) -> bool:
         """Without one, the whole search says what stands in the way."""
