@@ -9,6 +9,7 @@ from contfish.api.inputs import sources
 from contfish.api.results.points import Point, Provenance
 from contfish.api.verbs.cycles import cycles
 from contfish.api.verbs.trace import trace
+from contfish.control.bvp.remeshing import fits
 from contfish.control.targets.cycle import fixed, flow_on, stored_orbit
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.expressions.evaluation import evaluate
@@ -25,6 +26,7 @@ _HOPF_RANGE, _CYCLE_RANGE = 4.0, 1.25  # the factors by which the discount rate 
 _MOST_POINTS = 120
 _MOST_FAMILIES = 3
 _ROUGH = 1e-3
+_FEWEST_ELEMENTS = 100  # in time, of a path that makes a few turns
 
 
 def cycle_target(point: PointRecord, model: Model, tolerance: float, exact: bool = False) -> PointRecord:
@@ -79,8 +81,12 @@ def saddle_cycles(
 def _unsupported(model: Model) -> str | None:
     if linear_controls(model.spec):
         return "with a control in which the Hamiltonian is linear"
-    if model.spec.domain and (excess := flow_on(sources.discretized(model)).excess):
-        return f"on this mesh, where {excess}"
+    if model.spec.domain:
+        space = sources.discretized(model)
+        if excess := flow_on(space).excess:
+            return f"on this mesh, where {excess}"
+        if not (model.spec.region or fits(space, _FEWEST_ELEMENTS)):  # on a region, a path has a reduced space
+            return f"on an interval with {space.size:,} unknowns, for which their dense time elements are too large"
     return None if _discount(model) > 0 else "without discounting"
 
 

@@ -12,7 +12,7 @@ from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Event, Rejected
 from contfish.errors import InputError
-from contfish.linear.matrices import Banded, Dense, Matrix, Solvable, as_matrix
+from contfish.linear.matrices import Banded, Dense, Matrix, Solvable
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.layout import TIME
 from contfish.periodic import seasons
@@ -200,8 +200,12 @@ class _Mean(Galerkin):
         states = np.tile(u, (len(self._t), 1))
         if self.space.spec.dimension == 1:
             return Banded(np.tensordot(self._shares, self.bands(states, self._t), 1).T)
-        plain = Galerkin(self.space, self.parameters)
-        if not self.space.spec.domain:
-            return Dense(np.tensordot(self._shares, plain.jacobians(states, self._t), 1))
-        terms = zip(self._shares, self._t, strict=True)
-        return as_matrix(sum(share * plain.jacobian(u, time).sparse() for share, time in terms))
+        spec = self.space.spec
+        if not spec.domain or self.space.condensed or spec.totals or spec.has_nonlinear_transport:
+            return Dense(
+                np.tensordot(self._shares, Galerkin(self.space, self.parameters).jacobians(states, self._t), 1)
+            )
+        # A region's matrix is dear, and linear in the local Jacobians, so only their mean is assembled.
+        terms = self.terms(self.nodal(states), self._t, 1)
+        apart = {site: blocks.reshape(len(states), -1, *blocks.shape[1:]) for site, blocks in terms.items()}
+        return self.frame.jacobian({site: np.tensordot(self._shares, each, 1) for site, each in apart.items()}, None)

@@ -125,14 +125,15 @@ def _attracts(found: Resolved, guess: Orbit) -> bool:
 
 def _run_once(found: Resolved, laps: int) -> Resolved:
     """Motion that still alternates about a cycle repeats over two laps, and Newton's method finds that cycle twice."""
-    problem, x, _ = found
-    orbit = problem.orbit(x[:-1], float(x[-1]))
+    problem, x, record = found
+    orbit, alike = problem.orbit(x[:-1], float(x[-1])), 1e-5 + 10 * record.measures["error"]
     for times in range(laps, 1, -1):
-        if np.abs((orbit(orbit.mesh.nodes + 1 / times) - orbit.u) / orbit.sizes).max() < 1e-5:
+        if np.abs((orbit(orbit.mesh.nodes + 1 / times) - orbit.u) / orbit.sizes).max() < alike:
             vertices = times * orbit.mesh.vertices
             mesh = PeriodMesh(np.append(vertices[vertices < 1 - 1e-3], 1.0), orbit.mesh.points)
             once = Orbit(orbit.flow, mesh, orbit(mesh.nodes / times), orbit.period / times)
-            return resolved(once, problem.settings) or found
+            shorter = resolved(once, problem.settings)
+            return shorter if shorter and not shorter[2].measures["unstable"] else found
     return found
 
 

@@ -76,7 +76,7 @@ def rows(tiny: bool) -> Iterator[Row]:
     yield from race("A family of ODE cycles, with two folds", contenders, 0 if tiny else 5, {"AUTO-07p": 1 / 3})
     if tiny:
         return
-    small, large = (apart(brusselator, {"elements": count}, warming=({"elements": 26}, 3)) for count in (13, 126))
+    small, large = (apart(brusselator, {"elements": count}, warming=({"elements": 2}, 2)) for count in (13, 126))
     plane = apart(brusselator, SQUARE | {"elements": 13}, warming=(SQUARE | {"elements": 6}, 2))
     for cost, domain in ((large, {"elements": 4, "degree": 12}), (plane, SQUARE | {"elements": 2, "degree": 7})):
         unknowns, points, period = cost.result

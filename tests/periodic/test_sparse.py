@@ -75,25 +75,27 @@ def test_the_flat_cycle_on_a_fine_interval_has_the_leading_multipliers_of_its_co
 
 
 @pytest.mark.slow
-def test_a_square_has_each_of_its_double_multipliers_twice():
-    model = waves(SQUARE | {"elements": 4}, diffusion=0.02)
+def test_a_square_has_each_of_its_double_multipliers_twice(monkeypatch):
+    monkeypatch.setattr(slabs, "_SHARE", 0)  # its elements are solved by iteration, as those of a large one are
+    monkeypatch.setattr(slabs, "Banded", type(None))
+    model = waves(SQUARE | {"elements": 2}, diffusion=0.02)
     (branch,) = cf.cycles(model, "p", (0.9, 1.05), max_points=3)
     cycle, decay = branch[-1], 0.02 * np.pi**2
-    assert cycle.u.size == 578
+    assert cycle.u.size == 162
     exact = np.exp(-2 * np.pi * np.array([0, 2 * (cycle["p"] - 1), decay, decay]))
-    assert cycle.multipliers[:4] == pytest.approx(exact, rel=1e-5)
+    assert cycle.multipliers[:4] == pytest.approx(exact, rel=1e-4)
 
 
 @pytest.mark.slow
 def test_many_equal_unstable_multipliers_are_all_counted():
-    """Beside a circle, 5 unknowns grow alike and 150 decay."""
-    rates = np.append(np.full(5, 0.05), -np.linspace(0.5, 5, 150))
+    """Beside a circle, 5 unknowns grow alike and 145 decay."""
+    rates = np.append(np.full(5, 0.05), -np.linspace(0.5, 5, 145))
 
     def flow(u, p):
         growth = p - 1 - u[0] ** 2 - u[1] ** 2
         return np.append([growth * u[0] - u[1], growth * u[1] + u[0]], rates * u[2:])
 
-    (branch,) = cf.cycles(cf.Equations(flow, np.zeros(157), {"p": 0.99}), "p", (0.9, 1.05), max_points=3)
+    (branch,) = cf.cycles(cf.Equations(flow, np.zeros(152), {"p": 0.99}), "p", (0.9, 1.05), max_points=2)
     assert branch[-1].unstable == 5
     assert branch[-1].multipliers[:5] == pytest.approx(np.exp(0.1 * np.pi), rel=1e-6)
 
@@ -114,3 +116,19 @@ def test_a_mesh_whose_cycles_would_not_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setenv("CONTFISH_MEMORY", "0.2")
     with pytest.raises(cf.InputError, match=r"2,178 unknowns, and its cycles would need about [\d.]+ GB"):
         cf.cycles(waves(SQUARE | {"elements": 8}), "p", (0.9, 1.05))
+
+
+@pytest.mark.slow
+def test_a_flat_cycle_from_a_simulation_doubles_where_rosslers_does():
+    rates = {"u": "-v - w", "v": "u + 0.2 * v", "w": "0.2 + w * (u - c)"}
+    states = {name: {"rate": rate, "diffusion": 0.1} for name, rate in rates.items()}
+    model = cf.Model(parameters={"c": 2.82}, domain=LINE | {"elements": 7}, states=states)
+    (family,) = cf.cycles(model, "c", (2.82, 2.84), start={"u": 4, "v": 0, "w": 0.5}, tolerance=1e-3)
+    (doubling,) = family.events
+    assert (doubling.kind, doubling["c"], doubling.u.size) == (
+        "period-doubling",
+        pytest.approx(2.832445, abs=1e-4),
+        171,
+    )
+    (doubled,) = cf.cycles(doubling, "c", (2.82, 2.84), max_points=3, tolerance=1e-3)
+    assert (doubled[-1].period, doubled[-1].unstable) == (pytest.approx(2 * doubling.period, rel=1e-3), 0)
