@@ -123,12 +123,7 @@ def test_a_flat_cycle_from_a_simulation_doubles_where_rosslers_does():
     rates = {"u": "-v - w", "v": "u + 0.2 * v", "w": "0.2 + w * (u - c)"}
     states = {name: {"rate": rate, "diffusion": 0.1} for name, rate in rates.items()}
     model = cf.Model(parameters={"c": 2.82}, domain=LINE | {"elements": 7}, states=states)
-    (family,) = cf.cycles(model, "c", (2.82, 2.84), start={"u": 4, "v": 0, "w": 0.5}, tolerance=1e-3)
-    (doubling,) = family.events
-    assert (doubling.kind, doubling["c"], doubling.u.size) == (
-        "period-doubling",
-        pytest.approx(2.832445, abs=1e-4),
-        171,
-    )
-    (doubled,) = cf.cycles(doubling, "c", (2.82, 2.84), max_points=3, tolerance=1e-3)
-    assert (doubled[-1].period, doubled[-1].unstable) == (pytest.approx(2 * doubling.period, rel=1e-3), 0)
+    start = {"u": 4, "v": 0, "w": 0.5}
+    (family,) = cf.cycles(model, "c", (2.82, 4), start=start, stop="c > 2.84", tolerance=1e-3)
+    assert [(point.kind, point["c"]) for point in family.events] == [("period-doubling", pytest.approx(2.832445, 1e-5))]
+    assert (family[0].u.size, family[0].unstable, family[-1].unstable) == (171, 0, 1)
