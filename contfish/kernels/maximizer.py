@@ -99,7 +99,9 @@ def _best_along(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.nd
         slope = _slope(address, job, z, p, out, r, i, grid[j])
         candidate = np.nan
         if j > 0 and (before > 0 or slope < 0) and not before <= 0 and not slope > 0:
-            candidate = _peak(address, job, z, p, out, r, i, grid[j - 1], grid[j], before > 0)
+            candidate = grid[j]  # a peak at 0 itself would only be approached, and F would never be exactly 0
+            if slope != 0:
+                candidate = _peak(address, job, z, p, out, r, i, grid[j - 1], grid[j], before > 0)
         elif (j == 0 and slope <= 0) or (j == len(grid) - 1 and slope >= 0):
             candidate = grid[j]
         before = slope

@@ -52,7 +52,8 @@ def method(run: Sequence[Record]) -> RenderableType:
 
 def command(record: Record) -> str:
     settings = record.origin.settings
-    name = "tune" if record.kind == "simulation" and "ranges" in settings else _COMMANDS.get(record.kind, record.kind)
+    tuned = record.kind in ("simulation", "ensemble") and "ranges" in settings
+    name = "tune" if tuned else _COMMANDS.get(record.kind, record.kind)
     if isinstance(record, BranchRecord) and record.kind == "sweep":
         given = f", with {assignments(settings['arguments'])}" if settings["arguments"] else ""
         return f"a sweep of {settings['command']} over {', '.join(record.varied)}{given}"

@@ -155,3 +155,15 @@ def test_names_that_mean_something_to_python_or_sympy_are_the_users():
     assert (best["x"], best["lambda_x"]) == pytest.approx((x, 1.5 / (0.8 * x * (1 - x / 3))))
     assert "gamma" in cf.check(model).text
     assert r"\gamma" in cf.check(model).latex
+
+
+def test_a_searched_control_that_rests_at_0_is_exactly_0():
+    model = cf.Model(
+        parameters={"c": 0.2},
+        states={"x": {"rate": "u - x", "guess": 0}},
+        controls={"u": {}},
+        objective={"discount": 1, "profit": "-x^2 / 2 - c * x * u - u^2 / 2 - u^4 / 4"},
+    )
+    branch = cf.trace(model, "c", (0.2, 0.5))
+    assert branch.ends == ("range", "range")
+    assert not branch["u"].any()
