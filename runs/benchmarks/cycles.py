@@ -82,5 +82,5 @@ def rows(tiny: bool) -> Iterator[Row]:
         unknowns, points, period = cost.result
         missed = abs(period / brusselator(domain)[2] - 1)
         note(f"{points} cycles of {unknowns} unknowns; the period has an error of {missed:.0e}.")
-    yield growth("Cycles of the Brusselator at 2,014 unknowns", small, large, 15, 15)
+    yield growth("Cycles of the Brusselator at 2,018 unknowns", small, large, 15, 15)
     yield Row("The same on a square, at 5,618 unknowns", f"{duration(plane.seconds)}, {plane.peak / 1e6:,.0f} MB")

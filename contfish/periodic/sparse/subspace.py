@@ -91,7 +91,7 @@ def leading_logs(
             raise Rejected
         logs, residuals, sizes = _ritz_pairs(space)
         errors = np.linalg.norm(residuals, axis=0) / sizes
-        allowed = _allowed(logs, free, canonical=backward.any(), patient=len(space.ways) < _PATIENCE + 8 * block)
+        allowed = _allowed(logs, free, bool(backward.any()), patient=len(space.ways) < _PATIENCE + 8 * block)
         allowed = allowed * np.maximum(sizes, 0.1) / sizes
         missed = (residuals / sizes / allowed)[:, errors > allowed]
         if not (missed.size and space.extend(np.hstack([missed.real, missed.imag]), block)):
