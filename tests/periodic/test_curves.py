@@ -131,7 +131,8 @@ def test_the_circuit_has_the_torus_and_doubling_curves_of_autos_demo_tor():
     assert (set(curve.ends), kinds(curve)) == ({"range", "resonance"}, ["resonance-1:1"])
     found = [(point["nu"], point.period, point["angle"]) for point in (*curve.at(beta=0.45), *curve.at(beta=0.55))]
     expected = [(-0.59698442, 8.3544253, 0.15322518), (-0.59281755, 9.3148237, 0.49078886)]
-    assert np.array(found) == pytest.approx(np.array(expected), rel=1e-6)
+    # The demo's constants have single precision, and beside the resonance the angle moves 40 times as far as beta.
+    assert np.array(found) == pytest.approx(np.array(expected), abs=1e-6)
 
 
 @pytest.mark.slow
