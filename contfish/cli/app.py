@@ -5,10 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from contfish.cli import (
+from contfish.cli import games, jobs, streams, supplements
+from contfish.cli.commands import (
     branches,
-    games,
-    jobs,
     models,
     noise,
     paths,
@@ -17,8 +16,6 @@ from contfish.cli import (
     results,
     sharing,
     skiba,
-    streams,
-    supplements,
     sweeps,
     tuning,
 )

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from contfish.errors import InputError, suggestion
-from contfish.model.modelfile import read_tables
+from contfish.model.reading.modelfile import read_tables
+from contfish.model.reading.spelling import add_once, with_plain_boundaries
 from contfish.model.specification import SHAPES
-from contfish.model.spelling import add_once, with_plain_boundaries
 
 _SUFFIX = ".toml"
 _MAX_TABLE_DEPTH = 8

@@ -14,8 +14,8 @@ from contfish.model.expressions.tree import Expression
 from contfish.model.masses import per_unit_mass
 from contfish.model.parameters import resolve
 from contfish.model.ranges import check_ranges, check_series
+from contfish.model.reading.scope import COEFFICIENT, DYNAMICS, FEEDBACK, Kind
 from contfish.model.reading.specification import read_specification, with_constants
-from contfish.model.scope import COEFFICIENT, DYNAMICS, FEEDBACK, Kind
 from contfish.model.specification import Specification
 from contfish.records.origin import ModelRecord
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from contfish.errors import InputError
 from contfish.model.currents import faults, speeds_at_bare_ends, speeds_at_bare_sites
-from contfish.model.domains import check_ends
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.lookup import Lookup
 from contfish.model.expressions.tree import Expression, Number, names
 from contfish.model.outline import Outline, normals, site_masks
 from contfish.model.profiles import ROUNDING, check_covers
+from contfish.model.reading.domains import check_ends
 from contfish.model.specification import DOMAIN, SHAPES, Control, Domain, Objective, Specification, State, by_axis
 
 _SAMPLES = 257

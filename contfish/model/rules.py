@@ -7,8 +7,8 @@ from contfish.errors import suggestion
 from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced
 from contfish.model.expressions.tree import Call, Expression, Name, names
 from contfish.model.layout import PROFIT
-from contfish.model.scope import FEEDBACK, Scope
-from contfish.model.section import Section
+from contfish.model.reading.scope import FEEDBACK, Scope
+from contfish.model.reading.section import Section
 from contfish.model.specification import DOMAIN, Control, Definition, Specification, State
 
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from contfish.model.expressions.rewriting import call
 from contfish.model.expressions.tokens import is_name
 from contfish.model.expressions.tree import Call, Expression
+from contfish.model.reading.scope import DYNAMICS, Kind
+from contfish.model.reading.section import Section
 from contfish.model.reading.sites import SiteReader
-from contfish.model.scope import DYNAMICS, Kind
-from contfish.model.section import Section
 from contfish.model.specification import DOMAIN, Constraint
 
 

@@ -7,9 +7,9 @@ from contfish.errors import suggestion
 from contfish.model.expressions.rewriting import call, total
 from contfish.model.expressions.tokens import is_name
 from contfish.model.expressions.tree import Expression, Number
+from contfish.model.reading.scope import CONSTANT, DYNAMICS, FEEDBACK, Kind
+from contfish.model.reading.section import Section, describe
 from contfish.model.reading.sites import SiteReader
-from contfish.model.scope import CONSTANT, DYNAMICS, FEEDBACK, Kind
-from contfish.model.section import Section, describe
 from contfish.model.specification import DOMAIN, Objective, Player
 
 _DISCOUNT = CONSTANT | Kind.TIME | Kind.STATE | Kind.TOTAL

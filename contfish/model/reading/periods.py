@@ -1,6 +1,6 @@
 """Check a model whose time runs in periods: one with `next` in place of `rate`."""
 
-from contfish.model.section import Section
+from contfish.model.reading.section import Section
 
 _CONTINUOUS_ONLY = {
     "noise": 'For chance in each period, declare shocks = ["eps"] and use them in next.',

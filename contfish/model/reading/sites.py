@@ -6,8 +6,8 @@ import numpy as np
 
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.tree import Call, Expression, names
-from contfish.model.scope import Kind, Scope
-from contfish.model.section import Section, describe
+from contfish.model.reading.scope import Kind, Scope
+from contfish.model.reading.section import Section, describe
 from contfish.model.specification import BOUNDARY, DOMAIN, ENDS, Domain
 
 

@@ -6,9 +6,9 @@ from contfish.errors import InputError, suggestion
 from contfish.model.currents import carried_in, carried_out
 from contfish.model.expressions.rewriting import call
 from contfish.model.expressions.tree import Call, Expression, Name, Number
+from contfish.model.reading.scope import ANYTHING, COEFFICIENT, CONSTANT, DYNAMICS, Kind
+from contfish.model.reading.section import Section, describe, parse_entry
 from contfish.model.reading.sites import SiteReader
-from contfish.model.scope import ANYTHING, COEFFICIENT, CONSTANT, DYNAMICS, Kind
-from contfish.model.section import Section, describe, parse_entry
 from contfish.model.specification import DOMAIN, ROUND, State, by_axis
 
 _KEYS = (

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from contfish.model.expressions.rewriting import ZERO, call
 from contfish.model.expressions.tree import Name
+from contfish.model.reading.scope import Total
 from contfish.model.reading.sites import SiteReader
-from contfish.model.scope import Total
 from contfish.model.specification import DOMAIN, VOLUME, State
 
 

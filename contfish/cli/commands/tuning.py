@@ -5,9 +5,9 @@ from typing import Annotated
 import contfish as cf
 from contfish.api.calls import DeferredCall
 from contfish.cli import options, references, values
+from contfish.cli.commands.paths import present_simulation
 from contfish.cli.jobs import CommandJob
 from contfish.cli.options import option
-from contfish.cli.paths import present_simulation
 from contfish.errors import InputError
 
 

@@ -12,8 +12,8 @@ from contfish.model.expressions.limits import MAX_DEFINED_PARTS, MAX_ENTRIES, ch
 from contfish.model.expressions.parser import FUNCTIONS, TOTALS
 from contfish.model.expressions.tokens import is_name
 from contfish.model.expressions.tree import Call, Expression, Name, names, walk
-from contfish.model.section import Section
-from contfish.model.series import read_series
+from contfish.model.reading.section import Section
+from contfish.model.reading.series import read_series
 from contfish.model.specification import DOMAIN
 
 

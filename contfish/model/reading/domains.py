@@ -12,8 +12,8 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tokens import is_name
 from contfish.model.expressions.tree import Call, Expression, Number
 from contfish.model.outline import Outline, sites_of
-from contfish.model.scope import CONSTANT, Kind, Scope
-from contfish.model.section import Section, describe, parse_entry
+from contfish.model.reading.scope import CONSTANT, Kind, Scope
+from contfish.model.reading.section import Section, describe, parse_entry
 from contfish.model.specification import BOUNDARY, DOMAIN, ROUND, SHAPES, Domain
 
 _MAX_ELEMENTS = 10_000_000

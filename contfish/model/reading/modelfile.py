@@ -8,7 +8,7 @@ from typing import Any
 from contfish.errors import InputError
 from contfish.model.expressions.limits import MAX_MODEL_BYTES
 from contfish.model.expressions.tokens import INVISIBLE, MINUS_SIGNS, excerpt
-from contfish.model.spelling import with_plain_keywords
+from contfish.model.reading.spelling import with_plain_keywords
 from contfish.tables.text import read_text
 
 # A string that is never closed matches too, so that no text is scanned twice.

@@ -8,7 +8,7 @@ import numpy as np
 from contfish.errors import InputError
 from contfish.model.expressions.lookup import Lookup
 from contfish.model.profiles import as_profile, read_profile
-from contfish.model.section import Section
+from contfish.model.reading.section import Section
 
 MOST_ROWS = 20_000
 """Each row is a kink or a jump, on which every solver's steps must land."""

@@ -4,8 +4,8 @@ import math
 
 from contfish.model.expressions.tree import Expression
 from contfish.model.parameters import values_of
-from contfish.model.scope import CONSTANT, Scope, dependency_order
-from contfish.model.section import Section
+from contfish.model.reading.scope import CONSTANT, Scope, dependency_order
+from contfish.model.reading.section import Section
 
 
 def read_parameters(root: Section, scope: Scope) -> tuple[dict[str, Expression], dict[str, float]]:
