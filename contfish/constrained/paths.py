@@ -49,6 +49,7 @@ _BREACH = 1.5  # in units of the tolerance: the relative breach of a constraint 
 _GRAZE = 30.0  # in units of its error: the most by which a path breaks one, as it does for an instant at a junction
 _ROUGHNESS = 2e-3
 _MOST_POLICIES, _NEWTON_STEPS = 3, 12
+_NEAR = 0.3  # a policy that ends further from a saddle point, relative, does not lead to it
 _BEHIND = 0.02  # a policy that trails the best by more, relative, is not refined
 _FAILURES = (Lost, NoSaddle, Unsteerable)
 
@@ -64,6 +65,7 @@ def spatial_paths(
     seeds: list[Candidate | None] = [each.candidate for each in policies]
     for seed in seeds or [None]:
         near = sorted(saddles, key=lambda state: seeding.distance_of_end(seed, state))[:1] if seed else saddles
+        near = [state for state in near if not seed or seeding.distance_of_end(seed, state) < _NEAR]
         for target in [None] if task.header.kind == "optimal" else near:
             say("seeking a canonical path under penalties")
             for penalty in _FIRST_PENALTIES:

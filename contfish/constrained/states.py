@@ -36,8 +36,8 @@ def constrained_states(problem: ConstrainedProblem, effort: float = 1.0) -> Foun
         if problem.exact[binding].all():
             found = _held(problem.weighted(binding.astype(float)), _EFFORT * effort * (1.0 if broken else _UNPROVOKED))
             new, exhausted = list(found.points), exhausted and found.exhausted
-        elif broken:
-            starts = [*_under_gentle_penalty(problem, broken[0], binding, 3 * _EFFORT * effort), *broken]
+        elif typical := broken or (free.points if _caps_controls(problem, binding) else ()):
+            starts = [*_under_gentle_penalty(problem, typical[0], binding, 3 * _EFFORT * effort), *broken]
         for point in [*new, *filter(None, (pressed(*problem.restore(start), binding) for start in starts))]:
             points += [] if any(same_state(point, old) for old in points) else [sharpened(problem, point)]
     held = any(point.measures.get("defect") == 0 for point in points[unbound:])
@@ -55,6 +55,11 @@ def _sets(problem: ConstrainedProblem) -> Iterator[np.ndarray]:
         for chosen in combinations(np.flatnonzero(exact), count):
             binding = np.isin(np.arange(len(exact)), chosen)
             yield from [binding] * bool(count) + [binding | ~exact] * (not exact.all())
+
+
+def _caps_controls(problem: ConstrainedProblem, binding: np.ndarray) -> bool:
+    """Such a constraint may hold a stock up where no state without it breaks it, as a cap below the yield does."""
+    return any(each.on_controls for each, binds in zip(problem.settings.restrictions, binding, strict=True) if binds)
 
 
 def _held(problem: ConstrainedProblem, effort: float) -> Found:

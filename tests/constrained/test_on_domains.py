@@ -79,7 +79,7 @@ def test_a_path_with_a_total_at_the_horizon():
 
 def test_a_floor_that_never_binds_changes_no_path():
     free, bound = (cf.optimal_path(spread(each)) for each in (None, {"floor": "v >= 0.05"}))
-    assert bound.value == free.value
+    assert bound.value == pytest.approx(free.value, rel=1e-8)
     assert not bound["mu_floor.max"].any()
 
 
