@@ -26,6 +26,8 @@ Known = dict[str, float | np.ndarray]
 
 _ROUNDING = 1e-9  # of a slack, relative to its terms
 _COARSE = 1e-3  # the same for a policy that has not been refined
+_EARLY = 3.0  # in units of the discount's time
+_OVERSHOOT = 0.1  # of a state's size: what a coarse mesh may carry it beyond a bound by
 _BETWEEN = 8  # places between two samples at which the states are tested
 
 
@@ -69,20 +71,28 @@ def _lack(slack: Expression, known: Known, tolerance: float) -> float:
 
 @np.errstate(all="ignore")
 def is_admissible(task: Task, policy: Optimum) -> bool:
-    """Whether a policy for the task without its constraints seems to keep to them."""
+    """Whether a policy for the task without its constraints may keep to them. The path is judged in the end."""
     candidate, free = policy.candidate, policy.candidate.chart.problem
     space = free.galerkin.space
     spec = replace(space.spec, constraints=task.space.spec.constraints)
     problem = ControlProblem(space.of(spec, space.kernel).at({}), free.initial, free.modes)
     times = candidate.times[: candidate.tail].ravel()
+    if problem.horizon == np.inf:  # late on, so little is at stake that a policy may wander off
+        times = times[problem.discount * times <= _EARLY]
     x, v, _ = candidate.sampled(times)
     slacks = problem.slacks(x.T, v.T, times[None], 0.0).full()
     slacks[[each.at_horizon for each in problem.inequalities], :-1] = 0.0
-    return (
-        policy.converged
-        and not policy.endless
-        and bool(slacks.min() >= 0 or (slacks >= -_COARSE * np.abs(slacks).max(axis=1, keepdims=True)).all())
-    )
+    kept = bool((slacks >= -_COARSE * np.abs(slacks).max(axis=1, keepdims=True)).all())
+    return not policy.endless and (kept if policy.converged and is_valid(policy) else bool(spec.domain))
+
+
+def is_valid(policy: Optimum) -> bool:
+    """On a domain the direct search does not keep the states within their own bounds, so a policy may leave them."""
+    candidate, problem = policy.candidate, policy.candidate.chart.problem
+    if problem.spec.dimension != 1:  # a region's unknowns are no values of the states
+        return True
+    x = candidate.ends[: candidate.tail + 1]
+    return bool((np.maximum(problem.low - x, x - problem.high) <= _OVERSHOOT * np.abs(x).max(axis=0)).all())
 
 
 def judged(task: Task, path: PathRecord) -> PathRecord:

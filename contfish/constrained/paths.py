@@ -12,6 +12,7 @@ from typing import cast
 
 import numpy as np
 
+from contfish.constrained.admissibility import is_valid
 from contfish.constrained.rewriting import Restriction, restricted, restrictions
 from contfish.constrained.rungs import ACCURACY, PROBE, PenalizedRung, junctions, penalty_error, solved_with
 from contfish.constrained.slacks import Gauge
@@ -22,6 +23,8 @@ from contfish.control.bvp.remeshing import Lost, solved_on
 from contfish.control.bvp.system import Trajectory
 from contfish.control.checks.canonical import checked
 from contfish.control.direct.candidate import Candidate
+from contfish.control.finite.guesses import at_start
+from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.search import CLOSED, soft_paths, tightened
 from contfish.control.finite.solving import Task, sample_times
 from contfish.control.finite.system import FiniteHorizonTrajectory
@@ -39,6 +42,7 @@ from contfish.records import PathRecord, PointRecord
 from contfish.records.path import rank
 from contfish.singular.rewriting import eased, shown
 from contfish.space.easing import with_values
+from contfish.space.error.resolution import stored_mesh
 
 Say = Callable[[str], None]
 
@@ -50,6 +54,7 @@ _GRAZE = 30.0  # in units of its error: the most by which a path breaks one, as 
 _ROUGHNESS = 2e-3
 _MOST_POLICIES, _NEWTON_STEPS = 3, 12
 _NEAR = 0.3  # a policy that ends further from a saddle point, relative, does not lead to it
+_BROKEN = 1e-2  # a greater breach, relative, is that of a penalty which has not taken hold
 _BEHIND = 0.02  # a policy that trails the best by more, relative, is not refined
 _FAILURES = (Lost, NoSaddle, Unsteerable)
 
@@ -59,7 +64,7 @@ def spatial_paths(
     task: Task, spec: Specification, rival: Rival | None, saddles: Sequence[PointRecord], say: Say
 ) -> list[PathRecord]:
     """The best first. `spec` is the model as it was written, and `saddles` are its targets."""
-    policies = [each for each in (rival.all() if rival else []) if each.converged]
+    policies = [each for each in (rival.all() if rival else []) if each.converged and is_valid(each)]
     policies = [each for each in policies if each.gain > policies[0].gain - _BEHIND * each.valued.size][:_MOST_POLICIES]
     paths = []
     seeds: list[Candidate | None] = [each.candidate for each in policies]
@@ -88,7 +93,9 @@ def spatial_paths(
 
 
 def _lead(rival: Rival, path: PathRecord) -> float | None:
-    return max(((each.assured - rival.gain(path)) / each.valued.size for each in rival.optima), default=None)
+    return max(
+        ((each.assured - rival.gain(path)) / each.valued.size for each in rival.optima if is_valid(each)), default=None
+    )
 
 
 class Penalized:
@@ -144,7 +151,13 @@ class Penalized:
         if self._seed:
             (sizes, stake), duration = _of_policy(self._seed, self._own), self._seed.mesh.horizon
         else:
-            u, duration = task.initial.unknowns(galerkin) + (space.fields >= space.states), 1.0
+            u, duration = None, 1.0
+            if self._target:
+                u = space.carried(self._target.arrays["solution"][None], stored_mesh(self._target.arrays))[0]
+            elif (u := at_start(end := FiniteHorizon(galerkin, task.initial))) is not None:
+                duration = end.horizon
+            if u is None:
+                raise Lost
             _, sizes, stake = Gauge(space, self._own).sized(galerkin.parameters, u, field_sizes(u, space.fields))
         extents = [sum(galerkin.frame.rules[site].weights.sum() for site in each.sites) for each in self._own]
         spans = [duration if each.at_horizon else 1.0 for each in self._own]
@@ -168,7 +181,7 @@ class Penalized:
         ratio, tolerance = _RATIO, self._task.tolerance
         while self._own and len(rungs) < _MOST_RUNGS and ratio > 1.3:
             breaches = [float((rung.breaches / self._sizes).max()) for rung in rungs[-2:]]
-            stuck = len(rungs) > 1 and breaches[1] > 0.6 * breaches[0]
+            stuck = len(rungs) > 1 and _BROKEN > breaches[1] > 0.6 * breaches[0]
             if penalty_error(rungs) < tolerance / 4 and (breaches[-1] <= _BREACH * tolerance or stuck):
                 break
             self._say(f"stiffening the penalties; a constraint is still broken by {max(rungs[-1].breaches):.1e}")
@@ -205,6 +218,8 @@ class Penalized:
     def _record(self, result: Accurate, rung: PenalizedRung, change: float) -> PathRecord:
         task, path = self._task, result.path
         breach = float((rung.breaches / self._sizes).max(initial=0.0))
+        if breach > _BROKEN:
+            raise Lost
         error, of_samples = max(result.error + change, breach / _GRAZE), max(result.sample_error or 0.0, breach)
         result = replace(result, error=error, sample_error=of_samples, smooth=False)
         measures = {"value": rung.value}

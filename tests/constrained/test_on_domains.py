@@ -63,6 +63,12 @@ def test_a_cap_below_the_sustainable_catch_binds_for_ever():
     assert path.target["mu_cap"] == pytest.approx(1 - 2 * 0.12, rel=1e-6)
 
 
+def test_a_cap_binds_at_first_where_the_direct_search_would_overdraw_the_stock():
+    path = cf.optimal_path(spread({"cap": "h <= 0.2"}))
+    alone = cf.optimal_path(cf.Model(extends="conservation_floor", constraints={"floor": "h <= 0.2"}))
+    assert path.value == pytest.approx(2 * alone.value, rel=1e-5)
+
+
 def test_a_path_with_a_total_at_the_horizon():
     rebuilt = {"rebuilt": {"holds": "mean(v) >= 0.6", "at": "horizon"}}
     path = cf.optimal_path(spread(rebuilt, horizon=10))
@@ -79,7 +85,7 @@ def test_a_path_with_a_total_at_the_horizon():
 
 def test_a_floor_that_never_binds_changes_no_path():
     free, bound = (cf.optimal_path(spread(each)) for each in (None, {"floor": "v >= 0.05"}))
-    assert bound.value == pytest.approx(free.value, rel=1e-8)
+    assert bound.value == free.value
     assert not bound["mu_floor.max"].any()
 
 
