@@ -51,7 +51,7 @@ def screened(
     u, trial, residuals = guesses.copy(), guesses.copy(), np.array(system.residuals(guesses))
     status = np.where(np.isfinite(residuals).all(axis=1), _MOVED, _FAILED)
     steps, scales, largest = np.zeros((count, size)), np.ones((count, size)), np.zeros((count, fields.max() + 1))
-    progress, factors = np.ones((count, 4)), None
+    progress, factors = np.ones((count, 4)), tuple[np.ndarray, ...]()
     known, sizes = repulsion or Repulsion(np.zeros((0, size)), np.ones(size))
     repelled = np.zeros(count, bool) if repelled is None else repelled
     iterates = u, trial, residuals, steps, scales, progress, status

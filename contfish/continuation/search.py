@@ -103,7 +103,7 @@ class Search(Generic[P]):
         again &= bool(self.found) and not self.found[0].family
         owners = np.append(np.arange(len(guesses)), np.flatnonzero(again))
         known, repelled = self._known() if again.any() else None, np.arange(len(owners)) >= len(guesses)
-        repulsion = known and Repulsion(known.rows, known.sizes)
+        repulsion = Repulsion(known.rows, known.sizes) if known else None
         fields, rounds = self.problem.fields, _ROUNDS * (2 if guesses.shape[1] <= _SMALL else 1)
         ends, converged = screened(self._stacked, fields, guesses[owners], rounds, _SCREENED, repulsion, repelled)
         ends, owners = ends[converged], owners[converged]

@@ -23,9 +23,16 @@ Record = TypeVar("Record", BranchRecord, PathRecord)
 
 
 def restated(record: Record) -> Record:
-    if isinstance(record, BranchRecord):
-        points = [restated_point(point) for point in record.points if point.values.get(DISCOUNT, 1.0) > 0]
-        return record if points == list(record.points) else replace(record, points=tuple(points))
+    return _restated_branch(record) if isinstance(record, BranchRecord) else _restated_path(record)
+
+
+def _restated_branch(branch: BranchRecord) -> BranchRecord:
+    """Where δ is negative, τ runs backwards, and a steady state has no value."""
+    points = [restated_point(point) for point in branch.points if point.values.get(DISCOUNT, 1.0) > 0]
+    return branch if points == list(branch.points) else replace(branch, points=tuple(points))
+
+
+def _restated_path(record: PathRecord) -> PathRecord:
     if record.target and DISCOUNT in record.target.values:
         # A cycle's means and period are those of the other time.
         record = replace(record, target=None if "period" in record.target.measures else restated_point(record.target))

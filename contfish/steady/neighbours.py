@@ -30,6 +30,5 @@ def states_near(
     guesses = Guesses(galerkin)
     draws: list[Draw] = [guesses.flat, partial(guesses.informed, search=search)]
     draws += [guesses.sustained] if problem.space.spec.objective else []
-    if attempts:
-        list(search.attempts(np.vstack([draw(random, attempts // len(draws)) for draw in draws])))
+    list(search.attempts(np.vstack([draw(random, attempts // len(draws)) for draw in draws])))
     return ranked(distinct(filter(None, (resolved(problem, solution) for solution in search.found))))

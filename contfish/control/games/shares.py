@@ -26,7 +26,8 @@ def with_player_values(path: PathRecord, galerkin: Galerkin) -> PathRecord:
     if not (spec.objective and spec.players and "value" in path.measures) or spec.domain:
         return path
     objectives, t = [player.objective for player in spec.players.values()], path.series["t"]
-    known, factors = {**galerkin.parameters, **path.series}, np.exp(-galerkin.discount * t)
+    known: dict[str, float | np.ndarray] = {**galerkin.parameters, **path.series}
+    factors = np.exp(-galerkin.discount * t)
     rates, salvages = (
         np.array([evaluate(term or ZERO, known) * factors for term in terms])
         for terms in zip(*((each.profits[DOMAIN], each.salvage) for each in objectives), strict=True)

@@ -58,7 +58,9 @@ def figure(
     """
     records = list(records)
     if tables := [r for r in records if isinstance(r, BranchRecord) and r.kind == "sweep"]:
-        picture = signed(sweeps.picture(tables[-1], y, x, pen, records), pen)
+        picture = signed(
+            sweeps.picture(tables[-1], y, x, pen, [r for r in records if not isinstance(r, PointRecord)]), pen
+        )
         return compose([picture.narrowed() if narrow else picture])
     subjects = list(_subjects(records, census))
     for name, known in ((y, [n for s in subjects for n in s.names]), (x, [n for s in subjects for n in s.across])):
