@@ -41,6 +41,7 @@ _ON = 1e-7  # the relative distance within which a point is where a constraint s
 _HOP = 1e-5  # how far beyond such a point a branch goes on, as a share of the parameter's range
 _LEVEL = 1e-4  # a slack that varies no more than this over the domain, relative, binds everywhere at once
 _SOFTER = 8.0  # a stored penalty that is so many times too stiff for a branch is softened
+_CHEAP = 1e-6  # the ease at which the eigenvalues of a singular control are far beyond the finite ones
 _STORED = 12
 
 
@@ -165,13 +166,17 @@ class ConstrainedProblem(ModelProblem):
             return self._free.reading(np.append(u, x[-1]), self._free.jacobian(u, float(x[-1])))
         if not self._is_held:
             return super().reading(x, jacobian)
+        spectrum = self._held_spectrum(x, cast(Matrix, jacobian).dense())
+        sizes = np.nan_to_num(np.abs(spectrum), posinf=0.0)
+        noise = 1e-11 * (sizes + self.galerkin(float(x[-1])).discount) + 1e-15 * sizes.max(initial=0.0)
+        return EventTests(spectrum.real, -noise, spectrum)
+
+    def _held_spectrum(self, x: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
         galerkin, moving = self.galerkin(float(x[-1])), self._moving[self.fields]
         mass = np.eye(len(moving)) if galerkin.mass is None else galerkin.mass.dense()
-        values = finite_eigenvalues(cast(Matrix, jacobian).dense(), mass[np.ix_(moving, moving)], moving)
+        values = finite_eigenvalues(jacobian, mass[np.ix_(moving, moving)], moving)
         paired = len(values) and not self.space.spec.is_game
-        spectrum = stable_half(values, galerkin.discount) if paired else np.sort(values)[::-1]
-        noise = 1e-11 * (np.abs(spectrum) + galerkin.discount) + 1e-15 * np.abs(spectrum).max(initial=0.0)
-        return EventTests(spectrum.real, -noise, spectrum)
+        return stable_half(values, galerkin.discount) if paired else np.sort(values)[::-1]
 
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:
         return self._priced(shown(super().values(u, p)), self._gauge.values(self.galerkin(p).parameters, u[None]))
@@ -212,7 +217,8 @@ class ConstrainedProblem(ModelProblem):
         if self._is_held:
             count, ahead = len(reading.positive - set(event.tests)), self._ahead(reading)
             measures["defect"] = count - ahead if "family" not in measures or ahead else measures["defect"]
-            arrays["eigenvalues"] = reading.spectrum[min(ahead, count) : count + _STORED]
+            leading = reading.spectrum[min(ahead, count) : count + _STORED]
+            arrays["eigenvalues"] = leading[np.isfinite(leading)]
         own = PointRecord(
             event.kind, shown(full.parameters), shown(full.values), measures, shown(full.profiles), arrays
         )
@@ -351,3 +357,15 @@ class ConstrainedProblem(ModelProblem):
 
 class _WithShares(ConstrainedProblem, SingularProblem):
     """The same for a model with linear controls."""
+
+    def _held_spectrum(self, x: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+        """With ρ/2 + i∞ for each singular control that fails Kelley's condition, as `singular.spectrum` explains."""
+        exact, p = super()._held_spectrum(x, jacobian), float(x[-1])
+        if self.space.spec.is_game:
+            return exact
+        shares = ~self._own[self.fields] & (self.fields < self.space.states)
+        weights = (jacobian - self.jacobian(np.where(shares, 2.0, x[:-1]), p).dense()) * np.outer(shares, shares)
+        softened = super()._held_spectrum(x, jacobian - _CHEAP * weights)
+        fast = np.abs(softened) > 10 * np.abs(exact).max(initial=0.0)
+        failing = np.count_nonzero(fast & (softened.real >= 0)) * (len(softened) > len(exact))
+        return np.append(np.full(failing, complex(self.galerkin(p).discount / 2, np.inf)), exact)

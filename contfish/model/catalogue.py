@@ -7,7 +7,25 @@ from contfish.model.model import Model
 
 
 def load(name_or_path: str | os.PathLike[str], /, **parameters: float | str) -> Model:
-    """Return the model in a file, or the catalogue's model of that name, with these parameters set."""
+    """Return the model in a file, or the catalogue's model of that name, with these parameters set.
+
+    Parameters
+    ----------
+    name_or_path
+        A TOML file, or a name that `contfish list` shows.
+    **parameters
+        Numbers, or expressions in the other parameters.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> cf.load("shallow_lake", b=0.55).parameters
+    {'rho': 0.03, 'gamma': 0.5, 'b': 0.55}
+    """
     model = Model.from_document(open_document(name_or_path))
     return model.with_parameters(parameters) if parameters else model
 

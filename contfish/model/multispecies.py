@@ -32,10 +32,28 @@ def multispecies(
 ) -> Model:
     """Stocks x1, x2, … with catch rates h1, h2, …, each of which earns p·h − q·h² − c·h^a / x.
 
-    A species has `r`, `k`, `p`, `q`, `c`, `a` and `initial`, and may have `final`, `hmax` and `growth`: `logistic`,
-    `gompertz`, or `modified-logistic` with its exponent `y`. The interaction `(1, 2e-4, {1: 1, 2: 1.1})` takes
-    2e-4·x1·x2^1.1 from the rate of x1; a negative one feeds it. The parameters are `delta`, `T`, and those of each
-    species with its number, as in `r1`; the stocks at both ends are `x1_0` and `x1_T`, and that factor is `c1_2`.
+    Parameters
+    ----------
+    species
+        Each has `r`, `k`, `p`, `q`, `c`, `a` and `initial`, and may have `final`, `hmax` and `growth`: `logistic`,
+        `gompertz`, or `modified-logistic` with its exponent `y`.
+    interactions
+        `(1, 2e-4, {1: 1, 2: 1.1})` takes 2e-4·x1·x2^1.1 from the rate of x1. A negative one feeds it.
+    discount, horizon
+        They become the parameters `delta` and `T`.
+
+    Returns
+    -------
+    Model
+        A species' parameters have its number, as in `r1`. Its stocks at both ends are `x1_0` and `x1_T`, and the factor
+        of that interaction is `c1_2`.
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> cod = {"r": 0.5, "k": 100, "p": 2, "q": 0.01, "c": 1, "a": 1.1, "initial": 60}
+    >>> cf.multispecies([cod, cod], [(1, 1e-3, {1: 1, 2: 1})], discount=0.05, horizon=5).parameters["c1_2"]
+    0.001
     """
     if isinstance(species, str | Mapping) or not isinstance(species, Sequence) or not species:
         raise InputError("multispecies: expected a list with a dict for each species.")

@@ -70,3 +70,19 @@ def test_states_off_a_constraint_are_those_of_the_model_without_it():
 def test_what_cannot_work_is_refused(tables, verb, cause):
     with pytest.raises(cf.InputError, match=cause):
         verb(cf.Model(extends="conservation_floor", **tables))
+
+
+@pytest.mark.parametrize(("sign", "defect"), [(-1, 0), (1, 1)])
+def test_kelleys_condition_counts_for_the_defect_while_another_stock_is_held(sign, defect):
+    """y rests at 1, which is the best place if the profit is concave in it, and else the worst."""
+    model = cf.Model(
+        parameters={"sign": sign},
+        states={"B": {"rate": "0.5 * B * (1 - B) - h", "min": 0}, "y": {"rate": "u"}},
+        controls={"h": {"min": 0}, "u": {"min": -1, "max": 1}},
+        objective={"discount": 0.2, "profit": "h - h^2 + sign * (y - 1)^2"},
+        constraints={"floor": "B >= 0.45"},
+    )
+    (held,) = [state for state in cf.steady_states(model) if state["mu_floor"] > 0]
+    assert (held["B"], held["y"]) == pytest.approx((0.45, 1))
+    assert held.defect == defect
+    assert np.isfinite(held.eigenvalues).all()

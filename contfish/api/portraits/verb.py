@@ -63,6 +63,13 @@ def portrait(
     -------
     Portrait
         Nullclines, steady states, the manifolds of saddles, limit cycles and Skiba points. Its `plot` draws them.
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> model = cf.Model(states={"x": {"rate": "x - x^3"}, "y": {"rate": "-y"}})
+    >>> sorted(round(state["x"]) for state in cf.portrait(model).states)
+    [-1, 0, 1]
     """
     source = sources.checked(model, "portrait")
     plane = PhasePlane(source, x, y)

@@ -59,6 +59,8 @@ def sweep(
     verb : callable
         One of contfish's, or your own function, which returns a result, a number, or a dict of these.
     model : Model or Equations
+    *arguments, **options
+        Those of the verb.
     over : dict, optional
         A grid. The name of a parameter or of a rule's new constant sets it, a state's name gives its start, and a
         control's name its rule.

@@ -73,7 +73,7 @@ def canonical_path(
     ...     controls={"u": {}},
     ...     objective={"discount": 1.5, "cost": "x^2 + u^2"},
     ... )
-    >>> round(canonical_path(cf.steady_states(model)[0], {"x": 1}).value, 4)
+    >>> round(cf.canonical_path(cf.steady_states(model)[0], {"x": 1}).value, 4)
     0.5
     """
     if not isinstance(target, Point):

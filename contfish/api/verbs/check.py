@@ -41,12 +41,13 @@ def check(model: Model, *, cooperative: bool = False) -> CheckReport:
 
     Examples
     --------
-    >>> model = Model(
+    >>> import contfish as cf
+    >>> model = cf.Model(
     ...     states={"x": {"rate": "x * (1 - x) - h"}},
     ...     controls={"h": {}},
     ...     objective={"discount": 0.1, "profit": "h - h^2 / 2"},
     ... )
-    >>> "h = 1 - lambda_x" in check(model).text
+    >>> "h = 1 - lambda_x" in cf.check(model).text
     True
     """
     from contfish.canonical.display import as_latex, as_text

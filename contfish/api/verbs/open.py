@@ -66,5 +66,24 @@ class File(Shown):
 
 
 def open(path: str | os.PathLike[str]) -> File:
-    """Open a result file for reading. It carries its models and meshes, so it needs no other."""
+    """Open a result file for reading. It carries its models and meshes, so it needs no other.
+
+    Parameters
+    ----------
+    path
+        An HDF5 file that a verb wrote.
+
+    Returns
+    -------
+    File
+        `file[label]` is a result, such as the branch `b1` or the path `p1`.
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> _ = cf.trace(cf.load("logistic_quota", r=1, M=1), "u", (0, 0.3), file="quota.h5")
+    >>> with cf.open("quota.h5") as results:
+    ...     round(results["b1"].folds[0]["u"], 6)
+    0.25
+    """
     return File(path)

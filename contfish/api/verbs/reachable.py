@@ -63,7 +63,31 @@ def reachable(
 ) -> Reachable:
     """Each state's range at the horizon and, for a `pair` of states, the set that they can reach together.
 
-    The model is an ODE whose controls have both bounds. Its final states and its profit play no part.
+    Parameters
+    ----------
+    model
+        An ODE with a horizon, whose controls have both bounds. Its final states and its profit play no part.
+    start
+        As for `optimal_path`.
+    pair
+        The names of two states.
+    tolerance, file, progress
+        As for the other verbs.
+
+    Returns
+    -------
+    Reachable
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> model = cf.Model(
+    ...     states={"x": {"rate": "u", "initial": 1}},
+    ...     controls={"u": {"min": -1, "max": 2}},
+    ...     objective={"cost": "u^2", "discount": 0, "horizon": 3},
+    ... )
+    >>> [round(end, 4) for end in cf.reachable(model).ranges["x"]]
+    [-2.0, 7.0]
     """
     from contfish.control.bvp.timemesh import TimeMesh
     from contfish.control.finite.horizon import time_anchors

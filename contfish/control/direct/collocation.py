@@ -196,7 +196,7 @@ def _sizes(guess: Candidate, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray
         np.abs(each).reshape(-1, each.shape[2]) if each.size else np.ones((2 * len(each), 0))
         for each in (guess.y, guess.w)
     )
-    y = (y[:, None] * (problem.fields[:, None] == problem.fields)).max(axis=2)
+    y = problem.field_peaks(y)
     least = np.where(problem.sizes > 0, problem.sizes, y[: 3 * guess.tail].max(axis=0))
     y = np.maximum(np.maximum.accumulate(y), np.where(least > 0, least, 1.0))
     return np.where(chart.logs, 1.0, y), np.maximum(np.maximum.accumulate(w), levels)

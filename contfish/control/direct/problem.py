@@ -155,6 +155,10 @@ class ControlProblem:
         loads = self.function(x.T, v.T, np.reshape(t, (1, -1)), 0.0)[0].full().T
         return loads @ self.inverse_mass if self.spec.domain else loads  # one rate's NaN must not spread
 
+    def field_peaks(self, sizes: np.ndarray) -> np.ndarray:
+        """In each row of sizes of the states, each one replaced by the greatest in its field."""
+        return (sizes[:, None] * (self.fields[:, None] == self.fields)).max(axis=2)
+
     def outputs(self, x: np.ndarray, costates: np.ndarray, v: np.ndarray, t: np.ndarray) -> dict[str, np.ndarray]:
         """For an ODE: the controls, the definitions and the profit as it is written, at rows of x, λ and v."""
         columns, _ = self.locals[DOMAIN].outputs(x.T, costates.T, v.T, np.vstack([0 * t, t]), 0.0)

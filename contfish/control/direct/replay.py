@@ -89,9 +89,9 @@ class Valued:
     @cached_property
     def _sizes(self) -> np.ndarray:
         """Cells × states."""
-        c, fields = self.candidate, self.candidate.chart.problem.fields
+        c = self.candidate
         peaks = np.maximum(np.abs(c.y).max(axis=1), 1e-3 * np.maximum.accumulate(np.abs(c.ends))[1:])
-        peaks = (peaks[:, None] * (fields[:, None] == fields)).max(axis=2)
+        peaks = c.chart.problem.field_peaks(peaks)
         return np.where(c.chart.logs | (peaks == 0), 1.0, peaks)
 
     @cached_property
