@@ -249,8 +249,10 @@ class ConstrainedProblem(ModelProblem):
 
     def _sized(self, x: np.ndarray, scale: np.ndarray) -> tuple[Columns, np.ndarray, float]:
         """See `Gauge.sized`. A branch asks for a point's margin and then for its record, so the last is kept."""
-        if self._last is None or not np.array_equal(self._last[0], x):
-            self._last = x.copy(), self._gauge.sized(self.galerkin(float(x[-1])).parameters, x[:-1], scale[:-1])
+        parameters = self.galerkin(float(x[-1])).parameters
+        key = np.concatenate([x, [*parameters.values()]])
+        if self._last is None or not np.array_equal(self._last[0], key):
+            self._last = key, self._gauge.sized(parameters, x[:-1], scale[:-1])
         return self._last[1]
 
     def _firm(self, node: Node, gentle: PointRecord) -> PointRecord:

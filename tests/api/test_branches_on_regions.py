@@ -25,6 +25,7 @@ def rectangle(x, y, elements):
     return {"shape": "rectangle", "x": [0, x], "y": [0, y], "elements": elements, "degree": 2}
 
 
+@pytest.mark.slow
 def test_four_branches_leave_a_double_point_of_the_square(nothing_dense):
     """The modes sin(ix) sin(jy) cross at i² + j². From 5, two branches run along the axes and two diagonally."""
     state = {"rate": "a * u - u^3", "diffusion": 1, "fixed": {"boundary": 0}, "guess": 0}
@@ -36,6 +37,7 @@ def test_four_branches_leave_a_double_point_of_the_square(nothing_dense):
     assert sorted(branch[0].unstable for branch in others if branch.events) == [1, 1, 2, 2]
 
 
+@pytest.mark.slow
 def test_a_hopf_point_and_its_curve_have_their_closed_form(nothing_dense):
     """The first mode of the Brusselator oscillates from B = 1 + A² + 2 (1 + 0.5)."""
     states = {

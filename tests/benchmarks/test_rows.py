@@ -10,6 +10,7 @@ FOLDER = Path(__file__).parents[2] / "runs" / "benchmarks"
 
 
 @pytest.mark.parametrize("name", [file.stem for file in FOLDER.glob("*.py") if "\ndef rows(" in file.read_text()])
+@pytest.mark.slow
 def test_a_benchmark_prints_its_rows(name, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["benchmarks", name, "--tiny"])
     monkeypatch.syspath_prepend(FOLDER)

@@ -9,7 +9,7 @@ FOLDS = "sweep trace logistic_quota --set u=0.05 --vary u=0.01:r --workers 0"
 
 def test_a_range_follows_the_parameter_that_is_swept(run):
     document = run(f"{FOLDS} --over r=0.5:8:3:log --json").document
-    assert set(document) == {"label", "cases", "warnings"}
+    assert set(document) == {"label", "cases", "summary", "warnings"}
     assert set(document["cases"][0]) == {"number", "name", "inputs", "status", "values", "results", "message"}
     assert [case["values"]["fold1.u"] for case in document["cases"]] == pytest.approx([0.125, 0.5, 2])
 

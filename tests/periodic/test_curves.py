@@ -155,6 +155,7 @@ def forced_multiplier(point, rates):
     return ends[1] - point.u[0], (ends[0] - ends[2]) / 2e-4
 
 
+@pytest.mark.slow
 def test_the_greatest_seasonal_quota_as_the_season_shortens():
     rate = {"rate": "2 * x * (1 - x) - h * (mod(t, 1) < s) / s", "guess": 0.8}
     model = system({"h": 0.4, "s": 0.5}, period=1, x=rate)

@@ -22,6 +22,7 @@ def with_costates():
 
 @pytest.mark.parametrize("traced", [through_a_fold, with_costates])
 @pytest.mark.parametrize("misleading", [None, 0.5, 1e6])
+@pytest.mark.slow
 def test_two_levels_give_the_error_that_a_factorization_does(monkeypatch, traced, misleading):
     """A guess from the last points may be wrong by any factor."""
     monkeypatch.setattr(twolevel, "SMALL", 10**9)

@@ -42,6 +42,7 @@ def test_a_control_that_acts_everywhere_is_replayed_from_its_profiles():
         cf.simulate(HEAT.with_parameters({"l": 3}), {"v": 1}, policy=first)
 
 
+@pytest.mark.slow
 def test_a_run_ends_where_a_quota_empties_the_shore():
     model = cf.Model(
         domain={"x": [0, 20]},

@@ -40,6 +40,7 @@ def test_a_short_habitat_has_one_reserve_in_its_middle(short):
     assert short.parameters == cf.load("marine_reserve").parameters
 
 
+@pytest.mark.slow
 def test_a_long_habitat_has_a_singular_middle_between_reserves():
     with pytest.warns(ResultWarning, match="miss the tolerance"):
         best = cf.steady_states(cf.load("marine_reserve", l=8))[0]

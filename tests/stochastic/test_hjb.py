@@ -41,6 +41,7 @@ def test_the_monotone_scheme_is_of_second_order_where_noise_dominates(reserve, r
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.02)
 
 
+@pytest.mark.slow
 def test_two_states_match_the_riccati_solution():
     unit = 1e7
     model = cf.Model(

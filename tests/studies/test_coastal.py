@@ -214,6 +214,7 @@ def test_delta_reaches_exactly_0_and_the_closed_form(name, factor, slope):
         ("c2", 10, (0.1143811, 0.2368273, 176.782793, -56.3801737), 110.787990, 3760.9, 110.073017),
     ],
 )
+@pytest.mark.slow
 def test_predator_and_prey(cost, at, expected, profit, value, published):
     branch, theirs = (along_cost(f"coastal_predator_prey{suffix}", cost) for suffix in ("", "_published"))
     (state,) = branch.at(**{cost: at})
@@ -223,6 +224,7 @@ def test_predator_and_prey(cost, at, expected, profit, value, published):
     assert cf.canonical_path(state).value == pytest.approx(value, rel=5e-5)
 
 
+@pytest.mark.slow
 def test_the_best_path_from_0_6_is_not_the_straight_one_to_the_upper_state():
     best = cf.optimal_path(cf.load(DERIVED), {"v": 0.6})
     assert best.value == pytest.approx(16.3594, rel=2e-5)
