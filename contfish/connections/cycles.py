@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from contfish.connections.dynamics import Dynamics
+from contfish.connections.dynamics import AutonomousField
 from contfish.connections.orbit import Connection
 from contfish.continuation.newton import newton
 from contfish.periodic.timemesh import PeriodMesh
@@ -17,7 +17,7 @@ _CLOSE = 0.05  # at one saddle at least it comes so close
 _SLOWEST = 6  # places at which a steady state is sought
 
 
-def legs_of(cycle: PointRecord, dynamics: Dynamics) -> Iterator[Connection]:
+def legs_of(cycle: PointRecord, dynamics: AutonomousField) -> Iterator[Connection]:
     """A guess for each piece of the cycle from one saddle to the next. `dynamics.steady` has the cycle's q."""
     period, nodal = cycle.measures["period"], cycle.arrays["orbit"]
     mesh, u = PeriodMesh(cycle.arrays["time_vertices"], nodal.shape[1]), nodal.reshape(-1, nodal.shape[2])
@@ -38,7 +38,7 @@ def legs_of(cycle: PointRecord, dynamics: Dynamics) -> Iterator[Connection]:
             yield Connection.sampled(dynamics, times, lambda t: course(t / period), rests, saddles[first][1])
 
 
-def _saddles_beside(u: np.ndarray, sizes: np.ndarray, dynamics: Dynamics) -> list[tuple[np.ndarray, int]]:
+def _saddles_beside(u: np.ndarray, sizes: np.ndarray, dynamics: AutonomousField) -> list[tuple[np.ndarray, int]]:
     """Those that Newton's method finds from where the cycle is slowest, with their numbers of unstable directions."""
     speeds, found = np.linalg.norm(dynamics.rates(u) / sizes, axis=1), list[tuple[np.ndarray, int]]()
     for _ in range(_SLOWEST):

@@ -13,7 +13,7 @@ from contfish.space.discretization import Galerkin
 from contfish.space.quantities import Quantities
 
 
-class Dynamics:
+class AutonomousField:
     """u′ = f(u). The methods take rows of unknowns."""
 
     def __init__(self, steady: SteadyProblem, plane: ParameterPlane, p: float, q: float) -> None:
@@ -44,7 +44,7 @@ class Dynamics:
 
 
 @dataclass(frozen=True, eq=False)
-class Saddle:
+class SaddleFlow:
     """The linear flow at a steady state, split between its `unstable` leading eigenvalues and the others.
 
     The split is by count and not by sign, so it stays smooth where an eigenvalue passes 0.

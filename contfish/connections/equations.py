@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from contfish.connections.dynamics import Dynamics, Saddle
+from contfish.connections.dynamics import AutonomousField, SaddleFlow
 from contfish.connections.orbit import DERIVATIVE, OUTLET, POINTS, Connection, by_element
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.steady import SteadyProblem
@@ -26,7 +26,7 @@ class ConnectionSystem:
 
     def __init__(self, steady: SteadyProblem, plane: ParameterPlane, reference: Connection) -> None:
         self.steady, self.plane, self.reference = steady, plane, reference
-        self.dynamics = lru_cache(maxsize=4)(partial(Dynamics, steady, plane))
+        self.dynamics = lru_cache(maxsize=4)(partial(AutonomousField, steady, plane))
         rows, n = reference.offsets.shape
         self.fields = np.append(np.tile(np.arange(n), rows + len(reference.rests)), n)
         self.position = len(self.fields) - 1
@@ -93,7 +93,7 @@ class ConnectionSystem:
             entries.append(_blocks([row] * 3, columns, blocks))
         units = np.append(self.reference.sizes, 1 / 3)[self.fields]
         every_row, every_column, values = map(np.concatenate, zip(*entries, strict=True))
-        return _Factors(every_row, every_column, values, units)
+        return _ConnectionFactors(every_row, every_column, values, units)
 
     def has_turned(self, orbit: Connection) -> bool:
         """Whether a subspace has turned so far from the reference's that its conditions may soon degenerate."""
@@ -104,7 +104,7 @@ class ConnectionSystem:
     def _evaluated(self, orbit: Connection) -> np.ndarray:
         return np.vstack([orbit.at_nodes + orbit.rests[0], orbit.rests])
 
-    def _projection(self, end: int, saddle: Saddle) -> np.ndarray:
+    def _projection(self, end: int, saddle: SaddleFlow) -> np.ndarray:
         """The rows that vanish on the saddle's subspace. Unlike its Schur vectors, they vary smoothly."""
         normals = saddle.subspace(end == 0, self.reference.sizes)[1]
         return self._normals[end].T @ normals @ normals.T / self.reference.sizes
@@ -112,7 +112,9 @@ class ConnectionSystem:
     def _turning(self, orbit: Connection, end: int) -> np.ndarray:
         """How an end's conditions change as its subspace turns with the saddle, by differences."""
         steps = _NUDGE * self.reference.sizes
-        moved = (Saddle(each, orbit.unstable) for each in orbit.dynamics.jacobians(orbit.rests[end] + np.diag(steps)))
+        moved = (
+            SaddleFlow(each, orbit.unstable) for each in orbit.dynamics.jacobians(orbit.rests[end] + np.diag(steps))
+        )
         conditions = np.array([self._projection(end, each) @ orbit.gaps[end] for each in (orbit.saddles[end], *moved)])
         return np.nan_to_num(conditions[1:] - conditions[0]).T / steps
 
@@ -132,7 +134,7 @@ class ConnectionSystem:
         return rows.ravel(), columns.ravel(), np.tile(block.data, len(starts))
 
 
-class _Factors:
+class _ConnectionFactors:
     """Of the Jacobian, a band with a few full columns and one full row. Where it is not defined, solutions are NaN."""
 
     def __init__(self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, units: np.ndarray) -> None:

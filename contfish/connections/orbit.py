@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from contfish.connections.dynamics import Dynamics, Saddle
+from contfish.connections.dynamics import AutonomousField, SaddleFlow
 from contfish.periodic.timemesh import PeriodMesh, rule
 
 POINTS = 6
@@ -39,7 +39,7 @@ def by_element(rows: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Connection:
-    dynamics: Dynamics
+    dynamics: AutonomousField
     mesh: PeriodMesh
     """In units of time."""
     offsets: np.ndarray
@@ -52,7 +52,7 @@ class Connection:
     @classmethod
     def sampled(
         cls,
-        dynamics: Dynamics,
+        dynamics: AutonomousField,
         vertices: np.ndarray,
         states: Callable[[np.ndarray], np.ndarray],
         rests: np.ndarray,
@@ -63,7 +63,7 @@ class Connection:
         return cls(dynamics, mesh, states(row_times(mesh)) - rests[0], rests, unstable)
 
     @classmethod
-    def stored(cls, dynamics: Dynamics, arrays: Mapping[str, np.ndarray]) -> "Connection":
+    def stored(cls, dynamics: AutonomousField, arrays: Mapping[str, np.ndarray]) -> "Connection":
         rests, unstable = arrays["saddles"], int(arrays["unstable_directions"][0])
         return cls.sampled(dynamics, arrays["time_vertices"], lambda _: arrays["orbit"], rests, unstable)
 
@@ -81,9 +81,9 @@ class Connection:
         return self.offsets + self.rests[0]
 
     @cached_property
-    def saddles(self) -> tuple[Saddle, Saddle]:
+    def saddles(self) -> tuple[SaddleFlow, SaddleFlow]:
         """At its start and at its end."""
-        found = [Saddle(jacobian, self.unstable) for jacobian in self.dynamics.jacobians(self.rests)]
+        found = [SaddleFlow(jacobian, self.unstable) for jacobian in self.dynamics.jacobians(self.rests)]
         return found[0], found[-1]
 
     @property

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from contfish.connections.dynamics import Dynamics
+from contfish.connections.dynamics import AutonomousField
 from contfish.connections.equations import ConnectionSystem
 from contfish.connections.meshing import MOST_ELEMENTS, Resolution
 from contfish.connections.orbit import Connection, row_times
@@ -96,7 +96,7 @@ class ConnectionProblem(ConnectionSystem):
 
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         orbit = self.orbit(node.u, node.p)
-        dynamics = Dynamics(self.steady, self.plane, node.p, self.plane.snapped(orbit.dynamics.q))
+        dynamics = AutonomousField(self.steady, self.plane, node.p, self.plane.snapped(orbit.dynamics.q))
         held = copy(self.steady)
         held.at = lambda p: dynamics.operator  # type: ignore[assignment]
         rest = isolated_node(held, orbit.rests[0], node.p)
@@ -179,7 +179,7 @@ def stored_orbit(steady: SteadyProblem, plane: ParameterPlane, record: PointReco
         raise ComputationError("the orbit is too small to be solved so close to its Bogdanov-Takens point.")
     steady = steady.restore(record)[0]
     return Connection.stored(
-        Dynamics(steady, plane, *(record.parameters[n] for n in (plane.p, plane.q))), record.arrays
+        AutonomousField(steady, plane, *(record.parameters[n] for n in (plane.p, plane.q))), record.arrays
     )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.integrate import LSODA
 from scipy.interpolate import CubicSpline
 
-from contfish.connections.dynamics import Dynamics
+from contfish.connections.dynamics import AutonomousField
 from contfish.connections.following import ConnectionFollower
 from contfish.connections.orbit import Connection
 from contfish.continuation.newton import newton
@@ -47,7 +47,7 @@ class _Rest:
 
 @dataclass(frozen=True, eq=False)
 class _Shot:
-    dynamics: Dynamics
+    dynamics: AutonomousField
     origin: _Rest
     times: np.ndarray
     states: np.ndarray
@@ -67,7 +67,9 @@ class _Miss:
 class _Track:
     """A saddle over a stretch of the parameter. Its eigenvectors keep their sense along it."""
 
-    def __init__(self, values: np.ndarray, states: np.ndarray, unstable: int, at: Callable[[float], Dynamics]) -> None:
+    def __init__(
+        self, values: np.ndarray, states: np.ndarray, unstable: int, at: Callable[[float], AutonomousField]
+    ) -> None:
         order = np.argsort(values)
         self.values, self._states, self.unstable, self._at = values[order], states[order], unstable, at
         self._lefts: list[np.ndarray] = []
@@ -128,8 +130,8 @@ class SaddleSearch:
                     found = (self._between(origin, side, target, *pair) for pair in pairwise(misses))
                     yield from filter(None, found)
 
-    def _at(self, p: float) -> Dynamics:
-        return Dynamics(self._steady, self._plane, p, self._q)
+    def _at(self, p: float) -> AutonomousField:
+        return AutonomousField(self._steady, self._plane, p, self._q)
 
     def _add(self, branch: BranchRecord) -> None:
         """Cut it at its events, where an eigenvalue crosses the axis."""
@@ -165,7 +167,7 @@ class SaddleSearch:
                     found += [*np.geomspace(low, high, count)[1:-1]]
         return sorted(set(map(float, found)))
 
-    def _sizes(self, dynamics: Dynamics, origin: _Rest) -> np.ndarray:
+    def _sizes(self, dynamics: AutonomousField, origin: _Rest) -> np.ndarray:
         """The spread of the steady states. An unknown in which they agree has what the others can make of it."""
         present = [(values, u) for values, u in self._rests if values[0] <= dynamics.p <= values[-1]]
         rests = np.array([[np.interp(dynamics.p, values, column) for column in u.T] for values, u in present])

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from contfish.connections.dynamics import Dynamics
+from contfish.connections.dynamics import AutonomousField
 from contfish.connections.following import ConnectionFollower
 from contfish.connections.orbit import Connection
 from contfish.continuation.curve import Curve
@@ -65,14 +65,14 @@ def first_orbit(follower: ConnectionFollower, point: PointRecord) -> PointRecord
         with suppress(Rejected):
             damped = Curve(_Damped(hopf, ratio * omega**2), plane.limits, hopf.scales)
             saddle = hopf.site(damped.correct(x + omega**2 * way, along_kappa))
-            dynamics = Dynamics(hopf.steady, plane, saddle.p, saddle.q)
+            dynamics = AutonomousField(hopf.steady, plane, saddle.p, saddle.q)
             guess = _pulse(dynamics, saddle.u, omega, -1.5 * omega**2 / a * np.array([stretch * null, driving]))
             if found := follower.solved(guess, heading / np.abs(heading).max()):
                 return found
     return None
 
 
-def _pulse(dynamics: Dynamics, saddle: np.ndarray, omega: float, directions: np.ndarray) -> Connection:
+def _pulse(dynamics: AutonomousField, saddle: np.ndarray, omega: float, directions: np.ndarray) -> Connection:
     """sech²(ωt/2) along the first direction, and its derivative along the second."""
 
     def states(t: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from contfish.continuation.newton import newton
 from contfish.discrete.periodic_points import MOST_UNKNOWNS, PeriodicPointProblem
-from contfish.discrete.step import Step
+from contfish.discrete.step import PeriodMap
 
 _ROUNDS = 20
 _ITERATES = 2 * MOST_UNKNOWNS
@@ -13,7 +13,7 @@ _RETURNS = 1e-4  # an orbit that comes back this close, relative to its size, is
 
 @np.errstate(all="ignore")
 def attractor(
-    step: Step, problem: PeriodicPointProblem, x: np.ndarray, p: float
+    step: PeriodMap, problem: PeriodicPointProblem, x: np.ndarray, p: float
 ) -> tuple[PeriodicPointProblem, np.ndarray] | str:
     """Its Problem and the point with p; or else what the map does instead. Only a stable orbit counts."""
     orbit = np.tile(x, (_ITERATES, 1))

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from contfish.discrete.step import MOST_PERIODS, Step
+from contfish.discrete.step import MOST_PERIODS, PeriodMap
 from contfish.errors import ComputationError
 from contfish.model.layout import PROFIT, TIME
 from contfish.progress import ProgressStep
@@ -32,7 +32,7 @@ class Period:
     extinct: np.ndarray
     """Which states rest at their min."""
 
-    def quantities(self, step: Step) -> dict[str, np.ndarray]:
+    def quantities(self, step: PeriodMap) -> dict[str, np.ndarray]:
         spec = step.spec
         columns = np.hstack([self.x, self.u, step.definitions(self.x, self.u, self.t, self.shocks)])
         named = dict(zip([*spec.states, *spec.controls, *step.defined], columns.T, strict=True))
@@ -43,7 +43,7 @@ class Period:
 class Iteration:
     """Iterating yields the periods from 0 to the end, and keeps the accounts. The shocks follow from the seed alone."""
 
-    step: Step
+    step: PeriodMap
     feedback: Feedback
     start: np.ndarray
     end: int | None
@@ -136,7 +136,7 @@ class Iteration:
             raise ComputationError(f"{spec.source}: in period {period.t}, at {where}, {what} has no finite value.")
 
 
-def affordable(step: Step, x: np.ndarray, u: np.ndarray, t: int) -> np.ndarray:
+def affordable(step: PeriodMap, x: np.ndarray, u: np.ndarray, t: int) -> np.ndarray:
     """The controls, cut back towards 0 wherever they would take more than there is of a stock."""
 
     def valid(rows: np.ndarray, controls: np.ndarray) -> np.ndarray:

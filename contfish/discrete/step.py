@@ -25,7 +25,7 @@ _TINY = Number(1e-120)
 class Compiled:
     """Expressions as a function of x, u, t and the shocks, which have a row for each place, as the result has."""
 
-    def __init__(self, step: "Step", expressions: Sequence[Expression], logarithms: bool = False) -> None:
+    def __init__(self, step: "PeriodMap", expressions: Sequence[Expression], logarithms: bool = False) -> None:
         """With `logarithms`, that of a stock which is gone is finite."""
         self._step, self._count = step, len(expressions)
         limits = [_in_the_limit(expression, {*step.spec.states}, logarithms) for expression in expressions]
@@ -41,7 +41,7 @@ class Compiled:
         return out.T
 
 
-class Step:
+class PeriodMap:
     """A model with `next` at given parameters. Gains are profits, or costs with the opposite sign."""
 
     def __init__(self, spec: Specification, parameters: Mapping[str, float]) -> None:

@@ -18,7 +18,7 @@ from contfish.space.interval.mesh import AnyMesh
 
 
 @dataclass(frozen=True)
-class Attempt:
+class RuleTrial:
     """The simulation for given constants."""
 
     setup: Setup
@@ -47,7 +47,7 @@ class _Level:
     horizon: float | None = None
     """For a run that has no end of its own."""
 
-    def run(self, attempt: Attempt) -> Run:
+    def run(self, attempt: RuleTrial) -> Run:
         return single_run(
             attempt.setup, attempt.end or self.horizon, self.mesh, self.accuracy, self.ramp, lambda text: None
         )
@@ -107,7 +107,7 @@ class Tuning(ConstantSearch):
 
     def __init__(
         self,
-        pose: Callable[[dict[str, float]], Attempt],
+        pose: Callable[[dict[str, float]], RuleTrial],
         ranges: Mapping[str, tuple[float, float]],
         sign: int,
         say: Callable[[str], None],
@@ -153,7 +153,7 @@ class Tuning(ConstantSearch):
         return self._trial(score)
 
 
-def _excesses(run: Run, attempt: Attempt, tolerance: float) -> np.ndarray:
+def _excesses(run: Run, attempt: RuleTrial, tolerance: float) -> np.ndarray:
     """A limit is kept with a little to spare, so that a more accurate run does not cross it."""
     found = []
     for name, condition in attempt.barred.items():

@@ -22,7 +22,7 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Expression, names
 from contfish.model.parameters import resolve
 from contfish.model.specification import DOMAIN, Specification
-from contfish.space.elimination import Elimination
+from contfish.space.elimination import AlgebraicElimination
 from contfish.space.fluxes import Fluxes
 from contfish.space.frame import Frame, evaluated
 from contfish.space.interval.frame import LineFrame
@@ -81,8 +81,8 @@ class Discretization(Numbering):
         return Discretization(self.spec, self.mesh, self.kernel, self.warp, False) if self.condensed else self
 
     @cached_property
-    def elimination(self) -> Elimination:
-        return Elimination(self.entire)
+    def elimination(self) -> AlgebraicElimination:
+        return AlgebraicElimination(self.entire)
 
     @cached_property
     def fluxes(self) -> Fluxes | None:

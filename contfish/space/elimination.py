@@ -30,7 +30,7 @@ _LEVELS = ((1.0, 0.0), (1.0, 1.0), (1.0, -1.0), (0.0, 0.0), (1e3, 0.0), (1e-3, 0
 """Those of the algebraic states and of their costates, from which a first solution is sought."""
 
 
-class _Solved(NamedTuple):
+class _Eliminated(NamedTuple):
     question: tuple
     """All that the answer depends on. Newton's method asks for the residual and the Jacobian at the same place."""
     x: np.ndarray
@@ -38,7 +38,7 @@ class _Solved(NamedTuple):
     solver: Solver | None
 
 
-class Elimination:
+class AlgebraicElimination:
     """It starts from the last solutions, and so follows one root where the algebraic equations have several."""
 
     def __init__(self, entire: Numbering) -> None:
@@ -46,7 +46,7 @@ class Elimination:
         self.kept, self.dropped = np.flatnonzero(~massless), np.flatnonzero(massless)
         fields = entire.fields[self.dropped]
         self._members = [np.flatnonzero(fields == field) for field in np.unique(fields)]
-        self._last: dict[tuple[int, float], _Solved] = {}
+        self._last: dict[tuple[int, float], _Eliminated] = {}
         self._proven: list[np.ndarray] = []
 
     @np.errstate(all="ignore")
@@ -75,7 +75,7 @@ class Elimination:
             x[np.ix_(failed, self.dropped)] = residuals[failed] = np.nan
         elif len(u):
             self._last.pop(key, None)
-            self._last[key] = _Solved(question, x.copy(), residuals.copy(), solver)
+            self._last[key] = _Eliminated(question, x.copy(), residuals.copy(), solver)
             while len(self._last) > 2 and sum(count for count, _ in self._last) > _REMEMBERED:
                 del self._last[next(iter(self._last))]
         return x, residuals

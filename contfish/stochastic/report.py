@@ -10,7 +10,7 @@ from contfish.simulation.conditions import LIMIT
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.extrapolation import Answer
 from contfish.stochastic.montecarlo.ensemble import QUANTILES, Experiment, PathSample, standard_error
-from contfish.stochastic.montecarlo.estimates import Estimate
+from contfish.stochastic.montecarlo.estimates import SampleEstimate
 from contfish.stochastic.stationary import StationaryLaw
 
 _PLOTTED = 1025
@@ -59,7 +59,7 @@ def point_record(kind: str, diffusion: Diffusion, start: np.ndarray, answer: Ans
     return PointRecord(kind, diffusion.parameters, values, answer.measures, arrays={"solution": start[None]})
 
 
-def ensemble_record(estimate: Estimate, origin: Origin) -> PathRecord:
+def ensemble_record(estimate: SampleEstimate, origin: Origin) -> PathRecord:
     experiment, sample, series = estimate.experiment, estimate.sample, dict(estimate.sample.series)
     diffusion, paths, steps = experiment.diffusion, len(sample.values), experiment.steps(sample.level)
     outcomes = {"extinction_risk": 1.0 * sample.extinct}
@@ -117,7 +117,7 @@ def _gone_astray(experiment: Experiment, sample: PathSample) -> Iterator[str]:
         )
 
 
-def _breaches(estimate: Estimate) -> Iterator[str]:
+def _breaches(estimate: SampleEstimate) -> Iterator[str]:
     for name, risk in estimate.risks.items():
         if name != LIMIT and risk.chances.sum() >= 0.5:
             experiment = estimate.experiment

@@ -12,7 +12,7 @@ from contfish.api.results.points import Point
 from contfish.api.verbs.steady_states import Finder
 from contfish.api.verbs.trace import _states_across
 from contfish.connections.cycles import legs_of
-from contfish.connections.dynamics import Dynamics
+from contfish.connections.dynamics import AutonomousField
 from contfish.connections.following import ConnectionFollower
 from contfish.connections.shooting import SaddleSearch
 from contfish.connections.takens import first_orbit
@@ -83,7 +83,9 @@ class ConnectionStarts(CurveStarts):
     def _within_cycle(self, cycle: PointRecord) -> list[PointRecord]:
         follower, plane = self._follower(cycle), self.plane
         steady = follower.steady(plane.p).restore(cycle)[0]
-        legs = list(legs_of(cycle, Dynamics(steady, plane, cycle.parameters[plane.p], cycle.parameters[plane.q])))
+        legs = list(
+            legs_of(cycle, AutonomousField(steady, plane, cycle.parameters[plane.p], cycle.parameters[plane.q]))
+        )
         own = [leg for leg in legs if (len(leg.rests) == 1) == (self.follow == "homoclinic")]
         found = list(filter(None, map(follower.solved, own)))
         if not found:

@@ -11,7 +11,7 @@ from contfish.api.results.policies import Policy
 from contfish.discrete.bellman.refinement import refined
 from contfish.discrete.bellman.report import policy_record
 from contfish.discrete.bellman.stage import Decisions, obstacle
-from contfish.discrete.step import Step
+from contfish.discrete.step import PeriodMap
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.stochastic.noise import is_noisy
@@ -38,7 +38,7 @@ def bellman(
     if grid is not None or method != "monotone":
         option = "method" if grid is None else "grid"
         raise InputError(f"{option}: with `next`, hjb has one method, and chooses its own grid. Give a tolerance.")
-    step, noisy = Step(spec, model.parameters), is_noisy(spec, model.parameters)
+    step, noisy = PeriodMap(spec, model.parameters), is_noisy(spec, model.parameters)
     if cause := obstacle(step, noisy):
         raise InputError(f"{spec.source}: {cause}")
     decisions, x = Decisions(step, rules_with_laws(model, control)), start_of(model, start)

@@ -26,7 +26,7 @@ from contfish.discrete.attractors import attractor
 from contfish.discrete.curves import KINDS, MapFollower
 from contfish.discrete.fixed_points import FixedPointProblem
 from contfish.discrete.periodic_points import PeriodicPointProblem, offshoots, resumed
-from contfish.discrete.step import Step
+from contfish.discrete.step import PeriodMap
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.records import BranchRecord, End, PointRecord
@@ -172,7 +172,7 @@ class _Run:
         self.recorder.say("iterating until the motion repeats")
         p = self.course.limits.clip(self.p)
         model = self.model.with_parameters({self.name: p})
-        found = attractor(Step(model.spec, model.parameters), self.problem, start_of(model, states), p)
+        found = attractor(PeriodMap(model.spec, model.parameters), self.problem, start_of(model, states), p)
         if isinstance(found, str):
             return found
         self._add(partial(trace_through, *found))

@@ -12,7 +12,7 @@ from contfish.api.results.paths import Path
 from contfish.api.results.policies import Ensemble, Policy
 from contfish.api.verbs.simulate import rules_of
 from contfish.discrete.simulation import Feedback
-from contfish.discrete.step import Step, whole
+from contfish.discrete.step import PeriodMap, whole
 from contfish.errors import InputError
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.expressions.tree import Expression
@@ -42,7 +42,7 @@ def rules_with_laws(model: Model, control: Any) -> dict[str, Expression]:
     return laws | rules_of(model, control)
 
 
-def feedback_of(model: Model, step: Step, control: Any, policy: Any) -> Feedback:
+def feedback_of(model: Model, step: PeriodMap, control: Any, policy: Any) -> Feedback:
     """Each control takes its rule in `control`, else follows the `policy`, else takes its law."""
     spec = model.spec
     rules = rules_with_laws(model, control) if policy is None else rules_of(model, control)

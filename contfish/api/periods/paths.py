@@ -19,13 +19,13 @@ from contfish.api.verbs.steady_states import find_all
 from contfish.continuation.search import Solution
 from contfish.discrete.fixed_points import FixedPointProblem, SingularFixedPointProblem
 from contfish.discrete.paths import games
-from contfish.discrete.paths.canonical import Saddle
-from contfish.discrete.paths.direct import MOST_UNKNOWNS, DirectSearch
-from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.canonical import SaddleFixedPoint
+from contfish.discrete.paths.direct import MOST_UNKNOWNS, PeriodTranscription
+from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.report import path_record
-from contfish.discrete.paths.search import BestPathSearch
+from contfish.discrete.paths.search import BestPlanSearch
 from contfish.discrete.paths.sufficiency import is_supported
-from contfish.discrete.step import Step
+from contfish.discrete.step import PeriodMap
 from contfish.errors import ComputationError, InputError
 from contfish.model.expressions.tree import names
 from contfish.model.model import Model
@@ -99,7 +99,7 @@ class PathJob:
         if not spec.objective or not spec.controls:
             raise InputError(f"{spec.source}: it has no [objective] or no control, so no best path. Use simulate.")
         sources.refuse_noise(model)
-        self.model, self.step, self.start = model, Step(spec, model.parameters), start_of(model, start)
+        self.model, self.step, self.start = model, PeriodMap(spec, model.parameters), start_of(model, start)
         self.tolerance, step, reported = arguments.tolerance(tolerance, TOLERANCE), self.step, whole_times(times)
         if step.horizon is not None and not 0 < step.horizon <= (most := MOST_UNKNOWNS // (step.n + step.m)):
             raise InputError(
@@ -130,16 +130,16 @@ class PathJob:
             BranchRecord("states", sources.origin_of(self.model, tolerance=tolerance), points=found)
         ).points
 
-    def search(self, points: Sequence[PointRecord], recorder: Recorder) -> BestPathSearch:
+    def search(self, points: Sequence[PointRecord], recorder: Recorder) -> BestPlanSearch:
         points, saddles = list(filter(is_saddle, points)), []
         if points and not isinstance(problem := sources.steady_problem(self.model), SingularFixedPointProblem):
             galerkin = cast(FixedPointProblem, problem).galerkin(0.0)
-            saddles = [Saddle(self.step, galerkin, point, 1e-3 * self.tolerance) for point in points]
-        return BestPathSearch(
-            DirectSearch(self.step, self.tolerance, np.abs(self.start)), points, saddles, recorder.say
+            saddles = [SaddleFixedPoint(self.step, galerkin, point, 1e-3 * self.tolerance) for point in points]
+        return BestPlanSearch(
+            PeriodTranscription(self.step, self.tolerance, np.abs(self.start)), points, saddles, recorder.say
         )
 
-    def optima(self, search: BestPathSearch) -> list[PathRecord]:
+    def optima(self, search: BestPlanSearch) -> list[PathRecord]:
         """The best path, the best to each other target, and the targets that were not reached."""
         if not self.is_discounted:
             records = sorted((self.record(search, plan) for plan in search.canonical(self.start)), key=rank)
@@ -154,7 +154,7 @@ class PathJob:
         others = (self.record(search, plan) for plan in plans[1:] if plan.target)
         return [first, *others, *self._unreached(search)]
 
-    def equilibria(self, search: BestPathSearch) -> list[PathRecord]:
+    def equilibria(self, search: BestPlanSearch) -> list[PathRecord]:
         """Those that best responses confirm come first, and among them that with the greatest total."""
         plans = list(search.canonical(self.start))
         if not plans and self.is_discounted and (plan := games.equilibrium(search.direct, self.start, search.say)):
@@ -164,7 +164,7 @@ class PathJob:
         failure = self._failure(search, "no open-loop equilibrium was found")
         return [*(records or [failure]), *self._unreached(search)]
 
-    def to_target(self, search: BestPathSearch, check: bool) -> PathRecord:
+    def to_target(self, search: BestPlanSearch, check: bool) -> PathRecord:
         """If the start cannot be moved all the way, the direct search begins from a jump to the target."""
         (point,), spec = search.points, self.model.spec
         plan = next(search.canonical(self.start), None)
@@ -172,7 +172,7 @@ class PathJob:
             return self._judged(search, plan) if check else self.record(search, plan)
         if not plan and self.is_discounted and not spec.is_game:
             x, u = ([point.values[name] for name in table] for table in (spec.states, spec.controls))
-            found = search.near([Plan(self.step, np.array([self.start, x]), np.array([u]))], self.start)
+            found = search.near([PeriodPlan(self.step, np.array([self.start, x]), np.array([u]))], self.start)
             plan = next((each for each in found if each.target), None)
         if plan:
             return self.record(
@@ -181,18 +181,18 @@ class PathJob:
         missed = replace(self.header, target=point, reason="the best policy nearby does not lead to it")
         return next(self._unreached(search), missed)
 
-    def record(self, search: BestPathSearch, plan: Plan, checks: dict[str, float] | None = None) -> PathRecord:
+    def record(self, search: BestPlanSearch, plan: PeriodPlan, checks: dict[str, float] | None = None) -> PathRecord:
         shown = search.seen(plan)
         return path_record(
             self.header, plan, shown, search.direct.cut(plan) if self.is_discounted else 0.0, checks or {}
         )
 
-    def checks(self, plan: Plan) -> dict[str, float]:
+    def checks(self, plan: PeriodPlan) -> dict[str, float]:
         if not plan.is_priced:
             return {"check.concave": 0, "direct": 1}
         return {"check.concave": int(is_supported(plan)), **({"check.conjugate_points": 0} if plan.strict else {})}
 
-    def _judged(self, search: BestPathSearch, plan: Plan) -> PathRecord:
+    def _judged(self, search: BestPlanSearch, plan: PeriodPlan) -> PathRecord:
         search.say("checking each player's best response")
         if not (self.is_discounted and (response := games.response_gain(search.direct, plan))):
             record = self.record(search, plan)
@@ -200,7 +200,7 @@ class PathJob:
         strict = {"check.conjugate_points": 0} if response[1] else {}
         return self.record(search, plan, {"check.response": response[0], **strict})
 
-    def _unreached(self, search: BestPathSearch) -> Iterator[PathRecord]:
+    def _unreached(self, search: BestPlanSearch) -> Iterator[PathRecord]:
         for saddle, share in search.shortfalls.items():
             reason = f"the start could be moved {np.floor(1e4 * share) / 100:g}% of the way from the target's own state"
             reason += "; the path from there leaves a state's bounds, or does not arrive" * (share == 1)
@@ -208,7 +208,7 @@ class PathJob:
                 reason = "a state that no control acts on there grows away from the target, as an absent stock may"
             yield replace(self.header, target=saddle.point, reason=reason, measures={"share": share})
 
-    def _failure(self, search: BestPathSearch, what: str = "no best path was found") -> PathRecord:
+    def _failure(self, search: BestPlanSearch, what: str = "no best path was found") -> PathRecord:
         causes = list(dict.fromkeys(search.direct.causes))
         if self.step.horizon is None and not search.points:
             causes.append(self.lack)

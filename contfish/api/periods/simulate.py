@@ -15,7 +15,7 @@ from contfish.api.results.paths import Path
 from contfish.api.results.policies import Ensemble, Policy
 from contfish.discrete import outcomes
 from contfish.discrete.simulation import Iteration
-from contfish.discrete.step import Step, whole
+from contfish.discrete.step import PeriodMap, whole
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.records import PathRecord
@@ -30,7 +30,7 @@ def simulate_periods(
     model: Model, start: StartStates, *, file: File = None, progress: Progress = None, **options: Any
 ) -> Path:
     """The options are those of `simulate`."""
-    job = _Request(model, start, **options)
+    job = _PeriodSimulation(model, start, **options)
     with recording(file, progress) as recorder:
         record = job.record(recorder.say)
         policy = options.get("policy")
@@ -40,12 +40,12 @@ def simulate_periods(
 
 def simulated(model: Model, start: StartStates, statistics: bool = True, **options: Any) -> PathRecord:
     """The record of `simulate`, which is not stored. Without `statistics` an ensemble has no series, and is quicker."""
-    job = _Request(model, start, **options)
+    job = _PeriodSimulation(model, start, **options)
     job.times = job.times if statistics else []
     return job.record(lambda text: None)
 
 
-class _Request:
+class _PeriodSimulation:
     """A simulation, with its arguments checked."""
 
     def __init__(
@@ -62,7 +62,7 @@ class _Request:
         seed: int | None = None,
         tolerance: float | None = None,
     ) -> None:
-        step, noisy = Step(model.spec, model.parameters), is_noisy(model.spec, model.parameters)
+        step, noisy = PeriodMap(model.spec, model.parameters), is_noisy(model.spec, model.parameters)
         self.is_ensemble, self.times = noisy or isinstance(policy, Policy) or against is not None, whole_times(times)
         tolerance = arguments.tolerance(tolerance, ENSEMBLE_TOLERANCE if noisy else TOLERANCE)
         count, seed = (
@@ -94,7 +94,7 @@ class _Request:
         return outcomes.ensemble_record(self.run, self.rival, times, self.origin, say)
 
 
-def _end(step: Step, time: Any, times: list[int] | None) -> int | None:
+def _end(step: PeriodMap, time: Any, times: list[int] | None) -> int | None:
     """None if the run goes on until the rest of its value is negligible."""
     discounted = bool(step.accounts) and bool((step.factors < 1).all())
     end = step.horizon if time is None else whole(arguments.number(time, "time"), "time")

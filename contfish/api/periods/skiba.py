@@ -15,8 +15,8 @@ from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.changes import Skiba
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.search import Solution
-from contfish.discrete.paths.indifference import Change, Line, continued
-from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.indifference import Line, PlanChange, continued
+from contfish.discrete.paths.plan import PeriodPlan
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.records import BranchRecord, End, Origin, PathRecord, PointRecord
@@ -33,7 +33,7 @@ def skiba_in_periods(
     file: File,
     progress: Progress,
 ) -> Skiba:
-    job = _Request(model, start, until, tolerance)
+    job = _PeriodSkibaRequest(model, start, until, tolerance)
     with recording(file, progress) as recorder:
         points = job.path.fixed_points(recorder)
         line = job.line(points, recorder)
@@ -54,7 +54,7 @@ def skiba_in_periods(
     return Skiba(found, pairs, curves, branches, model)
 
 
-class _Request:
+class _PeriodSkibaRequest:
     """A control problem and its two starts, checked before anything is computed."""
 
     def __init__(self, model: Model, start: StartStates, until: StartStates, tolerance: float | None) -> None:
@@ -79,13 +79,13 @@ class _Request:
         start, until = map(described, self._given)
         return sources.origin_of(self.path.model, start=start, until=until, tolerance=self.path.tolerance, **settings)
 
-    def checked(self, line: Line, plan: Plan) -> PathRecord:
+    def checked(self, line: Line, plan: PeriodPlan) -> PathRecord:
         states = dict(zip(self.path.model.spec.states, plan.x[0].tolist(), strict=True))
         job = PathJob(self.path.model, states, self.path.tolerance)
         return job.record(line.search, plan, job.checks(line.search.verified(plan)))
 
     def curves(
-        self, line: Line, samples: Mapping[float, Sequence[Plan]], changes: Sequence[Change]
+        self, line: Line, samples: Mapping[float, Sequence[PeriodPlan]], changes: Sequence[PlanChange]
     ) -> Iterator[tuple[PointRecord | None, BranchRecord]]:
         """The value of each destination, over each stretch of starts from which it was reached."""
         known = dict(sorted({**samples, **{change.share: change.plans for change in changes}}.items()))
@@ -103,13 +103,13 @@ class _Request:
                     yield target, BranchRecord("values", self.origin(target=label), points=points)
 
     def branch(
-        self, line: Line, change: Change, name: str, ends: tuple[float, float], recorder: Recorder
+        self, line: Line, change: PlanChange, name: str, ends: tuple[float, float], recorder: Recorder
     ) -> BranchRecord:
         model = self.path.model
 
-        def pose(p: float, plans: tuple[Plan, Plan]) -> tuple[Line, tuple[Plan, Plan]] | End:
+        def pose(p: float, plans: tuple[PeriodPlan, PeriodPlan]) -> tuple[Line, tuple[PeriodPlan, PeriodPlan]] | End:
             recorder.say(f"continuing the Skiba point: {name} = {p:.6g}")
-            moved = _Request(model.with_parameters({name: p}), *self._given, self.path.tolerance)
+            moved = _PeriodSkibaRequest(model.with_parameters({name: p}), *self._given, self.path.tolerance)
             targets = {plan.target: moved._saddle_near(plan.target) for plan in plans if plan.target}
             if None in targets.values():
                 return End.TARGET
@@ -144,7 +144,7 @@ def _label(target: PointRecord | None) -> str:
     return target.label or f"{name} = {level:.6g}"
 
 
-def _change_point(line: Line, change: Change, kind: str) -> PointRecord:
+def _change_point(line: Line, change: PlanChange, kind: str) -> PointRecord:
     return _point(line, kind, change.share, change.gain, change.error)
 
 
@@ -155,7 +155,9 @@ def _point(line: Line, kind: str, share: float, gain: float, error: float) -> Po
     return PointRecord(kind, step.parameters, values, measures, arrays={"solution": x[None]})
 
 
-def _reservations(samples: Mapping[float, Sequence[Plan]], changes: Sequence[Change], varied: bool) -> Iterator[str]:
+def _reservations(
+    samples: Mapping[float, Sequence[PeriodPlan]], changes: Sequence[PlanChange], varied: bool
+) -> Iterator[str]:
     if gaps := [f"{share:.4g}" for share, plans in samples.items() if not plans]:
         yield f"no path was found from share {', '.join(gaps)}; the best target may change there."
     for change in changes:

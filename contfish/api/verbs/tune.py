@@ -20,7 +20,7 @@ from contfish.model.specification import DOMAIN
 from contfish.records import PathRecord
 from contfish.simulation.capped import Score
 from contfish.simulation.conditions import sites_of
-from contfish.simulation.tuning import Attempt, ConstantSearch, Tuned, Tuning
+from contfish.simulation.tuning import ConstantSearch, RuleTrial, Tuned, Tuning
 from contfish.stochastic.noise import is_noisy
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -116,9 +116,9 @@ def _without_noise(
     SimulationRequest.of(model, start, control, None, limit, time, None, tolerance)  # bad input is no failed run
     kept = limits.watched(model, limit if "risk" in settings else None, tolerance / 10)
 
-    def pose(constants: dict[str, float]) -> Attempt:
+    def pose(constants: dict[str, float]) -> RuleTrial:
         tried = model.with_parameters(constants)
-        return Attempt(setup_of(tried, start, control, watched=kept), end_of(tried, time), kept, time is None)
+        return RuleTrial(setup_of(tried, start, control, watched=kept), end_of(tried, time), kept, time is None)
 
     def search(say: Callable[[str], None]) -> tuple[Tuned, PathRecord]:
         sign = -1 if model.spec.objective and model.spec.objective.minimize else 1

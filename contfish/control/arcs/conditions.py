@@ -35,7 +35,7 @@ class Unresolved(Exception):
 
 
 @dataclass(frozen=True)
-class Limit:
+class ArcLimit:
     name: str
     """That of the constraint or of the control."""
     side: int
@@ -48,7 +48,7 @@ class Limit:
         return len(self.chain) - 1
 
 
-class Conditions:
+class ArcConditions:
     """The unknowns at one time are z = (x, λ, u, η). All is for the gain, which is maximized."""
 
     def __init__(self, problem: ControlProblem, pace: float, samples: np.ndarray) -> None:
@@ -67,15 +67,15 @@ class Conditions:
         self.hamiltonian = self.gain + ca.dot(self.costates, self.rates)
 
         slacks = {name: symbol(constraint.slack) for name, constraint in spec.constraints.items()}
-        self.limits = [Limit(n, 0, self._chain(g)) for n, g in slacks.items() if not spec.constraints[n].at_horizon]
+        self.limits = [ArcLimit(n, 0, self._chain(g)) for n, g in slacks.items() if not spec.constraints[n].at_horizon]
         for name, control in spec.controls.items():
             bounds = [(side, symbol(bound)) for side, bound in ((-1, control.min), (1, control.max)) if bound]
-            self.limits += [Limit(name, side, (side * (bound - known[name]),)) for side, bound in bounds]
-        self.end_limits = [Limit(name, 0, (g,)) for name, g in slacks.items() if not ca.depends_on(g, self.u)]
+            self.limits += [ArcLimit(name, side, (side * (bound - known[name]),)) for side, bound in bounds]
+        self.end_limits = [ArcLimit(name, 0, (g,)) for name, g in slacks.items() if not ca.depends_on(g, self.u)]
         """What may bind at the horizon alone: constraints on the states, and the states' own bounds."""
         for name, *bounds in zip(spec.states, problem.low, problem.high, strict=True):
             finite = [(side, bound) for side, bound in zip((-1, 1), bounds, strict=True) if np.isfinite(bound)]
-            self.end_limits += [Limit(name, side, (side * (bound - known[name]),)) for side, bound in finite]
+            self.end_limits += [ArcLimit(name, side, (side * (bound - known[name]),)) for side, bound in finite]
 
         self.multipliers = ca.SX.sym("eta", len(self.limits))
         self.z = ca.vertcat(self.x, self.costates, self.u, self.multipliers)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg as la
 
 from contfish.continuation.newton import newton
-from contfish.control.arcs.conditions import Conditions, Unresolved
+from contfish.control.arcs.conditions import ArcConditions, Unresolved
 from contfish.control.arcs.structure import Structure
 from contfish.control.direct.symbols import Symbol
 from contfish.linear.matrices import Dense
@@ -17,7 +17,7 @@ from contfish.linear.matrices import Dense
 class Terminal:
     """The transversality conditions of a finite horizon."""
 
-    def __init__(self, conditions: Conditions) -> None:
+    def __init__(self, conditions: ArcConditions) -> None:
         self._conditions = conditions
 
     def equations(self, structure: Structure, prices: Symbol) -> Symbol:
@@ -44,7 +44,7 @@ class Terminal:
 class Tied:
     """An infinite horizon without a target. At a late time the costates are those of a policy, which then goes on."""
 
-    conditions: Conditions
+    conditions: ArcConditions
     states: np.ndarray
     costates: np.ndarray
     remainder: float
@@ -58,10 +58,10 @@ class Tied:
         return self.remainder + float(np.exp(-self.conditions.problem.discount * t) * surplus)
 
 
-class Saddle:
+class SaddleEnd:
     """The steady state of the last arc. The path ends on its stable subspace (Beyn 1990)."""
 
-    def __init__(self, conditions: Conditions, active: np.ndarray, guess: np.ndarray) -> None:
+    def __init__(self, conditions: ArcConditions, active: np.ndarray, guess: np.ndarray) -> None:
         self._conditions, self.active, self.fields = conditions, active, np.arange(conditions.width)
         rows = conditions.equations(conditions.z, 0.0, conditions.regime(active))
         self._function = ca.Function("steady", [conditions.z], [rows, ca.jacobian(rows, conditions.z)])
@@ -99,4 +99,4 @@ class Saddle:
         return float(np.exp(-discount * t) * (staying + self.z[n : 2 * n] @ (z - self.z)[:n]))
 
 
-ArcEnd = Terminal | Tied | Saddle
+ArcEnd = Terminal | Tied | SaddleEnd

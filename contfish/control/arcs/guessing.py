@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 
 from contfish.control.arcs import elements
-from contfish.control.arcs.conditions import Conditions, Unresolved
-from contfish.control.arcs.ends import ArcEnd, Saddle, Terminal, Tied
+from contfish.control.arcs.conditions import ArcConditions, Unresolved
+from contfish.control.arcs.ends import ArcEnd, SaddleEnd, Terminal, Tied
 from contfish.control.arcs.structure import Structure, junctions_from
 from contfish.control.arcs.system import Course, inside
 from contfish.control.bvp.timemesh import TimeMesh
@@ -41,7 +41,7 @@ class Guess:
         self._cells = self.candidate.tail if self.finite else trusted
         self.times = self.candidate.mesh.spread(np.minimum(SHARES, 1 - INSIDE))[: 2 * self._cells]
         x, _, u = self._sampled(self.times)
-        self.conditions = Conditions(self.problem, pace, np.column_stack([x, u, self.times]))
+        self.conditions = ArcConditions(self.problem, pace, np.column_stack([x, u, self.times]))
 
     def anchors(self, horizon: float) -> np.ndarray:
         return switching_times(expressions_of(self.problem.spec), self.problem.galerkin.parameters, 0.0, horizon)
@@ -85,7 +85,7 @@ class Guess:
         end: ArcEnd = Terminal(c) if self.finite else self._tied
         if target:
             active = structure.junctions[-1].active
-            end = Saddle(c, active, self._priced(rows(late := np.array([known])), late, active)[0])
+            end = SaddleEnd(c, active, self._priced(rows(late := np.array([known])), late, active)[0])
             rate, begin = -float(end.eigenvalues[0].real), structure.junctions[-1].time
             structure = replace(
                 structure, horizon=max(begin + _SETTLED / rate, min(known, begin + 3 * _SETTLED / rate))
@@ -101,7 +101,7 @@ class Guess:
             meshes.append(np.concatenate([[0.0], shares, [1.0]]))
             times = inside(elements.shares(meshes[-1])) @ [a, b]
             z = self._priced(rows(np.minimum(times, known)), times, junction.active)
-            if isinstance(end, Saddle):
+            if isinstance(end, SaddleEnd):
                 z = end.z + (z - end.z) * np.exp(-rate * np.maximum(times - known, 0.0))[:, None]
             arcs.append(z)
         return end, Course(structure, meshes, arcs)

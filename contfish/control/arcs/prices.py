@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from contfish.control.arcs import elements
-from contfish.control.arcs.conditions import Conditions
+from contfish.control.arcs.conditions import ArcConditions
 from contfish.control.arcs.ends import ArcEnd, Terminal
 from contfish.control.arcs.system import Course
 
@@ -26,7 +26,7 @@ class Jump:
 
 @dataclass(frozen=True, eq=False)
 class Priced:
-    conditions: Conditions
+    conditions: ArcConditions
     end: ArcEnd
     course: Course
 

@@ -7,8 +7,8 @@ import casadi as ca
 import numpy as np
 
 from contfish.control.arcs import checks
-from contfish.control.arcs.conditions import Conditions, Unresolved
-from contfish.control.arcs.ends import Saddle, Terminal, Tied
+from contfish.control.arcs.conditions import ArcConditions, Unresolved
+from contfish.control.arcs.ends import SaddleEnd, Terminal, Tied
 from contfish.control.arcs.guessing import Guess
 from contfish.control.arcs.prices import NOISE, Priced
 from contfish.control.arcs.solving import Solved, distance, solved
@@ -73,7 +73,7 @@ def _record(header: PathRecord, found: Solved, optimum: Optimum, tolerance: floa
     measures = {"value": problem.sign * priced.gain, "sample_error": found.sample_error}
     measures["simulated"] = measures["value"] + priced.size * figures["simulation"]
     last, target, reason = np.inf, None, _ending(priced)
-    if isinstance(end, Saddle):
+    if isinstance(end, SaddleEnd):
         target, measures = (
             replace(_target(c, end), parameters=header.parameters),
             measures | {"distance": distance(priced), "share": 1.0},
@@ -109,7 +109,7 @@ def _ending(priced: Priced) -> str:
 
 
 def _values(
-    c: Conditions, z: np.ndarray, costates: np.ndarray, multipliers: np.ndarray, t: np.ndarray
+    c: ArcConditions, z: np.ndarray, costates: np.ndarray, multipliers: np.ndarray, t: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The states, the costates, the controls, the definitions, the multipliers and the profit."""
     problem, spec = c.problem, c.problem.spec
@@ -129,7 +129,7 @@ def _values(
     return values | {layout.PROFIT: c.of(c.gain, z, t)[:, 0]}
 
 
-def _target(c: Conditions, saddle: Saddle) -> PointRecord:
+def _target(c: ArcConditions, saddle: SaddleEnd) -> PointRecord:
     """At rest, each D of the prices' formulas is 0."""
     z, t, rate = saddle.z[None], np.zeros(1), c.problem.discount + c.pace
     costates, eta = z[:, c.n : 2 * c.n].copy(), z[:, c.width - len(c.limits) :] * saddle.active

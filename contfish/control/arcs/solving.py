@@ -7,8 +7,8 @@ import numpy as np
 
 from contfish.continuation.newton import newton
 from contfish.control.arcs import elements
-from contfish.control.arcs.conditions import Conditions, Unresolved
-from contfish.control.arcs.ends import ArcEnd, Saddle, Terminal
+from contfish.control.arcs.conditions import ArcConditions, Unresolved
+from contfish.control.arcs.ends import ArcEnd, SaddleEnd, Terminal
 from contfish.control.arcs.guessing import Guess
 from contfish.control.arcs.prices import NOISE, Priced
 from contfish.control.arcs.structure import Structure, junctions_from, without_arc
@@ -54,7 +54,7 @@ def _vanished(structure: Structure) -> int | None:
     return int(lengths.argmin()) if lengths.min() < -NOISE else None
 
 
-def _first(conditions: Conditions, end: ArcEnd, guess: Course) -> Course:
+def _first(conditions: ArcConditions, end: ArcEnd, guess: Course) -> Course:
     """A junction whose condition is far from met may run away. Then the arcs are first solved with it held."""
     try:
         return _solution(ArcSystem(conditions, end, guess))
@@ -70,7 +70,7 @@ def _solution(system: ArcSystem) -> Course:
     return system.course(u)
 
 
-def _refined(conditions: Conditions, end: ArcEnd, course: Course, aim: float) -> Course:
+def _refined(conditions: ArcConditions, end: ArcEnd, course: Course, aim: float) -> Course:
     """Elements are divided until the last term of each one's Legendre series is negligible."""
     for _ in range(_REFINEMENTS):
         sizes = _sizes(course.z)
@@ -101,7 +101,7 @@ def _mended(guess: Guess, priced: Priced) -> Structure | None:
     refunds = {(jump.name, jump.time) for jump in priced.jumps if jump.amount < 0}
     if isinstance(priced.end, Terminal) and (mended := _mended_end(priced)):
         return mended
-    if isinstance(priced.end, Saddle) and not (broken.any() or spurned.any()) and distance(priced) > _ARRIVED:
+    if isinstance(priced.end, SaddleEnd) and not (broken.any() or spurned.any()) and distance(priced) > _ARRIVED:
         return replace(structure, horizon=2 * structure.horizon)
     touches = [j for j in structure.junctions if j.touch is not None]
     kept = [j for j in touches if (c.limits[j.touch or 0].name, j.time) not in refunds]
@@ -152,7 +152,7 @@ def _rows_of(priced: Priced, times: np.ndarray) -> np.ndarray:
 
 def distance(priced: Priced) -> float:
     """From its saddle point at the end, relative to the size of each state."""
-    assert isinstance(priced.end, Saddle)
+    assert isinstance(priced.end, SaddleEnd)
     x, target = priced.course.z[:, : priced.conditions.n], priced.end.z[: priced.conditions.n]
     return float((np.abs(x[-1] - target) / np.maximum(np.abs(target), 1e-2 * _sizes(x))).max())
 

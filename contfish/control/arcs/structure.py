@@ -7,14 +7,14 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from contfish.control.arcs.conditions import Conditions
+from contfish.control.arcs.conditions import ArcConditions
 
 _FLICKER = 1  # samples, of which a cell has two. A limit that seems to let go for no longer has not done so
 _BRIEF = 4  # samples. A singular arc that is no longer is a control's jump within a cell
 
 
 @dataclass(frozen=True, eq=False)
-class Junction:
+class ArcJunction:
     """With the arc that it begins. The first is the start."""
 
     time: float
@@ -28,7 +28,7 @@ class Junction:
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    junctions: tuple[Junction, ...]
+    junctions: tuple[ArcJunction, ...]
     horizon: float
     ending: np.ndarray
     """For each of the end limits, whether it binds at the horizon and not before."""
@@ -45,12 +45,12 @@ class Structure:
 
 
 def junctions_from(
-    conditions: Conditions,
+    conditions: ArcConditions,
     times: np.ndarray,
     binding: np.ndarray,
     anchors: np.ndarray,
     peak: Callable[[int, np.ndarray], int | None],
-) -> tuple[Junction, ...]:
+) -> tuple[ArcJunction, ...]:
     """`binding` is times × limits, and `anchors` are the times at which a coefficient jumps.
 
     `peak` is given a limit and the samples of a run on which it binds. If that is a touch, it says at which of them.
@@ -67,20 +67,20 @@ def junctions_from(
                 binding[run, i] = False
                 events.append((sample, i))
     binding = _without_transitions(conditions, binding, edges, after)
-    found = [Junction(0.0, binding[0], fixed=True)]
+    found = [ArcJunction(0.0, binding[0], fixed=True)]
     for j in range(1, len(times)):
-        found += [Junction(float(anchor), binding[j], fixed=True) for anchor in anchors[after == j]]
+        found += [ArcJunction(float(anchor), binding[j], fixed=True) for anchor in anchors[after == j]]
         if (changed := np.flatnonzero(binding[j] != found[-1].active)).size:
             # Each limit has a junction of its own, unless one takes over from another.
             for i in changed[: -1 if binding[j, changed].all() or not binding[j, changed].any() else 0]:
-                found.append(Junction(float(edges[j]), found[-1].active ^ (np.arange(binding.shape[1]) == i)))
-            found.append(Junction(float(edges[j]), binding[j]))
-        found += [Junction(float(times[j]), binding[j], touch=i) for sample, i in events if sample == j]
+                found.append(ArcJunction(float(edges[j]), found[-1].active ^ (np.arange(binding.shape[1]) == i)))
+            found.append(ArcJunction(float(edges[j]), binding[j]))
+        found += [ArcJunction(float(times[j]), binding[j], touch=i) for sample, i in events if sample == j]
     return _with_touches_on_anchors(found, times)
 
 
 def _without_transitions(
-    conditions: Conditions, binding: np.ndarray, edges: np.ndarray, after: np.ndarray
+    conditions: ArcConditions, binding: np.ndarray, edges: np.ndarray, after: np.ndarray
 ) -> np.ndarray:
     """Each run of samples that lies within a jump of the controls is shared out between its neighbours."""
     begins = np.flatnonzero(np.append(True, (binding[1:] != binding[:-1]).any(axis=1)))
@@ -96,7 +96,7 @@ def _without_transitions(
     return binding[kept[np.rint(np.interp(places, places[kept], np.arange(len(kept)))).astype(int)]]
 
 
-def _with_touches_on_anchors(junctions: list[Junction], times: np.ndarray) -> tuple[Junction, ...]:
+def _with_touches_on_anchors(junctions: list[ArcJunction], times: np.ndarray) -> tuple[ArcJunction, ...]:
     """A touch at the sample before an anchor, or after it, is one on the corner that the anchor makes."""
     kept = junctions[:1]
     for new in junctions[1:]:
@@ -111,7 +111,7 @@ def _with_touches_on_anchors(junctions: list[Junction], times: np.ndarray) -> tu
     return tuple(kept)
 
 
-def without_arc(conditions: Conditions, structure: Structure, index: int) -> Structure | None:
+def without_arc(conditions: ArcConditions, structure: Structure, index: int) -> Structure | None:
     """For an arc whose length has come out negative. None if both of its ends are fixed.
 
     Its two junctions cancel, or become a touch, or change places.
@@ -131,9 +131,9 @@ def without_arc(conditions: Conditions, structure: Structure, index: int) -> Str
         new = [replace(second, active=between), replace(first, active=second.active)]
     elif (before == second.active).all() and first.touch is None and second.touch is None:
         touched = [int(i) for i in np.flatnonzero(first.active & ~before) if conditions.limits[i].order > 1]
-        new = [Junction(time, before, touch=i) for i in touched[:1]]
+        new = [ArcJunction(time, before, touch=i) for i in touched[:1]]
     elif conditions.overdetermined(between) or conditions.singular(between).any():
-        new = [Junction(time, second.active)]
+        new = [ArcJunction(time, second.active)]
     else:
         new = [replace(second, active=between), replace(first, active=second.active)]
     return replace(structure, junctions=(*junctions[:index], *new, *junctions[index + 2 :]))

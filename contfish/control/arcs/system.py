@@ -16,9 +16,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from contfish.control.arcs import elements
-from contfish.control.arcs.conditions import Conditions, Unresolved
+from contfish.control.arcs.conditions import ArcConditions, Unresolved
 from contfish.control.arcs.ends import ArcEnd
-from contfish.control.arcs.structure import Junction, Structure
+from contfish.control.arcs.structure import ArcJunction, Structure
 from contfish.control.direct.mapping import constant_matrix
 from contfish.control.direct.symbols import Symbol
 from contfish.linear.factors import equilibrated
@@ -76,7 +76,7 @@ def inside(shares: np.ndarray) -> np.ndarray:
 
 
 class ArcSystem:
-    def __init__(self, conditions: Conditions, end: ArcEnd, guess: Course, frozen: bool = False) -> None:
+    def __init__(self, conditions: ArcConditions, end: ArcEnd, guess: Course, frozen: bool = False) -> None:
         """With `frozen` the times of the junctions stay where they are, and the conditions for them are left out."""
         self._conditions, self._guess, c = conditions, guess, conditions
         structure, k, count = guess.structure, 2 * conditions.n, len(guess.z)
@@ -122,8 +122,8 @@ class ArcSystem:
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         return self._residual(u).full().ravel()
 
-    def jacobian(self, u: np.ndarray, p: float) -> "_Factors":
-        return _Factors(self._jacobian(u).sparse())
+    def jacobian(self, u: np.ndarray, p: float) -> "_ArcFactors":
+        return _ArcFactors(self._jacobian(u).sparse())
 
     def course(self, u: np.ndarray) -> Course:
         guess, times = self._guess, self._guess.structure.times
@@ -131,7 +131,7 @@ class ArcSystem:
         arcs = np.split(z.reshape(guess.z.shape), np.cumsum([len(arc) for arc in guess.arcs])[:-1])
         return Course(guess.structure.at(times), guess.meshes, arcs, prices)
 
-    def _joint(self, before: Junction, junction: Junction, frozen: bool) -> ca.Function:
+    def _joint(self, before: ArcJunction, junction: ArcJunction, frozen: bool) -> ca.Function:
         """Maps z on either side, the two times and the prices to what must vanish at a junction.
 
         An arc on a state's limit is entered along it, at the price of a jump of λ. What else decides the time depends
@@ -163,7 +163,7 @@ class ArcSystem:
         return ca.Function("junction", [*sides, t, prices], [ca.vertcat(*rows)])
 
 
-class _Factors:
+class _ArcFactors:
     """By SuperLU at any size, since the matrix is a band with a few borders and hardly fills."""
 
     def __init__(self, matrix: sp.csc_matrix) -> None:

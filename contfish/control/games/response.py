@@ -46,7 +46,7 @@ def gains(
     """
     added = [name for name in space.spec.parameters if name not in path.parameters]  # an easing, or penalties
     space = with_values(space, dict(zip(added, path.arrays.get("easing", ()), strict=True)))
-    plan, found = Plan(path, coarse_space(space, initial).at({})), dict[str, float | None]()
+    plan, found = OpenLoopControls(path, coarse_space(space, initial).at({})), dict[str, float | None]()
     values = {agent.name: path.measures[f"players.{agent.name}"] for agent in agents(space.spec)}
     least = _MINOR * max(map(abs, values.values()))
     for agent in agents(game):
@@ -58,7 +58,7 @@ def gains(
     return found
 
 
-def _gain(search: DirectSearch, plan: "Plan", own: float, least: float) -> float | None:
+def _gain(search: DirectSearch, plan: "OpenLoopControls", own: float, least: float) -> float | None:
     """A policy at which the optimizer gave up is still a policy, unless it may miss a final state or a constraint."""
     problem = search.problem
     seeds = [] if problem.spec.domain else [search.guess_through(*plan.course(problem.spec))]
@@ -69,7 +69,7 @@ def _gain(search: DirectSearch, plan: "Plan", own: float, least: float) -> float
     return max(lead - _COARSE_MESH, 0.0) if lead and lead > 0 and problem.spec.domain else lead
 
 
-class Plan:
+class OpenLoopControls:
     """The controls of a path at the quadrature points of a coarse mesh: a parabola in each of its time elements.
 
     After an infinite horizon's last element they are those of the target.
@@ -123,7 +123,7 @@ class PlannedPoint(QuadraturePoint):
 class ResponseProblem(ControlProblem):
     """One player's problem, in which the others' controls are coefficients."""
 
-    def __init__(self, plan: Plan, spec: Specification, initial: Initial) -> None:
+    def __init__(self, plan: OpenLoopControls, spec: Specification, initial: Initial) -> None:
         super().__init__(plan.galerkin.space.of(spec).at({}), initial)
         columns, axes = layout.place_names(spec), layout.coordinate_columns(spec)
         for site, points in self._points.items():

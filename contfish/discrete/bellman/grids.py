@@ -21,7 +21,7 @@ _RARE = 0.005  # the share of the discounted time that is spent beyond each end 
 
 
 @dataclass(frozen=True)
-class Axis:
+class SplineAxis:
     """One state. Knots are even in z, where y = centre + width·sinh(z), and y is the logarithm of the height above
     the floor or, without one, the state itself."""
 
@@ -54,7 +54,7 @@ class Axis:
     def holds(self, x: float) -> bool:
         return self.span[0] <= x <= self.span[1]
 
-    def about(self, start: float, nodes: np.ndarray, weights: Sequence[np.ndarray]) -> "Axis":
+    def about(self, start: float, nodes: np.ndarray, weights: Sequence[np.ndarray]) -> "SplineAxis":
         """With the core that holds the start, and nearly all of each of some weights on its nodes."""
         places, above = [start] * (start > self.floor), nodes > self.floor
         for each in weights:
@@ -65,7 +65,7 @@ class Axis:
             low = max(low, min(self.floor + _DEEPEST * (high - self.floor), start if start > self.floor else np.inf))
         return replace(self, core=(low, high))
 
-    def suits(self, other: "Axis") -> bool:
+    def suits(self, other: "SplineAxis") -> bool:
         """Whether it resolves the other's core about as well as the other does."""
         (centre, width), (their_centre, their_width) = self._middle, other._middle
         alike = abs(centre - their_centre) < width and 0.5 < their_width / width < 1.5
@@ -104,7 +104,7 @@ class Knots(NamedTuple):
 class SplineGrid:
     """A floor has a node of its own, which the spline leaves out: a stock that is gone is unlike one that is tiny."""
 
-    def __init__(self, axes: Sequence[Axis], cells: int) -> None:
+    def __init__(self, axes: Sequence[SplineAxis], cells: int) -> None:
         self.axes, knots = tuple(axes), [axis.knots(cells) for axis in axes]
         self.rows = [
             np.concatenate([[axis.floor] * (axis.floor > -np.inf), own[:1], (own[:-1] + own[1:]) / 2, own[-1:]])

@@ -7,7 +7,7 @@ import numpy as np
 
 from contfish.continuation.roots import bracketed
 from contfish.discrete.rewriting import successors
-from contfish.discrete.step import Step
+from contfish.discrete.step import PeriodMap
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ZERO, call
 from contfish.model.expressions.tree import Call, Expression, names, walk
@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-11
 _SWITCHES = ("<", "<=", ">", ">=", "min", "max", "abs")
 
 
-def shock_rule(step: Step, level: int) -> tuple[np.ndarray, np.ndarray]:
+def shock_rule(step: PeriodMap, level: int) -> tuple[np.ndarray, np.ndarray]:
     """Points × shocks, and their chances. It is a product rule, whose points grow in number with the level."""
     shocks = step.spec.shocks
     count = min(round(5 * 1.35**level), int(_MOST_POINTS ** (1 / max(len(shocks), 1))))
@@ -46,7 +46,7 @@ def _rule(count: int, breaks: list[float]) -> tuple[np.ndarray, np.ndarray]:
     return points, weights
 
 
-def _breaks(step: Step, shock: str) -> list[float]:
+def _breaks(step: PeriodMap, shock: str) -> list[float]:
     """The values of a shock at which a jump or a kink lies, whatever the states and the controls."""
     found: set[float] = set()
     for part in {part for following in successors(step.spec).values() for part in walk(following)}:
@@ -55,7 +55,7 @@ def _breaks(step: Step, shock: str) -> list[float]:
     return sorted(found)
 
 
-def _roots(gap: Expression, shock: str, step: Step) -> set[float]:
+def _roots(gap: Expression, shock: str, step: PeriodMap) -> set[float]:
     def at(value: float) -> float:
         return float(evaluate(gap, {**step.parameters, shock: value}))
 

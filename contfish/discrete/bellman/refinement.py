@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contfish.discrete.bellman.grids import Axis, SplineGrid
+from contfish.discrete.bellman.grids import SplineAxis, SplineGrid
 from contfish.discrete.bellman.iteration import GridSolution, solved_on
 from contfish.discrete.bellman.quadrature import shock_rule
 from contfish.discrete.bellman.stage import RUINED, Decisions, Stage
@@ -68,7 +68,7 @@ def refined(decisions: Decisions, start: np.ndarray, noisy: bool, tolerance: flo
 def _beyond_grid(solution: GridSolution) -> float:
     """The share of the value that is earned near an end of the grid, or that the end just above a floor cuts off."""
     grid, (time, stakes) = solution.stage.grid, solution.occupancy
-    doubtful = float(stakes[np.any([*map(Axis.is_outlying, grid.axes, solution.stage.x.T)], axis=0)].sum())
+    doubtful = float(stakes[np.any([*map(SplineAxis.is_outlying, grid.axes, solution.stage.x.T)], axis=0)].sum())
     gains = solution.stage.chain(solution.policies[0])[0]
     totals = np.where(gains > RUINED, gains, np.nan).sum(axis=1)
     for i, (axis, row) in enumerate(zip(grid.axes, grid.rows, strict=True)):
@@ -96,7 +96,7 @@ class _Stages:
     start: np.ndarray
     noisy: bool
 
-    def on(self, axes: Sequence[Axis], level: int, tolerance: float) -> Stage:
+    def on(self, axes: Sequence[SplineAxis], level: int, tolerance: float) -> Stage:
         step = self.decisions.step
         grid = SplineGrid(axes, (_GAME_CELLS if self.decisions.is_contest else _CELLS)[step.n - 1] * 2**level)
         rule = shock_rule(step, level) if self.noisy else (np.zeros((1, len(step.spec.shocks))), np.ones(1))
@@ -123,7 +123,7 @@ def _pilot(stages: _Stages, tolerance: float, say: Say) -> GridSolution:
     return solved_on(stages.on(axes, 0, tolerance), solution)[0]
 
 
-def _axes_for(solution: GridSolution, start: np.ndarray) -> Iterator[Axis]:
+def _axes_for(solution: GridSolution, start: np.ndarray) -> Iterator[SplineAxis]:
     grid = solution.stage.grid
     for i, (axis, row) in enumerate(zip(grid.axes, grid.rows, strict=True)):
         weights = [
@@ -133,7 +133,7 @@ def _axes_for(solution: GridSolution, start: np.ndarray) -> Iterator[Axis]:
 
 
 @np.errstate(all="ignore")
-def _first_axes(decisions: Decisions, start: np.ndarray) -> list[Axis]:
+def _first_axes(decisions: Decisions, start: np.ndarray) -> list[SplineAxis]:
     """A positive state without a min has the floor 0, if the model has no value below it."""
     step, axes = decisions.step, []
     for i, (x, floor, ceiling) in enumerate(zip(start.tolist(), step.low.tolist(), step.high.tolist(), strict=True)):
@@ -142,5 +142,5 @@ def _first_axes(decisions: Decisions, start: np.ndarray) -> list[Axis]:
             u = step.clipped(below, np.zeros((2, step.m)), 0)
             floor = 0.0 if np.isnan(decisions.outcome(below, u)).any(axis=1).all() else floor
         typical = x if x > floor else min(floor + (np.abs(start).max() or 1.0), (floor + ceiling) / 2)
-        axes.append(Axis(floor, ceiling, (typical, typical), _GAME_REACH if decisions.is_contest else 1.0))
+        axes.append(SplineAxis(floor, ceiling, (typical, typical), _GAME_REACH if decisions.is_contest else 1.0))
     return axes

@@ -9,7 +9,7 @@ chapter 9). The degree grows as the grid is refined, and so enters the error's e
 import numpy as np
 import scipy.linalg as la
 
-from contfish.discrete.bellman.grids import Axis, SplineGrid
+from contfish.discrete.bellman.grids import SplineAxis, SplineGrid
 
 
 def smoothed(grid: SplineGrid, values: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -31,7 +31,7 @@ def smoothed(grid: SplineGrid, values: np.ndarray, known: np.ndarray) -> np.ndar
     return table.ravel()
 
 
-def _basis(axis: Axis, nodes: np.ndarray) -> np.ndarray:
+def _basis(axis: SplineAxis, nodes: np.ndarray) -> np.ndarray:
     """Chebyshev's polynomials, in the logarithm of a stock. The degree is 8 for 32 nodes, and 16 for 1024."""
     y = axis.coordinate(nodes)
     return np.polynomial.chebyshev.chebvander(2 * (y - y[0]) / (y[-1] - y[0]) - 1, round(4 * len(nodes) ** 0.2))

@@ -13,7 +13,7 @@ from contfish.discrete.bellman.quadrature import MOST_SHOCKS
 from contfish.discrete.bellman.search import LineSearch
 from contfish.discrete.rewriting import successors
 from contfish.discrete.simulation import affordable
-from contfish.discrete.step import Compiled, Step, gain
+from contfish.discrete.step import Compiled, PeriodMap, gain
 from contfish.model.agents import agents
 from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced, total
 from contfish.model.expressions.tree import Expression, Name, Number, names
@@ -35,7 +35,7 @@ _Inputs = tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray, Knots]
 class Decisions:
     """Who chooses which control, and what a choice must keep to. A control with a rule is not chosen."""
 
-    def __init__(self, step: Step, rules: Mapping[str, Expression]) -> None:
+    def __init__(self, step: PeriodMap, rules: Mapping[str, Expression]) -> None:
         spec, self.step, self.rules = step.spec, step, rules
         self.agents = agents(spec)
         self.columns = [
@@ -172,7 +172,7 @@ class Stage:
         return step.following.address, z, step.vector, *self.rule, self.grid.knots
 
 
-def obstacle(step: Step, noisy: bool) -> str | None:
+def obstacle(step: PeriodMap, noisy: bool) -> str | None:
     """Why Bellman's equation cannot be solved for this model."""
     spec = step.spec
     of_states = [name for name, each in spec.constraints.items() if not names(each.slack) & {*spec.controls}]

@@ -12,8 +12,8 @@ import scipy.sparse as sp
 
 from contfish.continuation.newton import newton
 from contfish.discrete import multipliers
-from contfish.discrete.paths.plan import Plan
-from contfish.discrete.step import Step
+from contfish.discrete.paths.plan import PeriodPlan
+from contfish.discrete.step import PeriodMap
 from contfish.linear.matrices import Matrix, as_matrix
 from contfish.model.agents import agents
 from contfish.records import PointRecord
@@ -27,10 +27,10 @@ _SINGULAR = 1e-11
 _NEWTON_STEPS = 15
 
 
-class Saddle:
+class SaddleFixedPoint:
     """A fixed point of defect 0, with the paths that lead to it."""
 
-    def __init__(self, step: Step, galerkin: Galerkin, point: PointRecord, accuracy: float) -> None:
+    def __init__(self, step: PeriodMap, galerkin: Galerkin, point: PointRecord, accuracy: float) -> None:
         """Paths end within the relative distance `accuracy`."""
         self.step, self.galerkin, self.point, self.accuracy = step, galerkin, point, accuracy
         self.z, self.factor = point.arrays["solution"][0], 1 - galerkin.discount
@@ -48,7 +48,7 @@ class Saddle:
         self.most = int(_MOST_ENTRIES / len(self.z) ** 2)
         self.periods = min(_LEAST_PERIODS + step.n + int(np.log(accuracy) / np.log(slowest)), self.most)
 
-    def reached_from(self, start: np.ndarray, say: Callable[[float], None] = lambda share: None) -> Plan | float:
+    def reached_from(self, start: np.ndarray, say: Callable[[float], None] = lambda share: None) -> PeriodPlan | float:
         """The path that is met as the start moves in a straight line from the target's own state.
 
         If there is none, the share of the way that the start could be moved.
@@ -66,7 +66,7 @@ class Saddle:
             say(share)
         return (self._finished(equations, z) if share == 1 else None) or share
 
-    def near(self, guess: Plan, start: np.ndarray) -> Plan | None:
+    def near(self, guess: PeriodPlan, start: np.ndarray) -> PeriodPlan | None:
         """The path that Newton's method reaches from a plan with costates, taken up to its nearest approach."""
         assert guess.costates is not None
         if not self.is_steerable:
@@ -75,7 +75,7 @@ class Saddle:
         z = np.hstack([guess.x[:count], self.signs * guess.costates[1 : count + 1]])[: self.most]
         return self._finished(PathEquations(self, start, start), self._padded(z, min(count + self.periods, self.most)))
 
-    def _finished(self, equations: "PathEquations", guess: np.ndarray) -> Plan | None:
+    def _finished(self, equations: "PathEquations", guess: np.ndarray) -> PeriodPlan | None:
         """With as many periods as it takes to arrive. None if it does not, or leaves the states' bounds."""
         z = equations.solved(guess, 1.0)
         while z is not None and self._distance(z) > self.accuracy and len(z) < self.most:
@@ -89,7 +89,7 @@ class Saddle:
             return None
         outputs = Quantities(self.galerkin, z).values()
         u = np.reshape([outputs[name] for name in step.spec.controls], (step.m, len(z))).T
-        plan = Plan(step, np.clip(x, step.low, step.high), u, self.signs * costates, self.point, lasts=True)
+        plan = PeriodPlan(step, np.clip(x, step.low, step.high), u, self.signs * costates, self.point, lasts=True)
         far = np.flatnonzero(plan.distances(self.point) > self.accuracy)
         return plan.resized(min(max(far.max(initial=0) + 2, _LEAST_PERIODS), len(z)))
 
@@ -105,7 +105,7 @@ class Saddle:
 class PathEquations:
     """A System in z(t) = (x(t), λ(t+1)). Its parameter moves the start from `origin` to `start`."""
 
-    saddle: Saddle
+    saddle: SaddleFixedPoint
     origin: np.ndarray
     start: np.ndarray
     periods: int = 0

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from contfish.discrete.paths import guesses
-from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.symbols import PeriodSymbols
 from contfish.discrete.paths.transcription import Transcription
-from contfish.discrete.step import Step
+from contfish.discrete.step import PeriodMap
 from contfish.model.agents import agents
 from contfish.model.layout import PROFIT
 
@@ -29,13 +29,13 @@ class Horizon(NamedTuple):
     """Whether the last period must end where it begins, and is repeated for ever."""
 
 
-class DirectSearch:
+class PeriodTranscription:
     """An infinite horizon is cut where the discount has made the rest negligible.
 
     Where that takes many unknowns, shorter horizons are tried first, at the end of which the path must come to rest.
     """
 
-    def __init__(self, step: Step, tolerance: float, sizes: np.ndarray) -> None:
+    def __init__(self, step: PeriodMap, tolerance: float, sizes: np.ndarray) -> None:
         self.step, self.tolerance, self._sizes = step, tolerance, np.where(sizes > 0, sizes, sizes.max() or 1.0)
         self._horizons = list(_horizons(step, tolerance))
         self.periods = self._horizons[0].periods
@@ -44,19 +44,19 @@ class DirectSearch:
         self._absent: np.ndarray | None = None
         self._program = cache(self._transcription)
 
-    def guesses(self, start: np.ndarray, count: int = _STARTS) -> list[Plan]:
+    def guesses(self, start: np.ndarray, count: int = _STARTS) -> list[PeriodPlan]:
         simple = guesses.simple_policies(self.step, start, self.periods, count)
         self._absent = simple.absent
         return simple.plans
 
-    def improved(self, guess: Plan, start: np.ndarray, agent: int = 0) -> Plan | None:
+    def improved(self, guess: PeriodPlan, start: np.ndarray, agent: int = 0) -> PeriodPlan | None:
         """Over the first horizon that holds the guess, and has an optimum."""
         fitting = [each for each in self._horizons if each.periods >= guess.periods or not each.lasts]
         free = next(i for i, each in enumerate(fitting) if not each.lasts)
         tried = dict.fromkeys([fitting[0], fitting[free]])
         return next(filter(None, (self._solved(guess, start, agent, horizon) for horizon in tried)), None)
 
-    def lengthened(self, plan: Plan) -> Plan:
+    def lengthened(self, plan: PeriodPlan) -> PeriodPlan:
         """Over ever longer horizons, for as long as its end matters."""
         for horizon in self._horizons:
             if horizon.periods > plan.periods and self.cut(plan) > self.tolerance:
@@ -64,7 +64,7 @@ class DirectSearch:
                 plan = min(filter(None, [longer, plan]), key=self.cut)
         return plan
 
-    def cut(self, plan: Plan) -> float:
+    def cut(self, plan: PeriodPlan) -> float:
         """The relative error that comes from the end of a plan which stands for an infinite one."""
         if self.step.horizon is not None:
             return 0.0
@@ -75,13 +75,13 @@ class DirectSearch:
             return abs(plan.gains[-1].sum() - plan.target.values[PROFIT]) * weight / plan.size
         return float(np.ptp(plan.gains[plan.periods // 2 : plan.periods * 3 // 4], axis=0).sum()) * weight / plan.size
 
-    def _solved(self, guess: Plan, start: np.ndarray, agent: int, horizon: Horizon) -> Plan | None:
+    def _solved(self, guess: PeriodPlan, start: np.ndarray, agent: int, horizon: Horizon) -> PeriodPlan | None:
         """With its kinks relaxed or, if that will not do, rounded off."""
         for relaxed in (True, False):
             program = self._program(agent, horizon, relaxed)
             pins = (False, True) if program.symbols.lifting.has_jumps else (False,)
             outcomes = [program.improved(guess, start, self._absent, pinned) for pinned in pins]
-            plans = [each for each in outcomes if isinstance(each, Plan) and assured(each, agent) > -np.inf]
+            plans = [each for each in outcomes if isinstance(each, PeriodPlan) and assured(each, agent) > -np.inf]
             if plans or not program.symbols.lifting.is_relaxed:
                 break
         self.causes += [outcome for outcome in outcomes if isinstance(outcome, str)]
@@ -92,12 +92,12 @@ class DirectSearch:
         return Transcription(symbols, agent, *horizon)
 
 
-def assured(plan: Plan, agent: int = 0) -> float:
+def assured(plan: PeriodPlan, agent: int = 0) -> float:
     """An agent's gain, less what it owes to `next` being met only nearly."""
     return (float(plan.values[agent]) if plan.step.spec.is_game else plan.gain) + float(plan.gaps.sum())
 
 
-def _horizons(step: Step, tolerance: float) -> Iterator[Horizon]:
+def _horizons(step: PeriodMap, tolerance: float) -> Iterator[Horizon]:
     """Those beyond the first free one are for states that grow."""
     if step.horizon is not None:
         yield Horizon(step.horizon, False)

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.discrete.paths.direct import DirectSearch
-from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.direct import PeriodTranscription
+from contfish.discrete.paths.plan import PeriodPlan
 from contfish.model.agents import agents
 
 _ROUNDS = 60
 
 
-def equilibrium(direct: DirectSearch, start: np.ndarray, say: Callable[[str], None]) -> Plan | None:
+def equilibrium(direct: PeriodTranscription, start: np.ndarray, say: Callable[[str], None]) -> PeriodPlan | None:
     """The players reply in turn. They begin with equal parts of what each would do alone, so that none goes first."""
     step, players = direct.step, range(len(agents(direct.step.spec)))
     if not (guesses := direct.guesses(start, 1)):
@@ -21,7 +21,7 @@ def equilibrium(direct: DirectSearch, start: np.ndarray, say: Callable[[str], No
     owns = [[name in agent.controls for name in step.spec.controls] for agent in agents(step.spec)]
     alone = [direct.improved(replace(guesses[0], u=np.where(owns[i], guesses[0].u, idle)), start, i) for i in players]
     known = [plan for plan in alone if plan] if all(alone) else guesses
-    plan = Plan(step, np.mean([each.x for each in known], axis=0), np.mean([each.u for each in known], axis=0))
+    plan = PeriodPlan(step, np.mean([each.x for each in known], axis=0), np.mean([each.u for each in known], axis=0))
     weights = step.factors.max() ** plan.t[:-1, None]
     for turn in range(_ROUNDS):
         say(f"the players reply to each other, round {turn + 1}")
@@ -38,7 +38,7 @@ def equilibrium(direct: DirectSearch, start: np.ndarray, say: Callable[[str], No
     return None
 
 
-def response_gain(direct: DirectSearch, plan: Plan) -> tuple[float, bool] | None:
+def response_gain(direct: PeriodTranscription, plan: PeriodPlan) -> tuple[float, bool] | None:
     """The most that any player gains by its best response, relative; and whether each is a strict local optimum.
 
     Each is sought from the plan itself, and from one in which the player does half as much.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from contfish.discrete.bellman.iteration import GridSolution
-from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.simulation import affordable
-from contfish.discrete.step import Step
+from contfish.discrete.step import PeriodMap
 from contfish.stochastic.feedback import FeedbackTable
 
 _SHARES = np.array([0.0, 1e-3, 0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 0.9, 0.97, 0.999])
@@ -21,14 +21,14 @@ _MOST_ENTRIES = 3e7
 
 @dataclass(frozen=True, eq=False)
 class SimplePolicies:
-    plans: list[Plan]
+    plans: list[PeriodPlan]
     """The best, and then others that are unlike it and each other."""
     absent: np.ndarray
     """Periods × states: whether it is on its min under all of them."""
 
 
 @np.errstate(all="ignore")
-def simple_policies(step: Step, start: np.ndarray, periods: int, count: int) -> SimplePolicies:
+def simple_policies(step: PeriodMap, start: np.ndarray, periods: int, count: int) -> SimplePolicies:
     """Each control is a constant, a share of its range, or a share of one state; in each period, or in pulses."""
     kinds, amounts, pulses = _settings(step, int(_MOST_ENTRIES / ((periods + 1) * (step.n + step.m))))
     x, u = np.empty((periods + 1, len(kinds), step.n)), np.empty((periods, len(kinds), step.m))
@@ -58,11 +58,11 @@ def simple_policies(step: Step, start: np.ndarray, periods: int, count: int) -> 
         sizes = np.abs(early[:, order[0]]).max(axis=0) + 1e-300
         apart = (np.abs(early[:, order] - early[:, order[:1]]) / sizes).max(axis=2).mean(axis=0)
         order = order[apart > _UNLIKE * 1.5 ** len(chosen)]
-    plans = [Plan(step, x[:, i].copy(), u[:, i].copy()) for i in chosen]
+    plans = [PeriodPlan(step, x[:, i].copy(), u[:, i].copy()) for i in chosen]
     return SimplePolicies(plans, np.all(x[:, valid] <= step.low, axis=1))
 
 
-def under_feedback(solution: GridSolution, start: np.ndarray, periods: int) -> Plan:
+def under_feedback(solution: GridSolution, start: np.ndarray, periods: int) -> PeriodPlan:
     """The course under a solution of Bellman's equation."""
     stage, step = solution.stage, solution.stage.decisions.step
     policies = list(np.moveaxis(solution.policies[:, :-1], 2, 0))
@@ -76,11 +76,11 @@ def under_feedback(solution: GridSolution, start: np.ndarray, periods: int) -> P
             u[t] = affordable(step, here, step.clipped(here, table.at(here, float(t)), t), t)
         x[t + 1] = np.clip(step.following(here, u[t], t), step.low, step.high)
         if step.horizon is None and np.allclose(x[t + 1], x[t], 1e-9, 0):
-            return Plan(step, x[: t + 2], u[: t + 1]).resized(periods)
-    return Plan(step, x, u)
+            return PeriodPlan(step, x[: t + 2], u[: t + 1]).resized(periods)
+    return PeriodPlan(step, x, u)
 
 
-def _settings(step: Step, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _settings(step: PeriodMap, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each policy and control: a state, or −1 for the range, or −2 for nothing; and the factor of that."""
     single = [(-1, share) for share in _SHARES] + [(-2, level) for level in _LEVELS]
     single += [(i, share) for i in range(min(step.n, 3)) for share in _SHARES[1:]]
@@ -94,7 +94,7 @@ def _settings(step: Step, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray
     return table[picks, 0].astype(int), table[picks, 1], pulses
 
 
-def _missed(step: Step, ends: np.ndarray) -> np.ndarray:
+def _missed(step: PeriodMap, ends: np.ndarray) -> np.ndarray:
     """How far each of these last states lies from the final ones, relative."""
     finals = np.array([step.constant(state.final, np.nan) for state in step.spec.states.values()])
     return np.nansum(np.abs(ends - finals) / (np.abs(finals) + np.median(np.abs(ends), axis=0) + 1e-300), axis=1)

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from contfish.discrete.paths.direct import assured
-from contfish.discrete.paths.plan import Plan
-from contfish.discrete.paths.search import BestPathSearch
+from contfish.discrete.paths.plan import PeriodPlan
+from contfish.discrete.paths.search import BestPlanSearch
 from contfish.records import End, PointRecord
 
 _SAMPLES = 9
@@ -19,21 +19,21 @@ _LONGEST, _SHORTEST = 1 / 12, 1e-3  # steps in a parameter, as shares of its ran
 
 
 @dataclass(frozen=True)
-class Change:
+class PlanChange:
     kind: str
     """`skiba`, where two different paths are equally good; `threshold`, where the paths part smoothly; or `jump`."""
     share: float
     error: float
     """Of the share."""
     gain: float
-    plans: tuple[Plan, Plan]
+    plans: tuple[PeriodPlan, PeriodPlan]
     """The best one before it, and the best one after."""
 
 
 class Line:
     """The best paths from the starts between two given ones."""
 
-    def __init__(self, search: BestPathSearch, first: np.ndarray, last: np.ndarray) -> None:
+    def __init__(self, search: BestPlanSearch, first: np.ndarray, last: np.ndarray) -> None:
         self.search, self.first, self.way = search, first, last - first
         sizes = np.maximum(np.abs(first), np.abs(last))
         self._sizes = np.where(sizes > 0, sizes, 1.0)
@@ -41,11 +41,13 @@ class Line:
     def at(self, share: float) -> np.ndarray:
         return self.first + share * self.way
 
-    def sampled(self) -> dict[float, list[Plan]]:
+    def sampled(self) -> dict[float, list[PeriodPlan]]:
         """At some shares, the best plan to each destination, from the best down."""
         return {share: self.search.plans(self.at(share), False)[0] for share in np.linspace(0, 1, _SAMPLES).tolist()}
 
-    def changes(self, samples: Mapping[float, Sequence[Plan]], others: Sequence[PointRecord]) -> Iterator[Change]:
+    def changes(
+        self, samples: Mapping[float, Sequence[PeriodPlan]], others: Sequence[PointRecord]
+    ) -> Iterator[PlanChange]:
         """`others` are the fixed points that are no saddles."""
         best = [(share, plans[0]) for share, plans in samples.items() if plans]
         for before, after in pairwise(best):
@@ -53,7 +55,7 @@ class Line:
                 thresholds = [found for point in others if (found := self._threshold(point, before, after))]
                 yield from thresholds[:1] or self._between(before, after)
 
-    def indifference(self, plans: tuple[Plan, Plan], share: float) -> Change | None:
+    def indifference(self, plans: tuple[PeriodPlan, PeriodPlan], share: float) -> PlanChange | None:
         """By Newton's method from a share nearby. The slope of a value is its costate. None if either path is lost."""
         for _ in range(_STEPS // 5):
             found = {plan.target: plan for plan in self.search.near(plans, self.at(share))}
@@ -62,11 +64,11 @@ class Line:
             plans = found[plans[0].target], found[plans[1].target]
             step, error = self._newton(*plans)
             if abs(step) <= max(error, self._resolution(share) / 100):
-                return Change("skiba", share, abs(step) + error, (plans[0].gain + plans[1].gain) / 2, plans)
+                return PlanChange("skiba", share, abs(step) + error, (plans[0].gain + plans[1].gain) / 2, plans)
             share += step
         return None
 
-    def _between(self, before: tuple[float, Plan], after: tuple[float, Plan]) -> Iterator[Change]:
+    def _between(self, before: tuple[float, PeriodPlan], after: tuple[float, PeriodPlan]) -> Iterator[PlanChange]:
         """By bisection, and by Newton's method as soon as both paths exist from one start."""
         (low, first), (high, second) = before, after
         share = (low + high) / 2
@@ -82,7 +84,7 @@ class Line:
                 pair = found[first.target], found[second.target]
                 step, error = self._newton(*pair)
                 if abs(step) <= max(error, self._resolution(share) / 100):
-                    yield Change("skiba", share, abs(step) + error, best.gain, pair)
+                    yield PlanChange("skiba", share, abs(step) + error, best.gain, pair)
                     return
             if max(plans, key=assured).target is first.target:
                 low, first = share, found[first.target]
@@ -93,9 +95,11 @@ class Line:
         steepest = np.abs(slopes).max()
         jumps = abs(second.gain - first.gain) > 2 * steepest * (high - low) + self.search.tolerance * first.size
         kind = "jump" if jumps else "skiba" if np.ptp(slopes) > _KINK * steepest else "threshold"
-        yield Change(kind, (low + high) / 2, (high - low) / 2, (first.gain + second.gain) / 2, (first, second))
+        yield PlanChange(kind, (low + high) / 2, (high - low) / 2, (first.gain + second.gain) / 2, (first, second))
 
-    def _threshold(self, point: PointRecord, before: tuple[float, Plan], after: tuple[float, Plan]) -> Change | None:
+    def _threshold(
+        self, point: PointRecord, before: tuple[float, PeriodPlan], after: tuple[float, PeriodPlan]
+    ) -> PlanChange | None:
         step, way = self.search.step, self.way / self._sizes
         offset = (np.array([point.values[name] for name in step.spec.states]) - self.first) / self._sizes
         share = float(offset @ way / (way @ way))
@@ -107,15 +111,15 @@ class Line:
         sides = [self._best(hints, min(max(share + side, 0.0), 1.0))[:1] for side in (-_BESIDE, _BESIDE)]
         if [plan.target for side in sides for plan in side] != [hint.target for hint in hints]:
             return None
-        return Change("threshold", share, 1e-10, gain, (sides[0][0], sides[1][0]))
+        return PlanChange("threshold", share, 1e-10, gain, (sides[0][0], sides[1][0]))
 
-    def _best(self, hints: Sequence[Plan], share: float) -> list[Plan]:
+    def _best(self, hints: Sequence[PeriodPlan], share: float) -> list[PeriodPlan]:
         search, start = self.search, self.at(share)
         search.say(f"comparing the paths from share {share:.6g}")
         rivals = (plan for guess in search.feedback(start) if (plan := search.direct.improved(guess, start)))
         return search.ranked([*search.near(hints, start), *(search.named(plan, start) for plan in rivals)])
 
-    def _newton(self, first: Plan, second: Plan) -> tuple[float, float]:
+    def _newton(self, first: PeriodPlan, second: PeriodPlan) -> tuple[float, float]:
         """The step in the share that makes them equally good, and its error."""
         slope = self._slope(second) - self._slope(first)
         if not abs(slope) > 1e-6 * abs(self._slope(first)):
@@ -123,7 +127,7 @@ class Line:
         doubt = sum(max(self.search.direct.cut(plan), 1e-10) * plan.size for plan in (first, second))
         return (assured(first) - assured(second)) / slope, doubt / abs(slope)
 
-    def _slope(self, plan: Plan) -> float:
+    def _slope(self, plan: PeriodPlan) -> float:
         assert plan.costates is not None
         return float(plan.costates[0] @ self.way)
 
@@ -133,13 +137,15 @@ class Line:
         return self.search.tolerance / max(1.0, float(np.abs(self.way / sizes).max()))
 
 
-Pose = Callable[[float, tuple[Plan, Plan]], tuple[Line, tuple[Plan, Plan]] | End]
+Pose = Callable[[float, tuple[PeriodPlan, PeriodPlan]], tuple[Line, tuple[PeriodPlan, PeriodPlan]] | End]
 """At a value of the parameter: the line of starts, and these plans with their targets moved there; or why not."""
 
 
-def continued(pose: Pose, change: Change, p: float, goal: float, width: float) -> tuple[list[tuple[Line, Change]], End]:
+def continued(
+    pose: Pose, change: PlanChange, p: float, goal: float, width: float
+) -> tuple[list[tuple[Line, PlanChange]], End]:
     """The Skiba points from the one after p towards the goal, in steps of the parameter, and why they end."""
-    found, slope, length = list[tuple[Line, Change]](), 0.0, _LONGEST / 4
+    found, slope, length = list[tuple[Line, PlanChange]](), 0.0, _LONGEST / 4
     while p != goal:
         step = np.copysign(length * width, goal - p)
         ahead = goal if 1.2 * abs(step) >= abs(goal - p) else float(p + step)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence, Set
 
 import numpy as np
 
-from contfish.discrete.step import Step
+from contfish.discrete.step import PeriodMap
 from contfish.model.expressions.rewriting import call, replaced
 from contfish.model.expressions.tree import Call, Expression, Name, names, walk
 
@@ -22,7 +22,7 @@ _MANY = 5
 class Lifting:
     """The new unknowns are the spares, which no equation decides, and then the bases, each of which has one."""
 
-    def __init__(self, step: Step, terms: Sequence[Expression], unknowns: Set[str], relaxed: bool) -> None:
+    def __init__(self, step: PeriodMap, terms: Sequence[Expression], unknowns: Set[str], relaxed: bool) -> None:
         """The terms are the next states, and then the gain, in which a max or an abs is taken to be a cost."""
         self._step, self._unknowns = step, {*unknowns}
         self._spares: dict[Expression, Expression] = {}

@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.discrete.step import Step
+from contfish.discrete.step import PeriodMap
 from contfish.records import PointRecord
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class PeriodPlan:
     """`u` has a row for each period, and the other arrays have one more, for the end."""
 
-    step: Step
+    step: PeriodMap
     x: np.ndarray
     u: np.ndarray
     costates: np.ndarray | None = None
@@ -93,7 +93,7 @@ class Plan:
         sizes = np.maximum(np.abs(self.x).max(axis=0), np.abs(there))
         return (np.abs(self.x - there) / np.where(sizes > 0, sizes, 1.0)).max(axis=1)
 
-    def resized(self, periods: int) -> "Plan":
+    def resized(self, periods: int) -> "PeriodPlan":
         """Cut short, or with its last period repeated."""
         ends, during = (
             np.minimum(np.arange(periods + 1), self.periods),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.plan import PeriodPlan
 from contfish.simulation.conditions import magnitude
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ class Program:
     def __init__(
         self,
         owner: "Transcription",
-        guess: Plan,
+        guess: PeriodPlan,
         start: np.ndarray,
         absent: np.ndarray | None,
         pinned: bool,
@@ -79,7 +79,7 @@ class Program:
     def value(self, objective: float) -> float:
         return -objective / self._factor
 
-    def plan(self, unknowns: np.ndarray, on_equations: np.ndarray, on_bounds: np.ndarray) -> Plan:
+    def plan(self, unknowns: np.ndarray, on_equations: np.ndarray, on_bounds: np.ndarray) -> PeriodPlan:
         owner, step, symbols, n = self._owner, self._owner.step, self._owner.symbols, self._owner.step.n
         z, discounts = self._rows(unknowns) * self._sizes, owner.factor ** self._guess.t[:, None]
         z[0, :n], prices = self._start, on_equations / self._scales / self._factor
@@ -88,7 +88,7 @@ class Program:
         x, u = z[:, :n].copy(), self._snapped(z)
         if symbols.lifting.is_relaxed:
             x[-1] = step.following(x[-2:-1], u[-1], owner.periods - 1)
-        plan = Plan(step, np.clip(x, step.low, step.high), u, costates, lasts=owner.lasts)
+        plan = PeriodPlan(step, np.clip(x, step.low, step.high), u, costates, lasts=owner.lasts)
         named, typical = {}, owner.stake(plan) / owner.weights.sum()
         scales = self._scales[n : len(prices) - n * owner.lasts].reshape(rows.shape)[0]
         for column, name in enumerate([*symbols.mixed, *symbols.pure], -len(symbols.mixed) - len(symbols.pure)):
@@ -123,7 +123,7 @@ class Program:
         return np.pad(flat, (0, self._sizes.size - len(flat))).reshape(self._sizes.shape)
 
 
-def decline(guess: Plan) -> np.ndarray | None:
+def decline(guess: PeriodPlan) -> np.ndarray | None:
     """If a guess lets all stocks dwindle, the share that is left in each period. It goes on at the last clear rate."""
     left = np.maximum.accumulate(guess.x[::-1].max(axis=1))[::-1]
     if guess.step.low.any() or (last := int((left > _GONE * left[0]).sum()) - 1) in (-1, 0, guess.periods):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.control.infinite.paths import shortcomings
-from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.rewriting import calm
 from contfish.model.agents import agents
 from contfish.model.expressions.evaluation import evaluate
@@ -22,7 +22,9 @@ _LEAST_PERIODS = 6
 
 
 @np.errstate(all="ignore")
-def path_record(header: PathRecord, plan: Plan, shown: Plan, cut: float, checks: Mapping[str, float]) -> PathRecord:
+def path_record(
+    header: PathRecord, plan: PeriodPlan, shown: PeriodPlan, cut: float, checks: Mapping[str, float]
+) -> PathRecord:
     """`shown` is the part of the plan that is reported, and `cut` the error from where an infinite one ends."""
     step, tolerance = plan.step, header.origin.settings["tolerance"]
     header = replace(header, target=plan.target)
@@ -55,7 +57,7 @@ def path_record(header: PathRecord, plan: Plan, shown: Plan, cut: float, checks:
 
 
 @np.errstate(all="ignore")
-def resting_point(plan: Plan) -> PointRecord | None:
+def resting_point(plan: PeriodPlan) -> PointRecord | None:
     """The fixed point that an infinite plan has come to, unless it uses up all of its stocks."""
     step, late = plan.step, plan.x[plan.periods * 3 // 4 :]
     if step.horizon is not None or step.spec.depends_on_time or _uses_up(plan):
@@ -71,14 +73,14 @@ def resting_point(plan: Plan) -> PointRecord | None:
     return PointRecord("regular", step.parameters, values, measures, arrays={"solution": solution})
 
 
-def _uses_up(plan: Plan) -> bool:
+def _uses_up(plan: PeriodPlan) -> bool:
     """Whether each stock is gone, or is small and still dwindles."""
     heights = plan.x - plan.step.low
     late, last = heights[[plan.periods * 3 // 4, -1]] / (heights.max(axis=0) + 1e-300)
     return bool(((last <= 1e-6) | (last <= np.minimum(_REPEATS, late / 2))).all())
 
 
-def _series(plan: Plan, end: int) -> dict[str, np.ndarray]:
+def _series(plan: PeriodPlan, end: int) -> dict[str, np.ndarray]:
     """Up to the `end`. After the last period there are no controls. A definition's costates are the next ones."""
     step, spec = plan.step, plan.step.spec
     assert plan.costates is not None
@@ -96,7 +98,7 @@ def _series(plan: Plan, end: int) -> dict[str, np.ndarray]:
     return {name: column[: end + 1].copy() for name, column in series.items()}
 
 
-def _switches(plan: Plan) -> Iterator[tuple[str, np.ndarray]]:
+def _switches(plan: PeriodPlan) -> Iterator[tuple[str, np.ndarray]]:
     """The periods from which a control is on a bound or off it, and a constraint binds or not."""
     step, t = plan.step, plan.t[:-1]
     low, high = np.hsplit(step.limits(plan.x[:-1], t=t), 2)
@@ -112,7 +114,7 @@ def _switches(plan: Plan) -> Iterator[tuple[str, np.ndarray]]:
             yield f"switches.{name}", np.column_stack([t[changes], np.where(prices[changes] > 0, ON, OFF)])
 
 
-def _fate(plan: Plan) -> str:
+def _fate(plan: PeriodPlan) -> str:
     """What an infinite plan without a target does in the long run."""
     x = plan.x[: plan.periods * 3 // 4 + 1]
     if _uses_up(plan):
@@ -124,7 +126,7 @@ def _fate(plan: Plan) -> str:
     return "it approaches no fixed point"
 
 
-def _in_the_way(plan: Plan, end: int) -> str | None:
+def _in_the_way(plan: PeriodPlan, end: int) -> str | None:
     """Name a bound of a state that holds the plan back. A stock that is used up is on its min of 0 by right."""
     step = plan.step
     for state, side in np.argwhere(plan.pressed <= end) if plan.pressed is not None else ():

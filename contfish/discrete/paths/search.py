@@ -6,14 +6,14 @@ from typing import cast
 
 import numpy as np
 
-from contfish.discrete.bellman.grids import Axis
+from contfish.discrete.bellman.grids import SplineAxis
 from contfish.discrete.bellman.iteration import GridSolution
 from contfish.discrete.bellman.refinement import rough
 from contfish.discrete.bellman.stage import Decisions, obstacle
 from contfish.discrete.paths import guesses
-from contfish.discrete.paths.canonical import Saddle
-from contfish.discrete.paths.direct import DirectSearch, assured
-from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.canonical import SaddleFixedPoint
+from contfish.discrete.paths.direct import PeriodTranscription, assured
+from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.report import resting_point
 from contfish.discrete.paths.sufficiency import is_supported
 from contfish.errors import ComputationError
@@ -24,27 +24,31 @@ _ROUGH = 1e-3  # the error of the course under Bellman's policy, which is the an
 _ARRIVED = 1e-4  # the relative distance within which a direct path is at a fixed point
 
 
-class BestPathSearch:
+class BestPlanSearch:
     """`points` are the fixed points of defect 0. `saddles` are those of them that canonical paths can be solved to."""
 
     def __init__(
-        self, direct: DirectSearch, points: Sequence[PointRecord], saddles: Sequence[Saddle], say: Callable[[str], None]
+        self,
+        direct: PeriodTranscription,
+        points: Sequence[PointRecord],
+        saddles: Sequence[SaddleFixedPoint],
+        say: Callable[[str], None],
     ) -> None:
         self.direct, self.points, self.saddles, self.say = direct, list(points), saddles, say
         self.step, self.tolerance = direct.step, direct.tolerance
-        self.shortfalls: dict[Saddle, float] = {}
+        self.shortfalls: dict[SaddleFixedPoint, float] = {}
         """How far the last start could be moved, for each target that it did not reach."""
         self.doubts: list[str] = []
         self._feedback: GridSolution | None = None
-        self._course: Plan | None = None
+        self._course: PeriodPlan | None = None
 
-    def plans(self, start: np.ndarray, thorough: bool = True) -> tuple[list[Plan], float | None]:
+    def plans(self, start: np.ndarray, thorough: bool = True) -> tuple[list[PeriodPlan], float | None]:
         """The best plan to each destination, from the best down; and the relative lead of the rival over the first.
 
         The rival takes one start if prices prove a plan the best, and else all that it has. With many states,
         whose starts are dear, it also stops when three have led to the best plan.
         """
-        found, rivals, repeats = list(self.canonical(start)), list[Plan](), 0
+        found, rivals, repeats = list(self.canonical(start)), list[PeriodPlan](), 0
         self._course = None
         self.say("searching directly")
         for guess in self._guesses(start, self.ranked(found), thorough):
@@ -66,16 +70,16 @@ class BestPathSearch:
         ranked[0] = replace(best, strict=any(each.strict and self._agree(each, best) for each in rivals))
         return ranked, (assured(strongest) - assured(best)) / best.size
 
-    def canonical(self, start: np.ndarray) -> Iterator[Plan]:
+    def canonical(self, start: np.ndarray) -> Iterator[PeriodPlan]:
         self.shortfalls = {}
         for saddle in self.saddles:
             self.say(f"seeking a path to {saddle.point.label or 'a fixed point'}")
-            if isinstance(outcome := saddle.reached_from(start), Plan):
+            if isinstance(outcome := saddle.reached_from(start), PeriodPlan):
                 yield outcome
             else:
                 self.shortfalls[saddle] = outcome
 
-    def near(self, plans: Iterable[Plan], start: np.ndarray) -> list[Plan]:
+    def near(self, plans: Iterable[PeriodPlan], start: np.ndarray) -> list[PeriodPlan]:
         """The local optima that plans from other starts lead to from this one, ranked."""
         saddles, found = {saddle.point: saddle for saddle in self.saddles}, []
         for plan in plans:
@@ -85,12 +89,12 @@ class BestPathSearch:
                 found.append(self.named(self.direct.lengthened(direct), start))
         return self.ranked(found)
 
-    def verified(self, plan: Plan) -> Plan:
+    def verified(self, plan: PeriodPlan) -> PeriodPlan:
         """A canonical path is a strict local optimum if the direct search, begun from it, ends at one as good."""
         direct = self.direct.improved(plan, plan.x[0]) if plan.is_canonical else plan
         return replace(plan, strict=bool(direct and direct.strict and self._agree(direct, plan)))
 
-    def named(self, plan: Plan, start: np.ndarray) -> Plan:
+    def named(self, plan: PeriodPlan, start: np.ndarray) -> PeriodPlan:
         """The canonical path that a direct plan stands for; or else that plan, with the point at which it rests.
 
         That need not be one of the canonical system: it may lie on a constraint, or off the Hamiltonian's top peak.
@@ -106,30 +110,30 @@ class BestPathSearch:
         arrivals = (point for point in self.points if self._arrives(plan, point))
         return replace(plan, target=next(arrivals, None))
 
-    def seen(self, plan: Plan) -> Plan:
+    def seen(self, plan: PeriodPlan) -> PeriodPlan:
         """The periods of a direct plan that its artificial end does not distort."""
         if self.step.horizon is not None or plan.is_canonical:
             return plan
         return plan.resized(plan.periods * 5 // 8)
 
-    def ranked(self, plans: Iterable[Plan]) -> list[Plan]:
+    def ranked(self, plans: Iterable[PeriodPlan]) -> list[PeriodPlan]:
         """The best for each target, and the best without one. Within the tolerance, a canonical path comes first."""
 
-        def merit(plan: Plan) -> float:
+        def merit(plan: PeriodPlan) -> float:
             return assured(plan) + (0.01 * self.tolerance * plan.size if plan.is_canonical else 0.0)
 
-        best: dict[PointRecord | None, Plan] = {}
+        best: dict[PointRecord | None, PeriodPlan] = {}
         for plan in sorted(plans, key=merit, reverse=True):
             best.setdefault(plan.target, plan)
         return list(best.values())
 
-    def feedback(self, start: np.ndarray) -> Iterator[Plan]:
+    def feedback(self, start: np.ndarray) -> Iterator[PeriodPlan]:
         """With one or two states, the course under Bellman's policy, which has weighed every state and control."""
         too_long = self.step.n > 1 and (self.step.horizon or 0) > _PLANNED
         if self.step.n > 2 or too_long or obstacle(self.step, False) or self.doubts:
             return
         try:
-            if not (self._feedback and all(map(Axis.holds, self._feedback.stage.grid.axes, start))):
+            if not (self._feedback and all(map(SplineAxis.holds, self._feedback.stage.grid.axes, start))):
                 self._feedback = rough(Decisions(self.step, {}), start, self.say)
         except ComputationError as error:
             self.doubts.append(f"Bellman's equation gave no policy to compare it with: {error}")
@@ -138,17 +142,17 @@ class BestPathSearch:
         self._course = replace(course, lasts=self.step.horizon is None)
         yield course
 
-    def _arrives(self, plan: Plan, point: PointRecord) -> bool:
+    def _arrives(self, plan: PeriodPlan, point: PointRecord) -> bool:
         return bool((self.seen(plan).distances(point)[-2:] < _ARRIVED).all())
 
-    def _is_known(self, rival: Plan, path: Plan) -> bool:
+    def _is_known(self, rival: PeriodPlan, path: PeriodPlan) -> bool:
         """Whether a direct plan is this canonical path again."""
         return path.is_canonical and self._agree(rival, path) and self._arrives(rival, cast(PointRecord, path.target))
 
-    def _agree(self, one: Plan, other: Plan) -> bool:
+    def _agree(self, one: PeriodPlan, other: PeriodPlan) -> bool:
         return abs(one.gain - other.gain) <= self.tolerance * other.size
 
-    def _guesses(self, start: np.ndarray, canonical: list[Plan], thorough: bool) -> Iterator[Plan]:
+    def _guesses(self, start: np.ndarray, canonical: list[PeriodPlan], thorough: bool) -> Iterator[PeriodPlan]:
         """The first owes nothing to the canonical paths. With one state, Bellman's policy leaves little to be found."""
         if self.step.n == 1 and (feedback := list(self.feedback(start))):
             yield from (*feedback, *canonical[:1])

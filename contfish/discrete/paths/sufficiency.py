@@ -7,7 +7,7 @@ It is tested at many random states and controls, near and far.
 
 import numpy as np
 
-from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.plan import PeriodPlan
 
 _PERIODS, _TRIALS = 40, 600
 _SPREADS = (0.02, 0.3, 1.0, 3.0)
@@ -15,7 +15,7 @@ _ROUNDING = 1e-6
 
 
 @np.errstate(all="ignore")
-def is_supported(plan: Plan) -> bool:
+def is_supported(plan: PeriodPlan) -> bool:
     step, costates, random = plan.step, plan.costates, np.random.default_rng(0)
     assert costates is not None
     last = plan.periods - 1 if step.horizon is not None or plan.is_canonical else plan.periods // 2
@@ -36,7 +36,7 @@ def is_supported(plan: Plan) -> bool:
     return not _beats(terms(x, u)[valid], terms(plan.x[t], plan.u[t])[valid]) and _end_is_supported(plan, random)
 
 
-def _end_is_supported(plan: Plan, random: np.random.Generator) -> bool:
+def _end_is_supported(plan: PeriodPlan, random: np.random.Generator) -> bool:
     step, t = plan.step, np.full(_TRIALS, plan.periods)
     if step.horizon is None or plan.costates is None:
         return True

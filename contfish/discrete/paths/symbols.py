@@ -7,9 +7,9 @@ import numpy as np
 
 from contfish.control.direct.symbols import Symbol, Translation
 from contfish.discrete.paths.lifting import Lifting
-from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.rewriting import calm, successors
-from contfish.discrete.step import Step, gain
+from contfish.discrete.step import PeriodMap, gain
 from contfish.model.agents import Agent
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.expressions.tree import names
@@ -24,7 +24,7 @@ class PeriodSymbols:
     The w are those of a `Lifting`.
     """
 
-    def __init__(self, step: Step, agent: Agent, sizes: np.ndarray, relaxed: bool) -> None:
+    def __init__(self, step: PeriodMap, agent: Agent, sizes: np.ndarray, relaxed: bool) -> None:
         """`sizes` are typical of the states."""
         spec, self.step, self.agent = step.spec, step, agent
         self.columns = [i for i, name in enumerate(spec.controls) if name in agent.controls]
@@ -74,7 +74,7 @@ class PeriodSymbols:
         return ca.Function("state", [x, t, ramp], [slacks, symbol(gain(objective, objective.salvage or ZERO))])
 
     @np.errstate(all="ignore")
-    def unknowns(self, plan: Plan) -> np.ndarray:
+    def unknowns(self, plan: PeriodPlan) -> np.ndarray:
         """The z of each period."""
         step, x, t = self.step, plan.x[:-1], plan.t[:-1]
         low, high = (each[:, self.columns] for each in np.hsplit(step.limits(x, t=t), 2))

@@ -11,7 +11,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from contfish.discrete.paths.plan import Plan
+from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.program import Program, decline
 from contfish.discrete.paths.symbols import PeriodSymbols
 
@@ -54,8 +54,8 @@ class Transcription:
 
     @np.errstate(all="ignore")
     def improved(
-        self, guess: Plan, start: np.ndarray, absent: np.ndarray | None = None, pinned: bool = False
-    ) -> Plan | str:
+        self, guess: PeriodPlan, start: np.ndarray, absent: np.ndarray | None = None, pinned: bool = False
+    ) -> PeriodPlan | str:
         """The local optimum that a guess leads to, or why there is none. The other agents' controls stay as they are.
 
         `absent` marks the states that are on their min in a period whatever is done, so that the barrier must leave
@@ -68,7 +68,7 @@ class Transcription:
             return self._solved(Program(self, guess, start, absent, pinned, 1.0))
         return outcome
 
-    def _solved(self, program: Program) -> Plan | str:
+    def _solved(self, program: Program) -> PeriodPlan | str:
         unknowns, solved = program.unknowns, None
         for ramp in _RAMPS if self.symbols.lifting.has_switches else (0.0,):
             found = self._solver(x0=unknowns, p=program.parameters(ramp), **program.bounds)
@@ -87,7 +87,7 @@ class Transcription:
             return "it does not pay to keep to the kinks"
         return replace(plan, strict=strict)
 
-    def stake(self, plan: Plan) -> float:
+    def stake(self, plan: PeriodPlan) -> float:
         earnings = np.abs(plan.earnings[:, self._accounts])
         return float(earnings[np.isfinite(earnings)].sum()) or 1.0
 
@@ -121,7 +121,7 @@ class Transcription:
         return ca.nlpsol("periods", "ipopt", program, {**_QUIET, "ipopt": {**_OPTIONS, "max_iter": iterations}})
 
 
-def _is_tight(plan: Plan, excess: float) -> bool:
+def _is_tight(plan: PeriodPlan, excess: float) -> bool:
     """Whether a solution of the relaxed problem, which claims this much more than it earns, solves the problem itself.
 
     The last states are not looked at, since they may be worth nothing.

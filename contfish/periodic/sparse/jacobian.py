@@ -16,7 +16,7 @@ from contfish.periodic.linearization import motions
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.phase import Gradients
 from contfish.periodic.sparse.slabs import slabs
-from contfish.periodic.sparse.subspace import MOST_VECTORS, Subspace, leading_logs
+from contfish.periodic.sparse.subspace import MOST_VECTORS, MonodromySubspace, leading_logs
 from contfish.periodic.timemesh import preceding
 
 _ACCURATE, _ROUGH = 1e-8, 1e-4  # relative residuals
@@ -90,9 +90,9 @@ class _Sweep:
         self._scales = _scales(orbit, self._mass)[:, None]
         self._slabs = slabs(orbit, self._mass, self._scales[:, 0])
 
-    def subspace(self) -> Subspace:
+    def subspace(self) -> MonodromySubspace:
         count, _, n = self._orbit.y.shape
-        return Subspace(self.scattered, self._orbit.flow.backward, n + (count + 1 if self._gradients else 0))
+        return MonodromySubspace(self.scattered, self._orbit.flow.backward, n + (count + 1 if self._gradients else 0))
 
     def scattered(
         self, inflow: np.ndarray, loads: np.ndarray | None = None, error: float = _ACCURATE

@@ -28,7 +28,7 @@ _TIGHT, _LOOSE, _LISTED = 1e-9, 1e-6, 1e-5  # relative residuals: on the unit ci
 _PATIENCE = 48  # beyond so many vectors, a multiplier is taken to lie in a band, as a field that does not diffuse has
 
 
-class Subspace:
+class MonodromySubspace:
     """Each vector of its orthonormal basis holds states alone, or costates alone."""
 
     def __init__(self, scattering: Scattering, backward: np.ndarray, rows: int) -> None:
@@ -73,8 +73,8 @@ class Subspace:
 
 
 def leading_logs(
-    empty: Callable[[], Subspace], backward: np.ndarray, free: bool, block: int = _BLOCK
-) -> tuple[np.ndarray, Subspace]:
+    empty: Callable[[], MonodromySubspace], backward: np.ndarray, free: bool, block: int = _BLOCK
+) -> tuple[np.ndarray, MonodromySubspace]:
     """The logarithms of the multipliers by decreasing real part, by block Arnoldi; and the subspace that gave them.
 
     A `free` cycle's trivial one is left out. Those that are not computed stand as ±BEYOND: all of them outside the unit
@@ -106,7 +106,7 @@ def leading_logs(
     return np.concatenate([np.full(outside, BEYOND), kept[np.lexsort((-kept.imag, -kept.real))], [-BEYOND]]), space
 
 
-def _ritz_pairs(space: Subspace) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _ritz_pairs(space: MonodromySubspace) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The logarithms by decreasing real part, with each one's residual, and the size beside which that counts."""
     values, vectors = la.eig(*space.pencil(), homogeneous_eigvals=True)
     logs = _logarithms(values)

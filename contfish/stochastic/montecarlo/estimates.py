@@ -25,7 +25,7 @@ class Question:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class SampleEstimate:
     experiment: Experiment
     """With the end that was chosen."""
     sample: PathSample
@@ -38,8 +38,8 @@ class Estimate:
 
 
 def estimated(
-    question: Question, paths: int, tolerance: float, say: Callable[[str], None], like: Estimate | None = None
-) -> Estimate:
+    question: Question, paths: int, tolerance: float, say: Callable[[str], None], like: SampleEstimate | None = None
+) -> SampleEstimate:
     """The end and the steps are chosen for the tolerance, or are those of an estimate that it is `like`."""
     if like:
         experiments = aligned(question.experiments, like.experiment.end)
@@ -61,4 +61,4 @@ def estimated(
         )
     players = dict(zip(question.experiment.diffusion.spec.players, samples[1:], strict=False))
     rival = samples[-1] if question.rival else None
-    return Estimate(experiments[0], samples[0], players, rival, risks, level, bias, tuple(notes))
+    return SampleEstimate(experiments[0], samples[0], players, rival, risks, level, bias, tuple(notes))

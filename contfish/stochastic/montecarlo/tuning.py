@@ -16,7 +16,7 @@ from contfish.simulation.capped import Score, Trial, polished
 from contfish.simulation.conditions import LIMIT
 from contfish.simulation.tuning import ConstantSearch, Tuned, unkept
 from contfish.stochastic.montecarlo.ensemble import sampled
-from contfish.stochastic.montecarlo.estimates import Estimate, Question, estimated
+from contfish.stochastic.montecarlo.estimates import Question, SampleEstimate, estimated
 from contfish.stochastic.montecarlo.risks import risks_of, watching
 from contfish.stochastic.montecarlo.sampling import first_level, pilot_paths
 
@@ -54,9 +54,9 @@ def tuned_estimate(
     paths: int,
     tolerance: float,
     say: Callable[[str], None],
-) -> tuple[Tuned, Estimate]:
+) -> tuple[Tuned, SampleEstimate]:
     """The best constants of a diffusion, and the estimate under them on the very paths and steps that chose them."""
-    caps, settled = caps_for(pose({}).conditions, risk, paths), list[Estimate]()
+    caps, settled = caps_for(pose({}).conditions, risk, paths), list[SampleEstimate]()
 
     def outcomes(constants: dict[str, float], effort: Effort) -> np.ndarray:
         question = pose(constants)
