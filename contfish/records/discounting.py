@@ -6,7 +6,7 @@ They were computed for one of the equivalent problems of `contfish.model.discoun
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -23,7 +23,7 @@ Record = TypeVar("Record", BranchRecord, PathRecord)
 
 
 def restated(record: Record) -> Record:
-    return _restated_branch(record) if isinstance(record, BranchRecord) else _restated_path(record)
+    return cast(Record, _restated_branch(record) if isinstance(record, BranchRecord) else _restated_path(record))
 
 
 def _restated_branch(branch: BranchRecord) -> BranchRecord:
