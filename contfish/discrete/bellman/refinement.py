@@ -21,7 +21,7 @@ _ROUGH_HORIZON = 100  # a guess for a longer one takes a coarser grid
 _SCOUTING = 0.1  # the tolerance while the range is sought
 _LEVELS = 8
 _MEANINGLESS = 5e-3  # the share of the value that may depend on the ends of the grid
-_DEPTH = 1e3  # the nodes whose height is within this factor of the least one are at the lower end
+_DEPTH = 1e3  # the nodes whose height is within this factor of the least one are at the lower end, at full reach
 _MOST_WORK = 3e6  # nodes × shocks, for each decision of a stationary problem
 _GAME_COST = 100  # in stationary problems
 _PERIODS_PER_SOLVE = 10  # so many periods of a finite horizon cost as much as one stationary problem
@@ -73,7 +73,7 @@ def _beyond_grid(solution: GridSolution) -> float:
     totals = np.where(gains > RUINED, gains, np.nan).sum(axis=1)
     for i, (axis, row) in enumerate(zip(grid.axes, grid.rows, strict=True)):
         if axis.floor > -np.inf:
-            lowest = np.flatnonzero(row[:-1] - axis.floor < _DEPTH * (row[1] - axis.floor))
+            lowest = np.flatnonzero(row[:-1] - axis.floor < _DEPTH**axis.reach * (row[1] - axis.floor))
             spent, earned = (np.moveaxis(each[:-1].reshape(grid.shape), i, 0) for each in (time, totals))
             rises = np.abs(earned[lowest[-1] + 1] - earned[1])
             doubtful += float(np.nansum(spent[lowest[1:]] * rises))
