@@ -155,7 +155,8 @@ def test_a_cap_on_the_risk_gives_the_share_of_the_first_passage_law_and_its_loss
     share, measures = found.parameters["s"], found._record.measures
     assert 0.099 < found.limit_risk <= 0.1
     assert share == pytest.approx(brentq(lambda s: risk(s) - 0.1, 0.01, 0.5), rel=3 * measures["parameter_error"])
-    assert measures["parameter_error"] < 0.05
+    slope = (risk(share + 1e-6) - risk(share)) / 1e-6  # by the delta method, from the binomial error of the risk
+    assert measures["parameter_error"] == pytest.approx(np.sqrt(0.1 * 0.9 / 4000) / slope / share, rel=0.3)
     assert measures["loss"] == pytest.approx(10 * np.log(0.1 / share) - 100 * (0.1 - share), abs=5e-3)
     with pytest.raises(cf.ComputationError, match=r"risk of the limit at 0\.1 or less. The nearest, s = 0\.2,"):
         cf.tune(model, vary={"s": (0.2, 0.5)}, risk=0.1, **options)

@@ -74,10 +74,13 @@ def _at_site(
         if site not in control.sites:
             continue
         trials = _trials(control, known, np.asarray(known[name]))
-        heights = hamiltonian(spec, site, {**known, name: trials}, name) + 0 * trials
+        tried = {**known, name: trials}
+        # On a singular arc the profit cancels the rest of H, and at a distant bound leaves only its own rounding.
+        noise = 1e-14 * np.nan_to_num(np.abs(evaluate(owner(spec, name).objective.profits.get(site, ZERO), tried)))
+        heights = hamiltonian(spec, site, tried, name) + 0 * trials - noise
         left, right = np.fmax.accumulate(heights, axis=1), np.fmax.accumulate(heights[:, ::-1], axis=1)[:, ::-1]
         rims = np.minimum(left, right)
-        rounding = 1e-9 * (np.abs(heights) + np.abs(rims) + np.abs(np.asarray(known[layout.PROFIT])))
+        rounding = 2 * noise + 1e-9 * (np.abs(heights) + np.abs(rims) + np.abs(np.asarray(known[layout.PROFIT])))
         if not (deep := (rims - heights > rounding) & np.isfinite(heights)).any():
             continue
         at_min = deep & (left == heights[:, :1]) & (control.min is not None)
