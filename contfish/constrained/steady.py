@@ -161,7 +161,7 @@ class ConstrainedProblem(ModelProblem):
         return weights
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
-        if not self.weights.any():
+        if self._is_free_at(float(x[-1])):
             u = x[:-1][self._own_unknowns]
             return self._free.reading(np.append(u, x[-1]), self._free.jacobian(u, float(x[-1])))
         if not self._is_held:
@@ -170,6 +170,10 @@ class ConstrainedProblem(ModelProblem):
         sizes = np.nan_to_num(np.abs(spectrum), posinf=0.0)
         noise = 1e-11 * (sizes + self.galerkin(float(x[-1])).discount) + 1e-15 * sizes.max(initial=0.0)
         return EventTests(spectrum.real, -noise, spectrum)
+
+    def _is_free_at(self, p: float) -> bool:
+        """Whether the free model can stand in: nothing binds, and no curve has moved a second parameter."""
+        return not self.weights.any() and self._free.at(p).parameters.items() <= self.at(p).parameters.items()
 
     def _held_spectrum(self, x: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
         galerkin, moving = self.galerkin(float(x[-1])), self._moving[self.fields]
@@ -204,7 +208,7 @@ class ConstrainedProblem(ModelProblem):
 
     def _plain_record(self, node: Node, reading: EventTests, event: Event) -> tuple[Estimate | None, PointRecord]:
         """Its estimate, and the record without multipliers. Where nothing binds, they are the free model's."""
-        if not self.weights.any():
+        if self._is_free_at(node.p):
             kept = np.append(self._own_unknowns, True)
             x, sensitivity = node.x[kept], node.sensitivity[kept[:-1]]
             jacobian = self._free.jacobian(x[:-1], node.p)

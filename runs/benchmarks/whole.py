@@ -23,7 +23,7 @@ import contfish as cf
 
 RELEASE = "bcb4f30"
 CHECKOUT = Path(__file__).resolve().parents[2]
-ROUNDS = 3
+ROUNDS = 1
 
 
 class Job(NamedTuple):
@@ -82,7 +82,7 @@ def released() -> Path:
 
 def apart(name: str, package: Path) -> dict[str, list[float]]:
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-    environment = os.environ | threads | {"PYTHONPATH": str(package), "CONTFISH_WORKERS": "1"}
+    environment = os.environ | threads | {"PYTHONPATH": str(package)}
     return json.loads(subprocess.check_output([sys.executable, __file__, name], env=environment))
 
 

@@ -55,3 +55,6 @@ def test_a_fold_curve_ends_where_the_ceiling_begins_to_bind():
     (curve,) = cf.curve(lake(1.0), "fold", {"b": (0.5, 0.9), "gamma": (0.2, 1.5)})
     assert sorted(curve.ends) == ["corner", "range"]
     assert curve["P"].max() == pytest.approx(1.0)
+    steady = [drift(each["P"]) + each["k"] for each in curve]
+    assert np.ptp(curve["gamma"]) > 0.1
+    assert steady == pytest.approx((curve["b"] - B) * curve["P"])
