@@ -41,7 +41,7 @@ def rows(tiny: bool) -> Iterator[Row]:
             laps.append([seconds(each, cache) for each in (UNIT, trace("coastal_bistable"), trace(str(edited)))])
     units, warm, cold = zip(*laps[1:], strict=True)
     added = [after - before for before, after in zip(warm, cold, strict=True)]
-    for name, times in ((job, warm), ("What a model that was just edited adds", added)):
+    for name, times, goal in ((job, warm, 2.5), ("What a model that was just edited adds", added, 3)):
         ratio = spread([time / unit for time, unit in zip(times, units, strict=True)])
         ours, theirs = (duration(statistics.median(each)) for each in (times, units))
-        yield Row(name, ours, "importing the libraries", theirs, f"{ratio} units", "≤ 3")
+        yield Row(name, ours, "importing the libraries", theirs, f"{ratio} units", f"≤ {goal}")
