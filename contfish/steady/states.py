@@ -26,6 +26,7 @@ from contfish.steady.totals import has_start
 
 _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
 _BATCH = 400_000  # entries of the Jacobians of the starts that are screened together
+_FEW_STATES = 6  # a sustained guess scans each costate, so beyond so many states fewer are drawn
 _MOST_COMMUNITIES = 128  # all those of seven species
 _STEADY = 1e-12  # of the slowest ordinary rate: a drift that is mere rounding
 _MARGIN = 0.1  # of its profit, that refining a state is taken never to add
@@ -99,7 +100,8 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     explore(search, guesses.flat, round(patience), deflate=False)
     costates = set(spec.unknowns) - set(spec.states)
     if any(not k.law or names(k.law) & costates for k in spec.controls.values()) and not spec.region:
-        explore(search, guesses.sustained, round(patience / (4 if spec.domain else 2)), deflate=False)
+        share = min(1.0, _FEW_STATES / len(spec.states)) ** 2 / (4 if spec.domain else 2)
+        explore(search, guesses.sustained, max(1, round(share * patience)), deflate=False)
     search = _fine_enough_for_patterns(search)
     guesses = Guesses(search.problem.galerkin(0.0))
     draw = partial(guesses.informed, search=search)
