@@ -19,7 +19,7 @@ DISCOUNT = "<discount>"
 SURPLUS_DISCOUNT = "<surplus discount>"
 """z, in a result whose earnings and prices lack a factor exp(z)."""
 
-Record = TypeVar("Record", BranchRecord, PathRecord)
+Record = TypeVar("Record", bound=BranchRecord | PathRecord)
 
 
 def restated(record: Record) -> Record:

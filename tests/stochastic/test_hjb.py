@@ -209,3 +209,13 @@ def test_time_steps_keep_to_the_seasons():
     )
     found = cf.hjb(model)
     assert found.value == pytest.approx(np.exp(-0.3 * np.arange(5)).sum() * (1 - np.exp(-0.075)) / 0.3, rel=1e-8)
+
+
+def test_a_stock_that_grows_geometrically_is_harvested_at_the_discount_rate():
+    """With a log utility, V = ln(x)/ρ + (ln ρ + (g − ρ − σ²/2)/ρ)/ρ."""
+    model = cf.Model(
+        states={"x": {"rate": "0.1 * x - h", "noise": "0.2 * x", "min": 0, "initial": 1}},
+        controls={"h": {"min": 0}},
+        objective={"discount": 0.1, "profit": "log(h)"},
+    )
+    assert cf.hjb(model).value == pytest.approx(10 * (np.log(0.1) - 0.2), rel=1e-5)

@@ -18,6 +18,7 @@ from contfish.stochastic.hjb.chain import Chain, differences
 from contfish.stochastic.hjb.constraints import broken, edge_facts
 from contfish.stochastic.hjb.grids import StateGrid
 
+_PATIENCE, _CREEPING = 100, 1e-7  # by then only a far end of the grid still creeps, whose effect is bounded elsewhere
 _ITERATIONS = 400
 SETTLED = 1e-9
 """The relative change in the value at which policy iteration stops."""
@@ -200,6 +201,8 @@ class Equation:
         for iteration in range(_ITERATIONS):
             response = self.response(t, k)
             chain, before = self.chain(response), value
+            if iteration == _PATIENCE:
+                accuracy = max(accuracy, _CREEPING)
             value = chain.solve(decay, inherited + response.gain, value if marching else None)
             if not np.abs(value).max() < 1e140:
                 break
