@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
+from contfish.api.best.targets import stored_saddles, task_of
 from contfish.api.deadlines import posed
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
 from contfish.api.inputs.times import Times
-from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
-from contfish.api.verbs.canonical_path import PathRequest, unfit
-from contfish.api.verbs.steady_states import find_all
+from contfish.api.recording import File, Progress, Recorder, recording
+from contfish.api.verbs.canonical_path import PathRequest
 from contfish.constrained.admissibility import check_ends
 from contfish.constrained.equilibria import penalized_paths
 from contfish.continuation.search import Found
@@ -20,7 +20,7 @@ from contfish.control.work import Budget, within
 from contfish.errors import ComputationError, InputError
 from contfish.model.agents import agents, peers
 from contfish.model.model import Model
-from contfish.records import BranchRecord, PathRecord, PointRecord
+from contfish.records import PathRecord, PointRecord
 from contfish.space.accounts import discounts
 
 _WORK = 2_000_000  # for all the long horizons together
@@ -44,7 +44,7 @@ def equilibrium_paths(
         job, task = None, posed(model, start, None, tolerance, times)
     else:
         job = PathRequest(sources.checked(model, "optimal_path"), start, tolerance, linear=True, times=times)
-        task = Task(job.header(None), job.space, job.initial, job.tolerance)
+        task = task_of(job)
     if spec.constraints:
         check_ends(task)
     with recording(file, progress) as recorder:
@@ -93,12 +93,8 @@ def _saddles(job: PathRequest, recorder: Recorder) -> tuple[list[PointRecord], s
     """The saddle points, and what to say if there are none. All steady states are stored."""
     if job.space.spec.depends_on_time:
         return [], "the game depends on t, so it has no steady state"
-    recorder.say("searching for steady states")
-    tolerance = min(job.tolerance, sources.tolerance_for(job.model, None))
-    found, origin = find_all(job.model, tolerance), sources.origin_of(job.model, tolerance=tolerance)
-    notes = missed_tolerance(found.points, job.tolerance)
-    states = recorder.put(BranchRecord("states", origin, points=found.points, warnings=notes)).points
-    return [state for state in states if not unfit(state)], _why_no_target(job, found)
+    saddles, found = stored_saddles(job.model, job.tolerance, recorder)
+    return saddles, _why_no_target(job, found)
 
 
 def _to_targets(job: PathRequest, recorder: Recorder) -> list[PathRecord]:

@@ -187,7 +187,7 @@ def _surfaces(part: Call) -> list[tuple[Expression, Call]]:
             return [(call("-", left, right), call("==", left, right))]
         case Call("where" | "and" | "or", arguments):
             conditions = arguments[:1] if part.function == "where" else arguments
-            return [(bare, call("==", bare, ZERO)) for bare in conditions if not _is_truth(bare)]
+            return [(bare, call("==", bare, ZERO)) for bare in conditions if not is_truth(bare)]
     if (compared := _compared(part)) is None:
         return []
     function, _ = _oriented(*compared)
@@ -224,7 +224,7 @@ def _oriented(left: Expression, right: Expression) -> tuple[Expression, bool]:
     return function, lead > 0
 
 
-def _is_truth(expression: Expression) -> bool:
+def is_truth(expression: Expression) -> bool:
     return isinstance(expression, Call) and expression.function in _TRUTHS
 
 
@@ -259,7 +259,7 @@ def _pinned(expression: Expression, sides: Mapping[Expression, Expression]) -> E
     function, arguments = expression.function, [_pinned(argument, sides) for argument in expression.arguments]
     if function in ("where", "and", "or"):
         for i, bare in enumerate(expression.arguments[: 1 if function == "where" else 2]):
-            if not _is_truth(bare) and (vanishes := sides.get(call("==", bare, ZERO))):
+            if not is_truth(bare) and (vanishes := sides.get(call("==", bare, ZERO))):
                 arguments[i] = call("-", ONE, vanishes)
         return call(function, *arguments)
     side = next((sides.get(label) for _, label in _surfaces(expression)), None)

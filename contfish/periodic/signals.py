@@ -1,11 +1,11 @@
 """A model's switching functions, as cycles need them: those that the mesh must land on, and those that end a family."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
-from contfish.model.expressions.rewriting import call, replaced
+from contfish.model.expressions.rewriting import call, replaced, total
 from contfish.model.expressions.tree import Call, Expression, Name, Number, names
 from contfish.model.specification import DOMAIN, Specification
 from contfish.model.switching import On, Switch, expressions_of, switches
@@ -67,7 +67,7 @@ class Signals:
                 elif bound:
                     places = (call("+", bound, call("*", Number(i * inward), Name(reach(name)))) for i in range(4))
                     values = (replaced(self._hamiltonian, {Name(name): place}) for place in places)
-                    yield _sum([call("*", Number(w), value) for w, value in zip(_ONE_SIDED, values, strict=True)])
+                    yield total([call("*", Number(w), value) for w, value in zip(_ONE_SIDED, values, strict=True)])
 
     @cached_property
     def _hamiltonian(self) -> Expression:
@@ -76,7 +76,7 @@ class Signals:
         sign, costates = Number(-1.0 if spec.objective.minimize else 1.0), spec.unknowns[len(spec.states) :]
         rates = (state.sources[DOMAIN] for state in spec.states.values())
         terms = [call("*", Name(costate), rate) for costate, rate in zip(costates, rates, strict=True)]
-        return _sum([*terms, *(call("*", sign, profit) for profit in spec.objective.profits.values())])
+        return total([*terms, *(call("*", sign, profit) for profit in spec.objective.profits.values())])
 
 
 def reach(control: str) -> str:
@@ -90,7 +90,3 @@ def _periodic(switch: Switch) -> Expression:
         case Call("sin", (angle,)), Call("-") if On.TIME in switch.on:
             return call("sin", call("*", Number(2.0), angle))
     return switch.function
-
-
-def _sum(terms: list[Expression]) -> Expression:
-    return reduce(lambda total, term: call("+", total, term), terms)

@@ -10,7 +10,7 @@ from functools import lru_cache
 from contfish.model.expressions.rewriting import ONE, ZERO, call
 from contfish.model.expressions.tree import Call, Expression, Name, Number, names, walk
 from contfish.model.specification import Specification, State
-from contfish.model.switching import pinned, switches
+from contfish.model.switching import is_truth, pinned, switches
 
 RAMP = "<ramp>"
 """The parameter for the relative width of the ramps."""
@@ -40,9 +40,9 @@ class Ramps:
         if function == "mod":
             riser = self._riser(call("/", *arguments), call("/", *expression.arguments))
             return call("-", call("mod", *arguments), call("*", arguments[1], riser))
-        if function in ("and", "or") and all(map(_is_truth, expression.arguments)):
+        if function in ("and", "or") and all(map(is_truth, expression.arguments)):
             return Call("min" if function == "and" else "max", arguments)
-        if function == "where" and _is_truth(expression.arguments[0]) and RAMP in names(arguments[0]):
+        if function == "where" and is_truth(expression.arguments[0]) and RAMP in names(arguments[0]):
             share, yes, no = arguments
             mixed = call("+", no, call("*", share, call("-", yes, no)))
             return call("where", call("<", share, ONE), call("where", share, mixed, no), yes)
@@ -92,7 +92,3 @@ def _unmarked(expression: Expression) -> Expression:
 
 def _magnitude(sides: tuple[Expression, ...]) -> Expression:
     return call("+", *(call("abs", side) for side in sides))
-
-
-def _is_truth(expression: Expression) -> bool:
-    return isinstance(expression, Call) and expression.function in (*_ORDERINGS, "==", "!=", "and", "or")

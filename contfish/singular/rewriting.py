@@ -6,14 +6,13 @@ the sum of the magnitudes of σ's terms, so that no unit matters.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial, reduce
 from typing import TypeVar
 
 import numpy as np
 
 from contfish.model import layout
 from contfish.model.agents import owner
-from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced
+from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced, total
 from contfish.model.expressions.tree import Call, Expression, Name, Number, names
 from contfish.model.specification import DOMAIN, Objective, Specification, State
 
@@ -131,7 +130,7 @@ def shown(named: Mapping[str, T]) -> dict[str, T]:
 
 def _switching(spec: Specification, control: str, site: str) -> Expression:
     """σ, which is positive where more of the control is better."""
-    hamiltonian = reduce(partial(call, "+"), (call("*", *pair) for pair in _terms(spec, control, site).items()))
+    hamiltonian = total(call("*", *pair) for pair in _terms(spec, control, site).items())
     slope = call("diff", call("neg", hamiltonian) if owner(spec, control).sign < 0 else hamiltonian, Name(control))
     stocks = [
         Name(name) for name, state in spec.states.items() if isinstance(state.min, Number) and state.min.value >= 0
@@ -155,7 +154,7 @@ def _is_idle(spec: Specification, control: str, site: str) -> Expression:
     """The condition that the control moves nothing and earns nothing, and that σ does not decide it either."""
     slopes = (call("diff", term, Name(control)) for term in _terms(spec, control, site).values())
     effects = (call("abs", slope) for slope in (*slopes, _switching(spec, control, site)))
-    return call("<", reduce(partial(call, "+"), effects), Number(_NOTHING))
+    return call("<", total(effects), Number(_NOTHING))
 
 
 def _rewritten(spec: Specification, rules: Callable[[str], Mapping[Expression, Expression]]) -> Specification:

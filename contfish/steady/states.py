@@ -42,7 +42,7 @@ def guessed_state(problem: SteadyProblem) -> PointRecord | None:
     if type(problem) is ModelProblem and not resolution.adaptive(problem.space):
         problem = ModelProblem(problem.space, replace(problem.settings, estimated=False))
     for space in dict.fromkeys([search_space(problem.space), problem.space]):
-        search = _search(problem.on(space))
+        search = search_on(problem.on(space))
         guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
         started = problem.held > 0 and has_start(space.spec)
         for attempt in range(10 if guesses.given else int(started)):
@@ -89,7 +89,7 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     spec = problem.space.spec
     if not has_start(spec):  # any totals are as good as any others
         problem = problem.holding(None)
-    search = _search(problem.on(search_space(problem.space)))
+    search = search_on(problem.on(search_space(problem.space)))
     guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
     for guess in (guesses.written(random), guesses.written(random, initial=True)):
         search.follow(guess, relax=not spec.objective) if has_start(spec) else search.attempt(guess)
@@ -145,7 +145,8 @@ def _has_rings(problem: ModelProblem) -> bool:
     return bool(problem.space.spec.domain and problem.space.spec.domain.joined)
 
 
-def _search(problem: ModelProblem) -> Search[ModelProblem]:
+def search_on(problem: ModelProblem) -> Search[ModelProblem]:
+    """An empty search for the states within the model's bounds, which screens its starts in batches if it can."""
     # On a coarse mesh a steep profile may undershoot a bound that it keeps on a fine one.
     slack = 0.05 if problem.space.mesh.degree else 1e-9
     kind = _RingSearch if _has_rings(problem) else Search
@@ -182,7 +183,7 @@ def _fine_enough_for_patterns(search: Search[ModelProblem]) -> Search[ModelProbl
         if not (marked := np.any(hidden, axis=0)).any():
             break
         mesh = problem.space.mesh
-        finer = _search(
+        finer = search_on(
             problem.on(problem.space.on(mesh.bisected(marked) if problem.space.spec.region else mesh.halved))
         )
         for solution in search.found:

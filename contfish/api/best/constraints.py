@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.api.best.targets import compared_to_targets, request
+from contfish.api.best.targets import compared_to_targets, request, stored_saddles
 from contfish.api.deadlines import compared_to_horizon
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.inputs.times import Times, times_setting
-from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
+from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.rivals import rival_of, stored
-from contfish.api.verbs.canonical_path import TOLERANCE, unfit
-from contfish.api.verbs.steady_states import find_all
+from contfish.api.verbs.canonical_path import TOLERANCE
 from contfish.constrained import admissibility
 from contfish.constrained.paths import spatial_paths
 from contfish.constrained.rewriting import with_idle_controls
@@ -23,7 +22,7 @@ from contfish.errors import ComputationError, InputError
 from contfish.kernels.kernel import kernel_for
 from contfish.model.model import Model
 from contfish.model.specification import Specification
-from contfish.records import BranchRecord, PathRecord, PointRecord
+from contfish.records import PathRecord, PointRecord
 from contfish.space.discretization import Discretization
 from contfish.space.interval.meshing import first_space
 
@@ -115,8 +114,4 @@ def _bound(model: Model, task: Task, recorder: Recorder) -> list[PathRecord]:
 def _saddles(model: Model, task: Task, recorder: Recorder) -> list[PointRecord]:
     if model.spec.depends_on_time:
         raise InputError(f"{model.spec.source}: on a domain, a constraint that binds and t need an objective.horizon.")
-    recorder.say("searching for steady states")
-    tolerance = min(task.tolerance, sources.tolerance_for(model, None))
-    states, origin = find_all(model, tolerance).points, sources.origin_of(model, tolerance=tolerance)
-    record = BranchRecord("states", origin, points=states, warnings=missed_tolerance(states, task.tolerance))
-    return [state for state in recorder.put(record).points if not unfit(state)]
+    return stored_saddles(model, task.tolerance, recorder)[0]

@@ -42,6 +42,15 @@ def task_of(job: PathRequest) -> Task:
     return Task(job.header(None), job.space, job.initial, job.tolerance)
 
 
+def stored_saddles(model: Model, tolerance: float, recorder: Recorder) -> tuple[list[PointRecord], Found]:
+    """The saddle points, for paths of this tolerance, and all that the search found. All steady states are stored."""
+    recorder.say("searching for steady states")
+    own = min(tolerance, sources.tolerance_for(model, None))
+    found, origin = find_all(model, own), sources.origin_of(model, tolerance=own)
+    record = BranchRecord("states", origin, points=found.points, warnings=missed_tolerance(found.points, tolerance))
+    return [state for state in recorder.put(record).points if not unfit(state)], found
+
+
 def compared_to_targets(job: PathRequest, rival: Rival | None, recorder: Recorder) -> list[PathRecord]:
     """The paths, best first. They are not stored yet."""
     paths, effort = list[PathRecord](), _GLANCE if rival and rival.wanders else 1.0

@@ -10,6 +10,7 @@ import numpy as np
 from contfish.model.expressions.lookup import Lookup
 from contfish.model.expressions.rewriting import replaced, terms
 from contfish.model.expressions.tree import Call, Expression, Name, Number, names
+from contfish.model.switching import is_truth
 
 Symbol = Any
 """A scalar of CasADi's type SX."""
@@ -75,8 +76,8 @@ class Translation:
                 parts = [replaced(term, {Name(n): Number(size) for n, size in self._sizes.items()}) for term in parts]
             width = self._ramp * sum(ca.fabs(self(term)) for term in parts)
             return ca.if_else(width > 0, _rounded(function, arguments, excess, width + 1e-150), exact)
-        if function in ("and", "or", "where") and _is_truth(call.arguments[0]) and names(call) & self._unknowns:
-            return _blended(function, *arguments) if function == "where" or _is_truth(call.arguments[1]) else exact
+        if function in ("and", "or", "where") and is_truth(call.arguments[0]) and names(call) & self._unknowns:
+            return _blended(function, *arguments) if function == "where" or is_truth(call.arguments[1]) else exact
         return exact
 
 
@@ -105,7 +106,3 @@ def _blended(function: str, truth: Symbol, *others: Symbol) -> Symbol:
     if function == "where":
         return ca.if_else(truth > 0, truth * others[0], 0) + ca.if_else(truth < 1, (1 - truth) * others[1], 0)
     return truth * others[0] if function == "and" else truth + others[0] - truth * others[0]
-
-
-def _is_truth(expression: Expression) -> bool:
-    return isinstance(expression, Call) and expression.function in (*_ORDERINGS, "==", "!=", "and", "or")
