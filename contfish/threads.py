@@ -1,18 +1,54 @@
-"""Settings that Python and BLAS keep for a whole process, changed so that threads do not undo each other's."""
+"""Independent work on threads, and the settings of a whole process, changed so that threads keep them apart."""
 
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
 _LOCK = threading.Lock()
+_IN_WORKER = ContextVar("in_worker", default=False)
 _IGNORED: ContextVar[tuple[type[Warning], ...]] = ContextVar("ignored", default=())
 _blas_limit = ExitStack()
 _blas_users: set[object] = set()
+
+
+def cores() -> int:
+    """The threads that work may use here: the process's cores or `NUMBA_NUM_THREADS`, and one within `each`."""
+    import numba
+
+    return 1 if _IN_WORKER.get() else int(numba.config.NUMBA_NUM_THREADS)
+
+
+def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`[function(item) for item in items]`, on all cores. Of several errors, that of the first item is raised.
+
+    Only compiled code and LAPACK run at the same time. Each call sees the caller's context, and with it NumPy's
+    handling of errors. BLAS keeps to one thread, so that rounding does not depend on the number of cores.
+    """
+
+    def work(item: Item) -> Result:
+        _IN_WORKER.set(True)
+        return function(item)
+
+    items = list(items)
+    with serial_blas():
+        if (threads := min(cores(), len(items))) < 2:
+            return [function(item) for item in items]
+        pool = ThreadPoolExecutor(threads)
+        try:
+            futures = [pool.submit(copy_context().run, work, item) for item in items]
+            return [future.result() for future in futures]
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
 
 
 class _ByThread(type):

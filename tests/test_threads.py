@@ -6,11 +6,13 @@ import uuid
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import numba
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import contfish as cf
-from contfish.threads import ignoring_warnings, serial_blas
+from contfish.threads import cores, each, ignoring_warnings, serial_blas
 
 
 def together(work, inputs):
@@ -19,7 +21,7 @@ def together(work, inputs):
     sys.setswitchinterval(1e-5)
     try:
         with ThreadPoolExecutor(len(inputs)) as pool:
-            return list(pool.map(lambda each: (gate.wait(), work(each))[1], inputs))
+            return list(pool.map(lambda item: (gate.wait(), work(item))[1], inputs))
     finally:
         sys.setswitchinterval(interval)
 
@@ -67,3 +69,28 @@ def test_blas_gets_its_threads_back_when_the_last_user_leaves():
         assert 1 in counts()
         second.__exit__(None, None, None)
         assert counts() == before
+
+
+def test_independent_work_keeps_its_order_and_the_callers_context(monkeypatch):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 3)
+    gate = threading.Barrier(3, timeout=60)
+
+    def work(item):
+        gate.wait()  # passed only if all three run at once
+        return item, np.geterr()["divide"], cores()
+
+    with np.errstate(divide="raise"):
+        assert each(work, range(3)) == [(item, "raise", 1) for item in range(3)]
+    assert cores() == 3
+
+
+def test_independent_work_raises_the_error_of_its_first_item(monkeypatch):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    second_failed = threading.Event()
+
+    def work(item):
+        second_failed.set() if item else second_failed.wait(60)
+        raise ValueError(f"item {item}")
+
+    with pytest.raises(ValueError, match="item 0"):
+        each(work, range(2))

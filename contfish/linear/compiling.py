@@ -17,14 +17,15 @@ from numba.core import caching
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 _SEAL = b"\ncontfish sha256 "
 
 
 def compiler(**options: Any) -> Callable[[F], F]:
-    """Return a decorator for the generic loops. Their arithmetic gives NaN and infinity instead of raising."""
+    """Return a decorator for the generic loops. They give NaN instead of raising, and let other threads run."""
 
     def compiled(function: F) -> F:
-        return cast(F, _with_cache(numba.njit(error_model="numpy", **options)(function), function))
+        return cast(F, _with_cache(numba.njit(**_OPTIONS, **options)(function), function))
 
     return compiled
 

@@ -12,5 +12,5 @@ def inlined(function: F) -> F:
 
 
 def lean(function: F) -> F:
-    """Compile and cache it, and let other threads run meanwhile."""
-    return compiler(nogil=True, fastmath={"contract"}, _nrt=False)(function)
+    """Compile and cache it."""
+    return compiler(fastmath={"contract"}, _nrt=False)(function)

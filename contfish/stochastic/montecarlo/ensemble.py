@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
 
-import numba
 import numpy as np
 
 from contfish.kernels.batches import LANES
@@ -22,6 +21,7 @@ from contfish.stochastic.landmarks import Course
 from contfish.stochastic.montecarlo import stepping
 from contfish.stochastic.montecarlo.batches import batch_address, batch_rows
 from contfish.stochastic.montecarlo.timing import certain_course, certain_states, landing_times
+from contfish.threads import cores
 
 INTERVALS = 100
 QUANTILES = (5, 25, 50, 75, 95)
@@ -133,7 +133,7 @@ def sampled(
 
     Without `summarize` it has no series, and its `risks` over time only with `course`.
     """
-    diffusion, threads = experiment.diffusion, min(numba.config.NUMBA_NUM_THREADS, 1 + paths // (4 * LANES))
+    diffusion, threads = experiment.diffusion, min(cores(), 1 + paths // (4 * LANES))
     ensemble, extents = _Ensemble(experiment, paths, 2**level, threads), np.abs(experiment.start)
     rows, risks, waiting = [], [], list(experiment.reports[::-1] if summarize or course else ())
 
