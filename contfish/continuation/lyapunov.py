@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Operator
 from contfish.linear.eigenvalues import eigenvectors
 from contfish.linear.matrices import Matrix, as_matrix

@@ -1,13 +1,19 @@
 """Damped Newton's method at a fixed parameter, for starts that may be far from any solution.
 
-Progress is judged by the size of the next correction, field by field, so no unit matters.
+Progress is judged by the size of the next correction, field by field, so no unit matters: the natural
+monotonicity test of Deuflhard, Newton Methods for Nonlinear Problems (2004).
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from math import sqrt
 
 import numpy as np
 
+from contfish.continuation.failures import Failure
+from contfish.continuation.scales import by_field as by_field
+from contfish.continuation.scales import field_sizes as field_sizes
+from contfish.continuation.scales import mere_rounding as mere_rounding
 from contfish.continuation.system import System
 from contfish.linear.vectors import greatest
 
@@ -16,30 +22,33 @@ ROUNDING = 1e-7  # a correction this small that no longer shrinks is rounding er
 _CLOSE = 1e-4
 LEAST_DAMPING = 1e-4
 _POLISHING = 4
-_SHARES = 1e-4 * np.sqrt([1, 2, 3, 5, 7, 11, 13])
+_SINGULAR = 1e12  # a step this much larger than the solution comes from a pivot that is 0 but for rounding
+_RUNAWAY = 1e8  # iterates that have grown by this factor are heading for infinity
 
 Deflation = Callable[[np.ndarray, np.ndarray], float]
 """Maps a point and its Newton step to the factor on that step which steers it off known solutions."""
 
 
-def by_field(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    """For each field, its greatest magnitude."""
-    if not (last := fields[fields.argmax()]):
-        return np.array([greatest(u)])
-    sizes = np.zeros(last + 1)
-    if last + 1 == len(u):  # as in an ODE
-        sizes[fields] = np.abs(u)
-        return sizes
-    np.maximum.at(sizes, fields, np.abs(u))
-    return sizes
+@dataclass(frozen=True, eq=False)
+class NewtonResult:
+    """A solution, or the reason that there is none."""
+
+    last: np.ndarray
+    """The last iterate."""
+    failure: Failure | None = None
+
+    @property
+    def u(self) -> np.ndarray | None:
+        """The solution; None after a failure."""
+        return None if self.failure else self.last
+
+    def required(self, outcome: str) -> np.ndarray:
+        """The solution. After a failure, raises a ComputationError that tells the `outcome` and its cause."""
+        if self.failure:
+            raise self.failure.error(outcome)
+        return self.last
 
 
-def field_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    """For each unknown, the greatest magnitude in its field."""
-    return by_field(u, fields).take(fields)
-
-
-@np.errstate(all="ignore")
 def newton(
     system: System,
     guess: np.ndarray,
@@ -48,16 +57,33 @@ def newton(
     deflation: Deflation | None = None,
     suffices: Callable[[np.ndarray], bool] | None = None,
 ) -> np.ndarray | None:
-    """Return a solution, or None: never a point that has not converged, unless it is close to one and `suffices`."""
+    """The solution that `damped_newton` finds, or None."""
+    return damped_newton(system, guess, p, iterations, deflation, suffices).u
+
+
+@np.errstate(all="ignore")
+def damped_newton(
+    system: System,
+    guess: np.ndarray,
+    p: float,
+    iterations: int = 100,
+    deflation: Deflation | None = None,
+    suffices: Callable[[np.ndarray], bool] | None = None,
+) -> NewtonResult:
+    """Solve F(u, p) = 0 for u. A solution has converged, unless it is close to one that has and `suffices`."""
     u, fields = guess, system.fields
     residual = system.residual(u, p)
     largest = by_field(u, fields)
-    damping = 1.0
+    damping, blocked = 1.0, False
     for _ in range(iterations):
         jacobian = system.jacobian(u, p)
         step = -jacobian.solve(residual)
         if not greatest(changes := by_field(step, fields)) < np.inf:
-            return None if residual.any() else u
+            if not residual.any():
+                return NewtonResult(u)
+            if np.isfinite(residual).all():
+                return _failed(u, guess, Failure.SINGULAR)
+            return NewtonResult(u, Failure.UNDEFINED if u is guess else Failure.LEFT_DOMAIN)
         # A field that tends to 0 is measured against what it has been, and against the others' rounding.
         own = by_field(u, fields)
         largest = np.maximum(largest, own)
@@ -65,16 +91,16 @@ def newton(
         scale = (np.maximum(scale, 1e-2 * changes) + 1e-300)[fields]
         size = greatest(relative := step / scale)
         if suffices and size < _CLOSE and suffices(u + step):
-            return u + step
+            return NewtonResult(u + step)
         if size < CONVERGED:
             if (solution := _confirmed(system, u + step, step, p)) is not None:
-                return solution
+                return NewtonResult(solution)
             largest = np.zeros_like(largest)  # an excursion far out had made the measure too lax
             u, residual = u + step, system.residual(u + step, p)
             continue
         factor = deflation(u, step) if deflation else 1.0
         length = sqrt(relative.dot(relative))
-        damping = min(1.0, 4 * damping)
+        damping, blocked = min(1.0, 4 * damping), False
         while True:
             trial = u + damping * factor * step
             residual = system.residual(trial, p)
@@ -82,13 +108,27 @@ def newton(
             following = sqrt(relative.dot(relative))
             if following < (1 - damping / 4) * length or (abs(factor - 1) > 0.1 and following < 4 * length):
                 break
+            blocked = blocked or not following < np.inf
             if size < ROUNDING:
-                return _confirmed(system, u, step, p)
+                solution = _confirmed(system, u, step, p)
+                return _stalled(u, guess, step, blocked) if solution is None else NewtonResult(solution)
             damping /= 2
             if damping < LEAST_DAMPING:
-                return None
+                return _stalled(u, guess, step, blocked)
         u = trial
-    return None
+    return _failed(u, guess, Failure.LEFT_DOMAIN if blocked else Failure.ITERATIONS)
+
+
+def _stalled(u: np.ndarray, guess: np.ndarray, step: np.ndarray, blocked: bool) -> NewtonResult:
+    """Why no part of the step makes progress. It is `blocked` if some part of it leaves the equations' domain."""
+    if greatest(step) > _SINGULAR * (max(greatest(u), greatest(guess)) or 1.0):
+        return _failed(u, guess, Failure.SINGULAR)
+    return _failed(u, guess, Failure.LEFT_DOMAIN if blocked else Failure.STALLED)
+
+
+def _failed(u: np.ndarray, guess: np.ndarray, failure: Failure) -> NewtonResult:
+    """Far out, a Jacobian underflows and a residual overflows: the cause is then that the iterates went there."""
+    return NewtonResult(u, Failure.DIVERGED if 0 < _RUNAWAY * greatest(guess) < greatest(u) else failure)
 
 
 def _confirmed(system: System, u: np.ndarray, step: np.ndarray, p: float) -> np.ndarray | None:
@@ -118,25 +158,3 @@ def _polished(system: System, u: np.ndarray, p: float, scale: np.ndarray) -> np.
     else:
         u = np.where(change > 1e-3 * own, 0.0, u)
     return np.where(mere_rounding(system, u, p), 0.0, u)
-
-
-@np.errstate(all="ignore")
-def mere_rounding(system: System, u: np.ndarray, p: float) -> np.ndarray:
-    """The unknowns of the fields that are 0 but for rounding, in whatever units.
-
-    F does not answer a small change of such a field as its Jacobian says, and yet does answer a huge one so.
-    """
-    if not u.any():
-        return np.zeros(len(u), bool)
-    jacobian = system.jacobian(u, p)
-
-    def is_linear(change: np.ndarray) -> np.ndarray:
-        answer = jacobian.solve(system.residual(u + change, p) - system.residual(u - change, p)) / 2
-        return field_sizes(answer - change, system.fields) < 0.1 * field_sizes(change, system.fields)
-
-    # Two rounding errors are often equal, so one small change is not enough.
-    doubtful = ~np.all([is_linear(share * u) for share in _SHARES], axis=0) & (field_sizes(u, system.fields) > 0)
-    if not doubtful.any():
-        return doubtful
-    doubtful &= ~is_linear(1e-10 * u)  # it may only lie beside a kink
-    return doubtful & (is_linear(1e4 * u * doubtful) | is_linear(1e9 * u * doubtful))

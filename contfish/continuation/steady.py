@@ -9,7 +9,7 @@ import numpy as np
 
 from contfish.continuation.lyapunov import first_lyapunov
 from contfish.continuation.neutral import NEUTRAL, Neutral, Pinned
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Event, EventTests, Node, Operator
 from contfish.continuation.totals import SURPLUS, Holding, Totals, leading_but_totals, mean_weights
 from contfish.linear.eigenvalues import Tracker, eigenvectors

@@ -7,6 +7,7 @@ from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 
+from contfish.continuation.failures import Failure
 from contfish.linear.matrices import Matrix, Solvable, Solve
 from contfish.records import End, PointRecord
 
@@ -148,3 +149,7 @@ class Piecewise(Protocol):
 
 class Rejected(Exception):
     """A step did not converge, or strayed from the branch. A shorter one may do."""
+
+    def __init__(self, failure: Failure = Failure.STRAYED) -> None:
+        super().__init__(failure)
+        self.failure = failure

@@ -8,7 +8,7 @@ import numpy as np
 
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.neutral import NEUTRAL
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.stepping import StepControl, attempts
 from contfish.continuation.system import Node, Place, Problem, Rejected
 from contfish.records import BranchRecord, End, PointRecord

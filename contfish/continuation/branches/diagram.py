@@ -13,7 +13,7 @@ from contfish.continuation.branches.leg import BranchPlan
 from contfish.continuation.branches.switching import Junction
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, trace_across, trace_through
 from contfish.continuation.curve import Curve, Range, natural_sizes
-from contfish.continuation.newton import by_field
+from contfish.continuation.scales import by_field
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Place, Rejected
 from contfish.continuation.totals import SURPLUS

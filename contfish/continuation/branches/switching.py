@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg as la
 
 from contfish.continuation.curve import Curve, Range
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Node, Problem, Rejected
 from contfish.errors import ComputationError

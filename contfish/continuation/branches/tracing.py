@@ -13,7 +13,7 @@ from contfish.continuation.branches.leg import BranchPlan, Leg, curve_on, walked
 from contfish.continuation.branches.seams import Gap
 from contfish.continuation.branches.switching import Junction
 from contfish.continuation.curve import Curve, Range, natural_sizes, on_seam
-from contfish.continuation.newton import by_field, mere_rounding
+from contfish.continuation.scales import by_field, mere_rounding
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Event, Node, Piecewise, Place, Problem, Rejected
 from contfish.errors import ComputationError

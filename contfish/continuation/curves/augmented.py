@@ -11,7 +11,7 @@ import numpy as np
 
 from contfish.continuation.curves.modes import Linearization, ModeAtlas, Modes
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Operator, Residual
 from contfish.linear.bordered import bordered

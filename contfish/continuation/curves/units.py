@@ -10,7 +10,7 @@ from contfish.continuation.curve import Curve, sensitivity
 from contfish.continuation.curves.augmented import Augmented, Site, Units
 from contfish.continuation.curves.modes import Modes
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.newton import by_field, mere_rounding
+from contfish.continuation.scales import by_field, mere_rounding
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.errors import ComputationError
