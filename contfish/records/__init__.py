@@ -1,10 +1,23 @@
 """Results as plain data, with samples ready to plot."""
 
 from contfish.records.branch import BranchRecord, End
+from contfish.records.kinds import BranchKind, GridKind, PathKind, PointKind
 from contfish.records.origin import ModelRecord, Origin
 from contfish.records.path import PathRecord
 from contfish.records.point import PointRecord
 
 Record = BranchRecord | PathRecord
 
-__all__ = ["BranchRecord", "End", "ModelRecord", "Origin", "PathRecord", "PointRecord", "Record"]
+__all__ = [
+    "BranchKind",
+    "BranchRecord",
+    "End",
+    "GridKind",
+    "ModelRecord",
+    "Origin",
+    "PathKind",
+    "PathRecord",
+    "PointKind",
+    "PointRecord",
+    "Record",
+]

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from contfish.records.kinds import BranchKind
 from contfish.records.origin import Origin
 from contfish.records.point import PointRecord
 
@@ -66,18 +67,14 @@ _EXPLANATIONS = {
     End.STALLED: "no step converged, however short; the model may be singular or undefined beyond",
     End.INTERRUPTED: "the run was stopped; start from this branch to resume it",
 }
+_PREFIXES: dict[str, str] = {BranchKind.STATES: "s", BranchKind.REACHABLE: "s", BranchKind.SWEEP: "w"}
 
 
 @dataclass(frozen=True, eq=False)
 class BranchRecord:
     """Points in their order along a curve or, for the kind `states`, from the best to the worst."""
 
-    kind: str
-    """`branch` (of steady states), `curve` (of events, in two parameters), `cycles` or `states`.
-
-    The points of `values` (of the paths to one target) and of `skiba` are starts of paths, and those of `sweep`
-    are cases.
-    """
+    kind: BranchKind | str
     origin: Origin
     varied: tuple[str, ...] = ()
     """The parameters that change from point to point."""
@@ -90,11 +87,11 @@ class BranchRecord:
     @property
     def prefix(self) -> str:
         """The letter that its label starts with."""
-        return {"states": "s", "reachable": "s", "sweep": "w"}.get(self.kind, "b")
+        return _PREFIXES.get(self.kind, "b")
 
     @property
     def events(self) -> tuple[PointRecord, ...]:
-        return tuple(point for point in self.points if point.kind != "regular")
+        return tuple(point for point in self.points if point.is_event)
 
     @property
     def names(self) -> tuple[str, ...]:
