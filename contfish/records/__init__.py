@@ -1,6 +1,7 @@
 """Results as plain data, with samples ready to plot."""
 
 from contfish.records.branch import BranchRecord, End
+from contfish.records.grid import GridRecord
 from contfish.records.kinds import BranchKind, GridKind, PathKind, PointKind
 from contfish.records.origin import ModelRecord, Origin
 from contfish.records.path import PathRecord
@@ -13,6 +14,7 @@ __all__ = [
     "BranchRecord",
     "End",
     "GridKind",
+    "GridRecord",
     "ModelRecord",
     "Origin",
     "PathKind",

@@ -3,7 +3,8 @@ import pickle
 
 import pytest
 
-from contfish.records import Origin, PathKind, PathRecord, PointKind, PointRecord
+from contfish.records import GridKind, GridRecord, Origin, PathKind, PathRecord, PointKind, PointRecord
+from contfish.records.grid import as_stored, from_stored
 
 
 def test_measures_are_attributes_and_absent_ones_are_neutral():
@@ -31,3 +32,11 @@ def test_measures_are_set_under_their_stored_names():
 def test_a_kind_is_the_string_that_is_stored(stored):
     kind = pickle.loads(pickle.dumps(PointKind(stored)))
     assert (kind, f"{kind}", repr(kind), hash(kind)) == (stored, stored, repr(stored), hash(stored))
+
+
+def test_a_policy_is_stored_among_the_paths_and_comes_back_as_it_was():
+    policy = GridRecord(GridKind.HJB, Origin(None, {}), {"r": 1.0}, "why", {"value": 2.0}, {"x.start": [0.5]}, (), "p1")
+    stored = as_stored(policy)
+    assert (type(stored), stored.kind, stored.reached, stored.series) == (PathRecord, "hjb", True, {})
+    assert vars(from_stored(stored)) == vars(policy)
+    assert policy.start == {"x": 0.5}
