@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from contfish.api.dependence import lack_of_solution, solution_of
-from contfish.control.bvp.spans import reported
-from contfish.control.bvp.system import Trajectory
-from contfish.control.bvp.timemesh import TimeMesh
+from contfish.bvp.mesh import TimeMesh
+from contfish.control.paths.spans import reported
+from contfish.control.paths.system import Trajectory
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.records import PathRecord

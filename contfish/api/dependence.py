@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from contfish.api.deadlines import space_for
-from contfish.control.bvp.system import Trajectory
 from contfish.control.dependence.restoring import EASING, Start, restored, stored_space, stored_start
+from contfish.control.paths.system import Trajectory
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.errors import ComputationError
 from contfish.model.expressions.rewriting import ZERO

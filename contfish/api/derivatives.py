@@ -84,8 +84,8 @@ def _of_cycle(point: PointRecord, origin: Origin, source: Source, parameter: Any
 
 def of_path(record: PathRecord, source: Source, parameter: Any) -> Any:
     from contfish.api.dependence import lack_of_solution, solution_of
-    from contfish.control.bvp.remeshing import Lost
     from contfish.control.dependence.derivatives import PathTangents
+    from contfish.control.paths.remeshing import Lost
 
     assert isinstance(source, Model)
     place = record.label or "derivatives"

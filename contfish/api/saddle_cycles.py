@@ -9,7 +9,7 @@ from contfish.api.inputs import sources
 from contfish.api.results.points import Point, Provenance
 from contfish.api.verbs.cycles import cycles
 from contfish.api.verbs.trace import trace
-from contfish.control.bvp.remeshing import fits
+from contfish.control.paths.remeshing import fits
 from contfish.control.targets.cycle import fixed, flow_on, stored_orbit
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.expressions.evaluation import evaluate

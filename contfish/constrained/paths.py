@@ -19,8 +19,6 @@ from contfish.constrained.slacks import Gauge
 from contfish.continuation.newton import field_sizes
 from contfish.control import seeding
 from contfish.control.bangbang.limit import sharp
-from contfish.control.bvp.remeshing import Lost, solved_on
-from contfish.control.bvp.system import Trajectory
 from contfish.control.checks.canonical import checked
 from contfish.control.direct.candidate import Candidate
 from contfish.control.finite.guesses import at_start
@@ -32,6 +30,8 @@ from contfish.control.infinite.accuracy import Accurate, smooth
 from contfish.control.infinite.coarse import rough_targets, working_space
 from contfish.control.infinite.homotopy import StartHomotopy, resting
 from contfish.control.infinite.paths import recorded
+from contfish.control.paths.remeshing import Lost, solved_on
+from contfish.control.paths.system import Trajectory
 from contfish.control.rival import Rival
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.expressions.evaluation import evaluate

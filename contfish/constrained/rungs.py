@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from contfish.bvp.mesh import TimeMesh
 from contfish.constrained.rewriting import Restriction
 from contfish.constrained.slacks import Gauge
-from contfish.control.bvp.remeshing import solved_in, solved_on
-from contfish.control.bvp.system import Trajectory
-from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.system import FiniteHorizonSystem
+from contfish.control.paths.remeshing import solved_in, solved_on
+from contfish.control.paths.system import Trajectory
 from contfish.records.path import OFF, ON, TOUCH
 from contfish.space.discretization import Galerkin
 from contfish.space.easing import with_values

@@ -5,12 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import field_sizes
-from contfish.control.bvp.remeshing import Lost, solved_on
-from contfish.control.bvp.system import PathSystem, Trajectory
-from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.candidate import Candidate
 from contfish.control.infinite.homotopy import longest_element
+from contfish.control.paths.remeshing import Lost, solved_on
+from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.cycle import Cycle
 from contfish.control.targets.saddle import NoSaddle, Target, Unsteerable
 from contfish.records import PointRecord

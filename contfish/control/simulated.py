@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.control.bvp.spans import reported
 from contfish.control.direct.search import Optimum
 from contfish.control.finite.solving import Task
+from contfish.control.paths.spans import reported
 from contfish.control.seeding import unknowns
 from contfish.errors import ComputationError, InputError
 from contfish.model.layout import TIME

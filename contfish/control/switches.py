@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from contfish.control.bvp.timemesh import TimeMesh
+from contfish.bvp.mesh import TimeMesh
 from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Galerkin
 from contfish.space.regimes import regimes_at

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from contfish.bvp.cyclic import Cyclic
 from contfish.linear.factors import factor_dense
 from contfish.periodic.crossings import Crossings
-from contfish.periodic.cyclic import Cyclic
 from contfish.periodic.floquet import without_mode
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.phase import Gradients

@@ -15,9 +15,9 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from contfish.bvp.cyclic import Cyclic
 from contfish.periodic.accuracy import is_small
 from contfish.periodic.crossings import Crossings
-from contfish.periodic.cyclic import Cyclic
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.timemesh import PeriodMesh, following, preceding
 

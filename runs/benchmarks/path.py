@@ -16,11 +16,11 @@ from timing import Row, apart, growth, installed, race
 
 import contfish as cf
 from contfish.api.verbs.canonical_path import PathRequest
-from contfish.control.bvp.remeshing import solved_on
-from contfish.control.bvp.system import Trajectory
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.homotopy import leap, resting
 from contfish.control.infinite.paths import recorded
+from contfish.control.paths.remeshing import solved_on
+from contfish.control.paths.system import Trajectory
 from contfish.control.targets.saddle import Target
 from contfish.space.interval.meshing import first_space
 from contfish.space.quantities import Quantities

@@ -8,9 +8,9 @@ import pytest
 
 import contfish as cf
 import contfish.control.targets.saddle
-from contfish.control.bvp.system import PathSystem
 from contfish.control.finite import guesses
 from contfish.control.finite.system import FiniteHorizonSystem
+from contfish.control.paths.system import PathSystem
 from contfish.control.targets.saddle import Target
 from contfish.kernels import pointwise
 from contfish.linear.eigenvalues.krylov import Krylov

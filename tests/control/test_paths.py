@@ -8,9 +8,9 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import contfish as cf
-from contfish.control.bvp.remeshing import solved_on
-from contfish.control.bvp.timemesh import TimeMesh
+from contfish.bvp.mesh import TimeMesh
 from contfish.control.infinite.homotopy import leap, resting
+from contfish.control.paths.remeshing import solved_on
 from contfish.control.targets.saddle import Target
 from contfish.space.initial import Initial, Profile
 from contfish.space.interval.meshing import first_space

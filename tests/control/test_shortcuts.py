@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.control.bvp import spans
 from contfish.control.checks.replay import Replay
 from contfish.control.finite import guesses
+from contfish.control.paths import spans
 from contfish.control.targets.prolongation import ProlongatedTarget
 from contfish.control.targets.saddle import Target
 from contfish.simulation.flow import Flow

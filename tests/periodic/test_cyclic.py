@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from contfish.periodic.cyclic import Cyclic
+from contfish.bvp.cyclic import Cyclic
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 7, 12])

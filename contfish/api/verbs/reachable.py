@@ -89,7 +89,7 @@ def reachable(
     >>> [round(end, 4) for end in cf.reachable(model).ranges["x"]]
     [-2.0, 7.0]
     """
-    from contfish.control.bvp.timemesh import TimeMesh
+    from contfish.bvp.mesh import TimeMesh
     from contfish.control.finite.horizon import time_anchors
     from contfish.control.finite.reach import Reach
     from contfish.control.finite.steering import Steering, open_loop

@@ -3,7 +3,7 @@
 import casadi as ca
 import numpy as np
 
-from contfish.control.arcs import elements
+from contfish.bvp import elements
 from contfish.control.arcs.ends import Tied
 from contfish.control.arcs.prices import Priced
 

@@ -8,12 +8,12 @@ from itertools import pairwise
 import casadi as ca
 import numpy as np
 
-from contfish.control.arcs import elements
+from contfish.bvp import elements
+from contfish.bvp.mesh import TimeMesh
 from contfish.control.arcs.conditions import ArcConditions, Unresolved
 from contfish.control.arcs.ends import ArcEnd, SaddleEnd, Terminal, Tied
 from contfish.control.arcs.structure import Structure, junctions_from
 from contfish.control.arcs.system import Course, inside
-from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.candidate import INSIDE
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.inequalities import SHARES

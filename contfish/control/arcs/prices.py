@@ -6,7 +6,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from contfish.control.arcs import elements
+from contfish.bvp import elements
 from contfish.control.arcs.conditions import ArcConditions
 from contfish.control.arcs.ends import ArcEnd, Terminal
 from contfish.control.arcs.system import Course

@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
+from contfish.bvp import elements
+from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import newton
-from contfish.control.arcs import elements
 from contfish.control.arcs.conditions import ArcConditions, Unresolved
 from contfish.control.arcs.ends import ArcEnd, SaddleEnd, Terminal
 from contfish.control.arcs.guessing import Guess
 from contfish.control.arcs.prices import NOISE, Priced
 from contfish.control.arcs.structure import Structure, junctions_from, without_arc
 from contfish.control.arcs.system import ArcSystem, Course
-from contfish.control.bvp.timemesh import TimeMesh
 
 _MENDINGS, _REFINEMENTS, _ITERATIONS = 10, 10, 25
 _MOST_UNKNOWNS = 60_000

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from contfish.control.arcs import elements
+from contfish.bvp import elements
 from contfish.control.arcs.conditions import ArcConditions, Unresolved
 from contfish.control.arcs.ends import ArcEnd
 from contfish.control.arcs.structure import ArcJunction, Structure

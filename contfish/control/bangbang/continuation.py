@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from contfish.bvp.mesh import TimeMesh
 from contfish.control.bangbang.extrapolation import INSTANT, Switches
-from contfish.control.bvp.remeshing import Lost, fits, near
-from contfish.control.bvp.system import PathSystem, Trajectory
-from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.system import FiniteHorizonSystem
 from contfish.control.infinite.accuracy import smooth, with_switches
+from contfish.control.paths.remeshing import Lost, fits, near
+from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.switches import switches
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.layout import EASE

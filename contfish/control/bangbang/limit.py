@@ -12,10 +12,10 @@ import numpy as np
 
 from contfish.control.bangbang.continuation import ACCURACY, RATIO, Rung, affordable, ladder, pace
 from contfish.control.bangbang.extrapolation import Limit, limit_of
-from contfish.control.bvp.remeshing import Lost, solved_on
-from contfish.control.bvp.system import Trajectory
 from contfish.control.infinite.accuracy import Accurate, accurate
 from contfish.control.infinite.spatial import richer_path
+from contfish.control.paths.remeshing import Lost, solved_on
+from contfish.control.paths.system import Trajectory
 from contfish.model.layout import EASE, centre
 from contfish.model.specification import DOMAIN
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from contfish.bvp.mesh import FIRST, LAST, TimeMesh
 from contfish.control.bangbang.extrapolation import INSTANT
-from contfish.control.bvp.timemesh import FIRST, LAST, TimeMesh
 from contfish.control.checks.concavity import is_concave
 from contfish.control.checks.maximum import valleys
 from contfish.control.checks.replay import Replay

@@ -7,16 +7,16 @@ from typing import Self, cast
 
 import numpy as np
 
+from contfish.bvp.bandsweep import Factors
+from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
-from contfish.control.bvp.bandsweep import Factors
-from contfish.control.bvp.remeshing import Lost, fits, solved_on
-from contfish.control.bvp.system import PathSystem, Trajectory
-from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.dependence.restoring import Start, stored_space
 from contfish.control.infinite.accuracy import accurate
 from contfish.control.infinite.homotopy import lengthened
+from contfish.control.paths.remeshing import Lost, fits, solved_on
+from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.saddle import NoSaddle, Target, Unsteerable
 from contfish.records import End, PathRecord, PointRecord
 from contfish.space.discretization import Discretization

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.control.bvp.system import PathSystem, Trajectory
-from contfish.control.bvp.timemesh import LAST, TimeMesh
+from contfish.bvp.mesh import LAST, TimeMesh
 from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.system import FiniteHorizonSystem
+from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.continuum import Continuum
 from contfish.control.targets.cycle import Cycle, stored_orbit
 from contfish.control.targets.saddle import NoSaddle, Target

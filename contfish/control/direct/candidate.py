@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.control.bvp.timemesh import TimeMesh
+from contfish.bvp.mesh import TimeMesh
 from contfish.control.direct.charts import CollocationChart
 from contfish.control.direct.inequalities import SHARE_WEIGHTS, SHARES, Activity
 

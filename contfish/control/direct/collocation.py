@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from contfish.control.bvp.timemesh import TimeMesh
+from contfish.bvp.mesh import TimeMesh
 from contfish.control.direct.bounds import Bounds, bounds_about
 from contfish.control.direct.candidate import POINTS, SLOPES, WEIGHTS, Candidate, cubics_at
 from contfish.control.direct.inequalities import SHARES, Activity

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.control.bvp.timemesh import TimeMesh
+from contfish.bvp.mesh import TimeMesh
 from contfish.control.direct.candidate import INSIDE, POINTS, WEIGHTS, Candidate
 from contfish.control.direct.policies import Scales
 from contfish.control.direct.problem import ControlProblem

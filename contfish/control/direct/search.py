@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.control.bvp.timemesh import TimeMesh
+from contfish.bvp.mesh import TimeMesh
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.charts import Boundaries
 from contfish.control.direct.collocation import optimized

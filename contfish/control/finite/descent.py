@@ -11,13 +11,13 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.optimize import brentq
 
-from contfish.control.bvp.remeshing import Lost, solved_on
-from contfish.control.bvp.timemesh import TimeMesh
+from contfish.bvp.mesh import TimeMesh
 from contfish.control.finite import guesses
 from contfish.control.finite.family import ACCURACY
 from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.search import Say, soft_system
 from contfish.control.finite.system import FiniteHorizonTrajectory
+from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.errors import ComputationError
 
 _STEPS = 100

@@ -10,14 +10,14 @@ from typing import cast
 
 import numpy as np
 
+from contfish.bvp.mesh import TimeMesh
 from contfish.control.bangbang.limit import sharp
-from contfish.control.bvp.remeshing import Lost, solved_on
-from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.meshes import shortfalls
 from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.solving import Task
 from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
+from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.seeding import ACCURACY, unknowns
 from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord

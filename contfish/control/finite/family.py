@@ -7,12 +7,12 @@ from itertools import count
 
 import numpy as np
 
+from contfish.bvp.bandsweep import Factors
 from contfish.continuation.curve import Curve, Range, natural_sizes
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
-from contfish.control.bvp.bandsweep import Factors
-from contfish.control.bvp.remeshing import fits
 from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
+from contfish.control.paths.remeshing import fits
 
 ACCURACY = 1e-5
 ROUGHNESS = 2e-3  # what a new mesh aims at; it is renewed at five times this

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from contfish.control.bvp.dynamics import Dynamics
+from contfish.control.paths.dynamics import Dynamics
 from contfish.model.agents import agents, bound_states
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Expression, Name, Number, names, walk

@@ -7,16 +7,16 @@ from typing import cast
 
 import numpy as np
 
+from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.curve import Range
 from contfish.continuation.newton import newton
-from contfish.control.bvp.remeshing import Lost, solved_on
-from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.direct.candidate import Candidate
 from contfish.control.finite import guesses
 from contfish.control.finite.family import ACCURACY, ROUGHNESS, Family, arrival, walk
 from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
 from contfish.control.infinite.accuracy import smooth
+from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.seeding import unknowns
 from contfish.space.quantities import Quantities
 

@@ -8,7 +8,6 @@ from typing import cast
 import numpy as np
 
 from contfish.control.bangbang.limit import sharp
-from contfish.control.bvp.remeshing import Lost, solved_on
 from contfish.control.checks.canonical import checked
 from contfish.control.finite.family import ACCURACY
 from contfish.control.finite.horizon import FiniteHorizon
@@ -17,6 +16,7 @@ from contfish.control.finite.system import FiniteHorizonTrajectory
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.coarse import rough_space, working_space
 from contfish.control.infinite.paths import recorded
+from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.records.checks import optimality

@@ -13,12 +13,12 @@ from functools import cached_property
 
 import numpy as np
 
+from contfish.bvp.bandsweep import Factors, swept
+from contfish.bvp.mesh import FIRST, LAST, TimeMesh, basis
+from contfish.bvp.sweep import Blocks
 from contfish.continuation.newton import field_sizes
-from contfish.control.bvp.bandsweep import Factors, swept
-from contfish.control.bvp.sweep import Blocks
-from contfish.control.bvp.system import PathSystem, Trajectory
-from contfish.control.bvp.timemesh import FIRST, LAST, TimeMesh, basis
 from contfish.control.finite.horizon import FiniteHorizon
+from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.space.accounts import value_measures
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 
-from contfish.control.bvp.timemesh import COEFFICIENTS
+from contfish.bvp.mesh import COEFFICIENTS
 from contfish.control.direct.cubature import QuadraturePoint
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import DirectSearch

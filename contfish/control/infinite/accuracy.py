@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.control.bvp.remeshing import Lost, fits, solved_on
-from contfish.control.bvp.system import Trajectory
 from contfish.control.infinite.homotopy import lengthened
 from contfish.control.infinite.samples import difference, is_smooth
 from contfish.control.infinite.spatial import has_fronts, resolved_in_space, with_fronts
+from contfish.control.paths.remeshing import Lost, fits, solved_on
+from contfish.control.paths.system import Trajectory
 from contfish.control.switches import aligned, switches
 
 _ROUNDS = 14

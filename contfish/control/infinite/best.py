@@ -13,10 +13,10 @@ from itertools import chain, product
 
 import numpy as np
 
-from contfish.control.bvp.system import Trajectory
 from contfish.control.direct.search import Optimum
 from contfish.control.infinite.homotopy import Shortfall, StartHomotopy, leap, resting, turned
 from contfish.control.infinite.paths import LOST, Journey
+from contfish.control.paths.system import Trajectory
 from contfish.control.rival import Rival
 from contfish.control.seeding import end_of, path_to
 from contfish.control.targets.saddle import Target, Unsteerable

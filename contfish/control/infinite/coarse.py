@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from contfish.control.bvp.remeshing import fits
+from contfish.control.paths.remeshing import fits
 from contfish.control.targets.continuum import Continuum
 from contfish.control.targets.cycle import Cycle, stored_orbit
 from contfish.control.targets.saddle import NoSaddle, Target

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.newton import newton
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
-from contfish.control.bvp.remeshing import near
-from contfish.control.bvp.system import PathSystem, Trajectory
-from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.infinite import regions
+from contfish.control.paths.remeshing import near
+from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.saddle import NoSaddle, Target
 from contfish.space.initial import Initial
 

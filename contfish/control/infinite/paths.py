@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from contfish.bvp.mesh import TimeMesh
 from contfish.control.bangbang.limit import sharp
-from contfish.control.bvp.remeshing import Lost
-from contfish.control.bvp.spans import reported
-from contfish.control.bvp.system import Trajectory
-from contfish.control.bvp.timemesh import TimeMesh
 from contfish.control.checks.canonical import checked
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.coarse import rough_targets, working_space
 from contfish.control.infinite.homotopy import Report, Shortfall, StartHomotopy, leap, resting
+from contfish.control.paths.remeshing import Lost
+from contfish.control.paths.spans import reported
+from contfish.control.paths.system import Trajectory
 from contfish.control.switches import as_arrays
 from contfish.control.targets.continuum import Member
 from contfish.control.targets.cycle import Cycle

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from contfish.control.bvp.remeshing import fits, solved_on
-from contfish.control.bvp.system import Trajectory
 from contfish.control.infinite.samples import difference
+from contfish.control.paths.remeshing import fits, solved_on
+from contfish.control.paths.system import Trajectory
 from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
 from contfish.space.region import enrichment

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from contfish.control.bvp.system import Trajectory
 from contfish.control.finite.system import FiniteHorizonTrajectory
+from contfish.control.paths.system import Trajectory
 from contfish.space.error import resolution
 from contfish.space.interval.mesh import Mesh
 

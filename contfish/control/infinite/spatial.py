@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from contfish.control.bvp.remeshing import fits, solved_in, solved_on
-from contfish.control.bvp.system import Trajectory
 from contfish.control.infinite import regions
 from contfish.control.infinite.samples import difference
+from contfish.control.paths.remeshing import fits, solved_in, solved_on
+from contfish.control.paths.system import Trajectory
 from contfish.control.targets.prolongation import ProlongatedTarget
 from contfish.space.error import resolution
 from contfish.space.interval.mesh import Mesh

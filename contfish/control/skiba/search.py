@@ -7,11 +7,11 @@ from itertools import groupby, islice
 
 import numpy as np
 
-from contfish.control.bvp.system import PathSystem, Trajectory
 from contfish.control.infinite.best import alike, scaled_start, states_of
 from contfish.control.infinite.coarse import rough_targets
 from contfish.control.infinite.homotopy import StartHomotopy, leap, resting, turned
 from contfish.control.infinite.paths import Journey
+from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.skiba.line import StartLine
 from contfish.control.skiba.sheet import PathFamily, TargetSheet, uncovered
 from contfish.control.targets.saddle import Target, Unsteerable

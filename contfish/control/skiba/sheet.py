@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from contfish.control.bvp.chord import chord
-from contfish.control.bvp.system import PathSystem, Trajectory
 from contfish.control.infinite.homotopy import StartHomotopy, turned
 from contfish.control.infinite.paths import Journey
+from contfish.control.paths.chord import chord
+from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.skiba.line import StartLine
 from contfish.records import PathRecord, PointRecord
 

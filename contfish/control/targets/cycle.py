@@ -12,10 +12,10 @@ import numpy as np
 import scipy.linalg as la
 from scipy.interpolate import CubicSpline, make_interp_spline
 
+from contfish.bvp.mesh import FIRST, LAST, TimeMesh
+from contfish.bvp.sweep import Blocks, RiccatiFactors
 from contfish.continuation.curve import Range
 from contfish.continuation.newton import field_sizes, newton
-from contfish.control.bvp.sweep import Blocks, RiccatiFactors
-from contfish.control.bvp.timemesh import FIRST, LAST, TimeMesh
 from contfish.control.targets.saddle import NoSaddle, Target
 from contfish.periodic import timemesh as periodic
 from contfish.periodic.models import ModelFlow

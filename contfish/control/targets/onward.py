@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contfish.control.bvp.timemesh import TimeMesh
+from contfish.bvp.mesh import TimeMesh
 from contfish.control.targets.saddle import Target
 from contfish.space.accounts import discounts, earnings
 

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
+from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import field_sizes, newton
-from contfish.control.bvp.chord import chord
-from contfish.control.bvp.dynamics import Dynamics
-from contfish.control.bvp.timemesh import TimeMesh
+from contfish.control.paths.chord import chord
+from contfish.control.paths.dynamics import Dynamics
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.quantities import Quantities
 from contfish.steady.problem import ModelProblem, Settings

@@ -7,10 +7,10 @@ is nearly right, and the next one may start there.
 
 import numpy as np
 
+from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import newton
-from contfish.control.bvp.chord import chord
-from contfish.control.bvp.system import PathSystem, Trajectory
-from contfish.control.bvp.timemesh import TimeMesh
+from contfish.control.paths.chord import chord
+from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.cycle import MOST_ELEMENTS, Cycle
 
 _FORESIGHT = 12.0  # in units of 1/ρ

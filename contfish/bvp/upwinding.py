@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contfish.control.bvp.timemesh import BACKWARD, COEFFICIENTS, FIRST, FORWARD, LAST
+from contfish.bvp.mesh import BACKWARD, COEFFICIENTS, FIRST, FORWARD, LAST
 from contfish.kernels.calling import compiled
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contfish.control.bvp.spans import spans
+from contfish.control.paths.spans import spans
 from contfish.space.discretization import Galerkin
 from contfish.space.interval.frame import LineFrame
 

@@ -9,8 +9,8 @@ If λ = P v' + q, then (1 − P S) λ = P T v + P a + q, which gives the P and q
 
 import numpy as np
 
-from contfish.control.bvp.simd import LANES, load, store
-from contfish.control.bvp.sweep import substitute
+from contfish.bvp.simd import LANES, load, store
+from contfish.bvp.sweep import substitute
 from contfish.kernels.calling import compiled
 from contfish.linear.compiling import compiler
 

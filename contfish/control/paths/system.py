@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from contfish.bvp import upwinding
+from contfish.bvp.bandsweep import Factors, swept
+from contfish.bvp.mesh import FIRST, LAST, TimeMesh
+from contfish.bvp.sweep import Blocks
 from contfish.continuation.newton import field_sizes
-from contfish.control.bvp import upwinding
-from contfish.control.bvp.bandsweep import Factors, swept
-from contfish.control.bvp.sweep import Blocks
-from contfish.control.bvp.timemesh import FIRST, LAST, TimeMesh
 from contfish.control.targets.onward import onward
 from contfish.control.targets.saddle import Target
 from contfish.control.work import spend

@@ -4,11 +4,11 @@ from typing import TypeVar, cast
 
 import numpy as np
 
+from contfish.bvp.bandsweep import Factors
+from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import newton
-from contfish.control.bvp.bandsweep import Factors
-from contfish.control.bvp.chord import chord
-from contfish.control.bvp.system import PathSystem, Trajectory
-from contfish.control.bvp.timemesh import TimeMesh
+from contfish.control.paths.chord import chord
+from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.space.discretization import Discretization
 
 MEMORY = 2e9

@@ -6,10 +6,10 @@ The elements are first solved each on its own, in batches. So only blocks of the
 
 import numpy as np
 
-from contfish.control.bvp import batch
-from contfish.control.bvp.riccati import Riccati
-from contfish.control.bvp.sweep import Blocks, RiccatiFactors
-from contfish.control.bvp.timemesh import FIRST, LAST
+from contfish.bvp import batch
+from contfish.bvp.mesh import FIRST, LAST
+from contfish.bvp.riccati import Riccati
+from contfish.bvp.sweep import Blocks, RiccatiFactors
 
 _NARROW = 3  # the least ratio of the unknowns to the half-width at which bands pay
 _SHAPES = np.array([[FIRST, -LAST], [LAST, FIRST]])  # (entering, leaving) × (states, costates) × Gauss points

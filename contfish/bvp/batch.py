@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import uintp
 
-from contfish.control.bvp.simd import BLOCK, LANES, load, store
-from contfish.control.bvp.timemesh import BACKWARD, FORWARD, WEIGHTS
+from contfish.bvp.mesh import BACKWARD, FORWARD, WEIGHTS
+from contfish.bvp.simd import BLOCK, LANES, load, store
 from contfish.kernels.calling import compiled
 
 _GROWTH = 30.0  # the greatest length of a column of multipliers

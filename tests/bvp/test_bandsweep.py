@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from contfish.control.bvp.bandsweep import BandSweep
-from contfish.control.bvp.sweep import Blocks, RiccatiFactors
-from contfish.control.bvp.timemesh import LAST, WEIGHTS
-from contfish.control.bvp.upwinding import changes
+from contfish.bvp.bandsweep import BandSweep
+from contfish.bvp.mesh import LAST, WEIGHTS
+from contfish.bvp.sweep import Blocks, RiccatiFactors
+from contfish.bvp.upwinding import changes
 
 
 def random_equations(seed, nodes=19, fields=2, w=5, count=6, players=1):

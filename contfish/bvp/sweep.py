@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from numba.extending import get_cython_function_address
 
-from contfish.control.bvp.timemesh import BACKWARD, FIRST, FORWARD, LAST, WEIGHTS
+from contfish.bvp.mesh import BACKWARD, FIRST, FORWARD, LAST, WEIGHTS
 from contfish.kernels.calling import compiled
 from contfish.linear.sparse.fortran import call
 

@@ -1,0 +1,1 @@
+"""Boundary-value problems in time: meshes, elements, ends, and the solvers of their linearizations."""
