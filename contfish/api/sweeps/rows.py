@@ -12,6 +12,7 @@ from contfish.api.results.changes import Skiba
 from contfish.api.results.points import Point
 from contfish.errors import InputError
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord, reach
+from contfish.records.grid import as_stored
 from contfish.views import quantities
 
 Row = dict[str, float]
@@ -41,7 +42,7 @@ def _numbers(result: Any) -> dict[str, Any]:
         case Diagram():
             return _of_branches([branch._record for branch in result])
         case _ if hasattr(result, "_record"):
-            return _of_record(result._record)
+            return _of_record(as_stored(result._record))
         case tuple():
             return {name: number for part in result for name, number in row(part).items()}
     kind = type(result).__name__
