@@ -19,9 +19,7 @@ class BandSweep:
     """It takes the arguments of `RiccatiFactors`."""
 
     @np.errstate(all="ignore")
-    def __init__(
-        self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray, precision: type = float
-    ) -> None:
+    def __init__(self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray) -> None:
         states, costates, scale = blocks.states, blocks.costates, blocks.scale
         count, n, width = len(lengths), len(states), len(scale)
         self.size, self._blocks = 3 * count * width, blocks
@@ -29,8 +27,8 @@ class BandSweep:
         self._ranks = self._order.argsort()
         kinds = (self._ranks >= n).astype(np.intp)
         self._shapes = _SHAPES.swapaxes(1, 2).take(kinds, axis=2)
-        self._batches = batch.batches(blocks.mass, kinds, scale, bands, lengths, precision)
-        handed: np.ndarray = np.empty((count, width * width), precision)
+        self._batches = batch.batches(blocks.mass, kinds, scale, bands, lengths)
+        handed = np.empty((count, width * width))
         places = np.array([self._ranks, np.where(kinds, width - n, n), self._ranks + kinds * n * (width - 1)], np.uintp)
         for own, each in self._batches:
             batch.hand_on(each, blocks.mass, self._shapes, places, handed[own])
@@ -59,7 +57,7 @@ class BandSweep:
 Factors = RiccatiFactors | BandSweep
 
 
-def swept(blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray, precision: type) -> Factors:
+def swept(blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray) -> Factors:
     """The sweep that suits the shape of the Jacobians."""
     banded = len(blocks.scale) >= _NARROW * (bands.shape[2] // 2 + 1)
-    return (BandSweep if banded else RiccatiFactors)(blocks, bands, lengths, feedback, precision)
+    return (BandSweep if banded else RiccatiFactors)(blocks, bands, lengths, feedback)

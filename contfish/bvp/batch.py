@@ -39,12 +39,12 @@ class Batch(NamedTuple):
 
 
 def batches(
-    mass: np.ndarray, kinds: np.ndarray, scale: np.ndarray, bands: np.ndarray, lengths: np.ndarray, precision: type
+    mass: np.ndarray, kinds: np.ndarray, scale: np.ndarray, bands: np.ndarray, lengths: np.ndarray
 ) -> list[tuple[slice, tuple]]:
     """Each `Batch` with its elements. Spare lanes repeat the last one. `kinds` is 0 for a state and 1 for a costate."""
     ends, factored = _envelope(mass, bands), []
     stride = min(3 * int((ends - np.arange(len(ends))).max()), len(ends))  # exchanges may double the right half
-    work: np.ndarray = np.zeros((len(ends) * (stride + 1), LANES), precision)
+    work = np.zeros((len(ends) * (stride + 1), LANES))
     for e in range(0, len(lengths), LANES):
         own = slice(e, e + LANES)
         _assemble(work, stride, ends, mass, kinds, scale, bands[3 * e : 3 * (e + LANES)], lengths[own])

@@ -28,21 +28,19 @@ class Blocks:
 
 
 class RiccatiFactors:
-    def __init__(
-        self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray, precision: type = float
-    ) -> None:
-        """`bands` are the Jacobians at all times, `feedback` is P at the horizon; the factors have `precision`."""
+    def __init__(self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray) -> None:
+        """`bands` are the Jacobians at all times, `feedback` is P at the horizon."""
         states, costates, scale = blocks.states, blocks.costates, blocks.scale
         count, n, width = len(lengths), len(states), len(scale)
         self.size, self._blocks = 3 * count * width, blocks
         state_mass, self._costate_mass = (blocks.mass.take(own, axis=0).take(own, axis=1) for own in (states, costates))
         # LAPACK works in place on the transposes of these, which are in its own order.
-        self._factors: np.ndarray = np.zeros((count, 3 * width, 3 * width), precision)
+        self._factors = np.zeros((count, 3 * width, 3 * width))
         self._pivots = np.empty((count, 3 * width), np.int32)
-        self._gains: np.ndarray = np.zeros((count, n, 3 * width), precision)
+        self._gains = np.zeros((count, n, 3 * width))
         feedback = np.ascontiguousarray(feedback * scale[states] / scale[costates, None])
         _factor(
-            _gesv(precision), self._factors, self._pivots, self._gains, bands, lengths, feedback,
+            _gesv(), self._factors, self._pivots, self._gains, bands, lengths, feedback,
             state_mass, self._costate_mass, states, costates, scale,
         )  # fmt: skip
 
@@ -67,8 +65,8 @@ class RiccatiFactors:
 
 
 @cache
-def _gesv(precision: type) -> int:
-    return get_cython_function_address("scipy.linalg.cython_lapack", "sgesv" if precision is np.float32 else "dgesv")
+def _gesv() -> int:
+    return get_cython_function_address("scipy.linalg.cython_lapack", "dgesv")
 
 
 @compiled

@@ -23,13 +23,12 @@ def random_equations(seed, nodes=19, fields=2, w=5, count=6, players=1):
     return (blocks, bands, lengths, feedback), random.normal(size=(3 * count, width)) * blocks.scale
 
 
-@pytest.mark.parametrize(("precision", "accuracy"), [(float, 1e-10), (np.float32, 1e-2)])
 @pytest.mark.parametrize("shape", [{}, {"nodes": 9, "fields": 4, "w": 11}, {"nodes": 32}, {"count": 1}, {"count": 19}])
-def test_both_sweeps_give_the_same_step(shape, precision, accuracy):
+def test_both_sweeps_give_the_same_step(shape):
     equations, b = random_equations(1, **shape)
-    steps = RiccatiFactors(*equations).solve(b.ravel()), BandSweep(*equations, precision).solve(b.ravel())
+    steps = RiccatiFactors(*equations).solve(b.ravel()), BandSweep(*equations).solve(b.ravel())
     dense, banded = (step.reshape(b.shape) / equations[0].scale for step in steps)
-    assert banded == pytest.approx(dense, abs=accuracy * np.abs(dense).max())
+    assert banded == pytest.approx(dense, abs=1e-10 * np.abs(dense).max())
 
 
 @pytest.mark.parametrize("sweep", [RiccatiFactors, BandSweep])

@@ -75,12 +75,12 @@ class FiniteHorizonSystem(PathSystem):
         return self.pace * sources
 
     @np.errstate(all="ignore")
-    def jacobian(self, u: np.ndarray, p: float, precision: type = float) -> Factors:
+    def jacobian(self, u: np.ndarray, p: float) -> Factors:
         target, path = self.target, self.path(u)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
         feedback = target.price_slopes(path.end) - self._springs[:, None] * np.eye(len(target.states))[target.pairs]
         bands = target.dynamics.bands(path.rows, self.mesh.times)
-        return swept(blocks, bands, self.pace * self.mesh.lengths, feedback, precision)
+        return swept(blocks, bands, self.pace * self.mesh.lengths, feedback)
 
     @cached_property
     def _springs(self) -> np.ndarray:

@@ -4,7 +4,6 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from contfish.bvp.bandsweep import Factors
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import newton
 from contfish.control.paths.chord import chord
@@ -13,8 +12,6 @@ from contfish.space.discretization import Discretization
 
 MEMORY = 2e9
 """The bytes that the factors of one sweep may take."""
-
-_SMALL = 30  # up to this many unknowns in space, single precision saves next to nothing
 
 P = TypeVar("P", bound=Trajectory)
 
@@ -42,19 +39,4 @@ def solved_in(path: P, system: PathSystem, accuracy: float) -> P:
 
 def near(guess: Trajectory, accuracy: float) -> np.ndarray | None:
     """The solution to which Newton's method contracts from a guess, if it does."""
-    system = guess.system
-    u = chord(_Single(system), guess.u, 1.0, guess.scale, accuracy) if system.target.space.size > _SMALL else None
-    return chord(system, guess.u, 1.0, guess.scale, accuracy) if u is None else u
-
-
-class _Single:
-    """Factors in single precision take half the time. The residual, and so the solution, keeps all its digits."""
-
-    def __init__(self, system: PathSystem) -> None:
-        self._system, self.fields = system, system.fields
-
-    def residual(self, u: np.ndarray, p: float) -> np.ndarray:
-        return self._system.residual(u, p)
-
-    def jacobian(self, u: np.ndarray, p: float) -> Factors:
-        return self._system.jacobian(u, p, np.float32)
+    return chord(guess.system, guess.u, 1.0, guess.scale, accuracy)

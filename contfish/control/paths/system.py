@@ -83,12 +83,12 @@ class PathSystem:
         sources = self.sources(values.reshape(-1, values.shape[2]))
         return (change.reshape(sources.shape) @ target.mass - self.mesh.weights[:, None] * sources).ravel()
 
-    def jacobian(self, u: np.ndarray, p: float, precision: type = float) -> Factors:
+    def jacobian(self, u: np.ndarray, p: float) -> Factors:
         target, path = self.target, Trajectory(self, u, p)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
         with np.errstate(all="ignore"):
             bands = target.dynamics.bands(path.rows, self.mesh.times)
-            return swept(blocks, bands, self.mesh.lengths, path.destination.feedback, precision)
+            return swept(blocks, bands, self.mesh.lengths, path.destination.feedback)
 
 
 @dataclass(frozen=True, eq=False)
