@@ -106,7 +106,7 @@ def damped_newton(
             residual = system.residual(trial, p)
             relative = jacobian.solve(residual) / scale
             following = sqrt(relative.dot(relative))
-            if following < (1 - damping / 4) * length or (abs(factor - 1) > 0.1 and following < 4 * length):
+            if is_progress(following / length, damping, factor):
                 break
             blocked = blocked or not following < np.inf
             if size < ROUNDING:
@@ -117,6 +117,14 @@ def damped_newton(
                 return _stalled(u, guess, step, blocked)
         u = trial
     return _failed(u, guess, Failure.LEFT_DOMAIN if blocked else Failure.ITERATIONS)
+
+
+def is_progress(contraction: float, damping: float, deflation: float) -> bool:
+    """The natural monotonicity test: whether a damped step has shrunk the next correction enough, to `contraction`.
+
+    A step that deflation has stretched or reversed is meant to climb out of a known solution's basin, and may grow it.
+    """
+    return contraction < 1 - damping / 4 or (abs(deflation - 1) > 0.1 and contraction < 4)
 
 
 def _stalled(u: np.ndarray, guess: np.ndarray, step: np.ndarray, blocked: bool) -> NewtonResult:

@@ -11,7 +11,7 @@ import numpy as np
 from contfish.continuation.branches.arc import Arc
 from contfish.continuation.branches.events import Detector, MonitoredNode
 from contfish.continuation.branches.seams import Gap, Landing
-from contfish.continuation.curve import Curve, Range
+from contfish.continuation.curve import Curve, Range, natural_sizes
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.stepping import Stalled, Step, StepControl, attempts, corners_after, follow, leaves
 from contfish.continuation.system import Event, Node, Piecewise, Place, Problem, Rejected
@@ -102,7 +102,13 @@ class Leg:
             if isinstance(place, End):
                 return
             border = self._detector, self._here
-            self.problem, self.curve = place.problem, curve_on(place.problem, self.curve)
+            if place.problem.fields.max() == problem.fields.max():
+                self.curve = curve_on(place.problem, self.curve)
+            else:
+                limits = self.curve.limits
+                self.curve = Curve(place.problem, limits, natural_sizes(place.problem, place.x, limits))
+                self._growth = _Growth(self.curve, self._here.node)
+            self.problem = place.problem
             self._here, self._before = self._detector.sample(self.curve.node(place.x, place.direction)), None
             self._control = replace(self.course.steps)
             yield from across_border(border, (self._detector, self._here), self.course.at)
