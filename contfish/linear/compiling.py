@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -50,6 +51,11 @@ class _Cache(caching.FunctionCache):
         self._cache_file = _SealedFiles(
             self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
         )
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own first imports its whole compiler, which takes longer than a small job. Code needs the runtime."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
 
 class _SealedFiles(caching.IndexDataCacheFile):
