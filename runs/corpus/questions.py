@@ -66,13 +66,26 @@ def read() -> dict[str, Question]:
     return {name: Question(name, **{"model": name, **table}) for name, table in tables.items()}
 
 
+def ask(question: Question) -> Any:
+    return eval(question.ask, {}, _Attributes(cf, model=cf.load(question.file)))
+
+
+def quantity(answer: Any, expression: str) -> np.ndarray:
+    """The value of a key of `right`."""
+
+    def where(kind: str, name: str) -> list[float]:
+        return sorted(event[name] for event in answer.events if event.kind == kind)
+
+    return np.array(eval(expression, {"answer": answer, "where": where, "np": np}, _Attributes(answer)))
+
+
 def put(question: Question) -> Outcome:
     """Ask contfish, in this process, and judge all but its speed."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", cf.ResultWarning)
         warnings.simplefilter("always", RuntimeWarning)
         try:
-            answer = eval(question.ask, {}, _Attributes(cf, model=cf.load(question.file)))
+            answer = ask(question)
         except Exception as error:  # a crash is a finding too, and must not end the run
             answer = error
     return judge(question, answer, tuple(dict.fromkeys(str(warning.message) for warning in caught)))
@@ -107,19 +120,15 @@ def _why_not(answer: Any) -> str | None:
 
 def _misses(question: Question, answer: Any, relative: float) -> Iterator[str]:
     """Each quantity that is off by more than a relative error."""
-
-    def where(kind: str, name: str) -> list[float]:
-        return sorted(event[name] for event in answer.events if event.kind == kind)
-
     scatter = STANDARD_ERRORS * (getattr(answer, "standard_error", None) or 0.0)
-    for quantity, right in question.right.items():
+    for name, right in question.right.items():
         try:
-            got = np.array(eval(quantity, {"answer": answer, "where": where, "np": np}, _Attributes(answer)))
+            got = quantity(answer, name)
         except (LookupError, NameError, AttributeError, TypeError, ValueError, cf.ComputationError) as error:
-            yield f"{quantity} cannot be read: {error}"
+            yield f"{name} cannot be read: {error}"
             continue
         if not _agrees(got, np.array(right), relative, scatter):
-            yield f"{quantity} is {got.tolist()}, not {right}"
+            yield f"{name} is {got.tolist()}, not {right}"
 
 
 def _agrees(got: np.ndarray, right: np.ndarray, relative: float, scatter: float) -> bool:
