@@ -1,4 +1,7 @@
-"""Evaluate a kernel at many places. The rows of `z` hold the unknown fields, then the place."""
+"""Evaluate a kernel at many places. The rows of `z` hold the unknown fields, then the place.
+
+`p` holds the parameters. If it has rows, each serves an equal run of the rows of `z`.
+"""
 
 import numpy as np
 
@@ -42,12 +45,16 @@ def on_kinks(kernel: Kernel, site: int, z: np.ndarray, p: np.ndarray, m: int) ->
 
 def _evaluate(kernel: Kernel, site: int, task: int, z: np.ndarray, p: np.ndarray, width: int) -> np.ndarray:
     job, r = layout.TASKS * site, kernel.searched[site]
-    z = np.ascontiguousarray(z)
-    if r:
-        z = np.hstack([z, np.empty((len(z), r))])
-        maximize_each(kernel.address, job + layout.HAMILTONIAN, z, p, r)
-    out = np.empty((len(z), width))
-    call_each(kernel.address, job + task, z, p, out)
+    z, out = np.hstack([z, np.empty((len(z), r))]) if r else np.ascontiguousarray(z), np.empty((len(z), width))
+    runs = (
+        [(z, p, out)]
+        if p.ndim == 1
+        else zip(z.reshape(len(p), -1, z.shape[1]), p, out.reshape(len(p), -1, width), strict=True)
+    )
+    for places, parameters, results in runs:
+        if r:
+            maximize_each(kernel.address, job + layout.HAMILTONIAN, places, parameters, r)
+        call_each(kernel.address, job + task, places, parameters, results)
     return out
 
 

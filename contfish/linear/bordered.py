@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from contfish.linear.factors import EPSILON, factor_dense
 from contfish.linear.matrices import Dense, Solvable, Solve
+from contfish.linear.scaling import EPSILON
 from contfish.linear.vectors import greatest
 
 __all__ = ["Solvable", "bordered"]
@@ -26,7 +26,7 @@ def bordered(matrix: Solvable, column: np.ndarray, row: np.ndarray, scale: np.nd
     whole[:size, :size] = matrix.array
     whole[:size, size] = column
     whole[size] = row
-    return factor_dense(whole, scale).solve
+    return matrix.factored(whole, scale).solve
 
 
 class _BlockElimination:

@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 import scipy.sparse as sp
 
-from contfish.linear.factors import Factors, equilibrated, factor_dense
+from contfish.linear.factors import Factors, ScaledFactors, equilibrated, factor_dense
 
 _WIDEST = 64  # the last rows and columns that are looked at
 _PINNED = 6
@@ -60,4 +60,4 @@ def factor_with_border(matrix: sp.csr_array, border: int, factor: Callable[[sp.c
             load = b - (after * ((matrix.T if transposed else matrix) @ (before * np.transpose(solution)).T).T).T
         return np.asarray(solution)
 
-    return Factors(substitute, rows, columns, matrix.dtype == float)
+    return ScaledFactors(substitute, rows, columns, matrix.dtype == float)

@@ -1,35 +1,42 @@
 """Equilibrated LU factorizations that never raise or warn.
 
-Pivoting compares the rows of a matrix, so it depends on their units. Each matrix is therefore scaled
-until its rows and columns have absolute sums near 1. Pivots that are exactly zero are then replaced by
-rounding-level ones, which makes a solution huge along the null vector, but finite. A matrix that holds
-NaN or inf gives NaN.
+Each matrix is first scaled: see `contfish.linear.scaling`. Pivots that are exactly zero are then replaced by
+rounding-level ones, which makes a solution huge along the null vector, but finite. A matrix that holds NaN or inf
+gives NaN.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import isfinite
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
+from contfish.linear.scaling import EPSILON, SWEEPS, equilibrating  # noqa: F401
 from contfish.linear.sparse.layout import laid_out
-
-EPSILON = float(np.finfo(float).eps)
 
 LARGE = 2000
 """From this size on a sparse matrix is factored by fronts. Below it, SuperLU is done before they are compiled."""
 
-SWEEPS = 30
 _THIN = 40  # beyond this half-width, LAPACK's blocked elimination is the faster
-_Product = Callable[[np.ndarray], np.ndarray]
 
 
-@dataclass(frozen=True, slots=True)
-class Factors:
-    """The factors of S = diag(rows) A diag(columns); `substitute(b, t)` solves with S, or Sᵀ if t is 1."""
+class Factors(Protocol):
+    """The factors of S = diag(rows) A diag(columns)."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+
+    def solve(self, b: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """Return x with A x = b, or with Aᵀ x = b."""
+
+
+@dataclass(slots=True)
+class ScaledFactors:
+    """Factors from a library, whose `substitute(b, t)` solves with S, or Sᵀ if t is 1."""
 
     substitute: Callable[[np.ndarray, int], np.ndarray]
     rows: np.ndarray
@@ -38,7 +45,6 @@ class Factors:
 
     @np.errstate(all="ignore")
     def solve(self, b: np.ndarray, transposed: bool = False) -> np.ndarray:
-        """Return x with A x = b, or with Aᵀ x = b."""
         if self.real and b.dtype.kind == "c":
             return self.solve(b.real, transposed) + 1j * self.solve(b.imag, transposed)
         before, after = (self.columns, self.rows) if transposed else (self.rows, self.columns)
@@ -48,12 +54,12 @@ class Factors:
 
 
 @np.errstate(all="ignore")
-def factor_dense(array: np.ndarray, scale: np.ndarray | None = None) -> Factors:
+def factor_dense(array: np.ndarray, scale: np.ndarray | None = None) -> ScaledFactors:
     """Factor a full matrix; `scale` is the typical size of each unknown, if known."""
     magnitudes = np.abs(array)
     if not isfinite(magnitudes.sum()) or not array.size:
         return _undefined(len(array))
-    rows, columns = _equilibrate(magnitudes.dot, magnitudes.T.dot, len(array), scale)
+    rows, columns = equilibrating(magnitudes.dot, magnitudes.T.dot, len(array), scale)
     real = array.dtype.kind != "c"
     getrf, getrs = (lapack.dgetrf, lapack.dgetrs) if real else (lapack.zgetrf, lapack.zgetrs)
     scaled = np.multiply(array, columns, order="F")
@@ -62,13 +68,16 @@ def factor_dense(array: np.ndarray, scale: np.ndarray | None = None) -> Factors:
     if singular:
         (zeros,) = np.nonzero(lu.diagonal() == 0)
         lu[zeros, zeros] = EPSILON
-    return Factors(lambda b, transposed: getrs(lu, pivots, b, transposed, 1)[0], rows, columns, real)
+    return ScaledFactors(lambda b, transposed: getrs(lu, pivots, b, transposed, 1)[0], rows, columns, real)
 
 
 def factor_banded(band: np.ndarray, balanced: bool = False) -> Factors:
     """Factor a matrix in the storage of `Banded`. One that is finite and `balanced` already is not scaled again."""
-    thin = band.dtype.kind != "c" and 1 < len(band) // 2 <= _THIN
-    return _thin(band, balanced) if thin else _by_lapack(band, balanced)
+    if band.dtype.kind == "c" or not 1 < len(band) // 2 <= _THIN:
+        return _by_lapack(band, balanced)
+    from contfish.linear.banded import BandFactors  # numba is slow to import
+
+    return BandFactors(np.ascontiguousarray(band.T), balanced=balanced)
 
 
 @np.errstate(all="ignore")
@@ -77,40 +86,20 @@ def _by_lapack(band: np.ndarray, balanced: bool) -> Factors:
     if balanced:
         rows = columns = np.ones(size)
     elif isfinite((magnitudes := np.abs(band)).sum()):
-        rows, columns = _equilibrate(
+        rows, columns = equilibrating(
             lambda x: band_product(magnitudes, x), lambda x: band_product(magnitudes, x, True), size
         )
     else:
         return _undefined(size)
     if w == 1 and size > 2:
-        return Factors(_tridiagonal(band, rows, columns), rows, columns, real)
+        return ScaledFactors(_tridiagonal(band, rows, columns), rows, columns, real)
     gbtrf, gbtrs = (lapack.dgbtrf, lapack.dgbtrs) if real else (lapack.zgbtrf, lapack.zgbtrs)
     work = np.zeros((3 * w + 1, size), band.dtype, order="F")
     work[w:] = band if balanced else band * columns * along_band(rows, w)
     lu, pivots, singular = gbtrf(work, w, w, overwrite_ab=1)
     if singular:
         lu[2 * w, lu[2 * w] == 0] = EPSILON
-    return Factors(lambda b, transposed: gbtrs(lu, w, w, b, pivots, transposed)[0], rows, columns, real)
-
-
-def _thin(band: np.ndarray, balanced: bool) -> Factors:
-    import contfish.linear.bands as bands  # numba is slow to import
-
-    entries = np.ascontiguousarray(band.T)
-    if balanced:
-        rows = columns = np.ones(len(entries))
-    else:
-        rows, columns, finite = bands.equilibrated(entries, SWEEPS)
-        if not finite:
-            return _undefined(len(entries))
-    factors = bands.factored(entries, rows, columns, EPSILON)
-
-    def substitute(b: np.ndarray, transposed: int) -> np.ndarray:
-        loads = np.ascontiguousarray(b.T)
-        bands.substitute_each(*factors, loads.reshape(-1, len(b)), bool(transposed))
-        return loads.T
-
-    return Factors(substitute, rows, columns, real=True)
+    return ScaledFactors(lambda b, transposed: gbtrs(lu, w, w, b, pivots, transposed)[0], rows, columns, real)
 
 
 def _tridiagonal(band: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
@@ -138,7 +127,7 @@ def factor_sparse(matrix: sp.csr_array) -> Factors:
 def equilibrated(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """The factors of its rows and of its columns that bring their absolute sums near 1."""
     magnitudes = sp.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-    return _equilibrate(magnitudes.dot, magnitudes.T.dot, matrix.shape[0])
+    return equilibrating(magnitudes.dot, magnitudes.T.dot, matrix.shape[0])
 
 
 def _by_fronts(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> Factors | None:
@@ -153,7 +142,7 @@ def _by_fronts(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> F
         elimination = Elimination(layout, entries, symmetric, (rows, columns))
     except Unstable:
         return None
-    return Factors(elimination.substitute, rows, columns, real)
+    return ScaledFactors(elimination.substitute, rows, columns, real)
 
 
 def _by_superlu(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> Factors:
@@ -172,7 +161,7 @@ def _by_superlu(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> 
             continue
     else:
         return _undefined(size)
-    return Factors(lambda b, transposed: lu.solve(b, "NT"[transposed]), rows, columns, matrix.dtype == float)
+    return ScaledFactors(lambda b, transposed: lu.solve(b, "NT"[transposed]), rows, columns, matrix.dtype == float)
 
 
 def band_product(band: np.ndarray, x: np.ndarray, transposed: bool = False) -> np.ndarray:
@@ -192,26 +181,5 @@ def along_band(values: np.ndarray, width: int) -> np.ndarray:
     return np.ndarray((2 * width + 1, len(values)), values.dtype, padded, strides=2 * padded.strides)
 
 
-def _equilibrate(
-    times: _Product, transposed_times: _Product, size: int, scale: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return row and column factors from Sinkhorn's iteration, given products with |A| and |A|ᵀ."""
-    rows = _reciprocal(times(np.ones(size) if scale is None else scale))
-    columns = _reciprocal(transposed_times(rows))
-    for _ in range(SWEEPS if scale is None else 0):
-        sums = times(columns) * rows
-        if not (sums.min() < 0.7 and sums.min(where=sums > 0, initial=1) < 0.7):
-            break
-        rows = rows * _reciprocal(sums + (sums == 0))
-        columns = _reciprocal(transposed_times(rows))
-    return rows, columns
-
-
-def _reciprocal(sums: np.ndarray) -> np.ndarray:
-    # An empty row or column has no scale. A large factor keeps the pivot that it gets negligible.
-    sums[sums < 1e-290] = 1e-10
-    return 1 / sums
-
-
-def _undefined(size: int) -> Factors:
-    return Factors(lambda b, _: b * np.nan, np.ones(size), np.ones(size), real=True)
+def _undefined(size: int) -> ScaledFactors:
+    return ScaledFactors(lambda b, _: b * np.nan, np.ones(size), np.ones(size), real=True)

@@ -43,13 +43,16 @@ class Matrix(Solvable, Protocol):
 class Dense:
     """A matrix stored in full."""
 
+    factored: Callable[..., Factors] = staticmethod(factor_dense)
+    """Factors an array of this kind, optionally with the typical size of each unknown."""
+
     def __init__(self, array: np.ndarray) -> None:
         self.array = _floating(np.asarray(array))
         self.size = len(self.array)
 
     @cached_property
     def factors(self) -> Factors:
-        return factor_dense(self.array)
+        return self.factored(self.array)
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         return self.factors.solve(b)

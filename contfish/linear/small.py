@@ -1,46 +1,29 @@
-"""Small full matrices that are solved with in compiled code. A search solves with thousands, each once or twice."""
+"""Small full matrices, factored in compiled code. A branch of an ODE solves with thousands, each a few times."""
 
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 
-from contfish.linear import bands
-from contfish.linear.compiling import compiler
-from contfish.linear.factors import EPSILON, SWEEPS
+from contfish.linear.banded import BandFactors
+from contfish.linear.factors import Factors, factor_dense
 from contfish.linear.matrices import Dense
 
-_LARGEST = 24
-_compiled = compiler()
+_LARGEST = 24  # beyond this size, LAPACK's speed makes up for the cost of calling it
 
 
 class Small(Dense):
-    def solve(self, b: np.ndarray) -> np.ndarray:
-        if b.ndim > 1 or b.dtype != float or self.size > _LARGEST:
-            return super().solve(b)
-        return _solved(*self._eliminated, np.ascontiguousarray(b))
+    """A real matrix of a caller that has imported numba anyway. It is factored as a band that is as wide as itself."""
 
-    @cached_property
-    def _eliminated(self) -> tuple[np.ndarray, np.ndarray, int, np.ndarray, np.ndarray]:
-        return _factored(np.ascontiguousarray(self.array))
-
-
-@_compiled
-def _factored(array: np.ndarray) -> tuple[np.ndarray, np.ndarray, int, np.ndarray, np.ndarray]:
-    """As a band that is as wide as the matrix. The column factors are NaN if it is not finite."""
-    size = len(array)
-    entries = np.zeros((size, 2 * size - 1))
-    for i in range(size):
-        for j in range(size):
-            entries[j, size - 1 + i - j] = array[i, j]
-    rows, columns, finite = bands.equilibrated(entries, SWEEPS)
-    lu, exchanges, reach = bands.factored(entries, rows, columns, EPSILON)
-    for j in range(0 if finite else size):
-        columns[j] = np.nan
-    return lu, exchanges, reach, rows, columns
+    @staticmethod
+    def factored(array: np.ndarray, scale: np.ndarray | None = None) -> Factors:
+        if not 0 < (size := len(array)) <= _LARGEST:
+            return factor_dense(array, scale)
+        entries = np.zeros((size, 2 * size - 1))
+        entries.put(_band_places(size), array)
+        return BandFactors(entries, scale)
 
 
-@_compiled
-def _solved(
-    lu: np.ndarray, exchanges: np.ndarray, reach: int, rows: np.ndarray, columns: np.ndarray, b: np.ndarray
-) -> np.ndarray:
-    return columns * bands.substituted(lu, exchanges, reach, rows * b)
+@cache
+def _band_places(size: int) -> np.ndarray:
+    i, j = np.indices((size, size))
+    return (j * (2 * size - 1) + size - 1 + i - j).ravel()

@@ -32,7 +32,11 @@ def known_at(galerkin: Galerkin, site: str, nodal: np.ndarray, t: np.ndarray) ->
     columns = Outputs(galerkin, nodal, t).of_inputs(site, z)
     columns[..., : space.width] = columns[..., : space.width].clip(*galerkin.bounds)
     places = {name: z[..., space.width + i] for i, name in enumerate(layout.place_names(space.spec)) if name}
-    return {**galerkin.parameters, **places, **{name: columns[..., i] for i, name in enumerate(space.columns[site])}}
+    vector = galerkin.vector
+    parameters = (
+        galerkin.parameters if vector.ndim == 1 else dict(zip(galerkin.parameters, vector.T[..., None], strict=False))
+    )
+    return {**parameters, **places, **{name: columns[..., i] for i, name in enumerate(space.columns[site])}}
 
 
 def discounts(galerkin: Galerkin) -> dict[str, float]:

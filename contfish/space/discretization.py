@@ -6,16 +6,19 @@ Fields without a mass, totals among them, are solved for whenever F is evaluated
 ordinary differential equations. Steady states keep them as unknowns, with a singular M: see `Discretization.entire`.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
-from typing import cast
+from itertools import groupby
+from typing import Generic, Self, TypeVar, cast
 
 import numpy as np
 
 from contfish.geometry.grid import Grid
 from contfish.kernels import pointwise
+from contfish.kernels.calling import call_each
 from contfish.kernels.kernel import Kernel, kernel_for
-from contfish.linear.matrices import Banded, Dense, Matrix, with_borders
+from contfish.linear.matrices import Dense, Matrix, with_borders
 from contfish.linear.small import Small
 from contfish.model import layout
 from contfish.model.expressions.evaluation import evaluate
@@ -26,18 +29,35 @@ from contfish.space.elimination import AlgebraicElimination
 from contfish.space.fluxes import Fluxes
 from contfish.space.frame import Frame, evaluated
 from contfish.space.interval.frame import LineFrame
-from contfish.space.interval.fused import add_terms, at_point, fused
 from contfish.space.interval.mesh import AnyMesh, Mesh
 from contfish.space.interval.moving_mesh import MovingMesh
-from contfish.space.numbering import Numbering
+from contfish.space.numbering import END_NODES, Numbering
 from contfish.space.region.frame import RegionFrame
 
-_NO_BAND = np.empty((1, 1, 0))
+T = TypeVar("T")
+
 _BATCH = 50_000  # quadrature points of a region that are evaluated at once
 _FEW = 150  # unknowns, up to which a matrix with borders is held in full
 
 
+class Latest(Generic[T]):
+    """A cache of one value, which lasts for as long as the named parameters do not change."""
+
+    def __init__(self, parameters: Iterable[str]) -> None:
+        self._names = list(parameters)
+        self._held: tuple[list[float], T] | None = None
+
+    def at(self, parameters: Mapping[str, float], make: Callable[[Mapping[str, float], T | None], T]) -> T:
+        """`make` is given the parameters and the value that it replaces."""
+        key, held = [parameters[name] for name in self._names], self._held
+        if held is None or held[0] != key:
+            held = self._held = key, make(parameters, held[1] if held else None)
+        return held[1]
+
+
 class Discretization(Numbering):
+    """A model's unknowns on a mesh, and its equations there. Nothing that it holds refers back to it."""
+
     def __init__(
         self,
         spec: Specification,
@@ -54,9 +74,9 @@ class Discretization(Numbering):
         terms = [profits, *(t for s in spec.states.values() for t in (s.sources, s.costate_sources))]
         self.sites = {site: i for i, site in enumerate(spec.sites) if any(site in each for each in terms)}
         """The position of each site at which something happens."""
-        self._frame: Frame | None = None
-        self._fused: tuple[Frame, tuple | None] | None = None
-        self._bounds: tuple[list[float], tuple[np.ndarray, np.ndarray]] | None = None
+        self._frames = Latest[Frame](self._shaping())
+        bounds = (bound for state in spec.states.values() for bound in (state.min, state.max) if bound)
+        self._bounds = Latest[tuple[np.ndarray, np.ndarray]]({*spec.parameters} & set().union(*map(names, bounds)))
 
     def on(self, mesh: AnyMesh) -> "Discretization":
         return self if mesh == self.mesh else Discretization(self.spec, mesh, self.kernel, self.warp, self._condensing)
@@ -75,10 +95,14 @@ class Discretization(Numbering):
             self.on(mesh) if warp is self.warp else Discretization(self.spec, mesh, self.kernel, warp, self._condensing)
         )
 
-    @cached_property
+    @property
     def entire(self) -> "Discretization":
         """The one that has the algebraic fields among its unknowns. Its frames serve this one too."""
-        return Discretization(self.spec, self.mesh, self.kernel, self.warp, False) if self.condensed else self
+        return self._entire if self.condensed else self
+
+    @cached_property
+    def _entire(self) -> "Discretization":
+        return Discretization(self.spec, self.mesh, self.kernel, self.warp, False)
 
     @cached_property
     def elimination(self) -> AlgebraicElimination:
@@ -87,6 +111,14 @@ class Discretization(Numbering):
     @cached_property
     def fluxes(self) -> Fluxes | None:
         return Fluxes(self.spec) if self.spec.has_nonlinear_transport else None
+
+    @cached_property
+    def fused_jobs(self) -> np.ndarray | None:
+        """The kernel's jobs for `contfish.space.interval.fused`; None if the model has terms which that leaves out."""
+        spec, sites = self.spec, self.sites
+        if spec.region or spec.has_current or not self.is_local or any(self.kernel.searched) or DOMAIN not in sites:
+            return None
+        return np.array([layout.TASKS * sites[s] + layout.DYNAMICS if s in sites else -1 for s in (DOMAIN, *END_NODES)])
 
     @cached_property
     def halved(self) -> "Discretization":
@@ -110,46 +142,35 @@ class Discretization(Numbering):
             return Galerkin(self, parameters)
         return Galerkin(self, resolve(self.spec, changed))
 
-    def fused(self, frame: Frame) -> tuple | None:
-        if self._fused is None or self._fused[0] is not frame:
-            usable = type(self) is Discretization and self.is_local and isinstance(frame, LineFrame)
-            self._fused = frame, fused(cast(LineFrame, frame), self.kernel, self.sites) if usable else None
-        return self._fused[1]
-
     def frame(self, parameters: Mapping[str, float]) -> Frame:
-        if self.condensed:
-            return self.entire.frame(parameters)
-        last = self._frame
-        if last and (not self._shaping or all(parameters[name] == last.parameters[name] for name in self._shaping)):
-            return last
-        if isinstance(self.mesh, Mesh):
-            self._frame = LineFrame(self, parameters, self.warp)
-        else:
-            self._frame = RegionFrame(self, parameters, self.warp, last if isinstance(last, RegionFrame) else None)
-        return self._frame
+        return self._entire.frame(parameters) if self.condensed else self._frames.at(parameters, self._new_frame)
 
     def bounds(self, parameters: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
-        key = [parameters[name] for name in self._bounding]
-        if self._bounds is None or self._bounds[0] != key:
-            low, high = np.full(self.width, -np.inf), np.full(self.width, np.inf)
-            for i, state in enumerate(self.spec.states.values()):
-                low[i] = evaluate(state.min, parameters) if state.min else -np.inf
-                high[i] = evaluate(state.max, parameters) if state.max else np.inf
-            self._bounds = key, (low, high)
-        return self._bounds[1]
+        return self._bounds.at(parameters, self._new_bounds)
 
-    @cached_property
-    def _bounding(self) -> list[str]:
-        """The parameters on which a state's bounds depend."""
-        bounds = [bound for state in self.spec.states.values() for bound in (state.min, state.max) if bound]
-        return [name for name in self.spec.parameters if any(name in names(bound) for bound in bounds)]
+    def _new_frame(self, parameters: Mapping[str, float], last: Frame | None) -> Frame:
+        if isinstance(self.mesh, Mesh):
+            return LineFrame(self._without_frames(), parameters, self.warp)
+        return RegionFrame(self._without_frames(), parameters, self.warp, cast(RegionFrame | None, last))
+
+    def _without_frames(self) -> Self:
+        """A twin for a frame to keep. A cycle of references would hold both until the next garbage collection."""
+        twin = copy(self)
+        del twin._frames
+        return twin
+
+    def _new_bounds(self, parameters: Mapping[str, float], _: object) -> tuple[np.ndarray, np.ndarray]:
+        low, high = np.full(self.width, -np.inf), np.full(self.width, np.inf)
+        for i, state in enumerate(self.spec.states.values()):
+            low[i] = evaluate(state.min, parameters) if state.min else -np.inf
+            high[i] = evaluate(state.max, parameters) if state.max else np.inf
+        return low, high
 
     @cached_property
     def _independent(self) -> dict[str, float] | None:
         """The parameters' values, if none follows another."""
         return None if any(map(names, self.spec.parameters.values())) else resolve(self.spec, {})
 
-    @cached_property
     def _shaping(self) -> set[str]:
         """The parameters on which the domain, the transport or a fixed value depends."""
         domain, states = self.spec.domain, self.spec.states.values()
@@ -166,29 +187,34 @@ class Galerkin:
     def __init__(self, space: Discretization, parameters: Mapping[str, float]) -> None:
         self.space, self.parameters, self.frame = space, parameters, space.frame(parameters)
         self.vector = np.array([*parameters.values(), 0.0])
+        self._jobs = space.fused_jobs if type(self) is Galerkin else None  # a subclass has terms of its own
+        self._line: LineFrame = self.frame  # type: ignore[assignment]  # where there are such jobs
+
+    def with_vectors(self, vectors: np.ndarray) -> Self:
+        """The one whose plural methods take a solution for each of these rows of parameters. See `stretches`."""
+        stacked = copy(self)
+        stacked.vector = vectors
+        return stacked
 
     def residual(self, u: np.ndarray) -> np.ndarray:
-        if (data := self._fused(u)) is None:
+        if self._jobs is None:
             return self.residuals(u[None])[0]
         if not self.space.mesh.degree:
-            return at_point(data, self.vector, np.ascontiguousarray(u))[: len(u)]
-        add_terms(data, self.vector, np.ascontiguousarray(u), residual := np.zeros(len(u)), _NO_BAND)
-        return residual
+            return self._at_point(u)[: len(u)]
+        return self._line.fused_residual(self.space.kernel.address, self._jobs, self.vector, self._checked(u))
 
     def jacobian(self, u: np.ndarray, t: float | None = None) -> Matrix:
-        if t is not None or (data := self._fused(u)) is None:
-            times = None if t is None else np.array([t])
-            if self.space.condensed:
-                return Dense(self.jacobians(u[None], times)[0])
-            return self.entire_jacobian(self.nodal(u[None]), times)
-        if not self.space.mesh.degree:
-            return Small(at_point(data, self.vector, np.ascontiguousarray(u))[len(u) :].reshape(len(u), -1))
-        band = cast(LineFrame, self.frame).stiffness.copy()
-        add_terms(data, self.vector, np.ascontiguousarray(u), _NO_BAND[0, 0], band)
-        return Banded(band[0].T)
+        if t is None and self._jobs is not None:
+            if not self.space.mesh.degree:
+                return Small(self._at_point(u)[len(u) :].reshape(len(u), -1))
+            return self._line.fused_jacobian(self.space.kernel.address, self._jobs, self.vector, self._checked(u))
+        times = None if t is None else np.array([t])
+        if self.space.condensed:
+            return Dense(self.jacobians(u[None], times)[0])
+        return self.entire_jacobian(self.nodal(u[None]), times)
 
     def residuals(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
-        if len(u) > self._batch:
+        if len(u) > 1 and len(u) > self._batch:
             return np.vstack([self.residuals(u[some], None if t is None else t[some]) for some in self.batches(len(u))])
         if self.space.condensed:
             return self.space.elimination.completed(self, u, t)[1][:, self.space.elimination.kept]
@@ -334,11 +360,37 @@ class Galerkin:
         """Of so many solutions, as many at a time as take little memory."""
         return (slice(first, first + self._batch) for first in range(0, count, self._batch))
 
-    def _fused(self, u: np.ndarray) -> tuple | None:
-        """A subclass has terms of its own."""
-        plain = type(self) is Galerkin and len(u) == self.space.size and u.dtype == float
-        return self.space.fused(self.frame) if plain else None
+    def _at_point(self, u: np.ndarray) -> np.ndarray:
+        """An ODE's rates, and then their Jacobian by rows."""
+        z, out = (
+            np.concatenate((self._checked(u)[None], self._line.place), axis=1),
+            np.empty((1, len(u) * (len(u) + 1))),
+        )
+        call_each(self.space.kernel.address, layout.DYNAMICS, z, self.vector, out)
+        return out[0]
+
+    def _checked(self, u: np.ndarray) -> np.ndarray:
+        """Compiled code would read beyond the end of a vector that is too short."""
+        assert len(u) == self.space.size
+        return u
 
     @property
     def _batch(self) -> int:
         return max(1, _BATCH // len(self.weights)) if self.space.spec.region else 2**62
+
+
+def stretches(galerkins: Sequence[Galerkin]) -> Iterator[tuple[slice, Galerkin]]:
+    """Split the points of a branch into runs that can be evaluated together, each at its own parameters.
+
+    On a small mesh that costs little more than one point does. A run shares its frame and its bounds. Points on a
+    region, where there is no overhead to speak of, and those whose algebraic fields must be solved for, go singly.
+    """
+
+    def shared(i: int) -> tuple[int, ...]:
+        each = galerkins[i]
+        return (i,) if each.space.spec.region or each.space.condensed else (id(each.frame), id(each.bounds))
+
+    for _, run in groupby(range(len(galerkins)), shared):
+        first, *others = run
+        part, own = slice(first, first + 1 + len(others)), galerkins[first]
+        yield part, own.with_vectors(np.array([each.vector for each in galerkins[part]])) if others else own

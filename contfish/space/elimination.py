@@ -6,6 +6,7 @@ F(u, a(u)), and their Jacobian is the Schur complement F_u − F_a G_a⁻¹ G_u 
 
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
+from weakref import ref
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class AlgebraicElimination:
         x[:, self.kept] = u
         residuals, solver, failed = np.empty_like(x), None, np.ones(len(u), bool)
         key = len(u), float(t[0]) if t is not None and len(t) > 1 else 0.0  # a long path comes in several batches
-        question = galerkin, galerkin.vector.tobytes(), u.tobytes(), None if t is None else t.tobytes()
+        question = ref(galerkin), galerkin.vector.tobytes(), u.tobytes(), None if t is None else t.tobytes()
         if (last := self._last.get(key)) and last.question == question:
             return last.x.copy(), last.residuals.copy()
         if self._last and len(u):

@@ -12,6 +12,12 @@ class Outputs:
         self.galerkin, self.spec, self.nodal, self.t = galerkin, galerkin.space.spec, nodal, t
         self._integrals: dict[str, np.ndarray] = {}
 
+    def of(self, solutions: np.ndarray) -> "Outputs":
+        """The one whose `at` takes equal runs of places for these solutions, each of which may have its parameters."""
+        if (vector := self.galerkin.vector).ndim == 1:
+            return self
+        return Outputs(self.galerkin.with_vectors(vector[solutions]), self.nodal[solutions], self.t[solutions])
+
     def reported(self, site: str) -> tuple[str, ...]:
         """The names of a site's columns. If there is an objective, its density follows them."""
         names = self.galerkin.space.columns[site]

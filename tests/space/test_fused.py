@@ -17,6 +17,6 @@ MODELS = {
 def test_one_pass_gives_what_the_steps_for_many_solutions_give(name):
     space = discretized(MODELS[name]())
     galerkin, u = space.at({}), np.random.default_rng(0).uniform(0.4, 0.6, space.size)
-    assert space.fused(galerkin.frame) is not None
+    assert space.fused_jobs is not None
     assert galerkin.residual(u) == pytest.approx(galerkin.residuals(u[None])[0], rel=1e-11, abs=1e-13)
     assert galerkin.jacobian(u).dense() == pytest.approx(galerkin.jacobians(u[None])[0], rel=1e-11, abs=1e-13)

@@ -97,12 +97,9 @@ class Pencil:
         return self.pattern.matrix(self.jacobian - shift * self.mass)
 
     def inverse(self, shift: complex) -> Solve:
-        """Return a solver with J − shift·M, for a balanced pencil. It may overwrite the vector that it gets."""
+        """Return a solver with J − shift·M, for a balanced pencil."""
         matrix = self.shifted(shift)
-        if not isinstance(matrix, Banded):
-            return matrix.solve
-        substitute = factor_banded(matrix.band, balanced=True).substitute
-        return lambda b: substitute(b, 0)
+        return factor_banded(matrix.band, balanced=True).solve if isinstance(matrix, Banded) else matrix.solve
 
     @cached_property
     def transpose(self) -> np.ndarray:

@@ -1,6 +1,8 @@
 """The error of a steady state, from one Newton step on a finer mesh."""
 
+from collections.abc import Sequence
 from typing import Protocol, cast
+from weakref import proxy
 
 import numpy as np
 
@@ -31,36 +33,56 @@ class Level(Problem, Protocol):
 
 
 class Estimator:
+    """Estimates errors by how far one Newton step on a finer mesh would move a point: its fields, values and event."""
+
     def __init__(self, coarse: Level, fine: Level, tolerance: float, limits: Range | None) -> None:
-        self.coarse, self.fine, self.tolerance, self.limits = coarse, fine, tolerance, limits
+        self.coarse: Level = proxy(coarse)  # which keeps its estimator
+        self.fine, self.tolerance, self.limits = fine, tolerance, limits
         self._levels: twolevel.Levels | None = None
 
-    @np.errstate(all="ignore")
     def estimate(self, node: Node, reading: EventTests, event: Event, coarse: Quantities) -> Estimate:
-        """One Newton step on a finer mesh tells how far the point would move there."""
-        fine = self.fine
-        place, limits = Place(self.coarse, node.x, node.tangent).on(fine), self.limits
-        x, change = place.x, self._correction(node, place, reading, event)
-        sizes = resolution.resolvable_sizes(x[:-1], fine.fields)
-        change[:-1] *= np.isfinite(sizes)
-        local = fine.space.embedded((change[:-1] / sizes)[None])[0]
-        errors = self.coarse.space.mesh.local_errors(local)
-        if event.kind in ("hopf", "branch") and event.tests and limits:
-            shift = self._crossing_shift(node, reading, event, x + change, limits)
-            change = change + shift * place.direction
-            errors = np.maximum(errors, abs(shift) * self._roughness(node, reading.spectrum[event.tests[0]], x))
-        moved = x + change
-        p = limits.clip(moved[-1]) if limits else node.p
-        error = max(
-            resolution.field_error(fine.galerkin(node.p), change[:-1] / sizes),
-            abs(change[-1]) / limits.typical(node.p) if limits else 0.0,
-            resolution.relative_change(coarse, Quantities(fine.galerkin(p), moved[None, :-1]), self.tolerance / 10),
+        return self.estimates([node], [reading], [event], coarse)[0]
+
+    @np.errstate(all="ignore")
+    def estimates(
+        self, nodes: Sequence[Node], readings: Sequence[EventTests], events: Sequence[Event], coarse: Quantities
+    ) -> list[Estimate]:
+        """For one of the `stretches` of a branch, with its quantities. Only the linear solves are taken one by one."""
+        space, fine, limits = self.coarse.space, self.fine, self.limits
+        tangents = np.array([node.tangent for node in nodes])
+        x = np.column_stack([fine.space.carried(coarse.nodal, space.mesh), [node.p for node in nodes]])
+        normals = np.column_stack([fine.space.carried(space.embedded(tangents[:, :-1]), space.mesh), tangents[:, -1]])
+        sizes = np.array([resolution.resolvable_sizes(u, fine.fields) for u in x[:, :-1]])
+        scales = np.column_stack(
+            [np.where(sizes < np.inf, sizes, 1.0), [limits.typical(p) if limits else 1.0 for p in x[:, -1]]]
         )
-        error = resolution.error_from(float(error), self.coarse.galerkin(node.p))
-        if not np.isfinite(change).all():
-            return Estimate(np.inf, errors)
-        plain = self.coarse.space.spec.region and event.kind == "regular" and "family" not in event.measures
-        return Estimate(error, errors, self._doubtful(node, reading, x + change) if plain else False)
+        changes = np.array(list(map(self._correction, x, normals / scales**2, scales, nodes, readings, events)))
+        changes[:, :-1] *= sizes < np.inf
+        local = [space.mesh.local_errors(each) for each in fine.space.embedded(changes[:, :-1] / sizes)]
+        for i, (node, reading, event) in enumerate(zip(nodes, readings, events, strict=True)):
+            if event.kind in ("hopf", "branch") and event.tests and limits:
+                shift = self._crossing_shift(node, reading, event, x[i] + changes[i], limits)
+                changes[i] += shift * Place(self.coarse, node.x, node.tangent).on(fine).direction
+                local[i] = np.maximum(
+                    local[i], abs(shift) * self._roughness(node, reading.spectrum[event.tests[0]], x[i])
+                )
+        moved, relative, estimates = x + changes, changes[:, :-1] / sizes, []
+        of_values = resolution.relative_changes(coarse, self._quantities(moved, nodes), self.tolerance / 10)
+        of_parameter = np.abs(changes[:, -1]) / scales[:, -1]
+        for i, finite in enumerate(np.isfinite(changes).all(axis=1).tolist()):
+            node, event = nodes[i], events[i]
+            change = max(resolution.field_error(fine.galerkin(node.p), relative[i]), of_parameter[i], of_values[i])
+            error = resolution.error_from(float(change), coarse.galerkin) if finite else np.inf
+            plain = finite and space.spec.region and event.kind == "regular" and "family" not in event.measures
+            estimates.append(Estimate(error, local[i], self._doubtful(node, readings[i], moved[i]) if plain else False))
+        return estimates
+
+    def _quantities(self, moved: np.ndarray, nodes: Sequence[Node]) -> Quantities:
+        """Those of the points on the finer mesh."""
+        values = [self.limits.clip(p) for p in moved[:, -1].tolist()] if self.limits else [node.p for node in nodes]
+        galerkins = [self.fine.galerkin(p) for p in values]
+        vectors = np.array([each.vector for each in galerkins])
+        return Quantities(galerkins[0].with_vectors(vectors) if len(nodes) > 1 else galerkins[0], moved[:, :-1])
 
     def _doubtful(self, node: Node, reading: EventTests, x: np.ndarray) -> np.ndarray | bool:
         """A region's mesh may hold a state exactly, and still be too coarse for the sign of an eigenvalue near 0."""
@@ -79,11 +101,11 @@ class Estimator:
             return False
         return resolution.worst(self.coarse.space.mesh, self._roughness(node, crossing, x))
 
-    def _correction(self, node: Node, place: Place, reading: EventTests, event: Event) -> np.ndarray:
-        """Newton's step on the finer mesh, across the branch or, where the parameter is prescribed, at that one."""
-        fine, u, p, limits = self.fine, place.x[:-1], node.p, self.limits
-        sizes = resolution.resolvable_sizes(u, fine.fields)
-        scale = np.append(np.where(np.isfinite(sizes), sizes, 1.0), limits.typical(p) if limits else 1.0)
+    def _correction(
+        self, x: np.ndarray, normal: np.ndarray, scale: np.ndarray, node: Node, reading: EventTests, event: Event
+    ) -> np.ndarray:
+        """Newton's step from x on the finer mesh: on the plane with this normal, or at a prescribed parameter."""
+        fine, u, p, limits = self.fine, x[:-1], node.p, self.limits
         rate = 0.0
         if event.kind == "branch" or "family" in event.measures:  # singular: damp the neutral modes
             rate = 1e-2 * (np.sort(np.abs(reading.spectrum))[: len(event.tests) + 2].max(initial=0.0) or 1.0)
@@ -95,10 +117,10 @@ class Estimator:
         linearized = twolevel.Linearized(fine.galerkin(p), u, rate) if large and separable else None
         residual = linearized.residual() if linearized else fine.residual(u, p)
         if limits and event.kind != "at" and not rate:
-            column, row = _rough_sensitivity(fine, u, p, residual, limits), place.direction / scale**2
+            column, row = _rough_sensitivity(fine, u, p, residual, limits), normal
         else:
             column, row = np.zeros(len(u)), np.append(np.zeros(len(u)), 1.0)
-        b = np.append(-residual, 0.0)
+        b = np.concatenate((-residual, [0.0]))
         if linearized:
             self._levels = self._levels or twolevel.Levels(self.coarse.space, fine.galerkin(p), u)
             coarse = _damped(self.coarse, node.u, p, rate) if rate else node.jacobian

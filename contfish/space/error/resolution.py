@@ -6,10 +6,11 @@ from typing import cast
 
 import numpy as np
 
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import by_field
 from contfish.geometry.grid import Grid
 from contfish.geometry.triangulation import Triangulation
 from contfish.linear.matrices import Matrix
+from contfish.linear.vectors import greatest
 from contfish.model.expressions.tree import Expression
 from contfish.model.specification import Specification
 from contfish.space.discretization import Discretization, Galerkin
@@ -22,6 +23,10 @@ from contfish.space.region import jumps, memory
 from contfish.space.region.frame import RegionFrame
 
 _RESOLVED = 0.6  # wavenumber × width ÷ degree up to which an element holds a wave
+_FLOOR = 1e-3  # a value that nearly vanishes is measured by this fraction of what it is made of
+_NUDGE = 1e-6  # a relative change of the fields that is linear, and far above rounding
+_ROUNDING = 1e-13  # of the greatest field: one below this is rounding error
+_DOMINANT = 0.5  # below 1, reactions that are this much slower than diffusion cannot change a wave's stability
 NARROWEST = 1e-9
 _MOST = {2: 100_000, 3: 30_000}  # unknowns, to which a region is refined
 
@@ -49,29 +54,34 @@ def error_from(change: float, galerkin: Galerkin, starts: Iterable[Expression] =
     return max([change * (frame.mesh.degree + 1 if misjudged else 2), *misjudged, *jumps.measured(frame.layout)])
 
 
-@np.errstate(all="ignore")
 def relative_change(coarse: Quantities, fine: Quantities, tolerance: float) -> float:
-    """The greatest change of a value, relative to that value or to a thousandth of what it is made of.
+    """The greatest of the `relative_changes`."""
+    return float(relative_changes(coarse, fine, tolerance).max())
 
-    A value may be 0 at one end, in the mean, or everywhere as the difference of two terms.
+
+@np.errstate(all="ignore")
+def relative_changes(coarse: Quantities, fine: Quantities, tolerance: float) -> np.ndarray:
+    """For each solution the greatest change of a value, relative to that value or a thousandth of what it is made of.
+
+    A value may be 0 at one end, in the mean, or everywhere as the difference of two terms. The terms are sized only
+    where a change would otherwise exceed the tolerance.
     """
     extremes = bool(coarse.spec.region)  # on an interval, the error of the fields covers them
     old, new = coarse.values(extremes), fine.values(extremes)
-    peaks = {
-        name: np.fmax.reduce(np.abs(profile), axis=None, initial=0.0) for name, profile in coarse.profiles().items()
-    }
-    before, after = np.array(list(old.values())), np.array(list(new.values()))
-    sizes = np.maximum(np.abs(before), [[1e-3 * peaks.get(name.partition(".")[0], 0.0)] for name in old])
-    if (np.abs(after - before) > tolerance * sizes).any():
-        nudged = np.array(list(coarse.nudged(1e-6).values(extremes).values()))
-        sizes = np.fmax(sizes, 1e-3 * np.abs(nudged - before) / 1e-6)
-    return float(np.fmax.reduce(np.abs(after - before) / sizes, axis=None, initial=0.0, where=sizes > 0))
+    peaks = {name: np.fmax.reduce(np.abs(rows), axis=-1, initial=0.0) for name, rows in coarse.profiles().items()}
+    before, none = np.array(list(old.values())), np.zeros(len(coarse.t))
+    changes = np.abs(np.array(list(new.values())) - before)
+    sizes = np.maximum(np.abs(before), _FLOOR * np.array([peaks.get(name.partition(".")[0], none) for name in old]))
+    if (large := (changes > tolerance * sizes).any(axis=0)).any():
+        nudged = np.array(list(coarse.nudged(_NUDGE).values(extremes).values()))
+        sizes = np.where(large, np.fmax(sizes, _FLOOR * np.abs(nudged - before) / _NUDGE), sizes)
+    return np.fmax.reduce(changes / sizes, axis=0, initial=0.0, where=sizes > 0)
 
 
 def resolvable_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
     """Each unknown's field size. A field that is 0, or mere rounding of the others, has no relative error."""
-    sizes = field_sizes(u, fields)
-    return np.where(sizes > 1e-13 * sizes.max(), sizes, np.inf)
+    sizes = by_field(u, fields)
+    return np.where(sizes > _ROUNDING * greatest(sizes), sizes, np.inf).take(fields)
 
 
 def field_error(fine: Galerkin, change: np.ndarray) -> float:
@@ -80,7 +90,7 @@ def field_error(fine: Galerkin, change: np.ndarray) -> float:
     A region's corners are singular. There it is a tenth of the root mean square, and the values count on their own.
     """
     if not fine.space.spec.region or fine.mass is None:
-        return float(np.abs(change).max())
+        return greatest(change)
     mass = fine.mass if fine.space.condensed else cast(Matrix, fine.frame.mass)
     return float(np.sqrt(np.bincount(fine.space.fields, change * (mass @ change)).max() / fine.length)) / 10
 
@@ -95,59 +105,82 @@ def worst(mesh: AnyMesh, local: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
-    """The pieces of the mesh in which a wave that is too short for them would still count as unstable."""
+    """The pieces of the mesh in which a wave that is too short for them would still count as unstable.
+
+    For solutions × unknowns, there is a row for each.
+    """
+    if u.ndim == 1:
+        return hides_modes(galerkin, u[None])[0]
     space = galerkin.space
     mesh, m, own = space.mesh, space.width, np.flatnonzero(~space.algebraic)
-    rates = galerkin.local_terms(galerkin.nodal(u[None]))[1].reshape(mesh.elements, -1, m, m)
-    every = slice(None, None, max(1, mesh.degree // 2) if isinstance(mesh, Mesh) else rates.shape[1] // 6 + 1)
+    rates = galerkin.local_terms(galerkin.nodal(u))[1].reshape(len(u), mesh.elements, -1, m, m)
+    every = slice(None, None, max(1, mesh.degree // 2) if isinstance(mesh, Mesh) else rates.shape[2] // 6 + 1)
     axes = zip(*(np.moveaxis(paces[:, every], 2, 0) for paces in galerkin.frame.paces), strict=True)
-    rates, signs, states = (
-        rates[:, every][..., own[:, None], own],
-        np.where(own < space.states, 1, -1),
-        own % space.states,
-    )
+    rates, signs = rates[:, :, every][..., own[:, None], own], np.where(own < space.states, 1, -1)
     coupled = space.spec.has_nonlinear_transport or (space.algebraic & ~space.uniform).any()
-    bare = np.array(
-        [not state.diffusion or bool(linear_diffusion(space.spec, state)) for state in space.spec.states.values()]
-    )
-    hidden = np.column_stack(
+    bare = [not state.diffusion or bool(linear_diffusion(space.spec, state)) for state in space.spec.states.values()]
+    states, resolved = own % space.states, _RESOLVED * mesh.degree
+    hidden = np.stack(
         [
-            _outgrows_diffusion(rates, (_RESOLVED * mesh.degree) ** 2 * diffusion[..., states] * signs * (not coupled))
+            _outgrows_diffusion(rates, resolved**2 * diffusion[..., states] * signs * (not coupled))
             | _outgrows_current(rates, (speeds * (diffusion == 0) * bare)[..., states], signs)
             for diffusion, speeds in axes
-        ]
+        ],
+        axis=2,
     )
-    return mesh.pieces_of(hidden | Dispersion.at(galerkin, u).outgrows(_RESOLVED * mesh.degree) if coupled else hidden)
+    for i, vector in enumerate(np.atleast_2d(galerkin.vector) if coupled else ()):
+        hidden[i] |= Dispersion.at(galerkin.with_vectors(vector), u[i]).outgrows(resolved)
+    return np.array([mesh.pieces_of(each) for each in hidden])
 
 
 def _outgrows_current(rates: np.ndarray, speeds: np.ndarray, signs: np.ndarray) -> np.ndarray:
     """Without diffusion, only the damping of a current holds short waves down. More of it must change no count."""
     if not speeds.any():
-        return np.zeros(len(rates), bool)
+        return np.zeros(rates.shape[:2], bool)
     typical = speeds.max(axis=1, keepdims=True) + np.median(speeds, axis=(0, 1))
     speeds = np.maximum(speeds, 0.1 * typical)  # it may stand still somewhere
     damping = (LEAST_DAMPING * speeds * signs)[..., None] * np.eye(len(signs))
-    least, more = ((np.linalg.eigvals(np.nan_to_num(rates - f * damping)).real > 0).sum(axis=2) for f in (1, 1e3))
-    return (least != more).any(axis=1)
+    least, more = (_growing(np.nan_to_num(rates - factor * damping)) for factor in (1, 1e3))
+    return (least != more).any(axis=2)
 
 
 def _outgrows_diffusion(rates: np.ndarray, held: np.ndarray) -> np.ndarray:
-    """A wave of number k sees A − k²D, with A the Jacobian of the rates; `held` is k²D for the shortest wave that a
-    cell holds. Beyond it, the count of that matrix's eigenvalues with a positive real part must not change.
+    """For solutions × cells, whether the count of growing modes changes beyond the shortest wave that a cell holds.
+
+    A wave of number k sees A − k²D, with A the Jacobian of the rates; `held` is k²D for that wave. Where the spectral
+    radius of |A| ÷ k²D is below 1, that is an H-matrix, whose count is that of its diagonal (Ostrowski 1937).
     """
-    if not held.any() or not np.isfinite(rates).all():
-        return np.zeros(len(rates), bool)
-    largest, hidden = np.abs(held).max(axis=(1, 2), keepdims=True), np.zeros(rates.shape[:2], bool)
-    relative = rates / np.maximum(np.abs(held), 1e-8 * np.where(largest > 0, largest, largest.max()))[..., None]
-    doubtful = np.abs(relative).sum(axis=3).max(axis=2) > 1 / 2
-    if doubtful.any():
-        felt = 4 * np.abs(np.linalg.eigvals(np.abs(relative[doubtful]))).max(axis=1)
-        ratios = np.maximum(felt, 1.0)[:, None] ** np.linspace(0, 1, 7)
-        damping = ratios[:, :, None] * held[doubtful][:, None]
-        symbols = rates[doubtful][:, None] - damping[..., None] * np.eye(held.shape[2])
-        counts = (np.linalg.eigvals(symbols).real > 0).sum(axis=2)
+    hidden = np.zeros(rates.shape[:3], bool)
+    if not held.any():
+        return hidden.any(axis=2)
+    largest = np.abs(held).max(axis=(1, 2), keepdims=True)
+    floor = 1e-8 * np.where(largest > 0, largest, largest.max())  # for a field that does not diffuse
+    radii = _perron_bound(np.abs(rates) / np.maximum(np.abs(held), floor)[..., None])
+    if (doubtful := (radii > _DOMINANT) & np.isfinite(radii).all(axis=(1, 2), keepdims=True)).any():
+        ratios = (4 * radii[doubtful][:, None]) ** np.linspace(0, 1, 7)
+        damping = ratios[:, :, None] * np.broadcast_to(held, rates.shape[:4])[doubtful][:, None]
+        counts = _growing(rates[doubtful][:, None] - damping[..., None] * np.eye(held.shape[2]))
         hidden[doubtful] = (counts != counts[:, -1:]).any(axis=1)
-    return hidden.max(axis=1)
+    return hidden.any(axis=2)
+
+
+def _perron_bound(matrices: np.ndarray) -> np.ndarray:
+    """For a stack of nonnegative matrices the spectral radii, or bounds on them where those are below `_DOMINANT`.
+
+    The bound is Collatz and Wielandt's, after a few steps of the power method, which undo the units of the fields.
+    """
+    vectors = np.ones(matrices.shape[:-1])
+    for _ in range(3):
+        vectors = np.einsum("...ij,...j->...i", matrices, vectors) + _DOMINANT / 10 * vectors
+    bounds = (np.einsum("...ij,...j->...i", matrices, vectors) / vectors).max(axis=-1)
+    if (loose := ~(bounds <= _DOMINANT) & np.isfinite(matrices).all(axis=(-2, -1))).any():
+        bounds[loose] = np.abs(np.linalg.eigvals(matrices[loose])).max(axis=1)
+    return bounds
+
+
+def _growing(matrices: np.ndarray) -> np.ndarray:
+    """For a stack of matrices, how many eigenvalues of each have a positive real part."""
+    return (np.linalg.eigvals(matrices).real > 0).sum(axis=-1)
 
 
 def refined(space: Discretization, marked: np.ndarray, work: memory.Work = "branch") -> Discretization | None:

@@ -14,50 +14,46 @@ from contfish.model import currents
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Number
 from contfish.model.specification import DOMAIN, State
-from contfish.space import assembly
 from contfish.space.fluxes import linear_diffusion
 from contfish.space.frame import Frame, Function, Rule
-from contfish.space.interval import transport
+from contfish.space.interval import assembly, transport
+from contfish.space.interval.assembly import GEMM
+from contfish.space.interval.fused import FrameTables, add_terms
 from contfish.space.interval.mesh import Mesh
 from contfish.space.interval.moving_mesh import MovingMesh
 from contfish.space.numbering import END_NODES, Numbering
 
+_ONE, _NONE = np.ones((1, 1, 1)), np.empty((1, 1, 0))
+
 
 @dataclass(frozen=True)
 class _Elements:
+    """The quadrature rule of the domain."""
+
     points: np.ndarray
     weights: np.ndarray
     basis: np.ndarray
     places: np.ndarray
 
     def inputs(self, nodal: np.ndarray) -> np.ndarray:
-        return assembly.at_quadrature(nodal, self.basis, self.places)
+        z = np.empty((len(nodal), len(self.places), nodal.shape[2] + self.places.shape[1]))
+        assembly.fill_inputs(GEMM, z, np.ascontiguousarray(nodal), self.basis, self.places)
+        return z
 
 
 @dataclass(frozen=True)
 class Probes:
-    """Reference places at which solutions are looked at again and again."""
+    """Reference places at which solutions are looked at again and again. With `weights` they are a quadrature rule."""
 
     points: np.ndarray
-    shapes: tuple[np.ndarray, np.ndarray]
+    first: np.ndarray
+    shapes: np.ndarray
+    """For each, the first node of its element, and the weights of that element's nodes."""
     places: np.ndarray
-
-    def inputs(self, nodal: np.ndarray) -> np.ndarray:
-        return assembly.combined(nodal, *self.shapes, self.places)
-
-
-@dataclass(frozen=True)
-class _End:
-    points: np.ndarray
     weights: np.ndarray
-    node: int
-    places: np.ndarray
 
     def inputs(self, nodal: np.ndarray) -> np.ndarray:
-        width = nodal.shape[2]
-        z = np.empty((len(nodal), 1, width + len(self.places)))
-        z[:, 0, :width], z[:, 0, width:] = nodal[:, self.node], self.places
-        return z
+        return assembly.interpolated(nodal, self.first, self.shapes, self.places)
 
 
 class LineFrame(Frame):
@@ -83,13 +79,17 @@ class LineFrame(Frame):
 
     @cached_property
     def rules(self) -> dict[str, Rule]:
-        tables, s = self.mesh.tables, np.array([0.0, 1.0])
-        rules: dict[str, Rule] = {
-            DOMAIN: _Elements(tables.points, self._weights, self.mesh.unit.basis, self.places(tables.points))
-        }
-        for (end, node), places in zip(END_NODES.items(), self.places(s) if self.spec.domain else (), strict=False):
-            rules[end] = _End(s[[node]], np.ones(1), node, places)
+        mesh, s = self.mesh, self.mesh.tables.points
+        rules: dict[str, Rule] = {DOMAIN: _Elements(s, self._weights, mesh.unit.basis, self.places(s))}
+        for end, node in END_NODES.items() if self.spec.domain else ():
+            s, first = mesh.nodes[[node]], np.array([node % len(mesh.nodes)])
+            rules[end] = Probes(s, first, _ONE[0], self.places(s), _ONE[0, 0])
         return rules
+
+    @cached_property
+    def place(self) -> np.ndarray:
+        """That of an ODE, as a row of `places`."""
+        return self.places(self.mesh.nodes)
 
     @cached_property
     def mass(self) -> Banded | None:
@@ -158,7 +158,7 @@ class LineFrame(Frame):
     def probes(self, purpose: str, points: Callable[[], np.ndarray]) -> Probes:
         """They are made once for each purpose."""
         if purpose not in self._probes:
-            self._probes[purpose] = Probes(s := points(), self.mesh.shapes_at(s), self.places(s))
+            self._probes[purpose] = Probes(s := points(), *self.mesh.shapes_at(s), self.places(s), np.empty(0))
         return self._probes[purpose]
 
     def places(self, s: np.ndarray) -> np.ndarray:
@@ -172,11 +172,23 @@ class LineFrame(Frame):
             places[:, column] = np.interp(x, rows[:, 0], rows[:, 1])
         return places
 
+    def fused_residual(self, address: int, jobs: np.ndarray, parameters: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """That of one solution, in one pass. See `contfish.space.interval.fused`."""
+        residual = np.zeros(len(u))
+        add_terms(GEMM, address, jobs, self._tables, parameters, np.ascontiguousarray(u, float), residual, _NONE)
+        return residual
+
+    def fused_jacobian(self, address: int, jobs: np.ndarray, parameters: np.ndarray, u: np.ndarray) -> Banded:
+        band = self._stiffness.copy()
+        add_terms(GEMM, address, jobs, self._tables, parameters, np.ascontiguousarray(u, float), _NONE[0, 0], band)
+        return Banded(band[0].T)
+
     def residuals(self, nodal: np.ndarray, sources: Mapping[str, np.ndarray]) -> np.ndarray:
         rates, unit = np.ascontiguousarray(sources[DOMAIN]), self.mesh.unit
         if not self.mesh.degree:
             return rates
-        result = assembly.weak_form(nodal, rates, self.conductance, unit.basis, unit.gradient, self._weights)
+        result = np.zeros(nodal.shape)
+        assembly.add_weak_form(GEMM, result, nodal, rates, self._conductance, unit.basis, unit.gradient, self._weights)
         for site, inflow in sources.items():
             if site != DOMAIN:
                 result[:, END_NODES[site]] += inflow
@@ -217,17 +229,17 @@ class LineFrame(Frame):
     def bands(self, blocks: Mapping[str, np.ndarray], fluxes: np.ndarray | None = None) -> np.ndarray:
         """The Jacobians of many solutions. With w the half-width, entry (i, j) of the nth is at [n, j, w + i − j]."""
         count, index = len(blocks[DOMAIN]) // len(self._weights), self.numbering.local_index
-        flat = np.ascontiguousarray(blocks[DOMAIN]).reshape(-1, index.shape[1] ** 2)
-        bands = np.repeat(self.stiffness, count, axis=0)
-        assembly.add_products(bands, flat, self._weights, self.mesh.unit.pairs[0], index)
+        bands, unit = self._stiffness.repeat(count, axis=0), self.mesh.unit
         for site, block in blocks.items():
-            if site != DOMAIN:
-                assembly.add_at_node(bands, block.copy(), index[END_NODES[site]])
-        tables = self.mesh.unit.basis, self.mesh.unit.gradient
+            if site == DOMAIN:
+                _add_products(bands, block, self._weights, unit.pairs[0], index)
+            else:
+                _add_products(bands, block, _ONE[0, 0], _ONE, index[END_NODES[site], None])
+        tables = unit.basis, unit.gradient
         for test, trial in product(range(2), repeat=2) if fluxes is not None else ():
-            flat = np.ascontiguousarray(cast(np.ndarray, fluxes)[:, test, :, trial]).reshape(flat.shape)
+            block = cast(np.ndarray, fluxes)[:, test, :, trial]
             weights = self._flux_weights[:, test] / self._widths**trial
-            assembly.add_products(bands, flat, weights, tables[trial][:, :, None] * tables[test][:, None], index)
+            _add_products(bands, block, weights, tables[trial][:, :, None] * tables[test][:, None], index)
         return bands
 
     def projected(self, function: Function) -> np.ndarray:
@@ -244,13 +256,21 @@ class LineFrame(Frame):
         """The band of Σ weight·pair, field by field."""
         numbering = self.numbering
         band = np.zeros((1, numbering.size, 2 * numbering.half_width + 1))
-        blocks = np.zeros((len(weights), numbering.width**2))
-        blocks[:, :: numbering.width + 1] = weights
-        assembly.add_products(band, blocks, np.ones(len(weights)), pairs, numbering.local_index)
+        blocks = np.where(np.eye(numbering.width, dtype=bool), weights[:, None], 0.0)
+        _add_products(band, blocks, np.ones(len(weights)), pairs, numbering.local_index)
         return band
 
     @cached_property
-    def conductance(self) -> np.ndarray:
+    def _tables(self) -> tuple:
+        unit, fixed = self.mesh.unit, np.zeros(self.numbering.free.shape)
+        for node, field, value in self.fixed:
+            fixed[node, field] = value
+        places = self.places(np.append(self.mesh.tables.points, [0.0, 1.0]))
+        terms = unit.basis, unit.gradient, unit.pairs[0], self._weights, self._conductance
+        return tuple(FrameTables(self.numbering.index, fixed, *terms, places))
+
+    @cached_property
+    def _conductance(self) -> np.ndarray:
         """Diffusion × weight ÷ the element's width²."""
         return self.diffusion * (self._weights / self._widths**2)[:, None]
 
@@ -277,8 +297,8 @@ class LineFrame(Frame):
         return entries, (rows * size + columns)[entries]
 
     @cached_property
-    def stiffness(self) -> np.ndarray:
-        band = self._diagonal_form(-self.conductance, self.mesh.unit.pairs[1])
+    def _stiffness(self) -> np.ndarray:
+        band = self._diagonal_form(-self._conductance, self.mesh.unit.pairs[1])
         if self._current is not None:
             i, j = (self.numbering.local_index.ravel()[places] for places in self._current.coords)
             kept = (i >= 0) & (j >= 0)
@@ -301,3 +321,11 @@ class LineFrame(Frame):
         """Its velocity, then its diffusion, at the nodes. A diffusion that depends on the states counts as present."""
         diffusion = state.diffusion and (linear_diffusion(self.spec, state) or Number(1))
         return (self.coefficient(e or Number(0), self.mesh.nodes) for e in (state.velocity, diffusion))
+
+
+def _add_products(
+    bands: np.ndarray, blocks: np.ndarray, weights: np.ndarray, pairs: np.ndarray, index: np.ndarray
+) -> None:
+    """`assembly.add_products`, for blocks that are points × fields × fields."""
+    flat = np.ascontiguousarray(blocks).reshape(-1, index.shape[1] ** 2)
+    assembly.add_products(GEMM, bands, flat, weights, np.ascontiguousarray(pairs), index)

@@ -1,6 +1,6 @@
-"""The residual and Jacobian of one solution on an interval, or of an ODE, in one compiled pass.
+"""The residual or Jacobian of one solution on an interval, in one compiled pass.
 
-Newton's method asks for them one at a time, and on a small mesh the steps of `LineFrame` cost more than their work.
+Newton's method asks for them one at a time, and on a small mesh the steps of `LineFrame` cost four times their work.
 """
 
 from typing import NamedTuple
@@ -8,19 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numba import uintp
 
-from contfish.kernels.calling import call, call_each, compiled
-from contfish.kernels.kernel import Kernel
-from contfish.model import layout
-from contfish.model.specification import DOMAIN
-from contfish.space.assembly import add_products, at_quadrature, weak_form
-from contfish.space.interval.frame import LineFrame
-from contfish.space.numbering import END_NODES
+from contfish.kernels.calling import call, compiled
+from contfish.space.interval.assembly import add_products, add_weak_form, fill_inputs
 
 
-class Fused(NamedTuple):
-    address: int
-    jobs: np.ndarray
-    """For the domain and each end; −1 where nothing happens."""
+class FrameTables(NamedTuple):
+    """What the pass needs of a frame. It is given as a plain tuple, which numba takes faster."""
+
     unknowns: np.ndarray
     fixed: np.ndarray
     """Nodes × fields, as are the numbers of the `unknowns`."""
@@ -29,73 +23,49 @@ class Fused(NamedTuple):
     pairs: np.ndarray
     weights: np.ndarray
     conductance: np.ndarray
-    """These five as in `contfish.space.assembly`."""
+    """These five as in `contfish.space.interval.assembly`."""
     places: np.ndarray
     """Those of the quadrature points, then of the ends."""
 
 
-def fused(frame: LineFrame, kernel: Kernel, sites: dict[str, int]) -> tuple | None:
-    """The entries of a `Fused`, as a plain tuple, which numba takes faster. None for what the pass leaves out."""
-    if any(kernel.searched) or frame.spec.has_current or DOMAIN not in sites:
-        return None
-    numbering, unit = frame.numbering, frame.mesh.unit
-    jobs = [layout.TASKS * sites[site] + layout.DYNAMICS if site in sites else -1 for site in (DOMAIN, *END_NODES)]
-    fixed = np.zeros(numbering.free.shape)
-    for node, field, value in frame.fixed:
-        fixed[node, field] = value
-    places = frame.places(np.append(frame.mesh.tables.points, [0.0, 1.0]))
-    terms = unit.basis, unit.gradient, unit.pairs[0], frame.rules[DOMAIN].weights, frame.conductance
-    return tuple(Fused(kernel.address, np.array(jobs), numbering.index, fixed, *terms, places))
-
-
 @compiled
-def add_terms(data: tuple, p: np.ndarray, u: np.ndarray, residual: np.ndarray, bands: np.ndarray) -> None:
-    """Add F to `residual` or, if that is empty, the Jacobian of the sources to `bands`, at [0, j, w + i − j]."""
-    address, jobs, index, fixed, basis, gradient, pairs, weights, conductance, places = data
-    (nodes, m), nodal = index.shape, fixed.copy().reshape(1, *fixed.shape)
+def add_terms(
+    gemm: int, address: int, jobs: np.ndarray, tables: tuple,
+    p: np.ndarray, u: np.ndarray, residual: np.ndarray, bands: np.ndarray,
+) -> None:  # fmt: skip
+    """Add F to `residual` or, if that is empty, the Jacobian of the sources to `bands`, at [0, j, w + i − j].
+
+    `jobs` are the kernel's for the domain and for each end, or −1 where nothing happens.
+    """
+    index, fixed, basis, gradient, pairs, weights, conductance, places = tables
+    (nodes, m), rows, w, for_residual = index.shape, weights.shape[0], bands.shape[2] // 2, residual.shape[0] > 0
+    nodal, loads = np.empty((1, nodes, m)), np.empty((1, nodes, m))
     for f in range(m):
         for node in range(nodes):
-            if index[node, f] >= 0:
-                nodal[0, node, f] = u[uintp(index[node, f])]
-    out = np.empty((len(weights), m + m * m))
-    call_each(address, jobs[0], at_quadrature(nodal, basis, places[:-2])[0], p, out)
-    if len(residual):
-        loads = weak_form(nodal, out, conductance, basis, gradient, weights)
-        for f in range(m):
-            for node in range(nodes):
-                if index[node, f] >= 0:
-                    residual[uintp(index[node, f])] += loads[0, node, f]
+            nodal[0, node, f] = u[uintp(index[node, f])] if index[node, f] >= 0 else fixed[node, f]
+            loads[0, node, f] = 0.0
+    z, out = np.empty((1, rows, m + places.shape[1])), np.empty((rows, m + m * m))
+    fill_inputs(gemm, z, nodal, basis, places)
+    for row in range(rows):
+        call(address, jobs[0], z[0, row], p, out[row])
+    if for_residual:
+        add_weak_form(gemm, loads, nodal, out, conductance, basis, gradient, weights)
     else:
-        add_products(bands, out, weights, pairs, index)
+        add_products(gemm, bands, out, weights, pairs, index)
     for end in range(2):
-        if jobs[1 + end] >= 0:
-            _add_end(address, jobs[1 + end], p, u, index[-end], fixed[-end], places[end - 2], residual, bands[0])
-
-
-@compiled
-def _add_end(
-    address: int, job: int, p: np.ndarray, u: np.ndarray,
-    unknowns: np.ndarray, fixed: np.ndarray, place: np.ndarray, residual: np.ndarray, band: np.ndarray,
-) -> None:  # fmt: skip
-    m, w = len(unknowns), band.shape[1] // 2
-    z, out = np.empty(m + len(place)), np.empty(m + m * m)
-    for f in range(len(z)):
-        z[f] = place[f - m] if f >= m else u[unknowns[f]] if unknowns[f] >= 0 else fixed[f]
-    call(address, job, z, p, out)
-    for f, i in enumerate(unknowns):
-        if i >= 0 and len(residual):
-            residual[i] += out[f]
-        for g, j in enumerate(unknowns):
-            if i >= 0 and j >= 0 and not len(residual):
-                band[j, w + i - j] += out[m + f * m + g]
-
-
-@compiled
-def at_point(data: tuple, p: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """The rates of an ODE, and then their Jacobian by rows."""
-    m, place = len(u), data[-1][0]
-    z, out = np.empty(m + len(place)), np.empty(m + m * m)
-    for f in range(len(z)):
-        z[f] = u[f] if f < m else place[f - m]
-    call(data[0], data[1][0], z, p, out)
-    return out
+        if jobs[1 + end] < 0:
+            continue
+        node = end * (nodes - 1)
+        for f in range(z.shape[2]):
+            z[0, 0, f] = nodal[0, node, f] if f < m else places[rows + end, f - m]
+        call(address, jobs[1 + end], z[0, 0], p, out[0])
+        for f in range(m):
+            loads[0, node, f] += out[0, f]
+            for g in range(0 if for_residual else m):
+                i, j = index[node, f], index[node, g]
+                if i >= 0 and j >= 0:
+                    bands[0, j, w + i - j] += out[0, m + f * m + g]
+    for f in range(m if for_residual else 0):
+        for node in range(nodes):
+            if index[node, f] >= 0:
+                residual[uintp(index[node, f])] += loads[0, node, f]

@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 
 from contfish.geometry.elements import lobatto_points
 from contfish.geometry.tessellation import Tessellation
-from contfish.space.assembly import combined, shapes_at
+from contfish.space.interval.assembly import fill_shapes, interpolated
 
 
 @dataclass(frozen=True)
@@ -87,11 +87,9 @@ class Mesh:
 
         What is linear within an element has come from errors that were made elsewhere.
         """
-        shares, ends = _halved_shares(self.degree), change[:: 2 * self.degree].T
-        within = change[:-1].reshape(self.elements, len(shares), -1).T
-        return np.abs(within - ends[:, None, :-1] * (1 - shares) - ends[:, None, 1:] * shares, order="C").max(
-            axis=(0, 1)
-        )
+        ends, within = change[:: 2 * self.degree].T, change[:-1].reshape(self.elements, 2 * self.degree, -1).T
+        lines = ends[:, None, :-1] + (ends[:, None, 1:] - ends[:, None, :-1]) * _halved_positions(self.degree)
+        return np.abs(within - lines, order="C").max(axis=(0, 1))
 
     def pieces_of(self, marked: np.ndarray) -> np.ndarray:
         """The elements to halve for marks on elements × axes."""
@@ -107,26 +105,31 @@ class Mesh:
 
     def sample(self, nodal: np.ndarray, places: np.ndarray) -> np.ndarray:
         """From solutions × nodes × fields to solutions × places × fields."""
-        return combined(np.ascontiguousarray(nodal), *self.shapes_at(places), np.empty((len(places), 0)))
+        return interpolated(nodal, *self.shapes_at(places), np.empty((len(places), 0)))
 
     def carry(self, nodal: np.ndarray, other: "AnyMesh") -> np.ndarray:
         """Like `sample`, at the nodes of another mesh."""
         if other is self.halved:
-            return combined(np.ascontiguousarray(nodal), *self._halving, np.empty((len(other.nodes), 0)))
+            return interpolated(nodal, *self._halving, np.empty((len(other.nodes), 0)))
         return nodal if other == self else self.sample(nodal, other.nodes)
 
     def pick(self, nodal: np.ndarray, which: np.ndarray, places: np.ndarray) -> np.ndarray:
         """The fields of solution `which[i]` at `places[i]`."""
         (first, shapes), (_, nodes, width) = self.shapes_at(places), nodal.shape
-        in_a_row = np.ascontiguousarray(nodal).reshape(1, -1, width)
-        return combined(in_a_row, first + nodes * which, shapes, np.empty((len(places), 0)))[0]
+        in_a_row = nodal.reshape(1, -1, width)
+        return interpolated(in_a_row, first + nodes * which, shapes, np.empty((len(places), 0)))[0]
 
     def shapes_at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each place, the first node of its element, and the weights of that element's nodes."""
         if not self.degree:
             return np.zeros(len(places), np.intp), np.ones((len(places), 1))
-        reference = lobatto_points(self.degree), _barycentric_weights(self.degree)
-        return shapes_at(np.ascontiguousarray(places, float), self.vertices, *reference)
+        element = self.vertices[1:-1].searchsorted(places)
+        positions, shapes = (
+            (places - self.vertices[element]) / self.widths[element],
+            np.empty((len(places), self.degree + 1)),
+        )
+        fill_shapes(shapes, positions, lobatto_points(self.degree), _barycentric_weights(self.degree))
+        return self.degree * element, shapes
 
     @cached_property
     def _halving(self) -> tuple[np.ndarray, np.ndarray]:
@@ -139,7 +142,7 @@ AnyMesh = Mesh | Tessellation
 
 
 @cache
-def _halved_shares(degree: int) -> np.ndarray:
+def _halved_positions(degree: int) -> np.ndarray:
     """A column of the nodes of both halves of an element, but the last."""
     return np.append(points := lobatto_points(degree)[:-1], 1 + points)[:, None] / 2
 

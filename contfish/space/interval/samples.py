@@ -12,6 +12,7 @@ from contfish.space.numbering import END_NODES
 from contfish.space.outputs import Outputs
 
 _ZOOMS = 3
+_GRID = np.arange(peaks.ZOOM + 1) / peaks.ZOOM
 
 
 class LineSamples:
@@ -44,14 +45,18 @@ class LineSamples:
         """(Least, greatest) × solutions × names."""
         outputs, frame = self._outputs, self._frame
         best = np.empty((2, len(outputs.t), len(outputs.reported(DOMAIN))))
-        found, grid = peaks.candidates(np.ascontiguousarray(self._samples), self._probes.points[:-2], best)
+        room = best.size * len(self._probes.points) // 2  # no two neighbours are both peaks
+        found, brackets = np.empty((room, 3), np.intp), np.empty((room, 2))
+        count = peaks.candidates(np.ascontiguousarray(self._samples), self._probes.points[:-2], best, found, brackets)
         for _ in range(_ZOOMS):
-            if not len(found):
+            if not count:
                 break
-            which, s = found[:, 1].repeat(grid.shape[1]), grid.ravel()
-            closer = outputs.at(frame.mesh.pick(outputs.nodal, which, s), s, frame.places(s), outputs.t[which])
-            kept = peaks.narrow(np.ascontiguousarray(closer).reshape(*grid.shape, -1), found, grid, best)
-            found, grid = found[:kept], grid[:kept]
+            owners, low, high = found[:count, 1], brackets[:count, :1], brackets[:count, 1:]
+            grid = low + (high - low) * _GRID
+            which, s = owners.repeat(len(_GRID)), grid.ravel()
+            fields = frame.mesh.pick(outputs.nodal, which, s)
+            closer = outputs.of(owners).at(fields, s, frame.places(s), outputs.t[which])
+            count = peaks.narrow(np.ascontiguousarray(closer).reshape(*grid.shape, -1), grid, best, found, brackets)
         best[0] = 0.0 - best[0]
         return best
 

@@ -18,6 +18,7 @@ from contfish.kernels.kernel import Kernel
 from contfish.linear.matrices import Dense
 from contfish.model.specification import DOMAIN, Specification
 from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.frame import Frame
 from contfish.space.initial import Initial
 from contfish.space.interval.mesh import AnyMesh
 from contfish.space.region.frame import RegionFrame
@@ -58,9 +59,7 @@ class Reduced(Discretization):
         return self._whole
 
     @cached_property
-    def entire(self) -> "Reduced":
-        if not self.condensed:
-            return self
+    def _entire(self) -> "Reduced":
         entire = copy(self)  # with the very same bases
         entire.condensed, entire._whole, entire.free = False, self._whole.entire, self._whole.entire.free
         entire._number()
@@ -100,14 +99,8 @@ class Reduced(Discretization):
         fields = np.unique(self.fields).tolist()
         return np.hstack([loads[..., field] @ self.bases[field % self.states] for field in fields])
 
-    def frame(self, parameters: Mapping[str, float]) -> "_Frame":
-        if self.condensed:
-            return self.entire.frame(parameters)
-        whole = self._whole.frame(parameters)
-        assert isinstance(whole, RegionFrame)
-        if not (isinstance(self._frame, _Frame) and self._frame.whole is whole):
-            self._frame = _Frame(self, whole)
-        return self._frame
+    def _new_frame(self, parameters: Mapping[str, float], last: Frame | None) -> Frame:
+        return _Frame(self._without_frames(), cast(RegionFrame, self._whole.frame(parameters)))
 
 
 class _Frame(RegionFrame):
