@@ -1,44 +1,124 @@
-"""Collocation at Lobatto's points (the method IIIA), which has nodes on both ends of each element."""
+"""The polynomials of one time element, and the three rules by which they solve a differential equation.
+
+| Rule | Nodes | Order at the breaks | For |
+|---|---|---|---|
+| `upwinded` | m Gauss points | 2m − 1 | paths and cycles: it damps stiff modes, forward and backward |
+| `gauss` | the start, and m Gauss points | 2m | connecting orbits: each mode keeps its sense of growth |
+| `lobatto` | m + 1 Lobatto points | 2m | constrained arcs: a node lies on each junction |
+
+The first is the discontinuous Galerkin method (Lesaint and Raviart 1974). The others are collocation (Ascher, Mattheij
+and Russell 1995, Numerical Solution of Boundary Value Problems for Ordinary Differential Equations, chapter 5).
+"""
+
+from functools import cache
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.polynomial import legendre
 
-DEGREE = 6
-NODES = (np.concatenate([[-1.0], legendre.Legendre.basis(DEGREE).deriv().roots(), [1.0]]) + 1) / 2
-COEFFICIENTS = np.linalg.inv(legendre.legvander(2 * NODES - 1, DEGREE))
-"""Maps the values at the nodes to those of a Legendre series."""
-INTEGRALS = legendre.legvander(2 * NODES - 1, DEGREE + 1) @ legendre.legint(COEFFICIENTS, lbnd=-1, scl=0.5)
-"""Maps them to the integral up to each node."""
-SLOPES = legendre.legvander(2 * NODES - 1, DEGREE - 1) @ legendre.legder(COEFFICIENTS, scl=2)
+from contfish.kernels.calling import compiled
 
 
-def shares(breaks: np.ndarray) -> np.ndarray:
-    """The nodes of the elements between these breaks. Neighbours share one."""
-    return np.append(breaks[:-1, None] + np.outer(np.diff(breaks), NODES[:-1]), breaks[-1])
+class Element:
+    """The polynomials on [0, 1] that are given by their values at these nodes. Each matrix acts on those values."""
+
+    def __init__(self, nodes: np.ndarray) -> None:
+        self.nodes, self.degree = nodes, len(nodes) - 1
+        self.to_legendre = np.linalg.inv(legendre.legvander(2 * nodes - 1, self.degree))
+        self.derivative = legendre.legval(2 * nodes - 1, legendre.legder(self.to_legendre, scl=2)).T
+        self.integrals = legendre.legval(2 * nodes - 1, legendre.legint(self.to_legendre, lbnd=-1, scl=0.5)).T
+        """From 0 to each node."""
+        self.weights = self.to_legendre[0]
+        self.first, self.last = self.basis(np.array([0.0, 1.0]))
+
+    def basis(self, positions: np.ndarray) -> np.ndarray:
+        """Positions in [0, 1] × nodes."""
+        return legendre.legvander(2 * positions - 1, self.degree) @ self.to_legendre
 
 
-def by_element(rows: np.ndarray) -> np.ndarray:
-    """From nodes × columns to elements × their nodes × columns."""
-    return rows[DEGREE * np.arange(len(rows) // DEGREE)[:, None] + np.arange(DEGREE + 1)]
+class UpwindedElement(Element):
+    """One whose polynomial may miss the value that flows in. Each pair is for a field that runs forward, then backward.
+
+    That jump is added to the derivative: at node i, h u′ stands for Σ_k derivative[i, k] u_k + lift[i] · jump.
+    """
+
+    def __init__(self, nodes: np.ndarray) -> None:
+        super().__init__(nodes)
+        self.inlet, self.outlet = np.array([self.first, self.last]), np.array([self.last, self.first])
+        self.lift = self.inlet / self.weights * [[1], [-1]]
+        self.slopes = self.derivative + self.lift[:, :, None] * self.inlet[:, None]
+        """The derivative with the jump, if nothing flows in."""
 
 
-def collocation(breaks: np.ndarray) -> tuple[sp.csr_array, sp.csr_array]:
-    """A and B of the equations A y = B y', for the values at the nodes."""
-    count = len(breaks) - 1
-    gather = sp.eye_array(DEGREE * count + 1, format="csr")[by_element(np.arange(DEGREE * count + 1)).ravel()]
-    changes = np.column_stack([-np.ones(DEGREE), np.eye(DEGREE)])
-    return sp.kron(sp.eye(count), changes) @ gather, sp.kron(sp.diags(np.diff(breaks)), INTEGRALS[1:]) @ gather
+class JoinedElement(Element):
+    """One that starts where the one before ends. A function on a mesh has a row for each of its `times`."""
+
+    def __init__(self, nodes: np.ndarray) -> None:
+        super().__init__(nodes)
+        self.stride = int((nodes < 1).sum())
+        """The rows from one break to the next."""
+
+    def times(self, breaks: np.ndarray) -> np.ndarray:
+        """The nodes of all elements and the last break, each once."""
+        return np.append(breaks[:-1, None] + np.outer(np.diff(breaks), self.nodes[: self.stride]), breaks[-1])
+
+    def by_element(self, rows: np.ndarray) -> np.ndarray:
+        """From times × columns to elements × nodes × columns."""
+        return rows[self.stride * np.arange(len(rows) // self.stride)[:, None] + np.arange(len(self.nodes))]
+
+    def interpolated(self, breaks: np.ndarray, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return piecewise(breaks, self.to_legendre @ self.by_element(rows), times)
+
+    def slopes(self, breaks: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The derivative at the `times`. Where two elements meet it is their mean."""
+        slopes = self.derivative @ self.by_element(rows) / np.diff(breaks)[:, None, None]
+        ends = self.last @ slopes
+        slopes[1:, 0] = (slopes[1:, 0] + ends[:-1]) / 2
+        return np.vstack([*slopes[:, : self.stride], ends[-1:]])
+
+    def collocation(self, breaks: np.ndarray) -> tuple[sp.csr_array, sp.csr_array]:
+        """A and B of A y = B y′: from an element's start to each later node, y gains the integral of y′."""
+        count, size = len(breaks) - 1, self.stride * (len(breaks) - 1) + 1
+        gather = sp.eye_array(size, format="csr")[self.by_element(np.arange(size)).ravel()]
+        changes = np.column_stack([-np.ones(self.degree), np.eye(self.degree)])
+        return sp.kron(sp.eye(count), changes) @ gather, sp.kron(sp.diags(np.diff(breaks)), self.integrals[1:]) @ gather
 
 
-def interpolated(breaks: np.ndarray, rows: np.ndarray, places: np.ndarray) -> np.ndarray:
-    elements = breaks[1:-1].searchsorted(places, side="right")
-    s = np.clip((places - breaks[elements]) / np.diff(breaks)[elements], 0.0, 1.0)
-    return np.einsum("tk,tkc->tc", legendre.legvander(2 * s - 1, DEGREE) @ COEFFICIENTS, by_element(rows)[elements])
+@cache
+def upwinded(points: int) -> UpwindedElement:
+    return UpwindedElement((legendre.leggauss(points)[0] + 1) / 2)
 
 
-def derivative(breaks: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """At the nodes. Where two elements meet it is their mean."""
-    slopes = SLOPES @ by_element(rows) / np.diff(breaks)[:, None, None]
-    slopes[1:, 0] = (slopes[1:, 0] + slopes[:-1, -1]) / 2
-    return np.vstack([*slopes[:, :-1], slopes[-1, -1:]])
+def gauss(points: int) -> JoinedElement:
+    return JoinedElement(np.append(0.0, upwinded(points).nodes))
+
+
+def lobatto(degree: int) -> JoinedElement:
+    return JoinedElement((np.concatenate([[-1.0], legendre.Legendre.basis(degree).deriv().roots(), [1.0]]) + 1) / 2)
+
+
+def piecewise(breaks: np.ndarray, coefficients: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Times × columns of the function that has a Legendre series in each element. It is constant beyond the breaks."""
+    elements = breaks[1:-1].searchsorted(times, side="right")
+    positions = (times - breaks[elements]) / np.maximum(breaks[elements + 1] - breaks[elements], 1e-300)
+    _add_series(rows := np.zeros((len(times), coefficients.shape[2])), coefficients, elements, positions)
+    return rows
+
+
+@compiled
+def _add_series(rows: np.ndarray, coefficients: np.ndarray, elements: np.ndarray, positions: np.ndarray) -> None:
+    for i in range(len(rows)):
+        x = -1.0 if positions[i] < 0 else 1.0 if positions[i] > 1 else 2 * positions[i] - 1
+        before, polynomial = 0.0, 1.0
+        for k in range(coefficients.shape[1]):
+            for a in range(rows.shape[1]):
+                rows[i, a] += polynomial * coefficients[elements[i], k, a]
+            before, polynomial = polynomial, ((2 * k + 1) * x * polynomial - k * before) / (k + 1)
+
+
+LOBATTO = lobatto(6)
+"""The element of constrained arcs."""
+
+DEGREE, NODES, COEFFICIENTS, INTEGRALS = LOBATTO.degree, LOBATTO.nodes, LOBATTO.to_legendre, LOBATTO.integrals
+shares, by_element, collocation = LOBATTO.times, LOBATTO.by_element, LOBATTO.collocation
+interpolated, derivative = LOBATTO.interpolated, LOBATTO.slopes

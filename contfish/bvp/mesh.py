@@ -1,38 +1,28 @@
-"""Discontinuous Galerkin elements of degree 2 in time, with their values at three Gauss points.
+"""A mesh in time, and the ways to make a better one."""
 
-States are upwinded from the past and costates from the future, which damps stiff modes in both
-directions. On an element of length h, with basis ℓ and weights w, the equations for point i are
-
-    Σ_k FORWARD[i, k] M v_k − ℓ_i(0) M v_before = h w_i F_v(u_i)
-    Σ_k BACKWARD[i, k] M λ_k + ℓ_i(1) M λ_after = h w_i F_λ(u_i)
-
-The values that are handed from one element to the next, and integrals, have order 5.
-"""
-
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import Literal, Self
 
 import numpy as np
-from numpy.polynomial import legendre
 
-POINTS, WEIGHTS = (legendre.leggauss(3)[0] + 1) / 2, legendre.leggauss(3)[1] / 2
+from contfish.bvp.elements import UpwindedElement, upwinded
+
+_PATH = upwinded(3)
+POINTS, WEIGHTS, FIRST, LAST, basis = _PATH.nodes, _PATH.weights, _PATH.first, _PATH.last, _PATH.basis
 COEFFICIENTS = np.linalg.inv(np.vander(POINTS, 3, increasing=True))
+FORWARD, BACKWARD = WEIGHTS[:, None] * _PATH.slopes
 
-
-def basis(shares: np.ndarray) -> np.ndarray:
-    """Shares of an element × points."""
-    return np.vander(shares, 3, increasing=True) @ COEFFICIENTS
-
-
-FIRST, LAST = basis(np.array([0.0, 1.0]))
-_SLOPES = COEFFICIENTS[1] + 2 * POINTS[:, None] * COEFFICIENTS[2]
-FORWARD = WEIGHTS[:, None] * _SLOPES + np.outer(FIRST, FIRST)
-BACKWARD = -FORWARD.T
+_RESERVE = 1.4  # a mesh that is to last for some steps of a branch is finer than it need be, by this factor
+_MOST_PARTS = 8  # an error estimate that asks for more in one go is not yet to be trusted
 
 
 @dataclass(frozen=True, eq=False)
 class TimeMesh:
     breaks: np.ndarray
+    points: int = 3
+    """The Gauss points in each element."""
 
     @classmethod
     def graded(cls, first: float, longest: float, horizon: float) -> "TimeMesh":
@@ -48,21 +38,27 @@ class TimeMesh:
 
     @cached_property
     def lengths(self) -> np.ndarray:
-        return np.diff(self.breaks)
+        return self.breaks[1:] - self.breaks[:-1]
+
+    @property
+    def element(self) -> UpwindedElement:
+        return upwinded(self.points)
 
     @cached_property
     def times(self) -> np.ndarray:
-        return self.spread(POINTS)
+        """The Gauss points of all elements."""
+        return self.spread(self.element.nodes)
 
     @cached_property
     def weights(self) -> np.ndarray:
-        return np.outer(self.lengths, WEIGHTS).ravel()
+        return (self.lengths[:, None] * self.element.weights).ravel()
 
-    def spread(self, shares: np.ndarray) -> np.ndarray:
-        return (self.breaks[:-1, None] + np.outer(self.lengths, shares)).ravel()
+    def spread(self, positions: np.ndarray) -> np.ndarray:
+        """The times at these positions, from 0 to 1, in each element."""
+        return (self.breaks[:-1, None] + self.lengths[:, None] * positions).ravel()
 
     def located(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The element of each time, and its share of it."""
+        """The element of each time, and its position in it."""
         element = self.breaks[1:-1].searchsorted(times, side="right")
         return element, np.minimum((times - self.breaks[element]) / self.lengths[element], 1.0)
 
@@ -81,16 +77,30 @@ class TimeMesh:
         breaks = np.union1d(self.breaks[distances > 1e-11 * self.horizon], times)
         return self if np.array_equal(breaks, self.breaks) else TimeMesh(breaks)
 
-    def divided(self, parts: np.ndarray | int) -> "TimeMesh":
-        """Cut each element into that many equal ones."""
-        counts = np.append(0, np.cumsum(np.broadcast_to(parts, self.elements)))
-        return TimeMesh(np.interp(np.arange(counts[-1] + 1), counts, self.breaks))
+    def divided(self, parts: np.ndarray | float) -> Self:
+        """Cut each element into at least that many equal ones."""
+        counts = np.append(0, np.cumsum(np.ceil(np.broadcast_to(np.maximum(parts, 1), self.elements))))
+        return replace(self, breaks=np.interp(np.arange(counts[-1] + 1), counts, self.breaks))
 
-    def redistributed(self, parts: np.ndarray) -> "TimeMesh":
-        """A mesh with about `parts` elements in each of these, which may be fewer than one."""
-        lengths = self.lengths / parts
-        middles = self.breaks[:-1] + self.lengths / 2
-        # Lengths may grow only so fast with the distance from a short element, since features move.
+    def equidistributed(self, parts: np.ndarray, kept: np.ndarray | None = None) -> Self:
+        """A mesh with about `parts` elements, whole or not, in each of these. The breaks at the indices `kept` stay."""
+        counts = np.append(0, np.cumsum(parts))
+        fixed = counts[[0, -1] if kept is None else np.union1d(kept, [0, self.elements])]
+        wanted = [np.linspace(a, b, int(np.ceil(b - a)), endpoint=False) for a, b in pairwise(fixed)]
+        return replace(self, breaks=np.interp(np.concatenate([*wanted, counts[-1:]]), counts, self.breaks))
+
+    def redistributed(self, parts: np.ndarray) -> Self:
+        """The same, but lengths grow only so fast with the distance from a short element, since features move."""
+        lengths, middles = self.lengths / parts, self.breaks[:-1] + self.lengths / 2
         lengths = np.minimum(lengths, (lengths + 1.2 * np.abs(middles[:, None] - middles)).min(axis=1))
-        counts = np.append(0, np.cumsum(self.lengths / lengths))
-        return TimeMesh(np.interp(np.linspace(0, counts[-1], int(np.ceil(counts[-1])) + 1), counts, self.breaks))
+        return self.equidistributed(self.lengths / lengths)
+
+    def ample(self, parts: np.ndarray, least: float, beyond: Literal["clip", "wrap"]) -> np.ndarray:
+        """More parts than each element just needs, and about as many for its length as its neighbours get.
+
+        An error estimate may vanish by chance, and features move. `beyond` tells the neighbours of the two ends.
+        """
+        parts, elements = _RESERVE * parts, np.arange(self.elements)
+        roots = np.sqrt(parts / np.maximum(self.lengths, 1e-300))
+        nearby = roots.take(elements - 1, mode=beyond) * roots.take(elements + 1, mode=beyond) * self.lengths
+        return np.maximum(parts, np.minimum(nearby, 2 * parts)).clip(least, _MOST_PARTS)

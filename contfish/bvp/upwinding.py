@@ -1,55 +1,81 @@
-"""Compiled loops over the time elements of a path, whose `values` are elements × Gauss points × unknowns."""
+"""The upwinded discontinuous Galerkin method in time, which paths and cycles share.
+
+A solution's `values` are elements × Gauss points × unknowns. Each element takes its states from the one before, and its
+costates, which are marked `backward`, from the one after. The equations are M u′ = F(u) at the Gauss points, where u′
+includes the jump. Sums are over differences from an element's first value, so that a constant has no slope at all.
+"""
 
 import numpy as np
 
-from contfish.bvp.mesh import BACKWARD, COEFFICIENTS, FIRST, FORWARD, LAST
+from contfish.bvp.elements import upwinded
+from contfish.bvp.ends import Ends
 from contfish.kernels.calling import compiled
 
 
-@compiled
-def changes(
-    values: np.ndarray, states: np.ndarray, costates: np.ndarray, start: np.ndarray, last: np.ndarray
-) -> np.ndarray:
-    """The left sides of the equations in `timemesh`, but for M. The states begin at `start`; costates end at `last`."""
-    result, v, price = np.empty(values.shape), start.copy(), last.copy()
-    for e in range(len(values)):
-        for a, unknown in enumerate(states):
-            x, y, z = values[e, 0, unknown], values[e, 1, unknown], values[e, 2, unknown]
-            for i in range(3):
-                result[e, i, unknown] = FORWARD[i, 0] * x + FORWARD[i, 1] * y + FORWARD[i, 2] * z - FIRST[i] * v[a]
-            v[a] = LAST[0] * x + LAST[1] * y + LAST[2] * z
-    for e in range(len(values) - 1, -1, -1):
-        for a, unknown in enumerate(costates):
-            x, y, z = values[e, 0, unknown], values[e, 1, unknown], values[e, 2, unknown]
-            for i in range(3):
-                result[e, i, unknown] = (
-                    BACKWARD[i, 0] * x + BACKWARD[i, 1] * y + BACKWARD[i, 2] * z + LAST[i] * price[a]
-                )
-            price[a] = FIRST[0] * x + FIRST[1] * y + FIRST[2] * z
+def jumps(values: np.ndarray, backward: np.ndarray, ends: Ends) -> np.ndarray:
+    """Elements × unknowns: each element's value where the flow enters it, less what flows in."""
+    element, result, outflow = upwinded(values.shape[1]), np.empty(values.shape[::2]), np.empty(values.shape[2])
+    values = np.ascontiguousarray(values)
+    _inner_jumps(result, outflow, values, backward, element.inlet)
+    _enter(result, values, backward, ends.inflow(outflow))
     return result
 
 
-@compiled
-def joined(
-    values: np.ndarray, jumps: np.ndarray, is_state: np.ndarray, elements: np.ndarray, shares: np.ndarray
-) -> np.ndarray:
-    """Times × unknowns at shares of elements, with each jump spread over its element."""
-    rows = np.empty((len(shares), values.shape[2]))
-    for i, s in enumerate(shares):
-        e, forward, backward = elements[i], _radau(s), _radau(1 - s)
-        x, y, z = _shape(0, s), _shape(1, s), _shape(2, s)
-        for a in range(values.shape[2]):
-            own = x * values[e, 0, a] + y * values[e, 1, a] + z * values[e, 2, a]
-            rows[i, a] = own + (forward if is_state[a] else backward) * jumps[e, a]
-    return rows
+def changes(values: np.ndarray, backward: np.ndarray, jumps: np.ndarray) -> np.ndarray:
+    """u′ at the Gauss points, times the length of the element."""
+    element, result = upwinded(values.shape[1]), np.empty(values.shape, values.dtype)
+    _differentiate(result, np.ascontiguousarray(values), backward, jumps, element.derivative, element.lift)
+    return result
+
+
+def continuous(values: np.ndarray, backward: np.ndarray, jumps: np.ndarray) -> np.ndarray:
+    """The Legendre coefficients of the polynomials that have those slopes and no jumps. They gain an order.
+
+    Each jump is spread over its element by the Radau polynomial, at whose roots the values are most accurate already.
+    """
+    half, sign = jumps / 2, (-1) ** values.shape[1]
+    highest = -half * np.where(backward, 1, sign)
+    coefficients = np.concatenate([upwinded(values.shape[1]).to_legendre @ values, highest[:, None]], axis=1)
+    coefficients[:, -2] -= half * np.where(backward, 1, -sign)
+    return coefficients
 
 
 @compiled
-def _shape(point: int, share: float) -> float:
-    return COEFFICIENTS[0, point] + share * COEFFICIENTS[1, point] + share * share * COEFFICIENTS[2, point]
+def _inner_jumps(
+    jumps: np.ndarray, outflow: np.ndarray, values: np.ndarray, backward: np.ndarray, inlet: np.ndarray
+) -> None:
+    """Where an unknown enters the mesh, its jump is for now taken from the element's first value."""
+    count = len(values)
+    for a in range(values.shape[2]):
+        way = 1 if backward[a] else 0
+        level, beyond = values[way * (count - 1), 0, a], 0.0
+        for i in range(count):
+            e = count - 1 - i if way else i
+            own, entering, leaving = values[e, 0, a], 0.0, 0.0
+            for k in range(1, values.shape[1]):
+                entering += inlet[way, k] * (values[e, k, a] - own)
+                leaving += inlet[1 - way, k] * (values[e, k, a] - own)
+            jumps[e, a] = own - level + (entering - beyond)
+            level, beyond = own, leaving
+        outflow[a] = level + beyond
 
 
 @compiled
-def _radau(share: float) -> float:
-    """The cubic that is 1 at 0, and 0 at the Radau points, where an upwinded solution has order 4."""
-    return 1 + share * (-9 + share * (18 - 10 * share))
+def _enter(jumps: np.ndarray, values: np.ndarray, backward: np.ndarray, inflow: np.ndarray) -> None:
+    for a in range(len(inflow)):
+        e = len(values) - 1 if backward[a] else 0
+        jumps[e, a] += values[e, 0, a] - inflow[a]
+
+
+@compiled
+def _differentiate(
+    changes: np.ndarray, values: np.ndarray, backward: np.ndarray, jumps: np.ndarray,
+    derivative: np.ndarray, lift: np.ndarray,
+) -> None:  # fmt: skip
+    for e in range(len(values)):
+        for i in range(values.shape[1]):
+            for a in range(values.shape[2]):
+                changes[e, i, a] = (lift[1, i] if backward[a] else lift[0, i]) * jumps[e, a]
+            for k in range(1, values.shape[1]):
+                for a in range(values.shape[2]):
+                    changes[e, i, a] += derivative[i, k] * (values[e, k, a] - values[e, 0, a])

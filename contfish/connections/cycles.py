@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from contfish.bvp.mesh import TimeMesh
 from contfish.connections.dynamics import AutonomousField
 from contfish.connections.orbit import Connection
 from contfish.continuation.newton import newton
-from contfish.periodic.timemesh import PeriodMesh
 from contfish.records import PointRecord
 
 _NEAR = 0.2  # of the cycle's size: it has come to a saddle, or has left it
@@ -20,17 +20,17 @@ _SLOWEST = 6  # places at which a steady state is sought
 def legs_of(cycle: PointRecord, dynamics: AutonomousField) -> Iterator[Connection]:
     """A guess for each piece of the cycle from one saddle to the next. `dynamics.steady` has the cycle's q."""
     period, nodal = cycle.measures["period"], cycle.arrays["orbit"]
-    mesh, u = PeriodMesh(cycle.arrays["time_vertices"], nodal.shape[1]), nodal.reshape(-1, nodal.shape[2])
+    mesh, u = TimeMesh(cycle.arrays["time_vertices"], nodal.shape[1]), nodal.reshape(-1, nodal.shape[2])
     sizes = np.maximum(np.ptp(u, axis=0), 1e-9 * np.abs(u).max(axis=0)) + 1e-13 * np.ptp(u, axis=0).max()
     saddles = _saddles_beside(u, sizes, dynamics)
     visits = sorted((node, gap, i) for i, (rest, _) in enumerate(saddles) for node, gap in _visits(u, rest, sizes))
     closest = min((gap for _, gap, _ in visits), default=np.inf)
     # A saddle that it merely passes stays at a distance as the period grows.
-    stops = [(mesh.nodes[node], i) for node, gap, i in visits if gap <= min(max(10 * closest, 1e-3), _CLOSE)]
+    stops = [(mesh.times[node], i) for node, gap, i in visits if gap <= min(max(10 * closest, 1e-3), _CLOSE)]
     if not stops:
         return
-    course = CubicSpline(np.append(mesh.nodes, mesh.nodes[0] + 1), np.vstack([u, u[:1]]), bc_type="periodic")
-    vertices = np.append(mesh.vertices[:-1], mesh.vertices + 1)
+    course = CubicSpline(np.append(mesh.times, mesh.times[0] + 1), np.vstack([u, u[:1]]), bc_type="periodic")
+    vertices = np.append(mesh.breaks[:-1], mesh.breaks + 1)
     for (start, first), (end, last) in pairwise([*stops, (stops[0][0] + 1, stops[0][1])]):
         if saddles[first][1] == saddles[last][1]:
             times = period * np.array([start, *vertices[(start < vertices) & (vertices < end)], end])

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from contfish.connections.dynamics import AutonomousField, SaddleFlow
-from contfish.connections.orbit import DERIVATIVE, OUTLET, POINTS, Connection, by_element
+from contfish.connections.orbit import GAUSS, POINTS, Connection
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.steady import SteadyProblem
 from contfish.linear.matrices import Solvable
@@ -58,21 +58,23 @@ class ConnectionSystem:
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         """In the order of time: the first end, the elements, the last end; and then the saddles and the phase."""
-        orbit, count = self.orbit(u, p), len(self.reference.mesh.nodes)
+        orbit, count = self.orbit(u, p), len(self.reference.mesh.times)
         if not (np.ptp(orbit.offsets, axis=0) / self.reference.sizes).max() > 1e-2:  # a saddle alone solves it too
             return np.full(len(u), np.nan)
-        y, rates = by_element(orbit.offsets), orbit.dynamics.rates(self._evaluated(orbit))
-        defects = DERIVATIVE @ y - orbit.mesh.widths[:, None, None] * rates[:count].reshape(len(y), POINTS, -1)
-        joints = OUTLET @ y - orbit.offsets[POINTS + 1 :: POINTS + 1]
+        y, rates = GAUSS.by_element(orbit.offsets), orbit.dynamics.rates(self._evaluated(orbit))
+        defects = GAUSS.derivative[1:] @ y - orbit.mesh.lengths[:, None, None] * rates[:count].reshape(
+            len(y), POINTS, -1
+        )
+        joints = GAUSS.last @ y - orbit.offsets[POINTS + 1 :: POINTS + 1]
         first, last = (self._projection(end, orbit.saddles[end]) @ orbit.gaps[end] for end in (0, 1))
         elements = np.concatenate([defects, joints[:, None]], axis=1)
         return np.concatenate([first, elements.ravel(), last, rates[count:].ravel(), [self.lead(orbit.at_nodes)]])
 
     @np.errstate(all="ignore")
     def jacobian(self, u: np.ndarray, p: float) -> Solvable:
-        orbit, n, nodes = self.orbit(u, p), len(self.reference.sizes), len(self.reference.mesh.nodes)
-        jacobians, elements = orbit.dynamics.jacobians(self._evaluated(orbit)), len(orbit.mesh.widths)
-        drifts = -np.repeat(orbit.mesh.widths, POINTS)[:, None, None] * jacobians[:nodes]
+        orbit, n, nodes = self.orbit(u, p), len(self.reference.sizes), len(self.reference.mesh.times)
+        jacobians, elements = orbit.dynamics.jacobians(self._evaluated(orbit)), orbit.mesh.elements
+        drifts = -np.repeat(orbit.mesh.lengths, POINTS)[:, None, None] * jacobians[:nodes]
         # The first row or column of each block.
         top, saddles = n - orbit.unstable, orbit.offsets.size + n * np.arange(len(orbit.rests))
         starts = n * (POINTS + 1) * np.arange(elements)
@@ -128,8 +130,10 @@ class ConnectionSystem:
     def _constant_entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Those of each element's slopes, and of its joint with the next."""
         reference, n = self.reference, len(self.reference.sizes)
-        block = sp.coo_array(np.kron(np.block([[DERIVATIVE, np.zeros((POINTS, 1))], [OUTLET, -1]]), np.eye(n)))
-        starts = n * (POINTS + 1) * np.arange(len(reference.mesh.widths))[:, None]
+        block = sp.coo_array(
+            np.kron(np.block([[GAUSS.derivative[1:], np.zeros((POINTS, 1))], [GAUSS.last, -1]]), np.eye(n))
+        )
+        starts = n * (POINTS + 1) * np.arange(reference.mesh.elements)[:, None]
         rows, columns = starts + block.row + n - reference.unstable, starts + block.col
         return rows.ravel(), columns.ravel(), np.tile(block.data, len(starts))
 

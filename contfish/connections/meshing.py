@@ -4,13 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.connections.orbit import POINTS, Connection
-from contfish.periodic.timemesh import PeriodMesh
+from contfish.bvp.mesh import TimeMesh
+from contfish.connections.orbit import GAUSS, POINTS, Connection
 
 MOST_ELEMENTS = 600
 
-_RESERVE = 1.4  # a new mesh is finer than it need be by this factor, so that it lasts
-_CLOSER = 50.0  # and for the same reason its ends lie closer to the saddles by this one
+_CLOSER = 50.0  # a new mesh ends closer to the saddles than it need by this factor, so that it lasts
 _LONGEST = 4.0  # the most that the slowest mode's exponent may be over one element of a tail
 _GROWTH = 1.6  # from one element to the next, where a tail is lengthened
 
@@ -33,22 +32,22 @@ class Resolution:
     def is_wasteful(self) -> bool:
         return bool(self._ample[self._is_needed].sum() < 0.6 * len(self._ample))
 
-    def mesh(self, afresh: bool) -> PeriodMesh:
+    def mesh(self, afresh: bool) -> TimeMesh:
         """A better one. Unless it is made `afresh`, it only gains vertices."""
         mesh, pieces = self.orbit.mesh, self._ample
         if afresh:
             first, last = self._needed
-            inner = PeriodMesh(mesh.vertices[first : last + 1], POINTS).redistributed(pieces[first:last])
+            inner = TimeMesh(mesh.breaks[first : last + 1], POINTS).equidistributed(pieces[first:last])
         else:
-            inner = mesh.split(np.where(self._pieces > 0.9, pieces, 1))
-        before, after = (self._tail(end, inner.widths[end]) for end in (0, -1))
-        vertices = [inner.vertices[0] - before[::-1], inner.vertices, inner.vertices[-1] + after]
-        return PeriodMesh(np.concatenate(vertices), POINTS)
+            inner = mesh.divided(np.where(self._pieces > 0.9, pieces, 1))
+        before, after = (self._tail(end, inner.lengths[end]) for end in (0, -1))
+        vertices = [inner.breaks[0] - before[::-1], inner.breaks, inner.breaks[-1] + after]
+        return TimeMesh(np.concatenate(vertices), POINTS)
 
     @cached_property
     def _errors(self) -> np.ndarray:
         """Each element's last Legendre coefficient, which is an order above the error of any result."""
-        return np.abs(self.orbit.coefficients[:, -1] / self.orbit.sizes).max(axis=1)
+        return np.abs(GAUSS.to_legendre[-1] @ GAUSS.by_element(self.orbit.offsets) / self.orbit.sizes).max(axis=1)
 
     @cached_property
     def _gaps(self) -> np.ndarray:
@@ -64,22 +63,18 @@ class Resolution:
     def _pieces(self) -> np.ndarray:
         """Into how many each element should be cut, just to do; less than 1 where it is finer than that."""
         mesh = self.orbit.mesh
-        rates = np.where(mesh.vertices[1:] < self.orbit.centre, *np.abs(self._slowest))
-        decays = np.where(self._is_needed, rates * mesh.widths, 0.0)
+        rates = np.where(mesh.breaks[1:] < self.orbit.centre, *np.abs(self._slowest))
+        decays = np.where(self._is_needed, rates * mesh.lengths, 0.0)
         return np.maximum((self._errors / self._aim) ** (1 / POINTS), decays / (2 * _LONGEST))
 
     @cached_property
     def _ample(self) -> np.ndarray:
-        """With a reserve, and like the neighbours: a coefficient may vanish by chance, and features move."""
-        ample, widths = _RESERVE * self._pieces, self.orbit.mesh.widths
-        densities = np.pad(ample / widths, 1, "edge")
-        nearby = np.sqrt(densities[:-2] * densities[2:]) * widths
-        return np.clip(np.maximum(ample, np.minimum(nearby, 2 * ample)), 0.5, 8)
+        return self.orbit.mesh.ample(self._pieces, 0.5, "clip")
 
     @property
     def _is_needed(self) -> np.ndarray:
         """Whether each element is."""
-        (first, last), elements = self._needed, np.arange(len(self.orbit.mesh.widths))
+        (first, last), elements = self._needed, np.arange(len(self.orbit.mesh.lengths))
         return (first <= elements) & (elements < last)
 
     @cached_property

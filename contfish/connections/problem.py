@@ -9,7 +9,7 @@ import numpy as np
 from contfish.connections.dynamics import AutonomousField
 from contfish.connections.equations import ConnectionSystem
 from contfish.connections.meshing import MOST_ELEMENTS, Resolution
-from contfish.connections.orbit import Connection, row_times
+from contfish.connections.orbit import GAUSS, Connection
 from contfish.continuation.curve import sensitivity
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.steady import SteadyProblem, isolated_node
@@ -91,7 +91,7 @@ class ConnectionProblem(ConnectionSystem):
         if np.abs(moves).max() < _STILL * np.abs(changes).max() and _lingers(orbit):
             return End.SPLIT
         # Towards a Hopf point of a saddle, a tail has ever more turns.
-        starved = len(orbit.mesh.widths) > MOST_ELEMENTS / 2 and record.measures["error"] > self.tolerance
+        starved = orbit.mesh.elements > MOST_ELEMENTS / 2 and record.measures["error"] > self.tolerance
         return End.SADDLE if starved and _hyperbolicity(orbit) < 30 * _NEUTRAL else None
 
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
@@ -101,7 +101,7 @@ class ConnectionProblem(ConnectionSystem):
         held.at = lambda p: dynamics.operator  # type: ignore[assignment]
         rest = isolated_node(held, orbit.rests[0], node.p)
         saddle = held.record(rest, held.reading(rest.x, rest.jacobian), Event())
-        times = row_times(orbit.mesh)
+        times = GAUSS.times(orbit.mesh.breaks)
         series = {name: np.array(samples) for name, samples in dynamics.series(orbit.states).items()}
         values = {**saddle.values, **_extremes(orbit, times, series)}
         measures = {**saddle.measures, "error": Resolution(orbit, self.tolerance).error}
@@ -123,7 +123,7 @@ class ConnectionProblem(ConnectionSystem):
         if resolution.suffices and not stale:
             return None
         mesh = resolution.mesh(afresh=self._proven)
-        if len(mesh.widths) > MOST_ELEMENTS or not (self._proven or len(mesh.widths) > len(orbit.mesh.widths)):
+        if mesh.elements > MOST_ELEMENTS or not (self._proven or mesh.elements > orbit.mesh.elements):
             return self.about(orbit) if stale else None
         return self.about(orbit.on(mesh))
 
@@ -133,14 +133,14 @@ class ConnectionProblem(ConnectionSystem):
             return x
         orbit, mesh = other.orbit(x[:-1], float(x[-1])), self.reference.mesh
         first = shift = orbit.centre - self.reference.centre
-        lead, slope, pace = self.lead(orbit(mesh.nodes + shift)), 1.0, self.reference.speeds.max()
+        lead, slope, pace = self.lead(orbit(mesh.times + shift)), 1.0, self.reference.speeds.max()
         for _ in range(12):
             if abs(step := -lead / slope) * pace < 1e-13:
                 break
-            before, lead = lead, self.lead(orbit(mesh.nodes + shift + step))
+            before, lead = lead, self.lead(orbit(mesh.times + shift + step))
             shift, slope = shift + step, float(np.clip((lead - before) / step, 0.1, 10))
         shift = shift if abs(lead) * pace < 1e-3 else first  # it is too unlike the reference to have a phase
-        return self.point(replace(orbit, mesh=mesh, offsets=orbit(row_times(mesh) + shift)))
+        return self.point(replace(orbit, mesh=mesh, offsets=orbit(GAUSS.times(mesh.breaks) + shift)))
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         """An orbit is its own reference."""

@@ -11,12 +11,12 @@ from contfish.periodic.orbit import Orbit
 from contfish.periodic.timemesh import PeriodMesh, uniform
 
 _SMALL = 12  # up to this many unknowns accuracy is cheap
-_FEWEST = 8
+_FEWEST = 8  # elements in a period
+_SPARSEST = 5.7  # the same before the reserve of `TimeMesh.ample`
 _WHOLE = 700.0  # the natural logarithm of the greatest number, nearly
 _LEADING = 15.0
 _ROUGH = 1e-3  # the error in each element of a multiplier that is not reported
 _DAMPED = 3.0  # an element damps a mode that it does not resolve by about e to this power, at least
-_RESERVE = 1.4  # a new mesh is finer than it need be by this factor, so that it lasts
 
 
 def first_mesh(flow: VectorField) -> PeriodMesh:
@@ -59,7 +59,7 @@ class Accuracy:
     @cached_property
     def in_space(self) -> np.ndarray:
         orbit, middles = self.orbit, self._middles
-        lasting = orbit.mesh.widths > 0
+        lasting = orbit.mesh.lengths > 0
         u, slopes, t = (samples[middles][lasting] for samples in (orbit.u, orbit.slopes, orbit.t))
         return self.flow.spatial_errors(u, slopes, t, 2 * np.pi / orbit.period)
 
@@ -67,20 +67,20 @@ class Accuracy:
     def pieces(self) -> np.ndarray:
         """Into how many each element should be cut, just to do; less than 1 where it is finer than that."""
         mesh = self.orbit.mesh
-        return np.maximum((self.in_time / self._aim) ** (1 / mesh.points), self._paces * mesh.widths / self._longest)
+        return np.maximum((self.in_time / self._aim) ** (1 / mesh.points), self._paces * mesh.lengths / self._longest)
 
     def time_mesh(self, mesh: PeriodMesh, afresh: bool) -> PeriodMesh | None:
         """A better one, from a mesh with the orbit's elements. Unless it is made `afresh`, it only gains vertices."""
         pieces, most = self.pieces, 4000 if is_small(self.flow) else max(40, 12_000 // len(self.flow.fields))
-        ample = np.maximum(_RESERVE * pieces, _FEWEST * mesh.widths)
-        # A jump may vanish by chance, and the features of a cycle move.
-        densities = ample / np.maximum(mesh.widths, 1e-300)
-        nearby = np.sqrt(np.roll(densities, 1)) * np.sqrt(np.roll(densities, -1)) * mesh.widths
-        ample = np.clip(np.maximum(ample, np.minimum(nearby, 2 * ample)), 0.4, 8)
+        ample = mesh.ample(np.maximum(pieces, _SPARSEST * mesh.lengths), 0.4, "wrap")
         if pieces.max() <= 1 and not (afresh and ample.sum() < 0.7 * len(pieces)):
             return None
-        better = mesh.redistributed(ample) if afresh else mesh.split(np.where(pieces > 0.9, ample, 1))
-        return better if len(better.widths) <= most and (afresh or len(better.widths) > len(pieces)) else None
+        better = (
+            mesh.equidistributed(ample, mesh.anchored_breaks)
+            if afresh
+            else mesh.divided(np.where(pieces > 0.9, ample, 1))
+        )
+        return better if better.elements <= most and (afresh or better.elements > len(pieces)) else None
 
     def finer_flow(self) -> VectorField | None:
         errors = self.in_space
@@ -116,7 +116,7 @@ class Accuracy:
 
     @cached_property
     def _resolves_all(self) -> bool:
-        return is_small(self.flow) and self.orbit.mesh.widths @ np.abs(self._exponents).max(axis=1) < _WHOLE
+        return is_small(self.flow) and self.orbit.mesh.lengths @ np.abs(self._exponents).max(axis=1) < _WHOLE
 
     @property
     def _longest(self) -> float:
@@ -140,7 +140,7 @@ class Accuracy:
         A long element damps such a mode far less than it should. That is harmless only as long as what damping
         is left outweighs all growth elsewhere on the cycle, which along a canard is immense.
         """
-        decays, widths = -self._exponents.real, self.orbit.mesh.widths
+        decays, widths = -self._exponents.real, self.orbit.mesh.lengths
         plain = is_small(self.flow) and self.flow.discount is None  # a costate's growth cancels no state's decay
         needed = _LEADING + plain * widths @ np.maximum(-decays.min(axis=1), 0.0)
         needed *= max(1.0, self._longest / _DAMPED)

@@ -35,7 +35,7 @@ class Birth:
     def record(self) -> PointRecord:
         """The Hopf point itself, as a cycle with no amplitude."""
         hopf, problem = self.hopf, self.problem
-        x = problem.point(np.tile(hopf.u, len(problem.mesh.nodes)), self.period, hopf.p)
+        x = problem.point(np.tile(hopf.u, len(problem.mesh.times)), self.period, hopf.p)
         node = problem.isolated(x)
         reading = problem.reading(x, node.jacobian)
         lyapunov = first_lyapunov(problem.flow.operator, hopf.u, problem.flow.fields, hopf.frequency)

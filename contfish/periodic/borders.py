@@ -41,8 +41,8 @@ def _guesses(problem: "CycleProblem", node: Node, sizes: np.ndarray) -> Iterator
     hops = [sign * hop for hop in _HOPS for sign in (1, -1)]
     if wait < CLOSE and problem.crossings.graze(pair):
         mesh = orbit.mesh
-        kept = mesh.vertices[:-1][~_between(pair, mesh)]
-        anchors = mesh.anchors[~np.isin(mesh.anchored_vertices, pair)]
+        kept = mesh.breaks[:-1][~_between(pair, mesh)]
+        anchors = mesh.anchors[~np.isin(mesh.anchored_breaks, pair)]
         problem = problem.anew(orbit.flow, PeriodMesh(np.append(kept, kept[0] + 1), mesh.points, anchors), orbit)
         try:
             node = _linearized(problem, orbit, sizes)[1]
@@ -58,17 +58,17 @@ def _guesses(problem: "CycleProblem", node: Node, sizes: np.ndarray) -> Iterator
 
 def _between(pair: np.ndarray, mesh: PeriodMesh) -> np.ndarray:
     """Whether each element lies on the way from one vertex to the other."""
-    count = len(mesh.widths)
+    count = mesh.elements
     return (np.arange(count) - pair[0]) % count < (pair[1] - pair[0]) % count
 
 
 def _without_overlaps(orbit: Orbit) -> Orbit:
     """Leave out the elements whose durations have become negative. Their neighbours meet halfway."""
-    vertices, lasting = orbit.mesh.vertices, orbit.mesh.widths > 0
+    vertices, lasting = orbit.mesh.breaks, orbit.mesh.lengths > 0
     ends = vertices[1:][lasting]
     starts = (vertices[:-1][lasting] + np.append(ends[-1] - 1, ends[:-1])) / 2
     mesh = PeriodMesh(np.append(starts, starts[0] + 1), orbit.mesh.points)
-    return Orbit(orbit.flow, mesh, orbit.y[lasting].reshape(len(mesh.nodes), -1), orbit.period)
+    return Orbit(orbit.flow, mesh, orbit.y[lasting].reshape(len(mesh.times), -1), orbit.period)
 
 
 def _linearized(problem: "CycleProblem", orbit: Orbit, sizes: np.ndarray) -> tuple[Curve, Node]:

@@ -24,7 +24,7 @@ class Crossings:
         values = reference.flow.signals(np.where(reference.sizes < np.inf, reference.u, 0), reference.t, self._reaches)
         sizes = np.abs(np.nan_to_num(values, posinf=0.0, neginf=0.0)).max(axis=0)
         self._sizes = np.where(sizes > 0, sizes, np.inf)
-        self.vertices = reference.mesh.anchored_vertices
+        self.vertices = reference.mesh.anchored_breaks
         segments = np.cumsum(np.isin(np.arange(len(reference.y)), self.vertices)) % max(len(self.vertices), 1)
         totals = np.zeros((segments.max() + 1, len(sizes)))
         np.add.at(totals, np.repeat(segments, reference.mesh.points), np.nan_to_num(values) * reference.spans)
@@ -42,11 +42,11 @@ class Crossings:
 
     def offsets(self, orbit: Orbit) -> np.ndarray:
         """The value of each crossing's switching function at its vertex."""
-        return self._crossed(orbit, orbit.vertex_states[self.vertices], orbit.mesh.vertices[self.vertices], self._own)
+        return self._crossed(orbit, orbit.vertex_states[self.vertices], orbit.mesh.breaks[self.vertices], self._own)
 
     def gradients(self, orbit: Orbit) -> np.ndarray:
         """Those of the offsets: by the state, and then by the time in periods."""
-        return self._normals(orbit, orbit.vertex_states[self.vertices], orbit.mesh.vertices[self.vertices], self._own)
+        return self._normals(orbit, orbit.vertex_states[self.vertices], orbit.mesh.breaks[self.vertices], self._own)
 
     def saltations(self, orbit: Orbit) -> np.ndarray:
         """I + (f⁺ − f⁻) nᵀ / (n·f⁻ + ∂g/∂t) at each crossing, where n is the gradient of its switching function g."""
@@ -64,9 +64,9 @@ class Crossings:
 
     def clings(self, orbit: Orbit) -> bool:
         """Whether an orbit with any mesh spends time on a threshold, held there by the rates of both sides."""
-        on = np.abs(self._values(orbit, orbit.u, orbit.mesh.nodes)) < 1e-4
+        on = np.abs(self._values(orbit, orbit.u, orbit.mesh.times)) < 1e-4
         lasting = np.flatnonzero((orbit.mesh.weights @ on > 1e-3) & (self._sizes < np.inf)).tolist()
-        times = ((np.quantile(orbit.mesh.nodes[on[:, signal]], 0.3, method="lower"), signal) for signal in lasting)
+        times = ((np.quantile(orbit.mesh.times[on[:, signal]], 0.3, method="lower"), signal) for signal in lasting)
         return any(self._pushes(orbit, time, signal) for time, signal in times)
 
     def _pushes(self, orbit: Orbit, time: float, signal: int) -> bool:
@@ -99,7 +99,7 @@ class Crossings:
 
         Both sides of each crossing join the scan for the next function, so a short season that it opens is seen.
         """
-        found, scan = np.empty(0), np.append(orbit.mesh.nodes, orbit.mesh.vertices[:-1])
+        found, scan = np.empty(0), np.append(orbit.mesh.times, orbit.mesh.breaks[:-1])
         for signal in range(len(self._sizes)):
             grid = np.unique(orbit.mesh.wrapped(np.concatenate([scan, found - _APART, found + _APART])))
             values = self._along(orbit, grid)[:, signal]
@@ -141,8 +141,8 @@ class Crossings:
     def _velocities(self, orbit: Orbit) -> np.ndarray:
         """Of the state and of the time, per period, just before and just after each crossing."""
         mesh, at, shares = orbit.mesh, self.vertices, _BESIDE * np.array([1, 2])[:, None, None, None]
-        places = np.column_stack([orbit.vertex_states[at], mesh.vertices[at]])
-        gaps = mesh.rule.points[0] * np.array([-mesh.widths[at - 1], mesh.widths[at]])
+        places = np.column_stack([orbit.vertex_states[at], mesh.breaks[at]])
+        gaps = mesh.element.nodes[0] * np.array([-mesh.lengths[at - 1], mesh.lengths[at]])
         ways = np.dstack([np.array([orbit.y[at - 1, -1], orbit.y[at, 0]]) - places[:, :-1], gaps])
         probes = (places + shares * ways).reshape(-1, places.shape[1])
         rates = orbit.flow.rates(probes[:, :-1], probes[:, -1] * orbit.period) * orbit.period
@@ -152,7 +152,7 @@ class Crossings:
     def _closest(self, orbit: Orbit) -> tuple[float, float, int]:
         """The margin, with the time and the switching function at which it is taken."""
         mesh, found = orbit.mesh, [(np.inf, 0.0, 0)]
-        grid = mesh.spread(np.append(0.0, mesh.rule.points))
+        grid = mesh.spread(np.append(0.0, mesh.element.nodes))
         sides = np.repeat(self._sides, mesh.points + 1, axis=0)
         values = sides * self._along(orbit, grid)
         crossed = np.zeros(values.shape, bool)
@@ -170,11 +170,11 @@ class Crossings:
             speeds = (self.gradients(orbit) * self._velocities(orbit)).sum(axis=2) * self._sides[
                 self.vertices, self._own
             ]
-            found += zip(speeds.min(axis=0), mesh.vertices[self.vertices], self._own, strict=True)
+            found += zip(speeds.min(axis=0), mesh.breaks[self.vertices], self._own, strict=True)
             # Other functions may change sign at a crossing too, but only as long as they do so at the same time.
             others = self._changes[self.vertices] & (np.arange(len(self._sizes)) != self._own[:, None])
             for side in (-1, 1) if others.any() else ():
-                times = mesh.vertices[self.vertices] + side * 1e-7
+                times = mesh.breaks[self.vertices] + side * 1e-7
                 depths = side * self._sides[self.vertices] * self._along(orbit, times)
                 found += [(depths[i, signal], times[i], signal) for i, signal in np.argwhere(others & (depths < 0))]
         return min(found)
@@ -198,7 +198,7 @@ class Crossings:
 
 def landed(orbit: Orbit) -> PeriodMesh:
     """The orbit's mesh, with an anchor at each crossing and none besides."""
-    mesh = PeriodMesh(orbit.mesh.vertices, orbit.mesh.points)
+    mesh = PeriodMesh(orbit.mesh.breaks, orbit.mesh.points)
     return mesh.anchored(Crossings(orbit).times(orbit))
 
 

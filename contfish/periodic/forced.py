@@ -85,7 +85,7 @@ def forced_cycles(flow: ModelFlow, settings: CycleSettings, means: MeanStates | 
         starts.append((flow, guesses.written(np.random.default_rng(0))))
     for here, state in starts:
         problem = CycleProblem(here, mesh, settings)
-        u = _switched_on(problem, np.tile(state, len(mesh.nodes)), p)
+        u = _switched_on(problem, np.tile(state, len(mesh.times)), p)
         if u is not None and (found := resolved(problem.orbit(u, p), settings)):
             yield found
 
@@ -120,17 +120,17 @@ def _forcing_mesh(flow: ModelFlow, limits: Range) -> PeriodMesh:
     mesh = first_mesh(flow).anchored(max(nearby, key=len))
     parts, fine = list(seasons.timed_parts(flow.spec)), uniform(64, 5)
     for _ in range(10):
-        missed = np.zeros(len(mesh.widths), bool)
+        missed = np.zeros(mesh.elements, bool)
         actual = mesh.following(flow.switches)
         for part in parts:
             seen, true = (
                 np.reshape(evaluate(part, {**flow.parameters, TIME: actual.spread(s) * flow.period}), (-1, len(s))) @ w
-                for s, w in ((mesh.rule.points, mesh.rule.weights), (fine.nodes, fine.weights))
+                for s, w in ((mesh.element.nodes, mesh.element.weights), (fine.times, fine.weights))
             )
-            missed |= np.abs(seen - true) * actual.widths > 1e-3 * np.abs(true) @ actual.widths
+            missed |= np.abs(seen - true) * actual.lengths > 1e-3 * np.abs(true) @ actual.lengths
         if not missed.any() or len(missed) > 100:
             break
-        mesh = mesh.split(1 + missed)
+        mesh = mesh.divided(1 + missed)
     return mesh
 
 
@@ -187,7 +187,7 @@ class _Mean(Galerkin):
     def __init__(self, space: Discretization, parameters: Mapping[str, float], times: PeriodMesh) -> None:
         super().__init__(space, parameters)
         assert space.spec.period is not None
-        self._t, self._shares = times.nodes * evaluate(space.spec.period, parameters), times.weights
+        self._t, self._shares = times.times * evaluate(space.spec.period, parameters), times.weights
 
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray) -> np.ndarray:

@@ -30,12 +30,12 @@ class CollocationJacobian:
 
     def __init__(self, orbit: Orbit, gradients: Gradients | None) -> None:
         self.orbit, self._gradients = orbit, gradients
-        self.size = orbit.u.size + (len(orbit.mesh.widths) + 1 if gradients else 0)
+        self.size = orbit.u.size + (orbit.mesh.elements + 1 if gradients else 0)
         self._way = orbit.flow.backward.astype(int)
         self._mass = np.eye(len(self._way)) if orbit.flow.mass is None else orbit.flow.mass.dense()
         with np.errstate(all="ignore"):
             jacobians = orbit.flow.jacobians(orbit.u, orbit.t).reshape(*orbit.y.shape, -1)
-            lasts = orbit.period > 0 and (not gradients or orbit.mesh.widths.min() > 0)
+            lasts = orbit.period > 0 and (not gradients or orbit.mesh.lengths.min() > 0)
             self.defined = bool(lasts and np.isfinite(jacobians).all() and np.isfinite(orbit.u).all())
             try:
                 if self.defined:
@@ -84,7 +84,7 @@ class CollocationJacobian:
     def adjoint(self, weights: np.ndarray) -> np.ndarray:
         """Nodes × unknowns: the weights on the residual that amount to these on the cyclic system's equations."""
         outflows = weights[:, None, : len(self._way)] / self.outflow_scales[:, None]
-        loads = self.orbit.mesh.rule.outlet[self._way].T * outflows
+        loads = self.orbit.mesh.element.outlet[self._way].T * outflows
         return self._within(loads.reshape(len(loads), -1, 1), True).reshape(self.orbit.u.shape)
 
     def transfers(self, crossings: Crossings | None) -> np.ndarray:
@@ -117,7 +117,7 @@ class CollocationJacobian:
 
     def _factor(self, jacobians: np.ndarray) -> None:
         orbit, way, mass = self.orbit, self._way, self._mass
-        rule, (count, points, n) = orbit.mesh.rule, orbit.y.shape
+        rule, (count, points, n) = orbit.mesh.element, orbit.y.shape
         slopes = rule.slopes[way]
         blocks = np.repeat(np.einsum("aik,ab->iakb", slopes, mass)[None], count, axis=0)
         for i in range(points):
@@ -153,7 +153,7 @@ class CollocationJacobian:
 
     def _outflow(self, y: np.ndarray) -> np.ndarray:
         """In the scales of their vertex, which are those of the element that it starts."""
-        forward, backward = np.moveaxis(self.orbit.mesh.rule.outlet @ y.reshape(*self.orbit.y.shape[:2], -1), 1, 0)
+        forward, backward = np.moveaxis(self.orbit.mesh.element.outlet @ y.reshape(*self.orbit.y.shape[:2], -1), 1, 0)
         shape = (*self.scales.shape, -1)
         outflow = np.where(self._way[:, None], backward.reshape(shape), forward.reshape(shape))
         return outflow / self.outflow_scales[:, :, None]
@@ -164,7 +164,7 @@ def motions(orbit: Orbit) -> list[np.ndarray]:
     if not orbit.flow.period:
         return [orbit.spans * orbit.rates]
     later, earlier = (orbit.flow.rates(orbit.u, orbit.t + h * orbit.spans[:, 0]) for h in (_NUDGE, -_NUDGE))
-    changes, shares = (later - earlier) / (2 * _NUDGE), np.tile(orbit.mesh.rule.points, len(orbit.y))[:, None]
+    changes, shares = (later - earlier) / (2 * _NUDGE), np.tile(orbit.mesh.element.nodes, len(orbit.y))[:, None]
     return [orbit.spans * (orbit.rates + shares * changes), orbit.period * changes]
 
 

@@ -44,7 +44,7 @@ def doubles(point: PointRecord) -> bool:
 def halves(problem: CycleProblem, point: PointRecord, ordinary: PointRecord) -> bool:
     """Whether the second half of a cycle repeats the first, as that of an `ordinary` one of its family does not."""
     orbits = [here.orbit(x[:-1], float(x[-1])) for here, x in map(problem.restore, (point, ordinary))]
-    odd = [by_field(np.abs(o(o.mesh.nodes + 0.5) - o.u).max(axis=0), o.flow.fields) for o in orbits]
+    odd = [by_field(np.abs(o(o.mesh.times + 0.5) - o.u).max(axis=0), o.flow.fields) for o in orbits]
     own, usual = (odd / by_field(orbits[1].sizes, orbits[1].flow.fields)).max(axis=1)
     return bool(usual > 1e-4 and own < 0.05 * usual)
 

@@ -5,7 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.continuation.newton import field_sizes
+from contfish.bvp import upwinding
+from contfish.bvp.elements import piecewise
+from contfish.bvp.ends import Periodic
+from contfish.continuation.scales import field_sizes
 from contfish.periodic.flow import VectorField
 from contfish.periodic.timemesh import PeriodMesh
 
@@ -20,7 +23,7 @@ class Orbit:
 
     @property
     def t(self) -> np.ndarray:
-        return self.mesh.nodes * self.period
+        return self.mesh.times * self.period
 
     @property
     def y(self) -> np.ndarray:
@@ -43,27 +46,27 @@ class Orbit:
 
     @cached_property
     def jumps(self) -> np.ndarray:
-        return self.mesh.jumps(self.y, self.flow.backward)
+        return upwinding.jumps(self.y, self.flow.backward, Periodic())
 
     @cached_property
     def vertex_states(self) -> np.ndarray:
         """What flows through the first vertex of each element."""
-        return self.mesh.rule.inlet[0] @ self.y - np.where(self.flow.backward, 0.0, self.jumps)
+        return self.mesh.element.inlet[0] @ self.y - np.where(self.flow.backward, 0.0, self.jumps)
 
     @property
     def durations(self) -> np.ndarray:
         """Of the elements, as unknowns: under forcing in periods, and else in units of time."""
-        return self.mesh.widths * (1.0 if self.flow.period else self.period)
+        return self.mesh.lengths * (1.0 if self.flow.period else self.period)
 
     @cached_property
     def spans(self) -> np.ndarray:
         """For each node, the duration of its element, as a column."""
-        return np.repeat(self.mesh.widths * self.period, self.mesh.points)[:, None]
+        return np.repeat(self.mesh.lengths * self.period, self.mesh.points)[:, None]
 
     @cached_property
     def changes(self) -> np.ndarray:
         """u' at each node, times its span."""
-        return self.mesh.slopes(self.y, self.flow.backward, self.jumps).reshape(self.u.shape)
+        return upwinding.changes(self.y, self.flow.backward, self.jumps).reshape(self.u.shape)
 
     @cached_property
     def slopes(self) -> np.ndarray:
@@ -81,11 +84,11 @@ class Orbit:
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """The states at these times, which are in periods."""
-        return self.mesh.sample(self._coefficients, times)
+        return piecewise(self.mesh.breaks, self._coefficients, self.mesh.wrapped(times))
 
     def derivative(self, times: np.ndarray) -> np.ndarray:
         """du/dt at these times, with both in periods."""
-        return self.mesh.sample(self._derivatives, times)
+        return piecewise(self.mesh.breaks, self._derivatives, self.mesh.wrapped(times))
 
     def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The states and the true times, as a flow takes them."""
@@ -93,7 +96,7 @@ class Orbit:
 
     def on(self, flow: VectorField, mesh: PeriodMesh) -> "Orbit":
         """The same function on other meshes."""
-        u = self.u if np.array_equal(mesh.nodes, self.mesh.nodes) else self(mesh.nodes)
+        u = self.u if np.array_equal(mesh.times, self.mesh.times) else self(mesh.times)
         return Orbit(flow, mesh, flow.carried(u, self.flow), self.period)
 
     @property
@@ -103,8 +106,8 @@ class Orbit:
 
     @cached_property
     def _derivatives(self) -> np.ndarray:
-        return self.mesh.rule.to_legendre @ self.slopes.reshape(self.y.shape) * self.period
+        return self.mesh.element.to_legendre @ self.slopes.reshape(self.y.shape) * self.period
 
     @cached_property
     def _coefficients(self) -> np.ndarray:
-        return self.mesh.continuous(self.y, self.flow.backward)
+        return upwinding.continuous(self.y, self.flow.backward, self.jumps)

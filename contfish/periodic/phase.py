@@ -50,8 +50,8 @@ class Phase:
         sharpness = 1 - 4 * np.pi**2 * (weights * centred**2).sum() / steepness if steepness > 0 else 0.0
         sharpness = max(sharpness, _SMOOTHEST)
         stiffness = _STIFFNESS / sharpness**2
-        springs = stiffness * (len(mesh.widths) * mesh.widths) ** -sharpness / reference.durations
-        states, room = reference.vertex_states, (mesh.widths + preceding(mesh.widths)) / 2
+        springs = stiffness * (mesh.elements * mesh.lengths) ** -sharpness / reference.durations
+        states, room = reference.vertex_states, (mesh.lengths + preceding(mesh.lengths)) / 2
         chords = (following(states) - preceding(states)) / 2
         tether = stiffness * room * bool(reference.flow.period)  # a forced cycle may have no feature to hold on to
         normals = chords / self._units / self._units
@@ -69,7 +69,7 @@ class Phase:
 
     def offsets(self, orbit: Orbit) -> np.ndarray:
         """The conditions' residuals, for an orbit with the reference's elements."""
-        offsets = self._offsets(orbit.vertex_states, orbit.durations, orbit.mesh.vertices[:-1])
+        offsets = self._offsets(orbit.vertex_states, orbit.durations, orbit.mesh.breaks[:-1])
         if self.crossings and len(self._crossed):
             offsets[self._crossed] = self.crossings.offsets(orbit)
         return offsets
@@ -86,7 +86,7 @@ class Phase:
         gradients, reference = self._gradients, self.reference
         forces = gradients.after * (durations - reference.durations)
         pulls = (gradients.state * (states - reference.vertex_states)).sum(axis=1)
-        return pulls + forces - preceding(forces) + gradients.time * (times - reference.mesh.vertices[:-1])
+        return pulls + forces - preceding(forces) + gradients.time * (times - reference.mesh.breaks[:-1])
 
     def suits(self, orbit: Orbit) -> bool:
         """Whether an orbit with the same elements is still steep where the reference is, and little stretched."""
@@ -104,7 +104,7 @@ class Phase:
         gradients, unit, free = self._gradients, orbit.durations.sum(), np.ones(len(vertices) - 1)
         if len(at := self._crossed) and len(at) == len(orbit.mesh.anchors):
             crossings = np.sort(np.mod(orbit.mesh.anchors, 1.0))
-            vertices = matched = PeriodMesh(matched, orbit.mesh.points, matched[at]).following(crossings).vertices
+            vertices = matched = PeriodMesh(matched, orbit.mesh.points, matched[at]).following(crossings).breaks
             free[at] = 0.0
         least, springs = 1e-6 * self._pulls, (gradients.before * unit, gradients.after * unit)
         for _ in range(20):
@@ -133,8 +133,8 @@ class Phase:
         gaps = ((orbit(part.ravel()).reshape(-1, *wanted.shape) - wanted) / self._units for part in parts)
         misfits = np.vstack([(gap**2).sum(axis=2) for gap in gaps])
         if reference.flow.period:
-            candidates -= np.round((candidates - reference.mesh.vertices).mean(axis=1, keepdims=True))
-            misfits += (10 * (candidates - reference.mesh.vertices)[:, few]) ** 2
+            candidates -= np.round((candidates - reference.mesh.breaks).mean(axis=1, keepdims=True))
+            misfits += (10 * (candidates - reference.mesh.breaks)[:, few]) ** 2
         return candidates[misfits.sum(axis=1).argmin()]
 
     @np.errstate(all="ignore")
@@ -167,7 +167,7 @@ def _grips(orbit: Orbit, chords: np.ndarray, room: np.ndarray) -> np.ndarray:
     states, (count, n) = orbit.vertex_states, chords.shape
     steps = 1e-5 * (np.abs(states) + np.abs(chords))
     probes = states[:, None] + np.vstack([np.zeros(n), np.eye(n), -np.eye(n)]) * steps[:, None]
-    times = np.repeat(orbit.mesh.vertices[:-1] * orbit.period, 2 * n + 1)
+    times = np.repeat(orbit.mesh.breaks[:-1] * orbit.period, 2 * n + 1)
     jacobians = orbit.flow.jacobians(probes.reshape(-1, n), times).reshape(count, -1, n, n)
     entries = (jacobians * orbit.sizes / orbit.sizes[:, None]).reshape(count, 2 * n + 1, -1)
     ahead, behind = entries[:, 1 : n + 1] - entries[:, :1], entries[:, :1] - entries[:, n + 1 :]

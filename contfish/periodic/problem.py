@@ -60,9 +60,9 @@ class CycleProblem:
             self.phase = Phase(reference.on(flow.at(reference.flow.p, reference.flow.others), mesh))
         self.crossings = self.phase.crossings if self.phase else None
         self.at = lru_cache(maxsize=4)(flow.at)
-        self.fields = np.tile(flow.fields, len(mesh.nodes))
+        self.fields = np.tile(flow.fields, len(mesh.times))
         if self.phase:
-            self.fields = np.append(self.fields, np.full(len(mesh.vertices), flow.fields.max() + 1))
+            self.fields = np.append(self.fields, np.full(len(mesh.breaks), flow.fields.max() + 1))
         self._accuracies: WeakKeyDictionary[PointRecord, Accuracy] = WeakKeyDictionary()
         # Until a step has been completed on a mesh it is only refined, so that no two points undo each other's.
         self._proven = False
@@ -79,8 +79,8 @@ class CycleProblem:
         return held
 
     def orbit(self, u: np.ndarray, p: float) -> Orbit:
-        flow, size = self.at(p), len(self.mesh.nodes) * len(self.flow.fields)
-        states, durations = u[:size].reshape(len(self.mesh.nodes), -1), u[size:-1]
+        flow, size = self.at(p), len(self.mesh.times) * len(self.flow.fields)
+        states, durations = u[:size].reshape(len(self.mesh.times), -1), u[size:-1]
         if not self.phase:
             return Orbit(flow, self.mesh.following(flow.switches), states, flow.period or np.nan)
         if flow.period:
@@ -93,8 +93,8 @@ class CycleProblem:
         if not self.phase:
             return np.append(states, p)
         if self.flow.period:  # the end is counted from a period earlier, so that it is never near 0
-            return np.concatenate([states.ravel(), mesh.widths, [mesh.vertices[0] + 2, p]])
-        return np.concatenate([states.ravel(), mesh.widths * period, [period, p]])
+            return np.concatenate([states.ravel(), mesh.lengths, [mesh.breaks[0] + 2, p]])
+        return np.concatenate([states.ravel(), mesh.lengths * period, [period, p]])
 
     def placed(self, reference: Orbit) -> np.ndarray:
         """The point of the orbit that is this problem's reference."""
@@ -261,7 +261,7 @@ class CycleProblem:
             **flow.arrays(orbit(np.array([report.start]))[0]),
             "multipliers": self._multipliers(reading.spectrum, accuracy.window),
             "orbit": orbit.y.copy(),
-            "time_vertices": mesh.vertices,
+            "time_vertices": mesh.breaks,
             **({"time_anchors": mesh.anchors} if len(mesh.anchors) else {}),
         }
         measures = {
@@ -330,13 +330,13 @@ class CycleProblem:
         orbit = orbit.on(flow, orbit.mesh)
         vertices = self.phase.registered(orbit)
         mesh = self.mesh.stretched(vertices[0], np.diff(vertices))
-        return self.point(orbit(mesh.nodes), orbit.period, p, mesh)
+        return self.point(orbit(mesh.times), orbit.period, p, mesh)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         """A cycle is its own reference. At a Hopf point, the critical mode is."""
         arrays, period, p = record.arrays, record.measures["period"], record.parameters[self.settings.parameter]
         mesh = PeriodMesh(arrays["time_vertices"], arrays["orbit"].shape[1], arrays.get("time_anchors", np.empty(0)))
-        flow, u = self.flow.restored(record).at(p), arrays["orbit"].reshape(len(mesh.nodes), -1)
+        flow, u = self.flow.restored(record).at(p), arrays["orbit"].reshape(len(mesh.times), -1)
         reference = u + wave(arrays["mode"], mesh) if "mode" in arrays else u
         problem = self.anew(flow, mesh, Orbit(flow, mesh, reference, period))
         return problem, problem.point(u, period, p)
@@ -356,4 +356,4 @@ class CycleProblem:
 
 def wave(mode: np.ndarray, mesh: PeriodMesh) -> np.ndarray:
     """Re(mode·e^(iωt)) at the nodes."""
-    return np.outer(np.exp(2j * np.pi * mesh.nodes), mode).real
+    return np.outer(np.exp(2j * np.pi * mesh.times), mode).real

@@ -113,7 +113,7 @@ def _stretch(flow: VectorField, run: Run, start: float, end: float) -> Orbit:
     ranks = np.linspace(0, 1, len(steps)) + 0.3 * shares
     mesh = PeriodMesh(np.interp(np.linspace(0, ranks[-1], count + 1), ranks, shares), first_mesh(flow).points)
     mesh = mesh.anchored(flow.switches)
-    return Orbit(flow, mesh, run.at(start + np.mod(mesh.nodes, 1.0) * (end - start))[:, :-1], end - start)
+    return Orbit(flow, mesh, run.at(start + np.mod(mesh.times, 1.0) * (end - start))[:, :-1], end - start)
 
 
 def _attracts(found: Resolved, guess: Orbit) -> bool:
@@ -128,10 +128,10 @@ def _run_once(found: Resolved, laps: int) -> Resolved:
     problem, x, record = found
     orbit, alike = problem.orbit(x[:-1], float(x[-1])), 1e-5 + 10 * record.measures["error"]
     for times in range(laps, 1, -1):
-        if np.abs((orbit(orbit.mesh.nodes + 1 / times) - orbit.u) / orbit.sizes).max() < alike:
-            vertices = times * orbit.mesh.vertices
+        if np.abs((orbit(orbit.mesh.times + 1 / times) - orbit.u) / orbit.sizes).max() < alike:
+            vertices = times * orbit.mesh.breaks
             mesh = PeriodMesh(np.append(vertices[vertices < 1 - 1e-3], 1.0), orbit.mesh.points)
-            once = Orbit(orbit.flow, mesh, orbit(mesh.nodes / times), orbit.period / times)
+            once = Orbit(orbit.flow, mesh, orbit(mesh.times / times), orbit.period / times)
             shorter = resolved(once, problem.settings)
             return shorter if shorter and not shorter[2].measures["unstable"] else found
     return found

@@ -47,11 +47,11 @@ class CycleReport:
 
     def profiles(self) -> dict[str, np.ndarray]:
         mesh = self._from_start
-        count = max(4, (128 if self.flow.mass is None else 48) // len(mesh.widths))
+        count = max(4, (128 if self.flow.mass is None else 48) // mesh.elements)
         times = _grid(mesh, count)
         # Both sides of a vertex are wanted only where a forcing switches.
-        after = np.abs(np.mod(mesh.vertices[1:, None] - self.orbit.mesh.anchors + 0.5, 1.0) - 0.5) < 1e-12
-        wanted = np.ones((len(mesh.widths), count + 1), bool)
+        after = np.abs(np.mod(mesh.breaks[1:, None] - self.orbit.mesh.anchors + 0.5, 1.0) - 0.5) < 1e-12
+        wanted = np.ones((mesh.elements, count + 1), bool)
         wanted[:-1, -1] = after.any(axis=1)[:-1]
         times = times[wanted.ravel()]
         t = np.concatenate([[0.0], times[1:-1] - self.start, [1.0]]) * self.orbit.period
@@ -63,8 +63,8 @@ class CycleReport:
         mesh, period, discount = self._from_start, self.orbit.period, self.flow.discount
         if not discount or discount < 0:
             return np.nan
-        discounted = np.exp(-discount * period * (mesh.nodes - self.start))
-        objective = self.flow.objective(*self.orbit.at(mesh.nodes))
+        discounted = np.exp(-discount * period * (mesh.times - self.start))
+        objective = self.flow.objective(*self.orbit.at(mesh.times))
         return float(period * mesh.weights @ (discounted * objective) / -np.expm1(-discount * period))
 
     def _moves(self, name: str) -> bool:
@@ -73,7 +73,7 @@ class CycleReport:
 
     @cached_property
     def _from_start(self) -> PeriodMesh:
-        offsets = np.unique(np.mod(self.orbit.mesh.vertices[:-1] - self.start, 1.0))
+        offsets = np.unique(np.mod(self.orbit.mesh.breaks[:-1] - self.start, 1.0))
         inner = offsets[(np.diff(offsets, prepend=0.0) > 1e-12) & (offsets < 1 - 1e-12)]
         return PeriodMesh(self.start + np.array([0.0, *inner, 1.0]), self.orbit.mesh.points)
 
@@ -93,7 +93,7 @@ def peaks(function: Callable[[np.ndarray], np.ndarray], orbit: Orbit, gain: floa
     heights = np.where(summits & (samples >= top - 0.01 * spread) & (spread > 1e-12 * np.abs(top)), samples, -np.inf)
     highest = np.argsort(-heights, axis=1, kind="stable")[:, :3]
     rows, ranks = np.nonzero(np.take_along_axis(heights, highest, axis=1) > -np.inf)
-    spacing = np.maximum.reduce([np.roll(mesh.widths, shift) for shift in (-1, 0, 1)]) / (2 * mesh.points)
+    spacing = np.maximum.reduce([np.roll(mesh.lengths, shift) for shift in (-1, 0, 1)]) / (2 * mesh.points)
     centres, reach = times[highest[rows, ranks]], spacing[highest[rows, ranks] // (2 * mesh.points + 1)]
     for _ in range(round(np.log(gain) / np.log(factor)) if len(rows) else 0):
         grid = centres[:, None] + reach[:, None] * np.linspace(-1, 1, 2 * factor + 1)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from contfish.bvp.bandsweep import BandSweep
-from contfish.bvp.mesh import LAST, WEIGHTS
+from contfish.bvp.ends import Separated
+from contfish.bvp.mesh import WEIGHTS
 from contfish.bvp.sweep import Blocks, RiccatiFactors
-from contfish.bvp.upwinding import changes
+from contfish.bvp.upwinding import changes, jumps
 
 
 def random_equations(seed, nodes=19, fields=2, w=5, count=6, players=1):
@@ -37,8 +38,9 @@ def test_a_sweep_solves_the_equations_of_any_number_of_players(sweep, players):
     equations, b = random_equations(3, nodes=11, fields=1 + players, players=players)
     (blocks, bands, lengths, feedback), (width, w) = equations, (b.shape[1], 5)
     x = sweep(*equations).solve(b.ravel()).reshape(-1, 3, width)
-    last = feedback @ (LAST @ x[-1][:, blocks.states])
-    change = changes(x, blocks.states, blocks.costates, np.zeros(len(blocks.states)), last).reshape(b.shape)
+    backward = np.isin(np.arange(width), blocks.costates)
+    ends = Separated(backward, np.zeros(len(blocks.states)), lambda v: feedback @ v)
+    change = (WEIGHTS[:, None] * changes(x, backward, jumps(x, backward, ends))).reshape(b.shape)
     i, j = np.indices((width, width))
     jacobians = np.where(abs(i - j) <= w, bands[:, j, np.clip(w + i - j, 0, 2 * w)], 0.0)
     sources = np.outer(lengths, WEIGHTS).reshape(-1, 1) * np.einsum("tij,tj->ti", jacobians, x.reshape(b.shape))

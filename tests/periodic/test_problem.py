@@ -17,7 +17,7 @@ from contfish.steady import problem as spatial
 def posed(model, name, mesh, guess, period):
     p = model.parameters[name]
     flow = ModelFlow(spatial.ModelProblem(discretized(model), spatial.Settings(1e-5, parameter=name)), p)
-    orbit = Orbit(flow, mesh, guess(2 * np.pi * mesh.nodes[:, None], flow.fields), period)
+    orbit = Orbit(flow, mesh, guess(2 * np.pi * mesh.times[:, None], flow.fields), period)
     problem = CycleProblem(flow, mesh, CycleSettings(name, Range(p - 1, p + 1), 1e-5), None if flow.period else orbit)
     return problem, problem.point(orbit.u, period, p)[:-1], p
 

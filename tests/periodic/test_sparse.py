@@ -49,7 +49,7 @@ def test_sparse_elements_solve_as_dense_ones_do(name, monkeypatch):
     monkeypatch.setattr(slabs, "Banded", type(None) if name == "region" else slabs.Banded)
     model, mesh = MODELS[name](), uniform(6, 5)
     flow = flow_of(model, CycleSettings(next(iter(model.parameters)), Range(0, 2), 1e-5))
-    shape = np.cos(2 * np.pi * mesh.nodes[:, None] + flow.fields + np.linspace(0, 1, len(flow.fields)))
+    shape = np.cos(2 * np.pi * mesh.times[:, None] + flow.fields + np.linspace(0, 1, len(flow.fields)))
     orbit = Orbit(flow, mesh, 0.5 + 0.1 * shape, 3.0)
     gradients = None if flow.rigid else Phase(orbit).gradients(orbit)
     dense, sparse = CollocationJacobian(orbit, gradients), SparseJacobian(orbit, gradients)

@@ -6,7 +6,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from contfish.control.paths.dynamics import Dynamics
 from contfish.model.agents import agents, bound_states
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Expression, Name, Number, names, walk
@@ -25,7 +24,7 @@ class FiniteHorizon:
 
     def __init__(self, galerkin: Galerkin, initial: Initial) -> None:
         self.galerkin, self.space, self.initial = galerkin, galerkin.space, initial
-        self.dynamics, spec = Dynamics(galerkin), self.space.spec
+        spec = self.space.spec
         assert spec.objective is not None
         self.anchors = time_anchors(spec, galerkin.parameters)
         self.horizon = float(self.anchors[-1])

@@ -1,4 +1,4 @@
-"""The boundary-value problem of a path to a deadline.
+"""The boundary-value problem of a path over a finite horizon.
 
 A fixed end state is held by a spring, λ(T) = S'(v) − w·(v − final), which in the end is so stiff that
 only rounding is left of the gap. So the Jacobian stays regular while every control rests on a bound, and an
@@ -13,10 +13,8 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.bvp.bandsweep import Factors, swept
 from contfish.bvp.mesh import FIRST, LAST, TimeMesh, basis
-from contfish.bvp.sweep import Blocks
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.space.accounts import value_measures
@@ -68,19 +66,15 @@ class FiniteHorizonSystem(PathSystem):
 
     def sources(self, rows: np.ndarray) -> np.ndarray:
         galerkin, times = self.target.galerkin, self.mesh.times
-        sources = self.target.dynamics.residuals(rows, times)
+        sources = galerkin.residuals(rows, times)
         if self.rest is not None and self.share != 1:
             resting = np.tile(self.rest, (len(times) if self.target.forced else 1, 1))
             sources = sources - self._blend(0.0, galerkin.residuals(resting, times[: len(resting)]))
         return self.pace * sources
 
-    @np.errstate(all="ignore")
-    def jacobian(self, u: np.ndarray, p: float) -> Factors:
-        target, path = self.target, self.path(u)
-        blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
-        feedback = target.price_slopes(path.end) - self._springs[:, None] * np.eye(len(target.states))[target.pairs]
-        bands = target.dynamics.bands(path.rows, self.mesh.times)
-        return swept(blocks, bands, self.pace * self.mesh.lengths, feedback)
+    def feedback(self, path: Trajectory) -> np.ndarray:
+        target, end = self.target, path.states_at_breaks[-1]
+        return target.price_slopes(end) - self._springs[:, None] * np.eye(len(end))[target.pairs]
 
     @cached_property
     def _springs(self) -> np.ndarray:
@@ -117,7 +111,7 @@ class FiniteHorizonTrajectory(Trajectory):
     @cached_property
     def jumps(self) -> np.ndarray:
         jumps = super().jumps
-        jumps[-1, self.system.target.costates] = self.end_costates - LAST @ self.costates[-1]
+        jumps[-1, self.system.target.costates] = LAST @ self.costates[-1] - self.end_costates
         return jumps
 
     @cached_property

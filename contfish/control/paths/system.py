@@ -9,9 +9,12 @@ import numpy as np
 
 from contfish.bvp import upwinding
 from contfish.bvp.bandsweep import Factors, swept
+from contfish.bvp.elements import piecewise
+from contfish.bvp.ends import Separated
 from contfish.bvp.mesh import FIRST, LAST, TimeMesh
 from contfish.bvp.sweep import Blocks
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
+from contfish.continuation.system import Residual
 from contfish.control.targets.onward import onward
 from contfish.control.targets.saddle import Target
 from contfish.control.work import spend
@@ -27,8 +30,12 @@ _MINOR = 1e-3  # the share of the stake below which a player's value is no measu
 class PathSystem:
     """The unknowns are times × those of the space. At p = 1 the start is `initial`, and at p = 0 `origin`.
 
-    That is the target's own state, unless it is given.
+    That is the target's own state, unless it is given. The equations are those of `contfish.bvp.upwinding`, each times
+    its Gauss weight.
     """
+
+    pace = 1.0
+    """The factor on all rates."""
 
     def __init__(self, target: Target, initial: Initial, mesh: TimeMesh, origin: np.ndarray | None = None) -> None:
         self.target, self.initial, self.mesh = target, initial, target.suited(mesh)
@@ -61,7 +68,7 @@ class PathSystem:
         return Trajectory(self, u, p)
 
     def sources(self, rows: np.ndarray) -> np.ndarray:
-        return self.target.dynamics.residuals(rows, self.mesh.times)
+        return self.target.galerkin.residuals(rows, self.mesh.times)
 
     @property
     def fields(self) -> np.ndarray:
@@ -74,21 +81,36 @@ class PathSystem:
         """At the horizon."""
         return self.target.costates_at(v)
 
+    def feedback(self, path: "Trajectory") -> np.ndarray:
+        """The derivative of `costates_at`, at the end of a path."""
+        return path.destination.feedback
+
+    def conditions(self, p: float) -> Separated:
+        space = self.target.space
+        return Separated(space.fields >= space.states, self.start_at(p), self.costates_at)
+
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         spend((self.mesh.elements + _OVERHEAD) * (1 + _SEARCHED * sum(self.target.space.kernel.searched)))
-        target, values = self.target, np.ascontiguousarray(u).reshape(self.mesh.elements, 3, -1)
-        last = self.costates_at(values[-1].T[target.states] @ LAST)
-        change = upwinding.changes(values, target.states, target.costates, self.start_at(p), last)
+        values, ends = u.reshape(self.mesh.elements, 3, -1), self.conditions(p)
+        changes = upwinding.changes(values, ends.backward, upwinding.jumps(values, ends.backward, ends))
+        changes *= self.mesh.element.weights[:, None]
         sources = self.sources(values.reshape(-1, values.shape[2]))
-        return (change.reshape(sources.shape) @ target.mass - self.mesh.weights[:, None] * sources).ravel()
+        return (changes.reshape(sources.shape) @ self.target.mass - self.mesh.weights[:, None] * sources).ravel()
 
+    def residual_near(self, x: np.ndarray) -> Residual:
+        """The term that holds p, by which the start enters the first element."""
+        column, target = np.zeros(len(x) - 1), self.target
+        entering = (self.start_at(0.0) - self.start_at(1.0)) @ target.mass[target.states]
+        column[: 3 * len(entering)] = np.outer(FIRST, entering).ravel()
+        return lambda u, p: (p - x[-1]) * column
+
+    @np.errstate(all="ignore")
     def jacobian(self, u: np.ndarray, p: float) -> Factors:
-        target, path = self.target, Trajectory(self, u, p)
+        target, path = self.target, self.path(u, p)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
-        with np.errstate(all="ignore"):
-            bands = target.dynamics.bands(path.rows, self.mesh.times)
-            return swept(blocks, bands, self.mesh.lengths, path.destination.feedback)
+        bands = target.galerkin.bands(path.rows, self.mesh.times)
+        return swept(blocks, bands, self.pace * self.mesh.lengths, self.feedback(path))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,10 +147,6 @@ class Trajectory:
         return self.system.target.end_for(self.states_at_breaks[-1])
 
     @cached_property
-    def costates_at_breaks(self) -> np.ndarray:
-        return np.vstack([FIRST @ self.costates, self.system.costates_at(self.states_at_breaks[-1])])
-
-    @cached_property
     def sizes(self) -> np.ndarray:
         """That of each unknown's field, over the whole path and the whole way to its start."""
         target = self.system.target
@@ -148,10 +166,8 @@ class Trajectory:
     @cached_property
     def jumps(self) -> np.ndarray:
         """Elements × unknowns: how far each element's polynomial misses the value that it is handed."""
-        target, jumps = self.system.target, np.empty_like(self.values[:, 0])
-        jumps[:, target.states] = self.states_at_breaks[:-1] - FIRST @ self.states
-        jumps[:, target.costates] = self.costates_at_breaks[1:] - LAST @ self.costates
-        return jumps
+        ends = self.system.conditions(self.p)
+        return upwinding.jumps(self.values, ends.backward, ends)
 
     @cached_property
     def moves(self) -> np.ndarray:
@@ -237,11 +253,14 @@ class Trajectory:
     def at(self, times: np.ndarray) -> np.ndarray:
         """Times × unknowns, continuous and of order 4. Beyond the horizon it is the linear approach."""
         target, mesh = self.system.target, self.system.mesh
-        is_state = target.space.fields < target.space.states
-        rows = upwinding.joined(self.values, self.jumps, is_state, *mesh.located(times))
+        rows = piecewise(mesh.breaks, self._coefficients, times)
         if (late := times > mesh.horizon).any():
             rows[late] = target.approach(self.states_at_breaks[-1], times[late] - mesh.horizon)
         return rows
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        return upwinding.continuous(self.values, self.system.conditions(self.p).backward, self.jumps)
 
     def apart(self, other: "Trajectory", times: np.ndarray) -> float:
         """The greatest difference of their states, relative to the sizes of its own."""

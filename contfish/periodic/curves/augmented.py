@@ -94,7 +94,7 @@ class AugmentedCycles:
         site = self.site(self.reference)
         if not site.jacobian.defined:
             raise Rejected
-        states = np.tile(site.jacobian.scales.max(axis=0), len(self.cycles.mesh.nodes))
+        states = np.tile(site.jacobian.scales.max(axis=0), len(self.cycles.mesh.times))
         sizes = field_sizes(np.append(states, site.u[len(states) :]), self.cycles.fields)
         return np.concatenate([sizes, [1 / 3], [1.0] * (self.follow == TORUS)])
 

@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from contfish.bvp import upwinding
 from contfish.continuation.system import Rejected
 from contfish.periodic.linearization import CollocationJacobian, motions
 from contfish.periodic.orbit import Orbit
@@ -91,10 +92,10 @@ class FloquetMode:
         """The states of v, differentiated in time as `Orbit.changes` are."""
         orbit, scales = self._jacobian.orbit, self._jacobian.scales
         mesh, backward, y = orbit.mesh, orbit.flow.backward, self.change[: orbit.u.size].reshape(orbit.y.shape)
-        flows, inlets = self._right[:, : len(backward)] * scales, mesh.rule.inlet @ y
+        flows, inlets = self._right[:, : len(backward)] * scales, mesh.element.inlet @ y
         later = np.vstack([flows[1:], self._multiplier * flows[0]])
         jumps = np.where(backward, inlets[:, 1] - later, inlets[:, 0] - flows)
-        return mesh.slopes(y, backward, jumps).reshape(orbit.u.shape)
+        return upwinding.changes(y, backward, jumps).reshape(orbit.u.shape)
 
     @cached_property
     def _weights(self) -> np.ndarray:
@@ -129,7 +130,7 @@ def _pulled_back(cycles: CycleProblem, orbit: Orbit, weights: np.ndarray, left: 
         normals[at] = preceding(left[:, n])[at, None] * cycles.crossings.gradients(orbit)
     # A vertex has its states from the element before it, and its costates from the one after.
     upwind = np.where(orbit.flow.backward, normals[:, :n], following(normals[:, :n]))
-    crossed = orbit.mesh.rule.outlet[orbit.flow.backward.astype(int)].T * upwind[:, None]
+    crossed = orbit.mesh.element.outlet[orbit.flow.backward.astype(int)].T * upwind[:, None]
     later = np.cumsum((shifts[0] + normals[:, n])[::-1])[::-1] if shifts else np.zeros(count)
     durations = stretches / orbit.durations + np.append(later[1:], 0.0)
     return np.concatenate([states.ravel() + crossed.ravel(), durations, later[:1]])

@@ -32,7 +32,7 @@ class SparseJacobian:
         self.orbit, self._moving = orbit, len(orbit.y) + 1 if gradients else 0
         self.size = orbit.u.size + self._moving
         with np.errstate(all="ignore"):
-            lasts = orbit.period > 0 and (not gradients or orbit.mesh.widths.min() > 0)
+            lasts = orbit.period > 0 and (not gradients or orbit.mesh.lengths.min() > 0)
             self.defined = bool(lasts and np.isfinite(orbit.u).all() and np.isfinite(orbit.rates).all())
             if self.defined:
                 self._sweep = _Sweep(orbit, gradients)
@@ -102,7 +102,7 @@ class _Sweep:
         An image is what flows out and, below that, what the states add to the vertices' conditions and the period's.
         """
         orbit, y = self._orbit, self._response(inflow, loads, error)
-        outlets = orbit.mesh.rule.outlet @ y.reshape(*orbit.y.shape[:2], -1)
+        outlets = orbit.mesh.element.outlet @ y.reshape(*orbit.y.shape[:2], -1)
         ends, starts = np.moveaxis(outlets, 1, 0).reshape(2, len(outlets), *inflow.shape)
         through = np.where(orbit.flow.backward[:, None], starts, preceding(ends))
         rows = [through[0] / self._scales]
@@ -129,8 +129,8 @@ class _Sweep:
 
     def _response(self, inflow: np.ndarray, loads: np.ndarray | None, error: float) -> np.ndarray:
         """Nodes × unknowns × columns."""
-        rule, backward = self._orbit.mesh.rule, self._orbit.flow.backward[:, None]
-        points, flow = len(rule.points), inflow * self._scales
+        rule, backward = self._orbit.mesh.element, self._orbit.flow.backward[:, None]
+        points, flow = len(rule.nodes), inflow * self._scales
         y = np.zeros((len(self._orbit.u), *inflow.shape)) if loads is None else loads.copy()
         for slab, part in zip(self._slabs, np.split(y, len(self._slabs)), strict=True):
             pushed = self._mass @ flow

@@ -10,12 +10,12 @@ from functools import cache
 import numpy as np
 import scipy.sparse as sp
 
+from contfish.bvp.elements import upwinded
 from contfish.linear.factors import factor_sparse
 from contfish.linear.matrices import Banded, as_matrix
 from contfish.linear.sparse.gmres import gmres
 from contfish.linear.sparse.memory import BUDGET
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.timemesh import rule
 
 Slab = Callable[[np.ndarray, float], np.ndarray]
 """Maps loads to the solution, with at most this relative error. Both are nodes × unknowns × columns."""
@@ -43,7 +43,7 @@ def slabs(orbit: Orbit, mass: sp.csr_array, scales: np.ndarray) -> list[Slab]:
 
 def _inertia(mass: sp.csr_array, backward: np.ndarray, count: int, points: int) -> sp.csr_array:
     """M d/dt over so many elements in a row, each of which takes its jump from its neighbour upwind."""
-    gauss, total = rule(points), sp.csr_array((count * points * len(backward),) * 2)
+    gauss, total = upwinded(points), sp.csr_array((count * points * len(backward),) * 2)
     for way in np.unique(backward).astype(int):
         handed = sp.kron(sp.eye_array(count, k=2 * way - 1), np.outer(gauss.lift[way], gauss.outlet[way]))
         time = sp.coo_array(sp.kron(sp.eye_array(count), gauss.slopes[way]) - handed)
@@ -99,6 +99,6 @@ class _FrozenElement:
 @cache
 def _diagonalized(points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The eigenvalues of the time derivative but for conjugates, and the maps into their eigenvectors and back."""
-    values, vectors = np.linalg.eig(rule(points).slopes[0])
+    values, vectors = np.linalg.eig(upwinded(points).slopes[0])
     kept = values.imag >= 0
     return values[kept], np.linalg.inv(vectors)[kept], vectors[:, kept] * np.where(values.imag[kept] > 0, 2, 1)
