@@ -34,9 +34,12 @@ class BandFactors:
             x = np.empty(b.shape, complex)
             x.real, x.imag = self.solve(b.real, transposed), self.solve(b.imag, transposed)
             return x
-        x = np.array(b.T, float, order="C", ndmin=2)
-        (_substitute_transposed if transposed else substitute)(self._lu, self._steps, self.rows, self.columns, x)
-        return x[0] if b.ndim == 1 else x.T
+        if transposed and b.ndim == 2:
+            return np.array([self.solve(column, True) for column in b.T]).reshape(b.shape[::-1]).T
+        x = np.array(b, float, order="C")
+        loop = _substitute_transposed if transposed else substitute if b.ndim == 1 else _substitute_columns
+        loop(self._lu, self._steps, self.rows, self.columns, x)
+        return x
 
 
 @compiler(fastmath={"contract", "reassoc"}, _nrt=False)
@@ -107,24 +110,23 @@ def factor(entries: np.ndarray, rows: np.ndarray, columns: np.ndarray, lu: np.nd
 
 @_compiled
 def substitute(lu: np.ndarray, steps: np.ndarray, rows: np.ndarray, columns: np.ndarray, x: np.ndarray) -> None:
-    """Solve in place for each row of x, with the unscaled matrix."""
+    """Solve in place with the unscaled matrix."""
     size, d = lu.shape[0], lu.shape[1] // 3 * 2
-    for v in range(x.shape[0]):
-        for j in range(size):
-            x[v, j] *= rows[j]
-        for j in range(size):
-            value = x[v, uintp(steps[j, 0])]
-            x[v, uintp(steps[j, 0])], x[v, j] = x[v, j], value
-            for a in range(1, steps[j, 1] + 1):
-                x[v, uintp(j + a)] -= value * lu[j, uintp(d + a)]
-        for done in range(size):
-            i = size - 1 - done
-            value, right = x[v, uintp(i)], steps[uintp(i), 2]
-            for a in range(right):  # the latest result last, so that the rest need not wait for it
-                value -= lu[uintp(i + right - a), uintp(d - right + a)] * x[v, uintp(i + right - a)]
-            x[v, uintp(i)] = value * lu[uintp(i), uintp(d)]
-        for j in range(size):
-            x[v, j] *= columns[j]
+    for j in range(size):
+        x[j] *= rows[j]
+    for j in range(size):
+        value = x[uintp(steps[j, 0])]
+        x[uintp(steps[j, 0])], x[j] = x[j], value
+        for a in range(1, steps[j, 1] + 1):
+            x[uintp(j + a)] -= value * lu[j, uintp(d + a)]
+    for done in range(size):
+        i = size - 1 - done
+        value, right = x[uintp(i)], steps[uintp(i), 2]
+        for a in range(right):  # the latest result last, so that the rest need not wait for it
+            value -= lu[uintp(i + right - a), uintp(d - right + a)] * x[uintp(i + right - a)]
+        x[uintp(i)] = value * lu[uintp(i), uintp(d)]
+    for j in range(size):
+        x[j] *= columns[j]
 
 
 @_compiled
@@ -132,17 +134,45 @@ def _substitute_transposed(
     lu: np.ndarray, steps: np.ndarray, rows: np.ndarray, columns: np.ndarray, x: np.ndarray
 ) -> None:
     size, d = lu.shape[0], lu.shape[1] // 3 * 2
-    for v in range(x.shape[0]):
-        for j in range(size):
-            x[v, j] *= columns[j]
-        for j in range(size):
-            x[v, j] *= lu[j, d]
-            for b in range(1, steps[j, 2] + 1):
-                x[v, j + b] -= lu[j + b, d - b] * x[v, j]
-        for done in range(size):
-            j = size - 1 - done
-            for a in range(1, steps[j, 1] + 1):
-                x[v, j] -= lu[j, d + a] * x[v, j + a]
-            x[v, steps[j, 0]], x[v, j] = x[v, j], x[v, steps[j, 0]]
-        for j in range(size):
-            x[v, j] *= rows[j]
+    for j in range(size):
+        x[j] *= columns[j]
+    for j in range(size):
+        x[j] *= lu[j, d]
+        for b in range(1, steps[j, 2] + 1):
+            x[j + b] -= lu[j + b, d - b] * x[j]
+    for done in range(size):
+        j = size - 1 - done
+        for a in range(1, steps[j, 1] + 1):
+            x[j] -= lu[j, d + a] * x[j + a]
+        x[steps[j, 0]], x[j] = x[j], x[steps[j, 0]]
+    for j in range(size):
+        x[j] *= rows[j]
+
+
+@_compiled
+def _substitute_columns(
+    lu: np.ndarray, steps: np.ndarray, rows: np.ndarray, columns: np.ndarray, x: np.ndarray
+) -> None:
+    """As `substitute`, for all columns of x together, on the processor's vector units."""
+    size, d, count = lu.shape[0], lu.shape[1] // 3 * 2, x.shape[1]
+    for j in range(size):
+        for v in range(count):
+            x[j, v] *= rows[j]
+    for j in range(size):
+        other = uintp(steps[j, 0])
+        for v in range(count if other != j else 0):
+            x[other, v], x[j, v] = x[j, v], x[other, v]
+        for a in range(1, steps[j, 1] + 1):
+            row, entry = uintp(j + a), lu[j, d + a]
+            for v in range(count):
+                x[row, v] -= entry * x[j, v]
+    for done in range(size):
+        i = uintp(size - 1 - done)
+        for b in range(1, steps[i, 2] + 1):
+            row = i + uintp(b)
+            entry = lu[row, d - b] / columns[row]
+            for v in range(count):
+                x[i, v] -= entry * x[row, v]
+        entry = lu[i, d] * columns[i]
+        for v in range(count):
+            x[i, v] *= entry

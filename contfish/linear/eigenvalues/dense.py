@@ -44,10 +44,10 @@ def all_eigenvalues(jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
         values = np.sort(real + 1j * imaginary)[::-1]
     if failed:
         raise ComputationError("The eigenvalue solver failed. Is the mass matrix positive definite?")
-    return _graded(jacobian, mass, values)
+    return graded(jacobian, mass, values)
 
 
-def _graded(jacobian: Matrix, mass: Matrix | None, values: np.ndarray) -> np.ndarray:
+def graded(jacobian: Matrix, mass: Matrix | None, values: np.ndarray) -> np.ndarray:
     """The eigenvalues, with those that are far slower than the fastest computed again to their own size.
 
     The QR algorithm errs by the rounding of the greatest eigenvalue. The greatest of (J − σM)⁻¹M are those of about

@@ -2,23 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from contfish.linear.eigenvalues.balancing import balanced
 from contfish.linear.eigenvalues.components import split
 from contfish.linear.eigenvalues.covering import Covering
-from contfish.linear.eigenvalues.dense import all_eigenvalues, fall_back
+from contfish.linear.eigenvalues.dense import all_eigenvalues, fall_back, graded
 from contfish.linear.eigenvalues.descriptor import CondensedPencil, Sketch
 from contfish.linear.eigenvalues.middle import AHEAD, around_middle
 from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.eigenvalues.selection import STABLE, left_half, wanted
 from contfish.linear.eigenvalues.slicing import Slicing
-from contfish.linear.matrices import Dense, Matrix, diagonal, has_algebraic
+from contfish.linear.matrices import Banded, Dense, Matrix, diagonal, has_algebraic
+
+if TYPE_CHECKING:
+    from contfish.linear.eigenvalues.hamiltonian import PairedSpectrum
 
 SMALL = 150
 """The size up to which all eigenvalues are computed."""
 
+_PAIRED = 48  # the size from which halving the problem repays its own overhead
 _UNPAIRED = 300  # the same for a canonical system whose eigenvalues need not pair up
 _REPEATS = 32  # copies of the last stable eigenvalue beyond which no more are returned
 
@@ -40,6 +45,8 @@ class Tracker:
         self._slicings: dict[int, Slicing] = defaultdict(Slicing)
         self._coverings: dict[int, Covering] = defaultdict(Covering)
         self._strip = Covering()
+        self._paired: PairedSpectrum | None = None
+        self._misses = 0
         self.sketch: Callable[[], np.ndarray] | None = None
         """Gives rough eigenvalues of the next pencil."""
         self._outline = Sketch()
@@ -65,15 +72,20 @@ class Tracker:
         upper = head[head.imag >= 0]
         return np.sort(np.concatenate([upper, upper[upper.imag > 0].conj()]))[::-1]
 
-    def strip(self, jacobian: Matrix, mass: Matrix | None, discount: float) -> np.ndarray:
+    def strip(
+        self, jacobian: Matrix, mass: Matrix | None, discount: float, fields: np.ndarray | None = None
+    ) -> np.ndarray:
         """Return the leading eigenvalues of the left half of a canonical system's spectrum.
 
         The spectrum must be symmetric under μ → discount − μ. Of its left half, every eigenvalue with
         Re μ ≥ 0 is returned (their number is the defect) and at least the next three, by decreasing real
         part. Of a pair on the line Re μ = discount/2, the upper one counts as left.
+
+        `fields` numbers the field of each unknown: first the states, and then their costates in the same order. It
+        lets a small band matrix be solved at half its size, from the second call on.
         """
         if _suits_dense(jacobian):
-            values = all_eigenvalues(jacobian, mass)
+            values = self._all_in_pairs(jacobian, mass, discount, fields)
         else:
             if self.sketch or has_algebraic(mass):
                 found = self._within_sketch(jacobian, mass, discount / 2)
@@ -99,6 +111,27 @@ class Tracker:
         if not (self.sketch or has_algebraic(mass)):
             found = around_middle(self._strip, balanced(Pencil.of(jacobian, mass)), costates)
         return fall_back(jacobian, mass)[first:] if found is None else found
+
+    @np.errstate(all="ignore")
+    def _all_in_pairs(
+        self, jacobian: Matrix, mass: Matrix | None, discount: float, fields: np.ndarray | None
+    ) -> np.ndarray:
+        """By the solver that was fitted to an earlier pencil. Where that fails, by LAPACK, and another is fitted:
+        ever more seldom, if they keep failing.
+        """
+        if not (
+            isinstance(jacobian, Banded) and isinstance(mass, Banded) and jacobian.width == mass.width
+        ) or has_algebraic(mass):
+            return all_eigenvalues(jacobian, mass)
+        if self._paired and (values := self._paired.eigenvalues(jacobian, mass, discount)) is not None:
+            self._misses -= self._misses > 0
+            return graded(jacobian, mass, values)
+        values, self._misses, self._paired = all_eigenvalues(jacobian, mass), self._misses + 1, None
+        if fields is not None and jacobian.size >= _PAIRED and self._misses.bit_count() == 1:
+            from contfish.linear.eigenvalues.hamiltonian import PairedSpectrum  # numba is slow to import
+
+            self._paired = PairedSpectrum.near(jacobian, mass, discount, fields, values)
+        return values
 
     def _within_sketch(self, jacobian: Matrix, mass: Matrix | None, limit: float) -> np.ndarray | None:
         if self.sketch is None or jacobian.size <= _UNPAIRED or (mass and np.count_nonzero(diagonal(mass)) <= SMALL):

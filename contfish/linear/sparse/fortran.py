@@ -22,9 +22,13 @@ class Routines(NamedTuple):
 @cache
 def routines(real: bool) -> Routines:
     kind = "d" if real else "z"
-    blas = (get_cython_function_address("scipy.linalg.cython_blas", kind + name) for name in ("gemm", "trsm"))
+    blas = (address("blas", kind + name) for name in ("gemm", "trsm"))
     names = (kind + "getrf", kind + "getrs", "dsytrf" if real else "zhetrf")
-    return Routines(*blas, *(get_cython_function_address("scipy.linalg.cython_lapack", name) for name in names))
+    return Routines(*blas, *(address("lapack", name) for name in names))
+
+
+def address(library: str, routine: str) -> int:
+    return int(get_cython_function_address(f"scipy.linalg.cython_{library}", routine))
 
 
 @intrinsic
