@@ -126,6 +126,13 @@ class Rival:
         leads = [(each.assured - self.gain(path)) / each.valued.size for each in self.optima]
         return max((min(lead, 0.0) if self._on_domain else lead for lead in leads if np.isfinite(lead)), default=None)
 
+    def agrees_with(self, path: PathRecord) -> bool:
+        """Whether its best policy has converged, and earns what this path does, as far as a coarse mesh can tell."""
+        return any(
+            best.converged and abs(best.gain - self.gain(path)) < _COARSE_MESH * best.valued.size
+            for best in self.optima[:1]
+        )
+
     def gain(self, path: PathRecord) -> float:
         return self.search.problem.sign * path.measures["value"]
 

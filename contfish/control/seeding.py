@@ -8,7 +8,6 @@ import numpy as np
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import field_sizes
 from contfish.control.direct.candidate import Candidate
-from contfish.control.infinite.homotopy import longest_element
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.cycle import Cycle
@@ -69,7 +68,7 @@ def path_to(target: Target, initial: Initial, seed: Candidate) -> Trajectory | N
         if not min(distance(last), distance(states[-1])) < _NEAR:
             return None
         end = 1 + max(np.flatnonzero([distance(v) > _ARRIVED for v in states[:-1]]), default=0)
-        mesh = TimeMesh(breaks[: end + 1]).extended(breaks[end] - 4 / target.rates[0].real, longest_element(target))
+        mesh = TimeMesh(breaks[: end + 1]).extended(breaks[end] - 4 / target.rates[0].real, target.longest_element)
         rows, late = unknowns(seed, target.space, mesh.times), mesh.times > breaks[end]
         rows[late] = target.approach(states[end], mesh.times[late] - breaks[end])
         if np.isfinite(rows).all():

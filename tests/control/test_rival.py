@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 import contfish as cf
 from contfish.api import deadlines
 from contfish.control import verdict
-from contfish.control.infinite import best
+from contfish.control.best import search
 from contfish.records.checks import checks
 
 STOCK = {"min": 0}
@@ -135,7 +135,7 @@ def test_skiba_compares_eradication_with_a_target():
 
 
 def test_a_search_that_its_budget_cuts_short_says_so(monkeypatch):
-    monkeypatch.setattr(best, "_WORK", 0)
+    monkeypatch.setattr(search, "WORK", 0)
     with pytest.warns(cf.ResultWarning, match="limit of work before it had examined all paths to s1/pt"):
         path = cf.optimal_path(cf.load("shallow_lake"), {"P": 0.9})
     assert path.value == pytest.approx(-77.03992, rel=1e-5)

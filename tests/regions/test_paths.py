@@ -4,9 +4,9 @@ import pytest
 import contfish as cf
 from contfish.api.verbs.canonical_path import PathRequest
 from contfish.bvp.mesh import TimeMesh
-from contfish.control.infinite.best import alike
 from contfish.control.infinite.coarse import rough_targets
 from contfish.control.infinite.homotopy import StartHomotopy, leap, resting
+from contfish.control.infinite.routes import alike
 from contfish.control.paths.remeshing import solved_on
 from contfish.control.targets.saddle import Target
 from contfish.model.documents import open_document

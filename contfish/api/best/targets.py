@@ -14,10 +14,9 @@ from contfish.api.verbs.steady_states import find_all
 from contfish.constrained.states import unbound_states
 from contfish.constrained.steady import ConstrainedProblem
 from contfish.continuation.search import Found
+from contfish.control.best.search import BestPathSearch, worth_seeking
 from contfish.control.finite.solving import Task
-from contfish.control.infinite.best import BestPathSearch
 from contfish.control.rival import Rival
-from contfish.control.seeding import distance_of_end
 from contfish.control.verdict import decided
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
@@ -88,21 +87,22 @@ def _to_targets(
     found = Found((), True) if spec.period else _states(job.model, tolerance, effort)
     states = list(found.points)
     cycles, doubts = saddle_cycles(job.model, states, job.tolerance, recorder.say)
-    saddles = _targets(states, rival)
-    contest = BestPathSearch(
-        [job.journey(p, recorder, check=True) for p in [states[i] for i in saddles] + cycles], rival
-    )
-    for i, beaten in zip(saddles, contest.beaten, strict=False):
-        states[i] = _marked(states[i], beaten)
-    cycles = list(map(_marked, cycles, contest.beaten[len(saddles) :]))
-    origin, notes = sources.origin_of(job.model, tolerance=tolerance), missed_tolerance(states, job.tolerance)
+    targets = worth_seeking([state for state in states if not unfit(state)], rival) + cycles
+    search = BestPathSearch([job.journey(target, recorder, check=True) for target in targets], rival)
+    shown = {
+        target: target.with_measures(beaten=int(is_beaten))
+        for target, is_beaten in zip(targets, search.beaten, strict=True)
+    }
     if not spec.period:
-        states = list(recorder.put(BranchRecord("states", origin, points=tuple(states), warnings=notes)).points)
-    for path in contest.paths([states[i] for i in saddles] + cycles):
+        origin, notes = sources.origin_of(job.model, tolerance=tolerance), missed_tolerance(states, job.tolerance)
+        record = BranchRecord(
+            "states", origin, points=tuple(shown.get(state, state) for state in states), warnings=notes
+        )
+        shown |= zip(states, recorder.put(record).points, strict=True)
+    for path in search.paths([shown[target] for target in targets]):
         paths.append(path)
-    if contest.unexamined:
-        targets = ", ".join(contest.unexamined)
-        doubts += (f"the search reached its limit of work before it had examined all paths to {targets}.",)
+    if labels := ", ".join(search.unexamined):
+        doubts += (f"the search reached its limit of work before it had examined all paths to {labels}.",)
     lack = f"none of its {len(states)} steady states is a saddle point" if states else "no steady state was found"
     lack = "; ".join([lack, *(obstacle.rstrip(".") for obstacle in found.obstacles)])
     return "no cycle with defect 0 was found" if spec.period else lack, list(doubts)
@@ -113,17 +113,3 @@ def _states(model: Model, tolerance: float, effort: float) -> Found:
     if not model.spec.constraints:
         return find_all(model, tolerance, effort)
     return unbound_states(cast(ConstrainedProblem, sources.steady_problem(model, tolerance=tolerance)), effort)[0]
-
-
-def _targets(states: list[PointRecord], rival: Rival | None) -> list[int]:
-    """The saddle points. Of a continuum, only that member counts near which a policy ends."""
-    saddles = [i for i, state in enumerate(states) if not unfit(state)]
-    members = [i for i in saddles if "family" in states[i].measures]
-    if len(members) < 2 or not (rival and rival.all()):
-        return saddles
-    nearest = {min(members, key=lambda i: distance_of_end(each.candidate, states[i])) for each in rival.all()}
-    return [i for i in saddles if i in nearest or i not in members]
-
-
-def _marked(target: PointRecord, beaten: bool) -> PointRecord:
-    return replace(target, measures={**target.measures, "beaten": int(beaten)})

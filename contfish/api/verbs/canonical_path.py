@@ -14,7 +14,7 @@ from contfish.api.results.points import Point
 from contfish.api.saddle_cycles import cycle_target
 from contfish.continuation import families
 from contfish.continuation.search import Solution
-from contfish.control.infinite.paths import Journey
+from contfish.control.best.task import TargetTask
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.progress import ProgressStep
@@ -135,12 +135,12 @@ class PathRequest:
     def header(self, target: PointRecord | None, reason: str = "") -> PathRecord:
         return PathRecord("canonical", self.origin, self.model.parameters, target, reached=False, reason=reason)
 
-    def journey(self, target: PointRecord | None, recorder: Recorder, check: bool) -> Journey:
+    def journey(self, target: PointRecord | None, recorder: Recorder, check: bool) -> TargetTask:
         def say(share: float) -> None:
             recorder.say(ProgressStep(f"seeking a path: its start has moved {share:.0%} of the way", share))
 
         space = with_values(self.space, easing_about(self.space.spec, target.arrays.get(SHARES) if target else None))
-        return Journey(self.header(target), space, self.initial, self.tolerance, say, check)
+        return TargetTask(self.header(target), space, self.initial, self.tolerance, say, check)
 
 
 def unfit(point: PointRecord, follow: str | None = None) -> str | None:

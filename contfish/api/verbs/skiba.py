@@ -18,8 +18,8 @@ from contfish.constrained.admissibility import check_ends
 from contfish.constrained.steady import own_scale
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.search import Solution
+from contfish.control.best.task import TargetTask
 from contfish.control.finite.solving import Task
-from contfish.control.infinite.paths import Journey
 from contfish.control.skiba import report
 from contfish.control.skiba.envelope import Envelope
 from contfish.control.skiba.following import SkibaLeg
@@ -156,7 +156,7 @@ class _SkibaRequest:
         origin = sources.origin_of(self.job.model, tolerance=self._steady_tolerance)
         return BranchRecord("states", origin, points=found, warnings=missed_tolerance(found, self.job.tolerance))
 
-    def journey(self, target: PointRecord | None, recorder: Recorder) -> Journey:
+    def journey(self, target: PointRecord | None, recorder: Recorder) -> TargetTask:
         return self.job.journey(target, recorder, check=False)
 
     def saddle_near(self, point: PointRecord) -> PointRecord | None:
@@ -220,7 +220,7 @@ def _reservations(envelope: Envelope, any_target: bool, varied: bool) -> Iterato
 def _continued(
     family: _SkibaRequest, change: Change, name: str, ends: tuple[float, float], recorder: Recorder
 ) -> BranchRecord:
-    def pose(p: float, targets: Sequence[Destination]) -> tuple[Sequence[Journey], StartLine] | End:
+    def pose(p: float, targets: Sequence[Destination]) -> tuple[Sequence[TargetTask], StartLine] | End:
         recorder.say(f"continuing the Skiba point: {name} = {p:.6g}")
         with suppress(InputError):
             moved = family.at({name: p})

@@ -25,7 +25,8 @@ from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
 from contfish.steady.problem import is_derived
 
-_ASTRAY = 1e-3
+_ASTRAY = 1e-3  # the relative distance from the path at which a simulation is put back on it
+_ACCURACY = 0.1  # of a simulation's steps, relative to the tolerance. The check passes at 20 times the tolerance
 
 
 def checked(record: PathRecord, space: Discretization, initial: Initial, conjugate_points: int | None) -> PathRecord:
@@ -116,7 +117,7 @@ def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
         uncapped = replace(space.spec, states={name: replace(s, max=None) for name, s in space.spec.states.items()})
         setup = Setup(closed_loop(uncapped, schedules), schedules, galerkin.discount, path.initial)
         flow = Replay(setup, Discretization(setup.spec, mesh), breaks[last])
-        run = Run(flow, max(tolerance / 100, 1e-12), np.append(sizes, path.stake), lambda text: None)
+        run = Run(flow, max(_ACCURACY * tolerance, 1e-12), np.append(sizes, path.stake), lambda text: None)
         for j in [*range(4, last, 4), last]:
             run.advance(breaks[j])
             planned = galerkin.nodal(path.at_breaks[[j]])

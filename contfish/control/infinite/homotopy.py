@@ -1,4 +1,8 @@
-"""Move the start of a path along a straight line, through any folds. Its paths are rough: they are first guesses."""
+"""The initial state homotopy: move the start of a path along a straight line, by pseudo-arclength steps.
+
+The homotopy parameter p is the fraction of the way. Its paths are coarse: they are first guesses. The method is that of
+Grass, Uecker and Upmann (2019).
+"""
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
@@ -19,31 +23,51 @@ from contfish.space.initial import Initial
 
 _ACCURACY = 1e-4
 _ROUGHNESS = 2e-3  # what a new mesh aims at; it is renewed at five times this
-_DISTANCE = 0.02
-_MOST_FOLDS = 6
+_DISTANCE = 0.02  # from the target at the horizon, relative, within which the linear end condition will do
 _MOST_HOPS = 2
-_MOST_STEPS = 400
 
 Report = Callable[[float], None]
-"""Is told the share of the way that the start has moved."""
+"""Is told the fraction of the way that the start has moved."""
+
+
+@dataclass(frozen=True)
+class Patience:
+    """When a homotopy is given up. At the edge of the starts that can reach a target, it would go on for ever."""
+
+    steps: int
+    folds: int
+    window: int
+    creep: float
+    """The start stands still if a `window` of steps moves it by less than this fraction of the way that is left."""
+
+
+THOROUGH = Patience(steps=400, folds=6, window=9, creep=2e-3)
+BRIEF = Patience(steps=40, folds=1, window=3, creep=0.06)
+"""For where the rival searches too. Beyond a fold a path has a conjugate point, and is no optimum until a second."""
 
 
 @dataclass(frozen=True)
 class Shortfall:
-    share: float
+    """Why a start has no path."""
+
+    fraction: float
     """The furthest that the start was moved."""
     cause: str
 
     @property
     def final(self) -> bool:
         """Whether it is further off than a finer mesh in space could mend."""
-        return self.share < 0.97
+        return self.fraction < 0.97
+
+    def __str__(self) -> str:
+        percent = np.floor(1e4 * self.fraction) / 100
+        return f"the start could be moved {percent:g}% of the way from the target's own state; {self.cause}"
 
 
 def resting(target: Target, initial: Initial) -> Trajectory:
     """The path that stays at the target, about to have its start moved to `initial`."""
     slowest, fastest = -target.rates[0].real, np.abs(target.rates).max()
-    longest = longest_element(target)
+    longest = target.longest_element
     mesh = TimeMesh.graded(min(max(3 / fastest, 1e-4 / slowest), 0.3 * longest), longest, 6 / slowest)
     system = PathSystem(target, initial, mesh)
     return Trajectory(system, target.staying(system.mesh.times).ravel(), 0.0)
@@ -69,9 +93,9 @@ class StartHomotopy:
     With a `beyond`, it goes that much further, to see if it folds back to other paths from the same start.
     """
 
-    def __init__(self, path: Trajectory, report: Report, beyond: float = 0.0) -> None:
+    def __init__(self, path: Trajectory, report: Report, beyond: float = 0.0, patience: Patience = THOROUGH) -> None:
         self._path, self._report, self._beyond = path, report, beyond
-        self._watch = _Watch(path.system.mesh)
+        self._watch = _Watch(path, patience)
         self.shortfall: Shortfall | None = None
         """Why it ended, unless it came to the end of the line."""
 
@@ -177,37 +201,39 @@ def lengthened(path: Trajectory, mesh: TimeMesh, distance: float) -> TimeMesh:
         return mesh
     target = path.destination
     return mesh.extended(
-        mesh.horizon + np.log(path.distance / distance) / -target.rates[0].real, longest_element(target)
+        mesh.horizon + np.log(path.distance / distance) / -target.rates[0].real, target.longest_element
     )
-
-
-def longest_element(target: Target) -> float:
-    """An element that still follows the slowest mode, even if that oscillates."""
-    return max(2 / abs(target.rates[0]), 0.03 / -target.rates[0].real)
 
 
 class _Watch:
     """Tells when the start has met the edge of the region from which the target can be reached."""
 
-    def __init__(self, first: TimeMesh) -> None:
-        self._first = first
-        self._shares = [0.0]
+    def __init__(self, path: Trajectory, patience: Patience) -> None:
+        self._first, self._patience = path.system.mesh, patience
+        space = path.system.target.space
+        self._planar = space.size == 2 and not space.spec.depends_on_time
+        self._fractions = [0.0]
         self._folds, self._rising = 0, True
 
     @property
     def furthest(self) -> float:
-        return max(self._shares)
+        return max(self._fractions)
 
     def excessive(self, mesh: TimeMesh) -> bool:
         return mesh.horizon > 100 * self._first.horizon or mesh.elements > 500 + 10 * self._first.elements
 
     def hopeless(self, node: Node) -> str | None:
-        self._shares.append(node.p)
+        patience, fractions = self._patience, self._fractions
+        fractions.append(node.p)
         self._folds += self._rising != (node.tangent[-1] > 0)
         self._rising = node.tangent[-1] > 0
-        if self._folds >= _MOST_FOLDS:
-            return "it folds back and forth there"
-        recent = self._shares[-10:]
-        if len(recent) == 10 and np.ptp(recent) < 2e-3 * abs(1 - node.p):
-            return "the paths linger ever longer on their way, while the start stands still"
-        return f"it was given up after {_MOST_STEPS} steps" if len(self._shares) > _MOST_STEPS else None
+        # In the plane the paths are one orbit, which cannot cross itself. So once it has turned, it winds inwards.
+        if self._folds >= (1 if self._planar and self.furthest < 1 else patience.folds):
+            return "it folds back there" if self._folds == 1 else "it folds back and forth there"
+        recent = fractions[-patience.window - 1 :]
+        if len(recent) > patience.window and np.ptp(recent) < patience.creep * abs(1 - node.p):
+            if patience is THOROUGH:
+                return "the paths linger ever longer on their way, while the start stands still"
+            if abs(recent[-1] - recent[-2]) < abs(recent[1] - recent[0]):
+                return "there it moves ever more slowly, and was followed no further"
+        return f"it was given up after {patience.steps} steps" if len(fractions) > patience.steps else None

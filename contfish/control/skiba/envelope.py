@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
-from contfish.control.infinite.best import states_of
+from contfish.control.infinite.routes import states_of
 from contfish.control.skiba.indifference import Change, Unreached, doubt, gain, indifference
 from contfish.control.skiba.line import StartLine
 from contfish.control.skiba.sheet import GRID, Destination, PathFamily, uncovered
@@ -106,7 +106,7 @@ class Envelope:
     def _node(self, sheet: PathFamily, low: float, high: float) -> tuple[float, float, float] | None:
         """The share, its error and the value of a steady state among these starts that paths leave with no spiral."""
         for state in self._unstable:
-            share, distance = self._line.nearest(states_of(state, sheet.journey))
+            share, distance = self._line.nearest(states_of(state, sheet.journey.space))
             slowest = min((rate for rate in state.arrays["eigenvalues"] if rate.real > 0), key=np.real, default=1j)
             if low <= share <= high and distance <= sheet.journey.tolerance and not slowest.imag:
                 error = max(distance, state.measures.get("error", 0.0), 1e-12) / self._line.span(0, 1)

@@ -5,14 +5,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from contfish.control.infinite.paths import Journey
+from contfish.control.best.task import TargetTask
 from contfish.control.skiba.indifference import Change, Unreached, indifference
 from contfish.control.skiba.line import StartLine
 from contfish.control.skiba.sheet import Destination
 from contfish.control.targets.saddle import Unsteerable
 from contfish.records import End
 
-Pose = Callable[[float, Sequence[Destination]], tuple[Sequence[Journey], StartLine] | End]
+Pose = Callable[[float, Sequence[Destination]], tuple[Sequence[TargetTask], StartLine] | End]
 """At a value of the parameter: the journeys to the saddle points near the given ones and the starts, or why not."""
 
 _LONGEST, _SHORTEST = 1 / 16, 1e-4  # of the range

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from contfish.control.best.task import TargetTask
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import COARSE, DirectSearch, Optimum
 from contfish.control.finite.solving import Task
-from contfish.control.infinite.best import states_of
-from contfish.control.infinite.paths import Journey
+from contfish.control.infinite.routes import states_of
 from contfish.control.rival import Rival
 from contfish.control.seeding import distance_of_end, last_states
 from contfish.control.skiba.line import StartLine
@@ -38,7 +38,7 @@ class PolicySheet(PathFamily):
     """Its `destination` is a target, or says in words what becomes of the states."""
 
     def __init__(
-        self, journey: Journey, line: StartLine, targets: Sequence[PointRecord], share: float, first: _Solved
+        self, journey: TargetTask, line: StartLine, targets: Sequence[PointRecord], share: float, first: _Solved
     ) -> None:
         """Without constraints, a policy that leads to one of the `targets` belongs to a sheet of canonical paths."""
         super().__init__(journey, line, _destination(first, line, targets) or "")
@@ -62,7 +62,7 @@ class PolicySheet(PathFamily):
             middle = (lost + min(self._policies, key=lambda known: abs(known - lost))) / 2
             lost = lost if self._policy(middle) else middle
 
-    def moved(self, journey: Journey, line: StartLine, share: float, new_share: float) -> "PolicySheet | None":
+    def moved(self, journey: TargetTask, line: StartLine, share: float, new_share: float) -> "PolicySheet | None":
         old, goal = self._policy(share), journey.header.target or self.destination
         targets = [journey.point if target is self.destination else target for target in self._targets]
         found = old and _following(
@@ -71,7 +71,7 @@ class PolicySheet(PathFamily):
         return PolicySheet(journey, line, targets, new_share, found) if found else None
 
     @np.errstate(all="ignore")
-    def _record(self, journey: Journey, share: float) -> PathRecord | None:
+    def _record(self, journey: TargetTask, share: float) -> PathRecord | None:
         if not (found := self._policy(share)):
             return None
         optimum = found.search.accurate(found.optimum, max(journey.tolerance, 1e-9))
@@ -94,7 +94,9 @@ class PolicySheet(PathFamily):
 
 
 @np.errstate(all="ignore")
-def _following(near: _Solved, journey: Journey, start: Initial, belongs: Callable[[_Solved], bool]) -> _Solved | None:
+def _following(
+    near: _Solved, journey: TargetTask, start: Initial, belongs: Callable[[_Solved], bool]
+) -> _Solved | None:
     search = DirectSearch(ControlProblem(journey.space.at({}), start), lambda text: None)
     return next(
         filter(belongs, (_Solved(search, optimum) for optimum in search.following(near.optimum.candidate))), None
@@ -102,7 +104,7 @@ def _following(near: _Solved, journey: Journey, start: Initial, belongs: Callabl
 
 
 def policy_sheets(
-    journey: Journey,
+    journey: TargetTask,
     line: StartLine,
     sheets: Sequence[PathFamily],
     targets: Sequence[PointRecord],
@@ -113,7 +115,7 @@ def policy_sheets(
     Under constraints it also searches from the start that is nearest to each target.
     """
     constrained = journey.space.spec.constraints
-    beside = [line.nearest(states_of(target, journey))[0] for target in targets if constrained]
+    beside = [line.nearest(states_of(target, journey.space))[0] for target in targets if constrained]
     found: list[PathFamily] = []
     for share in dict.fromkeys([0.0, 1.0, 0.5, *uncovered(sheets), *beside]):
         task = Task(journey.header, journey.space, line.at(share), journey.tolerance)

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import groupby, islice
 
 import numpy as np
 
-from contfish.control.infinite.best import alike, scaled_start, states_of
+from contfish.control.best.task import TargetTask
 from contfish.control.infinite.coarse import rough_targets
 from contfish.control.infinite.homotopy import StartHomotopy, leap, resting, turned
-from contfish.control.infinite.paths import Journey
+from contfish.control.infinite.routes import BEYOND, MOST_WAYPOINTS, alike, scaled_starts, states_of
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.skiba.line import StartLine
 from contfish.control.skiba.sheet import PathFamily, TargetSheet, uncovered
@@ -19,13 +18,11 @@ from contfish.errors import ComputationError
 from contfish.records import PointRecord
 from contfish.space.initial import Initial
 
-_BEYOND = 0.25
-_FACTORS = (1.7, 0.6)
-_MOST_WAYPOINTS, _MOST_SEEDS = 5, 4
+_MOST_SEEDS = 4
 _MARGIN = 0.01
 
 
-def sheets_along(line: StartLine, journeys: Sequence[Journey]) -> list[PathFamily]:
+def sheets_along(line: StartLine, journeys: Sequence[TargetTask]) -> list[PathFamily]:
     """The sheets to all these targets. Each target is tried once more from wherever none was reached."""
     both_ends, searches = Initial([*line.first.profiles, *line.last.profiles]), []
     for journey in journeys:
@@ -41,7 +38,7 @@ def sheets_along(line: StartLine, journeys: Sequence[Journey]) -> list[PathFamil
 
 
 class _SheetSearch:
-    def __init__(self, journey: Journey, target: Target, line: StartLine) -> None:
+    def __init__(self, journey: TargetTask, target: Target, line: StartLine) -> None:
         self._journey, self._target, self._line = journey, target, line
         self._found: list[tuple[int, TargetSheet]] = []
         """Each with the number of conjugate points of its paths."""
@@ -58,15 +55,15 @@ class _SheetSearch:
     def explore(self, rivals: Sequence[PointRecord]) -> None:
         """Try the routes of the search for a best path at both ends, and the straight one in between."""
         journey, line = self._journey, self._line
-        waypoints = [states_of(rival, journey) for rival in rivals[:_MOST_WAYPOINTS]]
-        waypoints += [scaled_start(replace(journey, initial=line.at(0.5)), factor) for factor in _FACTORS]
+        waypoints = [states_of(rival, journey.space) for rival in rivals[:MOST_WAYPOINTS]]
+        waypoints += scaled_starts(line.at(0.5), journey.space)
         for share in (0.0, 1.0):
-            self._seed(self._straight(line.at(share), _BEYOND), share)
+            self._seed(self._straight(line.at(share), BEYOND), share)
         for detour in filter(None, (next(self._straight(waypoint), None) for waypoint in waypoints)):
             for share in (0.0, 1.0):  # once it has led to one end, the family itself leads on to the other
                 if self._seed(StartHomotopy(turned(detour, line.at(share)), journey.report).arrivals(), share):
                     break
-        for share in (line.nearest(states_of(journey.point, journey))[0], 0.5):
+        for share in (line.nearest(states_of(journey.point, journey.space))[0], 0.5):
             if 0 < share < 1:
                 self.try_from(share)
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from contfish.control.best.task import TargetTask
 from contfish.control.infinite.homotopy import StartHomotopy, turned
-from contfish.control.infinite.paths import Journey
 from contfish.control.paths.chord import chord
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.skiba.line import StartLine
@@ -27,7 +27,7 @@ _NEAR = 0.02  # a path this close, in share, serves as a guess with the time mes
 class PathFamily(ABC):
     """It knows rough values by their share, and grows as it is asked for paths beyond them."""
 
-    def __init__(self, journey: Journey, line: StartLine, destination: Destination) -> None:
+    def __init__(self, journey: TargetTask, line: StartLine, destination: Destination) -> None:
         self.journey, self.line, self.destination = journey, line, destination
         self._solved: dict[tuple[float, float], PathRecord | None] = {}
 
@@ -63,17 +63,17 @@ class PathFamily(ABC):
         return self._solved[key]
 
     @abstractmethod
-    def moved(self, journey: Journey, line: StartLine, share: float, new_share: float) -> "PathFamily | None":
+    def moved(self, journey: TargetTask, line: StartLine, share: float, new_share: float) -> "PathFamily | None":
         """The same sheet at nearby parameters, which `journey` and `line` have, from its path at `share`."""
 
     @abstractmethod
-    def _record(self, journey: Journey, share: float) -> PathRecord | None: ...
+    def _record(self, journey: TargetTask, share: float) -> PathRecord | None: ...
 
 
 class TargetSheet(PathFamily):
     """Canonical paths to a saddle point."""
 
-    def __init__(self, journey: Journey, line: StartLine, paths: Mapping[float, Trajectory]) -> None:
+    def __init__(self, journey: TargetTask, line: StartLine, paths: Mapping[float, Trajectory]) -> None:
         super().__init__(journey, line, journey.point)
         self.paths = dict(paths)
 
@@ -97,10 +97,10 @@ class TargetSheet(PathFamily):
                 return found
         return None
 
-    def _record(self, journey: Journey, share: float) -> PathRecord | None:
+    def _record(self, journey: TargetTask, share: float) -> PathRecord | None:
         return journey.finished(rough) if (rough := self.rough(share)) else None
 
-    def moved(self, journey: Journey, line: StartLine, share: float, new_share: float) -> "TargetSheet | None":
+    def moved(self, journey: TargetTask, line: StartLine, share: float, new_share: float) -> "TargetSheet | None":
         old, target = self.rough(share), next(journey.targets(), None)
         if old is None or target is None:
             return None

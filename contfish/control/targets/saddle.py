@@ -77,6 +77,11 @@ class Target:
         """The stable eigenvalues, from the slowest."""
         return np.sort_complex(np.linalg.eigvals(self._flow))[::-1]
 
+    @property
+    def longest_element(self) -> float:
+        """A time element that still follows the slowest mode, even if that oscillates."""
+        return max(2 / abs(self.rates[0]), 0.03 / -self.rates[0].real)
+
     @cached_property
     def objective(self) -> float:
         return float(Quantities(self.galerkin, self.u[None]).objective[0])

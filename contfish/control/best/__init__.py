@@ -1,0 +1,1 @@
+"""The best path over an infinite horizon: the canonical paths to every target, beside the policies of the rival."""
