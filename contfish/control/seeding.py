@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.control.direct.candidate import Candidate
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.system import PathSystem, Trajectory

@@ -8,7 +8,6 @@ import numpy as np
 
 from contfish.control.direct.search import Optimum
 from contfish.control.finite.solving import Task
-from contfish.control.paths.spans import reported
 from contfish.control.seeding import unknowns
 from contfish.errors import ComputationError, InputError
 from contfish.model.layout import TIME
@@ -18,6 +17,7 @@ from contfish.simulation.feedback import closed_loop
 from contfish.simulation.flow import Setup
 from contfish.simulation.report import path_record
 from contfish.simulation.schedule import schedule
+from contfish.space.quantities import Quantities
 
 _ACCURACY = 1e-4  # the coarse mesh has made the policy no better
 
@@ -35,7 +35,8 @@ def simulated_record(task: Task, optimum: Optimum, say: Callable[[str], None]) -
     if problem.fixed.any():
         return None
     times = np.append(0.0, seed.times)
-    series, profiles = reported(galerkin, unknowns(seed, galerkin.space, times), times)
+    samples = Quantities(galerkin, unknowns(seed, galerkin.space, times), times)
+    series, profiles = samples.values(), samples.profiles()
     plan = replace(task.header, series={TIME: times, **series}, profiles=profiles, arrays=galerkin.frame.arrays)
     with suppress(ComputationError, InputError):
         schedules = {name: schedule(spec, name, plan, galerkin.parameters) for name in spec.controls}

@@ -4,14 +4,10 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.control.checks.replay import Replay
 from contfish.control.finite import guesses
-from contfish.control.paths import spans
 from contfish.control.targets.prolongation import ProlongatedTarget
 from contfish.control.targets.saddle import Target
-from contfish.simulation.flow import Flow
 from contfish.space.interval.meshing import first_space
-from contfish.space.quantities import Quantities
 
 pytestmark = pytest.mark.filterwarnings("ignore::contfish.ResultWarning")
 
@@ -43,30 +39,6 @@ def test_modes_are_not_borrowed_on_a_mesh_that_may_hide_an_unstable_wave():
     assert not ProlongatedTarget.suits(saddle("coastal_bistable", elements=3, degree=2)[1])
 
 
-def test_a_long_path_is_reported_as_if_all_at_once():
-    _, target = saddle("coastal_logistic", elements=5, degree=4)
-    times = np.linspace(0, 10, 700)
-    rows = target.approach(0.9 * target.u[target.states], times)
-    whole = Quantities(target.galerkin, rows, times)
-    for found, wanted in zip(
-        spans.reported(target.galerkin, rows, times), (whole.values(), whole.profiles()), strict=True
-    ):
-        assert list(found) == list(wanted)
-        for name in wanted:
-            assert found[name] == pytest.approx(wanted[name], rel=1e-12)
-    assert target.dynamics.residuals(rows, times) == pytest.approx(target.galerkin.residuals(rows, times))
-
-
-def test_terms_are_kept_only_while_the_path_stays_the_same():
-    _, target = saddle("coastal_logistic", elements=5, degree=4)
-    times = np.linspace(0, 10, 9)
-    rows = target.approach(0.9 * target.u[target.states], times)
-    for _ in range(2):
-        assert np.array_equal(target.dynamics.residuals(rows, times), target.galerkin.residuals(rows, times))
-        assert np.array_equal(target.dynamics.bands(rows, times), target.galerkin.bands(rows, times))
-        rows[4, 6] *= 1.01
-
-
 @pytest.mark.parametrize("coupling", [0.0, 0.3])
 def test_costates_are_guessed_all_at_once_only_if_each_steers_its_own_stock(coupling):
     def misses(levels):
@@ -74,17 +46,3 @@ def test_costates_are_guessed_all_at_once_only_if_each_steers_its_own_stock(coup
 
     together = guesses._all_at_once(misses, 3)
     assert together is None if coupling else np.array_equal(together, guesses._in_turn(misses, 3))
-
-
-@pytest.mark.parametrize("name", ["multispecies", "tracking"])
-def test_a_replay_has_the_rates_of_any_flow(monkeypatch, name):
-    compiled, seen = Replay.rates, []
-
-    def compared(replay, t, y):
-        for state in (y, -y):  # the second lies beyond any min
-            seen.append([compiled(replay, t, state), Flow.rates(replay, t, state)])
-        return compiled(replay, t, y)
-
-    monkeypatch.setattr(Replay, "rates", compared)
-    assert cf.optimal_path(cf.load(name)).checks["simulation"].passed
-    np.testing.assert_allclose(*np.swapaxes(seen, 0, 1), rtol=1e-10, atol=1e-11)

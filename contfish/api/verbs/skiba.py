@@ -16,7 +16,8 @@ from contfish.api.verbs.canonical_path import PathRequest, unfit
 from contfish.api.verbs.steady_states import find_all
 from contfish.constrained.admissibility import check_ends
 from contfish.constrained.steady import own_scale
-from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.search import Solution
 from contfish.control.best.task import TargetTask
 from contfish.control.finite.solving import Task
@@ -162,7 +163,7 @@ class _SkibaRequest:
     def saddle_near(self, point: PointRecord) -> PointRecord | None:
         """The saddle point that one at slightly other parameters has moved to, within its bounds and constraints."""
         problem, x = sources.steady_problem(self.job.model, tolerance=self._steady_tolerance).restore(point)
-        guess, u = x[:-1], newton(problem, x[:-1], 0.0, iterations=12)
+        guess, u = x[:-1], damped_newton(problem, x[:-1], 0.0, iterations=12).u
         if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, problem.fields) + 1e-9 * np.abs(u).max()).any():
             return None
         if problem.margin(x := np.append(u, 0.0), own_scale(cast(ModelProblem, problem), x)) < -1e-8:

@@ -12,7 +12,7 @@ import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.curve import Curve, Range
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
 from contfish.control.infinite import regions
@@ -39,10 +39,12 @@ class Patience:
     window: int
     creep: float
     """The start stands still if a `window` of steps moves it by less than this fraction of the way that is left."""
+    least_left: float = 0.0
+    """The way that is left counts as at least this. Towards a start that is just out of reach, it only dwindles."""
 
 
 THOROUGH = Patience(steps=400, folds=6, window=9, creep=2e-3)
-BRIEF = Patience(steps=40, folds=1, window=3, creep=0.06)
+BRIEF = Patience(steps=40, folds=1, window=3, creep=0.1, least_left=0.1)
 """For where the rival searches too. Beyond a fold a path has a conjugate point, and is no optimum until a second."""
 
 
@@ -189,7 +191,7 @@ def _hopped(path: Trajectory) -> Trajectory | None:
     mesh = path.system.mesh.divided(2)
     system = path.system.on(TimeMesh(np.union1d(mesh.breaks, mesh.breaks[1] * 2.5 ** -np.arange(1.0, 7))))
     for p in path.p + (1 - path.p) * np.array([0.08, 0.01] if path.p < 1 else []):
-        u = newton(system, path.carried(system), p, 15, suffices=lambda u: True)
+        u = damped_newton(system, path.carried(system), p, 15, suffices=lambda u: True).u
         if u is not None and (found := Trajectory(system, u, float(p))).distance < 5 * _DISTANCE:
             return found
     return None
@@ -231,7 +233,11 @@ class _Watch:
         if self._folds >= (1 if self._planar and self.furthest < 1 else patience.folds):
             return "it folds back there" if self._folds == 1 else "it folds back and forth there"
         recent = fractions[-patience.window - 1 :]
-        if len(recent) > patience.window and np.ptp(recent) < patience.creep * abs(1 - node.p):
+        if (
+            len(recent) > patience.window
+            and node.p != 1
+            and np.ptp(recent) < patience.creep * max(abs(1 - node.p), patience.least_left)
+        ):
             if patience is THOROUGH:
                 return "the paths linger ever longer on their way, while the start stands still"
             if abs(recent[-1] - recent[-2]) < abs(recent[1] - recent[0]):

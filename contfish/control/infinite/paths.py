@@ -6,12 +6,12 @@ import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.infinite.accuracy import Accurate
-from contfish.control.paths.spans import reported
 from contfish.control.paths.system import Trajectory
 from contfish.control.switches import as_arrays
 from contfish.control.targets.continuum import Member
 from contfish.control.targets.cycle import Cycle
 from contfish.records import PathRecord, PointRecord
+from contfish.space.quantities import Quantities
 from contfish.steady.problem import is_derived
 
 _SAMPLES = np.arange(3) / 3  # where each time element is reported
@@ -53,7 +53,7 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
     rows = path.at(times)
     if breach := _breach(path, galerkin.nodal(rows, times), times, tolerance):
         return replace(header, reached=False, reason=breach, measures={"share": 1.0})
-    values, profiles = reported(galerkin, rows, times)
+    samples = Quantities(galerkin, rows, times)
     arrays = {"solution": galerkin.nodal(path.rows, mesh.times), "times": mesh.times, "breaks": mesh.breaks}
     if easing := [value for name, value in galerkin.parameters.items() if name not in header.parameters]:
         arrays["easing"] = np.array(easing)
@@ -64,8 +64,8 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
         header,
         reached=True,
         measures={**header.measures, **path.player_measures, **errors, "horizon": mesh.horizon},
-        series={"t": times, **values},
-        profiles=profiles,
+        series={"t": times, **samples.values()},
+        profiles=samples.profiles(),
         arrays=arrays | galerkin.frame.arrays | as_arrays(result.switches),
         warnings=result.warnings + shortcomings(result.error, tolerance),
     )

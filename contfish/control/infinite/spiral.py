@@ -8,7 +8,7 @@ is nearly right, and the next one may start there.
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.control.paths.chord import chord
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.cycle import MOST_ELEMENTS, Cycle
@@ -48,6 +48,6 @@ def spiral(resting: Trajectory) -> Trajectory | None:
 
 def _solved(guess: Trajectory) -> Trajectory | None:
     u = chord(guess.system, guess.u, guess.p, guess.scale, _ACCURACY)
-    if u is None and (u := newton(guess.system, guess.u, guess.p, iterations=15)) is None:
+    if u is None and (u := damped_newton(guess.system, guess.u, guess.p, iterations=15).u) is None:
         return None
     return Trajectory(guess.system, u, guess.p)

@@ -12,7 +12,8 @@ import numpy as np
 import scipy.linalg as la
 
 from contfish.continuation import families
-from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.search import Solution
 from contfish.control.targets.saddle import NoSaddle, Target, Unsteerable
 from contfish.errors import ComputationError
@@ -57,7 +58,7 @@ class Member(Target):
         pull[:, self.states] = self.galerkin.discount * self.mass @ self.shift
         aim = self.u.copy()
         aim[self.states] = v
-        u = newton(_Pulled(self.galerkin, pull, aim), self.u, 0.0, iterations=40)
+        u = damped_newton(_Pulled(self.galerkin, pull, aim), self.u, 0.0, iterations=40).u
         if u is None or not self.is_selected_by(v - u[self.states] + self.u[self.states], 1e3 * _SETTLED):
             raise NoSaddle
         return u

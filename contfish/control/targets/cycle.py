@@ -15,7 +15,8 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 from contfish.bvp.mesh import FIRST, LAST, TimeMesh
 from contfish.bvp.sweep import Blocks, RiccatiFactors
 from contfish.continuation.curve import Range
-from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import field_sizes
 from contfish.control.targets.saddle import NoSaddle, Target
 from contfish.periodic import timemesh as periodic
 from contfish.periodic.models import ModelFlow
@@ -90,7 +91,7 @@ class Cycle(Target):
     def near(cls, guess: Orbit, space: Discretization) -> "Cycle":
         """The cycle on `space` that belongs to one on any mesh."""
         problem, u = posed(guess.on(flow_on(space), guess.mesh), 1.0)
-        if (solved := newton(problem, u, 0.0, iterations=12)) is None:
+        if (solved := damped_newton(problem, u, 0.0, iterations=12).u) is None:
             raise NoSaddle
         with suppress(np.linalg.LinAlgError):
             return cls(problem.orbit(solved, 0.0))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.control.targets.saddle import Target
 from contfish.space.discretization import Discretization
 from contfish.space.error import resolution

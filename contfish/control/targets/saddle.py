@@ -6,7 +6,8 @@ import numpy as np
 import scipy.linalg as la
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import field_sizes
 from contfish.control.paths.chord import chord
 from contfish.control.paths.dynamics import Dynamics
 from contfish.space.discretization import Discretization, Galerkin
@@ -122,7 +123,7 @@ class Target:
 
 
 def _steady_near(space: Discretization, guess: np.ndarray) -> np.ndarray:
-    u = newton(ModelProblem(space, Settings(1.0)), guess, 0.0, iterations=12)
+    u = damped_newton(ModelProblem(space, Settings(1.0)), guess, 0.0, iterations=12).u
     if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, space.fields) + 1e-9 * np.abs(u).max()).any():
         raise NoSaddle
     return u
