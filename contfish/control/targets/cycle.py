@@ -72,8 +72,8 @@ class Cycle(Target):
         # A path that is near a small cycle only by the measure of its states may yet end at the steady state inside.
         self.sizes = peaks if self.forced else np.clip(swings, 1e-3 * peaks, peaks)
         self._scale = np.where(peaks > 0, peaks, peaks.max() or 1.0)
-        first = 0.0 if self.forced else orbit.mesh.vertices[0]
-        inner = np.mod(orbit.mesh.vertices - first, 1.0)
+        first = 0.0 if self.forced else orbit.mesh.breaks[0]
+        inner = np.mod(orbit.mesh.breaks - first, 1.0)
         inner = np.unique(inner[(inner > 1e-9) & (inner < 1 - 1e-9)])
         self._vertices = first + np.array([0.0, *inner[np.diff(inner, prepend=0.0) > 1e-9], 1.0])
         self._phases = TimeMesh(self._vertices).divided(_PARTS).breaks

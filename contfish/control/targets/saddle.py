@@ -9,7 +9,6 @@ from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
 from contfish.control.paths.chord import chord
-from contfish.control.paths.dynamics import Dynamics
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.quantities import Quantities
 from contfish.steady.problem import ModelProblem, Settings
@@ -52,7 +51,7 @@ class Target:
         self.feedback = self._modes[self.costates] @ self._amplitudes
 
     def _lay_out(self, galerkin: Galerkin) -> None:
-        self.galerkin, self.space, self.dynamics = galerkin, galerkin.space, Dynamics(galerkin)
+        self.galerkin, self.space = galerkin, galerkin.space
         is_state = self.space.fields < self.space.states
         self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
         self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()
