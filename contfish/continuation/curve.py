@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.continuation.newton import CONVERGED, by_field, field_sizes, mere_rounding
+from contfish.continuation.failures import Failure
+from contfish.continuation.newton import CONVERGED, chord
+from contfish.continuation.scales import by_field, field_sizes, mere_rounding
 from contfish.continuation.system import Node, Rejected, Residual, System
 from contfish.linear.bordered import bordered
-from contfish.linear.matrices import Solve
+from contfish.linear.matrices import Solvable, Solve
 from contfish.linear.vectors import greatest
 
 _ROUNDING = 1e-8  # a correction this small that no longer shrinks is rounding error
-_ITERATIONS = 12
 _HEADROOM = 100.0  # how far the scale of a field that has dwindled may stay above its size
 
 
@@ -47,7 +48,7 @@ def sensitivity(residual: Residual, u: np.ndarray, p: float, limits: Range) -> n
             near, far = (residual(u, p + i * step) - here for i in (1, 2))
             if np.isfinite(far).all():
                 return (4 * near - far) / (2 * step)
-    raise Rejected
+    raise Rejected(Failure.LEFT_DOMAIN)
 
 
 def on_seam(system: System, p: float, limits: Range) -> bool:
@@ -73,6 +74,13 @@ class Curve:
         self.system, self.limits, self.accuracy = system, limits, accuracy
         self.scale = np.append(sizes, limits.width / 3)
 
+    def on(self, system: System) -> "Curve":
+        """A copy with the same metric, for the same system or for another discretization of it."""
+        other = Curve.__new__(Curve)
+        other.system, other.limits, other.accuracy = system, self.limits, self.accuracy
+        other.scale = self.scale if system is self.system else np.append(self.sizes[system.fields], self.scale[-1])
+        return other
+
     @property
     def sizes(self) -> np.ndarray:
         """The scale of each field."""
@@ -89,7 +97,8 @@ class Curve:
 
     def turn(self, a: np.ndarray, b: np.ndarray) -> float:
         """About the angle between two directions."""
-        return self.length(self.unit(a) - self.unit(b))
+        a, b = a / self.scale, b / self.scale
+        return greatest(a / greatest(a) - b / greatest(b))
 
     def along_parameter(self) -> np.ndarray:
         return np.append(np.zeros(len(self.scale) - 1), self.scale[-1])
@@ -119,14 +128,11 @@ class Curve:
     @np.errstate(all="ignore")
     def node(self, x: np.ndarray, direction: np.ndarray) -> Node:
         """Linearize at x. The tangent has length 1, and points to the same side as `direction`."""
-        u, p, near = x[:-1], float(x[-1]), getattr(self.system, "residual_near", None)
-        jacobian = self.system.jacobian(u, p)
-        column = slope_in_parameter(self.system, near(x) if near else self.system.residual, u, p, self.limits)
-        solve = bordered(jacobian, column, self.unit(direction) / self.scale**2, self.scale)
+        jacobian, column, solve = self._linearized(x, direction)
         last = np.zeros(len(x))
         last[-1] = 1.0
         if not 0 < (length := self.length(tangent := solve(last))) < np.inf:
-            raise Rejected
+            raise Rejected(Failure.SINGULAR)
         return Node(x, tangent / length, jacobian, column, solve)
 
     def solved(self, guess: np.ndarray, direction: np.ndarray, nearby: Node | None = None) -> Node:
@@ -137,51 +143,27 @@ class Curve:
         x = self.correct(np.append(guess[:-1], p), self.along_parameter())
         return self.node(np.append(x[:-1], p), direction)
 
-    @np.errstate(all="ignore")
     def correct(self, guess: np.ndarray, normal: np.ndarray, nearby: Node | None = None) -> np.ndarray:
-        """Solve on the plane through `guess`, keeping each factorization for as long as it contracts fast.
+        """Solve on the plane through `guess`. The factors of a `nearby` node, whose tangent is `normal`, come first."""
+        load = np.zeros(len(guess))
 
-        The factors of a `nearby` node, whose tangent is `normal`, are tried first.
-        """
-        x = self._within(guess)
-        if nearby and (found := self._with_factors_of(nearby, x)) is not None:
-            return found
-        solve = self.node(x, normal).solve
-        before, fresh = np.inf, True
-        for _ in range(_ITERATIONS):
-            step = solve(np.append(-self.system.residual(x[:-1], float(x[-1])), 0.0))
-            size = self.length(step)
-            if size < self.accuracy or before / 2 < size < _ROUNDING:
-                return self._cleared(self._within(x + step), solve)
-            if not size < min(0.8 * before, 1.0):
-                if fresh or not np.isfinite(size):
-                    break
-                solve, fresh = self.node(x, normal).solve, True
-                continue
-            x, fresh = self._within(x + step), False
-            if size > 0.05 * before:
-                solve, fresh = self.node(x, normal).solve, True
-            before = size
-        raise Rejected
-
-    def _with_factors_of(self, nearby: Node, x: np.ndarray) -> np.ndarray | None:
-        """A step of an old Jacobian tells the error only once the steps have been seen to shrink.
-
-        Each misses by about the same factor, which the secant through the last two makes up for.
-        """
-        before, load, last, factor = 1.0, np.zeros(len(x)), None, 1.0
-        while True:
+        def residual(x: np.ndarray) -> np.ndarray:
             load[:-1] = self.system.residual(x[:-1], float(x[-1]))
-            step = nearby.solve(load)
-            if not (size := self.length(step)) < 0.12 * before:
-                return None
-            relative = step / self.scale
-            if last is not None:
-                factor /= 1 - min(relative.dot(last) / last.dot(last), 0.2)
-            x = self._within(x - factor * step)
-            if size < self.accuracy * (0.01 if last is None else 1.0):
-                return self._cleared(x, nearby.solve)
-            before, last = size, relative
+            return load
+
+        def factor(x: np.ndarray) -> Solve:
+            return self._linearized(x, normal)[2]
+
+        borrowed = nearby.solve if nearby else None
+        return self._cleared(*chord(residual, factor, guess, self.scale, self.accuracy, borrowed, self._within))
+
+    def _linearized(self, x: np.ndarray, direction: np.ndarray) -> tuple[Solvable, np.ndarray, Solve]:
+        """∂F/∂u, ∂F/∂p, and the solver for both with the row that measures progress along `direction`."""
+        u, p, near = x[:-1], float(x[-1]), getattr(self.system, "residual_near", None)
+        jacobian = self.system.jacobian(u, p)
+        column = slope_in_parameter(self.system, near(x) if near else self.system.residual, u, p, self.limits)
+        relative = direction / self.scale
+        return jacobian, column, bordered(jacobian, column, relative / self.scale / greatest(relative), self.scale)
 
     def _within(self, x: np.ndarray) -> np.ndarray:
         return x if self.limits.low <= x[-1] <= self.limits.high else np.append(x[:-1], self.limits.clip(x[-1]))

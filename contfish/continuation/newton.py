@@ -1,7 +1,7 @@
-"""Damped Newton's method at a fixed parameter, for starts that may be far from any solution.
+"""Newton's method: damped, for a guess that may be far from any solution, and with reused factors, for a close one.
 
-Progress is judged by the size of the next correction, field by field, so no unit matters: the natural
-monotonicity test of Deuflhard, Newton Methods for Nonlinear Problems (2004).
+Progress is judged by the size of the next correction, field by field, so no unit matters: the error-oriented methods
+of Deuflhard, Newton Methods for Nonlinear Problems (2004).
 """
 
 from collections.abc import Callable
@@ -14,7 +14,8 @@ from contfish.continuation.failures import Failure
 from contfish.continuation.scales import by_field as by_field
 from contfish.continuation.scales import field_sizes as field_sizes
 from contfish.continuation.scales import mere_rounding as mere_rounding
-from contfish.continuation.system import System
+from contfish.continuation.system import Rejected, System
+from contfish.linear.matrices import Solve
 from contfish.linear.vectors import greatest
 
 CONVERGED = 1e-10
@@ -24,6 +25,11 @@ LEAST_DAMPING = 1e-4
 _POLISHING = 4
 _SINGULAR = 1e12  # a step this much larger than the solution comes from a pivot that is 0 but for rounding
 _RUNAWAY = 1e8  # iterates that have grown by this factor are heading for infinity
+
+_CHORD_ITERATIONS = 16
+_CHORD_ROUNDING = 1e-8  # as ROUNDING, close to a solution
+_FAST = 0.12  # factors are kept while each correction is less than this fraction of the one before
+_SLOW = 0.8  # beyond this fraction, the iteration does not converge
 
 Deflation = Callable[[np.ndarray, np.ndarray], float]
 """Maps a point and its Newton step to the factor on that step which steers it off known solutions."""
@@ -117,6 +123,60 @@ def damped_newton(
                 return _stalled(u, guess, step, blocked)
         u = trial
     return _failed(u, guess, Failure.LEFT_DOMAIN if blocked else Failure.ITERATIONS)
+
+
+@np.errstate(all="ignore")
+def chord(
+    residual: Callable[[np.ndarray], np.ndarray],
+    factor: Callable[[np.ndarray], Solve],
+    guess: np.ndarray,
+    scale: np.ndarray,
+    accuracy: float,
+    borrowed: Solve | None = None,
+    project: Callable[[np.ndarray], np.ndarray] = lambda x: x,
+) -> tuple[np.ndarray, Solve]:
+    """The chord method: undamped Newton's method that keeps each factorization for as long as it contracts fast.
+
+    `factor(x)` factors the Jacobian; the `borrowed` factors of a point nearby are tried first. `project` keeps the
+    iterates where the equations may be evaluated. Returns the solution close to the guess, to `accuracy` relative
+    to `scale`, and the last factors. Raises Rejected as soon as fresh factors fail to contract.
+    """
+    x = guess = project(guess)
+    solve, fresh = borrowed or factor(x), not borrowed
+    before, last, stretch = np.inf, None, 1.0
+    for _ in range(_CHORD_ITERATIONS):
+        step = solve(load := residual(x))
+        size = greatest(relative := step / scale)
+        contraction, own = size / min(before, 1.0), solve is not borrowed
+        if own and (size < accuracy or before / 2 < size < _CHORD_ROUNDING):
+            return project(x - step), solve
+        if not contraction < (_SLOW if own else _FAST):
+            if own and (fresh or not size < np.inf):
+                raise Rejected(_cause(load, size))
+            if not own:
+                x, before = x if contraction < 0.5 else guess, np.inf
+            solve, fresh, last, stretch = factor(x), True, None, 1.0
+            continue
+        if last is not None and not own:
+            # Each step of borrowed factors misses by about the same ratio, which the secant through two makes up for.
+            stretch /= 1 - min(relative.dot(last) / last.dot(last), 0.2)
+        x, fresh = project(x - stretch * step), False
+        # A step tells the error that is left only once the steps have been seen to shrink.
+        if size * (1.0 if last is None else contraction) < 0.01 * accuracy or (last is not None and size < accuracy):
+            return x, solve
+        if contraction > _FAST and before < np.inf:
+            solve, fresh, last = factor(x), True, None
+        else:
+            last = relative
+        before = size
+    raise Rejected(Failure.ITERATIONS)
+
+
+def _cause(residual: np.ndarray, size: float) -> Failure:
+    """Why a correction of this size is no progress."""
+    if not np.isfinite(residual).all():
+        return Failure.LEFT_DOMAIN
+    return Failure.STALLED if size < _SINGULAR else Failure.SINGULAR
 
 
 def is_progress(contraction: float, damping: float, deflation: float) -> bool:

@@ -1,8 +1,8 @@
 """Steady states of M u' = F(u): their stability, and what a change of it is called."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Self, cast
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from contfish.continuation.lyapunov import first_lyapunov
 from contfish.continuation.neutral import NEUTRAL, Neutral, Pinned
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.system import Event, EventTests, Node, Operator
+from contfish.continuation.system import Event, EventTests, MonitoredNode, Node, Operator
 from contfish.continuation.totals import SURPLUS, Holding, Totals, leading_but_totals, mean_weights
 from contfish.linear.eigenvalues import Tracker, eigenvectors
 from contfish.linear.eigenvalues.dense import SLOW, SLOW_ON_MESH
@@ -20,7 +20,8 @@ from contfish.linear.vectors import greatest
 from contfish.records import End, PointRecord
 
 _EPSILON = float(np.finfo(float).eps)
-_FEW = 12
+_FEW = 12  # unknowns, up to which a system is a small ODE
+_KEPT = 4  # operators: those at a point and on both sides of it, and one more
 _STORED = 12  # eigenvalues that are kept with a point, beyond those that are not stable
 
 
@@ -32,7 +33,15 @@ class SteadyProblem(ABC):
     def __init__(self, parameter: str | None, totals: Totals | None = None, neutral: Neutral | None = None) -> None:
         self.parameter, self.totals, self.neutral = parameter, totals, neutral
         self.tracker = Tracker()
-        self.at = lru_cache(maxsize=4)(lambda p: self.operator(self.changed(p)))
+        self._operators: dict[float, Operator] = {}
+
+    def at(self, p: float) -> Operator:
+        """The dynamics at this value of the parameter. The last few are kept."""
+        if (operator := self._operators.get(p)) is None:
+            if len(self._operators) >= _KEPT:
+                del self._operators[next(iter(self._operators))]
+            operator = self._operators[p] = self.operator(self.changed(p))
+        return operator
 
     def changed(self, p: float) -> dict[str, float]:
         return {self.parameter: p} if self.parameter else {}
@@ -55,6 +64,21 @@ class SteadyProblem(ABC):
 
     @abstractmethod
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]: ...
+
+    @property
+    def stretch(self) -> int:
+        return 1
+
+    @property
+    def extrapolates(self) -> bool:
+        return self.neutral is None
+
+    def records(self, points: Sequence[MonitoredNode]) -> list[PointRecord]:
+        return [self.record(point.node, point.reading, point.event) for point in points]
+
+    def revalued(self, record: PointRecord, x: np.ndarray) -> PointRecord:
+        p = float(x[-1])
+        return replace(record, parameters=self.at(p).parameters, values=self.values(x[:-1], p))
 
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         return self.at(p).residual(u)
@@ -92,14 +116,12 @@ class SteadyProblem(ABC):
         return neutral if at_rest else None
 
     def reaches(self, p: float) -> bool:
-        """Whether this discretization serves at p. If not, there is a seam on the way, and `afresh` gives another."""
         return True
 
     def afresh(self, p: float) -> Self:
         return self
 
     def room(self, p: float) -> float:
-        """How far p lies from a seam, in a measure of the problem's own."""
         return np.inf
 
     def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:

@@ -1,44 +1,60 @@
-"""Pseudo-arclength steps along a curve, and the control of their length."""
+"""Pseudo-arclength steps along a curve (Keller 1977), and the control of their length."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 
 from contfish.continuation.curve import Curve
+from contfish.continuation.failures import Failure
 from contfish.continuation.system import Node, Rejected
+from contfish.linear.vectors import greatest
 
 _SHORTEST = 1e-8
 _CORNER = 1e-5  # the length of the step that passes a corner
 
 
 class Stalled(Exception):
-    """No step converged, however short."""
+    """No step converged, however short. `failure` is why the shortest did not."""
+
+    def __init__(self, failure: Failure = Failure.STRAYED) -> None:
+        super().__init__(failure)
+        self.failure = failure
 
 
 @dataclass
 class StepControl:
-    """Chooses lengths over which the tangent turns by about `turn`."""
+    """Chooses lengths over which the tangent turns by about `turn`, in radians."""
 
     length: float = 2e-3
     longest: float = 0.1
     turn: float = 0.1
     growth: float = 2.5
+    excess: float = 2.5
+    """A step that turns this many times as much as was meant is rejected."""
+    sag: float = np.inf
+    """Long steps turn less, so that length × turn stays below this. A chord misses its arc by an eighth of that."""
+    misfit: float = np.inf
+    """A step is rejected if its chord departs by more than this from the mean of its two tangents."""
+    failure: Failure = Failure.STRAYED
+    """Why the last step that was rejected was."""
 
-    def accepts(self, turn: float) -> bool:
-        return turn < 2.5 * self.turn
+    def accepts(self, length: float, turn: float) -> bool:
+        return turn < self.excess * min(self.turn, self.sag / length)
 
     def succeeded(self, length: float, turn: float) -> None:
-        fitting = length * self.turn / max(turn, 1e-9)
+        radius = length / max(turn, 1e-9)
+        fitting = min(radius * self.turn, sqrt(radius * self.sag))
         self.length = min(fitting, max(self.length, self.growth * length), self.longest)
 
-    def failed(self, length: float) -> None:
-        self.length = 0.4 * length
 
+SMOOTH = StepControl(length=5e-3, longest=0.2, turn=0.28, growth=4.0, excess=1.8, sag=0.03, misfit=0.1)
+"""For a branch: a plot shows no corners, and few points are spent where a bend is too small to be seen."""
 
 SPARING = StepControl(length=5e-3, longest=0.3, turn=0.2, growth=4.0)
-"""Where each point is dear, and a smooth plot is not worth three times as many."""
+"""Where each point is dear, and a smooth plot is not worth more of them."""
 
 
 @dataclass(frozen=True)
@@ -57,12 +73,14 @@ def attempts(
 
     The node `before` the start makes for a better guess.
     """
-    behind = [-start.tangent, *([before.x - start.x] if before else [])]
+    guide = before
     while (length := min(control.length, limit)) > _SHORTEST:
-        with suppress(Rejected):
-            yield _step(curve, start, length, control, before)
-        control.failed(length)
-        before = None
+        try:
+            yield _step(curve, start, length, control, guide)
+        except Rejected as rejected:
+            control.failure = rejected.failure
+        control.length, guide = 0.4 * length, None
+    behind = [-start.tangent, *([before.x - start.x] if before else [])]
     for node in _beyond_corner(curve, start, behind):
         control.length = _CORNER
         yield Step(node, _CORNER, 0.0, corner=True)
@@ -72,19 +90,19 @@ def follow(curve: Curve, start: Node, control: StepControl) -> Iterator[Node]:
     """Yield the nodes after `start` until the curve leaves its range. Raises Stalled."""
     node, corners = start, 0
     while not leaves(curve, node):
-        step = next(attempts(curve, node, control), None)
-        corners = corners_after(step, corners)
-        assert step is not None
+        if (step := next(attempts(curve, node, control), None)) is None:
+            raise Stalled(control.failure)
+        corners = corners_after(step, corners, control)
         control.succeeded(step.length, step.turn)
         node = step.node
         curve.grow(node.x)
         yield node
 
 
-def corners_after(step: Step | None, corners: int) -> int:
+def corners_after(step: Step, corners: int, control: StepControl) -> int:
     """Count the corners since the last step of a useful length. Many in a row mean that nothing moves."""
-    if step is None or corners > 8:
-        raise Stalled
+    if corners > 8:
+        raise Stalled(control.failure)
     return corners + 1 if step.corner else corners if step.length < 100 * _CORNER else 0
 
 
@@ -121,10 +139,17 @@ def _bend(curve: Curve, before: Node, start: Node, stride: np.ndarray) -> np.nda
 
 def _judged(curve: Curve, start: Node, node: Node, guess: np.ndarray, length: float, control: StepControl) -> Step:
     """On a smooth curve the correction is about half the turn. A greater one is a jump to another branch."""
-    correction = max(curve.length(node.x - guess) - 10 * curve.accuracy, 0.0) / length
-    turn = max(curve.turn(start.tangent, node.tangent), 2 * correction)
-    if not control.accepts(turn):
+    noise = 10 * curve.accuracy
+    correction = max(curve.length(node.x - guess) - noise, 0.0) / length
+    first, last = start.tangent / curve.scale, node.tangent / curve.scale
+    first, last = first / greatest(first), last / greatest(last)
+    turn = max(greatest(last - first), 2 * correction)
+    if not control.accepts(length, turn):
         raise Rejected
+    if correction + turn / 2 > control.misfit:  # their sum bounds the misfit
+        chord, mean = (node.x - start.x) / curve.scale, first + last
+        if greatest(chord / greatest(chord) - mean / greatest(mean)) > control.misfit + noise / length:
+            raise Rejected
     return Step(node, length, turn)
 
 

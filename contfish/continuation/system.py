@@ -1,6 +1,6 @@
 """What the engine asks of the equations that it follows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol, Self, runtime_checkable
@@ -18,7 +18,6 @@ class System(Protocol):
     """F(u, p) = 0, for a vector u and one parameter p. Outside its domain F is NaN.
 
     One that is dear may also have `residual_near(x)`: a cheaper Residual with the same first derivatives at x.
-    One whose discretization ends at some values of p has `reaches(p)`: see `contfish.continuation.branches.seams`.
     """
 
     @property
@@ -95,8 +94,21 @@ class Event:
     measures: Mapping[str, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class MonitoredNode:
+    """A node, with its test functions and the kind of point that it is."""
+
+    node: Node
+    reading: EventTests
+    event: Event = Event()
+
+
 class Problem(System, Protocol):
-    """A System whose solutions are results: it tells their stability, their accuracy and their values."""
+    """A System whose solutions are results: it tells their stability, their accuracy and their values.
+
+    It may also be `Batched`, `Seamed` or `Piecewise`. If it has a true `extrapolates`, each step is predicted from two
+    points: its equations must then stay as they are along a branch, and its corrector must leave no mode alone.
+    """
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests: ...
 
@@ -137,6 +149,34 @@ class Place:
             return self
         x, ahead = (problem.adopt(self.problem, self.x + step * self.direction) for step in (0.0, 1e-6))
         return Place(problem, x, (ahead - x) / 1e-6)
+
+
+@runtime_checkable
+class Batched(Protocol):
+    """A Problem whose records change nothing for later steps, which may therefore run ahead of them."""
+
+    @property
+    def stretch(self) -> int:
+        """How many points are best recorded together."""
+
+    def records(self, points: Sequence[MonitoredNode]) -> list[PointRecord]: ...
+
+    def revalued(self, record: PointRecord, x: np.ndarray) -> PointRecord:
+        """The record of a point nearby with the parameters and values of x, which cost far less than its own record."""
+
+
+@runtime_checkable
+class Seamed(Protocol):
+    """A Problem whose discretization ends at some values of p: see `contfish.continuation.branches.seams`."""
+
+    def reaches(self, p: float) -> bool:
+        """Whether this discretization serves at p. If not, there is a seam on the way."""
+
+    def afresh(self, p: float) -> Problem:
+        """A discretization that does."""
+
+    def room(self, p: float) -> float:
+        """How far p lies from a seam, in a measure of the problem's own."""
 
 
 @runtime_checkable

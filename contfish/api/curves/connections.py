@@ -17,7 +17,7 @@ from contfish.connections.following import ConnectionFollower
 from contfish.connections.shooting import SaddleSearch
 from contfish.connections.takens import first_orbit
 from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.curves.problem import BOGDANOV_TAKENS
 from contfish.errors import ComputationError, InputError
 from contfish.records import BranchRecord, End, PointRecord

@@ -15,7 +15,7 @@ from contfish.api.verbs.cycles import cycle_families
 from contfish.api.verbs.steady_states import find_start
 from contfish.api.verbs.trace import check_within
 from contfish.continuation.branches.diagram import Run
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Traced, trace_through
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.problem import BOGDANOV_TAKENS

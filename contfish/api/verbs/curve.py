@@ -16,7 +16,7 @@ from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.cycles import read_cycle_start
 from contfish.api.verbs.trace import check_resumable
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.curve import Range
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane

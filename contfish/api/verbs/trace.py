@@ -18,7 +18,7 @@ from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.steady_states import Finder, find_start
 from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run, places_to_search
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import junction_at, resume, trace_across, trace_through
 from contfish.continuation.curve import Range
 from contfish.continuation.families import on_continuum

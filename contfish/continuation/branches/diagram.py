@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from contfish.continuation.branches.atlas import Atlas
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.switching import Junction
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, trace_across, trace_through
 from contfish.continuation.curve import Curve, Range, natural_sizes

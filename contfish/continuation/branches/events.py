@@ -7,7 +7,7 @@ the root is found on it: the corrector is never used at a branch point, where it
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,30 +15,36 @@ import numpy as np
 from contfish.continuation.branches.arc import Arc
 from contfish.continuation.curve import Curve
 from contfish.continuation.roots import bracketed
-from contfish.continuation.system import Event, EventTests, Node, Problem, Rejected
+from contfish.continuation.system import EventTests, MonitoredNode, Node, Problem, Rejected
+from contfish.records import PointRecord
 
 NARROW = 3e-4
 _TOGETHER = 1e-6  # tests that vanish within this length of each other make one multiple event
 _CROSSING = 4e-3  # an event is approached until it is this near, and then stepped over
+_AIMED = 0.06  # or this near, if no other test could cancel it
 _FLAT = 1e-9  # a tangent whose parameter moves less than this has no sense in it
 _VERTICAL = 1e-11  # and with less than this it stands still
 
 
-@dataclass(frozen=True)
-class MonitoredNode:
-    """A node, with its test functions."""
-
-    node: Node
-    reading: EventTests
-    event: Event = field(default_factory=Event)
-
-
 class Detector:
+    """A Problem and its Curve, which together tell the events between two points."""
+
     def __init__(self, problem: Problem, curve: Curve) -> None:
         self.problem, self.curve = problem, curve
 
-    def sample(self, node: Node) -> MonitoredNode:
-        reading = self.problem.reading(node.x, node.jacobian)
+    def on(self, problem: Problem) -> "Detector":
+        """That of another discretization, in the same metric."""
+        return Detector(problem, self.curve.on(problem))
+
+    def record(self, point: MonitoredNode) -> PointRecord:
+        return self.problem.record(point.node, point.reading, point.event)
+
+    def margin(self, x: np.ndarray) -> float:
+        return self.problem.margin(x, self.curve.scale)
+
+    def sample(self, node: Node, reading: EventTests | None = None) -> MonitoredNode:
+        """The node with its test functions, which are computed unless they are given."""
+        reading = reading or self.problem.reading(node.x, node.jacobian)
         if abs(node.tangent[-1]) < _VERTICAL * self.curve.scale[-1] and len(reading.tests) and len(reading.spectrum):
             # All along a vertical branch one eigenvalue is 0, and the sign of its error must make no events.
             level = np.maximum(np.abs(reading.threshold), 1e-7 * np.sort(np.abs(reading.tests))[:3].max())
@@ -47,6 +53,8 @@ class Detector:
 
     def between(self, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
         """The events from a to b, in order. Raises Rejected if a and b do not lie on one branch."""
+        if a.reading.positive == b.reading.positive and not self._turns(a, b):
+            return []
         narrow = min(NARROW, max(self.curve.length(b.node.x - a.node.x) / 8, 1e-6))
         events: list[MonitoredNode] = []
         for found in self._search(a, b, narrow):
@@ -70,22 +78,24 @@ class Detector:
 
     def safe_length(self, before: MonitoredNode, here: MonitoredNode) -> float:
         """A length that will not leap over two events that cancel: tests that head for 0 are approached."""
-        old, new = before.reading.tests, here.reading.tests
-        count, heading = min(len(old), len(new)), self._heading(here)
-        clear = (np.abs(new) > 10 * np.abs(here.reading.threshold))[:count]
-        pairs = list(zip(old[:count][clear].tolist(), new[:count][clear].tolist(), strict=True))
-        headings = self._heading(before), heading
-        turning = abs(heading) > 10 * _FLAT and _closing(*headings)
-        closing = [pair for pair in pairs if _closing(*pair)] + turning * [headings]
+        count = min(len(before.reading.tests), len(here.reading.tests))
+        old, new, threshold = before.reading.tests[:count], here.reading.tests[:count], here.reading.threshold
+        noise = 10 * abs(threshold[:count] if isinstance(threshold, np.ndarray) else threshold)
+        nearing = (new * (old - new) > 0) & (np.abs(new) > noise)
+        closing = list(zip(old[nearing].tolist(), new[nearing].tolist(), strict=True))
+        earlier, heading = self._heading(before), self._heading(here)
+        if turning := abs(heading) > 10 * _FLAT and heading * (earlier - heading) > 0:
+            closing.append((earlier, heading))
         if not closing:
             return np.inf
         stride = self.curve.length(here.node.x - before.node.x)
         (nearest, sign), *others = sorted((stride * b / (a - b), b > 0) for a, b in closing)
-        length = 0.7 * nearest if nearest > _CROSSING else 1.6 * nearest
-        opposed = next((distance for distance, other in others if other != sign), None)
-        if opposed and opposed > 1.02 * nearest:
+        opposed = next((distance for distance, other in others if other != sign), np.inf)
+        aimed = nearest <= (_AIMED if opposed > 2 * nearest else _CROSSING)
+        length = nearest + 0.6 * min(nearest, _CROSSING) if aimed else 0.7 * nearest
+        if opposed > 1.02 * nearest:
             length = min(length, (nearest + opposed) / 2)
-        elif opposed and not turning:  # too close together to tell which comes first
+        elif not turning:  # too close together to tell which comes first
             length = 0.7 * nearest
         return max(length, NARROW if abs(heading) < 0.02 else 1e-6)
 
@@ -149,30 +159,37 @@ class Detector:
         opposed = (a.node.tangent[-1] > 0) != (b.node.tangent[-1] > 0)
         return bool(opposed) and max(abs(self._heading(a)), abs(self._heading(b))) > _FLAT
 
-    def _search(self, a: MonitoredNode, b: MonitoredNode, narrow: float) -> Iterator[MonitoredNode]:
-        changed = sorted(a.reading.positive ^ b.reading.positive)
-        if not changed and not self._turns(a, b):
+    def _search(
+        self, a: MonitoredNode, b: MonitoredNode, narrow: float, outer: MonitoredNode | None = None, lagging: int = 0
+    ) -> Iterator[MonitoredNode]:
+        """Cut beside where the first event should be, and never close to it, until its piece is narrow.
+
+        `outer` is the point that the last cut has replaced. `lagging` counts the cuts since one halved the piece.
+        """
+        changed, turns = sorted(a.reading.positive ^ b.reading.positive), self._turns(a, b)
+        if not changed and not turns:
             return
         arc = Arc(self.curve, a.node, b.node)
         if arc.length < narrow:
-            yield from (self._turns(a, b) and self._fold_beside_branch(arc, a, b)) or self._solve(arc, a, b)
+            yield from (turns and self._fold_beside_branch(arc, a, b)) or self._solve(arc, a, b)
             return
-        if self._turns(a, b):
-            first, last = self._heading(a), self._heading(b)
+        if turns:
+            centre = _turning(arc)
         else:
-            first, last = _test(a.reading, changed[0]), _test(b.reading, changed[0])
-        # Cut on both sides of where the event should be, and never close to it.
-        centre = first / (first - last) if first * last < 0 else 0.5
-        margin = max(0.4 * narrow / arc.length, 0.04)
-        shares = [s for s in (centre - margin, centre + margin) if margin / 4 < s < 1 - margin / 4]
-        if not shares or min(centre, 1 - centre) < 1e-3:
-            shares = sorted({*shares, 0.5})
-        for left, right in pairwise([a, *(self.sample(arc.node(share)) for share in shares), b]):
-            yield from self._search(left, right, narrow)
+            known = [(0.0, a), (1.0, b), *([(arc.share_of(outer.node.x), outer)] if outer else [])]
+            centre = _crossing([(share, _test(point.reading, changed[0])) for share, point in known])
+        margin = 0.4 * narrow / arc.length
+        share = centre + margin if centre < 0.5 else centre - margin
+        if lagging > 1 and abs(centre - 0.5) > margin:
+            share = 0.5
+        cut = self.sample(arc.node(share))
+        yield from self._search(a, cut, narrow, b, 0 if share <= 0.5 else lagging + 1)
+        yield from self._search(cut, b, narrow, a, 0 if share >= 0.5 else lagging + 1)
 
     def _solve(self, arc: Arc, a: MonitoredNode, b: MonitoredNode) -> Iterator[MonitoredNode]:
         changed = sorted(a.reading.positive ^ b.reading.positive)
-        roots = {index: root for index in changed if (root := self._root(arc, a, b, index)) is not None}
+        known = {0.0: a.reading, 1.0: b.reading}
+        roots = {index: root for index in changed if (root := self._root(arc, known, index)) is not None}
         groups: list[tuple[float, list[int]]] = []
         for index in sorted(roots, key=roots.__getitem__):
             if groups and (roots[index] - groups[-1][0]) * arc.length < _TOGETHER:
@@ -187,28 +204,28 @@ class Detector:
             groups = sorted(groups if near else [*groups, turning])
         for group in groups:
             share, indices = group
-            sample = self.sample(arc.node_at(self._verified(arc, arc.guess(share))))
+            sample = self.sample(arc.node_at(self._verified(arc, arc.guess(share))), known.get(share))
             turn = self._kind_of_turn(a.node, b.node) if group is turning else None
             if turn == "branch":  # each eigenvalue of the other branches touches 0, and need not cross it
                 indices = list({*indices, *_touching(a.reading, sample.reading, b.reading)})
             if event := self.problem.event(sample.reading, tuple(sorted(indices)), turn):
                 yield MonitoredNode(sample.node, sample.reading, event)
 
-    def _root(self, arc: Arc, a: MonitoredNode, b: MonitoredNode, index: int) -> float | None:
-        """Where a test vanishes; None if it jumps instead."""
+    def _root(self, arc: Arc, known: dict[float, EventTests], index: int) -> float | None:
+        """Where a test vanishes; None if it jumps instead. `known` holds the tests at both ends, and gains others."""
+        first, last = known[0.0], known[1.0]
         # A test that rests at 0 on one side is followed to where it leaves the rounding error.
-        levelled = _test(a.reading, index) * _test(b.reading, index) >= 0
-        known = {0.0: _test(a.reading, index, levelled), 1.0: _test(b.reading, index, levelled)}
-        change, rounding = abs(known[0.0] - known[1.0]), np.abs(a.reading.threshold).max()
-        noise = 0.0 if levelled else np.clip(abs(_threshold(a.reading, index)), 1e-8 * change, 1e-5 * change)
+        levelled = _test(first, index) * _test(last, index) >= 0
+        change = abs(_test(first, index, levelled) - _test(last, index, levelled))
+        rounding = np.abs(first.threshold).max()
+        noise = 0.0 if levelled else min(max(abs(_threshold(first, index)), 1e-8 * change), 1e-5 * change)
 
         def test(share: float) -> float:
             if share not in known:
                 x = arc.guess(share)
-                reading = self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
-                value = _test(reading, index, levelled)
-                known[share] = value if abs(value) > noise else 0.0
-            return known[share]
+                known[share] = self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
+            value = _test(known[share], index, levelled)
+            return value if abs(value) > noise or share in (0, 1) else 0.0
 
         root = bracketed(test, 0, 1, 1e-9 if levelled else 1e-8)
         return root if abs(test(root)) <= 1e-2 * change + 10 * rounding else None
@@ -227,9 +244,20 @@ def _turning(arc: Arc) -> float:
     return bracketed(lambda s: arc.slope(s)[-1], 0, 1) if arc.slope(0)[-1] * arc.slope(1)[-1] < 0 else 0.5
 
 
-def _closing(old: float, new: float) -> bool:
-    """Whether a test has come closer to 0, and kept its sign."""
-    return 0 < new < old or old < new < 0
+def _crossing(known: list[tuple[float, float]]) -> float:
+    """Where between 0 and 1 a test vanishes, from its values there and at one more place, if that is known.
+
+    Inverse quadratic interpolation if its result lies between them, else the secant.
+    """
+    (_, first), (_, last), *more = known
+    if not first * last < 0:
+        return 0.5
+    secant = first / (first - last)
+    for place, value in more:
+        if value not in (first, last):
+            root = secant + first * last * ((place - 1) / (value - last) - 1 / (last - first)) / (value - first)
+            return root if 0 < root < 1 else secant
+    return secant
 
 
 def _test(reading: EventTests, index: int, levelled: bool = False) -> float:

@@ -1,347 +1,234 @@
-"""One direction of a branch: steps, the events between them, finer meshes, and the reason to stop."""
+"""One direction of a branch: its steps and their records, finer meshes, and the reason to stop.
 
-from collections.abc import Callable, Iterator
+The steps run ahead, so that a stretch of points is recorded together. If a record then asks for a finer mesh, the leg
+goes back to the step that made it.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from itertools import chain, islice, pairwise
-from typing import cast
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
-from contfish.continuation.branches.arc import Arc
-from contfish.continuation.branches.events import Detector, MonitoredNode
-from contfish.continuation.branches.seams import Gap, Landing
-from contfish.continuation.curve import Curve, Range, natural_sizes
-from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.stepping import Stalled, Step, StepControl, attempts, corners_after, follow, leaves
-from contfish.continuation.system import Event, Node, Piecewise, Place, Problem, Rejected
+from contfish.continuation.branches.advance import SHORT, Advance, Stepper, Tip
+from contfish.continuation.branches.events import Detector
+from contfish.continuation.branches.plan import BranchPlan as BranchPlan
+from contfish.continuation.branches.seams import Gap
+from contfish.continuation.branches.wanted import walked, wanted_between
+from contfish.continuation.curve import Curve, natural_sizes
+from contfish.continuation.failures import Failure
+from contfish.continuation.stepping import Stalled, leaves
+from contfish.continuation.system import (
+    Batched,
+    Event,
+    MonitoredNode,
+    Node,
+    Piecewise,
+    Place,
+    Rejected,
+    Seamed,
+)
+from contfish.errors import ComputationError
 from contfish.records import End, PointRecord
 
-_ON_BOUND = 1e-8
-_CROWDED = 1e-3  # a regular point closer than this to the one before is not reported
-_RETAKES = 8
+_RETAKES = 8  # of one step, on no more unknowns: two of its points may ask for opposite things
 _SLOWING = 0.02  # steps shorten before a seam, so longer ones need not look for it
 _FINEST = 1e-6  # a value that changes too much over this length jumps
-
-
-@dataclass(frozen=True)
-class BranchPlan:
-    """Where a branch may go, and what is wanted on the way."""
-
-    limits: Range
-    at: tuple[float, ...] = ()
-    """Values of the parameter at which to solve as well."""
-    stop: Callable[[PointRecord], float] | None = None
-    """Positive where the branch is to end. It is solved for fastest if it passes smoothly through 0."""
-    max_points: int = 2000
-    fences: tuple[Place, ...] = ()
-    """Places from which on another trace has covered the branch."""
-    stride: Callable[[PointRecord, PointRecord], float] | None = None
-    """How far apart two points are, in units of the most that neighbours may be."""
-    steps: StepControl = field(default_factory=StepControl)
-    """Each leg starts with a copy."""
-
-    def stops_at(self, point: PointRecord) -> bool:
-        return self.stop is not None and self.stop(point) > 0
-
-
-def curve_on(problem: Problem, other: Curve) -> Curve:
-    """The same curve and metric, on another discretization."""
-    return Curve(problem, other.limits, other.sizes[problem.fields], other.accuracy)
+_NEAR_BOUND = 1e-4  # the margin within which a bound is why no step converges
 
 
 class Leg:
-    """Iterating yields the points after the start. It can be left off and taken up again."""
+    """An iterator over the points after the start. It can be left off and taken up again."""
 
     def __init__(
-        self,
-        problem: Problem,
-        curve: Curve,
-        start: Node | MonitoredNode,
-        course: BranchPlan,
-        origin: np.ndarray | None = None,
+        self, detector: Detector, start: Node | MonitoredNode, plan: BranchPlan, origin: np.ndarray | None = None
     ) -> None:
         """`origin` is a branch point just before the start, from which on values of the parameter are wanted."""
-        self.problem, self.curve, self.course = problem, curve_on(problem, curve), course
-        self.end: End | None = None
-        self.home: Place | None = None
-        """The branch has closed if it gets here."""
-        self._fences = list(course.fences)
-        self._control = replace(course.steps)
-        self._here = start if isinstance(start, MonitoredNode) else self._detector.sample(start)
-        self._before: MonitoredNode | None = None
-        self._unreported, self._longest = 0.0, np.inf
-        self._recorded: tuple[MonitoredNode, PointRecord] | None = None
-        self._growth = _Growth(self.curve, self._here.node)
-        self._points = self._pieces(origin)
+        self._plan, self._origin = plan, origin
+        self._found: deque[tuple[PointRecord, Tip]] = deque()
+        self._end: End | None = None
+        self._stepper = Stepper(plan)
+        self._longest, self._retaken = np.inf, 0
+        self._restart(detector, start if isinstance(start, MonitoredNode) else detector.sample(start))
+        self._reported = self._tip
+        self.failure: Failure | None = None
+        """Why no step converged, if the leg has stalled."""
 
     def __iter__(self) -> Iterator[PointRecord]:
-        return self._points
+        return self
+
+    def __next__(self) -> PointRecord:
+        while not self._found and not self._end:
+            if (end := self._extend()) and not self._passes_border(end):
+                self._end = end
+        if not self._found:
+            raise StopIteration
+        record, self._reported = self._found.popleft()
+        return record
+
+    @property
+    def end(self) -> End | None:
+        """Why the leg has ended, once its last point has been taken."""
+        return None if self._found else self._end
 
     @property
     def tip(self) -> Place:
-        return Place(self.problem, self._here.node.x, self._here.node.tangent)
+        """Where the step of the last point that was taken ends."""
+        return self._reported.place
 
-    @property
-    def _detector(self) -> Detector:
-        return Detector(self.problem, self.curve)
+    def close_at(self, home: Place | None) -> None:
+        """The branch is closed if the leg gets to this place."""
+        self._stepper.home = home
 
-    def _pieces(self, origin: np.ndarray | None) -> Iterator[PointRecord]:
-        """Walk on past each border at which the problem changes its equations."""
-        while True:
-            last = []
-            for record in self._walk(origin):
-                if self.end:  # it is held until that end is sure
-                    last.append(record)
-                else:
-                    yield record
-            problem, end, origin = self.problem, cast(End, self.end), None
-            place = problem.beyond(self._here.node, self.curve.sizes, end) if isinstance(problem, Piecewise) else end
-            self.end = place if isinstance(place, End) else None
-            yield from last
-            if isinstance(place, End):
-                return
-            border = self._detector, self._here
-            if place.problem.fields.max() == problem.fields.max():
-                self.curve = curve_on(place.problem, self.curve)
-            else:
-                limits = self.curve.limits
-                self.curve = Curve(place.problem, limits, natural_sizes(place.problem, place.x, limits))
-                self._growth = _Growth(self.curve, self._here.node)
-            self.problem = place.problem
-            self._here, self._before = self._detector.sample(self.curve.node(place.x, place.direction)), None
-            self._control = replace(self.course.steps)
-            yield from across_border(border, (self._detector, self._here), self.course.at)
-            yield self._record(self._here)
+    def _restart(self, detector: Detector, here: MonitoredNode) -> None:
+        self._tip, self._growth = Tip(detector, here, self._plan.steps), _Growth(detector.curve, here.node)
+        self._unreported = 0.0
 
-    def _walk(self, origin: np.ndarray | None) -> Iterator[PointRecord]:
-        if origin is not None:
-            yield from self._opening(origin)
-        corners, end = 0, End.RANGE if leaves(self.curve, self._here.node) else None
-        while end is None:
-            if self._control.length < _SLOWING and (leap := self._leap()):
-                yield from leap[0][:-1]
-                self.end = end = leap[1]
-                yield leap[0][-1]
-                continue
-            try:
-                step, samples, records, end = self._advance()
-                corners = corners_after(step, corners)
-            except Stalled:
-                if self._unreported:
-                    yield self._record(self._here)
-                on_bound = self.problem.margin(self._here.node.x, self.curve.scale) < 1e-4
-                end = End.STATE_BOUND if on_bound else End.STALLED
-                break
-            self._control.succeeded(step.length, step.turn)
-            if samples:
-                self._before, self._here = None if step.corner else self._here, samples[-1]
-                self.curve.grow(self._here.node.x)
-                self.curve.shrink(self._here.node)
-                end = end or self._reason_to_end(records[-1])
-            elif end and self._unreported:  # the leg ends on a point that was too close to the last to report
-                records = [self._record(self._here)]
-            self._unreported += step.length
-            if end or len(records) > 1 or self._unreported > _CROWDED or self.course.stride:
-                self._unreported = 0.0
-                yield from records[:-1]
-                self.end = end
-                yield from records[-1:]
-        self.end = end
+    def _report(self, records: Iterable[PointRecord]) -> None:
+        self._found.extend((record, self._tip) for record in records)
+        self._unreported = 0.0
 
-    def _leap(self) -> tuple[list[PointRecord], End | None] | None:
-        """Go over a seam that lies just ahead. Returns the points up to the landing, and any reason to end there."""
-        here, course = self._here, self.course
-        heading = here.node.tangent[-1] / self.curve.scale[-1]
-        if not isinstance(self.problem, SteadyProblem) or abs(heading) < 0.01:
-            return None
-        gap = Gap(self.problem, self.curve, here.node.x, np.sign(heading))
-        if not (last := gap.leap()):
-            return None
-
-        def margin(landing: Landing) -> float:
-            return landing.problem.margin(landing.sample.node.x, landing.curve.scale)
-
-        try:
-            end = None
-            if margin(last) < -_ON_BOUND:
-                last, end = gap.root(margin, last), End.STATE_BOUND
-            if (stop := course.stop) and course.stops_at(last.record):
-                last, end = gap.root(lambda landing: stop(landing.record), last), End.STOP
-            wanted = [
-                gap.at(p, Event("at")) for p in set(course.at) if 0 < (p - here.node.p) / (last.p - here.node.p) <= 1
-            ]
-            points = [*gap.events(here, last), *wanted, *([] if last.p in course.at else [last])]
-        except Rejected:
-            return None
-        self.problem, self.curve, self._here, self._before = last.problem, last.curve, last.sample, None
-        self._control, self._unreported, self._growth = (
-            replace(course.steps),
-            0.0,
-            _Growth(self.curve, last.sample.node),
-        )
-        records = [landing.record for landing in sorted(points, key=lambda landing: heading * landing.p)]
-        return records, end or self._reason_to_end(last.record)
-
-    def _opening(self, origin: np.ndarray) -> Iterator[PointRecord]:
-        here, chord = self._here, self._here.node.x - origin
-        first = replace(here, node=replace(here.node, x=origin, tangent=2 * self.curve.unit(chord) - here.node.tangent))
-        with suppress(Rejected):
-            yield from map(self._record, wanted_between(self._detector, first, here, self.course.at))
-
-    def _advance(self) -> tuple[Step, list[MonitoredNode], list[PointRecord], End | None]:
-        """Take a step; take it again on a finer discretization for as long as any of its points asks."""
-        retaken = 0  # on no more unknowns: two of its points may ask for opposite things
-        while True:
-            last = self._record(self._here) if self.course.stride else None
-            step, samples, end = self._step()
-            records = [self._record(sample) for sample in samples]
-            if last and self.course.stride and records and not step.corner:
-                stride = self.course.stride(last, records[-1])
-                self._longest = max(0.9 * step.length / stride, _FINEST) if stride > 0 else np.inf
-                if stride > 1 and step.length > 2 * _FINEST:
-                    continue
-            finer = (self.problem.refined(s.node, record) for s, record in zip(samples, records, strict=True))
-            problem = next(filter(None, finer), None)
-            retaken += isinstance(problem, SteadyProblem) and len(problem.fields) == len(self.problem.fields)
-            if problem is None or retaken > _RETAKES or not self._move_to(problem):
-                return step, samples, records, end
-
-    def _step(self) -> tuple[Step, list[MonitoredNode], End | None]:
-        detector, here = self._detector, self._here
-        limit = min(self._longest, detector.safe_length(self._before, here) if self._before else np.inf)
-        # Extended systems renew their own equations as they go, so only steady states are extrapolated.
-        # And along a pinned mode, nothing would correct the extrapolation.
-        smooth = isinstance(self.problem, SteadyProblem) and not self.problem.neutral
-        before = self._before.node if self._before and smooth else None
-        for step in attempts(self.curve, here.node, self._control, limit, before):
-            if self._control.length < _CROWDED and self.curve.disregard_rounding(here.node.x):
-                return self._afresh()
-            with suppress(Rejected):
-                node, arrival = self._arrival(step.node)
-                there = detector.sample(node)
-                events = detector.at_corner(here, there) if step.corner else detector.between(here, there)
-                if not arrival and not leaves(self.curve, node) and detector.ends_on_pitchfork(here, there, events):
-                    continue
-                samples, end = self._cut([here, *events, there])
-                return step, samples, end or arrival
-        if self.curve.disregard_rounding(here.node.x):
-            return self._afresh()
-        raise Stalled
-
-    def _afresh(self) -> tuple[Step, list[MonitoredNode], End | None]:
-        """Step again, in a metric that has changed."""
-        node = self._here.node
-        self._here = replace(self._here, node=self.curve.node(node.x, node.tangent))
-        self._control, self._before, self._growth = replace(self.course.steps), None, _Growth(self.curve, node)
-        return self._step()
-
-    def _cut(self, samples: list[MonitoredNode]) -> tuple[list[MonitoredNode], End | None]:
-        """Add the wanted values of the parameter, and drop what lies beyond a bound or the stop condition."""
-        detector = self._detector
-        kept: list[MonitoredNode] = []
-        for a, b in pairwise(samples):
-            end = None
-            if self._margin(b.node.x) < -_ON_BOUND:
-                if self._margin(a.node.x) < _ON_BOUND:
-                    return kept, End.STATE_BOUND
-                b, end = detector.sample(Arc(self.curve, a.node, b.node).root(self._margin)), End.STATE_BOUND
-            if self.course.stop and self.course.stops_at(self._record(b)):
-                met = self._stop_between(a, b, self.course.stop)
-                b, end = b if met is b.node else detector.sample(met), End.STOP
-            kept += wanted_between(detector, a, b, self.course.at)
-            if end:
-                return kept, end
-        return kept, None
-
-    def _stop_between(self, a: MonitoredNode, b: MonitoredNode, stop: Callable[[PointRecord], float]) -> Node:
-        """A steady state's values cost far less than its record, and are all that most conditions read."""
-        arc, problem, beyond = Arc(self.curve, a.node, b.node), self.problem, self._record(b)
-
-        def by_record(x: np.ndarray) -> float:
-            return stop(problem.record(arc.node_at(x), b.reading, Event()))
-
-        def by_values(x: np.ndarray) -> float:
-            assert isinstance(problem, SteadyProblem)
-            u, p = x[:-1], float(x[-1])
-            return stop(replace(beyond, parameters=problem.at(p).parameters, values=problem.values(u, p)))
-
-        cheap = isinstance(problem, SteadyProblem) and by_values(a.node.x) < 0
-        return arc.first(by_values if cheap else by_record)
-
-    def _arrival(self, node: Node) -> tuple[Node, End | None]:
-        """Cut the step to `node` short where it passes through `home` or a fence, in their direction."""
-        self.home = self.home and self.home.on(self.problem)
-        self._fences = [fence.on(self.problem) for fence in self._fences]
-        for place in filter(None, (self.home, *self._fences)):
-            arc = Arc(self.curve, self._here.node, node)
-            share = arc.share_of(place.x)
-            if 1e-6 < share <= 1 and self.curve.length(arc.guess(share) - place.x) < 0.1 * arc.length + 1e-5:
-                met = arc.node(share)
-                if self.curve.length(met.x - place.x) < 1e-5 and self.curve.turn(met.tangent, place.direction) < 0.3:
-                    return met, End.CLOSED if place is self.home else End.BRANCH_POINT
-        return node, None
-
-    def _reason_to_end(self, record: PointRecord) -> End | None:
-        node = self._here.node
-        if leaves(self.curve, node):
+    def _extend(self) -> End | None:
+        """Find further points. Returns any reason to end at the last."""
+        detector, here = self._tip.detector, self._tip.here
+        if self._origin is not None:
+            self._report(_after_origin(detector, self._origin, here, self._plan.at))
+            self._origin = None
+        if leaves(detector.curve, here.node):
             return End.RANGE
-        return End.UNBOUNDED if self._growth.endless(self.curve, node) else self.problem.end(node, record)
-
-    def _move_to(self, problem: Problem) -> bool:
-        curve, tip = curve_on(problem, self.curve), self.tip.on(problem)
+        heading = here.node.tangent[-1] / detector.curve.scale[-1]
+        if self._tip.control.length < _SLOWING and abs(heading) > 0.01 and isinstance(detector.problem, Seamed):
+            with suppress(Rejected):  # steps may yet get there, and else they tell why not
+                if crossing := Gap(detector, here.node.x, np.sign(heading)).crossing(here, self._plan):
+                    (*_, last), end = crossing
+                    self._restart(last.detector, last.point)
+                    self._report(landing.record for landing in crossing[0])
+                    return end or self._reason_to_end(last.record)
         try:
-            node = curve.solved(tip.x, tip.direction)
-        except Rejected:
+            return self._confirm(*self._stretch())
+        except Stalled as stalled:
+            if self._unreported:
+                self._report([self._stepper.record(detector, here)])
+            if detector.margin(here.node.x) < _NEAR_BOUND:
+                return End.STATE_BOUND
+            self.failure = stalled.failure
+            return End.STALLED
+
+    def _stretch(self) -> tuple[list[Advance], Iterable[PointRecord]]:
+        """Some steps, and the records of their points. A stretch ends early where the branch gets difficult."""
+        detector, plan = self._tip.detector, self._plan
+        advances = [last := self._stepper.advance(self._tip, self._longest)]
+        # A stop condition and a limit on the stride need each record before the next step.
+        if plan.stop or plan.stride or self._retaken or not isinstance(detector.problem, Batched):
+            return advances, [self._stepper.record(detector, point) for point in last.points]
+        # What fails beyond the first step may be the fault of a mesh that will not be kept. If not, it fails again.
+        with suppress(Stalled, ComputationError):
+            for _ in range(detector.problem.stretch - 1):
+                if last.end or last.step.length < SHORT or leaves(last.reached.detector.curve, last.reached.here.node):
+                    break
+                advances.append(last := self._stepper.advance(last.reached, self._longest))
+        return advances, detector.problem.records([point for advance in advances for point in advance.points])
+
+    def _confirm(self, advances: list[Advance], recorded: Iterable[PointRecord]) -> End | None:
+        """Keep the steps up to the first that must be taken again, or that ends the leg."""
+        detector, made = self._tip.detector, iter(recorded)
+        for advance in advances:
+            records = list(islice(made, len(advance.points)))
+            if self._strides_too_far(advance, records) or self._refines(advance, records):
+                return None
+            self._tip, self._retaken = advance.reached, 0
+            end = advance.end or (self._reason_to_end(records[-1]) if records else None)
+            if not records and self._unreported:  # the leg ends on a point that was too close to the last to report
+                records = [self._stepper.record(detector, self._tip.here)]
+            self._unreported += advance.step.length
+            if end or self._plan.stride or len(records) > 1 or self._unreported > SHORT:
+                self._report(records)
+            if end:
+                return end
+        return None
+
+    def _strides_too_far(self, advance: Advance, records: list[PointRecord]) -> bool:
+        """Whether the step breaks the plan's limit on the stride. The next one is fitted to that limit."""
+        if not (self._plan.stride and records) or advance.step.corner:
             return False
-        self.problem, self.curve = problem, curve
-        self._here, self._before = self._detector.sample(node), None
+        last = self._stepper.record(advance.start.detector, advance.start.here)
+        length, stride = advance.step.length, self._plan.stride(last, records[-1])
+        self._longest = max(0.9 * length / stride, _FINEST) if stride > 0 else np.inf
+        return stride > 1 and length > 2 * _FINEST
+
+    def _refines(self, advance: Advance, records: list[PointRecord]) -> bool:
+        """Go back to the start of the step on another discretization, if one of its points asks for that."""
+        start, own = advance.start, advance.start.detector.problem
+        asked = (own.refined(point.node, record) for point, record in zip(advance.points, records, strict=True))
+        if (problem := next(filter(None, asked), None)) is None:
+            return False
+        self._retaken += len(problem.fields) <= len(own.fields) or not self._retaken
+        if self._retaken > _RETAKES:
+            return False
+        detector, place = start.detector.on(problem), start.place.on(problem)
+        try:
+            node = detector.curve.solved(place.x, place.direction)
+        except Rejected:  # the step stands, and its records say that they miss the tolerance
+            return False
+        self._tip = Tip(detector, detector.sample(node), start.control, None, start.corners)
         return True
 
-    def _margin(self, x: np.ndarray) -> float:
-        return self.problem.margin(x, self.curve.scale)
+    def _reason_to_end(self, record: PointRecord) -> End | None:
+        detector, node = self._tip.detector, self._tip.here.node
+        if leaves(detector.curve, node):
+            return End.RANGE
+        return End.UNBOUNDED if self._growth.endless(detector.curve, node) else detector.problem.end(node, record)
 
-    def _record(self, sample: MonitoredNode) -> PointRecord:
-        if self._recorded is None or self._recorded[0] is not sample:
-            self._recorded = sample, self.problem.record(sample.node, sample.reading, sample.event)
-        return self._recorded[1]
+    def _passes_border(self, end: End) -> bool:
+        """Go on beyond the end, if that is a border at which the problem changes its equations."""
+        old, here = self._tip.detector, self._tip.here
+        if not isinstance(old.problem, Piecewise):
+            return False
+        if isinstance(place := old.problem.beyond(here.node, old.curve.sizes, end), End):
+            self._end = place
+            return True
+        detector = _beyond(old, place)
+        self._restart(detector, detector.sample(detector.curve.node(place.x, place.direction)))
+        self._report(_across_border((old, here), (detector, self._tip.here), self._plan.at))
+        self._report([self._stepper.record(detector, self._tip.here)])
+        self.failure = None
+        return True
 
 
-def wanted_between(
-    detector: Detector, a: MonitoredNode, b: MonitoredNode, values: tuple[float, ...]
-) -> list[MonitoredNode]:
-    """The points after a, up to b, at the given values of the parameter; then b, unless it is one of them."""
-    low, high = sorted((a.node.p, b.node.p))
-    inside = sorted({p for p in values if low < p < high}, reverse=b.node.p < a.node.p)
-    arc = Arc(detector.curve, a.node, b.node) if inside else None
-    wanted = [replace(detector.sample(arc.at_parameter(p)), event=Event("at")) for p in inside if arc]
-    on_value = b.node.p in values and b.event.kind == "regular"
-    return [*wanted, replace(b, event=Event("at")) if on_value else b]
+def _beyond(detector: Detector, place: Place) -> Detector:
+    """That of the equations beyond a border. The metric is kept, unless they have other fields."""
+    problem = place.problem
+    if problem.fields.max() == detector.problem.fields.max():
+        return detector.on(problem)
+    limits = detector.curve.limits
+    return Detector(problem, Curve(problem, limits, natural_sizes(problem, place.x, limits)))
 
 
-def across_border(
+def _after_origin(
+    detector: Detector, origin: np.ndarray, here: MonitoredNode, values: tuple[float, ...]
+) -> list[PointRecord]:
+    """The points from a branch point up to the start of a leg. The tangent there is that of a parabola."""
+    tangent = 2 * detector.curve.unit(here.node.x - origin) - here.node.tangent
+    first = replace(here, node=replace(here.node, x=origin, tangent=tangent))
+    with suppress(Rejected):
+        return [detector.record(point) for point in wanted_between(detector, first, here, values)]
+    return []
+
+
+def _across_border(
     before: tuple[Detector, MonitoredNode], after: tuple[Detector, MonitoredNode], values: tuple[float, ...]
 ) -> Iterator[PointRecord]:
     """The points within the short hop over a border: a fold if the parameter turns there, and the wanted ones."""
     (old, a), (_, b) = before, after
     if a.node.tangent[-1] * b.node.tangent[-1] < 0:
-        yield old.problem.record(a.node, a.reading, Event("fold"))
+        yield old.record(replace(a, event=Event("fold")))
     for p in sorted((p for p in values if (p - a.node.p) * (p - b.node.p) < 0), reverse=b.node.p < a.node.p):
         for detector, near in (before, after):
-            if node := walked(detector.problem, detector.curve, near.node.x, p):
-                yield detector.problem.record(node, detector.sample(node).reading, Event("at"))
+            if point := walked(detector, near.node.x, p):
+                yield detector.record(point)
                 break
-
-
-def walked(problem: Problem, curve: Curve, x: np.ndarray, p: float) -> Node | None:
-    """The valid solution at p, by steps from one that is not far off; None if they do not reach it."""
-    with suppress(Rejected, Stalled):
-        start = curve.node(x, np.sign(p - x[-1]) * curve.along_parameter())
-        for a, b in pairwise(chain([start], islice(follow(curve, start, StepControl()), 100))):
-            if (a.p - p) * (b.p - p) <= 0:
-                node = Arc(curve, a, b).at_parameter(p)
-                return node if problem.margin(node.x, curve.scale) > -10 * _ON_BOUND else None
-    return None
 
 
 class _Growth:

@@ -8,15 +8,17 @@ from itertools import islice, pairwise
 import numpy as np
 
 from contfish.continuation.branches.arc import Arc
-from contfish.continuation.branches.events import NARROW, Detector, MonitoredNode
-from contfish.continuation.branches.leg import BranchPlan, Leg, curve_on, walked, wanted_between
+from contfish.continuation.branches.events import NARROW, Detector
+from contfish.continuation.branches.leg import Leg
+from contfish.continuation.branches.plan import BranchPlan
+from contfish.continuation.branches.refinement import resolved
 from contfish.continuation.branches.seams import Gap
 from contfish.continuation.branches.switching import Junction
+from contfish.continuation.branches.wanted import as_wanted, walked, wanted_between
 from contfish.continuation.curve import Curve, Range, natural_sizes, on_seam
-from contfish.continuation.scales import by_field, mere_rounding
-from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.system import Event, Node, Piecewise, Place, Problem, Rejected
-from contfish.errors import ComputationError
+from contfish.continuation.failures import Failure
+from contfish.continuation.scales import by_field, field_sizes, mere_rounding
+from contfish.continuation.system import Event, MonitoredNode, Node, Piecewise, Place, Problem, Rejected, Seamed
 from contfish.records import End, PointRecord
 
 Observer = Callable[[int, PointRecord], None]
@@ -35,6 +37,8 @@ _MULTIPLIERS_JUMP = (
 class Traced:
     points: tuple[PointRecord, ...]
     ends: tuple[End, End]
+    failures: tuple[Failure | None, Failure | None] = (None, None)
+    """At an end that has stalled, why no step converged."""
 
 
 def trace_through(
@@ -49,18 +53,18 @@ def trace_through(
 
     At a branch point, `direction` says which branch is meant. `sizes` overrides the scale of each unknown.
     """
-    curve = Curve(problem, course.limits, natural_sizes(problem, x, course.limits) if sizes is None else sizes)
+    sizes = natural_sizes(problem, x, course.limits) if sizes is None else field_sizes(sizes, problem.fields)
+    curve = Curve(problem, course.limits, sizes)
     try:
-        problem, curve, start, record = _resolved(problem, curve, x, direction)
-        behind, middle, ahead = _opening(Detector(problem, curve), start, course)
-    except Rejected:
-        raise ComputationError("no branch leaves the start: the equations are singular or undefined there.") from None
-    points = _Points(observer, [record if s is start else problem.record(s.node, s.reading, s.event) for s in middle])
+        start = resolved(Detector(problem, curve), _first_node(curve, x, direction), _at_own_parameter)
+        behind, middle, ahead = _opening(detector := start.detector, start.point, course)
+    except Rejected as rejected:
+        raise rejected.failure.error("no branch leaves the start") from None
+    points = _Points(observer, [start.record if point is start.point else detector.record(point) for point in middle])
     if any(map(course.stops_at, points.ahead)):
         return Traced(points.in_order(), (End.STOP, End.STOP))
-    backward = Leg(problem, curve, _reversed(behind), course)
-    forward = Leg(problem, curve, ahead, course)
-    forward.home = Place(problem, behind.node.x, behind.node.tangent)
+    backward, forward = Leg(detector, _reversed(behind), course), Leg(detector, ahead, course)
+    forward.close_at(Place(detector.problem, behind.node.x, behind.node.tangent))
     return points.extend(backward, forward, course.max_points)
 
 
@@ -69,24 +73,24 @@ def trace_from(start: Place, course: BranchPlan, observer: Observer, origin: Poi
     problem = start.problem
     curve = Curve(problem, course.limits, natural_sizes(problem, start.x, course.limits))
     try:
-        forward = Leg(problem, curve, curve.solved(start.x, start.direction), course)
-    except Rejected:
-        raise ComputationError(f"no branch leaves the {origin.kind} point.") from None
+        forward = Leg(Detector(problem, curve), curve.solved(start.x, start.direction), course)
+    except Rejected as rejected:
+        raise rejected.failure.error(f"no branch leaves the {origin.kind} point") from None
     return _Points(observer, [origin]).extend(end, forward, course.max_points)
 
 
 def trace_across(junction: Junction, node: Node, course: BranchPlan, observer: Observer) -> Traced:
     """Trace the branch that passes through a branch point and through a node beside it, both ways."""
-    problem, curve = junction.problem, junction.curve
+    problem, detector = junction.problem, Detector(junction.problem, junction.curve)
     other = junction.opposite(node)
     points = _Points(observer, [junction.record])
-    if other is None or problem.margin(other.x, curve.scale) < -_SAME / 10:
+    if other is None or detector.margin(other.x) < -_SAME / 10:
         at_end = not course.limits.low < junction.x[-1] < course.limits.high
         end = End.STATE_BOUND if other else End.RANGE if at_end else End.BRANCH_POINT
-        return points.extend(end, Leg(problem, curve, node, course, junction.x), course.max_points)
+        return points.extend(end, Leg(detector, node, course, junction.x), course.max_points)
     behind, ahead = sorted((node, other), key=lambda half: half.p)
-    backward, forward = (Leg(problem, curve, half, course, junction.x) for half in (behind, ahead))
-    forward.home = Place(problem, behind.x, -behind.tangent)
+    backward, forward = (Leg(detector, half, course, junction.x) for half in (behind, ahead))
+    forward.close_at(Place(problem, behind.x, -behind.tangent))
     return points.extend(backward, forward, course.max_points)
 
 
@@ -125,11 +129,11 @@ def resume(problem: Problem, known: Sequence[PointRecord], course: BranchPlan, o
         if on_seam(here, float(x[-1]), course.limits):  # the unknowns beyond it belong to other places
             direction = np.sign(direction[-1]) * curve.along_parameter()
         try:
-            legs.append(Leg(here, curve, _stepped_off(curve, x, direction, inward[0].kind), course))
-        except Rejected:
-            raise ComputationError("the branch cannot be resumed: it is singular at its end.") from None
+            legs.append(Leg(Detector(here, curve), _stepped_off(curve, x, direction, inward[0].kind), course))
+        except Rejected as rejected:
+            raise rejected.failure.error("the branch cannot be resumed at its end") from None
     backward, forward = legs
-    forward.home = replace(backward.tip, direction=-backward.tip.direction)
+    forward.close_at(replace(backward.tip, direction=-backward.tip.direction))
     return _Points(observer, list(known)).extend(backward, forward, len(known) + course.max_points)
 
 
@@ -143,20 +147,17 @@ def solve_at(
         elif i + 1 < len(points) and (parameters[i] - p) * (parameters[i + 1] - p) < 0:
             try:
                 yield _solved_between(problem, points[i : i + 2], p, limits)
-            except Rejected:
-                here, node = _walked(problem, points[i : i + 2], p, limits)
-                yield here.record(node, here.reading(node.x, node.jacobian), Event("at"))
+            except Rejected as rejected:
+                if not (record := _walked(problem, points[i : i + 2], p, limits)):
+                    raise rejected.failure.error(f"the branch could not be solved at {p:.10g}") from None
+                yield record
 
 
 def _solved_between(problem: Problem, pair: Sequence[PointRecord], p: float, limits: Range) -> PointRecord:
     (there, a), (here, b) = map(problem.restore, pair)
-    if (
-        isinstance(there, SteadyProblem)
-        and isinstance(here, SteadyProblem)
-        and not (there.reaches(float(b[-1])) and here.reaches(float(a[-1])))
-    ):
+    if any(isinstance(each, Seamed) and not each.reaches(float(x[-1])) for each, x in ((there, b), (here, a))):
         curve = Curve(there, limits, _sizes_along(there, a, pair, limits))
-        return Gap(there, curve, a, np.sign(b[-1] - a[-1])).at(p, Event("at")).record
+        return Gap(Detector(there, curve), a, np.sign(b[-1] - a[-1])).at(p, Event("at")).record
     if len(a) > len(b):
         here, b = there, there.adopt(here, b)
     else:
@@ -165,16 +166,17 @@ def _solved_between(problem: Problem, pair: Sequence[PointRecord], p: float, lim
     node = Arc(curve, curve.node(a, b - a), curve.node(b, b - a)).at_parameter(p)
     if isinstance(here, Piecewise) and here.margin(node.x, curve.scale) < -_SAME / 10:
         raise Rejected
-    return here.record(node, here.reading(node.x, node.jacobian), Event("at"))
+    return (detector := Detector(here, curve)).record(as_wanted(detector, node))
 
 
-def _walked(problem: Problem, pair: Sequence[PointRecord], p: float, limits: Range) -> tuple[Problem, Node]:
+def _walked(problem: Problem, pair: Sequence[PointRecord], p: float, limits: Range) -> PointRecord | None:
     """The solution at p, by steps from one of two points whose discretizations are too unlike for one arc."""
     for point in sorted(pair, key=lambda point: (point.kind not in ("regular", "at"), point is pair[0])):
         here, x = problem.restore(point)
-        if node := walked(here, Curve(here, limits, natural_sizes(here, x, limits)), x, p):
-            return here, node
-    raise ComputationError(f"the branch could not be solved at {p:.10g}.")
+        detector = Detector(here, Curve(here, limits, natural_sizes(here, x, limits)))
+        if found := walked(detector, x, p):
+            return detector.record(found)
+    return None
 
 
 def unexplained(points: Sequence[PointRecord], parameter: str) -> Iterator[str]:
@@ -209,14 +211,15 @@ class _Points:
         if isinstance(backward, Leg):
             self._take(forward, self.ahead, (most - len(self.ahead) + 1) // 2)
             if forward.end is not End.CLOSED:
-                backward.home = replace(forward.tip, direction=-forward.tip.direction)
+                backward.close_at(replace(forward.tip, direction=-forward.tip.direction))
                 self._take(backward, self.behind, most - len(self.ahead))
             if End.CLOSED in (forward.end, backward.end):
                 return Traced(self.in_order(), (End.CLOSED, End.CLOSED))
-            forward.home = None
+            forward.close_at(None)
         self._take(forward, self.ahead, most - len(self.ahead) - len(self.behind))
-        first = backward.end if isinstance(backward, Leg) else backward
-        return Traced(self.in_order(), (first or End.MAX_POINTS, forward.end or End.MAX_POINTS))
+        first, failure = (backward.end, backward.failure) if isinstance(backward, Leg) else (backward, None)
+        ends = first or End.MAX_POINTS, forward.end or End.MAX_POINTS
+        return Traced(self.in_order(), ends, (failure, forward.failure))
 
     def _take(self, leg: Leg, points: list[PointRecord], count: int) -> None:
         for point in islice(leg, max(count, 0)):
@@ -224,24 +227,20 @@ class _Points:
             self.observer(len(points) - 1 if points is self.ahead else -len(points), point)
 
 
-def _resolved(
-    problem: Problem, curve: Curve, x: np.ndarray, direction: np.ndarray | None
-) -> tuple[Problem, Curve, MonitoredNode, PointRecord]:
-    """The start and its record, on a discretization that meets the tolerance there."""
+def _first_node(curve: Curve, x: np.ndarray, direction: np.ndarray | None) -> Node:
+    """At a branch point the computed tangent is any mixture of two, and the given direction holds."""
     node = curve.node(x, curve.along_parameter() if direction is None else direction)
     if direction is not None and curve.turn(node.tangent, direction) > 0.3:
-        node = replace(node, tangent=curve.unit(direction))
-    while True:
-        start = Detector(problem, curve).sample(node)
-        record = problem.record(node, start.reading, start.event)
-        if not (finer := problem.refined(node, record)):
-            return problem, curve, start, record
-        place, curve = Place(problem, node.x, node.tangent).on(finer), curve_on(finer, curve)
-        try:
-            node = curve.solved_at(place.x, node.p, place.direction)
-        except Rejected:  # at a fold
-            node = curve.solved(place.x, place.direction)
-        problem = finer
+        return replace(node, tangent=curve.unit(direction))
+    return node
+
+
+def _at_own_parameter(curve: Curve, place: Place) -> Node:
+    """The solution near the place, at its value of the parameter unless a fold forbids that."""
+    try:
+        return curve.solved_at(place.x, float(place.x[-1]), place.direction)
+    except Rejected:
+        return curve.solved(place.x, place.direction)
 
 
 def _opening(
@@ -259,7 +258,7 @@ def _opening(
         and course.limits.low < start.p < course.limits.high
         and not on_seam(detector.problem, start.p, course.limits)
     ):
-        raise Rejected
+        raise Rejected(Failure.SINGULAR)
     first, last = _reversed(detector.sample(behind)) if behind else centre, detector.sample(ahead) if ahead else centre
     if first.node.tangent[-1] + last.node.tangent[-1] < 0:
         first, last, centre = map(_reversed, (last, first, centre))

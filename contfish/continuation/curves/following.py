@@ -8,7 +8,7 @@ from typing import Protocol, cast
 
 import numpy as np
 
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Observer, Traced, resume, solve_at, trace_through
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.system import Place, Problem, Rejected

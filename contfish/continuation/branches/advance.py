@@ -1,0 +1,156 @@
+"""One step along a branch: the events and the wanted points within it, cut short where the branch ends."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from contfish.continuation.branches.arc import Arc
+from contfish.continuation.branches.events import Detector
+from contfish.continuation.branches.plan import BranchPlan
+from contfish.continuation.branches.wanted import wanted_between
+from contfish.continuation.stepping import Stalled, Step, StepControl, attempts, corners_after, leaves
+from contfish.continuation.system import Batched, Event, MonitoredNode, Node, Place, Rejected
+from contfish.records import End, PointRecord
+
+ON_BOUND = 1e-8
+"""The margin within which a point lies on a bound."""
+
+SHORT = 1e-3
+"""The length below which a step is in trouble, or too close to the last to be worth a point."""
+
+_REMEMBERED = 3  # records: those of a step's two ends, and of an event between
+
+
+@dataclass(frozen=True)
+class Tip:
+    """How far a leg has come, and all that its next step depends on. A leg may go back to an earlier one."""
+
+    detector: Detector
+    here: MonitoredNode
+    control: StepControl
+    before: MonitoredNode | None = None
+    """The point before, unless a corner or a change of the discretization lies between."""
+    corners: int = 0
+
+    @property
+    def place(self) -> Place:
+        return Place(self.detector.problem, self.here.node.x, self.here.node.tangent)
+
+
+@dataclass(frozen=True)
+class Advance:
+    """A step that has been taken, with the points that it reports."""
+
+    start: Tip
+    step: Step
+    points: list[MonitoredNode]
+    reached: Tip
+    end: End | None
+
+
+class Stepper:
+    """Takes the steps of one leg."""
+
+    def __init__(self, plan: BranchPlan) -> None:
+        self._plan, self._fences = plan, list(plan.fences)
+        self._recorded: deque[tuple[np.ndarray, PointRecord]] = deque(maxlen=_REMEMBERED)
+        self.home: Place | None = None
+        """The branch has closed if it gets here."""
+
+    def advance(self, tip: Tip, longest: float) -> Advance:
+        """Take the longest step whose events can be located. Raises Stalled."""
+        detector, here, control = tip.detector.on(tip.detector.problem), tip.here, replace(tip.control)
+        curve, before = detector.curve, tip.before
+        limit = min(longest, detector.safe_length(before, here)) if before else longest
+        guide = before.node if before and getattr(detector.problem, "extrapolates", False) else None
+        for step in attempts(curve, here.node, control, limit, guide):
+            if control.length < SHORT and curve.disregard_rounding(here.node.x):
+                break
+            try:
+                if found := self._within(detector, here, step):
+                    points, end = found
+                    start = Tip(tip.detector, here, replace(control), before, tip.corners)
+                    return Advance(start, step, points, _reached(start, detector, control, step, points), end)
+            except Rejected as rejected:
+                control.failure = rejected.failure
+        else:
+            if not curve.disregard_rounding(here.node.x):
+                raise Stalled(control.failure)
+        here = replace(here, node=curve.node(here.node.x, here.node.tangent))  # in the metric that has changed
+        return self.advance(Tip(detector, here, self._plan.steps), longest)
+
+    def record(self, detector: Detector, point: MonitoredNode) -> PointRecord:
+        """A stop condition and a limit on the stride read the records of the last few points again."""
+        for known, record in self._recorded:
+            if known is point.node.x and record.kind == point.event.kind:
+                return record
+        self._recorded.append((point.node.x, record := detector.record(point)))
+        return record
+
+    def _within(
+        self, detector: Detector, here: MonitoredNode, step: Step
+    ) -> tuple[list[MonitoredNode], End | None] | None:
+        """The points of a step, and any reason to end at the last. None if it should be shorter."""
+        node, arrival = self._arrival(detector, here.node, step.node)
+        there = detector.sample(node)
+        events = detector.at_corner(here, there) if step.corner else detector.between(here, there)
+        if detector.ends_on_pitchfork(here, there, events) and not arrival and not leaves(detector.curve, node):
+            return None
+        points, end = self._cut(detector, [here, *events, there])
+        return points, end or arrival
+
+    def _arrival(self, detector: Detector, start: Node, node: Node) -> tuple[Node, End | None]:
+        """Cut the step to `node` short where it passes through `home` or a fence, in their direction."""
+        problem, curve = detector.problem, detector.curve
+        self.home = self.home and self.home.on(problem)
+        self._fences = [fence.on(problem) for fence in self._fences]
+        for place in filter(None, (self.home, *self._fences)):
+            arc = Arc(curve, start, node)
+            if curve.length(place.x - start.x) > 2 * arc.length + 1e-5:
+                continue
+            share = arc.share_of(place.x)
+            if 1e-6 < share <= 1 and curve.length(arc.guess(share) - place.x) < 0.1 * arc.length + 1e-5:
+                met = arc.node(share)
+                if curve.length(met.x - place.x) < 1e-5 and curve.turn(met.tangent, place.direction) < 0.3:
+                    return met, End.CLOSED if place is self.home else End.BRANCH_POINT
+        return node, None
+
+    def _cut(self, detector: Detector, points: list[MonitoredNode]) -> tuple[list[MonitoredNode], End | None]:
+        """Add the wanted values of the parameter, and drop what lies beyond a bound or the stop condition."""
+        plan, kept = self._plan, list[MonitoredNode]()
+        for a, b in pairwise(points):
+            end = None
+            if detector.margin(b.node.x) < -ON_BOUND:
+                if detector.margin(a.node.x) < ON_BOUND:
+                    return kept, End.STATE_BOUND
+                b, end = detector.sample(Arc(detector.curve, a.node, b.node).root(detector.margin)), End.STATE_BOUND
+            if plan.stop and plan.stops_at(self.record(detector, b)):
+                met = self._stop_between(detector, a, b, plan.stop)
+                b, end = b if met is b.node else detector.sample(met), End.STOP
+            kept += wanted_between(detector, a, b, plan.at)
+            if end:
+                return kept, end
+        return kept, None
+
+    def _stop_between(
+        self, detector: Detector, a: MonitoredNode, b: MonitoredNode, stop: Callable[[PointRecord], float]
+    ) -> Node:
+        """Where the stop condition comes true. Most read only values, and then no other part of a record is made."""
+        arc, problem, beyond = Arc(detector.curve, a.node, b.node), detector.problem, self.record(detector, b)
+        if isinstance(problem, Batched) and stop(problem.revalued(beyond, a.node.x)) < 0:
+            return arc.first(lambda x: stop(problem.revalued(beyond, x)))
+        return arc.first(lambda x: stop(problem.record(arc.node_at(x), b.reading, Event())))
+
+
+def _reached(start: Tip, detector: Detector, control: StepControl, step: Step, points: list[MonitoredNode]) -> Tip:
+    """The tip after a step. It takes over the step's `detector` and `control`, and brings them up to date."""
+    corners = corners_after(step, start.corners, control)
+    control.succeeded(step.length, step.turn)
+    if not points:
+        return start
+    detector.curve.grow(points[-1].node.x)
+    detector.curve.shrink(points[-1].node)
+    return Tip(detector, points[-1], control, None if step.corner else start.here, corners)

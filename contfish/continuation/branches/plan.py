@@ -1,0 +1,30 @@
+"""What is asked of a branch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from contfish.continuation.curve import Range
+from contfish.continuation.stepping import SMOOTH, StepControl
+from contfish.continuation.system import Place
+from contfish.records import PointRecord
+
+
+@dataclass(frozen=True)
+class BranchPlan:
+    """Where a branch may go, and what is wanted on the way."""
+
+    limits: Range
+    at: tuple[float, ...] = ()
+    """Values of the parameter at which to solve as well."""
+    stop: Callable[[PointRecord], float] | None = None
+    """Positive where the branch is to end. It is solved for fastest if it passes smoothly through 0."""
+    max_points: int = 2000
+    fences: tuple[Place, ...] = ()
+    """Places from which on another trace has covered the branch."""
+    stride: Callable[[PointRecord, PointRecord], float] | None = None
+    """How far apart two points are, in units of the most that neighbours may be."""
+    steps: StepControl = field(default_factory=lambda: replace(SMOOTH))
+    """Each leg starts with a copy."""
+
+    def stops_at(self, point: PointRecord) -> bool:
+        return self.stop is not None and self.stop(point) > 0
