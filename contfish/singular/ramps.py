@@ -8,6 +8,7 @@ from contfish.space.discretization import Galerkin
 from contfish.space.interval.mesh import Mesh
 from contfish.space.numbering import END_NODES
 from contfish.space.regimes import regimes_at, within_bounds
+from contfish.steady.zones import regime_changes
 
 
 def eased_shares(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
@@ -24,20 +25,7 @@ def eased_shares(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
 
 
 def ramp_ends(galerkin: Galerkin, mesh: Mesh, u: np.ndarray) -> np.ndarray:
-    """The reference places at which a linear control meets a bound, by bisection."""
-    nodal = galerkin.nodal(u[None])
-
-    def regimes(control: str, s: np.ndarray) -> np.ndarray:
-        return regimes_at(galerkin, DOMAIN, np.hstack([mesh.sample(nodal, s)[0], galerkin.places(s)]), [control])[0]
-
-    scan, found = mesh.tables.points, []
-    for control in (name for name, site in linear_controls(galerkin.space.spec) if site == DOMAIN):
-        changes = np.flatnonzero(np.diff(regimes(control, scan)))
-        # From both sides, since a whole ramp may lie between two places of the scan.
-        near, far = scan[np.append(changes, changes + 1)], scan[np.append(changes + 1, changes)]
-        for _ in range(40 if len(changes) else 0):
-            middle = (near + far) / 2
-            same = regimes(control, middle) == regimes(control, near)
-            near, far = np.where(same, middle, near), np.where(same, far, middle)
-        found += list(near)
-    return np.array(found)
+    """The reference places at which a linear control meets a bound."""
+    controls = (name for name, site in linear_controls(galerkin.space.spec) if site == DOMAIN)
+    changes = (regime_changes(galerkin, u, control, mesh.tables.points) for control in controls)
+    return np.array([place for each in changes for place in (*each.leaves, *each.enters)])

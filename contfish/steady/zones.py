@@ -1,5 +1,7 @@
 """The places at which the control of a steady pattern on an interval meets a bound, such as a reserve's edges."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from contfish.model.layout import EASE
@@ -19,30 +21,45 @@ def zoned_controls(spec: Specification) -> list[str]:
     return [name for name, control in controls if control.sites == (DOMAIN,) and (control.min or control.max)]
 
 
-def edges(galerkin: Galerkin, u: np.ndarray, control: str) -> np.ndarray:
-    """Rows of a place x and the regime to its right: −1 on the min, 1 on the max, else 0."""
+class RegimeChanges(NamedTuple):
+    """For each change along an interval: where one regime ends and where the next begins, in reference places.
+
+    They differ where a whole ramp lies between two places of the scan. Regimes are −1 on the min, 1 on the max, else 0.
+    """
+
+    leaves: np.ndarray
+    enters: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+
+
+def regime_changes(galerkin: Galerkin, u: np.ndarray, control: str, scan: np.ndarray) -> RegimeChanges:
+    """Locate by bisection each change of the control's regime between neighbouring places of the scan."""
     mesh, nodal = galerkin.space.mesh, galerkin.nodal(u[None])
-    assert isinstance(mesh, Mesh)
 
     def regimes(s: np.ndarray) -> np.ndarray:
         return regimes_at(galerkin, DOMAIN, np.hstack([mesh.sample(nodal, s)[0], galerkin.places(s)]), [control])[0]
 
-    def boundary(inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
-        """Where the regime of `inside` ends, by bisection."""
-        own = regimes(inside)
-        for _ in range(_BISECTIONS):
-            same = regimes(middle := (inside + outside) / 2) == own
-            inside, outside = np.where(same, middle, inside), np.where(same, outside, middle)
-        return inside
-
-    scan = (mesh.vertices[:-1, None] + np.outer(mesh.widths, _SCAN)).ravel()
     found = regimes(scan)
-    if not len(i := np.flatnonzero(np.diff(found))):
+    i = np.flatnonzero(np.diff(found))
+    sides = np.append(i, i + 1)
+    inside, outside = scan[sides], scan[np.append(i + 1, i)]
+    for _ in range(_BISECTIONS if len(i) else 0):
+        same = regimes(middle := (inside + outside) / 2) == found[sides]
+        inside, outside = np.where(same, middle, inside), np.where(same, outside, middle)
+    return RegimeChanges(inside[: len(i)], inside[len(i) :], found[i], found[i + 1])
+
+
+def edges(galerkin: Galerkin, u: np.ndarray, control: str) -> np.ndarray:
+    """Rows of a place x and the regime to its right."""
+    mesh = galerkin.space.mesh
+    assert isinstance(mesh, Mesh)
+    changes = regime_changes(galerkin, u, control, (mesh.vertices[:-1, None] + np.outer(mesh.widths, _SCAN)).ravel())
+    if not len(changes.leaves):
         return np.empty((0, 2))
     rows: list[tuple[float, int]] = []
     ramp, left = _RAMP if EASE in galerkin.parameters else 1e-12, 0
-    ends = boundary(scan[i], scan[i + 1]), boundary(scan[i + 1], scan[i])
-    for leaves, enters, before, after in zip(*ends, found[i], found[i + 1], strict=True):
+    for leaves, enters, before, after in zip(*changes, strict=True):
         if before:
             rows.append((leaves, 0))
             left = before
