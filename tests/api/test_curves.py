@@ -223,3 +223,17 @@ def test_bad_starts_are_refused(reactor):
         cf.curve(reactor, "hopf", REACTOR)
     with pytest.raises(cf.InputError, match="outside the range"):
         cf.curve(reactor[0], "fold", {"p1": (0, 0.3), "p2": (10, 20)})
+
+
+def test_a_hopf_point_on_another_branch_than_the_first_is_followed():
+    """Rosenzweig and MacArthur's prey and predator, from the prey alone. They cycle beyond K = h(e + m)/(e − m)."""
+    model = cf.Model(
+        parameters={"K": 0.4, "m": 0.4, "e": 1.0, "h": 1.0},
+        states={
+            "x": {"rate": "x*(1 - x/K) - x*y/(h + x)", "guess": 0.4, "min": 0},
+            "y": {"rate": "e*x*y/(h + x) - m*y", "guess": 0, "min": 0},
+        },
+    )
+    (curve,) = cf.curve(model, "hopf", {"K": (0.2, 5), "m": (0.1, 0.6)})
+    assert curve["K"] == pytest.approx((1 + curve["m"]) / (1 - curve["m"]), rel=1e-9)
+    assert (curve["m"].min(), curve["m"].max()) == pytest.approx((0.1, 0.6))

@@ -6,23 +6,16 @@ from dataclasses import replace
 from contfish.api.curves.followers import connection_follower
 from contfish.api.curves.starts import CurveStarts
 from contfish.api.inputs import sources
-from contfish.api.recording import Recorder
 from contfish.api.results.branches import Branch
 from contfish.api.results.points import Point
-from contfish.api.verbs.steady_states import Finder
-from contfish.api.verbs.trace import _states_across
 from contfish.connections.cycles import legs_of
 from contfish.connections.dynamics import AutonomousField
 from contfish.connections.following import ConnectionFollower
 from contfish.connections.shooting import SaddleSearch
 from contfish.connections.takens import first_orbit
-from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run
-from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.curves.problem import BOGDANOV_TAKENS
 from contfish.errors import ComputationError, InputError
 from contfish.records import BranchRecord, End, PointRecord
-
-_EXTENT = Extent(depth=2, branches=12)
 
 
 class ConnectionStarts(CurveStarts):
@@ -117,24 +110,11 @@ class ConnectionStarts(CurveStarts):
         return found
 
     def _diagram(self) -> list[BranchRecord]:
-        """All branches of steady states in the first parameter, as `trace` finds them."""
-        given, source, name, limits = self.begin.given, self.begin.source, self.plane.p, self.plane.limits
-        if isinstance(given, Branch) and (given._record.kind != "branch" or given.varied != (name,)):
+        given, name, tolerance = self.begin.given, self.plane.p, sources.STEADY_TOLERANCE
+        if not isinstance(given, Branch):
+            return self.diagram(self.first_branch(tolerance), tolerance)
+        if given._record.kind != "branch" or given.varied != (name,):
             raise InputError(
                 f"{given.label}: it is no branch of steady states in {name}. Start from one of its points."
             )
-        tolerance = sources.STEADY_TOLERANCE
-        header = BranchRecord("branch", sources.origin_of(source, tolerance=tolerance), (name,))
-
-        def traced(run: Run) -> BranchRecord:
-            found = self.traced(run)
-            return replace(header, points=found.points, ends=found.ends)
-
-        first = given._record if isinstance(given, Branch) else traced(self.steady_run(tolerance))
-        survey = DiagramQueue(sources.steady_problem(source, name, limits, tolerance), BranchPlan(limits), _EXTENT)
-        states = _states_across(
-            Finder(source, name, tolerance), name, source.parameters[name], limits, Recorder(None, self.say)
-        )
-        survey.complete(first, states, traced)
-        self.notes += survey.warnings
-        return survey.branches
+        return self.diagram(given._record, tolerance)

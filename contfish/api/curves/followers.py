@@ -1,5 +1,6 @@
 """The kinds of curve, and the Follower of each."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -7,14 +8,17 @@ from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
 from contfish.api.linear_cycles import is_linear
 from contfish.api.verbs import cycles
+from contfish.continuation.curve import Range
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.problem import CurveProblem
 from contfish.continuation.curves.steady import SteadyFollower
 from contfish.continuation.equations import Equations
+from contfish.continuation.system import Problem
 from contfish.errors import InputError, suggestion
 from contfish.model.model import Model
 from contfish.model.switching import On, switches
+from contfish.records import BranchRecord
 from contfish.singular.rewriting import is_spread, linear_controls
 
 if TYPE_CHECKING:
@@ -76,6 +80,18 @@ def follower_for(source: Source, follow: str, plane: ParameterPlane, tolerance: 
     if follow in CONNECTIONS:
         return connection_follower(source, follow, plane, tolerance)
     return steady_follower(source, follow, plane, tolerance)
+
+
+def plane_of(ranges: Mapping[str, tuple[float, float]], at: Mapping[str, tuple[float, ...]]) -> ParameterPlane:
+    """The first of the ranges is that of its p."""
+    return ParameterPlane(next(iter(ranges)), {name: Range(*ends) for name, ends in ranges.items()}, at)
+
+
+def curve_problem(record: BranchRecord, source: Source, name: str, limits: Range) -> Problem:
+    """The Problem that a finished curve solves, with the named parameter as its p."""
+    settings = record.origin.settings
+    plane = plane_of({**settings["ranges"], name: (limits.low, limits.high)}, {})
+    return follower_for(source, settings["follow"], plane, settings["tolerance"]).along(record.points, name)
 
 
 def connection_follower(source: Source, follow: str, plane: ParameterPlane, tolerance: float) -> "ConnectionFollower":

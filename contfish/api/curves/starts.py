@@ -11,12 +11,13 @@ from contfish.api.inputs.starts import Start, restored
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
+from contfish.api.verbs.branches import states_across
 from contfish.api.verbs.cycles import cycle_families
-from contfish.api.verbs.steady_states import find_start
-from contfish.api.verbs.trace import check_within
-from contfish.continuation.branches.diagram import Run
+from contfish.api.verbs.ranges import check_within
+from contfish.api.verbs.steady_states import Finder, find_start
+from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run
 from contfish.continuation.branches.plan import BranchPlan
-from contfish.continuation.branches.tracing import Traced, trace_through
+from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.problem import BOGDANOV_TAKENS
 from contfish.errors import InputError
@@ -66,13 +67,15 @@ class CurveStarts:
         if isinstance(given, Branch) and (steady or of_cycles):
             points = self.at_set_parameters(given._record.points)
         elif steady:
-            points = self.traced(self.steady_run(self.tolerance)).points
+            points = (first := self.first_branch(self.tolerance)).points
+            if given is None and not any(point.kind == self._event for point in points):
+                points = tuple(point for branch in self.diagram(first, self.tolerance) for point in branch.points)
         else:
             points = tuple(point for family in self.families() for point in family.points)
         events = self.within(point for point in points if point.kind == self._event)
         if not events:
-            lacks = f"the branch has no {self._event} point" if steady else f"no cycle has a {self._event} point"
-            self.notes.append(f"{lacks} within the ranges, so there is no curve to follow.")
+            lacks = "no cycle has a" if not steady else "no branch has a" if given is None else "the branch has no"
+            self.notes.append(f"{lacks} {self._event} point within the ranges, so there is no curve to follow.")
         return events
 
     def given_points(self) -> list[PointRecord] | None:
@@ -112,8 +115,8 @@ class CurveStarts:
             self._note_loose_ends("cycles", family.points, family.ends)
         return families
 
-    def steady_run(self, tolerance: float) -> Run:
-        """The trace of the start's branch in the first parameter."""
+    def first_branch(self, tolerance: float) -> BranchRecord:
+        """The start's branch of steady states in the first parameter."""
         source, name, limits = self.begin.source, self.plane.p, self.plane.limits
         problem = sources.steady_problem(source, name, limits, tolerance)
         if self.begin.given is None:
@@ -121,14 +124,26 @@ class CurveStarts:
             problem, x = problem.restore(find_start(source, name, (limits.low, limits.high), tolerance))
         else:
             problem, x = restored(problem, self.begin)
-        return partial(trace_through, problem, x, BranchPlan(limits, steps=sources.steps_for(source)))
+        return self._traced(partial(trace_through, problem, x, self._plan))
 
-    def traced(self, run: Run) -> Traced:
-        """Steady states in the first parameter."""
+    def diagram(self, first: BranchRecord, tolerance: float) -> list[BranchRecord]:
+        """That branch and all others, as `trace` finds them."""
+        source, name, limits = self.begin.source, self.plane.p, self.plane.limits
+        queue = DiagramQueue(sources.steady_problem(source, name, limits, tolerance), self._plan, Extent())
+        states = states_across(Finder(source, name, tolerance), name, source.parameters[name], limits, self.say)
+        queue.complete(first, states, self._traced)
+        self.notes += queue.warnings
+        return queue.branches
+
+    @property
+    def _plan(self) -> BranchPlan:
+        return BranchPlan(self.plane.limits, steps=sources.steps_for(self.begin.source))
+
+    def _traced(self, run: Run) -> BranchRecord:
         name = self.plane.p
         traced = run(lambda _, point: self.say(f"tracing the steady states: {name} = {point.parameters[name]:.6g}"))
         self._note_loose_ends("steady states", traced.points, traced.ends)
-        return traced
+        return BranchRecord("branch", sources.origin_of(self.begin.source), (name,), traced.points, traced.ends)
 
     def _note_loose_ends(self, what: str, points: Sequence[PointRecord], ends: Sequence[End]) -> None:
         name = self.plane.p

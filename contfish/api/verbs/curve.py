@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from contfish.api.curves.followers import CONNECTIONS, check_kind, default_tolerance, follower_for
+from contfish.api.curves.followers import CONNECTIONS, check_kind, default_tolerance, follower_for, plane_of
+from contfish.api.curves.followers import curve_problem as curve_problem
 from contfish.api.curves.starts import CurveStarts
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartValue, described
@@ -15,12 +16,9 @@ from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.cycles import read_cycle_start
-from contfish.api.verbs.trace import check_resumable
+from contfish.api.verbs.ranges import check_resumable
 from contfish.continuation.branches.plan import BranchPlan
-from contfish.continuation.curve import Range
 from contfish.continuation.curves.following import Follower
-from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.system import Problem
 from contfish.errors import InputError
 from contfish.records import BranchRecord, PointRecord
 
@@ -78,7 +76,7 @@ def curve(
     )
     check_kind(begin.source, follow)
     ranges = _ranges(vary, begin.source)
-    plane = _plane(ranges, _wanted(at, ranges))
+    plane = plane_of(ranges, _wanted(at, ranges))
     tolerance = sources.tolerance_for(begin.source, tolerance, default_tolerance(begin.source, follow))
     most, steps = arguments.count(max_points, "max_points"), sources.steps_for(begin.source)
     course = BranchPlan(plane.limits, (), arguments.condition(stop), most, steps=steps)
@@ -114,13 +112,6 @@ def curve(
     return Diagram(curves, starts.notes)
 
 
-def curve_problem(record: BranchRecord, source: Source, name: str, limits: Range) -> Problem:
-    """The Problem that a finished curve solves, with the named parameter as its p."""
-    settings = record.origin.settings
-    plane = _plane({**settings["ranges"], name: (limits.low, limits.high)}, {})
-    return follower_for(source, settings["follow"], plane, settings["tolerance"]).along(record.points, name)
-
-
 def _starts_of(follow: str) -> type[CurveStarts]:
     if follow not in CONNECTIONS:
         return CurveStarts
@@ -143,10 +134,6 @@ def _wanted(at: Any, ranges: Mapping[str, tuple[float, float]]) -> dict[str, tup
             f'at: give values of {first} or {second} by name, as in {{"{second}": {ranges[second][1]:g}}}.'
         )
     return {name: arguments.wanted(name, values, ranges[name]) for name, values in (at or {}).items()}
-
-
-def _plane(ranges: Mapping[str, tuple[float, float]], at: Mapping[str, tuple[float, ...]]) -> ParameterPlane:
-    return ParameterPlane(next(iter(ranges)), {name: Range(*ends) for name, ends in ranges.items()}, at)
 
 
 def _holds(

@@ -1,32 +1,18 @@
 """The verb `trace`."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypedDict, Unpack, overload
 
-import numpy as np
-
-from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.sources import Source
-from contfish.api.inputs.starts import Start, read_start, restored
 from contfish.api.inputs.variants import Rules
-from contfish.api.recording import File, Progress, Recorder, recording
+from contfish.api.recording import File, Progress
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
-from contfish.api.verbs.steady_states import Finder, find_start
-from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run, places_to_search
-from contfish.continuation.branches.plan import BranchPlan
-from contfish.continuation.branches.tracing import junction_at, resume, trace_across, trace_through
-from contfish.continuation.curve import Range
-from contfish.continuation.families import on_continuum
-from contfish.continuation.steady import SteadyProblem
-from contfish.errors import ComputationError, InputError
-from contfish.records import BranchRecord, PointRecord
-
-_SIDE_EFFORT = 0.25  # of a full search, at each further value of the parameter
+from contfish.api.verbs.branches import trace_states
+from contfish.api.verbs.ranges import check_resumable as check_resumable
+from contfish.api.verbs.ranges import check_within as check_within
+from contfish.errors import InputError
 
 
 class _Options(TypedDict, total=False):
@@ -141,105 +127,23 @@ def trace(
                 "trace: a path is its own start, so all, start, parameters, control and cooperative do not go with it."
             )
         return trace_path(model, parameter, range, at, stop, max_points, tolerance, file, progress)
-    ranges = {str(parameter): range}
-    begin = read_start("trace", model, start, parameters, control=control, ranges=ranges, cooperative=cooperative)
-    source = begin.source
-    name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
-    ends = arguments.limits(name, range)
-    tolerance = sources.tolerance_for(source, tolerance)
-    course = BranchPlan(
-        Range(*ends),
-        arguments.wanted(name, at, ends),
-        arguments.condition(stop),
-        arguments.count(max_points, "max_points"),
-        stride=arguments.stride(max_step),
-        steps=sources.steps_for(source),
+    return trace_states(
+        model,
+        parameter,
+        range,
+        all=all,
+        start=start,
+        parameters=parameters,
+        control=control,
+        cooperative=cooperative,
+        at=at,
+        stop=stop,
+        max_step=max_step,
+        max_points=max_points,
+        max_depth=max_depth,
+        max_branches=max_branches,
+        stability=stability,
+        tolerance=tolerance,
+        file=file,
+        progress=progress,
     )
-    extent = Extent(arguments.count(max_depth, "max_depth", 0), arguments.count(max_branches, "max_branches"))
-    if all and not stability:
-        raise InputError("trace: all=True needs stability, since branch points are found from the eigenvalues.")
-    problem = sources.steady_problem(source, name, course.limits, tolerance, stability)
-    settings = {
-        "ranges": {name: list(ends)},
-        "at": list(course.at),
-        "stop": stop,
-        "max_points": course.max_points,
-        **({"max_step": {key: float(size) for key, size in max_step.items()}} if max_step else {}),
-    }
-    origin = sources.origin_of(source, **settings, stability=bool(stability), tolerance=tolerance)
-    with recording(file, progress) as recorder:
-        header = BranchRecord("branch", origin, (name,))
-        store = partial(recorder.branch, header, hold=bool(all))
-        finder = Finder(source, name, tolerance, thorough=bool(all))
-        if begin.given is None:
-            recorder.say("finding a steady state to start from")
-            point = find_start(source, name, ends, tolerance, finder)
-            run = _trace_of_point(point, *problem.restore(point), course)
-            first = recorder.branch(replace(header, warnings=tuple(finder.notes)), run, hold=bool(all))
-        else:
-            first = store(_trace_of_given(problem, begin, name, course))
-        if not all:
-            return Branch(first, source)
-        survey = DiagramQueue(problem, course, extent)
-        survey.complete(first, _states_across(finder, name, source.parameters[name], course.limits, recorder), store)
-        recorder.release(survey.warnings)
-    *others, last = survey.branches
-    last = replace(last, warnings=(*last.warnings, *survey.warnings))
-    return Diagram((Branch(record, source) for record in (*others, last)), survey.warnings)
-
-
-def _trace_of_given(problem: SteadyProblem, begin: Start, name: str, course: BranchPlan) -> Run:
-    source, given, ends = begin.source, begin.given, (course.limits.low, course.limits.high)
-    if isinstance(given, Branch):
-        check_resumable(given, "branch", {name: ends}, begin.exact)
-        return partial(resume, problem, given._record.points, course)
-    assert given is not None
-    check_within(given.label, name, source.parameters[name], ends)
-    home = given._branch
-    if given.kind == "branch" and begin.exact and home and home.kind == "branch" and home.varied == (name,):
-        junction = junction_at(problem, home.points, home.points.index(given._record), course.limits)
-        if node := junction.known():
-            return partial(trace_across, junction, node, course)
-    return _trace_of_point(given._record, *restored(problem, begin), course)
-
-
-def _trace_of_point(point: PointRecord, problem: SteadyProblem, x: np.ndarray, course: BranchPlan) -> Run:
-    # A curved continuum may have gone unseen. On a mesh, looking for one again would be dear.
-    suspect = point.measures.get("family", 0) > problem.held or (len(point.arrays["solution"]) == 1 and len(x) < 50)
-    if suspect and on_continuum(problem, x, course.limits):
-        raise ComputationError(
-            f"the start lies on a continuum of steady states at every {problem.parameter}, and no conserved sum of "
-            "the states picks one of them. If another quantity is conserved, use it to remove a state."
-        )
-    return partial(trace_through, problem, x, course)
-
-
-def _states_across(finder: Finder, name: str, own: float, limits: Range, recorder: Recorder) -> Iterator[PointRecord]:
-    """Search at the start's own value of the parameter, and then less thoroughly across the range."""
-    for i, value in enumerate([limits.clip(own), *places_to_search(limits)]):
-        recorder.say(f"searching for steady states at {name} = {value:.6g}")
-        with suppress(InputError, ComputationError):  # the model need not be valid all over the range
-            yield from sorted(finder.at(value, _SIDE_EFFORT if i else 1.0), key=_is_patterned)
-
-
-def _is_patterned(state: PointRecord) -> bool:
-    """Patterns may be countless, and must not use up a diagram's branches before the flat states have theirs."""
-    nodal = state.arrays["solution"]  # a row for each node
-    return bool((np.ptp(nodal, axis=0) > 1e-6 * np.abs(nodal).max(axis=0)).any())
-
-
-def check_within(label: str, name: str, value: float, ends: tuple[float, float]) -> None:
-    if not ends[0] <= value <= ends[1]:
-        raise InputError(f"{label}: it has {name} = {value:g}, outside the range {ends[0]:g} to {ends[1]:g}.")
-
-
-def check_resumable(branch: Branch, kind: str, ranges: Mapping[str, tuple[float, float]], exact: bool) -> None:
-    advice = f"Start from one of its points instead, such as {branch[-1].label}."
-    if branch._record.kind != kind or set(branch.varied) != set(ranges) or not exact:
-        varied = " and ".join(branch.varied)
-        raise InputError(f"{branch.label}: it can be resumed only as it was traced, in {varied}. {advice}")
-    if "closed" in branch.ends:
-        raise InputError(f"{branch.label}: it is closed, so there is nothing to resume. {advice}")
-    for name, ends in ranges.items():
-        for value in (branch[name].min(), branch[name].max()):
-            check_within(branch.label, name, value, ends)

@@ -30,9 +30,9 @@ _SHARES = (0.503, 0.002, 0.998, 0.261, 0.747, 0.119, 0.883)  # uneven, since bif
 class Extent:
     """How far a diagram may grow."""
 
-    depth: int
+    depth: int = 2
     """The most switches that lead to a branch."""
-    branches: int
+    branches: int = 12
 
 
 class DiagramQueue:
