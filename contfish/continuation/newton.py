@@ -161,8 +161,8 @@ def chord(
             # Each step of borrowed factors misses by about the same ratio, which the secant through two makes up for.
             stretch /= 1 - min(relative.dot(last) / last.dot(last), 0.2)
         x, fresh = project(x - stretch * step), False
-        # A step tells the error that is left only once the steps have been seen to shrink.
-        if size * (1.0 if last is None else contraction) < 0.01 * accuracy or (last is not None and size < accuracy):
+        # A step of borrowed factors tells the error only once the steps have been seen to shrink.
+        if size < accuracy * (0.01 if last is None else 1.0):
             return x, solve
         if contraction > _FAST and before < np.inf:
             solve, fresh, last = factor(x), True, None

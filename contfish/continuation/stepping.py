@@ -13,6 +13,7 @@ from contfish.continuation.system import Node, Rejected
 from contfish.linear.vectors import greatest
 
 _SHORTEST = 1e-8
+_BLURRED = 1e-4  # this close to a kink, the difference in p reaches across it, and spoils the tangent
 _CORNER = 1e-5  # the length of the step that passes a corner
 
 
@@ -146,7 +147,7 @@ def _judged(curve: Curve, start: Node, node: Node, guess: np.ndarray, length: fl
     turn = max(greatest(last - first), 2 * correction)
     if not control.accepts(length, turn):
         raise Rejected
-    if correction + turn / 2 > control.misfit:  # their sum bounds the misfit
+    if length > _BLURRED and correction + turn / 2 > control.misfit:  # their sum bounds the misfit
         chord, mean = (node.x - start.x) / curve.scale, first + last
         if greatest(chord / greatest(chord) - mean / greatest(mean)) > control.misfit + noise / length:
             raise Rejected

@@ -1,6 +1,6 @@
 """The steady states of a model, as a Problem for the engine."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self, cast
@@ -11,7 +11,7 @@ import numpy as np
 from contfish.continuation.curve import Range
 from contfish.continuation.neutral import Neutral
 from contfish.continuation.steady import SteadyProblem, rounding
-from contfish.continuation.system import Event, EventTests, Node
+from contfish.continuation.system import Event, EventTests, MonitoredNode, Node
 from contfish.continuation.totals import Totals
 from contfish.errors import InputError
 from contfish.linear.eigenvalues import surplus
@@ -21,7 +21,7 @@ from contfish.model.parameters import resolve
 from contfish.model.specification import Specification
 from contfish.records import PointRecord
 from contfish.space.accounts import free_splits, steady_values
-from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.discretization import Discretization, Galerkin, stretches
 from contfish.space.error import resolution
 from contfish.space.error.estimator import Estimator
 from contfish.space.error.imperfection import mesh_imperfection
@@ -33,7 +33,9 @@ from contfish.steady import rings
 from contfish.steady.sketching import Sketcher
 from contfish.steady.totals import HeldGalerkin
 
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # a relative error that no finer mesh would lessen
+_STRETCH = 8  # points on a mesh that are recorded together
+_STRETCH_UNKNOWNS = 8000  # of all those points. Beyond it, arithmetic outweighs the overhead that they would share
 _CRITICAL = 0.02  # the ratio of the two slowest rates below which a branch point may be near
 _IMPERFECTION = "imperfection"
 
@@ -57,6 +59,8 @@ class ModelProblem(SteadyProblem):
         super().__init__(settings.parameter, settings.totals, settings.neutral)
         self.space, self.settings, self.fields = space, settings, space.fields
         self._estimates: WeakKeyDictionary[PointRecord, Estimate] = WeakKeyDictionary()
+        self._hidden: WeakKeyDictionary[Node, np.ndarray] = WeakKeyDictionary()
+        self._bounds: tuple[object, object, np.ndarray, np.ndarray] | None = None  # of each unknown, and whence
         self.imperfection: np.ndarray | None = None
         """A load that is taken off F, near a branch point that this mesh would unfold."""
         self._examined = np.inf  # the slowest rate at which such a point was last looked for
@@ -100,7 +104,7 @@ class ModelProblem(SteadyProblem):
             self.tracker.sketch = partial(self._sketcher.at, galerkin, x[:-1])
         if not spec.objective:
             return super().reading(x, jacobian)
-        if is_derived(spec):
+        if self._derived_throughout:
             spectrum = self.tracker.strip(cast(Matrix, jacobian), galerkin.mass, galerkin.discount)
         else:
             spectrum = self.tracker.middle(cast(Matrix, jacobian), galerkin.mass, self._costates)
@@ -110,63 +114,96 @@ class ModelProblem(SteadyProblem):
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         galerkin = self.galerkin(float(x[-1]))
-        low, high = galerkin.bounds
-        margins = np.minimum(x[:-1] - low[self.space.fields], high[self.space.fields] - x[:-1]) / scale[:-1]
-        inlets = galerkin.frame.inlets
-        margins[np.isin(self.space.elimination.kept, inlets) if self.space.condensed else inlets] = np.inf
-        return float(margins.min())
+        if self._bounds is None or self._bounds[0] is not galerkin.bounds or self._bounds[1] is not galerkin.frame:
+            low, high = (bound[self.space.fields] for bound in galerkin.bounds)
+            inlets = galerkin.frame.inlets
+            inlets = np.isin(self.space.elimination.kept, inlets) if self.space.condensed else inlets
+            low[inlets], high[inlets] = -np.inf, np.inf
+            self._bounds = galerkin.bounds, galerkin.frame, low, high
+        u, (*_, low, high) = x[:-1], self._bounds
+        margins = np.minimum(u - low, high - u) / scale[:-1]
+        return float(margins[margins.argmin()])
 
     def has_symmetry(self, x: np.ndarray) -> bool:
         return rings.turns_freely(self.galerkin(float(x[-1])), x[:-1])
 
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:
-        quantities = Quantities(self.galerkin(p), u[None])
+        quantities = Quantities(galerkin := self.galerkin(p), u[None])
         values = {name: float(value[0]) for name, value in quantities.values().items()}
-        return values | (_worth(quantities) if self.space.spec.objective else {})
+        return values | (_worth(galerkin, quantities, 0) if self.space.spec.objective else {})
+
+    @property
+    def stretch(self) -> int:
+        """Steps that ran ahead are lost when the mesh changes, and each holds its factors."""
+        spec = self.space.spec
+        if not self._is_plain or spec.region or self.space.warp:
+            return 1
+        return max(1, min(_STRETCH if spec.domain else 4 * _STRETCH, _STRETCH_UNKNOWNS // self.space.size))
 
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
-        spec, galerkin = self.space.spec, self.galerkin(node.p)
-        quantities = Quantities(galerkin, node.u[None])
-        count, extras, eigenvalues = self.stability(node, reading, event)
-        if (family := int(event.measures.get("family", 0))) and (galerkin.discount or not spec.objective):
+        return self.records([MonitoredNode(node, reading, event)])[0]
+
+    def records(self, points: Sequence[MonitoredNode]) -> list[PointRecord]:
+        galerkins = [self.galerkin(point.node.p) for point in points]
+        parts = stretches(galerkins)
+        return [record for part, joint in parts for record in self._together(points[part], galerkins[part], joint)]
+
+    def _together(
+        self, points: Sequence[MonitoredNode], galerkins: Sequence[Galerkin], joint: Galerkin
+    ) -> Iterator[PointRecord]:
+        """The records of points that `joint` evaluates at once. `galerkins` are their own."""
+        nodes, estimates = [point.node for point in points], list[Estimate]()
+        quantities = Quantities(joint, u := np.array([node.u for node in nodes]))
+        if self.space.spec.domain and self.settings.estimated:
+            readings, events = [point.reading for point in points], [point.event for point in points]
+            estimates = self._estimator.estimates(nodes, readings, events, quantities)
+        if len(points) > 1 and self.settings.stability and resolution.adaptive(self.space):
+            self._hidden.update(zip(nodes, resolution.hides_modes(joint, u), strict=True))
+        values, profiles = quantities.values(), quantities.profiles()
+        rows = np.array([*values.values()], float).T.tolist()
+        for i, (point, galerkin) in enumerate(zip(points, galerkins, strict=True)):
+            measures, eigenvalues = self._measures(point, galerkin, quantities, i)
+            if estimates:
+                measures["error"] = max(estimates[i].error, self.totals.error if self.totals else 0.0)
+            record = PointRecord(
+                point.event.kind,
+                galerkin.parameters,
+                dict(zip(values, rows[i], strict=True)),
+                measures,
+                {name: np.array(each[i] if each.ndim > 1 else each).reshape(-1) for name, each in profiles.items()},
+                {
+                    "solution": quantities.nodal[i].copy(),
+                    "eigenvalues": eigenvalues,
+                    **galerkin.frame.arrays,
+                    **self.kept_arrays(),
+                    **({} if self.imperfection is None else {_IMPERFECTION: self.imperfection}),
+                },
+            )
+            if estimates:
+                self._estimates[record] = estimates[i]
+            yield record
+
+    def _measures(
+        self, point: MonitoredNode, galerkin: Galerkin, quantities: Quantities, row: int
+    ) -> tuple[dict[str, float], np.ndarray]:
+        """The point's stability, its value and its event's measures, and the eigenvalues to keep."""
+        spec, reading = self.space.spec, point.reading
+        count, extras, eigenvalues = self.stability(point.node, reading, point.event)
+        if (family := int(point.event.measures.get("family", 0))) and (galerkin.discount or not spec.objective):
             # Rounding gives the zero eigenvalues of a continuum either sign. They are neither stable nor unstable.
             neutral = set(np.argsort(np.abs(reading.spectrum))[:family].tolist())
             count = len(set(reading.positive) - neutral) + (family if spec.objective else 0)
-        measures: dict[str, float] = {}
-        if spec.objective:
-            ahead = 0 if is_derived(spec) else surplus(self._costates)
-            measures |= {"defect": count - ahead} if self.settings.stability else {}
-            measures |= _worth(quantities)
-            eigenvalues = eigenvalues[min(ahead, count) :]
-        elif self.settings.stability:
-            measures["unstable"] = count
-        if splits := free_splits(galerkin, node.u):
+        if not spec.objective:
+            return {"unstable": count, **extras} if self.settings.stability else extras, eigenvalues
+        if splits := free_splits(galerkin, point.node.u):
             extras["family"] = extras.get("family", 0) + splits
-        wanted = spec.domain and self.settings.estimated
-        estimate = self._estimator.estimate(node, reading, event, quantities) if wanted else None
-        record = PointRecord(
-            event.kind,
-            galerkin.parameters,
-            {name: float(value[0]) for name, value in quantities.values().items()},
-            measures
-            | extras
-            | ({"error": max(estimate.error, self.totals.error if self.totals else 0.0)} if estimate else {}),
-            {name: np.array(profile.reshape(-1)) for name, profile in quantities.profiles().items()},
-            {
-                "solution": quantities.nodal[0].copy(),
-                "eigenvalues": eigenvalues,
-                **galerkin.frame.arrays,
-                **self.kept_arrays(),
-                **({} if self.imperfection is None else {_IMPERFECTION: self.imperfection}),
-            },
-        )
-        if estimate:
-            self._estimates[record] = estimate
-        return record
+        ahead = 0 if self._derived_throughout else surplus(self._costates)
+        defect = {"defect": count - ahead} if self.settings.stability else {}
+        return {**defect, **_worth(galerkin, quantities, row), **extras}, eigenvalues[min(ahead, count) :]
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         """Along a branch, that may also be the same mesh with a mode pinned, or with its imperfection taken off."""
-        if not (self.settings.limits and type(self) is ModelProblem):
+        if not (self.settings.limits and self._is_plain):
             return self._on_finer_mesh(node, record)
         if not self.space.spec.objective and (neutral := self.neutral_at(node, record)) != self.neutral:
             return self.holding(self.totals, neutral)
@@ -214,7 +251,7 @@ class ModelProblem(SteadyProblem):
 
     def hides_modes(self, node: Node) -> np.ndarray:
         """The pieces of the mesh that are too coarse for an unstable wave."""
-        return resolution.hides_modes(self.galerkin(node.p), node.u)
+        return self._hidden[node] if node in self._hidden else resolution.hides_modes(self.galerkin(node.p), node.u)
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
         p, alike = float(x[-1]), other.space.warp is self.space.warp
@@ -247,11 +284,20 @@ class ModelProblem(SteadyProblem):
                 "domain, and continuing one is not supported yet. Start from a state that is the same all round, or "
                 "trace a symmetric pattern on half of the domain, with closed ends."
             )
-        if not (self.settings.limits and type(self) is ModelProblem):
+        if not (self.settings.limits and self._is_plain):
             return problem.holding(problem.totals_through(record, x)), x
         problem = problem.holding(problem.totals_through(record, x), self.neutral_of(record))
         load = record.arrays.get(_IMPERFECTION) if len(u) == len(record.arrays.get(_IMPERFECTION, ())) else None
         return problem if load is problem.imperfection else problem._less(load), x
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether its records are those of the model's own equations, which a subclass may have rewritten."""
+        return type(self).record is ModelProblem.record
+
+    @cached_property
+    def _derived_throughout(self) -> bool:
+        return is_derived(self.space.spec)
 
     @cached_property
     def _costates(self) -> np.ndarray:
@@ -273,9 +319,8 @@ def is_derived(spec: Specification) -> bool:
     return not spec.is_game and not any(laws) and not any(state.costate_sources for state in spec.states.values())
 
 
-def _worth(quantities: Quantities) -> dict[str, float]:
-    """The value of staying for ever, and each player's; NaN without discounting."""
+def _worth(galerkin: Galerkin, quantities: Quantities, row: int) -> dict[str, float]:
+    """The value of staying for ever at one of the solutions, and each player's; NaN without discounting."""
     if quantities.spec.players:
-        return steady_values(quantities.galerkin, quantities.accounts)
-    discount = quantities.galerkin.discount
-    return {"value": float(quantities.objective[0]) / discount if discount > 0 else np.nan}
+        return steady_values(galerkin, {name: rates[row:] for name, rates in quantities.accounts.items()})
+    return {"value": float(quantities.objective[row]) / galerkin.discount if galerkin.discount > 0 else np.nan}

@@ -74,7 +74,7 @@ class CurveStarts:
             points = tuple(point for family in self.families() for point in family.points)
         events = self.within(point for point in points if point.kind == self._event)
         if not events:
-            lacks = "no cycle has a" if not steady else "no branch has a" if given is None else "the branch has no"
+            lacks = "no cycle has a" if not steady else "the branches have no" if given is None else "the branch has no"
             self.notes.append(f"{lacks} {self._event} point within the ranges, so there is no curve to follow.")
         return events
 
