@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.constrained.rewriting import Restriction
@@ -111,7 +110,10 @@ def junctions(
                 f"switches.{name}": np.array([[times[-1], TOUCH]]),
                 f"jumps.{name}": np.array([[times[-1], amount]]),
             }
-        elif not first.at_horizon and (binds := ndimage.median_filter(slack < 0, 5, mode="nearest")).any():
+        elif (
+            not first.at_horizon
+            and (binds := np.convolve(np.pad(slack < 0, 2, mode="edge"), np.ones(5), "valid") > 2).any()
+        ):
             rows = [(0.0, ON)] * bool(binds[0])
             for i in np.flatnonzero(np.diff(binds)):
                 share = np.clip(np.nan_to_num(slack[i] / (slack[i] - slack[i + 1])), 0, 1)

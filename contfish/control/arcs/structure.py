@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
 
 from contfish.control.arcs.conditions import ArcConditions
+from contfish.control.direct.inequalities import runs
 
-_FLICKER = 1  # samples, of which a cell has two. A limit that seems to let go for no longer has not done so
-_BRIEF = 4  # samples. A singular arc that is no longer is a control's jump within a cell
+_BRIEF = 4  # samples, of which a cell has two. A singular arc that is no longer is a control's jump within a cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +57,9 @@ def junctions_from(
     binding, events = binding.copy(), []
     edges = np.append(0.0, (times[1:] + times[:-1]) / 2)
     after = np.searchsorted(times, anchors * (1 + 1e-12))
+    binding[1:-1] |= binding[:-2] & binding[2:]  # a limit that seems to let go for one sample has not done so
     for i in range(binding.shape[1]):
-        filled = ndimage.binary_closing(np.pad(binding[:, i], _FLICKER, mode="edge"), np.ones(_FLICKER + 1))
-        binding[:, i] |= filled[_FLICKER:-_FLICKER]
-        runs, count = ndimage.label(binding[:, i])
-        for run in (np.flatnonzero(runs == number) for number in range(1, count + 1)):
+        for run in runs(binding[:, i]):
             if (sample := peak(i, run)) is not None:
                 binding[run, i] = False
                 events.append((sample, i))

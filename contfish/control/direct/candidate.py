@@ -64,6 +64,14 @@ class Candidate:
         return np.vstack([self.chart.start, self.y[:, -1]])
 
     @cached_property
+    def peaks(self) -> np.ndarray:
+        """Like y: the greatest size of each state's field at that time."""
+        fields, peaks = self.chart.problem.fields, np.abs(self.y)
+        for field in np.unique(fields) if self.chart.problem.spec.domain else ():
+            peaks[..., fields == field] = peaks[..., fields == field].max(axis=2, keepdims=True)
+        return peaks
+
+    @cached_property
     def prices_at_ends(self) -> np.ndarray:
         """The change of the value with each of the `ends`."""
         return np.vstack([np.einsum("k,jkn->jn", _PARABOLAS[0], self.prices), self.prices[-1, -1]])
@@ -135,6 +143,10 @@ class Candidate:
         states, w = interpolated(y, POINTS), interpolated(chart.settings(y, v), np.array([INSIDE, 1 - INSIDE]))
         w[tail:] = w[tail:][:1].mean(axis=1, keepdims=True)
         return cls(chart, mesh, tail, states, w, np.zeros_like(states))
+
+    def is_posed_as(self, other: "Candidate") -> bool:
+        """Whether the two have the same unknowns."""
+        return (self.chart, self.mesh, self.tail) == (other.chart, other.mesh, other.tail)
 
     def in_chart(self, chart: CollocationChart) -> "Candidate":
         if chart is self.chart:

@@ -12,6 +12,7 @@ from contfish.control.direct.symbols import Symbol
 
 _DEPTH = 70.0  # a stock's rate per head is taken no further than this below its start, in its logarithm
 _PROBES = 40
+_NO_LIMITS = np.array([[-np.inf], [np.inf]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +82,8 @@ class CollocationChart:
         return ca.Function("salvage", [y, t, ramp], [self.problem.salvage(self._symbols(y), t, ramp)])
 
     @cached_property
-    def program_terms(self) -> tuple[Differentiated, Differentiated, Differentiated]:
-        """The rates and then the gain, the slacks, and the salvage value, as functions of z = (y, w).
+    def program_terms(self) -> tuple[Differentiated, ...]:
+        """The rates, the gain, the slacks and the salvage value, as functions of z = (y, w).
 
         If the horizon is chosen too, z ends with the factor by which all times are stretched.
         """
@@ -90,9 +91,9 @@ class CollocationChart:
         chosen = self.problem.earliest < self.problem.horizon
         stretch: Symbol = ca.SX.sym("stretch") if chosen else 1
         z, at = ca.vertcat(y, w, *[stretch] * chosen), (y, w, stretch * t, ramp)
-        terms = stretch * ca.vertcat(*self.function(*at)), self.slacks(*at), self.salvage(y, stretch * t, ramp)
-        first, second, third = (Differentiated(each, z, t, ramp) for each in terms)
-        return first, second, third
+        running = (stretch * each for each in self.function(*at))
+        terms = *running, self.slacks(*at), self.salvage(y, stretch * t, ramp)
+        return tuple(Differentiated(each, z, t, ramp) for each in terms)
 
     @cached_property
     def hamiltonian(self) -> ca.Function:
@@ -142,16 +143,20 @@ class Boundaries:
         self._t = random.random(_PROBES) * min(problem.horizon, 3 / (problem.discount or 1.0))
 
     def charts(self) -> list[CollocationChart]:
-        """The plain one, and then the geometric one if it differs.
+        """The plain one, and then the geometric one if it differs. The last is tried first.
 
         Both take the logarithm of a stock that changes in proportion to itself. The geometric chart also takes that
         of a stock from which a control takes an amount, and gives that control per unit of the stock.
+
+        On a domain the first has the bounds that a control could push a node across, and the second has none. Their
+        barrier would push the states away wherever little is at stake, so they are imposed only where they are needed.
         """
         problem, n = self._problem, len(self._problem.start)
         none, nowhere = np.full(len(problem.variables), -1), np.zeros(n, bool)
         if problem.spec.domain:
-            limits = np.outer([-np.inf, np.inf], np.ones(n))
-            return [CollocationChart(problem, nowhere, none, self._steep, nowhere, limits, np.isfinite(limits))]
+            limits = np.where(self._overdrawable(), [problem.low, problem.high], _NO_LIMITS)
+            guarded = CollocationChart(problem, nowhere, none, self._steep, nowhere, limits, np.zeros((2, n), bool))
+            return [guarded, *[replace(guarded, limits=_NO_LIMITS.repeat(n, axis=1))] * bool(np.isfinite(limits).any())]
         proportional = np.array([self._is_proportional(i) for i in range(n)])
         positive = (problem.start > 0) & (problem.low <= 0) & (~problem.fixed | (problem.final > 0))
         bounded = [problem.low[i] == 0 or np.isnan(self._rates_at(i, -problem.start[i])).all() for i in range(n)]
@@ -160,6 +165,27 @@ class Boundaries:
         plain = CollocationChart(problem, proportional & positive, none, self._steep, absent, limits, self._absorbing())
         geometric = replace(plain, logs=plain.logs | np.isin(range(n), stocks), stocks=stocks)
         return [plain, geometric] if (stocks >= 0).any() else [plain]
+
+    @np.errstate(all="ignore")
+    def _overdrawable(self) -> np.ndarray:
+        """(Min, max) × unknowns on an interval: whether a control can push that node across the bound.
+
+        It cannot if its push fades in proportion to the distance that is left. A region's unknowns are no nodes.
+        """
+        problem, found = self._problem, np.zeros((2, len(self._problem.start)), bool)
+        settings = self._v.T, np.clip(0.0, *problem.box)
+
+        def pushes(x: np.ndarray) -> np.ndarray:
+            used, idle = (problem.function(x, v, self._t[None], 0.0)[0].full() for v in settings)
+            return used - idle
+
+        for side, bounds in enumerate((problem.low, problem.high)) if problem.spec.dimension == 1 else ():
+            for field in np.unique(problem.fields[np.isfinite(bounds)]):
+                own, inwards = problem.fields == field, 1 - 2 * side
+                beside = (bounds + inwards * depth * (problem.sizes.max() or 1.0) for depth in (1e-9, 1e-6))
+                near, far = (-inwards * pushes(np.where(own, each, problem.start)) for each in beside)
+                found[side] |= own & (near > 2e-3 * np.abs(far)).any(axis=1)
+        return found
 
     def _absorbing(self) -> np.ndarray:
         low, high = (

@@ -1,25 +1,23 @@
-"""Direct collocation: the nonlinear program of a mesh, solved by IPOPT (Wächter and Biegler 2006) through CasADi.
+"""Direct collocation: the local optimum that a guess leads to on its mesh, by IPOPT (Wächter and Biegler 2006)."""
 
-The unknowns are the states at the Radau points and the control variables at the ends of the cells, each divided by its
-size. If the horizon is chosen too, a last one stretches the whole mesh.
-"""
-
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
-import scipy.sparse as sp
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.direct.bounds import Bounds, bounds_about
-from contfish.control.direct.candidate import POINTS, SLOPES, WEIGHTS, Candidate, cubics_at
+from contfish.control.direct.candidate import WEIGHTS, Candidate
 from contfish.control.direct.inequalities import SHARES, Activity
-from contfish.control.direct.mapping import Mapped, constant_matrix
 from contfish.control.direct.policies import Scales
+from contfish.control.direct.transcription import ProgramData, Transcription, transcription
 
 _STAKE = 1e3  # the objective is scaled to about this size, so that IPOPT's barrier is small beside it
 _MOST_WORK = 1_000_000  # iterations × unknowns
 _INSTANT = 1e-9  # the shortest horizon that is chosen, as a share of the longest
+_SAME_STATES, _SAME_CONTROLS = 0.01, 0.05  # relative distances within which an iterate is on its way to an optimum
 _COMMON = {
     "print_level": 0,
     "sb": "yes",
@@ -47,20 +45,25 @@ class Attempt:
     """Iterations × unknowns."""
     breach: float
     """If there are constraints: the most by which it breaks one, or misses an equation to keep them; relative."""
+    repeats: int | None = None
+    """The place among the known optima of the one that it was about to find again, and was stopped at."""
 
 
-def optimized(guess: Candidate, scales: Scales, stake: float, accuracy: float, warm: bool) -> Attempt:
-    """The local optimum that a guess leads to, to this relative accuracy of the value. `stake` is typical of that."""
+def optimized(
+    guess: Candidate, scales: Scales, stake: float, accuracy: float, warm: bool, known: Sequence[Candidate] = ()
+) -> Attempt:
+    """The local optimum that a guess leads to, to this relative accuracy of the value. `stake` is typical of that.
+
+    A `warm` guess is a solution on another mesh. The `known` optima have the guess's chart and mesh.
+    """
     program = _Program(guess, scales, float(_STAKE / stake), accuracy, warm)
-    options = {**_COMMON, **(_WARM if warm else _COLD), "tol": 3e-3 * accuracy, "acceptable_tol": accuracy}
-    options["compl_inf_tol"] = options["acceptable_compl_inf_tol"] = 3e-2 * accuracy  # large multipliers loosen `tol`
-    options["max_iter"] = int(np.clip(_MOST_WORK // len(program.unknowns), 40, 150))
-    solver = ca.nlpsol("direct", "ipopt", program.oracle, {**program.derivatives, **_QUIET, "ipopt": options})
+    solver, watch = _solver(program.transcription, accuracy, warm)
+    watch.neighbourhoods, watch.entered = [program.neighbourhood(each) for each in known], None
     (low, high), (least, most) = program.bounds, program.ranges
-    found = solver(x0=np.clip(program.unknowns, low, high), lbx=low, ubx=high, lbg=least, ubg=most)
+    found = solver(x0=np.clip(program.unknowns, low, high), p=program.data, lbx=low, ubx=high, lbg=least, ubg=most)
     statistics = solver.stats()
-    if statistics["return_status"] == "NonIpopt_Exception_Thrown":  # which is how CasADi reports Ctrl-C
-        raise KeyboardInterrupt
+    if statistics["return_status"] in ("NonIpopt_Exception_Thrown", "User_Requested_Stop") and watch.entered is None:
+        raise KeyboardInterrupt  # which is how CasADi reports Ctrl-C
     u, g, on_g, on_bounds = (found[name].full().ravel() for name in ("x", "g", "lam_g", "lam_x"))
     distances = np.where(on_bounds > 0, high - u, u - low)
     slacks, on_slacks = g[guess.y.size :], on_g[guess.y.size :]
@@ -71,87 +74,87 @@ def optimized(guess: Candidate, scales: Scales, stake: float, accuracy: float, w
     breach = max(
         -slacks.min(initial=0.0), np.abs(g[: guess.y.size][most[: guess.y.size] == 0]).max() * bool(len(slacks))
     )
-    return Attempt(candidate, statistics["success"], float(gap) * stake / _STAKE, work, float(breach))
+    return Attempt(candidate, statistics["success"], float(gap) * stake / _STAKE, work, float(breach), watch.entered)
+
+
+class _Watch(ca.Callback):
+    """Stops IPOPT as soon as an iterate enters one of the neighbourhoods, each a centre and its half-widths."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self._size, self.neighbourhoods = size, list[tuple[np.ndarray, np.ndarray]]()
+        self.entered: int | None = None
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, i: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(self._size) if ca.nlpsol_out(i) == "x" else ca.Sparsity(0, 0)
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Sequence[memoryview], results: Sequence[memoryview]) -> int:
+        u = np.frombuffer(arguments[0])
+        inside = (i for i, (centre, widths) in enumerate(self.neighbourhoods) if (np.abs(u - centre) < widths).all())
+        self.entered = next(inside, None)
+        np.frombuffer(results[0])[0] = self.entered is not None
+        return 0
+
+
+@lru_cache(maxsize=4)
+def _solver(program: Transcription, accuracy: float, warm: bool) -> tuple[ca.Function, _Watch]:
+    size = program.oracle.nnz_in("x")
+    options = {**_COMMON, **(_WARM if warm else _COLD), "tol": 3e-3 * accuracy, "acceptable_tol": accuracy}
+    options["compl_inf_tol"] = options["acceptable_compl_inf_tol"] = 3e-2 * accuracy  # large multipliers loosen `tol`
+    options["max_iter"] = int(np.clip(_MOST_WORK // size, 40, 150))
+    settings = {**program.derivatives, **_QUIET, "iteration_callback": (watch := _Watch(size)), "ipopt": options}
+    return ca.nlpsol("direct", "ipopt", program.oracle, settings), watch
 
 
 class _Program:
+    """The numbers of a transcription for one guess: its scales, its bounds, and the reading of its solution."""
+
     def __init__(self, guess: Candidate, scales: Scales, factor: float, accuracy: float, warm: bool) -> None:
-        self._guess, self._factor = guess, factor
-        chart, cells, problem = guess.chart, guess.mesh.elements, guess.chart.problem
-        levels = chart.settings(chart.start, scales.levels)
-        (_, _, n), m = guess.y.shape, guess.w.shape[2]
-        self._slots = np.minimum(np.arange(2 * cells), 2 * guess.tail)  # which unknown each end of a cell takes
-        self._y_sizes, self._w_sizes = _sizes(guess, levels)
-        self._w_sizes = self._w_sizes[: self._slots[-1] + 1]
-        self._stretches = np.ones(int(problem.earliest < problem.horizon))
-        self._sizes = sizes = np.concatenate([self._y_sizes.ravel(), self._w_sizes.ravel(), self._stretches])
-        w = guess.w.reshape(2 * cells, m)[: len(self._w_sizes)]
-        self.unknowns = np.concatenate([guess.y.ravel(), w.ravel(), self._stretches]) / sizes
-        bounds = bounds_about(guess, levels, scales.fast, warm)
-        self.bounds = self._flat(bounds) / sizes
-
-        u, none, sigma = ca.MX.sym("u", len(sizes)), ca.MX.sym("p", 0), ca.MX.sym("sigma")
-        terms, slacks, salvage = chart.program_terms
-        inner = Mapped(terms, u, *self._spread(POINTS), guess.times.ravel(), guess.ramp)
-        spread, known = self._spread(np.ones(1))
-        width = len(known) // cells
-        end = Mapped(salvage, u, spread[-width:], known[-width:], guess.mesh.breaks[-1:], guess.ramp)
-
-        # The equations are slopes @ unknowns + constant − lengths · rates.
-        before = sp.kron(sp.eye(cells, k=-1), np.outer(SLOPES[:, 0], [0, 0, 1]))
-        mass = sp.csr_array(problem.mass)
-        slopes = sp.kron(sp.kron(sp.eye(cells), SLOPES[:, 1:]) + before, mass)
-        self._rows = 1 / (self._y_sizes * np.abs(problem.mass).sum(axis=1)).ravel()
-        slopes = constant_matrix(sp.diags(self._rows) @ slopes @ sp.eye(guess.y.size, len(sizes)) @ sp.diags(sizes))
-        constant = np.zeros(3 * cells * n)
-        constant[: 3 * n] = np.kron(SLOPES[:, 0], mass @ chart.start)
-        lengths = sp.diags(self._rows * np.repeat(guess.mesh.lengths, 3 * n))
-        lengths = constant_matrix(lengths @ sp.kron(sp.eye(3 * cells), sp.eye(n, n + 1)))
-        weights = constant_matrix(factor * sp.kron(guess.weights.reshape(1, -1), sp.eye(1, n + 1, n)))
-        # A faint pull towards the guess decides the controls where nothing is at stake, as after an extinction.
-        pull = ca.DM(accuracy * (np.arange(len(sizes)) >= guess.y.size))
-        offset = u - ca.DM(self.unknowns)
-        f = ca.dot(pull, offset**2) / 2 - weights @ inner.values - factor * end.values
-        gradient = pull * offset - inner.jacobian(weights).T - end.jacobian(ca.DM(factor)).T
-        g = slopes @ u + ca.DM(self._rows * constant) - lengths @ inner.values
-        jacobian = slopes - inner.jacobian(lengths)
-        missable = np.where(bounds.gone.repeat(3, axis=0), np.inf, 0.0).ravel()
-        self._imposed = np.zeros((cells, len(SHARES), len(problem.inequalities)), bool)
-        self._imposed[:] = [not each.at_horizon for each in problem.inequalities]
-        self._imposed[-1, -1] = True
-        count = int(self._imposed.sum())
+        """`factor` scales the gain."""
+        self._guess, self._factor, chart, mesh = guess, factor, guess.chart, guess.mesh
+        self.transcription = transcription(chart, mesh.elements, guess.tail)
+        self._slots, self._imposed = self.transcription.slots, self.transcription.imposed
+        self._stretches, self._levels = (
+            np.ones(self.transcription.stretches),
+            chart.settings(chart.start, scales.levels),
+        )
+        self._sizes = self._vector(*_sizes(guess, self._levels))
+        self.unknowns = self._vector(guess.y, guess.w) / self._sizes
+        bounds = bounds_about(guess, self._levels, scales.fast, warm)
+        self.bounds = self._flat(bounds) / self._sizes
+        missable, count = np.where(bounds.gone.repeat(3, axis=0), np.inf, 0.0).ravel(), self._imposed.sum()
         self.ranges = np.append(-missable, np.zeros(count)), np.append(missable, np.full(count, np.inf))
         """The least and the greatest value of each equation, and then of each slack."""
-        multipliers = ca.MX.sym("multipliers", len(constant) + count)
-        hessian = inner.hessian(-lengths.T @ multipliers[: len(constant)] - sigma * weights.T)
-        hessian += sigma * ca.diag(pull) + end.hessian(-sigma * factor)
-        self._slack_sizes = np.ones(self._imposed.shape)
-        if count:
-            limits = Mapped(slacks, u, *self._spread(SHARES), guess.mesh.spread(SHARES), guess.ramp)
-            self._slack_sizes = limits.sizes(self.unknowns).reshape(self._imposed.shape)
-            chosen = constant_matrix(sp.diags(1 / self._slack_sizes.ravel()).tocsr()[self._imposed.ravel()])
-            g, jacobian = ca.vertcat(g, chosen @ limits.values), ca.vertcat(jacobian, limits.jacobian(chosen))
-            hessian += limits.hessian(chosen.T @ multipliers[len(constant) :])
-        self.oracle = ca.Function("program", [u, none], [f, g], ["x", "p"], ["f", "g"])
-        self.derivatives = {
-            "grad_f": ca.Function("gradient", [u, none], [f, ca.densify(gradient)]),
-            "jac_g": ca.Function("jacobian", [u, none], [g, jacobian]),
-            "hess_lag": ca.Function("hessian", [u, none, sigma, multipliers], [ca.triu(hessian)]),
-        }
+        self._rows = 1 / (self._sizes[: guess.y.size].reshape(guess.y.shape) * np.abs(chart.problem.mass).sum(axis=1))
+        data = ProgramData(
+            sizes=self._sizes,
+            guess=self.unknowns,
+            # A faint pull decides the controls where nothing is at stake, as after an extinction.
+            pull=accuracy * (np.arange(len(self._sizes)) >= guess.y.size),
+            rows=np.append(self._rows, np.ones(count)),
+            lengths=mesh.lengths.repeat(guess.y[0].size),
+            weights=factor * np.append(guess.weights, 1.0),
+            times=np.append(guess.times, mesh.horizon),
+            slack_times=mesh.spread(SHARES),
+            ramp=guess.ramp,
+        )
+        self._slack_sizes = self._sizes_of_slacks(data) if count else np.ones(self._imposed.shape)
+        rows = np.append(self._rows, 1 / self._slack_sizes[self._imposed])
+        self.data = np.concatenate(data._replace(rows=rows), axis=None)
 
-    def _spread(self, shares: np.ndarray) -> tuple[sp.csr_array, np.ndarray]:
-        """A matrix and an offset that map the unknowns to z at these shares of each cell."""
-        guess, extra = self._guess, len(self._stretches)
-        (cells, _, n), m, cubics = guess.y.shape, guess.w.shape[2], cubics_at(shares)
-        width = n + m + extra
-        states = sp.kron(sp.eye(cells), cubics[:, 1:]) + sp.kron(sp.eye(cells, k=-1), np.outer(cubics[:, 0], [0, 0, 1]))
-        slots = sp.eye(len(self._w_sizes)).tocsr()[self._slots]
-        settings = sp.kron(sp.eye(cells), np.column_stack([1 - shares, shares])) @ slots
-        stretches = np.tile(np.eye(width, extra, -n - m), (cells * len(shares), 1))
-        spread = sp.hstack([sp.kron(states, sp.eye(width, n)), sp.kron(settings, np.eye(width, m, -n)), stretches])
-        offset = np.zeros((cells, len(shares), width))
-        offset[0, :, :n] = np.outer(cubics[:, 0], guess.chart.start)
-        return sp.csr_array(spread @ sp.diags(self._sizes)), offset.ravel()
+    def neighbourhood(self, optimum: Candidate) -> tuple[np.ndarray, np.ndarray]:
+        """Its unknowns, and how far they may differ. That grows as less is at stake, as in `Candidate.apart`."""
+        y, w = _sizes(optimum, self._levels)
+        room = np.exp(np.minimum(optimum.chart.problem.discount * optimum.mesh.breaks[:-1, None, None] / 2, 50))
+        widths = self._vector(_SAME_STATES * room * y, _SAME_CONTROLS * room * w)
+        return self._vector(optimum.y, optimum.w) / self._sizes, widths / self._sizes
 
     def candidate(
         self, unknowns: np.ndarray, g: np.ndarray, on_g: np.ndarray, on_bounds: np.ndarray, definite: bool
@@ -159,12 +162,12 @@ class _Program:
         """From the unknowns, the equations and slacks, and the multipliers of these and of the bounds."""
         guess, count, values = self._guess, self._guess.y.size, unknowns * self._sizes
         mesh = TimeMesh(guess.mesh.breaks * values[-1]) if len(self._stretches) else guess.mesh
-        own = slice(count, count + self._w_sizes.size)
+        own = count + self._slots[:, None] * guess.w.shape[2] + np.arange(guess.w.shape[2])
 
         def by_cell(entries: np.ndarray) -> np.ndarray:
-            return entries[own].reshape(self._w_sizes.shape)[self._slots].reshape(guess.w.shape)
+            return entries[own].reshape(guess.w.shape)
 
-        prices = (on_g[:count] * self._rows).reshape(guess.y.shape) / (self._factor * WEIGHTS[:, None])
+        prices = on_g[:count].reshape(guess.y.shape) * self._rows / (self._factor * WEIGHTS[:, None])
         # A multiplier is set against its cell's part in the stake, and a slack against its own size.
         parts = mesh.lengths * np.exp(-guess.chart.problem.discount * mesh.breaks[:-1])
         parts = (_STAKE * parts / parts.sum())[:, None, None] / 2
@@ -178,9 +181,20 @@ class _Program:
         y = values[:count].reshape(guess.y.shape)
         return replace(guess, mesh=mesh, y=y, w=by_cell(values), prices=prices, activity=activity)
 
+    def _vector(self, y: np.ndarray, w: np.ndarray) -> np.ndarray:
+        """In the order of the unknowns."""
+        return np.concatenate([y, np.concatenate(w)[: self._slots[-1] + 1], self._stretches], axis=None)
+
+    def _sizes_of_slacks(self, data: ProgramData) -> np.ndarray:
+        """By how much each changes as the unknowns do by their sizes, but no less than it does as a rule."""
+        sizes = self.transcription.slack_changes(self.unknowns, np.concatenate(data, axis=None)).full()
+        sizes = np.nan_to_num(sizes.reshape(-1, self._imposed.shape[2]), posinf=0.0)
+        sizes = np.maximum(sizes, np.minimum(sizes[: 1 + len(sizes) // 4].max(axis=0), np.median(sizes, axis=0)))
+        return np.where(sizes > 0, sizes, 1.0).reshape(self._imposed.shape)
+
     def _flat(self, bounds: Bounds) -> np.ndarray:
         chart, problem = self._guess.chart, self._guess.chart.problem
-        y, w = bounds.y.repeat(3, axis=1), bounds.w.repeat(2, axis=1)[:, : len(self._w_sizes)]
+        y, w = bounds.y.repeat(3, axis=1), bounds.w.repeat(2, axis=1)[:, : self._slots[-1] + 1]
         for account in [account for account in problem.accounts if not chart.logs[account.state]]:
             y[account.side, -1, account.state] = 0.0
         y[:, -1] = np.where(problem.fixed, chart.coordinates(problem.final), y[:, -1])
@@ -191,12 +205,7 @@ class _Program:
 
 def _sizes(guess: Candidate, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """At each time, the greatest so far of each field and each control variable, so that growth is followed."""
-    chart, problem = guess.chart, guess.chart.problem
-    y, w = (
-        np.abs(each).reshape(-1, each.shape[2]) if each.size else np.ones((2 * len(each), 0))
-        for each in (guess.y, guess.w)
-    )
-    y = problem.field_peaks(y)
+    problem, y, w = guess.chart.problem, np.concatenate(guess.peaks), np.abs(np.concatenate(guess.w))
     least = np.where(problem.sizes > 0, problem.sizes, y[: 3 * guess.tail].max(axis=0))
-    y = np.maximum(np.maximum.accumulate(y), np.where(least > 0, least, 1.0))
-    return np.where(chart.logs, 1.0, y), np.maximum(np.maximum.accumulate(w), levels)
+    y = np.where(guess.chart.logs, 1.0, np.maximum(np.maximum.accumulate(y), np.where(least > 0, least, 1.0)))
+    return y.reshape(guess.y.shape), np.maximum(np.maximum.accumulate(w), levels).reshape(guess.w.shape)

@@ -41,6 +41,12 @@ class Activity:
     """Whether the program's reduced Hessian is definite, which is the second-order condition for a local optimum."""
 
 
+def runs(flags: np.ndarray) -> list[np.ndarray]:
+    """The indices of each unbroken run of true flags."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return [np.arange(begin, end) for begin, end in edges.reshape(-1, 2)]
+
+
 def multiplier(constraint: str) -> str:
     """Its name among the values."""
     return f"mu_{constraint}"

@@ -5,12 +5,17 @@ and the unknowns. So the cost of building a program does not grow with its mesh.
 """
 
 from functools import cached_property
+from itertools import starmap
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from contfish.control.direct.symbols import Symbol
+
+Entries = tuple[ArrayLike, ArrayLike, ArrayLike]
+"""Rows, columns and values of a sparse matrix, which are broadcast against each other."""
 
 
 class Differentiated:
@@ -19,6 +24,7 @@ class Differentiated:
     def __init__(self, terms: Symbol, z: Symbol, t: Symbol, ramp: Symbol) -> None:
         self._terms, self._inputs = ca.densify(terms), [z, t, ramp]
         self.values = ca.Function("values", self._inputs, [self._terms])
+        self.is_zero = terms.is_zero()
 
     @cached_property
     def slopes(self) -> ca.Function:
@@ -36,11 +42,11 @@ class Mapped:
     """The terms at each of some times, where z is `spread` @ u + `offset`."""
 
     def __init__(
-        self, terms: Differentiated, u: ca.MX, spread: sp.csr_array, offset: np.ndarray, times: np.ndarray, ramp: float
+        self, terms: Differentiated, u: ca.MX, spread: ca.DM, offset: ca.DM, times: ca.MX, ramp: ca.MX
     ) -> None:
-        self._terms, self._u, self._count, self._spread = terms, u, len(times), constant_matrix(spread)
-        self._at = ca.reshape(self._spread @ u + ca.DM(offset), -1, len(times)), ca.DM(times).T, ramp
-        self.values = ca.vec(terms.values.map(len(times))(*self._at))
+        self._terms, self._count, self._spread = terms, times.numel(), spread
+        self._at = ca.reshape(spread @ u + offset, -1, self._count), times.T, ramp
+        self.values = ca.vec(terms.values.map(self._count)(*self._at))
 
     def jacobian(self, combinations: ca.DM) -> ca.MX:
         """That of `combinations` @ `values`."""
@@ -51,22 +57,24 @@ class Mapped:
         blocks = self._blocks(self._terms.curvatures, ca.reshape(ca.densify(weights), -1, self._count))
         return self._spread.T @ blocks @ self._spread
 
-    def sizes(self, u: np.ndarray) -> np.ndarray:
-        """Times × terms: by how much each changes as the unknowns do by 1, but no less than it does as a rule."""
-        changes = ca.sum2(ca.fabs(self._blocks(self._terms.slopes) @ self._spread))
-        sizes = ca.Function("sizes", [self._u], [changes])(u).full().reshape(self._count, -1)
-        sizes = np.nan_to_num(sizes, posinf=0.0)
-        sizes = np.maximum(sizes, np.minimum(sizes[: 1 + self._count // 4].max(axis=0), np.median(sizes, axis=0)))
-        return np.where(sizes > 0, sizes, 1.0)
-
     def _blocks(self, function: ca.Function, *more: ca.MX) -> ca.MX:
         """Blocks side by side have their entries in the same order as on a diagonal."""
         blocks = function.map(self._count)(*self._at, *more)
         return ca.sparsity_cast(blocks, ca.kron(ca.Sparsity.diag(self._count), function.sparsity_out(0)))
 
 
+def assembled(shape: tuple[int, int], *parts: Entries) -> ca.DM:
+    """The sparse matrix that is the sum of these entries. Those in a negative column are left out."""
+    rows, columns, values = (
+        np.concatenate(each, axis=None) for each in zip(*starmap(np.broadcast_arrays, parts), strict=True)
+    )
+    kept = (columns >= 0) & (values != 0)
+    return constant_matrix(sp.csc_array((values[kept], (rows[kept], columns[kept])), shape))
+
+
 def constant_matrix(matrix: sp.sparray) -> ca.DM:
-    matrix = sp.csc_matrix(matrix)
+    """CasADi reads lists several times as fast as it does SciPy's matrices."""
+    matrix = sp.csc_array(matrix)
     matrix.eliminate_zeros()
     matrix.sort_indices()
-    return ca.DM(matrix)
+    return ca.DM(ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist()), matrix.data.tolist())

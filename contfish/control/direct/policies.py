@@ -4,12 +4,13 @@ Each control is constant or, if it takes an amount from a stock, proportional to
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
+from contfish.continuation.scales import field_sizes
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.charts import CollocationChart
 from contfish.control.direct.problem import ControlProblem
@@ -20,6 +21,7 @@ _GRADES = 7  # of strength, at which each control is tried
 _MIXTURES = 8  # of different grades for different controls
 _MARGIN = 0.02  # the share of its range by which a control keeps off its bounds
 _MOST_GUESSES = 5
+_DISTINCT = 0.05  # the distance from all earlier guesses below which one more would tell nothing new
 _RUNAWAY = 1e30
 
 
@@ -93,14 +95,29 @@ def guesses(chart: CollocationChart, scales: Scales, mesh: TimeMesh, tail: int) 
     """The best simple policy, and then each time the one whose states differ most from those of all before it."""
     runs = sorted((_simulated(chart, mesh, tail, v) for v in _settings(scales)), key=lambda run: -run.merit)
     times, remaining = mesh.breaks[1:], [run.candidate for run in runs]
-    chosen = [remaining.pop(0)]
+    chosen, distances = [remaining.pop(0)], np.full(len(remaining), np.inf)
     while remaining and len(chosen) < _MOST_GUESSES:
-        distances = [min(each.apart(times, other.sampled(times)[0]) for other in chosen) for each in remaining]
-        if max(distances) < 0.05:
+        last = chosen[-1].sampled(times)[0]
+        distances = np.minimum(distances, [each.apart(times, last) for each in remaining])
+        if distances.max() < _DISTINCT:
             break
         # Of those that are about as far off as any, the best is the least extreme.
-        chosen.append(remaining.pop(int(np.argmax(np.array(distances) >= 0.8 * max(distances)))))
+        chosen.append(remaining.pop(index := int(np.argmax(distances >= 0.8 * distances.max()))))
+        distances = np.delete(distances, index)
     return chosen
+
+
+def with_room(chart: CollocationChart, mesh: TimeMesh) -> CollocationChart:
+    """With the limits on a domain moved out by what a coarse mesh overshoots them while all controls are idle."""
+    problem = chart.problem
+    if not (problem.spec.domain and np.isfinite(chart.limits).any()):
+        return chart
+    idle = _simulated(chart, mesh, mesh.elements, np.clip(0.0, *problem.box), held=False).candidate
+    x, outwards = np.vstack([chart.start, *idle.y]), np.array([[-1], [1]])
+    beyond = (outwards * (np.array([x.min(axis=0), x.max(axis=0)]) - chart.limits)).clip(min=0.0)
+    if not beyond.any():
+        return chart
+    return replace(chart, limits=chart.limits + 2 * outwards * [field_sizes(each, problem.fields) for each in beyond])
 
 
 def _settings(scales: Scales) -> Iterator[np.ndarray]:
@@ -115,12 +132,14 @@ def _settings(scales: Scales) -> Iterator[np.ndarray]:
 
 
 @np.errstate(all="ignore")
-def _simulated(chart: CollocationChart, mesh: TimeMesh, tail: int, v: np.ndarray) -> Simulated:
-    """Where the simulation fails or runs away, the states are held."""
+def _simulated(chart: CollocationChart, mesh: TimeMesh, tail: int, v: np.ndarray, held: bool = True) -> Simulated:
+    """Where the simulation fails or runs away, the states stay. They are `held` within their bounds."""
     problem, y = chart.problem, chart.start
     w = np.tile(chart.settings(y, v), (mesh.elements, 2, 1))
     sizes = np.where(chart.logs | (problem.sizes == 0), 1.0, problem.sizes)
     low, high = np.where(chart.logs, -np.inf, problem.low), np.where(chart.logs, chart.bounds[1], problem.high)
+    if problem.spec.region or not held:  # a region's unknowns are no values of the states
+        low, high = low - np.inf, high + np.inf
     states, gain, kept = np.tile(y, (mesh.elements, 3, 1)), 0.0, True
     for j, (begin, length) in enumerate(zip(mesh.breaks, mesh.lengths, strict=False)):
         # The gain is given no say in the steps: its size is not known yet.

@@ -7,7 +7,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.control.direct.coupling import flux_loads, solved_totals
 from contfish.control.direct.cubature import QuadraturePoint, cubature
 from contfish.control.direct.inequalities import Inequality, is_on_totals, yielding
@@ -154,10 +154,6 @@ class ControlProblem:
         """M⁻¹F, for rows of x and v."""
         loads = self.function(x.T, v.T, np.reshape(t, (1, -1)), 0.0)[0].full().T
         return loads @ self.inverse_mass if self.spec.domain else loads  # one rate's NaN must not spread
-
-    def field_peaks(self, sizes: np.ndarray) -> np.ndarray:
-        """In each row of sizes of the states, each one replaced by the greatest in its field."""
-        return (sizes[:, None] * (self.fields[:, None] == self.fields)).max(axis=2)
 
     def outputs(self, x: np.ndarray, costates: np.ndarray, v: np.ndarray, t: np.ndarray) -> dict[str, np.ndarray]:
         """For an ODE: the controls, the definitions and the profit as it is written, at rows of x, λ and v."""

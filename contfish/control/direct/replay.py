@@ -5,19 +5,22 @@ from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
-from scipy import ndimage
 
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.control.direct.candidate import INSIDE, POINTS, Candidate
 from contfish.control.direct.charts import CollocationChart
 
 _MOST_STEPS = 2000  # in one cell
 _BETWEEN = np.arange(1, 18) / 18  # shares of a cell at which constraints are tested
+_FADED = 1e-3  # a state is measured against no less than this fraction of its greatest size so far
 _SLIDING = 1e-9  # the ramp, on which a state can rest where it would chatter about a threshold
 
 
 class CellIntegrator:
-    """Follows the states and the gain through one cell, under control variables that are straight lines."""
+    """Follows the states and the gain through one cell, under control variables that are straight lines.
+
+    It works in its own buffers, so only one thread at a time may call it.
+    """
 
     def __init__(self, chart: CollocationChart, accuracy: float) -> None:
         problem, n = chart.problem, len(chart.start)
@@ -35,15 +38,23 @@ class CellIntegrator:
         equations = {"t": s, "x": moved, "p": ca.vertcat(y, sizes, ca.vec(w), begin, length), "ode": slopes}
         options = {"abstol": accuracy, "reltol": accuracy, "max_num_steps": _MOST_STEPS}
         options |= {"disable_internal_warnings": True, "show_eval_warnings": False}
-        self._integrator = ca.integrator("cell", "cvodes", equations, 0.0, POINTS.tolist(), options)
+        cvodes = ca.integrator("cell", "cvodes", equations, 0.0, POINTS.tolist(), options)
+        # An ordinary call takes as long to convert its arguments as a short cell takes to integrate.
+        self._buffer, self._integrate = cvodes.buffer()
+        self._given, self._moved = np.empty(cvodes.nnz_in("p")), np.empty((len(POINTS), n + 1))
+        self._buffer.set_arg(cvodes.index_in("p"), memoryview(self._given))
+        self._buffer.set_res(cvodes.index_out("xf"), memoryview(self._moved))
 
     def __call__(self, y: np.ndarray, sizes: np.ndarray, w: np.ndarray, begin: float, length: float) -> np.ndarray:
         """At the Radau points: y, and then the gain so far. `sizes` are typical of these. All are NaN if it fails."""
+        np.concatenate([y, sizes, w, begin, length], axis=None, out=self._given)
         try:
-            moved = self._integrator(p=np.concatenate([y, sizes, w.ravel(), [begin, length]]))["xf"]
-        except RuntimeError:
-            return np.full((len(POINTS), len(sizes)), np.nan)
-        return np.append(y, 0.0) + sizes * moved.full().T
+            self._integrate()
+        except RuntimeError:  # CasADi's word for a simulation that fails
+            return np.full(self._moved.shape, np.nan)
+        found = sizes * self._moved
+        found[:, :-1] += y
+        return found
 
 
 @lru_cache(maxsize=8)
@@ -90,8 +101,8 @@ class Valued:
     def _sizes(self) -> np.ndarray:
         """Cells × states."""
         c = self.candidate
-        peaks = np.maximum(np.abs(c.y).max(axis=1), 1e-3 * np.maximum.accumulate(np.abs(c.ends))[1:])
-        peaks = c.chart.problem.field_peaks(peaks)
+        local = c.peaks.max(axis=1)
+        peaks = np.maximum(local, _FADED * np.maximum(np.maximum.accumulate(local), np.abs(c.chart.start)))
         return np.where(c.chart.logs | (peaks == 0), 1.0, peaks)
 
     @cached_property
@@ -131,7 +142,8 @@ class Valued:
         kept = np.abs(np.einsum("jk,jki->ji", c.weights, slacks)) * c.activity.binding.all(axis=1)
         between = c.slacks(c.mesh.spread(_BETWEEN)).reshape(c.mesh.elements, len(_BETWEEN), -1)
         # At a junction, the price of a breach is paid in the next cell or the last.
-        masses = ndimage.maximum_filter1d(c.multipliers.mean(axis=1) * c.mesh.lengths[:, None], 3, axis=0)
+        masses = np.pad(c.multipliers.mean(axis=1) * c.mesh.lengths[:, None], ((1, 1), (0, 0)))
+        masses = np.max([masses[:-2], masses[1:-1], masses[2:]], axis=0)
         return np.nansum(kept * c.multipliers.mean(axis=1) + np.maximum(-between.min(axis=1), 0) * masses, axis=1)
 
     @cached_property

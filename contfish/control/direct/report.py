@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from contfish.control.direct.candidate import INSIDE, Candidate
 from contfish.control.direct.fate import Fate
-from contfish.control.direct.inequalities import SHARE_WEIGHTS, SHARES, multiplier
+from contfish.control.direct.inequalities import SHARE_WEIGHTS, SHARES, multiplier, runs
 from contfish.control.direct.search import Optimum
 from contfish.control.switches import as_arrays
 from contfish.model import layout
@@ -88,8 +87,8 @@ def _junctions(candidate: Candidate, last: int) -> dict[str, np.ndarray]:
         binding = activity.binding[:last, :, own].any(axis=2).ravel()
         binding[1:-1] |= binding[:-2] & binding[2:]
         amounts = activity.multipliers[:last, :, own].sum(axis=2).ravel() * np.exp(problem.discount * times)
-        (runs, count), rows, jumps = ndimage.label(binding), [], []
-        for run in (np.flatnonzero(runs == number) for number in range(1, count + 1)):
+        rows, jumps = [], []
+        for run in runs(binding):
             if len(run) <= 2 and not problem.inequalities[own[0]].on_controls:
                 rows.append((times[run[amounts[run].argmax()]], TOUCH))
                 jumps.append((rows[-1][0], amounts[run].sum()))

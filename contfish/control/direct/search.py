@@ -12,7 +12,7 @@ from contfish.control.direct.charts import Boundaries
 from contfish.control.direct.collocation import optimized
 from contfish.control.direct.contacts import contacts
 from contfish.control.direct.meshes import first_mesh, refined, shortfalls
-from contfish.control.direct.policies import Scales, guesses
+from contfish.control.direct.policies import Scales, guesses, with_room
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.replay import Valued
 from contfish.control.direct.thresholds import CROSSING_ERROR, thresholds
@@ -78,12 +78,14 @@ class DirectSearch:
     def __init__(self, problem: ControlProblem, say: Callable[[str], None]) -> None:
         self.problem, self._say = problem, say
         self.scales = Scales(problem)
-        self.charts = Boundaries(problem, self.scales.levels).charts()
         self.mesh, self.tail = first_mesh(self.scales)
+        self.charts = [with_room(chart, self.mesh) for chart in Boundaries(problem, self.scales.levels).charts()]
         self._work = 0
         self._found: list[Optimum] = []
         self._refined: list[Optimum] = []
         """The first forms of those."""
+        self._outcomes: dict[Optimum, Optimum] = {}
+        """For each optimum on the first mesh, what became of it."""
         self._tried, self._negligible = 0, 0.0
 
     @cached_property
@@ -111,6 +113,9 @@ class DirectSearch:
                 if found := self._solved(guess.in_chart(chart), COARSE, warm=False):
                     repeats = any(other.converged and found.resembles(other) for other in first)
                     first.append(found)
+                    if found.converged and self.problem.spec.domain:  # bounds that were needed once are kept
+                        del self.charts[self.charts.index(chart) + 1 :]
+                        break
                     if found.converged and (repeats or found.error < COARSE * found.valued.size):
                         break
         distinct = _distinct(first)
@@ -194,24 +199,33 @@ class DirectSearch:
     def _solved(self, guess: Candidate, accuracy: float, warm: bool) -> Optimum | None:
         """A logarithm can only imitate a stock that is used up, so such a policy is solved again in the plain chart."""
         found = self._attempt(guess, accuracy, warm)
-        if found and found.converged and any(guess.chart.logs[each.state] for each in contacts(found.candidate)):
+        if not (found and found.converged) or found in self._outcomes:
+            return found and self._outcomes.get(found, found)
+        outcome = found
+        if any(guess.chart.logs[each.state] for each in contacts(found.candidate)):
             plain = self._attempt(found.candidate.in_chart(self.charts[0]), accuracy, warm=False)
             if plain and plain.converged and plain.gain + plain.error >= found.assured:
-                return plain
-        return found
+                outcome = plain
+        if found.candidate.mesh is self.mesh:
+            self._outcomes[found] = outcome
+        return outcome
 
     @np.errstate(all="ignore")
     def _attempt(self, guess: Candidate, accuracy: float, warm: bool) -> Optimum | None:
-        """None if the last iterate is no policy with a value."""
+        """None if the last iterate is no policy with a value. An iterate near a known optimum ends there."""
         if not (np.isfinite(guess.y).all() and np.isfinite(guess.w).all()):
             return None
         stake = Valued(guess, 1.0, self._negligible).stake
+        known = [each for each in self._outcomes if not warm and each.candidate.is_posed_as(guess)]
         try:
-            attempt = optimized(guess, self.scales, stake if 0 < stake < np.inf else 1.0, accuracy, warm)
+            optima = [each.candidate for each in known]
+            attempt = optimized(guess, self.scales, stake if 0 < stake < np.inf else 1.0, accuracy, warm, optima)
         except RuntimeError:  # CasADi's word for a program that is ill-posed, as one with bounds that cross is
             return None
         self._work += attempt.work
-        if attempt.breach > _BREACH and not attempt.converged:
+        if attempt.repeats is not None:
+            return known[attempt.repeats]
+        if (attempt.breach > _BREACH and not attempt.converged) or self._overdraws(attempt.candidate):
             return None
         valued = Valued(attempt.candidate, max(1e-4 * accuracy, 1e-12), self._negligible)
         if not (np.isfinite(valued.gain) and np.isfinite(valued.doubts.sum())):
@@ -220,6 +234,13 @@ class DirectSearch:
             return None
         slack = attempt.slack if attempt.converged else 0.0
         return Optimum(valued, valued.error + float(shortfalls(valued).sum()) + valued.blur + slack, attempt.converged)
+
+    def _overdraws(self, policy: Candidate) -> bool:
+        """Whether a policy on a domain takes a state beyond its bound, as it can in a chart without limits."""
+        if not self.problem.spec.domain:
+            return False
+        (low, high), y = self.charts[0].limits, policy.y[: policy.tail]
+        return bool((np.maximum(low - y, y - high) > COARSE * policy.peaks.max(axis=(0, 1))).any())
 
 
 def _far_aim(optimum: Optimum) -> float:

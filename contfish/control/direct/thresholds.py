@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from contfish.control.direct.candidate import Candidate
+from contfish.control.direct.inequalities import runs
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import terms
 from contfish.model.expressions.tree import Expression
@@ -63,16 +63,16 @@ class Threshold:
         candidate, x, sides = self.candidate, self._x, np.sign(self._places[:, 1])
         close = np.abs(self._places) * candidate.ramp < _CLOSE
         beside = ((sides[:, None] * self._places > 0.55) & close).all(axis=1)
-        runs, _ = ndimage.label(beside)
-        lasting = np.bincount(runs, candidate.mesh.lengths)[runs] > _LASTING * candidate.mesh.breaks[candidate.tail]
-        # Near its ends a run is left free, so that the times of arrival and departure can move.
-        times, indices = candidate.times[:, 1], np.arange(runs.max() + 1)
-        begins, ends = (extreme(times, runs, indices)[runs] for extreme in (ndimage.minimum, ndimage.maximum))
-        lasting &= (times > (1 + _FREE) * begins) & ((times < (1 - _FREE) * ends) | (ends == times[-1]))
+        times, fenced = candidate.times[:, 1], np.zeros(len(beside), bool)
+        for run in runs(beside):
+            if candidate.mesh.lengths[run].sum() > _LASTING * candidate.mesh.breaks[candidate.tail]:
+                # Near its ends a run is left free, so that the times of arrival and departure can move.
+                own, stays = times[run], run[-1] + 1 == len(times)
+                fenced[run] = (own > (1 + _FREE) * own[0]) & ((own < (1 - _FREE) * own[-1]) | stays)
         nudges, excess = 1e-6 * np.abs(x).max(axis=(0, 1)), self._places * self._width
         changes = np.array([(self._at(self.function, x + nudge) - excess)[:, 1] for nudge in np.diag(nudges)])
         found = []
-        for cell in np.flatnonzero(beside & lasting & changes.any(axis=0)).tolist():
+        for cell in np.flatnonzero(fenced & changes.any(axis=0)).tolist():
             state = int(np.abs(changes[:, cell]).argmax())
             slope, moved = changes[state, cell] / nudges[state], x[cell].copy()
             moved[:, state] += (0.5 * sides[cell] * self._width[cell] - excess[cell]) / slope
