@@ -14,8 +14,9 @@ from contfish.control.finite import owners
 from contfish.control.finite.descent import descend
 from contfish.control.finite.exhaustion import ends_of, with_exhaustion
 from contfish.control.finite.search import Say, soft_paths
-from contfish.control.finite.solving import RankedPaths, Task
+from contfish.control.finite.solving import RankedPaths, coarse_problem, ranked_paths
 from contfish.control.rival import Rival
+from contfish.control.task import Task
 from contfish.control.verdict import decided
 from contfish.control.work import Budget, within
 from contfish.errors import ComputationError, InputError, suggestion
@@ -84,8 +85,8 @@ def space_for(model: Model, method: str | None, linear: bool = False) -> Discret
 
 
 def _descended(task: Task, say: Say) -> PathRecord:
-    course, sweeps = descend(task.rough(), say)
-    record = task.ranked([course], say)[0].record
+    course, sweeps = descend(coarse_problem(task), say)
+    record = ranked_paths(task, [course], say)[0].record
     return replace(
         record, measures={**record.measures, "sweeps": len(sweeps)}, arrays={**record.arrays, "sweeps": sweeps}
     )
@@ -95,7 +96,7 @@ def _searched(task: Task, rival: Rival | None, say: Say) -> list[PathRecord]:
     """Where the rival of an ODE has a policy to fall back on, the canonical solver has a budget."""
 
     def solve(task: Task) -> list[RankedPaths]:
-        return task.ranked(soft_paths(task.rough(), rival.seeds() if rival else (), say), say)
+        return ranked_paths(task, soft_paths(coarse_problem(task), rival.seeds() if rival else (), say), say)
 
     policies = rival.first() if rival and not task.space.spec.domain else []
     with within(Budget(_WORK if policies else np.inf)):

@@ -16,13 +16,13 @@ from contfish.api.recording import File, Progress, keeping, recording
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
 from contfish.api.verbs.trace import check_within
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.curve import Range
 from contfish.continuation.system import Problem, Rejected
 from contfish.control.dependence.infinite import InfiniteHorizonVariation
-from contfish.control.finite.horizon import time_anchors
 from contfish.control.finite.problem import Variation
+from contfish.control.paths.horizon import time_anchors
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.model import Model
 from contfish.model.parameters import resolve

@@ -7,13 +7,13 @@ import numpy as np
 
 from contfish.constrained.paths import Penalized
 from contfish.constrained.slacks import Gauge
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.control.finite.guesses import at_start
-from contfish.control.finite.horizon import FiniteHorizon
-from contfish.control.finite.solving import Task
 from contfish.control.games.verdict import with_responses
+from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
+from contfish.control.task import Task
 from contfish.model.specification import Specification
 from contfish.records import PathRecord, PointRecord
 from contfish.space.error.resolution import stored_mesh

@@ -16,24 +16,25 @@ from contfish.constrained.admissibility import is_valid
 from contfish.constrained.rewriting import Restriction, restricted, restrictions
 from contfish.constrained.rungs import ACCURACY, PROBE, PenalizedRung, junctions, penalty_error, solved_with
 from contfish.constrained.slacks import Gauge
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.control import seeding
 from contfish.control.bangbang.limit import sharp
 from contfish.control.checks.canonical import checked
 from contfish.control.direct.candidate import Candidate
 from contfish.control.finite.guesses import at_start
-from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.search import CLOSED, soft_paths, tightened
-from contfish.control.finite.solving import Task, sample_times
-from contfish.control.finite.system import FiniteHorizonTrajectory
+from contfish.control.finite.solving import coarse_problem, sample_times
 from contfish.control.infinite.accuracy import Accurate, smooth
 from contfish.control.infinite.coarse import rough_targets, working_space
 from contfish.control.infinite.homotopy import StartHomotopy, resting
 from contfish.control.infinite.paths import recorded
+from contfish.control.paths.finite import FiniteHorizonTrajectory
+from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.system import Trajectory
 from contfish.control.rival import Rival
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
+from contfish.control.task import Task
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Name, Number
 from contfish.model.layout import TIME
@@ -166,7 +167,7 @@ class Penalized:
     def _first(self) -> Trajectory:
         task, seed = self._task, self._seed
         if self._target is None:
-            for soft in soft_paths(task.rough(), [seed] if seed else [], self._say):
+            for soft in soft_paths(coarse_problem(task), [seed] if seed else [], self._say):
                 if (course := tightened(soft, self._say)).gap <= max(task.tolerance, CLOSED):
                     return course
             raise Lost

@@ -9,8 +9,8 @@ import numpy as np
 from contfish.bvp.mesh import TimeMesh
 from contfish.constrained.rewriting import Restriction
 from contfish.constrained.slacks import Gauge
-from contfish.control.finite.horizon import FiniteHorizon
-from contfish.control.finite.system import FiniteHorizonSystem
+from contfish.control.paths.finite import FiniteHorizonSystem
+from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import solved_in, solved_on
 from contfish.control.paths.system import Trajectory
 from contfish.records.path import OFF, ON, TOUCH

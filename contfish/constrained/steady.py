@@ -12,7 +12,7 @@ from contfish.constrained.rewriting import Restriction, holder, restricted, rest
 from contfish.constrained.slacks import Columns, Gauge
 from contfish.constrained.spectrum import finite_eigenvalues
 from contfish.constrained.stiffening import own_scale, pressed
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.continuation.system import Event, EventTests, Node, Place, Residual
 from contfish.control.direct.inequalities import multiplier
 from contfish.errors import InputError
@@ -142,7 +142,7 @@ class ConstrainedProblem(ModelProblem):
             hop = _HOP * limits.width * (100 if self._followed[changed].any() else 1)  # a breach grows but slowly
             for side in (heading, -heading):
                 p = node.p + side * hop
-                u = newton(problem, node.u, p, 30) if limits.low <= p <= limits.high else None
+                u = damped_newton(problem, node.u, p, 30).u if limits.low <= p <= limits.high else None
                 if u is not None and problem.margin(x := np.append(u, p), scale) > -_ON / 100:
                     return Place(problem, x, side * np.eye(len(x))[-1])
         return end
@@ -284,7 +284,7 @@ class ConstrainedProblem(ModelProblem):
         if self.settings.limits and problem.weights[~self.exact].any():
             firm = problem.firm_weights(x, own_scale(problem, x))
             softer = problem.weighted(np.where(~self.exact & (problem.weights > _SOFTER * firm), firm, problem.weights))
-            if softer is not problem and (u := newton(softer, x[:-1], float(x[-1]))) is not None:
+            if softer is not problem and (u := damped_newton(softer, x[:-1], float(x[-1])).u) is not None:
                 return softer, np.append(u, x[-1])
         return problem, x
 

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.search import Solution
 from contfish.records import PointRecord
 from contfish.steady.problem import ModelProblem
@@ -30,7 +31,7 @@ def pressed(problem: "ConstrainedProblem", x: np.ndarray, binding: np.ndarray) -
     penalty, step = max([_FIRST / _STEP, *(problem.weights[soft] / units[soft])]), _STEP
     while step > 1.2 and penalty < _STIFFEST:
         trial = problem.weighted(np.where(soft, units * penalty * step, units))
-        if (u := newton(trial, x[:-1], 0.0, 30)) is None:
+        if (u := damped_newton(trial, x[:-1], 0.0, 30).u) is None:
             step = np.sqrt(step) * soft.any()
             continue
         problem, x, penalty, step = trial, np.append(u, 0.0), penalty * step, min(step**2, _STEP)
@@ -48,7 +49,7 @@ def sharpened(whole: "ConstrainedProblem", point: PointRecord) -> PointRecord:
         if point.measures.get("error", 0.0) <= whole.settings.tolerance or not problem.weights[~problem.exact].any():
             break
         problem = problem.weighted(problem.weights * np.where(problem.exact, 1.0, _STEP))
-        u = newton(problem, x[:-1], 0.0, 30)
+        u = damped_newton(problem, x[:-1], 0.0, 30).u
         stiffer = None if u is None else resolved(problem, Solution(u))
         if not (stiffer and stiffer.measures["error"] < point.measures["error"]):
             break

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.linear.bordered import bordered

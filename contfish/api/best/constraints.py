@@ -16,7 +16,7 @@ from contfish.constrained import admissibility
 from contfish.constrained.paths import spatial_paths
 from contfish.constrained.rewriting import with_idle_controls
 from contfish.control.direct.inequalities import is_on_controls
-from contfish.control.finite.solving import Task
+from contfish.control.task import Task
 from contfish.control.verdict import without_targets
 from contfish.errors import ComputationError, InputError
 from contfish.kernels.kernel import kernel_for

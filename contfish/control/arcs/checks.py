@@ -3,7 +3,7 @@
 import casadi as ca
 import numpy as np
 
-from contfish.bvp import elements
+from contfish.bvp.elements import LOBATTO
 from contfish.control.arcs.ends import Tied
 from contfish.control.arcs.prices import Priced
 
@@ -31,10 +31,10 @@ def _simulation_gap(priced: Priced) -> float:
     c, course = priced.conditions, priced.course
     parts = np.cumsum([len(arc) for arc in course.arcs])[:-1]
     rows = np.column_stack([course.z[:, : c.n], priced.costates, course.z[:, 2 * c.n : 2 * c.n + c.m], course.t])
-    nodal = np.concatenate([elements.by_element(arc) for arc in np.split(rows, parts)])
+    nodal = np.concatenate([LOBATTO.by_element(arc) for arc in np.split(rows, parts)])
     s, moved = ca.SX.sym("s"), ca.SX.sym("moved", c.n + 1)
-    start, given = ca.SX.sym("start", c.n), ca.SX.sym("given", c.m + 1, elements.DEGREE + 1)
-    shapes = [np.prod([(s - b) / (a - b) for b in elements.NODES if b != a]) for a in elements.NODES]
+    start, given = ca.SX.sym("start", c.n), ca.SX.sym("given", c.m + 1, LOBATTO.degree + 1)
+    shapes = [np.prod([(s - b) / (a - b) for b in LOBATTO.nodes if b != a]) for a in LOBATTO.nodes]
     length, sizes = given[-1, -1] - given[-1, 0], np.append(np.abs(rows[:, : c.n]).max(axis=0) + 1e-300, priced.size)
     at = ca.vertcat(start + sizes[:-1] * moved[:-1], ca.substitute(given @ ca.vertcat(*shapes), s, ca.fmin(s, 1)))
     slopes = ca.vertcat(c.rates, c.gain * ca.exp(-c.problem.discount * c.t))

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 import scipy.linalg as la
 
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.control.arcs.conditions import ArcConditions, Unresolved
 from contfish.control.arcs.structure import Structure
 from contfish.control.direct.symbols import Symbol
@@ -65,7 +65,7 @@ class SaddleEnd:
         self._conditions, self.active, self.fields = conditions, active, np.arange(conditions.width)
         rows = conditions.equations(conditions.z, 0.0, conditions.regime(active))
         self._function = ca.Function("steady", [conditions.z], [rows, ca.jacobian(rows, conditions.z)])
-        if (z := newton(self, guess, 0.0)) is None:
+        if (z := damped_newton(self, guess, 0.0).u) is None:
             raise Unresolved("its last arc has no steady state nearby")
         self.z, k = z, 2 * conditions.n
         whole = self.jacobian(z, 0.0).dense()

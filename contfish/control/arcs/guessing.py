@@ -8,7 +8,7 @@ from itertools import pairwise
 import casadi as ca
 import numpy as np
 
-from contfish.bvp import elements
+from contfish.bvp.elements import LOBATTO
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.arcs.conditions import ArcConditions, Unresolved
 from contfish.control.arcs.ends import ArcEnd, SaddleEnd, Terminal, Tied
@@ -99,7 +99,7 @@ class Guess:
                 (shares > 0.2 * np.diff(shares, append=1.0)) & (1 - shares > 0.2 * np.diff(shares, prepend=0))
             ]
             meshes.append(np.concatenate([[0.0], shares, [1.0]]))
-            times = inside(elements.shares(meshes[-1])) @ [a, b]
+            times = inside(LOBATTO.times(meshes[-1])) @ [a, b]
             z = self._priced(rows(np.minimum(times, known)), times, junction.active)
             if isinstance(end, SaddleEnd):
                 z = end.z + (z - end.z) * np.exp(-rate * np.maximum(times - known, 0.0))[:, None]

@@ -6,7 +6,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from contfish.bvp import elements
+from contfish.bvp.elements import LOBATTO
 from contfish.control.arcs.conditions import ArcConditions
 from contfish.control.arcs.ends import ArcEnd, Terminal
 from contfish.control.arcs.system import Course
@@ -91,7 +91,7 @@ class Priced:
         rates = c.of(c.gain, course.z, course.t)[:, 0] * np.exp(-c.problem.discount * course.t)
         arcs = np.split(rates, np.cumsum([len(arc) for arc in course.arcs])[:-1])
         each = zip(arcs, course.breaks, strict=True)
-        return np.concatenate([elements.by_element(own) @ elements.INTEGRALS[-1] * np.diff(t) for own, t in each])
+        return np.concatenate([LOBATTO.by_element(own) @ LOBATTO.integrals[-1] * np.diff(t) for own, t in each])
 
     @cached_property
     def gain(self) -> float:
@@ -109,7 +109,7 @@ class Priced:
         levels = [[arc[:, [limit - len(c.limits)]] * junction.active[limit] for arc, junction in own]]
         for _ in range(c.limits[limit].order):
             each = zip(levels[-1], course.breaks, strict=True)
-            levels.append([(c.problem.discount + c.pace) * eta - elements.derivative(t, eta) for eta, t in each])
+            levels.append([(c.problem.discount + c.pace) * eta - LOBATTO.slopes(t, eta) for eta, t in each])
         return [np.concatenate(level)[:, 0] for level in levels]
 
     def _shared(

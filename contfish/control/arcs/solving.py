@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from contfish.bvp import elements
+from contfish.bvp.elements import LOBATTO
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.control.arcs.conditions import ArcConditions, Unresolved
 from contfish.control.arcs.ends import ArcEnd, SaddleEnd, Terminal
 from contfish.control.arcs.guessing import Guess
@@ -65,21 +65,19 @@ def _first(conditions: ArcConditions, end: ArcEnd, guess: Course) -> Course:
 
 
 def _solution(system: ArcSystem) -> Course:
-    if (u := newton(system, system.start, 0.0, _ITERATIONS)) is None:
-        raise Unresolved("Newton's method does not converge on its arcs")
-    return system.course(u)
+    if (found := damped_newton(system, system.start, 0.0, _ITERATIONS)).u is None:
+        raise Unresolved(f"its arcs could not be solved: {found.failure}")
+    return system.course(found.u)
 
 
 def _refined(conditions: ArcConditions, end: ArcEnd, course: Course, aim: float) -> Course:
     """Elements are divided until the last term of each one's Legendre series is negligible."""
     for _ in range(_REFINEMENTS):
         sizes = _sizes(course.z)
-        tails = [
-            np.abs(elements.COEFFICIENTS[-1] @ elements.by_element(arc) / sizes).max(axis=1) for arc in course.arcs
-        ]
-        parts = [np.clip(np.ceil((tail / aim) ** (1 / elements.DEGREE)), 1, 4).astype(int) for tail in tails]
+        tails = [np.abs(LOBATTO.to_legendre[-1] @ LOBATTO.by_element(arc) / sizes).max(axis=1) for arc in course.arcs]
+        parts = [np.clip(np.ceil((tail / aim) ** (1 / LOBATTO.degree)), 1, 4).astype(int) for tail in tails]
         count = sum(each.sum() for each in parts)
-        if count == sum(map(len, parts)) or 2 * count * elements.DEGREE * conditions.width > _MOST_UNKNOWNS:
+        if count == sum(map(len, parts)) or 2 * count * LOBATTO.degree * conditions.width > _MOST_UNKNOWNS:
             break
         if _vanished(course.structure) is not None:
             break

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from contfish.bvp import elements
+from contfish.bvp.elements import LOBATTO
 from contfish.control.arcs.conditions import ArcConditions, Unresolved
 from contfish.control.arcs.ends import ArcEnd
 from contfish.control.arcs.structure import ArcJunction, Structure
@@ -43,7 +43,7 @@ class Course:
     def times(self) -> list[np.ndarray]:
         """For each arc, those of its nodes."""
         ends = pairwise(self.structure.times)
-        return [inside(elements.shares(mesh)) @ [a, b] for (a, b), mesh in zip(ends, self.meshes, strict=True)]
+        return [inside(LOBATTO.times(mesh)) @ [a, b] for (a, b), mesh in zip(ends, self.meshes, strict=True)]
 
     @property
     def breaks(self) -> list[np.ndarray]:
@@ -64,7 +64,7 @@ class Course:
 
     def on(self, meshes: Sequence[np.ndarray]) -> "Course":
         each = zip(self.meshes, self.arcs, meshes, strict=True)
-        arcs = [elements.interpolated(old, rows, elements.shares(new)) for old, rows, new in each]
+        arcs = [LOBATTO.interpolated(old, rows, LOBATTO.times(new)) for old, rows, new in each]
         return Course(self.structure, meshes, arcs, self.prices)
 
 
@@ -96,12 +96,12 @@ class ArcSystem:
         times = constant_matrix(np.eye(len(self._free))[:, self._free]) @ free + structure.times * ~self._free
         ends = sp.kron(sp.eye(len(guess.arcs), len(self._free)), [[1], [0]])
         ends += sp.kron(sp.eye(len(guess.arcs), len(self._free), 1), [[0], [1]])
-        t = constant_matrix(sp.block_diag([inside(elements.shares(mesh)) for mesh in guess.meshes]) @ ends) @ times
+        t = constant_matrix(sp.block_diag([inside(LOBATTO.times(mesh)) for mesh in guess.meshes]) @ ends) @ times
         sizes = [len(arc) for arc in guess.arcs]
         regimes = np.repeat([c.regime(junction.active) for junction in structure.junctions], sizes, axis=0)
         terms = c.equations.map(count)(z, t.T, regimes.T)
         lengths = (times[1:] - times[:-1])[np.repeat(np.arange(len(sizes)), sizes).tolist()]
-        matrices = zip(*map(elements.collocation, guess.meshes), strict=True)
+        matrices = zip(*map(LOBATTO.collocation, guess.meshes), strict=True)
         changes, integrals = (constant_matrix(sp.block_diag(each).T) for each in matrices)
         rows = [
             z[: c.n, 0] - c.problem.start,

@@ -12,8 +12,8 @@ import numpy as np
 from contfish.continuation.derivatives import slope, typical
 from contfish.continuation.system import Rejected
 from contfish.control.dependence.restoring import Start, at_parameters
-from contfish.control.finite.system import FiniteHorizonSystem
 from contfish.control.infinite.accuracy import with_switches
+from contfish.control.paths.finite import FiniteHorizonSystem
 from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.switches import switches

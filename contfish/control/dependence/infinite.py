@@ -10,7 +10,8 @@ import numpy as np
 from contfish.bvp.bandsweep import Factors
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.curve import Curve, Range
-from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.control.dependence.restoring import Start, stored_space
 from contfish.control.infinite.accuracy import accurate
@@ -44,7 +45,7 @@ class InfiniteHorizonVariation:
 
     def system(self, space: Discretization, guess: np.ndarray, p: float, mesh: TimeMesh) -> PathSystem:
         """To the saddle point near `guess`."""
-        u = newton(ModelProblem(space, Settings(1.0, parameter=self.parameter)), guess, p, iterations=12)
+        u = damped_newton(ModelProblem(space, Settings(1.0, parameter=self.parameter)), guess, p, iterations=12).u
         if u is None or (np.abs(u - guess) > _NEAR * field_sizes(guess, space.fields) + 1e-9 * np.abs(u).max()).any():
             raise Rejected
         galerkin = space.at({self.parameter: p})

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.bvp.mesh import LAST, TimeMesh
-from contfish.control.finite.horizon import FiniteHorizon
-from contfish.control.finite.system import FiniteHorizonSystem
+from contfish.control.paths.finite import FiniteHorizonSystem
+from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.continuum import Continuum
 from contfish.control.targets.cycle import Cycle, stored_orbit

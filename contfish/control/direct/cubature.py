@@ -1,14 +1,17 @@
-"""The points at which the direct method takes a site's sources, with their weights."""
+"""The points at which the direct method takes a site's sources, and what joins them: totals and nonlinear fluxes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 from scipy.optimize import nnls
 
-from contfish.control.direct.symbols import Symbol
-from contfish.model.specification import DOMAIN
+from contfish.control.direct.symbols import Symbol, Translation
+from contfish.model import layout
+from contfish.model.specification import DOMAIN, Specification
 from contfish.space.discretization import Galerkin
+from contfish.space.fluxes import mobilities
 
 _MOST_POINTS = 48
 
@@ -49,6 +52,33 @@ def cubature(galerkin: Galerkin, states: np.ndarray, site: str) -> list[Quadratu
         )
         for i in np.flatnonzero(weights)
     ]
+
+
+def solved_totals(totals: Symbol, equations: Symbol) -> Symbol:
+    """Each total's equation is linear in it, and none uses itself through others. So they are solved in turn."""
+    unknown = list(range(totals.numel()))
+    values = ca.SX.zeros(len(unknown))
+    while unknown:
+        i = next(i for i in unknown if not any(ca.depends_on(equations[i], totals[j]) for j in unknown if j != i))
+        values[i] = -ca.substitute(equations[i], totals[i], 0) / ca.jacobian(equations[i], totals[i])
+        equations = ca.substitute(equations, totals[i], values[i])
+        unknown.remove(i)
+    return values
+
+
+def flux_loads(
+    spec: Specification, parameters: Mapping[str, float], point: QuadraturePoint, x: Symbol, states: Symbol
+) -> Symbol:
+    """The integrand of −∫ A(v)∇v·∇φ at a point at which the model's states have these values."""
+    place = {name: value for name, value in zip(layout.place_names(spec), point.place, strict=True) if name}
+    known = {**parameters, **place, **dict(zip(spec.states, ca.vertsplit(states), strict=True))}
+    symbol, loads = Translation(known, set(), 0.0, {}), ca.SX.zeros(x.numel())
+    for axis, (shapes, offset) in enumerate(point.gradient):
+        slopes = dict(zip(spec.states, ca.vertsplit(shapes @ x + offset), strict=True))
+        rows = (mobilities(spec, name, axis) for name in spec.states)
+        fluxes = [sum((symbol(a) * slopes[other] for other, a in row.items()), ca.SX(0)) for row in rows]
+        loads -= shapes.T @ ca.vertcat(*fluxes)
+    return loads
 
 
 def _gradient(slopes: np.ndarray) -> tuple[tuple[ca.DM, np.ndarray], ...]:

@@ -8,8 +8,7 @@ import casadi as ca
 import numpy as np
 
 from contfish.continuation.scales import field_sizes
-from contfish.control.direct.coupling import flux_loads, solved_totals
-from contfish.control.direct.cubature import QuadraturePoint, cubature
+from contfish.control.direct.cubature import QuadraturePoint, cubature, flux_loads, solved_totals
 from contfish.control.direct.inequalities import Inequality, is_on_totals, yielding
 from contfish.control.direct.local import PLAIN, Local, Mode, variable_for
 from contfish.control.direct.symbols import Symbol

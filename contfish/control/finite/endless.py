@@ -14,11 +14,12 @@ from contfish.bvp.mesh import TimeMesh
 from contfish.control.bangbang.limit import sharp
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.meshes import shortfalls
-from contfish.control.finite.horizon import FiniteHorizon
-from contfish.control.finite.solving import Task
-from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
+from contfish.control.finite.solving import horizon_record
+from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTrajectory
+from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.seeding import ACCURACY, unknowns
+from contfish.control.task import Task
 from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord
 from contfish.space.discretization import Discretization
@@ -39,7 +40,7 @@ def endless(task: Task, fate: Fate) -> PathRecord | None:
             + abs(valued.remainder)
             + course.gap * abs(course.gap_worth)
         )
-        record = task.record(replace(result, error=result.error + error / valued.size), course)
+        record = horizon_record(task, replace(result, error=result.error + error / valued.size), course)
         if record.reached:
             end = np.inf if len(fate.used_up) == len(course.end) else _trusted_until(course)
             return _reported(record, fate.reason, end, course.system.target.sign * rest)

@@ -13,8 +13,9 @@ import numpy as np
 
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.contacts import SIDES
-from contfish.control.finite.horizon import FiniteHorizon
-from contfish.control.finite.solving import RankedPaths, Task
+from contfish.control.finite.solving import RankedPaths, coarse_problem
+from contfish.control.paths.horizon import FiniteHorizon
+from contfish.control.task import Task
 from contfish.errors import ComputationError
 from contfish.space.discretization import Discretization
 
@@ -35,7 +36,7 @@ def with_exhaustion(
         return outcomes
     stocks = [(name, "min") for name, state in task.space.spec.states.items() if state.min and not state.final]
     trials = [frozenset(stocks), *(frozenset([stock]) for stock in stocks)]
-    if stocks and _is_insatiable(task.rough()) and (outcomes := list(_on_bounds(task, solve, trials[:1]))):
+    if stocks and _is_insatiable(coarse_problem(task)) and (outcomes := list(_on_bounds(task, solve, trials[:1]))):
         return outcomes
     if task.space.spec.domain:  # it may pay to use a stock up in some places only, which is a state constraint
         return solve(task)

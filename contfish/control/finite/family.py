@@ -11,7 +11,7 @@ from contfish.bvp.bandsweep import Factors
 from contfish.continuation.curve import Curve, Range, natural_sizes
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
-from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
+from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import fits
 
 ACCURACY = 1e-5

@@ -12,11 +12,11 @@ from contfish.bvp.bandsweep import Factors
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.curve import Curve, Range
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
-from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.search import CLOSED
 from contfish.control.finite.solving import sample_times, sharpened
-from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
 from contfish.control.infinite import regions
+from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTrajectory
+from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.records import End, PathRecord, PointRecord
 from contfish.space.discretization import Discretization, Galerkin

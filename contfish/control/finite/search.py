@@ -9,13 +9,13 @@ import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.curve import Range
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.control.direct.candidate import Candidate
 from contfish.control.finite import guesses
 from contfish.control.finite.family import ACCURACY, ROUGHNESS, Family, arrival, walk
-from contfish.control.finite.horizon import FiniteHorizon
-from contfish.control.finite.system import FiniteHorizonSystem, FiniteHorizonTrajectory
 from contfish.control.infinite.accuracy import smooth
+from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTrajectory
+from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.seeding import unknowns
 from contfish.space.quantities import Quantities
@@ -135,7 +135,7 @@ def _released(system: FiniteHorizonSystem, rest: np.ndarray, homotopy: bool = Tr
     Damped Newton steps follow that same curve up to its first fold, and at a fraction of the cost.
     """
     guess = np.tile(rest, 3 * system.mesh.elements)
-    if (u := newton(system, guess, 1.0, _NEWTON_STEPS, suffices=lambda u: True)) is not None:
+    if (u := damped_newton(system, guess, 1.0, _NEWTON_STEPS, suffices=lambda u: True).u) is not None:
         with suppress(Lost):
             if (direct := system.path(u)).roughness.max() < _SPURIOUS:
                 return direct if direct.roughness.max() <= 5 * ROUGHNESS else _smoothed(direct)

@@ -10,18 +10,17 @@ import numpy as np
 from contfish.control.bangbang.limit import sharp
 from contfish.control.checks.canonical import checked
 from contfish.control.finite.family import ACCURACY
-from contfish.control.finite.horizon import FiniteHorizon
 from contfish.control.finite.search import CLOSED, Say, alike, tightened
-from contfish.control.finite.system import FiniteHorizonTrajectory
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.coarse import rough_space, working_space
 from contfish.control.infinite.paths import recorded
+from contfish.control.paths.finite import FiniteHorizonTrajectory
+from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, solved_on
+from contfish.control.task import Task
 from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.records.checks import optimality
-from contfish.space.discretization import Discretization
-from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
 
 _BESIDE = 1e-12  # how far from a jump in time its two samples lie, relative
@@ -33,95 +32,91 @@ class RankedPaths:
     course: FiniteHorizonTrajectory
 
 
-@dataclass(frozen=True)
-class Task:
-    header: PathRecord
-    """The result but for its outcome."""
-    space: Discretization
-    """The model on its first mesh."""
-    initial: Initial
-    tolerance: float
+def coarse_problem(task: Task) -> FiniteHorizon:
+    """The problem on a cheap mesh in space, which shows the start and the final states fairly well."""
+    first = FiniteHorizon(task.space.at({}), task.initial)
+    if not task.space.spec.domain:
+        return first
+    return first.on(rough_space(task.space, [task.initial, first.finals], first.horizon))
 
-    def rough(self) -> FiniteHorizon:
-        """The problem on a cheap mesh in space, which shows the start and the final states fairly well."""
-        first = FiniteHorizon(self.space.at({}), self.initial)
-        if not self.space.spec.domain:
-            return first
-        return first.on(rough_space(self.space, [self.initial, first.finals], first.horizon))
 
-    def ranked(self, soft: Iterable[FiniteHorizonTrajectory], say: Say) -> list[RankedPaths]:
-        """The best first, and then those that are not admissible. If none ends as it should, the nearest alone."""
-        outcomes, short = [], []
-        for course, result in self._distinct(soft, say):
-            if result is None:
-                short.append(course)
-                continue
-            outcomes.append(RankedPaths(self.record(result, course), course))
-            if optimality(outcomes[-1].record) == "global":
-                break
-        if not outcomes and not short:
-            raise ComputationError(
-                f"{self.space.spec.source}: no path to the horizon was found from any guess. The objective may be "
-                "unbounded, or it may pay to use a stock up; if so, give that state a `min` or a `final` value."
-            )
-        if not outcomes:
-            return [self._nearest(min(short, key=lambda course: course.gap))]
-        outcomes.sort(key=lambda outcome: -outcome.course.gain)
-        admissible = [outcome for outcome in outcomes if outcome.record.reached]
-        if admissible and admissible[0] is not outcomes[0]:
-            note = "a better path crosses a state's bound, so the optimum may rest on that bound."
-            best = admissible[0].record
-            admissible[0] = replace(admissible[0], record=replace(best, warnings=(*best.warnings, note)))
-        return admissible + [outcome for outcome in outcomes if not outcome.record.reached]
-
-    def _distinct(
-        self, soft: Iterable[FiniteHorizonTrajectory], say: Say
-    ) -> Iterator[tuple[FiniteHorizonTrajectory, Accurate | None]]:
-        """Each path with its accuracy, or with None if it falls short of the final states."""
-        known: list[FiniteHorizonTrajectory] = []
-        for course in (tightened(each, say) for each in soft):
-            if any(alike(course, other) for other in known):
-                continue
-            known.append(course)
-            if course.gap > max(self.tolerance, CLOSED):
-                yield course, None
-                continue
-            say("bringing a path to the tolerance")
-            with suppress(Lost):
-                result = self._accurate(course, self.tolerance)
-                path = cast(FiniteHorizonTrajectory, result.path)
-                yield path, None if path.gap > max(self.tolerance, CLOSED) else result
-
-    def _accurate(self, course: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
-        space = working_space(self.space, rough := course.system.target.space)
-        return sharpened(course if space is rough else solved_on(course, ACCURACY, space=space), tolerance)
-
-    def record(self, result: Accurate, course: FiniteHorizonTrajectory) -> PathRecord:
-        target = course.system.target
-        measures = {"value": course.value} | ({"distance": course.gap} if target.fixed.any() else {})
-        reason = "it ends at the final states" if target.fixed.any() else "it runs to the horizon"
-        header = replace(self.header, reason=reason, measures=measures)
-        record = recorded(header, result, self.tolerance, times := sample_times(course))
-        if not record.reached:
-            return replace(record, measures={})
-        series = {**record.series, "t": np.where(times < (1 - 2 * _BESIDE) * target.horizon, times, target.horizon)}
-        record = replace(record, series=series, arrays={**record.arrays, "stiffness": course.system.stiffness})
-        return checked(record, target.space, self.initial, result.conjugate_points)
-
-    def _nearest(self, course: FiniteHorizonTrajectory) -> RankedPaths:
-        with suppress(Lost):
-            course = cast(FiniteHorizonTrajectory, self._accurate(course, 1e-4).path)
-        target = course.system.target
-        end = Quantities(target.galerkin, course.at(target.anchors[-1:]), target.anchors[-1:])
-        names = [name for name, state in self.space.spec.states.items() if not state.uniform]
-        nearest = {name: float(end.values(extremes=False)[name][0]) for name in names}
-        listed = ", ".join(f"{name} = {value:.6g}" for name, value in nearest.items())
-        reason = (
-            f"no path was found to the final states; the nearest end that was is {course.gap:.3g} away, relative, "
-            f"with {'the means ' if self.space.spec.domain else ''}{listed}"
+def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say) -> list[RankedPaths]:
+    """The best first, and then those that are not admissible. If none ends as it should, the nearest alone."""
+    outcomes, short = [], []
+    for course, result in _distinct(task, soft, say):
+        if result is None:
+            short.append(course)
+            continue
+        outcomes.append(RankedPaths(horizon_record(task, result, course), course))
+        if optimality(outcomes[-1].record) == "global":
+            break
+    if not outcomes and not short:
+        raise ComputationError(
+            f"{task.space.spec.source}: no path to the horizon was found from any guess. The objective may be "
+            "unbounded, or it may pay to use a stock up; if so, give that state a `min` or a `final` value."
         )
-        measures = {"distance": course.gap, **{f"nearest.{name}": value for name, value in nearest.items()}}
-        return RankedPaths(replace(self.header, reason=reason, measures=measures), course)
+    if not outcomes:
+        return [_nearest(task, min(short, key=lambda course: course.gap))]
+    outcomes.sort(key=lambda outcome: -outcome.course.gain)
+    admissible = [outcome for outcome in outcomes if outcome.record.reached]
+    if admissible and admissible[0] is not outcomes[0]:
+        note = "a better path crosses a state's bound, so the optimum may rest on that bound."
+        best = admissible[0].record
+        admissible[0] = replace(admissible[0], record=replace(best, warnings=(*best.warnings, note)))
+    return admissible + [outcome for outcome in outcomes if not outcome.record.reached]
+
+
+def _distinct(
+    task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say
+) -> Iterator[tuple[FiniteHorizonTrajectory, Accurate | None]]:
+    """Each path with its accuracy, or with None if it falls short of the final states."""
+    known: list[FiniteHorizonTrajectory] = []
+    for course in (tightened(each, say) for each in soft):
+        if any(alike(course, other) for other in known):
+            continue
+        known.append(course)
+        if course.gap > max(task.tolerance, CLOSED):
+            yield course, None
+            continue
+        say("bringing a path to the tolerance")
+        with suppress(Lost):
+            result = _accurate(task, course, task.tolerance)
+            path = cast(FiniteHorizonTrajectory, result.path)
+            yield path, None if path.gap > max(task.tolerance, CLOSED) else result
+
+
+def _accurate(task: Task, course: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
+    space = working_space(task.space, rough := course.system.target.space)
+    return sharpened(course if space is rough else solved_on(course, ACCURACY, space=space), tolerance)
+
+
+def horizon_record(task: Task, result: Accurate, course: FiniteHorizonTrajectory) -> PathRecord:
+    target = course.system.target
+    measures = {"value": course.value} | ({"distance": course.gap} if target.fixed.any() else {})
+    reason = "it ends at the final states" if target.fixed.any() else "it runs to the horizon"
+    header = replace(task.header, reason=reason, measures=measures)
+    record = recorded(header, result, task.tolerance, times := sample_times(course))
+    if not record.reached:
+        return replace(record, measures={})
+    series = {**record.series, "t": np.where(times < (1 - 2 * _BESIDE) * target.horizon, times, target.horizon)}
+    record = replace(record, series=series, arrays={**record.arrays, "stiffness": course.system.stiffness})
+    return checked(record, target.space, task.initial, result.conjugate_points)
+
+
+def _nearest(task: Task, course: FiniteHorizonTrajectory) -> RankedPaths:
+    with suppress(Lost):
+        course = cast(FiniteHorizonTrajectory, _accurate(task, course, 1e-4).path)
+    target = course.system.target
+    end = Quantities(target.galerkin, course.at(target.anchors[-1:]), target.anchors[-1:])
+    names = [name for name, state in task.space.spec.states.items() if not state.uniform]
+    nearest = {name: float(end.values(extremes=False)[name][0]) for name in names}
+    listed = ", ".join(f"{name} = {value:.6g}" for name, value in nearest.items())
+    reason = (
+        f"no path was found to the final states; the nearest end that was is {course.gap:.3g} away, relative, "
+        f"with {'the means ' if task.space.spec.domain else ''}{listed}"
+    )
+    measures = {"distance": course.gap, **{f"nearest.{name}": value for name, value in nearest.items()}}
+    return RankedPaths(replace(task.header, reason=reason, measures=measures), course)
 
 
 def sharpened(course: FiniteHorizonTrajectory, tolerance: float) -> Accurate:

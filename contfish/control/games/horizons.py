@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.control.finite.exhaustion import with_exhaustion
 from contfish.control.finite.search import Say, soft_paths
-from contfish.control.finite.solving import RankedPaths, Task
+from contfish.control.finite.solving import RankedPaths, coarse_problem, ranked_paths
 from contfish.control.infinite.paths import shortcomings
+from contfish.control.task import Task
 from contfish.errors import ComputationError
 from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord
@@ -26,7 +27,7 @@ _AGREEMENT = 1e-4  # of two paths, relative, up to which the longer one is repor
 
 def to_horizon(task: Task, say: Say) -> list[RankedPaths]:
     """The paths over a finite horizon that meet every player's conditions."""
-    return with_exhaustion(task, lambda task: task.ranked(soft_paths(task.rough(), (), say), say))
+    return with_exhaustion(task, lambda task: ranked_paths(task, soft_paths(coarse_problem(task), (), say), say))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,17 @@
+"""The question that a best path answers: a model on its first mesh, a start, and a tolerance."""
+
+from dataclasses import dataclass
+
+from contfish.records import PathRecord
+from contfish.space.discretization import Discretization
+from contfish.space.initial import Initial
+
+
+@dataclass(frozen=True)
+class Task:
+    header: PathRecord
+    """The result but for its outcome."""
+    space: Discretization
+    """The model on its first mesh."""
+    initial: Initial
+    tolerance: float
