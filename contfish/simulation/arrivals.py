@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from contfish.simulation.flow import Flow
 
-_SHARES = np.linspace(0, 1, 5)
+_FRACTIONS = np.linspace(0, 1, 5)
 _IMMINENT = 1e-11
 
 
@@ -33,11 +33,11 @@ class Lookout:
         """The first arrival within a step, which gives y from `begin` to `end`. `clock` turns those into t."""
         if not self._watched:
             return None
-        times, found = begin + (end - begin) * _SHARES, []
+        times, found = begin + (end - begin) * _FRACTIONS, []
         samples = step(times)
         for state, bound, sign, level, unknowns in self._watched:
             gaps = sign * (samples[unknowns] - level)
-            if gaps.min() > 0.5 * gaps.max() and end - begin > _IMMINENT * clock(end):
+            if gaps.min() * (end - begin) > _IMMINENT * clock(end) * abs(gaps.max()):
                 continue
             # Under a root such as v^0.3 the steps shrink for ever, and never quite get there.
             imminent = gaps[:, -1] * (end - begin) < _IMMINENT * clock(end) * (gaps[:, 0] - gaps[:, -1])

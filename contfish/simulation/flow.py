@@ -7,6 +7,7 @@ Algebraic fields are no part of y: they are solved for at each evaluation.
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Self, cast
 
 import numpy as np
@@ -121,8 +122,8 @@ class Flow(Galerkin):
         width, (low, high) = self.space.width, self.bounds
         z[..., :width] = np.minimum(np.maximum(z[..., :width], low), high)
         if self._schedules:
-            runs = [0, *np.flatnonzero(t[1:] != t[:-1]) + 1]
-            for first, last in zip(runs, [*runs[1:], len(t)], strict=True):
+            changes = np.flatnonzero(t[1:] != t[:-1]) + 1 if len(t) > 1 else ()
+            for first, last in pairwise([0, *changes, len(t)]):
                 some = z[first:last]
                 places = (s[first:last] if z.ndim == 2 else s) if self.space.spec.region else some[..., width]
                 for column, schedule in self._schedules:
