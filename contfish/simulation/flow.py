@@ -62,7 +62,13 @@ class Flow(Galerkin):
         fields, sites = [*space.spec.fields], space.spec.sites
         self._schedules = [(space.width + 2 + fields.index(name), given) for name, given in setup.schedules.items()]
         outputs = {site: layout.outputs(space.spec, site) for site in sites}
-        self._profits = [(sites.index(s), s, len(outputs[s])) for s in sites if profit_name(s) in outputs[s]]
+        earning = {site: len(outputs[site]) for site in sites if profit_name(site) in outputs[site]}
+        self._sites = {
+            site: (position, earning.get(site, 0))
+            for position, site in enumerate(sites)
+            if site in earning or site in space.sites
+        }
+        """For each that acts or earns: its position, and the number of its outputs if the last is what it earns."""
         self._mobility = 1 / self._lumped_mass() if space.spec.dimension == 1 else np.ones(space.size)
 
     @cached_property
@@ -122,13 +128,14 @@ class Flow(Galerkin):
         width, (low, high) = self.space.width, self.bounds
         z[..., :width] = np.minimum(np.maximum(z[..., :width], low), high)
         if self._schedules:
-            changes = np.flatnonzero(t[1:] != t[:-1]) + 1 if len(t) > 1 else ()
-            for first, last in pairwise([0, *changes, len(t)]):
-                some = z[first:last]
-                places = (s[first:last] if z.ndim == 2 else s) if self.space.spec.region else some[..., width]
-                for column, schedule in self._schedules:
-                    some[..., column] = schedule.at(t[first], places)
+            for first, last in pairwise([0, *np.flatnonzero(t[1:] != t[:-1]) + 1, len(t)]):
+                self._schedule(z[first:last], t[first], s[first:last] if z.ndim == 2 else s)
         return super().dated(z, t, s)
+
+    def _schedule(self, z: np.ndarray, t: float, s: np.ndarray) -> None:
+        """Write the scheduled controls of one time into kernel inputs, at the reference places `s`."""
+        for column, schedule in self._schedules:
+            z[..., column] = schedule.at(t, s if self.space.spec.region else z[..., self.space.width])
 
     def absorb(self, state: int, t: float) -> None:
         self.absorbed[self.names[state]] = self.vector[[*self.parameters].index(absorption_name(self.names[state]))] = t
@@ -164,36 +171,50 @@ class Flow(Galerkin):
         return self.places(self.space.mesh.nodes)
 
     def rates(self, t: float, y: np.ndarray) -> np.ndarray:
-        space = self.space
-        if not (space.spec.domain or space.condensed):
-            return self._plain_rates(t, y)
-        u, times, rates = y[None, :-1], np.array([t]), np.zeros(len(y))
-        if space.condensed:
-            x, loads = space.elimination.completed(self, u, times)
-            nodal, loads = self.entire_nodal(x), loads[:, space.elimination.kept]
-            if self._beyond(nodal, _ROUNDING):
-                return rates + np.nan
-        else:
-            nodal, loads = self.embedded(u), self.residuals(u, times)
-        rates[:-1] = np.where(self._mobility, loads[0] * self._mobility, 0.0)
-        if space.spec.region and self.mass is not None:
-            rates[:-1] = self.mass.solve(rates[:-1])
-        if self.setup.discount is not None:
-            rates[-1] = np.exp(-self.setup.discount * t) * self._earnings(nodal, times)[0]
+        """Those of the nodal states, and last that of the discounted value."""
+        space, rates, t = self.space, np.empty(len(y)), float(t)
+        if space.spec.domain or space.condensed:
+            loads, earnings = (self._condensed_loads if space.condensed else self._loads)(t, y[None, :-1])
+            rates[:-1] = loads[0] * self._mobility
+            if space.spec.region and self.mass is not None:
+                rates[:-1] = self.mass.solve(rates[:-1])
+        else:  # nothing is assembled
+            self._input[0, : space.width] = y[:-1]
+            earnings = self._evaluate(DOMAIN, t, self._input, rates[None, :-1])
+        if self.absorbed:
+            rates[:-1][self._mobility == 0] = 0.0
+        rates[-1] = 0.0 if self.setup.discount is None else np.exp(-self.setup.discount * t) * earnings
         return rates
 
-    def _plain_rates(self, t: float, y: np.ndarray) -> np.ndarray:
-        """For an ODE, nothing is assembled, and one compiled call gives both the rates and the objective."""
-        z, discount = self._input, self.setup.discount
-        for column, schedule in self._schedules:
-            z[column] = schedule.at(t, z[:1])
-        outputs = self._profits[0][2] if self._profits and discount is not None else 0
-        address, y = self.space.kernel.address, np.ascontiguousarray(y)
-        return _rates_at(address, outputs, discount or 0.0, z, self.vector, *self.bounds, self._mobility, float(t), y)
+    def _loads(self, t: float, u: np.ndarray) -> tuple[np.ndarray, float]:
+        """The right side of M u' = F(u) on a domain, and the rate of the objective."""
+        nodal, sources, earnings = self.embedded(u), {}, 0.0
+        for site in self._sites:
+            z = self.frame.rules[site].inputs(nodal)[0]
+            sources[site] = np.empty((len(z), self.space.width))
+            earnings += self._evaluate(site, t, z, sources[site])
+        loads = self.frame.residuals(nodal, {site: sources[site] for site in self.space.sites})
+        fluxes = self.fluxes(nodal, np.array([t]), 0)
+        return loads if fluxes is None else loads + self.frame.flux_residuals(fluxes), earnings
+
+    def _condensed_loads(self, t: float, u: np.ndarray) -> tuple[np.ndarray, float]:
+        """The same with algebraic fields. Beyond their bounds there are no rates."""
+        times, elimination = np.array([t]), self.space.elimination
+        x, loads = elimination.completed(self, u, times)
+        if self._beyond(nodal := self.entire_nodal(x), _ROUNDING):
+            return u + np.nan, np.nan
+        return loads[:, elimination.kept], self._earnings(nodal, times)[0]
+
+    def _evaluate(self, site: str, t: float, z: np.ndarray, sources: np.ndarray) -> float:
+        """Fill in the sources at a site's quadrature points, whose kernel inputs are `z`. Returns what it earns."""
+        rule, (position, outputs) = self.frame.rules[site], self._sites[site]
+        self._schedule(z, t, rule.points)
+        address, job = self.space.kernel.address, layout.TASKS * position
+        return _fill(sources, address, job, outputs, z, self.vector, *self.bounds, t, rule.weights)
 
     @cached_property
     def _input(self) -> np.ndarray:
-        return self.inputs(np.zeros((1, 1, self.space.width)))[0, 0].copy()
+        return self.inputs(np.zeros((1, 1, self.space.width)))[0].copy()
 
     def packed_jacobian(self, t: float, y: np.ndarray) -> np.ndarray:
         """In LAPACK's band storage. The value acts on nothing, so Newton's method does without its row.
@@ -220,7 +241,9 @@ class Flow(Galerkin):
 
     def _earnings(self, nodal: np.ndarray, t: np.ndarray) -> np.ndarray:
         total = np.zeros(len(nodal))
-        for position, site, count in self._profits:
+        for site, (position, count) in self._sites.items():
+            if not count:
+                continue
             z = self.inputs(nodal, t, site)
             density = pointwise.outputs(self.space.kernel, position, z.reshape(-1, z.shape[-1]), self.vector, count)
             total += density[:, -1].reshape(len(z), -1) @ self.frame.rules[site].weights
@@ -265,21 +288,22 @@ class Flow(Galerkin):
 
 
 @compiled
-def _rates_at(
-    address: int, outputs: int, discount: float, z: np.ndarray, p: np.ndarray,
-    low: np.ndarray, high: np.ndarray, mobility: np.ndarray, t: float, y: np.ndarray,
-) -> np.ndarray:  # fmt: skip
-    """The rates of an ODE's states and of its value, whose integrand is the last of the kernel's `outputs`, if any."""
-    m = len(low)
-    for i in range(m):
-        z[i] = low[i] if y[i] < low[i] else high[i] if y[i] > high[i] else y[i]
-    z[m + 1] = t
-    rates, out = np.empty(m + 1), np.empty(max(m + m * m, outputs))
-    call(address, layout.DYNAMICS, z, p, out)
-    for i in range(m):
-        rates[i] = out[i] if mobility[i] else 0.0
-    rates[m] = 0.0
-    if outputs:
-        call(address, layout.OUTPUTS, z, p, out)
-        rates[m] = np.exp(-discount * t) * out[outputs - 1]
-    return rates
+def _fill(
+    sources: np.ndarray, address: int, job: int, outputs: int, z: np.ndarray, p: np.ndarray,
+    low: np.ndarray, high: np.ndarray, t: float, weights: np.ndarray,
+) -> float:  # fmt: skip
+    """Fill in the sources at each row of `z`. Returns the integral of the last of the kernel's `outputs`, if any."""
+    m, total = len(low), 0.0
+    out = np.empty(m + m * m + outputs)
+    for i in range(len(z)):
+        row = z[i]
+        for f in range(m):
+            row[f] = low[f] if row[f] < low[f] else high[f] if row[f] > high[f] else row[f]
+        row[m + 1] = t
+        call(address, job + layout.DYNAMICS, row, p, out)
+        for f in range(m):
+            sources[i, f] = out[f]
+        if outputs:
+            call(address, job + layout.OUTPUTS, row, p, out)
+            total += weights[i] * out[outputs - 1]
+    return total
