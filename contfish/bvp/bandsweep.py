@@ -28,10 +28,9 @@ class BandSweep:
         kinds = (self._ranks >= n).astype(np.intp)
         self._shapes = _SHAPES.swapaxes(1, 2).take(kinds, axis=2)
         self._batches = batch.batches(blocks.mass, kinds, scale, bands, lengths)
-        handed = np.empty((count, width * width))
-        places = np.array([self._ranks, np.where(kinds, width - n, n), self._ranks + kinds * n * (width - 1)], np.uintp)
+        handed = np.empty((count + 1, width, width))
         for own, each in self._batches:
-            batch.hand_on(each, blocks.mass, self._shapes, places, handed[own])
+            batch.hand_on(each, blocks.mass, self._shapes, self._ranks, handed[:-1][own])
         self._riccati = Riccati(handed, feedback * scale[states] / scale[costates, None])
 
     @property
@@ -48,7 +47,7 @@ class BandSweep:
         return self._each_alone(b, entering @ self._blocks.mass)[0].ravel()
 
     def _each_alone(self, b: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        x, leaving, scale = np.empty(b.shape), np.empty(loads.shape), self._blocks.scale
+        x, leaving, scale = np.empty(b.shape), np.zeros(loads.shape), self._blocks.scale
         for own, each in self._batches:
             batch.solve(each, self._shapes, scale, b[own], loads[own], x[own], leaving[own])
         return x, leaving

@@ -53,19 +53,14 @@ def batches(
     return factored
 
 
-@compiled
 def _envelope(mass: np.ndarray, bands: np.ndarray) -> np.ndarray:
     """Where each row and column ends. That is well within the band, since a node couples only within its elements."""
     width, w = len(mass), bands.shape[2] // 2
-    ends, end = np.empty(3 * width, np.intp), 0
-    for b in range(width):
-        for a in range(max(b, end), min(width, b + w + 1)):
-            used = mass[a, b] != 0
-            for t in range(0 if used else len(bands)):
-                used |= bands[t, b, w + a - b] != 0 or bands[t, a, w + b - a] != 0
-            end = a + 1 if used else end
-        ends[3 * b] = ends[3 * b + 1] = ends[3 * b + 2] = 3 * end
-    return ends
+    columns, diagonals = bands.any(axis=0).nonzero()
+    ends, rows = np.arange(1, width + 1), np.clip(columns + diagonals - w, 0, width - 1)
+    for i, j in ((rows, columns), (columns, rows), mass.nonzero()):
+        np.maximum.at(ends, j, i + 1)
+    return np.repeat(3 * np.maximum.accumulate(ends), 3)
 
 
 @compiled
@@ -90,7 +85,7 @@ def _assemble(
 @compiled
 def _eliminate(work: np.ndarray, stride: int, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Returns where each row now ends, and the last two parts of a `Batch`."""
-    rights, right, squares = np.empty(len(ends), np.intp), 0, np.empty((1, LANES), work.dtype)
+    rights, right, squares = np.empty(len(ends), np.intp), 0, np.empty((1, LANES))
     exchanges, exchanged = np.zeros((len(ends), LANES), np.intp), np.zeros(len(ends), np.intp)
     for j, end in enumerate(ends):
         pivot, right = j * stride + j, max(right, end)
@@ -125,7 +120,7 @@ def _packed(work: np.ndarray, stride: int, ends: np.ndarray, rights: np.ndarray)
     for j, end in enumerate(ends):
         diagonal[j] = starts[j] + end - j - 1
         starts[j + 1] = diagonal[j] + rights[j] - j
-    entries, nothing = np.empty((starts[-1], LANES), work.dtype), load(np.zeros((1, LANES), work.dtype), 0)
+    entries, nothing = np.empty((starts[-1], LANES)), load(np.zeros((1, LANES)), 0)
     for j, end in enumerate(ends):
         for a in range(1, end - j):
             store(entries, starts[j] + a - 1, load(work, (j + a) * stride + j))
@@ -143,17 +138,16 @@ def solve(
 ) -> None:  # fmt: skip
     """Fill x for the right sides b, as elements × Gauss points × unknowns in their own units.
 
-    `loads` is M times what enters each element, and `leaving` takes what it hands on; both relative to `scale`.
+    `loads` is M times what enters each element, and what it hands on is added to `leaving`; both relative to `scale`.
     `shapes` is (entering, leaving) × Gauss points × unknowns.
     """
     count, _, width = b.shape
-    lanes, inverse = np.zeros((3 * width, LANES), batch[0].dtype), 1 / scale
+    lanes = np.zeros((3 * width, LANES))
     for e in range(count):
         for k in range(3):
             for a in range(width):
-                lanes[uintp(3 * a + k), e] = b[e, k, a] * inverse[a] + shapes[0, k, a] * loads[e, a]
+                lanes[uintp(3 * a + k), e] = b[e, k, a] / scale[a] + shapes[0, k, a] * loads[e, a]
     _substitute(batch, lanes, 0)
-    leaving.fill(0)
     for e in range(count):
         for k in range(3):
             for a in range(width):
@@ -163,14 +157,10 @@ def solve(
 
 
 @compiled
-def hand_on(batch: tuple, mass: np.ndarray, shapes: np.ndarray, places: np.ndarray, handed: np.ndarray) -> None:
-    """Fill `handed`, as elements × flat matrices, with what each unknown hands on for a unit of each that enters.
-
-    Entry (a, b) goes to `places[0, a] * places[1, b] + places[2, b]`.
-    """
+def hand_on(batch: tuple, mass: np.ndarray, shapes: np.ndarray, ranks: np.ndarray, handed: np.ndarray) -> None:
+    """Fill `handed[e, ranks[b], ranks[a]]` with what element e hands on of unknown a, for a unit of b that enters."""
     width = len(mass)
-    x, out = np.empty((3 * width, BLOCK, LANES), handed.dtype), np.empty((width, BLOCK, LANES), handed.dtype)
-    sides = x.reshape(-1, LANES)
+    x, out = np.empty((3 * width, BLOCK, LANES)), np.empty((width, BLOCK, LANES))
     for offset in range(0, width, BLOCK):
         first, count = 3 * width, min(BLOCK, width - offset)
         x.fill(0)
@@ -179,17 +169,16 @@ def hand_on(batch: tuple, mass: np.ndarray, shapes: np.ndarray, places: np.ndarr
                 if weight != 0:
                     first = min(first, 3 * a)
                     for k in range(3):
-                        place = (3 * a + k) * BLOCK + c
-                        store(sides, place, weight * shapes[0, k, a] + load(sides, place))
+                        for lane in range(LANES):
+                            x[3 * a + k, c, lane] = weight * shapes[0, k, a]
         _substitute(batch, x, first)
         for a in range(width):
             p, q, r = shapes[1, 0, a], shapes[1, 1, a], shapes[1, 2, a]
             store(out, a, p * load(x, 3 * a) + q * load(x, 3 * a + 1) + r * load(x, 3 * a + 2))
         for lane in range(len(handed)):
-            for a in range(width):
-                for c in range(count):
-                    b = uintp(offset + c)
-                    handed[lane, places[0, a] * places[1, b] + places[2, b]] = out[a, c, lane]
+            for c in range(count):
+                for a in range(width):
+                    handed[lane, uintp(ranks[offset + c]), uintp(ranks[a])] = out[a, c, lane]
 
 
 @compiled

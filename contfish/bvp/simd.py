@@ -11,7 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 BLOCK = 8
@@ -34,7 +34,7 @@ class _VectorModel(models.PrimitiveModel):
 @intrinsic
 def load(context: Any, array: Any, i: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments), align=4)
+        return builder.load(_address(context, builder, array, *arguments), align=8)
 
     return _row(array)(array, types.intp), generate
 
@@ -42,7 +42,7 @@ def load(context: Any, array: Any, i: Any) -> Any:
 @intrinsic
 def store(context: Any, array: Any, i: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
+        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=8)
 
     return types.void(array, types.intp, _row(array)), generate
 
@@ -65,20 +65,15 @@ def _repeated(builder: Any, value: Any, count: int) -> Any:
 
 
 def _define(operation: Callable, instruction: str) -> None:
-    @intrinsic
-    def apply(context: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            spread = _repeated(builder, arguments[0], right.count)
-            return getattr(builder, instruction)(spread, arguments[1], flags=["contract"])
+    @type_callable(operation)
+    def typed(context: Any) -> Callable:
+        return lambda left, right: right if isinstance(right, _Vector) else None
 
-        return right(left if isinstance(left, _Vector) else right.dtype, right), generate
-
-    @overload(operation)
-    def choose(left: Any, right: Any) -> Any:
-        def applied(left: Any, right: Any) -> Any:
-            return apply(left, right)
-
-        return applied if isinstance(right, _Vector) else None
+    @lower_builtin(operation, _Vector, _Vector)
+    @lower_builtin(operation, types.float64, _Vector)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left = _repeated(builder, arguments[0], signature.return_type.count)
+        return getattr(builder, instruction)(left, arguments[1], flags=["contract"])
 
 
 _define(operator.add, "fadd")

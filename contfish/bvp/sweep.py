@@ -7,14 +7,15 @@ In a game there are several costates for each state, and P has that many more ro
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numba.extending import get_cython_function_address
 
 from contfish.bvp.mesh import BACKWARD, FIRST, FORWARD, LAST, WEIGHTS
 from contfish.kernels.calling import compiled
-from contfish.linear.sparse.fortran import call
+from contfish.linear.sparse.fortran import N, call, routines
+
+_GEMM, _GESV = routines(True).gemm, get_cython_function_address("scipy.linalg.cython_lapack", "dgesv")
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class RiccatiFactors:
         self._gains = np.zeros((count, n, 3 * width))
         feedback = np.ascontiguousarray(feedback * scale[states] / scale[costates, None])
         _factor(
-            _gesv(), self._factors, self._pivots, self._gains, bands, lengths, feedback,
+            _GEMM, _GESV, self._factors, self._pivots, self._gains, bands, lengths, feedback,
             state_mass, self._costate_mass, states, costates, scale,
         )  # fmt: skip
 
@@ -64,21 +65,18 @@ class RiccatiFactors:
         return (y.reshape(-1, len(blocks.scale)) * blocks.scale).ravel()
 
 
-@cache
-def _gesv() -> int:
-    return get_cython_function_address("scipy.linalg.cython_lapack", "dgesv")
-
-
 @compiled
 def _factor(
-    gesv: int, factors: np.ndarray, pivots: np.ndarray, gains: np.ndarray, bands: np.ndarray, lengths: np.ndarray,
-    feedback: np.ndarray, mass: np.ndarray, costate_mass: np.ndarray, states: np.ndarray, costates: np.ndarray,
-    scale: np.ndarray,
+    gemm: int, gesv: int, factors: np.ndarray, pivots: np.ndarray, gains: np.ndarray, bands: np.ndarray,
+    lengths: np.ndarray, feedback: np.ndarray, mass: np.ndarray, costate_mass: np.ndarray, states: np.ndarray,
+    costates: np.ndarray, scale: np.ndarray,
 ) -> None:  # fmt: skip
-    n, width, info = len(states), len(scale), np.zeros(1, np.int32)
+    """`feedback` is overwritten by each P in turn."""
+    (m, n), width = feedback.shape, len(scale)
+    coupling, column, info = np.empty((m, n)), np.empty(m), np.empty(1, np.int32)
     for e in range(len(lengths) - 1, -1, -1):
-        own, coupling = bands[3 * e : 3 * e + 3], costate_mass @ feedback
-        _fill(factors[e], own, lengths[e], mass, costate_mass, coupling, states, costates, scale)
+        call(gemm, (N, N, n, m, m, 1.0, feedback, n, costate_mass, m, 0.0, coupling, n))
+        _fill(factors[e], bands[3 * e :], lengths[e], mass, costate_mass, coupling, states, costates, scale)
         for b in range(n):
             for k in range(3):
                 for a in range(n):
@@ -86,7 +84,10 @@ def _factor(
         call(gesv, (3 * width, n, factors[e], 3 * width, pivots[e], gains[e], 3 * width, info))
         for i in range(3 * width):
             pivots[e, i] -= 1
-        feedback = _feedback(gains[e], costates)
+        for b in range(n):
+            _hand_on(column, gains[e, b], FIRST, costates)
+            for a in range(m):
+                feedback[a, b] = column[a]
 
 
 @compiled
@@ -113,16 +114,6 @@ def _fill(
 
 
 @compiled
-def _feedback(gain: np.ndarray, costates: np.ndarray) -> np.ndarray:
-    width, feedback = gain.shape[1] // 3, np.zeros((len(costates), len(gain)))
-    for b in range(len(gain)):
-        for k in range(3):
-            for a in range(len(costates)):
-                feedback[a, b] += FIRST[k] * gain[b, k * width + costates[a]]
-    return feedback
-
-
-@compiled
 def _passes(
     y: np.ndarray, factors: np.ndarray, pivots: np.ndarray, gains: np.ndarray, mass: np.ndarray,
     states: np.ndarray, costates: np.ndarray,
@@ -138,7 +129,7 @@ def _passes(
                 load += mass[a, b] * handed[b]
             for i in range(3):
                 row[i * width + costates[a]] -= LAST[i] * load
-        substitute(factors[e], pivots[e], row)
+        _substitute(factors[e], pivots[e], row)
         _hand_on(handed, row, FIRST, costates)
     handed = np.zeros(len(states))
     for e in range(len(y)):
@@ -157,7 +148,7 @@ def _hand_on(handed: np.ndarray, element: np.ndarray, shape: np.ndarray, unknown
 
 
 @compiled
-def substitute(columns: np.ndarray, pivots: np.ndarray, x: np.ndarray) -> None:
+def _substitute(columns: np.ndarray, pivots: np.ndarray, x: np.ndarray) -> None:
     """Solve in place with LAPACK's LU factors."""
     for i in range(len(x)):
         x[i], x[pivots[i]] = x[pivots[i]], x[i]
