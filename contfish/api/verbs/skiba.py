@@ -23,12 +23,12 @@ from contfish.control.best.task import TargetTask
 from contfish.control.finite.solving import Task
 from contfish.control.skiba import report
 from contfish.control.skiba.envelope import Envelope
-from contfish.control.skiba.following import SkibaLeg
+from contfish.control.skiba.family import Destination, PathFamily
+from contfish.control.skiba.following import SkibaContinuation
 from contfish.control.skiba.indifference import Change
 from contfish.control.skiba.line import StartLine
-from contfish.control.skiba.policies import policy_sheets
-from contfish.control.skiba.search import sheets_along
-from contfish.control.skiba.sheet import Destination, PathFamily
+from contfish.control.skiba.policies import policy_families
+from contfish.control.skiba.search import families_along
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.records import BranchRecord, End, Origin, PathRecord, PointRecord
@@ -54,7 +54,7 @@ def skiba(
     model : Model
         A control problem with a positive discount and no horizon.
     start, until : dict
-        The two ends of the family of starts, each as for `optimal_path`.
+        The two ends of the line of starts, each as for `optimal_path`.
     vary : dict, optional
         A parameter and its range, such as `{"b": (0.55, 0.72)}`, in which each Skiba point is continued.
     cooperative, tolerance, file, progress
@@ -78,36 +78,36 @@ def skiba(
         from contfish.api.periods.skiba import skiba_in_periods
 
         return skiba_in_periods(source, start, until, _varied(source, vary), tolerance, file, progress)
-    family = _SkibaRequest(source, start, until, tolerance)
-    model = family.job.model
+    request = _SkibaRequest(source, start, until, tolerance)
+    model = request.job.model
     varied = _varied(model, vary)
     with recording(file, progress) as recorder:
         recorder.say("searching for steady states")
-        states = recorder.put(family.states()).points
+        states = recorder.put(request.states()).points
         if model.spec.domain and any("family" in state.measures and not unfit(state) for state in states):
             raise InputError(f"{model.spec.source}: on a domain, skiba is not supported yet for a continuum of states.")
         targets = [state for state in states if not unfit(state) and "family" not in state.measures]
-        journeys, sheets = [family.journey(target, recorder) for target in targets], list[PathFamily]()
+        tasks, families = [request.task(target, recorder) for target in targets], list[PathFamily]()
         if not model.spec.constraints:
-            sheets = sheets_along(family.line, journeys)
-            targets = [target for target in targets if any(sheet.destination is target for sheet in sheets)]
-        sheets += policy_sheets(family.journey(None, recorder), family.line, sheets, targets, recorder.say)
-        envelope = Envelope(family.line, sheets, list(filter(unfit, states)), recorder.say)
+            families = families_along(request.line, tasks)
+            targets = [target for target in targets if any(family.destination is target for family in families)]
+        families += policy_families(request.task(None, recorder), request.line, families, targets, recorder.say)
+        envelope = Envelope(request.line, families, list(filter(unfit, states)), recorder.say)
         curves = [
             (None if isinstance(destination, str) else destination, recorder.put(curve))
-            for destination in dict.fromkeys(sheet.destination for sheet in sheets)
-            for curve in _curves(family, envelope, destination)
+            for destination in dict.fromkeys(family.destination for family in families)
+            for curve in _curves(request, envelope, destination)
         ]
         pairs = [[recorder.put(path) for path in _paths(change)] for change in envelope.changes]
-        notes = tuple(_reservations(envelope, bool(journeys or sheets), bool(varied)))
-        origin = family.origin(
-            targets=[[sheet.label for sheet in change.sheets] for change in envelope.changes],
+        notes = tuple(_reservations(envelope, bool(tasks or families), bool(varied)))
+        origin = request.origin(
+            targets=[[family.label for family in change.families] for change in envelope.changes],
             paths=[[path.label for path in pair] for pair in pairs],
         )
         points = tuple(map(report.change_point, envelope.changes))
         found = recorder.put(BranchRecord("skiba", origin, points=points, warnings=notes))
         branches = [
-            recorder.put(_continued(family, change, *varied, recorder))
+            recorder.put(_continued(request, change, *varied, recorder))
             for change in envelope.changes
             if varied and change.kind == "skiba"
         ]
@@ -133,7 +133,7 @@ class _SkibaRequest:
         except InputError as error:
             raise InputError("until" + str(error).removeprefix("start")) from None
         if self.line.is_point:
-            raise InputError("until: it is the same as the start. Give the other end of the family of starts.")
+            raise InputError("until: it is the same as the start. Give the other end of the line of starts.")
         if model.spec.constraints:
             self._check_constraints()
         self._steady_tolerance = min(self.job.tolerance, sources.tolerance_for(self.job.model, None))
@@ -157,7 +157,7 @@ class _SkibaRequest:
         origin = sources.origin_of(self.job.model, tolerance=self._steady_tolerance)
         return BranchRecord("states", origin, points=found, warnings=missed_tolerance(found, self.job.tolerance))
 
-    def journey(self, target: PointRecord | None, recorder: Recorder) -> TargetTask:
+    def task(self, target: PointRecord | None, recorder: Recorder) -> TargetTask:
         return self.job.journey(target, recorder, check=False)
 
     def saddle_near(self, point: PointRecord) -> PointRecord | None:
@@ -184,25 +184,26 @@ def _varied(model: Model, vary: Any) -> tuple[str, tuple[float, float]] | None:
     return name, (low, high)
 
 
-def _curves(family: _SkibaRequest, envelope: Envelope, target: Destination) -> Iterator[BranchRecord]:
+def _curves(request: _SkibaRequest, envelope: Envelope, target: Destination) -> Iterator[BranchRecord]:
     if isinstance(target, str):
-        origin = family.origin(
-            target={"label": target, "name": next(iter(family.job.model.spec.states)), "level": None}
+        origin = request.origin(
+            target={"label": target, "name": next(iter(request.job.model.spec.states)), "level": None}
         )
     else:
-        name = quantities.states(family.job.origin, target.values)[0]
-        origin = family.origin(target={"label": target.label, "name": name, "level": target.values[name]})
+        name = quantities.states(request.job.origin, target.values)[0]
+        origin = request.origin(target={"label": target.label, "name": name, "level": target.values[name]})
     for stretch in envelope.stretches(target):
         points = tuple(
-            report.value_point(sheet, share, envelope.paths[share][sheet]) for share, sheet in stretch.items()
+            report.value_point(family, position, envelope.paths[position][family])
+            for position, family in stretch.items()
         )
-        yield BranchRecord("values", origin, points=points, warnings=missed_tolerance(points, family.job.tolerance))
+        yield BranchRecord("values", origin, points=points, warnings=missed_tolerance(points, request.job.tolerance))
 
 
 def _paths(change: Change) -> Iterator[PathRecord]:
-    for sheet, share in zip(change.sheets, change.starts, strict=True):
-        if (path := sheet.solved(share, change.tolerance, check=True)) is None:
-            raise ComputationError(f"the path from share {share:.7g} to {sheet.label} was lost.")
+    for family, position in zip(change.families, change.starts, strict=True):
+        if (path := family.solved(position, change.tolerance, check=True)) is None:
+            raise ComputationError(f"the path from share {position:.7g} to {family.label} was lost.")
         yield path
 
 
@@ -219,23 +220,25 @@ def _reservations(envelope: Envelope, any_target: bool, varied: bool) -> Iterato
 
 
 def _continued(
-    family: _SkibaRequest, change: Change, name: str, ends: tuple[float, float], recorder: Recorder
+    request: _SkibaRequest, change: Change, name: str, ends: tuple[float, float], recorder: Recorder
 ) -> BranchRecord:
     def pose(p: float, targets: Sequence[Destination]) -> tuple[Sequence[TargetTask], StartLine] | End:
         recorder.say(f"continuing the Skiba point: {name} = {p:.6g}")
         with suppress(InputError):
-            moved = family.at({name: p})
+            moved = request.at({name: p})
             saddles = {target: moved.saddle_near(target) for target in targets if not isinstance(target, str)}
             if None in saddles.values():
                 return End.TARGET
-            return [moved.journey(None if isinstance(t, str) else saddles[t], recorder) for t in targets], moved.line
+            return [moved.task(None if isinstance(t, str) else saddles[t], recorder) for t in targets], moved.line
         return End.STALLED
 
-    legs = [SkibaLeg(pose, change, family.job.model.parameters[name], goal, ends[1] - ends[0]) for goal in ends]
+    legs = [
+        SkibaContinuation(pose, change, request.job.model.parameters[name], goal, ends[1] - ends[0]) for goal in ends
+    ]
     down, up = ([replace(report.change_point(found), kind="regular") for found in leg] for leg in legs)
     points = (*down[::-1], replace(report.change_point(change), kind="regular"), *up)
     notes: tuple[str, ...] = ()
-    if missed := sum(point.measures["error"] > family.job.tolerance for point in points):
-        notes = (f"the shares of {missed} of its {len(points)} points miss the tolerance {family.job.tolerance:g}.",)
-    origin = family.origin(ranges={name: list(ends)})
+    if missed := sum(point.measures["error"] > request.job.tolerance for point in points):
+        notes = (f"the shares of {missed} of its {len(points)} points miss the tolerance {request.job.tolerance:g}.",)
+    origin = request.origin(ranges={name: list(ends)})
     return BranchRecord("skiba", origin, (name,), points, tuple(leg.end for leg in legs), notes)

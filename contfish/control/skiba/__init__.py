@@ -1,1 +1,1 @@
-"""Where the best target changes along a straight family of starts."""
+"""Where the best target changes along a straight line of starts."""

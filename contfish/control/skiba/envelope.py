@@ -1,4 +1,4 @@
-"""The best of all sheets along the family of starts, and the starts at which its target changes."""
+"""The best of all families along the line of starts, and the starts at which its target changes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -9,9 +9,9 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
 from contfish.control.infinite.routes import states_of
+from contfish.control.skiba.family import GRID, Destination, PathFamily, uncovered
 from contfish.control.skiba.indifference import Change, Unreached, doubt, gain, indifference
 from contfish.control.skiba.line import StartLine
-from contfish.control.skiba.sheet import GRID, Destination, PathFamily, uncovered
 from contfish.records import PathRecord, PointRecord
 
 _NARROW = 5e-3  # starts that differ by more, with nothing reached between them, have a gap and no threshold
@@ -19,120 +19,137 @@ _NARROW = 5e-3  # starts that differ by more, with nothing reached between them,
 
 class Envelope:
     def __init__(
-        self, line: StartLine, sheets: Sequence[PathFamily], unstable: Sequence[PointRecord], say: Callable[[str], None]
+        self,
+        line: StartLine,
+        families: Sequence[PathFamily],
+        unstable: Sequence[PointRecord],
+        say: Callable[[str], None],
     ) -> None:
         """`unstable` are the steady states that are no targets."""
-        self._line, self._sheets, self._unstable, self._say = line, sheets, unstable, say
+        self._line, self._families, self._unstable, self._say = line, families, unstable, say
         self.paths: dict[float, dict[PathFamily, PathRecord]] = {}
-        """The accurate paths, by the share of their start."""
-        decided = [share for share in _telling_shares(sheets) if self._visit(share)]
+        """The accurate paths, by the position of their start."""
+        decided = [position for position in _telling_positions(families) if self._visit(position)]
         self.changes = [change for low, high in pairwise(decided) for change in self._changes(low, high)]
 
     @property
     def gaps(self) -> list[tuple[float, float]]:
         """The stretches from which nothing was reached."""
-        ends = [0.0, *(share for run in self._runs(None) for share in (run[0], run[-1])), 1.0]
+        ends = [0.0, *(position for run in self._runs(None) for position in (run[0], run[-1])), 1.0]
         return [(low, high) for low, high in zip(ends[::2], ends[1::2], strict=True) if low < high]
 
     def stretches(self, target: Destination) -> Iterator[dict[float, PathFamily]]:
-        """For each stretch from which this target was reached, its best sheet at each share."""
+        """For each stretch from which this target was reached, its best family at each position."""
         for run in self._runs(target):
-            yield {share: self._ranked(share, target)[0] for share in run}
+            yield {position: self._ranked(position, target)[0] for position in run}
 
     def _runs(self, target: Destination | None) -> list[list[float]]:
-        """The shares with paths, cut where one has none, unless that leaves only a narrow hole."""
+        """The positions with paths, cut where one has none, unless that leaves only a narrow hole."""
         runs: list[list[float]] = []
         missed = True
-        for share in sorted(self.paths):
-            if reached := self._ranked(share, target):
-                if not runs or (missed and self._line.span(runs[-1][-1], share) > _NARROW):
+        for position in sorted(self.paths):
+            if reached := self._ranked(position, target):
+                if not runs or (missed and self._line.span(runs[-1][-1], position) > _NARROW):
                     runs.append([])
-                runs[-1].append(share)
+                runs[-1].append(position)
             missed = not reached
         return runs
 
-    def _ranked(self, share: float, target: Destination | None = None) -> list[PathFamily]:
-        paths = self.paths[share]
-        rivals = [sheet for sheet in paths if target is None or sheet.destination == target]
-        return sorted(rivals, key=lambda sheet: -sheet.sign * paths[sheet].measures["value"])
+    def _ranked(self, position: float, target: Destination | None = None) -> list[PathFamily]:
+        paths = self.paths[position]
+        rivals = [family for family in paths if target is None or family.destination == target]
+        return sorted(rivals, key=lambda family: -family.sign * paths[family].measures["value"])
 
-    def _visit(self, share: float, *further: PathFamily) -> PathFamily | None:
-        """Solve on each sheet that has a path from here, and on those `further`. Return one that is clearly best."""
-        self._say(f"comparing the paths from share {share:.6f}")
-        tried = [sheet for sheet in self._sheets if sheet in further or sheet.covers(share)]
-        paths = self.paths[share] = {sheet: path for sheet in tried if (path := sheet.solved(share))}
+    def _visit(self, position: float, *further: PathFamily) -> PathFamily | None:
+        """Solve on each family that has a path from here, and on those `further`. Return one that is clearly best."""
+        self._say(f"comparing the paths from share {position:.6f}")
+        tried = [family for family in self._families if family in further or family.covers(position)]
+        paths = self.paths[position] = {family: path for family in tried if (path := family.solved(position))}
         if not paths:
             return None
-        best, *others = self._ranked(share)
-        rival = next((sheet for sheet in others if sheet.destination != best.destination), None)
-        return None if rival and gain((rival, best), share) <= doubt([paths[best], paths[rival]]) else best
+        best, *others = self._ranked(position)
+        rival = next((family for family in others if family.destination != best.destination), None)
+        return None if rival and gain((rival, best), position) <= doubt([paths[best], paths[rival]]) else best
 
     def _changes(self, low: float, high: float) -> Iterator[Change]:
-        """Close in from both sides, until the two best sheets overlap or can come no nearer."""
-        sheets = self._ranked(low)[0], self._ranked(high)[0]
-        targets = [sheet.destination for sheet in sheets]
+        """Close in from both sides, until the two best families overlap or can come no nearer."""
+        families = self._ranked(low)[0], self._ranked(high)[0]
+        targets = [family.destination for family in families]
         if targets[0] == targets[1]:
             return
-        if change := self._indifference(sheets, low, high):
-            best = self._visit(change.share)
+        if change := self._indifference(families, low, high):
+            best = self._visit(change.position)
             if best is None or best.destination in targets:
                 yield change
             else:
-                yield from (*self._changes(low, change.share), *self._changes(change.share, high))
+                yield from (*self._changes(low, change.position), *self._changes(change.position, high))
             return
-        tolerance, node = sheets[0].journey.tolerance, self._node(sheets[0], low, high)
+        tolerance, node = families[0].task.tolerance, self._node(families[0], low, high)
         aim = _NARROW / 10 / self._line.span(0, 1) if node else self._line.resolution(low, tolerance)
-        while (middle := self._next_share(low, high, aim)) is not None:
-            if self._visit(middle, *sheets):
+        while (middle := self._next_position(low, high, aim)) is not None:
+            if self._visit(middle, *families):
                 yield from (*self._changes(low, middle), *self._changes(middle, high))
                 return
         if self._line.span(low, high) <= _NARROW:
-            yield Change("threshold", *node, sheets, (low, high), tolerance) if node else self._edge(sheets, low, high)
+            yield (
+                Change("threshold", *node, families, (low, high), tolerance)
+                if node
+                else self._edge(families, low, high)
+            )
 
-    def _indifference(self, sheets: tuple[PathFamily, PathFamily], low: float, high: float) -> Change | None:
-        if all(sheet in self.paths[share] for sheet in sheets for share in (low, high)):
+    def _indifference(self, families: tuple[PathFamily, PathFamily], low: float, high: float) -> Change | None:
+        if all(family in self.paths[position] for family in families for position in (low, high)):
             with suppress(Unreached):
-                guess = brentq(lambda share: gain(sheets, share), low, high, xtol=1e-2 * (high - low))
-                return indifference(sheets, guess, (low, high))
+                guess = brentq(lambda position: gain(families, position), low, high, xtol=1e-2 * (high - low))
+                return indifference(families, guess, (low, high))
         return None
 
-    def _next_share(self, low: float, high: float, aim: float) -> float | None:
+    def _next_position(self, low: float, high: float, aim: float) -> float | None:
         """Halve the wider side of what is undecided between them, while that narrows it markedly."""
-        undecided = [share for share in self.paths if low < share < high]
+        undecided = [position for position in self.paths if low < position < high]
         first, last = min(undecided, default=high), max(undecided, default=low)
         a, b = (low, first) if first - low >= high - last else (last, high)
         return (a + b) / 2 if b - a > max(aim, last - first) else None
 
-    def _node(self, sheet: PathFamily, low: float, high: float) -> tuple[float, float, float] | None:
-        """The share, its error and the value of a steady state among these starts that paths leave with no spiral."""
+    def _node(self, family: PathFamily, low: float, high: float) -> tuple[float, float, float] | None:
+        """The position, its error and the value of an unstable node among these starts."""
         for state in self._unstable:
-            share, distance = self._line.nearest(states_of(state, sheet.journey.space))
+            position, distance = self._line.nearest(states_of(state, family.task.space))
             slowest = min((rate for rate in state.arrays["eigenvalues"] if rate.real > 0), key=np.real, default=1j)
-            if low <= share <= high and distance <= sheet.journey.tolerance and not slowest.imag:
+            if low <= position <= high and distance <= family.task.tolerance and not slowest.imag:
                 error = max(distance, state.measures.get("error", 0.0), 1e-12) / self._line.span(0, 1)
-                return share, error, state.measures["value"]
+                return position, error, state.measures["value"]
         return None
 
-    def _edge(self, sheets: tuple[PathFamily, PathFamily], low: float, high: float) -> Change:
-        """A change that is known only to lie between two shares. Where both sheets have paths tells its kind."""
-        tolerance, sign = sheets[0].journey.tolerance, sheets[0].sign
-        values = [self.paths[share][sheet].measures["value"] for sheet, share in zip(sheets, (low, high), strict=True)]
-        shared = [share for share, paths in self.paths.items() if low <= share <= high and set(sheets) <= set(paths)]
+    def _edge(self, families: tuple[PathFamily, PathFamily], low: float, high: float) -> Change:
+        """A change that is known only to lie between two positions. Where both families have paths tells its kind."""
+        tolerance, sign = families[0].task.tolerance, families[0].sign
+        values = [
+            self.paths[position][family].measures["value"]
+            for family, position in zip(families, (low, high), strict=True)
+        ]
+        shared = [
+            position
+            for position, paths in self.paths.items()
+            if low <= position <= high and set(families) <= set(paths)
+        ]
         kind, value = "skiba" if shared else "threshold", sum(values) / 2
-        if shared and min(abs(gain(sheets, share)) for share in shared) > 100 * tolerance * abs(value):
+        if shared and min(abs(gain(families, position)) for position in shared) > 100 * tolerance * abs(value):
             kind, value = "jump", sign * max(sign * value for value in values)
-        return Change(kind, (low + high) / 2, (high - low) / 2, value, sheets, (low, high), tolerance)
+        return Change(kind, (low + high) / 2, (high - low) / 2, value, families, (low, high), tolerance)
 
 
-def _telling_shares(sheets: Sequence[PathFamily]) -> list[float]:
-    """A grid, the ends of the sheets, the middles between those, and one where each sheet is roughly the best."""
+def _telling_positions(families: Sequence[PathFamily]) -> list[float]:
+    """A grid, the ends of the families, the middles between those, and one where each family is roughly the best."""
     fine = np.linspace(0, 1, 2001)
-    merits = np.full((len(sheets) + 1, len(fine)), -np.inf)
-    for row, sheet in zip(merits[1:], sheets, strict=True):
-        if len(shares := sorted(rough := sheet.values)) > 1:
-            values = PchipInterpolator(shares, [rough[share] for share in shares], extrapolate=False)
-            row[:] = np.nan_to_num(sheet.sign * values(fine), nan=-np.inf)
+    merits = np.full((len(families) + 1, len(fine)), -np.inf)
+    for row, family in zip(merits[1:], families, strict=True):
+        if len(positions := sorted(coarse := family.values)) > 1:
+            values = PchipInterpolator(positions, [coarse[position] for position in positions], extrapolate=False)
+            row[:] = np.nan_to_num(family.sign * values(fine), nan=-np.inf)
     winners = merits.argmax(axis=0)
     runs = np.split(fine, np.flatnonzero(np.diff(winners)) + 1)
     middles = [run.mean() for run in runs if not ((run[0] <= GRID) & (run[-1] >= GRID)).any()]
-    return np.unique([*GRID, *middles, *uncovered(sheets), *(end for sheet in sheets for end in sheet.ends)]).tolist()
+    return np.unique(
+        [*GRID, *middles, *uncovered(families), *(end for family in families for end in family.ends)]
+    ).tolist()

@@ -1,18 +1,18 @@
-"""Solve for the start from which two sheets of paths are worth the same."""
+"""Solve for the start from which two families of paths are worth the same."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.control.skiba.sheet import PathFamily
+from contfish.control.skiba.family import PathFamily
 from contfish.records import PathRecord
 
 _PROBE = 1e-3
 
 
 class Unreached(Exception):
-    """One of the sheets has no path from a start that was needed."""
+    """One of the families has no path from a start that was needed."""
 
 
 @dataclass(frozen=True)
@@ -21,22 +21,22 @@ class Change:
 
     kind: str
     """`skiba`, `threshold` or `jump`."""
-    share: float
+    position: float
     error: float
-    """Of the share."""
+    """Of the position."""
     value: float
-    sheets: tuple[PathFamily, PathFamily]
+    families: tuple[PathFamily, PathFamily]
     """The best one before it, and the best one after."""
     starts: tuple[float, float]
-    """The shares from which their paths stand for it. They are its own, where the sheets overlap."""
+    """The positions from which their paths stand for it. They are its own, where the families overlap."""
     tolerance: float
     """That of those paths."""
 
 
-def gain(sheets: tuple[PathFamily, PathFamily], share: float, tolerance: float | None = None) -> float:
+def gain(families: tuple[PathFamily, PathFamily], position: float, tolerance: float | None = None) -> float:
     """By how much the second is better than the first."""
-    first, second = (path.measures["value"] for path in _paths(sheets, share, tolerance))
-    return sheets[0].sign * (second - first)
+    first, second = (path.measures["value"] for path in _paths(families, position, tolerance))
+    return families[0].sign * (second - first)
 
 
 def doubt(paths: Sequence[PathRecord]) -> float:
@@ -46,40 +46,40 @@ def doubt(paths: Sequence[PathRecord]) -> float:
 
 
 def indifference(
-    sheets: tuple[PathFamily, PathFamily], guess: float, within: tuple[float, float] = (0.0, 1.0)
+    families: tuple[PathFamily, PathFamily], guess: float, within: tuple[float, float] = (0.0, 1.0)
 ) -> Change:
     """By the secant method. The error of the place is that of the two values, over the slope of their difference.
 
     The paths are made more accurate until it meets the tolerance, as far as that can be afforded.
     """
-    journey, (low, high) = sheets[0].journey, within
-    aim = sheets[0].line.resolution(guess, journey.tolerance)
-    finest = max(journey.tolerance / 1e3 if journey.space.spec.domain else 0.0, 1e-13)
-    share, tolerance = guess, max(journey.tolerance / (4 if journey.space.spec.domain else 100), finest)
-    beside = share + min(_PROBE, (high - low) / 2) * (1 if share < (low + high) / 2 else -1)
-    slope = (gain(sheets, beside, tolerance) - gain(sheets, share, tolerance)) / (beside - share)
+    task, (low, high) = families[0].task, within
+    aim = families[0].line.resolution(guess, task.tolerance)
+    finest = max(task.tolerance / 1e3 if task.space.spec.domain else 0.0, 1e-13)
+    position, tolerance = guess, max(task.tolerance / (4 if task.space.spec.domain else 100), finest)
+    beside = position + min(_PROBE, (high - low) / 2) * (1 if position < (low + high) / 2 else -1)
+    slope = (gain(families, beside, tolerance) - gain(families, position, tolerance)) / (beside - position)
     for _ in range(20 if slope else 0):
-        paths, here = _paths(sheets, share, tolerance), gain(sheets, share, tolerance)
+        paths, here = _paths(families, position, tolerance), gain(families, position, tolerance)
         step, noise = -here / slope, doubt(paths) / abs(slope)
-        moved = float(np.clip(share + step, low, high))
+        moved = float(np.clip(position + step, low, high))
         if abs(step) > max(noise, aim / 50):
-            if moved == share:
+            if moved == position:
                 break
-            if abs(moved - share) > 30 * noise:
-                slope = (gain(sheets, moved, tolerance) - here) / (moved - share) or slope
-            share = moved
+            if abs(moved - position) > 30 * noise:
+                slope = (gain(families, moved, tolerance) - here) / (moved - position) or slope
+            position = moved
         elif noise + abs(step) <= aim or tolerance <= finest or any(path.warnings for path in paths):
             value = float(np.mean([path.measures["value"] for path in paths]))
-            return Change("skiba", share, noise + abs(step), value, sheets, (share, share), tolerance)
+            return Change("skiba", position, noise + abs(step), value, families, (position, position), tolerance)
         else:
             tolerance = max(tolerance * 0.3 * min(aim / noise, 1.0), finest)
     raise Unreached
 
 
-def _paths(sheets: tuple[PathFamily, PathFamily], share: float, tolerance: float | None) -> list[PathRecord]:
+def _paths(families: tuple[PathFamily, PathFamily], position: float, tolerance: float | None) -> list[PathRecord]:
     paths = []
-    for sheet in sheets:
-        if (path := sheet.solved(share, tolerance)) is None:
+    for family in families:
+        if (path := family.solved(position, tolerance)) is None:
             raise Unreached
         paths.append(path)
     return paths

@@ -1,4 +1,4 @@
-"""The straight family of starts between two given ones. A start's share of the way runs from 0 to 1."""
+"""The straight line of starts between two given ones. A start's position of the way runs from 0 to 1."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,9 +15,9 @@ class StartLine:
     places: np.ndarray
     """At which starts are compared."""
 
-    def at(self, share: float) -> Initial:
+    def at(self, position: float) -> Initial:
         def mixed(a: Profile, b: Profile) -> Profile:
-            return Profile(lambda s: (1 - share) * a.at(s) + share * b.at(s), np.union1d(a.kinks, b.kinks))
+            return Profile(lambda s: (1 - position) * a.at(s) + position * b.at(s), np.union1d(a.kinks, b.kinks))
 
         return Initial([mixed(a, b) for a, b in zip(self.first.profiles, self.last.profiles, strict=True)])
 
@@ -26,18 +26,18 @@ class StartLine:
         return self.span(0, 1) < 1e-12
 
     def span(self, low: float, high: float) -> float:
-        """How far apart two starts are: in share or, if that is less, relative to the size of the states."""
+        """How far apart two starts are: in position or, if that is less, relative to the size of the states."""
         return (high - low) * min(1.0, float(np.abs(self._way / self.sizes).max()))
 
     def nearest(self, states: Initial) -> tuple[float, float]:
-        """The share of the start that is nearest to these states, and its relative distance from them."""
+        """The position of the start that is nearest to these states, and its relative distance from them."""
         way, offset = self._way / self.sizes, (states.at(self.places) - self.first.at(self.places)) / self.sizes
-        share = float(np.clip(np.vdot(offset, way) / np.vdot(way, way), 0, 1))
-        return share, float(np.abs(offset - share * way).max())
+        position = float(np.clip(np.vdot(offset, way) / np.vdot(way, way), 0, 1))
+        return position, float(np.abs(offset - position * way).max())
 
-    def resolution(self, share: float, tolerance: float) -> float:
-        """The error of a share at which both it and the start there, relative to its size, meet the tolerance."""
-        sizes = np.maximum(np.abs(self.at(share).at(self.places)).max(axis=0), 1e-2 * self.sizes)
+    def resolution(self, position: float, tolerance: float) -> float:
+        """The error of a position at which both it and the start there, relative to its size, meet the tolerance."""
+        sizes = np.maximum(np.abs(self.at(position).at(self.places)).max(axis=0), 1e-2 * self.sizes)
         return tolerance / max(1.0, float(np.abs(self._way / sizes).max()))
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Best policies along the family of starts, as the direct search finds and follows them.
+"""Best policies along the line of starts, as the direct search finds and follows them.
 
 They are those that reach no target or, under constraints, all: no homotopy of canonical paths knows their arcs.
 """
@@ -16,13 +16,13 @@ from contfish.control.finite.solving import Task
 from contfish.control.infinite.routes import states_of
 from contfish.control.rival import Rival
 from contfish.control.seeding import distance_of_end, last_states
+from contfish.control.skiba.family import GRID, Destination, PathFamily, uncovered
 from contfish.control.skiba.line import StartLine
-from contfish.control.skiba.sheet import GRID, Destination, PathFamily, uncovered
 from contfish.control.verdict import path_of
 from contfish.records import PathRecord, PointRecord
 from contfish.space.initial import Initial
 
-_HALVINGS = 4  # of a step, to find where a sheet ends
+_HALVINGS = 4  # of a step, to find where a family ends
 _SLIVER = 0.02
 _AT_TARGET = 0.05
 _VANISHED, _EXPLODED = 1e-3, 30.0  # relative to the size of a state among the starts
@@ -34,23 +34,23 @@ class _Solved:
     optimum: Optimum
 
 
-class PolicySheet(PathFamily):
+class PolicyFamily(PathFamily):
     """Its `destination` is a target, or says in words what becomes of the states."""
 
     def __init__(
-        self, journey: TargetTask, line: StartLine, targets: Sequence[PointRecord], share: float, first: _Solved
+        self, task: TargetTask, line: StartLine, targets: Sequence[PointRecord], position: float, first: _Solved
     ) -> None:
-        """Without constraints, a policy that leads to one of the `targets` belongs to a sheet of canonical paths."""
-        super().__init__(journey, line, _destination(first, line, targets) or "")
-        self._targets, self._policies = targets, {share: first}
+        """Without constraints, a policy that leads to one of the `targets` belongs to a family of canonical paths."""
+        super().__init__(task, line, _destination(first, line, targets) or "")
+        self._targets, self._policies = targets, {position: first}
 
     @property
     def values(self) -> dict[float, float]:
-        return {share: self.sign * found.optimum.gain for share, found in self._policies.items()}
+        return {position: self.sign * found.optimum.gain for position, found in self._policies.items()}
 
-    def spread(self, share: float, others: Sequence[PathFamily]) -> None:
+    def spread(self, position: float, others: Sequence[PathFamily]) -> None:
         """Follow it from this start to both sides, until it is beaten or its policies lose their fate."""
-        for side in (GRID[share < GRID], GRID[share > GRID][::-1]):
+        for side in (GRID[position < GRID], GRID[position > GRID][::-1]):
             for other in side.tolist():
                 if not (found := self._policy(other)):
                     self._approach(other)
@@ -62,86 +62,84 @@ class PolicySheet(PathFamily):
             middle = (lost + min(self._policies, key=lambda known: abs(known - lost))) / 2
             lost = lost if self._policy(middle) else middle
 
-    def moved(self, journey: TargetTask, line: StartLine, share: float, new_share: float) -> "PolicySheet | None":
-        old, goal = self._policy(share), journey.header.target or self.destination
-        targets = [journey.point if target is self.destination else target for target in self._targets]
+    def moved(self, task: TargetTask, line: StartLine, position: float, new_position: float) -> "PolicyFamily | None":
+        old, goal = self._policy(position), task.header.target or self.destination
+        targets = [task.point if target is self.destination else target for target in self._targets]
         found = old and _following(
-            old, journey, line.at(new_share), lambda each: _destination(each, line, targets) == goal
+            old, task, line.at(new_position), lambda each: _destination(each, line, targets) == goal
         )
-        return PolicySheet(journey, line, targets, new_share, found) if found else None
+        return PolicyFamily(task, line, targets, new_position, found) if found else None
 
     @np.errstate(all="ignore")
-    def _record(self, journey: TargetTask, share: float) -> PathRecord | None:
-        if not (found := self._policy(share)):
+    def _record(self, task: TargetTask, position: float) -> PathRecord | None:
+        if not (found := self._policy(position)):
             return None
-        optimum = found.search.accurate(found.optimum, max(journey.tolerance, 1e-9))
+        optimum = found.search.accurate(found.optimum, max(task.tolerance, 1e-9))
         if not self._belongs(_Solved(found.search, optimum)):
             return None
-        task = Task(journey.header, journey.space, journey.initial, journey.tolerance)
-        path = path_of(task, optimum, canonical=journey.check)
+        whole = Task(task.header, task.space, task.initial, task.tolerance)
+        path = path_of(whole, optimum, canonical=task.check)
         return path if isinstance(self.destination, str) else replace(path, target=self.destination)
 
-    def _policy(self, share: float) -> _Solved | None:
-        if share not in self._policies:
-            nearest = self._policies[min(self._policies, key=lambda known: abs(known - share))]
-            if not (found := _following(nearest, self.journey, self.line.at(share), self._belongs)):
+    def _policy(self, position: float) -> _Solved | None:
+        if position not in self._policies:
+            nearest = self._policies[min(self._policies, key=lambda known: abs(known - position))]
+            if not (found := _following(nearest, self.task, self.line.at(position), self._belongs)):
                 return None
-            self._policies[share] = found
-        return self._policies[share]
+            self._policies[position] = found
+        return self._policies[position]
 
     def _belongs(self, found: _Solved) -> bool:
         return _destination(found, self.line, self._targets) == self.destination
 
 
 @np.errstate(all="ignore")
-def _following(
-    near: _Solved, journey: TargetTask, start: Initial, belongs: Callable[[_Solved], bool]
-) -> _Solved | None:
-    search = DirectSearch(ControlProblem(journey.space.at({}), start), lambda text: None)
+def _following(near: _Solved, task: TargetTask, start: Initial, belongs: Callable[[_Solved], bool]) -> _Solved | None:
+    search = DirectSearch(ControlProblem(task.space.at({}), start), lambda text: None)
     return next(
         filter(belongs, (_Solved(search, optimum) for optimum in search.following(near.optimum.candidate))), None
     )
 
 
-def policy_sheets(
-    journey: TargetTask,
+def policy_families(
+    task: TargetTask,
     line: StartLine,
-    sheets: Sequence[PathFamily],
+    families: Sequence[PathFamily],
     targets: Sequence[PointRecord],
     say: Callable[[str], None],
 ) -> list[PathFamily]:
-    """For an ODE: those that the rival finds from both ends, the middle, and wherever the `sheets` have no path.
+    """For an ODE: those that the rival finds from both ends, the middle, and wherever the `families` have no path.
 
     Under constraints it also searches from the start that is nearest to each target.
     """
-    constrained = journey.space.spec.constraints
-    beside = [line.nearest(states_of(target, journey.space))[0] for target in targets if constrained]
+    constrained = task.space.spec.constraints
+    beside = [line.nearest(states_of(target, task.space))[0] for target in targets if constrained]
     found: list[PathFamily] = []
-    for share in dict.fromkeys([0.0, 1.0, 0.5, *uncovered(sheets), *beside]):
-        task = Task(journey.header, journey.space, line.at(share), journey.tolerance)
-        if task.space.spec.domain or not Rival.applies(task):
+    for position in dict.fromkeys([0.0, 1.0, 0.5, *uncovered(families), *beside]):
+        here = Task(task.header, task.space, line.at(position), task.tolerance)
+        if task.space.spec.domain or not Rival.applies(here):
             break
-        known = [path for sheet in sheets if sheet.covers(share) and (path := sheet.solved(share))]
-        if not known and any(sheet.covers(share, _SLIVER) for sheet in sheets):
+        known = [path for family in families if family.covers(position) and (path := family.solved(position))]
+        if not known and any(family.covers(position, _SLIVER) for family in families):
             continue  # between two targets' reach lies a threshold, from which policies linger
-        rival = Rival(task, say)
+        rival = Rival(here, say)
         # One that merely equals a known path is that path, on its slow way to its target.
         least = max((rival.gain(path) + 10 * task.tolerance * abs(rival.gain(path)) for path in known), default=-np.inf)
         for solved in (_Solved(rival.search, optimum) for optimum in rival.all() if optimum.assured > least):
             destination = _destination(solved, line, targets)
-            is_known = any(sheet.destination == destination and sheet.covers(share) for sheet in found)
-            if destination and not is_known and not _is_beaten(solved.optimum, share, found):
-                sheet = PolicySheet(journey, line, targets, share, solved)
-                sheet.spread(share, [*sheets, *found])
-                found.append(sheet)
+            is_known = any(family.destination == destination and family.covers(position) for family in found)
+            if destination and not is_known and not _is_beaten(solved.optimum, position, found):
+                family = PolicyFamily(task, line, targets, position, solved)
+                family.spread(position, [*families, *found])
+                found.append(family)
     return found
 
 
-def _is_beaten(optimum: Optimum, share: float, sheets: Sequence[PathFamily]) -> bool:
+def _is_beaten(optimum: Optimum, position: float, families: Sequence[PathFamily]) -> bool:
     """Far from where it is best, such a policy is often no local optimum, and cannot be refined."""
     hope = optimum.gain + min(optimum.error, COARSE * optimum.valued.size)
-    curves = ((sheet.sign, np.array(sorted(sheet.values.items()))) for sheet in sheets if sheet.covers(share))
-    return any(sign * np.interp(share, curve[:, 0], curve[:, 1]) > hope for sign, curve in curves)
+    curves = ((family.sign, np.array(sorted(family.values.items()))) for family in families if family.covers(position))
+    return any(sign * np.interp(position, curve[:, 0], curve[:, 1]) > hope for sign, curve in curves)
 
 
 @np.errstate(all="ignore")
