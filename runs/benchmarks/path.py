@@ -15,7 +15,7 @@ from scipy.integrate import solve_bvp
 from timing import Row, apart, growth, installed, race
 
 import contfish as cf
-from contfish.api.verbs.canonical_path import PathRequest
+from contfish.api.problems.paths import PathRequest
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.homotopy import leap, resting
 from contfish.control.infinite.paths import recorded

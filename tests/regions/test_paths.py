@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.verbs.canonical_path import PathRequest
+from contfish.api.problems.paths import PathRequest
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.infinite.coarse import rough_targets
 from contfish.control.infinite.homotopy import StartHomotopy, leap, resting

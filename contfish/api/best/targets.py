@@ -1,15 +1,16 @@
 """The best path over an infinite horizon: those to each target, set against the rival."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
 from contfish.api.inputs.times import Times
+from contfish.api.problems.paths import PathRequest, steady_tolerance
 from contfish.api.recording import Recorder, missed_tolerance
 from contfish.api.rivals import keeping_on_failure
 from contfish.api.saddle_cycles import saddle_cycles
-from contfish.api.verbs.canonical_path import PathRequest, unfit
 from contfish.api.verbs.steady_states import find_all
 from contfish.constrained.states import unbound_states
 from contfish.constrained.steady import ConstrainedProblem
@@ -17,6 +18,7 @@ from contfish.continuation.search import Found
 from contfish.control.best.search import BestPathSearch, worth_seeking
 from contfish.control.finite.solving import Task
 from contfish.control.rival import Rival
+from contfish.control.targets.choice import unfit
 from contfish.control.verdict import decided
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
@@ -32,22 +34,29 @@ _GLANCE = 0.2  # of the effort of a whole search for steady states, where the be
 def request(model: Model, start: StartStates, tolerance: float | None, times: Times) -> PathRequest:
     """Check everything before anything is computed."""
     job, spec = PathRequest(model, start, tolerance, linear=True, times=times), model.spec
-    if spec.depends_on_time and not spec.period and not Rival.applies(task_of(job)):
+    if spec.depends_on_time and not spec.period and not Rival.applies(job.task):
         raise InputError(f"{spec.source}: it depends on t. Give it a period, or give the objective a horizon.")
     return job
 
 
 def task_of(job: PathRequest) -> Task:
-    return Task(job.header(None), job.space, job.initial, job.tolerance)
+    return job.task
 
 
 def stored_saddles(model: Model, tolerance: float, recorder: Recorder) -> tuple[list[PointRecord], Found]:
     """The saddle points, for paths of this tolerance, and all that the search found. All steady states are stored."""
     recorder.say("searching for steady states")
-    own = min(tolerance, sources.tolerance_for(model, None))
-    found, origin = find_all(model, own), sources.origin_of(model, tolerance=own)
-    record = BranchRecord("states", origin, points=found.points, warnings=missed_tolerance(found.points, tolerance))
-    return [state for state in recorder.put(record).points if not unfit(state)], found
+    found = find_all(model, steady_tolerance(model, tolerance))
+    return [state for state in stored_states(model, found.points, tolerance, recorder) if not unfit(state)], found
+
+
+def stored_states(
+    model: Model, states: Sequence[PointRecord], tolerance: float, recorder: Recorder
+) -> Sequence[PointRecord]:
+    """Store the steady states that were found for paths of this tolerance, and return them with their labels."""
+    origin = sources.origin_of(model, tolerance=steady_tolerance(model, tolerance))
+    record = BranchRecord("states", origin, points=tuple(states), warnings=missed_tolerance(states, tolerance))
+    return recorder.put(record).points
 
 
 def compared_to_targets(job: PathRequest, rival: Rival | None, recorder: Recorder) -> list[PathRecord]:
@@ -83,22 +92,15 @@ def _to_targets(
     if rival and spec.period and linear_controls(spec):
         return "cycles are no targets with a linear control", []
     recorder.say("searching for steady states")
-    tolerance = min(job.tolerance, sources.tolerance_for(job.model, None))
-    found = Found((), True) if spec.period else _states(job.model, tolerance, effort)
-    states = list(found.points)
-    cycles, doubts = saddle_cycles(job.model, states, job.tolerance, recorder.say)
+    found = Found((), True) if spec.period else _states(job.model, steady_tolerance(job.model, job.tolerance), effort)
+    states = found.points
+    cycles, doubts = saddle_cycles(job, states, recorder.say)
     targets = worth_seeking([state for state in states if not unfit(state)], rival) + cycles
-    search = BestPathSearch([job.journey(target, recorder, check=True) for target in targets], rival)
-    shown = {
-        target: target.with_measures(beaten=int(is_beaten))
-        for target, is_beaten in zip(targets, search.beaten, strict=True)
-    }
+    search = BestPathSearch([job.to_target(target, recorder.say, check=True) for target in targets], rival)
+    shown = {each: each.with_measures(beaten=int(mark)) for each, mark in zip(targets, search.beaten, strict=True)}
     if not spec.period:
-        origin, notes = sources.origin_of(job.model, tolerance=tolerance), missed_tolerance(states, job.tolerance)
-        record = BranchRecord(
-            "states", origin, points=tuple(shown.get(state, state) for state in states), warnings=notes
-        )
-        shown |= zip(states, recorder.put(record).points, strict=True)
+        marked = [shown.get(state, state) for state in states]
+        shown |= zip(states, stored_states(job.model, marked, job.tolerance, recorder), strict=True)
     for path in search.paths([shown[target] for target in targets]):
         paths.append(path)
     if labels := ", ".join(search.unexamined):

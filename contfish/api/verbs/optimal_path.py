@@ -1,7 +1,7 @@
 """The verb `optimal_path`."""
 
 from contfish.api.best.constraints import constrained_paths, is_constrained
-from contfish.api.best.targets import compared_to_targets, request, task_of
+from contfish.api.best.targets import compared_to_targets, request
 from contfish.api.deadlines import deadline_paths
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
@@ -77,5 +77,5 @@ def optimal_path(
         return Path._best_of(deadline_paths(model, start, method, tolerance, file, progress, times), model)
     job = request(model, start, tolerance, times)
     with recording(file, progress) as recorder:
-        records = stored(compared_to_targets(job, rival_of(model, task_of(job), recorder), recorder), recorder)
+        records = stored(compared_to_targets(job, rival_of(model, job.task, recorder), recorder), recorder)
     return Path._best_of(records, model)

@@ -7,12 +7,13 @@ from typing import Any, cast
 
 import numpy as np
 
+from contfish.api.best.targets import stored_states
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.inputs.variants import variant
+from contfish.api.problems.paths import PathRequest, steady_tolerance
 from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
 from contfish.api.results.changes import Skiba
-from contfish.api.verbs.canonical_path import PathRequest, unfit
 from contfish.api.verbs.steady_states import find_all
 from contfish.constrained.admissibility import check_ends
 from contfish.constrained.steady import own_scale
@@ -23,12 +24,12 @@ from contfish.control.best.task import TargetTask
 from contfish.control.finite.solving import Task
 from contfish.control.skiba import report
 from contfish.control.skiba.envelope import Envelope
-from contfish.control.skiba.family import Destination, PathFamily
+from contfish.control.skiba.family import Destination
 from contfish.control.skiba.following import SkibaContinuation
 from contfish.control.skiba.indifference import Change
 from contfish.control.skiba.line import StartLine
-from contfish.control.skiba.policies import policy_families
 from contfish.control.skiba.search import families_along
+from contfish.control.targets.choice import unfit
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.records import BranchRecord, End, Origin, PathRecord, PointRecord
@@ -79,19 +80,17 @@ def skiba(
 
         return skiba_in_periods(source, start, until, _varied(source, vary), tolerance, file, progress)
     request = _SkibaRequest(source, start, until, tolerance)
-    model = request.job.model
+    job, model = request.job, request.job.model
     varied = _varied(model, vary)
     with recording(file, progress) as recorder:
         recorder.say("searching for steady states")
-        states = recorder.put(request.states()).points
-        if model.spec.domain and any("family" in state.measures and not unfit(state) for state in states):
+        found = find_all(model, steady_tolerance(model, job.tolerance))
+        states = stored_states(model, found.points, job.tolerance, recorder)
+        if model.spec.domain and any(state.family and not unfit(state) for state in states):
             raise InputError(f"{model.spec.source}: on a domain, skiba is not supported yet for a continuum of states.")
-        targets = [state for state in states if not unfit(state) and "family" not in state.measures]
-        tasks, families = [request.task(target, recorder) for target in targets], list[PathFamily]()
-        if not model.spec.constraints:
-            families = families_along(request.line, tasks)
-            targets = [target for target in targets if any(family.destination is target for family in families)]
-        families += policy_families(request.task(None, recorder), request.line, families, targets, recorder.say)
+        targets = [state for state in states if not unfit(state) and not state.family]
+        tasks = [job.to_target(target, recorder.say, check=False) for target in targets]
+        families = families_along(request.line, job.to_target(None, recorder.say, check=False), tasks, recorder.say)
         envelope = Envelope(request.line, families, list(filter(unfit, states)), recorder.say)
         curves = [
             (None if isinstance(destination, str) else destination, recorder.put(curve))
@@ -105,13 +104,13 @@ def skiba(
             paths=[[path.label for path in pair] for pair in pairs],
         )
         points = tuple(map(report.change_point, envelope.changes))
-        found = recorder.put(BranchRecord("skiba", origin, points=points, warnings=notes))
+        changes = recorder.put(BranchRecord("skiba", origin, points=points, warnings=notes))
         branches = [
             recorder.put(_continued(request, change, *varied, recorder))
             for change in envelope.changes
             if varied and change.kind == "skiba"
         ]
-    return Skiba(found, pairs, curves, branches, model)
+    return Skiba(changes, pairs, curves, branches, model)
 
 
 class _SkibaRequest:
@@ -136,7 +135,6 @@ class _SkibaRequest:
             raise InputError("until: it is the same as the start. Give the other end of the line of starts.")
         if model.spec.constraints:
             self._check_constraints()
-        self._steady_tolerance = min(self.job.tolerance, sources.tolerance_for(self.job.model, None))
 
     def _check_constraints(self) -> None:
         job = self.job
@@ -152,17 +150,10 @@ class _SkibaRequest:
         start, until = map(described, self._given)
         return sources.origin_of(self.job.model, start=start, until=until, tolerance=self.job.tolerance, **settings)
 
-    def states(self) -> BranchRecord:
-        found = find_all(self.job.model, self._steady_tolerance).points
-        origin = sources.origin_of(self.job.model, tolerance=self._steady_tolerance)
-        return BranchRecord("states", origin, points=found, warnings=missed_tolerance(found, self.job.tolerance))
-
-    def task(self, target: PointRecord | None, recorder: Recorder) -> TargetTask:
-        return self.job.journey(target, recorder, check=False)
-
     def saddle_near(self, point: PointRecord) -> PointRecord | None:
         """The saddle point that one at slightly other parameters has moved to, within its bounds and constraints."""
-        problem, x = sources.steady_problem(self.job.model, tolerance=self._steady_tolerance).restore(point)
+        model = self.job.model
+        problem, x = sources.steady_problem(model, tolerance=steady_tolerance(model, self.job.tolerance)).restore(point)
         guess, u = x[:-1], damped_newton(problem, x[:-1], 0.0, iterations=12).u
         if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, problem.fields) + 1e-9 * np.abs(u).max()).any():
             return None
@@ -229,7 +220,8 @@ def _continued(
             saddles = {target: moved.saddle_near(target) for target in targets if not isinstance(target, str)}
             if None in saddles.values():
                 return End.TARGET
-            return [moved.task(None if isinstance(t, str) else saddles[t], recorder) for t in targets], moved.line
+            ends = (None if isinstance(target, str) else saddles[target] for target in targets)
+            return [moved.job.to_target(end, recorder.say, check=False) for end in ends], moved.line
         return End.STALLED
 
     legs = [

@@ -103,6 +103,7 @@ class StartHomotopy:
 
     def __iter__(self) -> Iterator[Trajectory]:
         start: Trajectory | None = self._path
+        failure = None
         for _ in range(1 + _MOST_HOPS):
             if start is None:
                 break
@@ -111,9 +112,10 @@ class StartHomotopy:
                 for last in self._onwards(start):
                     yield last
                 return
-            except (Stalled, Rejected):
+            except (Stalled, Rejected) as error:
+                failure = error.failure
                 start = None if self.shortfall or last.p < self._watch.furthest else _hopped(last)
-        self._give_up("no step converged beyond that")
+        self._give_up(f"no step converged beyond that: {failure}")
 
     def arrivals(self) -> Iterator[Trajectory]:
         return (path for path in self if path.p == 1)
@@ -212,8 +214,7 @@ class _Watch:
 
     def __init__(self, path: Trajectory, patience: Patience) -> None:
         self._first, self._patience = path.system.mesh, patience
-        space = path.system.target.space
-        self._planar = space.size == 2 and not space.spec.depends_on_time
+        self._planar = path.system.target.is_planar
         self._fractions = [0.0]
         self._folds, self._rising = 0, True
 
@@ -229,7 +230,7 @@ class _Watch:
         fractions.append(node.p)
         self._folds += self._rising != (node.tangent[-1] > 0)
         self._rising = node.tangent[-1] > 0
-        # In the plane the paths are one orbit, which cannot cross itself. So once it has turned, it winds inwards.
+        # An orbit in the plane cannot cross itself, so once it has turned, it winds inwards.
         if self._folds >= (1 if self._planar and self.furthest < 1 else patience.folds):
             return "it folds back there" if self._folds == 1 else "it folds back and forth there"
         recent = fractions[-patience.window - 1 :]

@@ -98,10 +98,12 @@ class Envelope:
             )
 
     def _indifference(self, families: tuple[PathFamily, PathFamily], low: float, high: float) -> Change | None:
-        if all(family in self.paths[position] for family in families for position in (low, high)):
+        """The guess is the root of an interpolant through the values that are known."""
+        common = sorted(position for position, paths in self.paths.items() if set(families) <= set(paths))
+        if low in common and high in common:
             with suppress(Unreached):
-                guess = brentq(lambda position: gain(families, position), low, high, xtol=1e-2 * (high - low))
-                return indifference(families, guess, (low, high))
+                gains = PchipInterpolator(common, [gain(families, position) for position in common])
+                return indifference(families, brentq(gains, low, high), (low, high))
         return None
 
     def _next_position(self, low: float, high: float, aim: float) -> float | None:

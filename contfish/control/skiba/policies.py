@@ -23,8 +23,9 @@ from contfish.records import PathRecord, PointRecord
 from contfish.space.initial import Initial
 
 _HALVINGS = 4  # of a step, to find where a family ends
-_SLIVER = 0.02
-_AT_TARGET = 0.05
+_SLIVER = 0.02  # a gap between two families that is no wider, as a fraction of the line, is a threshold
+_AT_TARGET = 0.05  # the relative distance within which a policy ends at a target
+_FINEST = 1e-9  # the least tolerance that the direct search can meet
 _VANISHED, _EXPLODED = 1e-3, 30.0  # relative to the size of a state among the starts
 
 
@@ -43,6 +44,7 @@ class PolicyFamily(PathFamily):
         """Without constraints, a policy that leads to one of the `targets` belongs to a family of canonical paths."""
         super().__init__(task, line, _destination(first, line, targets) or "")
         self._targets, self._policies = targets, {position: first}
+        self._accurate: dict[tuple[float, float], Optimum] = {}
 
     @property
     def values(self) -> dict[float, float]:
@@ -74,7 +76,9 @@ class PolicyFamily(PathFamily):
     def _record(self, task: TargetTask, position: float) -> PathRecord | None:
         if not (found := self._policy(position)):
             return None
-        optimum = found.search.accurate(found.optimum, max(task.tolerance, 1e-9))
+        if (key := (position, max(task.tolerance, _FINEST))) not in self._accurate:
+            self._accurate[key] = found.search.accurate(found.optimum, key[1])
+        optimum = self._accurate[key]
         if not self._belongs(_Solved(found.search, optimum)):
             return None
         whole = Task(task.header, task.space, task.initial, task.tolerance)

@@ -1,6 +1,6 @@
-"""Find the families of paths to one target: seek paths from a few starts, and follow each along the whole line."""
+"""Find the families of paths along a line of starts: seek paths from a few starts, and follow each to both sides."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby, islice
 
@@ -13,6 +13,7 @@ from contfish.control.infinite.routes import BEYOND, MOST_WAYPOINTS, alike, scal
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.skiba.family import CanonicalFamily, PathFamily, uncovered
 from contfish.control.skiba.line import StartLine
+from contfish.control.skiba.policies import policy_families
 from contfish.control.targets.saddle import Target, Unsteerable
 from contfish.errors import ComputationError
 from contfish.records import PointRecord
@@ -22,7 +23,18 @@ _MOST_SEEDS = 4
 _MARGIN = 0.01
 
 
-def families_along(line: StartLine, tasks: Sequence[TargetTask]) -> list[PathFamily]:
+def families_along(
+    line: StartLine, free: TargetTask, tasks: Sequence[TargetTask], say: Callable[[str], None]
+) -> list[PathFamily]:
+    """Those of canonical paths to the targets of the `tasks`, and of the rival's policies. `free` has no target."""
+    if free.space.spec.constraints:  # no homotopy of canonical paths knows their arcs
+        return policy_families(free, line, [], [task.point for task in tasks], say)
+    families = _canonical_families(line, tasks)
+    reached = [task.point for task in tasks if any(family.destination is task.point for family in families)]
+    return families + policy_families(free, line, families, reached, say)
+
+
+def _canonical_families(line: StartLine, tasks: Sequence[TargetTask]) -> list[PathFamily]:
     """The families to all these targets. Each target is tried once more from wherever none was reached."""
     both_ends, searches = Initial([*line.first.profiles, *line.last.profiles]), []
     for task in tasks:
@@ -59,7 +71,8 @@ class _FamilySearch:
         waypoints += scaled_starts(line.at(0.5), task.space)
         for position in (0.0, 1.0):
             self._seed(self._straight(line.at(position), BEYOND), position)
-        for detour in filter(None, (next(self._straight(waypoint), None) for waypoint in waypoints)):
+        detours = (next(self._straight(waypoint), None) for waypoint in waypoints)
+        for detour in () if self._target.is_planar else filter(None, detours):
             for position in (0.0, 1.0):  # once it has led to one end, the line itself leads on to the other
                 if self._seed(StartHomotopy(turned(detour, line.at(position)), task.report).arrivals(), position):
                     break

@@ -78,6 +78,11 @@ class Target:
         return np.sort_complex(np.linalg.eigvals(self._flow))[::-1]
 
     @property
+    def is_planar(self) -> bool:
+        """Whether the canonical system is a flow in the plane. The paths from each side are then parts of one orbit."""
+        return self.space.size == 2 and not self.space.spec.depends_on_time
+
+    @property
     def longest_element(self) -> float:
         """A time element that still follows the slowest mode, even if that oscillates."""
         return max(2 / abs(self.rates[0]), 0.03 / -self.rates[0].real)
