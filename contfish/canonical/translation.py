@@ -8,11 +8,11 @@ from sympy import Expr
 
 from contfish.canonical import functions as f
 from contfish.canonical.switching import magnitude, reduced
+from contfish.model.expressions.functions import FUNCTIONS, TOTALS
 from contfish.model.expressions.lookup import Lookup
-from contfish.model.expressions.parser import TOTALS
-from contfish.model.expressions.tree import ELEMENTARY, Call, Expression, Name, Number
+from contfish.model.expressions.tree import Call, Expression, Name, Number
 
-_FUNCTIONS: dict[str, Callable[..., Expr]] = {
+_OWN: dict[str, Callable[..., Expr]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -35,12 +35,14 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "log10": f.log10,
     "atan2": f.atan2,
     "where": f.where,
+    "floor": f.floor,
     **{name: sympy.Function(name) for name in TOTALS},  # to be shown; solvers meet them as states
     "diff": lambda a, name: a.diff(name),  # for trees that the solvers build; no text parses to it
     "reduced": lambda a, *stocks: reduced(a, set(stocks)),  # likewise
     "magnitude": magnitude,  # likewise
-    **{name: getattr(sympy, name) for name in ELEMENTARY},
 }
+SYMBOLIC = {name: getattr(sympy, name) for name in FUNCTIONS if name not in _OWN} | _OWN
+"""What each operator and function of a tree becomes: our own, or else sympy's of that name."""
 
 
 def symbolic(expression: Expression) -> Expr:
@@ -54,4 +56,4 @@ def symbolic(expression: Expression) -> Expr:
             return f.floor(symbolic(whole))  # as a difference, its terms would be reordered and rounded
         case Call(Lookup() as table, (argument,)):
             return f.lookup_in(table)(symbolic(argument))
-    return _FUNCTIONS[expression.function](*map(symbolic, expression.arguments))
+    return SYMBOLIC[expression.function](*map(symbolic, expression.arguments))

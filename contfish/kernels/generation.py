@@ -8,30 +8,17 @@ from llvmlite import ir
 from sympy import Expr, Symbol
 
 from contfish.canonical import functions as f
+from contfish.canonical.translation import SYMBOLIC
 from contfish.kernels.jobs import INFINITY, site_jobs
 from contfish.kernels.operations import INDEX, Operations, Value
-from contfish.model.expressions.tree import ELEMENTARY
+from contfish.model.expressions.functions import FUNCTIONS
 from contfish.model.specification import Specification
 
 _OPERATIONS = {
     sympy.Add: "+",
     sympy.Mul: "*",
     sympy.Pow: "^",
-    f.power: "^",
-    f.where: "where",
-    f.maximum: "max",
-    f.minimum: "min",
-    f.absolute: "abs",
-    f.modulo: "mod",
-    f.less: "<",
-    f.at_most: "<=",
-    f.equal: "==",
-    f.both: "and",
-    f.either: "or",
-    f.floor: "floor",
-    f.log10: "log10",
-    f.atan2: "atan2",
-    **{getattr(sympy, name): name for name in ELEMENTARY},
+    **{SYMBOLIC[name]: name for name in ("^", "<", "<=", "==", "and", "or", *FUNCTIONS)},
 }
 
 

@@ -184,14 +184,11 @@ class Model:
         return notebook_latex(self._document.tables)
 
     def _expression(self, text: str | float, place: str, allowed: Kind) -> Expression:
-        scope = copy.deepcopy(self._scope) if self._spec.domain else self._scope  # reading a new total declares it
-        expression = scope.bind(parse(text, place), place, allowed)
-        if len(scope.totals) > len(self._scope.totals):
-            raise InputError(f"{place}: only the model's own totals may stand here. Add this one to [define].")
-        return expression
+        return self._scope.bind(parse(text, place), place, allowed)
 
     def _read(self, document: Document) -> None:
         spec, self._scope = read_specification(document)
+        self._scope.is_complete = True
         self._adopt(document, spec)
 
     def _adopt(self, document: Document, spec: Specification) -> None:

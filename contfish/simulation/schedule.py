@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.interpolate import BSpline, make_interp_spline
 
 from contfish.errors import InputError
 from contfish.geometry.tessellation import Tessellation
@@ -99,8 +98,12 @@ def _on_line(
 
 def splined(x: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, Spread]:
     """From times × places to the coefficients of a spline in x, at each time."""
+    if len(x) == 1:
+        return samples, lambda now, x: now[0]
+    from scipy.interpolate import BSpline, make_interp_spline  # slow to import
+
     spline = make_interp_spline(x, samples.T, min(_DEGREE, len(x) - 1))
-    return spline.c.T, lambda now, x: BSpline.construct_fast(spline.t, now, spline.k)(x) if len(now) > 1 else now[0]
+    return spline.c.T, lambda now, x: BSpline.construct_fast(spline.t, now, spline.k)(x)
 
 
 def _on_region(

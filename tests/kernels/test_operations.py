@@ -8,13 +8,14 @@ import pytest
 
 from contfish.kernels.batches import LANES, batch_address
 from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.functions import FUNCTIONS
 from contfish.model.expressions.lookup import Lookup
-from contfish.model.expressions.parser import FUNCTIONS, parse
+from contfish.model.expressions.parser import parse
 from contfish.model.expressions.tree import Call, Name
 
 NUMBERS = [-np.inf, -7.5, -1.0, -0.3, 0.0, 0.25, 1.0, 2.0, 3.5, np.inf, np.nan]
 TEXTS = [
-    *(f"{name}({', '.join('aba'[:count])})" for name, count in FUNCTIONS.items()),
+    *(f"{name}({', '.join('aba'[: function.arguments])})" for name, function in FUNCTIONS.items()),
     *(f"a {sign} b" for sign in ("+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!=", "and", "or")),
     *("-a", "a^3 * c + pi"),
 ]

@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 
 from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.functions import FUNCTIONS
 from contfish.model.expressions.parser import parse
-from contfish.model.expressions.tree import ELEMENTARY
 
 
 def value(text, **values):
     return evaluate(parse(text, "here"), values)
 
 
-@pytest.mark.parametrize("function", [*sorted(set(ELEMENTARY) - {"acosh"}), "sqrt", "log10", "floor"])
+@pytest.mark.parametrize(
+    "function", [name for name, f in FUNCTIONS.items() if f.arguments == 1 and name not in ("acosh", "abs", "sign")]
+)
 def test_functions_agree_with_the_standard_library(function):
     assert value(f"{function}(x)", x=0.7) == pytest.approx(getattr(math, function)(0.7), rel=1e-14)
 

@@ -79,3 +79,16 @@ def test_the_names_of_new_functions_and_tables_are_free_for_models():
 def test_a_mistake_is_refused_by_its_cause(parent, tables, cause):
     with pytest.raises(cf.InputError, match=cause):
         cf.Model(extends=parent, **tables)
+
+
+def test_a_rule_may_use_the_models_totals_and_no_others():
+    model = cf.Model(
+        domain={"x": [0, 1]},
+        states={"v": {"rate": "v * (1 - mean(v)) - h", "diffusion": 1}},
+        controls={"h": {}},
+        objective={"profit": "log(h)", "discount": 0.1},
+    )
+    for _ in range(2):  # a refusal leaves nothing behind
+        with pytest.raises(cf.InputError, match="only the model's own totals"):
+            model.policy("h", "mean(v^2)", "here")
+    assert model.policy("h", "mean(v)", "here") == model.condition("mean(v)", "there")

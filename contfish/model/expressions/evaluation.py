@@ -1,11 +1,11 @@
 """The value of an expression, at a point or over arrays."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from contfish.model.expressions.functions import FUNCTIONS
 from contfish.model.expressions.lookup import Lookup
 from contfish.model.expressions.tree import Expression, Name, Number
 
@@ -29,29 +29,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "and": _as_number(np.logical_and),
     "or": _as_number(np.logical_or),
     "neg": np.negative,
-    "min": np.minimum,
-    "max": np.maximum,
-    "mod": np.mod,
-    "where": np.where,
-    "exp": np.exp,
-    "log": np.log,
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "tanh": np.tanh,
-    "sinh": np.sinh,
-    "cosh": np.cosh,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    "atan2": np.arctan2,
-    "asinh": np.arcsinh,
-    "acosh": np.arccosh,
-    "atanh": np.arctanh,
-    "log10": np.log10,
-    "erf": np.vectorize(math.erf, otypes=[float]),
+    **{name: function.evaluate for name, function in FUNCTIONS.items() if function.evaluate},
 }
 
 

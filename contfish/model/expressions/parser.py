@@ -5,9 +5,10 @@ from functools import reduce
 from numbers import Real
 
 from contfish.errors import InputError, suggestion
+from contfish.model.expressions.functions import FUNCTIONS, TOTALS
 from contfish.model.expressions.limits import MAX_LENGTH, MAX_NESTING, check_limits
 from contfish.model.expressions.tokens import Token, as_typed, excerpt, scan
-from contfish.model.expressions.tree import ELEMENTARY, Call, Expression, Name, Number
+from contfish.model.expressions.tree import Call, Expression, Name, Number
 
 _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _PREFIX, _POWER = range(1, 8)
 _PRECEDENCE = {
@@ -18,16 +19,6 @@ _PRECEDENCE = {
     **dict.fromkeys(("*", "/"), _PRODUCT),
     **dict.fromkeys(("^", "**"), _POWER),
 }
-
-FUNCTIONS = {
-    **dict.fromkeys((*ELEMENTARY, "log10", "sqrt", "abs", "sign", "floor"), 1),
-    **dict.fromkeys(("min", "max", "mod", "atan2"), 2),
-    "where": 3,
-}
-"""How many arguments each function takes. `min` and `max` also take more."""
-
-TOTALS = ("integral", "mean")
-"""Functions of an integrand and, perhaps, the name of a boundary."""
 
 _OTHER_SPELLINGS = {
     **dict.fromkeys(("integrate", "int", "total"), "integral(e)"),
@@ -40,7 +31,7 @@ _OTHER_SPELLINGS = {
     "round": "floor(x + 0.5)",
     "erfc": "1 - erf(x)",
     "arctan2": "atan2(y, x)",
-    **{f"arc{name[1:]}": f"{name}(x)" for name in ELEMENTARY if name.startswith("a")},
+    **{f"arc{name[1:]}": f"{name}(x)" for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
     **dict.fromkeys(("heaviside", "step"), "(x > 0)"),
     **dict.fromkeys(("if", "ifelse", "piecewise"), "where(condition, a, b)"),
 }
@@ -160,7 +151,7 @@ class _Parser:
         self._close(opening)
         if function in TOTALS:
             return self._total(name, *arguments)
-        if len(arguments) == (count := FUNCTIONS[function]):
+        if len(arguments) == (count := FUNCTIONS[function].arguments):
             return _applied(function, *arguments)
         # Otherwise max(v, 0,5) would pass as the largest of three, with 5 among them.
         for comma in commas:

@@ -3,12 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-ELEMENTARY = (
-    *("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
-    *("asin", "acos", "atan", "asinh", "acosh", "atanh", "erf"),
-)
-"""Smooth functions of one argument that have the same name in models, in `math` and in sympy."""
-
 
 @dataclass(frozen=True)
 class Number:
@@ -26,8 +20,8 @@ class Name:
 class Call:
     """An operator or a function, applied.
 
-    `+ - * / ^ < <= > >= == != and or min max mod atan2` take two arguments, `where` takes three, and
-    `neg sqrt abs log10` and those in ELEMENTARY take one, as does a `Lookup`. Truth is 1 and falsehood 0.
+    It is one of `+ - * / ^ < <= > >= == != and or neg`, a name in `FUNCTIONS`, or a `Lookup`. Truth is 1 and
+    falsehood 0.
     """
 
     function: str

@@ -8,8 +8,8 @@ from enum import Flag, auto
 from graphlib import CycleError, TopologicalSorter
 
 from contfish.errors import InputError, suggestion
+from contfish.model.expressions.functions import FUNCTIONS, TOTALS
 from contfish.model.expressions.limits import MAX_DEFINED_PARTS, MAX_ENTRIES, check_limits
-from contfish.model.expressions.parser import FUNCTIONS, TOTALS
 from contfish.model.expressions.tokens import is_name
 from contfish.model.expressions.tree import Call, Expression, Name, names, walk
 from contfish.model.reading.section import Section
@@ -76,6 +76,8 @@ class Scope:
         self._kinds, self._axes = _declared(root, axes), axes
         self.shocks = tuple(name for name, kind in self._kinds.items() if kind is Kind.SHOCK)
         self.totals: dict[str, Total] = {}
+        self.is_complete = False
+        """Once the model is read, no further total may be declared."""
         self.series = {name: read_series(root.table("series"), name) for name in root.table("series")}
         time = Call("mod", (Name("t"), root.parse("period"))) if self.series and "period" in root else Name("t")
         self.definitions: dict[str, Expression] = {}
@@ -142,7 +144,11 @@ class Scope:
             raise InputError(f"{place}: this may depend on {self._list(allowed)} alone, not on a total.")
         total = Total(kind, self.bind(expression.arguments[0], place, DYNAMICS), boundary or DOMAIN, place)
         name = next((name for name, known in self.totals.items() if known == total), f"<total {len(self.totals) + 1}>")
-        self.totals.setdefault(name, total)
+        if name in self.totals:
+            return Name(name)
+        if self.is_complete:
+            raise InputError(f"{place}: only the model's own totals may stand here. Add this one to [define].")
+        self.totals[name] = total
         # A total of controls is known only when they are, so it may not stand where they may not.
         self._kinds[name] = Kind.CONTROL if self.find(total.integrand, Kind.CONTROL) else Kind.TOTAL
         return Name(name)
