@@ -4,11 +4,12 @@ from .api.portraits.result import Portrait as Portrait
 from .api.portraits.verb import portrait as portrait
 from .api.results.branches import Branch as Branch
 from .api.results.branches import Diagram as Diagram
+from .api.results.branches import Reachable as Reachable
 from .api.results.branches import States as States
+from .api.results.paths import Ensemble as Ensemble
 from .api.results.paths import Path as Path
 from .api.results.points import Point as Point
 from .api.results.policies import Density as Density
-from .api.results.policies import Ensemble as Ensemble
 from .api.results.policies import Policy as Policy
 from .api.sweeps.table import Sweep as Sweep
 from .api.sweeps.verb import sweep as sweep
@@ -20,7 +21,6 @@ from .api.verbs.density import density as density
 from .api.verbs.hjb import hjb as hjb
 from .api.verbs.open import open as open
 from .api.verbs.optimal_path import optimal_path as optimal_path
-from .api.verbs.reachable import Reachable as Reachable
 from .api.verbs.reachable import reachable as reachable
 from .api.verbs.sharing import diff as diff
 from .api.verbs.sharing import export as export

@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, cast
 
 from contfish.api.inputs import arguments
 from contfish.continuation.branches.tracing import Observer, Traced, unexplained
 from contfish.errors import ResultWarning
 from contfish.progress import Listener, ProgressStep, listening
-from contfish.records import BranchRecord, End, PathRecord, PointRecord
-from contfish.records.discounting import restated, restated_point
+from contfish.records import BranchKind, BranchRecord, End, PointRecord, Record
+from contfish.records.discounting import AnyRecord, restated, restated_point
 from contfish.threads import serial_blas
 
 if TYPE_CHECKING:
@@ -25,9 +25,7 @@ File = str | os.PathLike[str] | None
 Progress = Listener | bool | None
 """True for a progress bar, or a function that is told what is going on."""
 
-Record = TypeVar("Record", BranchRecord, PathRecord)
-
-_KEPT: ContextVar[list[BranchRecord | PathRecord] | None] = ContextVar("kept", default=None)
+_KEPT: ContextVar[list[Record] | None] = ContextVar("kept", default=None)
 
 
 class Recorder:
@@ -80,16 +78,16 @@ class Recorder:
             (key, record), self._held = self._held, None
             self._writer.finish(key, replace(record, warnings=(*record.warnings, *notes)))
 
-    def put(self, record: Record) -> Record:
+    def put(self, record: AnyRecord) -> AnyRecord:
         """Store a result that is complete."""
         record = restated(record)
         return self._labelled(record, self._writer.labels[self._writer.put(record)] if self._writer else None)
 
-    def _labelled(self, record: Record, label: str | None) -> Record:
+    def _labelled(self, record: AnyRecord, label: str | None) -> AnyRecord:
         self._counts[record.prefix] += 1
         label = label or f"{record.prefix}{self._counts[record.prefix]}"
         self.warnings += [f"{label}: {warning}" for warning in record.warnings]
-        record = record.labelled(label)
+        record = cast(AnyRecord, record.labelled(label))
         if (kept := _KEPT.get()) is not None:
             kept.append(record)
         return record
@@ -110,9 +108,9 @@ class _Coverage:
 
 
 @contextmanager
-def keeping() -> Iterator[list[BranchRecord | PathRecord]]:
+def keeping() -> Iterator[list[Record]]:
     """Gather all that the verbs within the block would store in a file, which is more than they return."""
-    kept: list[BranchRecord | PathRecord] = []
+    kept: list[Record] = []
     token = _KEPT.set(kept)
     try:
         yield kept
@@ -139,7 +137,7 @@ def recording(file: File, progress: Progress) -> Iterator[Recorder]:
 
 
 def missed_tolerance(points: Sequence[PointRecord], tolerance: float) -> tuple[str, ...]:
-    errors = [error for point in points if not (error := point.measures.get("error", 0.0)) <= tolerance]
+    errors = [point.error for point in points if not point.error <= tolerance]
     if not errors:
         return ()
     return (
@@ -151,7 +149,7 @@ def missed_tolerance(points: Sequence[PointRecord], tolerance: float) -> tuple[s
 def _reservations(header: BranchRecord, traced: Traced) -> Iterator[str]:
     name = header.varied[0]
     yield from missed_tolerance(traced.points, header.origin.settings["tolerance"])
-    if header.kind != "curve":
+    if header.kind != BranchKind.CURVE:
         yield from unexplained(traced.points, name)
     for end, point in zip(traced.ends, (traced.points[0], traced.points[-1]), strict=True):
         if end is End.STALLED:

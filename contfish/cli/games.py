@@ -1,7 +1,7 @@
 """The option `--cooperative`, which every computing command takes."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +32,6 @@ def with_cooperation(read: Reading) -> Reading:
 
 def _beside_nash(call: DeferredCall, joint: Any, output: Output) -> Iterator[Supplement]:
     """The same computation for players who compete. It is not stored, and its failure leaves the joint optimum."""
-    from contfish.records.players import players
     from contfish.views.text import supplements
 
     if call.verb not in (cf.steady_states, cf.optimal_path, cf.hjb) or not (best := _best(joint)):
@@ -50,9 +49,8 @@ def _beside_nash(call: DeferredCall, joint: Any, output: Output) -> Iterator[Sup
     for note in notes:
         warnings.warn(f"the Nash equilibrium to compare with: {note}", ResultWarning, stacklevel=1)
     if nash:
-        measures: Mapping[str, float] = nash._record.measures
-        entries = {"nash": {"value": measures.get("value"), "players": players(measures)}}
-        yield Supplement(best.label, entries, supplements.cooperation(measures, best._record.measures))
+        entries = {"nash": {"value": nash.value, "players": nash.players}}
+        yield Supplement(best.label, entries, supplements.cooperation(nash._record, best._record))
 
 
 def _best(found: Any) -> Any:

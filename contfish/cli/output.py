@@ -16,6 +16,7 @@ from contfish.api.census import census
 from contfish.cli import streams
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.escapes import without_commands
+from contfish.records import BranchKind
 
 _OTHER_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".csv", ".json", ".toml", ".txt")
 _WIDTH_OF_A_PIPE = 160
@@ -135,7 +136,7 @@ def output_to(file: str | None, plot: str | None, as_json: bool) -> Iterator[Out
 
 
 def _with_supplements(document: Any, supplements: Sequence[Supplement]) -> Any:
-    from contfish.views.documents import strict
+    from contfish.views.export.formats import strict
 
     if isinstance(document, list) and supplements:
         return [_with_supplements(entry, supplements) for entry in document]
@@ -177,7 +178,7 @@ def _note_kept(error: BaseException, file: str, labels: Sequence[str]) -> None:
     kept = [f"{record.label} ({listings.entry(record)['summary']})" for record in records]
     error.add_note(f"Kept in {file}: {', '.join(kept)}.")
     for record in records:
-        if record.kind == "sweep":
+        if record.kind == BranchKind.SWEEP:
             if isinstance(error, KeyboardInterrupt | ComputationError):
                 error.add_note("The same command resumes it.")
         elif isinstance(record, BranchRecord) and End.INTERRUPTED in record.ends:

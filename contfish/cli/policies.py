@@ -5,6 +5,7 @@ from typing import Any
 import contfish as cf
 from contfish.cli import references, values
 from contfish.errors import InputError
+from contfish.records.path import rank
 
 
 def model_and_policy(
@@ -26,7 +27,9 @@ def stored_policy(text: str, parameters: dict[str, Any], start: Any, model: "cf.
     with cf.open(reference.file) as stored:
         if not reference.label:
             fitting = _fitting(_candidates([stored[label] for label in stored], text), text, parameters, start, model)
-            return fitting[-1] if isinstance(fitting[-1], cf.Policy) else max(fitting, key=_merit)
+            return (
+                fitting[-1] if isinstance(fitting[-1], cf.Policy) else min(fitting, key=lambda path: rank(path._record))
+            )
         found = stored[reference.label]
     if not isinstance(found, cf.Path | cf.Policy):
         raise InputError(f"--policy {text}: a policy is a path or a result of hjb, with a label such as p1.")
@@ -36,7 +39,7 @@ def stored_policy(text: str, parameters: dict[str, Any], start: Any, model: "cf.
 def _candidates(results: list[Any], file: str) -> list[Any]:
     policies: list[Any] = [each for each in results if isinstance(each, cf.Policy)]
     optimal = [each for each in policies if not each._record.origin.settings["control"]]
-    paths = [each for each in results if isinstance(each, cf.Path) and each._record.kind in ("canonical", "optimal")]
+    paths = [each for each in results if isinstance(each, cf.Path) and each._record.is_optimized]
     found: list[Any] = optimal or policies or [each for each in paths if each.reached]
     if not found:
         raise InputError(f"--policy {file}: it holds no canonical path that was reached. Store one with 'path -o'.")
@@ -60,12 +63,3 @@ def _fitting(
             f"Compute one with 'path', or name one, as in {file}:{found[-1].label}."
         )
     return [each for each in there or found if each.parameters == (there or found)[-1].parameters]
-
-
-def _merit(path: "cf.Path") -> tuple[float, ...]:
-    """Without discounting there is no value: the target's profit decides, and then what is gained on the way."""
-    record = path._record
-    sign = -1 if record.origin.model and record.origin.model.minimizes else 1
-    if path.value is None and record.target:
-        return record.target.values["profit"], sign * record.measures.get("excess", 0)
-    return (sign * record.measures["value"],)

@@ -58,7 +58,7 @@ def point(text: str, branch_too: bool = False, path_too: bool = False) -> Any:
         or (path_too and isinstance(found, cf.Path))
     ):
         return found
-    if isinstance(found, cf.Path | cf.Policy | cf.Density):
+    if isinstance(found, cf.Path | cf.Ensemble | cf.Policy | cf.Density):
         raise InputError(f"{text}: this is a path, and a point{' or a branch' if branch_too else ''} is needed.")
     raise InputError(f"{text}: name one of its points, as in {text}/pt1. 'contfish show {text}' shows them.")
 

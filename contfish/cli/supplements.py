@@ -1,7 +1,7 @@
 """What is worked out from a result only when it is shown: derivatives, zones, and a path at chosen times."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -33,7 +33,7 @@ def listed(found: Any) -> "Iterator[cf.Point | cf.Path]":
     elif isinstance(found, cf.Point):
         yield found
     elif isinstance(found, cf.Branch):
-        yield from (point for i, point in enumerate(found) if point.kind != "regular" or i in (0, len(found) - 1))
+        yield from (point for i, point in enumerate(found) if point._record.is_event or i in (0, len(found) - 1))
     else:
         yield from (each for part in found for each in listed(part))
 
@@ -47,13 +47,13 @@ def zones(found: Any) -> Iterator[Supplement]:
             yield Supplement(point.label, {"switches": entries}, supplements.zones(point.label, switches))
 
 
-def projections(found: "cf.Path") -> Iterator[Supplement]:
-    """Only the best path's is printed as a table."""
+def projections(paths: "Sequence[cf.Path | cf.Ensemble]") -> Iterator[Supplement]:
+    """Only the first, which is the best, is printed as a table."""
     from contfish.views.text import supplements
 
-    for i, path in enumerate(listed(found) if "times" in found._record.origin.settings else ()):
-        assert isinstance(path, cf.Path)
-        yield Supplement(path.label, {"series": path._shown.series}, None if i else supplements.projection(path._shown))
+    for i, path in enumerate(each._shown for each in paths if "times" in each._record.origin.settings):
+        if path.reached:
+            yield Supplement(path.label, {"series": path.series}, None if i else supplements.projection(path))
 
 
 def _derivatives(result: "cf.Point | cf.Path") -> Supplement:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from contfish.records.branch import BranchRecord
+from contfish.records.kinds import PointKind
 from contfish.records.point import PointRecord
 
 Inputs = Mapping[str, float | str]
@@ -36,7 +37,7 @@ class Case:
     def point(self) -> PointRecord:
         texts = {"results": " ".join(self.results), "message": self.message, "key": self.key}
         return PointRecord(
-            "regular" if self.status == "done" else self.status,
+            PointKind.REGULAR if self.status == "done" else PointKind(self.status),
             {name: value for name, value in self.inputs.items() if not isinstance(value, str)},
             self.values,
             {"case": self.number, "tolerance": self.tolerance},
@@ -55,7 +56,7 @@ def cases(record: BranchRecord) -> list[Case]:
         if (point := ended.get(number)) is None:
             found.append(Case(*given))
             continue
-        status = "done" if point.kind == "regular" else point.kind
+        status = str(point.kind) if point.is_event else "done"
         results, message, key = (_text(point, name) for name in ("results", "message", "key"))
         tolerance = point.measures["tolerance"]
         found.append(Case(*given, status, point.values, tuple(results.split()), message, key, tolerance))

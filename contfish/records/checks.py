@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from contfish.records.grid import GridRecord
 from contfish.records.path import PathRecord
 
 _MEANINGS = {
@@ -24,12 +25,12 @@ class Check:
     description: str
 
 
-def checks(record: PathRecord) -> dict[str, Check]:
+def checks(record: PathRecord | GridRecord) -> dict[str, Check]:
     """Those that apply to the path; none if it was not checked."""
-    error = max(record.measures.get("error", 0.0), record.origin.settings.get("tolerance", 0.0))
-    found = {}
+    error = max(record.error, record.origin.settings.get("tolerance", 0.0))
+    found, figures = {}, record.checks
     for name, meaning in _MEANINGS.items():
-        if (figure := record.measures.get(f"check.{name}")) is not None:
+        if (figure := figures.get(name)) is not None:
             passed = {
                 "simulation": abs(figure) <= 20 * error + 1e-9,
                 "hamiltonian": abs(figure) <= error**0.6,
@@ -57,14 +58,10 @@ def optimality(record: PathRecord) -> str | None:
     """
     found = checks(record)
     failed = {name for name, check in found.items() if not check.passed}
-    if failed.intersection(_NECESSARY) or "direct" in record.measures:
+    if failed.intersection(_NECESSARY) or record.direct:
         return "none"
     if not found or failed - {"rival"}:
         return None
-    return (
-        "global"
-        if record.measures.get("check.concave") and not failed
-        else "local"
-        if "conjugate_points" in found or "response" in found
-        else None
-    )
+    if record.checks.get("concave") and not failed:
+        return "global"
+    return "local" if "conjugate_points" in found or "response" in found else None

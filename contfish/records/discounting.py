@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from contfish.records.branch import BranchRecord
+from contfish.records.grid import Record
 from contfish.records.path import PathRecord
 from contfish.records.point import PointRecord
 
@@ -19,11 +20,13 @@ DISCOUNT = "<discount>"
 SURPLUS_DISCOUNT = "<surplus discount>"
 """z, in a result whose earnings and prices lack a factor exp(z)."""
 
-Record = TypeVar("Record", bound=BranchRecord | PathRecord)
+AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 
-def restated(record: Record) -> Record:
-    return cast(Record, _restated_branch(record) if isinstance(record, BranchRecord) else _restated_path(record))
+def restated(record: AnyRecord) -> AnyRecord:
+    if isinstance(record, BranchRecord):
+        return cast(AnyRecord, _restated_branch(record))
+    return cast(AnyRecord, _restated_path(record)) if isinstance(record, PathRecord) else record
 
 
 def _restated_branch(branch: BranchRecord) -> BranchRecord:
@@ -35,14 +38,14 @@ def _restated_branch(branch: BranchRecord) -> BranchRecord:
 def _restated_path(record: PathRecord) -> PathRecord:
     if record.target and DISCOUNT in record.target.values:
         # A cycle's means and period are those of the other time.
-        record = replace(record, target=None if "period" in record.target.measures else restated_point(record.target))
+        record = replace(record, target=None if record.target.is_cycle else restated_point(record.target))
     if DISCOUNT in record.series:
         return _in_own_time(record)
     return _in_current_value(record) if SURPLUS_DISCOUNT in record.series else record
 
 
 def restated_point(point: PointRecord) -> PointRecord:
-    if DISCOUNT not in point.values or "period" in point.measures:
+    if DISCOUNT not in point.values or point.is_cycle:
         return point
     discount = point.values[DISCOUNT]
     return replace(

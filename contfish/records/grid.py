@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class GridRecord(Measured):
     prefix = "p"
     """The letter that its label starts with."""
     horizon = Measure(math.inf)
+    survives = Measure(1)
+    """Of a density: 0 if the state dies out, and then there are no arrays."""
     checks = MeasureGroup("check")
 
     @property
@@ -67,7 +69,7 @@ def as_stored(record: Record) -> BranchRecord | PathRecord:
     return record.as_path() if isinstance(record, GridRecord) else record
 
 
-def from_stored(record: BranchRecord | PathRecord) -> Record:
+def from_stored(record: BranchRecord | PathRecord) -> Any:
     if isinstance(record, PathRecord) and record.kind in tuple(GridKind):
         return GridRecord(GridKind(record.kind), **{name: getattr(record, name) for name in _SHARED})
     return record

@@ -68,6 +68,16 @@ class PointKind(_Kind):
     LOST = "lost"
 
 
+CRITICAL_MODES: dict[str, int] = {
+    **dict.fromkeys((PointKind.FOLD, PointKind.BRANCH, PointKind.CUSP), 1),
+    **dict.fromkeys((PointKind.CYCLE_FOLD, PointKind.PERIOD_DOUBLING), 1),
+    **dict.fromkeys((PointKind.HOPF, PointKind.BAUTIN, PointKind.BOGDANOV_TAKENS, PointKind.TORUS), 2),
+    PointKind.ZERO_HOPF: 3,
+    PointKind.DOUBLE_HOPF: 4,
+}
+"""How many eigenvalues or multipliers are critical at a simple bifurcation of each kind."""
+
+
 class BranchKind(_Kind):
     """What the points of a BranchRecord are."""
 

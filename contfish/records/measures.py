@@ -9,7 +9,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar, cast
 
-Number = TypeVar("Number", int, float, float | None)
+Number = TypeVar("Number", int, float)
+
+PLAYERS = "players."
+"""What the name of a player's value begins with, among measures and their derivatives."""
 
 
 class Measure(Generic[Number]):
@@ -53,7 +56,7 @@ class Measured:
     """Of the objective. NaN for a plain system, a path that was not reached, and staying on without discounting."""
     error = Measure(0.0)
     """Estimated, and relative. 0 where nothing is discretized."""
-    players = MeasureGroup("players")
+    players = MeasureGroup(PLAYERS.rstrip("."))
     """Each player's value."""
 
     @property

@@ -85,8 +85,13 @@ class PathRecord(Measured):
 
     @property
     def is_simulated(self) -> bool:
-        """Whether it follows a given policy, and was not sought as an optimum."""
+        """Whether it follows a given policy."""
         return self.kind in (PathKind.SIMULATION, PathKind.ENSEMBLE)
+
+    @property
+    def is_optimized(self) -> bool:
+        """Whether it was sought as an optimum, or as an equilibrium of a game."""
+        return self.kind in (PathKind.CANONICAL, PathKind.OPTIMAL)
 
     @property
     def prefix(self) -> str:
@@ -132,10 +137,3 @@ def rank(path: PathRecord) -> tuple[float, ...]:
     if math.isnan(path.excess) or path.target is None:
         return 0, sign * path.value
     return 0, -path.target.values["profit"], sign * path.excess
-
-
-def switching_stocks(policy: PathRecord) -> list[tuple[float, float]]:
-    """Those of a result of the HJB equation, rising, each with its relative error."""
-    if "switch.stocks" in policy.arrays:
-        return list(zip(policy.arrays["switch.stocks"].tolist(), policy.arrays["switch.errors"].tolist(), strict=True))
-    return [(policy.measures["switch"], policy.measures["switch_error"])] if "switch" in policy.measures else []

@@ -15,5 +15,5 @@ def ranges(record: BranchRecord) -> dict[str, tuple[float, float]]:
 
 
 def outline(record: BranchRecord) -> dict[str, np.ndarray]:
-    corners = [point.values for point in record.points if point.kind == "regular"]
+    corners = [point.values for point in record.points if not point.is_event]
     return {name: np.array([corner[name] for corner in corners]) for name in record.origin.settings["pair"]}

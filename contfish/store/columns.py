@@ -14,7 +14,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 from contfish.store.datasets import escape, read_numbers, read_texts, write_array, write_texts
 from contfish.store.deferred import Reopen, as_table
 from contfish.store.format import NUMBER_TABLES, POINT_TABLES, to_json
@@ -75,7 +75,7 @@ def read_points(
         columns = {name: read(group, f"{table}/{escape(name)}", types[name]) for name in types}
         for point, layout in layouts.items():
             tables[point][table] = as_table({name: columns[name][point] for name in layout[table]})
-    return [PointRecord(kinds[point], **content) for point, content in tables.items()]
+    return [PointRecord(PointKind(kinds[point]), **content) for point, content in tables.items()]
 
 
 def _read_layout(text: str) -> dict[str, dict[str, str]]:

@@ -8,7 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from contfish.records import BranchRecord, End, ModelRecord, Origin, PathRecord, PointRecord
+from contfish.records import (
+    BranchKind,
+    BranchRecord,
+    End,
+    ModelRecord,
+    Origin,
+    PathKind,
+    PathRecord,
+    PointKind,
+    PointRecord,
+)
 from contfish.store.format import NUMBER_TABLES, PATH_TABLES, POINT_TABLES, Result, digest
 
 Json = dict[str, Any]
@@ -96,16 +106,13 @@ class Decoder:
         self._data, self._shared = data, shared
 
     def point(self, content: Json) -> PointRecord:
-        return PointRecord(kind=content["kind"], label=content["label"], **self._tables(content, POINT_TABLES))
+        return PointRecord(PointKind(content["kind"]), label=content["label"], **self._tables(content, POINT_TABLES))
 
     def result(self, content: Json, added: Mapping[int, PointRecord]) -> Result:
-        shared = {
-            "kind": content["kind"],
-            "origin": self._origin(content["origin"]),
-            "warnings": tuple(content["warnings"]),
-        }
+        shared: Json = {"origin": self._origin(content["origin"]), "warnings": tuple(content["warnings"])}
         if content["record"] == "path":
             return PathRecord(
+                PathKind(content["kind"]),
                 target=content["target"] and self.point(content["target"]),
                 reached=content["reached"],
                 reason=content["reason"],
@@ -113,6 +120,7 @@ class Decoder:
                 **shared,
             )
         return BranchRecord(
+            BranchKind(content["kind"]),
             varied=tuple(content["varied"]),
             ends=tuple(map(End, content["ends"])),
             points=tuple(added[p] if isinstance(p, int) else self.point(p) for p in content["points"]),

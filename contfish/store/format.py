@@ -19,6 +19,7 @@ POINT_TABLES = (*NUMBER_TABLES, "profiles", "arrays")
 PATH_TABLES = ("parameters", "measures", "series", "profiles", "arrays")
 
 Result: TypeAlias = BranchRecord | PathRecord
+"""The two forms in which a record is stored."""
 
 
 def refuse_newer(version: int, path: Path) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from contfish.records import BranchRecord, End, ModelRecord, Origin, PathRecord
+from contfish.records import BranchKind, BranchRecord, End, ModelRecord, Origin, PathKind, PathRecord
 from contfish.store.columns import read_points, write_points
 from contfish.store.datasets import (
     read_attribute,
@@ -37,11 +37,7 @@ def write_result(file: h5py.File, result: Result, run: str) -> None:
 
 def read_result(group: h5py.Group, arrays: bool, reopen: Reopen) -> Result:
     """Read a result, without its label."""
-    shared = {
-        "kind": read_attribute(group, "kind"),
-        "origin": _read_origin(group["origin"], reopen),
-        "warnings": read_texts(group["warnings"]),
-    }
+    shared = {"origin": _read_origin(group["origin"], reopen), "warnings": read_texts(group["warnings"])}
     read = _read_branch if is_branch(group) else _read_path
     return check_result(read(group, arrays, reopen, shared))
 
@@ -59,6 +55,7 @@ def _write_branch(group: h5py.Group, branch: BranchRecord) -> None:
 
 def _read_branch(group: h5py.Group, arrays: bool, reopen: Reopen, shared: dict[str, Any]) -> BranchRecord:
     return BranchRecord(
+        BranchKind(read_attribute(group, "kind")),
         varied=read_texts(group["varied"]),
         ends=tuple(map(End, read_texts(group["ends"]))),
         points=tuple(read_points(group, arrays=arrays, reopen=reopen)),
@@ -89,6 +86,7 @@ def _read_path(group: h5py.Group, arrays: bool, reopen: Reopen, shared: dict[str
         (point,) = read_points(group["target"], arrays=arrays, reopen=reopen)
         target = replace(point, label=read_attribute(group["target"], "label"))
     return PathRecord(
+        PathKind(read_attribute(group, "kind")),
         target=target,
         reached=bool(group.attrs["reached"]),
         reason=read_attribute(group, "reason"),

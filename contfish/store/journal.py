@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from contfish.errors import InputError
-from contfish.store.disk import create_like, sync_folder
+from contfish.files import create_like, sync_folder
 from contfish.store.format import FORMAT_VERSION, refuse_newer, to_json
 from contfish.store.labels import LABEL
 

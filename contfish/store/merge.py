@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from contfish.files import replacing
 from contfish.store.archive import Archive
-from contfish.store.disk import replacing
 from contfish.store.journal import journal_path, journaled_runs, read_labels
 from contfish.store.locks import run_lock
 from contfish.store.replay import Run, pending, read_run
@@ -29,7 +29,7 @@ def merge(file: Path, name: Path, run: str, results: Run) -> dict[str, str]:
     with closing(Archive(file, name)) as archive:
         new = pending(archive, runs, reserved=claimed_labels(file, but=run))
         if new:
-            with replacing(file) as target:
+            with replacing(file, file.with_name(f".{file.name}.new")) as target:
                 archive.copy_with(((item.run, item.result) for item in new), target)
                 archive.close()  # Windows does not replace an open file
     for other in dead:

@@ -12,7 +12,8 @@ from typing import Self
 import h5py
 
 from contfish.errors import InputError
-from contfish.records import BranchRecord, PointRecord
+from contfish.records import BranchRecord, PointRecord, Record
+from contfish.records.grid import from_stored
 from contfish.store.archive import Archive
 from contfish.store.columns import count_points, read_points
 from contfish.store.datasets import read_attribute
@@ -62,17 +63,17 @@ class Reader:
         self._closed = True
         self._archive.close()
 
-    def read(self, label: str, arrays: bool = True) -> Result:
+    def read(self, label: str, arrays: bool = True) -> Record:
         """Return a result. Without `arrays`, the tables of that name are empty, but not the profiles.
 
         Large arrays and profiles are read when they are used, which may be after the reader is closed.
         """
         self._require(label)
         if label in self._journaled:
-            return self._journaled[label] if arrays else _without_arrays(self._journaled[label])
+            return from_stored(self._journaled[label] if arrays else _without_arrays(self._journaled[label]))
         with self._archive.reading(label) as group:
             reopen = partial(_reopened, self._file, self.path, label, read_attribute(group, "run"))
-            return read_result(group, arrays, reopen).labelled(label)
+            return from_stored(read_result(group, arrays, reopen).labelled(label))
 
     def point(self, label: str) -> PointRecord:
         """Return one point, such as b1/pt14, without reading the rest of its branch."""

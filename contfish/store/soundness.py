@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, Origin, PathRecord, PointRecord
 from contfish.records.cases import cases
 from contfish.store.format import NUMBER_TABLES, Result
 
@@ -14,7 +14,7 @@ _MODEL_TABLES = (
 
 def check_result(result: Result) -> Result:
     _check_origin(result.origin)
-    _check_texts(result.kind, *result.warnings)
+    _check_texts(*result.warnings)
     if isinstance(result, PathRecord):
         _check_texts(result.reason)
         _check_numbers((result.parameters, result.measures))
@@ -49,11 +49,12 @@ def _check_origin(origin: Origin) -> None:
 def _check_branch(branch: BranchRecord) -> None:
     if len(branch.ends) not in (0, 2):
         raise ValueError(f"it has {len(branch.ends)} ends")
-    if branch.kind == "sweep":
+    if branch.kind == BranchKind.SWEEP:
         _check_sweep(branch)
     # A branch of paths is solved again from the start in its settings, where "@" would name a file to read.
     start = branch.origin.settings.get("start")
-    if branch.kind == "paths" and isinstance(start, dict) and any(str(v).startswith("@") for v in start.values()):
+    in_file = isinstance(start, dict) and any(str(value).startswith("@") for value in start.values())
+    if branch.kind == BranchKind.PATHS and in_file:
         raise ValueError("its start is in another file, and a result must hold all its data")
 
 
@@ -66,7 +67,7 @@ def _check_sweep(sweep: BranchRecord) -> None:
 
 def _check_points(points: Iterable[PointRecord]) -> None:
     for point in points:
-        _check_texts(point.kind, point.label)
+        _check_texts(point.label)
         _check_numbers(getattr(point, table) for table in NUMBER_TABLES)
 
 

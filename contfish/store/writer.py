@@ -14,10 +14,10 @@ from typing import Self
 import filelock
 
 from contfish.errors import ComputationError, InputError
-from contfish.records import BranchRecord, PointRecord
+from contfish.records import BranchRecord, PointRecord, Record
+from contfish.records.grid import as_stored
 from contfish.store.archive import Archive
 from contfish.store.entries import Encoder, Json
-from contfish.store.format import Result
 from contfish.store.journal import Journal, JournalEntry
 from contfish.store.labels import next_label
 from contfish.store.locks import file_lock, run_lock
@@ -98,14 +98,15 @@ class Writer:
         self._store(key, record.prefix, {"finish": encoder.result(record, self._open[key].added)}, encoder)
         del self._open[key]
 
-    def put(self, record: Result, provisional: bool = False) -> int:
+    def put(self, record: Record, provisional: bool = False) -> int:
         """Store a complete result, and return its key.
 
         A `provisional` one counts only once a point is added after it. So a case's results are kept together with
         its row in the sweep's table, or not at all.
         """
         key, encoder = next(self._keys), Encoder(self._digests)
-        self._store(key, record.prefix, {"finish": encoder.result(record, {}), "provisional": provisional}, encoder)
+        content = {"finish": encoder.result(as_stored(record), {}), "provisional": provisional}
+        self._store(key, record.prefix, content, encoder)
         return key
 
     def _check_destination(self) -> None:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contfish.records import BranchRecord, End, PathRecord, PointRecord, Record
+from contfish.records import BranchKind, BranchRecord, End, PathRecord, PointRecord, Record
 from contfish.records.cases import cases
 from contfish.records.checks import optimality
+from contfish.records.grid import as_stored
 from contfish.views import quantities
 from contfish.views.stability import criticality, stretches
 
@@ -41,7 +42,7 @@ def differences(
     found = []
     for a, b in [(first[0], second[0])] if len(first) == len(second) == 1 else pairs:
         if a is None or b is None or (type(a), a.kind) != (type(b), b.kind):
-            found.append(Difference(_place(a, b), "result", a.kind if a else None, b.kind if b else None))
+            found.append(Difference(_place(a, b), "result", str(a.kind) if a else None, str(b.kind) if b else None))
             continue
         own = _tolerance(a) + _tolerance(b)
         found += _Judge(own if tolerance is None else tolerance, absolute, _sizes(a, b)).results(a, b)
@@ -55,17 +56,18 @@ class _Judge:
     sizes: Mapping[str, float]
 
     def results(self, a: Record, b: Record) -> list[Difference]:
+        a, b = as_stored(a), as_stored(b)
         if isinstance(a, PathRecord) and isinstance(b, PathRecord):
             return list(self._paths(a, b))
         assert isinstance(a, BranchRecord)
         assert isinstance(b, BranchRecord)
-        if a.kind == "sweep":
+        if a.kind == BranchKind.SWEEP:
             return list(self._sweeps(a, b))
-        if a.kind == "values":
+        if a.kind == BranchKind.VALUES:
             ends = [[record.points[0], record.points[-1]] for record in (a, b)]
             return self._same_steps(a, b) or list(self._sets(_place(a, b), "end", *ends))
         if not (a.varied and a.ends and b.ends):
-            kept = ([p for p in r.points if r.kind != "reachable" or p.kind != "regular"] for r in (a, b))
+            kept = ([p for p in r.points if r.kind != BranchKind.REACHABLE or p.is_event] for r in (a, b))
             return list(self._sets(_place(a, b), "point", *kept))
         turned = replace(b, points=b.points[::-1], ends=b.ends[::-1])
         return min((list(self._branches(a, other)) for other in (b, turned)), key=len)
@@ -82,7 +84,7 @@ class _Judge:
             return
         for index, end, other in zip((0, -1), a.ends, b.ends, strict=True):
             ends = a.points[index], b.points[index]
-            if end == other and end not in (*_VAGUE_ENDS, End.CLOSED) and ends[0].kind == "regular":
+            if end == other and end not in (*_VAGUE_ENDS, End.CLOSED) and not ends[0].is_event:
                 yield from self._points(*ends)
         fixed = [{n: v for n, v in each.points[0].parameters.items() if np.ptp(each.column(n)) == 0} for each in (a, b)]
         if not a.events and {*a.ends} <= {*_VAGUE_ENDS, End.CLOSED}:
@@ -93,10 +95,10 @@ class _Judge:
         ours, theirs = [[each.column(n) for n in a.varied] or each.measure("share") for each in (a, b)]
         if not np.array_equal(ours, theirs):
             return []
-        pairs = zip(a.points, b.points, strict=True)
-        return [
-            found for p, q in pairs if p.kind == q.kind == "regular" or not a.varied for found in self._points(p, q)
+        pairs = [
+            (p, q) for p, q in zip(a.points, b.points, strict=True) if not (a.varied and (p.is_event or q.is_event))
         ]
+        return [found for p, q in pairs for found in self._points(p, q)]
 
     def _sets(
         self, place: str, noun: str, ours: Sequence[PointRecord], theirs: Sequence[PointRecord]
@@ -128,7 +130,7 @@ class _Judge:
         yield from self._numbers(place, p.parameters, q.parameters)
         yield from self._numbers(place, p.values, q.values)
         # At an event an eigenvalue lies on the axis, and rounding decides the count.
-        critical = _COUNTS if p.kind not in ("regular", "at") else ()
+        critical = _COUNTS if p.is_critical else ()
         yield from self._numbers(place, *(_telling(each.measures, *critical) for each in (p, q)))
 
     def _paths(self, a: PathRecord, b: PathRecord) -> Iterator[Difference]:
@@ -172,7 +174,7 @@ class _Judge:
 
 
 def _tolerance(record: Record) -> float:
-    if isinstance(record, BranchRecord) and record.kind == "sweep":
+    if isinstance(record, BranchRecord) and record.kind == BranchKind.SWEEP:
         return max(case.tolerance for case in cases(record)) or 1e-7
     return record.origin.settings.get("tolerance") or 1e-7
 

@@ -1,18 +1,29 @@
 """Records as the documents that `--json` prints. They hold strict JSON: no NaN, and no NumPy type."""
 
-import math
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from contfish.records import BranchRecord, PathRecord, PointRecord, Record, reach
+from contfish.records import (
+    BranchKind,
+    BranchRecord,
+    GridKind,
+    GridRecord,
+    PathKind,
+    PathRecord,
+    PointRecord,
+    Record,
+    reach,
+)
 from contfish.records.cases import cases
 from contfish.records.checks import checks, optimality
+from contfish.records.grid import as_stored
 from contfish.records.path import jumps, switches
 from contfish.records.portrait import PortraitRecord
-from contfish.views import quantities
+from contfish.views import draws, quantities
+from contfish.views.export.formats import strict
 from contfish.views.region.tiling import mesh_of
 from contfish.views.stability import criticality, stretches
 
@@ -67,7 +78,7 @@ def path(record: PathRecord) -> Document:
             "reached": record.reached,
             "reason": record.reason,
             **{name: each for name, each in _measures(record.measures).items() if not name.startswith("check.")},
-            "value": record.measures.get("value") if record.reached else None,
+            "value": record.value if record.reached else None,
             **_verdict(record),
             "warnings": record.warnings,
         }
@@ -105,9 +116,53 @@ def simulation(record: PathRecord) -> Document:
         {
             "standard_error": None if document["value"] is None else record.measures.get("standard_error", 0.0),
             "final": {name: record.series[name][-1] for name in states},
-            "extinction": record.measures.get("extinction"),
+            "extinction": record.extinction,
         }
     )
+
+
+def grid(record: GridRecord) -> Document:
+    """A policy with its `start` and its `switches`, or a density with its moments as `values`."""
+    if record.kind == GridKind.HJB:
+        own: Document = {"start": record.start, "switches": [stock for stock, _ in record.switching_stocks]}
+        return _without(path(record.as_path()), "target", "reached") | own
+    values = _without(dict(record.measures), "survives", "error")
+    own = {"survives": bool(record.survives), "error": record.measures.get("error"), "values": values}
+    return _without(path(replace(record, measures={}).as_path()), "target", "reached", "value") | strict(own)
+
+
+def _without(document: Document, *keys: str) -> Document:
+    return {key: entry for key, entry in document.items() if key not in keys}
+
+
+def skiba(
+    found: BranchRecord,
+    paths: Sequence[Sequence[PathRecord]],
+    curves: Sequence[tuple[PointRecord | None, BranchRecord]],
+    branches: Sequence[BranchRecord],
+) -> Document:
+    """The changes of the best target with the two paths from each, the values of each target, and any branches."""
+    points = [
+        point(change)
+        | {
+            "start": {name: change.values[name] for name in quantities.model_table(found.origin, "states")},
+            "targets": [point(each.target) if each.target else None for each in pair],
+            "paths": list(map(path, pair)),
+        }
+        for change, pair in zip(found.points, paths, strict=True)
+    ]
+    stretches = [
+        {"label": curve.label, "target": point(target) if target else None}
+        | {name: curve.measure(name).tolist() for name in ("share", "value")}
+        for target, curve in curves
+    ]
+    records = [*(curve for _, curve in curves), found, *branches]
+    return {
+        "points": points,
+        "stretches": stretches,
+        "branches": list(map(branch, branches)),
+        "warnings": [warning for record in records for warning in record.warnings],
+    }
 
 
 def portrait(record: PortraitRecord) -> Document:
@@ -129,8 +184,6 @@ def portrait(record: PortraitRecord) -> Document:
 
 
 def sweep(record: BranchRecord) -> Document:
-    from contfish.views import draws
-
     keys = ("number", "name", "inputs", "status", "values", "results", "message")
     listed = [{key: getattr(case, key) for key in keys} for case in cases(record)]
     return strict(
@@ -140,13 +193,13 @@ def sweep(record: BranchRecord) -> Document:
 
 def whole(record: Record) -> Document:
     """A result with its origin and all its samples. Only the discrete solutions are left out."""
-    origin = record.origin
+    origin, record = record.origin, as_stored(record)
     model = origin.model and {"name": origin.model.name, "tables": origin.model.tables, "fields": origin.model.fields}
     document: Document = {"label": record.label, "kind": record.kind}
     if isinstance(record, PathRecord):
         document |= path(record) | {"series": record.series, "profiles": record.profiles} | _mesh(record)
-        document |= {"arrays": record.arrays} if record.kind in ("hjb", "density", "ensemble") else {}
-    elif record.kind == "sweep":
+        document |= {"arrays": record.arrays} if record.kind in (*GridKind, PathKind.ENSEMBLE) else {}
+    elif record.kind == BranchKind.SWEEP:
         document |= sweep(record)
     else:
         document |= branch(record) | {"all_points": [_sampled(each) for each in record.points]}
@@ -169,30 +222,17 @@ def _mesh(record: PointRecord | PathRecord) -> Document:
 def result(records: Iterable[Record]) -> Document:
     """`branches`, `states`, `paths` and `sweeps`, each if there is such a record, and `warnings` if there are any."""
     document: Document = {}
-    for record in records:
+    for record in map(as_stored, records):
         if isinstance(record, PathRecord):
             document.setdefault("paths", []).append(path(record))
-        elif record.kind == "reachable":
+        elif record.kind == BranchKind.REACHABLE:
             document |= strict({"ranges": reach.ranges(record), "outline": reach.outline(record)})
-        elif record.kind == "sweep":
+        elif record.kind == BranchKind.SWEEP:
             document.setdefault("sweeps", []).append(sweep(record))
-        elif record.kind == "states":
+        elif record.kind == BranchKind.STATES:
             document.setdefault("states", []).extend(map(point, record.points))
         else:
             document.setdefault("branches", []).append(branch(record))
         if record.warnings:
             document.setdefault("warnings", []).extend(record.warnings)
     return document
-
-
-def strict(data: Any) -> Any:
-    match data:
-        case Mapping():
-            return {key: strict(entry) for key, entry in data.items()}
-        case list() | tuple():
-            return [strict(entry) for entry in data]
-        case np.generic() | np.ndarray():
-            return strict(data.tolist())
-        case float() if not math.isfinite(data):
-            return None
-    return data

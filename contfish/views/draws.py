@@ -88,7 +88,7 @@ def curve(results: Sequence[BranchRecord | PathRecord], y: str, x: str) -> Curve
     for each in results:
         if isinstance(each, PathRecord):
             t, heights = each.series[x], each.series.get(y, np.nan * each.series[x])
-            rests = each.target is not None and "period" not in each.target.measures
+            rests = each.target is not None and not each.target.is_cycle
             pieces.append((np.append(t, np.inf), np.append(heights, heights[-1])) if rests else (t, heights))
         else:
             stable = (s.indices for s in stretches(each) if not (s.stability and s.stability.count))

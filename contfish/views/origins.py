@@ -1,60 +1,30 @@
-"""The model behind a result, and how the result was computed, in the words of the command line."""
+"""How a result was computed, in the words of the command line."""
 
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from rich.console import Group, RenderableType
-from rich.text import Text
 
-from contfish.records import BranchRecord, Origin, PathRecord, Record
+from contfish.records import BranchKind, BranchRecord, GridKind, Origin, PathKind, PathRecord, Record
 from contfish.views import quantities
-from contfish.views.text.modeltext import entries
 
-_COMMANDS = {
-    "branch": "trace",
-    "values": "skiba",
-    **dict.fromkeys(("canonical", "optimal", "paths"), "path"),
-    **dict.fromkeys(("simulation", "ensemble"), "simulate"),
+_COMMANDS: dict[str, str] = {
+    BranchKind.BRANCH: "trace",
+    BranchKind.VALUES: "skiba",
+    **dict.fromkeys((PathKind.CANONICAL, PathKind.OPTIMAL, BranchKind.PATHS), "path"),
+    **dict.fromkeys((PathKind.SIMULATION, PathKind.ENSEMBLE), "simulate"),
 }
 _FLAGS = {"ranges": "vary", "start": "from"}
 _NO_ARGUMENTS = ("target", "targets", "final", "case")
 _DEFAULTS = {"stability": True, "max_points": 2000}
 
 
-def model(origin: Origin, previous: Origin | None = None) -> RenderableType | None:
-    """The model in full or, if it is the `previous` one but for its parameters, those that differ."""
-    parameters = quantities.model_table(origin, "parameters")
-    if previous and same_equations(origin, previous):
-        earlier = quantities.model_table(previous, "parameters")
-        changed = {name: value for name, value in parameters.items() if earlier.get(name) != value}
-        return Text(f"The same model, with {assignments(changed)}", "bold") if changed else None
-    if origin.model is None:
-        return Text("Equations given as Python functions", "bold")
-    tables = dict(origin.model.tables)
-    title = ": ".join(filter(None, [f"Model {origin.model.name}", tables.pop("description", "")]))
-    lines = [f"parameters: {assignments(parameters)}"] if tables.pop("parameters", None) else []
-    return Group(Text(printable(title), "bold"), *(Text(f"  {printable(line)}") for line in [*lines, *entries(tables)]))
-
-
-def method(run: Sequence[Record]) -> RenderableType:
-    """For results of one run: the command and its settings, the discretization and its error, and the version."""
-    origin, labels = run[0].origin, ", ".join(record.label for record in run)
-    lines = [f"Computed by: {command(run[0])}"]
-    if accuracy := ", ".join(_accuracy(run)):
-        lines.append(f"Accuracy: {accuracy}")
-    lines.append(
-        f"Origin of {labels}: contfish {origin.version}, {origin.created.replace('T', ' ').replace('+00:00', ' UTC')}"
-    )
-    return Group(*(Text(printable(line), "dim") for line in lines))
-
-
 def command(record: Record) -> str:
     settings = record.origin.settings
-    tuned = record.kind in ("simulation", "ensemble") and "ranges" in settings
+    tuned = isinstance(record, PathRecord) and record.is_simulated and "ranges" in settings
     name = "tune" if tuned else _COMMANDS.get(record.kind, record.kind)
-    if isinstance(record, BranchRecord) and record.kind == "sweep":
+    if isinstance(record, BranchRecord) and record.kind == BranchKind.SWEEP:
         given = f", with {assignments(settings['arguments'])}" if settings["arguments"] else ""
         return f"a sweep of {settings['command']} over {', '.join(record.varied)}{given}"
     words = [name]
@@ -79,24 +49,18 @@ def setting(record: PathRecord) -> dict[str, str | None]:
     """In a few words each: the `policy` that a path follows, the one it was tried `against`, and its `start`."""
     settings = record.origin.settings
     start, against = settings.get("start"), settings.get("against")
-    return {
-        "policy": _policy(record),
-        "against": None
-        if against is None
-        else _rules(against)
-        if isinstance(against, Mapping)
-        else f"that of {against}",
-        "start": (assignments(start) if isinstance(start, Mapping) else start) or None,
-    }
+    rival = _rules(against) if isinstance(against, Mapping) else None if against is None else f"that of {against}"
+    begin = assignments(start) if isinstance(start, Mapping) else start
+    return {"policy": _policy(record), "against": rival, "start": begin or None}
 
 
 def _policy(record: PathRecord) -> str | None:
     settings, controls = record.origin.settings, quantities.model_table(record.origin, "controls")
-    if record.kind in ("canonical", "optimal"):
+    if record.is_optimized:
         return "Nash equilibrium" if quantities.is_game(record.origin) else f"{record.kind} path"
     rules = dict(settings.get("control") or {})
     free = [name for name in controls if name not in rules]
-    if free and record.kind == "hjb":
+    if free and record.kind == GridKind.HJB:
         rest = "optimal feedback"
     elif free and settings.get("policy"):
         rest = f"that of {settings['policy']}"
@@ -130,11 +94,6 @@ def assignments(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {_plain(value)}" for name, value in values.items())
 
 
-def printable(text: str) -> str:
-    """Without the control characters that a terminal would obey."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
 def _values(key: str, setting: Any) -> Iterator[str]:
     """One for each time that the flag is given; an empty one for a flag that takes none."""
     if isinstance(setting, Mapping):
@@ -155,16 +114,3 @@ def _plain(value: Any, joint: str = ":") -> str:
     if isinstance(value, list | tuple):
         return joint.join(map(_plain, value))
     return f"{value:.12g}" if isinstance(value, float) else str(value)
-
-
-def _accuracy(run: Sequence[Record]) -> Iterator[str]:
-    parts: list[Any] = [part for r in run for part in (r.points if isinstance(r, BranchRecord) else [r])]
-    if errors := [error for part in parts if (error := part.measures.get("error", 0)) > 0]:
-        yield f"estimated relative error up to {max(errors):.1e}"
-    meshes = [
-        (len(a["solution"]), int(np.max(a["degree"])))
-        for part in parts
-        if {"degree", "solution"} <= set(a := part.arrays)
-    ]
-    if meshes and isinstance(run[0], BranchRecord) and run[0].kind in ("branch", "states", "curve"):
-        yield "meshes of up to {} nodes, with elements of degree {}".format(*max(meshes))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from contfish.records import PathRecord, PointRecord, Record
+from contfish.records.grid import as_stored
 from contfish.views import quantities
 from contfish.views.region.tiling import Tiling, is_region
 
@@ -83,5 +84,6 @@ class SampledSolution:
 
 def solutions(record: Record) -> Iterator[SampledSolution]:
     """Those of a result that vary in space."""
+    record = as_stored(record)
     parts = [record] if isinstance(record, PathRecord) else record.points
     return (each for each in map(SampledSolution.of, parts) if each.fields)

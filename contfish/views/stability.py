@@ -6,7 +6,8 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from contfish.records import BranchRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
+from contfish.records.kinds import CRITICAL_MODES
 
 
 @dataclass(frozen=True, order=True)
@@ -45,7 +46,7 @@ def stability(point: PointRecord) -> Stability | None:
 
 def criticality(point: PointRecord) -> str:
     """`supercritical` or `subcritical` for a Hopf point that is known to be so; else empty."""
-    lyapunov = point.measures.get("lyapunov", 0) if point.kind == "hopf" else 0
+    lyapunov = point.lyapunov if point.kind == PointKind.HOPF else 0
     return "supercritical" if lyapunov < 0 else "subcritical" if lyapunov > 0 else ""
 
 
@@ -58,7 +59,7 @@ def nearest_to_critical(spectrum: np.ndarray, name: str) -> np.ndarray:
 
 def omitted_eigenvalues(point: PointRecord) -> str:
     """What a reader must know of a canonical system's stored eigenvalues. Empty for any other point."""
-    if "defect" not in point.measures or not np.size(point.arrays.get("eigenvalues", ())):
+    if not point.has_defect or not np.size(point.arrays.get("eigenvalues", ())):
         return ""
     return (
         "A canonical system's eigenvalues come in pairs μ and ρ − μ, where ρ is the discount rate. Only the one of "
@@ -71,7 +72,7 @@ def stretches(branch: BranchRecord) -> list[StabilitySegment]:
     points = branch.points
     if not points:
         return []
-    if branch.kind == "curve":
+    if branch.kind == BranchKind.CURVE:
         return [StabilitySegment(0, len(points) - 1, None)]
     if len(points) == 1:
         return [StabilitySegment(0, 0, stability(points[0]))]
@@ -83,18 +84,13 @@ def stretches(branch: BranchRecord) -> list[StabilitySegment]:
     return found
 
 
-def _is_critical(point: PointRecord) -> bool:
-    """Whether an eigenvalue lies on the axis, so that rounding decides the point's own count."""
-    return point.kind not in ("regular", "at")
-
-
 def _steps(points: Sequence[PointRecord]) -> list[Stability | None]:
-    """The stability between each point and the next."""
-    steps = [stability(end if _is_critical(start) else start) for start, end in pairwise(points)]
+    """The stability between each point and the next. At a critical point, rounding decides its own count."""
+    steps = [stability(end if start.is_critical else start) for start, end in pairwise(points)]
     for i, (start, end) in enumerate(pairwise(points)):
-        if _is_critical(start) and _is_critical(end):
+        if start.is_critical and end.is_critical:
             before = steps[i - 1] if i else None
-            after = steps[i + 1] if i + 2 < len(points) and not _is_critical(points[i + 2]) else None
+            after = steps[i + 1] if i + 2 < len(points) and not points[i + 2].is_critical else None
             steps[i] = _between_events(before, start, end, after)
     return steps
 
@@ -115,6 +111,6 @@ def _between_events(
 
 def _across(event: PointRecord, side: Stability) -> set[Stability]:
     """What the stability can be on the other side of an event."""
-    crossing = (2 if event.kind in ("hopf", "torus") else 1) * int(event.measures.get("multiplicity", 1))
+    crossing = CRITICAL_MODES.get(event.kind, 1) * event.multiplicity
     counts = (side.count - crossing, side.count + crossing)
     return {Stability(side.measure, count) for count in counts if count >= 0}

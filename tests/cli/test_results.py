@@ -5,7 +5,8 @@ import pytest
 
 import contfish as cf
 from contfish.model.catalogue import catalogue
-from contfish.views.text.modeltext import model_text
+from contfish.records import BranchKind, BranchRecord, Origin
+from contfish.store import Writer
 
 
 def test_list_has_the_catalogue(run):
@@ -38,9 +39,11 @@ def test_the_model_of_a_point_runs_again_and_has_that_point(run, quota):
 
 
 @pytest.mark.parametrize("name", catalogue())
-def test_model_text_reads_back_as_the_same_tables(name):
+def test_model_text_reads_back_as_the_same_tables(run, name):
     tables = cf.load(name).record().tables
-    assert tomllib.loads(model_text(tables)) == tables
+    with Writer("model.h5") as writer:
+        writer.put(BranchRecord(BranchKind.STATES, Origin(cf.load(name).record(), {})))
+    assert tomllib.loads(run("show model.h5 --model").out) == tables
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from contfish.records import BranchRecord, End, ModelRecord, Origin, PathRecord, PointRecord
+from contfish.records import (
+    BranchKind,
+    BranchRecord,
+    End,
+    ModelRecord,
+    Origin,
+    PathKind,
+    PathRecord,
+    PointKind,
+    PointRecord,
+)
 from contfish.store import Reader, Writer
 
 ORIGIN = Origin(
@@ -19,13 +29,13 @@ ORIGIN = Origin(
     version="0.1.0",
     created="2025-01-01T00:00:00+00:00",
 )
-HEADER = BranchRecord("branch", ORIGIN, varied=("ρ",))
+HEADER = BranchRecord(BranchKind.BRANCH, ORIGIN, varied=("ρ",))
 INTERRUPTED = (End.INTERRUPTED, End.INTERRUPTED)
 
 
 def point(number, nodes=3):
     return PointRecord(
-        "regular",
+        PointKind.REGULAR,
         parameters={"ρ": number / 8},
         values={"v": float(number), "v.left": -0.5},
         measures={"defect": 0},
@@ -40,7 +50,7 @@ def branch(*points):
 
 def path():
     return PathRecord(
-        "canonical",
+        PathKind.CANONICAL,
         ORIGIN,
         parameters={"ρ": 0.03, "n": 2},
         target=dataclasses.replace(point(4), label="s7/pt2"),

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from contfish.errors import ComputationError
+from contfish.errors import ComputationError, InputError
 from contfish.store import Writer, locks
 
 from .samples import HEADER, INTERRUPTED, branch, contents, exactly, neighbours, point, store
@@ -24,7 +24,7 @@ with Writer(file) as writer:
 NO_LOCKS = """
 import errno, fcntl
 def flock(*arguments):
-    raise OSError(errno.ENOLCK, "No locks available")
+    raise OSError(errno.ENOSYS, "Function not implemented")
 fcntl.flock = flock
 """
 
@@ -115,12 +115,23 @@ def test_threads_that_write_at_once_get_the_labels_of_their_results(file):
     assert neighbours(file) == []
 
 
-@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
-def test_without_locks_a_live_run_is_still_told_from_a_dead_one(file, child, monkeypatch, code):
+def refuse_locks(monkeypatch, code):
     def flock(*arguments):
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(fcntl, "flock", flock)
+
+
+def test_where_locks_fail_nothing_is_written_and_the_cause_is_named(file, monkeypatch):
+    refuse_locks(monkeypatch, errno.ENOLCK)
+    with pytest.raises(InputError, match=f"cannot write there: {os.strerror(errno.ENOLCK)}"):
+        store(file, branch())
+    assert not file.exists()
+
+
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_without_locks_a_live_run_is_still_told_from_a_dead_one(file, child, monkeypatch):
+    refuse_locks(monkeypatch, errno.ENOSYS)
     other = paused(child(NO_LOCKS + THREE_POINTS))
     store(file, branch())
     assert len(list(file.parent.glob("*.journal"))) == 1

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 
-from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, Origin, PathKind, PathRecord, PointKind, PointRecord
 from contfish.store import Reader, Writer
 
 from .samples import ORIGIN, branch, contents, exactly, path, point, store
@@ -34,16 +34,18 @@ def with_measures(*tables):
 RECORDS = {
     "branch": replace(branch(), warnings=("The tolerance was missed.", "", "Raise ρ.")),
     "one point": branch(point(1)),
-    "no states": BranchRecord("states", Origin(None, {}, "0.1.0", ORIGIN.created)),
-    "unknown kinds": replace(branch(replace(point(1), kind="zero-hopf"), point(2)), kind="tori"),
-    "bare points": branch(PointRecord("regular", {}, {}), PointRecord("fold", {}, {})),
+    "no states": BranchRecord(BranchKind.STATES, Origin(None, {}, "0.1.0", ORIGIN.created)),
+    "unknown kinds": replace(
+        branch(replace(point(1), kind=PointKind("triple")), point(2)), kind=BranchKind("tori")
+    ),
+    "bare points": branch(PointRecord(PointKind.REGULAR, {}, {}), PointRecord(PointKind.FOLD, {}, {})),
     "absent and NaN": with_measures({"value": NAN}, {}, {"family": 2}, {"value": -float("inf")}),
     "ints among floats": with_measures({"a": 1, "b": True}, {"a": 1.0, "b": False}, {"a": -0.0}),
     "large count": with_measures({"seed": 2**62 + 1}, {"seed": 3}),
     "order of names": with_measures({"z": 1.0, "a": 2.0}, {"a": 3.0, "m": 4.0, "z": 5.0}),
     "odd names": branch(
         *(
-            PointRecord("at", {}, dict.fromkeys(ODD_NAMES, 1.0), arrays=dict.fromkeys(ODD_NAMES, np.ones(n)))
+            PointRecord(PointKind.AT, {}, dict.fromkeys(ODD_NAMES, 1.0), arrays=dict.fromkeys(ODD_NAMES, np.ones(n)))
             for n in (1, 2)
         )
     ),
@@ -58,7 +60,7 @@ RECORDS = {
     "transposed array": with_arrays(np.arange(6).reshape(2, 3).T),
     "many chunks": branch(*(point(n, nodes=20_000) for n in range(3))),
     "path": path(),
-    "unreached path": PathRecord("canonical", ORIGIN, {}, None, reached=False, reason=""),
+    "unreached path": PathRecord(PathKind.CANONICAL, ORIGIN, {}, None, reached=False, reason=""),
 }
 
 
@@ -107,7 +109,7 @@ def test_arrays_can_be_left_unread(file):
 
 
 def test_h5py_alone_reads_columns(file):
-    store(file, branch(point(1, nodes=2), replace(point(2), kind="fold", measures={"frequency": 0.5})))
+    store(file, branch(point(1, nodes=2), replace(point(2), kind=PointKind.FOLD, measures={"frequency": 0.5})))
     with h5py.File(file) as root:
         assert dict(root.attrs) == {"format": b"contfish", "format_version": 1}
         assert list(root["b1/parameters/ρ"]) == [0.125, 0.25]

@@ -10,15 +10,15 @@ import numpy as np
 import pytest
 
 from contfish.errors import InputError
-from contfish.records import BranchRecord
+from contfish.records import BranchKind, BranchRecord
 from contfish.store import Reader, Writer, journal
 
 from .samples import HEADER, INTERRUPTED, ORIGIN, branch, contents, exactly, neighbours, path, point, store
 
 
 def test_labels_go_on_counting_in_a_file_that_grows(file):
-    states = BranchRecord("states", ORIGIN)
-    assert store(file, branch(), states, path(), replace(branch(), kind="cycles")) == ["b1", "s1", "p1", "b2"]
+    states = BranchRecord(BranchKind.STATES, ORIGIN)
+    assert store(file, branch(), states, path(), replace(branch(), kind=BranchKind.CYCLES)) == ["b1", "s1", "p1", "b2"]
     assert store(file, path(), *[branch()] * 8) == ["p2", *(f"b{n}" for n in range(3, 11))]
     assert list(contents(file)) == [*(f"b{n}" for n in range(1, 11)), "p1", "p2", "s1"]
     assert neighbours(file) == []

@@ -2,19 +2,19 @@ from dataclasses import replace
 
 from contfish.records import Origin
 from contfish.views import origins
-from contfish.views.text import markup
+from contfish.views.text import headers, markup
 
 
 def test_a_model_is_stated_once(shore):
     tables = {**shore.model.tables, "parameters": {"rho": 0.06, "c": 2}}
     dearer = replace(shore, model=replace(shore.model, tables=tables))
-    assert "A stock [bold]at the shore" in markup.as_html([origins.model(shore)])
-    assert origins.model(shore, shore) is None
-    assert str(origins.model(dearer, shore)) == "The same model, with c = 2"
+    assert "A stock [bold]at the shore" in markup.as_html([headers.model(shore)])
+    assert headers.model(shore, shore) is None
+    assert str(headers.model(dearer, shore)) == "The same model, with c = 2"
 
 
 def test_an_origin_may_have_no_model():
-    assert "Python functions" in str(origins.model(Origin(None, {})))
+    assert "Python functions" in str(headers.model(Origin(None, {})))
 
 
 def test_a_command_can_be_pasted(path):

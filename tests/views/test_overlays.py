@@ -14,6 +14,7 @@ from contfish.api.results.changes import Skiba
 from contfish.api.results.classes import result_of
 from contfish.records import BranchRecord, End, PathRecord, PointRecord
 from contfish.records.cases import Case
+from contfish.records.grid import from_stored
 from contfish.views.plots.diagram import diagram
 from contfish.views.plots.figures import figure
 
@@ -40,7 +41,7 @@ def results(s_branch, states, path, cycles, cusp, oscillator, shore):
     x, t = np.linspace(1, 2, 5), np.linspace(0, 1, 5)
 
     def noisy(kind, origin=shore, **parts):
-        return result_of(PathRecord(kind, origin, {}, None, True, "", label="p1", **parts))
+        return result_of(from_stored(PathRecord(kind, origin, {}, None, True, "", label="p1", **parts)))
 
     def grid(*names):
         return {f"{n}{part}": a for n in names for part, a in (("", x), (".range", x[[0, -1]]), (".start", x[:1]))}

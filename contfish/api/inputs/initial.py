@@ -4,26 +4,44 @@ import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from contfish.api.inputs import arguments
-from contfish.api.results.points import Point
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.maps import Map, as_map, read_map
 from contfish.model.model import Model
 from contfish.model.outline import Outline
 from contfish.model.profiles import as_profile, check_covers, read_profile
+from contfish.model.specification import DOMAIN, Specification, State
+from contfish.records import PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.error.resolution import is_mesh_of, stored_mesh
 from contfish.space.initial import Initial, Profile
+from contfish.space.interval.meshing import first_space
 
 StartValue = float | str | os.PathLike[str] | np.ndarray | Callable[..., Any]
 """A number, an expression, "@profile.csv", rows of the coordinates and the value, or a function of the coordinates."""
 
-StartStates = Mapping[str, StartValue] | Point | None
+# By how much a start may pass a state's bound, relative to its size. A solved point has its own error.
+_SLACK_OF_A_POINT, _ROUNDING = 1e-6, 1e-14
+
+
+class GivenPoint(Protocol):
+    """A `Point`. Results are built on this module, so it knows them by their record alone."""
+
+    _record: PointRecord
+
+
+StartStates = Mapping[str, StartValue] | GivenPoint | None
+
+
+def point_of(start: object) -> PointRecord | None:
+    """The record of a start that is a point."""
+    record = getattr(start, "_record", None)
+    return record if isinstance(record, PointRecord) else None
 
 
 def read_initial(model: Model, galerkin: Galerkin, start: StartStates) -> Initial:
@@ -33,8 +51,8 @@ def read_initial(model: Model, galerkin: Galerkin, start: StartStates) -> Initia
     """
     every = {n: state for n, state in galerkin.space.spec.states.items() if n in model.spec.states or n.startswith("<")}
     states = [name for name, state in every.items() if not (state.mass or name.startswith("<"))]
-    if isinstance(start, Point):
-        given = {name: _of_point(model, start, name) for name in states}
+    if point := point_of(start):
+        given = {name: _of_point(model, point, name) for name in states}
     elif start is None or isinstance(start, Mapping):
         for name in set(start or ()) - set(states):
             if name in every and every[name].mass:
@@ -51,7 +69,7 @@ def read_initial(model: Model, galerkin: Galerkin, start: StartStates) -> Initia
     for name, column, low, high in zip(every, values.T, *galerkin.bounds, strict=False):
         if name not in given:
             continue
-        slack = 1e-6 * np.abs(column).max() if isinstance(start, Point) else 1e-14 * np.abs(column).max()
+        slack = (_SLACK_OF_A_POINT if point else _ROUNDING) * np.abs(column).max()
         if not np.isfinite(column).all():
             raise InputError(f"start, {name}: it is not a finite number everywhere.")
         if column.min() < low - slack:
@@ -59,6 +77,14 @@ def read_initial(model: Model, galerkin: Galerkin, start: StartStates) -> Initia
         if column.max() > high + slack:
             raise InputError(f"start, {name}: it rises to {column.max():g}, above the state's max of {high:g}.")
     return initial
+
+
+def start_of(model: Model, start: StartStates) -> np.ndarray:
+    """The start of an ODE as a vector. It is read on a plain system with the model's parameters and bounds."""
+    spec = model.spec
+    states = {name: State({DOMAIN: ZERO}, min=state.min, max=state.max) for name, state in spec.states.items()}
+    galerkin = first_space(Specification(spec.source, spec.parameters, states)).at({})
+    return np.clip(read_initial(model, galerkin, start).at(np.zeros(1))[0], *galerkin.bounds)
 
 
 def with_files_read(model: Any, start: Mapping[str, StartValue]) -> dict[str, StartValue]:
@@ -75,11 +101,11 @@ def with_files_read(model: Any, start: Mapping[str, StartValue]) -> dict[str, St
 
 def described(start: StartStates) -> Any:
     """The start as it is kept among a result's settings. Its values are in the result itself."""
-    if isinstance(start, Point):
-        return start.label
+    if point := point_of(start):
+        return point.label
     return {
         name: float(value) if isinstance(value, Real) else value if isinstance(value, str) else "data"
-        for name, value in (start or {}).items()
+        for name, value in (start.items() if isinstance(start, Mapping) else ())
     }
 
 
@@ -109,14 +135,13 @@ def _profile(model: Model, galerkin: Galerkin, name: str, value: StartValue | No
     return Profile.of_rows(galerkin, rows)
 
 
-def _of_point(model: Model, point: Point, name: str) -> Profile:
+def _of_point(model: Model, point: PointRecord, name: str) -> Profile:
     """States come first among a point's values, in the order of its solution's columns."""
-    record = point._record
-    order = [known for known in record.values if "." not in known][: record.arrays["solution"].shape[-1]]
-    if point.period is not None:
+    order = [known for known in point.values if "." not in known][: point.arrays["solution"].shape[-1]]
+    if point.is_cycle:
         raise InputError(f"start: {point.label} is a cycle, which has no one state. Give the states' values.")
-    mesh = stored_mesh(record.arrays)
+    mesh = stored_mesh(point.arrays)
     if name not in order or (mesh.degree and not is_mesh_of(model.spec, mesh)):
         raise InputError(f"start: {point.label} has no state '{name}' that fits {model.spec.source}.")
-    column = record.arrays["solution"][:, order.index(name)]
+    column = point.arrays["solution"][:, order.index(name)]
     return Profile.of_solution(mesh, column) if mesh.degree else Profile(lambda s: np.full(len(s), column[0]))

@@ -1,9 +1,10 @@
-"""Read what a simulation is to watch for, and the times at which it is to report."""
+"""Read what a simulation is to watch for, its number of random paths, and the times at which it is to report."""
 
 from typing import Any
 
 import numpy as np
 
+from contfish.api.inputs import arguments
 from contfish.api.inputs.times import read_times
 from contfish.errors import InputError
 from contfish.model.expressions.tree import names
@@ -12,6 +13,7 @@ from contfish.simulation.conditions import LIMIT, Condition, breaches, is_inequa
 
 ALLOWANCE = 10
 """A constraint counts as broken by so many times the tolerance: a policy that rests on it is no more accurate."""
+_PATHS, _MOST_PATHS = 10_000, 20_000_000
 
 
 def watched(model: Model, limit: Any, allowance: float) -> dict[str, Condition]:
@@ -32,6 +34,13 @@ def watched(model: Model, limit: Any, allowance: float) -> dict[str, Condition]:
     if not (sites := sites_of(spec, test)):
         raise InputError(f'limit: the controls in "{limit}" act in different places, so it has a value nowhere.')
     return {LIMIT: Condition(test, sites), **found}
+
+
+def paths_and_seed(paths: Any, seed: Any) -> tuple[int, int]:
+    count, seed = arguments.count(_PATHS if paths is None else paths, "paths", 2), arguments.count(seed or 0, "seed", 0)
+    if count > _MOST_PATHS:
+        raise InputError(f"paths: at most {_MOST_PATHS:,} are supported. Average over several seeds.")
+    return count, seed
 
 
 def reported_times(times: Any, end: float | None) -> np.ndarray | None:

@@ -4,27 +4,27 @@ from contfish.api.inputs.sources import Source, steady_problem
 from contfish.continuation.curve import Range
 from contfish.continuation.system import Problem
 from contfish.errors import InputError
-from contfish.records import BranchRecord
+from contfish.records import BranchKind, BranchRecord
 
 
 def problem_of(record: BranchRecord, source: Source, name: str, limits: Range) -> Problem:
     """`name` is the varied parameter that is to serve as p."""
     settings = record.origin.settings
-    if record.kind == "branch":
+    if record.kind == BranchKind.BRANCH:
         return steady_problem(source, name, limits, settings["tolerance"], settings["stability"])
-    if record.kind == "curve":
+    if record.kind == BranchKind.CURVE:
         from contfish.api.verbs.curve import curve_problem
 
         return curve_problem(record, source, name, limits)
-    if record.kind == "cycles":
+    if record.kind == BranchKind.CYCLES:
         from contfish.api.verbs.cycles import cycle_problem
 
         return cycle_problem(record, source, name, limits)
-    if record.kind == "hjb":
-        from contfish.api.verbs.hjb import stationary_problem
+    if record.kind == BranchKind.HJB:
+        from contfish.api.problems.policies import stationary_problem
 
         return stationary_problem(record, source, name)
-    if record.kind == "paths":
+    if record.kind == BranchKind.PATHS:
         from contfish.api.varying import path_problem
 
         return path_problem(record, source, name, limits)

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 from contfish.errors import InputError, ResultWarning
+from contfish.records import BranchKind, PathRecord, Record
+from contfish.records.cases import cases as cases_of
 
 if TYPE_CHECKING:
-    from contfish.records import Record
     from contfish.store import Reader
 
 _LABELLED = re.compile(r"(.+\.(?:h5|hdf5)):(.*)|(.{2,}):([a-z]+[0-9]+(?:/pt[0-9]+)?)", re.IGNORECASE)
@@ -37,7 +38,7 @@ class Reference:
     def is_point(self) -> bool:
         return "/" in self.label
 
-    def read(self, arrays: bool = True, cases: bool = True, partly: bool = False) -> "list[Record]":
+    def read(self, arrays: bool = True, cases: bool = True, partly: bool = False) -> list[Record]:
         """All of a file's results, or one. A point comes as its branch with no other point, and no ends.
 
         Without `cases`, what the cases of a file's sweeps stored is left out. With `partly`, so is each damaged result,
@@ -56,9 +57,7 @@ class Reference:
             return _read_all(reader, arrays, cases, partly)
 
 
-def _read_all(reader: "Reader", arrays: bool, with_cases: bool, partly: bool) -> "list[Record]":
-    from contfish.records.cases import cases
-
+def _read_all(reader: "Reader", arrays: bool, with_cases: bool, partly: bool) -> list[Record]:
     records: dict[str, Any] = {}
     skipped: set[str] = set()
     faults = []
@@ -72,8 +71,8 @@ def _read_all(reader: "Reader", arrays: bool, with_cases: bool, partly: bool) ->
                 raise
             faults.append(fault)
             continue
-        if records[label].kind == "sweep" and not with_cases:
-            skipped.update(result for case in cases(records[label]) for result in case.results)
+        if records[label].kind == BranchKind.SWEEP and not with_cases:
+            skipped.update(result for case in cases_of(records[label]) for result in case.results)
     if faults and not records:
         raise faults[0]
     for each in faults:
@@ -81,16 +80,14 @@ def _read_all(reader: "Reader", arrays: bool, with_cases: bool, partly: bool) ->
     return [records[label] for label in reader.labels if label in records]
 
 
-def _read(reader: "Reader", label: str, arrays: bool) -> "Record":
+def _read(reader: "Reader", label: str, arrays: bool) -> Record:
     """Even without `arrays`, those are read that are small and that summaries need: of sweeps, and of ODEs' paths."""
-    record: Any = reader.read(label, arrays or label.startswith("w"))
-    is_small_path = (
-        not arrays and record.prefix == "p" and record.kind in ("canonical", "optimal") and not record.profiles
-    )
+    record = reader.read(label, arrays or label.startswith("w"))
+    is_small_path = not arrays and isinstance(record, PathRecord) and record.is_optimized and not record.profiles
     return reader.read(label) if is_small_path else record
 
 
-def records_of(results: Any, verb: str, arrays: bool = True, cases: bool = True) -> "list[Record]":
+def records_of(results: Any, verb: str, arrays: bool = True, cases: bool = True) -> list[Record]:
     if isinstance(results, str | os.PathLike):
         return Reference.parse(os.fspath(results)).read(arrays, cases)
     if hasattr(results, "_records"):

@@ -7,7 +7,7 @@ from contfish.api.inputs import arguments
 from contfish.api.inputs.sources import Source
 from contfish.errors import InputError
 from contfish.model.expressions.parser import parse
-from contfish.model.expressions.tree import names
+from contfish.model.expressions.tree import Expression, names
 from contfish.model.model import Model
 from contfish.model.rules import uses_costate
 
@@ -41,8 +41,7 @@ def variant(
 
     A new name in a rule becomes a parameter. Its value comes from `parameters`, or else lies within its `ranges`.
     """
-    if control is not None and not isinstance(control, Mapping):
-        raise InputError(f"control: expected a dict such as {{'k': '0.1 * v'}}, not {control!r}.")
+    _check_form(control)
     if (control or cooperative) and not isinstance(source, Model):
         raise InputError(f"{'control' if control else 'cooperative'}: it goes with a Model that has controls.")
     if control and cooperative:
@@ -79,23 +78,46 @@ def _under_rules(model: Model, control: Mapping[str, float | str], parameters: V
     if earlier := model.record().tables.get("rules"):
         model, control = Model(extends=model, rules=False, name=model.name), {**earlier, **control}
     model = with_constants(model, control, parameters, ranges)
-    rules = {
-        str(name): rule if isinstance(rule, str) else arguments.number(rule, f"control, {name}")
-        for name, rule in control.items()
-    }
-    check_rules(model, rules)
+    rules = _checked_rules(model, control)
     for name, each in model.spec.controls.items():
         if name not in rules and (each.law is None or uses_costate(each.law)):
             raise InputError(f"control: '{name}' has no rule. Give one for each control, as {name}=EXPRESSION.")
     return Model(extends=model, rules=rules, name=model.name)
 
 
-def check_rules(model: Model, control: Mapping[str, float | str]) -> None:
+def _check_form(control: Any) -> None:
+    if control is not None and not isinstance(control, Mapping):
+        raise InputError(f"control: expected a dict such as {{'k': '0.1 * v'}}, not {control!r}.")
+
+
+def _checked_rules(model: Model, control: Any) -> dict[str, float | str]:
     """Refuse a rule that the model cannot read, and say how a new constant gets its value."""
-    for name, rule in control.items():
+    _check_form(control)
+    rules = {
+        str(name): rule if isinstance(rule, str) else arguments.number(rule, f"control, {name}")
+        for name, rule in (control or {}).items()
+    }
+    for name, rule in rules.items():
         try:
             model.policy(name, rule, f"control, {name}")
         except InputError as error:
             if name not in model.spec.controls or not (new := new_names(model, {name: rule})):
                 raise
             raise InputError(f"{error} If it is a new constant, set it, as in --set {min(new)}=0.1.") from None
+    return rules
+
+
+def rules_of(model: Model, control: Any) -> dict[str, Expression]:
+    """The rules in `control`, as expressions."""
+    return {name: model.policy(name, rule, f"control, {name}") for name, rule in _checked_rules(model, control).items()}
+
+
+def rules_with_laws(model: Model, control: Any) -> dict[str, Expression]:
+    """A control takes its rule in `control`, else a `law` that uses no costate."""
+    laws = {name: k.law for name, k in model.spec.controls.items() if k.law and not uses_costate(k.law)}
+    return laws | rules_of(model, control)
+
+
+def described_control(control: Rules) -> dict[str, float | str]:
+    """The rules as they are kept among a result's settings."""
+    return {name: rule if isinstance(rule, str) else float(rule) for name, rule in (control or {}).items()}

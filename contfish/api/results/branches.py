@@ -10,7 +10,7 @@ from contfish.api.inputs import arguments
 from contfish.api.results.points import Point, Provenance, UnknownName
 from contfish.api.results.showing import Labelled, Shown, pen
 from contfish.errors import InputError
-from contfish.records import BranchRecord, End, Record
+from contfish.records import BranchRecord, End, PointKind, Record, reach
 from contfish.records.discounting import restated_point
 
 if TYPE_CHECKING:
@@ -52,19 +52,19 @@ class Branch(Labelled, Sequence[Point]):
 
     @property
     def events(self) -> list[Point]:
-        return [point for point in self._points if point.kind != "regular"]
+        return [point for point in self._points if point._record.is_event]
 
     @property
     def folds(self) -> list[Point]:
-        return [point for point in self._points if point.kind == "fold"]
+        return [point for point in self._points if point.kind == PointKind.FOLD]
 
     @property
     def branch_points(self) -> list[Point]:
-        return [point for point in self._points if point.kind == "branch"]
+        return [point for point in self._points if point.kind == PointKind.BRANCH]
 
     @property
     def hopf_points(self) -> list[Point]:
-        return [point for point in self._points if point.kind == "hopf"]
+        return [point for point in self._points if point.kind == PointKind.HOPF]
 
     def __len__(self) -> int:
         return len(self._points)
@@ -145,20 +145,12 @@ class Diagram(Shown, list[Branch]):
         return [branch._record for branch in self]
 
 
-class States(Shown, list[Point]):
+class States(Labelled, list[Point]):
     """Steady states, from the best to the worst."""
 
     def __init__(self, record: BranchRecord, source: "Source | None" = None) -> None:
         self._record, provenance = record, Provenance(record.origin, source)
         super().__init__(Point(point, provenance) for point in record.points)
-
-    @property
-    def label(self) -> str:
-        return self._record.label
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self._record.warnings
 
     def plot(
         self, y: str | None = None, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None
@@ -166,3 +158,33 @@ class States(Shown, list[Point]):
         from contfish.views.plots.profiles import profiles
 
         return profiles([point._record for point in self], self._record.origin, y, ax, x, pen(ax, color, label))
+
+
+class Reachable(Labelled):
+    """The end states that the controls can bring about."""
+
+    _record: BranchRecord
+
+    def __init__(self, record: BranchRecord) -> None:
+        self._record = record
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and the greatest end of each state, whatever becomes of the others."""
+        return reach.ranges(self._record)
+
+    @property
+    def outline(self) -> dict[str, np.ndarray]:
+        """For the two chosen states, the corners of what they can reach together, anticlockwise."""
+        return reach.outline(self._record)
+
+    def plot(self, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None) -> "Figure":
+        from contfish.views.plots.layout import render
+        from contfish.views.plots.reach import picture
+
+        chosen = pen(ax, color, label)
+        return render(picture(self._record, None, x, chosen), ax, chosen)
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{name} from {low:.7g} to {high:.7g}" for name, (low, high) in self.ranges.items())
+        return f"<Reachable {self.label}: {listed}>"

@@ -21,7 +21,7 @@ class SkibaPoint(Point):
 
     def __init__(self, record: PointRecord, provenance: Provenance, paths: Sequence[PathRecord]) -> None:
         super().__init__(record, provenance)
-        self.share = record.measures["share"]
+        self.share = record.share
         self.paths = [Path(path, provenance.source) for path in paths]
         """To the best target before it, and to the best one after."""
         self.targets = [path.target for path in self.paths]

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from contfish.api.results.showing import Shown, pen
+from contfish.api.results.showing import Shown, measure, pen
 from contfish.errors import InputError, suggestion
 from contfish.model.model import Model
-from contfish.records import BranchRecord, Origin, PointRecord, Record
-from contfish.records.players import players
+from contfish.records import BranchKind, BranchRecord, Origin, PointRecord, Record
 from contfish.views.region.tiling import mesh_of
+from contfish.views.stability import criticality
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -51,6 +51,15 @@ class UnknownName(InputError, KeyError):
 class Point(Shown):
     """A steady state or a cycle. `point[name]` is any of its parameters, values or measures."""
 
+    defect = measure("defect", "For a control problem: how many stable directions it lacks. 0 is a saddle point.", int)
+    unstable = measure("unstable", "For a plain system: how many eigenvalues or multipliers are unstable.", int)
+    value = measure("value", "The objective's value for staying here. None without an objective or a discount.", float)
+    error = measure("error", "The estimated relative error of discretization. None where there is none.", float)
+    beaten = measure("beaten", "For a target of `optimal_path`: whether it pays to leave it for another.", bool)
+    multiplicity = measure("multiplicity", "At a branch point or a Hopf point: how many modes are critical.", int)
+    frequency = measure("frequency", "At a Hopf point: the angular frequency of the cycles that are born.", float)
+    period = measure("period", "Of a cycle.", float)
+
     def __init__(self, record: PointRecord, provenance: Provenance, branch: BranchRecord | None = None) -> None:
         self._record, self._provenance, self._branch = record, provenance, branch
 
@@ -60,7 +69,7 @@ class Point(Shown):
 
     @property
     def kind(self) -> str:
-        return self._record.kind
+        return str(self._record.kind)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -72,24 +81,9 @@ class Point(Shown):
         return dict(self._record.values)
 
     @property
-    def defect(self) -> int | None:
-        """For a control problem: how many stable directions it lacks. 0 is a saddle point."""
-        return self._count("defect")
-
-    @property
-    def unstable(self) -> int | None:
-        """For a plain system: how many eigenvalues or multipliers are unstable."""
-        return self._count("unstable")
-
-    @property
-    def value(self) -> float | None:
-        """The objective's value for staying here. None for a plain system, and without discounting."""
-        return self._measure("value")
-
-    @property
     def players(self) -> dict[str, float]:
         """Each player's part of the `value`. Empty for a model without players."""
-        return players(self._record.measures)
+        return self._record.players
 
     @property
     def switches(self) -> dict[str, list[tuple[float, str]]]:
@@ -101,38 +95,14 @@ class Point(Shown):
         return switches_in_space(self._record, self.model)
 
     @property
-    def error(self) -> float | None:
-        """The estimated relative error of discretization. None where nothing is discretized."""
-        return self._measure("error")
-
-    @property
-    def beaten(self) -> bool | None:
-        """For a target of `optimal_path`: whether a path from it to another one was found to be better than staying."""
-        beaten = self._count("beaten")
-        return None if beaten is None else bool(beaten)
-
-    @property
     def family(self) -> int:
         """The dimension of the continuum of steady states that it belongs to; 0 if it is isolated."""
-        return self._count("family") or 0
-
-    @property
-    def multiplicity(self) -> int | None:
-        return self._count("multiplicity")
-
-    @property
-    def frequency(self) -> float | None:
-        return self._measure("frequency")
+        return self._record.family
 
     @property
     def criticality(self) -> str | None:
         """`supercritical` or `subcritical`, at a Hopf point."""
-        lyapunov = self._measure("lyapunov")
-        return None if not lyapunov else "supercritical" if lyapunov < 0 else "subcritical"
-
-    @property
-    def period(self) -> float | None:
-        return self._measure("period")
+        return criticality(self._record) or None
 
     @property
     def eigenvalues(self) -> np.ndarray:
@@ -212,14 +182,6 @@ class Point(Shown):
     @property
     def _records(self) -> list[Record]:
         """As a point is read from a file: its branch with no other point, and no ends."""
-        kind, varied = (self._branch.kind, self._branch.varied) if self._branch else ("states", ())
+        kind, varied = (self._branch.kind, self._branch.varied) if self._branch else (BranchKind.STATES, ())
         label = self.label.partition("/")[0]
         return [BranchRecord(kind, self._provenance.origin, varied, (self._record,), label=label)]
-
-    def _measure(self, name: str) -> float | None:
-        value = self._record.measures.get(name)
-        return None if value is None or np.isnan(value) else float(value)
-
-    def _count(self, name: str) -> int | None:
-        value = self._measure(name)
-        return None if value is None else int(value)

@@ -1,12 +1,26 @@
 """What every result can do besides its own job: become a data frame, and show itself in a notebook."""
 
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from contfish.extras import extra
 from contfish.records import Record
 
 if TYPE_CHECKING:
     from contfish.views.plots.pens import Pen
+
+Number = TypeVar("Number")
+
+
+def measure(name: str, meaning: str, as_type: Callable[[float], Number]) -> Number | None:
+    """A property of a result that gives one of its record's measures, or None where that is absent or NaN."""
+
+    def read(result: "Shown") -> Number | None:
+        number = result._record.measures.get(name, math.nan)
+        return None if math.isnan(number) else as_type(number)
+
+    return cast(Any, property(read, doc=meaning))
 
 
 def pen(ax: Any, color: Any, label: Any) -> "Pen":

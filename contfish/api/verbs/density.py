@@ -2,36 +2,32 @@
 
 import numpy as np
 
-from contfish.api.diffusions import (
-    Control,
-    checked_ode,
-    described_control,
-    diffusion_of,
-    table_of,
-    typical_state,
-    valid_range,
-)
 from contfish.api.inputs import arguments, sources
-from contfish.api.inputs.variants import variant
+from contfish.api.inputs.variants import Rules, described_control, variant
+from contfish.api.problems.policies import checked_ode, diffusion_of
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.policies import Density, Policy
 from contfish.errors import ComputationError, InputError
+from contfish.model.expressions.evaluation import evaluate
 from contfish.model.model import Model
+from contfish.records import GridRecord
+from contfish.records.grid import from_stored
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.feedback import NO_TABLE, FeedbackTable
 from contfish.stochastic.noise import is_noisy
+from contfish.stochastic.policies import table_of, valid_range
 from contfish.stochastic.report import density_record
 from contfish.stochastic.stationary import StateRange, StationaryLaw
 from contfish.stochastic.sustainable import best_constants
 
 TOLERANCE = 1e-5
-_ASTRAY = 0.01
+_ASTRAY = 0.01  # the share of the time that the state may spend beyond a policy's grid
 
 
 def density(
     model: Model,
     *,
-    control: Control = None,
+    control: Rules = None,
     policy: Policy | None = None,
     cooperative: bool = False,
     tolerance: float | None = None,
@@ -69,7 +65,7 @@ def density(
     """
     model = checked_ode(variant(model, cooperative=cooperative), "density", 1)
     tolerance = arguments.tolerance(tolerance, TOLERANCE)
-    source, diffusion = model.spec.source, diffusion_of(model, control, policy)
+    source, diffusion = model.spec.source, diffusion_of(model, control, policy is not None)
     if not is_noisy(model.spec, model.parameters):
         raise InputError(f"{source}: it has no noise, so it has no density. Look for its steady states.")
     if diffusion.depends_on_time:
@@ -81,8 +77,8 @@ def density(
             f"{source}: with rival players or [constraints], density needs a rule or a policy for each control."
         )
     table, line = (
-        table_of(diffusion, policy) if policy else NO_TABLE,
-        StateRange(diffusion, typical_state(model, diffusion)),
+        table_of(diffusion, policy._record) if policy else NO_TABLE,
+        StateRange(diffusion, _typical_state(model, diffusion)),
     )
     settings = {"control": described_control(control), "policy": policy and policy.label, "tolerance": tolerance}
     with recording(file, progress) as recorder:
@@ -95,15 +91,22 @@ def density(
         survives = line.survives(lambda x: table.at(x, 0.0))
         law = line.law(lambda x: table.at(x, 0.0), tolerance) if survives else None
         if law and policy:
-            _check_on_grid(diffusion, policy, law)
+            _check_on_grid(diffusion, policy._record, law)
         reason = f"'{diffusion.states[0]}' {'survives' if survives else 'dies out'}{under}."
-        record = recorder.put(density_record(diffusion, law, reason, sources.origin_of(model, **settings)))
+        record = recorder.put(from_stored(density_record(diffusion, law, reason, sources.origin_of(model, **settings))))
     return Density(record, model)
 
 
-def _check_on_grid(diffusion: Diffusion, policy: Policy, law: StationaryLaw) -> None:
+def _typical_state(model: Model, diffusion: Diffusion) -> float:
+    """For a model of one state: a value that lies within its bounds, and tells its size if the model does."""
+    (state,), low, high = model.spec.states.values(), float(diffusion.minima[0]), float(diffusion.maxima[0])
+    known = [float(evaluate(e, model.parameters)) for e in (state.initial, state.guess) if e]
+    return next(float(x) for x in (*known, 1.0, low / 2 + high / 2, 2 * low + 1, -2 * abs(high) - 1) if low < x < high)
+
+
+def _check_on_grid(diffusion: Diffusion, policy: GridRecord, law: StationaryLaw) -> None:
     (name,) = diffusion.states
-    valid = valid_range(diffusion, policy, policy[f"{name}.start"])
+    valid = valid_range(diffusion, policy, policy.arrays[f"{name}.start"])
     assert valid is not None
     below, within = np.interp(valid[0], law.x, law.cumulative)
     if (share := 1 - within + below) > _ASTRAY:

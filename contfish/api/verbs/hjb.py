@@ -1,16 +1,22 @@
 """The verb `hjb`."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, overload
 
 import numpy as np
 
-from contfish.api.diffusions import Control, checked_ode, described_control, diffusion_of, start_of
 from contfish.api.inputs import arguments, sources
-from contfish.api.inputs.initial import StartStates, described
-from contfish.api.inputs.variants import variant, with_constants
+from contfish.api.inputs.initial import StartStates, described, start_of
+from contfish.api.inputs.variants import Rules, described_control, variant, with_constants
+from contfish.api.problems.policies import (
+    EvenGrid,
+    bellman_solver,
+    checked_ode,
+    diffusion_of,
+    hjb_solver,
+    stationary_problem,
+)
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch
 from contfish.api.results.policies import Policy
@@ -20,13 +26,10 @@ from contfish.continuation.curve import Range
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.model import Model
-from contfish.records import BranchRecord
+from contfish.records import BranchKind, BranchRecord
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb import uniform
-from contfish.stochastic.hjb.problem import StationaryProblem
-from contfish.stochastic.hjb.refinement import solved
-from contfish.stochastic.hjb.validity import check_posed, unused_laws
-from contfish.stochastic.report import policy_record
+from contfish.stochastic.hjb.validity import unused_laws
 
 TOLERANCE = 1e-4
 _MOST_ENTRIES = 20_000_000
@@ -42,7 +45,7 @@ def hjb(  # type: ignore[misc]
     model: Model,
     start: StartStates = None,
     *,
-    control: Control = None,
+    control: Rules = None,
     vary: Mapping[str, tuple[float, float]] | None = None,
     at: float | Iterable[float] | Mapping[str, Any] | None = None,
     method: str = "monotone",
@@ -95,11 +98,12 @@ def hjb(  # type: ignore[misc]
     1.0
     """
     model = checked_ode(variant(model, cooperative=cooperative), "hjb", 2)
-    if model.spec.discrete:
-        from contfish.api.periods.bellman import bellman
-
-        asked: dict[str, Any] = {"control": control, "vary": vary, "at": at, "method": method, "grid": grid}
-        return bellman(model, start, **asked, tolerance=tolerance, file=file, progress=progress)
+    is_fixed = grid is not None or method != "monotone"
+    if model.spec.discrete and (vary is not None or at):
+        raise InputError("vary: with `next`, hjb traces no branch. Use sweep, to solve at several values.")
+    if model.spec.discrete and is_fixed:
+        option = "method" if grid is None else "grid"
+        raise InputError(f"{option}: with `next`, hjb has one method, and chooses its own grid. Give a tolerance.")
     tolerance = arguments.tolerance(tolerance, TOLERANCE)
     if not isinstance(method, str) or method not in uniform.METHODS:
         advice = suggestion(str(method), uniform.METHODS) or f" There are: {', '.join(uniform.METHODS)}."
@@ -109,53 +113,31 @@ def hjb(  # type: ignore[misc]
         "tolerance": tolerance,
     }
     if vary is not None:
-        if grid is not None or method != "monotone":
+        if is_fixed:
             raise InputError("vary: a branch is traced with the monotone scheme, on grids that are chosen for it.")
         return _traced(model, start, control, vary, at, settings, file, progress)
     if at:
         raise InputError("at: it goes with vary.")
     x = start_of(model, start)
-    diffusion = diffusion_of(model, control, start=x)
-    check_posed(diffusion, x)
-    if (grid is not None or method != "monotone") and (
-        model.spec.players or model.spec.constraints or diffusion.is_moving
-    ):
-        raise InputError(
-            "grid: a fixed grid takes no players, no constraints and no discount that moves. Leave it out."
-        )
-    fixed = None if grid is None and method == "monotone" else _even_grid(model, diffusion, x, method, grid)
-    if fixed:
-        cells = {name: [row[0], row[-1], len(row) - 1] for name, row in zip(diffusion.states, fixed[0], strict=True)}
-        settings["grid"] = {**cells, **({"t": fixed[1]} if diffusion.horizon < np.inf else {})}
+    if model.spec.discrete:
+        solve = bellman_solver(model, control, x)
+    else:
+        diffusion = diffusion_of(model, control, start=x)
+        fixed = _even_grid(model, diffusion, x, method, grid) if is_fixed else None
+        solve = hjb_solver(diffusion, x, fixed)
+        if fixed:
+            cells = {n: [row[0], row[-1], len(row) - 1] for n, row in zip(diffusion.states, fixed[0], strict=True)}
+            settings["grid"] = {**cells, **({"t": fixed[1]} if diffusion.horizon < np.inf else {})}
     origin = sources.origin_of(model, start=described(start), method=method, **settings)
     with recording(file, progress) as recorder:
-        answer = solved(diffusion, x, tolerance, recorder.say)
-        if fixed:
-            solution = uniform.METHODS[method](diffusion, x, *fixed, recorder.say)
-            answer = uniform.judged(diffusion, x, solution, answer, tolerance)
-        answer = replace(answer, warnings=(*answer.warnings, *unused_laws(diffusion)))
-        record = recorder.put(policy_record(diffusion, x, answer, origin))
+        record = recorder.put(solve(origin, recorder.say))
     return Policy(record, model)
-
-
-def stationary_problem(record: BranchRecord, model: Any, name: str) -> StationaryProblem:
-    """The problem that a branch solves."""
-    settings = record.origin.settings
-    base = model.with_parameters({name: Range(*settings["ranges"][name]).clip(model.parameters[name])})
-    diffusion = diffusion_of(base, settings["control"], start=start_of(base, settings["start"]))
-
-    def starts(p: float) -> np.ndarray:
-        return start_of(model.with_parameters({name: p}), settings["start"])
-
-    for end in settings["ranges"][name]:
-        check_posed(diffusion.with_parameter(name, end), starts(end))
-    return StationaryProblem(diffusion, name, starts, settings["tolerance"])
 
 
 def _traced(
     model: Model,
     start: StartStates,
-    control: Control,
+    control: Rules,
     vary: Any,
     at: Any,
     settings: dict,
@@ -182,17 +164,18 @@ def _traced(
     )
     ranges = {name: [limits.low, limits.high]}
     origin = sources.origin_of(model, ranges=ranges, at=list(course.at), start=written, **settings)
-    header = BranchRecord("hjb", origin, (name,), warnings=(*notes, *unused_laws(diffusion)))
+    header = BranchRecord(BranchKind.HJB, origin, (name,), warnings=(*notes, *unused_laws(diffusion)))
     with recording(file, progress) as recorder:
         problem = stationary_problem(header, model, name)
         first = problem.solution(limits.clip(model.parameters[name]))
         return Branch(recorder.branch(header, partial(trace_through, problem, first, course)), model)
 
 
-def _even_grid(
-    model: Model, diffusion: Diffusion, start: np.ndarray, method: str, grid: Any
-) -> tuple[list[np.ndarray], int]:
-    """Its rows of nodes, and its time steps."""
+def _even_grid(model: Model, diffusion: Diffusion, start: np.ndarray, method: str, grid: Any) -> EvenGrid:
+    if model.spec.players or model.spec.constraints or diffusion.is_moving:
+        raise InputError(
+            "grid: a fixed grid takes no players, no constraints and no discount that moves. Leave it out."
+        )
     timed, example = diffusion.horizon < np.inf, f"{diffusion.states[0]}=LOW:HIGH:CELLS"
     if method == "crank-nicolson" and (diffusion.n > 1 or not timed or diffusion.minima[0] == -np.inf):
         raise InputError("method: crank-nicolson needs a finite horizon, and one state, which has a min.")

@@ -4,12 +4,12 @@ import os
 from collections.abc import Iterator
 from typing import Any, Self
 
-from contfish.api.results.branches import Branch, States
+from contfish.api.results.branches import Branch
 from contfish.api.results.classes import result_of
-from contfish.api.results.paths import Path
+from contfish.api.results.paths import Ensemble, Path
 from contfish.api.results.showing import Shown
 from contfish.api.sweeps.table import Sweep
-from contfish.records import BranchRecord, Record
+from contfish.records import BranchKind, BranchRecord, Record
 
 
 class File(Shown):
@@ -29,21 +29,20 @@ class File(Shown):
         return [self[label] for label in self if label.startswith("b")]
 
     @property
-    def paths(self) -> list[Path]:
+    def paths(self) -> list[Path | Ensemble]:
         found = (self[label] for label in self if label.startswith("p"))
-        return [result for result in found if isinstance(result, Path)]
+        return [result for result in found if isinstance(result, Path | Ensemble)]
 
     def __getitem__(self, label: str) -> Any:
         """What is returned stays usable after the file is closed."""
         whole, slash, _ = str(label).partition("/")
         record = self._reader.read(whole)
-        if isinstance(record, BranchRecord) and record.kind == "sweep" and not slash:
+        if isinstance(record, BranchRecord) and record.kind == BranchKind.SWEEP and not slash:
             return Sweep(record, self._reader.path)
         if not slash:
             return result_of(record)
         wanted = self._reader.point(label).label
-        assert isinstance(record, BranchRecord)
-        return next(point for point in (States if record.kind == "states" else Branch)(record) if point.label == wanted)
+        return next(point for point in result_of(record) if point.label == wanted)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.labels)

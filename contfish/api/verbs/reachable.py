@@ -2,54 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.recording import File, Progress, recording
-from contfish.api.results.showing import Labelled, pen
+from contfish.api.results.branches import Reachable
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.model import Model
-from contfish.records import BranchRecord, PointRecord, reach
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
 
 TOLERANCE = 1e-5
 _CELLS = 48
-
-
-class Reachable(Labelled):
-    """The end states that the controls can bring about."""
-
-    _record: BranchRecord
-
-    def __init__(self, record: BranchRecord) -> None:
-        self._record = record
-
-    @property
-    def ranges(self) -> dict[str, tuple[float, float]]:
-        """The least and the greatest end of each state, whatever becomes of the others."""
-        return reach.ranges(self._record)
-
-    @property
-    def outline(self) -> dict[str, np.ndarray]:
-        """For the two chosen states, the corners of what they can reach together, anticlockwise."""
-        return reach.outline(self._record)
-
-    def plot(self, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None) -> "Figure":
-        from contfish.views.plots.layout import render
-        from contfish.views.plots.reach import picture
-
-        chosen = pen(ax, color, label)
-        return render(picture(self._record, None, x, chosen), ax, chosen)
-
-    def __repr__(self) -> str:
-        listed = ", ".join(f"{name} from {low:.7g} to {high:.7g}" for name, (low, high) in self.ranges.items())
-        return f"<Reachable {self.label}: {listed}>"
 
 
 def reachable(
@@ -110,20 +77,20 @@ def reachable(
     settings = {"start": described(start), "pair": [names[i] for i in chosen], "final": final, "tolerance": tolerance}
     origin = sources.origin_of(model, **settings)
 
-    def point(kind: str, end: np.ndarray, **measures: float) -> PointRecord:
+    def point(kind: PointKind, end: np.ndarray, **measures: float) -> PointRecord:
         return PointRecord(kind, model.parameters, dict(zip(names, end.tolist(), strict=True)), measures)
 
     with recording(file, progress) as recorder:
         search, points = Reach(steering, len(model.spec.controls), tolerance, recorder.say), []
         for i, name in enumerate(names):
             recorder.say(f"seeking the range of {name}")
-            ends = {"min": search.extreme(i, -1), "max": search.extreme(i, 1)}
+            ends = {PointKind.MIN: search.extreme(i, -1), PointKind.MAX: search.extreme(i, 1)}
             points += [point(kind, found.end, error=found.error) for kind, found in ends.items()]
-        record = BranchRecord("reachable", origin, points=tuple(points))
+        record = BranchRecord(BranchKind.REACHABLE, origin, points=tuple(points))
         if chosen:
             spans = np.array([np.ptp(record.column(names[i])) for i in chosen])
-            points += [point("regular", corner.end) for corner in search.outline(chosen, spans)]
-        if (worst := np.nanmax(record.column("error"))) > tolerance:
+            points += [point(PointKind.REGULAR, corner.end) for corner in search.outline(chosen, spans)]
+        if (worst := np.nanmax(record.measure("error"))) > tolerance:
             record = replace(
                 record, warnings=(f"an estimated error of {worst:.1e} misses the tolerance {tolerance:g}.",)
             )

@@ -167,12 +167,12 @@ def report(results: Any, file: File, *, title: str | None = None) -> None:
 
 def _at_times(records: Sequence[Record], times: list[float] | None) -> list[Record]:
     """Each path at these times, or else at those that were asked for when it was computed."""
-    from contfish.api.results.paths import Path as Result
+    from contfish.api.results.paths import TimeSeries
 
     def shown(record: Record) -> Record:
         if not (isinstance(record, PathRecord) and record.series):
             return record
-        return Result(record)._course.table(times) if times else Result(record)._shown
+        return TimeSeries(record)._course.table(times) if times else TimeSeries(record)._shown
 
     if times and not any(isinstance(record, PathRecord) and record.series for record in records):
         raise InputError("times: these results hold no path or simulation.")

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from contfish.api.inputs import arguments, limits, sources
-from contfish.api.inputs.initial import StartStates, described
+from contfish.api.inputs.initial import StartStates
+from contfish.api.inputs.simulations import SimulationOptions
 from contfish.api.inputs.variants import new_names, variant, with_constants
+from contfish.api.problems.simulations import TOLERANCE, end_of, setup_of, simulation
 from contfish.api.recording import File, Progress, recording
-from contfish.api.results.paths import Path
-from contfish.api.results.policies import Ensemble
-from contfish.api.verbs.simulate import TOLERANCE, SimulationRequest, end_of, setup_of
+from contfish.api.results.paths import Ensemble, Path, in_time
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.model.specification import DOMAIN
+from contfish.progress import Listener
 from contfish.records import PathRecord
 from contfish.simulation.capped import Score
 from contfish.simulation.conditions import sites_of
@@ -24,9 +25,10 @@ from contfish.simulation.tuning import ConstantSearch, RuleTrial, Tuned, Tuning
 from contfish.stochastic.noise import is_noisy
 
 Ranges = Mapping[str, tuple[float, float]]
-Search = Callable[[Callable[[str], None]], tuple[Tuned, PathRecord]]
+Search = Callable[[Listener], tuple[Tuned, PathRecord]]
 """It takes a report of progress, and gives the best constants and the simulation under them."""
 
+_EXACT = 1e-12  # the tolerance of runs in periods without noise, which then differ by rounding alone
 _FEWEST_CROSSINGS = 10  # paths on which the limit may hold: with fewer, the risk is known to no better than a third
 
 
@@ -47,7 +49,7 @@ def tune(
     tolerance: float | None = None,
     file: File = None,
     progress: Progress = None,
-) -> Path:
+) -> Path | Ensemble:
     """Find a policy's best constants, among those that keep the model's constraints.
 
     Parameters
@@ -71,8 +73,8 @@ def tune(
 
     Returns
     -------
-    Path
-        The simulation under the best constants, which are among its `parameters`. With noise it is an `Ensemble`.
+    Path or Ensemble
+        The simulation under the best constants, which are among its `parameters`.
 
     Examples
     --------
@@ -88,135 +90,104 @@ def tune(
     ranges, risk = _ranges(model, control, vary), _checked_risk(limit, risk)
     middles = {name: sum(ends) / 2 for name, ends in ranges.items()}
     model = _with_objective(with_constants(model, control, middles), maximize)
-    settings: dict[str, Any] = {"ranges": {name: list(ends) for name, ends in ranges.items()}}
-    settings |= {} if risk is None else {"risk": risk}
-    if model.spec.discrete:
-        search = _in_periods(model, start, control, limit, time, paths, seed, tolerance, settings)
-    elif is_noisy(model.spec, model.parameters) or is_noisy(model.spec, model.parameters | middles):
-        search = _with_noise(model, start, control, limit, time, paths, seed, tolerance, settings)
-    else:
-        search = _without_noise(model, start, control, limit, time, tolerance, settings)
+    options = SimulationOptions(start, control, limit=limit, time=time, paths=paths, seed=seed, tolerance=tolerance)
+    noisy = is_noisy(model.spec, model.parameters) or is_noisy(model.spec, model.parameters | middles)
+    search = (_in_periods if model.spec.discrete else _with_noise if noisy else _without_noise)(
+        model, options, ranges, risk
+    )
     with recording(file, progress) as recorder:
         tuned, record = search(recorder.say)
         best = model.with_parameters(tuned.constants)
-        measures = {**record.measures, **({} if tuned.error is None else {"parameter_error": tuned.error})}
-        record = replace(record, measures=measures, warnings=(*record.warnings, *tuned.warnings))
+        settings = {**record.origin.settings, "ranges": {name: list(ends) for name, ends in ranges.items()}}
+        origin = replace(record.origin, settings=settings | ({} if risk is None else {"risk": risk}))
+        record = replace(record, origin=origin, warnings=(*record.warnings, *tuned.warnings))
+        record = record if tuned.error is None else record.with_measures(parameter_error=tuned.error)
         if loss and control and maximize is None:
             from contfish.api.losses import with_loss
 
             record = with_loss(record, best, start, control, recorder.say)
         record = recorder.put(record)
-    return (Ensemble if record.kind == "ensemble" else Path)(record, best)
+    return in_time(record, best)
 
 
-def _without_noise(
-    model: Model, start: StartStates, control: Any, limit: Any, time: Any, tolerance: Any, settings: dict[str, Any]
-) -> Search:
-    tolerance = sources.tolerance_for(model, tolerance, TOLERANCE)
-    SimulationRequest.of(model, start, control, None, limit, time, None, tolerance)  # bad input is no failed run
-    kept = limits.watched(model, limit if "risk" in settings else None, tolerance / 10)
+def _without_noise(model: Model, options: SimulationOptions, ranges: Ranges, risk: float | None) -> Search:
+    simulation(model, options)  # bad input is no failed run
+    tolerance = sources.tolerance_for(model, options.tolerance, TOLERANCE)
+    kept = limits.watched(model, None if risk is None else options.limit, tolerance / 10)
 
     def pose(constants: dict[str, float]) -> RuleTrial:
         tried = model.with_parameters(constants)
-        return RuleTrial(setup_of(tried, start, control, watched=kept), end_of(tried, time), kept, time is None)
+        setup = setup_of(tried, options.start, options.control, watched=kept)
+        return RuleTrial(setup, end_of(tried, options.time), kept, options.time is None)
 
-    def search(say: Callable[[str], None]) -> tuple[Tuned, PathRecord]:
-        sign = -1 if model.spec.objective and model.spec.objective.minimize else 1
-        tuned = Tuning(pose, settings["ranges"], sign, say).best(tolerance)
-        job = SimulationRequest.of(
-            model.with_parameters(tuned.constants), start, control, None, limit, time, None, tolerance
-        )
-        return tuned, job.record(job.origin(**settings), say)
+    def search(say: Listener) -> tuple[Tuned, PathRecord]:
+        tuned = Tuning(pose, ranges, _sign(model), say).best(tolerance)
+        return tuned, simulation(model.with_parameters(tuned.constants), options)(say)
 
     return search
 
 
-def _with_noise(
-    model: Model,
-    start: StartStates,
-    control: Any,
-    limit: Any,
-    time: Any,
-    paths: Any,
-    seed: Any,
-    tolerance: Any,
-    settings: dict[str, Any],
-) -> Search:
-    from contfish.api import ensembles
-    from contfish.api.diffusions import checked_ode, described_control
+def _with_noise(model: Model, options: SimulationOptions, ranges: Ranges, risk: float | None) -> Search:
+    from contfish.api.problems import ensembles
+    from contfish.api.problems.policies import checked_ode
     from contfish.stochastic.montecarlo.estimates import Question
     from contfish.stochastic.montecarlo.tuning import tuned_estimate
     from contfish.stochastic.report import ensemble_record
 
-    model, tolerance = checked_ode(model, "tune"), arguments.tolerance(tolerance, ensembles.TOLERANCE)
-    (count, seed), risk = ensembles.paths_and_seed(paths, seed), settings.get("risk")
+    ensembles.question_of(checked_ode(model, "tune"), options)  # bad input is no failed run
+    tolerance = arguments.tolerance(options.tolerance, ensembles.TOLERANCE)
+    count, _ = limits.paths_and_seed(options.paths, options.seed)
     _check_resolved(risk, count)
-    conditions = limits.watched(model, limit, limits.ALLOWANCE * max(tolerance, ensembles.TOLERANCE))
 
     def pose(constants: dict[str, float]) -> Question:
-        tried = model.with_parameters(constants)
-        return Question(ensembles.experiment_of(tried, start, control, None, time, None, seed, tolerance), conditions)
+        return ensembles.question_of(model.with_parameters(constants), options)
 
-    pose({})  # bad input is no failed run
-
-    def search(say: Callable[[str], None]) -> tuple[Tuned, PathRecord]:
-        tuned, estimate = tuned_estimate(pose, settings["ranges"], risk, count, tolerance, say)
-        given = {"start": described(start), "control": described_control(control), **settings}
-        given |= {} if limit is None else {"limit": limit}
-        given |= {"time": time and estimate.experiment.end, "paths": count, "seed": seed, "tolerance": tolerance}
-        return tuned, ensemble_record(estimate, sources.origin_of(model.with_parameters(tuned.constants), **given))
+    def search(say: Listener) -> tuple[Tuned, PathRecord]:
+        tuned, estimate = tuned_estimate(pose, ranges, risk, count, tolerance, say)
+        origin = ensembles.origin_of(model.with_parameters(tuned.constants), options, estimate.experiment, count)
+        return tuned, ensemble_record(estimate, origin)
 
     return search
 
 
-def _in_periods(
-    model: Model,
-    start: StartStates,
-    control: Any,
-    limit: Any,
-    time: Any,
-    paths: Any,
-    seed: Any,
-    tolerance: Any,
-    settings: dict[str, Any],
-) -> Search:
-    from contfish.api import ensembles
-    from contfish.api.periods.simulate import simulated
+def _in_periods(model: Model, options: SimulationOptions, ranges: Ranges, risk: float | None) -> Search:
+    from contfish.api.problems.iterations import ENSEMBLE_TOLERANCE
     from contfish.stochastic.montecarlo.tuning import Effort, NoisyTuning, caps_for
 
-    (count, seed), risk = ensembles.paths_and_seed(paths, seed), settings.get("risk")
-    sign = -1 if model.spec.objective and model.spec.objective.minimize else 1
-    kept = model.spec.constraints
+    (count, _), sign, kept = limits.paths_and_seed(options.paths, options.seed), _sign(model), model.spec.constraints
     if noisy := is_noisy(model.spec, model.parameters):
         _check_resolved(risk, count)
-    accuracy = arguments.tolerance(tolerance, ensembles.TOLERANCE if noisy else TOLERANCE)
+    accuracy = arguments.tolerance(options.tolerance, ENSEMBLE_TOLERANCE if noisy else TOLERANCE)
 
     def run(constants: dict[str, float], paths: int) -> PathRecord:
-        asked = {"control": control, "time": time, "paths": paths, "seed": seed, "limit": limit}
-        return simulated(model.with_parameters(constants), start, **asked, tolerance=accuracy if noisy else 1e-12)
+        asked = replace(options, paths=paths, tolerance=accuracy if noisy else _EXACT)
+        return simulation(model.with_parameters(constants), asked)(lambda text: None)
 
     def outcomes(constants: dict[str, float], effort: Effort) -> np.ndarray:
         record = run(constants, effort.paths)
-        values, shares = record.arrays["value"], [record.measures.get(f"breach_risk.{name}", 0.0) for name in kept]
+        values, broken = record.arrays["value"], [record.breach_risks.get(name, 0.0) for name in kept]
         chances = [] if risk is None else [record.arrays["limit_risk"]]
-        return np.array([sign * values, *np.outer(shares, np.ones(len(values))), *chances])
+        return np.array([sign * values, *np.outer(broken, np.ones(len(values))), *chances])
 
     def score(constants: dict[str, float]) -> Score:
-        measures = run(constants, count).measures
-        breaches = [1.0 for name in measures if name.startswith("breach.")]
-        return Score(sign * measures["value"], np.array([*breaches, 0.0 if risk is None else measures["limit_risk"]]))
+        record = run(constants, count)
+        excesses = [1.0] * len(record.breaches) + [0.0 if risk is None else record.limit_risk]
+        return Score(sign * record.value, np.array(excesses))
 
-    def search(say: Callable[[str], None]) -> tuple[Tuned, PathRecord]:
+    def search(say: Listener) -> tuple[Tuned, PathRecord]:
         if noisy:
-            tuned, _ = NoisyTuning(outcomes, settings["ranges"], caps_for(kept, risk, count), say).best(count, accuracy)
+            tuned, _ = NoisyTuning(outcomes, ranges, caps_for(kept, risk, count), say).best(count, accuracy)
         else:
-            tuned = ConstantSearch(settings["ranges"], say).exact(score, accuracy)
-        record = run(tuned.constants, count)
-        return tuned, replace(record, origin=replace(record.origin, settings={**record.origin.settings, **settings}))
+            tuned = ConstantSearch(ranges, say).exact(score, accuracy)
+        return tuned, run(tuned.constants, count)
 
     with suppress(ComputationError):  # bad input is no failed run, and the search tells of those
         run({}, 2)
     return search
+
+
+def _sign(model: Model) -> int:
+    return -1 if model.spec.objective and model.spec.objective.minimize else 1
 
 
 def _check_resolved(risk: float | None, paths: int) -> None:

@@ -39,7 +39,7 @@ def hjb(
         cf.hjb,
         source,
         start=references.initial(start),
-        control=values.assignments(control, "--control", "NAME=EXPRESSION") or None,
+        control=values.rules(control),
         vary=values.ranges(vary, source.parameters) or None,
         at=values.wanted(at, source.parameters) or None,
         method=method,
@@ -75,10 +75,11 @@ def _present_branch(output: Output, found: "cf.Branch") -> None:
 
 
 def _present(output: Output, found: "cf.Policy | cf.Density") -> None:
-    from contfish.views import statistics
+    from contfish.views import documents
+    from contfish.views.text import statistics
 
     record = found._record
-    output.present([record], statistics.document(record), lambda shown: map(statistics.summary, shown))
+    output.present([record], documents.grid(record), lambda shown: map(statistics.summary, shown))
 
 
 def _grid(texts: values.Texts) -> dict[str, Any]:

@@ -83,7 +83,7 @@ def _present_paths(output: Output, best: "cf.Path") -> None:
     from contfish.views.text import tables
 
     records = [each._record for each in best.candidates]
-    output = output.supplemented(supplements.projections(best))
+    output = output.supplemented(supplements.projections(best.candidates))
     output.present(records, {"paths": [], **documents.result(records)}, lambda shown: [tables.paths(shown)])
 
 
@@ -140,11 +140,11 @@ def simulate(
     return CommandJob(call, present_simulation)
 
 
-def present_simulation(output: Output, found: "cf.Path") -> None:
+def present_simulation(output: Output, found: "cf.Path | cf.Ensemble") -> None:
     from contfish.views import documents
     from contfish.views.text import summaries
 
-    output = output.supplemented(supplements.projections(found))
+    output = output.supplemented(supplements.projections([found]))
     output.present([found._record], documents.simulation(found._record), summaries.results)
 
 

@@ -13,6 +13,7 @@ from contfish.cli import options, streams
 from contfish.cli.options import argument, option
 from contfish.cli.output import figures, print_blocks, print_document
 from contfish.errors import InputError
+from contfish.records import BranchKind
 
 
 def contents(
@@ -40,8 +41,8 @@ def show(
     as_json: options.Json = False,
 ) -> None:
     """Show stored results, with their models and how each was computed."""
-    from contfish.views import documents, origins
-    from contfish.views.text import summaries, tables
+    from contfish.views import documents
+    from contfish.views.text import headers, summaries, tables
 
     reference = Reference.parse(result)
     is_point = reference.is_point
@@ -51,7 +52,7 @@ def show(
     elif is_point and as_json:
         print_document(documents.point(records[0].points[0]))
     elif is_point:
-        print_blocks([tables.point(records[0].points[0], records[0].origin), origins.method(records)])
+        print_blocks([tables.point(records[0].points[0], records[0].origin), headers.method(records)])
     elif as_json:
         print_document(_document(records, every_point))
     else:
@@ -88,13 +89,12 @@ def _document(records: Sequence[Any], every_point: bool) -> dict[str, Any]:
 
 
 def _origin(record: Any) -> dict[str, Any]:
-    from contfish.views import documents, origins
+    from contfish.views import origins
+    from contfish.views.export.formats import strict
 
     origin = record.origin
     described = {"model": origin.model and origin.model.name, "command": origins.command(record)}
-    return documents.strict(
-        described | {"settings": origin.settings, "version": origin.version, "created": origin.created}
-    )
+    return strict(described | {"settings": origin.settings, "version": origin.version, "created": origin.created})
 
 
 def _tables_of(record: Any) -> dict[str, Any] | None:
@@ -102,7 +102,7 @@ def _tables_of(record: Any) -> dict[str, Any] | None:
 
 
 def _show_model(records: Sequence[Any], reference: Reference, as_json: bool) -> None:
-    from contfish.views.text.modeltext import model_text
+    import tomli_w
 
     models = [_tables_of(record) for record in records]
     if any(other != models[0] for other in models):
@@ -116,20 +116,20 @@ def _show_model(records: Sequence[Any], reference: Reference, as_json: bool) -> 
     if as_json:
         print_document(tables)
     else:
-        streams.write(model_text(tables))
+        streams.write(tomli_w.dumps(tables), end="")
 
 
 def _with_courses(reference: Reference) -> list[Any]:
     """Its records. What a sweep's cases stored is read only if it may be branches or paths, which make a band."""
     records: list[Any] = reference.read(cases=False)
-    if all(r.origin.settings["command"] in ("states", "steady_states") for r in records if r.kind == "sweep"):
+    if all(r.origin.settings["command"] in ("states", "steady_states") for r in records if r.kind == BranchKind.SWEEP):
         return records
-    return [*records, *(r for r in Reference(reference.file, "").read(arrays=False) if r.kind != "sweep")]
+    return [*records, *(r for r in Reference(reference.file, "").read(arrays=False) if r.kind != BranchKind.SWEEP)]
 
 
 def _drawable(record: Any, reference: Reference) -> Any:
     """A point is drawn as a profile, and not as a diagram of one point."""
-    return replace(record, kind="states") if reference.is_point else record
+    return replace(record, kind=BranchKind.STATES) if reference.is_point else record
 
 
 def _picture_name(references: Sequence[Reference]) -> str:

@@ -57,7 +57,7 @@ def diff(
     as_json: options.Json = False,
 ) -> int:
     """Compare events and values. The exit status is 1 if they differ."""
-    from contfish.views.documents import strict
+    from contfish.views.export.formats import strict
 
     found = cf.diff(first, second, tolerance=tolerance, absolute=absolute)
     if as_json:

@@ -33,7 +33,8 @@ def skiba(
 
 
 def _present(output: Output, found: Any) -> None:
-    from contfish.views import skiba as views
+    from contfish.views import documents
+    from contfish.views.text.skiba import tables
 
-    document = views.document(found._found, found._paths, found._curves, found._branches)
-    output.present(found._records, document, views.tables)
+    document = documents.skiba(found._found, found._paths, found._curves, found._branches)
+    output.present(found._records, document, tables)

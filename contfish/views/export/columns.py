@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from contfish.errors import InputError, suggestion
-from contfish.records import BranchRecord, PathRecord, PointRecord, Record
+from contfish.records import BranchKind, BranchRecord, GridKind, GridRecord, PathRecord, PointRecord, Record
 from contfish.records.cases import cases
 from contfish.records.checks import optimality
+from contfish.records.grid import as_stored
 from contfish.views import origins, quantities
 from contfish.views.region.shore import stretches
 from contfish.views.solutions import SampledSolution, solutions
@@ -26,7 +27,7 @@ def table(records: Sequence[Record], name: str | None = None) -> Table:
     if name not in TABLES:
         raise InputError(f"unknown table '{name}'.{suggestion(name, TABLES)} There are: {', '.join(TABLES)}.")
     if name == "cases":  # a sweep that was resumed has all its cases in the last of its tables
-        records = [record for record in records if record.kind == "sweep"][-1:] or records
+        records = [record for record in records if record.kind == BranchKind.SWEEP][-1:] or records
     parts = [part for record in records for part in TABLES[name](record)]
     if not parts and name not in ("points", "events"):
         others = [other for other in TABLES if any(has(record, other) for record in records)]
@@ -36,7 +37,7 @@ def table(records: Sequence[Record], name: str | None = None) -> Table:
 
 def default(records: Sequence[Record], brief: bool = False) -> str:
     """A `brief` table is short enough to be printed."""
-    if any(record.kind == "sweep" for record in records):
+    if any(record.kind == BranchKind.SWEEP for record in records):
         return "cases"
     if not records or any(isinstance(record, BranchRecord) for record in records):
         traced = [record for record in records if isinstance(record, BranchRecord) and record.varied]
@@ -62,14 +63,14 @@ def essentials(whole: Table, records: Sequence[Record]) -> Table:
     wanted = {"label", "kind", "case", "status", "target", "value", "defect", "unstable", "period", "policy", "against"}
     changing = {"reached", "start"}
     for record in records:
-        if record.kind == "sweep":
+        if record.kind == BranchKind.SWEEP:
             wanted |= {*getattr(record, "varied", ()), *list(dict.fromkeys(n for c in _cases(record) for n in c))[:8]}
             wanted -= {"results", "message"}
         elif isinstance(record, BranchRecord) and record.points and "policy" not in whole:
             values = record.points[0].values
             wanted |= {*record.varied, *quantities.states(record.origin, values)}
             wanted |= {*quantities.controls(record.origin, values)}
-        elif isinstance(record, PathRecord):
+        elif not isinstance(record, BranchRecord):
             wanted |= {name for name in record.measures if f"{name}_standard_error" in whole and any(whole[name])}
             wanted -= {"undiscounted"}
         changing |= {*quantities.model_table(record.origin, "parameters")}
@@ -109,11 +110,13 @@ def _around(before: _Part, own: _Part, after: _Part | None = None) -> _Part:
 
 
 def _points_of(record: Record) -> Sequence[PointRecord]:
-    return record.points if isinstance(record, BranchRecord) and record.kind != "sweep" else ()
+    return record.points if isinstance(record, BranchRecord) and record.kind != BranchKind.SWEEP else ()
 
 
 def _row(point: PointRecord) -> _Part:
-    return _around({"label": point.label, "kind": point.kind}, {**point.parameters, **point.values}, point.measures)
+    return _around(
+        {"label": point.label, "kind": str(point.kind)}, {**point.parameters, **point.values}, point.measures
+    )
 
 
 def _points(record: Record) -> Iterator[_Part]:
@@ -121,13 +124,13 @@ def _points(record: Record) -> Iterator[_Part]:
 
 
 def _events(record: Record) -> Iterator[_Part]:
-    return (_row(point) for point in _points_of(record) if point.kind != "regular")
+    return (_row(point) for point in _points_of(record) if point.is_event)
 
 
 def _paths(record: Record) -> Iterator[_Part]:
-    if isinstance(record, PathRecord):
+    if isinstance(record := as_stored(record), PathRecord):
         target = record.target.label if record.target else None
-        named = {"label": record.label, "kind": record.kind, "target": target, "reached": int(record.reached)}
+        named = {"label": record.label, "kind": str(record.kind), "target": target, "reached": int(record.reached)}
         measures = {name: value for name, value in record.measures.items() if record.reached or name != "value"}
         told = {"optimality": optimality(record), "reason": record.reason, **origins.setting(record)}
         yield _around(named, record.parameters, measures | told)
@@ -177,12 +180,12 @@ def _eigenvalues(record: Record) -> Iterator[_Part]:
 
 def _grid(record: Record) -> Iterator[_Part]:
     """What is a function of the states: a density, or a value function and its policy at time 0."""
-    if not isinstance(record, PathRecord) or not record.arrays:
+    if not isinstance(record, GridRecord) or not record.arrays:
         return
     arrays, states = record.arrays, list(quantities.model_table(record.origin, "states"))
-    if record.kind == "density":
+    if record.kind == GridKind.DENSITY:
         yield _around({"label": record.label}, {n: a for n, a in arrays.items() if a.shape == arrays[states[0]].shape})
-    elif record.kind == "hjb":
+    else:
         nodes = dict(zip(states, np.meshgrid(*(arrays[name] for name in states), indexing="ij"), strict=True))
         policy = {name: arrays[name][0] for name in quantities.model_table(record.origin, "controls")}
         yield _around(
@@ -191,7 +194,7 @@ def _grid(record: Record) -> Iterator[_Part]:
 
 
 def _cases(record: Record) -> Iterator[_Part]:
-    if isinstance(record, BranchRecord) and record.kind == "sweep":
+    if isinstance(record, BranchRecord) and record.kind == BranchKind.SWEEP:
         listed = cases(record)
         values = list(dict.fromkeys(name for case in listed for name in case.values))
         named = any(case.name != str(case.number) for case in listed)

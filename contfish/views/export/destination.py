@@ -1,10 +1,10 @@
 """Write a file that is derived from results, and never in the place of a result or a model."""
 
 import os
-import secrets
 from pathlib import Path
 
 from contfish.errors import InputError
+from contfish.files import replacing
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
@@ -28,18 +28,12 @@ def check(path: str | os.PathLike[str], what: str, advice: str) -> None:
 def write(path: str | os.PathLike[str], content: bytes, what: str) -> None:
     """If it fails, an earlier file of that name stays whole."""
     file = Path(os.path.realpath(path))
-    draft = file.with_name(f".contfish-{secrets.token_hex(4)}")
     try:
         if Path(path).exists() and not (file.is_file() and os.access(file.parent, os.W_OK)):
             Path(path).write_bytes(content)  # a pipe, or a file that can be written but not replaced
-            return
-        try:
-            draft.write_bytes(content)
-            if file.exists():
-                draft.chmod(file.stat().st_mode)
-            draft.replace(file)
-        finally:
-            draft.unlink(missing_ok=True)
+        else:
+            with replacing(file) as stream:
+                stream.write(content)
     except OSError as error:
         raise _unwritable(Path(path), what, error) from error
 

@@ -4,9 +4,11 @@ import csv
 import io
 import json
 import math
+from collections.abc import Mapping
 from typing import Any
 
-from contfish.views.documents import strict
+import numpy as np
+
 from contfish.views.export import latex
 from contfish.views.export.columns import Cell, Table, is_numeric
 
@@ -33,6 +35,20 @@ def as_csv(table: Table, digits: int | None = None) -> str:
     rows = [list(table), *zip(*table.values(), strict=True)]
     csv.writer(text, lineterminator="\n").writerows([guarded(cell) for cell in row] for row in rows)
     return text.getvalue()
+
+
+def strict(data: Any) -> Any:
+    """As strict JSON can hold it: with no NumPy type, and with None for a number that is not finite."""
+    match data:
+        case Mapping():
+            return {key: strict(entry) for key, entry in data.items()}
+        case list() | tuple():
+            return [strict(entry) for entry in data]
+        case np.generic() | np.ndarray():
+            return strict(data.tolist())
+        case float() if not math.isfinite(data):
+            return None
+    return data
 
 
 def as_json(document: Any) -> str:

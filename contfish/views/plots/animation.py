@@ -15,11 +15,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from contfish.errors import InputError
-from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
+from contfish.records import BranchRecord, Origin, PathRecord, PointRecord, Record
 from contfish.views import quantities
-from contfish.views.plots import paths, style
+from contfish.views.plots import maps, paths, style
 from contfish.views.plots.layout import Panel, Picture, compose
-from contfish.views.region import maps
 from contfish.views.region.scenes import telling
 from contfish.views.solutions import SampledSolution
 
@@ -120,7 +119,7 @@ def _palette() -> Image.Image:
     return image
 
 
-def film(records: Iterable[BranchRecord | PathRecord], y: str | None = None) -> Film:
+def film(records: Iterable[Record], y: str | None = None) -> Film:
     """Of the first path on a domain among the records, or else of the cycle that is a branch's only point."""
     records = list(records)
     moving: Sequence[tuple[PathRecord | PointRecord, Origin]] = [

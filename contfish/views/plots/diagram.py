@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from contfish.errors import InputError
-from contfish.records import BranchRecord, End, PointRecord
+from contfish.records import BranchKind, BranchRecord, End, PointKind, PointRecord
 from contfish.views import quantities
 from contfish.views.plots import style
 from contfish.views.plots.labels import add_label
@@ -44,7 +44,7 @@ def diagram(
     inks, earlier = [_ink(branch, index, pen) for index, branch in enumerate(branches)], len(ax.lines)
     held = ax.dataLim.intervaly.tolist() if ax.has_data() else []
     for branch, ink in zip(branches, inks, strict=True):
-        if branch.kind == "states":
+        if branch.kind == BranchKind.STATES:
             _draw_states(ax, branch, x, y, ink)
         else:
             _draw_branch(ax, branch, x, y, ink, ink if pen.is_chosen else "black")
@@ -57,9 +57,9 @@ def diagram(
     tidy(ax)
     if pen.label:
         ax.lines[earlier].set_label(pen.label)
-    elif 1 < sum(branch.kind != "states" for branch in branches) <= len(style.COLOURS):
+    elif 1 < sum(branch.kind != BranchKind.STATES for branch in branches) <= len(style.COLOURS):
         for branch, ink in zip(branches, inks, strict=True):
-            if branch.kind != "states":
+            if branch.kind != BranchKind.STATES:
                 _name_line(ax, branch, x, y, ink)
     alone = len(branches) == 1 and not earlier and not pen.label
     own = pen.entries(_branch_key(branches, inks, pen), marker="", **style.line_style(None))
@@ -84,15 +84,15 @@ def regions(
 def _axis_names(branches: Sequence[BranchRecord], x: str | None, y: str | None) -> tuple[str, str]:
     if not branches:
         raise InputError("cannot plot a diagram: there are no points.")
-    leading = min(branches, key=lambda branch: (branch.kind == "states", branch.kind == "curve"))
+    leading = min(branches, key=lambda branch: (branch.kind == BranchKind.STATES, branch.kind == BranchKind.CURVE))
     if x is None:
         free = [name for name in leading.varied if name != y] or leading.varied
         if not free:
             raise InputError("cannot plot a diagram: no parameter varies. Name the quantity for the x axis.")
         x = free[0]
-    if y is None and leading.kind == "curve":
+    if y is None and leading.kind == BranchKind.CURVE:
         y = next(name for name in reversed(leading.varied) if name != x)
-    elif y is None and leading.kind == "paths":
+    elif y is None and leading.kind == BranchKind.PATHS:
         y = "value"
     elif y is None:
         y = quantities.states(leading.origin, leading.points[0].values)[0]
@@ -136,7 +136,7 @@ def _curve_look(curve: BranchRecord) -> tuple[str, str]:
 
 
 def _ink(branch: BranchRecord, index: int, pen: Pen) -> Any:
-    return _curve_look(branch)[1] if branch.kind == "curve" and not pen.is_chosen else pen.colour(index)
+    return _curve_look(branch)[1] if branch.kind == BranchKind.CURVE and not pen.is_chosen else pen.colour(index)
 
 
 def _draw_states(ax: Axes, states: BranchRecord, x: str, y: str, ink: Any) -> None:
@@ -166,7 +166,7 @@ def _name_line(ax: Axes, branch: BranchRecord, x: str, y: str, ink: Any) -> None
     places = places[((low <= places) & (places <= high)).all(axis=1)]
     if len(places):
         along = np.cumsum(np.hypot(*(np.diff(places, axis=0, prepend=places[:1]) / (high - low)).T))
-        name = _curve_look(branch)[0].removesuffix(" curve") if branch.kind == "curve" else branch.label
+        name = _curve_look(branch)[0].removesuffix(" curve") if branch.kind == BranchKind.CURVE else branch.label
         outwards = np.array(sorted(np.linspace(0.05, 0.95, 19), key=lambda fraction: abs(fraction - 0.5)))
         beside = np.transpose([np.interp(along[-1] * outwards, along, column) for column in places.T])
         add_label(ax, style.literal(name), beside, color=ink)
@@ -174,7 +174,7 @@ def _name_line(ax: Axes, branch: BranchRecord, x: str, y: str, ink: Any) -> None
 
 def envelope(branch: BranchRecord, y: str) -> list[np.ndarray]:
     """The one line of `y` along a branch or, for cycles, the two of its extremes over time."""
-    if branch.kind != "cycles" or y not in branch.points[0].values or y.endswith((".min", ".max", ".norm")):
+    if branch.kind != BranchKind.CYCLES or y not in branch.points[0].values or y.endswith((".min", ".max", ".norm")):
         return [branch.column(y)]
     # In a PDE the stored extremes run over space too, and would not close in on `y` at a Hopf point.
     if not quantities.is_spatial(branch.points[0].profiles) and {f"{y}.min", f"{y}.max"} <= set(branch.names):
@@ -186,12 +186,12 @@ def envelope(branch: BranchRecord, y: str) -> list[np.ndarray]:
 
 def _is_marked(point: PointRecord, branch: BranchRecord) -> bool:
     """Whether it is an event, other than the one that the whole of a curve consists of."""
-    followed = branch.origin.settings.get("follow") if branch.kind == "curve" else None
-    return branch.kind != "states" and point.kind not in ("regular", followed)
+    followed = branch.origin.settings.get("follow") if branch.kind == BranchKind.CURVE else None
+    return branch.kind != BranchKind.STATES and point.kind not in (PointKind.REGULAR, followed)
 
 
 def _stability_key(branches: Sequence[BranchRecord], ink: Any) -> list[Line2D]:
-    lines = [branch for branch in branches if branch.kind != "states"]
+    lines = [branch for branch in branches if branch.kind != BranchKind.STATES]
     found = {stretch.stability for branch in lines for stretch in stretches(branch) if stretch.stability}
     return [Line2D([], [], color=ink, label=str(each), **style.line_style(each)) for each in sorted(found)]
 
@@ -200,9 +200,9 @@ def _branch_key(branches: Sequence[BranchRecord], inks: Sequence[Any], pen: Pen)
     """The kinds of curve, and each other branch as long as its colour tells it apart."""
     entries = {}
     for index, (branch, ink) in enumerate(zip(branches, inks, strict=True), 1):
-        if branch.kind == "curve":
+        if branch.kind == BranchKind.CURVE:
             entries[_curve_look(branch)[0]] = {"color": ink, **style.line_style(None)}
-        elif branch.kind == "states":
+        elif branch.kind == BranchKind.STATES:
             for point in branch.points:
                 name = ", ".join(str(part) for part in ("steady state", stability(point)) if part)
                 entries[name] = style.dot_style(stability(point), ink)

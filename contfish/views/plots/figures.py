@@ -6,13 +6,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from contfish.errors import InputError, suggestion
-from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, GridRecord, Origin, PathKind, PathRecord, PointRecord, Record
 from contfish.views import quantities
 from contfish.views.export import destination
 from contfish.views.plots import animation, noise, paths, profiles, reach, sweeps, values
@@ -21,8 +22,6 @@ from contfish.views.plots.layout import Picture, compose, notice, signed
 from contfish.views.plots.pens import PLAIN, Pen
 from contfish.views.plots.shading import Census
 from contfish.views.text.rankings import contests
-
-Record = BranchRecord | PathRecord | PointRecord
 
 FORMATS = tuple(sorted({*FigureCanvasBase.get_supported_filetypes(), "gif"} - {"pgf", "raw", "rgba"}))
 DOTS_PER_INCH = 200
@@ -43,7 +42,7 @@ class _Subject:
 
 
 def figure(
-    records: Iterable[Record],
+    records: Iterable[Record | PointRecord],
     y: str | None = None,
     x: str | None = None,
     pen: Pen = PLAIN,
@@ -57,7 +56,7 @@ def figure(
     last sweep stands for all. A `narrow` figure has one column, for a phone.
     """
     records = list(records)
-    if tables := [r for r in records if isinstance(r, BranchRecord) and r.kind == "sweep"]:
+    if tables := [r for r in records if isinstance(r, BranchRecord) and r.kind == BranchKind.SWEEP]:
         picture = signed(
             sweeps.picture(tables[-1], y, x, pen, [r for r in records if not isinstance(r, PointRecord)]), pen
         )
@@ -84,7 +83,7 @@ def check_destination(path: str | os.PathLike[str]) -> None:
 
 
 def draw(
-    records: Sequence[BranchRecord | PathRecord],
+    records: Sequence[Record],
     path: str | os.PathLike[str],
     y: str | None = None,
     x: str | None = None,
@@ -122,24 +121,24 @@ def _model(origin: Origin) -> str:
     return origin.model.name if origin.model else ""
 
 
-def _subjects(records: Sequence[Record], census: Census | None) -> Iterator[_Subject]:
+def _subjects(records: Sequence[Record | PointRecord], census: Census | None) -> Iterator[_Subject]:
     diagrams: dict[tuple[str, frozenset[str]], list[BranchRecord]] = defaultdict(list)
     states: dict[str, list[BranchRecord]] = defaultdict(list)
     families: dict[str, list[BranchRecord]] = defaultdict(list)
     routes: dict[str, list[PathRecord]] = defaultdict(list)
-    noisy: dict[tuple[str, str], list[PathRecord]] = defaultdict(list)
+    noisy: dict[tuple[str, str], list[Any]] = defaultdict(list)
     loose = tuple(record for record in records if isinstance(record, PointRecord))
-    for record in [*records, BranchRecord("states", Origin(None, {}), points=loose)] if loose else records:
+    for record in [*records, BranchRecord(BranchKind.STATES, Origin(None, {}), points=loose)] if loose else records:
         match record:
-            case PathRecord(kind="hjb" | "density" | "ensemble"):
+            case GridRecord() | PathRecord(kind=PathKind.ENSEMBLE):
                 noisy[_model(record.origin), record.kind].append(record)
             case PathRecord():
                 routes[_model(record.origin)].append(record)
-            case BranchRecord(kind="reachable"):
+            case BranchRecord(kind=BranchKind.REACHABLE):
                 yield _Subject(_model(record.origin), (), record.names, partial(reach.picture, record))
-            case BranchRecord(kind="states"):
+            case BranchRecord(kind=BranchKind.STATES):
                 states[_model(record.origin)].append(record)
-            case BranchRecord(kind="values" | "skiba", varied=()):
+            case BranchRecord(kind=BranchKind.VALUES | BranchKind.SKIBA, varied=()):
                 families[_model(record.origin)].append(record)
             case BranchRecord() if record.points:
                 diagrams[_model(record.origin), frozenset(record.varied)].append(record)
@@ -159,8 +158,10 @@ def _subjects(records: Sequence[Record], census: Census | None) -> Iterator[_Sub
     ]
     for model, taken in routes.items():
         yield _Subject(model, paths.names(taken), ["t", *paths.names(taken)], partial(paths.picture, taken, best=best))
-    for (model, _), alike in noisy.items():
-        across = list(alike[0].series or quantities.model_table(alike[0].origin, "states"))
+    for (model, kind), alike in noisy.items():
+        across = list(
+            alike[0].series if kind == PathKind.ENSEMBLE else quantities.model_table(alike[0].origin, "states")
+        )
         yield _Subject(model, noise.names(alike), across, partial(noise.picture, alike))
 
 
@@ -168,7 +169,8 @@ def _diagram(
     branches: Sequence[BranchRecord], census: Census | None, y: str | None, x: str | None, pen: Pen
 ) -> Picture:
     """Curves with a label are meant for an overlay, which would cut their regions anew, so these are not shaded."""
-    if branches[0].kind == "curve" and x is None and y is None and not pen.label:
+    if branches[0].kind == BranchKind.CURVE and x is None and y is None and not pen.label:
         return Picture([partial(regions, branches, census=census, pen=pen)], footer=1.4)
-    shown = [n for n in ("value", "switch") if n in branches[0].names] if branches[0].kind == "hjb" and not y else [y]
+    is_hjb = branches[0].kind == BranchKind.HJB
+    shown = [name for name in ("value", "switch") if name in branches[0].names] if is_hjb and not y else [y]
     return Picture([partial(diagram, branches, name, x, pen=pen) for name in shown])

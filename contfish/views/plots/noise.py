@@ -1,6 +1,6 @@
 """Pictures of results under noise: policies, densities, and fans of random paths."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from contfish.errors import InputError
-from contfish.records import PathRecord
+from contfish.records import GridKind, GridRecord, PathRecord
 from contfish.views import quantities
 from contfish.views.plots import constraints, phases, style
 from contfish.views.plots.layout import Panel, Picture, notice, render
@@ -22,21 +22,23 @@ _ONE_PATH: style.Style = {"label": "one path", "color": "grey", "linewidth": 0.5
 _START: style.Style = {"color": "black", "marker": "o", "linestyle": "none", "markersize": 4}
 
 
-def names(records: Sequence[PathRecord]) -> list[str]:
+def names(records: Sequence[PathRecord | GridRecord]) -> list[str]:
     """What can be drawn of records of one kind and one model."""
-    record = records[0]
-    if record.kind == "hjb":
+    if isinstance(record := records[0], PathRecord):
+        return [name for name in record.series if name != "t"]
+    if record.kind == GridKind.HJB:
         return ["value", *quantities.model_table(record.origin, "controls")]
-    return [name for name in record.series if name != "t"] or [*quantities.model_table(record.origin, "states")]
+    return [*quantities.model_table(record.origin, "states")]
 
 
-def picture(records: Sequence[PathRecord], y: str | None = None, x: str | None = None, pen: Pen = PLAIN) -> Picture:
+def picture(records: Sequence[Any], y: str | None = None, x: str | None = None, pen: Pen = PLAIN) -> Picture:
     """For records of one kind and one model."""
-    return {"hjb": _policies, "density": _densities, "ensemble": _fans}[records[0].kind](records, y, x, pen)
+    pictures: dict[str, Callable[..., Picture]] = {GridKind.HJB: _policies, GridKind.DENSITY: _densities}
+    return pictures.get(records[0].kind, _fans)(records, y, x, pen)
 
 
 def over_states(
-    records: Sequence[PathRecord], y: str | None = None, ax: Any = None, x: str | None = None, pen: Pen = PLAIN
+    records: Sequence[GridRecord], y: str | None = None, ax: Any = None, x: str | None = None, pen: Pen = PLAIN
 ) -> Figure:
     """Draw policies or densities. On a given `ax`, draw `y` or else the value."""
     if y is not None:
@@ -64,7 +66,7 @@ def _fans(records: Sequence[PathRecord], y: str | None, x: str | None, pen: Pen,
         quantities.require(x, known)
         return _mean_phases(records, x, y or phases.partner(x, origin, known), pen)
     shown = quantities.states(origin, known) + quantities.controls(origin, known) + quantities.earnings(known)
-    shown += ["extinction.risk"] if any(record.measures["extinction_risk"] for record in records) else []
+    shown += ["extinction.risk"] if any(record.extinction_risk for record in records) else []
     shown += ["limit.risk"] if any("limit.risk" in record.series for record in records) else []
 
     def draw(ax: Axes, name: str) -> None:
@@ -104,7 +106,7 @@ def _mean_phases(records: Sequence[PathRecord], x: str, y: str, pen: Pen) -> Pic
     return Picture([draw], [*_legend(records, "mean", pen), Line2D([], [], **_ONE_PATH)])
 
 
-def _states(record: PathRecord, x: str | None) -> list[str]:
+def _states(record: GridRecord, x: str | None) -> list[str]:
     """With `x` first."""
     states = [*quantities.model_table(record.origin, "states")]
     if x is not None and x not in states:
@@ -112,7 +114,7 @@ def _states(record: PathRecord, x: str | None) -> list[str]:
     return sorted(states, key=lambda state: state != x)
 
 
-def _policies(records: Sequence[PathRecord], y: str | None, x: str | None, pen: Pen) -> Picture:
+def _policies(records: Sequence[GridRecord], y: str | None, x: str | None, pen: Pen) -> Picture:
     """The value and the controls at time 0 and, for a policy of one state that changes in time, over both."""
     states, shown = _states(records[0], x), [y] if y else names(records)
     panels: list[Panel]
@@ -130,21 +132,21 @@ def _changes(policy: np.ndarray) -> bool:
     return bool((policy != policy[0]).any())
 
 
-def _in_view(record: PathRecord, state: str) -> np.ndarray:
+def _in_view(record: GridRecord, state: str) -> np.ndarray:
     """The nodes around those at which the process spends its time."""
     (low, high), nodes = record.arrays[f"{state}.range"], record.arrays[state]
     return (max(low - (high - low) / 3, low / 5 if low > 0 else -np.inf) <= nodes) & (nodes <= high)
 
 
-def _at_first(record: PathRecord, name: str) -> np.ndarray:
+def _at_first(record: GridRecord, name: str) -> np.ndarray:
     return record.arrays[name] if name == "value" else record.arrays[name][0]
 
 
-def _label(record: PathRecord, name: str) -> str:
-    return style.symbol(name) + (" at $t = 0$" if "horizon" in record.measures else "")
+def _label(record: GridRecord, name: str) -> str:
+    return style.symbol(name) + (" at $t = 0$" if record.horizon < np.inf else "")
 
 
-def _draw_rows(ax: Axes, records: Sequence[PathRecord], name: str, state: str, pen: Pen) -> None:
+def _draw_rows(ax: Axes, records: Sequence[GridRecord], name: str, state: str, pen: Pen) -> None:
     for index, record in enumerate(records):
         x, heights, start = record.arrays[state], _at_first(record, name), record.arrays[f"{state}.start"]
         seen = _in_view(record, state)
@@ -153,15 +155,15 @@ def _draw_rows(ax: Axes, records: Sequence[PathRecord], name: str, state: str, p
     ax.set(xlabel=style.symbol(state), ylabel=_label(records[0], name))
 
 
-def _draw_course(ax: Axes, record: PathRecord, name: str, state: str) -> None:
-    seen, times = _in_view(record, state), np.append(record.arrays["t"], record.measures["horizon"])
+def _draw_course(ax: Axes, record: GridRecord, name: str, state: str) -> None:
+    seen, times = _in_view(record, state), np.append(record.arrays["t"], record.horizon)
     policy = record.arrays[name][:, seen]
     mesh = ax.pcolormesh(times, record.arrays[state][seen], policy[:, :-1].T, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=f"{style.symbol(name)} in {record.label}")
     ax.set(xlabel="$t$", ylabel=style.symbol(state))
 
 
-def _draw_plane(ax: Axes, record: PathRecord, name: str, states: Sequence[str], pen: Pen) -> None:
+def _draw_plane(ax: Axes, record: GridRecord, name: str, states: Sequence[str], pen: Pen) -> None:
     """A map or, with a colour or a label, contours that others can be laid over."""
     seen = [_in_view(record, state) for state in states]
     rows = [record.arrays[state][within] for state, within in zip(states, seen, strict=True)]
@@ -177,7 +179,7 @@ def _draw_plane(ax: Axes, record: PathRecord, name: str, states: Sequence[str], 
     ax.set(xlabel=style.symbol(states[0]), ylabel=style.symbol(states[1]))
 
 
-def _densities(records: Sequence[PathRecord], y: str | None, x: str | None, pen: Pen) -> Picture:
+def _densities(records: Sequence[GridRecord], y: str | None, x: str | None, pen: Pen) -> Picture:
     (state,), drawn = _states(records[0], x), [r for r in records if r.arrays]
     if not drawn:
         return notice(f"There is no density to draw: {records[0].reason}")
@@ -195,9 +197,9 @@ def _densities(records: Sequence[PathRecord], y: str | None, x: str | None, pen:
     )
 
 
-def _legend(records: Sequence[PathRecord], what: str, pen: Pen) -> list[Line2D]:
+def _legend(records: Sequence[PathRecord | GridRecord], what: str, pen: Pen) -> list[Line2D]:
     entries = []
     for index, record in enumerate(records):
-        value = f", value {record.measures['value']:.6g}" if "value" in record.measures else ""
+        value = f", value {record.value:.6g}" if record.has_value else ""
         entries.append(Line2D([], [], label=f"{record.label}: {what}{value}", **pen.identity(index, len(records))))
     return pen.entries(entries)

@@ -13,9 +13,9 @@ from matplotlib.lines import Line2D
 from contfish.records import PathRecord
 from contfish.views import quantities
 from contfish.views.plots import constraints, phases, style
+from contfish.views.plots import panels as region
 from contfish.views.plots.layout import Panel, Picture, colour_map, in_rows, notice, render
 from contfish.views.plots.pens import PLAIN, Pen
-from contfish.views.region import panels as region
 from contfish.views.solutions import SampledSolution
 
 VISIBLE = 0.01
@@ -116,7 +116,7 @@ def time_axis(
     times = np.concatenate([t for t, _ in courses])
     spans = [span for t, samples in courses if (span := _moving(t, samples))]
     stirs, settles = zip(*(spans or [(times.min(), times.max())]), strict=True)
-    extinctions = [record.measures["extinction"] for record in records if _dies_out(record)]
+    extinctions = [record.extinction for record in records if _dies_out(record)]
     least = _FEWEST_PERIODS * quantities.is_discrete(records[0].origin)
     end = min(max(1.2 * max([*settles, *extinctions]), least), times.max())
     if logarithmic:
@@ -152,7 +152,7 @@ def _draw_series(ax: Axes, records: Sequence[PathRecord], name: str, axis: TimeA
         if record.target and name in record.target.values:
             ax.axhline(record.target.values[name], color=ink, **_LEVEL)
         if _dies_out(record):
-            ax.axvline(record.measures["extinction"], color=ink, **_EXTINCTION)
+            ax.axvline(record.extinction, color=ink, **_EXTINCTION)
     if name in records[0].series:
         constraints.over_time(ax, records[0], name)
     ax.set_ylabel(style.axis_label(name, records[0].series))
@@ -184,7 +184,7 @@ def _draw_field(ax: Axes, record: PathRecord, name: str, axis: TimeAxis) -> None
 
 
 def _dies_out(record: PathRecord) -> bool:
-    return bool(np.isfinite(record.measures.get("extinction", np.nan)))
+    return bool(np.isfinite(record.extinction))
 
 
 def _time_legend(records: Sequence[PathRecord], pen: Pen, best: Collection[PathRecord]) -> list[Artist]:
@@ -213,7 +213,7 @@ def _entries(records: Sequence[PathRecord], pen: Pen, best: Collection[PathRecor
         if record.target and record.target.label:
             route += f" to {record.target.label}"
         facts = [f"{style.symbol(n)} = {record.parameters.get(n, np.nan):.5g}" for n in varied[:2]]
-        if np.isfinite(value := record.measures.get("value", np.nan)):
+        if np.isfinite(value := record.value):
             facts.append(f"value {value:.6g}")
         label = ", ".join([style.literal(route), *facts]) + " (best)" * (record in best)
         entries.append(Line2D([], [], label=label, **pen.identity(index, len(records)), **style.line_style(None)))

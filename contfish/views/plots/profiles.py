@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 from contfish.records import Origin, PointRecord
 from contfish.views import quantities
 from contfish.views.plots import constraints, phases, style
+from contfish.views.plots import panels as region
 from contfish.views.plots.layout import Panel, Picture, colour_map, in_rows, notice, render
 from contfish.views.plots.pens import PLAIN, Pen
-from contfish.views.region import panels as region
 from contfish.views.solutions import SampledSolution
 from contfish.views.stability import stability
 
@@ -204,10 +204,8 @@ def _legend(points: Sequence[PointRecord], looks: Looks, lines: Sequence[bool]) 
     entries = []
     for index, point in enumerate(points):
         facts = [f"{style.symbol(n)} = {point.parameters.get(n, np.nan):.5g}" for n in varied[:2]]
-        facts.append(
-            str(stability(point) or "") if point.kind in ("regular", "at") else style.event_style(point)["label"]
-        )
-        if np.isfinite(value := point.measures.get("value", np.nan)):
+        facts.append(style.event_style(point)["label"] if point.is_critical else str(stability(point) or ""))
+        if np.isfinite(value := point.value):
             facts.append(f"value {value:.6g}")
         label = ", ".join(filter(None, [style.literal(_name(index, point)), *facts]))
         look = looks[index] if lines[index] else _dot(point, looks[index])

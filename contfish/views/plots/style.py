@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 from contfish.views.stability import Stability, criticality
 
 Style = dict[str, Any]
@@ -17,32 +17,32 @@ _MARKERS = "os^Dv<>ph"
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (1, 3)))
 
 _EVENTS: dict[str, tuple[str, Any, float]] = {
-    "at": ("requested point", "x", 6),
-    "fold": ("fold", "o", 5.5),
-    "branch": ("branch point", "s", 5.5),
-    "hopf": ("Hopf", "D", 5.5),
-    "cusp": ("cusp", "^", 7),
-    "bogdanov-takens": ("Bogdanov–Takens", "*", 10),
-    "bautin": ("Bautin", "p", 7.5),
-    "zero-hopf": ("zero–Hopf", "<", 7),
-    "double-hopf": ("double Hopf", ">", 7),
-    "period-doubling": ("period doubling", "v", 7),
-    "torus": ("torus", "P", 7),
-    "cycle-fold": ("fold of cycles", "o", 5.5),
-    "resonance-1:1": ("1:1 resonance", "1", 10),
-    "resonance-1:2": ("1:2 resonance", "2", 10),
-    "resonance-1:3": ("1:3 resonance", "3", 10),
-    "resonance-1:4": ("1:4 resonance", "4", 10),
-    "generalized-flip": ("generalized flip", "H", 7),
-    "fold-flip": ("fold–flip", "d", 7),
-    "fold-torus": ("fold–torus", "X", 7),
-    "flip-torus": ("flip–torus", "8", 7),
-    "double-torus": ("double torus", "+", 9),
-    "neutral-saddle": ("neutral saddle", (4, 1, 0), 10),
-    "belyakov": ("Belyakov", (6, 1, 0), 9),
-    "constraint": ("constraint", "|", 10),
-    "skiba": ("Skiba point", "o", 5.5),
-    "threshold": ("threshold", "s", 5.5),
+    PointKind.AT: ("requested point", "x", 6),
+    PointKind.FOLD: ("fold", "o", 5.5),
+    PointKind.BRANCH: ("branch point", "s", 5.5),
+    PointKind.HOPF: ("Hopf", "D", 5.5),
+    PointKind.CUSP: ("cusp", "^", 7),
+    PointKind.BOGDANOV_TAKENS: ("Bogdanov–Takens", "*", 10),
+    PointKind.BAUTIN: ("Bautin", "p", 7.5),
+    PointKind.ZERO_HOPF: ("zero–Hopf", "<", 7),
+    PointKind.DOUBLE_HOPF: ("double Hopf", ">", 7),
+    PointKind.PERIOD_DOUBLING: ("period doubling", "v", 7),
+    PointKind.TORUS: ("torus", "P", 7),
+    PointKind.CYCLE_FOLD: ("fold of cycles", "o", 5.5),
+    PointKind.RESONANCE_1_1: ("1:1 resonance", "1", 10),
+    PointKind.RESONANCE_1_2: ("1:2 resonance", "2", 10),
+    PointKind.RESONANCE_1_3: ("1:3 resonance", "3", 10),
+    PointKind.RESONANCE_1_4: ("1:4 resonance", "4", 10),
+    PointKind.GENERALIZED_FLIP: ("generalized flip", "H", 7),
+    PointKind.FOLD_FLIP: ("fold–flip", "d", 7),
+    PointKind.FOLD_TORUS: ("fold–torus", "X", 7),
+    PointKind.FLIP_TORUS: ("flip–torus", "8", 7),
+    PointKind.DOUBLE_TORUS: ("double torus", "+", 9),
+    PointKind.NEUTRAL_SADDLE: ("neutral saddle", (4, 1, 0), 10),
+    PointKind.BELYAKOV: ("Belyakov", (6, 1, 0), 9),
+    PointKind.CONSTRAINT: ("constraint", "|", 10),
+    PointKind.SKIBA: ("Skiba point", "o", 5.5),
+    PointKind.THRESHOLD: ("threshold", "s", 5.5),
 }
 
 _GREEK = re.compile(

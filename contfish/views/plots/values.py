@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from contfish.records import BranchRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, PointRecord
 from contfish.views import quantities
 from contfish.views.plots import style
 from contfish.views.plots.layout import Picture, notice
@@ -16,8 +16,8 @@ from contfish.views.plots.pens import PLAIN, Pen
 
 def picture(records: Sequence[BranchRecord], y: str | None = None, x: str | None = None, pen: Pen = PLAIN) -> Picture:
     """The values and, since rivals are often close, what each target loses against the best. Changes are marked."""
-    curves = [record for record in records if record.kind == "values"]
-    changes = [point for record in records if record.kind == "skiba" for point in record.points]
+    curves = [record for record in records if record.kind == BranchKind.VALUES]
+    changes = [point for record in records if record.kind == BranchKind.SKIBA for point in record.points]
     points = [point for record in records for point in record.points]
     if not points:
         return notice("There are no values to draw: no target was reached.")
@@ -30,7 +30,7 @@ def picture(records: Sequence[BranchRecord], y: str | None = None, x: str | None
     sign = -1 if quantities.minimizes(records[0].origin) else 1
     best: dict[float, float] = {}
     for point in points:
-        best[across(point)] = max(best.get(across(point), -np.inf), sign * point.measures["value"])
+        best[across(point)] = max(best.get(across(point), -np.inf), sign * point.value)
 
     def draw(ax: Axes, height: Callable[[PointRecord], float], name: str) -> None:
         for curve in curves:
@@ -41,7 +41,7 @@ def picture(records: Sequence[BranchRecord], y: str | None = None, x: str | None
         ax.set(xlabel=label, ylabel=name)
 
     def value(point: PointRecord) -> float:
-        return point.measures["value"]
+        return point.value
 
     def loss(point: PointRecord) -> float:
         return best[across(point)] - sign * value(point)
@@ -69,7 +69,7 @@ def _axis(
     levels = {name: [point.values[name] for point in points] for name in states}
     moving = [name for name, level in levels.items() if x or np.ptp(level) > 1e-3 * np.abs(level).max()]
     if len(moving) != 1:
-        return "share of the way between the two starts", lambda point: point.measures["share"]
-    shares = [point.measures["share"] for point in points]
+        return "share of the way between the two starts", lambda point: point.share
+    shares = [point.share for point in points]
     line = np.polynomial.Polynomial.fit(shares, levels[moving[0]], 1)
-    return f"{style.axis_label(moving[0], points[0].values)} at the start", lambda point: line(point.measures["share"])
+    return f"{style.axis_label(moving[0], points[0].values)} at the start", lambda point: line(point.share)

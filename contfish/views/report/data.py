@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from contfish.records import BranchRecord, Origin, PathRecord, PointRecord, Record
+from contfish.records import BranchKind, BranchRecord, Origin, PathRecord, PointKind, PointRecord, Record
+from contfish.records.kinds import CRITICAL_MODES
 from contfish.views import quantities
 from contfish.views.plots import style
 from contfish.views.plots.diagram import envelope, off_asymptotes
-from contfish.views.region.maps import UnrolledShore
+from contfish.views.plots.maps import UnrolledShore
 from contfish.views.report.rasters import raster
 from contfish.views.solutions import SampledSolution
 from contfish.views.stability import nearest_to_critical, omitted_eigenvalues, stability, stretches
@@ -21,8 +22,6 @@ MOST_SAMPLES = 200
 """Along a profile or a path."""
 MOST_EIGENVALUES = 24
 
-_CROSSING = dict.fromkeys(("fold", "branch", "cusp", "cycle-fold", "period-doubling"), 1)
-_CROSSING |= dict.fromkeys(("hopf", "bautin", "bogdanov-takens", "torus"), 2) | {"zero-hopf": 3, "double-hopf": 4}
 _VERDICTS = ("value", "defect", "unstable", "period", "frequency", "switch")
 
 _SYMBOLS = {"x": "x", "o": "circle", "s": "square", "D": "diamond", "^": "triangle-up", "*": "star", "p": "pentagon"}
@@ -32,12 +31,12 @@ _DASHES = ("solid", "dash", "dot", "dashdot", "longdashdot")
 
 def diagrams(records: Sequence[Record]) -> list[Data]:
     """For results of one model: a diagram for each set of varied parameters, with the steady states that lie in it."""
-    drawn = [r for r in records if isinstance(r, BranchRecord) and r.points and r.kind != "sweep"]
+    drawn = [r for r in records if isinstance(r, BranchRecord) and r.points and r.kind != BranchKind.SWEEP]
     compared = contests(records)
     ranked = dict.fromkeys([*(rivals[0] for rivals in compared), *records])
     paths = [r for r in ranked if isinstance(r, PathRecord) and r.target and r.reached and r.series]
     best = {path.label: rivals[0].label for rivals in compared for path in rivals if len(rivals) > 1}
-    states = [record for record in drawn if record.kind == "states"]
+    states = [record for record in drawn if record.kind == BranchKind.STATES]
     found, placed = [], set()
     for varied in dict.fromkeys(record.varied for record in drawn if record.varied):
         branches = [record for record in drawn if record.varied == varied]
@@ -52,7 +51,7 @@ def diagrams(records: Sequence[Record]) -> list[Data]:
 def _lies_in(states: BranchRecord, branch: BranchRecord) -> bool:
     own = states.points[0].parameters
     fixed = {name: value for name, value in branch.points[0].parameters.items() if np.ptp(branch.column(name)) == 0}
-    return branch.kind != "curve" and all(own.get(n) == v for n, v in fixed.items() if n not in branch.varied)
+    return branch.kind != BranchKind.CURVE and all(own.get(n) == v for n, v in fixed.items() if n not in branch.varied)
 
 
 def _diagram(records: Sequence[BranchRecord], paths: Sequence[PathRecord], best: Mapping[str, str]) -> Data:
@@ -60,14 +59,12 @@ def _diagram(records: Sequence[BranchRecord], paths: Sequence[PathRecord], best:
     leading = records[0]
     first = leading.points[0]
     state = quantities.states(leading.origin, first.values)[0]
-    if leading.kind == "states":
-        x, y = state, "value" if np.isfinite(first.measures.get("value", np.nan)) else "profit"
+    if leading.kind == BranchKind.STATES:
+        x, y = state, "value" if np.isfinite(first.value) else "profit"
         y = y if y in leading.names else next((n for n in ("unstable", "defect") if n in leading.names), state)
     else:
-        x, y = (
-            leading.varied[0],
-            {"curve": leading.varied[-1], "paths": "value", "hjb": "value"}.get(leading.kind, state),
-        )
+        x, y = leading.varied[0], "value" if leading.kind in (BranchKind.PATHS, BranchKind.HJB) else state
+        y = leading.varied[-1] if leading.kind == BranchKind.CURVE else y
     width, names = np.ptp(np.concatenate([record.column(x) for record in records])), _groups(records)
     branches: list[Data] = [
         _branch(record, index, paths)
@@ -75,7 +72,7 @@ def _diagram(records: Sequence[BranchRecord], paths: Sequence[PathRecord], best:
         | {"envelopes": {name: both for name in names["main"] if len(both := envelope(record, name)) == 2}}
         for index, record in enumerate(records)
     ]
-    title = "Curves" if leading.kind == "curve" else "Branches"
+    title = "Curves" if leading.kind == BranchKind.CURVE else "Branches"
     return {
         "title": f"{title} in {' and '.join(leading.varied)}" if leading.varied else "Steady states",
         "x": x,
@@ -135,12 +132,12 @@ def _dash(known: Any) -> str:
 def _point(point: PointRecord, record: BranchRecord, followed: str | None, paths: Sequence[PathRecord]) -> Data:
     known, look = stability(point), style.event_style(point)
     data: Data = {"label": point.label, "kind": point.kind}
-    if record.kind == "states":
+    if record.kind == BranchKind.STATES:
         data["mark"] = {
             "name": f"steady state, {known}" if known else "steady state",
             "symbol": "circle-open" if known and known.count else "circle",
         }
-    elif point.kind not in ("regular", followed):
+    elif point.kind not in (PointKind.REGULAR, followed):
         opened = "-open" if look["markerfacecolor"] == "white" else ""
         data["mark"] = {"name": look["label"], "symbol": _SYMBOLS.get(look["marker"], "hexagon") + opened}
     name = "multipliers" if "multipliers" in point.arrays else "eigenvalues"
@@ -154,7 +151,7 @@ def _point(point: PointRecord, record: BranchRecord, followed: str | None, paths
 
 def _critical(point: PointRecord, followed: str | None, spectrum: np.ndarray, name: str) -> int:
     """How many of the spectrum, nearest first, are critical but for rounding: by the kind of point, or by size."""
-    crossing = _CROSSING.get(point.kind, _CROSSING.get(followed or "", 0)) * int(point.measures.get("multiplicity", 1))
+    crossing = CRITICAL_MODES.get(point.kind, CRITICAL_MODES.get(followed or "", 0)) * point.multiplicity
     if name == "multipliers":
         return crossing + int(spectrum[0] == 1)  # a free cycle's trivial one
     return max(crossing, int((np.abs(spectrum.real) <= 1e-12 * np.abs(spectrum).max()).sum()))
@@ -189,7 +186,7 @@ def _path(record: PathRecord, best: str | None) -> Data:
     shown = quantities.states(origin, series) + quantities.controls(origin, series)
     seen = slice(np.searchsorted(series["t"], time_axis([record], shown).end) + 1)
     return {
-        "value": record.measures.get("value"),
+        "value": record.value,
         "standing": "" if best is None else "the best" if best == record.label else f"worse than {best}",
         "lines": [_line(n, "t", *_drawn(series["t"][seen], series[n][seen], origin)) for n in shown],
     }

@@ -8,19 +8,19 @@ from functools import cache
 from html import escape
 from importlib.resources import files
 
+import tomli_w
 from plotly.offline import get_plotlyjs
 
-from contfish.records import BranchRecord, ModelRecord, Origin, PathRecord, Record
+from contfish.records import BranchKind, BranchRecord, ModelRecord, Origin, PathRecord, Record
 from contfish.records.checks import checks, optimality
 from contfish.version import __version__
 from contfish.views import origins, quantities
-from contfish.views.documents import strict
+from contfish.views.export.formats import strict
 from contfish.views.plots import figures
 from contfish.views.plots.shading import Census
 from contfish.views.report import data, formulas
 from contfish.views.text import summaries, tables
 from contfish.views.text.markup import as_html
-from contfish.views.text.modeltext import model_text
 from contfish.views.text.rankings import contests, of_skiba_points, verdict
 
 MOST_PICTURES = 12
@@ -108,7 +108,7 @@ def _equations(origin: Origin, statement: Statement) -> Iterator[str]:
     each = (origins.assignments({name: value}) for name, value in quantities.model_table(origin, "parameters").items())
     yield f'<p class="parameters">{", ".join(f"<span>{escape(text)}</span>" for text in each)}</p>'
     yield formulas.as_html(statement(origin.model))
-    yield f"<details><summary>The model file</summary><pre>{escape(model_text(origin.model.tables))}</pre></details>"
+    yield f"<details><summary>The model file</summary><pre>{escape(tomli_w.dumps(origin.model.tables))}</pre></details>"
 
 
 def _varying(records: Sequence[Record]) -> list[str]:
@@ -154,12 +154,12 @@ def _pictures(records: Sequence[Record], census: Census | None) -> Iterator[str]
     for record in sorted(records, key=lambda record: record.label in tied):
         if (
             not isinstance(record, BranchRecord)
-            or record.kind in ("sweep", "curve")
-            or not (record.varied or record.kind == "states")
+            or record.kind in (BranchKind.SWEEP, BranchKind.CURVE)
+            or not (record.varied or record.kind == BranchKind.STATES)
         ):
-            kind = "skiba" if record.kind == "values" or record.label in tied else record.kind
-            run = "" if kind in ("skiba", "curve") else record.origin.created
-            start = "" if kind == "curve" else str(record.origin.settings.get("start"))
+            kind = BranchKind.SKIBA if record.kind == BranchKind.VALUES or record.label in tied else record.kind
+            run = "" if kind in (BranchKind.SKIBA, BranchKind.CURVE) else record.origin.created
+            start = "" if kind == BranchKind.CURVE else str(record.origin.settings.get("start"))
             groups.setdefault((kind, run, start), []).append(record)
     for group in list(groups.values())[:MOST_PICTURES]:
         if any(getattr(record, "reached", True) for record in group):

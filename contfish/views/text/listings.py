@@ -6,13 +6,14 @@ from collections.abc import Mapping, Sequence
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from contfish.records import BranchRecord, End, PathRecord
+from contfish.records import BranchKind, BranchRecord, End, PathRecord, Record
+from contfish.records.grid import as_stored
 from contfish.views.text.cases import tally
 from contfish.views.text.grid import GAP, Column
 
 
-def entry(record: BranchRecord | PathRecord) -> dict[str, str]:
-    model = record.origin.model
+def entry(record: Record) -> dict[str, str]:
+    model, record = record.origin.model, as_stored(record)
     summary = _of_path(record) if isinstance(record, PathRecord) else _of_branch(record)
     return {"label": record.label, "kind": record.kind, "model": model.name if model else "", "summary": summary}
 
@@ -25,7 +26,7 @@ def table(entries: Sequence[Mapping[str, str]]) -> RenderableType:
 
 
 def _of_branch(record: BranchRecord) -> str:
-    if record.kind == "sweep":
+    if record.kind == BranchKind.SWEEP:
         return tally(record)
     count = len(record.points)
     parts = [f"{count} point{'' if count == 1 else 's'}"]
@@ -41,6 +42,6 @@ def _of_path(record: PathRecord) -> str:
     parts = [f"to {record.target.label}"] if record.target and record.target.label else []
     if not record.reached:
         parts.append("not reached")
-    elif "value" in record.measures:
-        parts.append(f"value {record.measures['value']:.8g}")
+    elif record.has_value:
+        parts.append(f"value {record.value:.8g}")
     return ", ".join(parts) or record.reason

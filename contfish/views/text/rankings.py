@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Sequence
 
-from contfish.records import PathRecord, Record
+from contfish.records import BranchKind, PathRecord, Record
 from contfish.records.checks import checks
 from contfish.records.path import rank
 from contfish.views import origins, quantities
@@ -19,8 +19,9 @@ def contests(records: Iterable[Record]) -> list[list[PathRecord]]:
     tied = of_skiba_points(records)
     runs: dict[str, list[PathRecord]] = {}
     for record in records:
-        origin, is_path = record.origin, record.kind in ("canonical", "optimal") and record.label not in tied
-        if isinstance(record, PathRecord) and is_path and not quantities.is_game(origin):
+        if not (isinstance(record, PathRecord) and record.is_optimized):
+            continue
+        if record.label not in tied and not quantities.is_game(origin := record.origin):
             run = (
                 origin.created,
                 origin.settings.get("start"),
@@ -33,9 +34,8 @@ def contests(records: Iterable[Record]) -> list[list[PathRecord]]:
 
 def of_skiba_points(records: Iterable[Record]) -> set[str]:
     """The labels of the paths that start at one."""
-    return {
-        label for r in records if r.kind == "skiba" for pair in r.origin.settings.get("paths", ()) for label in pair
-    }
+    changes = (record for record in records if record.kind == BranchKind.SKIBA)
+    return {label for record in changes for pair in record.origin.settings.get("paths", ()) for label in pair}
 
 
 def verdict(rivals: Sequence[PathRecord]) -> str:
@@ -50,14 +50,13 @@ def verdict(rivals: Sequence[PathRecord]) -> str:
     source = f" from {origins.assignments(start) if isinstance(start, dict) else start}" if start else ""
     target = f", to {best.target.label}" if best.target and best.target.label else ""
     noun = "cost" if quantities.minimizes(best.origin) else "value"
-    value = best.measures.get("value", math.nan)
-    worth = f", with the {noun} {value:.8g}" if math.isfinite(value) else ""
+    worth = f", with the {noun} {best.value:.8g}" if math.isfinite(best.value) else ""
     is_best = bool(others) or any(check.passed for name, check in checks(best).items() if name == "rival")
     sentence = f"The {'best path found' if is_best else 'path'}{source} is {best.label}{target}{worth}."
     if not others or not others[0].reached or not worth:
         return sentence
     second = others[0]
-    lead = abs(best.measures["value"] - second.measures["value"])
-    if lead <= sum(abs(each.measures["value"]) * each.measures.get("error", 0.0) for each in (best, second)):
+    lead = abs(best.value - second.value)
+    if lead <= sum(abs(each.value) * each.error for each in (best, second)):
         return f"{sentence} Within their errors, {second.label} is as good."
     return f"{sentence} The next best, {second.label}, is worse by {lead:.3g}."

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from contfish.records import PathRecord
+from contfish.records import GridRecord, PathRecord
 from contfish.views import quantities
 from contfish.views.text.grid import Column, TextTable
 
@@ -31,27 +31,27 @@ def summary(record: PathRecord) -> RenderableType:
     )
 
 
-def tuning(record: PathRecord) -> Iterator[str]:
+def tuning(record: PathRecord | GridRecord) -> Iterator[str]:
     """The best constants of a rule, and what it loses."""
-    measures, settings = record.measures, record.origin.settings
-    if tuned := [f"{name} = {record.parameters[name]:.8g}" for name in settings.get("ranges", ())]:
-        within = f" for a risk of at most {settings['risk']:g}" if "risk" in settings else ""
-        yield f"Best constants{within}: {', '.join(tuned)}"
-    if "parameter_error" in measures:
-        yield f"Estimated relative error of the constants: {measures['parameter_error']:.1e}"
-    if "loss" in measures:
-        share = f", or {100 * measures['relative_loss']:.3g}%" if "relative_loss" in measures else ""
-        loss = f"{measures['loss']:.5g} ± {measures['loss_error']:.1g}"
-        yield f"Loss against the best policy: {loss}{share} of its value {measures['best_value']:.8g}"
+    settings = record.origin.settings
+    if isinstance(record, GridRecord) or "ranges" not in settings:
+        return
+    tuned = [f"{name} = {record.parameters[name]:.8g}" for name in settings["ranges"]]
+    within = f" for a risk of at most {settings['risk']:g}" if "risk" in settings else ""
+    yield f"Best constants{within}: {', '.join(tuned)}"
+    if not math.isnan(record.parameter_error):
+        yield f"Estimated relative error of the constants: {record.parameter_error:.1e}"
+    if not math.isnan(record.loss):
+        fraction = "" if math.isnan(record.relative_loss) else f", or {100 * record.relative_loss:.3g}%"
+        loss = f"{record.loss:.5g} ± {record.loss_error:.1g}"
+        yield f"Loss against the best policy: {loss}{fraction} of its value {record.best_value:.8g}"
 
 
-def players(record: PathRecord) -> Iterator[str]:
-    for name, value in record.measures.items():
-        if name.startswith("players."):
-            yield f"Value for {name.removeprefix('players.')}: {value:.8g}"
+def players(record: PathRecord | GridRecord) -> Iterator[str]:
+    return (f"Value for {name}: {value:.8g}" for name, value in record.players.items())
 
 
 def _limit(record: PathRecord) -> Iterator[str]:
     if limit := record.origin.settings.get("limit"):
-        time = record.measures.get("limit_time")
-        yield f"The limit {limit} " + ("never holds." if time is None else f"first holds at t = {time:.8g}.")
+        time = record.limit_time
+        yield f"The limit {limit} " + ("never holds." if math.isnan(time) else f"first holds at t = {time:.8g}.")

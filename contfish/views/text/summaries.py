@@ -6,9 +6,8 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from contfish.records import PathRecord, Record
-from contfish.views import origins, skiba, statistics
-from contfish.views.text import cases, simulations, tables
+from contfish.records import BranchKind, GridRecord, PathKind, PathRecord, Record
+from contfish.views.text import cases, headers, simulations, skiba, statistics, tables
 
 
 def described(records: Sequence[Record], every_point: bool = False, models: bool = True) -> Iterator[RenderableType]:
@@ -19,25 +18,27 @@ def described(records: Sequence[Record], every_point: bool = False, models: bool
     previous = None
     for _, group in groupby(leading(records), _run):
         run = list(group)
-        if (models or previous) and (statement := origins.model(run[0].origin, previous)):
+        if (models or previous) and (statement := headers.model(run[0].origin, previous)):
             yield statement
         previous = run[0].origin
         yield from results(run, every_point, records)
-        yield origins.method(run)
+        yield headers.method(run)
 
 
 def results(
     records: Sequence[Record], every_point: bool = False, among: Sequence[Record] = ()
 ) -> Iterator[RenderableType]:
-    for _, group in groupby(records, lambda record: (record.kind, isinstance(record, PathRecord))):
+    for _, group in groupby(records, lambda record: (record.kind, type(record))):
         run: list[Any] = list(group)
-        if run[0].kind == "simulation":
+        if run[0].kind == PathKind.SIMULATION:
             yield from map(simulations.summary, run)
+        elif isinstance(run[0], GridRecord) or run[0].kind == PathKind.ENSEMBLE:
+            yield from map(statistics.summary, run)
         elif isinstance(run[0], PathRecord):
-            yield from map(statistics.summary, run) if run[0].kind in statistics.TITLES else [tables.paths(run, among)]
-        elif run[0].kind in skiba.KINDS:
+            yield tables.paths(run, among)
+        elif run[0].kind in (BranchKind.VALUES, BranchKind.SKIBA):
             yield from skiba.tables(run, every_point)
-        elif run[0].kind == "sweep":
+        elif run[0].kind == BranchKind.SWEEP:
             yield from map(cases.summary, run)
         else:
             yield from map(tables.points if every_point else tables.branch, run)
@@ -45,8 +46,8 @@ def results(
 
 def leading(records: Sequence[Record]) -> list[Record]:
     """In the order of their runs, without the cases of a sweep among them, or the sweeps that were resumed."""
-    latest = {record.origin.settings["plan"]: record for record in records if record.kind == "sweep"}
-    others = [r for r in records if r.kind != "sweep" and not (latest and "case" in r.origin.settings)]
+    latest = {record.origin.settings["plan"]: record for record in records if record.kind == BranchKind.SWEEP}
+    others = [r for r in records if r.kind != BranchKind.SWEEP and not (latest and "case" in r.origin.settings)]
     kept = [*others, *latest.values()]
     return sorted(kept, key=lambda record: (record.origin.created, record.prefix == "p"))
 

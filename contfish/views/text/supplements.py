@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from contfish.records import Origin, PathRecord
-from contfish.records.players import PLAYERS, players
+from contfish.records.measures import PLAYERS, Measured
 from contfish.views import quantities
 from contfish.views.text.grid import Column, TextTable
 from contfish.views.text.tables import listed_switches, number
@@ -43,9 +43,9 @@ def zones(label: str, switches: Mapping[str, Sequence[tuple[float, str]]]) -> Re
     return Group(*(Text(f"In {label}, {name} goes {listed_switches(rows, 'x')}") for name, rows in switches.items()))
 
 
-def cooperation(nash: Mapping[str, float], joint: Mapping[str, float]) -> RenderableType:
-    """Each player's value in a Nash equilibrium and in the joint optimum. Both are a result's measures."""
-    apart, together = (players(each) | {"all": each.get("value", math.nan)} for each in (nash, joint))
+def cooperation(nash: Measured, joint: Measured) -> RenderableType:
+    """Each player's value in a Nash equilibrium and in the joint optimum."""
+    apart, together = (each.players | {"all": each.value} for each in (nash, joint))
     rows = [(apart.get(name, math.nan), value) for name, value in together.items()]
     return Group(
         Text("What cooperation changes", "bold"),

@@ -7,10 +7,20 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from contfish.records import BranchRecord, Origin, PathRecord, PointRecord, Record, reach
+from contfish.records import (
+    BranchKind,
+    BranchRecord,
+    Origin,
+    PathKind,
+    PathRecord,
+    PointKind,
+    PointRecord,
+    Record,
+    reach,
+)
 from contfish.records.checks import checks, optimality
+from contfish.records.measures import PLAYERS
 from contfish.records.path import jumps, switches
-from contfish.records.players import PLAYERS
 from contfish.records.portrait import PortraitRecord
 from contfish.views import quantities
 from contfish.views.stability import criticality, nearest_to_critical, omitted_eigenvalues, stretches
@@ -28,18 +38,17 @@ _REGIMES = {
     **{"min": "to its min", "max": "to its max", "interior": "off its bound"},
     **{"on": "starts to bind", "off": "ceases to bind", "touch": "is touched"},
 }
-_CHANGES = {"skiba": "Skiba point", "threshold": "Threshold", "jump": "The best value found jumps"}
-_TITLES = {"branch": "Branch", "hjb": "HJB branch", "cycles": "Cycles", "curve": "Curve", "paths": "Paths"}
+_CHANGES: dict[str, str] = {PointKind.SKIBA: "Skiba point", PointKind.JUMP: "The best value found jumps"}
 
 
 def branch(record: BranchRecord) -> RenderableType:
     """A branch in brief: why it ends, where it is stable, and its events between its two end points."""
-    if record.kind == "states":
+    if record.kind == BranchKind.STATES:
         return states(record)
-    if record.kind == "reachable":
+    if record.kind == BranchKind.REACHABLE:
         return reachable(record)
     last = len(record.points) - 1
-    shown = [i for i, p in enumerate(record.points) if p.kind != "regular" or i in (0, last)]
+    shown = [i for i, p in enumerate(record.points) if p.is_event or i in (0, last)]
     ends = zip(("first", "last"), record.ends, strict=False)
     return Group(
         _title(record),
@@ -52,7 +61,7 @@ def branch(record: BranchRecord) -> RenderableType:
 
 def points(record: BranchRecord) -> RenderableType:
     """Every point of a branch."""
-    if record.kind == "states":
+    if record.kind == BranchKind.STATES:
         return states(record)
     grid = _point_grid(record, range(len(record.points)), ("period", "value", "switch", "defect", "unstable"))
     return Group(_title(record), grid, *_remarks(record))
@@ -82,7 +91,7 @@ def portrait(record: PortraitRecord) -> RenderableType:
         *_measure_columns([point.measures for point in found], ("value",)),
     ]
     changes = [
-        Text(f"{_CHANGES.get(point.kind, point.kind)} at {name} = {number(point.values[name])}.")
+        Text(f"{_CHANGES.get(point.kind, point.kind.capitalize())} at {name} = {number(point.values[name])}.")
         for point in record.skiba
         for name in record.names
         if name in point.values
@@ -133,7 +142,7 @@ def paths(records: Sequence[PathRecord], among: Sequence[Record] = ()) -> Render
 
 def point(record: PointRecord, origin: Origin) -> RenderableType:
     """Everything about one point."""
-    what = f"{record.kind} point" if record.kind != "at" else "point at a given parameter"
+    what = f"{record.kind} point" if record.kind != PointKind.AT else "point at a given parameter"
     model = f" of {origin.model.name}" if origin.model else ""
     title = f"{record.label}: {criticality(record)} {what}{model}".lstrip(": ")
     return Group(
@@ -161,8 +170,14 @@ def _count(number: int, noun: str) -> str:
 
 
 def _title(record: BranchRecord) -> Text:
-    follow = record.origin.settings.get("follow") if record.kind == "curve" else None
-    what = f"{follow.capitalize()} curve" if follow else _TITLES.get(record.kind, record.kind)
+    follow = record.origin.settings.get("follow") if record.kind == BranchKind.CURVE else None
+    what = (
+        f"{follow.capitalize()} curve"
+        if follow
+        else "HJB branch"
+        if record.kind == BranchKind.HJB
+        else record.kind.capitalize()
+    )
     name = f"{what} {record.label}".strip()
     return Text(f"{name} in {' and '.join(record.varied)}: {_count(len(record.points), 'point')}", "bold")
 
@@ -189,7 +204,7 @@ def _point_grid(record: BranchRecord, indices: Sequence[int], measures: Sequence
     labels = _labels(record)
     shown = [record.points[i] for i in indices]
     ends = {len(record.points) - 1: "last", 0: "first"}
-    kinds = [ends.get(i, "") if p.kind == "regular" else p.kind for i, p in zip(indices, shown, strict=True)]
+    kinds = [p.kind if p.is_event else ends.get(i, "") for i, p in zip(indices, shown, strict=True)]
     return TextTable(
         [
             Column("point", [labels[i] for i in indices], numeric=False),
@@ -213,7 +228,7 @@ def _value_columns(shown: Sequence[PointRecord], origin: Origin) -> list[Column]
     names += quantities.controls(origin, values) + quantities.earnings(values)
     names += quantities.multipliers(origin, values) + quantities.definitions(origin, values)
     # Without a discount rate there is no value, and the profit rate ranks the states.
-    undiscounted = math.isnan(shown[0].measures.get("value", 0))
+    undiscounted = shown[0].has_value and math.isnan(shown[0].value)
     needed = names[:1] + (quantities.earnings(values) if undiscounted else [])
     return [
         Column(name, [number(p.values.get(name)) for p in shown], optional=name not in needed)
@@ -232,7 +247,7 @@ def _measure_columns(rows: Sequence[Mapping[str, float]], names: Iterable[str], 
 
 
 def _remarks(record: BranchRecord) -> list[Text]:
-    held = record.kind in ("branch", "curve") and all("family" in point.measures for point in record.points)
+    held = record.kind in (BranchKind.BRANCH, BranchKind.CURVE) and all(point.family for point in record.points)
     lines = [
         Text(f"{label}: {', '.join(details)}.")
         for label, p in zip(_labels(record), record.points, strict=True)
@@ -245,17 +260,16 @@ def _remarks(record: BranchRecord) -> list[Text]:
 
 def _details(record: PointRecord, family: bool = True) -> Iterator[str]:
     """What few points have, and so has no column."""
-    measures = record.measures
     if criticality(record):
         yield criticality(record)
-    if record.kind != "regular" and "frequency" in measures:
-        yield f"frequency {number(measures['frequency'])}"
-    if measures.get("multiplicity", 1) > 1:
-        yield f"multiplicity {number(measures['multiplicity'])}"
-    if named := [name.removeprefix("constraint.") for name in measures if name.startswith("constraint.")]:
+    if record.is_event and "frequency" in record.measures:
+        yield f"frequency {number(record.frequency)}"
+    if record.multiplicity > 1:
+        yield f"multiplicity {record.multiplicity}"
+    if named := record.constraints:
         yield f"the constraint {' and '.join(named)} starts or ceases to bind"
-    if family and measures.get("family"):
-        yield f"one of a family of dimension {number(measures['family'])}"
+    if family and record.family:
+        yield f"one of a family of dimension {record.family}"
 
 
 _VERDICTS = {
@@ -275,9 +289,9 @@ def standing(record: PathRecord) -> str:
         )
     if optimality(record) != "none":
         return _VERDICTS[optimality(record)]
-    if "direct" in record.measures:
+    if record.direct:
         return "is a policy that could not be refined to a canonical path; its value is what it earns in simulation"
-    if record.measures.get("check.conjugate_points"):
+    if record.checks.get("conjugate_points"):
         return "is no optimum: it has a conjugate point"
     return "is no optimum" + _faults(record)
 
@@ -289,14 +303,14 @@ def _faults(record: PathRecord) -> str:
 def _path_remarks(label: str, record: PathRecord, best: PathRecord | None) -> Iterator[Text]:
     if not record.reached:
         yield Text(f"Path {label} was not reached: {record.reason}")
-    elif record.kind == "canonical" and record.target is None:
+    elif record.kind == PathKind.CANONICAL and record.target is None:
         yield Text(f"Path {label}: {record.reason}.")
     if (found := checks(record)) or optimality(record):
         passed = ", ".join(name.replace("_", " ") for name, check in found.items() if check.passed) or "none"
         place = "" if best is None else ", the best found," if best is record else f", behind {best.label},"
         yield Text(f"Path {label}{place} {standing(record)}. Checks passed: {passed}.")
     if record.reached and isinstance(quantities.model_table(record.origin, "objective").get("horizon"), Mapping):
-        yield Text(f"Path {label} chooses to end at t = {record.measures['horizon']:.7g}.")
+        yield Text(f"Path {label} chooses to end at t = {record.horizon:.7g}.")
     for name, times in switches(record).items():
         subject = (
             f"the constraint {name}" if name in quantities.model_table(record.origin, "constraints") else f"{name} goes"
@@ -306,7 +320,7 @@ def _path_remarks(label: str, record: PathRecord, best: PathRecord | None) -> It
         prices = ", ".join(f"{amount:.7g} at t = {time:.7g}" for time, amount in rows[:_LISTED])
         if rows:
             yield Text(f"On path {label}, the constraint {name} has the price {prices}{_ending(rows)}")
-    if record.reached and record.target and record.target.measures.get("beaten"):
+    if record.reached and record.target and record.target.beaten:
         yield Text(f"The target of path {label} is beaten: it pays to leave it for another.")
     for warning in record.warnings:
         yield Text(f"Warning, path {label}: {warning}", "yellow")

@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from contfish.views import quantities
-from contfish.views.plots import style
+from contfish.views.plots import maps, style
 from contfish.views.plots.layout import Panel, add_legend
-from contfish.views.region import maps
 from contfish.views.region.scenes import Scene, scenes, telling
 from contfish.views.solutions import SampledSolution
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import secrets
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -38,16 +39,19 @@ def sync_folder(folder: Path) -> None:
 
 
 @contextmanager
-def replacing(file: Path) -> Iterator[BinaryIO]:
-    """Yield a stream whose content replaces `file` if all goes well. The caller holds the file's lock."""
-    new = file.with_name(f".{file.name}.new")
-    new.unlink(missing_ok=True)
+def replacing(file: Path, draft: Path | None = None) -> Iterator[BinaryIO]:
+    """Yield a stream whose content takes the place of `file` if all goes well, with its permissions and its owner.
+
+    It is written beside the file under a name of its own or, by a caller who holds a lock, as `draft`.
+    """
+    draft = draft or file.with_name(f".contfish-{secrets.token_hex(8)}")
+    draft.unlink(missing_ok=True)
     try:
-        with io.BufferedWriter(create_like(new, file)) as stream:
+        with io.BufferedWriter(create_like(draft, file)) as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        os.replace(new, file)
+        os.replace(draft, file)
     finally:
-        new.unlink(missing_ok=True)
+        draft.unlink(missing_ok=True)
     sync_folder(file.parent)

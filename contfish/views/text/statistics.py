@@ -1,22 +1,16 @@
-"""Results under noise as text for a console and as documents: policies, densities and ensembles."""
+"""Results under noise as text for a console: policies, densities and ensembles."""
 
-import math
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from contfish.records import PathRecord
+from contfish.records import GridKind, GridRecord, PathKind, PathRecord
 from contfish.records.checks import checks
-from contfish.records.path import switching_stocks
-from contfish.views import documents, quantities
 from contfish.views.text import simulations
 from contfish.views.text.grid import Column, TextTable
 
-TITLES = {"hjb": "HJB", "density": "Density", "ensemble": "Ensemble"}
-"""By the kind of the record."""
-
+_TITLES: dict[str, str] = {GridKind.HJB: "HJB", GridKind.DENSITY: "Density", PathKind.ENSEMBLE: "Ensemble"}
 _ESTIMATES = {
     "value": "value",
     "undiscounted": "undiscounted",
@@ -27,9 +21,9 @@ _ESTIMATES = {
 _STATISTICS = {"mean": "", "sd": ".sd", "5%": ".q05", "median": ".q50", "95%": ".q95"}
 
 
-def summary(record: PathRecord) -> RenderableType:
+def summary(record: PathRecord | GridRecord) -> RenderableType:
     return Group(
-        Text(f"{TITLES[record.kind]} {record.label}: {record.reason}", "bold"),
+        Text(f"{_TITLES[record.kind]} {record.label}: {record.reason}", "bold"),
         *map(Text, (*simulations.players(record), *simulations.tuning(record))),
         *_grids(record),
         *(Text(f"Check: {check.description}.") for check in checks(record).values()),
@@ -37,30 +31,13 @@ def summary(record: PathRecord) -> RenderableType:
     )
 
 
-def document(record: PathRecord) -> documents.Document:
-    if record.kind == "ensemble":
-        return documents.simulation(record)
-    if record.kind == "hjb":
-        states = quantities.model_table(record.origin, "states")
-        extra: documents.Document = {"start": {name: float(record.arrays[f"{name}.start"][0]) for name in states}}
-        extra["switches"] = [stock for stock, _ in switching_stocks(record)]
-        return _without(documents.path(record), "target", "reached") | extra
-    measures = {name: float(value) if math.isfinite(value) else None for name, value in record.measures.items()}
-    extra = {"survives": bool(measures.pop("survives")), "error": measures.pop("error", None), "values": measures}
-    return _without(documents.path(replace(record, measures={})), "target", "reached", "value") | extra
-
-
-def _without(whole: documents.Document, *keys: str) -> documents.Document:
-    return {key: entry for key, entry in whole.items() if key not in keys}
-
-
-def _grids(record: PathRecord) -> Iterator[TextTable]:
-    if record.kind == "density":
+def _grids(record: PathRecord | GridRecord) -> Iterator[TextTable]:
+    if record.kind == GridKind.DENSITY:
         yield _statistics("in the long run", record.measures)
         return
     measures = record.measures
     shown = [name for name in _ESTIMATES if name in measures]
-    stocks = switching_stocks(record)
+    stocks = record.switching_stocks if isinstance(record, GridRecord) else []
 
     def errors(kind: str, form: str) -> list[str]:
         keys = (kind if name == "value" else f"{name}_{kind}" for name in shown)
@@ -81,7 +58,7 @@ def _grids(record: PathRecord) -> Iterator[TextTable]:
             Column("standard error", errors("standard_error", ".3g") + [""] * len(stocks)),
         ]
     )
-    if record.kind == "ensemble":
+    if isinstance(record, PathRecord):
         yield _statistics("at the end", {name: series[-1] for name, series in record.series.items()})
 
 

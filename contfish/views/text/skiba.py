@@ -1,61 +1,30 @@
-"""Changes of the best target along a family of starts: as a document and as text."""
+"""Changes of the best target along a family of starts, as text for a console."""
 
 from collections.abc import Iterator, Sequence
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from contfish.records import BranchRecord, PathRecord, PointRecord
-from contfish.views import documents, quantities
+from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
+from contfish.views import quantities
 from contfish.views.text.grid import Column, TextTable
 
-KINDS = ("values", "skiba")
-
-_MEANINGS = {
-    "skiba": "the paths to both targets are worth the same",
-    "threshold": "the paths to the two targets do not overlap, so there is no choice between them",
-    "jump": "the better paths end, and the best value found jumps",
+_MEANINGS: dict[str, str] = {
+    PointKind.SKIBA: "the paths to both targets are worth the same",
+    PointKind.THRESHOLD: "the paths to the two targets do not overlap, so there is no choice between them",
+    PointKind.JUMP: "the better paths end, and the best value found jumps",
 }
-
-
-def document(
-    found: BranchRecord,
-    paths: Sequence[Sequence[PathRecord]],
-    curves: Sequence[tuple[PointRecord | None, BranchRecord]],
-    branches: Sequence[BranchRecord],
-) -> documents.Document:
-    points = [
-        documents.point(point)
-        | {
-            "start": {name: point.values[name] for name in quantities.model_table(found.origin, "states")},
-            "targets": [documents.point(path.target) if path.target else None for path in pair],
-            "paths": [documents.path(path) for path in pair],
-        }
-        for point, pair in zip(found.points, paths, strict=True)
-    ]
-    stretches = [
-        {"label": curve.label, "target": documents.point(target) if target else None}
-        | {name: curve.measure(name).tolist() for name in ("share", "value")}
-        for target, curve in curves
-    ]
-    records = [*(curve for _, curve in curves), found, *branches]
-    return {
-        "points": points,
-        "stretches": stretches,
-        "branches": [documents.branch(branch) for branch in branches],
-        "warnings": [warning for record in records for warning in record.warnings],
-    }
 
 
 def tables(records: Sequence[BranchRecord], every_point: bool = False) -> Iterator[RenderableType]:
     """The stretches, the changes and the branches among these records."""
-    if curves := [record for record in records if record.kind == "values"]:
+    if curves := [record for record in records if record.kind == BranchKind.VALUES]:
         yield _stretches(curves)
     for record in records:
         warnings = [Text(f"Warning: {warning}", "yellow") for warning in record.warnings]
         if record.varied:
             yield Group(*_branch(record, every_point), *warnings)
-        elif record.kind == "skiba":
+        elif record.kind == BranchKind.SKIBA:
             yield Group(*_changes(record), *warnings)
         elif every_point or warnings:
             grid = _grid(record, record.points if every_point else ())
@@ -111,9 +80,9 @@ def _grid(record: BranchRecord, points: Sequence[PointRecord], *leading: Column)
         [
             Column("point", [point.label for point in points], numeric=False),
             *leading,
-            Column("share", [f"{point.measures['share']:.8g}" for point in points]),
+            Column("share", [f"{point.share:.8g}" for point in points]),
             *(Column(n, [f"{point.values[n]:.8g}" for point in points], optional=n != states[0]) for n in states),
-            Column("value", [f"{point.measures['value']:.8g}" for point in points]),
-            Column("error", [f"{point.measures['error']:.1e}" for point in points]),
+            Column("value", [f"{point.value:.8g}" for point in points]),
+            Column("error", [f"{point.error:.1e}" for point in points]),
         ]
     )
