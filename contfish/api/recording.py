@@ -151,6 +151,7 @@ def _reservations(header: BranchRecord, traced: Traced) -> Iterator[str]:
     yield from missed_tolerance(traced.points, header.origin.settings["tolerance"])
     if header.kind != BranchKind.CURVE:
         yield from unexplained(traced.points, name)
-    for end, point in zip(traced.ends, (traced.points[0], traced.points[-1]), strict=True):
+    for end, failure, point in zip(traced.ends, traced.failures, (traced.points[0], traced.points[-1]), strict=True):
         if end is End.STALLED:
-            yield f"it ends at {name} = {point.parameters[name]:.8g} because {end.explanation}."
+            cause = f"no step converged, however short: {failure}" if failure else end.explanation
+            yield f"it ends at {name} = {point.parameters[name]:.8g} because {cause}."

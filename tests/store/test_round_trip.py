@@ -35,9 +35,7 @@ RECORDS = {
     "branch": replace(branch(), warnings=("The tolerance was missed.", "", "Raise ρ.")),
     "one point": branch(point(1)),
     "no states": BranchRecord(BranchKind.STATES, Origin(None, {}, "0.1.0", ORIGIN.created)),
-    "unknown kinds": replace(
-        branch(replace(point(1), kind=PointKind("triple")), point(2)), kind=BranchKind("tori")
-    ),
+    "unknown kinds": replace(branch(replace(point(1), kind=PointKind("triple")), point(2)), kind=BranchKind("tori")),
     "bare points": branch(PointRecord(PointKind.REGULAR, {}, {}), PointRecord(PointKind.FOLD, {}, {})),
     "absent and NaN": with_measures({"value": NAN}, {}, {"family": 2}, {"value": -float("inf")}),
     "ints among floats": with_measures({"a": 1, "b": True}, {"a": 1.0, "b": False}, {"a": -0.0}),

@@ -11,7 +11,7 @@ from contfish.api.inputs.support import check_supported
 from contfish.continuation.curve import Range
 from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.stepping import SPARING, StepControl
+from contfish.continuation.stepping import SMOOTH, SPARING, StepControl
 from contfish.discrete.rewriting import as_rates
 from contfish.errors import InputError
 from contfish.model.discounting import in_discounted_time, with_discount_as_state
@@ -39,7 +39,7 @@ def tolerance_for(source: Source, given: Any, default: float = STEADY_TOLERANCE)
 
 
 def steps_for(source: Source) -> StepControl:
-    return SPARING if isinstance(source, Model) and source.spec.region else StepControl()
+    return SPARING if isinstance(source, Model) and source.spec.region else SMOOTH
 
 
 def checked(source: Any, verb: str) -> Source:

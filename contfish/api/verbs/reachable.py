@@ -57,9 +57,9 @@ def reachable(
     [-2.0, 7.0]
     """
     from contfish.bvp.mesh import TimeMesh
-    from contfish.control.finite.horizon import time_anchors
     from contfish.control.finite.reach import Reach
     from contfish.control.finite.steering import Steering, open_loop
+    from contfish.control.paths.horizon import time_anchors
     from contfish.space.interval.meshing import first_space
 
     if not isinstance(sources.checked(model, "reachable"), Model) or not (
