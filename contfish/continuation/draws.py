@@ -2,18 +2,21 @@
 
 import numpy as np
 
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
+
+_SPREADS = np.array([0.1, 0.5, 1.5])  # of the logarithm of a factor on a field: slight, moderate and wide
 
 
 def magnitudes(random: np.random.Generator, count: int, size: int, hints: np.ndarray) -> np.ndarray:
     """Rows of positive numbers: near 1, near one of the hints, or of any size; alike, or each on its own."""
     hints = np.abs(hints[np.isfinite(hints) & (hints != 0)])
-    hinted = np.log10(hints[random.integers(len(hints), size=(count, size))]) if len(hints) else 0.0
-    kinds, normal = random.integers(3, size=(count, size)), random.normal(size=(count, size))
-    kinds = np.where(random.random((count, 1)) < 0.5, kinds, kinds[:, :1])
-    exponents = np.choose(kinds, [0.6 * normal, hinted + 0.3 * normal, 3.5 * normal])
-    alike = (random.random((count, 1)) < 0.3) & (size > 1)
-    return 10 ** np.where(alike, exponents[:, :1] + random.normal(0, 0.3, (count, size)), exponents)
+    (kinds, picks, chance), (normal, scatter) = random.random((3, count, size)), random.normal(size=(2, count, size))
+    hinted = np.log10(hints)[(picks * len(hints)).astype(int)] if len(hints) else 0.0
+    kinds = np.where(chance[:, :1] < 0.5, kinds, kinds[:, :1])
+    exponents = np.where(kinds < 1 / 3, hinted + 0.3 * normal, np.where(kinds < 2 / 3, 0.6, 3.5) * normal)
+    if size > 1:
+        exponents = np.where(chance[:, 1:2] < 0.3, exponents[:, :1] + 0.3 * scatter, exponents)
+    return np.asarray(10**exponents)
 
 
 def near_known(random: np.random.Generator, count: int, known: np.ndarray, fields: np.ndarray) -> np.ndarray:
@@ -21,5 +24,5 @@ def near_known(random: np.random.Generator, count: int, known: np.ndarray, field
     pairs = random.integers(len(known), size=(2, count))
     (a, b), sizes = known[pairs], np.array([field_sizes(u, fields) for u in known])[pairs].sum(axis=0)
     guesses = a + random.uniform(-0.5, 1.5, (count, 1)) * (b - a)
-    factors, shifts = random.normal(0, random.choice([0.1, 0.5, 1.5], (count, 1)), (2, count, fields.max() + 1))
+    factors, shifts = random.normal(size=(2, count, fields.max() + 1)) * _SPREADS[random.integers(3, size=(count, 1))]
     return guesses * np.exp(factors[:, fields]) + random.integers(2, size=(count, 1)) * shifts[:, fields] * sizes

@@ -6,11 +6,13 @@ import numpy as np
 import scipy.linalg as la
 
 from contfish.continuation.curve import Range
-from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem
 
 LARGEST = 400
-_RANK = 1e-11
+_RANK = 1e-11  # a singular value below this, in a matrix that is scaled to 1, is rounding
+_DUST = 1e-14  # and so is a field that has shrunk by this factor
 
 
 class _Pseudoinverse:
@@ -58,11 +60,13 @@ def is_singular(problem: SteadyProblem, u: np.ndarray, p: float) -> bool:
 def nearest_solution(problem: SteadyProblem, guess: np.ndarray, p: float) -> np.ndarray | None:
     """Gauss–Newton, which converges to a continuum as Newton's method does to a point."""
     system = _system(problem, guess)
-    u = newton(system, guess, p, iterations=30)
-    if u is None:
+    if (u := damped_newton(system, guess, p, iterations=30).u) is None:
         return None
-    system = _system(problem, u)
-    return u if (np.abs(system.residual(u, p)) <= 1e-12 * system.jacobian(u, p).rows).all() else None
+    # Least squares leave rounding in a field that is 0, beside which no residual would look small.
+    for point in (u, np.where(field_sizes(u, problem.fields) < _DUST * system.scale, 0.0, u)):
+        if (np.abs(problem.residual(point, p)) <= 1e-12 * _system(problem, point).jacobian(point, p).rows).all():
+            return point
+    return None
 
 
 def dimension(problem: SteadyProblem, u: np.ndarray, p: float) -> int:

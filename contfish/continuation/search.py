@@ -1,32 +1,38 @@
-"""Collect the distinct solutions that Newton's method reaches from many starts, with deflation."""
+"""The search for all solutions of a system: Newton's method from many random starts, with deflation.
+
+Deflation steers a start away from the solutions that are known (Farrell, Birkisson and Funke 2015, SIAM Journal on
+Scientific Computing 37). The search ends when so many starts in a row have brought nothing new.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Generic, TypeVar
+from functools import partial
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from contfish.continuation import families
 from contfish.continuation.draws import magnitudes, near_known
-from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.newton import damped_newton
 from contfish.continuation.relaxation import relaxed
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, Node
 from contfish.records import PointRecord
-
-if TYPE_CHECKING:
-    from contfish.continuation.screening import Stacked
 
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 """Gives so many random guesses, in rows."""
 
 MOST = 40
 """A search draws no more random starts when it has this many solutions."""
+SMALL = 12
+"""Up to so many unknowns, a start may take twice as many steps, and each unknown is guessed on its own."""
 
-_SAME = 1e-6
-_SCREENED = 1e-8  # Newton's last step then leaves a start well within `_SAME` of its solution
-_ROUNDS = 50
-_SMALL = 12  # up to this size, Gauss–Newton is cheap enough to try whenever Newton's method fails
+_SAME = 1e-6  # solutions that differ by less, relative to each field, are one
+_DUST = 1e-8  # of its guess or of the other fields: a field that is smaller may be 0 but for rounding
+_FEW = 8  # guesses that are drawn together, where each is tried on its own
+_WITNESSES = 6  # points at which the Jacobian must be singular to count as singular everywhere
+_REMEMBERED = 20  # invalid solutions, since a model of many species has countless ones
 
 
 @dataclass
@@ -55,13 +61,31 @@ class Found:
     """Why solutions that were found, and that a user would miss, are not among the points."""
 
 
+class Ends(NamedTuple):
+    """Where Newton's method has taken some starts, in rows."""
+
+    points: np.ndarray
+    errors: np.ndarray
+    """How far each unknown may still be from the solution."""
+    converged: np.ndarray
+
+
+class Screening(Protocol):
+    """A quick Newton's method for many starts, of which the last so many are `deflated`."""
+
+    batch: int
+
+    def __call__(self, guesses: np.ndarray, known: "KnownSolutions | None", deflated: int) -> Ends: ...
+
+
 P = TypeVar("P", bound=SteadyProblem, covariant=True)
 
 
 class Search(Generic[P]):
-    """Solutions that are not `valid` are remembered too, so that deflation steers away from them.
+    """The distinct solutions that have been found. Those that are not `valid` are kept apart, for deflation.
 
-    If the problem's equations are also given `stacked`, guesses are screened a `batch` at a time.
+    With a `screen`, only the starts that end somewhere new go on to the careful solver, unless they are
+    `excluded`: so far from valid that no care would change it.
     """
 
     def __init__(
@@ -69,54 +93,75 @@ class Search(Generic[P]):
         problem: P,
         p: float,
         valid: Callable[[np.ndarray], bool],
-        stacked: "Stacked | None" = None,
-        batch: int = 1,
+        screen: Screening | None = None,
+        excluded: Callable[[np.ndarray], bool] = lambda u: False,
     ) -> None:
-        self.problem, self.p, self.valid, self._stacked, self.batch = problem, p, valid, stacked, batch
+        self.problem, self.p, self.valid, self._screen, self._is_excluded = problem, p, valid, screen, excluded
         self.found: list[Solution] = []
-        self.invalid: list[np.ndarray] = []
-        self._degenerate: bool | None = None
-        self._gathered: Known | None = None
+        self._invalid: list[np.ndarray] = []
+        self._singular: int | None = 0
+        """At how many guesses the Jacobian was singular; None once it was regular at one."""
+        self._gathered: KnownSolutions | None = None
         self._tried = 0
+        self.has_met_continuum = False
+        """Whether two finds have proved to lie on one continuum."""
+
+    @property
+    def batch(self) -> int:
+        """How many guesses are best tried together."""
+        return max(_FEW, 2 * self._screen.batch) if self._screen and not self._singular else _FEW
 
     @property
     def solutions(self) -> np.ndarray:
         """The valid ones, in rows."""
         return np.array([solution.u for solution in self.found])
 
+    def invalid(self) -> list[np.ndarray]:
+        """The last solutions that were not valid. Those that were only screened are solved for now."""
+        solved = (damped_newton(self.problem, u, self.p, 30).u for u in self._invalid)
+        return [u for u in solved if u is not None and not self.valid(u)]
+
     def attempt(self, guess: np.ndarray, deflate: bool = False) -> bool:
         """Start from a guess. True if that gave a new valid solution."""
-        deflation = self._known().deflation if deflate and self.found and not self.found[0].family else None
-        u = self.solve(guess) if deflation is None else newton(self.problem, guess, self.p, 30, deflation, self._knows)
+        if deflate and self._can_deflate:
+            u = damped_newton(self.problem, guess, self.p, 30, self._known().deflation, self._knows).u
+        else:
+            u = self.solve(guess)
         return u is not None and self.add(u)
 
     def attempts(self, guesses: np.ndarray, deflate: bool = False) -> Iterator[bool]:
         """Yield for each guess whether it gave a new valid solution. With `deflate`, every third has a second try."""
-        again = (np.arange(self._tried, self._tried + len(guesses)) % 3 == 0) & deflate
+        again = (np.arange(self._tried, self._tried + len(guesses)) % 3 == 0) & (deflate and self._can_deflate)
         self._tried += len(guesses)
-        if self._stacked is None or not len(guesses) or self._is_degenerate(guesses):
+        if self._screen is None or not len(guesses) or self._is_degenerate(guesses):
             for guess, twice in zip(guesses, again, strict=True):
                 yield self.attempt(guess) or (bool(twice) and self.attempt(guess, deflate=True))
             return
-        from contfish.continuation.screening import Repulsion, screened  # numba is slow to import
+        owners = np.append(np.arange(len(guesses)), again.nonzero()[0])
+        known = self._known() if self.found or self._invalid else None
+        points, errors, news = self._screen(guesses[owners], known, len(owners) - len(guesses))
+        if known:
+            news[news] = ~known.hold(points[news], errors[news])
+        order, done = np.argsort(owners, kind="stable"), 0
+        while len(order := order[news[order]]):
+            owner, end, error = int(owners[order[0]]), points[order[0]], errors[order[0]]
+            if self._examine(end, error, guesses[owner]) and owner >= done:
+                yield from [False] * (owner - done) + [True]
+                done = owner + 1
+            # The others that ended there are no news.
+            allowed = _SAME * field_sizes(end, self.problem.fields) + np.minimum(error, errors[order])
+            news[order] = (np.abs(points[order] - end) > allowed + errors[order]).any(axis=1)
+        yield from [False] * (len(guesses) - done)
 
-        again &= bool(self.found) and not self.found[0].family
-        owners = np.append(np.arange(len(guesses)), np.flatnonzero(again))
-        known, repelled = self._known() if again.any() else None, np.arange(len(owners)) >= len(guesses)
-        repulsion = Repulsion(known.rows, known.sizes) if known else None
-        fields, rounds = self.problem.fields, _ROUNDS * (2 if guesses.shape[1] <= _SMALL else 1)
-        ends, converged = screened(self._stacked, fields, guesses[owners], rounds, _SCREENED, repulsion, repelled)
-        ends, owners = ends[converged], owners[converged]
-        for i in range(len(guesses)):
-            before = len(self.found)
-            while len(own := np.flatnonzero(owners == i)):
-                end = ends[own[0]]
-                if not self._knows(end):
-                    self.attempt(end)
-                sizes = field_sizes(end, fields)  # the others that ended there are no news
-                unlike = (np.abs(ends - end) > _SAME * np.maximum(sizes, 1e-12 * sizes.max())).any(axis=1)
-                ends, owners = ends[unlike], owners[unlike]
-            yield len(self.found) > before
+    def _examine(self, end: np.ndarray, error: np.ndarray, guess: np.ndarray) -> bool:
+        """As `attempt`, from where a guess was screened to. An end that is plainly not valid is spared the care."""
+        dust = error + _DUST * np.maximum(np.abs(guess), np.abs(end).max())
+        if self._is_excluded(end) and self._is_excluded(np.where(np.abs(end) > dust, end, 0.0)):
+            self._reject(end)
+            return False
+        # A solution with a field at 0 may be singular, and then approached only slowly.
+        rounded = np.where(np.abs(end) > error, end, 0.0)
+        return self.attempt(end if self.problem.residual(rounded, self.p).any() else rounded)
 
     def follow(self, guess: np.ndarray, relax: bool) -> bool:
         """Like `attempt`, for a guess that a user gave. With `relax`, the dynamics are followed where Newton's fails.
@@ -146,75 +191,103 @@ class Search(Generic[P]):
             return None
         u = families.nearest_solution(problem, guess, p) if self._is_degenerate([guess]) else None
         if u is None:
-            u = newton(problem, guess, p, 100 if len(guess) <= _SMALL else 40, suffices=self._knows)
+            u = damped_newton(problem, guess, p, 100 if len(guess) <= SMALL else 40, suffices=self._knows).u
         return u
 
     def add(self, u: np.ndarray) -> bool:
         if self._knows(u) or self._underflows(u):
             return False
         if not self.valid(u):
-            self.invalid = [*self.invalid[-20:], u]
+            self._reject(u)
             return False
-        family = families.dimension(self.problem, u, self.p)
-        for known in (known for known in self.found if known.family):
-            near = sorted([known.u, *known.relatives], key=lambda member: np.abs(member - u).max())
-            singular = family or families.is_singular(self.problem, u, self.p)
-            if singular and families.connected(self.problem, near[0], u, self.p):
-                known.relatives.append(u)
-                return False
-        self.found.append(Solution(u, family))
+        continua = [known for known in self.found if known.family]
+        if continua and families.is_singular(self.problem, u, self.p):
+            members = ((known, min([known.u, *known.relatives], key=partial(self._distance, u))) for known in continua)
+            for known, nearest in sorted(members, key=lambda pair: self._distance(u, pair[1])):
+                if families.connected(self.problem, nearest, u, self.p):
+                    known.relatives.append(u)
+                    self.has_met_continuum = True
+                    return False
+        self.found.append(Solution(u, families.dimension(self.problem, u, self.p)))
         return True
 
-    def _is_degenerate(self, guesses: Iterable[np.ndarray]) -> bool:
-        """Whether the Jacobian is singular everywhere, as told beside the first guess at which F is defined."""
+    def _distance(self, a: np.ndarray, b: np.ndarray) -> float:
+        """About the logarithm of the factor by which they differ, and large where they differ in sign."""
+        first, second = (field_sizes(u, self.problem.fields) for u in (a, b))
+        least = np.maximum(np.minimum(first, second), 1e-12 * np.maximum(first, second)) + 1e-300
+        return float((np.log1p(np.abs(a - b) / least) + 30 * (a * b < 0)).sum())
+
+    def _reject(self, u: np.ndarray) -> None:
+        self._invalid = [*self._invalid[-_REMEMBERED:], u]
+
+    @property
+    def _can_deflate(self) -> bool:
+        return bool(self.found) and not self.found[0].family
+
+    def _is_degenerate(self, guesses: Iterable[np.ndarray] = ()) -> bool:
+        """Whether the Jacobian is singular everywhere, as told beside the first guesses at which F is defined.
+
+        One would not tell, since a control that rests on a bound may make it singular there alone.
+        """
         problem = self.problem
-        for guess in guesses if self._degenerate is None else ():
+        for guess in guesses:
+            if self._singular is None or self._singular >= _WITNESSES:
+                break
             if np.isfinite(problem.residual(guess, self.p)).all():
                 generic = (guess + 0.1) * (1 + 0.1 * np.sin(1.0 + problem.fields))
-                self._degenerate = families.is_singular(problem, generic, self.p)
-                break
-        return bool(self._degenerate)
+                self._singular = self._singular + 1 if families.is_singular(problem, generic, self.p) else None
+        return bool(self._singular)
 
-    def _known(self) -> "Known":
-        solutions = [*(solution.u for solution in self.found), *self.invalid]
+    def _known(self) -> "KnownSolutions":
+        solutions = [*(solution.u for solution in self.found), *self._invalid]
         if self._gathered is None or list(map(id, solutions)) != list(map(id, self._gathered.solutions)):
-            self._gathered = Known(solutions, len(self.found), self.problem.fields)
+            self._gathered = KnownSolutions(solutions, len(self.found), self.problem.fields)
         return self._gathered
 
     def _knows(self, u: np.ndarray) -> bool:
-        return bool(self.found or self.invalid) and self._known().holds(u)
+        return bool(self.found or self._invalid) and bool(self._known().hold(u[None])[0])
 
     def _underflows(self, u: np.ndarray) -> bool:
         """Far out, an equation such as x·exp(−x) = 0 holds in floating point, and is flat."""
-        if len(u) > _SMALL:
+        if len(u) > SMALL:
             return False
         flat = ~self.problem.jacobian(u, self.p).dense().any(axis=1)
         flat &= self.problem.residual(u * 1.001 + 1e-9, self.p) == 0
         return any(self.problem.residual(u * 0.5**k, self.p)[flat].any() for k in range(1, 40 * flat.any()))
 
 
-class Known:
-    """Some solutions, of which the first are valid."""
+class KnownSolutions:
+    """Some solutions, of which the first so many are `valid`."""
 
     def __init__(self, solutions: list[np.ndarray], valid: int, fields: np.ndarray) -> None:
-        self.solutions, self.rows, self._fields = solutions, np.array(solutions), fields
-        self._floor = 1e-3 * field_sizes(np.median(np.abs(self.rows), axis=0), fields)
-        sizes = field_sizes(np.abs(self.rows[:valid]).max(axis=0, initial=0.0), fields)
+        self.solutions, self.rows = solutions, np.array(solutions)
+        own = np.array([field_sizes(u, fields) for u in solutions])
+        # A field that is 0 in one solution is measured by what it usually is.
+        ordered, middle = np.sort(own, axis=0), len(own) // 2
+        self._allowed = _SAME * np.maximum(own, 1e-3 * (ordered[middle] + ordered[~middle]) / 2)
+        sizes = own[:valid].max(axis=0, initial=0.0)
         self.sizes = np.where(sizes > 0, sizes, 1.0) * np.sqrt(len(fields))
+        """The scale of each unknown in the distance from them."""
 
-    def holds(self, u: np.ndarray) -> bool:
-        allowed = _SAME * np.maximum(field_sizes(u, self._fields), self._floor)
-        return bool((np.abs(self.rows - u) <= allowed).all(axis=1).any())
+    def hold(self, points: np.ndarray, errors: np.ndarray | None = None) -> np.ndarray:
+        """For each row of `points`, whether it is one of them within its errors."""
+        allowed = self._allowed if errors is None else self._allowed + errors[:, None]
+        return np.asarray((np.abs(self.rows - points[:, None]) <= allowed).all(axis=2).any(axis=1))
 
     def deflation(self, u: np.ndarray, step: np.ndarray) -> float:
-        """Newton's step for F·Π(1 + 1/d²), with d the distance to each known solution, is a multiple of F's.
-
-        See Farrell, Birkisson and Funke (2015), SIAM Journal on Scientific Computing 37.
-        """
         offsets = (u - self.rows) / self.sizes
-        squares = (offsets**2).sum(axis=1)
-        slope = (-2 * (offsets @ (step / self.sizes)) / (squares * (1 + squares))).sum()
-        return float(min(max(1 / (1 - slope), -10), 10))
+        return deflation_factor((offsets**2).sum(axis=1), offsets @ (step / self.sizes))
+
+
+def deflation_factor(squares: np.ndarray, slopes: np.ndarray) -> float:
+    """Newton's step for F·Π(1 + 1/d²) is this multiple of F's, where d is the distance to each known solution.
+
+    `squares` are the d², and `slopes` half their derivatives along F's step. Screening compiles this function.
+    """
+    slope = 0.0
+    for i in range(len(squares)):
+        slope -= 2 * slopes[i] / (squares[i] * (1 + squares[i]))
+    return min(max(1 / (1 - slope), -10.0), 10.0)
 
 
 def explore(search: Search, draw: Draw, patience: int, deflate: bool = True) -> None:
@@ -225,10 +298,10 @@ def explore(search: Search, draw: Draw, patience: int, deflate: bool = True) -> 
     random, idle = np.random.default_rng(len(search.found)), 0
     while idle < patience and len(search.found) < MOST:
         # A few more than are sure to be needed cost less than a further batch.
-        guesses = draw(random, min(patience - idle + patience // 4, search.batch))
+        guesses = draw(random, min(patience - idle + patience // 8, search.batch))
         for new in search.attempts(guesses, deflate):
-            idle = 0 if new else idle + 1 + 4 * any(solution.relatives for solution in search.found)
-            if idle >= patience or len(search.found) >= MOST:
+            idle = 0 if new else idle + 1 + 4 * search.has_met_continuum
+            if len(search.found) >= MOST or (idle >= patience and search.has_met_continuum):
                 return
 
 
@@ -241,7 +314,7 @@ def guessed_solution(problem: SteadyProblem, guess: np.ndarray) -> PointRecord |
 def solutions_near(problem: SteadyProblem, guess: np.ndarray, effort: float) -> Found:
     """Search a system of which nothing is known but a guess. Many unknowns are moved all together."""
     search = Search(problem, 0.0, lambda u: True)
-    size = len(guess) if len(guess) <= _SMALL else 1
+    size = len(guess) if len(guess) <= SMALL else 1
 
     def draw(random: np.random.Generator, count: int) -> np.ndarray:
         if search.found and random.random() < 0.5:

@@ -1,12 +1,13 @@
 """Starts for Newton's method on a model: the user's own, and random ones that need no help from the user."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from contfish.continuation.draws import magnitudes, near_known
-from contfish.continuation.newton import newton
-from contfish.continuation.screening import screened
+from contfish.continuation.newton import damped_newton
 from contfish.continuation.search import Search
 from contfish.linear.factors import along_band
 from contfish.linear.matrices import Banded, Matrix, Sparse
@@ -14,9 +15,12 @@ from contfish.linear.small import Small
 from contfish.model.agents import agents
 from contfish.model.expressions.tree import Number, walk
 from contfish.space.discretization import Galerkin
+from contfish.steady.screening import Screen, can_screen
 
 _COSTATES = np.concatenate([-(10.0 ** np.arange(12, -13, -1)), 10.0 ** np.arange(-12, 13)])
-_DRAWS = 12  # how often a guess that will not do is drawn again
+_REDRAWS = (3, 8)  # a guess that will not do is drawn so many times again, and then so many
+_SETTLING, _SETTLED = 20, 1e-4  # the rounds and the accuracy that a guess's costates are solved with
+_BETWEEN = np.linspace(0, 1, 14)  # three such scans narrow a decade of a costate to a two-thousandth
 
 
 class Guesses:
@@ -49,14 +53,12 @@ class Guesses:
 
         A control may be off its bounds for so narrow a range of states and costates that chance would miss it.
         """
-        guesses, pending = np.empty((count, self.space.size)), np.arange(count)
-        for _ in range(_DRAWS):
-            u = self._completed(random, self._flat_states(random, len(pending)), settle=None)
-            held = np.any([self._hold(u, state) for state in range(self.states)], axis=0)
-            guesses[pending], pending = u, pending[~held]
-            if not len(pending):
-                break
-        return guesses
+
+        def draw(rows: np.ndarray, first: bool) -> tuple[np.ndarray, np.ndarray]:
+            u = self._completed(random, self._flat_states(random, len(rows)), settle=None)
+            return u, np.any([self._hold(u, state) for state in range(self.states)], axis=0)
+
+        return _accepted(draw, count)
 
     @np.errstate(all="ignore")
     def _hold(self, u: np.ndarray, state: int) -> np.ndarray:
@@ -67,78 +69,88 @@ class Guesses:
         agent, stock = np.divmod(self.space.fields, self.states)
         own, signs = (agent > 0) & (stock == state), self.signs[0] * self.signs[agent - 1]
         rows, trials, held = np.arange(len(u)), np.tile(_COSTATES, (len(u), 1)), np.zeros(len(u), bool)
-        for _ in range(3):
+        for _ in range(4):
             points = np.where(own, signs * trials[..., None], u[rows, None]).reshape(-1, u.shape[1])
             rates = self.galerkin.residuals(points)[:, self.space.fields == state].sum(axis=1).reshape(trials.shape)
             changes = rates[:, :-1] * rates[:, 1:] < 0
             if not len(found := np.flatnonzero(changes.any(axis=1))):
                 break
             rows, first = rows[found], changes[found].argmax(axis=1)
-            trials = np.linspace(trials[found, first], trials[found, first + 1], len(_COSTATES), axis=1)
-            u[rows], held[rows] = np.where(own, signs * trials.mean(axis=1, keepdims=True), u[rows]), True
+            low, high = trials[found, first, None], trials[found, first + 1, None]
+            trials = low + (high - low) * _BETWEEN
+            u[rows], held[rows] = np.where(own, signs * (low + high) / 2, u[rows]), True
         return held
 
     def zero(self) -> np.ndarray:
         return np.zeros(self.space.size)
 
-    def extinctions(self, u: np.ndarray) -> np.ndarray:
-        """A solution with each of its states in turn at its `min`, or at 0."""
+    def unit(self) -> np.ndarray:
+        """Each state at 1, as far as its bounds allow."""
+        return self._valid(np.ones(self.states))[self.space.fields]
+
+    def variants(self, u: np.ndarray) -> np.ndarray:
+        """A solution with each of its states in turn at its `min` or at 0; on an interval, also its mirror image."""
         low = np.nan_to_num(self.galerkin.bounds[0][: self.states, None], neginf=0.0)
-        return np.where(self.space.fields == np.arange(self.states)[:, None], low, u)
+        rows = np.where(self.space.fields == np.arange(self.states)[:, None], low, u)
+        if self.space.spec.dimension != 1:
+            return rows
+        mirrored = self.space.mesh.sample(self.galerkin.nodal(u[None]), 1 - self.nodes[::-1])[:, ::-1]
+        return np.vstack([rows, self.space.restricted(mirrored)])
 
     def informed(self, random: np.random.Generator, count: int, search: Search) -> np.ndarray:
         """Guesses that are made from known solutions, or lie within the range that they span."""
         spatial, states = len(self.nodes) > 1, self._flat_states(random, count)
         if not search.found:
-            shapes = np.array([self._shape(random) for _ in range(count)])[..., None] if spatial else 1.0
+            shapes = self._shapes(random, count) if spatial else 1.0
             return self._completed(random, self._valid(states * shapes))
         choices, known = random.random(count), self.galerkin.nodal(search.solutions)
         nodal = self.galerkin.nodal(near_known(random, count, search.solutions, self.space.fields))
-        for row in np.flatnonzero(spatial & (choices <= 0.7)):
-            nodal[row] = self._pattern(random, known, anew=choices[row] > 0.2)
+        if spatial:
+            patterned = choices <= 0.7
+            nodal[patterned] = self._patterns(random, known, anew=choices[patterned] > 0.2)
         flat = choices > 0.85
         states[~flat], nodal[flat] = self._valid(nodal[~flat, :, : self.states]), np.nan
         return self._completed(random, states, nodal[..., self.states :])
 
-    def _pattern(self, random: np.random.Generator, known: np.ndarray, anew: bool) -> np.ndarray:
-        """A wave or a front between two known solutions or, `anew`, between two levels in their range."""
-        a, b = known[random.integers(len(known), size=2)]
-        weight = self._shape(random)[:, None]
-        nodal = a * weight + b * (1 - weight)
-        if anew:
-            low, high = known.min(axis=(0, 1))[: self.states], known.max(axis=(0, 1))[: self.states]
-            spread = np.maximum(high - low, (0.3, 1.0)[random.integers(2)] * np.maximum(abs(low), abs(high)))
-            if not spread.all():
-                spread = np.where(spread > 0, spread, magnitudes(random, 1, self.states, self.hints)[0])
-            first, last = (low + high) / 2 + spread * random.uniform(-0.7, 0.7, (2, self.states))
-            nodal[:, : self.states] = first * weight + last * (1 - weight)
-        return nodal
+    def _patterns(self, random: np.random.Generator, known: np.ndarray, anew: np.ndarray) -> np.ndarray:
+        """Waves or fronts between two known solutions or, in the rows that are `anew`, between two levels in their
+        range."""
+        count, weights = len(anew), self._shapes(random, len(anew))
+        ends = known[random.integers(len(known), size=(2, count))]
+        low, high = known.min(axis=(0, 1))[: self.states], known.max(axis=(0, 1))[: self.states]
+        spread = np.maximum(high - low, np.where(random.random((count, 1)) < 0.5, 0.3, 1.0) * np.maximum(-low, high))
+        spread = np.where(spread > 0, spread, magnitudes(random, count, self.states, self.hints))
+        levels = (low + high) / 2 + spread * random.uniform(-0.7, 0.7, (2, count, self.states))
+        ends[:, anew, :, : self.states] = levels[:, anew, None]
+        return np.asarray(ends[0] * weights + ends[1] * (1 - weights))
 
-    def _shape(self, random: np.random.Generator) -> np.ndarray:
-        """A wave or a front along one axis or two, between 0 and 1. On a periodic one it goes there and back."""
+    def _shapes(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """Guesses × nodes × 1: waves or fronts between 0 and 1, along one axis or two.
+
+        Along a periodic axis they go there and back.
+        """
         domain = self.space.spec.domain
         assert domain is not None
         axes = self.nodes.reshape(len(self.nodes), -1).T
         if domain.survey:
             axes = (axes - axes.min(axis=1, keepdims=True)) / np.ptp(axes, axis=1, keepdims=True)
-        chosen = [0] if len(axes) == 1 else random.permutation(len(axes))[: random.choice([1, 1, 2])]
+        places = np.array([np.abs(2 * s - 1) if axis in domain.joined else s for axis, s in enumerate(axes)])
         cells = self.space.mesh.elements if len(axes) == 1 else min(self.space.mesh.elements ** (1 / len(axes)), 6)
-        shape = np.ones(len(self.nodes))
-        for axis in chosen:
-            places = np.abs(2 * axes[axis] - 1) if axis in domain.joined else axes[axis]
-            if random.random() < 0.4:
-                shape *= np.tanh(2 * cells ** random.uniform(0.3, 1.2) * (places - random.random()))
-            else:
-                shape *= np.cos(np.pi * np.ceil(cells ** random.uniform(-0.5, 1.0)) * places)
-        return (1 + shape) / 2
+        order, kind, sharpness, middle = random.random((4, count, len(axes), 1))
+        fronts = np.tanh(2 * cells ** (0.3 + 0.9 * sharpness) * (places - middle))
+        waves = np.cos(np.pi * np.ceil(cells ** (1.5 * sharpness - 0.5)) * places)
+        chosen = order.argsort(axis=1) < 1 + (random.random((count, 1, 1)) < 1 / 3)
+        return np.asarray(1 + np.where(chosen, np.where(kind < 0.4, fronts, waves), 1.0).prod(axis=1))[..., None] / 2
 
     def _flat_states(self, random: np.random.Generator, count: int) -> np.ndarray:
         """Guesses × nodes × states."""
         (low, high), shape = (bound[: self.states] for bound in self.galerkin.bounds), (count, self.states)
-        sizes = magnitudes(random, *shape, self.hints) * (random.random(shape) > 0.1)
+        # Half of the guesses have no state at 0 or of the other sign, since with many states hardly any would.
+        zeros, signs = random.random((2, *shape)) + (random.random((2, count, 1)) < 0.5)
+        sizes = magnitudes(random, *shape, self.hints) * (zeros > 0.2)
         with np.errstate(invalid="ignore"):
-            between = low + (high - low) * random.beta(0.5, 0.5, shape)
-        free = sizes * np.where(random.random(shape) < 0.7, 1, -1)
+            between = low + (high - low) * np.sin(np.pi / 2 * random.random(shape)) ** 2  # most often near the bounds
+        free = np.where(signs < 0.6, -sizes, sizes)
         one_sided = np.where(low > -np.inf, low + sizes, np.where(high < np.inf, high - sizes, free))
         return np.repeat(np.where(np.isfinite(between), between, one_sided)[:, None], len(self.nodes), axis=1)
 
@@ -162,44 +174,65 @@ class Guesses:
         if not self.space.spec.objective:
             return self._consistent(self.space.restricted(states).copy())
         guessed = [state.costate_guess if written else None for state in self.space.spec.states.values()]
-        u, pending = np.empty((len(states), self.space.size)), np.arange(len(states))
-        for attempt in range(_DRAWS):
-            drawn = self._costates(random, len(pending), none=0.0 if attempt else 0.5)
-            drawn = drawn if attempt or costates is None else np.where(np.isnan(costates), drawn, costates)
+
+        def draw(rows: np.ndarray, first: bool) -> tuple[np.ndarray, np.ndarray]:
+            drawn = self._costates(random, len(rows), none=0.5 * first)
+            if first and costates is not None:
+                drawn = np.where(np.isnan(costates), drawn, costates)
             for i, guess in enumerate(guessed):
-                drawn[..., i] = self.galerkin.coefficient(guess, self.nodes) if guess else drawn[..., i]
-            u[pending] = self._consistent(self.space.restricted(np.concatenate([states[pending], drawn], axis=2)))
-            pending = pending[~np.isfinite(self.galerkin.residuals(u[pending])).all(axis=1)]
-            if not len(pending):
-                break
+                if guess:
+                    drawn[..., i] = self.galerkin.coefficient(guess, self.nodes)
+            u = self._consistent(self.space.restricted(np.concatenate([states[rows], drawn], axis=2)))
+            return u, np.isfinite(self.galerkin.residuals(u)).all(axis=1)
+
+        u = _accepted(draw, len(states))
         if not all(guessed) and settle is not None and (chosen := (random.random(len(u)) >= 0.3) | settle).any():
-            u[chosen] = self._settled(u[chosen])
+            u[chosen] = self._solved(u[chosen], held=self._states)
         return u
 
     def _consistent(self, guesses: np.ndarray) -> np.ndarray:
-        return np.array([self.galerkin.consistent(u) for u in guesses]) if self.space.algebraic.any() else guesses
+        """With the unknowns that have no mass solved for, where that can be done."""
+        if self.space.condensed or not self.space.algebraic.any():
+            return guesses
+        if can_screen(self.galerkin):
+            return self._solved(guesses, held=~self.space.algebraic[self.space.fields])
+        return np.array([self.galerkin.consistent(u) for u in guesses])
 
     def _costates(self, random: np.random.Generator, count: int, none: float) -> np.ndarray:
-        """Guesses × nodes × costates, constant and of either sign. About the share `none` of the guesses are 0."""
-        sizes = magnitudes(random, count, self.states, self.hints) * (
-            2 * random.integers(2, size=(count, self.states)) - 1
-        )
-        sizes = np.kron(self.signs[0] * self.signs, sizes * (random.random((count, 1)) >= none))
-        return np.repeat(sizes[:, None], len(self.nodes), axis=1)
+        """Guesses × nodes × costates, constant and of either sign. About the fraction `none` of the guesses are 0."""
+        chance = random.random((count, 1 + self.states))
+        sizes = np.copysign(magnitudes(random, count, self.states, self.hints), chance[:, 1:] - 0.5)
+        sizes = (self.signs[0] * self.signs)[:, None] * (sizes * (chance[:, :1] >= none))[:, None]
+        return np.repeat(sizes.reshape(count, 1, -1), len(self.nodes), axis=1)
 
-    def _settled(self, guesses: np.ndarray) -> np.ndarray:
-        """With the costates that solve their own equations, where those are found."""
-        system = Held(self.galerkin, (self.space.fields < self.states) & ~self.space.uniform[self.space.fields])
-        if is_stackable(self.galerkin):
-            solved, converged = screened(system, system.fields, guesses, 20, 1e-4)
-            return np.where(converged[:, None], solved, guesses)
-        found = (newton(system, u, 0.0, 15, suffices=lambda u: True) for u in guesses)
+    @cached_property
+    def _states(self) -> np.ndarray:
+        """The unknowns of the states, but for totals, which follow from the rest."""
+        return np.asarray((self.space.fields < self.states) & ~self.space.uniform[self.space.fields])
+
+    def _solved(self, guesses: np.ndarray, held: np.ndarray) -> np.ndarray:
+        """With the unknowns that are not `held` solving their own equations, where such are found."""
+        if can_screen(self.galerkin):
+            ends = Screen(self.galerkin, _SETTLING, _SETTLED, held)(guesses)
+            return np.where(ends.converged[:, None], ends.points, guesses)
+        found = (damped_newton(Held(self.galerkin, held), u, 0.0, 15, suffices=lambda u: True).u for u in guesses)
         return np.array([u if solved is None else solved for u, solved in zip(guesses, found, strict=True)])
 
 
-def is_stackable(galerkin: Galerkin) -> bool:
-    """Whether its Jacobians are bands, and its methods for many points are the same equations as those for one."""
-    return type(galerkin) is Galerkin and not galerkin.space.spec.region and not galerkin.space.algebraic.any()
+def _accepted(draw: Callable[[np.ndarray, bool], tuple[np.ndarray, np.ndarray]], count: int) -> np.ndarray:
+    """Rejection sampling of so many guesses. One for which no draw is accepted is left as last drawn.
+
+    `draw` is given the numbers of the guesses and whether it is their first draw. It returns them, and which will do.
+    """
+    guesses, good = draw(np.arange(count), True)
+    pending = (~good).nonzero()[0]
+    for times in _REDRAWS:
+        if not len(pending):
+            break
+        drawn, good = draw(np.repeat(pending, times), False)
+        chosen = times * np.arange(len(pending)) + good.reshape(-1, times).argmax(axis=1)
+        guesses[pending], pending = drawn[chosen], pending[~good[chosen]]
+    return guesses
 
 
 @dataclass(frozen=True)
@@ -215,16 +248,6 @@ class Held:
 
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         return np.where(self.held, 0.0, self.galerkin.residual(u))
-
-    def residuals(self, u: np.ndarray) -> np.ndarray:
-        return np.where(self.held, 0.0, self.galerkin.residuals(u))
-
-    def bands(self, u: np.ndarray) -> np.ndarray:
-        bands = self.galerkin.bands(u)
-        width = bands.shape[2] // 2
-        bands[:, (along_band(self.held, width) | self.held).T] = 0.0
-        bands[:, self.held, width] = 1.0
-        return bands
 
     def jacobian(self, u: np.ndarray, p: float) -> Matrix:
         matrix, held = self.galerkin.jacobian(u), self.held

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
 from contfish.continuation import families
 from contfish.continuation.neutral import Neutral, Pinned
-from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.newton import damped_newton
 from contfish.continuation.relaxation import relaxed
-from contfish.continuation.search import MOST, Found, Search, Solution, explore, ranked
+from contfish.continuation.scales import field_sizes
+from contfish.continuation.search import MOST, SMALL, Found, Search, Solution, explore, ranked
 from contfish.continuation.steady import SteadyProblem
 from contfish.model import layout
 from contfish.model.expressions.tree import names
@@ -20,12 +20,15 @@ from contfish.space.error import resolution
 from contfish.space.interval.meshing import search_space
 from contfish.space.quantities import Quantities
 from contfish.steady import obstacles, rings
-from contfish.steady.guesses import Guesses, is_stackable
+from contfish.steady.guesses import Guesses
 from contfish.steady.problem import ModelProblem
+from contfish.steady.screening import Screen, can_screen
 from contfish.steady.totals import has_start
 
 _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
-_BATCH = 400_000  # entries of the Jacobians of the starts that are screened together
+_ROUNDS = 50  # that a start is screened for
+_SCREENED = 1e-7  # Newton's last step then leaves a start close enough to tell its solution from any other
+_PLAINLY = 1e-3  # of a field's size: a screened state that is so far beyond a bound stays there when it is solved for
 _FEW_STATES = 6  # a sustained guess scans each costate, so beyond so many states fewer are drawn
 _MOST_COMMUNITIES = 128  # all those of seven species
 _STEADY = 1e-12  # of the slowest ordinary rate: a drift that is mere rounding
@@ -67,7 +70,7 @@ def _pinned(problem: ModelProblem, guess: np.ndarray) -> PointRecord | None:
             return None
         eigenvalues = SteadyProblem.reading(problem, np.append(guess, 0.0), jacobian).spectrum
         problem = problem.holding(problem.totals, Neutral.among(eigenvalues, problem.neutral))
-        if (u := newton(problem, guess, 0.0)) is None or not (recorded := Solution(u).recorded(problem)):
+        if (u := damped_newton(problem, guess, 0.0).u) is None or not (recorded := Solution(u).recorded(problem)):
             return None
         node, record = recorded
         if not (finer := problem.refined(node, record)):
@@ -91,13 +94,16 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
         problem = problem.holding(None)
     search = search_on(problem.on(search_space(problem.space)))
     guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
-    for guess in (guesses.written(random), guesses.written(random, initial=True)):
-        search.follow(guess, relax=not spec.objective) if has_start(spec) else search.attempt(guess)
-    search.attempt(guesses.zero())
+    if has_start(spec) or any(state.costate_guess for state in spec.states.values()):
+        for initial in (False, True):
+            search.follow(guesses.written(random, initial), relax=not spec.objective)
     patience = effort * (60 if spec.domain else 100) * len(spec.states) ** 0.5
     if spec.region:  # each attempt is dear
         patience *= np.clip(150 / search.problem.space.size, 0.1, 0.5)
     explore(search, guesses.flat, round(patience), deflate=False)
+    list(search.attempts(guesses.zero()[None]))
+    if not (spec.objective or spec.domain or has_start(spec)) and len(spec.states) > _FEW_STATES:
+        search.follow(guesses.unit(), relax=True)  # random starts seldom have all of many states within reach
     costates = set(spec.unknowns) - set(spec.states)
     if any(not k.law or names(k.law) & costates for k in spec.controls.values()) and not spec.region:
         share = min(1.0, _FEW_STATES / len(spec.states)) ** 2 / (4 if spec.domain else 2)
@@ -106,21 +112,24 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     guesses = Guesses(search.problem.galerkin(0.0))
     draw = partial(guesses.informed, search=search)
     explore(search, draw, round(patience * (3 if spec.domain or not search.found else 1)))
-    _leave_out_species(search, guesses)
+    _try_variants(search, guesses)
     outcomes = list(_contenders(search, problem) if best and spec.objective else _refined(search, problem))
     points = ranked(distinct((each for each in outcomes if isinstance(each, PointRecord)), _has_rings(problem)))
     thin = [each for each in outcomes if isinstance(each, str)]
     # States beyond a bound are common, as negative stocks are. They matter only if none within will do.
     wanting = not any(point.measures.get("defect", 0) <= point.measures.get("family", 0) for point in points)
-    beyond = obstacles.beyond_bounds(search.problem, search.invalid, saddles=bool(points)) if wanting else ()
+    beyond = obstacles.beyond_bounds(search.problem, search.invalid(), saddles=bool(points)) if wanting else ()
     return Found(points, len(search.found) < MOST, (*dict.fromkeys(thin), *beyond))
 
 
-def _leave_out_species(search: Search[ModelProblem], guesses: Guesses) -> None:
-    """Start from each solution with one state gone. The list grows, so that more and more are left out."""
-    for solution in islice(search.found, MOST):
-        for some in np.array_split(rows := guesses.extinctions(solution.u), -(-len(rows) // search.batch)):
-            for _ in search.attempts(some):
+def _try_variants(search: Search[ModelProblem], guesses: Guesses) -> None:
+    """Start from the variants of each solution, and of each that is found so, until more and more species are gone."""
+    done = 0
+    while solutions := search.found[done:MOST]:
+        done += len(solutions)
+        rows = np.vstack([guesses.variants(solution.u) for solution in solutions])
+        for first in range(0, len(rows), search.batch):
+            for _ in search.attempts(rows[first : first + search.batch]):
                 if len(search.found) >= _MOST_COMMUNITIES:
                     return
 
@@ -150,10 +159,10 @@ def search_on(problem: ModelProblem) -> Search[ModelProblem]:
     # On a coarse mesh a steep profile may undershoot a bound that it keeps on a fine one.
     slack = 0.05 if problem.space.mesh.degree else 1e-9
     kind = _RingSearch if _has_rings(problem) else Search
-    search, galerkin = partial(kind, problem, 0.0, lambda u: _margin(problem, u) > -slack), problem.galerkin(0.0)
-    if not is_stackable(galerkin) or problem.neutral:
-        return search()
-    return search(galerkin, batch=max(4, _BATCH // (problem.space.size * (2 * problem.space.half_width + 1))))
+    galerkin, rounds = problem.galerkin(0.0), _ROUNDS * (2 if problem.space.size <= SMALL else 1)
+    screen = Screen(galerkin, rounds, _SCREENED) if can_screen(galerkin) and not problem.neutral else None
+    margin = partial(_margin, problem)
+    return kind(problem, 0.0, lambda u: margin(u) > -slack, screen, lambda u: margin(u) < -slack - _PLAINLY)
 
 
 class _RingSearch(Search[ModelProblem]):
@@ -165,7 +174,7 @@ class _RingSearch(Search[ModelProblem]):
             return super().add(u)
         new, *known = ((mesh, galerkin.nodal(v[None])[0]) for v in (u, *(found.u for found in self.found)))
         # Where a stock is conserved as well, patterns of every size are joined, and cannot be told apart.
-        if self._degenerate or not self.valid(u) or any(rings.same_but_turned(new, other) for other in known):
+        if self._is_degenerate() or not self.valid(u) or any(rings.same_but_turned(new, other) for other in known):
             return False
         self.found.append(Solution(u, family=len(rings.free_axes(galerkin, u))))
         return True
@@ -226,7 +235,7 @@ def _outcome(problem: ModelProblem, solution: Solution, own: ModelProblem | None
 def _solved_near(problem: ModelProblem, guess: np.ndarray, family: int) -> np.ndarray | None:
     if rings.turns_freely(problem.galerkin(0.0), guess):
         return rings.pinned_solution(problem.galerkin(0.0), guess)
-    return families.nearest_solution(problem, guess, 0.0) if family else newton(problem, guess, 0.0)
+    return families.nearest_solution(problem, guess, 0.0) if family else damped_newton(problem, guess, 0.0).u
 
 
 def _has_profit(problem: ModelProblem, u: np.ndarray) -> bool:

@@ -1,0 +1,316 @@
+"""Damped Newton's method from many starts at once, which tells a search the few that are worth its care.
+
+It takes the steps of `contfish.continuation.newton`, in compiled loops, so that a start costs little more than its
+arithmetic. The starts advance in rounds, each of which evaluates the equations once for all of them. For an ODE whose
+controls are in closed form the rounds are compiled too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import uintp
+
+from contfish import threads
+from contfish.continuation.newton import LEAST_DAMPING, ROUNDING, is_progress
+from contfish.continuation.search import Ends, KnownSolutions, deflation_factor
+from contfish.kernels.calling import call
+from contfish.linear.compiling import compiler
+from contfish.linear.scaling import EPSILON
+from contfish.model import layout
+from contfish.model.specification import DOMAIN
+from contfish.space.discretization import Galerkin
+from contfish.steady.totals import HeldGalerkin
+
+_MOVED, _TRYING, _CONVERGED, _FAILED = range(4)
+_ENTRIES = 200_000  # of the Jacobians of the starts that one thread takes together: about its cache
+_MOST_FULL = 300  # unknowns, up to which a Jacobian with borders is screened as a full one
+# A start whose equations are dear is given up when this fraction of its rounds has gone to shortened steps. That
+# saves a third of the work on the catalogue's models, and one in fifty of the starts that would converge.
+_HALVINGS = 0.28
+_ERROR = 10  # steps that may be left, where Newton's method converges only linearly
+
+_compiled = compiler(fastmath={"contract", "reassoc"})
+_is_progress, _deflation_factor = _compiled(is_progress), _compiled(deflation_factor)
+
+
+def can_screen(galerkin: Galerkin) -> bool:
+    """Whether its methods for many points are the same equations as those for one, and its Jacobians are small."""
+    space = galerkin.space
+    if (
+        type(galerkin) not in (Galerkin, HeldGalerkin)
+        or space.spec.region
+        or space.condensed
+        or space.size < space.width
+    ):
+        return False
+    return _is_banded(galerkin) or not space.spec.domain or space.size <= _MOST_FULL
+
+
+def _is_banded(galerkin: Galerkin) -> bool:
+    return type(galerkin) is Galerkin and bool(galerkin.space.spec.domain) and not galerkin.space.spec.totals
+
+
+class _Iterates(NamedTuple):
+    """The state of Newton's method, with a row for each start."""
+
+    u: np.ndarray
+    trial: np.ndarray
+    residual: np.ndarray
+    step: np.ndarray
+    scale: np.ndarray
+    largest: np.ndarray
+    """What each field has been at most."""
+    progress: np.ndarray
+    """The damping, the deflation's factor, the maximum and Euclidean norms of the step, and the halvings so far."""
+    status: np.ndarray
+    place: np.ndarray
+    """The start's row in the residuals or Jacobians that were last evaluated."""
+    lu: np.ndarray
+    envelope: np.ndarray
+    """These two as in `_factor`."""
+
+
+class Screen:
+    """Screens starts for the steady states of these equations. Unknowns that are `held` stay where they are."""
+
+    def __init__(self, galerkin: Galerkin, rounds: int, accuracy: float, held: np.ndarray | None = None) -> None:
+        """A step that has to be shortened takes one more of the `rounds`."""
+        self._galerkin, self._rounds, self._accuracy = galerkin, rounds, accuracy
+        space, self._banded = galerkin.space, _is_banded(galerkin)
+        self._held = np.zeros(space.size, bool) if held is None else held
+        self._width = space.half_width if self._banded else space.size - 1
+        self.batch = max(4, _ENTRIES // (space.size * (2 * self._width + 1)))
+        """How many starts one thread takes together."""
+        self._is_ode = type(galerkin) is Galerkin and not space.spec.domain and DOMAIN in space.sites
+
+    def __call__(self, guesses: np.ndarray, known: KnownSolutions | None = None, deflated: int = 0) -> Ends:
+        """The last so many guesses are `deflated`: steered away from the `known` solutions."""
+        count, size = guesses.shape
+        repulsion = (known.rows, known.sizes) if known else (np.zeros((0, size)), np.ones(size))
+        repelled = np.arange(count) >= count - deflated
+
+        def screened(some: slice) -> Ends:
+            rules = self._galerkin.space.fields, self._held, self._accuracy, *repulsion, repelled[some].copy()
+            return self._iterated(guesses[some], rules)
+
+        if (parts := -(-count // self.batch)) <= 1:
+            return screened(slice(None))
+        # The parts are interleaved, so that each has some of the deflated starts, which take longest.
+        ends = Ends(np.empty((count, size)), np.empty((count, size)), np.empty(count, bool))
+        slices = [slice(first, None, parts) for first in range(parts)]
+        for some, part in zip(slices, threads.each(screened, slices), strict=True):
+            ends.points[some], ends.errors[some], ends.converged[some] = part
+        return ends
+
+    @np.errstate(all="ignore")
+    def _iterated(self, guesses: np.ndarray, rules: tuple) -> Ends:
+        galerkin, (count, size) = self._galerkin, guesses.shape
+        u, trial, residual, step, scale, largest = np.zeros((6, count, size))
+        u[:] = trial[:] = guesses
+        progress, status = np.zeros((count, 5)), np.full(count, _TRYING)
+        factors = np.empty((count, size, 3 * self._width + 1)), np.empty((count, 4, size), np.intp)
+        state = _Iterates(u, trial, residual, step, scale, largest, progress, status, np.arange(count), *factors)
+        iterates = tuple(state)  # numba takes a plain tuple faster
+        if self._is_ode and not any(galerkin.space.kernel.searched):
+            job = layout.TASKS * galerkin.space.sites[DOMAIN] + layout.DYNAMICS
+            z, out = galerkin.inputs(galerkin.nodal(u[:1])).ravel(), np.empty((count, size + 1, size))
+            _iterate_ode(galerkin.space.kernel.address, job, z, galerkin.vector, out, self._rounds, iterates, rules)
+        else:
+            self._iterate(state, iterates, rules)
+        return Ends(u, _ERROR * np.abs(step), status == _CONVERGED)
+
+    def _iterate(self, state: _Iterates, iterates: tuple, rules: tuple) -> None:
+        galerkin, status = self._galerkin, state.status
+        for _ in range(self._rounds + 1):
+            status[(state.progress[:, 4] > _HALVINGS * self._rounds) & (status == _TRYING)] = _FAILED
+            if not len(trying := (status == _TRYING).nonzero()[0]):
+                break
+            state.place[trying] = np.arange(len(trying))
+            if self._is_ode:  # the search for its controls gives the Jacobian too
+                rates, jacobians = galerkin.local_terms(galerkin.nodal(state.trial[trying]))
+                _judge(out := np.concatenate([rates[:, None], jacobians], axis=1), iterates, rules)
+                _step(out, iterates, rules)
+                continue
+            _judge(np.ascontiguousarray(galerkin.residuals(state.trial[trying]))[:, None], iterates, rules)
+            if len(moved := (status == _MOVED).nonzero()[0]):
+                state.place[moved] = np.arange(len(moved))
+                _step(self._jacobians(state.u[moved]), iterates, rules)
+
+    def _jacobians(self, u: np.ndarray) -> np.ndarray:
+        """Indexed as [start, row, column]. Of a band, the entries that lie outside it must not be read."""
+        if not self._banded:
+            return np.ascontiguousarray(self._galerkin.jacobians(u))
+        bands, w, size = np.ascontiguousarray(self._galerkin.bands(u)), self._width, u.shape[1]
+        return np.ndarray((len(u), size, size), float, bands, 8 * w, (bands.strides[0], 8, 16 * w))
+
+
+@_compiled
+def _iterate_ode(
+    address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, rounds: int, iterates: tuple, rules: tuple
+) -> None:
+    """All the rounds. For each start the kernel writes a row of rates to `out`, and below it their Jacobian."""
+    trial, status = iterates[1], iterates[7]
+    for _ in range(rounds + 1):
+        for k in range(len(trial)):
+            if status[k] == _TRYING:
+                for i in range(trial.shape[1]):
+                    z[i] = trial[k, i]
+                call(address, job, z, p, out[k])
+        _judge(out, iterates, rules)
+        _step(out, iterates, rules)
+
+
+@_compiled
+def _judge(residuals: np.ndarray, iterates: tuple, rules: tuple) -> None:
+    """Move to each trial from which the next correction is shorter, and halve the other steps."""
+    u, trial, residual, step, scale, _, progress, status, place, lu, envelope = iterates
+    held, accuracy, following = rules[1], rules[2], np.empty(u.shape)
+    for k in range(len(u)):
+        if status[k] != _TRYING:
+            continue
+        squares, damping, deflation = 0.0, progress[k, 0], progress[k, 1]
+        for i in range(u.shape[1]):
+            following[k, i] = residual[k, i] = 0.0 if held[i] else -residuals[place[k], 0, i]
+        if damping == 0:  # the guess itself
+            status[k], progress[k, 0] = _MOVED, 1.0
+            continue
+        _substitute(lu, envelope, k, following)
+        for i in range(u.shape[1]):
+            squares += (following[k, i] / scale[k, i]) ** 2
+        contraction = np.sqrt(squares) / progress[k, 3]
+        if _is_progress(contraction, damping, deflation):
+            left = min(1.0, 2 * contraction)  # the fraction of the next correction that it would leave
+            status[k] = _CONVERGED if left * np.sqrt(squares) < accuracy else _MOVED
+            for i in range(u.shape[1]):
+                u[k, i] = trial[k, i] + (following[k, i] if status[k] == _CONVERGED else 0.0)
+                step[k, i] = left * following[k, i]
+            continue
+        progress[k, 0] = damping = damping / 2
+        progress[k, 4] += 1
+        status[k] = _CONVERGED if progress[k, 2] < ROUNDING else _FAILED if damping < LEAST_DAMPING else _TRYING
+        for i in range(u.shape[1]):
+            trial[k, i] = u[k, i] + damping * deflation * step[k, i]
+
+
+@_compiled
+def _step(jacobians: np.ndarray, iterates: tuple, rules: tuple) -> None:
+    """Take Newton's step at each start that has moved. Rows of `jacobians` above the last n are passed over."""
+    u, trial, residual, step, scale, largest, progress, status, place, lu, envelope = iterates
+    fields, held, accuracy, known, sizes, repelled = rules
+    count, n = u.shape
+    own, weights, squares, slopes = np.empty(n), np.empty(n), np.empty(len(known)), np.empty(len(known))
+    for k in range(count):
+        if status[k] != _MOVED:
+            continue
+        greatest, solved = 0.0, True
+        for i in range(n):
+            own[i], step[k, i] = 0.0, residual[k, i]
+            solved &= residual[k, i] == 0
+        for i in range(n):
+            own[fields[i]], greatest = max(own[fields[i]], abs(u[k, i])), max(greatest, abs(u[k, i]))
+        for i in range(n):
+            largest[k, fields[i]] = max(largest[k, fields[i]], own[fields[i]])
+            scale[k, i] = own[fields[i]] if own[fields[i]] > 0 else 1.0
+        if solved or not _factor(jacobians, place[k], held, scale, weights, lu, envelope, k):
+            status[k] = _CONVERGED if solved else _FAILED
+            continue
+        _substitute(lu, envelope, k, step)
+        # A field that tends to 0 is measured against what it has been, and against the others' rounding.
+        for i in range(n):
+            own[fields[i]] = max(own[fields[i]], 1e-2 * abs(step[k, i]))
+        size = length = 0.0
+        for i in range(n):
+            scale[k, i] = max(own[fields[i]], max(1e-4 * largest[k, fields[i]], 1e-7 * greatest)) + 1e-300
+            relative = abs(step[k, i] / scale[k, i])
+            size, length = max(size, relative), length + relative * relative
+        status[k] = _FAILED if not length < np.inf else _CONVERGED if size < accuracy else _TRYING
+        for row in range(len(known) if repelled[k] else 0):
+            squares[row] = slopes[row] = 0.0
+            for i in range(n):
+                offset = (u[k, i] - known[row, i]) / sizes[i]
+                squares[row] += offset * offset
+                slopes[row] += offset * step[k, i] / sizes[i]
+        damping, deflation = min(1.0, 4 * progress[k, 0]), _deflation_factor(squares, slopes) if repelled[k] else 1.0
+        progress[k, 0], progress[k, 1], progress[k, 2], progress[k, 3] = damping, deflation, size, np.sqrt(length)
+        for i in range(n):
+            trial[k, i] = u[k, i] + damping * deflation * step[k, i]
+            u[k, i] += step[k, i] if status[k] == _CONVERGED else 0.0
+
+
+_PIVOT, _BOTTOM, _FIRST, _LAST = range(4)
+
+
+@_compiled
+def _factor(
+    jacobians: np.ndarray, place: int, held: np.ndarray, sizes: np.ndarray, weights: np.ndarray,
+    lu: np.ndarray, envelope: np.ndarray, k: int,
+) -> bool:  # fmt: skip
+    """Gaussian elimination within the envelope of the entries that are not 0. False if one is not finite.
+
+    So a chain of ODEs, or a row of elements, costs what its couplings do. Rows are exchanged by their size beside
+    |J|·`sizes` (Skeel 1979, Journal of the ACM 26), which no unit changes. With w the half-width, entry (i, j) of U is
+    at `lu[k, i, w + j − i]`, with the pivots inverted, and column j of L at `lu[k, j, :w]`. For each j, `envelope[k]`
+    has the pivot's row, the last row that column j reaches, and the first and the last column of row j.
+    """
+    n, w, top = lu.shape[1], lu.shape[2] // 3, jacobians.shape[1] - lu.shape[1]
+    for i in range(n):
+        first, last = (i, i) if held[i] else (max(0, i - w), min(n - 1, i + w))
+        while first < i and jacobians[place, uintp(top + i), uintp(first)] == 0:
+            first += 1
+        while last > i and jacobians[place, uintp(top + i), uintp(last)] == 0:
+            last -= 1
+        envelope[k, _FIRST, i], envelope[k, _LAST, i], envelope[k, _BOTTOM, i] = first, last, i
+        envelope[k, _BOTTOM, first] = i
+    bottom = right = left = -1
+    for i in range(n):
+        while bottom < max(i, envelope[k, _BOTTOM, i]):
+            bottom += 1
+            right = max(right, envelope[k, _LAST, bottom])
+        envelope[k, _BOTTOM, i], total = bottom, 0.0
+        while left < 0 or envelope[k, _BOTTOM, left] < i:
+            left += 1
+        for j in range(w + left - i, w + right - i + 1):
+            lu[k, i, uintp(j)] = 0.0
+        for j in range(envelope[k, _FIRST, i], envelope[k, _LAST, i] + 1):
+            entry = 1.0 * (i == j) if held[uintp(j)] else jacobians[place, uintp(top + i), uintp(j)]
+            lu[k, i, uintp(w + j - i)] = entry
+            total += abs(entry) * sizes[k, uintp(j)]
+        if not total < np.inf:
+            return False
+        weights[i] = 1 / total if total > 1e-300 else 1.0
+    reach = 0
+    for j in range(n):
+        below, best, height = envelope[k, _BOTTOM, j] - j, 0, 0.0
+        for a in range(below + 1):
+            weighed = abs(lu[k, uintp(j + a), uintp(w - a)]) * weights[uintp(j + a)]
+            best, height = a if weighed > height else best, max(weighed, height)
+        reach = max(reach, envelope[k, _LAST, j + best], envelope[k, _LAST, j])
+        envelope[k, _PIVOT, j], envelope[k, _LAST, j] = j + best, reach
+        for b in range(reach - j + 1 if best else 0):
+            own, other = uintp(w + b), uintp(w + b - best)
+            lu[k, j, own], lu[k, j + best, other] = lu[k, j + best, other], lu[k, j, own]
+        weights[j], weights[j + best] = weights[j + best], weights[j]
+        lu[k, j, w] = inverse = 1 / lu[k, j, w] if lu[k, j, w] != 0 else weights[j] * sizes[k, j] / EPSILON
+        for a in range(1, below + 1):
+            lu[k, j, uintp(a - 1)] = factor = lu[k, uintp(j + a), uintp(w - a)] * inverse
+            for b in range(1, reach - j + 1 if factor != 0 else 0):
+                lu[k, uintp(j + a), uintp(w - a + b)] -= factor * lu[k, j, uintp(w + b)]
+    return True
+
+
+@_compiled
+def _substitute(lu: np.ndarray, envelope: np.ndarray, k: int, x: np.ndarray) -> None:
+    """Solve with the factors of start k, in place in its row of x."""
+    n, w = lu.shape[1], lu.shape[2] // 3
+    for j in range(n):
+        pivot = uintp(envelope[k, _PIVOT, j])
+        value = x[k, pivot]
+        x[k, pivot], x[k, j] = x[k, j], value
+        for a in range(envelope[k, _BOTTOM, j] - j):
+            x[k, uintp(j + 1 + a)] -= value * lu[k, j, uintp(a)]
+    for back in range(n):
+        i = uintp(n - 1 - back)
+        value = x[k, i]
+        for b in range(1, envelope[k, _LAST, i] - (n - 1 - back) + 1):
+            value -= lu[k, i, uintp(w + b)] * x[k, i + uintp(b)]
+        x[k, i] = value * lu[k, i, w]
