@@ -13,9 +13,9 @@ from contfish.constrained.admissibility import check_ends
 from contfish.constrained.equilibria import penalized_paths
 from contfish.continuation.search import Found
 from contfish.control.best.search import BestPathSearch
-from contfish.control.finite.solving import Task
 from contfish.control.games.horizons import limit_path, to_horizon
 from contfish.control.games.verdict import is_refuted, ranked, with_responses
+from contfish.control.task import Task
 from contfish.control.work import Budget, within
 from contfish.errors import ComputationError, InputError
 from contfish.model.agents import agents, peers

@@ -7,9 +7,8 @@ from typing import cast
 import numpy as np
 
 from contfish.api.inputs import sources
-from contfish.api.inputs.initial import StartValue
+from contfish.api.inputs.initial import StartValue, start_of
 from contfish.api.inputs.starts import Start, restored
-from contfish.api.periods.inputs import start_of
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path

@@ -7,10 +7,10 @@ from typing import cast
 import numpy as np
 
 from contfish.api.inputs import arguments, sources
-from contfish.api.inputs.initial import StartStates, described
+from contfish.api.inputs.initial import StartStates, described, start_of
 from contfish.api.inputs.starts import Start, restored
 from contfish.api.inputs.times import Times
-from contfish.api.periods.inputs import start_of, whole_times
+from contfish.api.problems.iterations import whole_times
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from contfish.api.inputs import sources
-from contfish.api.inputs.initial import StartStates, described
-from contfish.api.periods.inputs import start_of
+from contfish.api.inputs.initial import StartStates, described, start_of
 from contfish.api.periods.paths import PathJob, is_saddle
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.changes import Skiba
