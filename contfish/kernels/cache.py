@@ -6,7 +6,6 @@ A cache is never a reason to fail. An entry that cannot be read, or whose checks
 import hashlib
 import json
 import os
-import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,6 +16,7 @@ import llvmlite
 import platformdirs
 from llvmlite import ir
 
+from contfish.files import replacing
 from contfish.kernels import machine
 from contfish.kernels.notice import announce_compiling
 
@@ -64,7 +64,6 @@ def _made(name: str, generate: Generator) -> bytes:
     entry = json.dumps(generate(kernel)).encode() + b"\n" + machine.machine_code(kernel)
     with suppress(OSError):
         _folder().mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=_folder(), suffix=".draft", delete=False) as draft:
-            draft.write(hashlib.sha256(name.encode() + entry).digest() + entry)
-        os.replace(draft.name, _folder() / name)
+        with replacing(_folder() / name) as stream:
+            stream.write(hashlib.sha256(name.encode() + entry).digest() + entry)
     return entry
