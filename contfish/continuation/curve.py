@@ -106,12 +106,14 @@ class Curve:
     def grow(self, x: np.ndarray) -> None:
         """Measure each field by the greatest size that it has had."""
         if not greatest((x / self.scale)[:-1]) <= 1:
-            self.scale = np.maximum(self.scale, np.append(field_sizes(x[:-1], self.system.fields), 0.0))
+            self.scale = self.scale.copy()
+            np.maximum(self.scale[:-1], field_sizes(x[:-1], self.system.fields), out=self.scale[:-1])
 
     def shrink(self, node: Node) -> None:
         """Follow a field that dwindles by orders of magnitude, but none that heads for 0 or is mere rounding."""
         scale = self.scale[:-1]
-        if ((own := field_sizes(node.u, self.system.fields)) * _HEADROOM >= scale).all():
+        fill = (own := field_sizes(node.u, self.system.fields)) / scale
+        if fill[fill.argmin()] * _HEADROOM >= 1:
             return
         rate = field_sizes(self.unit(node.tangent)[:-1], self.system.fields)
         fitting = np.minimum(np.maximum(_HEADROOM * own, 3 * rate), scale)
@@ -170,7 +172,7 @@ class Curve:
 
     def _cleared(self, x: np.ndarray, solve: Solve) -> np.ndarray:
         """Solve a field that has all but vanished again from 0, so that an exact 0 comes out as one."""
-        if np.abs(x / self.scale).min() > 1e-11:
+        if (fill := np.abs(x / self.scale))[fill.argmin()] > 1e-11:
             return x
         sizes = field_sizes(x[:-1], self.system.fields)
         faint = (sizes > 0) & (sizes < 1e-11 * self.scale[:-1])

@@ -193,13 +193,14 @@ def isolated_node(problem: SteadyProblem, u: np.ndarray, p: float) -> Node:
 def rounding(spectrum: np.ndarray, jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
     """The size below which an eigenvalue's real part cannot be told from 0."""
     sizes = np.abs(spectrum)
-    largest = sizes.max(initial=0.0)
+    largest = float(sizes[sizes.argmax()]) if len(sizes) else 0.0
     if 2 * len(spectrum) < jacobian.size:  # the fast ones are left out, and show on the diagonal
         largest = max(largest, fastest_rate(jacobian, mass))
+    if not (len(sizes) and _is_stiff(sizes, largest, jacobian.size, mass)):
+        return 1e-11 * sizes + 4 * _EPSILON * largest
     noise = np.full(len(spectrum), 4 * _EPSILON * largest)
-    if _is_stiff(spectrum, largest, jacobian.size, mass):
-        for i in np.flatnonzero(np.abs(spectrum.real) < 100 * noise)[:_STORED]:
-            noise[i] = np.fmin(noise[i], 16 * _EPSILON * _terms_of(spectrum[i], jacobian, mass))
+    for i in np.flatnonzero(np.abs(spectrum.real) < 100 * noise)[:_STORED]:
+        noise[i] = np.fmin(noise[i], 16 * _EPSILON * _terms_of(spectrum[i], jacobian, mass))
     return 1e-11 * sizes + noise
 
 
@@ -214,13 +215,13 @@ def _terms_of(value: complex, jacobian: Matrix, mass: Matrix | None) -> float:
     return float(terms / abs(np.vdot(left, right if mass is None else mass @ right)))
 
 
-def _is_stiff(spectrum: np.ndarray, largest: float, size: int, mass: Matrix | None) -> bool:
+def _is_stiff(rates: np.ndarray, largest: float, size: int, mass: Matrix | None) -> bool:
     """Whether the fastest rate is no measure of the rounding of the slow ones. In an ODE, each may have its own."""
     if size > SMALL:  # where modes are dear
-        return _typical(spectrum) < SLOW**2 * largest
+        return _typical(rates) < SLOW**2 * largest
     if mass is None:
-        return bool(np.abs(spectrum).min(initial=np.inf) < SLOW * largest)
-    return _typical(spectrum) < SLOW_ON_MESH * largest
+        return bool(rates[rates.argmin()] < SLOW * largest)
+    return _typical(rates) < SLOW_ON_MESH * largest
 
 
 def _typical(spectrum: np.ndarray) -> float:

@@ -129,13 +129,13 @@ def _step(curve: Curve, start: Node, length: float, control: StepControl, before
 
 def _bend(curve: Curve, before: Node, start: Node, stride: np.ndarray) -> np.ndarray | float:
     """What the cubic that matches both nodes and their tangents adds to a stride along the last tangent."""
-    chord, weights = start.x - before.x, stride / curve.scale**2
-    behind, ahead, along = chord @ weights, stride @ weights, before.tangent @ weights
+    chord, weights = start.x - before.x, stride / curve.scale / curve.scale
+    behind, ahead, along = (float(each.dot(weights)) for each in (chord, stride, before.tangent))
     if not (4 * behind > ahead and along > 0):
         return 0.0
     ratio = ahead / behind
-    first, last = behind / along * before.tangent - chord, stride / ratio - chord
-    return ratio**2 * ((1 + ratio) * first + (2 + ratio) * last)
+    first, last = ratio**2 * (1 + ratio), ratio**2 * (2 + ratio)
+    return first * behind / along * before.tangent + last / ratio * stride - (first + last) * chord
 
 
 def _judged(curve: Curve, start: Node, node: Node, guess: np.ndarray, length: float, control: StepControl) -> Step:

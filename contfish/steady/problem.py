@@ -105,7 +105,7 @@ class ModelProblem(SteadyProblem):
         if not spec.objective:
             return super().reading(x, jacobian)
         if self._derived_throughout:
-            spectrum = self.tracker.strip(cast(Matrix, jacobian), galerkin.mass, galerkin.discount)
+            spectrum = self.tracker.strip(cast(Matrix, jacobian), galerkin.mass, galerkin.discount, self.space.fields)
         else:
             spectrum = self.tracker.middle(cast(Matrix, jacobian), galerkin.mass, self._costates)
         # The eigenvalues that mirror these are left out, and are as large as the discount rate.

@@ -2,8 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,13 +25,13 @@ SHORT = 1e-3
 _REMEMBERED = 3  # records: those of a step's two ends, and of an event between
 
 
-@dataclass(frozen=True)
-class Tip:
+class Tip(NamedTuple):
     """How far a leg has come, and all that its next step depends on. A leg may go back to an earlier one."""
 
     detector: Detector
     here: MonitoredNode
-    control: StepControl
+    length: float
+    """That of the next step, unless an event is near."""
     before: MonitoredNode | None = None
     """The point before, unless a corner or a change of the discretization lies between."""
     corners: int = 0
@@ -40,8 +41,7 @@ class Tip:
         return Place(self.detector.problem, self.here.node.x, self.here.node.tangent)
 
 
-@dataclass(frozen=True)
-class Advance:
+class Advance(NamedTuple):
     """A step that has been taken, with the points that it reports."""
 
     start: Tip
@@ -55,15 +55,15 @@ class Stepper:
     """Takes the steps of one leg."""
 
     def __init__(self, plan: BranchPlan) -> None:
-        self._plan, self._fences = plan, list(plan.fences)
+        self._plan, self._fences, self._control = plan, list(plan.fences), replace(plan.steps)
         self._recorded: deque[tuple[np.ndarray, PointRecord]] = deque(maxlen=_REMEMBERED)
         self.home: Place | None = None
         """The branch has closed if it gets here."""
 
     def advance(self, tip: Tip, longest: float) -> Advance:
         """Take the longest step whose events can be located. Raises Stalled."""
-        detector, here, control = tip.detector.on(tip.detector.problem), tip.here, replace(tip.control)
-        curve, before = detector.curve, tip.before
+        detector, here, control = tip.detector.on(tip.detector.problem), tip.here, self._control
+        curve, before, control.length = detector.curve, tip.before, tip.length
         limit = min(longest, detector.safe_length(before, here)) if before else longest
         guide = before.node if before and getattr(detector.problem, "extrapolates", False) else None
         for step in attempts(curve, here.node, control, limit, guide):
@@ -72,7 +72,7 @@ class Stepper:
             try:
                 if found := self._within(detector, here, step):
                     points, end = found
-                    start = Tip(tip.detector, here, replace(control), before, tip.corners)
+                    start = Tip(tip.detector, here, control.length, before, tip.corners)
                     return Advance(start, step, points, _reached(start, detector, control, step, points), end)
             except Rejected as rejected:
                 control.failure = rejected.failure
@@ -80,7 +80,7 @@ class Stepper:
             if not curve.disregard_rounding(here.node.x):
                 raise Stalled(control.failure)
         here = replace(here, node=curve.node(here.node.x, here.node.tangent))  # in the metric that has changed
-        return self.advance(Tip(detector, here, self._plan.steps), longest)
+        return self.advance(Tip(detector, here, self._plan.steps.length), longest)
 
     def record(self, detector: Detector, point: MonitoredNode) -> PointRecord:
         """A stop condition and a limit on the stride read the records of the last few points again."""
@@ -94,7 +94,7 @@ class Stepper:
         self, detector: Detector, here: MonitoredNode, step: Step
     ) -> tuple[list[MonitoredNode], End | None] | None:
         """The points of a step, and any reason to end at the last. None if it should be shorter."""
-        node, arrival = self._arrival(detector, here.node, step.node)
+        node, arrival = self._arrival(detector, here.node, step)
         there = detector.sample(node)
         events = detector.at_corner(here, there) if step.corner else detector.between(here, there)
         if detector.ends_on_pitchfork(here, there, events) and not arrival and not leaves(detector.curve, node):
@@ -102,15 +102,15 @@ class Stepper:
         points, end = self._cut(detector, [here, *events, there])
         return points, end or arrival
 
-    def _arrival(self, detector: Detector, start: Node, node: Node) -> tuple[Node, End | None]:
-        """Cut the step to `node` short where it passes through `home` or a fence, in their direction."""
-        problem, curve = detector.problem, detector.curve
+    def _arrival(self, detector: Detector, start: Node, step: Step) -> tuple[Node, End | None]:
+        """Cut the step short where it passes through `home` or a fence, in their direction."""
+        problem, curve, node = detector.problem, detector.curve, step.node
         self.home = self.home and self.home.on(problem)
         self._fences = [fence.on(problem) for fence in self._fences]
         for place in filter(None, (self.home, *self._fences)):
-            arc = Arc(curve, start, node)
-            if curve.length(place.x - start.x) > 2 * arc.length + 1e-5:
+            if curve.length(place.x - start.x) > 3 * step.length + 1e-4:
                 continue
+            arc = Arc(curve, start, node)
             share = arc.share_of(place.x)
             if 1e-6 < share <= 1 and curve.length(arc.guess(share) - place.x) < 0.1 * arc.length + 1e-5:
                 met = arc.node(share)
@@ -146,11 +146,11 @@ class Stepper:
 
 
 def _reached(start: Tip, detector: Detector, control: StepControl, step: Step, points: list[MonitoredNode]) -> Tip:
-    """The tip after a step. It takes over the step's `detector` and `control`, and brings them up to date."""
+    """The tip after a step. It takes over the step's `detector`, and brings its metric up to date."""
     corners = corners_after(step, start.corners, control)
     control.succeeded(step.length, step.turn)
     if not points:
         return start
     detector.curve.grow(points[-1].node.x)
     detector.curve.shrink(points[-1].node)
-    return Tip(detector, points[-1], control, None if step.corner else start.here, corners)
+    return Tip(detector, points[-1], control.length, None if step.corner else start.here, corners)

@@ -16,6 +16,7 @@ from contfish.continuation.branches.arc import Arc
 from contfish.continuation.curve import Curve
 from contfish.continuation.roots import bracketed
 from contfish.continuation.system import EventTests, MonitoredNode, Node, Problem, Rejected
+from contfish.linear.vectors import greatest
 from contfish.records import PointRecord
 
 NARROW = 3e-4
@@ -152,8 +153,8 @@ class Detector:
         return "branch" if values.real.min() < -0.9 else "fold"
 
     def _heading(self, sample: MonitoredNode) -> float:
-        tangent = sample.node.tangent
-        return float(tangent[-1] / self.curve.scale[-1]) / self.curve.length(tangent)
+        relative = sample.node.tangent / self.curve.scale
+        return float(relative[-1]) / greatest(relative)
 
     def _turns(self, a: MonitoredNode, b: MonitoredNode) -> bool:
         opposed = (a.node.tangent[-1] > 0) != (b.node.tangent[-1] > 0)

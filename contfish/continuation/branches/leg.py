@@ -83,7 +83,7 @@ class Leg:
         self._stepper.home = home
 
     def _restart(self, detector: Detector, here: MonitoredNode) -> None:
-        self._tip, self._growth = Tip(detector, here, self._plan.steps), _Growth(detector.curve, here.node)
+        self._tip, self._growth = Tip(detector, here, self._plan.steps.length), _Growth(detector.curve, here.node)
         self._unreported = 0.0
 
     def _report(self, records: Iterable[PointRecord]) -> None:
@@ -99,7 +99,7 @@ class Leg:
         if leaves(detector.curve, here.node):
             return End.RANGE
         heading = here.node.tangent[-1] / detector.curve.scale[-1]
-        if self._tip.control.length < _SLOWING and abs(heading) > 0.01 and isinstance(detector.problem, Seamed):
+        if self._tip.length < _SLOWING and abs(heading) > 0.01 and isinstance(detector.problem, Seamed):
             with suppress(Rejected):  # steps may yet get there, and else they tell why not
                 if crossing := Gap(detector, here.node.x, np.sign(heading)).crossing(here, self._plan):
                     (*_, last), end = crossing
@@ -172,7 +172,7 @@ class Leg:
             node = detector.curve.solved(place.x, place.direction)
         except Rejected:  # the step stands, and its records say that they miss the tolerance
             return False
-        self._tip = Tip(detector, detector.sample(node), start.control, None, start.corners)
+        self._tip = Tip(detector, detector.sample(node), start.length, None, start.corners)
         return True
 
     def _reason_to_end(self, record: PointRecord) -> End | None:
