@@ -45,10 +45,11 @@ class StepControl:
     def accepts(self, length: float, turn: float) -> bool:
         return turn < self.excess * min(self.turn, self.sag / length)
 
-    def succeeded(self, length: float, turn: float) -> None:
+    def succeeded(self, length: float, turn: float, allowed: float = 0.0) -> None:
+        """Choose the next length. It may exceed `longest` if more is `allowed`."""
         radius = length / max(turn, 1e-9)
         fitting = min(radius * self.turn, sqrt(radius * self.sag))
-        self.length = min(fitting, max(self.length, self.growth * length), self.longest)
+        self.length = min(fitting, max(self.length, self.growth * length), max(self.longest, allowed))
 
 
 SMOOTH = StepControl(length=5e-3, longest=0.2, turn=0.28, growth=4.0, excess=1.8, sag=0.03, misfit=0.1)

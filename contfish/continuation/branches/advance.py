@@ -10,6 +10,7 @@ import numpy as np
 
 from contfish.continuation.branches.arc import Arc
 from contfish.continuation.branches.events import Detector
+from contfish.continuation.branches.location import events_between
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.wanted import wanted_between
 from contfish.continuation.stepping import Stalled, Step, StepControl, attempts, corners_after, leaves
@@ -22,6 +23,8 @@ ON_BOUND = 1e-8
 SHORT = 1e-3
 """The length below which a step is in trouble, or too close to the last to be worth a point."""
 
+# A solution that grows while its parameter all but stands still heads for an asymptote. Its steps may be longer.
+_ESCAPING, _ESCAPE = 0.01, 0.6
 _REMEMBERED = 3  # records: those of a step's two ends, and of an event between
 
 
@@ -96,7 +99,7 @@ class Stepper:
         """The points of a step, and any reason to end at the last. None if it should be shorter."""
         node, arrival = self._arrival(detector, here.node, step)
         there = detector.sample(node)
-        events = detector.at_corner(here, there) if step.corner else detector.between(here, there)
+        events = detector.at_corner(here, there) if step.corner else events_between(detector, here, there)
         if detector.ends_on_pitchfork(here, there, events) and not arrival and not leaves(detector.curve, node):
             return None
         points, end = self._cut(detector, [here, *events, there])
@@ -148,9 +151,11 @@ class Stepper:
 def _reached(start: Tip, detector: Detector, control: StepControl, step: Step, points: list[MonitoredNode]) -> Tip:
     """The tip after a step. It takes over the step's `detector`, and brings its metric up to date."""
     corners = corners_after(step, start.corners, control)
-    control.succeeded(step.length, step.turn)
     if not points:
         return start
-    detector.curve.grow(points[-1].node.x)
-    detector.curve.shrink(points[-1].node)
+    curve, scale, node = detector.curve, detector.curve.scale, points[-1].node
+    curve.grow(node.x)
+    escaping = curve.scale is not scale and abs(node.tangent[-1]) < _ESCAPING * scale[-1]
+    control.succeeded(step.length, step.turn, _ESCAPE if escaping else 0.0)
+    curve.shrink(node)
     return Tip(detector, points[-1], control.length, None if step.corner else start.here, corners)

@@ -1,26 +1,20 @@
-"""Find and solve for the events within a step.
+"""The test functions along a branch, and what they tell of the next step.
 
-An event shows as a test function that changes sign, or as a turn of the parameter. The step is cut
-until each change lies in a narrow piece. There the cubic between the ends is as good as a solution, so
-the root is found on it: the corrector is never used at a branch point, where it is singular.
+An event shows as a test function that changes sign, or as a turn of the parameter.
 """
 
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
-from contfish.continuation.branches.arc import Arc
 from contfish.continuation.curve import Curve
-from contfish.continuation.roots import bracketed
-from contfish.continuation.system import EventTests, MonitoredNode, Node, Problem, Rejected
+from contfish.continuation.system import EventTests, MonitoredNode, Node, Problem
 from contfish.linear.vectors import greatest
 from contfish.records import PointRecord
 
 NARROW = 3e-4
-_TOGETHER = 1e-6  # tests that vanish within this length of each other make one multiple event
+"""The length of a piece on which the cubic between its ends is as good as a solution."""
+
 _CROSSING = 4e-3  # an event is approached until it is this near, and then stepped over
 _AIMED = 0.06  # or this near, if no other test could cancel it
 _FLAT = 1e-9  # a tangent whose parameter moves less than this has no sense in it
@@ -28,7 +22,7 @@ _VERTICAL = 1e-11  # and with less than this it stands still
 
 
 class Detector:
-    """A Problem and its Curve, which together tell the events between two points."""
+    """A Problem and its Curve, which together tell what happens at a point."""
 
     def __init__(self, problem: Problem, curve: Curve) -> None:
         self.problem, self.curve = problem, curve
@@ -52,29 +46,16 @@ class Detector:
             reading = replace(reading, threshold=np.copysign(level, reading.threshold))
         return MonitoredNode(node, reading)
 
-    def between(self, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
-        """The events from a to b, in order. Raises Rejected if a and b do not lie on one branch."""
-        if a.reading.positive == b.reading.positive and not self._turns(a, b):
-            return []
-        narrow = min(NARROW, max(self.curve.length(b.node.x - a.node.x) / 8, 1e-6))
-        events: list[MonitoredNode] = []
-        for found in self._search(a, b, narrow):
-            if not (events and self._turns(a, b) and self._one_pitchfork(events[-1], found)):
-                events.append(found)
-            elif events[-1].event.kind == "fold":
-                events[-1] = found
-        return events
-
     def ends_on_pitchfork(self, a: MonitoredNode, b: MonitoredNode, events: list[MonitoredNode]) -> bool:
         """Whether a step ends just past a branch point at which it turns, so that the next might find that again."""
-        if not events or events[-1].event.kind != "branch" or not _FLAT < abs(self._heading(b)) < 0.02:
+        if not events or events[-1].event.kind != "branch" or not _FLAT < abs(self.heading(b)) < 0.02:
             return False
         whole, beyond = (self.curve.length(b.node.x - each.node.x) for each in (a, events[-1]))
         return beyond < NARROW / 5 and whole > NARROW / 2
 
     def at_corner(self, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
         """A fold, if the parameter turns back at a kink between a and b."""
-        event = self.problem.event(a.reading, (), "fold") if self._turns(a, b) else None
+        event = self.problem.event(a.reading, (), "fold") if self.turns(a, b) else None
         return [MonitoredNode(a.node, a.reading, event)] if event else []
 
     def safe_length(self, before: MonitoredNode, here: MonitoredNode) -> float:
@@ -83,197 +64,39 @@ class Detector:
         old, new, threshold = before.reading.tests[:count], here.reading.tests[:count], here.reading.threshold
         noise = 10 * abs(threshold[:count] if isinstance(threshold, np.ndarray) else threshold)
         nearing = (new * (old - new) > 0) & (np.abs(new) > noise)
-        closing = list(zip(old[nearing].tolist(), new[nearing].tolist(), strict=True))
-        earlier, heading = self._heading(before), self._heading(here)
-        if turning := abs(heading) > 10 * _FLAT and heading * (earlier - heading) > 0:
-            closing.append((earlier, heading))
-        if not closing:
+        earlier, heading = self.heading(before), self.heading(here)
+        turning = abs(heading) > 10 * _FLAT and heading * (earlier - heading) > 0
+        if not (turning or nearing.any()):
             return np.inf
-        stride = self.curve.length(here.node.x - before.node.x)
-        (nearest, sign), *others = sorted((stride * b / (a - b), b > 0) for a, b in closing)
+        # The secants give the distance to each zero, and to the fold.
+        stride, pairs = self.curve.length(here.node.x - before.node.x), zip(old[nearing], new[nearing], strict=True)
+        (first, sign), *others = sorted((float(stride * b / (a - b)), bool(b > 0)) for a, b in pairs) or [
+            (np.inf, True)
+        ]
         opposed = next((distance for distance, other in others if other != sign), np.inf)
+        nearest = min(first, stride * heading / (earlier - heading)) if turning else first
         aimed = nearest <= (_AIMED if opposed > 2 * nearest else _CROSSING)
         length = nearest + 0.6 * min(nearest, _CROSSING) if aimed else 0.7 * nearest
-        if opposed > 1.02 * nearest:
-            length = min(length, (nearest + opposed) / 2)
-        elif not turning:  # too close together to tell which comes first
+        if opposed > 1.02 * first:
+            length = min(length, (first + opposed) / 2)
+        elif opposed < np.inf and not turning:  # too close together to tell which comes first
             length = 0.7 * nearest
         return max(length, NARROW if abs(heading) < 0.02 else 1e-6)
 
-    def _one_pitchfork(self, a: MonitoredNode, b: MonitoredNode) -> bool:
-        """Where a branch turns at a branch point a test touches 0, and the least error shows that as two events."""
-        touches = {a.event.kind, b.event.kind} in ({"branch"}, {"branch", "fold"})
-        return touches and self.curve.length(b.node.x - a.node.x) < NARROW and not self._of_two_modes(a, b)
-
-    def _of_two_modes(self, a: MonitoredNode, b: MonitoredNode) -> bool:
-        """Whether two close events each have a test of their own, which halfway has half its value at the other."""
-        x = (a.node.x + b.node.x) / 2
-        readings = a.reading, b.reading, self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
-        if min(len(reading.tests) for reading in readings) < 2:
-            return False
-        first, last, middle = (np.sort(np.abs(reading.tests))[:2] for reading in readings)
-        return bool((np.abs(np.sort([first[1], last[1]]) - 2 * middle) < 0.5 * middle).all())
-
-    def _fold_beside_branch(self, arc: Arc, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
-        """The two events, if a narrow piece that turns holds both. From its ends that looks like a pitchfork."""
-        share, margin = _turning(arc), 2 * _TOGETHER / arc.length
-        if not margin < share < 1 - margin or self._kind_of_turn(a.node, b.node) == "fold":
-            return []
-        with suppress(Rejected):
-            before, after = (self.sample(arc.node_at(arc.guess(share + side))) for side in (-margin, margin))
-            if len(before.reading.positive ^ after.reading.positive) == 1:
-                pieces = pairwise([a, before, after, b])
-                found = [event for c, d in pieces for event in self._solve(Arc(self.curve, c.node, d.node), c, d)]
-                if sorted(each.event.kind for each in found) == ["branch", "fold"] and self._of_two_modes(*found):
-                    return found
-        return []
-
-    @np.errstate(all="ignore")
-    def _kind_of_turn(self, a: Node, b: Node) -> str:
-        """The bordered Jacobian B keeps the sign of its determinant through a fold, and not through a pitchfork.
-
-        So B(b)⁻¹(B(a) − B(b)), which is small at a fold, has an eigenvalue below −1 there. Powers bring it out,
-        in a plane, since at a multiple point a positive one may be the greater.
-        """
-
-        def times(node: Node, z: np.ndarray) -> np.ndarray:
-            up, down = (self.problem.residual(node.u + h * z[:-1], node.p) for h in (1e-6, -1e-6))
-            return (up - down) / 2e-6 + node.sensitivity * z[-1]
-
-        scale, pairs = self.curve.scale, []
-        image = scale * np.random.default_rng(0).uniform(0.5, 1, len(a.x))
-        for _ in range(3):
-            z = self.curve.unit(image)
-            image = b.solve(np.append(times(a, z) - times(b, z), 0.0))
-            pairs.append((z / scale, image / scale))
-        plane, images = np.transpose(pairs[1:], (1, 2, 0))
-        if not np.isfinite(images).all():
-            return "fold"
-        values = np.linalg.eigvals(np.linalg.lstsq(plane, images, rcond=1e-4)[0])
-        return "branch" if values.real.min() < -0.9 else "fold"
-
-    def _heading(self, sample: MonitoredNode) -> float:
-        relative = sample.node.tangent / self.curve.scale
+    def heading(self, point: MonitoredNode) -> float:
+        """How fast the parameter changes along the branch, from −1 to 1."""
+        relative = point.node.tangent / self.curve.scale
         return float(relative[-1]) / greatest(relative)
 
-    def _turns(self, a: MonitoredNode, b: MonitoredNode) -> bool:
+    def turns(self, a: MonitoredNode, b: MonitoredNode) -> bool:
+        """Whether the parameter turns back between two points."""
         opposed = (a.node.tangent[-1] > 0) != (b.node.tangent[-1] > 0)
-        return bool(opposed) and max(abs(self._heading(a)), abs(self._heading(b))) > _FLAT
+        return bool(opposed) and max(abs(self.heading(a)), abs(self.heading(b))) > _FLAT
 
-    def _search(
-        self, a: MonitoredNode, b: MonitoredNode, narrow: float, outer: MonitoredNode | None = None, lagging: int = 0
-    ) -> Iterator[MonitoredNode]:
-        """Cut beside where the first event should be, and never close to it, until its piece is narrow.
-
-        `outer` is the point that the last cut has replaced. `lagging` counts the cuts since one halved the piece.
-        """
-        changed, turns = sorted(a.reading.positive ^ b.reading.positive), self._turns(a, b)
-        if not changed and not turns:
-            return
-        arc = Arc(self.curve, a.node, b.node)
-        if arc.length < narrow:
-            yield from (turns and self._fold_beside_branch(arc, a, b)) or self._solve(arc, a, b)
-            return
-        if turns:
-            centre = _turning(arc)
-        else:
-            known = [(0.0, a), (1.0, b), *([(arc.share_of(outer.node.x), outer)] if outer else [])]
-            centre = _crossing([(share, _test(point.reading, changed[0])) for share, point in known])
-        margin = 0.4 * narrow / arc.length
-        share = centre + margin if centre < 0.5 else centre - margin
-        if lagging > 1 and abs(centre - 0.5) > margin:
-            share = 0.5
-        cut = self.sample(arc.node(share))
-        yield from self._search(a, cut, narrow, b, 0 if share <= 0.5 else lagging + 1)
-        yield from self._search(cut, b, narrow, a, 0 if share >= 0.5 else lagging + 1)
-
-    def _solve(self, arc: Arc, a: MonitoredNode, b: MonitoredNode) -> Iterator[MonitoredNode]:
-        changed = sorted(a.reading.positive ^ b.reading.positive)
-        known = {0.0: a.reading, 1.0: b.reading}
-        roots = {index: root for index in changed if (root := self._root(arc, known, index)) is not None}
-        groups: list[tuple[float, list[int]]] = []
-        for index in sorted(roots, key=roots.__getitem__):
-            if groups and (roots[index] - groups[-1][0]) * arc.length < _TOGETHER:
-                groups[-1][1].append(index)
-            else:
-                groups.append((roots[index], [index]))
-        turning = None
-        if self._turns(a, b):
-            share = _turning(arc)
-            near = [group for group in groups if abs(group[0] - share) < 0.05]
-            turning = min(near, key=lambda group: abs(group[0] - share)) if near else (share, [])
-            groups = sorted(groups if near else [*groups, turning])
-        for group in groups:
-            share, indices = group
-            sample = self.sample(arc.node_at(self._verified(arc, arc.guess(share))), known.get(share))
-            turn = self._kind_of_turn(a.node, b.node) if group is turning else None
-            if turn == "branch":  # each eigenvalue of the other branches touches 0, and need not cross it
-                indices = list({*indices, *_touching(a.reading, sample.reading, b.reading)})
-            if event := self.problem.event(sample.reading, tuple(sorted(indices)), turn):
-                yield MonitoredNode(sample.node, sample.reading, event)
-
-    def _root(self, arc: Arc, known: dict[float, EventTests], index: int) -> float | None:
-        """Where a test vanishes; None if it jumps instead. `known` holds the tests at both ends, and gains others."""
-        first, last = known[0.0], known[1.0]
-        # A test that rests at 0 on one side is followed to where it leaves the rounding error.
-        levelled = _test(first, index) * _test(last, index) >= 0
-        change = abs(_test(first, index, levelled) - _test(last, index, levelled))
-        rounding = np.abs(first.threshold).max()
-        noise = 0.0 if levelled else min(max(abs(_threshold(first, index)), 1e-8 * change), 1e-5 * change)
-
-        def test(share: float) -> float:
-            if share not in known:
-                x = arc.guess(share)
-                known[share] = self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
-            value = _test(known[share], index, levelled)
-            return value if abs(value) > noise or share in (0, 1) else 0.0
-
-        root = bracketed(test, 0, 1, 1e-9 if levelled else 1e-8)
-        return root if abs(test(root)) <= 1e-2 * change + 10 * rounding else None
-
-    def _verified(self, arc: Arc, x: np.ndarray) -> np.ndarray:
-        """Between two branches that pass close to each other, the cubic leaves both."""
-        residual = np.append(self.problem.residual(x[:-1], float(x[-1])), 0.0)
-        error = min(self.curve.length(node.solve(residual)) for node in (arc.a, arc.b))
-        if not error < 1e-4 * arc.length + 1e-8:
-            raise Rejected
-        return x
-
-
-def _turning(arc: Arc) -> float:
-    """The share at which the parameter turns."""
-    return bracketed(lambda s: arc.slope(s)[-1], 0, 1) if arc.slope(0)[-1] * arc.slope(1)[-1] < 0 else 0.5
-
-
-def _crossing(known: list[tuple[float, float]]) -> float:
-    """Where between 0 and 1 a test vanishes, from its values there and at one more place, if that is known.
-
-    Inverse quadratic interpolation if its result lies between them, else the secant.
-    """
-    (_, first), (_, last), *more = known
-    if not first * last < 0:
-        return 0.5
-    secant = first / (first - last)
-    for place, value in more:
-        if value not in (first, last):
-            root = secant + first * last * ((place - 1) / (value - last) - 1 / (last - first)) / (value - first)
-            return root if 0 < root < 1 else secant
-    return secant
-
-
-def _test(reading: EventTests, index: int, levelled: bool = False) -> float:
-    """A test that a short list leaves out is no greater than the last one in it."""
-    value = float(reading.tests[min(index, len(reading.tests) - 1)])
-    return value - _threshold(reading, index) if levelled else value
-
-
-def _threshold(reading: EventTests, index: int) -> float:
-    threshold = reading.threshold
-    return float(threshold[min(index, len(threshold) - 1)] if isinstance(threshold, np.ndarray) else threshold)
-
-
-def _touching(before: EventTests, here: EventTests, after: EventTests) -> list[int]:
-    """The tests that are far closer to 0 here than to either side."""
-    count = min(len(reading.tests) for reading in (before, here, after))
-    first, middle, last = (np.abs(reading.tests[:count]) for reading in (before, here, after))
-    return np.flatnonzero(middle < 0.01 * np.maximum(first, last)).tolist()
+    def is_vertical(self, point: MonitoredNode) -> bool:
+        """Whether the parameter stands still at the point, and not only there, as it does at a fold."""
+        if abs(self.heading(point)) > _VERTICAL:
+            return False
+        node = point.node
+        further = self.curve.node(np.append(node.u + _CROSSING * node.tangent[:-1], node.p), node.tangent)
+        return abs(further.tangent[-1]) < _FLAT * self.curve.scale[-1]

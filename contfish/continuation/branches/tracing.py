@@ -10,6 +10,7 @@ import numpy as np
 from contfish.continuation.branches.arc import Arc
 from contfish.continuation.branches.events import NARROW, Detector
 from contfish.continuation.branches.leg import Leg
+from contfish.continuation.branches.location import events_between
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.refinement import resolved
 from contfish.continuation.branches.seams import Gap
@@ -264,7 +265,7 @@ def _opening(
         first, last, centre = map(_reversed, (last, first, centre))
     a, b, events = first.node, last.node, []
     with suppress(Rejected):
-        events = detector.between(first, last) if a.x is not b.x else []
+        events = events_between(detector, first, last) if a.x is not b.x else []
     if start.p in course.at:
         centre = replace(centre, event=Event("at"))
     if centre.event.kind == "at" or all(curve.length(s.node.x - start.x) > _SAME for s in events):
