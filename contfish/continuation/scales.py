@@ -9,7 +9,7 @@ from contfish.continuation.system import System
 from contfish.linear.vectors import greatest
 
 # Relative changes that are small, and no multiples of each other, since two rounding errors are often equal.
-_PROBES = 1e-4 * np.sqrt([1, 2, 3, 5, 7, 11, 13])
+_PROBES = [1e-4 * n**0.5 for n in (1, 2, 3, 5, 7, 11, 13)]
 
 
 def by_field(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
@@ -39,12 +39,14 @@ def mere_rounding(system: System, u: np.ndarray, p: float) -> np.ndarray:
         return np.zeros(len(u), bool)
     jacobian = system.jacobian(u, p)
 
-    def is_linear(change: np.ndarray) -> np.ndarray:
-        answer = jacobian.solve(system.residual(u + change, p) - system.residual(u - change, p)) / 2
-        return field_sizes(answer - change, system.fields) < 0.1 * field_sizes(change, system.fields)
+    def is_linear(direction: np.ndarray, factors: list[float]) -> np.ndarray:
+        differences = (system.residual(u + f * direction, p) - system.residual(u - f * direction, p) for f in factors)
+        answers = np.array([jacobian.solve(each) / (2 * f) for each, f in zip(differences, factors, strict=True)])
+        errors = np.abs(answers - direction).max(axis=0)
+        return field_sizes(errors, system.fields) < 0.1 * field_sizes(direction, system.fields)
 
-    doubtful = ~np.all([is_linear(probe * u) for probe in _PROBES], axis=0) & (field_sizes(u, system.fields) > 0)
+    doubtful = ~is_linear(u, _PROBES) & (field_sizes(u, system.fields) > 0)
     if not doubtful.any():
         return doubtful
-    doubtful &= ~is_linear(1e-10 * u)  # it may only lie beside a kink
-    return doubtful & (is_linear(1e4 * u * doubtful) | is_linear(1e9 * u * doubtful))
+    doubtful &= ~is_linear(u, [1e-10])  # it may only lie beside a kink
+    return doubtful & (is_linear(u * doubtful, [1e4]) | is_linear(u * doubtful, [1e9]))

@@ -5,7 +5,7 @@ several regimes is that of the `eased` model, found with gentle ramps that are t
 ease counts in its error.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -17,7 +17,7 @@ from contfish.continuation import families
 from contfish.continuation.newton import field_sizes, newton
 from contfish.continuation.search import Found, Search, Solution, explore, ranked
 from contfish.continuation.steady import isolated_node, rounding
-from contfish.continuation.system import Event, EventTests, Node
+from contfish.continuation.system import Event, EventTests, MonitoredNode, Node
 from contfish.errors import ComputationError
 from contfish.linear.eigenvalues.dense import all_eigenvalues
 from contfish.linear.matrices import Matrix, Solvable
@@ -173,10 +173,12 @@ class PatternProblem(ModelProblem):
                 x = x + np.append(step, 0.0)
         return super().adopt(cast(Self, other), x)
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
-        """The mesh need be no better than the ease allows."""
-        full = super().record(node, reading, event)
-        estimate, bias = self._estimates[full], self._bias(node, reading, event)
+    def records(self, points: Sequence[MonitoredNode]) -> list[PointRecord]:
+        return [self._with_bias(*pair) for pair in zip(super().records(points), points, strict=True)]
+
+    def _with_bias(self, full: PointRecord, point: MonitoredNode) -> PointRecord:
+        """The record, with what the ease adds to its error. The mesh need be no better than the ease allows."""
+        estimate, bias = self._estimates[full], self._bias(point.node, point.reading, point.event)
         record = replace(
             full,
             parameters=shown(full.parameters),

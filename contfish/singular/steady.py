@@ -1,12 +1,13 @@
 """Exact steady states of a model with linear controls, each of which is in one regime wherever it acts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
 
-from contfish.continuation.system import Event, EventTests, Node
+from contfish.continuation.system import Event, EventTests, MonitoredNode
 from contfish.linear.matrices import Matrix, Solvable
 from contfish.records import PointRecord
 from contfish.singular.rewriting import shown
@@ -65,11 +66,13 @@ class SingularProblem(ModelProblem):
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:
         return shown(super().values(u, p))
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
-        # The shares' states have no dynamics to speak of, so only an eigenvalue at 0 is one of this Jacobian too.
-        zeros = np.zeros(len(event.tests) if event.kind in ("fold", "branch") else 0, complex)
-        plain = Event() if event.kind == "hopf" else replace(event, tests=tuple(range(len(zeros))))
-        full = super().record(node, EventTests(zeros.real, 0.0, zeros), plain)
+    def records(self, points: Sequence[MonitoredNode]) -> list[PointRecord]:
+        full = super().records([_with_shares(point) for point in points])
+        return [self._without_shares(record, point) for record, point in zip(full, points, strict=True)]
+
+    def _without_shares(self, full: PointRecord, point: MonitoredNode) -> PointRecord:
+        """The record of the model itself, from that of the model with shares."""
+        node, reading, event = point.node, point.reading, point.event
         count = len(reading.positive - set(event.tests))
         surplus = 0 if self._derived else len(reading.spectrum) - len(reading.spectrum) // self._blocks
         defect = {"defect": count - surplus} if self.settings.stability else {}
@@ -123,6 +126,14 @@ class SingularProblem(ModelProblem):
         gain = np.linalg.solve(weights[np.ix_(singular, singular)], whole[np.ix_(singular, own)])
         ease = _FAINT if mass is None else _FAINT_ON_MESH
         return SingularFlow(rates[:, own], rates[:, singular], gain, ease, self._blocks == 2)
+
+
+def _with_shares(point: MonitoredNode) -> MonitoredNode:
+    """The shares' states have no dynamics to speak of, so only an eigenvalue at 0 is one of their Jacobian too."""
+    event = point.event
+    zeros = np.zeros(len(event.tests) if event.kind in ("fold", "branch") else 0, complex)
+    plain = Event() if event.kind == "hopf" else replace(event, tests=tuple(range(len(zeros))))
+    return MonitoredNode(point.node, EventTests(zeros.real, 0.0, zeros), plain)
 
 
 def _with_zeros(reading: EventTests, tests: tuple[int, ...]) -> EventTests:

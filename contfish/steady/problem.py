@@ -136,7 +136,8 @@ class ModelProblem(SteadyProblem):
     def stretch(self) -> int:
         """Steps that ran ahead are lost when the mesh changes, and each holds its factors."""
         spec = self.space.spec
-        if not self._is_plain or spec.region or self.space.warp:
+        singly = type(self).record is not ModelProblem.record  # `records` would pass over such a method
+        if singly or spec.region or self.space.warp or (spec.domain and not self._is_plain):
             return 1
         return max(1, min(_STRETCH if spec.domain else 4 * _STRETCH, _STRETCH_UNKNOWNS // self.space.size))
 
@@ -293,7 +294,7 @@ class ModelProblem(SteadyProblem):
     @property
     def _is_plain(self) -> bool:
         """Whether its records are those of the model's own equations, which a subclass may have rewritten."""
-        return type(self).record is ModelProblem.record
+        return (type(self).record, type(self).records) == (ModelProblem.record, ModelProblem.records)
 
     @cached_property
     def _derived_throughout(self) -> bool:

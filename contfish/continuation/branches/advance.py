@@ -1,7 +1,6 @@
 """One step along a branch: the events and the wanted points within it, cut short where the branch ends."""
 
 from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 from contfish.continuation.branches.arc import Arc
 from contfish.continuation.branches.events import Detector
 from contfish.continuation.branches.location import events_between
-from contfish.continuation.branches.plan import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan, Stop
 from contfish.continuation.branches.wanted import wanted_between
 from contfish.continuation.stepping import Stalled, Step, StepControl, attempts, corners_after, leaves
 from contfish.continuation.system import Batched, Event, MonitoredNode, Node, Place, Rejected
@@ -60,20 +59,21 @@ class Stepper:
     def __init__(self, plan: BranchPlan) -> None:
         self._plan, self._fences, self._control = plan, list(plan.fences), replace(plan.steps)
         self._recorded: deque[tuple[np.ndarray, PointRecord]] = deque(maxlen=_REMEMBERED)
+        self._troubled = SHORT
         self.home: Place | None = None
         """The branch has closed if it gets here."""
 
-    def advance(self, tip: Tip, longest: float) -> Advance:
-        """Take the longest step whose events can be located. Raises Stalled."""
+    def advance(self, tip: Tip, longest: float, stop: Stop | None) -> Advance:
+        """Take the longest step whose events can be located, up to where `stop` comes true. Raises Stalled."""
         detector, here, control = tip.detector.on(tip.detector.problem), tip.here, self._control
         curve, before, control.length = detector.curve, tip.before, tip.length
         limit = min(longest, detector.safe_length(before, here)) if before else longest
         guide = before.node if before and getattr(detector.problem, "extrapolates", False) else None
         for step in attempts(curve, here.node, control, limit, guide):
-            if control.length < SHORT and curve.disregard_rounding(here.node.x):
+            if self._is_troubled(control.length) and curve.disregard_rounding(here.node.x):
                 break
             try:
-                if found := self._within(detector, here, step):
+                if found := self._within(detector, here, step, stop):
                     points, end = found
                     start = Tip(tip.detector, here, control.length, before, tip.corners)
                     return Advance(start, step, points, _reached(start, detector, control, step, points), end)
@@ -83,7 +83,7 @@ class Stepper:
             if not curve.disregard_rounding(here.node.x):
                 raise Stalled(control.failure)
         here = replace(here, node=curve.node(here.node.x, here.node.tangent))  # in the metric that has changed
-        return self.advance(Tip(detector, here, self._plan.steps.length), longest)
+        return self.advance(Tip(detector, here, self._plan.steps.length), longest, stop)
 
     def record(self, detector: Detector, point: MonitoredNode) -> PointRecord:
         """A stop condition and a limit on the stride read the records of the last few points again."""
@@ -93,8 +93,14 @@ class Stepper:
         self._recorded.append((point.node.x, record := detector.record(point)))
         return record
 
+    def _is_troubled(self, length: float) -> bool:
+        """Whether steps have just become short, or ten times as short again. Rounding may be the cause."""
+        troubled = length < self._troubled
+        self._troubled = length / 10 if troubled else min(SHORT, max(self._troubled, length / 10))
+        return troubled
+
     def _within(
-        self, detector: Detector, here: MonitoredNode, step: Step
+        self, detector: Detector, here: MonitoredNode, step: Step, stop: Stop | None
     ) -> tuple[list[MonitoredNode], End | None] | None:
         """The points of a step, and any reason to end at the last. None if it should be shorter."""
         node, arrival = self._arrival(detector, here.node, step)
@@ -102,7 +108,7 @@ class Stepper:
         events = detector.at_corner(here, there) if step.corner else events_between(detector, here, there)
         if detector.ends_on_pitchfork(here, there, events) and not arrival and not leaves(detector.curve, node):
             return None
-        points, end = self._cut(detector, [here, *events, there])
+        points, end = self._cut(detector, [here, *events, there], stop)
         return points, end or arrival
 
     def _arrival(self, detector: Detector, start: Node, step: Step) -> tuple[Node, End | None]:
@@ -121,26 +127,26 @@ class Stepper:
                     return met, End.CLOSED if place is self.home else End.BRANCH_POINT
         return node, None
 
-    def _cut(self, detector: Detector, points: list[MonitoredNode]) -> tuple[list[MonitoredNode], End | None]:
+    def _cut(
+        self, detector: Detector, points: list[MonitoredNode], stop: Stop | None
+    ) -> tuple[list[MonitoredNode], End | None]:
         """Add the wanted values of the parameter, and drop what lies beyond a bound or the stop condition."""
-        plan, kept = self._plan, list[MonitoredNode]()
+        kept = list[MonitoredNode]()
         for a, b in pairwise(points):
             end = None
             if detector.margin(b.node.x) < -ON_BOUND:
                 if detector.margin(a.node.x) < ON_BOUND:
                     return kept, End.STATE_BOUND
                 b, end = detector.sample(Arc(detector.curve, a.node, b.node).root(detector.margin)), End.STATE_BOUND
-            if plan.stop and plan.stops_at(self.record(detector, b)):
-                met = self._stop_between(detector, a, b, plan.stop)
+            if stop and stop(self.record(detector, b)) > 0:
+                met = self._stop_between(detector, a, b, stop)
                 b, end = b if met is b.node else detector.sample(met), End.STOP
-            kept += wanted_between(detector, a, b, plan.at)
+            kept += wanted_between(detector, a, b, self._plan.at)
             if end:
                 return kept, end
         return kept, None
 
-    def _stop_between(
-        self, detector: Detector, a: MonitoredNode, b: MonitoredNode, stop: Callable[[PointRecord], float]
-    ) -> Node:
+    def _stop_between(self, detector: Detector, a: MonitoredNode, b: MonitoredNode, stop: Stop) -> Node:
         """Where the stop condition comes true. Most read only values, and then no other part of a record is made."""
         arc, problem, beyond = Arc(detector.curve, a.node, b.node), detector.problem, self.record(detector, b)
         if isinstance(problem, Batched) and stop(problem.revalued(beyond, a.node.x)) < 0:

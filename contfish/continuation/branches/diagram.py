@@ -110,9 +110,9 @@ class DiagramQueue:
                 self._warn(_CONTINUUM)
                 continue
             problem, x = self._problem.restore(state)
-            curve = Curve(problem, limits, natural_sizes(problem, x, limits))
-            sizes = by_field(natural_sizes(problem, x, limits, unknown=0.0), problem.fields)
-            if not self._atlas.holds(Place(problem, x, _tangent(curve, x)), sizes, blur=1e-4):
+            sizes = natural_sizes(problem, x, limits, unknown=0.0)
+            curve = Curve(problem, limits, sizes if sizes.all() else natural_sizes(problem, x, limits))
+            if not self._atlas.holds(Place(problem, x, _tangent(curve, x)), by_field(sizes, problem.fields), blur=1e-4):
                 yield 0, f"at {self._name} = {x[-1]:.8g}", partial(trace_through, problem, x, self._fenced())
 
     def _fenced(self) -> BranchPlan:

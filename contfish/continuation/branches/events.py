@@ -70,9 +70,8 @@ class Detector:
             return np.inf
         # The secants give the distance to each zero, and to the fold.
         stride, pairs = self.curve.length(here.node.x - before.node.x), zip(old[nearing], new[nearing], strict=True)
-        (first, sign), *others = sorted((float(stride * b / (a - b)), bool(b > 0)) for a, b in pairs) or [
-            (np.inf, True)
-        ]
+        zeros = sorted((float(stride * b / (a - b)), bool(b > 0)) for a, b in pairs)
+        (first, sign), *others = zeros or [(np.inf, True)]
         opposed = next((distance for distance, other in others if other != sign), np.inf)
         nearest = min(first, stride * heading / (earlier - heading)) if turning else first
         aimed = nearest <= (_AIMED if opposed > 2 * nearest else _CROSSING)

@@ -15,6 +15,7 @@ import numpy as np
 from contfish.continuation.branches.advance import SHORT, Advance, Stepper, Tip
 from contfish.continuation.branches.events import Detector
 from contfish.continuation.branches.plan import BranchPlan as BranchPlan
+from contfish.continuation.branches.plan import Stop
 from contfish.continuation.branches.seams import Gap
 from contfish.continuation.branches.wanted import walked, wanted_between
 from contfish.continuation.curve import Curve, natural_sizes
@@ -50,7 +51,7 @@ class Leg:
         self._found: deque[tuple[PointRecord, Tip]] = deque()
         self._end: End | None = None
         self._stepper = Stepper(plan)
-        self._longest, self._retaken = np.inf, 0
+        self._longest, self._retaken, self._stop = np.inf, 0, _StopForecast(plan.stop)
         self._restart(detector, start if isinstance(start, MonitoredNode) else detector.sample(start))
         self._reported = self._tip
         self.failure: Failure | None = None
@@ -118,25 +119,31 @@ class Leg:
 
     def _stretch(self) -> tuple[list[Advance], Iterable[PointRecord]]:
         """Some steps, and the records of their points. A stretch ends early where the branch gets difficult."""
-        detector, plan = self._tip.detector, self._plan
-        advances = [last := self._stepper.advance(self._tip, self._longest)]
-        # A stop condition and a limit on the stride need each record before the next step.
-        if plan.stop or plan.stride or self._retaken or not isinstance(detector.problem, Batched):
-            return advances, [self._stepper.record(detector, point) for point in last.points]
+        tip, problem, room = self._tip, self._tip.detector.problem, self._stop.distance
+        # A limit on the stride needs each record before the next step, and so does a stop condition that is near.
+        singly = self._plan.stride or self._retaken or room < 2 * tip.length
+        if singly or not isinstance(problem, Batched) or problem.stretch == 1:
+            advance = self._stepper.advance(tip, self._longest, self._plan.stop)
+            return [advance], [self._stepper.record(tip.detector, point) for point in advance.points]
+        advances = [last := self._stepper.advance(tip, np.inf, None)]
         # What fails beyond the first step may be the fault of a mesh that will not be kept. If not, it fails again.
         with suppress(Stalled, ComputationError):
-            for _ in range(detector.problem.stretch - 1):
-                if last.end or last.step.length < SHORT or leaves(last.reached.detector.curve, last.reached.here.node):
+            for _ in range(problem.stretch - 1):
+                tip, room = last.reached, room - last.step.length
+                ends = last.end or leaves(tip.detector.curve, tip.here.node)
+                if ends or last.step.length < SHORT or room < tip.length:
                     break
-                advances.append(last := self._stepper.advance(last.reached, self._longest))
-        return advances, detector.problem.records([point for advance in advances for point in advance.points])
+                advances.append(last := self._stepper.advance(tip, np.inf, None))
+        return advances, problem.records([point for advance in advances for point in advance.points])
 
     def _confirm(self, advances: list[Advance], recorded: Iterable[PointRecord]) -> End | None:
         """Keep the steps up to the first that must be taken again, or that ends the leg."""
         detector, made = self._tip.detector, iter(recorded)
         for advance in advances:
             records = list(islice(made, len(advance.points)))
-            if self._strides_too_far(advance, records) or self._refines(advance, records):
+            if self._stop.overrun(advance, records) or self._strides_too_far(advance, records):
+                return None
+            if self._refines(advance, records):
                 return None
             self._tip, self._retaken = advance.reached, 0
             end = advance.end or (self._reason_to_end(records[-1]) if records else None)
@@ -229,6 +236,27 @@ def _across_border(
             if point := walked(detector, near.node.x, p):
                 yield detector.record(point)
                 break
+
+
+class _StopForecast:
+    """Tells how far steps may run ahead of their records before a stop condition comes true."""
+
+    def __init__(self, stop: Stop | None) -> None:
+        self._stop, self._excess = stop, np.nan
+        self.distance = 0.0 if stop else np.inf
+        """By the secant through the last two points. Where it is 0, each step looks for the stop itself."""
+
+    def overrun(self, advance: Advance, records: list[PointRecord]) -> bool:
+        """Take note of a step. True if it ran past the stop without looking for it, and so must be taken again."""
+        if not (self._stop and records) or advance.end is End.STOP:
+            return False
+        excesses = [self._stop(record) for record in records]
+        if self.distance and max(excesses) > 0:
+            self.distance = 0.0
+            return True
+        rise, self._excess = excesses[-1] - self._excess, excesses[-1]
+        self.distance = -self._excess / rise * advance.step.length if rise > 0 else np.inf if rise <= 0 else 0.0
+        return False
 
 
 class _Growth:

@@ -8,6 +8,9 @@ from contfish.continuation.stepping import SMOOTH, StepControl
 from contfish.continuation.system import Place
 from contfish.records import PointRecord
 
+Stop = Callable[[PointRecord], float]
+"""Positive where a branch is to end. It is solved for fastest if it passes smoothly through 0."""
+
 
 @dataclass(frozen=True)
 class BranchPlan:
@@ -16,8 +19,7 @@ class BranchPlan:
     limits: Range
     at: tuple[float, ...] = ()
     """Values of the parameter at which to solve as well."""
-    stop: Callable[[PointRecord], float] | None = None
-    """Positive where the branch is to end. It is solved for fastest if it passes smoothly through 0."""
+    stop: Stop | None = None
     max_points: int = 2000
     fences: tuple[Place, ...] = ()
     """Places from which on another trace has covered the branch."""
