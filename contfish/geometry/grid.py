@@ -67,9 +67,13 @@ class Grid(Tessellation):
         """One more degree does nothing for a solution that is even or odd within a cell."""
         return self.with_degree(self.degree + (1 if min(self.counts) >= _MANY else 2))
 
-    @cached_property
+    @property
     def opened(self) -> Self:
-        return type(self)(self.axes, self.degree, (), self.pinched) if self.joined else self
+        return self._opened if self.joined else self
+
+    @cached_property
+    def _opened(self) -> Self:
+        return type(self)(self.axes, self.degree, (), self.pinched)
 
     def with_degree(self, degree: int) -> Self:
         return self if degree == self.degree else type(self)(self.axes, degree, self.joined, self.pinched)

@@ -18,6 +18,7 @@ Solve = Callable[[np.ndarray], np.ndarray]
 """Maps a right-hand side, a vector or a matrix of columns, to the solution. It overwrites nothing."""
 
 _ALWAYS_DENSE = 40  # up to this size no structure repays the search for it
+_SPARSE = (150, 0.05), (400, 0.15)  # beyond each size, the fill below which SuperLU beats LAPACK
 _NARROW = 50  # up to this half-width a band solver beats a general sparse one, however empty the band
 
 
@@ -141,7 +142,7 @@ def as_matrix(entries: Any) -> Dense | Banded | Sparse:
         width, places = _band_places(compressed)
         if is_narrow(size, count, width):
             return Banded(_filled(places, compressed.data[: len(places)], width, size))
-        if size > LARGE or (size > 150 and count < size * size / 20):
+        if size > LARGE or any(size > least and count < fill * size**2 for least, fill in _SPARSE):
             return Sparse(entries)
     return Dense(entries.toarray() if is_sparse else entries)
 

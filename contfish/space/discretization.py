@@ -6,11 +6,11 @@ Fields without a mass, totals among them, are solved for whenever F is evaluated
 ordinary differential equations. Steady states keep them as unknowns, with a singular M: see `Discretization.entire`.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from itertools import groupby
-from typing import Generic, Self, TypeVar, cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Expression, names
 from contfish.model.parameters import resolve
 from contfish.model.specification import DOMAIN, Specification
+from contfish.space.caching import Latest
 from contfish.space.elimination import AlgebraicElimination
 from contfish.space.fluxes import Fluxes
 from contfish.space.frame import Frame, evaluated
@@ -34,25 +35,8 @@ from contfish.space.interval.moving_mesh import MovingMesh
 from contfish.space.numbering import END_NODES, Numbering
 from contfish.space.region.frame import RegionFrame
 
-T = TypeVar("T")
-
 _BATCH = 50_000  # quadrature points of a region that are evaluated at once
 _FEW = 150  # unknowns, up to which a matrix with borders is held in full
-
-
-class Latest(Generic[T]):
-    """A cache of one value, which lasts for as long as the named parameters do not change."""
-
-    def __init__(self, parameters: Iterable[str]) -> None:
-        self._names = list(parameters)
-        self._held: tuple[list[float], T] | None = None
-
-    def at(self, parameters: Mapping[str, float], make: Callable[[Mapping[str, float], T | None], T]) -> T:
-        """`make` is given the parameters and the value that it replaces."""
-        key, held = [parameters[name] for name in self._names], self._held
-        if held is None or held[0] != key:
-            held = self._held = key, make(parameters, held[1] if held else None)
-        return held[1]
 
 
 class Discretization(Numbering):
@@ -258,7 +242,7 @@ class Galerkin:
 
     def consistent(self, u: np.ndarray) -> np.ndarray:
         """A guess with its algebraic unknowns solved for, if it has any and that can be done."""
-        if self.space.condensed or not self.space.algebraic.any():
+        if self.space.condensed or not self.space.has_algebraic:
             return u
         failed = self.space.elimination.solve(self, x := u[None].copy(), None)[2]
         return u if failed[0] else x[0]
@@ -267,7 +251,7 @@ class Galerkin:
     def mass(self) -> Matrix | None:
         if self.space.condensed:
             return self.frame.condensed_mass
-        return self.frame.singular_mass if self.space.algebraic.any() else self.frame.mass
+        return self.frame.singular_mass if self.space.has_algebraic else self.frame.mass
 
     @property
     def length(self) -> float:

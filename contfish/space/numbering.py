@@ -28,7 +28,8 @@ class Numbering:
         self.algebraic = np.resize([state.mass is not None for state in spec.states.values()], self.width)
         self.uniform = np.resize([state.uniform for state in spec.states.values()], self.width)
         """For each field, whether it has no mass; and whether it is one number, as a total is."""
-        self.condensed = condensed and bool(self.algebraic.any())
+        self.has_algebraic = bool(self.algebraic.any())
+        self.condensed = condensed and self.has_algebraic
         self.free = np.tile(~(self.algebraic if condensed else self.uniform), (len(mesh.nodes), 1))
         """The nodal values that are unknowns of their own."""
         for i, state in enumerate(spec.states.values()):

@@ -1,6 +1,7 @@
 """Split a block triangular pencil into its diagonal blocks, whose eigenvalues together are its own."""
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from contfish.linear.eigenvalues.pencil import Pencil
@@ -9,21 +10,32 @@ from contfish.linear.matrices import Sparse
 
 def split(pencil: Pencil, small: int) -> tuple[np.ndarray, list[Pencil]]:
     """Return all eigenvalues of the blocks of at most `small` unknowns, and the larger blocks."""
-    pattern = pencil.pattern
-    linked = (pencil.jacobian != 0) | (pencil.mass != 0)
-    if pattern.banded and len(linked) > pattern.size:
-        below, above = linked[pattern.diagonal[:-1] + 1], linked[pattern.diagonal[1:] - 1]
-        if below.all() and above.all():
-            return np.empty(0), [pencil]
-    if pattern.layout and linked.all() and pattern.layout.connected:
+    weights = pencil.weights
+    if weights.count == 1:
         return np.empty(0), [pencil]
-    count, labels = connected_components(pattern.sparse(linked), connection="strong")
+    (tails, heads, _), linked = weights.links, pencil.couplings > 0
+    if _is_plainly_connected(pencil, linked):
+        return np.empty(0), [pencil]
+    graph = sp.coo_array((linked[linked], (tails[linked], heads[linked])), (weights.count, weights.count))
+    count, labels = connected_components(graph, connection="strong")
+    labels = labels[weights.fields]
     if count == 1:
         return np.empty(0), [pencil]
     sizes = np.bincount(labels)
     values = [_of_size(pencil, labels, sizes == size, size) for size in np.unique(sizes[sizes <= small])]
     large = [_restricted(pencil, labels == label) for label in np.flatnonzero(sizes > small)]
     return np.concatenate([np.empty(0), *values]), large
+
+
+def _is_plainly_connected(pencil: Pencil, linked: np.ndarray) -> bool:
+    """The usual cases, which cost far less to tell than a search of the graph does."""
+    pattern = pencil.pattern
+    if len(linked) == pencil.weights.count**2:
+        return bool(linked.all())
+    if pattern.layout:
+        return bool(linked.all()) and pattern.layout.connected
+    beside = np.concatenate([pattern.diagonal[:-1] + 1, pattern.diagonal[1:] - 1])
+    return len(linked) > pattern.size and bool(linked[beside].all())
 
 
 def _of_size(pencil: Pencil, labels: np.ndarray, chosen: np.ndarray, size: int) -> np.ndarray:

@@ -11,14 +11,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from contfish.linear.eigenvalues.dense import require_finite
-from contfish.linear.eigenvalues.pencil import Pencil
+from contfish.linear.eigenvalues.pencil import Pencil, Weights
 from contfish.linear.matrices import Matrix, Solve, Sparse, diagonal, fastest_rate, shifted
 
 _MARGIN = 1.5
 _DRIFT = 0.1  # of its frequency, by which a rough eigenvalue's real part may be wrong
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CondensedPencil(Pencil):
     """The Schur complement of any pencil, as far as `Krylov` asks: it has the entries of M, but not those of J."""
 
@@ -33,13 +33,13 @@ class CondensedPencil(Pencil):
         require_finite(jacobian @ np.ones(jacobian.size))
         kept = np.flatnonzero(diagonal(mass))
         inertia = Sparse(mass.sparse()[kept][:, kept])
-        plain = Pencil.of(inertia, inertia)
+        plain = Pencil.of(inertia, inertia).weights
         factors = shifted(jacobian, mass, 1e-6 * fastest_rate(jacobian, mass)).factors
         logs = np.log(factors.columns / factors.rows)[kept] / 2
         units = np.exp(np.bincount(plain.fields, logs - logs.mean()) / np.bincount(plain.fields))[plain.fields]
         units /= np.sqrt(diagonal(inertia))
-        (entries,) = plain.pattern.scaled(units, plain.mass)
-        return CondensedPencil(plain.pattern, np.empty(0), entries, (jacobian, mass), kept, units)
+        weights = Weights(plain.pattern, plain.pattern.scaled(units, plain.entries))
+        return CondensedPencil(np.empty(0), weights, (jacobian, mass), kept, units)
 
     def inverse(self, shift: complex) -> Solve:
         matrix = shifted(*self.whole, shift)
@@ -57,10 +57,6 @@ class CondensedPencil(Pencil):
 
     @cached_property
     def symmetric(self) -> bool:
-        return False
-
-    @cached_property
-    def lumped(self) -> bool:
         return False
 
 

@@ -14,6 +14,7 @@ from contfish.linear.eigenvalues.inertia import is_definite
 from contfish.linear.eigenvalues.pencil import Pencil
 
 _RUNG = 1.2  # bounds are rounded up to a power of this
+_ROUNDING = 1e-15  # of the greatest entry
 _TIGHTENED = 6  # a bound that still holds is lowered at one point in so many
 
 
@@ -28,14 +29,12 @@ class Enclosure:
     def fit(self, pencil: Pencil, limit: float) -> None:
         """Enclose the eigenvalues with Re μ ≤ `limit`, which may be infinite."""
         tighten, self._fits = self._fits % _TIGHTENED == 0, self._fits + 1
-        skew = 0.5j * (pencil.jacobian - pencil.transpose)
-        if self._damped is not False:
-            signs = _diffusion_signs(pencil)
-            damped, self._backward = skew - pencil.damping(signs), bool(signs.min() < 0)
-            if self._damped is None:
-                self._height = np.abs(skew.imag).max() / 4  # at most half of Bendixson's bound
-                self._damped = self._height > 0 and _bounds(pencil, damped, self._height)
-            skew = damped if self._damped else skew
+        signs = _diffusion_signs(pencil)
+        self._backward = bool(signs.min() < 0)
+        if self._damped is None:
+            self._height = np.abs(pencil.jacobian - pencil.transpose).max() / 8  # at most half of Bendixson's bound
+            self._damped = self._height > 0 and _bounds(pencil, _damped_skew(pencil, signs), self._height)
+        skew = _damped_skew(pencil, signs) if self._damped else 0.5j * (pencil.jacobian - pencil.transpose)
         self._height = _ceiling(pencil, skew, self._height, tighten)
         if limit == np.inf:
             self.right = _ceiling(pencil, (pencil.jacobian + pencil.transpose) / 2, self.right, tighten)
@@ -52,8 +51,21 @@ class Enclosure:
 
 def _diffusion_signs(pencil: Pencil) -> np.ndarray:
     """−1 on the fields that diffuse backward, as costates do."""
-    fields = pencil.fields
+    fields = pencil.weights.fields
     return np.where(np.bincount(fields, pencil.jacobian[pencil.pattern.diagonal]) > 0, -1.0, 1.0)[fields]
+
+
+def _damped_skew(pencil: Pencil, signs: np.ndarray) -> np.ndarray:
+    """The entries of S/i − K, or of a real matrix with the same eigenvalues, whose factors cost a quarter.
+
+    Between fields of opposite signs an entry is (1 ± i) times that of −K. If S has no others, as with one state and no
+    current, turning the phase of the costates by π/4 makes all of them real.
+    """
+    skew, damping = (pencil.jacobian - pencil.transpose) / 2, pencil.damping(signs)
+    opposed = signs.take(pencil.pattern.rows) != signs.take(pencil.pattern.columns)
+    if np.abs(skew).max(where=~opposed, initial=0.0) > _ROUNDING * pencil.norm:
+        return np.asarray(1j * skew - damping)
+    return np.asarray(damping * np.where(opposed, -(2**0.5), -1.0))
 
 
 def _bounds(pencil: Pencil, hermitian: np.ndarray, value: float) -> bool:

@@ -37,7 +37,7 @@ class Krylov:
         self._block, self._size = block, pencil.pattern.size
         self._hermitian = pencil.symmetric and not shift.imag
         self._solve = pencil.inverse(self.shift)
-        self._mass = None if pencil.lumped else pencil.pattern.matrix(pencil.mass)
+        self._mass = None if pencil.weights.lumped else pencil.weights.matrix
         self._basis = np.empty((block, self._size), complex if shift.imag else float)
         self._duals = np.empty_like(self._basis)  # the conjugates of M times the basis
         self._projection = np.zeros((block, 0), self._basis.dtype)

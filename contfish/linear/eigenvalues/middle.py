@@ -46,7 +46,7 @@ def around_middle(covering: Covering, pencil: Pencil, costates: np.ndarray) -> n
 
 def _orthonormal(pencil: Pencil, columns: np.ndarray) -> np.ndarray:
     """A basis of the columns' span that is orthonormal with M, less the directions that are lost in rounding."""
-    mass = pencil.pattern.matrix(pencil.mass)
+    mass = pencil.weights.matrix
     for _ in range(2):
         squares, axes = la.eigh(columns.T @ (mass @ columns))
         kept = squares > 1e-13 * squares[-1]

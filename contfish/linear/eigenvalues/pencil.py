@@ -3,6 +3,8 @@
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +16,7 @@ from contfish.linear.matrices import Banded, Matrix, Solve, Sparse, is_narrow, t
 from contfish.linear.sparse.layout import Layout, laid_out
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PencilPattern:
     """The place of each entry. Entry `mirror[k]` is the transpose of entry k."""
 
@@ -25,6 +27,8 @@ class PencilPattern:
     diagonal: np.ndarray
     layout: Layout | None = None
     """None stands for the storage of `Banded`."""
+    corners: np.ndarray | None = None
+    """The places in that storage which lie outside the matrix."""
 
     @property
     def banded(self) -> bool:
@@ -35,18 +39,29 @@ class PencilPattern:
             return Banded(entries.reshape((-1, self.size), order="F"))
         return Sparse(self.layout.matrix(entries))
 
+    def entries(self, matrix: Matrix) -> np.ndarray | None:
+        """Those of a matrix; None if it is stored otherwise, or has others."""
+        if self.layout:
+            return None if isinstance(matrix, Banded) else self.layout.entries(matrix.sparse())
+        fits = isinstance(matrix, Banded) and matrix.band.size <= len(self.rows)
+        return self.of_band(cast(Banded, matrix).band) if fits else None
+
+    def of_band(self, band: np.ndarray) -> np.ndarray:
+        """The entries of a band that is no wider."""
+        entries = np.zeros((self.size, height := len(self.rows) // self.size))
+        entries[:, (height - len(band)) // 2 : (height + len(band)) // 2] = band.T
+        entries.put(cast(np.ndarray, self.corners), 0.0)
+        return entries.ravel()
+
     def times(self, entries: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The product of a matrix with many vectors."""
         matrix = copy(self._compressed)  # a new one would check its indices again
         matrix.data = entries
         return matrix @ columns
 
-    def scaled(self, scale: np.ndarray, *matrices: np.ndarray) -> list[np.ndarray]:
-        """The entries of diag(scale) A diag(scale), for those of each A."""
-        if self.layout:
-            return [self.layout.scaled(entries, scale, scale) for entries in matrices]
-        factors = scale.take(self.rows) * scale.repeat(len(self.rows) // self.size)
-        return [entries * factors for entries in matrices]
+    def scaled(self, scale: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        """The entries of diag(scale) A diag(scale)."""
+        return entries * (scale.take(self.rows) * scale.take(self.columns))
 
     @cached_property
     def _compressed(self) -> sp.csr_array | sp.csc_array:
@@ -66,31 +81,98 @@ class PencilPattern:
         return sp.coo_array((entries[kept], (self.rows[kept], self.columns[kept])), (self.size, self.size))
 
 
-@dataclass(frozen=True)
+class Links(NamedTuple):
+    """The edges of the graph of the fields, which a matrix may couple."""
+
+    tails: np.ndarray
+    heads: np.ndarray
+    of_entries: np.ndarray
+    """The edge to which each entry belongs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """The entries of M, and all that depends on it alone. Along a branch it seldom changes."""
+
+    pattern: PencilPattern
+    entries: np.ndarray
+
+    @cached_property
+    def normalizing(self) -> tuple[np.ndarray, "Weights"] | None:
+        """The factor of each entry that gives M a unit diagonal, and that M. None if it has one."""
+        if ((diagonal := self.entries[self.pattern.diagonal]) == 1).all():
+            return None
+        factors = self.pattern.scaled(1 / np.sqrt(diagonal), np.ones(1))
+        entries = self.entries * factors
+        entries[self.pattern.diagonal] = 1.0
+        return factors, Weights(self.pattern, entries)
+
+    @cached_property
+    def lumped(self) -> bool:
+        """Whether M is diagonal."""
+        return bool(np.count_nonzero(self.entries) == self.pattern.size)
+
+    @cached_property
+    def matrix(self) -> Banded | Sparse:
+        """For products. A sparse one is without the zeros between its fields."""
+        return self.pattern.matrix(self.entries) if self.pattern.banded else Sparse(self.pattern.sparse(self.entries))
+
+    @cached_property
+    def fields(self) -> np.ndarray:
+        """A number for each unknown, which is the same for those that M links."""
+        if self.lumped:
+            return np.arange(self.pattern.size)
+        return np.asarray(connected_components(self.pattern.sparse(self.entries), directed=False)[1])
+
+    @cached_property
+    def count(self) -> int:
+        """Of the fields."""
+        return int(self.fields.max()) + 1
+
+    @cached_property
+    def links(self) -> Links:
+        """An edge for each pair of fields or, if those are more, for each entry."""
+        tails, heads, count = self.fields.take(self.pattern.rows), self.fields.take(self.pattern.columns), self.count
+        if count**2 > len(tails):
+            return Links(tails, heads, np.arange(len(tails)))
+        return Links(*np.divmod(np.arange(count**2), count), tails.astype(np.intp) * count + heads)
+
+
+_WEIGHTS = WeakKeyDictionary[Matrix, Weights]()
+
+
+@dataclass(frozen=True, eq=False)
 class Pencil:
     """The entries of J and M in J φ = μ M φ."""
 
-    pattern: PencilPattern
     jacobian: np.ndarray
-    mass: np.ndarray
+    weights: Weights
 
     @staticmethod
     def of(jacobian: Matrix, mass: Matrix | None) -> "Pencil":
-        if isinstance(jacobian, Banded) and (mass is None or isinstance(mass, Banded)):
-            pencil = _banded(jacobian.band, np.ones((1, jacobian.size)) if mass is None else mass.band)
-        else:
-            weights = sp.eye_array(jacobian.size, format="csr") if mass is None else mass.sparse()
-            pencil = _sparse(jacobian.sparse(), weights)
-        require_finite(pencil.jacobian)
-        require_finite(pencil.mass)
-        return pencil
+        known = None if mass is None else _WEIGHTS.get(mass)
+        if known is None or (entries := known.pattern.entries(jacobian)) is None:
+            pattern, entries, weights = _on_one_pattern(jacobian, mass)
+            require_finite(weights)
+            known = Weights(pattern, weights)
+            if mass is not None:
+                _WEIGHTS[mass] = known
+        require_finite(entries)
+        return Pencil(entries, known)
 
+    @property
+    def pattern(self) -> PencilPattern:
+        return self.weights.pattern
+
+    @property
+    def mass(self) -> np.ndarray:
+        return self.weights.entries
+
+    @property
     def normalized(self) -> "Pencil":
-        """Return the pencil with the same eigenvalues whose M has a unit diagonal."""
-        diagonal = self.mass[self.pattern.diagonal]
-        if (diagonal == 1).all():
-            return self
-        return Pencil(self.pattern, *self.pattern.scaled(1 / np.sqrt(diagonal), self.jacobian, self.mass))
+        """The pencil with the same eigenvalues whose M has a unit diagonal."""
+        found = self.weights.normalizing
+        return Pencil(self.jacobian * found[0], found[1]) if found else self
 
     def shifted(self, shift: complex) -> Banded | Sparse:
         """Return J − shift·M."""
@@ -111,48 +193,42 @@ class Pencil:
         return float(np.abs(self.jacobian).max()) or 1.0
 
     @cached_property
-    def lumped(self) -> bool:
-        """Whether M is diagonal."""
-        return bool(np.count_nonzero(self.mass != 0) == self.pattern.size)
-
-    @cached_property
-    def fields(self) -> np.ndarray:
-        """A number for each unknown, which is the same for those that M links."""
-        if self.lumped:
-            return np.arange(self.pattern.size)
-        return connected_components(self.pattern.sparse(self.mass), directed=False)[1]
+    def couplings(self) -> np.ndarray:
+        """The Frobenius norm of J's entries on each of the `Weights.links`."""
+        links = self.weights.links
+        return self.norm * np.sqrt(
+            np.bincount(links.of_entries, np.square(self.jacobian / self.norm), len(links.tails))
+        )
 
     def damping(self, signs: np.ndarray) -> np.ndarray:
         """The symmetric part of −diag(signs) J. It is bounded below if each sign is that of its field's diffusion."""
-        return (self.jacobian * signs.take(self.pattern.rows) + self.transpose * signs.take(self.pattern.columns)) / -2
+        signed = self.jacobian * (signs / -2).take(self.pattern.rows)
+        return np.asarray(signed + signed.take(self.pattern.mirror))
 
     @cached_property
     def symmetric(self) -> bool:
         tolerance = 1e-13 * np.abs(self.jacobian.take(self.pattern.diagonal)).max()
-        if self.pattern.layout:
-            return self.pattern.layout.is_symmetric(self.jacobian, tolerance)
         return bool(np.abs(self.jacobian - self.transpose).max() <= tolerance)
 
 
-def _banded(jacobian: np.ndarray, mass: np.ndarray) -> Pencil:
-    height, size = max(len(jacobian), len(mass)), jacobian.shape[1]
-    pattern, corners = _band_pattern(height // 2, size)
-
-    def entries(band: np.ndarray) -> np.ndarray:
-        if margin := (height - len(band)) // 2:
-            flat = np.zeros(height * size)
-            flat.reshape((height, size), order="F")[margin:-margin] = band
-        else:
-            flat = band.flatten("F")
-        flat[corners] = 0
-        return flat
-
-    return Pencil(pattern, entries(jacobian), entries(mass))
+def _on_one_pattern(jacobian: Matrix, mass: Matrix | None) -> tuple[PencilPattern, np.ndarray, np.ndarray]:
+    """A pattern that holds both, and the entries of each."""
+    if isinstance(jacobian, Banded) and (mass is None or isinstance(mass, Banded)):
+        bands = [jacobian.band, np.ones((1, jacobian.size)) if mass is None else mass.band]
+    else:
+        matrices = jacobian.sparse(), sp.eye_array(jacobian.size, format="csr") if mass is None else mass.sparse()
+        layout, (entries, weights) = laid_out(*matrices)
+        if not is_narrow(layout.size, len(layout.rows), layout.width):
+            pattern = PencilPattern(layout.size, layout.rows, layout.columns, layout.mirror, layout.diagonal, layout)
+            return pattern, entries, weights
+        bands = [to_band(_without_zeros(matrix), layout.width) for matrix in matrices]
+    pattern = _band_pattern(max(map(len, bands)) // 2, jacobian.size)
+    return pattern, pattern.of_band(bands[0]), pattern.of_band(bands[1])
 
 
 @lru_cache(maxsize=4)
-def _band_pattern(width: int, size: int) -> tuple[PencilPattern, np.ndarray]:
-    """Return the pattern of band storage, and its unused corners, which are said to be on the diagonal."""
+def _band_pattern(width: int, size: int) -> PencilPattern:
+    """That of band storage. Its unused corners are said to be on the diagonal."""
     height = 2 * width + 1
     columns, offsets = np.divmod(np.arange(height * size), height)
     rows = columns + offsets - width
@@ -160,16 +236,7 @@ def _band_pattern(width: int, size: int) -> tuple[PencilPattern, np.ndarray]:
     rows[corners] = columns[corners]
     mirror = rows * height + width + columns - rows
     mirror[corners] = corners
-    return PencilPattern(size, rows, columns, mirror, np.arange(size) * height + width), corners
-
-
-def _sparse(jacobian: sp.csr_array, mass: sp.csr_array) -> Pencil:
-    layout, entries = laid_out(jacobian, mass)
-    if is_narrow(layout.size, len(layout.rows), layout.width):
-        return _banded(*(to_band(_without_zeros(matrix), layout.width) for matrix in (jacobian, mass)))
-    return Pencil(
-        PencilPattern(layout.size, layout.rows, layout.columns, layout.mirror, layout.diagonal, layout), *entries
-    )
+    return PencilPattern(size, rows, columns, mirror, np.arange(size) * height + width, corners=corners)
 
 
 def _without_zeros(matrix: sp.sparray) -> sp.coo_array:

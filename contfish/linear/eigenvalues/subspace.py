@@ -123,7 +123,9 @@ class _Projection:
         """Its products with runs of the basis, as columns."""
 
     def is_of(self, pattern: PencilPattern, entries: np.ndarray) -> bool:
-        return pattern.columns is self._pattern.columns and np.array_equal(entries, self._entries)
+        return pattern.columns is self._pattern.columns and (
+            entries is self._entries or np.array_equal(entries, self._entries)
+        )
 
     def on(self, basis: np.ndarray) -> np.ndarray:
         known, dimension = len(self._projected), len(basis)

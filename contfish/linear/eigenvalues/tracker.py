@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 SMALL = 150
 """The size up to which all eigenvalues are computed."""
 
-_PAIRED = 48  # the size from which halving the problem repays its own overhead
+_PAIRED = 48, 200  # the sizes at which all eigenvalues of the halved problem cost least
 _UNPAIRED = 300  # the same for a canonical system whose eigenvalues need not pair up
 _REPEATS = 32  # copies of the last stable eigenvalue beyond which no more are returned
 
@@ -63,7 +63,7 @@ class Tracker:
             within = self._within_sketch(jacobian, mass, np.inf)
             values = wanted(fall_back(jacobian, mass)) if within is None else within
         else:
-            values, blocks = split(Pencil.of(jacobian, mass), SMALL)
+            values, blocks = split(Pencil.of(jacobian, mass).normalized, SMALL)
             found = [self._of_block(number, balanced(block)) for number, block in enumerate(blocks)]
             values = wanted(np.concatenate([values, *found]))
         head = values[: np.count_nonzero(values.real >= 0) + STABLE + _REPEATS]
@@ -84,7 +84,8 @@ class Tracker:
         `fields` numbers the field of each unknown: first the states, and then their costates in the same order. It
         lets a small band matrix be solved at half its size, from the second call on.
         """
-        if _suits_dense(jacobian):
+        halves = fields is not None and isinstance(jacobian, Banded) and jacobian.size <= _PAIRED[1]
+        if _suits_dense(jacobian) or halves:
             values = self._all_in_pairs(jacobian, mass, discount, fields)
         else:
             if self.sketch or has_algebraic(mass):
@@ -127,7 +128,7 @@ class Tracker:
             self._misses -= self._misses > 0
             return graded(jacobian, mass, values)
         values, self._misses, self._paired = all_eigenvalues(jacobian, mass), self._misses + 1, None
-        if fields is not None and jacobian.size >= _PAIRED and self._misses.bit_count() == 1:
+        if fields is not None and jacobian.size >= _PAIRED[0] and self._misses.bit_count() == 1:
             from contfish.linear.eigenvalues.hamiltonian import PairedSpectrum  # numba is slow to import
 
             self._paired = PairedSpectrum.near(jacobian, mass, discount, fields, values)

@@ -43,23 +43,13 @@ class Layout:
 
     def scaled(self, entries: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The entries of diag(rows) A diag(columns)."""
-        if self._is_planned:
-            from contfish.linear.sparse import entrywise
-
-            return entrywise.scaled(self.pointers, self.columns, entries, rows, columns)
         return entries * (np.repeat(rows, np.diff(self.pointers)) * columns.take(self.columns))
 
     def row_sums(self, entries: np.ndarray) -> np.ndarray:
         """Of the magnitudes."""
-        from contfish.linear.sparse import entrywise  # numba is slow to import
-
-        return entrywise.row_sums(self.pointers, entries)
+        return np.add.reduceat(np.abs(entries), self.pointers[:-1])
 
     def is_symmetric(self, entries: np.ndarray, tolerance: float) -> bool:
-        if self._is_planned:
-            from contfish.linear.sparse import entrywise
-
-            return entrywise.is_symmetric(self.mirror, entries, tolerance)
         return bool(np.abs(entries - entries.take(self.mirror)).max() <= tolerance)
 
     def entries(self, matrix: sp.csr_array) -> np.ndarray | None:
@@ -73,11 +63,6 @@ class Layout:
         entries = np.zeros(len(self.rows), matrix.dtype)
         np.add.at(entries, places, matrix.data)
         return entries
-
-    @property
-    def _is_planned(self) -> bool:
-        """Then numba has been imported, which is slow."""
-        return "plan" in vars(self)
 
     def _places(self, matrix: sp.csr_array) -> np.ndarray | None:
         for pointers, columns, known in self._parts:

@@ -50,7 +50,7 @@ def error_from(change: float, galerkin: Galerkin, starts: Iterable[Expression] =
     """
     if not isinstance(frame := galerkin.frame, RegionFrame):
         return change
-    misjudged = [*jumps.misjudged(frame.layout, frame.parameters, starts)]
+    misjudged = jumps.misjudged(frame.layout, galerkin.parameters, starts)
     return max([change * (frame.mesh.degree + 1 if misjudged else 2), *misjudged, *jumps.measured(frame.layout)])
 
 
@@ -205,7 +205,7 @@ def serves(space: Discretization, first: Discretization) -> bool:
     stored, own = (each.at({}).frame for each in (space, first))
     if not (isinstance(stored, RegionFrame) and isinstance(own, RegionFrame)):
         return True
-    missed = [len([*jumps.misjudged(frame.layout, frame.parameters, ())]) for frame in (stored, own)]
+    missed = [len(jumps.misjudged(frame.layout, frame.parameters, ())) for frame in (stored, own)]
     return bool(np.isfinite(stored.length)) and missed[0] <= missed[1]
 
 

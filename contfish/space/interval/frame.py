@@ -80,8 +80,10 @@ class LineFrame(Frame):
     @cached_property
     def rules(self) -> dict[str, Rule]:
         mesh, s = self.mesh, self.mesh.tables.points
+        if not mesh.degree:
+            return {DOMAIN: Probes(s, *mesh.shapes_at(s), self.place, self._weights)}
         rules: dict[str, Rule] = {DOMAIN: _Elements(s, self._weights, mesh.unit.basis, self.places(s))}
-        for end, node in END_NODES.items() if self.spec.domain else ():
+        for end, node in END_NODES.items():
             s, first = mesh.nodes[[node]], np.array([node % len(mesh.nodes)])
             rules[end] = Probes(s, first, _ONE[0], self.places(s), _ONE[0, 0])
         return rules

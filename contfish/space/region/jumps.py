@@ -1,21 +1,20 @@
 """Jumps, ends of parts and measured data within cells, where a higher degree tells little of the error."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from contfish.geometry.tessellation import Cells
 from contfish.model.expressions.tree import Call, Expression, Name, names
 from contfish.model.specification import Specification
+from contfish.space.caching import Latest
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.frame import evaluated
 from contfish.space.region.layout import RegionLayout
 
 _JUMPS = ("<", "<=", ">", ">=", "mod")
 _SAMPLES = 100_000
-_MEASURED = WeakKeyDictionary[RegionLayout, list[float]]()
 
 
 def formula_parts(spec: Specification, expressions: Iterable[Expression]) -> set[Expression]:
@@ -37,29 +36,45 @@ def straddling(cells: Cells, side: Callable[[np.ndarray], np.ndarray]) -> np.nda
     return np.ptp(seen.astype(int), axis=1) > 0
 
 
-def misjudged(layout: RegionLayout, parameters: Mapping[str, float], starts: Iterable[Expression]) -> Iterator[float]:
+def misjudged(layout: RegionLayout, parameters: Mapping[str, float], starts: Iterable[Expression]) -> list[float]:
     """For each coefficient, start or part that jumps within cells, the relative error of its integral."""
-    spec, mesh, values = layout.spec, layout.mesh, partial(_values, layout, parameters)
-
-    def side(switch: Expression, s: np.ndarray) -> np.ndarray:
-        return values(switch, s) > 0
-
-    for part in {part for e in (*coefficients(spec), *starts) for part in spatial_parts(spec, e, every=False)}:
-        cells, found = layout.reference.cells, switches(spatial_parts(spec, part, every=True))
-        if (cut := np.any([straddling(cells, partial(side, switch)) for switch in found], axis=0)).any():
-            yield _error(cells, layout.interior.weights, cut, partial(values, part))
-    for inside in (partial(layout.outline.contains, name) for name in layout.region.parts):
-        if (cut := straddling(mesh.facets, inside)).any():
-            yield _error(mesh.facets, layout.shore.weights, cut, inside)
+    spec = layout.spec
+    jumping = {part for e in (*coefficients(spec), *starts) for part in spatial_parts(spec, e, every=False)}
+    return _remembered(layout, parameters, [*jumping, *layout.region.parts], _of_jump)
 
 
 def measured(layout: RegionLayout) -> list[float]:
     """The same for each measured field, which has a kink at each datum."""
-    if layout not in _MEASURED:
-        cells, weights = layout.reference.cells, layout.interior.weights
-        fields = (partial(_values, layout, {}, Name(name)) for name in layout.spec.maps)
-        _MEASURED[layout] = [_error(cells, weights, np.ones(len(cells.nodes), bool), field) for field in fields]
-    return _MEASURED[layout]
+    return _remembered(layout, {}, layout.spec.maps, _of_field)
+
+
+def _remembered(
+    layout: RegionLayout, parameters: Mapping[str, float], subjects: Iterable, judge: Callable
+) -> list[float]:
+    """Each is judged again only if one of its own parameters has changed, which along a branch is seldom so."""
+    errors = []
+    for subject in subjects:
+        own = () if isinstance(subject, str) else names(subject) & {*parameters}
+        latest = layout.integration_errors.setdefault((judge, subject), Latest(own))
+        errors.append(latest.at(parameters, partial(judge, layout, subject)))
+    return [error for error in errors if error is not None]
+
+
+def _of_jump(layout: RegionLayout, part: Expression | str, parameters: Mapping[str, float], _: object) -> float | None:
+    """Of an expression, or of the part of the boundary that has this name. None if it jumps within no cell."""
+    if isinstance(part, str):
+        cells, weights, function = layout.mesh.facets, layout.shore.weights, partial(layout.outline.contains, part)
+        cut = straddling(cells, function)
+    else:
+        values, found = partial(_values, layout, parameters), switches(spatial_parts(layout.spec, part, every=True))
+        cells, weights, function = layout.reference.cells, layout.interior.weights, partial(values, part)
+        cut = np.any([straddling(cells, lambda s, switch=switch: values(switch, s) > 0) for switch in found], axis=0)
+    return _error(cells, weights, cut, function) if cut.any() else None
+
+
+def _of_field(layout: RegionLayout, name: str, *_: object) -> float:
+    cells, field = layout.reference.cells, partial(_values, layout, {}, Name(name))
+    return _error(cells, layout.interior.weights, np.ones(len(cells.nodes), bool), field)
 
 
 def _values(layout: RegionLayout, parameters: Mapping[str, float], expression: Expression, s: np.ndarray) -> np.ndarray:

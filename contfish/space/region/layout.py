@@ -1,6 +1,6 @@
 """Where the points of a mesh lie in a region, and what they weigh."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from contfish.geometry.tessellation import Cells, Tessellation
 from contfish.model.layout import coordinate_columns
 from contfish.model.outline import Outline, normals, site_masks
 from contfish.model.specification import DOMAIN, Specification
+from contfish.space.caching import Latest
 from contfish.space.interval.moving_mesh import MovingMesh
 from contfish.space.region.patches import Patch
 
@@ -27,6 +28,8 @@ class RegionLayout:
         self._sound = moved is None or bool(np.isfinite(moved[0]).all())
         self.mesh = mesh.with_axes(moved) if moved and self._sound and isinstance(mesh, Grid) else mesh
         """With its vertices where the kinks have taken them."""
+        self.integration_errors: dict[Hashable, Latest[float | None]] = {}
+        """Those that `contfish.space.region.jumps` has found."""
 
     def places(self, s: np.ndarray) -> np.ndarray:
         """As `Frame.places`."""
