@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from contfish.api.recording import Recorder
-from contfish.control.finite.solving import Task
 from contfish.control.rival import Rival
+from contfish.control.task import Task
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.records import PathRecord

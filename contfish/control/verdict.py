@@ -15,11 +15,11 @@ from contfish.control.direct.fate import Fate
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import DirectSearch, Optimum
 from contfish.control.finite.endless import endless
-from contfish.control.finite.solving import Task
 from contfish.control.games.shares import with_player_values
 from contfish.control.infinite.paths import shortcomings
 from contfish.control.rival import Rival
 from contfish.control.simulated import simulated_record
+from contfish.control.task import Task
 from contfish.control.work import Budget, within
 from contfish.model.specification import DOMAIN
 from contfish.records import PathRecord

@@ -16,9 +16,9 @@ from contfish.constrained.states import unbound_states
 from contfish.constrained.steady import ConstrainedProblem
 from contfish.continuation.search import Found
 from contfish.control.best.search import BestPathSearch, worth_seeking
-from contfish.control.finite.solving import Task
 from contfish.control.rival import Rival
 from contfish.control.targets.choice import unfit
+from contfish.control.task import Task
 from contfish.control.verdict import decided
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model

@@ -6,7 +6,7 @@ from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.inputs.times import Times, times_setting
 from contfish.control.best.task import TargetTask
-from contfish.control.finite.solving import Task
+from contfish.control.task import Task
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.progress import ProgressStep

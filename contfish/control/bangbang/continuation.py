@@ -8,9 +8,9 @@ import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.bangbang.extrapolation import INSTANT, Switches
-from contfish.control.finite.horizon import FiniteHorizon
-from contfish.control.finite.system import FiniteHorizonSystem
 from contfish.control.infinite.accuracy import smooth, with_switches
+from contfish.control.paths.finite import FiniteHorizonSystem
+from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, fits, near
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.switches import switches

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contfish.control.finite.system import FiniteHorizonTrajectory
+from contfish.control.paths.finite import FiniteHorizonTrajectory
 from contfish.control.paths.system import Trajectory
 from contfish.space.error import resolution
 from contfish.space.interval.mesh import Mesh

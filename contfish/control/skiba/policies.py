@@ -12,12 +12,12 @@ from contfish.control.best.task import TargetTask
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import COARSE, DirectSearch, Optimum
-from contfish.control.finite.solving import Task
 from contfish.control.infinite.routes import states_of
 from contfish.control.rival import Rival
 from contfish.control.seeding import distance_of_end, last_states
 from contfish.control.skiba.family import GRID, Destination, PathFamily, uncovered
 from contfish.control.skiba.line import StartLine
+from contfish.control.task import Task
 from contfish.control.verdict import path_of
 from contfish.records import PathRecord, PointRecord
 from contfish.space.initial import Initial
