@@ -4,7 +4,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from contfish.constrained.steady import ConstrainedProblem, own_scale
+from contfish.constrained.binding import own_scale
+from contfish.constrained.steady import ConstrainedProblem
 from contfish.continuation.derivatives import EventTangents, held
 from contfish.continuation.steady import SteadyProblem
 

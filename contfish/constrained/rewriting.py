@@ -114,15 +114,6 @@ def restricted(spec: Specification, weights: Mapping[Restriction, float]) -> Spe
     return replace(plain, parameters=parameters, states=states, objective=objective, players=players)
 
 
-def with_masses(rewritten: Specification, own: Iterable[Restriction]) -> Specification:
-    """An ODE with the same steady states but for each s, which has a mass here, so that starts can be stacked."""
-    states = dict(rewritten.states)
-    for each in own:
-        equation = replaced(states[each.state].sources[DOMAIN], {Name(each.state): call("neg", Name(each.state))})
-        states[each.state] = State({DOMAIN: equation})
-    return replace(rewritten, states=states)
-
-
 def holder(spec: Specification, restriction: Restriction) -> str:
     """The name of the costate that holds an exact restriction. In a game it is the first bound player's."""
     suffix = f"_{bound_players(spec, restriction.slack)[0]}" if spec.is_game else ""

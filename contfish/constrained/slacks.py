@@ -10,6 +10,7 @@ from contfish.control.direct.inequalities import multiplier
 from contfish.model import layout
 from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.outputs import Outputs
 from contfish.space.quantities import Quantities
 
 Columns = dict[str, np.ndarray]
@@ -45,6 +46,18 @@ class Gauge:
         return np.reshape(
             [values.get(f"{name}.{which}", values[name]) for name in names], (-1, len(values[layout.PROFIT]))
         )
+
+    @np.errstate(all="ignore")
+    def clearance(self, parameters: Mapping[str, float], u: np.ndarray) -> float:
+        """For one solution: the least slack at the quadrature points of its sites, relative to its terms."""
+        galerkin, least = Galerkin(self._reporting, parameters), np.inf
+        outputs = Outputs(galerkin, nodal := galerkin.nodal(u[None]), np.zeros(1))
+        for each in self.restrictions:
+            for site in each.sites:
+                names, (rows,) = outputs.reported(site), outputs.of_inputs(site, galerkin.inputs(nodal, site=site))
+                slacks, terms = rows[:, names.index(each.reported_slack)], rows[:, names.index(each.reported_terms)]
+                least = np.minimum(least, slacks.min() / terms.max())
+        return float(least)
 
     def sized(
         self, parameters: Mapping[str, float], u: np.ndarray, sizes: np.ndarray

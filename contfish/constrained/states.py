@@ -1,41 +1,54 @@
 """Find the steady states of a model with constraints: those off all of them, and those on each set that can bind."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from contfish.constrained.rewriting import with_masses
+from contfish.constrained.binding import own_scale
 from contfish.constrained.steady import ConstrainedProblem
-from contfish.constrained.stiffening import own_scale, pressed, sharpened
-from contfish.continuation.search import Found, Solution, ranked
+from contfish.constrained.stiffening import pressed, sharpened
+from contfish.continuation.search import Found, ranked
 from contfish.records import PointRecord
-from contfish.steady.states import all_states, resolved, same_state
+from contfish.space.interval.meshing import search_space
+from contfish.steady.guesses import Guesses
+from contfish.steady.states import all_states, same_state, search_on
 
 _EFFORT = 0.15  # of a whole search, for a set that binds. The constraints leave few ways to be steady
-_UNPROVOKED = 0.5  # of that, if no state of the model without its constraints breaks one
+_GLANCE = 12  # guesses, for each state, that tell whether a cap on the controls can hold a stock
 _SEARCHED = (30.0, 1e4)  # the penalty of a search, relative: on states, and on controls, whose law it only kinks
 _ROUGH = 1e-3  # its tolerance
 
 
-def unbound_states(problem: ConstrainedProblem, effort: float = 1.0) -> tuple[Found, list[PointRecord]]:
+def unbound_states(
+    problem: ConstrainedProblem, effort: float = 1.0, best: bool = False
+) -> tuple[Found, list[PointRecord]]:
     """The very search that the model would have without its constraints: what keeps to them, and what does not."""
-    free = all_states(problem.settings.free, effort)
+    free = all_states(problem.settings.free, effort, best)
     kept = [problem.freed(point) for point in free.points]
     broken = [point for point, own in zip(free.points, kept, strict=True) if not own]
     return replace(free, points=tuple(filter(None, kept))), broken
 
 
-def constrained_states(problem: ConstrainedProblem, effort: float = 1.0) -> Found:
-    """Each state that breaks a constraint is pressed on to it, and each set of constraints is searched as well."""
-    free, broken = unbound_states(problem, effort)
+def constrained_states(problem: ConstrainedProblem, effort: float = 1.0, best: bool = False) -> Found:
+    """Each state that breaks a constraint is pressed on to it, and each set of constraints that can bind is searched.
+
+    With `best`, the search ends if the best states of the model without them keep to them.
+    """
+    free, broken = unbound_states(problem, effort, best)
+    if best and free.points and not broken:
+        return free
+    if best and broken:
+        free, broken = unbound_states(problem, effort)
     points, exhausted, unbound = list(free.points), free.exhausted, len(free.points)
     for binding in _sets(problem):
         starts, new = broken, list[PointRecord]()
         if problem.exact[binding].all():
-            found = _held(problem.weighted(binding.astype(float)), _EFFORT * effort * (1.0 if broken else _UNPROVOKED))
-            new, exhausted = list(found.points), exhausted and found.exhausted
+            held = problem.weighted(binding.astype(float))
+            if broken or not free.points or _can_bind(held, free.points, _caps_controls(problem, binding)):
+                found = all_states(held, _EFFORT * effort)
+                new, exhausted = list(found.points), exhausted and found.exhausted
         elif typical := broken or (free.points if _caps_controls(problem, binding) else ()):
             starts = [*_under_gentle_penalty(problem, typical[0], binding, 3 * _EFFORT * effort), *broken]
         for point in [*new, *filter(None, (pressed(*problem.restore(start), binding) for start in starts))]:
@@ -62,15 +75,14 @@ def _caps_controls(problem: ConstrainedProblem, binding: np.ndarray) -> bool:
     return any(each.on_controls for each, binds in zip(problem.settings.restrictions, binding, strict=True) if binds)
 
 
-def _held(problem: ConstrainedProblem, effort: float) -> Found:
-    """The states on which just the restrictions bind that have a weight."""
-    spec = problem.space.spec
-    if spec.domain or spec.is_game or type(problem) is not ConstrainedProblem:
-        return all_states(problem, effort)
-    quick = problem.posed(stability=False).on(problem.space.of(with_masses(spec, problem.settings.restrictions)))
-    found = all_states(quick, effort)
-    points = (Solution(problem.restore(point)[1][:-1], int(point.measures.get("family", 0))) for point in found.points)
-    return replace(found, points=tuple(filter(None, (resolved(problem, each) for each in points))))
+def _can_bind(held: ConstrainedProblem, free: Sequence[PointRecord], caps: bool) -> bool:
+    """A quick look for a state with positive multipliers: from each of the `free` states and, for `caps`, from afar."""
+    search = search_on(held := held.on(search_space(held.space)))
+    starts = np.array([held.adopt(*held.restore(point))[:-1] for point in free])
+    if caps:
+        flat = Guesses(held.galerkin(0.0)).flat(np.random.default_rng(0), _GLANCE * held.space.states)
+        starts = np.vstack([starts, flat])
+    return any(search.attempts(starts))
 
 
 def _under_gentle_penalty(

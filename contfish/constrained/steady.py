@@ -1,19 +1,21 @@
 """The steady states of a model with constraints, as a Problem whose equations change where one starts to bind."""
 
-from collections.abc import Mapping
-from copy import copy
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Self, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
+import scipy.sparse as sp
 
-from contfish.constrained.rewriting import Restriction, holder, restricted, restrictions, unconstrained
-from contfish.constrained.slacks import Columns, Gauge
+from contfish.constrained.binding import FOLLOWED, Binding, BindingProblem, own_scale
+from contfish.constrained.rewriting import holder, restricted, restrictions, unconstrained
+from contfish.constrained.slacks import Columns
 from contfish.constrained.spectrum import finite_eigenvalues
-from contfish.constrained.stiffening import own_scale, pressed
+from contfish.constrained.stiffening import pressed
 from contfish.continuation.newton import damped_newton
-from contfish.continuation.system import Event, EventTests, Node, Place, Residual
+from contfish.continuation.system import Event, EventTests, MonitoredNode, Node, Place, Residual
 from contfish.control.direct.inequalities import multiplier
 from contfish.errors import InputError
 from contfish.linear.matrices import Matrix, Solvable
@@ -23,8 +25,6 @@ from contfish.records import End, PointRecord
 from contfish.singular.rewriting import eased, is_spread, linear_controls, shown, with_shares, without_zeros
 from contfish.singular.spectrum import stable_half
 from contfish.singular.steady import SingularProblem
-from contfish.space.easing import with_values
-from contfish.space.error.resolution import Estimate
 from contfish.space.interval.meshing import first_space
 from contfish.space.maxima import check_maxima
 from contfish.steady.problem import ModelProblem, Settings
@@ -32,24 +32,12 @@ from contfish.steady.problem import ModelProblem, Settings
 WEIGHTS = "constraint_weights"
 """The array of a point that has the weight of each restriction, and then the costate that holds it."""
 
-# Penalties, relative: the profit that a slack's whole size would cost.
-_STIFF = 1e8
-_ZONE = 1e5  # where one on the states binds in a zone, at whose edge lies a layer as wide as the inverse's fourth root
-_FOLLOWED = 1e3  # for one on the states along a branch, whose steps would else leap over the breach
-
 _ON = 1e-7  # the relative distance within which a point is where a constraint starts or ceases to bind
+_CLEAR = 0.05  # a relative slack at the quadrature points that no dip between them would use up
 _HOP = 1e-5  # how far beyond such a point a branch goes on, as a share of the parameter's range
-_LEVEL = 1e-4  # a slack that varies no more than this over the domain, relative, binds everywhere at once
 _SOFTER = 8.0  # a stored penalty that is so many times too stiff for a branch is softened
 _CHEAP = 1e-6  # the ease at which the eigenvalues of a singular control are far beyond the finite ones
 _STORED = 12
-
-
-@dataclass(frozen=True, kw_only=True)
-class Binding(Settings):
-    restrictions: tuple[Restriction, ...]
-    free: ModelProblem
-    """The steady states of the model without its constraints."""
 
 
 def constrained_problem(spec: Specification, settings: Settings) -> "ConstrainedProblem":
@@ -72,34 +60,25 @@ def constrained_problem(spec: Specification, settings: Settings) -> "Constrained
     return _WithShares(space.of(with_shares(written)), Binding(**vars(settings), restrictions=own, free=free), space)
 
 
-class ConstrainedProblem(ModelProblem):
-    """Those restrictions bind that have a weight. A point is valid while their multipliers and the others' slacks are
-    not negative."""
+class ConstrainedProblem(BindingProblem):
+    """Where nothing binds, the model without its constraints does the work, so that the results are the same."""
 
-    settings: Binding
     _scale: np.ndarray | None = None
     """That of the branch, when it last asked for a margin."""
-    _last: tuple[np.ndarray, tuple[Columns, np.ndarray, float]] | None = None
+    _zeros: tuple[Columns, Columns] | None = None
+    """Values and profiles that hold the multipliers, if nothing binds. They are then the same at every point."""
 
-    @cached_property
-    def weights(self) -> np.ndarray:
-        parameters = self.space.at({}).parameters
-        return np.array([parameters.get(each.weight, 0.0) for each in self.settings.restrictions])
+    def residual(self, u: np.ndarray, p: float) -> np.ndarray:
+        if not (self.settings.limits and self._is_free_at(p)):
+            return super().residual(u, p)
+        residual = u.copy()
+        residual[self._own_unknowns] = self._free.residual(u[self._own_unknowns], p)
+        return residual
 
-    @cached_property
-    def exact(self) -> np.ndarray:
-        return np.array([each.exact for each in self.settings.restrictions], bool)
-
-    def posed(self, values: Mapping[str, float] | None = None, **settings: Any) -> Self:
-        """The same with other settings, and with these values of the model's parameters."""
-        other = copy(self)
-        other.settings = replace(self.settings, **settings)
-        return other.on(with_values(self.space.of(self.space.spec, self.space.kernel), values or {}))
-
-    def weighted(self, weights: np.ndarray) -> Self:
-        own = zip(self.settings.restrictions, weights.tolist(), strict=True)
-        values = {each.weight: w for each, w in own}
-        return self if np.array_equal(weights, self.weights) else self.on(with_values(self.space, values))
+    def jacobian(self, u: np.ndarray, p: float) -> Matrix:
+        if not (self.settings.limits and self._is_free_at(p)):
+            return super().jacobian(u, p)
+        return _Padded(self._free.jacobian(u[self._own_unknowns], p), self._own_unknowns)
 
     def residual_near(self, x: np.ndarray) -> Residual:
         """Differences in the parameter must not reach across a penalty's kink, which lies as near as the breach."""
@@ -109,25 +88,18 @@ class ConstrainedProblem(ModelProblem):
 
         def residual(u: np.ndarray, p: float) -> np.ndarray:
             base = self.residual(u, here)
-            return base + (self.residual(u, here + (p - here) / _FOLLOWED) - base) * _FOLLOWED
+            return base + (self.residual(u, here + (p - here) / FOLLOWED) - base) * FOLLOWED
 
         return residual
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         self._scale = scale
-        return min(super().margin(x, scale), float(self.margins(x, scale).min(initial=np.inf)))
+        own = _CLEAR if self._is_clear(x) else float(self.margins(x, scale).min(initial=np.inf))
+        return min(super().margin(x, scale), own)
 
-    def margins(self, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        """For each restriction: its relative slack or, if it binds, its relative multiplier or breach."""
-        values, sizes, stake = self._sized(x, scale)
-        margins = np.nan_to_num(self._gauge.slacks(values)[:, 0] / sizes, nan=-1.0)
-        for i in np.flatnonzero(self.weights).tolist():
-            if (place := self._costate(i)) is not None:
-                margins[i] = x[place] / scale[place]
-            else:
-                stiff = margins[i] < 0 and not self._followed[i]
-                margins[i] *= -self.weights[i] / self._unit(i, sizes, stake) if stiff else -1
-        return margins
+    def _is_clear(self, x: np.ndarray) -> bool:
+        """Whether nothing binds or is near to it, as one quick look tells."""
+        return not self.weights.any() and self._gauge.clearance(self.at(float(x[-1])).parameters, x[:-1]) > _CLEAR
 
     def beyond(self, node: Node, sizes: np.ndarray, end: End) -> Place | End:
         """Go on with the constraint bound or let go, towards the side on which its margin is positive."""
@@ -147,23 +119,9 @@ class ConstrainedProblem(ModelProblem):
                     return Place(problem, x, side * np.eye(len(x))[-1])
         return end
 
-    def firm_weights(self, x: np.ndarray, scale: np.ndarray, penalty: float | None = None) -> np.ndarray:
-        """Those with which each would bind near x. An exact one's costate then has about the size in `scale`."""
-        values, sizes, stake = self._sized(x, scale)
-        spreads = (self._gauge.slacks(values, "max") - self._gauge.slacks(values))[:, 0] / sizes
-        weights = np.empty(len(sizes))
-        for i, each in enumerate(self.settings.restrictions):
-            if each.exact:
-                weights[i] = sizes[i] * self._unit(i, sizes, stake) / scale[cast(int, self._costate(i))]
-            else:
-                on_states = _FOLLOWED if self.settings.limits else _ZONE if spreads[i] > _LEVEL else _STIFF
-                weights[i] = (penalty or (_STIFF if each.on_controls else on_states)) * self._unit(i, sizes, stake)
-        return weights
-
     def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         if self._is_free_at(float(x[-1])):
-            u = x[:-1][self._own_unknowns]
-            return self._free.reading(np.append(u, x[-1]), self._free.jacobian(u, float(x[-1])))
+            return self._free.reading(x[self._own_entries], self._free_jacobian(x, jacobian))
         if not self._is_held:
             return super().reading(x, jacobian)
         spectrum = self._held_spectrum(x, cast(Matrix, jacobian).dense())
@@ -174,6 +132,15 @@ class ConstrainedProblem(ModelProblem):
     def _is_free_at(self, p: float) -> bool:
         """Whether the free model can stand in: nothing binds, and no curve has moved a second parameter."""
         return not self.weights.any() and self._free.at(p).parameters.items() <= self.at(p).parameters.items()
+
+    def _free_jacobian(self, x: np.ndarray, jacobian: Solvable) -> Matrix:
+        if isinstance(jacobian, _Padded):
+            return jacobian.inner
+        return self._free.jacobian(x[:-1][self._own_unknowns], float(x[-1]))
+
+    def _free_node(self, node: Node) -> Node:
+        own, jacobian = self._own_entries, self._free_jacobian(node.x, node.jacobian)
+        return Node(node.x[own], node.tangent[own], jacobian, node.sensitivity[own[:-1]], jacobian.solve)
 
     def _held_spectrum(self, x: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
         galerkin, moving = self.galerkin(float(x[-1])), self._moving[self.fields]
@@ -192,30 +159,44 @@ class ConstrainedProblem(ModelProblem):
             return None
         return problem._with_prices(point, x, scale)
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
-        solved, full = self._plain_record(node, reading, event)
+    @property
+    def stretch(self) -> int:
+        return 1 if self.weights.any() else self._free.stretch
+
+    def records(self, points: Sequence[MonitoredNode]) -> list[PointRecord]:
+        if not (points and self._is_free_at(points[0].node.p)):
+            return [self._completed(point, *self._bound_record(point)) for point in points]
+        free = self._free.records([replace(point, node=self._free_node(point.node)) for point in points])
+        return [self._completed(point, each, each) for point, each in zip(points, free, strict=True)]
+
+    def refined(self, node: Node, record: PointRecord) -> Self | None:
+        if not self._is_free_at(node.p):
+            return super().refined(node, self._estimated.get(record, record))
+        if (free := self._free.refined(self._free_node(node), self._estimated.get(record, record))) is None:
+            return None
+        finer = self.on(self.space.on(free.space.mesh).of(self.space.spec, self.space.kernel))
+        finer._free = free  # it may differ in more than its mesh
+        return finer
+
+    def _completed(self, point: MonitoredNode, estimated: PointRecord, record: PointRecord) -> PointRecord:
+        """With its multipliers, and as an event if a constraint starts or ceases to bind there."""
+        node, kind = point.node, point.event.kind
         on_branch = self.settings.limits and self._scale is not None and len(self._scale) == len(node.x)
         scale = cast(np.ndarray, self._scale) if on_branch else own_scale(self, node.x)
-        record = self._with_prices(full, node.x, scale)
-        if on_branch and event.kind == "regular" and len(met := self._met(node.x, scale)):
+        record = self._with_prices(record, node.x, scale)
+        if on_branch and kind == "regular" and not self._is_clear(node.x) and len(met := self._met(node.x, scale)):
             names = {f"constraint.{self.settings.restrictions[i].name}": 1 for i in met}
             record = replace(record, kind="constraint", measures={**record.measures, **names})
-        elif self.settings.limits and event.kind in ("regular", "at"):
+        elif self.settings.limits and kind in ("regular", "at"):
             record = self._firm(node, record)
-        if solved:
-            self._estimates[record] = solved
+        self._estimated[record] = estimated
         return record
 
-    def _plain_record(self, node: Node, reading: EventTests, event: Event) -> tuple[Estimate | None, PointRecord]:
-        """Its estimate, and the record without multipliers. Where nothing binds, they are the free model's."""
-        if self._is_free_at(node.p):
-            kept = np.append(self._own_unknowns, True)
-            x, sensitivity = node.x[kept], node.sensitivity[kept[:-1]]
-            jacobian = self._free.jacobian(x[:-1], node.p)
-            full = self._free.record(Node(x, node.tangent[kept], jacobian, sensitivity, jacobian.solve), reading, event)
-            return self._free._estimates.get(full), full
+    def _bound_record(self, point: MonitoredNode) -> tuple[PointRecord, PointRecord]:
+        """That of the rewritten model, and the same in the model's own terms."""
+        reading, event = point.reading, point.event
         # A Hopf point's Lyapunov coefficient is that of a system without constraints.
-        full = super().record(node, reading, Event() if event.kind == "hopf" else event)
+        (full,) = super().records([replace(point, event=Event()) if event.kind == "hopf" else point])
         measures = {**full.measures, **(event.measures if event.kind == "hopf" else {})}
         arrays = {**full.arrays, "solution": full.arrays["solution"][:, self._stored]}
         if self._is_held:
@@ -226,18 +207,22 @@ class ConstrainedProblem(ModelProblem):
         own = PointRecord(
             event.kind, shown(full.parameters), shown(full.values), measures, shown(full.profiles), arrays
         )
-        return self._estimates.get(full), own
+        return full, own
 
     def _with_prices(self, point: PointRecord, x: np.ndarray, scale: np.ndarray) -> PointRecord:
         """With the multipliers at x. A penalty's breach counts among the errors."""
-        (values, sizes, _), measures = self._sized(x, scale), dict(point.measures)
-        if "error" in measures:
-            breaches = -self._gauge.slacks(values)[:, 0] / sizes * (self.weights > 0)
-            measures["error"] = max(measures["error"], float(breaches.max(initial=0.0)))
-        profiles = dict(point.profiles)
-        if self.space.spec.region or (profiles and any(DOMAIN in each.sites for each in self.settings.restrictions)):
-            found = self._gauge.profiles(self.galerkin(float(x[-1])).parameters, x[None, :-1])
-            profiles |= {name: np.array(row.reshape(-1)) for name, row in shown(found).items() if name not in profiles}
+        measures, profiles = dict(point.measures), dict(point.profiles)
+        if self.weights.any() or not self._zeros:
+            (values, sizes, _), found = self._sized(x, scale), {}
+            if "error" in measures:
+                breaches = -self._gauge.slacks(values)[:, 0] / sizes * (self.weights > 0)
+                measures["error"] = max(measures["error"], float(breaches.max(initial=0.0)))
+            if self.space.spec.region or (profiles and any(DOMAIN in g.sites for g in self.settings.restrictions)):
+                found = shown(self._gauge.profiles(self.galerkin(float(x[-1])).parameters, x[None, :-1]))
+            self._zeros = None if self.weights.any() else (values, found)
+        else:
+            values, found = self._zeros
+        profiles |= {name: np.array(row.reshape(-1)) for name, row in found.items() if name not in profiles}
         costates = [x[place] if (place := self._costate(i)) is not None else 0.0 for i in range(len(self.weights))]
         arrays = {**point.arrays, WEIGHTS: np.array([self.weights, costates])}
         return replace(
@@ -250,14 +235,6 @@ class ConstrainedProblem(ModelProblem):
         own = {name: max(float(row[0]), 0.0) + 0.0 for name, row in gauged.items() if name.partition(".")[0] in prices}
         entries, place = list(values.items()), [*values].index(PROFIT)
         return dict(entries[:place]) | own | dict(entries[place:])
-
-    def _sized(self, x: np.ndarray, scale: np.ndarray) -> tuple[Columns, np.ndarray, float]:
-        """See `Gauge.sized`. A branch asks for a point's margin and then for its record, so the last is kept."""
-        parameters = self.galerkin(float(x[-1])).parameters
-        key = np.concatenate([x, [*parameters.values()]])
-        if self._last is None or not np.array_equal(self._last[0], key):
-            self._last = key, self._gauge.sized(parameters, x[:-1], scale[:-1])
-        return self._last[1]
 
     def _firm(self, node: Node, gentle: PointRecord) -> PointRecord:
         """A point of a branch as it is under a stiff penalty. Where that is lost, as beside a fold, it is left."""
@@ -310,26 +287,10 @@ class ConstrainedProblem(ModelProblem):
         """The restrictions that start or cease to bind at x. One that has no slack and no price all along does not."""
         return np.flatnonzero(np.abs(self.margins(x, scale)) < _ON)
 
-    def _unit(self, index: int, sizes: np.ndarray, stake: float) -> float:
-        """The weight at which the whole size of a slack would cost about all of the profit."""
-        rules = self.space.at({}).frame.rules
-        extent = sum(rules[site].weights.sum() for site in self.settings.restrictions[index].sites)
-        return float(stake / extent / max(sizes[index], 1e-100) ** 2)
-
-    def _costate(self, index: int) -> int | None:
-        """The unknown that holds an exact restriction."""
-        name, unknowns = holder(self.space.spec, self.settings.restrictions[index]), self.space.spec.unknowns
-        return int(np.flatnonzero(self.fields == unknowns.index(name))[0]) if name in unknowns else None
-
     @property
     def _is_held(self) -> bool:
         """Whether eigenvalues are wanted of a system whose index may be high."""
         return bool(self.settings.stability and self.weights.any() and self.exact.any())
-
-    @cached_property
-    def _followed(self) -> np.ndarray:
-        """The restrictions that a branch takes under a gentle penalty."""
-        return np.array([not (each.exact or each.on_controls) for each in self.settings.restrictions], bool)
 
     @cached_property
     def _own_unknowns(self) -> np.ndarray:
@@ -342,8 +303,14 @@ class ConstrainedProblem(ModelProblem):
         return free.on(self.space.of(free.space.spec, free.space.kernel))
 
     @cached_property
-    def _gauge(self) -> Gauge:
-        return Gauge(self.space, self.settings.restrictions)
+    def _own_entries(self) -> np.ndarray:
+        """The same, and then the parameter."""
+        return np.append(self._own_unknowns, True)
+
+    @cached_property
+    def _estimated(self) -> WeakKeyDictionary[PointRecord, PointRecord]:
+        """For each record, the one that it was made from, to which its error estimate belongs."""
+        return WeakKeyDictionary()
 
     @cached_property
     def _names(self) -> list[str]:
@@ -359,6 +326,31 @@ class ConstrainedProblem(ModelProblem):
     def _moving(self) -> np.ndarray:
         """For each field, whether it has dynamics of its own. A linear control's share has none."""
         return ~self.space.algebraic & np.array(["<share" not in name for name in self.space.spec.unknowns])
+
+
+class _Padded:
+    """A matrix among the `own` unknowns, and the identity among the others."""
+
+    def __init__(self, inner: Matrix, own: np.ndarray) -> None:
+        self.inner, self._own, self.size = inner, own, len(own)
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        return self._with(b, self.inner.solve(b[self._own]))
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        return self._with(x, self.inner @ x[self._own])
+
+    def dense(self) -> np.ndarray:
+        return self.sparse().toarray()
+
+    def sparse(self) -> sp.csr_array:
+        spread = sp.eye_array(self.size, format="csc")[:, self._own]
+        return sp.csr_array(spread @ self.inner.sparse() @ spread.T + sp.diags_array(1.0 - self._own))
+
+    def _with(self, whole: np.ndarray, part: np.ndarray) -> np.ndarray:
+        whole = whole.astype(part.dtype)
+        whole[self._own] = part
+        return whole
 
 
 class _WithShares(ConstrainedProblem, SingularProblem):

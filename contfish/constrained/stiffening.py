@@ -1,30 +1,18 @@
 """Stiffen the penalties of a steady state step by step, at fixed parameters."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from contfish.constrained.binding import BindingProblem, own_scale
 from contfish.continuation.newton import damped_newton
-from contfish.continuation.scales import field_sizes
 from contfish.continuation.search import Solution
 from contfish.records import PointRecord
-from contfish.steady.problem import ModelProblem
 from contfish.steady.states import resolved
-
-if TYPE_CHECKING:
-    from contfish.constrained.steady import ConstrainedProblem
 
 _FIRST, _STEP, _STIFFEST = 1e-2, 10.0, 1e12  # the first penalty, relative; its growth in one step; and the last
 _SHARPENINGS = 5
 
 
-def own_scale(problem: ModelProblem, x: np.ndarray) -> np.ndarray:
-    """That of a point which is on no branch."""
-    sizes = field_sizes(x[:-1], problem.fields)
-    return np.append(np.where(sizes > 0, sizes, 1.0), 1.0)
-
-
-def pressed(problem: "ConstrainedProblem", x: np.ndarray, binding: np.ndarray) -> PointRecord | None:
+def pressed(problem: BindingProblem, x: np.ndarray, binding: np.ndarray) -> PointRecord | None:
     """The state that x leads to as these restrictions are made firm. None if it is lost, or none of them binds."""
     soft = binding & ~problem.exact
     units = problem.firm_weights(x, own_scale(problem, x), 1.0) * binding
@@ -42,7 +30,7 @@ def pressed(problem: "ConstrainedProblem", x: np.ndarray, binding: np.ndarray) -
     return None
 
 
-def sharpened(whole: "ConstrainedProblem", point: PointRecord) -> PointRecord:
+def sharpened(whole: BindingProblem, point: PointRecord) -> PointRecord:
     """Stiffened further on its own mesh, for as long as its error is a breach beyond the tolerance."""
     for _ in range(_SHARPENINGS):
         problem, x = whole.restore(point)
