@@ -1,19 +1,54 @@
-"""How a stored path is posed again, for its derivatives and for the times between and beyond its samples."""
+"""A path's model on its mesh, and a stored path posed again: for its derivatives, its branch and its other times."""
 
 from collections.abc import Mapping
+from typing import Any
 
-from contfish.api.deadlines import space_for
+import numpy as np
+
+from contfish.api.inputs import sources
+from contfish.api.inputs.initial import read_initial
+from contfish.constrained.rewriting import with_idle_controls
+from contfish.continuation.curve import Range
+from contfish.continuation.system import Problem, Rejected
+from contfish.control.dependence.branch import Variation
 from contfish.control.dependence.restoring import EASING, Start, restored, stored_space, stored_start
+from contfish.control.direct.inequalities import is_on_controls
+from contfish.control.finite import owners
 from contfish.control.paths.system import Trajectory
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
-from contfish.errors import ComputationError
+from contfish.errors import ComputationError, InputError, suggestion
+from contfish.kernels.kernel import kernel_for
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.model import Model
 from contfish.model.specification import Specification, State
-from contfish.records import PathRecord
+from contfish.records import BranchRecord, PathRecord
 from contfish.singular.rewriting import linear_controls
-from contfish.space.discretization import Galerkin
+from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial, Profile
+from contfish.space.interval.meshing import first_space
+
+METHODS = ("coordinate-descent", "nash")
+
+
+def space_for(model: Model, method: str | None, linear: bool = False) -> Discretization:
+    """The model on its first mesh, with the equations that a method for a finite horizon solves."""
+    if method is not None and method not in METHODS:
+        advice = suggestion(str(method), METHODS) or f" There are: {', '.join(METHODS)}."
+        raise InputError(f"method: unknown method {method!r}.{advice}")
+    owned = owners.separately_owned(model.spec, method) if method else None
+    space = sources.discretized(model, linear)
+    return Discretization(owned, space.mesh) if owned and method == "nash" else space
+
+
+def constrained_space(model: Model) -> tuple[Discretization, bool]:
+    """The model on its first mesh, and whether its Hamiltonian has a maximum without its constraints."""
+    try:
+        return sources.discretized(model, linear=True), True
+    except InputError:
+        if not any(is_on_controls(model.spec, constraint) for constraint in model.spec.constraints.values()):
+            raise
+    idle = first_space(with_idle_controls(model.spec))
+    return idle.of(model.spec, kernel_for(idle.spec)), False
 
 
 def unposed_feature(spec: Specification) -> str | None:
@@ -44,9 +79,18 @@ def lack_of_solution(record: PathRecord, model: Model) -> str | None:
 
 
 def solution_of(record: PathRecord, model: Model) -> tuple[Trajectory, Start]:
-    """The path on its own meshes, and its start. An expression there follows the parameters, and data stay."""
-    method, given = record.origin.settings.get("method"), record.origin.settings["start"]
-    space = stored_space(record, space_for(model, method, linear=True))
+    """The path on its own meshes, and its start."""
+    space = stored_space(record, space_for(model, record.origin.settings.get("method"), linear=True))
+    start = moving_start(record, model, space)
+    try:
+        return restored(record, space, start(space.at({}))), start
+    except (NoSaddle, Unsteerable):
+        raise ComputationError(f"{record.label}: its target cannot be solved again on the path's mesh.") from None
+
+
+def moving_start(record: PathRecord, model: Model, space: Discretization) -> Start:
+    """A path's start at any parameters. An expression there follows them, and data stay."""
+    given = record.origin.settings["start"]
     given = given if isinstance(given, Mapping) else dict.fromkeys(space.spec.states, "data")
     data = [name for name, value in given.items() if value == "data" or str(value).startswith("@")]
     kept = stored_start(record, space) if data else {}
@@ -60,7 +104,49 @@ def solution_of(record: PathRecord, model: Model) -> tuple[Trajectory, Start]:
 
         return Initial([profile(name, state) for name, state in space.spec.states.items()])
 
-    try:
-        return restored(record, space, start(space.at({}))), start
-    except (NoSaddle, Unsteerable):
-        raise ComputationError(f"{record.label}: its target cannot be solved again on the path's mesh.") from None
+    return start
+
+
+def path_problem(record: BranchRecord, model: sources.Source, name: str, limits: Range) -> Problem:
+    assert isinstance(model, Model)
+    return variation(model, record.origin.settings, name, limits).restore(record.points[0])[0]
+
+
+def variation(model: Model, settings: Mapping[str, Any], name: str, limits: Range) -> Variation:
+    """What the paths of a branch with these settings share."""
+    start = with_arrays(settings["start"])
+
+    def initial(galerkin: Galerkin) -> Initial:
+        try:
+            return read_initial(model, galerkin, start)
+        except InputError:
+            raise Rejected from None
+
+    return Variation(space_for(model, settings["method"]), initial, name, limits, settings["tolerance"])
+
+
+def start_of(record: PathRecord, model: Model) -> dict[str, Any]:
+    """That of a stored path or simulation, as a verb takes it."""
+    return with_arrays(start_setting(record, model))
+
+
+def with_arrays(start: Mapping[str, Any]) -> dict[str, Any]:
+    return {state: np.array(value) if isinstance(value, list) else value for state, value in start.items()}
+
+
+def start_setting(record: PathRecord, model: Model) -> dict[str, Any]:
+    """An expression goes on following the parameters. What came from data or a point is read off the path."""
+    given = record.origin.settings["start"]
+    given = (
+        given if isinstance(given, Mapping) else {name: "data" for name in model.spec.states if name in record.series}
+    )
+
+    def stored(name: str) -> Any:
+        if model.spec.domain:
+            places = [record.profiles[axis] for axis in model.spec.domain.axes]
+            return np.column_stack([*places, record.profiles[name][0]]).tolist()
+        return float(record.series[name][0])
+
+    return {
+        name: stored(name) if value == "data" or str(value).startswith("@") else value for name, value in given.items()
+    }

@@ -1,17 +1,14 @@
 """Continue a path in a parameter."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from contfish.api.deadlines import space_for
-from contfish.api.dependence import lack_of_solution, unposed_feature
+from contfish.api.dependence import lack_of_solution, start_setting, unposed_feature, variation, with_arrays
+from contfish.api.dependence import path_problem as path_problem
 from contfish.api.inputs import arguments, sources
-from contfish.api.inputs.initial import read_initial
 from contfish.api.recording import File, Progress, keeping, recording
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
@@ -19,9 +16,6 @@ from contfish.api.verbs.trace import check_within
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.curve import Range
-from contfish.continuation.system import Problem, Rejected
-from contfish.control.dependence.infinite import InfiniteHorizonVariation
-from contfish.control.finite.problem import Variation
 from contfish.control.paths.horizon import time_anchors
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.model import Model
@@ -29,8 +23,6 @@ from contfish.model.parameters import resolve
 from contfish.records import BranchRecord, PathRecord
 from contfish.records.checks import optimality
 from contfish.singular.rewriting import linear_controls
-from contfish.space.discretization import Galerkin
-from contfish.space.initial import Initial
 
 
 def trace_path(
@@ -52,13 +44,13 @@ def trace_path(
     name, ends = checked_range(model, parameter, range)
     check_within(record.label, name, record.parameters[name], ends)
     wanted, most = arguments.wanted(name, at, ends), arguments.count(max_points, "max_points")
-    course, own = BranchPlan(Range(*ends), wanted, arguments.condition(stop), most), record.origin.settings
+    plan, own = BranchPlan(Range(*ends), wanted, arguments.condition(stop), most), record.origin.settings
     settings = {"ranges": {name: list(ends)}, "at": list(wanted), "stop": stop, "max_points": most}
-    settings |= {"start": _start(record, model), "method": own.get("method")}
+    settings |= {"start": start_setting(record, model), "method": own.get("method")}
     origin = sources.origin_of(model, **settings, tolerance=arguments.tolerance(tolerance, own["tolerance"]))
-    problem, x = _variation(model, origin.settings, name, course.limits).restore(record)
+    problem, x = variation(model, origin.settings, name, plan.limits).restore(record)
     with recording(file, progress) as recorder:
-        run = partial(trace_through, problem, x, course, sizes=problem.course(x).scale)
+        run = partial(trace_through, problem, x, plan, sizes=problem.path(x).scale)
         branch = recorder.branch(BranchRecord("paths", origin, (name,)), run, hold=True)
         doubtful = record.kind == "canonical" and optimality(record) != "global"
         recorder.release(notes := tuple(_overtaken(branch, model, recorder.say)) if doubtful else ())
@@ -69,7 +61,7 @@ def _overtaken(branch: BranchRecord, model: Model, say: Callable[[str], None]) -
     """Say at which of its ends a branch's path is not the best, as happens beyond a Skiba point."""
     from contfish.api.verbs.optimal_path import optimal_path
 
-    (name,), start = branch.varied, _with_arrays(branch.origin.settings["start"])
+    (name,), start = branch.varied, with_arrays(branch.origin.settings["start"])
     sign = -1 if model.spec.objective and model.spec.objective.minimize else 1
     for point in (branch.points[0], branch.points[-1]):
         where, own = f"{name} = {point.parameters[name]:.7g}", point.measures["value"]
@@ -105,50 +97,3 @@ def _obstacle(record: PathRecord) -> str | None:
     if record.target is None or {"period", "family"} & record.target.measures.keys():
         return "it ends at no isolated steady state. Use sweep"
     return None
-
-
-def path_problem(record: BranchRecord, model: sources.Source, name: str, limits: Range) -> Problem:
-    assert isinstance(model, Model)
-    return _variation(model, record.origin.settings, name, limits).restore(record.points[0])[0]
-
-
-def _variation(
-    model: Model, settings: Mapping[str, Any], name: str, limits: Range
-) -> Variation | InfiniteHorizonVariation:
-    start = _with_arrays(settings["start"])
-
-    def initial(galerkin: Galerkin) -> Initial:
-        try:
-            return read_initial(model, galerkin, start)
-        except InputError:
-            raise Rejected from None
-
-    kind = Variation if model.spec.objective and model.spec.objective.horizon else InfiniteHorizonVariation
-    return kind(space_for(model, settings["method"]), initial, name, limits, settings["tolerance"])
-
-
-def start_of(record: PathRecord, model: Model) -> dict[str, Any]:
-    """That of a stored path or simulation, as a verb takes it."""
-    return _with_arrays(_start(record, model))
-
-
-def _with_arrays(start: Mapping[str, Any]) -> dict[str, Any]:
-    return {state: np.array(value) if isinstance(value, list) else value for state, value in start.items()}
-
-
-def _start(record: PathRecord, model: Model) -> dict[str, Any]:
-    """An expression goes on following the parameters. What came from data or a point is read off the path."""
-    given = record.origin.settings["start"]
-    given = (
-        given if isinstance(given, Mapping) else {name: "data" for name in model.spec.states if name in record.series}
-    )
-
-    def stored(name: str) -> Any:
-        if model.spec.domain:
-            places = [record.profiles[axis] for axis in model.spec.domain.axes]
-            return np.column_stack([*places, record.profiles[name][0]]).tolist()
-        return float(record.series[name][0])
-
-    return {
-        name: stored(name) if value == "data" or str(value).startswith("@") else value for name, value in given.items()
-    }
