@@ -131,3 +131,6 @@ def _steady_near(space: Discretization, guess: np.ndarray) -> np.ndarray:
     if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, space.fields) + 1e-9 * np.abs(u).max()).any():
         raise NoSaddle
     return u
+
+
+SaddlePoint = Target
