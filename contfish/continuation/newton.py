@@ -28,6 +28,7 @@ _RUNAWAY = 1e8  # iterates that have grown by this factor are heading for infini
 
 _CHORD_ITERATIONS = 16
 _CHORD_ROUNDING = 1e-8  # as ROUNDING, close to a solution
+_STALE = 1e-6  # factors are as good as fresh within this distance of where they were made
 _FAST = 0.12  # factors are kept while each correction is less than this fraction of the one before
 _SLOW = 0.8  # beyond this fraction, the iteration does not converge
 
@@ -142,33 +143,32 @@ def chord(
     to `scale`, and the last factors. Raises Rejected as soon as fresh factors fail to contract.
     """
     x = guess = project(guess)
-    solve, fresh = borrowed or factor(x), not borrowed
-    before, last, stretch = np.inf, None, 1.0
+    solve, before, last, stretch = borrowed or factor(x), np.inf, None, 1.0
+    moved = 0.0  # since the last factorization
     for _ in range(_CHORD_ITERATIONS):
         step = solve(load := residual(x))
         size = greatest(relative := step / scale)
         contraction, own = size / min(before, 1.0), solve is not borrowed
-        if own and (size < accuracy or before / 2 < size < _CHORD_ROUNDING):
+        # Stale factors misjudge a nearly neutral mode, and then stagnate as they would on rounding error.
+        if own and (size < accuracy or (before / 2 < size < _CHORD_ROUNDING and moved < _STALE)):
             return project(x - step), solve
         if not contraction < (_SLOW if own else _FAST):
-            if own and (fresh or not size < np.inf):
+            if own and not (moved and size < np.inf):
                 raise Rejected(_cause(load, size))
             if not own:
-                x, before = x if contraction < 0.5 else guess, np.inf
-            solve, fresh, last, stretch = factor(x), True, None, 1.0
+                x, before = x if contraction < 0.5 or size < _STALE else guess, np.inf
+            solve, moved, last, stretch = factor(x), 0.0, None, 1.0
             continue
         if last is not None and not own:
             # Each step of borrowed factors misses by about the same ratio, which the secant through two makes up for.
             stretch /= 1 - min(relative.dot(last) / last.dot(last), 0.2)
-        x, fresh = project(x - stretch * step), False
+        x, moved = project(x - stretch * step), moved + size
         # A step of borrowed factors tells the error only once the steps have been seen to shrink.
         if size < accuracy * (0.01 if last is None else 1.0):
             return x, solve
         if contraction > _FAST and before < np.inf:
-            solve, fresh, last = factor(x), True, None
-        else:
-            last = relative
-        before = size
+            solve, moved = factor(x), 0.0
+        before, last = size, relative
     raise Rejected(Failure.ITERATIONS)
 
 

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::contfish.ResultWarning")  # the
 
 @pytest.fixture(autouse=True)
 def no_search(monkeypatch):
-    monkeypatch.setattr("contfish.api.verbs.trace._states_across", lambda *_: ())
+    monkeypatch.setattr("contfish.api.verbs.branches.states_across", lambda *_: ())
 
 
 @pytest.fixture
