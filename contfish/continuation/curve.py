@@ -1,70 +1,20 @@
 """The solution curve of a System within a range of its parameter: its metric and its corrector."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from contfish.continuation.failures import Failure
 from contfish.continuation.newton import CONVERGED, chord
+from contfish.continuation.parameter import Range, slope_in_parameter
+from contfish.continuation.parameter import sensitivity as sensitivity
 from contfish.continuation.scales import by_field, field_sizes, mere_rounding
-from contfish.continuation.system import Node, Rejected, Residual, System
+from contfish.continuation.scales import natural_sizes as natural_sizes
+from contfish.continuation.system import Node, Rejected, System
 from contfish.linear.bordered import bordered
 from contfish.linear.matrices import Solvable, Solve
 from contfish.linear.vectors import greatest
 
 _ROUNDING = 1e-8  # a correction this small that no longer shrinks is rounding error
 _HEADROOM = 100.0  # how far the scale of a field that has dwindled may stay above its size
-
-
-@dataclass(frozen=True)
-class Range:
-    """The parameter's limits. Nothing is ever evaluated beyond them."""
-
-    low: float
-    high: float
-
-    @property
-    def width(self) -> float:
-        return self.high - self.low
-
-    def clip(self, p: float) -> float:
-        return min(max(p, self.low), self.high)
-
-    def typical(self, p: float) -> float:
-        """The change in p over which F may be expected to change by its own size."""
-        return min(self.width, abs(p) if self.low * self.high > 0 else max(abs(p), 1e-3 * self.width))
-
-
-def sensitivity(residual: Residual, u: np.ndarray, p: float, limits: Range) -> np.ndarray:
-    """∂F/∂p by differences of second order, one-sided at the range's ends and at the edge of F's domain."""
-    h = min(max(2e-5 * limits.typical(p), 1e-11 * abs(p)), limits.width / 4)
-    if limits.low <= p - h and p + h <= limits.high:
-        central = (residual(u, p + h) - residual(u, p - h)) / ((p + h) - (p - h))
-        if greatest(central) < np.inf:
-            return central
-    here = residual(u, p)
-    for step in (h, -h):
-        if limits.low <= p + 2 * step <= limits.high:
-            near, far = (residual(u, p + i * step) - here for i in (1, 2))
-            if np.isfinite(far).all():
-                return (4 * near - far) / (2 * step)
-    raise Rejected(Failure.LEFT_DOMAIN)
-
-
-def on_seam(system: System, p: float, limits: Range) -> bool:
-    """Whether the system's discretization ends close to p."""
-    reaches = getattr(system, "reaches", None)
-    return reaches is not None and not all(reaches(limits.clip(p + d * limits.width)) for d in (-1e-3, 1e-3))
-
-
-def slope_in_parameter(system: System, residual: Residual, u: np.ndarray, p: float, limits: Range) -> np.ndarray:
-    """As `sensitivity`, but 0 on a seam, where F is known at p alone."""
-    try:
-        return sensitivity(residual, u, p, limits)
-    except Rejected:
-        if on_seam(system, p, limits):
-            return np.zeros(len(u))
-        raise
 
 
 class Curve:
@@ -185,37 +135,3 @@ class Curve:
             return x
         real = field_sizes(residual, self.system.fields) > 0
         return np.append(np.where(faint & real, step, u), x[-1])
-
-
-@np.errstate(all="ignore")
-def natural_sizes(system: System, x: np.ndarray, limits: Range, unknown: float = 1.0) -> np.ndarray:
-    """A size for each field: its own or, if greater, how far it moves while it is nearly linear in p.
-
-    A field that is 0 and stays so has no size to tell, and gets `unknown`, or more if its rounding calls for that.
-    """
-    u, p, fields = x[:-1], float(x[-1]), system.fields
-    jacobian = system.jacobian(u, p)
-    solved = u - jacobian.solve(system.residual(u, p))
-    faint = mere_rounding(system, solved, p)
-    noise, sizes = field_sizes(np.where(faint, solved, 0.0), fields), field_sizes(u * ~faint, fields)
-    # A field that Newton's step leaves as it is counts, however small it is beside the others.
-    real = field_sizes(solved - u, fields) < 1e-6 * sizes
-    try:
-        drift = -jacobian.solve(sensitivity(system.residual, u, p, limits))
-    except Rejected:
-        drift = np.zeros_like(u)
-    room = limits.high - p if limits.high - p > p - limits.low else limits.low - p
-    for change in room / 2 * 4.0 ** -np.arange(16):
-        first = drift * change
-        second = -jacobian.solve(system.residual(u + first, p + change))
-        third = -jacobian.solve(system.residual(u + first + second, p + change))
-        reach = np.maximum(sizes, field_sizes(first + second, fields))
-        settled = field_sizes(third, fields) <= 0.1 * reach + 1e-15 * reach.max() * ~real + 10 * noise
-        if settled.all() and reach.max() < np.inf:
-            faint = (noise > 0) & (reach < 1e6 * noise)
-            if not sizes.all():
-                faint |= mere_rounding(system, u + first + second + third, p + change) & (sizes == 0)
-            sizes, noise = reach * ~faint, np.maximum(noise, reach * faint)
-            break
-    known = sizes > 1e-15 * sizes.max() * ~real
-    return np.where(known, sizes, unknown * np.maximum(1.0, 1e15 * np.maximum(sizes, noise)))

@@ -5,7 +5,8 @@ A field is a set of unknowns that share a unit: one state of an ODE, or its valu
 
 import numpy as np
 
-from contfish.continuation.system import System
+from contfish.continuation.parameter import Range, sensitivity
+from contfish.continuation.system import Rejected, System
 from contfish.linear.vectors import greatest
 
 # Relative changes that are small, and no multiples of each other, since two rounding errors are often equal.
@@ -50,3 +51,37 @@ def mere_rounding(system: System, u: np.ndarray, p: float) -> np.ndarray:
         return doubtful
     doubtful &= ~is_linear(u, [1e-10])  # it may only lie beside a kink
     return doubtful & (is_linear(u * doubtful, [1e4]) | is_linear(u * doubtful, [1e9]))
+
+
+@np.errstate(all="ignore")
+def natural_sizes(system: System, x: np.ndarray, limits: Range, unknown: float = 1.0) -> np.ndarray:
+    """A size for each field: its own or, if greater, how far it moves while it is nearly linear in p.
+
+    A field that is 0 and stays so has no size to tell, and gets `unknown`, or more if its rounding calls for that.
+    """
+    u, p, fields = x[:-1], float(x[-1]), system.fields
+    jacobian = system.jacobian(u, p)
+    solved = u - jacobian.solve(system.residual(u, p))
+    faint = mere_rounding(system, solved, p)
+    noise, sizes = field_sizes(np.where(faint, solved, 0.0), fields), field_sizes(u * ~faint, fields)
+    # A field that Newton's step leaves as it is counts, however small it is beside the others.
+    real = field_sizes(solved - u, fields) < 1e-6 * sizes
+    try:
+        drift = -jacobian.solve(sensitivity(system.residual, u, p, limits))
+    except Rejected:
+        drift = np.zeros_like(u)
+    room = limits.high - p if limits.high - p > p - limits.low else limits.low - p
+    for change in room / 2 * 4.0 ** -np.arange(16):
+        first = drift * change
+        second = -jacobian.solve(system.residual(u + first, p + change))
+        third = -jacobian.solve(system.residual(u + first + second, p + change))
+        reach = np.maximum(sizes, field_sizes(first + second, fields))
+        settled = field_sizes(third, fields) <= 0.1 * reach + 1e-15 * reach.max() * ~real + 10 * noise
+        if settled.all() and reach.max() < np.inf:
+            faint = (noise > 0) & (reach < 1e6 * noise)
+            if not sizes.all():
+                faint |= mere_rounding(system, u + first + second + third, p + change) & (sizes == 0)
+            sizes, noise = reach * ~faint, np.maximum(noise, reach * faint)
+            break
+    known = sizes > 1e-15 * sizes.max() * ~real
+    return np.where(known, sizes, unknown * np.maximum(1.0, 1e15 * np.maximum(sizes, noise)))

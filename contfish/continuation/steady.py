@@ -142,8 +142,19 @@ class SteadyProblem(ABC):
         return np.inf
 
     def has_symmetry(self, x: np.ndarray) -> bool:
-        """Whether a continuous symmetry is known to move this solution, however regular its Jacobian looks."""
         return False
+
+    @property
+    def repeatability(self) -> float:
+        """Rounding moves a state that was found on its own along its neutral modes."""
+        return 1e-2 if self.neutral else 1e-7
+
+    def null_space(self, u: np.ndarray, p: float, count: int) -> np.ndarray:
+        return eigenvectors(self.jacobian(u, p), self.at(p).mass, 0.0, count)[1]
+
+    def is_isolated(self, point: PointRecord, known: PointRecord) -> bool:
+        same_totals = np.all(point.arrays.get(SURPLUS, 0) == known.arrays.get(SURPLUS, 0))
+        return point.family <= self.held and bool(same_totals)
 
     def end(self, node: Node, record: PointRecord) -> End | None:
         return None

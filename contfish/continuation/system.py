@@ -106,8 +106,9 @@ class MonitoredNode:
 class Problem(System, Protocol):
     """A System whose solutions are results: it tells their stability, their accuracy and their values.
 
-    It may also be `Batched`, `Seamed` or `Piecewise`. If it has a true `extrapolates`, each step is predicted from two
-    points: its equations must then stay as they are along a branch, and its corrector must leave no mode alone.
+    It may also be `Batched`, `Branching`, `Seamed` or `Piecewise`. If it has a true `extrapolates`, each step is
+    predicted from two points: its equations must then stay as they are along a branch, and its corrector must leave no
+    mode alone.
     """
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests: ...
@@ -163,6 +164,27 @@ class Batched(Protocol):
 
     def revalued(self, record: PointRecord, x: np.ndarray) -> PointRecord:
         """The record of a point nearby with the parameters and values of x, which cost far less than its own record."""
+
+
+@runtime_checkable
+class Branching(Problem, Protocol):
+    """A Problem that knows its critical modes and its continua, so that a whole diagram of it can be traced."""
+
+    @property
+    def parameter(self) -> str | None: ...
+
+    @property
+    def repeatability(self) -> float:
+        """The length within which two solves of one solution agree."""
+
+    def null_space(self, u: np.ndarray, p: float, count: int) -> np.ndarray:
+        """Columns that span the kernel of ∂F/∂u at a branch point of this multiplicity."""
+
+    def has_symmetry(self, x: np.ndarray) -> bool:
+        """Whether a continuous symmetry is known to move this solution, however regular its Jacobian looks."""
+
+    def is_isolated(self, point: PointRecord, known: PointRecord) -> bool:
+        """Whether a solution starts a branch of the diagram that holds the `known` one, and lies on no continuum."""
 
 
 @runtime_checkable

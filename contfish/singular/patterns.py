@@ -14,7 +14,8 @@ from typing import Self, cast
 import numpy as np
 
 from contfish.continuation import families
-from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.search import Found, Search, Solution, explore, ranked
 from contfish.continuation.steady import isolated_node, rounding
 from contfish.continuation.system import Event, EventTests, MonitoredNode, Node
@@ -107,7 +108,7 @@ class SpreadProblem(SingularProblem):
         """The state that an eased one stands for, if it has no zones."""
         problem = self.on(eased.space.of(self.space.spec, self.space.kernel))
         guess = problem.adopt(eased, np.append(u, 0.0))[:-1]
-        found = families.nearest_solution(problem, guess, 0.0) if family else newton(problem, guess, 0.0, 15)
+        found = families.nearest_solution(problem, guess, 0.0) if family else damped_newton(problem, guess, 0.0, 15).u
         if found is None or not problem._is_valid(found):
             return None
         moves = np.abs(found - guess) / resolution.resolvable_sizes(guess, problem.fields)
@@ -204,11 +205,12 @@ class PatternProblem(ModelProblem):
         if self.settings.limits is None or ease in _TRACED / 2.0 ** np.arange(_HALVINGS + 1):
             return problem, x
         gentle = type(self)(self.space, Settings(self.settings.tolerance, False, self.parameter))
-        u = newton(gentle, gentle.adopt(problem, x)[:-1], float(x[-1]))
-        for rung, node, _ in () if u is None else gentle._ladder(u, float(x[-1]), _TRACED):
+        outcome = f"{record.label or 'start'}: its pattern is too delicate to start a branch from"
+        u = damped_newton(gentle, gentle.adopt(problem, x)[:-1], float(x[-1])).required(outcome)
+        for rung, node, _ in gentle._ladder(u, float(x[-1]), _TRACED):
             if rung.ease == _TRACED:
                 return self.on(rung.space), node.x
-        raise ComputationError(f"{record.label or 'start'}: its pattern is too delicate to start a branch from.")
+        raise ComputationError(f"{outcome}.")
 
     def all_states(self, effort: float) -> Found:
         found = all_states(self._searched, effort)
@@ -263,7 +265,7 @@ class PatternProblem(ModelProblem):
 
     def _ladder(self, guess: np.ndarray, p: float, least: float) -> Iterator[tuple[Self, Node, float]]:
         """Ever less eased solutions and their errors, each on a mesh that suits it, for as long as they are found."""
-        problem, u = self, newton(self, guess, p)
+        problem, u = self, damped_newton(self, guess, p).u
         while u is not None:
             problem, u = problem._aligned(u, p)
             node = isolated_node(problem, u, p)
@@ -303,7 +305,7 @@ class PatternProblem(ModelProblem):
 
     def _near(self, guess: np.ndarray, p: float) -> np.ndarray | None:
         """None also if Newton's method has gone over to another state."""
-        u, sizes = newton(self, guess, p, 30), resolution.resolvable_sizes(guess, self.fields)
+        u, sizes = damped_newton(self, guess, p, 30).u, resolution.resolvable_sizes(guess, self.fields)
         return None if u is None or (np.abs(u - guess) > _NEAR * sizes).any() else u
 
     def _slope(self, u: np.ndarray, p: float) -> np.ndarray:

@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from contfish.continuation.curve import Range
 from contfish.continuation.neutral import Neutral
+from contfish.continuation.parameter import Range
 from contfish.continuation.steady import SteadyProblem, rounding
 from contfish.continuation.system import Event, EventTests, MonitoredNode, Node
 from contfish.continuation.totals import Totals

@@ -6,7 +6,8 @@ nearly 0, and so cannot be found by its rank.
 
 import numpy as np
 
-from contfish.continuation.newton import by_field, newton
+from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import by_field
 from contfish.geometry.elements import tensor
 from contfish.geometry.grid import Grid
 from contfish.space.discretization import Discretization, Galerkin
@@ -42,7 +43,7 @@ def pinned_solution(galerkin: Galerkin, guess: np.ndarray) -> np.ndarray | None:
     for axis in free_axes(galerkin, guess):
         slopes = np.abs(_turned(space.mesh, nodal, axis, 1e-4) - nodal) / (by_field(guess, space.fields) + 1e-300)
         held[np.where(held, 0.0, space.restricted(slopes)[0]).argmax()] = True
-    return newton(Held(galerkin, held), guess, 0.0, iterations=30)
+    return damped_newton(Held(galerkin, held), guess, 0.0, iterations=30).u
 
 
 def same_but_turned(a: tuple[AnyMesh, np.ndarray], b: tuple[AnyMesh, np.ndarray]) -> bool:

@@ -8,12 +8,12 @@ from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
 from contfish.api.linear_cycles import is_linear
 from contfish.api.verbs import cycles
-from contfish.continuation.curve import Range
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.problem import CurveProblem
 from contfish.continuation.curves.steady import SteadyFollower
 from contfish.continuation.equations import Equations
+from contfish.continuation.parameter import Range
 from contfish.continuation.system import Problem
 from contfish.errors import InputError, suggestion
 from contfish.model.model import Model

@@ -20,8 +20,8 @@ from contfish.api.verbs.steady_states import Finder, find_start
 from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run, places_to_search
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import junction_at, resume, trace_across, trace_through
-from contfish.continuation.curve import Range
 from contfish.continuation.families import on_continuum
+from contfish.continuation.parameter import Range
 from contfish.continuation.steady import SteadyProblem
 from contfish.errors import ComputationError, InputError
 from contfish.progress import Listener

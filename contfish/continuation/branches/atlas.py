@@ -6,19 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.continuation.curve import Curve, Range
-from contfish.continuation.neutral import NEUTRAL
+from contfish.continuation.curve import Curve
+from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.stepping import StepControl, attempts
-from contfish.continuation.system import Node, Place, Problem, Rejected
+from contfish.continuation.system import Branching, Node, Place, Rejected
 from contfish.records import BranchRecord, End, PointRecord
-
-_SAME = 1e-7
-_SAME_BUT_NEUTRAL = 1e-2
 
 
 class Atlas:
-    def __init__(self, problem: Problem, parameter: str, limits: Range) -> None:
+    """The branches of a diagram, so that none is traced twice."""
+
+    def __init__(self, problem: Branching, parameter: str, limits: Range) -> None:
         self._problem, self._parameter, self._limits = problem, parameter, limits
         self.branches: list[BranchRecord] = []
         self.loose_ends: list[Place] = []
@@ -64,9 +63,7 @@ class Atlas:
         problem, goal = self._problem.restore(target)
         curve, place = Curve(problem, self._limits, sizes[problem.fields]), place.on(problem)
         with suppress(Rejected):
-            # Rounding moves a state that was found on its own along its neutral modes.
-            near = _SAME_BUT_NEUTRAL if NEUTRAL in target.arrays else _SAME
-            return _arrives(curve, curve.solved(place.x, place.direction), goal, near)
+            return _arrives(curve, curve.solved(place.x, place.direction), goal, problem.repeatability)
         return False
 
 

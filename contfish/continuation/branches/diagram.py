@@ -12,18 +12,17 @@ from contfish.continuation.branches.atlas import Atlas
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.switching import Junction
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, trace_across, trace_through
-from contfish.continuation.curve import Curve, Range, natural_sizes
-from contfish.continuation.scales import by_field
-from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.system import Place, Rejected
-from contfish.continuation.totals import SURPLUS
+from contfish.continuation.curve import Curve
+from contfish.continuation.parameter import Range
+from contfish.continuation.scales import by_field, natural_sizes
+from contfish.continuation.system import Branching, Place, Rejected
 from contfish.errors import ComputationError
 from contfish.records import BranchRecord, PointRecord
 
 Run = Callable[[Observer], Traced]
 
 _CONTINUUM = "some steady states form a continuum, which is no branch, and are left out."
-_SHARES = (0.503, 0.002, 0.998, 0.261, 0.747, 0.119, 0.883)  # uneven, since bifurcations favour round numbers
+_PLACES = (0.503, 0.002, 0.998, 0.261, 0.747, 0.119, 0.883)  # uneven, since bifurcations favour round numbers
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Extent:
 class DiagramQueue:
     """Gives out the traces that are still to be made, and is told what came of each."""
 
-    def __init__(self, problem: SteadyProblem, course: BranchPlan, extent: Extent) -> None:
+    def __init__(self, problem: Branching, course: BranchPlan, extent: Extent) -> None:
         assert problem.parameter is not None
         self._problem, self._name, self._course, self._extent = problem, problem.parameter, course, extent
         self._atlas = Atlas(problem, problem.parameter, course.limits)
@@ -105,8 +104,7 @@ class DiagramQueue:
         for state in states:
             if self._course.stops_at(state):
                 continue
-            own = self.branches[0].points[0].arrays.get(SURPLUS, 0)
-            if state.measures.get("family", 0) > self._problem.held or np.any(state.arrays.get(SURPLUS, 0) != own):
+            if not self._problem.is_isolated(state, self.branches[0].points[0]):
                 self._warn(_CONTINUUM)
                 continue
             problem, x = self._problem.restore(state)
@@ -126,7 +124,7 @@ class DiagramQueue:
 def places_to_search(limits: Range) -> list[float]:
     """Values across the range. One that spans decades gets some that are evenly spread in the logarithm."""
     low, high = limits.low, limits.high
-    values = [low + share * limits.width for share in _SHARES]
+    values = [low + share * limits.width for share in _PLACES]
     if low * high > 0 and not 1 / 30 < high / low < 30:
         values[-2:] = [low * (high / low) ** share for share in ((0.03, 0.3, 0.55) if low > 0 else (0.97, 0.7, 0.45))]
     return values

@@ -18,8 +18,9 @@ from contfish.continuation.branches.plan import BranchPlan as BranchPlan
 from contfish.continuation.branches.plan import Stop
 from contfish.continuation.branches.seams import Gap
 from contfish.continuation.branches.wanted import walked, wanted_between
-from contfish.continuation.curve import Curve, natural_sizes
+from contfish.continuation.curve import Curve
 from contfish.continuation.failures import Failure
+from contfish.continuation.scales import natural_sizes
 from contfish.continuation.stepping import Stalled, leaves
 from contfish.continuation.system import (
     Batched,

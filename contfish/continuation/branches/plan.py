@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from contfish.continuation.curve import Range
+from contfish.continuation.parameter import Range
 from contfish.continuation.stepping import SMOOTH, StepControl
 from contfish.continuation.system import Place
 from contfish.records import PointRecord

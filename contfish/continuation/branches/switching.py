@@ -11,12 +11,11 @@ from contextlib import suppress
 import numpy as np
 import scipy.linalg as la
 
-from contfish.continuation.curve import Curve, Range
+from contfish.continuation.curve import Curve
+from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.system import Node, Problem, Rejected
+from contfish.continuation.system import Branching, Node, Problem, Rejected
 from contfish.errors import ComputationError
-from contfish.linear.eigenvalues import eigenvectors
 from contfish.records import PointRecord
 
 _NEAR = 1e-3  # how far from the point its branches are picked up
@@ -83,7 +82,7 @@ class Junction:
 
     def is_isolated(self, node: Node) -> bool:
         """False if the node keeps a neutral mode, as it does on a continuum that a symmetry makes."""
-        if isinstance(self.problem, SteadyProblem) and self.problem.has_symmetry(node.x):
+        if isinstance(self.problem, Branching) and self.problem.has_symmetry(node.x):
             return False
         if len(self._modes) == 1:
             return True
@@ -180,8 +179,8 @@ class Junction:
 
 def _kernel(problem: Problem, u: np.ndarray, p: float, count: int) -> np.ndarray:
     """Columns that span that of ∂F/∂u. Where it can only be solved with, they are what swamps any solution."""
-    if isinstance(problem, SteadyProblem):
-        return eigenvectors(problem.jacobian(u, p), problem.at(p).mass, 0.0, count)[1]
+    if isinstance(problem, Branching):
+        return problem.null_space(u, p, count)
     jacobian, sizes = problem.jacobian(u, p), field_sizes(u, problem.fields)
     sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
     loads = sizes * np.random.default_rng(0).standard_normal((count, len(u)))

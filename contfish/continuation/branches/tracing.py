@@ -16,9 +16,10 @@ from contfish.continuation.branches.refinement import resolved
 from contfish.continuation.branches.seams import Gap
 from contfish.continuation.branches.switching import Junction
 from contfish.continuation.branches.wanted import as_wanted, walked, wanted_between
-from contfish.continuation.curve import Curve, Range, natural_sizes, on_seam
+from contfish.continuation.curve import Curve
 from contfish.continuation.failures import Failure
-from contfish.continuation.scales import by_field, field_sizes, mere_rounding
+from contfish.continuation.parameter import Range, on_seam
+from contfish.continuation.scales import by_field, field_sizes, mere_rounding, natural_sizes
 from contfish.continuation.system import Event, MonitoredNode, Node, Piecewise, Place, Problem, Rejected, Seamed
 from contfish.records import End, PointRecord
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.continuation.curve import Range, sensitivity
+from contfish.continuation.parameter import Range, sensitivity
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected

@@ -59,11 +59,11 @@ class Follower(ABC):
             p, q = place.direction[[-1, cast(PlaneProblem, place.problem).position]]
             if abs(p) / self.plane.limits.width <= _STILL * abs(q):
                 place = self.opened(replace(self.plane, p=self.plane.q), start)
-        except Rejected:
+        except Rejected as rejected:
             where = ", ".join(f"{name} = {start.parameters[name]:.8g}" for name in self.plane.ranges)
             raise ComputationError(
-                f"no {self.follow} curve was found through {where}. The point may be degenerate, or belong "
-                "to other parameters; trace its branch at these, and start from the events there."
+                f"no {self.follow} curve was found through {where}: {rejected.failure}. The point may be degenerate, "
+                "or belong to other parameters; trace its branch at these, and start from the events there."
             ) from None
         problem = cast(PlaneProblem, place.problem)
         course = _course_in(problem.plane, course)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.continuation.curve import Range
+from contfish.continuation.parameter import Range
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Operator
 from contfish.linear.matrices import Dense, Matrix, as_matrix

@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from contfish.continuation.curve import sensitivity
 from contfish.continuation.curves.augmented import Augmented, Site, Units
 from contfish.continuation.curves.bautin import extrapolated_lyapunov
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.units import fold_bend
+from contfish.continuation.parameter import sensitivity
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, EventTests, Node

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contfish.continuation.curve import Curve, natural_sizes
+from contfish.continuation.curve import Curve
 from contfish.continuation.curves.augmented import Units
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.problem import CurveProblem
 from contfish.continuation.curves.units import units_along, units_at
+from contfish.continuation.scales import natural_sizes
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Event, Node, Place
 from contfish.records import PointRecord

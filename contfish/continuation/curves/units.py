@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.continuation.curve import Curve, sensitivity
+from contfish.continuation.curve import Curve
 from contfish.continuation.curves.augmented import Augmented, Site, Units
 from contfish.continuation.curves.modes import Modes
 from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.failures import Failure
+from contfish.continuation.parameter import sensitivity
 from contfish.continuation.scales import by_field, mere_rounding
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
@@ -25,7 +27,7 @@ def units_at(steady: SteadyProblem, plane: ParameterPlane, follow: str, point: P
     u, p, q, frequency = x[:-1], float(x[-1]), point.parameters[plane.q], point.measures.get("frequency", 0.0)
     operator = plane.dynamics(steady, p, q)
     if not np.isfinite(operator.residual(u)).all():
-        raise Rejected
+        raise Rejected(Failure.UNDEFINED)
     if follow == "hopf" and not frequency:  # one eigenvector does not tell the shape of the plane
         shape = units_at(steady, plane, "fold", point).sizes
     else:
@@ -36,7 +38,7 @@ def units_at(steady: SteadyProblem, plane: ParameterPlane, follow: str, point: P
     )
     site = system.site(x := system.point(u, p, q, frequency))
     if not np.isfinite(site.modes.block).all():
-        raise Rejected
+        raise Rejected(Failure.SINGULAR)
     if follow == "fold":
         # Singular vectors depend on the units, which are not yet known. Eigenvectors do not.
         rate, site = None, replace(site, modes=Modes(right.real, left.real, site.modes.block))
