@@ -1,7 +1,8 @@
 """Steady states of M u' = F(u): their stability, and what a change of it is called."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Self, cast
 
@@ -42,6 +43,12 @@ class SteadyProblem(ABC):
                 del self._operators[next(iter(self._operators))]
             operator = self._operators[p] = self.operator(self.changed(p))
         return operator
+
+    def with_dynamics(self, at: Callable[[float], Operator]) -> Self:
+        """A copy that has these dynamics at each p, as it does when another parameter is held at a new value."""
+        other = copy(self)
+        other.at = at  # type: ignore[method-assign, assignment]
+        return other
 
     def changed(self, p: float) -> dict[str, float]:
         return {self.parameter: p} if self.parameter else {}

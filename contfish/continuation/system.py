@@ -108,7 +108,8 @@ class Problem(System, Protocol):
 
     It may also be `Batched`, `Branching`, `Seamed` or `Piecewise`. If it has a true `extrapolates`, each step is
     predicted from two points: its equations must then stay as they are along a branch, and its corrector must leave no
-    mode alone.
+    mode alone. If it has `renewed(node, record)`, that is asked as `refined` is, but after a step has been accepted: it
+    gives a discretization that will serve the next step better, such as a coarser one, or None.
     """
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests: ...

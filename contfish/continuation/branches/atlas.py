@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -37,7 +38,8 @@ class Atlas:
         """
         for points, i in self._segments(float(place.x[-1]), blur):
             problem, a = self._problem.restore(points[i])
-            b, x = problem.adopt(*problem.restore(points[i + 1])), problem.adopt(place.problem, place.x)
+            b = problem.adopt(*problem.restore(points[i + 1]))
+            x = problem.adopt(cast(Branching, place.problem), place.x)
             scale = np.maximum(sizes[problem.fields], field_sizes(np.maximum(abs(a), abs(b))[:-1], problem.fields))
             curve = Curve(problem, self._limits, np.where(scale > 0, scale, 1.0))
             distances = curve.length(x - a), curve.length(x - b)

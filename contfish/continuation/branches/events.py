@@ -62,7 +62,7 @@ class Detector:
         """A length that will not leap over two events that cancel: tests that head for 0 are approached."""
         count = min(len(before.reading.tests), len(here.reading.tests))
         old, new, threshold = before.reading.tests[:count], here.reading.tests[:count], here.reading.threshold
-        noise = 10 * abs(threshold[:count] if isinstance(threshold, np.ndarray) else threshold)
+        noise = 10 * np.abs(threshold[:count] if isinstance(threshold, np.ndarray) else threshold)
         nearing = (new * (old - new) > 0) & (np.abs(new) > noise)
         earlier, heading = self.heading(before), self.heading(here)
         turning = abs(heading) > 10 * _FLAT and heading * (earlier - heading) > 0

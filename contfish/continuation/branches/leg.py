@@ -29,6 +29,7 @@ from contfish.continuation.system import (
     Node,
     Piecewise,
     Place,
+    Problem,
     Rejected,
     Seamed,
 )
@@ -155,6 +156,8 @@ class Leg:
                 self._report(records)
             if end:
                 return end
+        if (renew := getattr(detector.problem, "renewed", None)) and (other := renew(self._tip.here.node, records[-1])):
+            self._moves(self._tip, other)
         return None
 
     def _strides_too_far(self, advance: Advance, records: list[PointRecord]) -> bool:
@@ -173,14 +176,17 @@ class Leg:
         if (problem := next(filter(None, asked), None)) is None:
             return False
         self._retaken += len(problem.fields) <= len(own.fields) or not self._retaken
-        if self._retaken > _RETAKES:
-            return False
-        detector, place = start.detector.on(problem), start.place.on(problem)
+        # If the move fails, the step stands, and its records say that they miss the tolerance.
+        return self._retaken <= _RETAKES and self._moves(start, problem)
+
+    def _moves(self, tip: Tip, problem: Problem) -> bool:
+        """Go on from this tip on another discretization, if the point can be solved there."""
+        detector, place = tip.detector.on(problem), tip.place.on(problem)
         try:
             node = detector.curve.solved(place.x, place.direction)
-        except Rejected:  # the step stands, and its records say that they miss the tolerance
+        except Rejected:
             return False
-        self._tip = Tip(detector, detector.sample(node), start.length, None, start.corners)
+        self._tip = Tip(detector, detector.sample(node), tip.length, None, tip.corners)
         return True
 
     def _reason_to_end(self, record: PointRecord) -> End | None:

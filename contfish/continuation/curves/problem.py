@@ -1,8 +1,6 @@
 """A fold or Hopf curve as a Problem: its test functions, its events, its ends and its records."""
 
-from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -60,9 +58,7 @@ class CurveProblem(Augmented):
 
     def held(self, q: float) -> SteadyProblem:
         """The steady states along p, at this q."""
-        held, plane = copy(self.steady), self.plane
-        held.at = lru_cache(maxsize=2)(lambda p: self._dynamics(p, plane.bounds.clip(q)))
-        return held
+        return self.steady.with_dynamics(lambda p: self._dynamics(p, self.plane.bounds.clip(q)))
 
     @np.errstate(all="ignore")
     def reading(self, x: np.ndarray, jacobian: Solvable) -> CurveReading:
