@@ -39,6 +39,8 @@ class StepControl:
     """Long steps turn less, so that length × turn stays below this. A chord misses its arc by an eighth of that."""
     misfit: float = np.inf
     """A step is rejected if its chord departs by more than this from the mean of its two tangents."""
+    wary: float = np.inf
+    """On a branch, steps are longer than this only while its test functions keep their course."""
     failure: Failure = Failure.STRAYED
     """Why the last step that was rejected was."""
 
@@ -52,7 +54,7 @@ class StepControl:
         self.length = min(fitting, max(self.length, self.growth * length), max(self.longest, allowed))
 
 
-SMOOTH = StepControl(length=5e-3, longest=0.2, turn=0.28, growth=4.0, excess=1.8, sag=0.03, misfit=0.1)
+SMOOTH = StepControl(length=5e-3, longest=0.2, turn=0.28, growth=4.0, excess=1.8, sag=0.03, misfit=0.1, wary=0.1)
 """For a branch: a plot shows no corners, and few points are spent where a bend is too small to be seen."""
 
 SPARING = StepControl(length=5e-3, longest=0.3, turn=0.2, growth=4.0)

@@ -61,3 +61,16 @@ def test_a_front_stays_in_the_middle_however_far_the_walls_are(start):
     assert branch["u"] == pytest.approx(0, abs=1e-7)
     assert branch[-1]["u.right"] == pytest.approx(np.sqrt((1 + 5**0.5) / 2), rel=1e-7)
     assert (branch["unstable"] == 1).all()
+
+
+@pytest.mark.parametrize("centre", [0.31, 0.47, 0.58, 0.83])
+def test_a_narrow_window_of_instability_on_a_straight_branch_is_found(centre):
+    """The growth rate is −1 but for a peak, which is positive over a fortieth of the range."""
+
+    def matrix(p):
+        growth = 2 / (1 + ((p - centre) / 0.02) ** 2) - 1
+        return np.array([[growth, -1], [1, growth]])
+
+    equations = cf.Equations(lambda u, p: matrix(p) @ (u - 1 - p), [1, 1], {"p": 0}, lambda u, p: matrix(p))
+    events = cf.trace(equations, "p", (-0.3, 1.3)).events
+    assert [event["p"] for event in events] == pytest.approx([centre - 0.02, centre + 0.02], rel=1e-9)

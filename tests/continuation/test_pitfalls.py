@@ -193,3 +193,10 @@ def test_a_branch_that_meets_a_kink_on_its_bound_does_not_turn_back():
     assert not branch.folds
     assert branch.ends == ("range", "state-bound")
     assert (np.diff(branch["F"]) > 0).all()
+
+
+def test_a_branch_that_stalls_says_why():
+    """Beyond p = 1 the root is that of a negative number."""
+    equations = cf.Equations(lambda u, p: u - p - 0 * np.sqrt(1 - p), [0.0], {"p": 0.0}, lambda u, p: [[1.0]])
+    with pytest.warns(cf.ResultWarning, match="ends at p = (1|0.99999).*not finite"):
+        assert cf.trace(equations, "p", (0, 2)).ends == ("range", "stalled")

@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import replace
 from itertools import pairwise
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ SHORT = 1e-3
 
 # A solution that grows while its parameter all but stands still heads for an asymptote. Its steps may be longer.
 _ESCAPING, _ESCAPE = 0.01, 0.6
+_SWERVE = 0.03  # of a test in a long step. One that swerves twice as much is taken again, shorter
 _REMEMBERED = 3  # records: those of a step's two ends, and of an event between
 
 
@@ -73,10 +75,18 @@ class Stepper:
             if self._is_troubled(control.length) and curve.disregard_rounding(here.node.x):
                 break
             try:
-                if found := self._within(detector, here, step, stop):
-                    points, end = found
-                    start = Tip(tip.detector, here, control.length, before, tip.corners)
-                    return Advance(start, step, points, _reached(start, detector, control, step, points), end)
+                node, arrival = self._arrival(detector, here.node, step)
+                there = detector.sample(node)
+                swerve = detector.swerve(before, here, there) if before and 4 * step.length > control.wary else 0.0
+                if swerve > 2 * _SWERVE and step.length > 1.3 * control.wary:
+                    continue
+                events = detector.at_corner(here, there) if step.corner else events_between(detector, here, there)
+                if detector.ends_on_pitchfork(here, there, events) and not arrival and not leaves(curve, node):
+                    continue
+                points, end = self._cut(detector, [here, *events, there], stop)
+                start = Tip(tip.detector, here, control.length, before, tip.corners)
+                reached = _reached(start, detector, control, step, points, swerve)
+                return Advance(start, step, points, reached, end or arrival)
             except Rejected as rejected:
                 control.failure = rejected.failure
         else:
@@ -98,18 +108,6 @@ class Stepper:
         troubled = length < self._troubled
         self._troubled = length / 10 if troubled else min(SHORT, max(self._troubled, length / 10))
         return troubled
-
-    def _within(
-        self, detector: Detector, here: MonitoredNode, step: Step, stop: Stop | None
-    ) -> tuple[list[MonitoredNode], End | None] | None:
-        """The points of a step, and any reason to end at the last. None if it should be shorter."""
-        node, arrival = self._arrival(detector, here.node, step)
-        there = detector.sample(node)
-        events = detector.at_corner(here, there) if step.corner else events_between(detector, here, there)
-        if detector.ends_on_pitchfork(here, there, events) and not arrival and not leaves(detector.curve, node):
-            return None
-        points, end = self._cut(detector, [here, *events, there], stop)
-        return points, end or arrival
 
     def _arrival(self, detector: Detector, start: Node, step: Step) -> tuple[Node, End | None]:
         """Cut the step short where it passes through `home` or a fence, in their direction."""
@@ -154,7 +152,9 @@ class Stepper:
         return arc.first(lambda x: stop(problem.record(arc.node_at(x), b.reading, Event())))
 
 
-def _reached(start: Tip, detector: Detector, control: StepControl, step: Step, points: list[MonitoredNode]) -> Tip:
+def _reached(
+    start: Tip, detector: Detector, control: StepControl, step: Step, points: list[MonitoredNode], swerve: float
+) -> Tip:
     """The tip after a step. It takes over the step's `detector`, and brings its metric up to date."""
     corners = corners_after(step, start.corners, control)
     if not points:
@@ -163,5 +163,7 @@ def _reached(start: Tip, detector: Detector, control: StepControl, step: Step, p
     curve.grow(node.x)
     escaping = curve.scale is not scale and abs(node.tangent[-1]) < _ESCAPING * scale[-1]
     control.succeeded(step.length, step.turn, _ESCAPE if escaping else 0.0)
+    if swerve > 0:
+        control.length = min(control.length, max(control.wary, step.length * sqrt(_SWERVE / swerve)))
     curve.shrink(node)
     return Tip(detector, points[-1], control.length, None if step.corner else start.here, corners)

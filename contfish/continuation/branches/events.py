@@ -82,6 +82,18 @@ class Detector:
             length = 0.7 * nearest
         return max(length, NARROW if abs(heading) < 0.02 else 1e-6)
 
+    def swerve(self, before: MonitoredNode, here: MonitoredNode, there: MonitoredNode) -> float:
+        """How much closer to 0 a test has come than its secant foretold, as a fraction of its size.
+
+        That is all that shows of a narrow window of instability from outside. The two tests nearest to 0 count.
+        """
+        count = min(len(point.reading.tests) for point in (before, here, there))
+        old, now, new = (point.reading.tests[:count].tolist() for point in (before, here, there))
+        noise = 10 * (np.abs(here.reading.threshold) + 0 * here.reading.tests)[:count]
+        clear = sorted((abs(now[i]), i) for i in np.flatnonzero(np.abs(now) > noise).tolist())
+        ratio = self.curve.length(there.node.x - here.node.x) / (self.curve.length(here.node.x - before.node.x) or 1.0)
+        return max(((now[i] + ratio * (now[i] - old[i]) - new[i]) / now[i] for _, i in clear[:2]), default=0.0)
+
     def heading(self, point: MonitoredNode) -> float:
         """How fast the parameter changes along the branch, from −1 to 1."""
         relative = point.node.tangent / self.curve.scale
