@@ -8,14 +8,14 @@ Condition = Callable[[np.ndarray], np.ndarray]
 """Maps reference places to truth values."""
 
 SAME = 1e-9
-"""Shares of a line that differ by less are one place."""
+"""Fractions of a line that differ by less are one place."""
 
 
 def crossings(condition: Condition, starts: np.ndarray, ends: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
-    """The line of each change and its share of that line, in order. Changes at a line's very ends do not count."""
+    """The line of each change and its fraction of that line, in order. Changes at a line's very ends do not count."""
 
-    def holds(lines: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        return condition(starts[lines] + shares[:, None] * (ends - starts)[lines])
+    def holds(lines: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+        return condition(starts[lines] + fractions[:, None] * (ends - starts)[lines])
 
     scan = np.linspace(SAME, 1 - SAME, steps + 1)
     seen = holds(np.repeat(np.arange(len(starts)), steps + 1), np.tile(scan, len(starts))).reshape(-1, steps + 1)
@@ -29,16 +29,16 @@ def crossings(condition: Condition, starts: np.ndarray, ends: np.ndarray, steps:
 
 
 def walls(condition: Condition, axis: int, through: np.ndarray, steps: int) -> tuple[np.ndarray, bool]:
-    """The shares of an axis of the unit cube at which the condition changes on several lines, or on the only one.
+    """The fractions of an axis of the unit cube at which the condition changes on several lines, or on the only one.
 
     The lines run through the given places. Also tells whether any other change was seen: one that runs askew.
     """
     starts, ends = through.copy(), through.copy()
     starts[:, axis], ends[:, axis] = 0.0, 1.0
-    shares = np.sort(crossings(condition, starts, ends, steps)[1])
-    (first,) = np.nonzero(np.diff(shares, prepend=-1) > SAME)
-    shared = np.diff(first, append=len(shares)) >= min(2, len(through))
-    return shares[first[shared]], not shared.all()
+    fractions = np.sort(crossings(condition, starts, ends, steps)[1])
+    (first,) = np.nonzero(np.diff(fractions, prepend=-1) > SAME)
+    shared = np.diff(first, append=len(fractions)) >= min(2, len(through))
+    return fractions[first[shared]], not shared.all()
 
 
 def scattered(count: int, dimension: int) -> np.ndarray:

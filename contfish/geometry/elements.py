@@ -153,7 +153,7 @@ class Simplex(Element):
         return self.lattice / self.degree
 
     @cached_property
-    def shares(self) -> np.ndarray:
+    def barycentric(self) -> np.ndarray:
         """Nodes × corners: barycentric coordinates, times the degree."""
         return np.column_stack([self.degree - self.lattice.sum(axis=1), self.lattice])
 
@@ -194,10 +194,10 @@ class Simplex(Element):
         if along is not None:  # exact to rounding, since they are polynomials
             return self.shapes(points + 1e-30j * np.eye(self.dimension)[along]).imag * 1e30
         steps = np.arange(self.degree)
-        shares = self.degree * np.column_stack([1 - points.sum(axis=1), points])
-        factors = np.cumprod((shares[..., None] - steps) / (steps + 1), axis=2)
-        factors = np.concatenate([np.ones_like(shares)[..., None], factors], axis=2)
-        return reduce(np.multiply, (factors[:, corner, column] for corner, column in enumerate(self.shares.T)))
+        scaled = self.degree * np.column_stack([1 - points.sum(axis=1), points])
+        factors = np.cumprod((scaled[..., None] - steps) / (steps + 1), axis=2)
+        factors = np.concatenate([np.ones_like(scaled)[..., None], factors], axis=2)
+        return reduce(np.multiply, (factors[:, corner, column] for corner, column in enumerate(self.barycentric.T)))
 
     def clipped(self, points: np.ndarray) -> np.ndarray:
         points = points.clip(0)

@@ -87,9 +87,9 @@ class Grid(Tessellation):
 
     def local_errors(self, change: np.ndarray) -> np.ndarray:
         fine = self.finer
-        rough = overtones(self.element.of(dimension=1), fine.element.of(dimension=1))
-        within = change[fine.cells.nodes].reshape(self.elements, *[len(rough)] * self.dimension, -1)
-        along = (np.abs(np.tensordot(within, rough, (1 + axis, 1))) for axis in range(self.dimension))
+        missed = overtones(self.element.of(dimension=1), fine.element.of(dimension=1))
+        within = change[fine.cells.nodes].reshape(self.elements, *[len(missed)] * self.dimension, -1)
+        along = (np.abs(np.tensordot(within, missed, (1 + axis, 1))) for axis in range(self.dimension))
         return self.pieces_of(np.column_stack([each.reshape(self.elements, -1).max(axis=1) for each in along]))
 
     def pieces_of(self, marked: np.ndarray) -> np.ndarray:

@@ -134,10 +134,10 @@ def _simplices(block: Any, place: str) -> np.ndarray:
 
 def _curves(points: np.ndarray, rows: np.ndarray, dimension: int) -> np.ndarray:
     """Cells × the nodes of the quadratic element × axes."""
-    shares = cast(Simplex, element(Simplex, dimension, 2)).shares
+    halves = cast(Simplex, element(Simplex, dimension, 2)).barycentric
     if rows.shape[1] == dimension + 1:
-        return shares / 2 @ points[rows]
-    ends: list[Any] = [tuple(np.flatnonzero(row).tolist()) for row in shares]
+        return halves / 2 @ points[rows]
+    ends: list[Any] = [tuple(np.flatnonzero(row).tolist()) for row in halves]
     return points[rows[:, [pair[0] if len(pair) == 1 else dimension + 1 + _EDGES.index(pair) for pair in ends]]]
 
 

@@ -18,6 +18,9 @@ from contfish.geometry.elements import Element
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_WORST = 0.15  # of the greatest error of a piece. It is more than on an interval, since unknowns are dear here
+_SHRUNK = 1e-3  # of the domain: the error at a corner never falls, but a piece this small holds little of any mean
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -67,7 +70,7 @@ class Tessellation(ABC):
     @property
     @abstractmethod
     def widths(self) -> np.ndarray:
-        """Of each piece that can be halved, as a share of the domain."""
+        """Of each piece that can be halved, as a fraction of the domain."""
 
     @property
     @abstractmethod
@@ -128,6 +131,11 @@ class Tessellation(ABC):
     @cached_property
     def halved(self) -> Self:
         return self.bisected(np.ones(len(self.widths), bool))
+
+    def worst(self, local: np.ndarray) -> np.ndarray:
+        """The pieces that make much of these `local_errors`. Those at a singular point count less as they shrink."""
+        local = local * np.minimum(1.0, self.widths / _SHRUNK)
+        return ~(local < _WORST * local.max())
 
     @cached_property
     def facets(self) -> Facets:

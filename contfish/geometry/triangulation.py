@@ -37,9 +37,9 @@ class Triangulation(Tessellation):
 
     @cached_property
     def cells(self) -> Cells:
-        """A node is known by the corners that it lies between, each repeated by its share."""
-        shares, corners = cast(Simplex, self.element).shares, self.vertices[self.simplices]
-        between = np.array([np.repeat(np.arange(self.dimension + 1), row) for row in shares])
+        """A node is known by the corners that it lies between, each repeated by its barycentric coordinate."""
+        counts, corners = cast(Simplex, self.element).barycentric, self.vertices[self.simplices]
+        between = np.array([np.repeat(np.arange(self.dimension + 1), row) for row in counts])
         nodes = ranks(self.simplices[:, between].reshape(-1, self.degree)).reshape(len(corners), -1)
         return Cells(self.element, nodes, corners[:, 0], (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2))
 
@@ -83,9 +83,9 @@ class Triangulation(Tessellation):
             np.sort(simplices[:, list(combinations(range(simplices.shape[1]), 2))].reshape(-1, 2)), axis=0
         )
         starts, ends = self.vertices[edges.T]
-        lines, shares = crossings(condition, starts, ends, max(8, 4096 // len(edges)))
-        lines, shares = (each[np.abs(shares - 0.5) < 0.5 - 1e-6] for each in (lines, shares))
-        return self._split(edges[lines], starts[lines] + shares[:, None] * (ends - starts)[lines])
+        lines, fractions = crossings(condition, starts, ends, max(8, 4096 // len(edges)))
+        lines, fractions = (each[np.abs(fractions - 0.5) < 0.5 - 1e-6] for each in (lines, fractions))
+        return self._split(edges[lines], starts[lines] + fractions[:, None] * (ends - starts)[lines])
 
     def _split(self, edges: np.ndarray, places: np.ndarray) -> Self:
         """With a vertex at each place, which lies on its edge. Those on one edge come in order from its first end."""

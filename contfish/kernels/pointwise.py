@@ -59,14 +59,6 @@ def _evaluate(kernel: Kernel, site: int, task: int, z: np.ndarray, p: np.ndarray
 
 
 @compiled
-def clip(z: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
-    """Bring the fields within their bounds."""
-    for f in range(len(low)):
-        for row in range(len(z)):
-            z[row, f] = low[f] if z[row, f] < low[f] else high[f] if z[row, f] > high[f] else z[row, f]
-
-
-@compiled
 def _eliminate(out: np.ndarray, m: int, r: int) -> None:
     """The implicit function theorem: solve the controls' conditions for them, and put that into the rest.
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from contfish.linear.factors import EPSILON
 from contfish.linear.matrices import Dense, Matrix, as_matrix
+from contfish.linear.scaling import EPSILON
 from contfish.linear.sparsity import colour, detect, members
 from contfish.linear.stencil import slope
 

@@ -31,11 +31,10 @@ from contfish.space.fluxes import Fluxes
 from contfish.space.frame import Frame, evaluated
 from contfish.space.interval.frame import LineFrame
 from contfish.space.interval.mesh import AnyMesh, Mesh
-from contfish.space.interval.moving_mesh import MovingMesh
+from contfish.space.moving_mesh import MovingMesh
 from contfish.space.numbering import END_NODES, Numbering
 from contfish.space.region.frame import RegionFrame
 
-_BATCH = 50_000  # quadrature points of a region that are evaluated at once
 _FEW = 150  # unknowns, up to which a matrix with borders is held in full
 
 
@@ -111,7 +110,7 @@ class Discretization(Numbering):
     @cached_property
     def finer(self) -> "Discretization":
         """The one against which errors are estimated."""
-        return self.halved if isinstance(self.mesh, Mesh) else self.on(self.mesh.finer)
+        return self.on(self.mesh.finer)
 
     @property
     def whole(self) -> "Discretization":
@@ -198,7 +197,7 @@ class Galerkin:
         return self.entire_jacobian(self.nodal(u[None]), times)
 
     def residuals(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
-        if len(u) > 1 and len(u) > self._batch:
+        if len(u) > self.frame.batch:
             return np.vstack([self.residuals(u[some], None if t is None else t[some]) for some in self.batches(len(u))])
         if self.space.condensed:
             return self.space.elimination.completed(self, u, t)[1][:, self.space.elimination.kept]
@@ -216,7 +215,7 @@ class Galerkin:
 
     def jacobians(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         """The Jacobians in full, as solutions × unknowns × unknowns."""
-        if len(u) > self._batch:
+        if len(u) > self.frame.batch:
             return np.vstack([self.jacobians(u[some], None if t is None else t[some]) for some in self.batches(len(u))])
         jacobians = self.entire_jacobians(self.nodal(u, t), t)
         return self.space.elimination.complements(jacobians) if self.space.condensed else jacobians
@@ -342,7 +341,7 @@ class Galerkin:
 
     def batches(self, count: int) -> Iterator[slice]:
         """Of so many solutions, as many at a time as take little memory."""
-        return (slice(first, first + self._batch) for first in range(0, count, self._batch))
+        return (slice(first, first + self.frame.batch) for first in range(0, count, self.frame.batch))
 
     def _at_point(self, u: np.ndarray) -> np.ndarray:
         """An ODE's rates, and then their Jacobian by rows."""
@@ -357,10 +356,6 @@ class Galerkin:
         """Compiled code would read beyond the end of a vector that is too short."""
         assert len(u) == self.space.size
         return u
-
-    @property
-    def _batch(self) -> int:
-        return max(1, _BATCH // len(self.weights)) if self.space.spec.region else 2**62
 
 
 def stretches(galerkins: Sequence[Galerkin]) -> Iterator[tuple[slice, Galerkin]]:

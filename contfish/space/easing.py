@@ -1,4 +1,4 @@
-"""Change the parameters that solvers add to a model, such as the ease of its linear controls."""
+"""Change the parameters that solvers add to a model, such as the regularization of its linear controls."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,7 @@
 """A mesh as it lies in the domain at given parameters, with the transport on it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Protocol
 
@@ -146,6 +146,28 @@ class Frame(ABC):
     @abstractmethod
     def projected(self, function: Function) -> np.ndarray:
         """Nodes × columns: the integrals of a function against each node's shape, by a rule finer than the mesh's."""
+
+    @property
+    @abstractmethod
+    def batch(self) -> int:
+        """How many solutions take little memory together."""
+
+    @property
+    @abstractmethod
+    def stride(self) -> int:
+        """Every so many of a cell's quadrature points show how its coefficients vary."""
+
+    @abstractmethod
+    def random_places(self, site: str, count: int, random: np.random.Generator) -> np.ndarray:
+        """Rows of `places` on a site."""
+
+    @abstractmethod
+    def field_error(self, change: np.ndarray, fields: np.ndarray, mass: Matrix | None) -> float:
+        """What a relative change of the unknowns, which have these fields and this mass, counts against a tolerance."""
+
+    @abstractmethod
+    def error_from(self, change: float, parameters: Mapping[str, float], starts: Iterable[Expression]) -> float:
+        """The error that a relative change on the finer mesh stands for."""
 
     def coefficient(self, expression: Expression, s: np.ndarray) -> np.ndarray:
         return evaluated(self.spec, expression, self.parameters, self.places(s))

@@ -8,7 +8,7 @@ import numpy as np
 from contfish.model.expressions.tree import Expression
 from contfish.space.discretization import Galerkin
 from contfish.space.interval.mesh import AnyMesh
-from contfish.space.interval.meshing import kinks, shares
+from contfish.space.interval.meshing import fractions, kinks
 
 _MOST_KINKS = 12  # beyond this, data is taken for samples of a smooth profile
 
@@ -29,7 +29,7 @@ class Profile:
     @classmethod
     def of_rows(cls, galerkin: Galerkin, rows: np.ndarray) -> "Profile":
         """From rows of (x, value), joined by straight lines."""
-        places, values = shares(galerkin, rows[:, 0]), rows[:, 1]
+        places, values = fractions(galerkin, rows[:, 0]), rows[:, 1]
         slopes = np.diff(values) / np.diff(places)
         bends = places[1:-1][np.abs(np.diff(slopes)) > 1e-9 * np.abs(slopes).max()]
         return cls(lambda s: np.interp(s, places, values), bends if len(bends) <= _MOST_KINKS else np.empty(0))

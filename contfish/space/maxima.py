@@ -6,7 +6,7 @@ from contfish.errors import InputError
 from contfish.kernels import pointwise
 from contfish.model import layout
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.specification import DOMAIN, Objective
+from contfish.model.specification import Objective
 from contfish.space.discretization import Galerkin
 
 
@@ -19,18 +19,11 @@ def probes(galerkin: Galerkin, site: str, count: int = 600) -> np.ndarray:
         between = low + (high - low) * random.random(sizes.shape)
     free = sizes * random.choice([-1, 1], sizes.shape)
     fields = np.where(low > -np.inf, low + sizes, np.where(high < np.inf, high - sizes, free))
-    places = _places(galerkin, site, count, random)
+    places = galerkin.frame.random_places(site, count, random)
     places[:, 1] = random.random(count) * (
         evaluate(space.spec.period, galerkin.parameters) if space.spec.period else 10
     )
     return np.hstack([np.where(np.isfinite(between), between, fields), places])
-
-
-def _places(galerkin: Galerkin, site: str, count: int, random: np.random.Generator) -> np.ndarray:
-    if not galerkin.space.spec.region:
-        return galerkin.places(random.random(count) if site == DOMAIN else np.full(count, float(site == "right")))
-    z = galerkin.inputs(np.zeros((1, *galerkin.space.free.shape)), site=site)[0]
-    return random.choice(z[:, galerkin.space.width :], count)
 
 
 def check_maxima(galerkin: Galerkin) -> None:

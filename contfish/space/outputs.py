@@ -46,7 +46,11 @@ class Outputs:
         if total == width:
             return z[..., :width]
         valid = z.reshape(-1, z.shape[-1]).copy()
-        pointwise.clip(valid, *galerkin.bounds)
+        for field, low, high in zip(valid.T, *(bounds.tolist() for bounds in galerkin.bounds), strict=False):
+            if low > -np.inf:
+                np.maximum(field, low, out=field)
+            if high < np.inf:
+                np.minimum(field, high, out=field)
         outputs = pointwise.outputs(space.kernel, self.spec.sites.index(site), valid, galerkin.vector, total - width)
         return np.concatenate([z[..., :width], outputs.reshape(*z.shape[:-1], total - width)], axis=-1)
 

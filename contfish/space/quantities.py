@@ -55,9 +55,9 @@ class Quantities:
         return values
 
     def nudged(self, amount: float) -> "Quantities":
-        """Those of solutions in which each field is larger by its own share of `amount`."""
-        shares = np.linspace(1, 0.3, self.nodal.shape[2])
-        return Quantities(self.galerkin, self.galerkin.space.restricted(self.nodal * (1 + amount * shares)), self.t)
+        """Those of solutions in which each field is larger by its own fraction of `amount`."""
+        fractions = np.linspace(1, 0.3, self.nodal.shape[2])
+        return Quantities(self.galerkin, self.galerkin.space.restricted(self.nodal * (1 + amount * fractions)), self.t)
 
     def profiles(self) -> dict[str, np.ndarray]:
         """The coordinates, which are one row for all, and each quantity that varies with them. Empty for an ODE."""

@@ -6,7 +6,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from contfish.continuation.steady import rounding
-from contfish.linear.eigenvalues import Tracker, inertia, minorant, slicing
+from contfish.linear.eigenvalues import Tracker, inertia, slicing
 from contfish.linear.eigenvalues.inertia import counted_factors
 from contfish.linear.matrices import as_matrix
 
@@ -49,8 +49,7 @@ def lanczos_runs(monkeypatch):
 
 @pytest.fixture(params=[0, 10**6], ids=["fronts", "SuperLU"])
 def sparse_solver(request, monkeypatch):
-    for module in (inertia, minorant):
-        monkeypatch.setattr(module, "LARGE", request.param)
+    monkeypatch.setattr(inertia, "LARGE", request.param)
 
 
 @pytest.mark.parametrize("kind", ["tridiagonal", "band", "square"])
@@ -104,20 +103,10 @@ def test_a_neutral_mode_stays_within_rounding_of_zero(size):
         assert abs(found[0]) < rounding(found, jacobian, mass)[0] / 4
 
 
-def test_one_factorization_serves_several_points_of_a_large_mesh(monkeypatch):
-    (diffusion, mass, radii), tracker, counts = square(18), Tracker(), []
-    monkeypatch.setattr(minorant, "LARGE", 0)
-    monkeypatch.setattr(minorant, "counted_factors", lambda matrix: counts.append(1) or counted_factors(matrix))
-    for height in np.linspace(0, 15, 20):
-        assert_leading(tracker, diffusion + sp.diags_array(height * np.exp(-3 * radii)), mass)
-    assert 0 < len(counts) <= 4
-
-
 @pytest.mark.parametrize("coupled", [False, True])
-def test_kept_factors_do_not_hide_an_eigenvalue_that_overtakes_the_others(monkeypatch, coupled):
+def test_an_eigenvalue_that_overtakes_the_others_is_found(coupled):
     """It lives on two unknowns that the others hardly feel, and rises by their own rates or by their coupling."""
     (diffusion, mass, _), tracker = square(18), Tracker()
-    monkeypatch.setattr(minorant, "LARGE", 0)
     for rise in np.arange(1, 150, 4.0):
         pair = [[-120, rise], [rise, -120]] if coupled else [[rise - 120, 1e-3], [1e-3, -500]]
         jacobian = sp.block_diag([diffusion, pair], "lil")

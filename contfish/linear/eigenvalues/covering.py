@@ -105,8 +105,8 @@ class Covering:
         krylov = Krylov(pencil, box.centre, self._block)
         dimension, largest = 10.0 * self._block if disks else self._dimension, 80 + 20 * self._block
 
-        def matters(rough: np.ndarray) -> tuple[float, float]:
-            return max(cut(known), cut(rough[rough.real < self._region.right])), self._region.right
+        def matters(approximate: np.ndarray) -> tuple[float, float]:
+            return max(cut(known), cut(approximate[approximate.real < self._region.right])), self._region.right
 
         while True:
             krylov.grow(round(dimension))

@@ -15,7 +15,7 @@ from contfish.linear.eigenvalues.pencil import Pencil, Weights
 from contfish.linear.matrices import Matrix, Solve, Sparse, diagonal, fastest_rate, shifted
 
 _MARGIN = 1.5
-_DRIFT = 0.1  # of its frequency, by which a rough eigenvalue's real part may be wrong
+_DRIFT = 0.1  # of its frequency, by which an approximate eigenvalue's real part may be wrong
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class CondensedPencil(Pencil):
 
 
 class Sketch:
-    """Where the leading eigenvalues can lie, judged from rough ones with wide margins. It stands for an `Enclosure`.
+    """Where the leading eigenvalues can lie, from approximate ones, with wide margins. It stands for an `Enclosure`.
 
     Bendixson's bounds grow with the mesh under cross-diffusion, and do not hold for a singular M.
     """

@@ -13,7 +13,7 @@ from contfish.linear.factors import LARGE
 
 # Beside an eigenvalue that nearly equals the shift, those this many times farther drown in rounding.
 _DYNAMIC_RANGE = 1e5
-_ROUGH = 1e-5
+_NEARLY = 1e-5  # the residual below which a Ritz value is near enough to tell whether it matters
 
 
 class Disk(NamedTuple):
@@ -80,10 +80,10 @@ class Krylov:
         floor = sizes.max() / _DYNAMIC_RANGE
         converged = residuals <= tolerance * sizes
         if matters:
-            (rough,) = np.nonzero(residuals < _ROUGH * sizes)
-            values = self.shift + 1 / inverses[rough]
-            (low, high), slack = matters(values), 300 * _ROUGH / sizes[rough]
-            converged[rough[(values.real < low - slack) | (values.real > high + slack)]] = True
+            (nearly,) = np.nonzero(residuals < _NEARLY * sizes)
+            values = self.shift + 1 / inverses[nearly]
+            (low, high), slack = matters(values), 300 * _NEARLY / sizes[nearly]
+            converged[nearly[(values.real < low - slack) | (values.real > high + slack)]] = True
         bound = (sizes + residuals)[~converged].max(initial=floor)
         inside = converged & (sizes > bound * (1 + 1e-7))
         self._converged, self._values = vectors[:, inside], self.shift + 1 / inverses[inside]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from contfish.errors import ComputationError
-from contfish.linear.eigenvalues.minorant import Minorant
+from contfish.linear.eigenvalues.inertia import counted_factors
 from contfish.linear.eigenvalues.pencil import Pencil, PencilPattern
 from contfish.linear.eigenvalues.selection import cut, wanted
 from contfish.linear.factors import LARGE
@@ -18,11 +18,13 @@ MOST = 12
 """With more eigenvalues than this, the first lie too far from the level to converge."""
 
 _WIDTH = 1e-12  # of an enclosure, relative to the eigenvalue and the level together
-_KEPT = 1e-2  # the share of that width from which a correction is worth keeping for later points
+_KEPT = 1e-2  # the fraction of that width from which a correction is worth keeping for later points
 _ROUNDS = 5
 
 
 class Subspace:
+    """A basis that holds the leading eigenvectors of the last few pencils, for the Rayleigh–Ritz method."""
+
     def __init__(self, size: int) -> None:
         self.size = size
         self._vectors, self._points = (9, 5) if size >= LARGE else (6, 4)
@@ -32,7 +34,6 @@ class Subspace:
         self._recent: list[np.ndarray] = []
         """The coordinates of the eigenvectors at the last few points, as columns."""
         self._mass: _Projection | None = None
-        self._minorant = Minorant()
         self._count, self._gap = 0, 0.0
         self._failures = self._pause = 0
 
@@ -50,8 +51,6 @@ class Subspace:
         values = self._enclosed(pencil)
         self._failures = self._failures + 1 if values is None else 0
         self._pause = 2**self._failures // 4
-        if values is None:
-            self._minorant.forget()
         return values
 
     @np.errstate(all="ignore")
@@ -63,19 +62,19 @@ class Subspace:
         gap = min(self._gap, values[-1] - following)
         if cut(values) == -np.inf or not gap > 1e-6 * abs(values[-1]):
             return None
-        level, room = values[-1] - 0.1 * gap, 0.9 * gap / coordinates[:, -1].dot(coordinates[:, -1])
-        solve = self._minorant.solver(pencil.pattern, level * pencil.mass - pencil.jacobian, len(values), room)
-        if solve is None:
+        level = values[-1] - 0.1 * gap
+        count, solve = counted_factors(pencil.pattern.matrix(level * pencil.mass - pencil.jacobian))
+        if count != len(values):
             return None
         for _ in range(_ROUNDS):
             residuals = jacobian.times(coordinates) - mass.times(coordinates * values)
             corrections = solve(residuals.T).T
             widths = np.vecdot(residuals, corrections)
-            shares = np.abs(widths) / (_WIDTH * (np.abs(values) + abs(level)))
-            if not (worst := shares.max()) < np.inf:
+            ratios = np.abs(widths) / (_WIDTH * (np.abs(values) + abs(level)))
+            if not (worst := ratios.max()) < np.inf:
                 return None
             if worst > _KEPT:
-                self._extend(corrections[shares > _KEPT])
+                self._extend(corrections[ratios > _KEPT])
             if worst <= 1:
                 self._remember(coordinates)
                 return wanted(found) if cut(found := values + widths) > -np.inf else None
@@ -92,7 +91,7 @@ class Subspace:
             coordinates[:, : -count - 1 : -1],
             values[-count - 1] if count < len(values) else -np.inf,
         )
-        # Rayleigh quotients are free of the rounding error that a rough vector in the basis gives all values.
+        # Rayleigh quotients are free of the rounding error that a wiggly vector in the basis gives all values.
         return (coordinates * projected.dot(coordinates)).sum(axis=0), coordinates, following
 
     def _extend(self, vectors: np.ndarray) -> None:

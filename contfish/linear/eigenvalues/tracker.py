@@ -48,7 +48,7 @@ class Tracker:
         self._paired: PairedSpectrum | None = None
         self._misses = 0
         self.sketch: Callable[[], np.ndarray] | None = None
-        """Gives rough eigenvalues of the next pencil."""
+        """Gives approximate eigenvalues of the next pencil."""
         self._outline = Sketch()
         self._sketched = Covering(self._outline)
 

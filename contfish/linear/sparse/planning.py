@@ -14,7 +14,7 @@ from contfish.linear.sparse.memory import has_metis
 
 _compiled = compiler()
 _LEAF = 8  # a subtree with at most this many unknowns is one front
-_PADDING = 0.08  # the share of a front's entries that may be zeros, for the sake of fewer fronts
+_PADDING = 0.08  # the fraction of a front's entries that may be zeros, for the sake of fewer fronts
 
 
 class Plan(NamedTuple):

@@ -64,7 +64,7 @@ class Estimator:
                 shift = self._crossing_shift(node, reading, event, x[i] + changes[i], limits)
                 changes[i] += shift * Place(self.coarse, node.x, node.tangent).on(fine).direction
                 local[i] = np.maximum(
-                    local[i], abs(shift) * self._roughness(node, reading.spectrum[event.tests[0]], x[i])
+                    local[i], abs(shift) * self._mode_errors(node, reading.spectrum[event.tests[0]], x[i])
                 )
         moved, relative, estimates = x + changes, changes[:, :-1] / sizes, []
         of_values = resolution.relative_changes(coarse, self._quantities(moved, nodes), self.tolerance / 10)
@@ -99,7 +99,7 @@ class Estimator:
             change = eigenvectors(fine.jacobian(x[:-1]), fine.mass, crossing)[0][0].real - crossing.real
         if not abs(change) > max(distances[0] / 3, self.tolerance * beyond[0]):
             return False
-        return resolution.worst(self.coarse.space.mesh, self._roughness(node, crossing, x))
+        return self.coarse.space.mesh.worst(self._mode_errors(node, crossing, x))
 
     def _correction(
         self, x: np.ndarray, normal: np.ndarray, scale: np.ndarray, node: Node, reading: EventTests, event: Event
@@ -117,7 +117,7 @@ class Estimator:
         linearized = twolevel.Linearized(fine.galerkin(p), u, rate) if large and separable else None
         residual = linearized.residual() if linearized else fine.residual(u, p)
         if limits and event.kind != "at" and not rate:
-            column, row = _rough_sensitivity(fine, u, p, residual, limits), normal
+            column, row = _one_sided_sensitivity(fine, u, p, residual, limits), normal
         else:
             column, row = np.zeros(len(u)), np.append(np.zeros(len(u)), 1.0)
         b = np.concatenate((-residual, [0.0]))
@@ -130,7 +130,7 @@ class Estimator:
         jacobian = _damped(fine, u, p, rate)
         return bordered(jacobian, column, row, scale)(b) if column.any() else np.append(jacobian.solve(b[:-1]), 0.0)
 
-    def _roughness(self, node: Node, crossing: complex, x: np.ndarray) -> np.ndarray:
+    def _mode_errors(self, node: Node, crossing: complex, x: np.ndarray) -> np.ndarray:
         """Each piece's part in the error of an eigenvalue. Its mode may be singular where the state is smooth."""
         mesh, fine = self.coarse.space.mesh, self.fine.galerkin(node.p)
         if not self._levels:
@@ -178,7 +178,7 @@ class Estimator:
         return [float(inertia.solve(left.conj().T @ load).trace().real) / count for load in loads]
 
 
-def _rough_sensitivity(level: Level, u: np.ndarray, p: float, residual: np.ndarray, limits: Range) -> np.ndarray:
+def _one_sided_sensitivity(level: Level, u: np.ndarray, p: float, residual: np.ndarray, limits: Range) -> np.ndarray:
     """∂F/∂p to about five digits, from one more residual."""
     h = min(max(1e-5 * limits.typical(p), 1e-11 * abs(p)), limits.width / 4)
     near = p + h if p + h <= limits.high else p - h

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
 from contfish.continuation.scales import by_field
 from contfish.geometry.grid import Grid
 from contfish.geometry.triangulation import Triangulation
-from contfish.linear.matrices import Matrix
 from contfish.linear.vectors import greatest
 from contfish.model.expressions.tree import Expression
 from contfish.model.specification import Specification
@@ -43,15 +41,8 @@ class Estimate:
 
 @np.errstate(all="ignore")
 def error_from(change: float, galerkin: Galerkin, starts: Iterable[Expression] = ()) -> float:
-    """The error that a relative change on the finer mesh stands for.
-
-    On a region that is the next degree, which shows half of the error at a corner. With a jump within cells the
-    error falls only as 1 ÷ degree, and erratically.
-    """
-    if not isinstance(frame := galerkin.frame, RegionFrame):
-        return change
-    misjudged = jumps.misjudged(frame.layout, galerkin.parameters, starts)
-    return max([change * (frame.mesh.degree + 1 if misjudged else 2), *misjudged, *jumps.measured(frame.layout)])
+    """The error that a relative change on the finer mesh stands for, with these starts."""
+    return galerkin.frame.error_from(change, galerkin.parameters, starts)
 
 
 def relative_change(coarse: Quantities, fine: Quantities, tolerance: float) -> float:
@@ -85,22 +76,12 @@ def resolvable_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
 
 
 def field_error(fine: Galerkin, change: np.ndarray) -> float:
-    """What a relative change of the fields counts against the tolerance.
-
-    A region's corners are singular. There it is a tenth of the root mean square, and the values count on their own.
-    """
-    if not fine.space.spec.region or fine.mass is None:
-        return greatest(change)
-    mass = fine.mass if fine.space.condensed else cast(Matrix, fine.frame.mass)
-    return float(np.sqrt(np.bincount(fine.space.fields, change * (mass @ change)).max() / fine.length)) / 10
+    """What a relative change of the unknowns counts against the tolerance."""
+    return fine.frame.field_error(change, fine.space.fields, fine.mass if fine.space.condensed else fine.frame.mass)
 
 
 def worst(mesh: AnyMesh, local: np.ndarray) -> np.ndarray:
-    """The pieces that make much of the error. On a region, those at a singular point count less as they shrink."""
-    if isinstance(mesh, Mesh):
-        return ~(local < 0.05 * local.max())
-    local = local * np.minimum(1.0, mesh.widths / 1e-3)
-    return ~(local < 0.15 * local.max())
+    return mesh.worst(local)
 
 
 @np.errstate(all="ignore")
@@ -114,7 +95,7 @@ def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
     space = galerkin.space
     mesh, m, own = space.mesh, space.width, np.flatnonzero(~space.algebraic)
     rates = galerkin.local_terms(galerkin.nodal(u))[1].reshape(len(u), mesh.elements, -1, m, m)
-    every = slice(None, None, max(1, mesh.degree // 2) if isinstance(mesh, Mesh) else rates.shape[2] // 6 + 1)
+    every = slice(None, None, galerkin.frame.stride)
     axes = zip(*(np.moveaxis(paces[:, every], 2, 0) for paces in galerkin.frame.paces), strict=True)
     rates, signs = rates[:, :, every][..., own[:, None], own], np.where(own < space.states, 1, -1)
     coupled = space.spec.has_nonlinear_transport or (space.algebraic & ~space.uniform).any()

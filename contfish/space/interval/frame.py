@@ -1,6 +1,7 @@
 """The frame of an interval, whose matrices are banded, and of an ODE."""
 
-from collections.abc import Callable, Iterator, Mapping
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -10,9 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from contfish.linear.matrices import Banded, Dense, Matrix
+from contfish.linear.vectors import greatest
 from contfish.model import currents
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.expressions.tree import Number
+from contfish.model.expressions.tree import Expression, Number
 from contfish.model.specification import DOMAIN, State
 from contfish.space.fluxes import linear_diffusion
 from contfish.space.frame import Frame, Function, Rule
@@ -20,7 +22,7 @@ from contfish.space.interval import assembly, transport
 from contfish.space.interval.assembly import GEMM
 from contfish.space.interval.fused import FrameTables, add_terms
 from contfish.space.interval.mesh import Mesh
-from contfish.space.interval.moving_mesh import MovingMesh
+from contfish.space.moving_mesh import MovingMesh
 from contfish.space.numbering import END_NODES, Numbering
 
 _ONE, _NONE = np.ones((1, 1, 1)), np.empty((1, 1, 0))
@@ -57,6 +59,8 @@ class Probes:
 
 
 class LineFrame(Frame):
+    """An ODE's has one node, one quadrature point, and no mass matrix."""
+
     def __init__(self, numbering: Numbering, parameters: Mapping[str, float], warp: MovingMesh | None) -> None:
         super().__init__(numbering, parameters)
         assert isinstance(numbering.mesh, Mesh)
@@ -66,7 +70,7 @@ class LineFrame(Frame):
             self.start, self.end = (float(evaluate(end, parameters)) for end in (domain.start, domain.end))
         moved = warp.applied(mesh.axes, parameters) if warp else None
         self.vertices = mesh.vertices if moved is None else moved[0]
-        """As shares of the domain. They are the reference mesh's own, unless a kink has moved."""
+        """As fractions of the domain. They are the reference mesh's own, unless a kink has moved."""
         self._stretch: np.ndarray | float = self.length  # dx/ds at the quadrature points
         if moved is not None:
             self._stretch = np.repeat(self.length * np.diff(self.vertices) / mesh.widths, mesh.tables.basis.shape[1])
@@ -253,6 +257,24 @@ class LineFrame(Frame):
         nodes = first[:, :1] + np.arange(mesh.degree + 1)
         np.add.at(loads, nodes, shapes.swapaxes(1, 2) @ values.reshape(*first.shape, -1))
         return loads
+
+    @property
+    def batch(self) -> int:
+        return sys.maxsize
+
+    @property
+    def stride(self) -> int:
+        return max(1, self.mesh.degree // 2)
+
+    def random_places(self, site: str, count: int, random: np.random.Generator) -> np.ndarray:
+        return self.places(random.random(count) if site == DOMAIN else np.full(count, float(site == "right")))
+
+    def field_error(self, change: np.ndarray, fields: np.ndarray, mass: Matrix | None) -> float:
+        return greatest(change)
+
+    def error_from(self, change: float, parameters: Mapping[str, float], starts: Iterable[Expression]) -> float:
+        """Halving leaves so little of the error that the change is all of it."""
+        return change
 
     def _diagonal_form(self, weights: np.ndarray, pairs: np.ndarray) -> np.ndarray:
         """The band of Σ weight·pair, field by field."""

@@ -12,6 +12,8 @@ from contfish.geometry.elements import lobatto_points
 from contfish.geometry.tessellation import Tessellation
 from contfish.space.interval.assembly import fill_shapes, interpolated
 
+_WORST = 0.05  # of the greatest error of an element: at a high degree, those below this are far from mattering
+
 
 @dataclass(frozen=True)
 class Tables:
@@ -67,6 +69,11 @@ class Mesh:
         return self.bisected(np.ones(self.elements, bool))
 
     @property
+    def finer(self) -> "Mesh":
+        """The one against which errors are estimated."""
+        return self.halved
+
+    @property
     def axes(self) -> list[np.ndarray]:
         """The vertices of its one axis."""
         return [self.vertices]
@@ -91,6 +98,10 @@ class Mesh:
         lines = ends[:, None, :-1] + (ends[:, None, 1:] - ends[:, None, :-1]) * _halved_positions(self.degree)
         return np.abs(within - lines, order="C").max(axis=(0, 1))
 
+    def worst(self, local: np.ndarray) -> np.ndarray:
+        """The elements that make much of these `local_errors`."""
+        return ~(local < _WORST * local.max())
+
     def pieces_of(self, marked: np.ndarray) -> np.ndarray:
         """The elements to halve for marks on elements × axes."""
         return marked[:, 0]
@@ -99,9 +110,9 @@ class Mesh:
         middles = self.vertices[:-1] + self.widths / 2
         return Mesh(np.sort(np.concatenate([self.vertices, middles[marked]])), self.degree)
 
-    def spread(self, shares: np.ndarray) -> np.ndarray:
-        """The places at these shares of each element, and the right end."""
-        return np.append((self.vertices[:-1, None] + self.widths[:, None] * shares).ravel(), 1.0)
+    def spread(self, fractions: np.ndarray) -> np.ndarray:
+        """The places at these fractions of each element, and the right end."""
+        return np.append((self.vertices[:-1, None] + self.widths[:, None] * fractions).ravel(), 1.0)
 
     def sample(self, nodal: np.ndarray, places: np.ndarray) -> np.ndarray:
         """From solutions × nodes × fields to solutions × places × fields."""
@@ -124,10 +135,8 @@ class Mesh:
         if not self.degree:
             return np.zeros(len(places), np.intp), np.ones((len(places), 1))
         element = self.vertices[1:-1].searchsorted(places)
-        positions, shapes = (
-            (places - self.vertices[element]) / self.widths[element],
-            np.empty((len(places), self.degree + 1)),
-        )
+        positions = (places - self.vertices[element]) / self.widths[element]
+        shapes = np.empty((len(places), self.degree + 1))
         fill_shapes(shapes, positions, lobatto_points(self.degree), _barycentric_weights(self.degree))
         return self.degree * element, shapes
 

@@ -10,7 +10,7 @@ from contfish.model.specification import Specification
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.interval.mesh import POINT, Mesh
-from contfish.space.interval.moving_mesh import MovingMesh
+from contfish.space.moving_mesh import MovingMesh
 from contfish.space.region import memory
 from contfish.space.region import meshing as regions
 
@@ -57,12 +57,12 @@ def kinks(galerkin: Galerkin, expressions: Iterable[Expression]) -> np.ndarray:
         slopes = np.diff(values) / np.diff(x)
         bent = np.abs(np.diff(slopes)) > 1e-12 * np.abs(slopes).max()
         if bent.sum() <= _MOST_KINKS:
-            found += list(shares(galerkin, x[1:-1][bent]))
+            found += list(fractions(galerkin, x[1:-1][bent]))
     return np.array([*found, *_switches(galerkin, parts)])
 
 
-def shares(galerkin: Galerkin, x: np.ndarray) -> np.ndarray:
-    """Those of the interval that lie before these places."""
+def fractions(galerkin: Galerkin, x: np.ndarray) -> np.ndarray:
+    """The fractions of the interval that lie before these places."""
     return (x - galerkin.places(np.zeros(1))[0, 0]) / galerkin.length
 
 

@@ -11,9 +11,6 @@ from contfish.space.interval.frame import LineFrame, Probes
 from contfish.space.numbering import END_NODES
 from contfish.space.outputs import Outputs
 
-_ZOOMS = 3
-_GRID = np.arange(peaks.ZOOM + 1) / peaks.ZOOM
-
 
 class LineSamples:
     def __init__(self, outputs: Outputs) -> None:
@@ -43,22 +40,13 @@ class LineSamples:
     @cached_property
     def extremes(self) -> np.ndarray:
         """(Least, greatest) × solutions × names."""
-        outputs, frame = self._outputs, self._frame
-        best = np.empty((2, len(outputs.t), len(outputs.reported(DOMAIN))))
-        room = best.size * len(self._probes.points) // 2  # no two neighbours are both peaks
-        found, brackets = np.empty((room, 3), np.intp), np.empty((room, 2))
-        count = peaks.candidates(np.ascontiguousarray(self._samples), self._probes.points[:-2], best, found, brackets)
-        for _ in range(_ZOOMS):
-            if not count:
-                break
-            owners, low, high = found[:count, 1], brackets[:count, :1], brackets[:count, 1:]
-            grid = low + (high - low) * _GRID
-            which, s = owners.repeat(len(_GRID)), grid.ravel()
-            fields = frame.mesh.pick(outputs.nodal, which, s)
-            closer = outputs.of(owners).at(fields, s, frame.places(s), outputs.t[which])
-            count = peaks.narrow(np.ascontiguousarray(closer).reshape(*grid.shape, -1), grid, best, found, brackets)
-        best[0] = 0.0 - best[0]
-        return best
+        samples = self._samples[..., : len(self._outputs.reported(DOMAIN))]
+        return peaks.extremes(samples, self._probes.points[:-2], self._on_grid)
+
+    def _on_grid(self, solutions: np.ndarray, grid: np.ndarray) -> np.ndarray:
+        outputs, frame, s, which = self._outputs, self._frame, grid.ravel(), solutions.repeat(grid.shape[1])
+        fields = frame.mesh.pick(outputs.nodal, which, s)
+        return outputs.of(solutions).at(fields, s, frame.places(s), outputs.t[which]).reshape(*grid.shape, -1)
 
     @property
     def _probes(self) -> Probes:

@@ -24,12 +24,12 @@ def current_terms(mesh: Mesh, weights: np.ndarray, velocity: np.ndarray, diffusi
     """States × elements × test functions × trial functions. The coefficients are quadrature points × states."""
     tables = mesh.tables
     widths = weights.reshape(mesh.elements, -1).sum(axis=1)
-    shares = tables.weights.reshape(mesh.elements, -1)  # dx cancels between the weights and the gradient
-    velocity, diffusion = (values.T.reshape(-1, *shares.shape) for values in (velocity, diffusion))
-    speed = np.sqrt((velocity**2 * shares).sum(axis=2) / mesh.widths)
-    mixing = (4 * mesh.degree + 2) * (diffusion * shares).sum(axis=2) / (mesh.widths * widths)
+    weights_in_s = tables.weights.reshape(mesh.elements, -1)  # dx cancels between the weights and the gradient
+    velocity, diffusion = (values.T.reshape(-1, *weights_in_s.shape) for values in (velocity, diffusion))
+    speed = np.sqrt((velocity**2 * weights_in_s).sum(axis=2) / mesh.widths)
+    mixing = (4 * mesh.degree + 2) * (diffusion * weights_in_s).sum(axis=2) / (mesh.widths * widths)
     damping = 2 * speed**2 / (np.hypot(speed, mixing) + 1e-300)
-    carried = np.swapaxes((velocity * shares)[..., None] * tables.gradient, 2, 3) @ tables.basis
+    carried = np.swapaxes((velocity * weights_in_s)[..., None] * tables.gradient, 2, 3) @ tables.basis
     return carried - damping[..., None, None] * _penalty(mesh.degree)
 
 

@@ -53,8 +53,8 @@ def lack(galerkin: Galerkin, rows: np.ndarray, breaks: np.ndarray) -> Lack:
     )
     rates, mass = frame.dampings(whole.local_terms(nodal[-1:], times[-1:])[1]) + 1 / breaks[-1], frame.scalar_mass
     # Each doubling of the time from either end counts alike.
-    shares = lengths / (np.minimum(times, breaks[-1] - times) + 0.01 * breaks[-1])
-    weights = np.sqrt(shares / shares.sum() / frame.length)[:, None]
+    importance = lengths / (np.minimum(times, breaks[-1] - times) + 0.01 * breaks[-1])
+    weights = np.sqrt(importance / importance.sum() / frame.length)[:, None]
     functions, sizes, worth = [], [], np.zeros(len(times))
     fluxes = whole.fluxes(nodal.mean(axis=0, keepdims=True), times[-1:], 1)
     for i, basis in enumerate(space.bases):

@@ -1,6 +1,6 @@
 """The frame of a region, whose matrices are sparse."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import product
 
@@ -10,16 +10,18 @@ import scipy.sparse as sp
 from contfish.geometry.tessellation import Tessellation
 from contfish.linear.matrices import Matrix, Sparse
 from contfish.model import currents
-from contfish.model.expressions.tree import Number
+from contfish.model.expressions.tree import Expression, Number
 from contfish.model.specification import State, by_axis
 from contfish.space.fluxes import linear_diffusion
 from contfish.space.frame import Frame, Function, evaluated
-from contfish.space.interval.moving_mesh import MovingMesh
+from contfish.space.moving_mesh import MovingMesh
 from contfish.space.numbering import Numbering
-from contfish.space.region import transport
+from contfish.space.region import jumps, transport
 from contfish.space.region.layout import RegionLayout
 from contfish.space.region.patches import Patch
 from contfish.space.region.pattern import Pattern
+
+_BATCH = 50_000  # quadrature points that are evaluated at once
 
 
 class RegionFrame(Frame):
@@ -211,6 +213,27 @@ class RegionFrame(Frame):
         values = function(cells.places(local).reshape(-1, self.mesh.dimension)).reshape(*weights.shape, -1)
         loads = self.mesh.element.shapes(local).T @ (values * weights[..., None])
         return np.column_stack([np.bincount(cells.nodes.ravel(), each.ravel()) for each in np.moveaxis(loads, 2, 0)])
+
+    @property
+    def batch(self) -> int:
+        return max(1, _BATCH // len(self.layout.interior.weights))
+
+    @property
+    def stride(self) -> int:
+        return len(self.mesh.element.basis) // 6 + 1
+
+    def random_places(self, site: str, count: int, random: np.random.Generator) -> np.ndarray:
+        return random.choice(self.rules[site].places, count)
+
+    def field_error(self, change: np.ndarray, fields: np.ndarray, mass: Matrix | None) -> float:
+        """Corners are singular. So it is a tenth of the root mean square, and the values count on their own."""
+        assert mass is not None
+        return float(np.sqrt(np.bincount(fields, change * (mass @ change)).max() / self.length)) / 10
+
+    def error_from(self, change: float, parameters: Mapping[str, float], starts: Iterable[Expression]) -> float:
+        """The next degree shows half of the error at a corner. With a jump within cells, that falls as 1 ÷ degree."""
+        misjudged = jumps.misjudged(self.layout, parameters, starts)
+        return max([change * (self.mesh.degree + 1 if misjudged else 2), *misjudged, *jumps.measured(self.layout)])
 
     @cached_property
     def _transports(self) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -11,7 +11,7 @@ from contfish.model.layout import coordinate_columns
 from contfish.model.outline import Outline, normals, site_masks
 from contfish.model.specification import DOMAIN, Specification
 from contfish.space.caching import Latest
-from contfish.space.interval.moving_mesh import MovingMesh
+from contfish.space.moving_mesh import MovingMesh
 from contfish.space.region.patches import Patch
 
 _FEW = 1500  # nodes, below which a solution is drawn from more samples than it has nodes

@@ -18,7 +18,7 @@ from contfish.model.parameters import resolve
 from contfish.model.specification import ROUND, Domain, Specification
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.frame import evaluated
-from contfish.space.interval.moving_mesh import MovingMesh
+from contfish.space.moving_mesh import MovingMesh
 from contfish.space.region import jumps, memory
 from contfish.space.region.layout import RegionLayout
 
@@ -144,7 +144,7 @@ def _switches(spec: Specification, expressions: Iterable[Expression]) -> list[Ex
 def _kinks(outline: Outline, switches: Sequence[Expression]) -> list[np.ndarray]:
     axes = range(outline.domain.dimension)
     found = (np.concatenate([[], *(_walls(outline, switch, axis)[0] for switch in switches)]) for axis in axes)
-    return [shares if len(shares) <= _MOST_KINKS else np.empty(0) for shares in found]
+    return [fractions if len(fractions) <= _MOST_KINKS else np.empty(0) for fractions in found]
 
 
 def _askew(outline: Outline, switches: Iterable[Expression]) -> bool:

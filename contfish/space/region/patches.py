@@ -85,10 +85,10 @@ class Patch:
 
 
 @compiled
-def _proportional(rows: np.ndarray, shares: np.ndarray) -> bool:
-    """Whether each row is its first entry times the shares."""
+def _proportional(rows: np.ndarray, ratios: np.ndarray) -> bool:
+    """Whether each row is its first entry times the ratios."""
     for i in range(len(rows)):
-        for j in range(len(shares)):
-            if not abs(rows[i, j] - rows[i, 0] * shares[j]) <= 1e-14 * abs(rows[i, j]):
+        for j in range(len(ratios)):
+            if not abs(rows[i, j] - rows[i, 0] * ratios[j]) <= 1e-14 * abs(rows[i, j]):
                 return False
     return True

@@ -172,16 +172,16 @@ class _Products:
             self._densities, self._integrals = self._densities[:0], self._integrals[:0]
         sizes = np.abs(densities).max(axis=1, keepdims=True) + 1e-300
         rest = np.where(np.isfinite(sizes), densities / sizes, 0.0)
-        shares = rest @ self._densities.T
-        rest -= shares @ self._densities
+        coordinates = rest @ self._densities.T
+        rest -= coordinates @ self._densities
         while (misses := np.abs(rest).max(axis=1)).max() > _ALIKE:
             new = rest[misses.argmax()] - (self._densities @ rest[misses.argmax()]) @ self._densities
             new /= np.linalg.norm(new)
             self._densities = np.vstack([self._densities, new])
             self._integrals = np.vstack([self._integrals, [(self._left * (self._weights * new)) @ self._right.T]])
-            shares = np.column_stack([shares, rest @ new])
-            rest -= shares[:, -1:] * new
-        return sizes[..., None] * np.tensordot(shares, self._integrals, 1)
+            coordinates = np.column_stack([coordinates, rest @ new])
+            rest -= coordinates[:, -1:] * new
+        return sizes[..., None] * np.tensordot(coordinates, self._integrals, 1)
 
 
 def _interpolating(span: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,16 +8,16 @@ import numpy as np
 
 _NARROWEST = 1e-3  # squeezed below this, a piece is so stiff that the slow eigenvalues are lost in rounding
 
-Shares = Sequence[np.ndarray]
-"""For each axis, increasing shares of it, with 0 first and 1 last."""
+Positions = Sequence[np.ndarray]
+"""For each axis, increasing fractions of it, with 0 first and 1 last."""
 
 
 @dataclass(frozen=True)
 class MovingMesh:
     """Stretches each axis of a mesh evenly between its `anchors`: the vertices that stand for the kinks."""
 
-    locate: Callable[[Mapping[str, float]], Shares]
-    anchors: Shares
+    locate: Callable[[Mapping[str, float]], Positions]
+    anchors: Positions
     parameters: Sequence[str]
     """Those that may move a kink."""
 
@@ -28,16 +28,16 @@ class MovingMesh:
         """`kinks` gives those of each axis, in any order, for values of these parameters."""
 
         @lru_cache(maxsize=16)
-        def located(*values: float) -> Shares:
+        def located(*values: float) -> Positions:
             axes = map(np.sort, kinks(dict(zip(parameters, values, strict=True))))
             return [np.array([0.0, *s[(np.diff(s, prepend=0) > 1e-9) & (s < 1 - 1e-9)], 1.0]) for s in axes]
 
-        def locate(values: Mapping[str, float]) -> Shares:
+        def locate(values: Mapping[str, float]) -> Positions:
             return located(*(values[name] for name in parameters))
 
         return cls(locate, locate(parameters), tuple(parameters))
 
-    def applied(self, vertices: Shares, parameters: Mapping[str, float]) -> Shares | None:
+    def applied(self, vertices: Positions, parameters: Mapping[str, float]) -> Positions | None:
         """Where the vertices lie; NaN once a kink has met another, or an end. None if they have not moved."""
         kinks = self.locate(parameters)
         if all(map(np.array_equal, kinks, self.anchors)):
@@ -54,11 +54,11 @@ class MovingMesh:
         )
 
     def narrowest(self, parameters: Mapping[str, float]) -> float:
-        """The share of the shortest piece between kinks and ends."""
+        """The shortest piece between kinks and ends, as a fraction of its axis."""
         return min(float(np.diff(along).min()) for along in self.locate(parameters))
 
-    def undone(self, vertices: Shares, parameters: Mapping[str, float]) -> tuple["MovingMesh", Shares]:
-        """For vertices as they lay at these parameters: a warp, and the vertices that it makes those of."""
+    def undone(self, vertices: Positions, parameters: Mapping[str, float]) -> tuple["MovingMesh", Positions]:
+        """For vertices as they lay at these parameters: a moving mesh, and the vertices that it makes those of."""
         kinks = self.locate(parameters)
         if not self.reaches(parameters):
             return replace(self, anchors=kinks), vertices
