@@ -8,14 +8,14 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import h5py
 import numpy as np
 
 from contfish.records import PointKind, PointRecord
-from contfish.store.datasets import escape, read_numbers, read_texts, write_array, write_texts
+from contfish.store.datasets import create_group, escape, read_numbers, read_texts, write_array, write_texts
 from contfish.store.deferred import Reopen, as_table
 from contfish.store.format import NUMBER_TABLES, POINT_TABLES, to_json
 from contfish.store.stacks import read_stack, write_stack
@@ -23,15 +23,18 @@ from contfish.store.stacks import read_stack, write_stack
 _NUMBER_TYPE = re.compile(r"bool|(u?int|float|complex)[0-9]{1,3}")
 _PYTHON_TYPES = {"b": bool, "i": int, "u": int, "f": float}
 
+_Layout = tuple[tuple[tuple[str, Any], ...], ...]
+"""For each of a point's tables, its names with their types."""
+
 
 def write_points(group: h5py.Group, points: Sequence[PointRecord]) -> None:
-    layouts: dict[str, int] = {}
+    layouts: dict[_Layout, int] = {}
     choices = [layouts.setdefault(_layout(point), len(layouts)) for point in points]
     write_texts(group, "kinds", (point.kind for point in points))
-    write_texts(group, "layouts", layouts)
+    write_texts(group, "layouts", map(_described, layouts))
     write_array(group, "layout", np.array(choices, dtype=np.int32))
     for table in POINT_TABLES:
-        columns = group.create_group(table, track_order=True)
+        columns = create_group(group, table, ordered=True)
         rows = [getattr(point, table) for point in points]
         for name in dict.fromkeys(name for row in rows for name in row):
             cells = [row.get(name) for row in rows]
@@ -41,13 +44,15 @@ def write_points(group: h5py.Group, points: Sequence[PointRecord]) -> None:
                 write_stack(group, f"{table}/{escape(name)}", cells)
 
 
-def _layout(point: PointRecord) -> str:
-    return to_json(
-        {
-            table: {name: np.asarray(item).dtype.name for name, item in getattr(point, table).items()}
-            for table in POINT_TABLES
-        }
-    )
+def _layout(point: PointRecord) -> _Layout:
+    tables = (getattr(point, table) for table in POINT_TABLES)
+    return tuple(tuple((name, getattr(item, "dtype", type(item))) for name, item in each.items()) for each in tables)
+
+
+@lru_cache(maxsize=256)
+def _described(layout: _Layout) -> str:
+    tables = zip(POINT_TABLES, layout, strict=True)
+    return to_json({table: {name: np.dtype(kind).name for name, kind in entries} for table, entries in tables})
 
 
 def count_points(group: h5py.Group) -> int:

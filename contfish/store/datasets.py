@@ -17,6 +17,7 @@ import numpy as np
 from contfish.store.format import to_json
 
 CHUNK_BYTES = 1 << 18
+_COMPACT_BYTES = 1 << 13  # HDF5 allows nearly 64 KiB, but reads all of a header whenever it opens a dataset
 _MOST_EMPTY_ROWS = 10_000_000
 _GREATEST_COMPRESSION = 1100  # of gzip, which other tools may have applied
 
@@ -31,25 +32,44 @@ def unescape(name: str) -> str:
 
 
 def write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
-    if array.ndim == 0:
-        _write_scalar(group, name, array)
-        return
     # A sweep stores many thousands of small arrays, and `create_dataset` spends half of its time on its arguments.
     dataset = h5py.h5d.create(group.id, name.encode(), *_layout(array.shape, array.dtype), lcpl=_links())
     if array.size:
-        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.ascontiguousarray(array))
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.asarray(array, order="C"), _memory_type(array.dtype))
+
+
+def create_group(parent: h5py.Group, name: str, ordered: bool = False) -> h5py.Group:
+    """As h5py's own, which takes twice as long. An `ordered` one lists its members as they were created."""
+    return h5py.Group(h5py.h5g.create(parent.id, name.encode(), _links(), _group_properties(ordered)))
 
 
 @lru_cache(maxsize=256)
 def _layout(shape: tuple[int, ...], dtype: np.dtype) -> tuple[Any, Any, Any]:
-    """HDF5's type, dataspace and creation properties: chunks of whole rows, each with a checksum. Text is UTF-8."""
+    """HDF5's type, dataspace and creation properties. Text is UTF-8.
+
+    A small array lies in its header, which has a checksum. A larger one lies in chunks of rows, each with its own.
+    """
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_obj_track_times(False)
-    if size := math.prod(shape) * dtype.itemsize:
+    if (size := math.prod(shape) * dtype.itemsize) > _COMPACT_BYTES:
         properties.set_chunk((min(shape[0], max(1, CHUNK_BYTES * shape[0] // size)), *shape[1:]))
         properties.set_fletcher32()
+    elif size:
+        properties.set_layout(h5py.h5d.COMPACT)
     stored = h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
     return h5py.h5t.py_create(stored, logical=True), h5py.h5s.create_simple(shape), properties
+
+
+def _memory_type(dtype: np.dtype) -> Any:
+    return _layout((1,), dtype)[0]
+
+
+@cache
+def _group_properties(ordered: bool) -> Any:
+    properties = h5py.h5p.create(h5py.h5p.GROUP_CREATE)
+    properties.set_obj_track_times(False)
+    properties.set_link_creation_order(ordered * (h5py.h5p.CRT_ORDER_TRACKED | h5py.h5p.CRT_ORDER_INDEXED))
+    return properties
 
 
 @cache
@@ -60,19 +80,9 @@ def _links() -> Any:
     return properties
 
 
-def _write_scalar(group: h5py.Group, name: str, scalar: np.ndarray) -> None:
-    # A scalar cannot have filters. A compact one lies in its header, which has a checksum.
-    compact = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    compact.set_layout(h5py.h5d.COMPACT)
-    space = h5py.h5s.create(h5py.h5s.SCALAR)
-    dataset = h5py.Dataset(h5py.h5d.create(group.id, None, h5py.h5t.py_create(scalar.dtype), space, compact))
-    dataset[()] = scalar
-    group[name] = dataset
-
-
 def write_table(parent: h5py.Group, name: str, table: Mapping[str, Any]) -> None:
     """Write numbers or arrays as a group that keeps their order."""
-    group = parent.create_group(name, track_order=True)
+    group = create_group(parent, name, ordered=True)
     for key, item in table.items():
         write_array(group, escape(key), np.asarray(item))
 
@@ -123,8 +133,8 @@ def read_json(dataset: h5py.Dataset) -> Any:
 def write_attributes(group: h5py.Group, **texts: str) -> None:
     for name, text in texts.items():
         scalar = _strings([text]).reshape(())
-        kind, space = _layout((1,), scalar.dtype)[0], h5py.h5s.create(h5py.h5s.SCALAR)
-        h5py.h5a.create(group.id, name.encode(), kind, space).write(scalar)
+        kind, space, _ = _layout((), scalar.dtype)
+        h5py.h5a.create(group.id, name.encode(), kind, space).write(scalar, kind)
 
 
 def read_attribute(group: h5py.Group, name: str) -> str:
@@ -133,5 +143,4 @@ def read_attribute(group: h5py.Group, name: str) -> str:
 
 
 def _strings(texts: Iterable[str]) -> np.ndarray:
-    encoded = [text.encode(errors="surrogatepass") for text in texts]
-    return np.array(encoded, h5py.string_dtype("utf-8", max([1, *map(len, encoded)])))
+    return np.array([text.encode(errors="surrogatepass") for text in texts], bytes)

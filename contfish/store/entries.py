@@ -94,6 +94,8 @@ class Encoder:
 
 
 def _number(number: Any) -> float:
+    if isinstance(number, float):
+        return number
     if isinstance(number, np.generic | np.ndarray):
         number = number.item()
     return number if isinstance(number, int) and abs(number) < 2**63 else float(number)

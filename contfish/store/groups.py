@@ -9,6 +9,7 @@ import numpy as np
 from contfish.records import BranchKind, BranchRecord, End, ModelRecord, Origin, PathKind, PathRecord
 from contfish.store.columns import read_points, write_points
 from contfish.store.datasets import (
+    create_group,
     read_attribute,
     read_json,
     read_scalars,
@@ -25,10 +26,10 @@ from contfish.store.soundness import check_result
 
 def write_result(file: h5py.File, result: Result, run: str) -> None:
     """Add a labelled result to the file."""
-    group = file.create_group(result.label)
+    group = create_group(file, result.label)
     write_attributes(group, kind=result.kind, run=run)
     write_texts(group, "warnings", result.warnings)
-    _write_origin(group.create_group("origin"), result.origin)
+    _write_origin(create_group(group, "origin"), result.origin)
     if isinstance(result, PathRecord):
         _write_path(group, result)
     else:
@@ -69,7 +70,7 @@ def _write_path(group: h5py.Group, path: PathRecord) -> None:
     for table in PATH_TABLES:
         write_table(group, table, getattr(path, table))
     if path.target is not None:
-        target = group.create_group("target")
+        target = create_group(group, "target")
         write_attributes(target, label=path.target.label)
         write_points(target, [path.target])
 
@@ -99,7 +100,7 @@ def _write_origin(group: h5py.Group, origin: Origin) -> None:
     write_attributes(group, version=origin.version, created=origin.created)
     write_json(group, "settings", origin.settings)
     if origin.model is not None:
-        model = group.create_group("model")
+        model = create_group(group, "model")
         write_attributes(model, name=origin.model.name)
         write_json(model, "tables", origin.model.tables)
         write_table(model, "fields", origin.model.fields)

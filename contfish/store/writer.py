@@ -19,7 +19,7 @@ from contfish.records.grid import as_stored
 from contfish.store.archive import Archive
 from contfish.store.entries import Encoder, Json
 from contfish.store.journal import Journal, JournalEntry
-from contfish.store.labels import next_label
+from contfish.store.labels import next_label, split_label
 from contfish.store.locks import file_lock, run_lock
 from contfish.store.merge import claimed_labels, deferring_interrupts, merge
 from contfish.store.replay import replay
@@ -50,6 +50,10 @@ class Writer:
         self._keys = itertools.count()
         self._open: dict[int, _OpenBranch] = {}
         self._digests: set[str] = set()
+        self._latest: dict[str, str] = {}
+        """For each letter, the last label that this run knows to be taken, by itself or in the file."""
+        self._version: tuple[int, ...] | None = None
+        """What tells the file whose labels it has read from one that has replaced it."""
 
     def __enter__(self) -> Self:
         self._run = secrets.token_hex(8)
@@ -145,11 +149,19 @@ class Writer:
         if key in self.labels:
             yield self.labels[key]
             return
-        with file_lock(self._file), closing(Archive(self._file, self.path)) as archive:
-            taken = {*archive.labels, *claimed_labels(self._file, but=self._run), *self.labels.values()}
-            label = next_label(prefix, taken)
+        with file_lock(self._file):
+            self._read_labels()
+            label = next_label(prefix, {*self._latest.values(), *claimed_labels(self._file, but=self._run)})
             yield label
-            self.labels[key] = label
+            self.labels[key] = self._latest[prefix] = label
+
+    def _read_labels(self) -> None:
+        """Only if the file has changed, so that a label costs the same however many there are."""
+        status = self._file.stat() if self._file.exists() else None
+        if (version := status and (status.st_ino, status.st_size, status.st_mtime_ns)) != self._version:
+            with closing(Archive(self._file, self.path)) as archive:
+                known = sorted({*archive.labels, *self._latest.values()}, key=split_label)
+            self._latest, self._version = {split_label(label)[0]: label for label in known}, version
 
     def _stored(self) -> str:
         return ", ".join(self.labels.values()) or "nothing"
