@@ -1,11 +1,10 @@
 """The commands, and the way from a list of words to one of them."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any
+from collections.abc import Callable, Sequence
 
-import typer
+import click
 
-from contfish.cli import games, jobs, streams, supplements
+from contfish.cli import games, jobs, options, streams, supplements
 from contfish.cli.commands import (
     branches,
     models,
@@ -24,47 +23,22 @@ from contfish.cli.references import presenting
 from contfish.errors import InputError
 from contfish.version import __version__
 
-# Typer does not export it, and takes it from click or from its own copy of click, by version.
-UsageError: Any = typer.BadParameter.__base__
 
-app = typer.Typer(
-    add_completion=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
-)
-sweep = typer.Typer(help=sweeps.HELP, rich_markup_mode=None)
-app.add_typer(sweep, name="sweep")
-
-COMPUTING: tuple[jobs.Reading, ...] = (
-    *(branches.trace, branches.states, paths.path, branches.curve, branches.cycles, skiba.skiba),
-    *(noise.hjb, noise.density, reachable.reachable, paths.simulate, tuning.tune),
-)
-for read in map(games.with_cooperation, COMPUTING):
-    differentiable = read.__name__ in ("states", "trace", "path")
-    app.command(read.__name__)(jobs.once(supplements.with_derivatives(read) if differentiable else read))
-    sweep.command(read.__name__)(sweeps.swept(read))
-app.command("check")(models.check)
-app.command("portrait")(portraits.portrait)
-app.command("list")(presenting(results.contents))
-app.command("show")(presenting(results.show))
-app.command("plot")(presenting(results.plot))
-app.command("diff")(presenting(sharing.diff))
-app.command("export")(presenting(sharing.export))
-app.command("report")(presenting(sharing.report))
-
-
-def _version(wanted: bool) -> None:
+def _version(context: click.Context, option: click.Parameter, wanted: bool) -> None:
     if wanted:
         streams.write(f"contfish {__version__}")
-        raise typer.Exit
+        context.exit()
 
 
-@app.callback()
-def contfish(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version and exit.")
-    ] = False,
-) -> None:
+class _Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """In the order in which they were added, which has the common ones first."""
+        return list(self.commands)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100})
+@click.option("--version", is_flag=True, expose_value=False, callback=_version, help="Show the version and exit.")
+def app() -> None:
     """Continuation, bifurcation and optimal harvesting, from the model alone.
 
     \b
@@ -74,19 +48,44 @@ def contfish(
     """
 
 
+COMPUTING: tuple[jobs.Reading, ...] = (
+    *(branches.trace, branches.states, paths.path, branches.curve, branches.cycles, skiba.skiba),
+    *(noise.hjb, noise.density, reachable.reachable, paths.simulate, tuning.tune),
+)
+PRESENTING: dict[str, Callable[..., int | None]] = {
+    "list": results.contents,
+    "show": results.show,
+    "plot": results.plot,
+    "diff": sharing.diff,
+    "export": sharing.export,
+    "report": sharing.report,
+}
+
+sweep = _Group("sweep", help=sweeps.HELP, no_args_is_help=False)
+for read in map(games.with_cooperation, COMPUTING):
+    name = read.__name__
+    once = jobs.once(supplements.with_derivatives(read) if name in ("states", "trace", "path") else read)
+    app.add_command(options.command(name, once))
+    sweep.add_command(options.command(name, sweeps.swept(read)))
+app.add_command(options.command("check", models.check))
+app.add_command(options.command("portrait", portraits.portrait))
+for name, present in PRESENTING.items():
+    app.add_command(options.command(name, presenting(present)))
+app.add_command(sweep)
+
+
 def run(arguments: Sequence[str]) -> int:
     """Return the status that a command returns, or 0.
 
-    Typer's own entry is passed by, since it would print errors and choose exit statuses itself.
+    Click's own entry is passed by, since it would print errors and choose exit statuses itself.
     """
-    command = typer.main.get_command(app)
     try:
-        with reporting_warnings(), command.make_context("contfish", list(arguments) or ["--help"]) as context:
-            return command.invoke(context) or 0
-    except (typer.Exit, BrokenPipeError):  # the help was shown, to a reader who may have left
+        with reporting_warnings(), app.make_context("contfish", list(arguments) or ["--help"]) as context:
+            return app.invoke(context) or 0
+    except (click.exceptions.Exit, BrokenPipeError):  # the help was shown, to a reader who may have left
         streams.write("", end="")
         return 0
-    except UsageError as error:
+    except click.UsageError as error:
         where = error.ctx.command_path if error.ctx else "contfish"
         cause = " ".join(error.format_message().split())
         raise InputError(f"{cause}{'' if cause.endswith(('.', '?', '?)')) else '.'} See '{where} --help'.") from None

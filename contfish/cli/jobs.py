@@ -33,10 +33,9 @@ def once(read: Reading) -> Callable[..., None]:
 
 
 def with_options_of(read: Reading, command: Callable[..., Outcome]) -> Callable[..., Outcome]:
-    """Show typer a command that takes all that `read` does, before its own keyword options."""
+    """Let a command take all that `read` does, before its own keyword options."""
     own = [each for each in inspect.signature(command).parameters.values() if each.kind is each.KEYWORD_ONLY]
     parameters = [*inspect.signature(read).parameters.values(), *own]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    command.__annotations__ = {each.name: each.annotation for each in parameters}
     command.__doc__, command.__name__ = read.__doc__, read.__name__
     return command

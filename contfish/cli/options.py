@@ -1,16 +1,45 @@
-"""The arguments and options that several commands share."""
+"""Declare a command's arguments and options in its function's annotations, and those that several commands share."""
 
-from typing import Annotated, Any
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, get_args, get_origin
 
-import typer
+import click
+
+Declaration = Callable[[inspect.Parameter], click.Parameter]
 
 
-def option(name: str, form: str | None, text: str) -> Any:
-    return typer.Option(name, metavar=form, help=text, show_default=False)
+def option(flags: str, form: str | None, text: str) -> Declaration:
+    """A `bool` is a flag, and a list may be given several times. Several `flags` are parted by spaces."""
+
+    def declared(parameter: inspect.Parameter) -> click.Option:
+        kind = _type_of(parameter)
+        how: dict[str, Any] = {"is_flag": True} if kind is bool else {"type": kind, "default": parameter.default}
+        if get_origin(kind) is list:
+            how = {"multiple": True, "callback": lambda context, option, texts: list(texts) or None}
+        return click.Option([*flags.split(), parameter.name], metavar=form, help=text, **how)
+
+    return declared
 
 
-def argument(form: str, text: str) -> Any:
-    return typer.Argument(metavar=form, help=text, show_default=False)
+def argument(form: str, text: str) -> Declaration:
+    def declared(parameter: inspect.Parameter) -> click.Argument:
+        needed, count = parameter.default is parameter.empty, -1 if get_origin(_type_of(parameter)) is list else 1
+        return click.Argument([parameter.name], needed, text, metavar=form if needed else f"[{form}]", nargs=count)
+
+    return declared
+
+
+def command(name: str, function: Callable[..., Any]) -> click.Command:
+    """Each of the function's parameters is annotated as an `option` or an `argument`. Its docstring is the help."""
+    declared = [get_args(each.annotation)[1](each) for each in inspect.signature(function).parameters.values()]
+    return click.Command(name, callback=function, params=declared, help=function.__doc__)
+
+
+def _type_of(parameter: inspect.Parameter) -> Any:
+    """T, of `Annotated[T, …]` or `Annotated[T | None, …]`."""
+    kind = get_args(parameter.annotation)[0]
+    return get_args(kind)[0] if type(None) in get_args(kind) else kind
 
 
 Model = Annotated[str, argument("MODEL", "A model file, a name in the catalogue, or FILE.h5:LABEL.")]

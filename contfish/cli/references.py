@@ -26,7 +26,7 @@ def presenting(command: Callable[..., Any]) -> Callable[..., Any]:
         try:
             return command(**arguments)
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
-            texts = [text for each in arguments.values() for text in (each if isinstance(each, list) else [each])]
+            texts = [text for each in arguments.values() for text in (each if isinstance(each, tuple) else [each])]
             files = dict.fromkeys(
                 Reference.parse(text).file for text in texts if isinstance(text, str) and is_stored(text)
             )

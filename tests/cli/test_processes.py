@@ -106,5 +106,5 @@ def test_looking_imports_nothing_slow(run, quota, line):
     with child(line, "-X", "importtime") as process:
         imported = {row.split("|")[-1].strip().partition(".")[0] for row in process.communicate()[1].splitlines()}
         assert process.returncode == 0
-    assert "typer" in imported
+    assert "click" in imported
     assert not imported & {"numba", "sympy", "scipy", "matplotlib"}

@@ -6,8 +6,6 @@ Add to that file what becomes public. `python tests/compatibility/test_surface.p
 import inspect
 from pathlib import Path
 
-import typer
-
 import contfish as cf
 from contfish.cli.app import app
 
@@ -27,7 +25,7 @@ def surface():
             yield from sorted(
                 {f"{name}.{member}" for members in own for member in members if member[0] != "_"} - FOR_SOLVERS
             )
-    yield from flags("contfish", typer.main.get_command(app))
+    yield from flags("contfish", app)
 
 
 def flags(words, group):

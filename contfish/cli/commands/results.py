@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from contfish.api.census import census
 from contfish.api.inputs.stored import Reference
 from contfish.cli import options, streams
@@ -62,10 +60,7 @@ def show(
 def plot(
     results: Annotated[list[str], argument("FILE.h5[:LABEL]...", "Files, results (b1) or points (b1/pt14).")],
     picture: Annotated[
-        str | None,
-        typer.Option(
-            "-o", "--plot", metavar="FILE", help="A .png, .pdf or .svg, or a .gif to animate a path. By default a .png."
-        ),
+        str | None, option("-o --plot", "FILE", "A .png, .pdf or .svg, or a .gif to animate a path. By default a .png.")
     ] = None,
     x: Annotated[str | None, option("--x", "NAME", "The horizontal axis; for a path, a phase plane.")] = None,
     y: Annotated[str | None, option("--y", "NAME", "The quantity to draw, such as v.left or value; or mesh.")] = None,
