@@ -1,6 +1,6 @@
 """A script that reads `--json` keeps working: no key that is listed in documents.txt may go.
 
-`python tests/compatibility/test_documents.py` prints the present ones.
+Those are the keys that the manual shows. `python tests/compatibility/test_documents.py` prints the present ones.
 """
 
 import io

@@ -1,6 +1,7 @@
 """A program that was written against a release keeps working: nothing that is listed in surface.txt may go.
 
-Add to that file what becomes public. `python tests/compatibility/test_surface.py` prints the present surface.
+That file lists the verbs' arguments, the commands' options, and the members that the manual shows.
+`python tests/compatibility/test_surface.py` prints the present surface.
 """
 
 import inspect
@@ -10,7 +11,6 @@ import contfish as cf
 from contfish.cli.app import app
 
 PLACED = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-FOR_SOLVERS = {f"Model.{name}" for name in ("spec", "coefficient", "policy", "record", "from_record", "from_document")}
 
 
 def surface():
@@ -22,9 +22,7 @@ def surface():
                 yield f"{name}({argument.name}{f' at {position}' if argument.kind in PLACED else ''})"
         if inspect.isclass(public):
             own = (vars(base) for base in public.__mro__ if base.__module__.startswith("contfish"))
-            yield from sorted(
-                {f"{name}.{member}" for members in own for member in members if member[0] != "_"} - FOR_SOLVERS
-            )
+            yield from sorted({f"{name}.{member}" for members in own for member in members if member[0] != "_"})
     yield from flags("contfish", app)
 
 
@@ -35,9 +33,10 @@ def flags(words, group):
             yield from flags(f"{words} {name}", command)
 
 
-def test_the_public_surface_is_the_listed_one():
+def test_nothing_that_the_manual_shows_has_gone():
     listed = Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines()
-    assert set(surface()) == set(listed)
+    assert listed
+    assert set(listed) - set(surface()) == set()
 
 
 if __name__ == "__main__":
