@@ -25,7 +25,7 @@ def problem_of(record: BranchRecord, source: Source, name: str, limits: Range) -
 
         return stationary_problem(record, source, name)
     if record.kind == BranchKind.PATHS:
-        from contfish.api.varying import path_problem
+        from contfish.api.dependence import path_problem
 
         return path_problem(record, source, name, limits)
     raise InputError(f"{record.label}: a result of the kind '{record.kind}' cannot be solved again.")

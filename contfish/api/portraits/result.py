@@ -30,6 +30,7 @@ class Portrait:
 
     @property
     def states(self) -> States:
+        """The steady states, also those outside the window."""
         return self._states
 
     @property
@@ -44,10 +45,12 @@ class Portrait:
 
     @property
     def stable_manifolds(self) -> list[np.ndarray]:
+        """The two halves of each saddle's."""
         return _copies(self._record.stable_manifolds)
 
     @property
     def unstable_manifolds(self) -> list[np.ndarray]:
+        """The two halves of each saddle's."""
         return _copies(self._record.unstable_manifolds)
 
     @property
@@ -57,6 +60,7 @@ class Portrait:
 
     @property
     def unstable_cycles(self) -> list[np.ndarray]:
+        """Those that are reached from its stable steady states, backwards in time."""
         return _copies(self._record.unstable_cycles)
 
     @property
@@ -71,6 +75,7 @@ class Portrait:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Its reservations, such as Skiba points that could not be found."""
         return self._record.warnings
 
     def plot(self, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None) -> "Figure":

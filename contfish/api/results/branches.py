@@ -48,22 +48,27 @@ class Branch(Labelled, Sequence[Point]):
 
     @property
     def points(self) -> list[Point]:
+        """All of them, in their order."""
         return list(self._points)
 
     @property
     def events(self) -> list[Point]:
+        """The points that are not `regular`: bifurcations, and those that `at` asked for."""
         return [point for point in self._points if point._record.is_event]
 
     @property
     def folds(self) -> list[Point]:
+        """The events at which it turns back in the parameter."""
         return [point for point in self._points if point.kind == PointKind.FOLD]
 
     @property
     def branch_points(self) -> list[Point]:
+        """The events at which another branch crosses it."""
         return [point for point in self._points if point.kind == PointKind.BRANCH]
 
     @property
     def hopf_points(self) -> list[Point]:
+        """The events at which cycles are born."""
         return [point for point in self._points if point.kind == PointKind.HOPF]
 
     def __len__(self) -> int:
@@ -100,6 +105,7 @@ class Branch(Labelled, Sequence[Point]):
     def plot(
         self, y: str | None = None, x: str | None = None, ax: Any = None, *, color: Any = None, label: str | None = None
     ) -> "Axes":
+        """Draw the quantity `y` against `x`: by default, the first state against the parameter."""
         from contfish.views.plots.diagram import diagram
 
         return diagram([self._record], y, x, ax, pen(ax, color, label))
@@ -124,11 +130,13 @@ class Diagram(Shown, list[Branch]):
 
     @property
     def events(self) -> list[Point]:
+        """Those of all its branches."""
         return [point for branch in self for point in branch.events]
 
     def plot(
         self, y: str | None = None, x: str | None = None, ax: Any = None, *, color: Any = None, label: str | None = None
     ) -> "Figure":
+        """Draw the branches together or, for curves in two parameters, the regions between them."""
         from contfish.api.census import census
         from contfish.views.plots.diagram import diagram
         from contfish.views.plots.figures import figure
@@ -155,6 +163,7 @@ class States(Labelled, list[Point]):
     def plot(
         self, y: str | None = None, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None
     ) -> "Figure":
+        """Draw each quantity, or `y` alone: as profiles on a domain, and else as levels."""
         from contfish.views.plots.profiles import profiles
 
         return profiles([point._record for point in self], self._record.origin, y, ax, x, pen(ax, color, label))
@@ -179,6 +188,7 @@ class Reachable(Labelled):
         return reach.outline(self._record)
 
     def plot(self, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None) -> "Figure":
+        """Draw the outline of the two chosen states, or else each state's range."""
         from contfish.views.plots.layout import render
         from contfish.views.plots.reach import picture
 

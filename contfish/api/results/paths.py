@@ -44,6 +44,7 @@ class TimeSeries(Labelled):
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The value of each."""
         return dict(self._record.parameters)
 
     @property
@@ -58,10 +59,12 @@ class TimeSeries(Labelled):
 
     @property
     def names(self) -> tuple[str, ...]:
+        """What `result[name]` can give."""
         return tuple(self._shown.series)
 
     @property
     def t(self) -> np.ndarray:
+        """The times of its samples."""
         return self["t"]
 
     @property
@@ -171,10 +174,12 @@ class Path(TimeSeries):
 
     @property
     def target(self) -> Point | None:
+        """The steady state or the cycle that it tends to, if any."""
         return Point(self._record.target, self._provenance) if self._record.target else None
 
     @property
     def reached(self) -> bool:
+        """Whether a path was found. If not, `reason` says why."""
         return self._record.reached
 
     @property
@@ -266,6 +271,7 @@ class Ensemble(TimeSeries):
         color: Any = None,
         label: str | None = None,
     ) -> "Figure":
+        """Draw the mean, two bands of quantiles and one path over time or, with `x`, in the phase plane."""
         from contfish.views.plots.noise import fans
 
         return fans([self._record], y, ax, log_time, x, pen(ax, color, label))

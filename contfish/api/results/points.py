@@ -65,14 +65,17 @@ class Point(Shown):
 
     @property
     def label(self) -> str:
+        """Its name in a result file, such as `b1/pt14`."""
         return self._record.label
 
     @property
     def kind(self) -> str:
+        """`regular`, or its event: `fold`, `branch`, `hopf`, `at` and so on."""
         return str(self._record.kind)
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The value of each."""
         return dict(self._record.parameters)
 
     @property
@@ -159,6 +162,7 @@ class Point(Shown):
     def plot(
         self, y: str | None = None, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None
     ) -> "Figure":
+        """Draw each quantity, or `y` alone: over space, or for a cycle over time. With `x`, in the phase plane."""
         from contfish.views.plots.profiles import profiles
 
         return profiles([self._record], self._provenance.origin, y, ax, x, pen(ax, color, label))

@@ -32,10 +32,12 @@ class _OverStates(Labelled):
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The value of each."""
         return dict(self._record.parameters)
 
     @property
     def names(self) -> tuple[str, ...]:
+        """What `result[name]` can give."""
         return tuple(self._record.arrays)
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -46,6 +48,7 @@ class _OverStates(Labelled):
     def plot(
         self, y: str | None = None, ax: Any = None, *, x: str | None = None, color: Any = None, label: str | None = None
     ) -> "Figure":
+        """Draw it over the states: each of its functions, or `y` alone."""
         from contfish.views.plots.noise import over_states
 
         return over_states([self._record], y, ax, x, pen(ax, color, label))

@@ -61,8 +61,10 @@ class Labelled(Shown):
 
     @property
     def label(self) -> str:
+        """Its name in a result file, such as `b1`."""
         return self._record.label
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Its reservations, such as a missed tolerance."""
         return self._record.warnings
