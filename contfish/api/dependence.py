@@ -10,10 +10,16 @@ from contfish.api.inputs.initial import read_initial
 from contfish.constrained.rewriting import with_idle_controls
 from contfish.continuation.curve import Range
 from contfish.continuation.system import Problem, Rejected
+from contfish.control.arcs.conditions import Unresolved
 from contfish.control.dependence.branch import Variation
+from contfish.control.dependence.derivatives import PathTangents
+from contfish.control.dependence.junctions import JunctionTangents
 from contfish.control.dependence.restoring import EASING, Start, restored, stored_space, stored_start
+from contfish.control.dependence.tails import Unprolonged
 from contfish.control.direct.inequalities import is_on_controls
+from contfish.control.direct.problem import ControlProblem
 from contfish.control.finite import owners
+from contfish.control.paths.remeshing import Lost
 from contfish.control.paths.system import Trajectory
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.errors import ComputationError, InputError, suggestion
@@ -22,10 +28,12 @@ from contfish.model.expressions.rewriting import ZERO
 from contfish.model.model import Model
 from contfish.model.specification import Specification, State
 from contfish.records import BranchRecord, PathRecord
+from contfish.records.path import switches
 from contfish.singular.rewriting import linear_controls
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial, Profile
 from contfish.space.interval.meshing import first_space
+from contfish.steady.problem import is_derived
 
 METHODS = ("coordinate-descent", "nash")
 
@@ -62,6 +70,17 @@ def unposed_feature(spec: Specification) -> str | None:
     return next((feature for feature, present in features.items() if present), None)
 
 
+def has_arcs(record: PathRecord, model: Model) -> bool:
+    """Whether a path is one of an ODE that the equations of arcs can pose again, and that needs them."""
+    spec = model.spec
+    special = spec.constraints or linear_controls(spec) or (spec.objective and spec.objective.earliest)
+    if not special or spec.domain or spec.discrete or spec.players or spec.has_moving_discount or not is_derived(spec):
+        return False
+    isolated = record.target is None or not (record.target.is_cycle or record.target.family)
+    found = record.is_optimized and record.reached and not record.direct and "value" in record.measures
+    return found and isolated and not any(state.mass for state in spec.states.values())
+
+
 def lack_of_solution(record: PathRecord, model: Model) -> str | None:
     """Why a path cannot be posed as a boundary-value problem again, if it cannot."""
     spec = model.spec
@@ -86,6 +105,30 @@ def solution_of(record: PathRecord, model: Model) -> tuple[Trajectory, Start]:
         return restored(record, space, start(space.at({}))), start
     except (NoSaddle, Unsteerable):
         raise ComputationError(f"{record.label}: its target cannot be solved again on the path's mesh.") from None
+
+
+def path_tangents(record: PathRecord, model: Model, place: str) -> JunctionTangents | PathTangents:
+    """The linearization of a path. Linear controls whose arcs cannot be solved keep their regularization."""
+    lack = lack_of_solution(record, model)
+    try:
+        if has_arcs(record, model):
+            space = constrained_space(model)[0]
+            space = space.of(model.spec, space.kernel)
+            start = moving_start(record, model, space)
+            try:
+                return JunctionTangents(record, lambda changed: ControlProblem(g := space.at(changed), start(g)))
+            except Unresolved as cause:
+                lack = lack and str(cause)
+        if lack:
+            raise InputError(f"{place}: it has no derivatives, since {lack.rstrip('.')}.")
+        times = {name: np.array([time for time, _ in rows]) for name, rows in switches(record).items()}
+        tied = record.target is None and record.kind == "canonical"
+        return PathTangents(*solution_of(record, model), times, tied)
+    except Lost:
+        raise ComputationError(f"{place}: its linearization is too close to singular for derivatives.") from None
+    except Unprolonged:
+        cause = "it has no target, and could not be followed until nothing is at stake"
+        raise ComputationError(f"{place}: it has no derivatives, since {cause}. Use sweep.") from None
 
 
 def moving_start(record: PathRecord, model: Model, space: Discretization) -> Start:

@@ -17,7 +17,6 @@ from contfish.errors import ComputationError, InputError
 from contfish.model.expressions.tree import names
 from contfish.model.model import Model
 from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
-from contfish.records.path import switches
 from contfish.singular.rewriting import linear_controls
 
 Slopes = dict[str, float]
@@ -83,22 +82,15 @@ def _of_cycle(point: PointRecord, origin: Origin, source: Source, parameter: Any
 
 
 def of_path(record: PathRecord, source: Source, parameter: Any) -> Any:
-    from contfish.api.dependence import lack_of_solution, solution_of
+    from contfish.api.dependence import path_tangents
     from contfish.control.dependence.derivatives import PathTangents
-    from contfish.control.paths.remeshing import Lost
 
     assert isinstance(source, Model)
     place = record.label or "derivatives"
-    if lack := lack_of_solution(record, source):
-        raise InputError(f"{place}: it has no derivatives, since {lack.rstrip('.')}.")
-    times = {name: np.array([time for time, _ in rows]) for name, rows in switches(record).items()}
-    try:
-        tangents = PathTangents(*solution_of(record, source), times)
-    except Lost:
-        raise ComputationError(f"{place}: its linearization is too close to singular for derivatives.") from None
+    tangents = path_tangents(record, source, place)
 
     def slopes(name: str) -> Slopes:
-        if _stands_apart(source, name, None):
+        if isinstance(tangents, PathTangents) and _stands_apart(source, name, None):
             raise ComputationError(f"{place}: with a linear control, a parameter that is 0 has no derivative.")
         try:
             found = tangents.derivatives(name)

@@ -5,7 +5,6 @@ and the reported values are differenced, along the tangents that the linearizati
 """
 
 from collections.abc import Callable, Mapping
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -245,7 +244,7 @@ def _residual(problem: SteadyProblem, u: np.ndarray) -> np.ndarray:
 
 def held(problem: SteadyProblem, changed: Mapping[str, float]) -> SteadyProblem:
     """The same problem with its parameters fixed at other values. It ignores its p."""
-    other, changed = copy(problem), {**problem.changed(0.0), **changed}
+    changed = {**problem.changed(0.0), **changed}
+    other = problem.with_dynamics(lru_cache(maxsize=1)(lambda p: problem.operator(changed)))
     other.changed = lambda p: changed  # type: ignore[method-assign]
-    other.at = lru_cache(maxsize=1)(lambda p: problem.operator(changed))
     return other

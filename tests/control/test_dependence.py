@@ -68,6 +68,74 @@ def test_a_stock_that_is_used_up_stays_so():
     assert path.derivatives("x0") == close({"value": np.sqrt(weight) / 4, "k.initial": 1 / weight})
 
 
+def slopes_of(function, values):
+    """Of a closed form, by complex steps."""
+    return {name: np.imag(function(**values | {name: value + 1e-30j})) / 1e-30 for name, value in values.items()}
+
+
+def test_the_start_of_a_singular_arc_moves():
+    def entry(r, K, q, p, c, delta, E_max):
+        """Clark's singular stock, and the time that full effort takes to bring a stock of K down to it."""
+        z, net = c / (p * q * K), r - q * E_max
+        share = (z + 1 - delta / r + np.sqrt((z + 1 - delta / r) ** 2 + 8 * z * delta / r)) / 4
+        return np.log((r - net / share) / (r - net)) / -net
+
+    model = cf.load("clark", E_max=1.4)
+    found = cf.optimal_path(model).derivatives()
+    assert {name: each["E.switch1"] for name, each in found.items()} == close(slopes_of(entry, dict(model.parameters)))
+
+
+@pytest.mark.slow
+def test_a_singular_arc_without_a_target_moves():
+    def entry(g, rho, r):
+        stock = (1 - (rho - g) / r) / 2
+        return np.log((1 - r + r * stock) / stock) / (1 - r)
+
+    values, state = {"g": 0.02, "rho": 0.1, "r": 0.6}, {"rate": "r * x * (1 - x) - k * x", "initial": 1, "min": 0}
+    path = cf.optimal_path(posed(values, state, {"min": 0, "max": 1}, discount="rho", profit="exp(g * t) * k * x"))
+    assert {name: each["k.switch1"] for name, each in path.derivatives().items()} == close(slopes_of(entry, values))
+
+
+@pytest.mark.parametrize("interest", [0.01, 0.09])
+def test_a_path_without_a_target_has_the_derivatives_of_its_whole_future(interest):
+    """Wealth decays or grows for ever, and a constant fraction of it is consumed."""
+
+    def fraction(rho, x0, a):
+        return 2 * rho - a
+
+    values, state = {"rho": 0.06, "x0": 3e6, "a": interest}, {"rate": "a * x - k", "initial": "x0", "min": 0}
+    found = cf.optimal_path(posed(values, state, {"min": 0}, discount="rho", profit="2 * sqrt(k)")).derivatives()
+    value = slopes_of(lambda **v: 2 * np.sqrt(v["x0"] / fraction(**v)), values)
+    first = slopes_of(lambda **v: v["x0"] * fraction(**v), values)
+    for name in values:
+        assert found[name] == close({"value": value[name], "k.initial": first[name]}, 3e-7)
+
+
+def test_the_junctions_of_a_constraint_move():
+    """Bryson and Denham's cart is on its wall from 3 l to 1 − 3 l, at a cost of 4 / (9 l)."""
+    cart = cf.Model(
+        parameters={"l": 0.1},
+        states={"x": {"rate": "v", "initial": 0, "final": 0}, "v": {"rate": "u", "initial": 1, "final": -1}},
+        controls={"u": {}},
+        objective={"cost": "u^2 / 2", "discount": 0, "horizon": 1},
+        constraints={"wall": "x <= l"},
+    )
+    expected = {"value": -400 / 9, "u.initial": 200 / 3, "wall.switch1": 3, "wall.switch2": -3}
+    assert cf.optimal_path(cart).derivatives("l") == close(expected)
+
+
+def test_a_chosen_horizon_moves():
+    """The least time to cover d from rest to rest is 2 √d."""
+    cart = cf.Model(
+        parameters={"d": 4},
+        states={"x": {"rate": "v", "initial": "d", "final": 0}, "v": {"rate": "u", "initial": 0, "final": 0}},
+        controls={"u": {"min": -1, "max": 1}},
+        objective={"cost": 1, "discount": 0, "horizon": {"max": 9}},
+    )
+    expected = {"value": 0.5, "horizon": 0.5, "u.initial": 0, "u.switch1": 0.25}
+    assert cf.optimal_path(cart).derivatives("d") == close(expected)
+
+
 @pytest.mark.slow
 def test_the_value_on_a_singular_arc_is_homogeneous_in_price_and_cost():
     path = cf.optimal_path(cf.load("clark"))

@@ -14,17 +14,20 @@ the multiplier and the costates of direct adjoining (Hartl, Sethi and Vickson 19
 A control in which L is linear, and which no limit holds, is singular. Then (D + κ)² L_u = 0 takes the place of L_u = 0.
 """
 
+import operator
 from dataclasses import dataclass
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
+from contfish.control.direct.policies import Scales
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.symbols import Symbol, Translation
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN
+from contfish.model.switching import expressions_of, switching_times
 
 _HIGHEST_ORDER = 4
 _CANCELLED = 1e-10  # a sum this small beside its terms is 0 but for rounding
@@ -46,6 +49,12 @@ class ArcLimit:
     @property
     def order(self) -> int:
         return len(self.chain) - 1
+
+
+def stabilizing_rate(problem: ControlProblem) -> float:
+    """κ: between the slow and the fast rate of the problem, so that it adds no time scale of its own."""
+    scales = Scales(problem)
+    return float(np.sqrt(scales.slow * np.clip(scales.fast, scales.slow, 100 * scales.slow)))
 
 
 class ArcConditions:
@@ -88,6 +97,18 @@ class ArcConditions:
         self.holds = np.array([[self._feels(g.chain[-1], u) for u in ca.vertsplit(self.u)] for g in self.limits], bool)
         self.holds = self.holds.reshape(-1, self.m)
         """Limits × controls: whether the one involves the other."""
+
+    def of_problem(self, problem: ControlProblem) -> "ArcConditions":
+        """The same for other parameters. Raises Unresolved if their equations are of another kind."""
+        other = ArcConditions(problem, self.pace, self._samples)
+        orders = ([limit.order for limit in each.limits] for each in (self, other))
+        if not (operator.eq(*orders) and (other.linear == self.linear).all() and (other.holds == self.holds).all()):
+            raise Unresolved("its arcs change their kind")
+        return other
+
+    def anchors(self, horizon: float) -> np.ndarray:
+        """The times at which a coefficient jumps."""
+        return switching_times(expressions_of(self.problem.spec), self.problem.galerkin.parameters, 0.0, horizon)
 
     def singular(self, active: np.ndarray) -> np.ndarray:
         """For each control, whether it is singular where these limits bind."""

@@ -1,6 +1,6 @@
 """What holds at the end of the last arc: at a finite horizon, near a saddle point, or beside a policy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import casadi as ca
@@ -51,7 +51,11 @@ class Tied:
     """What the policy gains from then on, in present value."""
 
     def equations(self, structure: Structure, prices: Symbol) -> Symbol:
-        return self.conditions.costates - self.costates
+        """A singular control fixes the price of what it moves, so only the other costates are tied."""
+        c, singular = self.conditions, self.conditions.singular(structure.junctions[-1].active)
+        z = np.pad(np.append(self.states, self.costates), (0, c.width - 2 * c.n))[None]
+        effects = c.of(ca.jacobian(c.rates, c.u), z, np.array([structure.horizon])).reshape(c.m, c.n)[singular]
+        return ca.DM(la.null_space(effects).T if singular.any() else np.eye(c.n)) @ (c.costates - self.costates)
 
     def rest(self, z: np.ndarray, t: float) -> float:
         surplus = self.costates @ (z[: len(self.states)] - self.states)
@@ -61,7 +65,10 @@ class Tied:
 class SaddleEnd:
     """The steady state of the last arc. The path ends on its stable subspace (Beyn 1990)."""
 
-    def __init__(self, conditions: ArcConditions, active: np.ndarray, guess: np.ndarray) -> None:
+    def __init__(
+        self, conditions: ArcConditions, active: np.ndarray, guess: np.ndarray, like: "SaddleEnd | None" = None
+    ) -> None:
+        """`like` is the same at nearby parameters. Its subspace is kept, since another would have another basis."""
         self._conditions, self.active, self.fields = conditions, active, np.arange(conditions.width)
         rows = conditions.equations(conditions.z, 0.0, conditions.regime(active))
         self._function = ca.Function("steady", [conditions.z], [rows, ca.jacobian(rows, conditions.z)])
@@ -77,7 +84,7 @@ class SaddleEnd:
         self.eigenvalues = np.sort(la.eigvals(triangle[:stable, :stable]))[::-1]
         if not stable or self.eigenvalues[0].real >= 0:
             raise Unresolved("the steady state of its last arc is no saddle point")
-        self._unstable = basis[:, stable:].T / scale
+        self._unstable: np.ndarray = like._unstable if like else basis[:, stable:].T / scale
 
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         return self._function(u)[0].full().ravel()
@@ -100,3 +107,10 @@ class SaddleEnd:
 
 
 ArcEnd = Terminal | Tied | SaddleEnd
+
+
+def moved(end: ArcEnd, conditions: ArcConditions) -> ArcEnd:
+    """The same end at nearby parameters."""
+    if isinstance(end, SaddleEnd):
+        return SaddleEnd(conditions, end.active, end.z, like=end)
+    return replace(end, conditions=conditions) if isinstance(end, Tied) else Terminal(conditions)

@@ -1,7 +1,7 @@
 """The first guess of a path's arcs, from a policy of the direct search."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -20,7 +20,6 @@ from contfish.control.direct.inequalities import SHARES
 from contfish.control.direct.report import samples
 from contfish.control.direct.search import Optimum
 from contfish.control.direct.symbols import Symbol
-from contfish.model.switching import expressions_of, switching_times
 
 Rows = Callable[[np.ndarray], np.ndarray]
 """Maps times to rows of z."""
@@ -32,60 +31,27 @@ _CONCENTRATED = 0.8  # the share of a constraint's price that two cells hold at 
 _AT_BOUND = 1e-4  # how near its bound a state ends that the optimizer would put on it, relative
 
 
-class Guess:
-    def __init__(self, optimum: Optimum, pace: float) -> None:
-        self.candidate, self._fate = optimum.candidate, Fate(optimum.valued)
-        self.problem, breaks = self.candidate.chart.problem, self.candidate.mesh.breaks
-        self.finite = self.problem.horizon < np.inf
-        trusted = int(np.searchsorted(breaks, _TRUSTED * breaks[self.candidate.tail]))
-        self._cells = self.candidate.tail if self.finite else trusted
-        self.times = self.candidate.mesh.spread(np.minimum(SHARES, 1 - INSIDE))[: 2 * self._cells]
-        x, _, u = self._sampled(self.times)
-        self.conditions = ArcConditions(self.problem, pace, np.column_stack([x, u, self.times]))
+@dataclass(frozen=True, eq=False)
+class ArcGuess:
+    """A path that is known roughly, from which the arcs of any structure can be guessed."""
 
-    def anchors(self, horizon: float) -> np.ndarray:
-        return switching_times(expressions_of(self.problem.spec), self.problem.galerkin.parameters, 0.0, horizon)
+    conditions: ArcConditions
+    rows: Rows
+    breaks: np.ndarray
+    """Of elements that suit it."""
+    remainder: float = 0.0
+    """For an infinite horizon without a target: what is gained after the structure's horizon, in present value."""
 
-    def structure(self, touches: bool) -> Structure:
-        """With `touches`, a limit of higher order whose price is paid within two cells binds for an instant."""
-        c, problem, horizon = self.conditions, self.problem, float(self.candidate.mesh.breaks[self._cells])
-        (binding, masses), last = self._activity, len(self.times) - 1
-        held = set()
-
-        def peak(limit: int, run: np.ndarray) -> int | None:
-            order, own = c.limits[limit].order, masses[run, limit]
-            at_once = np.convolve(own, np.ones(4)).max() >= _CONCENTRATED * own.sum()
-            if order and self.finite and run[-1] == last and (len(run) <= 2 or (touches and order > 1 and at_once)):
-                return last + 1
-            held.update([c.limits[limit].name] * bool(order and run[-1] == last))
-            if order and not run[0] and run[-1] < 2:
-                return None if touches else last + 1
-            beside = np.isin(np.searchsorted(self.times, anchors) - 1, run).any()
-            touching = (order > 1 and at_once) or (order == 1 and beside and len(run) <= 2)
-            return int(run[own.argmax()]) if touches and touching and run[0] else None
-
-        anchors = self.anchors(horizon)
-        junctions = junctions_from(c, self.times, binding, anchors, peak)
-        ending = np.array(
-            [self._ends_on(i) and (bool(g.side) or g.name not in held) for i, g in enumerate(c.end_limits)], bool
-        )
-        if self.finite and problem.earliest < problem.horizon:
-            nearest = min(problem.earliest, problem.horizon, key=lambda end: abs(end - horizon))
-            chosen = abs(nearest - horizon) > _AT_BOUND * horizon
-            return Structure(junctions, horizon if chosen else nearest, ending, chosen)
-        return Structure(junctions, problem.horizon if self.finite else horizon, ending)
-
-    def rows(self, times: np.ndarray) -> np.ndarray:
-        """With no multipliers."""
-        return np.column_stack([*self._sampled(times), np.zeros((len(times), len(self.conditions.limits)))])
-
-    def course(self, structure: Structure, rows: Rows, breaks: np.ndarray, target: bool) -> tuple[ArcEnd, Course]:
-        """`rows` hold up to the structure's horizon, and `breaks` suit them. With `target`, it leads to a saddle."""
-        c, known = self.conditions, structure.horizon
-        end: ArcEnd = Terminal(c) if self.finite else self._tied
-        if target:
+    def posed(self, structure: Structure, target: bool) -> tuple[ArcEnd, Course]:
+        """The end condition, and the arcs. With `target`, they lead to a saddle point."""
+        c, rows, breaks, known = self.conditions, self.rows, self.breaks, structure.horizon
+        last = rows(late := np.array([known]))
+        end: ArcEnd = Tied(c, last[0, : c.n], last[0, c.n : 2 * c.n], self.remainder)
+        if c.problem.horizon < np.inf:
+            end = Terminal(c)
+        elif target:
             active = structure.junctions[-1].active
-            end = SaddleEnd(c, active, self._priced(rows(late := np.array([known])), late, active)[0])
+            end = SaddleEnd(c, active, self._priced(last, late, active)[0])
             rate, begin = -float(end.eigenvalues[0].real), structure.junctions[-1].time
             structure = replace(
                 structure, horizon=max(begin + _SETTLED / rate, min(known, begin + 3 * _SETTLED / rate))
@@ -106,16 +72,71 @@ class Guess:
             arcs.append(z)
         return end, Course(structure, meshes, arcs)
 
-    @property
-    def breaks(self) -> np.ndarray:
-        return self.candidate.mesh.breaks[: self._cells : max(_CELLS, self._cells // _MOST_ELEMENTS)]
+    def _priced(self, z: np.ndarray, times: np.ndarray, active: np.ndarray) -> np.ndarray:
+        """With the controls moved on to these limits, and the multipliers that come nearest to L_u = 0."""
+        c, first = self.conditions, self.conditions.width - len(active)
+        z = np.hstack([z[:, :first], np.zeros((len(z), len(active)))])
+        if not active.any():
+            return z
 
-    @cached_property
-    def _tied(self) -> Tied:
-        valued, n = self._fate.valued, self.conditions.n
-        z = self.rows(self.candidate.mesh.breaks[[self._cells]])[0]
-        rest = (valued.earnings + np.nan_to_num(valued.gaps))[self._cells :].sum() + valued.remainder
-        return Tied(self.conditions, z[:n], z[n : 2 * n], float(rest))
+        def finite(expression: Symbol) -> np.ndarray:
+            return np.nan_to_num(c.of(expression, z, times), posinf=0.0, neginf=0.0)
+
+        inverses = np.linalg.pinv(finite(ca.jacobian(c.mixed, c.u)).reshape(len(z), c.m, -1)[..., active])
+        # Where a control has a peak in H, the policy's own is the better guess.
+        z[:, 2 * c.n : first] -= c.linear * (finite(c.mixed)[:, None, active] @ inverses)[:, 0]
+        z[:, first + np.flatnonzero(active)] = -(inverses @ finite(c.slopes)[..., None])[..., 0]
+        return z
+
+
+class PolicyArcs:
+    """The arcs of a policy, as its multipliers tell them."""
+
+    def __init__(self, optimum: Optimum, pace: float) -> None:
+        self.candidate, self._fate = optimum.candidate, Fate(optimum.valued)
+        self.problem, breaks = self.candidate.chart.problem, self.candidate.mesh.breaks
+        self.finite = self.problem.horizon < np.inf
+        trusted = int(np.searchsorted(breaks, _TRUSTED * breaks[self.candidate.tail]))
+        self._cells = self.candidate.tail if self.finite else trusted
+        self.times = self.candidate.mesh.spread(np.minimum(SHARES, 1 - INSIDE))[: 2 * self._cells]
+        x, _, u = self._sampled(self.times)
+        self.conditions = ArcConditions(self.problem, pace, np.column_stack([x, u, self.times]))
+        valued, stride = optimum.valued, max(_CELLS, self._cells // _MOST_ELEMENTS)
+        remainder = (valued.earnings + np.nan_to_num(valued.gaps))[self._cells :].sum() + valued.remainder
+        self.guess = ArcGuess(self.conditions, self._rows, breaks[: self._cells : stride], float(remainder))
+
+    def structure(self, touches: bool) -> Structure:
+        """With `touches`, a limit of higher order whose price is paid within two cells binds for an instant."""
+        c, problem, horizon = self.conditions, self.problem, float(self.candidate.mesh.breaks[self._cells])
+        (binding, masses), last = self._activity, len(self.times) - 1
+        held = set()
+
+        def peak(limit: int, run: np.ndarray) -> int | None:
+            order, own = c.limits[limit].order, masses[run, limit]
+            at_once = np.convolve(own, np.ones(4)).max() >= _CONCENTRATED * own.sum()
+            if order and self.finite and run[-1] == last and (len(run) <= 2 or (touches and order > 1 and at_once)):
+                return last + 1
+            held.update([c.limits[limit].name] * bool(order and run[-1] == last))
+            if order and not run[0] and run[-1] < 2:
+                return None if touches else last + 1
+            beside = np.isin(np.searchsorted(self.times, anchors) - 1, run).any()
+            touching = (order > 1 and at_once) or (order == 1 and beside and len(run) <= 2)
+            return int(run[own.argmax()]) if touches and touching and run[0] else None
+
+        anchors = c.anchors(horizon)
+        junctions = junctions_from(c, self.times, binding, anchors, peak)
+        ending = np.array(
+            [self._ends_on(i) and (bool(g.side) or g.name not in held) for i, g in enumerate(c.end_limits)], bool
+        )
+        if self.finite and problem.earliest < problem.horizon:
+            nearest = min(problem.earliest, problem.horizon, key=lambda end: abs(end - horizon))
+            chosen = abs(nearest - horizon) > _AT_BOUND * horizon
+            return Structure(junctions, horizon if chosen else nearest, ending, chosen)
+        return Structure(junctions, problem.horizon if self.finite else horizon, ending)
+
+    def _rows(self, times: np.ndarray) -> np.ndarray:
+        """With no multipliers."""
+        return np.column_stack([*self._sampled(times), np.zeros((len(times), len(self.conditions.limits)))])
 
     @cached_property
     def _activity(self) -> tuple[np.ndarray, np.ndarray]:
@@ -158,19 +179,3 @@ class Guess:
             self.problem.sign * unknowns[:, n:],
             np.column_stack([columns[k] for k in spec.controls]),
         )
-
-    def _priced(self, z: np.ndarray, times: np.ndarray, active: np.ndarray) -> np.ndarray:
-        """With the controls moved on to these limits, and the multipliers that come nearest to L_u = 0."""
-        c, first = self.conditions, self.conditions.width - len(active)
-        z = np.hstack([z[:, :first], np.zeros((len(z), len(active)))])
-        if not active.any():
-            return z
-
-        def finite(expression: Symbol) -> np.ndarray:
-            return np.nan_to_num(c.of(expression, z, times), posinf=0.0, neginf=0.0)
-
-        inverses = np.linalg.pinv(finite(ca.jacobian(c.mixed, c.u)).reshape(len(z), c.m, -1)[..., active])
-        # Where a control has a peak in H, the policy's own is the better guess.
-        z[:, 2 * c.n : first] -= c.linear * (finite(c.mixed)[:, None, active] @ inverses)[:, 0]
-        z[:, first + np.flatnonzero(active)] = -(inverses @ finite(c.slopes)[..., None])[..., 0]
-        return z

@@ -7,15 +7,14 @@ import casadi as ca
 import numpy as np
 
 from contfish.control.arcs import checks
-from contfish.control.arcs.conditions import ArcConditions, Unresolved
+from contfish.control.arcs.conditions import ArcConditions, Unresolved, stabilizing_rate
 from contfish.control.arcs.ends import SaddleEnd, Terminal, Tied
-from contfish.control.arcs.guessing import Guess
+from contfish.control.arcs.guessing import PolicyArcs
 from contfish.control.arcs.prices import NOISE, Priced
 from contfish.control.arcs.solving import Solved, distance, solved
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.inequalities import multiplier
 from contfish.control.direct.meshes import shortfalls
-from contfish.control.direct.policies import Scales
 from contfish.control.direct.search import Optimum
 from contfish.control.direct.thresholds import thresholds
 from contfish.control.infinite.paths import shortcomings
@@ -39,14 +38,13 @@ def arc_path(header: PathRecord, optimum: Optimum, tolerance: float, tied: bool 
     problem, causes = optimum.candidate.chart.problem, []
     if any(threshold.is_crossed for threshold in thresholds(optimum.candidate)):
         raise Unresolved("it crosses a jump of the model")
-    scales = Scales(problem)
-    guess = Guess(optimum, float(np.sqrt(scales.slow * np.clip(scales.fast, scales.slow, 100 * scales.slow))))
-    structures = [guess.structure(touches) for touches in (True, False)]
+    arcs = PolicyArcs(optimum, stabilizing_rate(problem))
+    structures = [arcs.structure(touches) for touches in (True, False)]
     del structures[1 : 2 * np.array_equal(structures[0].times, structures[1].times)]
-    for target in [True] * (not guess.finite and not problem.spec.depends_on_time) + [False] * (guess.finite or tied):
+    for target in [True] * (not arcs.finite and not problem.spec.depends_on_time) + [False] * (arcs.finite or tied):
         for structure in structures:
             try:
-                found = solved(guess, structure, target, max(tolerance / 100, 1e-11))
+                found = solved(arcs.guess, structure, target, max(tolerance / 100, 1e-11))
             except Unresolved as error:
                 causes.append(error)
                 continue
@@ -85,7 +83,7 @@ def _record(header: PathRecord, found: Solved, optimum: Optimum, tolerance: floa
         del measures["sample_error"]
     kept = (np.append(-1.0, np.maximum.accumulate(times)[:-1]) < times) & (times <= last)
     measures |= {"error": error, "horizon": float(times[kept][-1])}
-    arrays = as_arrays(_switches(priced)) | _jumps(priced)
+    arrays = as_arrays(switches(priced)) | _jumps(priced)
     record = replace(
         header,
         target=target,
@@ -144,7 +142,8 @@ def _target(c: ArcConditions, saddle: SaddleEnd) -> PointRecord:
     return PointRecord("regular", c.problem.galerkin.parameters, values, {"defect": 0, "value": value}, {}, arrays)
 
 
-def _switches(priced: Priced) -> dict[str, np.ndarray]:
+def switches(priced: Priced) -> dict[str, np.ndarray]:
+    """For each control and each constraint, rows of a time and the regime that begins there."""
     c, structure = priced.conditions, priced.course.structure
     junctions, found = structure.junctions, dict[str, list[tuple[float, int]]]()
     sides = np.array([[g.side * (g.name == name) for g in c.limits] for name in c.problem.spec.controls])

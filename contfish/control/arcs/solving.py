@@ -10,7 +10,7 @@ from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import damped_newton
 from contfish.control.arcs.conditions import ArcConditions, Unresolved
 from contfish.control.arcs.ends import ArcEnd, SaddleEnd, Terminal
-from contfish.control.arcs.guessing import Guess
+from contfish.control.arcs.guessing import ArcGuess
 from contfish.control.arcs.prices import NOISE, Priced
 from contfish.control.arcs.structure import Structure, junctions_from, without_arc
 from contfish.control.arcs.system import ArcSystem, Course
@@ -29,17 +29,17 @@ class Solved:
     """Likewise, of the states and the costates."""
 
 
-def solved(guess: Guess, structure: Structure, target: bool, aim: float) -> Solved:
+def solved(guess: ArcGuess, structure: Structure, target: bool, aim: float) -> Solved:
     """With `target`, the path leads to a saddle point. Raises Unresolved."""
-    c, rows, breaks = guess.conditions, guess.rows, guess.breaks
+    c = guess.conditions
     for _ in range(_MENDINGS):
-        end, course = guess.course(structure, rows, breaks, target)
+        end, course = guess.posed(structure, target)
         course = _refined(c, end, _first(c, end, course), aim)
         if (vanished := _vanished(course.structure)) is not None:
             if (mended := without_arc(c, structure, vanished)) is None:
                 break
-        elif mended := _mended(guess, priced := Priced(c, end, course)):
-            rows, breaks = partial(_rows_of, priced), np.unique(np.concatenate(course.breaks))
+        elif mended := _mended(priced := Priced(c, end, course)):
+            guess = replace(guess, rows=partial(rows_of, priced), breaks=np.unique(np.concatenate(course.breaks)))
         else:
             return _verified(priced)
         structure = mended
@@ -91,7 +91,7 @@ def _sizes(z: np.ndarray) -> np.ndarray:
     return np.where(sizes > 0, sizes, np.inf)
 
 
-def _mended(guess: Guess, priced: Priced) -> Structure | None:
+def _mended(priced: Priced) -> Structure | None:
     """With each limit bound where it is broken, and let go where its price is negative. None if all is right."""
     c, course, structure = priced.conditions, priced.course, priced.course.structure
     broken = ~course.active & (priced.slacks < -NOISE / 10)
@@ -118,7 +118,7 @@ def _mended(guess: Guess, priced: Priced) -> Structure | None:
         new = c.limits[limit].order > 1 and not (course.active | instants)[run, limit].any()
         return int(run[priced.slacks[run, limit].argmin()]) if new else None
 
-    junctions = junctions_from(c, course.t, binding | instants, guess.anchors(structure.horizon), peak)
+    junctions = junctions_from(c, course.t, binding | instants, c.anchors(structure.horizon), peak)
     held = {c.limits[i].name for i in np.flatnonzero(junctions[-1].active) if c.limits[i].order}
     free = np.array([bool(limit.side) or limit.name not in held for limit in c.end_limits], bool)
     return replace(structure, junctions=junctions, ending=structure.ending & free)
@@ -141,7 +141,7 @@ def _mended_end(priced: Priced) -> Structure | None:
     return None
 
 
-def _rows_of(priced: Priced, times: np.ndarray) -> np.ndarray:
+def rows_of(priced: Priced, times: np.ndarray) -> np.ndarray:
     """With the costates of direct adjoining, which suit any order of the arcs."""
     course, n = priced.course, priced.conditions.n
     z = np.hstack([course.z[:, :n], priced.costates, course.z[:, 2 * n :]])

@@ -7,7 +7,7 @@ the price of each condition that is imposed at a junction or at the horizon.
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 
 import casadi as ca
@@ -117,13 +117,13 @@ class ArcSystem:
         if residual.shape[0] != len(self.start):
             raise Unresolved("its junctions do not have as many conditions as unknowns")
         self._residual = ca.Function("residual", [u], [residual])
-        self._jacobian = ca.Function("jacobian", [u], [ca.jacobian(residual, u)])
+        self._jacobian = cache(lambda: ca.Function("jacobian", [u], [ca.jacobian(residual, u)]))
 
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         return self._residual(u).full().ravel()
 
     def jacobian(self, u: np.ndarray, p: float) -> "_ArcFactors":
-        return _ArcFactors(self._jacobian(u).sparse())
+        return _ArcFactors(self._jacobian()(u).sparse())
 
     def course(self, u: np.ndarray) -> Course:
         guess, times = self._guess, self._guess.structure.times

@@ -26,7 +26,7 @@ from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTraj
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import PathSystem, Trajectory
-from contfish.control.targets.saddle import NoSaddle, Target, Unsteerable
+from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Unsteerable
 from contfish.records import End, PathRecord, PointRecord
 from contfish.space.discretization import Discretization
 from contfish.space.easing import with_values
@@ -273,7 +273,7 @@ class InfiniteHorizonProblem(PathProblem):
         """Its parameters are first written into its model, so that a target on another mesh keeps them."""
         system, target = path.system, path.system.target
         galerkin = with_values(target.space, target.galerkin.parameters).at({})
-        pinned = PathSystem(Target(galerkin, target.u), system.initial, system.mesh)
+        pinned = PathSystem(SaddlePoint(galerkin, target.u), system.initial, system.mesh)
         return accurate(pinned.path(path.u), self.variation.tolerance)
 
     def _last_states(self, path: Trajectory) -> np.ndarray:
@@ -312,7 +312,7 @@ def _to_saddle(variation: Variation, space: Discretization, guess: np.ndarray, p
         raise Rejected
     galerkin = space.at({variation.parameter: p})
     try:
-        return PathSystem(Target(galerkin, u), variation.initial(galerkin), mesh)
+        return PathSystem(SaddlePoint(galerkin, u), variation.initial(galerkin), mesh)
     except (NoSaddle, Unsteerable):
         raise Rejected from None
 

@@ -6,14 +6,17 @@ What is reported is then differenced along that tangent, so no path is solved at
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
+from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.derivatives import slope, typical
 from contfish.continuation.system import Rejected
+from contfish.control.dependence import tails
 from contfish.control.dependence.restoring import Start, at_parameters
 from contfish.control.infinite.accuracy import with_switches
-from contfish.control.paths.finite import FiniteHorizonSystem
+from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTrajectory, tied_system
 from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.switches import switches
@@ -26,14 +29,21 @@ _STEP = 1e-6  # relative. The tangent has a kink at each switch, which leaves an
 _WITHIN_RAMP = 1e-2  # of the ease: a longer step would move a linear control's ramp by its own width
 _PARTS = 4  # of each time element of an ODE, since a derivative has one order less than the path
 _ACCURACY = 1e-12
+_SAME_PATH = 1e-2  # the most by which prolonging a path may move its early states, relative
+_NEWTON_STEPS, _CONVERGED = 12, 1e-9  # for a path that is prolonged
 
 
 class PathTangents:
-    def __init__(self, path: Trajectory, start: Start, reported: Mapping[str, np.ndarray]) -> None:
-        """`reported` has the times of each control's switches. It raises Lost if the path cannot be solved again."""
+    def __init__(self, path: Trajectory, start: Start, reported: Mapping[str, np.ndarray], tied: bool) -> None:
+        """`reported` has the times of each control's switches. A `tied` path has neither a horizon nor a target.
+
+        It raises Lost if the path cannot be solved again, or Unprolonged.
+        """
         galerkin = path.system.target.galerkin
         spec, self._parameters = galerkin.space.spec, galerkin.parameters
         self._path, self._start = _polished(path), start
+        if tied:
+            self._path = tails.prolonged(self._path, _left, _longer)
         self._step = min(_STEP, _WITHIN_RAMP * self._parameters.get(EASE, 1.0))
         self._jacobian = self._path.system.jacobian(self._path.u, 1.0)
         # A region's path lies in a basis that need not hold its tangents, to which only the value is blind.
@@ -100,6 +110,37 @@ def _value(path: Trajectory) -> float:
         return float(value)
     resting = target.u[target.costates] @ target.galerkin.residual(target.u)[target.states]
     return float(value + np.exp(-discount * system.mesh.horizon) * resting / discount)
+
+
+def _left(path: Trajectory) -> float:
+    assert isinstance(path, FiniteHorizonTrajectory)
+    times = path.system.mesh.times
+    return tails.left_after(times, path.discounted(path.rows, times), path.system.target.galerkin.discount)
+
+
+@np.errstate(all="ignore")
+def _longer(path: Trajectory, factor: float) -> Trajectory | None:
+    """A stock that is gone keeps its rigid spring."""
+    assert isinstance(path, FiniteHorizonTrajectory)
+    old, mesh = path.system.target, TimeMesh(tails.longer_breaks(path.system.mesh.breaks, factor))
+    rows = tails.extrapolated(path.at, old.horizon)
+    gone = path.system.stiffness * np.abs(path.end - old.galerkin.bounds[0][old.states]) < 1e-3 * np.abs(
+        path.end_costates
+    )
+    system = tied_system(old.space, old.initial, mesh, rows(mesh.breaks), gone).on(mesh)
+    system = replace(system, sizes=path.system.sizes if path.system.sizes is not None else _early_sizes(path))
+    u = rows(system.mesh.times).ravel()
+    for _ in range(_NEWTON_STEPS):  # the engine's test is relative to each field's greatest size, which comes last
+        u = u - (step := system.jacobian(u, 1.0).solve(system.residual(u, 1.0)))
+        if (np.abs(step) <= _CONVERGED * (np.abs(u) + system.path(u).scale)).all():
+            early = np.linspace(0, old.horizon / 10, 10)
+            return system.path(u) if system.path(u).apart(path, early) < _SAME_PATH else None
+    return None
+
+
+def _early_sizes(path: Trajectory) -> np.ndarray:
+    sizes = np.abs(path.rows[path.system.mesh.times <= path.system.mesh.horizon / 10]).max(axis=0)
+    return np.where(sizes > 0, sizes, path.sizes)
 
 
 def _polished(path: Trajectory) -> Trajectory:

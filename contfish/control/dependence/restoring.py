@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.bvp.mesh import LAST, TimeMesh
-from contfish.control.paths.finite import FiniteHorizonSystem
+from contfish.control.paths.finite import RIGID, FiniteHorizonSystem, tied_system
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.continuum import Continuum
 from contfish.control.targets.cycle import Cycle, stored_orbit
-from contfish.control.targets.saddle import NoSaddle, Target
+from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Target
 from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord, PointRecord
 from contfish.space.discretization import Discretization, Galerkin
@@ -26,8 +26,8 @@ EASING = "easing"
 Start = Callable[[Galerkin], Initial]
 """The start may follow the parameters."""
 
-_SPRING, _RIGID = 3.0, 1e10  # stiffnesses, relative to costate ÷ state
 _ON_BOUND = 1e-6  # of a state's size
+_GONE = 1e-8  # the same, for one that has been used up for some time and does not just decay
 
 
 def stored_space(record: PathRecord | PointRecord, space: Discretization) -> Discretization:
@@ -40,11 +40,11 @@ def stored_space(record: PathRecord | PointRecord, space: Discretization) -> Dis
 
 def stored_start(record: PathRecord, space: Discretization) -> dict[str, Profile]:
     """The states at t = 0, from the equations of the first element: M (v(h) − v(0)) = ∫F dt."""
-    galerkin, first = space.at({}), TimeMesh(record.arrays["breaks"][:2])
+    galerkin = space.at({})
     if not space.spec.domain:
         firsts = {name: Number(float(record.series[name][0])) for name in space.spec.states if name in record.series}
         return {name: Profile.of_expression(galerkin, value) for name, value in firsts.items()}
-    rows = space.restricted(record.arrays["solution"][:3])
+    first, rows = TimeMesh(record.arrays["breaks"][:2]), space.restricted(record.arrays["solution"][:3])
     change = first.weights @ galerkin.residuals(rows, first.times)
     nodal = galerkin.nodal((LAST @ rows - (galerkin.mass.solve(change) if galerkin.mass else change))[None])[0]
     return {name: Profile.of_solution(space.mesh, nodal[:, i]) for i, name in enumerate(space.spec.states)}
@@ -97,29 +97,24 @@ def _target(point: PointRecord, space: Discretization, initial: Initial) -> Targ
         return cycle.end_for(initial.unknowns(cycle.galerkin)[cycle.states])
     if dimension := int(min(point.measures.get("family", 0), point.measures["defect"])):
         return Continuum.through(space, nodal, own, dimension)
-    return Target.solved(space, nodal, own)
+    return SaddlePoint.solved(space, nodal, own)
 
 
 def _to_horizon(record: PathRecord, space: Discretization, initial: Initial, mesh: TimeMesh) -> FiniteHorizonSystem:
-    """A state that the path leaves on a bound is held there.
-
-    A path that has neither a horizon nor a target ends where little is at stake, and is tied to its own end there.
-    """
+    """A state that the path leaves on a bound is held there. Without a horizon, the path is tied to its own end."""
     if "stiffness" in record.arrays:
         return FiniteHorizonSystem(FiniteHorizon(space.at({}), initial), mesh, record.arrays["stiffness"])
     spec, nodal, bounds = space.spec, record.arrays["solution"], space.at({}).bounds
     assert spec.objective is not None
-    ends, prices = np.split(np.tensordot(LAST, nodal[-3:], 1).mean(axis=0), [space.states])
-    sizes, worths = np.split(np.abs(nodal).max(axis=(0, 1)) + 1e-300, [space.states])
-    states, stiffness = dict(spec.states), _RIGID * worths.reshape(-1, space.states).max(axis=0) / sizes
-    for i, (name, state) in enumerate(spec.states.items()):
-        low, high = (abs(ends[i] - bound[i]) < _ON_BOUND * sizes[i] for bound in bounds)
-        if not state.final and (low or high):
-            states[name] = replace(state, final=state.min if low else state.max)
-        elif not spec.objective.horizon:
-            states[name] = replace(state, final=Number(float(ends[i])))
-            stiffness[i] = _SPRING * abs(prices[i]) / max(abs(ends[i]), 1e-4 * sizes[i])
-    objective = replace(spec.objective, horizon=spec.objective.horizon or Number(mesh.horizon))
-    held = space.of(replace(spec, states=states, objective=objective), space.kernel)
-    lift = None if spec.objective.horizon else prices
-    return FiniteHorizonSystem(FiniteHorizon(held.at({}), initial), mesh, stiffness, lift=lift)
+    end, sizes = np.tensordot(LAST, nodal[-3:], 1).mean(axis=0), np.abs(nodal).max(axis=(0, 1)) + 1e-300
+    low, high = (np.abs(end - bound)[: space.states] < _ON_BOUND * sizes[: space.states] for bound in bounds)
+    if not spec.objective.horizon:
+        gone = low & (np.abs(nodal[-9:, 0] - bounds[0]).max(axis=0) < _GONE * sizes)[: space.states]
+        return tied_system(space, initial, mesh, np.array([sizes, end]), gone)
+    states = {
+        name: replace(state, final=state.final or (state.min if low[i] else state.max if high[i] else None))
+        for i, (name, state) in enumerate(spec.states.items())
+    }
+    stiffness = RIGID * sizes[space.states :].reshape(-1, space.states).max(axis=0) / sizes[: space.states]
+    held = space.of(replace(spec, states=states), space.kernel)
+    return FiniteHorizonSystem(FiniteHorizon(held.at({}), initial), mesh, stiffness)

@@ -15,16 +15,12 @@ from contfish.control.bangbang.limit import sharp
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.meshes import shortfalls
 from contfish.control.finite.solving import horizon_record
-from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTrajectory
-from contfish.control.paths.horizon import FiniteHorizon
+from contfish.control.paths.finite import FiniteHorizonTrajectory, tied_system
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.seeding import ACCURACY, unknowns
 from contfish.control.task import Task
-from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord
-from contfish.space.discretization import Discretization
 
-_SPRING, _RIGID = 3.0, 1e10  # stiffnesses, relative to costate ÷ state
 _DOUBT = 0.01  # of the policy's last states, relative
 _AGREEMENT = 1e-4
 
@@ -49,31 +45,17 @@ def endless(task: Task, fate: Fate) -> PathRecord | None:
 
 def _guess(task: Task, fate: Fate) -> FiniteHorizonTrajectory:
     seed, spec = fate.valued.candidate, task.space.spec
-    assert spec.objective is not None
     mesh, n = TimeMesh(seed.mesh.breaks[: fate.last_break + 1]), len(spec.states)
     times = np.append(mesh.times, mesh.horizon)
     rows = unknowns(seed, task.space, times)
-    stiffness = np.full(n, _SPRING)
+    used_up = np.zeros(n, bool)
     for contact in fate.used_up:
         # From then on the policy's costate is not unique, so it is drawn on in a straight line.
         gone, column = 3 * contact.cell, n + contact.state
         before = np.array([max(gone - 9, 0), max(gone - 4, 1)])
         rows[before[1] :, column] = np.polyval(np.polyfit(times[before], rows[before, column], 1), times[before[1] :])
-        rows[gone:, contact.state], stiffness[contact.state] = seed.chart.problem.low[contact.state], _RIGID
-    final, prices, sizes = rows[-1, :n], rows[-1, n:], np.abs(rows).max(axis=0)
-    stiffness *= np.where(
-        stiffness == _RIGID,
-        sizes[n:] / sizes[:n],
-        np.abs(prices) / np.maximum(np.abs(final), 1e-4 * sizes[:n] + 1e-300),
-    )
-    states = {
-        name: replace(state, final=Number(float(x)))
-        for (name, state), x in zip(spec.states.items(), final, strict=True)
-    }
-    spec = replace(spec, states=states, objective=replace(spec.objective, horizon=Number(mesh.horizon)))
-    deadline = FiniteHorizon(Discretization(spec, task.space.mesh, task.space.kernel).at({}), task.initial)
-    system = FiniteHorizonSystem(deadline, mesh, stiffness, lift=prices)
-    return system.path(rows[:-1].ravel())
+        rows[gone:, contact.state], used_up[contact.state] = seed.chart.problem.low[contact.state], True
+    return tied_system(task.space, task.initial, mesh, rows, used_up).path(rows[:-1].ravel())
 
 
 def _trusted_until(course: FiniteHorizonTrajectory) -> float:

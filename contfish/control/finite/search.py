@@ -14,7 +14,7 @@ from contfish.control.direct.candidate import Candidate
 from contfish.control.finite import guesses
 from contfish.control.finite.family import ACCURACY, ROUGHNESS, Family, arrival, walk
 from contfish.control.infinite.accuracy import smooth
-from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTrajectory
+from contfish.control.paths.finite import RIGID, FiniteHorizonSystem, FiniteHorizonTrajectory
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.seeding import unknowns
@@ -25,7 +25,6 @@ Say = Callable[[str], None]
 _NEWTON_STEPS = 20
 _SHORT = 1e-2  # the share of the horizon that a short one has
 _SPURIOUS = 0.1  # a path that is rougher may belong to its mesh alone
-_RIGID = 1e10  # the last stiffness, relative to costate ÷ state
 CLOSED = 1e-8
 """A gap from the final states that counts as none."""
 
@@ -160,7 +159,7 @@ def _rigid(course: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
     system = course.system
     sizes = system.target.by_field(course.sizes)
     states, costates = np.where(sizes[0] > 0, sizes[0], system.target.sizes), sizes[1:].max(axis=0)
-    stiffness = _RIGID * np.maximum(costates / system.target.sizes, 1e-3 * (states * costates).max() / states**2)
+    stiffness = RIGID * np.maximum(costates / system.target.sizes, 1e-3 * (states * costates).max() / states**2)
     with suppress(Lost):
         rigid = solved_on(replace(system, stiffness=stiffness, lift=None).path(course.u), ACCURACY)
         if rigid.gap < CLOSED and rigid.roughness.max() < _SPURIOUS:

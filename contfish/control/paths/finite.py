@@ -17,11 +17,16 @@ from contfish.bvp.mesh import FIRST, LAST, TimeMesh, basis
 from contfish.continuation.scales import field_sizes
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.system import PathSystem, Trajectory
+from contfish.model.expressions.tree import Number
 from contfish.space.accounts import value_measures
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
 
+RIGID = 1e10
+"""The stiffness, relative to costate ÷ state, of a spring that leaves only rounding of a gap."""
+_TIE = 3.0  # the same for a soft one
+_FADED = 1e-12  # a state is measured against no less than this fraction of its greatest size
 _SHORTEST = 1e-8  # relative to the horizon
 
 
@@ -40,6 +45,8 @@ class FiniteHorizonSystem(PathSystem):
     """The factor on all rates. A small one stands for a short horizon."""
     lift: np.ndarray | None = None
     """Added to each state's last costate, so that a soft spring leaves it short of a bound that it must not cross."""
+    sizes: np.ndarray | None = None
+    """Those of the unknowns, if their greatest is a poor scale for pivoting, as after growth over many decades."""
 
     @property
     def ends(self) -> list[Initial]:
@@ -89,6 +96,22 @@ class FiniteHorizonSystem(PathSystem):
         return self.share * true + (1 - self.share) * resting
 
 
+def tied_system(
+    space: Discretization, initial: Initial, mesh: TimeMesh, rows: np.ndarray, gone: np.ndarray
+) -> FiniteHorizonSystem:
+    """For an ODE without a horizon, whose end is tied to the last of these rows of states and costates.
+
+    The springs are soft, but for the stocks that are `gone`.
+    """
+    spec, (x, costates), (sizes, worths) = space.spec, np.split(rows[-1], 2), np.split(np.abs(rows).max(axis=0), 2)
+    assert spec.objective is not None
+    soft = _TIE * np.abs(costates) / np.maximum(np.abs(x), _FADED * sizes + 1e-300)
+    states = {name: replace(state, final=Number(float(x[i]))) for i, (name, state) in enumerate(spec.states.items())}
+    spec = replace(spec, states=states, objective=replace(spec.objective, horizon=Number(mesh.horizon)))
+    end, stiffness = FiniteHorizon(space.of(spec, space.kernel).at({}), initial), RIGID * worths / (sizes + 1e-300)
+    return FiniteHorizonSystem(end, mesh, np.where(gone, stiffness, soft), lift=costates)
+
+
 @dataclass(frozen=True, eq=False)
 class FiniteHorizonTrajectory(Trajectory):
     """A vector of a FiniteHorizonSystem's unknowns, read as a function of time."""
@@ -118,6 +141,8 @@ class FiniteHorizonTrajectory(Trajectory):
     def sizes(self) -> np.ndarray:
         """A costate that is 0 gets the size that would make its stock as valuable as the others."""
         target = self.system.target
+        if self.system.sizes is not None:
+            return self.system.sizes
         largest = np.maximum(np.abs(self.rows).max(axis=0), np.abs(target.unknowns(target.start)))
         sizes = target.by_field(largest)
         states, costates = np.where(sizes[0] > 1e-14 * sizes[0].max(), sizes[0], target.sizes), sizes[1:]
