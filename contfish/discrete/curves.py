@@ -4,7 +4,6 @@ The point's equations are augmented by one condition on its critical multipliers
 """
 
 from collections.abc import Callable, Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Self
@@ -106,9 +105,8 @@ class MapCurve:
 
     def _at(self, q: float) -> SteadyProblem:
         """The points along p, at this q. A step may pass its bound, before it is cut back."""
-        held = copy(self.steady)
-        held.at = lru_cache(maxsize=4)(lambda p: self.steady.operator({self.plane.p: p, self.plane.q: q}))
-        return held
+        at = lru_cache(maxsize=4)(lambda p: self.steady.operator({self.plane.p: p, self.plane.q: q}))
+        return self.steady.with_dynamics(at)
 
     def _multipliers(self, u: np.ndarray, p: float) -> np.ndarray:
         held = self._held(u[-1])
