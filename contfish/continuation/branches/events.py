@@ -73,14 +73,18 @@ class Detector:
         zeros = sorted((float(stride * b / (a - b)), bool(b > 0)) for a, b in pairs)
         (first, sign), *others = zeros or [(np.inf, True)]
         opposed = next((distance for distance, other in others if other != sign), np.inf)
-        nearest = min(first, stride * heading / (earlier - heading)) if turning else first
+        nearest = min(first, fold := stride * heading / (earlier - heading) if turning else np.inf)
         aimed = nearest <= (_AIMED if opposed > 2 * nearest else _CROSSING)
         length = nearest + 0.6 * min(nearest, _CROSSING) if aimed else 0.7 * nearest
         if opposed > 1.02 * first:
             length = min(length, (first + opposed) / 2)
         elif opposed < np.inf and not turning:  # too close together to tell which comes first
             length = 0.7 * nearest
-        return max(length, NARROW if abs(heading) < 0.02 else 1e-6)
+        if abs(heading) >= 0.02:
+            return max(length, 1e-6)
+        # The turn may be a pitchfork, where the corrector is singular. The step should end well to one side of it.
+        length = max(length, NARROW)
+        return fold + min(fold, NARROW) if abs(length - fold) < NARROW / 2 and fold > NARROW / 2 else length
 
     def swerve(self, before: MonitoredNode, here: MonitoredNode, there: MonitoredNode) -> float:
         """How much closer to 0 a test has come than its secant foretold, as a fraction of its size.

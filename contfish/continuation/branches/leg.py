@@ -53,7 +53,7 @@ class Leg:
         self._found: deque[tuple[PointRecord, Tip]] = deque()
         self._end: End | None = None
         self._stepper = Stepper(plan)
-        self._longest, self._retaken, self._stop = np.inf, 0, _StopForecast(plan.stop)
+        self._longest, self._retaken, self._stop = np.inf, 0, _StopForecast(None if plan.stride else plan.stop)
         self._restart(detector, start if isinstance(start, MonitoredNode) else detector.sample(start))
         self._reported = self._tip
         self.failure: Failure | None = None
