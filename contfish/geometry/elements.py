@@ -19,7 +19,7 @@ class Face:
     """It points outward."""
 
 
-class Element(ABC):
+class ReferenceElement(ABC):
     """Points are rows of local coordinates."""
 
     def __init__(self, dimension: int, degree: int) -> None:
@@ -64,7 +64,7 @@ class Element(ABC):
     def clipped(self, points: np.ndarray) -> np.ndarray:
         """Points outside are moved onto the element."""
 
-    def of(self, dimension: int | None = None, degree: int | None = None) -> "Element":
+    def of(self, dimension: int | None = None, degree: int | None = None) -> "ReferenceElement":
         """The element of the same kind with another dimension or degree."""
         return element(type(self), dimension or self.dimension, degree or self.degree)
 
@@ -92,7 +92,7 @@ class Element(ABC):
         return rows[(rows >= 0).all(axis=1)]
 
 
-class Cube(Element):
+class Cube(ReferenceElement):
     """Products of polynomials, with nodes at the Gauss–Lobatto points."""
 
     @cached_property
@@ -140,7 +140,7 @@ class Cube(Element):
         return legendre.legvander(2 * s - 1, len(coefficients) - 1) @ coefficients
 
 
-class Simplex(Element):
+class Simplex(ReferenceElement):
     """Triangles and tetrahedra, with evenly spaced nodes. Corner 0 is the origin, and face i lies opposite corner i."""
 
     @cached_property
@@ -205,7 +205,7 @@ class Simplex(Element):
 
 
 @cache
-def element(kind: type[Element], dimension: int, degree: int) -> Element:
+def element(kind: type[ReferenceElement], dimension: int, degree: int) -> ReferenceElement:
     return kind(dimension, degree)
 
 

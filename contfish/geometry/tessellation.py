@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from contfish.geometry.elements import Element
+from contfish.geometry.elements import ReferenceElement
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -26,7 +26,7 @@ _SHRUNK = 1e-3  # of the domain: the error at a corner never falls, but a piece 
 class Cells:
     """The cells of a mesh, or the facets of its boundary. Cell i is origins[i] + spans[i]·r, for r in the element."""
 
-    element: Element
+    element: ReferenceElement
     nodes: np.ndarray
     """Cells × the element's nodes."""
     origins: np.ndarray
@@ -56,7 +56,7 @@ class Facets(Cells):
 
 
 class Tessellation(ABC):
-    element: Element
+    element: ReferenceElement
 
     @property
     @abstractmethod
@@ -210,7 +210,7 @@ class Tessellation(ABC):
         return matrix
 
 
-def overtones(coarse: Element, fine: Element) -> np.ndarray:
+def overtones(coarse: ReferenceElement, fine: ReferenceElement) -> np.ndarray:
     """The matrix that leaves, of values at the nodes of `fine`, what interpolation in `coarse` misses."""
     return np.eye(len(fine.nodes)) - coarse.shapes(fine.nodes) @ fine.shapes(coarse.nodes)
 

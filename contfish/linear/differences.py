@@ -39,7 +39,7 @@ class _Entries(NamedTuple):
         return _Entries(*np.where(better, trial, self))
 
 
-class _Site(NamedTuple):
+class _Expansion(NamedTuple):
     """A function of u alone, with the point at which it is differentiated and its value there."""
 
     function: Callable[[np.ndarray], np.ndarray]
@@ -90,7 +90,7 @@ class Differences:
         return as_matrix(sp.coo_array((entries.value, (self._rows, self._columns)), self._pattern.shape))
 
     @np.errstate(all="ignore")
-    def _at(self, u: np.ndarray, argument: Any) -> _Site:
+    def _at(self, u: np.ndarray, argument: Any) -> _Expansion:
         def evaluate(point: np.ndarray) -> np.ndarray:
             return np.array(self._function(point, argument), float, ndmin=1)
 
@@ -100,9 +100,9 @@ class Differences:
             except (ArithmeticError, ValueError):
                 return np.full(self._size, np.nan)
 
-        return _Site(guarded, np.asarray(u, float), evaluate(np.array(u, float)))
+        return _Expansion(guarded, np.asarray(u, float), evaluate(np.array(u, float)))
 
-    def _differentiate(self, site: _Site) -> _Entries:
+    def _differentiate(self, site: _Expansion) -> _Entries:
         entries = self._measure(site, self._steps, np.ones(self._size, bool))
         # An entry that passes through zero cannot keep its relative accuracy, and needs no new step.
         excused = entries.error <= np.minimum(100 * entries.noise, 30 * self._accepted_noise)
@@ -111,7 +111,7 @@ class Differences:
         self._untried = False
         return self._search(site, entries, doubtful) if doubtful.any() else entries
 
-    def _measure(self, site: _Site, steps: np.ndarray, wanted: np.ndarray) -> _Entries:
+    def _measure(self, site: _Expansion, steps: np.ndarray, wanted: np.ndarray) -> _Entries:
         """Estimate the entries of the wanted columns. The others are NaN, with an infinite error."""
         rises = np.full((2, len(self._rows)), np.nan)
         for number in set(self._colours[wanted].tolist()):
@@ -125,7 +125,7 @@ class Differences:
         independent = (value == 0) & (error == 0)
         return _Entries(value, np.where(independent, 0, np.fmin(np.maximum(error, noise), np.inf)), noise)
 
-    def _search(self, site: _Site, current: _Entries, doubtful: np.ndarray) -> _Entries:
+    def _search(self, site: _Expansion, current: _Entries, doubtful: np.ndarray) -> _Entries:
         """Find new steps for the doubtful columns, and return the best estimate of every entry."""
         first = np.where(doubtful, _first_steps(site.u), self._steps)
         searched = doubtful[self._columns]
@@ -163,7 +163,7 @@ class Differences:
     def _columns_with(self, marked: np.ndarray) -> np.ndarray:
         return np.bincount(self._columns[marked], minlength=self._size) > 0
 
-    def _explains(self, site: _Site, entries: _Entries) -> bool:
+    def _explains(self, site: _Expansion, entries: _Entries) -> bool:
         """Tell whether the entries predict the derivative along a random direction."""
         direction = self._steps * self._random.uniform(0.2, 1, self._size)
         measured, error = slope(*site, direction)
@@ -174,7 +174,7 @@ class Differences:
         return not (np.abs(measured - predicted) > allowed).any()
 
     @np.errstate(all="ignore")
-    def _detect(self, site: _Site) -> sp.csc_array:
+    def _detect(self, site: _Expansion) -> sp.csc_array:
         """Find the pattern a little way off u, where no entry vanishes by chance."""
         offset, move = self._steps * self._random.uniform(0.5, 1, (2, self._size))
         for reach in np.outer(10 * 1e-2 ** np.arange(7), [1, -1]).ravel():

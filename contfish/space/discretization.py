@@ -58,8 +58,6 @@ class Discretization(Numbering):
         self.sites = {site: i for i, site in enumerate(spec.sites) if any(site in each for each in terms)}
         """The position of each site at which something happens."""
         self._frames = Latest[Frame](self._shaping())
-        bounds = (bound for state in spec.states.values() for bound in (state.min, state.max) if bound)
-        self._bounds = Latest[tuple[np.ndarray, np.ndarray]]({*spec.parameters} & set().union(*map(names, bounds)))
 
     def on(self, mesh: AnyMesh) -> "Discretization":
         return self if mesh == self.mesh else Discretization(self.spec, mesh, self.kernel, self.warp, self._condensing)
@@ -128,9 +126,6 @@ class Discretization(Numbering):
     def frame(self, parameters: Mapping[str, float]) -> Frame:
         return self._entire.frame(parameters) if self.condensed else self._frames.at(parameters, self._new_frame)
 
-    def bounds(self, parameters: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
-        return self._bounds.at(parameters, self._new_bounds)
-
     def _new_frame(self, parameters: Mapping[str, float], last: Frame | None) -> Frame:
         if isinstance(self.mesh, Mesh):
             return LineFrame(self._without_frames(), parameters, self.warp)
@@ -141,13 +136,6 @@ class Discretization(Numbering):
         twin = copy(self)
         del twin._frames
         return twin
-
-    def _new_bounds(self, parameters: Mapping[str, float], _: object) -> tuple[np.ndarray, np.ndarray]:
-        low, high = np.full(self.width, -np.inf), np.full(self.width, np.inf)
-        for i, state in enumerate(self.spec.states.values()):
-            low[i] = evaluate(state.min, parameters) if state.min else -np.inf
-            high[i] = evaluate(state.max, parameters) if state.max else np.inf
-        return low, high
 
     @cached_property
     def _independent(self) -> dict[str, float] | None:

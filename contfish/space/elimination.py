@@ -4,17 +4,16 @@ With the unknowns split into differential ones u and algebraic ones a, 0 = G(u, 
 F(u, a(u)), and their Jacobian is the Schur complement F_u − F_a G_a⁻¹ G_u (Hairer and Wanner 1996, VI.1).
 """
 
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple, Protocol
 from weakref import ref
 
 import numpy as np
 
-from contfish.linear.matrices import as_matrix
+from contfish.linear.matrices import Matrix, as_matrix
+from contfish.model.expressions.tree import Expression
+from contfish.space.frame import Frame
 from contfish.space.numbering import Numbering
-
-if TYPE_CHECKING:
-    from contfish.space.discretization import Galerkin
 
 Solver = Callable[[np.ndarray], np.ndarray]
 """Maps solutions × algebraic equations to solutions × algebraic unknowns."""
@@ -31,6 +30,26 @@ _LEVELS = ((1.0, 0.0), (1.0, 1.0), (1.0, -1.0), (0.0, 0.0), (1e3, 0.0), (1e-3, 0
 """Those of the algebraic states and of their costates, from which a first solution is sought."""
 
 
+class EntireEquations(Protocol):
+    """What is needed of a `Galerkin`. Its frame numbers all unknowns, the algebraic ones too."""
+
+    frame: Frame
+    vector: np.ndarray
+    parameters: Mapping[str, float]
+
+    def coefficient(self, expression: Expression, s: np.ndarray) -> np.ndarray: ...
+
+    def entire_nodal(self, x: np.ndarray) -> np.ndarray: ...
+
+    def entire_residuals(self, x: np.ndarray, t: np.ndarray | None) -> np.ndarray: ...
+
+    def entire_jacobian(self, nodal: np.ndarray, t: np.ndarray | None) -> Matrix: ...
+
+    def entire_jacobians(self, nodal: np.ndarray, t: np.ndarray | None) -> np.ndarray: ...
+
+    def terms(self, nodal: np.ndarray, t: np.ndarray | None, order: int) -> dict[str, np.ndarray]: ...
+
+
 class _Eliminated(NamedTuple):
     question: tuple
     """All that the answer depends on. Newton's method asks for the residual and the Jacobian at the same place."""
@@ -40,7 +59,10 @@ class _Eliminated(NamedTuple):
 
 
 class AlgebraicElimination:
-    """It starts from the last solutions, and so follows one root where the algebraic equations have several."""
+    """Newton's method for the algebraic unknowns of many solutions at once.
+
+    It starts from the last solutions, and so follows one root where the algebraic equations have several.
+    """
 
     def __init__(self, entire: Numbering) -> None:
         massless = entire.algebraic[entire.fields]
@@ -51,7 +73,9 @@ class AlgebraicElimination:
         self._proven: list[np.ndarray] = []
 
     @np.errstate(all="ignore")
-    def completed(self, galerkin: "Galerkin", u: np.ndarray, t: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    def completed(
+        self, galerkin: EntireEquations, u: np.ndarray, t: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """All unknowns and all residuals. What depends on an equation without a solution is NaN."""
         x = np.zeros((len(u), len(self.kept) + len(self.dropped)))
         x[:, self.kept] = u
@@ -83,7 +107,7 @@ class AlgebraicElimination:
 
     @np.errstate(all="ignore")
     def solve(
-        self, galerkin: "Galerkin", x: np.ndarray, t: np.ndarray | None, solver: Solver | None = None
+        self, galerkin: EntireEquations, x: np.ndarray, t: np.ndarray | None, solver: Solver | None = None
     ) -> tuple[np.ndarray, Solver | None, np.ndarray]:
         """Damped Newton steps on x, in place, which keep their factors while these serve.
 
@@ -122,9 +146,9 @@ class AlgebraicElimination:
         responses = inverses(conditions[:, :, self.dropped]) @ conditions[:, :, self.kept]
         return rates[:, :, self.kept] - rates[:, :, self.dropped] @ responses
 
-    def _factored(self, galerkin: "Galerkin", x: np.ndarray, t: np.ndarray | None) -> Solver:
+    def _factored(self, galerkin: EntireEquations, x: np.ndarray, t: np.ndarray | None) -> Solver:
         """Solves with G_a. If there are only totals, nothing need be assembled for that."""
-        entire, own, nodal = galerkin.space.entire, self.dropped, galerkin.entire_nodal(x)
+        entire, own, nodal = galerkin.frame.numbering, self.dropped, galerkin.entire_nodal(x)
         if (count := len(totals := entire.totals)) == len(own):
             blocks = np.zeros((len(x), count, count))
             for site, terms in galerkin.terms(nodal, t, 1).items():
@@ -155,9 +179,9 @@ class AlgebraicElimination:
         return np.maximum(scale, 1e-5 * np.abs(x).max(axis=1, keepdims=True) + 1e-300)
 
 
-def _guesses(galerkin: "Galerkin") -> Iterator[np.ndarray]:
+def _guesses(galerkin: EntireEquations) -> Iterator[np.ndarray]:
     """Starts for the algebraic unknowns: each state's `guess`, or else a level within its bounds."""
-    space = galerkin.space.entire
+    space = galerkin.frame.numbering
     low, high = space.bounds(galerkin.parameters)
     for level, costate in _LEVELS:
         inside = np.where(high - low < np.inf, low + (high - low) * level / (1 + level), low + level)

@@ -1,14 +1,18 @@
 """Which nodal values are unknown, and in what order."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
 from contfish.geometry.tessellation import Tessellation
 from contfish.model import layout
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.tree import names
 from contfish.model.outline import Outline, site_masks
 from contfish.model.parameters import resolve
 from contfish.model.specification import Specification
+from contfish.space.caching import Latest
 from contfish.space.interval.mesh import AnyMesh
 
 END_NODES = {"left": 0, "right": -1}
@@ -52,6 +56,12 @@ class Numbering:
         self.index[:, self.totals] = self.index[0, self.totals]
         reach = ((1 + spec.periodic) * mesh.degree + 1) * int((~self.uniform).sum())
         self.half_width = (self.size if spec.region or self.condensed else min(reach, self.size)) - 1
+        bounds = (bound for state in spec.states.values() for bound in (state.min, state.max) if bound)
+        self._bounds = Latest[tuple[np.ndarray, np.ndarray]]({*spec.parameters} & set().union(*map(names, bounds)))
+
+    def bounds(self, parameters: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest valid value of each field."""
+        return self._bounds.at(parameters, self._new_bounds)
 
     def nodes_on(self, site: str) -> np.ndarray | int:
         """On a region, those of each facet that lies mostly on this site of the boundary."""
@@ -87,6 +97,13 @@ class Numbering:
     def columns(self) -> dict[str, tuple[str, ...]]:
         """For each site, the fields and then what the kernel reports there."""
         return {site: (*self.spec.unknowns, *layout.outputs(self.spec, site)) for site in self.spec.sites}
+
+    def _new_bounds(self, parameters: Mapping[str, float], _: object) -> tuple[np.ndarray, np.ndarray]:
+        low, high = np.full(self.width, -np.inf), np.full(self.width, np.inf)
+        for i, state in enumerate(self.spec.states.values()):
+            low[i] = evaluate(state.min, parameters) if state.min else -np.inf
+            high[i] = evaluate(state.max, parameters) if state.max else np.inf
+        return low, high
 
     @cached_property
     def _is_plain(self) -> bool:

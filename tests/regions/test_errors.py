@@ -6,6 +6,9 @@ import pytest
 import skfem
 
 import contfish as cf
+from contfish.api.inputs.sources import discretized
+from contfish.space.error.resolution import error_from
+from contfish.space.region import jumps
 
 SQUARE, BLOB = {"shape": "rectangle", "x": [0, 1], "y": [0, 1]}, "(x - 0.5)^2 + (y - 0.5)^2 < 0.09"
 
@@ -43,10 +46,12 @@ def test_with_a_round_jump():
 
 
 def test_with_a_round_part_of_a_face():
+    """What flows in through the vent decays inside. The fixed mesh misses the tolerance, and must say so."""
     box = {**SQUARE, "shape": "box", "z": [0, 1], "degree": 2, "parts": {"vent": f"z < 0.01 and {BLOB}"}}
-    with pytest.warns(cf.ResultWarning):
+    with pytest.warns(cf.ResultWarning, match="error"):
         state = steady(box | {"elements": [4, 4, 1]}, 1e-4, rate="-u", flux={"vent": 1})
-    check(state, 0.09 * np.pi, 1)
+    assert state["u"] == pytest.approx(0.09 * np.pi, rel=0.02)
+    check(state, 0.09 * np.pi, 0.12)
 
 
 def test_with_rough_data():
@@ -58,3 +63,13 @@ def test_with_rough_data():
 def test_from_a_start_with_a_round_jump():
     model = cf.Model(domain=SQUARE, states={"u": {"rate": 0, "diffusion": 0.1, "initial": f"where({BLOB}, 1, 0)"}})
     check(cf.simulate(model, time=1, tolerance=1e-2), 0.09 * np.pi, 1e-2)
+
+
+def test_a_jump_is_judged_again_only_when_its_own_parameter_changes(monkeypatch):
+    state = {"rate": f"where({BLOB}, height, 0) + 1 - decay * u", "diffusion": 1}
+    model = cf.Model(parameters={"height": 1, "decay": 1}, domain=SQUARE | {"elements": 3}, states={"u": state})
+    space, looks, straddling = discretized(model), [], jumps.straddling
+    monkeypatch.setattr(jumps, "straddling", lambda *given: looks.append(1) or straddling(*given))
+    first, again = (error_from(0.0, space.at({"decay": decay})) for decay in (1, 2))
+    assert (again, len(looks)) == (first, 1)
+    assert error_from(0.0, space.at({"height": 0.01})) < first / 10

@@ -19,7 +19,7 @@ _LARGEST_BLOCK = 16
 _MOST_VECTORS = 8000
 
 
-class _Box(NamedTuple):
+class _Rectangle(NamedTuple):
     """A rectangle in the upper half plane. If it rests on the real axis, its mirror image belongs to it."""
 
     left: float
@@ -40,7 +40,7 @@ class _Box(NamedTuple):
         across = max(point.real - self.left, self.right - point.real)
         return abs(complex(across, max(point.imag - self.bottom, self.top - point.imag)))
 
-    def halves(self) -> list["_Box"]:
+    def halves(self) -> list["_Rectangle"]:
         if self.right - self.left > 2 * (self.top - self.centre.imag):
             return [self._replace(right=self.centre.real), self._replace(left=self.centre.real)]
         level = self.centre.imag or self.top / 2.5
@@ -75,12 +75,12 @@ class Covering:
     def _cover(self, pencil: Pencil) -> np.ndarray | None:
         region = self._region
         left = self._left or -1e-2 * region.scale
-        boxes, values = [_Box(left, region.right, 0, np.inf)], np.empty(0, complex)
+        boxes, values = [_Rectangle(left, region.right, 0, np.inf)], np.empty(0, complex)
         disks: list[Disk] = []
         budget = min(max(pencil.pattern.size, 200), _MOST_VECTORS)  # beyond it the dense solver is faster
         while boxes or cut(values) < left:
             if not boxes:
-                boxes, left = [_Box(2 * left, left, 0, np.inf)], 2 * left
+                boxes, left = [_Rectangle(2 * left, left, 0, np.inf)], 2 * left
             box = boxes.pop()
             box = self._trimmed(box, max(box.left, cut(values)))
             if box.is_empty or any(box.reach(disk.centre) <= disk.radius for disk in disks):
@@ -97,10 +97,10 @@ class Covering:
             boxes.append(box)
         return wanted(values)
 
-    def _trimmed(self, box: _Box, left: float) -> _Box:
+    def _trimmed(self, box: _Rectangle, left: float) -> _Rectangle:
         return box._replace(left=left, top=min(box.top, self._region.top(left)))
 
-    def _survey(self, pencil: Pencil, box: _Box, known: np.ndarray, disks: list[Disk]) -> tuple[Disk, int]:
+    def _survey(self, pencil: Pencil, box: _Rectangle, known: np.ndarray, disks: list[Disk]) -> tuple[Disk, int]:
         """Grow a disk until it covers what it can of the box. Return it and the vectors it took."""
         krylov = Krylov(pencil, box.centre, self._block)
         dimension, largest = 10.0 * self._block if disks else self._dimension, 80 + 20 * self._block

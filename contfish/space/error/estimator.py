@@ -19,7 +19,7 @@ from contfish.space.quantities import Quantities
 from contfish.space.region import twolevel
 
 
-class Level(Problem, Protocol):
+class MeshLevel(Problem, Protocol):
     """The steady states on one mesh."""
 
     space: Discretization
@@ -35,8 +35,8 @@ class Level(Problem, Protocol):
 class Estimator:
     """Estimates errors by how far one Newton step on a finer mesh would move a point: its fields, values and event."""
 
-    def __init__(self, coarse: Level, fine: Level, tolerance: float, limits: Range | None) -> None:
-        self.coarse: Level = proxy(coarse)  # which keeps its estimator
+    def __init__(self, coarse: MeshLevel, fine: MeshLevel, tolerance: float, limits: Range | None) -> None:
+        self.coarse: MeshLevel = proxy(coarse)  # which keeps its estimator
         self.fine, self.tolerance, self.limits = fine, tolerance, limits
         self._levels: twolevel.Levels | None = None
 
@@ -145,7 +145,7 @@ class Estimator:
         index = event.tests[0]
         crossing, noise = reading.spectrum[index], np.abs(np.broadcast_to(reading.threshold, len(reading.tests))[index])
 
-        def growth(problem: Level, x: np.ndarray) -> float:
+        def growth(problem: MeshLevel, x: np.ndarray) -> float:
             p = limits.clip(float(x[-1]))
             return float(
                 eigenvectors(problem.galerkin(p).jacobian(x[:-1]), problem.galerkin(p).mass, crossing)[0][0].real
@@ -178,7 +178,9 @@ class Estimator:
         return [float(inertia.solve(left.conj().T @ load).trace().real) / count for load in loads]
 
 
-def _one_sided_sensitivity(level: Level, u: np.ndarray, p: float, residual: np.ndarray, limits: Range) -> np.ndarray:
+def _one_sided_sensitivity(
+    level: MeshLevel, u: np.ndarray, p: float, residual: np.ndarray, limits: Range
+) -> np.ndarray:
     """∂F/∂p to about five digits, from one more residual."""
     h = min(max(1e-5 * limits.typical(p), 1e-11 * abs(p)), limits.width / 4)
     near = p + h if p + h <= limits.high else p - h
@@ -186,6 +188,6 @@ def _one_sided_sensitivity(level: Level, u: np.ndarray, p: float, residual: np.n
     return column if np.isfinite(column).all() else slope_in_parameter(level, level.residual, u, p, limits)
 
 
-def _damped(level: Level, u: np.ndarray, p: float, rate: float) -> Matrix:
+def _damped(level: MeshLevel, u: np.ndarray, p: float, rate: float) -> Matrix:
     jacobian = cast(Matrix, level.jacobian(u, p))
     return shifted(jacobian, level.galerkin(p).mass, rate) if rate else jacobian

@@ -100,10 +100,10 @@ class Reduced(Discretization):
         return np.hstack([loads[..., field] @ self.bases[field % self.states] for field in fields])
 
     def _new_frame(self, parameters: Mapping[str, float], last: Frame | None) -> Frame:
-        return _Frame(self._without_frames(), cast(RegionFrame, self._whole.frame(parameters)))
+        return _ReducedFrame(self._without_frames(), cast(RegionFrame, self._whole.frame(parameters)))
 
 
-class _Frame(RegionFrame):
+class _ReducedFrame(RegionFrame):
     def __init__(self, space: Reduced, whole: RegionFrame) -> None:
         super().__init__(space, whole.parameters, space.warp, whole)
         self.whole, self._bases, self._slices = whole, space.bases * space.copies, space.slices
