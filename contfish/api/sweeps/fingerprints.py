@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from contfish.api.sweeps.posing import is_own
+from contfish.api.sweeps.case_calls import is_own
 from contfish.continuation.equations import Equations
 from contfish.model.model import Model
 from contfish.version import __version__

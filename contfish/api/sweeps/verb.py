@@ -16,7 +16,7 @@ from contfish.api.calls import DeferredCall
 from contfish.api.inputs import arguments as checks
 from contfish.api.inputs.sources import origin_of
 from contfish.api.recording import File, Progress
-from contfish.api.sweeps import neighbours, posing
+from contfish.api.sweeps import case_calls
 from contfish.api.sweeps.fingerprints import fingerprint
 from contfish.api.sweeps.inputs import read_cases
 from contfish.api.sweeps.ledger import Ledger
@@ -30,8 +30,6 @@ from contfish.records.cases import Case, Inputs
 from contfish.records.cases import cases as cases_of
 from contfish.store import Reader, Writer
 
-_BRIEF = "~"
-"""Ends the key of a case that may have started from its neighbour's states."""
 _MOST_LISTED = 8
 
 
@@ -45,7 +43,6 @@ def sweep(
     workers: int | None = None,
     scheduler: Any = None,
     retry: bool = False,
-    thorough: bool = False,
     file: File = None,
     progress: Progress = None,
     **options: Any,
@@ -72,8 +69,6 @@ def sweep(
         A Dask cluster to run on.
     retry : bool, optional
         Whether to run again the cases that failed in the `file`. Those that succeeded there are never run again.
-    thorough : bool, optional
-        Whether each of many cases of `steady_states` has a whole search, where it would start from a neighbour.
     file, progress
         As for the other verbs.
 
@@ -89,36 +84,30 @@ def sweep(
     [2.0, 0.0]
     """
     call = _bound(verb, model, arguments, options)
-    return run_sweep(
-        call, partial(posing.posed, call), over, cases, workers, scheduler, retry, thorough, file, progress
-    )
+    return run_sweep(call, partial(case_calls.call_for, call), over, cases, workers, scheduler, retry, file, progress)
 
 
 def run_sweep(
     call: DeferredCall,
-    pose: Callable[[Inputs], DeferredCall],
+    call_of: Callable[[Inputs], DeferredCall],
     over: Any = None,
     cases: Any = None,
     workers: int | None = None,
     scheduler: Any = None,
     retry: bool = False,
-    thorough: bool = False,
     file: File = None,
     progress: Progress = None,
 ) -> Sweep:
-    """`pose` gives the call of a case, and `call` is that of one that sets nothing."""
+    """`call_of` gives the call of a case, and `call` is that of one that sets nothing."""
     run = _runner(workers, scheduler)
-    known = posing.roles(call)
-    listed = read_cases(over, cases, known, posing.declared(call))
+    known = case_calls.roles(call)
+    listed = read_cases(over, cases, known, case_calls.declared(call))
     needed = [replace(case, inputs={n: e for n, e in case.inputs.items() if n in known}) for case in listed]
-    if brief := not thorough and scheduler is None and neighbours.applies(call, needed):
-        run = partial(neighbours.from_neighbours, run, needed)
-    keys, tasks = _plan(needed, pose, brief)
+    keys, tasks = _plan(needed, call_of)
     planned = [replace(case, key=key) for case, key in zip(listed, keys, strict=True)]
     header = _header(call, planned, known, drawn=not over)
     earlier, settled = _sweeps_in(file), ("done",) if retry else ("done", "failed")
     kept = {case.key: case for record in earlier for case in cases_of(record) if case.status in settled}
-    kept |= {key + _BRIEF: replace(case, key=key + _BRIEF) for key, case in kept.items() if brief}
     if file is not None and (same := _finished(earlier, header, kept)):
         _move_journals_in(file)
         return _judged(Sweep(same, file), {})
@@ -164,19 +153,19 @@ def _runner(workers: int | None, scheduler: Any) -> Callable[[Mapping[int, bytes
 
 
 def _plan(
-    listed: Sequence[Case], pose: Callable[[Inputs], DeferredCall], brief: bool
+    listed: Sequence[Case], call_of: Callable[[Inputs], DeferredCall]
 ) -> tuple[list[str], dict[int, bytes | CaseOutcome]]:
-    """Each case's key, and its pickled call or else the reason why it has none. A brief search serves no full one."""
+    """Each case's key, and its pickled call or else the reason why it has none."""
     keys = []
     tasks: dict[int, bytes | CaseOutcome] = {}
     for case in listed:
         try:
-            call = posing.self_contained(pose(case.inputs))
+            call = case_calls.self_contained(call_of(case.inputs))
         except InputError as error:
             tasks[case.number], key = failure(error), fingerprint([case.inputs, str(error)])
         else:
             tasks[case.number], key = _pickled(call), fingerprint(call)
-        keys.append(key + _BRIEF * brief)
+        keys.append(key)
     return keys, tasks
 
 
@@ -193,7 +182,7 @@ def _header(call: DeferredCall, planned: Sequence[Case], known: Collection[str],
     carried = [name for name in names if name not in known]
     shown = {name: plain for name, option in call.options.items() if (plain := _shown(option)) not in (None, {})}
     origin = origin_of(
-        posing.source_of(call),
+        case_calls.source_of(call),
         command=_name(call.verb),
         arguments=shown,
         cases=[{"name": case.name, "inputs": case.inputs} for case in planned],

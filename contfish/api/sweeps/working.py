@@ -51,7 +51,7 @@ def failure(error: BaseException) -> CaseOutcome:
 def _computed(call: Any) -> tuple[dict[str, float], list[Any]]:
     """Of a user's function, only the results are kept that it returns."""
     from contfish.api.recording import keeping
-    from contfish.api.sweeps.posing import is_own
+    from contfish.api.sweeps.case_calls import is_own
     from contfish.api.sweeps.rows import row
 
     with keeping() as kept:

@@ -29,9 +29,6 @@ Cases = Annotated[str | None, option("--cases", "FILE.csv", "A table with a row 
 Workers = Annotated[int | None, option("--workers", "N", "How many local processes. By default, one per core.")]
 Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")]
 Retry = Annotated[bool, option("--retry", None, "Run again the cases that failed in the file of -o.")]
-Thorough = Annotated[
-    bool, option("--thorough", None, "For states: search every case in full, and start none from a neighbour.")
-]
 
 _PLAIN = ("model", "settings", "control", "tolerance", "cooperative")
 """Options that are read alike at any parameters. With no others, the model's file need not be read for each case."""
@@ -45,7 +42,6 @@ def swept(read: Reading) -> Callable[..., None]:
         workers: Workers = None,
         scheduler: Scheduler = None,
         retry: Retry = False,
-        thorough: Thorough = False,
         file: options.File = None,
         plot: options.Plot = None,
         as_json: options.Json = False,
@@ -54,31 +50,31 @@ def swept(read: Reading) -> Callable[..., None]:
         if not over and cases is None:
             raise InputError("sweep: give the cases, as in --over rho=0.02:0.1:5 or --cases FILE.csv.")
         with output_to(file, plot, as_json) as output:
-            from contfish.api.sweeps import posing
+            from contfish.api.sweeps import case_calls
             from contfish.api.sweeps.verb import run_sweep
             from contfish.views import documents, draws
             from contfish.views.text import summaries
 
             call = read(**own).call
-            parameters = posing.source_of(call).parameters
-            settable = {name for name, role in posing.roles(call).items() if role == "parameters"}
+            parameters = case_calls.source_of(call).parameters
+            settable = {name for name, role in case_calls.roles(call).items() if role == "parameters"}
             grid = {
                 n: _axis(n, text, parameters) for n, text in values.assignments(over, "--over", "NAME=VALUES").items()
             }
 
-            def pose(inputs: Any) -> DeferredCall:
+            def call_of(inputs: Any) -> DeferredCall:
                 """Parameters go in as --set does, since a range or a time may be an expression in them."""
                 if not any(given for name, given in own.items() if name not in _PLAIN):
-                    return posing.posed(call, inputs)
+                    return case_calls.call_for(call, inputs)
                 settings = [
                     *(own["settings"] or ()),
                     *(f"{n}={entry}" for n, entry in inputs.items() if n in settable),
                 ]
                 others = {name: entry for name, entry in inputs.items() if name not in settable}
-                return posing.posed(read(**{**own, "settings": settings}).call, others)
+                return case_calls.call_for(read(**{**own, "settings": settings}).call, others)
 
             chosen = {"over": grid, "cases": cases, "workers": workers, "scheduler": scheduler, "retry": retry}
-            found = output.compute(DeferredCall.of(run_sweep, call, pose=pose, thorough=thorough, **chosen))
+            found = output.compute(DeferredCall.of(run_sweep, call, call_of=call_of, **chosen))
             record = found._record
             drawn = [record, *(found._case_records() if plot is not None and draws.are_draws(record) else ())]
             output.present(drawn, documents.sweep(record), lambda shown: summaries.results(shown[:1]))

@@ -3,7 +3,6 @@ import pytest
 from matplotlib import pyplot
 
 import contfish as cf
-from contfish.api.sweeps import neighbours
 
 QUOTA = cf.load("logistic_quota", r=1, u=0.1)
 RULED = cf.Model(
@@ -53,13 +52,11 @@ def test_a_near_miss_of_a_parameter_is_refused(heading):
         cf.sweep(cf.simulate, RULED, control={"h": 0}, cases=[{"B": 1, heading: 0.1}], workers=0)
 
 
-def test_a_case_is_searched_again_if_a_later_one_has_more_states(monkeypatch):
-    """The cubic has three roots only for middling p, so the outer cases show none of them."""
-    monkeypatch.setattr(neighbours, "FEWEST_CASES", 3)
-    model, values = cf.Model(parameters={"p": 0}, states={"x": {"rate": "p + x - x^3"}}), [-2, -1, 0, 0.3, 1.5]
+def test_each_case_has_all_of_its_own_states():
+    """The cubic has three roots only for |p| < 2/√27, so the outer cases show none of them."""
+    model, values = cf.Model(parameters={"p": 0}, states={"x": {"rate": "p + x - x^3"}}), np.linspace(-2, 2, 61)
     found = cf.sweep(cf.steady_states, model, over={"p": values}, workers=0)
-    assert found["states"].tolist() == [1, 1, 3, 3, 1]
-    assert int(found[1].results[0][1:]) > len(values)
+    assert found["states"].tolist() == np.where(np.abs(values) < 2 / 27**0.5, 3, 1).tolist()
 
 
 def test_a_new_name_in_a_rule_is_swept():

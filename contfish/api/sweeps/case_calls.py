@@ -1,4 +1,4 @@
-"""How a case's inputs enter a call: as parameters, as the starts of states, or as the rules of controls."""
+"""The call of each case: its inputs enter as parameters, as the starts of states, or as the rules of controls."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -49,8 +49,8 @@ def declared(call: DeferredCall) -> set[str]:
     )
 
 
-def posed(call: DeferredCall, inputs: Inputs) -> DeferredCall:
-    """What a case does not set stays as it is in the call."""
+def call_for(call: DeferredCall, inputs: Inputs) -> DeferredCall:
+    """The call of a case with these inputs. What it does not set stays as it is in the sweep's `call`."""
     subject, options, role_of = call.subject, dict(call.options), roles(call)
     takes_parameters = is_own(call.verb) and "parameters" in inspect.signature(call.verb).parameters
     for role in dict.fromkeys(role_of[name] for name in inputs):
