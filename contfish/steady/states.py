@@ -16,8 +16,10 @@ from contfish.continuation.steady import SteadyProblem
 from contfish.model import layout
 from contfish.model.expressions.tree import names
 from contfish.records import PointRecord
+from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
-from contfish.space.interval.meshing import search_space
+from contfish.space.interval.mesh import Mesh
+from contfish.space.interval.meshing import DEGREE, search_space
 from contfish.space.quantities import Quantities
 from contfish.steady import obstacles, rings
 from contfish.steady.guesses import Guesses
@@ -26,6 +28,8 @@ from contfish.steady.screening import Screen, can_screen
 from contfish.steady.totals import has_start
 
 _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
+_PATTERNED = (250, 500)  # unknowns, up to which the search's mesh is refined: on an interval, and on a region
+_THINNED, _FEWEST_ELEMENTS = 512, 16  # the unknowns of a search that stands in for a fine interval, and its elements
 _ROUNDS = 50  # that a start is screened for
 _SCREENED = 1e-7  # Newton's last step then leaves a start close enough to tell its solution from any other
 _PLAINLY = 1e-3  # of a field's size: a screened state that is so far beyond a bound stays there when it is solved for
@@ -92,7 +96,7 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     spec = problem.space.spec
     if not has_start(spec):  # any totals are as good as any others
         problem = problem.holding(None)
-    search = search_on(problem.on(search_space(problem.space)))
+    search = search_on(problem.on(_search_space(problem.space)))
     guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
     if has_start(spec) or any(state.costate_guess for state in spec.states.values()):
         for initial in (False, True):
@@ -108,7 +112,7 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     if any(not k.law or names(k.law) & costates for k in spec.controls.values()) and not spec.region:
         share = min(1.0, _FEW_STATES / len(spec.states)) ** 2 / (4 if spec.domain else 2)
         explore(search, guesses.sustained, max(1, round(share * patience)), deflate=False)
-    search = _fine_enough_for_patterns(search)
+    search = _on_fine_enough_mesh(search, problem.space)
     guesses = Guesses(search.problem.galerkin(0.0))
     draw = partial(guesses.informed, search=search)
     explore(search, draw, round(patience * (3 if spec.domain or not search.found else 1)))
@@ -184,20 +188,36 @@ def _margin(problem: ModelProblem, u: np.ndarray) -> float:
     return problem.margin(np.append(u, 0.0), np.append(field_sizes(u, problem.fields), 1.0) + 1e-300)
 
 
-def _fine_enough_for_patterns(search: Search[ModelProblem]) -> Search[ModelProblem]:
-    """Patterns are made of the unstable waves of the states that are known, so the mesh must hold those."""
-    problem = search.problem
-    while resolution.adaptive(problem.space) and problem.space.size < (500 if problem.space.spec.region else 250):
-        hidden = [resolution.hides_modes(problem.galerkin(0.0), solution.u) for solution in search.found]
-        if not (marked := np.any(hidden, axis=0)).any():
+def _search_space(space: Discretization) -> Discretization:
+    """Where to search. An interval with many `elements` is searched with a few of a high degree."""
+    if not isinstance(space.mesh, Mesh) or resolution.adaptive(space) or not space.spec.domain:
+        return search_space(space)
+    elements = max(_FEWEST_ELEMENTS, _THINNED // (DEGREE * space.width))
+    coarse = space.on(Mesh(np.linspace(0, 1, elements + 1), DEGREE))
+    return coarse if 2 * coarse.size < space.size else space
+
+
+def _on_fine_enough_mesh(search: Search[ModelProblem], own: Discretization) -> Search[ModelProblem]:
+    """Patterns are made of the unstable waves of the states that are known, so the mesh must hold those.
+
+    One that stands in for the model's `own` fixed mesh must also hold those states themselves.
+    """
+    stands_in = not own.spec.region and search.problem.space is not own
+    most = own.size if stands_in else _PATTERNED[bool(own.spec.region)] if resolution.adaptive(own) else 0
+    while search.found and (space := (problem := search.problem).space).size < most:
+        marked = resolution.hides_modes(problem.galerkin(0.0), search.solutions).any(axis=0)
+        if not (marked.any() or stands_in):
             break
-        mesh = problem.space.mesh
-        finer = search_on(
-            problem.on(problem.space.on(mesh.bisected(marked) if problem.space.spec.region else mesh.halved))
-        )
+        finer = space.on(space.mesh.bisected(marked)) if space.spec.region else space.halved
+        following, moved = search_on(problem.on(own if stands_in and finer.size >= most else finer)), False
         for solution in search.found:
-            finer.attempt(finer.problem.adopt(problem, np.append(solution.u, 0.0))[:-1])
-        search, problem = finer, finer.problem
+            guess = following.problem.adopt(problem, np.append(solution.u, 0.0))[:-1]
+            if following.attempt(guess):
+                change = np.abs(following.found[-1].u - guess)
+                moved |= bool((change > _SPURIOUS * field_sizes(guess, following.problem.fields)).any())
+        if not (marked.any() or moved):
+            break
+        search = following
     return search
 
 
@@ -213,8 +233,9 @@ def resolved(problem: ModelProblem, solution: Solution, own: ModelProblem | None
 def _outcome(problem: ModelProblem, solution: Solution, own: ModelProblem | None) -> PointRecord | str | None:
     """As `resolved`, but with the reason if the state belongs to the model, and no mesh can hold it."""
     u: np.ndarray | None = solution.u
-    if own and own.space.spec.region and own.space.mesh != problem.space.mesh:
-        if resolution.adaptive(own.space):
+    adaptive = own is None or resolution.adaptive(own.space)
+    if own and (own.space.spec.region or not adaptive) and own.space.mesh != problem.space.mesh:
+        if adaptive:
             own = own.on(own.space.on(problem.space.mesh.with_degree(own.space.mesh.degree)))
         problem, u = own, _solved_near(own, own.adopt(problem, np.append(solution.u, 0.0))[:-1], solution.family)
     while u is not None and (recorded := Solution(u, solution.family).recorded(problem)):
