@@ -21,7 +21,7 @@ def census(
     each search would take far longer than a picture should.
     """
     from contfish.api.inputs import sources
-    from contfish.api.verbs.steady_states import find_all
+    from contfish.api.problems.states import find_all
     from contfish.model.model import Model
 
     try:
@@ -31,4 +31,4 @@ def census(
         found = find_all(sources.at_parameters(source, parameters), _TOLERANCE, effort)
     except (InputError, ComputationError):
         return None
-    return found.points if found.exhausted and not any("family" in p.measures for p in found.points) else None
+    return found.points if found.exhausted and not any(p.family for p in found.points) else None

@@ -1,0 +1,38 @@
+"""A model with `next`, posed as the problems of its periodic points and of the curves of their bifurcations."""
+
+from typing import cast
+
+from contfish.api.inputs import sources
+from contfish.continuation.curve import Range
+from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.steady import SteadyProblem
+from contfish.discrete.curves import KINDS, MapFollower
+from contfish.discrete.fixed_points import FixedPointProblem
+from contfish.discrete.periodic_points import PeriodicPointProblem
+from contfish.errors import InputError
+from contfish.model.model import Model
+from contfish.records import PointRecord
+from contfish.singular.rewriting import linear_controls
+
+
+def periodic_problem(model: sources.Source, name: str, limits: Range | None) -> PeriodicPointProblem:
+    """It serves to restore points, each of which brings its own period."""
+    spec = cast(Model, model).spec
+    if linear := linear_controls(spec):
+        raise InputError(
+            f"{spec.source}, controls.{linear[0][0]}: the Hamiltonian is linear in it, and periodic points are not "
+            "supported yet for such a control. Use path, which finds best policies that pulse."
+        )
+    return PeriodicPointProblem(cast(FixedPointProblem, sources.steady_problem(model, name, limits)))
+
+
+def fixed_point_follower(model: Model, follow: str, plane: ParameterPlane, tolerance: float) -> MapFollower:
+    """It follows the events of fixed points, and those of periodic points."""
+    if follow not in KINDS:
+        raise InputError(f"follow: a model with `next` has curves of {', '.join(KINDS)} points, and not {follow!r}.")
+
+    def steady(name: str, point: PointRecord) -> SteadyProblem:
+        problem = periodic_problem(model, name, None) if point.is_cycle else sources.steady_problem(model, name)
+        return problem.restore(point)[0]
+
+    return MapFollower(follow, plane, steady)

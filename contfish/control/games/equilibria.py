@@ -1,0 +1,73 @@
+"""The search for a game's open-loop Nash equilibria, each of which is checked by the players' best responses."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from contfish.continuation.search import Found
+from contfish.control.best.search import BestPathSearch
+from contfish.control.best.task import TargetTask
+from contfish.control.games.horizons import limit_path, to_horizon
+from contfish.control.games.verdict import is_refuted, with_responses
+from contfish.control.task import Task
+from contfish.control.work import Budget, within
+from contfish.errors import ComputationError
+from contfish.model.agents import agents, peers
+from contfish.records import PathRecord
+from contfish.space.accounts import discounts
+from contfish.space.discretization import Discretization
+
+_WORK = 2_000_000  # for all the long horizons together
+
+
+def finite_equilibria(task: Task, say: Callable[[str], None]) -> list[PathRecord]:
+    """Those over a finite horizon, or else a path that says why there is none."""
+    try:
+        paths = [outcome.record for outcome in to_horizon(task, say)]
+    except ComputationError as error:
+        paths = [replace(task.header, reason=str(error).removeprefix(f"{task.space.spec.source}: ").rstrip("."))]
+    return [with_responses(path, task.space, task.initial, say) for path in paths]
+
+
+def infinite_equilibria(
+    task: Task, to_saddles: Sequence[TargetTask], lack: str, say: Callable[[str], None]
+) -> list[PathRecord]:
+    """The paths to the saddle points and, if none is an equilibrium, the limit of ever longer horizons.
+
+    `lack` is what to say if there is no saddle point.
+    """
+
+    def checked(path: PathRecord, task: Task) -> PathRecord:
+        return with_responses(path, task.space, task.initial, say)
+
+    if not to_saddles:
+        paths = [replace(task.header, reason=lack)]
+    elif task.space.spec.domain and len(to_saddles) == 1:  # roundabout routes are dear there
+        paths = [to_saddles[0].straight()]
+    else:
+        paths = list(BestPathSearch(to_saddles, None).paths([each.point for each in to_saddles]))
+    paths = [checked(path, task) for path in paths]
+    if any(path.reached and not is_refuted(path) for path in paths):
+        return paths
+    limit: PathRecord | str = "the search over long horizons reached its limit of work"
+    with within(Budget(_WORK)):
+        limit = limit_path(task, say, checked)
+    if isinstance(limit, str):
+        return [path if path.reached else replace(path, reason=f"{path.reason}; {limit}") for path in paths]
+    return [limit, *(path for path in paths if path.target)]
+
+
+def why_no_target(space: Discretization, found: Found) -> str:
+    """What to say of a game if none of the steady states that were `found` is a saddle point."""
+    spec, rates = space.spec, discounts(space.at({}))
+    pairs = [(str(peer.name), str(agent.name)) for agent in agents(spec) for peer in peers(spec, agent)]
+    if unlike := [pair for pair in pairs if rates[pair[0]] != rates[pair[1]]]:
+        lack = (
+            f"{' and '.join(unlike[0])} care only for what they take, and their discounts differ, so they would hold "
+            "the stock at different levels and no steady state suits both"
+        )
+    elif found.points:
+        defects = ", ".join(f"{point.defect}" for point in found.points)
+        lack = f"no steady state is a saddle point, for their defects are {defects}"
+    else:
+        lack = "no steady state was found"
+    return "; ".join([lack, *(obstacle.rstrip(".") for obstacle in found.obstacles)])

@@ -1,0 +1,38 @@
+"""The search for the families of a map's periodic points, which are born at period doublings."""
+
+from collections.abc import Callable, Sequence
+
+from contfish.continuation.branches.leg import BranchPlan
+from contfish.discrete.periodic_points import PeriodicPointProblem, offshoots
+from contfish.periodic.search import Families, Store
+from contfish.records import End, PointRecord
+
+DOUBLING = "period-doubling"
+_SAME = 1e-6  # of the range: a family that ends so near a doubling is the one that is born there
+
+
+class PeriodicPointFamilies(Families):
+    def __init__(
+        self, problem: PeriodicPointProblem, name: str, plan: BranchPlan, store: Store, say: Callable[[str], None]
+    ) -> None:
+        super().__init__(name, plan, store, say)
+        self.problem = problem
+
+    def add_doubled(self, points: Sequence[PointRecord], near: float | None = None) -> bool:
+        """The family of each doubling within the range, or of the one nearest to a value. False if there is none."""
+        values = [point.parameters[self.name] for point in points]
+        found = [i for i, point in enumerate(points) if point.kind == DOUBLING and self.is_within(point)]
+        for i in found if near is None else sorted(found, key=lambda i: abs(values[i] - near))[:1]:
+            tips = (branch.points[-1] for branch in self.branches if branch.ends[1] is End.BRANCH_POINT)
+            if not any(abs(tip.parameters[self.name] - values[i]) < _SAME * self.plan.limits.width for tip in tips):
+                self.add_leaving(points, i)
+        return bool(found)
+
+    def add_leaving(self, points: Sequence[PointRecord], index: int) -> None:
+        """The families that leave a branch point or a period doubling among these points of a branch."""
+        families = list(offshoots(self.problem, points, index, self.plan))
+        for family in families:
+            self.add(family)
+        if not families:
+            where = f"{self.name} = {points[index].parameters[self.name]:.8g}"
+            self.notes.append(f"no family of valid periodic points was found to leave {where} within the range.")
