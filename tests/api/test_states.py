@@ -53,3 +53,44 @@ def test_the_lake_from_best_to_worst():
 def test_a_name_in_place_of_a_model_is_refused():
     with pytest.raises(cf.InputError, match=r"cf\.load\('lorenz'\)"):
         cf.steady_states("lorenz")
+
+
+def test_a_long_chain_of_stocks_is_found_full_as_well_as_empty():
+    rates = [f"x{i} * (1 - x{i} / 50) + (x{max(i - 1, 0)} - 2 * x{i} + x{min(i + 1, 39)}) / 10" for i in range(40)]
+    found = cf.steady_states(cf.Model(states={f"x{i}": {"rate": rate, "min": 0} for i, rate in enumerate(rates)}))
+    assert np.array([state.u for state in found]) == pytest.approx(np.outer([50, 0], np.ones(40)))
+
+
+def test_a_fine_mesh_has_both_states_of_bratus_problem():
+    """u(1/2) = 2 log cosh(θ/4), where θ = √(2λ) cosh(θ/4)."""
+    found = cf.steady_states(cf.Model(extends="bratu", parameters={"lambda": 1}, domain={"elements": 200}))
+    peaks = 2 * np.log(np.cosh(np.array([1.5171645990507543, 10.938702772122106]) / 4))
+    assert [state["u.max"] for state in found] == pytest.approx(peaks, rel=1e-9)
+    assert {len(state.u) for state in found} == {200 * 8 + 1}
+
+
+@pytest.mark.slow
+def test_a_fine_mesh_has_a_layer_that_is_too_thin_for_the_first_search():
+    """ε u′² = u² (1 + u²/2) within the layer, so its integral is √(2ε) asinh(1/√2)."""
+    state = {"rate": "-u - u^3", "diffusion": 1e-7, "fixed": {"left": 1, "right": 0}}
+    (found,) = cf.steady_states(cf.Model(domain={"x": [0, 1], "elements": 2000}, states={"u": state}), tolerance=1e-3)
+    assert found["u"] == pytest.approx(2e-7**0.5 * np.arcsinh(0.5**0.5), rel=1e-6)
+
+
+def test_each_continuum_is_listed_once():
+    """Without the infected, any S is steady. The price of I has a pole at S = 0.416, which parts the line in two."""
+    spread = "1.25 * (1 - u) * S * I"
+    model = cf.Model(
+        states={"S": {"rate": f"-{spread}", "min": 0}, "I": {"rate": f"{spread} - I / 2", "min": 0}},
+        controls={"u": {"min": 0, "max": 1}},
+        objective={"discount": 0.02, "cost": "4 * I + u^2 / 2"},
+    )
+    assert sorted((state["S"] > 0.416, state["I"]) for state in cf.steady_states(model)) == [(False, 0), (True, 0)]
+
+
+def test_the_states_do_not_depend_on_the_number_of_cores(monkeypatch):
+    def solutions(cores):
+        monkeypatch.setattr("contfish.threads.cores", lambda: cores)
+        return [state.u.tolist() for state in cf.steady_states(cf.load("coastal_bistable"))]
+
+    assert solutions(1) == solutions(3)

@@ -30,7 +30,7 @@ def find_all(source: Source, tolerance: float, effort: float = 1.0, best: bool =
     if source.spec.constraints and not source.spec.discrete:
         from contfish.constrained.states import constrained_states
 
-        return constrained_states(cast(Any, problem), effort)
+        return constrained_states(cast(Any, problem), effort, best)
     return problem.all_states(effort) if isinstance(problem, PatternProblem) else all_states(problem, effort, best)
 
 
