@@ -1,7 +1,5 @@
 """The public names. `contfish/__init__.py` imports each on first use."""
 
-from .api.portraits.result import Portrait as Portrait
-from .api.portraits.verb import portrait as portrait
 from .api.results.branches import Branch as Branch
 from .api.results.branches import Diagram as Diagram
 from .api.results.branches import Reachable as Reachable
@@ -11,6 +9,7 @@ from .api.results.paths import Path as Path
 from .api.results.points import Point as Point
 from .api.results.policies import Density as Density
 from .api.results.policies import Policy as Policy
+from .api.results.portraits import Portrait as Portrait
 from .api.sweeps.table import Sweep as Sweep
 from .api.sweeps.verb import sweep as sweep
 from .api.verbs.canonical_path import canonical_path as canonical_path
@@ -21,6 +20,7 @@ from .api.verbs.density import density as density
 from .api.verbs.hjb import hjb as hjb
 from .api.verbs.open import open as open
 from .api.verbs.optimal_path import optimal_path as optimal_path
+from .api.verbs.portrait import portrait as portrait
 from .api.verbs.reachable import reachable as reachable
 from .api.verbs.sharing import diff as diff
 from .api.verbs.sharing import export as export

@@ -1,7 +1,6 @@
 """The verb `reachable`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,8 @@ from contfish.api.results.branches import Reachable
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.model import Model
-from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
 
 TOLERANCE = 1e-5
-_CELLS = 48
 
 
 def reachable(
@@ -56,10 +53,8 @@ def reachable(
     >>> [round(end, 4) for end in cf.reachable(model).ranges["x"]]
     [-2.0, 7.0]
     """
-    from contfish.bvp.mesh import TimeMesh
-    from contfish.control.finite.reach import Reach
-    from contfish.control.finite.steering import Steering, open_loop
-    from contfish.control.paths.horizon import time_anchors
+    from contfish.control.finite.extremes import reachable_record
+    from contfish.control.finite.steering import open_loop
     from contfish.space.interval.meshing import first_space
 
     if not isinstance(sources.checked(model, "reachable"), Model) or not (
@@ -70,34 +65,16 @@ def reachable(
     names, tolerance = list(model.spec.states), sources.tolerance_for(model, tolerance, TOLERANCE)
     chosen = _chosen(pair, names)
     galerkin = first_space(open_loop(model.spec)).at({})
-    anchors = time_anchors(model.spec, model.parameters)
-    cells = TimeMesh(anchors).divided(np.ceil(_CELLS * np.diff(anchors) / anchors[-1]).astype(int))
-    steering = Steering(galerkin, read_initial(model, galerkin, start).at(np.zeros(1))[0], cells)
+    x = read_initial(model, galerkin, start).at(np.zeros(1))[0]
     final = {name: float(evaluate(s.final, model.parameters)) for name, s in model.spec.states.items() if s.final}
-    settings = {"start": described(start), "pair": [names[i] for i in chosen], "final": final, "tolerance": tolerance}
+    settings = {"start": described(start), "pair": chosen, "final": final, "tolerance": tolerance}
     origin = sources.origin_of(model, **settings)
-
-    def point(kind: PointKind, end: np.ndarray, **measures: float) -> PointRecord:
-        return PointRecord(kind, model.parameters, dict(zip(names, end.tolist(), strict=True)), measures)
-
     with recording(file, progress) as recorder:
-        search, points = Reach(steering, len(model.spec.controls), tolerance, recorder.say), []
-        for i, name in enumerate(names):
-            recorder.say(f"seeking the range of {name}")
-            ends = {PointKind.MIN: search.extreme(i, -1), PointKind.MAX: search.extreme(i, 1)}
-            points += [point(kind, found.end, error=found.error) for kind, found in ends.items()]
-        record = BranchRecord(BranchKind.REACHABLE, origin, points=tuple(points))
-        if chosen:
-            spans = np.array([np.ptp(record.column(names[i])) for i in chosen])
-            points += [point(PointKind.REGULAR, corner.end) for corner in search.outline(chosen, spans)]
-        if (worst := np.nanmax(record.measure("error"))) > tolerance:
-            record = replace(
-                record, warnings=(f"an estimated error of {worst:.1e} misses the tolerance {tolerance:g}.",)
-            )
-        return Reachable(recorder.put(replace(record, points=tuple(points))))
+        record = recorder.put(reachable_record(model, galerkin, x, origin, recorder.say))
+    return Reachable(record)
 
 
-def _chosen(pair: Any, names: list[str]) -> list[int]:
+def _chosen(pair: Any, names: list[str]) -> list[str]:
     if pair is None:
         return []
     if isinstance(pair, str) or not isinstance(pair, Sequence) or len(pair) != 2 or pair[0] == pair[1]:
@@ -107,4 +84,4 @@ def _chosen(pair: Any, names: list[str]) -> list[int]:
             raise InputError(
                 f"pair: unknown state {name!r}.{suggestion(str(name), names)} There are: {', '.join(names)}."
             )
-    return [names.index(name) for name in pair]
+    return list(pair)

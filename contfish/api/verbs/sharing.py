@@ -155,7 +155,7 @@ def report(results: Any, file: File, *, title: str | None = None) -> None:
     True
     """
     from contfish.api.census import census
-    from contfish.api.statements import statement
+    from contfish.api.verbs.statements import statement
     from contfish.views.report.page import page
 
     destination.check(file, "report", ".html")

@@ -103,7 +103,7 @@ def tune(
         record = replace(record, origin=origin, warnings=(*record.warnings, *tuned.warnings))
         record = record if tuned.error is None else record.with_measures(parameter_error=tuned.error)
         if loss and control and maximize is None:
-            from contfish.api.losses import with_loss
+            from contfish.api.verbs.losses import with_loss
 
             record = with_loss(record, best, start, control, recorder.say)
         record = recorder.put(record)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from contfish.api.inputs import arguments, sources
-from contfish.api.inputs.initial import StartStates, read_initial
+from contfish.api.inputs.initial import StartStates, point_of, read_initial
 from contfish.api.inputs.sources import Source
-from contfish.api.results.points import Point
 from contfish.continuation.equations import Equations
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.evaluation import evaluate
@@ -16,6 +15,9 @@ from contfish.model.layout import EASE
 from contfish.model.model import Model
 from contfish.planar import models
 from contfish.planar.flow import PlanarFlow
+from contfish.planar.portrait import Plane, surveyed
+from contfish.records import BranchRecord
+from contfish.records.portrait import PortraitRecord
 from contfish.singular.rewriting import linear_controls
 from contfish.space.easing import with_values
 
@@ -66,7 +68,7 @@ class PhasePlane:
         if isinstance(self.source, Model):
             states = read_initial(self.source, self._galerkin, start).at(np.zeros(1))[0]
             return np.append(states, np.nan)[:2]
-        given = start.values if isinstance(start, Point) else start
+        given = point.values if (point := point_of(start)) else start
         if not isinstance(given, Mapping) or not set(self.unknowns) <= set(given):
             raise InputError("start: expected a point, or a dict such as {'u1': 0.5, 'u2': 1}.")
         return np.array([arguments.number(given[name], f"start, {name}") for name in self.unknowns])
@@ -79,7 +81,7 @@ class PhasePlane:
         written = [state.initial for state in self.source.spec.states.values()]
         return np.array([*(evaluate(e, self.source.parameters) if e else np.nan for e in written), np.nan], float)[:2]
 
-    def flow(self, rests: np.ndarray, ranged: Sequence[str]) -> tuple[PlanarFlow, tuple[str, str]]:
+    def _flow(self, rests: np.ndarray, ranged: Sequence[str]) -> tuple[PlanarFlow, tuple[str, str]]:
         """The flow in the plane that was asked for or that suits it, and the names of that plane."""
         state, other = self.unknowns
         if isinstance(self.source, Equations):
@@ -90,6 +92,21 @@ class PhasePlane:
             if asked or models.is_faithful(flow, rests):
                 return flow, (state, name)
         return models.of_model(self._galerkin), (state, other)
+
+    def portrait(
+        self, states: BranchRecord, starts: Sequence[np.ndarray], ranges: Mapping[str, tuple[float, float]]
+    ) -> PortraitRecord:
+        """Around these steady states, in a window that has these `ranges` and holds the `starts`."""
+        rests = np.reshape([[state.values[name] for name in self.unknowns] for state in states.points], (-1, 2))
+        flow, names = self._flow(rests, list(ranges))
+        given = np.transpose([ranges.get(name, (np.nan, np.nan)) for name in names])
+        if (unknown := np.isnan([*rests, *starts, self.initial, *given]).all(axis=0)).any():
+            raise InputError(
+                f"{sources.place_of(self.source)}: no steady state was found, so nothing tells which part of the plane "
+                f"to draw. Give a range for {' and for '.join(np.compress(unknown, names))}."
+            )
+        plane = Plane(flow, names, self.is_canonical, self.is_linear)
+        return surveyed(plane, states, rests, starts, self.initial, given)
 
     def is_turned(self, names: tuple[str, str]) -> bool:
         return self._asked[0] == names[1] or self._asked[1] == names[0]

@@ -10,21 +10,19 @@ import numpy as np
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
 from contfish.api.inputs.sources import Source
-from contfish.api.portraits.plane import PhasePlane
-from contfish.api.portraits.result import Portrait
+from contfish.api.problems.planes import PhasePlane
 from contfish.api.recording import File, Progress
 from contfish.api.results.branches import States
 from contfish.api.results.changes import SkibaPoint
 from contfish.api.results.paths import Path
+from contfish.api.results.portraits import Portrait
 from contfish.api.verbs.canonical_path import canonical_path
 from contfish.api.verbs.optimal_path import optimal_path
 from contfish.api.verbs.skiba import skiba
 from contfish.api.verbs.steady_states import steady_states
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.model import Model
-from contfish.planar.orbits import Tracer
-from contfish.planar.survey import PhasePortrait
-from contfish.progress import Listener, listening
+from contfish.progress import listening
 from contfish.records.portrait import Curves, PortraitRecord
 from contfish.singular.rewriting import linear_controls
 
@@ -81,61 +79,14 @@ def portrait(
     with listening(progress) as say, np.errstate(all="ignore"):
         options: dict[str, Any] = {"tolerance": tolerance, "file": file, "progress": say}
         states = steady_states(source, **options)
-        record = _surveyed(plane, states, placed, wanted, say)
+        if say:
+            say("tracing nullclines and manifolds")
+        record = plane.portrait(states._record, placed, wanted)
         changes: list[SkibaPoint] = []
         if plane.is_canonical:
             assert isinstance(source, Model)
             record, changes = _with_paths(record, source, states, starts, options)
     return Portrait(record.turned() if plane.is_turned(record.names) else record, states, changes)
-
-
-def _surveyed(
-    plane: PhasePlane,
-    states: States,
-    starts: Sequence[np.ndarray],
-    ranges: Mapping[str, tuple[float, float]],
-    say: Listener | None,
-) -> PortraitRecord:
-    if say:
-        say("tracing nullclines and manifolds")
-    rests = np.reshape([[state.values[name] for name in plane.unknowns] for state in states], (-1, 2))
-    flow, names = plane.flow(rests, list(ranges))
-    # Where a linear control switches, the flow has no linearization.
-    kinds = [
-        ("saddle" if not s.defect else "unstable") if plane.is_linear else flow.kind(u)
-        for s, u in zip(states, rests, strict=True)
-    ]
-    smooth = [] if plane.is_linear else list(zip(rests, kinds, strict=True))
-    groups = [[u for u, kind in smooth if kind.startswith(word)] for word in ("saddle", "unstable", "stable")]
-    survey = PhasePortrait(flow, rests, *groups[: 1 if plane.is_canonical else 3])
-    given = np.transpose([ranges.get(name, (np.nan, np.nan)) for name in names])
-    beyond = [1.7 * u for u, kind in smooth if kind == "centre"]  # so that some of its closed orbits are seen whole
-    places = np.vstack([flow.project(np.vstack([rests, *beyond])), *starts, plane.initial])
-    places = np.where(np.isnan(places).all(axis=0), given.mean(axis=0), places)
-    if (unknown := np.isnan(places).all(axis=0)).any():
-        raise InputError(
-            f"{sources.place_of(plane.source)}: no steady state was found, so nothing tells which part of the plane "
-            f"to draw. Give a range for {' and for '.join(np.compress(unknown, names))}."
-        )
-    window = (
-        survey.canonical_window(places, given) if plane.is_canonical else survey.plain_window(places, starts, given)
-    )
-    tracer, (field, nullclines) = Tracer(flow, rests, window), survey.field(window)
-    return PortraitRecord(
-        states._record.origin,
-        names,
-        window,
-        field,
-        dict(zip(names, nullclines, strict=True)),
-        states._record.points,
-        tuple(kinds),
-        survey.manifolds(tracer, stable=True),
-        survey.manifolds(tracer, stable=False),
-        survey.cycles(tracer, stable=True),
-        survey.cycles(tracer, stable=False),
-        () if plane.is_canonical else tuple(map(tracer.orbit, starts)),
-        warnings=states.warnings,
-    )
 
 
 def _with_paths(
