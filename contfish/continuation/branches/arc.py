@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from contfish.continuation.curve import Curve
 from contfish.continuation.roots import bracketed
 from contfish.continuation.system import Node, Rejected
+
+_NOISE = 1e-11  # of a function's change over an arc: the corrector's error hides what is less
 
 
 class Arc:
@@ -57,8 +59,12 @@ class Arc:
 
     def root(self, function: Callable[[np.ndarray], float]) -> Node:
         """The node at which a function of the point, with opposite signs at the ends, is 0."""
-        share = bracketed(lambda share: function(self.point(share)), 0, 1, 1e-13)
-        return self.node_at(self.point(share))
+        point, noise = cache(self.point), _NOISE * abs(function(self.b.x) - function(self.a.x))
+
+        def value(share: float) -> float:
+            return 0.0 if abs(found := function(point(share))) < noise < np.inf else found
+
+        return self.node_at(point(bracketed(value, 0, 1, 1e-13)))
 
     def at_parameter(self, p: float) -> Node:
         """The node at exactly p, which lies between the parameters of the ends."""

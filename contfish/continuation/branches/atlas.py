@@ -76,7 +76,7 @@ def _regular_beside(points: Sequence[PointRecord], i: int) -> list[PointRecord]:
 
 
 def _arrives(curve: Curve, node: Node, goal: np.ndarray, near: float) -> bool:
-    control = StepControl(length=1e-2)
+    control = StepControl(length=0.05)
     for _ in range(25):
         gap = goal - node.x
         if curve.length(gap) < near:
