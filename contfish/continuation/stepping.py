@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 
 import numpy as np
@@ -101,6 +101,24 @@ def follow(curve: Curve, start: Node, control: StepControl) -> Iterator[Node]:
         node = step.node
         curve.grow(node.x)
         yield node
+
+
+def arrives(curve: Curve, node: Node, goal: np.ndarray, near: float) -> bool:
+    """Whether steps from the node lead to within `near` of the goal, a solution that is not far off."""
+    control = StepControl(length=0.05)
+    for _ in range(25):
+        gap = goal - node.x
+        if curve.length(gap) < near:
+            return True
+        along = curve.dot(gap, node.tangent) / curve.dot(node.tangent, node.tangent)
+        if abs(along) < 0.2 * curve.length(gap):
+            break
+        step = next(attempts(curve, replace(node, tangent=np.sign(along) * node.tangent), control, abs(along)), None)
+        if step is None:
+            break
+        control.succeeded(step.length, step.turn)
+        node = step.node
+    return False
 
 
 def corners_after(step: Step, corners: int, control: StepControl) -> int:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -10,8 +9,8 @@ import numpy as np
 from contfish.continuation.curve import Curve
 from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.stepping import StepControl, attempts
-from contfish.continuation.system import Branching, Node, Place, Rejected
+from contfish.continuation.stepping import arrives
+from contfish.continuation.system import Branching, Place, Rejected
 from contfish.records import BranchRecord, End, PointRecord
 
 
@@ -65,7 +64,7 @@ class Atlas:
         problem, goal = self._problem.restore(target)
         curve, place = Curve(problem, self._limits, sizes[problem.fields]), place.on(problem)
         with suppress(Rejected):
-            return _arrives(curve, curve.solved(place.x, place.direction), goal, problem.repeatability)
+            return arrives(curve, curve.solved(place.x, place.direction), goal, problem.repeatability)
         return False
 
 
@@ -73,20 +72,3 @@ def _regular_beside(points: Sequence[PointRecord], i: int) -> list[PointRecord]:
     """The nearest points before and after the ith segment that no other branch shares."""
     sides = (points[i::-1], points[i + 1 :])
     return [found for side in sides if (found := next((p for p in side if p.kind != "branch"), None))]
-
-
-def _arrives(curve: Curve, node: Node, goal: np.ndarray, near: float) -> bool:
-    control = StepControl(length=0.05)
-    for _ in range(25):
-        gap = goal - node.x
-        if curve.length(gap) < near:
-            return True
-        along = curve.dot(gap, node.tangent) / curve.dot(node.tangent, node.tangent)
-        if abs(along) < 0.2 * curve.length(gap):
-            break
-        step = next(attempts(curve, replace(node, tangent=np.sign(along) * node.tangent), control, abs(along)), None)
-        if step is None:
-            break
-        control.succeeded(step.length, step.turn)
-        node = step.node
-    return False

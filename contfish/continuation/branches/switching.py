@@ -7,6 +7,7 @@ multiple point, planes of many directions are tried.
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import filterfalse
 
 import numpy as np
 import scipy.linalg as la
@@ -14,13 +15,16 @@ import scipy.linalg as la
 from contfish.continuation.curve import Curve
 from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
+from contfish.continuation.stepping import arrives
 from contfish.continuation.system import Branching, Node, Problem, Rejected
 from contfish.errors import ComputationError
 from contfish.records import PointRecord
 
 _NEAR = 1e-3  # how far from the point its branches are picked up
 _PATIENCE = 25  # directions in a row, per dimension of the kernel, that may bring nothing new
-_MOST = 250
+_MOST = 250  # halves of branches at one point
+_SMALL_ANGLE = 0.1  # the most by which the known branch's direction may be off
+_SAME = 1e-7  # the length within which two solves of one solution agree
 _AMPLITUDES = 3.0 ** np.arange(-38, 39)
 
 
@@ -60,6 +64,17 @@ class Junction:
 
     def ways_out(self) -> Iterator[Node]:
         """Yield a solution close to the point on each half of each other branch. Some may be yielded twice."""
+        return filterfalse(self._is_known, self._beside())
+
+    def _is_known(self, node: Node) -> bool:
+        """A plane beside the known branch meets it too, where it bends. Steps tell it from one at a small angle."""
+        chord = node.x - self.x
+        ahead = (other for other in self._chords if self.curve.dot(chord, other) > 0)
+        if min(self.curve.turn(chord, sign * self.tangent) for sign in (1, -1)) > _SMALL_ANGLE:
+            return False
+        return any(arrives(self.curve, node, self.x + other, _SAME) for other in ahead)
+
+    def _beside(self) -> Iterator[Node]:
         for normal in map(self._across, [*self._modes, self.curve.along_parameter()]):
             yield from filter(None, (self._on_plane(normal), self._on_plane(-normal)))
         if len(self._modes) == 1:
