@@ -39,6 +39,10 @@ def evaluate(expression: Expression, values: Mapping[str, float | np.ndarray]) -
     Where it has no value the result is NaN or infinite, without a warning. `values` must hold every name
     in the expression but `pi`.
     """
+    if isinstance(expression, Number):
+        return float(expression.value)
+    if isinstance(expression, Name) and type(value := values.get(expression.name)) is float:
+        return value
     with np.errstate(all="ignore"):
         result = _value(expression, values)
     return np.array(result) if np.ndim(result) else float(result)
