@@ -82,6 +82,8 @@ def _unsupported(job: PathRequest) -> str | None:
 def _unsearched(model: Model) -> str | None:
     if model.spec.domain:
         return "on a domain"
+    if model.spec.has_moving_discount:
+        return "with a discount that varies"
     return None if is_derived(model.spec) else "where a part of the canonical system is written by hand"
 
 

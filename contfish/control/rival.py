@@ -42,6 +42,8 @@ class Rival:
         """Those found so far, the best first."""
         self.valleys: list[Valley] = []
         """Along any of them, once for each control."""
+        self.resolved: list[Optimum] = []
+        """Those that have seeded a canonical path of much the same value."""
         self._on_domain = bool(task.space.spec.domain)
         self._started = self._finished = False
 
@@ -112,6 +114,7 @@ class Rival:
             reach = min(3 * optimum.error * optimum.converged, _DOUBTFUL * size) + self._on_domain * _COARSE_MESH * size
             known = [self.gain(path) for path in paths if _follows(optimum, path)]
             is_new = not known or (not self._on_domain and optimum.assured > max(known) + tolerance * size)
+            is_new &= not (self._on_domain and optimum in self.resolved)
             if is_new and optimum.gain + reach >= least and len(contenders) < _MOST_REFINED:
                 contenders.append(optimum if self._on_domain else self.search.accurate(optimum, tolerance / 3))
                 least = max(least, contenders[-1].assured)
@@ -126,12 +129,10 @@ class Rival:
         leads = [(each.assured - self.gain(path)) / each.valued.size for each in self.optima]
         return max((min(lead, 0.0) if self._on_domain else lead for lead in leads if np.isfinite(lead)), default=None)
 
-    def agrees_with(self, path: PathRecord) -> bool:
-        """Whether its best policy has converged, and earns what this path does, as far as a coarse mesh can tell."""
-        return any(
-            best.converged and abs(best.gain - self.gain(path)) < _COARSE_MESH * best.valued.size
-            for best in self.optima[:1]
-        )
+    def matches(self, optimum: Optimum, value: float) -> bool:
+        """Whether a policy has converged, and has this value as far as a coarse mesh can tell."""
+        gap = optimum.gain - self.search.problem.sign * value
+        return optimum.converged and abs(gap) < _COARSE_MESH * optimum.valued.size
 
     def gain(self, path: PathRecord) -> float:
         return self.search.problem.sign * path.measures["value"]

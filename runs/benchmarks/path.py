@@ -21,7 +21,7 @@ from contfish.control.infinite.homotopy import leap, resting
 from contfish.control.infinite.paths import recorded
 from contfish.control.paths.remeshing import solved_on
 from contfish.control.paths.system import Trajectory
-from contfish.control.targets.saddle import Target
+from contfish.control.targets.saddle import SaddlePoint
 from contfish.space.interval.meshing import first_space
 from contfish.space.quantities import Quantities
 
@@ -35,13 +35,13 @@ def posed(elements: int, name: str) -> tuple[cf.Model, cf.Point]:
     return model, cf.steady_states(model)[-1 if name == "depleted" else 0]
 
 
-def target_of(model: cf.Model, state: cf.Point) -> Target:
+def target_of(model: cf.Model, state: cf.Point) -> SaddlePoint:
     space = first_space(model.spec)
-    return Target(space.at({}), space.restricted(state.u[None])[0])
+    return SaddlePoint(space.at({}), space.restricted(state.u[None])[0])
 
 
 class SciPy:
-    def __init__(self, target: Target, start: float, horizon: float) -> None:
+    def __init__(self, target: SaddlePoint, start: float, horizon: float) -> None:
         self.target, self.start = target, start
         self.inverse_mass = np.linalg.inv(target.mass)
         self.times = np.append(0, np.geomspace(1e-3, horizon, 30))
@@ -76,7 +76,7 @@ class SciPy:
 class CasADi:
     """Radau collocation of degree 3 on a graded mesh, with exact Hessians. The control is κ = k/v."""
 
-    def __init__(self, target: Target, start: float, horizon: float) -> None:
+    def __init__(self, target: SaddlePoint, start: float, horizon: float) -> None:
         self.target, self.start, self.horizon = target, start, horizon
         self.mass = target.mass[np.ix_(target.states, target.states)]
 

@@ -100,10 +100,10 @@ class BestPathSearch:
         if not rival:
             yield _TargetSearch.straight
         else:
-            yield lambda search: search.seeded(rival.first())
+            yield lambda search: search.seeded(rival, rival.first())
             yield lambda search: search.straight(BRIEF if self._on_domain else THOROUGH)
             if not self._proven:
-                yield lambda search: () if self._proven else search.seeded(rival.all())
+                yield lambda search: () if self._proven else search.seeded(rival, rival.all())
             if not self._on_domain or self._proven or self._confirmed(rival):
                 return
             yield _TargetSearch.straight
@@ -119,7 +119,8 @@ class BestPathSearch:
         if not found:
             return False
         best, i = min(found, key=lambda pair: rank(pair[0]))
-        return optimality(best) == "local" and not self.beaten[i] and rival.agrees_with(best)
+        agreed = any(rival.matches(optimum, best.value) for optimum in rival.optima[:1])
+        return agreed and optimality(best) == "local" and not self.beaten[i]
 
     def _others(self, search: "_TargetSearch") -> list[PointRecord]:
         return [other.task.point for other in self._searches if other is not search][:MOST_WAYPOINTS]
@@ -152,14 +153,16 @@ class _TargetSearch:
         self._seeds: list[Optimum] = []
         self._from_states: dict[tuple[PointRecord, Patience | None], Trajectory | None] = {}
 
-    def seeded(self, optima: Sequence[Optimum]) -> Iterator[PathRecord]:
+    def seeded(self, rival: Rival, optima: Sequence[Optimum]) -> Iterator[PathRecord]:
         """The new paths that lie near these policies."""
         for optimum in [optimum for optimum in optima if optimum not in self._seeds]:
             self._seeds.append(optimum)
             seed, task = optimum.candidate, self.task
             # A continuum is seen from where the policy ends, which may be far from where the start would lead.
             target = _first_target(replace(task, initial=end_of(seed))) if task.point.family else self._target
-            yield from self._new([path_to(target, task.initial, seed) if target else None])
+            yield from self._new([coarse := path_to(target, task.initial, seed) if target else None])
+            if coarse and any(rival.matches(optimum, path.value) for path in self.paths):
+                rival.resolved.append(optimum)
 
     def straight(self, patience: Patience = THOROUGH) -> Iterator[PathRecord]:
         """The new paths that are met as the start moves in a straight line from the target's own state."""

@@ -8,7 +8,7 @@ import numpy as np
 from contfish.control.paths.remeshing import fits
 from contfish.control.targets.continuum import Continuum
 from contfish.control.targets.cycle import Cycle, stored_orbit
-from contfish.control.targets.saddle import NoSaddle, Target
+from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Target
 from contfish.geometry.tessellation import Tessellation
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization
@@ -40,7 +40,7 @@ def rough_targets(point: PointRecord, space: Discretization, initial: Initial) -
                 continuum = Continuum.through(rough, nodal, own, dimension)
                 yield continuum.seen_from(initial.unknowns(continuum.galerkin)[continuum.states])
             else:
-                yield Target.solved(rough, nodal, own)
+                yield SaddlePoint.solved(rough, nodal, own)
             found += 1
         if found == 2:
             return

@@ -6,7 +6,8 @@ from contfish.control.infinite import regions
 from contfish.control.infinite.samples import difference
 from contfish.control.paths.remeshing import fits, solved_in, solved_on
 from contfish.control.paths.system import Trajectory
-from contfish.control.targets.prolongation import ProlongatedTarget
+from contfish.control.targets.prolongation import prolongated
+from contfish.control.targets.saddle import Target
 from contfish.space.error import resolution
 from contfish.space.interval.mesh import Mesh
 
@@ -60,11 +61,8 @@ def richer_path(path: Trajectory, accuracy: float) -> Trajectory:
     if space.spec.region:
         return regions.saturated(path, space.finer, 1e3 * accuracy, accuracy)[0]
     system, rich = path.system, space.on(space.mesh.with_degree(space.mesh.degree + 2))
-    system = (
-        system.towards(ProlongatedTarget(system.target, rich))
-        if ProlongatedTarget.suits(system.target)
-        else system.in_space(rich)
-    )
+    end = system.target
+    system = system.towards(prolongated(end, rich)) if isinstance(end, Target) else system.in_space(rich)
     return solved_in(path, system, accuracy)
 
 

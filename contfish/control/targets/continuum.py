@@ -15,7 +15,7 @@ from contfish.continuation import families
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.search import Solution
-from contfish.control.targets.saddle import NoSaddle, Target, Unsteerable
+from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Target, Unsteerable
 from contfish.errors import ComputationError
 from contfish.linear.matrices import Dense
 from contfish.records import PointRecord
@@ -23,12 +23,12 @@ from contfish.space.discretization import Discretization, Galerkin
 from contfish.steady.problem import ModelProblem, Settings
 from contfish.steady.states import resolved
 
-_NEUTRAL = 1e-4  # the share of the discount rate below which an eigenvalue may be a zero one
+_NEUTRAL = 1e-4  # the fraction of the discount rate below which an eigenvalue may be a zero one
 _SETTLED = 1e-9
 _MOST_MOVES = 30
 
 
-class Member(Target):
+class Member(SaddlePoint):
     """One steady state of a continuum. Its linear picture holds for the states that select it."""
 
     def __init__(self, galerkin: Galerkin, u: np.ndarray, dimension: int) -> None:
@@ -112,7 +112,7 @@ class Continuum(Member):
         """From a valid member close to v: the one that it selects in the linear picture, or else the nearest."""
         guess, problem = self.u.copy(), ModelProblem(self.space, Settings(1.0))
         guess[self.states] = v
-        member, share = self._own, 1.0
+        member, fraction = self._own, 1.0
         with suppress(NoSaddle, Unsteerable, np.linalg.LinAlgError):
             u = families.nearest_solution(problem, guess, 0.0)
             if u is not None and self._is_valid(u) and families.connected(problem, self.u, u, 0.0):
@@ -120,13 +120,13 @@ class Continuum(Member):
         first = member
         for _ in range(2 * _MOST_MOVES):
             self._latest, own = member, member.u[self.states]
-            nearer = self._selected(own + share * (v - own))
+            nearer = self._selected(own + fraction * (v - own))
             if not (nearer and self._is_valid(nearer.u)):
-                share /= 8
-            elif share == 1:
+                fraction /= 8
+            elif fraction == 1:
                 return Continuum(self.galerkin, nearer.u, self.dimension)
             else:
-                member, share = nearer, min(1.0, 4 * share)
+                member, fraction = nearer, min(1.0, 4 * fraction)
         # The linear picture does not reach as far as v, and the way may have ended at its very edge.
         return Continuum(self.galerkin, first.u, self.dimension)
 

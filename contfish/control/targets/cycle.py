@@ -24,14 +24,16 @@ from contfish.periodic.orbit import Orbit
 from contfish.periodic.problem import CycleProblem, CycleSettings
 from contfish.periodic.report import CycleReport
 from contfish.records import PointRecord
+from contfish.space.accounts import discounts, earnings
 from contfish.space.discretization import Discretization
 from contfish.steady import problem as spatial
 
 MOST_ELEMENTS = 2000
-"""That a rough path may need for its last approach."""
+"""That a coarse path may need for its last approach."""
 
 _PARTS = 6  # of each of the cycle's elements, on the mesh for P
-_BESIDE = 1e-10
+_PIECES = 200  # of a period, each with three Gauss points, for what players earn in it
+_BESIDE = 1e-10  # how far from a switch of the forcing its two samples lie, relative
 _MOST_SWEEPS = 2000
 _STRONGEST = 12.0  # a faster decay than by e to this power in a period is lost in the errors of the multipliers
 
@@ -65,7 +67,7 @@ class Cycle(Target):
 
     def __init__(self, orbit: Orbit) -> None:
         assert isinstance(orbit.flow, ModelFlow)
-        self._lay_out(orbit.flow.galerkin)
+        super().__init__(orbit.flow.galerkin)
         self.orbit, self.period, self.forced = orbit, orbit.period, bool(orbit.flow.period)
         self.objective = float(orbit.mesh.weights @ orbit.flow.objective(orbit.u, orbit.t))
         peaks, swings = (field_sizes(a, self.space.fields) for a in (np.abs(orbit.u).max(axis=0), np.ptp(orbit.u, 0)))
@@ -137,9 +139,9 @@ class Cycle(Target):
     def approach(self, v: np.ndarray, times: np.ndarray) -> np.ndarray:
         """It is linearized afresh in each period, since its phase drifts."""
         rows = np.empty((len(times), self.space.size))
-        laps, shares = np.divmod(times / self.period, 1.0)
+        laps, fractions = np.divmod(times / self.period, 1.0)
         for lap in range(int(laps.max()) + 1):
-            *course, last = self._joined_from(v)._lap(v, np.append(shares[laps == lap], 1.0))
+            *course, last = self._joined_from(v)._lap(v, np.append(fractions[laps == lap], 1.0))
             rows[laps == lap], v = np.reshape(course, (-1, len(last))), last[self.states]
         return rows
 
@@ -147,6 +149,14 @@ class Cycle(Target):
         """The value from v, less that of earning the cycle's mean for ever."""
         end = self.end_for(v)
         return CycleReport(self.orbit, end.phase).value() + end.worth(v) - self.objective / self.galerkin.discount
+
+    def earnings_after(self, v: np.ndarray, time: float) -> dict[str, float]:
+        galerkin, lap = self.galerkin, TimeMesh(np.linspace(0, self.period, _PIECES + 1))
+        rates = earnings(galerkin, galerkin.nodal(self.approach(v, lap.times)), time + lap.times)
+        return {
+            name: float(lap.weights * np.exp(-rho * lap.times) @ rates[name] / -np.expm1(-rho * self.period))
+            for name, rho in discounts(galerkin).items()
+        }
 
     def worth(self, v: np.ndarray) -> float:
         """λ̂·(v − v̂), which to first order is what v is worth beyond the cycle, if the costates are derived."""
@@ -230,15 +240,15 @@ class Cycle(Target):
         fastest = np.abs(np.linalg.eigvals(np.linalg.solve(self.mass, jacobian))).max()
         return -np.array([decay / self.period, max(fastest, _STRONGEST / self.period)])
 
-    def _lap(self, v: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """The linear path from v, at these shares of the period that begins at this phase."""
+    def _lap(self, v: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+        """The linear path from v, at these fractions of the period that begins at this phase."""
         count, first = len(self._transfers), int(np.abs(self._phases[:-1] - self.phase).argmin())
         order, gaps = (first + np.arange(count)) % count, [v - self.u[self.states]]
         for transfer in self._transfers[order]:
             gaps.append(transfer @ gaps[-1])
         passed = np.append(0.0, np.cumsum(np.diff(self._phases)[order]))
-        gap = make_interp_spline(passed, np.array(gaps), 1, check_finite=False)(shares)
-        phases = self._phases[0] + np.mod(self.phase + shares - self._phases[0], 1.0)
+        gap = make_interp_spline(passed, np.array(gaps), 1, check_finite=False)(fractions)
+        phases = self._phases[0] + np.mod(self.phase + fractions - self._phases[0], 1.0)
         rows = self.orbit(phases)
         rows[:, self.states] += gap
         rows[:, self.costates] += np.einsum("tab,tb->ta", self._feedback_at(phases), gap)

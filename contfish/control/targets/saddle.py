@@ -1,5 +1,6 @@
-"""A saddle point on one mesh, with the linear picture of the paths that end at it."""
+"""What a path over an infinite horizon ends at; and a saddle point, with the linear picture of the paths to it."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +10,12 @@ from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
 from contfish.control.paths.chord import chord
+from contfish.space.accounts import discounts, earnings
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.quantities import Quantities
 from contfish.steady.problem import ModelProblem, Settings
 
-_NEUTRAL = 1e-9  # the share of the discount rate by which rounding may move an eigenvalue off 0
+_NEUTRAL = 1e-9  # the fraction of the discount rate by which rounding may move an eigenvalue off 0
 
 
 class NoSaddle(Exception):
@@ -24,12 +26,77 @@ class Unsteerable(Exception):
     """The stable manifold has the right dimension, but is no graph over the states."""
 
 
-class Target:
-    """Near it, paths obey λ − λ̂ = P (v − v̂), with P from an ordered Schur form."""
+class Target(ABC):
+    """The end of paths on one mesh in space. Near it they obey λ − λ̂ = P (v − v̂), which closes a finite horizon.
+
+    This is the projection boundary condition of Beyn (1990), with the stable subspace as a graph over the states.
+    """
+
+    u: np.ndarray
+    """v̂ and λ̂."""
+    sizes: np.ndarray
+    """Of each unknown's field: what distances from the target are measured against."""
+    feedback: np.ndarray
+    """P."""
+    rates: np.ndarray
+    """Those at which paths approach it, from the slowest. Their real parts are negative."""
+    objective: float
+    """Its mean rate of profit or of cost."""
+
+    def __init__(self, galerkin: Galerkin) -> None:
+        self.galerkin, self.space = galerkin, galerkin.space
+        is_state = self.space.fields < self.space.states
+        self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
+        self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()
+
+    @abstractmethod
+    def on(self, space: Discretization) -> "Target":
+        """The same target on another mesh, or at nearby parameters. Raises NoSaddle."""
+
+    @abstractmethod
+    def staying(self, times: np.ndarray) -> np.ndarray:
+        """Times × unknowns on the path that starts at the target."""
+
+    @abstractmethod
+    def approach(self, v: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Times × unknowns on the linear path from v."""
+
+    @abstractmethod
+    def excess(self, v: np.ndarray) -> float:
+        """∫ e^(−ρt) (π − π̂) dt along the linear path from v, where π̂ is the `objective`."""
+
+    @abstractmethod
+    def earnings_after(self, v: np.ndarray, time: float) -> dict[str, float]:
+        """Each player's value on the linear path that leaves v at this time, in the current value of that time."""
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether the canonical system is a flow in the plane. The paths from each side are then parts of one orbit."""
+        return self.space.size == 2 and not self.space.spec.depends_on_time
+
+    @property
+    def longest_element(self) -> float:
+        """A time element that still follows the slowest mode, even if that oscillates."""
+        return max(2 / abs(self.rates[0]), 0.03 / -self.rates[0].real)
+
+    def suited(self, mesh: TimeMesh) -> TimeMesh:
+        """The mesh, with any breaks that the target itself needs."""
+        return mesh
+
+    def end_for(self, v: np.ndarray) -> "Target":
+        """The member of a continuum, or the phase of a cycle, at which the linear path from v ends."""
+        return self
+
+    def costates_at(self, v: np.ndarray) -> np.ndarray:
+        return self.u[self.costates] + self.feedback @ (v - self.u[self.states])
+
+
+class SaddlePoint(Target):
+    """A steady state with defect 0. Its stable subspace comes from an ordered Schur form."""
 
     def __init__(self, galerkin: Galerkin, u: np.ndarray, edge: float = 0.0) -> None:
         """The paths are made of the modes whose eigenvalues lie to the left of `edge`."""
-        self._lay_out(galerkin)
+        super().__init__(galerkin)
         self.u, self.sizes = u, field_sizes(u, self.space.fields)
         jacobian = galerkin.jacobian(u).dense()
         flow = jacobian if galerkin.mass is None else galerkin.mass.solve(jacobian)
@@ -50,19 +117,13 @@ class Target:
         self._amplitudes = inverse / scale[self.states]
         self.feedback = self._modes[self.costates] @ self._amplitudes
 
-    def _lay_out(self, galerkin: Galerkin) -> None:
-        self.galerkin, self.space = galerkin, galerkin.space
-        is_state = self.space.fields < self.space.states
-        self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
-        self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()
-
     @classmethod
-    def solved(cls, space: Discretization, nodal: np.ndarray, source: Discretization) -> "Target":
+    def solved(cls, space: Discretization, nodal: np.ndarray, source: Discretization) -> "SaddlePoint":
         """The steady state on `space` that belongs to one on another mesh."""
         return cls(space.at({}), _steady_near(space, space.carried(nodal[None], source.mesh)[0]))
 
-    def on(self, space: Discretization) -> "Target":
-        return self if space is self.space else Target(space.at({}), self.steady_on(space))
+    def on(self, space: Discretization) -> "SaddlePoint":
+        return self if space is self.space else SaddlePoint(space.at({}), self.steady_on(space))
 
     @np.errstate(all="ignore")
     def steady_on(self, space: Discretization) -> np.ndarray:
@@ -77,48 +138,34 @@ class Target:
         """The stable eigenvalues, from the slowest."""
         return np.sort_complex(np.linalg.eigvals(self._flow))[::-1]
 
-    @property
-    def is_planar(self) -> bool:
-        """Whether the canonical system is a flow in the plane. The paths from each side are then parts of one orbit."""
-        return self.space.size == 2 and not self.space.spec.depends_on_time
-
-    @property
-    def longest_element(self) -> float:
-        """A time element that still follows the slowest mode, even if that oscillates."""
-        return max(2 / abs(self.rates[0]), 0.03 / -self.rates[0].real)
-
     @cached_property
     def objective(self) -> float:
         return float(Quantities(self.galerkin, self.u[None]).objective[0])
 
-    def suited(self, mesh: TimeMesh) -> TimeMesh:
-        """The mesh, with any breaks that the target itself needs."""
-        return mesh
-
     def staying(self, times: np.ndarray) -> np.ndarray:
-        """Times × unknowns on the path that starts at the target."""
         return np.tile(self.u, (len(times), 1))
 
-    def end_for(self, v: np.ndarray) -> "Target":
-        """The steady state at which the linear path from v ends. Only a continuum has a choice."""
-        return self
-
-    def costates_at(self, v: np.ndarray) -> np.ndarray:
-        return self.u[self.costates] + self.feedback @ (v - self.u[self.states])
-
     def approach(self, v: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Times × unknowns on the linear path from v. It is a guess: a defective eigenvalue spoils it."""
+        """It is a guess: a defective eigenvalue spoils it."""
         values, vectors = np.linalg.eig(self._flow)
         amplitudes = self._amplitudes @ (v - self.u[self.states])
         weights = la.lstsq(vectors, amplitudes, 1e-8, check_finite=False, lapack_driver="gelsy")[0]
         return self.u + ((np.exp(np.outer(times, values)) * weights) @ (self._modes @ vectors).T).real
 
     def excess(self, v: np.ndarray) -> float:
-        """∫ e^(−ρt) (π − π̂) dt along the linear path from v. It needs no Hamiltonian structure."""
-        mean, pace = self.weighted_mean(v, self.galerkin.discount)
+        """It needs no Hamiltonian structure."""
+        mean, pace = self._weighted_mean(v, self.galerkin.discount)
         return float(Quantities(self.galerkin, mean[None]).objective[0] - self.objective) / pace
 
-    def weighted_mean(self, v: np.ndarray, discount: float) -> tuple[np.ndarray, float]:
+    def earnings_after(self, v: np.ndarray, time: float) -> dict[str, float]:
+        galerkin, values = self.galerkin, {}
+        for name, rho in discounts(galerkin).items():
+            mean, pace = self._weighted_mean(v, rho)
+            steady, near = earnings(galerkin, galerkin.nodal(np.array([self.u, mean])), np.zeros(2))[name]
+            values[name] = float(steady / rho + (near - steady) / pace)
+        return values
+
+    def _weighted_mean(self, v: np.ndarray, discount: float) -> tuple[np.ndarray, float]:
         """ū and κ, with ∫ e^(−ρt) (u − û) dt = (ū − û)/κ along the linear path from v, and ū about as far off as v."""
         discounted = discount * np.eye(len(self._flow)) - self._flow
         total = self._modes @ np.linalg.solve(discounted, self._amplitudes @ (v - self.u[self.states]))
@@ -131,6 +178,3 @@ def _steady_near(space: Discretization, guess: np.ndarray) -> np.ndarray:
     if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, space.fields) + 1e-9 * np.abs(u).max()).any():
         raise NoSaddle
     return u
-
-
-SaddlePoint = Target
