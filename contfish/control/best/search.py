@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain, product
+from itertools import product
 
 import numpy as np
 
@@ -74,7 +74,7 @@ class BestPathSearch:
 
         By Bellman's principle, no optimal path ends at such a target.
         """
-        return [self._is_beaten(search.task.point) for search in self._searches]
+        return [way is not None for way in self._ways_out]
 
     def paths(self, targets: Sequence[PointRecord]) -> Iterator[PathRecord]:
         """Each distinct path as it is found, then each target to which none is. `targets` are to be shown in them."""
@@ -97,42 +97,60 @@ class BestPathSearch:
     def _stages(self) -> Iterator[Stage]:
         """Each is run for all targets, and what it finds decides whether the next is needed."""
         rival = self._rival
-        if not rival:
-            yield _TargetSearch.straight
-        else:
+        doubtful = self._searches
+        if rival:
             yield lambda search: search.seeded(rival, rival.first())
             yield lambda search: search.straight(BRIEF if self._on_domain else THOROUGH)
-            if not self._proven:
-                yield lambda search: () if self._proven else search.seeded(rival, rival.all())
-            if not self._on_domain or self._proven or self._confirmed(rival):
+            yield lambda search: () if self._proven else search.seeded(rival, rival.all())
+            if not self._on_domain or self._proven:
                 return
-            yield _TargetSearch.straight
-        yield lambda search: () if self._proven else search.roundabout(self._others(search))
+            yield lambda search: search.by_way_of(self._passed_on_the_way_to(search))
+            doubtful = self._doubtful(rival)
+        yield lambda search: search.straight() if search in doubtful else ()
+        yield lambda search: search.roundabout(self._others(search)) if search in doubtful and not self._proven else ()
 
     @property
     def _proven(self) -> bool:
         return any(optimality(path) == "global" for search in self._searches for path in search.paths)
 
-    def _confirmed(self, rival: Rival) -> bool:
-        """Whether the best path so far is a local optimum, is the rival's best too, and has an unbeaten target."""
-        found = [(path, i) for i, search in enumerate(self._searches) for path in search.paths]
-        if not found:
-            return False
-        best, i = min(found, key=lambda pair: rank(pair[0]))
-        agreed = any(rival.matches(optimum, best.value) for optimum in rival.optima[:1])
-        return agreed and optimality(best) == "local" and not self.beaten[i]
+    def _doubtful(self, rival: Rival) -> list["_TargetSearch"]:
+        """The targets to which brief searches may have missed the best path.
+
+        They are those without a path that might yet be the best; and every unbeaten one, unless the best path so far
+        is a local optimum that the rival has found too.
+        """
+        unbeaten = [search for search, beaten in zip(self._searches, self.beaten, strict=True) if not beaten]
+        best = min((path for search in self._searches for path in search.paths), key=rank, default=None)
+        if not (best and any(best in search.paths for search in unbeaten)):
+            return self._searches
+        hopeful = [search for search in self._searches if not search.paths and search.hope >= rival.gain(best)]
+        confirmed = optimality(best) == "local" and any(rival.matches(each, best.value) for each in rival.optima[:1])
+        return hopeful if confirmed else hopeful + unbeaten
 
     def _others(self, search: "_TargetSearch") -> list[PointRecord]:
         return [other.task.point for other in self._searches if other is not search][:MOST_WAYPOINTS]
 
-    def _is_beaten(self, state: PointRecord) -> bool:
-        """Leaps are tried to all other targets before any homotopy."""
+    def _passed_on_the_way_to(self, search: "_TargetSearch") -> Iterator[PointRecord]:
+        """The beaten targets that show a path to this one to be missing.
+
+        To go to such a target and then on to this one is better than any path that has been found to either.
+        """
+        for other, way_out in zip(self._searches, self._ways_out, strict=True):
+            if way_out is search and other.paths and min(other.paths + search.paths, key=rank) in other.paths:
+                yield other.task.point
+
+    @cached_property
+    def _ways_out(self) -> list["_TargetSearch | None"]:
+        return [self._way_out(search.task.point) for search in self._searches]
+
+    def _way_out(self, state: PointRecord) -> "_TargetSearch | None":
+        """A target that it pays to leave this one for. Leaps are tried to all before any homotopy."""
         searches = [search for search in self._searches if state in self._others(search)]
         with within(Budget(self._work)):
             for patience, search in product((None, BRIEF if self._rival else THOROUGH), searches):
                 if (path := search.from_state(state, patience)) and search.beats(path, state):
-                    return True
-        return False
+                    return search
+        return None
 
 
 def _shown_with(path: PathRecord, target: PointRecord) -> PathRecord:
@@ -147,11 +165,15 @@ class _TargetSearch:
         self.task, self.paths = replace(task, report=self._note), list[PathRecord]()
         self.failure = task.header
         """What is reported if no path is found."""
+        self.hope = np.inf
+        """A generous guess at the value of a path that the straight line fell short of; minus that of a cost."""
         self._furthest, self._report = 0.0, task.report
         self._target = _first_target(task)
         self._seen: list[Trajectory] = []
         self._seeds: list[Optimum] = []
-        self._from_states: dict[tuple[PointRecord, Patience | None], Trajectory | None] = {}
+        self._passed: list[PointRecord] = []
+        self._from_states: dict[PointRecord, Trajectory | None] = {}
+        self._tried: set[tuple[PointRecord, Patience]] = set()
 
     def seeded(self, rival: Rival, optima: Sequence[Optimum]) -> Iterator[PathRecord]:
         """The new paths that lie near these policies."""
@@ -179,28 +201,34 @@ class _TargetSearch:
             if self.paths:
                 return
             if (shortfall := homotopy.shortfall) and (shortfall.final or patience is BRIEF):
-                self.failure = self.task.unreached(shortfall)
+                self.failure, self.hope = self.task.unreached(shortfall), self._extrapolated(start, homotopy.last)
                 return
         try:  # on a finer mesh in space too
             yield from self._kept(self.task.straight())
         except ComputationError as error:  # one target's failure must not lose the paths to the others
             self.failure = replace(self.failure, reason=str(error), measures={"share": 0.0}, warnings=(str(error),))
 
+    def by_way_of(self, states: Iterable[PointRecord]) -> Iterator[PathRecord]:
+        """The new paths that are met as the start moves on from each of these other targets. Each is tried once."""
+        for state in [state for state in states if state not in self._passed]:
+            self._passed.append(state)
+            yield from self._on_from(self.from_state(state, THOROUGH))
+
     def roundabout(self, others: Sequence[PointRecord]) -> Iterator[PathRecord]:
-        """The new paths that are met as the start moves from other targets, and from a larger and a smaller start."""
-        task = self.task
-        from_states = (self.from_state(other, THOROUGH) for other in others)
-        from_scaled = (self._from(start, THOROUGH) for start in scaled_starts(task.initial, task.space))
-        for path in filter(None, chain(from_states, from_scaled)):
-            yield from self._new(StartHomotopy(turned(path, task.initial), task.report).arrivals())
+        """The new paths by way of other targets, and of a larger and a smaller start."""
+        yield from self.by_way_of(others)
+        for start in scaled_starts(self.task.initial, self.task.space) if self._target else ():
+            yield from self._on_from(leap(self._resting(start)) or self._moved_to(start, THOROUGH))
 
     def from_state(self, state: PointRecord, patience: Patience | None) -> Trajectory | None:
-        """A coarse path from another steady state. Without any patience, only a leap is tried."""
-        known = self._from_states
-        if (state, patience) not in known:
-            found = next((path for (other, _), path in known.items() if other is state and path), None)
-            known[state, patience] = found or self._from(states_of(state, self.task.space), patience)
-        return known[state, patience]
+        """A coarse path from another target. Without any patience, only a leap is tried."""
+        known, start = self._from_states, states_of(state, self.task.space)
+        if state not in known:
+            known[state] = leap(self._resting(start)) if self._target else None
+        if self._target and patience and not known[state] and (state, patience) not in self._tried:
+            self._tried.add((state, patience))
+            known[state] = self._moved_to(start, patience)
+        return known[state]
 
     def beats(self, path: Trajectory, state: PointRecord) -> bool:
         """Whether this path from another steady state is better than staying there."""
@@ -217,13 +245,23 @@ class _TargetSearch:
     def give_up(self, cause: str) -> None:
         self.failure = self.task.unreached(Shortfall(self._furthest, cause))
 
-    def _from(self, waypoint: Initial, patience: Patience | None) -> Trajectory | None:
-        if self._target is None:
-            return None
-        start = resting(self._target, waypoint)
-        if (path := leap(start)) or not patience:
-            return path
-        return next(StartHomotopy(start, self.task.report, patience=patience).arrivals(), None)
+    def _extrapolated(self, first: Trajectory, last: Trajectory) -> float:
+        """The gain at the full way, if it rose twice as fast or fell half as fast as between these two paths."""
+        if not 0 < last.p < 1:
+            return np.inf
+        slope = self.task.sign * (last.value - first.value) / last.p
+        return self.task.sign * last.value + max(2 * slope, slope / 2) * (1 - last.p)
+
+    def _resting(self, start: Initial) -> Trajectory:
+        assert self._target is not None
+        return resting(self._target, start)
+
+    def _moved_to(self, start: Initial, patience: Patience) -> Trajectory | None:
+        return next(StartHomotopy(self._resting(start), self.task.report, patience=patience).arrivals(), None)
+
+    def _on_from(self, path: Trajectory | None) -> Iterator[PathRecord]:
+        if path:
+            yield from self._new(StartHomotopy(turned(path, self.task.initial), self.task.report).arrivals())
 
     def _note(self, fraction: float) -> None:
         self._furthest = max(self._furthest, fraction)

@@ -12,6 +12,7 @@ import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.curve import Curve, Range
+from contfish.continuation.failures import Failure
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
@@ -96,26 +97,28 @@ class StartHomotopy:
     """
 
     def __init__(self, path: Trajectory, report: Report, beyond: float = 0.0, patience: Patience = THOROUGH) -> None:
-        self._path, self._report, self._beyond = path, report, beyond
+        self._report, self._beyond = report, beyond
+        self.last = path
+        """The latest path on the line."""
         self._watch = _Watch(path, patience)
         self.shortfall: Shortfall | None = None
         """Why it ended, unless it came to the end of the line."""
 
     def __iter__(self) -> Iterator[Trajectory]:
-        start: Trajectory | None = self._path
-        failure = None
+        start: Trajectory | None = self.last
         for _ in range(1 + _MOST_HOPS):
             if start is None:
                 break
-            last = start
+            self.last = start
             try:
-                for last in self._onwards(start):
-                    yield last
+                for path in self._onwards(start):
+                    self.last = path
+                    yield path
                 return
             except (Stalled, Rejected) as error:
                 failure = error.failure
-                start = None if self.shortfall or last.p < self._watch.furthest else _hopped(last)
-        self._give_up(f"no step converged beyond that: {failure}")
+                start = None if self.shortfall or self.last.p < self._watch.furthest else _hopped(self.last)
+        self._give_up("no step converged beyond that" + ("" if failure is Failure.STRAYED else f", for {failure}"))
 
     def arrivals(self) -> Iterator[Trajectory]:
         return (path for path in self if path.p == 1)
