@@ -18,7 +18,6 @@ from contfish.continuation.search import Found
 from contfish.control.best.search import BestPathSearch, worth_seeking
 from contfish.control.rival import Rival
 from contfish.control.targets.choice import unfit
-from contfish.control.task import Task
 from contfish.control.verdict import decided
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
@@ -37,10 +36,6 @@ def request(model: Model, start: StartStates, tolerance: float | None, times: Ti
     if spec.depends_on_time and not spec.period and not Rival.applies(job.task):
         raise InputError(f"{spec.source}: it depends on t. Give it a period, or give the objective a horizon.")
     return job
-
-
-def task_of(job: PathRequest) -> Task:
-    return job.task
 
 
 def stored_saddles(model: Model, tolerance: float, recorder: Recorder) -> tuple[list[PointRecord], Found]:

@@ -68,6 +68,3 @@ class PathRequest:
 
         space = with_values(self.space, easing_about(self.space.spec, target.arrays.get(SHARES) if target else None))
         return TargetTask(self.header(target), space, self.initial, self.tolerance, report, check)
-
-    def journey(self, target, recorder, check):  # type: ignore[no-untyped-def]
-        return self.to_target(target, recorder.say, check)

@@ -7,7 +7,7 @@ from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
 from contfish.api.inputs.starts import read_start, restored
 from contfish.api.inputs.times import Times
-from contfish.api.problems.paths import TOLERANCE, PathRequest
+from contfish.api.problems.paths import PathRequest
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
@@ -17,8 +17,6 @@ from contfish.continuation.search import Solution
 from contfish.control.targets.choice import unfit
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
-
-__all__ = ["TOLERANCE", "PathRequest", "canonical_path"]
 
 
 def canonical_path(
