@@ -17,7 +17,7 @@ Dynamics = Callable[[Mapping[str, float]], Operator]
 """Gives the equations with some parameters changed."""
 
 _MOST_FIELDS = 200
-_EXACT = 1e-12  # the share of its terms that rounding may leave of a relation
+_EXACT = 1e-12  # the fraction of its terms that rounding may leave of a relation
 _SPREADS = tuple(product((1.0, 4.0), (0.0, 0.3, 0.5, 0.65, 0.8)))  # the arguments of `_samples`
 
 
@@ -110,7 +110,7 @@ class Conservation:
     def _samples(self, decades: float, absent: float) -> np.ndarray:
         """A few more than there are fields, whose levels spread over so many decades.
 
-        A share of the fields is all but `absent`, which stops the fast reactions that would hide a slow one.
+        A fraction of the fields is all but `absent`, which stops the fast reactions that would hide a slow one.
         """
         random, count = np.random.default_rng(round(100 * (decades + absent))), len(self._typical)
         exponents = decades * random.standard_normal((count + 3, 1, count))

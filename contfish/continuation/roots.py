@@ -14,15 +14,15 @@ def bracketed(function: Callable[[float], float], low: float, high: float, toler
     a, b, fa, fb = low, high, float(function(low)), float(function(high))
     if fa == 0 or fb == 0 or (fa > 0) == (fb > 0):
         return a if abs(fa) <= abs(fb) else b
-    share = fa / (fa - fb)
+    fraction = fa / (fa - fb)
     while (least := (tolerance / 2 + _ROUNDING * max(abs(a), abs(b))) / abs(b - a)) < 0.5:
-        x = a + (b - a) * (min(max(share, least), 1 - least) if 0 <= share <= 1 else 0.5)
+        x = a + (b - a) * (min(max(fraction, least), 1 - least) if 0 <= fraction <= 1 else 0.5)
         if (fx := float(function(x))) == 0:
             return x
         if (fx > 0) != (fa > 0):
             a, b, fa, fb = b, a, fb, fa
         (c, fc), (a, fa) = (a, fa), (x, fx)
-        place, rise, share = (a - b) / (c - b), (fa - fb) / (fc - fb), 0.5
+        place, rise, fraction = (a - b) / (c - b), (fa - fb) / (fc - fb), 0.5
         if rise * rise < place and (1 - rise) * (1 - rise) < 1 - place:
-            share = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+            fraction = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
     return a if abs(fa) <= abs(fb) else b

@@ -224,7 +224,7 @@ def rounding(spectrum: np.ndarray, jacobian: Matrix, mass: Matrix | None) -> np.
 
 @np.errstate(all="ignore")
 def _terms_of(value: complex, jacobian: Matrix, mass: Matrix | None) -> float:
-    """|ψ|ᵀ|J||φ| ÷ |ψ*Mφ|: how far an eigenvalue moves as each entry of J changes by a share of itself.
+    """|ψ|ᵀ|J||φ| ÷ |ψ*Mφ|: how far an eigenvalue moves as each entry of J changes by a fraction of itself.
 
     Fast rates in which its mode has no part do not count.
     """

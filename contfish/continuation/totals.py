@@ -84,7 +84,7 @@ class Holding:
 
 
 def mean_weights(mass: Matrix | None, fields: np.ndarray) -> np.ndarray:
-    """Each unknown's share in the mean of its field. An algebraic one holds no stock, and has none."""
+    """Each unknown's weight in the mean of its field. An algebraic one holds no stock, and has none."""
     weights = np.ones(len(fields)) if mass is None else mass @ np.ones(len(fields))
     sums = np.bincount(fields, weights)[fields]
     return weights / np.where(sums != 0, sums, 1.0)

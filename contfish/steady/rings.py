@@ -65,9 +65,9 @@ def same_but_turned(a: tuple[AnyMesh, np.ndarray], b: tuple[AnyMesh, np.ndarray]
     )
 
 
-def _turned(mesh: AnyMesh, nodal: np.ndarray, axis: int, share: float) -> np.ndarray:
+def _turned(mesh: AnyMesh, nodal: np.ndarray, axis: int, fraction: float) -> np.ndarray:
     places = mesh.nodes.reshape(len(mesh.nodes), -1).copy()
-    places[:, axis] = (places[:, axis] + share) % 1.0
+    places[:, axis] = (places[:, axis] + fraction) % 1.0
     return mesh.sample(nodal, places.reshape(mesh.nodes.shape))
 
 

@@ -58,7 +58,7 @@ def trace_states(
     name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
     ends = arguments.limits(name, range)
     tolerance = sources.tolerance_for(source, tolerance)
-    course = BranchPlan(
+    plan = BranchPlan(
         Range(*ends),
         arguments.wanted(name, at, ends),
         arguments.condition(stop),
@@ -69,12 +69,12 @@ def trace_states(
     extent = Extent(arguments.count(max_depth, "max_depth", 0), arguments.count(max_branches, "max_branches"))
     if all and not stability:
         raise InputError("trace: all=True needs stability, since branch points are found from the eigenvalues.")
-    problem = sources.steady_problem(source, name, course.limits, tolerance, stability)
+    problem = sources.steady_problem(source, name, plan.limits, tolerance, stability)
     settings = {
         "ranges": {name: list(ends)},
-        "at": list(course.at),
+        "at": list(plan.at),
         "stop": stop,
-        "max_points": course.max_points,
+        "max_points": plan.max_points,
         **({"max_step": {key: float(size) for key, size in max_step.items()}} if max_step else {}),
     }
     origin = sources.origin_of(source, **settings, stability=bool(stability), tolerance=tolerance)
@@ -85,44 +85,44 @@ def trace_states(
         if begin.given is None:
             recorder.say("finding a steady state to start from")
             point = find_start(source, name, ends, tolerance, finder)
-            run = _trace_of_point(point, *problem.restore(point), course)
+            run = _trace_of_point(point, *problem.restore(point), plan)
             first = recorder.branch(replace(header, warnings=tuple(finder.notes)), run, hold=bool(all))
         else:
-            first = store(_trace_of_given(problem, begin, name, course))
+            first = store(_trace_of_given(problem, begin, name, plan))
         if not all:
             return Branch(first, source)
-        survey = DiagramQueue(problem, course, extent)
-        survey.complete(first, states_across(finder, name, source.parameters[name], course.limits, recorder.say), store)
+        survey = DiagramQueue(problem, plan, extent)
+        survey.complete(first, states_across(finder, name, source.parameters[name], plan.limits, recorder.say), store)
         recorder.release(survey.warnings)
     *others, last = survey.branches
     last = replace(last, warnings=(*last.warnings, *survey.warnings))
     return Diagram((Branch(record, source) for record in (*others, last)), survey.warnings)
 
 
-def _trace_of_given(problem: SteadyProblem, begin: Start, name: str, course: BranchPlan) -> Run:
-    source, given, ends = begin.source, begin.given, (course.limits.low, course.limits.high)
+def _trace_of_given(problem: SteadyProblem, begin: Start, name: str, plan: BranchPlan) -> Run:
+    source, given, ends = begin.source, begin.given, (plan.limits.low, plan.limits.high)
     if isinstance(given, Branch):
         check_resumable(given, "branch", {name: ends}, begin.exact)
-        return partial(resume, problem, given._record.points, course)
+        return partial(resume, problem, given._record.points, plan)
     assert given is not None
     check_within(given.label, name, source.parameters[name], ends)
     home = given._branch
     if given.kind == "branch" and begin.exact and home and home.kind == "branch" and home.varied == (name,):
-        junction = junction_at(problem, home.points, home.points.index(given._record), course.limits)
+        junction = junction_at(problem, home.points, home.points.index(given._record), plan.limits)
         if node := junction.known():
-            return partial(trace_across, junction, node, course)
-    return _trace_of_point(given._record, *restored(problem, begin), course)
+            return partial(trace_across, junction, node, plan)
+    return _trace_of_point(given._record, *restored(problem, begin), plan)
 
 
-def _trace_of_point(point: PointRecord, problem: SteadyProblem, x: np.ndarray, course: BranchPlan) -> Run:
+def _trace_of_point(point: PointRecord, problem: SteadyProblem, x: np.ndarray, plan: BranchPlan) -> Run:
     # A curved continuum may have gone unseen. On a mesh, looking for one again would be dear.
     suspect = point.measures.get("family", 0) > problem.held or (len(point.arrays["solution"]) == 1 and len(x) < 50)
-    if suspect and on_continuum(problem, x, course.limits):
+    if suspect and on_continuum(problem, x, plan.limits):
         raise ComputationError(
             f"the start lies on a continuum of steady states at every {problem.parameter}, and no conserved sum of "
             "the states picks one of them. If another quantity is conserved, use it to remove a state."
         )
-    return partial(trace_through, problem, x, course)
+    return partial(trace_through, problem, x, plan)
 
 
 def states_across(finder: Finder, name: str, own: float, limits: Range, say: Listener) -> Iterator[PointRecord]:

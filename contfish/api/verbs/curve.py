@@ -79,13 +79,13 @@ def curve(
     plane = plane_of(ranges, _wanted(at, ranges))
     tolerance = sources.tolerance_for(begin.source, tolerance, default_tolerance(begin.source, follow))
     most, steps = arguments.count(max_points, "max_points"), sources.steps_for(begin.source)
-    course = BranchPlan(plane.limits, (), arguments.condition(stop), most, steps=steps)
+    plan = BranchPlan(plane.limits, (), arguments.condition(stop), most, steps=steps)
     settings = {
         "follow": follow,
         "ranges": {name: list(ends) for name, ends in ranges.items()},
         "at": {name: list(values) for name, values in plane.at.items()},
         "stop": stop,
-        "max_points": course.max_points,
+        "max_points": plan.max_points,
         "tolerance": tolerance,
         **({"start": described(motion)} if isinstance(motion, Mapping) else {}),
     }
@@ -97,7 +97,7 @@ def curve(
     with recording(file, progress) as recorder:
         if isinstance(given, Branch) and given._record.origin.settings.get("follow") == follow:
             check_resumable(given, "curve", ranges, begin.exact)
-            run = partial(follower_for(begin.source, follow, plane, tolerance).beyond, given._record.points, course)
+            run = partial(follower_for(begin.source, follow, plane, tolerance).beyond, given._record.points, plan)
             return Diagram([Branch(recorder.branch(header(begin.source), run), begin.source)])
         starts = _starts_of(follow)(begin, motion, follow, plane, tolerance, recorder.say)
         points = starts.points()
@@ -106,7 +106,7 @@ def curve(
         while points:
             first, source = points[0], sources.at_parameters(begin.source, points[0].parameters)
             follower = follower_for(source, follow, plane, tolerance)
-            record = recorder.branch(header(source), partial(follower.through, first, course))
+            record = recorder.branch(header(source), partial(follower.through, first, plan))
             curves.append(Branch(record, source))
             points = [point for point in points[1:] if not _holds(follower, record, point, across, given)]
     return Diagram(curves, starts.notes)

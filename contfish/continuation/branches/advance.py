@@ -76,7 +76,7 @@ class Stepper:
                 break
             try:
                 node, arrival = self._arrival(detector, here.node, step)
-                there = detector.sample(node)
+                there = detector.monitor(node)
                 swerve = detector.swerve(before, here, there) if before and 4 * step.length > control.wary else 0.0
                 if swerve > 2 * _SWERVE and step.length > 1.3 * control.wary:
                     continue
@@ -118,9 +118,9 @@ class Stepper:
             if curve.length(place.x - start.x) > 3 * step.length + 1e-4:
                 continue
             arc = Arc(curve, start, node)
-            share = arc.share_of(place.x)
-            if 1e-6 < share <= 1 and curve.length(arc.guess(share) - place.x) < 0.1 * arc.length + 1e-5:
-                met = arc.node(share)
+            position = arc.position_of(place.x)
+            if 1e-6 < position <= 1 and curve.length(arc.guess(position) - place.x) < 0.1 * arc.length + 1e-5:
+                met = arc.node(position)
                 if curve.length(met.x - place.x) < 1e-5 and curve.turn(met.tangent, place.direction) < 0.3:
                     return met, End.CLOSED if place is self.home else End.BRANCH_POINT
         return node, None
@@ -135,10 +135,10 @@ class Stepper:
             if detector.margin(b.node.x) < -ON_BOUND:
                 if detector.margin(a.node.x) < ON_BOUND:
                     return kept, End.STATE_BOUND
-                b, end = detector.sample(Arc(detector.curve, a.node, b.node).root(detector.margin)), End.STATE_BOUND
+                b, end = detector.monitor(Arc(detector.curve, a.node, b.node).root(detector.margin)), End.STATE_BOUND
             if stop and stop(self.record(detector, b)) > 0:
                 met = self._stop_between(detector, a, b, stop)
-                b, end = b if met is b.node else detector.sample(met), End.STOP
+                b, end = b if met is b.node else detector.monitor(met), End.STOP
             kept += wanted_between(detector, a, b, self._plan.at)
             if end:
                 return kept, end

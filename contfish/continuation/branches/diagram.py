@@ -37,10 +37,10 @@ class Extent:
 class DiagramQueue:
     """Gives out the traces that are still to be made, and is told what came of each."""
 
-    def __init__(self, problem: Branching, course: BranchPlan, extent: Extent) -> None:
+    def __init__(self, problem: Branching, plan: BranchPlan, extent: Extent) -> None:
         assert problem.parameter is not None
-        self._problem, self._name, self._course, self._extent = problem, problem.parameter, course, extent
-        self._atlas = Atlas(problem, problem.parameter, course.limits)
+        self._problem, self._name, self._plan, self._extent = problem, problem.parameter, plan, extent
+        self._atlas = Atlas(problem, problem.parameter, plan.limits)
         self._junctions: deque[tuple[BranchRecord, int, int]] = deque()
         self._queued: set[int] = set()
         self.warnings: list[str] = []
@@ -77,9 +77,9 @@ class DiagramQueue:
         while self._junctions:
             branch, index, depth = self._junctions.popleft()
             point = branch.points[index]
-            if len(branch.points) == 1 or self._course.stops_at(point):
+            if len(branch.points) == 1 or self._plan.stops_at(point):
                 continue
-            junction = junction_at(self._problem, branch.points, index, self._course.limits)
+            junction = junction_at(self._problem, branch.points, index, self._plan.limits)
             for run in self._new_at(junction):
                 if depth > self._extent.depth:
                     self._warn(f"the diagram stopped at its limit of depth {self._extent.depth}, and there is more.")
@@ -100,9 +100,9 @@ class DiagramQueue:
             self._warn(f"no other branch was found at the branch point {junction.record.label}.")
 
     def _searches(self, states: Iterable[PointRecord]) -> Iterator[tuple[int, str, Run]]:
-        limits = self._course.limits
+        limits = self._plan.limits
         for state in states:
-            if self._course.stops_at(state):
+            if self._plan.stops_at(state):
                 continue
             if not self._problem.is_isolated(state, self.branches[0].points[0]):
                 self._warn(_CONTINUUM)
@@ -114,7 +114,7 @@ class DiagramQueue:
                 yield 0, f"at {self._name} = {x[-1]:.8g}", partial(trace_through, problem, x, self._fenced())
 
     def _fenced(self) -> BranchPlan:
-        return replace(self._course, fences=tuple(self._atlas.loose_ends))
+        return replace(self._plan, fences=tuple(self._atlas.loose_ends))
 
     def _warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -124,9 +124,11 @@ class DiagramQueue:
 def places_to_search(limits: Range) -> list[float]:
     """Values across the range. One that spans decades gets some that are evenly spread in the logarithm."""
     low, high = limits.low, limits.high
-    values = [low + share * limits.width for share in _PLACES]
+    values = [low + fraction * limits.width for fraction in _PLACES]
     if low * high > 0 and not 1 / 30 < high / low < 30:
-        values[-2:] = [low * (high / low) ** share for share in ((0.03, 0.3, 0.55) if low > 0 else (0.97, 0.7, 0.45))]
+        values[-2:] = [
+            low * (high / low) ** fraction for fraction in ((0.03, 0.3, 0.55) if low > 0 else (0.97, 0.7, 0.45))
+        ]
     return values
 
 

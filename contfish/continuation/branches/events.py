@@ -37,7 +37,7 @@ class Detector:
     def margin(self, x: np.ndarray) -> float:
         return self.problem.margin(x, self.curve.scale)
 
-    def sample(self, node: Node, reading: EventTests | None = None) -> MonitoredNode:
+    def monitor(self, node: Node, reading: EventTests | None = None) -> MonitoredNode:
         """The node with its test functions, which are computed unless they are given."""
         reading = reading or self.problem.reading(node.x, node.jacobian)
         if abs(node.tangent[-1]) < _VERTICAL * self.curve.scale[-1] and len(reading.tests) and len(reading.spectrum):

@@ -54,7 +54,7 @@ class Leg:
         self._end: End | None = None
         self._stepper = Stepper(plan)
         self._longest, self._retaken, self._stop = np.inf, 0, _StopForecast(None if plan.stride else plan.stop)
-        self._restart(detector, start if isinstance(start, MonitoredNode) else detector.sample(start))
+        self._restart(detector, start if isinstance(start, MonitoredNode) else detector.monitor(start))
         self._reported = self._tip
         self.failure: Failure | None = None
         """Why no step converged, if the leg has stalled."""
@@ -186,7 +186,7 @@ class Leg:
             node = detector.curve.solved(place.x, place.direction)
         except Rejected:
             return False
-        self._tip = Tip(detector, detector.sample(node), tip.length, None, tip.corners)
+        self._tip = Tip(detector, detector.monitor(node), tip.length, None, tip.corners)
         return True
 
     def _reason_to_end(self, record: PointRecord) -> End | None:
@@ -204,7 +204,7 @@ class Leg:
             self._end = place
             return True
         detector = _beyond(old, place)
-        self._restart(detector, detector.sample(detector.curve.node(place.x, place.direction)))
+        self._restart(detector, detector.monitor(detector.curve.node(place.x, place.direction)))
         self._report(_across_border((old, here), (detector, self._tip.here), self._plan.at))
         self._report([self._stepper.record(detector, self._tip.here)])
         self.failure = None

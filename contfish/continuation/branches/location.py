@@ -57,11 +57,13 @@ class _Locator:
 
     def _fold_beside_branch(self, arc: Arc, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
         """The two events, if a narrow piece that turns holds both. From its ends that looks like a pitchfork."""
-        share, margin = _turning(arc), 2 * _TOGETHER / arc.length
-        if not margin < share < 1 - margin or self._kind_of_turn(a.node, b.node) == "fold":
+        position, margin = _turning(arc), 2 * _TOGETHER / arc.length
+        if not margin < position < 1 - margin or self._kind_of_turn(a.node, b.node) == "fold":
             return []
         with suppress(Rejected):
-            before, after = (self.detector.sample(arc.node_at(arc.guess(share + side))) for side in (-margin, margin))
+            before, after = (
+                self.detector.monitor(arc.node_at(arc.guess(position + side))) for side in (-margin, margin)
+            )
             if len(before.reading.positive ^ after.reading.positive) == 1:
                 pieces = pairwise([a, before, after, b])
                 found = [event for c, d in pieces for event in self._solve(Arc(self.curve, c.node, d.node), c, d)]
@@ -113,15 +115,15 @@ class _Locator:
         if turns:
             centre = _turning(arc)
         else:
-            known = [(0.0, a), (1.0, b), *([(arc.share_of(outer.node.x), outer)] if outer else [])]
-            centre = _crossing([(share, _test(point.reading, changed[0])) for share, point in known])
+            known = [(0.0, a), (1.0, b), *([(arc.position_of(outer.node.x), outer)] if outer else [])]
+            centre = _crossing([(position, _test(point.reading, changed[0])) for position, point in known])
         margin = 0.4 * self._narrow / arc.length
-        share = centre + margin if centre < 0.5 else centre - margin
+        position = centre + margin if centre < 0.5 else centre - margin
         if lagging > 1 and abs(centre - 0.5) > margin:
-            share = 0.5
-        cut = self.detector.sample(arc.node(share))
-        yield from self._search(a, cut, b, 0 if share <= 0.5 else lagging + 1)
-        yield from self._search(cut, b, a, 0 if share >= 0.5 else lagging + 1)
+            position = 0.5
+        cut = self.detector.monitor(arc.node(position))
+        yield from self._search(a, cut, b, 0 if position <= 0.5 else lagging + 1)
+        yield from self._search(cut, b, a, 0 if position >= 0.5 else lagging + 1)
 
     def _solve(self, arc: Arc, a: MonitoredNode, b: MonitoredNode) -> Iterator[MonitoredNode]:
         changed = sorted(a.reading.positive ^ b.reading.positive)
@@ -135,18 +137,18 @@ class _Locator:
                 groups.append((roots[index], [index]))
         turning = None
         if self._turns(a, b):
-            share = _turning(arc)
-            near = [group for group in groups if abs(group[0] - share) < 0.05]
-            turning = min(near, key=lambda group: abs(group[0] - share)) if near else (share, [])
+            position = _turning(arc)
+            near = [group for group in groups if abs(group[0] - position) < 0.05]
+            turning = min(near, key=lambda group: abs(group[0] - position)) if near else (position, [])
             groups = sorted(groups if near else [*groups, turning])
         for group in groups:
-            share, indices = group
-            sample = self.detector.sample(arc.node_at(self._verified(arc, arc.guess(share))), known.get(share))
+            position, indices = group
+            point = self.detector.monitor(arc.node_at(self._verified(arc, arc.guess(position))), known.get(position))
             turn = self._kind_of_turn(a.node, b.node) if group is turning else None
             if turn == "branch":  # each eigenvalue of the other branches touches 0, and need not cross it
-                indices = list({*indices, *_touching(a.reading, sample.reading, b.reading)})
-            if event := self.problem.event(sample.reading, tuple(sorted(indices)), turn):
-                yield MonitoredNode(sample.node, sample.reading, event)
+                indices = list({*indices, *_touching(a.reading, point.reading, b.reading)})
+            if event := self.problem.event(point.reading, tuple(sorted(indices)), turn):
+                yield MonitoredNode(point.node, point.reading, event)
 
     def _root(self, arc: Arc, known: dict[float, EventTests], index: int) -> float | None:
         """Where a test vanishes; None if it jumps instead. `known` holds the tests at both ends, and gains others."""
@@ -157,12 +159,12 @@ class _Locator:
         rounding = np.abs(first.threshold).max()
         noise = 0.0 if levelled else min(max(abs(_threshold(first, index)), 1e-8 * change), 1e-5 * change)
 
-        def test(share: float) -> float:
-            if share not in known:
-                x = arc.guess(share)
-                known[share] = self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
-            value = _test(known[share], index, levelled)
-            return value if abs(value) > noise or share in (0, 1) else 0.0
+        def test(position: float) -> float:
+            if position not in known:
+                x = arc.guess(position)
+                known[position] = self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
+            value = _test(known[position], index, levelled)
+            return value if abs(value) > noise or position in (0, 1) else 0.0
 
         root = bracketed(test, 0, 1, 1e-9 if levelled else 1e-8)
         return root if abs(test(root)) <= 1e-2 * change + 10 * rounding else None
@@ -177,7 +179,7 @@ class _Locator:
 
 
 def _turning(arc: Arc) -> float:
-    """The share at which the parameter turns."""
+    """The position at which the parameter turns."""
     return bracketed(lambda s: arc.slope(s)[-1], 0, 1) if arc.slope(0)[-1] * arc.slope(1)[-1] < 0 else 0.5
 
 

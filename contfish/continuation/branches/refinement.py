@@ -27,7 +27,7 @@ def resolved(
 ) -> ResolvedPoint:
     """Refine for as long as the node's record asks. `solve` finds the node near a place that was carried over."""
     while True:
-        point = replace(detector.sample(node), event=event or Event())
+        point = replace(detector.monitor(node), event=event or Event())
         record = detector.record(point)
         if not (finer := detector.problem.refined(node, record)):
             return ResolvedPoint(detector, point, record)

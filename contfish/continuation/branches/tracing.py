@@ -46,7 +46,7 @@ class Traced:
 def trace_through(
     problem: Problem,
     x: np.ndarray,
-    course: BranchPlan,
+    plan: BranchPlan,
     observer: Observer,
     direction: np.ndarray | None = None,
     sizes: np.ndarray | None = None,
@@ -55,45 +55,45 @@ def trace_through(
 
     At a branch point, `direction` says which branch is meant. `sizes` overrides the scale of each unknown.
     """
-    sizes = natural_sizes(problem, x, course.limits) if sizes is None else field_sizes(sizes, problem.fields)
-    curve = Curve(problem, course.limits, sizes)
+    sizes = natural_sizes(problem, x, plan.limits) if sizes is None else field_sizes(sizes, problem.fields)
+    curve = Curve(problem, plan.limits, sizes)
     try:
         start = resolved(Detector(problem, curve), _first_node(curve, x, direction), _at_own_parameter)
-        behind, middle, ahead = _opening(detector := start.detector, start.point, course)
+        behind, middle, ahead = _opening(detector := start.detector, start.point, plan)
     except Rejected as rejected:
         raise rejected.failure.error("no branch leaves the start") from None
     points = _Points(observer, [start.record if point is start.point else detector.record(point) for point in middle])
-    if any(map(course.stops_at, points.ahead)):
+    if any(map(plan.stops_at, points.ahead)):
         return Traced(points.in_order(), (End.STOP, End.STOP))
-    backward, forward = Leg(detector, _reversed(behind), course), Leg(detector, ahead, course)
+    backward, forward = Leg(detector, _reversed(behind), plan), Leg(detector, ahead, plan)
     forward.close_at(Place(detector.problem, behind.node.x, behind.node.tangent))
-    return points.extend(backward, forward, course.max_points)
+    return points.extend(backward, forward, plan.max_points)
 
 
-def trace_from(start: Place, course: BranchPlan, observer: Observer, origin: PointRecord, end: End) -> Traced:
+def trace_from(start: Place, plan: BranchPlan, observer: Observer, origin: PointRecord, end: End) -> Traced:
     """Trace one way only, from a solution next to `origin`, the point at which the branch is born."""
     problem = start.problem
-    curve = Curve(problem, course.limits, natural_sizes(problem, start.x, course.limits))
+    curve = Curve(problem, plan.limits, natural_sizes(problem, start.x, plan.limits))
     try:
-        forward = Leg(Detector(problem, curve), curve.solved(start.x, start.direction), course)
+        forward = Leg(Detector(problem, curve), curve.solved(start.x, start.direction), plan)
     except Rejected as rejected:
         raise rejected.failure.error(f"no branch leaves the {origin.kind} point") from None
-    return _Points(observer, [origin]).extend(end, forward, course.max_points)
+    return _Points(observer, [origin]).extend(end, forward, plan.max_points)
 
 
-def trace_across(junction: Junction, node: Node, course: BranchPlan, observer: Observer) -> Traced:
+def trace_across(junction: Junction, node: Node, plan: BranchPlan, observer: Observer) -> Traced:
     """Trace the branch that passes through a branch point and through a node beside it, both ways."""
     problem, detector = junction.problem, Detector(junction.problem, junction.curve)
     other = junction.opposite(node)
     points = _Points(observer, [junction.record])
     if other is None or detector.margin(other.x) < -_SAME / 10:
-        at_end = not course.limits.low < junction.x[-1] < course.limits.high
+        at_end = not plan.limits.low < junction.x[-1] < plan.limits.high
         end = End.STATE_BOUND if other else End.RANGE if at_end else End.BRANCH_POINT
-        return points.extend(end, Leg(detector, node, course, junction.x), course.max_points)
+        return points.extend(end, Leg(detector, node, plan, junction.x), plan.max_points)
     behind, ahead = sorted((node, other), key=lambda half: half.p)
-    backward, forward = (Leg(detector, half, course, junction.x) for half in (behind, ahead))
+    backward, forward = (Leg(detector, half, plan, junction.x) for half in (behind, ahead))
     forward.close_at(Place(problem, behind.x, -behind.tangent))
-    return points.extend(backward, forward, course.max_points)
+    return points.extend(backward, forward, plan.max_points)
 
 
 def junction_at(problem: Problem, points: Sequence[PointRecord], index: int, limits: Range) -> Junction:
@@ -114,29 +114,29 @@ def junction_at(problem: Problem, points: Sequence[PointRecord], index: int, lim
     return Junction(problem, points[index], list(filter(None, apart)), sizes, limits)
 
 
-def resume(problem: Problem, known: Sequence[PointRecord], course: BranchPlan, observer: Observer) -> Traced:
+def resume(problem: Problem, known: Sequence[PointRecord], plan: BranchPlan, observer: Observer) -> Traced:
     """Go on from both ends of a piece of a branch, each in the direction in which it was heading."""
     legs = []
     for inward in (known, known[::-1]):
         here, x = problem.restore(inward[0])
-        sizes = _sizes_along(here, x, known, course.limits)
+        sizes = _sizes_along(here, x, known, plan.limits)
         if inward[0].kind in ("regular", "at"):  # a field may have dwindled on the way here
-            own = natural_sizes(here, x, course.limits, unknown=0.0)
+            own = natural_sizes(here, x, plan.limits, unknown=0.0)
             sizes = np.where(own > 0, np.minimum(sizes, 100 * own), sizes)
-        curve = Curve(here, course.limits, sizes)
+        curve = Curve(here, plan.limits, sizes)
         earlier = (here.adopt(*problem.restore(point)) for point in inward[1:])
         direction = next((x - y for y in earlier if curve.length(x - y) > _SAME), None)
         if direction is None:
-            return trace_through(here, x, course, observer)
-        if on_seam(here, float(x[-1]), course.limits):  # the unknowns beyond it belong to other places
+            return trace_through(here, x, plan, observer)
+        if on_seam(here, float(x[-1]), plan.limits):  # the unknowns beyond it belong to other places
             direction = np.sign(direction[-1]) * curve.along_parameter()
         try:
-            legs.append(Leg(Detector(here, curve), _stepped_off(curve, x, direction, inward[0].kind), course))
+            legs.append(Leg(Detector(here, curve), _stepped_off(curve, x, direction, inward[0].kind), plan))
         except Rejected as rejected:
             raise rejected.failure.error("the branch cannot be resumed at its end") from None
     backward, forward = legs
     forward.close_at(replace(backward.tip, direction=-backward.tip.direction))
-    return _Points(observer, list(known)).extend(backward, forward, len(known) + course.max_points)
+    return _Points(observer, list(known)).extend(backward, forward, len(known) + plan.max_points)
 
 
 def solve_at(
@@ -246,38 +246,41 @@ def _at_own_parameter(curve: Curve, place: Place) -> Node:
 
 
 def _opening(
-    detector: Detector, centre: MonitoredNode, course: BranchPlan
+    detector: Detector, centre: MonitoredNode, plan: BranchPlan
 ) -> tuple[MonitoredNode, list[MonitoredNode], MonitoredNode]:
     """Step a little to each side of the start, which may itself be an event, where no test has a sign.
 
-    Returns the sample behind, the points to report from there on, and the sample ahead.
+    Returns the point behind, the points to report from there on, and the point ahead.
     """
     curve, start = detector.curve, centre.node
     ahead = _neighbour(curve, start, start.tangent)
     behind = _neighbour(curve, start, start.x - ahead.x if ahead else -start.tangent)
     if (
         not (ahead or behind)
-        and course.limits.low < start.p < course.limits.high
-        and not on_seam(detector.problem, start.p, course.limits)
+        and plan.limits.low < start.p < plan.limits.high
+        and not on_seam(detector.problem, start.p, plan.limits)
     ):
         raise Rejected(Failure.SINGULAR)
-    first, last = _reversed(detector.sample(behind)) if behind else centre, detector.sample(ahead) if ahead else centre
+    first, last = (
+        _reversed(detector.monitor(behind)) if behind else centre,
+        detector.monitor(ahead) if ahead else centre,
+    )
     if first.node.tangent[-1] + last.node.tangent[-1] < 0:
         first, last, centre = map(_reversed, (last, first, centre))
     a, b, events = first.node, last.node, []
     with suppress(Rejected):
         events = events_between(detector, first, last) if a.x is not b.x else []
-    if start.p in course.at:
+    if start.p in plan.at:
         centre = replace(centre, event=Event("at"))
     if centre.event.kind == "at" or all(curve.length(s.node.x - start.x) > _SAME for s in events):
         events = sorted([*events, centre], key=lambda s: curve.dot(s.node.x - start.x, b.x - a.x))
-    others = tuple(p for p in course.at if p != start.p)
-    samples = [s for pair in pairwise([first, *events, last]) for s in wanted_between(detector, *pair, others)]
-    return first, samples[:-1], last
+    others = tuple(p for p in plan.at if p != start.p)
+    points = [s for pair in pairwise([first, *events, last]) for s in wanted_between(detector, *pair, others)]
+    return first, points[:-1], last
 
 
-def _reversed(sample: MonitoredNode) -> MonitoredNode:
-    return replace(sample, node=replace(sample.node, tangent=-sample.node.tangent))
+def _reversed(point: MonitoredNode) -> MonitoredNode:
+    return replace(point, node=replace(point.node, tangent=-point.node.tangent))
 
 
 def _neighbour(curve: Curve, start: Node, direction: np.ndarray) -> Node | None:

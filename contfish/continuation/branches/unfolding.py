@@ -76,7 +76,7 @@ class Surface:
         return None
 
     def _is_level(self) -> bool:
-        """Whether a small share of ∂F/∂p lies along the load. At a fold much does, and with exact symmetry none."""
+        """Whether a small part of ∂F/∂p lies along the load. At a fold much does, and with exact symmetry none."""
         u, p = self._x[:-1], float(self._x[-1])
         column = sensitivity(self._problem.residual, u, p, self._limits) * self._scale[-1]
         slope = self._solver(self._x)(np.append(-column, 0.0))[-1]

@@ -30,7 +30,7 @@ def wanted_between(
 
 
 def as_wanted(detector: Detector, node: Node) -> MonitoredNode:
-    return replace(detector.sample(node), event=Event("at"))
+    return replace(detector.monitor(node), event=Event("at"))
 
 
 def walked(detector: Detector, x: np.ndarray, p: float) -> MonitoredNode | None:

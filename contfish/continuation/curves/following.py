@@ -52,7 +52,7 @@ class Follower(ABC):
     def along(self, points: Sequence[PointRecord], name: str) -> PlaneProblem:
         """The Problem that these points solve, with the named parameter as its p."""
 
-    def through(self, start: PointRecord, course: BranchPlan, observer: Observer) -> Traced:
+    def through(self, start: PointRecord, plan: BranchPlan, observer: Observer) -> Traced:
         """Trace both ways. The start need only be close to the curve."""
         try:
             place = self.opened(self.plane, start)
@@ -66,14 +66,14 @@ class Follower(ABC):
                 "or belong to other parameters; trace its branch at these, and start from the events there."
             ) from None
         problem = cast(PlaneProblem, place.problem)
-        course = _course_in(problem.plane, course)
-        return _named(problem, trace_through(problem, place.x, course, observer, place.direction, problem.scales))
+        plan = _plan_in(problem.plane, plan)
+        return _named(problem, trace_through(problem, place.x, plan, observer, place.direction, problem.scales))
 
-    def beyond(self, known: Sequence[PointRecord], course: BranchPlan, observer: Observer) -> Traced:
+    def beyond(self, known: Sequence[PointRecord], plan: BranchPlan, observer: Observer) -> Traced:
         """Go on from both ends of a piece of a curve."""
         p, q = (np.ptp([point.parameters[n] for point in known]) / r.width for n, r in self.plane.ranges.items())
         problem = self.along(known, self.plane.q if p <= _STILL * q else self.plane.p)
-        return _named(problem, resume(problem, known, _course_in(problem.plane, course), observer))
+        return _named(problem, resume(problem, known, _plan_in(problem.plane, plan), observer))
 
     def passes(self, points: Sequence[PointRecord], point: PointRecord, name: str, tolerance: float) -> bool:
         """Whether a curve holds the point, where it has the point's value of the named parameter."""
@@ -86,8 +86,8 @@ class Follower(ABC):
         return False
 
 
-def _course_in(plane: ParameterPlane, course: BranchPlan) -> BranchPlan:
-    return replace(course, limits=plane.limits, at=plane.at.get(plane.p, ()))
+def _plan_in(plane: ParameterPlane, plan: BranchPlan) -> BranchPlan:
+    return replace(plan, limits=plane.limits, at=plane.at.get(plane.p, ()))
 
 
 def _named(problem: PlaneProblem, traced: Traced) -> Traced:

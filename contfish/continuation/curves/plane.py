@@ -11,7 +11,7 @@ from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Operator
 from contfish.linear.matrices import Dense, Matrix, as_matrix
 
-_ORIGIN = 0.382  # not a round share of the range, so that no constant q has the position 0, and so no size
+_ORIGIN = 0.382  # no round part of the range, so that no constant q has the position 0, and so no size
 _SNAP = 1e-9
 _WEIGHTS = (3, -3, 1)
 

@@ -169,11 +169,11 @@ class CurveProblem(Augmented):
         gap = min(abs(value - end) / r.width for value, r in pairs for end in (r.low, r.high))
         return gap < 1e-8 and fold_bend(self, site)(1.0) < 1e-8
 
-    def _slower_than(self, site: Site, share: float) -> bool:
+    def _slower_than(self, site: Site, fraction: float) -> bool:
         """Whether κ is small in its unit, and also beside the rate that a Jordan block keeps."""
         assert site.linear.kappa is not None
         assert self.units.rate is not None
-        return site.linear.kappa < min(share * self.units.rate**2, 1e-4 * site.modes.stretch**2)
+        return site.linear.kappa < min(fraction * self.units.rate**2, 1e-4 * site.modes.stretch**2)
 
     def _bautin(self, site: Site) -> tuple[CurveTest, dict[str, float]]:
         """The test for a Bautin point, with the frequency and the Lyapunov coefficient."""
