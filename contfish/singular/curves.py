@@ -26,15 +26,15 @@ from contfish.singular.steady import SingularProblem, _finite
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.steady.curves import ModelCurve
 
-_CLEAR = 1e-3  # of a share's unit: a smooth piece ends this far from a corner, which its differences must not span
-_HAIR = 1e-12  # a share this far beyond its bound is clipped to it exactly, whatever the rounding
-_ON_CORNER = 1e-5  # a fold whose share is this close to a bound may be a corner
+_CLEAR = 1e-3  # of a fraction's unit: a smooth piece ends this far from a corner, which its differences must not span
+_HAIR = 1e-12  # a fraction this far beyond its bound is clipped to it exactly, whatever the rounding
+_ON_CORNER = 1e-5  # a fold whose fraction is this close to a bound may be a corner
 
 
 @dataclass(frozen=True)
 class _Corner:
     field: int
-    """That of a share."""
+    """That of a fraction."""
     bound: float
 
     @property
@@ -43,7 +43,7 @@ class _Corner:
 
 
 class _Algebraic(Galerkin):
-    """The equations of the shares are conditions: they have no mass."""
+    """The equations of the fractions are conditions: they have no mass."""
 
     def __init__(self, space: Discretization, parameters: Mapping[str, float], moving: np.ndarray) -> None:
         super().__init__(space, parameters)
@@ -74,10 +74,10 @@ class SingularCurve(ModelCurve):
     def __init__(
         self, steady: SteadyProblem, plane: ParameterPlane, units: Units, corner: _Corner | None = None
     ) -> None:
-        """With a `corner`, it is the piece on which that share lies on that bound."""
+        """With a `corner`, it is the piece on which that fraction lies on that bound."""
         super().__init__(steady, plane, units)
         self._corner, self._moving = corner, self.steady._own[steady.fields]
-        self._shares = range(self.steady._eased.states, self.steady.space.states)
+        self._fractions = range(self.steady._eased.states, self.steady.space.states)
 
     def on(self, steady: SteadyProblem) -> Self:
         return self if steady is self.steady else type(self)(steady, self.plane, self.units, self._corner)
@@ -132,15 +132,15 @@ class SingularCurve(ModelCurve):
         return problem
 
     def _first(self, field: int) -> int:
-        """A share at an end of an interval is a flat field, and any of its unknowns will do."""
+        """A fraction at an end of an interval is a flat field, and any of its unknowns will do."""
         return int(np.argmax(self.steady.fields == field))
 
     def _nearest(self, x: np.ndarray, relative: bool = True) -> tuple[_Corner, float]:
-        """Of the corners but its own, the nearest and its distance, in the share's unit if `relative`."""
+        """Of the corners but its own, the nearest and its distance, in the fraction's unit if `relative`."""
         units = self.units.sizes
         gaps = {
             _Corner(field, bound): abs(x[self._first(field)] * units[field] - bound) / (units[field] if relative else 1)
-            for field in self._shares
+            for field in self._fractions
             for bound in (0.0, 1.0)
         }
         corner = min((each for each in gaps if not relative or each != self._corner), key=gaps.__getitem__)

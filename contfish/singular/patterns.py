@@ -2,7 +2,7 @@
 
 A state in which each control has one regime everywhere is solved exactly, as a `SpreadProblem`. One with zones of
 several regimes is that of the `eased` model, found with gentle ramps that are then made steeper. What is left of the
-ease counts in its error.
+regularization ε counts in its error.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,7 @@ from contfish.model.expressions.tree import names
 from contfish.model.layout import EASE
 from contfish.model.specification import DOMAIN
 from contfish.records import PointRecord
-from contfish.singular.ramps import eased_shares, ramp_ends
+from contfish.singular.ramps import ramp_ends, ramp_fractions
 from contfish.singular.rewriting import easing_about, linear_controls, shown, with_shares
 from contfish.singular.spectrum import hamiltonian_part, stable_half
 from contfish.singular.steady import SHARE_PROFILES, SingularProblem
@@ -42,19 +42,19 @@ from contfish.steady.guesses import Guesses
 from contfish.steady.problem import ModelProblem, Settings, is_derived
 from contfish.steady.states import all_states, distinct, guessed_state, resolved
 
-_RATIO = 4.0  # of the ease from one rung to the next
+_RATIO = 4.0  # of ε from one rung to the next
 _LEAST = 3e-7
-_TRACED = 5e-3  # the first ease of a branch, whose ramps move through the mesh
+_TRACED = 5e-3  # the first ε of a branch, whose ramps move through the mesh
 _HALVINGS = 6
-_BIAS = 3e-3  # the error above which a branch halves its ease
-_WAVES = 1e-3  # the ease at which waves that a mesh cannot hold are judged
+_BIAS = 3e-3  # the error above which a branch halves its ε
+_WAVES = 1e-3  # the ε at which waves that a mesh cannot hold are judged
 _NUDGE = 1e-4
-_NEAR = 0.3  # a state that moves by more than this share of a field's size is another one
-_FLAT = 1e-7  # shares that differ by less than this reach a bound all at once
-_ROOM = 0.05  # of the range of the shares: this close to a bound, a branch passes to the eased model
+_NEAR = 0.3  # a state that moves by more than this fraction of a field's size is another one
+_FLAT = 1e-7  # fractions that differ by less than this reach a bound all at once
+_ROOM = 0.05  # of the range of the fractions: this close to a bound, a branch passes to the regularized model
 _PATIENCE = 60
 _LARGEST = 1500  # unknowns, up to which all eigenvalues are computed
-_ADDED = 2  # the shares and their idle costates are fields 0 and 1, so that both problems number the others alike
+_ADDED = 2  # the fractions and their idle costates are fields 0 and 1, so that both problems number the others alike
 
 
 class SpreadProblem(SingularProblem):
@@ -66,8 +66,8 @@ class SpreadProblem(SingularProblem):
         self.fields = numbers[space.fields]
 
     def has_zones(self, u: np.ndarray, room: float = 0.0) -> bool:
-        """Whether a control meets a bound in a part of the domain, or would if its range were this share wider."""
-        low, high = (extreme(self.shares(u), axis=0) for extreme in (np.min, np.max))
+        """Whether a control meets a bound in a part of the domain, or would if its range were this fraction wider."""
+        low, high = (extreme(self.fractions(u), axis=0) for extreme in (np.min, np.max))
         slack = room * (high - low) - _FLAT
         return any(((low - slack < bound) & (bound < high + slack)).any() for bound in (0, 1))
 
@@ -77,8 +77,8 @@ class SpreadProblem(SingularProblem):
         return None if self.has_zones(node.u) else super().refined(node, record)
 
     def hides_modes(self, node: Node) -> np.ndarray:
-        """Waves are judged in the eased model, in which they have dynamics."""
-        easing = easing_about(self._eased.spec, self.shares(node.u).mean(axis=0)) | {EASE: _WAVES}
+        """Waves are judged in the regularized model, in which they have dynamics."""
+        easing = easing_about(self._eased.spec, self.fractions(node.u).mean(axis=0)) | {EASE: _WAVES}
         patterns = self._patterns.on(with_values(self._patterns.space, easing))
         return resolution.hides_modes(patterns.galerkin(node.p), patterns.adopt(self, node.x)[:-1])
 
@@ -89,7 +89,7 @@ class SpreadProblem(SingularProblem):
         galerkin = other.galerkin(float(x[-1]))
         nodal = np.zeros((1, len(other.space.mesh.nodes), self.space.width))
         nodal[..., self._own] = galerkin.nodal(x[None, :-1])
-        nodal[..., self._eased.states : self.space.states] = eased_shares(galerkin, x[:-1])
+        nodal[..., self._eased.states : self.space.states] = ramp_fractions(galerkin, x[:-1])
         return np.append(self.space.carried(nodal, other.space.mesh)[0], x[-1])
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
@@ -98,14 +98,14 @@ class SpreadProblem(SingularProblem):
         return cast(tuple[Self, np.ndarray], self._patterns.restore(record))
 
     def flat_states(self, effort: float) -> Iterator[PointRecord]:
-        """Those that flat guesses lead to. Near a fold, the eased model may lack them."""
+        """Those that flat guesses lead to. Near a fold, the regularized model may lack them."""
         problem = self.on(search_space(self.space))
         search = Search(problem, 0.0, problem._is_valid)
         explore(search, Guesses(problem.galerkin(0.0)).flat, round(effort * _PATIENCE), deflate=False)
         return filter(None, (self.without_zones(resolved(problem, solution, self)) for solution in search.found))
 
     def state_near(self, eased: "PatternProblem", u: np.ndarray, family: int) -> PointRecord | None:
-        """The state that an eased one stands for, if it has no zones."""
+        """The state that a regularized one stands for, if it has no zones."""
         problem = self.on(eased.space.of(self.space.spec, self.space.kernel))
         guess = problem.adopt(eased, np.append(u, 0.0))[:-1]
         found = families.nearest_solution(problem, guess, 0.0) if family else damped_newton(problem, guess, 0.0, 15).u
@@ -116,7 +116,7 @@ class SpreadProblem(SingularProblem):
         return self.without_zones(resolved(problem, Solution(found, family), self)) if near else None
 
     def own(self, x: np.ndarray) -> np.ndarray:
-        """Solutions × nodes × fields, without the shares."""
+        """Solutions × nodes × fields, without the fractions."""
         return self.galerkin(float(x[-1])).nodal(x[None, :-1])[..., self._own]
 
     def without_zones(self, record: PointRecord | None) -> PointRecord | None:
@@ -135,18 +135,18 @@ class SpreadProblem(SingularProblem):
 
 
 class PatternProblem(ModelProblem):
-    """The states of the eased model."""
+    """The states of the regularized model."""
 
     def __init__(self, space: Discretization, settings: Settings) -> None:
         super().__init__(space, settings)
         self.fields = _ADDED + space.fields
 
     @property
-    def ease(self) -> float:
+    def epsilon(self) -> float:
         return self.space.at({}).parameters[EASE]
 
-    def eased(self, ease: float) -> Self:
-        return self.on(with_values(self.space, {EASE: ease}))
+    def eased(self, epsilon: float) -> Self:
+        return self.on(with_values(self.space, {EASE: epsilon}))
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """A ramp's slope varies with the unknowns, so the eigenvalues pair up as μ and ρ − μ only roughly."""
@@ -168,8 +168,8 @@ class PatternProblem(ModelProblem):
     def adopt(self, other: ModelProblem, x: np.ndarray) -> np.ndarray:
         if isinstance(other, SpreadProblem):
             return np.append(self.space.carried(other.own(x), other.space.mesh)[0], x[-1])
-        if isinstance(other, PatternProblem) and other.ease > self.ease:
-            step = other._slope(x[:-1], float(x[-1])) * (1 - self.ease / other.ease)
+        if isinstance(other, PatternProblem) and other.epsilon > self.epsilon:
+            step = other._slope(x[:-1], float(x[-1])) * (1 - self.epsilon / other.epsilon)
             if (np.abs(step) < _NEAR * resolution.resolvable_sizes(x[:-1], other.fields)).all():  # not so at a fold
                 x = x + np.append(step, 0.0)
         return super().adopt(cast(Self, other), x)
@@ -178,13 +178,13 @@ class PatternProblem(ModelProblem):
         return [self._with_bias(*pair) for pair in zip(super().records(points), points, strict=True)]
 
     def _with_bias(self, full: PointRecord, point: MonitoredNode) -> PointRecord:
-        """The record, with what the ease adds to its error. The mesh need be no better than the ease allows."""
+        """The record, with what ε adds to its error. The mesh need be no better than ε allows."""
         estimate, bias = self._estimates[full], self._bias(point.node, point.reading, point.event)
         record = replace(
             full,
             parameters=shown(full.parameters),
             measures={**full.measures, "error": estimate.error + bias},
-            arrays={**full.arrays, "ease": np.array([self.ease])},
+            arrays={**full.arrays, "ease": np.array([self.epsilon])},
         )
         self._estimates[record] = replace(estimate, error=0.0) if estimate.error < min(bias, 1e-3) else estimate
         return record
@@ -194,21 +194,21 @@ class PatternProblem(ModelProblem):
         finer = super().refined(node, record)
         bias = record.measures["error"] - self._estimates[record].error
         biased = self.settings.limits and record.kind == "regular" and bias > _BIAS
-        return finer or (self.eased(self.ease / 2) if biased and self.ease > _TRACED / 2**_HALVINGS else None)
+        return finer or (self.eased(self.epsilon / 2) if biased and self.epsilon > _TRACED / 2**_HALVINGS else None)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
-        """Exactly if it has no zones. Else at its own ease or, for a branch, solved again at the ease of branches."""
+        """Exactly if it has no zones. Else at its own ε or, for a branch, solved again at that of branches."""
         if SHARE_PROFILES in record.arrays and self._exact:
             return cast(tuple[Self, np.ndarray], self._exact.restore(record))
-        ease = float(record.arrays.get("ease", [self.ease])[0])
-        problem, x = ModelProblem.restore(self.eased(ease), record)
-        if self.settings.limits is None or ease in _TRACED / 2.0 ** np.arange(_HALVINGS + 1):
+        epsilon = float(record.arrays.get("ease", [self.epsilon])[0])
+        problem, x = ModelProblem.restore(self.eased(epsilon), record)
+        if self.settings.limits is None or epsilon in _TRACED / 2.0 ** np.arange(_HALVINGS + 1):
             return problem, x
         gentle = type(self)(self.space, Settings(self.settings.tolerance, False, self.parameter))
         outcome = f"{record.label or 'start'}: its pattern is too delicate to start a branch from"
         u = damped_newton(gentle, gentle.adopt(problem, x)[:-1], float(x[-1])).required(outcome)
         for rung, node, _ in gentle._ladder(u, float(x[-1]), _TRACED):
-            if rung.ease == _TRACED:
+            if rung.epsilon == _TRACED:
                 return self.on(rung.space), node.x
         raise ComputationError(f"{outcome}.")
 
@@ -219,7 +219,7 @@ class PatternProblem(ModelProblem):
         return replace(found, points=ranked(distinct(iter(points))))
 
     def guessed_state(self) -> PointRecord | None:
-        """The ease may move a state so far that a flat guess would miss it."""
+        """The regularization may move a state so far that a flat guess would miss it."""
         guesses = (state.guess for state in self.space.spec.states.values() if state.guess)
         flat = not any(names(guess) - set(self.space.spec.parameters) for guess in guesses)
         if flat and self._exact and (record := self._exact.without_zones(guessed_state(self._exact))):
@@ -242,29 +242,29 @@ class PatternProblem(ModelProblem):
         return ModelProblem(self.space, replace(self.settings, tolerance=1e-3))
 
     def _sharpened(self, gentle: PointRecord) -> PointRecord | None:
-        """None if the state belongs to the ease, and not to the model."""
+        """None if the state belongs to the regularization, and not to the model."""
         problem, x = type(self)(self.space, replace(self.settings, stability=False)).restore(gentle)
         family = int(gentle.measures.get("family", 0))
         best: tuple[float, PatternProblem, Node] | None = None
         for rung, node, error in problem._ladder(x[:-1], 0.0, _LEAST):
             if self._exact and rung._has_one_regime(node.u) and (exact := self._exact.state_near(rung, node.u, family)):
                 return exact
-            if best is None or error <= best[0] or best[1].ease > _TRACED:
+            if best is None or error <= best[0] or best[1].epsilon > _TRACED:
                 best = error, rung, node
-            if error <= self.settings.tolerance and rung.ease < _TRACED:
+            if error <= self.settings.tolerance and rung.epsilon < _TRACED:
                 break
-        if best is None or best[1].ease > _TRACED:
+        if best is None or best[1].epsilon > _TRACED:
             return None
         recorded = Solution(best[2].u, family).recorded(self.on(best[1].space))
         return recorded[1] if recorded else None
 
     def _has_one_regime(self, u: np.ndarray) -> bool:
-        shares = eased_shares(self.galerkin(0.0), u)
-        regimes = (shares > 0).astype(int) + (shares >= 1)
+        fractions = ramp_fractions(self.galerkin(0.0), u)
+        regimes = (fractions > 0).astype(int) + (fractions >= 1)
         return bool((regimes == regimes[0]).all())
 
     def _ladder(self, guess: np.ndarray, p: float, least: float) -> Iterator[tuple[Self, Node, float]]:
-        """Ever less eased solutions and their errors, each on a mesh that suits it, for as long as they are found."""
+        """Solutions at ever smaller ε and their errors, each on a mesh that suits it, for as long as they are found."""
         problem, u = self, damped_newton(self, guess, p).u
         while u is not None:
             problem, u = problem._aligned(u, p)
@@ -274,10 +274,10 @@ class PatternProblem(ModelProblem):
                 problem, u = finer, finer._near(finer.adopt(problem, node.x)[:-1], p)
                 continue
             yield problem, node, record.measures["error"]
-            if problem.ease <= least or problem._estimates[record].error > self.settings.tolerance:
+            if problem.epsilon <= least or problem._estimates[record].error > self.settings.tolerance:
                 return
-            ease = max(problem.ease / _RATIO, least)
-            problem, u = problem.eased(ease), problem._lowered(u, p, ease)
+            epsilon = max(problem.epsilon / _RATIO, least)
+            problem, u = problem.eased(epsilon), problem._lowered(u, p, epsilon)
 
     def _aligned(self, u: np.ndarray, p: float) -> tuple[Self, np.ndarray]:
         """On an interval, the solution with a vertex at each end of a ramp, where the equations have a kink."""
@@ -294,14 +294,14 @@ class PatternProblem(ModelProblem):
             problem, u = finer, moved
         return problem, u
 
-    def _lowered(self, u: np.ndarray, p: float, ease: float, depth: int = 2) -> np.ndarray | None:
+    def _lowered(self, u: np.ndarray, p: float, epsilon: float, depth: int = 2) -> np.ndarray | None:
         """One step along the tangent or, if that fails, two shorter ones."""
-        found = self.eased(ease)._near(u + self._slope(u, p) * (1 - ease / self.ease), p)
+        found = self.eased(epsilon)._near(u + self._slope(u, p) * (1 - epsilon / self.epsilon), p)
         if found is not None or not depth:
             return found
-        between = np.sqrt(ease * self.ease)
+        between = np.sqrt(epsilon * self.epsilon)
         found = self._lowered(u, p, between, depth - 1)
-        return None if found is None else self.eased(between)._lowered(found, p, ease, depth - 1)
+        return None if found is None else self.eased(between)._lowered(found, p, epsilon, depth - 1)
 
     def _near(self, guess: np.ndarray, p: float) -> np.ndarray | None:
         """None also if Newton's method has gone over to another state."""
@@ -309,16 +309,16 @@ class PatternProblem(ModelProblem):
         return None if u is None or (np.abs(u - guess) > _NEAR * sizes).any() else u
 
     def _slope(self, u: np.ndarray, p: float) -> np.ndarray:
-        """−ease · ∂u/∂ease."""
-        change = self.eased(self.ease * (1 - _NUDGE)).residual(u, p) - self.residual(u, p)
+        """−ε · ∂u/∂ε."""
+        change = self.eased(self.epsilon * (1 - _NUDGE)).residual(u, p) - self.residual(u, p)
         return -self.jacobian(u, p).solve(change) / _NUDGE
 
     def _bias(self, node: Node, reading: EventTests, event: Event) -> float:
-        """How far the ease has moved the values, and an event's parameter, if they move as its root or faster."""
+        """How far ε has moved the values, and an event's parameter, if they move as its root or faster."""
         if "family" in event.measures:
-            return self.ease
-        nudge = 1e-2 * min(1.0, self.ease**0.5 * 10)
-        steeper, before = self.eased(self.ease * (1 - nudge)), Quantities(self.galerkin(node.p), node.u[None])
+            return self.epsilon
+        nudge = 1e-2 * min(1.0, self.epsilon**0.5 * 10)
+        steeper, before = self.eased(self.epsilon * (1 - nudge)), Quantities(self.galerkin(node.p), node.u[None])
         if event.kind in ("fold", "branch", "hopf"):
             estimator = Estimator(self, steeper, self.settings.tolerance, self.settings.limits)
             return 2 * estimator.estimate(node, reading, event, before).error / nudge

@@ -1,4 +1,4 @@
-"""Where the controls of an eased pattern lie on their ramps."""
+"""Where the controls of a regularized pattern lie on their ramps."""
 
 import numpy as np
 
@@ -11,16 +11,16 @@ from contfish.space.regimes import regimes_at, within_bounds
 from contfish.steady.zones import regime_changes
 
 
-def eased_shares(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
-    """Nodes × linear controls: the share of its range that each takes, and a little more or less on a bound."""
+def ramp_fractions(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
+    """Nodes × linear controls: the fraction of its range that each takes, and a little more or less on a bound."""
     spec, nodal = galerkin.space.spec, galerkin.nodal(u[None])
     z, columns = np.hstack([nodal[0], galerkin.places(galerkin.space.mesh.nodes)]), []
     for name, site in linear_controls(spec):
         there = z if site == DOMAIN else z[[END_NODES[site]]]
         k, low, high = within_bounds(galerkin, site, there, [name])[:, 0]
         regime = regimes_at(galerkin, site, there, [name])[0]
-        share = np.select([regime < 0, regime > 0], [-0.1, 1.1], (k - low) / np.where(regime, 1.0, high - low))
-        columns.append(np.broadcast_to(share, len(z)))
+        fraction = np.select([regime < 0, regime > 0], [-0.1, 1.1], (k - low) / np.where(regime, 1.0, high - low))
+        columns.append(np.broadcast_to(fraction, len(z)))
     return np.column_stack(columns)
 
 

@@ -1,6 +1,6 @@
 """Rewritings of a model with linear controls, each of which the ordinary solvers can take.
 
-All write a control as k = min + share·(max − min), and all measure its switching function σ = ∂H/∂k against N,
+All write a control as k = min + fraction·(max − min), and all measure its switching function σ = ∂H/∂k against N,
 the sum of the magnitudes of σ's terms, so that no unit matters.
 """
 
@@ -17,14 +17,14 @@ from contfish.model.expressions.tree import Call, Expression, Name, Number, name
 from contfish.model.specification import DOMAIN, Objective, Specification, State
 
 T = TypeVar("T")
-Lever = tuple[str, str]
+SitedControl = tuple[str, str]
 """A linear control and one of its sites."""
 
-_GENTLE = 0.1  # the ease at which searches are made
+_GENTLE = 0.1  # the regularization ε at which searches are made
 _NOTHING = 1e-20  # well above what Newton's method leaves of an absent stock, which is the square of the rounding
 
 
-def linear_controls(spec: Specification) -> list[Lever]:
+def linear_controls(spec: Specification) -> list[SitedControl]:
     """The controls that have both bounds, no law, and enter all that they act on linearly."""
     return [
         (name, site)
@@ -49,30 +49,30 @@ def without_zeros(spec: Specification, varied: str | None) -> Specification:
 
 
 def eased(spec: Specification) -> Specification:
-    """Each share is its centre + σ/(ease·N), clipped: the jump from bound to bound becomes a steep ramp."""
-    centres = {layout.centre(*lever): Number(0.5) for lever in linear_controls(spec)}
+    """Each fraction is its centre + σ/(ε·N), clipped: the jump from bound to bound becomes a steep ramp."""
+    centres = {layout.centre(*sited): Number(0.5) for sited in linear_controls(spec)}
     return replace(spec, parameters={**spec.parameters, **centres, layout.EASE: Number(_GENTLE)}) if centres else spec
 
 
-def easing_about(spec: Specification, shares: np.ndarray | None) -> dict[str, float]:
-    """The centres at which a steady state with these shares stays exactly where it is, and an ease to begin with.
+def easing_about(spec: Specification, fractions: np.ndarray | None) -> dict[str, float]:
+    """The centres at which a steady state with these fractions stays exactly where it is, and an ε to begin with.
 
-    A bound that lies far beyond the singular control makes the ramp steep, so it calls for more ease.
+    A bound that lies far beyond the singular control makes the ramp steep, so it calls for a greater ε.
     """
-    if shares is None or not linear_controls(spec):
+    if fractions is None or not linear_controls(spec):
         return {}
-    centres = zip(linear_controls(spec), shares.clip(0, 1).tolist(), strict=True)
-    least = min((3 * float(share) for share in shares if 0 < share < 1 / 3), default=1.0)
-    return {**{layout.centre(*lever): share for lever, share in centres}, layout.EASE: _GENTLE / least}
+    centres = zip(linear_controls(spec), fractions.clip(0, 1).tolist(), strict=True)
+    least = min((3 * float(fraction) for fraction in fractions if 0 < fraction < 1 / 3), default=1.0)
+    return {**{layout.centre(*sited): fraction for sited, fraction in centres}, layout.EASE: _GENTLE / least}
 
 
 def with_shares(spec: Specification) -> Specification:
-    """A model with the same steady states, in which each share is s clipped to [0, 1], and s is a further state.
+    """A model with the same steady states, in which each fraction is s clipped to [0, 1], and s is a further state.
 
-    Its rate is σ − N·(s − share). So σ = 0 between the bounds, and on a bound σ has the sign that keeps it there.
+    Its rate is σ − N·(s − fraction). So σ = 0 between the bounds, and on a bound σ has the sign that keeps it there.
     For a control at an end, that is the flux of an s which diffusion keeps flat.
 
-    Where all the stocks that a control acts on are absent, any share would do. It is then put on the nearer bound.
+    Where all the stocks that a control acts on are absent, any fraction would do. It is then put on the nearer bound.
     """
     added: dict[str, State] = {}
     rules: dict[str, dict[Expression, Expression]] = {site: {} for site in spec.sites}
@@ -81,30 +81,30 @@ def with_shares(spec: Specification) -> Specification:
         s, control = Name(f"<share {name} {site}>"), spec.controls[name]
         assert control.min is not None
         assert control.max is not None
-        share = call("where", call("<", s, ZERO), ZERO, call("where", call(">", s, ONE), ONE, s))
-        law = call("+", call("*", call("-", ONE, share), control.min), call("*", share, control.max))
+        fraction = call("where", call("<", s, ZERO), ZERO, call("where", call(">", s, ONE), ONE, s))
+        law = call("+", call("*", call("-", ONE, fraction), control.min), call("*", fraction, control.max))
         rules[site][Name(name)] = law
         if (left := controls[name].law) and domain:
             middle = call("/", call("+", domain.start, domain.end), Number(2))
             law = call("where", call("<", Name(layout.COORDINATE), middle), left, law)
         controls[name] = replace(control, law=law)
         slope = _switching(spec, name, site)
-        rate = call("-", slope, call("*", call("magnitude", slope), call("-", s, share)))
+        rate = call("-", slope, call("*", call("magnitude", slope), call("-", s, fraction)))
         aside = call("-", call("where", call("<", s, Number(0.5)), Number(-1), Number(2)), s)
         added[s.name] = State(
             {DOMAIN: ZERO, site: call("where", _is_idle(spec, name, site), aside, rate)},
             diffusion=call("-", domain.end, domain.start) if domain and site != DOMAIN else None,
-            guess=_holding_share(spec, name, site) if any(state.guess for state in spec.states.values()) else None,
+            guess=_holding_fraction(spec, name, site) if any(state.guess for state in spec.states.values()) else None,
             costate_sources={site: ZERO, DOMAIN: Name(f"lambda_{s.name}")},  # its costate is idle, and 0
         )
     ruled = _rewritten(spec, rules.__getitem__)
     return replace(ruled, states={**ruled.states, **added}, controls=controls)
 
 
-def smoothed(spec: Specification, ease: float) -> Specification:
-    """An ODE in which each share is ½ + ½·tanh(σ/(ease·N)). Unlike a ramp, this law has no kinks.
+def smoothed(spec: Specification, epsilon: float) -> Specification:
+    """An ODE in which each fraction is ½ + ½·tanh(σ/(ε·N)). Unlike a ramp, this law has no kinks.
 
-    The share is the control that the costates hold fixed, so the bounds may depend on the states.
+    The fraction is the control that the costates hold fixed, so the bounds may depend on the states.
     """
     controls, rules = dict(spec.controls), dict[Expression, Expression]()
     for name, site in linear_controls(spec):
@@ -112,14 +112,14 @@ def smoothed(spec: Specification, ease: float) -> Specification:
         assert control.min is not None
         assert control.max is not None
         steepness = call("/", slope, call("*", Name(layout.EASE), call("magnitude", slope)))
-        share, law = Name(f"<share {name}>"), call("+", half, call("*", half, call("tanh", steepness)))
-        rules[Name(name)] = call("+", control.min, call("*", share, call("-", control.max, control.min)))
+        fraction, law = Name(f"<share {name}>"), call("+", half, call("*", half, call("tanh", steepness)))
+        rules[Name(name)] = call("+", control.min, call("*", fraction, call("-", control.max, control.min)))
         free = replace(control, min=None, max=None)
         controls |= {
-            name: replace(free, law=replaced(rules[Name(name)], {share: law})),
-            share.name: replace(free, law=law),
+            name: replace(free, law=replaced(rules[Name(name)], {fraction: law})),
+            fraction.name: replace(free, law=law),
         }
-    parameters = {**spec.parameters, layout.EASE: Number(ease)}
+    parameters = {**spec.parameters, layout.EASE: Number(epsilon)}
     return replace(_rewritten(spec, lambda site: rules), controls=controls, parameters=parameters)
 
 
@@ -138,16 +138,16 @@ def _switching(spec: Specification, control: str, site: str) -> Expression:
     return call("reduced", slope, *stocks)
 
 
-def _holding_share(spec: Specification, name: str, site: str) -> Expression:
-    """The share at which a control holds the first state that it acts on at its guess, or else a half."""
+def _holding_fraction(spec: Specification, name: str, site: str) -> Expression:
+    """The fraction at which a control holds the first state that it acts on at its guess, or else a half."""
     control, half = spec.controls[name], Number(0.5)
     guesses: dict[Expression, Expression] = {Name(v): state.guess for v, state in spec.states.items() if state.guess}
     rate = next((s.sources[site] for s in spec.states.values() if name in names(s.sources.get(site, ZERO))), ZERO)
     low, high = (replaced(replaced(rate, {Name(name): k or ZERO}), guesses) for k in (control.min, control.max))
     if site != DOMAIN or (names(low) | names(high)) & {*spec.states, *spec.controls}:
         return half
-    share = call("min", call("max", call("/", low, call("-", low, high)), Number(0.01)), Number(0.99))
-    return call("where", call("==", low, high), half, share)
+    fraction = call("min", call("max", call("/", low, call("-", low, high)), Number(0.01)), Number(0.99))
+    return call("where", call("==", low, high), half, fraction)
 
 
 def _is_idle(spec: Specification, control: str, site: str) -> Expression:

@@ -1,6 +1,6 @@
 """The eigenvalues of a steady state at which controls are singular.
 
-With z the states and costates, and s the singular shares, small deviations obey z' = A z + B s and 0 = C z. That is a
+With z the states and costates, and s the singular controls, small deviations obey z' = A z + B s and 0 = C z. That is a
 differential-algebraic equation: a singular control of order q sends 2q of its eigenvalues to infinity. They still count
 for the defect, by the direction in which they lie. Where Kelley's condition holds, half are stable; where it fails, a
 pair lies on the line Re μ = ρ/2. To see that direction, the constraint is softened to ε N s = C z, the limit of cheap
@@ -19,8 +19,8 @@ from contfish.linear.eigenvalues.selection import left_half
 from contfish.linear.matrices import Matrix, as_matrix
 from contfish.space.discretization import Galerkin
 
-_FAINTER = 1e-2  # the factor on the ease by which infinite eigenvalues show: they grow as a root of 1/ε
-_STILL = 0.05  # a finite eigenvalue moves by less than this share of itself
+_FAINTER = 1e-2  # the factor on ε by which infinite eigenvalues show: they grow as a root of 1/ε
+_STILL = 0.05  # a finite eigenvalue moves by less than this fraction of itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +30,16 @@ class SingularFlow:
     drift: np.ndarray
     """A."""
     steering: np.ndarray
-    """B, with a column for each singular share."""
+    """B, with a column for each singular fraction."""
     gain: np.ndarray
     """G."""
-    ease: float
+    epsilon: float
     paired: bool = True
     """Whether each state has one costate, as it has not in a game."""
 
     @cached_property
     def eigenvalues(self) -> np.ndarray:
-        return np.linalg.eigvals(self._matrix(self.ease)).astype(complex)
+        return np.linalg.eigvals(self._matrix(self.epsilon)).astype(complex)
 
     @cached_property
     def horizon(self) -> float:
@@ -48,7 +48,7 @@ class SingularFlow:
             return np.inf
         if self.paired and 2 * len(self.gain) == len(self.drift):  # every state is held
             return 0.0
-        sizes, fainter = np.abs(self.eigenvalues), np.linalg.eigvals(self._matrix(_FAINTER * self.ease))
+        sizes, fainter = np.abs(self.eigenvalues), np.linalg.eigvals(self._matrix(_FAINTER * self.epsilon))
         moves = np.abs(self.eigenvalues[:, None] - fainter).min(axis=1)
         # An eigenvalue at 0 moves by more than itself. The infinite ones are no smaller than A's slowest rates.
         floor = 1e-3 * np.median(np.abs(np.linalg.eigvals(self.drift)))
@@ -56,14 +56,16 @@ class SingularFlow:
 
     @property
     def is_degenerate(self) -> bool:
-        """Whether the steady state's own Jacobian is singular: its determinant is then proportional to the ease."""
-        softer = 1e3 * self.ease
-        own, other = (np.linalg.slogdet(self._matrix(e))[1] + len(self.gain) * np.log(e) for e in (self.ease, softer))
+        """Whether the steady state's own Jacobian is singular: its determinant is then proportional to ε."""
+        softer = 1e3 * self.epsilon
+        own, other = (
+            np.linalg.slogdet(self._matrix(e))[1] + len(self.gain) * np.log(e) for e in (self.epsilon, softer)
+        )
         return bool(own < other - 2)
 
-    def _matrix(self, ease: float) -> np.ndarray:
+    def _matrix(self, epsilon: float) -> np.ndarray:
         drift, feedback = self._rotated
-        return drift + feedback / ease
+        return drift + feedback / epsilon
 
     @cached_property
     def _rotated(self) -> tuple[np.ndarray, np.ndarray]:

@@ -16,12 +16,12 @@ from contfish.space.discretization import Discretization
 from contfish.steady.problem import ModelProblem, Settings, is_derived
 
 SHARES = "shares"
-"""The array of a point that holds each linear control's s: its share, or beyond [0, 1] if it rests on a bound."""
+"""The array of a point that holds each linear control's s: its fraction, or beyond [0, 1] if it rests on a bound."""
 SHARE_PROFILES = "share_profiles"
 """The same as nodes × controls, on a domain. `SHARES` is then the mean."""
 
 _FAINT = 1e-11
-_FAINT_ON_MESH = 1e-8  # Galerkin's projections do not commute, and at a fainter ease that would outweigh Kelley's term
+_FAINT_ON_MESH = 1e-8  # Galerkin's projections do not commute, and at a fainter ε that would outweigh Kelley's term
 _STORED = 12
 
 
@@ -34,7 +34,7 @@ class SingularProblem(ModelProblem):
     """The steady states of the model `with_shares`, reported as those of the model itself."""
 
     def __init__(self, space: Discretization, settings: Settings, eased: Discretization) -> None:
-        """`eased` is the model without the shares, on any mesh."""
+        """`eased` is the model without the fractions, on any mesh."""
         super().__init__(space, settings)
         self._eased = eased
         self._blocks = space.width // space.states  # the states, and each agent's costates
@@ -67,21 +67,21 @@ class SingularProblem(ModelProblem):
         return shown(super().values(u, p))
 
     def records(self, points: Sequence[MonitoredNode]) -> list[PointRecord]:
-        full = super().records([_with_shares(point) for point in points])
-        return [self._without_shares(record, point) for record, point in zip(full, points, strict=True)]
+        full = super().records([_with_fractions(point) for point in points])
+        return [self._without_fractions(record, point) for record, point in zip(full, points, strict=True)]
 
-    def _without_shares(self, full: PointRecord, point: MonitoredNode) -> PointRecord:
-        """The record of the model itself, from that of the model with shares."""
+    def _without_fractions(self, full: PointRecord, point: MonitoredNode) -> PointRecord:
+        """The record of the model itself, from that of the model with fractions."""
         node, reading, event = point.node, point.reading, point.event
         count = len(reading.positive - set(event.tests))
         surplus = 0 if self._derived else len(reading.spectrum) - len(reading.spectrum) // self._blocks
         defect = {"defect": count - surplus} if self.settings.stability else {}
-        shares = self.shares(node.u)
+        fractions = self.fractions(node.u)
         arrays = {
             "solution": full.arrays["solution"][:, self._own],
             "eigenvalues": _finite(reading, slice(min(surplus, count), count + _STORED)),
-            SHARES: shares.mean(axis=0),
-            **({SHARE_PROFILES: shares} if self.space.spec.domain else {}),
+            SHARES: fractions.mean(axis=0),
+            **({SHARE_PROFILES: fractions} if self.space.spec.domain else {}),
         }
         measures = {**full.measures, **event.measures, **defect}
         record = PointRecord(
@@ -99,12 +99,12 @@ class SingularProblem(ModelProblem):
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         solution = np.zeros((len(record.arrays["solution"]), self.space.width))
         solution[:, self._own] = record.arrays["solution"]
-        shares = record.arrays.get(SHARE_PROFILES, record.arrays.get(SHARES, np.empty(0)))
-        fits = shares.shape[-1] == self.space.states - self._eased.states
-        solution[:, self._eased.states : self.space.states] = shares if fits else 0.5
+        fractions = record.arrays.get(SHARE_PROFILES, record.arrays.get(SHARES, np.empty(0)))
+        fits = fractions.shape[-1] == self.space.states - self._eased.states
+        solution[:, self._eased.states : self.space.states] = fractions if fits else 0.5
         return super().restore(replace(record, arrays={**record.arrays, "solution": solution}))
 
-    def shares(self, u: np.ndarray) -> np.ndarray:
+    def fractions(self, u: np.ndarray) -> np.ndarray:
         """Nodes × linear controls: the unknowns s."""
         return self.space.embedded(u[None])[0, :, self._eased.states : self.space.states].copy()
 
@@ -114,22 +114,22 @@ class SingularProblem(ModelProblem):
 
     def _flow(self, x: np.ndarray, jacobian: Matrix) -> SingularFlow:
         space, p = self.space, float(x[-1])
-        is_share = ~self._own[space.fields] & (space.fields < space.states)
-        whole, beyond = jacobian.dense(), self.jacobian(np.where(is_share, 2.0, x[:-1]), p).dense()
+        is_fraction = ~self._own[space.fields] & (space.fields < space.states)
+        whole, beyond = jacobian.dense(), self.jacobian(np.where(is_fraction, 2.0, x[:-1]), p).dense()
         kept, mass = ~space.algebraic[space.fields], self.galerkin(p).frame.mass
         weights = (whole - beyond)[np.ix_(kept, kept)]  # beyond a bound the rate of s gains −N s, and so shows N
-        if not kept.all():  # no share enters an algebraic equation
+        if not kept.all():  # no fraction enters an algebraic equation
             whole, mass = space.elimination.complements(whole[None])[0], self.galerkin(p).frame.condensed_mass
-        own, shares = self._own[space.fields][kept], is_share[kept]
-        singular = shares & whole[own].any(axis=0)  # a share that rests on a bound moves nothing
+        own, fractions = self._own[space.fields][kept], is_fraction[kept]
+        singular = fractions & whole[own].any(axis=0)  # a fraction that rests on a bound moves nothing
         rates = whole[own] if mass is None else np.linalg.solve(mass.dense()[np.ix_(own, own)], whole[own])
         gain = np.linalg.solve(weights[np.ix_(singular, singular)], whole[np.ix_(singular, own)])
-        ease = _FAINT if mass is None else _FAINT_ON_MESH
-        return SingularFlow(rates[:, own], rates[:, singular], gain, ease, self._blocks == 2)
+        epsilon = _FAINT if mass is None else _FAINT_ON_MESH
+        return SingularFlow(rates[:, own], rates[:, singular], gain, epsilon, self._blocks == 2)
 
 
-def _with_shares(point: MonitoredNode) -> MonitoredNode:
-    """The shares' states have no dynamics to speak of, so only an eigenvalue at 0 is one of their Jacobian too."""
+def _with_fractions(point: MonitoredNode) -> MonitoredNode:
+    """The fractions' states have no dynamics to speak of, so only an eigenvalue at 0 is one of their Jacobian too."""
     event = point.event
     zeros = np.zeros(len(event.tests) if event.kind in ("fold", "branch") else 0, complex)
     plain = Event() if event.kind == "hopf" else replace(event, tests=tuple(range(len(zeros))))
