@@ -55,6 +55,10 @@ class Dense:
     def factors(self) -> Factors:
         return self.factored(self.array)
 
+    def like(self, array: np.ndarray) -> "Dense":
+        """Another matrix that is factored in the same way."""
+        return Dense(array)
+
     def solve(self, b: np.ndarray) -> np.ndarray:
         return self.factors.solve(b)
 
@@ -91,10 +95,13 @@ class Banded:
         return self._diagonals @ x
 
     def dense(self) -> np.ndarray:
-        rows, columns = np.indices(self.band.shape)
-        padded = np.zeros((self.size + 2 * self.width, self.size), self.band.dtype)
-        padded[rows + columns, columns] = self.band
-        return padded[self.width : self.width + self.size]
+        height, size = self.band.shape
+        skewed = np.zeros((size, size + height), self.band.dtype)
+        skewed[:, :height] = self.band.T
+        # Read in rows that are one shorter, each column of the matrix has moved down by its own number.
+        return (
+            skewed.ravel()[: size * (size + height - 1)].reshape(size, -1)[:, self.width : self.width + size].T.copy()
+        )
 
     def sparse(self) -> sp.csr_array:
         return self._diagonals.tocsr()
@@ -173,7 +180,7 @@ def has_algebraic(mass: Matrix | None) -> bool:
 def shifted(jacobian: Matrix, mass: Matrix | None, shift: complex) -> Dense | Banded | Sparse:
     """J − shift · M."""
     if isinstance(jacobian, Dense):
-        return Dense(jacobian.array - shift * (np.eye(jacobian.size) if mass is None else mass.dense()))
+        return jacobian.like(jacobian.array - shift * (np.eye(jacobian.size) if mass is None else mass.dense()))
     return as_matrix(jacobian.sparse() - shift * (sp.eye_array(jacobian.size) if mass is None else mass.sparse()))
 
 

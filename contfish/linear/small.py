@@ -14,6 +14,9 @@ _LARGEST = 24  # beyond this size, LAPACK's speed makes up for the cost of calli
 class Small(Dense):
     """A real matrix of a caller that has imported numba anyway. It is factored as a band that is as wide as itself."""
 
+    def like(self, array: np.ndarray) -> Dense:
+        return Small(array) if array.dtype == float else Dense(array)
+
     @staticmethod
     def factored(array: np.ndarray, scale: np.ndarray | None = None) -> Factors:
         if not 0 < (size := len(array)) <= _LARGEST:

@@ -6,11 +6,10 @@ Fields without a mass, totals among them, are solved for whenever F is evaluated
 ordinary differential equations. Steady states keep them as unknowns, with a singular M: see `Discretization.entire`.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from functools import cached_property
-from itertools import groupby
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
@@ -127,9 +126,8 @@ class Discretization(Numbering):
         return self._entire.frame(parameters) if self.condensed else self._frames.at(parameters, self._new_frame)
 
     def _new_frame(self, parameters: Mapping[str, float], last: Frame | None) -> Frame:
-        if isinstance(self.mesh, Mesh):
-            return LineFrame(self._without_frames(), parameters, self.warp)
-        return RegionFrame(self._without_frames(), parameters, self.warp, cast(RegionFrame | None, last))
+        kind: Callable[..., Frame] = LineFrame if isinstance(self.mesh, Mesh) else RegionFrame
+        return kind(last.numbering if last else self._without_frames(), parameters, self.warp, last)
 
     def _without_frames(self) -> Self:
         """A twin for a frame to keep. A cycle of references would hold both until the next garbage collection."""
@@ -158,11 +156,17 @@ class Galerkin:
     def __init__(self, space: Discretization, parameters: Mapping[str, float]) -> None:
         self.space, self.parameters, self.frame = space, parameters, space.frame(parameters)
         self.vector = np.array([*parameters.values(), 0.0])
+        self._members: Sequence[Galerkin] = ()
         self._jobs = space.fused_jobs if type(self) is Galerkin else None  # a subclass has terms of its own
         self._line: LineFrame = self.frame  # type: ignore[assignment]  # where there are such jobs
 
+    @property
+    def members(self) -> Sequence["Galerkin"]:
+        """Those that it was `stacked` from, or itself."""
+        return self._members or [self]
+
     def with_vectors(self, vectors: np.ndarray) -> Self:
-        """The one whose plural methods take a solution for each of these rows of parameters. See `stretches`."""
+        """The one whose plural methods take a solution for each of these rows of parameters, in this frame."""
         stacked = copy(self)
         stacked.vector = vectors
         return stacked
@@ -334,7 +338,7 @@ class Galerkin:
     def _at_point(self, u: np.ndarray) -> np.ndarray:
         """An ODE's rates, and then their Jacobian by rows."""
         z, out = (
-            np.concatenate((self._checked(u)[None], self._line.place), axis=1),
+            np.concatenate((self._checked(u)[None], self._line.layout.every[:1]), axis=1),
             np.empty((1, len(u) * (len(u) + 1))),
         )
         call_each(self.space.kernel.address, layout.DYNAMICS, z, self.vector, out)
@@ -346,18 +350,28 @@ class Galerkin:
         return u
 
 
+def stacked(galerkins: Sequence[Galerkin]) -> Galerkin:
+    """One for a solution at each of these. Terms and outputs are each one's own, but the transport is the first's."""
+    if len(galerkins) == 1:
+        return galerkins[0]
+    joint = galerkins[0].with_vectors(np.array([each.vector for each in galerkins]))
+    joint._members = galerkins
+    return joint
+
+
 def stretches(galerkins: Sequence[Galerkin]) -> Iterator[tuple[slice, Galerkin]]:
-    """Split the points of a branch into runs that can be evaluated together, each at its own parameters.
+    """Split the points of a branch into runs that can be `stacked`, which on a small mesh costs little more than one.
 
-    On a small mesh that costs little more than one point does. A run shares its frame and its bounds. Points on a
-    region, where there is no overhead to speak of, and those whose algebraic fields must be solved for, go singly.
+    A run has the same places, fixed values and bounds. Points whose algebraic fields must be solved for go singly.
     """
-
-    def shared(i: int) -> tuple[int, ...]:
-        each = galerkins[i]
-        return (i,) if each.space.spec.region or each.space.condensed else (id(each.frame), id(each.bounds))
-
-    for _, run in groupby(range(len(galerkins)), shared):
-        first, *others = run
-        part, own = slice(first, first + 1 + len(others)), galerkins[first]
-        yield part, own.with_vectors(np.array([each.vector for each in galerkins[part]])) if others else own
+    start = 0
+    for end, each in enumerate([*galerkins[1:], None] if galerkins else (), 1):
+        first = galerkins[start]
+        if (
+            not each
+            or each.space.condensed
+            or each.bounds is not first.bounds
+            or not first.frame.samples_like(each.frame)
+        ):
+            yield slice(start, end), stacked(galerkins[start:end])
+            start = end

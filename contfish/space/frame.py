@@ -169,6 +169,10 @@ class Frame(ABC):
     def error_from(self, change: float, parameters: Mapping[str, float], starts: Iterable[Expression]) -> float:
         """The error that a relative change on the finer mesh stands for."""
 
+    def samples_like(self, other: "Frame") -> bool:
+        """Whether solutions in both are best sampled together. A region's have no overhead to speak of."""
+        return False
+
     def coefficient(self, expression: Expression, s: np.ndarray) -> np.ndarray:
         return evaluated(self.spec, expression, self.parameters, self.places(s))
 

@@ -45,7 +45,14 @@ def test_only_the_points_with_fast_growth_hide_waves():
     assert resolution.hides_modes(stacked, u).any(axis=1).tolist() == [True, True, False]
 
 
-def test_a_parameter_that_moves_the_frame_ends_a_stretch():
+def test_only_the_points_with_slow_diffusion_hide_waves():
+    state = {"rate": "u - u^3", "diffusion": "D"}
+    space = discretized(cf.Model(parameters={"D": 1}, domain=RING, states={"u": state}))
+    ((_, stacked),) = stretches([space.at({"D": value}) for value in (1, 1e-4, 0.5)])
+    assert resolution.hides_modes(stacked, np.zeros((3, space.size))).any(axis=1).tolist() == [False, True, False]
+
+
+def test_a_parameter_that_moves_the_places_ends_a_stretch():
     space = discretized(cf.load("coastal_bistable"))
-    galerkins = [space.at(changed) for changed in ({"p": 7}, {"p": 8}, {"D": 2}, {"D": 3})]
+    galerkins = [space.at(changed) for changed in ({"p": 7}, {"D": 2}, {"l": 2}, {"l": 3})]
     assert [part for part, _ in stretches(galerkins)] == [slice(0, 2), slice(2, 3), slice(3, 4)]

@@ -24,12 +24,12 @@ def eigenvectors(
     and imaginary parts of its vectors.
     """
     if jacobian.size <= _SMALL or (mass is not None and np.count_nonzero(diagonal(mass)) <= _SMALL):
-        array, weights = jacobian.dense(), np.eye(jacobian.size) if mass is None else mass.dense()
+        full = jacobian if isinstance(jacobian, Dense) else Dense(jacobian.dense())
         values = all_eigenvalues(jacobian, mass)
         norm = np.abs(values).max(initial=0.0)
 
         def factors(shift: complex) -> Factors:
-            return Dense(array - shift * weights).factors
+            return shifted(full, mass, shift).factors
     else:
         pencil = None if has_algebraic(mass) else Pencil.of(jacobian, mass)
         unitless = balanced(pencil) if pencil else CondensedPencil.of(jacobian, mass)

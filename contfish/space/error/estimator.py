@@ -12,7 +12,7 @@ from contfish.continuation.system import Event, EventTests, Node, Place, Problem
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors
 from contfish.linear.matrices import Dense, Matrix, shifted
-from contfish.space.discretization import Discretization, Galerkin
+from contfish.space.discretization import Discretization, Galerkin, stacked
 from contfish.space.error import resolution
 from contfish.space.error.resolution import Estimate
 from contfish.space.quantities import Quantities
@@ -67,11 +67,12 @@ class Estimator:
                     local[i], abs(shift) * self._mode_errors(node, reading.spectrum[event.tests[0]], x[i])
                 )
         moved, relative, estimates = x + changes, changes[:, :-1] / sizes, []
-        of_values = resolution.relative_changes(coarse, self._quantities(moved, nodes), self.tolerance / 10)
+        after = self._quantities(moved, nodes)
+        of_values = resolution.relative_changes(coarse, after, self.tolerance / 10)
         of_parameter = np.abs(changes[:, -1]) / scales[:, -1]
         for i, finite in enumerate(np.isfinite(changes).all(axis=1).tolist()):
             node, event = nodes[i], events[i]
-            change = max(resolution.field_error(fine.galerkin(node.p), relative[i]), of_parameter[i], of_values[i])
+            change = max(resolution.field_error(after.galerkin, relative[i]), of_parameter[i], of_values[i])
             error = resolution.error_from(float(change), coarse.galerkin) if finite else np.inf
             plain = finite and space.spec.region and event.kind == "regular" and "family" not in event.measures
             estimates.append(Estimate(error, local[i], self._doubtful(node, readings[i], moved[i]) if plain else False))
@@ -80,9 +81,7 @@ class Estimator:
     def _quantities(self, moved: np.ndarray, nodes: Sequence[Node]) -> Quantities:
         """Those of the points on the finer mesh."""
         values = [self.limits.clip(p) for p in moved[:, -1].tolist()] if self.limits else [node.p for node in nodes]
-        galerkins = [self.fine.galerkin(p) for p in values]
-        vectors = np.array([each.vector for each in galerkins])
-        return Quantities(galerkins[0].with_vectors(vectors) if len(nodes) > 1 else galerkins[0], moved[:, :-1])
+        return Quantities(stacked([self.fine.galerkin(p) for p in values]), moved[:, :-1])
 
     def _doubtful(self, node: Node, reading: EventTests, x: np.ndarray) -> np.ndarray | bool:
         """A region's mesh may hold a state exactly, and still be too coarse for the sign of an eigenvalue near 0."""

@@ -63,7 +63,8 @@ def relative_changes(coarse: Quantities, fine: Quantities, tolerance: float) -> 
     before, none = np.array(list(old.values())), np.zeros(len(coarse.t))
     changes = np.abs(np.array(list(new.values())) - before)
     sizes = np.maximum(np.abs(before), _FLOOR * np.array([peaks.get(name.partition(".")[0], none) for name in old]))
-    if (large := (changes > tolerance * sizes).any(axis=0)).any():
+    derived = [[name.partition(".")[0] not in coarse.spec.unknowns] for name in old]  # a field is its own only term
+    if (large := ((changes > tolerance * sizes) & derived).any(axis=0)).any():
         nudged = np.array(list(coarse.nudged(_NUDGE).values(extremes).values()))
         sizes = np.where(large, np.fmax(sizes, _FLOOR * np.abs(nudged - before) / _NUDGE), sizes)
     return np.fmax.reduce(changes / sizes, axis=0, initial=0.0, where=sizes > 0)
@@ -88,7 +89,7 @@ def worst(mesh: AnyMesh, local: np.ndarray) -> np.ndarray:
 def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
     """The pieces of the mesh in which a wave that is too short for them would still count as unstable.
 
-    For solutions × unknowns, there is a row for each.
+    For a `stacked` Galerkin and a solution for each of its members, there is a row for each.
     """
     if u.ndim == 1:
         return hides_modes(galerkin, u[None])[0]
@@ -96,7 +97,9 @@ def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
     mesh, m, own = space.mesh, space.width, np.flatnonzero(~space.algebraic)
     rates = galerkin.local_terms(galerkin.nodal(u))[1].reshape(len(u), mesh.elements, -1, m, m)
     every = slice(None, None, galerkin.frame.stride)
-    axes = zip(*(np.moveaxis(paces[:, every], 2, 0) for paces in galerkin.frame.paces), strict=True)
+    frames = {each.frame for each in galerkin.members}
+    paces = np.array([each.frame.paces for each in galerkin.members[: 1 if len(frames) == 1 else None]])
+    axes = paces[:, :, :, every].transpose(4, 1, 0, 2, 3, 5)
     rates, signs = rates[:, :, every][..., own[:, None], own], np.where(own < space.states, 1, -1)
     coupled = space.spec.has_nonlinear_transport or (space.algebraic & ~space.uniform).any()
     bare = [not state.diffusion or bool(linear_diffusion(space.spec, state)) for state in space.spec.states.values()]
@@ -109,8 +112,8 @@ def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
         ],
         axis=2,
     )
-    for i, vector in enumerate(np.atleast_2d(galerkin.vector) if coupled else ()):
-        hidden[i] |= Dispersion.at(galerkin.with_vectors(vector), u[i]).outgrows(resolved)
+    for i, member in enumerate(galerkin.members if coupled else ()):
+        hidden[i] |= Dispersion.at(member, u[i]).outgrows(resolved)
     return np.array([mesh.pieces_of(each) for each in hidden])
 
 
@@ -118,7 +121,7 @@ def _outgrows_current(rates: np.ndarray, speeds: np.ndarray, signs: np.ndarray) 
     """Without diffusion, only the damping of a current holds short waves down. More of it must change no count."""
     if not speeds.any():
         return np.zeros(rates.shape[:2], bool)
-    typical = speeds.max(axis=1, keepdims=True) + np.median(speeds, axis=(0, 1))
+    typical = speeds.max(axis=2, keepdims=True) + np.median(speeds, axis=(1, 2), keepdims=True)
     speeds = np.maximum(speeds, 0.1 * typical)  # it may stand still somewhere
     damping = (LEAST_DAMPING * speeds * signs)[..., None] * np.eye(len(signs))
     least, more = (_growing(np.nan_to_num(rates - factor * damping)) for factor in (1, 1e3))
@@ -134,13 +137,15 @@ def _outgrows_diffusion(rates: np.ndarray, held: np.ndarray) -> np.ndarray:
     hidden = np.zeros(rates.shape[:3], bool)
     if not held.any():
         return hidden.any(axis=2)
-    largest = np.abs(held).max(axis=(1, 2), keepdims=True)
-    floor = 1e-8 * np.where(largest > 0, largest, largest.max())  # for a field that does not diffuse
+    largest = np.abs(held).max(axis=(2, 3), keepdims=True)
+    floor = 1e-8 * np.where(
+        largest > 0, largest, largest.max(axis=1, keepdims=True)
+    )  # for a field that does not diffuse
     radii = _perron_bound(np.abs(rates) / np.maximum(np.abs(held), floor)[..., None])
     if (doubtful := (radii > _DOMINANT) & np.isfinite(radii).all(axis=(1, 2), keepdims=True)).any():
         ratios = (4 * radii[doubtful][:, None]) ** np.linspace(0, 1, 7)
         damping = ratios[:, :, None] * np.broadcast_to(held, rates.shape[:4])[doubtful][:, None]
-        counts = _growing(rates[doubtful][:, None] - damping[..., None] * np.eye(held.shape[2]))
+        counts = _growing(rates[doubtful][:, None] - damping[..., None] * np.eye(held.shape[3]))
         hidden[doubtful] = (counts != counts[:, -1:]).any(axis=1)
     return hidden.any(axis=2)
 

@@ -97,6 +97,14 @@ def add_products(
                                 bands[n, uintp(j), uintp(w + i - j)] += sums[e, uintp(b * local + a)]
 
 
+def add_blocks(
+    bands: np.ndarray, blocks: np.ndarray, weights: np.ndarray, pairs: np.ndarray, index: np.ndarray
+) -> None:
+    """`add_products`, for blocks that are points × fields × fields."""
+    flat = np.ascontiguousarray(blocks).reshape(-1, index.shape[1] ** 2)
+    add_products(GEMM, bands, flat, weights, np.ascontiguousarray(pairs), index)
+
+
 def interpolated(nodal: np.ndarray, first: np.ndarray, shapes: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The kernel's input at the points for which `Mesh.shapes_at` gave `first` and `shapes`.
 

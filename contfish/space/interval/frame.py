@@ -1,8 +1,7 @@
 """The frame of an interval, whose matrices are banded, and of an ODE."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import product
 from typing import cast
@@ -21,6 +20,7 @@ from contfish.space.frame import Frame, Function, Rule
 from contfish.space.interval import assembly, transport
 from contfish.space.interval.assembly import GEMM
 from contfish.space.interval.fused import FrameTables, add_terms
+from contfish.space.interval.layout import LineLayout
 from contfish.space.interval.mesh import Mesh
 from contfish.space.moving_mesh import MovingMesh
 from contfish.space.numbering import END_NODES, Numbering
@@ -28,89 +28,45 @@ from contfish.space.numbering import END_NODES, Numbering
 _ONE, _NONE = np.ones((1, 1, 1)), np.empty((1, 1, 0))
 
 
-@dataclass(frozen=True)
-class _Elements:
-    """The quadrature rule of the domain."""
-
-    points: np.ndarray
-    weights: np.ndarray
-    basis: np.ndarray
-    places: np.ndarray
-
-    def inputs(self, nodal: np.ndarray) -> np.ndarray:
-        z = np.empty((len(nodal), len(self.places), nodal.shape[2] + self.places.shape[1]))
-        assembly.fill_inputs(GEMM, z, np.ascontiguousarray(nodal), self.basis, self.places)
-        return z
-
-
-@dataclass(frozen=True)
-class Probes:
-    """Reference places at which solutions are looked at again and again. With `weights` they are a quadrature rule."""
-
-    points: np.ndarray
-    first: np.ndarray
-    shapes: np.ndarray
-    """For each, the first node of its element, and the weights of that element's nodes."""
-    places: np.ndarray
-    weights: np.ndarray
-
-    def inputs(self, nodal: np.ndarray) -> np.ndarray:
-        return assembly.interpolated(nodal, self.first, self.shapes, self.places)
-
-
 class LineFrame(Frame):
     """An ODE's has one node, one quadrature point, and no mass matrix."""
 
-    def __init__(self, numbering: Numbering, parameters: Mapping[str, float], warp: MovingMesh | None) -> None:
+    def __init__(
+        self, numbering: Numbering, parameters: Mapping[str, float], warp: MovingMesh | None, last: "LineFrame | None"
+    ) -> None:
+        """What has not changed since the `last` frame of the same numbering is taken from it."""
         super().__init__(numbering, parameters)
         assert isinstance(numbering.mesh, Mesh)
-        self.mesh = mesh = numbering.mesh
-        self.start, self.end = 0.0, 1.0
-        if domain := self.spec.domain:
-            self.start, self.end = (float(evaluate(end, parameters)) for end in (domain.start, domain.end))
-        moved = warp.applied(mesh.axes, parameters) if warp else None
-        self.vertices = mesh.vertices if moved is None else moved[0]
-        """As fractions of the domain. They are the reference mesh's own, unless a kink has moved."""
-        self._stretch: np.ndarray | float = self.length  # dx/ds at the quadrature points
-        if moved is not None:
-            self._stretch = np.repeat(self.length * np.diff(self.vertices) / mesh.widths, mesh.tables.basis.shape[1])
-        self._weights = mesh.tables.weights * self._stretch
-        self._probes: dict[str, Probes] = {}
+        self.mesh = numbering.mesh
+        layout = last.layout if last else None
+        unmoved = layout is not None and layout.serves(parameters)
+        self.layout: LineLayout = layout if layout and unmoved else LineLayout(numbering, parameters, warp, layout)
+        self._weights, self._widths = self.layout.weights, self.layout.widths
 
     @property
     def length(self) -> float:
-        return self.end - self.start if self.end > self.start else np.nan
+        return self.layout.length
 
-    @cached_property
+    @property
     def rules(self) -> dict[str, Rule]:
-        mesh, s = self.mesh, self.mesh.tables.points
-        if not mesh.degree:
-            return {DOMAIN: Probes(s, *mesh.shapes_at(s), self.place, self._weights)}
-        rules: dict[str, Rule] = {DOMAIN: _Elements(s, self._weights, mesh.unit.basis, self.places(s))}
-        for end, node in END_NODES.items():
-            s, first = mesh.nodes[[node]], np.array([node % len(mesh.nodes)])
-            rules[end] = Probes(s, first, _ONE[0], self.places(s), _ONE[0, 0])
-        return rules
+        return self.layout.rules
 
-    @cached_property
-    def place(self) -> np.ndarray:
-        """That of an ODE, as a row of `places`."""
-        return self.places(self.mesh.nodes)
-
-    @cached_property
+    @property
     def mass(self) -> Banded | None:
-        if not self.mesh.degree:
-            return None
-        weights = np.repeat(self._weights[:, None], self.numbering.width, axis=1)
-        return Banded(self._diagonal_form(weights, self.mesh.unit.pairs[0])[0].T)
+        return self.layout.mass
 
     @cached_property
     def fixed(self) -> list[tuple[np.ndarray | int, int, np.ndarray | float]]:
         return [
-            (END_NODES[end], i, float(self.coefficient(value, self.rules[end].points)[0]))
+            (END_NODES[end], i, float(self._everywhere(value)[-2:][END_NODES[end]]))
             for i, state in enumerate(self.spec.states.values())
             for end, value in state.fixed.items()
         ]
+
+    def samples_like(self, other: Frame) -> bool:
+        return other is self or (
+            isinstance(other, LineFrame) and other.layout is self.layout and other.fixed == self.fixed
+        )
 
     @cached_property
     def inlets(self) -> np.ndarray:
@@ -125,7 +81,7 @@ class LineFrame(Frame):
 
     @cached_property
     def paces(self) -> tuple[np.ndarray, np.ndarray]:
-        states, widths = self.numbering.states, (np.diff(self.vertices) * self.length)[:, None, None, None]
+        states, widths = self.numbering.states, self._widths.reshape(self.mesh.elements, -1, 1, 1)
         shape = self.mesh.elements, -1, 1, states
         return self.diffusion[:, :states].reshape(shape) / widths**2, np.abs(self.velocity).reshape(shape) / widths
 
@@ -133,50 +89,35 @@ class LineFrame(Frame):
     def arrays(self) -> dict[str, np.ndarray]:
         if not self.mesh.degree:
             return {}
-        nodes = self.probes("nodes", lambda: self.mesh.nodes).places[:, 0].copy()
-        return {"nodes": nodes, "vertices": self.vertices, "degree": np.array([self.mesh.degree])}
+        nodes = self.places(self.mesh.nodes)[:, 0].copy()
+        return {"nodes": nodes, "vertices": self.layout.vertices, "degree": np.array([self.mesh.degree])}
 
     @cached_property
     def diffusion(self) -> np.ndarray:
         """Quadrature points × fields. That of a costate is negative: it diffuses backward in time."""
-        points, states = self.mesh.tables.points, self.spec.states.values()
-        diffusion = np.zeros((len(points), self.numbering.width))
-        for i, state in enumerate(states):
+        states = self.numbering.states
+        diffusion = np.zeros((len(self._weights), self.numbering.width))
+        for i, state in enumerate(self.spec.states.values()):
             if written := linear_diffusion(self.spec, state):
-                diffusion[:, i] = self.coefficient(written, points)
-        diffusion[diffusion < 0] = np.nan
-        diffusion[:, len(states) :] = -np.tile(diffusion[:, : len(states)], self.numbering.width // len(states) - 1)
+                own = self._everywhere(written)[:-2]
+                own[own < 0] = np.nan
+                diffusion[:, i], diffusion[:, i + states :: states] = own, -own[:, None]
         return diffusion
 
     @cached_property
     def velocity(self) -> np.ndarray:
         """Quadrature points × states. It is NaN where the parameters leave a current without a fitting boundary."""
-        spec, points = self.spec, self.mesh.tables.points
-        velocity = np.zeros((len(points), len(spec.states)))
+        spec, velocity = self.spec, np.zeros((len(self._weights), self.numbering.states))
         for i, (name, state) in enumerate(spec.states.items()):
             if state.velocity:
                 faulty = currents.faults(
                     spec, name, currents.speeds_at_bare_ends(spec, *self._transport_samples(state))
                 )
-                velocity[:, i] = np.nan if faulty else self.coefficient(state.velocity, points)
+                velocity[:, i] = np.nan if faulty else self._everywhere(state.velocity)[:-2]
         return velocity
 
-    def probes(self, purpose: str, points: Callable[[], np.ndarray]) -> Probes:
-        """They are made once for each purpose."""
-        if purpose not in self._probes:
-            self._probes[purpose] = Probes(s := points(), *self.mesh.shapes_at(s), self.places(s), np.empty(0))
-        return self._probes[purpose]
-
     def places(self, s: np.ndarray) -> np.ndarray:
-        fields = self.spec.fields.values()
-        places = np.zeros((len(s), 2 + len(fields) + bool(self.spec.totals)))
-        places[:, 2 + len(fields) :] = self.length
-        if self.vertices is not self.mesh.vertices:
-            s = np.interp(s, self.mesh.vertices, self.vertices)
-        places[:, 0] = x = self.start + self.length * s
-        for column, rows in enumerate(fields, 2):
-            places[:, column] = np.interp(x, rows[:, 0], rows[:, 1])
-        return places
+        return self.layout.places(s)
 
     def fused_residual(self, address: int, jobs: np.ndarray, parameters: np.ndarray, u: np.ndarray) -> np.ndarray:
         """That of one solution, in one pass. See `contfish.space.interval.fused`."""
@@ -238,14 +179,14 @@ class LineFrame(Frame):
         bands, unit = self._stiffness.repeat(count, axis=0), self.mesh.unit
         for site, block in blocks.items():
             if site == DOMAIN:
-                _add_products(bands, block, self._weights, unit.pairs[0], index)
+                assembly.add_blocks(bands, block, self._weights, unit.pairs[0], index)
             else:
-                _add_products(bands, block, _ONE[0, 0], _ONE, index[END_NODES[site], None])
+                assembly.add_blocks(bands, block, _ONE[0, 0], _ONE, index[END_NODES[site], None])
         tables = unit.basis, unit.gradient
         for test, trial in product(range(2), repeat=2) if fluxes is not None else ():
             block = cast(np.ndarray, fluxes)[:, test, :, trial]
             weights = self._flux_weights[:, test] / self._widths**trial
-            _add_products(bands, block, weights, tables[trial][:, :, None] * tables[test][:, None], index)
+            assembly.add_blocks(bands, block, weights, tables[trial][:, :, None] * tables[test][:, None], index)
         return bands
 
     def projected(self, function: Function) -> np.ndarray:
@@ -276,32 +217,24 @@ class LineFrame(Frame):
         """Halving leaves so little of the error that the change is all of it."""
         return change
 
-    def _diagonal_form(self, weights: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-        """The band of Σ weight·pair, field by field."""
-        numbering = self.numbering
-        band = np.zeros((1, numbering.size, 2 * numbering.half_width + 1))
-        blocks = np.where(np.eye(numbering.width, dtype=bool), weights[:, None], 0.0)
-        _add_products(band, blocks, np.ones(len(weights)), pairs, numbering.local_index)
-        return band
+    def _everywhere(self, expression: Expression) -> np.ndarray:
+        """At the quadrature points, and then at the two ends."""
+        values = np.empty(len(self._weights) + 2)
+        values[:] = evaluate(expression, {**self.parameters, **self.layout.known})
+        return values
 
     @cached_property
     def _tables(self) -> tuple:
         unit, fixed = self.mesh.unit, np.zeros(self.numbering.free.shape)
         for node, field, value in self.fixed:
             fixed[node, field] = value
-        places = self.places(np.append(self.mesh.tables.points, [0.0, 1.0]))
         terms = unit.basis, unit.gradient, unit.pairs[0], self._weights, self._conductance
-        return tuple(FrameTables(self.numbering.index, fixed, *terms, places))
+        return tuple(FrameTables(self.numbering.index, fixed, *terms, self.layout.every))
 
     @cached_property
     def _conductance(self) -> np.ndarray:
         """Diffusion × weight ÷ the element's width²."""
         return self.diffusion * (self._weights / self._widths**2)[:, None]
-
-    @cached_property
-    def _widths(self) -> np.ndarray:
-        """That of each quadrature point's element."""
-        return self._stretch * np.repeat(self.mesh.widths, len(self.mesh.unit.points))
 
     @cached_property
     def _flux_weights(self) -> np.ndarray:
@@ -322,7 +255,7 @@ class LineFrame(Frame):
 
     @cached_property
     def _stiffness(self) -> np.ndarray:
-        band = self._diagonal_form(-self._conductance, self.mesh.unit.pairs[1])
+        band = self.layout.diagonal_form(-self._conductance, self.mesh.unit.pairs[1])
         if self._current is not None:
             i, j = (self.numbering.local_index.ravel()[places] for places in self._current.coords)
             kept = (i >= 0) & (j >= 0)
@@ -345,11 +278,3 @@ class LineFrame(Frame):
         """Its velocity, then its diffusion, at the nodes. A diffusion that depends on the states counts as present."""
         diffusion = state.diffusion and (linear_diffusion(self.spec, state) or Number(1))
         return (self.coefficient(e or Number(0), self.mesh.nodes) for e in (state.velocity, diffusion))
-
-
-def _add_products(
-    bands: np.ndarray, blocks: np.ndarray, weights: np.ndarray, pairs: np.ndarray, index: np.ndarray
-) -> None:
-    """`assembly.add_products`, for blocks that are points × fields × fields."""
-    flat = np.ascontiguousarray(blocks).reshape(-1, index.shape[1] ** 2)
-    assembly.add_products(GEMM, bands, flat, weights, np.ascontiguousarray(pairs), index)

@@ -87,7 +87,8 @@ def _switches(galerkin: Galerkin, parts: set[Expression]) -> list[float]:
     centres = _centres(galerkin, parts)
     # Inner parts come first: the kink of abs(x − a) leads to the ends of abs(x − a) < w, however small w is.
     for switch in filter(None, map(switch_of, sorted(parts, key=lambda part: len(list(walk(part)))))):
-        found += _sign_changes(galerkin, switch, np.union1d(_SCAN, np.clip([*found, *centres], 0, 1)))
+        extra = np.sort(np.clip([*found, *centres], 0, 1))
+        found += _sign_changes(galerkin, switch, np.insert(_SCAN, _SCAN.searchsorted(extra), extra))
     return found
 
 
@@ -142,9 +143,12 @@ def _centres(galerkin: Galerkin, parts: Iterable[Expression]) -> np.ndarray:
 
 def _sign_changes(galerkin: Galerkin, expression: Expression, scan: np.ndarray) -> list[float]:
     def side(s: float) -> float:
-        value = galerkin.coefficient(expression, np.array([s]))[0]
+        if (value := known.get(s)) is None:
+            value = galerkin.coefficient(expression, np.array([s]))[0]
         return value if value > 0 else min(-1e-300, value)
 
-    signs = galerkin.coefficient(expression, scan) > 0
+    values = galerkin.coefficient(expression, scan)
+    signs = values > 0
     changes = np.flatnonzero(signs[1:] != signs[:-1])[:_MOST_KINKS]
+    known = {scan[j]: values[j] for i in changes for j in (i, i + 1)}
     return [bracketed(side, scan[i], scan[i + 1], 1e-15) for i in changes]

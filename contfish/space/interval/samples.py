@@ -4,10 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.model import layout
+from contfish.model.layout import COORDINATE
 from contfish.model.specification import DOMAIN
 from contfish.space.interval import peaks
-from contfish.space.interval.frame import LineFrame, Probes
+from contfish.space.interval.frame import LineFrame
+from contfish.space.interval.layout import Probes
 from contfish.space.numbering import END_NODES
 from contfish.space.outputs import Outputs
 
@@ -15,12 +16,12 @@ from contfish.space.outputs import Outputs
 class LineSamples:
     def __init__(self, outputs: Outputs) -> None:
         assert isinstance(outputs.galerkin.frame, LineFrame)
-        self._outputs, self._frame = outputs, outputs.galerkin.frame
+        self._outputs, self._layout = outputs, outputs.galerkin.frame.layout
 
     @cached_property
     def on_boundaries(self) -> dict[str, np.ndarray]:
         """For each end, solutions × what lives on the domain."""
-        ends = self._at(self._frame.probes("ends", lambda: np.array([0.0, 1.0])))
+        ends = self._at(self._layout.probes("ends", lambda: np.array([0.0, 1.0])))
         return {end: ends[:, node] for end, node in END_NODES.items()}
 
     def of_boundary(self, name: str, extremes: bool) -> dict[str, np.ndarray]:
@@ -35,7 +36,7 @@ class LineSamples:
     @property
     def profiles(self) -> dict[str, np.ndarray]:
         profiles = {name: self._samples[:, :-2, i] for i, name in enumerate(self._outputs.reported(DOMAIN))}
-        return {layout.COORDINATE: self._probes.places[:-2, 0].copy(), **profiles}
+        return {COORDINATE: self._probes.places[:-2, 0].copy(), **profiles}
 
     @cached_property
     def extremes(self) -> np.ndarray:
@@ -44,17 +45,17 @@ class LineSamples:
         return peaks.extremes(samples, self._probes.points[:-2], self._on_grid)
 
     def _on_grid(self, solutions: np.ndarray, grid: np.ndarray) -> np.ndarray:
-        outputs, frame, s, which = self._outputs, self._frame, grid.ravel(), solutions.repeat(grid.shape[1])
-        fields = frame.mesh.pick(outputs.nodal, which, s)
-        return outputs.of(solutions).at(fields, s, frame.places(s), outputs.t[which]).reshape(*grid.shape, -1)
+        outputs, layout, s, which = self._outputs, self._layout, grid.ravel(), solutions.repeat(grid.shape[1])
+        fields = layout.mesh.pick(outputs.nodal, which, s)
+        return outputs.of(solutions).at(fields, s, layout.places(s), outputs.t[which]).reshape(*grid.shape, -1)
 
     @property
     def _probes(self) -> Probes:
-        return self._frame.probes("samples", self._places)
+        return self._layout.probes("samples", self._places)
 
     def _places(self) -> np.ndarray:
         """Those of a profile, and then one just inside each end."""
-        mesh = self._frame.mesh
+        mesh = self._layout.mesh
         count = max(2 * mesh.degree, 64 // mesh.elements)
         s = mesh.spread(np.arange(count) / count)
         return np.append(s, [s[1] / peaks.ZOOM, 1 - (1 - s[-2]) / peaks.ZOOM])
