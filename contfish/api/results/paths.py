@@ -123,6 +123,7 @@ class Path(TimeSeries):
     """A canonical or optimal path, or a simulation. One that was not reached has no samples and no value."""
 
     sample_error = measure("sample_error", "The estimated relative error of any state or costate at any time.", float)
+    switch_error = measure("switch_error", "On a domain, that of the times of a constraint's switches.", float)
     distance = measure("distance", "From the target at the last time, relative to the size of each state.", float)
     phase = measure("phase", "If the target is a cycle: the time on it, from its own t = 0, at the path's end.", float)
     share = measure(

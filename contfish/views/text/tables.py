@@ -29,7 +29,7 @@ from contfish.views.text.rankings import contests, verdict
 
 PARAMETER_DIGITS = 10
 VALUE_DIGITS = 8
-ESTIMATES = ("error", "sample_error", "value_error", "distance")
+ESTIMATES = ("error", "sample_error", "value_error", "switch_error", "distance")
 """Measures of which only the size is known."""
 SPECTRUM_ROWS = 8
 
