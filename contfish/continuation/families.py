@@ -1,9 +1,12 @@
-"""Steady states that are not isolated, as where a quantity is conserved. Dense, so for modest sizes."""
+"""Steady states that are not isolated, as where a quantity is conserved: continua of solutions.
+
+They are solved for by the Gauss–Newton method, whose step is the shortest that solves the linearized equations
+(Ben-Israel 1966, Journal of Mathematical Analysis and Applications 15). It is dense, so for modest sizes.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg as la
 
 from contfish.continuation.curve import Range
 from contfish.continuation.newton import damped_newton
@@ -11,29 +14,41 @@ from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem
 
 LARGEST = 400
+"""The most unknowns for which continua are looked for."""
+
 _RANK = 1e-11  # a singular value below this, in a matrix that is scaled to 1, is rounding
 _DUST = 1e-14  # and so is a field that has shrunk by this factor
+_SOLVED, _WAYPOINT = 1e-12, 1e-7  # the residual of a solution beside its terms, and of a point on the way to another
+_PROBE = 1e-2  # how far along a null direction further solutions are looked for, relative to each field
+_ARRIVED = 1e-3  # a walk that has come this near to its goal, relative to each field, is there
 
 
-class _Pseudoinverse:
-    """Solves in the least-squares sense, with rows and columns scaled."""
+class Pseudoinverse:
+    """The Moore–Penrose inverse of a matrix, or of each in a stack, once its rows and columns are scaled.
+
+    `scale` is the size of each unknown. Entries that are not finite count as 0.
+    """
 
     def __init__(self, matrix: np.ndarray, scale: np.ndarray) -> None:
-        self.size, self._scale = len(scale), scale
-        scaled = np.nan_to_num(matrix * scale, nan=0.0, posinf=0.0, neginf=0.0)
-        self.rows = np.abs(scaled).max(axis=1)
-        self._divisors = np.where(self.rows > 0, self.rows, 1.0)
-        left, values, right = la.svd(scaled / self._divisors[:, None], lapack_driver="gesvd")
-        rank = int((values > _RANK).sum())
-        self._inverse = right[:rank].T / values[:rank] @ left[:, :rank].T
-        self.null_space = right[rank:] * scale
+        self.size, scaled = scale.shape[-1], matrix * scale[..., None, :]
+        scaled[~np.isfinite(scaled)] = 0.0
+        self.rows = np.abs(scaled).max(axis=-1)
+        """The size of each equation's terms."""
+        divisors = np.where(self.rows > 0, self.rows, 1.0)
+        left, values, right = np.linalg.svd(scaled / divisors[..., None])
+        right, kept = right * scale[..., None, :], values > _RANK
+        left = left / np.where(kept, values, np.inf)[..., None, :] / divisors[..., None]
+        self.array = (left @ right).swapaxes(-1, -2)
+        self.null_space = right[~kept]
 
     def solve(self, b: np.ndarray) -> np.ndarray:
-        return self._scale * (self._inverse @ (b / self._divisors))
+        return np.asarray(self.array @ b)
 
 
 @dataclass(frozen=True)
 class _LeastSquares:
+    """The System on which Newton's method is Gauss–Newton."""
+
     problem: SteadyProblem
     scale: np.ndarray
 
@@ -44,27 +59,37 @@ class _LeastSquares:
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         return self.problem.residual(u, p)
 
-    def jacobian(self, u: np.ndarray, p: float) -> _Pseudoinverse:
-        return _Pseudoinverse(self.problem.jacobian(u, p).dense(), self.scale)
+    def jacobian(self, u: np.ndarray, p: float) -> Pseudoinverse:
+        return Pseudoinverse(self.problem.jacobian(u, p).dense(), self.scale)
+
+
+def scale_of(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """The size of each unknown's field. One that is 0 takes that of the greatest."""
+    sizes = field_sizes(u, fields)
+    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
 
 def _system(problem: SteadyProblem, u: np.ndarray) -> _LeastSquares:
-    sizes = field_sizes(u, problem.fields)
-    return _LeastSquares(problem, np.where(sizes > 0, sizes, sizes.max() or 1.0))
+    return _LeastSquares(problem, scale_of(u, problem.fields))
 
 
 def is_singular(problem: SteadyProblem, u: np.ndarray, p: float) -> bool:
     return len(u) <= LARGEST and len(_system(problem, u).jacobian(u, p).null_space) > 0
 
 
-def nearest_solution(problem: SteadyProblem, guess: np.ndarray, p: float) -> np.ndarray | None:
-    """Gauss–Newton, which converges to a continuum as Newton's method does to a point."""
+def nearest_solution(problem: SteadyProblem, guess: np.ndarray, p: float, roughly: bool = False) -> np.ndarray | None:
+    """Gauss–Newton, which converges to a continuum as Newton's method does to a point.
+
+    None if it does not converge, or only to a least residual that is not 0.
+    """
     system = _system(problem, guess)
-    if (u := damped_newton(system, guess, p, iterations=30).u) is None:
+    if (u := damped_newton(system, guess, p, 30, suffices=lambda u: roughly).u) is None:
         return None
     # Least squares leave rounding in a field that is 0, beside which no residual would look small.
-    for point in (u, np.where(field_sizes(u, problem.fields) < _DUST * system.scale, 0.0, u)):
-        if (np.abs(problem.residual(point, p)) <= 1e-12 * _system(problem, point).jacobian(point, p).rows).all():
+    dust, allowed = (_WAYPOINT, _WAYPOINT) if roughly else (_DUST, _SOLVED)
+    for point in (u, np.where(field_sizes(u, problem.fields) < dust * system.scale, 0.0, u)):
+        terms = np.abs(problem.jacobian(point, p).dense() * scale_of(point, problem.fields))
+        if (np.abs(problem.residual(point, p)) <= allowed * terms.max(axis=1, where=terms < np.inf, initial=0)).all():
             return point
     return None
 
@@ -76,10 +101,10 @@ def dimension(problem: SteadyProblem, u: np.ndarray, p: float) -> int:
     system = _system(problem, u)
     count = 0
     for direction in system.jacobian(u, p).null_space:
-        step = 1e-2 * direction / np.abs(direction / system.scale).max()
+        step = _PROBE * direction / np.abs(direction / system.scale).max()
         others = (nearest_solution(problem, u + sign * step, p) for sign in (1, -1))
         moves = (np.abs((other - u) / system.scale).max() for other in others if other is not None)
-        count += any(5e-3 < move < 2e-2 for move in moves)
+        count += any(_PROBE / 2 < move < 2 * _PROBE for move in moves)
     return count
 
 
@@ -104,14 +129,14 @@ def _joined_by_factors(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: 
     for _ in range(60):
         scaled = u * b > 0
         ratios = np.where(scaled, b, 1.0) / np.where(scaled, u, 1.0)
-        scale = _system(problem, np.maximum(np.abs(u), np.abs(b))).scale
+        scale = scale_of(np.maximum(np.abs(u), np.abs(b)), problem.fields)
         distance = np.abs(np.where(scaled, np.log(ratios), (b - u) / scale)).max()
-        if distance < 1e-3:
+        if distance < _ARRIVED:
             return True
-        share = min(1.0, 0.7 / distance)
-        guess = np.where(scaled, u * ratios**share, u + share * (b - u))
-        found = nearest_solution(problem, guess, p)
-        sizes = _system(problem, guess).scale
+        fraction = min(1.0, 0.7 / distance)
+        guess = np.where(scaled, u * ratios**fraction, u + fraction * (b - u))
+        found = nearest_solution(problem, guess, p, roughly=True)
+        sizes = scale_of(guess, problem.fields)
         if found is None or np.linalg.norm((found - guess) / sizes) > 0.7 * np.linalg.norm((u - guess) / sizes):
             break
         u = found
@@ -119,15 +144,16 @@ def _joined_by_factors(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: 
 
 
 def _joined_evenly(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: float) -> bool:
-    scale = _system(problem, np.maximum(np.abs(a), np.abs(b))).scale
+    """Each step goes a fifth of a field's size towards b, and back on to the solutions."""
+    scale = scale_of(np.maximum(np.abs(a), np.abs(b)), problem.fields)
     u: np.ndarray | None = a
     for _ in range(40):
         if u is None:
             break
         distance = np.abs((b - u) / scale).max()
-        if distance < 1e-3:
+        if distance < _ARRIVED:
             return True
-        before, u = u, nearest_solution(problem, u + (b - u) * min(1.0, 0.2 / distance), p)
+        before, u = u, nearest_solution(problem, u + (b - u) * min(1.0, 0.2 / distance), p, roughly=True)
         if u is not None and not 1e-4 < np.abs((u - before) / scale).max() < 0.4:
             break
     return False

@@ -6,7 +6,7 @@ Scientific Computing 37). The search ends when so many starts in a row have brou
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from operator import itemgetter
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -32,6 +32,7 @@ _SAME = 1e-6  # solutions that differ by less, relative to each field, are one
 _DUST = 1e-8  # of its guess or of the other fields: a field that is smaller may be 0 but for rounding
 _FEW = 8  # guesses that are drawn together, where each is tried on its own
 _WITNESSES = 6  # points at which the Jacobian must be singular to count as singular everywhere
+_MOST_DEGENERATE = 30  # unknowns, beyond which Gauss–Newton spends its time on SVDs, and screening saves nothing
 _REMEMBERED = 20  # invalid solutions, since a model of many species has countless ones
 
 
@@ -77,6 +78,9 @@ class Screening(Protocol):
 
     def __call__(self, guesses: np.ndarray, known: "KnownSolutions | None", deflated: int) -> Ends: ...
 
+    def least_squares(self, guesses: np.ndarray) -> Ends:
+        """The same by Gauss–Newton, for a Jacobian that is singular everywhere."""
+
 
 P = TypeVar("P", bound=SteadyProblem, covariant=True)
 
@@ -109,7 +113,7 @@ class Search(Generic[P]):
     @property
     def batch(self) -> int:
         """How many guesses are best tried together."""
-        return max(_FEW, 2 * self._screen.batch) if self._screen and not self._singular else _FEW
+        return max(_FEW, 2 * self._screen.batch) if self._screen else _FEW
 
     @property
     def solutions(self) -> np.ndarray:
@@ -130,24 +134,33 @@ class Search(Generic[P]):
         return u is not None and self.add(u)
 
     def attempts(self, guesses: np.ndarray, deflate: bool = False) -> Iterator[bool]:
-        """Yield for each guess whether it gave a new valid solution. With `deflate`, every third has a second try."""
+        """Yield for each guess whether it gave a new valid solution. With `deflate`, every third has a second try.
+
+        A guess whose second try succeeds after its first has been told may be told twice.
+        """
         again = (np.arange(self._tried, self._tried + len(guesses)) % 3 == 0) & (deflate and self._can_deflate)
         self._tried += len(guesses)
-        if self._screen is None or not len(guesses) or self._is_degenerate(guesses):
+        degenerate = self._is_degenerate(guesses)
+        if self._screen is None or not len(guesses) or (degenerate and guesses.shape[1] > _MOST_DEGENERATE):
             for guess, twice in zip(guesses, again, strict=True):
                 yield self.attempt(guess) or (bool(twice) and self.attempt(guess, deflate=True))
             return
         owners = np.append(np.arange(len(guesses)), again.nonzero()[0])
         known = self._known() if self.found or self._invalid else None
-        points, errors, news = self._screen(guesses[owners], known, len(owners) - len(guesses))
+        ends = self._screen(guesses[owners], known, len(owners) - len(guesses))
+        if degenerate:
+            owners = np.append(np.arange(len(guesses)), owners)
+            ends = Ends(*map(np.concatenate, zip(self._screen.least_squares(guesses), ends, strict=True)))
+        points, errors, news = ends
         if known:
             news[news] = ~known.hold(points[news], errors[news])
         order, done = np.argsort(owners, kind="stable"), 0
         while len(order := order[news[order]]):
             owner, end, error = int(owners[order[0]]), points[order[0]], errors[order[0]]
-            if self._examine(end, error, guesses[owner]) and owner >= done:
-                yield from [False] * (owner - done) + [True]
-                done = owner + 1
+            yield from [False] * (owner - done)
+            if (new := self._examine(end, error, guesses[owner])) or owner >= done:
+                yield new
+            done = owner + 1
             # The others that ended there are no news.
             allowed = _SAME * field_sizes(end, self.problem.fields) + np.minimum(error, errors[order])
             news[order] = (np.abs(points[order] - end) > allowed + errors[order]).any(axis=1)
@@ -202,8 +215,7 @@ class Search(Generic[P]):
             return False
         continua = [known for known in self.found if known.family]
         if continua and families.is_singular(self.problem, u, self.p):
-            members = ((known, min([known.u, *known.relatives], key=partial(self._distance, u))) for known in continua)
-            for known, nearest in sorted(members, key=lambda pair: self._distance(u, pair[1])):
+            for _, known, nearest in sorted((self._nearest(u, known) for known in continua), key=itemgetter(0)):
                 if families.connected(self.problem, nearest, u, self.p):
                     known.relatives.append(u)
                     self.has_met_continuum = True
@@ -211,11 +223,13 @@ class Search(Generic[P]):
         self.found.append(Solution(u, families.dimension(self.problem, u, self.p)))
         return True
 
-    def _distance(self, a: np.ndarray, b: np.ndarray) -> float:
-        """About the logarithm of the factor by which they differ, and large where they differ in sign."""
-        first, second = (field_sizes(u, self.problem.fields) for u in (a, b))
-        least = np.maximum(np.minimum(first, second), 1e-12 * np.maximum(first, second)) + 1e-300
-        return float((np.log1p(np.abs(a - b) / least) + 30 * (a * b < 0)).sum())
+    def _nearest(self, u: np.ndarray, continuum: Solution) -> tuple[float, Solution, np.ndarray]:
+        """The known member that differs from u by the least factors, and as few signs as can be, with that distance."""
+        members = np.array([continuum.u, *continuum.relatives])
+        own, theirs = field_sizes(u, self.problem.fields), _sizes(members, self.problem.fields)
+        least = np.maximum(np.minimum(own, theirs), 1e-12 * np.maximum(own, theirs)) + 1e-300
+        distances = (np.log1p(np.abs(members - u) / least) + 30 * (members * u < 0)).sum(axis=1)
+        return distances.min(), continuum, members[distances.argmin()]
 
     def _reject(self, u: np.ndarray) -> None:
         self._invalid = [*self._invalid[-_REMEMBERED:], u]
@@ -261,7 +275,7 @@ class KnownSolutions:
 
     def __init__(self, solutions: list[np.ndarray], valid: int, fields: np.ndarray) -> None:
         self.solutions, self.rows = solutions, np.array(solutions)
-        own = np.array([field_sizes(u, fields) for u in solutions])
+        own = _sizes(self.rows, fields)
         # A field that is 0 in one solution is measured by what it usually is.
         ordered, middle = np.sort(own, axis=0), len(own) // 2
         self._allowed = _SAME * np.maximum(own, 1e-3 * (ordered[middle] + ordered[~middle]) / 2)
@@ -277,6 +291,11 @@ class KnownSolutions:
     def deflation(self, u: np.ndarray, step: np.ndarray) -> float:
         offsets = (u - self.rows) / self.sizes
         return deflation_factor((offsets**2).sum(axis=1), offsets @ (step / self.sizes))
+
+
+def _sizes(rows: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """The `field_sizes` of each row."""
+    return np.abs(rows) if len(fields) == fields.max() + 1 else np.array([field_sizes(u, fields) for u in rows])
 
 
 def deflation_factor(squares: np.ndarray, slopes: np.ndarray) -> float:

@@ -5,12 +5,14 @@ arithmetic. The starts advance in rounds, each of which evaluates the equations 
 controls are in closed form the rounds are compiled too.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numba import uintp
 
 from contfish import threads
+from contfish.continuation.families import Pseudoinverse, scale_of
 from contfish.continuation.newton import LEAST_DAMPING, ROUNDING, is_progress
 from contfish.continuation.search import Ends, KnownSolutions, deflation_factor
 from contfish.kernels.calling import call
@@ -27,6 +29,7 @@ _MOST_FULL = 300  # unknowns, up to which a Jacobian with borders is screened as
 # A start whose equations are dear is given up when this fraction of its rounds has gone to shortened steps. That
 # saves a third of the work on the catalogue's models, and one in fifty of the starts that would converge.
 _HALVINGS = 0.28
+_SOLVED = 1e-4  # of an equation's terms: a least residual that is greater is no solution
 _ERROR = 10  # steps that may be left, where Newton's method converges only linearly
 
 _compiled = compiler(fastmath={"contract", "reassoc"})
@@ -69,6 +72,12 @@ class _Iterates(NamedTuple):
     envelope: np.ndarray
     """These two as in `_factor`."""
 
+    def those(self, status: int) -> np.ndarray:
+        """The starts with this status, which are about to be evaluated, and so get their `place`."""
+        chosen = (self.status == status).nonzero()[0]
+        self.place[chosen] = np.arange(len(chosen))
+        return chosen
+
 
 class Screen:
     """Screens starts for the steady states of these equations. Unknowns that are `held` stay where they are."""
@@ -86,12 +95,10 @@ class Screen:
     def __call__(self, guesses: np.ndarray, known: KnownSolutions | None = None, deflated: int = 0) -> Ends:
         """The last so many guesses are `deflated`: steered away from the `known` solutions."""
         count, size = guesses.shape
-        repulsion = (known.rows, known.sizes) if known else (np.zeros((0, size)), np.ones(size))
         repelled = np.arange(count) >= count - deflated
 
         def screened(some: slice) -> Ends:
-            rules = self._galerkin.space.fields, self._held, self._accuracy, *repulsion, repelled[some].copy()
-            return self._iterated(guesses[some], rules)
+            return self._iterated(guesses[some], self._rules(known, repelled[some].copy()))
 
         if (parts := -(-count // self.batch)) <= 1:
             return screened(slice(None))
@@ -103,38 +110,63 @@ class Screen:
         return ends
 
     @np.errstate(all="ignore")
-    def _iterated(self, guesses: np.ndarray, rules: tuple) -> Ends:
-        galerkin, (count, size) = self._galerkin, guesses.shape
+    def least_squares(self, guesses: np.ndarray) -> Ends:
+        """The loops are given J⁺F for the residual and the identity for its Jacobian, which makes them Gauss–Newton."""
+        galerkin, (count, size), state = self._galerkin, guesses.shape, self._started(guesses)
+        iterates, rules = tuple(state), self._rules(None, np.zeros(count, bool))
+        scales = np.array([scale_of(guess, galerkin.space.fields) for guess in guesses])
+        rates, terms, inverses = np.zeros((count, size, 1)), np.zeros((count, size)), np.zeros((count, size, size))
+        for trying in self._trying(state):
+            rates[trying, :, 0] = galerkin.residuals(state.trial[trying])
+            _judge((inverses[trying] @ rates[trying]).reshape(-1, 1, size), iterates, rules)
+            if len(moved := state.those(_MOVED)):
+                inverse = Pseudoinverse(galerkin.jacobians(state.u[moved]), scales[moved])
+                inverses[moved], terms[moved] = inverse.array, inverse.rows
+                state.residual[moved] = -(inverse.array @ rates[moved])[..., 0]
+                _step(np.tile(np.eye(size), (len(moved), 1, 1)), iterates, rules)
+        solved = (np.abs(rates[..., 0]) <= _SOLVED * terms).all(axis=1)
+        return Ends(state.u, _ERROR * np.abs(state.step), solved & (state.status == _CONVERGED))
+
+    def _rules(self, known: KnownSolutions | None, repelled: np.ndarray) -> tuple:
+        size = self._galerkin.space.size
+        repulsion = (known.rows, known.sizes) if known else (np.zeros((0, size)), np.ones(size))
+        return self._galerkin.space.fields, self._held, self._accuracy, *repulsion, repelled
+
+    def _started(self, guesses: np.ndarray) -> _Iterates:
+        count, size = guesses.shape
         u, trial, residual, step, scale, largest = np.zeros((6, count, size))
         u[:] = trial[:] = guesses
         progress, status = np.zeros((count, 5)), np.full(count, _TRYING)
         factors = np.empty((count, size, 3 * self._width + 1)), np.empty((count, 4, size), np.intp)
-        state = _Iterates(u, trial, residual, step, scale, largest, progress, status, np.arange(count), *factors)
+        return _Iterates(u, trial, residual, step, scale, largest, progress, status, np.arange(count), *factors)
+
+    def _trying(self, state: _Iterates) -> Iterator[np.ndarray]:
+        """For each round, the starts that have a trial to evaluate."""
+        for _ in range(self._rounds + 1):
+            state.status[(state.progress[:, 4] > _HALVINGS * self._rounds) & (state.status == _TRYING)] = _FAILED
+            if not len(trying := state.those(_TRYING)):
+                return
+            yield trying
+
+    @np.errstate(all="ignore")
+    def _iterated(self, guesses: np.ndarray, rules: tuple) -> Ends:
+        galerkin, (count, size), state = self._galerkin, guesses.shape, self._started(guesses)
         iterates = tuple(state)  # numba takes a plain tuple faster
         if self._is_ode and not any(galerkin.space.kernel.searched):
             job = layout.TASKS * galerkin.space.sites[DOMAIN] + layout.DYNAMICS
-            z, out = galerkin.inputs(galerkin.nodal(u[:1])).ravel(), np.empty((count, size + 1, size))
+            z, out = galerkin.inputs(galerkin.nodal(guesses[:1])).ravel(), np.empty((count, size + 1, size))
             _iterate_ode(galerkin.space.kernel.address, job, z, galerkin.vector, out, self._rounds, iterates, rules)
-        else:
-            self._iterate(state, iterates, rules)
-        return Ends(u, _ERROR * np.abs(step), status == _CONVERGED)
-
-    def _iterate(self, state: _Iterates, iterates: tuple, rules: tuple) -> None:
-        galerkin, status = self._galerkin, state.status
-        for _ in range(self._rounds + 1):
-            status[(state.progress[:, 4] > _HALVINGS * self._rounds) & (status == _TRYING)] = _FAILED
-            if not len(trying := (status == _TRYING).nonzero()[0]):
-                break
-            state.place[trying] = np.arange(len(trying))
-            if self._is_ode:  # the search for its controls gives the Jacobian too
+        elif self._is_ode:
+            for trying in self._trying(state):  # one search for the controls gives both rates and Jacobian
                 rates, jacobians = galerkin.local_terms(galerkin.nodal(state.trial[trying]))
                 _judge(out := np.concatenate([rates[:, None], jacobians], axis=1), iterates, rules)
                 _step(out, iterates, rules)
-                continue
-            _judge(np.ascontiguousarray(galerkin.residuals(state.trial[trying]))[:, None], iterates, rules)
-            if len(moved := (status == _MOVED).nonzero()[0]):
-                state.place[moved] = np.arange(len(moved))
-                _step(self._jacobians(state.u[moved]), iterates, rules)
+        else:
+            for trying in self._trying(state):
+                _judge(np.ascontiguousarray(galerkin.residuals(state.trial[trying]))[:, None], iterates, rules)
+                if len(moved := state.those(_MOVED)):
+                    _step(self._jacobians(state.u[moved]), iterates, rules)
+        return Ends(state.u, _ERROR * np.abs(state.step), state.status == _CONVERGED)
 
     def _jacobians(self, u: np.ndarray) -> np.ndarray:
         """Indexed as [start, row, column]. Of a band, the entries that lie outside it must not be read."""
