@@ -28,6 +28,7 @@ from contfish.steady.screening import Screen, can_screen
 from contfish.steady.totals import has_start
 
 _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
+_PATIENCE = (100, 60)  # starts in a row that may find nothing, for one state: of an ODE, and on a domain
 _PATTERNED = (250, 500)  # unknowns, up to which the search's mesh is refined: on an interval, and on a region
 _THINNED, _FEWEST_ELEMENTS = 512, 16  # the unknowns of a search that stands in for a fine interval, and its elements
 _ROUNDS = 50  # that a start is screened for
@@ -90,28 +91,18 @@ def _pinned(problem: ModelProblem, guess: np.ndarray) -> PointRecord | None:
 def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) -> Found:
     """Search on one coarse mesh, then refine each find on its own. The search is seeded, so it repeats.
 
-    With `best`, those that cannot be the best are left out.
+    `effort` scales the number of random starts. With `best`, states that cannot be the best are left out.
     """
     assert isinstance(problem, ModelProblem)
     spec = problem.space.spec
     if not has_start(spec):  # any totals are as good as any others
         problem = problem.holding(None)
     search = search_on(problem.on(_search_space(problem.space)))
-    guesses, random = Guesses(search.problem.galerkin(0.0)), np.random.default_rng(0)
-    if has_start(spec) or any(state.costate_guess for state in spec.states.values()):
-        for initial in (False, True):
-            search.follow(guesses.written(random, initial), relax=not spec.objective)
-    patience = effort * (60 if spec.domain else 100) * len(spec.states) ** 0.5
+    patience = effort * _PATIENCE[bool(spec.domain)] * len(spec.states) ** 0.5
     if spec.region:  # each attempt is dear
         patience *= np.clip(150 / search.problem.space.size, 0.1, 0.5)
-    explore(search, guesses.flat, round(patience), deflate=False)
-    list(search.attempts(guesses.zero()[None]))
-    if not (spec.objective or spec.domain or has_start(spec)) and len(spec.states) > _FEW_STATES:
-        search.follow(guesses.unit(), relax=True)  # random starts seldom have all of many states within reach
-    costates = set(spec.unknowns) - set(spec.states)
-    if any(not k.law or names(k.law) & costates for k in spec.controls.values()) and not spec.region:
-        share = min(1.0, _FEW_STATES / len(spec.states)) ** 2 / (4 if spec.domain else 2)
-        explore(search, guesses.sustained, max(1, round(share * patience)), deflate=False)
+    _try_own_starts(search)
+    _try_constants(search, patience)
     search = _on_fine_enough_mesh(search, problem.space)
     guesses = Guesses(search.problem.galerkin(0.0))
     draw = partial(guesses.informed, search=search)
@@ -121,9 +112,34 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     points = ranked(distinct((each for each in outcomes if isinstance(each, PointRecord)), _has_rings(problem)))
     thin = [each for each in outcomes if isinstance(each, str)]
     # States beyond a bound are common, as negative stocks are. They matter only if none within will do.
-    wanting = not any(point.measures.get("defect", 0) <= point.measures.get("family", 0) for point in points)
+    wanting = not any(point.defect <= point.family for point in points)
     beyond = obstacles.beyond_bounds(search.problem, search.invalid(), saddles=bool(points)) if wanting else ()
     return Found(points, len(search.found) < MOST, (*dict.fromkeys(thin), *beyond))
+
+
+def _try_own_starts(search: Search[ModelProblem]) -> None:
+    """The model's `guess` and its `initial` state. A plain system is also let run from them."""
+    spec, random = search.problem.space.spec, np.random.default_rng(0)
+    guesses, states = Guesses(search.problem.galerkin(0.0)), spec.states.values()
+    if any(state.guess or state.costate_guess for state in states):
+        search.follow(guesses.written(random), relax=not spec.objective)
+    if any(state.initial for state in states):
+        start = guesses.written(random, initial=True)
+        # The start of a best path need not lie near a steady state, so it deserves no more care than any other guess.
+        list(search.attempts(start[None])) if spec.objective else search.follow(start, relax=True)
+
+
+def _try_constants(search: Search[ModelProblem], patience: float) -> None:
+    """Guesses that are the same everywhere, and that need no known solution."""
+    spec, guesses = search.problem.space.spec, Guesses(search.problem.galerkin(0.0))
+    explore(search, guesses.flat, round(patience), deflate=False)
+    list(search.attempts(guesses.zero()[None]))
+    if not (spec.objective or spec.domain or has_start(spec)) and len(spec.states) > _FEW_STATES:
+        search.follow(guesses.unit(), relax=True)  # random starts seldom have all of many states within reach
+    costates = set(spec.unknowns) - set(spec.states)
+    if any(not k.law or names(k.law) & costates for k in spec.controls.values()) and not spec.region:
+        fraction = min(1.0, _FEW_STATES / len(spec.states)) ** 2 / (4 if spec.domain else 2)
+        explore(search, guesses.sustained, max(1, round(fraction * patience)), deflate=False)
 
 
 def _try_variants(search: Search[ModelProblem], guesses: Guesses) -> None:
