@@ -1,6 +1,5 @@
 """Starts for Newton's method on a model: the user's own, and random ones that need no help from the user."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -53,12 +52,18 @@ class Guesses:
 
         A control may be off its bounds for so narrow a range of states and costates that chance would miss it.
         """
+        u, held = self._held(random, count)
+        if wanted := count - held.sum():
+            # As many more are drawn as the first ones show to be needed.
+            more, good = self._held(random, min(count * wanted // max(held.sum(), 1) + 1, sum(_REDRAWS) * count))
+            more = more[good][:wanted]
+            u[(~held).nonzero()[0][: len(more)]] = more
+        return u
 
-        def draw(rows: np.ndarray, first: bool) -> tuple[np.ndarray, np.ndarray]:
-            u = self._completed(random, self._flat_states(random, len(rows)), settle=None)
-            return u, np.any([self._hold(u, state) for state in range(self.states)], axis=0)
-
-        return _accepted(draw, count)
+    def _held(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Constant guesses, and for each whether the controls hold any of its states still."""
+        u = self._completed(random, self._flat_states(random, count), settle=None)
+        return u, np.any([self._hold(u, state) for state in range(self.states)], axis=0)
 
     @np.errstate(all="ignore")
     def _hold(self, u: np.ndarray, state: int) -> np.ndarray:
@@ -175,17 +180,24 @@ class Guesses:
             return self._consistent(self.space.restricted(states).copy())
         guessed = [state.costate_guess if written else None for state in self.space.spec.states.values()]
 
-        def draw(rows: np.ndarray, first: bool) -> tuple[np.ndarray, np.ndarray]:
-            drawn = self._costates(random, len(rows), none=0.5 * first)
+        def drawn(rows: np.ndarray, first: bool = False) -> tuple[np.ndarray, np.ndarray]:
+            """Guesses with the states of these rows, and whether the equations have a value at each."""
+            nodal = self._costates(random, len(rows), none=0.5 * first)
             if first and costates is not None:
-                drawn = np.where(np.isnan(costates), drawn, costates)
+                nodal = np.where(np.isnan(costates), nodal, costates)
             for i, guess in enumerate(guessed):
                 if guess:
-                    drawn[..., i] = self.galerkin.coefficient(guess, self.nodes)
-            u = self._consistent(self.space.restricted(np.concatenate([states[rows], drawn], axis=2)))
+                    nodal[..., i] = self.galerkin.coefficient(guess, self.nodes)
+            u = self._consistent(self.space.restricted(np.concatenate([states[rows], nodal], axis=2)))
             return u, np.isfinite(self.galerkin.residuals(u)).all(axis=1)
 
-        u = _accepted(draw, len(states))
+        u, defined = drawn(np.arange(len(states)), first=True)
+        pending = (~defined).nonzero()[0]
+        for times in _REDRAWS:
+            if len(pending):
+                again, defined = drawn(np.repeat(pending, times))
+                chosen = times * np.arange(len(pending)) + defined.reshape(-1, times).argmax(axis=1)
+                u[pending], pending = again[chosen], pending[~defined[chosen]]
         if not all(guessed) and settle is not None and (chosen := (random.random(len(u)) >= 0.3) | settle).any():
             u[chosen] = self._solved(u[chosen], held=self._states)
         return u
@@ -217,22 +229,6 @@ class Guesses:
             return np.where(ends.converged[:, None], ends.points, guesses)
         found = (damped_newton(Held(self.galerkin, held), u, 0.0, 15, suffices=lambda u: True).u for u in guesses)
         return np.array([u if solved is None else solved for u, solved in zip(guesses, found, strict=True)])
-
-
-def _accepted(draw: Callable[[np.ndarray, bool], tuple[np.ndarray, np.ndarray]], count: int) -> np.ndarray:
-    """Rejection sampling of so many guesses. One for which no draw is accepted is left as last drawn.
-
-    `draw` is given the numbers of the guesses and whether it is their first draw. It returns them, and which will do.
-    """
-    guesses, good = draw(np.arange(count), True)
-    pending = (~good).nonzero()[0]
-    for times in _REDRAWS:
-        if not len(pending):
-            break
-        drawn, good = draw(np.repeat(pending, times), False)
-        chosen = times * np.arange(len(pending)) + good.reshape(-1, times).argmax(axis=1)
-        guesses[pending], pending = drawn[chosen], pending[~good[chosen]]
-    return guesses
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ _HALVINGS = 0.28
 _SOLVED = 1e-4  # of an equation's terms: a least residual that is greater is no solution
 _ERROR = 10  # steps that may be left, where Newton's method converges only linearly
 
-_compiled = compiler(fastmath={"contract", "reassoc"})
+_compiled = compiler(fastmath={"contract", "reassoc"}, _nrt=False)  # they allocate nothing, and count no references
 _is_progress, _deflation_factor = _compiled(is_progress), _compiled(deflation_factor)
 
 
@@ -71,6 +71,9 @@ class _Iterates(NamedTuple):
     lu: np.ndarray
     envelope: np.ndarray
     """These two as in `_factor`."""
+    following: np.ndarray
+    """The correction at the trial, by the factors at u."""
+    scratch: np.ndarray
 
     def those(self, status: int) -> np.ndarray:
         """The starts with this status, which are about to be evaluated, and so get their `place`."""
@@ -128,17 +131,19 @@ class Screen:
         return Ends(state.u, _ERROR * np.abs(state.step), solved & (state.status == _CONVERGED))
 
     def _rules(self, known: KnownSolutions | None, repelled: np.ndarray) -> tuple:
-        size = self._galerkin.space.size
-        repulsion = (known.rows, known.sizes) if known else (np.zeros((0, size)), np.ones(size))
-        return self._galerkin.space.fields, self._held, self._accuracy, *repulsion, repelled
+        """What the loops go by. It ends with room for two numbers for each known solution."""
+        space = self._galerkin.space
+        rows, sizes = (known.rows, known.sizes) if known else (np.zeros((0, space.size)), np.ones(space.size))
+        return space.fields, self._held, self._accuracy, rows, sizes, repelled, *np.empty((2, len(rows)))
 
     def _started(self, guesses: np.ndarray) -> _Iterates:
         count, size = guesses.shape
-        u, trial, residual, step, scale, largest = np.zeros((6, count, size))
+        u, trial, residual, step, scale, largest, following = np.zeros((7, count, size))
         u[:] = trial[:] = guesses
         progress, status = np.zeros((count, 5)), np.full(count, _TRYING)
         factors = np.empty((count, size, 3 * self._width + 1)), np.empty((count, 4, size), np.intp)
-        return _Iterates(u, trial, residual, step, scale, largest, progress, status, np.arange(count), *factors)
+        vectors, scratch = (u, trial, residual, step, scale, largest), np.empty((2, size))
+        return _Iterates(*vectors, progress, status, np.arange(count), *factors, following, scratch)
 
     def _trying(self, state: _Iterates) -> Iterator[np.ndarray]:
         """For each round, the starts that have a trial to evaluate."""
@@ -195,8 +200,8 @@ def _iterate_ode(
 @_compiled
 def _judge(residuals: np.ndarray, iterates: tuple, rules: tuple) -> None:
     """Move to each trial from which the next correction is shorter, and halve the other steps."""
-    u, trial, residual, step, scale, _, progress, status, place, lu, envelope = iterates
-    held, accuracy, following = rules[1], rules[2], np.empty(u.shape)
+    u, trial, residual, step, scale, _, progress, status, place, lu, envelope, following, _ = iterates
+    held, accuracy = rules[1], rules[2]
     for k in range(len(u)):
         if status[k] != _TRYING:
             continue
@@ -227,10 +232,10 @@ def _judge(residuals: np.ndarray, iterates: tuple, rules: tuple) -> None:
 @_compiled
 def _step(jacobians: np.ndarray, iterates: tuple, rules: tuple) -> None:
     """Take Newton's step at each start that has moved. Rows of `jacobians` above the last n are passed over."""
-    u, trial, residual, step, scale, largest, progress, status, place, lu, envelope = iterates
-    fields, held, accuracy, known, sizes, repelled = rules
+    u, trial, residual, step, scale, largest, progress, status, place, lu, envelope, _, scratch = iterates
+    fields, held, accuracy, known, sizes, repelled, squares, slopes = rules
     count, n = u.shape
-    own, weights, squares, slopes = np.empty(n), np.empty(n), np.empty(len(known)), np.empty(len(known))
+    own, weights = scratch[0], scratch[1]
     for k in range(count):
         if status[k] != _MOVED:
             continue
