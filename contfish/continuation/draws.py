@@ -19,10 +19,15 @@ def magnitudes(random: np.random.Generator, count: int, size: int, hints: np.nda
     return np.asarray(10**exponents)
 
 
+def row_sizes(rows: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """The `field_sizes` of each row."""
+    return np.abs(rows) if len(fields) == fields.max() + 1 else np.array([field_sizes(u, fields) for u in rows])
+
+
 def near_known(random: np.random.Generator, count: int, known: np.ndarray, fields: np.ndarray) -> np.ndarray:
     """Guesses between or beyond two rows of `known`, with each field scaled and shifted a little."""
     pairs = random.integers(len(known), size=(2, count))
-    (a, b), sizes = known[pairs], np.array([field_sizes(u, fields) for u in known])[pairs].sum(axis=0)
+    (a, b), sizes = known[pairs], row_sizes(known, fields)[pairs].sum(axis=0)
     guesses = a + random.uniform(-0.5, 1.5, (count, 1)) * (b - a)
     factors, shifts = random.normal(size=(2, count, fields.max() + 1)) * _SPREADS[random.integers(3, size=(count, 1))]
     return guesses * np.exp(factors[:, fields]) + random.integers(2, size=(count, 1)) * shifts[:, fields] * sizes

@@ -12,7 +12,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from contfish.continuation import families
-from contfish.continuation.draws import magnitudes, near_known
+from contfish.continuation.draws import magnitudes, near_known, row_sizes
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.relaxation import relaxed
 from contfish.continuation.scales import field_sizes
@@ -168,6 +168,8 @@ class Search(Generic[P]):
 
     def _examine(self, end: np.ndarray, error: np.ndarray, guess: np.ndarray) -> bool:
         """As `attempt`, from where a guess was screened to. An end that is plainly not valid is spared the care."""
+        if self._knows(end):
+            return False
         dust = error + _DUST * np.maximum(np.abs(guess), np.abs(end).max())
         if self._is_excluded(end) and self._is_excluded(np.where(np.abs(end) > dust, end, 0.0)):
             self._reject(end)
@@ -226,7 +228,7 @@ class Search(Generic[P]):
     def _nearest(self, u: np.ndarray, continuum: Solution) -> tuple[float, Solution, np.ndarray]:
         """The known member that differs from u by the least factors, and as few signs as can be, with that distance."""
         members = np.array([continuum.u, *continuum.relatives])
-        own, theirs = field_sizes(u, self.problem.fields), _sizes(members, self.problem.fields)
+        own, theirs = field_sizes(u, self.problem.fields), row_sizes(members, self.problem.fields)
         least = np.maximum(np.minimum(own, theirs), 1e-12 * np.maximum(own, theirs)) + 1e-300
         distances = (np.log1p(np.abs(members - u) / least) + 30 * (members * u < 0)).sum(axis=1)
         return distances.min(), continuum, members[distances.argmin()]
@@ -275,7 +277,7 @@ class KnownSolutions:
 
     def __init__(self, solutions: list[np.ndarray], valid: int, fields: np.ndarray) -> None:
         self.solutions, self.rows = solutions, np.array(solutions)
-        own = _sizes(self.rows, fields)
+        own = row_sizes(self.rows, fields)
         # A field that is 0 in one solution is measured by what it usually is.
         ordered, middle = np.sort(own, axis=0), len(own) // 2
         self._allowed = _SAME * np.maximum(own, 1e-3 * (ordered[middle] + ordered[~middle]) / 2)
@@ -291,11 +293,6 @@ class KnownSolutions:
     def deflation(self, u: np.ndarray, step: np.ndarray) -> float:
         offsets = (u - self.rows) / self.sizes
         return deflation_factor((offsets**2).sum(axis=1), offsets @ (step / self.sizes))
-
-
-def _sizes(rows: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    """The `field_sizes` of each row."""
-    return np.abs(rows) if len(fields) == fields.max() + 1 else np.array([field_sizes(u, fields) for u in rows])
 
 
 def deflation_factor(squares: np.ndarray, slopes: np.ndarray) -> float:

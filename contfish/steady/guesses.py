@@ -16,13 +16,16 @@ from contfish.model.expressions.tree import Number, walk
 from contfish.space.discretization import Galerkin
 from contfish.steady.screening import Screen, can_screen
 
+# The values at which a costate is first tried: each decade, of either sign.
 _COSTATES = np.concatenate([-(10.0 ** np.arange(12, -13, -1)), 10.0 ** np.arange(-12, 13)])
 _REDRAWS = (3, 8)  # a guess that will not do is drawn so many times again, and then so many
 _SETTLING, _SETTLED = 20, 1e-4  # the rounds and the accuracy that a guess's costates are solved with
-_BETWEEN = np.linspace(0, 1, 14)  # three such scans narrow a decade of a costate to a two-thousandth
+_SCANS, _BETWEEN = 4, np.linspace(0, 1, 14)  # three further scans narrow a costate's decade to a two-thousandth
 
 
 class Guesses:
+    """Guesses for these equations, in rows. Their sizes are drawn near 1, near the model's own numbers, or anywhere."""
+
     def __init__(self, galerkin: Galerkin) -> None:
         self.galerkin, self.space = galerkin, galerkin.space
         self.nodes, self.states = self.space.mesh.nodes, self.space.states
@@ -72,18 +75,21 @@ class Guesses:
         All players value the state alike.
         """
         agent, stock = np.divmod(self.space.fields, self.states)
-        own, signs = (agent > 0) & (stock == state), self.signs[0] * self.signs[agent - 1]
-        rows, trials, held = np.arange(len(u)), np.tile(_COSTATES, (len(u), 1)), np.zeros(len(u), bool)
-        for _ in range(4):
-            points = np.where(own, signs * trials[..., None], u[rows, None]).reshape(-1, u.shape[1])
-            rates = self.galerkin.residuals(points)[:, self.space.fields == state].sum(axis=1).reshape(trials.shape)
+        (own,), (rated,) = ((agent > 0) & (stock == state)).nonzero(), (self.space.fields == state).nonzero()
+        signs = self.signs[0] * self.signs[agent[own] - 1]
+        rows, trials, costates = np.arange(len(u)), np.tile(_COSTATES, (len(u), 1)), np.full(len(u), np.nan)
+        for _ in range(_SCANS):
+            points = np.repeat(u[rows], trials.shape[1], axis=0)
+            points[:, own] = trials.reshape(-1, 1) * signs
+            rates = self.galerkin.residuals(points).T[rated].sum(axis=0).reshape(trials.shape)
             changes = rates[:, :-1] * rates[:, 1:] < 0
-            if not len(found := np.flatnonzero(changes.any(axis=1))):
+            if not len(found := changes.any(axis=1).nonzero()[0]):
                 break
-            rows, first = rows[found], changes[found].argmax(axis=1)
-            low, high = trials[found, first, None], trials[found, first + 1, None]
-            trials = low + (high - low) * _BETWEEN
-            u[rows], held[rows] = np.where(own, signs * (low + high) / 2, u[rows]), True
+            rows, first = rows[found], changes.argmax(axis=1)[found]
+            low, high = trials[found, first], trials[found, first + 1]
+            trials, costates[rows] = low[:, None] + (high - low)[:, None] * _BETWEEN, (low + high) / 2
+        (rows,) = (held := ~np.isnan(costates)).nonzero()
+        u[rows[:, None], own] = costates[rows, None] * signs
         return held
 
     def zero(self) -> np.ndarray:

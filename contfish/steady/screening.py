@@ -14,7 +14,7 @@ from numba import uintp
 from contfish import threads
 from contfish.continuation.families import Pseudoinverse, scale_of
 from contfish.continuation.newton import LEAST_DAMPING, ROUNDING, is_progress
-from contfish.continuation.search import Ends, KnownSolutions, deflation_factor
+from contfish.continuation.search import SMALL, Ends, KnownSolutions, deflation_factor
 from contfish.kernels.calling import call
 from contfish.linear.compiling import compiler
 from contfish.linear.scaling import EPSILON
@@ -216,8 +216,9 @@ def _judge(residuals: np.ndarray, iterates: tuple, rules: tuple) -> None:
             squares += (following[k, i] / scale[k, i]) ** 2
         contraction = np.sqrt(squares) / progress[k, 3]
         if _is_progress(contraction, damping, deflation):
+            # The last Jacobian is spared where it is dear. At a kink that may end a start too soon.
             left = min(1.0, 2 * contraction)  # the fraction of the next correction that it would leave
-            status[k] = _CONVERGED if left * np.sqrt(squares) < accuracy else _MOVED
+            status[k] = _CONVERGED if left * np.sqrt(squares) < accuracy and u.shape[1] > SMALL else _MOVED
             for i in range(u.shape[1]):
                 u[k, i] = trial[k, i] + (following[k, i] if status[k] == _CONVERGED else 0.0)
                 step[k, i] = left * following[k, i]
