@@ -36,7 +36,8 @@ Job = tuple[Callable[[], list[float]], float]
 def steady_values(name: str) -> list[float]:
     """Each steady state's largest value of each state, in rising order."""
     found = cf.steady_states(model := cf.load(name))
-    return sorted(float(np.max(state[field])) for state in found for field in model.spec.states)
+    fields = [name for name in model.spec.states if name not in model.spec.totals]
+    return sorted(float(np.max(state[field])) for state in found for field in fields)
 
 
 def answer_values(question: questions.Question) -> list[float]:
