@@ -10,7 +10,7 @@ from contfish.continuation.curve import Curve
 from contfish.continuation.lyapunov import first_lyapunov
 from contfish.continuation.newton import field_sizes
 from contfish.continuation.system import Event, Place, Rejected
-from contfish.periodic.accuracy import Accuracy, first_mesh
+from contfish.periodic.accuracy import Accuracy, first_mesh, is_small
 from contfish.periodic.endings import NEAR, Hopf
 from contfish.periodic.flow import VectorField
 from contfish.periodic.orbit import Orbit
@@ -82,12 +82,17 @@ def _amplitude(flow: VectorField, hopf: Hopf) -> float:
     """An ε at which the equations are still nearly linear, found by search since no state need have a size."""
     q, adjoint = hopf.right, hopf.left
     inertia = hopf.frequency * abs(np.vdot(adjoint, q if flow.mass is None else flow.mass @ q))
-    own = flow.jacobian(hopf.u, 0.0).sparse()
+
+    def jacobian(u: np.ndarray) -> np.ndarray | sp.csr_array:
+        matrix = flow.jacobian(u, 0.0)
+        return matrix.dense() if is_small(flow) else matrix.sparse()
+
+    own = jacobian(hopf.u)
 
     def nonlinear(exponent: float, order: int) -> bool:
         """At order 2 the mode acts on itself by way of the other unknowns, as it does where they rest at 0."""
         for direction in (q.real, q.imag, -q.real, -q.imag):
-            change = flow.jacobian(hopf.u + 10**exponent * direction, 0.0).sparse() - own
+            change = jacobian(hopf.u + 10**exponent * direction) - own
             moved = q if order == 1 else change @ q if flow.mass is None else flow.mass.solve(change @ q)
             if not np.abs(adjoint.conj() @ change) @ np.abs(moved) < _NONLINEAR * inertia * hopf.frequency ** (
                 order - 1

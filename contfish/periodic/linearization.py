@@ -31,7 +31,7 @@ class CollocationJacobian:
     def __init__(self, orbit: Orbit, gradients: Gradients | None) -> None:
         self.orbit, self._gradients = orbit, gradients
         self.size = orbit.u.size + (orbit.mesh.elements + 1 if gradients else 0)
-        self._way = orbit.flow.backward.astype(int)
+        self._way, self._canonical = orbit.flow.backward.astype(int), orbit.flow.backward.any()
         self._mass = np.eye(len(self._way)) if orbit.flow.mass is None else orbit.flow.mass.dense()
         with np.errstate(all="ignore"):
             jacobians = orbit.flow.jacobians(orbit.u, orbit.t).reshape(*orbit.y.shape, -1)
@@ -62,7 +62,9 @@ class CollocationJacobian:
 
     def padded(self, flows: np.ndarray) -> np.ndarray:
         """Vertices × unknowns, with a 0 for each motion of the mesh, as the cyclic system takes them."""
-        return np.hstack([flows, np.zeros((len(flows), self._response.shape[2] - flows.shape[1]))])
+        padded = np.zeros((len(flows), self._response.shape[2]), flows.dtype)
+        padded[:, : flows.shape[1]] = flows
+        return padded
 
     def twisted(self, multiplier: complex) -> Cyclic:
         """The cyclic system of perturbations that come back times this factor. It is singular at a multiplier."""
@@ -74,7 +76,8 @@ class CollocationJacobian:
     def lifted(self, z: np.ndarray, multiplier: complex = 1) -> np.ndarray:
         """The change of the unknowns that goes with a solution of the cyclic system."""
         orbit, n, inflow = self.orbit, len(self._way), z.copy()
-        inflow[:, :n] = np.where(self._way, np.vstack([z[1:, :n], multiplier * z[0, :n]]), z[:, :n])
+        if self._canonical:  # costates flow into an element from its end
+            inflow[:, :n] = np.where(self._way, np.vstack([z[1:, :n], multiplier * z[0, :n]]), z[:, :n])
         states = (self._response @ inflow[:, :, None]).ravel()
         if not self._gradients:
             return states
@@ -83,8 +86,7 @@ class CollocationJacobian:
 
     def adjoint(self, weights: np.ndarray) -> np.ndarray:
         """Nodes × unknowns: the weights on the residual that amount to these on the cyclic system's equations."""
-        outflows = weights[:, None, : len(self._way)] / self.outflow_scales[:, None]
-        loads = self.orbit.mesh.element.outlet[self._way].T * outflows
+        loads = self._outlets * weights[:, None, : len(self._way)]
         return self._within(loads.reshape(len(loads), -1, 1), True).reshape(self.orbit.u.shape)
 
     def transfers(self, crossings: Crossings | None) -> np.ndarray:
@@ -118,14 +120,13 @@ class CollocationJacobian:
     def _factor(self, jacobians: np.ndarray) -> None:
         orbit, way, mass = self.orbit, self._way, self._mass
         rule, (count, points, n) = orbit.mesh.element, orbit.y.shape
-        slopes = rule.slopes[way]
-        blocks = np.repeat(np.einsum("aik,ab->iakb", slopes, mass)[None], count, axis=0)
-        for i in range(points):
-            blocks[:, i, :, i] -= orbit.spans[::points, :, None] * jacobians[:, i]
+        blocks = np.repeat(np.einsum("aik,ab->iakb", rule.slopes[way], mass)[None], count, axis=0)
+        np.einsum("eiaib->eiab", blocks)[:] -= orbit.spans[::points, :, None, None] * jacobians
         self._within = _solver(blocks.reshape(count, points * n, -1), np.tile(self.scales, points))
         inflow = (rule.lift[way].T[:, :, None] * mass).reshape(-1, n)
         at_start, at_end = self.scales, following(self.scales)
         self.outflow_scales = np.where(way, at_start, at_end)
+        self._outlets = rule.outlet[way].T / self.outflow_scales[:, None]
         loads = [inflow * np.where(way, at_end, at_start)[:, None]]
         loads += [load.reshape(count, -1, 1) for load in (motions(orbit) if self._gradients else ())]
         self._response = self._within(np.concatenate(loads, axis=2), False)
@@ -153,10 +154,7 @@ class CollocationJacobian:
 
     def _outflow(self, y: np.ndarray) -> np.ndarray:
         """In the scales of their vertex, which are those of the element that it starts."""
-        forward, backward = np.moveaxis(self.orbit.mesh.element.outlet @ y.reshape(*self.orbit.y.shape[:2], -1), 1, 0)
-        shape = (*self.scales.shape, -1)
-        outflow = np.where(self._way[:, None], backward.reshape(shape), forward.reshape(shape))
-        return outflow / self.outflow_scales[:, :, None]
+        return np.einsum("eia,eiac->eac", self._outlets, y.reshape(*self._outlets.shape, -1))
 
 
 def motions(orbit: Orbit) -> list[np.ndarray]:

@@ -117,10 +117,10 @@ class ModelFlow(VectorField):
         return type(self)(self.steady, p, others or self.others, self._signals)
 
     def rates(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
-        return self.galerkin.residuals(u, t)
+        return self.galerkin.residuals(u, t if self.period else None)
 
     def jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
-        return self.galerkin.jacobians(u, t)
+        return self.galerkin.jacobians(u, t if self.period else None)
 
     def jacobian(self, u: np.ndarray, t: float) -> Matrix:
         return self.galerkin.jacobian(u, t if self.period else None)

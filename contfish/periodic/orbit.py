@@ -21,7 +21,7 @@ class Orbit:
     """Nodes × unknowns."""
     period: float
 
-    @property
+    @cached_property
     def t(self) -> np.ndarray:
         return self.mesh.times * self.period
 
@@ -30,7 +30,7 @@ class Orbit:
         """Elements × points × unknowns."""
         return self.u.reshape(-1, self.mesh.points, self.u.shape[1])
 
-    @property
+    @cached_property
     def mean(self) -> np.ndarray:
         return self.mesh.weights @ self.u
 
@@ -41,7 +41,9 @@ class Orbit:
         It is infinite for a field that is 0, or mere rounding of the others.
         """
         peaks, swings = (field_sizes(a, self.flow.fields) for a in (np.abs(self.u).max(axis=0), np.ptp(self.u, axis=0)))
-        real = (peaks > 1e-14 * peaks.max()) | (peaks > 0) & self._smooth
+        real = peaks > 1e-14 * peaks.max()
+        if not real.all():
+            real |= (peaks > 0) & self._smooth
         return np.where(real, np.clip(10 * swings, 1e-2 * peaks, peaks), np.inf)
 
     @cached_property
@@ -51,9 +53,9 @@ class Orbit:
     @cached_property
     def vertex_states(self) -> np.ndarray:
         """What flows through the first vertex of each element."""
-        return self.mesh.element.inlet[0] @ self.y - np.where(self.flow.backward, 0.0, self.jumps)
+        return self.mesh.element.first @ self.y - self.jumps * ~self.flow.backward
 
-    @property
+    @cached_property
     def durations(self) -> np.ndarray:
         """Of the elements, as unknowns: under forcing in periods, and else in units of time."""
         return self.mesh.lengths * (1.0 if self.flow.period else self.period)
@@ -61,7 +63,7 @@ class Orbit:
     @cached_property
     def spans(self) -> np.ndarray:
         """For each node, the duration of its element, as a column."""
-        return np.repeat(self.mesh.lengths * self.period, self.mesh.points)[:, None]
+        return (self.mesh.lengths * self.period).repeat(self.mesh.points)[:, None]
 
     @cached_property
     def changes(self) -> np.ndarray:
@@ -79,8 +81,11 @@ class Orbit:
     @property
     def residual(self) -> np.ndarray:
         """M u' − F at each node, times its span."""
-        mass = self.flow.mass
-        return (self.changes if mass is None else (mass @ self.changes.T).T) - self.spans * self.rates
+        return self.residual_under(self.flow)
+
+    def residual_under(self, flow: VectorField) -> np.ndarray:
+        rates = self.rates if flow is self.flow else flow.rates(self.u, self.t)
+        return (self.changes if flow.mass is None else (flow.mass @ self.changes.T).T) - self.spans * rates
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """The states at these times, which are in periods."""

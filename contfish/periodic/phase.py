@@ -24,6 +24,7 @@ from contfish.periodic.timemesh import PeriodMesh, following, preceding
 _STIFFNESS = 0.3
 _GRIP = 3.0
 _SMOOTHEST = 0.01
+_IN_STEP = 1e-4  # of the swing: an orbit that is this close to the reference at the same times needs no search
 _SHIFTS = np.arange(64) / 64
 
 
@@ -100,7 +101,9 @@ class Phase:
 
         One that is too unlike the reference to meet them gets the first guess.
         """
-        vertices = matched = self._matched(orbit)
+        own = self.reference.mesh.breaks
+        gaps = np.abs(orbit(own[:-1]) - self.reference.vertex_states) / self._units
+        vertices = matched = own if gaps.max() < _IN_STEP else self._matched(orbit)
         gradients, unit, free = self._gradients, orbit.durations.sum(), np.ones(len(vertices) - 1)
         if len(at := self._crossed) and len(at) == len(orbit.mesh.anchors):
             crossings = np.sort(np.mod(orbit.mesh.anchors, 1.0))

@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from contfish.continuation.curve import Range
-from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
+from contfish.continuation.system import Event, EventTests, Node, Place, Rejected, Residual
 from contfish.linear.matrices import Solvable
 from contfish.periodic import borders, endings
 from contfish.periodic.accuracy import Accuracy, is_small, leading_window
@@ -71,15 +71,24 @@ class CycleProblem:
         self.settled = np.inf
         """The period from which on the family has looked homoclinic."""
         self._last: Orbit | None = None
+        self._recent: tuple[bytes, Orbit] | None = None
 
     def holding(self, p: float, others: Mapping[str, float]) -> Self:
         """The same unknowns and conditions with other parameters changed, for use at p."""
         held, flow = copy(self), self.flow.at(p, others)
         held.flow, held.at = flow, lru_cache(maxsize=1)(lambda value: flow if value == p else flow.at(value))
+        held._recent = None
         return held
 
     def orbit(self, u: np.ndarray, p: float) -> Orbit:
-        flow, size = self.at(p), len(self.mesh.times) * len(self.flow.fields)
+        """The last one is kept with all that is known of it, since a point is asked many things in a row."""
+        key, recent = u.tobytes(), self._recent
+        if not (recent and recent[1].flow.p == p and recent[0] == key):
+            self._recent = recent = key, self._orbit(u.copy(), p)
+        return recent[1]
+
+    def _orbit(self, u: np.ndarray, p: float) -> Orbit:
+        flow, size = self.at(p), len(self.mesh.times) * len(self.flow.backward)
         states, durations = u[:size].reshape(len(self.mesh.times), -1), u[size:-1]
         if not self.phase:
             return Orbit(flow, self.mesh.following(flow.switches), states, flow.period or np.nan)
@@ -117,6 +126,14 @@ class CycleProblem:
             return np.full(len(u), np.nan)
         excess = durations.sum() - (1.0 if forced else u[-1])
         return np.concatenate([orbit.residual.ravel(), self.phase.offsets(orbit), [excess]])
+
+    def residual_near(self, x: np.ndarray) -> Residual:
+        """For differences in p about x. Without forcing or thresholds, neither the mesh nor its conditions hold p."""
+        if self.flow.period or self.crossings:
+            return self.residual
+        orbit = self.orbit(x[:-1], float(x[-1]))
+        conditions = np.zeros(len(x) - 1 - orbit.u.size)
+        return lambda u, p: np.concatenate([orbit.residual_under(self.at(p)).ravel(), conditions])
 
     def jacobian(self, u: np.ndarray, p: float) -> CollocationJacobian | SparseJacobian:
         if not self.flow.is_sparse:

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.timemesh import PeriodMesh
+from contfish.periodic.timemesh import PeriodMesh, following, preceding
 
 _INSIDE = 1e-9  # samples stay this share of an element off its ends, where a forcing may jump
-_STILL = 1e-6
+_STILL = 1e-6  # a series that swings by less than this fraction of its size cannot serve as a clock
+_SHARP, _BLUNT = 1e4, 64  # the gains of `peaks`: for t = 0 and for an ODE, and for the dear extremes over a domain
+_CANDIDATES = 3  # summits of each row that are looked into
 
 
 class CycleReport:
@@ -23,21 +26,11 @@ class CycleReport:
     @cached_property
     def start(self) -> float:
         """Where t = 0 is: the forcing's own, or the peak of the first of the flow's clocks that moves."""
-        clock = next(filter(self._moves, self.flow.clocks()), None)
-        if self.flow.period or clock is None:
-            return 0.0
-        return peaks(lambda times: self.flow.series(*self.orbit.at(times))[clock][None], self.orbit, 1e6)[0][0]
+        return float(self._peaks[0][-1]) if self._clock else 0.0
 
     def values(self) -> dict[str, float]:
         """Means over time and, for each quantity, its extremes over time and space."""
-        stems = [name for name in self._series if "." not in name]
-
-        def signed(times: np.ndarray) -> np.ndarray:
-            series = self.flow.series(*self.orbit.at(times), extremes=True)
-            sides = (("min", -1), ("max", 1))
-            return np.array([sign * series.get(f"{n}.{side}", series[n]) for n in stems for side, sign in sides])
-
-        tops = peaks(signed, self.orbit, 1e3 if self.flow.mass is None else 64)[1].reshape(-1, 2)
+        stems, tops = self._stems, self._peaks[1][: 2 * len(self._stems)].reshape(-1, 2)
         values: dict[str, float] = {}
         for stem, (least, greatest) in zip(stems, tops, strict=True):
             means = (name for name in self._series if _stem(name) == stem)
@@ -67,6 +60,28 @@ class CycleReport:
         objective = self.flow.objective(*self.orbit.at(mesh.times))
         return float(period * mesh.weights @ (discounted * objective) / -np.expm1(-discount * period))
 
+    @cached_property
+    def _stems(self) -> list[str]:
+        return [name for name in self._series if "." not in name]
+
+    @cached_property
+    def _clock(self) -> list[str]:
+        """The series whose peak is t = 0, if one is."""
+        return [] if self.flow.period else [*islice(filter(self._moves, self.flow.clocks()), 1)]
+
+    @cached_property
+    def _peaks(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of minus the least and of the greatest value of each quantity, and then of the clock."""
+
+        def signed(times: np.ndarray) -> np.ndarray:
+            series = self.flow.series(*self.orbit.at(times), extremes=True)
+            sides = (("min", -1), ("max", 1))
+            rows = [sign * series.get(f"{n}.{side}", series[n]) for n in self._stems for side, sign in sides]
+            return np.array([*rows, *(series[name] for name in self._clock)])
+
+        gains = [_SHARP if self.flow.mass is None else _BLUNT] * (2 * len(self._stems)) + [_SHARP] * len(self._clock)
+        return peaks(signed, self.orbit, np.array(gains))
+
     def _moves(self, name: str) -> bool:
         relatives = (samples for other, samples in self._series.items() if _stem(other) == _stem(name))
         return bool(np.ptp(self._series[name]) > _STILL * max(np.abs(samples).max() for samples in relatives))
@@ -79,31 +94,52 @@ class CycleReport:
 
 
 @np.errstate(all="ignore")
-def peaks(function: Callable[[np.ndarray], np.ndarray], orbit: Orbit, gain: float) -> tuple[np.ndarray, np.ndarray]:
+def peaks(
+    function: Callable[[np.ndarray], np.ndarray], orbit: Orbit, gain: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
     """The time and the height of the greatest value in each row of a periodic function.
 
-    Every sample that may hide it is zoomed in on, by a factor of `gain` in time and its square in height.
+    Every sample that may hide it is zoomed in on, until its time is known `gain` times as well as on the first grid.
+    A parabola gives a smooth peak at once, while a kink takes several zooms.
     """
     mesh, factor = orbit.mesh, 32 if orbit.flow.mass is None else 4  # an ODE's samples cost less than a call
     times = _grid(mesh, 2 * mesh.points)
-    samples = function(times)
-    top, spread = samples.max(axis=1, keepdims=True), np.ptp(samples, axis=1, keepdims=True)
-    best, when = top[:, 0].copy(), times[samples.argmax(axis=1)]
-    summits = (samples > np.roll(samples, 1, axis=1)) & (samples >= np.roll(samples, -1, axis=1))
-    heights = np.where(summits & (samples >= top - 0.01 * spread) & (spread > 1e-12 * np.abs(top)), samples, -np.inf)
-    highest = np.argsort(-heights, axis=1, kind="stable")[:, :3]
-    rows, ranks = np.nonzero(np.take_along_axis(heights, highest, axis=1) > -np.inf)
-    spacing = np.maximum.reduce([np.roll(mesh.lengths, shift) for shift in (-1, 0, 1)]) / (2 * mesh.points)
-    centres, reach = times[highest[rows, ranks]], spacing[highest[rows, ranks] // (2 * mesh.points + 1)]
-    for _ in range(round(np.log(gain) / np.log(factor)) if len(rows) else 0):
-        grid = centres[:, None] + reach[:, None] * np.linspace(-1, 1, 2 * factor + 1)
+    samples = function(times).T
+    best, when = samples.max(axis=0), times[samples.argmax(axis=0)]
+    spread = best - samples.min(axis=0)
+    summits = (samples > preceding(samples)) & (samples >= following(samples)) & (samples >= best - 0.01 * spread)
+    rows, places = np.nonzero((summits & (spread > 1e-12 * np.abs(best))).T)
+    order = np.lexsort((-samples[places, rows], rows))
+    order = order[np.arange(len(rows)) - rows.searchsorted(rows) < _CANDIDATES]
+    rows, places = rows[order], places[order]
+    longest = np.maximum(mesh.lengths, np.maximum(preceding(mesh.lengths), following(mesh.lengths)))
+    centres, spacing = times[places], longest[places // (2 * mesh.points + 1)] / (2 * mesh.points)
+    allowed = spacing / (gain + 0 * best)[rows]
+    while len(rows):
+        spacing = spacing / factor
+        grid = centres[:, None] + spacing[:, None] * np.arange(-factor - 2, factor + 3)
         distinct, index = np.unique(grid, return_inverse=True)
-        closer = function(distinct)[rows[:, None], index.reshape(grid.shape)]
-        centres, reach = grid[np.arange(len(rows)), closer.argmax(axis=1)], reach / factor
-        for row, centre, height in zip(rows, centres, closer.max(axis=1), strict=True):
+        offsets, heights, errors = _vertices(function(distinct)[rows[:, None], index.reshape(grid.shape)])
+        centres, unsure = centres + spacing * offsets, spacing * errors > allowed
+        for row, centre, height in zip(rows[~unsure], centres[~unsure], heights[~unsure], strict=True):
             if height > best[row]:
                 best[row], when[row] = height, centre
+        rows, centres, spacing, allowed = rows[unsure], centres[unsure], spacing[unsure], allowed[unsure]
     return when, best
+
+
+def _vertices(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each row of evenly spaced samples: its peak's place from the middle, its height, and that place's error.
+
+    The peak is that of a parabola where three second differences agree, and else the highest sample.
+    """
+    highest = samples[:, 2:-2].argmax(axis=1) + 2
+    a, b, c, d, e = samples[np.arange(len(samples)), highest + np.arange(-2, 3)[:, None]]
+    bend = b - 2 * c + d
+    errors = np.maximum(np.abs(a - 2 * b + c - bend), np.abs(c - 2 * d + e - bend)) / -bend
+    smooth = (bend < 0) & (errors < 0.2) & (c >= np.maximum(b, d))
+    shifts = np.where(smooth, (b - d) / (2 * bend), 0.0)
+    return highest - samples.shape[1] // 2 + shifts, c + (d - b) * shifts / 4, np.where(smooth, errors, 1.0)
 
 
 def _grid(mesh: PeriodMesh, count: int) -> np.ndarray:
