@@ -50,6 +50,8 @@ class CycleSettings:
 
 
 class CycleProblem:
+    extrapolates = True
+
     def __init__(
         self, flow: VectorField, mesh: PeriodMesh, settings: CycleSettings, reference: Orbit | None = None
     ) -> None:

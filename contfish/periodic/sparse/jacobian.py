@@ -19,7 +19,7 @@ from contfish.periodic.sparse.slabs import slabs
 from contfish.periodic.sparse.subspace import MOST_VECTORS, MonodromySubspace, leading_logs
 from contfish.periodic.timemesh import preceding
 
-_ACCURATE, _ROUGH = 1e-8, 1e-4  # relative residuals
+_ACCURATE, _ROUGH = 1e-8, 1e-3  # relative residuals
 
 
 class SparseJacobian:

@@ -12,33 +12,26 @@ import scipy.sparse as sp
 
 from contfish.bvp.elements import upwinded
 from contfish.linear.factors import factor_sparse
-from contfish.linear.matrices import Banded, as_matrix
-from contfish.linear.sparse.gmres import gmres
-from contfish.linear.sparse.memory import BUDGET
+from contfish.linear.matrices import as_matrix
 from contfish.periodic.orbit import Orbit
 
 Slab = Callable[[np.ndarray, float], np.ndarray]
 """Maps loads to the solution, with at most this relative error. Both are nodes × unknowns × columns."""
 
-_FILL = 13  # bytes of a region's factors for each entry of the matrix, with its blocks filled in
-_SHARE = 0.4  # of the factors' budget, for one Jacobian: a step holds several
+_DOUBT = 3.0  # the next step of an iteration may shrink so many times less than the last one did
+_SLOW = 0.5  # an iteration that shrinks its steps by less than this is given up for the factors of the whole element
 
 
 def slabs(orbit: Orbit, mass: sp.csr_array, scales: np.ndarray) -> list[Slab]:
     """Those of the whole period, in order and of equal numbers of elements. `scales` are the sizes of the unknowns."""
     flow, (count, points, _) = orbit.flow, orbit.y.shape
-    first = flow.jacobian(orbit.u[0], orbit.t[0])
 
     def pushes(nodes: range) -> list[sp.csr_array]:
         return [orbit.spans[i, 0] * flow.jacobian(orbit.u[i], orbit.t[i]).sparse() for i in nodes]
 
     if flow.backward.any():
         return [_factored(_inertia(mass, flow.backward, count, points), pushes(range(len(orbit.u))))]
-    elements = (pushes(range(j * points, (j + 1) * points)) for j in range(count))
-    if isinstance(first, Banded) or _FILL * first.sparse().nnz * points**2 * count < _SHARE * BUDGET:
-        inertia = _inertia(mass, flow.backward, 1, points)
-        return [_factored(inertia, each) for each in elements]
-    return [_FrozenElement(mass, each, scales) for each in elements]
+    return [_Element(mass, pushes(range(j * points, (j + 1) * points)), scales) for j in range(count)]
 
 
 def _inertia(mass: sp.csr_array, backward: np.ndarray, count: int, points: int) -> sp.csr_array:
@@ -65,30 +58,36 @@ def _diagonal_blocks(blocks: list[sp.csr_array]) -> sp.csr_array:
     return sp.csr_array((entries, columns, np.cumsum(counts, dtype=columns.dtype)), (size * len(blocks),) * 2)
 
 
-class _FrozenElement:
-    """Solves a plain system's element by GMRES, preconditioned with the Jacobian of its middle at all of its nodes.
+class _Element:
+    """Solves a plain system's element by iteration, with the Jacobian of its middle frozen at all of its nodes.
 
     In the eigenvectors of the time derivative those equations part into one system in space for each eigenvalue
-    (Butcher 1976, BIT 16). Their factors take a fifth of the memory of the whole element's.
+    (Butcher 1976, BIT 16). Their factors take a fifth of the memory of the whole element's, and far less of the time.
     """
 
     def __init__(self, mass: sp.csr_array, pushes: list[sp.csr_array], scales: np.ndarray) -> None:
         values, self._into, self._back = _diagonalized(len(pushes))
-        middle, self._scales = pushes[len(pushes) // 2], scales[:, None]
-        self._factors = [as_matrix((value if value.imag else value.real) * mass - middle).factors for value in values]
-        self._changes = [push - middle for push in pushes]
+        self._mass, self._middle, self._scales = mass, pushes[len(pushes) // 2], scales[:, None]
+        shifted = ((value if value.imag else value.real) * mass - self._middle for value in values)
+        self._factors = [as_matrix(matrix).factors for matrix in shifted]
+        self._changes = [push - self._middle for push in pushes]
+        self._whole: Slab | None = None
 
     def __call__(self, loads: np.ndarray, error: float) -> np.ndarray:
-        first = self._frozen(loads)
-        units = self._scales * (np.linalg.norm(first / self._scales, axis=(0, 1)) + 1e-300)
-
-        def times(x: np.ndarray) -> np.ndarray:
-            y = x.reshape(loads.shape) * units
-            missed = np.array([change @ each for change, each in zip(self._changes, y, strict=True)])
-            return x - (self._frozen(missed) / units).ravel()
-
-        solution = gmres(times, (first / units).ravel(), error)
-        return loads * np.nan if solution is None else solution.reshape(loads.shape) * units
+        if self._whole:
+            return self._whole(loads, error)
+        solution = step = self._frozen(loads)
+        units = self._scales * (np.linalg.norm(solution / self._scales, axis=(0, 1)) + 1e-300)
+        before, size = np.inf, 1.0
+        while size < _SLOW * before:
+            missed = np.array([[change @ y for y in node.T] for change, node in zip(self._changes, step, strict=True)])
+            step = self._frozen(missed.mT)
+            solution, before, size = solution + step, size, np.linalg.norm(step / units, axis=(0, 1)).max()
+            if size * min(_DOUBT * size / before, 1.0) <= error:
+                return solution
+        inertia = _inertia(self._mass, np.zeros(len(units), bool), 1, len(loads))
+        self._whole = _factored(inertia, [self._middle + change for change in self._changes])
+        return self._whole(loads, error)
 
     def _frozen(self, loads: np.ndarray) -> np.ndarray:
         parts = zip(self._factors, np.tensordot(self._into, loads, 1), strict=True)
