@@ -14,7 +14,6 @@ POINTS, WEIGHTS, FIRST, LAST, basis = _PATH.nodes, _PATH.weights, _PATH.first, _
 COEFFICIENTS = np.linalg.inv(np.vander(POINTS, 3, increasing=True))
 FORWARD, BACKWARD = WEIGHTS[:, None] * _PATH.slopes
 
-_RESERVE = 1.4  # a mesh that is to last for some steps of a branch is finer than it need be, by this factor
 _MOST_PARTS = 8  # an error estimate that asks for more in one go is not yet to be trusted
 
 
@@ -95,12 +94,12 @@ class TimeMesh:
         lengths = np.minimum(lengths, (lengths + 1.2 * np.abs(middles[:, None] - middles)).min(axis=1))
         return self.equidistributed(self.lengths / lengths)
 
-    def ample(self, parts: np.ndarray, least: float, beyond: Literal["clip", "wrap"]) -> np.ndarray:
-        """More parts than each element just needs, and about as many for its length as its neighbours get.
+    def evened(self, parts: np.ndarray, least: float, beyond: Literal["clip", "wrap"]) -> np.ndarray:
+        """At least these parts for each element, and about as many for its length as its neighbours get.
 
         An error estimate may vanish by chance, and features move. `beyond` tells the neighbours of the two ends.
         """
-        parts, elements = _RESERVE * parts, np.arange(self.elements)
+        elements = np.arange(self.elements)
         roots = np.sqrt(parts / np.maximum(self.lengths, 1e-300))
         nearby = roots.take(elements - 1, mode=beyond) * roots.take(elements + 1, mode=beyond) * self.lengths
         return np.maximum(parts, np.minimum(nearby, 2 * parts)).clip(least, _MOST_PARTS)

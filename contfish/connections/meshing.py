@@ -9,7 +9,8 @@ from contfish.connections.orbit import GAUSS, POINTS, Connection
 
 MOST_ELEMENTS = 600
 
-_CLOSER = 50.0  # a new mesh ends closer to the saddles than it need by this factor, so that it lasts
+_RESERVE = 1.4  # a new mesh is finer than it need be by this factor, so that it lasts
+_CLOSER = 50.0  # and for the same reason its ends lie closer to the saddles by this one
 _LONGEST = 4.0  # the most that the slowest mode's exponent may be over one element of a tail
 _GROWTH = 1.6  # from one element to the next, where a tail is lengthened
 
@@ -69,7 +70,7 @@ class Resolution:
 
     @cached_property
     def _ample(self) -> np.ndarray:
-        return self.orbit.mesh.ample(self._pieces, 0.5, "clip")
+        return self.orbit.mesh.evened(_RESERVE * self._pieces, 0.5, "clip")
 
     @property
     def _is_needed(self) -> np.ndarray:

@@ -12,7 +12,7 @@ from contfish.periodic.timemesh import PeriodMesh, uniform
 
 _SMALL = 12  # up to this many unknowns accuracy is cheap
 _FEWEST = 8  # elements in a period
-_SPARSEST = 5.7  # the same before the reserve of `TimeMesh.ample`
+_RESERVE, _GENEROUS = 1.4, 2.0  # a new mesh is finer than it need be by this factor, so that it lasts; more if small
 _WHOLE = 700.0  # the natural logarithm of the greatest number, nearly
 _LEADING = 15.0
 _ROUGH = 1e-3  # the error in each element of a multiplier that is not reported
@@ -72,8 +72,9 @@ class Accuracy:
     def time_mesh(self, mesh: PeriodMesh, afresh: bool) -> PeriodMesh | None:
         """A better one, from a mesh with the orbit's elements. Unless it is made `afresh`, it only gains vertices."""
         pieces, most = self.pieces, 4000 if is_small(self.flow) else max(40, 12_000 // len(self.flow.fields))
-        ample = mesh.ample(np.maximum(pieces, _SPARSEST * mesh.lengths), 0.4, "wrap")
-        if pieces.max() <= 1 and not (afresh and ample.sum() < 0.7 * len(pieces)):
+        reserve = _GENEROUS if afresh and is_small(self.flow) else _RESERVE
+        ample = mesh.evened(np.maximum(reserve * pieces, _FEWEST * mesh.lengths), 0.4, "wrap")
+        if pieces.max() <= 1 and not (afresh and reserve * ample.sum() < len(pieces)):
             return None
         better = (
             mesh.equidistributed(ample, mesh.anchored_breaks)

@@ -22,7 +22,7 @@ from contfish.periodic.problem import CycleProblem
 from contfish.records import End, PointRecord
 
 _REPRIEVES = 8
-STEPS = StepControl(length=1e-2, longest=0.2, turn=0.2, growth=3.0)
+STEPS = StepControl(length=2e-2, longest=0.3, turn=0.3, growth=4.0, excess=1.8, sag=0.05, misfit=0.12)
 
 
 def from_birth(birth: Birth, first: Place, course: BranchPlan, observer: Observer) -> Traced:

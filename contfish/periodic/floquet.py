@@ -5,6 +5,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import lapack
 
+from contfish.periodic.timemesh import following
+
 _SWEEPS = 40
 _SPLIT = 1e-10
 _SPAN = 14.0  # logarithms this far apart can still be had from one explicit product
@@ -16,7 +18,7 @@ def without_mode(factors: np.ndarray, mode: np.ndarray) -> np.ndarray:
     The mode's eigenvalue is then gone, and cannot be mistaken for another or disturb one that is close.
     """
     across = np.linalg.qr(mode[:, :, None], mode="complete")[0][:, :, 1:]
-    return np.roll(across, -1, axis=0).mT @ factors @ across
+    return following(across).mT @ factors @ across
 
 
 @np.errstate(all="ignore")

@@ -5,20 +5,18 @@ costates at its end. That map is bounded however stiff the system. The flows the
 On a moving mesh each element's duration, and under forcing its start, join the flows as further unknowns.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from contfish.bvp.cyclic import Cyclic
-from contfish.linear.factors import factor_dense
+from contfish.periodic.condensation import ElementFactors
 from contfish.periodic.crossings import Crossings
 from contfish.periodic.floquet import without_mode
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.phase import Gradients
 from contfish.periodic.timemesh import following
 
-_BATCHED = 64  # blocks up to this size are inverted all at once
 _NUDGE = 1e-4  # of an element's duration, for differences in time
 
 
@@ -37,20 +35,21 @@ class CollocationJacobian:
             jacobians = orbit.flow.jacobians(orbit.u, orbit.t).reshape(*orbit.y.shape, -1)
             lasts = orbit.period > 0 and (not gradients or orbit.mesh.lengths.min() > 0)
             self.defined = bool(lasts and np.isfinite(jacobians).all() and np.isfinite(orbit.u).all())
-            try:
-                if self.defined:
-                    self.scales = self._scales(jacobians)
-                    self._factor(jacobians)
-            except np.linalg.LinAlgError:
-                self.defined = False
+            if self.defined:
+                self.scales = self._scales(jacobians)
+                pushes = orbit.spans[:: orbit.mesh.points, :, None, None] * jacobians
+                self._elements = ElementFactors(orbit.mesh.element.slopes[self._way], self._mass, pushes, self.scales)
+                self.defined = not self._elements.singular
+            if self.defined:
+                self._condense()
 
     @np.errstate(all="ignore")
     def solve(self, b: np.ndarray) -> np.ndarray:
         if not self.defined:
             return np.full(self.size, np.nan)
         orbit, (count, n) = self.orbit, self.scales.shape
-        y = self._within(b[: orbit.u.size].reshape(count, -1, 1), False)
-        loads = self.padded(self._outflow(y)[:, :, 0])
+        y = self._elements.solve(b[: orbit.u.size].reshape(count, 1, -1))
+        loads = self.padded((self._outlets @ y.mT)[:, :, 0])
         if self._gradients:
             loads[:, n] = following(b[orbit.u.size : -1])
             loads[-1, n + 1 :] = -b[-1]
@@ -62,7 +61,7 @@ class CollocationJacobian:
 
     def padded(self, flows: np.ndarray) -> np.ndarray:
         """Vertices × unknowns, with a 0 for each motion of the mesh, as the cyclic system takes them."""
-        padded = np.zeros((len(flows), self._response.shape[2]), flows.dtype)
+        padded = np.zeros((len(flows), self._response.shape[1]), flows.dtype)
         padded[:, : flows.shape[1]] = flows
         return padded
 
@@ -78,7 +77,7 @@ class CollocationJacobian:
         orbit, n, inflow = self.orbit, len(self._way), z.copy()
         if self._canonical:  # costates flow into an element from its end
             inflow[:, :n] = np.where(self._way, np.vstack([z[1:, :n], multiplier * z[0, :n]]), z[:, :n])
-        states = (self._response @ inflow[:, :, None]).ravel()
+        states = (inflow[:, None] @ self._response).ravel()
         if not self._gradients:
             return states
         durations = z[:, n] * orbit.durations
@@ -86,8 +85,8 @@ class CollocationJacobian:
 
     def adjoint(self, weights: np.ndarray) -> np.ndarray:
         """Nodes × unknowns: the weights on the residual that amount to these on the cyclic system's equations."""
-        loads = self._outlets * weights[:, None, : len(self._way)]
-        return self._within(loads.reshape(len(loads), -1, 1), True).reshape(self.orbit.u.shape)
+        loads = weights[:, None, : len(self._way)] @ self._outlets
+        return self._elements.solve(loads, transposed=True).reshape(self.orbit.u.shape)
 
     def transfers(self, crossings: Crossings | None) -> np.ndarray:
         """The matrices that carry a perturbation over each element; of a free cycle, one across the flow."""
@@ -117,19 +116,19 @@ class CollocationJacobian:
             scales = np.maximum(scales, 0.1 * (couplings @ scales[:, :, None])[:, :, 0] / inertia)
         return np.where(scales > 1e-200, scales, scales.max(axis=0) + ~(scales.max(axis=0) > 1e-200))
 
-    def _factor(self, jacobians: np.ndarray) -> None:
-        orbit, way, mass = self.orbit, self._way, self._mass
-        rule, (count, points, n) = orbit.mesh.element, orbit.y.shape
-        blocks = np.repeat(np.einsum("aik,ab->iakb", rule.slopes[way], mass)[None], count, axis=0)
-        np.einsum("eiaib->eiab", blocks)[:] -= orbit.spans[::points, :, None, None] * jacobians
-        self._within = _solver(blocks.reshape(count, points * n, -1), np.tile(self.scales, points))
-        inflow = (rule.lift[way].T[:, :, None] * mass).reshape(-1, n)
+    def _condense(self) -> None:
+        """Find each element's response to what flows in and to the motions, as elements × those × its unknowns."""
+        orbit, way, element = self.orbit, self._way, self.orbit.mesh.element
+        count, n = self.scales.shape
         at_start, at_end = self.scales, following(self.scales)
         self.outflow_scales = np.where(way, at_start, at_end)
-        self._outlets = rule.outlet[way].T / self.outflow_scales[:, None]
-        loads = [inflow * np.where(way, at_end, at_start)[:, None]]
-        loads += [load.reshape(count, -1, 1) for load in (motions(orbit) if self._gradients else ())]
-        self._response = self._within(np.concatenate(loads, axis=2), False)
+        outlets = (np.eye(n)[:, None] * element.outlet[way][:, :, None]).reshape(n, -1)
+        self._outlets = outlets / self.outflow_scales[:, :, None]
+        """From an element's unknowns to what flows out, in the scales of the element that its vertex starts."""
+        inflow = (element.lift[way].T[:, :, None] * self._mass).reshape(-1, n).T
+        loads = [inflow * np.where(way, at_end, at_start)[:, :, None]]
+        loads += [load.reshape(count, 1, -1) for load in (motions(orbit) if self._gradients else ())]
+        self._response = self._elements.solve(np.concatenate(loads, axis=1))
         self._pencil = self._coupled()
 
     @cached_property
@@ -138,7 +137,7 @@ class CollocationJacobian:
 
     def _coupled(self) -> tuple[np.ndarray, np.ndarray]:
         """A and B of the cyclic system. Its z_j holds the scaled flows through vertex j, and then the motions."""
-        scattering, backward = self._outflow(self._response), self._way
+        scattering, backward = self._outlets @ self._response.mT, self._way
         count, n, size = scattering.shape
         a, b = np.zeros((2, count, size, size))
         a[:, :n, :n] = np.diag(backward) - scattering[:, :, :n] * (1 - backward)
@@ -152,10 +151,6 @@ class CollocationJacobian:
                 a[:, -1, n], a[:, -1, -1], b[:, -1, -1] = -durations, -1, 1
         return a, b
 
-    def _outflow(self, y: np.ndarray) -> np.ndarray:
-        """In the scales of their vertex, which are those of the element that it starts."""
-        return np.einsum("eia,eiac->eac", self._outlets, y.reshape(*self._outlets.shape, -1))
-
 
 def motions(orbit: Orbit) -> list[np.ndarray]:
     """How the nodes' loads change with the logarithm of their element's duration and, under forcing, with its start."""
@@ -164,14 +159,3 @@ def motions(orbit: Orbit) -> list[np.ndarray]:
     later, earlier = (orbit.flow.rates(orbit.u, orbit.t + h * orbit.spans[:, 0]) for h in (_NUDGE, -_NUDGE))
     changes, shares = (later - earlier) / (2 * _NUDGE), np.tile(orbit.mesh.element.nodes, len(orbit.y))[:, None]
     return [orbit.spans * (orbit.rates + shares * changes), orbit.period * changes]
-
-
-def _solver(blocks: np.ndarray, scales: np.ndarray) -> Callable[[np.ndarray, bool], np.ndarray]:
-    """It solves with each block or, if told so, with its transpose."""
-    if blocks.shape[1] <= _BATCHED:
-        scaled = blocks * scales[:, None]
-        rows = 1 / np.abs(scaled).max(axis=2, keepdims=True)  # those of a stiff unknown would win every pivot
-        inverses = scales[:, :, None] * np.linalg.inv(rows * scaled) * rows.mT
-        return lambda b, transposed: (inverses.mT if transposed else inverses) @ b
-    factors = [factor_dense(block, scale) for block, scale in zip(blocks, scales, strict=True)]
-    return lambda b, transposed: np.array([each.solve(part, transposed) for each, part in zip(factors, b, strict=True)])

@@ -46,6 +46,7 @@ class Phase:
         self._units = _units(reference)
         centred, weights = (reference.u - reference.mean) / self._units, mesh.weights[:, None]
         self._shape = (weights * centred / self._units).ravel() / max((weights * centred**2).sum(), 1e-300)
+        self._firsts = np.tile(np.arange(len(self._units)), len(centred))
         # By Wirtinger's inequality this is 0 for a sine wave alone, and it tends to 1 as fronts grow steep.
         steepness = (weights * (reference.slopes * reference.period / self._units) ** 2).sum()
         sharpness = 1 - 4 * np.pi**2 * (weights * centred**2).sum() / steepness if steepness > 0 else 0.0
@@ -65,8 +66,8 @@ class Phase:
 
     def amplitude(self, u: np.ndarray) -> float:
         """It is 1 for the reference and 0 for a steady state. Through a Hopf point it would change sign."""
-        states = u[: len(self._shape)].reshape(self.reference.u.shape)
-        return float(self._shape @ (states - states[0]).ravel())
+        states = u[: len(self._shape)]
+        return float(self._shape @ (states - states[self._firsts]))
 
     def offsets(self, orbit: Orbit) -> np.ndarray:
         """The conditions' residuals, for an orbit with the reference's elements."""
@@ -86,8 +87,9 @@ class Phase:
     def _offsets(self, states: np.ndarray, durations: np.ndarray, times: np.ndarray) -> np.ndarray:
         gradients, reference = self._gradients, self.reference
         forces = gradients.after * (durations - reference.durations)
-        pulls = (gradients.state * (states - reference.vertex_states)).sum(axis=1)
-        return pulls + forces - preceding(forces) + gradients.time * (times - reference.mesh.breaks[:-1])
+        pulls = np.vecdot(gradients.state, states - reference.vertex_states)
+        offsets = pulls + forces - preceding(forces)
+        return offsets + gradients.time * (times - reference.mesh.breaks[:-1]) if reference.flow.period else offsets
 
     def suits(self, orbit: Orbit) -> bool:
         """Whether an orbit with the same elements is still steep where the reference is, and little stretched."""

@@ -32,7 +32,7 @@ class PeriodMesh(TimeMesh):
 
     def stretched(self, start: float, lengths: np.ndarray) -> "PeriodMesh":
         """The same elements, with other lengths. These are kept, as a short one would lose digits in a difference."""
-        breaks = np.concatenate([[start], start + lengths.cumsum()])
+        breaks = np.add.accumulate(np.concatenate([[start], lengths]))
         mesh = PeriodMesh(breaks, self.points, breaks[self.anchored_breaks])
         vars(mesh).update(anchored_breaks=self.anchored_breaks, lengths=lengths)
         return mesh
