@@ -12,7 +12,7 @@ from contfish.periodic.timemesh import PeriodMesh, uniform
 
 _SMALL = 12  # up to this many unknowns accuracy is cheap
 _FEWEST = 8  # elements in a period
-_RESERVE, _GENEROUS = 1.4, 2.0  # a new mesh is finer than it need be by this factor, so that it lasts; more if small
+_RESERVE, _GENEROUS = 1.4, 1.7  # a new mesh is finer than it need be by this factor, so that it lasts; more if small
 _WHOLE = 700.0  # the natural logarithm of the greatest number, nearly
 _LEADING = 15.0
 _ROUGH = 1e-3  # the error in each element of a multiplier that is not reported

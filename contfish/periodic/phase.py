@@ -24,6 +24,7 @@ from contfish.periodic.timemesh import PeriodMesh, following, preceding
 _STIFFNESS = 0.3
 _GRIP = 3.0
 _SMOOTHEST = 0.01
+_LOOSEST = 0.7  # the fraction of their hold on the phase that the conditions must keep
 _IN_STEP = 1e-4  # of the swing: an orbit that is this close to the reference at the same times needs no search
 _SHIFTS = np.arange(64) / 64
 
@@ -53,8 +54,7 @@ class Phase:
         sharpness = max(sharpness, _SMOOTHEST)
         stiffness = _STIFFNESS / sharpness**2
         springs = stiffness * (mesh.elements * mesh.lengths) ** -sharpness / reference.durations
-        states, room = reference.vertex_states, (mesh.lengths + preceding(mesh.lengths)) / 2
-        chords = (following(states) - preceding(states)) / 2
+        chords, room = _chords(reference), (mesh.lengths + preceding(mesh.lengths)) / 2
         tether = stiffness * room * bool(reference.flow.period)  # a forced cycle may have no feature to hold on to
         normals = chords / self._units / self._units
         if is_small(reference.flow):
@@ -92,10 +92,19 @@ class Phase:
         return offsets + gradients.time * (times - reference.mesh.breaks[:-1]) if reference.flow.period else offsets
 
     def suits(self, orbit: Orbit) -> bool:
-        """Whether an orbit with the same elements is still steep where the reference is, and little stretched."""
+        """Whether an orbit with the same elements is still steep where the reference is, little stretched, and held."""
         own, known = ((o.changes / np.sqrt(o.spans) / self._units).ravel() for o in (orbit, self.reference))
         stretches = np.log(orbit.durations / self.reference.durations)
-        return bool(own @ known >= 0.9 * np.linalg.norm(own) * np.linalg.norm(known) and np.ptp(stretches) < 1)
+        alike = own @ known >= 0.9 * np.linalg.norm(own) * np.linalg.norm(known) and np.ptp(stretches) < 1
+        return bool(alike and (orbit.flow.period or len(self._crossed) or self._holds(orbit)))
+
+    def _holds(self, orbit: Orbit) -> bool:
+        """Whether the conditions still resist a shift in time.
+
+        Where they cease to, the equations have a fold of their own, and the branch would turn back over the same cycles.
+        """
+        own, known = ((self._gradients.state * _chords(each)).sum() for each in (orbit, self.reference))
+        return bool(own >= _LOOSEST * known * min(self.amplitude(orbit.u.ravel()), 1.0))
 
     @np.errstate(all="ignore")
     def registered(self, orbit: Orbit) -> np.ndarray:
@@ -155,6 +164,11 @@ class Phase:
             lengths = np.linalg.norm(following(curve) - curve, axis=1)
             steps = steps + lengths / (lengths.sum() + 1e-3)
         return np.append(0.0, np.cumsum(steps)) / steps.sum()
+
+
+def _chords(orbit: Orbit) -> np.ndarray:
+    """At each vertex, the mean change of the state over the two elements beside it."""
+    return (following(orbit.vertex_states) - preceding(orbit.vertex_states)) / 2
 
 
 def _units(orbit: Orbit) -> np.ndarray:
