@@ -156,5 +156,5 @@ class Accuracy:
         """In each element, the fastest rate of a mode whose multiplier matters."""
         exponents, (low, high) = self._exponents, self.window
         matters = (exponents.real > 2 * low) & (exponents.real < 2 * high)
-        paces = np.where(matters, np.abs(exponents), self._damping).max(axis=1)
+        paces = np.where(matters, np.abs(exponents), 0.0 if matters.all() else self._damping).max(axis=1)
         return np.maximum(paces, (self.flow.discount or 0.0) * self.orbit.period)

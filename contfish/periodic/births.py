@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -26,11 +27,15 @@ class Birth:
 
     def __init__(self, flow: VectorField, hopf: Hopf, settings: CycleSettings) -> None:
         self.hopf, self.period = hopf, 2 * np.pi / hopf.frequency
-        flow, mesh = flow.at(hopf.p), first_mesh(flow)
-        self._mode = _cleared(flow, hopf) * _amplitude(flow, hopf)
-        while finer := Accuracy(self._orbit(flow, mesh, 0.0), settings.tolerance).time_mesh(mesh, afresh=False):
+        self.flow, self.settings = flow.at(hopf.p), settings
+
+    @cached_property
+    def problem(self) -> CycleProblem:
+        """On a mesh that resolves the multipliers, with the critical mode as its reference."""
+        mesh, tolerance = first_mesh(self.flow), self.settings.tolerance
+        while finer := Accuracy(self._orbit(mesh, 0.0), tolerance).time_mesh(mesh, afresh=False):
             mesh = finer
-        self.problem = CycleProblem(flow, mesh, settings, self._orbit(flow, mesh, 1.0))
+        return CycleProblem(self.flow, mesh, self.settings, self._orbit(mesh, 1.0))
 
     def record(self) -> PointRecord:
         """The Hopf point itself, as a cycle with no amplitude."""
@@ -63,8 +68,12 @@ class Birth:
             share *= factor
         return None
 
-    def _orbit(self, flow: VectorField, mesh: PeriodMesh, share: float) -> Orbit:
-        return Orbit(flow, mesh, self.hopf.u + share * wave(self._mode, mesh), self.period)
+    @cached_property
+    def _mode(self) -> np.ndarray:
+        return _cleared(self.flow, self.hopf) * _amplitude(self.flow, self.hopf)
+
+    def _orbit(self, mesh: PeriodMesh, fraction: float) -> Orbit:
+        return Orbit(self.flow, mesh, self.hopf.u + fraction * wave(self._mode, mesh), self.period)
 
 
 def _cleared(flow: VectorField, hopf: Hopf) -> np.ndarray:

@@ -17,6 +17,7 @@ from contfish.continuation.system import Node, Place
 from contfish.errors import ComputationError
 from contfish.periodic.births import Birth
 from contfish.periodic.endings import hopf_near
+from contfish.periodic.flow import VectorField
 from contfish.periodic.offshoots import DOUBLING, doubles, halves
 from contfish.periodic.problem import CycleProblem
 from contfish.records import End, PointRecord
@@ -64,16 +65,20 @@ def solutions_at(problem: CycleProblem, points: Sequence[PointRecord], p: float)
 
 def ends_at(birth: Birth, points: Sequence[PointRecord]) -> bool:
     """Whether these points end at its Hopf point, which they may have found on another mesh."""
-    problem, hopf, last = birth.problem, birth.hopf, points[-1]
+    hopf, last, limits = birth.hopf, points[-1], birth.settings.limits
     if last.kind != "hopf" or len(points) == 1:
         return False
-    x, slack = problem.adopt(*problem.restore(last)), 1e-6 + 10 * last.measures["error"]
-    sizes = np.abs([hopf.u, problem.adopt(*problem.restore(points[-2]))[: len(hopf.u)]]).max(axis=0)
-    return bool(
-        abs(x[-1] - hopf.p) <= slack * problem.settings.limits.typical(hopf.p)
-        and abs(x[-2] - birth.period) <= 100 * slack * birth.period
-        and (np.abs(x[: len(hopf.u)] - hopf.u) <= 1e-2 * field_sizes(sizes, problem.flow.fields)).all()
-    )
+    slack, gap = 1e-6 + 10 * last.error, abs(last.parameters[birth.settings.parameter] - hopf.p)
+    if gap > slack * limits.typical(hopf.p) or abs(last.measures["period"] / birth.period - 1) > 100 * slack:
+        return False
+    rest, cycle = (birth.flow.carried(*_stored(birth.flow, point)) for point in (last, points[-2]))
+    sizes = field_sizes(np.abs([hopf.u, *cycle]).max(axis=0), birth.flow.fields)
+    return bool((np.abs(rest[0] - hopf.u) <= 1e-2 * sizes).all())
+
+
+def _stored(flow: VectorField, point: PointRecord) -> tuple[np.ndarray, VectorField]:
+    """A cycle's first state in each element, and the flow on its mesh."""
+    return point.arrays["orbit"][:, 0], flow.restored(point)
 
 
 class _CycleFamily:

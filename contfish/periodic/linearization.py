@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from contfish.bvp.cyclic import Cyclic
-from contfish.periodic.condensation import ElementFactors
+from contfish.periodic.condensation import Condensation
 from contfish.periodic.crossings import Crossings
 from contfish.periodic.floquet import without_mode
 from contfish.periodic.orbit import Orbit
@@ -36,10 +36,8 @@ class CollocationJacobian:
             lasts = orbit.period > 0 and (not gradients or orbit.mesh.lengths.min() > 0)
             self.defined = bool(lasts and np.isfinite(jacobians).all() and np.isfinite(orbit.u).all())
             if self.defined:
-                self.scales = self._scales(jacobians)
-                pushes = orbit.spans[:: orbit.mesh.points, :, None, None] * jacobians
-                self._elements = ElementFactors(orbit.mesh.element.slopes[self._way], self._mass, pushes, self.scales)
-                self.defined = not self._elements.singular
+                self._elements = Condensation(orbit, self._mass, np.ascontiguousarray(jacobians))
+                self.scales, self.defined = self._elements.scales, not self._elements.singular
             if self.defined:
                 self._condense()
 
@@ -49,7 +47,7 @@ class CollocationJacobian:
             return np.full(self.size, np.nan)
         orbit, (count, n) = self.orbit, self.scales.shape
         y = self._elements.solve(b[: orbit.u.size].reshape(count, 1, -1))
-        loads = self.padded((self._outlets @ y.mT)[:, :, 0])
+        loads = self.padded(np.vecdot(self._outlets, y))
         if self._gradients:
             loads[:, n] = following(b[orbit.u.size : -1])
             loads[-1, n + 1 :] = -b[-1]
@@ -74,8 +72,9 @@ class CollocationJacobian:
 
     def lifted(self, z: np.ndarray, multiplier: complex = 1) -> np.ndarray:
         """The change of the unknowns that goes with a solution of the cyclic system."""
-        orbit, n, inflow = self.orbit, len(self._way), z.copy()
+        orbit, n, inflow = self.orbit, len(self._way), z
         if self._canonical:  # costates flow into an element from its end
+            inflow = z.copy()
             inflow[:, :n] = np.where(self._way, np.vstack([z[1:, :n], multiplier * z[0, :n]]), z[:, :n])
         states = (inflow[:, None] @ self._response).ravel()
         if not self._gradients:
@@ -99,22 +98,6 @@ class CollocationJacobian:
             return transfers
         # The discrete equations' own shift in time is far more accurate than a derivative of the orbit.
         return without_mode(transfers, Cyclic(a, b).null_vector())
-
-    def _scales(self, jacobians: np.ndarray) -> np.ndarray:
-        """Elements × unknowns: each one's size there or, if greater, what the others can make of it.
-
-        So units do not matter, and a stock that falls to 1e-20 for a while keeps its relative accuracy.
-        """
-        scales, couplings = np.abs(self.orbit.y).max(axis=1), np.abs(jacobians).max(axis=1)
-        if self.orbit.flow.mass is not None:
-            fields = self.orbit.flow.fields
-            for field in np.unique(fields):
-                scales[:, fields == field] = scales[:, fields == field].max(axis=1, keepdims=True)
-            couplings = couplings * ((fields[:, None] != fields) | np.eye(len(fields), dtype=bool))
-        inertia = couplings.diagonal(axis1=1, axis2=2) + self._mass.diagonal() * 2 * np.pi / self.orbit.period
-        for _ in range(2):
-            scales = np.maximum(scales, 0.1 * (couplings @ scales[:, :, None])[:, :, 0] / inertia)
-        return np.where(scales > 1e-200, scales, scales.max(axis=0) + ~(scales.max(axis=0) > 1e-200))
 
     def _condense(self) -> None:
         """Find each element's response to what flows in and to the motions, as elements × those × its unknowns."""

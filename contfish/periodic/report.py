@@ -143,7 +143,7 @@ def _vertices(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _grid(mesh: PeriodMesh, count: int) -> np.ndarray:
-    return mesh.spread(np.linspace(_INSIDE, 1 - _INSIDE, count + 1))
+    return mesh.spread(_INSIDE + (1 - 2 * _INSIDE) / count * np.arange(count + 1))
 
 
 def _stem(name: str) -> str:
