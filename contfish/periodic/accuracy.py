@@ -6,12 +6,13 @@ from math import factorial
 import numpy as np
 
 from contfish.linear.factors import EPSILON
+from contfish.linear.matrices import Sparse
 from contfish.periodic.flow import VectorField
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.timemesh import PeriodMesh, uniform
 
 _SMALL = 12  # up to this many unknowns accuracy is cheap
-_FEWEST = 8  # elements in a period
+_FEWEST, _SPARING = 8, 5  # elements in a period; on a region, whose tolerance is looser and whose elements are dear
 _RESERVE, _GENEROUS = 1.4, 1.7  # a new mesh is finer than it need be by this factor, so that it lasts; more if small
 _WHOLE = 700.0  # the natural logarithm of the greatest number, nearly
 _LEADING = 15.0
@@ -21,11 +22,15 @@ _DAMPED = 3.0  # an element damps a mode that it does not resolve by about e to 
 
 def first_mesh(flow: VectorField) -> PeriodMesh:
     """An odd number of points keeps the multiplier of a stiff mode positive."""
-    return uniform(_FEWEST, 7 if is_small(flow) else 5)
+    return uniform(_fewest(flow), 7 if is_small(flow) else 5)
 
 
 def is_small(flow: VectorField) -> bool:
     return flow.mass is None and len(flow.fields) <= _SMALL
+
+
+def _fewest(flow: VectorField) -> int:
+    return _SPARING if flow.is_sparse and isinstance(flow.mass, Sparse) else _FEWEST
 
 
 def leading_window(orbit: Orbit) -> tuple[float, float]:
@@ -73,7 +78,7 @@ class Accuracy:
         """A better one, from a mesh with the orbit's elements. Unless it is made `afresh`, it only gains vertices."""
         pieces, most = self.pieces, 4000 if is_small(self.flow) else max(40, 12_000 // len(self.flow.fields))
         reserve = _GENEROUS if afresh and is_small(self.flow) else _RESERVE
-        ample = mesh.evened(np.maximum(reserve * pieces, _FEWEST * mesh.lengths), 0.4, "wrap")
+        ample = mesh.evened(np.maximum(reserve * pieces, _fewest(self.flow) * mesh.lengths), 0.4, "wrap")
         if pieces.max() <= 1 and not (afresh and reserve * ample.sum() < len(pieces)):
             return None
         better = (

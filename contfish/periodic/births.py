@@ -60,10 +60,10 @@ class Birth:
             curve = Curve(problem, limits, np.where(sizes > 0, sizes, 1.0))
             direction, factor = problem.point(share * swing, 0.0, 0.0), 0.25
             with suppress(Rejected):
-                node = curve.solved(guess, direction)
-                distance = abs(node.p - hopf.p) / (NEAR * limits.typical(hopf.p))
+                x = curve.correct(guess, direction)
+                distance = abs(x[-1] - hopf.p) / (NEAR * limits.typical(hopf.p))
                 if distance <= 1:
-                    return Place(problem, node.x, node.tangent)
+                    return Place(problem, x, curve.unit(direction))
                 factor = 0.8 / np.sqrt(distance)
             share *= factor
         return None

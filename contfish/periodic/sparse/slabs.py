@@ -66,9 +66,9 @@ class _Element:
     """
 
     def __init__(self, mass: sp.csr_array, pushes: list[sp.csr_array], scales: np.ndarray) -> None:
-        values, self._into, self._back = _diagonalized(len(pushes))
+        self._values, self._into, self._back = _diagonalized(len(pushes))
         self._mass, self._middle, self._scales = mass, pushes[len(pushes) // 2], scales[:, None]
-        shifted = ((value if value.imag else value.real) * mass - self._middle for value in values)
+        shifted = ((value if value.imag else value.real) * mass - self._middle for value in self._values)
         self._factors = [as_matrix(matrix).factors for matrix in shifted]
         self._changes = [push - self._middle for push in pushes]
         self._whole: Slab | None = None
@@ -90,8 +90,8 @@ class _Element:
         return self._whole(loads, error)
 
     def _frozen(self, loads: np.ndarray) -> np.ndarray:
-        parts = zip(self._factors, np.tensordot(self._into, loads, 1), strict=True)
-        solved = [factors.solve(part.real if factors.real else part) for factors, part in parts]
+        parts = zip(self._factors, self._values, np.tensordot(self._into, loads, 1), strict=True)
+        solved = [factors.solve(part if value.imag else part.real) for factors, value, part in parts]
         return np.tensordot(self._back, solved, 1).real
 
 
