@@ -1,6 +1,5 @@
 """A curve of connecting orbits as a Problem: its test functions, its ends and its records."""
 
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -97,8 +96,7 @@ class ConnectionProblem(ConnectionSystem):
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         orbit = self.orbit(node.u, node.p)
         dynamics = AutonomousField(self.steady, self.plane, node.p, self.plane.snapped(orbit.dynamics.q))
-        held = copy(self.steady)
-        held.at = lambda p: dynamics.operator  # type: ignore[assignment]
+        held = self.steady.with_dynamics(lambda p: dynamics.operator)
         rest = isolated_node(held, orbit.rests[0], node.p)
         saddle = held.record(rest, held.reading(rest.x, rest.jacobian), Event())
         times = GAUSS.times(orbit.mesh.breaks)

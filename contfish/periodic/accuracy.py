@@ -13,6 +13,7 @@ from contfish.periodic.timemesh import PeriodMesh, uniform
 
 _SMALL = 12  # up to this many unknowns accuracy is cheap
 _FEWEST, _SPARING = 8, 5  # elements in a period; on a region, whose tolerance is looser and whose elements are dear
+_TIGHT = 0.9  # an element that needs this many parts will soon need more than one
 _RESERVE, _GENEROUS = 1.4, 1.7  # a new mesh is finer than it need be by this factor, so that it lasts; more if small
 _WHOLE = 700.0  # the natural logarithm of the greatest number, nearly
 _LEADING = 15.0
@@ -79,13 +80,13 @@ class Accuracy:
         pieces, most = self.pieces, 4000 if is_small(self.flow) else max(40, 12_000 // len(self.flow.fields))
         reserve = _GENEROUS if afresh and is_small(self.flow) else _RESERVE
         ample = mesh.evened(np.maximum(reserve * pieces, _fewest(self.flow) * mesh.lengths), 0.4, "wrap")
-        if pieces.max() <= 1 and not (afresh and reserve * ample.sum() < len(pieces)):
+        tight = _TIGHT if afresh and is_small(self.flow) else 1.0
+        if pieces.max() <= tight and not (afresh and reserve * ample.sum() < len(pieces)):
             return None
-        better = (
-            mesh.equidistributed(ample, mesh.anchored_breaks)
-            if afresh
-            else mesh.divided(np.where(pieces > 0.9, ample, 1))
-        )
+        if afresh:
+            better = mesh.equidistributed(ample, mesh.anchored_breaks)
+        else:
+            better = mesh.divided(np.where(pieces > _TIGHT, ample, 1))
         return better if better.elements <= most and (afresh or better.elements > len(pieces)) else None
 
     def finer_flow(self) -> VectorField | None:

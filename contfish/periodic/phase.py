@@ -24,7 +24,7 @@ from contfish.periodic.timemesh import PeriodMesh, following, preceding
 _STIFFNESS = 0.3
 _GRIP = 3.0
 _SMOOTHEST = 0.01
-_LOOSEST = 0.7  # the fraction of their hold on the phase that the conditions must keep
+_FIRM = 0.7  # with less of their hold on the phase than this fraction, the conditions bend the branch and shorten steps
 _IN_STEP = 1e-4  # of the swing: an orbit that is this close to the reference at the same times needs no search
 _SHIFTS = np.arange(64) / 64
 
@@ -96,15 +96,17 @@ class Phase:
         own, known = ((o.changes / np.sqrt(o.spans) / self._units).ravel() for o in (orbit, self.reference))
         stretches = np.log(orbit.durations / self.reference.durations)
         alike = own @ known >= 0.9 * np.linalg.norm(own) * np.linalg.norm(known) and np.ptp(stretches) < 1
-        return bool(alike and (orbit.flow.period or len(self._crossed) or self._holds(orbit)))
+        return bool(alike and self.holds(orbit, _FIRM))
 
-    def _holds(self, orbit: Orbit) -> bool:
-        """Whether the conditions still resist a shift in time.
+    def holds(self, orbit: Orbit, fraction: float = _FIRM / 2) -> bool:
+        """Whether the conditions keep that much of their resistance to a shift in time.
 
-        Where they cease to, the equations have a fold of their own, and the branch would turn back over the same cycles.
+        Where it is gone the equations have a fold of their own, and the branch would turn back over the same cycles.
         """
+        if orbit.flow.period or len(self._crossed):
+            return True
         own, known = ((self._gradients.state * _chords(each)).sum() for each in (orbit, self.reference))
-        return bool(own >= _LOOSEST * known * min(self.amplitude(orbit.u.ravel()), 1.0))
+        return bool(own >= fraction * known * min(self.amplitude(orbit.u.ravel()), 1.0))
 
     @np.errstate(all="ignore")
     def registered(self, orbit: Orbit) -> np.ndarray:

@@ -35,6 +35,7 @@ FAR = 30.0
 REAL = 1e-4
 """Rounding may turn a double real multiplier into a pair with up to this angle."""
 
+_DRIFT = 0.1  # of a mean season: how far the switches may move before a rigid mesh is laid out about them anew
 _LANDINGS = 4  # so often the crossings of a first cycle may be sought anew
 
 
@@ -324,17 +325,32 @@ class CycleProblem:
             other._landings = self._landings + 1
             return other
         base = orbit.mesh if len(switches) == len(anchors) else self.mesh
-        mesh = accuracy.time_mesh(base, self._proven)
+        mesh = accuracy.time_mesh(base, self._proven) if accuracy.pieces.max() > 1 else None
         # An error in time that is far too great shows up as one in space too.
         flow = accuracy.finer_flow() if mesh is None or accuracy.pieces.max() < 2 else None
-        drifted = not self.phase and np.abs(base.anchors - anchors).max(initial=0.0) * len(anchors) > 0.1
-        stale = self._proven and (drifted or (self.phase and not self.phase.suits(orbit)))
-        if not (mesh or flow or stale):
+        if not (mesh or flow or (self._proven and self.phase and not self.phase.holds(orbit))):
             return None
         mesh = mesh or base
         if self.phase and (last := self._last):  # the step is taken again from there
             mesh, orbit = mesh.moved(orbit.mesh, last.mesh), last
-        successor = self.anew(flow or self.flow, mesh, orbit)
+        return self._successor(flow or self.flow, mesh, orbit)
+
+    def renewed(self, node: Node, record: PointRecord) -> Self | None:
+        """After a good step: on a mesh that will serve the next ones better, or with this cycle as the reference."""
+        accuracy = self._accuracies[record]
+        orbit, anchors = accuracy.orbit, self.mesh.anchors
+        if not self.phase and len(orbit.flow.switches) != len(anchors):
+            return None
+        mesh = accuracy.time_mesh(orbit.mesh, afresh=True)
+        if self.phase:
+            stale = not self.phase.suits(orbit)
+        else:
+            stale = np.abs(orbit.mesh.anchors - anchors).max(initial=0.0) * len(anchors) > _DRIFT
+        return self._successor(self.flow, mesh or orbit.mesh, orbit) if mesh or stale else None
+
+    def _successor(self, flow: VectorField, mesh: PeriodMesh, reference: Orbit) -> Self:
+        """One that goes on with the same family."""
+        successor = self.anew(flow, mesh, reference)
         successor._folds, successor._landings, successor.settled = self._folds, self._landings, self.settled
         successor._last = successor.phase.reference if self._last and successor.phase else None
         return successor

@@ -17,10 +17,10 @@ from contfish.periodic.timemesh import uniform
 SQUARE = {"shape": "rectangle", "x": [0, 1], "y": [0, 1]}
 
 
-def waves(domain, diffusion=0.01):
+def waves(domain, diffusion=0.01, sink=""):
     """The complex Ginzburg–Landau equation, whose flat cycle has the squared radius p − 1."""
     growth = "(p - 1 - u^2 - v^2)"
-    rates = {"u": f"{growth} * u - v", "v": f"{growth} * v + u"}
+    rates = {"u": f"{growth} * u - v", "v": f"{growth} * v + u {sink}"}
     states = {name: {"rate": rate, "diffusion": diffusion, "guess": 0} for name, rate in rates.items()}
     return cf.Model(parameters={"p": 0.99}, domain=domain, states=states)
 
@@ -33,10 +33,17 @@ def seasonal(**tables):
     return cf.Model(period=3, parameters={"p": 0.3}, states=states, **tables)
 
 
+def iterate_always(monkeypatch):
+    """Solve the elements of a small region by iteration, as those of a large one are."""
+    monkeypatch.setattr(slabs, "_WHOLE", 0)
+    monkeypatch.setattr(slabs, "Sparse", object)
+
+
 LINE = {"shape": "interval", "x": [0, 1], "elements": 2}
 MODELS = {
     "free": lambda: waves(LINE),
     "region": lambda: waves(SQUARE | {"elements": 1}),
+    "region, too stiff to iterate": lambda: waves(SQUARE | {"elements": 1}, sink="- 1e3 * exp(400 * (u - 0.6)) * v"),
     "forced": lambda: seasonal(domain=LINE),
     "forced, on a moving mesh": seasonal,
     "canonical": lambda: cf.Model(extends="pollution_1d", domain={"elements": 1}),
@@ -45,8 +52,8 @@ MODELS = {
 
 @pytest.mark.parametrize("name", MODELS)
 def test_sparse_elements_solve_as_dense_ones_do(name, monkeypatch):
-    monkeypatch.setattr(slabs, "_SHARE", 0)  # the region's are then solved by iteration
-    monkeypatch.setattr(slabs, "Banded", type(None) if name == "region" else slabs.Banded)
+    if name.startswith("region"):
+        iterate_always(monkeypatch)
     model, mesh = MODELS[name](), uniform(6, 5)
     flow = flow_of(model, CycleSettings(next(iter(model.parameters)), Range(0, 2), 1e-5))
     shape = np.cos(2 * np.pi * mesh.times[:, None] + flow.fields + np.linspace(0, 1, len(flow.fields)))
@@ -76,8 +83,7 @@ def test_the_flat_cycle_on_a_fine_interval_has_the_leading_multipliers_of_its_co
 
 @pytest.mark.slow
 def test_a_square_has_each_of_its_double_multipliers_twice(monkeypatch):
-    monkeypatch.setattr(slabs, "_SHARE", 0)  # its elements are solved by iteration, as those of a large one are
-    monkeypatch.setattr(slabs, "Banded", type(None))
+    iterate_always(monkeypatch)
     model = waves(SQUARE | {"elements": 2}, diffusion=0.02)
     (branch,) = cf.cycles(model, "p", (0.9, 1.05), max_points=3)
     cycle, decay = branch[-1], 0.02 * np.pi**2

@@ -154,6 +154,11 @@ class CycleCurve(AugmentedCycles):
         cycles = cycles or self.cycles
         return type(self)(cycles, self.plane, self.birthplaces, self._carried(node.x if last is None else last, cycles))
 
+    def renewed(self, node: Node, record: PointRecord) -> Self | None:
+        if (cycles := self.cycles.renewed(self._of_cycle(node), record)) is None:
+            return None
+        return type(self)(cycles, self.plane, self.birthplaces, self._carried(node.x, cycles))
+
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
         return other._carried(x, self.cycles)
 

@@ -12,12 +12,13 @@ import scipy.sparse as sp
 
 from contfish.bvp.elements import upwinded
 from contfish.linear.factors import factor_sparse
-from contfish.linear.matrices import as_matrix
+from contfish.linear.matrices import Sparse, as_matrix
 from contfish.periodic.orbit import Orbit
 
 Slab = Callable[[np.ndarray, float], np.ndarray]
 """Maps loads to the solution, with at most this relative error. Both are nodes × unknowns × columns."""
 
+_WHOLE = 2000  # up to so many unknowns of a region, an element's own factors cost less than an iteration
 _DOUBT = 3.0  # the next step of an iteration may shrink so many times less than the last one did
 _SLOW = 0.5  # an iteration that shrinks its steps by less than this is given up for the factors of the whole element
 
@@ -31,7 +32,11 @@ def slabs(orbit: Orbit, mass: sp.csr_array, scales: np.ndarray) -> list[Slab]:
 
     if flow.backward.any():
         return [_factored(_inertia(mass, flow.backward, count, points), pushes(range(len(orbit.u))))]
-    return [_Element(mass, pushes(range(j * points, (j + 1) * points)), scales) for j in range(count)]
+    elements = (pushes(range(j * points, (j + 1) * points)) for j in range(count))
+    if isinstance(flow.mass, Sparse) and len(scales) > _WHOLE:
+        return [_FrozenElement(mass, each, scales) for each in elements]
+    inertia = _inertia(mass, flow.backward, 1, points)
+    return [_factored(inertia, each) for each in elements]
 
 
 def _inertia(mass: sp.csr_array, backward: np.ndarray, count: int, points: int) -> sp.csr_array:
@@ -58,11 +63,11 @@ def _diagonal_blocks(blocks: list[sp.csr_array]) -> sp.csr_array:
     return sp.csr_array((entries, columns, np.cumsum(counts, dtype=columns.dtype)), (size * len(blocks),) * 2)
 
 
-class _Element:
+class _FrozenElement:
     """Solves a plain system's element by iteration, with the Jacobian of its middle frozen at all of its nodes.
 
     In the eigenvectors of the time derivative those equations part into one system in space for each eigenvalue
-    (Butcher 1976, BIT 16). Their factors take a fifth of the memory of the whole element's, and far less of the time.
+    (Butcher 1976, BIT 16). Their factors take a fifth of the memory of the whole element's.
     """
 
     def __init__(self, mass: sp.csr_array, pushes: list[sp.csr_array], scales: np.ndarray) -> None:
