@@ -118,7 +118,3 @@ def _add_series(rows: np.ndarray, coefficients: np.ndarray, elements: np.ndarray
 
 LOBATTO = lobatto(6)
 """The element of constrained arcs."""
-
-DEGREE, NODES, COEFFICIENTS, INTEGRALS = LOBATTO.degree, LOBATTO.nodes, LOBATTO.to_legendre, LOBATTO.integrals
-shares, by_element, collocation = LOBATTO.times, LOBATTO.by_element, LOBATTO.collocation
-interpolated, derivative = LOBATTO.interpolated, LOBATTO.slopes

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from contfish.bvp.mesh import TimeMesh
 from contfish.connections.dynamics import AutonomousField
 from contfish.connections.orbit import Connection
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.records import PointRecord
 
 _NEAR = 0.2  # of the cycle's size: it has come to a saddle, or has left it
@@ -43,7 +43,7 @@ def _saddles_beside(u: np.ndarray, sizes: np.ndarray, dynamics: AutonomousField)
     speeds, found = np.linalg.norm(dynamics.rates(u) / sizes, axis=1), list[tuple[np.ndarray, int]]()
     for _ in range(_SLOWEST):
         slowest = u[speeds.argmin()]
-        rest = newton(dynamics.steady, slowest, dynamics.p, 30)
+        rest = damped_newton(dynamics.steady, slowest, dynamics.p, 30).u
         if rest is not None and all(np.abs((rest - known) / sizes).max() > 1e-6 for known, _ in found):
             unstable = int((np.linalg.eigvals(dynamics.jacobians(rest[None])[0]).real > 0).sum())
             found += [(rest, unstable)] * (0 < unstable < len(rest))

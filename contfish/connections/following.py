@@ -9,7 +9,7 @@ import numpy as np
 from contfish.connections.meshing import Resolution
 from contfish.connections.orbit import Connection
 from contfish.connections.problem import ConnectionProblem, stored_orbit
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Observer, Traced
 from contfish.continuation.curve import Curve
 from contfish.continuation.curves.following import Follower
@@ -22,7 +22,7 @@ from contfish.records import End, PointRecord
 
 _STEPS = StepControl(length=1e-2, longest=0.15, turn=0.12)
 _SWELLING = np.log(1.6)  # the most that an orbit may grow or shrink in one step, since its duration stays
-_ROUGH = 1e-3  # the tolerance of the first mesh of a guess
+_COARSE = 1e-3  # the tolerance of the first mesh of a guess
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class ConnectionFollower(Follower):
         with suppress(Rejected), np.errstate(all="ignore"):
             if not all(saddle.hyperbolicity > 0 for saddle in guess.saddles):
                 return None
-            reference = guess.on(Resolution(guess, _ROUGH).mesh(afresh=True))
+            reference = guess.on(Resolution(guess, _COARSE).mesh(afresh=True))
             problem = ConnectionProblem(guess.dynamics.steady, self.plane, reference, self.tolerance)
             problem, node = _resolved(problem, np.array([1.0, 0.0]) if normal is None else normal)
             record = problem.record(node, problem.reading(node.x, node.jacobian), Event())
@@ -61,14 +61,14 @@ class ConnectionFollower(Follower):
         orbits = _with_orbits(points)
         return self._posed(replace(self.plane, p=name), orbits[len(orbits) // 2])
 
-    def through(self, start: PointRecord, course: BranchPlan, observer: Observer) -> Traced:
-        return self._completed(super().through(start, _paced(course), observer))
+    def through(self, start: PointRecord, plan: BranchPlan, observer: Observer) -> Traced:
+        return self._completed(super().through(start, _paced(plan), observer))
 
-    def beyond(self, known: Sequence[PointRecord], course: BranchPlan, observer: Observer) -> Traced:
-        return self._completed(super().beyond(_with_orbits(known), _paced(course), observer))
+    def beyond(self, known: Sequence[PointRecord], plan: BranchPlan, observer: Observer) -> Traced:
+        return self._completed(super().beyond(_with_orbits(known), _paced(plan), observer))
 
     def passes(self, points: Sequence[PointRecord], point: PointRecord, name: str, tolerance: float) -> bool:
-        return super().passes(_with_orbits(points), point, name, max(tolerance, _ROUGH))
+        return super().passes(_with_orbits(points), point, name, max(tolerance, _COARSE))
 
     def _posed(self, plane: ParameterPlane, point: PointRecord) -> ConnectionProblem:
         orbit = stored_orbit(self.steady(plane.p), plane, point)
@@ -120,8 +120,8 @@ def _with_orbits(points: Sequence[PointRecord]) -> list[PointRecord]:
     return [point for point in points if "orbit" in point.arrays]
 
 
-def _paced(course: BranchPlan) -> BranchPlan:
-    return replace(course, steps=_STEPS, stride=_stride)
+def _paced(plan: BranchPlan) -> BranchPlan:
+    return replace(plan, steps=_STEPS, stride=_stride)
 
 
 def _stride(a: PointRecord, b: PointRecord) -> float:

@@ -16,7 +16,7 @@ from scipy.interpolate import CubicSpline
 from contfish.connections.dynamics import AutonomousField
 from contfish.connections.following import ConnectionFollower
 from contfish.connections.orbit import Connection
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.records import BranchRecord, PointRecord
 
 # Lengths are relative to the spread of the steady states.
@@ -81,7 +81,7 @@ class _Track:
         if not self.values[0] <= p <= self.values[-1]:
             return None
         guess = np.array([np.interp(p, self.values, column) for column in self._states.T])
-        u = newton(self._at(p).steady, guess, p, 20)
+        u = damped_newton(self._at(p).steady, guess, p, 20).u
         return None if u is None else self._rest(u, p, self._lefts[np.abs(self.values - p).argmin()])
 
     def _rest(self, u: np.ndarray, p: float, sense: np.ndarray | None) -> _Rest | None:

@@ -17,7 +17,7 @@ _TIGHT = 0.9  # an element that needs this many parts will soon need more than o
 _RESERVE, _GENEROUS = 1.4, 1.7  # a new mesh is finer than it need be by this factor, so that it lasts; more if small
 _WHOLE = 700.0  # the natural logarithm of the greatest number, nearly
 _LEADING = 15.0
-_ROUGH = 1e-3  # the error in each element of a multiplier that is not reported
+_COARSE = 1e-3  # the error in each element of a multiplier that is not reported
 _DAMPED = 3.0  # an element damps a mode that it does not resolve by about e to this power, at least
 
 
@@ -131,7 +131,7 @@ class Accuracy:
         m = self.orbit.mesh.points
         # An element multiplies a mode by the Padé approximant of e^z, whose error is about constant·z^2m.
         constant = factorial(m - 1) * factorial(m) / (factorial(2 * m - 1) * factorial(2 * m))
-        return float(((self._aim if self._has_multipliers else max(self._aim, _ROUGH)) / constant) ** (1 / (2 * m)))
+        return float(((self._aim if self._has_multipliers else max(self._aim, _COARSE)) / constant) ** (1 / (2 * m)))
 
     @property
     def _has_multipliers(self) -> bool:

@@ -1,6 +1,5 @@
 """The first cycle of a family that is born at a Hopf point."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,18 +7,21 @@ import numpy as np
 import scipy.sparse as sp
 
 from contfish.continuation.curve import Curve
+from contfish.continuation.failures import Failure
 from contfish.continuation.lyapunov import first_lyapunov
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Event, Place, Rejected
 from contfish.periodic.accuracy import Accuracy, first_mesh, is_small
 from contfish.periodic.endings import NEAR, Hopf
 from contfish.periodic.flow import VectorField
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.problem import CycleProblem, CycleSettings, wave
+from contfish.periodic.problem import CycleProblem
+from contfish.periodic.system import CycleSettings, wave
 from contfish.periodic.timemesh import PeriodMesh
 from contfish.records import PointRecord
 
-_NONLINEAR = 2e-2  # the share by which the Jacobian changes along the first cycle
+_NONLINEAR = 2e-2  # the fraction by which the Jacobian changes along the first cycle
+_TRIES = 12  # ever smaller amplitudes
 
 
 class Birth:
@@ -28,6 +30,8 @@ class Birth:
     def __init__(self, flow: VectorField, hopf: Hopf, settings: CycleSettings) -> None:
         self.hopf, self.period = hopf, 2 * np.pi / hopf.frequency
         self.flow, self.settings = flow.at(hopf.p), settings
+        self.failure: Failure | None = None
+        """Why no first cycle was found, unless the Hopf point lies on an end of the range."""
 
     @cached_property
     def problem(self) -> CycleProblem:
@@ -51,21 +55,23 @@ class Birth:
         return replace(record, arrays={**record.arrays, "mode": self._mode})
 
     def first_cycle(self) -> Place | None:
-        """One so small that no event comes before it. None if there is none within the range."""
-        hopf, problem, limits = self.hopf, self.problem, self.problem.settings.limits
-        swing, share = wave(self._mode, problem.mesh), 1.0
-        for _ in range(12):
-            guess = problem.point(hopf.u + share * swing, self.period, hopf.p)
+        """One so small that no event comes before it. None if there is none within the range, or after a `failure`."""
+        hopf, problem, limits = self.hopf, self.problem, self.settings.limits
+        swing, fraction, reach = wave(self._mode, problem.mesh), 1.0, NEAR * limits.typical(hopf.p)
+        for _ in range(_TRIES):
+            guess = problem.point(hopf.u + fraction * swing, self.period, hopf.p)
             sizes = field_sizes(guess[:-1], problem.fields)
             curve = Curve(problem, limits, np.where(sizes > 0, sizes, 1.0))
-            direction, factor = problem.point(share * swing, 0.0, 0.0), 0.25
-            with suppress(Rejected):
+            direction = problem.point(fraction * swing, 0.0, 0.0)
+            try:
                 x = curve.correct(guess, direction)
-                distance = abs(x[-1] - hopf.p) / (NEAR * limits.typical(hopf.p))
-                if distance <= 1:
-                    return Place(problem, x, curve.unit(direction))
-                factor = 0.8 / np.sqrt(distance)
-            share *= factor
+            except Rejected as rejected:
+                fraction /= 4
+                self.failure = rejected.failure if limits.low + reach < hopf.p < limits.high - reach else None
+                continue
+            if abs(x[-1] - hopf.p) <= reach:
+                return Place(problem, x, curve.unit(direction))
+            fraction *= 0.8 * np.sqrt(reach / abs(x[-1] - hopf.p))  # the parameter moves as the amplitude's square
         return None
 
     @cached_property

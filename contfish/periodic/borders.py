@@ -2,26 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import cast
 
 import numpy as np
 
 from contfish.continuation.curve import Curve
-from contfish.continuation.system import Node, Place, Rejected
+from contfish.continuation.system import Node, Place, Problem, Rejected
 from contfish.periodic.crossings import landed
 from contfish.periodic.orbit import Orbit
+from contfish.periodic.system import CycleSystem
 from contfish.periodic.timemesh import PeriodMesh
-
-if TYPE_CHECKING:
-    from contfish.periodic.problem import CycleProblem
 
 CLOSE = 3e-4
 """Two crossings that would meet within this length of the branch are taken to."""
 
-_HOPS = (1e-5, 1e-4, 1e-3)
+_HOPS = (1e-5, 1e-4, 1e-3)  # lengths along the tangent at which the far side is sought, the shortest first
 
 
-def beyond(problem: "CycleProblem", node: Node, sizes: np.ndarray) -> Place | None:
+def beyond(problem: CycleSystem, node: Node, sizes: np.ndarray) -> Place | None:
     """A cycle close to the node, with another pattern of crossings, and the direction away from the border."""
     assert problem.crossings is not None
     for guess in _guesses(problem, node, sizes):
@@ -33,7 +31,7 @@ def beyond(problem: "CycleProblem", node: Node, sizes: np.ndarray) -> Place | No
     return None
 
 
-def _guesses(problem: "CycleProblem", node: Node, sizes: np.ndarray) -> Iterator[Orbit]:
+def _guesses(problem: CycleSystem, node: Node, sizes: np.ndarray) -> Iterator[Orbit]:
     """Along the tangent. Where a cycle leaves a threshold, that is the tangent without those two crossings."""
     assert problem.crossings is not None
     orbit = problem.orbit(node.u, node.p)
@@ -71,13 +69,13 @@ def _without_overlaps(orbit: Orbit) -> Orbit:
     return Orbit(orbit.flow, mesh, orbit.y[lasting].reshape(len(mesh.times), -1), orbit.period)
 
 
-def _linearized(problem: "CycleProblem", orbit: Orbit, sizes: np.ndarray) -> tuple[Curve, Node]:
+def _linearized(problem: CycleSystem, orbit: Orbit, sizes: np.ndarray) -> tuple[Curve, Node]:
     """At the problem's own reference, which is this orbit."""
     curve = Curve(problem, problem.settings.limits, sizes[problem.fields])
     return curve, curve.node(problem.placed(orbit), curve.along_parameter())
 
 
-def _departure(problem: "CycleProblem", guess: Orbit, sizes: np.ndarray, border: float) -> Place:
+def _departure(problem: CycleSystem, guess: Orbit, sizes: np.ndarray, border: float) -> Place:
     """Two crossings that have just parted keep their distance, and go on parting. Else the way leads off the border."""
     curve, node = _linearized(problem, guess, sizes)
     wait, pair = min((problem.closing(node.x, sign * node.tangent) for sign in (1, -1)), key=lambda each: each[0])
@@ -91,4 +89,4 @@ def _departure(problem: "CycleProblem", guess: Orbit, sizes: np.ndarray, border:
         raise Rejected
     upright = abs(node.tangent[-1]) < 1e-4 * curve.scale[-1]
     onward = parting or (ahead > behind if upright else (node.p - border) * node.tangent[-1] > 0)
-    return Place(problem, node.x, node.tangent if onward else -node.tangent)
+    return Place(cast(Problem, problem), node.x, node.tangent if onward else -node.tangent)

@@ -10,8 +10,8 @@ import numpy as np
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.timemesh import PeriodMesh, following, preceding
 
-_LEVEL = 1e-9  # a switching function within this share of its size from 0 has no sign
-_APART = 1e-10  # crossings that are closer than this share of the period are one
+_LEVEL = 1e-9  # a switching function within this fraction of its size from 0 has no sign
+_APART = 1e-10  # crossings that are closer than this fraction of the period are one
 _ZOOM = np.linspace(0, 1, 65)
 _BESIDE = 1e-3  # of the way from a crossing to the next node
 
@@ -140,11 +140,11 @@ class Crossings:
 
     def _velocities(self, orbit: Orbit) -> np.ndarray:
         """Of the state and of the time, per period, just before and just after each crossing."""
-        mesh, at, shares = orbit.mesh, self.vertices, _BESIDE * np.array([1, 2])[:, None, None, None]
+        mesh, at, fractions = orbit.mesh, self.vertices, _BESIDE * np.array([1, 2])[:, None, None, None]
         places = np.column_stack([orbit.vertex_states[at], mesh.breaks[at]])
         gaps = mesh.element.nodes[0] * np.array([-mesh.lengths[at - 1], mesh.lengths[at]])
         ways = np.dstack([np.array([orbit.y[at - 1, -1], orbit.y[at, 0]]) - places[:, :-1], gaps])
-        probes = (places + shares * ways).reshape(-1, places.shape[1])
+        probes = (places + fractions * ways).reshape(-1, places.shape[1])
         rates = orbit.flow.rates(probes[:, :-1], probes[:, -1] * orbit.period) * orbit.period
         near, far = np.column_stack([rates, np.ones(len(rates))]).reshape(2, *ways.shape)
         return 2 * near - far

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from contfish.continuation.curve import Range
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.continuation.steady import SteadyProblem
 from contfish.linear.eigenvalues import eigenvectors
 from contfish.periodic.accuracy import is_small
 from contfish.periodic.orbit import Orbit
 
 NEAR = 2e-4
-"""The share of the parameter's size that may lie between a Hopf point and the cycle next to it."""
+"""The fraction of the parameter's size that may lie between a Hopf point and the cycle next to it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ def hopf_near(steady: SteadyProblem, u: np.ndarray, p: float, frequency: float, 
     """The secant method on the real part of the eigenvalue nearest to i·frequency."""
     eigenvalue, before, small = 1j * frequency, None, 1e-6 * limits.typical(p)
     for _ in range(20):
-        if (solved := newton(steady, u, p, 20)) is None:
+        if (solved := damped_newton(steady, u, p, 20).u) is None:
             return None
         u = solved
         (eigenvalue,), right, left = eigenvectors(steady.jacobian(u, p), steady.at(p).mass, eigenvalue)
@@ -62,7 +62,7 @@ def shrinks_to_hopf(orbit: Orbit, p: float, remaining: float, limits: Range) -> 
 
 
 def nears_homoclinic(orbit: Orbit, drift: float, changes: np.ndarray, tolerance: float) -> bool:
-    """For each e-fold of the period, the parameter changes by the share `drift`, and the nodes by `changes`.
+    """For each e-fold of the period, the parameter changes by the fraction `drift`, and the nodes by `changes`.
 
     The drift is as small during a canard explosion, but there the cycle changes its shape.
     """

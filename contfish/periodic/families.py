@@ -8,10 +8,10 @@ from typing import cast
 import numpy as np
 
 from contfish.continuation.branches import tracing
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.switching import Junction
 from contfish.continuation.branches.tracing import Observer, Traced
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.stepping import StepControl
 from contfish.continuation.system import Node, Place
 from contfish.errors import ComputationError
@@ -26,32 +26,32 @@ _REPRIEVES = 8
 STEPS = StepControl(length=2e-2, longest=0.3, turn=0.3, growth=4.0, excess=1.8, sag=0.05, misfit=0.12)
 
 
-def from_birth(birth: Birth, first: Place, course: BranchPlan, observer: Observer) -> Traced:
-    family = _CycleFamily(birth.problem, course, observer)
-    return family.finished(tracing.trace_from(first, family.course, family.observe, birth.record(), End.HOPF))
+def from_birth(birth: Birth, first: Place, plan: BranchPlan, observer: Observer) -> Traced:
+    family = _CycleFamily(birth.problem, plan, observer)
+    return family.finished(tracing.trace_from(first, family.plan, family.observe, birth.record(), End.HOPF))
 
 
-def from_junction(junction: Junction, node: Node, course: BranchPlan, observer: Observer) -> Traced:
+def from_junction(junction: Junction, node: Node, plan: BranchPlan, observer: Observer) -> Traced:
     """Both ways through a branch point. The two halves at a period doubling are the same cycles."""
     problem = cast(CycleProblem, junction.problem)
-    family = _CycleFamily(problem, course, observer)
+    family = _CycleFamily(problem, plan, observer)
     if junction.record.kind != DOUBLING:
-        return family.finished(tracing.trace_across(junction, node, family.course, family.observe))
+        return family.finished(tracing.trace_across(junction, node, family.plan, family.observe))
     first = Place(problem, node.x, node.tangent)
-    return family.finished(tracing.trace_from(first, family.course, family.observe, junction.record, End.BRANCH_POINT))
+    return family.finished(tracing.trace_from(first, family.plan, family.observe, junction.record, End.BRANCH_POINT))
 
 
-def through(problem: CycleProblem, x: np.ndarray, course: BranchPlan, observer: Observer) -> Traced:
-    family = _CycleFamily(problem, course, observer)
-    return family.finished(tracing.trace_through(problem, x, family.course, family.observe))
+def through(problem: CycleProblem, x: np.ndarray, plan: BranchPlan, observer: Observer) -> Traced:
+    family = _CycleFamily(problem, plan, observer)
+    return family.finished(tracing.trace_through(problem, x, family.plan, family.observe))
 
 
-def resumed(problem: CycleProblem, known: Traced, course: BranchPlan, observer: Observer) -> Traced:
+def resumed(problem: CycleProblem, known: Traced, plan: BranchPlan, observer: Observer) -> Traced:
     """Go on from each end that is not a Hopf point or an end of the range."""
-    family = _CycleFamily(problem, replace(course, max_points=len(known.points) + course.max_points), observer)
+    family = _CycleFamily(problem, replace(plan, max_points=len(known.points) + plan.max_points), observer)
     first, last = (family.final(known.points[side], known.ends[side]) for side in (0, -1))
     if not (first or last):
-        return family.finished(tracing.resume(problem, known.points, family.within(course), family.observe))
+        return family.finished(tracing.resume(problem, known.points, family.within(plan), family.observe))
     for position, point in enumerate(known.points):
         family.observe(position, point)
     traced = Traced(known.points, (first or End.INTERRUPTED, last or End.INTERRUPTED))
@@ -84,15 +84,15 @@ def _stored(flow: VectorField, point: PointRecord) -> tuple[np.ndarray, VectorFi
 class _CycleFamily:
     """What the engine cannot know of the ends of a branch of cycles."""
 
-    def __init__(self, problem: CycleProblem, course: BranchPlan, observer: Observer) -> None:
-        self.problem, self.course, self.name = problem, self.within(course), problem.settings.parameter
+    def __init__(self, problem: CycleProblem, plan: BranchPlan, observer: Observer) -> None:
+        self.problem, self.plan, self.name = problem, self.within(plan), problem.settings.parameter
         self._observer, self._first = observer, 0
         self._ordinary: PointRecord | None = None
 
-    def within(self, course: BranchPlan) -> BranchPlan:
+    def within(self, plan: BranchPlan) -> BranchPlan:
         """A family stops where its period halves, beyond which it would retrace itself."""
-        stop = course.stop or (lambda point: -1.0)
-        return replace(course, stop=lambda point: 1.0 if self._halves(point) else stop(point), steps=STEPS)
+        stop = plan.stop or (lambda point: -1.0)
+        return replace(plan, stop=lambda point: 1.0 if self._halves(point) else stop(point), steps=STEPS)
 
     def observe(self, position: int, point: PointRecord) -> None:
         self._first = min(self._first, position)
@@ -104,7 +104,7 @@ class _CycleFamily:
             return End.HOPF
         if point.kind == DOUBLING and not doubles(point):
             return End.BRANCH_POINT
-        on_limit = point.parameters[self.name] in (self.course.limits.low, self.course.limits.high)
+        on_limit = point.parameters[self.name] in (self.plan.limits.low, self.plan.limits.high)
         return end if end is End.RANGE and on_limit else None
 
     def finished(self, traced: Traced) -> Traced:
@@ -136,8 +136,8 @@ class _CycleFamily:
         seen = range(self._first, self._first + len(known))
         here, x = self.problem.restore(known[tip])
         start = Place(here, x, x - here.adopt(*here.restore(known[tip - 1])))
-        course = replace(self.course, max_points=self.course.max_points - tip)
-        more = tracing.trace_from(start, course, observe, known[tip], traced.ends[not forward])
+        plan = replace(self.plan, max_points=self.plan.max_points - tip)
+        more = tracing.trace_from(start, plan, observe, known[tip], traced.ends[not forward])
         return Traced((*known[:tip], *more.points)[::sense], more.ends if forward else more.ends[::-1])
 
     def _halves(self, point: PointRecord) -> bool:
@@ -164,7 +164,7 @@ class _CycleFamily:
         p, slack = a.parameters[self.name], 10 * max(a.measures["error"], b.measures["error"])
         return (
             {a.kind, b.kind} <= {"fold", "branch"}
-            and abs(b.parameters[self.name] - p) < slack * self.course.limits.typical(p)
+            and abs(b.parameters[self.name] - p) < slack * self.plan.limits.typical(p)
             and abs(b.measures["period"] / a.measures["period"] - 1) < 3 * slack**0.5
         )
 
@@ -175,10 +175,10 @@ class _CycleFamily:
         if points[-1].kind != "hopf":
             here, x = self.problem.restore(points[-1])
             orbit = here.orbit(x[:-1], float(x[-1]))
-            hopf = hopf_near(orbit.flow.steady, orbit.mean, orbit.flow.p, 2 * np.pi / orbit.period, self.course.limits)
+            hopf = hopf_near(orbit.flow.steady, orbit.mean, orbit.flow.p, 2 * np.pi / orbit.period, self.plan.limits)
             assert hopf is not None
             points = (*points, Birth(orbit.flow, hopf, here.settings).record())
         before, at_hopf = (point.parameters[self.name] for point in points[-2:])
-        wanted = sorted({p for p in self.course.at if (p - before) * (p - at_hopf) < 0}, reverse=at_hopf < before)
+        wanted = sorted({p for p in self.plan.at if (p - before) * (p - at_hopf) < 0}, reverse=at_hopf < before)
         between = (point for p in wanted for point in solutions_at(self.problem, points[-2:], p))
         return (*points[:-1], *between, points[-1])

@@ -8,20 +8,22 @@ from itertools import islice
 import numpy as np
 
 from contfish.continuation.curve import Curve, Range
-from contfish.continuation.newton import field_sizes, newton
+from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Event, Rejected
 from contfish.errors import InputError
 from contfish.linear.matrices import Banded, Dense, Matrix, Solvable
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.layout import TIME
-from contfish.periodic import seasons
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.crossings import landed
 from contfish.periodic.families import solutions_at
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.problem import CycleProblem, CycleSettings
+from contfish.periodic.problem import CycleProblem
+from contfish.periodic.signals import timed_parts
+from contfish.periodic.system import CycleSettings
 from contfish.periodic.timemesh import PeriodMesh, uniform
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization, Galerkin
@@ -31,10 +33,14 @@ from contfish.steady.guesses import Guesses
 from contfish.steady.states import all_states, same_state
 
 _SPURIOUS = 1e-2  # a cycle with a greater error on the finest mesh belongs to the mesh, not to the model
-_STEPS = 200
+_STEPS, _NEWTON_STEPS = 200, 30  # the most, of the homotopy and of Newton's method
 
 Resolved = tuple[CycleProblem, np.ndarray, PointRecord]
 """A cycle on meshes that meet the tolerance: its problem, its point and its record."""
+
+
+class NoCycle(Exception):
+    """Its text is a clause that says why a guess led to no cycle."""
 
 
 def check_periodic(flow: ModelFlow) -> None:
@@ -74,8 +80,13 @@ class MeanStates:
         return self._points
 
 
-def forced_cycles(flow: ModelFlow, settings: CycleSettings, means: MeanStates | None = None) -> Iterator[Resolved]:
-    """Yield valid cycles at the flow's parameters, each on meshes that meet the tolerance. Some may repeat."""
+def forced_cycles(
+    flow: ModelFlow, settings: CycleSettings, means: MeanStates | None = None, setbacks: list[str] | None = None
+) -> Iterator[Resolved]:
+    """Yield valid cycles at the flow's parameters, each on meshes that meet the tolerance. Some may repeat.
+
+    Why a start led to none is added to `setbacks`, as a clause for the user.
+    """
     p, mesh = flow.p, _forcing_mesh(flow, settings.limits)
     averaged = _Averaged(flow.space, spatial.Settings(1e-4, stability=False))
     averaged.parameters, averaged.times = flow.parameters, mesh.following(flow.switches)
@@ -83,10 +94,17 @@ def forced_cycles(flow: ModelFlow, settings: CycleSettings, means: MeanStates | 
     starts = [(flow.restored(state), averaged.restore(state)[1][:-1]) for state in states]
     if (guesses := Guesses(flow.galerkin)).given:
         starts.append((flow, guesses.written(np.random.default_rng(0))))
+    causes = [] if setbacks is None else setbacks
+    if not starts:
+        causes.append("the rates' mean over a period has no steady state to start from")
     for here, state in starts:
         problem = CycleProblem(here, mesh, settings)
-        u = _switched_on(problem, np.tile(state, len(mesh.times)), p)
-        if u is not None and (found := resolved(problem.orbit(u, p), settings)):
+        try:
+            u = _switched_on(problem, np.tile(state, len(mesh.times)), p)
+            found = cycle_near(problem.orbit(u, p), settings)
+        except NoCycle as cause:
+            causes.append(str(cause))
+        else:
             yield found
 
 
@@ -97,28 +115,46 @@ def lies_on(problem: CycleProblem, cycle: PointRecord, branch: Sequence[PointRec
 
 
 def resolved(orbit: Orbit, settings: CycleSettings) -> Resolved | None:
-    """The cycle near an orbit, at its parameters; None if it does not survive on a fine mesh, or is not valid."""
+    """The `cycle_near` one guess of many, or None."""
+    try:
+        return cycle_near(orbit, settings)
+    except NoCycle:
+        return None
+
+
+def cycle_near(orbit: Orbit, settings: CycleSettings) -> Resolved:
+    """The valid cycle near an orbit, at its parameters and on meshes that meet the tolerance. Raises NoCycle."""
     flow, p = orbit.flow, orbit.flow.p
     problem = CycleProblem(flow, landed(orbit) if flow.has_thresholds else orbit.mesh, settings, orbit)
     guess = problem.placed(orbit)[:-1]
-    while (u := newton(problem, guess, p, 30)) is not None:
-        node = problem.isolated(x := np.append(u, p))
+    while True:
+        node = problem.isolated(x := np.append(_solved(problem, guess, p), p))
         try:
             record = problem.record(node, problem.reading(x, node.jacobian), Event())
         except Rejected:
-            return None
+            raise NoCycle("its Floquet multipliers could not be computed") from None
         if (finer := problem.refined(node, record)) is None:
-            valid = problem.margin(x, field_sizes(u, problem.fields) + 1e-300) > -1e-8
-            return (problem, x, record) if valid and record.measures["error"] < _SPURIOUS else None
+            break
         problem, guess = finer, finer.adopt(problem, x)[:-1]
-    return None
+    if not problem.margin(x, field_sizes(x[:-1], problem.fields) + 1e-300) > -1e-8:
+        raise NoCycle("the periodic solution leaves the bounds of the states, or cannot cross a threshold")
+    if not record.error < _SPURIOUS:
+        raise NoCycle(f"the periodic solution keeps an error of {record.error:.0e} on the finest mesh")
+    return problem, x, record
+
+
+def _solved(problem: CycleProblem, guess: np.ndarray, p: float) -> np.ndarray:
+    result = damped_newton(problem, guess, p, _NEWTON_STEPS)
+    if result.failure:
+        raise NoCycle(result.failure)
+    return result.last
 
 
 def _forcing_mesh(flow: ModelFlow, limits: Range) -> PeriodMesh:
     """It has a vertex at each switch, also of a season that is about to open, and sees each narrow pulse."""
     nearby = (flow.at(limits.clip(flow.p + shift * limits.width)).switches for shift in (0, -1e-3, 1e-3))
     mesh = first_mesh(flow).anchored(max(nearby, key=len))
-    parts, fine = list(seasons.timed_parts(flow.spec)), uniform(64, 5)
+    parts, fine = list(timed_parts(flow.spec)), uniform(64, 5)
     for _ in range(10):
         missed = np.zeros(mesh.elements, bool)
         actual = mesh.following(flow.switches)
@@ -135,8 +171,8 @@ def _forcing_mesh(flow: ModelFlow, limits: Range) -> PeriodMesh:
 
 
 @np.errstate(all="ignore")
-def _switched_on(problem: CycleProblem, constant: np.ndarray, p: float) -> np.ndarray | None:
-    """Follow a constant state while the force that holds it still is taken away."""
+def _switched_on(problem: CycleProblem, constant: np.ndarray, p: float) -> np.ndarray:
+    """Follow a constant state while the force that holds it still is taken away: a Newton homotopy. Raises NoCycle."""
     homotopy = _Homotopy(problem, p, problem.residual(constant, p))
     if not homotopy.force.any():
         return constant
@@ -148,7 +184,7 @@ def _switched_on(problem: CycleProblem, constant: np.ndarray, p: float) -> np.nd
         for node in islice(follow(curve, start, StepControl(0.1, longest=1.0, turn=0.2)), _STEPS):
             if node.p == 1:
                 return node.u
-    return newton(problem, constant, p, 30)
+    return _solved(problem, constant, p)
 
 
 @dataclass(frozen=True)
@@ -161,10 +197,10 @@ class _Homotopy:
     def fields(self) -> np.ndarray:
         return self.problem.fields
 
-    def residual(self, u: np.ndarray, share: float) -> np.ndarray:
-        return self.problem.residual(u, self.p) - (1 - share) * self.force
+    def residual(self, u: np.ndarray, homotopy: float) -> np.ndarray:
+        return self.problem.residual(u, self.p) - (1 - homotopy) * self.force
 
-    def jacobian(self, u: np.ndarray, share: float) -> Solvable:
+    def jacobian(self, u: np.ndarray, homotopy: float) -> Solvable:
         return self.problem.jacobian(u, self.p)
 
 
@@ -187,25 +223,25 @@ class _Mean(Galerkin):
     def __init__(self, space: Discretization, parameters: Mapping[str, float], times: PeriodMesh) -> None:
         super().__init__(space, parameters)
         assert space.spec.period is not None
-        self._t, self._shares = times.times * evaluate(space.spec.period, parameters), times.weights
+        self._t, self._weights = times.times * evaluate(space.spec.period, parameters), times.weights
 
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray) -> np.ndarray:
         rates = self.residuals(np.tile(u, (len(self._t), 1)), self._t)
-        mean = self._shares @ rates
+        mean = self._weights @ rates
         return np.where(np.abs(mean) < 1e-15 * np.abs(rates).max(axis=0), 0.0, mean)  # a forcing may have mean 0
 
     @np.errstate(all="ignore")
     def jacobian(self, u: np.ndarray, t: float | None = None) -> Matrix:
         states = np.tile(u, (len(self._t), 1))
         if self.space.spec.dimension == 1:
-            return Banded(np.tensordot(self._shares, self.bands(states, self._t), 1).T)
+            return Banded(np.tensordot(self._weights, self.bands(states, self._t), 1).T)
         spec = self.space.spec
         if not spec.domain or self.space.condensed or spec.totals or spec.has_nonlinear_transport:
             return Dense(
-                np.tensordot(self._shares, Galerkin(self.space, self.parameters).jacobians(states, self._t), 1)
+                np.tensordot(self._weights, Galerkin(self.space, self.parameters).jacobians(states, self._t), 1)
             )
         # A region's matrix is dear, and linear in the local Jacobians, so only their mean is assembled.
         terms = self.terms(self.nodal(states), self._t, 1)
         apart = {site: blocks.reshape(len(states), -1, *blocks.shape[1:]) for site, blocks in terms.items()}
-        return self.frame.jacobian({site: np.tensordot(self._shares, each, 1) for site, each in apart.items()}, None)
+        return self.frame.jacobian({site: np.tensordot(self._weights, each, 1) for site, each in apart.items()}, None)

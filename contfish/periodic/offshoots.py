@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.continuation.branches.switching import Junction
-from contfish.continuation.newton import by_field
+from contfish.continuation.scales import by_field
 from contfish.continuation.system import Event, Node
 from contfish.periodic.problem import CycleProblem
 from contfish.records import PointRecord

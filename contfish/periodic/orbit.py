@@ -12,6 +12,8 @@ from contfish.continuation.scales import field_sizes
 from contfish.periodic.flow import VectorField
 from contfish.periodic.timemesh import PeriodMesh
 
+_NUDGE = 1e-4  # of an element's duration, for differences in time
+
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
@@ -86,6 +88,15 @@ class Orbit:
     def residual_under(self, flow: VectorField) -> np.ndarray:
         rates = self.rates if flow is self.flow else flow.rates(self.u, self.t)
         return (self.changes if flow.mass is None else (flow.mass @ self.changes.T).T) - self.spans * rates
+
+    @property
+    def motions(self) -> list[np.ndarray]:
+        """How the nodes' loads change with the log of their element's duration and, under forcing, with its start."""
+        if not self.flow.period:
+            return [self.spans * self.rates]
+        later, earlier = (self.flow.rates(self.u, self.t + h * self.spans[:, 0]) for h in (_NUDGE, -_NUDGE))
+        changes, positions = (later - earlier) / (2 * _NUDGE), np.tile(self.mesh.element.nodes, len(self.y))[:, None]
+        return [self.spans * (self.rates + positions * changes), self.period * changes]
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """The states at these times, which are in periods."""

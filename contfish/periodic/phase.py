@@ -1,7 +1,7 @@
 """Local phase conditions, which move a cycle's time mesh with its features.
 
 A cycle is the same whatever the times of the mesh's vertices, so those times are unknowns with a condition each. The
-conditions choose the warp of time that brings the cycle closest to a reference v, as in elastic curve registration:
+conditions choose the moving mesh that brings the cycle closest to a reference v, as in elastic curve registration:
 
     minimize  ∫ |u − v|² dt / T  +  Σ stiffness · (relative change of an element's duration)²
                                  +  Σ grip · (relative change of the Jacobian at a vertex)².
@@ -136,13 +136,13 @@ class Phase:
         return matched
 
     def _matched(self, orbit: Orbit) -> np.ndarray:
-        """Vertices at the same shares of time and arclength as the reference's, from the best of many origins."""
+        """Vertices at the same fractions of time and arclength as the reference's, from the best of many origins."""
         reference = self.reference
         times = orbit.mesh.spread(np.arange(4) / 4)
         own = self._progress(orbit, times)
         known = self._progress(reference, reference.mesh.spread(np.arange(4) / 4))[::4]
-        laps, shares = np.divmod(_SHIFTS[:, None] + known, 1.0)
-        candidates = laps + np.interp(shares, own, np.append(times, times[0] + 1))
+        laps, fractions = np.divmod(_SHIFTS[:, None] + known, 1.0)
+        candidates = laps + np.interp(fractions, own, np.append(times, times[0] + 1))
         few = slice(0, len(known) - 1, 1 + len(known) // 48)
         wanted = reference.vertex_states[few] - reference.mean + orbit.mean
         parts = np.array_split(candidates[:, few], min(1 + wanted.size // 10_000, len(_SHIFTS)))  # to spare memory
@@ -155,7 +155,7 @@ class Phase:
 
     @np.errstate(all="ignore")
     def _progress(self, orbit: Orbit, times: np.ndarray) -> np.ndarray:
-        """From 0 to 1 round the cycle: the mean of the shares that have passed of its time, of its length, and of the
+        """From 0 to 1 round the cycle: the mean of the fractions that have passed of its time, of its length, and of the
         changes in its Jacobian."""
         states, t = orbit.at(times)
         curves, steps = [states / self._units], np.diff(times, append=times[0] + 1)

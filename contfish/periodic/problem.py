@@ -1,32 +1,23 @@
-"""The cycles of a flow, as a Problem for the engine.
+"""The cycles of a flow as a Problem for the engine: their multipliers, events, ends, records and new meshes."""
 
-The unknowns are the states at the nodes of a time mesh. Unless that mesh is rigid, the durations of its elements
-follow, and then the time at which the last one ends. For a free cycle, that is the period.
-"""
-
-from collections.abc import Mapping
-from copy import copy
-from dataclasses import dataclass
-from functools import lru_cache
 from typing import Self, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from contfish.continuation.curve import Range
-from contfish.continuation.system import Event, EventTests, Node, Place, Rejected, Residual
+from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.linear.matrices import Solvable
 from contfish.periodic import borders, endings
 from contfish.periodic.accuracy import Accuracy, is_small, leading_window
 from contfish.periodic.crossings import landed
-from contfish.periodic.floquet import log_eigenvalues
+from contfish.periodic.dense.floquet import log_eigenvalues
+from contfish.periodic.dense.jacobian import CollocationJacobian
 from contfish.periodic.flow import VectorField
-from contfish.periodic.linearization import CollocationJacobian
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.phase import Phase
-from contfish.periodic.report import CycleReport, peaks
+from contfish.periodic.report import CycleReport
 from contfish.periodic.sparse.jacobian import SparseJacobian
 from contfish.periodic.sparse.subspace import BEYOND
+from contfish.periodic.system import CycleSettings, CycleSystem
 from contfish.periodic.timemesh import PeriodMesh
 from contfish.records import End, PointRecord
 
@@ -43,29 +34,13 @@ class _Unturned(Event):
     """A multiplier passes 1 and no turn is seen: a branch point, or a fold too flat to show, as in a canard."""
 
 
-@dataclass(frozen=True)
-class CycleSettings:
-    parameter: str
-    limits: Range
-    tolerance: float
-
-
-class CycleProblem:
+class CycleProblem(CycleSystem):
     extrapolates = True
 
     def __init__(
         self, flow: VectorField, mesh: PeriodMesh, settings: CycleSettings, reference: Orbit | None = None
     ) -> None:
-        """The mesh moves with a cycle's features if there is a `reference`, on any meshes. A free cycle needs one."""
-        self.flow, self.mesh, self.settings = flow, mesh, settings
-        self.phase = None
-        if reference and not flow.rigid:
-            self.phase = Phase(reference.on(flow.at(reference.flow.p, reference.flow.others), mesh))
-        self.crossings = self.phase.crossings if self.phase else None
-        self.at = lru_cache(maxsize=4)(flow.at)
-        self.fields = np.tile(flow.fields, len(mesh.times))
-        if self.phase:
-            self.fields = np.append(self.fields, np.full(len(mesh.breaks), flow.fields.max() + 1))
+        super().__init__(flow, mesh, settings, reference)
         self._accuracies: WeakKeyDictionary[PointRecord, Accuracy] = WeakKeyDictionary()
         # Until a step has been completed on a mesh it is only refined, so that no two points undo each other's.
         self._proven = False
@@ -74,84 +49,6 @@ class CycleProblem:
         self.settled = np.inf
         """The period from which on the family has looked homoclinic."""
         self._last: Orbit | None = None
-        self._recent: tuple[bytes, Orbit] | None = None
-
-    def holding(self, p: float, others: Mapping[str, float]) -> Self:
-        """The same unknowns and conditions with other parameters changed, for use at p."""
-        held, flow = copy(self), self.flow.at(p, others)
-        held.flow, held.at = flow, lru_cache(maxsize=1)(lambda value: flow if value == p else flow.at(value))
-        held._recent = None
-        return held
-
-    def orbit(self, u: np.ndarray, p: float) -> Orbit:
-        """The last one is kept with all that is known of it, since a point is asked many things in a row."""
-        key, recent = u.tobytes(), self._recent
-        if not (recent and recent[1].flow.p == p and recent[0] == key):
-            self._recent = recent = key, self._orbit(u.copy(), p)
-        return recent[1]
-
-    def _orbit(self, u: np.ndarray, p: float) -> Orbit:
-        flow, size = self.at(p), len(self.mesh.times) * len(self.flow.backward)
-        states, durations = u[:size].reshape(len(self.mesh.times), -1), u[size:-1]
-        if not self.phase:
-            return Orbit(flow, self.mesh.following(flow.switches), states, flow.period or np.nan)
-        if flow.period:
-            return Orbit(flow, self.mesh.stretched(u[-1] - 2, durations), states, flow.period)
-        return Orbit(flow, self.mesh.stretched(0.0, durations / u[-1]), states, float(u[-1]))
-
-    def point(self, states: np.ndarray, period: float, p: float, mesh: PeriodMesh | None = None) -> np.ndarray:
-        """The unknowns and p, of states on the problem's own mesh or on a `mesh` that has moved from it."""
-        mesh = mesh or self.mesh
-        if not self.phase:
-            return np.append(states, p)
-        if self.flow.period:  # the end is counted from a period earlier, so that it is never near 0
-            return np.concatenate([states.ravel(), mesh.lengths, [mesh.breaks[0] + 2, p]])
-        return np.concatenate([states.ravel(), mesh.lengths * period, [period, p]])
-
-    def placed(self, reference: Orbit) -> np.ndarray:
-        """The point of the orbit that is this problem's reference."""
-        return self.point(reference.on(reference.flow, self.mesh).u, reference.period, reference.flow.p)
-
-    def has_collapsed(self, u: np.ndarray) -> bool:
-        """Whether a free cycle has become a steady state."""
-        return bool(self.phase and not self.flow.period and self.phase.amplitude(u) < 1e-3)
-
-    def residual(self, u: np.ndarray, p: float) -> np.ndarray:
-        return self.residual_of(self.orbit(u, p), u)
-
-    @np.errstate(all="ignore")
-    def residual_of(self, orbit: Orbit, u: np.ndarray) -> np.ndarray:
-        """For the orbit that has these unknowns."""
-        if not self.phase:
-            return orbit.residual.ravel()
-        durations, forced = u[orbit.u.size : -1], self.flow.period
-        if not durations.min() > 0 or (not forced and self.phase.amplitude(u) < -1e-9):
-            return np.full(len(u), np.nan)
-        excess = durations.sum() - (1.0 if forced else u[-1])
-        return np.concatenate([orbit.residual.ravel(), self.phase.offsets(orbit), [excess]])
-
-    def residual_near(self, x: np.ndarray) -> Residual:
-        """For differences in p about x. Without forcing or thresholds, neither the mesh nor its conditions hold p."""
-        if self.flow.period or self.crossings:
-            return self.residual
-        orbit = self.orbit(x[:-1], float(x[-1]))
-        conditions = np.zeros(len(x) - 1 - orbit.u.size)
-        return lambda u, p: np.concatenate([orbit.residual_under(self.at(p)).ravel(), conditions])
-
-    def jacobian(self, u: np.ndarray, p: float) -> CollocationJacobian | SparseJacobian:
-        if not self.flow.is_sparse:
-            return self.dense_jacobian(u, p)
-        orbit = self.orbit(u, p)
-        return SparseJacobian(orbit, self.phase.gradients(orbit) if self.phase else None)
-
-    def dense_jacobian(self, u: np.ndarray, p: float) -> CollocationJacobian:
-        orbit = self.orbit(u, p)
-        return CollocationJacobian(orbit, self.phase.gradients(orbit) if self.phase else None)
-
-    def isolated(self, x: np.ndarray) -> Node:
-        """The node of a cycle that is not being followed: it has no tangent to speak of."""
-        jacobian = self.jacobian(x[:-1], float(x[-1]))
-        return Node(x, 0 * x, jacobian, 0 * x[:-1], jacobian.solve)
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """The spectrum holds the logarithms of the multipliers, without the trivial one."""
@@ -183,22 +80,11 @@ class CycleProblem:
             return Event("period-doubling", vanishing, {"multiplicity": len(angles)})
         return Event("torus", vanishing, {"angle": float(angles.min()), "multiplicity": (len(angles) + 1) // 2})
 
-    def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
-        """Thresholds count as bounds: beyond a border these equations are no longer those of the cycle."""
-        orbit = self.orbit(x[:-1], float(x[-1]))
-        return min(self._within_bounds(orbit, scale), self._within_borders(orbit))
-
-    def closing(self, x: np.ndarray, tangent: np.ndarray) -> tuple[float, np.ndarray]:
-        """After what length of the tangent two crossings meet, and their vertices."""
-        assert self.crossings is not None
-        orbit = self.orbit(x[:-1], float(x[-1]))
-        return self.crossings.closing(orbit, tangent[orbit.u.size : -2])
-
     def beyond(self, node: Node, sizes: np.ndarray, end: End) -> Place | End:
         orbit = self.orbit(node.u, node.p)
         if (end := self.cause(orbit, sizes, end)) is not End.GRAZING:
             return end
-        if not self.crossings or self._clearance(orbit) < 1e-4:
+        if not self.crossings or orbit.flow.clearance(orbit.u, orbit.t) < 1e-4:
             return End.GRAZING
         return borders.beyond(self, node, sizes) or (End.SLIDING if self.crossings.slides(orbit) else End.GRAZING)
 
@@ -208,26 +94,8 @@ class CycleProblem:
             return End.HOMOCLINIC
         if end is not End.STATE_BOUND:
             return end
-        on_bound = self._within_bounds(orbit, sizes[self.fields]) < min(self._within_borders(orbit) + 1e-8, 1e-4)
+        on_bound = self.within_bounds(orbit, sizes[self.fields]) < min(self.within_borders(orbit) + 1e-8, 1e-4)
         return end if on_bound else End.GRAZING
-
-    def _within_borders(self, orbit: Orbit) -> float:
-        return min(self.crossings.margin(orbit) if self.crossings else np.inf, self._clearance(orbit))
-
-    def _clearance(self, orbit: Orbit) -> float:
-        return orbit.flow.clearance(orbit.u, orbit.t)
-
-    def _within_bounds(self, orbit: Orbit, scale: np.ndarray) -> float:
-        low, high = orbit.flow.bounds
-        if np.isinf([low, high]).all():
-            return np.inf
-
-        def excess(u: np.ndarray) -> np.ndarray:
-            return (np.maximum(low - u, u - high) / scale[: len(low)]).max(axis=1)
-
-        if (at_nodes := excess(orbit.u).max()) < -0.02:
-            return -float(at_nodes)
-        return -float(peaks(lambda times: excess(orbit(times))[None], orbit, 1e3)[1][0])
 
     def end(self, node: Node, record: PointRecord) -> End | None:
         orbit, limits = self.orbit(node.u, node.p), self.settings.limits
@@ -240,14 +108,10 @@ class CycleProblem:
         self._folds = self._folds.after(node.p, orbit.period, node.tangent[-1])
         return End.HOMOCLINIC if self._folds.converge(20 if is_small(self.flow) else 6) else end
 
-    def swelling(self, u: np.ndarray, tangent: np.ndarray) -> float:
-        """The relative growth of a free cycle's amplitude along a tangent."""
-        return self.phase.amplitude(tangent) / self.phase.amplitude(u) if self.phase and not self.flow.period else 0.0
-
     def reached(self, orbit: Orbit, tangent: np.ndarray, pace: float) -> End | None:
         """Take note of the cycle at the end of a step. Returns whether it grazes, or has become homoclinic.
 
-        Along the `tangent` of its unknowns, the parameters change by the share `pace`.
+        Along the `tangent` of its unknowns, the parameters change by the fraction `pace`.
         """
         self._proven, self._last = True, orbit
         if self.crossings and self.crossings.closing(orbit, tangent[orbit.u.size : -1])[0] < borders.CLOSE:
@@ -355,30 +219,6 @@ class CycleProblem:
         successor._last = successor.phase.reference if self._last and successor.phase else None
         return successor
 
-    def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
-        if other is self:
-            return x
-        p = float(x[-1])
-        orbit, flow = other.orbit(x[:-1], p), self.at(p)
-        if not self.phase:
-            return self.point(orbit.on(flow, self.mesh.following(flow.switches)).u, orbit.period, p)
-        orbit = orbit.on(flow, orbit.mesh)
-        vertices = self.phase.registered(orbit)
-        mesh = self.mesh.stretched(vertices[0], np.diff(vertices))
-        return self.point(orbit(mesh.times), orbit.period, p, mesh)
-
-    def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
-        """A cycle is its own reference. At a Hopf point, the critical mode is."""
-        arrays, period, p = record.arrays, record.measures["period"], record.parameters[self.settings.parameter]
-        mesh = PeriodMesh(arrays["time_vertices"], arrays["orbit"].shape[1], arrays.get("time_anchors", np.empty(0)))
-        flow, u = self.flow.restored(record).at(p), arrays["orbit"].reshape(len(mesh.times), -1)
-        reference = u + wave(arrays["mode"], mesh) if "mode" in arrays else u
-        problem = self.anew(flow, mesh, Orbit(flow, mesh, reference, period))
-        return problem, problem.point(u, period, p)
-
-    def anew(self, flow: VectorField, mesh: PeriodMesh, reference: Orbit) -> Self:
-        return type(self)(flow, mesh, self.settings, reference)
-
     @np.errstate(all="ignore")
     def _multipliers(self, logs: np.ndarray, window: tuple[float, float]) -> np.ndarray:
         """Those that the mesh resolves, and the trivial one, by decreasing modulus."""
@@ -387,8 +227,3 @@ class CycleProblem:
         logs = logs[np.argsort(-logs.real, kind="stable")]
         real = np.isin(np.abs(logs.imag), (0, np.pi))
         return np.where(real, np.exp(logs.real) * np.cos(logs.imag), np.exp(logs)).astype(complex)
-
-
-def wave(mode: np.ndarray, mesh: PeriodMesh) -> np.ndarray:
-    """Re(mode·e^(iωt)) at the nodes."""
-    return np.outer(np.exp(2j * np.pi * mesh.times), mode).real

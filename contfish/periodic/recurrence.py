@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from contfish.continuation.newton import field_sizes
 from contfish.continuation.roots import bracketed
+from contfish.continuation.scales import field_sizes
 from contfish.errors import ComputationError
 from contfish.linear.eigenvalues import Tracker
 from contfish.linear.matrices import as_matrix
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.crossings import Crossings
 from contfish.periodic.flow import VectorField
-from contfish.periodic.forced import Resolved, resolved
+from contfish.periodic.forced import NoCycle, Resolved, cycle_near, resolved
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.problem import CycleSettings
+from contfish.periodic.system import CycleSettings
 from contfish.periodic.timemesh import PeriodMesh
 from contfish.simulation.run import Run
 
@@ -38,12 +38,18 @@ def attractor(flow: VectorField, run: Run, settings: CycleSettings) -> Resolved:
         for laps, guess in _guesses(flow, run):
             if flow.period and laps > 1:
                 doubt = f"the motion repeats only after {laps} periods. Give the model a period {laps} times as long"
-            elif (found := resolved(guess, settings)) and _attracts(found, guess):
-                return _run_once(found, laps)
-            elif obstacle := _obstacle(guess):
+                continue
+            try:
+                if _attracts(found := cycle_near(guess, settings), guess):
+                    return _run_once(found, laps)
+            except NoCycle as cause:
+                if laps == 1:
+                    doubt = (
+                        f"the motion all but repeats, yet no isolated cycle was found there ({cause}); "
+                        "a quantity may be conserved"
+                    )
+            if obstacle := _obstacle(guess):
                 raise ComputationError(obstacle)
-            elif not found and laps == 1:
-                doubt = "the motion all but repeats, yet no isolated cycle lies there; a quantity may be conserved"
         if len(run.times) > _MOST_STEPS:
             raise ComputationError(f"up to t = {run.t:.6g}, {doubt}")
     raise ComputationError("the motion settles at a steady state")
@@ -109,9 +115,9 @@ def _stretch(flow: VectorField, run: Run, start: float, end: float) -> Orbit:
     """Its elements are several of the integrator's steps, which crowd where the motion is sharp."""
     steps = np.array([start, *(t for t in run.times if start < t < end), end])
     count = np.clip(len(steps) // 8, 12, _MOST_ELEMENTS if flow.mass is None else 20)
-    shares = (steps - start) / (end - start)
-    ranks = np.linspace(0, 1, len(steps)) + 0.3 * shares
-    mesh = PeriodMesh(np.interp(np.linspace(0, ranks[-1], count + 1), ranks, shares), first_mesh(flow).points)
+    fractions = (steps - start) / (end - start)
+    ranks = np.linspace(0, 1, len(steps)) + 0.3 * fractions
+    mesh = PeriodMesh(np.interp(np.linspace(0, ranks[-1], count + 1), ranks, fractions), first_mesh(flow).points)
     mesh = mesh.anchored(flow.switches)
     return Orbit(flow, mesh, run.at(start + np.mod(mesh.times, 1.0) * (end - start))[:, :-1], end - start)
 

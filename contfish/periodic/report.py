@@ -9,7 +9,7 @@ import numpy as np
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.timemesh import PeriodMesh, following, preceding
 
-_INSIDE = 1e-9  # samples stay this share of an element off its ends, where a forcing may jump
+_INSIDE = 1e-9  # samples stay this fraction of an element off its ends, where a forcing may jump
 _STILL = 1e-6  # a series that swings by less than this fraction of its size cannot serve as a clock
 _SHARP, _BLUNT = 1e4, 64  # the gains of `peaks`: for t = 0 and for an ODE, and for the dear extremes over a domain
 _CANDIDATES = 3  # summits of each row that are looked into

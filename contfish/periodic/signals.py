@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from contfish.model.expressions.rewriting import call, replaced, total
-from contfish.model.expressions.tree import Call, Expression, Name, Number, names
+from contfish.model.expressions.tree import Call, Expression, Name, Number, names, walk
+from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN, Specification
-from contfish.model.switching import On, Switch, expressions_of, switches
-from contfish.periodic import seasons
+from contfish.model.switching import On, Switch, expressions_of, switches, switching_times
 
+_START = 1e-3 / np.pi  # of the period: a search for switches starts where no one puts a switch
+_APART = 1e-11  # switches that are closer than this fraction of the period are one
 _ONE_SIDED = (-11.0, 18.0, -9.0, 2.0)  # the weights of a first derivative, to third order
 
 
@@ -28,7 +30,7 @@ class Signals:
         """When they switch. The search is dear, and most parameters do not move them."""
         used = sorted({name for each in self.seasons for name in names(each.label)} & {*parameters})
         if (key := (period, *(parameters[name] for name in used))) != self._known[0]:
-            self._known = key, seasons.switches(expressions_of(self.spec), parameters, period)
+            self._known = key, forcing_switches(expressions_of(self.spec), parameters, period)
         return self._known[1]
 
     @cached_property
@@ -77,6 +79,19 @@ class Signals:
         rates = (state.sources[DOMAIN] for state in spec.states.values())
         terms = [call("*", Name(costate), rate) for costate, rate in zip(costates, rates, strict=True)]
         return total([*terms, *(call("*", sign, profit) for profit in spec.objective.profits.values())])
+
+
+def timed_parts(spec: Specification) -> Iterator[Expression]:
+    """Every part of the model that varies with t and with nothing else."""
+    parts = dict.fromkeys(part for expression in expressions_of(spec) for part in walk(expression))
+    return (part for part in parts if TIME in names(part) and names(part) <= {TIME, "pi", *spec.parameters})
+
+
+def forcing_switches(expressions: list[Expression], parameters: Mapping[str, float], period: float) -> np.ndarray:
+    """The times at which a forcing switches: in periods, in order from 0 to 1."""
+    found = switching_times(expressions, parameters, _START * period, (_START + 1) * period) / period
+    times = np.sort(np.mod(found + _APART, 1.0) - _APART)
+    return times[np.diff(times, prepend=-1.0) > _APART]
 
 
 def reach(control: str) -> str:

@@ -18,10 +18,6 @@ class PeriodMesh(TimeMesh):
     anchors: np.ndarray = field(default_factory=lambda: np.empty(0))
     """The breaks that follow the switches of a forcing, or crossings of thresholds."""
 
-    @property
-    def vertices(self) -> np.ndarray:
-        return self.breaks
-
     @cached_property
     def anchored_breaks(self) -> np.ndarray:
         """The index of each anchor."""

@@ -1,7 +1,7 @@
-"""The cycles of an ODE with linear controls, as those of the `smoothed` model at a faint ease.
+"""The cycles of an ODE with linear controls, as those of the `smoothed` model with a faint regularization.
 
-Means, values and events then have an error of the order of the ease, which is measured. At the ends of a singular arc
-the states have a layer whose width is the root of the ease.
+Means, values and events then have an error of the order of the regularization, which is measured. At the ends of a
+singular arc the states have a layer whose width is the root of the regularization.
 """
 
 from collections.abc import Iterator, Mapping
@@ -13,18 +13,18 @@ import numpy as np
 from contfish.model.layout import EASE
 from contfish.periodic.forced import MeanStates, Resolved, forced_cycles, resolved
 from contfish.periodic.models import ModelFlow
-from contfish.periodic.problem import CycleSettings
 from contfish.periodic.signals import Signals
+from contfish.periodic.system import CycleSettings
 from contfish.singular.rewriting import shown
 from contfish.steady.problem import ModelProblem
 
 FAINT = 5e-5
-"""The ease of a branch. Rounding errors grow as its inverse, and at a fifth of it they stall the corrector."""
+"""The regularization of a branch. Rounding errors grow as its inverse, and at a fifth of it stall the corrector."""
 MESH_TOLERANCE = 1e-5
-"""The most for the time mesh, whose error a singular control magnifies by the inverse of the ease."""
+"""The most for the time mesh, whose error a singular control magnifies by the inverse of the regularization."""
 
-_GENTLE, _ROUGH = 0.05, 1e-3  # the ease and the tolerance of the search
-_RATIO = 3.0  # of the ease from one rung to the next
+_GENTLE, _COARSE = 0.05, 1e-3  # the regularization and the tolerance of the search
+_RATIO = 3.0  # of the regularization from one step of its continuation to the next
 _LEAST_RATIO = 1.1
 _TURNS = 10.0  # radians of a fast oscillation over one period. The ramp of a jump has far less
 _NUDGE = 1e-4
@@ -39,9 +39,9 @@ class SmoothedFlow(ModelFlow):
         super().__init__(steady, p, others, signals)
         self.parameters = shown(self.parameters)
 
-    def eased(self, ease: float) -> ModelFlow:
-        """The smoothed model as it is, at any ease."""
-        return ModelFlow(self.steady, self.p, {**self.others, EASE: ease}, self._signals)
+    def eased(self, regularization: float) -> ModelFlow:
+        """The smoothed model as it is, with any regularization."""
+        return ModelFlow(self.steady, self.p, {**self.others, EASE: regularization}, self._signals)
 
     @property
     def rigid(self) -> bool:
@@ -78,21 +78,27 @@ class SmoothedFlow(ModelFlow):
         return self.eased(self.galerkin.parameters[EASE])
 
 
-def sharpened_cycles(flow: ModelFlow, settings: CycleSettings, means: MeanStates) -> Iterator[Resolved]:
-    """Do what `forced_cycles` does: at a gentle ease, from which each cycle is then continued."""
+def sharpened_cycles(
+    flow: ModelFlow, settings: CycleSettings, means: MeanStates, setbacks: list[str] | None = None
+) -> Iterator[Resolved]:
+    """Do what `forced_cycles` does: with a gentle regularization, from which each cycle is then continued."""
     assert isinstance(flow, SmoothedFlow)
-    for found in forced_cycles(flow.eased(_GENTLE), replace(settings, tolerance=_ROUGH), means):
-        ease, ratio = _GENTLE, _RATIO
-        while ease > FAINT and ratio > _LEAST_RATIO:
-            (problem, x, _), steeper = found, max(ease / ratio, FAINT)
+    for found in forced_cycles(flow.eased(_GENTLE), replace(settings, tolerance=_COARSE), means, setbacks):
+        regularization, ratio = _GENTLE, _RATIO
+        while regularization > FAINT and ratio > _LEAST_RATIO:
+            (problem, x, _), steeper = found, max(regularization / ratio, FAINT)
             guess = replace(
                 problem.orbit(x[:-1], flow.p), flow=flow.at(flow.p, {EASE: steeper}) if steeper > FAINT else flow
             )
             if sharper := resolved(guess, settings):
-                found, ease = sharper, steeper
+                found, regularization = sharper, steeper
             ratio = min(ratio**1.5, _RATIO) if sharper else np.sqrt(ratio)
-        if ease == FAINT:
+        if regularization == FAINT:
             yield found
+        elif setbacks is not None:
+            setbacks.append(
+                f"the cycle was lost as the regularization of the linear controls fell below {regularization:.0e}"
+            )
 
 
 def _oscillations(jacobians: np.ndarray) -> np.ndarray:

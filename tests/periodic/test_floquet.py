@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag, expm
 
-from contfish.periodic.floquet import log_eigenvalues, without_mode
+from contfish.periodic.dense.floquet import log_eigenvalues, without_mode
 
 
 def disguised(step, count):

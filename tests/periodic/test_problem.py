@@ -6,10 +6,11 @@ import pytest
 import contfish as cf
 from contfish.api.inputs.sources import discretized
 from contfish.continuation.curve import Range
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.problem import CycleProblem, CycleSettings
+from contfish.periodic.problem import CycleProblem
+from contfish.periodic.system import CycleSettings
 from contfish.periodic.timemesh import uniform
 from contfish.steady import problem as spatial
 
@@ -30,7 +31,7 @@ def test_the_period_converges_with_order_2m_minus_1(points):
     for elements in (40, 80):
         mesh = uniform(elements, points)
         problem, guess, p = posed(model, "m", mesh, lambda s, fields: 2 * np.sin(s + fields * np.pi / 2), 6.6)
-        errors.append(abs(newton(problem, guess, p)[-1] - 6.663286859323))
+        errors.append(abs(damped_newton(problem, guess, p).u[-1] - 6.663286859323))
     assert np.log2(errors[0] / errors[1]) > 2 * points - 1.3
 
 

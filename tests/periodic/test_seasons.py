@@ -2,7 +2,7 @@ import pytest
 
 import contfish as cf
 from contfish.model.switching import expressions_of
-from contfish.periodic.seasons import switches
+from contfish.periodic.signals import forcing_switches
 
 
 @pytest.mark.parametrize(
@@ -18,4 +18,4 @@ from contfish.periodic.seasons import switches
 )
 def test_switches_are_found_to_rounding(forcing, expected):
     model = cf.Model(period=12, states={"x": {"rate": f"{forcing} - x"}})
-    assert switches(expressions_of(model.spec), {}, 12.0) == pytest.approx(expected, abs=1e-14)
+    assert forcing_switches(expressions_of(model.spec), {}, 12.0) == pytest.approx(expected, abs=1e-14)

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.verbs.cycles import flow_of
+from contfish.api.problems.cycles import flow_of
 from contfish.continuation.curve import Range
-from contfish.periodic.linearization import CollocationJacobian
+from contfish.periodic.dense.jacobian import CollocationJacobian
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.phase import Phase
-from contfish.periodic.problem import CycleSettings
 from contfish.periodic.sparse import slabs
 from contfish.periodic.sparse.jacobian import SparseJacobian
+from contfish.periodic.system import CycleSettings
 from contfish.periodic.timemesh import uniform
 
 SQUARE = {"shape": "rectangle", "x": [0, 1], "y": [0, 1]}

@@ -5,15 +5,15 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from contfish.api.inputs.initial import StartValue
+from contfish.api.problems.simulations import setup_of
 from contfish.api.results.paths import Path
-from contfish.api.verbs.simulate import setup_of
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.periodic.flow import VectorField
 from contfish.periodic.forced import Resolved
 from contfish.periodic.models import ModelFlow
-from contfish.periodic.problem import CycleSettings
 from contfish.periodic.recurrence import attractor
+from contfish.periodic.system import CycleSettings
 from contfish.simulation.convergence import single_run
 
 _ACCURACY, _RAMP = 1e-8, 1e-6

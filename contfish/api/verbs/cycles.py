@@ -2,32 +2,28 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
-from contfish.api.family_search import FamilySearch, check_size, is_doubling
+from contfish.api.family_search import FamilySearch, is_doubling
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartValue, described
 from contfish.api.inputs.sources import Source
 from contfish.api.inputs.starts import Start, read_start
 from contfish.api.inputs.variants import Rules
-from contfish.api.linear_cycles import SMOOTHED_TOLERANCE, is_linear, smoothed_problem
+from contfish.api.linear_cycles import SMOOTHED_TOLERANCE, is_linear
+from contfish.api.problems.cycles import cycle_follower as cycle_follower
+from contfish.api.problems.cycles import cycle_problem as cycle_problem
+from contfish.api.problems.cycles import doubled_period, is_discrete, posed_cycles
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.curve import Range
-from contfish.continuation.curves.following import Follower
-from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.equations import Equations, EquationsProblem
-from contfish.continuation.system import Problem
 from contfish.errors import InputError
 from contfish.model.model import Model
-from contfish.periodic.accuracy import first_mesh
-from contfish.periodic.curves.following import CycleFollower, check_dense
-from contfish.periodic.flow import EquationsFlow, VectorField
-from contfish.periodic.problem import CycleProblem, CycleSettings
+from contfish.periodic.curves.following import check_dense
+from contfish.periodic.system import CycleSettings
 from contfish.records import BranchRecord
 
 TOLERANCE = 1e-5
@@ -102,16 +98,14 @@ def cycles(
     begin, motion = read_cycle_start(
         model, start, parameters, control=control, ranges={parameter: range}, cooperative=cooperative
     )
-    if is_doubling(begin) and isinstance(begin.source, Model) and begin.source.spec.period and not _steps(begin.source):
-        period = begin.source.record().tables["period"]
-        longer = f"2 * ({period})" if isinstance(period, str) else 2 * period
-        begin = replace(begin, source=Model(extends=begin.source, period=longer, name=begin.source.name))
+    if is_doubling(begin):
+        begin = replace(begin, source=doubled_period(begin.source))
     source = begin.source
     name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
     ends = arguments.limits(name, range)
     tolerance = sources.tolerance_for(source, tolerance, SMOOTHED_TOLERANCE if is_linear(source) else TOLERANCE)
     settings = CycleSettings(name, Range(*ends), tolerance)
-    course = BranchPlan(
+    plan = BranchPlan(
         settings.limits,
         arguments.wanted(name, at, ends),
         arguments.condition(stop),
@@ -120,20 +114,20 @@ def cycles(
     origin = sources.origin_of(
         source,
         ranges={name: list(ends)},
-        at=list(course.at),
+        at=list(plan.at),
         stop=stop,
-        max_points=course.max_points,
+        max_points=plan.max_points,
         tolerance=settings.tolerance,
         **({"start": described(motion)} if isinstance(motion, Mapping) else {}),
     )
     header = BranchRecord("cycles", origin, (name,))
-    if _steps(source):
+    if is_discrete(source):
         from contfish.api.periods.cycles import periodic_points
 
-        return periodic_points(begin, motion, course, header, file, progress)
-    problem = _problem(source, settings)
+        return periodic_points(begin, motion, plan, header, file, progress)
+    problem = posed_cycles(source, settings)
     with recording(file, progress) as recorder:
-        run = FamilySearch(begin, problem, course, header, recorder)
+        run = FamilySearch(begin, problem, plan, header, recorder)
         run.trace() if motion is None else run.simulate(motion)
         recorder.release(run.notes)
     return Diagram((Branch(record, source) for record in run.branches), run.notes)
@@ -150,7 +144,7 @@ def cycle_families(
     """The families from which curves start, and the notes on their search. Nothing is stored, and nothing warns."""
     settings = CycleSettings(name, Range(*ends), tolerance)
     origin = sources.origin_of(begin.source, ranges={name: list(ends)}, tolerance=tolerance)
-    problem, header = _problem(begin.source, settings), BranchRecord("cycles", origin, (name,))
+    problem, header = posed_cycles(begin.source, settings), BranchRecord("cycles", origin, (name,))
     check_dense(problem.flow)
     run = FamilySearch(begin, problem, BranchPlan(settings.limits), header, Recorder(None, say))
     run.trace() if motion is None else run.simulate(motion)
@@ -177,57 +171,3 @@ def read_cycle_start(
     if not isinstance(model, Model):
         raise InputError(f"{verb}: a start that is simulated goes with a Model, not with Equations or a result.")
     return read_start(verb, model, None, parameters, **variant), motion
-
-
-def cycle_problem(record: BranchRecord, source: Source, name: str, limits: Range) -> Problem:
-    """The Problem that restores the points of a branch of cycles."""
-    if _steps(source):
-        from contfish.api.periods.cycles import periodic_problem
-
-        return periodic_problem(source, name, limits)
-    return _problem(source, CycleSettings(name, limits, record.origin.settings["tolerance"]))
-
-
-def cycle_follower(source: Source, follow: str, plane: ParameterPlane, tolerance: float, hopf: Follower) -> Follower:
-    """What `curve` follows a fold of cycles, a period doubling or a torus point with.
-
-    Such a curve may end on a Hopf curve, which `hopf` follows.
-    """
-    posed = cache(lambda name: _problem(source, CycleSettings(name, plane.ranges[name], tolerance)))
-    return CycleFollower(follow, plane, posed, hopf)
-
-
-def _problem(source: Source, settings: CycleSettings) -> CycleProblem:
-    """It serves to restore points, each of which brings its own meshes and phase."""
-    if is_linear(source):
-        return smoothed_problem(source, settings)
-    flow = flow_of(source, settings)
-    check_size(flow, source)
-    return CycleProblem(flow, first_mesh(flow), settings)
-
-
-def flow_of(source: Source, settings: CycleSettings) -> VectorField:
-    """The equations at the source's own parameters, on its first mesh."""
-    name = settings.parameter
-    if isinstance(source, Equations):
-        return EquationsFlow(EquationsProblem(source, name), source.parameters[name])
-    from contfish.periodic.forced import check_periodic
-    from contfish.periodic.models import ModelFlow
-    from contfish.steady import problem as spatial
-    from contfish.steady.totals import totals_of
-
-    spec = source.spec
-    if spec.depends_on_time and not spec.period:
-        raise InputError(f"{spec.source}: it depends on t but has no period. Give the forcing's as period = …")
-    steady = spatial.Settings(settings.tolerance, True, name, settings.limits)
-    space = sources.discretized(source)
-    totals = None if spec.domain else totals_of(space, sources.within(name, settings.limits))
-    flow = ModelFlow(spatial.ModelProblem(space, replace(steady, totals=totals)), source.parameters[name])
-    if spec.period:
-        check_periodic(flow)
-    return flow
-
-
-def _steps(source: Source) -> bool:
-    """Whether its time is discrete."""
-    return isinstance(source, Model) and source.spec.discrete

@@ -5,7 +5,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.control.paths.chord import chord
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.space.discretization import Discretization
@@ -32,7 +32,7 @@ def solved_on(path: P, accuracy: float, mesh: TimeMesh | None = None, space: Dis
 
 def solved_in(path: P, system: PathSystem, accuracy: float) -> P:
     guess = system.path(path.carried(system))
-    if (u := near(guess, accuracy)) is None and (u := newton(system, guess.u, 1.0, iterations=25)) is None:
+    if (u := near(guess, accuracy)) is None and (u := damped_newton(system, guess.u, 1.0, iterations=25).u) is None:
         raise Lost
     return cast(P, system.path(u))
 

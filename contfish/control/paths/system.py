@@ -15,7 +15,6 @@ from contfish.bvp.mesh import FIRST, LAST, TimeMesh
 from contfish.bvp.sweep import Blocks
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Residual
-from contfish.control.targets.onward import onward
 from contfish.control.targets.saddle import Target
 from contfish.control.work import spend
 from contfish.space.accounts import discounts, earnings, value_measures
@@ -24,7 +23,7 @@ from contfish.space.initial import Initial
 from contfish.space.quantities import Quantities
 
 _OVERHEAD, _SEARCHED = 100, 2.0  # the work of a residual as such, and that of a control which has no closed form
-_MINOR = 1e-3  # the share of the stake below which a player's value is no measure of its error
+_MINOR = 1e-3  # the fraction of the stake below which a player's value is no measure of its error
 
 
 class PathSystem:
@@ -217,7 +216,7 @@ class Trajectory:
         """Each player's value, at its own discount. Without discounting there are none."""
         if not all(rho > 0 for rho in discounts(self.system.target.galerkin).values()):
             return {}
-        return self._accounts_with(onward(self.destination, self.states_at_breaks[-1], self.system.mesh.horizon))
+        return self._accounts_with(self.destination.earnings_after(self.states_at_breaks[-1], self.system.mesh.horizon))
 
     def _accounts_with(self, last: Mapping[str, float]) -> dict[str, float]:
         """`last` is what each player has at the horizon, before it is discounted."""

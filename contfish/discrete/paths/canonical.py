@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.discrete import multipliers
 from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.step import PeriodMap
@@ -20,7 +20,7 @@ from contfish.records import PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.quantities import Quantities
 
-_SHORTEST = 4e-3  # step of the start towards where it is wanted, as a share of the way
+_SHORTEST = 4e-3  # step of the start towards where it is wanted, as a fraction of the way
 _MOST_ENTRIES = 4e6  # periods × unknowns² of one period
 _LEAST_PERIODS = 6
 _SINGULAR = 1e-11
@@ -48,23 +48,25 @@ class SaddleFixedPoint:
         self.most = int(_MOST_ENTRIES / len(self.z) ** 2)
         self.periods = min(_LEAST_PERIODS + step.n + int(np.log(accuracy) / np.log(slowest)), self.most)
 
-    def reached_from(self, start: np.ndarray, say: Callable[[float], None] = lambda share: None) -> PeriodPlan | float:
+    def reached_from(
+        self, start: np.ndarray, say: Callable[[float], None] = lambda fraction: None
+    ) -> PeriodPlan | float:
         """The path that is met as the start moves in a straight line from the target's own state.
 
-        If there is none, the share of the way that the start could be moved.
+        If there is none, the fraction of the way that the start could be moved.
         """
-        z, share, length = np.tile(self.z, (self.periods, 1)), 0.0, 1.0
+        z, fraction, length = np.tile(self.z, (self.periods, 1)), 0.0, 1.0
         equations, slope = PathEquations(self, self.z[: self.step.n], start), 0 * z
-        while share < 1 and length > _SHORTEST and self.is_steerable:
-            ahead = min(share + length, 1.0)
-            if (solved := equations.solved(z + (ahead - share) * slope, ahead)) is None:
-                length = (ahead - share) / 3
+        while fraction < 1 and length > _SHORTEST and self.is_steerable:
+            ahead = min(fraction + length, 1.0)
+            if (solved := equations.solved(z + (ahead - fraction) * slope, ahead)) is None:
+                length = (ahead - fraction) / 3
                 continue
-            z, share, length, slope = solved, ahead, 2 * length, (solved - z) / (ahead - share)
+            z, fraction, length, slope = solved, ahead, 2 * length, (solved - z) / (ahead - fraction)
             if self._distance(z) > np.sqrt(self.accuracy) and 2 * len(z) <= self.most:
                 z, slope = self._padded(z, 2 * len(z)), np.vstack([slope, 0 * slope])
-            say(share)
-        return (self._finished(equations, z) if share == 1 else None) or share
+            say(fraction)
+        return (self._finished(equations, z) if fraction == 1 else None) or fraction
 
     def near(self, guess: PeriodPlan, start: np.ndarray) -> PeriodPlan | None:
         """The path that Newton's method reaches from a plan with costates, taken up to its nearest approach."""
@@ -114,11 +116,11 @@ class PathEquations:
     def fields(self) -> np.ndarray:
         return np.tile(np.arange(len(self.saddle.z)), self.periods)
 
-    def solved(self, guess: np.ndarray, share: float) -> np.ndarray | None:
+    def solved(self, guess: np.ndarray, fraction: float) -> np.ndarray | None:
         """None also where Newton's step vanishes only because the equations are infinitely steep."""
         system, guess = replace(self, periods=len(guess)), guess.copy()
-        guess[0, : len(self.start)] = self.origin + share * (self.start - self.origin)
-        if (u := newton(system, guess.ravel(), share, _NEWTON_STEPS)) is None:
+        guess[0, : len(self.start)] = self.origin + fraction * (self.start - self.origin)
+        if (u := damped_newton(system, guess.ravel(), fraction, _NEWTON_STEPS).u) is None:
             return None
         nows, nexts = self.sides(z := u.reshape(guess.shape))
         sizes = np.abs(nows).max(axis=0)

@@ -29,7 +29,7 @@ class SimplePolicies:
 
 @np.errstate(all="ignore")
 def simple_policies(step: PeriodMap, start: np.ndarray, periods: int, count: int) -> SimplePolicies:
-    """Each control is a constant, a share of its range, or a share of one state; in each period, or in pulses."""
+    """Each control is a constant, a fraction of its range, or a fraction of one state; in each period, or in pulses."""
     kinds, amounts, pulses = _settings(step, int(_MOST_ENTRIES / ((periods + 1) * (step.n + step.m))))
     x, u = np.empty((periods + 1, len(kinds), step.n)), np.empty((periods, len(kinds), step.m))
     x[0], breach, gains = start, np.zeros(len(kinds)), np.zeros(len(kinds))

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from contfish.discrete.paths.transcription import Transcription
 
 _STAKE = 1e4  # the size of the scaled value, at which the last periods still outweigh the barrier
-_GONE, _LEAST = 1e-6, 1e-130  # a share of a stock at which it dies out, and one whose square is still a number
+_GONE, _LEAST = 1e-6, 1e-130  # a fraction of a stock at which it dies out, and one whose square is still a number
 _SMALL = 1e-3  # a stock that is greater just before it is gone does not dwindle, but is taken at once
 _FAINT = 1e-12  # a period that is discounted more than this is scaled no further
 _ON_BOUND = 1e-6  # an interior-point method leaves a variable about this near its bound, relative

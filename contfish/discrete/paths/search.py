@@ -20,7 +20,7 @@ from contfish.errors import ComputationError
 from contfish.records import PointRecord
 
 _PLANNED = 40  # the longest horizon for which Bellman's equation in two states is worth its cost, as a guess
-_ROUGH = 1e-3  # the error of the course under Bellman's policy, which is the answer if nothing better can be solved
+_COARSE = 1e-3  # the error of the course under Bellman's policy, which is the answer if nothing better can be solved
 _ARRIVED = 1e-4  # the relative distance within which a direct path is at a fixed point
 
 
@@ -61,9 +61,9 @@ class BestPlanSearch:
                 if is_supported(self.ranked(found)[0]) or (repeats > 2 and self.step.n > 2):
                     break
         ranked = self.ranked(found)
-        if (course := self._course) and course.gain > max(map(assured, found), default=-np.inf) + _ROUGH * course.size:
+        if (course := self._course) and course.gain > max(map(assured, found), default=-np.inf) + _COARSE * course.size:
             unknown = np.full(course.x.shape, np.nan)
-            return [replace(course, costates=unknown, ramp=_ROUGH), *(plan for plan in ranked if plan.target)], 0.0
+            return [replace(course, costates=unknown, ramp=_COARSE), *(plan for plan in ranked if plan.target)], 0.0
         if not rivals:
             return ranked, None
         best, strongest = ranked[0], max(rivals, key=assured)

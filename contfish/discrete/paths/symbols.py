@@ -20,7 +20,7 @@ from contfish.model.specification import DOMAIN, Control
 class PeriodSymbols:
     """The unknowns of a period are z = (x, v, w), and all of their bounds are constant.
 
-    Each v stands for one of the agent's controls: its share of the range, or its distance from a bound that moves.
+    Each v stands for one of the agent's controls: its fraction of the range, or its distance from a bound that moves.
     The w are those of a `Lifting`.
     """
 

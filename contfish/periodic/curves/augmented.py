@@ -10,11 +10,11 @@ import numpy as np
 
 from contfish.continuation.curve import sensitivity
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Rejected, Residual
 from contfish.linear.bordered import bordered
 from contfish.periodic.curves.critical import Borders, FloquetMode, pair_with
-from contfish.periodic.linearization import CollocationJacobian
+from contfish.periodic.dense.jacobian import CollocationJacobian
 from contfish.periodic.problem import CycleProblem
 
 FOLD, TORUS = "cycle-fold", "torus"

@@ -15,7 +15,7 @@ import numpy as np
 
 from contfish.bvp import upwinding
 from contfish.continuation.system import Rejected
-from contfish.periodic.linearization import CollocationJacobian, motions
+from contfish.periodic.dense.jacobian import CollocationJacobian
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.problem import CycleProblem
 from contfish.periodic.timemesh import following, preceding
@@ -124,7 +124,7 @@ def _pulled_back(cycles: CycleProblem, orbit: Orbit, weights: np.ndarray, left: 
     if not cycles.phase:
         return states.ravel()
     count, n = len(orbit.y), orbit.u.shape[1]
-    stretches, *shifts = (-(weights * load).reshape(count, -1).sum(axis=1) for load in motions(orbit))
+    stretches, *shifts = (-(weights * load).reshape(count, -1).sum(axis=1) for load in orbit.motions)
     normals = np.zeros((count, n + 1), weights.dtype)
     if cycles.crossings and len(at := cycles.crossings.vertices):
         normals[at] = preceding(left[:, n])[at, None] * cycles.crossings.gradients(orbit)

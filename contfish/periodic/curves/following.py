@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Observer, Traced, solve_at
 from contfish.continuation.curve import Curve
 from contfish.continuation.curves.following import Follower
@@ -27,9 +27,9 @@ GENERALIZED_FLIP = "generalized-flip"
 """Where a period doubling turns from supercritical to subcritical, and a fold of the doubled cycles is born."""
 
 _ACROSS = 1e-3  # a parameter can be held while the start is solved if it makes up this much of the tangent
-_AMPLITUDES = (1.0, 0.25, 0.06)  # shares of that at which the equations begin to bend
+_AMPLITUDES = (1.0, 0.25, 0.06)  # fractions of that at which the equations begin to bend
 _VALID = 1e-7  # a start may lie this far beyond a bound
-_SAME = 1e-6  # a wanted value within this share of its range from a birthplace is that point's own
+_SAME = 1e-6  # a wanted value within this fraction of its range from a birthplace is that point's own
 
 
 @dataclass(frozen=True)
@@ -64,16 +64,16 @@ class CycleFollower(Follower):
         plane = replace(self.plane, p=name)
         return CycleCurve.through(self.cycles(name), plane, self._birthplaces, points[len(points) // 2])[0]
 
-    def through(self, start: PointRecord, course: BranchPlan, observer: Observer) -> Traced:
+    def through(self, start: PointRecord, plan: BranchPlan, observer: Observer) -> Traced:
         watch = _Retracing(self.cycles(self.plane.p), observer)
-        return self._finished(watch.named(super().through(start, watch.within(course), watch.observe)))
+        return self._finished(watch.named(super().through(start, watch.within(plan), watch.observe)))
 
-    def beyond(self, known: Sequence[PointRecord], course: BranchPlan, observer: Observer) -> Traced:
+    def beyond(self, known: Sequence[PointRecord], plan: BranchPlan, observer: Observer) -> Traced:
         """The equations are singular at a birthplace, and where the period halves, so these are found again."""
         watch = _Retracing(self.cycles(self.plane.p), observer)
         singular = (*BIRTHPLACES.get(self.follow, ()), GENERALIZED_FLIP, DOUBLING)
         regular = [point for i, point in enumerate(known) if 0 < i < len(known) - 1 or point.kind not in singular]
-        return self._finished(watch.named(super().beyond(regular, watch.within(course), watch.observe)))
+        return self._finished(watch.named(super().beyond(regular, watch.within(plan), watch.observe)))
 
     @cached_property
     def _birthplaces(self) -> Birthplaces:
@@ -84,8 +84,8 @@ class CycleFollower(Follower):
 
     def _born(self, cycles: CycleProblem, plane: ParameterPlane, start: PointRecord) -> tuple[CycleCurve, Node]:
         """A small cycle of the curve that leaves a birthplace, at the first of a few amplitudes that converges."""
-        for share in _AMPLITUDES:
-            smaller = replace(start, arrays={**start.arrays, "mode": share * start.arrays["mode"]})
+        for fraction in _AMPLITUDES:
+            smaller = replace(start, arrays={**start.arrays, "mode": fraction * start.arrays["mode"]})
             problem, x = CycleCurve.through(cycles, plane, self._birthplaces, smaller)
             with suppress(Rejected):
                 return problem, _curve(problem).solved(problem.reference, problem.reference - x)
@@ -142,14 +142,14 @@ class _Retracing:
         self._cycles, self._observer = cycles, observer
         self._ordinary: PointRecord | None = None
 
-    def within(self, course: BranchPlan) -> BranchPlan:
-        stop = course.stop or (lambda point: -1.0)
+    def within(self, plan: BranchPlan) -> BranchPlan:
+        stop = plan.stop or (lambda point: -1.0)
 
         def either(point: PointRecord) -> float:
             turns = point.kind in ("branch", "cusp") and (_touches(point) or self._halves(point))
             return 1.0 if turns else stop(point)
 
-        return replace(course, stop=either, steps=STEPS)
+        return replace(plan, stop=either, steps=STEPS)
 
     def observe(self, position: int, point: PointRecord) -> None:
         self._ordinary = self._ordinary or point

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.errors import ComputationError
@@ -25,8 +25,8 @@ from contfish.records import PointRecord
 BIRTHPLACES = {FOLD: ("bautin",), TORUS: ("zero-hopf", "double-hopf")}
 """The kinds of point at which each kind of curve is born."""
 
-_NEAR = 2e-3  # the share of the parameters' ranges that may lie between such a point and the cycle next to it
-_DETUNED = 0.05  # a small cycle's frequency is within this share of an eigenvalue at its centre
+_NEAR = 2e-3  # the fraction of the parameters' ranges that may lie between such a point and the cycle next to it
+_DETUNED = 0.05  # a small cycle's frequency is within this fraction of an eigenvalue at its centre
 _FLAT = 1e-4  # a Lyapunov coefficient that has fallen by this factor at the end of a range is 0 there
 _MOST_POINTS = 60
 
@@ -50,7 +50,9 @@ class Birthplaces:
         if not abs(value - 1j * frequency) < _DETUNED * frequency:
             return False
         ranges = zip(self._plane.ranges.items(), remaining, strict=True)
-        ahead = {name: limits.clip(flow.parameters[name] + share * limits.width) for (name, limits), share in ranges}
+        ahead = {
+            name: limits.clip(flow.parameters[name] + fraction * limits.width) for (name, limits), fraction in ranges
+        }
         if not self.beside(ahead):
             arrays = flow.arrays(orbit.mean)
             self._search(PointRecord("hopf", {**flow.parameters, **ahead}, {}, {"frequency": frequency}, {}, arrays))
@@ -70,9 +72,9 @@ class Birthplaces:
         def beyond(point: PointRecord) -> float:
             return self._distance(point.parameters, guess.parameters) - 2 * _NEAR
 
-        course = BranchPlan(self._plane.limits, stop=beyond, max_points=_MOST_POINTS)
+        plan = BranchPlan(self._plane.limits, stop=beyond, max_points=_MOST_POINTS)
         try:
-            points = self._hopf.through(guess, course, lambda position, point: None).points
+            points = self._hopf.through(guess, plan, lambda position, point: None).points
         except ComputationError:  # no regular Hopf curve passes here
             return
         self._found += self._among(points)

@@ -37,8 +37,8 @@ TOUCHED = 1e-4
 _PASSED = {"resonance-1:3": -0.5, "resonance-1:4": 0.0}  # cos θ at the strong resonances that a torus curve passes
 _MET = 1e-8  # with cos θ this close to ±1, the critical pair has met
 _CLUSTER = 0.05  # multipliers this close together share their errors, of which only the sum is small
-_ALIGNED = 0.8  # borders are renewed once a mode keeps less than this share of its alignment with them
-_SETTLED = 1e-4  # the share by which the parameters move for each factor e in the period, near a homoclinic orbit
+_ALIGNED = 0.8  # borders are renewed once a mode keeps less than this fraction of its alignment with them
+_SETTLED = 1e-4  # the fraction by which the parameters move for each factor e in the period, near a homoclinic orbit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,16 +10,15 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from contfish.continuation.newton import by_field
+from contfish.continuation.scales import by_field
 from contfish.linear.matrices import Dense
-from contfish.periodic.linearization import motions
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.phase import Gradients
 from contfish.periodic.sparse.slabs import slabs
 from contfish.periodic.sparse.subspace import MOST_VECTORS, MonodromySubspace, leading_logs
 from contfish.periodic.timemesh import preceding
 
-_ACCURATE, _ROUGH = 1e-8, 1e-3  # relative residuals
+_ACCURATE, _COARSE = 1e-8, 1e-3  # relative residuals
 
 
 class SparseJacobian:
@@ -40,11 +39,11 @@ class SparseJacobian:
 
     @np.errstate(all="ignore")
     def solve(self, b: np.ndarray) -> np.ndarray:
-        """The first solve gives a tangent or a Newton step. Later ones only correct it, and so may be rough."""
+        """The first solve gives a tangent or a Newton step. Later ones only correct it, and so may be coarse."""
         if not (self.defined and np.isfinite(b).all()):
             return np.full(self.size, np.nan)
         n, space, (stretches, moved) = self.orbit.u.shape[1], self._space, self._motions
-        error, self._error = self._error, _ROUGH
+        error, self._error = self._error, _COARSE
         known, loaded = self._sweep.scattered(np.zeros((n, 1)), b[: self.orbit.u.size].reshape(-1, n, 1), error)
         known[n:, 0] -= b[self.orbit.u.size :]
         while np.isfinite(known).all() and np.isfinite(space.images).all() and len(space.ways) <= MOST_VECTORS:
@@ -115,7 +114,7 @@ class _Sweep:
         """Those of a change in each duration, and in the last unknown."""
         orbit = self._orbit
         amounts = np.eye(*self._starts.shape) / orbit.durations[:, None], self._starts
-        pairs = zip(motions(orbit), amounts, strict=False)
+        pairs = zip(orbit.motions, amounts, strict=False)
         return np.sum([load[:, :, None] * amount.repeat(orbit.mesh.points, 0)[:, None] for load, amount in pairs], 0)
 
     @property

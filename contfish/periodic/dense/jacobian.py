@@ -10,14 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from contfish.bvp.cyclic import Cyclic
-from contfish.periodic.condensation import Condensation
 from contfish.periodic.crossings import Crossings
-from contfish.periodic.floquet import without_mode
+from contfish.periodic.dense.condensation import Condensation
+from contfish.periodic.dense.floquet import without_mode
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.phase import Gradients
 from contfish.periodic.timemesh import following
-
-_NUDGE = 1e-4  # of an element's duration, for differences in time
 
 
 class CollocationJacobian:
@@ -110,7 +108,7 @@ class CollocationJacobian:
         """From an element's unknowns to what flows out, in the scales of the element that its vertex starts."""
         inflow = (element.lift[way].T[:, :, None] * self._mass).reshape(-1, n).T
         loads = [inflow * np.where(way, at_end, at_start)[:, :, None]]
-        loads += [load.reshape(count, 1, -1) for load in (motions(orbit) if self._gradients else ())]
+        loads += [load.reshape(count, 1, -1) for load in (orbit.motions if self._gradients else ())]
         self._response = self._elements.solve(np.concatenate(loads, axis=1))
         self._pencil = self._coupled()
 
@@ -133,12 +131,3 @@ class CollocationJacobian:
             if self.orbit.flow.period:
                 a[:, -1, n], a[:, -1, -1], b[:, -1, -1] = -durations, -1, 1
         return a, b
-
-
-def motions(orbit: Orbit) -> list[np.ndarray]:
-    """How the nodes' loads change with the logarithm of their element's duration and, under forcing, with its start."""
-    if not orbit.flow.period:
-        return [orbit.spans * orbit.rates]
-    later, earlier = (orbit.flow.rates(orbit.u, orbit.t + h * orbit.spans[:, 0]) for h in (_NUDGE, -_NUDGE))
-    changes, shares = (later - earlier) / (2 * _NUDGE), np.tile(orbit.mesh.element.nodes, len(orbit.y))[:, None]
-    return [orbit.spans * (orbit.rates + shares * changes), orbit.period * changes]
