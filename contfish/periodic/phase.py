@@ -155,7 +155,7 @@ class Phase:
 
     @np.errstate(all="ignore")
     def _progress(self, orbit: Orbit, times: np.ndarray) -> np.ndarray:
-        """From 0 to 1 round the cycle: the mean of the fractions that have passed of its time, of its length, and of the
+        """From 0 to 1 round the cycle: the mean fraction that has passed of its time, of its length, and of the
         changes in its Jacobian."""
         states, t = orbit.at(times)
         curves, steps = [states / self._units], np.diff(times, append=times[0] + 1)

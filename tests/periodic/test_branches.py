@@ -40,7 +40,7 @@ def test_extremes_are_those_of_a_smooth_peak_and_of_a_kink():
     growth = "(p - x^2 - y^2)"
     states = {"x": {"rate": f"{growth} * x - y"}, "y": {"rate": f"{growth} * y + x"}}
     definitions = {"smooth": "3 * x + 4 * y", "tent": "1 - abs(x - 0.3)"}
-    model = cf.Model(parameters={"p": -0.5}, states=states, definitions=definitions)
+    model = cf.Model(parameters={"p": -0.5}, states=states, define=definitions)
     cycle = cf.cycles(model, "p", (-0.5, 1))[0][-1]
     assert cycle["smooth.max"] == pytest.approx(5, rel=1e-7)
     assert cycle["tent.max"] == pytest.approx(1, abs=1e-5)
