@@ -4,10 +4,8 @@ import numpy as np
 
 from contfish.control.infinite import regions
 from contfish.control.infinite.samples import difference
-from contfish.control.paths.remeshing import fits, solved_in, solved_on
+from contfish.control.paths.remeshing import fits, solved_on
 from contfish.control.paths.system import Trajectory
-from contfish.control.targets.prolongation import prolongated
-from contfish.control.targets.saddle import Target
 from contfish.space.error import resolution
 from contfish.space.interval.mesh import Mesh
 
@@ -60,10 +58,7 @@ def richer_path(path: Trajectory, accuracy: float) -> Trajectory:
     space = path.system.target.space
     if space.spec.region:
         return regions.saturated(path, space.finer, 1e3 * accuracy, accuracy)[0]
-    system, rich = path.system, space.on(space.mesh.with_degree(space.mesh.degree + 2))
-    end = system.target
-    system = system.towards(prolongated(end, rich)) if isinstance(end, Target) else system.in_space(rich)
-    return solved_in(path, system, accuracy)
+    return solved_on(path, accuracy, space=space.on(space.mesh.with_degree(space.mesh.degree + 2)))
 
 
 def _blur(path: Trajectory, better: Trajectory) -> float:
@@ -89,5 +84,5 @@ def _finer_in_space(path: Trajectory, richer: Trajectory, accuracy: float) -> Tr
     marked = local > 0.05 * local.max()
     assert space.spec.domain is not None
     if not space.spec.domain.degree and mesh.degree < _HIGHEST and (marked.mean() > 0.2 or mesh.elements <= 6):
-        return richer.system.in_space(rich).path(richer.u)
+        return richer
     return solved_on(richer, accuracy, space=space.on(mesh.bisected(marked)))

@@ -123,10 +123,10 @@ class SaddlePoint(Target):
         return cls(space.at({}), _steady_near(space, space.carried(nodal[None], source.mesh)[0]))
 
     def on(self, space: Discretization) -> "SaddlePoint":
-        return self if space is self.space else SaddlePoint(space.at({}), self.steady_on(space))
+        return self if space is self.space else SaddlePoint(space.at({}), self._steady_on(space))
 
     @np.errstate(all="ignore")
-    def steady_on(self, space: Discretization) -> np.ndarray:
+    def _steady_on(self, space: Discretization) -> np.ndarray:
         """Its fields are known not to be mere rounding, so a few plain steps do, unless one of them is 0."""
         guess = space.carried(self.galerkin.nodal(self.u[None]), self.space.mesh)[0]
         sizes = field_sizes(guess, space.fields)
