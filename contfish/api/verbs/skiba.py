@@ -18,10 +18,8 @@ from contfish.api.verbs.steady_states import find_all
 from contfish.constrained.admissibility import check_ends
 from contfish.constrained.steady import own_scale
 from contfish.continuation.newton import damped_newton
-from contfish.continuation.scales import field_sizes
 from contfish.continuation.search import Solution
 from contfish.control.best.task import TargetTask
-from contfish.control.finite.solving import Task
 from contfish.control.skiba import report
 from contfish.control.skiba.envelope import Envelope
 from contfish.control.skiba.family import Destination
@@ -30,6 +28,7 @@ from contfish.control.skiba.indifference import Change
 from contfish.control.skiba.line import StartLine
 from contfish.control.skiba.search import families_along
 from contfish.control.targets.choice import unfit
+from contfish.control.targets.saddle import is_near
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.records import BranchRecord, End, Origin, PathRecord, PointRecord
@@ -141,7 +140,7 @@ class _SkibaRequest:
         if job.model.spec.domain:
             raise InputError(f"{job.model.spec.source}: on a domain, skiba does not take [constraints].")
         for end in (self.line.first, self.line.last):
-            check_ends(Task(job.header(None), job.space, end, job.tolerance))
+            check_ends(replace(job.task, initial=end))
 
     def at(self, parameters: Mapping[str, float]) -> "_SkibaRequest":
         return _SkibaRequest(self.job.model.with_parameters(parameters), *self._given, self.job.tolerance)
@@ -155,7 +154,7 @@ class _SkibaRequest:
         model = self.job.model
         problem, x = sources.steady_problem(model, tolerance=steady_tolerance(model, self.job.tolerance)).restore(point)
         guess, u = x[:-1], damped_newton(problem, x[:-1], 0.0, iterations=12).u
-        if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, problem.fields) + 1e-9 * np.abs(u).max()).any():
+        if u is None or not is_near(u, guess, problem.fields):
             return None
         if problem.margin(x := np.append(u, 0.0), own_scale(cast(ModelProblem, problem), x)) < -1e-8:
             return None

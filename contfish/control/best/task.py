@@ -14,24 +14,17 @@ from contfish.control.infinite.spiral import spiral
 from contfish.control.paths.remeshing import Lost
 from contfish.control.paths.system import Trajectory
 from contfish.control.targets.saddle import NoSaddle, Target, Unsteerable
+from contfish.control.task import Task
 from contfish.errors import ComputationError
 from contfish.records import PathRecord, PointRecord
-from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
-from contfish.space.initial import Initial
 from contfish.steady import rings
 
 
 @dataclass(frozen=True)
-class TargetTask:
-    """A start, a target, and how accurate the paths between them are to be."""
+class TargetTask(Task):
+    """A task whose header has a target: a saddle point or a saddle cycle."""
 
-    header: PathRecord
-    """The result but for its outcome. Its target is a saddle point."""
-    space: Discretization
-    """The model on its first mesh."""
-    initial: Initial
-    tolerance: float
     report: Report
     check: bool = False
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from contfish.control.best.task import TargetTask
 from contfish.control.infinite.homotopy import StartHomotopy, turned
-from contfish.control.paths.chord import chord
+from contfish.control.paths.remeshing import near
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.skiba.line import StartLine
 from contfish.records import PathRecord, PointRecord
@@ -46,8 +46,7 @@ class PathFamily(ABC):
     @property
     def sign(self) -> int:
         """The factor that makes the greater value the better one."""
-        objective = self.task.space.spec.objective
-        return -1 if objective and objective.minimize else 1
+        return self.task.sign
 
     def covers(self, position: float, margin: float = 0.0) -> bool:
         low, high = self.ends
@@ -129,5 +128,5 @@ def uncovered(families: Sequence[PathFamily]) -> list[float]:
 
 
 def _corrected(guess: Trajectory) -> Trajectory | None:
-    u = chord(guess.system, guess.u, 1.0, guess.scale, _ACCURACY)
+    u = near(guess, _ACCURACY)
     return None if u is None else Trajectory(guess.system, u)

@@ -17,7 +17,6 @@ from contfish.control.rival import Rival
 from contfish.control.seeding import distance_of_end, last_states
 from contfish.control.skiba.family import GRID, Destination, PathFamily, uncovered
 from contfish.control.skiba.line import StartLine
-from contfish.control.task import Task
 from contfish.control.verdict import path_of
 from contfish.records import PathRecord, PointRecord
 from contfish.space.initial import Initial
@@ -81,8 +80,7 @@ class PolicyFamily(PathFamily):
         optimum = self._accurate[key]
         if not self._belongs(_Solved(found.search, optimum)):
             return None
-        whole = Task(task.header, task.space, task.initial, task.tolerance)
-        path = path_of(whole, optimum, canonical=task.check)
+        path = path_of(task, optimum, canonical=task.check)
         return path if isinstance(self.destination, str) else replace(path, target=self.destination)
 
     def _policy(self, position: float) -> _Solved | None:
@@ -120,7 +118,7 @@ def policy_families(
     beside = [line.nearest(states_of(target, task.space))[0] for target in targets if constrained]
     found: list[PathFamily] = []
     for position in dict.fromkeys([0.0, 1.0, 0.5, *uncovered(families), *beside]):
-        here = Task(task.header, task.space, line.at(position), task.tolerance)
+        here = replace(task, initial=line.at(position))
         if task.space.spec.domain or not Rival.applies(here):
             break
         known = [path for family in families if family.covers(position) and (path := family.solved(position))]

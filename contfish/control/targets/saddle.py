@@ -9,12 +9,12 @@ import scipy.linalg as la
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
-from contfish.control.paths.chord import chord
 from contfish.space.accounts import discounts, earnings
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.quantities import Quantities
 from contfish.steady.problem import ModelProblem, Settings
 
+_NEAR = 0.2  # the most, relative, by which a steady state moves from one mesh or parameter value to the next
 _NEUTRAL = 1e-9  # the fraction of the discount rate by which rounding may move an eigenvalue off 0
 
 
@@ -120,18 +120,14 @@ class SaddlePoint(Target):
     @classmethod
     def solved(cls, space: Discretization, nodal: np.ndarray, source: Discretization) -> "SaddlePoint":
         """The steady state on `space` that belongs to one on another mesh."""
-        return cls(space.at({}), _steady_near(space, space.carried(nodal[None], source.mesh)[0]))
+        guess = space.carried(nodal[None], source.mesh)[0]
+        u = damped_newton(ModelProblem(space, Settings(1.0)), guess, 0.0, iterations=12).u
+        if u is None or not is_near(u, guess, space.fields):
+            raise NoSaddle
+        return cls(space.at({}), u)
 
     def on(self, space: Discretization) -> "SaddlePoint":
-        return self if space is self.space else SaddlePoint(space.at({}), self._steady_on(space))
-
-    @np.errstate(all="ignore")
-    def _steady_on(self, space: Discretization) -> np.ndarray:
-        """Its fields are known not to be mere rounding, so a few plain steps do, unless one of them is 0."""
-        guess = space.carried(self.galerkin.nodal(self.u[None]), self.space.mesh)[0]
-        sizes = field_sizes(guess, space.fields)
-        u = chord(ModelProblem(space, Settings(1.0)), guess, 0.0, sizes, 1e-12) if sizes.all() else None
-        return u if u is not None and (np.abs(u - guess) <= 0.2 * sizes).all() else _steady_near(space, guess)
+        return self if space is self.space else self.solved(space, self.galerkin.nodal(self.u[None])[0], self.space)
 
     @cached_property
     def rates(self) -> np.ndarray:
@@ -173,8 +169,6 @@ class SaddlePoint(Target):
         return self.u + pace * total, pace
 
 
-def _steady_near(space: Discretization, guess: np.ndarray) -> np.ndarray:
-    u = damped_newton(ModelProblem(space, Settings(1.0)), guess, 0.0, iterations=12).u
-    if u is None or (np.abs(u - guess) > 0.2 * field_sizes(guess, space.fields) + 1e-9 * np.abs(u).max()).any():
-        raise NoSaddle
-    return u
+def is_near(u: np.ndarray, guess: np.ndarray, fields: np.ndarray) -> bool:
+    """Whether a steady state is the one that was guessed, and not another that Newton's method has jumped to."""
+    return bool((np.abs(u - guess) <= _NEAR * field_sizes(guess, fields) + 1e-9 * np.abs(u).max()).all())
