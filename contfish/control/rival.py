@@ -33,6 +33,8 @@ _COARSE_MESH = 5e-3  # the relative error that the coarse mesh of a domain is ta
 
 
 class Rival:
+    """The direct search for one task. It runs in stages, each only when it is first asked for."""
+
     @np.errstate(all="ignore")
     def __init__(self, task: Task, say: Callable[[str], None], feedback: Feedback | None = None) -> None:
         self.task, self.say, self._feedback = task, say, feedback
@@ -49,9 +51,9 @@ class Rival:
 
     @staticmethod
     def applies(task: Task) -> bool:
-        """Hand-written laws and costates are taken as meant. On a domain it needs a discount or a horizon.
+        """Whether a task has a rival. Hand-written laws and costates are taken as meant, so they have none.
 
-        Its simulations know no algebraic equations but those of totals.
+        On a domain it needs a discount or a horizon. Its simulations know no algebraic equations but totals.
         """
         spec = task.space.spec
         assert spec.objective is not None
@@ -68,7 +70,7 @@ class Rival:
 
     @np.errstate(all="ignore")
     def first(self) -> list[Optimum]:
-        """From the best simple policy alone."""
+        """The optima from the best simple policy alone."""
         if not self._started:
             self._started, self.optima = True, self.search.optima(1)
             self._look_for_valleys()
@@ -76,7 +78,7 @@ class Rival:
 
     @np.errstate(all="ignore")
     def all(self) -> list[Optimum]:
-        """From the other simple policies too, and from that of the HJB equation.
+        """The optima from the other simple policies too, and from that of the HJB equation.
 
         Where the Hamiltonian of an ODE turns out to have two peaks, the search is made again with pulses allowed.
         """
@@ -96,7 +98,7 @@ class Rival:
         return self.optima
 
     def seeds(self) -> Iterator[Candidate]:
-        """The search goes on only if more are asked for."""
+        """Its policies, as guesses for canonical paths. The search goes on only if more are asked for."""
         first = self.first()
         yield from (optimum.candidate for optimum in first)
         yield from (optimum.candidate for optimum in self.all() if optimum not in first)
@@ -135,6 +137,7 @@ class Rival:
         return optimum.converged and abs(gap) < _COARSE_MESH * optimum.valued.size
 
     def gain(self, path: PathRecord) -> float:
+        """The value of a path, or minus its cost."""
         return self.search.problem.sign * path.measures["value"]
 
     def _look_for_valleys(self) -> None:
@@ -150,7 +153,7 @@ class Rival:
 
 
 def _modes(found: Sequence[Valley]) -> list[Mode]:
-    """A free one, and one more for each other peak of the Hamiltonian."""
+    """The settings that a relaxed control mixes: a free one, and one for each other peak of the Hamiltonian."""
     return [{}, *({} if peak == "interior" else {v.control: peak} for v in found for peak in sorted(v.peaks))]
 
 

@@ -31,7 +31,7 @@ def unknowns(seed: Candidate, space: Discretization, times: np.ndarray) -> np.nd
 
 
 def last_states(seed: Candidate, space: Discretization) -> np.ndarray:
-    """Where it has got to, well into its tail."""
+    """The states that a policy has got to, well into its tail."""
     time = 0.7 * seed.mesh.breaks[seed.tail] + 0.3 * seed.mesh.horizon
     return unknowns(seed, space, np.array([time]))[0, space.fields < space.states]
 

@@ -24,7 +24,7 @@ _ACCURACY = 1e-4  # the coarse mesh has made the policy no better
 
 @np.errstate(all="ignore")
 def simulated_record(task: Task, optimum: Optimum, say: Callable[[str], None]) -> PathRecord | None:
-    """None if the simulation fails, ends on a bound, or misses the final states.
+    """A policy as a result. None if its simulation fails, ends on a bound, or misses the final states.
 
     The controls at every place follow from the policy's states and costates. The error is the distance between the
     values on the two meshes.

@@ -51,7 +51,7 @@ def _lasting(rows: list[list[float]], first: int, mesh: TimeMesh) -> list[list[f
 
 
 def aligned(mesh: TimeMesh, found: dict[str, np.ndarray], slack: float) -> TimeMesh | None:
-    """The mesh with a break at each switch. None if each has one, to within this share of its elements."""
+    """The mesh with a break at each switch. None if each has one, to within this fraction of its elements."""
     times = np.unique([time for rows in found.values() for time, _ in rows])
     times = times[np.diff(times, prepend=-np.inf) > 1e-9 * times]
     if not len(times):

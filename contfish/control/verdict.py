@@ -27,7 +27,7 @@ from contfish.records.checks import checks, optimality
 from contfish.steady.obstacles import constraint_to_add
 
 _MEANINGLESS = 0.02  # an error beyond which a policy is no answer
-_AT_ONCE = 1e-7  # a chosen horizon that is shorter, as a share of the latest, stands for 0
+_AT_ONCE = 1e-7  # a chosen horizon that is shorter, as a fraction of the latest, stands for 0
 _POLISHING = 300_000  # the budget for a canonical path without a target
 _INFINITE = "the value keeps changing as the horizon grows, so it may be infinite"
 
@@ -54,7 +54,7 @@ def decided(rival: Rival, paths: Sequence[PathRecord]) -> list[PathRecord]:
 
 @np.errstate(all="ignore")
 def without_targets(rival: Rival) -> list[PathRecord]:
-    """For an ODE whose canonical paths are all sought from the rival's policies. Empty if it has none.
+    """The paths of an ODE, best first, where all are sought from the rival's policies. Empty if it has none.
 
     The policies are refined only if one that might be the best leads to no canonical path as it is.
     """
@@ -124,7 +124,7 @@ def _checked(rival: Rival, answer: PathRecord, optimum: Optimum) -> PathRecord:
 
 
 def _answer(rival: Rival, optimum: Optimum) -> PathRecord:
-    """For an ODE."""
+    """The answer that an accurate policy gives for an ODE: a path, a limit of pulses, or a refusal."""
     task, problem, fate = rival.task, rival.search.problem, Fate(optimum.valued)
     if fate.blocked:
         return _refusal(rival, _in_the_way(rival, optimum, fate.blocked[0]))

@@ -95,3 +95,21 @@ def test_no_perturbation_of_the_returned_control_gains_more_than_the_error(seed)
     gains = [value(*bump) - best.value for bump in bumps]
     assert max(gains) < best.error * abs(best.value) + 1e-8
     assert min(gains) < -1e-6
+
+
+@pytest.mark.parametrize(("b", "beaten"), [(0.65, []), (0.7, [1]), (0.56, [0])])
+def test_a_target_is_beaten_where_the_hjb_equation_finds_more_than_staying(b, beaten):
+    model = cf.load("shallow_lake", b=b)
+    targets = sorted({path.target for path in cf.optimal_path(model, {"P": 0.9}).candidates}, key=lambda s: s["P"])
+    gains = [cf.hjb(model, {"P": target["P"]}).value - target.value for target in targets]
+    assert [i for i, gain in enumerate(gains) if gain > 1e-2] == beaten
+    assert [i for i, target in enumerate(targets) if target.beaten] == beaten
+
+
+@pytest.mark.slow
+def test_a_path_to_a_beaten_target_leads_to_the_best_path_that_the_rival_misses():
+    """The start lies just above the Skiba point v = 0.516, so the lower state beats the depleted one."""
+    model = cf.load("coastal_bistable")
+    best = cf.optimal_path(model, {"v": 0.517})
+    assert best.target.value == pytest.approx(8.9865778)
+    assert cf.simulate(model, {"v": 0.517}, policy=best).value == pytest.approx(10.19015, rel=2e-5)

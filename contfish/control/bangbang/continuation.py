@@ -1,4 +1,8 @@
-"""Continuation of a path in the ease of its linear controls, towards 0."""
+"""Continuation of a path in the regularization ε of its linear controls, towards 0.
+
+Each jump of a control becomes a ramp, as under a small quadratic cost (Bertrand and Epenoy 2002). The path at one ε is
+a rung. The next is predicted along the tangent, on a time mesh that moves with the ramps.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,14 +24,14 @@ from contfish.space.easing import with_values
 from contfish.space.quantities import Quantities
 
 RATIO = 4.0
-"""Of the ease from one rung to the next."""
+"""Of ε from one rung to the next."""
 ACCURACY = 1e-9
 
-_LEAST = 1e-10
+_LEAST = 1e-10  # ε, relative to the first; below it a ramp is lost in rounding
 _MOST_STEPS = 120
 _MOST_ELEMENTS = 2500
 _MOST_WASTED = 6000  # time elements, in all the steps that failed
-_NUDGE = 1e-4
+_NUDGE = 1e-4  # the relative change of ε for the tangent, by differences
 _RUSH = 10.0  # states rush if they would move by this many times their size within the horizon
 _ITERATIONS = 15
 _ASTRAY = 0.5  # a path this far from its guess may be another one
@@ -35,11 +39,11 @@ _ASTRAY = 0.5  # a path this far from its guess may be another one
 
 @dataclass(frozen=True)
 class Rung:
-    """A path at one ease."""
+    """A path at one ε."""
 
     path: Trajectory
     switches: Switches
-    ease: float
+    epsilon: float
     """Relative to that of the first rung."""
 
     @cached_property
@@ -54,12 +58,16 @@ class Rung:
 
     @cached_property
     def tangent(self) -> tuple[np.ndarray, np.ndarray]:
-        """−ease · ∂/∂ease of the unknowns and of the breaks, on a time mesh that moves with the ramps.
+        """−ε ∂/∂ε of the unknowns and of the breaks, on a time mesh that moves with the ramps.
 
         The ramp of a jump may move by more than its width. On a fixed mesh it would fall between two Gauss points.
         """
         system, u = self.path.system, self.path.u
-        steeper, residual, factors = _eased(system, 1 - _NUDGE), system.residual(u, 1.0), system.jacobian(u, 1.0)
+        steeper, residual, factors = (
+            _scaled_epsilon(system, 1 - _NUDGE),
+            system.residual(u, 1.0),
+            system.jacobian(u, 1.0),
+        )
         change = -factors.solve(steeper.residual(u, 1.0) - residual)
         nudged, breaks = steeper.path(u + change), system.mesh.breaks
         anchors = system.target.anchors if isinstance(system, FiniteHorizonSystem) else breaks[[0, -1]]
@@ -72,18 +80,18 @@ class Rung:
 
 
 def ladder(path: Trajectory, roughness: float) -> Iterator[Rung]:
-    """Ever less eased paths, for as long as they can be solved and afforded. `roughness` is that of the first."""
+    """Ever less regularized paths, for as long as they can be solved and afforded. `roughness` is that of the first."""
     yield (rung := _resolved(path, 1.0, roughness))
     stride, goal, wasted = RATIO, 1 / RATIO, 0
     for _ in range(_MOST_STEPS // 4 if path.system.target.space.spec.domain else _MOST_STEPS):
         if goal < _LEAST or stride < 1.01 or wasted > _MOST_WASTED or not affordable(rung.path):
             return
-        ease = goal if rung.ease / stride < goal * 1.001 else rung.ease / stride
+        epsilon = goal if rung.epsilon / stride < goal * 1.001 else rung.epsilon / stride
         try:
-            rung, stride = _resolved(_steeper(rung, ease / rung.ease), ease, roughness), stride**1.2
+            rung, stride = _resolved(_steeper(rung, epsilon / rung.epsilon), epsilon, roughness), stride**1.2
         except (Lost, NoSaddle, Unsteerable):
-            stride, wasted = np.sqrt(rung.ease / ease), wasted + rung.path.system.mesh.elements
-        if rung.ease == goal:
+            stride, wasted = np.sqrt(rung.epsilon / epsilon), wasted + rung.path.system.mesh.elements
+        if rung.epsilon == goal:
             yield rung
             goal /= RATIO
 
@@ -99,9 +107,9 @@ def pace(path: Trajectory) -> float:
 
 
 def _steeper(rung: Rung, factor: float) -> Trajectory:
-    """With the ease multiplied, from a step along the tangent."""
+    """With ε multiplied, from a step along the tangent."""
     slope, moves = rung.tangent
-    system = _moved(_eased(rung.path.system, factor), (1 - factor) * moves)
+    system = _moved(_scaled_epsilon(rung.path.system, factor), (1 - factor) * moves)
     guess = system.path(rung.path.u + (1 - factor) * slope)
     u = near(guess, ACCURACY)
     return system.path(_semismooth(guess) if u is None else u)
@@ -109,7 +117,10 @@ def _steeper(rung: Rung, factor: float) -> Trajectory:
 
 @np.errstate(all="ignore")
 def _semismooth(guess: Trajectory) -> np.ndarray:
-    """Newton's method in full steps, which is the primal-dual active set method. Damping would stall at the kinks."""
+    """Newton's method in full steps, which is the primal-dual active set method.
+
+    Damping would stall at the kinks (Hintermüller, Ito and Kunisch 2002).
+    """
     system, u, scale = guess.system, guess.u, guess.scale
     for _ in range(_ITERATIONS):
         step = system.jacobian(u, 1.0).solve(system.residual(u, 1.0))
@@ -121,11 +132,11 @@ def _semismooth(guess: Trajectory) -> np.ndarray:
     raise Lost
 
 
-def _resolved(path: Trajectory, ease: float, roughness: float) -> Rung:
-    """An error in the switching function is magnified by 1/ease in the control, so the mesh must keep pace."""
-    path = smooth(path, min(roughness * ease**0.75, 1e-2), min(1e-4, 3e-3 * np.sqrt(ease)), ACCURACY)
+def _resolved(path: Trajectory, epsilon: float, roughness: float) -> Rung:
+    """An error in the switching function is magnified by 1/ε in the control, so the mesh must keep pace."""
+    path = smooth(path, min(roughness * epsilon**0.75, 1e-2), min(1e-4, 3e-3 * np.sqrt(epsilon)), ACCURACY)
     path, found = with_switches(path, ACCURACY, 1e-2)
-    return Rung(path, found, ease)
+    return Rung(path, found, epsilon)
 
 
 def _with_ramps(breaks: np.ndarray, anchors: np.ndarray, before: Switches, after: Switches) -> np.ndarray:
@@ -155,7 +166,7 @@ def _orderly(breaks: np.ndarray, moves: np.ndarray) -> np.ndarray:
     return moves * (np.diff(moves) / _NUDGE * (1 - 1 / RATIO) > -0.95 * np.diff(breaks)).all()
 
 
-def _eased(system: PathSystem, factor: float) -> PathSystem:
+def _scaled_epsilon(system: PathSystem, factor: float) -> PathSystem:
     space = with_values(system.target.space, {EASE: factor * system.target.galerkin.parameters[EASE]})
     if isinstance(system, FiniteHorizonSystem):
         return replace(system, target=FiniteHorizon(space.at({}), system.target.initial))

@@ -1,7 +1,7 @@
-"""Take the ease out of a path whose linear controls run up steep ramps in place of jumps.
+"""Take the regularization ε out of a path whose linear controls run up steep ramps in place of jumps.
 
-An eased path is admissible and is valued by the true objective, so its value falls short only to second order:
-as ease² at a jump, and as ease^(3/2) where it joins a singular arc. Its switches are extrapolated.
+A regularized path is admissible and is valued by the true objective, so its value falls short only to second order:
+as ε² at a jump, and as ε^(3/2) where it joins a singular arc. Its switches are extrapolated.
 """
 
 from collections.abc import Sequence
@@ -20,12 +20,12 @@ from contfish.model.layout import EASE, centre
 from contfish.model.specification import DOMAIN
 
 _PATIENCE = 2  # rungs that are taken for the switches alone
-_HALVINGS = 6
-_ROUGHEST = 5e-4  # the greatest error of a switch that is reported, relative to the latest one
+_HALVINGS = 6  # of the time mesh, within which a count of conjugate points must settle
+_WORST = 5e-4  # the greatest error of a switch that is reported, relative to the latest one
 
 
-def sharp(path: Trajectory, tolerance: float) -> Accurate:
-    """Do what `accurate` does, for any model."""
+def refined_path(path: Trajectory, tolerance: float) -> Accurate:
+    """Bring a coarse path to the tolerance: in its meshes and, if it has linear controls, in their regularization."""
     spec = path.system.target.space.spec
     if EASE not in spec.parameters:
         return accurate(path, tolerance)
@@ -38,12 +38,12 @@ def sharp(path: Trajectory, tolerance: float) -> Accurate:
     rungs, patience = list[Rung](), _PATIENCE
     for rung in ladder(path, 2e-2 if spec.domain else 2e-3):
         rungs.append(rung)
-        if _shortfall(rungs) < tolerance / 10 and rung.ease < steep and not _imbalance(rungs) > tolerance**0.6:
+        if _shortfall(rungs) < tolerance / 10 and rung.epsilon < steep and not _imbalance(rungs) > tolerance**0.6:
             if not (patience and _limit(rungs, settled).gaps):
                 break
             patience -= 1
-    (halved, error), limit = _halved(rungs), _limit(rungs, max(5 * settled, _ROUGHEST))
-    notes = tuple(_left_out(name, gap, rungs[-1].ease < steep) for name, gap in limit.gaps.items())
+    (halved, error), limit = _halved(rungs), _limit(rungs, max(5 * settled, _WORST))
+    notes = tuple(_left_out(name, gap, rungs[-1].epsilon < steep) for name, gap in limit.gaps.items())
     return Accurate(halved, error + in_space, limit.switches, notes, _resolving(rungs, halved))
 
 
@@ -57,7 +57,7 @@ def _with_fronts(path: Trajectory) -> Accurate:
 
 
 def _halved(rungs: Sequence[Rung]) -> tuple[Trajectory, float]:
-    """The last path on its halved time mesh, and the error that the ease and that mesh leave."""
+    """The last path on its halved time mesh, and the error that ε and that mesh leave."""
     last = rungs[-1].path
     halved = solved_on(last, ACCURACY, last.system.mesh.divided(2))
     error = _shortfall(rungs) + last.change_to(halved)
@@ -69,7 +69,7 @@ def _halved(rungs: Sequence[Rung]) -> tuple[Trajectory, float]:
 def _resolving(rungs: Sequence[Rung], last: Trajectory) -> Trajectory:
     """The path with the steepest ramps whose conjugate points are its own, and not those of its time mesh.
 
-    On a singular arc, upwinding can outweigh Kelley's term in each element that is long beside the ease. Every such
+    On a singular arc, upwinding can outweigh Kelley's term in each element that is long beside ε. Every such
     element then counts as a conjugate point, so a number that changes as the mesh is halved is not to be trusted.
     """
     if last.system.target.space.spec.is_game or not _conjugate_points(last):
@@ -114,8 +114,8 @@ def _imbalance(rungs: Sequence[Rung]) -> float:
 
 
 def _limit(rungs: Sequence[Rung], accuracy: float) -> Limit:
-    found, eases = [rung.switches for rung in rungs], [rung.ease for rung in rungs]
-    return limit_of(found, eases, rungs[-1].path.system.mesh.horizon, accuracy)
+    found, epsilons = [rung.switches for rung in rungs], [rung.epsilon for rung in rungs]
+    return limit_of(found, epsilons, rungs[-1].path.system.mesh.horizon, accuracy)
 
 
 def _left_out(name: str, gap: tuple[float, float], steep: bool) -> str:
@@ -126,3 +126,6 @@ def _left_out(name: str, gap: tuple[float, float], steep: bool) -> str:
         else "its ramps could not be made steep enough to time them"
     )
     return f"the switches of {name} {place} are left out: {cause}."
+
+
+sharp = refined_path

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from contfish.control.bangbang.limit import sharp
+from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.coarse import rough_targets, working_space
@@ -71,7 +71,7 @@ class TargetTask(Task):
             if (space := working_space(self.space, coarse.system.target.space)) is not coarse.system.target.space:
                 system = coarse.system.in_space(space)
                 coarse = system.path(coarse.carried(system))  # it is solved along with its first new time mesh
-            return sharp(coarse, self.tolerance)
+            return refined_path(coarse, self.tolerance)
         except Lost:
             return Shortfall(1.0, "the path that it led to does not survive on a finer mesh")
         except NoSaddle:

@@ -55,6 +55,8 @@ def checked(record: PathRecord, space: Discretization, initial: Initial, conjuga
 
 @dataclass(frozen=True)
 class _Stored:
+    """A path as its record holds it, so that the checks judge what the user gets."""
+
     galerkin: Galerkin
     record: PathRecord
     initial: Initial

@@ -21,7 +21,7 @@ from contfish.space.outputs import Outputs
 
 Columns = Mapping[str, np.ndarray | float]
 
-_SHARES = np.concatenate([[0.0], np.geomspace(1e-8, 1e-2, 13), np.linspace(0.02, 1, 50)])
+_FRACTIONS = np.concatenate([[0.0], np.geomspace(1e-8, 1e-2, 13), np.linspace(0.02, 1, 50)])
 _DECADES, _NEARBY = np.geomspace(1e-12, 1e15, 55), np.geomspace(1e-2, 1e2, 41)
 _TIMES, _PLACES = 80, 24  # at which H is looked at
 
@@ -97,7 +97,7 @@ def _trials(control: Control, known: Columns, own: np.ndarray) -> np.ndarray:
         None if bound is None else evaluate(bound, known) + np.zeros_like(own) for bound in (control.min, control.max)
     )
     if low is not None and high is not None:
-        return (1 - _SHARES) * low + _SHARES * high
+        return (1 - _FRACTIONS) * low + _FRACTIONS * high
     base = next((bound for bound in (low, high) if bound is not None), np.zeros_like(own))
     steps = np.unique([0.0, *_DECADES, *np.nan_to_num(np.abs(own - base), posinf=0.0).max() * _NEARBY])
     return base + np.concatenate([-steps[::-1] if low is None else [], steps if high is None else []])

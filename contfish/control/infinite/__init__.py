@@ -1,1 +1,1 @@
-"""Canonical paths over an infinite horizon, and the search for the best."""
+"""Canonical paths over an infinite horizon: from a first guess, by homotopy and refinement, to a result."""

@@ -1,4 +1,4 @@
-"""Bring a rough path to the tolerance: in its horizon, its time mesh and its mesh in space."""
+"""Bring a coarse path to the tolerance: in its horizon, its time mesh and its mesh in space."""
 
 from dataclasses import dataclass
 
@@ -11,19 +11,21 @@ from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import Trajectory
 from contfish.control.switches import aligned, switches
 
-_ROUNDS = 14
+_ROUNDS = 14  # of refinement
 _SHARPEST = 1e-7  # the least tolerance for profiles
 
 
 @dataclass(frozen=True)
 class Accurate:
+    """A path that has been refined, with its errors and switches."""
+
     path: Trajectory
     error: float
     """Of the value, relative: the changes from halving the time mesh and from raising the degree in space."""
     switches: dict[str, np.ndarray]
     warnings: tuple[str, ...] = ()
     gentler: Trajectory | None = None
-    """With a linear control, the same path at an ease at which its conjugate points can be counted."""
+    """With a linear control, the same path at an ε at which its conjugate points can be counted."""
     sample_error: float | None = None
     """Of any state or costate at any time, relative to its size."""
     smooth: bool = False
@@ -36,7 +38,10 @@ class Accurate:
 
 
 def accurate(path: Trajectory, tolerance: float) -> Accurate:
-    """The result is the solution on the halved time mesh, so that the estimate errs on the safe side."""
+    """Refine until halving the time mesh and raising the degree in space change the value by less than the tolerance.
+
+    The result is the solution on the halved time mesh, so that the estimate errs on the safe side.
+    """
     accuracy, distance = max(tolerance / 100, 1e-13), min(10 * tolerance, 1e-4)
     spatial = bool(path.system.target.space.spec.domain)
     roughness = min((300 if spatial else 30) * tolerance**0.9, 1e-2)
@@ -81,7 +86,7 @@ def smooth(path: Trajectory, roughness: float, distance: float, accuracy: float)
 
 
 def with_switches(path: Trajectory, accuracy: float, slack: float) -> tuple[Trajectory, dict[str, np.ndarray]]:
-    """A control has a kink where it meets a bound, so a break must lie there for the order to hold."""
+    """The path on a mesh with a break at each switch, and the switches. A kink within an element spoils the order."""
     galerkin = path.system.target.galerkin
     found = switches(galerkin, path.at, path.system.mesh)
     for _ in range(4):

@@ -21,47 +21,47 @@ from contfish.space.region.enrichment import first_reduced, with_slow_modes
 from contfish.space.region.frame import RegionFrame
 from contfish.space.region.meshing import with_kinks
 
-_ROUGH_DEGREE = 4
-_ROUGH_ERROR = 3e-3
+_COARSE_DEGREE = 4
+_COARSE_ERROR = 3e-3  # relative, with which the mesh shows the target and the start
 
 
 def rough_targets(point: PointRecord, space: Discretization, initial: Initial) -> Iterator[Target]:
     """The target on the cheapest mesh that shows it and the start fairly well; then on a finer one."""
     own, found = space.on(resolution.stored_mesh(point.arrays)), 0
     nodal = point.arrays["solution"]
-    for rough in (_on_region if space.spec.region else _on_line)(space, own, nodal, initial):
-        if not fits(rough, 60):
+    for coarse in (_on_region if space.spec.region else _on_line)(space, own, nodal, initial):
+        if not fits(coarse, 60):
             return
         with suppress(NoSaddle):
             if "period" in point.measures:
-                cycle = Cycle.near(stored_orbit(point, space), rough)
+                cycle = Cycle.near(stored_orbit(point, space), coarse)
                 yield cycle.end_for(initial.unknowns(cycle.galerkin)[cycle.states])
             elif dimension := int(min(point.measures.get("family", 0), point.measures["defect"])):
-                continuum = Continuum.through(rough, nodal, own, dimension)
+                continuum = Continuum.through(coarse, nodal, own, dimension)
                 yield continuum.seen_from(initial.unknowns(continuum.galerkin)[continuum.states])
             else:
-                yield SaddlePoint.solved(rough, nodal, own)
+                yield SaddlePoint.solved(coarse, nodal, own)
             found += 1
         if found == 2:
             return
 
 
 def rough_space(space: Discretization, ends: Sequence[Initial], horizon: float) -> Discretization:
-    """For a path with a deadline, which has no target to go by."""
+    """The coarse space for a path with a finite horizon, which has no target to go by."""
     both = Initial([profile for end in ends for profile in end.profiles])
     if isinstance(space.mesh, Mesh):
-        return space.on(_rough_mesh(space, space.mesh, np.ones((len(space.mesh.nodes), 1)), both))
+        return space.on(_coarse_mesh(space, space.mesh, np.ones((len(space.mesh.nodes), 1)), both))
     memory.check_on(space.spec, space.mesh, "path")
     whole = space.on(_searched(space, both))
     last = whole.at({}).nodal((ends[0].unknowns(whole.at({})) + (whole.fields >= whole.states))[None])[0]
     return first_reduced(whole, last, ends, horizon)
 
 
-def working_space(space: Discretization, rough: Discretization) -> Discretization:
-    """The one in which a rough path is first made accurate. `space` is the model on its first mesh."""
+def working_space(space: Discretization, coarse: Discretization) -> Discretization:
+    """The space in which a coarse path is first made accurate. `space` is the model on its first mesh."""
     if space.spec.region:
-        return rough.on(rough.mesh.with_degree(space.mesh.degree) if resolution.adaptive(space) else space.mesh)
-    return space if space.spec.domain and not resolution.adaptive(space) else rough
+        return coarse.on(coarse.mesh.with_degree(space.mesh.degree) if resolution.adaptive(space) else space.mesh)
+    return space if space.spec.domain and not resolution.adaptive(space) else coarse
 
 
 def _on_line(
@@ -71,7 +71,7 @@ def _on_line(
     if not (domain := space.spec.domain):
         yield space
         return
-    mesh = _rough_mesh(space, own.mesh, nodal, initial)
+    mesh = _coarse_mesh(space, own.mesh, nodal, initial)
     for _ in range(4):
         yield space.on(mesh)
         mesh = mesh.halved if domain.degree or mesh.degree > 6 else mesh.with_degree(mesh.degree + 3)
@@ -96,7 +96,7 @@ def _searched(space: Discretization, initial: Initial) -> Tessellation:
     return with_kinks(space.spec, mesh, initial.expressions) if resolution.adaptive(space) else mesh
 
 
-def _rough_mesh(space: Discretization, own: Mesh, nodal: np.ndarray, initial: Initial) -> Mesh:
+def _coarse_mesh(space: Discretization, own: Mesh, nodal: np.ndarray, initial: Initial) -> Mesh:
     assert space.spec.domain is not None
     assert isinstance(space.mesh, Mesh)
     if not resolution.adaptive(space) and space.size <= 50:
@@ -105,7 +105,7 @@ def _rough_mesh(space: Discretization, own: Mesh, nodal: np.ndarray, initial: In
     degree = space.spec.domain.degree if resolution.adaptive(space) else None
     # The model's own kinks must stay vertices. Those of a uniform mesh may give way to the start's.
     keep = [vertex for vertex in vertices[1:-1] if (4 * vertex) % 1 or len(vertices) != 5]
-    mesh = with_vertices(Mesh(vertices, degree or min(_ROUGH_DEGREE, space.mesh.degree + 1)), initial.kinks, keep)
+    mesh = with_vertices(Mesh(vertices, degree or min(_COARSE_DEGREE, space.mesh.degree + 1)), initial.kinks, keep)
 
     def wanted(places: np.ndarray) -> np.ndarray:
         return np.hstack([own.sample(nodal[None], places)[0], initial.at(places)])
@@ -118,7 +118,7 @@ def _rough_mesh(space: Discretization, own: Mesh, nodal: np.ndarray, initial: In
         errors = np.abs(missed).reshape(mesh.elements, count, -1).max(axis=1)
         # The start is smoothed at once by diffusion, so what counts of its error is the mass.
         errors[:, nodal.shape[1] :] *= mesh.widths[:, None]
-        marked = errors.max(axis=1) > _ROUGH_ERROR
+        marked = errors.max(axis=1) > _COARSE_ERROR
         if not marked.any() or not fits(space.on(mesh.bisected(marked)), 400):
             break
         mesh = mesh.bisected(marked)

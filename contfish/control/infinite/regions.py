@@ -10,18 +10,18 @@ from contfish.space.error import resolution
 from contfish.space.region import enrichment
 from contfish.space.region.reduced import Reduced
 
-_ROUGH = 5e-3
+_COARSE = 5e-3  # the relative part of a coarse path that its reduced space may lack
 _ROUNDS = 12
 _LARGEST = 400  # unknowns
 
 
 def enriched(path: Trajectory) -> Reduced | None:
-    """A better space for a rough path, if it needs one."""
+    """A better space for a coarse path, if it needs one."""
     if not isinstance(space := path.system.target.space, Reduced) or space.size > _LARGEST / 3:
         return None
     if (holding := _holding(path)) is not space:
         return holding
-    return lack.supplied(_ROUGH) if (lack := _lack(path)).size > _ROUGH else None
+    return lack.supplied(_COARSE) if (lack := _lack(path)).size > _COARSE else None
 
 
 def resolved(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Trajectory, float, float]:

@@ -11,7 +11,7 @@ _DEGREES = (8, 14)
 
 
 def difference(path: Trajectory, better: Trajectory, since: float = 0.0) -> float:
-    """The greatest change of a state or a costate between two solutions, relative, after this share of the time."""
+    """The greatest change of a state or a costate between two solutions, relative, after this fraction of the time."""
     mesh, change = better.system.mesh, (better.u - path.carried(better.system)) / better.scale
     greatest = np.abs(change.reshape(better.rows.shape)[mesh.times > since * mesh.horizon]).max()
     return float(greatest if since else max(greatest, better.apart(path, np.zeros(1))))

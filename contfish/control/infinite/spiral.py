@@ -21,7 +21,7 @@ _ACCURACY, _DISTANCE = 1e-5, 0.02
 
 
 def spiral(resting: Trajectory) -> Trajectory | None:
-    """A rough path from the full start; None if the target is no free cycle, or the path goes elsewhere."""
+    """A coarse path from the full start; None if the target is no free cycle, or the path goes elsewhere."""
     system, cycle = resting.system, resting.system.target
     if not isinstance(cycle, Cycle) or cycle.forced:
         return None

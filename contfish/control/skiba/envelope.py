@@ -18,6 +18,8 @@ _NARROW = 5e-3  # starts that differ by more, with nothing reached between them,
 
 
 class Envelope:
+    """The upper envelope of the families' values, which is the value function as far as it was found."""
+
     def __init__(
         self,
         line: StartLine,
@@ -98,7 +100,7 @@ class Envelope:
             )
 
     def _indifference(self, families: tuple[PathFamily, PathFamily], low: float, high: float) -> Change | None:
-        """The guess is the root of an interpolant through the values that are known."""
+        """The Skiba point between two starts that both families cover, from an interpolant of the known values."""
         common = sorted(position for position, paths in self.paths.items() if set(families) <= set(paths))
         if low in common and high in common:
             with suppress(Unreached):

@@ -25,7 +25,7 @@ _NEAR = 0.02  # a path this close, in position, serves as a guess with the time 
 
 
 class PathFamily(ABC):
-    """It knows coarse values by their position, and grows as it is asked for paths beyond them."""
+    """Paths to one destination, by the position of their start. It grows as it is asked for paths beyond its ends."""
 
     def __init__(self, task: TargetTask, line: StartLine, destination: Destination) -> None:
         self.task, self.line, self.destination = task, line, destination

@@ -1,4 +1,4 @@
-"""Solve for the start from which two families of paths are worth the same."""
+"""Solve for the start from which two families of paths are worth the same: a Skiba point (Skiba 1978)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from contfish.control.skiba.family import PathFamily
 from contfish.records import PathRecord
 
-_PROBE = 1e-3
+_PROBE = 1e-3  # the first step of the secant method, as a fraction of the line
 
 
 class Unreached(Exception):
@@ -48,9 +48,10 @@ def doubt(paths: Sequence[PathRecord]) -> float:
 def indifference(
     families: tuple[PathFamily, PathFamily], guess: float, within: tuple[float, float] = (0.0, 1.0)
 ) -> Change:
-    """By the secant method. The error of the place is that of the two values, over the slope of their difference.
+    """The Skiba point near a guess, by the secant method. Raises Unreached.
 
-    The paths are made more accurate until it meets the tolerance, as far as that can be afforded.
+    The error of its position is that of the two values, over the slope of their difference. The paths are made more
+    accurate until it meets the tolerance, as far as that can be afforded.
     """
     task, (low, high) = families[0].task, within
     aim = families[0].line.resolution(guess, task.tolerance)

@@ -20,7 +20,7 @@ from contfish.records import PointRecord
 from contfish.space.initial import Initial
 
 _MOST_SEEDS = 4
-_MARGIN = 0.01
+_MARGIN = 0.01  # the fraction of the line beyond the end of a family in which no new one is sought
 
 
 def families_along(
@@ -50,6 +50,8 @@ def _canonical_families(line: StartLine, tasks: Sequence[TargetTask]) -> list[Pa
 
 
 class _FamilySearch:
+    """The families of paths to one target."""
+
     def __init__(self, task: TargetTask, target: Target, line: StartLine) -> None:
         self._task, self._target, self._line = task, target, line
         self._found: list[tuple[int, CanonicalFamily]] = []
