@@ -7,7 +7,8 @@ from contfish.api.inputs.sources import Source
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.periodic.accuracy import first_mesh
-from contfish.periodic.problem import CycleProblem, CycleSettings
+from contfish.periodic.problem import CycleProblem
+from contfish.periodic.system import CycleSettings
 from contfish.singular.rewriting import linear_controls, smoothed
 
 SMOOTHED_TOLERANCE = 1e-3

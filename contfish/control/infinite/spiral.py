@@ -7,9 +7,9 @@ is nearly right, and the next one may start there.
 
 import numpy as np
 
+from contfish.bvp.chord import chord
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import damped_newton
-from contfish.control.paths.chord import chord
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.cycle import MOST_ELEMENTS, Cycle
 

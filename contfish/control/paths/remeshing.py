@@ -4,9 +4,9 @@ from typing import TypeVar, cast
 
 import numpy as np
 
+from contfish.bvp.chord import chord
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import damped_newton
-from contfish.control.paths.chord import chord
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.space.discretization import Discretization
 

@@ -21,8 +21,9 @@ from contfish.control.targets.saddle import NoSaddle, Target
 from contfish.periodic import timemesh as periodic
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.problem import CycleProblem, CycleSettings
+from contfish.periodic.problem import CycleProblem
 from contfish.periodic.report import CycleReport
+from contfish.periodic.system import CycleSettings
 from contfish.records import PointRecord
 from contfish.space.accounts import discounts, earnings
 from contfish.space.discretization import Discretization
