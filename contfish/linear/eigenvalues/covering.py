@@ -124,7 +124,7 @@ class Covering:
                 if not disks:
                     self._dimension = 0.98 * dimension if done else _FIRST_DIMENSION
                 return disk, krylov.dimension
-            dimension += 4 + dimension // 4
+            dimension += 4 + dimension // 8
 
     def _merged(self, known: np.ndarray, disks: list[Disk], new: Disk) -> np.ndarray:
         """Add the eigenvalues that only the new disk holds."""
