@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
-from contfish.linear.scaling import EPSILON, SWEEPS, equilibrating  # noqa: F401
+from contfish.linear.scaling import EPSILON, equilibrating
 from contfish.linear.sparse.layout import laid_out
 
 LARGE = 2000

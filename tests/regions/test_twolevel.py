@@ -3,7 +3,7 @@
 import pytest
 
 import contfish as cf
-from contfish.space.region import twolevel
+from contfish.space.error import twolevel
 
 pytestmark = pytest.mark.filterwarnings("ignore::contfish.ResultWarning")
 

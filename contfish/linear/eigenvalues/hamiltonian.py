@@ -40,7 +40,8 @@ class PairedSpectrum:
         """The first half of the `fields` are states, and the others their costates in the same order."""
         size, count = mass.size, fields.max() + 1
         states, costates = np.flatnonzero(2 * fields < count), np.flatnonzero(2 * fields >= count)
-        self._shift, self._mass, self._order = shift, None, np.column_stack([states, costates]).ravel()
+        self._shift, self._order = shift, np.column_stack([states, costates]).ravel()
+        self._mass: Banded | None = None
         self._random = np.random.default_rng(0).standard_normal((size // 2 + 1, size))
         self._random /= np.linalg.norm(self._random, axis=1, keepdims=True)
         members = np.eye(count)[fields[self._order]]
@@ -97,7 +98,7 @@ def _loss(offsets: np.ndarray, shift: np.ndarray | float, norm: np.ndarray | flo
     """The greatest ratio of an eigenvalue's error to what it may have, if (H − σ)⁻¹ has this norm."""
     sizes, distances = np.abs(offsets), np.abs(offsets.real)
     errors = EPSILON * norm / shift * np.abs(offsets**2 - shift**2) ** 2 / (2 * sizes)
-    edge = np.sort(distances)[min(np.count_nonzero(distances == 0) + _LEADING, len(offsets) - 1)]
+    edge = np.sort(distances)[min(int(np.count_nonzero(distances == 0)) + _LEADING, len(offsets) - 1)]
     allowed = np.where(distances <= edge, EPSILON * sizes.max() + _RELATIVE * sizes, _FAST * distances)
     return np.asarray((errors / allowed).max(axis=-1))
 

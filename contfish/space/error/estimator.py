@@ -13,10 +13,9 @@ from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors
 from contfish.linear.matrices import Dense, Matrix, shifted
 from contfish.space.discretization import Discretization, Galerkin, stacked
-from contfish.space.error import resolution
+from contfish.space.error import resolution, twolevel
 from contfish.space.error.resolution import Estimate
 from contfish.space.quantities import Quantities
-from contfish.space.region import twolevel
 
 
 class MeshLevel(Problem, Protocol):

@@ -136,7 +136,7 @@ def _outgrows_diffusion(rates: np.ndarray, held: np.ndarray) -> np.ndarray:
     """
     hidden = np.zeros(rates.shape[:3], bool)
     if not held.any():
-        return hidden.any(axis=2)
+        return hidden[..., 0]
     largest = np.abs(held).max(axis=(2, 3), keepdims=True)
     floor = 1e-8 * np.where(
         largest > 0, largest, largest.max(axis=1, keepdims=True)
@@ -147,7 +147,7 @@ def _outgrows_diffusion(rates: np.ndarray, held: np.ndarray) -> np.ndarray:
         damping = ratios[:, :, None] * np.broadcast_to(held, rates.shape[:4])[doubtful][:, None]
         counts = _growing(rates[doubtful][:, None] - damping[..., None] * np.eye(held.shape[3]))
         hidden[doubtful] = (counts != counts[:, -1:]).any(axis=1)
-    return hidden.any(axis=2)
+    return hidden.max(axis=2)
 
 
 def _perron_bound(matrices: np.ndarray) -> np.ndarray:

@@ -28,8 +28,8 @@ def extremes(samples: np.ndarray, s: np.ndarray, look: Callable[[np.ndarray, np.
     spread = best[0] + best[1]
     floors = np.where(spread > _LEVEL * np.abs(best), best - _NEAR * spread, np.inf)
     rows, i = np.divmod(np.flatnonzero(profiles[..., :-2] >= floors[..., None]), len(s))
-    profiles, best, inner = profiles.reshape(best.size, -1), best.ravel(), (i > 0) & (i < last)
-    here, left, right = profiles[rows, [i, np.where(i > 0, i - 1, -2), np.where(i < last, i + 1, -1)]]
+    flat, best, inner = profiles.reshape(best.size, -1), best.ravel(), (i > 0) & (i < last)
+    here, left, right = flat[rows, [i, np.where(i > 0, i - 1, -2), np.where(i < last, i + 1, -1)]]
     at_peak = (here > left) & (here >= right) & (here + 4 * (here - np.minimum(left, right)) >= best[rows])
     beside_end = ~(np.where(i > 0, right, left) <= here) & (here >= np.where(i > 0, left, right))
     chosen = np.where(inner, at_peak, beside_end)  # a ripple on a plateau is no peak

@@ -62,19 +62,25 @@ def _remembered(
 
 def _of_jump(layout: RegionLayout, part: Expression | str, parameters: Mapping[str, float], _: object) -> float | None:
     """Of an expression, or of the part of the boundary that has this name. None if it jumps within no cell."""
+    cells: Cells
     if isinstance(part, str):
         cells, weights, function = layout.mesh.facets, layout.shore.weights, partial(layout.outline.contains, part)
         cut = straddling(cells, function)
     else:
         values, found = partial(_values, layout, parameters), switches(spatial_parts(layout.spec, part, every=True))
         cells, weights, function = layout.reference.cells, layout.interior.weights, partial(values, part)
-        cut = np.any([straddling(cells, lambda s, switch=switch: values(switch, s) > 0) for switch in found], axis=0)
+        sides = (partial(_is_positive, partial(values, switch)) for switch in found)
+        cut = np.any([straddling(cells, side) for side in sides], axis=0)
     return _error(cells, weights, cut, function) if cut.any() else None
 
 
 def _of_field(layout: RegionLayout, name: str, *_: object) -> float:
     cells, field = layout.reference.cells, partial(_values, layout, {}, Name(name))
     return _error(cells, layout.interior.weights, np.ones(len(cells.nodes), bool), field)
+
+
+def _is_positive(function: Callable[[np.ndarray], np.ndarray], s: np.ndarray) -> np.ndarray:
+    return function(s) > 0
 
 
 def _values(layout: RegionLayout, parameters: Mapping[str, float], expression: Expression, s: np.ndarray) -> np.ndarray:
