@@ -18,9 +18,9 @@ from contfish.continuation.newton import by_field
 from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, EventTests, Node, Place
 from contfish.linear.matrices import Dense, Solvable
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
-KINDS = ("fold", "period-doubling", "torus")
+KINDS = (PointKind.FOLD, PointKind.PERIOD_DOUBLING, PointKind.TORUS)
 
 _NEAR = 0.5  # multipliers this close to the critical one may meet it, so the condition is their product
 _STEP = 1e-6  # of differences, relative
@@ -30,7 +30,9 @@ _MET = 1e-6  # how close to 1 the cosine of a torus point's angle is at a strong
 class MapCurve:
     """A PlaneProblem. Its unknowns are those of the point, and the position of q."""
 
-    def __init__(self, steady: SteadyProblem, plane: ParameterPlane, kind: str, near: Sequence[PointRecord]) -> None:
+    def __init__(
+        self, steady: SteadyProblem, plane: ParameterPlane, kind: PointKind, near: Sequence[PointRecord]
+    ) -> None:
         """The points that are `near` give the sizes of the fields."""
         self.steady, self.plane, self.kind, self.position = steady, plane, kind, len(steady.fields)
         self.fields = np.append(steady.fields, steady.fields.max() + 1)
@@ -57,14 +59,14 @@ class MapCurve:
         """The tests are for a turn of q, for a cusp, and for each wanted value of q."""
         u, p, limits = x[:-1], float(x[-1]), self.plane.limits
         slope = jacobian.solve(sensitivity(self.residual, u, p, limits))[-1] * limits.width
-        tests = [slope / (1 + slope**2), self._bend(u, p) if self.kind == "fold" else 0.0]
+        tests = [slope / (1 + slope**2), self._bend(u, p) if self.kind == PointKind.FOLD else 0.0]
         tests += [u[-1] - self.plane.position(q) for q in self.plane.wanted]
         return EventTests(np.nan_to_num(tests), np.array([1e-5, 0.0, *[1e-12] * len(self.plane.wanted)]))
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         if 1 in vanishing:
-            return Event("cusp", (1,))
-        return Event("at" if max(vanishing, default=0) else "regular", vanishing)
+            return Event(PointKind.CUSP, (1,))
+        return Event(PointKind.AT if max(vanishing, default=0) else PointKind.REGULAR, vanishing)
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         """A curve ends at the states' bounds, at those of q, and where a torus point's multipliers turn real."""
@@ -87,7 +89,7 @@ class MapCurve:
         held, u = self._at(self.plane.snapped(self.plane.value(node.u[-1]))), node.u[:-1]
         point = isolated_node(held, u, node.p)
         steady = held.reading(point.x, point.jacobian)
-        critical = self._critical(steady.spectrum + 1)[: 2 if self.kind == "torus" else 1]
+        critical = self._critical(steady.spectrum + 1)[: 2 if self.kind == PointKind.TORUS else 1]
         return replace(held.record(point, steady, Event(tests=tuple(critical.tolist()))), kind=event.kind)
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
@@ -114,8 +116,8 @@ class MapCurve:
 
     def _critical(self, values: np.ndarray) -> np.ndarray:
         """The indices of a torus point's pair or else, nearest first, of the multipliers that are about 1 or −1."""
-        if self.kind != "torus":
-            gaps = np.abs(values - (1 if self.kind == "fold" else -1))
+        if self.kind != PointKind.TORUS:
+            gaps = np.abs(values - (1 if self.kind == PointKind.FOLD else -1))
             return np.argsort(gaps)[: max(1, (gaps < _NEAR).sum())]
         pairs = np.transpose(np.triu_indices(len(values), 1))
         products, means = values[pairs].prod(axis=1), values[pairs].mean(axis=1)
@@ -124,12 +126,12 @@ class MapCurve:
     def _condition(self, u: np.ndarray, p: float) -> float:
         values = self._multipliers(u, p)
         critical = values[self._critical(values)]
-        if self.kind == "torus":
+        if self.kind == PointKind.TORUS:
             return float(critical.prod().real - 1)
-        return float((critical - (1 if self.kind == "fold" else -1)).prod().real)
+        return float((critical - (1 if self.kind == PointKind.FOLD else -1)).prod().real)
 
     def _from_resonance(self, u: np.ndarray, p: float) -> float:
-        if self.kind != "torus":
+        if self.kind != PointKind.TORUS:
             return np.inf
         values = self._multipliers(u, p)
         return float(1 - abs(values[self._critical(values)].mean()))
@@ -155,7 +157,7 @@ class MapFollower(Follower):
 
     def opened(self, plane: ParameterPlane, start: PointRecord) -> Place:
         """It is solved at the start's value of the second parameter, unless the curve runs along that value."""
-        problem = MapCurve(self.steady(plane.p, start), plane, self.follow, [start])
+        problem = MapCurve(self.steady(plane.p, start), plane, PointKind(self.follow), [start])
         curve, x = Curve(problem, plane.limits, problem.scales), problem.restore(start)[1]
         tangent = curve.node(x, np.random.default_rng(0).standard_normal(len(x)) * curve.scale).tangent
         kept = -2 if plane.p == self.plane.p and plane.limits.low < x[-1] < plane.limits.high else -1
@@ -164,4 +166,4 @@ class MapFollower(Follower):
         return Place(problem, node.x, node.tangent)
 
     def along(self, points: Sequence[PointRecord], name: str) -> MapCurve:
-        return MapCurve(self.steady(name, points[0]), replace(self.plane, p=name), self.follow, points)
+        return MapCurve(self.steady(name, points[0]), replace(self.plane, p=name), PointKind(self.follow), points)

@@ -14,7 +14,7 @@ from contfish.discrete.multipliers import Roles
 from contfish.discrete.rewriting import as_rates
 from contfish.linear.matrices import Matrix, Solvable
 from contfish.model.specification import Specification
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 from contfish.singular.rewriting import eased, linear_controls, with_shares, without_zeros
 from contfish.singular.steady import SingularProblem
 from contfish.space.discretization import Discretization
@@ -43,7 +43,7 @@ class FixedPointProblem(ModelProblem):
         values = multipliers.multipliers(matrix.dense()[None], self.roles, 1 - galerkin.discount)
         return multipliers.stability(np.delete(values, np.argsort(np.abs(values - 1))[: self.held]), self.roles)
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         return multipliers.crossing(reading, vanishing, turn)
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:

@@ -12,6 +12,7 @@ import scipy.linalg as la
 
 from contfish.continuation.system import Event, EventTests
 from contfish.model.specification import Specification
+from contfish.records import PointKind
 
 INFINITE = 1e14
 """A multiplier is cut to this size, which rounding cannot tell from infinity."""
@@ -86,18 +87,18 @@ def stability(values: np.ndarray, roles: Roles) -> EventTests:
     return EventTests((sizes - 1) / (sizes + 1), -_ROUNDING if roles.costates.any() else _ROUNDING, values - 1)
 
 
-def crossing(reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event:
+def crossing(reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event:
     """Name the point at which these multipliers lie on the unit circle. See `Problem.event`."""
     values = reading.spectrum[list(vanishing)] + 1
     turning = np.abs(values.imag) > _SPLIT
     at_one = int((~turning & (values.real > 0)).sum())
     if turn is None and not at_one:
         if turning.all():
-            return Event("torus", vanishing)
-        return Event("period-doubling", vanishing, {"multiplicity": int((~turning).sum())})
-    if turn == "fold" and at_one <= 1:
-        return Event("fold", vanishing)
-    return Event("branch", vanishing, {"multiplicity": max(at_one, 1)})
+            return Event(PointKind.TORUS, vanishing)
+        return Event(PointKind.PERIOD_DOUBLING, vanishing, {"multiplicity": int((~turning).sum())})
+    if turn == PointKind.FOLD and at_one <= 1:
+        return Event(PointKind.FOLD, vanishing)
+    return Event(PointKind.BRANCH, vanishing, {"multiplicity": max(at_one, 1)})
 
 
 def stored(reading: EventTests) -> dict[str, np.ndarray]:

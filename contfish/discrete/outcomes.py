@@ -7,7 +7,7 @@ import numpy as np
 
 from contfish.discrete.simulation import Iteration, Period, course, reported
 from contfish.model.layout import TIME
-from contfish.records import Origin, PathRecord
+from contfish.records import Origin, PathKind, PathRecord
 from contfish.simulation.conditions import LIMIT
 from contfish.stochastic.montecarlo.ensemble import QUANTILES, standard_error
 
@@ -31,7 +31,9 @@ def path_record(run: Iteration, origin: Origin, say: Say) -> PathRecord:
             notes.append(f"the policy breaks the constraint '{name}', first at t = {first:.0f}.")
     absorbed = (f"'{name}' was absorbed at its min at t = {t}" for name, t in gone.items())
     reason = "; ".join([f"it ran to t = {end}", *absorbed]) + "."
-    return PathRecord("simulation", origin, step.parameters, None, True, reason, measures, series, {}, {}, tuple(notes))
+    return PathRecord(
+        PathKind.SIMULATION, origin, step.parameters, None, True, reason, measures, series, {}, {}, tuple(notes)
+    )
 
 
 @np.errstate(invalid="ignore")
@@ -68,7 +70,9 @@ def ensemble_record(
         if broken.any()
     )
     reason, notes = f"{run.paths} path{'s' * (run.paths > 1)} ran to t = {period.t}.", (*_held_back(run), *breaches)
-    return PathRecord("ensemble", origin, step.parameters, None, True, reason, measures, series, {}, arrays, notes)
+    return PathRecord(
+        PathKind.ENSEMBLE, origin, step.parameters, None, True, reason, measures, series, {}, arrays, notes
+    )
 
 
 def _accounts(run: Iteration) -> dict[str, float]:

@@ -21,7 +21,7 @@ from contfish.linear.matrices import Dense, Solvable
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.layout import PROFIT, TIME
 from contfish.model.specification import DOMAIN
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.quantities import Quantities
 
@@ -74,7 +74,7 @@ class PeriodicPointProblem(SteadyProblem):
         jacobians = galerkin.jacobians(self._rows(x[:-1]))
         return multipliers.stability(multipliers.multipliers(jacobians, self.roles, 1 - galerkin.discount), self.roles)
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         return multipliers.crossing(reading, vanishing, turn)
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
@@ -83,7 +83,7 @@ class PeriodicPointProblem(SteadyProblem):
 
     def end(self, node: Node, record: PointRecord) -> End | None:
         """Past a point at which its period halves, a branch would be itself again, half a period later."""
-        return End.BRANCH_POINT if record.kind == "branch" and self.least_period(node.u) < self.period else None
+        return End.BRANCH_POINT if record.kind == PointKind.BRANCH and self.least_period(node.u) < self.period else None
 
     def least_period(self, u: np.ndarray) -> int:
         rows, allowed = self._rows(u), _REPEATS * self._rows(field_sizes(u, self.fields))
@@ -151,7 +151,7 @@ def offshoots(
     problem: PeriodicPointProblem, points: Sequence[PointRecord], index: int, course: BranchPlan
 ) -> Iterator["Offshoot"]:
     """The families that leave the period doubling or the branch point with this index among a branch's points."""
-    doubles = points[index].kind == "period-doubling"
+    doubles = points[index].kind == PointKind.PERIOD_DOUBLING
     if doubles:
         points = [_repeated(point, 2) for point in points]
     junction = junction_at(problem, points, index, course.limits)
@@ -175,8 +175,8 @@ class Offshoot:
         if not self._doubles:
             return trace_across(junction, node, course, observer)
         reading = problem.reading(junction.x, node.jacobian)
-        critical = np.argsort(np.abs(reading.spectrum))[: int(junction.record.measures.get("multiplicity", 1))]
-        birth = problem.record(replace(node, x=junction.x), reading, Event("branch", tuple(critical.tolist())))
+        critical = np.argsort(np.abs(reading.spectrum))[: junction.record.multiplicity]
+        birth = problem.record(replace(node, x=junction.x), reading, Event(PointKind.BRANCH, tuple(critical.tolist())))
         return trace_from(Place(problem, node.x, node.tangent), course, observer, birth, End.BRANCH_POINT)
 
 
@@ -203,7 +203,9 @@ def resumed(problem: PeriodicPointProblem, known: Traced, course: BranchPlan, ob
 def _repeated(point: PointRecord, times: int) -> PointRecord:
     """As a point of a longer period, among which a period doubling is a branch point."""
     arrays = {**point.arrays, "solution": np.tile(point.arrays["solution"], (times, 1))}
-    return replace(point, kind="branch" if point.kind == "period-doubling" else point.kind, arrays=arrays)
+    return replace(
+        point, kind=PointKind.BRANCH if point.kind == PointKind.PERIOD_DOUBLING else point.kind, arrays=arrays
+    )
 
 
 def _same_family(junction: Junction, node: Node, other: Node) -> bool:

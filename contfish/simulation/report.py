@@ -9,7 +9,7 @@ from contfish.errors import ComputationError
 from contfish.model.layout import PROFIT, TIME
 from contfish.model.specification import Specification
 from contfish.model.switching import BLUR
-from contfish.records import Origin, PathRecord
+from contfish.records import Origin, PathKind, PathRecord
 from contfish.simulation.conditions import LIMIT, Condition
 from contfish.simulation.convergence import ConvergedRun
 from contfish.simulation.feedback import HIDDEN
@@ -44,7 +44,7 @@ def path_record(spec: Specification, outcome: ConvergedRun, origin: Origin) -> P
         measures["extinction"] = float(extinction)
     parameters, profiles = _shown(dict(flow.parameters)), _shown(quantities.profiles())
     notes = tuple(_reservations(outcome, origin.settings["tolerance"]))
-    record = PathRecord("simulation", origin, parameters, None, True, _reason(run), measures, series, profiles)
+    record = PathRecord(PathKind.SIMULATION, origin, parameters, None, True, _reason(run), measures, series, profiles)
     return replace(record, arrays=flow.frame.arrays if spec.region else {}, warnings=notes)
 
 
@@ -70,7 +70,7 @@ def with_players(record: PathRecord, spec: Specification, accounts: Mapping[str,
     signs = {name: 1 if spec.players[name].objective.minimize == spec.objective.minimize else -1 for name in values}
     totals = {
         "value": sum(signs[name] * value for name, value in values.items()),
-        "error": max(record.measures["error"], *(outcome.error for outcome in accounts.values())),
+        "error": max(record.error, *(outcome.error for outcome in accounts.values())),
     }
     return replace(record, measures={**record.measures, **totals, **{f"players.{n}": v for n, v in values.items()}})
 

@@ -69,7 +69,7 @@ def schedule(spec: Specification, name: str, path: PathRecord, parameters: Mappi
         raise InputError(
             f"{_place(path)}: it has no control '{name}' that fits {spec.source}. Give {name}=EXPRESSION too."
         )
-    return Schedule(path.series["t"], *found, path.target.measures.get("period") if path.target else None)
+    return Schedule(path.series["t"], *found, path.target.period if path.target and path.target.is_cycle else None)
 
 
 def _place(path: PathRecord) -> str:

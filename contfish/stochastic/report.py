@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from contfish.model.layout import TIME
-from contfish.records import Origin, PathRecord, PointRecord
+from contfish.records import GridKind, GridRecord, Origin, PathKind, PathRecord, PointKind, PointRecord
 from contfish.simulation.conditions import LIMIT
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.extrapolation import Answer
@@ -16,7 +16,7 @@ from contfish.stochastic.stationary import StationaryLaw
 _PLOTTED = 1025
 
 
-def policy_record(diffusion: Diffusion, start: np.ndarray, answer: Answer, origin: Origin) -> PathRecord:
+def policy_record(diffusion: Diffusion, start: np.ndarray, answer: Answer, origin: Origin) -> GridRecord:
     solution, shape = answer.solution, answer.solution.grid.shape
     slices = [  # each just after its time, at which the model may jump
         diffusion.at(solution.grid.x, t * (1 + 1e-11) + 1e-300, k).out[
@@ -45,12 +45,10 @@ def policy_record(diffusion: Diffusion, start: np.ndarray, answer: Answer, origi
         f"feedback Nash equilibrium{limit}" if diffusion.is_game else "best policy" if diffusion.r else "given policy"
     )
     reason = f"the {what}, on {grid}."
-    return PathRecord(
-        "hjb", origin, diffusion.parameters, None, True, reason, measures, arrays=arrays, warnings=answer.warnings
-    )
+    return GridRecord(GridKind.HJB, origin, diffusion.parameters, reason, measures, arrays, answer.warnings)
 
 
-def point_record(kind: str, diffusion: Diffusion, start: np.ndarray, answer: Answer) -> PointRecord:
+def point_record(kind: PointKind, diffusion: Diffusion, start: np.ndarray, answer: Answer) -> PointRecord:
     """Its values are those at the start."""
     grid, policy = answer.solution.grid, answer.solution.policies[0]
     there = diffusion.at(start[None], 0.0, grid.interpolated(policy, list(start[:, None])))
@@ -84,10 +82,12 @@ def ensemble_record(estimate: SampleEstimate, origin: Origin) -> PathRecord:
     arrays |= dict(zip(diffusion.states, sample.final.T, strict=True))
     reason = f"{paths} path{'s' * (paths > 1)} ran to t = {experiment.end:.7g} in {steps} steps."
     notes = (*estimate.warnings, *_held_back(sample), *_gone_astray(experiment, sample), *_breaches(estimate))
-    return PathRecord("ensemble", origin, diffusion.parameters, None, True, reason, measures, series, {}, arrays, notes)
+    return PathRecord(
+        PathKind.ENSEMBLE, origin, diffusion.parameters, None, True, reason, measures, series, {}, arrays, notes
+    )
 
 
-def density_record(diffusion: Diffusion, law: StationaryLaw | None, reason: str, origin: Origin) -> PathRecord:
+def density_record(diffusion: Diffusion, law: StationaryLaw | None, reason: str, origin: Origin) -> GridRecord:
     """The state dies out if there is no law."""
     (name,) = diffusion.states
     measures: dict[str, float] = {"survives": int(law is not None)}
@@ -103,9 +103,7 @@ def density_record(diffusion: Diffusion, law: StationaryLaw | None, reason: str,
             f"{name}.density": law.density[every],
             f"{name}.cumulative": law.cumulative[every],
         }
-    return PathRecord(
-        "density", origin, diffusion.parameters, None, True, reason, measures, arrays=arrays, warnings=tuple(notes)
-    )
+    return GridRecord(GridKind.DENSITY, origin, diffusion.parameters, reason, measures, arrays, tuple(notes))
 
 
 def _gone_astray(experiment: Experiment, sample: PathSample) -> Iterator[str]:

@@ -9,12 +9,12 @@ from contfish.discrete.bellman.refinement import Refined
 from contfish.discrete.bellman.stage import RUINED
 from contfish.errors import ComputationError
 from contfish.model.layout import TIME
-from contfish.records import Origin, PathRecord
+from contfish.records import GridKind, GridRecord, Origin
 
 _UNKEPT = 1e-3  # the share of the discounted time in breach of a constraint that is more than the spline's blur
 
 
-def policy_record(result: Refined, origin: Origin) -> PathRecord:
+def policy_record(result: Refined, origin: Origin) -> GridRecord:
     solution, stage, tolerance = result.solution, result.solution.stage, origin.settings["tolerance"]
     step, grid, is_game = stage.decisions.step, stage.grid, stage.decisions.is_contest
     spec, is_chosen = step.spec, any(stage.decisions.columns)
@@ -52,7 +52,7 @@ def policy_record(result: Refined, origin: Origin) -> PathRecord:
         which = "that is the limit of ever longer horizons" if step.horizon is None else "by backward induction"
         reason = f"the feedback Nash equilibrium {which}, on {nodes}."
     notes = tuple(_reservations(measures, tolerance))
-    return PathRecord("hjb", origin, step.parameters, None, True, reason, measures, arrays=arrays, warnings=notes)
+    return GridRecord(GridKind.HJB, origin, step.parameters, reason, measures, arrays, notes)
 
 
 def _check_constraints(result: Refined) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from contfish.continuation.system import Event, EventTests, Node
 from contfish.linear.matrices import Matrix, as_matrix
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.bellman import Equation
 from contfish.stochastic.hjb.chain import Chain
@@ -65,7 +65,7 @@ class StationaryProblem:
     def reading(self, x: np.ndarray, jacobian: object) -> EventTests:
         return EventTests()
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         return None
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
