@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from contfish.model.layout import TIME
-from contfish.records import GridKind, GridRecord, Origin, PathKind, PathRecord, PointKind, PointRecord
+from contfish.records import GridKind, GridRecord, Origin, PathKind, PathRecord
 from contfish.simulation.conditions import LIMIT
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.extrapolation import Answer
@@ -46,15 +46,6 @@ def policy_record(diffusion: Diffusion, start: np.ndarray, answer: Answer, origi
     )
     reason = f"the {what}, on {grid}."
     return GridRecord(GridKind.HJB, origin, diffusion.parameters, reason, measures, arrays, answer.warnings)
-
-
-def point_record(kind: PointKind, diffusion: Diffusion, start: np.ndarray, answer: Answer) -> PointRecord:
-    """Its values are those at the start."""
-    grid, policy = answer.solution.grid, answer.solution.policies[0]
-    there = diffusion.at(start[None], 0.0, grid.interpolated(policy, list(start[:, None])))
-    values = dict(zip(diffusion.states, start.tolist(), strict=True))
-    values |= {name: float(entries[0]) for name, entries in diffusion.reported(there).items()}
-    return PointRecord(kind, diffusion.parameters, values, answer.measures, arrays={"solution": start[None]})
 
 
 def ensemble_record(estimate: SampleEstimate, origin: Origin) -> PathRecord:

@@ -18,7 +18,6 @@ from contfish.stochastic.hjb.bellman import Equation
 from contfish.stochastic.hjb.chain import Chain
 from contfish.stochastic.hjb.domains import framed
 from contfish.stochastic.hjb.refinement import solved
-from contfish.stochastic.report import point_record
 
 _COARSE = 1e-2
 
@@ -55,7 +54,7 @@ class StationaryProblem:
 
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         diffusion, start = self._equation(node.p).diffusion, self._starts(node.p)
-        return point_record(event.kind, diffusion, start, solved(diffusion, start, self._tolerance, _quiet))
+        return _point_record(event.kind, diffusion, start, solved(diffusion, start, self._tolerance, _quiet))
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         return self, self.solution(record.parameters[self._parameter])
@@ -91,3 +90,12 @@ class StationaryProblem:
 
 def _quiet(text: str) -> None:
     pass
+
+
+def _point_record(kind: PointKind, diffusion: Diffusion, start: np.ndarray, answer: Answer) -> PointRecord:
+    """Its values are those at the start."""
+    grid, policy = answer.solution.grid, answer.solution.policies[0]
+    there = diffusion.at(start[None], 0.0, grid.interpolated(policy, list(start[:, None])))
+    values = dict(zip(diffusion.states, start.tolist(), strict=True))
+    values |= {name: float(entries[0]) for name, entries in diffusion.reported(there).items()}
+    return PointRecord(kind, diffusion.parameters, values, answer.measures, arrays={"solution": start[None]})
