@@ -13,11 +13,11 @@ def problem_of(record: BranchRecord, source: Source, name: str, limits: Range) -
     if record.kind == BranchKind.BRANCH:
         return steady_problem(source, name, limits, settings["tolerance"], settings["stability"])
     if record.kind == BranchKind.CURVE:
-        from contfish.api.verbs.curve import curve_problem
+        from contfish.api.curves.followers import curve_problem
 
         return curve_problem(record, source, name, limits)
     if record.kind == BranchKind.CYCLES:
-        from contfish.api.verbs.cycles import cycle_problem
+        from contfish.api.problems.cycles import cycle_problem
 
         return cycle_problem(record, source, name, limits)
     if record.kind == BranchKind.HJB:
