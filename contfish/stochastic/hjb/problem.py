@@ -17,6 +17,7 @@ from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.bellman import Equation
 from contfish.stochastic.hjb.chain import Chain
 from contfish.stochastic.hjb.domains import framed
+from contfish.stochastic.hjb.extrapolation import Answer
 from contfish.stochastic.hjb.refinement import solved
 
 _COARSE = 1e-2
