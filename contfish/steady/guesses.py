@@ -19,7 +19,7 @@ from contfish.steady.screening import Screen, can_screen
 # The values at which a costate is first tried: each decade, of either sign.
 _COSTATES = np.concatenate([-(10.0 ** np.arange(12, -13, -1)), 10.0 ** np.arange(-12, 13)])
 _REDRAWS = (3, 8)  # a guess that will not do is drawn so many times again, and then so many
-_SETTLING, _SETTLED = 20, 1e-4  # the rounds and the accuracy that a guess's costates are solved with
+_SETTLING, _SETTLED = 20, 1e-3  # the rounds and the accuracy that a guess's costates are solved with
 _SCANS, _BETWEEN = 4, np.linspace(0, 1, 14)  # three further scans narrow a costate's decade to a two-thousandth
 
 
