@@ -8,32 +8,25 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartValue
-from contfish.api.inputs.sources import Source
 from contfish.api.inputs.starts import Start, restored
 from contfish.api.linear_cycles import is_linear
+from contfish.api.problems.cycles import check_size
 from contfish.api.problems.states import find_start
 from contfish.api.recording import Recorder
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.ranges import check_resumable, check_within
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Traced
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.steady import SteadyProblem
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.periodic import families, offshoots
-from contfish.periodic.flow import VectorField
 from contfish.periodic.problem import CycleProblem
 from contfish.periodic.search import CycleFamilies, Families
 from contfish.records import BranchRecord, PointRecord
-
-
-def check_size(flow: VectorField, source: Source) -> None:
-    if excess := flow.excess:
-        advice = " Use fewer elements, of a higher degree." if flow.mass is not None else ""
-        raise InputError(f"{sources.place_of(source)}: it has {len(flow.fields):,} unknowns, and {excess}.{advice}")
 
 
 def _is_junction(begin: Start) -> bool:
@@ -211,14 +204,15 @@ class FamilySearch(FamilyStart[CycleFamilies]):
         from contfish.periodic.models import ModelFlow
         from contfish.singular.cycles import sharpened_cycles
 
-        flow, settings, means = self.problem.flow, self.problem.settings, MeanStates()
+        flow, settings, means, setbacks = self.problem.flow, self.problem.settings, MeanStates(), list[str]()
         assert isinstance(flow, ModelFlow)
         # A jump can defeat the continuation from the mean rates, which need not even have a steady state.
         states = self._own_states(guessed=True) if flow.has_jumps else None
         failure = None if states is None else self._from_states(states)
         search = sharpened_cycles if is_linear(self.begin.source) else forced_cycles
-        values = self.found.add_forced(self.p, lambda p: search(flow.at(p), settings, means))
+        values = self.found.add_forced(self.p, lambda p: search(flow.at(p), settings, means, setbacks))
         if not self.branches:
             tried = ", ".join(f"{p:g}" for p in values)
-            advice = f": {failure}" if failure else ". If there is one, give a guess."
+            cause = f": {setbacks[0]}" if setbacks else ""
+            advice = f": {failure}" if failure else f"{cause}. If there is one, give a guess."
             raise ComputationError(f"{self.place}: no cycle was found at {self.name} = {tried}{advice}")

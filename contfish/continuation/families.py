@@ -77,16 +77,16 @@ def is_singular(problem: SteadyProblem, u: np.ndarray, p: float) -> bool:
     return len(u) <= LARGEST and len(_system(problem, u).jacobian(u, p).null_space) > 0
 
 
-def nearest_solution(problem: SteadyProblem, guess: np.ndarray, p: float, roughly: bool = False) -> np.ndarray | None:
+def nearest_solution(problem: SteadyProblem, guess: np.ndarray, p: float, waypoint: bool = False) -> np.ndarray | None:
     """Gauss–Newton, which converges to a continuum as Newton's method does to a point.
 
-    None if it does not converge, or only to a least residual that is not 0.
+    None if it does not converge, or only to a least residual that is not 0. A `waypoint` is solved for less closely.
     """
     system = _system(problem, guess)
-    if (u := damped_newton(system, guess, p, 30, suffices=lambda u: roughly).u) is None:
+    if (u := damped_newton(system, guess, p, 30, suffices=lambda u: waypoint).u) is None:
         return None
     # Least squares leave rounding in a field that is 0, beside which no residual would look small.
-    dust, allowed = (_WAYPOINT, _WAYPOINT) if roughly else (_DUST, _SOLVED)
+    dust, allowed = (_WAYPOINT, _WAYPOINT) if waypoint else (_DUST, _SOLVED)
     for point in (u, np.where(field_sizes(u, problem.fields) < dust * system.scale, 0.0, u)):
         terms = np.abs(problem.jacobian(point, p).dense() * scale_of(point, problem.fields))
         if (np.abs(problem.residual(point, p)) <= allowed * terms.max(axis=1, where=terms < np.inf, initial=0)).all():
@@ -135,7 +135,7 @@ def _joined_by_factors(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: 
             return True
         fraction = min(1.0, 0.7 / distance)
         guess = np.where(scaled, u * ratios**fraction, u + fraction * (b - u))
-        found = nearest_solution(problem, guess, p, roughly=True)
+        found = nearest_solution(problem, guess, p, waypoint=True)
         sizes = scale_of(guess, problem.fields)
         if found is None or np.linalg.norm((found - guess) / sizes) > 0.7 * np.linalg.norm((u - guess) / sizes):
             break
@@ -153,7 +153,7 @@ def _joined_evenly(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: floa
         distance = np.abs((b - u) / scale).max()
         if distance < _ARRIVED:
             return True
-        before, u = u, nearest_solution(problem, u + (b - u) * min(1.0, 0.2 / distance), p, roughly=True)
+        before, u = u, nearest_solution(problem, u + (b - u) * min(1.0, 0.2 / distance), p, waypoint=True)
         if u is not None and not 1e-4 < np.abs((u - before) / scale).max() < 0.4:
             break
     return False

@@ -1,14 +1,19 @@
-"""Pseudo-transient continuation (Kelley and Keyes 1998): follow the dynamics, ever more coarsely, to a steady state."""
+"""Pseudo-transient continuation: follow the dynamics, ever more coarsely, to a steady state.
+
+See Kelley and Keyes (1998), SIAM Journal on Numerical Analysis 35.
+"""
 
 import numpy as np
 
-from contfish.continuation.newton import by_field, newton
+from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import by_field
 from contfish.continuation.steady import SteadyProblem
 from contfish.linear.matrices import fastest_rate, shifted
 from contfish.linear.vectors import greatest
 
 _STEPS = 400
-_SETTLED = 1e-7
+_SETTLED = 1e-7  # a relative step after which Newton's method takes over
+_NONLINEAR = 0.05  # the relative error of a step's linearization at which it is taken again, shorter
 
 
 @np.errstate(all="ignore")
@@ -24,11 +29,11 @@ def relaxed(problem: SteadyProblem, u: np.ndarray, p: float) -> np.ndarray | Non
         scale = np.maximum(np.maximum(by_field(u, fields), sizes), 1e-6 * largest + 1e-12 * greatest(sizes))[fields]
         scale += 1e-300
         error = greatest(implicit.solve(following - residual - jacobian @ step) / scale)
-        if not (error < 0.05 and greatest(step / scale) <= 1):
+        if not (error < _NONLINEAR and greatest(step / scale) <= 1):
             pace *= 4
             continue
         u, residual, largest = u + step, following, np.maximum(largest, sizes)
-        jacobian, pace = problem.jacobian(u, p), pace / (4 if error < 0.005 else 1.3)
+        jacobian, pace = problem.jacobian(u, p), pace / (4 if error < _NONLINEAR / 10 else 1.3)
         if greatest(step / scale) < _SETTLED and greatest(jacobian.solve(residual) / scale) < 1e-3:
-            return newton(problem, u, p)
+            return damped_newton(problem, u, p).u
     return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.discrete.periodic_points import PeriodicPointProblem, offshoots
 from contfish.periodic.search import Families, Store
 from contfish.records import End, PointRecord

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, trace_through
 from contfish.continuation.steady import SteadyProblem
 from contfish.periodic import families, offshoots
@@ -59,7 +59,7 @@ class CycleFamilies(Families):
         self.problem = problem
 
     def add_through(self, cycle: Cycle) -> None:
-        from contfish.periodic.forced import lies_on  # it imports numba, which Equations need not
+        from contfish.periodic.forced import lies_on  # it imports the kernels, which Equations do without
 
         problem, x, record = cycle
         if not any(lies_on(problem, record, branch.points) for branch in self.branches):
@@ -84,6 +84,8 @@ class CycleFamilies(Families):
         if any(families.ends_at(birth, branch.points) for branch in self.branches):
             return None
         if (first := birth.first_cycle()) is None:
+            if birth.failure:
+                return f"no cycles were found beside {where}: {birth.failure}."
             return f"no cycles leave {where} within the range."
         if point.multiplicity > 1:
             self.notes.append(f"{where} is multiple; only one of the families that are born there is traced.")

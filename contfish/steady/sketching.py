@@ -1,10 +1,10 @@
-"""Rough eigenvalues of a steady state, which tell the sparse solver where to look for the accurate ones."""
+"""Approximate eigenvalues of a steady state, which tell the sparse solver where to look for the accurate ones."""
 
 from functools import cached_property
 
 import numpy as np
 
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.linear.eigenvalues import all_eigenvalues
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.dispersion import Dispersion
@@ -17,7 +17,7 @@ _STALE = 0.1  # the relative change of a field or a parameter after which the co
 
 
 class Sketcher:
-    """They are the whole spectrum on a coarse mesh, and the rates of the waves that may be too short for that."""
+    """Gives the whole spectrum on a coarse mesh, and the rates of the waves that may be too short for that."""
 
     def __init__(self, space: Discretization) -> None:
         self._space = space
@@ -27,10 +27,10 @@ class Sketcher:
         point = np.append(u, galerkin.vector)
         if self._last is None or (np.abs(point - self._last[0]) > _STALE * self._last[1]).any():
             sizes = np.append(field_sizes(u, self._space.fields), np.abs(galerkin.vector))
-            self._last = point, sizes, self._rough(galerkin, u)
+            self._last = point, sizes, self._spectrum(galerkin, u)
         return self._last[2]
 
-    def _rough(self, galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
+    def _spectrum(self, galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
         mesh = self._space.mesh
         longest = mesh.elements ** (-1 / self._space.spec.dimension)
         waves = Dispersion.at(galerkin, u).growth(np.geomspace(np.pi * longest, np.pi * mesh.degree, 16))[0].ravel()

@@ -11,13 +11,13 @@ from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartValue, start_of
 from contfish.api.inputs.starts import Start
 from contfish.api.problems.periods import fixed_point_follower as fixed_point_follower
-from contfish.api.problems.periods import periodic_problem as periodic_problem
+from contfish.api.problems.periods import periodic_problem
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.ranges import check_within
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.newton import damped_newton
 from contfish.discrete.attractors import attractor
