@@ -26,7 +26,7 @@ from contfish.model.model import Model
 from contfish.periodic import families, offshoots
 from contfish.periodic.problem import CycleProblem
 from contfish.periodic.search import CycleFamilies, Families
-from contfish.records import BranchRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
 
 
 def _is_junction(begin: Start) -> bool:
@@ -34,7 +34,9 @@ def _is_junction(begin: Start) -> bool:
     given = begin.given
     if not (isinstance(given, Point) and begin.exact and given.period and given._branch):
         return False
-    return (given.kind == "branch" or offshoots.doubles(given._record)) and given._branch.kind == "cycles"
+    return (
+        given.kind == PointKind.BRANCH or offshoots.doubles(given._record)
+    ) and given._branch.kind == BranchKind.CYCLES
 
 
 def is_doubling(begin: Start) -> bool:
@@ -60,7 +62,7 @@ class FamilyStart(Generic[F]):
 
     def _stored_points(self, branch: Branch, states: str) -> Sequence[PointRecord]:
         """Those of a branch of steady states, which are called `states`."""
-        if branch._record.kind != "branch" or branch.varied != (self.name,) or not self.begin.exact:
+        if branch._record.kind != BranchKind.BRANCH or branch.varied != (self.name,) or not self.begin.exact:
             raise InputError(
                 f"{branch.label}: it is not a branch of these {states} in {self.name}. "
                 "Start from one of its points instead."
@@ -74,7 +76,7 @@ class FamilyStart(Generic[F]):
         return restored(problem, self.begin)
 
     def _resumable(self, branch: Branch) -> Traced:
-        check_resumable(branch, "cycles", {self.name: self.ends}, self.begin.exact)
+        check_resumable(branch, BranchKind.CYCLES, {self.name: self.ends}, self.begin.exact)
         first, last = branch._record.ends
         return Traced(branch._record.points, (first, last))
 
@@ -98,15 +100,15 @@ class FamilySearch(FamilyStart[CycleFamilies]):
         if first is not None and forced != _is_forced(first):
             advice = "Leave the start out." if forced else "Start from a steady state."
             raise InputError(f"{first.label}: of it and {self.place}, only one has a forcing. {advice}")
-        if isinstance(given, Branch) and given._record.kind == "cycles":
+        if isinstance(given, Branch) and given._record.kind == BranchKind.CYCLES:
             known = self._resumable(given)
-            if len(given) == 1 and given[0].kind == "hopf":
+            if len(given) == 1 and given[0].kind == PointKind.HOPF:
                 self._from_hopf_points(known.points)
             else:
                 self.found.add(partial(families.resumed, self.problem, known))
         elif isinstance(given, Point) and _is_junction(self.begin):
             self._switch(given)
-        elif isinstance(given, Point) and given.period is not None and given.kind != "hopf":
+        elif isinstance(given, Point) and given.period is not None and given.kind != PointKind.HOPF:
             self._continue(given)
         elif forced:
             self._under_forcing()
@@ -183,7 +185,7 @@ class FamilySearch(FamilyStart[CycleFamilies]):
                 steady = sources.steady_problem(self.begin.source, self.name, self.found.plan.limits)
             start = self._steady_start(steady, self.problem.settings.tolerance)
             points = self.found.steady_branch(*start, "steady states", "Hopf points")
-        return [point for point in points if point.kind == "hopf" and self.found.is_within(point)]
+        return [point for point in points if point.kind == PointKind.HOPF and self.found.is_within(point)]
 
     def _from_hopf_points(self, points: Sequence[PointRecord]) -> None:
         if not points and (states := self._own_states(guessed=False)) is not None:

@@ -348,8 +348,8 @@ def ranked(points: Iterable[PointRecord]) -> tuple[PointRecord, ...]:
     """The highest profit first; without one, the stable and then the large. Rounding decides no tie."""
 
     def rank(point: PointRecord) -> tuple[float, ...]:
-        merit = -float(f"{point.values['profit']:.9g}") if "value" in point.measures else 0
-        count = point.measures.get("defect", point.measures.get("unstable", 0))
+        merit = -float(f"{point.values['profit']:.9g}") if point.has_value else 0
+        count = point.instability
         return merit, count, *(-float(f"{value:.6g}") for value in point.values.values())
 
     return tuple(sorted(points, key=rank))

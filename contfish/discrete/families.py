@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.discrete.periodic_points import PeriodicPointProblem, offshoots
 from contfish.periodic.search import Families, Store
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
-DOUBLING = "period-doubling"
+DOUBLING = PointKind.PERIOD_DOUBLING
 _SAME = 1e-6  # of the range: a family that ends so near a doubling is the one that is born there
 
 

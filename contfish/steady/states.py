@@ -259,10 +259,10 @@ def _outcome(problem: ModelProblem, solution: Solution, own: ModelProblem | None
         finer = problem.refined(node, record)
         if finer is None:
             sound = _margin(problem, u) > -10 * problem.settings.tolerance and _has_profit(problem, u)
-            spurious = resolution.adaptive(problem.space) and not record.measures["error"] < _SPURIOUS
+            spurious = resolution.adaptive(problem.space) and not record.error < _SPURIOUS
             return obstacles.thin_layer(problem, record) if spurious else record if sound else None
         problem, guess = finer, finer.adopt(problem, node.x)[:-1]
-        doubtful = len(guess) > families.LARGEST and not record.measures["error"] < _SPURIOUS
+        doubtful = len(guess) > families.LARGEST and not record.error < _SPURIOUS
         if doubtful and rings.turns_freely(problem.galerkin(0.0), guess):
             return None  # only the pin holds it still
         u = _solved_near(problem, guess, solution.family)
@@ -284,7 +284,7 @@ def distinct(points: Iterator[PointRecord], periodic: bool = False) -> list[Poin
     """Two finds on the coarse mesh may become one state."""
     kept: list[PointRecord] = []
     for point in points:
-        same = _same_pattern if periodic and "family" in point.measures else same_state
+        same = _same_pattern if periodic and point.family else same_state
         if "error" not in point.measures or not any(same(point, other) for other in kept):
             kept.append(point)
     return kept
@@ -300,5 +300,5 @@ def same_state(a: PointRecord, b: PointRecord) -> bool:
     places = resolution.stored_mesh(a.arrays).probes[::10]
     first, second = (resolution.stored_mesh(p.arrays).sample(p.arrays["solution"][None], places)[0] for p in (a, b))
     sizes = np.maximum(np.abs(first), np.abs(second)).max(axis=0)
-    allowed = 1e-5 + 10 * max(p.measures.get("error", 0.0) for p in (a, b))
+    allowed = 1e-5 + 10 * max(p.error for p in (a, b))
     return bool((np.abs(first - second) <= min(allowed, _SPURIOUS) * sizes + 1e-14 * sizes.max()).all())

@@ -26,7 +26,7 @@ from contfish.discrete.periodic_points import resumed
 from contfish.discrete.step import PeriodMap
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
-from contfish.records import BranchRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
 
 Motion = Path | Mapping[str, StartValue]
 
@@ -52,7 +52,7 @@ class _PeriodicPointStart(FamilyStart[PeriodicPointFamilies]):
 
     def trace(self) -> None:
         given = self.begin.given
-        if isinstance(given, Branch) and given._record.kind == "cycles":
+        if isinstance(given, Branch) and given._record.kind == BranchKind.CYCLES:
             self.found.add(partial(resumed, self.found.problem, self._resumable(given)))
         elif isinstance(given, Branch):
             self._from_doublings(self._stored_points(given, "fixed points"))
@@ -73,7 +73,7 @@ class _PeriodicPointStart(FamilyStart[PeriodicPointFamilies]):
 
     def _from_point(self, point: Point) -> None:
         home = point._branch
-        splits = point.kind == DOUBLING or (point.kind == "branch" and point.period is not None)
+        splits = point.kind == DOUBLING or (point.kind == PointKind.BRANCH and point.period is not None)
         if splits and self.begin.exact and home and home.varied == (self.name,) and len(home.points) > 1:
             self.found.add_leaving(home.points, home.points.index(point._record))
         elif point.period is None:

@@ -27,7 +27,7 @@ from contfish.discrete.targets import is_target
 from contfish.errors import ComputationError, InputError
 from contfish.model.expressions.tree import names
 from contfish.model.model import Model
-from contfish.records import BranchRecord, PathRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, PathKind, PathRecord, PointRecord
 
 _GLANCE = 0.03  # of the effort of a whole search for fixed points, with many states
 _FEW = 4  # states
@@ -68,14 +68,14 @@ def path_to(
         raise InputError(f"{model.spec.source}: its horizon is finite, so its path has no target. Give none.")
     if target.period is not None:
         raise InputError(f"{place}: with `next`, a target is a fixed point. Without one, path finds cycles too.")
-    if not begin.exact or "defect" not in point.measures:
+    if not begin.exact or not point.has_defect:
         problem, x = restored(sources.steady_problem(model), begin)
         if (recorded := Solution(x[:-1]).recorded(problem)) is None:
             raise ComputationError(f"{place}: the equations have no derivative there.")
         point = replace(recorded[1], label=point.label)
     if not is_target(point):
         raise InputError(
-            f"{place}: it is a {point.kind} point with defect {point.measures['defect']}. "
+            f"{place}: it is a {point.kind} point with defect {point.defect}. "
             "Only a saddle point, with defect 0 and no multiplier on the unit circle, is a target."
         )
     with recording(file, progress) as recorder:
@@ -101,7 +101,7 @@ class PathJob:
             raise InputError(f"times: {reported[-1]} lies beyond the horizon, {step.horizon}.")
         self._check_start()
         settings = {"start": described(start), "tolerance": self.tolerance, **({"times": reported} if reported else {})}
-        kind = "canonical" if step.horizon is None else "optimal"
+        kind = PathKind.CANONICAL if step.horizon is None else PathKind.OPTIMAL
         self.header = PathRecord(kind, sources.origin_of(model, **settings), model.parameters, None, False, "")
         self.lack = "no fixed point is a saddle point"
         """Why there is no canonical path, if there is no target."""
@@ -118,7 +118,7 @@ class PathJob:
             self.lack = str(error).rstrip(".")
             return ()
         return recorder.put(
-            BranchRecord("states", sources.origin_of(self.model, tolerance=tolerance), points=found)
+            BranchRecord(BranchKind.STATES, sources.origin_of(self.model, tolerance=tolerance), points=found)
         ).points
 
     def search(self, points: Sequence[PointRecord], recorder: Recorder) -> BestPlanSearch:

@@ -17,7 +17,7 @@ from contfish.discrete.paths.skiba_report import change_point, label, reservatio
 from contfish.discrete.targets import is_target, saddle_near
 from contfish.errors import InputError
 from contfish.model.model import Model
-from contfish.records import BranchRecord, End, Origin, PathRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, End, Origin, PathRecord, PointKind, PointRecord
 
 
 def skiba_in_periods(
@@ -43,11 +43,11 @@ def skiba_in_periods(
         origin = job.origin(targets=targets, paths=[[path.label for path in pair] for pair in pairs])
         notes = tuple(reservations(samples, changes, bool(varied)))
         marks = tuple(change_point(line, change, change.kind) for change in changes)
-        found = recorder.put(BranchRecord("skiba", origin, points=marks, warnings=notes))
+        found = recorder.put(BranchRecord(BranchKind.SKIBA, origin, points=marks, warnings=notes))
         branches = [
             recorder.put(job.branch(line, change, *varied, recorder))
             for change in changes
-            if varied and change.kind == "skiba"
+            if varied and change.kind == PointKind.SKIBA
         ]
     return Skiba(found, pairs, curves, branches, model)
 
@@ -85,7 +85,7 @@ class _PeriodSkibaRequest:
     def curve(self, target: PointRecord | None, points: tuple[PointRecord, ...]) -> BranchRecord:
         name = next(iter(self.path.model.spec.states))
         shown = {"label": label(target), "name": name, "level": target and target.values[name]}
-        return BranchRecord("values", self.origin(target=shown), points=points)
+        return BranchRecord(BranchKind.VALUES, self.origin(target=shown), points=points)
 
     def branch(
         self, line: Line, change: PlanChange, name: str, ends: tuple[float, float], recorder: Recorder
@@ -107,5 +107,5 @@ class _PeriodSkibaRequest:
         (down, first), (up, last) = (
             continued(pose, change, model.parameters[name], goal, ends[1] - ends[0]) for goal in ends
         )
-        points = tuple(change_point(*each, "regular") for each in (*down[::-1], (line, change), *up))
-        return BranchRecord("skiba", self.origin(ranges={name: list(ends)}), (name,), points, (first, last))
+        points = tuple(change_point(*each, PointKind.REGULAR) for each in (*down[::-1], (line, change), *up))
+        return BranchRecord(BranchKind.SKIBA, self.origin(ranges={name: list(ends)}), (name,), points, (first, last))

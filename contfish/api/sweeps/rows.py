@@ -11,7 +11,7 @@ from contfish.api.results.branches import Diagram
 from contfish.api.results.changes import Skiba
 from contfish.api.results.points import Point
 from contfish.errors import InputError
-from contfish.records import BranchRecord, Origin, PathRecord, PointRecord, reach
+from contfish.records import BranchKind, BranchRecord, Origin, PathKind, PathRecord, PointKind, PointRecord, reach
 from contfish.records.grid import as_stored
 from contfish.views import quantities
 
@@ -58,10 +58,10 @@ def _named(name: str, entry: Any) -> dict[str, Any]:
 def _of_record(record: BranchRecord | PathRecord) -> Row:
     if isinstance(record, PathRecord):
         return _of_path(record)
-    if record.kind == "reachable":
+    if record.kind == BranchKind.REACHABLE:
         ranges = reach.ranges(record)
         return {f"{n}.{end}": v for n, ends in ranges.items() for end, v in zip(("min", "max"), ends, strict=True)}
-    if record.kind == "states":
+    if record.kind == BranchKind.STATES:
         return {"states": len(record.points)} | (_of_point(record.points[0], record.origin) if record.points else {})
     return _of_branches([record])
 
@@ -75,7 +75,7 @@ def _of_point(point: PointRecord, origin: Origin) -> Row:
 def _of_branches(records: Sequence[BranchRecord]) -> Row:
     """The events of each kind are numbered by their first parameter, so that they keep their columns."""
     events = [(event, record) for record in records for event in record.events]
-    events.sort(key=lambda pair: (pair[0].kind != "fold", pair[0].kind, _places(*pair)))
+    events.sort(key=lambda pair: (pair[0].kind != PointKind.FOLD, pair[0].kind, _places(*pair)))
     places, details, counts = Row(), Row(), Counter[str]()
     for event, record in events:
         counts[event.kind] += 1
@@ -101,7 +101,7 @@ def _of_changes(record: BranchRecord) -> Row:
 
 
 def _of_path(record: PathRecord) -> Row:
-    found = {} if record.kind not in ("canonical", "optimal") else Row(reached=int(record.reached))
+    found = {} if record.kind not in (PathKind.CANONICAL, PathKind.OPTIMAL) else Row(reached=int(record.reached))
     if not record.reached:
         return found
     found |= _picked(record.measures, ["value"]) | _picked(record.parameters, record.origin.settings.get("ranges", ()))

@@ -25,7 +25,7 @@ from contfish.api.sweeps.workers import Outcomes, here, in_processes, on_dask
 from contfish.api.sweeps.working import CaseOutcome, failure
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.progress import Listener, ProgressStep, listening
-from contfish.records import BranchRecord
+from contfish.records import BranchKind, BranchRecord
 from contfish.records.cases import Case, Inputs
 from contfish.records.cases import cases as cases_of
 from contfish.store import Reader, Writer
@@ -190,7 +190,7 @@ def _header(call: DeferredCall, planned: Sequence[Case], known: Collection[str],
         **({"carried": carried} if carried else {}),
         **({"drawn": True} if drawn else {}),
     )
-    return BranchRecord("sweep", origin, names)
+    return BranchRecord(BranchKind.SWEEP, origin, names)
 
 
 def _shown(option: Any) -> Any:

@@ -11,7 +11,7 @@ from contfish.api.problems.states import find_start as find_start
 from contfish.api.recording import File, Progress, missed_tolerance, recording
 from contfish.api.results.branches import States
 from contfish.continuation.equations import Equations
-from contfish.records import BranchRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, PointRecord
 
 
 def steady_states(
@@ -65,7 +65,7 @@ def steady_states(
         if not found.exhausted:
             notes += (f"the search was cut short after {len(found.points)} states; there may be more.",)
         origin = sources.origin_of(source, tolerance=tolerance)
-        record = recorder.put(BranchRecord("states", origin, points=found.points, warnings=notes))
+        record = recorder.put(BranchRecord(BranchKind.STATES, origin, points=found.points, warnings=notes))
     return States(record, source)
 
 

@@ -45,7 +45,7 @@ class PlanResults:
         if not plans and self.is_discounted and (plan := games.equilibrium(search.direct, self.start, search.say)):
             plans = [search.named(plan, self.start)]
         records = sorted((self._judged(plan) for plan in plans), key=rank)
-        records.sort(key=lambda record: record.measures.get("check.response", np.inf) > _GAIN * self.search.tolerance)
+        records.sort(key=lambda record: record.checks.get("response", np.inf) > _GAIN * self.search.tolerance)
         failure = self._failure("no open-loop equilibrium was found")
         return [*(records or [failure]), *self._unreached()]
 

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from contfish.discrete.paths.indifference import Line, PlanChange
 from contfish.discrete.paths.plan import PeriodPlan
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 
 _LEAST_ERROR = 1e-10  # that of the solver itself
 
@@ -19,7 +19,7 @@ def value_curves(
         own = [(share, next((p for p in plans if p.target is target), None)) for share, plans in known.items()]
         for _, stretch in groupby(own, lambda pair: pair[1] is not None):
             if points := tuple(
-                _point(line, "regular", share, plan.gain, max(line.search.direct.cut(plan), _LEAST_ERROR))
+                _point(line, PointKind.REGULAR, share, plan.gain, max(line.search.direct.cut(plan), _LEAST_ERROR))
                 for share, plan in stretch
                 if plan
             ):
@@ -33,11 +33,11 @@ def label(target: PointRecord | None) -> str:
     return target.label or f"{name} = {level:.6g}"
 
 
-def change_point(line: Line, change: PlanChange, kind: str) -> PointRecord:
+def change_point(line: Line, change: PlanChange, kind: PointKind) -> PointRecord:
     return _point(line, kind, change.share, change.gain, change.error)
 
 
-def _point(line: Line, kind: str, share: float, gain: float, error: float) -> PointRecord:
+def _point(line: Line, kind: PointKind, share: float, gain: float, error: float) -> PointRecord:
     step, x = line.search.step, line.at(share)
     values = dict(zip(step.spec.states, x.tolist(), strict=True))
     measures = {"share": share, "value": step.sign * gain, "error": error}
@@ -50,10 +50,10 @@ def reservations(
     if gaps := [f"{share:.4g}" for share, plans in samples.items() if not plans]:
         yield f"no path was found from share {', '.join(gaps)}; the best target may change there."
     for change in changes:
-        if change.kind == "jump":
+        if change.kind == PointKind.JUMP:
             yield (
                 f"the best value found jumps at share {change.share:.7g}, where the better paths end. Unless they end "
                 "on a state's bound, a better path from beside it was missed."
             )
-    if varied and not any(change.kind == "skiba" for change in changes):
+    if varied and not any(change.kind == PointKind.SKIBA for change in changes):
         yield "there is no Skiba point to continue."
