@@ -1,7 +1,6 @@
 """The search for all solutions of a system: Newton's method from many random starts, with deflation.
 
-Deflation steers a start away from the solutions that are known (Farrell, Birkisson and Funke 2015, SIAM Journal on
-Scientific Computing 37). The search ends when so many starts in a row have brought nothing new.
+The search ends when so many starts in a row have brought nothing new.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -12,9 +11,10 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from contfish.continuation import families
-from contfish.continuation.draws import magnitudes, near_known, row_sizes
+from contfish.continuation.multistart.deflation import SAME, KnownSolutions
+from contfish.continuation.multistart.draws import magnitudes, near_known, row_sizes
+from contfish.continuation.multistart.relaxation import relaxed
 from contfish.continuation.newton import damped_newton
-from contfish.continuation.relaxation import relaxed
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, Node
@@ -28,7 +28,6 @@ MOST = 40
 SMALL = 12
 """Up to so many unknowns, a start may take twice as many steps, and each unknown is guessed on its own."""
 
-_SAME = 1e-6  # solutions that differ by less, relative to each field, are one
 _DUST = 1e-8  # of its guess or of the other fields: a field that is smaller may be 0 but for rounding
 _FEW = 8  # guesses that are drawn together, where each is tried on its own
 _WITNESSES = 6  # points at which the Jacobian must be singular to count as singular everywhere
@@ -38,6 +37,8 @@ _REMEMBERED = 20  # invalid solutions, since a model of many species has countle
 
 @dataclass
 class Solution:
+    """One that a search has found. Its `relatives` are the further finds on the same continuum."""
+
     u: np.ndarray
     family: int = 0
     """The dimension of the continuum that it belongs to."""
@@ -54,6 +55,8 @@ class Solution:
 
 @dataclass(frozen=True)
 class Found:
+    """The outcome of a search."""
+
     points: tuple[PointRecord, ...]
     """From the best to the worst."""
     exhausted: bool
@@ -76,7 +79,7 @@ class Screening(Protocol):
 
     batch: int
 
-    def __call__(self, guesses: np.ndarray, known: "KnownSolutions | None", deflated: int) -> Ends: ...
+    def __call__(self, guesses: np.ndarray, known: KnownSolutions | None, deflated: int) -> Ends: ...
 
     def least_squares(self, guesses: np.ndarray) -> Ends:
         """The same by Gauss–Newton, for a Jacobian that is singular everywhere."""
@@ -130,13 +133,13 @@ class Search(Generic[P]):
         if deflate and self._can_deflate:
             u = damped_newton(self.problem, guess, self.p, 30, self._known().deflation, self._knows).u
         else:
-            u = self.solve(guess)
+            u = self._solve(guess)
         return u is not None and self.add(u)
 
     def attempts(self, guesses: np.ndarray, deflate: bool = False) -> Iterator[bool]:
-        """Yield for each guess whether it gave a new valid solution. With `deflate`, every third has a second try.
+        """Yield for each guess whether it gave a new valid solution, and True again if it gave two.
 
-        A guess whose second try succeeds after its first has been told may be told twice.
+        With `deflate`, every third has a second try, which is steered away from the known solutions.
         """
         again = (np.arange(self._tried, self._tried + len(guesses)) % 3 == 0) & (deflate and self._can_deflate)
         self._tried += len(guesses)
@@ -162,7 +165,7 @@ class Search(Generic[P]):
                 yield new
             done = owner + 1
             # The others that ended there are no news.
-            allowed = _SAME * field_sizes(end, self.problem.fields) + np.minimum(error, errors[order])
+            allowed = SAME * field_sizes(end, self.problem.fields) + np.minimum(error, errors[order])
             news[order] = (np.abs(points[order] - end) > allowed + errors[order]).any(axis=1)
         yield from [False] * (len(guesses) - done)
 
@@ -187,7 +190,7 @@ class Search(Generic[P]):
         sizes = field_sizes(guess, fields)
         nudge = np.where(sizes > 0, sizes, sizes.max() or 1.0) * (1 + 0.5 * np.sin(1.0 + fields))
         for start in (guess, guess + 1e-7 * nudge, guess + 1e-3 * nudge):
-            u = self.solve(start)
+            u = self._solve(start)
             # The totals of a network of reactions are met by negative amounts too, which no start leads to.
             if u is not None and self.problem.held and guess.min() >= 0 > u.min():
                 u = next(v for v in (relaxed(self.problem, start, self.p), u) if v is not None)
@@ -200,7 +203,8 @@ class Search(Generic[P]):
         u = relaxed(self.problem, guess + 1e-7 * nudge, self.p) if relax else None
         return u is not None and self.add(u)
 
-    def solve(self, guess: np.ndarray) -> np.ndarray | None:
+    def _solve(self, guess: np.ndarray) -> np.ndarray | None:
+        """The careful solver, which settles each field to its own size. A start that fails is just one of many."""
         problem, p = self.problem, self.p
         if not np.isfinite(problem.residual(guess, p)).all():
             return None
@@ -210,6 +214,7 @@ class Search(Generic[P]):
         return u
 
     def add(self, u: np.ndarray) -> bool:
+        """Keep a solution. True if it is valid and new, and lies on no continuum that is known."""
         if self._knows(u) or self._underflows(u):
             return False
         if not self.valid(u):
@@ -254,7 +259,7 @@ class Search(Generic[P]):
                 self._singular = self._singular + 1 if families.is_singular(problem, generic, self.p) else None
         return bool(self._singular)
 
-    def _known(self) -> "KnownSolutions":
+    def _known(self) -> KnownSolutions:
         solutions = [*(solution.u for solution in self.found), *self._invalid]
         if self._gathered is None or list(map(id, solutions)) != list(map(id, self._gathered.solutions)):
             self._gathered = KnownSolutions(solutions, len(self.found), self.problem.fields)
@@ -270,40 +275,6 @@ class Search(Generic[P]):
         flat = ~self.problem.jacobian(u, self.p).dense().any(axis=1)
         flat &= self.problem.residual(u * 1.001 + 1e-9, self.p) == 0
         return any(self.problem.residual(u * 0.5**k, self.p)[flat].any() for k in range(1, 40 * flat.any()))
-
-
-class KnownSolutions:
-    """Some solutions, of which the first so many are `valid`."""
-
-    def __init__(self, solutions: list[np.ndarray], valid: int, fields: np.ndarray) -> None:
-        self.solutions, self.rows = solutions, np.array(solutions)
-        own = row_sizes(self.rows, fields)
-        # A field that is 0 in one solution is measured by what it usually is.
-        ordered, middle = np.sort(own, axis=0), len(own) // 2
-        self._allowed = _SAME * np.maximum(own, 1e-3 * (ordered[middle] + ordered[~middle]) / 2)
-        sizes = own[:valid].max(axis=0, initial=0.0)
-        self.sizes = np.where(sizes > 0, sizes, 1.0) * np.sqrt(len(fields))
-        """The scale of each unknown in the distance from them."""
-
-    def hold(self, points: np.ndarray, errors: np.ndarray | None = None) -> np.ndarray:
-        """For each row of `points`, whether it is one of them within its errors."""
-        allowed = self._allowed if errors is None else self._allowed + errors[:, None]
-        return np.asarray((np.abs(self.rows - points[:, None]) <= allowed).all(axis=2).any(axis=1))
-
-    def deflation(self, u: np.ndarray, step: np.ndarray) -> float:
-        offsets = (u - self.rows) / self.sizes
-        return deflation_factor((offsets**2).sum(axis=1), offsets @ (step / self.sizes))
-
-
-def deflation_factor(squares: np.ndarray, slopes: np.ndarray) -> float:
-    """Newton's step for F·Π(1 + 1/d²) is this multiple of F's, where d is the distance to each known solution.
-
-    `squares` are the d², and `slopes` half their derivatives along F's step. Screening compiles this function.
-    """
-    slope = 0.0
-    for i in range(len(squares)):
-        slope -= 2 * slopes[i] / (squares[i] * (1 + squares[i]))
-    return min(max(1 / (1 - slope), -10.0), 10.0)
 
 
 def explore(search: Search, draw: Draw, patience: int, deflate: bool = True) -> None:
@@ -322,6 +293,7 @@ def explore(search: Search, draw: Draw, patience: int, deflate: bool = True) -> 
 
 
 def guessed_solution(problem: SteadyProblem, guess: np.ndarray) -> PointRecord | None:
+    """The solution that a user's guess leads to, if any."""
     search = Search(problem, 0.0, lambda u: True)
     recorded = search.found[0].recorded(problem) if search.follow(guess, relax=problem.held > 0) else None
     return recorded[1] if recorded else None

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.continuation.draws import magnitudes, near_known
+from contfish.continuation.multistart.draws import magnitudes, near_known
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.search import Search
 from contfish.linear.factors import along_band
@@ -15,6 +15,9 @@ from contfish.model.agents import agents
 from contfish.model.expressions.tree import Number, walk
 from contfish.space.discretization import Galerkin
 from contfish.steady.screening import Screen, can_screen
+
+FEW_STATES = 6
+"""Beyond so many states, a sustained guess scans the costates of only some."""
 
 # The values at which a costate is first tried: each decade, of either sign.
 _COSTATES = np.concatenate([-(10.0 ** np.arange(12, -13, -1)), 10.0 ** np.arange(-12, 13)])
@@ -66,7 +69,8 @@ class Guesses:
     def _held(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Constant guesses, and for each whether the controls hold any of its states still."""
         u = self._completed(random, self._flat_states(random, count), settle=None)
-        return u, np.any([self._hold(u, state) for state in range(self.states)], axis=0)
+        states = np.sort(random.permutation(self.states)[:FEW_STATES])
+        return u, np.any([self._hold(u, state) for state in states], axis=0)
 
     @np.errstate(all="ignore")
     def _hold(self, u: np.ndarray, state: int) -> np.ndarray:

@@ -13,8 +13,9 @@ from numba import uintp
 
 from contfish import threads
 from contfish.continuation.families import Pseudoinverse, scale_of
+from contfish.continuation.multistart.deflation import KnownSolutions, deflation_factor
 from contfish.continuation.newton import LEAST_DAMPING, ROUNDING, is_progress
-from contfish.continuation.search import SMALL, Ends, KnownSolutions, deflation_factor
+from contfish.continuation.search import SMALL, Ends
 from contfish.kernels.calling import call
 from contfish.linear.compiling import compiler
 from contfish.linear.scaling import EPSILON

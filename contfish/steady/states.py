@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from contfish.continuation import families
+from contfish.continuation.multistart.relaxation import relaxed
 from contfish.continuation.neutral import Neutral, Pinned
 from contfish.continuation.newton import damped_newton
-from contfish.continuation.relaxation import relaxed
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.search import MOST, SMALL, Found, Search, Solution, explore, ranked
 from contfish.continuation.steady import SteadyProblem
@@ -22,7 +22,7 @@ from contfish.space.interval.mesh import Mesh
 from contfish.space.interval.meshing import DEGREE, search_space
 from contfish.space.quantities import Quantities
 from contfish.steady import obstacles, rings
-from contfish.steady.guesses import Guesses
+from contfish.steady.guesses import FEW_STATES, Guesses
 from contfish.steady.problem import ModelProblem
 from contfish.steady.screening import Screen, can_screen
 from contfish.steady.totals import has_start
@@ -34,7 +34,6 @@ _THINNED, _FEWEST_ELEMENTS = 512, 16  # the unknowns of a search that stands in 
 _ROUNDS = 50  # that a start is screened for
 _SCREENED = 1e-8  # Newton's last step then leaves a start close enough to tell its solution from any other
 _PLAINLY = 1e-3  # of a field's size: a screened state that is so far beyond a bound stays there when it is solved for
-_FEW_STATES = 6  # a sustained guess scans each costate, so beyond so many states fewer are drawn
 _MOST_COMMUNITIES = 128  # all those of seven species
 _STEADY = 1e-12  # of the slowest ordinary rate: a drift that is mere rounding
 _MARGIN = 0.1  # of its profit, that refining a state is taken never to add
@@ -134,11 +133,11 @@ def _try_constants(search: Search[ModelProblem], patience: float) -> None:
     spec, guesses = search.problem.space.spec, Guesses(search.problem.galerkin(0.0))
     explore(search, guesses.flat, round(patience), deflate=False)
     list(search.attempts(guesses.zero()[None]))
-    if not (spec.objective or spec.domain or has_start(spec)) and len(spec.states) > _FEW_STATES:
+    if not (spec.objective or spec.domain or has_start(spec)) and len(spec.states) > FEW_STATES:
         search.follow(guesses.unit(), relax=True)  # random starts seldom have all of many states within reach
     costates = set(spec.unknowns) - set(spec.states)
     if any(not k.law or names(k.law) & costates for k in spec.controls.values()) and not spec.region:
-        fraction = min(1.0, _FEW_STATES / len(spec.states)) ** 2 / (4 if spec.domain else 2)
+        fraction = min(1.0, FEW_STATES / len(spec.states)) ** 2 / (4 if spec.domain else 2)
         explore(search, guesses.sustained, max(1, round(fraction * patience)), deflate=False)
 
 
@@ -221,7 +220,7 @@ def _on_fine_enough_mesh(search: Search[ModelProblem], own: Discretization) -> S
     stands_in = not own.spec.region and search.problem.space is not own
     most = own.size if stands_in else _PATTERNED[bool(own.spec.region)] if resolution.adaptive(own) else 0
     while search.found and (space := (problem := search.problem).space).size < most:
-        marked = resolution.hides_modes(problem.galerkin(0.0), search.solutions).any(axis=0)
+        marked = np.asarray(resolution.hides_modes(problem.galerkin(0.0), search.solutions).any(axis=0))
         if not (marked.any() or stands_in):
             break
         finer = space.on(space.mesh.bisected(marked)) if space.spec.region else space.halved

@@ -42,7 +42,7 @@ def skiba_in_periods(
         targets = [[label(plan.target) for plan in change.plans] for change in changes]
         origin = job.origin(targets=targets, paths=[[path.label for path in pair] for pair in pairs])
         notes = tuple(reservations(samples, changes, bool(varied)))
-        marks = tuple(change_point(line, change, change.kind) for change in changes)
+        marks = tuple(change_point(line, change, PointKind(change.kind)) for change in changes)
         found = recorder.put(BranchRecord(BranchKind.SKIBA, origin, points=marks, warnings=notes))
         branches = [
             recorder.put(job.branch(line, change, *varied, recorder))

@@ -1,0 +1,1 @@
+"""The parts of the search for all solutions: random guesses, deflation, and following the dynamics."""
