@@ -8,13 +8,13 @@ from contfish.api.curves.followers import OF_CYCLES, OF_STATES, in_periods, of_s
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartValue
 from contfish.api.inputs.starts import Start, restored
+from contfish.api.problems.states import Finder, find_start
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.branches import states_across
 from contfish.api.verbs.cycles import cycle_families
 from contfish.api.verbs.ranges import check_within
-from contfish.api.verbs.steady_states import Finder, find_start
 from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
@@ -130,7 +130,7 @@ class CurveStarts:
         """That branch and all others, as `trace` finds them."""
         source, name, limits = self.begin.source, self.plane.p, self.plane.limits
         queue = DiagramQueue(sources.steady_problem(source, name, limits, tolerance), self._plan, Extent())
-        states = states_across(Finder(source, name, tolerance), name, source.parameters[name], limits, self.say)
+        states = states_across(source, name, limits, tolerance, Finder(source, name, tolerance), self.say)
         queue.complete(first, states, self._traced)
         self.notes += queue.warnings
         return queue.branches

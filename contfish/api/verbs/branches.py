@@ -12,11 +12,11 @@ from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.sources import Source
 from contfish.api.inputs.starts import Start, read_start, restored
 from contfish.api.inputs.variants import Rules
+from contfish.api.problems.states import Finder, find_start
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.points import Point
 from contfish.api.verbs.ranges import check_resumable, check_within
-from contfish.api.verbs.steady_states import Finder, find_start
 from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run, places_to_search
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import junction_at, resume, trace_across, trace_through
@@ -28,6 +28,7 @@ from contfish.progress import Listener
 from contfish.records import BranchRecord, PointRecord
 
 _SIDE_EFFORT = 0.25  # of a full search, at each further value of the parameter
+_SIDE_TOLERANCE = 1e-4  # of the states found there, which are only starts, and mostly lie on known branches
 
 
 def trace_states(
@@ -92,7 +93,7 @@ def trace_states(
         if not all:
             return Branch(first, source)
         survey = DiagramQueue(problem, plan, extent)
-        survey.complete(first, states_across(finder, name, source.parameters[name], plan.limits, recorder.say), store)
+        survey.complete(first, states_across(source, name, plan.limits, tolerance, finder, recorder.say), store)
         recorder.release(survey.warnings)
     *others, last = survey.branches
     last = replace(last, warnings=(*last.warnings, *survey.warnings))
@@ -125,12 +126,16 @@ def _trace_of_point(point: PointRecord, problem: SteadyProblem, x: np.ndarray, p
     return partial(trace_through, problem, x, plan)
 
 
-def states_across(finder: Finder, name: str, own: float, limits: Range, say: Listener) -> Iterator[PointRecord]:
-    """Search at the start's own value of the parameter, and then less thoroughly across the range."""
-    for i, value in enumerate([limits.clip(own), *places_to_search(limits)]):
+def states_across(
+    source: Source, name: str, limits: Range, tolerance: float, own: Finder, say: Listener
+) -> Iterator[PointRecord]:
+    """Search at the source's value of the parameter, as `own` may have done, and then briefly across the range."""
+    coarse = Finder(source, name, max(_SIDE_TOLERANCE, tolerance))
+    searches = [(own, limits.clip(source.parameters[name]), 1.0)]
+    for finder, value, effort in searches + [(coarse, value, _SIDE_EFFORT) for value in places_to_search(limits)]:
         say(f"searching for steady states at {name} = {value:.6g}")
         with suppress(InputError, ComputationError):  # the model need not be valid all over the range
-            yield from sorted(finder.at(value, _SIDE_EFFORT if i else 1.0), key=_is_patterned)
+            yield from sorted(finder.at(value, effort), key=_is_patterned)
 
 
 def _is_patterned(state: PointRecord) -> bool:

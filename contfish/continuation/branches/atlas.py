@@ -13,12 +13,15 @@ from contfish.continuation.stepping import arrives
 from contfish.continuation.system import Branching, Place, Rejected
 from contfish.records import BranchRecord, End, PointRecord
 
+_KEPT = 5000  # unknowns, of all the restored points together
+
 
 class Atlas:
     """The branches of a diagram, so that none is traced twice."""
 
     def __init__(self, problem: Branching, parameter: str, limits: Range) -> None:
         self._problem, self._parameter, self._limits = problem, parameter, limits
+        self._restored: dict[PointRecord, tuple[Branching, np.ndarray]] = {}
         self.branches: list[BranchRecord] = []
         self.loose_ends: list[Place] = []
         """Where a branch was left unfinished, facing back along it. Another trace may arrive there."""
@@ -36,8 +39,8 @@ class Atlas:
         `sizes` are the scales of the fields at the place; 0 where they are not known.
         """
         for points, i in self._segments(float(place.x[-1]), blur):
-            problem, a = self._problem.restore(points[i])
-            b = problem.adopt(*problem.restore(points[i + 1]))
+            problem, a = self._restore(points[i])
+            b = problem.adopt(*self._restore(points[i + 1]))
             x = problem.adopt(cast(Branching, place.problem), place.x)
             scale = np.maximum(sizes[problem.fields], field_sizes(np.maximum(abs(a), abs(b))[:-1], problem.fields))
             curve = Curve(problem, self._limits, np.where(scale > 0, scale, 1.0))
@@ -51,6 +54,14 @@ class Atlas:
                     return True
         return False
 
+    def _restore(self, point: PointRecord) -> tuple[Branching, np.ndarray]:
+        """The states of one search all meet the same few points, whose meshes are dear to set up again."""
+        if point not in self._restored:
+            if sum(len(x) for _, x in self._restored.values()) > _KEPT:
+                self._restored.clear()
+            self._restored[point] = self._problem.restore(point)
+        return self._restored[point]
+
     def _segments(self, p: float, blur: float) -> Iterator[tuple[Sequence[PointRecord], int]]:
         """Folds are points, so the parameter runs one way between two points."""
         slack = (1e-6 + blur) * self._limits.width
@@ -61,7 +72,7 @@ class Atlas:
 
     def _leads_to(self, place: Place, target: PointRecord, sizes: np.ndarray) -> bool:
         """Walk from the place towards the target on the target's own mesh, where the two agree or do not."""
-        problem, goal = self._problem.restore(target)
+        problem, goal = self._restore(target)
         curve, place = Curve(problem, self._limits, sizes[problem.fields]), place.on(problem)
         with suppress(Rejected):
             return arrives(curve, curve.solved(place.x, place.direction), goal, problem.repeatability)

@@ -166,7 +166,7 @@ class _Locator:
             value = _test(known[position], index, levelled)
             return value if abs(value) > noise or position in (0, 1) else 0.0
 
-        root = bracketed(test, 0, 1, 1e-9 if levelled else 1e-8)
+        root = bracketed(test, 0, 1, 1e-10 / max(arc.length, 1e-6) if levelled else 1e-8)
         return root if abs(test(root)) <= 1e-2 * change + 10 * rounding else None
 
     def _verified(self, arc: Arc, x: np.ndarray) -> np.ndarray:
