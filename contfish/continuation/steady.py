@@ -18,7 +18,7 @@ from contfish.linear.eigenvalues.dense import SLOW, SLOW_ON_MESH
 from contfish.linear.eigenvalues.tracker import SMALL
 from contfish.linear.matrices import Dense, Matrix, Solvable, fastest_rate
 from contfish.linear.vectors import greatest
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
 _EPSILON = float(np.finfo(float).eps)
 _FEW = 12  # unknowns, up to which a system is a small ODE
@@ -108,7 +108,7 @@ class SteadyProblem(ABC):
     def neutral_at(self, node: Node, record: PointRecord) -> Neutral | None:
         """The modes to pin at a point of a branch. A small ODE has no fronts, and so none."""
         values, mass = record.arrays["eigenvalues"], self.at(node.p).mass
-        if record.kind not in ("regular", "at") or len(node.u) <= _FEW:
+        if record.is_critical or len(node.u) <= _FEW:
             return self.neutral
         if not (neutral := Neutral.among(values, self.neutral)):
             return None
@@ -131,7 +131,7 @@ class SteadyProblem(ABC):
     def room(self, p: float) -> float:
         return np.inf
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         crossing = reading.spectrum[list(vanishing)]
         # Rounding splits a double real eigenvalue into a pair, by up to the root of its own size.
         noise = np.abs(np.broadcast_to(reading.threshold, len(reading.spectrum))[list(vanishing)])
@@ -139,11 +139,11 @@ class SteadyProblem(ABC):
         oscillating = np.abs(crossing.imag) > 1e3 * np.abs(crossing.real) + split
         if turn is None and oscillating.all():
             frequency = float(np.abs(crossing.imag).max())
-            return Event("hopf", vanishing, {"frequency": frequency, "multiplicity": (len(crossing) + 1) // 2})
+            return Event(PointKind.HOPF, vanishing, {"frequency": frequency, "multiplicity": (len(crossing) + 1) // 2})
         multiplicity = max(1, int((~oscillating).sum()))
-        if turn == "fold" and multiplicity == 1:
-            return Event("fold", vanishing)
-        return Event("branch", vanishing, {"multiplicity": multiplicity})
+        if turn == PointKind.FOLD and multiplicity == 1:
+            return Event(PointKind.FOLD, vanishing)
+        return Event(PointKind.BRANCH, vanishing, {"multiplicity": multiplicity})
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         return np.inf
@@ -178,7 +178,7 @@ class SteadyProblem(ABC):
         measures = dict(event.measures)
         if self.held:
             measures["family"] = measures.get("family", 0) + self.held
-        if event.kind == "hopf" and measures["multiplicity"] == 1:
+        if event.kind == PointKind.HOPF and measures["multiplicity"] == 1:
             measures["lyapunov"] = first_lyapunov(self.at(node.p), node.u, self.fields, measures["frequency"])
         return len(positive), measures, reading.spectrum[: len(positive) + _STORED].astype(complex)
 
@@ -189,7 +189,7 @@ class SteadyProblem(ABC):
 
     def neutral_of(self, record: PointRecord) -> Neutral | None:
         """That of a stored point. At a branch point, the other branches may leave along the very mode."""
-        return None if record.kind == "branch" else Neutral.of_array(record.arrays.get(NEUTRAL))
+        return None if record.kind == PointKind.BRANCH else Neutral.of_array(record.arrays.get(NEUTRAL))
 
     def totals_through(self, record: PointRecord, x: np.ndarray) -> Totals | None:
         """Those of the point x, as it was stored."""

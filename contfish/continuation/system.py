@@ -9,7 +9,7 @@ import numpy as np
 
 from contfish.continuation.failures import Failure
 from contfish.linear.matrices import Matrix, Solvable, Solve
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
 Residual = Callable[[np.ndarray, float], np.ndarray]
 
@@ -88,7 +88,7 @@ class EventTests:
 class Event:
     """The kind of a point, and what is known of it from the way that it was found."""
 
-    kind: str = "regular"
+    kind: PointKind = PointKind.REGULAR
     tests: tuple[int, ...] = ()
     """The tests that vanish here."""
     measures: Mapping[str, float] = field(default_factory=dict)
@@ -114,7 +114,7 @@ class Problem(System, Protocol):
 
     def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests: ...
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         """Name the point at which these tests vanish; None if it is no event.
 
         `turn` is `fold` or `branch` if the parameter turns back there, and says which of the two it is.

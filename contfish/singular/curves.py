@@ -21,7 +21,7 @@ from contfish.continuation.curves.problem import BOGDANOV_TAKENS, CurveTest
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.linear.matrices import Matrix, as_matrix
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 from contfish.singular.steady import SingularProblem, _finite
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.steady.curves import ModelCurve
@@ -65,7 +65,7 @@ class _Oscillating(SingularProblem):
 def for_curve(steady: SteadyProblem, follow: str) -> SteadyProblem:
     """A fold needs the Jacobian alone. Where every state is held, its pencil with the true mass would be singular."""
     assert isinstance(steady, SingularProblem)
-    return steady if follow == "fold" else _Oscillating(steady.space, steady.settings, steady._eased)
+    return steady if follow == PointKind.FOLD else _Oscillating(steady.space, steady.settings, steady._eased)
 
 
 class SingularCurve(ModelCurve):
@@ -118,7 +118,9 @@ class SingularCurve(ModelCurve):
 
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
         """Where the curve turns back between two pieces, two folds meet."""
-        return super().record(node, reading, replace(event, kind="cusp") if event.kind == "fold" else event)
+        return super().record(
+            node, reading, replace(event, kind=PointKind.CUSP) if event.kind == PointKind.FOLD else event
+        )
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         problem, x = super().restore(record)

@@ -25,7 +25,7 @@ from contfish.linear.matrices import Matrix, Solvable
 from contfish.model.expressions.tree import names
 from contfish.model.layout import EASE
 from contfish.model.specification import DOMAIN
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 from contfish.singular.ramps import ramp_ends, ramp_fractions
 from contfish.singular.rewriting import easing_about, linear_controls, shown, with_shares
 from contfish.singular.spectrum import hamiltonian_part, stable_half
@@ -192,8 +192,8 @@ class PatternProblem(ModelProblem):
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         """A branch gets steeper ramps where they make most of its error, as they do on a singular stretch."""
         finer = super().refined(node, record)
-        bias = record.measures["error"] - self._estimates[record].error
-        biased = self.settings.limits and record.kind == "regular" and bias > _BIAS
+        bias = record.error - self._estimates[record].error
+        biased = self.settings.limits and not record.is_event and bias > _BIAS
         return finer or (self.eased(self.epsilon / 2) if biased and self.epsilon > _TRACED / 2**_HALVINGS else None)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
@@ -244,7 +244,7 @@ class PatternProblem(ModelProblem):
     def _sharpened(self, gentle: PointRecord) -> PointRecord | None:
         """None if the state belongs to the regularization, and not to the model."""
         problem, x = type(self)(self.space, replace(self.settings, stability=False)).restore(gentle)
-        family = int(gentle.measures.get("family", 0))
+        family = gentle.family
         best: tuple[float, PatternProblem, Node] | None = None
         for rung, node, error in problem._ladder(x[:-1], 0.0, _LEAST):
             if self._exact and rung._has_one_regime(node.u) and (exact := self._exact.state_near(rung, node.u, family)):
@@ -273,7 +273,7 @@ class PatternProblem(ModelProblem):
             if finer := problem.refined(node, record):
                 problem, u = finer, finer._near(finer.adopt(problem, node.x)[:-1], p)
                 continue
-            yield problem, node, record.measures["error"]
+            yield problem, node, record.error
             if problem.epsilon <= least or problem._estimates[record].error > self.settings.tolerance:
                 return
             epsilon = max(problem.epsilon / _RATIO, least)
@@ -319,7 +319,7 @@ class PatternProblem(ModelProblem):
             return self.epsilon
         nudge = 1e-2 * min(1.0, self.epsilon**0.5 * 10)
         steeper, before = self.eased(self.epsilon * (1 - nudge)), Quantities(self.galerkin(node.p), node.u[None])
-        if event.kind in ("fold", "branch", "hopf"):
+        if event.kind in (PointKind.FOLD, PointKind.BRANCH, PointKind.HOPF):
             estimator = Estimator(self, steeper, self.settings.tolerance, self.settings.limits)
             return 2 * estimator.estimate(node, reading, event, before).error / nudge
         after = Quantities(steeper.galerkin(node.p), (node.u + nudge * self._slope(node.u, node.p))[None])

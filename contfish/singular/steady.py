@@ -9,7 +9,7 @@ import numpy as np
 
 from contfish.continuation.system import Event, EventTests, MonitoredNode
 from contfish.linear.matrices import Matrix, Solvable
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 from contfish.singular.rewriting import shown
 from contfish.singular.spectrum import SingularFlow, stable_half
 from contfish.space.discretization import Discretization
@@ -52,7 +52,7 @@ class SingularProblem(ModelProblem):
         noise = 1e-11 * (np.abs(spectrum) + discount) + 1e-15 * np.abs(spectrum).max()
         return _SingularReading(spectrum.real, -noise, spectrum, flow)
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         """An infinite eigenvalue that changes sides makes a fold or a branch point, or no event at all."""
         flow = reading.flow if isinstance(reading, _SingularReading) else None
         if flow and len(flow.gain) and (turn or flow.is_degenerate):
@@ -131,8 +131,8 @@ class SingularProblem(ModelProblem):
 def _with_fractions(point: MonitoredNode) -> MonitoredNode:
     """The fractions' states have no dynamics to speak of, so only an eigenvalue at 0 is one of their Jacobian too."""
     event = point.event
-    zeros = np.zeros(len(event.tests) if event.kind in ("fold", "branch") else 0, complex)
-    plain = Event() if event.kind == "hopf" else replace(event, tests=tuple(range(len(zeros))))
+    zeros = np.zeros(len(event.tests) if event.kind in (PointKind.FOLD, PointKind.BRANCH) else 0, complex)
+    plain = Event() if event.kind == PointKind.HOPF else replace(event, tests=tuple(range(len(zeros))))
     return MonitoredNode(point.node, EventTests(zeros.real, 0.0, zeros), plain)
 
 

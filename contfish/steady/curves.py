@@ -1,6 +1,5 @@
 """The fold and Hopf curves of a model, on a mesh that meets the tolerance."""
 
-from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Self, cast
@@ -12,7 +11,7 @@ from contfish.continuation.curve import Curve
 from contfish.continuation.curves.augmented import Site
 from contfish.continuation.curves.problem import BOGDANOV_TAKENS, CurveProblem
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.error import resolution
 from contfish.space.error.resolution import Estimate
@@ -20,7 +19,10 @@ from contfish.space.quantities import Quantities
 from contfish.steady.problem import ModelProblem
 
 _ROUNDING = 1e-13
-_DIFFERENCED = {"cusp": 1e-8, "bautin": 1e-7}  # how far the differences in their tests blur these points
+_DIFFERENCED = {
+    PointKind.CUSP: 1e-8,
+    PointKind.BAUTIN: 1e-7,
+}  # how far the differences in their tests blur these points
 
 
 class ModelCurve(CurveProblem):
@@ -51,7 +53,7 @@ class ModelCurve(CurveProblem):
         if not self.steady.space.spec.domain:
             return record
         estimate = self._estimate(node, record, event)
-        record = replace(record, measures={**record.measures, "error": estimate.error})
+        record = record.with_measures(error=estimate.error)
         self._estimates[record] = estimate
         return record
 
@@ -115,14 +117,14 @@ class ModelCurve(CurveProblem):
         self.arrive(x)
         curve = Curve(self, plane.limits, np.maximum(np.abs(x[:-1]).max(), np.ones(len(x) - 1)))
         normal = place.direction
-        if record.kind == "at":
+        if record.kind == PointKind.AT:
             held = self.states if record.parameters[plane.q] in plane.wanted else len(x) - 1
             normal = curve.scale * (np.arange(len(x)) == held)
         elif record.kind == BOGDANOV_TAKENS and self.units.rate is not None:
             normal = curve.scale * (np.arange(len(x)) == len(x) - 2)
         node = curve.node(x, normal)
         change = -node.solve(np.append(self.residual(x[:-1], node.p), 0.0))
-        if not event.tests or record.kind in ("regular", "at"):
+        if not event.tests or not record.is_critical:
             return change
 
         def test(distance: float) -> float:

@@ -57,4 +57,4 @@ def thin_layer(problem: ModelProblem, record: PointRecord) -> str | None:
 
 def _is_saddle(problem: ModelProblem, u: np.ndarray) -> bool:
     recorded = Solution(u).recorded(problem)
-    return recorded is not None and recorded[1].measures.get("defect") == 0
+    return recorded is not None and recorded[1].is_saddle

@@ -279,7 +279,7 @@ class ModelProblem(SteadyProblem):
         else:
             problem, u = self, self.space.carried(nodal, mesh)[0]
         x = np.append(u, p)
-        if self.parameter and "family" in record.measures and problem.has_symmetry(x):
+        if self.parameter and record.family and problem.has_symmetry(x):
             raise InputError(
                 f"{record.label or self.space.spec.source}: the start is a pattern that can be turned round the "
                 "domain, and continuing one is not supported yet. Start from a state that is the same all round, or "

@@ -15,7 +15,7 @@ from contfish.connections.shooting import SaddleSearch
 from contfish.connections.takens import first_orbit
 from contfish.continuation.curves.problem import BOGDANOV_TAKENS
 from contfish.errors import ComputationError, InputError
-from contfish.records import BranchRecord, End, PointRecord
+from contfish.records import BranchKind, BranchRecord, End, PointKind, PointRecord
 
 
 class ConnectionStarts(CurveStarts):
@@ -23,7 +23,7 @@ class ConnectionStarts(CurveStarts):
         given = self.begin.given
         if (known := self.given_points()) is not None:
             found = [self._beside(point) if point.kind == BOGDANOV_TAKENS else point for point in known]
-        elif isinstance(given, Branch) and given._record.kind == "cycles":
+        elif isinstance(given, Branch) and given._record.kind == BranchKind.CYCLES:
             found = list(self._at_ends([replace(given._record, points=self.at_set_parameters(given._record.points))]))
         elif self.motion is not None or (isinstance(given, Point) and given.period is not None):
             found = list(self._at_ends(self.families()))
@@ -35,7 +35,7 @@ class ConnectionStarts(CurveStarts):
             self.notes.append(
                 f"no {self.follow} orbit was found within the range of {self.plane.p} at {q} = "
                 f"{self.begin.source.parameters[q]:g}, so there is no curve to follow. Set {q} to another value"
-                + (", or start from a Bogdanov-Takens point." if self.follow == "homoclinic" else ".")
+                + (", or start from a Bogdanov-Takens point." if self.follow == PointKind.HOMOCLINIC else ".")
             )
         return found
 
@@ -57,7 +57,7 @@ class ConnectionStarts(CurveStarts):
     def _sought(self) -> list[PointRecord]:
         """Homoclinic orbits are sought at the ends of cycles first. A failure there is told only if none is found."""
         try:
-            if self.follow == "homoclinic" and (found := list(self._at_ends(self.families()))):
+            if self.follow == PointKind.HOMOCLINIC and (found := list(self._at_ends(self.families()))):
                 return found
         except ComputationError as error:
             self.notes.append(str(error))
@@ -79,10 +79,10 @@ class ConnectionStarts(CurveStarts):
         legs = list(
             legs_of(cycle, AutonomousField(steady, plane, cycle.parameters[plane.p], cycle.parameters[plane.q]))
         )
-        own = [leg for leg in legs if (len(leg.rests) == 1) == (self.follow == "homoclinic")]
+        own = [leg for leg in legs if (len(leg.rests) == 1) == (self.follow == PointKind.HOMOCLINIC)]
         found = list(filter(None, map(follower.solved, own)))
         if not found:
-            other = "heteroclinic" if self.follow == "homoclinic" else "homoclinic"
+            other = PointKind.HETEROCLINIC if self.follow == PointKind.HOMOCLINIC else PointKind.HOMOCLINIC
             cause = (
                 "an orbit that could not be solved for"
                 if own
@@ -113,7 +113,7 @@ class ConnectionStarts(CurveStarts):
         given, name, tolerance = self.begin.given, self.plane.p, sources.STEADY_TOLERANCE
         if not isinstance(given, Branch):
             return self.diagram(self.first_branch(tolerance), tolerance)
-        if given._record.kind != "branch" or given.varied != (name,):
+        if given._record.kind != BranchKind.BRANCH or given.varied != (name,):
             raise InputError(
                 f"{given.label}: it is no branch of steady states in {name}. Start from one of its points."
             )

@@ -18,16 +18,16 @@ from contfish.continuation.system import Problem
 from contfish.errors import InputError, suggestion
 from contfish.model.model import Model
 from contfish.model.switching import On, switches
-from contfish.records import BranchRecord
+from contfish.records import BranchRecord, PointKind
 from contfish.singular.rewriting import is_spread, linear_controls
 
 if TYPE_CHECKING:
     from contfish.connections.following import ConnectionFollower
 
-OF_STATES = ("fold", "hopf")
-OF_CYCLES = ("cycle-fold", "period-doubling", "torus")
-CONNECTIONS = ("homoclinic", "heteroclinic")
-IN_PERIODS = ("fold", "period-doubling", "torus")
+OF_STATES = (PointKind.FOLD, PointKind.HOPF)
+OF_CYCLES = (PointKind.CYCLE_FOLD, PointKind.PERIOD_DOUBLING, PointKind.TORUS)
+CONNECTIONS = (PointKind.HOMOCLINIC, PointKind.HETEROCLINIC)
+IN_PERIODS = (PointKind.FOLD, PointKind.PERIOD_DOUBLING, PointKind.TORUS)
 
 _LARGEST = 60  # unknowns of a connecting orbit at one time. Its blocks are dense, so the cost is cubic in them
 
@@ -76,7 +76,7 @@ def follower_for(source: Source, follow: str, plane: ParameterPlane, tolerance: 
 
         return fixed_point_follower(source, follow, plane, tolerance)
     if follow in OF_CYCLES:
-        return cycles.cycle_follower(source, follow, plane, tolerance, steady_follower(source, "hopf", plane))
+        return cycles.cycle_follower(source, follow, plane, tolerance, steady_follower(source, PointKind.HOPF, plane))
     if follow in CONNECTIONS:
         return connection_follower(source, follow, plane, tolerance)
     return steady_follower(source, follow, plane, tolerance)
@@ -97,7 +97,7 @@ def curve_problem(record: BranchRecord, source: Source, name: str, limits: Range
 def connection_follower(source: Source, follow: str, plane: ParameterPlane, tolerance: float) -> "ConnectionFollower":
     from contfish.connections.following import ConnectionFollower
 
-    hopf = steady_follower(source, "hopf", plane)
+    hopf = steady_follower(source, PointKind.HOPF, plane)
     return ConnectionFollower(follow, plane, hopf.steady, hopf, tolerance)
 
 

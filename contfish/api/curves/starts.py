@@ -22,9 +22,12 @@ from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.problem import BOGDANOV_TAKENS
 from contfish.errors import InputError
 from contfish.periodic.curves.origins import BIRTHPLACES
-from contfish.records import BranchRecord, End, PointRecord
+from contfish.records import BranchKind, BranchRecord, End, PointKind, PointRecord
 
-_BORN_AT = {**BIRTHPLACES, **dict.fromkeys(("fold", "hopf", "homoclinic"), (BOGDANOV_TAKENS,))}
+_BORN_AT: dict[str, tuple[PointKind, ...]] = {
+    **BIRTHPLACES,
+    **dict.fromkeys((PointKind.FOLD, PointKind.HOPF, PointKind.HOMOCLINIC), (BOGDANOV_TAKENS,)),
+}
 """The points of other curves from which a curve of each kind sets out."""
 
 
@@ -58,11 +61,11 @@ class CurveStarts:
         if (known := self.given_points()) is not None:
             return known
         given, steady = self.begin.given, of_steady_states(self.begin.source, self.follow)
-        of_cycles = isinstance(given, Branch) and given._record.kind == "cycles"
+        of_cycles = isinstance(given, Branch) and given._record.kind == BranchKind.CYCLES
         if isinstance(given, Branch) and of_cycles and steady and not in_periods(self.begin.source):
             raise InputError(
                 f"{given.label}: it is a branch of cycles; {self.follow} curves start from steady states."
-                + " For its folds, follow cycle-fold." * (self.follow == "fold")
+                + " For its folds, follow cycle-fold." * (self.follow == PointKind.FOLD)
             )
         if isinstance(given, Branch) and (steady or of_cycles):
             points = self.at_set_parameters(given._record.points)
@@ -86,7 +89,7 @@ class CurveStarts:
             of_its_class = in_periods(self.begin.source) or (given.period is not None) == (self.follow in OF_CYCLES)
             if on_curve or given.kind in born_at or (given.kind == self._event and of_its_class):
                 return [replace(given._record, parameters=self.begin.source.parameters)]
-        if isinstance(given, Branch) and given._record.kind == "curve":
+        if isinstance(given, Branch) and given._record.kind == BranchKind.CURVE:
             found = self.within(p for p in self.at_set_parameters(given._record.points) if p.kind in born_at)
             if not found or self.follow in OF_STATES:
                 advice = f"Start from its point {found[0].label}." if found else f"No {self.follow} curve leaves it."
@@ -143,7 +146,9 @@ class CurveStarts:
         name = self.plane.p
         traced = run(lambda _, point: self.say(f"tracing the steady states: {name} = {point.parameters[name]:.6g}"))
         self._note_loose_ends("steady states", traced.points, traced.ends)
-        return BranchRecord("branch", sources.origin_of(self.begin.source), (name,), traced.points, traced.ends)
+        return BranchRecord(
+            BranchKind.BRANCH, sources.origin_of(self.begin.source), (name,), traced.points, traced.ends
+        )
 
     def _note_loose_ends(self, what: str, points: Sequence[PointRecord], ends: Sequence[End]) -> None:
         name = self.plane.p

@@ -25,7 +25,7 @@ from contfish.continuation.parameter import Range
 from contfish.continuation.steady import SteadyProblem
 from contfish.errors import ComputationError, InputError
 from contfish.progress import Listener
-from contfish.records import BranchRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
 
 _SIDE_EFFORT = 0.25  # of a full search, at each further value of the parameter
 _SIDE_TOLERANCE = 1e-4  # of the states found there, which are only starts, and mostly lie on known branches
@@ -80,7 +80,7 @@ def trace_states(
     }
     origin = sources.origin_of(source, **settings, stability=bool(stability), tolerance=tolerance)
     with recording(file, progress) as recorder:
-        header = BranchRecord("branch", origin, (name,))
+        header = BranchRecord(BranchKind.BRANCH, origin, (name,))
         store = partial(recorder.branch, header, hold=bool(all))
         finder = Finder(source, name, tolerance, thorough=bool(all))
         if begin.given is None:
@@ -103,12 +103,18 @@ def trace_states(
 def _trace_of_given(problem: SteadyProblem, begin: Start, name: str, plan: BranchPlan) -> Run:
     source, given, ends = begin.source, begin.given, (plan.limits.low, plan.limits.high)
     if isinstance(given, Branch):
-        check_resumable(given, "branch", {name: ends}, begin.exact)
+        check_resumable(given, BranchKind.BRANCH, {name: ends}, begin.exact)
         return partial(resume, problem, given._record.points, plan)
     assert given is not None
     check_within(given.label, name, source.parameters[name], ends)
     home = given._branch
-    if given.kind == "branch" and begin.exact and home and home.kind == "branch" and home.varied == (name,):
+    if (
+        given.kind == PointKind.BRANCH
+        and begin.exact
+        and home
+        and home.kind == BranchKind.BRANCH
+        and home.varied == (name,)
+    ):
         junction = junction_at(problem, home.points, home.points.index(given._record), plan.limits)
         if node := junction.known():
             return partial(trace_across, junction, node, plan)
@@ -117,7 +123,7 @@ def _trace_of_given(problem: SteadyProblem, begin: Start, name: str, plan: Branc
 
 def _trace_of_point(point: PointRecord, problem: SteadyProblem, x: np.ndarray, plan: BranchPlan) -> Run:
     # A curved continuum may have gone unseen. On a mesh, looking for one again would be dear.
-    suspect = point.measures.get("family", 0) > problem.held or (len(point.arrays["solution"]) == 1 and len(x) < 50)
+    suspect = point.family > problem.held or (len(point.arrays["solution"]) == 1 and len(x) < 50)
     if suspect and on_continuum(problem, x, plan.limits):
         raise ComputationError(
             f"the start lies on a continuum of steady states at every {problem.parameter}, and no conserved sum of "

@@ -20,7 +20,7 @@ from contfish.api.verbs.ranges import check_resumable
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.curves.following import Follower
 from contfish.errors import InputError
-from contfish.records import BranchRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, PointRecord
 
 
 def curve(
@@ -91,12 +91,12 @@ def curve(
     }
 
     def header(source: Source) -> BranchRecord:
-        return BranchRecord("curve", sources.origin_of(source, **settings), tuple(ranges))
+        return BranchRecord(BranchKind.CURVE, sources.origin_of(source, **settings), tuple(ranges))
 
     given, curves = begin.given, list[Branch]()
     with recording(file, progress) as recorder:
         if isinstance(given, Branch) and given._record.origin.settings.get("follow") == follow:
-            check_resumable(given, "curve", ranges, begin.exact)
+            check_resumable(given, BranchKind.CURVE, ranges, begin.exact)
             run = partial(follower_for(begin.source, follow, plane, tolerance).beyond, given._record.points, plan)
             return Diagram([Branch(recorder.branch(header(begin.source), run), begin.source)])
         starts = _starts_of(follow)(begin, motion, follow, plane, tolerance, recorder.say)
@@ -142,5 +142,5 @@ def _holds(
     """Whether a curve has passed through an event. One of a branch in a third parameter lies in another plane."""
     if isinstance(given, Branch) and given.varied[0] not in record.varied:
         return False
-    errors = [each.measures.get("error", 0.0) for each in (point, *record.points)]
+    errors = [each.error for each in (point, *record.points)]
     return follower.passes(record.points, point, across, min(1e-5 + 10 * max(errors), 1e-2))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from contfish.api.results.branches import Branch
 from contfish.errors import InputError
+from contfish.records import BranchKind
 
 
 def check_within(label: str, name: str, value: float, ends: tuple[float, float]) -> None:
@@ -11,7 +12,7 @@ def check_within(label: str, name: str, value: float, ends: tuple[float, float])
         raise InputError(f"{label}: it has {name} = {value:g}, outside the range {ends[0]:g} to {ends[1]:g}.")
 
 
-def check_resumable(branch: Branch, kind: str, ranges: Mapping[str, tuple[float, float]], exact: bool) -> None:
+def check_resumable(branch: Branch, kind: BranchKind, ranges: Mapping[str, tuple[float, float]], exact: bool) -> None:
     advice = f"Start from one of its points instead, such as {branch[-1].label}."
     if branch._record.kind != kind or set(branch.varied) != set(ranges) or not exact:
         varied = " and ".join(branch.varied)

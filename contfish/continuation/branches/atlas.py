@@ -11,7 +11,7 @@ from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.stepping import arrives
 from contfish.continuation.system import Branching, Place, Rejected
-from contfish.records import BranchRecord, End, PointRecord
+from contfish.records import BranchRecord, End, PointKind, PointRecord
 
 _KEPT = 5000  # unknowns, of all the restored points together
 
@@ -47,7 +47,7 @@ class Atlas:
             distances = curve.length(x - a), curve.length(x - b)
             if sum(distances) > 1.5 * curve.length(b - a) + 2 * blur + 1e-5:
                 continue
-            if any(d < blur and points[j].kind != "regular" for j, d in enumerate(distances, i)):
+            if any(d < blur and points[j].is_event for j, d in enumerate(distances, i)):
                 return True
             for target in _regular_beside(points, i)[:: 1 if distances[0] < distances[1] else -1]:
                 if self._leads_to(place, target, curve.sizes):
@@ -82,4 +82,4 @@ class Atlas:
 def _regular_beside(points: Sequence[PointRecord], i: int) -> list[PointRecord]:
     """The nearest points before and after the ith segment that no other branch shares."""
     sides = (points[i::-1], points[i + 1 :])
-    return [found for side in sides if (found := next((p for p in side if p.kind != "branch"), None))]
+    return [found for side in sides if (found := next((p for p in side if p.kind != PointKind.BRANCH), None))]

@@ -17,7 +17,7 @@ from contfish.continuation.parameter import Range
 from contfish.continuation.scales import by_field, natural_sizes
 from contfish.continuation.system import Branching, Place, Rejected
 from contfish.errors import ComputationError
-from contfish.records import BranchRecord, PointRecord
+from contfish.records import BranchRecord, PointKind, PointRecord
 
 Run = Callable[[Observer], Traced]
 
@@ -69,7 +69,7 @@ class DiagramQueue:
         self._atlas.add(branch)
         for i, point in enumerate(branch.points):
             # The point at which a branch was born shares its arrays with the one that has been explored.
-            if point.kind == "branch" and id(point.arrays) not in self._queued:
+            if point.kind == PointKind.BRANCH and id(point.arrays) not in self._queued:
                 self._queued.add(id(point.arrays))
                 self._junctions.append((branch, i, depth + 1))
 

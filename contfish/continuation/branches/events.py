@@ -10,7 +10,7 @@ import numpy as np
 from contfish.continuation.curve import Curve
 from contfish.continuation.system import EventTests, MonitoredNode, Node, Problem
 from contfish.linear.vectors import greatest
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 
 NARROW = 3e-4
 """The length of a piece on which the cubic between its ends is as good as a solution."""
@@ -48,14 +48,14 @@ class Detector:
 
     def ends_on_pitchfork(self, a: MonitoredNode, b: MonitoredNode, events: list[MonitoredNode]) -> bool:
         """Whether a step ends just past a branch point at which it turns, so that the next might find that again."""
-        if not events or events[-1].event.kind != "branch" or not _FLAT < abs(self.heading(b)) < 0.02:
+        if not events or events[-1].event.kind != PointKind.BRANCH or not _FLAT < abs(self.heading(b)) < 0.02:
             return False
         whole, beyond = (self.curve.length(b.node.x - each.node.x) for each in (a, events[-1]))
         return beyond < NARROW / 5 and whole > NARROW / 2
 
     def at_corner(self, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
         """A fold, if the parameter turns back at a kink between a and b."""
-        event = self.problem.event(a.reading, (), "fold") if self.turns(a, b) else None
+        event = self.problem.event(a.reading, (), PointKind.FOLD) if self.turns(a, b) else None
         return [MonitoredNode(a.node, a.reading, event)] if event else []
 
     def safe_length(self, before: MonitoredNode, here: MonitoredNode) -> float:

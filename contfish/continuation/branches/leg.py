@@ -34,7 +34,7 @@ from contfish.continuation.system import (
     Seamed,
 )
 from contfish.errors import ComputationError
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
 _RETAKES = 8  # of one step, on no more unknowns: two of its points may ask for opposite things
 _SLOWING = 0.02  # steps shorten before a seam, so longer ones need not look for it
@@ -237,7 +237,7 @@ def _across_border(
     """The points within the short hop over a border: a fold if the parameter turns there, and the wanted ones."""
     (old, a), (_, b) = before, after
     if a.node.tangent[-1] * b.node.tangent[-1] < 0:
-        yield old.record(replace(a, event=Event("fold")))
+        yield old.record(replace(a, event=Event(PointKind.FOLD)))
     for p in sorted((p for p in values if (p - a.node.p) * (p - b.node.p) < 0), reverse=b.node.p < a.node.p):
         for detector, near in (before, after):
             if point := walked(detector, near.node.x, p):

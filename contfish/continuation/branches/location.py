@@ -14,6 +14,7 @@ from contfish.continuation.branches.arc import Arc
 from contfish.continuation.branches.events import NARROW, Detector
 from contfish.continuation.roots import bracketed
 from contfish.continuation.system import EventTests, MonitoredNode, Node, Rejected
+from contfish.records import PointKind
 
 _TOGETHER = 1e-6  # tests that vanish within this length of each other make one multiple event
 
@@ -37,13 +38,13 @@ class _Locator:
         for found in self._search(*self._ends):
             if not (events and self._turns(*self._ends) and self._one_pitchfork(events[-1], found)):
                 events.append(found)
-            elif events[-1].event.kind == "fold":
+            elif events[-1].event.kind == PointKind.FOLD:
                 events[-1] = found
         return events
 
     def _one_pitchfork(self, a: MonitoredNode, b: MonitoredNode) -> bool:
         """Where a branch turns at a branch point a test touches 0, and the least error shows that as two events."""
-        touches = {a.event.kind, b.event.kind} in ({"branch"}, {"branch", "fold"})
+        touches = {a.event.kind, b.event.kind} in ({PointKind.BRANCH}, {PointKind.BRANCH, PointKind.FOLD})
         return touches and self.curve.length(b.node.x - a.node.x) < NARROW and not self._of_two_modes(a, b)
 
     def _of_two_modes(self, a: MonitoredNode, b: MonitoredNode) -> bool:
@@ -58,7 +59,7 @@ class _Locator:
     def _fold_beside_branch(self, arc: Arc, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
         """The two events, if a narrow piece that turns holds both. From its ends that looks like a pitchfork."""
         position, margin = _turning(arc), 2 * _TOGETHER / arc.length
-        if not margin < position < 1 - margin or self._kind_of_turn(a.node, b.node) == "fold":
+        if not margin < position < 1 - margin or self._kind_of_turn(a.node, b.node) == PointKind.FOLD:
             return []
         with suppress(Rejected):
             before, after = (
@@ -67,12 +68,15 @@ class _Locator:
             if len(before.reading.positive ^ after.reading.positive) == 1:
                 pieces = pairwise([a, before, after, b])
                 found = [event for c, d in pieces for event in self._solve(Arc(self.curve, c.node, d.node), c, d)]
-                if sorted(each.event.kind for each in found) == ["branch", "fold"] and self._of_two_modes(*found):
+                if sorted(each.event.kind for each in found) == [
+                    PointKind.BRANCH,
+                    PointKind.FOLD,
+                ] and self._of_two_modes(*found):
                     return found
         return []
 
     @np.errstate(all="ignore")
-    def _kind_of_turn(self, a: Node, b: Node) -> str:
+    def _kind_of_turn(self, a: Node, b: Node) -> PointKind:
         """The bordered Jacobian B keeps the sign of its determinant through a fold, and not through a pitchfork.
 
         So B(b)⁻¹(B(a) − B(b)), which is small at a fold, has an eigenvalue below −1 there. Powers bring it out,
@@ -91,9 +95,9 @@ class _Locator:
             pairs.append((z / scale, image / scale))
         plane, images = np.transpose(pairs[1:], (1, 2, 0))
         if not np.isfinite(images).all():
-            return "fold"
+            return PointKind.FOLD
         values = np.linalg.eigvals(np.linalg.lstsq(plane, images, rcond=1e-4)[0])
-        return "branch" if values.real.min() < -0.9 else "fold"
+        return PointKind.BRANCH if values.real.min() < -0.9 else PointKind.FOLD
 
     def _turns(self, a: MonitoredNode, b: MonitoredNode) -> bool:
         return self._may_turn and self.detector.turns(a, b)
@@ -145,7 +149,7 @@ class _Locator:
             position, indices = group
             point = self.detector.monitor(arc.node_at(self._verified(arc, arc.guess(position))), known.get(position))
             turn = self._kind_of_turn(a.node, b.node) if group is turning else None
-            if turn == "branch":  # each eigenvalue of the other branches touches 0, and need not cross it
+            if turn == PointKind.BRANCH:  # each eigenvalue of the other branches touches 0, and need not cross it
                 indices = list({*indices, *_touching(a.reading, point.reading, b.reading)})
             if event := self.problem.event(point.reading, tuple(sorted(indices)), turn):
                 yield MonitoredNode(point.node, point.reading, event)

@@ -19,7 +19,7 @@ from contfish.continuation.curve import Curve
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.roots import bracketed
 from contfish.continuation.system import Event, MonitoredNode, Node, Place, Rejected, Seamed
-from contfish.records import End
+from contfish.records import End, PointKind
 
 _NEAR = 3e-3  # of the range: how close a seam is when it is leapt over
 _LEAPS = (0.01, 0.015, 0.02, 0.03)  # of the range: the shortest that leaves room beyond the seam is taken
@@ -47,7 +47,7 @@ class Gap:
             last, end = self._root(margin, last), End.STATE_BOUND
         if (stop := plan.stop) and plan.stops_at(last.record):
             last, end = self._root(lambda landing: stop(landing.record), last), End.STOP
-        wanted = [self.at(value, Event("at")) for value in set(plan.at) if 0 < (value - p) / (last.p - p) <= 1]
+        wanted = [self.at(value, Event(PointKind.AT)) for value in set(plan.at) if 0 < (value - p) / (last.p - p) <= 1]
         points = [*self._events(here, last), *wanted, *([] if last.p in plan.at else [last])]
         return sorted(points, key=lambda landing: self._sense * landing.p), end
 

@@ -44,7 +44,7 @@ class Junction:
         if not beside:
             raise ComputationError(f"{record.label}: the branch has no other point, so it has no direction.")
         self.problem, self.x = problem.restore(record)
-        fields, multiplicity = self.problem.fields, int(record.measures.get("multiplicity", 1))
+        fields, multiplicity = self.problem.fields, record.multiplicity
         modes = _kernel(self.problem, self.x[:-1], float(self.x[-1]), multiplicity)
         self._modes = [np.append(mode, 0.0) for mode in _separated(modes).T]
         self._chords = [self.problem.adopt(*problem.restore(point)) - self.x for point in beside]

@@ -21,7 +21,7 @@ from contfish.continuation.failures import Failure
 from contfish.continuation.parameter import Range, on_seam
 from contfish.continuation.scales import by_field, field_sizes, mere_rounding, natural_sizes
 from contfish.continuation.system import Event, MonitoredNode, Node, Piecewise, Place, Problem, Rejected, Seamed
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
 Observer = Callable[[int, PointRecord], None]
 """Is told each point as it is found, with its position: 0 at the start, negative before it."""
@@ -99,7 +99,9 @@ def trace_across(junction: Junction, node: Node, plan: BranchPlan, observer: Obs
 def junction_at(problem: Problem, points: Sequence[PointRecord], index: int, limits: Range) -> Junction:
     """The branch point that has this index among the points of a branch."""
     here, x = problem.restore(points[index])
-    around = [point for point in points[max(index - 24, 0) : index + 25] if point.kind != "branch"] or [points[index]]
+    around = [point for point in points[max(index - 24, 0) : index + 25] if point.kind != PointKind.BRANCH] or [
+        points[index]
+    ]
     sizes = np.zeros(here.fields.max() + 1)
     for there, y in map(problem.restore, (*around[::8], around[-1])):
         real = ~mere_rounding(there, y[:-1], float(y[-1]))
@@ -120,7 +122,7 @@ def resume(problem: Problem, known: Sequence[PointRecord], plan: BranchPlan, obs
     for inward in (known, known[::-1]):
         here, x = problem.restore(inward[0])
         sizes = _sizes_along(here, x, known, plan.limits)
-        if inward[0].kind in ("regular", "at"):  # a field may have dwindled on the way here
+        if not inward[0].is_critical:  # a field may have dwindled on the way here
             own = natural_sizes(here, x, plan.limits, unknown=0.0)
             sizes = np.where(own > 0, np.minimum(sizes, 100 * own), sizes)
         curve = Curve(here, plan.limits, sizes)
@@ -145,7 +147,7 @@ def solve_at(
     """Yield the solutions at p, in their order along the branch. `parameters` are those of its points."""
     for i, point in enumerate(points):
         if parameters[i] == p:
-            yield replace(point, kind="at", label="") if point.kind == "regular" else point
+            yield replace(point, kind=PointKind.AT, label="") if not point.is_event else point
         elif i + 1 < len(points) and (parameters[i] - p) * (parameters[i + 1] - p) < 0:
             try:
                 yield _solved_between(problem, points[i : i + 2], p, limits)
@@ -159,7 +161,7 @@ def _solved_between(problem: Problem, pair: Sequence[PointRecord], p: float, lim
     (there, a), (here, b) = map(problem.restore, pair)
     if any(isinstance(each, Seamed) and not each.reaches(float(x[-1])) for each, x in ((there, b), (here, a))):
         curve = Curve(there, limits, _sizes_along(there, a, pair, limits))
-        return Gap(Detector(there, curve), a, np.sign(b[-1] - a[-1])).at(p, Event("at")).record
+        return Gap(Detector(there, curve), a, np.sign(b[-1] - a[-1])).at(p, Event(PointKind.AT)).record
     if len(a) > len(b):
         here, b = there, there.adopt(here, b)
     else:
@@ -173,7 +175,7 @@ def _solved_between(problem: Problem, pair: Sequence[PointRecord], p: float, lim
 
 def _walked(problem: Problem, pair: Sequence[PointRecord], p: float, limits: Range) -> PointRecord | None:
     """The solution at p, by steps from one of two points whose discretizations are too unlike for one arc."""
-    for point in sorted(pair, key=lambda point: (point.kind not in ("regular", "at"), point is pair[0])):
+    for point in sorted(pair, key=lambda point: (point.is_critical, point is pair[0])):
         here, x = problem.restore(point)
         detector = Detector(here, Curve(here, limits, natural_sizes(here, x, limits)))
         if found := walked(detector, x, p):
@@ -184,11 +186,13 @@ def _walked(problem: Problem, pair: Sequence[PointRecord], p: float, limits: Ran
 def unexplained(points: Sequence[PointRecord], parameter: str) -> Iterator[str]:
     """Yield a warning for each change of stability that no event accounts for."""
     values = np.array([point.parameters[parameter] for point in points])
-    on_event = values[[point.kind not in ("regular", "at") for point in points]]
+    on_event = values[[point.is_critical for point in points]]
     apart = np.abs(values[:, None] - on_event).min(axis=1, initial=np.inf) > 1e-9 * np.ptp(values)
-    for a, b in pairwise(point for point, clear in zip(points, apart, strict=True) if clear or point.kind != "at"):
+    for a, b in pairwise(
+        point for point, clear in zip(points, apart, strict=True) if clear or point.kind != PointKind.AT
+    ):
         for count in ("defect", "unstable"):
-            if {a.kind, b.kind} <= {"regular", "at"} and a.measures.get(count) != b.measures.get(count):
+            if not (a.is_critical or b.is_critical) and a.measures.get(count) != b.measures.get(count):
                 yield (
                     f"'{count}' changes from {a.measures[count]} to {b.measures[count]} near "
                     f"{parameter} = {b.parameters[parameter]:.8g}"
@@ -271,8 +275,8 @@ def _opening(
     with suppress(Rejected):
         events = events_between(detector, first, last) if a.x is not b.x else []
     if start.p in plan.at:
-        centre = replace(centre, event=Event("at"))
-    if centre.event.kind == "at" or all(curve.length(s.node.x - start.x) > _SAME for s in events):
+        centre = replace(centre, event=Event(PointKind.AT))
+    if centre.event.kind == PointKind.AT or all(curve.length(s.node.x - start.x) > _SAME for s in events):
         events = sorted([*events, centre], key=lambda s: curve.dot(s.node.x - start.x, b.x - a.x))
     others = tuple(p for p in plan.at if p != start.p)
     points = [s for pair in pairwise([first, *events, last]) for s in wanted_between(detector, *pair, others)]
@@ -296,12 +300,12 @@ def _neighbour(curve: Curve, start: Node, direction: np.ndarray) -> Node | None:
     return None
 
 
-def _stepped_off(curve: Curve, x: np.ndarray, direction: np.ndarray, kind: str) -> Node:
+def _stepped_off(curve: Curve, x: np.ndarray, direction: np.ndarray, kind: PointKind) -> Node:
     """The node at the end of a piece or, if that is an event, just beyond it."""
     node = curve.node(x, direction)
-    if kind in ("regular", "at"):
+    if kind in (PointKind.REGULAR, PointKind.AT):
         return node
-    return _neighbour(curve, node, direction if kind == "branch" else node.tangent) or node
+    return _neighbour(curve, node, direction if kind == PointKind.BRANCH else node.tangent) or node
 
 
 def _sizes_along(problem: Problem, x: np.ndarray, points: Sequence[PointRecord], limits: Range) -> np.ndarray:

@@ -10,6 +10,7 @@ from contfish.continuation.branches.arc import Arc
 from contfish.continuation.branches.events import Detector
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Event, MonitoredNode, Node, Rejected
+from contfish.records import PointKind
 
 _WALK = 100  # steps, within which a value that is not far off is reached
 _INSIDE = -1e-7  # the least margin of a valid point
@@ -25,12 +26,12 @@ def wanted_between(
     inside = sorted({p for p in values if low < p < high}, reverse=b.node.p < a.node.p)
     arc = Arc(detector.curve, a.node, b.node)
     wanted = [as_wanted(detector, arc.at_parameter(p)) for p in inside]
-    on_value = b.node.p in values and b.event.kind == "regular"
-    return [*wanted, replace(b, event=Event("at")) if on_value else b]
+    on_value = b.node.p in values and b.event.kind == PointKind.REGULAR
+    return [*wanted, replace(b, event=Event(PointKind.AT)) if on_value else b]
 
 
 def as_wanted(detector: Detector, node: Node) -> MonitoredNode:
-    return replace(detector.monitor(node), event=Event("at"))
+    return replace(detector.monitor(node), event=Event(PointKind.AT))
 
 
 def walked(detector: Detector, x: np.ndarray, p: float) -> MonitoredNode | None:

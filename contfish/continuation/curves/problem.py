@@ -14,9 +14,9 @@ from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, EventTests, Node
 from contfish.linear.matrices import Solvable
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
-BOGDANOV_TAKENS = "bogdanov-takens"
+BOGDANOV_TAKENS = PointKind.BOGDANOV_TAKENS
 
 _NO_FREQUENCY = 1e-8  # in the unit of κ
 _LOW_FREQUENCY = 1e-6  # below this κ the Lyapunov coefficient, which has a pole at 0, is not computed
@@ -27,14 +27,14 @@ class CurveReading(EventTests):
     site: Site
     steady: EventTests
     """That of the steady state."""
-    kinds: tuple[str | None, ...]
+    kinds: tuple[PointKind | None, ...]
     """What the point is at which each of the first tests vanishes."""
     measures: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class CurveTest:
-    kind: str | None
+    kind: PointKind | None
     value: float
     threshold: float = 0.0
 
@@ -67,8 +67,8 @@ class CurveProblem(Augmented):
         limits = self.plane.limits
         slope = jacobian.solve(sensitivity(self.residual_near(x), x[:-1], site.p, limits))[self.states] * limits.width
         # With a point wherever either parameter turns, no value is passed twice within a step.
-        tests = [CurveTest("regular", slope / (1 + slope**2), 1e-5)]
-        tests += [CurveTest("at", x[self.states] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
+        tests = [CurveTest(PointKind.REGULAR, slope / (1 + slope**2), 1e-5)]
+        tests += [CurveTest(PointKind.AT, x[self.states] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
         measures: dict[str, float] = {}
         if self.units.rate is None:
             tests += [*self.fold_tests(site, steady), *self._other_eigenvalues(site, steady)]
@@ -84,12 +84,20 @@ class CurveProblem(Augmented):
         return False
 
     @np.errstate(all="ignore")
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         assert isinstance(reading, CurveReading)
         found = {reading.kinds[index]: index for index in vanishing if index < len(reading.kinds)}
-        if "cusp" in found and self._flat_on_bound(reading.site):
-            del found["cusp"]
-        for kind in (BOGDANOV_TAKENS, "cusp", "zero-hopf", "double-hopf", "bautin", "at", "regular"):
+        if PointKind.CUSP in found and self._flat_on_bound(reading.site):
+            del found[PointKind.CUSP]
+        for kind in (
+            BOGDANOV_TAKENS,
+            PointKind.CUSP,
+            PointKind.ZERO_HOPF,
+            PointKind.DOUBLE_HOPF,
+            PointKind.BAUTIN,
+            PointKind.AT,
+            PointKind.REGULAR,
+        ):
             if kind in found:
                 return Event(kind, (found[kind],))
         return Event() if turn else None
@@ -119,7 +127,7 @@ class CurveProblem(Augmented):
         site, kind, measures = self.site(node.x), event.kind, reading.measures
         if site.linear.kappa is not None and self._slower_than(site, _NO_FREQUENCY):
             kind, measures = BOGDANOV_TAKENS, {"frequency": 0.0}
-        elif kind == "bautin":
+        elif kind == PointKind.BAUTIN:
             measures = measures | {"lyapunov": 0.0}
         held = self.held(self.plane.snapped(site.q))
         critical = _critical(reading.steady.spectrum, 0.0 if kind == BOGDANOV_TAKENS else site.linear.kappa)
@@ -137,7 +145,7 @@ class CurveProblem(Augmented):
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         steady, x = self.steady.restore(record)
         problem, (p, q) = self.on(steady), (record.parameters[name] for name in (self.plane.p, self.plane.q))
-        x = problem.point(x[:-1], p, q, record.measures.get("frequency", 0.0))
+        x = problem.point(x[:-1], p, q, record.frequency)
         problem.arrive(x)
         return problem, x
 
@@ -149,7 +157,7 @@ class CurveProblem(Augmented):
         """wᵀB(v, v) vanishes at a cusp, and wᵀMv where the eigenvalue 0 gains a Jordan block."""
         v, w = site.modes.right[:, 0], site.modes.left[:, 0]
         jordan = CurveTest(BOGDANOV_TAKENS, w @ site.linear.weighted(v), 1e-12)
-        cusp = CurveTest("cusp", self.curvatures(site)[0, :, 0] @ v)
+        cusp = CurveTest(PointKind.CUSP, self.curvatures(site)[0, :, 0] @ v)
         return [cusp, CurveTest(None, 0.0) if self.conservative(site) else jordan]
 
     def _other_eigenvalues(self, site: Site, steady: EventTests) -> list[CurveTest]:
@@ -158,7 +166,7 @@ class CurveProblem(Augmented):
         values, rate = steady.spectrum[others], self.units.rate or 1.0
         paired = (values.imag != 0) & np.isclose(values.conj()[:, None], values, 1e-6, 0).any(axis=1)
         # Beside a fold's own eigenvalue, a real one makes a Bogdanov-Takens point, which has a better test.
-        kinds = ("zero-hopf", "double-hopf") if self.units.rate else (None, "zero-hopf")
+        kinds = (PointKind.ZERO_HOPF, PointKind.DOUBLE_HOPF) if self.units.rate else (None, PointKind.ZERO_HOPF)
         named = not self.conservative(site)
         tests = zip(paired.tolist(), values.real, (steady.threshold + 0 * steady.tests)[others], strict=True)
         return [CurveTest(kinds[pair] if named else None, value / rate, level / rate) for pair, value, level in tests]
@@ -184,7 +192,7 @@ class CurveProblem(Augmented):
         lyapunov = extrapolated_lyapunov(site, frequency, sizes)
         self._degenerate &= not abs(lyapunov.value) > 30 * lyapunov.error + 1e-9 * lyapunov.unit
         value = 0.0 if self._degenerate and np.isfinite(lyapunov.value) else lyapunov.value
-        kind = None if self._degenerate or np.isnan(value) else "bautin"
+        kind = None if self._degenerate or np.isnan(value) else PointKind.BAUTIN
         return CurveTest(kind, value / lyapunov.unit), {"frequency": frequency, "lyapunov": value}
 
 

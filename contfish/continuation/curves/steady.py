@@ -14,7 +14,7 @@ from contfish.continuation.curves.units import units_along, units_at
 from contfish.continuation.scales import natural_sizes
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Event, Node, Place
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class SteadyFollower(Follower):
         second = problem.states if problem.plane.p == self.plane.p else len(x) - 1
         if problem.plane.limits.low == x[-1] or x[-1] == problem.plane.limits.high:
             second = len(x) - 1
-        if self.follow == "hopf" and x[-2] == 0:  # a Bogdanov-Takens point stays one
+        if self.follow == PointKind.HOPF and x[-2] == 0:  # a Bogdanov-Takens point stays one
             second = len(x) - 2
         normal = np.where(np.arange(len(x)) == second, curve.scale, 0.0)
         held = abs(tangent[second]) > 1e-3 * curve.scale[second]

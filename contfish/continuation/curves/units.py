@@ -17,29 +17,31 @@ from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.errors import ComputationError
 from contfish.linear.eigenvalues import eigenvectors
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 
 
 @np.errstate(all="ignore")
 def units_at(steady: SteadyProblem, plane: ParameterPlane, follow: str, point: PointRecord) -> Units:
     """Each field's own size or, if greater, a part of how far it can move along the modes and stay linear."""
     steady, x = steady.restore(point)
-    u, p, q, frequency = x[:-1], float(x[-1]), point.parameters[plane.q], point.measures.get("frequency", 0.0)
+    u, p, q, frequency = x[:-1], float(x[-1]), point.parameters[plane.q], point.frequency
     operator = plane.dynamics(steady, p, q)
     if not np.isfinite(operator.residual(u)).all():
         raise Rejected(Failure.UNDEFINED)
-    if follow == "hopf" and not frequency:  # one eigenvector does not tell the shape of the plane
-        shape = units_at(steady, plane, "fold", point).sizes
+    if follow == PointKind.HOPF and not frequency:  # one eigenvector does not tell the shape of the plane
+        shape = units_at(steady, plane, PointKind.FOLD, point).sizes
     else:
         _, right, left = eigenvectors(operator.jacobian(u), operator.mass, 1j * frequency)
         shape = by_field(right[:, 0], steady.fields)
     system = Augmented(
-        steady, plane, Units(_rounded(shape), frequency or 1.0 if follow == "hopf" else None, np.ones(len(shape)))
+        steady,
+        plane,
+        Units(_rounded(shape), frequency or 1.0 if follow == PointKind.HOPF else None, np.ones(len(shape))),
     )
     site = system.site(x := system.point(u, p, q, frequency))
     if not np.isfinite(site.modes.block).all():
         raise Rejected(Failure.SINGULAR)
-    if follow == "fold":
+    if follow == PointKind.FOLD:
         # Singular vectors depend on the units, which are not yet known. Eigenvectors do not.
         rate, site = None, replace(site, modes=Modes(right.real, left.real, site.modes.block))
         if reach := _reach(fold_bend(system, site)):
@@ -61,7 +63,7 @@ def units_along(steady: SteadyProblem, plane: ParameterPlane, follow: str, point
     units = units_at(steady, plane, follow, points[len(points) // 2])
     restored = map(steady.restore, points[:: max(1, len(points) // 16)])
     sizes = np.max([units.sizes, *(by_field(x[:-1], problem.fields) for problem, x in restored)], axis=0)
-    rate = units.rate and max(units.rate, *(point.measures["frequency"] for point in points))
+    rate = units.rate and max(units.rate, *(point.frequency for point in points))
     return Units(_rounded(sizes, real=True), rate, units.speeds, pooled=True)
 
 
