@@ -49,6 +49,6 @@ def keeping_on_failure(paths: list[PathRecord], recorder: Recorder) -> Iterator[
 def stored(records: list[PathRecord], recorder: Recorder) -> list[PathRecord]:
     """The candidates of a best path, which comes first, with their labels."""
     records = [recorder.put(record) for record in records]
-    if optimality(records[0]) == "none" and "direct" not in records[0].measures:
+    if optimality(records[0]) == "none" and not records[0].direct:
         recorder.warnings.append(f"{records[0].label}: the best path found is no local optimum; a better exists.")
     return records

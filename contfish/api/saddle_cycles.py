@@ -15,7 +15,7 @@ from contfish.control.targets.choice import cycle_near, distinct_saddles, forced
 from contfish.control.targets.cycle import flow_on
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.model import Model
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 from contfish.singular.rewriting import linear_controls
 from contfish.steady.problem import is_derived
 from contfish.threads import ignoring_warnings
@@ -32,7 +32,7 @@ def cycle_target(point: PointRecord, job: PathRequest, exact: bool = False) -> P
     place, spec = point.label or "target", job.model.spec
     if why := _unsupported(job):
         raise InputError(f"{place}: paths to cycles are not supported yet {why}.")
-    if point.kind == "hopf" or (exact and point.is_critical):
+    if point.kind == PointKind.HOPF or (exact and point.is_critical):
         raise InputError(
             f"{place}: it is a {point.kind} point, with a multiplier on the unit circle, and so no saddle."
         )
@@ -112,7 +112,7 @@ class _CycleSearch:
         start = Point(replace(state, parameters=model.parameters), Provenance(sources.origin_of(model), model))
         self.say("searching for Hopf points")
         branch = trace_states(start, name, (rho / _HOPF_RANGE, rho * _HOPF_RANGE), max_points=3 * _MOST_POINTS)
-        for hopf in sorted((p for p in branch if p.kind == "hopf"), key=lambda point: abs(point[name] - rho)):
+        for hopf in sorted((p for p in branch if p.kind == PointKind.HOPF), key=lambda point: abs(point[name] - rho)):
             if np.isclose(hopf[name], self._births, rtol=1e-6, atol=0).any():
                 continue
             if len(self._births) == _MOST_FAMILIES:
@@ -125,7 +125,7 @@ class _CycleSearch:
             ):
                 if {End.STALLED, End.MAX_POINTS} & set(family.ends):
                     self.gaps.append("a family of them was not followed to its end")
-                yield from (point._record for point in family if point.kind == "at" and point.defect == 0)
+                yield from (point._record for point in family if point.kind == PointKind.AT and point.defect == 0)
 
 
 def _with_rate(model: Model, rate: float) -> tuple[Model, str]:

@@ -138,7 +138,7 @@ class Rival:
 
     def gain(self, path: PathRecord) -> float:
         """The value of a path, or minus its cost."""
-        return self.search.problem.sign * path.measures["value"]
+        return self.search.problem.sign * path.value
 
     def _look_for_valleys(self) -> None:
         found = {valley.control: valley for valley in self.valleys}

@@ -46,7 +46,7 @@ def simulated_record(task: Task, optimum: Optimum, say: Callable[[str], None]) -
         outcome = converged(setup, problem.horizon if objective.horizon else None, max(task.tolerance, _ACCURACY), say)
         if not outcome.run.stop:
             record = path_record(spec, outcome, task.header.origin)
-            value = record.measures["value"]
+            value = record.value
             error = outcome.error + (abs(problem.sign * value - optimum.gain) + optimum.error) / optimum.valued.size
             measures = {**record.measures, "simulated": value, "error": error, "direct": 1}
             reason = "it runs to the horizon" if objective.horizon else "it has no target"

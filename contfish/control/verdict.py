@@ -44,7 +44,7 @@ def decided(rival: Rival, paths: Sequence[PathRecord]) -> list[PathRecord]:
     if best is None:
         return [*filter(None, [answer]), *paths]
     if leads := [each for each in (lead, rival.lead(best)) if each is not None]:
-        best = replace(best, measures={**best.measures, "check.rival": max(leads)})
+        best = best.with_measures(checks={"rival": max(leads)})
     elif optimality(best) != "global":
         best = replace(best, warnings=(*best.warnings, "the direct search found no policy to compare it with."))
     if not answer and "maximum" in (found := checks(best)) and not found["maximum"].passed:
@@ -98,16 +98,16 @@ def _challenge(rival: Rival, optimum: Optimum, best: PathRecord | None) -> tuple
     if problem.spec.domain and not simulated:
         return None, None
     lead = ((rival.gain(simulated) if simulated else optimum.assured) - least) / size
-    if best and lead <= 2 * max(best.measures["error"], task.tolerance):
+    if best and lead <= 2 * max(best.error, task.tolerance):
         return None, lead
     if best and optimality(best) == "none" and not optimum.converged and not rival.valleys:
         return None, lead  # that it is no optimum has been said, and nothing better has a limit
     if simulated and rival.valleys:
         return _refusal(rival, f"{_causes(rival)}, so the best policy may pulse: not supported on a domain"), lead
     answer = simulated or _answer(rival, optimum)
-    if answer.reached and not (optimum.converged and answer.measures["error"] < _MEANINGLESS):
+    if answer.reached and not (optimum.converged and answer.error < _MEANINGLESS):
         cause = "does not settle as its steps shrink. The value may be infinite, or a control may need a max"
-        answer = _refusal(rival, f"the best policy found, with the value {answer.measures['value']:.6g}, {cause}")
+        answer = _refusal(rival, f"the best policy found, with the value {answer.value:.6g}, {cause}")
         if best and problem.accounts:  # it has found a way round the no-Ponzi condition
             return None, None
         return (answer if best or problem.horizon == np.inf else None), lead
@@ -116,10 +116,10 @@ def _challenge(rival: Rival, optimum: Optimum, best: PathRecord | None) -> tuple
 
 def _checked(rival: Rival, answer: PathRecord, optimum: Optimum) -> PathRecord:
     """With the rival's check, and a warning if it is the rival's own policy and misses the tolerance."""
-    if "direct" not in answer.measures:
+    if not answer.direct:
         lead = (optimum.assured - rival.gain(answer)) / optimum.valued.size
-        return replace(answer, measures={**answer.measures, "check.rival": lead})
-    notes = (*answer.warnings, *shortcomings(answer.measures["error"], rival.task.tolerance))
+        return answer.with_measures(checks={"rival": lead})
+    notes = (*answer.warnings, *shortcomings(answer.error, rival.task.tolerance))
     return replace(answer, measures={**answer.measures, "check.rival": 0.0}, warnings=notes)
 
 
@@ -156,7 +156,7 @@ def path_of(task: Task, optimum: Optimum, canonical: bool) -> PathRecord:
     with within(Budget(_POLISHING)):
         if canonical and (path := endless(task, fate)) and optimality(path) == "local" and not path.warnings:
             slack = 3 * optimum.error + task.tolerance * optimum.valued.size / 10
-            if problem.sign * path.measures["value"] >= optimum.gain - slack:
+            if problem.sign * path.value >= optimum.gain - slack:
                 return path
     return report.policy_record(header, optimum, fate)
 

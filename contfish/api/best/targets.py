@@ -21,7 +21,7 @@ from contfish.control.targets.choice import unfit
 from contfish.control.verdict import decided
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
-from contfish.records import BranchRecord, PathRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, PathRecord, PointRecord
 from contfish.records.checks import optimality
 from contfish.records.path import rank
 from contfish.singular.rewriting import linear_controls
@@ -50,7 +50,7 @@ def stored_states(
 ) -> Sequence[PointRecord]:
     """Store the steady states that were found for paths of this tolerance, and return them with their labels."""
     origin = sources.origin_of(model, tolerance=steady_tolerance(model, tolerance))
-    record = BranchRecord("states", origin, points=tuple(states), warnings=missed_tolerance(states, tolerance))
+    record = BranchRecord(BranchKind.STATES, origin, points=tuple(states), warnings=missed_tolerance(states, tolerance))
     return recorder.put(record).points
 
 
@@ -66,7 +66,7 @@ def compared_to_targets(job: PathRequest, rival: Rival | None, recorder: Recorde
                 raise
             lack, doubts = str(error), [f"the search for paths to targets failed: {error}"]
         records = sorted(paths, key=rank)
-        if rival and (discounted or all("value" in path.measures for path in records if path.reached)):
+        if rival and (discounted or all(path.has_value for path in records if path.reached)):
             records = decided(rival, records)
     records = records or [job.header(None, f"there is no target for a path: {lack}. {_ADVICE}")]
     if optimality(records[0]) != "global":

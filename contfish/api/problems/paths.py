@@ -10,7 +10,7 @@ from contfish.control.task import Task
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.progress import ProgressStep
-from contfish.records import PathRecord, PointRecord
+from contfish.records import PathKind, PathRecord, PointRecord
 from contfish.singular.rewriting import easing_about
 from contfish.singular.steady import SHARES
 from contfish.space.accounts import discounts
@@ -58,7 +58,7 @@ class PathRequest:
 
     def header(self, target: PointRecord | None, reason: str = "") -> PathRecord:
         """The record of a path that has not been reached."""
-        return PathRecord("canonical", self.origin, self.model.parameters, target, reached=False, reason=reason)
+        return PathRecord(PathKind.CANONICAL, self.origin, self.model.parameters, target, reached=False, reason=reason)
 
     def to_target(self, target: PointRecord | None, say: Callable[[str], None], check: bool) -> TargetTask:
         """Linear controls are regularized so that the target stays where it is."""

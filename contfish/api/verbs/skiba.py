@@ -31,7 +31,7 @@ from contfish.control.targets.choice import unfit
 from contfish.control.targets.saddle import is_near
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
-from contfish.records import BranchRecord, End, Origin, PathRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, End, Origin, PathRecord, PointKind, PointRecord
 from contfish.steady.problem import ModelProblem
 from contfish.views import quantities
 
@@ -103,11 +103,11 @@ def skiba(
             paths=[[path.label for path in pair] for pair in pairs],
         )
         points = tuple(map(report.change_point, envelope.changes))
-        changes = recorder.put(BranchRecord("skiba", origin, points=points, warnings=notes))
+        changes = recorder.put(BranchRecord(BranchKind.SKIBA, origin, points=points, warnings=notes))
         branches = [
             recorder.put(_continued(request, change, *varied, recorder))
             for change in envelope.changes
-            if varied and change.kind == "skiba"
+            if varied and change.kind == PointKind.SKIBA
         ]
     return Skiba(changes, pairs, curves, branches, model)
 
@@ -187,7 +187,9 @@ def _curves(request: _SkibaRequest, envelope: Envelope, target: Destination) -> 
             report.value_point(family, position, envelope.paths[position][family])
             for position, family in stretch.items()
         )
-        yield BranchRecord("values", origin, points=points, warnings=missed_tolerance(points, request.job.tolerance))
+        yield BranchRecord(
+            BranchKind.VALUES, origin, points=points, warnings=missed_tolerance(points, request.job.tolerance)
+        )
 
 
 def _paths(change: Change) -> Iterator[PathRecord]:
@@ -205,7 +207,7 @@ def _reservations(envelope: Envelope, any_target: bool, varied: bool) -> Iterato
         yield f"no target was reached from between share {low:.4g} and {high:.4g}; the best one may change there."
     for change in envelope.changes:
         yield from report.reservations(change)
-    if varied and not any(change.kind == "skiba" for change in envelope.changes):
+    if varied and not any(change.kind == PointKind.SKIBA for change in envelope.changes):
         yield "there is no Skiba point to continue."
 
 
@@ -226,10 +228,10 @@ def _continued(
     legs = [
         SkibaContinuation(pose, change, request.job.model.parameters[name], goal, ends[1] - ends[0]) for goal in ends
     ]
-    down, up = ([replace(report.change_point(found), kind="regular") for found in leg] for leg in legs)
-    points = (*down[::-1], replace(report.change_point(change), kind="regular"), *up)
+    down, up = ([replace(report.change_point(found), kind=PointKind.REGULAR) for found in leg] for leg in legs)
+    points = (*down[::-1], replace(report.change_point(change), kind=PointKind.REGULAR), *up)
     notes: tuple[str, ...] = ()
-    if missed := sum(point.measures["error"] > request.job.tolerance for point in points):
+    if missed := sum(point.error > request.job.tolerance for point in points):
         notes = (f"the shares of {missed} of its {len(points)} points miss the tolerance {request.job.tolerance:g}.",)
     origin = request.origin(ranges={name: list(ends)})
-    return BranchRecord("skiba", origin, (name,), points, tuple(leg.end for leg in legs), notes)
+    return BranchRecord(BranchKind.SKIBA, origin, (name,), points, tuple(leg.end for leg in legs), notes)

@@ -85,7 +85,7 @@ class _Stored:
 
     @cached_property
     def stake(self) -> float:
-        return max(abs(self.record.measures.get("value", 0.0)), float(np.abs(self.earnings).sum()), 1e-300)
+        return max(abs(self.record.value) if self.record.has_value else 0.0, float(np.abs(self.earnings).sum()), 1e-300)
 
     def worth(self, j: int, change: np.ndarray) -> float:
         """λᵀ·change at break j, for a change of the states that has been multiplied by the mass matrix.

@@ -33,10 +33,10 @@ def rough_targets(point: PointRecord, space: Discretization, initial: Initial) -
         if not fits(coarse, 60):
             return
         with suppress(NoSaddle):
-            if "period" in point.measures:
+            if point.is_cycle:
                 cycle = Cycle.near(stored_orbit(point, space), coarse)
                 yield cycle.end_for(initial.unknowns(cycle.galerkin)[cycle.states])
-            elif dimension := int(min(point.measures.get("family", 0), point.measures["defect"])):
+            elif dimension := min(point.family, point.defect):
                 continuum = Continuum.through(coarse, nodal, own, dimension)
                 yield continuum.seen_from(initial.unknowns(continuum.galerkin)[continuum.states])
             else:

@@ -12,7 +12,7 @@ from contfish.control.infinite.routes import states_of
 from contfish.control.skiba.family import GRID, Destination, PathFamily, uncovered
 from contfish.control.skiba.indifference import Change, Unreached, doubt, gain, indifference
 from contfish.control.skiba.line import StartLine
-from contfish.records import PathRecord, PointRecord
+from contfish.records import PathRecord, PointKind, PointRecord
 
 _NARROW = 5e-3  # starts that differ by more, with nothing reached between them, have a gap and no threshold
 
@@ -60,7 +60,7 @@ class Envelope:
     def _ranked(self, position: float, target: Destination | None = None) -> list[PathFamily]:
         paths = self.paths[position]
         rivals = [family for family in paths if target is None or family.destination == target]
-        return sorted(rivals, key=lambda family: -family.sign * paths[family].measures["value"])
+        return sorted(rivals, key=lambda family: -family.sign * paths[family].value)
 
     def _visit(self, position: float, *further: PathFamily) -> PathFamily | None:
         """Solve on each family that has a path from here, and on those `further`. Return one that is clearly best."""
@@ -94,7 +94,7 @@ class Envelope:
                 return
         if self._line.span(low, high) <= _NARROW:
             yield (
-                Change("threshold", *node, families, (low, high), tolerance)
+                Change(PointKind.THRESHOLD, *node, families, (low, high), tolerance)
                 if node
                 else self._edge(families, low, high)
             )
@@ -121,25 +121,22 @@ class Envelope:
             position, distance = self._line.nearest(states_of(state, family.task.space))
             slowest = min((rate for rate in state.arrays["eigenvalues"] if rate.real > 0), key=np.real, default=1j)
             if low <= position <= high and distance <= family.task.tolerance and not slowest.imag:
-                error = max(distance, state.measures.get("error", 0.0), 1e-12) / self._line.span(0, 1)
-                return position, error, state.measures["value"]
+                error = max(distance, state.error, 1e-12) / self._line.span(0, 1)
+                return position, error, state.value
         return None
 
     def _edge(self, families: tuple[PathFamily, PathFamily], low: float, high: float) -> Change:
         """A change that is known only to lie between two positions. Where both families have paths tells its kind."""
         tolerance, sign = families[0].task.tolerance, families[0].sign
-        values = [
-            self.paths[position][family].measures["value"]
-            for family, position in zip(families, (low, high), strict=True)
-        ]
+        values = [self.paths[position][family].value for family, position in zip(families, (low, high), strict=True)]
         shared = [
             position
             for position, paths in self.paths.items()
             if low <= position <= high and set(families) <= set(paths)
         ]
-        kind, value = "skiba" if shared else "threshold", sum(values) / 2
+        kind, value = PointKind.SKIBA if shared else PointKind.THRESHOLD, sum(values) / 2
         if shared and min(abs(gain(families, position)) for position in shared) > 100 * tolerance * abs(value):
-            kind, value = "jump", sign * max(sign * value for value in values)
+            kind, value = PointKind.JUMP, sign * max(sign * value for value in values)
         return Change(kind, (low + high) / 2, (high - low) / 2, value, families, (low, high), tolerance)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contfish.control.skiba.family import PathFamily
-from contfish.records import PathRecord
+from contfish.records import PathRecord, PointKind
 
 _PROBE = 1e-3  # the first step of the secant method, as a fraction of the line
 
@@ -19,7 +19,7 @@ class Unreached(Exception):
 class Change:
     """A start at which the best target changes."""
 
-    kind: str
+    kind: PointKind
     """`skiba`, `threshold` or `jump`."""
     position: float
     error: float
@@ -35,14 +35,14 @@ class Change:
 
 def gain(families: tuple[PathFamily, PathFamily], position: float, tolerance: float | None = None) -> float:
     """By how much the second is better than the first."""
-    first, second = (path.measures["value"] for path in _paths(families, position, tolerance))
+    first, second = (path.value for path in _paths(families, position, tolerance))
     return families[0].sign * (second - first)
 
 
 def doubt(paths: Sequence[PathRecord]) -> float:
     """The error of a difference of their values."""
-    errors = (path.measures.get("value_error", path.measures["error"]) for path in paths)
-    return sum(max(error, 1e-14) * abs(path.measures["value"]) for error, path in zip(errors, paths, strict=True))
+    errors = (path.measures.get("value_error", path.error) for path in paths)
+    return sum(max(error, 1e-14) * abs(path.value) for error, path in zip(errors, paths, strict=True))
 
 
 def indifference(
@@ -70,8 +70,10 @@ def indifference(
                 slope = (gain(families, moved, tolerance) - here) / (moved - position) or slope
             position = moved
         elif noise + abs(step) <= aim or tolerance <= finest or any(path.warnings for path in paths):
-            value = float(np.mean([path.measures["value"] for path in paths]))
-            return Change("skiba", position, noise + abs(step), value, families, (position, position), tolerance)
+            value = float(np.mean([path.value for path in paths]))
+            return Change(
+                PointKind.SKIBA, position, noise + abs(step), value, families, (position, position), tolerance
+            )
         else:
             tolerance = max(tolerance * 0.3 * min(aim / noise, 1.0), finest)
     raise Unreached

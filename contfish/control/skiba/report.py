@@ -6,14 +6,14 @@ import numpy as np
 
 from contfish.control.skiba.family import PathFamily
 from contfish.control.skiba.indifference import Change
-from contfish.records import PathRecord, PointRecord
+from contfish.records import PathRecord, PointKind, PointRecord
 from contfish.space.error import resolution
 from contfish.space.quantities import Quantities
 
 
 def value_point(family: PathFamily, position: float, path: PathRecord) -> PointRecord:
-    measures = {"share": position, "value": path.measures["value"], "error": path.measures["error"]}
-    return _start("regular", family, path, measures)
+    measures = {"share": position, "value": path.value, "error": path.error}
+    return _start(PointKind.REGULAR, family, path, measures)
 
 
 def change_point(change: Change) -> PointRecord:
@@ -31,7 +31,7 @@ def reservations(change: Change) -> Iterator[str]:
             f"the change at share {change.position:.7g} misses the tolerance {family.task.tolerance:g}, "
             f"with an estimated error of {change.error:.1e} in its share."
         )
-    if change.kind == "jump":
+    if change.kind == PointKind.JUMP:
         yield (
             f"the best value found jumps at share {change.position:.7g}, where the better paths end. Unless they end "
             "on a state's bound, a better path from beside it was missed, perhaps one that leads to no steady state."
@@ -39,7 +39,7 @@ def reservations(change: Change) -> Iterator[str]:
 
 
 @np.errstate(all="ignore")
-def _start(kind: str, family: PathFamily, path: PathRecord, measures: Mapping[str, float]) -> PointRecord:
+def _start(kind: PointKind, family: PathFamily, path: PathRecord, measures: Mapping[str, float]) -> PointRecord:
     """The states alone, on the mesh of a path from there."""
     space = family.task.space.on(resolution.stored_mesh(path.arrays))
     galerkin, states = space.at({}), space.spec.states

@@ -9,7 +9,7 @@ import numpy as np
 from contfish.control.targets.cycle import fixed, flow_on, stored_orbit
 from contfish.errors import ComputationError
 from contfish.periodic.forced import check_periodic, forced_cycles, resolved
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 from contfish.space.discretization import Discretization
 from contfish.steady.states import same_state
 
@@ -46,7 +46,7 @@ def cycle_near(point: PointRecord, space: Discretization, tolerance: float) -> P
             f"{point.label or 'target'}: no cycle of {space.spec.source} lies near it at these parameters. "
             "Trace it to them first, one parameter at a time."
         )
-    return replace(found[2], label=point.label, kind="regular")
+    return replace(found[2], label=point.label, kind=PointKind.REGULAR)
 
 
 def forced_saddles(space: Discretization, tolerance: float) -> list[PointRecord]:

@@ -54,7 +54,7 @@ def stored_orbit(point: PointRecord, space: Discretization) -> Orbit:
     flow, y = flow_on(space).restored(point), point.arrays["orbit"]
     mesh = periodic.PeriodMesh(point.arrays["time_vertices"], y.shape[1], point.arrays.get("time_anchors", np.empty(0)))
     mesh = mesh.following(flow.switches) if flow.rigid else mesh
-    return Orbit(flow, mesh, y.reshape(-1, y.shape[2]), flow.period or point.measures["period"])
+    return Orbit(flow, mesh, y.reshape(-1, y.shape[2]), flow.period or point.period)
 
 
 def posed(orbit: Orbit, tolerance: float) -> tuple[CycleProblem, np.ndarray]:
