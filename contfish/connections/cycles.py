@@ -19,7 +19,7 @@ _SLOWEST = 6  # places at which a steady state is sought
 
 def legs_of(cycle: PointRecord, dynamics: AutonomousField) -> Iterator[Connection]:
     """A guess for each piece of the cycle from one saddle to the next. `dynamics.steady` has the cycle's q."""
-    period, nodal = cycle.measures["period"], cycle.arrays["orbit"]
+    period, nodal = cycle.period, cycle.arrays["orbit"]
     mesh, u = TimeMesh(cycle.arrays["time_vertices"], nodal.shape[1]), nodal.reshape(-1, nodal.shape[2])
     sizes = np.maximum(np.ptp(u, axis=0), 1e-9 * np.abs(u).max(axis=0)) + 1e-13 * np.ptp(u, axis=0).max()
     saddles = _saddles_beside(u, sizes, dynamics)

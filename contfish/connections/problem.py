@@ -15,7 +15,7 @@ from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, EventTests, Node
 from contfish.errors import ComputationError
 from contfish.linear.matrices import Solvable
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
 _NEUTRAL = 1e-3  # a rate this small, beside the orbit's own pace, counts as 0 where a curve has ended
 _ARRIVED = 1e-3  # of a range: what may be left of the way to the point into which the orbit shrinks
@@ -25,7 +25,7 @@ _ZOOMS = 3
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ConnectionReading(EventTests):
-    kinds: tuple[str, ...]
+    kinds: tuple[PointKind, ...]
     """What the point is at which each test vanishes."""
 
 
@@ -45,20 +45,25 @@ class ConnectionProblem(ConnectionSystem):
         orbit = self.orbit(u, p)
         slope = jacobian.solve(sensitivity(self.residual, u, p, plane.limits))[-1] * plane.limits.width
         # With a point wherever either parameter turns, no value is passed twice within a step.
-        tests = [("regular", slope / (1 + slope**2), 1e-5)]
-        tests += [("at", u[-1] - plane.position(q), 1e-12) for q in plane.wanted]
+        tests = [(PointKind.REGULAR, slope / (1 + slope**2), 1e-5)]
+        tests += [(PointKind.AT, u[-1] - plane.position(q), 1e-12) for q in plane.wanted]
         if len(orbit.rests) == 1:
             saddle = orbit.saddles[0]
             leaving, arriving = (saddle.side(side)[0].real for side in (True, False))
-            tests.append(("neutral-saddle", (leaving + arriving) / (leaving - arriving), 1e-10))
-            tests += [("belyakov", _discriminant(saddle.side(side)), 1e-10) for side in (True, False)]
+            tests.append((PointKind.NEUTRAL_SADDLE, (leaving + arriving) / (leaving - arriving), 1e-10))
+            tests += [(PointKind.BELYAKOV, _discriminant(saddle.side(side)), 1e-10) for side in (True, False)]
         kinds, values, thresholds = zip(*tests, strict=True)
         return ConnectionReading(np.nan_to_num(values), np.array(thresholds), kinds=kinds)
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         assert isinstance(reading, ConnectionReading)
         found = {reading.kinds[index] for index in vanishing}
-        return Event(next((kind for kind in ("neutral-saddle", "belyakov", "at") if kind in found), "regular"))
+        return Event(
+            next(
+                (kind for kind in (PointKind.NEUTRAL_SADDLE, PointKind.BELYAKOV, PointKind.AT) if kind in found),
+                PointKind.REGULAR,
+            )
+        )
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         """A curve ends at the bounds of q and of the states, and where a saddle ceases to be one."""
@@ -90,7 +95,7 @@ class ConnectionProblem(ConnectionSystem):
         if np.abs(moves).max() < _STILL * np.abs(changes).max() and _lingers(orbit):
             return End.SPLIT
         # Towards a Hopf point of a saddle, a tail has ever more turns.
-        starved = orbit.mesh.elements > MOST_ELEMENTS / 2 and record.measures["error"] > self.tolerance
+        starved = orbit.mesh.elements > MOST_ELEMENTS / 2 and record.error > self.tolerance
         return End.SADDLE if starved and _hyperbolicity(orbit) < 30 * _NEUTRAL else None
 
     def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:

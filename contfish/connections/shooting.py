@@ -17,7 +17,7 @@ from contfish.connections.dynamics import AutonomousField
 from contfish.connections.following import ConnectionFollower
 from contfish.connections.orbit import Connection
 from contfish.continuation.newton import damped_newton
-from contfish.records import BranchRecord, PointRecord
+from contfish.records import BranchRecord, PointKind, PointRecord
 
 # Lengths are relative to the spread of the steady states.
 _OFFSET = 1e-5  # from the saddle along its eigenvector; its manifold is missed by the square of this
@@ -117,7 +117,7 @@ class SaddleSearch:
     def orbits(self, say: Callable[[str], None]) -> Iterator[PointRecord]:
         """Those of the follower's kind, solved."""
         for origin in self._tracks:
-            homoclinic = self._follower.follow == "homoclinic"
+            homoclinic = self._follower.follow == PointKind.HOMOCLINIC
             targets = [t for t in self._tracks if (t is origin) == homoclinic and t.unstable == origin.unstable]
             values = self._values(origin, targets)
             for side in (1, -1):
@@ -137,7 +137,7 @@ class SaddleSearch:
         """Cut it at its events, where an eigenvalue crosses the axis."""
         values = branch.column(self._plane.p)
         states = np.array([point.arrays["solution"][0] for point in branch.points])
-        events = [i for i, point in enumerate(branch.points) if point.kind not in ("regular", "at")]
+        events = [i for i, point in enumerate(branch.points) if point.is_critical]
         for first, last in pairwise([0, *events, len(values) - 1]):
             p, u = values[first : last + 1], states[first : last + 1]
             if len(p) < 3 or not np.ptp(p):

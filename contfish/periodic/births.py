@@ -18,7 +18,7 @@ from contfish.periodic.orbit import Orbit
 from contfish.periodic.problem import CycleProblem
 from contfish.periodic.system import CycleSettings, wave
 from contfish.periodic.timemesh import PeriodMesh
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 
 _NONLINEAR = 2e-2  # the fraction by which the Jacobian changes along the first cycle
 _TRIES = 12  # ever smaller amplitudes
@@ -50,7 +50,7 @@ class Birth:
         lyapunov = first_lyapunov(problem.flow.operator, hopf.u, problem.flow.fields, hopf.frequency)
         critical = (int(np.abs(reading.spectrum).argmin()),)
         record = problem.record(
-            node, reading, Event("hopf", critical, {"frequency": hopf.frequency, "lyapunov": lyapunov})
+            node, reading, Event(PointKind.HOPF, critical, {"frequency": hopf.frequency, "lyapunov": lyapunov})
         )
         return replace(record, arrays={**record.arrays, "mode": self._mode})
 

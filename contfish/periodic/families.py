@@ -20,7 +20,7 @@ from contfish.periodic.endings import hopf_near
 from contfish.periodic.flow import VectorField
 from contfish.periodic.offshoots import DOUBLING, doubles, halves
 from contfish.periodic.problem import CycleProblem
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
 _REPRIEVES = 8  # so often a family goes on where the engine has taken it for unbounded
 _SHORTEST_FIRST = 1e-4  # a first step that must be shorter still is found by rejections
@@ -75,10 +75,10 @@ def solutions_at(problem: CycleProblem, points: Sequence[PointRecord], p: float)
 def ends_at(birth: Birth, points: Sequence[PointRecord]) -> bool:
     """Whether these points end at its Hopf point, which they may have found on another mesh."""
     hopf, last, limits = birth.hopf, points[-1], birth.settings.limits
-    if last.kind != "hopf" or len(points) == 1:
+    if last.kind != PointKind.HOPF or len(points) == 1:
         return False
     slack, gap = 1e-6 + 10 * last.error, abs(last.parameters[birth.settings.parameter] - hopf.p)
-    if gap > slack * limits.typical(hopf.p) or abs(last.measures["period"] / birth.period - 1) > 100 * slack:
+    if gap > slack * limits.typical(hopf.p) or abs(last.period / birth.period - 1) > 100 * slack:
         return False
     rest, cycle = (birth.flow.carried(*_stored(birth.flow, point)) for point in (last, points[-2]))
     sizes = field_sizes(np.abs([hopf.u, *cycle]).max(axis=0), birth.flow.fields)
@@ -105,11 +105,11 @@ class _CycleFamily:
 
     def observe(self, position: int, point: PointRecord) -> None:
         self._first = min(self._first, position)
-        self._ordinary = point if point.kind == "regular" else self._ordinary
+        self._ordinary = self._ordinary if point.is_event else point
         self._observer(position, point)
 
     def final(self, point: PointRecord, end: End) -> End | None:
-        if point.kind == "hopf":
+        if point.kind == PointKind.HOPF:
             return End.HOPF
         if point.kind == DOUBLING and not doubles(point):
             return End.BRANCH_POINT
@@ -135,7 +135,7 @@ class _CycleFamily:
         """Go on from one end. An event at the tip is found again, from the point before it."""
         sense = 1 if forward else -1
         known = traced.points[::sense]
-        tip = max((i for i, point in enumerate(known) if i and point.kind in ("regular", "at")), default=len(known) - 1)
+        tip = max((i for i, point in enumerate(known) if i and not point.is_critical), default=len(known) - 1)
         position = self._first + (tip if forward else len(known) - 1 - tip)
 
         def observe(count: int, point: PointRecord) -> None:
@@ -150,38 +150,42 @@ class _CycleFamily:
         return Traced((*known[:tip], *more.points)[::sense], more.ends if forward else more.ends[::-1])
 
     def _halves(self, point: PointRecord) -> bool:
-        return point.kind == "branch" and self._ordinary is not None and halves(self.problem, point, self._ordinary)
+        return (
+            point.kind == PointKind.BRANCH
+            and self._ordinary is not None
+            and halves(self.problem, point, self._ordinary)
+        )
 
     def _with_single_folds(self, points: tuple[PointRecord, ...]) -> tuple[PointRecord, ...]:
         """A kink that passes the nodes makes the branch rough, and a fold then shows as several events at once."""
         runs: list[list[int]] = []
-        for i in (i for i, point in enumerate(points[1:-1], 1) if point.kind != "regular"):
+        for i in (i for i, point in enumerate(points[1:-1], 1) if point.is_event):
             if runs and self._alike(points[runs[-1][0]], points[i]):
                 runs[-1].append(i)
             else:
                 runs.append([i])
         for run in reversed(runs):
-            folds = [points[i] for i in run if points[i].kind == "fold"]
+            folds = [points[i] for i in run if points[i].kind == PointKind.FOLD]
             before, after = points[: run[0]], points[run[-1] + 1 :]
-            counts = [p.measures.get("defect", p.measures.get("unstable", 0)) for p in (before[-1], after[0])]
+            counts = [p.instability for p in (before[-1], after[0])]
             if len(folds) % 2 and abs(counts[0] - counts[1]) == 1:
                 points = (*before, folds[len(folds) // 2], *after)
         return points
 
     def _alike(self, a: PointRecord, b: PointRecord) -> bool:
         """Whether two turns or crossings cannot be told apart within their errors, which a fold takes the root of."""
-        p, slack = a.parameters[self.name], 10 * max(a.measures["error"], b.measures["error"])
+        p, slack = a.parameters[self.name], 10 * max(a.error, b.error)
         return (
-            {a.kind, b.kind} <= {"fold", "branch"}
+            {a.kind, b.kind} <= {PointKind.FOLD, PointKind.BRANCH}
             and abs(b.parameters[self.name] - p) < slack * self.plan.limits.typical(p)
-            and abs(b.measures["period"] / a.measures["period"] - 1) < 3 * slack**0.5
+            and abs(b.period / a.period - 1) < 3 * slack**0.5
         )
 
     def _completed(self, points: tuple[PointRecord, ...], end: End) -> tuple[PointRecord, ...]:
         """Add the Hopf point that the points lead to, and the wanted ones that lie just before it."""
         if end is not End.HOPF or len(points) == 1:
             return points
-        if points[-1].kind != "hopf":
+        if points[-1].kind != PointKind.HOPF:
             here, x = self.problem.restore(points[-1])
             orbit = here.orbit(x[:-1], float(x[-1]))
             hopf = hopf_near(orbit.flow.steady, orbit.mean, orbit.flow.p, 2 * np.pi / orbit.period, self.plan.limits)

@@ -9,9 +9,9 @@ from contfish.continuation.branches.switching import Junction
 from contfish.continuation.scales import by_field
 from contfish.continuation.system import Event, Node
 from contfish.periodic.problem import CycleProblem
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 
-DOUBLING = "period-doubling"
+DOUBLING = PointKind.PERIOD_DOUBLING
 
 
 def twice(point: PointRecord) -> PointRecord:
@@ -21,16 +21,16 @@ def twice(point: PointRecord) -> PointRecord:
     arrays["time_vertices"] = np.append(vertices[:-1], vertices + 1) / 2
     if "time_anchors" in arrays:
         arrays["time_anchors"] = np.append(arrays["time_anchors"], arrays["time_anchors"] + 1) / 2
-    return replace(point, measures={**point.measures, "period": 2 * point.measures["period"]}, arrays=arrays)
+    return replace(point, arrays=arrays).with_measures(period=2 * point.period)
 
 
 def doubled(problem: CycleProblem, points: Sequence[PointRecord], index: int) -> tuple[list[PointRecord], int]:
     """The cycles about a period doubling, run twice, and its index among them. It alone is reported anew."""
-    kept = [i for i, point in enumerate(points) if abs(i - index) < 8 and point.kind != "hopf"]
+    kept = [i for i, point in enumerate(points) if abs(i - index) < 8 and point.kind != PointKind.HOPF]
     around, index = [twice(points[i]) for i in kept], kept.index(index)
     here, x = problem.restore(around[index])
     node = here.isolated(x)
-    reading, count = here.reading(x, node.jacobian), int(around[index].measures["multiplicity"])
+    reading, count = here.reading(x, node.jacobian), around[index].multiplicity
     critical = tuple(np.argsort(np.abs(reading.spectrum))[:count].tolist())
     around[index] = here.record(node, reading, Event(DOUBLING, critical, {"multiplicity": count}))
     return around, index
@@ -58,5 +58,5 @@ def ways_out(junction: Junction) -> Iterator[Node]:
         if not known and junction.problem.margin(node.x, curve.scale) > -1e-7 and junction.is_isolated(node):
             taken.append(chord)
             yield node
-            if junction.record.measures["multiplicity"] == 1:
+            if junction.record.multiplicity == 1:
                 return

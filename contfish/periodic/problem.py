@@ -19,7 +19,7 @@ from contfish.periodic.sparse.jacobian import SparseJacobian
 from contfish.periodic.sparse.subspace import BEYOND
 from contfish.periodic.system import CycleSettings, CycleSystem
 from contfish.periodic.timemesh import PeriodMesh
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
 FAR = 30.0
 """Tests are cut off here, where they say nothing of an event."""
@@ -67,18 +67,20 @@ class CycleProblem(CycleSystem):
         rounding = 1e-8 if small else 1e-7
         return EventTests(np.clip(logs.real, -FAR, FAR), rounding if self.flow.discount is None else -rounding, logs)
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         angles = np.abs(reading.spectrum[list(vanishing)].imag)
         if turn and not np.abs(reading.spectrum).min(initial=np.inf) < 0.1:
             return None  # near a homoclinic orbit the parameter stands still, and rounding turns it
         neutral = int((angles < REAL).sum())
-        if turn == "fold" and neutral <= 1:
-            return Event("fold", vanishing)
+        if turn == PointKind.FOLD and neutral <= 1:
+            return Event(PointKind.FOLD, vanishing)
         if turn or neutral:
-            return (Event if turn or neutral > 1 else _Unturned)("branch", vanishing, {"multiplicity": max(neutral, 1)})
+            return (Event if turn or neutral > 1 else _Unturned)(
+                PointKind.BRANCH, vanishing, {"multiplicity": max(neutral, 1)}
+            )
         if (angles > np.pi - REAL).all():
-            return Event("period-doubling", vanishing, {"multiplicity": len(angles)})
-        return Event("torus", vanishing, {"angle": float(angles.min()), "multiplicity": (len(angles) + 1) // 2})
+            return Event(PointKind.PERIOD_DOUBLING, vanishing, {"multiplicity": len(angles)})
+        return Event(PointKind.TORUS, vanishing, {"angle": float(angles.min()), "multiplicity": (len(angles) + 1) // 2})
 
     def beyond(self, node: Node, sizes: np.ndarray, end: End) -> Place | End:
         orbit = self.orbit(node.u, node.p)
@@ -135,7 +137,7 @@ class CycleProblem(CycleSystem):
             Accuracy(orbit, self.settings.tolerance, reading.spectrum),
         )
         if isinstance(event, _Unturned) and abs(node.tangent[-1]) < 1e-6 * self.settings.limits.typical(node.p):
-            event = Event("fold", event.tests)
+            event = Event(PointKind.FOLD, event.tests)
         count = len(reading.positive - set(event.tests))
         stability: dict[str, float] = {"unstable": count}
         if flow.discount is not None:

@@ -126,20 +126,20 @@ def _attracts(found: Resolved, guess: Orbit) -> bool:
     """Chaos passes close to unstable cycles, and Newton's method may shrink a slow spiral to its centre."""
     problem, x, record = found
     swings = (np.ptp(orbit.u / guess.sizes, axis=0).max() for orbit in (problem.orbit(x[:-1], float(x[-1])), guess))
-    return not record.measures["unstable"] and (bool(guess.flow.period) or next(swings) > 0.5 * next(swings))
+    return not record.unstable and (bool(guess.flow.period) or next(swings) > 0.5 * next(swings))
 
 
 def _run_once(found: Resolved, laps: int) -> Resolved:
     """Motion that still alternates about a cycle repeats over two laps, and Newton's method finds that cycle twice."""
     problem, x, record = found
-    orbit, alike = problem.orbit(x[:-1], float(x[-1])), 1e-5 + 10 * record.measures["error"]
+    orbit, alike = problem.orbit(x[:-1], float(x[-1])), 1e-5 + 10 * record.error
     for times in range(laps, 1, -1):
         if np.abs((orbit(orbit.mesh.times + 1 / times) - orbit.u) / orbit.sizes).max() < alike:
             vertices = times * orbit.mesh.breaks
             mesh = PeriodMesh(np.append(vertices[vertices < 1 - 1e-3], 1.0), orbit.mesh.points)
             once = Orbit(orbit.flow, mesh, orbit(mesh.times / times), orbit.period / times)
             shorter = resolved(once, problem.settings)
-            return shorter if shorter and not shorter[2].measures["unstable"] else found
+            return shorter if shorter and not shorter[2].unstable else found
     return found
 
 

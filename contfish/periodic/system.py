@@ -170,7 +170,7 @@ class CycleSystem:
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         """A cycle is its own reference. At a Hopf point, the critical mode is."""
-        arrays, period, p = record.arrays, record.measures["period"], record.parameters[self.settings.parameter]
+        arrays, period, p = record.arrays, record.period, record.parameters[self.settings.parameter]
         mesh = PeriodMesh(arrays["time_vertices"], arrays["orbit"].shape[1], arrays.get("time_anchors", np.empty(0)))
         flow, u = self.flow.restored(record).at(p), arrays["orbit"].reshape(len(mesh.times), -1)
         reference = u + wave(arrays["mode"], mesh) if "mode" in arrays else u

@@ -24,7 +24,7 @@ from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.periodic.curves.following import check_dense
 from contfish.periodic.system import CycleSettings
-from contfish.records import BranchRecord
+from contfish.records import BranchKind, BranchRecord, PathKind
 
 TOLERANCE = 1e-5
 
@@ -120,7 +120,7 @@ def cycles(
         tolerance=settings.tolerance,
         **({"start": described(motion)} if isinstance(motion, Mapping) else {}),
     )
-    header = BranchRecord("cycles", origin, (name,))
+    header = BranchRecord(BranchKind.CYCLES, origin, (name,))
     if is_discrete(source):
         from contfish.api.periods.cycles import periodic_points
 
@@ -144,7 +144,7 @@ def cycle_families(
     """The families from which curves start, and the notes on their search. Nothing is stored, and nothing warns."""
     settings = CycleSettings(name, Range(*ends), tolerance)
     origin = sources.origin_of(begin.source, ranges={name: list(ends)}, tolerance=tolerance)
-    problem, header = posed_cycles(begin.source, settings), BranchRecord("cycles", origin, (name,))
+    problem, header = posed_cycles(begin.source, settings), BranchRecord(BranchKind.CYCLES, origin, (name,))
     check_dense(problem.flow)
     run = FamilySearch(begin, problem, BranchPlan(settings.limits), header, Recorder(None, say))
     run.trace() if motion is None else run.simulate(motion)
@@ -162,7 +162,7 @@ def read_cycle_start(
     if not isinstance(motion, Path | Mapping):
         return read_start(verb, model, start, parameters, **variant), None
     if isinstance(motion, Path):
-        if motion._record.kind != "simulation":
+        if motion._record.kind != PathKind.SIMULATION:
             raise InputError(f"{motion.label}: of paths, only a simulation without noise can start a cycle.")
         source = motion._provenance.source if model is motion else sources.checked(model, verb)
         model = sources.at_parameters(source, motion.parameters)

@@ -9,7 +9,7 @@ import numpy as np
 from contfish.discrete.paths.direct import assured
 from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.search import BestPlanSearch
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
 _SAMPLES = 9
 _BESIDE = 1e-3  # a repelling fixed point is a threshold if the best targets differ at this share to either side
@@ -20,7 +20,7 @@ _LONGEST, _SHORTEST = 1 / 12, 1e-3  # steps in a parameter, as shares of its ran
 
 @dataclass(frozen=True)
 class PlanChange:
-    kind: str
+    kind: PointKind
     """`skiba`, where two different paths are equally good; `threshold`, where the paths part smoothly; or `jump`."""
     share: float
     error: float
@@ -64,7 +64,7 @@ class Line:
             plans = found[plans[0].target], found[plans[1].target]
             step, error = self._newton(*plans)
             if abs(step) <= max(error, self._resolution(share) / 100):
-                return PlanChange("skiba", share, abs(step) + error, (plans[0].gain + plans[1].gain) / 2, plans)
+                return PlanChange(PointKind.SKIBA, share, abs(step) + error, (plans[0].gain + plans[1].gain) / 2, plans)
             share += step
         return None
 
@@ -84,7 +84,7 @@ class Line:
                 pair = found[first.target], found[second.target]
                 step, error = self._newton(*pair)
                 if abs(step) <= max(error, self._resolution(share) / 100):
-                    yield PlanChange("skiba", share, abs(step) + error, best.gain, pair)
+                    yield PlanChange(PointKind.SKIBA, share, abs(step) + error, best.gain, pair)
                     return
             if max(plans, key=assured).target is first.target:
                 low, first = share, found[first.target]
@@ -94,7 +94,9 @@ class Line:
         slopes = np.array([self._slope(first), self._slope(second)])
         steepest = np.abs(slopes).max()
         jumps = abs(second.gain - first.gain) > 2 * steepest * (high - low) + self.search.tolerance * first.size
-        kind = "jump" if jumps else "skiba" if np.ptp(slopes) > _KINK * steepest else "threshold"
+        kind = (
+            PointKind.JUMP if jumps else PointKind.SKIBA if np.ptp(slopes) > _KINK * steepest else PointKind.THRESHOLD
+        )
         yield PlanChange(kind, (low + high) / 2, (high - low) / 2, (first.gain + second.gain) / 2, (first, second))
 
     def _threshold(
@@ -105,13 +107,13 @@ class Line:
         share = float(offset @ way / (way @ way))
         if not before[0] <= share <= after[0] or np.abs(offset - share * way).max() > self.search.tolerance:
             return None
-        gain, hints = step.sign * point.measures["value"], (before[1], after[1])
+        gain, hints = step.sign * point.value, (before[1], after[1])
         if any(plan.gain > gain + 1e-2 * self.search.tolerance * plan.size for plan in self._best(hints, share)):
             return None
         sides = [self._best(hints, min(max(share + side, 0.0), 1.0))[:1] for side in (-_BESIDE, _BESIDE)]
         if [plan.target for side in sides for plan in side] != [hint.target for hint in hints]:
             return None
-        return PlanChange("threshold", share, 1e-10, gain, (sides[0][0], sides[1][0]))
+        return PlanChange(PointKind.THRESHOLD, share, 1e-10, gain, (sides[0][0], sides[1][0]))
 
     def _best(self, hints: Sequence[PeriodPlan], share: float) -> list[PeriodPlan]:
         search, start = self.search, self.at(share)

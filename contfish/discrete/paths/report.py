@@ -11,7 +11,7 @@ from contfish.discrete.rewriting import calm
 from contfish.model.agents import agents
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.layout import PROFIT, TIME
-from contfish.records import PathRecord, PointRecord
+from contfish.records import PathRecord, PointKind, PointRecord
 from contfish.records.path import OFF, ON
 
 _MEANINGLESS = 0.02  # an error beyond which a plan is no answer
@@ -70,7 +70,7 @@ def resting_point(plan: PeriodPlan) -> PointRecord | None:
     players = zip(step.spec.players, (step.signs * worths).tolist(), strict=False)
     measures = {"value": step.sign * float(worths.sum()), **{f"players.{name}": value for name, value in players}}
     solution = np.array([[values[name] for name in step.spec.unknowns]])
-    return PointRecord("regular", step.parameters, values, measures, arrays={"solution": solution})
+    return PointRecord(PointKind.REGULAR, step.parameters, values, measures, arrays={"solution": solution})
 
 
 def _uses_up(plan: PeriodPlan) -> bool:

@@ -16,8 +16,9 @@ from contfish.linear.bordered import bordered
 from contfish.periodic.curves.critical import Borders, FloquetMode, pair_with
 from contfish.periodic.dense.jacobian import CollocationJacobian
 from contfish.periodic.problem import CycleProblem
+from contfish.records import PointKind
 
-FOLD, TORUS = "cycle-fold", "torus"
+FOLD, TORUS = PointKind.CYCLE_FOLD, PointKind.TORUS
 OFFSET = 2.0
 """What is added to cos θ."""
 

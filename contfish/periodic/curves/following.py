@@ -21,9 +21,8 @@ from contfish.periodic.families import STEPS
 from contfish.periodic.flow import LARGEST_DENSE, VectorField
 from contfish.periodic.offshoots import DOUBLING, halves
 from contfish.periodic.problem import CycleProblem
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
-GENERALIZED_FLIP = "generalized-flip"
 """Where a period doubling turns from supercritical to subcritical, and a fold of the doubled cycles is born."""
 
 _ACROSS = 1e-3  # a parameter can be held while the start is solved if it makes up this much of the tangent
@@ -71,7 +70,7 @@ class CycleFollower(Follower):
     def beyond(self, known: Sequence[PointRecord], plan: BranchPlan, observer: Observer) -> Traced:
         """The equations are singular at a birthplace, and where the period halves, so these are found again."""
         watch = _Retracing(self.cycles(self.plane.p), observer)
-        singular = (*BIRTHPLACES.get(self.follow, ()), GENERALIZED_FLIP, DOUBLING)
+        singular = (*BIRTHPLACES.get(self.follow, ()), PointKind.GENERALIZED_FLIP, DOUBLING)
         regular = [point for i, point in enumerate(known) if 0 < i < len(known) - 1 or point.kind not in singular]
         return self._finished(watch.named(super().beyond(regular, watch.within(plan), watch.observe)))
 
@@ -146,7 +145,7 @@ class _Retracing:
         stop = plan.stop or (lambda point: -1.0)
 
         def either(point: PointRecord) -> float:
-            turns = point.kind in ("branch", "cusp") and (_touches(point) or self._halves(point))
+            turns = point.kind in (PointKind.BRANCH, PointKind.CUSP) and (_touches(point) or self._halves(point))
             return 1.0 if turns else stop(point)
 
         return replace(plan, stop=either, steps=STEPS)
@@ -158,11 +157,11 @@ class _Retracing:
     def named(self, traced: Traced) -> Traced:
         points, ends = list(traced.points), list(traced.ends)
         for side in (0, -1):
-            point, angle = points[side], points[side].measures.get("angle")
+            point, angle = points[side], points[side].angle
             if ends[side] in (End.STOP, End.STALLED, End.RESONANCE) and self._halves(point):
-                kind = GENERALIZED_FLIP if angle is None else DOUBLING
+                kind = PointKind.GENERALIZED_FLIP if np.isnan(angle) else DOUBLING
                 points[side], ends[side] = replace(point, kind=kind), End.BRANCH_POINT
-            elif angle is not None and ends[side] in (End.STOP, End.RESONANCE) and _touches(point):
+            elif ends[side] in (End.STOP, End.RESONANCE) and _touches(point):
                 points[side], ends[side] = replace(point, kind=resonance_at(angle)), End.RESONANCE
         return Traced(tuple(points), (ends[0], ends[1]))
 
@@ -171,7 +170,7 @@ class _Retracing:
 
 
 def _touches(point: PointRecord) -> bool:
-    return bool(1 - abs(np.cos(point.measures.get("angle", np.pi / 2))) < TOUCHED)
+    return bool(1 - abs(np.cos(point.angle)) < TOUCHED)
 
 
 def _curve(problem: CycleCurve) -> Curve:

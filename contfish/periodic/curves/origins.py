@@ -20,9 +20,12 @@ from contfish.periodic.curves.augmented import FOLD, TORUS
 from contfish.periodic.endings import Hopf, lingers
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.problem import CycleProblem
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 
-BIRTHPLACES = {FOLD: ("bautin",), TORUS: ("zero-hopf", "double-hopf")}
+BIRTHPLACES: dict[str, tuple[PointKind, ...]] = {
+    FOLD: (PointKind.BAUTIN,),
+    TORUS: (PointKind.ZERO_HOPF, PointKind.DOUBLE_HOPF),
+}
 """The kinds of point at which each kind of curve is born."""
 
 _NEAR = 2e-3  # the fraction of the parameters' ranges that may lie between such a point and the cycle next to it
@@ -55,7 +58,9 @@ class Birthplaces:
         }
         if not self.beside(ahead):
             arrays = flow.arrays(orbit.mean)
-            self._search(PointRecord("hopf", {**flow.parameters, **ahead}, {}, {"frequency": frequency}, {}, arrays))
+            self._search(
+                PointRecord(PointKind.HOPF, {**flow.parameters, **ahead}, {}, {"frequency": frequency}, {}, arrays)
+            )
         # A torus's birthplace may be a branch point of steady states, which the Hopf curve need not show.
         if self.follow == TORUS:
             return True
@@ -87,13 +92,13 @@ class Birthplaces:
         found = [point for point in points if point.kind in BIRTHPLACES[self.follow]]
         if found or self.follow != FOLD:
             return found
-        sizes = np.abs([point.measures.get("lyapunov", np.nan) for point in points])
-        return [replace(points[end], kind="bautin") for end in (0, -1) if sizes[end] < _FLAT * np.nanmax(sizes)]
+        sizes = np.abs([point.lyapunov for point in points])
+        return [replace(points[end], kind=PointKind.BAUTIN) for end in (0, -1) if sizes[end] < _FLAT * np.nanmax(sizes)]
 
 
 def birth_at(cycles: CycleProblem, plane: ParameterPlane, point: PointRecord) -> Birth:
     """The cycles about a point of a Hopf curve."""
-    p, frequency = point.parameters[plane.p], point.measures["frequency"]
+    p, frequency = point.parameters[plane.p], point.frequency
     flow = cycles.flow.restored(point).at(p, {plane.q: point.parameters[plane.q]})
     u = flow.steady.restore(point)[1][:-1]
     (value,), right, left = eigenvectors(flow.operator.jacobian(u), flow.operator.mass, 1j * frequency)
@@ -104,7 +109,7 @@ def as_cycle(birth: Birth, point: PointRecord) -> PointRecord:
     """The birthplace as a cycle with no amplitude."""
     record = birth.record()
     measures = {name: value for name, value in record.measures.items() if name != "lyapunov"}
-    if point.kind == "bautin":
+    if point.kind == PointKind.BAUTIN:
         measures["lyapunov"] = 0.0
     else:
         measures["angle"] = _second_angle(point.arrays["eigenvalues"], birth.hopf.frequency)

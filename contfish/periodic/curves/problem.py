@@ -22,19 +22,22 @@ from contfish.periodic.curves.origins import Birthplaces
 from contfish.periodic.endings import lingers
 from contfish.periodic.offshoots import DOUBLING
 from contfish.periodic.problem import FAR, REAL, CycleProblem
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 
-_SECOND = {
-    FOLD: ("resonance-1:1", "fold-flip", "fold-torus"),
-    DOUBLING: ("fold-flip", "resonance-1:2", "flip-torus"),
-    TORUS: ("fold-torus", "flip-torus", "double-torus"),
+_SECOND: dict[str, tuple[PointKind, ...]] = {
+    FOLD: (PointKind.RESONANCE_1_1, PointKind.FOLD_FLIP, PointKind.FOLD_TORUS),
+    DOUBLING: (PointKind.FOLD_FLIP, PointKind.RESONANCE_1_2, PointKind.FLIP_TORUS),
+    TORUS: (PointKind.FOLD_TORUS, PointKind.FLIP_TORUS, PointKind.DOUBLE_TORUS),
 }
 """What a point of each curve is at which a further multiplier is 1, is −1, or is complex and on the unit circle."""
 
 TOUCHED = 1e-4
 """With cos θ this close to ±1, the critical pair has come as close as it can where the equations are singular."""
 
-_PASSED = {"resonance-1:3": -0.5, "resonance-1:4": 0.0}  # cos θ at the strong resonances that a torus curve passes
+_PASSED = {
+    PointKind.RESONANCE_1_3: -0.5,
+    PointKind.RESONANCE_1_4: 0.0,
+}  # cos θ at the strong resonances that a torus curve passes
 _MET = 1e-8  # with cos θ this close to ±1, the critical pair has met
 _CLUSTER = 0.05  # multipliers this close together share their errors, of which only the sum is small
 _ALIGNED = 0.8  # borders are renewed once a mode keeps less than this fraction of its alignment with them
@@ -45,7 +48,7 @@ _SETTLED = 1e-4  # the fraction by which the parameters move for each factor e i
 class CycleCurveTests(EventTests):
     """The tests with these `kinds` come first. Those of the multipliers that are not critical follow."""
 
-    kinds: tuple[str, ...]
+    kinds: tuple[PointKind, ...]
     cycle: EventTests
     critical: tuple[int, ...]
     others: np.ndarray
@@ -71,10 +74,10 @@ class CycleCurve(AugmentedCycles):
         cycle = site.cycles.reading(np.append(site.u, site.p), site.jacobian)
         slope = jacobian.solve(sensitivity(self.residual_near(x), x[:-1], site.p, limits))[self.position] * limits.width
         # With a point wherever either parameter turns, no value is passed twice within a step.
-        tests = [("regular", slope / (1 + slope**2), 1e-5)]
-        tests += [("at", x[self.position] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
+        tests = [(PointKind.REGULAR, slope / (1 + slope**2), 1e-5)]
+        tests += [(PointKind.AT, x[self.position] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
         if self.follow == FOLD:  # the fold's quadratic coefficient
-            tests.append(("cusp", site.rows[0] @ site.modes[0][0].change, 0.0))
+            tests.append((PointKind.CUSP, site.rows[0] @ site.modes[0][0].change, 0.0))
         if self.follow == TORUS:
             tests += [(kind, site.cosine - cosine, 1e-12) for kind, cosine in _PASSED.items()]
         kinds, values, thresholds = zip(*tests, strict=True)
@@ -89,17 +92,19 @@ class CycleCurve(AugmentedCycles):
             near_resonance=self._before_resonance(x) < TOUCHED,
         )
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         assert isinstance(reading, CycleCurveTests)
         crossing = _crossing(reading, vanishing)
         if len(crossing):
             angle = np.abs(reading.cycle.spectrum[crossing].imag).min()
             return Event(_SECOND[self.follow][0 if angle < REAL else 1 if angle > np.pi - REAL else 2], vanishing)
         found = {reading.kinds[index] for index in vanishing}
-        if turn == "branch" or (turn and reading.near_resonance):
-            return Event("branch", vanishing)
-        kind = next((kind for kind in ("cusp", *_PASSED, "at", "regular") if kind in found), None)
-        return Event(kind or "regular", vanishing) if kind or turn else None
+        if turn == PointKind.BRANCH or (turn and reading.near_resonance):
+            return Event(PointKind.BRANCH, vanishing)
+        kind = next(
+            (kind for kind in (PointKind.CUSP, *_PASSED, PointKind.AT, PointKind.REGULAR) if kind in found), None
+        )
+        return Event(kind or PointKind.REGULAR, vanishing) if kind or turn else None
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         """A curve ends at the cycles' own bounds and borders, at those of q, and where a torus's pair turns real."""
@@ -139,7 +144,7 @@ class CycleCurve(AugmentedCycles):
         if self.follow == TORUS:
             met = self._before_resonance(node.x) < _MET
             measures["angle"] = float(np.arccos(np.sign(cosine) if met else cosine))
-            if kind != "branch" and (met or self._touches_resonance(node)):
+            if kind != PointKind.BRANCH and (met or self._touches_resonance(node)):
                 kind = resonance_at(measures["angle"])
         neutral = (*reading.critical, *_crossing(reading, event.tests).tolist())
         held = self.cycles.holding(node.p, {self.plane.q: self.plane.snapped(self.q_at(node.x))})
@@ -172,7 +177,7 @@ class CycleCurve(AugmentedCycles):
         """The problem on a stored cycle's meshes, and its point. At a birthplace the reference is a small cycle."""
         p, q = record.parameters[plane.p], record.parameters[plane.q]
         cycles, x = cycles.holding(p, {plane.q: q}).restore(record)
-        pair = [OFFSET + np.cos(record.measures["angle"])] if birthplaces.follow == TORUS else []
+        pair = [OFFSET + np.cos(record.angle)] if birthplaces.follow == TORUS else []
         rest = [plane.position(q), *pair, p]
         reference = cycles.placed(cycles.phase.reference) if cycles.phase else x
         return cls(cycles, plane, birthplaces, np.append(reference[:-1], rest)), np.append(x[:-1], rest)
@@ -223,9 +228,9 @@ class CycleCurve(AugmentedCycles):
         return self._heading(node) / (-2 * swelling) if swelling < 0 else np.full(2, np.inf)
 
 
-def resonance_at(angle: float) -> str:
+def resonance_at(angle: float) -> PointKind:
     """The strong resonance at which a torus's two multipliers meet."""
-    return "resonance-1:1" if angle < np.pi / 2 else "resonance-1:2"
+    return PointKind.RESONANCE_1_1 if angle < np.pi / 2 else PointKind.RESONANCE_1_2
 
 
 def _apart(logs: np.ndarray, site: CriticalCycle) -> tuple[tuple[int, ...], np.ndarray, np.ndarray]:
