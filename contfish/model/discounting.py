@@ -59,7 +59,10 @@ def with_discount_as_state(spec: Specification, parameters: Mapping[str, float])
 
     costates = [Name(name) for name in spec.unknowns[len(spec.states) :]]
     current: dict[Expression, Expression] = {each: call("*", call("exp", surplus), each) for each in costates}
-    added = State({DOMAIN: call("-", objective.discount, base)}, initial=ZERO, uniform=bool(spec.domain))
+    # On a domain z stays flat. It diffuses so that its costate is smooth where profit is made on a boundary.
+    own = (state.diffusion for state in spec.states.values())
+    diffusion = next((each for each in own if each and names(each) <= {*spec.parameters}), None)
+    added = State({DOMAIN: call("-", objective.discount, base)}, initial=ZERO, diffusion=diffusion)
     return replace(
         spec,
         states={**spec.states, SURPLUS_DISCOUNT: added},
