@@ -12,6 +12,7 @@ from contfish.continuation.system import Event, EventTests, Node, Place, Problem
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors
 from contfish.linear.matrices import Dense, Matrix, shifted
+from contfish.records import PointKind
 from contfish.space.discretization import Discretization, Galerkin, stacked
 from contfish.space.error import resolution, twolevel
 from contfish.space.error.resolution import Estimate
@@ -59,7 +60,7 @@ class Estimator:
         changes[:, :-1] *= sizes < np.inf
         local = [space.mesh.local_errors(each) for each in fine.space.embedded(changes[:, :-1] / sizes)]
         for i, (node, reading, event) in enumerate(zip(nodes, readings, events, strict=True)):
-            if event.kind in ("hopf", "branch") and event.tests and limits:
+            if event.kind in (PointKind.HOPF, PointKind.BRANCH) and event.tests and limits:
                 shift = self._crossing_shift(node, reading, event, x[i] + changes[i], limits)
                 changes[i] += shift * Place(self.coarse, node.x, node.tangent).on(fine).direction
                 local[i] = np.maximum(
@@ -73,7 +74,7 @@ class Estimator:
             node, event = nodes[i], events[i]
             change = max(resolution.field_error(after.galerkin, relative[i]), of_parameter[i], of_values[i])
             error = resolution.error_from(float(change), coarse.galerkin) if finite else np.inf
-            plain = finite and space.spec.region and event.kind == "regular" and "family" not in event.measures
+            plain = finite and space.spec.region and event.kind == PointKind.REGULAR and "family" not in event.measures
             estimates.append(Estimate(error, local[i], self._doubtful(node, readings[i], moved[i]) if plain else False))
         return estimates
 
@@ -105,7 +106,7 @@ class Estimator:
         """Newton's step from x on the finer mesh: on the plane with this normal, or at a prescribed parameter."""
         fine, u, p, limits = self.fine, x[:-1], node.p, self.limits
         rate = 0.0
-        if event.kind == "branch" or "family" in event.measures:  # singular: damp the neutral modes
+        if event.kind == PointKind.BRANCH or "family" in event.measures:  # singular: damp the neutral modes
             rate = 1e-2 * (np.sort(np.abs(reading.spectrum))[: len(event.tests) + 2].max(initial=0.0) or 1.0)
         elif self.coarse.imperfection is not None:  # and the finer mesh has an imperfection of its own
             slowest, following = reading.spectrum[np.argsort(np.abs(reading.spectrum))[:2]]
@@ -114,7 +115,7 @@ class Estimator:
         separable = fine.space.is_local and not fine.space.algebraic.any()  # as the two levels need
         linearized = twolevel.Linearized(fine.galerkin(p), u, rate) if large and separable else None
         residual = linearized.residual() if linearized else fine.residual(u, p)
-        if limits and event.kind != "at" and not rate:
+        if limits and event.kind != PointKind.AT and not rate:
             column, row = _one_sided_sensitivity(fine, u, p, residual, limits), normal
         else:
             column, row = np.zeros(len(u)), np.append(np.zeros(len(u)), 1.0)
