@@ -69,6 +69,7 @@ class AlgebraicElimination:
         self.kept, self.dropped = np.flatnonzero(~massless), np.flatnonzero(massless)
         fields = entire.fields[self.dropped]
         self._members = [np.flatnonzero(fields == field) for field in np.unique(fields)]
+        self._only_totals = len(entire.totals) == len(self.dropped)
         self._last: dict[tuple[int, float], _Eliminated] = {}
         self._proven: list[np.ndarray] = []
 
@@ -107,7 +108,12 @@ class AlgebraicElimination:
 
     @np.errstate(all="ignore")
     def solve(
-        self, galerkin: EntireEquations, x: np.ndarray, t: np.ndarray | None, solver: Solver | None = None
+        self,
+        galerkin: EntireEquations,
+        x: np.ndarray,
+        t: np.ndarray | None,
+        solver: Solver | None = None,
+        damped: bool = True,
     ) -> tuple[np.ndarray, Solver | None, np.ndarray]:
         """Damped Newton steps on x, in place, which keep their factors while these serve.
 
@@ -131,13 +137,16 @@ class AlgebraicElimination:
             reached = galerkin.entire_residuals(trial, t)
             following = solver(reached[:, own])
             contraction = np.abs(following / scale).max(axis=1) / size
-            better = active & (contraction < 1 - damping / 4)
+            better = active & (contraction < (1 - damping / 4 if damped else np.inf))
             x[better], residuals[better], step[better] = trial[better], reached[better], following[better]
             settled |= (size < _ROUNDING) & ~(contraction < 0.5)
             damping = np.where(better, np.minimum(4 * damping, 1.0), damping / (2 if fresh else 1))
             fresh &= not better.any()
             if not fresh and (active & ~(size < _ROUNDING) & ~(contraction < _SLOW)).any():
                 solver = None
+        if damped and self._only_totals and not settled.all() and np.isfinite(residuals[~settled]).any():
+            # At a kink in one total its costate jumps, so no step across it contracts. Full ones solve each in turn.
+            return self.solve(galerkin, x, t, None, damped=False)
         return residuals, solver, ~settled
 
     def complements(self, jacobians: np.ndarray) -> np.ndarray:
