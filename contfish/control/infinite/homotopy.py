@@ -37,8 +37,6 @@ class Patience:
 
     steps: int
     folds: int
-    turn: float
-    """Of the tangent in one step, in radians."""
     window: int
     creep: float
     """The start stands still if a `window` of steps moves it by less than this fraction of the way that is left."""
@@ -46,8 +44,8 @@ class Patience:
     """The way that is left counts as at least this. Towards a start that is just out of reach, it only dwindles."""
 
 
-THOROUGH = Patience(steps=400, folds=6, turn=0.3, window=9, creep=2e-3)
-BRIEF = Patience(steps=40, folds=1, turn=0.45, window=3, creep=0.1, least_left=0.1)
+THOROUGH = Patience(steps=400, folds=6, window=9, creep=2e-3)
+BRIEF = Patience(steps=40, folds=1, window=3, creep=0.1, least_left=0.1)
 """For where the rival searches too. Beyond a fold a path has a conjugate point, and is no optimum until a second."""
 
 
@@ -99,7 +97,7 @@ class StartHomotopy:
     """
 
     def __init__(self, path: Trajectory, report: Report, beyond: float = 0.0, patience: Patience = THOROUGH) -> None:
-        self._report, self._beyond, self._turn = report, beyond, patience.turn
+        self._report, self._beyond = report, beyond
         self.last = path
         """The latest path on the line."""
         self._watch = _Watch(path, patience)
@@ -126,7 +124,7 @@ class StartHomotopy:
         return (path for path in self if path.p == 1)
 
     def _onwards(self, path: Trajectory) -> Iterator[Trajectory]:
-        limits, self._control = Range(0.0, 1.0), StepControl(length=0.5, longest=1.5, turn=self._turn)
+        limits, self._control = Range(0.0, 1.0), StepControl(length=0.5, longest=1.5, turn=0.3)
         curve = self._curve(path, limits)
         node = curve.node(np.append(path.u, path.p), curve.along_parameter())
         while not self.shortfall:
