@@ -285,7 +285,8 @@ def explore(search: Search, draw: Draw, patience: int, deflate: bool = True) -> 
     random, idle = np.random.default_rng(len(search.found)), 0
     while idle < patience and len(search.found) < MOST:
         # A few more than are sure to be needed cost less than a further batch.
-        guesses = draw(random, min(patience - idle + patience // 8, search.batch))
+        spare = max(patience // 8, _FEW if search.batch > _FEW else 0)
+        guesses = draw(random, min(patience - idle + spare, search.batch))
         for new in search.attempts(guesses, deflate):
             idle = 0 if new else idle + 1 + 4 * search.has_met_continuum
             if len(search.found) >= MOST or (idle >= patience and search.has_met_continuum):

@@ -6,7 +6,7 @@ controls are in closed form the rounds are compiled too.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numba import uintp
@@ -18,6 +18,7 @@ from contfish.continuation.newton import LEAST_DAMPING, ROUNDING, is_progress
 from contfish.continuation.search import SMALL, Ends
 from contfish.kernels.calling import call
 from contfish.linear.compiling import compiler
+from contfish.linear.matrices import Banded
 from contfish.linear.scaling import EPSILON
 from contfish.model import layout
 from contfish.model.specification import DOMAIN
@@ -30,6 +31,7 @@ _MOST_FULL = 300  # unknowns, up to which a Jacobian with borders is screened as
 # A start whose equations are dear is given up when this fraction of its rounds, and at least so many, have gone to
 # shortened steps. On the catalogue's intervals that saves 40% of the work, and loses 5% of the starts that converge.
 _HALVINGS, _LEAST_HALVINGS = 0.18, 6
+_STRAGGLERS = 6  # up to so many starts, the compiled pass for one solution is quicker than that for many
 _SOLVED = 1e-4  # of an equation's terms: a least residual that is greater is no solution
 _ERROR = 10  # steps that may be left, where Newton's method converges only linearly
 
@@ -94,6 +96,7 @@ class Screen:
         self._width = space.half_width if self._banded else space.size - 1
         self.batch = max(4, _ENTRIES // (space.size * (2 * self._width + 1)))
         """How many starts one thread takes together."""
+        self._singly = _STRAGGLERS if self._banded and space.fused_jobs is not None else 0
         self._is_ode = type(galerkin) is Galerkin and not space.spec.domain and DOMAIN in space.sites
 
     def __call__(self, guesses: np.ndarray, known: KnownSolutions | None = None, deflated: int = 0) -> Ends:
@@ -170,16 +173,25 @@ class Screen:
                 _step(out, iterates, rules)
         else:
             for trying in self._trying(state):
-                _judge(np.ascontiguousarray(galerkin.residuals(state.trial[trying]))[:, None], iterates, rules)
+                _judge(self._residuals(state.trial[trying])[:, None], iterates, rules)
                 if len(moved := state.those(_MOVED)):
                     _step(self._jacobians(state.u[moved]), iterates, rules)
         return Ends(state.u, _ERROR * np.abs(state.step), state.status == _CONVERGED)
 
+    def _residuals(self, u: np.ndarray) -> np.ndarray:
+        if len(u) <= self._singly:
+            return np.array([self._galerkin.residual(each) for each in u])
+        return np.ascontiguousarray(self._galerkin.residuals(u))
+
     def _jacobians(self, u: np.ndarray) -> np.ndarray:
         """Indexed as [start, row, column]. Of a band, the entries that lie outside it must not be read."""
+        galerkin, w, size = self._galerkin, self._width, u.shape[1]
         if not self._banded:
-            return np.ascontiguousarray(self._galerkin.jacobians(u))
-        bands, w, size = np.ascontiguousarray(self._galerkin.bands(u)), self._width, u.shape[1]
+            return np.ascontiguousarray(galerkin.jacobians(u))
+        if len(u) <= self._singly:
+            bands = np.array([cast(Banded, galerkin.jacobian(each)).band.T for each in u], order="C")
+        else:
+            bands = np.ascontiguousarray(galerkin.bands(u))
         return np.ndarray((len(u), size, size), float, bands, 8 * w, (bands.strides[0], 8, 16 * w))
 
 
