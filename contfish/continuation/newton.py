@@ -29,6 +29,8 @@ _RUNAWAY = 1e8  # iterates that have grown by this factor are heading for infini
 _CHORD_ITERATIONS = 16
 _CHORD_ROUNDING = 1e-8  # as ROUNDING, close to a solution
 _STALE = 1e-6  # factors are as good as fresh within this distance of where they were made
+# An unknown that is far below its scale may throw the others off by this much, once, while it is put right.
+_DETOUR = 0.02
 _FAST = 0.12  # factors are kept while each correction is less than this fraction of the one before
 _SLOW = 0.8  # beyond this fraction, the iteration does not converge
 
@@ -145,6 +147,7 @@ def chord(
     x = guess = project(guess)
     solve, before, last, stretch = borrowed or factor(x), np.inf, None, 1.0
     moved = 0.0  # since the last factorization
+    patient = True
     for _ in range(_CHORD_ITERATIONS):
         step = solve(load := residual(x))
         size = greatest(relative := step / scale)
@@ -152,7 +155,9 @@ def chord(
         # Stale factors misjudge a nearly neutral mode, and then stagnate as they would on rounding error.
         if own and (size < accuracy or (before / 2 < size < _CHORD_ROUNDING and moved < _STALE)):
             return project(x - step), solve
-        if not contraction < (_SLOW if own else _FAST):
+        if own and patient and not moved and _SLOW <= contraction < 2 and size < _DETOUR:
+            patient = False
+        elif not contraction < (_SLOW if own else _FAST):
             if own and not (moved and size < np.inf):
                 raise Rejected(_cause(load, size))
             if not own:
