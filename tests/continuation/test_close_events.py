@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 import contfish as cf
 
@@ -74,3 +75,39 @@ def test_a_narrow_window_of_instability_on_a_straight_branch_is_found(centre):
     equations = cf.Equations(lambda u, p: matrix(p) @ (u - 1 - p), [1, 1], {"p": 0}, lambda u, p: matrix(p))
     events = cf.trace(equations, "p", (-0.3, 1.3)).events
     assert [event["p"] for event in events] == pytest.approx([centre - 0.02, centre + 0.02], rel=1e-9)
+
+
+def crossing_modes(seed):
+    """Eight modes with the growth rates a(p − b)(p − c), of which the first four oscillate, and all their zeros."""
+    random = np.random.default_rng(seed)
+    a = random.choice([-1, 1], 8) * random.uniform(0.3, 3, 8)
+    b, c = random.uniform(0, 1, 8), random.uniform(-1, 2, 8)
+
+    def matrix(p):
+        rates = a * (p - b) * (p - c)
+        return block_diag(*([[rate, -1 - i], [1 + i, rate]] for i, rate in enumerate(rates[:4])), *rates[4:])
+
+    equations = cf.Equations(lambda u, p: matrix(p) @ (u - 1), np.ones(12), {"p": 0}, lambda u, p: matrix(p))
+    return equations, sorted(zero for zero in (*b, *c) if 0 < zero < 1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_crossings_in_opposite_senses_do_not_hide_each_other(seed):
+    equations, zeros = crossing_modes(seed)
+    assert [event["p"] for event in cf.trace(equations, "p", (0, 1)).events] == pytest.approx(zeros, abs=1e-9)
+
+
+def test_two_modes_that_change_places_beside_a_fold_are_found():
+    """Gray and Scott's flat state, whose mode cos(nπx/L) is neutral where det(J − (nπ/L)²D) = 0."""
+    states = {
+        "u": {"rate": "-u*v^2 + 0.04*(1 - u)", "diffusion": 2e-5, "guess": 0.35},
+        "v": {"rate": "u*v^2 - (0.04 + k)*v", "diffusion": 1e-5, "guess": 0.27},
+    }
+    branch = cf.trace(cf.Model(parameters={"k": 0.055}, domain={"x": [0, 0.25]}, states=states), "k", (0.05, 0.07))
+    close = [event for event in branch.events if event.kind == "branch" and 0.05995 < event["k"] < 0.05998]
+    assert len(close) == 2
+    waves = (np.arange(1, 12) * np.pi / 0.25) ** 2
+    for event in close:
+        v, decay = event["v"], 0.04 + event["k"]
+        determinants = (v**2 + 0.04 + 2e-5 * waves) * (1e-5 * waves - decay) + 2 * decay * v**2
+        assert np.abs(determinants).min() < 1e-9

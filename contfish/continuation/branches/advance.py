@@ -80,7 +80,10 @@ class Stepper:
                 swerve = detector.swerve(before, here, there) if before and 4 * step.length > control.wary else 0.0
                 if swerve > 2 * _SWERVE and step.length > 1.3 * control.wary:
                     continue
-                events = detector.at_corner(here, there) if step.corner else events_between(detector, here, there)
+                if step.corner:
+                    events = detector.at_corner(here, there)
+                else:
+                    events = events_between(detector, here, there, before)
                 if detector.ends_on_pitchfork(here, there, events) and not arrival and not leaves(curve, node):
                     continue
                 points, end = self._cut(detector, [here, *events, there], stop)

@@ -17,6 +17,8 @@ NARROW = 3e-4
 
 _CROSSING = 4e-3  # an event is approached until it is this near, and then stepped over
 _AIMED = 0.06  # or this near, if no other test could cancel it
+_NEIGHBOURS = 2.0  # eigenvalues within this many gaps of the axis tell how fast those next to it may move
+_SWAP = 3.0  # two eigenvalues, each half as fast again as the fastest that was seen
 _FLAT = 1e-9  # a tangent whose parameter moves less than this has no sense in it
 _VERTICAL = 1e-11  # and with less than this it stands still
 
@@ -98,6 +100,25 @@ class Detector:
         ratio = self.curve.length(there.node.x - here.node.x) / (self.curve.length(here.node.x - before.node.x) or 1.0)
         return max(((now[i] + ratio * (now[i] - old[i]) - new[i]) / now[i] for _, i in clear[:2]), default=0.0)
 
+    def speed(self, a: MonitoredNode, b: MonitoredNode) -> float:
+        """How fast the eigenvalues on both sides of the axis move from a to b. 0 if they all lie on one side."""
+        if not (gap := max(_gap(a.reading), _gap(b.reading))):
+            return 0.0
+        count = min(len(a.reading.tests), len(b.reading.tests))
+        first, last = a.reading.tests[:count], b.reading.tests[:count]
+        near = np.minimum(np.abs(first), np.abs(last)) < _NEIGHBOURS * gap
+        return float(np.abs(last - first)[near].max(initial=0.0)) / (self.curve.length(b.node.x - a.node.x) or np.inf)
+
+    def may_swap(self, a: MonitoredNode, b: MonitoredNode, speed: float) -> bool:
+        """Whether two eigenvalues could have crossed the axis in opposite senses, which leaves their count as it was.
+
+        Together they would have to travel the gap about the axis at a, and that at b. Tests are sorted, and so hide
+        part of each move: the `speed` that was seen before counts too.
+        """
+        if not ((first := _gap(a.reading)) and (last := _gap(b.reading))):
+            return False
+        return _SWAP * max(speed, self.speed(a, b)) * self.curve.length(b.node.x - a.node.x) > first + last
+
     def heading(self, point: MonitoredNode) -> float:
         """How fast the parameter changes along the branch, from −1 to 1."""
         relative = point.node.tangent / self.curve.scale
@@ -115,3 +136,12 @@ class Detector:
         node = point.node
         further = self.curve.node(np.append(node.u + _CROSSING * node.tangent[:-1], node.p), node.tangent)
         return abs(further.tangent[-1]) < _FLAT * self.curve.scale[-1]
+
+
+def _gap(reading: EventTests) -> float:
+    """From the greatest negative real part to the least positive one. 0 if one of them is lacking, or mere rounding."""
+    count, tests = len(reading.positive), reading.tests
+    if not 0 < count < len(tests) == len(reading.spectrum):
+        return 0.0
+    gap = float(tests[count - 1] - tests[count])
+    return gap if gap > 100 * np.abs(reading.threshold + 0 * tests)[count - 1 : count + 1].max() else 0.0

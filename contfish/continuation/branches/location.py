@@ -19,16 +19,20 @@ from contfish.records import PointKind
 _TOGETHER = 1e-6  # tests that vanish within this length of each other make one multiple event
 
 
-def events_between(detector: Detector, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
+def events_between(
+    detector: Detector, a: MonitoredNode, b: MonitoredNode, before: MonitoredNode | None = None
+) -> list[MonitoredNode]:
     """The events from a to b, in order. Raises Rejected if a and b do not lie on one branch."""
-    if a.reading.positive == b.reading.positive and not detector.turns(a, b):
+    speed = detector.speed(before, a) if before else 0.0
+    if a.reading.positive == b.reading.positive and not detector.turns(a, b) and not detector.may_swap(a, b, speed):
         return []
-    return _Locator(detector, a, b).events()
+    return _Locator(detector, a, b, max(speed, detector.speed(a, b))).events()
 
 
 class _Locator:
-    def __init__(self, detector: Detector, a: MonitoredNode, b: MonitoredNode) -> None:
+    def __init__(self, detector: Detector, a: MonitoredNode, b: MonitoredNode, speed: float) -> None:
         self.detector, self.problem, self.curve, self._ends = detector, detector.problem, detector.curve, (a, b)
+        self._speed = speed
         self._narrow = min(NARROW, max(self.curve.length(b.node.x - a.node.x) / 8, 1e-6))
         # Where a branch becomes vertical, the sense of its parameter is mere rounding.
         self._may_turn = not (detector.is_vertical(a) or detector.is_vertical(b))
@@ -110,7 +114,7 @@ class _Locator:
         `outer` is the point that the last cut has replaced. `lagging` counts the cuts since one halved the piece.
         """
         changed, turns = sorted(a.reading.positive ^ b.reading.positive), self._turns(a, b)
-        if not changed and not turns:
+        if not changed and not turns and not self.detector.may_swap(a, b, self._speed):
             return
         arc = Arc(self.curve, a.node, b.node)
         if arc.length < self._narrow:
@@ -118,6 +122,8 @@ class _Locator:
             return
         if turns:
             centre = _turning(arc)
+        elif not changed:
+            centre = 0.5
         else:
             known = [(0.0, a), (1.0, b), *([(arc.position_of(outer.node.x), outer)] if outer else [])]
             centre = _crossing([(position, _test(point.reading, changed[0])) for position, point in known])
