@@ -21,21 +21,9 @@ def with_costates():
 
 
 @pytest.mark.parametrize("traced", [through_a_fold, with_costates])
-@pytest.mark.parametrize("misleading", [None, 0.5, 1e6])
 @pytest.mark.slow
-def test_two_levels_give_the_error_that_a_factorization_does(monkeypatch, traced, misleading):
-    """A guess from the last points may be wrong by any factor."""
+def test_two_levels_give_the_error_that_a_factorization_does(monkeypatch, traced):
     monkeypatch.setattr(twolevel, "SMALL", 10**9)
     exact = traced()["error"]
     monkeypatch.setattr(twolevel, "SMALL", 0)
-    if misleading:
-        own = twolevel.Levels._guess
-        monkeypatch.setattr(twolevel.Levels, "_guess", lambda *a: None if (x := own(*a)) is None else misleading * x)
     assert traced()["error"] == pytest.approx(exact, rel=0.05)
-
-
-def test_most_points_take_one_cycle(monkeypatch):
-    cycles, smoothed = [], twolevel.Levels.smoothed
-    monkeypatch.setattr(twolevel, "SMALL", 0)
-    monkeypatch.setattr(twolevel.Levels, "smoothed", lambda *given: cycles.append(1) or smoothed(*given))
-    assert 1.4 * len(through_a_fold()) > len(cycles)

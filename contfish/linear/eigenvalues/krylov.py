@@ -90,11 +90,6 @@ class Krylov:
         farthest = 1 / sizes[inside].min(initial=np.inf)
         return Disk(self.shift, 0.2 * farthest + 0.8 / bound, self._values)
 
-    def blend(self, least: float) -> np.ndarray:
-        """Return the sum of the last `disk`'s eigenvectors down to an eigenvalue, signed as they are in the start."""
-        weights = np.copysign(self._values >= least, self._converged[0])
-        return self._converged.dot(weights).dot(self._basis[: len(self._converged)])
-
     def vectors(self, low: float, high: float) -> np.ndarray:
         """Return the last `disk`'s eigenvectors with eigenvalues in this range, as rows."""
         chosen = (low <= self._values) & (self._values <= high)

@@ -13,7 +13,6 @@ from contfish.linear.eigenvalues.subspace import MOST, Subspace
 
 _RESIDUAL = 1e-6  # the error of a symmetric Ritz value is quadratic in its residual
 _FIRST_DIMENSION = 12.0
-_EXTRAPOLATION = {1: [1.0], 2: [-1.0, 2.0], 3: [1.0, -3.0, 3.0]}
 _SLICE = 12  # the most eigenvalues that are sought from one shift, when nothing is known of them
 
 
@@ -23,15 +22,15 @@ class Slicing:
     def __init__(self) -> None:
         self._last = np.empty(0)
         self._dimension = _FIRST_DIMENSION
-        self._blends: list[np.ndarray] = []
-        """Sums of the wanted eigenvectors at the last few points, if Lanczos's method found them."""
+        self._start: np.ndarray | None = None
+        """The sum of the wanted eigenvectors at the last point, if Lanczos's method found them."""
         self._subspace = Subspace(0)
 
     def leading(self, pencil: Pencil) -> np.ndarray:
         if self._subspace.size != pencil.pattern.size:
-            self._subspace, self._blends = Subspace(pencil.pattern.size), []
+            self._subspace, self._start = Subspace(pencil.pattern.size), None
         if (values := self._subspace.leading(pencil)) is not None:
-            self._blends = []
+            self._start = None
         elif (values := self._near_last(pencil)) is None:
             values = _from_scratch(pencil)
         self._last = values.real
@@ -50,8 +49,7 @@ class Slicing:
             far, edge, last = np.append(far, values[(floor <= values) & (values < edge)]), floor, last[1:]
         upper, lower = last[len(last) // 4], last[-1 - len(last) // 4]
         block = multiplicity(last, 1e-6 * (upper - lower) + 1e-14 * pencil.norm)
-        blends, self._blends = self._blends, []
-        start = np.dot(_EXTRAPOLATION[len(blends)], blends) if blends else None
+        start, self._start = self._start, None
         krylov = Krylov(pencil, 0.57 * upper + 0.43 * lower, block, start)
         dimension, largest = self._dimension, 40 + 10 * block + 4 * len(last)
         while dimension <= largest:
@@ -64,7 +62,7 @@ class Slicing:
                 level = values[-1].real - 0.1 * abs(values[-1].real - below)
                 if _count_above(pencil, level) == len(values):
                     self._dimension = 0.93 * dimension  # so that one hard point does not tax all later ones
-                    self._blends = [*blends[-2:], krylov.blend(level)]
+                    self._start = krylov.vectors(level, np.inf).sum(axis=0)
                     if len(values) <= MOST:
                         vectors.append(krylov.vectors(level, edge))
                         self._subspace.learn(np.vstack(vectors), abs(values[-1].real - below))

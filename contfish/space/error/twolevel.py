@@ -1,7 +1,6 @@
 """Solve on a finer mesh without assembling its Jacobian, to the digit or two that an error estimate needs.
 
 GMRES is preconditioned by each field's transport, which holds the short waves, and then by the coarse Jacobian.
-Along a branch the last few solutions mostly give the next, which one cycle confirms.
 """
 
 from functools import cached_property
@@ -21,8 +20,7 @@ from contfish.space.region.pattern import for_each_field
 SMALL = 1500
 """Up to this many fine unknowns, a factorization is faster."""
 
-_ACCURACY = 0.03
-_REMEMBERED = 3
+_ACCURACY = 0.03  # relative, which is all that an error estimate needs
 
 
 class Linearized:
@@ -50,8 +48,6 @@ class Levels:
 
     def __init__(self, coarse: Discretization, fine: Galerkin, u: np.ndarray) -> None:
         self._coarse, self._fine, self._u = coarse, fine, u
-        self._recent: list[tuple[np.ndarray, np.ndarray]] = []
-        """The last few loads, and their solutions."""
 
     @cached_property
     def prolongation(self) -> sp.csr_array:
@@ -82,15 +78,9 @@ class Levels:
             long = long_waves(np.append(restriction @ (load[:-1] - fine @ short), load[-1] - row[:-1] @ short))
             return np.append(short + self.prolongation @ long[:-1], long[-1]) / scale
 
-        guess = self._guess(b)
-        y = None if guess is None else _confirmed(guess / scale, cycle(b - times(guess / scale)))
-        if y is None:
-            start = cycle(b)
-            y = gmres(lambda y: cycle(times(y)), start, max(_ACCURACY * float(np.linalg.norm(start)), 1e-14))
-        if y is None:
-            return None
-        self._recent = [(b, y * scale), *self._recent][:_REMEMBERED]
-        return y * scale
+        start = cycle(b)
+        y = gmres(lambda y: cycle(times(y)), start, max(_ACCURACY * float(np.linalg.norm(start)), 1e-14))
+        return None if y is None else y * scale
 
     def refined_loads(self, fine: Linearized, mass: Matrix, values: np.ndarray, right: np.ndarray) -> np.ndarray:
         """(J − μM) v on the finer mesh, tested on the coarse one, once each coarse eigenvector has its short waves."""
@@ -106,18 +96,6 @@ class Levels:
         for unknowns, sign, solver in self._solvers:
             x[unknowns] = sign * solver.solve(b[unknowns])
         return x
-
-    def _guess(self, b: np.ndarray) -> np.ndarray | None:
-        """If the last few loads combine to about this one, the same combination of their solutions."""
-        if not self._recent:
-            return None
-        largest = np.abs(b).max()
-        loads, solutions = (np.array(each) for each in zip(*self._recent, strict=True))
-        loads, b = loads / largest, b / largest
-        if not np.isfinite(gram := loads @ loads.T).all():
-            return None
-        weights = np.linalg.lstsq(gram, loads @ b, rcond=1e-6)[0]
-        return weights @ solutions if np.linalg.norm(b - weights @ loads) < 0.1 * np.linalg.norm(b) else None
 
     @cached_property
     def _solvers(self) -> list[tuple[np.ndarray, float, Matrix]]:
@@ -136,11 +114,6 @@ class Levels:
         space = self._fine.space
         firsts = np.array([np.argmax(space.fields == field) for field in range(space.width)])
         return np.append(firsts[self._coarse.fields], -1)
-
-
-def _confirmed(guess: np.ndarray, correction: np.ndarray) -> np.ndarray | None:
-    """By the measure that GMRES stops at."""
-    return guess + correction if np.linalg.norm(correction) <= _ACCURACY * np.linalg.norm(guess) < np.inf else None
 
 
 def _loads(fine: Linearized, mass: Matrix, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:

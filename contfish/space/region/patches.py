@@ -7,7 +7,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from contfish.geometry.tessellation import Cells
-from contfish.kernels.calling import compiled
 
 _TABULATED = 64  # nodes of an element, up to which a table of all products of shapes is small
 
@@ -64,9 +63,6 @@ class Patch:
         basis = self.cells.element.basis
         left, right = basis if left is None else left, basis if right is None else right
         weighted = self._weighted(density[None]).reshape(-1, len(basis))
-        first = self.cells.element.rule[1] / self.cells.element.rule[1][0]
-        if _proportional(weighted, first):  # the density is constant within each cell
-            return weighted[:, :1] * ((left.T * first) @ right).ravel()
         if basis.shape[1] <= min(_TABULATED, len(weighted)):
             return weighted @ (left[:, :, None] * right[:, None]).reshape(len(basis), -1)
         return ((left.T * weighted[:, None]).reshape(-1, len(basis)) @ right).reshape(len(weighted), -1)
@@ -82,13 +78,3 @@ class Patch:
     def _scatter(self) -> sp.csr_array:
         nodes = self.cells.nodes.ravel()
         return sp.csr_array((np.ones(len(nodes)), (nodes, np.arange(len(nodes)))), shape=(self.size, len(nodes)))
-
-
-@compiled
-def _proportional(rows: np.ndarray, ratios: np.ndarray) -> bool:
-    """Whether each row is its first entry times the ratios."""
-    for i in range(len(rows)):
-        for j in range(len(ratios)):
-            if not abs(rows[i, j] - rows[i, 0] * ratios[j]) <= 1e-14 * abs(rows[i, j]):
-                return False
-    return True
