@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import NamedTuple, cast
 
 import numpy as np
-from numba import uintp
 
 from contfish import threads
 from contfish.continuation.families import Pseudoinverse, scale_of
@@ -18,8 +17,8 @@ from contfish.continuation.newton import LEAST_DAMPING, ROUNDING, is_progress
 from contfish.continuation.search import SMALL, Ends
 from contfish.kernels.calling import call
 from contfish.linear.compiling import compiler
+from contfish.linear.envelope import factor, substitute
 from contfish.linear.matrices import Banded
-from contfish.linear.scaling import EPSILON
 from contfish.model import layout
 from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Galerkin
@@ -42,12 +41,9 @@ _is_progress, _deflation_factor = _compiled(is_progress), _compiled(deflation_fa
 def can_screen(galerkin: Galerkin) -> bool:
     """Whether its methods for many points are the same equations as those for one, and its Jacobians are small."""
     space = galerkin.space
-    if (
-        type(galerkin) not in (Galerkin, HeldGalerkin)
-        or space.spec.region
-        or space.condensed
-        or space.size < space.width
-    ):
+    if type(galerkin) not in (Galerkin, HeldGalerkin) or space.spec.region or space.condensed:
+        return False
+    if space.size < space.width:  # the loops keep the sizes of fields in rows of unknowns
         return False
     return _is_banded(galerkin) or not space.spec.domain or space.size <= _MOST_FULL
 
@@ -73,7 +69,7 @@ class _Iterates(NamedTuple):
     """The start's row in the residuals or Jacobians that were last evaluated."""
     lu: np.ndarray
     envelope: np.ndarray
-    """These two as in `_factor`."""
+    """These two as in `contfish.linear.envelope`."""
     following: np.ndarray
     """The correction at the trial, by the factors at u."""
     scratch: np.ndarray
@@ -225,7 +221,7 @@ def _judge(residuals: np.ndarray, iterates: tuple, rules: tuple) -> None:
         if damping == 0:  # the guess itself
             status[k], progress[k, 0] = _MOVED, 1.0
             continue
-        _substitute(lu, envelope, k, following)
+        substitute(lu, envelope, k, following)
         for i in range(u.shape[1]):
             squares += (following[k, i] / scale[k, i]) ** 2
         contraction = np.sqrt(squares) / progress[k, 3]
@@ -263,10 +259,10 @@ def _step(jacobians: np.ndarray, iterates: tuple, rules: tuple) -> None:
         for i in range(n):
             largest[k, fields[i]] = max(largest[k, fields[i]], own[fields[i]])
             scale[k, i] = own[fields[i]] if own[fields[i]] > 0 else 1.0
-        if solved or not _factor(jacobians, place[k], held, scale, weights, lu, envelope, k):
+        if solved or not factor(jacobians, place[k], held, scale, weights, lu, envelope, k):
             status[k] = _CONVERGED if solved else _FAILED
             continue
-        _substitute(lu, envelope, k, step)
+        substitute(lu, envelope, k, step)
         # A field that tends to 0 is measured against what it has been, and against the others' rounding.
         for i in range(n):
             own[fields[i]] = max(own[fields[i]], 1e-2 * abs(step[k, i]))
@@ -287,82 +283,3 @@ def _step(jacobians: np.ndarray, iterates: tuple, rules: tuple) -> None:
         for i in range(n):
             trial[k, i] = u[k, i] + damping * deflation * step[k, i]
             u[k, i] += step[k, i] if status[k] == _CONVERGED else 0.0
-
-
-_PIVOT, _BOTTOM, _FIRST, _LAST = range(4)
-
-
-@_compiled
-def _factor(
-    jacobians: np.ndarray, place: int, held: np.ndarray, sizes: np.ndarray, weights: np.ndarray,
-    lu: np.ndarray, envelope: np.ndarray, k: int,
-) -> bool:  # fmt: skip
-    """Gaussian elimination within the envelope of the entries that are not 0. False if one is not finite.
-
-    So a chain of ODEs, or a row of elements, costs what its couplings do. Rows are exchanged by their size beside
-    |J|·`sizes` (Skeel 1979, Journal of the ACM 26), which no unit changes. With w the half-width, entry (i, j) of U is
-    at `lu[k, i, w + j − i]`, with the pivots inverted, and column j of L at `lu[k, j, :w]`. For each j, `envelope[k]`
-    has the pivot's row, the last row that column j reaches, and the first and the last column of row j.
-    """
-    n, w, top = lu.shape[1], lu.shape[2] // 3, jacobians.shape[1] - lu.shape[1]
-    for i in range(n):
-        first, last = (i, i) if held[i] else (max(0, i - w), min(n - 1, i + w))
-        while first < i and jacobians[place, uintp(top + i), uintp(first)] == 0:
-            first += 1
-        while last > i and jacobians[place, uintp(top + i), uintp(last)] == 0:
-            last -= 1
-        envelope[k, _FIRST, i], envelope[k, _LAST, i], envelope[k, _BOTTOM, i] = first, last, i
-        envelope[k, _BOTTOM, first] = i
-    bottom = right = left = -1
-    for i in range(n):
-        while bottom < max(i, envelope[k, _BOTTOM, i]):
-            bottom += 1
-            right = max(right, envelope[k, _LAST, bottom])
-        envelope[k, _BOTTOM, i], total = bottom, 0.0
-        while left < 0 or envelope[k, _BOTTOM, left] < i:
-            left += 1
-        for j in range(w + left - i, w + right - i + 1):
-            lu[k, i, uintp(j)] = 0.0
-        for j in range(envelope[k, _FIRST, i], envelope[k, _LAST, i] + 1):
-            entry = 1.0 * (i == j) if held[uintp(j)] else jacobians[place, uintp(top + i), uintp(j)]
-            lu[k, i, uintp(w + j - i)] = entry
-            total += abs(entry) * sizes[k, uintp(j)]
-        if not total < np.inf:
-            return False
-        weights[i] = 1 / total if total > 1e-300 else 1.0
-    reach = 0
-    for j in range(n):
-        below, best, height = envelope[k, _BOTTOM, j] - j, 0, 0.0
-        for a in range(below + 1):
-            weighed = abs(lu[k, uintp(j + a), uintp(w - a)]) * weights[uintp(j + a)]
-            best, height = a if weighed > height else best, max(weighed, height)
-        reach = max(reach, envelope[k, _LAST, j + best], envelope[k, _LAST, j])
-        envelope[k, _PIVOT, j], envelope[k, _LAST, j] = j + best, reach
-        for b in range(reach - j + 1 if best else 0):
-            own, other = uintp(w + b), uintp(w + b - best)
-            lu[k, j, own], lu[k, j + best, other] = lu[k, j + best, other], lu[k, j, own]
-        weights[j], weights[j + best] = weights[j + best], weights[j]
-        lu[k, j, w] = inverse = 1 / lu[k, j, w] if lu[k, j, w] != 0 else weights[j] * sizes[k, j] / EPSILON
-        for a in range(1, below + 1):
-            lu[k, j, uintp(a - 1)] = factor = lu[k, uintp(j + a), uintp(w - a)] * inverse
-            for b in range(1, reach - j + 1 if factor != 0 else 0):
-                lu[k, uintp(j + a), uintp(w - a + b)] -= factor * lu[k, j, uintp(w + b)]
-    return True
-
-
-@_compiled
-def _substitute(lu: np.ndarray, envelope: np.ndarray, k: int, x: np.ndarray) -> None:
-    """Solve with the factors of start k, in place in its row of x."""
-    n, w = lu.shape[1], lu.shape[2] // 3
-    for j in range(n):
-        pivot = uintp(envelope[k, _PIVOT, j])
-        value = x[k, pivot]
-        x[k, pivot], x[k, j] = x[k, j], value
-        for a in range(envelope[k, _BOTTOM, j] - j):
-            x[k, uintp(j + 1 + a)] -= value * lu[k, j, uintp(a)]
-    for back in range(n):
-        i = uintp(n - 1 - back)
-        value = x[k, i]
-        for b in range(1, envelope[k, _LAST, i] - (n - 1 - back) + 1):
-            value -= lu[k, i, uintp(w + b)] * x[k, i + uintp(b)]
-        x[k, i] = value * lu[k, i, w]
