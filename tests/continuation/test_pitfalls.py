@@ -200,3 +200,12 @@ def test_a_branch_that_stalls_says_why():
     equations = cf.Equations(lambda u, p: u - p - 0 * np.sqrt(1 - p), [0.0], {"p": 0.0}, lambda u, p: [[1.0]])
     with pytest.warns(cf.ResultWarning, match="ends at p = (1|0.99999).*not finite"):
         assert cf.trace(equations, "p", (0, 2)).ends == ("range", "stalled")
+
+
+def test_a_fold_at_a_faint_kink_is_located_on_it():
+    """The branch p = 1 − |u − 1|/100 turns by too little for a step to take notice."""
+    equations = cf.Equations(
+        lambda u, p: p - 1 + abs(u - 1) / 100, [0.0], {"p": 0.99}, lambda u, p: [np.where(u < 1, -0.01, 0.01)]
+    )
+    (fold,) = cf.trace(equations, "p", (0.98, 2)).events
+    assert (fold.kind, fold["p"], fold["u"]) == ("fold", pytest.approx(1, abs=1e-10), pytest.approx(1, abs=1e-8))

@@ -6,6 +6,7 @@ the root is found on it: the corrector is never used at a branch point, where it
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -153,7 +154,8 @@ class _Locator:
             groups = sorted(groups if near else [*groups, turning])
         for group in groups:
             position, indices = group
-            point = self.detector.monitor(arc.node_at(self._verified(arc, arc.guess(position))), known.get(position))
+            x = self._kink(arc) if changed and not roots else self._verified(arc, arc.guess(position))
+            point = self.detector.monitor(arc.node_at(x), known.get(position) if indices else None)
             turn = self._kind_of_turn(a.node, b.node) if group is turning else None
             if turn == PointKind.BRANCH:  # each eigenvalue of the other branches touches 0, and need not cross it
                 indices = list({*indices, *_touching(a.reading, point.reading, b.reading)})
@@ -178,6 +180,11 @@ class _Locator:
 
         root = bracketed(test, 0, 1, 1e-10 / max(arc.length, 1e-6) if levelled else 1e-8)
         return root if abs(test(root)) <= 1e-2 * change + 10 * rounding else None
+
+    def _kink(self, arc: Arc) -> np.ndarray:
+        """Where the parameter turns while the tests jump. The cubic would round that corner off."""
+        node = cache(lambda position: self.curve.solved(arc.guess(position), arc.chord))
+        return node(bracketed(lambda position: np.sign(node(position).tangent[-1]), 0, 1, 1e-10 / arc.length)).x
 
     def _verified(self, arc: Arc, x: np.ndarray) -> np.ndarray:
         """Between two branches that pass close to each other, the cubic leaves both."""
