@@ -147,7 +147,7 @@ def chord(
     x = guess = project(guess)
     solve, before, last, stretch = borrowed or factor(x), np.inf, None, 1.0
     moved = 0.0  # since the last factorization
-    patient = True
+    patient, crawling = True, 0
     for _ in range(_CHORD_ITERATIONS):
         step = solve(load := residual(x))
         size = greatest(relative := step / scale)
@@ -172,6 +172,9 @@ def chord(
         if size < accuracy * (0.01 if last is None else 1.0):
             return x, solve
         if contraction > _FAST and before < np.inf:
+            # Close to a regular solution, fresh factors converge at once. At a multiple root they only halve the error.
+            if (crawling := crawling + (size < _STALE)) > 2:
+                raise Rejected(Failure.SINGULAR)
             solve, moved = factor(x), 0.0
         before, last = size, relative
     raise Rejected(Failure.ITERATIONS)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
 from contfish.api.linear_cycles import is_linear
+from contfish.api.problems.cycles import cycle_follower
 from contfish.api.verbs import cycles
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
@@ -72,11 +73,11 @@ def default_tolerance(source: Source, follow: str) -> float:
 
 def follower_for(source: Source, follow: str, plane: ParameterPlane, tolerance: float) -> Follower:
     if isinstance(source, Model) and in_periods(source):
-        from contfish.api.periods.cycles import fixed_point_follower
+        from contfish.api.problems.periods import fixed_point_follower
 
         return fixed_point_follower(source, follow, plane, tolerance)
     if follow in OF_CYCLES:
-        return cycles.cycle_follower(source, follow, plane, tolerance, steady_follower(source, PointKind.HOPF, plane))
+        return cycle_follower(source, follow, plane, tolerance, steady_follower(source, PointKind.HOPF, plane))
     if follow in CONNECTIONS:
         return connection_follower(source, follow, plane, tolerance)
     return steady_follower(source, follow, plane, tolerance)
