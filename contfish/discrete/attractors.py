@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.discrete.periodic_points import MOST_UNKNOWNS, PeriodicPointProblem
 from contfish.discrete.step import PeriodMap
 
@@ -25,7 +25,7 @@ def attractor(
         gaps = np.abs(orbit[::-1][1 : MOST_UNKNOWNS // step.n + 1] - orbit[-1])
         for period in np.flatnonzero((gaps <= _RETURNS * np.abs(orbit).max(axis=0)).all(axis=1))[:4] + 1:
             own = problem.of_period(int(period))
-            if (u := newton(own, orbit[-period:].ravel(), p, 30)) is None:
+            if (u := damped_newton(own, orbit[-period:].ravel(), p, 30).u) is None:
                 continue
             own = problem.of_period(own.least_period(u))
             point = np.append(u[: len(own.fields)], p)

@@ -19,7 +19,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.interpolate import Akima1DInterpolator
 
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.linear.matrices import Matrix, as_matrix
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb import choice
@@ -173,7 +173,7 @@ class _Step:
         paces = decays + ((self._viscosity + variances) / cells**2).sum(axis=1)
         self._weights = 1 / (paces * self._sizes).T.ravel()
         # Each unknown is near 1, so that Newton's method measures its steps against the sizes.
-        u = newton(self, np.ones(self._later.size), 0.0, _ITERATIONS, suffices=lambda u: True)
+        u = damped_newton(self, np.ones(self._later.size), 0.0, _ITERATIONS, suffices=lambda u: True).u
         return None if u is None or not np.isfinite(self.residual(u, 0.0)).all() else (self._values(u), self._k)
 
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
