@@ -27,7 +27,6 @@ Known = dict[str, float | np.ndarray]
 _ROUNDING = 1e-9  # of a slack, relative to its terms
 _COARSE = 1e-3  # the same for a policy that has not been refined
 _EARLY = 3.0  # in units of the discount's time
-_OVERSHOOT = 0.1  # of a state's size: what a coarse mesh may carry it beyond a bound by
 _BETWEEN = 8  # places between two samples at which the states are tested
 
 
@@ -82,17 +81,8 @@ def is_admissible(task: Task, policy: Optimum) -> bool:
     x, v, _ = candidate.sampled(times)
     slacks = problem.slacks(x.T, v.T, times[None], 0.0).full()
     slacks[[each.at_horizon for each in problem.inequalities], :-1] = 0.0
-    kept = bool((slacks >= -_COARSE * np.abs(slacks).max(axis=1, keepdims=True)).all())
-    return not policy.endless and (kept if policy.converged and is_valid(policy) else bool(spec.domain))
-
-
-def is_valid(policy: Optimum) -> bool:
-    """On a domain the direct search does not keep the states within their own bounds, so a policy may leave them."""
-    candidate, problem = policy.candidate, policy.candidate.chart.problem
-    if problem.spec.dimension != 1:  # a region's unknowns are no values of the states
-        return True
-    x = candidate.ends[: candidate.tail + 1]
-    return bool((np.maximum(problem.low - x, x - problem.high) <= _OVERSHOOT * np.abs(x).max(axis=0)).all())
+    sound = not policy.endless and (policy.converged or spec.domain)
+    return bool(sound and (slacks >= -_COARSE * np.abs(slacks).max(axis=1, keepdims=True)).all())
 
 
 def judged(task: Task, path: PathRecord) -> PathRecord:

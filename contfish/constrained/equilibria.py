@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.constrained.paths import Penalized
+from contfish.constrained.paths import PenaltyMethod
 from contfish.constrained.slacks import Gauge
 from contfish.continuation.scales import field_sizes
 from contfish.control.finite.guesses import at_start
@@ -39,7 +39,7 @@ def penalized_paths(
         yield with_responses(path, game.task.space, task.initial, say, task.space.spec) if sound else header
 
 
-class _PenalizedGame(Penalized):
+class _PenalizedGame(PenaltyMethod):
     @property
     def task(self) -> Task:
         return self._task

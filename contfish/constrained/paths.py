@@ -12,9 +12,9 @@ from typing import cast
 
 import numpy as np
 
-from contfish.constrained.admissibility import is_valid
+from contfish.constrained import junctions
+from contfish.constrained.penalties import ACCURACY, PROBE, PenalizedPath, penalty_error, solved_with
 from contfish.constrained.rewriting import Restriction, restricted, restrictions
-from contfish.constrained.rungs import ACCURACY, PROBE, PenalizedRung, junctions, penalty_error, solved_with
 from contfish.constrained.slacks import Gauge
 from contfish.continuation.scales import field_sizes
 from contfish.control import seeding
@@ -49,7 +49,7 @@ Say = Callable[[str], None]
 
 _HORIZON = "<horizon>"
 _FIRST_PENALTIES = (10.0, 3e3)  # relative. The gentler one may let a stock go that the constraint would keep
-_RATIO, _MOST_RUNGS = 8.0, 14  # the growth of a penalty in one step, and the steps
+_RATIO, _MOST_STAGES = 8.0, 14  # the growth of a penalty in one step, and the steps
 _BREACH = 1.5  # in units of the tolerance: the relative breach of a constraint that is aimed at
 _GRAZE = 30.0  # in units of its error: the most by which a path breaks one, as it does for an instant at a junction
 _ROUGHNESS = 2e-3
@@ -65,7 +65,7 @@ def spatial_paths(
     task: Task, spec: Specification, rival: Rival | None, saddles: Sequence[PointRecord], say: Say
 ) -> list[PathRecord]:
     """The best first. `spec` is the model as it was written, and `saddles` are its targets."""
-    policies = [each for each in (rival.all() if rival else []) if each.converged and is_valid(each)]
+    policies = [each for each in (rival.all() if rival else []) if each.converged]
     policies = [each for each in policies if each.gain > policies[0].gain - _BEHIND * each.valued.size][:_MOST_POLICIES]
     paths = []
     seeds: list[Candidate | None] = [each.candidate for each in policies]
@@ -76,7 +76,7 @@ def spatial_paths(
             say("seeking a canonical path under penalties")
             for penalty in _FIRST_PENALTIES:
                 with suppress(*_FAILURES):  # the reason is given below
-                    paths.append(Penalized(task, spec, seed, target, say, penalty).path())
+                    paths.append(PenaltyMethod(task, spec, seed, target, say, penalty).path())
                     break
     paths.sort(key=rank)
     best = paths[0] if paths and paths[0].reached else None
@@ -94,12 +94,10 @@ def spatial_paths(
 
 
 def _lead(rival: Rival, path: PathRecord) -> float | None:
-    return max(
-        ((each.assured - rival.gain(path)) / each.valued.size for each in rival.optima if is_valid(each)), default=None
-    )
+    return max(((each.assured - rival.gain(path)) / each.valued.size for each in rival.optima), default=None)
 
 
-class Penalized:
+class PenaltyMethod:
     """One path, under penalties that are stiffened step by step."""
 
     def __init__(
@@ -125,25 +123,32 @@ class Penalized:
 
     def path(self) -> PathRecord:
         """Raises Lost. A finer mesh may show a greater breach, so the penalties are then stiffened once more."""
-        rungs = self._stiffened([PenalizedRung.of(self._at_best_horizon(self._first()), self._own)])
-        record, rung = self._accurate(rungs)
-        if record.reached and record.measures["error"] > self._task.tolerance and self._own:
+        stages = self._stiffened([PenalizedPath.of(self._at_best_horizon(self._first()), self._own)])
+        record, final = self._accurate(stages)
+        if record.reached and record.error > self._task.tolerance and self._own:
             with suppress(*_FAILURES):  # the first stands, with its error
-                if len(rungs := self._stiffened([rung])) > 1:
-                    record = min(record, self._accurate(rungs)[0], key=lambda each: each.measures.get("error", np.inf))
-        return record
+                if len(stiffer := self._stiffened([final])) > 1:
+                    again = self._accurate(stiffer)
+                    record, final = again if again[0].error < record.error else (record, final)
+        if not (record.reached and self._own):
+            return record
+        self._say("timing the junctions")
+        rows, error = junctions.timed(final, stages[-1], self._task.tolerance)
+        arrays = {f"switches.{name}": own for name, own in rows.items()} | junctions.at_horizon(final)
+        measures = {**record.measures, **({"switch_error": error} if error else {})}
+        return replace(record, measures=measures, arrays={**record.arrays, **arrays})
 
-    def _accurate(self, rungs: Sequence[PenalizedRung]) -> tuple[PathRecord, PenalizedRung]:
+    def _accurate(self, stages: Sequence[PenalizedPath]) -> tuple[PathRecord, PenalizedPath]:
         """The stiffest of the last few that can be brought to the tolerance."""
-        for count in range(len(rungs), min(max(len(rungs) - 3, 1), len(rungs) - 1), -1):
+        for count in range(len(stages), min(max(len(stages) - 3, 1), len(stages) - 1), -1):
             self._say("bringing a path to the tolerance")
             with suppress(*_FAILURES):
-                path = rungs[count - 1].path
+                path = stages[count - 1].path
                 if (space := working_space(self._task.space, rough := path.system.target.space)) is not rough:
-                    path = solved_on(path, ACCURACY, space=with_values(space, rungs[count - 1].weights(1.0)))
+                    path = solved_on(path, ACCURACY, space=with_values(space, stages[count - 1].weights(1.0)))
                 result = sharp(path, self._task.tolerance / 2)
-                rung = PenalizedRung.of(self._at_best_horizon(result.path), self._own)
-                return self._record(replace(result, path=rung.path), rung, penalty_error(rungs[:count])), rung
+                stage = PenalizedPath.of(self._at_best_horizon(result.path), self._own)
+                return self._record(replace(result, path=stage.path), stage, penalty_error(stages[:count])), stage
         raise Lost
 
     def _scales(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
@@ -177,24 +182,24 @@ class Penalized:
                 return path
         raise Lost
 
-    def _stiffened(self, rungs: list[PenalizedRung]) -> list[PenalizedRung]:
+    def _stiffened(self, stages: list[PenalizedPath]) -> list[PenalizedPath]:
         """Until the value has settled, and the breaches are small or are those between the points of this mesh."""
         ratio, tolerance = _RATIO, self._task.tolerance
-        while self._own and len(rungs) < _MOST_RUNGS and ratio > 1.3:
-            breaches = [float((rung.breaches / self._sizes).max()) for rung in rungs[-2:]]
-            stuck = len(rungs) > 1 and _BROKEN > breaches[1] > 0.6 * breaches[0]
-            if penalty_error(rungs) < tolerance / 4 and (breaches[-1] <= _BREACH * tolerance or stuck):
+        while self._own and len(stages) < _MOST_STAGES and ratio > 1.3:
+            breaches = [float((stage.breaches / self._sizes).max()) for stage in stages[-2:]]
+            stuck = len(stages) > 1 and _BROKEN > breaches[1] > 0.6 * breaches[0]
+            if penalty_error(stages) < tolerance / 4 and (breaches[-1] <= _BREACH * tolerance or stuck):
                 break
-            self._say(f"stiffening the penalties; a constraint is still broken by {max(rungs[-1].breaches):.1e}")
+            self._say(f"stiffening the penalties; a constraint is still broken by {max(stages[-1].breaches):.1e}")
             try:
-                path = smooth(solved_with(rungs[-1].path, rungs[-1].weights(ratio)), _ROUGHNESS, 1e-4, ACCURACY)
-                rungs, ratio = (
-                    [*rungs, PenalizedRung.of(self._at_best_horizon(path), self._own)],
+                path = smooth(solved_with(stages[-1].path, stages[-1].weights(ratio)), _ROUGHNESS, 1e-4, ACCURACY)
+                stages, ratio = (
+                    [*stages, PenalizedPath.of(self._at_best_horizon(path), self._own)],
                     min(ratio**1.5, _RATIO),
                 )
             except _FAILURES:
                 ratio = np.sqrt(ratio)
-        return rungs
+        return stages
 
     def _at_best_horizon(self, path: Trajectory) -> Trajectory:
         """By Newton's method on the value, whose time mesh stretches with the horizon."""
@@ -216,14 +221,14 @@ class Penalized:
             raise Lost
         return path
 
-    def _record(self, result: Accurate, rung: PenalizedRung, change: float) -> PathRecord:
+    def _record(self, result: Accurate, stage: PenalizedPath, change: float) -> PathRecord:
         task, path = self._task, result.path
-        breach = float((rung.breaches / self._sizes).max(initial=0.0))
+        breach = float((stage.breaches / self._sizes).max(initial=0.0))
         if breach > _BROKEN:
             raise Lost
         error, of_samples = max(result.error + change, breach / _GRAZE), max(result.sample_error or 0.0, breach)
         result = replace(result, error=error, sample_error=of_samples, smooth=False)
-        measures = {"value": rung.value}
+        measures = {"value": stage.value}
         if isinstance(path, FiniteHorizonTrajectory):
             reason = "it ends at the final states" if path.system.target.fixed.any() else "it runs to the horizon"
             header = replace(task.header, reason=reason, measures=measures)
@@ -235,14 +240,13 @@ class Penalized:
         if not record.reached:
             return record
         record = checked(record, path.system.target.space, task.initial, result.conjugate_points)
-        at = rung.at(times := record.series[TIME])
-        values, profiles = rung.gauge.values(*at), rung.gauge.profiles(*at)
-        arrays = junctions(self._own, times, rung.gauge.slacks(values), values, path.system.target.galerkin)
+        at = stage.at(times := record.series[TIME])
+        values, profiles = stage.gauge.values(*at), stage.gauge.profiles(*at)
         measures = {
             name: figure for name, figure in record.measures.items() if not (self._ends and name == "check.concave")
         }
         series, profiles = shown({TIME: times, **values, **record.series}), shown({**profiles, **record.profiles})
-        return replace(record, measures=measures, series=series, profiles=profiles, arrays={**record.arrays, **arrays})
+        return replace(record, measures=measures, series=series, profiles=profiles)
 
 
 def _of_policy(policy: Candidate, own: Sequence[Restriction]) -> tuple[np.ndarray, float]:

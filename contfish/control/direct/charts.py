@@ -7,12 +7,11 @@ import casadi as ca
 import numpy as np
 
 from contfish.control.direct.mapping import Differentiated
-from contfish.control.direct.problem import ControlProblem
+from contfish.control.direct.problem import NO_LIMITS, ControlProblem
 from contfish.control.direct.symbols import Symbol
 
 _DEPTH = 70.0  # a stock's rate per head is taken no further than this below its start, in its logarithm
 _PROBES = 40
-_NO_LIMITS = np.array([[-np.inf], [np.inf]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,20 +142,16 @@ class Boundaries:
         self._t = random.random(_PROBES) * min(problem.horizon, 3 / (problem.discount or 1.0))
 
     def charts(self) -> list[CollocationChart]:
-        """The plain one, and then the geometric one if it differs. The last is tried first.
+        """The plain one, and then the geometric one if it differs.
 
         Both take the logarithm of a stock that changes in proportion to itself. The geometric chart also takes that
         of a stock from which a control takes an amount, and gives that control per unit of the stock.
-
-        On a domain the first has the bounds that a control could push a node across, and the second has none. Their
-        barrier would push the states away wherever little is at stake, so they are imposed only where they are needed.
         """
         problem, n = self._problem, len(self._problem.start)
         none, nowhere = np.full(len(problem.variables), -1), np.zeros(n, bool)
         if problem.spec.domain:
-            limits = np.where(self._overdrawable(), [problem.low, problem.high], _NO_LIMITS)
-            guarded = CollocationChart(problem, nowhere, none, self._steep, nowhere, limits, np.zeros((2, n), bool))
-            return [guarded, *[replace(guarded, limits=_NO_LIMITS.repeat(n, axis=1))] * bool(np.isfinite(limits).any())]
+            limits = NO_LIMITS.repeat(n, axis=1)
+            return [CollocationChart(problem, nowhere, none, self._steep, nowhere, limits, np.isfinite(limits))]
         proportional = np.array([self._is_proportional(i) for i in range(n)])
         positive = (problem.start > 0) & (problem.low <= 0) & (~problem.fixed | (problem.final > 0))
         bounded = [problem.low[i] == 0 or np.isnan(self._rates_at(i, -problem.start[i])).all() for i in range(n)]
@@ -167,7 +162,7 @@ class Boundaries:
         return [plain, geometric] if (stocks >= 0).any() else [plain]
 
     @np.errstate(all="ignore")
-    def _overdrawable(self) -> np.ndarray:
+    def overdrawable(self) -> np.ndarray:
         """(Min, max) × unknowns on an interval: whether a control can push that node across the bound.
 
         It cannot if its push fades in proportion to the distance that is left. A region's unknowns are no nodes.

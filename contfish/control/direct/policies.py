@@ -4,13 +4,12 @@ Each control is constant or, if it takes an amount from a stock, proportional to
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.scales import field_sizes
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.charts import CollocationChart
 from contfish.control.direct.problem import ControlProblem
@@ -93,7 +92,7 @@ class Simulated:
 
 def guesses(chart: CollocationChart, scales: Scales, mesh: TimeMesh, tail: int) -> list[Candidate]:
     """The best simple policy, and then each time the one whose states differ most from those of all before it."""
-    runs = sorted((_simulated(chart, mesh, tail, v) for v in _settings(scales)), key=lambda run: -run.merit)
+    runs = sorted((simulated(chart, mesh, tail, v) for v in _settings(scales)), key=lambda run: -run.merit)
     times, remaining = mesh.breaks[1:], [run.candidate for run in runs]
     chosen, distances = [remaining.pop(0)], np.full(len(remaining), np.inf)
     while remaining and len(chosen) < _MOST_GUESSES:
@@ -105,19 +104,6 @@ def guesses(chart: CollocationChart, scales: Scales, mesh: TimeMesh, tail: int) 
         chosen.append(remaining.pop(index := int(np.argmax(distances >= 0.8 * distances.max()))))
         distances = np.delete(distances, index)
     return chosen
-
-
-def with_room(chart: CollocationChart, mesh: TimeMesh) -> CollocationChart:
-    """With the limits on a domain moved out by what a coarse mesh overshoots them while all controls are idle."""
-    problem = chart.problem
-    if not (problem.spec.domain and np.isfinite(chart.limits).any()):
-        return chart
-    idle = _simulated(chart, mesh, mesh.elements, np.clip(0.0, *problem.box), held=False).candidate
-    x, outwards = np.vstack([chart.start, *idle.y]), np.array([[-1], [1]])
-    beyond = (outwards * (np.array([x.min(axis=0), x.max(axis=0)]) - chart.limits)).clip(min=0.0)
-    if not beyond.any():
-        return chart
-    return replace(chart, limits=chart.limits + 2 * outwards * [field_sizes(each, problem.fields) for each in beyond])
 
 
 def _settings(scales: Scales) -> Iterator[np.ndarray]:
@@ -132,7 +118,7 @@ def _settings(scales: Scales) -> Iterator[np.ndarray]:
 
 
 @np.errstate(all="ignore")
-def _simulated(chart: CollocationChart, mesh: TimeMesh, tail: int, v: np.ndarray, held: bool = True) -> Simulated:
+def simulated(chart: CollocationChart, mesh: TimeMesh, tail: int, v: np.ndarray, held: bool = True) -> Simulated:
     """Where the simulation fails or runs away, the states stay. They are `held` within their bounds."""
     problem, y = chart.problem, chart.start
     w = np.tile(chart.settings(y, v), (mesh.elements, 2, 1))

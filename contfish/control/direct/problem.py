@@ -1,8 +1,10 @@
 """A control problem as finitely many ODEs, M x' = F(x, v, t), with the gain that is to be maximized."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import casadi as ca
 import numpy as np
@@ -20,6 +22,9 @@ from contfish.model.specification import DOMAIN
 from contfish.model.switching import On, Switch, switches
 from contfish.space.discretization import Galerkin
 from contfish.space.initial import Initial, Profile
+
+NO_LIMITS = np.array([[-np.inf], [np.inf]])
+"""(Min, max) × 1."""
 
 _BESIDE = 1e-11  # how far from a break in time a constraint is taken, relative
 _FLOOR = 1e-10  # on a domain, the sources are taken no closer to a state's bound than this share of its size
@@ -80,6 +85,19 @@ class ControlProblem:
         """For each control variable, the number of its control."""
         self.box = np.array([[v.low for v in self.variables], [v.high for v in self.variables]])
         """The least and the greatest value of each control variable."""
+        self.guards = NO_LIMITS.repeat(space.states, axis=1)
+        """(Min, max) × the model's states: limits that are imposed at every quadrature point, as constraints are."""
+
+    def guarded(self, guards: np.ndarray) -> Self:
+        other = copy(self)
+        vars(other).pop("_inequalities", None)
+        other.guards = guards
+        return other
+
+    def at_points(self, x: np.ndarray) -> np.ndarray:
+        """The model's states at the quadrature points of all sites, as rows of x × points × states."""
+        points = [point for own in self._points.values() for point in own]
+        return np.stack([x @ point.shapes.full().T + point.offset for point in points], axis=1)
 
     @cached_property
     def function(self) -> ca.Function:
@@ -115,6 +133,9 @@ class ControlProblem:
                 if not (each in found and is_on_totals(self.spec, self.spec.constraints[each.name])):
                     found.append(each)
                     slacks.append(here[i])
+            for side, i in zip(*np.nonzero(np.isfinite(self.guards)), strict=True):
+                found.append(Inequality(f"<bound {side} {i}>", on_controls=False, at_horizon=False))
+                slacks.append((1 - 2 * int(side)) * (point.states(x)[int(i)] - self.guards[side, i]))
         if self.spec.depends_on_time and slacks:  # the states must meet a limit on both sides of its jump in time
             before, after = (ca.substitute(ca.vertcat(*slacks), t, t * (1 + side * _BESIDE)) for side in (-1, 1))
             slacks = [before[i] if g.on_controls else ca.fmin(before[i], after[i]) for i, g in enumerate(found)]

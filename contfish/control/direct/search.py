@@ -11,8 +11,9 @@ from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.charts import Boundaries
 from contfish.control.direct.collocation import optimized
 from contfish.control.direct.contacts import contacts
+from contfish.control.direct.guards import guarded, overdraws
 from contfish.control.direct.meshes import first_mesh, refined, shortfalls
-from contfish.control.direct.policies import Scales, guesses, with_room
+from contfish.control.direct.policies import Scales, guesses
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.replay import Valued
 from contfish.control.direct.thresholds import CROSSING_ERROR, thresholds
@@ -79,7 +80,9 @@ class DirectSearch:
         self.problem, self._say = problem, say
         self.scales = Scales(problem)
         self.mesh, self.tail = first_mesh(self.scales)
-        self.charts = [with_room(chart, self.mesh) for chart in Boundaries(problem, self.scales.levels).charts()]
+        charts = (boundaries := Boundaries(problem, self.scales.levels)).charts()
+        self.charts = [*guarded(charts[0], boundaries, self.mesh), *charts]
+        """The last is tried first."""
         self._work = 0
         self._found: list[Optimum] = []
         self._refined: list[Optimum] = []
@@ -225,7 +228,9 @@ class DirectSearch:
         self._work += attempt.work
         if attempt.repeats is not None:
             return known[attempt.repeats]
-        if (attempt.breach > _BREACH and not attempt.converged) or self._overdraws(attempt.candidate):
+        if attempt.breach > _BREACH and not attempt.converged:
+            return None
+        if self.problem.spec.domain and overdraws(attempt.candidate, self.charts[0]):
             return None
         valued = Valued(attempt.candidate, max(1e-4 * accuracy, 1e-12), self._negligible)
         if not (np.isfinite(valued.gain) and np.isfinite(valued.doubts.sum())):
@@ -234,13 +239,6 @@ class DirectSearch:
             return None
         slack = attempt.slack if attempt.converged else 0.0
         return Optimum(valued, valued.error + float(shortfalls(valued).sum()) + valued.blur + slack, attempt.converged)
-
-    def _overdraws(self, policy: Candidate) -> bool:
-        """Whether a policy on a domain takes a state beyond its bound, as it can in a chart without limits."""
-        if not self.problem.spec.domain:
-            return False
-        (low, high), y = self.charts[0].limits, policy.y[: policy.tail]
-        return bool((np.maximum(low - y, y - high) > COARSE * policy.peaks.max(axis=(0, 1))).any())
 
 
 def _far_aim(optimum: Optimum) -> float:
