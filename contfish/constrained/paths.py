@@ -18,11 +18,13 @@ from contfish.constrained.rewriting import Restriction, restricted, restrictions
 from contfish.constrained.slacks import Gauge
 from contfish.continuation.scales import field_sizes
 from contfish.control import seeding
-from contfish.control.bangbang.limit import sharp
+from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
 from contfish.control.direct.candidate import Candidate
+from contfish.control.direct.contacts import SIDES
+from contfish.control.direct.guards import in_the_way
 from contfish.control.finite.guesses import at_start
-from contfish.control.finite.search import CLOSED, soft_paths, tightened
+from contfish.control.finite.search import CLOSED, seeded, soft_paths, tightened
 from contfish.control.finite.solving import coarse_problem, sample_times
 from contfish.control.infinite.accuracy import Accurate, smooth
 from contfish.control.infinite.coarse import rough_targets, working_space
@@ -44,6 +46,7 @@ from contfish.records.path import rank
 from contfish.singular.rewriting import eased, shown
 from contfish.space.easing import with_values
 from contfish.space.error.resolution import stored_mesh
+from contfish.steady.obstacles import constraint_to_add
 
 Say = Callable[[str], None]
 
@@ -87,7 +90,15 @@ def spatial_paths(
     elif best:
         return paths
     reason = "no canonical path that keeps to the constraints could be solved"
-    if policies:
+    if policies and (held := in_the_way(policies[0].candidate)):
+        (name, side), galerkin = held, task.space.at({})
+        bound = galerkin.bounds[side][[*spec.states].index(name)]
+        reason = (
+            f"the {SIDES[side]} of {name}, {bound:g}, is in the way: the best policy would hold {name} there in "
+            f"places. It marks where the model is valid, and is no constraint. To ask for that, "
+            f"{constraint_to_add(name, side, bound)}"
+        )
+    elif policies:
         value = policies[0].candidate.chart.problem.sign * policies[0].gain
         reason += f" from the best policy of the direct search, which has a value of about {value:.3g} on a coarse mesh"
     return [replace(task.header, reason=reason), *paths]
@@ -146,7 +157,7 @@ class PenaltyMethod:
                 path = stages[count - 1].path
                 if (space := working_space(self._task.space, rough := path.system.target.space)) is not rough:
                     path = solved_on(path, ACCURACY, space=with_values(space, stages[count - 1].weights(1.0)))
-                result = sharp(path, self._task.tolerance / 2)
+                result = refined_path(path, self._task.tolerance / 2)
                 stage = PenalizedPath.of(self._at_best_horizon(result.path), self._own)
                 return self._record(replace(result, path=stage.path), stage, penalty_error(stages[:count])), stage
         raise Lost
@@ -172,7 +183,11 @@ class PenaltyMethod:
     def _first(self) -> Trajectory:
         task, seed = self._task, self._seed
         if self._target is None:
-            for soft in soft_paths(coarse_problem(task), [seed] if seed else [], self._say):
+            end = coarse_problem(task)
+            # A policy that rests on a state's bound has no canonical path, so no other guess can lead to one.
+            blocked = seed and in_the_way(seed)
+            guesses = [seeded(end, seed)] if seed and blocked else soft_paths(end, [seed] if seed else [], self._say)
+            for soft in filter(None, guesses):
                 if (course := tightened(soft, self._say)).gap <= max(task.tolerance, CLOSED):
                     return course
             raise Lost

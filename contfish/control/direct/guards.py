@@ -17,6 +17,7 @@ from contfish.control.direct.problem import NO_LIMITS
 
 _OUTWARDS = np.array([[-1], [1]])
 _ROOM = 2.0  # times what the mesh overshoots a bound by while all controls are idle
+_ON_BOUND = 1e-5  # of the greatest state: an interior-point method comes about this near
 _OVERDRAWN = 1e-3, 2e-2  # of a state's size, on an interval and in a region's few basis functions
 
 
@@ -43,6 +44,16 @@ def overdraws(policy: Candidate, guards: CollocationChart) -> bool:
     if problem.spec.region:
         return bool((_beyond(guards.problem.guards, x) > _OVERDRAWN[1] * np.abs(x).max(axis=0)).any())
     return bool((_beyond(guards.limits, x) > _OVERDRAWN[0] * policy.peaks.max(axis=(0, 1))).any())
+
+
+def in_the_way(policy: Candidate) -> tuple[str, int] | None:
+    """A state that the policy holds on a bound somewhere, with 0 for its min and 1 for its max."""
+    problem, names = policy.chart.problem, [*policy.chart.problem.spec.states]
+    limits = problem.guards if problem.spec.region else policy.chart.limits
+    x = _values(policy, policy.ends[1 : policy.tail + 1])
+    sides, columns = np.nonzero(_beyond(limits - _OUTWARDS * _ON_BOUND * np.abs(x).max(), x))
+    owners = columns if problem.spec.region else problem.fields[columns]
+    return (names[owners[0]], int(sides[0])) if len(sides) else None
 
 
 def _values(policy: Candidate, y: np.ndarray) -> np.ndarray:

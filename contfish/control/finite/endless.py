@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.control.bangbang.limit import sharp
+from contfish.control.bangbang.limit import refined_path
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.meshes import shortfalls
 from contfish.control.finite.solving import horizon_record
@@ -28,7 +28,7 @@ _AGREEMENT = 1e-4
 def endless(task: Task, fate: Fate) -> PathRecord | None:
     """The canonical path that belongs to an accurate policy for an ODE; None if it cannot be solved."""
     with suppress(Lost), np.errstate(all="ignore"):
-        result = sharp(solved_on(_guess(task, fate), ACCURACY), max(task.tolerance / 100, 1e-13))
+        result = refined_path(solved_on(_guess(task, fate), ACCURACY), max(task.tolerance / 100, 1e-13))
         course, valued, last = cast(FiniteHorizonTrajectory, result.path), fate.valued, fate.last_break
         rest = (valued.earnings + np.nan_to_num(valued.gaps))[last:].sum() + valued.remainder
         error = (

@@ -1,4 +1,4 @@
-"""Constant states and costates from which to seek a path, with no help from the user."""
+"""Constant states and costates from which to seek a path, where the direct search gives no guess."""
 
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -11,7 +11,6 @@ _SIZES = 10 ** np.arange(-12, 12.1, 0.5)
 _TRIALS = np.concatenate([[0.0], np.column_stack([_SIZES, -_SIZES]).ravel()])
 _LEVELS = np.array([1 / 4, 2.5])
 _NEARBY = 10 ** np.linspace(-0.5, 0.5, 21)
-_SHIFT = 37  # between the trials of neighbouring stocks; it has no factor in common with their number
 
 Misses = Callable[[np.ndarray], np.ndarray]
 """Maps trials × the level of each costate to how far each stock's rate misses."""
@@ -57,24 +56,13 @@ def steering(deadline: FiniteHorizon, v: np.ndarray, drift: np.ndarray) -> np.nd
         )
 
     times = deadline.horizon * (np.array([0.09, 0.38, 0.61, 0.87]) if deadline.forced else np.zeros(1))
-    if (levels := _all_at_once(misses, count)) is None and (levels := _in_turn(misses, count)) is None:
+    if (levels := _in_turn(misses, count)) is None:
         return None
     return deadline.unknowns(v, deadline.alike(levels))
 
 
-def _all_at_once(misses: Misses, count: int) -> np.ndarray | None:
-    """What `_in_turn` finds, if each stock's rate depends on its own costate alone, as other mixtures of them show."""
-    own, rows = np.arange(count), np.arange(len(_TRIALS))[:, None]
-    alike = misses(np.tile(_TRIALS[rows], count))
-    mixed = (rows + _SHIFT * own) % len(_TRIALS)
-    if not np.isfinite(alike).all() or not np.allclose(misses(_TRIALS[mixed]), alike[mixed, own], rtol=1e-6, atol=0):
-        return None
-    levels = _TRIALS[_first_good(np.vstack([alike, alike[0]]))]
-    trials = np.vstack([np.outer(_NEARBY, levels), levels])
-    return trials[_first_good(misses(trials)), own]
-
-
 def _in_turn(misses: Misses, count: int) -> np.ndarray | None:
+    """From any costates at which the controls exist, scan each over all sizes, and then nearby."""
     random = np.random.default_rng(0)
     mixed = random.choice([-1, 1], (60, count)) * 10 ** random.normal(0, 1, (60, count))
     trials = np.vstack([np.outer([0, 1, -1], np.ones(count)), mixed, np.outer(_TRIALS, np.ones(count))])

@@ -29,35 +29,36 @@ CLOSED = 1e-8
 """A gap from the final states that counts as none."""
 
 
-def soft_paths(deadline: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> Iterator[FiniteHorizonTrajectory]:
-    """Distinct rough paths: from the rival's policies, and from the start.
+def soft_paths(end: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> Iterator[FiniteHorizonTrajectory]:
+    """Distinct coarse paths: from the direct search's policies or, if none leads to one, by a homotopy from the start.
 
-    If no policy leads to one, they are also sought from places to linger at and, unless all agree, a short horizon.
+    Where there is no policy at all, as in a game, several constant guesses and a short horizon take their place.
     """
     known: list[FiniteHorizonTrajectory] = []
 
     def attempts() -> Iterator[FiniteHorizonTrajectory | None]:
-        yield from (_seeded(deadline, seed) for seed in seeds)
-        seeded = bool(known)
-        if (first := guesses.at_start(deadline)) is None:
+        seed = None
+        for seed in seeds:
+            yield seeded(end, seed)
+        if known or (first := guesses.at_start(end)) is None:
             return
-        system = soft_system(deadline, first)
-        yield (course := _released(system, first, homotopy=not seeded))
-        if seeded:
+        system = soft_system(end, first)
+        yield (path := _released(system, first))
+        if seed:
             return
-        unanimous = course is not None
-        for rest in guesses.elsewhere(deadline):
-            yield (course := _released(system, rest))
-            unanimous &= course is not None
+        unanimous = path is not None
+        for rest in guesses.elsewhere(end):
+            yield (path := _released(system, rest))
+            unanimous &= path is not None
         if not (unanimous and len(known) == 1) and (short := _released(replace(system, pace=_SHORT), first)):
             # A soft spring may let a stock stray beyond its bound, where the model makes no sense.
-            yield _lengthened(short) or (_lengthened(tightened(short, say)) if deadline.fixed.any() else None)
+            yield _lengthened(short) or (_lengthened(tightened(short, say)) if end.fixed.any() else None)
 
     say("seeking a path from guess 1")
-    for number, course in enumerate(attempts(), 2):
-        if course and not any(alike(course, other) for other in known):
-            known.append(course)
-            yield course
+    for number, path in enumerate(attempts(), 2):
+        if path and not any(alike(path, other) for other in known):
+            known.append(path)
+            yield path
         say(f"seeking a path from guess {number}")
 
 
@@ -112,8 +113,8 @@ def alike(a: FiniteHorizonTrajectory, b: FiniteHorizonTrajectory) -> bool:
 
 
 @np.errstate(all="ignore")
-def _seeded(deadline: FiniteHorizon, seed: Candidate) -> FiniteHorizonTrajectory | None:
-    """The springs are soft, and are set to pull as the policy's last costates do."""
+def seeded(deadline: FiniteHorizon, seed: Candidate) -> FiniteHorizonTrajectory | None:
+    """The coarse path near a policy. The springs are soft, and are set to pull as the policy's last costates do."""
     mesh = seed.mesh.through(deadline.anchors)
     rows = unknowns(seed, deadline.space, np.append(mesh.times, deadline.horizon))
     if not np.isfinite(rows).all():
@@ -128,7 +129,7 @@ def _seeded(deadline: FiniteHorizon, seed: Candidate) -> FiniteHorizonTrajectory
     return None
 
 
-def _released(system: FiniteHorizonSystem, rest: np.ndarray, homotopy: bool = True) -> FiniteHorizonTrajectory | None:
+def _released(system: FiniteHorizonSystem, rest: np.ndarray) -> FiniteHorizonTrajectory | None:
     """Withdraw, little by little, what holds the path at rest.
 
     Damped Newton steps follow that same curve up to its first fold, and at a fraction of the cost.
@@ -138,8 +139,6 @@ def _released(system: FiniteHorizonSystem, rest: np.ndarray, homotopy: bool = Tr
         with suppress(Lost):
             if (direct := system.path(u)).roughness.max() < _SPURIOUS:
                 return direct if direct.roughness.max() <= 5 * ROUGHNESS else _smoothed(direct)
-    if not homotopy:
-        return None
     family = Family(replace(system, rest=rest), lambda member, p: replace(member, share=p))
     course = arrival(family, guess, Range(0.0, 1.0))
     return course and replace(course.system, rest=None).path(course.u)

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from contfish.control.bangbang.limit import sharp
+from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
 from contfish.control.finite.family import ACCURACY
 from contfish.control.finite.search import CLOSED, Say, alike, tightened
@@ -23,6 +23,7 @@ from contfish.records import PathRecord
 from contfish.records.checks import optimality
 from contfish.space.quantities import Quantities
 
+_OVERSHOOT = 0.2  # of a state's size
 _BESIDE = 1e-12  # how far from a jump in time its two samples lie, relative
 
 
@@ -78,11 +79,22 @@ def _distinct(
         if course.gap > max(task.tolerance, CLOSED):
             yield course, None
             continue
+        if task.space.spec.domain and _is_far_out(course):  # refining it is dear, and could not make it admissible
+            yield course, Accurate(course, np.inf, {})
+            continue
         say("bringing a path to the tolerance")
         with suppress(Lost):
             result = _accurate(task, course, task.tolerance)
             path = cast(FiniteHorizonTrajectory, result.path)
             yield path, None if path.gap > max(task.tolerance, CLOSED) else result
+
+
+def _is_far_out(course: FiniteHorizonTrajectory) -> bool:
+    """Whether a state is further beyond its bound than a coarse mesh could carry it."""
+    end = course.system.target
+    (low, high), nodal = end.galerkin.bounds, end.galerkin.embedded(course.rows)
+    beyond = np.maximum(low - nodal, nodal - high).max(axis=(0, 1))[: end.space.states]
+    return bool((beyond > _OVERSHOOT * np.maximum(end.sizes, nodal.max(axis=(0, 1))[: end.space.states])).any())
 
 
 def _accurate(task: Task, course: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
@@ -127,7 +139,7 @@ def sharpened(course: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
     aim = tolerance if course.system.target.space.spec.domain else max(tolerance / 100, 1e-13)
     for softer in (1.0, 1e-3, 1e-5)[: 3 if course.system.target.fixed.any() else 1]:
         with suppress(Lost):
-            result = sharp(course if softer == 1 else _softened(course, softer), aim)
+            result = refined_path(course if softer == 1 else _softened(course, softer), aim)
             path = cast(FiniteHorizonTrajectory, result.path)
             return replace(result, error=result.error + (path.gap > CLOSED) * abs(path.gap_worth) / path.stake)
     raise Lost
