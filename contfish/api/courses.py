@@ -12,7 +12,7 @@ from contfish.control.dependence.sampling import Columns, PathFunction
 from contfish.control.paths.system import Trajectory
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
-from contfish.records import PathRecord
+from contfish.records import PathKind, PathRecord
 from contfish.views import quantities
 
 _SLACK = 1e-9  # a time this little beyond the last one is the last, but for rounding
@@ -60,11 +60,11 @@ class PathCourse:
             raise InputError(f"times: the model counts whole periods, so there is nothing at {odd[0]:g}.")
         if end <= self._last * (1 + _SLACK) or record.target:
             return
-        if record.kind == "simulation" and not record.origin.settings.get("policy"):
+        if record.kind == PathKind.SIMULATION and not record.origin.settings.get("policy"):
             self._record = record = simulated_until(record, self._model, start_of(record, self._model), end)
         if end > self._last * (1 + _SLACK):
             advice = " Simulate it with a longer time." * (
-                record.kind == "ensemble" or "policy" in record.origin.settings
+                record.kind == PathKind.ENSEMBLE or "policy" in record.origin.settings
             )
             raise InputError(
                 f"times: {record.label or 'the path'} has no value at t = {end:g}, since it ends at "

@@ -13,7 +13,7 @@ from contfish.control.task import Task
 from contfish.control.verdict import decided
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
-from contfish.records import PathRecord
+from contfish.records import PathKind, PathRecord
 
 
 def deadline_paths(
@@ -59,5 +59,5 @@ def posed(model: Model, start: StartStates, method: str | None, tolerance: float
     origin = sources.origin_of(
         model, start=described(start), method=method, tolerance=tolerance, **times_setting(times)
     )
-    header = PathRecord("optimal", origin, model.parameters, None, reached=False, reason="")
+    header = PathRecord(PathKind.OPTIMAL, origin, model.parameters, None, reached=False, reason="")
     return Task(header, space, initial, tolerance)

@@ -27,7 +27,7 @@ from contfish.kernels.kernel import kernel_for
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.model import Model
 from contfish.model.specification import Specification, State
-from contfish.records import BranchRecord, PathRecord
+from contfish.records import BranchRecord, PathKind, PathRecord
 from contfish.records.path import switches
 from contfish.singular.rewriting import linear_controls
 from contfish.space.discretization import Discretization, Galerkin
@@ -77,18 +77,18 @@ def has_arcs(record: PathRecord, model: Model) -> bool:
     if not special or spec.domain or spec.discrete or spec.players or spec.has_moving_discount or not is_derived(spec):
         return False
     isolated = record.target is None or not (record.target.is_cycle or record.target.family)
-    found = record.is_optimized and record.reached and not record.direct and "value" in record.measures
+    found = record.is_optimized and record.reached and not record.direct and record.has_value
     return found and isolated and not any(state.mass for state in spec.states.values())
 
 
 def lack_of_solution(record: PathRecord, model: Model) -> str | None:
     """Why a path cannot be posed as a boundary-value problem again, if it cannot."""
     spec = model.spec
-    if record.kind not in ("canonical", "optimal"):
+    if record.kind not in (PathKind.CANONICAL, PathKind.OPTIMAL):
         return "it is no optimal or canonical path"
     if not record.reached:
         return record.reason
-    if "direct" in record.measures:
+    if record.direct:
         return "it is the rival's policy, and no canonical path"
     if feature := unposed_feature(spec):
         return f"its model has {feature}, for which that is not supported yet. Use sweep"
@@ -122,7 +122,7 @@ def path_tangents(record: PathRecord, model: Model, place: str) -> JunctionTange
         if lack:
             raise InputError(f"{place}: it has no derivatives, since {lack.rstrip('.')}.")
         times = {name: np.array([time for time, _ in rows]) for name, rows in switches(record).items()}
-        tied = record.target is None and record.kind == "canonical"
+        tied = record.target is None and record.kind == PathKind.CANONICAL
         return PathTangents(*solution_of(record, model), times, tied)
     except Lost:
         raise ComputationError(f"{place}: its linearization is too close to singular for derivatives.") from None

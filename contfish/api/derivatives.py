@@ -16,30 +16,29 @@ from contfish.continuation.system import Rejected
 from contfish.errors import ComputationError, InputError
 from contfish.model.expressions.tree import names
 from contfish.model.model import Model
-from contfish.records import BranchRecord, Origin, PathRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord, Origin, PathRecord, PointKind, PointRecord
 from contfish.singular.rewriting import linear_controls
 
 Slopes = dict[str, float]
 """By quantity."""
 
 _NEAR = 1e-3  # the relative range of a parameter in which a cycle's problem is posed
-_REGULAR = ("regular", "at")
-_DEGENERATE = ("cusp", "bogdanov-takens", "bautin", "zero-hopf", "double-hopf")
+_DEGENERATE = (PointKind.CUSP, PointKind.BOGDANOV_TAKENS, PointKind.BAUTIN, PointKind.ZERO_HOPF, PointKind.DOUBLE_HOPF)
 
 
 def of_point(point: PointRecord, origin: Origin, branch: BranchRecord | None, source: Source, parameter: Any) -> Any:
     """For one parameter or, without one, for each. `source` has the point's parameters."""
     place = point.label or "derivatives"
-    kind = origin.settings.get("follow", "regular") if point.kind in _REGULAR else point.kind
-    if "period" in point.measures and kind == "regular":
+    kind = point.kind if point.is_critical else origin.settings.get("follow", PointKind.REGULAR)
+    if point.is_cycle and kind == PointKind.REGULAR:
         return _of_cycle(point, origin, source, parameter)
-    if "t" in point.profiles or "solution" not in point.arrays or "share" in point.measures:
+    if "t" in point.profiles or "solution" not in point.arrays or not math.isnan(point.share):
         raise InputError(f"{place}: only steady states, their events, regular cycles and paths have derivatives.")
-    if kind in _DEGENERATE or point.measures.get("multiplicity", len(_constraints(point))) > 1:
+    if kind in _DEGENERATE or max(point.multiplicity, len(point.constraints)) > 1:
         raise InputError(
             f"{place}: derivatives of a {'multiple ' * (kind not in _DEGENERATE)}{kind} point are not supported yet."
         )
-    own = None if kind == "regular" else next(iter(origin.settings["ranges"]))
+    own = None if kind == PointKind.REGULAR else next(iter(origin.settings["ranges"]))
 
     @cache
     def tangents(kept: str | None) -> steady.SteadyTangents:
@@ -55,7 +54,7 @@ def of_point(point: PointRecord, origin: Origin, branch: BranchRecord | None, so
         try:
             return tangents(name if _stands_apart(source, name, own) else own).derivatives(name)
         except Rejected:
-            cause = "the branch point dissolves" if kind == "branch" else "the model has no derivative there"
+            cause = "the branch point dissolves" if kind == PointKind.BRANCH else "the model has no derivative there"
             raise ComputationError(f"{place}: it has no derivative with respect to {name}: {cause}.") from None
 
     others = [name for name in source.parameters if name != own]
@@ -70,7 +69,7 @@ def _of_cycle(point: PointRecord, origin: Origin, source: Source, parameter: Any
         value = source.parameters[name]
         near = Range(value - _NEAR * abs(value), value + _NEAR * steady.typical(value))
         problem: Any
-        problem, x = problem_of(BranchRecord("cycles", origin), source, name, near).restore(point)
+        problem, x = problem_of(BranchRecord(BranchKind.CYCLES, origin), source, name, near).restore(point)
         try:
             if isinstance(problem, SteadyProblem):  # a periodic point
                 return steady.SteadyTangents(steady.held(problem, {name: value}), x[:-1]).derivatives(name)
@@ -96,7 +95,7 @@ def of_path(record: PathRecord, source: Source, parameter: Any) -> Any:
             found = tangents.derivatives(name)
         except Rejected:
             raise ComputationError(f"{place}: it has no derivative with respect to {name}.") from None
-        return found if "value" in record.measures else found | {"value": math.nan}
+        return found if record.has_value else found | {"value": math.nan}
 
     return _for_parameters(slopes, parameter, source, source.parameters, lambda: tangents.names)
 
@@ -123,28 +122,23 @@ def _tangents(
 ) -> steady.SteadyTangents:
     sources.check_fits(source, point)
     problem, x = sources.steady_problem(source, kept).restore(point)
-    if point.measures.get("family", 0) > problem.held:
+    if point.family > problem.held:
         raise ComputationError(f"{point.label}: it lies on a continuum of steady states, so it has no derivatives.")
     problem, u = steady.held(problem, problem.changed(float(x[-1]))), x[:-1]
     if own is None:
         return steady.SteadyTangents(problem, u)
-    if kind == "constraint":
+    if kind == PointKind.CONSTRAINT:
         from contfish.constrained.derivatives import ConstraintTangents
 
-        return ConstraintTangents(cast(Any, problem), u, own, *_constraints(point))
+        return ConstraintTangents(cast(Any, problem), u, own, *list(point.constraints))
     sizes = _sizes_along(branch, problem.fields)
-    if kind in ("fold", "branch"):
-        return (steady.FoldTangents if kind == "fold" else steady.BranchPointTangents)(problem, u, own, sizes)
+    if kind in (PointKind.FOLD, PointKind.BRANCH):
+        return (steady.FoldTangents if kind == PointKind.FOLD else steady.BranchPointTangents)(problem, u, own, sizes)
     spec = source.spec if isinstance(source, Model) else None
     rewritten = spec and (linear_controls(spec) or spec.has_moving_discount or spec.constraints)
-    if kind == "hopf" and not rewritten:  # else the frequency is no eigenvalue of this Jacobian
-        return steady.HopfTangents(problem, u, own, point.measures["frequency"], sizes)
+    if kind == PointKind.HOPF and not rewritten:  # else the frequency is no eigenvalue of this Jacobian
+        return steady.HopfTangents(problem, u, own, point.frequency, sizes)
     return steady.EventTangents(problem, u, own, sizes)
-
-
-def _constraints(point: PointRecord) -> list[str]:
-    """Those that start or cease to bind there."""
-    return [name.removeprefix("constraint.") for name in point.measures if name.startswith("constraint.")]
 
 
 def _sizes_along(branch: BranchRecord | None, fields: np.ndarray) -> np.ndarray | None:

@@ -20,7 +20,7 @@ from contfish.control.paths.horizon import time_anchors
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.model import Model
 from contfish.model.parameters import resolve
-from contfish.records import BranchRecord, PathRecord
+from contfish.records import BranchKind, BranchRecord, PathKind, PathRecord
 from contfish.records.checks import optimality
 from contfish.singular.rewriting import linear_controls
 
@@ -51,8 +51,8 @@ def trace_path(
     problem, x = variation(model, origin.settings, name, plan.limits).restore(record)
     with recording(file, progress) as recorder:
         run = partial(trace_through, problem, x, plan, sizes=problem.path(x).scale)
-        branch = recorder.branch(BranchRecord("paths", origin, (name,)), run, hold=True)
-        doubtful = record.kind == "canonical" and optimality(record) != "global"
+        branch = recorder.branch(BranchRecord(BranchKind.PATHS, origin, (name,)), run, hold=True)
+        doubtful = record.kind == PathKind.CANONICAL and optimality(record) != "global"
         recorder.release(notes := tuple(_overtaken(branch, model, recorder.say)) if doubtful else ())
     return Branch(replace(branch, warnings=(*branch.warnings, *notes)), model)
 
@@ -64,7 +64,7 @@ def _overtaken(branch: BranchRecord, model: Model, say: Callable[[str], None]) -
     (name,), start = branch.varied, with_arrays(branch.origin.settings["start"])
     sign = -1 if model.spec.objective and model.spec.objective.minimize else 1
     for point in (branch.points[0], branch.points[-1]):
-        where, own = f"{name} = {point.parameters[name]:.7g}", point.measures["value"]
+        where, own = f"{name} = {point.parameters[name]:.7g}", point.value
         say(f"seeking a better path at {where}")
         try:
             with keeping(), warnings.catch_warnings():
@@ -73,7 +73,7 @@ def _overtaken(branch: BranchRecord, model: Model, say: Callable[[str], None]) -
         except (InputError, ComputationError) as error:
             yield f"at {where} no better path could be sought: {error}"
             continue
-        if best.value and sign * (best.value - own) > 10 * (point.measures["error"] + (best.error or 0)) * abs(own):
+        if best.value and sign * (best.value - own) > 10 * (point.error + (best.error or 0)) * abs(own):
             yield (
                 f"at {where} another path is better, with the value {best.value:.7g} against {own:.7g}. "
                 "The branch keeps to one target; skiba finds where the best one changes."
@@ -92,8 +92,8 @@ def checked_range(model: Model, parameter: str, range: tuple[float, float]) -> t
 
 
 def _obstacle(record: PathRecord) -> str | None:
-    if record.kind == "optimal":
+    if record.kind == PathKind.OPTIMAL:
         return None if "stiffness" in record.arrays else f"{record.reason}. Write that end into the model as `final`"
-    if record.target is None or {"period", "family"} & record.target.measures.keys():
+    if record.target is None or record.target.is_cycle or record.target.family:
         return "it ends at no isolated steady state. Use sweep"
     return None

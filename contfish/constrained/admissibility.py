@@ -120,7 +120,7 @@ def _of_ode(task: Task, path: PathRecord) -> tuple[list[str], list[str], list[st
 
 def _on_domain(task: Task, path: PathRecord) -> tuple[list[str], list[str], list[str]]:
     spec = task.space.spec
-    if "direct" in path.measures:  # it has no solution to test
+    if path.direct:  # it has no solution to test
         return [*spec.constraints], [], []
     space, own = task.space.on(stored_mesh(path.arrays)), restrictions(spec, exact=False)
     gauge, parameters = Gauge(space, own), space.at({}).parameters

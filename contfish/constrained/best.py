@@ -12,7 +12,7 @@ from contfish.control.rival import Rival
 from contfish.control.task import Task
 from contfish.control.verdict import without_targets
 from contfish.model.specification import Specification
-from contfish.records import PathRecord, PointRecord
+from contfish.records import PathKind, PathRecord, PointRecord
 
 RivalOf = Callable[[Task], Rival | None]
 Search = Callable[[Task, Rival | None], list[PathRecord]]
@@ -42,7 +42,7 @@ def where_they_bind(
     if rival and not (rival.first() or rival.all()):
         return [admissibility.without_policy(task, say)]
     if spec.domain:
-        return spatial_paths(task, spec, rival, [] if task.header.kind == "optimal" else saddles(), say)
+        return spatial_paths(task, spec, rival, [] if task.header.kind == PathKind.OPTIMAL else saddles(), say)
     assert rival is not None
     lack = "the direct search found no policy that keeps to the constraints and has a value"
     return without_targets(rival) or [replace(task.header, reason=lack)]

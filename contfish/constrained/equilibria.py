@@ -35,7 +35,7 @@ def penalized_paths(
         except (Lost, NoSaddle, Unsteerable):
             yield header
             continue
-        sound = not path.reached or path.measures["error"] < _BROKEN
+        sound = not path.reached or path.error < _BROKEN
         yield with_responses(path, game.task.space, task.initial, say, task.space.spec) if sound else header
 
 

@@ -41,7 +41,7 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Name, Number
 from contfish.model.layout import TIME
 from contfish.model.specification import Objective, Specification
-from contfish.records import PathRecord, PointRecord
+from contfish.records import PathKind, PathRecord, PointRecord
 from contfish.records.path import rank
 from contfish.singular.rewriting import eased, shown
 from contfish.space.easing import with_values
@@ -75,7 +75,7 @@ def spatial_paths(
     for seed in seeds or [None]:
         near = sorted(saddles, key=lambda state: seeding.distance_of_end(seed, state))[:1] if seed else saddles
         near = [state for state in near if not seed or seeding.distance_of_end(seed, state) < _NEAR]
-        for target in [None] if task.header.kind == "optimal" else near:
+        for target in [None] if task.header.kind == PathKind.OPTIMAL else near:
             say("seeking a canonical path under penalties")
             for penalty in _FIRST_PENALTIES:
                 with suppress(*_FAILURES):  # the reason is given below
@@ -84,7 +84,7 @@ def spatial_paths(
     paths.sort(key=rank)
     best = paths[0] if paths and paths[0].reached else None
     if rival and best and (lead := _lead(rival, best)) is not None:
-        paths[0] = replace(best, measures={**best.measures, "check.rival": min(lead, 0.0) if lead < _BEHIND else lead})
+        paths[0] = best.with_measures(checks={"rival": min(lead, 0.0) if lead < _BEHIND else lead})
         if lead < _BEHIND:
             return paths
     elif best:

@@ -53,7 +53,7 @@ def constrained_states(problem: ConstrainedProblem, effort: float = 1.0, best: b
             starts = [*_under_gentle_penalty(problem, typical[0], binding, 3 * _EFFORT * effort), *broken]
         for point in [*new, *filter(None, (pressed(*problem.restore(start), binding) for start in starts))]:
             points += [] if any(same_state(point, old) for old in points) else [sharpened(problem, point)]
-    held = any(point.measures.get("defect") == 0 for point in points[unbound:])
+    held = any(point.is_saddle for point in points[unbound:])
     notes = () if held else free.obstacles
     if broken and not points:
         names = ", ".join(dict.fromkeys(each.name for each in problem.settings.restrictions))

@@ -21,7 +21,7 @@ from contfish.errors import InputError
 from contfish.linear.matrices import Matrix, Solvable
 from contfish.model.layout import PROFIT
 from contfish.model.specification import DOMAIN, Specification
-from contfish.records import End, PointRecord
+from contfish.records import End, PointKind, PointRecord
 from contfish.singular.rewriting import eased, is_spread, linear_controls, shown, with_shares, without_zeros
 from contfish.singular.spectrum import stable_half
 from contfish.singular.steady import SingularProblem
@@ -184,10 +184,15 @@ class ConstrainedProblem(BindingProblem):
         on_branch = self.settings.limits and self._scale is not None and len(self._scale) == len(node.x)
         scale = cast(np.ndarray, self._scale) if on_branch else own_scale(self, node.x)
         record = self._with_prices(record, node.x, scale)
-        if on_branch and kind == "regular" and not self._is_clear(node.x) and len(met := self._met(node.x, scale)):
+        if (
+            on_branch
+            and kind == PointKind.REGULAR
+            and not self._is_clear(node.x)
+            and len(met := self._met(node.x, scale))
+        ):
             names = {f"constraint.{self.settings.restrictions[i].name}": 1 for i in met}
-            record = replace(record, kind="constraint", measures={**record.measures, **names})
-        elif self.settings.limits and kind in ("regular", "at"):
+            record = replace(record, kind=PointKind.CONSTRAINT, measures={**record.measures, **names})
+        elif self.settings.limits and kind in (PointKind.REGULAR, PointKind.AT):
             record = self._firm(node, record)
         self._estimated[record] = estimated
         return record
@@ -196,8 +201,8 @@ class ConstrainedProblem(BindingProblem):
         """That of the rewritten model, and the same in the model's own terms."""
         reading, event = point.reading, point.event
         # A Hopf point's Lyapunov coefficient is that of a system without constraints.
-        (full,) = super().records([replace(point, event=Event()) if event.kind == "hopf" else point])
-        measures = {**full.measures, **(event.measures if event.kind == "hopf" else {})}
+        (full,) = super().records([replace(point, event=Event()) if event.kind == PointKind.HOPF else point])
+        measures = {**full.measures, **(event.measures if event.kind == PointKind.HOPF else {})}
         arrays = {**full.arrays, "solution": full.arrays["solution"][:, self._stored]}
         if self._is_held:
             count, ahead = len(reading.positive - set(event.tests)), self._ahead(reading)
@@ -238,7 +243,7 @@ class ConstrainedProblem(BindingProblem):
 
     def _firm(self, node: Node, gentle: PointRecord) -> PointRecord:
         """A point of a branch as it is under a stiff penalty. Where that is lost, as beside a fold, it is left."""
-        if not self.weights[self._followed].any() or gentle.measures.get("error", 0.0) <= self.settings.tolerance:
+        if not self.weights[self._followed].any() or gentle.error <= self.settings.tolerance:
             return gentle
         fixed = self.posed(self.changed(node.p), parameter=None, limits=None, stability=False)
         if not (firm := pressed(fixed, np.append(node.u, 0.0), self.weights > 0)):

@@ -34,12 +34,12 @@ def sharpened(whole: BindingProblem, point: PointRecord) -> PointRecord:
     """Stiffened further on its own mesh, for as long as its error is a breach beyond the tolerance."""
     for _ in range(_SHARPENINGS):
         problem, x = whole.restore(point)
-        if point.measures.get("error", 0.0) <= whole.settings.tolerance or not problem.weights[~problem.exact].any():
+        if point.error <= whole.settings.tolerance or not problem.weights[~problem.exact].any():
             break
         problem = problem.weighted(problem.weights * np.where(problem.exact, 1.0, _STEP))
         u = damped_newton(problem, x[:-1], 0.0, 30).u
         stiffer = None if u is None else resolved(problem, Solution(u))
-        if not (stiffer and stiffer.measures["error"] < point.measures["error"]):
+        if not (stiffer and stiffer.error < point.error):
             break
         point = stiffer
     return point

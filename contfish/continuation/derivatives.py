@@ -16,7 +16,7 @@ from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 from contfish.records.discounting import restated_point
 
 STEP = 2e-5
@@ -235,7 +235,7 @@ class BranchPointTangents(FoldTangents):
 
 def _values(problem: SteadyProblem, u: np.ndarray) -> Mapping[str, float]:
     """As they are reported."""
-    return restated_point(PointRecord("regular", {}, problem.values(u, 0.0))).values
+    return restated_point(PointRecord(PointKind.REGULAR, {}, problem.values(u, 0.0))).values
 
 
 def _residual(problem: SteadyProblem, u: np.ndarray) -> np.ndarray:

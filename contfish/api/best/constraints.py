@@ -18,7 +18,7 @@ from contfish.control.task import Task
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
 from contfish.model.specification import Specification
-from contfish.records import PathRecord, PointRecord
+from contfish.records import PathKind, PathRecord, PointRecord
 
 
 def is_constrained(spec: Specification) -> bool:
@@ -57,7 +57,7 @@ def _posed(model: Model, start: StartStates, tolerance: float | None, times: Tim
     if not (spec.objective.horizon or space.at({}).discount > 0 or not (spec.domain or spec.depends_on_time)):
         raise InputError(f"{spec.source}: with [constraints], give it a discount above 0 or an objective.horizon.")
     tolerance, initial = sources.tolerance_for(model, tolerance, TOLERANCE), read_initial(model, space.at({}), start)
-    kind, own = ("optimal", {"method": None}) if spec.objective.horizon else ("canonical", {})
+    kind, own = (PathKind.OPTIMAL, {"method": None}) if spec.objective.horizon else (PathKind.CANONICAL, {})
     origin = sources.origin_of(model, start=described(start), **own, tolerance=tolerance, **times_setting(times))
     return Task(PathRecord(kind, origin, model.parameters, None, False, ""), space, initial, tolerance), bounded
 
@@ -65,7 +65,7 @@ def _posed(model: Model, start: StartStates, tolerance: float | None, times: Tim
 def _free_paths(
     model: Model, start: StartStates, times: Times, recorder: Recorder, free: Task, rival: Rival | None
 ) -> list[PathRecord]:
-    if free.header.kind != "optimal":
+    if free.header.kind != PathKind.OPTIMAL:
         job = request(model, start, free.tolerance, times)
         job.space = free.space
         return compared_to_targets(job, rival, recorder)

@@ -22,7 +22,7 @@ from contfish.control.switches import as_arrays
 from contfish.model import layout
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.specification import DOMAIN
-from contfish.records import PathRecord, PointRecord
+from contfish.records import PathRecord, PointKind, PointRecord
 from contfish.records.checks import failures
 from contfish.records.path import OFF, ON, TOUCH
 
@@ -139,7 +139,9 @@ def _target(c: ArcConditions, saddle: SaddleEnd) -> PointRecord:
     value = c.problem.sign * saddle.gain / c.problem.discount if c.problem.discount else np.nan
     own = saddle.eigenvalues[np.abs(saddle.eigenvalues + c.pace) > 1e-4 * c.pace]
     arrays = {"solution": np.array([[values[name] for name in c.problem.spec.unknowns]]), "eigenvalues": own}
-    return PointRecord("regular", c.problem.galerkin.parameters, values, {"defect": 0, "value": value}, {}, arrays)
+    return PointRecord(
+        PointKind.REGULAR, c.problem.galerkin.parameters, values, {"defect": 0, "value": value}, {}, arrays
+    )
 
 
 def switches(priced: Priced) -> dict[str, np.ndarray]:

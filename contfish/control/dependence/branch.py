@@ -27,7 +27,7 @@ from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Unsteerable
-from contfish.records import End, PathRecord, PointRecord
+from contfish.records import End, PathRecord, PointKind, PointRecord
 from contfish.space.discretization import Discretization
 from contfish.space.easing import with_values
 from contfish.space.error.resolution import stored_mesh
@@ -126,7 +126,7 @@ class PathProblem(ABC):
     def reading(self, x: np.ndarray, jacobian: object) -> EventTests:
         return EventTests()
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: str | None) -> Event | None:
+    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         return Event(turn) if turn else None
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
@@ -153,7 +153,7 @@ class PathProblem(ABC):
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         path = self.path(node.x)
-        missed = record.kind not in ("regular", "at") and record.measures["error"] > self.variation.tolerance
+        missed = record.is_critical and record.error > self.variation.tolerance
         system = self._next_system(path, path.roughness.max() / 10 if missed else _ROUGHNESS)
         return type(self)(self.variation, system) if system else None
 
@@ -167,7 +167,7 @@ class PathProblem(ABC):
         """The path to the tolerance. At a fold the parameter must be free to move, on a mesh that is only halved."""
         path, limits = self.path(node.x), self.variation.limits
         with suppress(Lost, NoSaddle):  # then its error is estimated as a fold's is
-            if event.kind in ("regular", "at"):
+            if event.kind in (PointKind.REGULAR, PointKind.AT):
                 result = self._accurate(path)
                 return result.path, result.error
         halved = type(self)(self.variation, path.system.on(path.system.mesh.divided(2)))

@@ -92,10 +92,10 @@ def _stretched(mesh: TimeMesh, anchors: np.ndarray, moved: np.ndarray) -> TimeMe
 
 def _target(point: PointRecord, space: Discretization, initial: Initial) -> Target:
     nodal, own = point.arrays["solution"], space.whole.on(stored_mesh(point.arrays))
-    if "period" in point.measures:
+    if point.is_cycle:
         cycle = Cycle.near(stored_orbit(point, space.whole), space)
         return cycle.end_for(initial.unknowns(cycle.galerkin)[cycle.states])
-    if dimension := int(min(point.measures.get("family", 0), point.measures["defect"])):
+    if dimension := min(point.family, point.defect):
         return Continuum.through(space, nodal, own, dimension)
     return SaddlePoint.solved(space, nodal, own)
 

@@ -66,7 +66,7 @@ class PathFunction:
 
     @property
     def _period(self) -> float | None:
-        return self.record.target.measures.get("period") if self.record.target else None
+        return self.record.target.period if self.record.target and self.record.target.is_cycle else None
 
     def _interpolated(self, samples: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Times × columns. What is not finite at a sample is not so near it."""

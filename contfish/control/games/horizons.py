@@ -53,7 +53,7 @@ def limit_path(task: Task, say: Say, check: Callable[[PathRecord, Task], PathRec
     if not remainder < _ROUGHEST:
         return "the values do not settle as the horizon grows"
     record = check(known[-1].path.record, known[-1].task)
-    error = record.measures["error"] + remainder
+    error = record.error + remainder
     record = _until(record, _agreed_until(known[-2].path, known[-1].path))
     notes = record.warnings or shortcomings(error, task.tolerance)
     reason = "it has no target, and is the limit of ever longer horizons"

@@ -47,7 +47,7 @@ def gains(
     added = [name for name in space.spec.parameters if name not in path.parameters]  # an easing, or penalties
     space = with_values(space, dict(zip(added, path.arrays.get("easing", ()), strict=True)))
     plan, found = OpenLoopControls(path, coarse_space(space, initial).at({})), dict[str, float | None]()
-    values = {agent.name: path.measures[f"players.{agent.name}"] for agent in agents(space.spec)}
+    values = {agent.name: path.players[agent.name] for agent in agents(space.spec)}
     least = _MINOR * max(map(abs, values.values()))
     for agent in agents(game):
         if all(space.spec.controls[name].law for name in agent.controls):

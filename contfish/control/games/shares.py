@@ -23,7 +23,7 @@ def with_player_values(path: PathRecord, galerkin: Galerkin) -> PathRecord:
     What is earned after the last sample of an infinite horizon is divided as the last rates are.
     """
     spec = galerkin.space.spec
-    if not (spec.objective and spec.players and "value" in path.measures) or spec.domain:
+    if not (spec.objective and spec.players and path.has_value) or spec.domain:
         return path
     objectives, t = [player.objective for player in spec.players.values()], path.series["t"]
     known: dict[str, float | np.ndarray] = {**galerkin.parameters, **path.series}
@@ -35,7 +35,7 @@ def with_player_values(path: PathRecord, galerkin: Galerkin) -> PathRecord:
     kinks = [time for name, rows in path.arrays.items() if name.startswith("switches.") for time in rows[:, 0]]
     values = _integrals(t, rates, kinks) + salvages[:, -1]
     signs = np.array([1 if each.minimize == spec.objective.minimize else -1 for each in objectives])
-    rest, weights = path.measures["value"] - signs @ values, np.abs(values) * signs
+    rest, weights = path.value - signs @ values, np.abs(values) * signs
     if not spec.objective.horizon and signs @ rates[:, -1]:
         weights = rates[:, -1]
         later = 3 * np.abs(weights).sum() / (galerkin.discount or 1 / t[-1])
@@ -45,7 +45,7 @@ def with_player_values(path: PathRecord, galerkin: Galerkin) -> PathRecord:
         return path
     values += rest * np.nan_to_num(weights / (signs @ weights))
     found = value_measures(galerkin, dict(zip(spec.players, values.tolist(), strict=True)))
-    return replace(path, measures={**path.measures, **found, "value": path.measures["value"]})
+    return replace(path, measures={**path.measures, **found, "value": path.value})
 
 
 def _integrals(t: np.ndarray, rates: np.ndarray, kinks: list[float]) -> np.ndarray:

@@ -44,8 +44,8 @@ def is_refuted(path: PathRecord) -> bool:
 
 def ranked(paths: Sequence[PathRecord], header: PathRecord, sign: int) -> list[PathRecord]:
     """The equilibrium with the best total first or, if there is none, the `header` with the cause."""
-    reached = sorted((path for path in paths if path.reached), key=lambda path: -sign * path.measures["value"])
-    others = sorted((path for path in paths if not path.reached), key=lambda path: -path.measures.get("share", 0.0))
+    reached = sorted((path for path in paths if path.reached), key=lambda path: -sign * path.value)
+    others = sorted((path for path in paths if not path.reached), key=lambda path: -path.share)
     refuted = [path for path in reached if is_refuted(path)]
     kept = sorted((path for path in reached if not is_refuted(path)), key=lambda path: "response" not in checks(path))
     if len(kept) > 1:
