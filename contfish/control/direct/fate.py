@@ -1,4 +1,4 @@
-"""What becomes of the states of an ODE under a policy of the direct search."""
+"""What becomes of the states under a policy of the direct search."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -71,6 +71,8 @@ class Fate:
     @property
     def reason(self) -> str:
         """Why a path over an infinite horizon has no target."""
+        if self.valued.candidate.chart.problem.spec.domain:
+            return "it has no target"
         if gone := [name for name, word in self.trends.items() if word == "is used up"]:
             return f"it uses up {' and '.join(gone)} in a finite time"
         trends = ", ".join(f"{name} {word}" for name, word in self.trends.items())

@@ -119,7 +119,7 @@ def _arrival_losses(valued: Valued) -> np.ndarray:
 def _further(valued: Valued, tail: float, aim: float) -> np.ndarray:
     """The breaks to add after the last, if too much is left out or the tail that begins at this time is short."""
     problem, end = valued.candidate.chart.problem, valued.candidate.mesh.horizon
-    if problem.horizon < np.inf or (abs(valued.remainder) <= aim / 3 and tail <= 0.85 * end):
+    if problem.horizon < np.inf or not valued.stake or (abs(valued.remainder) <= aim / 3 and tail <= 0.85 * end):
         return np.empty(0)
     # The remainder has fallen from the stake over the present horizon, and is taken to go on so.
     fallen = np.log(valued.stake / min(abs(valued.remainder) + 1e-300, valued.stake / 2))

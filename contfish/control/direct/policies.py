@@ -78,7 +78,7 @@ class Scales:
     def _own_pace(self, v: np.ndarray) -> float:
         """The greatest rate of change, or response to a change, of any field as a whole."""
         fields = self.problem.fields
-        x = self._x + 1e-4 * self._sizes * (np.arange(-1, fields.max() + 1)[:, None] == fields)
+        x = self._x + 1e-4 * self._sizes * (np.append(-1, np.unique(fields))[:, None] == fields)
         rates = np.nan_to_num(self._means(self.problem.rates(x, np.tile(v, (len(x), 1)))), posinf=0.0, neginf=0.0)
         return float(max(np.abs(rates[0]).max(), np.abs(np.linalg.eigvals(1e4 * (rates[1:] - rates[0]))).max())) or 1.0
 

@@ -11,6 +11,7 @@ from typing import cast
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
+from contfish.continuation.scales import field_sizes
 from contfish.control.bangbang.limit import refined_path
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.meshes import shortfalls
@@ -21,12 +22,13 @@ from contfish.control.seeding import ACCURACY, unknowns
 from contfish.control.task import Task
 from contfish.records import PathRecord
 
+_UNEVEN = 0.05  # of the rest of the value: what a coarse mesh, and an end that is tied to means, may miss of it
 _DOUBT = 0.01  # of the policy's last states, relative
 _AGREEMENT = 1e-4
 
 
 def endless(task: Task, fate: Fate) -> PathRecord | None:
-    """The canonical path that belongs to an accurate policy for an ODE; None if it cannot be solved."""
+    """The canonical path that belongs to a policy for an ODE or on an interval; None if it cannot be solved."""
     with suppress(Lost), np.errstate(all="ignore"):
         result = refined_path(solved_on(_guess(task, fate), ACCURACY), max(task.tolerance / 100, 1e-13))
         course, valued, last = cast(FiniteHorizonTrajectory, result.path), fate.valued, fate.last_break
@@ -36,6 +38,7 @@ def endless(task: Task, fate: Fate) -> PathRecord | None:
             + abs(valued.remainder)
             + course.gap * abs(course.gap_worth)
         )
+        error += _UNEVEN * abs(rest) * bool(task.space.spec.domain)
         record = horizon_record(task, replace(result, error=result.error + error / valued.size), course)
         if record.reached:
             end = np.inf if len(fate.used_up) == len(course.end) else _trusted_until(course)
@@ -49,13 +52,14 @@ def _guess(task: Task, fate: Fate) -> FiniteHorizonTrajectory:
     times = np.append(mesh.times, mesh.horizon)
     rows = unknowns(seed, task.space, times)
     used_up = np.zeros(n, bool)
-    for contact in fate.used_up:
+    for contact in () if spec.domain else fate.used_up:
         # From then on the policy's costate is not unique, so it is drawn on in a straight line.
         gone, column = 3 * contact.cell, n + contact.state
         before = np.array([max(gone - 9, 0), max(gone - 4, 1)])
         rows[before[1] :, column] = np.polyval(np.polyfit(times[before], rows[before, column], 1), times[before[1] :])
         rows[gone:, contact.state], used_up[contact.state] = seed.chart.problem.low[contact.state], True
-    return tied_system(task.space, task.initial, mesh, rows, used_up).path(rows[:-1].ravel())
+    means = task.space.at({}).nodal(rows, times).mean(axis=1)
+    return tied_system(task.space, task.initial, mesh, means, used_up).path(rows[:-1].ravel())
 
 
 def _trusted_until(course: FiniteHorizonTrajectory) -> float:
@@ -69,6 +73,7 @@ def _trusted_until(course: FiniteHorizonTrajectory) -> float:
     sizes[:, target.costates] = np.maximum(
         np.abs(course.costates).reshape(len(times), -1), _AGREEMENT * sizes[:, target.costates]
     )
+    sizes = np.array([field_sizes(row, target.space.fields) for row in sizes])
     apart = (np.abs(changes) > _AGREEMENT * sizes).any(axis=1)
     return float(times[apart.argmax()]) if apart.any() else np.inf
 
@@ -86,4 +91,5 @@ def _reported(record: PathRecord, reason: str, end: float, rest: float) -> PathR
     arrays = {name: a[a[:, 0] <= end] if name.startswith("switches.") else a for name, a in record.arrays.items()}
     series = {name: samples[kept] for name, samples in record.series.items()}
     arrays = {name: array for name, array in arrays.items() if len(array) and name != "stiffness"}
-    return replace(record, reason=reason, measures=measures, series=series, arrays=arrays)
+    profiles = {name: rows[kept] if rows.ndim > 1 else rows for name, rows in record.profiles.items()}
+    return replace(record, reason=reason, measures=measures, series=series, profiles=profiles, arrays=arrays)

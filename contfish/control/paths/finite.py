@@ -99,14 +99,17 @@ class FiniteHorizonSystem(PathSystem):
 def tied_system(
     space: Discretization, initial: Initial, mesh: TimeMesh, rows: np.ndarray, gone: np.ndarray
 ) -> FiniteHorizonSystem:
-    """For an ODE without a horizon, whose end is tied to the last of these rows of states and costates.
+    """For a model without a horizon, whose end is tied to the last of these rows of states and costates.
 
-    The springs are soft, but for the stocks that are `gone`.
+    On a domain these are means. The springs are soft, but for the stocks that are `gone`.
     """
     spec, (x, costates), (sizes, worths) = space.spec, np.split(rows[-1], 2), np.split(np.abs(rows).max(axis=0), 2)
     assert spec.objective is not None
     soft = _TIE * np.abs(costates) / np.maximum(np.abs(x), _FADED * sizes + 1e-300)
-    states = {name: replace(state, final=Number(float(x[i]))) for i, (name, state) in enumerate(spec.states.items())}
+    finals = (
+        None if state.mass else Number(float(level)) for state, level in zip(spec.states.values(), x, strict=True)
+    )
+    states = {name: replace(state, final=next(finals)) for name, state in spec.states.items()}
     spec = replace(spec, states=states, objective=replace(spec.objective, horizon=Number(mesh.horizon)))
     end, stiffness = FiniteHorizon(space.of(spec, space.kernel).at({}), initial), RIGID * worths / (sizes + 1e-300)
     return FiniteHorizonSystem(end, mesh, np.where(gone, stiffness, soft), lift=costates)
