@@ -1,6 +1,5 @@
 """Constrained paths of ODEs beside the import of the libraries, and the cost of a constraint that never binds."""
 
-import resource
 import statistics
 import subprocess
 import sys
@@ -9,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from threadpoolctl import threadpool_limits
-from timing import Row, duration, spread
+from timing import Row, duration, of_process, spread
 
 import contfish as cf
 
@@ -27,10 +26,7 @@ PATHS = {
 
 
 def in_new_process(code: str) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([sys.executable, "-c", code], check=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return of_process(lambda: subprocess.run([sys.executable, "-c", code], check=True))
 
 
 def here(job: Callable[[cf.Model], object], model: cf.Model) -> float:
@@ -57,6 +53,8 @@ def rows(tiny: bool, rounds: int = 3) -> Iterator[Row]:
     jobs = [("The steady states of", "conservation_floor", {"Blim": 0.1}, cf.steady_states)]
     if not tiny:
         jobs += [
+            ("The steady states of", "shared_fleet", {"Ecap": 5}, cf.steady_states),
+            ("A branch of", "conservation_floor", {"Blim": 0.1}, lambda model: cf.trace(model, "rho", (0.02, 0.25))),
             ("The path of", "conservation_floor", {"Blim": 0.1}, cf.optimal_path),
             ("The path of", "shared_fleet", {"Ecap": 5}, cf.optimal_path),
             ("A branch of", "coastal_floor", {"vlim": 0.01}, lambda model: cf.trace(model, "rho", (0.02, 0.08))),

@@ -2,15 +2,25 @@
 
 CasADi has Radau collocation of degree 3 with exact Hessians, on the coarsest even mesh that brings its value within
 1e-5 for `multispecies` and within a relative 1e-7 for a web. It starts from straight lines, once, and its time holds
-its set-up. Contfish's time holds all of its guesses, its error estimate and its checks, with its kernels cached.
+its set-up. Contfish's canonical solve starts from a constant guess, and its time holds its set-up and its error
+estimate, with its kernels cached. A best path also makes the direct search and the checks, whose times stand beside it.
 """
 
-from collections.abc import Iterator
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from unittest.mock import patch
 
 import numpy as np
-from timing import Row, installed, race
+from threadpoolctl import threadpool_limits
+from timing import Row, duration, installed, race
 
 import contfish as cf
+from contfish.api.deadlines import posed
+from contfish.control.direct.search import DirectSearch
+from contfish.control.finite import search, solving
+from contfish.control.rival import Rival
 
 DISCOUNT, HORIZON = 0.05, 10.0
 KEYS = ("r", "k", "p", "q", "c", "a", "initial", "final")
@@ -74,17 +84,45 @@ class Peer:
         return -float(self._solver(x0=self._guess, lbx=0, ubx=self._caps, lbg=0, ubg=0)["f"])
 
 
+def solved_alone(model: cf.Model) -> float:
+    """The value of the canonical path, with neither the direct search nor the checks."""
+    task = posed(model, None, None, None)
+    coarse = next(search.soft_paths(solving.coarse_problem(task), (), lambda text: None))
+    return solving.sharpened(search.tightened(coarse, lambda text: None), task.tolerance).path.value
+
+
+def parts(model: cf.Model) -> str:
+    """The CPU time of a best path, and of its direct search and its checks."""
+    spent: Counter[str] = Counter()
+
+    def timed(part: str, function: Callable) -> Callable:
+        def call(*arguments: object) -> object:
+            before = time.process_time()
+            result = function(*arguments)
+            spent[part] += time.process_time() - before
+            return result
+
+        return call
+
+    searching = [(Rival, "__init__"), (DirectSearch, "optima"), (DirectSearch, "accurate")]
+    with ExitStack() as stack, threadpool_limits(1):
+        for part, (owner, name) in [*(("search", each) for each in searching), ("checks", (solving, "checked"))]:
+            stack.enter_context(patch.object(owner, name, timed(part, getattr(owner, name))))
+        timed("whole", cf.optimal_path)(model)
+    return f"{duration(spent['whole'])}: the search {duration(spent['search'])}, the checks {duration(spent['checks'])}"
+
+
 def compared(job: str, model: cf.Model, web: Web, peers: bool, rounds: int, within: float | None = None) -> list[Row]:
-    """With `within`, an absolute error, contfish's goal is to be as fast."""
+    """`within` is an absolute error."""
     exact = cf.optimal_path(model, tolerance=1e-8 if peers else None).value
-    contenders, goals = {"contfish": lambda: abs(cf.optimal_path(model).value / exact - 1)}, {}
+    contenders, goals = {"contfish": lambda: abs(solved_alone(model) / exact - 1)}, {}
     if peers:
         for intervals in (10, 14, 20, 28, 40, 56, 80, 112, 160):
             if abs(Peer(*web, intervals).value() - exact) <= (within or 1e-7 * exact):
                 break
         contenders[peer := f"CasADi, {intervals} intervals"] = lambda: abs(Peer(*web, intervals).value() / exact - 1)
-        goals = {peer: 1} if within else {}
-    return race(job, contenders, rounds, goals)
+        goals = {peer: 1}
+    return [*race(f"{job}, the canonical solve", contenders, rounds, goals), Row(f"{job}, the best path", parts(model))]
 
 
 def rows(tiny: bool) -> Iterator[Row]:

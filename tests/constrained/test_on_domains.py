@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import contfish as cf
+from contfish.api.deadlines import posed
+from contfish.control.rival import Rival
 
 pytestmark = pytest.mark.slow
 
@@ -53,7 +55,8 @@ def test_a_branch_leaves_a_floor_that_holds_everywhere():
 def test_a_path_to_a_floor_that_holds_everywhere():
     path = cf.optimal_path(spread({"floor": "v >= limit"}))
     assert abs(path.value / (2 * 0.735659606) - 1) <= path.error <= 1e-5
-    assert path.switches["floor"] == [(pytest.approx(3.6666317, rel=1e-2), "on")]
+    assert path.switches["floor"] == [(pytest.approx(3.6666317, rel=min(path.switch_error, 1e-5)), "on")]
+    assert path.switch_error < 1e-3
     assert path["v.min"].min() >= 0.45 * (1 - 1e-4)
 
 
@@ -67,6 +70,21 @@ def test_a_cap_binds_at_first_where_the_direct_search_would_overdraw_the_stock()
     path = cf.optimal_path(spread({"cap": "h <= 0.2"}))
     alone = cf.optimal_path(cf.Model(extends="conservation_floor", constraints={"floor": "h <= 0.2"}))
     assert path.value == pytest.approx(2 * alone.value, rel=1e-5)
+    assert abs(path.switches["cap"][1][0] / alone.switches["floor"][1][0] - 1) <= path.switch_error <= 1e-5
+
+
+@pytest.mark.parametrize("domain", [LINE, {"shape": "rectangle", "x": [0, 2], "y": [0, 1]}], ids=["line", "region"])
+def test_the_direct_search_keeps_a_stock_above_its_min(domain):
+    model = cf.Model(extends=spread(None, horizon=10), domain=domain)
+    best = Rival(posed(model, None, None, None), lambda text: None).first()[0]
+    alone = cf.Model(extends="conservation_floor", objective={"horizon": 10}, constraints=False)
+    assert best.gain == pytest.approx(2 * cf.optimal_path(alone).value, rel=1e-4)
+
+
+def test_a_min_that_is_in_the_way_in_places_is_named():
+    path = cf.optimal_path(spread({"left": {"holds": "mean(v) >= 0.03", "at": "horizon"}}, "1 + x", horizon=10))
+    assert not path.reached
+    assert path.reason.startswith("the min of v, 0, is in the way")
 
 
 def test_a_path_with_a_total_at_the_horizon():

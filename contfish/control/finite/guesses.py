@@ -1,4 +1,4 @@
-"""Constant states and costates from which to seek a path, where the direct search gives no guess."""
+"""Constant states and costates from which to seek a path, with no help from the user."""
 
 from collections.abc import Callable, Iterator
 from itertools import product

@@ -30,7 +30,7 @@ CLOSED = 1e-8
 
 
 def soft_paths(end: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> Iterator[FiniteHorizonTrajectory]:
-    """Distinct coarse paths: from the direct search's policies or, if none leads to one, by a homotopy from the start.
+    """Distinct coarse paths: from the direct search's policies, and from the start.
 
     Where there is no policy at all, as in a game, several constant guesses and a short horizon take their place.
     """
@@ -40,10 +40,10 @@ def soft_paths(end: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> Iter
         seed = None
         for seed in seeds:
             yield seeded(end, seed)
-        if known or (first := guesses.at_start(end)) is None:
+        if (first := guesses.at_start(end)) is None:
             return
         system = soft_system(end, first)
-        yield (path := _released(system, first))
+        yield (path := _released(system, first, homotopy=not known))
         if seed:
             return
         unanimous = path is not None
@@ -129,7 +129,7 @@ def seeded(deadline: FiniteHorizon, seed: Candidate) -> FiniteHorizonTrajectory 
     return None
 
 
-def _released(system: FiniteHorizonSystem, rest: np.ndarray) -> FiniteHorizonTrajectory | None:
+def _released(system: FiniteHorizonSystem, rest: np.ndarray, homotopy: bool = True) -> FiniteHorizonTrajectory | None:
     """Withdraw, little by little, what holds the path at rest.
 
     Damped Newton steps follow that same curve up to its first fold, and at a fraction of the cost.
@@ -139,6 +139,8 @@ def _released(system: FiniteHorizonSystem, rest: np.ndarray) -> FiniteHorizonTra
         with suppress(Lost):
             if (direct := system.path(u)).roughness.max() < _SPURIOUS:
                 return direct if direct.roughness.max() <= 5 * ROUGHNESS else _smoothed(direct)
+    if not homotopy:
+        return None
     family = Family(replace(system, rest=rest), lambda member, p: replace(member, share=p))
     course = arrival(family, guess, Range(0.0, 1.0))
     return course and replace(course.system, rest=None).path(course.u)
