@@ -117,8 +117,8 @@ def path_tangents(record: PathRecord, model: Model, place: str) -> JunctionTange
             start = moving_start(record, model, space)
             try:
                 return JunctionTangents(record, lambda changed: ControlProblem(g := space.at(changed), start(g)))
-            except Unresolved as cause:
-                lack = lack and str(cause)
+            except Unresolved as error:
+                lack = lack and str(error)
         if lack:
             raise InputError(f"{place}: it has no derivatives, since {lack.rstrip('.')}.")
         times = {name: np.array([time for time, _ in rows]) for name, rows in switches(record).items()}

@@ -24,6 +24,8 @@ _LEVEL = 1e-4  # a slack that varies no more than this over the domain, relative
 
 @dataclass(frozen=True, kw_only=True)
 class Binding(Settings):
+    """The settings of a steady problem with constraints."""
+
     restrictions: tuple[Restriction, ...]
     free: ModelProblem
     """The steady states of the model without its constraints."""
@@ -64,27 +66,29 @@ class BindingProblem(ModelProblem):
 
     def margins(self, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """For each restriction: its relative slack or, if it binds, its relative multiplier or breach."""
-        values, sizes, stake = self._sized(x, scale)
+        values, sizes, profit_scale = self._sized(x, scale)
         margins = np.nan_to_num(self._gauge.slacks(values)[:, 0] / sizes, nan=-1.0)
         for i in np.flatnonzero(self.weights).tolist():
             if (place := self._costate(i)) is not None:
                 margins[i] = x[place] / scale[place]
             else:
                 stiff = margins[i] < 0 and not self._followed[i]
-                margins[i] *= -self.weights[i] / self._unit(i, sizes, stake) if stiff else -1
+                margins[i] *= -self.weights[i] / self._unit(i, sizes, profit_scale) if stiff else -1
         return margins
 
     def firm_weights(self, x: np.ndarray, scale: np.ndarray, penalty: float | None = None) -> np.ndarray:
         """Those with which each would bind near x. An exact one's costate then has about the size in `scale`."""
-        values, sizes, stake = self._sized(x, scale)
+        values, sizes, profit_scale = self._sized(x, scale)
         spreads = (self._gauge.slacks(values, "max") - self._gauge.slacks(values))[:, 0] / sizes
         weights = np.empty(len(sizes))
         for i, each in enumerate(self.settings.restrictions):
             if each.exact:
-                weights[i] = sizes[i] * self._unit(i, sizes, stake) / scale[cast(int, self._costate(i))]
+                weights[i] = sizes[i] * self._unit(i, sizes, profit_scale) / scale[cast(int, self._costate(i))]
             else:
                 on_states = FOLLOWED if self.settings.limits else _ZONE if spreads[i] > _LEVEL else _STIFF
-                weights[i] = (penalty or (_STIFF if each.on_controls else on_states)) * self._unit(i, sizes, stake)
+                weights[i] = (penalty or (_STIFF if each.on_controls else on_states)) * self._unit(
+                    i, sizes, profit_scale
+                )
         return weights
 
     def _sized(self, x: np.ndarray, scale: np.ndarray) -> tuple[Columns, np.ndarray, float]:
@@ -95,11 +99,11 @@ class BindingProblem(ModelProblem):
             self._last = key, self._gauge.sized(parameters, x[:-1], scale[:-1])
         return self._last[1]
 
-    def _unit(self, index: int, sizes: np.ndarray, stake: float) -> float:
+    def _unit(self, index: int, sizes: np.ndarray, profit_scale: float) -> float:
         """The weight at which the whole size of a slack would cost about all of the profit."""
         rules = self.space.at({}).frame.rules
         extent = sum(rules[site].weights.sum() for site in self.settings.restrictions[index].sites)
-        return float(stake / extent / max(sizes[index], 1e-100) ** 2)
+        return float(profit_scale / extent / max(sizes[index], 1e-100) ** 2)
 
     def _costate(self, index: int) -> int | None:
         """The unknown that holds an exact restriction."""

@@ -57,7 +57,7 @@ class _PenalizedGame(PenaltyMethod):
         u = np.array([u, np.where(space.fields < space.states, task.initial.unknowns(galerkin), u)])
         gauge = Gauge(space, self._own)
         found = [gauge.sized(galerkin.parameters, row, field_sizes(row, space.fields))[1:] for row in u]
-        sizes, stake = (np.fmax(first, second) for first, second in zip(*found, strict=True))
+        sizes, profit_scale = (np.fmax(first, second) for first, second in zip(*found, strict=True))
         extents = [sum(galerkin.frame.rules[site].weights.sum() for site in each.sites) for each in self._own]
         spans = [duration if each.at_horizon else 1.0 for each in self._own]
-        return sizes, stake * np.array(spans) / np.array(extents) / sizes**2
+        return sizes, profit_scale * np.array(spans) / np.array(extents) / sizes**2

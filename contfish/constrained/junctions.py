@@ -86,7 +86,7 @@ def _located(stage: PenalizedPath) -> Junctions:
     def slacks(times: np.ndarray, name: str) -> np.ndarray:
         return stage.gauge.slacks(stage.gauge.values(*stage.at(times)))[[g.name == name for g in stage.own]].min(axis=0)
 
-    times, found = stage.path.system.mesh.times, {}
+    times, found = stage.path.system.mesh.times, dict[str, np.ndarray]()
     for name in dict.fromkeys(each.name for each in stage.own if not each.at_horizon):
         broken = slacks(times, name) < 0
         binds = np.convolve(np.pad(broken, _FLICKER, mode="edge"), np.ones(2 * _FLICKER + 1), "valid") > _FLICKER
@@ -106,7 +106,8 @@ def _times_like(wanted: Junctions, found: Junctions) -> np.ndarray:
     for name, rows in wanted.items():
         others = found.get(name, rows[:0])
         for time, regime in rows[rows[:, 0] > 0]:
-            times.append(min(others[others[:, 1] == regime, 0], key=lambda t, own=time: abs(t - own), default=np.nan))
+            alike = others[others[:, 1] == regime, 0]
+            times.append(alike[np.abs(alike - time).argmin()] if len(alike) else np.nan)
     return np.array(times)
 
 

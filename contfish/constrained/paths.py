@@ -155,7 +155,7 @@ class PenaltyMethod:
             self._say("bringing a path to the tolerance")
             with suppress(*_FAILURES):
                 path = stages[count - 1].path
-                if (space := working_space(self._task.space, rough := path.system.target.space)) is not rough:
+                if (space := working_space(self._task.space, coarse := path.system.target.space)) is not coarse:
                     path = solved_on(path, ACCURACY, space=with_values(space, stages[count - 1].weights(1.0)))
                 result = refined_path(path, self._task.tolerance / 2)
                 stage = PenalizedPath.of(self._at_best_horizon(result.path), self._own)
@@ -166,7 +166,7 @@ class PenaltyMethod:
         """Each slack's size, and the weight at which that much would cost about all that is at stake."""
         space, galerkin = task.space, task.space.at({})
         if self._seed:
-            (sizes, stake), duration = _of_policy(self._seed, self._own), self._seed.mesh.horizon
+            (sizes, profit_scale), duration = _of_policy(self._seed, self._own), self._seed.mesh.horizon
         else:
             u, duration = None, 1.0
             if self._target:
@@ -175,10 +175,10 @@ class PenaltyMethod:
                 duration = end.horizon
             if u is None:
                 raise Lost
-            _, sizes, stake = Gauge(space, self._own).sized(galerkin.parameters, u, field_sizes(u, space.fields))
+            _, sizes, profit_scale = Gauge(space, self._own).sized(galerkin.parameters, u, field_sizes(u, space.fields))
         extents = [sum(galerkin.frame.rules[site].weights.sum() for site in each.sites) for each in self._own]
         spans = [duration if each.at_horizon else 1.0 for each in self._own]
-        return sizes, stake * np.array(spans) / np.array(extents) / sizes**2
+        return sizes, profit_scale * np.array(spans) / np.array(extents) / sizes**2
 
     def _first(self) -> Trajectory:
         task, seed = self._task, self._seed
@@ -188,8 +188,8 @@ class PenaltyMethod:
             blocked = seed and in_the_way(seed)
             guesses = [seeded(end, seed)] if seed and blocked else soft_paths(end, [seed] if seed else [], self._say)
             for soft in filter(None, guesses):
-                if (course := tightened(soft, self._say)).gap <= max(task.tolerance, CLOSED):
-                    return course
+                if (closed := tightened(soft, self._say)).gap <= max(task.tolerance, CLOSED):
+                    return closed
             raise Lost
         for target in rough_targets(self._target, task.space, task.initial):
             path = seeding.path_to(target, task.initial, seed) if seed else None

@@ -19,7 +19,7 @@ _NUDGE = 1e-6
 
 
 class Gauge:
-    """It reports on the solutions of a rewritten model.
+    """The slacks and the multipliers of the solutions of a rewritten model.
 
     The multipliers are no part of that model itself, since errors are estimated for all that it reports, and that of
     a penalty is a large multiple of a small difference.
@@ -63,13 +63,13 @@ class Gauge:
         self, parameters: Mapping[str, float], u: np.ndarray, sizes: np.ndarray
     ) -> tuple[Columns, np.ndarray, float]:
         """For one solution: its values, and how much each slack and the profit change with the unknowns' `sizes`."""
-        shares = 1 + 0.5 * np.sin(1.0 + 2 * self._space.fields)  # unlike, so that no changes cancel
-        values = self.values(parameters, np.array([u, u + _NUDGE * shares * sizes]))
+        fractions = 1 + 0.5 * np.sin(1.0 + 2 * self._space.fields)  # unlike, so that no changes cancel
+        values = self.values(parameters, np.array([u, u + _NUDGE * fractions * sizes]))
         slacks, profit = self.slacks(values), values[layout.PROFIT]
         terms = [values[each.reported_terms][0] for each in self.restrictions]
         own = np.fmax(terms, np.abs(slacks[:, 1] - slacks[:, 0]) / _NUDGE)
-        stake = abs(profit[0]) + np.nan_to_num(abs(profit[1] - profit[0])) / _NUDGE
-        return {name: column[:1] for name, column in values.items()}, own + 1e-300, float(stake) or 1.0
+        profit_scale = abs(profit[0]) + np.nan_to_num(abs(profit[1] - profit[0])) / _NUDGE
+        return {name: column[:1] for name, column in values.items()}, own + 1e-300, float(profit_scale) or 1.0
 
     def _quantities(self, parameters: Mapping[str, float], u: np.ndarray, t: np.ndarray | None) -> Quantities:
         return Quantities(Galerkin(self._reporting, parameters), u, t)

@@ -18,7 +18,7 @@ from contfish.steady.states import all_states, same_state, search_on
 _EFFORT = 0.15  # of a whole search, for a set that binds. The constraints leave few ways to be steady
 _GLANCE = 12  # guesses, for each state, that tell whether a cap on the controls can hold a stock
 _SEARCHED = (30.0, 1e4)  # the penalty of a search, relative: on states, and on controls, whose law it only kinks
-_ROUGH = 1e-3  # its tolerance
+_COARSE = 1e-3  # its tolerance
 
 
 def unbound_states(
@@ -53,8 +53,8 @@ def constrained_states(problem: ConstrainedProblem, effort: float = 1.0, best: b
             starts = [*_under_gentle_penalty(problem, typical[0], binding, 3 * _EFFORT * effort), *broken]
         for point in [*new, *filter(None, (pressed(*problem.restore(start), binding) for start in starts))]:
             points += [] if any(same_state(point, old) for old in points) else [sharpened(problem, point)]
-    held = any(point.is_saddle for point in points[unbound:])
-    notes = () if held else free.obstacles
+    has_saddle = any(point.is_saddle for point in points[unbound:])
+    notes = () if has_saddle else free.obstacles
     if broken and not points:
         names = ", ".join(dict.fromkeys(each.name for each in problem.settings.restrictions))
         notes += (f"no steady state was found that keeps to the constraints ({names}), though there are some without.",)
@@ -88,8 +88,8 @@ def _can_bind(held: ConstrainedProblem, free: Sequence[PointRecord], caps: bool)
 def _under_gentle_penalty(
     whole: ConstrainedProblem, typical: PointRecord, binding: np.ndarray, effort: float
 ) -> tuple[PointRecord, ...]:
-    """Rough states. Under a stiff penalty, Newton's method would seldom converge from afar."""
+    """Coarse states. Under a stiff penalty, Newton's method would seldom converge from afar."""
     problem, x = whole.restore(typical)
     penalties = np.array([_SEARCHED[each.on_controls] for each in whole.settings.restrictions])
     searched = whole.weighted(problem.firm_weights(x, own_scale(problem, x), 1.0) * penalties * binding)
-    return all_states(searched.posed(tolerance=max(whole.settings.tolerance, _ROUGH), stability=False), effort).points
+    return all_states(searched.posed(tolerance=max(whole.settings.tolerance, _COARSE), stability=False), effort).points

@@ -1,5 +1,6 @@
 """The steady states of a model with constraints, as a Problem whose equations change where one starts to bind."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -34,9 +35,9 @@ WEIGHTS = "constraint_weights"
 
 _ON = 1e-7  # the relative distance within which a point is where a constraint starts or ceases to bind
 _CLEAR = 0.05  # a relative slack at the quadrature points that no dip between them would use up
-_HOP = 1e-5  # how far beyond such a point a branch goes on, as a share of the parameter's range
+_HOP = 1e-5  # how far beyond such a point a branch goes on, as a fraction of the parameter's range
 _SOFTER = 8.0  # a stored penalty that is so many times too stiff for a branch is softened
-_CHEAP = 1e-6  # the ease at which the eigenvalues of a singular control are far beyond the finite ones
+_CHEAP = 1e-6  # the regularization at which the eigenvalues of a singular control are far beyond the finite ones
 _STORED = 12
 
 
@@ -57,7 +58,9 @@ def constrained_problem(spec: Specification, settings: Settings) -> "Constrained
             space, Binding(**vars(settings), restrictions=own, free=ModelProblem(first, settings))
         )
     free = SingularProblem(first.of(with_shares(plain)), settings, first)
-    return _WithShares(space.of(with_shares(written)), Binding(**vars(settings), restrictions=own, free=free), space)
+    return _WithLinearControls(
+        space.of(with_shares(written)), Binding(**vars(settings), restrictions=own, free=free), space
+    )
 
 
 class ConstrainedProblem(BindingProblem):
@@ -99,7 +102,14 @@ class ConstrainedProblem(BindingProblem):
 
     def _is_clear(self, x: np.ndarray) -> bool:
         """Whether nothing binds or is near to it, as one quick look tells."""
-        return not self.weights.any() and self._gauge.clearance(self.at(float(x[-1])).parameters, x[:-1]) > _CLEAR
+        if self.weights.any():
+            return False
+        parameters = self.at(float(x[-1])).parameters
+        if (key := np.append(x, [*parameters.values()]).tobytes()) not in self._cleared:
+            if not self._gauge.clearance(parameters, x[:-1]) > _CLEAR:
+                return False
+            self._cleared.append(key)
+        return True
 
     def beyond(self, node: Node, sizes: np.ndarray, end: End) -> Place | End:
         """Go on with the constraint bound or let go, towards the side on which its margin is positive."""
@@ -313,6 +323,11 @@ class ConstrainedProblem(BindingProblem):
         return np.append(self._own_unknowns, True)
 
     @cached_property
+    def _cleared(self) -> deque[bytes]:
+        """The last points that were clear. A branch asks for the margins of a stretch, and then for its records."""
+        return deque(maxlen=2 * self._free.stretch)
+
+    @cached_property
     def _estimated(self) -> WeakKeyDictionary[PointRecord, PointRecord]:
         """For each record, the one that it was made from, to which its error estimate belongs."""
         return WeakKeyDictionary()
@@ -329,7 +344,7 @@ class ConstrainedProblem(BindingProblem):
 
     @cached_property
     def _moving(self) -> np.ndarray:
-        """For each field, whether it has dynamics of its own. A linear control's share has none."""
+        """For each field, whether it has dynamics of its own. A linear control's fraction has none."""
         return ~self.space.algebraic & np.array(["<share" not in name for name in self.space.spec.unknowns])
 
 
@@ -358,7 +373,7 @@ class _Padded:
         return whole
 
 
-class _WithShares(ConstrainedProblem, SingularProblem):
+class _WithLinearControls(ConstrainedProblem, SingularProblem):
     """The same for a model with linear controls."""
 
     def _held_spectrum(self, x: np.ndarray, jacobian: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ _ACCURACY = 1e-12  # of the simulation
 
 
 def figures(priced: Priced) -> dict[str, float]:
-    problem, x = priced.conditions.problem, priced.course.z[:, : priced.conditions.n]
+    problem, x = priced.conditions.problem, priced.solution.z[:, : priced.conditions.n]
     low, high = (bound[: len(x[0])] for bound in problem.galerkin.bounds)
     margin = float(min(1.0, (np.minimum(x - low, high - x) / (np.abs(x).max(axis=0) + 1e-300)).min()))
     found = {
@@ -28,9 +28,9 @@ def _simulation_gap(priced: Priced) -> float:
 
     Each element is simulated from the path's own state, and what is missed of the next is valued at the costate.
     """
-    c, course = priced.conditions, priced.course
-    parts = np.cumsum([len(arc) for arc in course.arcs])[:-1]
-    rows = np.column_stack([course.z[:, : c.n], priced.costates, course.z[:, 2 * c.n : 2 * c.n + c.m], course.t])
+    c, solution = priced.conditions, priced.solution
+    parts = np.cumsum([len(arc) for arc in solution.arcs])[:-1]
+    rows = np.column_stack([solution.z[:, : c.n], priced.costates, solution.z[:, 2 * c.n : 2 * c.n + c.m], solution.t])
     nodal = np.concatenate([LOBATTO.by_element(arc) for arc in np.split(rows, parts)])
     s, moved = ca.SX.sym("s"), ca.SX.sym("moved", c.n + 1)
     start, given = ca.SX.sym("start", c.n), ca.SX.sym("given", c.m + 1, LOBATTO.degree + 1)
@@ -58,9 +58,9 @@ def _simulation_gap(priced: Priced) -> float:
 
 def _hamiltonian_gap(priced: Priced) -> float:
     """Along a canonical path, and across its junctions, ρ ∫ e^(−ρt) π dt is the fall of e^(−ρt) H."""
-    c, course, discount = priced.conditions, priced.course, priced.conditions.problem.discount
-    first, last = (c.of(c.hamiltonian, course.z, course.t)[:, 0] * np.exp(-discount * course.t))[[0, -1]]
-    pace = max(discount, 1 / course.structure.horizon)
+    c, solution, discount = priced.conditions, priced.solution, priced.conditions.problem.discount
+    first, last = (c.of(c.hamiltonian, solution.z, solution.t)[:, 0] * np.exp(-discount * solution.t))[[0, -1]]
+    pace = max(discount, 1 / solution.structure.horizon)
     return float(first - last - discount * priced.earnings.sum()) / (pace * priced.size)
 
 
@@ -71,15 +71,15 @@ def _is_concave(priced: Priced) -> bool:
     At the path's prices the Lagrangian lies below its tangent plane in the states. So do the salvage value, and each
     constraint whose costates jump. It proves nothing of a horizon that is chosen, or of what follows a tied end.
     """
-    c, course, problem = priced.conditions, priced.course, priced.conditions.problem
+    c, solution, problem = priced.conditions, priced.solution, priced.conditions.problem
     if problem.earliest < problem.horizon or isinstance(priced.end, Tied):
         return False
     slacks, random = ca.vertcat(ca.SX(0, 1), *(limit.chain[0] for limit in c.limits)), np.random.default_rng(0)
     jumping = [limit.chain[0] for limit in c.end_limits if any(jump.name == limit.name for jump in priced.jumps)]
     terms = ca.vertcat(c.hamiltonian + ca.dot(c.multipliers, slacks), c.salvage, *jumping)
-    nodes, moving = random.integers(len(course.z), size=_TRIALS), np.r_[: c.n, 2 * c.n : 2 * c.n + c.m]
-    z = np.hstack([course.z[:, : c.n], priced.costates, course.z[:, 2 * c.n : 2 * c.n + c.m], priced.multipliers])
-    sizes, z, t = np.abs(z).max(axis=0)[moving], z[nodes], course.t[nodes]
+    nodes, moving = random.integers(len(solution.z), size=_TRIALS), np.r_[: c.n, 2 * c.n : 2 * c.n + c.m]
+    z = np.hstack([solution.z[:, : c.n], priced.costates, solution.z[:, 2 * c.n : 2 * c.n + c.m], priced.multipliers])
+    sizes, z, t = np.abs(z).max(axis=0)[moving], z[nodes], solution.t[nodes]
     reach = 10 ** random.normal(-0.7, random.choice([0.7, 2.0], (_TRIALS, 1)))
     trial = z.copy()
     trial[:, moving] += np.where(sizes > 0, sizes, 1.0) * reach * random.normal(size=(_TRIALS, len(moving)))

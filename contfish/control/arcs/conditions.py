@@ -39,6 +39,8 @@ class Unresolved(Exception):
 
 @dataclass(frozen=True)
 class ArcLimit:
+    """An inequality g ≥ 0: a constraint, or a bound of a control or a state."""
+
     name: str
     """That of the constraint or of the control."""
     side: int

@@ -13,10 +13,10 @@ from contfish.bvp.mesh import TimeMesh
 from contfish.control.arcs.conditions import ArcConditions, Unresolved
 from contfish.control.arcs.ends import ArcEnd, SaddleEnd, Terminal, Tied
 from contfish.control.arcs.structure import Structure, junctions_from
-from contfish.control.arcs.system import Course, inside
+from contfish.control.arcs.system import ArcSolution, inside
 from contfish.control.direct.candidate import INSIDE
 from contfish.control.direct.fate import Fate
-from contfish.control.direct.inequalities import SHARES
+from contfish.control.direct.inequalities import SLACK_POINTS
 from contfish.control.direct.report import samples
 from contfish.control.direct.search import Optimum
 from contfish.control.direct.symbols import Symbol
@@ -26,8 +26,8 @@ Rows = Callable[[np.ndarray], np.ndarray]
 
 _CELLS, _MOST_ELEMENTS = 2, 40  # of the policy, for one element; and about the most elements of a guess
 _SETTLED = 14.0  # the length of the last arc, in units of the time of its slowest mode
-_TRUSTED = 0.8  # the share of the time before its tail for which a policy is not yet bent by that tail
-_CONCENTRATED = 0.8  # the share of a constraint's price that two cells hold at a touch
+_TRUSTED = 0.8  # the fraction of the time before its tail for which a policy is not yet bent by that tail
+_CONCENTRATED = 0.8  # the fraction of a constraint's price that two cells hold at a touch
 _AT_BOUND = 1e-4  # how near its bound a state ends that the optimizer would put on it, relative
 
 
@@ -42,7 +42,7 @@ class ArcGuess:
     remainder: float = 0.0
     """For an infinite horizon without a target: what is gained after the structure's horizon, in present value."""
 
-    def posed(self, structure: Structure, target: bool) -> tuple[ArcEnd, Course]:
+    def posed(self, structure: Structure, target: bool) -> tuple[ArcEnd, ArcSolution]:
         """The end condition, and the arcs. With `target`, they lead to a saddle point."""
         c, rows, breaks, known = self.conditions, self.rows, self.breaks, structure.horizon
         last = rows(late := np.array([known]))
@@ -59,18 +59,19 @@ class ArcGuess:
             breaks = TimeMesh(np.append(breaks[breaks < known], known)).extended(structure.horizon, 3 / rate).breaks
         meshes, arcs = [], []
         for junction, (a, b) in zip(structure.junctions, pairwise(structure.times), strict=True):
-            shares = (breaks - a) / (b - a) if b > a else np.empty(0)
-            shares = shares[(shares > 0) & (shares < 1)]
-            shares = shares[
-                (shares > 0.2 * np.diff(shares, append=1.0)) & (1 - shares > 0.2 * np.diff(shares, prepend=0))
+            fractions = (breaks - a) / (b - a) if b > a else np.empty(0)
+            fractions = fractions[(fractions > 0) & (fractions < 1)]
+            fractions = fractions[
+                (fractions > 0.2 * np.diff(fractions, append=1.0))
+                & (1 - fractions > 0.2 * np.diff(fractions, prepend=0))
             ]
-            meshes.append(np.concatenate([[0.0], shares, [1.0]]))
+            meshes.append(np.concatenate([[0.0], fractions, [1.0]]))
             times = inside(LOBATTO.times(meshes[-1])) @ [a, b]
             z = self._priced(rows(np.minimum(times, known)), times, junction.active)
             if isinstance(end, SaddleEnd):
                 z = end.z + (z - end.z) * np.exp(-rate * np.maximum(times - known, 0.0))[:, None]
             arcs.append(z)
-        return end, Course(structure, meshes, arcs)
+        return end, ArcSolution(structure, meshes, arcs)
 
     def _priced(self, z: np.ndarray, times: np.ndarray, active: np.ndarray) -> np.ndarray:
         """With the controls moved on to these limits, and the multipliers that come nearest to L_u = 0."""
@@ -98,7 +99,7 @@ class PolicyArcs:
         self.finite = self.problem.horizon < np.inf
         trusted = int(np.searchsorted(breaks, _TRUSTED * breaks[self.candidate.tail]))
         self._cells = self.candidate.tail if self.finite else trusted
-        self.times = self.candidate.mesh.spread(np.minimum(SHARES, 1 - INSIDE))[: 2 * self._cells]
+        self.times = self.candidate.mesh.spread(np.minimum(SLACK_POINTS, 1 - INSIDE))[: 2 * self._cells]
         x, _, u = self._sampled(self.times)
         self.conditions = ArcConditions(self.problem, pace, np.column_stack([x, u, self.times]))
         valued, stride = optimum.valued, max(_CELLS, self._cells // _MOST_ELEMENTS)

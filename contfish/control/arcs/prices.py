@@ -1,4 +1,4 @@
-"""The prices along a course: the costates and the multipliers of direct adjoining, and what is paid at an instant."""
+"""The prices along a path: the costates and the multipliers of direct adjoining, and what is paid at an instant."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ import numpy as np
 from contfish.bvp.elements import LOBATTO
 from contfish.control.arcs.conditions import ArcConditions
 from contfish.control.arcs.ends import ArcEnd, Terminal
-from contfish.control.arcs.system import Course
+from contfish.control.arcs.system import ArcSolution
 
 NOISE = 1e-6
 """A slack or a price that is this small, relative, counts as 0. A multiplier is a derivative, and loses digits."""
@@ -17,6 +17,8 @@ NOISE = 1e-6
 
 @dataclass(frozen=True)
 class Jump:
+    """What a constraint costs at one instant, at which the costates jump."""
+
     name: str
     time: float
     amount: float
@@ -26,9 +28,11 @@ class Jump:
 
 @dataclass(frozen=True, eq=False)
 class Priced:
+    """A solution of the arcs, with its value, its slacks and its prices."""
+
     conditions: ArcConditions
     end: ArcEnd
-    course: Course
+    solution: ArcSolution
 
     @cached_property
     def slacks(self) -> np.ndarray:
@@ -44,58 +48,58 @@ class Priced:
     def multipliers(self) -> np.ndarray:
         """Nodes × limits."""
         columns = [self._derived(i)[-1] for i in range(len(self.conditions.limits))]
-        return np.reshape(columns, (-1, len(self.course.z))).T
+        return np.reshape(columns, (-1, len(self.solution.z))).T
 
     @cached_property
     def multiplier_sizes(self) -> np.ndarray:
-        c, course, sizes = self.conditions, self.course, []
+        c, solution, sizes = self.conditions, self.solution, []
         for i, limit in enumerate(c.limits):
-            pace = c.problem.discount + c.pace + 1 / np.diff(course.structure.times)
-            largest = np.array([np.abs(arc[:, i - len(c.limits)]).max() for arc in course.arcs])
+            pace = c.problem.discount + c.pace + 1 / np.diff(solution.structure.times)
+            largest = np.array([np.abs(arc[:, i - len(c.limits)]).max() for arc in solution.arcs])
             sizes.append((largest * pace**limit.order).max())
         return np.array(sizes)
 
     @cached_property
     def costates(self) -> np.ndarray:
-        c, course = self.conditions, self.course
-        costates = course.z[:, c.n : 2 * c.n].copy()
+        c, solution = self.conditions, self.solution
+        costates = solution.z[:, c.n : 2 * c.n].copy()
         for i, limit in enumerate(c.limits):
             for factor, term in zip(self._derived(i), limit.chain[-2::-1], strict=False):
-                on = course.active[:, i]
-                costates[on] += factor[on, None] * c.of(ca.gradient(term, c.x), course.z, course.t)[on]
+                on = solution.active[:, i]
+                costates[on] += factor[on, None] * c.of(ca.gradient(term, c.x), solution.z, solution.t)[on]
         return costates
 
     @cached_property
     def jumps(self) -> list[Jump]:
         """Each is the amount by which its constraint's gradient accounts for a jump of the costates."""
-        c, course, found = self.conditions, self.course, []
-        junctions, nodes = course.structure.junctions, np.cumsum([len(arc) for arc in course.arcs])
+        c, solution, found = self.conditions, self.solution, []
+        junctions, nodes = solution.structure.junctions, np.cumsum([len(arc) for arc in solution.arcs])
         for before, junction, j in zip(junctions, junctions[1:], nodes, strict=False):
             binding = np.flatnonzero(before.active | junction.active | (np.arange(len(c.limits)) == junction.touch))
             own = [(c.limits[i].name, c.limits[i].chain[0]) for i in binding if c.limits[i].order]
             found += self._shared(own, j, junction.time, self.costates[j - 1] - self.costates[j], np.ones(c.n, bool))
         if isinstance(self.end, Terminal):
             held = {c.limits[i].name for i in np.flatnonzero(junctions[-1].active) if c.limits[i].order}
-            ending = zip(c.end_limits, course.structure.ending, strict=True)
+            ending = zip(c.end_limits, solution.structure.ending, strict=True)
             own = [
                 (g.name * (not g.side), g.chain[0]) for g, binds in ending if binds or (g.name in held and not g.side)
             ]
-            surplus = self.costates[-1] - c.of(ca.gradient(c.salvage, c.x), course.z[-1:], course.t[-1:])[0]
-            found += self._shared(own, len(course.z) - 1, course.structure.horizon, surplus, ~c.problem.fixed)
+            surplus = self.costates[-1] - c.of(ca.gradient(c.salvage, c.x), solution.z[-1:], solution.t[-1:])[0]
+            found += self._shared(own, len(solution.z) - 1, solution.structure.horizon, surplus, ~c.problem.fixed)
         return [jump for jump in found if jump.name and abs(jump.amount) > NOISE * jump.size]
 
     @cached_property
     def earnings(self) -> np.ndarray:
         """The discounted gain of each element."""
-        c, course = self.conditions, self.course
-        rates = c.of(c.gain, course.z, course.t)[:, 0] * np.exp(-c.problem.discount * course.t)
-        arcs = np.split(rates, np.cumsum([len(arc) for arc in course.arcs])[:-1])
-        each = zip(arcs, course.breaks, strict=True)
+        c, solution = self.conditions, self.solution
+        rates = c.of(c.gain, solution.z, solution.t)[:, 0] * np.exp(-c.problem.discount * solution.t)
+        arcs = np.split(rates, np.cumsum([len(arc) for arc in solution.arcs])[:-1])
+        each = zip(arcs, solution.breaks, strict=True)
         return np.concatenate([LOBATTO.by_element(own) @ LOBATTO.integrals[-1] * np.diff(t) for own, t in each])
 
     @cached_property
     def gain(self) -> float:
-        return float(self.earnings.sum()) + self.end.rest(self.course.z[-1], self.course.structure.horizon)
+        return float(self.earnings.sum()) + self.end.rest(self.solution.z[-1], self.solution.structure.horizon)
 
     @cached_property
     def size(self) -> float:
@@ -104,11 +108,11 @@ class Priced:
 
     def _derived(self, limit: int) -> list[np.ndarray]:
         """η, (ρ + κ − D) η and so on up to μ. They are exactly 0 off the limit."""
-        c, course = self.conditions, self.course
-        own = zip(course.arcs, course.structure.junctions, strict=True)
+        c, solution = self.conditions, self.solution
+        own = zip(solution.arcs, solution.structure.junctions, strict=True)
         levels = [[arc[:, [limit - len(c.limits)]] * junction.active[limit] for arc, junction in own]]
         for _ in range(c.limits[limit].order):
-            each = zip(levels[-1], course.breaks, strict=True)
+            each = zip(levels[-1], solution.breaks, strict=True)
             levels.append([(c.problem.discount + c.pace) * eta - LOBATTO.slopes(t, eta) for eta, t in each])
         return [np.concatenate(level)[:, 0] for level in levels]
 
@@ -117,15 +121,15 @@ class Priced:
     ) -> list[Jump]:
         if not limits:
             return []
-        c, course, sizes = self.conditions, self.course, np.abs(self.costates).max(axis=0) + 1e-300
-        gradients = [c.of(ca.gradient(g, c.x), course.z[[node]], course.t[[node]])[0] for _, g in limits]
+        c, solution, sizes = self.conditions, self.solution, np.abs(self.costates).max(axis=0) + 1e-300
+        gradients = [c.of(ca.gradient(g, c.x), solution.z[[node]], solution.t[[node]])[0] for _, g in limits]
         columns = np.transpose(gradients) * (free / sizes)[:, None]
         units = 1 / np.maximum(np.abs(columns).max(axis=0), 1e-150)
         amounts = units * np.linalg.lstsq(columns * units, change * free / sizes)[0]
         return [Jump(name, time, *own) for (name, _), *own in zip(limits, amounts.tolist(), units, strict=True)]
 
     def _relative(self, slacks: list[ca.SX]) -> np.ndarray:
-        c, course = self.conditions, self.course
+        c, solution = self.conditions, self.solution
         g = ca.vertcat(ca.SX(0, 1), *slacks)
-        changes = c.of(ca.fabs(ca.jacobian(g, c.z)) @ np.abs(course.z).max(axis=0), course.z, course.t)
-        return c.of(g, course.z, course.t) / (np.median(np.nan_to_num(changes, posinf=0.0), axis=0) + 1e-300)
+        changes = c.of(ca.fabs(ca.jacobian(g, c.z)) @ np.abs(solution.z).max(axis=0), solution.z, solution.t)
+        return c.of(g, solution.z, solution.t) / (np.median(np.nan_to_num(changes, posinf=0.0), axis=0) + 1e-300)

@@ -27,7 +27,7 @@ from contfish.records.checks import failures
 from contfish.records.path import OFF, ON, TOUCH
 
 _AGREEMENT = 1e-3  # a canonical path whose value is further from its policy's, relative, is another path
-_TIED = 0.6  # the share of its time for which a path is reported, if its end is tied to a policy
+_TIED = 0.6  # the fraction of its time for which a path is reported, if its end is tied to a policy
 
 
 def arc_path(header: PathRecord, optimum: Optimum, tolerance: float, tied: bool = True) -> PathRecord:
@@ -57,14 +57,14 @@ def arc_path(header: PathRecord, optimum: Optimum, tolerance: float, tied: bool 
 
 def _record(header: PathRecord, found: Solved, optimum: Optimum, tolerance: float) -> PathRecord:
     priced, error = found.priced, found.error
-    c, course, end, problem = priced.conditions, priced.course, priced.end, priced.conditions.problem
+    c, solution, end, problem = priced.conditions, priced.solution, priced.end, priced.conditions.problem
     multipliers = np.where(
         priced.multipliers > NOISE * priced.multiplier_sizes * [bool(g.order > 1) for g in c.limits],
         priced.multipliers,
         0.0,
     )
-    times = np.append(course.t[:-1], course.structure.horizon)
-    series = {layout.TIME: times, **_values(c, course.z, priced.costates, multipliers, course.t)}
+    times = np.append(solution.t[:-1], solution.structure.horizon)
+    series = {layout.TIME: times, **_values(c, solution.z, priced.costates, multipliers, solution.t)}
     figures = checks.figures(priced)
     if optimum.candidate.activity and optimum.candidate.activity.definite:
         figures["conjugate_points"] = 0
@@ -97,7 +97,7 @@ def _record(header: PathRecord, found: Solved, optimum: Optimum, tolerance: floa
 
 
 def _ending(priced: Priced) -> str:
-    c, structure, problem = priced.conditions, priced.course.structure, priced.conditions.problem
+    c, structure, problem = priced.conditions, priced.solution.structure, priced.conditions.problem
     if not isinstance(priced.end, Terminal):
         return "it converges to the target"
     bounds = [g for g, binds in zip(c.end_limits, structure.ending, strict=True) if binds and g.side]
@@ -146,7 +146,7 @@ def _target(c: ArcConditions, saddle: SaddleEnd) -> PointRecord:
 
 def switches(priced: Priced) -> dict[str, np.ndarray]:
     """For each control and each constraint, rows of a time and the regime that begins there."""
-    c, structure = priced.conditions, priced.course.structure
+    c, structure = priced.conditions, priced.solution.structure
     junctions, found = structure.junctions, dict[str, list[tuple[float, int]]]()
     sides = np.array([[g.side * (g.name == name) for g in c.limits] for name in c.problem.spec.controls])
     for before, junction in pairwise(junctions):

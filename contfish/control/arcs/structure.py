@@ -27,6 +27,8 @@ class ArcJunction:
 
 @dataclass(frozen=True, eq=False)
 class Structure:
+    """Which limits bind on each arc and at the horizon, and when each arc begins."""
+
     junctions: tuple[ArcJunction, ...]
     horizon: float
     ending: np.ndarray

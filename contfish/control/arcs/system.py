@@ -28,7 +28,7 @@ BESIDE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class ArcSolution:
     """A solution of an ArcSystem, or a guess for one."""
 
     structure: Structure
@@ -62,21 +62,23 @@ class Course:
         """Nodes × limits."""
         return np.repeat([each.active for each in self.structure.junctions], [*map(len, self.arcs)], axis=0)
 
-    def on(self, meshes: Sequence[np.ndarray]) -> "Course":
+    def on(self, meshes: Sequence[np.ndarray]) -> "ArcSolution":
         each = zip(self.meshes, self.arcs, meshes, strict=True)
         arcs = [LOBATTO.interpolated(old, rows, LOBATTO.times(new)) for old, rows, new in each]
-        return Course(self.structure, meshes, arcs, self.prices)
+        return ArcSolution(self.structure, meshes, arcs, self.prices)
 
 
-def inside(shares: np.ndarray) -> np.ndarray:
+def inside(fractions: np.ndarray) -> np.ndarray:
     """Nodes × 2: the weights of an arc's two ends in the time of each node."""
-    weights = np.column_stack([1 - shares, shares])
+    weights = np.column_stack([1 - fractions, fractions])
     weights[[0, -1]] *= [[1 + BESIDE], [1 - BESIDE]]
     return weights
 
 
 class ArcSystem:
-    def __init__(self, conditions: ArcConditions, end: ArcEnd, guess: Course, frozen: bool = False) -> None:
+    """The start, the collocation equations, the conditions at each junction, and those at the end."""
+
+    def __init__(self, conditions: ArcConditions, end: ArcEnd, guess: ArcSolution, frozen: bool = False) -> None:
         """With `frozen` the times of the junctions stay where they are, and the conditions for them are left out."""
         self._conditions, self._guess, c = conditions, guess, conditions
         structure, k, count = guess.structure, 2 * conditions.n, len(guess.z)
@@ -125,11 +127,11 @@ class ArcSystem:
     def jacobian(self, u: np.ndarray, p: float) -> "_ArcFactors":
         return _ArcFactors(self._jacobian()(u).sparse())
 
-    def course(self, u: np.ndarray) -> Course:
+    def solution(self, u: np.ndarray) -> ArcSolution:
         guess, times = self._guess, self._guess.structure.times
         z, times[self._free], prices = np.split(u, np.cumsum([guess.z.size, self._free.sum()]))
         arcs = np.split(z.reshape(guess.z.shape), np.cumsum([len(arc) for arc in guess.arcs])[:-1])
-        return Course(guess.structure.at(times), guess.meshes, arcs, prices)
+        return ArcSolution(guess.structure.at(times), guess.meshes, arcs, prices)
 
     def _joint(self, before: ArcJunction, junction: ArcJunction, frozen: bool) -> ca.Function:
         """Maps z on either side, the two times and the prices to what must vanish at a junction.

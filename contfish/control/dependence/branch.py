@@ -39,7 +39,7 @@ Columns = Mapping[str, np.ndarray]
 _ROUGHNESS = 5e-4  # what a new mesh aims at; it is renewed at five times this
 _DISTANCE = 1e-4  # the same for the distance from the target at the last time, which may grow tenfold
 _AHEAD = 1e-3  # of the range: a branch ends this near to where its target does
-_NEAR = 0.3  # a steady state that has moved by more than this share of a field's size is another one
+_NEAR = 0.3  # a steady state that has moved by more than this fraction of a field's size is another one
 _SPARE = 1e-9  # the relative length of a piece that is kept at the horizon, for a jump that may come into it
 
 
@@ -81,6 +81,9 @@ class PathProblem(ABC):
     @abstractmethod
     def stored_system(cls, variation: Variation, record: PathRecord | PointRecord, space: Discretization) -> PathSystem:
         """That which a record solves, on its `stored_space`."""
+
+    @abstractmethod
+    def end(self, node: Node, record: PointRecord) -> End | None: ...
 
     @abstractmethod
     def _member(self, p: float) -> PathSystem:
@@ -236,6 +239,8 @@ class FiniteHorizonProblem(PathProblem):
 
 
 class InfiniteHorizonProblem(PathProblem):
+    """Its target moves with the parameter, and its horizon grows as is needed to come near that."""
+
     def __init__(self, variation: Variation, system: PathSystem) -> None:
         super().__init__(variation, system)
         self._targets = {system.target.galerkin.parameters[variation.parameter]: system.target.u}

@@ -26,7 +26,7 @@ from contfish.space.quantities import Quantities
 from contfish.steady.problem import is_derived
 
 _STEP = 1e-6  # relative. The tangent has a kink at each switch, which leaves an error of the step's own order.
-_WITHIN_RAMP = 1e-2  # of the ease: a longer step would move a linear control's ramp by its own width
+_WITHIN_RAMP = 1e-2  # of the regularization: a longer step would move a linear control's ramp by its own width
 _PARTS = 4  # of each time element of an ODE, since a derivative has one order less than the path
 _ACCURACY = 1e-12
 _SAME_PATH = 1e-2  # the most by which prolonging a path may move its early states, relative
@@ -34,6 +34,8 @@ _NEWTON_STEPS, _CONVERGED = 12, 1e-9  # for a path that is prolonged
 
 
 class PathTangents:
+    """The linearization of a path whose controls follow from their laws."""
+
     def __init__(self, path: Trajectory, start: Start, reported: Mapping[str, np.ndarray], tied: bool) -> None:
         """`reported` has the times of each control's switches. A `tied` path has neither a horizon nor a target.
 

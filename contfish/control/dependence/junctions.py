@@ -35,6 +35,8 @@ _SAME_TIME = 1e-2  # of the latest switch
 
 
 class JunctionTangents:
+    """The linearization of a stored path, whose arcs are first solved again from its samples and its switches."""
+
     def __init__(self, record: PathRecord, problem_at: Callable[[Mapping[str, float]], ControlProblem]) -> None:
         """`problem_at` changes some parameters. Raises Unresolved, or Unprolonged."""
         self._problem_at, problem = problem_at, problem_at({})
@@ -44,7 +46,7 @@ class JunctionTangents:
             priced = tails.prolonged(priced, _left, _longer)
         if abs(problem.sign * priced.gain - record.value) > (10 * record.error + _SAME_VALUE) * priced.size:
             raise Unresolved("its arcs lead to another canonical path")
-        self._priced, self._system = priced, ArcSystem(priced.conditions, priced.end, priced.course)
+        self._priced, self._system = priced, ArcSystem(priced.conditions, priced.end, priced.solution)
         self._jacobian, found = self._system.jacobian(self._system.start, 0.0), report.switches(priced)
         self._rows = {
             name: [_matching(found.get(name, rows[:0]), time, rows[-1, 0]) for time in rows[:, 0]]
@@ -61,7 +63,9 @@ class JunctionTangents:
 
         def quantities(change: float) -> np.ndarray:
             system, priced = posed(change)
-            return np.array([*self._quantities(replace(priced, course=system.course(u + change * tangent))).values()])
+            return np.array(
+                [*self._quantities(replace(priced, solution=system.solution(u + change * tangent))).values()]
+            )
 
         step = (value + STEP * typical(value)) - value
         try:
@@ -73,21 +77,21 @@ class JunctionTangents:
 
     def _posed(self, changed: Mapping[str, float]) -> tuple[ArcSystem, Priced]:
         """At other parameters, with which a horizon and the jumps of the coefficients move."""
-        old, course = self._priced.conditions, self._priced.course
-        new, times = old.of_problem(self._problem_at(changed)), course.structure.times
-        given = np.array([*(each.fixed for each in course.structure.junctions), not course.structure.chosen])
-        before, after = (_given_times(each, course.structure.horizon) for each in (old, new))
+        old, solution = self._priced.conditions, self._priced.solution
+        new, times = old.of_problem(self._problem_at(changed)), solution.structure.times
+        given = np.array([*(each.fixed for each in solution.structure.junctions), not solution.structure.chosen])
+        before, after = (_given_times(each, solution.structure.horizon) for each in (old, new))
         if len(before) != len(after):
             raise Unresolved("a coefficient's jump enters the path")
         times[given] = after[np.abs(times[given, None] - before).argmin(axis=1)]
-        course, end = replace(course, structure=course.structure.at(times)), moved(self._priced.end, new)
-        return ArcSystem(new, end, course), Priced(new, end, course)
+        solution, end = replace(solution, structure=solution.structure.at(times)), moved(self._priced.end, new)
+        return ArcSystem(new, end, solution), Priced(new, end, solution)
 
     def _quantities(self, priced: Priced) -> dict[str, float]:
         c, problem, times = priced.conditions, priced.conditions.problem, report.switches(priced)
         found = {"value": problem.sign * priced.gain}
-        found |= {"horizon": priced.course.structure.horizon} if problem.earliest < problem.horizon else {}
-        found |= {f"{name}.initial": priced.course.z[0, 2 * c.n + j] for j, name in enumerate(problem.spec.controls)}
+        found |= {"horizon": priced.solution.structure.horizon} if problem.earliest < problem.horizon else {}
+        found |= {f"{name}.initial": priced.solution.z[0, 2 * c.n + j] for j, name in enumerate(problem.spec.controls)}
         for name, rows in self._rows.items():
             found |= {f"{name}.switch{i}": np.nan if j is None else times[name][j, 0] for i, j in enumerate(rows, 1)}
         return found
@@ -159,17 +163,17 @@ def _stored_structure(record: PathRecord, guess: ArcGuess) -> Structure:
 
 
 def _left(priced: Priced) -> float:
-    c, course = priced.conditions, priced.course
-    rates = c.of(c.gain, course.z, course.t)[:, 0] * np.exp(-c.problem.discount * course.t)
-    return tails.left_after(course.t, rates, c.problem.discount)
+    c, solution = priced.conditions, priced.solution
+    rates = c.of(c.gain, solution.z, solution.t)[:, 0] * np.exp(-c.problem.discount * solution.t)
+    return tails.left_after(solution.t, rates, c.problem.discount)
 
 
 def _longer(priced: Priced, factor: float) -> Priced | None:
-    c, structure = priced.conditions, priced.course.structure
+    c, structure = priced.conditions, priced.solution.structure
     horizon, last = factor * structure.horizon, structure.junctions[-1]
     anchors = c.anchors(horizon)
     added = (ArcJunction(time, last.active, fixed=True) for time in anchors[anchors > structure.horizon])
-    breaks = tails.longer_breaks(np.unique(np.concatenate(priced.course.breaks))[::2], factor)
+    breaks = tails.longer_breaks(np.unique(np.concatenate(priced.solution.breaks))[::2], factor)
     guess = ArcGuess(c, tails.extrapolated(partial(rows_of, priced), structure.horizon), breaks)
     try:
         return solved(

@@ -14,7 +14,7 @@ Rows = Callable[[np.ndarray], np.ndarray]
 P = TypeVar("P")
 
 NEGLIGIBLE = 2e-9
-"""The fraction of the stake that may be left after the end."""
+"""The fraction of the gross value that may be left after the end."""
 
 _WINDOW = np.array([0.8, 0.9])  # of the horizon: where the trends are read, clear of the layer that a tied end makes
 _STRETCH, _LEAST_STRETCH = 0.5, 0.02  # by which the horizon grows in one step, relative
@@ -27,7 +27,7 @@ class Unprolonged(Exception):
 
 
 def prolonged(path: P, left: Callable[[P], float], longer: Callable[[P, float], P | None]) -> P:
-    """Continuation in the horizon. `longer` multiplies it, if it can. `left` is the fraction of the stake after it."""
+    """Continuation in the horizon. `longer` multiplies it, if it can. `left` is what follows it, relative."""
     stretch = _STRETCH
     for _ in range(_MOST_STEPS):
         if (fraction := left(path)) < NEGLIGIBLE:
@@ -42,7 +42,7 @@ def prolonged(path: P, left: Callable[[P], float], longer: Callable[[P, float], 
 
 
 def left_after(times: np.ndarray, rates: np.ndarray, discount: float) -> float:
-    """About the fraction of the stake after these times, from the discounted earnings per unit of time at each.
+    """About the fraction of the gross value after these times, from the discounted earnings per unit of time at each.
 
     A parameter may add to a rate that is 0, so the discount factor counts too.
     """

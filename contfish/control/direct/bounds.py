@@ -16,6 +16,8 @@ _TRACE = 1e-14  # what stands for nothing, relative, since a derivative may have
 
 @dataclass(frozen=True)
 class Bounds:
+    """Those on the unknowns of one program, cell by cell."""
+
     y: np.ndarray
     """(Least, greatest) × cells × states."""
     w: np.ndarray

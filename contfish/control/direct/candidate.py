@@ -11,13 +11,13 @@ import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.direct.charts import CollocationChart
-from contfish.control.direct.inequalities import SHARE_WEIGHTS, SHARES, Activity
+from contfish.control.direct.inequalities import SLACK_POINTS, SLACK_WEIGHTS, Activity
 
 _ROOT = np.sqrt(6.0)
 POINTS = np.array([(4 - _ROOT) / 10, (4 + _ROOT) / 10, 1.0])
 WEIGHTS = np.array([(16 - _ROOT) / 36, (16 + _ROOT) / 36, 1 / 9])
 INSIDE = 1e-9
-"""The share of a cell by which its ends are kept off the breaks, where a coefficient may jump."""
+"""The fraction of a cell by which its ends are kept off the breaks, where a coefficient may jump."""
 
 _CONTACT = 1e-6  # the relative distance within which a state is on its bound
 _CUBICS = np.linalg.inv(np.vander([0.0, *POINTS], increasing=True))
@@ -26,14 +26,16 @@ SLOPES = (np.vander(POINTS, 3, increasing=True) * [1, 2, 3]) @ _CUBICS[1:]
 """Maps a cubic's values at the start and the Radau points to its slopes at the Radau points."""
 
 
-def cubics_at(shares: np.ndarray) -> np.ndarray:
-    """Maps a cubic's values at the start and the Radau points to those at these shares, with exact zeros."""
-    weights = np.vander(shares, 4, increasing=True) @ _CUBICS
-    return np.where(np.isin(shares, POINTS)[:, None], weights.round(), weights)
+def cubics_at(fractions: np.ndarray) -> np.ndarray:
+    """Maps a cubic's values at the start and the Radau points to those at these fractions, with exact zeros."""
+    weights = np.vander(fractions, 4, increasing=True) @ _CUBICS
+    return np.where(np.isin(fractions, POINTS)[:, None], weights.round(), weights)
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A guess, or a solution of the optimizer, in the coordinates of a chart."""
+
     chart: CollocationChart
     mesh: TimeMesh
     tail: int
@@ -84,17 +86,17 @@ class Candidate:
 
     @cached_property
     def multipliers(self) -> np.ndarray:
-        """Cells × SHARES × inequalities: those that hold at all times, per unit of time and in present value."""
+        """Cells × SLACK_POINTS × inequalities: those that hold at all times, per unit of time and in present value."""
         running = [not each.at_horizon for each in self.chart.problem.inequalities]
         masses = self.activity.multipliers * running if self.activity else np.zeros(len(running))
-        return masses / np.outer(self.mesh.lengths, SHARE_WEIGHTS)[..., None]
+        return masses / np.outer(self.mesh.lengths, SLACK_WEIGHTS)[..., None]
 
     def multipliers_at(self, times: np.ndarray) -> np.ndarray:
         """In present value, though it is in current value that they are straight lines."""
         cells, s = self.mesh.located(times)
-        factors = np.exp(self.chart.problem.discount * self.mesh.lengths[cells] * (SHARES[:, None] - s))
+        factors = np.exp(self.chart.problem.discount * self.mesh.lengths[cells] * (SLACK_POINTS[:, None] - s))
         first, last = self.multipliers[cells].transpose(1, 0, 2) * factors[..., None]
-        return np.maximum(first + (last - first) * ((s - SHARES[0]) / np.ptp(SHARES))[:, None], 0.0)
+        return np.maximum(first + (last - first) * ((s - SLACK_POINTS[0]) / np.ptp(SLACK_POINTS))[:, None], 0.0)
 
     def slacks(self, times: np.ndarray) -> np.ndarray:
         """Times × inequalities."""
@@ -135,9 +137,9 @@ class Candidate:
     ) -> "Candidate":
         """A guess from samples of the model's own states and control variables."""
 
-        def interpolated(rows: np.ndarray, shares: np.ndarray) -> np.ndarray:
-            columns = [np.interp(mesh.spread(shares), t, column) for column in rows.T]
-            return np.reshape(np.transpose(columns), (mesh.elements, len(shares), rows.shape[1]))
+        def interpolated(rows: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+            columns = [np.interp(mesh.spread(fractions), t, column) for column in rows.T]
+            return np.reshape(np.transpose(columns), (mesh.elements, len(fractions), rows.shape[1]))
 
         y = chart.coordinates(x)
         states, w = interpolated(y, POINTS), interpolated(chart.settings(y, v), np.array([INSIDE, 1 - INSIDE]))

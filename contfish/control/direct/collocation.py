@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -10,13 +11,13 @@ import numpy as np
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.direct.bounds import Bounds, bounds_about
 from contfish.control.direct.candidate import WEIGHTS, Candidate
-from contfish.control.direct.inequalities import SHARES, Activity
+from contfish.control.direct.inequalities import SLACK_POINTS, Activity
 from contfish.control.direct.policies import Scales
 from contfish.control.direct.transcription import ProgramData, Transcription, transcription
 
-_STAKE = 1e3  # the objective is scaled to about this size, so that IPOPT's barrier is small beside it
+_GROSS = 1e3  # the objective is scaled to about this size, so that IPOPT's barrier is small beside it
 _MOST_WORK = 1_000_000  # iterations × unknowns
-_INSTANT = 1e-9  # the shortest horizon that is chosen, as a share of the longest
+_INSTANT = 1e-9  # the shortest horizon that is chosen, as a fraction of the longest
 _SAME_STATES, _SAME_CONTROLS = 0.01, 0.05  # relative distances within which an iterate is on its way to an optimum
 _COMMON = {
     "print_level": 0,
@@ -36,6 +37,8 @@ _WARM = {"mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6}
 
 @dataclass(frozen=True)
 class Attempt:
+    """The outcome of one run of the optimizer."""
+
     candidate: Candidate
     """The last iterate."""
     converged: bool
@@ -50,13 +53,13 @@ class Attempt:
 
 
 def optimized(
-    guess: Candidate, scales: Scales, stake: float, accuracy: float, warm: bool, known: Sequence[Candidate] = ()
+    guess: Candidate, scales: Scales, gross: float, accuracy: float, warm: bool, known: Sequence[Candidate] = ()
 ) -> Attempt:
-    """The local optimum that a guess leads to, to this relative accuracy of the value. `stake` is typical of that.
+    """The local optimum that a guess leads to, to this relative accuracy of the value. `gross` is typical of that.
 
     A `warm` guess is a solution on another mesh. The `known` optima have the guess's chart and mesh.
     """
-    program = _Program(guess, scales, float(_STAKE / stake), accuracy, warm)
+    program = _Program(guess, scales, float(_GROSS / gross), accuracy, warm)
     solver, watch = _solver(program.transcription, accuracy, warm)
     watch.neighbourhoods, watch.entered = [program.neighbourhood(each) for each in known], None
     (low, high), (least, most) = program.bounds, program.ranges
@@ -74,7 +77,7 @@ def optimized(
     breach = max(
         -slacks.min(initial=0.0), np.abs(g[: guess.y.size][most[: guess.y.size] == 0]).max() * bool(len(slacks))
     )
-    return Attempt(candidate, statistics["success"], float(gap) * stake / _STAKE, work, float(breach), watch.entered)
+    return Attempt(candidate, statistics["success"], float(gap) * gross / _GROSS, work, float(breach), watch.entered)
 
 
 class _Watch(ca.Callback):
@@ -109,7 +112,8 @@ def _solver(program: Transcription, accuracy: float, warm: bool) -> tuple[ca.Fun
     options = {**_COMMON, **(_WARM if warm else _COLD), "tol": 3e-3 * accuracy, "acceptable_tol": accuracy}
     options["compl_inf_tol"] = options["acceptable_compl_inf_tol"] = 3e-2 * accuracy  # large multipliers loosen `tol`
     options["max_iter"] = int(np.clip(_MOST_WORK // size, 40, 150))
-    settings = {**program.derivatives, **_QUIET, "iteration_callback": (watch := _Watch(size)), "ipopt": options}
+    watch = _Watch(size)
+    settings: dict[str, Any] = {**program.derivatives, **_QUIET, "iteration_callback": watch, "ipopt": options}
     return ca.nlpsol("direct", "ipopt", program.oracle, settings), watch
 
 
@@ -142,7 +146,7 @@ class _Program:
             lengths=mesh.lengths.repeat(guess.y[0].size),
             weights=factor * np.append(guess.weights, 1.0),
             times=np.append(guess.times, mesh.horizon),
-            slack_times=mesh.spread(SHARES),
+            slack_times=mesh.spread(SLACK_POINTS),
             ramp=guess.ramp,
         )
         self._slack_sizes = self._sizes_of_slacks(data) if count else np.ones(self._imposed.shape)
@@ -168,9 +172,9 @@ class _Program:
             return entries[own].reshape(guess.w.shape)
 
         prices = on_g[:count].reshape(guess.y.shape) * self._rows / (self._factor * WEIGHTS[:, None])
-        # A multiplier is set against its cell's part in the stake, and a slack against its own size.
+        # A multiplier is set against its cell's part in the gross value, and a slack against its own size.
         parts = mesh.lengths * np.exp(-guess.chart.problem.discount * mesh.breaks[:-1])
-        parts = (_STAKE * parts / parts.sum())[:, None, None] / 2
+        parts = (_GROSS * parts / parts.sum())[:, None, None] / 2
         slacks, masses = np.full(self._imposed.shape, np.inf), np.zeros(self._imposed.shape)
         slacks[self._imposed], masses[self._imposed] = g[count:], -on_g[count:]
         sides = by_cell(np.sign(on_bounds))

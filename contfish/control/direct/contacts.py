@@ -9,11 +9,13 @@ from contfish.control.direct.candidate import Candidate
 SIDES = ("min", "max")
 _LEVELS = np.array([0.5, 1e-2, 1e-4])  # of a state's distance from its bound, relative to the greatest before
 _ABRUPT = 0.4
-_BRIEF = 0.05  # the share of the time that counts as the start or the end
+_BRIEF = 0.05  # the fraction of the time that counts as the start or the end
 
 
 @dataclass(frozen=True)
 class Contact:
+    """The arrival of a state on one of its bounds."""
+
     state: int
     side: int
     """0 for its min, and 1 for its max."""

@@ -18,6 +18,8 @@ _MOST_POINTS = 48
 
 @dataclass(frozen=True)
 class QuadraturePoint:
+    """A place in the domain or on its boundary. An ODE has one."""
+
     weight: float
     shapes: ca.DM
     """Maps the unknown states to the model's states here."""

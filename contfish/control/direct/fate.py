@@ -8,12 +8,14 @@ import numpy as np
 from contfish.control.direct.contacts import Contact, contacts
 from contfish.control.direct.replay import Valued
 
-_COUNTS = 1e-4  # the share of the stake, or the discount factor, below which later times do not count
+_COUNTS = 1e-4  # the fraction of the gross value, or the discount factor, below which later times do not count
 _TREND = 4.0  # the factor by which a state changes over the last half of the tail, if it never settles
 
 
 @dataclass(frozen=True, eq=False)
 class Fate:
+    """Which stocks a policy uses up, which bounds are in its way, and which states never settle."""
+
     valued: Valued
 
     @cached_property
@@ -45,7 +47,7 @@ class Fate:
             return candidate.tail
         gone = np.searchsorted(breaks, 1.3 * max((breaks[contact.cell] for contact in self.used_up), default=0.0))
         to_come = np.abs(self.valued.earnings)[::-1].cumsum()[::-1]
-        at_stake = (to_come > _COUNTS * self.valued.stake).sum() * (len(self.used_up) < len(problem.start))
+        at_stake = (to_come > _COUNTS * self.valued.gross).sum() * (len(self.used_up) < len(problem.start))
         return int(np.clip(max(gone, at_stake), 1, candidate.tail))
 
     @cached_property

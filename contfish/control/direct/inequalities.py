@@ -13,9 +13,9 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import names
 from contfish.model.specification import Constraint, Specification
 
-SHARES, SHARE_WEIGHTS = np.array([1 / 3, 1.0]), np.array([0.75, 0.25])
+SLACK_POINTS, SLACK_WEIGHTS = np.array([1 / 3, 1.0]), np.array([0.75, 0.25])
 
-_YIELD = 1e-3  # by this share of its size a state's bound gives way to a constraint, so that only one has a price
+_YIELD = 1e-3  # by this fraction of its size a state's bound gives way to a constraint, so that only one has a price
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Activity:
     """Which inequalities bind in a solution of the optimizer."""
 
     multipliers: np.ndarray
-    """Cells × SHARES × inequalities: the gain from one more unit of slack at that point, in present value."""
+    """Cells × SLACK_POINTS × inequalities: the gain from one more unit of slack at that point, in present value."""
     binding: np.ndarray
     """Likewise: whether the multiplier outweighs the slack. An interior-point method makes neither of them 0."""
     pinned: np.ndarray

@@ -22,7 +22,7 @@ PLAIN: tuple[Mode, ...] = ({},)
 
 @dataclass(frozen=True)
 class Variable:
-    """A control's share of the way from its min to its max, its distance from its only bound, or its value."""
+    """A control's fraction of the way from its min to its max, its distance from its only bound, or its value."""
 
     name: str
     """That of the control, or of a mode's weight."""

@@ -77,4 +77,5 @@ def constant_matrix(matrix: sp.sparray) -> ca.DM:
     matrix = sp.csc_array(matrix)
     matrix.eliminate_zeros()
     matrix.sort_indices()
-    return ca.DM(ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist()), matrix.data.tolist())
+    pattern = ca.Sparsity(matrix.shape[0], matrix.shape[1], matrix.indptr.tolist(), matrix.indices.tolist())
+    return ca.DM(pattern, matrix.data.tolist())

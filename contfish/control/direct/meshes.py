@@ -17,7 +17,7 @@ _GROWTH = 1.35  # of the length from one cell to the next
 _ARRIVAL = 0.1  # about the factor in the loss from a time of arrival that is off by a cell
 _SHARPENING = 4.0  # of the ramp in one round; by more, Newton's method would leap over it
 _MOST_ANCHORS = 240  # on a first mesh
-_SHARES, _SHARE_WEIGHTS = np.array([INSIDE, *POINTS[:2], 1 - INSIDE]), np.array([0.08, *WEIGHTS])
+_PROBES, _PROBE_WEIGHTS = np.array([INSIDE, *POINTS[:2], 1 - INSIDE]), np.array([0.08, *WEIGHTS])
 
 
 def first_mesh(scales: Scales) -> tuple[TimeMesh, int]:
@@ -69,7 +69,7 @@ def refined(valued: Valued, aim: float, most: int, halved: bool = False) -> Cand
     errors = valued.doubts + losses * steered
     # Errors fall as the fourth power of the length where all is smooth, and as the square at a switch.
     parts = np.clip(np.ceil((errors * mesh.elements / max(aim, valued.blur / 10)) ** 0.25), 1, 4)
-    matters = (errors > 1e-2 * aim / mesh.elements) | (np.abs(valued.earnings) > valued.stake / mesh.elements)
+    matters = (errors > 1e-2 * aim / mesh.elements) | (np.abs(valued.earnings) > valued.gross / mesh.elements)
     parts = np.maximum(parts, 1 + (halved & steered & matters))
     for threshold in thresholds(candidate):
         parts = np.maximum(parts, np.minimum(np.ceil(threshold.strides), 3 * _SHARPENING))
@@ -86,17 +86,17 @@ def shortfalls(valued: Valued) -> np.ndarray:
     At a few times, each variable takes Newton's step on the Hamiltonian, but no further than it varies nearby.
     """
     candidate, chart, mesh = valued.candidate, valued.candidate.chart, valued.candidate.mesh
-    y, w, prices = candidate.at(times := mesh.spread(_SHARES))
+    y, w, prices = candidate.at(times := mesh.spread(_PROBES))
     at = y.T, w.T, times[None], prices.T, candidate.multipliers_at(times).T
     slopes, curvatures = (each.full().T for each in chart.hamiltonian(*at))
     around = np.pad(candidate.w, ((1, 1), (0, 0), (0, 0)), mode="edge")
     reach = np.ptp(np.concatenate([around[:-2], around[1:-1], around[2:]], axis=1), axis=1)
     reach += 0.3 * np.abs(candidate.w).max(axis=1) * (chart.problem.box[1] == np.inf)
     reach[candidate.tail :] += 0.1 * np.abs(candidate.w).max(axis=(0, 1))
-    reach, curvatures = reach.repeat(len(_SHARES), axis=0), np.maximum(-curvatures, 0.0)
+    reach, curvatures = reach.repeat(len(_PROBES), axis=0), np.maximum(-curvatures, 0.0)
     steps = np.clip(w + np.clip(slopes / (curvatures + 1e-300), -reach, reach), *chart.problem.box) - w
     rises = np.nan_to_num(steps * (slopes - curvatures * steps / 2), posinf=0.0, neginf=0.0).sum(axis=1)
-    losses = np.maximum(rises, 0.0).reshape(mesh.elements, -1) @ _SHARE_WEIGHTS * mesh.lengths
+    losses = np.maximum(rises, 0.0).reshape(mesh.elements, -1) @ _PROBE_WEIGHTS * mesh.lengths
     # While a state rests on its bound, its costate is not unique.
     resting = (candidate.touching[:, :-1] & candidate.touching[:, 1:]).any(axis=(0, 2))
     if candidate.activity:
@@ -119,11 +119,11 @@ def _arrival_losses(valued: Valued) -> np.ndarray:
 def _further(valued: Valued, tail: float, aim: float) -> np.ndarray:
     """The breaks to add after the last, if too much is left out or the tail that begins at this time is short."""
     problem, end = valued.candidate.chart.problem, valued.candidate.mesh.horizon
-    if problem.horizon < np.inf or not valued.stake or (abs(valued.remainder) <= aim / 3 and tail <= 0.85 * end):
+    if problem.horizon < np.inf or not valued.gross or (abs(valued.remainder) <= aim / 3 and tail <= 0.85 * end):
         return np.empty(0)
-    # The remainder has fallen from the stake over the present horizon, and is taken to go on so.
-    fallen = np.log(valued.stake / min(abs(valued.remainder) + 1e-300, valued.stake / 2))
-    factor = np.clip(np.log(10 * valued.stake / aim) / fallen, 1.3, 2.0)
+    # The remainder has fallen from the gross value over the present horizon, and is taken to go on so.
+    fallen = np.log(valued.gross / min(abs(valued.remainder) + 1e-300, valued.gross / 2))
+    factor = np.clip(np.log(10 * valued.gross / aim) / fallen, 1.3, 2.0)
     added = anchored(problem, np.append(0.0, end * np.linspace(1, factor, 5))).breaks
     return added[added > end * (1 + 1e-6)]
 

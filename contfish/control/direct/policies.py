@@ -18,7 +18,7 @@ from contfish.control.direct.replay import integrator
 _MAGNITUDES = 10 ** np.arange(-18, 18.1, 0.25)
 _GRADES = 7  # of strength, at which each control is tried
 _MIXTURES = 8  # of different grades for different controls
-_MARGIN = 0.02  # the share of its range by which a control keeps off its bounds
+_MARGIN = 0.02  # the fraction of its range by which a control keeps off its bounds
 _MOST_GUESSES = 5
 _DISTINCT = 0.05  # the distance from all earlier guesses below which one more would tell nothing new
 _RUNAWAY = 1e30
@@ -50,8 +50,8 @@ class Scales:
         """Rows of control variables, from feeble to more than the states' own dynamics can bear."""
         paces = np.geomspace(self.slow / 10, 3 * np.clip(self.fast, self.slow, 300 * self.slow), _GRADES)
         grades, bounded = self._moving_at(paces), self.problem.box[1] < np.inf
-        shares = np.linspace(_MARGIN, 1 - _MARGIN, _GRADES)[:, None]
-        return np.where(bounded & (grades[-1] > 0.3), shares, grades)
+        fractions = np.linspace(_MARGIN, 1 - _MARGIN, _GRADES)[:, None]
+        return np.where(bounded & (grades[-1] > 0.3), fractions, grades)
 
     @np.errstate(all="ignore")
     def _moving_at(self, paces: np.ndarray) -> np.ndarray:
@@ -85,6 +85,8 @@ class Scales:
 
 @dataclass(frozen=True)
 class Simulated:
+    """A simple policy, with the states that it leads to."""
+
     candidate: Candidate
     merit: float
     """The gain; −∞ if the policy cannot be kept up. With final states, minus the distance from them."""

@@ -27,7 +27,7 @@ NO_LIMITS = np.array([[-np.inf], [np.inf]])
 """(Min, max) × 1."""
 
 _BESIDE = 1e-11  # how far from a break in time a constraint is taken, relative
-_FLOOR = 1e-10  # on a domain, the sources are taken no closer to a state's bound than this share of its size
+_FLOOR = 1e-10  # on a domain, the sources are taken no closer to a state's bound than this fraction of its size
 
 
 @dataclass(frozen=True)

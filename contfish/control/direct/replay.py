@@ -11,7 +11,7 @@ from contfish.control.direct.candidate import INSIDE, POINTS, Candidate
 from contfish.control.direct.charts import CollocationChart
 
 _MOST_STEPS = 2000  # in one cell
-_BETWEEN = np.arange(1, 18) / 18  # shares of a cell at which constraints are tested
+_BETWEEN = np.arange(1, 18) / 18  # fractions of a cell at which constraints are tested
 _FADED = 1e-3  # a state is measured against no less than this fraction of its greatest size so far
 _SLIDING = 1e-9  # the ramp, on which a state can rest where it would chatter about a threshold
 
@@ -42,8 +42,8 @@ class CellIntegrator:
         # An ordinary call takes as long to convert its arguments as a short cell takes to integrate.
         self._buffer, self._integrate = cvodes.buffer()
         self._given, self._moved = np.empty(cvodes.nnz_in("p")), np.empty((len(POINTS), n + 1))
-        self._buffer.set_arg(cvodes.index_in("p"), memoryview(self._given))
-        self._buffer.set_res(cvodes.index_out("xf"), memoryview(self._moved))
+        self._buffer.set_arg(cvodes.index_in("p"), self._given.data)  # type: ignore[call-arg]
+        self._buffer.set_res(cvodes.index_out("xf"), self._moved.data)  # type: ignore[call-arg]
 
     def __call__(self, y: np.ndarray, sizes: np.ndarray, w: np.ndarray, begin: float, length: float) -> np.ndarray:
         """At the Radau points: y, and then the gain so far. `sizes` are typical of these. All are NaN if it fails."""
@@ -88,14 +88,14 @@ class Valued:
         return float(c.chart.salvage(c.ends[-1], c.mesh.horizon, 0.0))
 
     @cached_property
-    def stake(self) -> float:
+    def gross(self) -> float:
         """All that is gained and lost."""
         return float(np.abs(self.earnings).sum() + abs(self.salvage) + self.negligible)
 
     @cached_property
     def size(self) -> float:
         """What an error of the value is measured against: the value, unless gains and losses cancel in it."""
-        return max(abs(self.gain), 1e-2 * self.stake, 1e2 * self.negligible, 1e-300)
+        return max(abs(self.gain), 1e-2 * self.gross, 1e2 * self.negligible, 1e-300)
 
     @cached_property
     def _sizes(self) -> np.ndarray:
@@ -109,7 +109,7 @@ class Valued:
     def _simulated(self) -> np.ndarray:
         """For each cell, the states at its end, and then its gain."""
         c = self.candidate
-        sizes = np.column_stack([self._sizes, np.abs(self.earnings) + (self.stake or 1.0) / c.mesh.elements])
+        sizes = np.column_stack([self._sizes, np.abs(self.earnings) + (self.gross or 1.0) / c.mesh.elements])
         cells = zip(c.ends, sizes, c.w, c.mesh.breaks, c.mesh.lengths, strict=False)
         return np.array([integrator(c.chart, self.accuracy)(*cell)[-1] for cell in cells])
 
@@ -148,7 +148,7 @@ class Valued:
 
     @cached_property
     def _second_order(self) -> np.ndarray:
-        """For each cell, what a miss may cost beyond its worth at the costate: its square, as a share of the stake.
+        """For each cell, what a miss may cost beyond its worth at the costate: its square times the gross value.
 
         A long cell can carry a stock to where no control takes it, and there the costate says nothing of the loss.
         """
@@ -157,7 +157,7 @@ class Valued:
         peaks = field_sizes(np.abs(ends).max(axis=0), c.chart.problem.fields)
         misses = np.nan_to_num(np.abs(simulated - ends[1:]) / np.where(peaks > 1e-8, peaks, np.inf)).max(axis=1)
         discounted = np.exp(-c.chart.problem.discount * c.mesh.breaks[:-1])
-        return np.minimum(misses, 1.0) ** 2 * discounted * self.stake * (np.arange(len(misses)) < c.tail)
+        return np.minimum(misses, 1.0) ** 2 * discounted * self.gross * (np.arange(len(misses)) < c.tail)
 
     @cached_property
     def blur(self) -> float:
@@ -167,7 +167,7 @@ class Valued:
         (rates, gains), (true_rates, true_gains) = (c.chart.function(y.T, w.T, times[None], r) for r in (2 * c.ramp, 0))
         changes = np.abs((gains - true_gains).full()[0]) + np.abs((rates - true_rates).full().T * prices).sum(axis=1)
         ends = (float(c.chart.salvage(c.ends[-1], c.mesh.horizon, r)) for r in (2 * c.ramp, 0))
-        return float(np.fmin(c.weights.ravel() @ changes + np.ptp([*ends]), c.ramp * self.stake))
+        return float(np.fmin(c.weights.ravel() @ changes + np.ptp([*ends]), c.ramp * self.gross))
 
     @cached_property
     def remainder(self) -> float:
@@ -176,14 +176,14 @@ class Valued:
         if c.chart.problem.horizon < np.inf:
             return 0.0
         sizes, ends = np.abs(self.earnings) + 1e-300, c.mesh.breaks
-        first, middle = (int(np.abs(ends[:-1] - share * ends[-1]).argmin()) for share in (0.6, 0.8))
+        first, middle = (int(np.abs(ends[:-1] - fraction * ends[-1]).argmin()) for fraction in (0.6, 0.8))
         first = min(first, middle - 1)
         earlier, later = sizes[first:middle].sum(), sizes[middle:].sum()
         spans = ends[middle] - ends[first], ends[-1] - ends[middle]
-        if later < 1e-14 * self.stake:
+        if later < 1e-14 * self.gross:
             return 0.0
         decay = np.log(earlier / spans[0] / (later / spans[1])) / (sum(spans) / 2)
-        if not decay > 1e-3 / ends[-1] and later < 1e-4 * self.stake:  # which the optimizer's tolerance may leave
+        if not decay > 1e-3 / ends[-1] and later < 1e-4 * self.gross:  # which the optimizer's tolerance may leave
             return float(self.earnings[middle:].sum())
         if not decay > 1e-3 / ends[-1]:
             return float(np.copysign(np.inf, self.earnings[middle:].sum()))

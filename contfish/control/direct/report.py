@@ -6,7 +6,7 @@ import numpy as np
 
 from contfish.control.direct.candidate import INSIDE, Candidate
 from contfish.control.direct.fate import Fate
-from contfish.control.direct.inequalities import SHARE_WEIGHTS, SHARES, multiplier, runs
+from contfish.control.direct.inequalities import SLACK_POINTS, SLACK_WEIGHTS, multiplier, runs
 from contfish.control.direct.search import Optimum
 from contfish.control.switches import as_arrays
 from contfish.model import layout
@@ -68,7 +68,7 @@ def _multipliers(candidate: Candidate, times: np.ndarray) -> dict[str, np.ndarra
     problem, found = candidate.chart.problem, dict[str, np.ndarray]()
     if problem.inequalities and candidate.activity:
         mesh, lasting = candidate.mesh, np.all(candidate.activity.binding, axis=1)
-        factors = np.exp(problem.discount * mesh.spread(SHARES)).reshape(-1, 2) * SHARE_WEIGHTS
+        factors = np.exp(problem.discount * mesh.spread(SLACK_POINTS)).reshape(-1, 2) * SLACK_WEIGHTS
         means = np.einsum("jk,jki->ij", factors, candidate.multipliers)  # within a cell they oscillate
         for each, mean, binds in zip(problem.inequalities, means, np.transpose(lasting), strict=True):
             middles, cells = mesh.spread(np.array([0.5])), mesh.located(times)[0]
@@ -80,7 +80,7 @@ def _multipliers(candidate: Candidate, times: np.ndarray) -> dict[str, np.ndarra
 def _junctions(candidate: Candidate, last: int) -> dict[str, np.ndarray]:
     """The switches and the jumps of each constraint. One on the states that binds within one cell has a touch."""
     problem, activity, found = candidate.chart.problem, candidate.activity, dict[str, np.ndarray]()
-    times = candidate.mesh.spread(SHARES)[: 2 * last]
+    times = candidate.mesh.spread(SLACK_POINTS)[: 2 * last]
     for name in problem.spec.constraints if activity else ():
         assert activity is not None
         own = [i for i, each in enumerate(problem.inequalities) if each.name == name]

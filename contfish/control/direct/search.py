@@ -30,12 +30,14 @@ _ENDLESS = 150.0  # a horizon, in units of the slow time, by which earnings that
 _MOST_NEW = 4  # optima that one search refines
 _BREACH = 1e-5  # the most, relative, by which an iterate may break a constraint
 _ASTRAY = 1e-2  # the most by which an iterate may miss its own simulation
-_HORIZONS, _SHORTEST = 5, 0.01  # how many are guessed if it is chosen, and from what share of the latest on
+_HORIZONS, _SHORTEST = 5, 0.01  # how many are guessed if it is chosen, and from what fraction of the latest on
 _PATIENCE = 3  # rounds in which an error must fall
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
+    """A local optimum of the direct search, with its simulated value and the error of that."""
+
     valued: Valued
     error: float
     """Of the gain, and absolute: what the simulation leaves in doubt, and what a finer policy may add."""
@@ -74,7 +76,10 @@ class Optimum:
 
 
 class DirectSearch:
-    """Its limits are counts of work and not times, so that its results repeat."""
+    """Multistart of direct collocation, with refinement of the mesh in time.
+
+    Its limits are counts of work and not times, so that its results repeat.
+    """
 
     def __init__(self, problem: ControlProblem, say: Callable[[str], None]) -> None:
         self.problem, self._say = problem, say
@@ -97,8 +102,8 @@ class DirectSearch:
         problem, chart = self.problem, self.charts[-1]
         if problem.earliest == problem.horizon:
             return guesses(chart, self.scales, self.mesh, self.tail)
-        shares = np.geomspace(max(problem.earliest / problem.horizon, _SHORTEST), 1.0, _HORIZONS)
-        meshes = (TimeMesh(share * self.mesh.breaks) for share in np.roll(shares, _HORIZONS // 2 + 1))
+        fractions = np.geomspace(max(problem.earliest / problem.horizon, _SHORTEST), 1.0, _HORIZONS)
+        meshes = (TimeMesh(fraction * self.mesh.breaks) for fraction in np.roll(fractions, _HORIZONS // 2 + 1))
         return [guesses(chart, self.scales, mesh, self.tail)[0] for mesh in meshes]
 
     def optima(self, count: int, seeds: Iterable[Candidate] = ()) -> list[Optimum]:
@@ -106,7 +111,7 @@ class DirectSearch:
 
         Those of earlier calls are among them.
         """
-        self._negligible = 1e-8 * np.nan_to_num(Valued(self._simple[0], 1.0).stake, posinf=0.0)
+        self._negligible = 1e-8 * np.nan_to_num(Valued(self._simple[0], 1.0).gross, posinf=0.0)
         simple, self._tried = self._simple[self._tried : count], max(count, self._tried)
         first = [found for found in (*self._found, *self._refined) if found.converged]
         limit = self._work + _SEARCH_WORK
@@ -218,11 +223,11 @@ class DirectSearch:
         """None if the last iterate is no policy with a value. An iterate near a known optimum ends there."""
         if not (np.isfinite(guess.y).all() and np.isfinite(guess.w).all()):
             return None
-        stake = Valued(guess, 1.0, self._negligible).stake
+        gross = Valued(guess, 1.0, self._negligible).gross
         known = [each for each in self._outcomes if not warm and each.candidate.is_posed_as(guess)]
         try:
             optima = [each.candidate for each in known]
-            attempt = optimized(guess, self.scales, stake if 0 < stake < np.inf else 1.0, accuracy, warm, optima)
+            attempt = optimized(guess, self.scales, gross if 0 < gross < np.inf else 1.0, accuracy, warm, optima)
         except RuntimeError:  # CasADi's word for a program that is ill-posed, as one with bounds that cross is
             return None
         self._work += attempt.work

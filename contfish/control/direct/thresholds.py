@@ -18,11 +18,13 @@ CROSSING_ERROR = 1e-4
 _NEAR = 6.0  # widths of the ramp
 _CLOSE = 0.06  # to a jump, relative to the terms that are compared
 _FREE = 0.05
-_LASTING = 0.02  # the share of the time from which a state rests and does not pass
+_LASTING = 0.02  # the fraction of the time from which a state rests and does not pass
 
 
 @dataclass(frozen=True, eq=False)
 class Threshold:
+    """One jump of the model, as one policy meets it."""
+
     candidate: Candidate
     function: Expression
     """It changes sign at the jump."""

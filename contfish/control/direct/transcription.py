@@ -17,8 +17,8 @@ import numpy as np
 
 from contfish.control.direct.candidate import POINTS, SLOPES, cubics_at
 from contfish.control.direct.charts import CollocationChart
-from contfish.control.direct.inequalities import SHARES
-from contfish.control.direct.mapping import Mapped, assembled
+from contfish.control.direct.inequalities import SLACK_POINTS
+from contfish.control.direct.mapping import Entries, Mapped, assembled
 
 
 class ProgramData(NamedTuple):
@@ -42,6 +42,8 @@ class ProgramData(NamedTuple):
 
 
 class Transcription:
+    """The functions that IPOPT calls, for one chart and one number of cells."""
+
     def __init__(self, chart: CollocationChart, cells: int, tail: int) -> None:
         """From the cell `tail` on, the control variables have one value."""
         self._chart, problem = chart, chart.problem
@@ -49,8 +51,8 @@ class Transcription:
         self.slots = np.minimum(np.arange(2 * cells), 2 * tail)
         """For each end of each cell, which set of control variables it takes."""
         self.stretches = int(problem.earliest < problem.horizon)
-        self.imposed = np.zeros((cells, len(SHARES), len(problem.inequalities)), bool)
-        """Cells × SHARES × inequalities: those that have a slack in the program."""
+        self.imposed = np.zeros((cells, len(SLACK_POINTS), len(problem.inequalities)), bool)
+        """Cells × SLACK_POINTS × inequalities: those that have a slack in the program."""
         self.imposed[:] = [not each.at_horizon for each in problem.inequalities]
         self.imposed[-1, -1] = True
         self._equations = 3 * cells * n
@@ -77,7 +79,7 @@ class Transcription:
         jacobian = slopes - moving.jacobian(ca.diag(data.lengths))
         hessian, changes = moving.hessian(-data.lengths * prices[:equations]), ca.MX(0, 1)
         if len(own):
-            limits = Mapped(slacks, values, *self._spread(SHARES), data.slack_times, data.ramp)
+            limits = Mapped(slacks, values, *self._spread(SLACK_POINTS), data.slack_times, data.ramp)
             chosen = assembled((len(own), self.imposed.size), (range(len(own)), own, 1.0))
             g, jacobian = ca.vertcat(g, chosen @ limits.values), ca.vertcat(jacobian, limits.jacobian(chosen))
             hessian += limits.hessian(chosen.T @ prices[equations:])
@@ -118,7 +120,7 @@ class Transcription:
         offset[0, :, :n] = np.outer(cubics[:, 0], self._chart.start)
         offset = offset[first:]
         rows = np.arange(offset.size).reshape(offset.shape)[:, :, None]
-        parts = [
+        parts: list[Entries] = [
             (rows[..., :n], self._nodes[first:, None], cubics[..., None]),
             (rows[..., n : n + m], self._ends[first:, None], lines[..., None]),
             (rows[..., n + m :], self._size - 1, 1.0),

@@ -7,7 +7,7 @@ import numpy as np
 from contfish.control.finite.descent import descend
 from contfish.control.finite.exhaustion import ends_of, with_exhaustion
 from contfish.control.finite.search import Say, soft_paths
-from contfish.control.finite.solving import RankedPaths, coarse_problem, ranked_paths
+from contfish.control.finite.solving import SolvedPath, coarse_problem, ranked_paths
 from contfish.control.rival import Rival
 from contfish.control.task import Task
 from contfish.control.work import Budget, within
@@ -18,8 +18,8 @@ _WORK = 800_000  # in the units of `Budget`
 
 def descended(task: Task, say: Say) -> PathRecord:
     """The path that coordinate descent leads to, with the first costates after each sweep."""
-    course, sweeps = descend(coarse_problem(task), say)
-    record = ranked_paths(task, [course], say)[0].record
+    path, sweeps = descend(coarse_problem(task), say)
+    record = ranked_paths(task, [path], say)[0].record
     return replace(
         record, measures={**record.measures, "sweeps": len(sweeps)}, arrays={**record.arrays, "sweeps": sweeps}
     )
@@ -28,7 +28,7 @@ def descended(task: Task, say: Say) -> PathRecord:
 def searched(task: Task, rival: Rival | None, say: Say) -> list[PathRecord]:
     """The paths, best first. Where the rival of an ODE has a policy to fall back on, the search has a budget."""
 
-    def solve(task: Task) -> list[RankedPaths]:
+    def solve(task: Task) -> list[SolvedPath]:
         return ranked_paths(task, soft_paths(coarse_problem(task), rival.seeds() if rival else (), say), say)
 
     policies = rival.first() if rival and not task.space.spec.domain else []

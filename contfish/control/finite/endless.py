@@ -31,18 +31,16 @@ def endless(task: Task, fate: Fate) -> PathRecord | None:
     """The canonical path that belongs to a policy for an ODE or on an interval; None if it cannot be solved."""
     with suppress(Lost), np.errstate(all="ignore"):
         result = refined_path(solved_on(_guess(task, fate), ACCURACY), max(task.tolerance / 100, 1e-13))
-        course, valued, last = cast(FiniteHorizonTrajectory, result.path), fate.valued, fate.last_break
+        path, valued, last = cast(FiniteHorizonTrajectory, result.path), fate.valued, fate.last_break
         rest = (valued.earnings + np.nan_to_num(valued.gaps))[last:].sum() + valued.remainder
         error = (
-            (valued.doubts + shortfalls(valued))[last:].sum()
-            + abs(valued.remainder)
-            + course.gap * abs(course.gap_worth)
+            (valued.doubts + shortfalls(valued))[last:].sum() + abs(valued.remainder) + path.gap * abs(path.gap_worth)
         )
         error += _UNEVEN * abs(rest) * bool(task.space.spec.domain)
-        record = horizon_record(task, replace(result, error=result.error + error / valued.size), course)
+        record = horizon_record(task, replace(result, error=result.error + error / valued.size), path)
         if record.reached:
-            end = np.inf if len(fate.used_up) == len(course.end) else _trusted_until(course)
-            return _reported(record, fate.reason, end, course.system.target.sign * rest)
+            end = np.inf if len(fate.used_up) == len(path.end) else _trusted_until(path)
+            return _reported(record, fate.reason, end, path.system.target.sign * rest)
     return None
 
 
@@ -62,16 +60,16 @@ def _guess(task: Task, fate: Fate) -> FiniteHorizonTrajectory:
     return tied_system(task.space, task.initial, mesh, means, used_up).path(rows[:-1].ravel())
 
 
-def _trusted_until(course: FiniteHorizonTrajectory) -> float:
+def _trusted_until(path: FiniteHorizonTrajectory) -> float:
     """The time up to which the path would not notice an error in the end that it is tied to."""
-    system, target, times = course.system, course.system.target, course.system.mesh.times
+    system, target, times = path.system, path.system.target, path.system.mesh.times
     assert system.lift is not None
-    moved = replace(system, lift=system.lift * (1 + _DOUBT)).residual(course.u, 1.0) - system.residual(course.u, 1.0)
-    changes = system.jacobian(course.u, 1.0).solve(moved).reshape(course.rows.shape)
+    moved = replace(system, lift=system.lift * (1 + _DOUBT)).residual(path.u, 1.0) - system.residual(path.u, 1.0)
+    changes = system.jacobian(path.u, 1.0).solve(moved).reshape(path.rows.shape)
     # A control that grows has a costate that falls, and so counts by its own size then.
-    sizes = np.maximum.accumulate(np.abs(course.rows))
+    sizes = np.maximum.accumulate(np.abs(path.rows))
     sizes[:, target.costates] = np.maximum(
-        np.abs(course.costates).reshape(len(times), -1), _AGREEMENT * sizes[:, target.costates]
+        np.abs(path.costates).reshape(len(times), -1), _AGREEMENT * sizes[:, target.costates]
     )
     sizes = np.array([field_sizes(row, target.space.fields) for row in sizes])
     apart = (np.abs(changes) > _AGREEMENT * sizes).any(axis=1)

@@ -13,7 +13,7 @@ import numpy as np
 
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.contacts import SIDES
-from contfish.control.finite.solving import RankedPaths, coarse_problem
+from contfish.control.finite.solving import SolvedPath, coarse_problem
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.task import Task
 from contfish.errors import ComputationError
@@ -26,8 +26,8 @@ _MOST_TRIALS = 8
 
 
 def with_exhaustion(
-    task: Task, solve: Callable[[Task], list[RankedPaths]], likely: Ends = frozenset()
-) -> list[RankedPaths]:
+    task: Task, solve: Callable[[Task], list[SolvedPath]], likely: Ends = frozenset()
+) -> list[SolvedPath]:
     """What `solve` finds for the task, and with it the paths that end on a bound. The best comes first.
 
     If a path is found that has the `likely` ends, it is sought no further.
@@ -47,18 +47,18 @@ def with_exhaustion(
             raise
     else:
         outcomes = [*_on_bounds(task, solve, [_crossed(outcome) for outcome in free]), *free]
-    return sorted(outcomes, key=lambda each: (not each.record.reached, -each.course.gain))
+    return sorted(outcomes, key=lambda each: (not each.record.reached, -each.path.gain))
 
 
 @np.errstate(all="ignore")
-def _is_insatiable(deadline: FiniteHorizon) -> bool:
+def _is_insatiable(problem: FiniteHorizon) -> bool:
     """Whether a stock that is left over at the horizon would be used at an infinite rate, so that no end is free."""
-    stocks = deadline.sizes[deadline.fields]
-    u = deadline.unknowns(stocks, np.where(deadline.held, deadline.signs, deadline.prices(stocks)))
-    return not np.isfinite(deadline.galerkin.residuals(u[None], deadline.anchors[-1:])[0, deadline.states]).all()
+    stocks = problem.sizes[problem.fields]
+    u = problem.unknowns(stocks, np.where(problem.held, problem.signs, problem.prices(stocks)))
+    return not np.isfinite(problem.galerkin.residuals(u[None], problem.anchors[-1:])[0, problem.states]).all()
 
 
-def _on_bounds(task: Task, solve: Callable[[Task], list[RankedPaths]], trials: list[Ends]) -> Iterator[RankedPaths]:
+def _on_bounds(task: Task, solve: Callable[[Task], list[SolvedPath]], trials: list[Ends]) -> Iterator[SolvedPath]:
     """Using one stock up may drive another across its bound, so the trials grow."""
     tried: set[Ends] = set()
     for ends in trials:
@@ -72,10 +72,10 @@ def _on_bounds(task: Task, solve: Callable[[Task], list[RankedPaths]], trials: l
                 trials.append(ends | _crossed(outcome))
 
 
-def _crossed(outcome: RankedPaths) -> Ends:
+def _crossed(outcome: SolvedPath) -> Ends:
     """The bounds beyond which a free state ends."""
-    target = outcome.course.system.target
-    states = zip(target.space.spec.states, target.fixed, outcome.course.end, *target.galerkin.bounds, strict=False)
+    target = outcome.path.system.target
+    states = zip(target.space.spec.states, target.fixed, outcome.path.end, *target.galerkin.bounds, strict=False)
     return frozenset(
         (name, "min" if end < low else "max")
         for name, fixed, end, low, high in states
@@ -98,16 +98,16 @@ def _ending(task: Task, ends: Ends) -> Task:
     )
 
 
-def _pays(outcome: RankedPaths, ends: Ends) -> bool:
+def _pays(outcome: SolvedPath, ends: Ends) -> bool:
     """Whether none of these states would rather end within its bound."""
-    course, target = outcome.course, outcome.course.system.target
-    shadows = target.signs * (course.end_costates - target.prices(course.end)) / course.sizes[target.costates]
+    path, target = outcome.path, outcome.path.system.target
+    shadows = target.signs * (path.end_costates - target.prices(path.end)) / path.sizes[target.costates]
     names, fields = list(target.space.spec.states), target.fields[target.pairs]
     signed = (shadows[fields == names.index(name)] * (1 if bound == "min" else -1) for name, bound in ends)
     return all((own > -1e-6).all() for own in signed)
 
 
-def _described(outcome: RankedPaths, ends: Ends) -> RankedPaths:
+def _described(outcome: SolvedPath, ends: Ends) -> SolvedPath:
     """Its springs belong to no final state of the model, so they are not kept."""
     reason = "it ends with " + " and ".join(f"{name} at its {bound}" for name, bound in sorted(ends))
     arrays = {name: array for name, array in outcome.record.arrays.items() if name != "stiffness"}

@@ -1,4 +1,4 @@
-"""Problems with a deadline that depend on one number, and a rough walk along their solutions."""
+"""Problems over a finite horizon that depend on one number, and a coarse walk along their solutions."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -37,39 +37,39 @@ class Family:
     def jacobian(self, u: np.ndarray, p: float) -> Factors:
         return self.change(self.system, p).jacobian(u, p)
 
-    def course(self, x: np.ndarray) -> FiniteHorizonTrajectory:
+    def path(self, x: np.ndarray) -> FiniteHorizonTrajectory:
         return self.change(self.system, float(x[-1])).path(x[:-1])
 
 
 def walk(family: Family, u: np.ndarray, limits: Range) -> Iterator[tuple[float, FiniteHorizonTrajectory]]:
     """From the solution u at the lower limit, through any folds, until a limit is met or no step converges."""
     x, control = np.append(u, limits.low), StepControl(length=0.7, longest=2.0, turn=0.4)
-    sizes = np.maximum(natural_sizes(family, x, limits, unknown=0.0), family.course(x).scale)
+    sizes = np.maximum(natural_sizes(family, x, limits, unknown=0.0), family.path(x).scale)
     curve, steps = Curve(family, limits, sizes, ACCURACY), count()
     with suppress(Stalled, Rejected):
         node = curve.node(x, curve.along_parameter())
         while next(steps) < _MOST_STEPS and (following := next(follow(curve, node, control), None)):
             node = following
             for _ in range(8):
-                if not family.course(node.x).roughness.max() > 5 * ROUGHNESS:
+                if not family.path(node.x).roughness.max() > 5 * ROUGHNESS:
                     break
                 family, curve, node = _remeshed(family, curve, node)
-            yield node.p, family.course(node.x)
+            yield node.p, family.path(node.x)
 
 
 def arrival(family: Family, u: np.ndarray, limits: Range) -> FiniteHorizonTrajectory | None:
-    return next((course for p, course in walk(family, u, limits) if p == limits.high), None)
+    return next((path for p, path in walk(family, u, limits) if p == limits.high), None)
 
 
 def _remeshed(family: Family, curve: Curve, node: Node) -> tuple[Family, Curve, Node]:
     """The same point on a mesh that suits it. A gentler change is tried if that fails."""
-    course, ahead = family.course(node.x), family.course(node.x + 1e-6 * node.tangent)
-    parts, old = np.clip(np.cbrt(course.roughness / ROUGHNESS), 0.6, 4.0), course.system.mesh
+    path, ahead = family.path(node.x), family.path(node.x + 1e-6 * node.tangent)
+    parts, old = np.clip(np.cbrt(path.roughness / ROUGHNESS), 0.6, 4.0), path.system.mesh
     for mesh in (old.redistributed(parts), old.divided(np.ceil(parts).astype(int))):
-        finer = Family(course.system.on(mesh), family.change)
-        if not fits(course.system.target.space, 4 * mesh.elements):
+        finer = Family(path.system.on(mesh), family.change)
+        if not fits(path.system.target.space, 4 * mesh.elements):
             break
-        x = np.append(course.carried(finer.system), node.p)
+        x = np.append(path.carried(finer.system), node.p)
         direction = np.append((ahead.carried(finer.system) - x[:-1]) / 1e-6, node.tangent[-1])
         moved = Curve(finer, curve.limits, curve.sizes[finer.fields], ACCURACY)
         with suppress(Rejected):

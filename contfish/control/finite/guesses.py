@@ -16,49 +16,49 @@ Misses = Callable[[np.ndarray], np.ndarray]
 """Maps trials × the level of each costate to how far each stock's rate misses."""
 
 
-def at_start(deadline: FiniteHorizon) -> np.ndarray | None:
+def at_start(problem: FiniteHorizon) -> np.ndarray | None:
     """The start, with the costates that send it towards the final states, or keep a free one where it is."""
-    start = deadline.start
-    drift = deadline.fixed * (deadline.final - start) / deadline.horizon
-    stocked = np.where(start == 0, 0.1 * deadline.sizes[deadline.fields], start)  # rates may be singular at 0
-    return next((u for v in (start, stocked) if (u := steering(deadline, v, drift)) is not None), None)
+    start = problem.start
+    drift = problem.fixed * (problem.final - start) / problem.horizon
+    stocked = np.where(start == 0, 0.1 * problem.sizes[problem.fields], start)  # rates may be singular at 0
+    return next((u for v in (start, stocked) if (u := steering(problem, v, drift)) is not None), None)
 
 
-def elsewhere(deadline: FiniteHorizon) -> Iterator[np.ndarray]:
+def elsewhere(problem: FiniteHorizon) -> Iterator[np.ndarray]:
     """Smaller stocks, greater ones, and some of each, with the costates that keep them."""
-    low, high = (bound[deadline.fields] for bound in deadline.galerkin.bounds)
-    count = deadline.space.states
+    low, high = (bound[problem.fields] for bound in problem.galerkin.bounds)
+    count = problem.space.states
     for period, first in product((1, 2)[:count], (0, 1)):
         levels = _LEVELS[(first + np.arange(count) % period) % 2]
-        v = (levels * deadline.sizes)[deadline.fields] * np.where(deadline.start < 0, -1, 1)
+        v = (levels * problem.sizes)[problem.fields] * np.where(problem.start < 0, -1, 1)
         inside = np.clip(v, low, high)
-        v = np.where(inside == v, v, inside + 0.1 * (deadline.start - inside))
-        if (u := steering(deadline, v, np.zeros_like(v))) is not None:
+        v = np.where(inside == v, v, inside + 0.1 * (problem.start - inside))
+        if (u := steering(problem, v, np.zeros_like(v))) is not None:
             yield u
 
 
 @np.errstate(all="ignore")
-def steering(deadline: FiniteHorizon, v: np.ndarray, drift: np.ndarray) -> np.ndarray | None:
+def steering(problem: FiniteHorizon, v: np.ndarray, drift: np.ndarray) -> np.ndarray | None:
     """Try sizes of each costate, for the least that brings its stock's rate closest to the drift.
 
     None if there are no costates at which the controls exist.
     """
-    count = deadline.space.states
-    members = deadline.fields == np.arange(count)[:, None]
-    wanted = members @ (deadline.mass[np.ix_(deadline.states, deadline.states)] @ drift)
+    count = problem.space.states
+    members = problem.fields == np.arange(count)[:, None]
+    wanted = members @ (problem.mass[np.ix_(problem.states, problem.states)] @ drift)
 
     def misses(levels: np.ndarray) -> np.ndarray:
-        rows = np.tile(deadline.unknowns(v), (len(levels), 1))
-        rows[:, deadline.costates] = deadline.alike(levels)
-        rates = np.mean([deadline.galerkin.residuals(rows, np.full(len(rows), t)) for t in times], axis=0)
+        rows = np.tile(problem.unknowns(v), (len(levels), 1))
+        rows[:, problem.costates] = problem.alike(levels)
+        rates = np.mean([problem.galerkin.residuals(rows, np.full(len(rows), t)) for t in times], axis=0)
         return np.where(
-            np.isfinite(rates).all(axis=1)[:, None], np.abs(rates[:, deadline.states] @ members.T - wanted), np.inf
+            np.isfinite(rates).all(axis=1)[:, None], np.abs(rates[:, problem.states] @ members.T - wanted), np.inf
         )
 
-    times = deadline.horizon * (np.array([0.09, 0.38, 0.61, 0.87]) if deadline.forced else np.zeros(1))
+    times = problem.horizon * (np.array([0.09, 0.38, 0.61, 0.87]) if problem.forced else np.zeros(1))
     if (levels := _in_turn(misses, count)) is None:
         return None
-    return deadline.unknowns(v, deadline.alike(levels))
+    return problem.unknowns(v, problem.alike(levels))
 
 
 def _in_turn(misses: Misses, count: int) -> np.ndarray | None:

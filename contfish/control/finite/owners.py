@@ -34,15 +34,15 @@ def profits(spec: Specification, method: str) -> dict[str, Expression]:
         if any(names(bound) & set(spec.states) for bound in (control.min, control.max) if bound):
             raise refusal(f"a bound of '{name}' depends on a state")
         owners[name] = moved[0]
-    shares: dict[str, Expression] = dict.fromkeys(spec.states, ZERO)
+    parts: dict[str, Expression] = dict.fromkeys(spec.states, ZERO)
     for key, whole in (("profit", spec.objective.profits.get(DOMAIN)), ("salvage", spec.objective.salvage)):
         for term in _terms(whole or ZERO, {*spec.states, *spec.controls}):
             claims = _claims(term, spec, owners)
             if len(claims) > 1:
                 raise refusal(f"a term of the {key} is shared by {' and '.join(claims)}")
             if claims and key == "profit":
-                shares[claims[0]] = call("+", shares[claims[0]], term)
-    return shares
+                parts[claims[0]] = call("+", parts[claims[0]], term)
+    return parts
 
 
 def separately_owned(spec: Specification, method: str) -> Specification:

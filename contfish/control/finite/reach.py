@@ -26,16 +26,20 @@ _ASCENT = {"ftol": 1e-11, "gtol": 1e-8, "maxiter": 150}
 
 @dataclass(frozen=True, eq=False)
 class ReachedState:
+    """An end state, and the controls that lead to it."""
+
     end: np.ndarray
-    shares: np.ndarray
+    fractions: np.ndarray
     error: float = np.nan
 
 
 class Reach:
+    """Extreme end states, by L-BFGS-B on piecewise constant controls, from several guesses."""
+
     def __init__(self, steering: Steering, controls: int, tolerance: float, say: Say) -> None:
         random, shape = np.random.default_rng(0), (steering.cells.elements, controls)
         halves = np.arange(shape[0])[:, None] < shape[0] / 2 + np.zeros(controls)
-        self._guesses = [*(np.full(shape, share) for share in (0.5, 0.0, 1.0)), 1.0 * halves, 1.0 - halves]
+        self._guesses = [*(np.full(shape, fraction) for fraction in (0.5, 0.0, 1.0)), 1.0 * halves, 1.0 - halves]
         self._guesses += [np.zeros(shape) + random.random(controls) for _ in range(2)]
         self._tolerance, self._say = tolerance, say
         self._steering = self._resolved(steering, self._guesses)
@@ -48,9 +52,9 @@ class Reach:
         direction = sign * (np.arange(len(steering.start)) == state) / self._sizes
         best, error = _best(steering, _towards(direction), self._guesses), np.inf
         while error > self._tolerance and steering.cells.elements < _MOST_CELLS:
-            shares = np.repeat(best.shares, 2, axis=0)
-            steering = self._resolved(replace(steering, cells=steering.cells.divided(2)), [shares])
-            finer = _best(steering, _towards(direction), [shares])
+            fractions = np.repeat(best.fractions, 2, axis=0)
+            steering = self._resolved(replace(steering, cells=steering.cells.divided(2)), [fractions])
+            finer = _best(steering, _towards(direction), [fractions])
             best, error = finer, abs(direction @ (finer.end - best.end))
         return replace(best, error=error)
 
@@ -82,7 +86,7 @@ class Reach:
             miss = (scale @ end - aim) / np.hypot(*side)
             return float(miss @ miss), 2 * miss @ scale / np.hypot(*side)
 
-        for guess in ((a.shares + b.shares) / 2, a.shares, b.shares):
+        for guess in ((a.fractions + b.fractions) / 2, a.fractions, b.fractions):
             found = _best(self._steering, loss, [guess])
             if max(np.hypot(*(scale @ found.end - corner)) for corner in (first, last)) < 0.97 * np.hypot(*side):
                 return found
@@ -92,7 +96,7 @@ class Reach:
         """With as many steps in each cell as these policies need."""
         policies, before = list(policies), None
         for finer in _doubled(steering):
-            ends = np.array([finer.end(shares)[0] for shares in policies])
+            ends = np.array([finer.end(fractions)[0] for fractions in policies])
             sizes = np.maximum(np.abs(ends).max(axis=0), np.abs(steering.start))
             if before is not None and (np.abs(ends - before) <= self._tolerance / 3 * sizes).all():
                 return replace(finer, steps=finer.steps // 2)
@@ -128,5 +132,5 @@ def _best(steering: Steering, loss: Loss, guesses: Iterable[np.ndarray]) -> Reac
         return minimize(objective, guess.ravel(), jac=True, method="L-BFGS-B", bounds=Bounds(0, 1), options=_ASCENT)
 
     # A run may stop early on a poor picture of the curvature, so the best one starts afresh.
-    shares = ascent(min(map(ascent, guesses), key=lambda run: run.fun).x).x.reshape(count, -1)
-    return ReachedState(steering.end(shares)[0], shares)
+    fractions = ascent(min(map(ascent, guesses), key=lambda run: run.fun).x).x.reshape(count, -1)
+    return ReachedState(steering.end(fractions)[0], fractions)

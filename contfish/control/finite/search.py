@@ -1,4 +1,4 @@
-"""Find the paths to a deadline: first to a soft end condition, from several guesses, and then to the true one."""
+"""Find the paths over a finite horizon: to a soft end condition from several guesses, and then to the true one."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -23,13 +23,13 @@ from contfish.space.quantities import Quantities
 Say = Callable[[str], None]
 
 _NEWTON_STEPS = 20
-_SHORT = 1e-2  # the share of the horizon that a short one has
+_SHORT = 1e-2  # the fraction of the horizon that a short one has
 _SPURIOUS = 0.1  # a path that is rougher may belong to its mesh alone
 CLOSED = 1e-8
 """A gap from the final states that counts as none."""
 
 
-def soft_paths(end: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> Iterator[FiniteHorizonTrajectory]:
+def soft_paths(problem: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> Iterator[FiniteHorizonTrajectory]:
     """Distinct coarse paths: from the direct search's policies, and from the start.
 
     Where there is no policy at all, as in a game, several constant guesses and a short horizon take their place.
@@ -39,20 +39,20 @@ def soft_paths(end: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> Iter
     def attempts() -> Iterator[FiniteHorizonTrajectory | None]:
         seed = None
         for seed in seeds:
-            yield seeded(end, seed)
-        if (first := guesses.at_start(end)) is None:
+            yield seeded(problem, seed)
+        if (first := guesses.at_start(problem)) is None:
             return
-        system = soft_system(end, first)
+        system = soft_system(problem, first)
         yield (path := _released(system, first, homotopy=not known))
         if seed:
             return
         unanimous = path is not None
-        for rest in guesses.elsewhere(end):
+        for rest in guesses.elsewhere(problem):
             yield (path := _released(system, rest))
             unanimous &= path is not None
         if not (unanimous and len(known) == 1) and (short := _released(replace(system, pace=_SHORT), first)):
             # A soft spring may let a stock stray beyond its bound, where the model makes no sense.
-            yield _lengthened(short) or (_lengthened(tightened(short, say)) if end.fixed.any() else None)
+            yield _lengthened(short) or (_lengthened(tightened(short, say)) if problem.fixed.any() else None)
 
     say("seeking a path from guess 1")
     for number, path in enumerate(attempts(), 2):
@@ -62,50 +62,50 @@ def soft_paths(end: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> Iter
         say(f"seeking a path from guess {number}")
 
 
-def soft_system(deadline: FiniteHorizon, u: np.ndarray) -> FiniteHorizonSystem:
+def soft_system(problem: FiniteHorizon, u: np.ndarray) -> FiniteHorizonSystem:
     """Missing a final state by its whole size costs a few times all that is at stake at u."""
-    galerkin, v = deadline.galerkin, u[deadline.states]
-    profit = Quantities(galerkin, u[None], np.array([deadline.horizon / 2])).objective[0]
-    stocks = deadline.product(deadline.by_state(u[deadline.costates]), deadline.sizes[deadline.fields])
-    stake = np.nansum([stocks, deadline.horizon * abs(profit), abs(deadline.salvage(v))]) or 1.0
-    stiffness = 3 * stake / (galerkin.length * deadline.sizes**2)
-    lift = deadline.sign * stiffness * deadline.sizes * _inwards(deadline, u)
-    return FiniteHorizonSystem(deadline, _first_mesh(deadline, u), stiffness, lift=lift)
+    galerkin, v = problem.galerkin, u[problem.states]
+    profit = Quantities(galerkin, u[None], np.array([problem.horizon / 2])).objective[0]
+    stocks = problem.product(problem.by_state(u[problem.costates]), problem.sizes[problem.fields])
+    gross = np.nansum([stocks, problem.horizon * abs(profit), abs(problem.salvage(v))]) or 1.0
+    stiffness = 3 * gross / (galerkin.length * problem.sizes**2)
+    lift = problem.sign * stiffness * problem.sizes * _inwards(problem, u)
+    return FiniteHorizonSystem(problem, _first_mesh(problem, u), stiffness, lift=lift)
 
 
 @np.errstate(all="ignore")
-def _inwards(deadline: FiniteHorizon, u: np.ndarray) -> np.ndarray:
+def _inwards(problem: FiniteHorizon, u: np.ndarray) -> np.ndarray:
     """±1 for each final state that lies on a bound beyond which the model has no value, as a root has none below 0."""
-    low, high = (bound[deadline.fields] for bound in deadline.galerkin.bounds)
-    sides = deadline.fixed * (1.0 * (deadline.final <= low) - (deadline.final >= high))
-    inwards = np.zeros(deadline.space.states)
-    for field in np.unique(deadline.fields[sides != 0]):
-        own = (deadline.fields == field) & (sides != 0)
-        v = np.where(own, deadline.final - 1e-3 * deadline.sizes[field] * sides, u[deadline.states])
-        beyond = deadline.unknowns(v, u[deadline.costates])[None]
-        if not np.isfinite(deadline.galerkin.residuals(beyond, deadline.anchors[-1:])).all():
+    low, high = (bound[problem.fields] for bound in problem.galerkin.bounds)
+    sides = problem.fixed * (1.0 * (problem.final <= low) - (problem.final >= high))
+    inwards = np.zeros(problem.space.states)
+    for field in np.unique(problem.fields[sides != 0]):
+        own = (problem.fields == field) & (sides != 0)
+        v = np.where(own, problem.final - 1e-3 * problem.sizes[field] * sides, u[problem.states])
+        beyond = problem.unknowns(v, u[problem.costates])[None]
+        if not np.isfinite(problem.galerkin.residuals(beyond, problem.anchors[-1:])).all():
             inwards[field] = sides[own][0]
     return inwards
 
 
-def tightened(course: FiniteHorizonTrajectory, say: Say) -> FiniteHorizonTrajectory:
+def tightened(path: FiniteHorizonTrajectory, say: Say) -> FiniteHorizonTrajectory:
     """Stiffen the springs until the final states are met, or the path comes no closer to them."""
-    if not course.system.target.fixed.any():
-        return course
-    soft, ends = course.system.stiffness, {0.0: course}
-    family = Family(course.system, lambda system, p: replace(system, stiffness=soft * np.exp(p)))
-    if rigid := _rigid(course):
+    if not path.system.target.fixed.any():
+        return path
+    soft, ends = path.system.stiffness, {0.0: path}
+    family = Family(path.system, lambda system, p: replace(system, stiffness=soft * np.exp(p)))
+    if rigid := _rigid(path):
         return rigid
-    for p, course in walk(family, course.u, Range(0.0, 30.0)):  # noqa: B020
-        say(f"closing in on the final states, now {course.gap:.1e} away")
-        if course.gap < 1e-3 and (rigid := _rigid(course)):
+    for p, path in walk(family, path.u, Range(0.0, 30.0)):  # noqa: B020
+        say(f"closing in on the final states, now {path.gap:.1e} away")
+        if path.gap < 1e-3 and (rigid := _rigid(path)):
             return rigid
         softer = ends[max((q for q in ends if q < p - 2), default=0.0)]
-        moved = np.abs((course.end - softer.end) / course.sizes[course.system.target.states])
-        if p > 4 and moved[course.system.target.fixed].max() < 1e-4 * min(course.gap, 0.1):
+        moved = np.abs((path.end - softer.end) / path.sizes[path.system.target.states])
+        if p > 4 and moved[path.system.target.fixed].max() < 1e-4 * min(path.gap, 0.1):
             break
-        ends[p] = course
-    return course
+        ends[p] = path
+    return path
 
 
 def alike(a: FiniteHorizonTrajectory, b: FiniteHorizonTrajectory) -> bool:
@@ -113,19 +113,19 @@ def alike(a: FiniteHorizonTrajectory, b: FiniteHorizonTrajectory) -> bool:
 
 
 @np.errstate(all="ignore")
-def seeded(deadline: FiniteHorizon, seed: Candidate) -> FiniteHorizonTrajectory | None:
+def seeded(problem: FiniteHorizon, seed: Candidate) -> FiniteHorizonTrajectory | None:
     """The coarse path near a policy. The springs are soft, and are set to pull as the policy's last costates do."""
-    mesh = seed.mesh.through(deadline.anchors)
-    rows = unknowns(seed, deadline.space, np.append(mesh.times, deadline.horizon))
+    mesh = seed.mesh.through(problem.anchors)
+    rows = unknowns(seed, problem.space, np.append(mesh.times, problem.horizon))
     if not np.isfinite(rows).all():
         return None
-    system = soft_system(deadline, rows[len(rows) // 2])
-    count = deadline.space.states
-    pulls = deadline.fixed * (rows[-1, deadline.costates] - deadline.prices(deadline.final))
-    lift = np.bincount(deadline.fields, pulls, count) / np.bincount(deadline.fields, minlength=count).clip(1)
+    system = soft_system(problem, rows[len(rows) // 2])
+    count = problem.space.states
+    pulls = problem.fixed * (rows[-1, problem.costates] - problem.prices(problem.final))
+    lift = np.bincount(problem.fields, pulls, count) / np.bincount(problem.fields, minlength=count).clip(1)
     with suppress(Lost):
-        course = solved_on(replace(system, mesh=mesh, lift=lift).path(rows[:-1].ravel()), ACCURACY)
-        return course if course.roughness.max() <= 5 * ROUGHNESS else _smoothed(course)
+        path = solved_on(replace(system, mesh=mesh, lift=lift).path(rows[:-1].ravel()), ACCURACY)
+        return path if path.roughness.max() <= 5 * ROUGHNESS else _smoothed(path)
     return None
 
 
@@ -141,9 +141,9 @@ def _released(system: FiniteHorizonSystem, rest: np.ndarray, homotopy: bool = Tr
                 return direct if direct.roughness.max() <= 5 * ROUGHNESS else _smoothed(direct)
     if not homotopy:
         return None
-    family = Family(replace(system, rest=rest), lambda member, p: replace(member, share=p))
-    course = arrival(family, guess, Range(0.0, 1.0))
-    return course and replace(course.system, rest=None).path(course.u)
+    family = Family(replace(system, rest=rest), lambda member, p: replace(member, homotopy=p))
+    path = arrival(family, guess, Range(0.0, 1.0))
+    return path and replace(path.system, rest=None).path(path.u)
 
 
 def _lengthened(short: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
@@ -151,29 +151,29 @@ def _lengthened(short: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | Non
     return arrival(family, short.u, Range(np.log(_SHORT), 0))
 
 
-def _smoothed(course: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory:
-    return cast(FiniteHorizonTrajectory, smooth(course, 2 * ROUGHNESS, 1.0, ACCURACY))
+def _smoothed(path: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory:
+    return cast(FiniteHorizonTrajectory, smooth(path, 2 * ROUGHNESS, 1.0, ACCURACY))
 
 
-def _rigid(course: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
+def _rigid(path: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
     """Go to the last stiffness at once, if Newton's method can, and the gap closes."""
-    system = course.system
-    sizes = system.target.by_field(course.sizes)
+    system = path.system
+    sizes = system.target.by_field(path.sizes)
     states, costates = np.where(sizes[0] > 0, sizes[0], system.target.sizes), sizes[1:].max(axis=0)
     stiffness = RIGID * np.maximum(costates / system.target.sizes, 1e-3 * (states * costates).max() / states**2)
     with suppress(Lost):
-        rigid = solved_on(replace(system, stiffness=stiffness, lift=None).path(course.u), ACCURACY)
+        rigid = solved_on(replace(system, stiffness=stiffness, lift=None).path(path.u), ACCURACY)
         if rigid.gap < CLOSED and rigid.roughness.max() < _SPURIOUS:
             return rigid
     return None
 
 
-def _first_mesh(deadline: FiniteHorizon, u: np.ndarray) -> TimeMesh:
+def _first_mesh(problem: FiniteHorizon, u: np.ndarray) -> TimeMesh:
     """Graded towards both ends, where a path joins and leaves its turnpike."""
-    galerkin, horizon = deadline.galerkin, deadline.horizon
-    flow = np.linalg.solve(deadline.mass, np.nan_to_num(galerkin.jacobians(u[None], np.array([horizon / 2]))[0]))
+    galerkin, horizon = problem.galerkin, problem.horizon
+    flow = np.linalg.solve(problem.mass, np.nan_to_num(galerkin.jacobians(u[None], np.array([horizon / 2]))[0]))
     fastest = np.abs(np.linalg.eigvals(flow)).max() if np.isfinite(flow).all() else 0.0
     shortest = max(1 / (fastest + 12 / horizon), 1e-3 * horizon)
     half = TimeMesh.graded(shortest, horizon / 8, horizon / 2).breaks
     half = half / half[-1] * horizon / 2
-    return TimeMesh(np.append(half, horizon - half[-2::-1])).through(deadline.anchors)
+    return TimeMesh(np.append(half, horizon - half[-2::-1])).through(problem.anchors)

@@ -1,4 +1,4 @@
-"""From rough paths to results: accurate, checked and ranked."""
+"""From coarse paths to results: accurate, checked and ranked."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -28,9 +28,11 @@ _BESIDE = 1e-12  # how far from a jump in time its two samples lie, relative
 
 
 @dataclass(frozen=True)
-class RankedPaths:
+class SolvedPath:
+    """A result, with the discrete solution behind it."""
+
     record: PathRecord
-    course: FiniteHorizonTrajectory
+    path: FiniteHorizonTrajectory
 
 
 def coarse_problem(task: Task) -> FiniteHorizon:
@@ -41,14 +43,14 @@ def coarse_problem(task: Task) -> FiniteHorizon:
     return first.on(rough_space(task.space, [task.initial, first.finals], first.horizon))
 
 
-def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say) -> list[RankedPaths]:
+def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say) -> list[SolvedPath]:
     """The best first, and then those that are not admissible. If none ends as it should, the nearest alone."""
     outcomes, short = [], []
-    for course, result in _distinct(task, soft, say):
+    for path, result in _distinct(task, soft, say):
         if result is None:
-            short.append(course)
+            short.append(path)
             continue
-        outcomes.append(RankedPaths(horizon_record(task, result, course), course))
+        outcomes.append(SolvedPath(horizon_record(task, result, path), path))
         if optimality(outcomes[-1].record) == "global":
             break
     if not outcomes and not short:
@@ -57,8 +59,8 @@ def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say) 
             "unbounded, or it may pay to use a stock up; if so, give that state a `min` or a `final` value."
         )
     if not outcomes:
-        return [_nearest(task, min(short, key=lambda course: course.gap))]
-    outcomes.sort(key=lambda outcome: -outcome.course.gain)
+        return [_nearest(task, min(short, key=lambda path: path.gap))]
+    outcomes.sort(key=lambda outcome: -outcome.path.gain)
     admissible = [outcome for outcome in outcomes if outcome.record.reached]
     if admissible and admissible[0] is not outcomes[0]:
         note = "a better path crosses a state's bound, so the optimum may rest on that bound."
@@ -72,95 +74,98 @@ def _distinct(
 ) -> Iterator[tuple[FiniteHorizonTrajectory, Accurate | None]]:
     """Each path with its accuracy, or with None if it falls short of the final states."""
     known: list[FiniteHorizonTrajectory] = []
-    for course in (tightened(each, say) for each in soft):
-        if any(alike(course, other) for other in known):
+    for path in (tightened(each, say) for each in soft):
+        if any(alike(path, other) for other in known):
             continue
-        known.append(course)
-        if course.gap > max(task.tolerance, CLOSED):
-            yield course, None
+        known.append(path)
+        if path.gap > max(task.tolerance, CLOSED):
+            yield path, None
             continue
-        if task.space.spec.domain and _is_far_out(course):  # refining it is dear, and could not make it admissible
-            yield course, Accurate(course, np.inf, {})
+        if task.space.spec.domain and _is_far_out(path):  # refining it is dear, and could not make it admissible
+            yield path, Accurate(path, np.inf, {})
             continue
         say("bringing a path to the tolerance")
         with suppress(Lost):
-            result = _accurate(task, course, task.tolerance)
-            path = cast(FiniteHorizonTrajectory, result.path)
-            yield path, None if path.gap > max(task.tolerance, CLOSED) else result
+            result = _accurate(task, path, task.tolerance)
+            accurate = cast(FiniteHorizonTrajectory, result.path)
+            yield accurate, None if accurate.gap > max(task.tolerance, CLOSED) else result
 
 
-def _is_far_out(course: FiniteHorizonTrajectory) -> bool:
+def _is_far_out(path: FiniteHorizonTrajectory) -> bool:
     """Whether a state is further beyond its bound than a coarse mesh could carry it."""
-    end = course.system.target
-    (low, high), nodal = end.galerkin.bounds, end.galerkin.embedded(course.rows)
+    end = path.system.target
+    (low, high), nodal = end.galerkin.bounds, end.galerkin.embedded(path.rows)
     beyond = np.maximum(low - nodal, nodal - high).max(axis=(0, 1))[: end.space.states]
     return bool((beyond > _OVERSHOOT * np.maximum(end.sizes, nodal.max(axis=(0, 1))[: end.space.states])).any())
 
 
-def _accurate(task: Task, course: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
-    space = working_space(task.space, rough := course.system.target.space)
-    return sharpened(course if space is rough else solved_on(course, ACCURACY, space=space), tolerance)
+def _accurate(task: Task, path: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
+    space = working_space(task.space, coarse := path.system.target.space)
+    return sharpened(path if space is coarse else solved_on(path, ACCURACY, space=space), tolerance)
 
 
-def horizon_record(task: Task, result: Accurate, course: FiniteHorizonTrajectory) -> PathRecord:
-    target = course.system.target
-    measures = {"value": course.value} | ({"distance": course.gap} if target.fixed.any() else {})
+def horizon_record(task: Task, result: Accurate, path: FiniteHorizonTrajectory) -> PathRecord:
+    """The checked result of an accurate path, or the report that it crosses a bound."""
+    target = path.system.target
+    measures = {"value": path.value} | ({"distance": path.gap} if target.fixed.any() else {})
     reason = "it ends at the final states" if target.fixed.any() else "it runs to the horizon"
     header = replace(task.header, reason=reason, measures=measures)
-    record = recorded(header, result, task.tolerance, times := sample_times(course))
+    record = recorded(header, result, task.tolerance, times := sample_times(path))
     if not record.reached:
         return replace(record, measures={})
     series = {**record.series, "t": np.where(times < (1 - 2 * _BESIDE) * target.horizon, times, target.horizon)}
-    record = replace(record, series=series, arrays={**record.arrays, "stiffness": course.system.stiffness})
+    record = replace(record, series=series, arrays={**record.arrays, "stiffness": path.system.stiffness})
     return checked(record, target.space, task.initial, result.conjugate_points)
 
 
-def _nearest(task: Task, course: FiniteHorizonTrajectory) -> RankedPaths:
+def _nearest(task: Task, path: FiniteHorizonTrajectory) -> SolvedPath:
     with suppress(Lost):
-        course = cast(FiniteHorizonTrajectory, _accurate(task, course, 1e-4).path)
-    target = course.system.target
-    end = Quantities(target.galerkin, course.at(target.anchors[-1:]), target.anchors[-1:])
+        path = cast(FiniteHorizonTrajectory, _accurate(task, path, 1e-4).path)
+    target = path.system.target
+    end = Quantities(target.galerkin, path.at(target.anchors[-1:]), target.anchors[-1:])
     names = [name for name, state in task.space.spec.states.items() if not state.uniform]
     nearest = {name: float(end.values(extremes=False)[name][0]) for name in names}
     listed = ", ".join(f"{name} = {value:.6g}" for name, value in nearest.items())
     reason = (
-        f"no path was found to the final states; the nearest end that was is {course.gap:.3g} away, relative, "
+        f"no path was found to the final states; the nearest end that was is {path.gap:.3g} away, relative, "
         f"with {'the means ' if task.space.spec.domain else ''}{listed}"
     )
-    measures = {"distance": course.gap, **{f"nearest.{name}": value for name, value in nearest.items()}}
-    return RankedPaths(replace(task.header, reason=reason, measures=measures), course)
+    measures = {"distance": path.gap, **{f"nearest.{name}": value for name, value in nearest.items()}}
+    return SolvedPath(replace(task.header, reason=reason, measures=measures), path)
 
 
-def sharpened(course: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
+def sharpened(path: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
     """An ODE is taken well below the tolerance, since that is cheap.
 
     On the very edge of what can be reached, Newton's method may need softer springs. What they leave is an error.
     """
-    aim = tolerance if course.system.target.space.spec.domain else max(tolerance / 100, 1e-13)
-    for softer in (1.0, 1e-3, 1e-5)[: 3 if course.system.target.fixed.any() else 1]:
+    aim = tolerance if path.system.target.space.spec.domain else max(tolerance / 100, 1e-13)
+    for softer in (1.0, 1e-3, 1e-5)[: 3 if path.system.target.fixed.any() else 1]:
         with suppress(Lost):
-            result = refined_path(course if softer == 1 else _softened(course, softer), aim)
-            path = cast(FiniteHorizonTrajectory, result.path)
-            return replace(result, error=result.error + (path.gap > CLOSED) * abs(path.gap_worth) / path.stake)
+            result = refined_path(path if softer == 1 else _softened(path, softer), aim)
+            accurate = cast(FiniteHorizonTrajectory, result.path)
+            return replace(
+                result, error=result.error + (accurate.gap > CLOSED) * abs(accurate.gap_worth) / accurate.stake
+            )
     raise Lost
 
 
 @np.errstate(all="ignore")
-def _softened(course: FiniteHorizonTrajectory, factor: float) -> FiniteHorizonTrajectory:
+def _softened(path: FiniteHorizonTrajectory, factor: float) -> FiniteHorizonTrajectory:
     """Newton's steps are not damped here, since the way off the controls' bounds leads over a kink."""
-    system, u = replace(course.system, stiffness=factor * course.system.stiffness), course.u
+    system, u = replace(path.system, stiffness=factor * path.system.stiffness), path.u
     for _ in range(4):
         u = u - system.jacobian(u, 1.0).solve(system.residual(u, 1.0))
-    return system.path(u if np.isfinite(u).all() else course.u)
+    return system.path(u if np.isfinite(u).all() else path.u)
 
 
-def sample_times(course: FiniteHorizonTrajectory) -> np.ndarray:
+def sample_times(path: FiniteHorizonTrajectory) -> np.ndarray:
     """Three in each element, and one on each side of a time at which a control may jump.
 
     A control may be infinite at the horizon, which then has no sample.
     """
-    mesh, anchors = course.system.mesh, course.system.target.anchors
+    mesh, anchors = path.system.mesh, path.system.target.anchors
     times = np.setdiff1d(mesh.spread(np.arange(3) / 3), anchors[1:])
-    last = anchors[-1] * (1 - _BESIDE * course.system.target.forced)
+    last = anchors[-1] * (1 - _BESIDE * path.system.target.forced)
     times = np.unique([*times[times < last], *anchors[1:-1] * (1 - _BESIDE), *anchors[1:-1] * (1 + _BESIDE), last])
-    return times[np.isfinite(course.discounted(course.at(times), times))]
+    return times[np.isfinite(path.discounted(path.at(times), times))]

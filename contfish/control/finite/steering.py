@@ -1,6 +1,6 @@
 """The end states of an ODE under controls that are constant in each cell of time, and their gradients.
 
-Each control is given as its share of the way from its min to its max. A stock is held at a bound that it meets.
+Each control is given as its fraction of the way from its min to its max. A stock is held at a bound that it meets.
 """
 
 from dataclasses import dataclass, replace
@@ -19,11 +19,11 @@ from contfish.space.discretization import Galerkin
 
 _STAGES = np.array([0.0, 0.5, 0.5, 1.0])  # of the classical Runge–Kutta method
 _WEIGHTS = np.array([1.0, 2.0, 2.0, 1.0]) / 6
-_INSIDE = 1e-9  # stages stay this share of a step off its ends, where a coefficient may jump
+_INSIDE = 1e-9  # stages stay this fraction of a step off its ends, where a coefficient may jump
 
 
 def open_loop(spec: Specification) -> Specification:
-    """A plain system in which each control's share is one more state, which stands still."""
+    """A plain system in which each control's fraction is one more state, which stands still."""
     if spec.domain:
         raise InputError(f"{spec.source}: reachable is not supported yet for a model with a domain.")
     rules: dict[Expression, Expression] = {}
@@ -35,12 +35,14 @@ def open_loop(spec: Specification) -> Specification:
         name: State({DOMAIN: replaced(state.sources[DOMAIN], rules)}, min=state.min, max=state.max)
         for name, state in spec.states.items()
     }
-    shares = {name: State({DOMAIN: ZERO}) for name in spec.controls}
-    return replace(spec, states=states | shares, controls={}, definitions={}, objective=None)
+    fractions = {name: State({DOMAIN: ZERO}) for name in spec.controls}
+    return replace(spec, states=states | fractions, controls={}, definitions={}, objective=None)
 
 
 @dataclass(frozen=True)
 class Steering:
+    """The map from the controls to the end states, by the classical Runge–Kutta method and its adjoint."""
+
     galerkin: Galerkin
     """That of the open loop."""
     start: np.ndarray
@@ -48,8 +50,8 @@ class Steering:
     steps: int = 1
     """In each cell."""
 
-    def end(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For shares as cells × controls: the end states, and their gradients as states × cells × controls."""
+    def end(self, fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For fractions as cells × controls: the end states, and their gradients as states × cells × controls."""
         galerkin, n = self.galerkin, len(self.start)
         low, high = (bound[:n].copy() for bound in galerkin.bounds)
         times = np.interp(
@@ -61,26 +63,26 @@ class Steering:
             galerkin.space.kernel.address,
             galerkin.vector,
             self.start,
-            np.repeat(shares, self.steps, axis=0),
+            np.repeat(fractions, self.steps, axis=0),
             times,
             low,
             high,
         )
-        return end, _gradients(slopes).reshape(n, len(shares), self.steps, -1).sum(axis=2)
+        return end, _gradients(slopes).reshape(n, len(fractions), self.steps, -1).sum(axis=2)
 
 
 @compiled
 def _march(
-    address: int, p: np.ndarray, start: np.ndarray, shares: np.ndarray, times: np.ndarray,
+    address: int, p: np.ndarray, start: np.ndarray, fractions: np.ndarray, times: np.ndarray,
     low: np.ndarray, high: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    """Returns the end, and for each step the derivatives of its states by those before it and by its shares."""
-    n, m = len(start), len(start) + shares.shape[1]
+    """Returns the end, and for each step the derivatives of its states by those before it and by its fractions."""
+    n, m = len(start), len(start) + fractions.shape[1]
     x, z, out = start.copy(), np.zeros(m + 2), np.empty(m + m * m)
-    slopes, inner, rate_slopes = np.zeros((len(shares), n, m)), np.empty((n, m)), np.zeros((n, m))
-    for j in range(len(shares)):
+    slopes, inner, rate_slopes = np.zeros((len(fractions), n, m)), np.empty((n, m)), np.zeros((n, m))
+    for j in range(len(fractions)):
         h, total, before = times[j + 1] - times[j], slopes[j], x.copy()
-        z[n:m], out[:n] = shares[j], 0.0
+        z[n:m], out[:n] = fractions[j], 0.0
         for stage in range(4):
             for a in range(n):
                 value = before[a] + _STAGES[stage] * h * out[a]

@@ -11,7 +11,7 @@ import numpy as np
 from contfish.continuation.scales import field_sizes
 from contfish.control.finite.exhaustion import with_exhaustion
 from contfish.control.finite.search import Say, soft_paths
-from contfish.control.finite.solving import RankedPaths, coarse_problem, ranked_paths
+from contfish.control.finite.solving import SolvedPath, coarse_problem, ranked_paths
 from contfish.control.infinite.paths import shortcomings
 from contfish.control.task import Task
 from contfish.errors import ComputationError
@@ -19,21 +19,23 @@ from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord
 from contfish.space.accounts import discounts
 
-_LENGTHS = (6.0, 10.0, 14.0, 18.0, 23.0)  # of the horizons, in units of 1/ρ; the last leaves 1e-10 of the stake
+_LENGTHS = (6.0, 10.0, 14.0, 18.0, 23.0)  # of the horizons, in units of 1/ρ; the last leaves 1e-10 of the gross value
 _SETTLING = 0.2  # the greatest ratio of two successive changes of the values at which they count as converging
-_ROUGHEST = 1e-3  # the greatest error of an answer
+_COARSEST = 1e-3  # the greatest error of an answer
 _AGREEMENT = 1e-4  # of two paths, relative, up to which the longer one is reported
 
 
-def to_horizon(task: Task, say: Say) -> list[RankedPaths]:
+def to_horizon(task: Task, say: Say) -> list[SolvedPath]:
     """The paths over a finite horizon that meet every player's conditions."""
     return with_exhaustion(task, lambda task: ranked_paths(task, soft_paths(coarse_problem(task), (), say), say))
 
 
 @dataclass(frozen=True)
 class Truncation:
+    """A game that is cut off at a horizon, and its equilibrium."""
+
     task: Task
-    path: RankedPaths
+    outcome: SolvedPath
 
 
 def limit_path(task: Task, say: Say, check: Callable[[PathRecord, Task], PathRecord]) -> PathRecord | str:
@@ -41,7 +43,7 @@ def limit_path(task: Task, say: Say, check: Callable[[PathRecord, Task], PathRec
     known: list[Truncation] = []
     changes, remainder = list[float](), np.inf
     for truncation in _truncations(task, say):
-        changes += [truncation.path.course.change_to(known[-1].path.course)] if known else []
+        changes += [truncation.outcome.path.change_to(known[-1].outcome.path)] if known else []
         known.append(truncation)
         ratio = changes[-1] / (changes[-2] + 1e-300) if len(changes) > 1 else None
         if changes:  # a change is the error of the shorter horizon, and those that are to come fall as it did
@@ -50,11 +52,11 @@ def limit_path(task: Task, say: Say, check: Callable[[PathRecord, Task], PathRec
             break
     if not changes:
         return "none was found for a long horizon either"
-    if not remainder < _ROUGHEST:
+    if not remainder < _COARSEST:
         return "the values do not settle as the horizon grows"
-    record = check(known[-1].path.record, known[-1].task)
+    record = check(known[-1].outcome.record, known[-1].task)
     error = record.error + remainder
-    record = _until(record, _agreed_until(known[-2].path, known[-1].path))
+    record = _until(record, _agreed_until(known[-2].outcome, known[-1].outcome))
     notes = record.warnings or shortcomings(error, task.tolerance)
     reason = "it has no target, and is the limit of ever longer horizons"
     return replace(record, reason=reason, measures={**record.measures, "error": error}, warnings=notes)
@@ -77,15 +79,15 @@ def _truncations(task: Task, say: Say) -> Iterator[Truncation]:
         yield Truncation(finite, best)
 
 
-def _agreed_until(shorter: RankedPaths, longer: RankedPaths) -> float:
+def _agreed_until(shorter: SolvedPath, longer: SolvedPath) -> float:
     """The time up to which the states and the costates do not feel the shorter horizon."""
-    times, rows = shorter.course.system.mesh.times, shorter.course.rows
-    others = longer.course.carried(shorter.course.system).reshape(rows.shape)
-    fields = shorter.course.system.target.space.fields
+    times, rows = shorter.path.system.mesh.times, shorter.path.rows
+    others = longer.path.carried(shorter.path.system).reshape(rows.shape)
+    fields = shorter.path.system.target.space.fields
     sizes = np.array([field_sizes(row, fields) for row in np.maximum.accumulate(np.abs(rows))])
-    apart = (np.abs(others - rows) > _AGREEMENT * np.maximum(sizes, _AGREEMENT * shorter.course.sizes)).any(axis=1)
+    apart = (np.abs(others - rows) > _AGREEMENT * np.maximum(sizes, _AGREEMENT * shorter.path.sizes)).any(axis=1)
     # The longer path is as far from its own horizon at a time that is later by their difference.
-    gained = longer.course.system.mesh.horizon - shorter.course.system.mesh.horizon
+    gained = longer.path.system.mesh.horizon - shorter.path.system.mesh.horizon
     return float(times[apart.argmax() if apart.any() else -1]) + gained
 
 

@@ -30,7 +30,7 @@ from contfish.space.initial import Initial
 
 _GIVEN = "<given> "  # starts the name of the field that stands for a control or a state
 _GUESSES = (2, 1)  # simple policies to start from, for an ODE and on a domain
-_MINOR = 1e-3  # the share of the greatest value below which a player's own is no measure of its gain
+_MINOR = 1e-3  # the fraction of the greatest value below which a player's own is no measure of its gain
 _SHORT = 0.02  # a search whose best policy falls further short of the path has failed, and confirms nothing
 _COARSE_MESH = 5e-3  # the relative gain that the search's coarse mesh of a domain may show where there is none
 
@@ -47,21 +47,21 @@ def gains(
     added = [name for name in space.spec.parameters if name not in path.parameters]  # an easing, or penalties
     space = with_values(space, dict(zip(added, path.arrays.get("easing", ()), strict=True)))
     plan, found = OpenLoopControls(path, coarse_space(space, initial).at({})), dict[str, float | None]()
-    values = {agent.name: path.players[agent.name] for agent in agents(space.spec)}
+    values = {str(agent.name): path.players[str(agent.name)] for agent in agents(space.spec)}
     least = _MINOR * max(map(abs, values.values()))
     for agent in agents(game):
         if all(space.spec.controls[name].law for name in agent.controls):
             continue
         say(f"seeking the best response of {agent.name}")
         search = DirectSearch(ResponseProblem(plan, alone(game, agent), initial), lambda text: None)
-        found[str(agent.name)] = _gain(search, plan, agent.sign * values[agent.name], least)
+        found[str(agent.name)] = _gain(search, plan, agent.sign * values[str(agent.name)], least)
     return found
 
 
 def _gain(search: DirectSearch, plan: "OpenLoopControls", own: float, least: float) -> float | None:
     """A policy at which the optimizer gave up is still a policy, unless it may miss a final state or a constraint."""
     problem = search.problem
-    seeds = [] if problem.spec.domain else [search.guess_through(*plan.course(problem.spec))]
+    seeds = [] if problem.spec.domain else [search.guess_through(*plan.samples(problem.spec))]
     optima = search.optima(_GUESSES[bool(problem.spec.domain)], seeds)
     optima = [each for each in optima if each.converged or not (problem.fixed.any() or problem.spec.constraints)]
     leads = [(each.merit - own) / max(each.valued.size, abs(own), least) for each in optima]
@@ -85,7 +85,7 @@ class OpenLoopControls:
             self._breaks = np.append(self._breaks, 2 * self._breaks[-1])
         self._known = {site: known_at(galerkin, site, nodal, times) for site in galerkin.frame.rules}
 
-    def course(self, spec: Specification) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def samples(self, spec: Specification) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For an ODE: the times, the states, and the controls that this model has."""
         series = self._path.series
         states, controls = (np.column_stack([series[name] for name in own]) for own in (spec.states, spec.controls))
@@ -112,6 +112,8 @@ class OpenLoopControls:
 
 @dataclass(frozen=True, kw_only=True)
 class PlannedPoint(QuadraturePoint):
+    """A quadrature point at which the other players' controls are given."""
+
     planned: Mapping[int, Callable[[Symbol], Symbol]]
     """The entries of `place` that are functions of time."""
 

@@ -32,15 +32,15 @@ _SHORTEST = 1e-8  # relative to the horizon
 
 @dataclass(frozen=True, eq=False)
 class FiniteHorizonSystem(PathSystem):
-    """It ignores p. `share` and `pace` make easier problems of it, from which a Family leads to the true one."""
+    """It ignores p. `homotopy` and `pace` make easier problems of it, from which a Family leads to the true one."""
 
     target: FiniteHorizon  # type: ignore[assignment]
     mesh: TimeMesh
     stiffness: np.ndarray
     """w, for each state."""
     rest: np.ndarray | None = None
-    """Constant unknowns, which solve the problem at a `share` of 0: what they miss is added to each equation."""
-    share: float = 1.0
+    """Constant unknowns, which solve the problem at a `homotopy` of 0: what they miss is added to each equation."""
+    homotopy: float = 1.0
     pace: float = 1.0
     """The factor on all rates. A small one stands for a short horizon."""
     lift: np.ndarray | None = None
@@ -74,7 +74,7 @@ class FiniteHorizonSystem(PathSystem):
     def sources(self, rows: np.ndarray) -> np.ndarray:
         galerkin, times = self.target.galerkin, self.mesh.times
         sources = galerkin.residuals(rows, times)
-        if self.rest is not None and self.share != 1:
+        if self.rest is not None and self.homotopy != 1:
             resting = np.tile(self.rest, (len(times) if self.target.forced else 1, 1))
             sources = sources - self._blend(0.0, galerkin.residuals(resting, times[: len(resting)]))
         return self.pace * sources
@@ -93,7 +93,7 @@ class FiniteHorizonSystem(PathSystem):
         return target.prices(v) + lift - self._springs * (v - target.final)[target.pairs]
 
     def _blend(self, true: np.ndarray | float, resting: np.ndarray) -> np.ndarray:
-        return self.share * true + (1 - self.share) * resting
+        return self.homotopy * true + (1 - self.homotopy) * resting
 
 
 def tied_system(
@@ -163,9 +163,9 @@ class FiniteHorizonTrajectory(Trajectory):
 
         A control may be infinite at the horizon, so there is a length below which no element is rough.
         """
-        mesh, share = self.system.mesh, np.array([0.3])
-        drawn = (self._earnings[:-1] / mesh.weights).reshape(-1, 3) @ basis(share)[0]
-        missed = np.abs(self.discounted(self.at(times := mesh.spread(share)), times) - drawn) * mesh.lengths
+        mesh, inside = self.system.mesh, np.array([0.3])
+        drawn = (self._earnings[:-1] / mesh.weights).reshape(-1, 3) @ basis(inside)[0]
+        missed = np.abs(self.discounted(self.at(times := mesh.spread(inside)), times) - drawn) * mesh.lengths
         objective = np.nan_to_num(missed / (np.abs(self._earnings).sum() or 1.0), posinf=0.0)
         return np.maximum(super().roughness, objective) * (mesh.lengths > _SHORTEST * mesh.horizon)
 

@@ -20,7 +20,7 @@ from contfish.space.quantities import Quantities
 
 
 class FiniteHorizon:
-    """It takes the place of a path's target: what holds at the horizon."""
+    """What holds at the horizon: final states, or transversality. It takes the place of a path's target."""
 
     def __init__(self, galerkin: Galerkin, initial: Initial) -> None:
         self.galerkin, self.space, self.initial = galerkin, galerkin.space, initial
