@@ -7,7 +7,7 @@ import skfem
 import sympy
 
 import contfish as cf
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.space.interval.meshing import first_space
 from contfish.steady.problem import ModelProblem, Settings
 
@@ -28,7 +28,7 @@ def error(domain, dimension, weight=1):
         "fixed": {"boundary": str(exact)},
     }
     problem = ModelProblem(first_space(cf.Model(domain=domain, states={"u": state}).spec), Settings(1.0))
-    u, galerkin = newton(problem, np.full(problem.space.size, 0.5), 0.0), problem.galerkin(0.0)
+    u, galerkin = damped_newton(problem, np.full(problem.space.size, 0.5), 0.0).u, problem.galerkin(0.0)
     found = galerkin.inputs(galerkin.nodal(u[None]))[0, :, 0]
     wanted = sympy.lambdify(axes, exact)(*galerkin.coordinates(galerkin.frame.rules["domain"].points).T)
     return np.sqrt(galerkin.weights @ (found - wanted) ** 2 / galerkin.length)

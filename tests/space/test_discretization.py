@@ -6,7 +6,7 @@ from scipy.linalg import eigvals
 from scipy.optimize import brentq
 
 import contfish as cf
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.space.discretization import Discretization
 from contfish.space.interval.mesh import Mesh
 from contfish.space.interval.meshing import first_space
@@ -69,7 +69,7 @@ def test_errors_fall_at_order_degree_plus_one_and_at_twice_the_degree_on_the_sho
     for count in (elements, 2 * elements):
         mesh = Mesh(np.linspace(0, 1, count + 1), degree)
         galerkin = Discretization(spec, mesh).at({})
-        u = newton(Steady(galerkin), 1.05 * coastal_linear(20 * mesh.nodes).ravel(), 0.0)
+        u = damped_newton(Steady(galerkin), 1.05 * coastal_linear(20 * mesh.nodes).ravel(), 0.0).u
         missed = mesh.sample(galerkin.nodal(u[None]), places)[0] - coastal_linear(20 * places)
         errors.append([np.sqrt((missed**2).mean()), abs(missed[0, 1])])
     assert np.log2(np.divide(*errors)) == pytest.approx([degree + 1, 2 * degree], abs=0.15)
