@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from contfish.api.inputs import arguments, limits, sources
-from contfish.api.inputs.initial import StartStates
+from contfish.api.inputs.initial import StartStates, with_files_read
 from contfish.api.inputs.simulations import SimulationOptions
 from contfish.api.inputs.variants import new_names, variant, with_constants
 from contfish.api.problems.simulations import TOLERANCE, end_of, setup_of, simulation
@@ -114,10 +114,11 @@ def _without_noise(model: Model, options: SimulationOptions, ranges: Ranges, ris
     simulation(model, options)  # bad input is no failed run
     tolerance = sources.tolerance_for(model, options.tolerance, TOLERANCE)
     kept = limits.watched(model, None if risk is None else options.limit, tolerance / 10)
+    start = with_files_read(model, options.start) if isinstance(options.start, Mapping) else options.start
 
     def pose(constants: dict[str, float]) -> RuleTrial:
         tried = model.with_parameters(constants)
-        setup = setup_of(tried, options.start, options.control, watched=kept)
+        setup = setup_of(tried, start, options.control, watched=kept)
         return RuleTrial(setup, end_of(tried, options.time), kept, options.time is None)
 
     def search(say: Listener) -> tuple[Tuned, PathRecord]:
