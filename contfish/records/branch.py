@@ -67,14 +67,14 @@ _EXPLANATIONS = {
     End.STALLED: "no step converged, however short; the model may be singular or undefined beyond",
     End.INTERRUPTED: "the run was stopped; start from this branch to resume it",
 }
-_PREFIXES: dict[str, str] = {BranchKind.STATES: "s", BranchKind.REACHABLE: "s", BranchKind.SWEEP: "w"}
+_PREFIXES = {BranchKind.STATES: "s", BranchKind.REACHABLE: "s", BranchKind.SWEEP: "w"}
 
 
 @dataclass(frozen=True, eq=False)
 class BranchRecord:
     """Points in their order along a curve or, for the kind `states`, from the best to the worst."""
 
-    kind: BranchKind | str
+    kind: BranchKind
     origin: Origin
     varied: tuple[str, ...] = ()
     """The parameters that change from point to point."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -69,7 +69,7 @@ def as_stored(record: Record) -> BranchRecord | PathRecord:
     return record.as_path() if isinstance(record, GridRecord) else record
 
 
-def from_stored(record: BranchRecord | PathRecord) -> Any:
+def from_stored(record: BranchRecord | PathRecord) -> Record:
     if isinstance(record, PathRecord) and record.kind in tuple(GridKind):
         return GridRecord(GridKind(record.kind), **{name: getattr(record, name) for name in _SHARED})
     return record

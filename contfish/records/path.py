@@ -21,7 +21,7 @@ _REGIMES = {-1: "min", 0: "interior", 1: "max", ON: "on", OFF: "off", TOUCH: "to
 class PathRecord(Measured):
     """A solution in time. One that was not reached has no value and no samples."""
 
-    kind: PathKind | str
+    kind: PathKind
     origin: Origin
     parameters: Mapping[str, float]
     target: PointRecord | None

@@ -14,7 +14,7 @@ from contfish.records.measures import Measure, Measured, MeasureGroup
 class PointRecord(Measured):
     """A solved point, with what is reported of it and what is needed to restart from it."""
 
-    kind: PointKind | str
+    kind: PointKind
     parameters: Mapping[str, float]
     values: Mapping[str, float]
     """States, costates, controls, definitions and profit, as in `v`, `v.left` and `v.max`; states first."""
@@ -45,8 +45,6 @@ class PointRecord(Measured):
     """At a Hopf point: the first Lyapunov coefficient."""
     angle = Measure(math.nan)
     """At a torus bifurcation: the argument of the critical multipliers."""
-    saddle_quantity = Measure(math.nan)
-    """Of a homoclinic orbit: the sum of the real parts of its saddle's leading eigenvalues."""
     share = Measure(math.nan)
     """Of a start: its position on the line between two given starts, from 0 to 1."""
     beaten = Measure(0)

@@ -14,7 +14,6 @@ from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.progress import Listener
 from contfish.records import BranchRecord, GridRecord, Origin
-from contfish.records.grid import from_stored
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb import uniform
 from contfish.stochastic.hjb.problem import StationaryProblem
@@ -58,7 +57,7 @@ def hjb_solver(diffusion: Diffusion, x: np.ndarray, fixed: EvenGrid | None = Non
             solution = uniform.METHODS[origin.settings["method"]](diffusion, x, *fixed, say)
             answer = uniform.judged(diffusion, x, solution, answer, tolerance)
         answer = replace(answer, warnings=(*answer.warnings, *unused_laws(diffusion)))
-        return from_stored(policy_record(diffusion, x, answer, origin))
+        return policy_record(diffusion, x, answer, origin)
 
     check_posed(diffusion, x)
     return solve
@@ -71,9 +70,7 @@ def bellman_solver(model: Model, control: Rules, x: np.ndarray) -> Solver:
     from contfish.discrete.step import PeriodMap
 
     def solve(origin: Origin, say: Listener) -> GridRecord:
-        return from_stored(
-            report.policy_record(refined(decisions, x, noisy, origin.settings["tolerance"], say), origin)
-        )
+        return report.policy_record(refined(decisions, x, noisy, origin.settings["tolerance"], say), origin)
 
     step, noisy = PeriodMap(model.spec, model.parameters), is_noisy(model.spec, model.parameters)
     if cause := obstacle(step, noisy):

@@ -11,7 +11,6 @@ from contfish.errors import ComputationError, InputError
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.model import Model
 from contfish.records import GridRecord
-from contfish.records.grid import from_stored
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.feedback import NO_TABLE, FeedbackTable
 from contfish.stochastic.noise import is_noisy
@@ -93,7 +92,7 @@ def density(
         if law and policy:
             _check_on_grid(diffusion, policy._record, law)
         reason = f"'{diffusion.states[0]}' {'survives' if survives else 'dies out'}{under}."
-        record = recorder.put(from_stored(density_record(diffusion, law, reason, sources.origin_of(model, **settings))))
+        record = recorder.put(density_record(diffusion, law, reason, sources.origin_of(model, **settings)))
     return Density(record, model)
 
 
