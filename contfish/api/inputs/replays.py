@@ -13,7 +13,7 @@ from contfish.model.specification import DOMAIN
 from contfish.records import GridKind, GridRecord, PathKind, PathRecord
 from contfish.space.interval.meshing import first_space
 
-Start = Mapping[str, tuple[float, float]]
+StartLevels = Mapping[str, tuple[float, float]]
 """For each state, its value or its mean over the domain, and how far another may lie from that and count as equal."""
 PolicyRecord = PathRecord | GridRecord
 """A course of the controls in time, or a feedback."""
@@ -36,7 +36,7 @@ def read_policy(policy: Any, place: str = "policy") -> PolicyRecord | None:
     return None
 
 
-def start_of_run(model: Model, start: StartStates) -> Start:
+def start_of_run(model: Model, start: StartStates) -> StartLevels:
     """It is empty if the start cannot be read, which the run itself reports."""
     galerkin = first_space(model.spec).at({})
     try:
@@ -48,7 +48,7 @@ def start_of_run(model: Model, start: StartStates) -> Start:
     return dict(zip(model.spec.states, zip(means.tolist(), slack.tolist(), strict=True), strict=True))
 
 
-def start_of_stored(record: PolicyRecord) -> Start:
+def start_of_stored(record: PolicyRecord) -> StartLevels:
     if isinstance(record, GridRecord):
         return {name: (value, _SAME_NUMBER * abs(value)) for name, value in record.start.items()}
     states = record.origin.model.tables["states"] if record.origin.model else ()
@@ -57,7 +57,7 @@ def start_of_stored(record: PolicyRecord) -> Start:
     return {name: (float(row[0]), slack * float(np.abs(row).max())) for name, row in rows.items()}
 
 
-def same_start(one: Start, other: Start) -> bool:
+def same_start(one: StartLevels, other: StartLevels) -> bool:
     return all(abs(one[name][0] - other[name][0]) <= one[name][1] + other[name][1] for name in one if name in other)
 
 

@@ -162,7 +162,7 @@ def discretized(model: Model, linear: bool = False, varied: str | None = None) -
 def without_noise(model: Model, linear: bool = False, varied: str | None = None) -> "Discretization":
     """The model on its first mesh, once its controls are known to have an optimum.
 
-    Linear controls are refused or, with `linear`, eased: the caller must then take the ease out of its results.
+    Linear controls are refused or, with `linear`, regularized: the caller must then take that out of its results.
     """
     return _first_space(as_rates(with_constant_discount(model)), linear, varied)
 

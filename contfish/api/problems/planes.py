@@ -21,7 +21,7 @@ from contfish.records.portrait import PortraitRecord
 from contfish.singular.rewriting import linear_controls
 from contfish.space.easing import with_values
 
-_SHARP = 1e-9  # the ease at which a linear control is drawn
+_SHARP = 1e-9  # the regularization at which a linear control is drawn
 
 
 class PhasePlane:

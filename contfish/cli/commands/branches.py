@@ -53,12 +53,12 @@ def trace(
     """Trace steady states in a parameter, with their bifurcations."""
     if not every and (max_depth, max_branches) != (None, None):
         raise InputError("--max-depth and --max-branches go with --all.")
-    course = _read_course("trace", model, start, settings, vary, at, control)
+    asked = _read_continuation("trace", model, start, settings, vary, at, control)
     limits = {"stop": stop, "max_points": max_points, "max_depth": max_depth, "max_branches": max_branches}
-    chosen = {**course.only_range(), **course.arguments, **limits}
+    chosen = {**asked.only_range(), **asked.arguments, **limits}
     sizes = values.assignments(max_step, "--max-step", "NAME=SIZE").items()
     chosen["max_step"] = {name: values.constant(size, f"--max-step {name}", {}) for name, size in sizes} or None
-    call = DeferredCall.of(cf.trace, course.source, all=every or None, tolerance=tolerance, **chosen)
+    call = DeferredCall.of(cf.trace, asked.source, all=every or None, tolerance=tolerance, **chosen)
     return CommandJob(call, partial(_present, if_empty="No branch was found."))
 
 
@@ -79,14 +79,14 @@ def curve(
     states: _Simulated = None,
 ) -> CommandJob:
     """Follow bifurcations of steady states or cycles, or connecting orbits, in two parameters."""
-    course = _read_course("curve", model, start, settings, vary, at, control, states)
-    follow = follow or course.earlier.get("follow")
+    asked = _read_continuation("curve", model, start, settings, vary, at, control, states)
+    follow = follow or asked.earlier.get("follow")
     if follow is None:
         raise InputError(f"curve: give --follow with one of {_KINDS}.")
-    if len(course.ranges) != 2:
+    if len(asked.ranges) != 2:
         raise InputError("curve: give --vary NAME=LOW:HIGH twice, for two parameters.")
-    chosen = {"follow": follow, "vary": course.ranges, **course.arguments}
-    call = DeferredCall.of(cf.curve, course.source, stop=stop, max_points=max_points, tolerance=tolerance, **chosen)
+    chosen = {"follow": follow, "vary": asked.ranges, **asked.arguments}
+    call = DeferredCall.of(cf.curve, asked.source, stop=stop, max_points=max_points, tolerance=tolerance, **chosen)
     return CommandJob(call, partial(_present, if_empty="No curve was found."))
 
 
@@ -103,14 +103,14 @@ def cycles(
     states: _Simulated = None,
 ) -> CommandJob:
     """Trace periodic orbits: from Hopf points, under forcing, or from a simulation."""
-    course = _read_course("cycles", model, start, settings, vary, at, control, states)
-    chosen = {**course.only_range(), **course.arguments}
-    call = DeferredCall.of(cf.cycles, course.source, stop=stop, max_points=max_points, tolerance=tolerance, **chosen)
+    asked = _read_continuation("cycles", model, start, settings, vary, at, control, states)
+    chosen = {**asked.only_range(), **asked.arguments}
+    call = DeferredCall.of(cf.cycles, asked.source, stop=stop, max_points=max_points, tolerance=tolerance, **chosen)
     return CommandJob(call, partial(_present, if_empty="No cycles were found."))
 
 
 @dataclass(frozen=True)
-class _Course:
+class _Continuation:
     """What the commands that continue have in common, as their verbs take it."""
 
     command: str
@@ -129,7 +129,7 @@ class _Course:
         return {"parameter": name, "range": ends}
 
 
-def _read_course(
+def _read_continuation(
     command: str,
     model: str | None,
     start: str | None,
@@ -138,7 +138,7 @@ def _read_course(
     at: values.Texts,
     control: values.Texts,
     states: values.Texts = None,
-) -> _Course:
+) -> _Continuation:
     model, start = references.model_and_stored(model, start, "--start")
     if states and start:
         raise InputError(f"{command}: --from goes with a model, and {start} is a start already.")
@@ -152,7 +152,7 @@ def _read_course(
     if not ranges and isinstance(stored, cf.Branch):
         ranges = {name: tuple(earlier["ranges"][name]) for name in stored.varied}
     arguments = {"start": begin, "parameters": parameters, "control": rules, "at": values.wanted(at, known)}
-    return _Course(command, source, ranges, arguments, earlier)
+    return _Continuation(command, source, ranges, arguments, earlier)
 
 
 def _with_constants(model: str, rules: Mapping[str, str] | None, parameters: Mapping[str, Any]) -> "cf.Model":

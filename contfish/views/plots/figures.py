@@ -21,7 +21,7 @@ from contfish.views.plots.diagram import diagram, regions
 from contfish.views.plots.layout import Picture, compose, notice, signed
 from contfish.views.plots.pens import PLAIN, Pen
 from contfish.views.plots.shading import Census
-from contfish.views.text.rankings import contests
+from contfish.views.text.rankings import compared_paths
 
 FORMATS = tuple(sorted({*FigureCanvasBase.get_supported_filetypes(), "gif"} - {"pgf", "raw", "rgba"}))
 DOTS_PER_INCH = 200
@@ -153,9 +153,8 @@ def _subjects(records: Sequence[Record | PointRecord], census: Census | None) ->
         points = [point for record in found for point in record.points]
         names = profiles.names(points)
         yield _Subject(model, names, names, partial(profiles.picture, points, found[0].origin))
-    best = [
-        rivals[0] for rivals in contests(r for r in records if isinstance(r, BranchRecord | PathRecord)) if rivals[1:]
-    ]
+    compared = compared_paths(record for record in records if not isinstance(record, PointRecord))
+    best = [rivals[0] for rivals in compared if rivals[1:]]
     for model, taken in routes.items():
         yield _Subject(model, paths.names(taken), ["t", *paths.names(taken)], partial(paths.picture, taken, best=best))
     for (model, kind), alike in noisy.items():

@@ -14,7 +14,7 @@ from contfish.views.plots.maps import UnrolledShore
 from contfish.views.report.rasters import raster
 from contfish.views.solutions import SampledSolution
 from contfish.views.stability import nearest_to_critical, omitted_eigenvalues, stability, stretches
-from contfish.views.text.rankings import contests
+from contfish.views.text.rankings import compared_paths
 
 Data = dict[str, Any]
 
@@ -32,7 +32,7 @@ _DASHES = ("solid", "dash", "dot", "dashdot", "longdashdot")
 def diagrams(records: Sequence[Record]) -> list[Data]:
     """For results of one model: a diagram for each set of varied parameters, with the steady states that lie in it."""
     drawn = [r for r in records if isinstance(r, BranchRecord) and r.points and r.kind != BranchKind.SWEEP]
-    compared = contests(records)
+    compared = compared_paths(records)
     ranked = dict.fromkeys([*(rivals[0] for rivals in compared), *records])
     paths = [r for r in ranked if isinstance(r, PathRecord) and r.target and r.reached and r.series]
     best = {path.label: rivals[0].label for rivals in compared for path in rivals if len(rivals) > 1}

@@ -21,7 +21,7 @@ from contfish.views.plots.shading import Census
 from contfish.views.report import data, formulas
 from contfish.views.text import summaries, tables
 from contfish.views.text.markup import as_html
-from contfish.views.text.rankings import contests, of_skiba_points, verdict
+from contfish.views.text.rankings import compared_paths, of_skiba_points, verdict
 
 MOST_PICTURES = 12
 """For each model."""
@@ -83,7 +83,7 @@ def _by_model(records: Sequence[Record]) -> list[list[Record]]:
 def _section(
     records: Sequence[Record], diagrams: Sequence[str], statement: Statement, census: Census | None
 ) -> Iterator[str]:
-    answers = [rivals for rivals in contests(records) if rivals[0].reached][:MOST_PICTURES]
+    answers = [rivals for rivals in compared_paths(records) if rivals[0].reached][:MOST_PICTURES]
     yield from _heading(records[0].origin)
     yield from (_answer(rivals, _varying(records)) for rivals in answers)
     yield from diagrams

@@ -10,7 +10,7 @@ from contfish.records.path import rank
 from contfish.views import origins, quantities
 
 
-def contests(records: Iterable[Record]) -> list[list[PathRecord]]:
+def compared_paths(records: Iterable[Record]) -> list[list[PathRecord]]:
     """The canonical or optimal paths of each run, best first.
 
     Left out are those of a Skiba point, which do not begin at their run's start, and equilibria of games.
@@ -39,7 +39,7 @@ def of_skiba_points(records: Iterable[Record]) -> set[str]:
 
 
 def verdict(rivals: Sequence[PathRecord]) -> str:
-    """A sentence that names the best path of a contest, its value, and its lead. Empty if none was reached.
+    """A sentence that names the best of these paths, its value, and its lead. Empty if none was reached.
 
     A lone path may have been asked for by its target or its label, so it is the best only if it withstood a rival.
     """

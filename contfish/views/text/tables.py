@@ -25,7 +25,7 @@ from contfish.records.portrait import PortraitRecord
 from contfish.views import quantities
 from contfish.views.stability import criticality, nearest_to_critical, omitted_eigenvalues, stretches
 from contfish.views.text.grid import Column, TextTable
-from contfish.views.text.rankings import contests, verdict
+from contfish.views.text.rankings import compared_paths, verdict
 
 PARAMETER_DIGITS = 10
 VALUE_DIGITS = 8
@@ -120,7 +120,7 @@ def paths(records: Sequence[PathRecord], among: Sequence[Record] = ()) -> Render
     """
     if not records:
         return Text("There are no paths.", "bold")
-    compared = [rivals for rivals in contests(among or records) if len(rivals) > 1 and rivals[0] in records]
+    compared = [rivals for rivals in compared_paths(among or records) if len(rivals) > 1 and rivals[0] in records]
     answers = [Text(sentence, "bold") for sentence in map(verdict, compared) if sentence]
     best = {record: rivals[0] for rivals in compared for record in rivals if record in records}
     records = list(dict.fromkeys([*best, *records]))
