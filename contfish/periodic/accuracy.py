@@ -13,8 +13,8 @@ from contfish.periodic.timemesh import PeriodMesh, uniform
 
 _SMALL = 12  # up to this many unknowns accuracy is cheap
 _FEWEST, _SPARING = 8, 5  # elements in a period; on a region, whose tolerance is looser and whose elements are dear
-_TIGHT = 0.9  # an element that needs this many parts will soon need more than one
-_RESERVE, _GENEROUS = 1.4, 1.7  # a new mesh is finer than it need be by this factor, so that it lasts; more if small
+_TIGHT = 0.8  # an element that needs this many parts will soon need more than one
+_RESERVE, _GENEROUS = 1.4, 1.8  # a new mesh is finer than it need be by this factor, so that it lasts; more if small
 _WHOLE = 700.0  # the natural logarithm of the greatest number, nearly
 _LEADING = 15.0
 _COARSE = 1e-3  # the error in each element of a multiplier that is not reported

@@ -94,7 +94,7 @@ class VectorField(ABC):
         """The flow at another value of the parameter. It keeps its `others` unless it is given new ones."""
 
     @abstractmethod
-    def rates(self, u: np.ndarray, t: np.ndarray) -> np.ndarray: ...
+    def rates(self, u: np.ndarray, t: np.ndarray | None) -> np.ndarray: ...
 
     @abstractmethod
     def jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray: ...
@@ -159,7 +159,7 @@ class EquationsFlow(VectorField):
     def at(self, p: float, others: Mapping[str, float] | None = None) -> Self:
         return type(self)(self.steady, p, others or self.others)
 
-    def rates(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
+    def rates(self, u: np.ndarray, t: np.ndarray | None) -> np.ndarray:
         return np.array([self.operator.residual(state) for state in u])
 
     def jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:

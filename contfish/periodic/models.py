@@ -116,8 +116,8 @@ class ModelFlow(VectorField):
     def at(self, p: float, others: Mapping[str, float] | None = None) -> Self:
         return type(self)(self.steady, p, others or self.others, self._signals)
 
-    def rates(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
-        return self.galerkin.residuals(u, t if self.period else None)
+    def rates(self, u: np.ndarray, t: np.ndarray | None) -> np.ndarray:
+        return self.galerkin.residuals(u, t)
 
     def jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
         return self.galerkin.jacobians(u, t if self.period else None)

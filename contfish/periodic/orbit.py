@@ -27,7 +27,7 @@ class Orbit:
     def t(self) -> np.ndarray:
         return self.mesh.times * self.period
 
-    @property
+    @cached_property
     def y(self) -> np.ndarray:
         """Elements × points × unknowns."""
         return self.u.reshape(-1, self.mesh.points, self.u.shape[1])
@@ -78,7 +78,7 @@ class Orbit:
 
     @cached_property
     def rates(self) -> np.ndarray:
-        return self.flow.rates(self.u, self.t)
+        return self._rates_under(self.flow)
 
     @property
     def residual(self) -> np.ndarray:
@@ -86,7 +86,7 @@ class Orbit:
         return self.residual_under(self.flow)
 
     def residual_under(self, flow: VectorField) -> np.ndarray:
-        rates = self.rates if flow is self.flow else flow.rates(self.u, self.t)
+        rates = self.rates if flow is self.flow else self._rates_under(flow)
         return (self.changes if flow.mass is None else (flow.mass @ self.changes.T).T) - self.spans * rates
 
     @property
@@ -114,6 +114,10 @@ class Orbit:
         """The same function on other meshes."""
         u = self.u if np.array_equal(mesh.times, self.mesh.times) else self(mesh.times)
         return Orbit(flow, mesh, flow.carried(u, self.flow), self.period)
+
+    def _rates_under(self, flow: VectorField) -> np.ndarray:
+        """The nodes' times are worked out only if the rates depend on them."""
+        return flow.rates(self.u, self.t if flow.period else None)
 
     @property
     def _smooth(self) -> np.ndarray:

@@ -227,5 +227,5 @@ class CycleProblem(CycleSystem):
         kept = (logs.real > window[0]) & (logs.real < window[1]) & (np.abs(logs) != BEYOND)
         logs = np.append(logs[kept], [] if self.flow.period else [0])
         logs = logs[np.argsort(-logs.real, kind="stable")]
-        real = np.isin(np.abs(logs.imag), (0, np.pi))
+        real = np.abs(logs.imag) % np.pi == 0
         return np.where(real, np.exp(logs.real) * np.cos(logs.imag), np.exp(logs)).astype(complex)

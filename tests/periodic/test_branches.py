@@ -22,7 +22,7 @@ def test_cycles_do_not_depend_on_units():
     assert last == pytest.approx((plain[-1].period, plain[-1]["x.max"], plain[-1]["y.min"]), rel=1e-8)
 
 
-@pytest.mark.parametrize("reserve", [1.7, 2.0])
+@pytest.mark.parametrize("reserve", [1.8, 2.0])
 def test_a_family_does_not_turn_back_where_its_phase_conditions_weaken(reserve, monkeypatch):
     """The enzyme model of AUTO's demo plp, with AUTO's folds. Where the conditions weaken depends on the meshes."""
     monkeypatch.setattr(accuracy, "_GENEROUS", reserve)
