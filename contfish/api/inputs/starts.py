@@ -12,7 +12,7 @@ from contfish.api.inputs.sources import Source
 from contfish.api.inputs.variants import Ranges, Rules, Values, variant, with_constants
 from contfish.api.results.branches import Branch
 from contfish.api.results.points import Point
-from contfish.continuation.newton import newton
+from contfish.continuation.newton import damped_newton
 from contfish.continuation.steady import SteadyProblem
 from contfish.errors import ComputationError, InputError
 from contfish.model.model import Model
@@ -69,13 +69,13 @@ def restored(problem: SteadyProblem, start: Start) -> tuple[SteadyProblem, np.nd
     if start.exact:
         return problem, x
     p = start.source.parameters.get(problem.parameter or "", 0.0)
-    u = newton(problem, x[:-1], p)
-    if u is None:
+    found = damped_newton(problem, x[:-1], p)
+    if found.failure:
         raise ComputationError(
-            f"{start.given.label}: no steady state of {sources.place_of(start.source)} lies near it at these "
-            "parameters. Trace it to them first, one parameter at a time."
+            f"{start.given.label}: no steady state of {sources.place_of(start.source)} was found near it at these "
+            f"parameters: {found.failure}. Trace it to them first, one parameter at a time."
         )
-    return problem, np.append(u, p)
+    return problem, np.append(found.last, p)
 
 
 def _same_equations(source: Source, given: Point | Branch) -> bool:
