@@ -233,7 +233,7 @@ class _Watch:
         fractions.append(node.p)
         self._folds += self._rising != (node.tangent[-1] > 0)
         self._rising = node.tangent[-1] > 0
-        # An orbit in the plane cannot cross itself, so once it has turned, it winds inwards.
+        # The state's rate is monotone in its costate, so an orbit in the plane that has turned can only wind inwards.
         if self._folds >= (1 if self._planar and self.furthest < 1 else patience.folds):
             return "it folds back there" if self._folds == 1 else "it folds back and forth there"
         recent = fractions[-patience.window - 1 :]

@@ -12,7 +12,7 @@ from contfish.continuation.scales import field_sizes
 from contfish.space.accounts import discounts, earnings
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.quantities import Quantities
-from contfish.steady.problem import ModelProblem, Settings
+from contfish.steady.problem import ModelProblem, Settings, is_derived
 
 _NEAR = 0.2  # the most, relative, by which a steady state moves from one mesh or parameter value to the next
 _NEUTRAL = 1e-9  # the fraction of the discount rate by which rounding may move an eigenvalue off 0
@@ -71,8 +71,8 @@ class Target(ABC):
 
     @property
     def is_planar(self) -> bool:
-        """Whether the canonical system is a flow in the plane. The paths from each side are then parts of one orbit."""
-        return self.space.size == 2 and not self.space.spec.depends_on_time
+        """Whether Pontryagin's system is a flow in the plane. The paths from each side are then parts of one orbit."""
+        return self.space.size == 2 and is_derived(self.space.spec) and not self.space.spec.depends_on_time
 
     @property
     def longest_element(self) -> float:
