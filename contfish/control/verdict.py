@@ -94,6 +94,11 @@ def _challenge(rival: Rival, optimum: Optimum, best: PathRecord | None) -> tuple
     if optimum.endless:  # without a discount that is the rule, and tells nothing unless a path has a value
         telling = optimum.merit > least if best else problem.discount > 0
         return (_refusal(rival, _INFINITE), (optimum.gain - least) / size) if telling else (None, None)
+    if not best and problem.spec.dimension == 1 and problem.horizon == np.inf and optimum.converged:
+        # Its controls alone may not hold an unstable stock, so a canonical path is sought before they are simulated.
+        with within(Budget(_POLISHING)):
+            if not rival.valleys and (path := endless(task, Fate(optimum.valued))):
+                return path, None
     simulated = simulated_record(task, optimum, rival.say) if problem.spec.domain else None
     if problem.spec.domain and not simulated:
         return None, None

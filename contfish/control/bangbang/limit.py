@@ -126,6 +126,3 @@ def _left_out(name: str, gap: tuple[float, float], steep: bool) -> str:
         else "its ramps could not be made steep enough to time them"
     )
     return f"the switches of {name} {place} are left out: {cause}."
-
-
-sharp = refined_path
