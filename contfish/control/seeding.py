@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
+from contfish.continuation import families
 from contfish.continuation.scales import field_sizes
 from contfish.control.direct.candidate import Candidate
 from contfish.control.paths.remeshing import Lost, solved_on
@@ -16,6 +18,7 @@ from contfish.records import PointRecord
 from contfish.space.discretization import Discretization
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.initial import Initial, Profile
+from contfish.steady.problem import ModelProblem, Settings
 
 ACCURACY = 1e-5
 _NEAR, _ARRIVED = 0.3, 0.02  # relative distances from a target
@@ -42,6 +45,18 @@ def end_of(seed: Candidate) -> Initial:
     space, u = galerkin.space, np.zeros((1, galerkin.space.size))
     u[0, seed.chart.problem.states] = last_states(seed, space)
     return Initial([Profile.of_solution(space.mesh, column) for column in galerkin.nodal(u)[0].T[: space.states]])
+
+
+def member_near_end(seed: Candidate, member: PointRecord, space: Discretization) -> PointRecord:
+    """A member of a continuum with the solution of that at which a policy ends, or with its own if there is none.
+
+    The one that the search for steady states has met may be degenerate, as where nothing is consumed.
+    """
+    own = space.on(stored_mesh(member.arrays))
+    guess = unknowns(seed, own, np.array([seed.mesh.breaks[seed.tail] / 2]))[0]
+    if (u := families.nearest_solution(ModelProblem(own, Settings(1.0)), guess, 0.0)) is None:
+        return member
+    return replace(member, arrays={**member.arrays, "solution": own.at({}).nodal(u[None])[0]})
 
 
 def distance_of_end(seed: Candidate, state: PointRecord) -> float:

@@ -14,6 +14,7 @@ from itertools import product
 import numpy as np
 
 from contfish.control.best.task import TargetTask
+from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.search import Optimum
 from contfish.control.infinite.homotopy import (
     BRIEF,
@@ -30,7 +31,7 @@ from contfish.control.infinite.routes import BEYOND, COARSE_VALUE, MOST_WAYPOINT
 from contfish.control.infinite.spiral import spiral
 from contfish.control.paths.system import Trajectory
 from contfish.control.rival import Rival
-from contfish.control.seeding import distance_of_end, end_of, path_to
+from contfish.control.seeding import distance_of_end, end_of, member_near_end, path_to
 from contfish.control.targets.saddle import Target, Unsteerable
 from contfish.control.work import Budget, within
 from contfish.errors import ComputationError
@@ -180,8 +181,7 @@ class _TargetSearch:
         for optimum in [optimum for optimum in optima if optimum not in self._seeds]:
             self._seeds.append(optimum)
             seed, task = optimum.candidate, self.task
-            # A continuum is seen from where the policy ends, which may be far from where the start would lead.
-            target = _first_target(replace(task, initial=end_of(seed))) if task.point.family else self._target
+            target = self._seen_from_end(seed) if task.point.family else self._target
             yield from self._new([coarse := path_to(target, task.initial, seed) if target else None])
             if coarse and any(rival.matches(optimum, path.value) for path in self.paths):
                 rival.resolved.append(optimum)
@@ -244,6 +244,14 @@ class _TargetSearch:
 
     def give_up(self, cause: str) -> None:
         self.failure = self.task.unreached(Shortfall(self._furthest, cause))
+
+    def _seen_from_end(self, seed: Candidate) -> Target | None:
+        """A continuum is seen from where a policy ends, which may be far from where the start would lead."""
+        task = replace(self.task, initial=end_of(seed))
+        if target := _first_target(task):
+            return target
+        member = member_near_end(seed, task.point, task.space)
+        return _first_target(replace(task, header=replace(task.header, target=member)))
 
     def _extrapolated(self, first: Trajectory, last: Trajectory) -> float:
         """The gain at the full way, if it rose twice as fast or fell half as fast as between these two paths."""
