@@ -75,7 +75,7 @@ def with_bice() -> float:
     problem.continuation_parameter = (equation, "load")
     problem.settings.neigs, problem.settings.always_locate_bifurcations = 4, True
     stepper = problem.continuation_stepper
-    stepper.ds, stepper.adapt_stepsize, stepper.fd_epsilon = 1.25, False, 1e-5
+    stepper.ds, stepper.adapt_stepsize, stepper.fd_epsilon = 2.5, False, 1e-5
     while problem.u.max() < 4:
         problem.continuation_step()
     return max(point.p for point in problem.bifurcation_diagram.active_branch.solutions)
@@ -88,7 +88,7 @@ def with_stability(tiny: bool) -> Iterator[Row]:
         from with_pyoomph import Bratu
 
         peer = Bratu(1, SIZE // 2)
-        contenders["pyoomph"] = lambda: abs(peer.events(0.065, lambda u, _: u.max() > 4)[0] / EXACT_FOLD - 1)
+        contenders["pyoomph"] = lambda: abs(peer.events(0.125, lambda u, _: u.max() > 4)[0] / EXACT_FOLD - 1)
     yield from race("Bratu 1D with stability, as a model", contenders, rounds, {"pyoomph": 10})
     fold = discrete_fold()
     contenders = {"contfish": lambda: error(with_differences(), fold)}

@@ -1,4 +1,4 @@
-"""The stirred tank with p2 = 14 and p3 = 2, from p1 = 0 to 0.2 in about 90 points, with its folds and Hopf point.
+"""The stirred tank with p2 = 14 and p3 = 2, from p1 = 0 to 0.2 in about 55 points, with its folds and Hopf point.
 
 The error is the greatest of theirs, against closed forms. AUTO's time includes the start of its process.
 """
@@ -30,13 +30,13 @@ def rows(tiny: bool) -> Iterator[Row]:
         from with_pyoomph import Reactor
 
         peer = Reactor()
-        contenders["pyoomph"] = lambda: error(peer.events(0.049, lambda _, p: p > 0.2))
+        contenders["pyoomph"] = lambda: error(peer.events(0.082, lambda _, p: p > 0.2))
     if not tiny and with_auto.installed():
-        program = with_auto.Program("reactor", NDIM=2, IPS=1, ICP=[1], ISP=2, DS=0.05, DSMAX=0.05, UZSTOP={1: 0.2})
+        program = with_auto.Program("reactor", NDIM=2, IPS=1, ICP=[1], ISP=2, DS=0.085, DSMAX=0.085, UZSTOP={1: 0.2})
 
         def auto() -> Timed:
             run = program.run()
             return Timed(run.seconds, error(run.parameters_of(2) + run.parameters_of(3)))
 
         contenders["AUTO-07p"] = auto
-    yield from race("`reactor`, with folds and Hopf point", contenders, 0 if tiny else 15, {"pyoomph": 3})
+    yield from race("`reactor`, with folds and Hopf point", contenders, 0 if tiny else 15, {"pyoomph": 5})
