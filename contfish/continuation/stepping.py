@@ -103,22 +103,23 @@ def follow(curve: Curve, start: Node, control: StepControl) -> Iterator[Node]:
         yield node
 
 
-def arrives(curve: Curve, node: Node, goal: np.ndarray, near: float) -> bool:
-    """Whether steps from the node lead to within `near` of the goal, a solution that is not far off."""
-    control = StepControl(length=0.05)
+def closest_approach(curve: Curve, node: Node, goal: np.ndarray, near: float) -> float:
+    """How close steps from the node come to the goal, a solution that is not far off. Within `near` they stop.
+
+    Infinite if they fail before they have drawn level with it.
+    """
+    control = StepControl(length=1e-2)  # a longer first step may jump to a branch that is nearly tangent
     for _ in range(25):
         gap = goal - node.x
-        if curve.length(gap) < near:
-            return True
         along = curve.dot(gap, node.tangent) / curve.dot(node.tangent, node.tangent)
-        if abs(along) < 0.2 * curve.length(gap):
-            break
+        if (distance := curve.length(gap)) < near or abs(along) < 0.2 * distance:
+            return distance
         step = next(attempts(curve, replace(node, tangent=np.sign(along) * node.tangent), control, abs(along)), None)
         if step is None:
             break
         control.succeeded(step.length, step.turn)
         node = step.node
-    return False
+    return np.inf
 
 
 def corners_after(step: Step, corners: int, control: StepControl) -> int:

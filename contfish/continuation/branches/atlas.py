@@ -9,10 +9,11 @@ import numpy as np
 from contfish.continuation.curve import Curve
 from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.stepping import arrives
+from contfish.continuation.stepping import closest_approach
 from contfish.continuation.system import Branching, Place, Rejected
 from contfish.records import BranchRecord, End, PointKind, PointRecord
 
+_BESIDE = 0.02  # of the way to a point: a walk that misses it by less runs along a nearly tangent branch
 _KEPT = 5000  # unknowns, of all the restored points together
 
 
@@ -50,8 +51,11 @@ class Atlas:
             if any(d < blur and points[j].is_event for j, d in enumerate(distances, i)):
                 return True
             for target in _regular_beside(points, i)[:: 1 if distances[0] < distances[1] else -1]:
-                if self._leads_to(place, target, curve.sizes):
+                if (miss := self._miss(place, target, curve.sizes)) == 0:
                     return True
+                # Its own branch has passed right by this one. A longer walk could only jump over.
+                if miss < _BESIDE * min(distances) and target in points[i : i + 2]:
+                    break
         return False
 
     def _restore(self, point: PointRecord) -> tuple[Branching, np.ndarray]:
@@ -70,13 +74,14 @@ class Atlas:
             low, high = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
             yield from ((branch.points, int(i)) for i in np.flatnonzero((low - slack <= p) & (p <= high + slack)))
 
-    def _leads_to(self, place: Place, target: PointRecord, sizes: np.ndarray) -> bool:
-        """Walk from the place towards the target on the target's own mesh, where the two agree or do not."""
+    def _miss(self, place: Place, target: PointRecord, sizes: np.ndarray) -> float:
+        """By how much a walk from the place misses the target, on the target's own mesh. 0 if the two agree."""
         problem, goal = self._restore(target)
         curve, place = Curve(problem, self._limits, sizes[problem.fields]), place.on(problem)
         with suppress(Rejected):
-            return arrives(curve, curve.solved(place.x, place.direction), goal, problem.repeatability)
-        return False
+            miss = closest_approach(curve, curve.solved(place.x, place.direction), goal, problem.repeatability)
+            return 0.0 if miss < problem.repeatability else miss
+        return np.inf
 
 
 def _regular_beside(points: Sequence[PointRecord], i: int) -> list[PointRecord]:

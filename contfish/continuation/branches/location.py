@@ -128,7 +128,8 @@ class _Locator:
         else:
             known = [(0.0, a), (1.0, b), *([(arc.position_of(outer.node.x), outer)] if outer else [])]
             centre = _crossing([(position, _test(point.reading, changed[0])) for position, point in known])
-        margin = 0.4 * self._narrow / arc.length
+        # The first estimate is coarse. The last two cuts should lie evenly about the event, where their errors cancel.
+        margin = max(0.4 * self._narrow / arc.length, 0.0 if outer else 0.02)
         position = centre + margin if centre < 0.5 else centre - margin
         if lagging > 1 and abs(centre - 0.5) > margin:
             position = 0.5

@@ -15,7 +15,7 @@ import scipy.linalg as la
 from contfish.continuation.curve import Curve
 from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.stepping import arrives
+from contfish.continuation.stepping import closest_approach
 from contfish.continuation.system import Branching, Node, Problem, Rejected
 from contfish.errors import ComputationError
 from contfish.records import PointRecord
@@ -72,7 +72,7 @@ class Junction:
         ahead = (other for other in self._chords if self.curve.dot(chord, other) > 0)
         if min(self.curve.turn(chord, sign * self.tangent) for sign in (1, -1)) > _SMALL_ANGLE:
             return False
-        return any(arrives(self.curve, node, self.x + other, _SAME) for other in ahead)
+        return any(closest_approach(self.curve, node, self.x + other, _SAME) < _SAME for other in ahead)
 
     def _beside(self) -> Iterator[Node]:
         for normal in map(self._across, [*self._modes, self.curve.along_parameter()]):
