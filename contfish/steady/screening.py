@@ -27,9 +27,9 @@ from contfish.steady.totals import HeldGalerkin
 _MOVED, _TRYING, _CONVERGED, _FAILED = range(4)
 _ENTRIES = 200_000  # of the Jacobians of the starts that one thread takes together: about its cache
 _MOST_FULL = 300  # unknowns, up to which a Jacobian with borders is screened as a full one
-# A start whose equations are dear is given up when this fraction of its rounds, and at least so many, have gone to
-# shortened steps. On the catalogue's intervals that saves 40% of the work, and loses 5% of the starts that converge.
-_HALVINGS, _LEAST_HALVINGS = 0.18, 6
+# A deflated start whose equations are dear is given up when this fraction of its rounds has gone to shortened steps,
+# which halves its cost. A plain one is not, since some states are reached mostly by such steps.
+_HALVINGS = 0.18
 _STRAGGLERS = 6  # up to so many starts, the compiled pass for one solution is quicker than that for many
 _SOLVED = 1e-4  # of an equation's terms: a least residual that is greater is no solution
 _ERROR = 10  # steps that may be left, where Newton's method converges only linearly
@@ -101,7 +101,7 @@ class Screen:
         repelled = np.arange(count) >= count - deflated
 
         def screened(some: slice) -> Ends:
-            return self._iterated(guesses[some], self._rules(known, repelled[some].copy()))
+            return self._iterated(guesses[some], known, repelled[some].copy())
 
         if (parts := -(-count // self.batch)) <= 1:
             return screened(slice(None))
@@ -116,10 +116,10 @@ class Screen:
     def least_squares(self, guesses: np.ndarray) -> Ends:
         """The loops are given J⁺F for the residual and the identity for its Jacobian, which makes them Gauss–Newton."""
         galerkin, (count, size), state = self._galerkin, guesses.shape, self._started(guesses)
-        iterates, rules = tuple(state), self._rules(None, np.zeros(count, bool))
+        iterates, rules = tuple(state), self._rules(None, repelled := np.zeros(count, bool))
         scales = np.array([scale_of(guess, galerkin.space.fields) for guess in guesses])
         rates, terms, inverses = np.zeros((count, size, 1)), np.zeros((count, size)), np.zeros((count, size, size))
-        for trying in self._trying(state):
+        for trying in self._trying(state, repelled):
             rates[trying, :, 0] = galerkin.residuals(state.trial[trying])
             _judge((inverses[trying] @ rates[trying]).reshape(-1, 1, size), iterates, rules)
             if len(moved := state.those(_MOVED)):
@@ -145,9 +145,9 @@ class Screen:
         vectors, scratch = (u, trial, residual, step, scale, largest), np.empty((2, size))
         return _Iterates(*vectors, progress, status, np.arange(count), *factors, following, scratch)
 
-    def _trying(self, state: _Iterates) -> Iterator[np.ndarray]:
+    def _trying(self, state: _Iterates, repelled: np.ndarray) -> Iterator[np.ndarray]:
         """For each round, the starts that have a trial to evaluate."""
-        halvings = max(_HALVINGS * self._rounds, _LEAST_HALVINGS)
+        halvings = np.where(repelled, _HALVINGS * self._rounds, np.inf)
         for _ in range(self._rounds + 1):
             state.status[(state.progress[:, 4] > halvings) & (state.status == _TRYING)] = _FAILED
             if not len(trying := state.those(_TRYING)):
@@ -155,20 +155,20 @@ class Screen:
             yield trying
 
     @np.errstate(all="ignore")
-    def _iterated(self, guesses: np.ndarray, rules: tuple) -> Ends:
+    def _iterated(self, guesses: np.ndarray, known: KnownSolutions | None, repelled: np.ndarray) -> Ends:
         galerkin, (count, size), state = self._galerkin, guesses.shape, self._started(guesses)
-        iterates = tuple(state)  # numba takes a plain tuple faster
+        iterates, rules = tuple(state), self._rules(known, repelled)  # numba takes a plain tuple faster
         if self._is_ode and not any(galerkin.space.kernel.searched):
             job = layout.TASKS * galerkin.space.sites[DOMAIN] + layout.DYNAMICS
             z, out = galerkin.inputs(galerkin.nodal(guesses[:1])).ravel(), np.empty((count, size + 1, size))
             _iterate_ode(galerkin.space.kernel.address, job, z, galerkin.vector, out, self._rounds, iterates, rules)
         elif self._is_ode:
-            for trying in self._trying(state):  # one search for the controls gives both rates and Jacobian
+            for trying in self._trying(state, repelled):  # one search for the controls gives both rates and Jacobian
                 rates, jacobians = galerkin.local_terms(galerkin.nodal(state.trial[trying]))
                 _judge(out := np.concatenate([rates[:, None], jacobians], axis=1), iterates, rules)
                 _step(out, iterates, rules)
         else:
-            for trying in self._trying(state):
+            for trying in self._trying(state, repelled):
                 _judge(self._residuals(state.trial[trying])[:, None], iterates, rules)
                 if len(moved := state.those(_MOVED)):
                     _step(self._jacobians(state.u[moved]), iterates, rules)
