@@ -126,7 +126,7 @@ def connected(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: float) ->
 def _joined_by_factors(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: float) -> bool:
     """For a continuum that spans decades: each step scales the fields that keep their sign."""
     u = a
-    for _ in range(60):
+    for _ in range(200):  # sixty decades
         scaled = u * b > 0
         ratios = np.where(scaled, b, 1.0) / np.where(scaled, u, 1.0)
         scale = scale_of(np.maximum(np.abs(u), np.abs(b)), problem.fields)

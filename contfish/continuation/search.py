@@ -28,6 +28,7 @@ MOST = 40
 SMALL = 12
 """Up to so many unknowns, a start may take twice as many steps, and each unknown is guessed on its own."""
 
+_MANY = 8  # solutions, beyond which the patience grows with their number, since each is then met more seldom
 _DUST = 1e-8  # of its guess or of the other fields: a field that is smaller may be 0 but for rounding
 _FEW = 8  # guesses that are drawn together, where each is tried on its own
 _WITNESSES = 6  # points at which the Jacobian must be singular to count as singular everywhere
@@ -283,13 +284,16 @@ def explore(search: Search, draw: Draw, patience: int, deflate: bool = True) -> 
     With `deflate`, every third is tried a second time, steered away from the known solutions.
     """
     random, idle = np.random.default_rng(len(search.found)), 0
-    while idle < patience and len(search.found) < MOST:
+
+    def left() -> int:
+        return round(patience * max(1.0, len(search.found) / _MANY)) - idle
+
+    while left() > 0 and len(search.found) < MOST:
         # A few more than are sure to be needed cost less than a further batch.
         spare = max(patience // 8, _FEW if search.batch > _FEW else 0)
-        guesses = draw(random, min(patience - idle + spare, search.batch))
-        for new in search.attempts(guesses, deflate):
+        for new in search.attempts(draw(random, min(left() + spare, search.batch)), deflate):
             idle = 0 if new else idle + 1 + 4 * search.has_met_continuum
-            if len(search.found) >= MOST or (idle >= patience and search.has_met_continuum):
+            if len(search.found) >= MOST or (search.has_met_continuum and left() <= 0):
                 return
 
 
