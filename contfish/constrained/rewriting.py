@@ -189,6 +189,8 @@ def _length(spec: Specification) -> Expression:
 def _implied_max(spec: Specification, name: str) -> Expression | None:
     """Twice what a constraint allows that falls in a straight line with each control. It never binds itself."""
     control, parameters = spec.controls[name], resolve(spec, {})
+    if not any(name in names(each.slack) for each in spec.constraints.values()) or not _is_linear(spec, name):
+        return None
     for constraint in spec.constraints.values():
         involved = {k: spec.controls[k] for k in spec.controls if k in names(constraint.slack)}
         if name not in involved or constraint.sites != control.sites or not all(k.min for k in involved.values()):
@@ -202,7 +204,7 @@ def _implied_max(spec: Specification, name: str) -> Expression | None:
         known = dict.fromkeys(names(slack(name, 0)), 0.7) | parameters
         trials = np.array([[evaluate(slack(k, by), known) for by in (0.0, 1.0, 3.0)] for k in involved])
         falls = -np.diff(trials) / [1, 2]
-        if (falls > 0).all() and np.allclose(falls[:, 0], falls[:, 1], rtol=1e-9, atol=0) and _is_linear(spec, name):
+        if (falls > 0).all() and np.allclose(falls[:, 0], falls[:, 1], rtol=1e-9, atol=0):
             room = call("/", slack(name, 0), call("-", slack(name, 0), slack(name, 1)))
             return call("+", control.min or ZERO, call("*", _TWO, room))
     return None

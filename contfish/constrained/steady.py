@@ -1,7 +1,7 @@
 """The steady states of a model with constraints, as a Problem whose equations change where one starts to bind."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self, cast
@@ -16,7 +16,7 @@ from contfish.constrained.slacks import Columns
 from contfish.constrained.spectrum import finite_eigenvalues
 from contfish.constrained.stiffening import pressed
 from contfish.continuation.newton import damped_newton
-from contfish.continuation.system import Event, EventTests, MonitoredNode, Node, Place, Residual
+from contfish.continuation.system import Event, EventTests, MonitoredNode, Node, Operator, Place, Residual
 from contfish.control.direct.inequalities import multiplier
 from contfish.errors import InputError
 from contfish.linear.matrices import Matrix, Solvable
@@ -45,7 +45,7 @@ def constrained_problem(spec: Specification, settings: Settings) -> "Constrained
     """The one in which nothing binds. All restrictions are written into it, since a branch must keep its fields."""
     own = tuple(each for each in restrictions(spec) if not each.at_horizon)
     plain = without_zeros(unconstrained(spec), settings.parameter)
-    written = restricted(replace(plain, constraints=spec.constraints), dict.fromkeys(own, 0.0))
+    written = restricted(plain, dict.fromkeys(own, 0.0))
     check_maxima((first := first_space(eased(plain))).at({}))
     if is_spread(plain) or linear_controls(written) != linear_controls(plain):
         raise InputError(
@@ -68,6 +68,8 @@ class ConstrainedProblem(BindingProblem):
 
     _scale: np.ndarray | None = None
     """That of the branch, when it last asked for a margin."""
+    _is_own = True
+    """Whether its dynamics are those of its own parameters."""
     _zeros: tuple[Columns, Columns] | None = None
     """Values and profiles that hold the multipliers, if nothing binds. They are then the same at every point."""
 
@@ -102,7 +104,7 @@ class ConstrainedProblem(BindingProblem):
 
     def _is_clear(self, x: np.ndarray) -> bool:
         """Whether nothing binds or is near to it, as one quick look tells."""
-        if self.weights.any():
+        if self._binds:
             return False
         parameters = self.at(float(x[-1])).parameters
         if (key := np.append(x, [*parameters.values()]).tobytes()) not in self._cleared:
@@ -141,7 +143,14 @@ class ConstrainedProblem(BindingProblem):
 
     def _is_free_at(self, p: float) -> bool:
         """Whether the free model can stand in: nothing binds, and no curve has moved a second parameter."""
-        return not self.weights.any() and self._free.at(p).parameters.items() <= self.at(p).parameters.items()
+        return not self._binds and (
+            self._is_own or self._free.at(p).parameters.items() <= self.at(p).parameters.items()
+        )
+
+    def with_dynamics(self, at: Callable[[float], Operator]) -> Self:
+        other = super().with_dynamics(at)
+        other._is_own = False
+        return other
 
     def _free_jacobian(self, x: np.ndarray, jacobian: Solvable) -> Matrix:
         if isinstance(jacobian, _Padded):
@@ -165,13 +174,14 @@ class ConstrainedProblem(BindingProblem):
     def freed(self, point: PointRecord) -> PointRecord | None:
         """A steady state of the model without its constraints, as one of this. None if it breaks one."""
         problem, x = self.restore(point)
-        if problem.margins(x, scale := own_scale(problem, x)).min(initial=np.inf) < -_ON:
+        scale = own_scale(problem, x)
+        if not problem._is_clear(x) and problem.margins(x, scale).min(initial=np.inf) < -_ON:
             return None
         return problem._with_prices(point, x, scale)
 
     @property
     def stretch(self) -> int:
-        return 1 if self.weights.any() else self._free.stretch
+        return 1 if self._binds else self._free.stretch
 
     def records(self, points: Sequence[MonitoredNode]) -> list[PointRecord]:
         if not (points and self._is_free_at(points[0].node.p)):
@@ -227,14 +237,14 @@ class ConstrainedProblem(BindingProblem):
     def _with_prices(self, point: PointRecord, x: np.ndarray, scale: np.ndarray) -> PointRecord:
         """With the multipliers at x. A penalty's breach counts among the errors."""
         measures, profiles = dict(point.measures), dict(point.profiles)
-        if self.weights.any() or not self._zeros:
+        if self._binds or not self._zeros:
             (values, sizes, _), found = self._sized(x, scale), {}
             if "error" in measures:
                 breaches = -self._gauge.slacks(values)[:, 0] / sizes * (self.weights > 0)
                 measures["error"] = max(measures["error"], float(breaches.max(initial=0.0)))
             if self.space.spec.region or (profiles and any(DOMAIN in g.sites for g in self.settings.restrictions)):
                 found = shown(self._gauge.profiles(self.galerkin(float(x[-1])).parameters, x[None, :-1]))
-            self._zeros = None if self.weights.any() else (values, found)
+            self._zeros = None if self._binds else (values, found)
         else:
             values, found = self._zeros
         profiles |= {name: np.array(row.reshape(-1)) for name, row in found.items() if name not in profiles}
@@ -305,7 +315,7 @@ class ConstrainedProblem(BindingProblem):
     @property
     def _is_held(self) -> bool:
         """Whether eigenvalues are wanted of a system whose index may be high."""
-        return bool(self.settings.stability and self.weights.any() and self.exact.any())
+        return bool(self.settings.stability and self._binds and self.exact.any())
 
     @cached_property
     def _own_unknowns(self) -> np.ndarray:
@@ -316,6 +326,10 @@ class ConstrainedProblem(BindingProblem):
     def _free(self) -> ModelProblem:
         free = self.settings.free
         return free.on(self.space.of(free.space.spec, free.space.kernel))
+
+    @cached_property
+    def _binds(self) -> bool:
+        return bool(self.weights.any())
 
     @cached_property
     def _own_entries(self) -> np.ndarray:
@@ -361,7 +375,9 @@ class _Padded:
         return self._with(x, self.inner @ x[self._own])
 
     def dense(self) -> np.ndarray:
-        return self.sparse().toarray()
+        whole = np.eye(self.size)
+        whole[np.ix_(self._own, self._own)] = self.inner.dense()
+        return whole
 
     def sparse(self) -> sp.csr_array:
         spread = sp.eye_array(self.size, format="csc")[:, self._own]
