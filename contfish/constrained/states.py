@@ -76,12 +76,12 @@ def _caps_controls(problem: ConstrainedProblem, binding: np.ndarray) -> bool:
 
 
 def _can_bind(held: ConstrainedProblem, free: Sequence[PointRecord], caps: bool) -> bool:
-    """A quick look for a state with positive multipliers: from each of the `free` states and, for `caps`, from afar."""
+    """A quick look for a state with positive multipliers: from each of the `free` states or, for `caps`, from afar."""
     search = search_on(held := held.on(search_space(held.space)))
-    starts = np.array([held.adopt(*held.restore(point))[:-1] for point in free])
     if caps:
-        flat = Guesses(held.galerkin(0.0)).flat(np.random.default_rng(0), _GLANCE * held.space.states)
-        starts = np.vstack([starts, flat])
+        starts = Guesses(held.galerkin(0.0)).flat(np.random.default_rng(0), _GLANCE * held.space.states)
+    else:
+        starts = np.array([held.adopt(*held.restore(point))[:-1] for point in free])
     return any(search.attempts(starts))
 
 
