@@ -7,7 +7,6 @@ import numpy as np
 
 from contfish.constrained import admissibility
 from contfish.constrained.paths import Say, spatial_paths
-from contfish.control.direct.guards import in_the_way
 from contfish.control.rival import Rival
 from contfish.control.task import Task
 from contfish.control.verdict import without_targets
@@ -27,8 +26,6 @@ def if_none_binds(task: Task, rival_of: RivalOf, search: Search) -> list[PathRec
     free = replace(task, space=task.space.of(replace(task.space.spec, constraints={}), task.space.kernel))
     rival = rival_of(free)
     if rival and not (rival.first() and admissibility.is_admissible(task, rival.first()[0])):
-        return []
-    if rival and task.space.spec.domain and in_the_way(rival.first()[0].candidate):  # so it has no best path
         return []
     judged = [admissibility.judged(task, record) for record in search(free, rival)]
     return sorted(judged, key=lambda record: not record.reached) if judged and judged[0].reached else []

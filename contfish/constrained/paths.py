@@ -20,9 +20,9 @@ from contfish.continuation.scales import field_sizes
 from contfish.control import seeding
 from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
+from contfish.control.direct.bounds import in_the_way
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.contacts import SIDES
-from contfish.control.direct.guards import in_the_way
 from contfish.control.finite.guesses import at_start
 from contfish.control.finite.search import CLOSED, seeded, soft_paths, tightened
 from contfish.control.finite.solving import coarse_problem, sample_times

@@ -13,7 +13,7 @@ from contfish.control.direct.bounds import Bounds, bounds_about
 from contfish.control.direct.candidate import WEIGHTS, Candidate
 from contfish.control.direct.inequalities import SLACK_POINTS, Activity
 from contfish.control.direct.policies import Scales
-from contfish.control.direct.transcription import ProgramData, Transcription, transcription
+from contfish.control.direct.transcription import ProgramData, RadauTranscription, transcription
 
 _GROSS = 1e3  # the objective is scaled to about this size, so that IPOPT's barrier is small beside it
 _MOST_WORK = 1_000_000  # iterations × unknowns
@@ -80,7 +80,7 @@ def optimized(
     return Attempt(candidate, statistics["success"], float(gap) * gross / _GROSS, work, float(breach), watch.entered)
 
 
-class _Watch(ca.Callback):
+class _RepeatWatch(ca.Callback):
     """Stops IPOPT as soon as an iterate enters one of the neighbourhoods, each a centre and its half-widths."""
 
     def __init__(self, size: int) -> None:
@@ -107,12 +107,12 @@ class _Watch(ca.Callback):
 
 
 @lru_cache(maxsize=4)
-def _solver(program: Transcription, accuracy: float, warm: bool) -> tuple[ca.Function, _Watch]:
+def _solver(program: RadauTranscription, accuracy: float, warm: bool) -> tuple[ca.Function, _RepeatWatch]:
     size = program.oracle.nnz_in("x")
     options = {**_COMMON, **(_WARM if warm else _COLD), "tol": 3e-3 * accuracy, "acceptable_tol": accuracy}
     options["compl_inf_tol"] = options["acceptable_compl_inf_tol"] = 3e-2 * accuracy  # large multipliers loosen `tol`
     options["max_iter"] = int(np.clip(_MOST_WORK // size, 40, 150))
-    watch = _Watch(size)
+    watch = _RepeatWatch(size)
     settings: dict[str, Any] = {**program.derivatives, **_QUIET, "iteration_callback": watch, "ipopt": options}
     return ca.nlpsol("direct", "ipopt", program.oracle, settings), watch
 

@@ -41,7 +41,7 @@ class ProgramData(NamedTuple):
     ramp: Any
 
 
-class Transcription:
+class RadauTranscription:
     """The functions that IPOPT calls, for one chart and one number of cells."""
 
     def __init__(self, chart: CollocationChart, cells: int, tail: int) -> None:
@@ -128,4 +128,4 @@ class Transcription:
         return assembled((offset.size, self._size), *parts), ca.DM(offset.ravel())
 
 
-transcription: Callable[[CollocationChart, int, int], Transcription] = lru_cache(maxsize=4)(Transcription)
+transcription: Callable[[CollocationChart, int, int], RadauTranscription] = lru_cache(maxsize=4)(RadauTranscription)

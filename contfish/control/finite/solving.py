@@ -45,14 +45,19 @@ def coarse_problem(task: Task) -> FiniteHorizon:
 
 def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say) -> list[SolvedPath]:
     """The best first, and then those that are not admissible. If none ends as it should, the nearest alone."""
-    outcomes, short = [], []
-    for path, result in _distinct(task, soft, say):
+    outcomes, short, known = [], [], list[FiniteHorizonTrajectory]()
+    for path, result in _distinct(task, soft, known, say):
         if result is None:
             short.append(path)
             continue
         outcomes.append(SolvedPath(horizon_record(task, result, path), path))
         if optimality(outcomes[-1].record) == "global":
             break
+    if known and not outcomes and not short:
+        raise ComputationError(
+            f"{task.space.spec.source}: a path to the horizon was found on a coarse mesh, but Newton's method loses it "
+            "on finer ones. A control may grow without bound there; if so, give it a `max`."
+        )
     if not outcomes and not short:
         raise ComputationError(
             f"{task.space.spec.source}: no path to the horizon was found from any guess. The objective may be "
@@ -70,10 +75,9 @@ def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say) 
 
 
 def _distinct(
-    task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say
+    task: Task, soft: Iterable[FiniteHorizonTrajectory], known: list[FiniteHorizonTrajectory], say: Say
 ) -> Iterator[tuple[FiniteHorizonTrajectory, Accurate | None]]:
-    """Each path with its accuracy, or with None if it falls short of the final states."""
-    known: list[FiniteHorizonTrajectory] = []
+    """Each path with its accuracy, or with None if it falls short of the final states. All join the `known`."""
     for path in (tightened(each, say) for each in soft):
         if any(alike(path, other) for other in known):
             continue
@@ -85,7 +89,7 @@ def _distinct(
             yield path, Accurate(path, np.inf, {})
             continue
         say("bringing a path to the tolerance")
-        with suppress(Lost):
+        with suppress(Lost):  # if all are lost, the caller says so
             result = _accurate(task, path, task.tolerance)
             accurate = cast(FiniteHorizonTrajectory, result.path)
             yield accurate, None if accurate.gap > max(task.tolerance, CLOSED) else result
