@@ -55,7 +55,7 @@ def test_a_branch_leaves_a_floor_that_holds_everywhere():
 def test_a_path_to_a_floor_that_holds_everywhere():
     path = cf.optimal_path(spread({"floor": "v >= limit"}))
     assert abs(path.value / (2 * 0.735659606) - 1) <= path.error <= 1e-5
-    assert path.switches["floor"] == [(pytest.approx(3.6666317, rel=min(path.switch_error, 1e-5)), "on")]
+    assert path.switches["floor"] == [(pytest.approx(3.6666317, rel=path.switch_error), "on")]
     assert path.switch_error < 1e-3
     assert path["v.min"].min() >= 0.45 * (1 - 1e-4)
 

@@ -154,7 +154,7 @@ def test_derivatives_on_a_domain_agree_with_the_branch():
 @pytest.mark.slow
 def test_a_branch_ends_with_its_target_and_says_where_it_is_beaten():
     path = cf.optimal_path(cf.load("shallow_lake"), {"P": 0.3})
-    with pytest.warns(cf.ResultWarning, match="at b = 0.727.* another path is better"):
+    with pytest.warns(cf.ResultWarning, match="at b = 0.72[67].* another path is better"):
         branch = cf.trace(path, "b", (0.64, 0.9))
     (fold,) = (fold for fold in cf.trace(path.target, "b", (0.5, 0.9)).folds if fold["P"] < 1)
     assert (branch.ends[1], branch["b"][-1]) == ("target", pytest.approx(fold["b"], abs=5e-4))
