@@ -9,10 +9,14 @@ import numpy as np
 
 from contfish.bvp.elements import UpwindedElement, upwinded
 
+# The element of paths, whose constants the Riccati sweeps compile in. With the weights w, its equations for point i are
+#     Σ_k FORWARD[i, k] M v_k − FIRST[i] M v_before = h w_i F_v(u_i)
+#     Σ_k BACKWARD[i, k] M λ_k + LAST[i] M λ_after = h w_i F_λ(u_i)
 _PATH = upwinded(3)
-POINTS, WEIGHTS, FIRST, LAST, basis = _PATH.nodes, _PATH.weights, _PATH.first, _PATH.last, _PATH.basis
-COEFFICIENTS = np.linalg.inv(np.vander(POINTS, 3, increasing=True))
+WEIGHTS, FIRST, LAST, basis = _PATH.weights, _PATH.first, _PATH.last, _PATH.basis
 FORWARD, BACKWARD = WEIGHTS[:, None] * _PATH.slopes
+COEFFICIENTS = np.linalg.inv(np.vander(_PATH.nodes, 3, increasing=True))
+"""From the values at the Gauss points to the coefficients of the powers."""
 
 _MOST_PARTS = 8  # an error estimate that asks for more in one go is not yet to be trusted
 

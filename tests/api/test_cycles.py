@@ -380,8 +380,9 @@ class TestStarts:
 
     def test_a_forced_branch_is_resumed_at_both_ends(self):
         (piece,) = cf.cycles(system({"a": 1}, 1, x="a * sin(2 * pi * t) + 1 - x"), "a", (0.5, 2), max_points=6)
-        (longer,) = cf.cycles(piece, "a", (0.9, 1.1))
-        assert longer["a"][[0, -1]].tolist() == [0.9, 1.1]
+        assert 0.5 < piece["a"].min() < piece["a"].max() < 2
+        (longer,) = cf.cycles(piece, "a", (0.5, 2))
+        assert longer["a"][[0, -1]].tolist() == [0.5, 2]
 
     @pytest.mark.parametrize(
         ("period", "message"), [(None, "depends on t but has no period"), (5, "do not repeat after t = 5")]

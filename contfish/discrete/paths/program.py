@@ -1,15 +1,14 @@
 """The numbers of one nonlinear program of a transcription."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from contfish.discrete.paths.plan import PeriodPlan
+from contfish.discrete.paths.symbols import PeriodSymbols
+from contfish.discrete.step import PeriodMap
 from contfish.simulation.conditions import magnitude
-
-if TYPE_CHECKING:
-    from contfish.discrete.paths.transcription import Transcription
 
 _STAKE = 1e4  # the size of the scaled value, at which the last periods still outweigh the barrier
 _GONE, _LEAST = 1e-6, 1e-130  # a fraction of a stock at which it dies out, and one whose square is still a number
@@ -19,12 +18,25 @@ _ON_BOUND = 1e-6  # an interior-point method leaves a variable about this near i
 _PRESSED = 1e-5  # a bound holds a state back if a relative move of it would change a period's gain by this share
 
 
+class Transcribed(Protocol):
+    """What a program needs of the transcription that it belongs to."""
+
+    step: PeriodMap
+    symbols: PeriodSymbols
+    periods: int
+    lasts: bool
+    factor: float
+    weights: np.ndarray
+
+    def stake(self, plan: PeriodPlan, /) -> float: ...
+
+
 class Program:
     """The scales and the bounds that go with one guess, and the plan that a solution stands for."""
 
     def __init__(
         self,
-        owner: "Transcription",
+        owner: Transcribed,
         guess: PeriodPlan,
         start: np.ndarray,
         absent: np.ndarray | None,
