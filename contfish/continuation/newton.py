@@ -11,9 +11,7 @@ from math import sqrt
 import numpy as np
 
 from contfish.continuation.failures import Failure
-from contfish.continuation.scales import by_field as by_field
-from contfish.continuation.scales import field_sizes as field_sizes
-from contfish.continuation.scales import mere_rounding as mere_rounding
+from contfish.continuation.scales import by_field, field_sizes, mere_rounding
 from contfish.continuation.system import Rejected, System
 from contfish.linear.matrices import Solve
 from contfish.linear.vectors import greatest
@@ -56,18 +54,6 @@ class NewtonResult:
         if self.failure:
             raise self.failure.error(outcome)
         return self.last
-
-
-def newton(
-    system: System,
-    guess: np.ndarray,
-    p: float,
-    iterations: int = 100,
-    deflation: Deflation | None = None,
-    suffices: Callable[[np.ndarray], bool] | None = None,
-) -> np.ndarray | None:
-    """The solution that `damped_newton` finds, or None."""
-    return damped_newton(system, guess, p, iterations, deflation, suffices).u
 
 
 @np.errstate(all="ignore")

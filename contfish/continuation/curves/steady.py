@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
+from contfish.continuation.branches.events import Detector
+from contfish.continuation.branches.refinement import resolved
 from contfish.continuation.curve import Curve
 from contfish.continuation.curves.augmented import Units
 from contfish.continuation.curves.following import Follower
@@ -13,7 +16,7 @@ from contfish.continuation.curves.problem import CurveProblem
 from contfish.continuation.curves.units import units_along, units_at
 from contfish.continuation.scales import natural_sizes
 from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.system import Event, Node, Place
+from contfish.continuation.system import Node, Place
 from contfish.records import PointKind, PointRecord
 
 
@@ -34,12 +37,11 @@ class SteadyFollower(Follower):
         units = units_at(steady, plane, self.follow, start)
         problem, x = self.pose(steady, plane, units).restore(start)
         problem, x = self.pose(steady, plane, _widened(problem, x)).restore(start)
-        while True:
-            node = self._solved(problem, x)
-            finer = problem.refined(node, problem.record(node, problem.reading(node.x, node.jacobian), Event()))
-            if finer is None:
-                return Place(problem, node.x, node.tangent)
-            problem, x = finer, finer.adopt(problem, node.x)
+        detector = Detector(problem, Curve(problem, plane.limits, problem.scales))
+        found = resolved(
+            detector, self._solved(problem, x), lambda _, to: self._solved(cast(CurveProblem, to.problem), to.x)
+        )
+        return Place(found.detector.problem, found.point.node.x, found.point.node.tangent)
 
     def _solved(self, problem: CurveProblem, x: np.ndarray) -> Node:
         """Solve at the start's value of the second parameter, unless the curve runs along that value."""
