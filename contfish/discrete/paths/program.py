@@ -26,7 +26,9 @@ class Transcribed(Protocol):
     periods: int
     lasts: bool
     factor: float
-    weights: np.ndarray
+
+    @property
+    def weights(self) -> np.ndarray: ...
 
     def stake(self, plan: PeriodPlan, /) -> float: ...
 
