@@ -79,7 +79,12 @@ class Atlas:
         problem, goal = self._restore(target)
         curve, place = Curve(problem, self._limits, sizes[problem.fields]), place.on(problem)
         with suppress(Rejected):
-            miss = closest_approach(curve, curve.solved(place.x, place.direction), goal, problem.repeatability)
+            # On an end of the range, a correction across the branch might have to pass beyond that end.
+            if (p := float(place.x[-1])) in (self._limits.low, self._limits.high):
+                node = curve.solved_at(place.x, p, place.direction)
+            else:
+                node = curve.solved(place.x, place.direction)
+            miss = closest_approach(curve, node, goal, problem.repeatability)
             return 0.0 if miss < problem.repeatability else miss
         return np.inf
 
