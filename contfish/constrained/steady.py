@@ -99,7 +99,7 @@ class ConstrainedProblem(BindingProblem):
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         self._scale = scale
-        prices = (x[i] / scale[i] for i in map(self._costate, np.flatnonzero(self.weights * self.exact)) if i)
+        prices = (x[i] / scale[i] for i in map(self._costate, np.flatnonzero(self.weights * self.exact).tolist()) if i)
         if not self.settings.limits and (least := min(prices, default=0.0)) < -_CLEAR:  # a search needs no more
             return float(least)
         own = _CLEAR if self._is_clear(x) else float(self.margins(x, scale).min(initial=np.inf))
