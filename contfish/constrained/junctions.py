@@ -46,7 +46,7 @@ def timed(final: PenalizedPath, coarse: PenalizedPath, tolerance: float) -> tupl
             return stage, np.nan * times
         return other, _times_like(found, _located(other))
 
-    in_space, in_time = attempt(richer_path, final, ACCURACY)[1] - times, np.nan * times
+    in_time = np.nan * times
     for _ in range(_ROUNDS):
         mesh = final.path.system.mesh
         near = np.abs(np.arange(mesh.elements)[:, None] - mesh.located(times)[0]).min(axis=1) <= _NEIGHBOURS
@@ -54,8 +54,9 @@ def timed(final: PenalizedPath, coarse: PenalizedPath, tolerance: float) -> tupl
         if np.isnan(finer).any():
             break
         in_time, times = finer - times, finer
-        if (np.abs(in_time) < np.fmax(10 * tolerance * times, np.abs(in_space))).all():
+        if (np.abs(in_time) < 10 * tolerance * times).all():
             break
+    in_space = attempt(richer_path, final, ACCURACY)[1] - times  # only now, since a ripple in time would hide it
     sequence = [times]
     for _ in range(3):
         final, softer = attempt(solved_with, final, final.weights(1 / _SOFTER))
@@ -63,7 +64,7 @@ def timed(final: PenalizedPath, coarse: PenalizedPath, tolerance: float) -> tupl
     limit, earlier = _aitken(*sequence[:3]), _aitken(*sequence[1:])
     errors = np.abs([in_space, in_time, limit - earlier]) / times
     errors = _SAFETY * np.where(np.isnan(errors), unknown, errors).sum(axis=0)
-    limits = iter(np.where(np.isnan(limit), times, limit))
+    limits = iter(np.where(np.isnan(limit), times, limit) + np.nan_to_num(in_space))
     rows = {name: np.array([(time and next(limits), regime) for time, regime in own]) for name, own in found.items()}
     return rows, float(errors.max())
 

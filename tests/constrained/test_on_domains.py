@@ -60,6 +60,13 @@ def test_a_path_to_a_floor_that_holds_everywhere():
     assert path["v.min"].min() >= 0.45 * (1 - 1e-4)
 
 
+def test_an_early_junction_at_a_shore_is_as_accurate_as_is_stated():
+    """The time is that at the tolerances 1e-6 and 1e-7, which agree to 1e-4."""
+    path = cf.optimal_path(cf.load("coastal_floor"), {"v": 0.9})
+    assert path.switches["shore"] == [(pytest.approx(0.14664, rel=path.switch_error), "on")]
+    assert path.switch_error < 2e-2
+
+
 def test_a_cap_below_the_sustainable_catch_binds_for_ever():
     path = cf.optimal_path(spread({"cap": "h <= 0.12"}), {"v": 0.7})
     assert path.value == pytest.approx(2 * (0.12 - 0.12**2) / 0.2, rel=1e-5)
