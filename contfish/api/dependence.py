@@ -8,7 +8,7 @@ import numpy as np
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import read_initial
 from contfish.constrained.rewriting import with_idle_controls
-from contfish.continuation.curve import Range
+from contfish.continuation.parameter import Range
 from contfish.continuation.system import Problem, Rejected
 from contfish.control.arcs.conditions import Unresolved
 from contfish.control.dependence.branch import Variation

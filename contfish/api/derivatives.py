@@ -10,7 +10,7 @@ import numpy as np
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.sources import Source
 from contfish.continuation import derivatives as steady
-from contfish.continuation.curve import Range
+from contfish.continuation.parameter import Range
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.errors import ComputationError, InputError

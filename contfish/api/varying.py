@@ -12,10 +12,10 @@ from contfish.api.inputs import arguments, sources
 from contfish.api.recording import File, Progress, keeping, recording
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
-from contfish.api.verbs.trace import check_within
+from contfish.api.verbs.ranges import check_within
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
-from contfish.continuation.curve import Range
+from contfish.continuation.parameter import Range
 from contfish.control.paths.horizon import time_anchors
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.model import Model

@@ -9,8 +9,8 @@ from contfish.connections.dynamics import AutonomousField
 from contfish.connections.equations import ConnectionSystem
 from contfish.connections.meshing import MOST_ELEMENTS, Resolution
 from contfish.connections.orbit import GAUSS, Connection
-from contfish.continuation.curve import sensitivity
 from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.parameter import sensitivity
 from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, EventTests, Node
 from contfish.errors import ComputationError

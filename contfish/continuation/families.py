@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.continuation.curve import Range
 from contfish.continuation.newton import damped_newton
+from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem
 

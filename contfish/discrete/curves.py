@@ -11,10 +11,11 @@ from typing import Self
 import numpy as np
 import scipy.linalg as la
 
-from contfish.continuation.curve import Curve, sensitivity
+from contfish.continuation.curve import Curve
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.newton import by_field
+from contfish.continuation.parameter import sensitivity
+from contfish.continuation.scales import by_field
 from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, EventTests, Node, Place
 from contfish.linear.matrices import Dense, Solvable

@@ -8,10 +8,10 @@ from typing import Self, cast
 import numpy as np
 import scipy.linalg as la
 
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.switching import Junction
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, resume, trace_across, trace_from
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Event, EventTests, Node, Place
 from contfish.discrete import multipliers

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.continuation.curve import Range
 from contfish.continuation.newton import damped_newton
+from contfish.continuation.parameter import Range
 from contfish.continuation.steady import SteadyProblem
 from contfish.linear.eigenvalues import eigenvectors
 from contfish.periodic.accuracy import is_small

@@ -7,8 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from contfish.continuation.curve import Curve, Range
+from contfish.continuation.curve import Curve
 from contfish.continuation.newton import damped_newton
+from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Event, Rejected

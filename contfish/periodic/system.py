@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from contfish.continuation.curve import Range
+from contfish.continuation.parameter import Range
 from contfish.continuation.system import Node, Residual
 from contfish.periodic.dense.jacobian import CollocationJacobian
 from contfish.periodic.flow import VectorField

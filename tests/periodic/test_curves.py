@@ -9,8 +9,8 @@ from scipy.optimize import minimize_scalar
 
 import contfish as cf
 from contfish.api.curves.followers import follower_for
-from contfish.continuation.curve import Range, sensitivity
 from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.parameter import Range, sensitivity
 
 R = "(x^2 + y^2)"
 BAUTIN = {"b1": (-0.3, 0.2), "b2": (-0.5, 0.8)}

@@ -5,8 +5,8 @@ import pytest
 
 import contfish as cf
 from contfish.api.inputs.sources import discretized
-from contfish.continuation.curve import Range
 from contfish.continuation.newton import damped_newton
+from contfish.continuation.parameter import Range
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.problem import CycleProblem

@@ -5,7 +5,7 @@ import pytest
 
 import contfish as cf
 from contfish.api.problems.cycles import flow_of
-from contfish.continuation.curve import Range
+from contfish.continuation.parameter import Range
 from contfish.periodic.dense.jacobian import CollocationJacobian
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.phase import Phase

@@ -8,10 +8,10 @@ from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
 from contfish.api.inputs.times import Times
 from contfish.api.problems.paths import PathRequest, steady_tolerance
+from contfish.api.problems.states import find_all
 from contfish.api.recording import Recorder, missed_tolerance
 from contfish.api.rivals import keeping_on_failure
 from contfish.api.saddle_cycles import saddle_cycles
-from contfish.api.verbs.steady_states import find_all
 from contfish.constrained.states import unbound_states
 from contfish.constrained.steady import ConstrainedProblem
 from contfish.continuation.search import Found

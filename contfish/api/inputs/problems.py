@@ -1,7 +1,7 @@
 """The Problem that a finished branch solves, so that it can be solved again or taken further."""
 
 from contfish.api.inputs.sources import Source, steady_problem
-from contfish.continuation.curve import Range
+from contfish.continuation.parameter import Range
 from contfish.continuation.system import Problem
 from contfish.errors import InputError
 from contfish.records import BranchKind, BranchRecord

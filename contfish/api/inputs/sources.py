@@ -8,8 +8,8 @@ import numpy as np
 
 from contfish.api.inputs import arguments
 from contfish.api.inputs.support import check_supported
-from contfish.continuation.curve import Range
 from contfish.continuation.equations import Equations, EquationsProblem
+from contfish.continuation.parameter import Range
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.stepping import SMOOTH, SPARING, StepControl
 from contfish.discrete.rewriting import as_rates

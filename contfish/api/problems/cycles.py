@@ -6,10 +6,10 @@ from functools import cache
 from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
 from contfish.api.linear_cycles import is_linear, smoothed_problem
-from contfish.continuation.curve import Range
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.equations import Equations, EquationsProblem
+from contfish.continuation.parameter import Range
 from contfish.continuation.system import Problem
 from contfish.errors import InputError
 from contfish.model.model import Model

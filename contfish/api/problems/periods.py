@@ -3,8 +3,8 @@
 from typing import cast
 
 from contfish.api.inputs import sources
-from contfish.continuation.curve import Range
 from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.parameter import Range
 from contfish.continuation.steady import SteadyProblem
 from contfish.discrete.curves import KINDS, MapFollower
 from contfish.discrete.fixed_points import FixedPointProblem

@@ -7,9 +7,9 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
-from contfish.continuation.curve import Range
 from contfish.continuation.equations import Equations
 from contfish.continuation.families import on_continuum
+from contfish.continuation.parameter import Range
 from contfish.continuation.search import Found, guessed_solution, solutions_near
 from contfish.continuation.totals import SURPLUS
 from contfish.errors import ComputationError, InputError, ResultWarning

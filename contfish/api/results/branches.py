@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from contfish.api.inputs.sources import Source
-    from contfish.continuation.curve import Range
+    from contfish.continuation.parameter import Range
     from contfish.continuation.system import Problem
 
 
@@ -90,7 +90,7 @@ class Branch(Labelled, Sequence[Point]):
     def at(self, /, **where: float) -> list[Point]:
         """Solve at a value of the parameter, wherever the branch passes it, in the branch's order."""
         from contfish.continuation.branches.tracing import solve_at
-        from contfish.continuation.curve import Range
+        from contfish.continuation.parameter import Range
 
         if not self.varied:
             raise InputError(f"at: no parameter varies along {self.label}.")

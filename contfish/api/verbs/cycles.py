@@ -19,7 +19,7 @@ from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.continuation.branches.plan import BranchPlan
-from contfish.continuation.curve import Range
+from contfish.continuation.parameter import Range
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.periodic.curves.following import check_dense

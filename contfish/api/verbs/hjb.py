@@ -20,9 +20,9 @@ from contfish.api.problems.policies import (
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch
 from contfish.api.results.policies import Policy
-from contfish.continuation.branches.leg import BranchPlan
+from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
-from contfish.continuation.curve import Range
+from contfish.continuation.parameter import Range
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.model import Model

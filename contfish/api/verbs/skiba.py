@@ -12,9 +12,9 @@ from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.inputs.variants import variant
 from contfish.api.problems.paths import PathRequest, steady_tolerance
+from contfish.api.problems.states import find_all
 from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
 from contfish.api.results.changes import Skiba
-from contfish.api.verbs.steady_states import find_all
 from contfish.constrained.admissibility import check_ends
 from contfish.constrained.steady import own_scale
 from contfish.continuation.newton import damped_newton

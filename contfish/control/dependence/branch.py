@@ -11,9 +11,10 @@ import numpy as np
 
 from contfish.bvp.bandsweep import Factors
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.curve import Curve, Range
+from contfish.continuation.curve import Curve
 from contfish.continuation.failures import Failure
 from contfish.continuation.newton import damped_newton
+from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.control.dependence.restoring import Start, stored_space

@@ -8,7 +8,9 @@ from itertools import count
 import numpy as np
 
 from contfish.bvp.bandsweep import Factors
-from contfish.continuation.curve import Curve, Range, natural_sizes
+from contfish.continuation.curve import Curve
+from contfish.continuation.parameter import Range
+from contfish.continuation.scales import natural_sizes
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
 from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTrajectory

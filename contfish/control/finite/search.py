@@ -8,8 +8,8 @@ from typing import cast
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.curve import Range
 from contfish.continuation.newton import damped_newton
+from contfish.continuation.parameter import Range
 from contfish.control.direct.candidate import Candidate
 from contfish.control.finite import guesses
 from contfish.control.finite.family import ACCURACY, ROUGHNESS, Family, arrival, walk

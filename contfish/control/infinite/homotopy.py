@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.curve import Curve, Range
+from contfish.continuation.curve import Curve
 from contfish.continuation.failures import Failure
 from contfish.continuation.newton import damped_newton
+from contfish.continuation.parameter import Range
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
 from contfish.control.infinite import regions

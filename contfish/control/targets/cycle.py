@@ -14,8 +14,8 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 
 from contfish.bvp.mesh import FIRST, LAST, TimeMesh
 from contfish.bvp.sweep import Blocks, RiccatiFactors
-from contfish.continuation.curve import Range
 from contfish.continuation.newton import damped_newton
+from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
 from contfish.control.targets.saddle import NoSaddle, Target
 from contfish.periodic import timemesh as periodic

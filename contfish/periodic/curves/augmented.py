@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from contfish.continuation.curve import sensitivity
 from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.parameter import sensitivity
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Rejected, Residual
 from contfish.linear.bordered import bordered

@@ -6,8 +6,8 @@ from typing import Self, cast
 
 import numpy as np
 
-from contfish.continuation.curve import sensitivity
 from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.parameter import sensitivity
 from contfish.continuation.system import Event, EventTests, Node, Rejected
 from contfish.linear.matrices import Solvable
 from contfish.periodic.curves.augmented import (

@@ -6,8 +6,8 @@ from weakref import proxy
 
 import numpy as np
 
-from contfish.continuation.curve import Range, slope_in_parameter
 from contfish.continuation.neutral import Neutral
+from contfish.continuation.parameter import Range, slope_in_parameter
 from contfish.continuation.system import Event, EventTests, Node, Place, Problem
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors

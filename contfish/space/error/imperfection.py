@@ -5,8 +5,8 @@ from typing import cast
 import numpy as np
 
 from contfish.continuation.branches.unfolding import Surface
-from contfish.continuation.curve import Range
-from contfish.continuation.newton import field_sizes
+from contfish.continuation.parameter import Range
+from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem
 from contfish.linear.matrices import Matrix
 from contfish.linear.vectors import greatest
