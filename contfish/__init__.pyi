@@ -10,7 +10,7 @@ from .api.results.points import Point as Point
 from .api.results.policies import Density as Density
 from .api.results.policies import Policy as Policy
 from .api.results.portraits import Portrait as Portrait
-from .api.sweeps.table import Sweep as Sweep
+from .api.results.sweeps import Sweep as Sweep
 from .api.sweeps.verb import sweep as sweep
 from .api.verbs.canonical_path import canonical_path as canonical_path
 from .api.verbs.check import check as check

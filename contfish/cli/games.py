@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import contfish as cf
-from contfish.api.calls import DeferredCall
+from contfish.api.sweeps.calls import DeferredCall
 from contfish.cli import options
 from contfish.cli.jobs import CommandJob, Reading, with_options_of
 from contfish.cli.output import Output, Supplement

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from contfish.api.calls import DeferredCall
+from contfish.api.sweeps.calls import DeferredCall
 from contfish.cli import options
 from contfish.cli.output import Output, output_to
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any, Self
 
-from contfish.api.calls import DeferredCall
-from contfish.api.census import census
+from contfish.api.problems.census import census
+from contfish.api.sweeps.calls import DeferredCall
 from contfish.cli import streams
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.escapes import without_commands

@@ -10,7 +10,7 @@ import numpy as np
 from timing import Cost, Row, apart, duration, growth
 
 import contfish as cf
-from contfish.api.verbs.simulate import setup_of
+from contfish.api.problems.simulations import setup_of
 from contfish.linear.matrices import as_matrix
 from contfish.simulation.flow import Flow
 from contfish.space.interval.meshing import first_space

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from timing import Row, duration, installed, race
 
 import contfish as cf
-from contfish.api.deadlines import posed
+from contfish.api.verbs.best.horizons import posed
 from contfish.control.direct.search import DirectSearch
 from contfish.control.finite import search, solving
 from contfish.control.rival import Rival

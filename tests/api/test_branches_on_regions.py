@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.inputs.sources import steady_problem
+from contfish.api.problems.steady import steady_problem
 from contfish.linear.eigenvalues import all_eigenvalues
 from contfish.linear.matrices import Sparse
 
@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::contfish.ResultWarning")  # the
 
 @pytest.fixture(autouse=True)
 def no_search(monkeypatch):
-    monkeypatch.setattr("contfish.api.verbs.branches.states_across", lambda *_: ())
+    monkeypatch.setattr("contfish.api.verbs.steady.branches.states_across", lambda *_: ())
 
 
 @pytest.fixture

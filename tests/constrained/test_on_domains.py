@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.deadlines import posed
+from contfish.api.verbs.best.horizons import posed
 from contfish.control.rival import Rival
 
 pytestmark = pytest.mark.slow

@@ -106,7 +106,7 @@ def test_exactly_the_known_bifurcations_are_found(seed, form):
 @pytest.mark.filterwarnings("ignore:the diagram stopped")
 @pytest.mark.parametrize(("seed", "form"), [(6, "jacobian"), (7, "differences"), (8, "model")])
 def test_switching_lands_on_the_other_branch(seed, form, monkeypatch):
-    monkeypatch.setattr("contfish.api.verbs.branches.states_across", lambda *arguments: ())
+    monkeypatch.setattr("contfish.api.verbs.steady.branches.states_across", lambda *arguments: ())
     drawn = Drawn(seed)
     _, other = cf.trace(drawn.source(form), "p", drawn.ends, all=True, max_branches=2)
     a, b, y, z = np.transpose([drawn.latent(point) for point in other])

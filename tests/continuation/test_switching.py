@@ -10,7 +10,7 @@ import contfish as cf
 
 @pytest.fixture(autouse=True)
 def without_search(monkeypatch):
-    monkeypatch.setattr("contfish.api.verbs.branches.states_across", lambda *arguments: ())
+    monkeypatch.setattr("contfish.api.verbs.steady.branches.states_across", lambda *arguments: ())
 
 
 def diagram(residual, guess, p, **options):

@@ -9,7 +9,7 @@ import pytest
 from scipy.integrate import quad, solve_bvp
 
 import contfish as cf
-from contfish.api import saddle_cycles
+from contfish.api.verbs.best import saddle_cycles
 from contfish.control.checks import canonical as checks
 
 FAR = {"y": 0.27, "z": 0.6}

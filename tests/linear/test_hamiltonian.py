@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.inputs.sources import discretized
+from contfish.api.problems.steady import discretized
 from contfish.linear.eigenvalues import Tracker, all_eigenvalues
 from contfish.linear.eigenvalues.hamiltonian import PairedSpectrum
 from contfish.linear.matrices import Banded

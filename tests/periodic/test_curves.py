@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 import contfish as cf
-from contfish.api.curves.followers import follower_for
+from contfish.api.problems.curves import follower_for
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.parameter import Range, sensitivity
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.inputs.sources import discretized
+from contfish.api.problems.steady import discretized
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
 from contfish.periodic.models import ModelFlow

@@ -6,7 +6,7 @@ import pytest
 import skfem
 
 import contfish as cf
-from contfish.api.inputs.sources import discretized
+from contfish.api.problems.steady import discretized
 from contfish.space.error.resolution import error_from
 from contfish.space.region import jumps
 

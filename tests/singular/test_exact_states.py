@@ -6,7 +6,7 @@ from numpy.polynomial import Polynomial
 from scipy.optimize import minimize_scalar
 
 import contfish as cf
-from contfish.api.inputs.sources import steady_problem
+from contfish.api.problems.steady import steady_problem
 from contfish.errors import ResultWarning
 from contfish.singular.spectrum import SingularFlow, hamiltonian_part
 

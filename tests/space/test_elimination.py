@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.inputs.sources import discretized
+from contfish.api.problems.steady import discretized
 
 
 @pytest.mark.parametrize("levels", [(0.5, 0.1), (0.1, 0.5), (0.2001, 0.1999)])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.inputs.sources import discretized
+from contfish.api.problems.steady import discretized
 
 RING = {"shape": "interval", "x": [0, 3], "periodic": ["x"]}
 MODELS = {

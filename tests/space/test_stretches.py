@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.inputs.sources import discretized
+from contfish.api.problems.steady import discretized
 from contfish.space.discretization import stretches
 from contfish.space.error import resolution
 from contfish.space.quantities import Quantities

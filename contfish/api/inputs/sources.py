@@ -1,31 +1,20 @@
-"""What results come from, a Model or Equations, and the Problem that each of them poses."""
+"""What results come from, a Model or Equations: its checks, its parameters and its record."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from contfish.api.inputs import arguments
 from contfish.api.inputs.support import check_supported
-from contfish.continuation.equations import Equations, EquationsProblem
-from contfish.continuation.parameter import Range
-from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.stepping import SMOOTH, SPARING, StepControl
-from contfish.discrete.rewriting import as_rates
+from contfish.continuation.equations import Equations
 from contfish.errors import InputError
-from contfish.model.discounting import in_discounted_time, with_discount_as_state
 from contfish.model.expressions.tree import names
 from contfish.model.model import Model
 from contfish.model.parameters import resolve
-from contfish.model.ranges import check_ranges
 from contfish.model.specification import Specification
 from contfish.records import Origin, PointRecord
-from contfish.singular.rewriting import eased, is_spread, linear_controls, with_shares, without_zeros
 from contfish.stochastic.noise import is_noisy
-
-if TYPE_CHECKING:
-    from contfish.space.discretization import Discretization
 
 Source = Model | Equations
 
@@ -36,10 +25,6 @@ REGION_TOLERANCE = 1e-4
 def tolerance_for(source: Source, given: Any, default: float = STEADY_TOLERANCE) -> float:
     """The one given, else the verb's `default`, unless the domain is a region."""
     return arguments.tolerance(given, REGION_TOLERANCE if isinstance(source, Model) and source.spec.region else default)
-
-
-def steps_for(source: Source) -> StepControl:
-    return SPARING if isinstance(source, Model) and source.spec.region else SMOOTH
 
 
 def checked(source: Any, verb: str) -> Source:
@@ -65,82 +50,9 @@ def at_parameters(source: Source, values: Mapping[str, float]) -> Source:
     while differing := [name for name, now in source.parameters.items() if values.get(name, now) != now]:
         if isinstance(source, Model):
             spec = source.spec
-            differing = [name for name in differing if not _leaders(spec, name) & set(differing)]
+            differing = [name for name in differing if not leaders_of(spec, name) & set(differing)]
         source = source.with_parameters({name: values[name] for name in differing})
     return source
-
-
-def steady_problem(
-    source: Source,
-    parameter: str | None = None,
-    limits: Range | None = None,
-    tolerance: float | None = None,
-    stability: bool = True,
-) -> SteadyProblem:
-    """The steady states along a parameter, with any conserved totals held at those of the source's start."""
-    inside = within(parameter, limits)
-    if isinstance(source, Equations):
-        problem = EquationsProblem(source, parameter, stability)
-        return problem.holding(problem.conserved(inside))
-    from contfish.discrete.fixed_points import fixed_point_problem
-    from contfish.singular.patterns import PatternProblem
-    from contfish.singular.steady import SingularProblem
-    from contfish.space.discretization import Discretization
-    from contfish.steady.problem import ModelProblem, Settings
-    from contfish.steady.totals import totals_of
-
-    refuse_noise(source)
-    for end in (limits.low, limits.high) if parameter and limits else ():
-        refuse_noise(source, {str(parameter): end})
-    if parameter and limits:
-        _check_range(source.spec, parameter, limits)
-    if source.spec.depends_on_time:
-        advice = "Use cycles for its periodic solutions." if source.spec.period else "Use simulate."
-        raise InputError(f"{source.spec.source}: it depends on t, so it has no steady states. {advice}")
-    settings = Settings(tolerance_for(source, tolerance), stability, parameter, limits)
-    if source.spec.discrete:
-        return fixed_point_problem(source.spec, settings, inside)
-    if source.spec.constraints:
-        from contfish.constrained.steady import constrained_problem
-
-        return constrained_problem(source.spec, settings)
-    space = _first_space(spec := with_constant_discount(source, steady=True), linear=True, varied=parameter).entire
-    if not linear_controls(spec):
-        return ModelProblem(space, replace(settings, totals=totals_of(space, inside)))
-    if is_spread(spec):
-        return PatternProblem(space, settings)
-    shared = with_shares(without_zeros(spec, parameter))
-    return SingularProblem(Discretization(shared, space.mesh, warp=space.warp).entire, settings, space)
-
-
-def within(parameter: str | None, limits: Range | None) -> dict[str, float]:
-    """Where to look for conserved totals. One may be conserved at an end of the range alone, where a leak is 0."""
-    return {parameter: limits.low + 0.382 * limits.width} if parameter and limits else {}
-
-
-def _check_range(spec: Specification, name: str, limits: Range) -> None:
-    """The model must make sense inside the range. Its guesses need not, and a state's bounds just end a branch."""
-    moving = {name, *(other for other in spec.parameters if name in _leaders(spec, other))}
-    if spec.region:
-        from contfish.space.region.meshing import refuse_moving
-
-        refuse_moving(spec, moving, name)
-    for key, state in spec.states.items():
-        if state.mass and names(state.mass) & moving:
-            raise InputError(
-                f"{spec.source}: the mass of '{key}' is 0, and {name} would change that. Make it positive first."
-            )
-    bare = {
-        key: replace(state, min=None, max=None, guess=None, costate_guess=None, initial=None, final=None)
-        for key, state in spec.states.items()
-    }
-    for end, inward in ((limits.low, 1e-6), (limits.high, -1e-6)):
-        parameters = resolve(spec, {name: end + inward * limits.width})
-        try:
-            if np.isfinite(list(parameters.values())).all():
-                check_ranges(replace(spec, states=bare), parameters)
-        except InputError as error:
-            raise InputError(f"{error} That is near {name} = {end:g}, so narrow the range.") from None
 
 
 def refuse_noise(model: Model, changed: Mapping[str, float] | None = None) -> None:
@@ -151,39 +63,6 @@ def refuse_noise(model: Model, changed: Mapping[str, float] | None = None) -> No
             f"{model.spec.source}: its noise is not 0{where}, and this computation is for models without noise. "
             "Use hjb, density or simulate, or set the noise to 0."
         )
-
-
-def discretized(model: Model, linear: bool = False, varied: str | None = None) -> "Discretization":
-    """As `without_noise`, for a model that has none."""
-    refuse_noise(model)
-    return without_noise(model, linear, varied)
-
-
-def without_noise(model: Model, linear: bool = False, varied: str | None = None) -> "Discretization":
-    """The model on its first mesh, once its controls are known to have an optimum.
-
-    Linear controls are refused or, with `linear`, regularized: the caller must then take that out of its results.
-    """
-    return _first_space(as_rates(with_constant_discount(model)), linear, varied)
-
-
-def with_constant_discount(model: Model, steady: bool = False) -> Specification:
-    """The problem that is solved for the model's paths or, with `steady`, for its steady states."""
-    spec = model.spec
-    if not (spec.objective and spec.has_moving_discount):
-        return spec
-    if steady or not (spec.objective.horizon or spec.depends_on_time):
-        return in_discounted_time(spec)
-    return with_discount_as_state(spec, model.parameters)
-
-
-def _first_space(spec: Specification, linear: bool, varied: str | None) -> "Discretization":
-    from contfish.space.interval.meshing import first_space
-    from contfish.space.maxima import check_maxima
-
-    space = first_space(eased(without_zeros(spec, varied)) if linear else spec)
-    check_maxima(space.at({}))
-    return space
 
 
 def check_fits(source: Source, point: PointRecord) -> None:
@@ -202,7 +81,7 @@ def check_fits(source: Source, point: PointRecord) -> None:
         raise InputError(f"{point.label or 'start'}: its unknowns are not those of {place_of(source)}.")
 
 
-def _leaders(spec: Specification, name: str) -> set[str]:
+def leaders_of(spec: Specification, name: str) -> set[str]:
     """The parameters that this one follows, directly or not."""
     direct = names(spec.parameters[name]) & set(spec.parameters)
-    return direct.union(*(_leaders(spec, leader) for leader in direct))
+    return direct.union(*(leaders_of(spec, leader) for leader in direct))

@@ -5,7 +5,8 @@ from functools import cache
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
-from contfish.api.linear_cycles import is_linear, smoothed_problem
+from contfish.api.problems.linear_cycles import is_linear, smoothed_problem
+from contfish.api.problems.steady import discretized, within
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.equations import Equations, EquationsProblem
@@ -19,6 +20,8 @@ from contfish.periodic.flow import EquationsFlow, VectorField
 from contfish.periodic.problem import CycleProblem
 from contfish.periodic.system import CycleSettings
 from contfish.records import BranchRecord
+
+TOLERANCE = 1e-5
 
 
 def cycle_problem(record: BranchRecord, source: Source, name: str, limits: Range) -> Problem:
@@ -62,8 +65,8 @@ def flow_of(source: Source, settings: CycleSettings) -> VectorField:
     if spec.depends_on_time and not spec.period:
         raise InputError(f"{spec.source}: it depends on t but has no period. Give the forcing's as period = …")
     steady = spatial.Settings(settings.tolerance, True, name, settings.limits)
-    space = sources.discretized(source)
-    totals = None if spec.domain else totals_of(space, sources.within(name, settings.limits))
+    space = discretized(source)
+    totals = None if spec.domain else totals_of(space, within(name, settings.limits))
     flow = ModelFlow(spatial.ModelProblem(space, replace(steady, totals=totals)), source.parameters[name])
     if spec.period:
         check_periodic(flow)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.inputs.times import Times, times_setting
+from contfish.api.problems.steady import discretized
 from contfish.control.best.task import TargetTask
 from contfish.control.task import Task
 from contfish.errors import InputError
@@ -42,7 +43,7 @@ class PathRequest:
         if source.spec.objective.horizon:
             raise InputError(f"{source.spec.source}: its horizon is finite, so its path has no target. Give none.")
         self.model, self.tolerance = source, sources.tolerance_for(source, tolerance, TOLERANCE)
-        self.space = sources.discretized(source, linear)
+        self.space = discretized(source, linear)
         if source.spec.is_game and min(discounts(self.space.at({})).values()) <= 0:
             raise InputError(f"{source.spec.source}: a game's paths need a discount for each player, or a horizon.")
         memory.check_on(self.space.spec, self.space.mesh, "path")

@@ -3,6 +3,7 @@
 from typing import cast
 
 from contfish.api.inputs import sources
+from contfish.api.problems.steady import steady_problem
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.parameter import Range
 from contfish.continuation.steady import SteadyProblem
@@ -23,7 +24,7 @@ def periodic_problem(model: sources.Source, name: str, limits: Range | None) -> 
             f"{spec.source}, controls.{linear[0][0]}: the Hamiltonian is linear in it, and periodic points are not "
             "supported yet for such a control. Use path, which finds best policies that pulse."
         )
-    return PeriodicPointProblem(cast(FixedPointProblem, sources.steady_problem(model, name, limits)))
+    return PeriodicPointProblem(cast(FixedPointProblem, steady_problem(model, name, limits)))
 
 
 def fixed_point_follower(model: Model, follow: str, plane: ParameterPlane, tolerance: float) -> MapFollower:
@@ -32,7 +33,7 @@ def fixed_point_follower(model: Model, follow: str, plane: ParameterPlane, toler
         raise InputError(f"follow: a model with `next` has curves of {', '.join(KINDS)} points, and not {follow!r}.")
 
     def steady(name: str, point: PointRecord) -> SteadyProblem:
-        problem = periodic_problem(model, name, None) if point.is_cycle else sources.steady_problem(model, name)
+        problem = periodic_problem(model, name, None) if point.is_cycle else steady_problem(model, name)
         return problem.restore(point)[0]
 
     return MapFollower(follow, plane, steady)

@@ -8,6 +8,7 @@ import numpy as np
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartStates, point_of, read_initial
 from contfish.api.inputs.sources import Source
+from contfish.api.problems.steady import discretized, steady_problem
 from contfish.continuation.equations import Equations
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.evaluation import evaluate
@@ -46,7 +47,7 @@ class PhasePlane:
         if isinstance(source, Model):
             self.is_linear = self.is_canonical and bool(linear_controls(source.spec))
             self.controls = [] if self.is_linear else list(source.spec.controls)
-            space = sources.discretized(source, linear=self.is_canonical)
+            space = discretized(source, linear=self.is_canonical)
             self._galerkin = with_values(space, {EASE: _SHARP} if self.is_linear else {}).at({})
         for name in filter(None, self._asked):
             self._require(name, "cannot draw")
@@ -85,7 +86,7 @@ class PhasePlane:
         """The flow in the plane that was asked for or that suits it, and the names of that plane."""
         state, other = self.unknowns
         if isinstance(self.source, Equations):
-            return models.of_equations(sources.steady_problem(self.source)), (state, other)
+            return models.of_equations(steady_problem(self.source)), (state, other)
         asked = next((name for name in (*self._asked, *ranged) if name and name != state), None)
         if asked in self.controls or (asked is None and len(self.controls) == 1):
             flow = models.by_control(self._galerkin, name := asked or self.controls[0], rests)

@@ -7,6 +7,7 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
+from contfish.api.problems.steady import steady_problem, without_noise
 from contfish.continuation.equations import Equations
 from contfish.continuation.families import on_continuum
 from contfish.continuation.parameter import Range
@@ -21,7 +22,7 @@ _NEAR = 0.1  # a state this close to a guess is the one that was meant
 
 def find_all(source: Source, tolerance: float, effort: float = 1.0, best: bool = False) -> Found:
     """`effort` scales the number of random starts. With `best`, states that cannot be the best may be left out."""
-    problem = sources.steady_problem(source, tolerance=tolerance)
+    problem = steady_problem(source, tolerance=tolerance)
     if isinstance(source, Equations):
         return solutions_near(problem, source.guess, effort)
     from contfish.singular.patterns import PatternProblem
@@ -85,7 +86,7 @@ def find_start(
         guessed = _guessed(here, tolerance)
         point = guessed or finder.best(value)
         if point and (family := point.family):
-            problem, x = sources.steady_problem(source, name, Range(low, high), tolerance).restore(point)
+            problem, x = steady_problem(source, name, Range(low, high), tolerance).restore(point)
             if SURPLUS in point.arrays and family > problem.held and not on_continuum(problem, x, Range(low, high)):
                 continue  # a total is conserved at this value alone
         if point and not guessed and (guess := _guess(here)):
@@ -107,7 +108,7 @@ def _guess(source: Source) -> dict[int, float]:
     """The mean of each unknown that has a guess, by its position."""
     if isinstance(source, Equations):
         return dict(enumerate(source.guess.tolist()))
-    galerkin, states = sources.without_noise(source, linear=True).at({}), enumerate(source.spec.states.values())
+    galerkin, states = without_noise(source, linear=True).at({}), enumerate(source.spec.states.values())
     places = galerkin.space.mesh.nodes
     return {i: float(galerkin.coefficient(state.guess, places).mean()) for i, state in states if state.guess}
 
@@ -119,7 +120,7 @@ def _distance(point: PointRecord, guess: dict[int, float]) -> float:
 
 
 def _guessed(source: Source, tolerance: float) -> PointRecord | None:
-    problem = sources.steady_problem(source, tolerance=tolerance, stability=False)
+    problem = steady_problem(source, tolerance=tolerance, stability=False)
     if isinstance(source, Equations):
         return guessed_solution(problem, source.guess)
     from contfish.singular.patterns import PatternProblem

@@ -115,7 +115,7 @@ class Branch(Labelled, Sequence[Point]):
         return f"<Branch {self.label} in {', '.join(self.varied)}: {len(self)} points; {events}>"
 
     def _problem(self, name: str, limits: "Range") -> "Problem":
-        from contfish.api.inputs.problems import problem_of
+        from contfish.api.problems.branches import problem_of
 
         return problem_of(self._record, self._provenance.source, name, limits)
 
@@ -137,7 +137,7 @@ class Diagram(Shown, list[Branch]):
         self, y: str | None = None, x: str | None = None, ax: Any = None, *, color: Any = None, label: str | None = None
     ) -> "Figure":
         """Draw the branches together or, for curves in two parameters, the regions between them."""
-        from contfish.api.census import census
+        from contfish.api.problems.census import census
         from contfish.views.plots.diagram import diagram
         from contfish.views.plots.figures import figure
 

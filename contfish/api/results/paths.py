@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.figure import Figure
 
-    from contfish.api.courses import PathCourse
     from contfish.api.inputs.sources import Source
+    from contfish.api.problems.courses import PathCourse
 
 
 class TimeSeries(Labelled):
@@ -108,7 +108,7 @@ class TimeSeries(Labelled):
 
     @cached_property
     def _course(self) -> "PathCourse":
-        from contfish.api.courses import PathCourse
+        from contfish.api.problems.courses import PathCourse
 
         return PathCourse(self._record, self._model)
 
@@ -212,7 +212,7 @@ class Path(TimeSeries):
 
         They are those of `value` and, for each control k, of `k.initial` and the times `k.switch1`, `k.switch2`, ….
         """
-        from contfish.api.derivatives import of_path
+        from contfish.api.problems.derivatives import of_path
 
         return of_path(self._record, self._model, parameter)
 

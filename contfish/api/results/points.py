@@ -93,7 +93,7 @@ class Point(Shown):
         """On an interval, for each control: the places x at which it goes to its `min`, its `max` or the `interior`."""
         if "x" not in self._record.profiles or "controls" not in getattr(self._provenance.origin.model, "tables", ()):
             return {}
-        from contfish.api.zones import switches_in_space
+        from contfish.api.problems.zones import switches_in_space
 
         return switches_in_space(self._record, self.model)
 
@@ -150,7 +150,7 @@ class Point(Shown):
 
         An event moves with the parameter, and the one in which it was found is among the quantities.
         """
-        from contfish.api.derivatives import of_point
+        from contfish.api.problems.derivatives import of_point
 
         return of_point(self._record, self._provenance.origin, self._branch, self.model, parameter)
 

@@ -12,15 +12,15 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from contfish.api.calls import DeferredCall
 from contfish.api.inputs import arguments as checks
 from contfish.api.inputs.sources import origin_of
 from contfish.api.recording import File, Progress
+from contfish.api.results.sweeps import Sweep
 from contfish.api.sweeps import case_calls
+from contfish.api.sweeps.calls import DeferredCall
 from contfish.api.sweeps.fingerprints import fingerprint
 from contfish.api.sweeps.inputs import read_cases
 from contfish.api.sweeps.ledger import Ledger
-from contfish.api.sweeps.table import Sweep
 from contfish.api.sweeps.workers import Outcomes, here, in_processes, on_dask
 from contfish.api.sweeps.working import CaseOutcome, failure
 from contfish.errors import ComputationError, InputError, ResultWarning

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
-from contfish.api.inputs.starts import read_start, restored
 from contfish.api.inputs.times import Times
 from contfish.api.problems.paths import PathRequest
+from contfish.api.problems.steady import steady_problem
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
-from contfish.api.saddle_cycles import cycle_target
+from contfish.api.verbs.best.saddle_cycles import cycle_target
+from contfish.api.verbs.steady.starts import read_start, restored
 from contfish.continuation import families
 from contfish.continuation.search import Solution
 from contfish.control.targets.choice import unfit
@@ -73,7 +73,7 @@ def canonical_path(
         "canonical_path", model or target, target if model else None, parameters, cooperative=cooperative
     )
     if isinstance(begin.source, Model) and begin.source.spec.discrete:
-        from contfish.api.periods.paths import path_to
+        from contfish.api.verbs.best.periods import path_to
 
         return path_to(target, begin, start, check, tolerance, times, file, progress)
     job = PathRequest(begin.source, start, tolerance, linear=True, times=times)
@@ -82,7 +82,7 @@ def canonical_path(
         if target.period is not None:
             record = cycle_target(record, job, begin.exact)
         elif not begin.exact or not record.has_defect:
-            problem, x = restored(sources.steady_problem(job.model), begin)
+            problem, x = restored(steady_problem(job.model), begin)
             family = max(families.dimension(problem, x[:-1], 0.0), int(problem.has_symmetry(x)))
             if (recorded := Solution(x[:-1], family).recorded(problem)) is None:
                 raise ComputationError(f"{target.label}: the equations have no derivative there.")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.variants import variant
+from contfish.api.problems.steady import without_noise
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.singular.rewriting import eased
@@ -59,5 +60,5 @@ def check(model: Model, *, cooperative: bool = False) -> CheckReport:
         from contfish.discrete import display
 
         return CheckReport(display.as_text(model.spec), display.as_latex(model.spec), [])
-    found, spec = differences(sources.without_noise(model, linear=True)), eased(model.spec)
+    found, spec = differences(without_noise(model, linear=True)), eased(model.spec)
     return CheckReport(as_text(spec), as_latex(spec), found)

@@ -4,19 +4,25 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from contfish.api.curves.followers import CONNECTIONS, check_kind, default_tolerance, follower_for, plane_of
-from contfish.api.curves.followers import curve_problem as curve_problem
-from contfish.api.curves.starts import CurveStarts
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartValue, described
 from contfish.api.inputs.sources import Source
 from contfish.api.inputs.variants import Rules
+from contfish.api.problems.curves import (
+    CONNECTIONS,
+    check_kind,
+    default_tolerance,
+    follower_for,
+    plane_of,
+)
+from contfish.api.problems.steady import steps_for
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
+from contfish.api.verbs.curves.starts import CurveStarts
 from contfish.api.verbs.cycles import read_cycle_start
-from contfish.api.verbs.ranges import check_resumable
+from contfish.api.verbs.steady.ranges import check_resumable
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.curves.following import Follower
 from contfish.errors import InputError
@@ -78,7 +84,7 @@ def curve(
     ranges = _ranges(vary, begin.source)
     plane = plane_of(ranges, _wanted(at, ranges))
     tolerance = sources.tolerance_for(begin.source, tolerance, default_tolerance(begin.source, follow))
-    most, steps = arguments.count(max_points, "max_points"), sources.steps_for(begin.source)
+    most, steps = arguments.count(max_points, "max_points"), steps_for(begin.source)
     plan = BranchPlan(plane.limits, (), arguments.condition(stop), most, steps=steps)
     settings = {
         "follow": follow,
@@ -115,7 +121,7 @@ def curve(
 def _starts_of(follow: str) -> type[CurveStarts]:
     if follow not in CONNECTIONS:
         return CurveStarts
-    from contfish.api.curves.connections import ConnectionStarts
+    from contfish.api.verbs.curves.connections import ConnectionStarts
 
     return ConnectionStarts
 

@@ -4,20 +4,23 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from contfish.api.family_search import FamilySearch, is_doubling
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartValue, described
 from contfish.api.inputs.sources import Source
-from contfish.api.inputs.starts import Start, read_start
 from contfish.api.inputs.variants import Rules
-from contfish.api.linear_cycles import SMOOTHED_TOLERANCE, is_linear
-from contfish.api.problems.cycles import cycle_follower as cycle_follower
-from contfish.api.problems.cycles import cycle_problem as cycle_problem
-from contfish.api.problems.cycles import doubled_period, is_discrete, posed_cycles
+from contfish.api.problems.cycles import (
+    TOLERANCE,
+    doubled_period,
+    is_discrete,
+    posed_cycles,
+)
+from contfish.api.problems.linear_cycles import SMOOTHED_TOLERANCE, is_linear
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
+from contfish.api.verbs.families.flows import FamilySearch, is_doubling
+from contfish.api.verbs.steady.starts import Start, read_start
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.parameter import Range
 from contfish.errors import InputError
@@ -25,8 +28,6 @@ from contfish.model.model import Model
 from contfish.periodic.curves.following import check_dense
 from contfish.periodic.system import CycleSettings
 from contfish.records import BranchKind, BranchRecord, PathKind
-
-TOLERANCE = 1e-5
 
 
 def cycles(
@@ -122,7 +123,7 @@ def cycles(
     )
     header = BranchRecord(BranchKind.CYCLES, origin, (name,))
     if is_discrete(source):
-        from contfish.api.periods.cycles import periodic_points
+        from contfish.api.verbs.families.periods import periodic_points
 
         return periodic_points(begin, motion, plan, header, file, progress)
     problem = posed_cycles(source, settings)

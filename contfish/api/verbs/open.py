@@ -8,7 +8,7 @@ from contfish.api.results.branches import Branch
 from contfish.api.results.classes import result_of
 from contfish.api.results.paths import Ensemble, Path
 from contfish.api.results.showing import Shown
-from contfish.api.sweeps.table import Sweep
+from contfish.api.results.sweeps import Sweep
 from contfish.records import BranchKind, BranchRecord, Record
 
 

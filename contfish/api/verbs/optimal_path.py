@@ -1,15 +1,15 @@
 """The verb `optimal_path`."""
 
-from contfish.api.best.constraints import constrained_paths, is_constrained
-from contfish.api.best.targets import compared_to_targets, request
-from contfish.api.deadlines import deadline_paths
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
 from contfish.api.inputs.times import Times
 from contfish.api.inputs.variants import variant
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.paths import Path
-from contfish.api.rivals import rival_of, stored
+from contfish.api.verbs.best.constraints import constrained_paths, is_constrained
+from contfish.api.verbs.best.horizons import deadline_paths
+from contfish.api.verbs.best.rivals import rival_of, stored
+from contfish.api.verbs.best.targets import compared_to_targets, request
 from contfish.model.model import Model
 
 
@@ -64,11 +64,11 @@ def optimal_path(
     model = variant(model, cooperative=cooperative)
     sources.checked(model, "optimal_path")
     if isinstance(model, Model) and model.spec.discrete:
-        from contfish.api.periods.paths import best_path
+        from contfish.api.verbs.best.periods import best_path
 
         return best_path(model, start, method, tolerance, times, file, progress)
     if isinstance(model, Model) and model.spec.is_game:
-        from contfish.api.equilibria import equilibrium_paths
+        from contfish.api.verbs.best.equilibria import equilibrium_paths
 
         return Path._best_of(equilibrium_paths(model, start, method, tolerance, file, progress, times), model)
     if isinstance(model, Model) and is_constrained(model.spec):

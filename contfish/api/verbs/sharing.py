@@ -154,7 +154,7 @@ def report(results: Any, file: File, *, title: str | None = None) -> None:
     ...     "logistic_quota" in page.read_text(encoding="utf-8")
     True
     """
-    from contfish.api.census import census
+    from contfish.api.problems.census import census
     from contfish.api.verbs.statements import statement
     from contfish.views.report.page import page
 

@@ -7,7 +7,6 @@ from contfish.api.inputs.initial import StartStates
 from contfish.api.inputs.replays import credited, read_policy
 from contfish.api.inputs.simulations import SimulationOptions
 from contfish.api.inputs.variants import variant
-from contfish.api.problems.simulations import setup_of as setup_of
 from contfish.api.problems.simulations import simulation
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.paths import Ensemble, Path, in_time

@@ -7,14 +7,15 @@ from typing import Any, cast
 
 import numpy as np
 
-from contfish.api.best.targets import stored_states
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.inputs.variants import variant
 from contfish.api.problems.paths import PathRequest, steady_tolerance
 from contfish.api.problems.states import find_all
+from contfish.api.problems.steady import steady_problem
 from contfish.api.recording import File, Progress, Recorder, missed_tolerance, recording
 from contfish.api.results.changes import Skiba
+from contfish.api.verbs.best.targets import stored_states
 from contfish.constrained.admissibility import check_ends
 from contfish.constrained.steady import own_scale
 from contfish.continuation.newton import damped_newton
@@ -75,7 +76,7 @@ def skiba(
     """
     source = sources.checked(variant(model, cooperative=cooperative), "skiba")
     if isinstance(source, Model) and source.spec.discrete:
-        from contfish.api.periods.skiba import skiba_in_periods
+        from contfish.api.verbs.best.skiba_in_periods import skiba_in_periods
 
         return skiba_in_periods(source, start, until, _varied(source, vary), tolerance, file, progress)
     request = _SkibaRequest(source, start, until, tolerance)
@@ -152,7 +153,7 @@ class _SkibaRequest:
     def saddle_near(self, point: PointRecord) -> PointRecord | None:
         """The saddle point that one at slightly other parameters has moved to, within its bounds and constraints."""
         model = self.job.model
-        problem, x = sources.steady_problem(model, tolerance=steady_tolerance(model, self.job.tolerance)).restore(point)
+        problem, x = steady_problem(model, tolerance=steady_tolerance(model, self.job.tolerance)).restore(point)
         guess, u = x[:-1], damped_newton(problem, x[:-1], 0.0, iterations=12).u
         if u is None or not is_near(u, guess, problem.fields):
             return None

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
 from contfish.api.inputs.variants import Rules, Values, variant
-from contfish.api.problems.states import find_all as find_all
+from contfish.api.problems.states import find_all
 from contfish.api.recording import File, Progress, missed_tolerance, recording
 from contfish.api.results.branches import States
 from contfish.continuation.equations import Equations

@@ -9,9 +9,7 @@ from contfish.api.recording import File, Progress
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
-from contfish.api.verbs.branches import trace_states
-from contfish.api.verbs.ranges import check_resumable as check_resumable
-from contfish.api.verbs.ranges import check_within as check_within
+from contfish.api.verbs.steady.branches import trace_states
 from contfish.errors import InputError
 
 
@@ -120,7 +118,7 @@ def trace(
     (0.2, 0.25)
     """
     if isinstance(model, Path):
-        from contfish.api.varying import trace_path
+        from contfish.api.verbs.path_branches import trace_path
 
         if all or start is not None or parameters or control or cooperative:
             raise InputError(

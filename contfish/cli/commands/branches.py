@@ -6,7 +6,7 @@ from functools import partial
 from typing import Annotated, Any
 
 import contfish as cf
-from contfish.api.calls import DeferredCall
+from contfish.api.sweeps.calls import DeferredCall
 from contfish.cli import options, references, supplements, values
 from contfish.cli.jobs import CommandJob
 from contfish.cli.options import option

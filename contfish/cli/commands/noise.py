@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import contfish as cf
-from contfish.api.calls import DeferredCall
+from contfish.api.sweeps.calls import DeferredCall
 from contfish.cli import options, references, values
 from contfish.cli.jobs import CommandJob
 from contfish.cli.options import option

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import contfish as cf
-from contfish.api.calls import DeferredCall
+from contfish.api.sweeps.calls import DeferredCall
 from contfish.cli import options, references, supplements, values
 from contfish.cli.jobs import CommandJob
 from contfish.cli.options import option
@@ -69,7 +69,7 @@ def continued_path(
     **recording: Any,
 ) -> "tuple[cf.Path] | tuple[cf.Path, cf.Branch]":
     """Continue the best path at the parameter's own value or, if that lies outside the range, at its nearer end."""
-    from contfish.api.varying import checked_range
+    from contfish.api.verbs.path_branches import checked_range
 
     name, (low, high) = checked_range(model, *vary)
     if not low <= (value := model.parameters[name]) <= high:

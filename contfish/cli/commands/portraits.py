@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import contfish as cf
-from contfish.api.calls import DeferredCall
+from contfish.api.sweeps.calls import DeferredCall
 from contfish.cli import options, references, values
 from contfish.cli.options import option
 from contfish.cli.output import figures, output_to, print_blocks, print_document

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from contfish.api.census import census
 from contfish.api.inputs.stored import Reference
+from contfish.api.problems.census import census
 from contfish.cli import options, streams
 from contfish.cli.options import argument, option
 from contfish.cli.output import figures, print_blocks, print_document

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import contfish as cf
-from contfish.api.calls import DeferredCall
+from contfish.api.sweeps.calls import DeferredCall
 from contfish.cli import options, references, values
 from contfish.cli.commands.paths import present_simulation
 from contfish.cli.jobs import CommandJob

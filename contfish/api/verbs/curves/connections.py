@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from contfish.api.curves.followers import connection_follower
-from contfish.api.curves.starts import CurveStarts
 from contfish.api.inputs import sources
+from contfish.api.problems.curves import connection_follower
 from contfish.api.results.branches import Branch
 from contfish.api.results.points import Point
+from contfish.api.verbs.curves.starts import CurveStarts
 from contfish.connections.cycles import legs_of
 from contfish.connections.dynamics import AutonomousField
 from contfish.connections.following import ConnectionFollower

@@ -1,12 +1,12 @@
 """The open-loop Nash equilibrium of a game, from one start."""
 
-from contfish.api.best.targets import stored_saddles
-from contfish.api.deadlines import posed
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
 from contfish.api.inputs.times import Times
 from contfish.api.problems.paths import PathRequest
 from contfish.api.recording import File, Progress, Recorder, recording
+from contfish.api.verbs.best.horizons import posed
+from contfish.api.verbs.best.targets import stored_saddles
 from contfish.constrained.admissibility import check_ends
 from contfish.constrained.equilibria import penalized_paths
 from contfish.control.games.equilibria import finite_equilibria, infinite_equilibria, why_no_target

@@ -8,15 +8,16 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartValue
-from contfish.api.inputs.starts import Start, restored
-from contfish.api.linear_cycles import is_linear
 from contfish.api.problems.cycles import check_size
+from contfish.api.problems.linear_cycles import is_linear
 from contfish.api.problems.states import find_start
+from contfish.api.problems.steady import steady_problem
 from contfish.api.recording import Recorder
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
-from contfish.api.verbs.ranges import check_resumable, check_within
+from contfish.api.verbs.steady.ranges import check_resumable, check_within
+from contfish.api.verbs.steady.starts import Start, restored
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Traced
 from contfish.continuation.newton import damped_newton
@@ -122,7 +123,7 @@ class FamilySearch(FamilyStart[CycleFamilies]):
                 self._from_hopf_points(points)
 
     def simulate(self, motion: Path | Mapping[str, StartValue]) -> None:
-        from contfish.api.inputs.attractors import last_states
+        from contfish.api.verbs.families.attractors import last_states
 
         check_within("start", self.name, self.p, self.ends)
         model, period = cast(Model, self.begin.source), self.problem.flow.period
@@ -131,7 +132,7 @@ class FamilySearch(FamilyStart[CycleFamilies]):
 
     def _from_states(self, states: Mapping[str, StartValue]) -> str | None:
         """Trace the cycle that they lead to. Returns what went wrong, if anything."""
-        from contfish.api.inputs.attractors import simulated_cycle
+        from contfish.api.verbs.families.attractors import simulated_cycle
 
         flow, model = self.problem.flow.at(self.found.plan.limits.clip(self.p)), cast(Model, self.begin.source)
         try:
@@ -182,7 +183,7 @@ class FamilySearch(FamilyStart[CycleFamilies]):
             self.found.say("looking for Hopf points")
             steady = self.problem.flow.steady
             if is_linear(self.begin.source):
-                steady = sources.steady_problem(self.begin.source, self.name, self.found.plan.limits)
+                steady = steady_problem(self.begin.source, self.name, self.found.plan.limits)
             start = self._steady_start(steady, self.problem.settings.tolerance)
             points = self.found.steady_branch(*start, "steady states", "Hopf points")
         return [point for point in points if point.kind == PointKind.HOPF and self.found.is_within(point)]

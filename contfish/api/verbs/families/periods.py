@@ -6,17 +6,16 @@ from typing import cast
 
 import numpy as np
 
-from contfish.api.family_search import FamilyStart
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartValue, start_of
-from contfish.api.inputs.starts import Start
-from contfish.api.problems.periods import fixed_point_follower as fixed_point_follower
 from contfish.api.problems.periods import periodic_problem
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
-from contfish.api.verbs.ranges import check_within
+from contfish.api.verbs.families.flows import FamilyStart
+from contfish.api.verbs.steady.ranges import check_within
+from contfish.api.verbs.steady.starts import Start
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.newton import damped_newton

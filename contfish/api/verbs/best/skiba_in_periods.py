@@ -8,9 +8,10 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, start_of
-from contfish.api.periods.paths import PathJob
+from contfish.api.problems.steady import steady_problem
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.changes import Skiba
+from contfish.api.verbs.best.periods import PathJob
 from contfish.discrete.paths.indifference import Line, PlanChange, continued
 from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.skiba_report import change_point, label, reservations, value_curves
@@ -95,7 +96,7 @@ class _PeriodSkibaRequest:
         def pose(p: float, plans: tuple[PeriodPlan, PeriodPlan]) -> tuple[Line, tuple[PeriodPlan, PeriodPlan]] | End:
             recorder.say(f"continuing the Skiba point: {name} = {p:.6g}")
             moved = _PeriodSkibaRequest(model.with_parameters({name: p}), *self._given, self.path.tolerance)
-            problem = sources.steady_problem(moved.path.model)
+            problem = steady_problem(moved.path.model)
             targets = {plan.target: saddle_near(problem, plan.target) for plan in plans if plan.target}
             if None in targets.values():
                 return End.TARGET

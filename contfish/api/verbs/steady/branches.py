@@ -10,13 +10,14 @@ import numpy as np
 
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.sources import Source
-from contfish.api.inputs.starts import Start, read_start, restored
 from contfish.api.inputs.variants import Rules
 from contfish.api.problems.states import Finder, find_start
+from contfish.api.problems.steady import steady_problem, steps_for
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.points import Point
-from contfish.api.verbs.ranges import check_resumable, check_within
+from contfish.api.verbs.steady.ranges import check_resumable, check_within
+from contfish.api.verbs.steady.starts import Start, read_start, restored
 from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run, places_to_search
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import junction_at, resume, trace_across, trace_through
@@ -65,12 +66,12 @@ def trace_states(
         arguments.condition(stop),
         arguments.count(max_points, "max_points"),
         stride=arguments.stride(max_step),
-        steps=sources.steps_for(source),
+        steps=steps_for(source),
     )
     extent = Extent(arguments.count(max_depth, "max_depth", 0), arguments.count(max_branches, "max_branches"))
     if all and not stability:
         raise InputError("trace: all=True needs stability, since branch points are found from the eigenvalues.")
-    problem = sources.steady_problem(source, name, plan.limits, tolerance, stability)
+    problem = steady_problem(source, name, plan.limits, tolerance, stability)
     settings = {
         "ranges": {name: list(ends)},
         "at": list(plan.at),

@@ -9,6 +9,7 @@ import numpy as np
 
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.sources import Source
+from contfish.api.problems.steady import steady_problem
 from contfish.continuation import derivatives as steady
 from contfish.continuation.parameter import Range
 from contfish.continuation.steady import SteadyProblem
@@ -62,7 +63,7 @@ def of_point(point: PointRecord, origin: Origin, branch: BranchRecord | None, so
 
 
 def _of_cycle(point: PointRecord, origin: Origin, source: Source, parameter: Any) -> Any:
-    from contfish.api.inputs.problems import problem_of
+    from contfish.api.problems.branches import problem_of
     from contfish.periodic.derivatives import cycle_derivatives
 
     def slopes(name: str) -> Slopes:
@@ -81,7 +82,7 @@ def _of_cycle(point: PointRecord, origin: Origin, source: Source, parameter: Any
 
 
 def of_path(record: PathRecord, source: Source, parameter: Any) -> Any:
-    from contfish.api.dependence import path_tangents
+    from contfish.api.problems.stored_paths import path_tangents
     from contfish.control.dependence.derivatives import PathTangents
 
     assert isinstance(source, Model)
@@ -121,7 +122,7 @@ def _tangents(
     point: PointRecord, kind: str, own: str | None, branch: BranchRecord | None, source: Source, kept: str | None
 ) -> steady.SteadyTangents:
     sources.check_fits(source, point)
-    problem, x = sources.steady_problem(source, kept).restore(point)
+    problem, x = steady_problem(source, kept).restore(point)
     if point.family > problem.held:
         raise ComputationError(f"{point.label}: it lies on a continuum of steady states, so it has no derivatives.")
     problem, u = steady.held(problem, problem.changed(float(x[-1]))), x[:-1]

@@ -9,9 +9,10 @@ from contfish.api.inputs.initial import StartStates
 from contfish.api.inputs.times import Times
 from contfish.api.problems.paths import PathRequest, steady_tolerance
 from contfish.api.problems.states import find_all
+from contfish.api.problems.steady import steady_problem
 from contfish.api.recording import Recorder, missed_tolerance
-from contfish.api.rivals import keeping_on_failure
-from contfish.api.saddle_cycles import saddle_cycles
+from contfish.api.verbs.best.rivals import keeping_on_failure
+from contfish.api.verbs.best.saddle_cycles import saddle_cycles
 from contfish.constrained.states import unbound_states
 from contfish.constrained.steady import ConstrainedProblem
 from contfish.continuation.search import Found
@@ -109,4 +110,4 @@ def _states(model: Model, tolerance: float, effort: float) -> Found:
     """Those on which no constraint binds, since these paths know none."""
     if not model.spec.constraints:
         return find_all(model, tolerance, effort)
-    return unbound_states(cast(ConstrainedProblem, sources.steady_problem(model, tolerance=tolerance)), effort)[0]
+    return unbound_states(cast(ConstrainedProblem, steady_problem(model, tolerance=tolerance)), effort)[0]

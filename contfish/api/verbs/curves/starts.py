@@ -4,17 +4,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from contfish.api.curves.followers import OF_CYCLES, OF_STATES, in_periods, of_steady_states
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartValue
-from contfish.api.inputs.starts import Start, restored
+from contfish.api.problems.curves import OF_CYCLES, OF_STATES, in_periods, of_steady_states
 from contfish.api.problems.states import Finder, find_start
+from contfish.api.problems.steady import steady_problem, steps_for
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
-from contfish.api.verbs.branches import states_across
 from contfish.api.verbs.cycles import cycle_families
-from contfish.api.verbs.ranges import check_within
+from contfish.api.verbs.steady.branches import states_across
+from contfish.api.verbs.steady.ranges import check_within
+from contfish.api.verbs.steady.starts import Start, restored
 from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
@@ -121,7 +122,7 @@ class CurveStarts:
     def first_branch(self, tolerance: float) -> BranchRecord:
         """The start's branch of steady states in the first parameter."""
         source, name, limits = self.begin.source, self.plane.p, self.plane.limits
-        problem = sources.steady_problem(source, name, limits, tolerance)
+        problem = steady_problem(source, name, limits, tolerance)
         if self.begin.given is None:
             self.say("finding a steady state to start from")
             problem, x = problem.restore(find_start(source, name, (limits.low, limits.high), tolerance))
@@ -132,7 +133,7 @@ class CurveStarts:
     def diagram(self, first: BranchRecord, tolerance: float) -> list[BranchRecord]:
         """That branch and all others, as `trace` finds them."""
         source, name, limits = self.begin.source, self.plane.p, self.plane.limits
-        queue = DiagramQueue(sources.steady_problem(source, name, limits, tolerance), self._plan, Extent())
+        queue = DiagramQueue(steady_problem(source, name, limits, tolerance), self._plan, Extent())
         states = states_across(source, name, limits, tolerance, Finder(source, name, tolerance), self.say)
         queue.complete(first, states, self._traced)
         self.notes += queue.warnings
@@ -140,7 +141,7 @@ class CurveStarts:
 
     @property
     def _plan(self) -> BranchPlan:
-        return BranchPlan(self.plane.limits, steps=sources.steps_for(self.begin.source))
+        return BranchPlan(self.plane.limits, steps=steps_for(self.begin.source))
 
     def _traced(self, run: Run) -> BranchRecord:
         name = self.plane.p

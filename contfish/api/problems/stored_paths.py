@@ -7,6 +7,7 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import read_initial
+from contfish.api.problems.steady import discretized
 from contfish.constrained.rewriting import with_idle_controls
 from contfish.continuation.parameter import Range
 from contfish.continuation.system import Problem, Rejected
@@ -44,14 +45,14 @@ def space_for(model: Model, method: str | None, linear: bool = False) -> Discret
         advice = suggestion(str(method), METHODS) or f" There are: {', '.join(METHODS)}."
         raise InputError(f"method: unknown method {method!r}.{advice}")
     owned = owners.separately_owned(model.spec, method) if method else None
-    space = sources.discretized(model, linear)
+    space = discretized(model, linear)
     return Discretization(owned, space.mesh) if owned and method == "nash" else space
 
 
 def constrained_space(model: Model) -> tuple[Discretization, bool]:
     """The model on its first mesh, and whether its Hamiltonian has a maximum without its constraints."""
     try:
-        return sources.discretized(model, linear=True), True
+        return discretized(model, linear=True), True
     except InputError:
         if not any(is_on_controls(model.spec, constraint) for constraint in model.spec.constraints.values()):
             raise

@@ -6,13 +6,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from contfish.api.dependence import lack_of_solution, start_setting, unposed_feature, variation, with_arrays
-from contfish.api.dependence import path_problem as path_problem
 from contfish.api.inputs import arguments, sources
+from contfish.api.problems.stored_paths import (
+    lack_of_solution,
+    start_setting,
+    unposed_feature,
+    variation,
+    with_arrays,
+)
 from contfish.api.recording import File, Progress, keeping, recording
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
-from contfish.api.verbs.ranges import check_within
+from contfish.api.verbs.steady.ranges import check_within
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.parameter import Range

@@ -2,15 +2,15 @@
 
 from functools import partial
 
-from contfish.api.best.targets import compared_to_targets, request, stored_saddles
-from contfish.api.deadlines import compared_to_horizon
-from contfish.api.dependence import constrained_space
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.inputs.times import Times, times_setting
 from contfish.api.problems.paths import TOLERANCE
+from contfish.api.problems.stored_paths import constrained_space
 from contfish.api.recording import File, Progress, Recorder, recording
-from contfish.api.rivals import rival_of, stored
+from contfish.api.verbs.best.horizons import compared_to_horizon
+from contfish.api.verbs.best.rivals import rival_of, stored
+from contfish.api.verbs.best.targets import compared_to_targets, request, stored_saddles
 from contfish.constrained import admissibility
 from contfish.constrained.best import if_none_binds, where_they_bind
 from contfish.control.rival import Rival

@@ -8,14 +8,15 @@ import numpy as np
 
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartStates, described, start_of
-from contfish.api.inputs.starts import Start, restored
 from contfish.api.inputs.times import Times
 from contfish.api.problems.iterations import whole_times
 from contfish.api.problems.paths import TOLERANCE
 from contfish.api.problems.states import find_all
+from contfish.api.problems.steady import steady_problem
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
+from contfish.api.verbs.steady.starts import Start, restored
 from contfish.continuation.search import Solution
 from contfish.discrete.fixed_points import FixedPointProblem, SingularFixedPointProblem
 from contfish.discrete.paths.canonical import SaddleFixedPoint
@@ -69,7 +70,7 @@ def path_to(
     if target.period is not None:
         raise InputError(f"{place}: with `next`, a target is a fixed point. Without one, path finds cycles too.")
     if not begin.exact or not point.has_defect:
-        problem, x = restored(sources.steady_problem(model), begin)
+        problem, x = restored(steady_problem(model), begin)
         if (recorded := Solution(x[:-1]).recorded(problem)) is None:
             raise ComputationError(f"{place}: the equations have no derivative there.")
         point = replace(recorded[1], label=point.label)
@@ -123,7 +124,7 @@ class PathJob:
 
     def search(self, points: Sequence[PointRecord], recorder: Recorder) -> BestPlanSearch:
         points, saddles = list(filter(is_target, points)), []
-        if points and not isinstance(problem := sources.steady_problem(self.model), SingularFixedPointProblem):
+        if points and not isinstance(problem := steady_problem(self.model), SingularFixedPointProblem):
             galerkin = cast(FixedPointProblem, problem).galerkin(0.0)
             saddles = [SaddleFixedPoint(self.step, galerkin, point, 1e-3 * self.tolerance) for point in points]
         return BestPlanSearch(

@@ -1,6 +1,7 @@
 """Where the controls of a stored steady pattern meet their bounds."""
 
 from contfish.api.inputs import sources
+from contfish.api.problems.steady import steady_problem
 from contfish.model.model import Model
 from contfish.records import PointRecord
 from contfish.records.path import named_regimes
@@ -14,7 +15,7 @@ def switches_in_space(point: PointRecord, source: sources.Source) -> dict[str, l
     controls = zoned_controls(source.spec) if isinstance(source, Model) else []
     if not controls or "t" in point.profiles or "solution" not in point.arrays or SHARE_PROFILES in point.arrays:
         return {}
-    problem, x = sources.steady_problem(source, stability=False).restore(point)
+    problem, x = steady_problem(source, stability=False).restore(point)
     assert isinstance(problem, ModelProblem)
     found = {name: edges(problem.galerkin(0.0), x[:-1], name) for name in controls}
     return {name: named_regimes(rows) for name, rows in found.items() if len(rows)}

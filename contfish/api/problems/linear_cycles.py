@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
+from contfish.api.problems.steady import discretized
 from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.periodic.accuracy import first_mesh
@@ -39,7 +39,7 @@ def smoothed_problem(source: Source, settings: CycleSettings) -> CycleProblem:
         )
     if spec.depends_on_time and not spec.period:
         raise InputError(f"{spec.source}: it depends on t but has no period. Give the forcing's as period = …")
-    sources.discretized(source, linear=True, varied=name)  # it refuses noise, and controls that have no optimum
+    discretized(source, linear=True, varied=name)  # it refuses noise, and controls that have no optimum
     settings = replace(settings, tolerance=min(settings.tolerance, MESH_TOLERANCE))
     steady = ModelProblem(first_space(smoothed(spec, FAINT)), Settings(settings.tolerance, True, name, settings.limits))
     flow = SmoothedFlow(steady, source.parameters[name])

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
-from contfish.api.linear_cycles import is_linear
+from contfish.api.problems import cycles
 from contfish.api.problems.cycles import cycle_follower
-from contfish.api.verbs import cycles
+from contfish.api.problems.linear_cycles import is_linear
+from contfish.api.problems.steady import steady_problem, within
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.problem import CurveProblem
@@ -105,7 +106,7 @@ def connection_follower(source: Source, follow: str, plane: ParameterPlane, tole
 def steady_follower(
     source: Source, follow: str, plane: ParameterPlane, tolerance: float | None = None
 ) -> SteadyFollower:
-    steady = cache(lambda name: sources.steady_problem(source, name, None, tolerance))
+    steady = cache(lambda name: steady_problem(source, name, None, tolerance))
     if isinstance(source, Equations):
         return SteadyFollower(follow, plane, steady, CurveProblem)
     from contfish.singular.curves import SingularCurve, for_curve
@@ -113,8 +114,8 @@ def steady_follower(
 
     if linear_controls(source.spec):
         # A parameter that is 0 and does not vary is written out of a linear control's switching function.
-        varying = source.with_parameters({name: sources.within(name, r)[name] for name, r in plane.ranges.items()})
-        steady = cache(lambda name: for_curve(sources.steady_problem(varying, name, None, tolerance), follow))
+        varying = source.with_parameters({name: within(name, r)[name] for name, r in plane.ranges.items()})
+        steady = cache(lambda name: for_curve(steady_problem(varying, name, None, tolerance), follow))
         return SteadyFollower(follow, plane, steady, SingularCurve)
     return SteadyFollower(follow, plane, steady, ModelCurve)
 

@@ -8,8 +8,8 @@ import numpy as np
 from contfish.api.inputs import sources
 from contfish.api.problems.paths import PathRequest
 from contfish.api.results.points import Point, Provenance
-from contfish.api.verbs.branches import trace_states
 from contfish.api.verbs.cycles import cycles
+from contfish.api.verbs.steady.branches import trace_states
 from contfish.control.paths.remeshing import fits
 from contfish.control.targets.choice import cycle_near, distinct_saddles, forced_saddles, oscillates
 from contfish.control.targets.cycle import flow_on

@@ -1,12 +1,12 @@
 """Optimal paths over a finite horizon."""
 
-from contfish.api.dependence import space_for
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
 from contfish.api.inputs.times import Times, times_setting
 from contfish.api.problems.paths import TOLERANCE
+from contfish.api.problems.stored_paths import space_for
 from contfish.api.recording import File, Progress, Recorder, recording
-from contfish.api.rivals import keeping_on_failure, rival_of, stored
+from contfish.api.verbs.best.rivals import keeping_on_failure, rival_of, stored
 from contfish.control.finite import best
 from contfish.control.rival import Rival
 from contfish.control.task import Task

@@ -1,0 +1,1 @@
+"""What the verb `cycles` does with each kind of start."""
