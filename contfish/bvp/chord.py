@@ -3,7 +3,7 @@
 import numpy as np
 
 from contfish.continuation.system import System
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 
 
 @np.errstate(all="ignore")
@@ -13,12 +13,12 @@ def chord(system: System, guess: np.ndarray, p: float, scale: np.ndarray, accura
     step = -jacobian.solve(system.residual(u, p))
     fresh = True
     for _ in range(25):
-        size = greatest(step / scale)
+        size = max_norm(step / scale)
         if size < accuracy:
             return u + step
         residual = system.residual(u + step, p)
         following = -jacobian.solve(residual)
-        contraction = greatest(following / scale) / size
+        contraction = max_norm(following / scale) / size
         if contraction < 0.6:
             u, step, fresh = u + step, following, False
             if contraction < 0.15:

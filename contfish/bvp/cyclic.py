@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
-from contfish.linear.factors import EPSILON
+from contfish.linear.scaling import EPSILON
 
 
 class Cyclic:

@@ -10,7 +10,7 @@ from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Operator
 from contfish.space.discretization import Galerkin
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 
 class AutonomousField:

@@ -10,8 +10,8 @@ from contfish.control.direct.inequalities import multiplier
 from contfish.model import layout
 from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Discretization, Galerkin
-from contfish.space.outputs import Outputs
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.columns import Outputs
+from contfish.space.outputs.quantities import Quantities
 
 Columns = dict[str, np.ndarray]
 

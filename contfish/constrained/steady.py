@@ -26,8 +26,8 @@ from contfish.records import End, PointKind, PointRecord
 from contfish.singular.rewriting import eased, is_spread, linear_controls, shown, with_shares, without_zeros
 from contfish.singular.spectrum import stable_half
 from contfish.singular.steady import SingularProblem
-from contfish.space.interval.meshing import first_space
 from contfish.space.maxima import check_maxima
+from contfish.space.meshing import first_space
 from contfish.steady.problem import ModelProblem, Settings
 
 WEIGHTS = "constraint_weights"

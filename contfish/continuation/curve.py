@@ -11,7 +11,7 @@ from contfish.continuation.scales import natural_sizes as natural_sizes
 from contfish.continuation.system import Node, Rejected, System
 from contfish.linear.bordered import bordered
 from contfish.linear.matrices import Solvable, Solve
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 
 _ROUNDING = 1e-8  # a correction this small that no longer shrinks is rounding error
 _HEADROOM = 100.0  # how far the scale of a field that has dwindled may stay above its size
@@ -37,7 +37,7 @@ class Curve:
         return by_field(self.scale[:-1], self.system.fields)
 
     def length(self, vector: np.ndarray) -> float:
-        return greatest(vector / self.scale)
+        return max_norm(vector / self.scale)
 
     def unit(self, vector: np.ndarray) -> np.ndarray:
         return vector / self.length(vector)
@@ -48,14 +48,14 @@ class Curve:
     def turn(self, a: np.ndarray, b: np.ndarray) -> float:
         """About the angle between two directions."""
         a, b = a / self.scale, b / self.scale
-        return greatest(a / greatest(a) - b / greatest(b))
+        return max_norm(a / max_norm(a) - b / max_norm(b))
 
     def along_parameter(self) -> np.ndarray:
         return np.append(np.zeros(len(self.scale) - 1), self.scale[-1])
 
     def grow(self, x: np.ndarray) -> None:
         """Measure each field by the greatest size that it has had."""
-        if not greatest((x / self.scale)[:-1]) <= 1:
+        if not max_norm((x / self.scale)[:-1]) <= 1:
             self.scale = self.scale.copy()
             np.maximum(self.scale[:-1], field_sizes(x[:-1], self.system.fields), out=self.scale[:-1])
 
@@ -115,7 +115,7 @@ class Curve:
         jacobian = self.system.jacobian(u, p)
         column = slope_in_parameter(self.system, near(x) if near else self.system.residual, u, p, self.limits)
         relative = direction / self.scale
-        return jacobian, column, bordered(jacobian, column, relative / self.scale / greatest(relative), self.scale)
+        return jacobian, column, bordered(jacobian, column, relative / self.scale / max_norm(relative), self.scale)
 
     def _within(self, x: np.ndarray) -> np.ndarray:
         return x if self.limits.low <= x[-1] <= self.limits.high else np.append(x[:-1], self.limits.clip(x[-1]))

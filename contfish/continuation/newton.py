@@ -14,7 +14,7 @@ from contfish.continuation.failures import Failure
 from contfish.continuation.scales import by_field, field_sizes, mere_rounding
 from contfish.continuation.system import Rejected, System
 from contfish.linear.matrices import Solve
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 
 CONVERGED = 1e-10
 ROUNDING = 1e-7  # a correction this small that no longer shrinks is rounding error
@@ -73,7 +73,7 @@ def damped_newton(
     for _ in range(iterations):
         jacobian = system.jacobian(u, p)
         step = -jacobian.solve(residual)
-        if not greatest(changes := by_field(step, fields)) < np.inf:
+        if not max_norm(changes := by_field(step, fields)) < np.inf:
             if not residual.any():
                 return NewtonResult(u)
             if np.isfinite(residual).all():
@@ -82,9 +82,9 @@ def damped_newton(
         # A field that tends to 0 is measured against what it has been, and against the others' rounding.
         own = by_field(u, fields)
         largest = np.maximum(largest, own)
-        scale = np.maximum(np.maximum(own, 1e-4 * largest), 1e-7 * greatest(own))
+        scale = np.maximum(np.maximum(own, 1e-4 * largest), 1e-7 * max_norm(own))
         scale = (np.maximum(scale, 1e-2 * changes) + 1e-300)[fields]
-        size = greatest(relative := step / scale)
+        size = max_norm(relative := step / scale)
         if suffices and size < _CLOSE and suffices(u + step):
             return NewtonResult(u + step)
         if size < CONVERGED:
@@ -136,7 +136,7 @@ def chord(
     patient, crawling = True, 0
     for _ in range(_CHORD_ITERATIONS):
         step = solve(load := residual(x))
-        size = greatest(relative := step / scale)
+        size = max_norm(relative := step / scale)
         contraction, own = size / min(before, 1.0), solve is not borrowed
         # Stale factors misjudge a nearly neutral mode, and then stagnate as they would on rounding error.
         if own and (size < accuracy or (before / 2 < size < _CHORD_ROUNDING and moved < _STALE)):
@@ -183,14 +183,14 @@ def is_progress(contraction: float, damping: float, deflation: float) -> bool:
 
 def _stalled(u: np.ndarray, guess: np.ndarray, step: np.ndarray, blocked: bool) -> NewtonResult:
     """Why no part of the step makes progress. It is `blocked` if some part of it leaves the equations' domain."""
-    if greatest(step) > _SINGULAR * (max(greatest(u), greatest(guess)) or 1.0):
+    if max_norm(step) > _SINGULAR * (max(max_norm(u), max_norm(guess)) or 1.0):
         return _failed(u, guess, Failure.SINGULAR)
     return _failed(u, guess, Failure.LEFT_DOMAIN if blocked else Failure.STALLED)
 
 
 def _failed(u: np.ndarray, guess: np.ndarray, failure: Failure) -> NewtonResult:
     """Far out, a Jacobian underflows and a residual overflows: the cause is then that the iterates went there."""
-    return NewtonResult(u, Failure.DIVERGED if 0 < _RUNAWAY * greatest(guess) < greatest(u) else failure)
+    return NewtonResult(u, Failure.DIVERGED if 0 < _RUNAWAY * max_norm(guess) < max_norm(u) else failure)
 
 
 def _confirmed(system: System, u: np.ndarray, step: np.ndarray, p: float) -> np.ndarray | None:

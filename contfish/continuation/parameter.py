@@ -6,7 +6,7 @@ import numpy as np
 
 from contfish.continuation.failures import Failure
 from contfish.continuation.system import Rejected, Residual, System
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def sensitivity(residual: Residual, u: np.ndarray, p: float, limits: Range) -> n
     h = min(max(2e-5 * limits.typical(p), 1e-11 * abs(p)), limits.width / 4)
     if limits.low <= p - h and p + h <= limits.high:
         central = (residual(u, p + h) - residual(u, p - h)) / ((p + h) - (p - h))
-        if greatest(central) < np.inf:
+        if max_norm(central) < np.inf:
             return central
     here = residual(u, p)
     for step in (h, -h):

@@ -7,7 +7,7 @@ import numpy as np
 
 from contfish.continuation.parameter import Range, sensitivity
 from contfish.continuation.system import Rejected, System
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 
 # Relative changes that are small, and no multiples of each other, since two rounding errors are often equal.
 _PROBES = [1e-4 * n**0.5 for n in (1, 2, 3, 5, 7, 11, 13)]
@@ -16,7 +16,7 @@ _PROBES = [1e-4 * n**0.5 for n in (1, 2, 3, 5, 7, 11, 13)]
 def by_field(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
     """For each field, its greatest magnitude."""
     if not (last := fields[fields.argmax()]):
-        return np.array([greatest(u)])
+        return np.array([max_norm(u)])
     sizes = np.zeros(last + 1)
     if last + 1 == len(u):  # as in an ODE
         sizes[fields] = np.abs(u)

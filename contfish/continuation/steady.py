@@ -17,7 +17,7 @@ from contfish.linear.eigenvalues import Tracker, eigenvectors
 from contfish.linear.eigenvalues.dense import SLOW, SLOW_ON_MESH
 from contfish.linear.eigenvalues.tracker import SMALL
 from contfish.linear.matrices import Dense, Matrix, Solvable, fastest_rate
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 from contfish.records import End, PointKind, PointRecord
 
 _EPSILON = float(np.finfo(float).eps)
@@ -117,8 +117,8 @@ class SteadyProblem(ABC):
         # Per unit of length along the branch. One that runs along the mode itself has no change of p to speak of.
         scale = np.where(sizes > 0, sizes, np.inf)
         pinned = Pinned(self.at(node.p).jacobian(node.u), mass, count)
-        drive = greatest(pinned.drive(node.sensitivity * node.tangent[-1]) / scale)
-        along = greatest(pinned.drive(node.tangent[:-1] if mass is None else mass @ node.tangent[:-1]) / scale)
+        drive = max_norm(pinned.drive(node.sensitivity * node.tangent[-1]) / scale)
+        along = max_norm(pinned.drive(node.tangent[:-1] if mass is None else mass @ node.tangent[:-1]) / scale)
         at_rest = sizes.any() and along < 0.1 and drive < 1e-3 * slowest + (1e-8 if self.neutral else 1e-11) * following
         return neutral if at_rest else None
 

@@ -10,7 +10,7 @@ import numpy as np
 from contfish.continuation.curve import Curve
 from contfish.continuation.failures import Failure
 from contfish.continuation.system import Node, Rejected
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 
 _SHORTEST = 1e-8
 _BLURRED = 1e-4  # this close to a kink, the difference in p reaches across it, and spoils the tangent
@@ -165,13 +165,13 @@ def _judged(curve: Curve, start: Node, node: Node, guess: np.ndarray, length: fl
     noise = 10 * curve.accuracy
     correction = max(curve.length(node.x - guess) - noise, 0.0) / length
     first, last = start.tangent / curve.scale, node.tangent / curve.scale
-    first, last = first / greatest(first), last / greatest(last)
-    turn = max(greatest(last - first), 2 * correction)
+    first, last = first / max_norm(first), last / max_norm(last)
+    turn = max(max_norm(last - first), 2 * correction)
     if not control.accepts(length, turn):
         raise Rejected
     if length > _BLURRED and correction + turn / 2 > control.misfit:  # their sum bounds the misfit
         chord, mean = (node.x - start.x) / curve.scale, first + last
-        if greatest(chord / greatest(chord) - mean / greatest(mean)) > control.misfit + noise / length:
+        if max_norm(chord / max_norm(chord) - mean / max_norm(mean)) > control.misfit + noise / length:
             raise Rejected
     return Step(node, length, turn)
 

@@ -7,7 +7,7 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ZERO
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial, Profile
-from contfish.space.interval.mesh import Mesh
+from contfish.space.mesh import Mesh
 
 _MOST_ELEMENTS = 8
 _STATES = 30  # about as many unknown states are afforded

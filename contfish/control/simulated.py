@@ -17,7 +17,7 @@ from contfish.simulation.feedback import closed_loop
 from contfish.simulation.flow import Setup
 from contfish.simulation.report import path_record
 from contfish.simulation.schedule import schedule
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 _ACCURACY = 1e-4  # the coarse mesh has made the policy no better
 

@@ -10,7 +10,7 @@ import numpy as np
 from contfish.bvp.mesh import TimeMesh
 from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Galerkin
-from contfish.space.regimes import regimes_at
+from contfish.space.outputs.regimes import regimes_at
 
 Course = Callable[[np.ndarray], np.ndarray]
 """Maps times to the unknowns at those times."""

@@ -18,8 +18,8 @@ from contfish.records import PointKind, PointRecord
 from contfish.singular.rewriting import eased, linear_controls, with_shares, without_zeros
 from contfish.singular.steady import SingularProblem
 from contfish.space.discretization import Discretization
-from contfish.space.interval.meshing import first_space
 from contfish.space.maxima import check_maxima
+from contfish.space.meshing import first_space
 from contfish.steady.problem import ModelProblem, Settings
 from contfish.steady.totals import totals_of
 

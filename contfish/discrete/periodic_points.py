@@ -23,7 +23,7 @@ from contfish.model.layout import PROFIT, TIME
 from contfish.model.specification import DOMAIN
 from contfish.records import End, PointKind, PointRecord
 from contfish.space.discretization import Galerkin
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 MOST_UNKNOWNS = 1024
 """Of all periods together. Their Jacobian is kept in full."""

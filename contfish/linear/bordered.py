@@ -4,7 +4,7 @@ import numpy as np
 
 from contfish.linear.matrices import Dense, Solvable, Solve
 from contfish.linear.scaling import EPSILON
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 
 __all__ = ["Solvable", "bordered"]
 
@@ -43,7 +43,7 @@ class _BlockElimination:
         self._row = row[:-1].copy()
         self._weights = 1 / scale
         self._kernel = np.concatenate([-matrix.solve(column), [1.0]])
-        self._kernel_size = greatest(self._kernel * self._weights)
+        self._kernel_size = max_norm(self._kernel * self._weights)
         self._pivot = row @ self._kernel or EPSILON * (np.abs(row) @ np.abs(self._kernel) or EPSILON)
 
     @np.errstate(all="ignore")
@@ -61,7 +61,7 @@ class _BlockElimination:
             solution[-1] += moved
             # For the terms to cancel, both must be huge, so it is enough to look at the one that is known.
             huge = abs(y) * self._kernel_size / _CANCELLATION
-            if not (huge > abs(solution[-1] * self._weights[-1]) and huge > greatest(solution * self._weights)):
+            if not (huge > abs(solution[-1] * self._weights[-1]) and huge > max_norm(solution * self._weights)):
                 break
             b = b - y * self._last_column
             moved += y

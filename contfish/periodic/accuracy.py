@@ -5,8 +5,8 @@ from math import factorial
 
 import numpy as np
 
-from contfish.linear.factors import EPSILON
 from contfish.linear.matrices import Sparse
+from contfish.linear.scaling import EPSILON
 from contfish.periodic.flow import VectorField
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.timemesh import PeriodMesh, uniform

@@ -18,7 +18,7 @@ from contfish.periodic.signals import Signals, reach
 from contfish.records import PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.error import resolution
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 from contfish.space.region.memory import available
 from contfish.steady.problem import ModelProblem
 

@@ -5,7 +5,7 @@ import numpy as np
 from contfish.continuation.steady import SteadyProblem
 from contfish.planar.flow import ControlFlow, PlanarFlow
 from contfish.space.discretization import Galerkin
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 
 def of_equations(problem: SteadyProblem) -> PlanarFlow:

@@ -13,8 +13,8 @@ from contfish.simulation.run import Run
 from contfish.simulation.setups import DISCOUNTING
 from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
-from contfish.space.interval.mesh import AnyMesh, Mesh
-from contfish.space.interval.meshing import first_space, kinks, with_vertices
+from contfish.space.mesh import AnyMesh, Mesh
+from contfish.space.meshing import first_space, kinks, with_vertices
 from contfish.space.region import memory
 from contfish.space.region.meshing import with_kinks
 
@@ -80,7 +80,7 @@ def converged(
         if not resolution.adaptive(space):
             return ConvergedRun(finished(space, accuracy / 10, fine), error + rest, since)
         local = _local_errors(coarse, fine)
-        finer = resolution.refined(space, resolution.worst(space.mesh, local), "simulation")
+        finer = resolution.refined(space, space.mesh.worst(local), "simulation")
         # A kink that a current carries along is blurred on every mesh, and each halving costs four times as much.
         # So is a jump in a stock that does not move.
         slow = error > before / 4 and setup.spec.has_current

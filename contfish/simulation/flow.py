@@ -26,7 +26,7 @@ from contfish.simulation.schedule import Schedule
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
 from contfish.space.interval.frame import LineFrame
-from contfish.space.interval.mesh import Mesh
+from contfish.space.mesh import Mesh
 
 _FEW = 120  # unknowns, up to which a Jacobian that algebraic fields have filled is held in full
 _ROUNDING = 1e-6  # the share of the states' size by which an algebraic one may pass its bound

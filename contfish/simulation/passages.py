@@ -7,7 +7,7 @@ import numpy as np
 from contfish.simulation.conditions import Condition
 from contfish.simulation.feedback import margin_name
 from contfish.simulation.run import Run
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 _MOST_SAMPLES = (200_000, 1000, 100)  # by the dimension of the domain
 _PER_STEP = np.linspace(0, 1, 5)[:-1]

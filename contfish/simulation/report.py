@@ -16,7 +16,7 @@ from contfish.simulation.feedback import HIDDEN
 from contfish.simulation.passages import passage
 from contfish.simulation.run import Run
 from contfish.simulation.setups import DISCOUNTING
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 _MEANINGLESS = 1e-2
 

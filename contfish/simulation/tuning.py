@@ -14,7 +14,7 @@ from contfish.simulation.optimum import Box, climb, summit
 from contfish.simulation.passages import passage
 from contfish.simulation.run import Run
 from contfish.space.error import resolution
-from contfish.space.interval.mesh import AnyMesh
+from contfish.space.mesh import AnyMesh
 
 
 @dataclass(frozen=True)

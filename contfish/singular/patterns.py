@@ -35,9 +35,9 @@ from contfish.space.discretization import Discretization
 from contfish.space.easing import with_values
 from contfish.space.error import resolution
 from contfish.space.error.estimator import Estimator
-from contfish.space.interval.mesh import Mesh
-from contfish.space.interval.meshing import kinks, search_space, with_vertices
-from contfish.space.quantities import Quantities
+from contfish.space.mesh import Mesh
+from contfish.space.meshing import kinks, search_space, with_vertices
+from contfish.space.outputs.quantities import Quantities
 from contfish.steady.guesses import Guesses
 from contfish.steady.problem import ModelProblem, Settings, is_derived
 from contfish.steady.states import all_states, distinct, guessed_state, resolved

@@ -5,9 +5,9 @@ import numpy as np
 from contfish.model.specification import DOMAIN
 from contfish.singular.rewriting import linear_controls
 from contfish.space.discretization import Galerkin
-from contfish.space.interval.mesh import Mesh
+from contfish.space.mesh import Mesh
 from contfish.space.numbering import END_NODES
-from contfish.space.regimes import regimes_at, within_bounds
+from contfish.space.outputs.regimes import regimes_at, within_bounds
 from contfish.steady.zones import regime_changes
 
 

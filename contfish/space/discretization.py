@@ -29,7 +29,7 @@ from contfish.space.elimination import AlgebraicElimination
 from contfish.space.fluxes import Fluxes
 from contfish.space.frame import Frame, evaluated
 from contfish.space.interval.frame import LineFrame
-from contfish.space.interval.mesh import AnyMesh, Mesh
+from contfish.space.mesh import AnyMesh, Mesh
 from contfish.space.moving_mesh import MovingMesh
 from contfish.space.numbering import END_NODES, Numbering
 from contfish.space.region.frame import RegionFrame
@@ -45,11 +45,11 @@ class Discretization(Numbering):
         spec: Specification,
         mesh: AnyMesh,
         kernel: Kernel | None = None,
-        warp: MovingMesh | None = None,
+        moving_mesh: MovingMesh | None = None,
         condensing: bool = True,
     ) -> None:
         super().__init__(spec, mesh, condensing)
-        self.kernel, self.warp, self._condensing = kernel or kernel_for(spec), warp, condensing
+        self.kernel, self.moving_mesh, self._condensing = kernel or kernel_for(spec), moving_mesh, condensing
         self.is_local = not (self.condensed or spec.totals or spec.has_nonlinear_transport)
         """Whether its frame gives all of its equations, from the sources at each place."""
         profits = spec.objective.profits if spec.objective else {}
@@ -59,20 +59,26 @@ class Discretization(Numbering):
         self._frames = Latest[Frame](self._shaping())
 
     def on(self, mesh: AnyMesh) -> "Discretization":
-        return self if mesh == self.mesh else Discretization(self.spec, mesh, self.kernel, self.warp, self._condensing)
+        return (
+            self
+            if mesh == self.mesh
+            else Discretization(self.spec, mesh, self.kernel, self.moving_mesh, self._condensing)
+        )
 
     def of(self, spec: Specification, kernel: Kernel | None = None) -> "Discretization":
         """The same unknowns, for a model with other equations."""
-        return Discretization(spec, self.mesh, kernel, self.warp, self._condensing)
+        return Discretization(spec, self.mesh, kernel, self.moving_mesh, self._condensing)
 
     def restored(self, mesh: AnyMesh, parameters: Mapping[str, float]) -> "Discretization":
         """The one whose vertices, at these parameters, lie where those of a stored mesh do."""
-        if self.warp is None or not isinstance(mesh, Mesh | Grid):
+        if self.moving_mesh is None or not isinstance(mesh, Mesh | Grid):
             return self.on(mesh)
-        warp, axes = self.warp.undone(mesh.axes, resolve(self.spec, parameters))
+        moving_mesh, axes = self.moving_mesh.undone(mesh.axes, resolve(self.spec, parameters))
         mesh = mesh.with_axes(axes)
         return (
-            self.on(mesh) if warp is self.warp else Discretization(self.spec, mesh, self.kernel, warp, self._condensing)
+            self.on(mesh)
+            if moving_mesh is self.moving_mesh
+            else Discretization(self.spec, mesh, self.kernel, moving_mesh, self._condensing)
         )
 
     @property
@@ -82,7 +88,7 @@ class Discretization(Numbering):
 
     @cached_property
     def _entire(self) -> "Discretization":
-        return Discretization(self.spec, self.mesh, self.kernel, self.warp, False)
+        return Discretization(self.spec, self.mesh, self.kernel, self.moving_mesh, False)
 
     @cached_property
     def elimination(self) -> AlgebraicElimination:
@@ -127,7 +133,7 @@ class Discretization(Numbering):
 
     def _new_frame(self, parameters: Mapping[str, float], last: Frame | None) -> Frame:
         kind: Callable[..., Frame] = LineFrame if isinstance(self.mesh, Mesh) else RegionFrame
-        return kind(last.numbering if last else self._without_frames(), parameters, self.warp, last)
+        return kind(last.numbering if last else self._without_frames(), parameters, self.moving_mesh, last)
 
     def _without_frames(self) -> Self:
         """A twin for a frame to keep. A cycle of references would hold both until the next garbage collection."""
@@ -145,7 +151,7 @@ class Discretization(Numbering):
         domain, states = self.spec.domain, self.spec.states.values()
         expressions = [e for state in states for e in (state.diffusion, state.velocity, *state.fixed.values()) if e]
         used = {name for expression in expressions for name in names(expression)}
-        return used.union(domain.names if domain else (), self.warp.parameters if self.warp else ()) & {
+        return used.union(domain.names if domain else (), self.moving_mesh.parameters if self.moving_mesh else ()) & {
             *self.spec.parameters
         }
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from contfish.space.discretization import Galerkin
 from contfish.space.elimination import inverses
-from contfish.space.interval.mesh import Mesh
+from contfish.space.mesh import Mesh
 
 
 @dataclass(frozen=True)

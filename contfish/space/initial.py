@@ -7,8 +7,8 @@ import numpy as np
 
 from contfish.model.expressions.tree import Expression
 from contfish.space.discretization import Galerkin
-from contfish.space.interval.mesh import AnyMesh
-from contfish.space.interval.meshing import fractions, kinks
+from contfish.space.mesh import AnyMesh
+from contfish.space.meshing import fractions, kinks
 
 _MOST_KINKS = 12  # beyond this, data is taken for samples of a smooth profile
 

@@ -13,7 +13,7 @@ from contfish.model.outline import Outline, site_masks
 from contfish.model.parameters import resolve
 from contfish.model.specification import Specification
 from contfish.space.caching import Latest
-from contfish.space.interval.mesh import AnyMesh
+from contfish.space.mesh import AnyMesh
 
 END_NODES = {"left": 0, "right": -1}
 

@@ -15,7 +15,7 @@ from contfish.records import End, PointKind, PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.error import resolution
 from contfish.space.error.resolution import Estimate
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 from contfish.steady.problem import ModelProblem
 
 _ROUNDING = 1e-13
@@ -63,7 +63,7 @@ class ModelCurve(CurveProblem):
         site, estimate = self.site(node.x), self._estimates[record]
         marked = resolution.hides_modes(self._galerkin(site.p, site.q), site.u)
         if not estimate.error <= self.steady.settings.tolerance / 2 and not estimate.local.max() < _ROUNDING:
-            marked |= resolution.worst(self.steady.space.mesh, estimate.local)
+            marked |= self.steady.space.mesh.worst(estimate.local)
         space = resolution.refined(self.steady.space, marked)
         return self.on(self.steady.on(space)) if space else None
 

@@ -20,15 +20,15 @@ from contfish.model.expressions.tree import Number
 from contfish.model.parameters import resolve
 from contfish.model.specification import Specification
 from contfish.records import PointRecord
-from contfish.space.accounts import free_splits, steady_values
 from contfish.space.discretization import Discretization, Galerkin, stretches
 from contfish.space.error import resolution
 from contfish.space.error.estimator import Estimator
 from contfish.space.error.imperfection import mesh_imperfection
 from contfish.space.error.resolution import Estimate
-from contfish.space.interval.mesh import AnyMesh
-from contfish.space.interval.meshing import first_space
-from contfish.space.quantities import Quantities
+from contfish.space.mesh import AnyMesh
+from contfish.space.meshing import first_space
+from contfish.space.outputs.accounts import free_splits, steady_values
+from contfish.space.outputs.quantities import Quantities
 from contfish.steady import rings
 from contfish.steady.sketching import Sketcher
 from contfish.steady.totals import HeldGalerkin
@@ -82,7 +82,7 @@ class ModelProblem(SteadyProblem):
         return residual if self.imperfection is None else residual - self.imperfection
 
     def reaches(self, p: float) -> bool:
-        return not self.space.warp or self.space.warp.reaches(resolve(self.space.spec, self.changed(p)))
+        return not self.space.moving_mesh or self.space.moving_mesh.reaches(resolve(self.space.spec, self.changed(p)))
 
     def afresh(self, p: float) -> Self:
         values = {name: Number(value) for name, value in self.changed(p).items()}
@@ -90,7 +90,11 @@ class ModelProblem(SteadyProblem):
         return self.on(first_space(spec) if self.space.condensed else first_space(spec).entire)
 
     def room(self, p: float) -> float:
-        return self.space.warp.narrowest(resolve(self.space.spec, self.changed(p))) if self.space.warp else np.inf
+        return (
+            self.space.moving_mesh.narrowest(resolve(self.space.spec, self.changed(p)))
+            if self.space.moving_mesh
+            else np.inf
+        )
 
     def galerkin(self, p: float) -> Galerkin:
         return cast(Galerkin, self.at(p))
@@ -137,7 +141,7 @@ class ModelProblem(SteadyProblem):
         """Steps that ran ahead are lost when the mesh changes, and each holds its factors."""
         spec = self.space.spec
         singly = type(self).record is not ModelProblem.record  # `records` would pass over such a method
-        if singly or spec.region or self.space.warp or (spec.domain and not self._is_plain):
+        if singly or spec.region or self.space.moving_mesh or (spec.domain and not self._is_plain):
             return 1
         return max(1, min(_STRETCH if spec.domain else 4 * _STRETCH, _STRETCH_UNKNOWNS // self.space.size))
 
@@ -246,7 +250,7 @@ class ModelProblem(SteadyProblem):
             marked |= self.hides_modes(node) | estimate.doubtful
         wanted = self.settings.tolerance / (1 if self.space.spec.region else 2)  # a region's error has its margin
         if not estimate.error <= wanted and not estimate.local.max() < _ROUNDING:
-            marked |= resolution.worst(self.space.mesh, estimate.local)
+            marked |= self.space.mesh.worst(estimate.local)
         space = resolution.refined(self.space, marked)
         return self.on(space) if space else None
 
@@ -255,7 +259,7 @@ class ModelProblem(SteadyProblem):
         return self._hidden[node] if node in self._hidden else resolution.hides_modes(self.galerkin(node.p), node.u)
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
-        p, alike = float(x[-1]), other.space.warp is self.space.warp
+        p, alike = float(x[-1]), other.space.moving_mesh is self.space.moving_mesh
         if alike and other.space.mesh == self.space.mesh:
             return x
         source, target = (problem.space.mesh if alike else problem._mesh_at(p) for problem in (other, self))
@@ -264,8 +268,8 @@ class ModelProblem(SteadyProblem):
 
     def _mesh_at(self, p: float) -> AnyMesh:
         """With its vertices where they lie at p, if it reaches there."""
-        warp, galerkin = self.space.warp, self.galerkin(p)
-        moved = warp and warp.reaches(galerkin.parameters)
+        moving_mesh, galerkin = self.space.moving_mesh, self.galerkin(p)
+        moved = moving_mesh and moving_mesh.reaches(galerkin.parameters)
         return resolution.stored_mesh(galerkin.frame.arrays) if moved else self.space.mesh
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:

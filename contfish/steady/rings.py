@@ -11,7 +11,7 @@ from contfish.continuation.scales import by_field
 from contfish.geometry.elements import tensor
 from contfish.geometry.grid import Grid
 from contfish.space.discretization import Discretization, Galerkin
-from contfish.space.interval.mesh import AnyMesh, Mesh
+from contfish.space.mesh import AnyMesh, Mesh
 from contfish.steady.guesses import Held
 
 _FLAT = 1e-6

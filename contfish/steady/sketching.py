@@ -8,8 +8,8 @@ from contfish.continuation.scales import field_sizes
 from contfish.linear.eigenvalues import all_eigenvalues
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.dispersion import Dispersion
-from contfish.space.interval.mesh import Mesh
-from contfish.space.interval.meshing import search_space
+from contfish.space.mesh import Mesh
+from contfish.space.meshing import search_space
 
 _UNKNOWNS, _MOST = 160, 1200  # on the coarse mesh: as a rule, and at most
 _DEGREE = 6

@@ -18,9 +18,9 @@ from contfish.model.expressions.tree import names
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
-from contfish.space.interval.mesh import Mesh
-from contfish.space.interval.meshing import DEGREE, search_space
-from contfish.space.quantities import Quantities
+from contfish.space.mesh import Mesh
+from contfish.space.meshing import DEGREE, search_space
+from contfish.space.outputs.quantities import Quantities
 from contfish.steady import obstacles, rings
 from contfish.steady.guesses import FEW_STATES, Guesses
 from contfish.steady.problem import ModelProblem

@@ -14,8 +14,8 @@ from contfish.model.parameters import resolve
 from contfish.model.specification import Specification
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.error.resolution import error_from
-from contfish.space.interval.mesh import Mesh
-from contfish.space.interval.meshing import DEGREE, kinks, search_space, with_vertices
+from contfish.space.mesh import Mesh
+from contfish.space.meshing import DEGREE, kinks, search_space, with_vertices
 from contfish.space.region.meshing import with_kinks
 
 _NODES = 60_000  # of the mesh on which a region's start is integrated

@@ -7,8 +7,8 @@ import numpy as np
 from contfish.model.layout import EASE
 from contfish.model.specification import DOMAIN, Specification
 from contfish.space.discretization import Galerkin
-from contfish.space.interval.mesh import Mesh
-from contfish.space.regimes import regimes_at
+from contfish.space.mesh import Mesh
+from contfish.space.outputs.regimes import regimes_at
 
 _SCAN = (np.arange(32) + 0.5) / 32  # where each element is looked at
 _BISECTIONS = 45

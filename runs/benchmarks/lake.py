@@ -13,7 +13,7 @@ import contfish as cf
 from contfish.api.problems.simulations import setup_of
 from contfish.linear.matrices import as_matrix
 from contfish.simulation.flow import Flow
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 
 LARGE, SMALL, TINY = {"elements": 5136, "degree": 3}, {"elements": 321, "degree": 3}, {"elements": 321, "degree": 1}
 STRIP = {"shape": "rectangle", "y": [0, 5], "elements": [20, 6], "degree": 4}

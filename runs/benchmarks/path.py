@@ -22,8 +22,8 @@ from contfish.control.infinite.paths import recorded
 from contfish.control.paths.remeshing import solved_on
 from contfish.control.paths.system import Trajectory
 from contfish.control.targets.saddle import SaddlePoint
-from contfish.space.interval.meshing import first_space
-from contfish.space.quantities import Quantities
+from contfish.space.meshing import first_space
+from contfish.space.outputs.quantities import Quantities
 
 DEGREE = 4
 STARTS = {"depleted": 0.4, "upper": 1.0}

@@ -7,7 +7,7 @@ import pytest
 
 import contfish as cf
 from contfish.canonical.statement import as_written
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 
 FUNCTIONS = {
     "asin(v)": math.asin,

@@ -5,9 +5,9 @@ import pytest
 
 import contfish as cf
 from contfish.model.expressions.evaluation import evaluate
-from contfish.space.interval.meshing import first_space
 from contfish.space.maxima import check_maxima
-from contfish.space.quantities import Quantities
+from contfish.space.meshing import first_space
+from contfish.space.outputs.quantities import Quantities
 
 FREE, POSITIVE, BOX, STOCK = {}, {"min": 0}, {"min": 0.2, "max": 1.5}, {"min": "0.1 * v", "max": "v"}
 CATCH = "v^a * k^(1 - a)"

@@ -12,7 +12,7 @@ import contfish as cf
 from contfish.api.inputs.initial import read_initial
 from contfish.control.checks.canonical import checked
 from contfish.records.checks import checks
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 
 
 @cache

@@ -13,7 +13,7 @@ from contfish.control.infinite.homotopy import leap, resting
 from contfish.control.paths.remeshing import solved_on
 from contfish.control.targets.saddle import SaddlePoint
 from contfish.space.initial import Initial, Profile
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 
 
 def regulator(**bounds):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.space.accounts import earnings
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
+from contfish.space.outputs.accounts import earnings
 
 
 def cournot(**bounds):

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import contfish as cf
 from contfish.control.games.shares import with_player_values
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 
 
 def fish_war(game, **second):

@@ -14,7 +14,7 @@ from contfish.kernels.kernel import kernel_for
 
 PROGRAM = """
 import sys, numpy, contfish
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 model = contfish.Model(parameters={"a": 3}, states={"v": {"rate": "a * v^2"}})
 print(first_space(model.spec).at({}).residual(numpy.array([2.0]))[0], "sympy" in sys.modules)
 """

@@ -6,7 +6,7 @@ import pytest
 import skfem
 
 import contfish as cf
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 
 LAKE = Path(__file__).parents[2] / "problems" / "coastal_lake.msh"
 SQUARE = {"shape": "rectangle", "x": [0, 1], "y": [0, 1]}

@@ -8,7 +8,7 @@ import sympy
 
 import contfish as cf
 from contfish.continuation.newton import damped_newton
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 from contfish.steady.problem import ModelProblem, Settings
 
 X = sympy.symbols("x y z")

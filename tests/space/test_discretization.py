@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 import contfish as cf
 from contfish.continuation.newton import damped_newton
 from contfish.space.discretization import Discretization
-from contfish.space.interval.mesh import Mesh
-from contfish.space.interval.meshing import first_space
+from contfish.space.mesh import Mesh
+from contfish.space.meshing import first_space
 
 MIXED = cf.Model(
     parameters={"rho": 0.2, "l": 3},

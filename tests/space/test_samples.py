@@ -3,7 +3,7 @@ import pytest
 
 import contfish as cf
 from contfish.api.problems.steady import discretized
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 
 def test_extremes_are_found_between_samples_beside_an_end_and_at_a_kink():

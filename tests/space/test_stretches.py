@@ -7,7 +7,7 @@ import contfish as cf
 from contfish.api.problems.steady import discretized
 from contfish.space.discretization import stretches
 from contfish.space.error import resolution
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 RING = {"shape": "interval", "x": [0, 3], "periodic": ["x"]}
 BUMP = {"define": {"bump": "a * u * sin(x)"}, "states": {"u": {"rate": "bump - u^3", "diffusion": "2 + cos(x)"}}}

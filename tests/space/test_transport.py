@@ -6,7 +6,7 @@ from scipy.linalg import eigvals
 from scipy.optimize import brentq
 
 import contfish as cf
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 
 RIVER = cf.Model(
     parameters={"rho": 0.2},

@@ -9,8 +9,8 @@ import contfish as cf
 from contfish.canonical.display import as_text
 from contfish.linear.eigenvalues import all_eigenvalues
 from contfish.linear.matrices import Dense, Sparse
-from contfish.space.interval.meshing import first_space
-from contfish.space.quantities import Quantities
+from contfish.space.meshing import first_space
+from contfish.space.outputs.quantities import Quantities
 
 DOMAINS = {
     "interval": {"x": [0, 2], "elements": 3, "degree": 3},

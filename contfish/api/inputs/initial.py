@@ -20,7 +20,7 @@ from contfish.records import PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.error.resolution import is_mesh_of, stored_mesh
 from contfish.space.initial import Initial, Profile
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 
 StartValue = float | str | os.PathLike[str] | np.ndarray | Callable[..., Any]
 """A number, an expression, "@profile.csv", rows of the coordinates and the value, or a function of the coordinates."""

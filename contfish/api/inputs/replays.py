@@ -11,7 +11,7 @@ from contfish.errors import InputError
 from contfish.model.model import Model
 from contfish.model.specification import DOMAIN
 from contfish.records import GridKind, GridRecord, PathKind, PathRecord
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 
 StartLevels = Mapping[str, tuple[float, float]]
 """For each state, its value or its mean over the domain, and how far another may lie from that and count as equal."""

@@ -14,8 +14,8 @@ from contfish.progress import ProgressStep
 from contfish.records import PathKind, PathRecord, PointRecord
 from contfish.singular.rewriting import easing_about
 from contfish.singular.steady import SHARES
-from contfish.space.accounts import discounts
 from contfish.space.easing import with_values
+from contfish.space.outputs.accounts import discounts
 from contfish.space.region import memory
 
 TOLERANCE = 1e-5

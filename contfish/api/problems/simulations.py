@@ -22,7 +22,7 @@ from contfish.simulation.flow import Setup
 from contfish.simulation.report import path_record, with_passages, with_players
 from contfish.simulation.schedule import Schedule, schedule
 from contfish.simulation.setups import setup_for
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 from contfish.stochastic.noise import is_noisy
 
 TOLERANCE = 1e-5

@@ -68,7 +68,7 @@ def steady_problem(
     if is_spread(spec):
         return PatternProblem(space, settings)
     shared = with_shares(without_zeros(spec, parameter))
-    return SingularProblem(Discretization(shared, space.mesh, warp=space.warp).entire, settings, space)
+    return SingularProblem(Discretization(shared, space.mesh, moving_mesh=space.moving_mesh).entire, settings, space)
 
 
 def within(parameter: str | None, limits: Range | None) -> dict[str, float]:
@@ -126,8 +126,8 @@ def with_constant_discount(model: Model, steady: bool = False) -> Specification:
 
 
 def _first_space(spec: Specification, linear: bool, varied: str | None) -> "Discretization":
-    from contfish.space.interval.meshing import first_space
     from contfish.space.maxima import check_maxima
+    from contfish.space.meshing import first_space
 
     space = first_space(eased(without_zeros(spec, varied)) if linear else spec)
     check_maxima(space.at({}))

@@ -33,7 +33,7 @@ from contfish.records.path import switches
 from contfish.singular.rewriting import linear_controls
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial, Profile
-from contfish.space.interval.meshing import first_space
+from contfish.space.meshing import first_space
 from contfish.steady.problem import is_derived
 
 METHODS = ("coordinate-descent", "nash")

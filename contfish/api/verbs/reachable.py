@@ -55,7 +55,7 @@ def reachable(
     """
     from contfish.control.finite.extremes import reachable_record
     from contfish.control.finite.steering import open_loop
-    from contfish.space.interval.meshing import first_space
+    from contfish.space.meshing import first_space
 
     if not isinstance(sources.checked(model, "reachable"), Model) or not (
         model.spec.objective and model.spec.objective.horizon

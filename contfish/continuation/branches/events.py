@@ -9,7 +9,7 @@ import numpy as np
 
 from contfish.continuation.curve import Curve
 from contfish.continuation.system import EventTests, MonitoredNode, Node, Problem
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 from contfish.records import PointKind, PointRecord
 
 NARROW = 3e-4
@@ -122,7 +122,7 @@ class Detector:
     def heading(self, point: MonitoredNode) -> float:
         """How fast the parameter changes along the branch, from −1 to 1."""
         relative = point.node.tangent / self.curve.scale
-        return float(relative[-1]) / greatest(relative)
+        return float(relative[-1]) / max_norm(relative)
 
     def turns(self, a: MonitoredNode, b: MonitoredNode) -> bool:
         """Whether the parameter turns back between two points."""

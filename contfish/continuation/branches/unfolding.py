@@ -15,7 +15,7 @@ from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.linear.bordered import bordered
 from contfish.linear.matrices import Solve, diagonal
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 
 _REACH = 0.3  # how far from the given point a saddle is sought
 _STEP = 1e-4  # of the differences for the surface's curvature
@@ -37,7 +37,7 @@ class Surface:
         self._problem, self._limits, self._x = problem, limits, x
         sizes = field_sizes(x[:-1], problem.fields)
         self._scale = np.append(np.where(sizes > 0, sizes, sizes.max() or 1.0), limits.typical(float(x[-1])))
-        self._mode = mode / greatest(mode / self._scale[:-1])
+        self._mode = mode / max_norm(mode / self._scale[:-1])
         mass = problem.at(float(x[-1])).mass
         self.load = self._mode if mass is None else mass @ self._mode
         weights = self.load / self._scale[:-1] ** 2
@@ -65,12 +65,12 @@ class Surface:
             hessian = (np.array([self._tangents(y, self._solver(y))[1] for y in beside]) - slopes) / steps[:, None]
             shift = -np.linalg.solve(hessian.T, slopes)
             x, s = x + shift @ moves, s + shift @ slopes
-            if not (greatest((x - self._x) / self._scale) < _REACH and self._limits.clip(x[-1]) == x[-1]):
+            if not (max_norm((x - self._x) / self._scale) < _REACH and self._limits.clip(x[-1]) == x[-1]):
                 return None
             for _ in range(3):
                 change = solve(np.append(s * self.load - self._residual(x), 0.0))
                 x, s = x + np.append(change[:-1], 0.0), s + change[-1]
-            if greatest(shift) < 1e-6:
+            if max_norm(shift) < 1e-6:
                 determinant = float(np.linalg.det(hessian))
                 return Saddle(x, self._mode, s, (-determinant) ** 0.5) if determinant < 0 else None
         return None

@@ -9,7 +9,7 @@ from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import by_field
 from contfish.continuation.steady import SteadyProblem
 from contfish.linear.matrices import fastest_rate, shifted
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 
 _STEPS = 400
 _SETTLED = 1e-7  # a relative step after which Newton's method takes over
@@ -26,14 +26,14 @@ def relaxed(problem: SteadyProblem, u: np.ndarray, p: float) -> np.ndarray | Non
         implicit = shifted(jacobian, mass, pace)
         step = -implicit.solve(residual)
         following, sizes = problem.residual(u + step, p), by_field(u + step, fields)
-        scale = np.maximum(np.maximum(by_field(u, fields), sizes), 1e-6 * largest + 1e-12 * greatest(sizes))[fields]
+        scale = np.maximum(np.maximum(by_field(u, fields), sizes), 1e-6 * largest + 1e-12 * max_norm(sizes))[fields]
         scale += 1e-300
-        error = greatest(implicit.solve(following - residual - jacobian @ step) / scale)
-        if not (error < _NONLINEAR and greatest(step / scale) <= 1):
+        error = max_norm(implicit.solve(following - residual - jacobian @ step) / scale)
+        if not (error < _NONLINEAR and max_norm(step / scale) <= 1):
             pace *= 4
             continue
         u, residual, largest = u + step, following, np.maximum(largest, sizes)
         jacobian, pace = problem.jacobian(u, p), pace / (4 if error < _NONLINEAR / 10 else 1.3)
-        if greatest(step / scale) < _SETTLED and greatest(jacobian.solve(residual) / scale) < 1e-3:
+        if max_norm(step / scale) < _SETTLED and max_norm(jacobian.solve(residual) / scale) < 1e-3:
             return damped_newton(problem, u, p).u
     return None

@@ -21,7 +21,7 @@ from contfish.control.switches import switches
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.layout import EASE
 from contfish.space.easing import with_values
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 RATIO = 4.0
 """Of ε from one rung to the next."""

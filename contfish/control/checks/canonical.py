@@ -22,7 +22,7 @@ from contfish.simulation.schedule import schedule
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.initial import Initial
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 from contfish.steady.problem import is_derived
 
 _ASTRAY = 1e-3  # the relative distance from the path at which a simulation is put back on it

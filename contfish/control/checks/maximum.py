@@ -17,7 +17,7 @@ from contfish.model.expressions.tree import names
 from contfish.model.specification import Control, Specification
 from contfish.model.switching import On, switches
 from contfish.space.discretization import Galerkin
-from contfish.space.outputs import Outputs
+from contfish.space.outputs.columns import Outputs
 
 Columns = Mapping[str, np.ndarray | float]
 

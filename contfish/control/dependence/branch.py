@@ -32,7 +32,7 @@ from contfish.records import End, PathRecord, PointKind, PointRecord
 from contfish.space.discretization import Discretization
 from contfish.space.easing import with_values
 from contfish.space.error.resolution import stored_mesh
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 from contfish.steady.problem import ModelProblem, Settings
 
 Columns = Mapping[str, np.ndarray]

@@ -22,7 +22,7 @@ from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.switches import switches
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.layout import EASE
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 from contfish.steady.problem import is_derived
 
 _STEP = 1e-6  # relative. The tangent has a kink at each switch, which leaves an error of the step's own order.

@@ -18,7 +18,7 @@ from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.easing import with_values
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.initial import Initial, Profile
-from contfish.space.region.reduced import Reduced
+from contfish.space.reduction.reduced import Reduced
 
 EASING = "easing"
 """The array of a path with linear controls that holds the parameters which the solver added."""

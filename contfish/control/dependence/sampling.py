@@ -9,7 +9,7 @@ from contfish.control.paths.system import Trajectory
 from contfish.errors import InputError
 from contfish.records import PathRecord
 from contfish.simulation.schedule import Schedule
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 Columns = dict[str, np.ndarray]
 

@@ -18,7 +18,7 @@ from contfish.control.paths.finite import RIGID, FiniteHorizonSystem, FiniteHori
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.seeding import unknowns
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 Say = Callable[[str], None]
 

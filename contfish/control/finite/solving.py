@@ -21,7 +21,7 @@ from contfish.control.task import Task
 from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.records.checks import optimality
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 _OVERSHOOT = 0.2  # of a state's size
 _BESIDE = 1e-12  # how far from a jump in time its two samples lie, relative

@@ -13,8 +13,8 @@ from contfish.control.work import Budget, within
 from contfish.errors import ComputationError
 from contfish.model.agents import agents, peers
 from contfish.records import PathRecord
-from contfish.space.accounts import discounts
 from contfish.space.discretization import Discretization
+from contfish.space.outputs.accounts import discounts
 
 _WORK = 2_000_000  # for all the long horizons together
 

@@ -17,7 +17,7 @@ from contfish.control.task import Task
 from contfish.errors import ComputationError
 from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord
-from contfish.space.accounts import discounts
+from contfish.space.outputs.accounts import discounts
 
 _LENGTHS = (6.0, 10.0, 14.0, 18.0, 23.0)  # of the horizons, in units of 1/ρ; the last leaves 1e-10 of the gross value
 _SETTLING = 0.2  # the greatest ratio of two successive changes of the values at which they count as converging

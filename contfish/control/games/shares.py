@@ -10,8 +10,8 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.specification import DOMAIN
 from contfish.records import PathRecord
-from contfish.space.accounts import value_measures
 from contfish.space.discretization import Galerkin
+from contfish.space.outputs.accounts import value_measures
 
 _UNEXPLAINED = 1e-3  # of the value. The mean controls of pulses explain less of it, and tell nobody's part
 

@@ -14,10 +14,10 @@ from contfish.records import PointRecord
 from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
 from contfish.space.initial import Initial
-from contfish.space.interval.mesh import Mesh
-from contfish.space.interval.meshing import search_space, with_vertices
+from contfish.space.mesh import Mesh
+from contfish.space.meshing import search_space, with_vertices
+from contfish.space.reduction.enrichment import first_reduced, with_slow_modes
 from contfish.space.region import memory
-from contfish.space.region.enrichment import first_reduced, with_slow_modes
 from contfish.space.region.frame import RegionFrame
 from contfish.space.region.meshing import with_kinks
 

@@ -11,7 +11,7 @@ from contfish.control.switches import as_arrays
 from contfish.control.targets.continuum import Member
 from contfish.control.targets.cycle import Cycle
 from contfish.records import PathRecord, PointRecord
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 from contfish.steady.problem import is_derived
 
 _SAMPLES = np.arange(3) / 3  # where each time element is reported

@@ -7,8 +7,8 @@ from contfish.control.paths.remeshing import fits, solved_on
 from contfish.control.paths.system import Trajectory
 from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
-from contfish.space.region import enrichment
-from contfish.space.region.reduced import Reduced
+from contfish.space.reduction import enrichment
+from contfish.space.reduction.reduced import Reduced
 
 _COARSE = 5e-3  # the relative part of a coarse path that its reduced space may lack
 _ROUNDS = 12
@@ -36,7 +36,7 @@ def resolved(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Traje
         blur = difference(path, richer)
         if error - rest <= 0.6 * tolerance or not remaining or richer.system.target.space.size > _LARGEST:
             break
-        marked = resolution.worst(space.mesh, _local_errors(path, richer))
+        marked = space.mesh.worst(_local_errors(path, richer))
         if not (finer := resolution.refined(space.whole, marked, "path")):
             break
         path, space = richer, richer.system.target.space.on(finer.mesh)

@@ -5,7 +5,7 @@ import numpy as np
 from contfish.control.paths.finite import FiniteHorizonTrajectory
 from contfish.control.paths.system import Trajectory
 from contfish.space.error import resolution
-from contfish.space.interval.mesh import Mesh
+from contfish.space.mesh import Mesh
 
 _DEGREES = (8, 14)
 

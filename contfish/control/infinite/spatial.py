@@ -7,7 +7,7 @@ from contfish.control.infinite.samples import difference
 from contfish.control.paths.remeshing import fits, solved_on
 from contfish.control.paths.system import Trajectory
 from contfish.space.error import resolution
-from contfish.space.interval.mesh import Mesh
+from contfish.space.mesh import Mesh
 
 _HIGHEST = 8  # beyond this degree, elements are halved instead
 _ROUNDS = 14

@@ -18,10 +18,10 @@ from contfish.continuation.scales import field_sizes
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.model.expressions.tree import Number
-from contfish.space.accounts import value_measures
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.accounts import value_measures
+from contfish.space.outputs.quantities import Quantities
 
 RIGID = 1e10
 """The stiffness, relative to costate ÷ state, of a spring that leaves only rounding of a gap."""

@@ -12,11 +12,11 @@ from contfish.model.expressions.tree import Expression, Name, Number, names, wal
 from contfish.model.layout import TIME
 from contfish.model.specification import DOMAIN, Objective, Player, Specification, State
 from contfish.model.switching import breaks
-from contfish.space.accounts import earnings
 from contfish.space.coefficients import coefficients
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial, Profile
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.accounts import earnings
+from contfish.space.outputs.quantities import Quantities
 
 
 class FiniteHorizon:

@@ -17,10 +17,10 @@ from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Residual
 from contfish.control.targets.saddle import Target
 from contfish.control.work import spend
-from contfish.space.accounts import discounts, earnings, value_measures
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.accounts import discounts, earnings, value_measures
+from contfish.space.outputs.quantities import Quantities
 
 _OVERHEAD, _SEARCHED = 100, 2.0  # the work of a residual as such, and that of a control which has no closed form
 _MINOR = 1e-3  # the fraction of the stake below which a player's value is no measure of its error

@@ -8,7 +8,7 @@ from contfish.control.skiba.family import PathFamily
 from contfish.control.skiba.indifference import Change
 from contfish.records import PathRecord, PointKind, PointRecord
 from contfish.space.error import resolution
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 
 def value_point(family: PathFamily, position: float, path: PathRecord) -> PointRecord:

@@ -25,8 +25,8 @@ from contfish.periodic.problem import CycleProblem
 from contfish.periodic.report import CycleReport
 from contfish.periodic.system import CycleSettings
 from contfish.records import PointRecord
-from contfish.space.accounts import discounts, earnings
 from contfish.space.discretization import Discretization
+from contfish.space.outputs.accounts import discounts, earnings
 from contfish.steady import problem as spatial
 
 MOST_ELEMENTS = 2000

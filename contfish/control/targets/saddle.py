@@ -9,9 +9,9 @@ import scipy.linalg as la
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
-from contfish.space.accounts import discounts, earnings
 from contfish.space.discretization import Discretization, Galerkin
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.accounts import discounts, earnings
+from contfish.space.outputs.quantities import Quantities
 from contfish.steady.problem import ModelProblem, Settings, is_derived
 
 _NEAR = 0.2  # the most, relative, by which a steady state moves from one mesh or parameter value to the next

@@ -18,7 +18,7 @@ from contfish.linear.matrices import Matrix, as_matrix
 from contfish.model.agents import agents
 from contfish.records import PointRecord
 from contfish.space.discretization import Galerkin
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 _SHORTEST = 4e-3  # step of the start towards where it is wanted, as a fraction of the way
 _MOST_ENTRIES = 4e6  # periods × unknowns² of one period

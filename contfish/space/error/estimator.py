@@ -16,7 +16,7 @@ from contfish.records import PointKind
 from contfish.space.discretization import Discretization, Galerkin, stacked
 from contfish.space.error import resolution, twolevel
 from contfish.space.error.resolution import Estimate
-from contfish.space.quantities import Quantities
+from contfish.space.outputs.quantities import Quantities
 
 
 class MeshLevel(Problem, Protocol):

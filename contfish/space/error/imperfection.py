@@ -9,7 +9,7 @@ from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.steady import SteadyProblem
 from contfish.linear.matrices import Matrix
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 
 _NEGLIGIBLE = 1e-14  # an imperfection that the engine steps over, beside the curvature
 
@@ -25,7 +25,7 @@ def mesh_imperfection(coarse: SteadyProblem, fine: SteadyProblem, x: np.ndarray,
     mode = field_sizes(u, coarse.fields) * np.random.default_rng(0).standard_normal(len(u))
     for _ in range(6):
         mode = jacobian.solve(mass @ mode)
-        mode /= greatest(mode)
+        mode /= max_norm(mode)
     surface = Surface(coarse, x, mode, limits)
     saddle = surface.saddle() if np.isfinite(mode).all() else None
     if saddle is None or abs(saddle.imperfection) < _NEGLIGIBLE * saddle.curvature:

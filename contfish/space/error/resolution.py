@@ -8,15 +8,15 @@ import numpy as np
 from contfish.continuation.scales import by_field
 from contfish.geometry.grid import Grid
 from contfish.geometry.triangulation import Triangulation
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 from contfish.model.expressions.tree import Expression
 from contfish.model.specification import Specification
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.dispersion import Dispersion
 from contfish.space.fluxes import linear_diffusion
-from contfish.space.interval.mesh import POINT, AnyMesh, Mesh
 from contfish.space.interval.transport import LEAST_DAMPING
-from contfish.space.quantities import Quantities
+from contfish.space.mesh import POINT, AnyMesh, Mesh
+from contfish.space.outputs.quantities import Quantities
 from contfish.space.region import jumps, memory
 from contfish.space.region.frame import RegionFrame
 
@@ -73,16 +73,12 @@ def relative_changes(coarse: Quantities, fine: Quantities, tolerance: float) -> 
 def resolvable_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
     """Each unknown's field size. A field that is 0, or mere rounding of the others, has no relative error."""
     sizes = by_field(u, fields)
-    return np.where(sizes > _ROUNDING * greatest(sizes), sizes, np.inf).take(fields)
+    return np.where(sizes > _ROUNDING * max_norm(sizes), sizes, np.inf).take(fields)
 
 
 def field_error(fine: Galerkin, change: np.ndarray) -> float:
     """What a relative change of the unknowns counts against the tolerance."""
     return fine.frame.field_error(change, fine.space.fields, fine.mass if fine.space.condensed else fine.frame.mass)
-
-
-def worst(mesh: AnyMesh, local: np.ndarray) -> np.ndarray:
-    return mesh.worst(local)
 
 
 @np.errstate(all="ignore")

@@ -10,18 +10,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from contfish.linear.matrices import Banded, Dense, Matrix
-from contfish.linear.vectors import greatest
+from contfish.linear.vectors import max_norm
 from contfish.model import currents
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Expression, Number
 from contfish.model.specification import DOMAIN, State
+from contfish.space import assembly
+from contfish.space.assembly import GEMM
 from contfish.space.fluxes import linear_diffusion
 from contfish.space.frame import Frame, Function, Rule
-from contfish.space.interval import assembly, transport
-from contfish.space.interval.assembly import GEMM
+from contfish.space.interval import transport
 from contfish.space.interval.fused import FrameTables, add_terms
 from contfish.space.interval.layout import LineLayout
-from contfish.space.interval.mesh import Mesh
+from contfish.space.mesh import Mesh
 from contfish.space.moving_mesh import MovingMesh
 from contfish.space.numbering import END_NODES, Numbering
 
@@ -32,7 +33,11 @@ class LineFrame(Frame):
     """An ODE's has one node, one quadrature point, and no mass matrix."""
 
     def __init__(
-        self, numbering: Numbering, parameters: Mapping[str, float], warp: MovingMesh | None, last: "LineFrame | None"
+        self,
+        numbering: Numbering,
+        parameters: Mapping[str, float],
+        moving_mesh: MovingMesh | None,
+        last: "LineFrame | None",
     ) -> None:
         """What has not changed since the `last` frame of the same numbering is taken from it."""
         super().__init__(numbering, parameters)
@@ -40,7 +45,9 @@ class LineFrame(Frame):
         self.mesh = numbering.mesh
         layout = last.layout if last else None
         unmoved = layout is not None and layout.serves(parameters)
-        self.layout: LineLayout = layout if layout and unmoved else LineLayout(numbering, parameters, warp, layout)
+        self.layout: LineLayout = (
+            layout if layout and unmoved else LineLayout(numbering, parameters, moving_mesh, layout)
+        )
         self._weights, self._widths = self.layout.weights, self.layout.widths
 
     @property
@@ -211,7 +218,7 @@ class LineFrame(Frame):
         return self.places(random.random(count) if site == DOMAIN else np.full(count, float(site == "right")))
 
     def field_error(self, change: np.ndarray, fields: np.ndarray, mass: Matrix | None) -> float:
-        return greatest(change)
+        return max_norm(change)
 
     def error_from(self, change: float, parameters: Mapping[str, float], starts: Iterable[Expression]) -> float:
         """Halving leaves so little of the error that the change is all of it."""

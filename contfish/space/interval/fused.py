@@ -9,7 +9,7 @@ import numpy as np
 from numba import uintp
 
 from contfish.kernels.calling import call, compiled
-from contfish.space.interval.assembly import add_products, add_weak_form, fill_inputs
+from contfish.space.assembly import add_products, add_weak_form, fill_inputs
 
 
 class FrameTables(NamedTuple):
@@ -23,7 +23,7 @@ class FrameTables(NamedTuple):
     pairs: np.ndarray
     weights: np.ndarray
     conductance: np.ndarray
-    """These five as in `contfish.space.interval.assembly`."""
+    """These five as in `contfish.space.assembly`."""
     places: np.ndarray
     """Those of the quadrature points, then of the ends."""
 

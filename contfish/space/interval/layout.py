@@ -11,10 +11,10 @@ from contfish.linear.matrices import Banded
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.layout import place_names
 from contfish.model.specification import DOMAIN
+from contfish.space import assembly
+from contfish.space.assembly import GEMM
 from contfish.space.frame import Rule
-from contfish.space.interval import assembly
-from contfish.space.interval.assembly import GEMM
-from contfish.space.interval.mesh import Mesh
+from contfish.space.mesh import Mesh
 from contfish.space.moving_mesh import MovingMesh
 from contfish.space.numbering import END_NODES, Numbering
 
@@ -55,18 +55,26 @@ class LineLayout:
     """Frames share one for as long as the interval's ends and the kinks stay where they are."""
 
     def __init__(
-        self, numbering: Numbering, parameters: Mapping[str, float], warp: MovingMesh | None, last: "LineLayout | None"
+        self,
+        numbering: Numbering,
+        parameters: Mapping[str, float],
+        moving_mesh: MovingMesh | None,
+        last: "LineLayout | None",
     ) -> None:
         """What the parameters do not change is taken from the `last` layout of the same mesh."""
         spec, mesh = numbering.spec, cast(Mesh, numbering.mesh)
         self.spec, self.mesh, self._numbering, domain = spec, mesh, numbering, spec.domain
-        moving = last._moving if last else {*(domain.names if domain else ()), *(warp.parameters if warp else ())}
+        moving = (
+            last._moving
+            if last
+            else {*(domain.names if domain else ()), *(moving_mesh.parameters if moving_mesh else ())}
+        )
         self._moving: Mapping[str, float] = {name: parameters[name] for name in moving if name in parameters}
         self._shapes: dict[str, tuple[np.ndarray, ...]] = last._shapes if last else {}
         self._probes: dict[str, Probes] = {}
         self.start, end = (float(evaluate(e, parameters)) for e in (domain.start, domain.end)) if domain else (0.0, 1.0)
         self.length = end - self.start if end > self.start else np.nan
-        moved = warp.applied(mesh.axes, parameters) if warp else None
+        moved = moving_mesh.applied(mesh.axes, parameters) if moving_mesh else None
         self.vertices = mesh.vertices if moved is None else moved[0]
         """As fractions of the domain. They are the reference mesh's own, unless a kink has moved."""
         self.widths = self.length * (self.vertices[1:] - self.vertices[:-1]).repeat(len(mesh.unit.points))

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from numpy.polynomial import legendre
 
 from contfish.geometry.elements import lobatto_points
-from contfish.space.interval.mesh import Mesh
+from contfish.space.mesh import Mesh
 
 LEAST_DAMPING = 0.5
 """Waves that are too short for their element decay at least at this multiple of speed ÷ width."""

@@ -26,17 +26,21 @@ _BATCH = 50_000  # quadrature points that are evaluated at once
 
 class RegionFrame(Frame):
     def __init__(
-        self, numbering: Numbering, parameters: Mapping[str, float], warp: MovingMesh | None, last: "RegionFrame | None"
+        self,
+        numbering: Numbering,
+        parameters: Mapping[str, float],
+        moving_mesh: MovingMesh | None,
+        last: "RegionFrame | None",
     ) -> None:
         """What has not changed since the `last` frame of the same numbering is taken from it."""
         super().__init__(numbering, parameters)
         assert isinstance(numbering.mesh, Tessellation)
         assert self.spec.region is not None
         self.mesh = numbering.mesh
-        moving = {*self.spec.region.names, *(warp.parameters if warp else ())} & {*parameters}
+        moving = {*self.spec.region.names, *(moving_mesh.parameters if moving_mesh else ())} & {*parameters}
         unmoved = last and all(parameters[name] == last.parameters[name] for name in moving)
         self.layout: RegionLayout = (
-            last.layout if last and unmoved else RegionLayout(self.spec, self.mesh, parameters, warp)
+            last.layout if last and unmoved else RegionLayout(self.spec, self.mesh, parameters, moving_mesh)
         )
         self.pattern: Pattern = last.pattern if last else Pattern(numbering, self.mesh.cells)
         self._relaxations: dict[tuple[int, float], Matrix] = {}

@@ -19,12 +19,12 @@ _FEW = 1500  # nodes, below which a solution is drawn from more samples than it 
 
 class RegionLayout:
     def __init__(
-        self, spec: Specification, mesh: Tessellation, parameters: Mapping[str, float], warp: MovingMesh | None
+        self, spec: Specification, mesh: Tessellation, parameters: Mapping[str, float], moving_mesh: MovingMesh | None
     ) -> None:
         assert spec.region is not None
         self.spec, self.region, self.reference = spec, spec.region, mesh
         self.outline, self.coordinates = Outline(spec.region, parameters), coordinate_columns(spec)
-        moved = warp.applied(mesh.axes, parameters) if warp and isinstance(mesh, Grid) else None
+        moved = moving_mesh.applied(mesh.axes, parameters) if moving_mesh and isinstance(mesh, Grid) else None
         self._sound = moved is None or bool(np.isfinite(moved[0]).all())
         self.mesh = mesh.with_axes(moved) if moved and self._sound and isinstance(mesh, Grid) else mesh
         """With its vertices where the kinks have taken them."""

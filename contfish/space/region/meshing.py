@@ -35,19 +35,19 @@ def first_mesh(spec: Specification) -> tuple[Tessellation, MovingMesh | None]:
         return _resolving(spec, _triangulated(spec, outline)), None
     degree, counts = region.degree or _DEGREE["grid"], _counts(outline, region.elements)
     memory.check(spec, prod(count * degree + 1 for count in counts), (degree + 1) ** region.dimension)
-    warp = _warp(spec, parameters)
-    grid = _through(outline.blank(counts, degree), warp.anchors)
-    return _resolving(spec, grid), warp if warp.parameters else None
+    moving_mesh = _moving_mesh(spec, parameters)
+    grid = _through(outline.blank(counts, degree), moving_mesh.anchors)
+    return _resolving(spec, grid), moving_mesh if moving_mesh.parameters else None
 
 
-def search_mesh(spec: Specification, mesh: Tessellation, warp: MovingMesh | None) -> Tessellation:
+def search_mesh(spec: Specification, mesh: Tessellation, moving_mesh: MovingMesh | None) -> Tessellation:
     """A cheap one with the same kinks, on which to look for states and paths."""
     region = _region(spec)
     outline = Outline(region, resolve(spec, {}))
     if region.elements and region.survey:
         mesh = _along_jumps(spec, outline).with_degree(mesh.degree)
     elif region.elements and prod(counts := _counts(outline, ())) < mesh.elements:
-        mesh = _through(outline.blank(counts, 3), (warp or _warp(spec, outline.parameters)).anchors)
+        mesh = _through(outline.blank(counts, 3), (moving_mesh or _moving_mesh(spec, outline.parameters)).anchors)
     cheaper = (mesh.with_degree(degree) for degree in range(min(mesh.degree, 5 - mesh.dimension), 1, -1))
     return next((each for each in cheaper if len(each.nodes) <= _SEARCHED), mesh.with_degree(1))
 
@@ -126,7 +126,7 @@ def _through(grid: Grid, places: Sequence[np.ndarray]) -> Grid:
     return grid.with_axes([through(along, more[1:-1]) for along, more in zip(grid.axes, places, strict=True)])
 
 
-def _warp(spec: Specification, parameters: Mapping[str, float]) -> MovingMesh:
+def _moving_mesh(spec: Specification, parameters: Mapping[str, float]) -> MovingMesh:
     region, switches = _region(spec), _switches(spec, coefficients(spec, everywhere=True))
     used = region.names.union(*map(names, switches)) if switches or region.parts else set()
 

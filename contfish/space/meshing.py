@@ -9,7 +9,7 @@ from contfish.model.expressions.tree import Call, Expression, Number, names, wal
 from contfish.model.specification import Specification
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.discretization import Discretization, Galerkin
-from contfish.space.interval.mesh import POINT, Mesh
+from contfish.space.mesh import POINT, Mesh
 from contfish.space.moving_mesh import MovingMesh
 from contfish.space.region import memory
 from contfish.space.region import meshing as regions
@@ -25,8 +25,8 @@ def first_space(spec: Specification) -> Discretization:
     if not spec.domain:
         return Discretization(spec, POINT)
     if spec.region:
-        cells, warp = regions.first_mesh(spec)
-        return Discretization(spec, cells, warp=warp)
+        cells, moving_mesh = regions.first_mesh(spec)
+        return Discretization(spec, cells, moving_mesh=moving_mesh)
     degree = spec.domain.degree or DEGREE
     if spec.domain.elements:
         memory.check(spec, spec.domain.elements[0] * degree + 1, degree + 1)
@@ -37,14 +37,14 @@ def first_space(spec: Specification) -> Discretization:
     mesh = with_vertices(mesh, kinks(space.at({}), coefficients(spec)))
     if not spec.domain.degree and mesh.elements > 24:  # many short pieces need no high degree
         mesh = mesh.with_degree(4 if mesh.elements < 100 else 3)
-    return Discretization(spec, _resolving(space, mesh), space.kernel, _warp(space))
+    return Discretization(spec, _resolving(space, mesh), space.kernel, _moving_mesh(space))
 
 
 def search_space(space: Discretization) -> Discretization:
     """Where to look for what is then refined on this one."""
     if isinstance(space.mesh, Mesh):
         return space
-    return space.on(regions.search_mesh(space.spec, space.mesh, space.warp))
+    return space.on(regions.search_mesh(space.spec, space.mesh, space.moving_mesh))
 
 
 def kinks(galerkin: Galerkin, expressions: Iterable[Expression]) -> np.ndarray:
@@ -66,7 +66,7 @@ def fractions(galerkin: Galerkin, x: np.ndarray) -> np.ndarray:
     return (x - galerkin.places(np.zeros(1))[0, 0]) / galerkin.length
 
 
-def _warp(space: Discretization) -> MovingMesh | None:
+def _moving_mesh(space: Discretization) -> MovingMesh | None:
     """None if no formula has a kink. Those of measured data are many and slight, and are left to refinement."""
     spec = space.spec
     assert spec.domain is not None

@@ -6,11 +6,11 @@ import numpy as np
 
 from contfish.model.layout import COORDINATE
 from contfish.model.specification import DOMAIN
-from contfish.space.interval import peaks
 from contfish.space.interval.frame import LineFrame
 from contfish.space.interval.layout import Probes
 from contfish.space.numbering import END_NODES
-from contfish.space.outputs import Outputs
+from contfish.space.outputs import peaks
+from contfish.space.outputs.columns import Outputs
 
 
 class LineSamples:

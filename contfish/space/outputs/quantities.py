@@ -7,11 +7,11 @@ import numpy as np
 
 from contfish.model import layout
 from contfish.model.specification import DOMAIN
-from contfish.space.accounts import earnings
 from contfish.space.discretization import Galerkin
-from contfish.space.interval.samples import LineSamples
-from contfish.space.outputs import Outputs
-from contfish.space.region.samples import RegionSamples
+from contfish.space.outputs.accounts import earnings
+from contfish.space.outputs.columns import Outputs
+from contfish.space.outputs.on_interval import LineSamples
+from contfish.space.outputs.on_region import RegionSamples
 
 
 class Quantities:

@@ -14,8 +14,8 @@ import scipy.sparse as sp
 from contfish.linear.matrices import as_matrix
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
+from contfish.space.reduction.reduced import Reduced
 from contfish.space.region.frame import RegionFrame
-from contfish.space.region.reduced import Reduced
 
 _RUNG = 8.0  # steps in time are rounded to its powers, so that a few factorizations serve them all
 _MOST = 8  # new functions for each state at a time

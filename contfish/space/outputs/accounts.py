@@ -6,7 +6,7 @@ from contfish.model import layout
 from contfish.model.agents import agents, peers
 from contfish.model.expressions.evaluation import evaluate
 from contfish.space.discretization import Galerkin
-from contfish.space.outputs import Outputs
+from contfish.space.outputs.columns import Outputs
 
 
 @np.errstate(all="ignore")

@@ -20,7 +20,7 @@ from contfish.model.specification import DOMAIN, Specification
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.frame import Frame
 from contfish.space.initial import Initial
-from contfish.space.interval.mesh import AnyMesh
+from contfish.space.mesh import AnyMesh
 from contfish.space.region.frame import RegionFrame
 
 _REMEMBERED = 40  # coefficients, for each pair of fields
@@ -30,7 +30,7 @@ _ALIKE = 1e-8
 class Reduced(Discretization):
     def __init__(self, whole: Discretization, spans: Sequence[np.ndarray], ends: Sequence[Initial] = ()) -> None:
         """`spans` has nodes × functions for each state. On another mesh, the `ends` are added to them anew."""
-        super().__init__(whole.spec, whole.mesh, whole.kernel, whole.warp, whole.condensed)
+        super().__init__(whole.spec, whole.mesh, whole.kernel, whole.moving_mesh, whole.condensed)
         self._whole, self._ends = whole, ends
         constant = np.ones((len(self.free), 1)), np.zeros(1, int)
         each = zip(spans, whole.entire.free.T, self.uniform, strict=False)
@@ -105,7 +105,7 @@ class Reduced(Discretization):
 
 class _ReducedFrame(RegionFrame):
     def __init__(self, space: Reduced, whole: RegionFrame) -> None:
-        super().__init__(space, whole.parameters, space.warp, whole)
+        super().__init__(space, whole.parameters, space.moving_mesh, whole)
         self.whole, self._bases, self._slices = whole, space.bases * space.copies, space.slices
         self.transports, self.drifts, self.fixed = whole.transports, whole.drifts, whole.fixed
         self.inlets = np.flatnonzero(np.isin(space.whole.index[space.nodes, space.fields], whole.inlets))

@@ -7,7 +7,7 @@ import numpy as np
 from contfish.geometry.elements import tensor
 from contfish.geometry.tessellation import Cells
 from contfish.model.specification import DOMAIN
-from contfish.space.outputs import Outputs
+from contfish.space.outputs.columns import Outputs
 from contfish.space.region.frame import RegionFrame
 
 _CANDIDATES = 6  # cells that are searched for an extreme, which are about all that meet in its best sample

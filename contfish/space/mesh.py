@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 
 from contfish.geometry.elements import lobatto_points
 from contfish.geometry.tessellation import Tessellation
-from contfish.space.interval.assembly import fill_shapes, interpolated
+from contfish.space.assembly import fill_shapes, interpolated
 
 _WORST = 0.05  # of the greatest error of an element: at a high degree, those below this are far from mattering
 

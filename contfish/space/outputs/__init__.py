@@ -1,0 +1,1 @@
+"""What is reported of solutions: values, extremes, profiles and what each player earns."""

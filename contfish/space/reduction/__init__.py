@@ -1,0 +1,1 @@
+"""Reduced bases, on which paths on a region are solved."""
