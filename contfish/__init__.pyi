@@ -1,5 +1,8 @@
 """The public names. `contfish/__init__.py` imports each on first use."""
 
+from .api.inputs.catalogue import load as load
+from .api.inputs.model import Model as Model
+from .api.inputs.multispecies import multispecies as multispecies
 from .api.results.branches import Branch as Branch
 from .api.results.branches import Diagram as Diagram
 from .api.results.branches import Reachable as Reachable
@@ -34,7 +37,4 @@ from .continuation.equations import Equations as Equations
 from .errors import ComputationError as ComputationError
 from .errors import InputError as InputError
 from .errors import ResultWarning as ResultWarning
-from .model.catalogue import load as load
-from .model.model import Model as Model
-from .model.multispecies import multispecies as multispecies
 from .version import __version__ as __version__

@@ -11,7 +11,7 @@ import numpy as np
 from contfish.constrained.rewriting import Restriction, holder
 from contfish.constrained.slacks import Columns, Gauge
 from contfish.continuation.scales import field_sizes
-from contfish.space.easing import with_values
+from contfish.space.parameters import with_values
 from contfish.steady.problem import ModelProblem, Settings
 
 # Penalties, relative: the profit that a slack's whole size would cost.

@@ -44,8 +44,8 @@ from contfish.model.specification import Objective, Specification
 from contfish.records import PathKind, PathRecord, PointRecord
 from contfish.records.path import rank
 from contfish.singular.rewriting import eased, shown
-from contfish.space.easing import with_values
 from contfish.space.error.resolution import stored_mesh
+from contfish.space.parameters import with_values
 from contfish.steady.obstacles import constraint_to_add
 
 Say = Callable[[str], None]

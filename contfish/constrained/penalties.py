@@ -13,7 +13,7 @@ from contfish.control.paths.finite import FiniteHorizonSystem
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import solved_in, solved_on
 from contfish.control.paths.system import Trajectory
-from contfish.space.easing import with_values
+from contfish.space.parameters import with_values
 
 ACCURACY = 1e-9
 PROBE = 1e-3

@@ -14,7 +14,7 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ZERO, call
 from contfish.model.expressions.tree import Call, Expression, Number, names
 from contfish.model.layout import TIME
-from contfish.model.rules import uses_costate
+from contfish.model.reading.rules import uses_costate
 from contfish.model.specification import DOMAIN, Objective, Specification
 
 MOST_PERIODS = 1_000_000

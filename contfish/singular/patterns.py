@@ -32,12 +32,12 @@ from contfish.singular.spectrum import hamiltonian_part, stable_half
 from contfish.singular.steady import SHARE_PROFILES, SingularProblem
 from contfish.space.coefficients import coefficients
 from contfish.space.discretization import Discretization
-from contfish.space.easing import with_values
 from contfish.space.error import resolution
 from contfish.space.error.estimator import Estimator
 from contfish.space.mesh import Mesh
 from contfish.space.meshing import kinks, search_space, with_vertices
 from contfish.space.outputs.quantities import Quantities
+from contfish.space.parameters import with_values
 from contfish.steady.guesses import Guesses
 from contfish.steady.problem import ModelProblem, Settings, is_derived
 from contfish.steady.states import all_states, distinct, guessed_state, resolved

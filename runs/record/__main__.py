@@ -19,7 +19,7 @@ import numpy as np
 from counting import COUNTED, counting
 
 import contfish as cf
-from contfish.model.documents import catalogue_files
+from contfish.model.reading.documents import catalogue_files
 
 sys.path.append(str(Path(__file__).parents[1] / "corpus"))
 import questions

@@ -1,7 +1,7 @@
 import pytest
 
 import contfish as cf
-from contfish.model.catalogue import catalogue
+from contfish.api.inputs.catalogue import catalogue
 
 
 @pytest.mark.parametrize("name", catalogue())

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import contfish as cf
-from contfish.model.catalogue import catalogue
+from contfish.api.inputs.catalogue import catalogue
 from contfish.records import BranchKind, BranchRecord, Origin
 from contfish.store import Writer
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from contfish.model.catalogue import catalogue, load
+from contfish.api.inputs.catalogue import catalogue, load
+from contfish.api.inputs.model import Model
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.model import Model
 
 
 def rates(model, **values):

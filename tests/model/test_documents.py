@@ -2,9 +2,9 @@
 
 import pytest
 
+from contfish.api.inputs.catalogue import load
+from contfish.api.inputs.model import Model
 from contfish.errors import InputError
-from contfish.model.catalogue import load
-from contfish.model.model import Model
 
 
 @pytest.fixture

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 import contfish as cf
+from contfish.api.inputs.catalogue import load
 from contfish.errors import InputError
-from contfish.model.catalogue import load
-from contfish.model.documents import catalogue_files
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.parser import parse
 from contfish.model.profiles import read_profile
 from contfish.model.reading import scope
+from contfish.model.reading.documents import catalogue_files
 from contfish.tables import sheets
 
 ROUNDS = int(os.environ.get("CONTFISH_FUZZ", "1"))

@@ -5,11 +5,11 @@ import pickle
 import numpy as np
 import pytest
 
+from contfish.api.inputs.catalogue import load
+from contfish.api.inputs.model import Model
 from contfish.errors import InputError
-from contfish.model.catalogue import load
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.parser import parse
-from contfish.model.model import Model
 from contfish.model.parameters import resolve
 
 

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from contfish.api.inputs.catalogue import load
 from contfish.errors import InputError
-from contfish.model.catalogue import load
 
 MODEL = """description = "Größe"  # für Fische
 [parameters]

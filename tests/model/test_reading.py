@@ -5,9 +5,9 @@ import re
 
 import pytest
 
+from contfish.api.inputs.model import Model
 from contfish.errors import InputError
 from contfish.model.expressions.parser import parse
-from contfish.model.model import Model
 
 
 def tree(text):

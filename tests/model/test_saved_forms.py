@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from contfish.api.inputs.catalogue import load
 from contfish.errors import InputError
-from contfish.model.catalogue import load
 from contfish.model.profiles import read_profile
 from contfish.tables.sheets import read_headed_sheet
 

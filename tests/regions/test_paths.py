@@ -9,7 +9,7 @@ from contfish.control.infinite.homotopy import StartHomotopy, leap, resting
 from contfish.control.infinite.routes import alike
 from contfish.control.paths.remeshing import solved_on
 from contfish.control.targets.saddle import SaddlePoint
-from contfish.model.documents import open_document
+from contfish.model.reading.documents import open_document
 from contfish.space.outputs.quantities import Quantities
 
 SQUARE = {"shape": "rectangle", "x": [0, 1], "y": [0, 1]}

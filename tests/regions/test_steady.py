@@ -3,7 +3,7 @@ import pytest
 from scipy.special import jn_zeros
 
 import contfish as cf
-from contfish.model.documents import open_document
+from contfish.model.reading.documents import open_document
 
 SQUARE, DISK = {"shape": "rectangle", "x": [0, 1], "y": [0, 1]}, {"shape": "disk", "radius": 1}
 

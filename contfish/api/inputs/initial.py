@@ -9,10 +9,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from contfish.api.inputs import arguments
+from contfish.api.inputs.model import Model
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.maps import Map, as_map, read_map
-from contfish.model.model import Model
 from contfish.model.outline import Outline
 from contfish.model.profiles import as_profile, check_covers, read_profile
 from contfish.model.specification import DOMAIN, Specification, State

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from contfish.api.inputs import arguments
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.times import read_times
 from contfish.errors import InputError
 from contfish.model.expressions.tree import names
-from contfish.model.model import Model
 from contfish.simulation.conditions import LIMIT, Condition, breaches, is_inequality, sites_of
 
 ALLOWANCE = 10

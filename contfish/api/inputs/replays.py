@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from contfish.api.inputs.initial import StartStates, read_initial
+from contfish.api.inputs.model import Model
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.model.specification import DOMAIN
 from contfish.records import GridKind, GridRecord, PathKind, PathRecord
 from contfish.space.meshing import first_space

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any, overload
 
 from contfish.api.inputs import arguments
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.errors import InputError
 from contfish.model.expressions.parser import parse
 from contfish.model.expressions.tree import Expression, names
-from contfish.model.model import Model
-from contfish.model.rules import uses_costate
+from contfish.model.reading.rules import uses_costate
 
 Rules = Mapping[str, float | str] | None
 """For each control, a number or an expression in the states."""

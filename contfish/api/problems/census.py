@@ -21,8 +21,8 @@ def census(
     each search would take far longer than a picture should.
     """
     from contfish.api.inputs import sources
+    from contfish.api.inputs.model import Model
     from contfish.api.problems.states import find_all
-    from contfish.model.model import Model
 
     try:
         source = source or (Model.from_record(origin.model) if origin.model else None)

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from contfish.api.inputs.model import Model
 from contfish.api.problems.simulations import simulated_until
 from contfish.api.problems.stored_paths import lack_of_solution, solution_of, start_of
 from contfish.control.dependence.sampling import Columns, PathFunction
 from contfish.control.paths.system import Trajectory
 from contfish.errors import ComputationError, InputError
-from contfish.model.model import Model
 from contfish.records import PathKind, PathRecord
 from contfish.views import quantities
 

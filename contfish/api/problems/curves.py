@@ -5,6 +5,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from contfish.api.inputs import sources
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.api.problems import cycles
 from contfish.api.problems.cycles import cycle_follower
@@ -18,7 +19,6 @@ from contfish.continuation.equations import Equations
 from contfish.continuation.parameter import Range
 from contfish.continuation.system import Problem
 from contfish.errors import InputError, suggestion
-from contfish.model.model import Model
 from contfish.model.switching import On, switches
 from contfish.records import BranchRecord, PointKind
 from contfish.singular.rewriting import is_spread, linear_controls

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 from contfish.api.inputs import sources
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.api.problems.linear_cycles import is_linear, smoothed_problem
 from contfish.api.problems.steady import discretized, within
@@ -13,7 +14,6 @@ from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.parameter import Range
 from contfish.continuation.system import Problem
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.curves.following import CycleFollower
 from contfish.periodic.flow import EquationsFlow, VectorField

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from contfish.api.inputs import arguments, sources
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.api.problems.steady import steady_problem
 from contfish.continuation import derivatives as steady
@@ -16,7 +17,6 @@ from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.errors import ComputationError, InputError
 from contfish.model.expressions.tree import names
-from contfish.model.model import Model
 from contfish.records import BranchKind, BranchRecord, Origin, PathRecord, PointKind, PointRecord
 from contfish.singular.rewriting import linear_controls
 

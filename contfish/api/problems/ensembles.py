@@ -6,10 +6,10 @@ import numpy as np
 
 from contfish.api.inputs import arguments, limits, sources
 from contfish.api.inputs.initial import start_of
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.simulations import Simulation, SimulationOptions
 from contfish.api.problems.policies import checked_ode, diffusion_of
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.records import Origin
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.montecarlo.ensemble import Experiment

@@ -6,6 +6,7 @@ from typing import Any
 
 from contfish.api.inputs import arguments, limits, sources
 from contfish.api.inputs.initial import start_of
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.replays import PolicyRecord
 from contfish.api.inputs.simulations import Simulation, SimulationOptions
 from contfish.api.inputs.times import checked_times
@@ -15,7 +16,6 @@ from contfish.discrete.feedback import feedback_of
 from contfish.discrete.simulation import Feedback, Iteration
 from contfish.discrete.step import PeriodMap, whole
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.stochastic.noise import is_noisy
 
 TOLERANCE, ENSEMBLE_TOLERANCE = 1e-7, 1e-4

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.api.problems.steady import discretized
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.problem import CycleProblem
 from contfish.periodic.system import CycleSettings

@@ -4,18 +4,18 @@ from collections.abc import Callable
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.times import Times, times_setting
 from contfish.api.problems.steady import discretized
 from contfish.control.best.task import TargetTask
 from contfish.control.task import Task
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.progress import ProgressStep
 from contfish.records import PathKind, PathRecord, PointRecord
 from contfish.singular.rewriting import easing_about
 from contfish.singular.steady import SHARES
-from contfish.space.easing import with_values
 from contfish.space.outputs.accounts import discounts
+from contfish.space.parameters import with_values
 from contfish.space.region import memory
 
 TOLERANCE = 1e-5

@@ -3,6 +3,7 @@
 from typing import cast
 
 from contfish.api.inputs import sources
+from contfish.api.inputs.model import Model
 from contfish.api.problems.steady import steady_problem
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.parameter import Range
@@ -11,7 +12,6 @@ from contfish.discrete.curves import KINDS, MapFollower
 from contfish.discrete.fixed_points import FixedPointProblem
 from contfish.discrete.periodic_points import PeriodicPointProblem
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.records import PointRecord
 from contfish.singular.rewriting import linear_controls
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, start_of
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.variants import Rules, rules_of, rules_with_laws
 from contfish.continuation.parameter import Range
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.progress import Listener
 from contfish.records import BranchRecord, GridRecord, Origin
 from contfish.stochastic.diffusion import Diffusion

@@ -6,13 +6,13 @@ from typing import Any
 
 from contfish.api.inputs import arguments, limits, sources
 from contfish.api.inputs.initial import StartStates, read_initial
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.replays import PolicyRecord
 from contfish.api.inputs.simulations import Simulation, SimulationOptions
 from contfish.api.inputs.variants import rules_of
 from contfish.errors import InputError
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import names
-from contfish.model.model import Model
 from contfish.progress import Listener
 from contfish.records import GridRecord, PathRecord
 from contfish.simulation.conditions import Condition

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source, leaders_of, refuse_noise, tolerance_for
 from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.parameter import Range
@@ -14,7 +15,6 @@ from contfish.discrete.rewriting import as_rates
 from contfish.errors import InputError
 from contfish.model.discounting import in_discounted_time, with_discount_as_state
 from contfish.model.expressions.tree import names
-from contfish.model.model import Model
 from contfish.model.parameters import resolve
 from contfish.model.ranges import check_ranges
 from contfish.model.specification import Specification

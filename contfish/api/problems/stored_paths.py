@@ -7,6 +7,7 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import read_initial
+from contfish.api.inputs.model import Model
 from contfish.api.problems.steady import discretized
 from contfish.constrained.rewriting import with_idle_controls
 from contfish.continuation.parameter import Range
@@ -26,7 +27,6 @@ from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.errors import ComputationError, InputError, suggestion
 from contfish.kernels.kernel import kernel_for
 from contfish.model.expressions.rewriting import ZERO
-from contfish.model.model import Model
 from contfish.model.specification import Specification, State
 from contfish.records import BranchRecord, PathKind, PathRecord
 from contfish.records.path import switches

@@ -1,8 +1,8 @@
 """Where the controls of a stored steady pattern meet their bounds."""
 
 from contfish.api.inputs import sources
+from contfish.api.inputs.model import Model
 from contfish.api.problems.steady import steady_problem
-from contfish.model.model import Model
 from contfish.records import PointRecord
 from contfish.records.path import named_regimes
 from contfish.singular.steady import SHARE_PROFILES

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from contfish.api.inputs.model import Model
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point, Provenance
 from contfish.api.results.showing import Shown, pen
-from contfish.model.model import Model
 from contfish.records import BranchRecord, PathRecord, PointRecord, Record
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from contfish.api.inputs.model import Model
 from contfish.api.results.showing import Shown, measure, pen
 from contfish.errors import InputError, suggestion
-from contfish.model.model import Model
 from contfish.records import BranchKind, BranchRecord, Origin, PointRecord, Record
 from contfish.views.region.tiling import mesh_of
 from contfish.views.stability import criticality

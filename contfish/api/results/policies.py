@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from contfish.api.inputs import arguments
+from contfish.api.inputs.model import Model
 from contfish.api.recording import recording
 from contfish.api.results.points import Provenance, UnknownName
 from contfish.api.results.showing import Labelled, measure, pen
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.records import GridRecord
 from contfish.records.checks import Check, checks
 

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source, checked
 from contfish.api.inputs.variants import new_names, with_constants
 from contfish.api.results.points import Point
 from contfish.api.sweeps.calls import DeferredCall
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.records.cases import Inputs
 
 

@@ -12,9 +12,9 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from contfish.api.inputs.model import Model
 from contfish.api.sweeps.case_calls import is_own
 from contfish.continuation.equations import Equations
-from contfish.model.model import Model
 from contfish.version import __version__
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from contfish.api.inputs.initial import StartStates
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.times import Times
 from contfish.api.problems.paths import PathRequest
 from contfish.api.problems.steady import steady_problem
@@ -16,7 +17,6 @@ from contfish.continuation import families
 from contfish.continuation.search import Solution
 from contfish.control.targets.choice import unfit
 from contfish.errors import ComputationError, InputError
-from contfish.model.model import Model
 
 
 def canonical_path(

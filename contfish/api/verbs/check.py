@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from contfish.api.inputs import sources
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.variants import variant
 from contfish.api.problems.steady import without_noise
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.singular.rewriting import eased
 from contfish.space.comparison import EquationMismatch, differences
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartValue, described
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.api.inputs.variants import Rules
 from contfish.api.problems.cycles import (
@@ -24,7 +25,6 @@ from contfish.api.verbs.steady.starts import Start, read_start
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.parameter import Range
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.periodic.curves.following import check_dense
 from contfish.periodic.system import CycleSettings
 from contfish.records import BranchKind, BranchRecord, PathKind

@@ -3,13 +3,13 @@
 import numpy as np
 
 from contfish.api.inputs import arguments, sources
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.variants import Rules, described_control, variant
 from contfish.api.problems.policies import checked_ode, diffusion_of
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.policies import Density, Policy
 from contfish.errors import ComputationError, InputError
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.model import Model
 from contfish.records import GridRecord
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.feedback import NO_TABLE, FeedbackTable

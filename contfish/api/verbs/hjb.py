@@ -8,6 +8,7 @@ import numpy as np
 
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartStates, described, start_of
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.variants import Rules, described_control, variant, with_constants
 from contfish.api.problems.policies import (
     EvenGrid,
@@ -25,7 +26,6 @@ from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.parameter import Range
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.model import Model
 from contfish.records import BranchKind, BranchRecord
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb import uniform

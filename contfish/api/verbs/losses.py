@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from contfish.api.inputs.initial import StartStates
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.variants import Rules
 from contfish.api.problems.simulations import has_own_end
 from contfish.api.recording import keeping
@@ -12,7 +13,6 @@ from contfish.api.verbs.hjb import hjb
 from contfish.api.verbs.optimal_path import optimal_path
 from contfish.api.verbs.simulate import simulate
 from contfish.errors import ComputationError, InputError, ResultWarning
-from contfish.model.model import Model
 from contfish.progress import Listener
 from contfish.records import PathKind, PathRecord
 

@@ -2,6 +2,7 @@
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.times import Times
 from contfish.api.inputs.variants import variant
 from contfish.api.recording import File, Progress, recording
@@ -10,7 +11,6 @@ from contfish.api.verbs.best.constraints import constrained_paths, is_constraine
 from contfish.api.verbs.best.horizons import deadline_paths
 from contfish.api.verbs.best.rivals import rival_of, stored
 from contfish.api.verbs.best.targets import compared_to_targets, request
-from contfish.model.model import Model
 
 
 def optimal_path(

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from contfish.api.inputs import arguments, sources
+from contfish.api.inputs.model import Model
 from contfish.api.problems.stored_paths import (
     lack_of_solution,
     start_setting,
@@ -23,7 +24,6 @@ from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.parameter import Range
 from contfish.control.paths.horizon import time_anchors
 from contfish.errors import ComputationError, InputError, ResultWarning
-from contfish.model.model import Model
 from contfish.model.parameters import resolve
 from contfish.records import BranchKind, BranchRecord, PathKind, PathRecord
 from contfish.records.checks import optimality

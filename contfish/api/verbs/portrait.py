@@ -9,6 +9,7 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.api.problems.planes import PhasePlane
 from contfish.api.recording import File, Progress
@@ -21,7 +22,6 @@ from contfish.api.verbs.optimal_path import optimal_path
 from contfish.api.verbs.skiba import skiba
 from contfish.api.verbs.steady_states import steady_states
 from contfish.errors import ComputationError, InputError, ResultWarning
-from contfish.model.model import Model
 from contfish.progress import listening
 from contfish.records.portrait import Curves, PortraitRecord
 from contfish.singular.rewriting import linear_controls

@@ -7,11 +7,11 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
+from contfish.api.inputs.model import Model
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Reachable
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.model import Model
 
 TOLERANCE = 1e-5
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.replays import credited, read_policy
 from contfish.api.inputs.simulations import SimulationOptions
 from contfish.api.inputs.variants import variant
@@ -12,7 +13,6 @@ from contfish.api.recording import File, Progress, recording
 from contfish.api.results.paths import Ensemble, Path, in_time
 from contfish.api.results.policies import Policy
 from contfish.errors import InputError
-from contfish.model.model import Model
 
 
 def simulate(

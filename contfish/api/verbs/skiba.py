@@ -9,6 +9,7 @@ import numpy as np
 
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.variants import variant
 from contfish.api.problems.paths import PathRequest, steady_tolerance
 from contfish.api.problems.states import find_all
@@ -31,7 +32,6 @@ from contfish.control.skiba.search import families_along
 from contfish.control.targets.choice import unfit
 from contfish.control.targets.saddle import is_near
 from contfish.errors import ComputationError, InputError
-from contfish.model.model import Model
 from contfish.records import BranchKind, BranchRecord, End, Origin, PathRecord, PointKind, PointRecord
 from contfish.steady.problem import ModelProblem
 from contfish.views import quantities

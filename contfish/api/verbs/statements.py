@@ -2,9 +2,9 @@
 
 import re
 
+from contfish.api.inputs.model import Model
 from contfish.canonical.statement import as_written
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.records import ModelRecord
 from contfish.views.report.formulas import FormulaLine
 

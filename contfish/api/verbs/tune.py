@@ -9,13 +9,13 @@ import numpy as np
 
 from contfish.api.inputs import arguments, limits, sources
 from contfish.api.inputs.initial import StartStates, with_files_read
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.simulations import SimulationOptions
 from contfish.api.inputs.variants import new_names, variant, with_constants
 from contfish.api.problems.simulations import TOLERANCE, end_of, setup_of, simulation
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.paths import Ensemble, Path, in_time
 from contfish.errors import ComputationError, InputError
-from contfish.model.model import Model
 from contfish.model.specification import DOMAIN
 from contfish.progress import Listener
 from contfish.records import PathRecord

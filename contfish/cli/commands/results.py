@@ -19,7 +19,7 @@ def contents(
     as_json: options.Json = False,
 ) -> None:
     """List the catalogue's models, or the results in a file."""
-    from contfish.model.catalogue import catalogue
+    from contfish.api.inputs.catalogue import catalogue
     from contfish.views.text import listings
 
     if file is None:

@@ -20,8 +20,8 @@ from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.switches import switches
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.layout import EASE
-from contfish.space.easing import with_values
 from contfish.space.outputs.quantities import Quantities
+from contfish.space.parameters import with_values
 
 RATIO = 4.0
 """Of ε from one rung to the next."""

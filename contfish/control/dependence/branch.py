@@ -30,9 +30,9 @@ from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Unsteerable
 from contfish.records import End, PathRecord, PointKind, PointRecord
 from contfish.space.discretization import Discretization
-from contfish.space.easing import with_values
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.outputs.quantities import Quantities
+from contfish.space.parameters import with_values
 from contfish.steady.problem import ModelProblem, Settings
 
 Columns = Mapping[str, np.ndarray]

@@ -15,9 +15,9 @@ from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Target
 from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord, PointRecord
 from contfish.space.discretization import Discretization, Galerkin
-from contfish.space.easing import with_values
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.initial import Initial, Profile
+from contfish.space.parameters import with_values
 from contfish.space.reduction.reduced import Reduced
 
 EASING = "easing"

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from contfish.api.inputs.model import Model
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.finite.reach import Reach
 from contfish.control.finite.steering import Steering
 from contfish.control.paths.horizon import time_anchors
-from contfish.model.model import Model
 from contfish.records import BranchKind, BranchRecord, Origin, PointKind, PointRecord
 from contfish.space.discretization import Galerkin
 

@@ -23,10 +23,10 @@ from contfish.model.expressions.tree import Expression, Name, names
 from contfish.model.specification import DOMAIN, Specification, State
 from contfish.records import PathRecord
 from contfish.space.discretization import Discretization, Galerkin
-from contfish.space.easing import with_values
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.initial import Initial
 from contfish.space.outputs.accounts import known_at
+from contfish.space.parameters import with_values
 
 _GIVEN = "<given> "  # starts the name of the field that stands for a control or a state
 _GUESSES = (2, 1)  # simple policies to start from, for an ODE and on a domain

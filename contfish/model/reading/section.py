@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from contfish.errors import InputError, suggestion
-from contfish.model.documents import Document
 from contfish.model.expressions.parser import parse
 from contfish.model.expressions.tree import Expression
+from contfish.model.reading.documents import Document
 
 
 @dataclass(frozen=True)

@@ -7,22 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.errors import InputError, suggestion
-from contfish.model.documents import Document
 from contfish.model.expressions.tree import names
 from contfish.model.maps import as_map, read_map
 from contfish.model.outline import Outline
 from contfish.model.profiles import as_profile, read_profile
 from contfish.model.reading.constraints import read_constraint
+from contfish.model.reading.documents import Document
 from contfish.model.reading.domains import read_domain, read_shape
 from contfish.model.reading.objective import read_objective, read_players
 from contfish.model.reading.parameters import read_parameters
 from contfish.model.reading.periods import is_discrete
+from contfish.model.reading.rules import under_rules
 from contfish.model.reading.scope import COEFFICIENT, CONSTANT, FEEDBACK, LAW, Scope
 from contfish.model.reading.section import Section
 from contfish.model.reading.sites import SiteReader
 from contfish.model.reading.states import read_state
 from contfish.model.reading.totals import total_state
-from contfish.model.rules import under_rules
 from contfish.model.specification import DOMAIN, Control, Definition, Domain, Player, Specification
 
 _TOP_LEVEL = (

@@ -4,6 +4,7 @@ from functools import partial
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.times import Times, times_setting
 from contfish.api.problems.paths import TOLERANCE
 from contfish.api.problems.stored_paths import constrained_space
@@ -16,7 +17,6 @@ from contfish.constrained.best import if_none_binds, where_they_bind
 from contfish.control.rival import Rival
 from contfish.control.task import Task
 from contfish.errors import ComputationError, InputError
-from contfish.model.model import Model
 from contfish.model.specification import Specification
 from contfish.records import PathKind, PathRecord, PointRecord
 

@@ -2,6 +2,7 @@
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.times import Times
 from contfish.api.problems.paths import PathRequest
 from contfish.api.recording import File, Progress, Recorder, recording
@@ -13,7 +14,6 @@ from contfish.control.games.equilibria import finite_equilibria, infinite_equili
 from contfish.control.games.verdict import ranked
 from contfish.control.task import Task
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.records import PathRecord, PointRecord
 
 

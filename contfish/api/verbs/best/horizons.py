@@ -2,6 +2,7 @@
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.times import Times, times_setting
 from contfish.api.problems.paths import TOLERANCE
 from contfish.api.problems.stored_paths import space_for
@@ -12,7 +13,6 @@ from contfish.control.rival import Rival
 from contfish.control.task import Task
 from contfish.control.verdict import decided
 from contfish.errors import ComputationError, InputError
-from contfish.model.model import Model
 from contfish.records import PathKind, PathRecord
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartStates, described, start_of
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.times import Times
 from contfish.api.problems.iterations import whole_times
 from contfish.api.problems.paths import TOLERANCE
@@ -27,7 +28,6 @@ from contfish.discrete.step import PeriodMap
 from contfish.discrete.targets import is_target
 from contfish.errors import ComputationError, InputError
 from contfish.model.expressions.tree import names
-from contfish.model.model import Model
 from contfish.records import BranchKind, BranchRecord, PathKind, PathRecord, PointRecord
 
 _GLANCE = 0.03  # of the effort of a whole search for fixed points, with many states

@@ -5,11 +5,11 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from contfish.api.inputs.model import Model
 from contfish.api.recording import Recorder
 from contfish.control.rival import Rival
 from contfish.control.task import Task
 from contfish.errors import ComputationError, InputError
-from contfish.model.model import Model
 from contfish.records import PathRecord
 from contfish.records.checks import optimality
 from contfish.stochastic.diffusion import Diffusion

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.api.inputs import sources
+from contfish.api.inputs.model import Model
 from contfish.api.problems.paths import PathRequest
 from contfish.api.results.points import Point, Provenance
 from contfish.api.verbs.cycles import cycles
@@ -14,7 +15,6 @@ from contfish.control.paths.remeshing import fits
 from contfish.control.targets.choice import cycle_near, distinct_saddles, forced_saddles, oscillates
 from contfish.control.targets.cycle import flow_on
 from contfish.errors import ComputationError, InputError, ResultWarning
-from contfish.model.model import Model
 from contfish.records import End, PointKind, PointRecord
 from contfish.singular.rewriting import linear_controls
 from contfish.steady.problem import is_derived

@@ -8,6 +8,7 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates, described, start_of
+from contfish.api.inputs.model import Model
 from contfish.api.problems.steady import steady_problem
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.changes import Skiba
@@ -17,7 +18,6 @@ from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.skiba_report import change_point, label, reservations, value_curves
 from contfish.discrete.targets import is_target, saddle_near
 from contfish.errors import InputError
-from contfish.model.model import Model
 from contfish.records import BranchKind, BranchRecord, End, Origin, PathRecord, PointKind, PointRecord
 
 

@@ -6,6 +6,7 @@ from typing import cast
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartStates
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.times import Times
 from contfish.api.problems.paths import PathRequest, steady_tolerance
 from contfish.api.problems.states import find_all
@@ -21,7 +22,6 @@ from contfish.control.rival import Rival
 from contfish.control.targets.choice import unfit
 from contfish.control.verdict import decided
 from contfish.errors import ComputationError, InputError
-from contfish.model.model import Model
 from contfish.records import BranchKind, BranchRecord, PathRecord, PointRecord
 from contfish.records.checks import optimality
 from contfish.records.path import rank

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from contfish.api.inputs.initial import StartValue
+from contfish.api.inputs.model import Model
 from contfish.api.problems.simulations import setup_of
 from contfish.api.results.paths import Path
 from contfish.errors import ComputationError, InputError
-from contfish.model.model import Model
 from contfish.periodic.flow import VectorField
 from contfish.periodic.forced import Resolved
 from contfish.periodic.models import ModelFlow

@@ -8,6 +8,7 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartValue
+from contfish.api.inputs.model import Model
 from contfish.api.problems.cycles import check_size
 from contfish.api.problems.linear_cycles import is_linear
 from contfish.api.problems.states import find_start
@@ -23,7 +24,6 @@ from contfish.continuation.branches.tracing import Traced
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.steady import SteadyProblem
 from contfish.errors import ComputationError, InputError
-from contfish.model.model import Model
 from contfish.periodic import families, offshoots
 from contfish.periodic.problem import CycleProblem
 from contfish.periodic.search import CycleFamilies, Families

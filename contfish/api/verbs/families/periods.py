@@ -8,6 +8,7 @@ import numpy as np
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartValue, start_of
+from contfish.api.inputs.model import Model
 from contfish.api.problems.periods import periodic_problem
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch, Diagram
@@ -24,7 +25,6 @@ from contfish.discrete.families import DOUBLING, PeriodicPointFamilies
 from contfish.discrete.periodic_points import resumed
 from contfish.discrete.step import PeriodMap
 from contfish.errors import ComputationError, InputError
-from contfish.model.model import Model
 from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
 
 Motion = Path | Mapping[str, StartValue]

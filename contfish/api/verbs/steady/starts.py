@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from contfish.api.inputs import sources
+from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.api.inputs.variants import Ranges, Rules, Values, variant, with_constants
 from contfish.api.results.branches import Branch
@@ -15,7 +16,6 @@ from contfish.api.results.points import Point
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.steady import SteadyProblem
 from contfish.errors import ComputationError, InputError
-from contfish.model.model import Model
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from typing import Any, Self
 
 from contfish.errors import InputError, suggestion
 from contfish.geometry.survey import Survey
-from contfish.model.documents import Document, new_document
 from contfish.model.expressions.parser import parse
 from contfish.model.expressions.tree import Expression
 from contfish.model.masses import per_unit_mass
 from contfish.model.parameters import resolve
 from contfish.model.ranges import check_ranges, check_series
+from contfish.model.reading.documents import Document, new_document
 from contfish.model.reading.scope import COEFFICIENT, DYNAMICS, FEEDBACK, Kind
 from contfish.model.reading.specification import read_specification, with_constants
 from contfish.model.specification import Specification

@@ -2,8 +2,8 @@
 
 import os
 
-from contfish.model.documents import catalogue_files, open_document
-from contfish.model.model import Model
+from contfish.api.inputs.model import Model
+from contfish.model.reading.documents import catalogue_files, open_document
 
 
 def load(name_or_path: str | os.PathLike[str], /, **parameters: float | str) -> Model:

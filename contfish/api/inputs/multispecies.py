@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
+from contfish.api.inputs.model import Model
 from contfish.errors import InputError, suggestion
-from contfish.model.model import Model
 
 Interaction = tuple[int, float, Mapping[int, float]]
 
