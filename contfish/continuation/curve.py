@@ -5,9 +5,7 @@ import numpy as np
 from contfish.continuation.failures import Failure
 from contfish.continuation.newton import CONVERGED, chord
 from contfish.continuation.parameter import Range, slope_in_parameter
-from contfish.continuation.parameter import sensitivity as sensitivity
 from contfish.continuation.scales import by_field, field_sizes, mere_rounding
-from contfish.continuation.scales import natural_sizes as natural_sizes
 from contfish.continuation.system import Node, Rejected, System
 from contfish.linear.bordered import bordered
 from contfish.linear.matrices import Solvable, Solve

@@ -70,7 +70,7 @@ def reachable(
     settings = {"start": described(start), "pair": chosen, "final": final, "tolerance": tolerance}
     origin = sources.origin_of(model, **settings)
     with recording(file, progress) as recorder:
-        record = recorder.put(reachable_record(model, galerkin, x, origin, recorder.say))
+        record = recorder.put(reachable_record(model.spec, model.parameters, galerkin, x, origin, recorder.say))
     return Reachable(record)
 
 

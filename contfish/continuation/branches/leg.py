@@ -14,8 +14,7 @@ import numpy as np
 
 from contfish.continuation.branches.advance import SHORT, Advance, Stepper, Tip
 from contfish.continuation.branches.events import Detector
-from contfish.continuation.branches.plan import BranchPlan as BranchPlan
-from contfish.continuation.branches.plan import Stop
+from contfish.continuation.branches.plan import BranchPlan, Stop
 from contfish.continuation.branches.seams import Gap
 from contfish.continuation.branches.wanted import walked, wanted_between
 from contfish.continuation.curve import Curve

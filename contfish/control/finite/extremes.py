@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.api.inputs.model import Model
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.finite.reach import Reach
 from contfish.control.finite.steering import Steering
 from contfish.control.paths.horizon import time_anchors
+from contfish.model.specification import Specification
 from contfish.records import BranchKind, BranchRecord, Origin, PointKind, PointRecord
 from contfish.space.discretization import Galerkin
 
@@ -17,10 +17,14 @@ _CELLS = 48  # of constant controls at first; the search divides them until the 
 
 
 def reachable_record(
-    model: Model, galerkin: Galerkin, start: np.ndarray, origin: Origin, say: Callable[[str], None]
+    spec: Specification,
+    parameters: dict[str, float],
+    galerkin: Galerkin,
+    start: np.ndarray,
+    origin: Origin,
+    say: Callable[[str], None],
 ) -> BranchRecord:
     """`galerkin` is that of the open loop. The origin's settings have the `tolerance`, and the names of any `pair`."""
-    spec, parameters = model.spec, model.parameters
     names, tolerance, pair = list(spec.states), origin.settings["tolerance"], origin.settings["pair"]
 
     def point(kind: PointKind, end: np.ndarray, **measures: float) -> PointRecord:
