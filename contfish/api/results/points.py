@@ -10,7 +10,6 @@ from contfish.api.results.showing import Shown, measure, pen
 from contfish.errors import InputError, suggestion
 from contfish.records import BranchKind, BranchRecord, Origin, PointRecord, Record
 from contfish.views.region.tiling import mesh_of
-from contfish.views.stability import criticality
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -105,7 +104,8 @@ class Point(Shown):
     @property
     def criticality(self) -> str | None:
         """`supercritical` or `subcritical`, at a Hopf point."""
-        return criticality(self._record) or None
+        lyapunov = self._record.lyapunov
+        return "supercritical" if lyapunov < 0 else "subcritical" if lyapunov > 0 else None
 
     @property
     def eigenvalues(self) -> np.ndarray:
