@@ -290,7 +290,7 @@ def _law_lines(law: ControlLaw, hamiltonian: Expr, notation: _Notation, how: str
         for word, bound in (("at least", law.low), ("at most", law.high))
         if bound is not None
     ]
-    if law.share is not None:
+    if law.fraction is not None:
         sides, remarks = (Symbol(f"sigma_{k}"), hamiltonian.diff(k)), [_switching_remark(law)]
         bounds = []
     elif law.searched:
@@ -305,10 +305,10 @@ def _sharp(conditions: Conditions) -> Conditions:
     """With the regimes of each linear control told by the sign of its switching function."""
     signs: dict[Expr, Expr] = {}
     for law in conditions.laws:
-        if law.share is not None and law.low is not None:
+        if law.fraction is not None and law.low is not None:
             sigma = Symbol(f"sigma_{law.control}")
             signs |= {law.at_low: f.less(sigma, 0), law.at_high: f.less(0, sigma)}
-            signs[law.share] = (law.control - law.low) / (law.high - law.low)
+            signs[law.fraction] = (law.control - law.low) / (law.high - law.low)
     return replace(conditions, costates=tuple(source.xreplace(signs) for source in conditions.costates))
 
 

@@ -36,7 +36,7 @@ class ControlLaw:
     interior: Expr
     at_low: Expr = S.Zero
     at_high: Expr = S.Zero
-    share: Expr | None = None
+    fraction: Expr | None = None
     """For a linear control, how far `interior` lies from `low` towards `high`."""
 
     @property
@@ -83,14 +83,16 @@ def is_linear(hamiltonian: Expr, k: Symbol) -> bool:
     return terms is not None and set(terms) <= {S.Zero, S.One}
 
 
-def eased_law(law: ControlLaw, switching: Expr, ease: Symbol, centre: Symbol, nonnegative: Set[Symbol]) -> ControlLaw:
-    """A steep ramp in place of a linear control's jump: its share is centre + σ/(ease·magnitude)."""
+def regularized_law(
+    law: ControlLaw, switching: Expr, regularization: Symbol, centre: Symbol, nonnegative: Set[Symbol]
+) -> ControlLaw:
+    """A steep ramp in place of a linear control's jump: its fraction is centre + σ/(regularization·magnitude)."""
     switching = reduced(switching, nonnegative)
-    share = centre + switching / (ease * magnitude(switching))
+    fraction = centre + switching / (regularization * magnitude(switching))
     assert law.low is not None
     assert law.high is not None
-    interior = law.low + share * (law.high - law.low)
-    return replace(law, interior=interior, at_low=at_most(share, 0), at_high=at_most(1, share), share=share)
+    interior = law.low + fraction * (law.high - law.low)
+    return replace(law, interior=interior, at_low=at_most(fraction, 0), at_high=at_most(1, fraction), fraction=fraction)
 
 
 def closed_law(

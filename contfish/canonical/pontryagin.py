@@ -17,7 +17,7 @@ import sympy
 from sympy import Expr, S, Symbol
 
 from contfish.canonical.functions import derivative
-from contfish.canonical.laws import ControlLaw, closed_law, eased_law, is_linear, searched_law, written_law
+from contfish.canonical.laws import ControlLaw, closed_law, is_linear, regularized_law, searched_law, written_law
 from contfish.canonical.selection import determinate
 from contfish.canonical.translation import symbolic
 from contfish.errors import InputError
@@ -96,7 +96,7 @@ def _marginal(hamiltonian: Expr, state: Symbol, laws: tuple[ControlLaw, ...]) ->
     for law in laws:
         low, high = (S.Zero if bound is None else bound.diff(state) for bound in (law.low, law.high))
         multiplier = derivative(hamiltonian, law.control)
-        between = S.Zero if law.share is None else multiplier * (low + law.share * (high - low))
+        between = S.Zero if law.fraction is None else multiplier * (low + law.fraction * (high - low))
         marginal += law.choose(multiplier * low, multiplier * high, between)
     return marginal
 
@@ -118,7 +118,9 @@ def _laws(
             if centre.name not in spec.parameters or switching.has(*free) or sympy.expand(switching) == 0:
                 place = f" at {spec.domain.spelled(site)}" if spec.domain and site != DOMAIN else ""
                 raise InputError(f"{spec.source}, controls.{k}: {_why_linear(hamiltonian, k, place, low, high, free)}")
-            derived.append(eased_law(ControlLaw(k, low, high, k), switching, Symbol(layout.EASE), centre, known))
+            derived.append(
+                regularized_law(ControlLaw(k, low, high, k), switching, Symbol(layout.REGULARIZATION), centre, known)
+            )
         else:
             derived.append(closed_law(hamiltonian, k, low, high, free - {k}, known) or searched_law(k, low, high))
     return (*derived, *written)

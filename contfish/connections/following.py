@@ -43,7 +43,7 @@ class ConnectionFollower(Follower):
             reference = guess.on(Resolution(guess, _COARSE).mesh(afresh=True))
             problem = ConnectionProblem(guess.dynamics.steady, self.plane, reference, self.tolerance)
             problem, node = _resolved(problem, np.array([1.0, 0.0]) if normal is None else normal)
-            record = problem.record(node, problem.reading(node.x, node.jacobian), Event())
+            record = problem.record(node, problem.indicators(node.x, node.jacobian), Event())
             return record if problem.margin(node.x, problem.scales) > -1e-8 else None
         return None
 
@@ -99,7 +99,7 @@ class ConnectionFollower(Follower):
             return ()
         problem = place.problem
         node = Curve(problem, self.plane.limits, np.ones(len(place.x) - 1)).node(place.x, place.direction)
-        point = problem.record(node, problem.reading(node.x, node.jacobian), Event())
+        point = problem.record(node, problem.indicators(node.x, node.jacobian), Event())
         if point.kind != End.BOGDANOV_TAKENS or problem.margin(node.x, np.ones(len(node.x))) < -1e-8:
             return ()
         values = {name: point.values.get(name, point.values[name.partition(".")[0]]) for name in near.values}

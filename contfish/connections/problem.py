@@ -24,7 +24,7 @@ _ZOOMS = 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ConnectionReading(EventTests):
+class ConnectionIndicators(EventTests):
     kinds: tuple[PointKind, ...]
     """What the point is at which each test vanishes."""
 
@@ -40,7 +40,7 @@ class ConnectionProblem(ConnectionSystem):
         return type(self)(reference.dynamics.steady, self.plane, reference, self.tolerance)
 
     @np.errstate(all="ignore")
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> ConnectionReading:
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> ConnectionIndicators:
         u, p, plane = x[:-1], float(x[-1]), self.plane
         orbit = self.orbit(u, p)
         slope = jacobian.solve(sensitivity(self.residual, u, p, plane.limits))[-1] * plane.limits.width
@@ -53,11 +53,11 @@ class ConnectionProblem(ConnectionSystem):
             tests.append((PointKind.NEUTRAL_SADDLE, (leaving + arriving) / (leaving - arriving), 1e-10))
             tests += [(PointKind.BELYAKOV, _discriminant(saddle.side(side)), 1e-10) for side in (True, False)]
         kinds, values, thresholds = zip(*tests, strict=True)
-        return ConnectionReading(np.nan_to_num(values), np.array(thresholds), kinds=kinds)
+        return ConnectionIndicators(np.nan_to_num(values), np.array(thresholds), kinds=kinds)
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
-        assert isinstance(reading, ConnectionReading)
-        found = {reading.kinds[index] for index in vanishing}
+    def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
+        assert isinstance(indicators, ConnectionIndicators)
+        found = {indicators.kinds[index] for index in vanishing}
         return Event(
             next(
                 (kind for kind in (PointKind.NEUTRAL_SADDLE, PointKind.BELYAKOV, PointKind.AT) if kind in found),
@@ -98,12 +98,12 @@ class ConnectionProblem(ConnectionSystem):
         starved = orbit.mesh.elements > MOST_ELEMENTS / 2 and record.error > self.tolerance
         return End.SADDLE if starved and _hyperbolicity(orbit) < 30 * _NEUTRAL else None
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
         orbit = self.orbit(node.u, node.p)
         dynamics = AutonomousField(self.steady, self.plane, node.p, self.plane.snapped(orbit.dynamics.q))
         held = self.steady.with_dynamics(lambda p: dynamics.operator)
         rest = isolated_node(held, orbit.rests[0], node.p)
-        saddle = held.record(rest, held.reading(rest.x, rest.jacobian), Event())
+        saddle = held.record(rest, held.indicators(rest.x, rest.jacobian), Event())
         times = GAUSS.times(orbit.mesh.breaks)
         series = {name: np.array(samples) for name, samples in dynamics.series(orbit.states).items()}
         values = {**saddle.values, **_extremes(orbit, times, series)}

@@ -27,7 +27,7 @@ from contfish.control.finite.guesses import at_start
 from contfish.control.finite.search import CLOSED, seeded, soft_paths, tightened
 from contfish.control.finite.solving import coarse_problem, sample_times
 from contfish.control.infinite.accuracy import Accurate, smooth
-from contfish.control.infinite.coarse import rough_targets, working_space
+from contfish.control.infinite.coarse import coarse_targets, working_space
 from contfish.control.infinite.homotopy import StartHomotopy, resting
 from contfish.control.infinite.paths import recorded
 from contfish.control.paths.finite import FiniteHorizonTrajectory
@@ -43,7 +43,7 @@ from contfish.model.layout import TIME
 from contfish.model.specification import Objective, Specification
 from contfish.records import PathKind, PathRecord, PointRecord
 from contfish.records.path import rank
-from contfish.singular.rewriting import eased, shown
+from contfish.singular.rewriting import regularized, shown
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.parameters import with_values
 from contfish.steady.obstacles import constraint_to_add
@@ -130,7 +130,7 @@ class PenaltyMethod:
             horizon = Number(seed.mesh.horizon if seed else sum(self._ends) / 2)
             objective = replace(cast(Objective, written.objective), horizon=Name(_HORIZON), earliest=None)
             written = replace(written, parameters={**written.parameters, _HORIZON: horizon}, objective=objective)
-        self._task = replace(task, space=task.space.of(eased(written)))
+        self._task = replace(task, space=task.space.of(regularized(written)))
 
     def path(self) -> PathRecord:
         """Raises Lost. A finer mesh may show a greater breach, so the penalties are then stiffened once more."""
@@ -191,7 +191,7 @@ class PenaltyMethod:
                 if (closed := tightened(soft, self._say)).gap <= max(task.tolerance, CLOSED):
                     return closed
             raise Lost
-        for target in rough_targets(self._target, task.space, task.initial):
+        for target in coarse_targets(self._target, task.space, task.initial):
             path = seeding.path_to(target, task.initial, seed) if seed else None
             if path := path or next(StartHomotopy(resting(target, task.initial), lambda _: None).arrivals(), None):
                 return path

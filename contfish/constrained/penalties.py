@@ -83,8 +83,8 @@ def penalty_error(stages: Sequence[PenalizedPath]) -> float:
     last = stages[-1]
     is_game = last.path.system.target.space.spec.is_game
     if len(stages) == 1:
-        return np.inf if is_game and last.breaches.any() else abs(last.paid) / last.path.stake
+        return np.inf if is_game and last.breaches.any() else abs(last.paid) / last.path.value_scale
     ratio = max(last.weights(1.0).values()) / max(stages[-2].weights(1.0).values())
     if is_game:
         return last.path.change_to(stages[-2].path) / (np.sqrt(ratio) - 1)
-    return min(abs(last.paid), abs(last.value - stages[-2].value) / (np.sqrt(ratio) - 1)) / last.path.stake
+    return min(abs(last.paid), abs(last.value - stages[-2].value) / (np.sqrt(ratio) - 1)) / last.path.value_scale

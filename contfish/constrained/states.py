@@ -8,7 +8,7 @@ import numpy as np
 
 from contfish.constrained.binding import own_scale
 from contfish.constrained.steady import ConstrainedProblem
-from contfish.constrained.stiffening import pressed, sharpened
+from contfish.constrained.stiffening import pressed, unregularized
 from contfish.continuation.search import Found, ranked
 from contfish.records import PointRecord
 from contfish.space.meshing import search_space
@@ -52,7 +52,7 @@ def constrained_states(problem: ConstrainedProblem, effort: float = 1.0, best: b
         elif typical := broken or (free.points if _caps_controls(problem, binding) else ()):
             starts = [*_under_gentle_penalty(problem, typical[0], binding, 3 * _EFFORT * effort), *broken]
         for point in [*new, *filter(None, (pressed(*problem.restore(start), binding) for start in starts))]:
-            points += [] if any(same_state(point, old) for old in points) else [sharpened(problem, point)]
+            points += [] if any(same_state(point, old) for old in points) else [unregularized(problem, point)]
     has_saddle = any(point.is_saddle for point in points[unbound:])
     notes = () if has_saddle else free.obstacles
     if broken and not points:

@@ -23,7 +23,7 @@ from contfish.linear.matrices import Matrix, Solvable
 from contfish.model.layout import PROFIT
 from contfish.model.specification import DOMAIN, Specification
 from contfish.records import End, PointKind, PointRecord
-from contfish.singular.rewriting import eased, is_spread, linear_controls, shown, with_shares, without_zeros
+from contfish.singular.rewriting import is_spread, linear_controls, regularized, shown, with_fractions, without_zeros
 from contfish.singular.spectrum import stable_half
 from contfish.singular.steady import SingularProblem
 from contfish.space.maxima import check_maxima
@@ -46,20 +46,20 @@ def constrained_problem(spec: Specification, settings: Settings) -> "Constrained
     own = tuple(each for each in restrictions(spec) if not each.at_horizon)
     plain = without_zeros(unconstrained(spec), settings.parameter)
     written = restricted(plain, dict.fromkeys(own, 0.0))
-    check_maxima((first := first_space(eased(plain))).at({}))
+    check_maxima((first := first_space(regularized(plain))).at({}))
     if is_spread(plain) or linear_controls(written) != linear_controls(plain):
         raise InputError(
             f"{spec.source}: with [constraints], steady states are not supported for a linear control that acts all "
             "over a domain or along a shore. Give it a convex cost."
         )
-    first, space = first.entire, first.of(eased(written)).entire
+    first, space = first.entire, first.of(regularized(written)).entire
     if not linear_controls(plain):
         return ConstrainedProblem(
             space, Binding(**vars(settings), restrictions=own, free=ModelProblem(first, settings))
         )
-    free = SingularProblem(first.of(with_shares(plain)), settings, first)
+    free = SingularProblem(first.of(with_fractions(plain)), settings, first)
     return _WithLinearControls(
-        space.of(with_shares(written)), Binding(**vars(settings), restrictions=own, free=free), space
+        space.of(with_fractions(written)), Binding(**vars(settings), restrictions=own, free=free), space
     )
 
 
@@ -134,11 +134,11 @@ class ConstrainedProblem(BindingProblem):
                     return Place(problem, x, side * np.eye(len(x))[-1])
         return end
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         if self._is_free_at(float(x[-1])):
-            return self._free.reading(x[self._own_entries], self._free_jacobian(x, jacobian))
+            return self._free.indicators(x[self._own_entries], self._free_jacobian(x, jacobian))
         if not self._is_held:
-            return super().reading(x, jacobian)
+            return super().indicators(x, jacobian)
         spectrum = self._held_spectrum(x, cast(Matrix, jacobian).dense())
         sizes = np.nan_to_num(np.abs(spectrum), posinf=0.0)
         noise = 1e-11 * (sizes + self.galerkin(float(x[-1])).discount) + 1e-15 * sizes.max(initial=0.0)
@@ -222,15 +222,15 @@ class ConstrainedProblem(BindingProblem):
 
     def _bound_record(self, point: MonitoredNode) -> tuple[PointRecord, PointRecord]:
         """That of the rewritten model, and the same in the model's own terms."""
-        reading, event = point.reading, point.event
+        indicators, event = point.indicators, point.event
         # A Hopf point's Lyapunov coefficient is that of a system without constraints.
         (full,) = super().records([replace(point, event=Event()) if event.kind == PointKind.HOPF else point])
         measures = {**full.measures, **(event.measures if event.kind == PointKind.HOPF else {})}
         arrays = {**full.arrays, "solution": full.arrays["solution"][:, self._stored]}
         if self._is_held:
-            count, ahead = len(reading.positive - set(event.tests)), self._ahead(reading)
+            count, ahead = len(indicators.positive - set(event.tests)), self._ahead(indicators)
             measures["defect"] = count - ahead if "family" not in measures or ahead else measures["defect"]
-            leading = reading.spectrum[min(ahead, count) : count + _STORED]
+            leading = indicators.spectrum[min(ahead, count) : count + _STORED]
             arrays["eigenvalues"] = leading[np.isfinite(leading)]
         own = PointRecord(
             event.kind, shown(full.parameters), shown(full.values), measures, shown(full.profiles), arrays
@@ -300,7 +300,7 @@ class ConstrainedProblem(BindingProblem):
                 x[place] *= other.weights[i] / self.weights[i]
         return x
 
-    def _ahead(self, reading: EventTests) -> int:
+    def _ahead(self, indicators: EventTests) -> int:
         """How many eigenvalues of the reading a saddle point has on the right. Only a game's are not left out.
 
         With P players, n states and constraints of order q, that is P n − q of (P + 1) n − 2q.
@@ -309,7 +309,7 @@ class ConstrainedProblem(BindingProblem):
         if not spec.is_game:
             return 0
         states = np.count_nonzero(self._moving[self.fields] & (self.fields < self.space.states))
-        return (len(reading.spectrum) + (len(spec.players) - 1) * int(states)) // 2
+        return (len(indicators.spectrum) + (len(spec.players) - 1) * int(states)) // 2
 
     def _met(self, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """The restrictions that start or cease to bind at x. One that has no slack and no price all along does not."""
@@ -400,8 +400,10 @@ class _WithLinearControls(ConstrainedProblem, SingularProblem):
         exact, p = super()._held_spectrum(x, jacobian), float(x[-1])
         if self.space.spec.is_game:
             return exact
-        shares = ~self._own[self.fields] & (self.fields < self.space.states)
-        weights = (jacobian - self.jacobian(np.where(shares, 2.0, x[:-1]), p).dense()) * np.outer(shares, shares)
+        fractions = ~self._own[self.fields] & (self.fields < self.space.states)
+        weights = (jacobian - self.jacobian(np.where(fractions, 2.0, x[:-1]), p).dense()) * np.outer(
+            fractions, fractions
+        )
         softened = super()._held_spectrum(x, jacobian - _CHEAP * weights)
         fast = np.abs(softened) > 10 * np.abs(exact).max(initial=0.0)
         failing = np.count_nonzero(fast & (softened.real >= 0)) * (len(softened) > len(exact))

@@ -30,7 +30,7 @@ def pressed(problem: BindingProblem, x: np.ndarray, binding: np.ndarray) -> Poin
     return None
 
 
-def sharpened(whole: BindingProblem, point: PointRecord) -> PointRecord:
+def unregularized(whole: BindingProblem, point: PointRecord) -> PointRecord:
     """Stiffened further on its own mesh, for as long as its error is a breach beyond the tolerance."""
     for _ in range(_SHARPENINGS):
         problem, x = whole.restore(point)

@@ -127,11 +127,11 @@ class EventTangents(SteadyTangents):
 
     def test(self, problem: SteadyProblem, u: np.ndarray) -> Any:
         """The real part vanishes at the event. Here, the one of the problem's own test functions that does."""
-        return problem.reading(np.append(u, 0.0), problem.jacobian(u, 0.0)).tests[self._vanishing]
+        return problem.indicators(np.append(u, 0.0), problem.jacobian(u, 0.0)).tests[self._vanishing]
 
     @cached_property
     def _vanishing(self) -> int:
-        return int(np.abs(self.problem.reading(np.append(self.u, 0.0), self.jacobian).tests).argmin())
+        return int(np.abs(self.problem.indicators(np.append(self.u, 0.0), self.jacobian).tests).argmin())
 
     @cached_property
     def _branch(self) -> Direction:

@@ -101,14 +101,14 @@ class EquationsProblem(SteadyProblem):
         free = _Operator({**self.equations.parameters, **changed}, self._residual.vector, self._jacobian)
         return Holding(free, self.fields, self.totals, changed) if self.totals else free
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
-        return super().reading(x, jacobian) if self.with_stability else EventTests()
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+        return super().indicators(x, jacobian) if self.with_stability else EventTests()
 
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:
         return summary(u)
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
-        unstable, measures, eigenvalues = self.stability(node, reading, event)
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
+        unstable, measures, eigenvalues = self.stability(node, indicators, event)
         if self.with_stability:
             measures = {"unstable": unstable, **measures}
         arrays = {"solution": node.u[None].copy(), "eigenvalues": eigenvalues, **self.kept_arrays()}

@@ -26,14 +26,14 @@ class Neutral:
     unstable: tuple[bool, ...]
     """For each mode, from the slowest: whether it was unstable when it was pinned."""
 
-    def signed(self, reading: EventTests) -> EventTests:
+    def signed(self, indicators: EventTests) -> EventTests:
         """The reading in which those that have sunk into their errors keep these signs."""
-        count, rates = len(self.unstable), np.abs(reading.spectrum)
-        slowest, threshold = np.argsort(rates), reading.threshold + np.zeros(len(rates))
+        count, rates = len(self.unstable), np.abs(indicators.spectrum)
+        slowest, threshold = np.argsort(rates), indicators.threshold + np.zeros(len(rates))
         band = 30 * threshold[slowest[0]] + 1e-9 * rates[slowest[min(count, len(rates) - 1)]]
         sunk = np.sort(slowest[:count][rates[slowest[:count]] < band])  # by decreasing real part
         threshold[sunk] = np.where(np.arange(len(sunk)) < sum(self.unstable[: len(sunk)]), -band, band)
-        return replace(reading, threshold=threshold)
+        return replace(indicators, threshold=threshold)
 
     @classmethod
     def of_array(cls, array: np.ndarray | None) -> "Neutral | None":

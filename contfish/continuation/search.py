@@ -51,7 +51,7 @@ class Solution:
         if not np.isfinite(node.jacobian.solve(self.u * 0)).all():
             return None
         event = Event(measures={"family": self.family} if self.family else {})
-        return node, problem.record(node, problem.reading(node.x, node.jacobian), event)
+        return node, problem.record(node, problem.indicators(node.x, node.jacobian), event)
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ class SteadyProblem(ABC):
         """All that is reported of a point and varies smoothly with it."""
 
     @abstractmethod
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord: ...
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord: ...
 
     @abstractmethod
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]: ...
@@ -81,7 +81,7 @@ class SteadyProblem(ABC):
         return self.neutral is None
 
     def records(self, points: Sequence[MonitoredNode]) -> list[PointRecord]:
-        return [self.record(point.node, point.reading, point.event) for point in points]
+        return [self.record(point.node, point.indicators, point.event) for point in points]
 
     def revalued(self, record: PointRecord, x: np.ndarray) -> PointRecord:
         p = float(x[-1])
@@ -94,7 +94,7 @@ class SteadyProblem(ABC):
         jacobian = self.at(p).jacobian(u)
         return Pinned(jacobian, self.at(p).mass, len(self.neutral.unstable)) if self.neutral else jacobian
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         operator = self.at(float(x[-1]))
         matrix, mass = jacobian.free if isinstance(jacobian, Pinned) else cast(Matrix, jacobian), operator.mass
         if isinstance(operator, Holding):
@@ -102,8 +102,8 @@ class SteadyProblem(ABC):
             spectrum = leading_but_totals(self.tracker, matrix, mass, self.held)
         else:
             spectrum = self.tracker.leading(matrix, mass)
-        reading = EventTests(spectrum.real, rounding(spectrum, matrix, mass), spectrum)
-        return self.neutral.signed(reading) if self.neutral else reading
+        indicators = EventTests(spectrum.real, rounding(spectrum, matrix, mass), spectrum)
+        return self.neutral.signed(indicators) if self.neutral else indicators
 
     def neutral_at(self, node: Node, record: PointRecord) -> Neutral | None:
         """The modes to pin at a point of a branch. A small ODE has no fronts, and so none."""
@@ -131,11 +131,11 @@ class SteadyProblem(ABC):
     def room(self, p: float) -> float:
         return np.inf
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
-        crossing = reading.spectrum[list(vanishing)]
+    def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
+        crossing = indicators.spectrum[list(vanishing)]
         # Rounding splits a double real eigenvalue into a pair, by up to the root of its own size.
-        noise = np.abs(np.broadcast_to(reading.threshold, len(reading.spectrum))[list(vanishing)])
-        split = 1e-7 * np.minimum(_typical(reading.spectrum), noise / _EPSILON)
+        noise = np.abs(np.broadcast_to(indicators.threshold, len(indicators.spectrum))[list(vanishing)])
+        split = 1e-7 * np.minimum(_typical(indicators.spectrum), noise / _EPSILON)
         oscillating = np.abs(crossing.imag) > 1e3 * np.abs(crossing.real) + split
         if turn is None and oscillating.all():
             frequency = float(np.abs(crossing.imag).max())
@@ -172,15 +172,15 @@ class SteadyProblem(ABC):
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
         return x
 
-    def stability(self, node: Node, reading: EventTests, event: Event) -> tuple[int, dict[str, float], np.ndarray]:
+    def stability(self, node: Node, indicators: EventTests, event: Event) -> tuple[int, dict[str, float], np.ndarray]:
         """The count of positive tests, the event's measures, and the eigenvalues to keep."""
-        positive = reading.positive - set(event.tests)
+        positive = indicators.positive - set(event.tests)
         measures = dict(event.measures)
         if self.held:
             measures["family"] = measures.get("family", 0) + self.held
         if event.kind == PointKind.HOPF and measures["multiplicity"] == 1:
             measures["lyapunov"] = first_lyapunov(self.at(node.p), node.u, self.fields, measures["frequency"])
-        return len(positive), measures, reading.spectrum[: len(positive) + _STORED].astype(complex)
+        return len(positive), measures, indicators.spectrum[: len(positive) + _STORED].astype(complex)
 
     def kept_arrays(self) -> dict[str, np.ndarray]:
         """What a point keeps of its totals and its neutral modes, so that it can be solved again."""

@@ -99,7 +99,7 @@ class MonitoredNode:
     """A node, with its test functions and the kind of point that it is."""
 
     node: Node
-    reading: EventTests
+    indicators: EventTests
     event: Event = Event()
 
 
@@ -112,9 +112,9 @@ class Problem(System, Protocol):
     gives a discretization that will serve the next step better, such as a coarser one, or None.
     """
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests: ...
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests: ...
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
+    def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         """Name the point at which these tests vanish; None if it is no event.
 
         `turn` is `fold` or `branch` if the parameter turns back there, and says which of the two it is.
@@ -126,7 +126,7 @@ class Problem(System, Protocol):
     def end(self, node: Node, record: PointRecord) -> End | None:
         """A reason of the problem's own to stop at this point."""
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord: ...
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord: ...
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         """A discretization that suits the point better; None if this one will do, or is the best there is."""

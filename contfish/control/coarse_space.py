@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contfish.control.infinite.coarse import rough_space
+from contfish.control.infinite.coarse import coarse_space_between
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ZERO
 from contfish.space.discretization import Discretization
@@ -26,4 +26,4 @@ def coarse_space(space: Discretization, initial: Initial) -> Discretization:
     finals = Initial([Profile.of_expression(galerkin, state.final or ZERO) for state in spec.states.values()])
     horizon = spec.objective.horizon
     duration = float(evaluate(horizon, galerkin.parameters)) if horizon else 1 / galerkin.discount
-    return rough_space(space, [initial, finals], duration)
+    return coarse_space_between(space, [initial, finals], duration)

@@ -29,7 +29,7 @@ def attractor(
                 continue
             own = problem.of_period(own.least_period(u))
             point = np.append(u[: len(own.fields)], p)
-            if not own.reading(point, own.jacobian(point[:-1], p)).positive:
+            if not own.indicators(point, own.jacobian(point[:-1], p)).positive:
                 return (own, point) if own.period > 1 else "from this start it settles on a fixed point. Use trace."
     return (
         f"from this start the motion has not repeated after {_ROUNDS * _ITERATES:,} periods. "

@@ -56,7 +56,7 @@ class MapCurve:
         return Dense(whole)
 
     @np.errstate(all="ignore")
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """The tests are for a turn of q, for a cusp, and for each wanted value of q."""
         u, p, limits = x[:-1], float(x[-1]), self.plane.limits
         slope = jacobian.solve(sensitivity(self.residual, u, p, limits))[-1] * limits.width
@@ -64,7 +64,7 @@ class MapCurve:
         tests += [u[-1] - self.plane.position(q) for q in self.plane.wanted]
         return EventTests(np.nan_to_num(tests), np.array([1e-5, 0.0, *[1e-12] * len(self.plane.wanted)]))
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
+    def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         if 1 in vanishing:
             return Event(PointKind.CUSP, (1,))
         return Event(PointKind.AT if max(vanishing, default=0) else PointKind.REGULAR, vanishing)
@@ -86,10 +86,10 @@ class MapCurve:
     def end(self, node: Node, record: PointRecord) -> End | None:
         return None
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
         held, u = self._at(self.plane.snapped(self.plane.value(node.u[-1]))), node.u[:-1]
         point = isolated_node(held, u, node.p)
-        steady = held.reading(point.x, point.jacobian)
+        steady = held.indicators(point.x, point.jacobian)
         critical = self._critical(steady.spectrum + 1)[: 2 if self.kind == PointKind.TORUS else 1]
         return replace(held.record(point, steady, Event(tests=tuple(critical.tolist()))), kind=event.kind)
 
@@ -113,7 +113,7 @@ class MapCurve:
 
     def _multipliers(self, u: np.ndarray, p: float) -> np.ndarray:
         held = self._held(u[-1])
-        return held.reading(np.append(u[:-1], p), held.jacobian(u[:-1], p)).spectrum + 1
+        return held.indicators(np.append(u[:-1], p), held.jacobian(u[:-1], p)).spectrum + 1
 
     def _critical(self, values: np.ndarray) -> np.ndarray:
         """The indices of a torus point's pair or else, nearest first, of the multipliers that are about 1 or −1."""

@@ -15,7 +15,7 @@ from contfish.discrete.rewriting import as_rates
 from contfish.linear.matrices import Matrix, Solvable
 from contfish.model.specification import Specification
 from contfish.records import PointKind, PointRecord
-from contfish.singular.rewriting import eased, linear_controls, with_shares, without_zeros
+from contfish.singular.rewriting import linear_controls, regularized, with_fractions, without_zeros
 from contfish.singular.steady import SingularProblem
 from contfish.space.discretization import Discretization
 from contfish.space.maxima import check_maxima
@@ -34,7 +34,7 @@ class FixedPointProblem(ModelProblem):
     def roles(self) -> Roles:
         return Roles.of(self.space.spec, self.space.spec)
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """Each conserved total has a multiplier 1, which is left out."""
         if not self.settings.stability:
             return EventTests()
@@ -43,8 +43,8 @@ class FixedPointProblem(ModelProblem):
         values = multipliers.multipliers(matrix.dense()[None], self.roles, 1 - galerkin.discount)
         return multipliers.stability(np.delete(values, np.argsort(np.abs(values - 1))[: self.held]), self.roles)
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
-        return multipliers.crossing(reading, vanishing, turn)
+    def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
+        return multipliers.crossing(indicators, vanishing, turn)
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         """Where a control takes all of a stock under a root, F is so steep that Newton's step vanishes, and F does not.
@@ -55,9 +55,9 @@ class FixedPointProblem(ModelProblem):
         moves = np.abs(self.residual(x[:-1], float(x[-1]))) > _MOVES * scale[:-1] + _ROUNDING * scale[:-1][states].max()
         return -np.inf if moves[states].any() else super().margin(x, scale)
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
-        record = super().record(node, reading, event)
-        return replace(record, arrays={**record.arrays, **multipliers.stored(reading)})
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
+        record = super().record(node, indicators, event)
+        return replace(record, arrays={**record.arrays, **multipliers.stored(indicators)})
 
 
 class SingularFixedPointProblem(FixedPointProblem, SingularProblem):
@@ -65,14 +65,14 @@ class SingularFixedPointProblem(FixedPointProblem, SingularProblem):
 
     @cached_property
     def roles(self) -> Roles:
-        return Roles.of(self._eased.spec, self.space.spec)
+        return Roles.of(self._regularized.spec, self.space.spec)
 
 
 def fixed_point_problem(spec: Specification, settings: Settings, inside: Mapping[str, float]) -> FixedPointProblem:
     """`inside` has a value of the parameter at which to look for conserved totals."""
     flow = without_zeros(as_rates(spec), settings.parameter)
-    space = first_space(eased(flow))
+    space = first_space(regularized(flow))
     check_maxima(space.at({}))
     if linear_controls(flow):
-        return SingularFixedPointProblem(Discretization(with_shares(flow), space.mesh), settings, space)
+        return SingularFixedPointProblem(Discretization(with_fractions(flow), space.mesh), settings, space)
     return FixedPointProblem(space, replace(settings, totals=totals_of(space, inside)))

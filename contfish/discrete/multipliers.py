@@ -87,9 +87,9 @@ def stability(values: np.ndarray, roles: Roles) -> EventTests:
     return EventTests((sizes - 1) / (sizes + 1), -_ROUNDING if roles.costates.any() else _ROUNDING, values - 1)
 
 
-def crossing(reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event:
+def crossing(indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event:
     """Name the point at which these multipliers lie on the unit circle. See `Problem.event`."""
-    values = reading.spectrum[list(vanishing)] + 1
+    values = indicators.spectrum[list(vanishing)] + 1
     turning = np.abs(values.imag) > _SPLIT
     at_one = int((~turning & (values.real > 0)).sum())
     if turn is None and not at_one:
@@ -101,9 +101,9 @@ def crossing(reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | 
     return Event(PointKind.BRANCH, vanishing, {"multiplicity": max(at_one, 1)})
 
 
-def stored(reading: EventTests) -> dict[str, np.ndarray]:
+def stored(indicators: EventTests) -> dict[str, np.ndarray]:
     """The arrays of a point."""
-    values = reading.spectrum[np.abs(reading.spectrum) < INFINITE / 2] + 1
+    values = indicators.spectrum[np.abs(indicators.spectrum) < INFINITE / 2] + 1
     return {"eigenvalues": values, "multipliers": values}
 
 

@@ -69,13 +69,13 @@ class PeriodicPointProblem(SteadyProblem):
     def operator(self, changed: Mapping[str, float]) -> CyclicEquations:
         return CyclicEquations(self.fixed.operator(changed), self.roles, self.period)
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         galerkin = self._galerkin(float(x[-1]))
         jacobians = galerkin.jacobians(self._rows(x[:-1]))
         return multipliers.stability(multipliers.multipliers(jacobians, self.roles, 1 - galerkin.discount), self.roles)
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
-        return multipliers.crossing(reading, vanishing, turn)
+    def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
+        return multipliers.crossing(indicators, vanishing, turn)
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         low, high = (bound[self.fields] for bound in self._galerkin(float(x[-1])).bounds)
@@ -93,11 +93,11 @@ class PeriodicPointProblem(SteadyProblem):
         means = {name: float(each.mean()) for name, each in self._series(u, p).items()}
         return means | self._worth(u, p)
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
         series, values = self._series(node.u, node.p), dict[str, float]()
         for name, each in series.items():
             values |= {name: float(each.mean()), f"{name}.min": float(each.min()), f"{name}.max": float(each.max())}
-        count = len(reading.positive - set(event.tests))
+        count = len(indicators.positive - set(event.tests))
         measures = {"defect": count - self.roles.forward} if self.spec.objective else {"unstable": count}
         return PointRecord(
             event.kind,
@@ -105,7 +105,7 @@ class PeriodicPointProblem(SteadyProblem):
             values,
             {"period": self.period, **measures, **self._worth(node.u, node.p), **event.measures},
             {TIME: np.arange(self.period + 1.0), **{name: np.append(each, each[0]) for name, each in series.items()}},
-            {"solution": self._rows(node.u).copy(), **multipliers.stored(reading), **self._mesh},
+            {"solution": self._rows(node.u).copy(), **multipliers.stored(indicators), **self._mesh},
         )
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
@@ -174,9 +174,11 @@ class Offshoot:
         problem = cast(PeriodicPointProblem, junction.problem)
         if not self._doubles:
             return trace_across(junction, node, course, observer)
-        reading = problem.reading(junction.x, node.jacobian)
-        critical = np.argsort(np.abs(reading.spectrum))[: junction.record.multiplicity]
-        birth = problem.record(replace(node, x=junction.x), reading, Event(PointKind.BRANCH, tuple(critical.tolist())))
+        indicators = problem.indicators(junction.x, node.jacobian)
+        critical = np.argsort(np.abs(indicators.spectrum))[: junction.record.multiplicity]
+        birth = problem.record(
+            replace(node, x=junction.x), indicators, Event(PointKind.BRANCH, tuple(critical.tolist()))
+        )
         return trace_from(Place(problem, node.x, node.tangent), course, observer, birth, End.BRANCH_POINT)
 
 

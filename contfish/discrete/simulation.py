@@ -16,7 +16,7 @@ Feedback = Callable[[np.ndarray, int], np.ndarray]
 """Gives the controls for rows of states, in a period."""
 
 _BISECTIONS = 52
-_NOTHING = 1e-13  # a share of the controls that takes nothing worth the search
+_NOTHING = 1e-13  # a fraction of the controls that takes nothing worth the search
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,27 +62,27 @@ class Iteration:
         self.held = np.zeros(self.paths, bool)
         """The paths on which a state passed its max, and was held there."""
         self.error = 0.0
-        """The share of the value that the periods after the last are taken to add."""
+        """The fraction of the value that the periods after the last are taken to add."""
         self._tests = self.step.compiled([condition.test for condition in self.conditions.values()])
 
     def __iter__(self) -> Iterator[Period]:
         step, random = self.step, np.random.default_rng(self.seed)
-        x, stake = np.tile(self.start, (self.paths, 1)), np.zeros(len(step.accounts))
+        x, value_scale = np.tile(self.start, (self.paths, 1)), np.zeros(len(step.accounts))
         for t in count():
             with np.errstate(all="ignore"):
                 shocks = random.standard_normal((len(step.spec.shocks), self.paths)).T if self.paths > 1 else 0.0
                 period, following = self._period(t, x, shocks)
                 weights, size = step.factors**t, np.abs(np.where(np.isfinite(period.gains), period.gains, 0)).mean(0)
-                last = self._is_last(t, weights * size, stake)
+                last = self._is_last(t, weights * size, value_scale)
                 self._watch(period)
                 if last:
-                    self._close(period, weights, stake)
+                    self._close(period, weights, value_scale)
                 else:
                     self._check(period, following)
                     self.values += weights * period.gains
                     self.undiscounted += period.gains
                     self.held |= (following > step.high).any(axis=1)
-                    x, stake = np.clip(following, step.low, step.high), stake + weights * size
+                    x, value_scale = np.clip(following, step.low, step.high), value_scale + weights * size
             yield period
             if last:
                 return
@@ -96,7 +96,7 @@ class Iteration:
         following = step.following(x, u, t, shocks)
         return Period(t, x, u, shocks, step.gains(x, u, t), (x <= step.low) & (following <= step.low)), following
 
-    def _is_last(self, t: int, earned: np.ndarray, stake: np.ndarray) -> bool:
+    def _is_last(self, t: int, earned: np.ndarray, value_scale: np.ndarray) -> bool:
         if self.end is not None:
             return t == self.end
         factors = self.step.factors
@@ -105,10 +105,10 @@ class Iteration:
                 f"{self.step.spec.source}: the value has not settled after {t:,} periods, so it may be infinite. "
                 "Give a time."
             )
-        small = (factors**t <= self.tolerance) & (earned <= self.tolerance * stake * (1 - factors))
+        small = (factors**t <= self.tolerance) & (earned <= self.tolerance * value_scale * (1 - factors))
         return t >= self.least and bool(small.all())
 
-    def _close(self, period: Period, weights: np.ndarray, stake: np.ndarray) -> None:
+    def _close(self, period: Period, weights: np.ndarray, value_scale: np.ndarray) -> None:
         """Add the salvage or, if there is no end, the last gain for ever."""
         if period.t == self.step.horizon:
             rest = self.step.salvages(period.x, t=period.t)
@@ -117,7 +117,9 @@ class Iteration:
         elif self.end is None:
             rest = weights * period.gains / (1 - self.step.factors)
             self.values += rest
-            self.error = float(np.abs(np.nan_to_num(rest, posinf=0, neginf=0)).mean(axis=0).sum() / (stake.sum() or 1))
+            self.error = float(
+                np.abs(np.nan_to_num(rest, posinf=0, neginf=0)).mean(axis=0).sum() / (value_scale.sum() or 1)
+            )
 
     def _watch(self, period: Period) -> None:
         if self.conditions:

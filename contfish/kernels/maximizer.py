@@ -15,7 +15,7 @@ from contfish.model.layout import ALONG
 
 _OFFSETS = 10.0 ** np.concatenate([np.arange(-30, -6, 3), np.arange(-6, 6, 1 / 3), np.arange(6, 31, 3)])
 _NEAR = np.concatenate([_OFFSETS[_OFFSETS < 0.04], np.arange(2, 17) / 32])
-_SHARES = np.concatenate([[0.0], _NEAR, 1 - _NEAR[-2:5:-1], [1.0]])
+_FRACTIONS = np.concatenate([[0.0], _NEAR, 1 - _NEAR[-2:5:-1], [1.0]])
 _RAY = np.concatenate([[0.0], _OFFSETS])
 _LINE = np.concatenate([-_OFFSETS[::-1], _RAY])
 
@@ -88,7 +88,7 @@ def _concave_peak(
 def _best_along(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, r: int, i: int) -> float:
     low, high = out[1 + i], out[1 + r + i]
     if high - low < np.inf:
-        grid = low + (high - low) * _SHARES
+        grid = low + (high - low) * _FRACTIONS
         grid[-1] = high
     else:
         grid = low + _RAY if low > -np.inf else high - _RAY[::-1] if high < np.inf else _LINE.copy()

@@ -24,12 +24,12 @@ COORDINATE = "x"
 NORMAL = ("<n_x>", "<n_y>", "<n_z>")
 """The outward unit normal of a region's boundary."""
 PROFIT = "profit"
-EASE = "<ease>"
+REGULARIZATION = "<ease>"
 """A parameter that solvers add: the width of the ramp that stands for a linear control's jump."""
 
 
 def centre(control: str, site: str) -> str:
-    """Another: the share of its range that a linear control takes where its switching function is 0."""
+    """Another: the fraction of its range that a linear control takes where its switching function is 0."""
     return f"<centre {control} {site}>"
 
 

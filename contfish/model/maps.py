@@ -121,7 +121,7 @@ class Map:
 
     @cached_property
     def _filled(self) -> float:
-        """The share of the grid through all the places that they take up."""
+        """The fraction of the grid through all the places that they take up."""
         return float(len(self._values) / np.prod([len(along) for along in self._ticks], dtype=float))
 
     @cached_property

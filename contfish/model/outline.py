@@ -15,7 +15,8 @@ from contfish.model.expressions.tree import Call, Expression
 from contfish.model.specification import BOUNDARY, ROUND, Domain
 
 _STUB = 0.025
-"""A part that turns a corner by less than this share of the shortest side, as `y < 0.01` does, ends at that corner."""
+"""A part that turns a corner by less than this fraction of the shortest side, as `y < 0.01` does, ends at that corner.
+"""
 
 _ROUNDING = 1e-14
 _JOINING: dict[str, Callable] = {"and": np.all, "or": np.any}
@@ -67,14 +68,14 @@ class Outline:
 
     @cached_property
     def cuts(self) -> tuple[list[np.ndarray], bool]:
-        """For each axis of a grid, the shares at which parts end; and whether a part also ends askew to the axes."""
+        """For each axis of a grid, the fractions at which parts end; and whether a part also ends askew to the axes."""
         dimension, askew = self.domain.dimension, False
         found: list[list[float]] = [[] for _ in range(dimension)]
         for name, side, axis in self._scans():
             lines = _on_side(scattered(1 if dimension == 2 else 48, dimension), side)
-            shares, other = walls(partial(self.contains, name), axis, lines, 4096 if dimension == 2 else 256)
-            found[axis], askew = found[axis] + shares.tolist(), askew or other
-        return [np.array(shares) for shares in found], askew
+            fractions, other = walls(partial(self.contains, name), axis, lines, 4096 if dimension == 2 else 256)
+            found[axis], askew = found[axis] + fractions.tolist(), askew or other
+        return [np.array(fractions) for fractions in found], askew
 
     def members(self, mesh: Tessellation) -> dict[str, np.ndarray]:
         """For each name, which quadrature points of the mesh's boundary belong to it."""
@@ -119,7 +120,7 @@ class Outline:
 
     @cached_property
     def _stubs(self) -> np.ndarray:
-        """Their greatest share of each axis."""
+        """Their greatest fraction of each axis."""
         sides = np.ptp(self.extent, axis=1)
         return np.where(np.isin(np.arange(len(sides)), self.domain.joined), 0.0, _STUB * sides.min() / sides)
 

@@ -14,9 +14,9 @@ from contfish.tables.rasters import is_raster
 from contfish.tables.sheets import Sheet, measured_sheet
 
 ROUNDING = 1e-6
-"""The share of the domain's length by which data may stop short, since files round their coordinates."""
+"""The fraction of the domain's length by which data may stop short, since files round their coordinates."""
 _UNEVENNESS = 0.02
-"""The share of a step by which rounding may make an even grid uneven."""
+"""The fraction of a step by which rounding may make an even grid uneven."""
 
 
 def read_profile(

@@ -46,11 +46,11 @@ class Birth:
         hopf, problem = self.hopf, self.problem
         x = problem.point(np.tile(hopf.u, len(problem.mesh.times)), self.period, hopf.p)
         node = problem.isolated(x)
-        reading = problem.reading(x, node.jacobian)
+        indicators = problem.indicators(x, node.jacobian)
         lyapunov = first_lyapunov(problem.flow.operator, hopf.u, problem.flow.fields, hopf.frequency)
-        critical = (int(np.abs(reading.spectrum).argmin()),)
+        critical = (int(np.abs(indicators.spectrum).argmin()),)
         record = problem.record(
-            node, reading, Event(PointKind.HOPF, critical, {"frequency": hopf.frequency, "lyapunov": lyapunov})
+            node, indicators, Event(PointKind.HOPF, critical, {"frequency": hopf.frequency, "lyapunov": lyapunov})
         )
         return replace(record, arrays={**record.arrays, "mode": self._mode})
 

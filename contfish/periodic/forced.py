@@ -131,7 +131,7 @@ def cycle_near(orbit: Orbit, settings: CycleSettings) -> Resolved:
     while True:
         node = problem.isolated(x := np.append(_solved(problem, guess, p), p))
         try:
-            record = problem.record(node, problem.reading(x, node.jacobian), Event())
+            record = problem.record(node, problem.indicators(x, node.jacobian), Event())
         except Rejected:
             raise NoCycle("its Floquet multipliers could not be computed") from None
         if (finer := problem.refined(node, record)) is None:

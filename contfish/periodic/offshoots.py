@@ -30,9 +30,9 @@ def doubled(problem: CycleProblem, points: Sequence[PointRecord], index: int) ->
     around, index = [twice(points[i]) for i in kept], kept.index(index)
     here, x = problem.restore(around[index])
     node = here.isolated(x)
-    reading, count = here.reading(x, node.jacobian), around[index].multiplicity
-    critical = tuple(np.argsort(np.abs(reading.spectrum))[:count].tolist())
-    around[index] = here.record(node, reading, Event(DOUBLING, critical, {"multiplicity": count}))
+    indicators, count = here.indicators(x, node.jacobian), around[index].multiplicity
+    critical = tuple(np.argsort(np.abs(indicators.spectrum))[:count].tolist())
+    around[index] = here.record(node, indicators, Event(DOUBLING, critical, {"multiplicity": count}))
     return around, index
 
 

@@ -50,7 +50,7 @@ class CycleProblem(CycleSystem):
         """The period from which on the family has looked homoclinic."""
         self._last: Orbit | None = None
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """The spectrum holds the logarithms of the multipliers, without the trivial one."""
         linearization = cast(CollocationJacobian | SparseJacobian, jacobian)
         if not linearization.defined:
@@ -67,9 +67,9 @@ class CycleProblem(CycleSystem):
         rounding = 1e-8 if small else 1e-7
         return EventTests(np.clip(logs.real, -FAR, FAR), rounding if self.flow.discount is None else -rounding, logs)
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
-        angles = np.abs(reading.spectrum[list(vanishing)].imag)
-        if turn and not np.abs(reading.spectrum).min(initial=np.inf) < 0.1:
+    def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
+        angles = np.abs(indicators.spectrum[list(vanishing)].imag)
+        if turn and not np.abs(indicators.spectrum).min(initial=np.inf) < 0.1:
             return None  # near a homoclinic orbit the parameter stands still, and rounding turns it
         neutral = int((angles < REAL).sum())
         if turn == PointKind.FOLD and neutral <= 1:
@@ -129,23 +129,23 @@ class CycleProblem(CycleSystem):
         # A canard can begin among values that are minute beside their fields, so the signs must last.
         return End.HOMOCLINIC if orbit.period >= (1.3 if is_small(self.flow) else 1) * self.settled else None
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
         orbit = self.orbit(node.u, node.p)
         flow, report, accuracy = (
             orbit.flow,
             CycleReport(orbit),
-            Accuracy(orbit, self.settings.tolerance, reading.spectrum),
+            Accuracy(orbit, self.settings.tolerance, indicators.spectrum),
         )
         if isinstance(event, _Unturned) and abs(node.tangent[-1]) < 1e-6 * self.settings.limits.typical(node.p):
             event = Event(PointKind.FOLD, event.tests)
-        count = len(reading.positive - set(event.tests))
+        count = len(indicators.positive - set(event.tests))
         stability: dict[str, float] = {"unstable": count}
         if flow.discount is not None:
             stability = {"defect": max(count - len(flow.fields) // 2, 0), "value": report.value()}
         mesh = orbit.mesh if self.phase else self.mesh
         arrays = {
             **flow.arrays(orbit(np.array([report.start]))[0]),
-            "multipliers": self._multipliers(reading.spectrum, accuracy.window),
+            "multipliers": self._multipliers(indicators.spectrum, accuracy.window),
             "orbit": orbit.y.copy(),
             "time_vertices": mesh.breaks,
             **({"time_anchors": mesh.anchors} if len(mesh.anchors) else {}),

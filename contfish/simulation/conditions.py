@@ -56,7 +56,7 @@ def magnitude(slack: Expression) -> Expression:
 
 
 def breaches(spec: Specification, allowance: float) -> dict[str, Condition]:
-    """For each constraint, that it is broken by more than this share of its terms."""
+    """For each constraint, that it is broken by more than this fraction of its terms."""
     return {
         name: Condition(
             call("<", call("+", each.slack, call("*", Number(allowance), magnitude(each.slack))), ZERO),

@@ -35,7 +35,7 @@ class ConvergedRun:
     run: Run
     error: float
     since: float = 0.0
-    """The time from which the states are that accurate. A rough start on a domain is not resolved at once."""
+    """The time from which the states are that accurate. A coarse start on a domain is not resolved at once."""
     blur: float = 0.0
     """The error of the profiles, if a current carries a jump or a kink. `error` is then that of the means."""
 
@@ -124,7 +124,7 @@ def _first_space(setup: Setup) -> Discretization:
 
 
 def _exhaust(run: Run, tolerance: float) -> tuple[float, float]:
-    """Advance until the earnings have died away. Return that time, and the rest of the value as a share of it."""
+    """Advance until the earnings have died away. Return that time, and the rest of the value as a fraction of it."""
     earned, latest = np.inf, 0.0
     for decay in np.log(1 / tolerance) + np.arange(0, _FARTHEST, 3):
         first = len(run.samples) - 1
@@ -171,9 +171,10 @@ def _mean_discount(run: Run) -> float:
 
 
 def _later_earnings(run: Run, size: float) -> tuple[np.ndarray, np.ndarray]:
-    """Times beyond the run's end, and what is earned after each, as a share of the value. Earnings may start late.
+    """Times beyond the run's end, and what is earned after each, as a fraction of the value. Earnings may start late.
 
-    A rough run looks ahead until the discount factor has fallen by 11 more decades, or further while nothing is earned.
+    A coarse run looks ahead until the discount factor has fallen by 11 more decades, or further while nothing is
+    earned.
     """
     scout, discount = run.scout(max(run.accuracy, 1e-6), _WIDEST_RAMP), _mean_discount(run)
     with suppress(ComputationError):  # so far ahead, a state that grows without end may overflow
@@ -214,16 +215,16 @@ def _difference(coarse: Run, fine: Run, means: bool = False) -> float:
     return float(max(*changes, *(resolution.field_error(fine.flow, change) for change in states)))
 
 
-def _state_changes(coarse: Run, fine: Run, shares: np.ndarray) -> np.ndarray:
+def _state_changes(coarse: Run, fine: Run, fractions: np.ndarray) -> np.ndarray:
     """Times × the fine nodes × states, relative to each state's size then, or to a hundredth of its peak."""
-    old, new = (run.flow.nodal(run.at(run.t * shares)[:, :-1]) for run in (coarse, fine))
+    old, new = (run.flow.nodal(run.at(run.t * fractions)[:, :-1]) for run in (coarse, fine))
     sizes = np.maximum(np.abs(new).max(axis=1, keepdims=True), 1e-2 * fine.sizes[:-1] + 1e-300)
     return (new - coarse.flow.space.mesh.carry(old, fine.flow.space.mesh)) / sizes
 
 
 def _local_errors(coarse: Run, fine: Run) -> np.ndarray:
     """The first instants count by how long they last, since the value is made in them too."""
-    shares = np.concatenate([_EARLY, _CHECKS])
-    weights = np.minimum(shares / _CHECKS[0], 1.0)[:, None, None]
-    changes = np.hstack(list(weights * _state_changes(coarse, fine, shares)))
+    fractions = np.concatenate([_EARLY, _CHECKS])
+    weights = np.minimum(fractions / _CHECKS[0], 1.0)[:, None, None]
+    changes = np.hstack(list(weights * _state_changes(coarse, fine, fractions)))
     return coarse.flow.space.mesh.local_errors(changes)

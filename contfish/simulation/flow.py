@@ -29,7 +29,7 @@ from contfish.space.interval.frame import LineFrame
 from contfish.space.mesh import Mesh
 
 _FEW = 120  # unknowns, up to which a Jacobian that algebraic fields have filled is held in full
-_ROUNDING = 1e-6  # the share of the states' size by which an algebraic one may pass its bound
+_ROUNDING = 1e-6  # the fraction of the states' size by which an algebraic one may pass its bound
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Flow(Galerkin):
         return f"there the equations with mass = 0 cease to have a solution for {listed}"
 
     def _beyond(self, nodal: np.ndarray, slack: float) -> str | None:
-        """The first algebraic state of an ODE that passes a bound by more than this share of the states' size."""
+        """The first algebraic state of an ODE that passes a bound by more than this fraction of the states' size."""
         if self.space.spec.domain:
             return None
         for word, sign, levels in zip(("min", "max"), (1, -1), self.space.bounds(self.parameters), strict=True):

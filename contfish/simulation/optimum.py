@@ -79,7 +79,7 @@ def summit(coarse: Merit, fine: Merit, box: Box, x: np.ndarray, tolerance: float
 
 @np.errstate(invalid="ignore")
 def _newton(coarse: Merit, fine: Merit, start: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """The top and the last move to it. At a corner, that is no small share of the step."""
+    """The top and the last move to it. At a corner, that is no small fraction of the step."""
     curvature = _curvature(coarse, start, steps)
     if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature).max() >= 0:
         return None
@@ -103,8 +103,8 @@ def _hills(merit: Merit, box: Box) -> Iterator[tuple[np.ndarray, float]]:
     """
     count = len(box.low)
     even = qmc.Sobol(count, scramble=False).random_base2(min(4 + count, 9))
-    shares = np.unique(np.vstack([even, np.ones(count), even[: len(even) // 2] ** 5]), axis=0)
-    angles = np.arcsin(np.sqrt(shares))
+    fractions = np.unique(np.vstack([even, np.ones(count), even[: len(even) // 2] ** 5]), axis=0)
+    angles = np.arcsin(np.sqrt(fractions))
     merits = np.array([merit(box.at(each)) for each in angles])
     climbed = 0
     for i in np.argsort(-merits, kind="stable"):

@@ -1,6 +1,6 @@
 """Jumps on the states as steep ramps, so that a state can rest on a threshold without chatter.
 
-As the ramps narrow, the motion tends to Filippov's sliding solution. A ramp's width is a share of the two quantities
+As the ramps narrow, the motion tends to Filippov's sliding solution. A ramp's width is a fraction of the two quantities
 that are compared. Where both vanish, as in `v > 0`, there is no ramp until a run gets stuck there and widens it.
 """
 
@@ -43,9 +43,9 @@ class Ramps:
         if function in ("and", "or") and all(map(is_truth, expression.arguments)):
             return Call("min" if function == "and" else "max", arguments)
         if function == "where" and is_truth(expression.arguments[0]) and RAMP in names(arguments[0]):
-            share, yes, no = arguments
-            mixed = call("+", no, call("*", share, call("-", yes, no)))
-            return call("where", call("<", share, ONE), call("where", share, mixed, no), yes)
+            fraction, yes, no = arguments
+            mixed = call("+", no, call("*", fraction, call("-", yes, no)))
+            return call("where", call("<", fraction, ONE), call("where", fraction, mixed, no), yes)
         return Call(function, arguments)
 
     def _comparison(self, sign: str, sides: tuple[Expression, ...], written: tuple[Expression, ...]) -> Expression:

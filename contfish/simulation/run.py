@@ -198,7 +198,7 @@ class Run:
         return len(self.times) % _PATIENCE == 0 and self.t - self.times[-_PATIENCE] < 1e-3 * self.t
 
     def _depths(self, sizes: np.ndarray) -> np.ndarray:
-        """The share of its size down to which each field keeps its relative accuracy.
+        """The fraction of its size down to which each field keeps its relative accuracy.
 
         A stock that grows in proportion to itself may recover from next to nothing.
         """

@@ -80,8 +80,8 @@ def _radau(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, span: fl
         return matrix
 
     # Its estimate is of order 3 and its steps of order 5. Hairer and Wanner's RADAU5 allows for that; SciPy does not.
-    ease = np.clip(0.1 * options["rtol"] ** (-1 / 3), 1, 15)
-    options |= {"rtol": ease * options["rtol"], "atol": ease * options["atol"]}
+    regularization = np.clip(0.1 * options["rtol"] ** (-1 / 3), 1, 15)
+    options |= {"rtol": regularization * options["rtol"], "atol": regularization * options["atol"]}
     solver = Radau(rates, 0, y, span, jac=lambda *_: sp.eye_array(len(y), format="csc"), **options)
     # Its systems are (μ I − M⁻¹A) x = b, which are full. They are solved as (μ M − A) x = M b, with all unknowns in A.
     entire = flow.space.entire

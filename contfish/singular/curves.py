@@ -65,7 +65,7 @@ class _Oscillating(SingularProblem):
 def for_curve(steady: SteadyProblem, follow: str) -> SteadyProblem:
     """A fold needs the Jacobian alone. Where every state is held, its pencil with the true mass would be singular."""
     assert isinstance(steady, SingularProblem)
-    return steady if follow == PointKind.FOLD else _Oscillating(steady.space, steady.settings, steady._eased)
+    return steady if follow == PointKind.FOLD else _Oscillating(steady.space, steady.settings, steady._regularized)
 
 
 class SingularCurve(ModelCurve):
@@ -77,7 +77,7 @@ class SingularCurve(ModelCurve):
         """With a `corner`, it is the piece on which that fraction lies on that bound."""
         super().__init__(steady, plane, units)
         self._corner, self._moving = corner, self.steady._own[steady.fields]
-        self._fractions = range(self.steady._eased.states, self.steady.space.states)
+        self._fractions = range(self.steady._regularized.states, self.steady.space.states)
 
     def on(self, steady: SteadyProblem) -> Self:
         return self if steady is self.steady else type(self)(steady, self.plane, self.units, self._corner)
@@ -116,10 +116,10 @@ class SingularCurve(ModelCurve):
                 return self._off_corner(node.x, self._corner) if self._corner else self._onto_corner(node.x)
         return End.CORNER
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
         """Where the curve turns back between two pieces, two folds meet."""
         return super().record(
-            node, reading, replace(event, kind=PointKind.CUSP) if event.kind == PointKind.FOLD else event
+            node, indicators, replace(event, kind=PointKind.CUSP) if event.kind == PointKind.FOLD else event
         )
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.model.layout import EASE
+from contfish.model.layout import REGULARIZATION
 from contfish.periodic.forced import MeanStates, Resolved, forced_cycles, resolved
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.signals import Signals
@@ -39,9 +39,9 @@ class SmoothedFlow(ModelFlow):
         super().__init__(steady, p, others, signals)
         self.parameters = shown(self.parameters)
 
-    def eased(self, regularization: float) -> ModelFlow:
+    def regularized(self, regularization: float) -> ModelFlow:
         """The smoothed model as it is, with any regularization."""
-        return ModelFlow(self.steady, self.p, {**self.others, EASE: regularization}, self._signals)
+        return ModelFlow(self.steady, self.p, {**self.others, REGULARIZATION: regularization}, self._signals)
 
     @property
     def rigid(self) -> bool:
@@ -62,33 +62,34 @@ class SmoothedFlow(ModelFlow):
 
     def local_jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
         """Without the fast modes of a singular arc. Their multipliers stand for 0 and ∞, and need no digits."""
-        return self.eased(1.0).local_jacobians(u, t)
+        return self.regularized(1.0).local_jacobians(u, t)
 
     def clearance(self, u: np.ndarray, t: np.ndarray) -> float:
         """Where Kelley's condition fails those modes oscillate, and upwinding would make the arc look like a saddle."""
-        sharp, gentle = (_oscillations(flow.jacobians(u, t)) for flow in (self, self.eased(1.0)))
+        sharp, gentle = (_oscillations(flow.jacobians(u, t)) for flow in (self, self.regularized(1.0)))
         return min(super().clearance(u, t), 1 - float(np.trapezoid(np.maximum(sharp - gentle, 0.0), t)) / _TURNS)
 
     def bias(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
-        steeper = self.eased((1 - _NUDGE) * self.galerkin.parameters[EASE])
+        steeper = self.regularized((1 - _NUDGE) * self.galerkin.parameters[REGULARIZATION])
         return (steeper.rates(u, t) - self.rates(u, t)) / _NUDGE
 
     @cached_property
     def _whole(self) -> ModelFlow:
-        return self.eased(self.galerkin.parameters[EASE])
+        return self.regularized(self.galerkin.parameters[REGULARIZATION])
 
 
-def sharpened_cycles(
+def unregularized_cycles(
     flow: ModelFlow, settings: CycleSettings, means: MeanStates, setbacks: list[str] | None = None
 ) -> Iterator[Resolved]:
     """Do what `forced_cycles` does: with a gentle regularization, from which each cycle is then continued."""
     assert isinstance(flow, SmoothedFlow)
-    for found in forced_cycles(flow.eased(_GENTLE), replace(settings, tolerance=_COARSE), means, setbacks):
+    for found in forced_cycles(flow.regularized(_GENTLE), replace(settings, tolerance=_COARSE), means, setbacks):
         regularization, ratio = _GENTLE, _RATIO
         while regularization > FAINT and ratio > _LEAST_RATIO:
             (problem, x, _), steeper = found, max(regularization / ratio, FAINT)
             guess = replace(
-                problem.orbit(x[:-1], flow.p), flow=flow.at(flow.p, {EASE: steeper}) if steeper > FAINT else flow
+                problem.orbit(x[:-1], flow.p),
+                flow=flow.at(flow.p, {REGULARIZATION: steeper}) if steeper > FAINT else flow,
             )
             if sharper := resolved(guess, settings):
                 found, regularization = sharper, steeper

@@ -1,8 +1,8 @@
 """Steady patterns of a linear control that acts all over a domain.
 
 A state in which each control has one regime everywhere is solved exactly, as a `SpreadProblem`. One with zones of
-several regimes is that of the `eased` model, found with gentle ramps that are then made steeper. What is left of the
-regularization ε counts in its error.
+several regimes is that of the `regularized` model, found with gentle ramps that are then made steeper. What is left of
+the regularization ε counts in its error.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,13 +23,13 @@ from contfish.errors import ComputationError
 from contfish.linear.eigenvalues.dense import all_eigenvalues
 from contfish.linear.matrices import Matrix, Solvable
 from contfish.model.expressions.tree import names
-from contfish.model.layout import EASE
+from contfish.model.layout import REGULARIZATION
 from contfish.model.specification import DOMAIN
 from contfish.records import PointKind, PointRecord
 from contfish.singular.ramps import ramp_ends, ramp_fractions
-from contfish.singular.rewriting import easing_about, linear_controls, shown, with_shares
+from contfish.singular.rewriting import linear_controls, regularization_about, shown, with_fractions
 from contfish.singular.spectrum import hamiltonian_part, stable_half
-from contfish.singular.steady import SHARE_PROFILES, SingularProblem
+from contfish.singular.steady import FRACTION_PROFILES, SingularProblem
 from contfish.space.coefficients import coefficients
 from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
@@ -60,8 +60,8 @@ _ADDED = 2  # the fractions and their idle costates are fields 0 and 1, so that 
 class SpreadProblem(SingularProblem):
     """The exact states. Where a control begins to form zones, a branch goes on as a `PatternProblem`."""
 
-    def __init__(self, space: Discretization, settings: Settings, eased: Discretization) -> None:
-        super().__init__(space, settings, eased)
+    def __init__(self, space: Discretization, settings: Settings, regularized: Discretization) -> None:
+        super().__init__(space, settings, regularized)
         numbers = np.where(self._own, _ADDED + np.cumsum(self._own) - 1, np.arange(space.width) >= space.states)
         self.fields = numbers[space.fields]
 
@@ -73,13 +73,15 @@ class SpreadProblem(SingularProblem):
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         if self.settings.limits and self.has_zones(node.u, _ROOM):
-            return cast(Self, self._patterns.eased(_TRACED))
+            return cast(Self, self._patterns.regularized(_TRACED))
         return None if self.has_zones(node.u) else super().refined(node, record)
 
     def hides_modes(self, node: Node) -> np.ndarray:
         """Waves are judged in the regularized model, in which they have dynamics."""
-        easing = easing_about(self._eased.spec, self.fractions(node.u).mean(axis=0)) | {EASE: _WAVES}
-        patterns = self._patterns.on(with_values(self._patterns.space, easing))
+        regularization = regularization_about(self._regularized.spec, self.fractions(node.u).mean(axis=0)) | {
+            REGULARIZATION: _WAVES
+        }
+        patterns = self._patterns.on(with_values(self._patterns.space, regularization))
         return resolution.hides_modes(patterns.galerkin(node.p), patterns.adopt(self, node.x)[:-1])
 
     def adopt(self, other: ModelProblem, x: np.ndarray) -> np.ndarray:
@@ -89,11 +91,11 @@ class SpreadProblem(SingularProblem):
         galerkin = other.galerkin(float(x[-1]))
         nodal = np.zeros((1, len(other.space.mesh.nodes), self.space.width))
         nodal[..., self._own] = galerkin.nodal(x[None, :-1])
-        nodal[..., self._eased.states : self.space.states] = ramp_fractions(galerkin, x[:-1])
+        nodal[..., self._regularized.states : self.space.states] = ramp_fractions(galerkin, x[:-1])
         return np.append(self.space.carried(nodal, other.space.mesh)[0], x[-1])
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
-        if SHARE_PROFILES in record.arrays:
+        if FRACTION_PROFILES in record.arrays:
             return super().restore(record)
         return cast(tuple[Self, np.ndarray], self._patterns.restore(record))
 
@@ -104,10 +106,10 @@ class SpreadProblem(SingularProblem):
         explore(search, Guesses(problem.galerkin(0.0)).flat, round(effort * _PATIENCE), deflate=False)
         return filter(None, (self.without_zones(resolved(problem, solution, self)) for solution in search.found))
 
-    def state_near(self, eased: "PatternProblem", u: np.ndarray, family: int) -> PointRecord | None:
+    def state_near(self, regularized: "PatternProblem", u: np.ndarray, family: int) -> PointRecord | None:
         """The state that a regularized one stands for, if it has no zones."""
-        problem = self.on(eased.space.of(self.space.spec, self.space.kernel))
-        guess = problem.adopt(eased, np.append(u, 0.0))[:-1]
+        problem = self.on(regularized.space.of(self.space.spec, self.space.kernel))
+        guess = problem.adopt(regularized, np.append(u, 0.0))[:-1]
         found = families.nearest_solution(problem, guess, 0.0) if family else damped_newton(problem, guess, 0.0, 15).u
         if found is None or not problem._is_valid(found):
             return None
@@ -131,7 +133,7 @@ class SpreadProblem(SingularProblem):
 
     @cached_property
     def _patterns(self) -> "PatternProblem":
-        return PatternProblem(self.space.of(self._eased.spec, self._eased.kernel), self.settings)
+        return PatternProblem(self.space.of(self._regularized.spec, self._regularized.kernel), self.settings)
 
 
 class PatternProblem(ModelProblem):
@@ -143,23 +145,23 @@ class PatternProblem(ModelProblem):
 
     @property
     def epsilon(self) -> float:
-        return self.space.at({}).parameters[EASE]
+        return self.space.at({}).parameters[REGULARIZATION]
 
-    def eased(self, epsilon: float) -> Self:
-        return self.on(with_values(self.space, {EASE: epsilon}))
+    def regularized(self, epsilon: float) -> Self:
+        return self.on(with_values(self.space, {REGULARIZATION: epsilon}))
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """A ramp's slope varies with the unknowns, so the eigenvalues pair up as μ and ρ − μ only roughly."""
         galerkin, matrix = self.galerkin(float(x[-1])), cast(Matrix, jacobian)
         if not (self.settings.stability and is_derived(self.space.spec)):
-            return super().reading(x, jacobian)
-        paired = super().reading(x, hamiltonian_part(matrix, galerkin))
+            return super().indicators(x, jacobian)
+        paired = super().indicators(x, hamiltonian_part(matrix, galerkin))
         central = (paired.spectrum.real == galerkin.discount / 2).any()
         if not self.settings.limits or (central and matrix.size > _LARGEST):
             return paired
         # On a branch, an eigenvalue must vanish exactly where the Jacobian itself is singular.
         if not central:
-            return super().reading(x, matrix)
+            return super().indicators(x, matrix)
         spectrum = stable_half(all_eigenvalues(matrix, galerkin.mass), galerkin.discount)
         return EventTests(
             spectrum.real, -rounding(spectrum, matrix, galerkin.mass) - 1e-11 * galerkin.discount, spectrum
@@ -179,7 +181,7 @@ class PatternProblem(ModelProblem):
 
     def _with_bias(self, full: PointRecord, point: MonitoredNode) -> PointRecord:
         """The record, with what ε adds to its error. The mesh need be no better than ε allows."""
-        estimate, bias = self._estimates[full], self._bias(point.node, point.reading, point.event)
+        estimate, bias = self._estimates[full], self._bias(point.node, point.indicators, point.event)
         record = replace(
             full,
             parameters=shown(full.parameters),
@@ -194,14 +196,16 @@ class PatternProblem(ModelProblem):
         finer = super().refined(node, record)
         bias = record.error - self._estimates[record].error
         biased = self.settings.limits and not record.is_event and bias > _BIAS
-        return finer or (self.eased(self.epsilon / 2) if biased and self.epsilon > _TRACED / 2**_HALVINGS else None)
+        return finer or (
+            self.regularized(self.epsilon / 2) if biased and self.epsilon > _TRACED / 2**_HALVINGS else None
+        )
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         """Exactly if it has no zones. Else at its own ε or, for a branch, solved again at that of branches."""
-        if SHARE_PROFILES in record.arrays and self._exact:
+        if FRACTION_PROFILES in record.arrays and self._exact:
             return cast(tuple[Self, np.ndarray], self._exact.restore(record))
         epsilon = float(record.arrays.get("ease", [self.epsilon])[0])
-        problem, x = ModelProblem.restore(self.eased(epsilon), record)
+        problem, x = ModelProblem.restore(self.regularized(epsilon), record)
         if self.settings.limits is None or epsilon in _TRACED / 2.0 ** np.arange(_HALVINGS + 1):
             return problem, x
         gentle = type(self)(self.space, Settings(self.settings.tolerance, False, self.parameter))
@@ -215,7 +219,9 @@ class PatternProblem(ModelProblem):
     def all_states(self, effort: float) -> Found:
         found = all_states(self._searched, effort)
         flat = self._exact.flat_states(effort) if self._exact else ()
-        points = sorted(chain(flat, filter(None, map(self._sharpened, found.points))), key=lambda p: "ease" in p.arrays)
+        points = sorted(
+            chain(flat, filter(None, map(self._unregularized, found.points))), key=lambda p: "ease" in p.arrays
+        )
         return replace(found, points=ranked(distinct(iter(points))))
 
     def guessed_state(self) -> PointRecord | None:
@@ -225,7 +231,7 @@ class PatternProblem(ModelProblem):
         if flat and self._exact and (record := self._exact.without_zones(guessed_state(self._exact))):
             return record
         record = guessed_state(self._searched)
-        return record and self._sharpened(record)
+        return record and self._unregularized(record)
 
     @cached_property
     def _exact(self) -> SpreadProblem | None:
@@ -235,13 +241,13 @@ class PatternProblem(ModelProblem):
             space.size > _LARGEST or any(site != DOMAIN for _, site in linear_controls(space.spec))
         ):
             return None
-        return SpreadProblem(space.of(with_shares(space.spec)), self.settings, space)
+        return SpreadProblem(space.of(with_fractions(space.spec)), self.settings, space)
 
     @property
     def _searched(self) -> ModelProblem:
         return ModelProblem(self.space, replace(self.settings, tolerance=1e-3))
 
-    def _sharpened(self, gentle: PointRecord) -> PointRecord | None:
+    def _unregularized(self, gentle: PointRecord) -> PointRecord | None:
         """None if the state belongs to the regularization, and not to the model."""
         problem, x = type(self)(self.space, replace(self.settings, stability=False)).restore(gentle)
         family = gentle.family
@@ -277,7 +283,7 @@ class PatternProblem(ModelProblem):
             if problem.epsilon <= least or problem._estimates[record].error > self.settings.tolerance:
                 return
             epsilon = max(problem.epsilon / _RATIO, least)
-            problem, u = problem.eased(epsilon), problem._lowered(u, p, epsilon)
+            problem, u = problem.regularized(epsilon), problem._lowered(u, p, epsilon)
 
     def _aligned(self, u: np.ndarray, p: float) -> tuple[Self, np.ndarray]:
         """On an interval, the solution with a vertex at each end of a ramp, where the equations have a kink."""
@@ -296,12 +302,12 @@ class PatternProblem(ModelProblem):
 
     def _lowered(self, u: np.ndarray, p: float, epsilon: float, depth: int = 2) -> np.ndarray | None:
         """One step along the tangent or, if that fails, two shorter ones."""
-        found = self.eased(epsilon)._near(u + self._slope(u, p) * (1 - epsilon / self.epsilon), p)
+        found = self.regularized(epsilon)._near(u + self._slope(u, p) * (1 - epsilon / self.epsilon), p)
         if found is not None or not depth:
             return found
         between = np.sqrt(epsilon * self.epsilon)
         found = self._lowered(u, p, between, depth - 1)
-        return None if found is None else self.eased(between)._lowered(found, p, epsilon, depth - 1)
+        return None if found is None else self.regularized(between)._lowered(found, p, epsilon, depth - 1)
 
     def _near(self, guess: np.ndarray, p: float) -> np.ndarray | None:
         """None also if Newton's method has gone over to another state."""
@@ -310,17 +316,17 @@ class PatternProblem(ModelProblem):
 
     def _slope(self, u: np.ndarray, p: float) -> np.ndarray:
         """−ε · ∂u/∂ε."""
-        change = self.eased(self.epsilon * (1 - _NUDGE)).residual(u, p) - self.residual(u, p)
+        change = self.regularized(self.epsilon * (1 - _NUDGE)).residual(u, p) - self.residual(u, p)
         return -self.jacobian(u, p).solve(change) / _NUDGE
 
-    def _bias(self, node: Node, reading: EventTests, event: Event) -> float:
+    def _bias(self, node: Node, indicators: EventTests, event: Event) -> float:
         """How far ε has moved the values, and an event's parameter, if they move as its root or faster."""
         if "family" in event.measures:
             return self.epsilon
         nudge = 1e-2 * min(1.0, self.epsilon**0.5 * 10)
-        steeper, before = self.eased(self.epsilon * (1 - nudge)), Quantities(self.galerkin(node.p), node.u[None])
+        steeper, before = self.regularized(self.epsilon * (1 - nudge)), Quantities(self.galerkin(node.p), node.u[None])
         if event.kind in (PointKind.FOLD, PointKind.BRANCH, PointKind.HOPF):
             estimator = Estimator(self, steeper, self.settings.tolerance, self.settings.limits)
-            return 2 * estimator.estimate(node, reading, event, before).error / nudge
+            return 2 * estimator.estimate(node, indicators, event, before).error / nudge
         after = Quantities(steeper.galerkin(node.p), (node.u + nudge * self._slope(node.u, node.p))[None])
         return 2 * resolution.relative_change(before, after, np.inf) / nudge

@@ -48,13 +48,17 @@ def without_zeros(spec: Specification, varied: str | None) -> Specification:
     return _rewritten(spec, lambda site: zeros) if linear_controls(spec) else spec
 
 
-def eased(spec: Specification) -> Specification:
+def regularized(spec: Specification) -> Specification:
     """Each fraction is its centre + σ/(ε·N), clipped: the jump from bound to bound becomes a steep ramp."""
     centres = {layout.centre(*sited): Number(0.5) for sited in linear_controls(spec)}
-    return replace(spec, parameters={**spec.parameters, **centres, layout.EASE: Number(_GENTLE)}) if centres else spec
+    return (
+        replace(spec, parameters={**spec.parameters, **centres, layout.REGULARIZATION: Number(_GENTLE)})
+        if centres
+        else spec
+    )
 
 
-def easing_about(spec: Specification, fractions: np.ndarray | None) -> dict[str, float]:
+def regularization_about(spec: Specification, fractions: np.ndarray | None) -> dict[str, float]:
     """The centres at which a steady state with these fractions stays exactly where it is, and an ε to begin with.
 
     A bound that lies far beyond the singular control makes the ramp steep, so it calls for a greater ε.
@@ -63,10 +67,10 @@ def easing_about(spec: Specification, fractions: np.ndarray | None) -> dict[str,
         return {}
     centres = zip(linear_controls(spec), fractions.clip(0, 1).tolist(), strict=True)
     least = min((3 * float(fraction) for fraction in fractions if 0 < fraction < 1 / 3), default=1.0)
-    return {**{layout.centre(*sited): fraction for sited, fraction in centres}, layout.EASE: _GENTLE / least}
+    return {**{layout.centre(*sited): fraction for sited, fraction in centres}, layout.REGULARIZATION: _GENTLE / least}
 
 
-def with_shares(spec: Specification) -> Specification:
+def with_fractions(spec: Specification) -> Specification:
     """A model with the same steady states, in which each fraction is s clipped to [0, 1], and s is a further state.
 
     Its rate is σ − N·(s − fraction). So σ = 0 between the bounds, and on a bound σ has the sign that keeps it there.
@@ -111,7 +115,7 @@ def smoothed(spec: Specification, epsilon: float) -> Specification:
         control, slope, half = spec.controls[name], _switching(spec, name, site), Number(0.5)
         assert control.min is not None
         assert control.max is not None
-        steepness = call("/", slope, call("*", Name(layout.EASE), call("magnitude", slope)))
+        steepness = call("/", slope, call("*", Name(layout.REGULARIZATION), call("magnitude", slope)))
         fraction, law = Name(f"<share {name}>"), call("+", half, call("*", half, call("tanh", steepness)))
         rules[Name(name)] = call("+", control.min, call("*", fraction, call("-", control.max, control.min)))
         free = replace(control, min=None, max=None)
@@ -119,7 +123,7 @@ def smoothed(spec: Specification, epsilon: float) -> Specification:
             name: replace(free, law=replaced(rules[Name(name)], {fraction: law})),
             fraction.name: replace(free, law=law),
         }
-    parameters = {**spec.parameters, layout.EASE: Number(epsilon)}
+    parameters = {**spec.parameters, layout.REGULARIZATION: Number(epsilon)}
     return replace(_rewritten(spec, lambda site: rules), controls=controls, parameters=parameters)
 
 

@@ -15,10 +15,10 @@ from contfish.singular.spectrum import SingularFlow, stable_half
 from contfish.space.discretization import Discretization
 from contfish.steady.problem import ModelProblem, Settings, is_derived
 
-SHARES = "shares"
+FRACTIONS = "shares"
 """The array of a point that holds each linear control's s: its fraction, or beyond [0, 1] if it rests on a bound."""
-SHARE_PROFILES = "share_profiles"
-"""The same as nodes × controls, on a domain. `SHARES` is then the mean."""
+FRACTION_PROFILES = "share_profiles"
+"""The same as nodes × controls, on a domain. `FRACTIONS` is then the mean."""
 
 _FAINT = 1e-11
 _FAINT_ON_MESH = 1e-8  # Galerkin's projections do not commute, and at a fainter ε that would outweigh Kelley's term
@@ -26,42 +26,42 @@ _STORED = 12
 
 
 @dataclass(frozen=True, eq=False)
-class _SingularReading(EventTests):
+class _SingularIndicators(EventTests):
     flow: SingularFlow | None = None
 
 
 class SingularProblem(ModelProblem):
-    """The steady states of the model `with_shares`, reported as those of the model itself."""
+    """The steady states of the model `with_fractions`, reported as those of the model itself."""
 
-    def __init__(self, space: Discretization, settings: Settings, eased: Discretization) -> None:
-        """`eased` is the model without the fractions, on any mesh."""
+    def __init__(self, space: Discretization, settings: Settings, regularized: Discretization) -> None:
+        """`regularized` is the model without the fractions, on any mesh."""
         super().__init__(space, settings)
-        self._eased = eased
+        self._regularized = regularized
         self._blocks = space.width // space.states  # the states, and each agent's costates
-        self._own = np.tile(np.arange(space.states) < eased.states, self._blocks)
+        self._own = np.tile(np.arange(space.states) < regularized.states, self._blocks)
 
     def on(self, space: Discretization) -> Self:
-        return self if space is self.space else type(self)(space, self.settings, self._eased)
+        return self if space is self.space else type(self)(space, self.settings, self._regularized)
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """The infinite eigenvalues are among the tests: one changes sides where Kelley's condition begins to fail."""
         if not self.settings.stability:
             return EventTests()
         flow, discount = self._flow(x, cast(Matrix, jacobian)), self.galerkin(float(x[-1])).discount
         spectrum = stable_half(flow.eigenvalues, discount) if self._derived else np.sort(flow.eigenvalues)[::-1]
         noise = 1e-11 * (np.abs(spectrum) + discount) + 1e-15 * np.abs(spectrum).max()
-        return _SingularReading(spectrum.real, -noise, spectrum, flow)
+        return _SingularIndicators(spectrum.real, -noise, spectrum, flow)
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
+    def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         """An infinite eigenvalue that changes sides makes a fold or a branch point, or no event at all."""
-        flow = reading.flow if isinstance(reading, _SingularReading) else None
+        flow = indicators.flow if isinstance(indicators, _SingularIndicators) else None
         if flow and len(flow.gain) and (turn or flow.is_degenerate):
-            reading = _with_zeros(reading, vanishing)
-        elif flow and (np.abs(reading.spectrum[list(vanishing)]) >= flow.horizon).any():
+            indicators = _with_zeros(indicators, vanishing)
+        elif flow and (np.abs(indicators.spectrum[list(vanishing)]) >= flow.horizon).any():
             return None
         elif flow:  # beside the infinite ones, any frequency would pass for rounding
-            reading = _with_zeros(reading, tuple(np.flatnonzero(np.abs(reading.spectrum) >= flow.horizon)))
-        return super().event(reading, vanishing, turn)
+            indicators = _with_zeros(indicators, tuple(np.flatnonzero(np.abs(indicators.spectrum) >= flow.horizon)))
+        return super().event(indicators, vanishing, turn)
 
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:
         return shown(super().values(u, p))
@@ -72,16 +72,16 @@ class SingularProblem(ModelProblem):
 
     def _without_fractions(self, full: PointRecord, point: MonitoredNode) -> PointRecord:
         """The record of the model itself, from that of the model with fractions."""
-        node, reading, event = point.node, point.reading, point.event
-        count = len(reading.positive - set(event.tests))
-        surplus = 0 if self._derived else len(reading.spectrum) - len(reading.spectrum) // self._blocks
+        node, indicators, event = point.node, point.indicators, point.event
+        count = len(indicators.positive - set(event.tests))
+        surplus = 0 if self._derived else len(indicators.spectrum) - len(indicators.spectrum) // self._blocks
         defect = {"defect": count - surplus} if self.settings.stability else {}
         fractions = self.fractions(node.u)
         arrays = {
             "solution": full.arrays["solution"][:, self._own],
-            "eigenvalues": _finite(reading, slice(min(surplus, count), count + _STORED)),
-            SHARES: fractions.mean(axis=0),
-            **({SHARE_PROFILES: fractions} if self.space.spec.domain else {}),
+            "eigenvalues": _finite(indicators, slice(min(surplus, count), count + _STORED)),
+            FRACTIONS: fractions.mean(axis=0),
+            **({FRACTION_PROFILES: fractions} if self.space.spec.domain else {}),
         }
         measures = {**full.measures, **event.measures, **defect}
         record = PointRecord(
@@ -99,18 +99,18 @@ class SingularProblem(ModelProblem):
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         solution = np.zeros((len(record.arrays["solution"]), self.space.width))
         solution[:, self._own] = record.arrays["solution"]
-        fractions = record.arrays.get(SHARE_PROFILES, record.arrays.get(SHARES, np.empty(0)))
-        fits = fractions.shape[-1] == self.space.states - self._eased.states
-        solution[:, self._eased.states : self.space.states] = fractions if fits else 0.5
+        fractions = record.arrays.get(FRACTION_PROFILES, record.arrays.get(FRACTIONS, np.empty(0)))
+        fits = fractions.shape[-1] == self.space.states - self._regularized.states
+        solution[:, self._regularized.states : self.space.states] = fractions if fits else 0.5
         return super().restore(replace(record, arrays={**record.arrays, "solution": solution}))
 
     def fractions(self, u: np.ndarray) -> np.ndarray:
         """Nodes × linear controls: the unknowns s."""
-        return self.space.embedded(u[None])[0, :, self._eased.states : self.space.states].copy()
+        return self.space.embedded(u[None])[0, :, self._regularized.states : self.space.states].copy()
 
     @cached_property
     def _derived(self) -> bool:
-        return is_derived(self._eased.spec)
+        return is_derived(self._regularized.spec)
 
     def _flow(self, x: np.ndarray, jacobian: Matrix) -> SingularFlow:
         space, p = self.space, float(x[-1])
@@ -136,13 +136,15 @@ def _with_fractions(point: MonitoredNode) -> MonitoredNode:
     return MonitoredNode(point.node, EventTests(zeros.real, 0.0, zeros), plain)
 
 
-def _with_zeros(reading: EventTests, tests: tuple[int, ...]) -> EventTests:
-    return replace(reading, spectrum=np.where(np.isin(np.arange(len(reading.spectrum)), tests), 0, reading.spectrum))
+def _with_zeros(indicators: EventTests, tests: tuple[int, ...]) -> EventTests:
+    return replace(
+        indicators, spectrum=np.where(np.isin(np.arange(len(indicators.spectrum)), tests), 0, indicators.spectrum)
+    )
 
 
-def _finite(reading: EventTests, wanted: slice) -> np.ndarray:
+def _finite(indicators: EventTests, wanted: slice) -> np.ndarray:
     """The eigenvalues of the model itself."""
-    if not isinstance(reading, _SingularReading) or reading.flow is None:
+    if not isinstance(indicators, _SingularIndicators) or indicators.flow is None:
         return np.empty(0, complex)
-    spectrum = reading.spectrum[wanted]
-    return spectrum[np.abs(spectrum) < reading.flow.horizon]
+    spectrum = indicators.spectrum[wanted]
+    return spectrum[np.abs(spectrum) < indicators.flow.horizon]

@@ -48,8 +48,8 @@ class ModelCurve(CurveProblem):
         on_constraint = held.margin(point, scale) < ModelProblem.margin(cast(ModelProblem, held), point, scale)
         return End.CORNER if on_constraint else end
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
-        record = super().record(node, reading, event)
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
+        record = super().record(node, indicators, event)
         if not self.steady.space.spec.domain:
             return record
         estimate = self._estimate(node, record, event)
@@ -130,7 +130,7 @@ class ModelCurve(CurveProblem):
         def test(distance: float) -> float:
             there = x + change + distance * node.tangent
             there[-1] = plane.limits.clip(there[-1])
-            return self.reading(there, node.jacobian).tests[event.tests[0]]
+            return self.indicators(there, node.jacobian).tests[event.tests[0]]
 
         distance = -test(0.0) * 2e-4 / (test(1e-4) - test(-1e-4))
         return change + distance * node.tangent if abs(distance) > _DIFFERENCED.get(record.kind, 0.0) else change

@@ -99,7 +99,7 @@ class ModelProblem(SteadyProblem):
     def galerkin(self, p: float) -> Galerkin:
         return cast(Galerkin, self.at(p))
 
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """For a control problem, an eigenvalue that is not stable counts, even if it is not unstable."""
         spec, galerkin = self.space.spec, self.galerkin(float(x[-1]))
         if not self.settings.stability:
@@ -107,7 +107,7 @@ class ModelProblem(SteadyProblem):
         if spec.has_nonlinear_transport or self.space.algebraic.any():
             self.tracker.sketch = partial(self._sketcher.at, galerkin, x[:-1])
         if not spec.objective:
-            return super().reading(x, jacobian)
+            return super().indicators(x, jacobian)
         if self._derived_throughout:
             spectrum = self.tracker.strip(cast(Matrix, jacobian), galerkin.mass, galerkin.discount, self.space.fields)
         else:
@@ -145,8 +145,8 @@ class ModelProblem(SteadyProblem):
             return 1
         return max(1, min(_STRETCH if spec.domain else 4 * _STRETCH, _STRETCH_UNKNOWNS // self.space.size))
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
-        return self.records([MonitoredNode(node, reading, event)])[0]
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
+        return self.records([MonitoredNode(node, indicators, event)])[0]
 
     def records(self, points: Sequence[MonitoredNode]) -> list[PointRecord]:
         galerkins = [self.galerkin(point.node.p) for point in points]
@@ -160,8 +160,8 @@ class ModelProblem(SteadyProblem):
         nodes, estimates = [point.node for point in points], list[Estimate]()
         quantities = Quantities(joint, u := np.array([node.u for node in nodes]))
         if self.space.spec.domain and self.settings.estimated:
-            readings, events = [point.reading for point in points], [point.event for point in points]
-            estimates = self._estimator.estimates(nodes, readings, events, quantities)
+            all_indicators, events = [point.indicators for point in points], [point.event for point in points]
+            estimates = self._estimator.estimates(nodes, all_indicators, events, quantities)
         if len(points) > 1 and self.settings.stability and resolution.adaptive(self.space):
             self._hidden.update(zip(nodes, resolution.hides_modes(joint, u), strict=True))
         values, profiles = quantities.values(), quantities.profiles()
@@ -192,12 +192,12 @@ class ModelProblem(SteadyProblem):
         self, point: MonitoredNode, galerkin: Galerkin, quantities: Quantities, row: int
     ) -> tuple[dict[str, float], np.ndarray]:
         """The point's stability, its value and its event's measures, and the eigenvalues to keep."""
-        spec, reading = self.space.spec, point.reading
-        count, extras, eigenvalues = self.stability(point.node, reading, point.event)
+        spec, indicators = self.space.spec, point.indicators
+        count, extras, eigenvalues = self.stability(point.node, indicators, point.event)
         if (family := int(point.event.measures.get("family", 0))) and (galerkin.discount or not spec.objective):
             # Rounding gives the zero eigenvalues of a continuum either sign. They are neither stable nor unstable.
-            neutral = set(np.argsort(np.abs(reading.spectrum))[:family].tolist())
-            count = len(set(reading.positive) - neutral) + (family if spec.objective else 0)
+            neutral = set(np.argsort(np.abs(indicators.spectrum))[:family].tolist())
+            count = len(set(indicators.positive) - neutral) + (family if spec.objective else 0)
         if not spec.objective:
             return {"unstable": count, **extras} if self.settings.stability else extras, eigenvalues
         if splits := free_splits(galerkin, point.node.u):

@@ -72,7 +72,7 @@ def _pinned(problem: ModelProblem, guess: np.ndarray) -> PointRecord | None:
         galerkin = problem.galerkin(0.0)
         if not np.isfinite((jacobian := galerkin.jacobian(guess)).solve(0 * guess)).all():
             return None
-        eigenvalues = SteadyProblem.reading(problem, np.append(guess, 0.0), jacobian).spectrum
+        eigenvalues = SteadyProblem.indicators(problem, np.append(guess, 0.0), jacobian).spectrum
         problem = problem.holding(problem.totals, Neutral.among(eigenvalues, problem.neutral))
         if (u := damped_newton(problem, guess, 0.0).u) is None or not (recorded := Solution(u).recorded(problem)):
             return None

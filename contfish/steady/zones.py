@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contfish.model.layout import EASE
+from contfish.model.layout import REGULARIZATION
 from contfish.model.specification import DOMAIN, Specification
 from contfish.space.discretization import Galerkin
 from contfish.space.mesh import Mesh
@@ -58,7 +58,7 @@ def edges(galerkin: Galerkin, u: np.ndarray, control: str) -> np.ndarray:
     if not len(changes.leaves):
         return np.empty((0, 2))
     rows: list[tuple[float, int]] = []
-    ramp, left = _RAMP if EASE in galerkin.parameters else 1e-12, 0
+    ramp, left = _RAMP if REGULARIZATION in galerkin.parameters else 1e-12, 0
     for leaves, enters, before, after in zip(*changes, strict=True):
         if before:
             rows.append((leaves, 0))

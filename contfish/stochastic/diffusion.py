@@ -187,9 +187,9 @@ class Diffusion:
         large = np.clip(k + start[state] - floor, bounds.low, bounds.high)
         for t, controls in product(times, (k, 0.7 * k + 0.1, large)):
             response = self.at(x, t, controls)
-            shares = np.abs([response.rates[:, state], response.noises[:, state]]) / heights
-            undefined = np.isnan(shares[:, ::2]) & (controls is large)
-            if not (undefined | (shares[:, 1::2] <= 10 * shares[:, ::2])).all():
+            fractions = np.abs([response.rates[:, state], response.noises[:, state]]) / heights
+            undefined = np.isnan(fractions[:, ::2]) & (controls is large)
+            if not (undefined | (fractions[:, 1::2] <= 10 * fractions[:, ::2])).all():
                 return False
         return True
 

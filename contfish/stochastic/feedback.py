@@ -71,7 +71,7 @@ def look_up(table: FeedbackTable, t: float, count: int, z: np.ndarray) -> None:
 
 @lean
 def _between(nodes: np.ndarray, x: float) -> tuple[int, int, float]:
-    """The nodes on either side of x, and its share of the way from one to the other."""
+    """The nodes on either side of x, and its fraction of the way from one to the other."""
     if len(nodes) == 1:
         return 0, 0, 0.0
     i = _cell(nodes, x, len(nodes) - 1)

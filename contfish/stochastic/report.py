@@ -68,7 +68,7 @@ def ensemble_record(estimate: SampleEstimate, origin: Origin) -> PathRecord:
         sign = -1 if diffusion.spec.players[name].objective.minimize else 1
         measures[f"players.{name}"] = sign * float(account.values.mean())
     broken = {name: float(risk.chances.mean()) for name, risk in estimate.risks.items() if name != LIMIT}
-    measures |= {f"breach_risk.{name}": share for name, share in broken.items()}
+    measures |= {f"breach_risk.{name}": fraction for name, fraction in broken.items()}
     arrays = {name: entries for name, entries in outcomes.items() if name in ("value", "undiscounted")}
     arrays |= dict(zip(diffusion.states, sample.final.T, strict=True))
     reason = f"{paths} path{'s' * (paths > 1)} ran to t = {experiment.end:.7g} in {steps} steps."
@@ -111,8 +111,8 @@ def _breaches(estimate: SampleEstimate) -> Iterator[str]:
         if name != LIMIT and risk.chances.sum() >= 0.5:
             experiment = estimate.experiment
             first = min(experiment.reports[risk.course * len(risk.chances) >= 0.5], default=experiment.end)
-            share = f" on {100 * risk.chances.mean():.3g}% of the paths" * (len(risk.chances) > 1)
-            yield f"the policy breaks the constraint '{name}'{share}, first by t = {first:.4g}."
+            fraction = f" on {100 * risk.chances.mean():.3g}% of the paths" * (len(risk.chances) > 1)
+            yield f"the policy breaks the constraint '{name}'{fraction}, first by t = {first:.4g}."
 
 
 def _held_back(sample: PathSample) -> Iterator[str]:

@@ -245,15 +245,15 @@ def _delimiter(lines: Lines) -> str:
     """Return the delimiter that splits the most of the text into numbers."""
     numbered = (line for line in lines.comments.values() if _NUMBERED.match(line))
     sample = [*islice(lines.content.values(), _LINES_TO_SNIFF), *islice(numbered, _LINES_TO_SNIFF)]
-    best = max(DELIMITERS, key=lambda candidate: _numeric_share(sample, candidate))
+    best = max(DELIMITERS, key=lambda candidate: _numeric_fraction(sample, candidate))
     # Spaces include tabs, and so gain the number in a name such as "Bay 2". They win only if they part numbers.
     parted = (cell.split() for line in sample for cell in split(line, "\t") if not is_number(cell))
     parts_numbers = any(words[1:] and all(map(is_number, words)) for words in parted)
-    return "\t" if best == " " and _numeric_share(sample, "\t") and not parts_numbers else best
+    return "\t" if best == " " and _numeric_fraction(sample, "\t") and not parts_numbers else best
 
 
-def _numeric_share(lines: Sequence[str], delimiter: str) -> float:
-    """Return the share of the text that this delimiter splits into numbers."""
+def _numeric_fraction(lines: Sequence[str], delimiter: str) -> float:
+    """Return the fraction of the text that this delimiter splits into numbers."""
     rows = [cells for line in lines if len(cells := split(line, delimiter)) > 1]
     numbers = [cell for cells in rows for cell in cells[:MAX_COLUMNS] if is_number(cell)]
     # "0,5 100" is 0.5 and 100. Those who put spaces between thousands do not put commas between columns.

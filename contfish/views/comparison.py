@@ -15,7 +15,7 @@ from contfish.views import quantities
 from contfish.views.stability import criticality, stretches
 
 _SMALL = 1e-3
-"""A value that is nearly 0 is judged against this share of the greatest size that its quantity has in the result."""
+"""A value that is nearly 0 is judged against this fraction of the greatest size that its quantity has in the result."""
 _ESTIMATES = ("error", "sample_error", "value_error", "distance", "horizon", "lyapunov", "phase", "case")
 _COUNTS = ("defect", "unstable")
 _VAGUE_ENDS = (End.STALLED, End.UNBOUNDED, End.HOMOCLINIC, End.TARGET, End.PATH)

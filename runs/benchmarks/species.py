@@ -88,7 +88,7 @@ def solved_alone(model: cf.Model) -> float:
     """The value of the canonical path, with neither the direct search nor the checks."""
     task = posed(model, None, None, None)
     coarse = next(search.soft_paths(solving.coarse_problem(task), (), lambda text: None))
-    return solving.sharpened(search.tightened(coarse, lambda text: None), task.tolerance).path.value
+    return solving.unregularized(search.tightened(coarse, lambda text: None), task.tolerance).path.value
 
 
 def parts(model: cf.Model) -> str:

@@ -55,5 +55,5 @@ def test_stiff_modes_of_a_canonical_system_stay_on_their_side_of_the_unit_circle
         objective={"discount": 0.1, "cost": "v^2 + k^2"},
     )
     problem, u, p = posed(model, "D", uniform(8, 5), lambda s, fields: 0 * (s + fields), 1.0)
-    logs = problem.reading(np.append(u, p), problem.jacobian(u, p)).spectrum.real
+    logs = problem.indicators(np.append(u, p), problem.jacobian(u, p)).spectrum.real
     assert (logs > 20).sum() == (logs < -20).sum() == len(logs) / 2

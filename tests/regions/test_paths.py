@@ -4,7 +4,7 @@ import pytest
 import contfish as cf
 from contfish.api.problems.paths import PathRequest
 from contfish.bvp.mesh import TimeMesh
-from contfish.control.infinite.coarse import rough_targets
+from contfish.control.infinite.coarse import coarse_targets
 from contfish.control.infinite.homotopy import StartHomotopy, leap, resting
 from contfish.control.infinite.routes import alike
 from contfish.control.paths.remeshing import solved_on
@@ -82,7 +82,7 @@ def test_a_deadline_is_met_and_moved():
 def test_paths_are_compared_across_reduced_spaces():
     model, state = guessed("coastal_island")
     job = PathRequest(model, {"v": 1}, None)
-    first, second = (leap(resting(t, job.initial)) for t in rough_targets(state._record, job.space, job.initial))
+    first, second = (leap(resting(t, job.initial)) for t in coarse_targets(state._record, job.space, job.initial))
     assert first.system.target.space.size != second.system.target.space.size
     assert alike(first, second)
     assert not alike(first, resting(second.system.target, job.initial))

@@ -18,7 +18,7 @@ from contfish.views import quantities
 _SLACK = 1e-9  # a time this little beyond the last one is the last, but for rounding
 
 
-class PathCourse:
+class PathReader:
     """It refuses the times at which the path has no value, and runs a simulation again for longer."""
 
     def __init__(self, record: PathRecord, model: Model) -> None:

@@ -44,5 +44,5 @@ def smoothed_problem(source: Source, settings: CycleSettings) -> CycleProblem:
     steady = ModelProblem(first_space(smoothed(spec, FAINT)), Settings(settings.tolerance, True, name, settings.limits))
     flow = SmoothedFlow(steady, source.parameters[name])
     if spec.period:
-        check_periodic(flow.eased(1.0))
+        check_periodic(flow.regularized(1.0))
     return CycleProblem(flow, first_mesh(flow), settings)

@@ -12,8 +12,8 @@ from contfish.control.task import Task
 from contfish.errors import InputError
 from contfish.progress import ProgressStep
 from contfish.records import PathKind, PathRecord, PointRecord
-from contfish.singular.rewriting import easing_about
-from contfish.singular.steady import SHARES
+from contfish.singular.rewriting import regularization_about
+from contfish.singular.steady import FRACTIONS
 from contfish.space.outputs.accounts import discounts
 from contfish.space.parameters import with_values
 from contfish.space.region import memory
@@ -67,5 +67,7 @@ class PathRequest:
         def report(fraction: float) -> None:
             say(ProgressStep(f"seeking a path: its start has moved {fraction:.0%} of the way", fraction))
 
-        space = with_values(self.space, easing_about(self.space.spec, target.arrays.get(SHARES) if target else None))
+        space = with_values(
+            self.space, regularization_about(self.space.spec, target.arrays.get(FRACTIONS) if target else None)
+        )
         return TargetTask(self.header(target), space, self.initial, self.tolerance, report, check)

@@ -13,7 +13,7 @@ from contfish.api.problems.steady import discretized, steady_problem
 from contfish.continuation.equations import Equations
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.evaluation import evaluate
-from contfish.model.layout import EASE
+from contfish.model.layout import REGULARIZATION
 from contfish.planar import models
 from contfish.planar.flow import PlanarFlow
 from contfish.planar.portrait import Plane, surveyed
@@ -48,7 +48,7 @@ class PhasePlane:
             self.is_linear = self.is_canonical and bool(linear_controls(source.spec))
             self.controls = [] if self.is_linear else list(source.spec.controls)
             space = discretized(source, linear=self.is_canonical)
-            self._galerkin = with_values(space, {EASE: _SHARP} if self.is_linear else {}).at({})
+            self._galerkin = with_values(space, {REGULARIZATION: _SHARP} if self.is_linear else {}).at({})
         for name in filter(None, self._asked):
             self._require(name, "cannot draw")
         if x and y and (x == y or self.unknowns[0] not in (x, y)):

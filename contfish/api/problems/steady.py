@@ -18,7 +18,7 @@ from contfish.model.expressions.tree import names
 from contfish.model.parameters import resolve
 from contfish.model.ranges import check_ranges
 from contfish.model.specification import Specification
-from contfish.singular.rewriting import eased, is_spread, linear_controls, with_shares, without_zeros
+from contfish.singular.rewriting import is_spread, linear_controls, regularized, with_fractions, without_zeros
 
 if TYPE_CHECKING:
     from contfish.space.discretization import Discretization
@@ -67,7 +67,7 @@ def steady_problem(
         return ModelProblem(space, replace(settings, totals=totals_of(space, inside)))
     if is_spread(spec):
         return PatternProblem(space, settings)
-    shared = with_shares(without_zeros(spec, parameter))
+    shared = with_fractions(without_zeros(spec, parameter))
     return SingularProblem(Discretization(shared, space.mesh, moving_mesh=space.moving_mesh).entire, settings, space)
 
 
@@ -129,6 +129,6 @@ def _first_space(spec: Specification, linear: bool, varied: str | None) -> "Disc
     from contfish.space.maxima import check_maxima
     from contfish.space.meshing import first_space
 
-    space = first_space(eased(without_zeros(spec, varied)) if linear else spec)
+    space = first_space(regularized(without_zeros(spec, varied)) if linear else spec)
     check_maxima(space.at({}))
     return space

@@ -16,7 +16,7 @@ from contfish.control.arcs.conditions import Unresolved
 from contfish.control.dependence.branch import Variation
 from contfish.control.dependence.derivatives import PathTangents
 from contfish.control.dependence.junctions import JunctionTangents
-from contfish.control.dependence.restoring import EASING, Start, restored, stored_space, stored_start
+from contfish.control.dependence.restoring import REGULARIZATION_KEY, Start, restored, stored_space, stored_start
 from contfish.control.dependence.tails import Unprolonged
 from contfish.control.direct.inequalities import is_on_controls
 from contfish.control.direct.problem import ControlProblem
@@ -93,7 +93,7 @@ def lack_of_solution(record: PathRecord, model: Model) -> str | None:
         return "it is the rival's policy, and no canonical path"
     if feature := unposed_feature(spec):
         return f"its model has {feature}, for which that is not supported yet. Use sweep"
-    if "breaks" not in record.arrays or (linear_controls(spec) and EASING not in record.arrays):
+    if "breaks" not in record.arrays or (linear_controls(spec) and REGULARIZATION_KEY not in record.arrays):
         return "it was stored without its discrete solution"
     return None
 

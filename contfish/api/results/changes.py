@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class SkibaPoint(Point):
-    """A start at which the best target changes. Its `values` are the states there, and its `error` is its share's."""
+    """A start at which the best target changes. Its `values` are the states there, and `error` is that of `share`."""
 
     def __init__(self, record: PointRecord, provenance: Provenance, paths: Sequence[PathRecord]) -> None:
         super().__init__(record, provenance)
@@ -48,7 +48,7 @@ class Skiba(Shown):
         self._found, self._paths, self._curves, self._branches = found, paths, curves, branches
         provenance = Provenance(found.origin, model)
         self.points = [SkibaPoint(point, provenance, pair) for point, pair in zip(found.points, paths, strict=True)]
-        """In the order of their shares."""
+        """In the order of their `share`."""
         self.stretches = [
             StartInterval(Point(target, provenance) if target else None, curve.measure("share"), curve.measure("value"))
             for target, curve in curves

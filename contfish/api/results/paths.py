@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from contfish.api.inputs.sources import Source
-    from contfish.api.problems.courses import PathCourse
+    from contfish.api.problems.courses import PathReader
 
 
 class TimeSeries(Labelled):
@@ -107,10 +107,10 @@ class TimeSeries(Labelled):
         return at_parameters(self._provenance.source, self._record.parameters)
 
     @cached_property
-    def _course(self) -> "PathCourse":
-        from contfish.api.problems.courses import PathCourse
+    def _course(self) -> "PathReader":
+        from contfish.api.problems.courses import PathReader
 
-        return PathCourse(self._record, self._model)
+        return PathReader(self._record, self._model)
 
     @cached_property
     def _shown(self) -> PathRecord:

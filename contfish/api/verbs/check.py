@@ -7,7 +7,7 @@ from contfish.api.inputs.model import Model
 from contfish.api.inputs.variants import variant
 from contfish.api.problems.steady import without_noise
 from contfish.errors import InputError
-from contfish.singular.rewriting import eased
+from contfish.singular.rewriting import regularized
 from contfish.space.comparison import EquationMismatch, differences
 
 
@@ -60,5 +60,5 @@ def check(model: Model, *, cooperative: bool = False) -> CheckReport:
         from contfish.discrete import display
 
         return CheckReport(display.as_text(model.spec), display.as_latex(model.spec), [])
-    found, spec = differences(without_noise(model, linear=True)), eased(model.spec)
+    found, spec = differences(without_noise(model, linear=True)), regularized(model.spec)
     return CheckReport(as_text(spec), as_latex(spec), found)

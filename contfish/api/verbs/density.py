@@ -20,7 +20,7 @@ from contfish.stochastic.stationary import StateRange, StationaryLaw
 from contfish.stochastic.sustainable import best_constants
 
 TOLERANCE = 1e-5
-_ASTRAY = 0.01  # the share of the time that the state may spend beyond a policy's grid
+_ASTRAY = 0.01  # the fraction of the time that the state may spend beyond a policy's grid
 
 
 def density(
@@ -108,9 +108,9 @@ def _check_on_grid(diffusion: Diffusion, policy: GridRecord, law: StationaryLaw)
     valid = valid_range(diffusion, policy, policy.arrays[f"{name}.start"])
     assert valid is not None
     below, within = np.interp(valid[0], law.x, law.cumulative)
-    if (share := 1 - within + below) > _ASTRAY:
+    if (fraction := 1 - within + below) > _ASTRAY:
         raise ComputationError(
             f"{diffusion.spec.source}: in the long run '{name}' is outside the policy's grid, which serves "
-            f"{valid[0, 0]:.4g} to {valid[0, 1]:.4g}, for {share:.1%} of the time. "
+            f"{valid[0, 0]:.4g} to {valid[0, 1]:.4g}, for {fraction:.1%} of the time. "
             f"Solve hjb from a start near {np.interp(0.5, law.cumulative, law.x):.4g}."
         )

@@ -8,7 +8,7 @@ from contfish.api.inputs.variants import variant
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.paths import Path
 from contfish.api.verbs.best.constraints import constrained_paths, is_constrained
-from contfish.api.verbs.best.horizons import deadline_paths
+from contfish.api.verbs.best.horizons import finite_horizon_paths
 from contfish.api.verbs.best.rivals import rival_of, stored
 from contfish.api.verbs.best.targets import compared_to_targets, request
 
@@ -74,7 +74,7 @@ def optimal_path(
     if isinstance(model, Model) and is_constrained(model.spec):
         return Path._best_of(constrained_paths(model, start, method, tolerance, file, progress, times), model)
     if method is not None or (isinstance(model, Model) and model.spec.objective and model.spec.objective.horizon):
-        return Path._best_of(deadline_paths(model, start, method, tolerance, file, progress, times), model)
+        return Path._best_of(finite_horizon_paths(model, start, method, tolerance, file, progress, times), model)
     job = request(model, start, tolerance, times)
     with recording(file, progress) as recorder:
         records = stored(compared_to_targets(job, rival_of(model, job.task, recorder), recorder), recorder)

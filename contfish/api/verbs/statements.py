@@ -11,14 +11,14 @@ from contfish.views.report.formulas import FormulaLine
 
 def statement(record: ModelRecord) -> list[FormulaLine]:
     from contfish.canonical.display import as_latex, as_text
-    from contfish.singular.rewriting import eased
+    from contfish.singular.rewriting import regularized
 
     try:
         spec = Model.from_record(record).spec
         lines = [FormulaLine(remark="As written"), *(FormulaLine(*line) for line in as_written(record.tables))]
         if not spec.objective or spec.discrete or spec.has_moving_discount:  # those of another problem are solved
             return lines
-        latex, text = as_latex(eased(spec)), as_text(eased(spec))
+        latex, text = as_latex(regularized(spec)), as_text(regularized(spec))
     except InputError as error:
         return [FormulaLine(remark=f"Its formulas cannot be shown: {error}")]
     # The two notations have the same rows, so the plain one gives remarks that need no typesetting.

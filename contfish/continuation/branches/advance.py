@@ -152,7 +152,7 @@ class Stepper:
         arc, problem, beyond = Arc(detector.curve, a.node, b.node), detector.problem, self.record(detector, b)
         if isinstance(problem, Batched) and stop(problem.revalued(beyond, a.node.x)) < 0:
             return arc.first(lambda x: stop(problem.revalued(beyond, x)))
-        return arc.first(lambda x: stop(problem.record(arc.node_at(x), b.reading, Event())))
+        return arc.first(lambda x: stop(problem.record(arc.node_at(x), b.indicators, Event())))
 
 
 def _reached(

@@ -34,19 +34,23 @@ class Detector:
         return Detector(problem, self.curve.on(problem))
 
     def record(self, point: MonitoredNode) -> PointRecord:
-        return self.problem.record(point.node, point.reading, point.event)
+        return self.problem.record(point.node, point.indicators, point.event)
 
     def margin(self, x: np.ndarray) -> float:
         return self.problem.margin(x, self.curve.scale)
 
-    def monitor(self, node: Node, reading: EventTests | None = None) -> MonitoredNode:
+    def monitor(self, node: Node, indicators: EventTests | None = None) -> MonitoredNode:
         """The node with its test functions, which are computed unless they are given."""
-        reading = reading or self.problem.reading(node.x, node.jacobian)
-        if abs(node.tangent[-1]) < _VERTICAL * self.curve.scale[-1] and len(reading.tests) and len(reading.spectrum):
+        indicators = indicators or self.problem.indicators(node.x, node.jacobian)
+        if (
+            abs(node.tangent[-1]) < _VERTICAL * self.curve.scale[-1]
+            and len(indicators.tests)
+            and len(indicators.spectrum)
+        ):
             # All along a vertical branch one eigenvalue is 0, and the sign of its error must make no events.
-            level = np.maximum(np.abs(reading.threshold), 1e-7 * np.sort(np.abs(reading.tests))[:3].max())
-            reading = replace(reading, threshold=np.copysign(level, reading.threshold))
-        return MonitoredNode(node, reading)
+            level = np.maximum(np.abs(indicators.threshold), 1e-7 * np.sort(np.abs(indicators.tests))[:3].max())
+            indicators = replace(indicators, threshold=np.copysign(level, indicators.threshold))
+        return MonitoredNode(node, indicators)
 
     def ends_on_pitchfork(self, a: MonitoredNode, b: MonitoredNode, events: list[MonitoredNode]) -> bool:
         """Whether a step ends just past a branch point at which it turns, so that the next might find that again."""
@@ -57,13 +61,13 @@ class Detector:
 
     def at_corner(self, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
         """A fold, if the parameter turns back at a kink between a and b."""
-        event = self.problem.event(a.reading, (), PointKind.FOLD) if self.turns(a, b) else None
-        return [MonitoredNode(a.node, a.reading, event)] if event else []
+        event = self.problem.event(a.indicators, (), PointKind.FOLD) if self.turns(a, b) else None
+        return [MonitoredNode(a.node, a.indicators, event)] if event else []
 
     def safe_length(self, before: MonitoredNode, here: MonitoredNode) -> float:
         """A length that will not leap over two events that cancel: tests that head for 0 are approached."""
-        count = min(len(before.reading.tests), len(here.reading.tests))
-        old, new, threshold = before.reading.tests[:count], here.reading.tests[:count], here.reading.threshold
+        count = min(len(before.indicators.tests), len(here.indicators.tests))
+        old, new, threshold = before.indicators.tests[:count], here.indicators.tests[:count], here.indicators.threshold
         noise = 10 * np.abs(threshold[:count] if isinstance(threshold, np.ndarray) else threshold)
         nearing = (new * (old - new) > 0) & (np.abs(new) > noise)
         earlier, heading = self.heading(before), self.heading(here)
@@ -93,19 +97,19 @@ class Detector:
 
         That is all that shows of a narrow window of instability from outside. The two tests nearest to 0 count.
         """
-        count = min(len(point.reading.tests) for point in (before, here, there))
-        old, now, new = (point.reading.tests[:count].tolist() for point in (before, here, there))
-        noise = 10 * (np.abs(here.reading.threshold) + 0 * here.reading.tests)[:count]
+        count = min(len(point.indicators.tests) for point in (before, here, there))
+        old, now, new = (point.indicators.tests[:count].tolist() for point in (before, here, there))
+        noise = 10 * (np.abs(here.indicators.threshold) + 0 * here.indicators.tests)[:count]
         clear = sorted((abs(now[i]), i) for i in np.flatnonzero(np.abs(now) > noise).tolist())
         ratio = self.curve.length(there.node.x - here.node.x) / (self.curve.length(here.node.x - before.node.x) or 1.0)
         return max(((now[i] + ratio * (now[i] - old[i]) - new[i]) / now[i] for _, i in clear[:2]), default=0.0)
 
     def speed(self, a: MonitoredNode, b: MonitoredNode) -> float:
         """How fast the eigenvalues on both sides of the axis move from a to b. 0 if they all lie on one side."""
-        if not (gap := max(_gap(a.reading), _gap(b.reading))):
+        if not (gap := max(_gap(a.indicators), _gap(b.indicators))):
             return 0.0
-        count = min(len(a.reading.tests), len(b.reading.tests))
-        first, last = a.reading.tests[:count], b.reading.tests[:count]
+        count = min(len(a.indicators.tests), len(b.indicators.tests))
+        first, last = a.indicators.tests[:count], b.indicators.tests[:count]
         near = np.minimum(np.abs(first), np.abs(last)) < _NEIGHBOURS * gap
         return float(np.abs(last - first)[near].max(initial=0.0)) / (self.curve.length(b.node.x - a.node.x) or np.inf)
 
@@ -115,7 +119,7 @@ class Detector:
         Together they would have to travel the gap about the axis at a, and that at b. Tests are sorted, and so hide
         part of each move: the `speed` that was seen before counts too.
         """
-        if not ((first := _gap(a.reading)) and (last := _gap(b.reading))):
+        if not ((first := _gap(a.indicators)) and (last := _gap(b.indicators))):
             return False
         return _SWAP * max(speed, self.speed(a, b)) * self.curve.length(b.node.x - a.node.x) > first + last
 
@@ -138,10 +142,10 @@ class Detector:
         return abs(further.tangent[-1]) < _FLAT * self.curve.scale[-1]
 
 
-def _gap(reading: EventTests) -> float:
+def _gap(indicators: EventTests) -> float:
     """From the greatest negative real part to the least positive one. 0 if one of them is lacking, or mere rounding."""
-    count, tests = len(reading.positive), reading.tests
-    if not 0 < count < len(tests) == len(reading.spectrum):
+    count, tests = len(indicators.positive), indicators.tests
+    if not 0 < count < len(tests) == len(indicators.spectrum):
         return 0.0
     gap = float(tests[count - 1] - tests[count])
-    return gap if gap > 100 * np.abs(reading.threshold + 0 * tests)[count - 1 : count + 1].max() else 0.0
+    return gap if gap > 100 * np.abs(indicators.threshold + 0 * tests)[count - 1 : count + 1].max() else 0.0

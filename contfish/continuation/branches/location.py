@@ -25,7 +25,11 @@ def events_between(
 ) -> list[MonitoredNode]:
     """The events from a to b, in order. Raises Rejected if a and b do not lie on one branch."""
     speed = detector.speed(before, a) if before else 0.0
-    if a.reading.positive == b.reading.positive and not detector.turns(a, b) and not detector.may_swap(a, b, speed):
+    if (
+        a.indicators.positive == b.indicators.positive
+        and not detector.turns(a, b)
+        and not detector.may_swap(a, b, speed)
+    ):
         return []
     return _Locator(detector, a, b, max(speed, detector.speed(a, b))).events()
 
@@ -55,10 +59,14 @@ class _Locator:
     def _of_two_modes(self, a: MonitoredNode, b: MonitoredNode) -> bool:
         """Whether two close events each have a test of their own, which halfway has half its value at the other."""
         x = (a.node.x + b.node.x) / 2
-        readings = a.reading, b.reading, self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
-        if min(len(reading.tests) for reading in readings) < 2:
+        all_indicators = (
+            a.indicators,
+            b.indicators,
+            self.problem.indicators(x, self.problem.jacobian(x[:-1], float(x[-1]))),
+        )
+        if min(len(indicators.tests) for indicators in all_indicators) < 2:
             return False
-        first, last, middle = (np.sort(np.abs(reading.tests))[:2] for reading in readings)
+        first, last, middle = (np.sort(np.abs(indicators.tests))[:2] for indicators in all_indicators)
         return bool((np.abs(np.sort([first[1], last[1]]) - 2 * middle) < 0.5 * middle).all())
 
     def _fold_beside_branch(self, arc: Arc, a: MonitoredNode, b: MonitoredNode) -> list[MonitoredNode]:
@@ -70,7 +78,7 @@ class _Locator:
             before, after = (
                 self.detector.monitor(arc.node_at(arc.guess(position + side))) for side in (-margin, margin)
             )
-            if len(before.reading.positive ^ after.reading.positive) == 1:
+            if len(before.indicators.positive ^ after.indicators.positive) == 1:
                 pieces = pairwise([a, before, after, b])
                 found = [event for c, d in pieces for event in self._solve(Arc(self.curve, c.node, d.node), c, d)]
                 if sorted(each.event.kind for each in found) == [
@@ -114,7 +122,7 @@ class _Locator:
 
         `outer` is the point that the last cut has replaced. `lagging` counts the cuts since one halved the piece.
         """
-        changed, turns = sorted(a.reading.positive ^ b.reading.positive), self._turns(a, b)
+        changed, turns = sorted(a.indicators.positive ^ b.indicators.positive), self._turns(a, b)
         if not changed and not turns and not self.detector.may_swap(a, b, self._speed):
             return
         arc = Arc(self.curve, a.node, b.node)
@@ -127,7 +135,7 @@ class _Locator:
             centre = 0.5
         else:
             known = [(0.0, a), (1.0, b), *([(arc.position_of(outer.node.x), outer)] if outer else [])]
-            centre = _crossing([(position, _test(point.reading, changed[0])) for position, point in known])
+            centre = _crossing([(position, _test(point.indicators, changed[0])) for position, point in known])
         # The first estimate is coarse. The last two cuts should lie evenly about the event, where their errors cancel.
         margin = max(0.4 * self._narrow / arc.length, 0.0 if outer else 0.02)
         position = centre + margin if centre < 0.5 else centre - margin
@@ -138,8 +146,8 @@ class _Locator:
         yield from self._search(cut, b, a, 0 if position >= 0.5 else lagging + 1)
 
     def _solve(self, arc: Arc, a: MonitoredNode, b: MonitoredNode) -> Iterator[MonitoredNode]:
-        changed = sorted(a.reading.positive ^ b.reading.positive)
-        known = {0.0: a.reading, 1.0: b.reading}
+        changed = sorted(a.indicators.positive ^ b.indicators.positive)
+        known = {0.0: a.indicators, 1.0: b.indicators}
         roots = {index: root for index in changed if (root := self._root(arc, known, index)) is not None}
         groups: list[tuple[float, list[int]]] = []
         for index in sorted(roots, key=roots.__getitem__):
@@ -159,9 +167,9 @@ class _Locator:
             point = self.detector.monitor(arc.node_at(x), known.get(position) if indices else None)
             turn = self._kind_of_turn(a.node, b.node) if group is turning else None
             if turn == PointKind.BRANCH:  # each eigenvalue of the other branches touches 0, and need not cross it
-                indices = list({*indices, *_touching(a.reading, point.reading, b.reading)})
-            if event := self.problem.event(point.reading, tuple(sorted(indices)), turn):
-                yield MonitoredNode(point.node, point.reading, event)
+                indices = list({*indices, *_touching(a.indicators, point.indicators, b.indicators)})
+            if event := self.problem.event(point.indicators, tuple(sorted(indices)), turn):
+                yield MonitoredNode(point.node, point.indicators, event)
 
     def _root(self, arc: Arc, known: dict[float, EventTests], index: int) -> float | None:
         """Where a test vanishes; None if it jumps instead. `known` holds the tests at both ends, and gains others."""
@@ -175,7 +183,7 @@ class _Locator:
         def test(position: float) -> float:
             if position not in known:
                 x = arc.guess(position)
-                known[position] = self.problem.reading(x, self.problem.jacobian(x[:-1], float(x[-1])))
+                known[position] = self.problem.indicators(x, self.problem.jacobian(x[:-1], float(x[-1])))
             value = _test(known[position], index, levelled)
             return value if abs(value) > noise or position in (0, 1) else 0.0
 
@@ -217,19 +225,19 @@ def _crossing(known: list[tuple[float, float]]) -> float:
     return secant
 
 
-def _test(reading: EventTests, index: int, levelled: bool = False) -> float:
+def _test(indicators: EventTests, index: int, levelled: bool = False) -> float:
     """A test that a short list leaves out is no greater than the last one in it."""
-    value = float(reading.tests[min(index, len(reading.tests) - 1)])
-    return value - _threshold(reading, index) if levelled else value
+    value = float(indicators.tests[min(index, len(indicators.tests) - 1)])
+    return value - _threshold(indicators, index) if levelled else value
 
 
-def _threshold(reading: EventTests, index: int) -> float:
-    threshold = reading.threshold
+def _threshold(indicators: EventTests, index: int) -> float:
+    threshold = indicators.threshold
     return float(threshold[min(index, len(threshold) - 1)] if isinstance(threshold, np.ndarray) else threshold)
 
 
 def _touching(before: EventTests, here: EventTests, after: EventTests) -> list[int]:
     """The tests that are far closer to 0 here than to either side."""
-    count = min(len(reading.tests) for reading in (before, here, after))
-    first, middle, last = (np.abs(reading.tests[:count]) for reading in (before, here, after))
+    count = min(len(indicators.tests) for indicators in (before, here, after))
+    first, middle, last = (np.abs(indicators.tests[:count]) for indicators in (before, here, after))
     return np.flatnonzero(middle < 0.01 * np.maximum(first, last)).tolist()

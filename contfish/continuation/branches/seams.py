@@ -83,12 +83,12 @@ class Gap:
     def _events(self, first: MonitoredNode, end: ResolvedPoint) -> list[ResolvedPoint]:
         """Where a test changes its sign before `end`, in no order."""
         found: list[ResolvedPoint] = []
-        changed = sorted(first.reading.positive ^ end.point.reading.positive)
+        changed = sorted(first.indicators.positive ^ end.point.indicators.positive)
         while changed:
             near = self._root(partial(_test, changed[0]), end)
-            tests = np.abs(near.point.reading.tests)
+            tests = np.abs(near.point.indicators.tests)
             together = tuple(i for i in changed if i < len(tests) and tests[i] <= 10 * tests[changed[0]])
-            if event := near.detector.problem.event(near.point.reading, together, None):
+            if event := near.detector.problem.event(near.point.indicators, together, None):
                 point = replace(near.point, event=event)
                 found.append(ResolvedPoint(near.detector, point, near.detector.record(point)))
             changed = [i for i in changed if i not in together]
@@ -99,5 +99,5 @@ class Gap:
 
 
 def _test(index: int, landing: ResolvedPoint) -> float:
-    tests = landing.point.reading.tests
+    tests = landing.point.indicators.tests
     return float(tests[min(index, len(tests) - 1)])

@@ -101,7 +101,7 @@ class Junction:
             return False
         if len(self._modes) == 1:
             return True
-        rates = np.sort(np.abs(self.problem.reading(node.x, node.jacobian).spectrum))[: len(self._modes)]
+        rates = np.sort(np.abs(self.problem.indicators(node.x, node.jacobian).spectrum))[: len(self._modes)]
         return bool(rates[0] > 1e-6 * rates[-1])
 
     def opposite(self, node: Node) -> Node | None:

@@ -23,7 +23,7 @@ _LOW_FREQUENCY = 1e-6  # below this κ the Lyapunov coefficient, which has a pol
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CurveReading(EventTests):
+class CurveIndicators(EventTests):
     site: Site
     steady: EventTests
     """That of the steady state."""
@@ -61,9 +61,9 @@ class CurveProblem(Augmented):
         return self.steady.with_dynamics(lambda p: self._dynamics(p, self.plane.bounds.clip(q)))
 
     @np.errstate(all="ignore")
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> CurveReading:
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> CurveIndicators:
         site = self.visit(x)
-        steady = self.held(site.q).reading(np.append(site.u, site.p), site.linear.jacobian)
+        steady = self.held(site.q).indicators(np.append(site.u, site.p), site.linear.jacobian)
         limits = self.plane.limits
         slope = jacobian.solve(sensitivity(self.residual_near(x), x[:-1], site.p, limits))[self.states] * limits.width
         # With a point wherever either parameter turns, no value is passed twice within a step.
@@ -77,17 +77,19 @@ class CurveProblem(Augmented):
             tests += [bautin, *self._other_eigenvalues(site, steady)]
         values, thresholds = np.array([(test.value, test.threshold) for test in tests]).T
         kinds = tuple(test.kind for test in tests)
-        return CurveReading(np.nan_to_num(values), thresholds, site=site, steady=steady, kinds=kinds, measures=measures)
+        return CurveIndicators(
+            np.nan_to_num(values), thresholds, site=site, steady=steady, kinds=kinds, measures=measures
+        )
 
     def conservative(self, site: Site) -> bool:
         """Whether the eigenvalues pair as μ and −μ, so that every fold has a double 0."""
         return False
 
     @np.errstate(all="ignore")
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
-        assert isinstance(reading, CurveReading)
-        found = {reading.kinds[index]: index for index in vanishing if index < len(reading.kinds)}
-        if PointKind.CUSP in found and self._flat_on_bound(reading.site):
+    def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
+        assert isinstance(indicators, CurveIndicators)
+        found = {indicators.kinds[index]: index for index in vanishing if index < len(indicators.kinds)}
+        if PointKind.CUSP in found and self._flat_on_bound(indicators.site):
             del found[PointKind.CUSP]
         for kind in (
             BOGDANOV_TAKENS,
@@ -122,16 +124,16 @@ class CurveProblem(Augmented):
         scale = np.full(len(x), max(1.0, np.abs(x[:-1]).max()))
         return End.STATE_BOUND if problem._state_margin(x, scale) < 1e-3 else End.STALLED
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
-        assert isinstance(reading, CurveReading)
-        site, kind, measures = self.site(node.x), event.kind, reading.measures
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
+        assert isinstance(indicators, CurveIndicators)
+        site, kind, measures = self.site(node.x), event.kind, indicators.measures
         if site.linear.kappa is not None and self._slower_than(site, _NO_FREQUENCY):
             kind, measures = BOGDANOV_TAKENS, {"frequency": 0.0}
         elif kind == PointKind.BAUTIN:
             measures = measures | {"lyapunov": 0.0}
         held = self.held(self.plane.snapped(site.q))
-        critical = _critical(reading.steady.spectrum, 0.0 if kind == BOGDANOV_TAKENS else site.linear.kappa)
-        record = held.record(isolated_node(held, site.u, site.p), reading.steady, Event(tests=critical))
+        critical = _critical(indicators.steady.spectrum, 0.0 if kind == BOGDANOV_TAKENS else site.linear.kappa)
+        record = held.record(isolated_node(held, site.u, site.p), indicators.steady, Event(tests=critical))
         return replace(record, kind=kind, measures={**record.measures, **measures})
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:

@@ -19,7 +19,7 @@ from contfish.control.paths.remeshing import Lost, fits, near
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.switches import switches
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
-from contfish.model.layout import EASE
+from contfish.model.layout import REGULARIZATION
 from contfish.space.outputs.quantities import Quantities
 from contfish.space.parameters import with_values
 
@@ -167,7 +167,9 @@ def _orderly(breaks: np.ndarray, moves: np.ndarray) -> np.ndarray:
 
 
 def _scaled_epsilon(system: PathSystem, factor: float) -> PathSystem:
-    space = with_values(system.target.space, {EASE: factor * system.target.galerkin.parameters[EASE]})
+    space = with_values(
+        system.target.space, {REGULARIZATION: factor * system.target.galerkin.parameters[REGULARIZATION]}
+    )
     if isinstance(system, FiniteHorizonSystem):
         return replace(system, target=FiniteHorizon(space.at({}), system.target.initial))
     return system.in_space(space)

@@ -16,7 +16,7 @@ from contfish.control.infinite.accuracy import Accurate, accurate
 from contfish.control.infinite.spatial import richer_path
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.system import Trajectory
-from contfish.model.layout import EASE, centre
+from contfish.model.layout import REGULARIZATION, centre
 from contfish.model.specification import DOMAIN
 
 _PATIENCE = 2  # rungs that are taken for the switches alone
@@ -27,7 +27,7 @@ _WORST = 5e-4  # the greatest error of a switch that is reported, relative to th
 def refined_path(path: Trajectory, tolerance: float) -> Accurate:
     """Bring a coarse path to the tolerance: in its meshes and, if it has linear controls, in their regularization."""
     spec = path.system.target.space.spec
-    if EASE not in spec.parameters:
+    if REGULARIZATION not in spec.parameters:
         return accurate(path, tolerance)
     if spec.region or (spec.domain and any(centre(name, DOMAIN) in spec.parameters for name in spec.controls)):
         return _with_fronts(path)
@@ -110,7 +110,7 @@ def _shortfall(rungs: Sequence[Rung]) -> float:
 def _imbalance(rungs: Sequence[Rung]) -> float:
     """How far the last rung has moved H(0)/ρ, relative. A ramp changes it to first order, where a jump would not."""
     path = rungs[-1].path
-    return abs(rungs[-1].hamiltonian - rungs[-2].hamiltonian) / (pace(path) * path.stake)
+    return abs(rungs[-1].hamiltonian - rungs[-2].hamiltonian) / (pace(path) * path.value_scale)
 
 
 def _limit(rungs: Sequence[Rung], accuracy: float) -> Limit:

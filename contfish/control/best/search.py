@@ -35,7 +35,7 @@ from contfish.control.seeding import distance_of_end, end_of, member_near_end, p
 from contfish.control.targets.saddle import Target, Unsteerable
 from contfish.control.work import Budget, within
 from contfish.errors import ComputationError
-from contfish.model.layout import EASE
+from contfish.model.layout import REGULARIZATION
 from contfish.records import PathRecord, PointRecord
 from contfish.records.checks import optimality
 from contfish.records.path import rank
@@ -237,10 +237,10 @@ class _TargetSearch:
             return task.point.values["profit"] > state.values["profit"]
         gain = task.sign * (path.value - state.value)
         # A regularized path is a policy that can be followed, but may earn far less than its limit.
-        if abs(gain) > 5 * COARSE_VALUE * path.stake and (gain > 0 or EASE not in galerkin.parameters):
+        if abs(gain) > 5 * COARSE_VALUE * path.value_scale and (gain > 0 or REGULARIZATION not in galerkin.parameters):
             return gain > 0
         record = replace(task, initial=path.system.initial, check=False).finished(path)
-        return record.reached and task.sign * (record.value - state.value) > record.error * path.stake
+        return record.reached and task.sign * (record.value - state.value) > record.error * path.value_scale
 
     def give_up(self, cause: str) -> None:
         self.failure = self.task.unreached(Shortfall(self._furthest, cause))

@@ -7,7 +7,7 @@ from functools import cached_property
 from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
 from contfish.control.infinite.accuracy import Accurate
-from contfish.control.infinite.coarse import rough_targets, working_space
+from contfish.control.infinite.coarse import coarse_targets, working_space
 from contfish.control.infinite.homotopy import Report, Shortfall, StartHomotopy, leap, resting
 from contfish.control.infinite.paths import recorded_to_target
 from contfish.control.infinite.spiral import spiral
@@ -63,7 +63,7 @@ class TargetTask(Task):
 
     def targets(self) -> Iterator[Target]:
         """The target on a coarse mesh in space, and then on a finer one."""
-        return iter(()) if self._turns_freely else rough_targets(self.point, self.space, self.initial)
+        return iter(()) if self._turns_freely else coarse_targets(self.point, self.space, self.initial)
 
     def refined(self, coarse: Trajectory) -> Accurate | Shortfall:
         """The accurate path that belongs to a coarse one, or why there is none."""

@@ -12,7 +12,7 @@ from contfish.control.checks.maximum import valleys
 from contfish.control.checks.replay import Replay
 from contfish.errors import ComputationError, InputError
 from contfish.model.agents import agents
-from contfish.model.layout import EASE
+from contfish.model.layout import REGULARIZATION
 from contfish.records import PathRecord
 from contfish.records.checks import failures
 from contfish.simulation.feedback import closed_loop
@@ -39,7 +39,7 @@ def checked(record: PathRecord, space: Discretization, initial: Initial, conjuga
             figures["simulation"] = _simulation_gap(path, until)
     unwritten = is_derived(spec) or (spec.is_game and not any(control.law for control in spec.controls.values()))
     if found := unwritten and valleys(path.galerkin, path.rows, path.mesh.times):
-        figures["maximum"] = sum(valley.shortfall for valley in found) / path.stake
+        figures["maximum"] = sum(valley.shortfall for valley in found) / path.value_scale
     if is_derived(spec):
         if not spec.depends_on_time:
             figures["hamiltonian"] = _hamiltonian_gap(path)
@@ -48,7 +48,7 @@ def checked(record: PathRecord, space: Discretization, initial: Initial, conjuga
         figures["concave"] = int(not found and is_concave(path.galerkin, path.rows, path.mesh.times))
     measures = {**record.measures, **{f"check.{name}": figure for name, figure in figures.items()}}
     if "value" in measures:
-        measures["simulated"] = measures["value"] + path.stake * figures["simulation"]
+        measures["simulated"] = measures["value"] + path.value_scale * figures["simulation"]
     record = replace(record, measures=measures)
     return replace(record, warnings=(*record.warnings, *failures(record)))
 
@@ -84,7 +84,7 @@ class _Stored:
         return (self.mesh.weights * rates).reshape(-1, 3).sum(axis=1)
 
     @cached_property
-    def stake(self) -> float:
+    def value_scale(self) -> float:
         return max(abs(self.record.value) if self.record.has_value else 0.0, float(np.abs(self.earnings).sum()), 1e-300)
 
     def worth(self, j: int, change: np.ndarray) -> float:
@@ -119,7 +119,7 @@ def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
         uncapped = replace(space.spec, states={name: replace(s, max=None) for name, s in space.spec.states.items()})
         setup = Setup(closed_loop(uncapped, schedules), schedules, galerkin.discount, path.initial)
         flow = Replay(setup, Discretization(setup.spec, mesh), breaks[last])
-        run = Run(flow, max(_ACCURACY * tolerance, 1e-12), np.append(sizes, path.stake), lambda text: None)
+        run = Run(flow, max(_ACCURACY * tolerance, 1e-12), np.append(sizes, path.value_scale), lambda text: None)
         for j in [*range(4, last, 4), last]:
             run.advance(breaks[j])
             planned = galerkin.nodal(path.at_breaks[[j]])
@@ -134,7 +134,7 @@ def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
                 run.y = np.append(flow.space.carried(planned[..., : space.states], space.mesh)[0], run.y[-1])
     except (ComputationError, InputError):
         return np.inf
-    return np.inf if run.stop else float(run.y[-1] + repairs - path.earnings[:last].sum()) / path.stake
+    return np.inf if run.stop else float(run.y[-1] + repairs - path.earnings[:last].sum()) / path.value_scale
 
 
 def _hamiltonian_gap(path: _Stored) -> float:
@@ -146,7 +146,7 @@ def _hamiltonian_gap(path: _Stored) -> float:
     galerkin, breaks, rho = path.galerkin, path.mesh.breaks, path.galerkin.discount
     pace = max(rho, 1 / breaks[-1])
     first = int(np.searchsorted(breaks, (0.03 if galerkin.space.spec.domain else 0.003) / pace))
-    instant = INSTANT / pace * (EASE in galerkin.parameters)
+    instant = INSTANT / pace * (REGULARIZATION in galerkin.parameters)
     first = max(first, int(np.searchsorted(breaks, instant)))
     last = max(first, min(len(breaks) - 2, int(np.searchsorted(breaks, breaks[-1] - instant)) - 1))
 
@@ -157,7 +157,7 @@ def _hamiltonian_gap(path: _Stored) -> float:
         )
 
     return float(discounted(first) - discounted(last) - rho * path.earnings[first:last].sum()) / float(
-        pace * path.stake
+        pace * path.value_scale
     )
 
 

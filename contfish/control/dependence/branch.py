@@ -19,7 +19,7 @@ from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.control.dependence.restoring import Start, stored_space
 from contfish.control.finite.search import CLOSED
-from contfish.control.finite.solving import sample_times, sharpened
+from contfish.control.finite.solving import sample_times, unregularized
 from contfish.control.infinite import regions
 from contfish.control.infinite.accuracy import Accurate, accurate
 from contfish.control.infinite.homotopy import lengthened
@@ -127,10 +127,10 @@ class PathProblem(ABC):
     def jacobian(self, u: np.ndarray, p: float) -> Factors:
         return self.at(p).jacobian(u, 1.0)
 
-    def reading(self, x: np.ndarray, jacobian: object) -> EventTests:
+    def indicators(self, x: np.ndarray, jacobian: object) -> EventTests:
         return EventTests()
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
+    def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         return Event(turn) if turn else None
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
@@ -140,7 +140,7 @@ class PathProblem(ABC):
         v = np.vstack([*path.states, path.states_at_breaks[0], self._last_states(path)])
         return float((np.minimum(v - low, high - v) / scale[target.states]).min())
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
         coarse, (path, error) = self.path(node.x), self._measured(node, event)
         times, galerkin = self._sample_times(path), path.system.target.galerkin
         samples = Quantities(galerkin, path.at(times), times)
@@ -210,7 +210,7 @@ class FiniteHorizonProblem(PathProblem):
         return replace(self.system, target=end, mesh=TimeMesh(breaks))
 
     def _accurate(self, path: Trajectory) -> Accurate:
-        return sharpened(cast(FiniteHorizonTrajectory, path), self.variation.tolerance)
+        return unregularized(cast(FiniteHorizonTrajectory, path), self.variation.tolerance)
 
     def _last_states(self, path: Trajectory) -> np.ndarray:
         end = cast(FiniteHorizon, path.system.target)

@@ -21,7 +21,7 @@ from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.switches import switches
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
-from contfish.model.layout import EASE
+from contfish.model.layout import REGULARIZATION
 from contfish.space.outputs.quantities import Quantities
 from contfish.steady.problem import is_derived
 
@@ -46,7 +46,7 @@ class PathTangents:
         self._path, self._start = _polished(path), start
         if tied:
             self._path = tails.prolonged(self._path, _left, _longer)
-        self._step = min(_STEP, _WITHIN_RAMP * self._parameters.get(EASE, 1.0))
+        self._step = min(_STEP, _WITHIN_RAMP * self._parameters.get(REGULARIZATION, 1.0))
         self._jacobian = self._path.system.jacobian(self._path.u, 1.0)
         # A region's path lies in a basis that need not hold its tangents, to which only the value is blind.
         self._controls = [] if spec.region else list(spec.controls)
@@ -103,7 +103,7 @@ def _value(path: Trajectory) -> float:
     A steep ramp magnifies rounding in the control. That moves both terms alike, since the control maximizes H.
     """
     system, target = path.system, path.system.target
-    if EASE not in target.galerkin.parameters or not is_derived(target.space.spec):
+    if REGULARIZATION not in target.galerkin.parameters or not is_derived(target.space.spec):
         return path.value
     discount, missed = target.galerkin.discount, system.residual(path.u, 1.0).reshape(path.rows.shape)
     worths = (path.rows[:, target.costates] * missed[:, target.states]).sum(axis=1)
@@ -148,7 +148,7 @@ def _early_sizes(path: Trajectory) -> np.ndarray:
 def _polished(path: Trajectory) -> Trajectory:
     """Solved to rounding. The mesh of an ODE is refined too, unless it is made for a linear control's ramps."""
     space, mesh = path.system.target.space, path.system.mesh
-    if not (space.spec.domain or EASE in space.spec.parameters) and fits(space, _PARTS * mesh.elements):
+    if not (space.spec.domain or REGULARIZATION in space.spec.parameters) and fits(space, _PARTS * mesh.elements):
         with suppress(Lost):
             return with_switches(solved_on(path, _ACCURACY, mesh.divided(_PARTS)), _ACCURACY, 1e-5)[0]
     return solved_on(path, 1e-9)

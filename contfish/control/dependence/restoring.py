@@ -20,7 +20,7 @@ from contfish.space.initial import Initial, Profile
 from contfish.space.parameters import with_values
 from contfish.space.reduction.reduced import Reduced
 
-EASING = "easing"
+REGULARIZATION_KEY = "easing"
 """The array of a path with linear controls that holds the parameters which the solver added."""
 
 Start = Callable[[Galerkin], Initial]
@@ -33,7 +33,7 @@ _GONE = 1e-8  # the same, for one that has been used up for some time and does n
 def stored_space(record: PathRecord | PointRecord, space: Discretization) -> Discretization:
     """The one on which a path was solved. `space` is its model on any mesh."""
     added = [name for name in space.spec.parameters if name not in record.parameters]
-    space = with_values(space, dict(zip(added, record.arrays.get(EASING, ()), strict=True)))
+    space = with_values(space, dict(zip(added, record.arrays.get(REGULARIZATION_KEY, ()), strict=True)))
     space = space.on(stored_mesh(record.arrays))
     return Reduced.through(space, record.arrays["solution"]) if space.spec.region else space
 

@@ -12,7 +12,7 @@ from contfish.control.checks.canonical import checked
 from contfish.control.finite.family import ACCURACY
 from contfish.control.finite.search import CLOSED, Say, alike, tightened
 from contfish.control.infinite.accuracy import Accurate
-from contfish.control.infinite.coarse import rough_space, working_space
+from contfish.control.infinite.coarse import coarse_space_between, working_space
 from contfish.control.infinite.paths import recorded
 from contfish.control.paths.finite import FiniteHorizonTrajectory
 from contfish.control.paths.horizon import FiniteHorizon
@@ -40,7 +40,7 @@ def coarse_problem(task: Task) -> FiniteHorizon:
     first = FiniteHorizon(task.space.at({}), task.initial)
     if not task.space.spec.domain:
         return first
-    return first.on(rough_space(task.space, [task.initial, first.finals], first.horizon))
+    return first.on(coarse_space_between(task.space, [task.initial, first.finals], first.horizon))
 
 
 def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say) -> list[SolvedPath]:
@@ -105,7 +105,7 @@ def _is_far_out(path: FiniteHorizonTrajectory) -> bool:
 
 def _accurate(task: Task, path: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
     space = working_space(task.space, coarse := path.system.target.space)
-    return sharpened(path if space is coarse else solved_on(path, ACCURACY, space=space), tolerance)
+    return unregularized(path if space is coarse else solved_on(path, ACCURACY, space=space), tolerance)
 
 
 def horizon_record(task: Task, result: Accurate, path: FiniteHorizonTrajectory) -> PathRecord:
@@ -138,7 +138,7 @@ def _nearest(task: Task, path: FiniteHorizonTrajectory) -> SolvedPath:
     return SolvedPath(replace(task.header, reason=reason, measures=measures), path)
 
 
-def sharpened(path: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
+def unregularized(path: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
     """An ODE is taken well below the tolerance, since that is cheap.
 
     On the very edge of what can be reached, Newton's method may need softer springs. What they leave is an error.
@@ -149,7 +149,7 @@ def sharpened(path: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
             result = refined_path(path if softer == 1 else _softened(path, softer), aim)
             accurate = cast(FiniteHorizonTrajectory, result.path)
             return replace(
-                result, error=result.error + (accurate.gap > CLOSED) * abs(accurate.gap_worth) / accurate.stake
+                result, error=result.error + (accurate.gap > CLOSED) * abs(accurate.gap_worth) / accurate.value_scale
             )
     raise Lost
 

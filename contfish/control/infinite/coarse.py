@@ -25,7 +25,7 @@ _COARSE_DEGREE = 4
 _COARSE_ERROR = 3e-3  # relative, with which the mesh shows the target and the start
 
 
-def rough_targets(point: PointRecord, space: Discretization, initial: Initial) -> Iterator[Target]:
+def coarse_targets(point: PointRecord, space: Discretization, initial: Initial) -> Iterator[Target]:
     """The target on the cheapest mesh that shows it and the start fairly well; then on a finer one."""
     own, found = space.on(resolution.stored_mesh(point.arrays)), 0
     nodal = point.arrays["solution"]
@@ -46,7 +46,7 @@ def rough_targets(point: PointRecord, space: Discretization, initial: Initial) -
             return
 
 
-def rough_space(space: Discretization, ends: Sequence[Initial], horizon: float) -> Discretization:
+def coarse_space_between(space: Discretization, ends: Sequence[Initial], horizon: float) -> Discretization:
     """The coarse space for a path with a finite horizon, which has no target to go by."""
     both = Initial([profile for end in ends for profile in end.profiles])
     if isinstance(space.mesh, Mesh):

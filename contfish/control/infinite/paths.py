@@ -22,7 +22,7 @@ def recorded_to_target(header: PathRecord, result: Accurate, tolerance: float) -
     path = result.path
     target, measures = path.system.target, {"value": path.value}
     if target.galerkin.discount == 0:  # the objective then has a finite integral only if it is 0 at the target
-        finite = abs(target.objective) * path.system.mesh.horizon <= 1e-9 * path.stake
+        finite = abs(target.objective) * path.system.mesh.horizon <= 1e-9 * path.value_scale
         measures = {"excess": path.excess} | (measures if finite else {})
     measures |= {"distance": path.distance, "share": 1.0}
     times = _samples(path.system.mesh)
@@ -41,7 +41,7 @@ def _samples(mesh: TimeMesh) -> np.ndarray:
 
 def _tail_error(path: Trajectory, cycle: Cycle, point: PointRecord) -> float:
     """That of the cycle itself. A costate that is written by hand need not be the worth of the last step to it."""
-    step = 0.0 if is_derived(cycle.space.spec) else cycle.worth(path.states_at_breaks[-1]) / path.stake
+    step = 0.0 if is_derived(cycle.space.spec) else cycle.worth(path.states_at_breaks[-1]) / path.value_scale
     return float(np.exp(-cycle.galerkin.discount * path.system.mesh.horizon) * (point.error + abs(step)))
 
 
@@ -55,8 +55,8 @@ def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.n
         return replace(header, reached=False, reason=breach, measures={"share": 1.0})
     samples = Quantities(galerkin, rows, times)
     arrays = {"solution": galerkin.nodal(path.rows, mesh.times), "times": mesh.times, "breaks": mesh.breaks}
-    if easing := [value for name, value in galerkin.parameters.items() if name not in header.parameters]:
-        arrays["easing"] = np.array(easing)
+    if regularization := [value for name, value in galerkin.parameters.items() if name not in header.parameters]:
+        arrays["easing"] = np.array(regularization)
     errors = {"error": result.error} | ({} if result.sample_error is None else {"sample_error": result.sample_error})
     if result.smooth:
         errors |= {"error": max(errors.values()), "value_error": result.error}

@@ -55,7 +55,7 @@ def saturated(path: Trajectory, space: Discretization, tolerance: float, accurac
     settled, timing = not space.spec.has_current, path.system.mesh
     for _ in range(_ROUNDS):
         lack = _lack(path)
-        error, complete = 3 * lack.worth / path.stake, lack.size < 1e-10
+        error, complete = 3 * lack.worth / path.value_scale, lack.size < 1e-10
         if solved and (complete or (settled and lack.size <= wanted and error <= 0.1 * tolerance)):
             break
         space = lack.space if complete else lack.supplied(wanted if settled else min(wanted, lack.size / 10))

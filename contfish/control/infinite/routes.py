@@ -50,7 +50,7 @@ def alike(a: Trajectory, b: Trajectory) -> bool:
 
     Coarse time meshes may shift a steep change by more than its width. So in doubt, a is solved on the mesh of b.
     """
-    if not abs(a.value - b.value) < COARSE_VALUE * a.stake:
+    if not abs(a.value - b.value) < COARSE_VALUE * a.value_scale:
         return False
     if a.apart(b, a.system.mesh.breaks) < _SAME_STATES:
         return True

@@ -161,7 +161,7 @@ class FiniteHorizonTrajectory(Trajectory):
     def roughness(self) -> np.ndarray:
         """The discounted objective counts too, for it moves even on a turnpike.
 
-        A control may be infinite at the horizon, so there is a length below which no element is rough.
+        A control may be infinite at the horizon, so there is a length below which no element is coarse.
         """
         mesh, inside = self.system.mesh, np.array([0.3])
         drawn = (self._earnings[:-1] / mesh.weights).reshape(-1, 3) @ basis(inside)[0]
@@ -207,7 +207,7 @@ class FiniteHorizonTrajectory(Trajectory):
         return self.system.target.sign * self.value
 
     @cached_property
-    def stake(self) -> float:
+    def value_scale(self) -> float:
         return max(
             abs(self.value), *map(abs, self.accounts.values()), 1e-2 * float(np.abs(self._earnings).sum()), 1e-300
         )

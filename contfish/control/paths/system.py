@@ -23,7 +23,7 @@ from contfish.space.outputs.accounts import discounts, earnings, value_measures
 from contfish.space.outputs.quantities import Quantities
 
 _OVERHEAD, _SEARCHED = 100, 2.0  # the work of a residual as such, and that of a control which has no closed form
-_MINOR = 1e-3  # the fraction of the stake below which a player's value is no measure of its error
+_MINOR = 1e-3  # the fraction of the value scale below which a player's value is no measure of its error
 
 
 class PathSystem:
@@ -235,12 +235,12 @@ class Trajectory:
 
     def change_to(self, other: "Trajectory") -> float:
         """The greatest change of the value, or of any player's, relative. Rivals may each count in its own units."""
-        least = self.stake * (_MINOR if self.system.target.space.spec.is_game else 1.0)
+        least = self.value_scale * (_MINOR if self.system.target.space.spec.is_game else 1.0)
         changes = [(other.accounts[name] - value) / max(abs(value), least) for name, value in self.accounts.items()]
-        return float(np.abs([(other.value - self.value) / self.stake, *changes]).max())
+        return float(np.abs([(other.value - self.value) / self.value_scale, *changes]).max())
 
     @cached_property
-    def stake(self) -> float:
+    def value_scale(self) -> float:
         """What an error of the value is measured against: the value, unless gains and losses cancel in it."""
         target, mesh = self.system.target, self.system.mesh
         if (self.moves <= 1e-10 * self.sizes)[target.states].all():  # at rest, a value of 0 is mere rounding

@@ -7,7 +7,7 @@ from itertools import groupby, islice
 import numpy as np
 
 from contfish.control.best.task import TargetTask
-from contfish.control.infinite.coarse import rough_targets
+from contfish.control.infinite.coarse import coarse_targets
 from contfish.control.infinite.homotopy import StartHomotopy, leap, resting, turned
 from contfish.control.infinite.routes import BEYOND, MOST_WAYPOINTS, alike, scaled_starts, states_of
 from contfish.control.paths.system import PathSystem, Trajectory
@@ -39,7 +39,7 @@ def _canonical_families(line: StartLine, tasks: Sequence[TargetTask]) -> list[Pa
     both_ends, searches = Initial([*line.first.profiles, *line.last.profiles]), []
     for task in tasks:
         with suppress(Unsteerable):
-            if (target := next(rough_targets(task.point, task.space, both_ends), None)) is None:
+            if (target := next(coarse_targets(task.point, task.space, both_ends), None)) is None:
                 raise ComputationError(f"{task.point.label}: it is too close to a bifurcation for paths to it.")
             searches.append(_FamilySearch(task, target, line))
             searches[-1].explore([other.point for other in tasks if other is not task])

@@ -14,10 +14,10 @@ import numpy as np
 
 _BELOW, _ABOVE = 20.0, 8.0  # how far a grid reaches beyond its core, in the logarithm of a stock
 _AROUND = 20.0  # the same for a state without a floor, in widths
-_INNER = 0.6  # beyond this share of those margins, the end of the grid is felt
+_INNER = 0.6  # beyond this fraction of those margins, the end of the grid is felt
 _LEAST_WIDTH = 0.4  # in the logarithm of a stock
-_DEEPEST = 1e-3  # a stock below this share of its greatest size is as good as gone, and needs no dense nodes
-_RARE = 0.005  # the share of the discounted time that is spent beyond each end of the core
+_DEEPEST = 1e-3  # a stock below this fraction of its greatest size is as good as gone, and needs no dense nodes
+_RARE = 0.005  # the fraction of the discounted time that is spent beyond each end of the core
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class SplineAxis:
     core: tuple[float, float]
     """The range in which the process spends nearly all of its discounted time. It lies above the floor."""
     reach: float = 1.0
-    """The share of the usual margins beyond the core that it has."""
+    """The fraction of the usual margins beyond the core that it has."""
 
     def knots(self, cells: int) -> np.ndarray:
         (centre, width), ends = self._middle, self._ends(1.0)
@@ -58,8 +58,8 @@ class SplineAxis:
         """With the core that holds the start, and nearly all of each of some weights on its nodes."""
         places, above = [start] * (start > self.floor), nodes > self.floor
         for each in weights:
-            if (shares := np.cumsum(each[above]))[-1] > _RARE * each.sum():
-                places += nodes[above][shares.searchsorted(shares[-1] * np.array([_RARE, 1 - _RARE]))].tolist()
+            if (fractions := np.cumsum(each[above]))[-1] > _RARE * each.sum():
+                places += nodes[above][fractions.searchsorted(fractions[-1] * np.array([_RARE, 1 - _RARE]))].tolist()
         low, high = (min(places), max(places)) if places else self.core
         if self.floor > -np.inf:
             low = max(low, min(self.floor + _DEEPEST * (high - self.floor), start if start > self.floor else np.inf))
@@ -71,10 +71,10 @@ class SplineAxis:
         alike = abs(centre - their_centre) < width and 0.5 < their_width / width < 1.5
         return alike and not self.is_outlying(np.array(other.core)).any()
 
-    def _ends(self, share: float) -> np.ndarray:
-        """In y, with this share of its margins."""
+    def _ends(self, fraction: float) -> np.ndarray:
+        """In y, with this fraction of its margins."""
         margins = (-_BELOW, _ABOVE) if self.floor > -np.inf else _AROUND * self._middle[1] * np.array([-1, 1])
-        return self.coordinate(np.array(self.core)) + share * self.reach * np.array(margins)
+        return self.coordinate(np.array(self.core)) + fraction * self.reach * np.array(margins)
 
     @property
     def _middle(self) -> tuple[float, float]:

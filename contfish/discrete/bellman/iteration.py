@@ -50,12 +50,12 @@ class GridSolution:
             gains, chances = stage.chain(self.policies[0])
             time = np.maximum(_summed(chances.T, factor, here[:, None], 1e-6)[:, 0], 0.0)
             return time, time * _sizes(gains)
-        time, stakes = np.zeros((2, len(here)))
+        time, value_scales = np.zeros((2, len(here)))
         for t, u in enumerate(self.policies):
             gains, chances = stage.at(stage.x, t).chain(u)
-            time, stakes, here = time + here, stakes + here * _sizes(gains), factor * (here @ chances)
+            time, value_scales, here = time + here, value_scales + here * _sizes(gains), factor * (here @ chances)
         last = here if any(account.salvage for account in step.accounts) else 0.0
-        return time + last, stakes + here * _sizes(step.salvages(stage.x, t=step.horizon))
+        return time + last, value_scales + here * _sizes(step.salvages(stage.x, t=step.horizon))
 
     @property
     def size(self) -> float:
@@ -69,7 +69,7 @@ def solved_on(stage: Stage, coarse: GridSolution | None) -> tuple[GridSolution, 
     values, u = coarse.at(stage.x, stage.tolerance) if coarse else _opened(stage)
     if (horizon := stage.decisions.step.horizon) is not None:
         return _backwards(stage, horizon), values
-    if stage.decisions.is_contest:
+    if stage.decisions.has_rivals:
         return _limit_of_horizons(stage, values, u), values
     return _improved(stage, values, u, stage.decided), values
 

@@ -16,8 +16,8 @@ Say = Callable[[str], None]
 _CELLS = (64, 32)  # of the first grid, on each axis, for one state and for two
 _GAME_CELLS, _GAME_REACH = (384, 32), 0.3  # a game magnifies the errors of large cells, even of those far away
 _PILOTS = 8
-_ROUGH = 1e-3
-_ROUGH_HORIZON = 100  # a guess for a longer one takes a coarser grid
+_COARSE = 1e-3
+_COARSE_HORIZON = 100  # a guess for a longer one takes a coarser grid
 _SCOUTING = 0.1  # the tolerance while the range is sought
 _LEVELS = 8
 _MEANINGLESS = 5e-3  # the share of the value that may depend on the ends of the grid
@@ -41,7 +41,7 @@ class Refined:
 def refined(decisions: Decisions, start: np.ndarray, noisy: bool, tolerance: float, say: Say) -> Refined:
     """By Richardson's extrapolation. With one state, where cells are cheap, the grid itself meets the tolerance too."""
     step, stages, last, result = decisions.step, _Stages(decisions, start, noisy), None, None
-    periods = max(1.0, (step.horizon or 0) / _PERIODS_PER_SOLVE) * (_GAME_COST if decisions.is_contest else 1)
+    periods = max(1.0, (step.horizon or 0) / _PERIODS_PER_SOLVE) * (_GAME_COST if decisions.has_rivals else 1)
     solution = _pilot(stages, tolerance, say)
     for level in range(1, _LEVELS + 1):
         stage = stages.on(solution.stage.grid.axes, level, tolerance)
@@ -67,8 +67,8 @@ def refined(decisions: Decisions, start: np.ndarray, noisy: bool, tolerance: flo
 @np.errstate(all="ignore")
 def _beyond_grid(solution: GridSolution) -> float:
     """The share of the value that is earned near an end of the grid, or that the end just above a floor cuts off."""
-    grid, (time, stakes) = solution.stage.grid, solution.occupancy
-    doubtful = float(stakes[np.any([*map(SplineAxis.is_outlying, grid.axes, solution.stage.x.T)], axis=0)].sum())
+    grid, (time, value_scales) = solution.stage.grid, solution.occupancy
+    doubtful = float(value_scales[np.any([*map(SplineAxis.is_outlying, grid.axes, solution.stage.x.T)], axis=0)].sum())
     gains = solution.stage.chain(solution.policies[0])[0]
     totals = np.where(gains > RUINED, gains, np.nan).sum(axis=1)
     for i, (axis, row) in enumerate(zip(grid.axes, grid.rows, strict=True)):
@@ -84,10 +84,10 @@ def rough(decisions: Decisions, start: np.ndarray, say: Say) -> GridSolution:
     """Without shocks, and only as accurate as a guess needs to be."""
     stages, level = (
         _Stages(decisions, start, False),
-        1 if len(start) > 1 or (decisions.step.horizon or 0) > _ROUGH_HORIZON else 3,
+        1 if len(start) > 1 or (decisions.step.horizon or 0) > _COARSE_HORIZON else 3,
     )
-    solution = _pilot(stages, _ROUGH, say)
-    return solved_on(stages.on(solution.stage.grid.axes, level, _ROUGH), solution)[0]
+    solution = _pilot(stages, _COARSE, say)
+    return solved_on(stages.on(solution.stage.grid.axes, level, _COARSE), solution)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class _Stages:
 
     def on(self, axes: Sequence[SplineAxis], level: int, tolerance: float) -> Stage:
         step = self.decisions.step
-        grid = SplineGrid(axes, (_GAME_CELLS if self.decisions.is_contest else _CELLS)[step.n - 1] * 2**level)
+        grid = SplineGrid(axes, (_GAME_CELLS if self.decisions.has_rivals else _CELLS)[step.n - 1] * 2**level)
         rule = shock_rule(step, level) if self.noisy else (np.zeros((1, len(step.spec.shocks))), np.ones(1))
         return Stage(self.decisions, grid, rule, np.vstack([grid.x, self.start]), tolerance)
 
@@ -142,5 +142,5 @@ def _first_axes(decisions: Decisions, start: np.ndarray) -> list[SplineAxis]:
             u = step.clipped(below, np.zeros((2, step.m)), 0)
             floor = 0.0 if np.isnan(decisions.outcome(below, u)).any(axis=1).all() else floor
         typical = x if x > floor else min(floor + (np.abs(start).max() or 1.0), (floor + ceiling) / 2)
-        axes.append(SplineAxis(floor, ceiling, (typical, typical), _GAME_REACH if decisions.is_contest else 1.0))
+        axes.append(SplineAxis(floor, ceiling, (typical, typical), _GAME_REACH if decisions.has_rivals else 1.0))
     return axes

@@ -11,12 +11,12 @@ from contfish.errors import ComputationError
 from contfish.model.layout import TIME
 from contfish.records import GridKind, GridRecord, Origin
 
-_UNKEPT = 1e-3  # the share of the discounted time in breach of a constraint that is more than the spline's blur
+_UNKEPT = 1e-3  # the fraction of the discounted time in breach of a constraint that is more than the spline's blur
 
 
 def policy_record(result: Refined, origin: Origin) -> GridRecord:
     solution, stage, tolerance = result.solution, result.solution.stage, origin.settings["tolerance"]
-    step, grid, is_game = stage.decisions.step, stage.grid, stage.decisions.is_contest
+    step, grid, is_game = stage.decisions.step, stage.grid, stage.decisions.has_rivals
     spec, is_chosen = step.spec, any(stage.decisions.columns)
     _check_constraints(result)
     totals = np.where((result.values > RUINED).all(axis=1), step.sign * result.values.sum(axis=1), np.nan)

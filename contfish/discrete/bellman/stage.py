@@ -42,7 +42,7 @@ class Decisions:
             [i for i, k in enumerate(spec.controls) if k in a.controls and k not in rules] for a in self.agents
         ]
         """Of each agent's free controls."""
-        self.is_contest = sum(map(bool, self.columns)) > 1
+        self.has_rivals = sum(map(bool, self.columns)) > 1
         """Whether several players choose."""
         self.factors = step.factors if spec.is_game else step.factors[:1]
 
@@ -116,7 +116,7 @@ class Stage:
     def decided(self, u: np.ndarray, values: np.ndarray, everywhere: bool, rounds: int = _ROUNDS) -> np.ndarray:
         """The best controls or, in a game, those to which the players' replies in turn lead from u."""
         u, rows = u.copy(), np.arange(len(u))
-        for turn in range(rounds if self.decisions.is_contest else 1):
+        for turn in range(rounds if self.decisions.has_rivals else 1):
             some, before = self.at(self.x[rows]) if turn else self, u[rows]
             for agent in range(len(self.decisions.agents)):
                 u[rows] = some.reply(agent, u[rows], values, everywhere and not turn)
@@ -128,7 +128,7 @@ class Stage:
     def opening(self, values: np.ndarray) -> np.ndarray:
         """`decided`, with no guess. Players begin with equal parts of what each would do alone, so none goes first."""
         u = self.first_controls()
-        if self.decisions.is_contest:
+        if self.decisions.has_rivals:
             u = np.mean([self.reply(agent, u, values, True) for agent in range(len(self.decisions.agents))], axis=0)
         return self.decided(u, values, True)
 
@@ -143,7 +143,7 @@ class Stage:
 
     def foreseen(self, values: np.ndarray) -> np.ndarray:
         """The values at the grid's nodes and the start, as the period before takes them."""
-        if not self.decisions.is_contest:
+        if not self.decisions.has_rivals:
             return values
         from contfish.discrete.bellman.smoothing import smoothed
 
@@ -159,7 +159,7 @@ class Stage:
     @property
     def _accuracy(self) -> float:
         """Of the controls. Their error enters the value at first order on a kink, and in a game through the others'."""
-        return self.tolerance * (1e-3 if self.decisions.is_contest else 1e-2)
+        return self.tolerance * (1e-3 if self.decisions.has_rivals else 1e-2)
 
     @cached_property
     def _limits(self) -> list[np.ndarray]:
@@ -197,5 +197,5 @@ def obstacle(step: PeriodMap, noisy: bool) -> str | None:
 
 
 def _relative(slack: Expression) -> Expression:
-    """A breach as a share of its terms. It keeps rising with the breach, even where that is the only term."""
+    """A breach as a fraction of its terms. It keeps rising with the breach, even where that is the only term."""
     return call("/", call("neg", slack), call("+", magnitude(slack), Number(1.0)))

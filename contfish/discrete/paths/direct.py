@@ -20,7 +20,7 @@ MOST_UNKNOWNS = 200_000
 _SHORT, _LONG = 3000, 24_000  # the unknowns of the first and of the longest horizon that stands for infinity
 _LEAST, _ENOUGH = 100, 400  # but they may have so many periods
 _STARTS = 4
-_TAIL = 0.1  # the last share of the periods, whose earnings stand for what is cut off
+_TAIL = 0.1  # the last fraction of the periods, whose earnings stand for what is cut off
 
 
 class Horizon(NamedTuple):

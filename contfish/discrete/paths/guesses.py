@@ -10,7 +10,7 @@ from contfish.discrete.simulation import affordable
 from contfish.discrete.step import PeriodMap
 from contfish.stochastic.feedback import FeedbackTable
 
-_SHARES = np.array([0.0, 1e-3, 0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 0.9, 0.97, 0.999])
+_FRACTIONS = np.array([0.0, 1e-3, 0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 0.9, 0.97, 0.999])
 _LEVELS = 10.0 ** np.arange(-8, 10.1, 0.5)
 _PULSES = (1, 2, 3, 4, 6, 9, 13)  # a policy acts once in so many periods
 _MIXTURES = 200
@@ -82,8 +82,8 @@ def under_feedback(solution: GridSolution, start: np.ndarray, periods: int) -> P
 
 def _settings(step: PeriodMap, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each policy and control: a state, or −1 for the range, or −2 for nothing; and the factor of that."""
-    single = [(-1, share) for share in _SHARES] + [(-2, level) for level in _LEVELS]
-    single += [(i, share) for i in range(min(step.n, 3)) for share in _SHARES[1:]]
+    single = [(-1, fraction) for fraction in _FRACTIONS] + [(-2, level) for level in _LEVELS]
+    single += [(i, fraction) for i in range(min(step.n, 3)) for fraction in _FRACTIONS[1:]]
     if any(control.min is None for control in step.spec.controls.values()):
         single += [(kind, -amount) for kind, amount in single if kind != -1]
     random, table = np.random.default_rng(0), np.array(single)

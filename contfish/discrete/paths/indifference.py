@@ -12,10 +12,10 @@ from contfish.discrete.paths.search import BestPlanSearch
 from contfish.records import End, PointKind, PointRecord
 
 _SAMPLES = 9
-_BESIDE = 1e-3  # a repelling fixed point is a threshold if the best targets differ at this share to either side
-_KINK = 1e-2  # at a Skiba point the value's slope jumps, by more than this share
+_BESIDE = 1e-3  # a repelling fixed point is a threshold if the best targets differ at this fraction to either side
+_KINK = 1e-2  # at a Skiba point the value's slope jumps, by more than this fraction
 _STEPS = 60
-_LONGEST, _SHORTEST = 1 / 12, 1e-3  # steps in a parameter, as shares of its range
+_LONGEST, _SHORTEST = 1 / 12, 1e-3  # steps in a parameter, as fractions of its range
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class PlanChange:
     """`skiba`, where two different paths are equally good; `threshold`, where the paths part smoothly; or `jump`."""
     share: float
     error: float
-    """Of the share."""
+    """Of the fraction."""
     gain: float
     plans: tuple[PeriodPlan, PeriodPlan]
     """The best one before it, and the best one after."""
@@ -38,59 +38,64 @@ class Line:
         sizes = np.maximum(np.abs(first), np.abs(last))
         self._sizes = np.where(sizes > 0, sizes, 1.0)
 
-    def at(self, share: float) -> np.ndarray:
-        return self.first + share * self.way
+    def at(self, fraction: float) -> np.ndarray:
+        return self.first + fraction * self.way
 
     def sampled(self) -> dict[float, list[PeriodPlan]]:
         """At some shares, the best plan to each destination, from the best down."""
-        return {share: self.search.plans(self.at(share), False)[0] for share in np.linspace(0, 1, _SAMPLES).tolist()}
+        return {
+            fraction: self.search.plans(self.at(fraction), False)[0]
+            for fraction in np.linspace(0, 1, _SAMPLES).tolist()
+        }
 
     def changes(
         self, samples: Mapping[float, Sequence[PeriodPlan]], others: Sequence[PointRecord]
     ) -> Iterator[PlanChange]:
         """`others` are the fixed points that are no saddles."""
-        best = [(share, plans[0]) for share, plans in samples.items() if plans]
+        best = [(fraction, plans[0]) for fraction, plans in samples.items() if plans]
         for before, after in pairwise(best):
             if before[1].target is not after[1].target:
                 thresholds = [found for point in others if (found := self._threshold(point, before, after))]
                 yield from thresholds[:1] or self._between(before, after)
 
-    def indifference(self, plans: tuple[PeriodPlan, PeriodPlan], share: float) -> PlanChange | None:
-        """By Newton's method from a share nearby. The slope of a value is its costate. None if either path is lost."""
+    def indifference(self, plans: tuple[PeriodPlan, PeriodPlan], fraction: float) -> PlanChange | None:
+        """By Newton's method from nearby. The slope of a value is its costate. None if either path is lost."""
         for _ in range(_STEPS // 5):
-            found = {plan.target: plan for plan in self.search.near(plans, self.at(share))}
-            if not (0 <= share <= 1 and all(plan.target in found for plan in plans)):
+            found = {plan.target: plan for plan in self.search.near(plans, self.at(fraction))}
+            if not (0 <= fraction <= 1 and all(plan.target in found for plan in plans)):
                 return None
             plans = found[plans[0].target], found[plans[1].target]
             step, error = self._newton(*plans)
-            if abs(step) <= max(error, self._resolution(share) / 100):
-                return PlanChange(PointKind.SKIBA, share, abs(step) + error, (plans[0].gain + plans[1].gain) / 2, plans)
-            share += step
+            if abs(step) <= max(error, self._resolution(fraction) / 100):
+                return PlanChange(
+                    PointKind.SKIBA, fraction, abs(step) + error, (plans[0].gain + plans[1].gain) / 2, plans
+                )
+            fraction += step
         return None
 
     def _between(self, before: tuple[float, PeriodPlan], after: tuple[float, PeriodPlan]) -> Iterator[PlanChange]:
         """By bisection, and by Newton's method as soon as both paths exist from one start."""
         (low, first), (high, second) = before, after
-        share = (low + high) / 2
+        fraction = (low + high) / 2
         for _ in range(_STEPS):
-            if high - low <= self._resolution(share) or not (plans := self._best((first, second), share)):
+            if high - low <= self._resolution(fraction) or not (plans := self._best((first, second), fraction)):
                 break
             found, best, step = {plan.target: plan for plan in plans}, plans[0], np.inf
             if best.target not in (first.target, second.target):
-                yield from self._between((low, first), (share, best))
-                yield from self._between((share, best), (high, second))
+                yield from self._between((low, first), (fraction, best))
+                yield from self._between((fraction, best), (high, second))
                 return
             if first.target in found and second.target in found:
                 pair = found[first.target], found[second.target]
                 step, error = self._newton(*pair)
-                if abs(step) <= max(error, self._resolution(share) / 100):
-                    yield PlanChange(PointKind.SKIBA, share, abs(step) + error, best.gain, pair)
+                if abs(step) <= max(error, self._resolution(fraction) / 100):
+                    yield PlanChange(PointKind.SKIBA, fraction, abs(step) + error, best.gain, pair)
                     return
             if max(plans, key=assured).target is first.target:
-                low, first = share, found[first.target]
+                low, first = fraction, found[first.target]
             else:
-                high, second = share, found[second.target]
-            share = share + step if low < share + step < high else (low + high) / 2
+                high, second = fraction, found[second.target]
+            fraction = fraction + step if low < fraction + step < high else (low + high) / 2
         slopes = np.array([self._slope(first), self._slope(second)])
         steepest = np.abs(slopes).max()
         jumps = abs(second.gain - first.gain) > 2 * steepest * (high - low) + self.search.tolerance * first.size
@@ -104,25 +109,25 @@ class Line:
     ) -> PlanChange | None:
         step, way = self.search.step, self.way / self._sizes
         offset = (np.array([point.values[name] for name in step.spec.states]) - self.first) / self._sizes
-        share = float(offset @ way / (way @ way))
-        if not before[0] <= share <= after[0] or np.abs(offset - share * way).max() > self.search.tolerance:
+        fraction = float(offset @ way / (way @ way))
+        if not before[0] <= fraction <= after[0] or np.abs(offset - fraction * way).max() > self.search.tolerance:
             return None
         gain, hints = step.sign * point.value, (before[1], after[1])
-        if any(plan.gain > gain + 1e-2 * self.search.tolerance * plan.size for plan in self._best(hints, share)):
+        if any(plan.gain > gain + 1e-2 * self.search.tolerance * plan.size for plan in self._best(hints, fraction)):
             return None
-        sides = [self._best(hints, min(max(share + side, 0.0), 1.0))[:1] for side in (-_BESIDE, _BESIDE)]
+        sides = [self._best(hints, min(max(fraction + side, 0.0), 1.0))[:1] for side in (-_BESIDE, _BESIDE)]
         if [plan.target for side in sides for plan in side] != [hint.target for hint in hints]:
             return None
-        return PlanChange(PointKind.THRESHOLD, share, 1e-10, gain, (sides[0][0], sides[1][0]))
+        return PlanChange(PointKind.THRESHOLD, fraction, 1e-10, gain, (sides[0][0], sides[1][0]))
 
-    def _best(self, hints: Sequence[PeriodPlan], share: float) -> list[PeriodPlan]:
-        search, start = self.search, self.at(share)
-        search.say(f"comparing the paths from share {share:.6g}")
+    def _best(self, hints: Sequence[PeriodPlan], fraction: float) -> list[PeriodPlan]:
+        search, start = self.search, self.at(fraction)
+        search.say(f"comparing the paths from share {fraction:.6g}")
         rivals = (plan for guess in search.feedback(start) if (plan := search.direct.improved(guess, start)))
         return search.ranked([*search.near(hints, start), *(search.named(plan, start) for plan in rivals)])
 
     def _newton(self, first: PeriodPlan, second: PeriodPlan) -> tuple[float, float]:
-        """The step in the share that makes them equally good, and its error."""
+        """The step in the fraction that makes them equally good, and its error."""
         slope = self._slope(second) - self._slope(first)
         if not abs(slope) > 1e-6 * abs(self._slope(first)):
             return np.inf, 0.0
@@ -133,9 +138,9 @@ class Line:
         assert plan.costates is not None
         return float(plan.costates[0] @ self.way)
 
-    def _resolution(self, share: float) -> float:
-        """The error of a share at which both it and the start there, relative to its size, meet the tolerance."""
-        sizes = np.maximum(np.abs(self.at(share)), 1e-2 * self._sizes)
+    def _resolution(self, fraction: float) -> float:
+        """The error of a fraction at which both it and the start there, relative to its size, meet the tolerance."""
+        sizes = np.maximum(np.abs(self.at(fraction)), 1e-2 * self._sizes)
         return self.search.tolerance / max(1.0, float(np.abs(self.way / sizes).max()))
 
 

@@ -10,12 +10,12 @@ from contfish.discrete.paths.symbols import PeriodSymbols
 from contfish.discrete.step import PeriodMap
 from contfish.simulation.conditions import magnitude
 
-_STAKE = 1e4  # the size of the scaled value, at which the last periods still outweigh the barrier
+_VALUE_SCALE = 1e4  # the size of the scaled value, at which the last periods still outweigh the barrier
 _GONE, _LEAST = 1e-6, 1e-130  # a fraction of a stock at which it dies out, and one whose square is still a number
 _SMALL = 1e-3  # a stock that is greater just before it is gone does not dwindle, but is taken at once
 _FAINT = 1e-12  # a period that is discounted more than this is scaled no further
 _ON_BOUND = 1e-6  # an interior-point method leaves a variable about this near its bound, relative
-_PRESSED = 1e-5  # a bound holds a state back if a relative move of it would change a period's gain by this share
+_PRESSED = 1e-5  # a bound holds a state back if a relative move of it would change a period's gain by this fraction
 
 
 class Transcribed(Protocol):
@@ -30,7 +30,7 @@ class Transcribed(Protocol):
     @property
     def weights(self) -> np.ndarray: ...
 
-    def stake(self, plan: PeriodPlan, /) -> float: ...
+    def value_scale(self, plan: PeriodPlan, /) -> float: ...
 
 
 class Program:
@@ -47,7 +47,12 @@ class Program:
     ) -> None:
         """`left` scales the amounts in each period."""
         step, symbols, count, n = owner.step, owner.symbols, owner.periods, owner.step.n
-        self._owner, self._guess, self._start, self._factor = owner, guess, start, _STAKE / owner.stake(guess)
+        self._owner, self._guess, self._start, self._factor = (
+            owner,
+            guess,
+            start,
+            _VALUE_SCALE / owner.value_scale(guess),
+        )
         z = symbols.unknowns(guess)
         z = np.vstack([z, np.append(guess.x[-1], z[-1, n:])])
         z[0, :n] = start
@@ -103,7 +108,7 @@ class Program:
         if symbols.lifting.is_relaxed:
             x[-1] = step.following(x[-2:-1], u[-1], owner.periods - 1)
         plan = PeriodPlan(step, np.clip(x, step.low, step.high), u, costates, lasts=owner.lasts)
-        named, typical = {}, owner.stake(plan) / owner.weights.sum()
+        named, typical = {}, owner.value_scale(plan) / owner.weights.sum()
         scales = self._scales[n : len(prices) - n * owner.lasts].reshape(rows.shape)[0]
         for column, name in enumerate([*symbols.mixed, *symbols.pure], -len(symbols.mixed) - len(symbols.pure)):
             shift = (1, 0) if name in symbols.pure else (0, 1)
@@ -138,7 +143,7 @@ class Program:
 
 
 def decline(guess: PeriodPlan) -> np.ndarray | None:
-    """If a guess lets all stocks dwindle, the share that is left in each period. It goes on at the last clear rate."""
+    """If a guess lets all stocks dwindle, the fraction left in each period. It goes on at the last clear rate."""
     left = np.maximum.accumulate(guess.x[::-1].max(axis=1))[::-1]
     if guess.step.low.any() or (last := int((left > _GONE * left[0]).sum()) - 1) in (-1, 0, guess.periods):
         return None

@@ -84,12 +84,14 @@ class PlanResults:
         return self.record(plan, {"check.response": response[0], **strict})
 
     def _unreached(self) -> Iterator[PathRecord]:
-        for saddle, share in self.search.shortfalls.items():
-            reason = f"the start could be moved {np.floor(1e4 * share) / 100:g}% of the way from the target's own state"
-            reason += "; the path from there leaves a state's bounds, or does not arrive" * (share == 1)
+        for saddle, fraction in self.search.shortfalls.items():
+            reason = (
+                f"the start could be moved {np.floor(1e4 * fraction) / 100:g}% of the way from the target's own state"
+            )
+            reason += "; the path from there leaves a state's bounds, or does not arrive" * (fraction == 1)
             if not saddle.is_steerable:
                 reason = "a state that no control acts on there grows away from the target, as an absent stock may"
-            yield replace(self.header, target=saddle.point, reason=reason, measures={"share": share})
+            yield replace(self.header, target=saddle.point, reason=reason, measures={"share": fraction})
 
     def _failure(self, what: str = "no best path was found") -> PathRecord:
         causes = list(dict.fromkeys(self.search.direct.causes))

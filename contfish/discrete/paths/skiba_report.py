@@ -16,11 +16,11 @@ def value_curves(
     """Each destination with its values, over each stretch of starts from which it was reached."""
     known = dict(sorted({**samples, **{change.share: change.plans for change in changes}}.items()))
     for target in dict.fromkeys(plan.target for plans in known.values() for plan in plans):
-        own = [(share, next((p for p in plans if p.target is target), None)) for share, plans in known.items()]
+        own = [(fraction, next((p for p in plans if p.target is target), None)) for fraction, plans in known.items()]
         for _, stretch in groupby(own, lambda pair: pair[1] is not None):
             if points := tuple(
-                _point(line, PointKind.REGULAR, share, plan.gain, max(line.search.direct.cut(plan), _LEAST_ERROR))
-                for share, plan in stretch
+                _point(line, PointKind.REGULAR, fraction, plan.gain, max(line.search.direct.cut(plan), _LEAST_ERROR))
+                for fraction, plan in stretch
                 if plan
             ):
                 yield target, points
@@ -37,17 +37,17 @@ def change_point(line: Line, change: PlanChange, kind: PointKind) -> PointRecord
     return _point(line, kind, change.share, change.gain, change.error)
 
 
-def _point(line: Line, kind: PointKind, share: float, gain: float, error: float) -> PointRecord:
-    step, x = line.search.step, line.at(share)
+def _point(line: Line, kind: PointKind, fraction: float, gain: float, error: float) -> PointRecord:
+    step, x = line.search.step, line.at(fraction)
     values = dict(zip(step.spec.states, x.tolist(), strict=True))
-    measures = {"share": share, "value": step.sign * gain, "error": error}
+    measures = {"share": fraction, "value": step.sign * gain, "error": error}
     return PointRecord(kind, step.parameters, values, measures, arrays={"solution": x[None]})
 
 
 def reservations(
     samples: Mapping[float, Sequence[PeriodPlan]], changes: Sequence[PlanChange], varied: bool
 ) -> Iterator[str]:
-    if gaps := [f"{share:.4g}" for share, plans in samples.items() if not plans]:
+    if gaps := [f"{fraction:.4g}" for fraction, plans in samples.items() if not plans]:
         yield f"no path was found from share {', '.join(gaps)}; the best target may change there."
     for change in changes:
         if change.kind == PointKind.JUMP:

@@ -42,7 +42,7 @@ class PeriodSymbols:
         self.box = np.vstack([np.column_stack([step.low, step.high]), *ranges]).T
         """The least and the greatest value of each unknown."""
         self.vanishing = (self.box[0] == 0) & (self.box[1] != 1)
-        """The unknowns that are amounts, and so shrink with the stocks, as shares do not."""
+        """The unknowns that are amounts, and so shrink with the stocks, as fractions do not."""
 
     @cached_property
     def period(self) -> ca.Function:

@@ -87,7 +87,7 @@ class Transcription:
             return "it does not pay to keep to the kinks"
         return replace(plan, strict=strict)
 
-    def stake(self, plan: PeriodPlan) -> float:
+    def value_scale(self, plan: PeriodPlan) -> float:
         earnings = np.abs(plan.earnings[:, self._accounts])
         return float(earnings[np.isfinite(earnings)].sum()) or 1.0
 

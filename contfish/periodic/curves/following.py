@@ -51,7 +51,7 @@ class CycleFollower(Follower):
             node = self._solved(problem, x)
         if problem.margin(node.x, problem.scales) < -_VALID:
             raise Rejected
-        while finer := problem.refined(node, problem.record(node, problem.reading(node.x, node.jacobian), Event())):
+        while finer := problem.refined(node, problem.record(node, problem.indicators(node.x, node.jacobian), Event())):
             place = Place(problem, node.x, node.tangent).on(finer)
             if self._is_birthplace(start):
                 problem, node = finer, _curve(finer).solved(place.x, place.direction)

@@ -66,12 +66,12 @@ class CycleCurve(AugmentedCycles):
         """The end of the last step that was completed with these borders."""
 
     @np.errstate(all="ignore")
-    def reading(self, x: np.ndarray, jacobian: Solvable) -> CycleCurveTests:
+    def indicators(self, x: np.ndarray, jacobian: Solvable) -> CycleCurveTests:
         linearization, limits = cast(AugmentedJacobian, jacobian), self.plane.limits
         if not linearization.defined:
             raise Rejected
         site = linearization.site
-        cycle = site.cycles.reading(np.append(site.u, site.p), site.jacobian)
+        cycle = site.cycles.indicators(np.append(site.u, site.p), site.jacobian)
         slope = jacobian.solve(sensitivity(self.residual_near(x), x[:-1], site.p, limits))[self.position] * limits.width
         # With a point wherever either parameter turns, no value is passed twice within a step.
         tests = [(PointKind.REGULAR, slope / (1 + slope**2), 1e-5)]
@@ -92,14 +92,14 @@ class CycleCurve(AugmentedCycles):
             near_resonance=self._before_resonance(x) < TOUCHED,
         )
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
-        assert isinstance(reading, CycleCurveTests)
-        crossing = _crossing(reading, vanishing)
+    def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
+        assert isinstance(indicators, CycleCurveTests)
+        crossing = _crossing(indicators, vanishing)
         if len(crossing):
-            angle = np.abs(reading.cycle.spectrum[crossing].imag).min()
+            angle = np.abs(indicators.cycle.spectrum[crossing].imag).min()
             return Event(_SECOND[self.follow][0 if angle < REAL else 1 if angle > np.pi - REAL else 2], vanishing)
-        found = {reading.kinds[index] for index in vanishing}
-        if turn == PointKind.BRANCH or (turn and reading.near_resonance):
+        found = {indicators.kinds[index] for index in vanishing}
+        if turn == PointKind.BRANCH or (turn and indicators.near_resonance):
             return Event(PointKind.BRANCH, vanishing)
         kind = next(
             (kind for kind in (PointKind.CUSP, *_PASSED, PointKind.AT, PointKind.REGULAR) if kind in found), None
@@ -138,17 +138,17 @@ class CycleCurve(AugmentedCycles):
         """Every other margin has been named by `beyond`."""
         return End.STATE_BOUND
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
-        assert isinstance(reading, CycleCurveTests)
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
+        assert isinstance(indicators, CycleCurveTests)
         kind, measures, cosine = event.kind, {}, float(node.x[-2]) - OFFSET
         if self.follow == TORUS:
             met = self._before_resonance(node.x) < _MET
             measures["angle"] = float(np.arccos(np.sign(cosine) if met else cosine))
             if kind != PointKind.BRANCH and (met or self._touches_resonance(node)):
                 kind = resonance_at(measures["angle"])
-        neutral = (*reading.critical, *_crossing(reading, event.tests).tolist())
+        neutral = (*indicators.critical, *_crossing(indicators, event.tests).tolist())
         held = self.cycles.holding(node.p, {self.plane.q: self.plane.snapped(self.q_at(node.x))})
-        return held.record(self._of_cycle(node), reading.cycle, Event(kind, neutral, measures))
+        return held.record(self._of_cycle(node), indicators.cycle, Event(kind, neutral, measures))
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         """That may also be the same meshes with new borders. The step is taken again, from the last point."""
@@ -251,7 +251,7 @@ def _apart(logs: np.ndarray, site: CriticalCycle) -> tuple[tuple[int, ...], np.n
     return tuple(critical), others, growths
 
 
-def _crossing(reading: CycleCurveTests, vanishing: tuple[int, ...]) -> np.ndarray:
+def _crossing(indicators: CycleCurveTests, vanishing: tuple[int, ...]) -> np.ndarray:
     """The multipliers among these tests, by their indices in the cycle's spectrum."""
-    first = len(reading.kinds)
-    return reading.others[[index - first for index in vanishing if first <= index < len(reading.tests)]]
+    first = len(indicators.kinds)
+    return indicators.others[[index - first for index in vanishing if first <= index < len(indicators.tests)]]

@@ -40,12 +40,12 @@ class Estimator:
         self.fine, self.tolerance, self.limits = fine, tolerance, limits
         self._levels: twolevel.Levels | None = None
 
-    def estimate(self, node: Node, reading: EventTests, event: Event, coarse: Quantities) -> Estimate:
-        return self.estimates([node], [reading], [event], coarse)[0]
+    def estimate(self, node: Node, indicators: EventTests, event: Event, coarse: Quantities) -> Estimate:
+        return self.estimates([node], [indicators], [event], coarse)[0]
 
     @np.errstate(all="ignore")
     def estimates(
-        self, nodes: Sequence[Node], readings: Sequence[EventTests], events: Sequence[Event], coarse: Quantities
+        self, nodes: Sequence[Node], all_indicators: Sequence[EventTests], events: Sequence[Event], coarse: Quantities
     ) -> list[Estimate]:
         """For one of the `stretches` of a branch, with its quantities. Only the linear solves are taken one by one."""
         space, fine, limits = self.coarse.space, self.fine, self.limits
@@ -56,15 +56,15 @@ class Estimator:
         scales = np.column_stack(
             [np.where(sizes < np.inf, sizes, 1.0), [limits.typical(p) if limits else 1.0 for p in x[:, -1]]]
         )
-        changes = np.array(list(map(self._correction, x, normals / scales**2, scales, nodes, readings, events)))
+        changes = np.array(list(map(self._correction, x, normals / scales**2, scales, nodes, all_indicators, events)))
         changes[:, :-1] *= sizes < np.inf
         local = [space.mesh.local_errors(each) for each in fine.space.embedded(changes[:, :-1] / sizes)]
-        for i, (node, reading, event) in enumerate(zip(nodes, readings, events, strict=True)):
+        for i, (node, indicators, event) in enumerate(zip(nodes, all_indicators, events, strict=True)):
             if event.kind in (PointKind.HOPF, PointKind.BRANCH) and event.tests and limits:
-                shift = self._crossing_shift(node, reading, event, x[i] + changes[i], limits)
+                shift = self._crossing_shift(node, indicators, event, x[i] + changes[i], limits)
                 changes[i] += shift * Place(self.coarse, node.x, node.tangent).on(fine).direction
                 local[i] = np.maximum(
-                    local[i], abs(shift) * self._mode_errors(node, reading.spectrum[event.tests[0]], x[i])
+                    local[i], abs(shift) * self._mode_errors(node, indicators.spectrum[event.tests[0]], x[i])
                 )
         moved, relative, estimates = x + changes, changes[:, :-1] / sizes, []
         after = self._quantities(moved, nodes)
@@ -75,7 +75,9 @@ class Estimator:
             change = max(resolution.field_error(after.galerkin, relative[i]), of_parameter[i], of_values[i])
             error = resolution.error_from(float(change), coarse.galerkin) if finite else np.inf
             plain = finite and space.spec.region and event.kind == PointKind.REGULAR and "family" not in event.measures
-            estimates.append(Estimate(error, local[i], self._doubtful(node, readings[i], moved[i]) if plain else False))
+            estimates.append(
+                Estimate(error, local[i], self._doubtful(node, all_indicators[i], moved[i]) if plain else False)
+            )
         return estimates
 
     def _quantities(self, moved: np.ndarray, nodes: Sequence[Node]) -> Quantities:
@@ -83,9 +85,9 @@ class Estimator:
         values = [self.limits.clip(p) for p in moved[:, -1].tolist()] if self.limits else [node.p for node in nodes]
         return Quantities(stacked([self.fine.galerkin(p) for p in values]), moved[:, :-1])
 
-    def _doubtful(self, node: Node, reading: EventTests, x: np.ndarray) -> np.ndarray | bool:
+    def _doubtful(self, node: Node, indicators: EventTests, x: np.ndarray) -> np.ndarray | bool:
         """A region's mesh may hold a state exactly, and still be too coarse for the sign of an eigenvalue near 0."""
-        values = reading.spectrum[np.argsort(np.abs(reading.spectrum.real))]
+        values = indicators.spectrum[np.argsort(np.abs(indicators.spectrum.real))]
         distances = np.abs(values.real)
         beyond = distances[distances > 10 * distances[:1].sum()]
         if not len(beyond) or (count := len(values) - len(beyond)) > 3 or not resolution.adaptive(self.coarse.space):
@@ -101,15 +103,15 @@ class Estimator:
         return self.coarse.space.mesh.worst(self._mode_errors(node, crossing, x))
 
     def _correction(
-        self, x: np.ndarray, normal: np.ndarray, scale: np.ndarray, node: Node, reading: EventTests, event: Event
+        self, x: np.ndarray, normal: np.ndarray, scale: np.ndarray, node: Node, indicators: EventTests, event: Event
     ) -> np.ndarray:
         """Newton's step from x on the finer mesh: on the plane with this normal, or at a prescribed parameter."""
         fine, u, p, limits = self.fine, x[:-1], node.p, self.limits
         rate = 0.0
         if event.kind == PointKind.BRANCH or "family" in event.measures:  # singular: damp the neutral modes
-            rate = 1e-2 * (np.sort(np.abs(reading.spectrum))[: len(event.tests) + 2].max(initial=0.0) or 1.0)
+            rate = 1e-2 * (np.sort(np.abs(indicators.spectrum))[: len(event.tests) + 2].max(initial=0.0) or 1.0)
         elif self.coarse.imperfection is not None:  # and the finer mesh has an imperfection of its own
-            slowest, following = reading.spectrum[np.argsort(np.abs(reading.spectrum))[:2]]
+            slowest, following = indicators.spectrum[np.argsort(np.abs(indicators.spectrum))[:2]]
             rate = -np.copysign(1e-2 * abs(following), slowest.real)
         large = self.coarse.space.spec.region and len(u) > twolevel.SMALL and not (fine.held or fine.neutral)
         separable = fine.space.is_local and not fine.space.algebraic.any()  # as the two levels need
@@ -139,10 +141,13 @@ class Estimator:
         local = mesh.local_errors(np.hstack(list(fine.space.embedded(np.vstack([waves.real.T, waves.imag.T])))))
         return local / (local.max() + 1e-300)
 
-    def _crossing_shift(self, node: Node, reading: EventTests, event: Event, x: np.ndarray, limits: Range) -> float:
+    def _crossing_shift(self, node: Node, indicators: EventTests, event: Event, x: np.ndarray, limits: Range) -> float:
         """How far along the tangent the finer mesh moves the place at which an eigenvalue crosses."""
         index = event.tests[0]
-        crossing, noise = reading.spectrum[index], np.abs(np.broadcast_to(reading.threshold, len(reading.tests))[index])
+        crossing, noise = (
+            indicators.spectrum[index],
+            np.abs(np.broadcast_to(indicators.threshold, len(indicators.tests))[index]),
+        )
 
         def growth(problem: MeshLevel, x: np.ndarray) -> float:
             p = limits.clip(float(x[-1]))

@@ -33,14 +33,14 @@ class Accounts:
         self.players = np.reshape([each.salvage(grid.x) for each in diffusion.players], (-1, grid.size))
         """Players × nodes, as gains."""
         self.breaches = np.zeros((len(diffusion.mixed) + len(diffusion.pure), grid.size))
-        """Constraints × nodes, as shares of the time that counts."""
+        """Constraints × nodes, as fractions of the time that counts."""
 
     def step(self, chain: Chain, response: Response, t: float, k: np.ndarray, length: float) -> None:
         diffusion, grid = self._diffusion, self._grid
         for value, player in zip(self.players, diffusion.players, strict=True):
             discount, inertia = discounting(player, grid, t, length)
             value[:] = chain.solve(discount + inertia, player.at(grid.x, t, k).gain + inertia * value)
-        for share, nodes in zip(self.breaches, broken(diffusion, grid, t, response), strict=True):
-            if nodes.any() or share.any():
+        for fraction, nodes in zip(self.breaches, broken(diffusion, grid, t, response), strict=True):
+            if nodes.any() or fraction.any():
                 discount, inertia = discounting(diffusion, grid, t, length)
-                share[:] = chain.solve(discount + inertia, diffusion.decay * nodes + inertia * share)
+                fraction[:] = chain.solve(discount + inertia, diffusion.decay * nodes + inertia * fraction)

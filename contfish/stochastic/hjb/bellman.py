@@ -44,7 +44,7 @@ class ValueFunction:
     players: np.ndarray | None = None
     """Players × nodes: each one's part of the value."""
     breaches: np.ndarray | None = None
-    """Constraints × nodes: the share of the time for which the policy breaks each."""
+    """Constraints × nodes: the fraction of the time for which the policy breaks each."""
     deviations: np.ndarray | None = None
     """In a game: what each player would gain at the start by the best response to the others."""
 

@@ -57,10 +57,10 @@ class Chain:
         return (self.down * lower + self.up * upper).sum(axis=1)
 
     def occupation(self, decay: float, node: int) -> np.ndarray:
-        """The share of its discounted time that the chain from this node spends at each node."""
+        """The fraction of its discounted time that the chain from this node spends at each node."""
         matrix, diagonal = self._matrix(decay)
-        shares = np.abs(_factored(matrix).solve(1.0 * (np.arange(self.grid.size) == node), "T") / diagonal)
-        return shares / shares.sum()
+        fractions = np.abs(_factored(matrix).solve(1.0 * (np.arange(self.grid.size) == node), "T") / diagonal)
+        return fractions / fractions.sum()
 
     def _matrix(self, decay: float | np.ndarray) -> tuple[sp.csc_array, np.ndarray]:
         """decay − generator with each row divided by its diagonal entry, and those entries."""

@@ -229,8 +229,8 @@ def search(
             right, at_right = samples[j], heights[j]
     if low < high and not low < best < high:
         bound, inward = best, right - best if best == low else left - best
-        for share in (1e-3, 1e-9):
-            z[slot] = bound + share * inward
+        for fraction in (1e-3, 1e-9):
+            z[slot] = bound + fraction * inward
             inside = hamiltonian(address, z, p, out, node, side)
             if inside > height:
                 if inward > 0:

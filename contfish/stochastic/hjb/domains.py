@@ -101,14 +101,14 @@ class GridFamily:
         return equation.stationary(first, survey)
 
     def occupation(self, solution: ValueFunction) -> np.ndarray:
-        """The share of the discounted time at each node, on the grid's own shape, if the first policy were kept."""
+        """The fraction of the discounted time at each node, on the grid's own shape, if the first policy were kept."""
         diffusion, grid = self.diffusion, solution.grid
         chain = Equation(diffusion, grid, self.start).chain(diffusion.at(grid.x, 0.0, solution.policies[0]))
         node = int((grid.x == self.start).all(axis=1).argmax())
         return chain.occupation(diffusion.decay, node).reshape(grid.shape)
 
     def size(self, solution: ValueFunction) -> float:
-        """What errors are measured against: the value or, if that is nearly 0, a share of those around it."""
+        """What errors are measured against: the value or, if that is nearly 0, a fraction of those around it."""
         (low, high), x = self.spans.T, solution.grid.x
         near = ((low <= x) & (x <= high)).all(axis=1) & ~outside(self.diffusion, x).any(axis=0)
         around = np.abs(solution.value[near]).max(initial=0.0) * (not self.fine)
@@ -129,9 +129,9 @@ class GridFamily:
         return np.abs(worth) / (2 * self.diffusion.decay)
 
     def recentred(self, solution: ValueFunction) -> Self:
-        shares, axes = self.occupation(solution), []
+        fractions, axes = self.occupation(solution), []
         for i, (axis, row) in enumerate(zip(self.axes, solution.grid.rows, strict=True)):
-            marginal = np.moveaxis(shares, i, 0).reshape(len(row), -1).sum(axis=1)
+            marginal = np.moveaxis(fractions, i, 0).reshape(len(row), -1).sum(axis=1)
             ends = np.searchsorted(np.cumsum(marginal), [_RARE, 1 - _RARE])
             low, high = min(row[ends[0]], axis.start), max(row[ends[1]], axis.start)
             if high == low and high in (0, axis.floor):  # nothing tells its size but how much spills into the next cell
@@ -163,7 +163,7 @@ def framed(
         try:
             wider = frame.widened().solve(0, solution)
         except Undefined:
-            return frame, solution, min(change, _share_at_ends(frame, solution))
+            return frame, solution, min(change, _fraction_at_ends(frame, solution))
         before, after = (each.grid.value_at(each.value, start) for each in (solution, wider))
         change = abs(after - before) / frame.size(solution)
         if change < tolerance / 10:
@@ -190,7 +190,7 @@ def _time_marks(diffusion: Diffusion) -> np.ndarray:
     return landmarks.times(diffusion, diffusion.horizon)
 
 
-def _share_at_ends(frame: GridFamily, solution: ValueFunction) -> float:
+def _fraction_at_ends(frame: GridFamily, solution: ValueFunction) -> float:
     grid = solution.grid
     cut = ((grid.below == 0) & (grid.x > frame.diffusion.minima)) | (grid.above == 0)
     return float(frame.occupation(solution).ravel()[cut.any(axis=1)].sum())

@@ -35,7 +35,7 @@ class Answer:
     size: float = 1.0
     """What the errors of the value are measured against."""
     breaches: dict[str, float] = field(default_factory=dict)
-    """For each constraint, the share of the time from the start for which the policy breaks it."""
+    """For each constraint, the fraction of the time from the start for which the policy breaks it."""
 
 
 def extrapolated(frame: GridFamily, levels: Sequence[ValueFunction], valid: np.ndarray) -> Answer:
@@ -53,8 +53,8 @@ def extrapolated(frame: GridFamily, levels: Sequence[ValueFunction], valid: np.n
         measures["switch"], measures["switch_error"] = switches[np.abs(switches[:, 0] - spans[0].mean()).argmin()]
     measures |= _players(frame, levels, measures["error"])
     values, errors = _at_nodes(levels, weights)
-    shares = () if finest.breaches is None else (finest.grid.value_at(each, frame.start) for each in finest.breaches)
-    breaches = dict(zip([*diffusion.mixed, *diffusion.pure], shares, strict=False))
+    fractions = () if finest.breaches is None else (finest.grid.value_at(each, frame.start) for each in finest.breaches)
+    breaches = dict(zip([*diffusion.mixed, *diffusion.pure], fractions, strict=False))
     policies = finest.policies
     if diffusion.is_game and diffusion.n == 1 and not finest.steps:  # their error of first order shows in the values
         coarser = levels[-2]

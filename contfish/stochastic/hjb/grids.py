@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 _APART = 1e-7  # in z: a mark that is nearer to another is no node
-_KNEE = 0.1  # below this share of its size, a state that can reach its floor is spaced evenly
+_KNEE = 0.1  # below this fraction of its size, a state that can reach its floor is spaced evenly
 
 
 @dataclass(frozen=True)
@@ -109,8 +109,10 @@ class StateGrid:
         table = values.reshape(self.shape + values.shape[1:])
         for axis, (own, other) in enumerate(zip(self.rows, rows, strict=True)):
             cell = np.clip(np.searchsorted(own, other, side="right") - 1, 0, len(own) - 2)
-            share = np.clip((other - own[cell]) / np.diff(own)[cell], 0, 1).reshape(-1, *[1] * (table.ndim - axis - 1))
-            table = (1 - share) * table.take(cell, axis) + share * table.take(cell + 1, axis)
+            fraction = np.clip((other - own[cell]) / np.diff(own)[cell], 0, 1).reshape(
+                -1, *[1] * (table.ndim - axis - 1)
+            )
+            table = (1 - fraction) * table.take(cell, axis) + fraction * table.take(cell + 1, axis)
         return table.reshape(int(np.prod(table.shape[: len(rows)])), *values.shape[1:])
 
     def nearest(self, rows: Sequence[np.ndarray]) -> list[np.ndarray]:

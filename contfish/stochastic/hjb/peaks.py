@@ -13,7 +13,7 @@ from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.choice import hamiltonian, search
 
 _MAGNITUDES = 10.0 ** np.arange(-15, 15.1, 0.25)
-_SHARES = np.concatenate([np.geomspace(1e-12, 0.02, 42), np.linspace(0.04, 1, 25)])
+_FRACTIONS = np.concatenate([np.geomspace(1e-12, 0.02, 42), np.linspace(0.04, 1, 25)])
 _GAIN = 1e-12  # relative: a peak that is higher by less is not taken
 
 
@@ -21,7 +21,7 @@ def surveyed(diffusion: Diffusion, x: np.ndarray, t: float, k: np.ndarray, nodes
     """At each node, the controls on the highest peak inside their ranges that a scan shows. NaN if it shows none."""
     peaks, out = np.full(k.shape, np.nan), np.empty(diffusion.width)
     kernel = diffusion.address, diffusion.places(x, t, k), diffusion.p.copy(), out
-    _survey(*kernel, nodes, peaks, np.empty((2, 16)), np.empty((4, diffusion.r)), _MAGNITUDES, _SHARES)
+    _survey(*kernel, nodes, peaks, np.empty((2, 16)), np.empty((4, diffusion.r)), _MAGNITUDES, _FRACTIONS)
     return peaks
 
 
@@ -40,7 +40,7 @@ def followed(
 @lean
 def _survey(
     address: int, places: np.ndarray, p: np.ndarray, out: np.ndarray, nodes: np.ndarray, peaks: np.ndarray,
-    work: np.ndarray, scratch: np.ndarray, magnitudes: np.ndarray, shares: np.ndarray,
+    work: np.ndarray, scratch: np.ndarray, magnitudes: np.ndarray, fractions: np.ndarray,
 ) -> None:  # fmt: skip
     """Scan each control's range, and then all of them at once."""
     n, r = nodes.shape[1], peaks.shape[1]
@@ -54,7 +54,7 @@ def _survey(
             before = last = np.inf
             for j in range(2 * len(magnitudes)):
                 for c in range(r):
-                    sample = _scanned(j, lows[c], highs[c], magnitudes, shares) if moved in (c, r) else present[c]
+                    sample = _scanned(j, lows[c], highs[c], magnitudes, fractions) if moved in (c, r) else present[c]
                     previous[c], z[n + 2 + c] = z[n + 2 + c], sample
                 if math.isnan(z[n + 2 + min(moved, r - 1)]):
                     break
@@ -98,11 +98,11 @@ def _follow(
 
 
 @lean
-def _scanned(j: int, low: float, high: float, magnitudes: np.ndarray, shares: np.ndarray) -> float:
+def _scanned(j: int, low: float, high: float, magnitudes: np.ndarray, fractions: np.ndarray) -> float:
     """Sample j of a range, in order, or NaN beyond the last."""
     count = len(magnitudes)
     if high - low < np.inf:
-        return low + (high - low) * shares[j] if j < len(shares) else np.nan
+        return low + (high - low) * fractions[j] if j < len(fractions) else np.nan
     if low > -np.inf or high < np.inf:
         return np.nan if j >= count else low + magnitudes[j] if low > -np.inf else high - magnitudes[j]
     return -magnitudes[count - 1 - j] if j < count else magnitudes[j - count]

@@ -24,7 +24,7 @@ _COARSE = 1e-2
 
 
 class StationaryProblem:
-    """The unknowns are V at the nodes, each as a share of its size at the first point. `starts` depends on p."""
+    """The unknowns are V at the nodes, each as a fraction of its size at the first point. `starts` depends on p."""
 
     def __init__(
         self, diffusion: Diffusion, parameter: str, starts: Callable[[float], np.ndarray], tolerance: float
@@ -53,7 +53,7 @@ class StationaryProblem:
         chain, _, discount = self._best(u, p)
         return as_matrix(chain.generator(discount) * self._sizes)
 
-    def record(self, node: Node, reading: EventTests, event: Event) -> PointRecord:
+    def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
         diffusion, start = self._equation(node.p).diffusion, self._starts(node.p)
         return _point_record(event.kind, diffusion, start, solved(diffusion, start, self._tolerance, _quiet))
 
@@ -62,10 +62,10 @@ class StationaryProblem:
 
     # The solution is unique, so there are no events, and nothing ends the branch but its range.
 
-    def reading(self, x: np.ndarray, jacobian: object) -> EventTests:
+    def indicators(self, x: np.ndarray, jacobian: object) -> EventTests:
         return EventTests()
 
-    def event(self, reading: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
+    def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         return None
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:

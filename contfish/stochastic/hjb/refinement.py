@@ -34,11 +34,11 @@ def solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Calla
     if diffusion.r and not noisy and max(answer.breaches.values(), default=0.0) > tolerance:
         fine = _FINE * diffusion.decay * answer.size
         answer = _solved(diffusion, start, tolerance, say, fine)
-    for name, share in answer.breaches.items():
-        if share > (_MEANINGLESS / _FINE if fine else tolerance) and diffusion.r:
+    for name, fraction in answer.breaches.items():
+        if fraction > (_MEANINGLESS / _FINE if fine else tolerance) and diffusion.r:
             raise _unkept(diffusion, name, noisy)
-        if share > tolerance and not diffusion.r:
-            note = f"the policy breaks the constraint '{name}', for {100 * share:.2g}% of the discounted time."
+        if fraction > tolerance and not diffusion.r:
+            note = f"the policy breaks the constraint '{name}', for {100 * fraction:.2g}% of the discounted time."
             answer = replace(answer, warnings=(*answer.warnings, note))
     return answer
 
@@ -96,9 +96,9 @@ def missed(name: str, error: float, tolerance: float) -> str:
 def _check_finite(frame: GridFamily, solution: ValueFunction, truncation: float, tolerance: float) -> None:
     if truncation < max(_MEANINGLESS, tolerance):
         return
-    diffusion, shares, grid = frame.diffusion, frame.occupation(solution).ravel(), solution.grid
+    diffusion, fractions, grid = frame.diffusion, frame.occupation(solution).ravel(), solution.grid
     for state in np.flatnonzero(diffusion.singular_floors(frame.start)):
-        if shares[grid.below[:, state] == 0].sum() > tolerance:
+        if fractions[grid.below[:, state] == 0].sum() > tolerance:
             raise ComputationError(
                 f"{diffusion.spec.source}: '{diffusion.states[state]}' collapses to its min"
                 f"{' whatever the policy' if diffusion.r else ''}, where the model has no finite value. "
@@ -223,9 +223,9 @@ def _least_level(diffusion: Diffusion, tolerance: float) -> int:
 
 
 def _held_back(frame: GridFamily, solution: ValueFunction, tolerance: float) -> list[str]:
-    diffusion, shares = frame.diffusion, frame.occupation(solution).ravel()
+    diffusion, fractions = frame.diffusion, frame.occupation(solution).ravel()
     return [
         f"'{name}' reaches its max, beyond which the model is not valid. It is taken to be held there."
         for name, at_max in zip(diffusion.states, (solution.grid.x == diffusion.maxima).T, strict=True)
-        if shares[at_max].sum() > tolerance
+        if fractions[at_max].sum() > tolerance
     ]

@@ -35,11 +35,11 @@ def fill(key: np.uint64, length: float, w: np.ndarray) -> None:
 
 
 @lean
-def bridge(w: np.ndarray, share: float, rest: np.ndarray) -> None:
-    """Make free paths the first `share`, in time, of Brownian bridges that rise by `rest`. Leaves the rest of that."""
+def bridge(w: np.ndarray, fraction: float, rest: np.ndarray) -> None:
+    """Make free paths the first `fraction`, in time, of Brownian bridges that rise by `rest`. Leaves what remains."""
     steps = len(w) - 1
     for j in range(len(rest)):
-        rise = share * rest[j] + math.sqrt(1 - share) * w[steps, j]
+        rise = fraction * rest[j] + math.sqrt(1 - fraction) * w[steps, j]
         tilt, rest[j] = (rise - w[steps, j]) / steps, rest[j] - rise
         for i in range(1, steps + 1):
             w[i, j] += i * tilt

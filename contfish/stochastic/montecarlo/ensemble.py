@@ -105,9 +105,9 @@ class PathSample:
     falls: np.ndarray
     """For each state, the end of the first interval after which it was at or below its min, or else 0, on some path."""
     astray: np.ndarray
-    """After each interval, the share of the paths on which each state is outside the experiment's valid range."""
-    stakes: np.ndarray
-    """The shares of the discounted gains or losses that are made there. If there are none, those of the time."""
+    """After each interval, the fraction of the paths on which each state is outside the experiment's valid range."""
+    value_scales: np.ndarray
+    """The fractions of the discounted gains or losses that are made there. If there are none, those of the time."""
     chances: np.ndarray
     """For each of the diffusion's further outputs, which are distances, and each path: that it was ever below 0."""
     risks: np.ndarray
@@ -150,7 +150,7 @@ def sampled(
         np.full(diffusion.n, np.inf),
         np.zeros((INTERVALS, diffusion.n)),
     )
-    stakes, total = np.zeros(diffusion.n), 0.0
+    value_scales, total = np.zeros(diffusion.n), 0.0
     with ThreadPoolExecutor(threads) as pool:
         for interval in range(INTERVALS):
             say(ProgressStep(doing, interval / INTERVALS))
@@ -169,9 +169,9 @@ def sampled(
             if (valid := experiment.valid) is not None:
                 outside = (x < valid[:, 0]) | (x > valid[:, 1])
                 weights = ensemble.factors(t) * (np.abs(ensemble.responses[2 * diffusion.n]) + 1e-200)
-                astray[interval], stakes, total = (
+                astray[interval], value_scales, total = (
                     outside.mean(axis=0),
-                    stakes + weights @ outside,
+                    value_scales + weights @ outside,
                     total + weights.sum(),
                 )
             if not np.isfinite(extents).all():
@@ -185,7 +185,7 @@ def sampled(
     values = values + ensemble.factors(experiment.end) * rest
     series = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
     outcomes = values, undiscounted + rest, ensemble.x, ensemble.extinct, held > 0
-    watched = stakes / (total or 1.0), ensemble.chances, np.reshape(risks, (len(risks), len(diffusion.further))).T
+    watched = value_scales / (total or 1.0), ensemble.chances, np.reshape(risks, (len(risks), len(diffusion.further))).T
     return PathSample(level, *outcomes, series, extents, forecasts, falls, astray, *watched)
 
 
@@ -214,7 +214,7 @@ class _Ensemble:
         self._scratch = [
             stepping.ThreadBuffers(diffusion.p.copy(), *(np.zeros(s) for s in shapes)) for _ in range(threads)
         ]
-        self._shares = [blocks * thread // threads for thread in range(threads + 1)]
+        self._fractions = [blocks * thread // threads for thread in range(threads + 1)]
 
     @property
     def x(self) -> np.ndarray:
@@ -250,7 +250,7 @@ class _Ensemble:
         return np.exp(-self._loop.discount * t) * self.totals[stepping.FACTOR]
 
     def advance(self, interval: int, since: int, until: int, thread: int) -> None:
-        first, last = self._shares[thread : thread + 2]
+        first, last = self._fractions[thread : thread + 2]
         stepping.advance(
             self._loop, self._paths, self._scratch[thread], first, last, min(self._count, LANES),
             self._keys[interval], self._knots[interval], self._certain[interval], int(since), int(until),

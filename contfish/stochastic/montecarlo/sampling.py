@@ -119,12 +119,12 @@ def _may_pulse(experiment: Experiment) -> bool:
 
 
 def _check_on_grid(experiment: Experiment, sample: PathSample) -> None:
-    diffusion, shares = experiment.diffusion, sample.stakes
-    if experiment.valid is not None and shares.max() > _ASTRAY:
-        (low, high), name = experiment.valid[shares.argmax()], diffusion.states[shares.argmax()]
+    diffusion, fractions = experiment.diffusion, sample.value_scales
+    if experiment.valid is not None and fractions.max() > _ASTRAY:
+        (low, high), name = experiment.valid[fractions.argmax()], diffusion.states[fractions.argmax()]
         raise ComputationError(
             f"{diffusion.spec.source}: the paths leave the policy's grid, which serves {name} from {low:.4g} to "
-            f"{high:.4g}, for {shares.max():.0%} of their value. Solve hjb for this start and these parameters."
+            f"{high:.4g}, for {fractions.max():.0%} of their value. Solve hjb for this start and these parameters."
         )
 
 

@@ -22,7 +22,7 @@ Repaint = Callable[[np.ndarray], object]
 
 _GROUND = "#e9e9e9"
 _GAP = 0.04
-"""Between stretches that are laid end to end, as a share of their length."""
+"""Between stretches that are laid end to end, as a fraction of their length."""
 _MOST_NAMED = 8
 
 

@@ -186,8 +186,8 @@ def _densities(records: Sequence[GridRecord], y: str | None, x: str | None, pen:
 
     def draw(ax: Axes) -> None:
         for index, record in enumerate(drawn):
-            x, density, share = (record.arrays[state + part] for part in ("", ".density", ".cumulative"))
-            seen = (share > 1e-4) & (share < 1 - 1e-4)
+            x, density, fraction = (record.arrays[state + part] for part in ("", ".density", ".cumulative"))
+            seen = (fraction > 1e-4) & (fraction < 1 - 1e-4)
             ax.plot(x[seen], density[seen], **pen.identity(index, len(drawn)), **style.line_style(None))
             ax.axvline(record.measures[state], color=pen.colour(index), linestyle=":")
         ax.set(xlabel=style.symbol(state), ylabel="stationary density", ylim=(0, None))

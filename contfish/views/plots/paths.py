@@ -19,7 +19,7 @@ from contfish.views.plots.pens import PLAIN, Pen
 from contfish.views.solutions import SampledSolution
 
 VISIBLE = 0.01
-"""The share of a quantity's swing below which a change does not show."""
+"""The fraction of a quantity's swing below which a change does not show."""
 
 _FEWEST_PERIODS = 5  # that are drawn, so that a step shows as one
 _PATH = "path"

@@ -62,7 +62,7 @@ def _legend(target: Mapping[str, Any]) -> str:
 def _axis(
     record: BranchRecord, points: Sequence[PointRecord], x: str | None
 ) -> tuple[str, Callable[[PointRecord], float]]:
-    """By default the start's one state that changes or, if there is no such one, its share."""
+    """By default the start's one state that changes or, if there is no such one, its fraction."""
     if x is not None:
         quantities.require(x, ["share", *points[0].values])
     states = quantities.model_table(record.origin, "states") if x is None else {x} & set(points[0].values)
@@ -70,6 +70,6 @@ def _axis(
     moving = [name for name, level in levels.items() if x or np.ptp(level) > 1e-3 * np.abs(level).max()]
     if len(moving) != 1:
         return "share of the way between the two starts", lambda point: point.share
-    shares = [point.share for point in points]
-    line = np.polynomial.Polynomial.fit(shares, levels[moving[0]], 1)
+    fractions = [point.share for point in points]
+    line = np.polynomial.Polynomial.fit(fractions, levels[moving[0]], 1)
     return f"{style.axis_label(moving[0], points[0].values)} at the start", lambda point: line(point.share)

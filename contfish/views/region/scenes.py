@@ -26,8 +26,8 @@ class Scene:
     lines: np.ndarray
     """Segments × ends × axes, which outline it."""
     between: np.ndarray
-    """Each point lies between two samples, at its share of the way."""
-    shares: np.ndarray
+    """Each point lies between two samples, at its fraction of the way."""
+    fractions: np.ndarray
     axes: tuple[str, ...] = ()
     """The coordinates that the points have, unless they are a solid's projection."""
     caption: str = ""
@@ -36,7 +36,7 @@ class Scene:
 
     def values(self, samples: np.ndarray) -> np.ndarray:
         first, second = (samples[..., ends] for ends in self.between.T)
-        return first + self.shares * (second - first)
+        return first + self.fractions * (second - first)
 
     @property
     def is_to_scale(self) -> bool:
@@ -99,14 +99,14 @@ def _section(tiling: Tiling, axis: int) -> Scene:
     edges = np.sort(np.concatenate(list(_cuts(tiling.cells, heights > 0))), axis=2)
     between, triangles = np.unique(edges.reshape(-1, 2), axis=0, return_inverse=True)
     first, second = between.T
-    shares = heights[first] / (heights[first] - heights[second])
+    fractions = heights[first] / (heights[first] - heights[second])
     flat = np.delete(tiling.places, axis, axis=1)
-    points, triangles = flat[first] + shares[:, None] * (flat[second] - flat[first]), triangles.reshape(-1, 3)
+    points, triangles = flat[first] + fractions[:, None] * (flat[second] - flat[first]), triangles.reshape(-1, 3)
     axes = tuple(name for name in AXES if name != AXES[axis])
     # Samples that all but lie in the plane leave slivers, which would be drawn as streaks.
     areas = np.abs(np.linalg.det(points[triangles[:, 1:]] - points[triangles[:, :1]]))
     shown, caption = triangles[areas > 1e-6 * areas.max(initial=0)], f"{AXES[axis]} = {level:.4g}"
-    return Scene(points, shown, points[rim_of(triangles)], between, shares, axes, caption)
+    return Scene(points, shown, points[rim_of(triangles)], between, fractions, axes, caption)
 
 
 def _cuts(cells: np.ndarray, above: np.ndarray) -> Iterator[np.ndarray]:

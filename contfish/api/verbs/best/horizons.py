@@ -16,7 +16,7 @@ from contfish.errors import ComputationError, InputError
 from contfish.records import PathKind, PathRecord
 
 
-def deadline_paths(
+def finite_horizon_paths(
     model: Model,
     start: StartStates,
     method: str | None,

@@ -205,14 +205,14 @@ class FamilySearch(FamilyStart[CycleFamilies]):
     def _under_forcing(self) -> None:
         from contfish.periodic.forced import MeanStates, forced_cycles
         from contfish.periodic.models import ModelFlow
-        from contfish.singular.cycles import sharpened_cycles
+        from contfish.singular.cycles import unregularized_cycles
 
         flow, settings, means, setbacks = self.problem.flow, self.problem.settings, MeanStates(), list[str]()
         assert isinstance(flow, ModelFlow)
         # A jump can defeat the continuation from the mean rates, which need not even have a steady state.
         states = self._own_states(guessed=True) if flow.has_jumps else None
         failure = None if states is None else self._from_states(states)
-        search = sharpened_cycles if is_linear(self.begin.source) else forced_cycles
+        search = unregularized_cycles if is_linear(self.begin.source) else forced_cycles
         values = self.found.add_forced(self.p, lambda p: search(flow.at(p), settings, means, setbacks))
         if not self.branches:
             tried = ", ".join(f"{p:g}" for p in values)
