@@ -56,7 +56,7 @@ def batches(
 def _envelope(mass: np.ndarray, bands: np.ndarray) -> np.ndarray:
     """Where each row and column ends. That is well within the band, since a node couples only within its elements."""
     width, w = len(mass), bands.shape[2] // 2
-    columns, diagonals = bands.any(axis=0).nonzero()
+    columns, diagonals = np.nonzero(bands.any(axis=0))
     ends, rows = np.arange(1, width + 1), np.clip(columns + diagonals - w, 0, width - 1)
     for i, j in ((rows, columns), (columns, rows), mass.nonzero()):
         np.maximum.at(ends, j, i + 1)

@@ -15,7 +15,7 @@ from contfish.control.direct.fate import Fate
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import DirectSearch, Optimum
 from contfish.control.finite.endless import endless
-from contfish.control.games.fractions import with_player_values
+from contfish.control.games.shares import with_player_values
 from contfish.control.infinite.paths import shortcomings
 from contfish.control.rival import Rival
 from contfish.control.simulated import simulated_record

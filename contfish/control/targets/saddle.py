@@ -130,12 +130,12 @@ class SaddlePoint(Target):
         return self if space is self.space else self.solved(space, self.galerkin.nodal(self.u[None])[0], self.space)
 
     @cached_property
-    def rates(self) -> np.ndarray:
+    def rates(self) -> np.ndarray:  # type: ignore[override]
         """The stable eigenvalues, from the slowest."""
         return np.sort_complex(np.linalg.eigvals(self._flow))[::-1]
 
     @cached_property
-    def objective(self) -> float:
+    def objective(self) -> float:  # type: ignore[override]
         return float(Quantities(self.galerkin, self.u[None]).objective[0])
 
     def staying(self, times: np.ndarray) -> np.ndarray:

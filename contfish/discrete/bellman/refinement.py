@@ -80,7 +80,7 @@ def _beyond_grid(solution: GridSolution) -> float:
     return doubtful / solution.size
 
 
-def rough(decisions: Decisions, start: np.ndarray, say: Say) -> GridSolution:
+def coarse_solution(decisions: Decisions, start: np.ndarray, say: Say) -> GridSolution:
     """Without shocks, and only as accurate as a guess needs to be."""
     stages, level = (
         _Stages(decisions, start, False),

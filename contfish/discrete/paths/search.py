@@ -8,7 +8,7 @@ import numpy as np
 
 from contfish.discrete.bellman.grids import SplineAxis
 from contfish.discrete.bellman.iteration import GridSolution
-from contfish.discrete.bellman.refinement import coarse
+from contfish.discrete.bellman.refinement import coarse_solution
 from contfish.discrete.bellman.stage import Decisions, obstacle
 from contfish.discrete.paths import guesses
 from contfish.discrete.paths.canonical import SaddleFixedPoint
@@ -134,7 +134,7 @@ class BestPlanSearch:
             return
         try:
             if not (self._feedback and all(map(SplineAxis.holds, self._feedback.stage.grid.axes, start))):
-                self._feedback = coarse(Decisions(self.step, {}), start, self.say)
+                self._feedback = coarse_solution(Decisions(self.step, {}), start, self.say)
         except ComputationError as error:
             self.doubts.append(f"Bellman's equation gave no policy to compare it with: {error}")
             return

@@ -112,13 +112,14 @@ class _CycleSearch:
         start = Point(replace(state, parameters=model.parameters), Provenance(sources.origin_of(model), model))
         self.say("searching for Hopf points")
         branch = trace_states(start, name, (rho / _HOPF_RANGE, rho * _HOPF_RANGE), max_points=3 * _MOST_POINTS)
-        for hopf in sorted((p for p in branch if p.kind == PointKind.HOPF), key=lambda point: abs(point[name] - rho)):
+        hopfs = [point for point in branch if isinstance(point, Point) and point.kind == PointKind.HOPF]
+        for hopf in sorted(hopfs, key=lambda point: abs(point[name] - rho)):
             if np.isclose(hopf[name], self._births, rtol=1e-6, atol=0).any():
                 continue
             if len(self._births) == _MOST_FAMILIES:
                 self.gaps.append(f"only {_MOST_FAMILIES} families of them were followed")
                 return
-            self._births.append(hopf[name])
+            self._births.append(hopf.parameters[name])
             ends = min(rho, hopf[name]) / _CYCLE_RANGE, max(rho, hopf[name]) * _CYCLE_RANGE
             for family in cycles(
                 hopf, name, ends, at=rho, max_points=_MOST_POINTS, tolerance=_COARSE, progress=self.say
