@@ -32,6 +32,8 @@ _MOST_FULL = 300  # unknowns, up to which a Jacobian with borders is screened as
 _HALVINGS = 0.18
 _STRAGGLERS = 6  # up to so many starts, the compiled pass for one solution is quicker than that for many
 _SOLVED = 1e-4  # of an equation's terms: a least residual that is greater is no solution
+# A field that gains this fraction in so many steps in a row is leaving a pole. However small, it is its own measure.
+_GROWTH, _GROWTHS = 0.05, 2
 _ERROR = 10  # steps that may be left, where Newton's method converges only linearly
 
 _compiled = compiler(fastmath={"contract", "reassoc"}, _nrt=False)  # they allocate nothing, and count no references
@@ -63,7 +65,8 @@ class _Iterates(NamedTuple):
     largest: np.ndarray
     """What each field has been at most."""
     progress: np.ndarray
-    """The damping, the deflation's factor, the maximum and Euclidean norms of the step, and the halvings so far."""
+    """The damping, the deflation's factor, the maximum and Euclidean norms of the step, the halvings so far, and the
+    steps in a row in which a field has grown."""
     status: np.ndarray
     place: np.ndarray
     """The start's row in the residuals or Jacobians that were last evaluated."""
@@ -140,7 +143,7 @@ class Screen:
         count, size = guesses.shape
         u, trial, residual, step, scale, largest, following = np.zeros((7, count, size))
         u[:] = trial[:] = guesses
-        progress, status = np.zeros((count, 5)), np.full(count, _TRYING)
+        progress, status = np.zeros((count, 6)), np.full(count, _TRYING)
         factors = np.empty((count, size, 3 * self._width + 1)), np.empty((count, 4, size), np.intp)
         vectors, scratch = (u, trial, residual, step, scale, largest), np.empty((2, size))
         return _Iterates(*vectors, progress, status, np.arange(count), *factors, following, scratch)
@@ -266,9 +269,12 @@ def _step(jacobians: np.ndarray, iterates: tuple, rules: tuple) -> None:
         # A field that tends to 0 is measured against what it has been, and against the others' rounding.
         for i in range(n):
             own[fields[i]] = max(own[fields[i]], 1e-2 * abs(step[k, i]))
-        size = length = 0.0
+        size, length, growths, progress[k, 5] = 0.0, 0.0, progress[k, 5], 0.0
         for i in range(n):
             scale[k, i] = max(own[fields[i]], max(1e-4 * largest[k, fields[i]], 1e-7 * greatest)) + 1e-300
+            if step[k, i] * u[k, i] > _GROWTH * own[fields[i]] ** 2:
+                progress[k, 5] = growths + 1
+                scale[k, i] = own[fields[i]] if growths >= _GROWTHS else scale[k, i]
             relative = abs(step[k, i] / scale[k, i])
             size, length = max(size, relative), length + relative * relative
         status[k] = _FAILED if not length < np.inf else _CONVERGED if size < accuracy else _TRYING
