@@ -41,7 +41,7 @@ class Document:
 
 def catalogue_files() -> dict[str, Path]:
     """Return the catalogue's files by name. They lie inside an installed package, and beside a checkout's."""
-    package = Path(__file__).resolve().parents[1]
+    package = Path(__file__).resolve().parents[2]
     folder = package / "problems" if (package / "problems").is_dir() else package.parent / "problems"
     return {path.stem: path for path in sorted(folder.glob(f"*{_SUFFIX}"))}
 
