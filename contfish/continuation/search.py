@@ -66,7 +66,7 @@ class Found:
     """Why solutions that were found, and that a user would miss, are not among the points."""
 
 
-class Ends(NamedTuple):
+class Screened(NamedTuple):
     """Where Newton's method has taken some starts, in rows."""
 
     points: np.ndarray
@@ -80,9 +80,9 @@ class Screening(Protocol):
 
     batch: int
 
-    def __call__(self, guesses: np.ndarray, known: KnownSolutions | None, deflated: int) -> Ends: ...
+    def __call__(self, guesses: np.ndarray, known: KnownSolutions | None, deflated: int) -> Screened: ...
 
-    def least_squares(self, guesses: np.ndarray) -> Ends:
+    def least_squares(self, guesses: np.ndarray) -> Screened:
         """The same by Gauss–Newton, for a Jacobian that is singular everywhere."""
 
 
@@ -154,7 +154,7 @@ class Search(Generic[P]):
         ends = self._screen(guesses[owners], known, len(owners) - len(guesses))
         if degenerate:
             owners = np.append(np.arange(len(guesses)), owners)
-            ends = Ends(*map(np.concatenate, zip(self._screen.least_squares(guesses), ends, strict=True)))
+            ends = Screened(*map(np.concatenate, zip(self._screen.least_squares(guesses), ends, strict=True)))
         points, errors, news = ends
         if known:
             news[news] = ~known.hold(points[news], errors[news])

@@ -14,7 +14,7 @@ from contfish import threads
 from contfish.continuation.families import Pseudoinverse, scale_of
 from contfish.continuation.multistart.deflation import KnownSolutions, deflation_factor
 from contfish.continuation.newton import LEAST_DAMPING, ROUNDING, is_progress
-from contfish.continuation.search import SMALL, Ends
+from contfish.continuation.search import SMALL, Screened
 from contfish.kernels.calling import call
 from contfish.linear.compiling import compiler
 from contfish.linear.envelope import factor, substitute
@@ -98,25 +98,25 @@ class Screen:
         self._singly = _STRAGGLERS if self._banded and space.fused_jobs is not None else 0
         self._is_ode = type(galerkin) is Galerkin and not space.spec.domain and DOMAIN in space.sites
 
-    def __call__(self, guesses: np.ndarray, known: KnownSolutions | None = None, deflated: int = 0) -> Ends:
+    def __call__(self, guesses: np.ndarray, known: KnownSolutions | None = None, deflated: int = 0) -> Screened:
         """The last so many guesses are `deflated`: steered away from the `known` solutions."""
         count, size = guesses.shape
         repelled = np.arange(count) >= count - deflated
 
-        def screened(some: slice) -> Ends:
+        def screened(some: slice) -> Screened:
             return self._iterated(guesses[some], known, repelled[some].copy())
 
         if (parts := -(-count // self.batch)) <= 1:
             return screened(slice(None))
         # The parts are interleaved, so that each has some of the deflated starts, which take longest.
-        ends = Ends(np.empty((count, size)), np.empty((count, size)), np.empty(count, bool))
+        ends = Screened(np.empty((count, size)), np.empty((count, size)), np.empty(count, bool))
         slices = [slice(first, None, parts) for first in range(parts)]
         for some, part in zip(slices, threads.each(screened, slices), strict=True):
             ends.points[some], ends.errors[some], ends.converged[some] = part
         return ends
 
     @np.errstate(all="ignore")
-    def least_squares(self, guesses: np.ndarray) -> Ends:
+    def least_squares(self, guesses: np.ndarray) -> Screened:
         """The loops are given J⁺F for the residual and the identity for its Jacobian, which makes them Gauss–Newton."""
         galerkin, (count, size), state = self._galerkin, guesses.shape, self._started(guesses)
         iterates, rules = tuple(state), self._rules(None, repelled := np.zeros(count, bool))
@@ -131,7 +131,7 @@ class Screen:
                 state.residual[moved] = -(inverse.array @ rates[moved])[..., 0]
                 _step(np.tile(np.eye(size), (len(moved), 1, 1)), iterates, rules)
         solved = (np.abs(rates[..., 0]) <= _SOLVED * terms).all(axis=1)
-        return Ends(state.u, _ERROR * np.abs(state.step), solved & (state.status == _CONVERGED))
+        return Screened(state.u, _ERROR * np.abs(state.step), solved & (state.status == _CONVERGED))
 
     def _rules(self, known: KnownSolutions | None, repelled: np.ndarray) -> tuple:
         """What the loops go by. It ends with room for two numbers for each known solution."""
@@ -158,7 +158,7 @@ class Screen:
             yield trying
 
     @np.errstate(all="ignore")
-    def _iterated(self, guesses: np.ndarray, known: KnownSolutions | None, repelled: np.ndarray) -> Ends:
+    def _iterated(self, guesses: np.ndarray, known: KnownSolutions | None, repelled: np.ndarray) -> Screened:
         galerkin, (count, size), state = self._galerkin, guesses.shape, self._started(guesses)
         iterates, rules = tuple(state), self._rules(known, repelled)  # numba takes a plain tuple faster
         if self._is_ode and not any(galerkin.space.kernel.searched):
@@ -175,7 +175,7 @@ class Screen:
                 _judge(self._residuals(state.trial[trying])[:, None], iterates, rules)
                 if len(moved := state.those(_MOVED)):
                     _step(self._jacobians(state.u[moved]), iterates, rules)
-        return Ends(state.u, _ERROR * np.abs(state.step), state.status == _CONVERGED)
+        return Screened(state.u, _ERROR * np.abs(state.step), state.status == _CONVERGED)
 
     def _residuals(self, u: np.ndarray) -> np.ndarray:
         if len(u) <= self._singly:
