@@ -30,7 +30,7 @@ class BrockMirman:
 
     def finite_value(self, horizon):
         x, value = self.start, 0.0
-        for t, share in enumerate(self.fractions(horizon)):
+        for t, share in enumerate(self.shares(horizon)):
             x, value = ((1 - share) * x) ** self.a, value + self.beta**t * np.log(share * x)
         return value
 

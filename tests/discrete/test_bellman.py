@@ -32,7 +32,7 @@ def test_a_finite_horizon_has_a_policy_for_each_period(growth):
     policy = cf.hjb(growth.model(0.1, horizon=5))
     node = policy["x"].searchsorted(0.6)
     assert policy.value == pytest.approx(growth.finite_value(5), rel=1e-5)
-    assert policy["h"][:, node] / policy["x"][node] == pytest.approx(growth.fractions(5), rel=5e-4)
+    assert policy["h"][:, node] / policy["x"][node] == pytest.approx(growth.shares(5), rel=5e-4)
 
 
 def test_a_given_policy_is_valued(growth):

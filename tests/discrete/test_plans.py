@@ -31,7 +31,7 @@ def test_a_small_stock_is_left_alone_until_it_passes_the_escapement(reed):
 def test_a_finite_horizon_uses_up_the_stock(growth):
     path = cf.optimal_path(growth.model(horizon=6))
     assert path.value == pytest.approx(growth.finite_value(6), rel=1e-8)
-    assert path["h"][:-1] == pytest.approx(growth.fractions(6) * path["x"][:-1], rel=1e-7)
+    assert path["h"][:-1] == pytest.approx(growth.shares(6) * path["x"][:-1], rel=1e-7)
     assert np.isnan(path["h"][-1])
 
 
