@@ -1,12 +1,16 @@
 """The range of the parameter that varies, and the derivative of the equations in it."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from contfish.continuation.failures import Failure
 from contfish.continuation.system import Rejected, Residual, System
 from contfish.linear.vectors import max_norm
+
+_STRAIGHT = 0.01  # slopes to either side that differ by more than this fraction have a kink between them
+_NARROWINGS = 8.0 ** -np.arange(1, 5)
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ def sensitivity(residual: Residual, u: np.ndarray, p: float, limits: Range) -> n
     """∂F/∂p by differences of second order, one-sided at the range's ends and at the edge of F's domain."""
     h = min(max(2e-5 * limits.typical(p), 1e-11 * abs(p)), limits.width / 4)
     if limits.low <= p - h and p + h <= limits.high:
-        central = (residual(u, p + h) - residual(u, p - h)) / ((p + h) - (p - h))
+        central = _central(residual, u, p, h)
         if max_norm(central) < np.inf:
             return central
     here = residual(u, p)
@@ -42,6 +46,23 @@ def sensitivity(residual: Residual, u: np.ndarray, p: float, limits: Range) -> n
             if np.isfinite(far).all():
                 return (4 * near - far) / (2 * step)
     raise Rejected(Failure.LEFT_DOMAIN)
+
+
+def _central(residual: Residual, u: np.ndarray, p: float, h: float) -> np.ndarray:
+    """The central difference over h or, if F has a kink within that, over a step that stops short of it."""
+
+    def difference(step: float) -> tuple[np.ndarray, np.ndarray, float]:
+        """The slope, the sum of F at both sides, and how far that may be from 2 F(p) where F is smooth."""
+        below, above = residual(u, p - step), residual(u, p + step)
+        return (above - below) / ((p + step) - (p - step)), above + below, _STRAIGHT * max_norm(above - below)
+
+    widest = slope, both, allowed = difference(h)
+    if allowed and max_norm(both) > allowed:  # at a solution F(p) is 0, and is spared
+        twice = 2 * residual(u, p)
+        for narrower, both, allowed in chain([widest], map(difference, (h * _NARROWINGS).tolist())):
+            if max_norm(both - twice) <= allowed:
+                return narrower
+    return slope
 
 
 def on_seam(system: System, p: float, limits: Range) -> bool:

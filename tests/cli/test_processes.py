@@ -42,7 +42,7 @@ def wait_for_points(process, file, label):
 @pytest.mark.parametrize("number", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_a_stopped_run_keeps_its_points_and_resumes(run, quota, number):
     Path("wavy.toml").write_text(WAVY)
-    with child("trace wavy.toml --vary p=0:1e5 --max-points 1000000 -o quota.h5") as process:
+    with child("trace wavy.toml --vary p=0:1e4 --max-points 1000000 -o quota.h5") as process:
         wait_for_points(process, quota, "b2")
         process.send_signal(getattr(signal, number))
         out, err = process.communicate(timeout=120)

@@ -83,7 +83,7 @@ def test_an_on_off_policy_is_simulated_in_few_steps_and_earns_its_value():
     steps = []
     ensemble = cf.simulate(model, policy=best, paths=200, seed=1, progress=steps.append)
     assert ensemble.value == pytest.approx(best.value, abs=4 * ensemble.standard_error)
-    assert max(int(text.split()[4]) for text in steps if text.startswith("simulating")) <= 12_800
+    assert max(int(text.split()[4]) for text in steps if " paths in " in text) <= 12_800
 
 
 def test_a_stock_that_is_worth_nothing_below_a_level_is_followed_past_it():

@@ -126,6 +126,15 @@ def test_heat_is_steered_to_a_profile_or_against_a_salvage_cost():
     assert free.value == pytest.approx(np.pi / 2 * np.exp(-2) / (1 + gramian), rel=1e-5)
 
 
+@pytest.mark.parametrize("weight", [0.3, 20])
+def test_a_branch_neither_stalls_nor_turns_back_at_a_kink_in_its_parameter(weight):
+    cost = f"where(t < 1, 1, {weight}) * u^2"
+    model = cf.Model(extends=steered(cost, 2, 0, 1), parameters={"T": 2}, objective={"horizon": "T"})
+    horizons = cf.trace(cf.optimal_path(model), "T", (0.9, 2.1))["T"]
+    assert (horizons[0], horizons[-1]) == (0.9, 2.1)
+    assert (np.diff(horizons) > 0).all()
+
+
 def test_a_branch_in_the_horizon_passes_a_jump_and_is_stored(tmp_path):
     # Moving by 1 costs 1 / ∫ dt/weight.
     model = cf.Model(
