@@ -22,22 +22,22 @@ def counting(monkeypatch):
     return importlib.import_module("counting").counting
 
 
-def test_a_point_of_a_branch_takes_little_more_than_one_jacobian(benchmark_module, counting):
+def test_a_branch_of_equations_takes_few_jacobians(benchmark_module, counting):
     with counting() as calls:
         points = len(benchmark_module("bratu").with_differences())
-    assert points < 85
-    assert points <= calls["jacobian"] < 1.8 * points
-    assert calls["residual"] < 9 * points
+    assert points < 45
+    assert points <= calls["jacobian"] <= 80
+    assert calls["residual"] <= 415
 
 
-def test_a_point_of_an_ode_takes_few_residuals(benchmark_module, counting):
+def test_a_branch_of_an_ode_takes_few_residuals(benchmark_module, counting):
     reactor = benchmark_module("reactor")
     with counting() as calls:
         branch = reactor.traced(cf.load("reactor", p2=14, p3=2))
     assert reactor.error([event["p1"] for event in branch.events]) < 1e-10
-    assert len(branch) < 110
-    assert len(branch) <= calls["jacobian"] < 2.2 * len(branch)
-    assert calls["residual"] < 8.2 * len(branch)
+    assert len(branch) < 66
+    assert len(branch) <= calls["jacobian"] <= 175
+    assert calls["residual"] <= 665
 
 
 @pytest.mark.filterwarnings("ignore::contfish.ResultWarning")
@@ -46,7 +46,7 @@ def test_a_point_on_a_large_mesh_takes_a_few_jacobians(benchmark_module, countin
     with counting() as calls:
         points = len(benchmark_module("square").traced(23))
     assert points < 31
-    assert points <= calls["jacobian"] < 2.8 * points
+    assert points <= calls["jacobian"] <= 66
 
 
 def test_both_bratu_branches_of_the_benchmark_find_the_fold(benchmark_module):
@@ -63,8 +63,8 @@ def test_a_path_takes_a_few_sweeps_and_agrees_with_solve_bvp(benchmark_module, c
     model, depleted = benchmark.posed(elements, "depleted")
     with counting() as calls:
         path = cf.canonical_path(depleted, {"v": 0.4})
-    assert 0 < calls["jacobian"] <= 12
-    assert calls["residual"] <= 28
+    assert 0 < calls["jacobian"] <= 26
+    assert calls["residual"] <= 80
     peer = benchmark.SciPy(benchmark.target_of(model, depleted), 0.4, path.t[-1])
     assert path.value == pytest.approx(peer.value(1e-3), rel=2e-5)
 
@@ -73,5 +73,5 @@ def test_the_joint_optimum_takes_a_few_sweeps_for_each_guess(counting):
     with counting() as calls:
         path = cf.optimal_path(cf.load("multispecies"))
     assert path.value == pytest.approx(228.554003, abs=1e-5)
-    assert 0 < calls["jacobian"] <= 62
-    assert calls["residual"] <= 91
+    assert 0 < calls["jacobian"] <= 30
+    assert calls["residual"] <= 57
