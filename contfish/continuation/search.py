@@ -30,6 +30,7 @@ SMALL = 12
 
 _MANY = 8  # solutions, beyond which the patience grows with their number, since each is then met more seldom
 _DUST = 1e-8  # of its guess or of the other fields: a field that is smaller may be 0 but for rounding
+_UNDERFLOW = 1e-290  # what Newton's method leaves of a 0, where its steps lose their digits
 _FEW = 8  # guesses that are drawn together, where each is tried on its own
 _WITNESSES = 6  # points at which the Jacobian must be singular to count as singular everywhere
 _MOST_DEGENERATE = 30  # unknowns, beyond which Gauss–Newton spends its time on SVDs, and screening saves nothing
@@ -216,6 +217,7 @@ class Search(Generic[P]):
 
     def add(self, u: np.ndarray) -> bool:
         """Keep a solution. True if it is valid and new, and lies on no continuum that is known."""
+        u = np.where(np.abs(u) < _UNDERFLOW, 0.0, u)
         if self._knows(u) or self._underflows(u):
             return False
         if not self.valid(u):
