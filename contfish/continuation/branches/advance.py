@@ -150,6 +150,8 @@ class Stepper:
     def _stop_between(self, detector: Detector, a: MonitoredNode, b: MonitoredNode, stop: Stop) -> Node:
         """Where the stop condition comes true. Most read only values, and then no other part of a record is made."""
         arc, problem, beyond = Arc(detector.curve, a.node, b.node), detector.problem, self.record(detector, b)
+        if not arc.length:  # an event lies on the step's own end
+            return b.node
         if isinstance(problem, Batched) and stop(problem.revalued(beyond, a.node.x)) < 0:
             return arc.first(lambda x: stop(problem.revalued(beyond, x)))
         return arc.first(lambda x: stop(problem.record(arc.node_at(x), b.indicators, Event())))
