@@ -25,7 +25,7 @@ _SLOPES = np.linalg.inv((_POWERS * _NODES[:, None] / [1, 2, 3]) @ np.linalg.inv(
 
 def simulated(model: cf.Model, start: dict[str, Any], path: cf.Path) -> float:
     """One step of Radau IIA for each of the path's time elements. Returns how far the last mean stock is off."""
-    setup = setup_of(model, start, None, path)
+    setup = setup_of(model, start, None, path._record)
     flow = Flow(setup, first_space(setup.spec), 1e-6)
     mass, u, (rates, modes) = flow.mass.sparse(), setup.initial.unknowns(flow), np.linalg.eig(_SLOPES)
     real, upper, lower = np.argsort(rates.imag)[[1, 2, 0]]

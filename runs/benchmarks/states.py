@@ -54,7 +54,7 @@ def both_states(model: cf.Model) -> None:
 
 
 def rows(tiny: bool) -> Iterator[Row]:
-    patches, ages, elements = (8, 3, 200) if tiny else (200, 30, 10_000)
+    patches, ages, elements = (8, 8, 200) if tiny else (200, 30, 10_000)
     process = [__file__, str(patches)]
     seconds(process)  # it fills the caches
     whole, unit = seconds(process), statistics.median(seconds(UNIT) for _ in range(3))

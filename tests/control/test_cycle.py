@@ -131,7 +131,7 @@ def test_on_an_interval_the_rival_follows_a_cycle_that_is_not_sought():
     )
     with pytest.warns(cf.ResultWarning, match="not sought on a domain"):
         best = cf.optimal_path(model, FAR)
-    assert (best.target, best.optimality) == (None, "none")
+    assert (best.target, best.optimality) == (None, "local")
     assert best.value == pytest.approx(pollution_value(0.59, **FAR), rel=best.error)
 
 

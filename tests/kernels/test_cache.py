@@ -60,7 +60,7 @@ def test_an_install_that_cannot_be_written_works_and_takes_no_kernel_of_another_
     run(cache)
     assert run(cache, tmp_path, HOME=str(blocked), XDG_CACHE_HOME=str(blocked), NUMBA_CACHE_DIR="") == "12.0 True"
     assert len([*cache.glob("kernels/*")]) == 2
-    assert any(cache.glob("interval_*/fused.*.nbi"))
+    assert any(cache.glob("kernels_*/calling.*.nbi"))
 
 
 def test_parameters_and_meshes_share_a_kernel():

@@ -96,6 +96,8 @@ def test_capital_spreads_and_ends_at_the_state_with_the_mass_of_the_start():
 def test_capital_that_grows_for_ever_has_no_target():
     model = cf.load("spatial_ak", rho=0.08)
     assert not cf.steady_states(model)
-    path = cf.optimal_path(model)
-    assert not path.reached
-    assert "no steady state" in path.reason
+    with pytest.warns(cf.ResultWarning, match="misses the tolerance"):
+        path = cf.optimal_path(model)
+    share = (0.08 - 0.1 * 0.5) / 0.5  # of the mean capital, which is consumed everywhere
+    assert (path.target, path.error < 0.01) == (None, True)
+    assert path.value == pytest.approx(2 * np.pi * share**0.5 / 0.5 / share, rel=path.error)
