@@ -17,8 +17,10 @@ UNIT = ["-c", "import numpy, scipy.sparse.linalg, numba, h5py"]
 EDITED = 'extends = "coastal_bistable"\n[define]\nshown = "{} * v"\n'
 
 
-def seconds(arguments: list[str], cache: str | None = None) -> float:
-    environment = os.environ | ({"CONTFISH_CACHE": cache} if cache else {})
+def seconds(arguments: list[str], cache: str | None = None, loops: str | None = None) -> float:
+    """`cache` is the folder for the models' kernels, and `loops` that for numba's."""
+    folders = {"CONTFISH_CACHE": cache, "NUMBA_CACHE_DIR": loops}
+    environment = os.environ | {name: folder for name, folder in folders.items() if folder}
     return of_process(
         lambda: subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
     )
@@ -26,6 +28,14 @@ def seconds(arguments: list[str], cache: str | None = None) -> float:
 
 def trace(model: str) -> list[str]:
     return ["-m", "contfish", "trace", model, "--vary", "rho=0.001:0.2"]
+
+
+def first_run(unit: float) -> Row:
+    jobs = trace("coastal_bistable"), ["-m", "contfish", "path", "coastal_bistable", "--from", "v=0.7"]
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (sum(seconds(job, cache, cache) for job in jobs) for _ in range(2))
+    name, added = "What empty caches add to the first coastal trace and best path", cold - warm
+    return Row(name, duration(added), "importing the libraries", duration(unit), f"{added / unit:.0f} units", "≤ 15")
 
 
 def rows(tiny: bool) -> Iterator[Row]:
@@ -45,3 +55,4 @@ def rows(tiny: bool) -> Iterator[Row]:
         ratio = spread([time / unit for time, unit in zip(times, units, strict=True)])
         ours, theirs = (duration(statistics.median(each)) for each in (times, units))
         yield Row(name, ours, "importing the libraries", theirs, f"{ratio} units", f"≤ {goal}")
+    yield first_run(statistics.median(units))
