@@ -157,7 +157,7 @@ class _CycleFamily:
         )
 
     def _with_single_folds(self, points: tuple[PointRecord, ...]) -> tuple[PointRecord, ...]:
-        """A kink that passes the nodes makes the branch coarse, and a fold then shows as several events at once."""
+        """A kink that passes the nodes makes the branch jagged, and a fold then shows as several events at once."""
         runs: list[list[int]] = []
         for i in (i for i, point in enumerate(points[1:-1], 1) if point.is_event):
             if runs and self._alike(points[runs[-1][0]], points[i]):

@@ -35,7 +35,7 @@ class ConvergedRun:
     run: Run
     error: float
     since: float = 0.0
-    """The time from which the states are that accurate. A coarse start on a domain is not resolved at once."""
+    """The time from which the states are that accurate. Fine features of a start are not resolved at once."""
     blur: float = 0.0
     """The error of the profiles, if a current carries a jump or a kink. `error` is then that of the means."""
 

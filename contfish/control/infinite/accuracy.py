@@ -71,7 +71,7 @@ def accurate(path: Trajectory, tolerance: float) -> Accurate:
 
 
 def smooth(path: Trajectory, roughness: float, distance: float, accuracy: float) -> Trajectory:
-    """Divide the coarse elements, and add elements at the end, until neither is needed. Always solves once."""
+    """Divide the elements with large jumps, and add some at the end, until neither is needed. Always solves once."""
     for _ in range(_ROUNDS):
         parts = np.where(path.roughness > roughness, np.ceil(np.cbrt(1.5 * path.roughness / roughness)), 1)
         mesh = path.system.mesh.divided(np.minimum(parts, 6).astype(int))
