@@ -191,7 +191,8 @@ def test_a_branch_that_meets_a_kink_on_its_bound_does_not_turn_back():
     )
     branch = cf.trace(model, "F", (0, 2))
     assert not branch.folds
-    assert branch.ends == ("range", "state-bound")
+    assert branch.ends == ("range", "range")
+    assert branch["x"] == pytest.approx(np.maximum(1 - branch["F"], 0), abs=1e-9)
     assert (np.diff(branch["F"]) > 0).all()
 
 
