@@ -10,11 +10,11 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from contfish.canonical import functions as f
+from contfish.canonical.agents import agents, bound_players, peers, priced_states
 from contfish.canonical.laws import ControlLaw
 from contfish.canonical.pontryagin import Conditions, derive
 from contfish.canonical.translation import symbolic
 from contfish.errors import InputError
-from contfish.model.agents import agents, bound_players, peers, priced_states
 from contfish.model.expressions.tree import Expression
 from contfish.model.specification import DOMAIN, VOLUME, Objective, Specification, State, by_axis
 

@@ -16,13 +16,13 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, S, Symbol
 
+from contfish.canonical.agents import Agent, agents
 from contfish.canonical.functions import derivative
 from contfish.canonical.laws import ControlLaw, closed_law, is_linear, regularized_law, searched_law, written_law
 from contfish.canonical.selection import determinate
 from contfish.canonical.translation import symbolic
 from contfish.errors import InputError
 from contfish.model import layout
-from contfish.model.agents import Agent, agents
 from contfish.model.expressions.tree import Expression
 from contfish.model.specification import DOMAIN, Specification
 

@@ -12,9 +12,9 @@ from collections.abc import Mapping
 
 from sympy import Expr, S, Symbol
 
+from contfish.canonical.agents import Agent, peers, priced_states
 from contfish.canonical.functions import equal, less, where
 from contfish.canonical.translation import symbolic
-from contfish.model.agents import Agent, peers, priced_states
 from contfish.model.specification import DOMAIN, Specification
 
 

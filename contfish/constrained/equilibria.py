@@ -54,7 +54,7 @@ class _PenalizedGame(PenaltyMethod):
             if (held := at_start(end)) is None:
                 raise Lost
             u, duration = held, end.horizon
-        u = np.array([u, np.where(space.fields < space.states, task.initial.unknowns(galerkin), u)])
+        u = np.array([u, np.where(space.backward, u, task.initial.unknowns(galerkin))])
         gauge = Gauge(space, self._own)
         found = [gauge.sized(galerkin.parameters, row, field_sizes(row, space.fields))[1:] for row in u]
         sizes, profit_scale = (np.fmax(first, second) for first, second in zip(*found, strict=True))

@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from contfish.canonical.agents import bound_players
 from contfish.control.direct.inequalities import is_on_controls, is_on_totals, multiplier
-from contfish.model.agents import bound_players
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced, terms, total
 from contfish.model.expressions.tree import Expression, Name, Number, names
@@ -122,8 +122,7 @@ def holder(spec: Specification, restriction: Restriction) -> str:
 
 def _sign(spec: Specification, restriction: Restriction) -> float:
     """That of the objective to which its `holder` belongs."""
-    own = spec.players[bound_players(spec, restriction.slack)[0]].objective if spec.is_game else spec.objective
-    return -1.0 if own and own.minimize else 1.0
+    return float(spec.players[bound_players(spec, restriction.slack)[0]].objective.sign if spec.is_game else spec.sign)
 
 
 def _losses_of(
@@ -133,7 +132,7 @@ def _losses_of(
     bound = bound_players(spec, restriction.slack)
     if not restriction.exact or name == bound[0]:
         return losses if name in bound else {}
-    factor = Number(1.0 if spec.players[name].objective.minimize else -1.0)
+    factor = Number(-1.0 * spec.players[name].objective.sign)
     idle = call("*", call("*", factor, Name(restriction.state)), Name(f"lambda_{restriction.state}_{name}"))
     price = call("*", Name(restriction.weight), Name(holder(spec, restriction)))
     paid = call("*", call("*", _TWO, price), restriction.slack)
@@ -142,7 +141,7 @@ def _losses_of(
 
 def _charged(objective: Objective, losses: Mapping[str, Expression], at_horizon: bool) -> Objective:
     """With half of each site's loss counted against it."""
-    terms = {site: call("*", Number(0.5 if objective.minimize else -0.5), loss) for site, loss in losses.items()}
+    terms = {site: call("*", Number(-0.5 * objective.sign), loss) for site, loss in losses.items()}
     if at_horizon:
         return replace(objective, salvage=total(filter(None, [objective.salvage, *terms.values()])))
     charged = {site: total(filter(None, [objective.profits.get(site), term])) for site, term in terms.items()}

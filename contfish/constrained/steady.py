@@ -308,7 +308,7 @@ class ConstrainedProblem(BindingProblem):
         spec = self.space.spec
         if not spec.is_game:
             return 0
-        states = np.count_nonzero(self._moving[self.fields] & (self.fields < self.space.states))
+        states = np.count_nonzero(self._moving[self.fields] & ~self.space.canonical.backward[self.fields])
         return (len(indicators.spectrum) + (len(spec.players) - 1) * int(states)) // 2
 
     def _met(self, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -362,7 +362,7 @@ class ConstrainedProblem(BindingProblem):
     @cached_property
     def _moving(self) -> np.ndarray:
         """For each field, whether it has dynamics of its own. A linear control's fraction has none."""
-        return ~self.space.algebraic & np.array(["<share" not in name for name in self.space.spec.unknowns])
+        return ~self.space.canonical.algebraic & np.array(["<share" not in name for name in self.space.spec.unknowns])
 
 
 class _Padded:
@@ -400,7 +400,7 @@ class _WithLinearControls(ConstrainedProblem, SingularProblem):
         exact, p = super()._held_spectrum(x, jacobian), float(x[-1])
         if self.space.spec.is_game:
             return exact
-        fractions = ~self._own[self.fields] & (self.fields < self.space.states)
+        fractions = ~self._own[self.fields] & ~self.space.canonical.backward[self.fields]
         weights = (jacobian - self.jacobian(np.where(fractions, 2.0, x[:-1]), p).dense()) * np.outer(
             fractions, fractions
         )

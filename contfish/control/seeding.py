@@ -29,14 +29,14 @@ def unknowns(seed: Candidate, space: Discretization, times: np.ndarray) -> np.nd
     problem, (x, _, costates) = seed.chart.problem, seed.sampled(times)
     own = problem.galerkin.space
     rows = np.empty((len(times), own.size))
-    rows[:, problem.states], rows[:, own.fields >= own.states] = x, costates
+    rows[:, problem.states], rows[:, own.backward] = x, costates
     return rows if space is own else space.carried(problem.galerkin.nodal(rows), own.mesh)
 
 
 def last_states(seed: Candidate, space: Discretization) -> np.ndarray:
     """The states that a policy has got to, well into its tail."""
     time = 0.7 * seed.mesh.breaks[seed.tail] + 0.3 * seed.mesh.horizon
-    return unknowns(seed, space, np.array([time]))[0, space.fields < space.states]
+    return unknowns(seed, space, np.array([time]))[0, ~space.backward]
 
 
 def end_of(seed: Candidate) -> Initial:

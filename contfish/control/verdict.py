@@ -173,7 +173,7 @@ def _gain_from_pulses(optimum: Optimum) -> float:
     known: Columns = {**problem.galerkin.parameters, **report.samples(candidate, times)}
     x, v, costates = candidate.sampled(times)
     mixed = problem.sign * (known["profit"] + (costates * problem.rates(x, v, times)).sum(axis=1))
-    weights = candidate.weights[: candidate.tail].ravel() * np.exp(-problem.discount * times)
+    weights = candidate.weights[: candidate.tail].ravel() * problem.discount_factor(times)
     return float(weights @ np.nan_to_num(mixed - hamiltonian(problem.spec, DOMAIN, known)))
 
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 
 from sympy import Expr, Symbol
 
+from contfish.canonical.agents import Agent, agents
 from contfish.canonical.display import _LATEX, _TEXT, _readable
 from contfish.canonical.functions import derivative
 from contfish.canonical.translation import symbolic
 from contfish.discrete.rewriting import calm, successors
-from contfish.model.agents import Agent, agents
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.expressions.tree import names
 from contfish.model.specification import DOMAIN, Specification

@@ -8,6 +8,7 @@ from typing import Self, cast
 import numpy as np
 import scipy.linalg as la
 
+from contfish.canonical.system import canonical_system
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.switching import Junction
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, resume, trace_across, trace_from
@@ -130,7 +131,7 @@ class PeriodicPointProblem(SteadyProblem):
         """Each quantity, from the period on in which the first state is greatest."""
         rows = self._rows(u)
         series = Quantities(self._galerkin(p), np.roll(rows, -int(rows[:, 0].argmax()), axis=0)).values()
-        costates = self.spec.unknowns[len(self.spec.states) :]
+        costates = canonical_system(self.spec).costates
         return {name: np.roll(each, 1) if name in costates else each for name, each in series.items()}
 
     def _worth(self, u: np.ndarray, p: float) -> dict[str, float]:
@@ -140,7 +141,7 @@ class PeriodicPointProblem(SteadyProblem):
         galerkin, series = self._galerkin(p), self._series(u, p)
         factors = (1 - galerkin.discount) ** np.arange(self.period + 1)
         weights = factors[:-1] / (1 - factors[-1]) if galerkin.discount > 0 else np.full(self.period, np.nan)
-        worth = {"value": float(weights @ series[PROFIT]) * (-1 if self.spec.objective.minimize else 1)}
+        worth = {"value": float(weights @ series[PROFIT]) * self.spec.sign}
         for name, player in self.spec.players.items():
             profits = evaluate(player.objective.profits[DOMAIN], {**galerkin.parameters, **series})
             worth[f"players.{name}"] = float((weights * profits).sum())

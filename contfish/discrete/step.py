@@ -15,7 +15,7 @@ from contfish.model.expressions.rewriting import ZERO, call
 from contfish.model.expressions.tree import Call, Expression, Number, names
 from contfish.model.layout import TIME
 from contfish.model.reading.rules import uses_costate
-from contfish.model.specification import DOMAIN, Objective, Specification
+from contfish.model.specification import DOMAIN, Specification
 
 MOST_PERIODS = 1_000_000
 
@@ -52,7 +52,7 @@ class PeriodMap:
         self.high = np.array([self.constant(state.max, np.inf) for state in spec.states.values()])
         self.accounts = [player.objective for player in spec.players.values()] or [*filter(None, [spec.objective])]
         """Each player's objective, or the only one."""
-        self.signs = np.array([sign_of(account) for account in self.accounts])
+        self.signs = np.array([account.sign for account in self.accounts])
         rates = np.array([self.constant(account.discount, 0.0) for account in self.accounts])
         self.factors = 1 / (1 + rates)
         """Each account's discount factor, β."""
@@ -62,7 +62,7 @@ class PeriodMap:
     @property
     def sign(self) -> int:
         """Of the objective as a whole."""
-        return sign_of(self.spec.objective) if self.spec.objective else 1
+        return self.spec.sign
 
     def constant(self, expression: Expression | None, default: float) -> float:
         return float(evaluate(expression, self.parameters)) if expression else default
@@ -75,12 +75,12 @@ class PeriodMap:
     @cached_property
     def gains(self) -> Compiled:
         """Of each account."""
-        return Compiled(self, [gain(account, account.profits[DOMAIN]) for account in self.accounts])
+        return Compiled(self, [account.gain(account.profits[DOMAIN]) for account in self.accounts])
 
     @cached_property
     def salvages(self) -> Compiled:
         """Of each account, as gains."""
-        return Compiled(self, [gain(account, account.salvage or ZERO) for account in self.accounts])
+        return Compiled(self, [account.gain(account.salvage or ZERO) for account in self.accounts])
 
     @cached_property
     def limits(self) -> Compiled:
@@ -106,14 +106,6 @@ class PeriodMap:
         """The controls within their bounds."""
         limits = self.limits(x, t=t)
         return np.minimum(np.maximum(u, limits[:, : self.m]), limits[:, self.m :])
-
-
-def sign_of(objective: Objective) -> int:
-    return -1 if objective.minimize else 1
-
-
-def gain(objective: Objective, term: Expression) -> Expression:
-    return call("neg", term) if objective.minimize else term
 
 
 def whole(periods: float, place: str) -> int:

@@ -185,6 +185,15 @@ class Objective:
     earliest: Expression | None = None
     """If the end is chosen too, it lies between this and `horizon`."""
 
+    @property
+    def sign(self) -> int:
+        """1 for a profit, and −1 for a cost. Solvers maximize this times the objective."""
+        return -1 if self.minimize else 1
+
+    def gain(self, term: Expression) -> Expression:
+        """One of its terms, as that which is maximized."""
+        return Call("neg", (term,)) if self.minimize else term
+
 
 @dataclass(frozen=True)
 class Player:
@@ -225,6 +234,11 @@ class Specification:
     """Whether time runs in periods. Each state's source is then its change over one: `next` less the state."""
     shocks: tuple[str, ...] = ()
     """Standard normal numbers, drawn in each period. They occur in the states' sources and in definitions alone."""
+
+    @property
+    def sign(self) -> int:
+        """That of its objective. A plain system has 1."""
+        return self.objective.sign if self.objective else 1
 
     @property
     def is_game(self) -> bool:

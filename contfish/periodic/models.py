@@ -38,7 +38,7 @@ class ModelFlow(VectorField):
         self.operator = self.galerkin
         self.spec, self.parameters = self.space.spec, self.galerkin.parameters
         self._signals = signals or Signals(self.spec)
-        self.backward = self.fields >= self.space.states
+        self.backward = self.space.backward
         self.mass = self.galerkin.mass
         self.discount = self.galerkin.discount if self.spec.objective else None
         if self.spec.period:
@@ -148,7 +148,7 @@ class ModelFlow(VectorField):
     def local_jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
         blocks = self.galerkin.local_terms(self.galerkin.nodal(u, t), t)[1]
         if self.space.condensed:  # the others follow at once
-            own = ~self.space.algebraic
+            own = ~self.space.canonical.algebraic
             blocks = blocks[:, own][:, :, own] if self.spec.domain else self.jacobians(u, t)
         blocks = blocks.reshape(len(u), -1, *blocks.shape[1:])
         return blocks[:, :: max(1, self.space.mesh.degree // 2, blocks.shape[1] // _PLACES)]
@@ -175,7 +175,7 @@ class ModelFlow(VectorField):
         assert fine.mass is not None
         v = fine.space.carried(self.galerkin.nodal(u), mesh)
         residuals = fine.residuals(v, t) - (fine.mass @ fine.space.carried(self.space.embedded(slopes), mesh).T).T
-        inertia = frequency * (1j + np.where(fine.space.fields < self.space.states, 1, -1))
+        inertia = frequency * (1j + np.where(fine.space.backward, -1, 1))
         pairs = zip(_shifted(fine, inertia, v, t), residuals, strict=True)
         changes = np.array([matrix.solve(residual) for matrix, residual in pairs])
         changes /= resolution.resolvable_sizes(np.abs(v).max(axis=0), fine.space.fields)

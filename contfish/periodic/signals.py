@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from contfish.canonical.system import canonical_system
 from contfish.model.expressions.rewriting import call, replaced, total
 from contfish.model.expressions.tree import Call, Expression, Name, Number, names, walk
 from contfish.model.layout import TIME
@@ -75,7 +76,7 @@ class Signals:
     def _hamiltonian(self) -> Expression:
         spec = self.spec
         assert spec.objective is not None
-        sign, costates = Number(-1.0 if spec.objective.minimize else 1.0), spec.unknowns[len(spec.states) :]
+        sign, costates = Number(float(spec.sign)), canonical_system(spec).costates
         rates = (state.sources[DOMAIN] for state in spec.states.values())
         terms = [call("*", Name(costate), rate) for costate, rate in zip(costates, rates, strict=True)]
         return total([*terms, *(call("*", sign, profit) for profit in spec.objective.profits.values())])

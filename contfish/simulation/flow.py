@@ -75,7 +75,8 @@ class Flow(Galerkin):
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """An algebraic state is not held within its own. Beyond them there are no rates: see `obstacle`."""
         low, high = self.space.bounds(self.parameters)
-        return np.where(self.space.algebraic, -np.inf, low), np.where(self.space.algebraic, np.inf, high)
+        algebraic = self.space.canonical.algebraic
+        return np.where(algebraic, -np.inf, low), np.where(algebraic, np.inf, high)
 
     @cached_property
     def half_width(self) -> int | None:
@@ -85,7 +86,7 @@ class Flow(Galerkin):
             return None
         if not space.condensed or space.size <= _FEW:
             return space.half_width
-        return space.entire.half_width if (space.algebraic == space.uniform).all() else None
+        return space.entire.half_width if (space.canonical.algebraic == space.canonical.uniform).all() else None
 
     @cached_property
     def inertia(self) -> sp.csr_array:
@@ -118,7 +119,7 @@ class Flow(Galerkin):
         if self.space.spec.domain:
             return None
         for word, sign, levels in zip(("min", "max"), (1, -1), self.space.bounds(self.parameters), strict=True):
-            passed = self.space.algebraic & (sign * (levels - nodal[0, 0]) > slack * np.abs(nodal).max())
+            passed = self.space.canonical.algebraic & (sign * (levels - nodal[0, 0]) > slack * np.abs(nodal).max())
             if passed.any():
                 return f"'{self.names[passed.argmax()]}' reaches its {word}"
         return None

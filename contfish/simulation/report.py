@@ -38,7 +38,7 @@ def path_record(spec: Specification, outcome: ConvergedRun, origin: Origin) -> P
     measures = {"error": outcome.error, "horizon": float(run.t)}
     if spec.objective:
         undiscounted = flow.objective(u, t) * np.exp(values.get(DISCOUNTING, 0.0))
-        series[PROFIT] = -undiscounted if spec.objective.minimize else undiscounted
+        series[PROFIT] = spec.sign * undiscounted
         measures["value"] = float(run.y[-1])
     if (extinction := run.extinction) is not None:
         measures["extinction"] = float(extinction)
@@ -67,7 +67,7 @@ def with_players(record: PathRecord, spec: Specification, accounts: Mapping[str,
     """With each player's value, from a run with that player's objective. `value` is their total."""
     assert spec.objective is not None
     values = {name: float(outcome.run.y[-1]) for name, outcome in accounts.items()}
-    signs = {name: 1 if spec.players[name].objective.minimize == spec.objective.minimize else -1 for name in values}
+    signs = {name: spec.sign * spec.players[name].objective.sign for name in values}
     totals = {
         "value": sum(signs[name] * value for name, value in values.items()),
         "error": max(record.error, *(outcome.error for outcome in accounts.values())),

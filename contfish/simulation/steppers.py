@@ -85,7 +85,7 @@ def _radau(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, span: fl
     solver = Radau(rates, 0, y, span, jac=lambda *_: sp.eye_array(len(y), format="csc"), **options)
     # Its systems are (μ I − M⁻¹A) x = b, which are full. They are solved as (μ M − A) x = M b, with all unknowns in A.
     entire = flow.space.entire
-    own = np.append(np.flatnonzero(~entire.algebraic[entire.fields]), entire.size)
+    own = np.append(np.flatnonzero(~entire.massless), entire.size)
     spread = sp.eye_array(entire.size + 1, format="csc")[:, own]
     mass = spread @ _padded(flow.inertia, 1.0)
     solver.jac, solver.J = lambda elapsed, y, _rates: jacobian(elapsed, y), jacobian(0.0, y)

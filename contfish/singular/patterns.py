@@ -62,7 +62,7 @@ class SpreadProblem(SingularProblem):
 
     def __init__(self, space: Discretization, settings: Settings, regularized: Discretization) -> None:
         super().__init__(space, settings, regularized)
-        numbers = np.where(self._own, _ADDED + np.cumsum(self._own) - 1, np.arange(space.width) >= space.states)
+        numbers = np.where(self._own, _ADDED + np.cumsum(self._own) - 1, space.canonical.backward)
         self.fields = numbers[space.fields]
 
     def has_zones(self, u: np.ndarray, room: float = 0.0) -> bool:

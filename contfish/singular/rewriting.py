@@ -10,8 +10,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from contfish.canonical.agents import owner
 from contfish.model import layout
-from contfish.model.agents import owner
 from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced, total
 from contfish.model.expressions.tree import Call, Expression, Name, Number, names
 from contfish.model.specification import DOMAIN, Objective, Specification, State
@@ -135,7 +135,7 @@ def shown(named: Mapping[str, T]) -> dict[str, T]:
 def _switching(spec: Specification, control: str, site: str) -> Expression:
     """σ, which is positive where more of the control is better."""
     hamiltonian = total(call("*", *pair) for pair in _terms(spec, control, site).items())
-    slope = call("diff", call("neg", hamiltonian) if owner(spec, control).sign < 0 else hamiltonian, Name(control))
+    slope = call("diff", owner(spec, control).objective.gain(hamiltonian), Name(control))
     stocks = [
         Name(name) for name, state in spec.states.items() if isinstance(state.min, Number) and state.min.value >= 0
     ]

@@ -96,5 +96,5 @@ def hamiltonian_part(jacobian: Matrix, galerkin: Galerkin) -> Matrix:
     space, rows = galerkin.space, jacobian.sparse()
     assert galerkin.mass is not None
     partners = space.index[space.nodes, (space.fields + space.states) % space.width]
-    swap = sp.csr_array((np.where(space.fields < space.states, 1.0, -1.0), (np.arange(space.size), partners)))
+    swap = sp.csr_array((np.where(space.backward, -1.0, 1.0), (np.arange(space.size), partners)))
     return as_matrix((rows + swap @ rows.T @ swap + galerkin.discount * galerkin.mass.sparse()) / 2)

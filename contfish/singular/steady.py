@@ -38,7 +38,7 @@ class SingularProblem(ModelProblem):
         super().__init__(space, settings)
         self._regularized = regularized
         self._blocks = space.width // space.states  # the states, and each agent's costates
-        self._own = np.tile(np.arange(space.states) < regularized.states, self._blocks)
+        self._own = space.canonical.state < regularized.states
 
     def on(self, space: Discretization) -> Self:
         return self if space is self.space else type(self)(space, self.settings, self._regularized)
@@ -114,9 +114,9 @@ class SingularProblem(ModelProblem):
 
     def _flow(self, x: np.ndarray, jacobian: Matrix) -> SingularFlow:
         space, p = self.space, float(x[-1])
-        is_fraction = ~self._own[space.fields] & (space.fields < space.states)
+        is_fraction = ~self._own[space.fields] & ~space.backward
         whole, beyond = jacobian.dense(), self.jacobian(np.where(is_fraction, 2.0, x[:-1]), p).dense()
-        kept, mass = ~space.algebraic[space.fields], self.galerkin(p).frame.mass
+        kept, mass = ~space.massless, self.galerkin(p).frame.mass
         weights = (whole - beyond)[np.ix_(kept, kept)]  # beyond a bound the rate of s gains −N s, and so shows N
         if not kept.all():  # no fraction enters an algebraic equation
             whole, mass = space.elimination.complements(whole[None])[0], self.galerkin(p).frame.condensed_mass

@@ -20,7 +20,6 @@ from contfish.kernels.kernel import Kernel, kernel_for
 from contfish.linear.matrices import Dense, Matrix, with_borders
 from contfish.linear.small import Small
 from contfish.model import layout
-from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Expression, names
 from contfish.model.parameters import resolve
 from contfish.model.specification import DOMAIN, Specification
@@ -265,8 +264,11 @@ class Galerkin:
 
     @cached_property
     def discount(self) -> float:
-        objective = self.space.spec.objective
-        return float(evaluate(objective.discount, self.parameters)) if objective else 0.0
+        return self.space.canonical.discount(self.parameters)
+
+    def discount_factor(self, t: np.ndarray | float) -> np.ndarray:
+        """What a unit that is earned at t is worth at 0."""
+        return np.exp(-self.discount * t)
 
     def nodal(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         """From solutions × unknowns to solutions × nodes × fields. The times matter to algebraic fields alone."""

@@ -24,12 +24,12 @@ class Dispersion:
     @classmethod
     def at(cls, galerkin: Galerkin, u: np.ndarray) -> "Dispersion":
         space, nodal = galerkin.space, galerkin.nodal(u[None])
-        mesh, own, m = space.mesh, np.flatnonzero(~space.uniform), space.width
+        mesh, own, m = space.mesh, np.flatnonzero(~space.canonical.uniform), space.width
         points = np.arange(len(galerkin.weights)).reshape(mesh.elements, -1)
         every = max(1, mesh.degree // 2) if isinstance(mesh, Mesh) else points.shape[1]
         points = points[:, every // 2 :: every]
         paces = galerkin.frame.paces[0].reshape(len(galerkin.weights), -1, space.states)[points]
-        signs = np.where(np.arange(m) < space.states, 1, -1)
+        signs = space.canonical.direction
         diffusion = np.moveaxis(np.tile(paces, m // space.states) * signs, 2, 0)[..., None] * np.eye(m)
         if (fluxes := galerkin.fluxes(nodal, None, 1)) is not None:
             metric = galerkin.frame.metric[points]
@@ -40,7 +40,7 @@ class Dispersion:
         rates, diffusion = (
             np.nan_to_num(each[..., own[:, None], own], posinf=0, neginf=0) for each in (rates, diffusion)
         )
-        return cls(rates, diffusion, space.algebraic[own])
+        return cls(rates, diffusion, space.canonical.algebraic[own])
 
     @np.errstate(all="ignore")
     def growth(self, wavenumbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -65,7 +65,7 @@ class AlgebraicElimination:
     """
 
     def __init__(self, entire: Numbering) -> None:
-        massless = entire.algebraic[entire.fields]
+        massless = entire.massless
         self.kept, self.dropped = np.flatnonzero(~massless), np.flatnonzero(massless)
         fields = entire.fields[self.dropped]
         self._members = [np.flatnonzero(fields == field) for field in np.unique(fields)]
@@ -195,7 +195,7 @@ def _guesses(galerkin: EntireEquations) -> Iterator[np.ndarray]:
     for level, costate in _LEVELS:
         inside = np.where(high - low < np.inf, low + (high - low) * level / (1 + level), low + level)
         levels = np.where(low > -np.inf, inside, np.where(high < np.inf, high - level, level))
-        nodal = np.tile(np.where(np.arange(space.width) < space.states, levels, costate), (1, len(space.free), 1))
+        nodal = np.tile(np.where(space.canonical.backward, costate, levels), (1, len(space.free), 1))
         for i, state in enumerate(space.spec.states.values()):
             if state.guess and level == 1:
                 nodal[0, :, i] = galerkin.coefficient(state.guess, space.mesh.nodes)

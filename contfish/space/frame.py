@@ -62,7 +62,7 @@ class Frame(ABC):
     @cached_property
     def singular_mass(self) -> Matrix:
         """With no entries for the algebraic fields."""
-        weights, mass = 1.0 * ~self.numbering.algebraic[self.numbering.fields], self.mass
+        weights, mass = 1.0 * ~self.numbering.massless, self.mass
         if mass is None or isinstance(mass, Dense):
             return Dense(np.diag(weights) if mass is None else mass.array * weights)
         return Banded(mass.band * weights) if isinstance(mass, Banded) else Sparse(mass.sparse().multiply(weights))
@@ -70,7 +70,7 @@ class Frame(ABC):
     @cached_property
     def condensed_mass(self) -> Matrix | None:
         """With no rows and columns for them."""
-        kept = ~self.numbering.algebraic[self.numbering.fields]
+        kept = ~self.numbering.massless
         if self.mass is None:
             return None
         rows = self.mass.sparse()[kept][:, kept]

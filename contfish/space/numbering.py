@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from contfish.canonical.system import canonical_system
 from contfish.geometry.tessellation import Tessellation
 from contfish.model import layout
 from contfish.model.expressions.evaluation import evaluate
@@ -27,14 +28,11 @@ class Numbering:
 
     def __init__(self, spec: Specification, mesh: AnyMesh, condensed: bool = False) -> None:
         """With `condensed`, the fields that have no mass are no unknowns."""
-        self.spec, self.mesh = spec, mesh
+        self.spec, self.canonical, self.mesh = spec, canonical_system(spec), mesh
         self.states, self.width = len(spec.states), len(spec.unknowns)
-        self.algebraic = np.resize([state.mass is not None for state in spec.states.values()], self.width)
-        self.uniform = np.resize([state.uniform for state in spec.states.values()], self.width)
-        """For each field, whether it has no mass; and whether it is one number, as a total is."""
-        self.has_algebraic = bool(self.algebraic.any())
+        self.has_algebraic = bool(self.canonical.algebraic.any())
         self.condensed = condensed and self.has_algebraic
-        self.free = np.tile(~(self.algebraic if condensed else self.uniform), (len(mesh.nodes), 1))
+        self.free = np.tile(~(self.canonical.algebraic if condensed else self.canonical.uniform), (len(mesh.nodes), 1))
         """The nodal values that are unknowns of their own."""
         for i, state in enumerate(spec.states.values()):
             for site in state.fixed:
@@ -43,7 +41,7 @@ class Numbering:
         if spec.periodic:
             order = np.where(order % 2, len(order) - (order + 1) // 2, order // 2)
         ranks, fields = np.nonzero(self.free[order])
-        self.totals = np.flatnonzero(self.uniform & (not condensed))
+        self.totals = np.flatnonzero(self.canonical.uniform & (not condensed))
         """The fields of the last unknowns."""
         self.nodes, self.fields = np.append(order[ranks], 0 * self.totals), np.append(fields, self.totals)
         """The node and the field of each unknown."""
@@ -54,10 +52,20 @@ class Numbering:
             self.index[-1] = self.index[0]
         self.local_index = np.where(self.free, self.index, -1)
         self.index[:, self.totals] = self.index[0, self.totals]
-        reach = ((1 + spec.periodic) * mesh.degree + 1) * int((~self.uniform).sum())
+        reach = ((1 + spec.periodic) * mesh.degree + 1) * int((~self.canonical.uniform).sum())
         self.half_width = (self.size if spec.region or self.condensed else min(reach, self.size)) - 1
         bounds = (bound for state in spec.states.values() for bound in (state.min, state.max) if bound)
         self._bounds = Latest[tuple[np.ndarray, np.ndarray]]({*spec.parameters} & set().union(*map(names, bounds)))
+
+    @property
+    def backward(self) -> np.ndarray:
+        """For each unknown, whether it is a costate's."""
+        return self.canonical.backward[self.fields]
+
+    @property
+    def massless(self) -> np.ndarray:
+        """For each unknown, whether its field is algebraic."""
+        return self.canonical.algebraic[self.fields]
 
     def bounds(self, parameters: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest valid value of each field."""

@@ -11,7 +11,6 @@ from contfish.continuation.search import Search
 from contfish.linear.factors import along_band
 from contfish.linear.matrices import Banded, Matrix, Sparse
 from contfish.linear.small import Small
-from contfish.model.agents import agents
 from contfish.model.expressions.tree import Number, walk
 from contfish.space.discretization import Galerkin
 from contfish.steady.screening import Screen, can_screen
@@ -32,7 +31,7 @@ class Guesses:
     def __init__(self, galerkin: Galerkin) -> None:
         self.galerkin, self.space = galerkin, galerkin.space
         self.nodes, self.states = self.space.mesh.nodes, self.space.states
-        self.signs = np.array([agent.sign for agent in agents(self.space.spec)])
+        self.signs = self.space.canonical.signs
         sources = (source for state in self.space.spec.states.values() for source in state.sources.values())
         constants = {part.value for source in sources for part in walk(source) if isinstance(part, Number)}
         self.hints = np.array([*galerkin.parameters.values(), *sorted(constants)])
@@ -214,10 +213,10 @@ class Guesses:
 
     def _consistent(self, guesses: np.ndarray) -> np.ndarray:
         """With the unknowns that have no mass solved for, where that can be done."""
-        if self.space.condensed or not self.space.algebraic.any():
+        if self.space.condensed or not self.space.canonical.algebraic.any():
             return guesses
         if can_screen(self.galerkin):
-            return self._solved(guesses, held=~self.space.algebraic[self.space.fields])
+            return self._solved(guesses, held=~self.space.massless)
         return np.array([self.galerkin.consistent(u) for u in guesses])
 
     def _costates(self, random: np.random.Generator, count: int, none: float) -> np.ndarray:
@@ -230,7 +229,7 @@ class Guesses:
     @cached_property
     def _states(self) -> np.ndarray:
         """The unknowns of the states, but for totals, which follow from the rest."""
-        return np.asarray((self.space.fields < self.states) & ~self.space.uniform[self.space.fields])
+        return ~self.space.backward & ~self.space.canonical.uniform[self.space.fields]
 
     def _solved(self, guesses: np.ndarray, held: np.ndarray) -> np.ndarray:
         """With the unknowns that are not `held` solving their own equations, where such are found."""

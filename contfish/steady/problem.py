@@ -104,7 +104,7 @@ class ModelProblem(SteadyProblem):
         spec, galerkin = self.space.spec, self.galerkin(float(x[-1]))
         if not self.settings.stability:
             return EventTests()
-        if spec.has_nonlinear_transport or self.space.algebraic.any():
+        if spec.has_nonlinear_transport or self.space.canonical.algebraic.any():
             self.tracker.sketch = partial(self._sketcher.at, galerkin, x[:-1])
         if not spec.objective:
             return super().indicators(x, jacobian)
@@ -307,7 +307,7 @@ class ModelProblem(SteadyProblem):
     @cached_property
     def _costates(self) -> np.ndarray:
         """The unknowns of those that have a mass."""
-        return (self.space.fields >= self.space.states) & ~self.space.algebraic[self.space.fields]
+        return self.space.backward & ~self.space.massless
 
     @cached_property
     def _sketcher(self) -> Sketcher:

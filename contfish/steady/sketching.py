@@ -47,7 +47,7 @@ class Sketcher:
     def _coarse(self) -> Discretization:
         space = self._space
         if isinstance(space.mesh, Mesh):
-            count = min(max(_UNKNOWNS // (_DEGREE * int((~space.uniform).sum())), 2), space.mesh.elements)
+            count = min(max(_UNKNOWNS // (_DEGREE * int((~space.canonical.uniform).sum())), 2), space.mesh.elements)
             kept = np.linspace(0, space.mesh.elements, count + 1).round().astype(int)
             return space.on(Mesh(space.mesh.vertices[kept], _DEGREE))
         coarse = search_space(space)

@@ -77,7 +77,7 @@ class Diffusion:
         self.maxima = np.array([self._number(state.max, np.inf) for state in spec.states.values()])
         self.bottoms = np.where(self.minima > -np.inf, self.minima, 0.0)
         """Where each state counts as collapsed, if the model has no value there."""
-        self.sign = -1.0 if objective and objective.minimize else 1.0
+        self.sign = spec.sign
         self.discount = self._typical_discount()
         """The discount or, if it moves, a constant one that takes as long to lower the factor to 1/e."""
         self.horizon = self._number(objective.horizon if objective else None, np.inf)
@@ -266,7 +266,7 @@ def _plain_system(
     outputs = {
         **{f"<rate of {name}>": loop.states[name].sources[DOMAIN] for name in spec.states},
         **{name: closed[name] for name in noises},
-        "<gain>": call("neg", profit) if spec.objective and spec.objective.minimize else profit,
+        "<gain>": spec.objective.gain(profit) if spec.objective else profit,
         **lows,
         **highs,
         **{name: replaced(expression, acting) for name, expression in further.items()},

@@ -65,7 +65,7 @@ def ensemble_record(estimate: SampleEstimate, origin: Origin) -> PathRecord:
         measures[name] = float(entries.mean())
         measures["standard_error" if name == "value" else f"{name}_standard_error"] = float(standard_error(entries))
     for name, account in estimate.players.items():
-        sign = -1 if diffusion.spec.players[name].objective.minimize else 1
+        sign = diffusion.spec.players[name].objective.sign
         measures[f"players.{name}"] = sign * float(account.values.mean())
     broken = {name: float(risk.chances.mean()) for name, risk in estimate.risks.items() if name != LIMIT}
     measures |= {f"breach_risk.{name}": fraction for name, fraction in broken.items()}

@@ -25,7 +25,7 @@ def with_loss(record: PathRecord, model: Model, start: StartStates, control: Rul
     Both policies are valued by the model's own objective. The record's `time` ends it only if nothing else does.
     """
     assert model.spec.objective is not None
-    time, sign = record.origin.settings.get("time"), -1 if model.spec.objective.minimize else 1
+    time, sign = record.origin.settings.get("time"), model.spec.sign
     say("finding the best policy")
     try:
         model = model.cooperating() if model.spec.is_game else model

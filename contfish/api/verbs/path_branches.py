@@ -67,7 +67,7 @@ def _overtaken(branch: BranchRecord, model: Model, say: Callable[[str], None]) -
     from contfish.api.verbs.optimal_path import optimal_path
 
     (name,), start = branch.varied, with_arrays(branch.origin.settings["start"])
-    sign = -1 if model.spec.objective and model.spec.objective.minimize else 1
+    sign = model.spec.sign
     for point in (branch.points[0], branch.points[-1]):
         where, own = f"{name} = {point.parameters[name]:.7g}", point.value
         say(f"seeking a better path at {where}")

@@ -122,7 +122,7 @@ def _without_noise(model: Model, options: SimulationOptions, ranges: Ranges, ris
         return RuleTrial(setup, end_of(tried, options.time), kept, options.time is None)
 
     def search(say: Listener) -> tuple[Tuned, PathRecord]:
-        tuned = Tuning(pose, ranges, _sign(model), say).best(tolerance)
+        tuned = Tuning(pose, ranges, model.spec.sign, say).best(tolerance)
         return tuned, simulation(model.with_parameters(tuned.constants), options)(say)
 
     return search
@@ -155,7 +155,7 @@ def _in_periods(model: Model, options: SimulationOptions, ranges: Ranges, risk: 
     from contfish.api.problems.iterations import ENSEMBLE_TOLERANCE
     from contfish.stochastic.montecarlo.tuning import Effort, NoisyTuning, caps_for
 
-    (count, _), sign, kept = limits.paths_and_seed(options.paths, options.seed), _sign(model), model.spec.constraints
+    (count, _), sign, kept = limits.paths_and_seed(options.paths, options.seed), model.spec.sign, model.spec.constraints
     if noisy := is_noisy(model.spec, model.parameters):
         _check_resolved(risk, count)
     accuracy = arguments.tolerance(options.tolerance, ENSEMBLE_TOLERANCE if noisy else TOLERANCE)
@@ -185,10 +185,6 @@ def _in_periods(model: Model, options: SimulationOptions, ranges: Ranges, risk: 
     with suppress(ComputationError):  # bad input is no failed run, and the search tells of those
         run({}, 2)
     return search
-
-
-def _sign(model: Model) -> int:
-    return -1 if model.spec.objective and model.spec.objective.minimize else 1
 
 
 def _check_resolved(risk: float | None, paths: int) -> None:

@@ -52,14 +52,14 @@ def _simulation_gap(priced: Priced) -> float:
         return np.inf
     ends = ends.full().T * sizes
     misses = nodal[:, 0, : c.n] + ends[:, :-1] - nodal[:, -1, : c.n]
-    worth = (misses * nodal[:, -1, c.n : 2 * c.n]).sum(axis=1) * np.exp(-c.problem.discount * nodal[:, -1, -1])
+    worth = (misses * nodal[:, -1, c.n : 2 * c.n]).sum(axis=1) * c.problem.discount_factor(nodal[:, -1, -1])
     return float((ends[:, -1] + worth - priced.earnings).sum()) / priced.size
 
 
 def _hamiltonian_gap(priced: Priced) -> float:
     """Along a canonical path, and across its junctions, ρ ∫ e^(−ρt) π dt is the fall of e^(−ρt) H."""
     c, solution, discount = priced.conditions, priced.solution, priced.conditions.problem.discount
-    first, last = (c.of(c.hamiltonian, solution.z, solution.t)[:, 0] * np.exp(-discount * solution.t))[[0, -1]]
+    first, last = (c.of(c.hamiltonian, solution.z, solution.t)[:, 0] * c.problem.discount_factor(solution.t))[[0, -1]]
     pace = max(discount, 1 / solution.structure.horizon)
     return float(first - last - discount * priced.earnings.sum()) / (pace * priced.size)
 

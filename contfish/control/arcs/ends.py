@@ -37,7 +37,7 @@ class Terminal:
     def rest(self, z: np.ndarray, t: float) -> float:
         """What is gained at the end and after it, in present value."""
         c = self._conditions
-        return float(np.exp(-c.problem.discount * t) * c.of(c.salvage, z[None], np.array([t]))[0, 0])
+        return float(c.problem.discount_factor(t) * c.of(c.salvage, z[None], np.array([t]))[0, 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Tied:
 
     def rest(self, z: np.ndarray, t: float) -> float:
         surplus = self.costates @ (z[: len(self.states)] - self.states)
-        return self.remainder + float(np.exp(-self.conditions.problem.discount * t) * surplus)
+        return self.remainder + float(self.conditions.problem.discount_factor(t) * surplus)
 
 
 class SaddleEnd:
@@ -103,7 +103,7 @@ class SaddleEnd:
     def rest(self, z: np.ndarray, t: float) -> float:
         n, discount = self._conditions.n, self._conditions.problem.discount
         staying = self.gain / discount if discount else 0.0
-        return float(np.exp(-discount * t) * (staying + self.z[n : 2 * n] @ (z - self.z)[:n]))
+        return float(self._conditions.problem.discount_factor(t) * (staying + self.z[n : 2 * n] @ (z - self.z)[:n]))
 
 
 ArcEnd = Terminal | Tied | SaddleEnd

@@ -92,7 +92,7 @@ class Priced:
     def earnings(self) -> np.ndarray:
         """The discounted gain of each element."""
         c, solution = self.conditions, self.solution
-        rates = c.of(c.gain, solution.z, solution.t)[:, 0] * np.exp(-c.problem.discount * solution.t)
+        rates = c.of(c.gain, solution.z, solution.t)[:, 0] * c.problem.discount_factor(solution.t)
         arcs = np.split(rates, np.cumsum([len(arc) for arc in solution.arcs])[:-1])
         each = zip(arcs, solution.breaks, strict=True)
         return np.concatenate([LOBATTO.by_element(own) @ LOBATTO.integrals[-1] * np.diff(t) for own, t in each])

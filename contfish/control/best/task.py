@@ -36,8 +36,7 @@ class TargetTask(Task):
     @property
     def sign(self) -> int:
         """The factor that makes the greater value the better one."""
-        objective = self.space.spec.objective
-        return -1 if objective and objective.minimize else 1
+        return self.space.spec.sign
 
     def straight(self) -> PathRecord:
         """The first path that is met as the start moves in a straight line from the target's own state."""

@@ -11,7 +11,6 @@ from contfish.control.checks.concavity import is_concave
 from contfish.control.checks.maximum import valleys
 from contfish.control.checks.replay import Replay
 from contfish.errors import ComputationError, InputError
-from contfish.model.agents import agents
 from contfish.model.layout import REGULARIZATION
 from contfish.records import PathRecord
 from contfish.records.checks import failures
@@ -74,13 +73,13 @@ class _Stored:
         """Breaks × unknowns, each field from its upwind side."""
         values, space = self.rows.reshape(self.mesh.elements, 3, -1), self.galerkin.space
         states = np.vstack([self.initial.unknowns(self.galerkin), LAST @ values])
-        return np.where(space.fields < space.states, states, np.vstack([FIRST @ values, LAST @ values[-1]]))
+        return np.where(space.backward, np.vstack([FIRST @ values, LAST @ values[-1]]), states)
 
     @cached_property
     def earnings(self) -> np.ndarray:
         """The discounted objective of each element."""
         times = self.mesh.times
-        rates = Quantities(self.galerkin, self.rows, times).objective * np.exp(-self.galerkin.discount * times)
+        rates = Quantities(self.galerkin, self.rows, times).objective * self.galerkin.discount_factor(times)
         return (self.mesh.weights * rates).reshape(-1, 3).sum(axis=1)
 
     @cached_property
@@ -92,12 +91,10 @@ class _Stored:
 
         In a game it is the worth to all players together.
         """
-        spec, owners = self.galerkin.space.spec, self.galerkin.space.fields // self.galerkin.space.states
-        assert spec.objective is not None
-        worths = [
-            each.sign * self.at_breaks[j, owners == i] @ change[owners == 0] for i, each in enumerate(agents(spec), 1)
-        ]
-        return float(-sum(worths) if spec.objective.minimize else sum(worths))
+        space = self.galerkin.space
+        agent, signs = space.canonical.agent[space.fields], space.canonical.signs
+        prices = sum(sign * self.at_breaks[j, agent == i] for i, sign in enumerate(signs))
+        return float(space.spec.sign * prices @ change[~space.backward])
 
 
 def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
@@ -130,7 +127,7 @@ def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
             if j == last or (settled and (np.abs(astray[..., : space.states]) > _ASTRAY * sizes).any()):
                 change = space.restricted(astray)[0]
                 change = change if galerkin.mass is None else galerkin.mass @ change
-                repairs += np.exp(-galerkin.discount * breaks[j]) * path.worth(j, change)
+                repairs += galerkin.discount_factor(breaks[j]) * path.worth(j, change)
                 run.y = np.append(flow.space.carried(planned[..., : space.states], space.mesh)[0], run.y[-1])
     except (ComputationError, InputError):
         return np.inf
@@ -152,7 +149,7 @@ def _hamiltonian_gap(path: _Stored) -> float:
 
     def discounted(j: int) -> float:
         u = path.at_breaks[j]
-        return np.exp(-rho * breaks[j]) * (
+        return galerkin.discount_factor(breaks[j]) * (
             Quantities(galerkin, u[None]).objective[0] + path.worth(j, galerkin.residual(u))
         )
 

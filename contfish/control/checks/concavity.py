@@ -43,7 +43,7 @@ def is_concave(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> bool:
         )
         (here, slopes), (there, _) = _hamiltonian(galerkin, site, z), _hamiltonian(galerkin, site, trial)
         rise = ((trial - z)[:, :n] * slopes).sum(axis=1)
-        excess = (there - here - rise) * (-1 if spec.objective.minimize else 1)
+        excess = (there - here - rise) * spec.sign
         if not (excess <= 1e-9 * (np.abs(here) + np.abs(there) + np.abs(rise))).all():
             return False
     return True
@@ -55,5 +55,5 @@ def _hamiltonian(galerkin: Galerkin, site: str, z: np.ndarray) -> tuple[np.ndarr
     position, costates = space.spec.sites.index(site), z[:, n : 2 * n]
     profit = pointwise.outputs(space.kernel, position, z, galerkin.vector, len(layout.outputs(space.spec, site)))[:, -1]
     sources, _ = pointwise.dynamics(space.kernel, position, z, galerkin.vector, space.width)
-    slopes = (galerkin.discount * costates * ~space.algebraic[:n] if site == DOMAIN else 0.0) - sources[:, n:]
+    slopes = (galerkin.discount * costates * ~space.canonical.algebraic[:n] if site == DOMAIN else 0.0) - sources[:, n:]
     return profit + (costates * sources[:, :n]).sum(axis=1), slopes

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contfish.canonical.agents import agents, owner
 from contfish.model import layout
-from contfish.model.agents import agents, owner
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.expressions.tree import names
@@ -44,7 +44,7 @@ def valleys(galerkin: Galerkin, rows: np.ndarray, times: np.ndarray) -> list[Val
     """Along the path with these states and costates, for each control while the others are held."""
     every = slice(None, None, 1 + len(times) // _TIMES)
     times, nodal = times[every], galerkin.nodal(rows[every], times[every])
-    spans = np.gradient(times) * np.exp(-galerkin.discount * times) if len(times) > 1 else np.zeros(1)
+    spans = np.gradient(times) * galerkin.discount_factor(times) if len(times) > 1 else np.zeros(1)
     return [valley for site in galerkin.space.sites for valley in _at_site(galerkin, site, nodal, times, spans)]
 
 

@@ -107,11 +107,11 @@ def _value(path: Trajectory) -> float:
         return path.value
     discount, missed = target.galerkin.discount, system.residual(path.u, 1.0).reshape(path.rows.shape)
     worths = (path.rows[:, target.costates] * missed[:, target.states]).sum(axis=1)
-    value = path.value - np.exp(-discount * system.mesh.times) @ worths
+    value = path.value - target.galerkin.discount_factor(system.mesh.times) @ worths
     if isinstance(system, FiniteHorizonSystem) or not discount > 0:
         return float(value)
     resting = target.u[target.costates] @ target.galerkin.residual(target.u)[target.states]
-    return float(value + np.exp(-discount * system.mesh.horizon) * resting / discount)
+    return float(value + target.galerkin.discount_factor(system.mesh.horizon) * resting / discount)
 
 
 def _left(path: Trajectory) -> float:

@@ -164,7 +164,7 @@ def _stored_structure(record: PathRecord, guess: ArcGuess) -> Structure:
 
 def _left(priced: Priced) -> float:
     c, solution = priced.conditions, priced.solution
-    rates = c.of(c.gain, solution.z, solution.t)[:, 0] * np.exp(-c.problem.discount * solution.t)
+    rates = c.of(c.gain, solution.z, solution.t)[:, 0] * c.problem.discount_factor(solution.t)
     return tails.left_after(solution.t, rates, c.problem.discount)
 
 

@@ -163,4 +163,4 @@ class Candidate:
         both = np.maximum(np.abs(own), np.abs(x))
         sizes = np.where(problem.sizes > 0, problem.sizes, both.max(axis=0) + 1e-300)
         relative = np.nan_to_num(np.abs(own - x) / np.maximum(np.maximum.accumulate(both), sizes), nan=1.0)
-        return float((relative.max(axis=1) * np.exp(-problem.discount * times / 2)).max())
+        return float((relative.max(axis=1) * problem.discount_factor(times / 2)).max())

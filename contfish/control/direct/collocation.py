@@ -173,7 +173,7 @@ class _Program:
 
         prices = on_g[:count].reshape(guess.y.shape) * self._rows / (self._factor * WEIGHTS[:, None])
         # A multiplier is set against its cell's part in the gross value, and a slack against its own size.
-        parts = mesh.lengths * np.exp(-guess.chart.problem.discount * mesh.breaks[:-1])
+        parts = mesh.lengths * guess.chart.problem.discount_factor(mesh.breaks[:-1])
         parts = (_GROSS * parts / parts.sum())[:, None, None] / 2
         slacks, masses = np.full(self._imposed.shape, np.inf), np.zeros(self._imposed.shape)
         slacks[self._imposed], masses[self._imposed] = g[count:], -on_g[count:]

@@ -35,7 +35,7 @@ class Fate:
     @cached_property
     def _contacts(self) -> list[Contact]:
         candidate = self.valued.candidate
-        factors = np.exp(-candidate.chart.problem.discount * candidate.mesh.breaks)
+        factors = candidate.chart.problem.discount_factor(candidate.mesh.breaks)
         return [contact for contact in contacts(candidate) if factors[contact.cell] > _COUNTS]
 
     @cached_property

@@ -75,7 +75,7 @@ class Local:
             slacks += [(name, symbol(own[name].slack)) for name in mixed]
         weights = _weights(list(remaining))
         mean, n = ca.horzcat(*columns) @ weights, len(sources)
-        sign = -1 if spec.objective.minimize else 1
+        sign = spec.sign
         self.terms = ca.Function("terms", [states, v, place, ramp], [mean[:n], sign * mean[-1]])
         """Maps the states, the variables, the place and the ramp to the sources and the gain."""
         self.outputs = ca.Function("outputs", [states, costates, v, place, ramp], [mean[n:], weights])

@@ -111,7 +111,7 @@ def _arrival_losses(valued: Valued) -> np.ndarray:
     arrives = (candidate.touching[:, 1:-1] & ~candidate.touching[:, :-2]).any(axis=(0, 2))
     arrives[candidate.tail :] = False
     rates = valued.earnings / mesh.lengths * np.exp(candidate.chart.problem.discount * mesh.lengths / 2)
-    before = rates[:-1] * np.exp(-candidate.chart.problem.discount * mesh.lengths[:-1])
+    before = rates[:-1] * candidate.chart.problem.discount_factor(mesh.lengths[:-1])
     drops = np.pad(arrives * np.abs(before - rates[1:]) / mesh.breaks[1:-1], 1)
     return _ARRIVAL * np.maximum(drops[:-1], drops[1:]) * mesh.lengths**2
 

@@ -51,7 +51,7 @@ class ControlProblem:
         space, spec = galerkin.space, galerkin.space.spec
         assert spec.objective is not None
         self.galerkin, self.spec, self.initial, self.modes = galerkin, spec, initial, modes
-        self.states = np.flatnonzero(space.fields < space.states)
+        self.states = np.flatnonzero(~space.backward)
         """Among the unknowns of the canonical system."""
         self.fields, self.start = space.fields[self.states], initial.unknowns(galerkin)[self.states]
         mass = np.eye(space.size) if galerkin.mass is None else galerkin.mass.dense()
@@ -61,7 +61,8 @@ class ControlProblem:
         self.final = finals.unknowns(galerkin)[self.states]
         self.sizes = field_sizes(np.maximum(np.abs(self.start), np.abs(self.final)), self.fields)
         """Of each state's field at the two ends; 0 where these do not tell."""
-        self.sign, self.discount = -1 if spec.objective.minimize else 1, galerkin.discount
+        self.sign, self.discount = spec.sign, galerkin.discount
+        self.discount_factor = galerkin.discount_factor
         horizon = spec.objective.horizon
         self.horizon = float(evaluate(horizon, galerkin.parameters)) if horizon else np.inf
         """The latest, if the end is chosen too."""

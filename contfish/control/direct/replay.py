@@ -156,7 +156,7 @@ class Valued:
         ends, simulated = c.chart.states(c.ends), c.chart.states(self._simulated[:, :-1])
         peaks = field_sizes(np.abs(ends).max(axis=0), c.chart.problem.fields)
         misses = np.nan_to_num(np.abs(simulated - ends[1:]) / np.where(peaks > 1e-8, peaks, np.inf)).max(axis=1)
-        discounted = np.exp(-c.chart.problem.discount * c.mesh.breaks[:-1])
+        discounted = c.chart.problem.discount_factor(c.mesh.breaks[:-1])
         return np.minimum(misses, 1.0) ** 2 * discounted * self.gross * (np.arange(len(misses)) < c.tail)
 
     @cached_property

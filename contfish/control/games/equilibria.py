@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from contfish.canonical.agents import agents, peers
 from contfish.continuation.search import Found
 from contfish.control.best.search import BestPathSearch
 from contfish.control.best.task import TargetTask
@@ -11,7 +12,6 @@ from contfish.control.games.verdict import is_refuted, with_responses
 from contfish.control.task import Task
 from contfish.control.work import Budget, within
 from contfish.errors import ComputationError
-from contfish.model.agents import agents, peers
 from contfish.records import PathRecord
 from contfish.space.discretization import Discretization
 from contfish.space.outputs.accounts import discounts

@@ -27,14 +27,14 @@ def with_player_values(path: PathRecord, galerkin: Galerkin) -> PathRecord:
         return path
     objectives, t = [player.objective for player in spec.players.values()], path.series["t"]
     known: dict[str, float | np.ndarray] = {**galerkin.parameters, **path.series}
-    factors = np.exp(-galerkin.discount * t)
+    factors = galerkin.discount_factor(t)
     rates, salvages = (
         np.array([evaluate(term or ZERO, known) * factors for term in terms])
         for terms in zip(*((each.profits[DOMAIN], each.salvage) for each in objectives), strict=True)
     )
     kinks = [time for name, rows in path.arrays.items() if name.startswith("switches.") for time in rows[:, 0]]
     values = _integrals(t, rates, kinks) + salvages[:, -1]
-    signs = np.array([1 if each.minimize == spec.objective.minimize else -1 for each in objectives])
+    signs = np.array([spec.sign * each.sign for each in objectives])
     rest, weights = path.value - signs @ values, np.abs(values) * signs
     if not spec.objective.horizon and signs @ rates[:, -1]:
         weights = rates[:, -1]

@@ -53,7 +53,7 @@ def coarse_space_between(space: Discretization, ends: Sequence[Initial], horizon
         return space.on(_coarse_mesh(space, space.mesh, np.ones((len(space.mesh.nodes), 1)), both))
     memory.check_on(space.spec, space.mesh, "path")
     whole = space.on(_searched(space, both))
-    last = whole.at({}).nodal((ends[0].unknowns(whole.at({})) + (whole.fields >= whole.states))[None])[0]
+    last = whole.at({}).nodal((ends[0].unknowns(whole.at({})) + (whole.backward))[None])[0]
     return first_reduced(whole, last, ends, horizon)
 
 

@@ -42,7 +42,7 @@ def _samples(mesh: TimeMesh) -> np.ndarray:
 def _tail_error(path: Trajectory, cycle: Cycle, point: PointRecord) -> float:
     """That of the cycle itself. A costate that is written by hand need not be the worth of the last step to it."""
     step = 0.0 if is_derived(cycle.space.spec) else cycle.worth(path.states_at_breaks[-1]) / path.value_scale
-    return float(np.exp(-cycle.galerkin.discount * path.system.mesh.horizon) * (point.error + abs(step)))
+    return float(cycle.galerkin.discount_factor(path.system.mesh.horizon) * (point.error + abs(step)))
 
 
 def recorded(header: PathRecord, result: Accurate, tolerance: float, times: np.ndarray | None = None) -> PathRecord:

@@ -82,6 +82,6 @@ def _local_errors(path: Trajectory, richer: Trajectory) -> np.ndarray:
     coarse, fine, timing = path.system.target.galerkin, richer.system.target.galerkin, path.system.mesh
     before, after = coarse.nodal(path.values[:, 1]), fine.nodal(richer.values[:, 1])
     changes = (after - coarse.space.mesh.carry(before, fine.space.mesh)) / (np.abs(after).max(axis=(0, 1)) + 1e-300)
-    weights = timing.lengths * np.exp(-coarse.discount * timing.times[1::3])
+    weights = timing.lengths * coarse.discount_factor(timing.times[1::3])
     squares = weights @ np.array([coarse.space.mesh.local_errors(change) ** 2 for change in changes])
     return np.sqrt(squares)

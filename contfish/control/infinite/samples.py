@@ -34,7 +34,7 @@ def is_smooth(path: Trajectory) -> bool:
     times, speeds = np.array([0.0, path.system.mesh.horizon]), []
     for degree in _DEGREES:
         fine = space.on(space.mesh.with_degree(degree))
-        galerkin, is_state = fine.at({}), fine.fields < fine.states
+        galerkin, is_state = fine.at({}), ~fine.backward
         rows = fine.carried(target.galerkin.nodal(path.at(times)), space.mesh)
         rows[0, is_state] = path.system.ends[0].unknowns(galerkin)[is_state]
         if isinstance(path, FiniteHorizonTrajectory):

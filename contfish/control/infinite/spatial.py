@@ -78,9 +78,9 @@ def _finer_in_space(path: Trajectory, richer: Trajectory, accuracy: float) -> Tr
     before, after = (
         p.system.target.space.mesh.sample(p.system.target.galerkin.nodal(p.rows), places) for p in (path, richer)
     )
-    sizes = np.where(space.algebraic, np.inf, space.embedded(path.sizes[None])[0].max(axis=0))
+    sizes = np.where(space.canonical.algebraic, np.inf, space.embedded(path.sizes[None])[0].max(axis=0))
     changes = ((after - before) / sizes).reshape(len(before), mesh.elements, -1, space.width)
-    weights = timing.weights * np.exp(-path.system.target.galerkin.discount * timing.times)
+    weights = timing.weights * path.system.target.galerkin.discount_factor(timing.times)
     local = weights @ changes.var(axis=2).sum(axis=2) / mesh.widths
     marked = local > 0.05 * local.max()
     assert space.spec.domain is not None

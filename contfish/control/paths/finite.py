@@ -226,8 +226,8 @@ class FiniteHorizonTrajectory(Trajectory):
 
     def discounted(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
         galerkin = self.system.target.galerkin
-        return Quantities(galerkin, rows, times).objective * np.exp(-galerkin.discount * times)
+        return Quantities(galerkin, rows, times).objective * galerkin.discount_factor(times)
 
     @property
     def _last_discount(self) -> float:
-        return float(np.exp(-self.system.target.galerkin.discount * self.system.mesh.horizon))
+        return float(self.system.target.galerkin.discount_factor(self.system.mesh.horizon))

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from contfish.model.agents import agents, bound_states
+from contfish.canonical.agents import agents, bound_states
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Expression, Name, Number, names, walk
 from contfish.model.layout import TIME
@@ -28,9 +28,9 @@ class FiniteHorizon:
         assert spec.objective is not None
         self.anchors = time_anchors(spec, galerkin.parameters)
         self.horizon = float(self.anchors[-1])
-        self.sign = -1 if spec.objective.minimize else 1
+        self.sign = spec.sign
         self.forced = spec.depends_on_time
-        is_state = self.space.fields < self.space.states
+        is_state = ~self.space.backward
         self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
         self.fields = self.space.fields[self.states]
         self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()
@@ -44,12 +44,12 @@ class FiniteHorizon:
         self._salvage = Galerkin(_salvage_space(self.space), galerkin.parameters) if spec.objective.salvage else None
 
     def _costate_roles(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        spec, owners = self.space.spec, self.space.fields[self.costates] // self.space.states - 1
+        spec, owners = self.space.spec, self.space.canonical.agent[self.space.fields[self.costates]]
         bound = np.array([[name in bound_states(spec, each) for name in spec.states] for each in agents(spec)])
         pairs = np.empty(len(owners), int)
         for owner in range(len(bound)):
             pairs[owners == owner] = np.arange(len(self.states))
-        signs = np.array([each.sign for each in agents(spec)])
+        signs = self.space.canonical.signs
         return pairs, signs[owners], self.fixed[pairs] & bound[owners, self.fields[pairs]]
 
     def alike(self, levels: np.ndarray) -> np.ndarray:

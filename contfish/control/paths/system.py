@@ -86,7 +86,7 @@ class PathSystem:
 
     def conditions(self, p: float) -> Separated:
         space = self.target.space
-        return Separated(space.fields >= space.states, self.start_at(p), self.costates_at)
+        return Separated(space.backward, self.start_at(p), self.costates_at)
 
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
@@ -199,9 +199,9 @@ class Trajectory:
     def excess(self) -> float:
         """∫ e^(−ρt) (π − π̂) dt, to infinity: the value, less that of staying at the target."""
         target, mesh = self.system.target, self.system.mesh
-        discount = target.galerkin.discount
-        tail = np.exp(-discount * mesh.horizon) * target.excess(self.states_at_breaks[-1])
-        return float((mesh.weights * np.exp(-discount * mesh.times)) @ (self._objective - target.objective) + tail)
+        factor = target.galerkin.discount_factor
+        tail = factor(mesh.horizon) * target.excess(self.states_at_breaks[-1])
+        return float((mesh.weights * factor(mesh.times)) @ (self._objective - target.objective) + tail)
 
     @cached_property
     def value(self) -> float:
@@ -245,7 +245,7 @@ class Trajectory:
         target, mesh = self.system.target, self.system.mesh
         if (self.moves <= 1e-10 * self.sizes)[target.states].all():  # at rest, a value of 0 is mere rounding
             return max(abs(self.value), abs(target.excess((target.u + 1e-5 * self.sizes)[target.states])), 1e-300)
-        weights = mesh.weights * np.exp(-target.galerkin.discount * mesh.times)
+        weights = mesh.weights * target.galerkin.discount_factor(mesh.times)
         moved = float(weights @ np.abs(self._objective - target.objective))
         return max(abs(self.value), *map(abs, self.accounts.values()), 1e-2 * moved, 1e-300)
 

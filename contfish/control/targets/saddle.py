@@ -45,7 +45,7 @@ class Target(ABC):
 
     def __init__(self, galerkin: Galerkin) -> None:
         self.galerkin, self.space = galerkin, galerkin.space
-        is_state = self.space.fields < self.space.states
+        is_state = ~self.space.backward
         self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
         self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()
 

@@ -7,14 +7,14 @@ from functools import cached_property, reduce
 import numpy as np
 import scipy.sparse as sp
 
+from contfish.canonical.agents import agents
 from contfish.discrete.bellman import loops
 from contfish.discrete.bellman.grids import Knots, SplineGrid
 from contfish.discrete.bellman.quadrature import MOST_SHOCKS
 from contfish.discrete.bellman.search import LineSearch
 from contfish.discrete.rewriting import successors
 from contfish.discrete.simulation import affordable
-from contfish.discrete.step import Compiled, PeriodMap, gain
-from contfish.model.agents import agents
+from contfish.discrete.step import Compiled, PeriodMap
 from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced, total
 from contfish.model.expressions.tree import Expression, Name, Number, names
 from contfish.model.layout import TIME
@@ -70,7 +70,7 @@ class Decisions:
             slacks += [call("-", state.max, following[name])] if state.max else []
         excess = total(call("where", call("<", slack, ZERO), _relative(slack), ZERO) for slack in slacks)
         defined = reduce(lambda a, b: call("+", a, call("*", ZERO, b)), following.values(), excess)
-        return self.step.compiled([defined, *(gain(a.objective, a.objective.profits[DOMAIN]) for a in self.agents)])
+        return self.step.compiled([defined, *(a.objective.gain(a.objective.profits[DOMAIN]) for a in self.agents)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from contfish.canonical.agents import agents
 from contfish.continuation.newton import damped_newton
 from contfish.discrete import multipliers
 from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.step import PeriodMap
 from contfish.linear.matrices import Matrix, as_matrix
-from contfish.model.agents import agents
 from contfish.records import PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.outputs.quantities import Quantities

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contfish.canonical.agents import agents
 from contfish.discrete.paths import guesses
 from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.symbols import PeriodSymbols
 from contfish.discrete.paths.transcription import Transcription
 from contfish.discrete.step import PeriodMap
-from contfish.model.agents import agents
 from contfish.model.layout import PROFIT
 
 MOST_UNKNOWNS = 200_000

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from contfish.canonical.agents import agents
 from contfish.discrete.paths.direct import PeriodTranscription
 from contfish.discrete.paths.plan import PeriodPlan
-from contfish.model.agents import agents
 
 _ROUNDS = 60
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from contfish.canonical.agents import agents
 from contfish.control.infinite.paths import shortcomings
 from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.rewriting import calm
-from contfish.model.agents import agents
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.layout import PROFIT, TIME
 from contfish.records import PathRecord, PointKind, PointRecord

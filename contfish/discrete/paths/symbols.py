@@ -5,12 +5,12 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from contfish.canonical.agents import Agent
 from contfish.control.direct.symbols import Symbol, Translation
 from contfish.discrete.paths.lifting import Lifting
 from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.rewriting import calm, successors
-from contfish.discrete.step import PeriodMap, gain
-from contfish.model.agents import Agent
+from contfish.discrete.step import PeriodMap
 from contfish.model.expressions.rewriting import ZERO
 from contfish.model.expressions.tree import names
 from contfish.model.layout import TIME
@@ -31,7 +31,7 @@ class PeriodSymbols:
         self._unknowns = {*spec.states, *agent.controls}
         self._sizes = dict(zip(spec.states, sizes.tolist(), strict=True))
         following = [calm(spec, each) for each in successors(spec).values()]
-        profit = gain(agent.objective, agent.objective.profits[DOMAIN])
+        profit = agent.objective.gain(agent.objective.profits[DOMAIN])
         self.lifting = Lifting(step, [*following, profit], self._unknowns, relaxed)
         self.pure = [name for name, each in spec.constraints.items() if not names(each.slack) & {*spec.controls}]
         """The constraints on the states alone."""
@@ -71,7 +71,7 @@ class PeriodSymbols:
         x, t, ramp, objective = ca.SX.sym("x", self.step.n), ca.SX.sym("t"), ca.SX.sym("ramp"), self.agent.objective
         symbol = self._translation(self._known(x, t), ramp)
         slacks = _column([symbol(self.step.spec.constraints[name].slack) for name in self.pure])
-        return ca.Function("state", [x, t, ramp], [slacks, symbol(gain(objective, objective.salvage or ZERO))])
+        return ca.Function("state", [x, t, ramp], [slacks, symbol(objective.gain(objective.salvage or ZERO))])
 
     @np.errstate(all="ignore")
     def unknowns(self, plan: PeriodPlan) -> np.ndarray:

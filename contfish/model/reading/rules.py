@@ -69,7 +69,7 @@ def _profit(spec: Specification) -> dict[str, Definition]:
     ((site, term),) = spec.objective.profits.items()
     if spec.domain and site == DOMAIN:
         return {}
-    return {PROFIT: Definition(call("neg", term) if spec.objective.minimize else term, (site,))}
+    return {PROFIT: Definition(spec.objective.gain(term), (site,))}
 
 
 def _clipped(rule: Expression, control: Control, stocks: list[Name]) -> Expression:

@@ -114,7 +114,7 @@ class Estimator:
             slowest, following = indicators.spectrum[np.argsort(np.abs(indicators.spectrum))[:2]]
             rate = -np.copysign(1e-2 * abs(following), slowest.real)
         large = self.coarse.space.spec.region and len(u) > twolevel.SMALL and not (fine.held or fine.neutral)
-        separable = fine.space.is_local and not fine.space.algebraic.any()  # as the two levels need
+        separable = fine.space.is_local and not fine.space.canonical.algebraic.any()  # as the two levels need
         linearized = twolevel.Linearized(fine.galerkin(p), u, rate) if large and separable else None
         residual = linearized.residual() if linearized else fine.residual(u, p)
         if limits and event.kind != PointKind.AT and not rate:

@@ -90,16 +90,16 @@ def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
     if u.ndim == 1:
         return hides_modes(galerkin, u[None])[0]
     space = galerkin.space
-    mesh, m, own = space.mesh, space.width, np.flatnonzero(~space.algebraic)
+    mesh, m, own = space.mesh, space.width, np.flatnonzero(~space.canonical.algebraic)
     rates = galerkin.local_terms(galerkin.nodal(u))[1].reshape(len(u), mesh.elements, -1, m, m)
     every = slice(None, None, galerkin.frame.stride)
     frames = {each.frame for each in galerkin.members}
     paces = np.array([each.frame.paces for each in galerkin.members[: 1 if len(frames) == 1 else None]])
     axes = paces[:, :, :, every].transpose(4, 1, 0, 2, 3, 5)
-    rates, signs = rates[:, :, every][..., own[:, None], own], np.where(own < space.states, 1, -1)
-    coupled = space.spec.has_nonlinear_transport or (space.algebraic & ~space.uniform).any()
+    rates, signs = rates[:, :, every][..., own[:, None], own], space.canonical.direction[own]
+    coupled = space.spec.has_nonlinear_transport or (space.canonical.algebraic & ~space.canonical.uniform).any()
     bare = [not state.diffusion or bool(linear_diffusion(space.spec, state)) for state in space.spec.states.values()]
-    states, resolved = own % space.states, _RESOLVED * mesh.degree
+    states, resolved = space.canonical.state[own], _RESOLVED * mesh.degree
     hidden = np.stack(
         [
             _outgrows_diffusion(rates, resolved**2 * diffusion[..., states] * signs * (not coupled))
@@ -174,7 +174,8 @@ def refined(space: Discretization, marked: np.ndarray, work: memory.Work = "bran
     if isinstance(mesh, Mesh):
         return space.on(mesh) if space.size * (1 + marked.mean()) <= (2000 if space.width > 1 else 8000) else None
     fitting = memory.needed(spec, len(mesh.nodes), len(mesh.element.nodes), work) < memory.available()
-    return space.on(mesh) if fitting and len(mesh.nodes) * (~space.uniform).sum() <= _MOST[mesh.dimension] else None
+    unknowns = len(mesh.nodes) * (~space.canonical.uniform).sum()
+    return space.on(mesh) if fitting and unknowns <= _MOST[mesh.dimension] else None
 
 
 def adaptive(space: Discretization) -> bool:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from contfish.canonical.agents import agents, peers
 from contfish.model import layout
-from contfish.model.agents import agents, peers
 from contfish.model.expressions.evaluation import evaluate
 from contfish.space.discretization import Galerkin
 from contfish.space.outputs.columns import Outputs
@@ -47,9 +47,7 @@ def discounts(galerkin: Galerkin) -> dict[str, float]:
 def value_measures(galerkin: Galerkin, values: dict[str, float]) -> dict[str, float]:
     """Each player's value, and their total: a cost if all of them are, and otherwise profits less costs."""
     spec = galerkin.space.spec
-    assert spec.objective is not None
-    signs = {name: player.objective.minimize == spec.objective.minimize for name, player in spec.players.items()}
-    total = sum(value if signs[name] else -value for name, value in values.items())
+    total = spec.sign * sum(spec.players[name].objective.sign * value for name, value in values.items())
     return {"value": total, **{f"players.{name}": value for name, value in values.items()}}
 
 
@@ -62,7 +60,7 @@ def steady_values(galerkin: Galerkin, rates: dict[str, np.ndarray]) -> dict[str,
 def free_splits(galerkin: Galerkin, u: np.ndarray) -> int:
     """The dimension of the continuum of equilibria for which this steady state stands. See `agents.peers`."""
     space, rates = galerkin.space, discounts(galerkin)
-    if not (space.spec.is_game and u[space.fields >= space.states].any()):
+    if not (space.spec.is_game and u[space.backward].any()):
         return 0
     return sum(
         any(rates[str(peer.name)] == rates[str(agent.name)] for peer in peers(space.spec, agent))

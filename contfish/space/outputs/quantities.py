@@ -49,9 +49,9 @@ class Quantities:
             if name not in values:
                 values |= self._samples.of_boundary(name, extremes)
         if self.spec.objective:
-            values[layout.PROFIT] = -self.objective if self.spec.objective.minimize else self.objective
+            values[layout.PROFIT] = self.spec.sign * self.objective
         for name, rate in self.accounts.items():
-            values[f"{layout.PROFIT}.{name}"] = -rate if self.spec.players[name].objective.minimize else rate
+            values[f"{layout.PROFIT}.{name}"] = self.spec.players[name].objective.sign * rate
         return values
 
     def nudged(self, amount: float) -> "Quantities":
@@ -67,4 +67,4 @@ class Quantities:
     @cached_property
     def _hidden(self) -> set[str]:
         """The totals and their costates, which the user has not named."""
-        return set(compress(self.spec.unknowns, self.galerkin.space.uniform))
+        return set(compress(self.spec.unknowns, self.galerkin.space.canonical.uniform))

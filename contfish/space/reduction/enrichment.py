@@ -58,11 +58,11 @@ def lack(galerkin: Galerkin, rows: np.ndarray, breaks: np.ndarray) -> Lack:
     functions, sizes, worth = [], [], np.zeros(len(times))
     fluxes = whole.fluxes(nodal.mean(axis=0, keepdims=True), times[-1:], 1)
     for i, basis in enumerate(space.bases):
-        if space.uniform[i]:  # a constant is all that it needs
+        if space.canonical.uniform[i]:  # a constant is all that it needs
             functions.append(basis)
             sizes.append(np.zeros(1))
             continue
-        steps = lengths + np.inf if space.algebraic[i] else lengths  # with no mass, it responds at once
+        steps = lengths + np.inf if space.canonical.algebraic[i] else lengths  # with no mass, it responds at once
         weighted = mass @ basis
         dual = la.solve(basis.T @ weighted, weighted.T, assume_a="pos")
         missed = {f: loads[..., f] - (loads[..., f] @ basis) @ dual for f in range(i, space.width, n)}
@@ -76,7 +76,7 @@ def lack(galerkin: Galerkin, rows: np.ndarray, breaks: np.ndarray) -> Lack:
         principal, squares = _principal(snapshots - (snapshots @ dual.T) @ basis.T, mass)
         functions.append(principal)
         sizes.append(np.sqrt(np.abs(squares)))
-    return Lack(space, functions, sizes, float(worth @ (lengths * np.exp(-galerkin.discount * times))) / 2)
+    return Lack(space, functions, sizes, float(worth @ (lengths * galerkin.discount_factor(times))) / 2)
 
 
 def first_reduced(whole: Discretization, last: np.ndarray, ends: Sequence[Initial], duration: float) -> Reduced:
@@ -84,7 +84,7 @@ def first_reduced(whole: Discretization, last: np.ndarray, ends: Sequence[Initia
     space, breaks = Reduced.through(whole, last[None], ends), duration * np.append(0.0, np.geomspace(1e-3, 1, 8))
     for _ in range(2):
         galerkin, end = space.at({}), space.restricted(last[None])[0]
-        start = np.where(space.fields < space.states, ends[0].unknowns(galerkin), end)
+        start = np.where(space.backward, end, ends[0].unknowns(galerkin))
         rows = end + np.exp(-3 * breaks[:-1, None] / duration) * (start - end)
         if (found := lack(galerkin, rows, breaks)).size > 1e-6:
             space = found.supplied(1e-2)

@@ -33,14 +33,14 @@ class Reduced(Discretization):
         super().__init__(whole.spec, whole.mesh, whole.kernel, whole.moving_mesh, whole.condensed)
         self._whole, self._ends = whole, ends
         constant = np.ones((len(self.free), 1)), np.zeros(1, int)
-        each = zip(spans, whole.entire.free.T, self.uniform, strict=False)
+        each = zip(spans, whole.entire.free.T, self.canonical.uniform, strict=False)
         self.bases, self._nodes = zip(*(constant if one else _interpolating(*own) for *own, one in each), strict=True)
         self.copies = self.width // self.states
         """How many fields share each basis: a state, and its costates."""
         self._number()
 
     def _number(self) -> None:
-        left_out = self.algebraic & self.condensed
+        left_out = self.canonical.algebraic & self.condensed
         nodes = [own[:0] if gone else own for own, gone in zip(self._nodes * self.copies, left_out, strict=True)]
         counts, self.totals = [len(each) for each in nodes], self.totals[:0]
         self.nodes, self.fields = np.concatenate(nodes), np.repeat(np.arange(self.width), counts)

@@ -150,7 +150,7 @@ class RegionFrame(Frame):
 
     @np.errstate(all="ignore")
     def jacobian(self, blocks: Mapping[str, np.ndarray], fluxes: np.ndarray | None = None) -> Matrix:
-        width, local = self.numbering.width, np.flatnonzero(~self.numbering.uniform)
+        width, local = self.numbering.width, np.flatnonzero(~self.numbering.canonical.uniform)
         entries = np.zeros((width, width, self.pattern.entries))
         for field, matrix in enumerate(self.transports):
             entries[field, field] = matrix.data

@@ -40,7 +40,7 @@ def equilibrium_paths(
         check_ends(task)
     with recording(file, progress) as recorder:
         paths = _over_infinite_horizon(job, recorder) if job else _over_finite_horizon(task, recorder)
-        return [recorder.put(path) for path in ranked(paths, task.header, -1 if spec.objective.minimize else 1)]
+        return [recorder.put(path) for path in ranked(paths, task.header, spec.sign)]
 
 
 def _over_finite_horizon(task: Task, recorder: Recorder) -> list[PathRecord]:

@@ -23,7 +23,7 @@ class Agent:
     @property
     def sign(self) -> int:
         """1 if it has a profit, and −1 if it has a cost."""
-        return -1 if self.objective.minimize else 1
+        return self.objective.sign
 
 
 @lru_cache(maxsize=32)
