@@ -33,8 +33,8 @@ from .api.verbs.skiba import skiba as skiba
 from .api.verbs.steady_states import steady_states as steady_states
 from .api.verbs.trace import trace as trace
 from .api.verbs.tune import tune as tune
-from .continuation.equations import Equations as Equations
 from .errors import ComputationError as ComputationError
 from .errors import InputError as InputError
 from .errors import ResultWarning as ResultWarning
+from .steady.equations import Equations as Equations
 from .version import __version__ as __version__

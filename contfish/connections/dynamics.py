@@ -7,10 +7,10 @@ import numpy as np
 import scipy.linalg as la
 
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Operator
 from contfish.space.discretization import Galerkin
 from contfish.space.outputs.quantities import Quantities
+from contfish.steady.base import SteadyProblem
 
 
 class AutonomousField:

@@ -14,8 +14,8 @@ from scipy.sparse.linalg import splu
 from contfish.connections.dynamics import AutonomousField, SaddleFlow
 from contfish.connections.orbit import GAUSS, POINTS, Connection
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.steady import SteadyProblem
 from contfish.linear.matrices import Solvable
+from contfish.steady.base import SteadyProblem
 
 _LAST_RESORT = 1e-6  # the weight of the phase condition. As an early pivot, its full row would fill the factors
 _NUDGE = 1e-6

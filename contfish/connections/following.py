@@ -14,11 +14,11 @@ from contfish.continuation.branches.tracing import Observer, Traced
 from contfish.continuation.curve import Curve
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.curves.steady import SteadyFollower
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.stepping import StepControl
 from contfish.continuation.system import Event, Node, Place, Rejected
 from contfish.records import End, PointRecord
+from contfish.steady.base import SteadyProblem
+from contfish.steady.curves.follower import SteadyFollower
 
 _STEPS = StepControl(length=1e-2, longest=0.15, turn=0.12)
 _SWELLING = np.log(1.6)  # the most that an orbit may grow or shrink in one step, since its duration stays

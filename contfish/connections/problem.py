@@ -11,11 +11,11 @@ from contfish.connections.meshing import MOST_ELEMENTS, Resolution
 from contfish.connections.orbit import GAUSS, Connection
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.parameter import sensitivity
-from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, EventTests, Node
 from contfish.errors import ComputationError
 from contfish.linear.matrices import Solvable
 from contfish.records import End, PointKind, PointRecord
+from contfish.steady.base import SteadyProblem, isolated_node
 
 _NEUTRAL = 1e-3  # a rate this small, beside the orbit's own pace, counts as 0 where a curve has ended
 _ARRIVED = 1e-3  # of a range: what may be left of the way to the point into which the orbit shrinks

@@ -14,10 +14,10 @@ from contfish.connections.dynamics import AutonomousField
 from contfish.connections.following import ConnectionFollower
 from contfish.connections.orbit import Connection
 from contfish.continuation.curve import Curve
-from contfish.continuation.curves.problem import CurveProblem
 from contfish.continuation.system import Rejected
 from contfish.linear.matrices import Solvable
 from contfish.records import PointRecord
+from contfish.steady.curves.problem import CurveProblem
 
 _AWAY = 0.02  # of the ranges: how far from the point the first orbit is sought
 _DAMPING = 0.2  # and the most that τ/ω may be, which is the small parameter of the expansion

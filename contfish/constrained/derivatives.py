@@ -6,8 +6,8 @@ import numpy as np
 
 from contfish.constrained.binding import own_scale
 from contfish.constrained.steady import ConstrainedProblem
-from contfish.continuation.derivatives import EventTangents, held
-from contfish.continuation.steady import SteadyProblem
+from contfish.steady.base import SteadyProblem
+from contfish.steady.derivatives import EventTangents, held
 
 
 class ConstraintTangents(EventTangents):

@@ -9,10 +9,10 @@ import numpy as np
 from contfish.constrained.binding import own_scale
 from contfish.constrained.steady import ConstrainedProblem
 from contfish.constrained.stiffening import pressed, unregularized
-from contfish.continuation.search import Found, ranked
 from contfish.records import PointRecord
 from contfish.space.meshing import search_space
 from contfish.steady.guesses import Guesses
+from contfish.steady.multistart.search import Found, ranked
 from contfish.steady.states import all_states, same_state, search_on
 
 _EFFORT = 0.15  # of a whole search, for a set that binds. The constraints leave few ways to be steady

@@ -4,8 +4,8 @@ import numpy as np
 
 from contfish.constrained.binding import BindingProblem, own_scale
 from contfish.continuation.newton import damped_newton
-from contfish.continuation.search import Solution
 from contfish.records import PointRecord
+from contfish.steady.multistart.search import Solution
 from contfish.steady.states import resolved
 
 _FIRST, _STEP, _STIFFEST = 1e-2, 10.0, 1e12  # the first penalty, relative; its growth in one step; and the last

@@ -44,6 +44,12 @@ class Operator(Protocol):
     def jacobian(self, u: np.ndarray) -> Matrix: ...
 
 
+class Dynamics(Protocol):
+    """The dynamics at any parameters."""
+
+    def operator(self, changed: Mapping[str, float]) -> Operator: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Node:
     """A solution, with the linearization there. `x` and `tangent` hold u, then p."""

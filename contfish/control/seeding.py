@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation import families
 from contfish.continuation.scales import field_sizes
 from contfish.control.direct.candidate import Candidate
 from contfish.control.paths.remeshing import Lost, solved_on
@@ -18,6 +17,7 @@ from contfish.records import PointRecord
 from contfish.space.discretization import Discretization
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.initial import Initial, Profile
+from contfish.steady import families
 from contfish.steady.problem import ModelProblem, Settings
 
 ACCURACY = 1e-5

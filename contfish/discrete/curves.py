@@ -16,10 +16,10 @@ from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.parameter import sensitivity
 from contfish.continuation.scales import by_field
-from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, EventTests, Node, Place
 from contfish.linear.matrices import Dense, Solvable
 from contfish.records import End, PointKind, PointRecord
+from contfish.steady.base import SteadyProblem, isolated_node
 
 KINDS = (PointKind.FOLD, PointKind.PERIOD_DOUBLING, PointKind.TORUS)
 

@@ -8,7 +8,6 @@ from typing import cast
 import numpy as np
 
 from contfish.continuation.system import Event, EventTests, Node
-from contfish.continuation.totals import Holding
 from contfish.discrete import multipliers
 from contfish.discrete.multipliers import Roles
 from contfish.discrete.rewriting import as_rates
@@ -20,8 +19,9 @@ from contfish.singular.steady import SingularProblem
 from contfish.space.discretization import Discretization
 from contfish.space.maxima import check_maxima
 from contfish.space.meshing import first_space
+from contfish.steady.conserved.holding import Holding
+from contfish.steady.conserved.totals import totals_of
 from contfish.steady.problem import ModelProblem, Settings
-from contfish.steady.totals import totals_of
 
 _MOVES = 1e-2  # of a state's size, in one period
 _ROUNDING = 1e-12

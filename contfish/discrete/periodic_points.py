@@ -13,7 +13,6 @@ from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.switching import Junction
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, resume, trace_across, trace_from
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Event, EventTests, Node, Place
 from contfish.discrete import multipliers
 from contfish.discrete.fixed_points import FixedPointProblem
@@ -25,6 +24,7 @@ from contfish.model.specification import DOMAIN
 from contfish.records import End, PointKind, PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.outputs.quantities import Quantities
+from contfish.steady.base import SteadyProblem
 
 MOST_UNKNOWNS = 1024
 """Of all periods together. Their Jacobian is kept in full."""

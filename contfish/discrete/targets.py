@@ -4,9 +4,9 @@ import numpy as np
 
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.search import Solution
-from contfish.continuation.steady import SteadyProblem
 from contfish.records import PointRecord
+from contfish.steady.base import SteadyProblem
+from contfish.steady.multistart.search import Solution
 
 _MOVED = 0.2  # a saddle point that moves by more than this fraction in one step of a parameter may be another one
 

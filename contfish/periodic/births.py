@@ -8,7 +8,6 @@ import scipy.sparse as sp
 
 from contfish.continuation.curve import Curve
 from contfish.continuation.failures import Failure
-from contfish.continuation.lyapunov import first_lyapunov
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Event, Place, Rejected
 from contfish.periodic.accuracy import Accuracy, first_mesh, is_small
@@ -19,6 +18,7 @@ from contfish.periodic.problem import CycleProblem
 from contfish.periodic.system import CycleSettings, wave
 from contfish.periodic.timemesh import PeriodMesh
 from contfish.records import PointKind, PointRecord
+from contfish.steady.lyapunov import first_lyapunov
 
 _NONLINEAR = 2e-2  # the fraction by which the Jacobian changes along the first cycle
 _TRIES = 12  # ever smaller amplitudes

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from contfish.continuation.derivatives import STEP, slope, typical
 from contfish.periodic.problem import CycleProblem
 from contfish.periodic.report import CycleReport
+from contfish.steady.derivatives import STEP, slope, typical
 
 _REPORT_STEP = 1e-4  # relative. It is longer than the equations', since peaks are located to fewer digits.
 

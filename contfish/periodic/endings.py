@@ -6,10 +6,10 @@ import numpy as np
 
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
-from contfish.continuation.steady import SteadyProblem
 from contfish.linear.eigenvalues import eigenvectors
 from contfish.periodic.accuracy import is_small
 from contfish.periodic.orbit import Orbit
+from contfish.steady.base import SteadyProblem
 
 NEAR = 2e-4
 """The fraction of the parameter's size that may lie between a Hopf point and the cycle next to it."""

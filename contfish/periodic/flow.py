@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from contfish.continuation.equations import EquationsProblem, summary
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Operator
 from contfish.linear.matrices import Matrix, diagonal
 from contfish.records import PointRecord
+from contfish.steady.base import SteadyProblem
+from contfish.steady.equations import EquationsProblem, summary
 
 LARGEST_DENSE = 400
 """The most unknowns at one time for dense blocks, whose cost is cubic in their number."""

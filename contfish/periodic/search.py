@@ -7,13 +7,13 @@ import numpy as np
 
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, trace_through
-from contfish.continuation.steady import SteadyProblem
 from contfish.periodic import families, offshoots
 from contfish.periodic.births import Birth
 from contfish.periodic.endings import hopf_near
 from contfish.periodic.flow import VectorField
 from contfish.periodic.problem import CycleProblem
 from contfish.records import BranchRecord, End, PointRecord
+from contfish.steady.base import SteadyProblem
 
 Store = Callable[[Callable[[Observer], Traced]], BranchRecord]
 """Runs a trace, and keeps its points as they come."""

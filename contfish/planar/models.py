@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from contfish.continuation.steady import SteadyProblem
 from contfish.planar.flow import ControlFlow, PlanarFlow
 from contfish.space.discretization import Galerkin
 from contfish.space.outputs.quantities import Quantities
+from contfish.steady.base import SteadyProblem
 
 
 def of_equations(problem: SteadyProblem) -> PlanarFlow:

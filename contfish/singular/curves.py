@@ -15,16 +15,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from contfish.continuation.curve import Curve
-from contfish.continuation.curves.augmented import Site, Units
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.curves.problem import BOGDANOV_TAKENS, CurveTest
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.linear.matrices import Matrix, as_matrix
 from contfish.records import End, PointKind, PointRecord
 from contfish.singular.steady import SingularProblem, _finite
 from contfish.space.discretization import Discretization, Galerkin
-from contfish.steady.curves import ModelCurve
+from contfish.steady.base import SteadyProblem
+from contfish.steady.curves.augmented import Site, Units
+from contfish.steady.curves.models import ModelCurve
+from contfish.steady.curves.problem import BOGDANOV_TAKENS, CurveTest
 
 _CLEAR = 1e-3  # of a fraction's unit: a smooth piece ends this far from a corner, which its differences must not span
 _HAIR = 1e-12  # a fraction this far beyond its bound is clipped to it exactly, whatever the rounding

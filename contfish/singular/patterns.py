@@ -13,11 +13,8 @@ from typing import Self, cast
 
 import numpy as np
 
-from contfish.continuation import families
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.search import Found, Search, Solution, explore, ranked
-from contfish.continuation.steady import isolated_node, rounding
 from contfish.continuation.system import Event, EventTests, MonitoredNode, Node
 from contfish.errors import ComputationError
 from contfish.linear.eigenvalues.dense import all_eigenvalues
@@ -38,7 +35,10 @@ from contfish.space.mesh import Mesh
 from contfish.space.meshing import kinks, search_space, with_vertices
 from contfish.space.outputs.quantities import Quantities
 from contfish.space.parameters import with_values
+from contfish.steady import families
+from contfish.steady.base import isolated_node, rounding
 from contfish.steady.guesses import Guesses
+from contfish.steady.multistart.search import Found, Search, Solution, explore, ranked
 from contfish.steady.problem import ModelProblem, Settings, is_derived
 from contfish.steady.states import all_states, distinct, guessed_state, resolved
 

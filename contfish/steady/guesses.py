@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.continuation.multistart.draws import magnitudes, near_known
 from contfish.continuation.newton import damped_newton
-from contfish.continuation.search import Search
 from contfish.linear.factors import along_band
 from contfish.linear.matrices import Banded, Matrix, Sparse
 from contfish.linear.small import Small
 from contfish.model.expressions.tree import Number, walk
 from contfish.space.discretization import Galerkin
+from contfish.steady.multistart.draws import magnitudes, near_known
+from contfish.steady.multistart.search import Search
 from contfish.steady.screening import Screen, can_screen
 
 FEW_STATES = 6

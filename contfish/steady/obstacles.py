@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from contfish.continuation.search import Solution
 from contfish.records import PointRecord
 from contfish.space.error import resolution
+from contfish.steady.multistart.search import Solution
 from contfish.steady.problem import ModelProblem
 
 

@@ -8,11 +8,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from contfish.continuation.neutral import Neutral
 from contfish.continuation.parameter import Range
-from contfish.continuation.steady import SteadyProblem, rounding
 from contfish.continuation.system import Event, EventTests, MonitoredNode, Node
-from contfish.continuation.totals import Totals
 from contfish.errors import InputError
 from contfish.linear.eigenvalues import surplus
 from contfish.linear.matrices import Matrix, Solvable
@@ -23,15 +20,18 @@ from contfish.records import PointRecord
 from contfish.space.discretization import Discretization, Galerkin, stretches
 from contfish.space.error import resolution
 from contfish.space.error.estimator import Estimator
-from contfish.space.error.imperfection import mesh_imperfection
 from contfish.space.error.resolution import Estimate
 from contfish.space.mesh import AnyMesh
 from contfish.space.meshing import first_space
 from contfish.space.outputs.accounts import free_splits, steady_values
 from contfish.space.outputs.quantities import Quantities
 from contfish.steady import rings
+from contfish.steady.base import SteadyProblem, rounding
+from contfish.steady.conserved.holding import Totals
+from contfish.steady.conserved.totals import HeldGalerkin
+from contfish.steady.imperfection import mesh_imperfection
+from contfish.steady.neutral import Neutral
 from contfish.steady.sketching import Sketcher
-from contfish.steady.totals import HeldGalerkin
 
 _ROUNDING = 1e-13  # a relative error that no finer mesh would lessen
 _STRETCH = 8  # points on a mesh that are recorded together

@@ -11,10 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from contfish import threads
-from contfish.continuation.families import Pseudoinverse, scale_of
-from contfish.continuation.multistart.deflation import KnownSolutions, deflation_factor
 from contfish.continuation.newton import LEAST_DAMPING, ROUNDING, is_progress
-from contfish.continuation.search import SMALL, Screened
 from contfish.kernels.calling import call
 from contfish.linear.compiling import compiler
 from contfish.linear.envelope import factor, substitute
@@ -22,7 +19,10 @@ from contfish.linear.matrices import Banded
 from contfish.model import layout
 from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Galerkin
-from contfish.steady.totals import HeldGalerkin
+from contfish.steady.conserved.totals import HeldGalerkin
+from contfish.steady.families import Pseudoinverse, scale_of
+from contfish.steady.multistart.deflation import KnownSolutions, deflation_factor
+from contfish.steady.multistart.search import SMALL, Screened
 
 _MOVED, _TRYING, _CONVERGED, _FAILED = range(4)
 _ENTRIES = 200_000  # of the Jacobians of the starts that one thread takes together: about its cache

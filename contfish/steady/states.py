@@ -6,13 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from contfish.continuation import families
-from contfish.continuation.multistart.relaxation import relaxed
-from contfish.continuation.neutral import Neutral, Pinned
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.search import MOST, SMALL, Found, Search, Solution, explore, ranked
-from contfish.continuation.steady import SteadyProblem
 from contfish.model import layout
 from contfish.model.expressions.tree import names
 from contfish.records import PointRecord
@@ -21,11 +16,15 @@ from contfish.space.error import resolution
 from contfish.space.mesh import Mesh
 from contfish.space.meshing import DEGREE, search_space
 from contfish.space.outputs.quantities import Quantities
-from contfish.steady import obstacles, rings
+from contfish.steady import families, obstacles, rings
+from contfish.steady.base import SteadyProblem
+from contfish.steady.conserved.totals import has_start
 from contfish.steady.guesses import FEW_STATES, Guesses
+from contfish.steady.multistart.relaxation import relaxed
+from contfish.steady.multistart.search import MOST, SMALL, Found, Search, Solution, explore, ranked
+from contfish.steady.neutral import Neutral, Pinned
 from contfish.steady.problem import ModelProblem
 from contfish.steady.screening import Screen, can_screen
-from contfish.steady.totals import has_start
 
 _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
 _PATIENCE = (100, 60)  # starts in a row that may find nothing, for one state: of an ODE, and on a domain

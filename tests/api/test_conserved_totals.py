@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.continuation.conservation import Conservation
-from contfish.continuation.equations import EquationsProblem
+from contfish.steady.conserved.laws import Conservation
+from contfish.steady.equations import EquationsProblem
 
 
 def two_forms(**start):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.continuation.equations import EquationsProblem
 from contfish.continuation.failures import Failure
 from contfish.continuation.newton import damped_newton
+from contfish.steady.equations import EquationsProblem
 
 
 @pytest.mark.parametrize("far", [1e10, 1e17, 1e25])

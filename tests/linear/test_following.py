@@ -5,10 +5,10 @@ import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from contfish.continuation.steady import rounding
 from contfish.linear.eigenvalues import Tracker, inertia, slicing
 from contfish.linear.eigenvalues.inertia import counted_factors
 from contfish.linear.matrices import as_matrix
+from contfish.steady.base import rounding
 
 
 def line(n, width=1):

@@ -8,12 +8,12 @@ import numpy as np
 from contfish.api.inputs import arguments
 from contfish.api.inputs.model import Model
 from contfish.api.inputs.support import check_supported
-from contfish.continuation.equations import Equations
 from contfish.errors import InputError
 from contfish.model.expressions.tree import names
 from contfish.model.parameters import resolve
 from contfish.model.specification import Specification
 from contfish.records import Origin, PointRecord
+from contfish.steady.equations import Equations
 from contfish.stochastic.noise import is_noisy
 
 Source = Model | Equations

@@ -13,15 +13,15 @@ from contfish.api.problems.linear_cycles import is_linear
 from contfish.api.problems.steady import steady_problem, within
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.curves.problem import CurveProblem
-from contfish.continuation.curves.steady import SteadyFollower
-from contfish.continuation.equations import Equations
 from contfish.continuation.parameter import Range
 from contfish.continuation.system import Problem
 from contfish.errors import InputError, suggestion
 from contfish.model.switching import On, switches
 from contfish.records import BranchRecord, PointKind
 from contfish.singular.rewriting import is_spread, linear_controls
+from contfish.steady.curves.follower import SteadyFollower
+from contfish.steady.curves.problem import CurveProblem
+from contfish.steady.equations import Equations
 
 if TYPE_CHECKING:
     from contfish.connections.following import ConnectionFollower
@@ -110,7 +110,7 @@ def steady_follower(
     if isinstance(source, Equations):
         return SteadyFollower(follow, plane, steady, CurveProblem)
     from contfish.singular.curves import SingularCurve, for_curve
-    from contfish.steady.curves import ModelCurve
+    from contfish.steady.curves.models import ModelCurve
 
     if linear_controls(source.spec):
         # A parameter that is 0 and does not vary is written out of a linear control's switching function.

@@ -10,7 +10,6 @@ from contfish.api.problems.linear_cycles import is_linear, smoothed_problem
 from contfish.api.problems.steady import discretized, within
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.parameter import Range
 from contfish.continuation.system import Problem
 from contfish.errors import InputError
@@ -20,6 +19,7 @@ from contfish.periodic.flow import EquationsFlow, VectorField
 from contfish.periodic.problem import CycleProblem
 from contfish.periodic.system import CycleSettings
 from contfish.records import BranchRecord
+from contfish.steady.equations import Equations, EquationsProblem
 
 TOLERANCE = 1e-5
 
@@ -59,7 +59,7 @@ def flow_of(source: Source, settings: CycleSettings) -> VectorField:
     from contfish.periodic.forced import check_periodic
     from contfish.periodic.models import ModelFlow
     from contfish.steady import problem as spatial
-    from contfish.steady.totals import totals_of
+    from contfish.steady.conserved.totals import totals_of
 
     spec = source.spec
     if spec.depends_on_time and not spec.period:

@@ -11,14 +11,14 @@ from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.api.problems.steady import steady_problem
-from contfish.continuation import derivatives as steady
 from contfish.continuation.parameter import Range
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.errors import ComputationError, InputError
 from contfish.model.expressions.tree import names
 from contfish.records import BranchKind, BranchRecord, Origin, PathRecord, PointKind, PointRecord
 from contfish.singular.rewriting import linear_controls
+from contfish.steady import derivatives as steady
+from contfish.steady.base import SteadyProblem
 
 Slopes = dict[str, float]
 """By quantity."""

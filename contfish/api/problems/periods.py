@@ -7,13 +7,13 @@ from contfish.api.inputs.model import Model
 from contfish.api.problems.steady import steady_problem
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.parameter import Range
-from contfish.continuation.steady import SteadyProblem
 from contfish.discrete.curves import KINDS, MapFollower
 from contfish.discrete.fixed_points import FixedPointProblem
 from contfish.discrete.periodic_points import PeriodicPointProblem
 from contfish.errors import InputError
 from contfish.records import PointRecord
 from contfish.singular.rewriting import linear_controls
+from contfish.steady.base import SteadyProblem
 
 
 def periodic_problem(model: sources.Source, name: str, limits: Range | None) -> PeriodicPointProblem:

@@ -10,7 +10,6 @@ from contfish.api.inputs.initial import StartStates, point_of, read_initial
 from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.api.problems.steady import discretized, steady_problem
-from contfish.continuation.equations import Equations
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.layout import REGULARIZATION
@@ -21,6 +20,7 @@ from contfish.records import BranchRecord
 from contfish.records.portrait import PortraitRecord
 from contfish.singular.rewriting import linear_controls
 from contfish.space.parameters import with_values
+from contfish.steady.equations import Equations
 
 _SHARP = 1e-9  # the regularization at which a linear control is drawn
 

@@ -8,13 +8,13 @@ import numpy as np
 from contfish.api.inputs import sources
 from contfish.api.inputs.sources import Source
 from contfish.api.problems.steady import steady_problem, without_noise
-from contfish.continuation.equations import Equations
-from contfish.continuation.families import on_continuum
 from contfish.continuation.parameter import Range
-from contfish.continuation.search import Found, guessed_solution, solutions_near
-from contfish.continuation.totals import SURPLUS
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.records import PointRecord
+from contfish.steady.conserved.holding import SURPLUS
+from contfish.steady.equations import Equations
+from contfish.steady.families import on_continuum
+from contfish.steady.multistart.search import Found, guessed_solution, solutions_near
 
 _SHORT = 0.15  # of the effort of a whole search
 _NEAR = 0.1  # a state this close to a guess is the one that was meant

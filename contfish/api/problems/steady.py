@@ -7,9 +7,7 @@ import numpy as np
 
 from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source, leaders_of, refuse_noise, tolerance_for
-from contfish.continuation.equations import Equations, EquationsProblem
 from contfish.continuation.parameter import Range
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.stepping import SMOOTH, SPARING, StepControl
 from contfish.discrete.rewriting import as_rates
 from contfish.errors import InputError
@@ -19,6 +17,8 @@ from contfish.model.parameters import resolve
 from contfish.model.ranges import check_ranges
 from contfish.model.specification import Specification
 from contfish.singular.rewriting import is_spread, linear_controls, regularized, with_fractions, without_zeros
+from contfish.steady.base import SteadyProblem
+from contfish.steady.equations import Equations, EquationsProblem
 
 if TYPE_CHECKING:
     from contfish.space.discretization import Discretization
@@ -44,8 +44,8 @@ def steady_problem(
     from contfish.singular.patterns import PatternProblem
     from contfish.singular.steady import SingularProblem
     from contfish.space.discretization import Discretization
+    from contfish.steady.conserved.totals import totals_of
     from contfish.steady.problem import ModelProblem, Settings
-    from contfish.steady.totals import totals_of
 
     refuse_noise(source)
     for end in (limits.low, limits.high) if parameter and limits else ():

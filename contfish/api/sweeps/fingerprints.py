@@ -14,7 +14,7 @@ import numpy as np
 
 from contfish.api.inputs.model import Model
 from contfish.api.sweeps.case_calls import is_own
-from contfish.continuation.equations import Equations
+from contfish.steady.equations import Equations
 from contfish.version import __version__
 
 

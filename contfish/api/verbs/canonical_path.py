@@ -13,10 +13,10 @@ from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.best.saddle_cycles import cycle_target
 from contfish.api.verbs.steady.starts import read_start, restored
-from contfish.continuation import families
-from contfish.continuation.search import Solution
 from contfish.control.targets.choice import unfit
 from contfish.errors import ComputationError, InputError
+from contfish.steady import families
+from contfish.steady.multistart.search import Solution
 
 
 def canonical_path(

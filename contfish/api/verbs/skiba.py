@@ -20,7 +20,6 @@ from contfish.api.verbs.best.targets import stored_states
 from contfish.constrained.admissibility import check_ends
 from contfish.constrained.steady import own_scale
 from contfish.continuation.newton import damped_newton
-from contfish.continuation.search import Solution
 from contfish.control.best.task import TargetTask
 from contfish.control.skiba import report
 from contfish.control.skiba.envelope import Envelope
@@ -33,6 +32,7 @@ from contfish.control.targets.choice import unfit
 from contfish.control.targets.saddle import is_near
 from contfish.errors import ComputationError, InputError
 from contfish.records import BranchKind, BranchRecord, End, Origin, PathRecord, PointKind, PointRecord
+from contfish.steady.multistart.search import Solution
 from contfish.steady.problem import ModelProblem
 from contfish.views import quantities
 

@@ -8,8 +8,8 @@ from contfish.api.inputs.variants import Rules, Values, variant
 from contfish.api.problems.states import find_all
 from contfish.api.recording import File, Progress, missed_tolerance, recording
 from contfish.api.results.branches import States
-from contfish.continuation.equations import Equations
 from contfish.records import BranchKind, BranchRecord, PointRecord
+from contfish.steady.equations import Equations
 
 
 def steady_states(

@@ -1,1 +1,1 @@
-"""Curves of folds and of Hopf points in two parameters."""
+"""Curves of bifurcations in two parameters, whatever the kind of their solutions."""

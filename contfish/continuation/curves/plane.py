@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from contfish.continuation.parameter import Range
-from contfish.continuation.steady import SteadyProblem
-from contfish.continuation.system import Operator
+from contfish.continuation.system import Dynamics, Operator
 from contfish.linear.matrices import Dense, Matrix, as_matrix
 
 _ORIGIN = 0.382  # no round part of the range, so that no constant q has the position 0, and so no size
@@ -63,7 +62,7 @@ class ParameterPlane:
             return [(1.0, q)]
         return [(weight, self.bounds.clip(bound - i * (q - bound))) for i, weight in enumerate(_WEIGHTS)]
 
-    def dynamics(self, steady: SteadyProblem, p: float, q: float) -> Operator:
+    def dynamics(self, steady: Dynamics, p: float, q: float) -> Operator:
         inside = [steady.operator({self.p: p, self.q: value}) for _, value in self.stencil(q)]
         return inside[0] if len(inside) == 1 else _Extrapolated(inside)
 

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.derivatives import slope, typical
 from contfish.continuation.system import Rejected
 from contfish.control.dependence import tails
 from contfish.control.dependence.restoring import Start, at_parameters
@@ -23,6 +22,7 @@ from contfish.control.switches import switches
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.layout import REGULARIZATION
 from contfish.space.outputs.quantities import Quantities
+from contfish.steady.derivatives import slope, typical
 from contfish.steady.problem import is_derived
 
 _STEP = 1e-6  # relative. The tangent has a kink at each switch, which leaves an error of the step's own order.

@@ -11,7 +11,6 @@ from functools import cache, partial
 import casadi as ca
 import numpy as np
 
-from contfish.continuation.derivatives import STEP, slope, typical
 from contfish.continuation.system import Rejected
 from contfish.control.arcs import report
 from contfish.control.arcs.conditions import ArcConditions, Unresolved, stabilizing_rate
@@ -26,6 +25,7 @@ from contfish.control.direct.problem import ControlProblem
 from contfish.model.layout import TIME
 from contfish.records import PathRecord
 from contfish.records.path import ON, TOUCH
+from contfish.steady.derivatives import STEP, slope, typical
 
 _AIM = 1e-10  # of the mesh, since a derivative has fewer digits than the path
 _ELEMENTS = 30  # about as many has the first mesh

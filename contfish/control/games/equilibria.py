@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from contfish.canonical.agents import agents, peers
-from contfish.continuation.search import Found
 from contfish.control.best.search import BestPathSearch
 from contfish.control.best.task import TargetTask
 from contfish.control.games.horizons import limit_path, to_horizon
@@ -15,6 +14,7 @@ from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.space.discretization import Discretization
 from contfish.space.outputs.accounts import discounts
+from contfish.steady.multistart.search import Found
 
 _WORK = 2_000_000  # for all the long horizons together
 

@@ -11,15 +11,15 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
-from contfish.continuation import families
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.search import Solution
 from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Target, Unsteerable
 from contfish.errors import ComputationError
 from contfish.linear.matrices import Dense
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization, Galerkin
+from contfish.steady import families
+from contfish.steady.multistart.search import Solution
 from contfish.steady.problem import ModelProblem, Settings
 from contfish.steady.states import resolved
 

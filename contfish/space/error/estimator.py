@@ -6,7 +6,6 @@ from weakref import proxy
 
 import numpy as np
 
-from contfish.continuation.neutral import Neutral
 from contfish.continuation.parameter import Range, slope_in_parameter
 from contfish.continuation.system import Event, EventTests, Node, Place, Problem
 from contfish.linear.bordered import bordered
@@ -23,8 +22,11 @@ class MeshLevel(Problem, Protocol):
     """The steady states on one mesh."""
 
     space: Discretization
-    neutral: Neutral | None
     imperfection: np.ndarray | None
+
+    @property
+    def neutral(self) -> object:
+        """The modes that are pinned, or None."""
 
     @property
     def held(self) -> int: ...

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from contfish.continuation.curves.modes import Linearization
 from contfish.linear.matrices import Dense
+from contfish.steady.curves.modes import Linearization
 
 SIZES = np.array([1e-6, 1.0, 1e5, 30.0])
 

@@ -18,7 +18,6 @@ from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.steady.starts import Start, restored
-from contfish.continuation.search import Solution
 from contfish.discrete.fixed_points import FixedPointProblem, SingularFixedPointProblem
 from contfish.discrete.paths.canonical import SaddleFixedPoint
 from contfish.discrete.paths.direct import MOST_UNKNOWNS, PeriodTranscription
@@ -29,6 +28,7 @@ from contfish.discrete.targets import is_target
 from contfish.errors import ComputationError, InputError
 from contfish.model.expressions.tree import names
 from contfish.records import BranchKind, BranchRecord, PathKind, PathRecord, PointRecord
+from contfish.steady.multistart.search import Solution
 
 _GLANCE = 0.03  # of the effort of a whole search for fixed points, with many states
 _FEW = 4  # states

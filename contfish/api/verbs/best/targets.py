@@ -16,7 +16,6 @@ from contfish.api.verbs.best.rivals import keeping_on_failure
 from contfish.api.verbs.best.saddle_cycles import saddle_cycles
 from contfish.constrained.states import unbound_states
 from contfish.constrained.steady import ConstrainedProblem
-from contfish.continuation.search import Found
 from contfish.control.best.search import BestPathSearch, worth_seeking
 from contfish.control.rival import Rival
 from contfish.control.targets.choice import unfit
@@ -26,6 +25,7 @@ from contfish.records import BranchKind, BranchRecord, PathRecord, PointRecord
 from contfish.records.checks import optimality
 from contfish.records.path import rank
 from contfish.singular.rewriting import linear_controls
+from contfish.steady.multistart.search import Found
 
 _ADVICE = "Try a horizon in the objective"
 _GLANCE = 0.2  # of the effort of a whole search for steady states, where the best path seems to need none

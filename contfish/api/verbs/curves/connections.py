@@ -13,9 +13,9 @@ from contfish.connections.dynamics import AutonomousField
 from contfish.connections.following import ConnectionFollower
 from contfish.connections.shooting import SaddleSearch
 from contfish.connections.takens import first_orbit
-from contfish.continuation.curves.problem import BOGDANOV_TAKENS
 from contfish.errors import ComputationError, InputError
 from contfish.records import BranchKind, BranchRecord, End, PointKind, PointRecord
+from contfish.steady.curves.problem import BOGDANOV_TAKENS
 
 
 class ConnectionStarts(CurveStarts):

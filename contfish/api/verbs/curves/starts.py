@@ -20,10 +20,10 @@ from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.curves.problem import BOGDANOV_TAKENS
 from contfish.errors import InputError
 from contfish.periodic.curves.origins import BIRTHPLACES
 from contfish.records import BranchKind, BranchRecord, End, PointKind, PointRecord
+from contfish.steady.curves.problem import BOGDANOV_TAKENS
 
 _BORN_AT: dict[str, tuple[PointKind, ...]] = {
     **BIRTHPLACES,

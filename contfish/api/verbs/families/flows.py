@@ -22,12 +22,12 @@ from contfish.api.verbs.steady.starts import Start, restored
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Traced
 from contfish.continuation.newton import damped_newton
-from contfish.continuation.steady import SteadyProblem
 from contfish.errors import ComputationError, InputError
 from contfish.periodic import families, offshoots
 from contfish.periodic.problem import CycleProblem
 from contfish.periodic.search import CycleFamilies, Families
 from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
+from contfish.steady.base import SteadyProblem
 
 
 def _is_junction(begin: Start) -> bool:

@@ -21,12 +21,12 @@ from contfish.api.verbs.steady.starts import Start, read_start, restored
 from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run, places_to_search
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import junction_at, resume, trace_across, trace_through
-from contfish.continuation.families import on_continuum
 from contfish.continuation.parameter import Range
-from contfish.continuation.steady import SteadyProblem
 from contfish.errors import ComputationError, InputError
 from contfish.progress import Listener
 from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
+from contfish.steady.base import SteadyProblem
+from contfish.steady.families import on_continuum
 
 _SIDE_EFFORT = 0.25  # of a full search, at each further value of the parameter
 _SIDE_TOLERANCE = 1e-4  # of the states found there, which are only starts, and mostly lie on known branches

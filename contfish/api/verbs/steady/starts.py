@@ -14,8 +14,8 @@ from contfish.api.inputs.variants import Ranges, Rules, Values, variant, with_co
 from contfish.api.results.branches import Branch
 from contfish.api.results.points import Point
 from contfish.continuation.newton import damped_newton
-from contfish.continuation.steady import SteadyProblem
 from contfish.errors import ComputationError, InputError
+from contfish.steady.base import SteadyProblem
 
 
 @dataclass(frozen=True)

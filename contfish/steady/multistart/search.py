@@ -10,15 +10,15 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from contfish.continuation import families
-from contfish.continuation.multistart.deflation import SAME, KnownSolutions
-from contfish.continuation.multistart.draws import magnitudes, near_known, row_sizes
-from contfish.continuation.multistart.relaxation import relaxed
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, Node
 from contfish.records import PointRecord
+from contfish.steady import families
+from contfish.steady.base import SteadyProblem, isolated_node
+from contfish.steady.multistart.deflation import SAME, KnownSolutions
+from contfish.steady.multistart.draws import magnitudes, near_known, row_sizes
+from contfish.steady.multistart.relaxation import relaxed
 
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 """Gives so many random guesses, in rows."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import by_field
-from contfish.continuation.steady import SteadyProblem
 from contfish.linear.matrices import fastest_rate, shifted
 from contfish.linear.vectors import max_norm
+from contfish.steady.base import SteadyProblem
 
 _STEPS = 400
 _SETTLED = 1e-7  # a relative step after which Newton's method takes over

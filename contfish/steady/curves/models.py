@@ -8,14 +8,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from contfish.continuation.curve import Curve
-from contfish.continuation.curves.augmented import Site
-from contfish.continuation.curves.problem import BOGDANOV_TAKENS, CurveProblem
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.records import End, PointKind, PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.error import resolution
 from contfish.space.error.resolution import Estimate
 from contfish.space.outputs.quantities import Quantities
+from contfish.steady.curves.augmented import Site
+from contfish.steady.curves.problem import BOGDANOV_TAKENS, CurveProblem
 from contfish.steady.problem import ModelProblem
 
 _ROUNDING = 1e-13

@@ -4,12 +4,12 @@ from typing import cast
 
 import numpy as np
 
-from contfish.continuation.branches.unfolding import Surface
 from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.steady import SteadyProblem
 from contfish.linear.matrices import Matrix
 from contfish.linear.vectors import max_norm
+from contfish.steady.base import SteadyProblem
+from contfish.steady.unfolding import Surface
 
 _NEGLIGIBLE = 1e-14  # an imperfection that the engine steps over, beside the curvature
 

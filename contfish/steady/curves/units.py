@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.continuation.curve import Curve
-from contfish.continuation.curves.augmented import Augmented, Site, Units
-from contfish.continuation.curves.modes import Modes
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.failures import Failure
 from contfish.continuation.parameter import sensitivity
 from contfish.continuation.scales import by_field, mere_rounding
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.errors import ComputationError
 from contfish.linear.eigenvalues import eigenvectors
 from contfish.records import PointKind, PointRecord
+from contfish.steady.base import SteadyProblem
+from contfish.steady.curves.augmented import Augmented, Site, Units
+from contfish.steady.curves.modes import Modes
 
 
 @np.errstate(all="ignore")

@@ -8,17 +8,17 @@ from typing import Self, cast
 
 import numpy as np
 
-from contfish.continuation.lyapunov import first_lyapunov
-from contfish.continuation.neutral import NEUTRAL, Neutral, Pinned
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Event, EventTests, MonitoredNode, Node, Operator
-from contfish.continuation.totals import SURPLUS, Holding, Totals, leading_but_totals, mean_weights
 from contfish.linear.eigenvalues import Tracker, eigenvectors
 from contfish.linear.eigenvalues.dense import SLOW, SLOW_ON_MESH
 from contfish.linear.eigenvalues.tracker import SMALL
 from contfish.linear.matrices import Dense, Matrix, Solvable, fastest_rate
 from contfish.linear.vectors import max_norm
 from contfish.records import End, PointKind, PointRecord
+from contfish.steady.conserved.holding import SURPLUS, Holding, Totals, leading_but_totals, mean_weights
+from contfish.steady.lyapunov import first_lyapunov
+from contfish.steady.neutral import NEUTRAL, Neutral, Pinned
 
 _EPSILON = float(np.finfo(float).eps)
 _FEW = 12  # unknowns, up to which a system is a small ODE

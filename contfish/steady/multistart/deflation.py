@@ -5,7 +5,7 @@ See Farrell, Birkisson and Funke (2015), SIAM Journal on Scientific Computing 37
 
 import numpy as np
 
-from contfish.continuation.multistart.draws import row_sizes
+from contfish.steady.multistart.draws import row_sizes
 
 SAME = 1e-6
 """Solutions that differ by less, relative to each field, are one."""

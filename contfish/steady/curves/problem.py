@@ -5,16 +5,16 @@ from typing import Self
 
 import numpy as np
 
-from contfish.continuation.curves.augmented import Augmented, Site, Units
-from contfish.continuation.curves.bautin import extrapolated_lyapunov
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.curves.units import fold_bend
 from contfish.continuation.parameter import sensitivity
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.steady import SteadyProblem, isolated_node
 from contfish.continuation.system import Event, EventTests, Node
 from contfish.linear.matrices import Solvable
 from contfish.records import End, PointKind, PointRecord
+from contfish.steady.base import SteadyProblem, isolated_node
+from contfish.steady.curves.augmented import Augmented, Site, Units
+from contfish.steady.curves.bautin import extrapolated_lyapunov
+from contfish.steady.curves.units import fold_bend
 
 BOGDANOV_TAKENS = PointKind.BOGDANOV_TAKENS
 

@@ -11,15 +11,15 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from contfish.continuation.conservation import Conservation
-from contfish.continuation.neutral import Neutral
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Event, EventTests, Node, Operator
-from contfish.continuation.totals import Holding, Totals
 from contfish.errors import InputError, suggestion
 from contfish.linear.differences import Differences
 from contfish.linear.matrices import Matrix, Solvable, Sparse, as_matrix
 from contfish.records import PointRecord
+from contfish.steady.base import SteadyProblem
+from contfish.steady.conserved.holding import Holding, Totals
+from contfish.steady.conserved.laws import Conservation
+from contfish.steady.neutral import Neutral
 
 _NAMED = 10  # up to this many unknowns are reported one by one
 

@@ -9,15 +9,15 @@ import numpy as np
 from contfish.continuation.branches.events import Detector
 from contfish.continuation.branches.refinement import resolved
 from contfish.continuation.curve import Curve
-from contfish.continuation.curves.augmented import Units
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.curves.problem import CurveProblem
-from contfish.continuation.curves.units import units_along, units_at
 from contfish.continuation.scales import natural_sizes
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Node, Place
 from contfish.records import PointKind, PointRecord
+from contfish.steady.base import SteadyProblem
+from contfish.steady.curves.augmented import Units
+from contfish.steady.curves.problem import CurveProblem
+from contfish.steady.curves.units import units_along, units_at
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.continuation.curves.augmented import Site
-from contfish.continuation.lyapunov import FIRST_STEP, Oscillation
+from contfish.steady.curves.augmented import Site
+from contfish.steady.lyapunov import FIRST_STEP, Oscillation
 
 
 @dataclass(frozen=True)
 class Lyapunov:
     value: float
-    """With the eigenvector scaled as in `contfish.continuation.lyapunov`, which has the formula."""
+    """With the eigenvector scaled as in `contfish.steady.lyapunov`, which has the formula."""
     error: float
     unit: float
     """The value that changes the growth rate by the frequency, at an amplitude of the states' units."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from contfish.continuation.system import Operator
 
-Dynamics = Callable[[Mapping[str, float]], Operator]
+Operators = Callable[[Mapping[str, float]], Operator]
 """Gives the equations with some parameters changed."""
 
 _MOST_FIELDS = 200
@@ -60,7 +60,7 @@ class Conservation:
     """The laws of some equations. Each has a pivot: a field with the coefficient 1 that is in no other law."""
 
     def __init__(
-        self, dynamics: Dynamics, fields: np.ndarray, typical: np.ndarray, changed: Mapping[str, float]
+        self, dynamics: Operators, fields: np.ndarray, typical: np.ndarray, changed: Mapping[str, float]
     ) -> None:
         """`typical` holds a value of each field, or 0. The laws are sought with these parameters `changed`."""
         self._dynamics, self._fields, self._changed = dynamics, fields, changed

@@ -11,7 +11,7 @@ import numpy as np
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.steady import SteadyProblem
+from contfish.steady.base import SteadyProblem
 
 LARGEST = 400
 """The most unknowns for which continua are looked for."""

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors
 from contfish.records import PointKind, PointRecord
 from contfish.records.discounting import restated_point
+from contfish.steady.base import SteadyProblem
 
 STEP = 2e-5
 """Of central differences, relative. Truncation and rounding then both leave about 1e-10."""

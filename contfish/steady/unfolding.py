@@ -11,11 +11,11 @@ import numpy as np
 
 from contfish.continuation.parameter import Range, sensitivity
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Rejected
 from contfish.linear.bordered import bordered
 from contfish.linear.matrices import Solve, diagonal
 from contfish.linear.vectors import max_norm
+from contfish.steady.base import SteadyProblem
 
 _REACH = 0.3  # how far from the given point a saddle is sought
 _STEP = 1e-4  # of the differences for the surface's curvature

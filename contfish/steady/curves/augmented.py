@@ -9,13 +9,13 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from contfish.continuation.curves.modes import Linearization, ModeAtlas, Modes
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.scales import field_sizes
-from contfish.continuation.steady import SteadyProblem
 from contfish.continuation.system import Operator, Residual
 from contfish.linear.bordered import bordered
 from contfish.linear.matrices import Dense, Matrix, Solvable
+from contfish.steady.base import SteadyProblem
+from contfish.steady.curves.modes import Linearization, ModeAtlas, Modes
 
 _WHOLE = 100  # up to this many states the Jacobian is stored in full
 

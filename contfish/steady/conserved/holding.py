@@ -12,10 +12,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import qr
 
-from contfish.continuation.conservation import Conservation
 from contfish.continuation.system import Operator
 from contfish.linear.eigenvalues import Tracker
 from contfish.linear.matrices import Dense, Matrix, as_matrix, fastest_rate, shifted
+from contfish.steady.conserved.laws import Conservation
 
 SURPLUS = "surplus"
 """The array of a point that holds the `surplus` of its totals."""

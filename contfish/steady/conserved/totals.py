@@ -6,8 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from contfish.continuation.conservation import Conservation
-from contfish.continuation.totals import Holding, Totals
 from contfish.linear.matrices import Matrix
 from contfish.model.expressions.tree import Expression, Number, names
 from contfish.model.parameters import resolve
@@ -17,6 +15,8 @@ from contfish.space.error.resolution import error_from
 from contfish.space.mesh import Mesh
 from contfish.space.meshing import DEGREE, kinks, search_space, with_vertices
 from contfish.space.region.meshing import with_kinks
+from contfish.steady.conserved.holding import Holding, Totals
+from contfish.steady.conserved.laws import Conservation
 
 _NODES = 60_000  # of the mesh on which a region's start is integrated
 _FINE = Mesh(np.linspace(0, 1, 33), DEGREE)

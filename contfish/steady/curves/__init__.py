@@ -1,0 +1,1 @@
+"""Curves of folds and of Hopf points of steady states, in two parameters."""
