@@ -8,7 +8,7 @@ from contfish.escapes import spelled_out
 
 
 class _Message(Exception):
-    """Its text may quote a user's file, and ends up in a terminal."""
+    """An error whose text is made safe for a terminal, since it may quote a user's file."""
 
     def __str__(self) -> str:
         return spelled_out(super().__str__())

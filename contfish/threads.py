@@ -57,7 +57,7 @@ class _ByThread(type):
 
 
 class _Ignored(Warning, metaclass=_ByThread):
-    """In a filter, it matches the categories that the current thread ignores."""
+    """A warning category that, in a filter, matches the categories that the current thread ignores."""
 
 
 @contextmanager

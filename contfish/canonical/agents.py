@@ -11,7 +11,7 @@ from contfish.model.specification import Objective, Specification
 
 @dataclass(frozen=True, eq=False)
 class Agent:
-    """One who maximizes a Hamiltonian of its own, and has a costate for each state."""
+    """A planner or a player: one who maximizes a Hamiltonian of its own, and has a costate for each state."""
 
     name: str | None
     """That of the player. A planner has none."""
@@ -28,7 +28,7 @@ class Agent:
 
 @lru_cache(maxsize=32)
 def agents(spec: Specification) -> tuple[Agent, ...]:
-    """In the order of their costates among the unknowns. A plain system has none."""
+    """The model's agents, in the order of their costates among the unknowns. A plain system has none."""
     if not spec.objective:
         return ()
     if not spec.is_game:
@@ -44,12 +44,12 @@ def owner(spec: Specification, control: str) -> Agent:
 
 
 def managed_states(spec: Specification, agent: Agent) -> set[str]:
-    """Those in whose rate or inflow one of its controls stands."""
+    """The states in whose rate or inflow one of its controls stands."""
     return {v for v, state in spec.states.items() if _names(*state.sources.values()) & set(agent.controls)}
 
 
 def moved_states(spec: Specification, agent: Agent) -> set[str]:
-    """Those that it manages, and all on which these act."""
+    """The states that it manages, and all on which these act."""
     moved, added = set[str](), managed_states(spec, agent)
     while added:
         moved |= added
@@ -58,13 +58,13 @@ def moved_states(spec: Specification, agent: Agent) -> set[str]:
 
 
 def bound_states(spec: Specification, agent: Agent) -> set[str]:
-    """Those whose `final` value would bind it: the ones that it manages, and the ones that nobody does."""
+    """The states whose `final` value would bind it: the ones that it manages, and the ones that nobody does."""
     managed = set[str]().union(*(managed_states(spec, each) for each in agents(spec)))
     return managed_states(spec, agent) | (set(spec.states) - managed)
 
 
 def bound_players(spec: Specification, slack: Expression) -> list[str]:
-    """Those whom a constraint binds: the owners of the controls in it or in its totals and, if it has none, all."""
+    """The players whom a constraint binds: the owners of the controls in it or in its totals; without any, all."""
     used = names(slack)
     for name in reversed(spec.totals):
         used |= _names(*spec.states[name].sources.values()) if name in used else set()
@@ -72,7 +72,7 @@ def bound_players(spec: Specification, slack: Expression) -> list[str]:
 
 
 def valued_states(spec: Specification, agent: Agent) -> set[str]:
-    """Those that stand in its objective, in the bounds of its controls or in a constraint."""
+    """The states that stand in its objective, in the bounds of its controls or in a constraint."""
     objective, controls = agent.objective, [spec.controls[name] for name in agent.controls]
     used = _names(
         *(*objective.profits.values(), objective.salvage, objective.discount),
@@ -83,7 +83,7 @@ def valued_states(spec: Specification, agent: Agent) -> set[str]:
 
 
 def priced_states(spec: Specification, agent: Agent) -> set[str]:
-    """Those that it manages or values, and all that act on these. Its costates of the others are 0."""
+    """The states that it manages or values, and all that act on these. Its costates of the others are 0."""
     priced, added = set[str](), managed_states(spec, agent) | valued_states(spec, agent)
     while added:
         priced |= added

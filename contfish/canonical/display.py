@@ -224,7 +224,10 @@ def _selections(spec: Specification) -> dict[str, str]:
 
 
 def _has_equation(state: State, site: str, costate: bool) -> bool:
-    """Without diffusion, a state has a condition where the current enters, and its costate where it leaves."""
+    """Whether a state or its costate has an equation at this site.
+
+    Without diffusion, a state has a condition where the current enters, and its costate where it leaves.
+    """
     if site == DOMAIN or state.diffusion:
         return True
     if costate or not state.velocity:
@@ -302,7 +305,7 @@ def _law_lines(law: ControlLaw, hamiltonian: Expr, notation: _Notation, how: str
 
 
 def _sharp(conditions: Conditions) -> Conditions:
-    """With the regimes of each linear control told by the sign of its switching function."""
+    """The conditions, with the regimes of each linear control told by the sign of its switching function."""
     signs: dict[Expr, Expr] = {}
     for law in conditions.laws:
         if law.fraction is not None and law.low is not None:
@@ -321,7 +324,7 @@ def _switching_remark(law: ControlLaw) -> str:
 
 
 def _all_derived(spec: Specification) -> Specification:
-    """Without the hand-written parts, but for laws that nothing could replace."""
+    """The model without the hand-written parts, but for laws that nothing could replace."""
     states = {name: replace(state, costate_sources={}) for name, state in spec.states.items()}
     controls = {name: replace(control, law=None) for name, control in spec.controls.items()}
     try:
@@ -347,7 +350,7 @@ def _validity(spec: Specification) -> Iterator[str]:
 
 
 def _readable(expression: Expr) -> Expr:
-    """In sympy's own functions, without the marks and guards that only computing needs."""
+    """An expression in sympy's own functions, without the marks and guards that only computing needs."""
     if expression.is_Rational and expression.q > 4:
         return sympy.Float(repr(float(expression)), "")
     if expression.is_Symbol and ("<total " in expression.name or expression.name == VOLUME):

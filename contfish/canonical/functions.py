@@ -74,7 +74,7 @@ class scaled(Function):
 
 
 class positive(Function):
-    """Its argument, marked as never negative where it is used."""
+    """A function that returns its argument, and marks it as never negative where it is used."""
 
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         return derivative(self.args[0], symbol)

@@ -117,7 +117,10 @@ def closed_law(
 
 
 def _two_terms(terms: Terms, law: ControlLaw, nonnegative: Set[Symbol]) -> ControlLaw:
-    """For k ≥ 0 and k·H_k = P·k^a + Q·k^b, the slope changes sign at most once, at (−P/Q)^(1/(b−a))."""
+    """The law for a slope with two terms.
+
+    For k ≥ 0 and k·H_k = P·k^a + Q·k^b, the slope changes sign at most once, at (−P/Q)^(1/(b−a)).
+    """
     (a, P), (b, Q) = ((S.Zero, c) if e == LOGARITHM else (e, e * c) for e, c in terms.items())
     (size_p, P), (size_q, Q) = split_sign(P, nonnegative), split_sign(Q, nonnegative)
     first, last = where(less(a, b), P, Q), where(less(a, b), Q, P)
@@ -150,7 +153,7 @@ def _clipped(law: ControlLaw) -> ControlLaw:
 
 
 def _better_bound(terms: Terms, law: ControlLaw, convex: Expr) -> ControlLaw:
-    """Where H is convex, take the bound at which it is greater."""
+    """The law for a convex H: the bound at which H is greater."""
     at_low, at_high = (
         sum(c * (sympy.log(k) if e == LOGARITHM else power(k, e)) for e, c in terms.items())
         for k in (positive(law.low), positive(law.high))

@@ -51,7 +51,10 @@ class Conditions:
 
 
 def derive(spec: Specification, site: str, selecting: bool = True) -> Conditions:
-    """With `selecting`, the costates that a game leaves open are given equations that decide them."""
+    """Derive Pontryagin's conditions at a site.
+
+    With `selecting`, the costates that a game leaves open are given equations that decide them.
+    """
     sources = {name: _or_zero(state.sources.get(site)) for name, state in spec.states.items()}
     nonnegative = frozenset(Symbol(name) for name, s in spec.states.items() if s.min and symbolic(s.min).is_nonnegative)
     named = {name: symbolic(definition.expression) for name, definition in spec.definitions.items()}

@@ -13,7 +13,7 @@ Line = tuple[str, str, str]
 
 
 def notebook_latex(tables: Mapping[str, Any]) -> str:
-    """For `_repr_latex_`."""
+    """The model as written, in LaTeX, for `_repr_latex_`."""
     rows = [
         f"& {formula}" + (rf" && \text{{{_words(remark)}}}" if remark else "")
         for formula, _, remark in as_written(tables)

@@ -10,7 +10,7 @@ from contfish.canonical.powers import split_sign
 
 
 def reduced(switching: Expr, nonnegative: Set[Symbol]) -> Expr:
-    """Without the stocks that are factors of it, so that it keeps its sign where they are 0."""
+    """A switching function without the stocks that are factors of it, so that it keeps its sign where they are 0."""
     return split_sign(switching, nonnegative)[1]
 
 

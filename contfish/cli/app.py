@@ -32,7 +32,7 @@ def _version(context: click.Context, option: click.Parameter, wanted: bool) -> N
 
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        """In the order in which they were added, which has the common ones first."""
+        """The commands in the order in which they were added, which has the common ones first."""
         return list(self.commands)
 
 

@@ -31,7 +31,10 @@ def with_cooperation(read: Reading) -> Reading:
 
 
 def _beside_nash(call: DeferredCall, joint: Any, output: Output) -> Iterator[Supplement]:
-    """The same computation for players who compete. It is not stored, and its failure leaves the joint optimum."""
+    """The same job for players who compete, to set beside the joint optimum.
+
+    It is not stored, and may fail harmlessly.
+    """
     from contfish.views.text import supplements
 
     if call.verb not in (cf.steady_states, cf.optimal_path, cf.hjb) or not (best := _best(joint)):

@@ -31,7 +31,10 @@ def argument(form: str, text: str) -> Declaration:
 
 
 def command(name: str, function: Callable[..., Any]) -> click.Command:
-    """Each of the function's parameters is annotated as an `option` or an `argument`. Its docstring is the help."""
+    """A command made from a function.
+
+    Each of the function's parameters is annotated as an `option` or an `argument`. Its docstring is the help.
+    """
     declared = [get_args(each.annotation)[1](each) for each in inspect.signature(function).parameters.values()]
     return click.Command(name, callback=function, params=declared, help=function.__doc__)
 

@@ -22,7 +22,7 @@ def model_and_policy(
 
 
 def stored_policy(text: str, parameters: dict[str, Any], start: Any, model: "cf.Model | None") -> "cf.Path | cf.Policy":
-    """Of a whole file: an optimal feedback policy, or else the best path, for these parameters and this start."""
+    """The policy that `text` names. Of a whole file it is the feedback or the best path for this case."""
     reference = references.Reference.parse(text)
     with cf.open(reference.file) as stored:
         if not reference.label:
@@ -49,7 +49,7 @@ def _candidates(results: list[Any], file: str) -> list[Any]:
 def _fitting(
     found: list[Any], file: str, parameters: dict[str, Any], start: Any, model: "cf.Model | None"
 ) -> list[Any]:
-    """Those whose values can be compared: they share the start and the parameters of the last one that fits best."""
+    """The policies that can be compared: they share the start and the parameters of the last one that fits best."""
     from contfish.api.inputs.replays import same_start, start_of_run, start_of_stored
 
     found = [each for each in found if parameters.items() <= each.parameters.items()] or found

@@ -48,7 +48,7 @@ def zones(found: Any) -> Iterator[Supplement]:
 
 
 def projections(paths: "Sequence[cf.Path | cf.Ensemble]") -> Iterator[Supplement]:
-    """Only the first, which is the best, is printed as a table."""
+    """The paths at the requested times. Only the first, which is the best, is printed as a table."""
     from contfish.views.text import supplements
 
     for i, path in enumerate(each._shown for each in paths if "times" in each._record.origin.settings):
@@ -57,7 +57,7 @@ def projections(paths: "Sequence[cf.Path | cf.Ensemble]") -> Iterator[Supplement
 
 
 def _derivatives(result: "cf.Point | cf.Path") -> Supplement:
-    """One that has none must not cost the others theirs."""
+    """A result's derivatives, or a warning: one that has none must not cost the others theirs."""
     from contfish.views.text import supplements
 
     try:

@@ -33,7 +33,7 @@ def settings(texts: Texts) -> dict[str, float | str]:
 
 
 def rules(texts: Texts) -> dict[str, str] | None:
-    """Those of `--control`, by control."""
+    """The rules of `--control`, by control."""
     return assignments(texts, "--control", "NAME=EXPRESSION") or None
 
 
@@ -57,7 +57,7 @@ def wanted(texts: Texts, parameters: Parameters) -> dict[str, list[float]]:
 
 
 def times(text: str | None, parameters: Parameters) -> list[float] | None:
-    """Those of `--times`: LOW:HIGH:COUNT, or a list."""
+    """The times of `--times`: LOW:HIGH:COUNT, or a list."""
     if text is None:
         return None
     from contfish.api.inputs.times import MOST_TIMES

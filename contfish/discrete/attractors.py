@@ -15,7 +15,7 @@ _RETURNS = 1e-4  # an orbit that comes back this close, relative to its size, is
 def attractor(
     step: PeriodMap, problem: PeriodicPointProblem, x: np.ndarray, p: float
 ) -> tuple[PeriodicPointProblem, np.ndarray] | str:
-    """Its Problem and the point with p; or else what the map does instead. Only a stable orbit counts."""
+    """The stable orbit that the map reaches from x, as its Problem and its point; or else what the map does instead."""
     orbit = np.tile(x, (_ITERATES, 1))
     for _ in range(_ROUNDS):
         for t in range(_ITERATES):

@@ -157,7 +157,10 @@ class MapFollower(Follower):
     """Gives the fixed or periodic points along a parameter that are like a given one."""
 
     def opened(self, plane: ParameterPlane, start: PointRecord) -> Place:
-        """It is solved at the start's value of the second parameter, unless the curve runs along that value."""
+        """The first place on a curve.
+
+        It is solved at the start's value of the second parameter, unless the curve runs along that value.
+        """
         problem = MapCurve(self.steady(plane.p, start), plane, PointKind(self.follow), [start])
         curve, x = Curve(problem, plane.limits, problem.scales), problem.restore(start)[1]
         tangent = curve.node(x, np.random.default_rng(0).standard_normal(len(x)) * curve.scale).tangent

@@ -17,7 +17,7 @@ from contfish.stochastic.policies import check_needed, nodes_and_controls
 
 
 def feedback_of(step: PeriodMap, rules: Mapping[str, Expression], policy: PathRecord | GridRecord | None) -> Feedback:
-    """Each control that has no rule follows the policy."""
+    """The feedback in which each control takes its rule or, if it has none, follows the policy."""
     spec = step.spec
     free = [name for name in spec.controls if name not in rules]
     check_needed(spec, free, policy)

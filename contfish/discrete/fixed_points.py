@@ -28,14 +28,14 @@ _ROUNDING = 1e-12
 
 
 class FixedPointProblem(ModelProblem):
-    """Its `space` is that of the model `as_rates`."""
+    """The fixed points of a map as a Problem. Its `space` is that of the model `as_rates`."""
 
     @cached_property
     def roles(self) -> Roles:
         return Roles.of(self.space.spec, self.space.spec)
 
     def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
-        """Each conserved total has a multiplier 1, which is left out."""
+        """The test functions, from the multipliers. Each conserved total has a multiplier 1, which is left out."""
         if not self.settings.stability:
             return EventTests()
         galerkin = self.galerkin(float(x[-1]))
@@ -47,8 +47,9 @@ class FixedPointProblem(ModelProblem):
         return multipliers.crossing(indicators, vanishing, turn)
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
-        """Where a control takes all of a stock under a root, F is so steep that Newton's step vanishes, and F does not.
+        """How far a point is within the valid ones.
 
+        Where a control takes all of a stock under a root, F is so steep that Newton's step vanishes, and F does not.
         Such a point is not fixed, and so is not valid.
         """
         states = self.roles.states
@@ -61,7 +62,10 @@ class FixedPointProblem(ModelProblem):
 
 
 class SingularFixedPointProblem(FixedPointProblem, SingularProblem):
-    """With linear controls. Each one's share is decided within the period, by its switching function."""
+    """The fixed points of a map with linear controls.
+
+    Each one's share is decided within the period, by its switching function.
+    """
 
     @cached_property
     def roles(self) -> Roles:

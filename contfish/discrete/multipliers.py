@@ -53,7 +53,10 @@ def pencil(jacobian: np.ndarray, roles: Roles, factor: float) -> tuple[np.ndarra
 
 @np.errstate(all="ignore")
 def multipliers(jacobians: np.ndarray, roles: Roles, factor: float) -> np.ndarray:
-    """Of an orbit with these Jacobians of the flow in its periods, the greatest first. Of a pair, the lesser."""
+    """The multipliers of an orbit with these Jacobians of the flow in its periods, the greatest first.
+
+    Of a pair, the lesser.
+    """
     count = int(roles.states.sum()) + roles.forward
     if not np.isfinite(jacobians).all():
         return np.full(count, complex(INFINITE))

@@ -15,7 +15,7 @@ Say = Callable[[str], None]
 
 
 def path_record(run: Iteration, origin: Origin, say: Say) -> PathRecord:
-    """Of a run with one path and no shocks."""
+    """The record of a run with one path and no shocks."""
     (series, gone), step = course(run, say), run.step
     end = int(series[TIME][-1])
     measures = {"error": run.error, "horizon": float(end), **_accounts(run)}
@@ -40,7 +40,10 @@ def path_record(run: Iteration, origin: Origin, say: Say) -> PathRecord:
 def ensemble_record(
     run: Iteration, rival: Iteration | None, times: Collection[int] | None, origin: Origin, say: Say
 ) -> PathRecord:
-    """With statistics at these `times`, or else in every period. The `rival` has the policy to compare with."""
+    """The record of many paths, with statistics at these `times`, or else in every period.
+
+    The `rival` has the policy to compare with.
+    """
     step, rows = run.step, []
     for period in reported(run, say):
         if times is None or period.t in times:

@@ -114,7 +114,7 @@ class PeriodicPointProblem(SteadyProblem):
         return self.of_period(len(rows)), np.append(rows, record.parameters.get(self.parameter or "", 0.0))
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
-        """From an orbit whose period divides its own."""
+        """A point of this Problem, from an orbit whose period divides its own."""
         return np.append(np.tile(x[:-1], self.period // other.period), x[-1])
 
     @cached_property
@@ -204,7 +204,7 @@ def resumed(problem: PeriodicPointProblem, known: Traced, course: BranchPlan, ob
 
 
 def _repeated(point: PointRecord, times: int) -> PointRecord:
-    """As a point of a longer period, among which a period doubling is a branch point."""
+    """The point with a longer period, among whose points a period doubling is a branch point."""
     arrays = {**point.arrays, "solution": np.tile(point.arrays["solution"], (times, 1))}
     return replace(
         point, kind=PointKind.BRANCH if point.kind == PointKind.PERIOD_DOUBLING else point.kind, arrays=arrays

@@ -26,7 +26,7 @@ class Compiled:
     """Expressions as a function of x, u, t and the shocks, which have a row for each place, as the result has."""
 
     def __init__(self, step: "PeriodMap", expressions: Sequence[Expression], logarithms: bool = False) -> None:
-        """With `logarithms`, that of a stock which is gone is finite."""
+        """Compile the expressions. With `logarithms`, that of a stock which is gone is finite."""
         self._step, self._count = step, len(expressions)
         limits = [_in_the_limit(expression, {*step.spec.states}, logarithms) for expression in expressions]
         self.address = batch_address(limits, step.inputs, list(step.parameters))
@@ -61,7 +61,7 @@ class PeriodMap:
 
     @property
     def sign(self) -> int:
-        """Of the objective as a whole."""
+        """The sign of the objective as a whole."""
         return self.spec.sign
 
     def constant(self, expression: Expression | None, default: float) -> float:
@@ -74,12 +74,12 @@ class PeriodMap:
 
     @cached_property
     def gains(self) -> Compiled:
-        """Of each account."""
+        """The gain of each account in one period."""
         return Compiled(self, [account.gain(account.profits[DOMAIN]) for account in self.accounts])
 
     @cached_property
     def salvages(self) -> Compiled:
-        """Of each account, as gains."""
+        """The salvage of each account, as a gain."""
         return Compiled(self, [account.gain(account.salvage or ZERO) for account in self.accounts])
 
     @cached_property
@@ -118,7 +118,7 @@ def whole(periods: float, place: str) -> int:
 
 
 def _in_the_limit(expression: Expression, states: Set[str], logarithms: bool) -> Expression:
-    """With a tiny number for a stock of 0 that divides, so that h²/x and x·ln x have their limits where it is gone."""
+    """The expression with a tiny number for a stock of 0 that divides, so that h²/x and x·ln x have their limits."""
     if not isinstance(expression, Call):
         return expression
     *others, last = (_in_the_limit(argument, states, logarithms) for argument in expression.arguments)

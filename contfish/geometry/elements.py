@@ -85,7 +85,10 @@ class ReferenceElement(ABC):
         return np.array([self.shapes(face.origin + own @ face.span.T).argmax(axis=1) for face in self.faces])
 
     def _tiles(self, corners: np.ndarray) -> np.ndarray:
-        """From simplices × corners × lattice positions to rows of nodes. Those that stick out are dropped."""
+        """Rows of nodes, from simplices × corners × lattice positions to rows of nodes.
+
+        Those that stick out are dropped.
+        """
         number = np.full((self.degree + 2,) * self.dimension, -1)
         number[tuple(self.lattice.T)] = np.arange(len(self.lattice))
         rows = number[tuple(np.moveaxis(corners, -1, 0))]

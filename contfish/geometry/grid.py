@@ -64,7 +64,10 @@ class Grid(Tessellation):
 
     @cached_property
     def finer(self) -> Self:
-        """One more degree does nothing for a solution that is even or odd within a cell."""
+        """The grid at a higher degree.
+
+        One more degree does nothing for a solution that is even or odd within a cell.
+        """
         return self.with_degree(self.degree + (1 if min(self.counts) >= _MANY else 2))
 
     @property

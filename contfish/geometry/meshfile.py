@@ -84,7 +84,7 @@ def _opened(path: Path, place: str) -> Any:
 
 
 def _read_gmsh(meshio: Any, path: Path) -> Any:
-    """Each physical group of format 4.1 becomes a set of cells."""
+    """Read a Gmsh file. Each physical group of format 4.1 becomes a set of cells."""
     if b"\n$ParametricNodes" in (content := path.read_bytes()):  # of format 2.2. In 4.1, meshio finds them
         raise meshio.ReadError("parametric nodes")
     if not (parts := without_entities(content)):
@@ -102,7 +102,7 @@ def _read_gmsh(meshio: Any, path: Path) -> Any:
 
 
 def _names(file: Any, dimension: int) -> dict[int, str]:
-    """Those of the numbered groups of this dimension."""
+    """The names of the numbered groups of this dimension."""
     return {int(entry[0]): name for name, entry in file.field_data.items() if list(np.ravel(entry)[1:]) == [dimension]}
 
 
@@ -164,7 +164,7 @@ def _groups(file: Any, dimension: int, place: str) -> Iterator[tuple[str, np.nda
 
 
 def _on_boundary(survey: Survey, groups: Iterator[tuple[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    """Without the facets that lie inside, and under names that can be keys of a model file."""
+    """The groups without the facets that lie inside, and under names that can be keys of a model file."""
     mesh, found = survey.mesh, dict[str, list[np.ndarray]]()
     for name, rows in groups:
         name = re.sub(r"[.+<]", "_", name.strip()) + "_" * (name in _RESERVED)

@@ -17,7 +17,7 @@ _BOUNDARY = "boundary."
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """It is also the chart of its domain, with the straight cells as reference places."""
+    """The mesh of a mesh file. It is also the chart of its domain, with the straight cells as reference places."""
 
     name: str
     vertices: np.ndarray
@@ -43,7 +43,7 @@ class Survey:
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
-        """As it is stored with a result."""
+        """The arrays that are stored with a result."""
         named = {_BOUNDARY + name: rows for name, rows in self.boundaries.items()}
         curves = {} if self.curves is None else {"curves": self.curves}
         return {"vertices": self.vertices, "simplices": self.simplices, **curves, **named}
@@ -96,7 +96,7 @@ class Survey:
 
     @cached_property
     def _members(self) -> dict[str, np.ndarray]:
-        """For each name, cells × faces."""
+        """For each name of a boundary, which faces belong to it, as cells × faces."""
         faces = self.mesh.corners_of_faces
         lists = [faces.reshape(-1, self.dimension), *self.boundaries.values()]
         own, *others = np.split(ranks(np.vstack(lists)), np.cumsum([len(rows) for rows in lists[:-1]]))
@@ -104,7 +104,10 @@ class Survey:
         return {name: np.isin(own, numbers).reshape(faces.shape[:2]) for name, numbers in pairs}
 
     def _faults(self) -> Iterator[tuple[np.ndarray, str]]:
-        """Each test may rely on those before it."""
+        """Each test of the mesh, as the cells that fail it and what is wrong with them.
+
+        Each test may rely on those before it.
+        """
         mesh, count = self.mesh, self.dimension + 1
         volumes = np.linalg.det(mesh.cells.spans)
         yield np.abs(volumes) <= 1e-13 * np.linalg.norm(mesh.cells.spans, axis=1).prod(axis=1), "is flat"

@@ -37,7 +37,7 @@ class Cells:
         return self.origins[:, None] + local @ self.spans.swapaxes(1, 2)
 
     def touched(self, mask: np.ndarray) -> "Cells":
-        """Those that have any of the marked points, of which each has equally many."""
+        """The cells that have any of the marked points, of which each has equally many."""
         kept = mask.reshape(len(self.nodes), -1).any(axis=1)
         return Cells(self.element, self.nodes[kept], self.origins[kept], self.spans[kept])
 
@@ -70,7 +70,7 @@ class Tessellation(ABC):
     @property
     @abstractmethod
     def widths(self) -> np.ndarray:
-        """Of each piece that can be halved, as a fraction of the domain."""
+        """The width of each piece that can be halved, as a fraction of the domain."""
 
     @property
     @abstractmethod
@@ -80,14 +80,14 @@ class Tessellation(ABC):
     @property
     @abstractmethod
     def arrays(self) -> dict[str, np.ndarray]:
-        """As it is stored with a result."""
+        """The arrays that are stored with a result."""
 
     @abstractmethod
     def with_degree(self, degree: int) -> Self: ...
 
     @abstractmethod
     def bisected(self, marked: np.ndarray) -> Self:
-        """With the marked pieces halved."""
+        """The mesh with the marked pieces halved."""
 
     @abstractmethod
     def local_errors(self, change: np.ndarray) -> np.ndarray:
@@ -125,7 +125,7 @@ class Tessellation(ABC):
 
     @property
     def opened(self) -> Self:
-        """With periodic sides cut apart, as it is drawn."""
+        """The mesh with its periodic sides cut apart, as it is drawn."""
         return self
 
     @cached_property
@@ -166,11 +166,11 @@ class Tessellation(ABC):
         return points[np.random.default_rng(0).permutation(len(points))[:2000]]
 
     def sample(self, nodal: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """From solutions × nodes × fields to solutions × places × fields."""
+        """Interpolate solutions × nodes × fields to solutions × places × fields."""
         return _applied(self.sampler(places), nodal)
 
     def carry(self, nodal: np.ndarray, other: object) -> np.ndarray:
-        """Like `sample`, at the nodes of another mesh."""
+        """Interpolate to the nodes of another mesh, as `sample` does."""
         assert isinstance(other, Tessellation)
         return nodal if other == self else _applied(self.transfer(other), nodal)
 

@@ -78,7 +78,7 @@ class Triangulation(Tessellation):
         return type(self)(mesh.p.T, mesh.t.T, self.degree)
 
     def cut(self, condition: Condition, simplices: np.ndarray) -> Self:
-        """With a vertex wherever the condition changes along an edge of these cells or facets."""
+        """The mesh with a vertex wherever the condition changes along an edge of these cells or facets."""
         edges = np.unique(
             np.sort(simplices[:, list(combinations(range(simplices.shape[1]), 2))].reshape(-1, 2)), axis=0
         )
@@ -88,7 +88,10 @@ class Triangulation(Tessellation):
         return self._split(edges[lines], starts[lines] + fractions[:, None] * (ends - starts)[lines])
 
     def _split(self, edges: np.ndarray, places: np.ndarray) -> Self:
-        """With a vertex at each place, which lies on its edge. Those on one edge come in order from its first end."""
+        """The mesh with a vertex at each place, which lies on its edge.
+
+        Those on one edge come in order from its first end.
+        """
         simplices = self.simplices
         last: dict[tuple[int, int], int] = {}
         for new, (a, b) in enumerate(edges.tolist(), len(self.vertices)):

@@ -17,7 +17,7 @@ _VECTOR = 4
 
 
 def batch_address(expressions: Sequence[Expression], inputs: Sequence[str | None], parameters: Sequence[str]) -> int:
-    """Of `kernel(count, z, p, out)`. `z` has a row for each input and `out` for each expression.
+    """The address of a `kernel(count, z, p, out)`. `z` has a row for each input and `out` for each expression.
 
     It works on the first `count` entries of each row, and on up to three more.
     """

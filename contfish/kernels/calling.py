@@ -28,6 +28,6 @@ def call(context: Any, address: Any, job: Any, z: Any, p: Any, out: Any) -> Any:
 
 @compiled
 def call_each(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray) -> None:
-    """For each row of `z` and of `out`."""
+    """Call the kernel for each row of `z` and of `out`."""
     for i in range(len(z)):
         call(address, job, z[i], p, out[i])

@@ -80,7 +80,10 @@ def _part(conditions: Conditions, hamiltonian: Expr, controls: list[Symbol]) -> 
 
 
 def _along(conditions: Conditions, controls: list[Symbol], i: int) -> dict[int, Expr]:
-    """For k ≥ 0, a sum of terms c·k^e is concave if no c·e·(e − 1) is positive."""
+    """The job for searched control i alone.
+
+    For k ≥ 0, a sum of terms c·k^e is concave if no c·e·(e − 1) is positive.
+    """
     k, r = controls[i], len(controls)
     part = _part(conditions, conditions.goals[k], [k])
     low, terms = next(law.low for law in conditions.laws if law.control == k), by_powers(part, k)

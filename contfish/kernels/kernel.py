@@ -11,7 +11,7 @@ from contfish.model.specification import Specification
 
 @dataclass(frozen=True)
 class Kernel:
-    """See `contfish.model.layout`. Generic loops call it by address, so they stay cached across models."""
+    """A model's equations at one place, as machine code. Generic loops call it by address, and so serve all models."""
 
     address: int
     searched: tuple[int, ...]

@@ -22,7 +22,10 @@ _LINE = np.concatenate([-_OFFSETS[::-1], _RAY])
 
 @compiled
 def maximize_each(address: int, job: int, z: np.ndarray, p: np.ndarray, r: int) -> None:
-    """For each row of `z`. Numba's cache sees no change in another file, so this loop must stay in this one."""
+    """Maximize H for each row of `z`.
+
+    Numba's cache sees no change in another file, so this loop must stay in this one.
+    """
     out, near = np.empty(2 + 3 * r + r * r), np.full(r, np.nan)
     for i in range(len(z)):
         _maximize(address, job, z[i], p, out, near)
@@ -64,7 +67,10 @@ def _take_turns(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.nd
 def _concave_peak(
     address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, r: int, i: int, k: float
 ) -> float:
-    """Where H is concave any peak is the highest, so Newton's method from a neighbour's k will do. Else NaN."""
+    """The peak of a concave H in control i.
+
+    Where H is concave any peak is the highest, so Newton's method from a neighbour's k will do. Else NaN.
+    """
     low, high = out[1 + i], out[1 + r + i]
     for _ in range(8):
         if not low <= k <= high:

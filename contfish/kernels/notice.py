@@ -24,5 +24,5 @@ class _Notice(event.Listener):
 
 @cache
 def announce_compiling() -> None:
-    """From now on. Loops that are read from numba's cache are not announced."""
+    """Announce numba's compiling from now on. Loops that are read from its cache are not announced."""
     event.register("numba:compile", _Notice())

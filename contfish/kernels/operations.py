@@ -37,7 +37,7 @@ class Operations:
         return self._numbers[key]
 
     def __call__(self, function: str, *arguments: Value) -> Value:
-        """Each operation on the same values is emitted once."""
+        """Emit an operation. Each operation on the same values is emitted once."""
         if (key := (function, *map(id, arguments))) not in self._done:
             self._done[key] = self._applied(function, *arguments)
         return self._done[key]
@@ -102,7 +102,7 @@ def _declared(module: ir.Module, name: str, kind: ir.Type, arguments: int) -> ir
 
 
 def _looked_up(b: ir.IRBuilder, table: Lookup, at: Value) -> Value:
-    """By bisection with no branches: each halving is one comparison."""
+    """A table's value, by bisection with no branches: each halving is one comparison."""
     knots, values = table.rows.T
 
     def entry(part: str, column: np.ndarray, row: Value) -> Value:

@@ -37,7 +37,7 @@ def speeds_at_bare_ends(spec: Specification, velocity: np.ndarray, diffusion: np
 def speeds_at_bare_sites(
     masks: Mapping[str, np.ndarray], normals: np.ndarray, velocity: np.ndarray, diffusion: np.ndarray
 ) -> dict[str, float]:
-    """The same for a region, from points of its boundary × axes: the greatest outward speed, or else the least."""
+    """The outward speed at each site of a region across which nothing diffuses: the greatest, or else the least."""
     speeds, bare = (velocity * normals).sum(axis=1), (diffusion * normals**2).sum(axis=1) <= 1e-24 * diffusion.max()
     speeds = np.where(np.abs(speeds) > 1e-9 * np.abs(velocity).max(), speeds, 0.0)
     each = {site: speeds[mask & bare] for site, mask in masks.items() if (mask & bare).any()}

@@ -45,7 +45,7 @@ def in_discounted_time(spec: Specification) -> Specification:
 
 
 def with_discount_as_state(spec: Specification, parameters: Mapping[str, float]) -> Specification:
-    """With a further state z′ = δ − ρ, a constant discount ρ, and all that is earned times exp(−z)."""
+    """The model with a further state z′ = δ − ρ, a constant discount ρ, and all that is earned times exp(−z)."""
     assert spec.objective is not None
     objective, surplus = spec.objective, Name(SURPLUS_DISCOUNT)
     base = ZERO if objective.horizon else Number(_typical(spec, parameters))

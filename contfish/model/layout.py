@@ -29,7 +29,7 @@ REGULARIZATION = "<ease>"
 
 
 def centre(control: str, site: str) -> str:
-    """Another: the fraction of its range that a linear control takes where its switching function is 0."""
+    """The name of an added parameter: the fraction of its range that a linear control takes where σ is 0."""
     return f"<centre {control} {site}>"
 
 

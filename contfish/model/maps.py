@@ -126,7 +126,7 @@ class Map:
 
     @cached_property
     def _steps(self) -> np.ndarray:
-        """Those of the even grid on which the places lie, perhaps without the land. 0 for an axis that has none."""
+        """The steps of the even grid on which the places lie, perhaps without the land. 0 for an axis that has none."""
         return np.array([even_step(along) * (self._filled > 0.1) for along in self._ticks])
 
     @cached_property

@@ -37,7 +37,7 @@ class Outline:
 
     @cached_property
     def chart(self) -> Chart:
-        """Its places are NaN where the parameters leave no domain."""
+        """The map from reference places to the domain. Its places are NaN where the parameters leave no domain."""
         if self.domain.survey:
             return self.domain.survey
         low, high = np.where(self.extent[:, 0] < self.extent[:, 1], self.extent.T, np.nan)
@@ -61,7 +61,7 @@ class Outline:
         return grid.with_axes([through(*pair) for pair in zip(grid.axes, self.cuts[0], strict=True)])
 
     def fitted(self, mesh: Triangulation) -> Triangulation:
-        """With a vertex wherever an edge of the boundary enters or leaves a part."""
+        """The mesh with a vertex wherever an edge of the boundary enters or leaves a part."""
         for name in self.domain.parts:
             mesh = mesh.cut(partial(self.contains, name), mesh.corners_of_faces[mesh.facets.cells, mesh.facets.faces])
         return mesh
@@ -120,7 +120,7 @@ class Outline:
 
     @cached_property
     def _stubs(self) -> np.ndarray:
-        """Their greatest fraction of each axis."""
+        """The greatest fraction of each axis that a stub takes."""
         sides = np.ptp(self.extent, axis=1)
         return np.where(np.isin(np.arange(len(sides)), self.domain.joined), 0.0, _STUB * sides.min() / sides)
 

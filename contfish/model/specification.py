@@ -69,7 +69,7 @@ class Domain:
 
     @property
     def start(self) -> Expression:
-        """Of an interval, as is `end`."""
+        """The left end of an interval."""
         return self.extent[0][0]
 
     @property
@@ -78,7 +78,7 @@ class Domain:
 
     @property
     def names(self) -> set[str]:
-        """Those on which its extent and its parts depend."""
+        """The names on which its extent and its parts depend."""
         expressions = [*(end for ends in self.extent for end in ends), *self.parts.values()]
         return {name for expression in expressions for name in names(expression)}
 
@@ -97,7 +97,7 @@ class Domain:
         return (*own, *self.parts, BOUNDARY) if own or self.survey else ()
 
     def sites_of(self, boundary: str) -> tuple[str, ...]:
-        """Those of a boundary that the model speaks of."""
+        """The sites of a boundary that the model speaks of."""
         if self.dimension == 1:
             return ENDS if boundary == BOUNDARY else (boundary,)
         return tuple(site for site, names in self.pieces.items() if boundary in (*names, BOUNDARY))
@@ -191,7 +191,7 @@ class Objective:
         return -1 if self.minimize else 1
 
     def gain(self, term: Expression) -> Expression:
-        """One of its terms, as that which is maximized."""
+        """A term of the objective, with the sign by which it is to be maximized."""
         return Call("neg", (term,)) if self.minimize else term
 
 
@@ -237,7 +237,7 @@ class Specification:
 
     @property
     def sign(self) -> int:
-        """That of its objective. A plain system has 1."""
+        """The sign of its objective. A plain system has 1."""
         return self.objective.sign if self.objective else 1
 
     @property

@@ -66,7 +66,7 @@ class Switch:
 
 
 def expressions_of(spec: Specification) -> list[Expression]:
-    """All that may depend on time or on the solution: rates, inflows, noises, bounds and laws, profits, definitions."""
+    """The expressions that may depend on time or the solution: rates, inflows, noises, bounds, laws and the like."""
     found = [
         *(e for s in spec.states.values() for e in (*s.sources.values(), *s.costate_sources.values(), s.noise)),
         *(e for control in spec.controls.values() for e in (control.min, control.max, control.law)),

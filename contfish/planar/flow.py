@@ -24,7 +24,7 @@ class PlanarFlow:
     """The rows of the least and the greatest valid unknowns."""
 
     def project(self, u: np.ndarray) -> np.ndarray:
-        """From unknowns to places in the plane."""
+        """The places in the plane of these unknowns."""
         return u
 
     def lift(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -40,7 +40,7 @@ class PlanarFlow:
         return np.ptp(window, axis=0)
 
     def kind(self, rest: np.ndarray) -> str:
-        """That of a steady state, by its linearization."""
+        """The kind of a steady state, by its linearization."""
         jacobian = self.jacobian(rest)
         if not np.isfinite(jacobian).all():
             return "degenerate"

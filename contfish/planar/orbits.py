@@ -29,7 +29,7 @@ class Tracer:
     """How far an orbit is followed beyond the window, since it may come back."""
 
     def orbit(self, start: np.ndarray, direction: float = 1.0) -> np.ndarray:
-        """Its places in the order of time, from `start` or, in a negative `direction`, up to there.
+        """An orbit's places in the order of time, from `start` or, in a negative `direction`, up to there.
 
         It ends at a steady state, at a state's bound, beyond the margin, or when it is long.
         """
@@ -62,7 +62,7 @@ class Tracer:
         )
 
     def manifold(self, saddle: np.ndarray, stable: bool) -> Iterator[np.ndarray]:
-        """Each of its two halves that lies within the bounds."""
+        """The halves of a saddle's stable or unstable manifold that lie within the bounds."""
         spectrum, vectors = np.linalg.eig(self.flow.jacobian(saddle))
         vector = vectors[:, spectrum.real.argmin() if stable else spectrum.real.argmax()].real
         for side in (1, -1):

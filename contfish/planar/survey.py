@@ -29,7 +29,7 @@ class PhasePortrait:
     sinks: Sequence[np.ndarray] = ()
 
     def plain_window(self, places: np.ndarray, starts: Sequence[np.ndarray], given: np.ndarray) -> np.ndarray:
-        """One that holds the `places`, and each bounded orbit from a start, a source or a saddle.
+        """A window that holds the `places`, and each bounded orbit from a start, a source or a saddle.
 
         The `given` corners are kept, unless they are NaN.
         """
@@ -43,7 +43,7 @@ class PhasePortrait:
         return np.where(np.isnan(given), window_around([places, *bounded], self.flow.bounds), given)
 
     def canonical_window(self, places: np.ndarray, given: np.ndarray) -> np.ndarray:
-        """One that holds the `places`, and as much of the stable manifolds as does not flatten them."""
+        """A window that holds the `places`, and as much of the stable manifolds as does not flatten them."""
         places = self._centred(places)
         first = np.where(np.isnan(given), window_around([places], self.flow.bounds), given)
         tracer, (left, right) = Tracer(self.flow, self.rests, first), first[:, 0]
@@ -58,7 +58,7 @@ class PhasePortrait:
         return tuple(half for saddle in self.saddles for half in tracer.manifold(saddle, stable))
 
     def cycles(self, tracer: Tracer, stable: bool) -> Curves:
-        """Each once, though it may surround several steady states."""
+        """The limit cycles, each once, though it may surround several steady states."""
         found: list[np.ndarray] = []
         for rest in self.sources if stable else self.sinks:
             if (cycle := tracer.cycle(rest, stable)) is not None:

@@ -26,7 +26,7 @@ class Check:
 
 
 def checks(record: PathRecord | GridRecord) -> dict[str, Check]:
-    """Those that apply to the path; none if it was not checked."""
+    """The checks that apply to the path; none if it was not checked."""
     error = max(record.error, record.origin.settings.get("tolerance", 0.0))
     found, figures = {}, record.checks
     for name, meaning in _MEANINGS.items():

@@ -30,7 +30,7 @@ def restated(record: AnyRecord) -> AnyRecord:
 
 
 def _restated_branch(branch: BranchRecord) -> BranchRecord:
-    """Where δ is negative, τ runs backwards, and a steady state has no value."""
+    """The branch in the model's own time. Where δ is negative, τ runs backwards, and a steady state has no value."""
     points = [restated_point(point) for point in branch.points if point.values.get(DISCOUNT, 1.0) > 0]
     return branch if points == list(branch.points) else replace(branch, points=tuple(points))
 

@@ -53,7 +53,7 @@ class GridRecord(Measured):
         return replace(self, label=label)
 
     def as_path(self) -> PathRecord:
-        """As files, documents and tables list it: among the paths, as one that was reached and has no samples."""
+        """The record as files, documents and tables list it: a path that was reached and has no samples."""
         shared = {name: getattr(self, name) for name in _SHARED}
         return PathRecord(PathKind(self.kind), target=None, reached=True, **shared)
 
@@ -65,7 +65,7 @@ _SHARED = ("origin", "parameters", "reason", "measures", "arrays", "warnings", "
 
 
 def as_stored(record: Record) -> BranchRecord | PathRecord:
-    """One of the two forms that the file format has."""
+    """The record in one of the two forms that the file format has."""
     return record.as_path() if isinstance(record, GridRecord) else record
 
 

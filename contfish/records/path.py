@@ -115,7 +115,7 @@ def switches(record: PathRecord) -> dict[str, list[tuple[float, str]]]:
 
 
 def named_regimes(rows: np.ndarray) -> list[tuple[float, str]]:
-    """From rows of a time or a place, and the number of the regime that begins there."""
+    """The regimes by name, from rows of a time or a place, and the number of the regime that begins there."""
     return [(float(where), _REGIMES[int(regime)]) for where, regime in rows]
 
 

@@ -39,7 +39,7 @@ class PortraitRecord:
     warnings: tuple[str, ...] = ()
 
     def turned(self) -> Self:
-        """With its axes exchanged."""
+        """The portrait with its axes exchanged."""
 
         def swapped(curves: Curves) -> Curves:
             return tuple(curve[:, ::-1] for curve in curves)

@@ -45,7 +45,7 @@ def is_inequality(test: Expression) -> bool:
 
 
 def sites_of(spec: Specification, test: Expression) -> tuple[str, ...]:
-    """Where a test has a value: on the sites that its controls share, or on the domain if it has none."""
+    """The sites where a test has a value: those that its controls share, or the domain if it has none."""
     owned = [spec.controls[name].sites for name in sorted(names(test)) if name in spec.controls]
     return tuple(site for site in owned[0] if all(site in sites for sites in owned)) if owned else (DOMAIN,)
 
@@ -56,7 +56,7 @@ def magnitude(slack: Expression) -> Expression:
 
 
 def breaches(spec: Specification, allowance: float) -> dict[str, Condition]:
-    """For each constraint, that it is broken by more than this fraction of its terms."""
+    """For each constraint, the condition that it is broken by more than this fraction of its terms."""
     return {
         name: Condition(
             call("<", call("+", each.slack, call("*", Number(allowance), magnitude(each.slack))), ZERO),

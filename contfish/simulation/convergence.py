@@ -43,7 +43,10 @@ class ConvergedRun:
 def converged(
     setup: Setup, end: float | None, tolerance: float, say: Callable[[str], None], at_least: float = 0.0
 ) -> ConvergedRun:
-    """Without an `end`, run until the rest of the value is negligible, and `at_least` that long."""
+    """Simulate ever more finely, until two runs agree.
+
+    Without an `end`, run until the rest of the value is negligible, and `at_least` that long.
+    """
 
     def started(space: Discretization, accuracy: float, last: Run | None) -> Run:
         accuracy = max(accuracy, _FINEST)

@@ -109,7 +109,7 @@ def _uses_costate(expression: Expression) -> bool:
 
 
 def _parametrized(expression: Expression, parameters: dict[str, Expression]) -> Expression:
-    """With each number but the exponents moved to a new entry of `parameters`."""
+    """The expression with each number but the exponents moved to a new entry of `parameters`."""
     match expression:
         case Number():
             parameters[name := f"<number {len(parameters)}>"] = expression

@@ -44,7 +44,7 @@ class Setup:
 
     @cached_property
     def labels(self) -> list[tuple[Call, set[str]]]:
-        """Those of its features that no schedule enters, each with what it depends on beside the parameters."""
+        """The labels of its features that no schedule enters, each with what it depends on beside the parameters."""
         found = ((label, names(label) - {*self.spec.parameters, "pi"}) for label in labels(self.spec.written))
         return [(label, used) for label, used in found if used.isdisjoint(self.schedules)]
 
@@ -80,7 +80,7 @@ class Flow(Galerkin):
 
     @cached_property
     def half_width(self) -> int | None:
-        """That of `packed_jacobian`. None where only `entire_jacobian` is sparse."""
+        """The half-width of `packed_jacobian`. None where only `entire_jacobian` is sparse."""
         space = self.space
         if space.spec.region:
             return None
@@ -96,7 +96,7 @@ class Flow(Galerkin):
         )
 
     def nodal(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
-        """Without times, the algebraic fields are left at 0."""
+        """The nodal values. Without times, the algebraic fields are left at 0."""
         return self.embedded(u) if t is None else super().nodal(u, t)
 
     def obstacle(self, t: float, y: np.ndarray) -> str | None:
@@ -147,7 +147,10 @@ class Flow(Galerkin):
         self.narrow_ramps = {gap: other for gap, other in self.narrow_ramps.items() if other != name}
 
     def copied(self, ramp: float) -> Self:
-        """With other ramps. Stocks may be absorbed in it, and ramps widened, without that happening in this one."""
+        """A copy with other ramps.
+
+        Stocks may be absorbed in it, and ramps widened, without that happening in this one.
+        """
         other = copy(self)
         other.absorbed, other.vector, other._mobility = dict(self.absorbed), self.vector.copy(), self._mobility.copy()
         other.ramp = other.vector[[*self.parameters].index(RAMP)] = ramp
@@ -163,7 +166,7 @@ class Flow(Galerkin):
 
     @cached_property
     def state_labels(self) -> list[Call]:
-        """Those whose times of change are not known beforehand: they depend on a state, or on both t and the place."""
+        """The labels whose changes are not known beforehand: they depend on a state, or on both t and the place."""
         moving = {layout.TIME, *self.names}
         return [label for label, used in self.setup.labels if used & moving and used != {layout.TIME}]
 
@@ -172,7 +175,7 @@ class Flow(Galerkin):
         return self.places(self.space.mesh.nodes)
 
     def rates(self, t: float, y: np.ndarray) -> np.ndarray:
-        """Those of the nodal states, and last that of the discounted value."""
+        """The rates of the nodal states, and last that of the discounted value."""
         space, rates, t = self.space, np.empty(len(y)), float(t)
         if space.spec.domain or space.condensed:
             loads, earnings = (self._condensed_loads if space.condensed else self._loads)(t, y[None, :-1])
@@ -194,12 +197,10 @@ class Flow(Galerkin):
             z = self.frame.rules[site].inputs(nodal)[0]
             sources[site] = np.empty((len(z), self.space.width))
             earnings += self._evaluate(site, t, z, sources[site])
-        loads = self.frame.residuals(nodal, {site: sources[site] for site in self.space.sites})
-        fluxes = self.fluxes(nodal, np.array([t]), 0)
-        return loads if fluxes is None else loads + self.frame.flux_residuals(fluxes), earnings
+        return self.assembled(nodal, {site: sources[site] for site in self.space.sites}, np.array([t])), earnings
 
     def _condensed_loads(self, t: float, u: np.ndarray) -> tuple[np.ndarray, float]:
-        """The same with algebraic fields. Beyond their bounds there are no rates."""
+        """`_loads`, for a model with algebraic fields. Beyond their bounds there are no rates."""
         times, elimination = np.array([t]), self.space.elimination
         x, loads = elimination.completed(self, u, times)
         if self._beyond(nodal := self.entire_nodal(x), _ROUNDING):
@@ -218,7 +219,7 @@ class Flow(Galerkin):
         return self.inputs(np.zeros((1, 1, self.space.width)))[0].copy()
 
     def packed_jacobian(self, t: float, y: np.ndarray) -> np.ndarray:
-        """In LAPACK's band storage. The value acts on nothing, so Newton's method does without its row.
+        """The Jacobian in LAPACK's band storage. The value acts on nothing, so Newton's method does without its row.
 
         On a large mesh it also does without what acts through totals, whose rates do not grow with the mesh.
         """

@@ -21,7 +21,10 @@ class Box:
     high: np.ndarray
 
     def at(self, angles: np.ndarray) -> np.ndarray:
-        """Any angles give a point of the box, and an optimum on its side is a smooth one in them."""
+        """The point at these angles.
+
+        Any angles give a point of the box, and an optimum on its side is a smooth one in them.
+        """
         return np.clip(self.low + (self.high - self.low) * np.sin(angles) ** 2, self.low, self.high)
 
     def angles(self, x: np.ndarray) -> np.ndarray:
@@ -43,7 +46,10 @@ def highest(merit: Merit, box: Box, accuracy: float = 1e-3) -> np.ndarray | None
 
 
 def climb(merit: Merit, box: Box, x: np.ndarray, reach: float, accuracy: float) -> np.ndarray:
-    """By the simplex method, which needs no smoothness. What ends beside a side of the box is tried on it."""
+    """Climb to a local optimum by the simplex method, which needs no smoothness.
+
+    What ends beside a side of the box is tried on it.
+    """
     start = box.angles(x)
     resolution = accuracy * float(np.sqrt(box.sizes(x) / (box.high - box.low)).min())
     simplex = np.vstack([start, start + reach * np.eye(len(x))])

@@ -55,7 +55,7 @@ class Ramps:
         return call("where", call(">", width, ZERO), call("min", call("max", slope, ZERO), ONE), Call(sign, sides))
 
     def _riser(self, argument: Expression, written: Expression) -> Expression:
-        """It climbs from 0 to 1 just below each whole number."""
+        """A ramp that climbs from 0 to 1 just below each whole number."""
         width = self._widening(call("abs", call("sin", call("*", Name("pi"), written))))
         below = call("mod", call("neg", argument), ONE)
         height = call("max", call("-", ONE, call("/", below, width)), ZERO)
@@ -83,7 +83,7 @@ def _quotient_as_choice(quotient: Call, states: frozenset[str]) -> Expression | 
 
 
 def _unmarked(expression: Expression) -> Expression:
-    """Without the marks of takings, so that it can be evaluated."""
+    """The expression without the marks of takings, so that it can be evaluated."""
     if not isinstance(expression, Call):
         return expression
     arguments = tuple(map(_unmarked, expression.arguments))

@@ -49,7 +49,7 @@ def path_record(spec: Specification, outcome: ConvergedRun, origin: Origin) -> P
 
 
 def with_passages(record: PathRecord, run: Run, conditions: Mapping[str, Condition], to_horizon: bool) -> PathRecord:
-    """With the first time at which the limit holds, and at which each constraint is broken."""
+    """The record with the first time at which the limit holds, and at which each constraint is broken."""
     measures, series, notes = dict(record.measures), dict(record.series), list(record.warnings)
     for name, condition in conditions.items():
         time = passage(run, name, condition, to_horizon).time
@@ -64,7 +64,7 @@ def with_passages(record: PathRecord, run: Run, conditions: Mapping[str, Conditi
 
 
 def with_players(record: PathRecord, spec: Specification, accounts: Mapping[str, ConvergedRun]) -> PathRecord:
-    """With each player's value, from a run with that player's objective. `value` is their total."""
+    """The record with each player's value, from a run with that player's objective. `value` is their total."""
     assert spec.objective is not None
     values = {name: float(outcome.run.y[-1]) for name, outcome in accounts.items()}
     signs = {name: spec.sign * spec.players[name].objective.sign for name in values}

@@ -97,7 +97,7 @@ def _on_line(
 
 
 def splined(x: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, Spread]:
-    """From times × places to the coefficients of a spline in x, at each time."""
+    """The coefficients of a spline in x at each time, from times × places."""
     if len(x) == 1:
         return samples, lambda now, x: now[0]
     from scipy.interpolate import BSpline, make_interp_spline  # slow to import

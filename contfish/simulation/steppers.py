@@ -29,7 +29,10 @@ def stepper(
     stiff: bool,
     **options: Any,
 ) -> Iterator[OdeSolver]:
-    """It runs from 0 to `span`. `clock` turns its times into the flow's. `stiff` asks for implicit steps alone."""
+    """An integrator that runs from 0 to `span`.
+
+    `clock` turns its times into the flow's. `stiff` asks for implicit steps alone.
+    """
     method = _radau if flow.half_width is None else _banded_radau if stiff else _lsoda
     solver = method(flow, rates, clock, y, span, **options)
     try:
@@ -63,7 +66,10 @@ def _banded_radau(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, s
         return matrix.tocsc() if flow.space.spec.domain else matrix.toarray()
 
     def solve_above_rounding(factors: Any, b: np.ndarray) -> np.ndarray:
-        """At rest on a ramp, a correction that is too small to change y would recur, and be taken for divergence."""
+        """Solve, and drop corrections that are mere rounding.
+
+        At rest on a ramp, a correction that is too small to change y would recur, and be taken for divergence.
+        """
         correction = solve(factors, b)
         return np.where(np.abs(correction) < _ROUNDING * np.abs(solver.y), 0, correction)
 
@@ -95,5 +101,5 @@ def _radau(flow: Flow, rates: Callable, clock: Callable, y: np.ndarray, span: fl
 
 
 def _padded(matrix: sp.sparray, corner: float) -> sp.csc_array:
-    """With a row and a column for the value, which acts on nothing."""
+    """The matrix with a row and a column for the value, which acts on nothing."""
     return sp.csc_array(sp.block_diag([matrix, [[corner]]]))

@@ -61,7 +61,7 @@ class ConstantSearch:
         self._failures: list[str] = []
 
     def exact(self, score: Callable[[dict[str, float]], Score], tolerance: float) -> Tuned:
-        """For a score that has no error of its own. A trial that fails is left out."""
+        """Tune a score that has no error of its own. A trial that fails is left out."""
         x, failures = self._surveyed(trial := self._trial(score))
         if trial(x).excess > 0:
             raise unkept("the limit and the constraints", "a breach", self._named(x))

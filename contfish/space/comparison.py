@@ -22,7 +22,10 @@ class EquationMismatch:
 
 
 def differences(space: Discretization) -> list[EquationMismatch]:
-    """Each part is removed in turn, so a costate's equation is judged under the control law as it is written."""
+    """The hand-written parts of a model that differ from the derived ones.
+
+    Each part is removed in turn, so a costate's equation is judged under the control law as it is written.
+    """
     written, found = space.at({}), {}
     for place, site, name, spec in _without_each(space.spec):
         try:

@@ -69,7 +69,7 @@ class Discretization(Numbering):
         return Discretization(spec, self.mesh, kernel, self.moving_mesh, self._condensing)
 
     def restored(self, mesh: AnyMesh, parameters: Mapping[str, float]) -> "Discretization":
-        """The one whose vertices, at these parameters, lie where those of a stored mesh do."""
+        """The discretization whose vertices, at these parameters, lie where those of a stored mesh do."""
         if self.moving_mesh is None or not isinstance(mesh, Mesh | Grid):
             return self.on(mesh)
         moving_mesh, axes = self.moving_mesh.undone(mesh.axes, resolve(self.spec, parameters))
@@ -82,7 +82,7 @@ class Discretization(Numbering):
 
     @property
     def entire(self) -> "Discretization":
-        """The one that has the algebraic fields among its unknowns. Its frames serve this one too."""
+        """The discretization that has the algebraic fields among its unknowns. Its frames serve this one too."""
         return self._entire if self.condensed else self
 
     @cached_property
@@ -111,12 +111,12 @@ class Discretization(Numbering):
 
     @cached_property
     def finer(self) -> "Discretization":
-        """The one against which errors are estimated."""
+        """The discretization against which errors are estimated."""
         return self.on(self.mesh.finer)
 
     @property
     def whole(self) -> "Discretization":
-        """The one whose unknowns are all nodal values."""
+        """The discretization whose unknowns are all nodal values."""
         return self
 
     def at(self, changed: Mapping[str, float]) -> "Galerkin":
@@ -167,11 +167,11 @@ class Galerkin:
 
     @property
     def members(self) -> Sequence["Galerkin"]:
-        """Those that it was `stacked` from, or itself."""
+        """The equations that it was `stacked` from, or itself."""
         return self._members or [self]
 
     def with_vectors(self, vectors: np.ndarray) -> Self:
-        """The one whose plural methods take a solution for each of these rows of parameters, in this frame."""
+        """A copy whose plural methods take a solution for each of these rows of parameters, in this frame."""
         stacked = copy(self)
         stacked.vector = vectors
         return stacked
@@ -218,13 +218,17 @@ class Galerkin:
         return self.space.elimination.complements(jacobians) if self.space.condensed else jacobians
 
     def entire_residuals(self, x: np.ndarray, t: np.ndarray | None) -> np.ndarray:
-        """For the unknowns of `Discretization.entire`."""
+        """The residuals, for the unknowns of `Discretization.entire`."""
         nodal = self.entire_nodal(x)
-        residuals, fluxes = self.frame.residuals(nodal, self.terms(nodal, t, 0)), self.fluxes(nodal, t, 0)
+        return self.assembled(nodal, self.terms(nodal, t, 0), t)
+
+    def assembled(self, nodal: np.ndarray, sources: Mapping[str, np.ndarray], t: np.ndarray | None) -> np.ndarray:
+        """The residuals, from the sources at each site and all of the transport."""
+        residuals, fluxes = self.frame.residuals(nodal, sources), self.fluxes(nodal, t, 0)
         return residuals if fluxes is None else residuals + self.frame.flux_residuals(fluxes)
 
     def entire_jacobian(self, nodal: np.ndarray, t: np.ndarray | None) -> Matrix:
-        """That of one solution, for the same unknowns."""
+        """The Jacobian of one solution, for the same unknowns."""
         entire = self.space.entire
         if len(entire.totals) and entire.size <= _FEW:
             return Dense(self.entire_jacobians(nodal, t)[0])
@@ -271,18 +275,18 @@ class Galerkin:
         return np.exp(-self.discount * t)
 
     def nodal(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
-        """From solutions × unknowns to solutions × nodes × fields. The times matter to algebraic fields alone."""
+        """The nodal values, as solutions × nodes × fields. The times matter to algebraic fields alone."""
         if self.space.condensed:
             parts = ((u[some], None if t is None else t[some]) for some in self.batches(max(len(u), 1)))
             return self.entire_nodal(np.vstack([self.space.elimination.completed(self, *part)[0] for part in parts]))
         return self.embedded(u)
 
     def embedded(self, u: np.ndarray) -> np.ndarray:
-        """The same, with 0 for the algebraic fields that are no unknowns."""
+        """The nodal values, with 0 for the algebraic fields that are no unknowns."""
         return self._with_fixed(self.space.embedded(np.ascontiguousarray(u)))
 
     def entire_nodal(self, x: np.ndarray) -> np.ndarray:
-        """The same, from the unknowns of `Discretization.entire`."""
+        """The nodal values, from the unknowns of `Discretization.entire`."""
         return self._with_fixed(self.space.entire.embedded(np.ascontiguousarray(x)))
 
     def _with_fixed(self, nodal: np.ndarray) -> np.ndarray:
@@ -324,14 +328,14 @@ class Galerkin:
         return {site: self.local_terms(nodal, t, site)[order] for site in self.space.sites}
 
     def fluxes(self, nodal: np.ndarray, t: np.ndarray | None, order: int) -> np.ndarray | None:
-        """The same for the nonlinear transport, if there is any. See `Fluxes.terms`."""
+        """The terms of the nonlinear transport, if there is any. See `Fluxes.terms`."""
         if (fluxes := self.space.fluxes) is None:
             return None
         z = self.inputs(nodal, t)
         return fluxes.terms(z.reshape(-1, z.shape[2]), self.frame.slopes(nodal), self.vector, order)
 
     def entire_jacobians(self, nodal: np.ndarray, t: np.ndarray | None) -> np.ndarray:
-        """Those of many solutions in full, for the unknowns of `Discretization.entire`."""
+        """The Jacobians of many solutions in full, for the unknowns of `Discretization.entire`."""
         blocks, fluxes = self.terms(nodal, t, 1), self.fluxes(nodal, t, 1)
         jacobians = self.frame.jacobians(blocks, len(nodal), fluxes)
         if count := len(self.frame.numbering.totals):
@@ -340,7 +344,7 @@ class Galerkin:
         return jacobians
 
     def batches(self, count: int) -> Iterator[slice]:
-        """Of so many solutions, as many at a time as take little memory."""
+        """Slices of so many solutions, each of as many as take little memory."""
         return (slice(first, first + self.frame.batch) for first in range(0, count, self.frame.batch))
 
     def _at_point(self, u: np.ndarray) -> np.ndarray:
@@ -359,7 +363,10 @@ class Galerkin:
 
 
 def stacked(galerkins: Sequence[Galerkin]) -> Galerkin:
-    """One for a solution at each of these. Terms and outputs are each one's own, but the transport is the first's."""
+    """Equations for a solution at each of these.
+
+    Terms and outputs are each one's own, but the transport is the first's.
+    """
     if len(galerkins) == 1:
         return galerkins[0]
     joint = galerkins[0].with_vectors(np.array([each.vector for each in galerkins]))

@@ -203,7 +203,7 @@ def _guesses(galerkin: EntireEquations) -> Iterator[np.ndarray]:
 
 
 def inverses(matrices: np.ndarray) -> np.ndarray:
-    """Of a stack of matrices; NaN for one that is singular or not finite."""
+    """The inverses of a stack of matrices; NaN for one that is singular or not finite."""
     if matrices.shape[-1] == 1:
         return 1 / np.where(matrices != 0, matrices, np.nan)
     regular = np.isfinite(np.linalg.slogdet(matrices)[1])

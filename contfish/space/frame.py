@@ -25,7 +25,7 @@ class Rule(Protocol):
 
     @property
     def points(self) -> np.ndarray:
-        """As reference places."""
+        """The quadrature points, as reference places."""
 
     @property
     def weights(self) -> np.ndarray: ...
@@ -52,16 +52,16 @@ class Frame(ABC):
     @property
     @abstractmethod
     def rules(self) -> Mapping[str, Rule]:
-        """For the domain and each site of its boundary."""
+        """The quadrature rules for the domain and each site of its boundary."""
 
     @property
     @abstractmethod
     def mass(self) -> Matrix | None:
-        """As if each field had a mass of 1, and a total none."""
+        """The mass matrix, as if each field had a mass of 1, and a total none."""
 
     @cached_property
     def singular_mass(self) -> Matrix:
-        """With no entries for the algebraic fields."""
+        """The mass matrix, with no entries for the algebraic fields."""
         weights, mass = 1.0 * ~self.numbering.massless, self.mass
         if mass is None or isinstance(mass, Dense):
             return Dense(np.diag(weights) if mass is None else mass.array * weights)
@@ -69,7 +69,7 @@ class Frame(ABC):
 
     @cached_property
     def condensed_mass(self) -> Matrix | None:
-        """With no rows and columns for them."""
+        """The mass matrix, with no rows and columns for the algebraic fields."""
         kept = ~self.numbering.massless
         if self.mass is None:
             return None
@@ -109,7 +109,7 @@ class Frame(ABC):
 
     @abstractmethod
     def jacobians(self, blocks: Mapping[str, np.ndarray], count: int, fluxes: np.ndarray | None = None) -> np.ndarray:
-        """Those of so many solutions, in full."""
+        """The Jacobians of so many solutions, in full."""
 
     @property
     @abstractmethod
@@ -132,7 +132,7 @@ class Frame(ABC):
         nothing = np.zeros((2 * len(totals) * count, *self.numbering.free.shape))
 
         def sides(terms: np.ndarray) -> np.ndarray:
-            """From terms × (… × fields)², of which a total takes only the value."""
+            """The rows and columns of the totals, from terms × (… × fields)², of which a total takes only the value."""
             if terms.ndim == 3:
                 return np.concatenate([*(terms[:, f] for f in totals), *(terms[..., f] for f in totals)])
             return np.concatenate([*(terms[:, 0, f] for f in totals), *(terms[..., 0, f] for f in totals)])

@@ -28,7 +28,7 @@ class Profile:
 
     @classmethod
     def of_rows(cls, galerkin: Galerkin, rows: np.ndarray) -> "Profile":
-        """From rows of (x, value), joined by straight lines."""
+        """The profile through rows of (x, value), joined by straight lines."""
         places, values = fractions(galerkin, rows[:, 0]), rows[:, 1]
         slopes = np.diff(values) / np.diff(places)
         bends = places[1:-1][np.abs(np.diff(slopes)) > 1e-9 * np.abs(slopes).max()]

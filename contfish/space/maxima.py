@@ -27,8 +27,9 @@ def probes(galerkin: Galerkin, site: str, count: int = 600) -> np.ndarray:
 
 
 def check_maxima(galerkin: Galerkin) -> None:
-    """For some costates a sound Hamiltonian may be unbounded, as ln k + λk is for λ ≥ 0.
+    """Refuse a control whose Hamiltonian has no maximum.
 
+    For some costates a sound Hamiltonian may be unbounded, as ln k + λk is for λ ≥ 0.
     A control is refused if that happens, and no state and costate give it a value off its bounds.
     """
     spec, kernel = galerkin.space.spec, galerkin.space.kernel

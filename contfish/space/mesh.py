@@ -70,7 +70,7 @@ class Mesh:
 
     @property
     def finer(self) -> "Mesh":
-        """The one against which errors are estimated."""
+        """The mesh against which errors are estimated."""
         return self.halved
 
     @property
@@ -115,11 +115,11 @@ class Mesh:
         return np.append((self.vertices[:-1, None] + self.widths[:, None] * fractions).ravel(), 1.0)
 
     def sample(self, nodal: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """From solutions × nodes × fields to solutions × places × fields."""
+        """Interpolate solutions × nodes × fields to solutions × places × fields."""
         return interpolated(nodal, *self.shapes_at(places), np.empty((len(places), 0)))
 
     def carry(self, nodal: np.ndarray, other: "AnyMesh") -> np.ndarray:
-        """Like `sample`, at the nodes of another mesh."""
+        """Interpolate to the nodes of another mesh, as `sample` does."""
         if other is self.halved:
             return interpolated(nodal, *self._halving, np.empty((len(other.nodes), 0)))
         return nodal if other == self else self.sample(nodal, other.nodes)
@@ -164,7 +164,7 @@ def _barycentric_weights(degree: int) -> np.ndarray:
 
 @cache
 def _unit_tables(degree: int) -> Tables:
-    """Those of the one element [0, 1], of which every other is a stretched copy."""
+    """The tables of the one element [0, 1], of which every other is a stretched copy."""
     if not degree:
         return Tables(np.zeros(1), np.ones(1), np.ones((1, 1)), np.zeros((1, 1)))
     import skfem

@@ -41,7 +41,7 @@ def first_space(spec: Specification) -> Discretization:
 
 
 def search_space(space: Discretization) -> Discretization:
-    """Where to look for what is then refined on this one."""
+    """The discretization on which to look for what is then refined on this one."""
     if isinstance(space.mesh, Mesh):
         return space
     return space.on(regions.search_mesh(space.spec, space.mesh, space.moving_mesh))
@@ -67,7 +67,10 @@ def fractions(galerkin: Galerkin, x: np.ndarray) -> np.ndarray:
 
 
 def _moving_mesh(space: Discretization) -> MovingMesh | None:
-    """None if no formula has a kink. Those of measured data are many and slight, and are left to refinement."""
+    """The mesh that moves with the formulas' kinks, or None.
+
+    Kinks of measured data are slight, and left to refinement.
+    """
     spec = space.spec
     assert spec.domain is not None
     parts = {part for expression in coefficients(spec) for part in spatial_parts(spec, expression, every=True)}
@@ -135,7 +138,7 @@ def _hides_peak(galerkin: Galerkin, mesh: Mesh, part: Expression, centres: np.nd
 
 
 def _centres(galerkin: Galerkin, parts: Iterable[Expression]) -> np.ndarray:
-    """Where a square or a cosh is least, as it is in the middle of a bump."""
+    """The places where a square or a cosh is least, as it is in the middle of a bump."""
     calls = (part for part in parts if isinstance(part, Call))
     inner = {part.arguments[0] for part in calls if (part.function, *part.arguments[1:]) in _EVEN}
     return np.array([place for argument in inner for place in _sign_changes(galerkin, argument, _SCAN)])

@@ -27,7 +27,7 @@ class Numbering:
     """
 
     def __init__(self, spec: Specification, mesh: AnyMesh, condensed: bool = False) -> None:
-        """With `condensed`, the fields that have no mass are no unknowns."""
+        """Number the unknowns. With `condensed`, the fields that have no mass are no unknowns."""
         self.spec, self.canonical, self.mesh = spec, canonical_system(spec), mesh
         self.states, self.width = len(spec.states), len(spec.unknowns)
         self.has_algebraic = bool(self.canonical.algebraic.any())
@@ -72,14 +72,14 @@ class Numbering:
         return self._bounds.at(parameters, self._new_bounds)
 
     def nodes_on(self, site: str) -> np.ndarray | int:
-        """On a region, those of each facet that lies mostly on this site of the boundary."""
+        """The nodes of a site: an end, or on a region those of each facet that lies mostly on it."""
         if not isinstance(self.mesh, Tessellation):
             return END_NODES[site]
         nodes = self.mesh.facets.nodes
         return np.unique(nodes[self._site_masks[site].reshape(len(nodes), -1).mean(axis=1) > 0.5])
 
     def embedded(self, u: np.ndarray) -> np.ndarray:
-        """From solutions × unknowns to solutions × nodes × fields, with 0 where a value is fixed."""
+        """The nodal values, as solutions × nodes × fields, with 0 where a value is fixed."""
         if self._is_plain:
             return u.reshape(len(u), *self.free.shape)
         return np.concatenate([u, np.zeros((len(u), 1))], axis=1).take(self.index, axis=1)
@@ -89,7 +89,10 @@ class Numbering:
         return flat if self._is_plain else flat.take(self._positions, axis=1)
 
     def gathered(self, loads: np.ndarray) -> np.ndarray:
-        """Like `restricted`, for integrals against each node's shape: those of joined ends, or a total, add up."""
+        """The loads on the unknowns, from integrals against each node's shape.
+
+        Those of joined ends, or a total, add up.
+        """
         gathered = self.restricted(loads)
         if self.spec.periodic:
             gathered[:, self.index[0, self.free[0]]] += loads[:, -1, self.free[0]]

@@ -98,24 +98,24 @@ class Diffusion:
 
     @cached_property
     def players(self) -> list["Diffusion"]:
-        """The same with each player's objective."""
+        """The diffusion with each player's objective."""
         specs = (replace(self.spec, objective=each.objective, players={}) for each in self.spec.players.values())
         return [Diffusion(spec, self.rules, self.start) for spec in specs]
 
     @cached_property
     def rivals(self) -> list["Diffusion"]:
-        """The same with each player's objective, and the others' controls held."""
+        """The diffusion with each player's objective, and the others' controls held."""
         others = ({*self.free} - {*each.controls} for each in self.spec.players.values())
         return [
             Diffusion(own.spec, self.rules, self.start, None, k) for own, k in zip(self.players, others, strict=True)
         ]
 
     def column(self, name: str) -> int:
-        """Where the kernel writes an output."""
+        """The column to which the kernel writes an output."""
         return [*self.plain.definitions].index(name)
 
     def discounts(self, x: np.ndarray, t: float | np.ndarray) -> np.ndarray:
-        """For each row of states."""
+        """The discount rate for each row of states."""
         return self.evaluated(self.spec.objective.discount if self.spec.objective else ZERO, x, t)
 
     def evaluated(self, expression: Expression, x: np.ndarray, t: float | np.ndarray) -> np.ndarray:
@@ -140,7 +140,7 @@ class Diffusion:
         return named | ({layout.PROFIT: self.sign * response.gain} if self.spec.objective else {})
 
     def salvage(self, x: np.ndarray) -> np.ndarray:
-        """As a gain."""
+        """The salvage value, as a gain."""
         expression = self.spec.objective and self.spec.objective.salvage
         return self.sign * self.evaluated(expression or ZERO, x, self.horizon)
 
@@ -285,7 +285,7 @@ def _plain_system(
 
 
 def _terms(spec: Specification, rules: Mapping[str, Expression]) -> Iterator[Expression]:
-    """All that decides the dynamics and the gain."""
+    """The expressions that decides the dynamics and the gain."""
     yield from rules.values()
     yield from (*spec.objective.profits.values(), spec.objective.discount) if spec.objective else ()
     yield from (constraint.slack for constraint in spec.constraints.values())

@@ -8,7 +8,10 @@ from contfish.stochastic.compiling import lean
 
 
 class FeedbackTable(NamedTuple):
-    """From each of `times` on, one slice of `entries` holds. Between nodes it is linear, and beyond them constant."""
+    """A feedback policy on a grid, for compiled code.
+
+    From each of `times` on, one slice of `entries` holds. Between nodes it is linear, and beyond them constant.
+    """
 
     times: np.ndarray
     rows: tuple[np.ndarray, np.ndarray]
@@ -18,7 +21,7 @@ class FeedbackTable(NamedTuple):
 
     @classmethod
     def of(cls, times: np.ndarray, rows: list[np.ndarray], controls: list[np.ndarray]) -> "FeedbackTable":
-        """Each of `controls` is times × the rows, of which there are up to two."""
+        """The table of these controls. Each of `controls` is times × the rows, of which there are up to two."""
         first, second = (np.array(row, float) for row in [*rows, np.zeros(1), np.zeros(1)][:2])
         entries = np.empty((len(times), len(first), len(second), len(controls)))
         for c, control in enumerate(controls):
@@ -39,7 +42,7 @@ NO_TABLE = FeedbackTable.of(np.zeros(1), [], [])
 def down_to(
     floors: np.ndarray, rows: list[np.ndarray], controls: list[np.ndarray]
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """With a node on each floor that the grid stops short of. A control that dwindles towards it is 0 there.
+    """The rows and controls with a node on each floor that the grid stops short of. A dwindling control is 0 there.
 
     A catch that stayed constant below the grid would drive to extinction a stock that the policy in truth spares.
     """
@@ -56,7 +59,10 @@ def down_to(
 
 @lean
 def look_up(table: FeedbackTable, t: float, count: int, z: np.ndarray) -> None:
-    """Each column of z begins with the states, and ends with the controls, which are written here."""
+    """Look up the controls in the table.
+
+    Each column of z begins with the states, and ends with the controls, which are written here.
+    """
     r, now = table.entries.shape[3], table.entries[_cell(table.times, t, len(table.times))]
     if not r:
         return

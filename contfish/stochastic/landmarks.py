@@ -26,7 +26,7 @@ _MOST_STOCKS = 200
 
 
 def times(diffusion: Diffusion, end: float, course: Course | None = None) -> np.ndarray:
-    """From 0 to `end`, with both. `course` gives the states whose motion is known beforehand."""
+    """The landmarks in time from 0 to `end`, with both. `course` gives the states whose motion is known beforehand."""
 
     def along(t: np.ndarray) -> dict[str, np.ndarray]:
         return {TIME: t, **(course(t) if course else {})}
@@ -35,7 +35,7 @@ def times(diffusion: Diffusion, end: float, course: Course | None = None) -> np.
 
 
 def stocks(diffusion: Diffusion, along: Course, *scans: np.ndarray) -> np.ndarray:
-    """On a line through a state's values, between the ends of the first scan that does not hold too many."""
+    """The landmarks of a state, between the ends of the first scan that does not hold too many."""
     for scan in scans:
         with suppress(ComputationError):
             if len(found := _landmarks(diffusion, along, scan, np.empty(0), _MOST_STOCKS)) <= _MOST_STOCKS:
@@ -71,7 +71,7 @@ def _landmarks(diffusion: Diffusion, along: Course, scan: np.ndarray, given: np.
 
 
 def _distinct(points: np.ndarray, low: float, high: float) -> np.ndarray:
-    """Those between `low` and `high`, in order, and without any that rounding alone sets apart."""
+    """The points between `low` and `high`, in order, and without any that rounding alone sets apart."""
     points, least = np.unique(points), 1e-18 * min(high - low, 1.0)
     points = points[np.minimum(points - low, high - points) > _APART * np.abs(points) + least]
     return points[np.diff(points, prepend=-np.inf) > _APART * np.abs(points) + least]

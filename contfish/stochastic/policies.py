@@ -85,7 +85,7 @@ def interpolated(policy: GridRecord, x: np.ndarray) -> dict[str, float]:
 
 
 def is_accurate_at(policy: GridRecord, x: np.ndarray) -> bool:
-    """To ten times the tolerance, or its own error. A grid that the user fixed is taken as it is."""
+    """Whether a policy is accurate at x, to ten times the tolerance or its own error. A grid that the user fixed is."""
     arrays, grid = policy.arrays, _grid(policy)
     if "value.error" not in arrays:
         return True

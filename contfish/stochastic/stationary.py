@@ -59,7 +59,10 @@ class StateRange:
         return self.low == -np.inf or self._repels(controls, 0)
 
     def law(self, controls: Controls, tolerance: float | None = None) -> StationaryLaw:
-        """Of a state that survives. Without a tolerance the count of nodes is fixed, to be smooth in the controls."""
+        """The stationary law of a state that survives.
+
+        Without a tolerance the count of nodes is fixed, to be smooth in the controls.
+        """
         if self.high < np.inf and not self._repels(controls, 1):
             raise self._no_law("is drawn to its max, beyond which the model is not valid")
         ends, nodes = self._support(controls), _NODES
@@ -118,7 +121,10 @@ class StateRange:
     def _logarithm(
         self, controls: Controls, y: np.ndarray, anchor: float | None, integral: Callable[..., np.ndarray]
     ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray], Response]:
-        """Of the density in y. It is summed outwards from `anchor` or the middle, so huge tails cancel nothing."""
+        """The logarithm of the density in y.
+
+        It is summed outwards from `anchor` or the middle, so huge tails cancel nothing.
+        """
         x, stretch = places = self._places(y)
         response = self._response(controls, x)
         rates, noises = response.rates[:, 0], np.maximum(np.abs(response.noises[:, 0]), 1e-150 * stretch)

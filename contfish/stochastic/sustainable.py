@@ -14,7 +14,7 @@ _TURNS = 60
 
 
 def best_constants(line: StateRange, say: Callable[[str], None]) -> np.ndarray | None:
-    """None if the stock survives none. The controls take turns."""
+    """The best constant controls, or None if the stock survives none. The controls take turns."""
     diffusion = line.diffusion
     x = np.clip(line.typical * np.array([[1e-3], [1.0], [1e3]]), line.low, line.high)
     k = diffusion.first_controls(x)[1]

@@ -39,7 +39,7 @@ def write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
 
 
 def create_group(parent: h5py.Group, name: str, ordered: bool = False) -> h5py.Group:
-    """As h5py's own, which takes twice as long. An `ordered` one lists its members as they were created."""
+    """Create a group, twice as fast as h5py's own method. An `ordered` one lists its members as they were made."""
     return h5py.Group(h5py.h5g.create(parent.id, name.encode(), _links(), _group_properties(ordered)))
 
 

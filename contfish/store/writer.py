@@ -156,7 +156,7 @@ class Writer:
             self.labels[key] = self._latest[prefix] = label
 
     def _read_labels(self) -> None:
-        """Only if the file has changed, so that a label costs the same however many there are."""
+        """Read the labels if the file has changed, so that a label costs the same however many there are."""
         status = self._file.stat() if self._file.exists() else None
         if (version := status and (status.st_ino, status.st_size, status.st_mtime_ns)) != self._version:
             with closing(Archive(self._file, self.path)) as archive:

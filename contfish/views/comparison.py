@@ -91,7 +91,7 @@ class _Judge:
             yield from self._numbers(place, *fixed)
 
     def _same_steps(self, a: BranchRecord, b: BranchRecord) -> list[Difference]:
-        """If they have the very same steps, their regular points can be compared too."""
+        """The differences of two branches' regular points, which can be compared if their steps are the very same."""
         ours, theirs = [[each.column(n) for n in a.varied] or each.measure("share") for each in (a, b)]
         if not np.array_equal(ours, theirs):
             return []
@@ -200,7 +200,7 @@ def _sizes(*records: Record) -> dict[str, float]:
 
 
 def _telling(measures: Mapping[str, float], *without: str) -> dict[str, float]:
-    """Those that are results, and not the solver's account of itself."""
+    """The measures that are results, and not the solver's account of itself."""
     left_out = (*_ESTIMATES, *without)
     return {n: v for n, v in measures.items() if not (n in left_out or n.endswith("_error") or n.startswith("check."))}
 

@@ -97,7 +97,10 @@ def _verdict(record: PathRecord) -> Document:
 
 
 def _measures(measures: Mapping[str, float]) -> Document:
-    """Those that are one for each player, state or constraint are gathered under one key."""
+    """The measures as a document.
+
+    Those that are one for each player, state or constraint are gathered under one key.
+    """
     document: Document = {}
     for name, measure in measures.items():
         group, _, member = name.partition(".")
@@ -166,7 +169,7 @@ def skiba(
 
 
 def portrait(record: PortraitRecord) -> Document:
-    """Each curve is a list of places [x, y]."""
+    """A portrait as a document. Each curve is a list of places [x, y]."""
     return strict(
         {
             "ranges": dict(zip(record.names, record.window.T, strict=True)),
@@ -214,7 +217,7 @@ def _sampled(record: PointRecord) -> Document:
 
 
 def _mesh(record: PointRecord | PathRecord) -> Document:
-    """Without the nodes, which no sample refers to."""
+    """The mesh without the nodes, which no sample refers to."""
     mesh = {name: array for name, array in mesh_of(record.arrays).items() if name != "nodes"}
     return {"mesh": mesh} if mesh else {}
 

@@ -95,7 +95,7 @@ def assignments(values: Mapping[str, Any]) -> str:
 
 
 def _values(key: str, setting: Any) -> Iterator[str]:
-    """One for each time that the flag is given; an empty one for a flag that takes none."""
+    """The values of a flag, one for each time that it is given; an empty one for a flag that takes none."""
     if isinstance(setting, Mapping):
         for name, entry in setting.items():
             if isinstance(entry, list | tuple) and key == "at":

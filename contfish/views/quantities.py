@@ -49,7 +49,7 @@ def states(origin: Origin, values: Collection[str]) -> list[str]:
 
 
 def costates(origin: Origin, values: Collection[str]) -> list[str]:
-    """In a game, each player's."""
+    """The names of the costates; in a game, of each player's."""
     owners = ["", *(f"_{player}" for player in model_table(origin, "players"))]
     names = (f"lambda_{state}{owner}" for owner in owners for state in model_table(origin, "states"))
     return [name for name in names if name in values]
@@ -64,7 +64,7 @@ def definitions(origin: Origin, values: Collection[str]) -> list[str]:
 
 
 def multipliers(origin: Origin, values: Collection[str]) -> list[str]:
-    """Those of the constraints."""
+    """The names of the constraints' multipliers."""
     return [f"mu_{name}" for name in model_table(origin, "constraints") if f"mu_{name}" in values]
 
 

@@ -35,7 +35,7 @@ class SampledSolution:
 
     @cached_property
     def tiling(self) -> Tiling:
-        """That of an interval has no shore."""
+        """The cells that tile the domain. An interval has no shore."""
         if self.is_region:
             return Tiling.of(self.profiles, self.arrays)
         x, none = self.profiles["x"], np.empty(0, int)
@@ -83,7 +83,7 @@ class SampledSolution:
 
 
 def solutions(record: Record) -> Iterator[SampledSolution]:
-    """Those of a result that vary in space."""
+    """The solutions of a result that vary in space."""
     record = as_stored(record)
     parts = [record] if isinstance(record, PathRecord) else record.points
     return (each for each in map(SampledSolution.of, parts) if each.fields)

@@ -36,7 +36,7 @@ class StabilitySegment:
 
 
 def stability(point: PointRecord) -> Stability | None:
-    """None where it was not computed."""
+    """A point's stability, or None where it was not computed."""
     for measure in ("defect", "unstable"):
         count = point.measures.get(measure, -1)
         if count >= 0:

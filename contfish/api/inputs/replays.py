@@ -37,7 +37,10 @@ def read_policy(policy: Any, place: str = "policy") -> PolicyRecord | None:
 
 
 def start_of_run(model: Model, start: StartStates) -> StartLevels:
-    """It is empty if the start cannot be read, which the run itself reports."""
+    """The levels from which a run starts.
+
+    The mapping is empty if the start cannot be read, which the run itself reports.
+    """
     galerkin = first_space(model.spec).at({})
     try:
         values = read_initial(model, galerkin, start).at((rule := galerkin.frame.rules[DOMAIN]).points)

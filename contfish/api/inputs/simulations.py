@@ -35,7 +35,7 @@ class SimulationOptions:
         return (None, self.against) if isinstance(self.against, PolicyRecord) else (self.against, None)
 
     def settings(self, times: list[Any] | None, **used: Any) -> dict[str, Any]:
-        """As they are kept with the result, beside the values that were `used` for the others."""
+        """The settings that are stored with the result, beside the values that were `used` for the others."""
         rules, policy = self.rival
         against = policy.label if policy else None if rules is None else described_control(rules)
         optional = {"against": against, "limit": self.limit, "times": times}

@@ -23,7 +23,7 @@ REGION_TOLERANCE = 1e-4
 
 
 def tolerance_for(source: Source, given: Any, default: float = STEADY_TOLERANCE) -> float:
-    """The one given, else the verb's `default`, unless the domain is a region."""
+    """The tolerance that is given, else the verb's `default`, unless the domain is a region."""
     return arguments.tolerance(given, REGION_TOLERANCE if isinstance(source, Model) and source.spec.region else default)
 
 
@@ -56,7 +56,7 @@ def at_parameters(source: Source, values: Mapping[str, float]) -> Source:
 
 
 def refuse_noise(model: Model, changed: Mapping[str, float] | None = None) -> None:
-    """For the verbs that know no noise. It must be 0 at the model's parameters, with these changed."""
+    """Refuse a model whose noise is not 0 at its parameters, with these changed. It serves verbs that know no noise."""
     if is_noisy(model.spec, resolve(model.spec, changed or {})):
         where = "".join(f" at {name} = {value:g}" for name, value in (changed or {}).items())
         raise InputError(

@@ -39,7 +39,7 @@ class Reference:
         return "/" in self.label
 
     def read(self, arrays: bool = True, cases: bool = True, partly: bool = False) -> list[Record]:
-        """All of a file's results, or one. A point comes as its branch with no other point, and no ends.
+        """Read all of file's results, or one. A point comes as its branch with no other point, and no ends.
 
         Without `cases`, what the cases of a file's sweeps stored is left out. With `partly`, so is each damaged result,
         with a warning, if any other can be read.

@@ -34,5 +34,5 @@ def checked_times(times: Times) -> list[float] | None:
 
 
 def times_setting(times: Times) -> dict[str, list[float]]:
-    """As they are kept among a result's settings."""
+    """The entry for the requested times among a result's stored settings."""
     return {"times": checked} if (checked := checked_times(times)) else {}

@@ -66,7 +66,7 @@ def with_constants(model: Model, control: Rules, parameters: Values = None, rang
 
 
 def new_names(model: Model, control: Rules) -> set[str]:
-    """Those in the rules that mean nothing in the model."""
+    """The names in the rules that mean nothing in the model."""
     spec, rules = model.spec, control.items() if isinstance(control, Mapping) else ()
     used = {name for key, rule in rules if isinstance(rule, str) for name in names(parse(rule, f"control, {key}"))}
     taken = {*spec.parameters, *spec.unknowns, *spec.controls, *spec.definitions, *spec.fields, "t", "pi"}

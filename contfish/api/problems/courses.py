@@ -19,7 +19,7 @@ _SLACK = 1e-9  # a time this little beyond the last one is the last, but for rou
 
 
 class PathReader:
-    """It refuses the times at which the path has no value, and runs a simulation again for longer."""
+    """A stored path as a function of time. It refuses times without a value, and prolongs a simulation if needed."""
 
     def __init__(self, record: PathRecord, model: Model) -> None:
         if not record.series:

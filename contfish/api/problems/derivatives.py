@@ -28,7 +28,7 @@ _DEGENERATE = (PointKind.CUSP, PointKind.BOGDANOV_TAKENS, PointKind.BAUTIN, Poin
 
 
 def of_point(point: PointRecord, origin: Origin, branch: BranchRecord | None, source: Source, parameter: Any) -> Any:
-    """For one parameter or, without one, for each. `source` has the point's parameters."""
+    """A point's derivatives in one parameter or, without one, in each. `source` has the point's parameters."""
     place = point.label or "derivatives"
     kind = point.kind if point.is_critical else origin.settings.get("follow", PointKind.REGULAR)
     if point.is_cycle and kind == PointKind.REGULAR:
@@ -143,7 +143,7 @@ def _tangents(
 
 
 def _sizes_along(branch: BranchRecord | None, fields: np.ndarray) -> np.ndarray | None:
-    """Those of the fields beside an event, at which one of them may be 0."""
+    """The typical sizes of the fields beside an event, at which one of them may be 0."""
     solutions = [point.arrays["solution"] for point in (branch.points if branch else ()) if "solution" in point.arrays]
     sizes = np.median([np.abs(solution).max(axis=0) for solution in solutions], axis=0) if solutions else np.empty(0)
     return sizes[fields] if len(sizes) == fields.max() + 1 else None

@@ -22,7 +22,7 @@ TOLERANCE = 1e-4
 
 
 def monte_carlo(model: Model, options: SimulationOptions) -> Simulation:
-    """Without noise there is one path, whatever is asked for."""
+    """The simulation of an ensemble of paths. Without noise there is one path, whatever is asked for."""
     question = question_of(checked_ode(model, "simulate"), options)
     count = limits.paths_and_seed(options.paths, options.seed)[0] if is_noisy(model.spec, model.parameters) else 1
     origin = origin_of(model, options, question.experiment, count)

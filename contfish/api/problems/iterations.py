@@ -47,12 +47,15 @@ def whole_times(times: Iterable[float] | float | None) -> list[int] | None:
 
 
 def _feedback(model: Model, step: PeriodMap, control: Rules, policy: PolicyRecord | None) -> Feedback:
-    """Each control takes its rule in `control`, else follows the `policy`, else takes its law."""
+    """The feedback rule of a run in periods.
+
+    Each control takes its rule in `control`, else follows the `policy`, else takes its law.
+    """
     return feedback_of(step, (rules_of if policy else rules_with_laws)(model, control), policy)
 
 
 def _end(step: PeriodMap, time: Any, times: list[int] | None) -> int | None:
-    """None if the run goes on until the rest of its value is negligible."""
+    """The last period of a run. None if the run goes on until the rest of its value is negligible."""
     discounted = bool(step.accounts) and bool((step.factors < 1).all())
     end = step.horizon if time is None else whole(arguments.number(time, "time"), "time")
     if time is not None and not 0 < (end or 0) <= (step.horizon or float("inf")):

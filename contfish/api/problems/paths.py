@@ -23,7 +23,7 @@ TOLERANCE = 1e-5
 
 
 def steady_tolerance(model: Model, tolerance: float) -> float:
-    """That of the steady states among which are the targets of paths with this tolerance."""
+    """The tolerance of the steady states among which are the targets of paths with this tolerance."""
     return min(tolerance, sources.tolerance_for(model, None))
 
 

@@ -17,7 +17,7 @@ from contfish.steady.base import SteadyProblem
 
 
 def periodic_problem(model: sources.Source, name: str, limits: Range | None) -> PeriodicPointProblem:
-    """It serves to restore points, each of which brings its own period."""
+    """The Problem of a map's periodic points. It serves to restore points, each of which brings its own period."""
     spec = cast(Model, model).spec
     if linear := linear_controls(spec):
         raise InputError(
@@ -28,7 +28,7 @@ def periodic_problem(model: sources.Source, name: str, limits: Range | None) -> 
 
 
 def fixed_point_follower(model: Model, follow: str, plane: ParameterPlane, tolerance: float) -> MapFollower:
-    """It follows the events of fixed points, and those of periodic points."""
+    """The Follower of the events of fixed points, and of periodic points."""
     if follow not in KINDS:
         raise InputError(f"follow: a model with `next` has curves of {', '.join(KINDS)} points, and not {follow!r}.")
 

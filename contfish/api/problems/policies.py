@@ -48,7 +48,10 @@ def diffusion_of(model: Model, control: Rules, has_policy: bool = False, start: 
 
 
 def hjb_solver(diffusion: Diffusion, x: np.ndarray, fixed: EvenGrid | None = None) -> Solver:
-    """For the start x. A solution on a `fixed` grid is judged by one on grids that adapt."""
+    """The solver of the HJB equation for the start x.
+
+    A solution on a `fixed` grid is judged by one on grids that adapt.
+    """
 
     def solve(origin: Origin, say: Listener) -> GridRecord:
         tolerance = origin.settings["tolerance"]
@@ -80,7 +83,7 @@ def bellman_solver(model: Model, control: Rules, x: np.ndarray) -> Solver:
 
 
 def solved_from(policy: GridRecord, model: Model, start: StartStates) -> GridRecord:
-    """The same problem, solved for another start."""
+    """Solve the problem of a stored policy again, for another start."""
     x, control = start_of(model, start), policy.origin.settings["control"]
     if model.spec.discrete:
         solve = bellman_solver(model, control, x)

@@ -29,7 +29,7 @@ TOLERANCE = 1e-5
 
 
 def simulation(model: Model, options: SimulationOptions) -> Simulation:
-    """It gives an ensemble if there is noise, a feedback from hjb, or a second policy."""
+    """The simulation that is asked for: an ensemble if there is noise, a feedback from hjb, or a second policy."""
     is_ensemble = is_noisy(model.spec, model.parameters) or isinstance(options.policy, GridRecord)
     is_ensemble |= options.against is not None
     if model.spec.discrete:
@@ -79,7 +79,7 @@ def setup_of(
     watched: Mapping[str, Condition] | None = None,
     player: str | None = None,
 ) -> Setup:
-    """Its value is that of the `player`, if one is named."""
+    """The closed loop, start and objective of a run. Its value is that of the `player`, if one is named."""
     sources.refuse_noise(model)
     spec, rules = model.spec, rules_of(model, control)
     given = {**rules, **_schedules(model, policy, [name for name in spec.controls if name not in rules])}
@@ -89,7 +89,7 @@ def setup_of(
 
 
 def end_of(model: Model, time: Any) -> float | None:
-    """None if the run goes on until the rest of its value is negligible."""
+    """The time at which a run ends. None if the run goes on until the rest of its value is negligible."""
     if (end := _given_end(model, time)) is None and not _is_discounted(model):
         source = model.spec.source
         raise InputError(f"time: it is needed, since {source} has no positive discount that would end the run.")

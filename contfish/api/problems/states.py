@@ -47,7 +47,7 @@ class Finder:
 
     @property
     def obstacles(self) -> list[str]:
-        """Those of the first search that met any."""
+        """The obstacles of the first search that met any."""
         met = ((value, found) for value, found in self._found.items() if found.obstacles)
         return next(([f"At {self._name} = {value:g}, {text}" for text in found.obstacles] for value, found in met), [])
 
@@ -57,7 +57,7 @@ class Finder:
         return self._found[value].points
 
     def best(self, value: float) -> PointRecord | None:
-        """Of a short search, unless that finds nothing or a thorough one is wanted anyway."""
+        """The best steady state of a short search, unless that finds nothing or a thorough one is wanted anyway."""
         source = self._source.with_parameters({self._name: value})
         points = () if self._thorough else find_all(source, self._tolerance, _SHORT, best=True).points
         return next(iter(points or self.at(value)), None)

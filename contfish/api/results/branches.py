@@ -48,7 +48,7 @@ class Branch(Labelled, Sequence[Point]):
 
     @property
     def points(self) -> list[Point]:
-        """All of them, in their order."""
+        """All its points, in their order."""
         return list(self._points)
 
     @property
@@ -130,7 +130,7 @@ class Diagram(Shown, list[Branch]):
 
     @property
     def events(self) -> list[Point]:
-        """Those of all its branches."""
+        """The events of all its branches."""
         return [point for branch in self for point in branch.events]
 
     def plot(

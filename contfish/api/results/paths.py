@@ -114,7 +114,10 @@ class TimeSeries(Labelled):
 
     @cached_property
     def _shown(self) -> PathRecord:
-        """At the times that were asked for. The record keeps all its samples, from which a policy is replayed."""
+        """The record at the times that were asked for.
+
+        The record keeps all its samples, from which a policy is replayed.
+        """
         record, times = self._record, self._record.origin.settings.get("times")
         return self._course.table(times) if times and record.series and record.kind != PathKind.ENSEMBLE else record
 
@@ -149,7 +152,7 @@ class Path(TimeSeries):
 
     @property
     def checks(self) -> dict[str, Check]:
-        """Each has `passed`, a `figure` and a `description`."""
+        """The checks of the path, by name. Each has `passed`, a `figure` and a `description`."""
         return checks(self._record)
 
     @property
@@ -185,12 +188,12 @@ class Path(TimeSeries):
 
     @property
     def nearest(self) -> dict[str, float] | None:
-        """If its final states are out of reach: the nearest end that was found. On a domain, the means."""
+        """The nearest end that was found, if its final states are out of reach. On a domain, it has the means."""
         return self._record.nearest or None
 
     @property
     def sweeps(self) -> np.ndarray | None:
-        """For coordinate descent: the costates at t = 0 after each sweep, as sweeps × states."""
+        """The costates at t = 0 after each sweep of coordinate descent, as sweeps × states."""
         return self._record.arrays["sweeps"].copy() if "sweeps" in self._record.arrays else None
 
     @property
@@ -200,7 +203,7 @@ class Path(TimeSeries):
 
     @property
     def mesh(self) -> dict[str, np.ndarray]:
-        """On a region: `cells`, `facets` and `shore` as indices of the profiles' places, and the mesh's `nodes`."""
+        """The mesh of a region: `cells`, `facets` and `shore` as indices of the profiles' places, and its `nodes`."""
         return mesh_of(self._record.arrays)
 
     @overload
@@ -208,7 +211,7 @@ class Path(TimeSeries):
     @overload
     def derivatives(self, parameter: str) -> dict[str, float]: ...
     def derivatives(self, parameter: str | None = None) -> Any:
-        """With respect to a parameter or, by parameter, to each.
+        """The derivatives with respect to a parameter or, by parameter, to each.
 
         They are those of `value` and, for each control k, of `k.initial` and the times `k.switch1`, `k.switch2`, ….
         """

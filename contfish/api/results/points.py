@@ -156,7 +156,7 @@ class Point(Shown):
 
     @property
     def mesh(self) -> dict[str, np.ndarray]:
-        """On a region: `cells`, `facets` and `shore` as indices of the profiles' places, and the mesh's `nodes`."""
+        """The mesh of a region: `cells`, `facets` and `shore` as indices of the profiles' places, and its `nodes`."""
         return mesh_of(self._record.arrays)
 
     def plot(
@@ -185,7 +185,7 @@ class Point(Shown):
 
     @property
     def _records(self) -> list[Record]:
-        """As a point is read from a file: its branch with no other point, and no ends."""
+        """The point as it is read from a file: its branch with no other point, and no ends."""
         kind, varied = (self._branch.kind, self._branch.varied) if self._branch else (BranchKind.STATES, ())
         label = self.label.partition("/")[0]
         return [BranchRecord(kind, self._provenance.origin, varied, (self._record,), label=label)]

@@ -70,7 +70,7 @@ class Policy(_OverStates):
 
     @property
     def value(self) -> float:
-        """At the start."""
+        """The policy's value at the start."""
         return float(self._record.value)
 
     @property
@@ -80,7 +80,7 @@ class Policy(_OverStates):
 
     @property
     def checks(self) -> dict[str, Check]:
-        """In a game, `response`: what any player gains by the best response to the others' policies."""
+        """The checks, by name. A game has `response`: what any player gains by the best response to the others."""
         return checks(self._record)
 
     @property
@@ -112,7 +112,7 @@ class Policy(_OverStates):
 
     @cached_property
     def _solutions(self) -> list[GridRecord]:
-        """Its own, and those from other starts that `at` has needed."""
+        """Its own solution, and those from other starts that `at` has needed."""
         return [self._record]
 
     def __repr__(self) -> str:
@@ -124,7 +124,7 @@ class Density(_OverStates):
 
     @property
     def survives(self) -> bool:
-        """If it does not, it is drawn to its min, and there are no arrays and no moments."""
+        """Whether the stock survives. If not, it is drawn to its min, and there are no arrays and no moments."""
         return bool(self._record.survives)
 
     @property

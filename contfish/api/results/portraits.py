@@ -35,12 +35,12 @@ class Portrait:
 
     @property
     def kinds(self) -> list[str]:
-        """Of each state: `saddle`, `stable node`, `unstable focus` and so on, `centre` or `degenerate`."""
+        """The kind of each state: `saddle`, `stable node`, `unstable focus` and so on, `centre` or `degenerate`."""
         return list(self._record.kinds)
 
     @property
     def nullclines(self) -> dict[str, list[np.ndarray]]:
-        """By the quantity that stands still on them."""
+        """The nullclines, by the quantity that stands still on them."""
         return {name: _copies(curves) for name, curves in self._record.nullclines.items()}
 
     @property
@@ -60,12 +60,12 @@ class Portrait:
 
     @property
     def unstable_cycles(self) -> list[np.ndarray]:
-        """Those that are reached from its stable steady states, backwards in time."""
+        """The cycles that are reached from its stable steady states, backwards in time."""
         return _copies(self._record.unstable_cycles)
 
     @property
     def orbits(self) -> list[np.ndarray]:
-        """From each start."""
+        """The orbit from each start."""
         return _copies(self._record.orbits)
 
     @property

@@ -50,7 +50,7 @@ class Sweep(Labelled, Sequence[Case]):
         return draws.summary(self._record)
 
     def band(self, y: str | None = None, at: Iterable[float] | None = None) -> dict[str, np.ndarray]:
-        """The same statistics of a quantity along the cases' paths or branches, by default of the first state.
+        """The statistics of `summary` along the cases' paths or branches, by default for the first state.
 
         Under `t` or the branches' parameter are the places, which are those of `at` if it is given. Of a branch, the
         stable states or the saddle points count; of several at one place, the highest.

@@ -97,7 +97,7 @@ def density(
 
 
 def _typical_state(model: Model, diffusion: Diffusion) -> float:
-    """For a model of one state: a value that lies within its bounds, and tells its size if the model does."""
+    """A value of a model's one state that lies within its bounds, and tells its size if the model does."""
     (state,), low, high = model.spec.states.values(), float(diffusion.minima[0]), float(diffusion.maxima[0])
     known = [float(evaluate(e, model.parameters)) for e in (state.initial, state.guess) if e]
     return next(float(x) for x in (*known, 1.0, low / 2 + high / 2, 2 * low + 1, -2 * abs(high) - 1) if low < x < high)

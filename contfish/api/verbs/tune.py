@@ -211,7 +211,7 @@ def _checked_risk(limit: Any, risk: Any) -> float | None:
 
 
 def _with_objective(model: Model, maximize: str | None) -> Model:
-    """Of an objective that is set aside, the horizon stays."""
+    """The model with `maximize` as its objective. Of an objective that is set aside, the horizon stays."""
     spec = model.spec
     if maximize is None and not spec.objective:
         example = next(iter([*spec.definitions, *spec.states]))

@@ -164,7 +164,7 @@ def _with_constants(model: str, rules: Mapping[str, str] | None, parameters: Map
 def _parameters(
     source: Any, stored: Any, rules: Mapping[str, str] | None, given: Mapping[str, Any]
 ) -> Mapping[str, float]:
-    """Those at the start, in which a range may be written."""
+    """The parameters at the start, in which a range may be written."""
     from contfish.api.inputs.sources import at_parameters
     from contfish.api.inputs.variants import variant, with_constants
 

@@ -115,7 +115,10 @@ def _show_model(records: Sequence[Any], reference: Reference, as_json: bool) -> 
 
 
 def _with_courses(reference: Reference) -> list[Any]:
-    """Its records. What a sweep's cases stored is read only if it may be branches or paths, which make a band."""
+    """The records of a reference.
+
+    What a sweep's cases stored is read only if it may be branches or paths, which make a band.
+    """
     records: list[Any] = reference.read(cases=False)
     if all(r.origin.settings["command"] in ("states", "steady_states") for r in records if r.kind == BranchKind.SWEEP):
         return records
@@ -128,7 +131,7 @@ def _drawable(record: Any, reference: Reference) -> Any:
 
 
 def _picture_name(references: Sequence[Reference]) -> str:
-    """As bistable.png, or bistable-b1-pt14.png."""
+    """The default file name of a picture, such as bistable.png or bistable-b1-pt14.png."""
     file = Path(references[0].file)
     parts = [part for each in references for part in (Path(each.file).stem, each.label.replace("/", "-")) if part]
     return str(file.with_name("-".join(list(dict.fromkeys(parts))[:6]) + ".png"))

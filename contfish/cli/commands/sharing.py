@@ -85,7 +85,7 @@ def report(
 
 
 def _tell_what_is_left_out(results: Sequence[str], brief: bool) -> None:
-    """One table cannot hold both branches and paths."""
+    """Say which results an export leaves out, since one table cannot hold both branches and paths."""
     from contfish.api.inputs.stored import records_of
     from contfish.views.export import columns
 

@@ -55,7 +55,7 @@ class SplineAxis:
         return self.span[0] <= x <= self.span[1]
 
     def about(self, start: float, nodes: np.ndarray, weights: Sequence[np.ndarray]) -> "SplineAxis":
-        """With the core that holds the start, and nearly all of each of some weights on its nodes."""
+        """The axis with the core that holds the start, and nearly all of each of some weights on its nodes."""
         places, above = [start] * (start > self.floor), nodes > self.floor
         for each in weights:
             if (fractions := np.cumsum(each[above]))[-1] > _RARE * each.sum():
@@ -72,7 +72,7 @@ class SplineAxis:
         return alike and not self.is_outlying(np.array(other.core)).any()
 
     def _ends(self, fraction: float) -> np.ndarray:
-        """In y, with this fraction of its margins."""
+        """The two ends in y, with this fraction of its margins."""
         margins = (-_BELOW, _ABOVE) if self.floor > -np.inf else _AROUND * self._middle[1] * np.array([-1, 1])
         return self.coordinate(np.array(self.core)) + fraction * self.reach * np.array(margins)
 

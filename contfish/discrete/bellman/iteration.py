@@ -65,7 +65,7 @@ class GridSolution:
 
 @np.errstate(all="ignore")
 def solved_on(stage: Stage, coarse: GridSolution | None) -> tuple[GridSolution, np.ndarray]:
-    """Also returns the values from which it starts: those that the coarse solution gives at its places."""
+    """Solve a stage. Also return the values from which it starts, which the coarse solution gives at its places."""
     values, u = coarse.at(stage.x, stage.tolerance) if coarse else _opened(stage)
     if (horizon := stage.decisions.step.horizon) is not None:
         return _backwards(stage, horizon), values
@@ -203,7 +203,7 @@ def _summed(chances: sp.sparray, factor: float, loads: np.ndarray, accuracy: flo
 
 
 def _kept(values: np.ndarray) -> np.ndarray:
-    """Any chance of ruin is ruin."""
+    """The values, with any chance of ruin counted as ruin."""
     return np.where(values > RUINED * 1e-40, values, RUINED)
 
 

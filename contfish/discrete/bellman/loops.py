@@ -40,7 +40,7 @@ def expectations(
 def transitions(
     address: int, z: np.ndarray, p: np.ndarray, shocks: np.ndarray, chances: np.ndarray, knots: Knots
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The same as a Markov chain: for each place, the nodes that follow it, and their chances."""
+    """The transitions as a Markov chain: for each place, the nodes that follow it, and their chances."""
     n = len(knots.floors)
     nodes = np.empty((z.shape[1], len(chances), 3**n), np.int32)
     weights = np.empty(nodes.shape)

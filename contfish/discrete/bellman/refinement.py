@@ -39,7 +39,10 @@ class Refined:
 
 
 def refined(decisions: Decisions, start: np.ndarray, noisy: bool, tolerance: float, say: Say) -> Refined:
-    """By Richardson's extrapolation. With one state, where cells are cheap, the grid itself meets the tolerance too."""
+    """Solve on ever finer grids, with Richardson's extrapolation.
+
+    With one state, where cells are cheap, the grid itself meets the tolerance too.
+    """
     step, stages, last, result = decisions.step, _Stages(decisions, start, noisy), None, None
     periods = max(1.0, (step.horizon or 0) / _PERIODS_PER_SOLVE) * (_GAME_COST if decisions.has_rivals else 1)
     solution = _pilot(stages, tolerance, say)
@@ -81,7 +84,7 @@ def _beyond_grid(solution: GridSolution) -> float:
 
 
 def coarse_solution(decisions: Decisions, start: np.ndarray, say: Say) -> GridSolution:
-    """Without shocks, and only as accurate as a guess needs to be."""
+    """A solution without shocks, and only as accurate as a guess needs to be."""
     stages, level = (
         _Stages(decisions, start, False),
         1 if len(start) > 1 or (decisions.step.horizon or 0) > _COARSE_HORIZON else 3,
@@ -104,7 +107,7 @@ class _Stages:
 
 
 def _pilot(stages: _Stages, tolerance: float, say: Say) -> GridSolution:
-    """On a coarse grid, which has been moved until it is dense where its own policy keeps the states."""
+    """A solution on a coarse grid, which has been moved until it is dense where its own policy keeps the states."""
     axes, source, solution = _first_axes(stages.decisions, stages.start), stages.decisions.step.spec.source, None
     for _ in range(_PILOTS):
         say("finding the range of the states")

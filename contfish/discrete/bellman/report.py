@@ -24,7 +24,7 @@ def policy_record(result: Refined, origin: Origin) -> GridRecord:
     kept = [np.moveaxis(live, i, 0).reshape(count, -1).any(axis=1) for i, count in enumerate(grid.shape)]
 
     def on_grid(entries: np.ndarray) -> np.ndarray:
-        """Without the start, and without the rows of nodes from which no policy has a value."""
+        """The entries as a table, without the start, and without the rows of nodes from which no policy has a value."""
         table = entries[..., :-1].reshape(*entries.shape[:-1], *grid.shape)
         for axis, own in enumerate(kept, -len(kept)):
             table = table.compress(own, axis)

@@ -47,7 +47,7 @@ class Decisions:
         self.factors = step.factors if spec.is_game else step.factors[:1]
 
     def gains(self, of_accounts: np.ndarray) -> np.ndarray:
-        """Each agent's, from each account's."""
+        """Each agent's gain, from each account's."""
         return of_accounts if self.step.spec.is_game else of_accounts.sum(axis=1, keepdims=True)
 
     @cached_property
@@ -158,7 +158,10 @@ class Stage:
 
     @property
     def _accuracy(self) -> float:
-        """Of the controls. Their error enters the value at first order on a kink, and in a game through the others'."""
+        """The accuracy of the controls.
+
+        Their error enters the value at first order on a kink, and in a game through the others'.
+        """
         return self.tolerance * (1e-3 if self.decisions.has_rivals else 1e-2)
 
     @cached_property

@@ -13,13 +13,13 @@ def call(function: str, *arguments: Expression) -> Call:
 
 
 def total(terms: Iterable[Expression]) -> Expression:
-    """Their sum, which is 0 if there are none."""
+    """The sum of the terms, which is 0 if there are none."""
     first, *rest = list(terms) or [ZERO]
     return reduce(partial(call, "+"), rest, first)
 
 
 def replaced(expression: Expression, parts: Mapping[Expression, Expression]) -> Expression:
-    """With each of `parts` replaced, the largest first."""
+    """The expression with each of `parts` replaced, the largest first."""
     if expression in parts or not isinstance(expression, Call):
         return parts.get(expression, expression)
     return Call(expression.function, tuple(replaced(argument, parts) for argument in expression.arguments))

@@ -112,7 +112,7 @@ def check_ends(shape: str, start: float, end: float, *, place: str) -> None:
 def _counts(
     table: Section, key: str, count: int, most: int, scope: Scope, values: Mapping[str, float]
 ) -> tuple[int, ...]:
-    """One whole number, or a list of `count`."""
+    """Read one whole number, or a list of `count`."""
     if key not in table:
         return ()
     entries, place = table[key] if isinstance(table[key], list) else [table[key]], table.place(key)

@@ -18,7 +18,7 @@ _OWN = ("profit", "cost", "salvage")
 
 
 def read_objective(reader: SiteReader, players: Mapping[str, Player]) -> Objective:
-    """That of the one decision maker or, in a game, the sum of the players' objectives."""
+    """The objective of the one decision maker or, in a game, the sum of the players' objectives."""
     table = reader.root.table("objective")
     table.allow(("discount", "horizon", *_OWN))
     if not players:
@@ -99,7 +99,7 @@ def _horizon(reader: SiteReader, objective: Section) -> tuple[Expression | None,
 
 
 def _summed(objectives: list[Objective]) -> Objective:
-    """It is a cost if all of them are. It has the first one's discount."""
+    """The sum of objectives. It is a cost if all of them are. It has the first one's discount."""
     minimize = all(each.minimize for each in objectives)
 
     def signed(owner: Objective, term: Expression) -> Expression:

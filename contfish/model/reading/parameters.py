@@ -9,7 +9,7 @@ from contfish.model.reading.section import Section
 
 
 def read_parameters(root: Section, scope: Scope) -> tuple[dict[str, Expression], dict[str, float]]:
-    """Each as it is written, and its value."""
+    """Each parameter as it is written, and its value."""
     table = root.table("parameters")
     parameters = {name: scope.read(table, name, CONSTANT) for name in table}
     order = dependency_order(parameters, table)

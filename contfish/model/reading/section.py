@@ -57,7 +57,7 @@ class Section:
         return value
 
     def flag(self, key: str) -> bool:
-        """It is false if the key is absent."""
+        """Read true or false. It is false if the key is absent."""
         if not isinstance(value := self.entries.get(key, False), bool):
             raise self.error(key, f"expected true or false, not {describe(value)}.")
         return value

@@ -69,7 +69,7 @@ class SiteReader:
                 yield key, site
 
     def sites(self, name: str, place: str, domain: bool) -> tuple[str, ...]:
-        """Those of a boundary or, if `domain` allows it, of the domain."""
+        """The sites of a boundary or, if `domain` allows it, of the domain."""
         if name == DOMAIN and domain:
             return (DOMAIN,)
         if not self.domain:

@@ -78,7 +78,7 @@ def _with_current(reader: SiteReader, name: str, state: State, velocity: Express
 
 
 def _diffuses_across(reader: SiteReader, state: State, site: str) -> bool:
-    """As far as it is written out."""
+    """Whether a state diffuses across this site of the boundary, as far as that is written out."""
     assert reader.domain is not None
     along = by_axis(state.diffusion or Number(0), reader.dimension)
     sides = {} if reader.domain.shape in ROUND else reader.domain.sides
@@ -130,7 +130,10 @@ def _sources(reader: SiteReader, table: Section, allowed: Kind) -> dict[str, Exp
 
 
 def _fixed(reader: SiteReader, state: Section, allowed: Kind) -> dict[str, Expression]:
-    """In pure transport a fixed value becomes an inflow, and so may depend on all that a flux may."""
+    """Read a state's fixed values.
+
+    In pure transport a fixed value becomes an inflow, and so may depend on all that a flux may.
+    """
     table = state.table("fixed", "fixed.boundary = 0")
     fixed: dict[str, Expression] = {}
     for key, site in reader.keys_by_site(table):

@@ -49,7 +49,10 @@ class Estimator:
     def estimates(
         self, nodes: Sequence[Node], all_indicators: Sequence[EventTests], events: Sequence[Event], coarse: Quantities
     ) -> list[Estimate]:
-        """For one of the `stretches` of a branch, with its quantities. Only the linear solves are taken one by one."""
+        """The errors of a stretch of points, from their quantities.
+
+        For one of the `stretches` of a branch, with its quantities. Only the linear solves are taken one by one.
+        """
         space, fine, limits = self.coarse.space, self.fine, self.limits
         tangents = np.array([node.tangent for node in nodes])
         x = np.column_stack([fine.space.carried(coarse.nodal, space.mesh), [node.p for node in nodes]])
@@ -83,7 +86,7 @@ class Estimator:
         return estimates
 
     def _quantities(self, moved: np.ndarray, nodes: Sequence[Node]) -> Quantities:
-        """Those of the points on the finer mesh."""
+        """The quantities of the points on the finer mesh."""
         values = [self.limits.clip(p) for p in moved[:, -1].tolist()] if self.limits else [node.p for node in nodes]
         return Quantities(stacked([self.fine.galerkin(p) for p in values]), moved[:, :-1])
 

@@ -114,7 +114,10 @@ def hides_modes(galerkin: Galerkin, u: np.ndarray) -> np.ndarray:
 
 
 def _outgrows_current(rates: np.ndarray, speeds: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    """Without diffusion, only the damping of a current holds short waves down. More of it must change no count."""
+    """Where a wave that is too short for its cell would grow against the current.
+
+    Without diffusion, only the damping of a current holds short waves down. More of it must change no count.
+    """
     if not speeds.any():
         return np.zeros(rates.shape[:2], bool)
     typical = speeds.max(axis=2, keepdims=True) + np.median(speeds, axis=(1, 2), keepdims=True)

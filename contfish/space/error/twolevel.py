@@ -59,7 +59,7 @@ class Levels:
     def solve(
         self, coarse: Solvable, fine: Linearized, column: np.ndarray, row: np.ndarray, b: np.ndarray, scale: np.ndarray
     ) -> np.ndarray | None:
-        """With the fine matrix, bordered as by `bordered`. None if it does not converge."""
+        """Solve with the fine matrix, bordered as by `bordered`. None if it does not converge."""
         if not b.any():  # as on a trivial branch
             return b
         if not np.isfinite(b).all():

@@ -127,7 +127,7 @@ class LineFrame(Frame):
         return self.layout.places(s)
 
     def fused_residual(self, address: int, jobs: np.ndarray, parameters: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """That of one solution, in one pass. See `contfish.space.interval.fused`."""
+        """The residual of one solution, in one pass. See `contfish.space.interval.fused`."""
         residual = np.zeros(len(u))
         add_terms(GEMM, address, jobs, self._tables, parameters, np.ascontiguousarray(u, float), residual, _NONE)
         return residual
@@ -225,7 +225,7 @@ class LineFrame(Frame):
         return change
 
     def _everywhere(self, expression: Expression) -> np.ndarray:
-        """At the quadrature points, and then at the two ends."""
+        """An expression's values at the quadrature points, and then at the two ends."""
         values = np.empty(len(self._weights) + 2)
         values[:] = evaluate(expression, {**self.parameters, **self.layout.known})
         return values
@@ -245,7 +245,7 @@ class LineFrame(Frame):
 
     @cached_property
     def _flux_weights(self) -> np.ndarray:
-        """Those of a test function's value, and of its slope on the unit element."""
+        """The quadrature weights of a test function's value, and of its slope on the unit element."""
         return np.column_stack([self._weights, self._weights / self._widths])
 
     @cached_property
@@ -282,6 +282,9 @@ class LineFrame(Frame):
         return sp.csr_array(self._current)
 
     def _transport_samples(self, state: State) -> Iterator[np.ndarray]:
-        """Its velocity, then its diffusion, at the nodes. A diffusion that depends on the states counts as present."""
+        """A state's velocity, then its diffusion, at the nodes.
+
+        A diffusion that depends on the states counts as present.
+        """
         diffusion = state.diffusion and (linear_diffusion(self.spec, state) or Number(1))
         return (self.coefficient(e or Number(0), self.mesh.nodes) for e in (state.velocity, diffusion))

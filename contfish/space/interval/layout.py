@@ -89,7 +89,7 @@ class LineLayout:
         return all(parameters[name] == value for name, value in self._moving.items())
 
     def places(self, s: np.ndarray) -> np.ndarray:
-        """As `Frame.places`."""
+        """The columns of a kernel's input that follow the fields, as in `Frame.places`."""
         fields = self.spec.fields.values()
         places = np.zeros((len(s), 2 + len(fields) + bool(self.spec.totals)))
         places[:, 2 + len(fields) :] = self.length
@@ -112,7 +112,7 @@ class LineLayout:
         return rules
 
     def probes(self, purpose: str, points: Callable[[], np.ndarray]) -> Probes:
-        """They are made once for each purpose."""
+        """The sample places for a purpose, with their shapes. They are made once."""
         if purpose not in self._probes:
             if purpose not in self._shapes:
                 self._shapes[purpose] = (s := points(), *self.mesh.shapes_at(s))

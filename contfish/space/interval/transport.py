@@ -34,7 +34,7 @@ def current_terms(mesh: Mesh, weights: np.ndarray, velocity: np.ndarray, diffusi
 
 
 def nodal_matrix(mesh: Mesh, terms: np.ndarray, width: int) -> sp.coo_array:
-    """Those terms and the costates', for all nodal values, node by node."""
+    """The matrix of those terms and the costates', for all nodal values, node by node."""
     terms = np.concatenate([terms, *[-np.swapaxes(terms, 2, 3)] * (width // len(terms) - 1)])
     field, element, test, trial = np.indices(terms.shape).reshape(4, -1)
     rows, columns = ((element * mesh.degree + local) * width + field for local in (test, trial))

@@ -13,7 +13,7 @@ class Outputs:
         self._integrals: dict[str, np.ndarray] = {}
 
     def of(self, solutions: np.ndarray) -> "Outputs":
-        """The one whose `at` takes equal runs of places for these solutions, each of which may have its parameters."""
+        """The outputs whose `at` takes equal runs of places for these solutions, each with its own parameters."""
         if (vector := self.galerkin.vector).ndim == 1:
             return self
         return Outputs(self.galerkin.with_vectors(vector[solutions]), self.nodal[solutions], self.t[solutions])

@@ -54,7 +54,7 @@ class LineSamples:
         return self._layout.probes("samples", self._places)
 
     def _places(self) -> np.ndarray:
-        """Those of a profile, and then one just inside each end."""
+        """The places of a profile, and then one just inside each end."""
         mesh = self._layout.mesh
         count = max(2 * mesh.degree, 64 // mesh.elements)
         s = mesh.spread(np.arange(count) / count)

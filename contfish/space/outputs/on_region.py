@@ -149,7 +149,7 @@ class RegionSamples:
 
 
 def _best_cells(drawn: Cells, samples: np.ndarray, side: int, which: int, column: int) -> list[tuple[int, int]]:
-    """Those with the greatest sample, or on side 0 the least, each with that sample's node."""
+    """The cells with the greatest sample, or on side 0 the least, each with that sample's node."""
     within = (samples[which, :, column] * (2 * side - 1)).take(drawn.nodes.T)
     count = min(_CANDIDATES, len(drawn.nodes))
     cells = np.argpartition(within.max(axis=0), -count)[-count:]

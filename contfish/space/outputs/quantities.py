@@ -15,7 +15,10 @@ from contfish.space.outputs.on_region import RegionSamples
 
 
 class Quantities:
-    """Each value is an array with one entry for each solution, and each profile has one row."""
+    """What is reported of some solutions.
+
+    Each value is an array with one entry for each solution, and each profile has one row.
+    """
 
     def __init__(self, galerkin: Galerkin, u: np.ndarray, t: np.ndarray | None = None) -> None:
         self.galerkin, self.spec = galerkin, galerkin.space.spec
@@ -32,7 +35,7 @@ class Quantities:
 
     @cached_property
     def accounts(self) -> dict[str, np.ndarray]:
-        """The same for each player, if there are any."""
+        """Each player's rate of profit or of cost, if there are players."""
         return earnings(self.galerkin, self.nodal, self.t)
 
     def values(self, extremes: bool = True) -> dict[str, np.ndarray]:
@@ -55,7 +58,7 @@ class Quantities:
         return values
 
     def nudged(self, amount: float) -> "Quantities":
-        """Those of solutions in which each field is larger by its own fraction of `amount`."""
+        """The quantities of solutions in which each field is larger by its own fraction of `amount`."""
         fractions = np.linspace(1, 0.3, self.nodal.shape[2])
         return Quantities(self.galerkin, self.galerkin.space.restricted(self.nodal * (1 + amount * fractions)), self.t)
 

@@ -80,7 +80,7 @@ def lack(galerkin: Galerkin, rows: np.ndarray, breaks: np.ndarray) -> Lack:
 
 
 def first_reduced(whole: Discretization, last: np.ndarray, ends: Sequence[Initial], duration: float) -> Reduced:
-    """For paths from the first of the `ends` to these nodal values, which have costates too, in about this time."""
+    """The first reduced space for paths from the first of the `ends` to these nodal values, in about this time."""
     space, breaks = Reduced.through(whole, last[None], ends), duration * np.append(0.0, np.geomspace(1e-3, 1, 8))
     for _ in range(2):
         galerkin, end = space.at({}), space.restricted(last[None])[0]
@@ -92,7 +92,7 @@ def first_reduced(whole: Discretization, last: np.ndarray, ends: Sequence[Initia
 
 
 def with_slow_modes(space: Reduced, nodal: np.ndarray, count: int) -> Reduced:
-    """With a Krylov space of the modes about a steady state that decide whether it is a saddle point."""
+    """The space with a Krylov space of the modes that decide whether a steady state is a saddle point."""
     whole, galerkin = space.whole.entire, space.whole.entire.at({})
     assert galerkin.mass is not None
     mass, jacobian = galerkin.mass.sparse(), galerkin.jacobian(whole.restricted(nodal[None])[0]).sparse()
@@ -108,7 +108,7 @@ def with_slow_modes(space: Reduced, nodal: np.ndarray, count: int) -> Reduced:
 def _response(
     frame: RegionFrame, field: int, damping: float, loads: np.ndarray, lengths: np.ndarray, fluxes: np.ndarray | None
 ) -> np.ndarray:
-    """By backward Euler steps."""
+    """A field's response to these loads over time, by backward Euler steps."""
     free, responses = frame.numbering.free[:, field], np.zeros_like(loads)
     for j, rate in enumerate(_RUNG ** np.round(np.log(damping + 1 / lengths) / np.log(_RUNG))):
         load = loads[j] + max(rate - damping, 0.0) * (lengths[j] < np.inf) * (frame.scalar_mass @ responses[j - 1])

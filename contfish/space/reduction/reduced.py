@@ -69,7 +69,7 @@ class Reduced(Discretization):
         return Reduced(self._whole, [np.hstack(pair) for pair in zip(self.bases, spans, strict=True)], self._ends)
 
     def holding(self, ends: Sequence[Initial], parameters: Mapping[str, float]) -> "Reduced":
-        """With these ends in place of its own. It is itself if it holds them already."""
+        """The space with these ends in place of its own. It is itself if it holds them already."""
         if [*map(id, ends)] == [*map(id, self._ends)]:
             return self
         nodal = _projected(Galerkin(self._whole, parameters), ends)
@@ -167,7 +167,7 @@ class _Products:
         self._integrals = np.empty((0, len(left), len(right)))
 
     def __call__(self, densities: np.ndarray) -> np.ndarray:
-        """From solutions × points to solutions × left × right."""
+        """The integrals, as solutions × left × right, of densities that are solutions × points."""
         if len(self._densities) > _REMEMBERED:
             self._densities, self._integrals = self._densities[:0], self._integrals[:0]
         sizes = np.abs(densities).max(axis=1, keepdims=True) + 1e-300

@@ -59,13 +59,13 @@ class RegionFrame(Frame):
 
     @cached_property
     def scalar_mass(self) -> sp.csr_array:
-        """Of one field, over all nodes."""
+        """The mass matrix of one field, over all nodes."""
         patch = self.layout.interior
         return self.pattern.scalar(self.pattern.summed(patch.cells, patch.products(np.ones(len(patch.weights)))))
 
     @cached_property
     def transports(self) -> list[sp.csr_array]:
-        """Of each field, over all nodes. A costate has minus the transpose of its state's."""
+        """The transport matrix of each field, over all nodes. A costate has minus the transpose of its state's."""
         entries = [each for each, _ in self._transports]
         entries += [-self.pattern.transposed(each) for each in entries if self.spec.objective] * self._players
         return [self.pattern.scalar(each) for each in entries]
@@ -190,7 +190,7 @@ class RegionFrame(Frame):
         return self.numbering.gathered(loads.reshape(*local.shape[:2], -1).swapaxes(1, 2))
 
     def _flux_entries(self, terms: np.ndarray) -> np.ndarray:
-        """Those of one pair of fields, from points × the test function's orders × the solution's."""
+        """The matrix entries of one pair of fields, from points × the test function's orders × the solution's."""
         terms, tables = self._to_cells @ terms @ self._to_cells.swapaxes(1, 2), self._tables.swapaxes(0, 1)
         products = np.zeros((self.mesh.elements, tables.shape[2] ** 2))
         for test, trial in product(range(len(tables)), repeat=2):
@@ -261,7 +261,10 @@ class RegionFrame(Frame):
         return drifts + [np.zeros(1)] * (self.numbering.width - len(drifts))
 
     def _in_cells(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """They are NaN where the parameters make the diffusion negative, or leave a current no fitting boundary."""
+        """A state's conductance and speeds in its cells' axes.
+
+        They are NaN where the parameters make the transport invalid.
+        """
         state = self.spec.states[name]
         velocity, diffusion = self._coefficients(state, self.layout.interior.places, 0)
         faulty = (diffusion < 0).any() or currents.faults(self.spec, name, self._bare_speeds(state))
@@ -274,7 +277,10 @@ class RegionFrame(Frame):
         return currents.speeds_at_bare_sites(self.layout.masks, self.layout.normals, *coefficients)
 
     def _coefficients(self, state: State, places: np.ndarray, unknown: float) -> Iterator[np.ndarray]:
-        """Its velocity, then its diffusion, as places × axes. `unknown` stands for one that depends on the states."""
+        """A state's velocity, then its diffusion, as places × axes.
+
+        `unknown` stands for one that depends on the states.
+        """
         diffusion = state.diffusion and (linear_diffusion(self.spec, state) or Number(unknown))
         for expression in (state.velocity, diffusion):
             components = by_axis(expression or Number(0), self.mesh.dimension)

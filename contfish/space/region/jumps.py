@@ -18,7 +18,7 @@ _SAMPLES = 100_000
 
 
 def formula_parts(spec: Specification, expressions: Iterable[Expression]) -> set[Expression]:
-    """All that vary in space alone, without measured fields."""
+    """The parts of these expressions that vary in space alone, without measured fields."""
     parts = {part for expression in expressions for part in spatial_parts(spec, expression, every=True)}
     return {part for part in parts if not names(part) & set(spec.fields)}
 
@@ -44,14 +44,14 @@ def misjudged(layout: RegionLayout, parameters: Mapping[str, float], starts: Ite
 
 
 def measured(layout: RegionLayout) -> list[float]:
-    """The same for each measured field, which has a kink at each datum."""
+    """The relative error of the integral of each measured field, which has a kink at each datum."""
     return _remembered(layout, {}, layout.spec.maps, _of_field)
 
 
 def _remembered(
     layout: RegionLayout, parameters: Mapping[str, float], subjects: Iterable, judge: Callable
 ) -> list[float]:
-    """Each is judged again only if one of its own parameters has changed, which along a branch is seldom so."""
+    """The subjects' errors. Each is judged again only if one of its own parameters has changed, which is seldom so."""
     errors = []
     for subject in subjects:
         own = () if isinstance(subject, str) else names(subject) & {*parameters}
@@ -61,7 +61,7 @@ def _remembered(
 
 
 def _of_jump(layout: RegionLayout, part: Expression | str, parameters: Mapping[str, float], _: object) -> float | None:
-    """Of an expression, or of the part of the boundary that has this name. None if it jumps within no cell."""
+    """The error of integrating an expression, or a named part of the boundary. None if it jumps within no cell."""
     cells: Cells
     if isinstance(part, str):
         cells, weights, function = layout.mesh.facets, layout.shore.weights, partial(layout.outline.contains, part)

@@ -32,7 +32,7 @@ class RegionLayout:
         """Those that `contfish.space.region.jumps` has found."""
 
     def places(self, s: np.ndarray) -> np.ndarray:
-        """As `Frame.places`."""
+        """The columns of a kernel's input that follow the fields, as in `Frame.places`."""
         if isinstance(self.mesh, Grid) and isinstance(self.reference, Grid) and self.mesh is not self.reference:
             s = np.column_stack(list(map(np.interp, s.T, self.reference.axes, self.mesh.axes)))
         x, fields = self.outline.chart.places(s), len(self.spec.fields)
@@ -62,7 +62,7 @@ class RegionLayout:
 
     @cached_property
     def shore(self) -> Patch:
-        """All of the boundary."""
+        """The quadrature on all of the boundary."""
         facets, (outward, weights) = self.reference.facets, normals(self.mesh, self.outline.chart)
         places = self.places(facets.points)
         places[:, 4 + len(self.spec.fields) :][:, : self.mesh.dimension] = outward
@@ -79,7 +79,7 @@ class RegionLayout:
 
     @cached_property
     def masks(self) -> dict[str, np.ndarray]:
-        """The same for each site."""
+        """For each site, which points of the shore belong to it."""
         return site_masks(self.region, self.members)
 
     @cached_property
@@ -137,7 +137,7 @@ class RegionLayout:
 
 
 def _tiles(cells: Cells) -> np.ndarray:
-    """Without those that collapse at the centre of a disk."""
+    """The simplices that tile the cells, without those that collapse at the centre of a disk."""
     simplices = cells.element.simplices
     rows = cells.nodes[:, simplices].reshape(-1, simplices.shape[1])
     return rows[np.diff(np.sort(rows, axis=1), axis=1).all(axis=1)].astype(np.int32)

@@ -58,7 +58,7 @@ def check(spec: Specification, nodes: int, local: int, work: Work = "branch") ->
 
 
 def check_on(spec: Specification, mesh: object, work: Work) -> None:
-    """For a mesh that has been made. An interval's is never too large."""
+    """Refuse a mesh that is too large for the memory. An interval's never is."""
     if isinstance(mesh, Tessellation):
         check(spec, len(mesh.nodes), len(mesh.element.nodes), work)
 

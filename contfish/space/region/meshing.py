@@ -53,7 +53,7 @@ def search_mesh(spec: Specification, mesh: Tessellation, moving_mesh: MovingMesh
 
 
 def with_kinks(spec: Specification, mesh: Tessellation, expressions: Iterable[Expression]) -> Tessellation:
-    """With vertices for these expressions too, where it can have them."""
+    """The mesh with vertices for these expressions too, where it can have them."""
     if not isinstance(mesh, Grid):
         return mesh
     outline = Outline(_region(spec), resolve(spec, {}))

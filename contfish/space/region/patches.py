@@ -41,19 +41,19 @@ class Patch:
         return blocks[:, 0] * values.T if len(values) == 1 else np.einsum("pfg,gp->pf", blocks, values)
 
     def values(self, rows: np.ndarray) -> np.ndarray:
-        """From … × nodes to … × points."""
+        """Interpolate … × nodes to … × points."""
         basis = self.cells.element.basis
         local = np.take(rows, self.cells.nodes, axis=-1).reshape(-1, basis.shape[1])
         return (local @ basis.T).reshape(*rows.shape[:-1], -1)[..., self.kept]
 
     def loads(self, densities: np.ndarray) -> np.ndarray:
-        """From rows × points to rows × nodes: the integrals against each node's shape."""
+        """The integrals against each node's shape, from rows × points to rows × nodes."""
         basis = self.cells.element.basis
         local = self._weighted(densities).reshape(-1, len(basis)) @ basis
         return self.scattered(local.reshape(len(densities), -1))
 
     def scattered(self, local: np.ndarray) -> np.ndarray:
-        """From rows × the nodes of each cell in turn to rows × nodes."""
+        """Add up rows × the nodes of each cell in turn, to rows × nodes."""
         return (self._scatter @ local.T).T
 
     def products(

@@ -59,7 +59,7 @@ class Pattern:
         return Dense(rows.toarray()) if rows.shape[0] <= _DENSE else Sparse(rows)
 
     def _padded(self, entries: np.ndarray, pattern: sp.csr_array) -> sp.csr_array:
-        """With an empty row and column for each total."""
+        """The matrix with an empty row and column for each total."""
         totals, size = len(self._numbering.totals), self._numbering.size
         pointers = np.pad(pattern.indptr, (0, totals), "edge") if totals else pattern.indptr
         return sp.csr_array((entries, pattern.indices, pointers), shape=(size, size))
@@ -80,7 +80,7 @@ class Pattern:
 
 
 def for_each_field(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> sp.csr_array:
-    """From a matrix over nodes to one over unknowns. Those are marked in `rows` and `columns`, as nodes × fields."""
+    """A matrix over nodes, as one over unknowns. Those are marked in `rows` and `columns`, as nodes × fields."""
     if (width := rows.shape[1]) > 1:
         matrix = sp.csr_array(sp.kron(matrix, sp.eye_array(width), "csr"))
     if not (rows.all() and columns.all()):

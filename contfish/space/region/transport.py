@@ -30,7 +30,7 @@ def diffusion_terms(layout: RegionLayout, conductance: np.ndarray) -> np.ndarray
 
 
 def current_terms(layout: RegionLayout, conductance: np.ndarray, speeds: np.ndarray) -> np.ndarray:
-    """Of ∫ v a·∇φ, less the damping."""
+    """The element matrices of ∫ v a·∇φ, less the damping."""
     element = layout.mesh.element
     carried = sum(layout.interior.products(speeds[:, k], slopes) for k, slopes in enumerate(element.slopes))
     if isinstance(element, Cube):

@@ -26,7 +26,7 @@ def discounting(diffusion: Diffusion, grid: StateGrid, t: float, length: float) 
 
 
 class Accounts:
-    """They begin at the horizon, and are taken back in time step by step."""
+    """The players' and the undiscounted values. They begin at the horizon, and are taken back in time step by step."""
 
     def __init__(self, diffusion: Diffusion, grid: StateGrid) -> None:
         self._diffusion, self._grid = diffusion, grid

@@ -18,7 +18,9 @@ from contfish.stochastic.hjb.chain import Chain, differences
 from contfish.stochastic.hjb.constraints import broken, edge_facts
 from contfish.stochastic.hjb.grids import StateGrid
 
-_PATIENCE, _CREEPING = 100, 1e-7  # by then only a far end of the grid still creeps, whose effect is bounded elsewhere
+# After so many iterations only a far end of the grid still moves. The ends' effect is bounded by moving them out, so
+# this coarser accuracy then suffices.
+_PATIENCE, _CREEPING = 100, 1e-7
 _ITERATIONS = 400
 SETTLED = 1e-9
 """The relative change in the value at which policy iteration stops."""
@@ -54,7 +56,9 @@ class Undefined(ComputationError):
 
 
 class Equation:
-    """At an end of the grid that cuts off the range of a state, V is taken to be linear in the logarithm of the state's
+    """The HJB equation on one grid, by a monotone scheme.
+
+    At an end of the grid that cuts off the range of a state, V is taken to be linear in the logarithm of the state's
     height above its floor or, without one, of its distance from the start. So noise acts there as a drift, and risk
     keeps its price. The controls must not drive a state through such an end, unless it stands for a floor that a
     proportional state approaches for ever. Above a floor at which the model has no value, any stock may be drawn on in
@@ -131,14 +135,14 @@ class Equation:
         return response
 
     def stationary(self, k: np.ndarray, survey: bool = True) -> ValueFunction:
-        """From a first policy."""
+        """Solve the stationary equation, from a first policy."""
         discount, accounts = self.discount(0.0, np.inf)[0], Accounts(self.diffusion, self.grid)
         value, k, (chain, response) = self.iterated(discount, 0.0, 0.0, k, None, survey)
         accounts.step(chain, response, 0.0, k, np.inf)
         return self._with(accounts, ValueFunction(self.grid, value, np.zeros(1), k[None]))
 
     def discount(self, t: float, length: float) -> tuple[np.ndarray, np.ndarray]:
-        """See `discounting`."""
+        """The discount and the weight of the later value, as `discounting` gives them. A negative one is refused."""
         discount, inertia = discounting(self.diffusion, self.grid, t, length)
         if not (fit := discount + inertia >= 0).all():
             x = self.grid.x[~fit][np.abs(self.grid.x[~fit] - np.median(self.grid.x, axis=0)).sum(axis=1).argmin()]

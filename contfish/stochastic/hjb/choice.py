@@ -44,7 +44,10 @@ def _improve(
     address: int, places: np.ndarray, p: np.ndarray, out: np.ndarray, nodes: np.ndarray,
     sizes: np.ndarray, work: np.ndarray, kept: np.ndarray,
 ) -> None:  # fmt: skip
-    """Where V is convex and the difference upwind, going left and going right may each have a peak. Both are tried."""
+    """Improve the controls at each node.
+
+    Where V is convex and the difference upwind, going left and going right may each have a peak. Both are tried.
+    """
     n, r = nodes.shape[1], len(sizes)
     for i in range(len(places)):
         z, node = places[i], nodes[i]
@@ -127,7 +130,7 @@ def _constraints(node: np.ndarray) -> int:
 
 @lean
 def _slack(z: np.ndarray, out: np.ndarray, node: np.ndarray, j: int) -> tuple[float, float]:
-    """That of a constraint in the response `out`, and its size."""
+    """The slack of a constraint in the response `out`, and its size."""
     n, mixed = len(node), int(node[0, MIXED])
     if j < mixed:
         row = 2 * n + 1 + 2 * (len(z) - n - 2) + 2 * j

@@ -59,7 +59,7 @@ def outside(diffusion: Diffusion, x: np.ndarray) -> np.ndarray:
 def _edges(
     diffusion: Diffusion, grid: StateGrid, t: float
 ) -> Iterator[tuple[Expression, np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-    """For each constraint on the states alone: its slack, that's gradient and change in time, its size and value."""
+    """For each constraint on the states alone: its slack, with its gradient, its change in time, size and value."""
     x, cells, instant = grid.x, np.maximum(grid.below, grid.above), _NUDGE / diffusion.decay
     nudges = _NUDGE * (np.abs(x) + cells)
     for slack in diffusion.pure.values():

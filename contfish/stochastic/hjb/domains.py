@@ -59,8 +59,9 @@ class GridFamily:
         return Equation(self.diffusion, grid, self.start, self.faint, rugged, self.fine)
 
     def times(self, level: int) -> np.ndarray:
-        """They land on each landmark, and shorten towards the horizon T, where the policy changes fast.
+        """The times of the steps.
 
+        They land on each landmark, and shorten towards the horizon T, where the policy changes fast.
         They are even in s, where 1 − t/T = s(1 + 3s)/4.
         """
         horizon, marks = self.diffusion.horizon, _time_marks(self.diffusion)
@@ -73,7 +74,7 @@ class GridFamily:
 
     @cached_property
     def _marked(self) -> list[Axis]:
-        """With a node on each landmark."""
+        """The axes, with a node on each landmark."""
         return [self._with_landmarks(name, axis) for name, axis in zip(self.diffusion.states, self.axes, strict=True)]
 
     def _with_landmarks(self, state: str, axis: Axis) -> Axis:

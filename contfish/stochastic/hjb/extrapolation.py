@@ -39,7 +39,10 @@ class Answer:
 
 
 def extrapolated(frame: GridFamily, levels: Sequence[ValueFunction], valid: np.ndarray) -> Answer:
-    """Its errors leave out what the ends of the grid cut off. Switching stocks are sought where it is `valid`."""
+    """The answer, by Richardson's extrapolation.
+
+    Its errors leave out what the ends of the grid cut off. Switching stocks are sought where it is `valid`.
+    """
     diffusion, finest, spans = frame.diffusion, levels[-1], frame.spans
     value, change, weights = _limit([each.grid.value_at(each.value, frame.start) for each in levels])
     hidden = frame.masked(levels[1], len(levels) - 3).sum()
@@ -67,7 +70,7 @@ def extrapolated(frame: GridFamily, levels: Sequence[ValueFunction], valid: np.n
 
 
 def _players(frame: GridFamily, levels: Sequence[ValueFunction], error: float) -> dict[str, float]:
-    """Each one's value; and in a game the error of the least accurate, and the most that a best response gains."""
+    """Each player's value; and in a game the error of the least accurate, and the most that a best response gains."""
     diffusion, finest, found, sizes = frame.diffusion, levels[-1], {}, []
     for i, (name, player) in enumerate(zip(diffusion.spec.players, diffusion.players, strict=True)):
         value, change, _ = _limit([each.grid.value_at(np.asarray(each.players)[i], frame.start) for each in levels])

@@ -40,7 +40,7 @@ _SURVEYED = 3000  # nodes, up to which a best response is sought among all peaks
 
 
 class Game(Equation):
-    """Its `value` is the players' total."""
+    """The HJB equations of a feedback game. Its `value` is the players' total."""
 
     def __init__(self, diffusion: Diffusion, grid: StateGrid, start: np.ndarray) -> None:
         faint = tuple(range(diffusion.n))
@@ -50,7 +50,7 @@ class Game(Equation):
         self.stencils = _stencils(grid)
 
     def equilibrium(self, near: ValueFunction | None) -> ValueFunction:
-        """Of the stationary game. It starts from one on a coarser grid with the same ends, or from cooperation."""
+        """The stationary equilibrium. It starts from one on a coarser grid with the same ends, or from cooperation."""
         grid = self.grid
         if near:
             assert near.players is not None
@@ -202,12 +202,12 @@ class _Step:
         return self._guess + self._sizes * (u.reshape(-1, len(self._later)).T - 1)
 
     def _differences(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each is players × nodes × axes."""
+        """The first and second differences of the values, each as players × nodes × axes."""
         slopes, bends = zip(*(differences(self._game.grid, value) for value in values), strict=True)
         return np.array(slopes), np.array(bends)
 
     def _hamiltonians(self, slopes: np.ndarray, bends: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Each player's, and the rates, the variances and the gains that they are made of."""
+        """Each player's Hamiltonian, and the rates, the variances and the gains that they are made of."""
         game = self._game
         responses = [player.at(game.grid.x, self._t, k) for player in game.diffusion.rivals]
         variances, gains = responses[0].noises ** 2, np.array([each.gain for each in responses])

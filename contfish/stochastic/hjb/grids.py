@@ -13,7 +13,7 @@ _KNEE = 0.1  # below this fraction of its size, a state that can reach its floor
 
 @dataclass(frozen=True)
 class Axis:
-    """One state, from which any number of nested grids are made. The start is a node of each.
+    """The axis of one state, from which any number of nested grids are made. The start is a node of each.
 
     Nodes are even in z, where y = centre + width·sinh(z). y is the state itself if it has no floor, the logarithm
     of its height if the floor is never reached, and otherwise the inverse sinh of its height.

@@ -94,7 +94,7 @@ def _quiet(text: str) -> None:
 
 
 def _point_record(kind: PointKind, diffusion: Diffusion, start: np.ndarray, answer: Answer) -> PointRecord:
-    """Its values are those at the start."""
+    """The record of a point, whose values are those at the start."""
     grid, policy = answer.solution.grid, answer.solution.policies[0]
     there = diffusion.at(start[None], 0.0, grid.interpolated(policy, list(start[:, None])))
     values = dict(zip(diffusion.states, start.tolist(), strict=True))

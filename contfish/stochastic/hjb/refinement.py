@@ -111,7 +111,7 @@ def _check_finite(frame: GridFamily, solution: ValueFunction, truncation: float,
 
 
 def _first_levels(frame: GridFamily, near: ValueFunction) -> list[ValueFunction]:
-    """Up to the level on which the frame is tried."""
+    """The solutions up to the level on which the frame is tried."""
     levels = [near]
     for level in range(1 + frame.trial_level):
         levels.append(frame.solve(level, levels[-1]))
@@ -160,7 +160,7 @@ def _valid(frame: GridFamily, solution: ValueFunction, shifts: np.ndarray) -> np
 def _focused(
     frame: GridFamily, levels: Sequence[ValueFunction], valid: np.ndarray, tolerance: float
 ) -> GridFamily | None:
-    """With small cells around each switching stock, since that is known to about a cell at best."""
+    """The grids with small cells around each switching stock, since that is known to about a cell at best."""
     least, trial = _least_level(frame.diffusion, tolerance), levels[-1]
     for level in range(len(levels), least - 2):
         trial = frame.solve(level, trial)

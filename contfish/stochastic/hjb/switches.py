@@ -23,7 +23,7 @@ def _has_one_choice(diffusion: Diffusion) -> bool:
 
 
 def switching_stocks(diffusion: Diffusion, solution: ValueFunction, faint: bool = False) -> np.ndarray:
-    """At time 0, rising. There are none unless the control uses both its bounds, and the constraints allow both there.
+    """The switching stocks at time 0, rising. There are none unless the control uses both its bounds, and may do so.
 
     The two are compared in the scheme's own Hamiltonian. Where a stock comes to rest they differ so little that any
     other differences would move the switch by the square root of a cell.

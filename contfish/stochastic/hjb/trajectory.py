@@ -14,7 +14,7 @@ _STEPS = 200
 
 @np.errstate(all="ignore")
 def best_course(diffusion: Diffusion, start: np.ndarray, say: Callable[[str], None]) -> tuple[np.ndarray, ...]:
-    """For one state: the times, and rows of the state and of the controls.
+    """The best course of one state: the times, and rows of the state and of the controls.
 
     The HJB equation compares all policies at once, so this course leads the way to the global optimum.
     """

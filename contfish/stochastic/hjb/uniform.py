@@ -56,7 +56,10 @@ METHODS = {"monotone": monotone, "crank-nicolson": crank_nicolson}
 def judged(
     diffusion: Diffusion, start: np.ndarray, solution: ValueFunction, reference: Answer, tolerance: float
 ) -> Answer:
-    """Its errors are its distances from the converged solution, so they include what the grid cuts off."""
+    """The answer on a grid that the user fixed.
+
+    Its errors are its distances from the converged solution, so they include what the grid cuts off.
+    """
     grid, true = solution.grid, reference.measures
     found = {"value": diffusion.sign * grid.value_at(solution.value, start)}
     if not np.isfinite(solution.value).all():

@@ -68,7 +68,10 @@ def exp(x: float) -> float:
 
 @lean
 def _normals(key: np.uint64, row: int, out: np.ndarray) -> None:
-    """Each 64 bits give two: 40 decide the radius, and 24 half of the angle."""
+    """Normal numbers by Box and Muller's method.
+
+    Each 64 bits give two: 40 decide the radius, and 24 half of the angle.
+    """
     pairs = len(out) // 2
     cosines, sines = out[:pairs], out[pairs:]
     for j in range(pairs):

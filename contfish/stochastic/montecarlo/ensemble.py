@@ -58,7 +58,7 @@ class Experiment:
 
     @cached_property
     def certain(self) -> list[np.ndarray]:
-        """For each interval; see `certain_states`."""
+        """The states that no chance moves, for each interval. See `certain_states`."""
         return [certain_states(self.diffusion, self._course, knots) for knots in self.intervals]
 
     @cached_property
@@ -115,7 +115,10 @@ class PathSample:
 
 
 def standard_error(outcomes: np.ndarray) -> np.ndarray:
-    """Of the mean along the last axis. It is 0 for one path, as there is just one if there is no noise."""
+    """The standard error of the mean along the last axis.
+
+    It is 0 for one path, as there is just one if there is no noise.
+    """
     count = outcomes.shape[-1]
     return (outcomes - outcomes[..., :1]).std(axis=-1) / np.sqrt(max(count - 1, 1))
 
@@ -246,7 +249,7 @@ class _Ensemble:
         return gains / (np.where(others[0] > 0, others[0], np.inf) if diffusion.is_moving else diffusion.discount)
 
     def factors(self, t: float) -> np.ndarray:
-        """Of the discount, if it is now t."""
+        """The discount factor of each path at the time t."""
         return np.exp(-self._loop.discount * t) * self.totals[stepping.FACTOR]
 
     def advance(self, interval: int, since: int, until: int, thread: int) -> None:

@@ -18,7 +18,7 @@ class Question:
 
     @property
     def experiments(self) -> list[Experiment]:
-        """Its own, one with each player's objective, and the rival."""
+        """Its own experiment, one with each player's objective, and the rival."""
         own = self.experiment
         players = [replace(own, diffusion=each) for each in own.diffusion.players]
         return [own, *players, *([self.rival] if self.rival else [])]

@@ -31,7 +31,7 @@ class Risk:
 
 
 def watching(experiment: Experiment, conditions: Mapping[str, Condition]) -> Experiment:
-    """With the distance from each condition as a further output: its margin, in units of that margin's noise."""
+    """The experiment with each condition's margin, in units of that margin's noise, as a further output."""
     diffusion, table = experiment.diffusion, experiment.table
     spec, running = diffusion.spec, {name: each for name, each in conditions.items() if not each.at_horizon}
     used = {name for each in running.values() for name in names(each.test)}
@@ -78,7 +78,7 @@ def settled_level(watched: Experiment, paths: int, level: int, say: Callable[[st
 
 
 def risks_of(watched: Experiment, conditions: Mapping[str, Condition], sample: PathSample) -> dict[str, Risk]:
-    """From a sample of the experiment that is `watching` these conditions."""
+    """The risks, from a sample of the experiment that is `watching` these conditions."""
     diffusion, rows, found = watched.diffusion, zip(sample.chances, sample.risks, strict=True), {}
     for name, condition in conditions.items():
         if not condition.at_horizon:

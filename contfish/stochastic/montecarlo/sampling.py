@@ -21,13 +21,13 @@ _ASTRAY = 0.01  # of the discounted gains
 def prepared(
     experiments: Sequence[Experiment], paths: int, tolerance: float, say: Callable[[str], None]
 ) -> list[Experiment]:
-    """With one end and the same knots, so that they follow the same Brownian paths."""
+    """The experiments with one end and the same knots, so that they follow the same Brownian paths."""
     end = max(_far_enough(each, paths, tolerance, say) if each.endless else each.end for each in experiments)
     return aligned(experiments, end)
 
 
 def aligned(experiments: Sequence[Experiment], end: float) -> list[Experiment]:
-    """With this end, and with each other's knots."""
+    """The experiments with this end, and with each other's knots."""
     ended = [replace(each, end=end) for each in experiments]
     knots = np.unique(np.concatenate([each.landings for each in ended]))
     return [replace(each, knots=knots) for each in ended]
@@ -76,7 +76,7 @@ def converged(
 
 @np.errstate(all="ignore")
 def _far_enough(experiment: Experiment, paths: int, tolerance: float, say: Callable[[str], None]) -> float:
-    """Its own end, or a later one if earnings start late or grow nearly as fast as they are discounted.
+    """The experiment's own end, or a later one if earnings start late or grow nearly as fast as they are discounted.
 
     A few paths look ahead. If they fail, as where a state overflows, they tell what they can.
     """

@@ -47,7 +47,7 @@ class Loop(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """Each is blocks × rows × lanes."""
+    """The state of all paths. Each array is blocks × rows × lanes."""
 
     z: np.ndarray
     out: np.ndarray

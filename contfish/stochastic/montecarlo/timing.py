@@ -24,7 +24,7 @@ _LEAP = 0.1  # of a control's range
 def landing_times(
     diffusion: Diffusion, table: FeedbackTable, course: landmarks.Course | None, end: float
 ) -> np.ndarray:
-    """From 0 to `end`: the landmarks in t and in the states that no chance moves, and the jumps of a given course."""
+    """The times to land on: landmarks in t and in the states that no chance moves, and a given course's jumps."""
     found = landmarks.times(diffusion, end, course)
     if table.entries.shape[1:3] != (1, 1):
         return found
@@ -48,7 +48,7 @@ def certain_states(diffusion: Diffusion, course: landmarks.Course | None, knots:
 
 
 def certain_course(diffusion: Diffusion, start: np.ndarray, end: float) -> landmarks.Course | None:
-    """That of the states, such as an age, which no noise and no table reaches and a feature depends on; else None."""
+    """The course of states such as an age, which no noise or table reaches and a feature depends on; else None."""
     spec, rates = diffusion.spec, dict(zip(diffusion.states, diffusion.written, strict=False))
     known = {TIME, "pi", *diffusion.constants}
     certain = [name for name, state in spec.states.items() if not _has_noise(diffusion, name, state)]

@@ -26,7 +26,7 @@ def check(path: str | os.PathLike[str], what: str, advice: str) -> None:
 
 
 def write(path: str | os.PathLike[str], content: bytes, what: str) -> None:
-    """If it fails, an earlier file of that name stays whole."""
+    """Write a file. If it fails, an earlier file of that name stays whole."""
     file = Path(os.path.realpath(path))
     try:
         if Path(path).exists() and not (file.is_file() and os.access(file.parent, os.W_OK)):

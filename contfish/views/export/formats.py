@@ -16,7 +16,7 @@ _FORMULA_SIGNS = tuple("=+-@＝＋－＠")
 
 
 def cell_text(cell: Cell, digits: int | None = None) -> str:
-    """Without `digits`, a number has as many as are needed to read it back exactly."""
+    """A cell as text. Without `digits`, a number has as many as are needed to read it back exactly."""
     if isinstance(cell, str | int):
         return str(cell)
     if cell is None or math.isnan(cell):
@@ -38,7 +38,7 @@ def as_csv(table: Table, digits: int | None = None) -> str:
 
 
 def strict(data: Any) -> Any:
-    """As strict JSON can hold it: with no NumPy type, and with None for a number that is not finite."""
+    """The data as strict JSON can hold it: with no NumPy type, and with None for a number that is not finite."""
     match data:
         case Mapping():
             return {key: strict(entry) for key, entry in data.items()}

@@ -84,5 +84,5 @@ def _vtu(tiling: Tiling, fields: _Fields) -> str:
 
 
 def _text(name: str) -> str:
-    """As it may stand in an attribute. meshio neither escapes names nor chooses an encoding."""
+    """A name as it may stand in an attribute. meshio neither escapes names nor chooses an encoding."""
     return escape(name).encode("ascii", "xmlcharrefreplace").decode()

@@ -111,7 +111,7 @@ class Film:
 
 
 def _palette() -> Image.Image:
-    """One for all frames, so that nothing flickers: the maps' colours, and black and blue ink fading into white."""
+    """A palette for all frames, so that nothing flickers: the maps' colours, and inks that fade into white."""
     inks = [np.linspace(to_rgb(ink), (1, 1, 1), 13) for ink in ("black", style.colour(0))]
     colours = np.concatenate([colormaps["viridis"](np.linspace(0, 1, 230))[:, :3], *inks])
     image = Image.new("P", (1, 1))
@@ -120,7 +120,7 @@ def _palette() -> Image.Image:
 
 
 def film(records: Iterable[Record], y: str | None = None) -> Film:
-    """Of the first path on a domain among the records, or else of the cycle that is a branch's only point."""
+    """The film of the first path on a domain among the records, or else of the cycle that is a branch's only point."""
     records = list(records)
     moving: Sequence[tuple[PathRecord | PointRecord, Origin]] = [
         *((r, r.origin) for r in records if isinstance(r, PathRecord)),

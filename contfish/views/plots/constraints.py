@@ -56,7 +56,7 @@ def legend(origin: Origin) -> list[Artist]:
 
 
 def _entries(origin: Origin) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    """Those of a model under a rule hold no more."""
+    """A model's constraints. Under a rule it has none, since they hold no more."""
     table = {} if quantities.model_table(origin, "rules") else quantities.model_table(origin, "constraints")
     return ((name, entry if isinstance(entry, Mapping) else {"holds": entry}) for name, entry in table.items())
 

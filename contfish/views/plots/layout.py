@@ -63,7 +63,7 @@ class Picture:
         return width, rows * height + self.footer + LEGEND_ROW * math.ceil(len(self.legend) / self.legend_columns)
 
     def narrowed(self) -> Self:
-        """In one column, without the empty panels that fill its rows."""
+        """The picture in one column, without the empty panels that fill its rows."""
         return replace(self, panels=[panel for panel in self.panels if panel is not Axes.set_axis_off], narrow=True)
 
 

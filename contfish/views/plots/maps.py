@@ -51,7 +51,7 @@ def add_colour_bar(ax: Axes, colours: ScalarMappable, name: str) -> None:
 
 
 def draw_nodes(ax: Axes, tiling: Tiling, nodes: np.ndarray) -> None:
-    """Where the mesh has its unknowns. Those of a solid are seen from above."""
+    """Draw the places where the mesh has its unknowns. Those of a solid are seen from above."""
     size = float(np.clip(2e4 / len(nodes), 0.3, 9))
     ax.scatter(nodes[:, 0], nodes[:, 1], size, style.colour(0), linewidths=0, rasterized=len(nodes) > 5000)
     if tiling.dimension == 2:
@@ -87,7 +87,7 @@ class UnrolledShore:
         return [self.tiling.spread(samples)[..., stretch.samples] for stretch in self.stretches]
 
     def line(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """With NaN between the stretches."""
+        """The samples as one line, with NaN between the stretches."""
         across, up = (
             np.array([number for part in parts for number in (*part, np.nan)])
             for parts in (self.positions, self.pieces(samples))
@@ -123,7 +123,10 @@ def _letter(index: int) -> str:
 
 
 def _paint_area(ax: Axes, tiling: Tiling, scene: Scene, colours: ScalarMappable) -> Repaint:
-    """One collection holds all triangles, so that those in front hide those behind even where they have no value."""
+    """Paint a scene.
+
+    One collection holds all triangles, so that those in front hide those behind even where they have no value.
+    """
     corners = scene.points[scene.triangles].reshape(-1, 2)
     separate = Triangulation(corners[:, 0], corners[:, 1], np.arange(len(corners)).reshape(-1, 3))
     palette = colours.get_cmap().with_extremes(bad=_GROUND)

@@ -32,7 +32,7 @@ def names(records: Sequence[PathRecord | GridRecord]) -> list[str]:
 
 
 def picture(records: Sequence[Any], y: str | None = None, x: str | None = None, pen: Pen = PLAIN) -> Picture:
-    """For records of one kind and one model."""
+    """The picture of records of one kind and one model."""
     pictures: dict[str, Callable[..., Picture]] = {GridKind.HJB: _policies, GridKind.DENSITY: _densities}
     return pictures.get(records[0].kind, _fans)(records, y, x, pen)
 
@@ -107,7 +107,7 @@ def _mean_phases(records: Sequence[PathRecord], x: str, y: str, pen: Pen) -> Pic
 
 
 def _states(record: GridRecord, x: str | None) -> list[str]:
-    """With `x` first."""
+    """The model's states, with `x` first."""
     states = [*quantities.model_table(record.origin, "states")]
     if x is not None and x not in states:
         raise InputError(f"cannot plot against '{x}': this is a function of {' and '.join(states)}.")

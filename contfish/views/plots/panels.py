@@ -18,7 +18,10 @@ MOST_MAPS = 9
 
 
 def of_states(states: Sequence[SampledSolution], looks: Sequence[style.Style], name: str) -> list[Panel]:
-    """One state in every scene, or several with a map each. What lives on a plane shore is also drawn along it."""
+    """The panels for one state in every scene, or for several with a map each.
+
+    A plane shore's quantity is drawn along it.
+    """
     first = states[0]
     along: list[Panel] = [partial(_draw_along, states=states, looks=looks, name=name)] * first.is_along_shore(name)
     if len(states) == 1:

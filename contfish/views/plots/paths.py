@@ -125,7 +125,7 @@ def time_axis(
 
 
 def _moving(t: np.ndarray, samples: np.ndarray) -> tuple[float, float] | None:
-    """When samples leave their first value and when they settle at their last; None if they stand still."""
+    """The times when samples leave their first value and when they settle at their last; None if they stand still."""
     rows = samples.reshape(len(t), -1)
     rows = rows[:, np.isfinite(rows).any(axis=0)]  # where it lives
     finite = np.isfinite(rows).all(axis=1)

@@ -22,7 +22,7 @@ class Pen:
 
     @classmethod
     def on(cls, ax: Axes | None, color: Any = None, label: Any = None) -> Self:
-        """From the arguments of a `plot`."""
+        """The pen from the arguments of a `plot`."""
         if ax is not None and not isinstance(ax, Axes):
             raise InputError(f"ax: expected matplotlib's Axes, not {ax!r}. Give x, color and label by their names.")
         if color is not None and not is_color_like(color):
@@ -36,11 +36,11 @@ class Pen:
         return self.color is not None or self.label is not None
 
     def colour(self, index: int = 0) -> Any:
-        """That of one of the result's lines."""
+        """The colour of one of the result's lines."""
         return style.colour(self.first + (0 if self.label else index)) if self.color is None else self.color
 
     def identity(self, index: int, count: int) -> style.Style:
-        """As `style.identity`, for one of the result's `count` lines."""
+        """The style of one of the result's `count` lines, as in `style.identity`."""
         index, count = (0, 1) if self.label else (index, count)
         return style.identity(self.first + index, self.first + count) | {"color": self.colour(index)}
 

@@ -32,7 +32,7 @@ def picture(record: PortraitRecord, x: str | None = None, pen: Pen = PLAIN) -> P
 
 
 def _layers(record: PortraitRecord) -> Iterator[tuple[str, Curves, style.Style, bool]]:
-    """From the bottom up: each kind of curve with its name, its look, and whether it is an orbit."""
+    """Each kind of curve, from the bottom up, with its name, its look, and whether it is an orbit."""
     for name, ink, dashes in zip(record.names, (style.colour(2), style.colour(3)), ("--", ":"), strict=True):
         yield f"nullcline of {style.symbol(name)}", record.nullclines[name], {"color": ink, "linestyle": dashes}, False
     is_canonical = any(quantities.model_table(record.origin, key) for key in ("objective", "players"))

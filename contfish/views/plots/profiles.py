@@ -191,7 +191,7 @@ def _name(index: int, point: PointRecord) -> str:
 
 
 def _stability_key(points: Sequence[PointRecord], as_lines: bool) -> list[Line2D]:
-    """For points that cannot be told apart by colour."""
+    """The key to stability, for points that cannot be told apart by colour."""
     found = sorted({each for point in points if (each := stability(point))})
     if not as_lines:
         return [Line2D([], [], label=str(each), **style.dot_style(each, "black")) for each in found]

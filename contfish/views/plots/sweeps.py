@@ -99,7 +99,10 @@ def _cloud(table: Mapping[str, np.ndarray], y: str, x: str, pen: Pen) -> Picture
 
 
 def _band(found: Sequence[Sequence[BranchRecord | PathRecord]], y: str, x: str, pen: Pen) -> Picture:
-    """It is drawn where at least half of the cases have a value. A few of them show how far others reach."""
+    """The band of many cases' results.
+
+    It is drawn where at least half of the cases have a value. A few of them show how far others reach.
+    """
     curves = [draws.curve(each, y, x) for each in found]
     band = draws.band(curves, x)
     shown = np.where(2 * band["count"] >= len(curves), 1.0, np.nan)

@@ -62,7 +62,7 @@ def _legend(target: Mapping[str, Any]) -> str:
 def _axis(
     record: BranchRecord, points: Sequence[PointRecord], x: str | None
 ) -> tuple[str, Callable[[PointRecord], float]]:
-    """By default the start's one state that changes or, if there is no such one, its fraction."""
+    """The horizontal axis: by default the start's one state that changes or, if there is no such one, its fraction."""
     if x is not None:
         quantities.require(x, ["share", *points[0].values])
     states = quantities.model_table(record.origin, "states") if x is None else {x} & set(points[0].values)

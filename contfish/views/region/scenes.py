@@ -45,7 +45,7 @@ class Scene:
 
 
 def scenes(tiling: Tiling, samples: np.ndarray) -> list[Scene]:
-    """Those that show a quantity. A solid is seen from where most of it shows, and cut across z and across y."""
+    """The scenes that show a quantity. A solid is seen from where most of it shows, and cut across z and across y."""
     if tiling.dimension == 2:
         return [plane(tiling)]
     if not tiling.is_on_shore(samples):
@@ -120,7 +120,7 @@ def _cuts(cells: np.ndarray, above: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _squat(places: np.ndarray) -> np.ndarray:
-    """With the axes stretched that are too short to be seen."""
+    """The places, with the axes stretched that are too short to be seen."""
     sizes = np.ptp(places, axis=0)
     return places * np.maximum(1, sizes.max() / (SLENDEREST * sizes))
 

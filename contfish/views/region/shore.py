@@ -21,7 +21,7 @@ class ShoreSegment:
 
     @property
     def axis(self) -> int | None:
-        """The one that it runs along, if it does."""
+        """The axis that it runs along, if it does."""
         still = np.ptp(self.places, axis=0) <= 1e-9 * self.distances[-1]
         return int(still.argmin()) if still.any() else None
 

@@ -38,7 +38,7 @@ class Tiling:
         return samples.shape[-1] != len(self.places)
 
     def spread(self, samples: np.ndarray) -> np.ndarray:
-        """With a value for every place along the last axis, which is NaN where the quantity does not live."""
+        """The samples at every place along the last axis, with NaN where the quantity does not live."""
         if not self.is_on_shore(samples):
             return samples
         whole = np.full((*samples.shape[:-1], len(self.places)), np.nan)
@@ -46,7 +46,7 @@ class Tiling:
         return whole
 
     def mean(self, samples: np.ndarray) -> np.ndarray:
-        """Of each row's piecewise linear interpolant, over where it lives. That is good enough to draw."""
+        """The mean of each row's piecewise linear interpolant, over where it lives. That is good enough to draw."""
         whole, simplices = self.spread(samples), self.facets if self.is_on_shore(samples) else self.cells
         simplices = simplices[np.isfinite(whole[0])[simplices].all(axis=1)]
         sides = self.places[simplices[:, 1:]] - self.places[simplices[:, :1]]

@@ -193,7 +193,7 @@ def _path(record: PathRecord, best: str | None) -> Data:
 
 
 def _drawn(t: np.ndarray, samples: np.ndarray, origin: Origin) -> tuple[np.ndarray, np.ndarray]:
-    """In years, as steps."""
+    """The line that is drawn through samples. In years it has steps."""
     return (t.repeat(2)[1:], samples.repeat(2)[:-1]) if quantities.is_discrete(origin) else (t, samples)
 
 

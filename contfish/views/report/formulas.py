@@ -17,7 +17,7 @@ _WIDEST = {"phone": 340, "tablet": 600, "desktop": 1050}
 
 
 class FormulaLine(NamedTuple):
-    """With a remark alone, it is a heading."""
+    """A line of a model's statement. With a remark alone, it is a heading."""
 
     latex: str = ""
     text: str = ""
@@ -47,12 +47,12 @@ def address(content: bytes, format: str) -> str:
 
 
 def _width(svg: bytes) -> float:
-    """In points."""
+    """The width of a picture, in points."""
     return float(ElementTree.fromstring(svg).attrib["width"].removesuffix("pt"))
 
 
 def _typeset(latex: str) -> bytes | None:
-    """None for what matplotlib's part of TeX cannot set."""
+    """A formula as SVG, or None for what matplotlib's part of TeX cannot set."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.mathtext import math_to_image
 

@@ -142,13 +142,13 @@ def _figure(group: Sequence[Record], census: Census | None = None) -> str:
 
 
 def _remembering(census: Census) -> Census:
-    """For one picture that is drawn twice, a search is made once."""
+    """The census with a memory, so that a picture that is drawn twice makes each search once."""
     once = cache(lambda origin, parameters, effort: census(origin, dict(parameters), effort))
     return lambda origin, parameters, effort: once(origin, tuple(parameters.items()), effort)
 
 
 def _pictures(records: Sequence[Record], census: Census | None) -> Iterator[str]:
-    """Of what the diagrams do not show: regions, the paths of each run, policies, sweeps and the like."""
+    """Pictures of what the diagrams do not show: regions, the paths of each run, policies, sweeps and the like."""
     groups: dict[tuple[str, str, str], list[Record]] = {}
     tied = of_skiba_points(records)
     for record in sorted(records, key=lambda record: record.label in tied):

@@ -43,7 +43,7 @@ def method(run: Sequence[Record]) -> RenderableType:
 
 
 def _printable(text: str) -> str:
-    """Without the control characters that a terminal would obey."""
+    """The text without the control characters that a terminal would obey."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 

@@ -12,7 +12,7 @@ _CLASSES = {"yellow": "warning", "dim": "origin"}
 
 
 def as_html(blocks: Iterable[RenderableType], headed: bool = False) -> str:
-    """If `headed`, each cell of a table carries its column's heading, for a screen that is too narrow for columns."""
+    """The blocks as HTML. If `headed`, each cell carries its column's heading, for a screen too narrow for columns."""
     return "\n".join(filter(None, (_element(block, headed) for block in blocks)))
 
 

@@ -45,7 +45,7 @@ def results(
 
 
 def leading(records: Sequence[Record]) -> list[Record]:
-    """In the order of their runs, without the cases of a sweep among them, or the sweeps that were resumed."""
+    """The records in the order of their runs, without a sweep's cases, or the sweeps that were resumed."""
     latest = {record.origin.settings["plan"]: record for record in records if record.kind == BranchKind.SWEEP}
     others = [r for r in records if r.kind != BranchKind.SWEEP and not (latest and "case" in r.origin.settings)]
     kept = [*others, *latest.values()]

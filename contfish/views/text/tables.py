@@ -327,7 +327,7 @@ def _path_remarks(label: str, record: PathRecord, best: PathRecord | None) -> It
 
 
 def listed_switches(rows: Sequence[tuple[float, str]], axis: str) -> str:
-    """As "to its min at t = 2.5, off its bound at t = 4." """
+    """Switches in words, such as `to its min at t = 2.5, off its bound at t = 4.`"""
     return ", ".join(f"{_REGIMES[regime]} at {axis} = {where:.7g}" for where, regime in rows[:_LISTED]) + _ending(rows)
 
 
