@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.discrete.periodic_points import PeriodicPointProblem, offshoots
-from contfish.periodic.search import Families, Store
+from contfish.periodic.families.search import Families, Store
 from contfish.records import End, PointKind, PointRecord
 
 DOUBLING = PointKind.PERIOD_DOUBLING

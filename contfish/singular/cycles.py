@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from contfish.model.layout import REGULARIZATION
-from contfish.periodic.forced import MeanStates, Resolved, forced_cycles, resolved
+from contfish.periodic.families.forced import MeanStates, Resolved, forced_cycles, resolved
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.signals import Signals
 from contfish.periodic.system import CycleSettings

@@ -3,7 +3,7 @@
 import pytest
 
 import contfish as cf
-from contfish.periodic import forced
+from contfish.periodic.families import forced
 
 
 @pytest.mark.parametrize(("parameter", "searches"), [("A", 1), ("c", 4)])

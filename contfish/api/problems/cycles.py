@@ -56,7 +56,7 @@ def flow_of(source: Source, settings: CycleSettings) -> VectorField:
     name = settings.parameter
     if isinstance(source, Equations):
         return EquationsFlow(EquationsProblem(source, name), source.parameters[name])
-    from contfish.periodic.forced import check_periodic
+    from contfish.periodic.families.forced import check_periodic
     from contfish.periodic.models import ModelFlow
     from contfish.steady import problem as spatial
     from contfish.steady.conserved.totals import totals_of

@@ -20,7 +20,7 @@ def is_linear(source: Source) -> bool:
 
 
 def smoothed_problem(source: Source, settings: CycleSettings) -> CycleProblem:
-    from contfish.periodic.forced import check_periodic
+    from contfish.periodic.families.forced import check_periodic
     from contfish.singular.cycles import FAINT, MESH_TOLERANCE, SmoothedFlow
     from contfish.space.meshing import first_space
     from contfish.steady.problem import ModelProblem, Settings

@@ -8,7 +8,7 @@ import numpy as np
 
 from contfish.control.targets.cycle import fixed, flow_on, stored_orbit
 from contfish.errors import ComputationError
-from contfish.periodic.forced import check_periodic, forced_cycles, resolved
+from contfish.periodic.families.forced import check_periodic, forced_cycles, resolved
 from contfish.records import PointKind, PointRecord
 from contfish.space.discretization import Discretization
 from contfish.steady.states import same_state

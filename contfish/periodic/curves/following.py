@@ -17,9 +17,9 @@ from contfish.errors import InputError
 from contfish.periodic.curves.augmented import FOLD
 from contfish.periodic.curves.origins import BIRTHPLACES, Birthplaces, as_cycle, birth_at
 from contfish.periodic.curves.problem import TOUCHED, CycleCurve, resonance_at
-from contfish.periodic.families import STEPS
+from contfish.periodic.families.offshoots import DOUBLING, halves
+from contfish.periodic.families.tracing import STEPS
 from contfish.periodic.flow import LARGEST_DENSE, VectorField
-from contfish.periodic.offshoots import DOUBLING, halves
 from contfish.periodic.problem import CycleProblem
 from contfish.records import End, PointKind, PointRecord
 

@@ -15,9 +15,9 @@ from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.errors import ComputationError
 from contfish.linear.eigenvalues import eigenvectors
-from contfish.periodic.births import Birth
 from contfish.periodic.curves.augmented import FOLD, TORUS
 from contfish.periodic.endings import Hopf, lingers
+from contfish.periodic.families.births import Birth
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.problem import CycleProblem
 from contfish.records import PointKind, PointRecord

@@ -20,7 +20,7 @@ from contfish.periodic.curves.augmented import (
 )
 from contfish.periodic.curves.origins import Birthplaces
 from contfish.periodic.endings import lingers
-from contfish.periodic.offshoots import DOUBLING
+from contfish.periodic.families.offshoots import DOUBLING
 from contfish.periodic.problem import FAR, REAL, CycleProblem
 from contfish.records import End, PointKind, PointRecord
 

@@ -9,10 +9,10 @@ from contfish.api.inputs.model import Model
 from contfish.api.problems.simulations import setup_of
 from contfish.api.results.paths import Path
 from contfish.errors import ComputationError, InputError
+from contfish.periodic.families.forced import Resolved
+from contfish.periodic.families.recurrence import attractor
 from contfish.periodic.flow import VectorField
-from contfish.periodic.forced import Resolved
 from contfish.periodic.models import ModelFlow
-from contfish.periodic.recurrence import attractor
 from contfish.periodic.system import CycleSettings
 from contfish.simulation.convergence import single_run
 

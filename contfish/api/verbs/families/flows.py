@@ -23,9 +23,10 @@ from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Traced
 from contfish.continuation.newton import damped_newton
 from contfish.errors import ComputationError, InputError
-from contfish.periodic import families, offshoots
+from contfish.periodic.families import offshoots
+from contfish.periodic.families import tracing as families
+from contfish.periodic.families.search import CycleFamilies, Families
 from contfish.periodic.problem import CycleProblem
-from contfish.periodic.search import CycleFamilies, Families
 from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
 from contfish.steady.base import SteadyProblem
 
@@ -203,7 +204,7 @@ class FamilySearch(FamilyStart[CycleFamilies]):
         self.notes += failures
 
     def _under_forcing(self) -> None:
-        from contfish.periodic.forced import MeanStates, forced_cycles
+        from contfish.periodic.families.forced import MeanStates, forced_cycles
         from contfish.periodic.models import ModelFlow
         from contfish.singular.cycles import unregularized_cycles
 

@@ -19,7 +19,7 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.layout import TIME
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.crossings import landed
-from contfish.periodic.families import solutions_at
+from contfish.periodic.families.tracing import solutions_at
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.problem import CycleProblem

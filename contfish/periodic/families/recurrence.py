@@ -11,8 +11,8 @@ from contfish.linear.eigenvalues import Tracker
 from contfish.linear.matrices import as_matrix
 from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.crossings import Crossings
+from contfish.periodic.families.forced import NoCycle, Resolved, cycle_near, resolved
 from contfish.periodic.flow import VectorField
-from contfish.periodic.forced import NoCycle, Resolved, cycle_near, resolved
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.system import CycleSettings
 from contfish.periodic.timemesh import PeriodMesh

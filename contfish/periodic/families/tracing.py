@@ -15,10 +15,10 @@ from contfish.continuation.scales import field_sizes
 from contfish.continuation.stepping import StepControl
 from contfish.continuation.system import Node, Place
 from contfish.errors import ComputationError
-from contfish.periodic.births import Birth
 from contfish.periodic.endings import hopf_near
+from contfish.periodic.families.births import Birth
+from contfish.periodic.families.offshoots import DOUBLING, doubles, halves
 from contfish.periodic.flow import VectorField
-from contfish.periodic.offshoots import DOUBLING, doubles, halves
 from contfish.periodic.problem import CycleProblem
 from contfish.records import End, PointKind, PointRecord
 

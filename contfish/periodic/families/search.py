@@ -7,9 +7,10 @@ import numpy as np
 
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, trace_through
-from contfish.periodic import families, offshoots
-from contfish.periodic.births import Birth
 from contfish.periodic.endings import hopf_near
+from contfish.periodic.families import offshoots
+from contfish.periodic.families import tracing as families
+from contfish.periodic.families.births import Birth
 from contfish.periodic.flow import VectorField
 from contfish.periodic.problem import CycleProblem
 from contfish.records import BranchRecord, End, PointRecord
@@ -59,7 +60,7 @@ class CycleFamilies(Families):
         self.problem = problem
 
     def add_through(self, cycle: Cycle) -> None:
-        from contfish.periodic.forced import lies_on  # it imports the kernels, which Equations do without
+        from contfish.periodic.families.forced import lies_on  # it imports the kernels, which Equations do without
 
         problem, x, record = cycle
         if not any(lies_on(problem, record, branch.points) for branch in self.branches):
