@@ -11,8 +11,8 @@ from contfish.constrained.slacks import Gauge
 from contfish.control.direct.inequalities import is_on_controls, multiplier
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import Optimum
-from contfish.control.rival import Rival
-from contfish.control.task import Task
+from contfish.control.paths.task import Task
+from contfish.control.rival.search import Rival
 from contfish.errors import InputError
 from contfish.model import layout
 from contfish.model.expressions.evaluation import evaluate

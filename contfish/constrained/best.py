@@ -7,9 +7,9 @@ import numpy as np
 
 from contfish.constrained import admissibility
 from contfish.constrained.paths import Say, spatial_paths
-from contfish.control.rival import Rival
-from contfish.control.task import Task
-from contfish.control.verdict import without_targets
+from contfish.control.best.verdict import without_targets
+from contfish.control.paths.task import Task
+from contfish.control.rival.search import Rival
 from contfish.model.specification import Specification
 from contfish.records import PathKind, PathRecord, PointRecord
 

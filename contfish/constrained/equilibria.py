@@ -12,8 +12,8 @@ from contfish.control.finite.guesses import at_start
 from contfish.control.games.verdict import with_responses
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost
+from contfish.control.paths.task import Task
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
-from contfish.control.task import Task
 from contfish.model.specification import Specification
 from contfish.records import PathRecord, PointRecord
 from contfish.space.error.resolution import stored_mesh

@@ -17,7 +17,6 @@ from contfish.constrained.penalties import ACCURACY, PROBE, PenalizedPath, penal
 from contfish.constrained.rewriting import Restriction, restricted, restrictions
 from contfish.constrained.slacks import Gauge
 from contfish.continuation.scales import field_sizes
-from contfish.control import seeding
 from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
 from contfish.control.direct.bounds import in_the_way
@@ -34,9 +33,10 @@ from contfish.control.paths.finite import FiniteHorizonTrajectory
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.system import Trajectory
-from contfish.control.rival import Rival
+from contfish.control.paths.task import Task
+from contfish.control.rival import seeding
+from contfish.control.rival.search import Rival
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
-from contfish.control.task import Task
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Name, Number
 from contfish.model.layout import TIME

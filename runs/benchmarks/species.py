@@ -20,7 +20,7 @@ import contfish as cf
 from contfish.api.verbs.best.horizons import posed
 from contfish.control.direct.search import DirectSearch
 from contfish.control.finite import search, solving
-from contfish.control.rival import Rival
+from contfish.control.rival.search import Rival
 
 DISCOUNT, HORIZON = 0.05, 10.0
 KEYS = ("r", "k", "p", "q", "c", "a", "initial", "final")

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 
 import contfish as cf
 from contfish.cli import main
-from contfish.control import verdict
 from contfish.control.arcs.conditions import Unresolved
+from contfish.control.best import verdict
 
 slow = pytest.mark.slow
 

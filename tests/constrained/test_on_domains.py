@@ -5,7 +5,7 @@ import pytest
 
 import contfish as cf
 from contfish.api.verbs.best.horizons import posed
-from contfish.control.rival import Rival
+from contfish.control.rival.search import Rival
 
 pytestmark = pytest.mark.slow
 

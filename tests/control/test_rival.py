@@ -8,8 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import contfish as cf
-from contfish.control import verdict
-from contfish.control.best import search
+from contfish.control.best import search, verdict
 from contfish.control.finite import best as finite
 from contfish.records.checks import checks
 

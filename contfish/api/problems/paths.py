@@ -8,7 +8,7 @@ from contfish.api.inputs.model import Model
 from contfish.api.inputs.times import Times, times_setting
 from contfish.api.problems.steady import discretized
 from contfish.control.best.task import TargetTask
-from contfish.control.task import Task
+from contfish.control.paths.task import Task
 from contfish.errors import InputError
 from contfish.progress import ProgressStep
 from contfish.records import PathKind, PathRecord, PointRecord

@@ -18,7 +18,7 @@ from contfish.control.direct.meshes import shortfalls
 from contfish.control.direct.search import Optimum
 from contfish.control.direct.thresholds import thresholds
 from contfish.control.infinite.paths import shortcomings
-from contfish.control.switches import as_arrays
+from contfish.control.paths.switches import as_arrays
 from contfish.model import layout
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.specification import DOMAIN

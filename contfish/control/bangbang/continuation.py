@@ -16,8 +16,8 @@ from contfish.control.infinite.accuracy import smooth, with_switches
 from contfish.control.paths.finite import FiniteHorizonSystem
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, fits, near
+from contfish.control.paths.switches import switches
 from contfish.control.paths.system import PathSystem, Trajectory
-from contfish.control.switches import switches
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.layout import REGULARIZATION
 from contfish.space.outputs.quantities import Quantities

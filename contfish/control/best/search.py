@@ -30,10 +30,10 @@ from contfish.control.infinite.paths import recorded_to_target
 from contfish.control.infinite.routes import BEYOND, COARSE_VALUE, MOST_WAYPOINTS, alike, scaled_starts, states_of
 from contfish.control.infinite.spiral import spiral
 from contfish.control.paths.system import Trajectory
-from contfish.control.rival import Rival
-from contfish.control.seeding import distance_of_end, end_of, member_near_end, path_to
+from contfish.control.paths.work import Budget, within
+from contfish.control.rival.search import Rival
+from contfish.control.rival.seeding import distance_of_end, end_of, member_near_end, path_to
 from contfish.control.targets.saddle import Target, Unsteerable
-from contfish.control.work import Budget, within
 from contfish.errors import ComputationError
 from contfish.model.layout import REGULARIZATION
 from contfish.records import PathRecord, PointRecord

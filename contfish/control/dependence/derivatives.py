@@ -17,8 +17,8 @@ from contfish.control.dependence.restoring import Start, at_parameters
 from contfish.control.infinite.accuracy import with_switches
 from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTrajectory, tied_system
 from contfish.control.paths.remeshing import Lost, fits, solved_on
+from contfish.control.paths.switches import switches
 from contfish.control.paths.system import PathSystem, Trajectory
-from contfish.control.switches import switches
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.layout import REGULARIZATION
 from contfish.space.outputs.quantities import Quantities

@@ -8,7 +8,7 @@ from contfish.control.direct.candidate import INSIDE, Candidate
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.inequalities import SLACK_POINTS, SLACK_WEIGHTS, multiplier, runs
 from contfish.control.direct.search import Optimum
-from contfish.control.switches import as_arrays
+from contfish.control.paths.switches import as_arrays
 from contfish.model import layout
 from contfish.records import PathRecord
 from contfish.records.path import OFF, ON, TOUCH
@@ -109,7 +109,7 @@ def _times(candidate: Candidate, last: int) -> np.ndarray:
 
 
 def _switches(candidate: Candidate, last: int) -> dict[str, np.ndarray]:
-    """As `control.switches` gives them. A single cell between two regimes is the switch from one to the other."""
+    """As `control.paths.switches` gives them. A single cell between two regimes is the switch from one to the other."""
     problem, breaks, found = candidate.chart.problem, candidate.mesh.breaks, {}
     for variable, w in zip(problem.variables, candidate.w[:last].T, strict=True) if len(problem.modes) == 1 else ():
         control = problem.spec.controls[variable.name]

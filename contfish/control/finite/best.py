@@ -8,9 +8,9 @@ from contfish.control.finite.descent import descend
 from contfish.control.finite.exhaustion import ends_of, with_exhaustion
 from contfish.control.finite.search import Say, soft_paths
 from contfish.control.finite.solving import SolvedPath, coarse_problem, ranked_paths
-from contfish.control.rival import Rival
-from contfish.control.task import Task
-from contfish.control.work import Budget, within
+from contfish.control.paths.task import Task
+from contfish.control.paths.work import Budget, within
+from contfish.control.rival.search import Rival
 from contfish.records import PathRecord
 
 _WORK = 800_000  # in the units of `Budget`

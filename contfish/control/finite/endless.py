@@ -18,8 +18,8 @@ from contfish.control.direct.meshes import shortfalls
 from contfish.control.finite.solving import horizon_record
 from contfish.control.paths.finite import FiniteHorizonTrajectory, tied_system
 from contfish.control.paths.remeshing import Lost, solved_on
-from contfish.control.seeding import ACCURACY, unknowns
-from contfish.control.task import Task
+from contfish.control.paths.task import Task
+from contfish.control.rival.seeding import ACCURACY, unknowns
 from contfish.records import PathRecord
 
 _UNEVEN = 0.05  # of the rest of the value: what a coarse mesh, and an end that is tied to means, may miss of it

@@ -17,7 +17,7 @@ from contfish.control.infinite.accuracy import smooth
 from contfish.control.paths.finite import RIGID, FiniteHorizonSystem, FiniteHorizonTrajectory
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, solved_on
-from contfish.control.seeding import unknowns
+from contfish.control.rival.seeding import unknowns
 from contfish.space.outputs.quantities import Quantities
 
 Say = Callable[[str], None]

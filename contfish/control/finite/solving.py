@@ -17,7 +17,7 @@ from contfish.control.infinite.paths import recorded
 from contfish.control.paths.finite import FiniteHorizonTrajectory
 from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, solved_on
-from contfish.control.task import Task
+from contfish.control.paths.task import Task
 from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.records.checks import optimality

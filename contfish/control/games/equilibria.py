@@ -8,8 +8,8 @@ from contfish.control.best.search import BestPathSearch
 from contfish.control.best.task import TargetTask
 from contfish.control.games.horizons import limit_path, to_horizon
 from contfish.control.games.verdict import is_refuted, with_responses
-from contfish.control.task import Task
-from contfish.control.work import Budget, within
+from contfish.control.paths.task import Task
+from contfish.control.paths.work import Budget, within
 from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.space.discretization import Discretization

@@ -13,7 +13,7 @@ from contfish.control.finite.exhaustion import with_exhaustion
 from contfish.control.finite.search import Say, soft_paths
 from contfish.control.finite.solving import SolvedPath, coarse_problem, ranked_paths
 from contfish.control.infinite.paths import shortcomings
-from contfish.control.task import Task
+from contfish.control.paths.task import Task
 from contfish.errors import ComputationError
 from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord

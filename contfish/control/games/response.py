@@ -12,11 +12,11 @@ import numpy as np
 
 from contfish.bvp.mesh import COEFFICIENTS
 from contfish.canonical.agents import Agent, agents, bound_players, bound_states, moved_states
-from contfish.control.coarse_space import coarse_space
 from contfish.control.direct.cubature import QuadraturePoint
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import DirectSearch
 from contfish.control.direct.symbols import Symbol
+from contfish.control.rival.coarse_space import coarse_space
 from contfish.model import layout
 from contfish.model.expressions.rewriting import ZERO, replaced
 from contfish.model.expressions.tree import Expression, Name, names

@@ -8,8 +8,8 @@ from contfish.control.infinite.homotopy import lengthened
 from contfish.control.infinite.samples import difference, is_smooth
 from contfish.control.infinite.spatial import has_fronts, resolved_in_space, with_fronts
 from contfish.control.paths.remeshing import Lost, fits, solved_on
+from contfish.control.paths.switches import aligned, switches
 from contfish.control.paths.system import Trajectory
-from contfish.control.switches import aligned, switches
 
 _ROUNDS = 14  # of refinement
 _SHARPEST = 1e-7  # the least tolerance for profiles

@@ -6,8 +6,8 @@ import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.infinite.accuracy import Accurate
+from contfish.control.paths.switches import as_arrays
 from contfish.control.paths.system import Trajectory
-from contfish.control.switches import as_arrays
 from contfish.control.targets.continuum import Member
 from contfish.control.targets.cycle import Cycle
 from contfish.records import PathRecord, PointRecord

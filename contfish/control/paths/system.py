@@ -15,8 +15,8 @@ from contfish.bvp.mesh import FIRST, LAST, TimeMesh
 from contfish.bvp.sweep import Blocks
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Residual
+from contfish.control.paths.work import spend
 from contfish.control.targets.saddle import Target
-from contfish.control.work import spend
 from contfish.space.discretization import Discretization
 from contfish.space.initial import Initial
 from contfish.space.outputs.accounts import discounts, earnings, value_measures

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contfish.control.best.task import TargetTask
+from contfish.control.best.verdict import path_of
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import COARSE, DirectSearch, Optimum
 from contfish.control.infinite.routes import states_of
-from contfish.control.rival import Rival
-from contfish.control.seeding import distance_of_end, last_states
+from contfish.control.rival.search import Rival
+from contfish.control.rival.seeding import distance_of_end, last_states
 from contfish.control.skiba.family import GRID, Destination, PathFamily, uncovered
 from contfish.control.skiba.line import StartLine
-from contfish.control.verdict import path_of
 from contfish.records import PathRecord, PointRecord
 from contfish.space.initial import Initial
 

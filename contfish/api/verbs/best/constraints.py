@@ -14,8 +14,8 @@ from contfish.api.verbs.best.rivals import rival_of, stored
 from contfish.api.verbs.best.targets import compared_to_targets, request, stored_saddles
 from contfish.constrained import admissibility
 from contfish.constrained.best import if_none_binds, where_they_bind
-from contfish.control.rival import Rival
-from contfish.control.task import Task
+from contfish.control.paths.task import Task
+from contfish.control.rival.search import Rival
 from contfish.errors import ComputationError, InputError
 from contfish.model.specification import Specification
 from contfish.records import PathKind, PathRecord, PointRecord

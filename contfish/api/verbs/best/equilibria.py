@@ -12,7 +12,7 @@ from contfish.constrained.admissibility import check_ends
 from contfish.constrained.equilibria import penalized_paths
 from contfish.control.games.equilibria import finite_equilibria, infinite_equilibria, why_no_target
 from contfish.control.games.verdict import ranked
-from contfish.control.task import Task
+from contfish.control.paths.task import Task
 from contfish.errors import InputError
 from contfish.records import PathRecord, PointRecord
 

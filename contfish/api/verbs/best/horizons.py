@@ -8,10 +8,10 @@ from contfish.api.problems.paths import TOLERANCE
 from contfish.api.problems.stored_paths import space_for
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.verbs.best.rivals import keeping_on_failure, rival_of, stored
+from contfish.control.best.verdict import decided
 from contfish.control.finite import best
-from contfish.control.rival import Rival
-from contfish.control.task import Task
-from contfish.control.verdict import decided
+from contfish.control.paths.task import Task
+from contfish.control.rival.search import Rival
 from contfish.errors import ComputationError, InputError
 from contfish.records import PathKind, PathRecord
 

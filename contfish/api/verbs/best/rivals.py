@@ -7,8 +7,8 @@ import numpy as np
 
 from contfish.api.inputs.model import Model
 from contfish.api.recording import Recorder
-from contfish.control.rival import Rival
-from contfish.control.task import Task
+from contfish.control.paths.task import Task
+from contfish.control.rival.search import Rival
 from contfish.errors import ComputationError, InputError
 from contfish.records import PathRecord
 from contfish.records.checks import optimality

@@ -17,9 +17,9 @@ from contfish.api.verbs.best.saddle_cycles import saddle_cycles
 from contfish.constrained.states import unbound_states
 from contfish.constrained.steady import ConstrainedProblem
 from contfish.control.best.search import BestPathSearch, worth_seeking
-from contfish.control.rival import Rival
+from contfish.control.best.verdict import decided
+from contfish.control.rival.search import Rival
 from contfish.control.targets.choice import unfit
-from contfish.control.verdict import decided
 from contfish.errors import ComputationError, InputError
 from contfish.records import BranchKind, BranchRecord, PathRecord, PointRecord
 from contfish.records.checks import optimality

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.control.direct.search import Optimum
-from contfish.control.seeding import unknowns
-from contfish.control.task import Task
+from contfish.control.paths.task import Task
+from contfish.control.rival.seeding import unknowns
 from contfish.errors import ComputationError, InputError
 from contfish.model.layout import TIME
 from contfish.records import PathRecord

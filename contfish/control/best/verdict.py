@@ -8,6 +8,7 @@ import numpy as np
 
 from contfish.control.arcs.conditions import Unresolved
 from contfish.control.arcs.report import arc_path
+from contfish.control.best.shares import with_player_values
 from contfish.control.checks.maximum import Columns, hamiltonian
 from contfish.control.direct import report
 from contfish.control.direct.contacts import SIDES, Contact
@@ -15,12 +16,11 @@ from contfish.control.direct.fate import Fate
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import DirectSearch, Optimum
 from contfish.control.finite.endless import endless
-from contfish.control.games.shares import with_player_values
 from contfish.control.infinite.paths import shortcomings
-from contfish.control.rival import Rival
-from contfish.control.simulated import simulated_record
-from contfish.control.task import Task
-from contfish.control.work import Budget, within
+from contfish.control.paths.task import Task
+from contfish.control.paths.work import Budget, within
+from contfish.control.rival.search import Rival
+from contfish.control.rival.simulated import simulated_record
 from contfish.model.specification import DOMAIN
 from contfish.records import PathRecord
 from contfish.records.checks import checks, optimality

@@ -10,15 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.control import seeding
 from contfish.control.checks.maximum import Valley, valleys
-from contfish.control.coarse_space import coarse_space
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.local import PLAIN, Mode
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import ALIKE, DirectSearch, Optimum
-from contfish.control.task import Task
+from contfish.control.paths.task import Task
+from contfish.control.rival import seeding
+from contfish.control.rival.coarse_space import coarse_space
 from contfish.records import PathRecord
 from contfish.space.error.resolution import stored_mesh
 from contfish.steady.problem import is_derived
