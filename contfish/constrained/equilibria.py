@@ -10,7 +10,7 @@ from contfish.constrained.slacks import Gauge
 from contfish.continuation.scales import field_sizes
 from contfish.control.finite.guesses import at_start
 from contfish.control.games.verdict import with_responses
-from contfish.control.paths.horizon import FiniteHorizon
+from contfish.control.paths.finite import FiniteHorizon
 from contfish.control.paths.remeshing import Lost
 from contfish.control.paths.task import Task
 from contfish.control.targets.saddle import NoSaddle, Unsteerable

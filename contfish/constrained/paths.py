@@ -29,8 +29,7 @@ from contfish.control.infinite.accuracy import Accurate, smooth
 from contfish.control.infinite.coarse import coarse_targets, working_space
 from contfish.control.infinite.homotopy import StartHomotopy, resting
 from contfish.control.infinite.paths import recorded
-from contfish.control.paths.finite import FiniteHorizonTrajectory
-from contfish.control.paths.horizon import FiniteHorizon
+from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.system import Trajectory
 from contfish.control.paths.task import Task

@@ -1,16 +1,13 @@
 """A path under one set of penalties: its breaches, and its value without them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from contfish.bvp.mesh import TimeMesh
 from contfish.constrained.rewriting import Restriction
 from contfish.constrained.slacks import Gauge
-from contfish.control.paths.finite import FiniteHorizonSystem
-from contfish.control.paths.horizon import FiniteHorizon
 from contfish.control.paths.remeshing import solved_in, solved_on
 from contfish.control.paths.system import Trajectory
 from contfish.space.parameters import with_values
@@ -69,13 +66,11 @@ class PenalizedPath:
 
 def solved_with(path: Trajectory, values: Mapping[str, float], accuracy: float = ACCURACY) -> Trajectory:
     """The same path at other values of the parameters that were added here."""
-    system = path.system
-    space = with_values(system.target.space, values)
-    if not isinstance(system, FiniteHorizonSystem):
-        return solved_in(path, system.in_space(space), accuracy)
-    end = FiniteHorizon(space.at({}), system.target.initial)
-    system = replace(system, target=end, mesh=TimeMesh(system.mesh.breaks * end.horizon / system.mesh.horizon))
-    return solved_on(system.path(path.u), accuracy)
+    old = path.system.target
+    system = path.system.in_space(with_values(old.space, values))
+    if system.mesh.elements != path.system.mesh.elements:
+        return solved_in(path, system, accuracy)
+    return solved_on(system.path(system.target.carried(path.rows, old).ravel()), accuracy)  # it stretches with its mesh
 
 
 def penalty_error(stages: Sequence[PenalizedPath]) -> float:

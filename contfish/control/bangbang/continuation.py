@@ -13,8 +13,7 @@ import numpy as np
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.bangbang.extrapolation import INSTANT, Switches
 from contfish.control.infinite.accuracy import smooth, with_switches
-from contfish.control.paths.finite import FiniteHorizonSystem
-from contfish.control.paths.horizon import FiniteHorizon
+from contfish.control.paths.finite import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, fits, near
 from contfish.control.paths.switches import switches
 from contfish.control.paths.system import PathSystem, Trajectory
@@ -70,7 +69,7 @@ class Rung:
         )
         change = -factors.solve(steeper.residual(u, 1.0) - residual)
         nudged, breaks = steeper.path(u + change), system.mesh.breaks
-        anchors = system.target.anchors if isinstance(system, FiniteHorizonSystem) else breaks[[0, -1]]
+        anchors = system.target.anchors if isinstance(system.target, FiniteHorizon) else breaks[[0, -1]]
         moved = switches(steeper.target.galerkin, nudged.at, system.mesh)
         moves = _orderly(breaks, _with_ramps(breaks, anchors, self.switches, moved))
         moves = moves + _orderly(breaks, _with_impulses(self.path, nudged) * ~np.isin(breaks, anchors) * (moves == 0))
@@ -170,12 +169,9 @@ def _scaled_epsilon(system: PathSystem, factor: float) -> PathSystem:
     space = with_values(
         system.target.space, {REGULARIZATION: factor * system.target.galerkin.parameters[REGULARIZATION]}
     )
-    if isinstance(system, FiniteHorizonSystem):
-        return replace(system, target=FiniteHorizon(space.at({}), system.target.initial))
     return system.in_space(space)
 
 
 def _moved(system: PathSystem, moves: np.ndarray) -> PathSystem:
-    """On as many elements as before, however close a break comes to an anchor."""
-    mesh = TimeMesh(system.mesh.breaks + moves)
-    return replace(system, mesh=mesh) if isinstance(system, FiniteHorizonSystem) else system.on(mesh)
+    """The system with its breaks moved. It keeps them all, however close one comes to an anchor."""
+    return replace(system, mesh=TimeMesh(system.mesh.breaks + moves))

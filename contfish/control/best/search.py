@@ -29,11 +29,11 @@ from contfish.control.infinite.homotopy import (
 from contfish.control.infinite.paths import recorded_to_target
 from contfish.control.infinite.routes import BEYOND, COARSE_VALUE, MOST_WAYPOINTS, alike, scaled_starts, states_of
 from contfish.control.infinite.spiral import spiral
-from contfish.control.paths.system import Trajectory
 from contfish.control.paths.work import Budget, within
 from contfish.control.rival.search import Rival
 from contfish.control.rival.seeding import distance_of_end, end_of, member_near_end, path_to
-from contfish.control.targets.saddle import Target, Unsteerable
+from contfish.control.targets.saddle import Unsteerable
+from contfish.control.targets.target import Target, TargetTrajectory
 from contfish.errors import ComputationError
 from contfish.model.layout import REGULARIZATION
 from contfish.records import PathRecord, PointRecord
@@ -170,10 +170,10 @@ class _TargetSearch:
         """A generous guess at the value of a path that the straight line fell short of; minus that of a cost."""
         self._furthest, self._report = 0.0, task.report
         self._target = _first_target(task)
-        self._seen: list[Trajectory] = []
+        self._seen: list[TargetTrajectory] = []
         self._seeds: list[Optimum] = []
         self._passed: list[PointRecord] = []
-        self._from_states: dict[PointRecord, Trajectory | None] = {}
+        self._from_states: dict[PointRecord, TargetTrajectory | None] = {}
         self._tried: set[tuple[PointRecord, Patience]] = set()
 
     def seeded(self, rival: Rival, optima: Sequence[Optimum]) -> Iterator[PathRecord]:
@@ -220,7 +220,7 @@ class _TargetSearch:
         for start in scaled_starts(self.task.initial, self.task.space) if self._target else ():
             yield from self._on_from(leap(self._resting(start)) or self._moved_to(start, THOROUGH))
 
-    def from_state(self, state: PointRecord, patience: Patience | None) -> Trajectory | None:
+    def from_state(self, state: PointRecord, patience: Patience | None) -> TargetTrajectory | None:
         """A coarse path from another target. Without any patience, only a leap is tried."""
         known, start = self._from_states, states_of(state, self.task.space)
         if state not in known:
@@ -230,7 +230,7 @@ class _TargetSearch:
             known[state] = self._moved_to(start, patience)
         return known[state]
 
-    def beats(self, path: Trajectory, state: PointRecord) -> bool:
+    def beats(self, path: TargetTrajectory, state: PointRecord) -> bool:
         """Whether this path from another steady state is better than staying there."""
         task, galerkin = self.task, path.system.target.galerkin
         if galerkin.discount == 0:
@@ -253,21 +253,21 @@ class _TargetSearch:
         member = member_near_end(seed, task.point, task.space)
         return _first_target(replace(task, header=replace(task.header, target=member)))
 
-    def _extrapolated(self, first: Trajectory, last: Trajectory) -> float:
+    def _extrapolated(self, first: TargetTrajectory, last: TargetTrajectory) -> float:
         """The gain at the full way, if it rose twice as fast or fell half as fast as between these two paths."""
         if not 0 < last.p < 1:
             return np.inf
         slope = self.task.sign * (last.value - first.value) / last.p
         return self.task.sign * last.value + max(2 * slope, slope / 2) * (1 - last.p)
 
-    def _resting(self, start: Initial) -> Trajectory:
+    def _resting(self, start: Initial) -> TargetTrajectory:
         assert self._target is not None
         return resting(self._target, start)
 
-    def _moved_to(self, start: Initial, patience: Patience) -> Trajectory | None:
+    def _moved_to(self, start: Initial, patience: Patience) -> TargetTrajectory | None:
         return next(StartHomotopy(self._resting(start), self.task.report, patience=patience).arrivals(), None)
 
-    def _on_from(self, path: Trajectory | None) -> Iterator[PathRecord]:
+    def _on_from(self, path: TargetTrajectory | None) -> Iterator[PathRecord]:
         if path:
             yield from self._new(StartHomotopy(turned(path, self.task.initial), self.task.report).arrivals())
 
@@ -275,7 +275,7 @@ class _TargetSearch:
         self._furthest = max(self._furthest, fraction)
         self._report(fraction)
 
-    def _new(self, arrivals: Iterable[Trajectory | None]) -> Iterator[PathRecord]:
+    def _new(self, arrivals: Iterable[TargetTrajectory | None]) -> Iterator[PathRecord]:
         """Refine and check each that is not known yet. The budget is that of the search, so this is free."""
         for coarse in filter(None, arrivals):
             records: list[PathRecord] = []
@@ -285,7 +285,7 @@ class _TargetSearch:
                     records += self._finished(coarse)
             yield from records
 
-    def _finished(self, coarse: Trajectory) -> Iterator[PathRecord]:
+    def _finished(self, coarse: TargetTrajectory) -> Iterator[PathRecord]:
         if isinstance(result := self.task.refined(coarse), Shortfall):
             self.failure = self.task.unreached(result)
             return

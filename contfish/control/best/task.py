@@ -14,7 +14,8 @@ from contfish.control.infinite.spiral import spiral
 from contfish.control.paths.remeshing import Lost
 from contfish.control.paths.system import Trajectory
 from contfish.control.paths.task import Task
-from contfish.control.targets.saddle import NoSaddle, Target, Unsteerable
+from contfish.control.targets.saddle import NoSaddle, Unsteerable
+from contfish.control.targets.target import Target
 from contfish.errors import ComputationError
 from contfish.records import PathRecord, PointRecord
 from contfish.space.error import resolution

@@ -22,14 +22,12 @@ from contfish.control.finite.search import CLOSED
 from contfish.control.finite.solving import sample_times, unregularized
 from contfish.control.infinite import regions
 from contfish.control.infinite.accuracy import Accurate, accurate
-from contfish.control.infinite.homotopy import lengthened
-from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTrajectory
-from contfish.control.paths.horizon import FiniteHorizon
+from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Unsteerable
 from contfish.records import End, PathRecord, PointKind, PointRecord
-from contfish.space.discretization import Discretization
+from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.outputs.quantities import Quantities
 from contfish.space.parameters import with_values
@@ -187,17 +185,16 @@ class PathProblem(ABC):
 class FiniteHorizonProblem(PathProblem):
     """Its time mesh stretches with the horizon, and with the times at which a coefficient jumps."""
 
-    system: FiniteHorizonSystem
+    system: PathSystem[FiniteHorizon]
 
     def __init__(self, variation: Variation, system: PathSystem) -> None:
-        assert isinstance(system, FiniteHorizonSystem)
         self._anchors = _padded(system.target.anchors, len(system.target.anchors) + 2 * system.target.forced)
         super().__init__(variation, replace(system, mesh=system.mesh.through(self._anchors)))
 
     @classmethod
     def stored_system(cls, variation: Variation, record: PathRecord | PointRecord, space: Discretization) -> PathSystem:
         end = _horizon_at(variation, space, record.parameters[variation.parameter])
-        return FiniteHorizonSystem(end, TimeMesh(record.arrays["breaks"]), record.arrays["stiffness"])
+        return end.pulling(record.arrays["stiffness"]).posed(TimeMesh(record.arrays["breaks"]))
 
     def end(self, node: Node, record: PointRecord) -> End | None:
         """Where the final states go out of reach, the springs stretch and the costates soar."""
@@ -207,10 +204,12 @@ class FiniteHorizonProblem(PathProblem):
         if not (end := _horizon_at(self.variation, self.system.target.space, p)).horizon > 0:
             raise Rejected
         breaks = np.interp(self.system.mesh.breaks, self._anchors, _padded(end.anchors, len(self._anchors)))
-        return replace(self.system, target=end, mesh=TimeMesh(breaks))
+        return end.pulling(self.system.target.stiffness).posed(TimeMesh(breaks))
 
     def _accurate(self, path: Trajectory) -> Accurate:
-        return unregularized(cast(FiniteHorizonTrajectory, path), self.variation.tolerance)
+        target = path.system.target
+        pinned = path.system.in_space(with_values(target.space, target.galerkin.parameters))
+        return unregularized(pinned.path(path.u), self.variation.tolerance)
 
     def _last_states(self, path: Trajectory) -> np.ndarray:
         end = cast(FiniteHorizon, path.system.target)
@@ -226,12 +225,12 @@ class FiniteHorizonProblem(PathProblem):
         return means, {name: column[-1] for name, column in series.items()}
 
     def _end_arrays(self, system: PathSystem) -> dict[str, np.ndarray]:
-        return {"stiffness": self.system.stiffness}
+        return {"stiffness": self.system.target.stiffness}
 
     def _next_system(self, path: Trajectory, roughness: float) -> PathSystem | None:
         system, mesh, end = path.system, path.system.mesh, cast(FiniteHorizon, path.system.target)
         if richer := regions.enriched(path):
-            return system.in_space(richer)
+            return system.towards(end.at(Galerkin(richer, end.galerkin.parameters), end.initial))
         crowded = end.forced and len(end.anchors) >= len(self._anchors)
         if not (crowded or path.roughness.max() > 5 * roughness) or not fits(end.space, 8 * mesh.elements):
             return None
@@ -301,7 +300,7 @@ class InfiniteHorizonProblem(PathProblem):
         coarse, short = path.roughness.max() > 5 * roughness, path.distance > 10 * _DISTANCE
         if not (coarse or short) or not fits(system.target.space, 8 * mesh.elements):
             return None
-        return system.on(lengthened(path, mesh.redistributed(_parts(path, roughness)) if coarse else mesh, _DISTANCE))
+        return system.on(path.lengthened(mesh.redistributed(_parts(path, roughness)) if coarse else mesh, _DISTANCE))
 
 
 def _horizon_at(variation: Variation, space: Discretization, p: float) -> FiniteHorizon:

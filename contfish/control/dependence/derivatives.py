@@ -6,7 +6,6 @@ What is reported is then differenced along that tangent, so no path is solved at
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from contfish.continuation.system import Rejected
 from contfish.control.dependence import tails
 from contfish.control.dependence.restoring import Start, at_parameters
 from contfish.control.infinite.accuracy import with_switches
-from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTrajectory, tied_system
+from contfish.control.paths.finite import FiniteHorizonTrajectory, tied_system
 from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.switches import switches
 from contfish.control.paths.system import PathSystem, Trajectory
@@ -108,7 +107,7 @@ def _value(path: Trajectory) -> float:
     discount, missed = target.galerkin.discount, system.residual(path.u, 1.0).reshape(path.rows.shape)
     worths = (path.rows[:, target.costates] * missed[:, target.states]).sum(axis=1)
     value = path.value - target.galerkin.discount_factor(system.mesh.times) @ worths
-    if isinstance(system, FiniteHorizonSystem) or not discount > 0:
+    if isinstance(path, FiniteHorizonTrajectory) or not discount > 0:
         return float(value)
     resting = target.u[target.costates] @ target.galerkin.residual(target.u)[target.states]
     return float(value + target.galerkin.discount_factor(system.mesh.horizon) * resting / discount)
@@ -126,11 +125,9 @@ def _longer(path: Trajectory, factor: float) -> Trajectory | None:
     assert isinstance(path, FiniteHorizonTrajectory)
     old, mesh = path.system.target, TimeMesh(tails.longer_breaks(path.system.mesh.breaks, factor))
     rows = tails.extrapolated(path.at, old.horizon)
-    gone = path.system.stiffness * np.abs(path.end - old.galerkin.bounds[0][old.states]) < 1e-3 * np.abs(
-        path.end_costates
-    )
+    gone = old.stiffness * np.abs(path.end - old.galerkin.bounds[0][old.states]) < 1e-3 * np.abs(path.end_costates)
     system = tied_system(old.space, old.initial, mesh, rows(mesh.breaks), gone).on(mesh)
-    system = replace(system, sizes=path.system.sizes if path.system.sizes is not None else _early_sizes(path))
+    system.target.pivots = _early_sizes(path) if old.pivots is None else old.pivots
     u = rows(system.mesh.times).ravel()
     for _ in range(_NEWTON_STEPS):  # the engine's test is relative to each field's greatest size, which comes last
         u = u - (step := system.jacobian(u, 1.0).solve(system.residual(u, 1.0)))

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.bvp.mesh import LAST, TimeMesh
-from contfish.control.paths.finite import RIGID, FiniteHorizonSystem, tied_system
-from contfish.control.paths.horizon import FiniteHorizon
+from contfish.control.paths.finite import RIGID, FiniteHorizon, tied_system
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.continuum import Continuum
 from contfish.control.targets.cycle import Cycle, stored_orbit
-from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Target
+from contfish.control.targets.saddle import NoSaddle, SaddlePoint
+from contfish.control.targets.target import Target
 from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord, PointRecord
 from contfish.space.discretization import Discretization, Galerkin
@@ -55,9 +55,7 @@ def restored(record: PathRecord, space: Discretization, initial: Initial) -> Tra
     mesh, rows = TimeMesh(record.arrays["breaks"]), space.restricted(record.arrays["solution"])
     if record.target is None:
         return _to_horizon(record, space, initial, mesh).path(rows.ravel())
-    system = PathSystem(_target(record.target, space, initial), initial, mesh)
-    system.mesh = mesh  # it suits the target already
-    return system.path(rows.ravel())
+    return PathSystem(_target(record.target, space, initial), initial, mesh).path(rows.ravel())
 
 
 def at_parameters(system: PathSystem, changed: Mapping[str, float], start: Start) -> PathSystem:
@@ -65,18 +63,16 @@ def at_parameters(system: PathSystem, changed: Mapping[str, float], start: Start
 
     It raises NoSaddle if the target does not persist.
     """
-    space, old = with_values(system.target.space, changed), system.target
-    if isinstance(system, FiniteHorizonSystem):
-        galerkin = space.at({})
-        end = FiniteHorizon(galerkin, start(galerkin))
-        return replace(system, target=end, mesh=_stretched(system.mesh, system.target.anchors, end.anchors))
+    space, old, mesh = with_values(system.target.space, changed), system.target, system.mesh
+    initial = start(galerkin := space.at({}))
+    if isinstance(old, FiniteHorizon):
+        end = old.at(galerkin, initial)
+        return end.posed(_stretched(mesh, old.anchors, end.anchors))
     target = old.on(space)
-    other = PathSystem(target, start(target.galerkin), system.mesh)
-    other.mesh = system.mesh
-    if isinstance(old, Cycle) and isinstance(target, Cycle) and old.forced:
-        laps = np.arange(round(system.mesh.horizon / old.period))
-        other.mesh = _stretched(system.mesh, _forced_times(old, laps), _forced_times(target, laps))
-    return other
+    if isinstance(old, Cycle) and old.forced:
+        laps = np.arange(round(mesh.horizon / old.period))
+        mesh = _stretched(mesh, _forced_times(old, laps), _forced_times(target, laps))
+    return PathSystem(target, initial, mesh)
 
 
 def _forced_times(cycle: Cycle, laps: np.ndarray) -> np.ndarray:
@@ -100,10 +96,10 @@ def _target(point: PointRecord, space: Discretization, initial: Initial) -> Targ
     return SaddlePoint.solved(space, nodal, own)
 
 
-def _to_horizon(record: PathRecord, space: Discretization, initial: Initial, mesh: TimeMesh) -> FiniteHorizonSystem:
+def _to_horizon(record: PathRecord, space: Discretization, initial: Initial, mesh: TimeMesh) -> PathSystem:
     """A state that the path leaves on a bound is held there. Without a horizon, the path is tied to its own end."""
     if "stiffness" in record.arrays:
-        return FiniteHorizonSystem(FiniteHorizon(space.at({}), initial), mesh, record.arrays["stiffness"])
+        return FiniteHorizon(space.at({}), initial).pulling(record.arrays["stiffness"]).posed(mesh)
     spec, nodal, bounds = space.spec, record.arrays["solution"], space.at({}).bounds
     assert spec.objective is not None
     end, sizes = np.tensordot(LAST, nodal[-3:], 1).mean(axis=0), np.abs(nodal).max(axis=(0, 1)) + 1e-300
@@ -117,4 +113,4 @@ def _to_horizon(record: PathRecord, space: Discretization, initial: Initial, mes
     }
     stiffness = RIGID * sizes[space.states :].reshape(-1, space.states).max(axis=0) / sizes[: space.states]
     held = space.of(replace(spec, states=states), space.kernel)
-    return FiniteHorizonSystem(FiniteHorizon(held.at({}), initial), mesh, stiffness)
+    return FiniteHorizon(held.at({}), initial).pulling(stiffness).posed(mesh)

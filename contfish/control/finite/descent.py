@@ -5,7 +5,6 @@ frozen. Its costate's start is adjusted until the end condition holds. The sweep
 """
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -15,8 +14,7 @@ from contfish.bvp.mesh import TimeMesh
 from contfish.control.finite import guesses
 from contfish.control.finite.family import ACCURACY
 from contfish.control.finite.search import Say, soft_system
-from contfish.control.paths.finite import FiniteHorizonTrajectory
-from contfish.control.paths.horizon import FiniteHorizon
+from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.errors import ComputationError
 
@@ -47,8 +45,8 @@ def descend(problem: FiniteHorizon, say: Say) -> tuple[FiniteHorizonTrajectory, 
     if not all(met):
         name = list(problem.space.spec.states)[met.index(False)]
         raise _failure(problem, f"no shot meets the end condition of {name}")
-    system = soft_system(problem, first).on(TimeMesh(times[::4]))
-    system = replace(system, stiffness=1e4 * system.stiffness)
+    soft = soft_system(problem, first).on(TimeMesh(times[::4]))
+    system = soft.towards(problem.pulling(1e4 * soft.target.stiffness, soft.target.lift))
     guess = make_interp_spline(times, path, 1)(system.mesh.times).ravel()
     with suppress(Lost):
         return solved_on(system.path(guess), ACCURACY), np.array(starts[1:])

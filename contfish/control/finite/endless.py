@@ -63,8 +63,8 @@ def _guess(task: Task, fate: Fate) -> FiniteHorizonTrajectory:
 def _trusted_until(path: FiniteHorizonTrajectory) -> float:
     """The time up to which the path would not notice an error in the end that it is tied to."""
     system, target, times = path.system, path.system.target, path.system.mesh.times
-    assert system.lift is not None
-    moved = replace(system, lift=system.lift * (1 + _DOUBT)).residual(path.u, 1.0) - system.residual(path.u, 1.0)
+    doubted = system.towards(target.pulling(target.stiffness, target.lift * (1 + _DOUBT)))
+    moved = doubted.residual(path.u, 1.0) - system.residual(path.u, 1.0)
     changes = system.jacobian(path.u, 1.0).solve(moved).reshape(path.rows.shape)
     # A control that grows has a costate that falls, and so counts by its own size then.
     sizes = np.maximum.accumulate(np.abs(path.rows))

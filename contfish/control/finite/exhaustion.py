@@ -14,7 +14,7 @@ import numpy as np
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.contacts import SIDES
 from contfish.control.finite.solving import SolvedPath, coarse_problem
-from contfish.control.paths.horizon import FiniteHorizon
+from contfish.control.paths.finite import FiniteHorizon
 from contfish.control.paths.task import Task
 from contfish.errors import ComputationError
 from contfish.space.discretization import Discretization

@@ -13,8 +13,9 @@ from contfish.continuation.parameter import Range
 from contfish.continuation.scales import natural_sizes
 from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
-from contfish.control.paths.finite import FiniteHorizonSystem, FiniteHorizonTrajectory
+from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import fits
+from contfish.control.paths.system import PathSystem
 
 ACCURACY = 1e-5
 ROUGHNESS = 2e-3  # what a new mesh aims at; it is renewed at five times this
@@ -25,8 +26,8 @@ _MOST_STEPS = 150
 class Family:
     """The System whose parameter is that number."""
 
-    system: FiniteHorizonSystem
-    change: Callable[[FiniteHorizonSystem, float], FiniteHorizonSystem]
+    system: PathSystem[FiniteHorizon]
+    change: Callable[[PathSystem[FiniteHorizon], float], PathSystem[FiniteHorizon]]
     """Makes the member at p out of any other."""
 
     @property

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from contfish.control.paths.horizon import FiniteHorizon
+from contfish.control.paths.finite import FiniteHorizon
 
 _SIZES = 10 ** np.arange(-12, 12.1, 0.5)
 _TRIALS = np.concatenate([[0.0], np.column_stack([_SIZES, -_SIZES]).ravel()])

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
-from typing import cast
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
+from contfish.bvp.ends import Separated
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
@@ -14,9 +15,9 @@ from contfish.control.direct.candidate import Candidate
 from contfish.control.finite import guesses
 from contfish.control.finite.family import ACCURACY, ROUGHNESS, Family, arrival, walk
 from contfish.control.infinite.accuracy import smooth
-from contfish.control.paths.finite import RIGID, FiniteHorizonSystem, FiniteHorizonTrajectory
-from contfish.control.paths.horizon import FiniteHorizon
+from contfish.control.paths.finite import RIGID, FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, solved_on
+from contfish.control.paths.system import PathSystem
 from contfish.control.rival.seeding import unknowns
 from contfish.space.outputs.quantities import Quantities
 
@@ -27,6 +28,40 @@ _SHORT = 1e-2  # the fraction of the horizon that a short one has
 _SPURIOUS = 0.1  # a path that is rougher may belong to its mesh alone
 CLOSED = 1e-8
 """A gap from the final states that counts as none."""
+
+
+@dataclass(frozen=True, eq=False)
+class _EasedSystem(PathSystem[FiniteHorizon]):
+    """An easier problem, from which a homotopy leads to the true one."""
+
+    rest: np.ndarray | None = None
+    """Constant unknowns. What they miss of each equation is added to it, times `held`: the Newton homotopy."""
+    held: float = 0.0
+    pace: float = 1.0
+    """The factor on all rates. A small one stands for a short horizon."""
+
+    def start_at(self, p: float) -> np.ndarray:
+        return self.start + (0.0 if self.rest is None else self.held * (self.rest[self.target.states] - self.start))
+
+    def conditions(self, p: float) -> Separated:
+        end, rest = self.target, self.rest
+        missed = 0.0 if rest is None else self.held * (rest[end.costates] - end.costates_at(rest[end.states]))
+        return Separated(end.space.backward, self.start_at(p), lambda v: end.costates_at(v) + missed)
+
+    def sources(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+        sources = super().sources(rows, times)
+        if self.rest is not None:
+            resting = np.tile(self.rest, (len(times) if self.target.forced else 1, 1))
+            sources = sources - self.held * super().sources(resting, times[: len(resting)])
+        return self.pace * sources
+
+    def bands(self, rows: np.ndarray) -> np.ndarray:
+        return self.pace * super().bands(rows)
+
+
+def _eased(system: PathSystem[FiniteHorizon], **changes: Any) -> _EasedSystem:
+    own = system if isinstance(system, _EasedSystem) else _EasedSystem(system.target, system.initial, system.mesh)
+    return replace(own, **changes)
 
 
 def soft_paths(problem: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> Iterator[FiniteHorizonTrajectory]:
@@ -50,7 +85,7 @@ def soft_paths(problem: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> 
         for rest in guesses.elsewhere(problem):
             yield (path := _released(system, rest))
             unanimous &= path is not None
-        if not (unanimous and len(known) == 1) and (short := _released(replace(system, pace=_SHORT), first)):
+        if not (unanimous and len(known) == 1) and (short := _released(_eased(system, pace=_SHORT), first)):
             # A soft spring may let a stock stray beyond its bound, where the model makes no sense.
             yield _lengthened(short) or (_lengthened(tightened(short, say)) if problem.fixed.any() else None)
 
@@ -62,15 +97,15 @@ def soft_paths(problem: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> 
         say(f"seeking a path from guess {number}")
 
 
-def soft_system(problem: FiniteHorizon, u: np.ndarray) -> FiniteHorizonSystem:
+def soft_system(problem: FiniteHorizon, u: np.ndarray) -> PathSystem[FiniteHorizon]:
     """Missing a final state by its whole size costs a few times all that is at stake at u."""
     galerkin, v = problem.galerkin, u[problem.states]
     profit = Quantities(galerkin, u[None], np.array([problem.horizon / 2])).objective[0]
     stocks = problem.product(problem.by_state(u[problem.costates]), problem.sizes[problem.fields])
-    gross = np.nansum([stocks, problem.horizon * abs(profit), abs(problem.salvage(v))]) or 1.0
+    gross = np.nansum([stocks, problem.horizon * abs(profit), abs(problem.salvage.value(v))]) or 1.0
     stiffness = 3 * gross / (galerkin.length * problem.sizes**2)
     lift = problem.sign * stiffness * problem.sizes * _inwards(problem, u)
-    return FiniteHorizonSystem(problem, _first_mesh(problem, u), stiffness, lift=lift)
+    return problem.pulling(stiffness, lift).posed(_first_mesh(problem, u))
 
 
 @np.errstate(all="ignore")
@@ -92,8 +127,8 @@ def tightened(path: FiniteHorizonTrajectory, say: Say) -> FiniteHorizonTrajector
     """Stiffen the springs until the final states are met, or the path comes no closer to them."""
     if not path.system.target.fixed.any():
         return path
-    soft, ends = path.system.stiffness, {0.0: path}
-    family = Family(path.system, lambda system, p: replace(system, stiffness=soft * np.exp(p)))
+    soft, ends = path.system.target, {0.0: path}
+    family = Family(path.system, lambda system, p: system.towards(soft.pulling(soft.stiffness * np.exp(p), soft.lift)))
     if rigid := _rigid(path):
         return rigid
     for p, path in walk(family, path.u, Range(0.0, 30.0)):  # noqa: B020
@@ -124,12 +159,14 @@ def seeded(problem: FiniteHorizon, seed: Candidate) -> FiniteHorizonTrajectory |
     pulls = problem.fixed * (rows[-1, problem.costates] - problem.prices(problem.final))
     lift = np.bincount(problem.fields, pulls, count) / np.bincount(problem.fields, minlength=count).clip(1)
     with suppress(Lost):
-        path = solved_on(replace(system, mesh=mesh, lift=lift).path(rows[:-1].ravel()), ACCURACY)
+        path = solved_on(problem.pulling(system.target.stiffness, lift).posed(mesh).path(rows[:-1].ravel()), ACCURACY)
         return path if path.roughness.max() <= 5 * ROUGHNESS else _smoothed(path)
     return None
 
 
-def _released(system: FiniteHorizonSystem, rest: np.ndarray, homotopy: bool = True) -> FiniteHorizonTrajectory | None:
+def _released(
+    system: PathSystem[FiniteHorizon], rest: np.ndarray, homotopy: bool = True
+) -> FiniteHorizonTrajectory | None:
     """Withdraw, little by little, what holds the path at rest.
 
     Damped Newton steps follow that same curve up to its first fold, and at a fraction of the cost.
@@ -141,13 +178,13 @@ def _released(system: FiniteHorizonSystem, rest: np.ndarray, homotopy: bool = Tr
                 return direct if direct.roughness.max() <= 5 * ROUGHNESS else _smoothed(direct)
     if not homotopy:
         return None
-    family = Family(replace(system, rest=rest), lambda member, p: replace(member, homotopy=p))
+    family = Family(system, lambda member, p: _eased(member, rest=rest, held=1 - p))
     path = arrival(family, guess, Range(0.0, 1.0))
-    return path and replace(path.system, rest=None).path(path.u)
+    return path and _eased(path.system, rest=None).path(path.u)
 
 
 def _lengthened(short: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
-    family = Family(short.system, lambda system, p: replace(system, pace=np.exp(p)))
+    family = Family(short.system, lambda system, p: _eased(system, pace=np.exp(p)))
     return arrival(family, short.u, Range(np.log(_SHORT), 0))
 
 
@@ -162,7 +199,7 @@ def _rigid(path: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
     states, costates = np.where(sizes[0] > 0, sizes[0], system.target.sizes), sizes[1:].max(axis=0)
     stiffness = RIGID * np.maximum(costates / system.target.sizes, 1e-3 * (states * costates).max() / states**2)
     with suppress(Lost):
-        rigid = solved_on(replace(system, stiffness=stiffness, lift=None).path(path.u), ACCURACY)
+        rigid = solved_on(system.towards(system.target.pulling(stiffness)).path(path.u), ACCURACY)
         if rigid.gap < CLOSED and rigid.roughness.max() < _SPURIOUS:
             return rigid
     return None

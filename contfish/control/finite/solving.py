@@ -14,8 +14,7 @@ from contfish.control.finite.search import CLOSED, Say, alike, tightened
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.coarse import coarse_space_between, working_space
 from contfish.control.infinite.paths import recorded
-from contfish.control.paths.finite import FiniteHorizonTrajectory
-from contfish.control.paths.horizon import FiniteHorizon
+from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.task import Task
 from contfish.errors import ComputationError
@@ -118,7 +117,7 @@ def horizon_record(task: Task, result: Accurate, path: FiniteHorizonTrajectory) 
     if not record.reached:
         return replace(record, measures={})
     series = {**record.series, "t": np.where(times < (1 - 2 * _BESIDE) * target.horizon, times, target.horizon)}
-    record = replace(record, series=series, arrays={**record.arrays, "stiffness": path.system.stiffness})
+    record = replace(record, series=series, arrays={**record.arrays, "stiffness": target.stiffness})
     return checked(record, target.space, task.initial, result.conjugate_points)
 
 
@@ -157,7 +156,8 @@ def unregularized(path: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
 @np.errstate(all="ignore")
 def _softened(path: FiniteHorizonTrajectory, factor: float) -> FiniteHorizonTrajectory:
     """Newton's steps are not damped here, since the way off the controls' bounds leads over a kink."""
-    system, u = replace(path.system, stiffness=factor * path.system.stiffness), path.u
+    end = path.system.target
+    system, u = path.system.towards(end.pulling(factor * end.stiffness, end.lift)), path.u
     for _ in range(4):
         u = u - system.jacobian(u, 1.0).solve(system.residual(u, 1.0))
     return system.path(u if np.isfinite(u).all() else path.u)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.control.infinite.homotopy import lengthened
 from contfish.control.infinite.samples import difference, is_smooth
 from contfish.control.infinite.spatial import has_fronts, resolved_in_space, with_fronts
 from contfish.control.paths.remeshing import Lost, fits, solved_on
@@ -75,7 +74,7 @@ def smooth(path: Trajectory, roughness: float, distance: float, accuracy: float)
     for _ in range(_ROUNDS):
         parts = np.where(path.roughness > roughness, np.ceil(np.cbrt(1.5 * path.roughness / roughness)), 1)
         mesh = path.system.mesh.divided(np.minimum(parts, 6).astype(int))
-        mesh = lengthened(path, mesh, distance / 3) if path.distance > distance else mesh
+        mesh = path.lengthened(mesh, distance / 3) if path.distance > distance else mesh
         affordable = fits(path.system.target.space, 2 * mesh.elements)
         path = solved_on(path, accuracy, mesh if affordable else None)
         if not affordable or (path.roughness.max() <= roughness and path.distance <= distance):

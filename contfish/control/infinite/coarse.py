@@ -8,7 +8,8 @@ import numpy as np
 from contfish.control.paths.remeshing import fits
 from contfish.control.targets.continuum import Continuum
 from contfish.control.targets.cycle import Cycle, stored_orbit
-from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Target
+from contfish.control.targets.saddle import NoSaddle, SaddlePoint
+from contfish.control.targets.target import Target
 from contfish.geometry.tessellation import Tessellation
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization

@@ -19,8 +19,9 @@ from contfish.continuation.stepping import Stalled, StepControl, follow
 from contfish.continuation.system import Node, Rejected
 from contfish.control.infinite import regions
 from contfish.control.paths.remeshing import near
-from contfish.control.paths.system import PathSystem, Trajectory
-from contfish.control.targets.saddle import NoSaddle, Target
+from contfish.control.paths.system import PathSystem
+from contfish.control.targets.saddle import NoSaddle
+from contfish.control.targets.target import Target, TargetTrajectory
 from contfish.space.initial import Initial
 
 _ACCURACY = 1e-4
@@ -68,27 +69,27 @@ class Shortfall:
         return f"the start could be moved {percent:g}% of the way from the target's own state; {self.cause}"
 
 
-def resting(target: Target, initial: Initial) -> Trajectory:
+def resting(target: Target, initial: Initial) -> TargetTrajectory:
     """The path that stays at the target, about to have its start moved to `initial`."""
     slowest, fastest = -target.rates[0].real, np.abs(target.rates).max()
     longest = target.longest_element
     mesh = TimeMesh.graded(min(max(3 / fastest, 1e-4 / slowest), 0.3 * longest), longest, 6 / slowest)
-    system = PathSystem(target, initial, mesh)
-    return Trajectory(system, target.staying(system.mesh.times).ravel(), 0.0)
+    system = PathSystem(target, initial, target.suited(mesh), origin=target.u[target.states])
+    return system.path(target.staying(system.mesh.times).ravel(), 0.0)
 
 
-def turned(path: Trajectory, initial: Initial) -> Trajectory:
+def turned(path: TargetTrajectory, initial: Initial) -> TargetTrajectory:
     """The same path, about to have its start moved to `initial`."""
     system = path.system
-    return Trajectory(PathSystem(system.target, initial, system.mesh, origin=system.start_at(path.p)), path.u, 0.0)
+    return PathSystem(system.target, initial, system.mesh, origin=system.start_at(path.p)).path(path.u, 0.0)
 
 
-def leap(path: Trajectory) -> Trajectory | None:
+def leap(path: TargetTrajectory) -> TargetTrajectory | None:
     """Go all the way at once, where the problem is so nearly linear that Newton's method contracts throughout."""
     system = path.system
-    guess = Trajectory(system, system.target.approach(system.start, system.mesh.times).ravel())
+    guess = system.path(system.target.approach(system.start, system.mesh.times).ravel())
     u = near(guess, _ACCURACY)
-    return None if u is None or (found := Trajectory(system, u)).distance > 5 * _DISTANCE else found
+    return None if u is None or (found := system.path(u)).distance > 5 * _DISTANCE else found
 
 
 class StartHomotopy:
@@ -97,7 +98,9 @@ class StartHomotopy:
     With a `beyond`, it goes that much further, to see if it folds back to other paths from the same start.
     """
 
-    def __init__(self, path: Trajectory, report: Report, beyond: float = 0.0, patience: Patience = THOROUGH) -> None:
+    def __init__(
+        self, path: TargetTrajectory, report: Report, beyond: float = 0.0, patience: Patience = THOROUGH
+    ) -> None:
         self._report, self._beyond = report, beyond
         self.last = path
         """The latest path on the line."""
@@ -105,8 +108,8 @@ class StartHomotopy:
         self.shortfall: Shortfall | None = None
         """Why it ended, unless it came to the end of the line."""
 
-    def __iter__(self) -> Iterator[Trajectory]:
-        start: Trajectory | None = self.last
+    def __iter__(self) -> Iterator[TargetTrajectory]:
+        start: TargetTrajectory | None = self.last
         for _ in range(1 + _MOST_HOPS):
             if start is None:
                 break
@@ -121,10 +124,10 @@ class StartHomotopy:
                 start = None if self.shortfall or self.last.p < self._watch.furthest else _hopped(self.last)
         self._give_up("no step converged beyond that" + ("" if failure is Failure.STRAYED else f", for {failure}"))
 
-    def arrivals(self) -> Iterator[Trajectory]:
+    def arrivals(self) -> Iterator[TargetTrajectory]:
         return (path for path in self if path.p == 1)
 
-    def _onwards(self, path: Trajectory) -> Iterator[Trajectory]:
+    def _onwards(self, path: TargetTrajectory) -> Iterator[TargetTrajectory]:
         limits, self._control = Range(0.0, 1.0), StepControl(length=0.5, longest=1.5, turn=0.3)
         curve = self._curve(path, limits)
         node = curve.node(np.append(path.u, path.p), curve.along_parameter())
@@ -137,12 +140,12 @@ class StartHomotopy:
             limits = Range(1.0, 1.0 + self._beyond) if node.tangent[-1] > 0 else Range(0.0, 1.0)
 
     def _within(
-        self, path: Trajectory, node: Node, limits: Range
-    ) -> Generator[Trajectory, None, tuple[Trajectory, Node]]:
+        self, path: TargetTrajectory, node: Node, limits: Range
+    ) -> Generator[TargetTrajectory, None, tuple[TargetTrajectory, Node]]:
         """Follow until an end of the limits, with a new time mesh whenever the path needs one."""
         nodes = follow(self._curve(path, limits), node, self._control)
         while not self.shortfall and (stepped := next(nodes, None)):
-            path, node = Trajectory(path.system, stepped.u, stepped.p), stepped
+            path, node = path.system.path(stepped.u, stepped.p), stepped
             self._report(min(node.p, 1.0))
             for _ in range(8):
                 if path.roughness.max() <= 5 * _ROUGHNESS and path.distance <= _DISTANCE:
@@ -158,12 +161,12 @@ class StartHomotopy:
             yield path
         return path, node
 
-    def _remeshed(self, path: Trajectory, node: Node, limits: Range) -> tuple[Trajectory, Node]:
+    def _remeshed(self, path: TargetTrajectory, node: Node, limits: Range) -> tuple[TargetTrajectory, Node]:
         """The same point of the line on a mesh that suits it. A gentler change is tried if that fails."""
         parts = np.clip(np.cbrt(path.roughness / _ROUGHNESS), 0.6, 4.0)
         old = path.system.mesh
         for mesh in (old.redistributed(parts), old.divided(np.ceil(parts).astype(int))):
-            system = path.system.on(lengthened(path, mesh, _DISTANCE / 10) if path.distance > _DISTANCE / 2 else mesh)
+            system = path.system.on(path.lengthened(mesh, _DISTANCE / 10) if path.distance > _DISTANCE / 2 else mesh)
             if self._watch.excessive(system.mesh):
                 break
             with suppress(Rejected):
@@ -172,24 +175,26 @@ class StartHomotopy:
             self._give_up("the paths take ever longer to arrive")
         raise Stalled
 
-    def _moved(self, path: Trajectory, node: Node, limits: Range, system: PathSystem) -> tuple[Trajectory, Node]:
-        ahead = Trajectory(path.system, node.u + 1e-6 * node.tangent[:-1], node.p + 1e-6 * node.tangent[-1])
+    def _moved(
+        self, path: TargetTrajectory, node: Node, limits: Range, system: PathSystem
+    ) -> tuple[TargetTrajectory, Node]:
+        ahead = path.system.path(node.u + 1e-6 * node.tangent[:-1], node.p + 1e-6 * node.tangent[-1])
         x = np.append(path.carried(system), node.p)
         direction = np.append((ahead.carried(system) - x[:-1]) / 1e-6, node.tangent[-1])
-        curve = self._curve(Trajectory(system, x[:-1], node.p), limits)
+        curve = self._curve(system.path(x[:-1], node.p), limits)
         landed = node.p in (limits.low, limits.high)
         moved = curve.solved_at(x, node.p, direction) if landed else curve.solved(x, direction)
-        return Trajectory(system, moved.u, moved.p), moved
+        return system.path(moved.u, moved.p), moved
 
     def _give_up(self, cause: str) -> None:
         self.shortfall = self.shortfall or Shortfall(min(self._watch.furthest, 1.0), cause)
 
     @staticmethod
-    def _curve(path: Trajectory, limits: Range) -> Curve:
+    def _curve(path: TargetTrajectory, limits: Range) -> Curve:
         return Curve(path.system, limits, path.scale, _ACCURACY)
 
 
-def _hopped(path: Trajectory) -> Trajectory | None:
+def _hopped(path: TargetTrajectory) -> TargetTrajectory | None:
     """A path from a little further on, and on a finer mesh.
 
     A control that leaves its bound may be far faster than all that the mesh was made for, and so make a corner.
@@ -198,25 +203,15 @@ def _hopped(path: Trajectory) -> Trajectory | None:
     system = path.system.on(TimeMesh(np.union1d(mesh.breaks, mesh.breaks[1] * 2.5 ** -np.arange(1.0, 7))))
     for p in path.p + (1 - path.p) * np.array([0.08, 0.01] if path.p < 1 else []):
         u = damped_newton(system, path.carried(system), p, 15, suffices=lambda u: True).u
-        if u is not None and (found := Trajectory(system, u, float(p))).distance < 5 * _DISTANCE:
+        if u is not None and (found := system.path(u, float(p))).distance < 5 * _DISTANCE:
             return found
     return None
-
-
-def lengthened(path: Trajectory, mesh: TimeMesh, distance: float) -> TimeMesh:
-    """A mesh long enough for the slowest mode to bring the path within this distance of the target."""
-    if path.distance <= distance:
-        return mesh
-    target = path.destination
-    return mesh.extended(
-        mesh.horizon + np.log(path.distance / distance) / -target.rates[0].real, target.longest_element
-    )
 
 
 class _Watch:
     """Tells when the start has met the edge of the region from which the target can be reached."""
 
-    def __init__(self, path: Trajectory, patience: Patience) -> None:
+    def __init__(self, path: TargetTrajectory, patience: Patience) -> None:
         self._first, self._patience = path.system.mesh, patience
         self._planar = path.system.target.is_planar
         self._fractions = [0.0]

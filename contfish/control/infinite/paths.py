@@ -10,6 +10,7 @@ from contfish.control.paths.switches import as_arrays
 from contfish.control.paths.system import Trajectory
 from contfish.control.targets.continuum import Member
 from contfish.control.targets.cycle import Cycle
+from contfish.control.targets.target import TargetTrajectory
 from contfish.records import PathRecord, PointRecord
 from contfish.space.outputs.quantities import Quantities
 from contfish.steady.problem import is_derived
@@ -20,6 +21,7 @@ _SAMPLES = np.arange(3) / 3  # where each time element is reported
 def recorded_to_target(header: PathRecord, result: Accurate, tolerance: float) -> PathRecord:
     """The record of a path to a target. Of a continuum, it shows the member at which it ends."""
     path = result.path
+    assert isinstance(path, TargetTrajectory)
     target, measures = path.system.target, {"value": path.value}
     if target.galerkin.discount == 0:  # the objective then has a finite integral only if it is 0 at the target
         finite = abs(target.objective) * path.system.mesh.horizon <= 1e-9 * path.value_scale

@@ -31,7 +31,7 @@ def resolved(path: Trajectory, tolerance: float, accuracy: float) -> tuple[Traje
         path, _ = saturated(path, space, tolerance, accuracy)
         space = path.system.target.space
         richer, rest = saturated(path, space.finer, tolerance, accuracy)
-        change, starts = path.change_to(richer), path.system.ends[0].expressions
+        change, starts = path.change_to(richer), path.prescribed[0].expressions
         error = resolution.error_from(change, path.system.target.galerkin, starts) + rest
         blur = difference(path, richer)
         if error - rest <= 0.6 * tolerance or not remaining or richer.system.target.space.size > _LARGEST:
@@ -70,7 +70,7 @@ def _holding(path: Trajectory) -> Reduced:
     """A start may have been moved since the space was made."""
     target = path.system.target
     assert isinstance(target.space, Reduced)
-    return target.space.holding(path.system.ends, target.galerkin.parameters)
+    return target.space.holding(path.prescribed, target.galerkin.parameters)
 
 
 def _lack(path: Trajectory) -> enrichment.Lack:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from contfish.control.paths.remeshing import near
-from contfish.control.paths.system import Trajectory
+from contfish.control.targets.target import TargetTrajectory
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization
 from contfish.space.error.resolution import stored_mesh
@@ -45,7 +45,7 @@ def scaled_starts(start: Initial, space: Discretization) -> Iterator[Initial]:
         yield Initial([scaled(*each, factor) for each in zip(start.profiles, *space.at({}).bounds, strict=False)])
 
 
-def alike(a: Trajectory, b: Trajectory) -> bool:
+def alike(a: TargetTrajectory, b: TargetTrajectory) -> bool:
     """Whether two coarse paths from one start to one target are the same.
 
     Coarse time meshes may shift a steep change by more than its width. So in doubt, a is solved on the mesh of b.

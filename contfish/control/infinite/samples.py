@@ -36,7 +36,7 @@ def is_smooth(path: Trajectory) -> bool:
         fine = space.on(space.mesh.with_degree(degree))
         galerkin, is_state = fine.at({}), ~fine.backward
         rows = fine.carried(target.galerkin.nodal(path.at(times)), space.mesh)
-        rows[0, is_state] = path.system.ends[0].unknowns(galerkin)[is_state]
+        rows[0, is_state] = path.prescribed[0].unknowns(galerkin)[is_state]
         if isinstance(path, FiniteHorizonTrajectory):
             rows[1, ~is_state] = path.system.target.on(fine).prices(rows[1, is_state])
         assert galerkin.mass is not None

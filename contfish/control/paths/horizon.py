@@ -1,12 +1,11 @@
-"""A problem with a finite horizon, at given parameters and on one mesh in space."""
+"""What a model says of its finite horizon: the salvage value, and the times at which a coefficient jumps."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
-from contfish.canonical.agents import agents, bound_states
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Expression, Name, Number, names, walk
 from contfish.model.layout import TIME
@@ -14,110 +13,47 @@ from contfish.model.specification import DOMAIN, Objective, Player, Specificatio
 from contfish.model.switching import breaks
 from contfish.space.coefficients import coefficients
 from contfish.space.discretization import Discretization, Galerkin
-from contfish.space.initial import Initial, Profile
 from contfish.space.outputs.accounts import earnings
 from contfish.space.outputs.quantities import Quantities
 
 
-class FiniteHorizon:
-    """What holds at the horizon: final states, or transversality. It takes the place of a path's target."""
+class Salvage:
+    """The salvage value of a model's last states, and its derivatives. Without one, all are 0."""
 
-    def __init__(self, galerkin: Galerkin, initial: Initial) -> None:
-        self.galerkin, self.space, self.initial = galerkin, galerkin.space, initial
-        spec = self.space.spec
-        assert spec.objective is not None
-        self.anchors = time_anchors(spec, galerkin.parameters)
-        self.horizon = float(self.anchors[-1])
-        self.sign = spec.sign
-        self.forced = spec.depends_on_time
-        is_state = ~self.space.backward
-        self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
-        self.fields = self.space.fields[self.states]
-        self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()
-        self.start = initial.unknowns(galerkin)[self.states]
-        self.fixed = np.array([state.final is not None for state in spec.states.values()])[self.fields]
-        self.pairs, self.signs, self.held = self._costate_roles()
-        """For each costate: the place of its state among the states, the sign of its agent's objective, and whether it
-        is the price of a final value."""
-        self.finals = Initial([Profile.of_expression(galerkin, s.final or Number(0)) for s in spec.states.values()])
-        self.final = self.finals.unknowns(galerkin)[self.states]
-        self._salvage = Galerkin(_salvage_space(self.space), galerkin.parameters) if spec.objective.salvage else None
+    def __init__(self, galerkin: Galerkin, horizon: float) -> None:
+        self._space, self._time = galerkin.space, np.array([horizon])
+        objective = self._space.spec.objective
+        self._own = (
+            Galerkin(_salvage_space(self._space), galerkin.parameters) if objective and objective.salvage else None
+        )
 
-    def _costate_roles(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        spec, owners = self.space.spec, self.space.canonical.agent[self.space.fields[self.costates]]
-        bound = np.array([[name in bound_states(spec, each) for name in spec.states] for each in agents(spec)])
-        pairs = np.empty(len(owners), int)
-        for owner in range(len(bound)):
-            pairs[owners == owner] = np.arange(len(self.states))
-        signs = self.space.canonical.signs
-        return pairs, signs[owners], self.fixed[pairs] & bound[owners, self.fields[pairs]]
+    def value(self, v: np.ndarray) -> float:
+        """The salvage value, before it is discounted."""
+        return float(Quantities(self._own, self._row(v), self._time).objective[0]) if self._own else 0.0
 
-    def alike(self, levels: np.ndarray) -> np.ndarray:
-        """The costates at which all agents value each state at its level. The last axis has one for each field."""
-        return self.sign * self.signs * levels[..., self.fields[self.pairs]]
+    def accounts(self, v: np.ndarray) -> dict[str, float]:
+        """Each player's salvage value."""
+        if not (self._own and self._space.spec.players):
+            return dict.fromkeys(self._space.spec.players, 0.0)
+        found = earnings(self._own, self._own.nodal(self._row(v), self._time), self._time)
+        return {name: float(own[0]) for name, own in found.items()}
 
-    def by_field(self, u: np.ndarray) -> np.ndarray:
-        """The greatest size of each field: a row for the states, and one for each agent. An algebraic one has 0."""
-        sizes = np.zeros(self.space.width)
-        np.maximum.at(sizes, self.space.fields, np.abs(u))
-        return sizes.reshape(-1, self.space.states)
+    def gradient(self, v: np.ndarray) -> np.ndarray:
+        """The derivative for each costate, which is weighted by the mass matrix."""
+        backward = self._space.backward
+        return -self._own.residuals(self._row(v), self._time)[0, backward] if self._own else np.zeros(backward.sum())
 
-    def by_state(self, costates: np.ndarray) -> np.ndarray:
-        """The greatest size of each state's costates."""
-        sizes = np.zeros(len(self.states))
-        np.maximum.at(sizes, self.pairs, np.abs(costates))
-        return sizes
+    def hessian(self, v: np.ndarray) -> np.ndarray:
+        """The derivative of the `gradient`, as costates × states."""
+        backward = self._space.backward
+        if not self._own:
+            return np.zeros((backward.sum(), len(v)))
+        return -self._own.jacobians(self._row(v), self._time)[0][np.ix_(backward, ~backward)]
 
-    def on(self, space: Discretization) -> "FiniteHorizon":
-        return self if space is self.space else FiniteHorizon(Galerkin(space, self.galerkin.parameters), self.initial)
-
-    @cached_property
-    def sizes(self) -> np.ndarray:
-        """That of each state: the greater of its start and its end or, if both are 0, that of the others."""
-        sizes = self.by_field(self.unknowns(np.maximum(np.abs(self.start), np.abs(self.final))))[0]
-        return np.where(sizes > 0, sizes, sizes.max() or 1.0)
-
-    def unknowns(self, states: np.ndarray, costates: np.ndarray | float = 0.0) -> np.ndarray:
-        u = np.empty(self.space.size)
-        u[self.states], u[self.costates] = states, costates
-        return u
-
-    def salvage(self, v: np.ndarray) -> float:
-        """Before it is discounted."""
-        return float(Quantities(self._salvage, *self._at_horizon(v)).objective[0]) if self._salvage else 0.0
-
-    def salvages(self, v: np.ndarray) -> dict[str, float]:
-        """Each player's."""
-        if not self._salvage:
-            return dict.fromkeys(self.space.spec.players, 0.0)
-        u, t = self._at_horizon(v)
-        return {name: float(own[0]) for name, own in earnings(self._salvage, self._salvage.nodal(u, t), t).items()}
-
-    def prices(self, v: np.ndarray) -> np.ndarray:
-        """The gradient of the salvage value: the costates of free end states."""
-        if not self._salvage:
-            return np.zeros(len(self.costates))
-        return -self.unweighted(self._salvage.residuals(*self._at_horizon(v))[0, self.costates])
-
-    def price_slopes(self, v: np.ndarray) -> np.ndarray:
-        if not self._salvage:
-            return np.zeros((len(self.costates), len(v)))
-        return -self.unweighted(self._salvage.jacobians(*self._at_horizon(v))[0][np.ix_(self.costates, self.states)])
-
-    def unweighted(self, load: np.ndarray) -> np.ndarray:
-        """M⁻¹ load, for the costates."""
-        return self._inverse_mass @ load
-
-    def product(self, a: np.ndarray, b: np.ndarray) -> float:
-        """∫ Σ a·b dx, for two vectors that have an entry for each state."""
-        return float(a @ self.mass[np.ix_(self.states, self.states)] @ b)
-
-    @cached_property
-    def _inverse_mass(self) -> np.ndarray:
-        return np.linalg.inv(self.mass[np.ix_(self.costates, self.costates)])
-
-    def _at_horizon(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.unknowns(v)[None], np.array([self.horizon])
+    def _row(self, v: np.ndarray) -> np.ndarray:
+        row = np.zeros((1, self._space.size))
+        row[0, ~self._space.backward] = v
+        return row
 
 
 def time_anchors(spec: Specification, parameters: Mapping[str, float]) -> np.ndarray:
@@ -132,7 +68,7 @@ def time_anchors(spec: Specification, parameters: Mapping[str, float]) -> np.nda
 
 @lru_cache(maxsize=16)
 def _anchors(spec: Specification, horizon: float, timing: tuple[tuple[str, float], ...]) -> np.ndarray:
-    """The search is dear, and along most branches its result stays the same."""
+    """The anchors for the parameters that time them. The search is dear, and along most branches they stay."""
     inner = breaks(_expressions(spec), dict(timing), 0.0, horizon)[1:-1]
     apart = (np.diff(inner, prepend=0.0) > 1e-7 * horizon) & (inner < (1 - 1e-7) * horizon)
     return np.array([0.0, *inner[apart], horizon])

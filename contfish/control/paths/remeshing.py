@@ -4,9 +4,9 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from contfish.bvp.chord import chord
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.newton import damped_newton
+from contfish.continuation.newton import chord, damped_newton
+from contfish.continuation.system import Rejected
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.space.discretization import Discretization
 
@@ -39,4 +39,10 @@ def solved_in(path: P, system: PathSystem, accuracy: float) -> P:
 
 def near(guess: Trajectory, accuracy: float) -> np.ndarray | None:
     """The solution to which Newton's method contracts from a guess, if it does."""
-    return chord(guess.system, guess.u, 1.0, guess.scale, accuracy)
+    system, p = guess.system, guess.p
+    try:
+        return chord(
+            lambda u: system.residual(u, p), lambda u: system.jacobian(u, p).solve, guess.u, guess.scale, accuracy
+        )[0]
+    except Rejected:
+        return None

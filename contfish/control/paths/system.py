@@ -1,9 +1,14 @@
-"""The boundary-value problem of a canonical path, as a System whose parameter moves the start."""
+"""The boundary-value problem of a canonical path: a start, Pontryagin's equations, and a condition at the end.
 
+It is the same for every kind of end. A `PathEnd` gives the last costates from the last states, and says what a path is
+worth: the saddle points and cycles of `contfish.control.targets`, and the terminal condition of a finite horizon.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
@@ -13,80 +18,111 @@ from contfish.bvp.elements import piecewise
 from contfish.bvp.ends import Separated
 from contfish.bvp.mesh import FIRST, LAST, TimeMesh
 from contfish.bvp.sweep import Blocks
-from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Residual
 from contfish.control.paths.work import spend
-from contfish.control.targets.saddle import Target
-from contfish.space.discretization import Discretization
+from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
-from contfish.space.outputs.accounts import discounts, earnings, value_measures
-from contfish.space.outputs.quantities import Quantities
+from contfish.space.outputs.accounts import discounts, earnings
 
 _OVERHEAD, _SEARCHED = 100, 2.0  # the work of a residual as such, and that of a control which has no closed form
 _MINOR = 1e-3  # the fraction of the value scale below which a player's value is no measure of its error
 
+T = TypeVar("T", bound="Trajectory", covariant=True)
+E = TypeVar("E", bound="PathEnd", covariant=True)
 
-class PathSystem:
-    """The unknowns are times × those of the space. At p = 1 the start is `initial`, and at p = 0 `origin`.
 
-    That is the target's own state, unless it is given. The equations are those of `contfish.bvp.upwinding`, each times
-    its Gauss weight.
+class PathEnd(ABC, Generic[T]):
+    """The condition at the last time of a path, for a model at given parameters and on one mesh in space."""
+
+    def __init__(self, galerkin: Galerkin) -> None:
+        self.galerkin, self.space = galerkin, galerkin.space
+        self.states, self.costates = np.flatnonzero(~self.space.backward), np.flatnonzero(self.space.backward)
+        self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()
+
+    @abstractmethod
+    def on(self, space: Discretization) -> "PathEnd[T]":
+        """The same end on another mesh, or at the nearby parameters of that space's model."""
+
+    @abstractmethod
+    def costates_at(self, v: np.ndarray) -> np.ndarray:
+        """The last costates of a path whose last states are v."""
+
+    @abstractmethod
+    def feedback_at(self, v: np.ndarray) -> np.ndarray:
+        """The derivative of `costates_at`."""
+
+    @abstractmethod
+    def carried(self, rows: np.ndarray, other: Self) -> np.ndarray:
+        """A guess for rows of unknowns, from those near the same end on another mesh or at other parameters."""
+
+    @abstractmethod
+    def trajectory(self, system: "PathSystem", u: np.ndarray, p: float) -> T:
+        """The reading of a system's unknowns as a path to this kind of end."""
+
+    def suited(self, mesh: TimeMesh) -> TimeMesh:
+        """A time mesh, with any breaks added that this end needs."""
+        return mesh
+
+    def stretched(self, mesh: TimeMesh, other: Self) -> TimeMesh:
+        """The time mesh for this end, from one that suits the same end at other parameters."""
+        return self.suited(mesh)
+
+
+@dataclass(frozen=True, eq=False)
+class PathSystem(Generic[E]):
+    """The equations of `contfish.bvp.upwinding`, each times its Gauss weight, as a System.
+
+    The unknowns are times × those of the space. The parameter p moves the start in a straight line, from the `origin`
+    at p = 0 to `initial` at p = 1.
     """
 
-    pace = 1.0
-    """The factor on all rates."""
+    target: E
+    initial: Initial
+    mesh: TimeMesh
+    """One that the end has `suited`."""
+    origin: np.ndarray | None = None
+    """States. Without them, p is ignored."""
 
-    def __init__(self, target: Target, initial: Initial, mesh: TimeMesh, origin: np.ndarray | None = None) -> None:
-        self.target, self.initial, self.mesh = target, initial, target.suited(mesh)
-        self.start = initial.unknowns(target.galerkin)[target.states]
-        self.origin = target.u[target.states] if origin is None else origin
-
-    @property
-    def ends(self) -> list[Initial]:
-        """The states that are prescribed."""
-        return [self.initial]
-
-    def on(self, mesh: TimeMesh) -> "PathSystem":
-        system = copy(self)
-        system.mesh = self.target.suited(mesh)
-        return system
-
-    def in_space(self, space: Discretization) -> "PathSystem":
-        return self.towards(self.target.on(space))
-
-    def towards(self, target: Target) -> "PathSystem":
-        """`target` stands for the same one, on any mesh in space."""
-        system, old, space = PathSystem(target, self.initial, self.mesh), self.target, target.space
-        offset = np.zeros((1, old.space.size))
-        offset[0, old.states] = self.origin - old.u[old.states]
-        if offset.any():
-            system.origin += space.carried(old.space.embedded(offset), old.space.mesh)[0, system.target.states]
-        return system
-
-    def path(self, u: np.ndarray, p: float = 1.0) -> "Trajectory":
-        return Trajectory(self, u, p)
-
-    def sources(self, rows: np.ndarray) -> np.ndarray:
-        return self.target.galerkin.residuals(rows, self.mesh.times)
+    @cached_property
+    def start(self) -> np.ndarray:
+        return self.initial.unknowns(self.target.galerkin)[self.target.states]
 
     @property
     def fields(self) -> np.ndarray:
         return np.tile(self.target.space.fields, 3 * self.mesh.elements)
 
+    def on(self, mesh: TimeMesh) -> Self:
+        return replace(self, mesh=self.target.suited(mesh))
+
+    def in_space(self, space: Discretization) -> Self:
+        """The same problem on another mesh in space, or at the nearby parameters of that space's model."""
+        return self.towards(self.target.on(space))
+
+    def towards(self, target: PathEnd) -> Self:
+        """The same problem, with an end that stands for its own on another mesh or at other parameters."""
+        old, origin = self.target, self.origin
+        if origin is not None:
+            row = np.zeros((1, old.space.size))
+            row[0, old.states] = origin
+            origin = target.carried(row, old)[0, target.states]
+        return replace(self, target=target, mesh=target.stretched(self.mesh, old), origin=origin)  # type: ignore[arg-type]
+
+    def path(self: "PathSystem[PathEnd[T]]", u: np.ndarray, p: float = 1.0) -> T:
+        return self.target.trajectory(self, u, p)
+
     def start_at(self, p: float) -> np.ndarray:
-        return p * self.start + (1 - p) * self.origin
-
-    def costates_at(self, v: np.ndarray) -> np.ndarray:
-        """At the horizon."""
-        return self.target.costates_at(v)
-
-    def feedback(self, path: "Trajectory") -> np.ndarray:
-        """The derivative of `costates_at`, at the end of a path."""
-        return path.destination.feedback
+        return self.start if self.origin is None else p * self.start + (1 - p) * self.origin
 
     def conditions(self, p: float) -> Separated:
-        space = self.target.space
-        return Separated(space.backward, self.start_at(p), self.costates_at)
+        return Separated(self.target.space.backward, self.start_at(p), self.target.costates_at)
+
+    def sources(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """F of M u' = F(u, t)."""
+        return self.target.galerkin.residuals(rows, times)
+
+    def bands(self, rows: np.ndarray) -> np.ndarray:
+        """The derivatives of the `sources`, at the Gauss points."""
+        return self.target.galerkin.bands(rows, self.mesh.times)
 
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
@@ -94,7 +130,7 @@ class PathSystem:
         values, ends = u.reshape(self.mesh.elements, 3, -1), self.conditions(p)
         changes = upwinding.changes(values, ends.backward, upwinding.jumps(values, ends.backward, ends))
         changes *= self.mesh.element.weights[:, None]
-        sources = self.sources(values.reshape(-1, values.shape[2]))
+        sources = self.sources(values.reshape(-1, values.shape[2]), self.mesh.times)
         return (changes.reshape(sources.shape) @ self.target.mass - self.mesh.weights[:, None] * sources).ravel()
 
     def residual_near(self, x: np.ndarray) -> Residual:
@@ -106,22 +142,61 @@ class PathSystem:
 
     @np.errstate(all="ignore")
     def jacobian(self, u: np.ndarray, p: float) -> Factors:
-        target, path = self.target, self.path(u, p)
+        target, path = self.target, self.target.trajectory(self, u, p)
         blocks = Blocks(target.mass, target.states, target.costates, path.sizes)
-        bands = target.galerkin.bands(path.rows, self.mesh.times)
-        return swept(blocks, bands, self.pace * self.mesh.lengths, self.feedback(path))
+        return swept(blocks, self.bands(path.rows), self.mesh.lengths, target.feedback_at(path.end))
 
 
 @dataclass(frozen=True, eq=False)
-class Trajectory:
-    """A vector of a PathSystem's unknowns, read as a function of time."""
+class Trajectory(ABC):
+    """A vector of a PathSystem's unknowns, read as a function of time. `PathSystem.path` makes one."""
 
     system: PathSystem
     u: np.ndarray
     p: float = 1.0
 
     @property
+    @abstractmethod
+    def value(self) -> float:
+        """The objective, with what the end is worth."""
+
+    @property
+    @abstractmethod
+    def value_scale(self) -> float:
+        """What an error of the value is measured against: the value, unless gains and losses cancel in it."""
+
+    @property
+    @abstractmethod
+    def accounts(self) -> dict[str, float]:
+        """Each player's value, at its own discount."""
+
+    @property
+    @abstractmethod
+    def sizes(self) -> np.ndarray:
+        """The size of each unknown's field, over the whole path."""
+
+    @property
+    @abstractmethod
+    def moves(self) -> np.ndarray:
+        """How far each unknown's field moves."""
+
+    @property
+    def distance(self) -> float:
+        """How far it ends from where its end condition is exact, relative. Only one that is linearized can be off."""
+        return 0.0
+
+    def lengthened(self, mesh: TimeMesh, distance: float) -> TimeMesh:
+        """A time mesh, made long enough to bring the path's own `distance` below this one."""
+        return mesh
+
+    @property
+    def prescribed(self) -> list[Initial]:
+        """The profiles of states that are given, which a mesh in space must be able to show."""
+        return [self.system.initial]
+
+    @property
     def rows(self) -> np.ndarray:
+        """Gauss points × unknowns."""
         return self.u.reshape(3 * self.system.mesh.elements, -1)
 
     @property
@@ -142,24 +217,13 @@ class Trajectory:
         return np.vstack([self.system.start_at(self.p), LAST @ self.states])
 
     @cached_property
-    def destination(self) -> Target:
-        return self.system.target.end_for(self.states_at_breaks[-1])
-
-    @cached_property
-    def sizes(self) -> np.ndarray:
-        """That of each unknown's field, over the whole path and the whole way to its start."""
-        target = self.system.target
-        largest = np.abs(self.rows).max(axis=0)
-        largest[target.states] = np.maximum(largest[target.states], np.abs(self.system.start))
-        sizes = field_sizes(largest, target.space.fields)
-        if not sizes[target.costates].all():
-            largest[target.costates] = np.abs(target.costates_at(self.system.start))
-            sizes = np.where(sizes > 0, sizes, field_sizes(largest, target.space.fields))
-        real = (sizes > 1e-14 * sizes.max()) | (target.sizes > 0)  # the target's rounding errors have been cleared
-        return np.where(real, sizes, sizes.max() or 1.0)
+    def end(self) -> np.ndarray:
+        """The last states."""
+        return LAST @ self.values[-1][:, self.system.target.states]
 
     @property
     def scale(self) -> np.ndarray:
+        """The `sizes`, for each entry of u."""
         return np.tile(self.sizes, len(self.rows))
 
     @cached_property
@@ -167,12 +231,6 @@ class Trajectory:
         """Elements × unknowns: how far each element's polynomial misses the value that it is handed."""
         ends = self.system.conditions(self.p)
         return upwinding.jumps(self.values, ends.backward, ends)
-
-    @cached_property
-    def moves(self) -> np.ndarray:
-        """How far each unknown's field moves."""
-        target = self.system.target
-        return field_sizes(np.abs(self.rows - target.u).max(axis=0), target.space.fields)
 
     @cached_property
     def roughness(self) -> np.ndarray:
@@ -184,51 +242,6 @@ class Trajectory:
         relative = self.jumps / np.clip(3 * self.moves, 1e-3 * self.sizes, self.sizes)
         return np.sqrt(((relative @ target.mass) * relative).sum(axis=1) / target.galerkin.length)
 
-    @cached_property
-    def distance(self) -> float:
-        """From the target at the horizon, relative to the size of each of its states."""
-        target = self.destination
-        sizes = np.maximum(target.sizes, 1e-2 * self.sizes)[target.states]
-        return float(np.abs((self.states_at_breaks[-1] - target.u[target.states]) / sizes).max())
-
-    @cached_property
-    def _objective(self) -> np.ndarray:
-        return Quantities(self.system.target.galerkin, self.rows, self.system.mesh.times).objective
-
-    @cached_property
-    def excess(self) -> float:
-        """∫ e^(−ρt) (π − π̂) dt, to infinity: the value, less that of staying at the target."""
-        target, mesh = self.system.target, self.system.mesh
-        factor = target.galerkin.discount_factor
-        tail = factor(mesh.horizon) * target.excess(self.states_at_breaks[-1])
-        return float((mesh.weights * factor(mesh.times)) @ (self._objective - target.objective) + tail)
-
-    @cached_property
-    def value(self) -> float:
-        """Without discounting, the excess stands in for it."""
-        target = self.system.target
-        if target.space.spec.is_game:
-            return value_measures(target.galerkin, self.accounts)["value"]
-        return self.excess + (target.objective / target.galerkin.discount if target.galerkin.discount > 0 else 0.0)
-
-    @cached_property
-    def accounts(self) -> dict[str, float]:
-        """Each player's value, at its own discount. Without discounting there are none."""
-        if not all(rho > 0 for rho in discounts(self.system.target.galerkin).values()):
-            return {}
-        return self._accounts_with(self.destination.earnings_after(self.states_at_breaks[-1], self.system.mesh.horizon))
-
-    def _accounts_with(self, last: Mapping[str, float]) -> dict[str, float]:
-        """`last` is what each player has at the horizon, before it is discounted."""
-        galerkin, mesh = self.system.target.galerkin, self.system.mesh
-        rates = earnings(galerkin, galerkin.nodal(self.rows, mesh.times), mesh.times) if last else {}
-        return {
-            name: float(
-                mesh.weights * np.exp(-rho * mesh.times) @ rates[name] + np.exp(-rho * mesh.horizon) * last[name]
-            )
-            for name, rho in discounts(galerkin).items()
-        }
-
     @property
     def player_measures(self) -> dict[str, float]:
         return {f"players.{name}": value for name, value in self.accounts.items()}
@@ -239,27 +252,9 @@ class Trajectory:
         changes = [(other.accounts[name] - value) / max(abs(value), least) for name, value in self.accounts.items()]
         return float(np.abs([(other.value - self.value) / self.value_scale, *changes]).max())
 
-    @cached_property
-    def value_scale(self) -> float:
-        """What an error of the value is measured against: the value, unless gains and losses cancel in it."""
-        target, mesh = self.system.target, self.system.mesh
-        if (self.moves <= 1e-10 * self.sizes)[target.states].all():  # at rest, a value of 0 is mere rounding
-            return max(abs(self.value), abs(target.excess((target.u + 1e-5 * self.sizes)[target.states])), 1e-300)
-        weights = mesh.weights * target.galerkin.discount_factor(mesh.times)
-        moved = float(weights @ np.abs(self._objective - target.objective))
-        return max(abs(self.value), *map(abs, self.accounts.values()), 1e-2 * moved, 1e-300)
-
     def at(self, times: np.ndarray) -> np.ndarray:
-        """Times × unknowns, continuous and of order 4. Beyond the horizon it is the linear approach."""
-        target, mesh = self.system.target, self.system.mesh
-        rows = piecewise(mesh.breaks, self._coefficients, times)
-        if (late := times > mesh.horizon).any():
-            rows[late] = target.approach(self.states_at_breaks[-1], times[late] - mesh.horizon)
-        return rows
-
-    @cached_property
-    def _coefficients(self) -> np.ndarray:
-        return upwinding.continuous(self.values, self.system.conditions(self.p).backward, self.jumps)
+        """Times × unknowns, continuous and of order 4."""
+        return piecewise(self.system.mesh.breaks, self._coefficients, times)
 
     def apart(self, other: "Trajectory", times: np.ndarray) -> float:
         """The greatest difference of their states, relative to the sizes of its own."""
@@ -272,6 +267,19 @@ class Trajectory:
         """A guess for the same path on other meshes."""
         old, new = self.system.target, system.target
         rows = self.rows if system.mesh is self.system.mesh else self.at(system.mesh.times)
-        if new is old:
-            return rows.ravel()
-        return (new.space.carried(old.space.embedded(rows - old.u), old.space.mesh) + new.u).ravel()
+        return (rows if new is old else new.carried(rows, old)).ravel()
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        return upwinding.continuous(self.values, self.system.target.space.backward, self.jumps)
+
+    def _accounts_with(self, last: Mapping[str, float]) -> dict[str, float]:
+        """Each player's value, if `last` is what each has at the horizon before it is discounted."""
+        galerkin, mesh = self.system.target.galerkin, self.system.mesh
+        rates = earnings(galerkin, galerkin.nodal(self.rows, mesh.times), mesh.times) if last else {}
+        return {
+            name: float(
+                mesh.weights * np.exp(-rho * mesh.times) @ rates[name] + np.exp(-rho * mesh.horizon) * last[name]
+            )
+            for name, rho in discounts(galerkin).items()
+        }

@@ -10,9 +10,10 @@ from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.scales import field_sizes
 from contfish.control.direct.candidate import Candidate
 from contfish.control.paths.remeshing import Lost, solved_on
-from contfish.control.paths.system import PathSystem, Trajectory
+from contfish.control.paths.system import PathSystem
 from contfish.control.targets.cycle import Cycle
-from contfish.control.targets.saddle import NoSaddle, Target, Unsteerable
+from contfish.control.targets.saddle import NoSaddle, Unsteerable
+from contfish.control.targets.target import Target, TargetTrajectory
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization
 from contfish.space.error.resolution import stored_mesh
@@ -71,7 +72,7 @@ def distance_of_end(seed: Candidate, state: PointRecord) -> float:
     return float(min(np.maximum(distances[:2], distances[1:3]).min(), distances[-1]))
 
 
-def path_to(target: Target, initial: Initial, seed: Candidate) -> Trajectory | None:
+def path_to(target: Target, initial: Initial, seed: Candidate) -> TargetTrajectory | None:
     """The coarse canonical path that lies near a policy, if that leads to this steady state."""
     if isinstance(target, Cycle):
         return None

@@ -10,8 +10,9 @@ import numpy as np
 from contfish.control.best.task import TargetTask
 from contfish.control.infinite.homotopy import StartHomotopy, turned
 from contfish.control.paths.remeshing import near
-from contfish.control.paths.system import PathSystem, Trajectory
+from contfish.control.paths.system import PathSystem
 from contfish.control.skiba.line import StartLine
+from contfish.control.targets.target import TargetTrajectory
 from contfish.records import PathRecord, PointRecord
 
 Destination = PointRecord | str
@@ -72,7 +73,7 @@ class PathFamily(ABC):
 class CanonicalFamily(PathFamily):
     """Canonical paths to a saddle point."""
 
-    def __init__(self, task: TargetTask, line: StartLine, paths: Mapping[float, Trajectory]) -> None:
+    def __init__(self, task: TargetTask, line: StartLine, paths: Mapping[float, TargetTrajectory]) -> None:
         super().__init__(task, line, task.point)
         self.paths = dict(paths)
 
@@ -80,7 +81,7 @@ class CanonicalFamily(PathFamily):
     def values(self) -> dict[float, float]:
         return {position: path.value for position, path in self.paths.items()}
 
-    def coarse(self, position: float) -> Trajectory | None:
+    def coarse(self, position: float) -> TargetTrajectory | None:
         """The path from this start; None if that lies beyond a fold, or beyond the target's reach."""
         below, above = (
             [known for known in self.paths if known <= position],
@@ -106,10 +107,10 @@ class CanonicalFamily(PathFamily):
         if old is None or target is None:
             return None
         system = PathSystem(target, line.at(new_position), old.system.mesh)
-        path = _corrected(Trajectory(system, old.carried(system)))
+        path = _corrected(system.path(old.carried(system)))
         return CanonicalFamily(task, line, {new_position: path}) if path else None
 
-    def _walked(self, path: Trajectory) -> Trajectory | None:
+    def _walked(self, path: TargetTrajectory) -> TargetTrajectory | None:
         furthest = 0.0
         for step in StartHomotopy(path, self.task.report):
             if step.p == 1:
@@ -127,6 +128,6 @@ def uncovered(families: Sequence[PathFamily]) -> list[float]:
     return [position for position in middles if not any(family.covers(position) for family in families)]
 
 
-def _corrected(guess: Trajectory) -> Trajectory | None:
+def _corrected(guess: TargetTrajectory) -> TargetTrajectory | None:
     u = near(guess, _ACCURACY)
-    return None if u is None else Trajectory(guess.system, u)
+    return None if u is None else guess.system.path(u)

@@ -10,11 +10,12 @@ from contfish.control.best.task import TargetTask
 from contfish.control.infinite.coarse import coarse_targets
 from contfish.control.infinite.homotopy import StartHomotopy, leap, resting, turned
 from contfish.control.infinite.routes import BEYOND, MOST_WAYPOINTS, alike, scaled_starts, states_of
-from contfish.control.paths.system import PathSystem, Trajectory
+from contfish.control.paths.system import PathSystem
 from contfish.control.skiba.family import CanonicalFamily, PathFamily, uncovered
 from contfish.control.skiba.line import StartLine
 from contfish.control.skiba.policies import policy_families
-from contfish.control.targets.saddle import Target, Unsteerable
+from contfish.control.targets.saddle import Unsteerable
+from contfish.control.targets.target import Target, TargetTrajectory
 from contfish.errors import ComputationError
 from contfish.records import PointRecord
 from contfish.space.initial import Initial
@@ -87,12 +88,12 @@ class _FamilySearch:
         if not any(family.covers(position, _MARGIN) for family in self.families):
             self._seed(islice(self._straight(self._line.at(position)), 1), position)
 
-    def _straight(self, start: Initial, beyond: float = 0.0) -> Iterator[Trajectory]:
+    def _straight(self, start: Initial, beyond: float = 0.0) -> Iterator[TargetTrajectory]:
         path = resting(self._target, start)
         yield from filter(None, [leap(path)])
         yield from StartHomotopy(path, self._task.report, beyond).arrivals()
 
-    def _seed(self, arrivals: Iterator[Trajectory], position: float) -> bool:
+    def _seed(self, arrivals: Iterator[TargetTrajectory], position: float) -> bool:
         """Follow those that are new, and tell whether there were any at all."""
         seeds = list(islice(arrivals, _MOST_SEEDS))
         for seed in seeds:
@@ -101,18 +102,18 @@ class _FamilySearch:
                 self._follow(seed, position)
         return bool(seeds)
 
-    def _follow(self, seed: Trajectory, position: float) -> None:
+    def _follow(self, seed: TargetTrajectory, position: float) -> None:
         first, last = self._line.first, self._line.last
         back = [(1 - path.p, path) for path in self._walk(seed, 1 - position, last, first)]
         ahead = [(path.p, path) for path in self._walk(seed, position, first, last)]
         self._found += self._between_folds([*back[::-1], (position, seed), *ahead])
 
-    def _walk(self, seed: Trajectory, position: float, origin: Initial, end: Initial) -> list[Trajectory]:
+    def _walk(self, seed: TargetTrajectory, position: float, origin: Initial, end: Initial) -> list[TargetTrajectory]:
         target = self._target
         system = PathSystem(target, end, seed.system.mesh, origin.unknowns(target.galerkin)[target.states])
-        return list(StartHomotopy(Trajectory(system, seed.u, position), self._task.report)) if position < 1 else []
+        return list(StartHomotopy(system.path(seed.u, position), self._task.report)) if position < 1 else []
 
-    def _between_folds(self, course: Sequence[tuple[float, Trajectory]]) -> Iterator[tuple[int, CanonicalFamily]]:
+    def _between_folds(self, course: Sequence[tuple[float, TargetTrajectory]]) -> Iterator[tuple[int, CanonicalFamily]]:
         """The path nearest to a fold may lie on either side of it. Its conjugate points tell on which."""
         counts = [path.system.jacobian(path.u, path.p).conjugate_points for _, path in course]
         rising = np.diff([position for position, _ in course]) > 0

@@ -13,7 +13,8 @@ import scipy.linalg as la
 
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
-from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Target, Unsteerable
+from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Unsteerable
+from contfish.control.targets.target import Target
 from contfish.errors import ComputationError
 from contfish.linear.matrices import Dense
 from contfish.records import PointRecord

@@ -17,7 +17,8 @@ from contfish.bvp.sweep import Blocks, RiccatiFactors
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
-from contfish.control.targets.saddle import NoSaddle, Target
+from contfish.control.targets.saddle import NoSaddle
+from contfish.control.targets.target import Target
 from contfish.periodic import timemesh as periodic
 from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit

@@ -1,18 +1,17 @@
 """What a path over an infinite horizon ends at; and a saddle point, with the linear picture of the paths to it."""
 
-from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg as la
 
-from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
+from contfish.control.targets.target import Target
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.outputs.accounts import discounts, earnings
 from contfish.space.outputs.quantities import Quantities
-from contfish.steady.problem import ModelProblem, Settings, is_derived
+from contfish.steady.problem import ModelProblem, Settings
 
 _NEAR = 0.2  # the most, relative, by which a steady state moves from one mesh or parameter value to the next
 _NEUTRAL = 1e-9  # the fraction of the discount rate by which rounding may move an eigenvalue off 0
@@ -24,71 +23,6 @@ class NoSaddle(Exception):
 
 class Unsteerable(Exception):
     """The stable manifold has the right dimension, but is no graph over the states."""
-
-
-class Target(ABC):
-    """The end of paths on one mesh in space. Near it they obey λ − λ̂ = P (v − v̂), which closes a finite horizon.
-
-    This is the projection boundary condition of Beyn (1990), with the stable subspace as a graph over the states.
-    """
-
-    u: np.ndarray
-    """v̂ and λ̂."""
-    sizes: np.ndarray
-    """Of each unknown's field: what distances from the target are measured against."""
-    feedback: np.ndarray
-    """P."""
-    rates: np.ndarray
-    """Those at which paths approach it, from the slowest. Their real parts are negative."""
-    objective: float
-    """Its mean rate of profit or of cost."""
-
-    def __init__(self, galerkin: Galerkin) -> None:
-        self.galerkin, self.space = galerkin, galerkin.space
-        is_state = ~self.space.backward
-        self.states, self.costates = np.flatnonzero(is_state), np.flatnonzero(~is_state)
-        self.mass = np.eye(self.space.size) if galerkin.mass is None else galerkin.mass.dense()
-
-    @abstractmethod
-    def on(self, space: Discretization) -> "Target":
-        """The same target on another mesh, or at nearby parameters. Raises NoSaddle."""
-
-    @abstractmethod
-    def staying(self, times: np.ndarray) -> np.ndarray:
-        """Times × unknowns on the path that starts at the target."""
-
-    @abstractmethod
-    def approach(self, v: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Times × unknowns on the linear path from v."""
-
-    @abstractmethod
-    def excess(self, v: np.ndarray) -> float:
-        """∫ e^(−ρt) (π − π̂) dt along the linear path from v, where π̂ is the `objective`."""
-
-    @abstractmethod
-    def earnings_after(self, v: np.ndarray, time: float) -> dict[str, float]:
-        """Each player's value on the linear path that leaves v at this time, in the current value of that time."""
-
-    @property
-    def is_planar(self) -> bool:
-        """Whether Pontryagin's system is a flow in the plane. The paths from each side are then parts of one orbit."""
-        return self.space.size == 2 and is_derived(self.space.spec) and not self.space.spec.depends_on_time
-
-    @property
-    def longest_element(self) -> float:
-        """A time element that still follows the slowest mode, even if that oscillates."""
-        return max(2 / abs(self.rates[0]), 0.03 / -self.rates[0].real)
-
-    def suited(self, mesh: TimeMesh) -> TimeMesh:
-        """The mesh, with any breaks that the target itself needs."""
-        return mesh
-
-    def end_for(self, v: np.ndarray) -> "Target":
-        """The member of a continuum, or the phase of a cycle, at which the linear path from v ends."""
-        return self
-
-    def costates_at(self, v: np.ndarray) -> np.ndarray:
-        return self.u[self.costates] + self.feedback @ (v - self.u[self.states])
 
 
 class SaddlePoint(Target):
