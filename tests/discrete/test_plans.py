@@ -59,6 +59,38 @@ def test_a_floor_is_held_at_its_price():
     assert prices @ 1.08 ** -np.arange(len(prices)) == pytest.approx((path.value - tighter.value) / 1e-4, rel=5e-3)
 
 
+def warehouse(stock=None, **tables):
+    """Demand peaks above what can be made in a period, so stock must be built up several periods ahead."""
+    return cf.Model(
+        states={"I": {"next": "I + q - 50 - 20 * sin(t)", "initial": 10, **(stock or {})}},
+        controls={"q": {"min": 0, "max": 65}},
+        objective={"cost": "0.01 * q^2 + 0.2 * I", "discount": 0.02, "horizon": 12},
+        **tables,
+    )
+
+
+@pytest.mark.parametrize("floor", [{"constraints": {"stocked": "I >= 0"}}, {"stock": {"min": 0}}])
+def test_a_floor_that_takes_foresight_is_kept(floor):
+    t = np.arange(12)
+
+    def stock(q):
+        return 10 + np.cumsum(q - 50 - 20 * np.sin(t))
+
+    def cost(q):
+        return (0.01 * q**2 + 0.2 * np.append(10, stock(q)[:-1])) @ 1.02**-t
+
+    stocked = {"type": "ineq", "fun": stock}
+    best = minimize(cost, np.full(12, 60.0), bounds=[(0, 65)] * 12, constraints=stocked, method="SLSQP", tol=1e-13)
+    path = cf.optimal_path(warehouse(**floor))
+    assert path.value == pytest.approx(best.fun, rel=1e-7)
+    assert path["I"][1:] == pytest.approx(stock(best.x), abs=1e-3)
+
+
+def test_a_feedback_policy_that_breaks_a_constraint_in_a_later_period_is_refused():
+    with pytest.raises(cf.ComputationError, match="no control keeps to the constraints"):
+        cf.hjb(warehouse(constraints={"stocked": "I >= 0"}))
+
+
 def test_a_bound_in_the_way_is_named():
     path = cf.optimal_path(cf.Model(extends="ricker_harvest", states={"x": {"min": 0.75}}, objective={"horizon": 8}))
     assert not path.reached

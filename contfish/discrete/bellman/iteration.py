@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,9 +21,20 @@ _DIRECT = 300  # up to so many nodes, factors cost less than sweeps
 _MOST_SWEEPS = 2000
 
 
+class Occupancy(NamedTuple):
+    """Where the states are under a policy, from the start."""
+
+    time: np.ndarray
+    """The discounted time that is spent at each place."""
+    value_scales: np.ndarray
+    """The sizes of the discounted gains that are made there."""
+    in_breach: float
+    """The discounted time in which no control keeps to the constraints."""
+
+
 @dataclass(frozen=True, eq=False)
 class GridSolution:
-    """The places are the grid's nodes, and then the start."""
+    """The value and the policy on one grid. The places are the grid's nodes, and then the start."""
 
     stage: Stage
     policies: np.ndarray
@@ -42,25 +54,26 @@ class GridSolution:
         return _earlier(stage, u, self.later), u
 
     @cached_property
-    def occupancy(self) -> tuple[np.ndarray, np.ndarray]:
-        """The discounted time that is spent at each place, and the sizes of the discounted gains made there."""
+    def occupancy(self) -> Occupancy:
         stage, step = self.stage, self.stage.decisions.step
         here, factor = np.append(np.zeros(len(stage.x) - 1), 1.0), step.factors.max()
         if step.horizon is None:
             gains, chances = stage.chain(self.policies[0])
             time = np.maximum(_summed(chances.T, factor, here[:, None], 1e-6)[:, 0], 0.0)
-            return time, time * _sizes(gains)
-        time, value_scales = np.zeros((2, len(here)))
+            return Occupancy(time, time * _sizes(gains), float(time @ stage.breaches(self.policies[0])))
+        time, value_scales, in_breach = np.zeros(len(here)), np.zeros(len(here)), 0.0
         for t, u in enumerate(self.policies):
-            gains, chances = stage.at(stage.x, t).chain(u)
+            now = stage.at(stage.x, t)
+            gains, chances = now.chain(u)
+            in_breach += float(here @ now.breaches(u))
             time, value_scales, here = time + here, value_scales + here * _sizes(gains), factor * (here @ chances)
         last = here if any(account.salvage for account in step.accounts) else 0.0
-        return time + last, value_scales + here * _sizes(step.salvages(stage.x, t=step.horizon))
+        return Occupancy(time + last, value_scales + here * _sizes(step.salvages(stage.x, t=step.horizon)), in_breach)
 
     @property
     def size(self) -> float:
         """What errors are measured against: the value, unless that is a small difference of large gains and losses."""
-        return max(float(np.abs(self.values[-1]).sum()), 0.01 * float(self.occupancy[1].sum())) or 1.0
+        return max(float(np.abs(self.values[-1]).sum()), 0.01 * float(self.occupancy.value_scales.sum())) or 1.0
 
 
 @np.errstate(all="ignore")

@@ -70,7 +70,7 @@ def refined(decisions: Decisions, start: np.ndarray, noisy: bool, tolerance: flo
 @np.errstate(all="ignore")
 def _beyond_grid(solution: GridSolution) -> float:
     """The share of the value that is earned near an end of the grid, or that the end just above a floor cuts off."""
-    grid, (time, value_scales) = solution.stage.grid, solution.occupancy
+    grid, (time, value_scales, _) = solution.stage.grid, solution.occupancy
     doubtful = float(value_scales[np.any([*map(SplineAxis.is_outlying, grid.axes, solution.stage.x.T)], axis=0)].sum())
     gains = solution.stage.chain(solution.policies[0])[0]
     totals = np.where(gains > RUINED, gains, np.nan).sum(axis=1)
@@ -127,11 +127,9 @@ def _pilot(stages: _Stages, tolerance: float, say: Say) -> GridSolution:
 
 
 def _axes_for(solution: GridSolution, start: np.ndarray) -> Iterator[SplineAxis]:
-    grid = solution.stage.grid
+    grid, (time, scales, _) = solution.stage.grid, solution.occupancy
     for i, (axis, row) in enumerate(zip(grid.axes, grid.rows, strict=True)):
-        weights = [
-            np.moveaxis(each[:-1].reshape(grid.shape), i, 0).reshape(len(row), -1) for each in solution.occupancy
-        ]
+        weights = [np.moveaxis(each[:-1].reshape(grid.shape), i, 0).reshape(len(row), -1) for each in (time, scales)]
         yield axis.about(float(start[i]), row, [each.sum(axis=1) for each in weights])
 
 

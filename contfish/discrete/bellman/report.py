@@ -56,14 +56,10 @@ def policy_record(result: Refined, origin: Origin) -> GridRecord:
 
 
 def _check_constraints(result: Refined) -> None:
-    """The policy looks one period ahead for them, which is enough unless the states have momentum."""
-    solution, stage = result.solution, result.solution.stage
-    spec, time = stage.decisions.step.spec, solution.occupancy[0]
-    if (
-        spec.constraints
-        and any(stage.decisions.columns)
-        and time @ stage.breaches(solution.policies[0]) > _UNKEPT * time.sum()
-    ):
+    """Refuse a policy that breaks a constraint. It looks one period ahead for them, which is not always enough."""
+    decisions, occupancy = result.solution.stage.decisions, result.solution.occupancy
+    spec = decisions.step.spec
+    if spec.constraints and any(decisions.columns) and occupancy.in_breach > _UNKEPT * occupancy.time.sum():
         raise ComputationError(
             f"{spec.source}: the policy comes to states from which no control keeps to the constraints in the next "
             "period. Use path, which plans for them further ahead."

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from contfish.discrete.step import PeriodMap
+from contfish.model.expressions.tree import names
 from contfish.records import PointRecord
+from contfish.simulation.conditions import magnitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,20 @@ class PeriodPlan:
         step, missed = self.step, self.step.following(self.x[:-1], self.u, self.t[:-1]) - self.x[1:]
         prices = np.nan_to_num(self.costates[1:]).reshape(self.periods, -1, step.n).sum(axis=1)
         return step.factors.max() ** self.t[1:] * (missed * prices).sum(axis=1)
+
+    @property
+    def breach(self) -> float:
+        """The most by which `next` or a constraint is broken, relative. A stock that is gone for good is exempt."""
+        step, later = self.step, self.x[1:]
+        gone = np.logical_and.accumulate((later <= step.low)[::-1])[::-1]
+        missed = np.where(gone, 0.0, np.abs(step.following(self.x[:-1], self.u, self.t[:-1]) - later))
+        worst = (missed / (np.abs(self.x).max(axis=0) + 1e-300)).max()
+        for constraint in step.spec.constraints.values():
+            periods = slice(-1) if names(constraint.slack) & {*step.spec.controls} else slice(1, None)
+            terms = step.compiled([constraint.slack, magnitude(constraint.slack)])
+            slacks, sizes = terms(self.x[periods], self.u, self.t[periods]).T
+            worst = max(worst, -(slacks[-1] if constraint.at_horizon else slacks.min()) / (sizes.max() or 1.0))
+        return float(worst)
 
     def distances(self, point: PointRecord) -> np.ndarray:
         """Of the states in each period from a fixed point, relative to their sizes."""

@@ -139,7 +139,8 @@ class BestPlanSearch:
             self.doubts.append(f"Bellman's equation gave no policy to compare it with: {error}")
             return
         course = guesses.under_feedback(self._feedback, start, self.direct.periods)
-        self._course = replace(course, lasts=self.step.horizon is None)
+        if course.breach <= _COARSE:  # the policy looks only one period ahead for bounds and constraints
+            self._course = replace(course, lasts=self.step.horizon is None)
         yield course
 
     def _arrives(self, plan: PeriodPlan, point: PointRecord) -> bool:
