@@ -9,34 +9,34 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
+from contfish.kernels.calling import compiled
 from contfish.linear.scaling import EPSILON
 
 
 class Cyclic:
-    """Right-hand sides and solutions are equations × unknowns. A singular system has huge solutions.
+    """The LU factors of a cyclic system. Right-hand sides and solutions are equations × unknowns.
 
-    B may be complex, and then solutions are.
+    A singular system has huge solutions. B may be complex, and then solutions are.
     """
 
     def __init__(self, a: np.ndarray, b: np.ndarray) -> None:
         count, n = a.shape[:2]
-        self._places, self._slots, starts, within = _folding(count, n)
+        self._places, self._slots = _order(count)
         self._width = w = 2 * n - 1
-        self._rows = 1 / (np.maximum(np.abs(a), np.abs(b)).max(axis=2) + 1e-300)
-        band = np.zeros((count * n, 3 * w + 1), b.dtype)
-        for blocks, start in zip((a, b), starts, strict=True):
-            band.ravel()[start + within] += blocks * self._rows[:, :, None]
+        band, self._rows = np.zeros((count * n, 3 * w + 1), b.dtype), np.empty((count, n))
+        _fold(band, self._rows, np.ascontiguousarray(a), np.ascontiguousarray(b), self._places, self._slots)
         factor, self._substitute = lapack.get_lapack_funcs(("gbtrf", "gbtrs"), dtype=b.dtype)
-        self._lu, self._pivots, _ = factor(band.T, w, w, overwrite_ab=1)
-        self._lu[2 * w, self._lu[2 * w] == 0] = EPSILON
+        self._lu, self._pivots, singular = factor(band.T, w, w, overwrite_ab=1)
+        if singular:
+            self._lu[2 * w, self._lu[2 * w] == 0] = EPSILON
 
     def solve(self, c: np.ndarray) -> np.ndarray:
         loads = np.empty_like(c)
         loads[self._slots] = c * self._rows
-        return self._substituted(loads, transposed=False)[self._places]
+        return self._substituted(loads, transposed=False).take(self._places, axis=0)
 
     def solve_transposed(self, c: np.ndarray) -> np.ndarray:
-        """Here `c` has a row for each z_j, and the solution one for each equation."""
+        """Solve the transposed system: `c` has a row for each z_j, and the solution one for each equation."""
         loads = np.empty_like(c)
         loads[self._places] = c
         return self._substituted(loads, transposed=True)[self._slots] * self._rows
@@ -54,9 +54,25 @@ class Cyclic:
 
 
 @lru_cache(maxsize=4)
-def _folding(count: int, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The place of each z_j and of each equation; in LAPACK's band, where each A_j and B_j starts, and its entries."""
-    j, i, w = np.arange(count), np.arange(n), 2 * n - 1
-    places, slots = np.minimum(2 * j, 2 * (count - j) - 1), np.minimum(2 * j + 1, 2 * (count - j - 1))
-    starts = n * (3 * w * np.array([places, np.roll(places, -1)]) + slots)
-    return places, slots, starts[:, :, None, None], 2 * w + i[:, None] + 3 * w * i
+def _order(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The place of each z_j in the folded order, and that of each equation."""
+    j = np.arange(count)
+    return np.minimum(2 * j, 2 * (count - j) - 1), np.minimum(2 * j + 1, 2 * (count - j - 1))
+
+
+@compiled
+def _fold(
+    band: np.ndarray, rows: np.ndarray, a: np.ndarray, b: np.ndarray, places: np.ndarray, slots: np.ndarray
+) -> None:
+    """Fill LAPACK's band, and `rows` with the factors that give each equation the greatest entry 1."""
+    count, n = rows.shape
+    for j in range(count):
+        own, following = n * places[j], n * places[(j + 1) % count]
+        for i in range(n):
+            greatest, diagonal = 1e-300, 2 * (2 * n - 1) + n * slots[j] + i
+            for k in range(n):
+                greatest = max(greatest, abs(a[j, i, k]), abs(b[j, i, k]))
+            rows[j, i] = 1 / greatest
+            for k in range(n):
+                band[own + k, diagonal - own - k] += a[j, i, k] * rows[j, i]
+                band[following + k, diagonal - following - k] += b[j, i, k] * rows[j, i]

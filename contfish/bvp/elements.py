@@ -3,11 +3,12 @@
 | Rule | Nodes | Order at the breaks | For |
 |---|---|---|---|
 | `upwinded` | m Gauss points | 2m − 1 | paths and cycles: it damps stiff modes, forward and backward |
-| `gauss` | the start, and m Gauss points | 2m | connecting orbits: each mode keeps its sense of growth |
+| `gauss` | m Gauss points | 2m | connecting orbits: each mode keeps its sense of growth |
 | `lobatto` | m + 1 Lobatto points | 2m | constrained arcs: a node lies on each junction |
 
 The first is the discontinuous Galerkin method (Lesaint and Raviart 1974). The others are collocation (Ascher, Mattheij
-and Russell 1995, Numerical Solution of Boundary Value Problems for Ordinary Differential Equations, chapter 5).
+and Russell 1995, Numerical Solution of Boundary Value Problems for Ordinary Differential Equations, chapter 5). The
+first two have the same unknowns and equations, those of `contfish.bvp.collocation`, and differ in one polynomial.
 """
 
 from functools import cache
@@ -36,35 +37,37 @@ class Element:
         return legendre.legvander(2 * positions - 1, self.degree) @ self.to_legendre
 
 
-class UpwindedElement(Element):
-    """One whose polynomial may miss the value that flows in. Each pair is for a field that runs forward, then backward.
+class GaussElement(Element):
+    """An element with m Gauss points, whose polynomial y may miss the value that flows in by a jump.
 
-    That jump is added to the derivative: at node i, h u′ stands for Σ_k derivative[i, k] u_k + lift[i] · jump.
+    The solution is y − jump · R, with a correction R of degree m that is 1 at the inlet: flux reconstruction (Huynh
+    2007, AIAA paper 2007-4079). Each pair is for a field that runs forward, and then for one that runs backward.
     """
 
-    def __init__(self, nodes: np.ndarray) -> None:
-        super().__init__(nodes)
+    def __init__(self, correction: np.ndarray) -> None:
+        """`correction` is the Legendre series of R for a field that runs backward, and so enters at the end."""
+        points = len(correction) - 1
+        super().__init__((legendre.leggauss(points)[0] + 1) / 2)
+        self.corrections = np.array([correction * (-1) ** np.arange(points + 1), correction])
         self.inlet, self.outlet = np.array([self.first, self.last]), np.array([self.last, self.first])
-        self.lift = self.inlet / self.weights * [[1], [-1]]
+        self.passed = -float(self.corrections[0].sum())
+        """What flows out is y at the outlet, plus this multiple of the jump."""
+        self.lift = -legendre.legval(2 * self.nodes - 1, legendre.legder(self.corrections.T, scl=2))
+        """At node i, h u′ is Σ_k derivative[i, k] y_k + lift[i] · jump."""
         self.slopes = self.derivative + self.lift[:, :, None] * self.inlet[:, None]
         """The derivative with the jump, if nothing flows in."""
 
 
 class JoinedElement(Element):
-    """One that starts where the one before ends. A function on a mesh has a row for each of its `times`."""
-
-    def __init__(self, nodes: np.ndarray) -> None:
-        super().__init__(nodes)
-        self.stride = int((nodes < 1).sum())
-        """The rows from one break to the next."""
+    """An element that shares a node with each neighbour. A function on a mesh has a row for each of its `times`."""
 
     def times(self, breaks: np.ndarray) -> np.ndarray:
         """The nodes of all elements and the last break, each once."""
-        return np.append(breaks[:-1, None] + np.outer(np.diff(breaks), self.nodes[: self.stride]), breaks[-1])
+        return np.append(breaks[:-1, None] + np.outer(np.diff(breaks), self.nodes[:-1]), breaks[-1])
 
     def by_element(self, rows: np.ndarray) -> np.ndarray:
         """From times × columns to elements × nodes × columns."""
-        return rows[self.stride * np.arange(len(rows) // self.stride)[:, None] + np.arange(len(self.nodes))]
+        return rows[self.degree * np.arange(len(rows) // self.degree)[:, None] + np.arange(len(self.nodes))]
 
     def interpolated(self, breaks: np.ndarray, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
         return piecewise(breaks, self.to_legendre @ self.by_element(rows), times)
@@ -72,28 +75,32 @@ class JoinedElement(Element):
     def slopes(self, breaks: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The derivative at the `times`. Where two elements meet it is their mean."""
         slopes = self.derivative @ self.by_element(rows) / np.diff(breaks)[:, None, None]
-        ends = self.last @ slopes
-        slopes[1:, 0] = (slopes[1:, 0] + ends[:-1]) / 2
-        return np.vstack([*slopes[:, : self.stride], ends[-1:]])
+        slopes[1:, 0] = (slopes[1:, 0] + slopes[:-1, -1]) / 2
+        return np.vstack([*slopes[:, :-1], slopes[-1, -1]])
 
     def collocation(self, breaks: np.ndarray) -> tuple[sp.csr_array, sp.csr_array]:
         """A and B of A y = B y′: from an element's start to each later node, y gains the integral of y′."""
-        count, size = len(breaks) - 1, self.stride * (len(breaks) - 1) + 1
+        count, size = len(breaks) - 1, self.degree * (len(breaks) - 1) + 1
         gather = sp.eye_array(size, format="csr")[self.by_element(np.arange(size)).ravel()]
         changes = np.column_stack([-np.ones(self.degree), np.eye(self.degree)])
         return sp.kron(sp.eye(count), changes) @ gather, sp.kron(sp.diags(np.diff(breaks)), self.integrals[1:]) @ gather
 
 
 @cache
-def upwinded(points: int) -> UpwindedElement:
-    return UpwindedElement((legendre.leggauss(points)[0] + 1) / 2)
+def upwinded(points: int) -> GaussElement:
+    """The discontinuous Galerkin rule. Its correction is the Radau polynomial, which is 0 at the outlet."""
+    return GaussElement(np.append(np.zeros(points - 1), [0.5, 0.5]))
 
 
-def gauss(points: int) -> JoinedElement:
-    return JoinedElement(np.append(0.0, upwinded(points).nodes))
+@cache
+def gauss(points: int) -> GaussElement:
+    """Gauss collocation. Its correction is the Legendre polynomial, which is 0 at the nodes."""
+    return GaussElement(np.append(np.zeros(points), 1.0))
 
 
+@cache
 def lobatto(degree: int) -> JoinedElement:
+    """Lobatto collocation, whose nodes are the two ends and the extremes of the Legendre polynomial."""
     return JoinedElement((np.concatenate([[-1.0], legendre.Legendre.basis(degree).deriv().roots(), [1.0]]) + 1) / 2)
 
 

@@ -1,13 +1,14 @@
 """A mesh in time, and the ways to make a better one."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
 
-from contfish.bvp.elements import UpwindedElement, upwinded
+from contfish.bvp.elements import GaussElement, upwinded
 
 # The element of paths, whose constants the Riccati sweeps compile in. With the weights w, its equations for point i are
 #     Σ_k FORWARD[i, k] M v_k − FIRST[i] M v_before = h w_i F_v(u_i)
@@ -26,6 +27,7 @@ class TimeMesh:
     breaks: np.ndarray
     points: int = 3
     """The Gauss points in each element."""
+    rule: Callable[[int], GaussElement] = field(default=upwinded, kw_only=True)
 
     @classmethod
     def graded(cls, first: float, longest: float, horizon: float) -> "TimeMesh":
@@ -44,8 +46,8 @@ class TimeMesh:
         return self.breaks[1:] - self.breaks[:-1]
 
     @property
-    def element(self) -> UpwindedElement:
-        return upwinded(self.points)
+    def element(self) -> GaussElement:
+        return self.rule(self.points)
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -74,7 +76,7 @@ class TimeMesh:
         return TimeMesh(np.array(breaks))
 
     def through(self, times: np.ndarray) -> "TimeMesh":
-        """With a break at each of these times too. One that only rounding tells from them gives way."""
+        """The mesh with a break at each of these times too. A break that only rounding tells from them gives way."""
         after = np.searchsorted(times, self.breaks).clip(1, len(times) - 1)
         distances = np.minimum(np.abs(self.breaks - times[after]), np.abs(self.breaks - times[after - 1]))
         breaks = np.union1d(self.breaks[distances > 1e-11 * self.horizon], times)
@@ -93,13 +95,13 @@ class TimeMesh:
         return replace(self, breaks=np.interp(np.concatenate([*wanted, counts[-1:]]), counts, self.breaks))
 
     def redistributed(self, parts: np.ndarray) -> Self:
-        """The same, but lengths grow only so fast with the distance from a short element, since features move."""
+        """An `equidistributed` mesh whose lengths grow only so fast away from a short element, since features move."""
         lengths, middles = self.lengths / parts, self.breaks[:-1] + self.lengths / 2
         lengths = np.minimum(lengths, (lengths + 1.2 * np.abs(middles[:, None] - middles)).min(axis=1))
         return self.equidistributed(self.lengths / lengths)
 
     def evened(self, parts: np.ndarray, least: float, beyond: Literal["clip", "wrap"]) -> np.ndarray:
-        """At least these parts for each element, and about as many for its length as its neighbours get.
+        """The parts of each element, raised to about as many for its length as its neighbours get.
 
         An error estimate may vanish by chance, and features move. `beyond` tells the neighbours of the two ends.
         """

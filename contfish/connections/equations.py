@@ -1,28 +1,28 @@
-"""The boundary-value problem of a connecting orbit, with projection conditions at its ends.
+"""A connecting orbit as a System: the collocation equations with projected ends, the saddles, and a phase condition.
 
-The orbit starts in the unstable subspace of one saddle, and ends in the stable subspace of the other (Beyn 1990, IMA J.
-Numer. Anal. 10). An integral phase condition fixes its place in time. That is one condition too many, so the second
-parameter is an unknown. The unknowns are the orbit's offsets, the saddles, and that parameter's position.
+An integral phase condition fixes the orbit's place in time. That is one condition too many, so the second parameter is
+an unknown. The unknowns are the orbit's offsets, the saddles, and that parameter's position.
 """
 
-from functools import cached_property, lru_cache, partial
+from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
-from contfish.connections.dynamics import AutonomousField, SaddleFlow
-from contfish.connections.orbit import GAUSS, POINTS, Connection
+from contfish.bvp.condensation import Condensation
+from contfish.bvp.cyclic import Cyclic
+from contfish.connections.dynamics import AutonomousField
+from contfish.connections.orbit import Connection
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.linear.matrices import Solvable
 from contfish.steady.base import SteadyProblem
 
-_LAST_RESORT = 1e-6  # the weight of the phase condition. As an early pivot, its full row would fill the factors
-_NUDGE = 1e-6
+_NUDGE = 1e-6  # of the orbit's sizes: the step of differences in a saddle
+_COLLAPSED = 1e-2  # of the reference's size. A saddle alone solves the equations too, so such an orbit is refused
+_ALIGNED = 0.8  # the least cosine between a subspace and the reference's, before its conditions may degenerate
 
 
 class ConnectionSystem:
-    """Its mesh, its phase and the bases of its end conditions are those of a `reference`."""
+    """The equations of orbits whose mesh, phase and bases at the ends are those of a `reference`."""
 
     def __init__(self, steady: SteadyProblem, plane: ParameterPlane, reference: Connection) -> None:
         self.steady, self.plane, self.reference = steady, plane, reference
@@ -30,9 +30,9 @@ class ConnectionSystem:
         rows, n = reference.offsets.shape
         self.fields = np.append(np.tile(np.arange(n), rows + len(reference.rests)), n)
         self.position = len(self.fields) - 1
-        self._normals = [saddle.subspace(end == 0, reference.sizes)[1] for end, saddle in enumerate(reference.saddles)]
+        self.normals = reference.ends.normals(reference.sizes)
         weighted = reference.mesh.weights[:, None] * reference.slopes / reference.sizes**2
-        self._phase = weighted / (weighted * reference.slopes).sum()
+        self.phase = weighted / (weighted * reference.slopes).sum()
         """Applied to a change of the offsets at the Gauss points, it gives a shift in time."""
 
     @property
@@ -51,114 +51,88 @@ class ConnectionSystem:
         parameters = [self.plane.position(orbit.dynamics.q), orbit.dynamics.p]
         return np.concatenate([orbit.offsets.ravel(), orbit.rests.ravel(), parameters])
 
-    def lead(self, at_nodes: np.ndarray) -> float:
-        """By how much time the orbit with these offsets is ahead of the reference, to first order."""
-        return float((self._phase * (at_nodes - self.reference.at_nodes)).sum())
+    def lead(self, offsets: np.ndarray) -> float:
+        """By how much time the orbit with these offsets at the nodes is ahead of the reference, to first order."""
+        return float((self.phase * (offsets - self.reference.u)).sum())
 
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
-        """In the order of time: the first end, the elements, the last end; and then the saddles and the phase."""
-        orbit, count = self.orbit(u, p), len(self.reference.mesh.times)
-        if not (np.ptp(orbit.offsets, axis=0) / self.reference.sizes).max() > 1e-2:  # a saddle alone solves it too
+        """The residuals round a loop: the elements, the last end, the saddles, the first end; and then the phase."""
+        orbit, sizes = self.orbit(u, p), self.reference.sizes
+        if not (np.ptp(orbit.offsets, axis=0) / sizes).max() > _COLLAPSED:
             return np.full(len(u), np.nan)
-        y, rates = GAUSS.by_element(orbit.offsets), orbit.dynamics.rates(self._evaluated(orbit))
-        defects = GAUSS.derivative[1:] @ y - orbit.mesh.lengths[:, None, None] * rates[:count].reshape(
-            len(y), POINTS, -1
-        )
-        joints = GAUSS.last @ y - orbit.offsets[POINTS + 1 :: POINTS + 1]
-        first, last = (self._projection(end, orbit.saddles[end]) @ orbit.gaps[end] for end in (0, 1))
-        elements = np.concatenate([defects, joints[:, None]], axis=1)
-        return np.concatenate([first, elements.ravel(), last, rates[count:].ravel(), [self.lead(orbit.at_nodes)]])
+        rates, nodes = orbit.dynamics.rates(np.vstack([orbit.u + orbit.rests[0], orbit.rests[::-1]])), len(orbit.u)
+        first, last = orbit.ends.conditions(orbit.flows[-1], self.normals, sizes)
+        defects = orbit.defects(orbit.spans * rates[:nodes])
+        return np.concatenate([defects, last, rates[nodes:], first, self.lead(orbit.u)], axis=None)
 
-    @np.errstate(all="ignore")
-    def jacobian(self, u: np.ndarray, p: float) -> Solvable:
-        orbit, n, nodes = self.orbit(u, p), len(self.reference.sizes), len(self.reference.mesh.times)
-        jacobians, elements = orbit.dynamics.jacobians(self._evaluated(orbit)), orbit.mesh.elements
-        drifts = -np.repeat(orbit.mesh.lengths, POINTS)[:, None, None] * jacobians[:nodes]
-        # The first row or column of each block.
-        top, saddles = n - orbit.unstable, orbit.offsets.size + n * np.arange(len(orbit.rests))
-        starts = n * (POINTS + 1) * np.arange(elements)
-        node_rows = (starts[:, None] + n * np.arange(POINTS)).ravel()
-        bottom, within = top + orbit.offsets.size - n, np.arange(n)
-        entries = [
-            self._constant_entries,
-            _blocks(top + node_rows, n + node_rows, drifts),
-            _blocks(top + node_rows, np.full(nodes, saddles[0]), drifts),
-            _blocks(saddles, saddles, jacobians[nodes:]),
-            _blocks([0], [self.position], self._by_position(u, p)[None, :, None]),
-            (np.full(nodes * n, self.position), (n + node_rows[:, None] + within).ravel(), self._phase.ravel()),
-        ]
-        for end, row, column in ((0, 0, 0), (-1, bottom, orbit.offsets.size - n)):
-            projection = self._projection(end, orbit.saddles[end])
-            columns = [column, saddles[0], saddles[end]]
-            blocks = np.array([projection, projection, self._turning(orbit, end) - projection])
-            entries.append(_blocks([row] * 3, columns, blocks))
-        units = np.append(self.reference.sizes, 1 / 3)[self.fields]
-        every_row, every_column, values = map(np.concatenate, zip(*entries, strict=True))
-        return _ConnectionFactors(every_row, every_column, values, units)
-
-    def has_turned(self, orbit: Connection) -> bool:
-        """Whether a subspace has turned so far from the reference's that its conditions may soon degenerate."""
-        own = (saddle.subspace(end == 0, self.reference.sizes)[1] for end, saddle in enumerate(orbit.saddles))
-        overlaps = (np.nan_to_num(a.T @ b) for a, b in zip(own, self._normals, strict=True))
-        return any(np.linalg.norm(overlap, -2) < 0.8 for overlap in overlaps)
-
-    def _evaluated(self, orbit: Connection) -> np.ndarray:
-        return np.vstack([orbit.at_nodes + orbit.rests[0], orbit.rests])
-
-    def _projection(self, end: int, saddle: SaddleFlow) -> np.ndarray:
-        """The rows that vanish on the saddle's subspace. Unlike its Schur vectors, they vary smoothly."""
-        normals = saddle.subspace(end == 0, self.reference.sizes)[1]
-        return self._normals[end].T @ normals @ normals.T / self.reference.sizes
-
-    def _turning(self, orbit: Connection, end: int) -> np.ndarray:
-        """How an end's conditions change as its subspace turns with the saddle, by differences."""
-        steps = _NUDGE * self.reference.sizes
-        moved = (
-            SaddleFlow(each, orbit.unstable) for each in orbit.dynamics.jacobians(orbit.rests[end] + np.diag(steps))
-        )
-        conditions = np.array([self._projection(end, each) @ orbit.gaps[end] for each in (orbit.saddles[end], *moved)])
-        return np.nan_to_num(conditions[1:] - conditions[0]).T / steps
-
-    def _by_position(self, u: np.ndarray, p: float) -> np.ndarray:
+    def jacobian(self, u: np.ndarray, p: float) -> "ConnectionJacobian":
         bounds, q = self.plane.bounds, self.plane.value(u[-1])
         step = max(2e-5 * bounds.typical(bounds.clip(q)), 1e-11 * abs(q)) / bounds.width
         up, down = (self.residual(np.append(u[:-1], u[-1] + change), p) for change in (step, -step))
-        return (up - down) / (2 * step)
+        return ConnectionJacobian(self, self.orbit(u, p), (up - down) / (2 * step))
 
-    @cached_property
-    def _constant_entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Those of each element's slopes, and of its joint with the next."""
-        reference, n = self.reference, len(self.reference.sizes)
-        block = sp.coo_array(
-            np.kron(np.block([[GAUSS.derivative[1:], np.zeros((POINTS, 1))], [GAUSS.last, -1]]), np.eye(n))
-        )
-        starts = n * (POINTS + 1) * np.arange(reference.mesh.elements)[:, None]
-        rows, columns = starts + block.row + n - reference.unstable, starts + block.col
-        return rows.ravel(), columns.ravel(), np.tile(block.data, len(starts))
+    def has_turned(self, orbit: Connection) -> bool:
+        """Whether a subspace has turned so far from the reference's that its conditions may soon degenerate."""
+        pairs = zip(orbit.ends.normals(self.reference.sizes), self.normals, strict=True)
+        return any(np.linalg.norm(np.nan_to_num(own.T @ known), -2) < _ALIGNED for own, known in pairs)
 
 
-class _ConnectionFactors:
-    """Of the Jacobian, a band with a few full columns and one full row. Where it is not defined, solutions are NaN."""
+class ConnectionJacobian:
+    """The factored Jacobian, as a cyclic system: from the orbit's end through the saddles back to its start.
 
-    def __init__(self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, units: np.ndarray) -> None:
-        self.size, self._units = len(units), units
-        values = values * units[columns]
-        self._weights = 1 / np.bincount(rows, np.abs(values))
-        self._weights[-1] *= _LAST_RESORT
-        matrix = sp.csc_array((values * self._weights[rows], (rows, columns)))
-        try:
-            self._lu = splu(matrix, permc_spec="NATURAL") if np.isfinite(matrix.data).all() else None
-        except RuntimeError:  # it is exactly singular
-            self._lu = None
+    Each vertex holds the change of the states, that of q, and the phase integral so far. The `column` is ∂F/∂q.
+    Where the Jacobian is not defined, solutions are NaN.
+    """
 
+    @np.errstate(all="ignore")
+    def __init__(self, system: ConnectionSystem, orbit: Connection, column: np.ndarray) -> None:
+        self.size, self._sizes = len(column), system.reference.sizes
+        count, _, n = orbit.y.shape
+        pushes = orbit.spans[:, :, None] * orbit.dynamics.jacobians(orbit.u + orbit.rests[0])
+        by_q, scales = column[: orbit.u.size], np.tile(self._sizes, (count + 1, 1))
+        self._elements = Condensation(orbit, np.eye(n), pushes, scales, [-by_q, 0 * by_q])
+        self._time = (np.abs(system.phase) * self._sizes).sum()  # the unit of the phase integral
+        self._phase = system.phase.reshape(count, -1) / self._time
+        a, b = np.concatenate([self._elements.pencil, _closing(system, orbit, column[by_q.size : -1])], axis=1)
+        a[:, n:, n:], b[:, n:, n:] = -np.eye(2), np.eye(2)
+        a[:count, -1] -= self._elements.weighed(self._phase)
+        a[-1, -1, :n] = system.phase.sum(axis=0) * self._sizes / self._time  # offsets move with the first saddle
+        a[-1, n], b[-1, n, n:] = 0.0, (0.0, 1.0)  # q need not be handed back to the start, and the integral starts at 0
+        self._cyclic = Cyclic(a, b)
+
+    @np.errstate(all="ignore")
     def solve(self, b: np.ndarray) -> np.ndarray:
-        return self._units * self._lu.solve(self._weights * b) if self._lu else np.full(self.size, np.nan)
+        (count, _), n = self._phase.shape, len(self._sizes)
+        y, loads = self._elements.particular(b[: self._phase.size])
+        loads[:, -1] = np.vecdot(self._phase, y.reshape(count, -1))
+        closing = np.pad(b[y.size : -1].reshape(-1, n), ((0, 0), (0, 2)))
+        closing[-1, -1] = -b[-1] / self._time
+        z = self._cyclic.solve(np.vstack([loads, closing]))
+        start, rests = z[0, :n] * self._sizes, z[:count:-1, :n] * self._sizes
+        states = np.vstack([start, (y + self._elements.response(z[:count])).reshape(-1, n)])
+        return np.concatenate([states - rests[0], rests, z[0, n]], axis=None)
 
 
-def _blocks(
-    rows: np.ndarray | list[int], columns: np.ndarray | list[int], blocks: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows, columns and values of the entries of these blocks, from the place of each one's first."""
-    which, i, j = np.indices(blocks.shape).reshape(3, -1)
-    return np.asarray(rows)[which] + i, np.asarray(columns)[which] + j, blocks.ravel()
+def _closing(system: ConnectionSystem, orbit: Connection, by_q: np.ndarray) -> np.ndarray:
+    """A and B for the conditions at the ends and the saddles' equations, which link the orbit's end to its start."""
+    sizes, unstable, links = system.reference.sizes, orbit.unstable, len(orbit.rests) + 1
+    n, link = len(sizes), np.arange(links)
+    rows = np.zeros((links * n, links + 1, n))  # equations × the orbit's end, the saddles and its start × unknowns
+    for end, own, saddle, vertex in ((-1, slice(unstable), 1, 0), (0, slice(unstable - n, None), -2, -1)):
+        rows[own, vertex] = projection = orbit.saddles[end].projection(system.normals[end], sizes)
+        rows[own, saddle] = _turning(orbit, end, system.normals[end], sizes) - projection
+    for i, saddle_end in enumerate(orbit.saddles[::-1][: links - 1]):
+        rows[unstable + i * n :][:n, i + 1] = saddle_end.jacobian
+    blocks, pencil = (rows * sizes).reshape(links, n, -1, n), np.zeros((2, links, n + 2, n + 2))
+    pencil[:, :, :n, :n] = blocks[link, :, link], blocks[link, :, link + 1]
+    pencil[0, :, :n, n] = by_q.reshape(links, n)
+    return pencil
+
+
+def _turning(orbit: Connection, end: int, normals: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """How an end's conditions change as its subspace turns with the saddle, by differences."""
+    saddle, steps = orbit.saddles[end], _NUDGE * sizes
+    moved = (replace(saddle, jacobian=each) for each in orbit.dynamics.jacobians(orbit.rests[end] + np.diag(steps)))
+    conditions = np.array([each.projection(normals, sizes) for each in (saddle, *moved)]) @ orbit.gaps[end]
+    return np.nan_to_num(conditions[1:] - conditions[0]).T / steps

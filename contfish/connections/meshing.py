@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.connections.orbit import GAUSS, POINTS, Connection
+from contfish.connections.orbit import POINTS, Connection, gauss_mesh
 
 MOST_ELEMENTS = 600
 
@@ -16,6 +16,8 @@ _GROWTH = 1.6  # from one element to the next, where a tail is lengthened
 
 
 class Resolution:
+    """The errors that an orbit's elements and its two ends make, and the mesh that meets a tolerance."""
+
     def __init__(self, orbit: Connection, tolerance: float) -> None:
         self.orbit, self._aim = orbit, max(tolerance / 2, 1e-12)
         self._near = np.sqrt(self._aim) / 20
@@ -34,21 +36,21 @@ class Resolution:
         return bool(self._ample[self._is_needed].sum() < 0.6 * len(self._ample))
 
     def mesh(self, afresh: bool) -> TimeMesh:
-        """A better one. Unless it is made `afresh`, it only gains vertices."""
+        """A better mesh. Unless it is made `afresh`, it only gains vertices."""
         mesh, pieces = self.orbit.mesh, self._ample
         if afresh:
             first, last = self._needed
-            inner = TimeMesh(mesh.breaks[first : last + 1], POINTS).equidistributed(pieces[first:last])
+            inner = TimeMesh(mesh.breaks[first : last + 1]).equidistributed(pieces[first:last])
         else:
             inner = mesh.divided(np.where(self._pieces > 0.9, pieces, 1))
         before, after = (self._tail(end, inner.lengths[end]) for end in (0, -1))
         vertices = [inner.breaks[0] - before[::-1], inner.breaks, inner.breaks[-1] + after]
-        return TimeMesh(np.concatenate(vertices), POINTS)
+        return gauss_mesh(np.concatenate(vertices))
 
     @cached_property
     def _errors(self) -> np.ndarray:
         """Each element's last Legendre coefficient, which is an order above the error of any result."""
-        return np.abs(GAUSS.to_legendre[-1] @ GAUSS.by_element(self.orbit.offsets) / self.orbit.sizes).max(axis=1)
+        return np.abs(self.orbit.coefficients[:, -1] / self.orbit.sizes).max(axis=1)
 
     @cached_property
     def _gaps(self) -> np.ndarray:
@@ -58,7 +60,7 @@ class Resolution:
     def _slowest(self) -> np.ndarray:
         """The eigenvalues that govern the two tails."""
         first, last = self.orbit.saddles
-        return np.array([first.side(leaving=True)[0], last.side(leaving=False)[0]])
+        return np.array([first.slowest[0], last.slowest[1]])
 
     @cached_property
     def _pieces(self) -> np.ndarray:
@@ -74,7 +76,7 @@ class Resolution:
 
     @property
     def _is_needed(self) -> np.ndarray:
-        """Whether each element is."""
+        """Whether each element lies within the `_needed` vertices."""
         (first, last), elements = self._needed, np.arange(len(self.orbit.mesh.lengths))
         return (first <= elements) & (elements < last)
 
@@ -82,12 +84,11 @@ class Resolution:
     def _needed(self) -> tuple[int, int]:
         """The first and the last vertex that the tails call for."""
         orbit = self.orbit
-        states = orbit.states[:: POINTS + 1]
         first, last = (
-            np.flatnonzero(np.abs((states - orbit.rests[end]) / orbit.sizes).max(axis=1) > self._near / _CLOSER)
-            for end in (0, -1)
+            np.flatnonzero(np.abs((orbit.flows - saddle.u) / orbit.sizes).max(axis=1) > self._near / _CLOSER)
+            for saddle in orbit.saddles
         )
-        return max(int(first[0]) - 1, 0), min(int(last[-1]) + 1, len(states) - 1)
+        return max(int(first[0]) - 1, 0), min(int(last[-1]) + 1, orbit.mesh.elements)
 
     def _tail(self, end: int, width: float) -> np.ndarray:
         """The distances in time from an end to the vertices that are to be added beyond it."""

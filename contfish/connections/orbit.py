@@ -1,39 +1,46 @@
 """An orbit from one saddle to another, or back to the same, as a piecewise polynomial over a finite time.
 
-It has the Gauss points of a cycle, but its polynomials are joined: this is Gauss collocation. A
-cycle's upwinding would damp an unstable mode in each long element of a tail, and so change the count of the
-directions that the ends must fix. The symmetric rule keeps that count, however long the element.
+Its rule is Gauss collocation. A cycle's upwinding would damp a fast unstable mode in each long element of a tail, and
+so change the count of the directions that the ends must fix. The symmetric rule keeps that count.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from contfish.bvp.elements import gauss
+from contfish.bvp.collocation import Collocation
+from contfish.bvp.elements import gauss, lobatto
+from contfish.bvp.ends import Projected
 from contfish.bvp.mesh import TimeMesh
-from contfish.connections.dynamics import AutonomousField, SaddleFlow
+from contfish.bvp.saddles import SaddleEnd
+from contfish.connections.dynamics import AutonomousField
 
 POINTS = 6
-"""In each element. The error has order 7 within it, and 12 at the vertices and in the parameters."""
-
-GAUSS = gauss(POINTS)
+"""The Gauss points of an element. The error has order 7 within it, and 12 at the vertices and in the parameters."""
 
 _FLAT = 1e-13  # an unknown that swings by less, beside the others, is mere rounding
 
 
-@dataclass(frozen=True, eq=False)
-class Connection:
-    dynamics: AutonomousField
-    mesh: TimeMesh
-    """In units of time."""
-    offsets: np.ndarray
-    """From the first saddle, at each break and each Gauss point."""
-    rests: np.ndarray
-    """The saddle that it leaves and, unless it returns there, the one that it reaches."""
-    unstable: int
-    """The number of unstable directions of each."""
+def gauss_mesh(vertices: np.ndarray) -> TimeMesh:
+    return TimeMesh(vertices, POINTS, rule=gauss)
+
+
+class Connection(Collocation):
+    """An orbit with projected ends. Its values are offsets from the first saddle, so a tiny orbit keeps its digits."""
+
+    ends: Projected
+
+    def __init__(
+        self, dynamics: AutonomousField, mesh: TimeMesh, offsets: np.ndarray, rests: np.ndarray, unstable: int
+    ) -> None:
+        """`offsets` are those at the start, and then at the Gauss points. `rests` holds the saddle that it leaves and,
+        unless it returns there, the one that it reaches. Each has so many `unstable` directions."""
+        self.dynamics, self.offsets, self.rests, self.unstable = dynamics, offsets, rests, unstable
+        jacobians = dynamics.jacobians(rests)
+        first, last = (SaddleEnd(rests[end] - rests[0], jacobians[end], unstable, end == 0) for end in (0, -1))
+        self.saddles = first, last
+        super().__init__(mesh, offsets[1:], np.zeros(rests.shape[1], bool), Projected(offsets[0], self.saddles))
 
     @classmethod
     def sampled(
@@ -44,14 +51,16 @@ class Connection:
         rests: np.ndarray,
         unstable: int,
     ) -> "Connection":
-        """The one that has these states at each time."""
-        mesh = TimeMesh(vertices, POINTS)
-        return cls(dynamics, mesh, states(GAUSS.times(mesh.breaks)) - rests[0], rests, unstable)
+        """The orbit that interpolates a function of time."""
+        mesh = gauss_mesh(vertices)
+        return cls(dynamics, mesh, _interpolating(mesh, lambda times: states(times) - rests[0]), rests, unstable)
 
     @classmethod
     def stored(cls, dynamics: AutonomousField, arrays: Mapping[str, np.ndarray]) -> "Connection":
-        rests, unstable = arrays["saddles"], int(arrays["unstable_directions"][0])
-        return cls.sampled(dynamics, arrays["time_vertices"], lambda _: arrays["orbit"], rests, unstable)
+        """The orbit that has these `arrays`."""
+        rests, states = arrays["saddles"], np.delete(arrays["orbit"], np.s_[POINTS + 1 :: POINTS + 1], axis=0)
+        mesh = gauss_mesh(arrays["time_vertices"])
+        return cls(dynamics, mesh, states - rests[0], rests, int(arrays["unstable_directions"][0]))
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
@@ -63,19 +72,23 @@ class Connection:
         }
 
     @property
-    def states(self) -> np.ndarray:
-        return self.offsets + self.rests[0]
+    def is_homoclinic(self) -> bool:
+        return len(self.rests) == 1
 
-    @cached_property
-    def saddles(self) -> tuple[SaddleFlow, SaddleFlow]:
-        """At its start and at its end."""
-        found = [SaddleFlow(jacobian, self.unstable) for jacobian in self.dynamics.jacobians(self.rests)]
-        return found[0], found[-1]
+    @property
+    def times(self) -> np.ndarray:
+        """The vertices and the Gauss points, in order."""
+        return np.append(self.mesh.spread(np.append(0.0, self.mesh.element.nodes)), self.mesh.horizon)
+
+    @property
+    def states(self) -> np.ndarray:
+        """The states at those `times`."""
+        return np.insert(self.u, np.arange(0, len(self.u) + 1, POINTS), self.flows, axis=0) + self.rests[0]
 
     @property
     def gaps(self) -> np.ndarray:
-        """From each of those two saddles to its end of the orbit."""
-        return self.offsets[[0, -1]] - (self.rests[[0, -1]] - self.rests[0])
+        """From each of its two saddles to that end of the orbit."""
+        return self.ends.gaps(self.flows[-1])
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -84,20 +97,19 @@ class Connection:
         moves = (swings > _FLAT * swings.max()) & (swings > 1e4 * _FLAT * levels)
         return np.where(moves, swings, np.where(levels > _FLAT * swings.max(), levels, swings.max() or 1.0))
 
-    @property
-    def at_nodes(self) -> np.ndarray:
-        """The offsets at the Gauss points."""
-        return GAUSS.by_element(self.offsets)[:, 1:].reshape(len(self.mesh.times), -1)
+    @cached_property
+    def spans(self) -> np.ndarray:
+        """For each node, the duration of its element, as a column."""
+        return self.mesh.lengths.repeat(POINTS)[:, None]
 
     @cached_property
     def slopes(self) -> np.ndarray:
         """u′ at the Gauss points."""
-        slopes = GAUSS.derivative[1:] @ GAUSS.by_element(self.offsets) / self.mesh.lengths[:, None, None]
-        return slopes.reshape(len(self.mesh.times), -1)
+        return self.changes / self.spans
 
     @cached_property
     def speeds(self) -> np.ndarray:
-        """At the Gauss points, in sizes per unit of time."""
+        """The speed at each Gauss point, in sizes per unit of time."""
         return np.linalg.norm(self.slopes / self.sizes, axis=1)
 
     @property
@@ -107,13 +119,23 @@ class Connection:
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """The offsets at any times. Beyond its ends they follow the saddles' linear flows."""
-        within = np.clip(times, self.mesh.breaks[0], self.mesh.breaks[-1])
-        offsets = GAUSS.interpolated(self.mesh.breaks, self.offsets, within)
-        for end, beyond in ((0, times < within), (-1, times > within)):
-            if beyond.any():
-                gap = self.saddles[end].carried(self.gaps[end], (times - within)[beyond], end == 0, self.sizes)
-                offsets[beyond] = self.rests[end] - self.rests[0] + gap
+        offsets, beyond = super().__call__(times), times - np.clip(times, self.mesh.breaks[0], self.mesh.horizon)
+        for saddle, gap, tail in zip(self.saddles, self.gaps, (beyond < 0, beyond > 0), strict=True):
+            if tail.any():
+                offsets[tail] = saddle.carried(gap, beyond[tail], self.sizes)
         return offsets
 
-    def on(self, mesh: TimeMesh) -> "Connection":
-        return replace(self, mesh=mesh, offsets=self(GAUSS.times(mesh.breaks)))
+    def on(self, mesh: TimeMesh, shift: float = 0.0) -> "Connection":
+        """The orbit on another mesh, on which it runs ahead by the time `shift`."""
+        offsets = _interpolating(mesh, lambda times: self(times + shift))
+        return Connection(self.dynamics, mesh, offsets, self.rests, self.unstable)
+
+
+def _interpolating(mesh: TimeMesh, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """The start and the Gauss points' values of the polynomials that meet a function at the Lobatto points.
+
+    Those include the vertices. Were it met at the Gauss points, each element would hand its error on to the next.
+    """
+    element = lobatto(POINTS)
+    samples = function(element.times(mesh.breaks))
+    return np.vstack([samples[0], *element.basis(mesh.element.nodes) @ element.by_element(samples)])

@@ -1,6 +1,6 @@
 """A curve of connecting orbits as a Problem: its test functions, its ends and its records."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from contfish.connections.dynamics import AutonomousField
 from contfish.connections.equations import ConnectionSystem
 from contfish.connections.meshing import MOST_ELEMENTS, Resolution
-from contfish.connections.orbit import GAUSS, Connection
+from contfish.connections.orbit import Connection
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.parameter import sensitivity
 from contfish.continuation.system import Event, EventTests, Node
@@ -47,11 +47,11 @@ class ConnectionProblem(ConnectionSystem):
         # With a point wherever either parameter turns, no value is passed twice within a step.
         tests = [(PointKind.REGULAR, slope / (1 + slope**2), 1e-5)]
         tests += [(PointKind.AT, u[-1] - plane.position(q), 1e-12) for q in plane.wanted]
-        if len(orbit.rests) == 1:
+        if orbit.is_homoclinic:
             saddle = orbit.saddles[0]
-            leaving, arriving = (saddle.side(side)[0].real for side in (True, False))
+            leaving, arriving = saddle.slowest.real
             tests.append((PointKind.NEUTRAL_SADDLE, (leaving + arriving) / (leaving - arriving), 1e-10))
-            tests += [(PointKind.BELYAKOV, _discriminant(saddle.side(side)), 1e-10) for side in (True, False)]
+            tests += [(PointKind.BELYAKOV, _discriminant(side), 1e-10) for side in saddle.sides]
         kinds, values, thresholds = zip(*tests, strict=True)
         return ConnectionIndicators(np.nan_to_num(values), np.array(thresholds), kinds=kinds)
 
@@ -104,12 +104,12 @@ class ConnectionProblem(ConnectionSystem):
         held = self.steady.with_dynamics(lambda p: dynamics.operator)
         rest = isolated_node(held, orbit.rests[0], node.p)
         saddle = held.record(rest, held.indicators(rest.x, rest.jacobian), Event())
-        times = GAUSS.times(orbit.mesh.breaks)
+        times = orbit.times
         series = {name: np.array(samples) for name, samples in dynamics.series(orbit.states).items()}
         values = {**saddle.values, **_extremes(orbit, times, series)}
         measures = {**saddle.measures, "error": Resolution(orbit, self.tolerance).error}
-        if len(orbit.rests) == 1:
-            measures["saddle_quantity"] = float(sum(orbit.saddles[0].side(side)[0].real for side in (True, False)))
+        if orbit.is_homoclinic:
+            measures["saddle_quantity"] = float(orbit.saddles[0].slowest.real.sum())
         else:
             values |= {f"{name}.end": float(value[0]) for name, value in dynamics.series(orbit.rests[1:]).items()}
         profiles = {"t": times - orbit.centre, **series}
@@ -143,7 +143,7 @@ class ConnectionProblem(ConnectionSystem):
             before, lead = lead, self.lead(orbit(mesh.times + shift + step))
             shift, slope = shift + step, float(np.clip((lead - before) / step, 0.1, 10))
         shift = shift if abs(lead) * pace < 1e-3 else first  # it is too unlike the reference to have a phase
-        return self.point(replace(orbit, mesh=mesh, offsets=orbit(GAUSS.times(mesh.breaks) + shift)))
+        return self.point(orbit.on(mesh, shift))
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         """An orbit is its own reference."""
@@ -171,8 +171,8 @@ class ConnectionProblem(ConnectionSystem):
             for name, value, way in ways
             for wanted in plane.at.get(name, ())
         )
-        leaving, arriving = (orbit.saddles[0].side(side)[0] for side in (True, False))
-        if len(orbit.rests) == 1 and abs(leaving + arriving) < 0.1 * abs(leaving):
+        leaving, arriving = orbit.saddles[0].slowest
+        if orbit.is_homoclinic and abs(leaving + arriving) < 0.1 * abs(leaving):
             return End.BOGDANOV_TAKENS if not ahead or left < _ARRIVED**2 else None
         return End.SADDLE if left < 10 * _ARRIVED**2 else None
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.bvp import upwinding
+from contfish.bvp.collocation import Collocation
 from contfish.bvp.elements import piecewise
 from contfish.bvp.ends import Periodic
 from contfish.continuation.scales import field_sizes
@@ -15,22 +15,21 @@ from contfish.periodic.timemesh import PeriodMesh
 _NUDGE = 1e-4  # of an element's duration, for differences in time
 
 
-@dataclass(frozen=True, eq=False)
-class Orbit:
+@dataclass(eq=False)
+class Orbit(Collocation):
+    """A function with periodic ends. Its mesh counts time in periods."""
+
     flow: VectorField
     mesh: PeriodMesh
     u: np.ndarray
-    """Nodes × unknowns."""
     period: float
+
+    def __post_init__(self) -> None:
+        super().__init__(self.mesh, self.u, self.flow.backward, Periodic())
 
     @cached_property
     def t(self) -> np.ndarray:
         return self.mesh.times * self.period
-
-    @cached_property
-    def y(self) -> np.ndarray:
-        """Elements × points × unknowns."""
-        return self.u.reshape(-1, self.mesh.points, self.u.shape[1])
 
     @cached_property
     def mean(self) -> np.ndarray:
@@ -38,7 +37,7 @@ class Orbit:
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        """That of each unknown's field: its greatest value or, where it swings but little, ten swings.
+        """The size of each unknown's field: its greatest value or, where it swings but little, ten swings.
 
         It is infinite for a field that is 0, or mere rounding of the others.
         """
@@ -48,18 +47,14 @@ class Orbit:
             real |= (peaks > 0) & self._smooth
         return np.where(real, np.clip(10 * swings, 1e-2 * peaks, peaks), np.inf)
 
-    @cached_property
-    def jumps(self) -> np.ndarray:
-        return upwinding.jumps(self.y, self.flow.backward, Periodic())
-
-    @cached_property
+    @property
     def vertex_states(self) -> np.ndarray:
         """What flows through the first vertex of each element."""
-        return self.mesh.element.first @ self.y - self.jumps * ~self.flow.backward
+        return self.flows[:-1]
 
     @cached_property
     def durations(self) -> np.ndarray:
-        """Of the elements, as unknowns: under forcing in periods, and else in units of time."""
+        """The elements' durations as unknowns: under forcing in periods, and else in units of time."""
         return self.mesh.lengths * (1.0 if self.flow.period else self.period)
 
     @cached_property
@@ -68,26 +63,21 @@ class Orbit:
         return (self.mesh.lengths * self.period).repeat(self.mesh.points)[:, None]
 
     @cached_property
-    def changes(self) -> np.ndarray:
-        """u' at each node, times its span."""
-        return upwinding.changes(self.y, self.flow.backward, self.jumps).reshape(self.u.shape)
-
-    @cached_property
     def slopes(self) -> np.ndarray:
         return self.changes / np.where(self.spans > 0, self.spans, np.inf)
 
     @cached_property
     def rates(self) -> np.ndarray:
-        return self._rates_under(self.flow)
+        return self.rates_under(self.flow)
+
+    def rates_under(self, flow: VectorField) -> np.ndarray:
+        """The rates of any flow at the nodes, whose times are worked out only if the rates depend on them."""
+        return flow.rates(self.u, self.t if flow.period else None)
 
     @property
     def residual(self) -> np.ndarray:
         """M u' − F at each node, times its span."""
-        return self.residual_under(self.flow)
-
-    def residual_under(self, flow: VectorField) -> np.ndarray:
-        rates = self.rates if flow is self.flow else self._rates_under(flow)
-        return (self.changes if flow.mass is None else (flow.mass @ self.changes.T).T) - self.spans * rates
+        return self.defects(self.spans * self.rates, self.flow.mass)
 
     @property
     def motions(self) -> list[np.ndarray]:
@@ -100,7 +90,7 @@ class Orbit:
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """The states at these times, which are in periods."""
-        return piecewise(self.mesh.breaks, self._coefficients, self.mesh.wrapped(times))
+        return super().__call__(self.mesh.wrapped(times))
 
     def derivative(self, times: np.ndarray) -> np.ndarray:
         """du/dt at these times, with both in periods."""
@@ -111,23 +101,15 @@ class Orbit:
         return self(times), self.mesh.wrapped(times) * self.period
 
     def on(self, flow: VectorField, mesh: PeriodMesh) -> "Orbit":
-        """The same function on other meshes."""
+        """Carry the function over to other meshes in space and in time."""
         u = self.u if np.array_equal(mesh.times, self.mesh.times) else self(mesh.times)
         return Orbit(flow, mesh, flow.carried(u, self.flow), self.period)
 
-    def _rates_under(self, flow: VectorField) -> np.ndarray:
-        """The nodes' times are worked out only if the rates depend on them."""
-        return flow.rates(self.u, self.t if flow.period else None)
-
     @property
     def _smooth(self) -> np.ndarray:
-        """Whether each unknown is, as one in a tiny unit is and noise is not."""
+        """Whether each unknown has small jumps, as one in a tiny unit has and rounding noise has not."""
         return np.abs(self.jumps).max(axis=0) < 1e-2 * np.abs(self.u).max(axis=0)
 
     @cached_property
     def _derivatives(self) -> np.ndarray:
         return self.mesh.element.to_legendre @ self.slopes.reshape(self.y.shape) * self.period
-
-    @cached_property
-    def _coefficients(self) -> np.ndarray:
-        return upwinding.continuous(self.y, self.flow.backward, self.jumps)

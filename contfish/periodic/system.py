@@ -107,7 +107,12 @@ class CycleSystem:
             return self.residual
         orbit = self.orbit(x[:-1], float(x[-1]))
         conditions = np.zeros(len(x) - 1 - orbit.u.size)
-        return lambda u, p: np.concatenate([orbit.residual_under(self.at(p)).ravel(), conditions])
+
+        def residual(u: np.ndarray, p: float) -> np.ndarray:
+            flow = self.at(p)
+            return np.concatenate([orbit.defects(orbit.spans * orbit.rates_under(flow), flow.mass).ravel(), conditions])
+
+        return residual
 
     def jacobian(self, u: np.ndarray, p: float) -> CollocationJacobian | SparseJacobian:
         if not self.flow.is_sparse:

@@ -13,7 +13,6 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.bvp import upwinding
 from contfish.continuation.system import Rejected
 from contfish.periodic.dense.jacobian import CollocationJacobian
 from contfish.periodic.orbit import Orbit
@@ -40,7 +39,7 @@ class Borders:
         cyclic, n = jacobian.twisted(multiplier), jacobian.scales.shape[1]
         right = cyclic.null_vector()
         left = cyclic.solve_transposed(right.conj())
-        return cls(_widest(left[:, :n]) * jacobian.outflow_scales, _widest(right[:, :n]) / jacobian.scales)
+        return cls(_widest(left[:, :n]) * jacobian.elements.outflow_scales, _widest(right[:, :n]) / jacobian.scales)
 
 
 class FloquetMode:
@@ -49,7 +48,7 @@ class FloquetMode:
     @np.errstate(all="ignore")
     def __init__(self, jacobian: CollocationJacobian, multiplier: complex, borders: Borders) -> None:
         self._jacobian, self._multiplier, self._cyclic = jacobian, multiplier, jacobian.twisted(multiplier)
-        self._load = jacobian.padded(borders.load / jacobian.outflow_scales)
+        self._load = jacobian.padded(borders.load / jacobian.elements.outflow_scales)
         self._probe = jacobian.padded(borders.probe * jacobian.scales)
         response = self._cyclic.solve(self._load)
         self.gap = 1 / (self._probe * response).sum()
@@ -95,11 +94,12 @@ class FloquetMode:
         flows, inlets = self._right[:, : len(backward)] * scales, mesh.element.inlet @ y
         later = np.vstack([flows[1:], self._multiplier * flows[0]])
         jumps = np.where(backward, inlets[:, 1] - later, inlets[:, 0] - flows)
-        return upwinding.changes(y, backward, jumps).reshape(orbit.u.shape)
+        lifted = mesh.element.lift[backward.astype(int)].T * jumps[:, None]
+        return (mesh.element.derivative @ y + lifted).reshape(orbit.u.shape)
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        return self._jacobian.adjoint(self._left)
+        return self._jacobian.elements.adjoint(self._left)
 
     @cached_property
     def _left(self) -> np.ndarray:

@@ -79,7 +79,7 @@ class ConnectionStarts(CurveStarts):
         legs = list(
             legs_of(cycle, AutonomousField(steady, plane, cycle.parameters[plane.p], cycle.parameters[plane.q]))
         )
-        own = [leg for leg in legs if (len(leg.rests) == 1) == (self.follow == PointKind.HOMOCLINIC)]
+        own = [leg for leg in legs if leg.is_homoclinic == (self.follow == PointKind.HOMOCLINIC)]
         found = list(filter(None, map(follower.solved, own)))
         if not found:
             other = PointKind.HETEROCLINIC if self.follow == PointKind.HOMOCLINIC else PointKind.HOMOCLINIC
