@@ -11,7 +11,7 @@ from contfish.constrained.steady import ConstrainedProblem
 from contfish.constrained.stiffening import pressed, unregularized
 from contfish.records import PointRecord
 from contfish.space.meshing import search_space
-from contfish.steady.guesses import Guesses
+from contfish.steady.multistart.guesses import Guesses
 from contfish.steady.multistart.search import Found, ranked
 from contfish.steady.states import all_states, same_state, search_on
 

@@ -37,7 +37,7 @@ from contfish.space.outputs.quantities import Quantities
 from contfish.space.parameters import with_values
 from contfish.steady import families
 from contfish.steady.base import isolated_node, rounding
-from contfish.steady.guesses import Guesses
+from contfish.steady.multistart.guesses import Guesses
 from contfish.steady.multistart.search import Found, Search, Solution, explore, ranked
 from contfish.steady.problem import ModelProblem, Settings, is_derived
 from contfish.steady.states import all_states, distinct, guessed_state, resolved

@@ -12,7 +12,7 @@ from contfish.geometry.elements import tensor
 from contfish.geometry.grid import Grid
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.mesh import AnyMesh, Mesh
-from contfish.steady.guesses import Held
+from contfish.steady.multistart.guesses import Held
 
 _FLAT = 1e-6
 _CELLS = 11  # a model that is the same after a turn by one of so many is taken to be the same after any

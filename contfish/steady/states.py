@@ -19,12 +19,12 @@ from contfish.space.outputs.quantities import Quantities
 from contfish.steady import families, obstacles, rings
 from contfish.steady.base import SteadyProblem
 from contfish.steady.conserved.totals import has_start
-from contfish.steady.guesses import FEW_STATES, Guesses
+from contfish.steady.multistart.guesses import FEW_STATES, Guesses
 from contfish.steady.multistart.relaxation import relaxed
+from contfish.steady.multistart.screening import Screen, can_screen
 from contfish.steady.multistart.search import MOST, SMALL, Found, Search, Solution, explore, ranked
 from contfish.steady.neutral import Neutral, Pinned
 from contfish.steady.problem import ModelProblem
-from contfish.steady.screening import Screen, can_screen
 
 _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
 _PATIENCE = (100, 60)  # starts in a row that may find nothing, for one state: of an ODE, and on a domain

@@ -30,7 +30,7 @@ from contfish.records import PointRecord
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.maxima import probes
 from contfish.steady import problem as spatial
-from contfish.steady.guesses import Guesses
+from contfish.steady.multistart.guesses import Guesses
 from contfish.steady.states import all_states, same_state
 
 _SPURIOUS = 1e-2  # a cycle with a greater error on the finest mesh belongs to the mesh, not to the model

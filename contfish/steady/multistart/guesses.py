@@ -12,8 +12,8 @@ from contfish.linear.small import Small
 from contfish.model.expressions.tree import Number, walk
 from contfish.space.discretization import Galerkin
 from contfish.steady.multistart.draws import magnitudes, near_known
+from contfish.steady.multistart.screening import Screen, can_screen
 from contfish.steady.multistart.search import Search
-from contfish.steady.screening import Screen, can_screen
 
 FEW_STATES = 6
 """Beyond so many states, a sustained guess scans the costates of only some."""
