@@ -3,7 +3,7 @@
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
@@ -15,40 +15,59 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _LOCK = threading.Lock()
-_IN_WORKER = ContextVar("in_worker", default=False)
+_ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 _IGNORED: ContextVar[tuple[type[Warning], ...]] = ContextVar("ignored", default=())
 _blas_limit = ExitStack()
 _blas_users: set[object] = set()
 
 
 def cores() -> int:
-    """The threads that work may use here: the process's cores or `NUMBA_NUM_THREADS`, and one within `each`."""
+    """The threads that work may use here: the process's cores or `NUMBA_NUM_THREADS`, and one in a worker of `each`."""
     import numba
 
-    return 1 if _IN_WORKER.get() else int(numba.config.NUMBA_NUM_THREADS)
+    return 1 if in_worker() else int(numba.config.NUMBA_NUM_THREADS)
+
+
+def in_worker() -> bool:
+    """Whether this is a thread that `each` has started."""
+    return _ABANDONED.get() is not None
+
+
+def is_abandoned() -> bool:
+    """Whether this is a worker whose result is no longer wanted, after Ctrl-C or an error. Long work should ask."""
+    return (abandoned := _ABANDONED.get()) is not None and abandoned.is_set()
 
 
 def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`[function(item) for item in items]`, on all cores. Of several errors, that of the first item is raised.
 
-    Only compiled code and LAPACK run at the same time. Each call sees the caller's context, and with it NumPy's
-    handling of errors. BLAS keeps to one thread, so that rounding does not depend on the number of cores.
+    The calling thread takes the first item, and then any that no worker has begun. No worker outlives the call.
+    Only compiled code, LAPACK and CasADi's solvers run at the same time. Each call sees the caller's context, and with
+    it NumPy's handling of errors. BLAS keeps to one thread, so that rounding does not depend on the number of cores.
     """
 
     def work(item: Item) -> Result:
-        _IN_WORKER.set(True)
+        _ABANDONED.set(abandoned)
         return function(item)
 
-    items = list(items)
+    items, abandoned, own = list(items), threading.Event(), dict[int, Result]()
     with serial_blas():
         if (threads := min(cores(), len(items))) < 2:
             return [function(item) for item in items]
-        pool = ThreadPoolExecutor(threads)
+        pool = ThreadPoolExecutor(threads - 1)
         try:
-            futures = [pool.submit(copy_context().run, work, item) for item in items]
-            return [future.result() for future in futures]
+            futures = [Future[Result](), *(pool.submit(copy_context().run, work, item) for item in items[1:])]
+            try:
+                for i in (i for i, future in enumerate(futures) if future.cancel()):
+                    own[i] = function(items[i])
+            except Exception:
+                for earlier in (future for future in futures[:i] if not future.cancelled()):
+                    earlier.result()
+                raise
+            return [own[i] if i in own else future.result() for i, future in enumerate(futures)]
         finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+            abandoned.set()
+            pool.shutdown(cancel_futures=True)
 
 
 class _ByThread(type):

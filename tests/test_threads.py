@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 import uuid
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import contfish as cf
-from contfish.threads import cores, each, ignoring_warnings, serial_blas
+from contfish.threads import cores, each, ignoring_warnings, is_abandoned, serial_blas
 
 
 def together(work, inputs):
@@ -80,7 +81,7 @@ def test_independent_work_keeps_its_order_and_the_callers_context(monkeypatch):
         return item, np.geterr()["divide"], cores()
 
     with np.errstate(divide="raise"):
-        assert each(work, range(3)) == [(item, "raise", 1) for item in range(3)]
+        assert each(work, range(3)) == [(0, "raise", 3), (1, "raise", 1), (2, "raise", 1)]  # the caller takes the first
     assert cores() == 3
 
 
@@ -94,3 +95,22 @@ def test_independent_work_raises_the_error_of_its_first_item(monkeypatch):
 
     with pytest.raises(ValueError, match="item 0"):
         each(work, range(2))
+
+
+def test_an_interrupt_stops_the_workers_before_it_is_raised(monkeypatch):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    begun, ended = threading.Event(), []
+
+    def work(item):
+        if item == 0:
+            begun.wait(60)
+            raise KeyboardInterrupt
+        begun.set()
+        deadline = time.monotonic() + 60
+        while not is_abandoned() and time.monotonic() < deadline:
+            time.sleep(1e-3)
+        ended.append((item, is_abandoned()))
+
+    with pytest.raises(KeyboardInterrupt):
+        each(work, range(3))
+    assert ended == [(1, True)]

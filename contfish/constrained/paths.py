@@ -5,7 +5,7 @@ the value settles. A penalty w · breach²/2 raises the best value by as much as
 taken off once more. A chosen horizon is where the value is level in it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import cast
@@ -39,15 +39,14 @@ from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Name, Number
 from contfish.model.layout import TIME
-from contfish.model.specification import Objective, Specification
+from contfish.model.specification import Objective
+from contfish.progress import Listener
 from contfish.records import PathKind, PathRecord, PointRecord
 from contfish.records.path import rank
 from contfish.singular.rewriting import regularized, shown
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.parameters import with_values
 from contfish.steady.obstacles import constraint_to_add
-
-Say = Callable[[str], None]
 
 _HORIZON = "<horizon>"
 _FIRST_PENALTIES = (10.0, 3e3)  # relative. The gentler one may let a stock go that the constraint would keep
@@ -57,16 +56,14 @@ _GRAZE = 30.0  # in units of its error: the most by which a path breaks one, as 
 _ROUGHNESS = 2e-3
 _MOST_POLICIES, _NEWTON_STEPS = 3, 12
 _NEAR = 0.3  # a policy that ends further from a saddle point, relative, does not lead to it
-_BROKEN = 1e-2  # a greater breach, relative, is that of a penalty which has not taken hold
+BROKEN = 1e-2  # a greater breach, relative, is that of a penalty which has not taken hold
 _BEHIND = 0.02  # a policy that trails the best by more, relative, is not refined
-_FAILURES = (Lost, NoSaddle, Unsteerable)
+FAILURES = (Lost, NoSaddle, Unsteerable)
 
 
 @np.errstate(all="ignore")
-def spatial_paths(
-    task: Task, spec: Specification, rival: Rival | None, saddles: Sequence[PointRecord], say: Say
-) -> list[PathRecord]:
-    """The best first. `spec` is the model as it was written, and `saddles` are its targets."""
+def spatial_paths(task: Task, rival: Rival | None, saddles: Sequence[PointRecord], say: Listener) -> list[PathRecord]:
+    """The paths that the best policies of the rival lead to, best first. `saddles` are the model's targets."""
     policies = [each for each in (rival.all() if rival else []) if each.converged]
     policies = [each for each in policies if each.gain > policies[0].gain - _BEHIND * each.valued.size][:_MOST_POLICIES]
     paths = []
@@ -77,8 +74,8 @@ def spatial_paths(
         for target in [None] if task.header.kind == PathKind.OPTIMAL else near:
             say("seeking a canonical path under penalties")
             for penalty in _FIRST_PENALTIES:
-                with suppress(*_FAILURES):  # the reason is given below
-                    paths.append(PenaltyMethod(task, spec, seed, target, say, penalty).path())
+                with suppress(*FAILURES):  # the reason is given below
+                    paths.append(PenaltyMethod(task, seed, target, say, penalty).path())
                     break
     paths.sort(key=rank)
     best = paths[0] if paths and paths[0].reached else None
@@ -91,7 +88,7 @@ def spatial_paths(
     reason = "no canonical path that keeps to the constraints could be solved"
     if policies and (held := in_the_way(policies[0].candidate)):
         (name, side), galerkin = held, task.space.at({})
-        bound = galerkin.bounds[side][[*spec.states].index(name)]
+        bound = galerkin.bounds[side][[*task.written.states].index(name)]
         reason = (
             f"the {SIDES[side]} of {name}, {bound:g}, is in the way: the best policy would hold {name} there in "
             f"places. It marks where the model is valid, and is no constraint. To ask for that, "
@@ -108,17 +105,17 @@ def _lead(rival: Rival, path: PathRecord) -> float | None:
 
 
 class PenaltyMethod:
-    """One path, under penalties that are stiffened step by step."""
+    """The Moreau–Yosida penalty method for one path: its penalties are stiffened step by step."""
 
     def __init__(
         self,
         task: Task,
-        spec: Specification,
         seed: Candidate | None,
         target: PointRecord | None,
-        say: Say,
+        say: Listener,
         penalty: float = _FIRST_PENALTIES[0],
     ) -> None:
+        spec = task.written
         assert spec.objective is not None
         self._seed, self._target, self._say, self._own = seed, target, say, restrictions(spec, exact=False)
         ends = spec.objective.earliest, spec.objective.horizon
@@ -129,21 +126,21 @@ class PenaltyMethod:
             horizon = Number(seed.mesh.horizon if seed else sum(self._ends) / 2)
             objective = replace(cast(Objective, written.objective), horizon=Name(_HORIZON), earliest=None)
             written = replace(written, parameters={**written.parameters, _HORIZON: horizon}, objective=objective)
-        self._task = replace(task, space=task.space.of(regularized(written)))
+        self.task = replace(task, space=task.space.of(regularized(written)))
 
     def path(self) -> PathRecord:
         """Raises Lost. A finer mesh may show a greater breach, so the penalties are then stiffened once more."""
         stages = self._stiffened([PenalizedPath.of(self._at_best_horizon(self._first()), self._own)])
         record, final = self._accurate(stages)
-        if record.reached and record.error > self._task.tolerance and self._own:
-            with suppress(*_FAILURES):  # the first stands, with its error
+        if record.reached and record.error > self.task.tolerance and self._own:
+            with suppress(*FAILURES):  # the first stands, with its error
                 if len(stiffer := self._stiffened([final])) > 1:
                     again = self._accurate(stiffer)
                     record, final = again if again[0].error < record.error else (record, final)
         if not (record.reached and self._own):
             return record
         self._say("timing the junctions")
-        rows, error = junctions.timed(final, stages[-1], self._task.tolerance)
+        rows, error = junctions.timed(final, stages[-1], self.task.tolerance)
         arrays = {f"switches.{name}": own for name, own in rows.items()} | junctions.at_horizon(final)
         measures = {**record.measures, **({"switch_error": error} if error else {})}
         return replace(record, measures=measures, arrays={**record.arrays, **arrays})
@@ -152,17 +149,20 @@ class PenaltyMethod:
         """The stiffest of the last few that can be brought to the tolerance."""
         for count in range(len(stages), min(max(len(stages) - 3, 1), len(stages) - 1), -1):
             self._say("bringing a path to the tolerance")
-            with suppress(*_FAILURES):
+            with suppress(*FAILURES):
                 path = stages[count - 1].path
-                if (space := working_space(self._task.space, coarse := path.system.target.space)) is not coarse:
+                if (space := working_space(self.task.space, coarse := path.system.target.space)) is not coarse:
                     path = solved_on(path, ACCURACY, space=with_values(space, stages[count - 1].weights(1.0)))
-                result = refined_path(path, self._task.tolerance / 2)
+                result = refined_path(path, self.task.tolerance / 2)
                 stage = PenalizedPath.of(self._at_best_horizon(result.path), self._own)
                 return self._record(replace(result, path=stage.path), stage, penalty_error(stages[:count])), stage
         raise Lost
 
     def _scales(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
-        """Each slack's size, and the weight at which that much would cost about all that is at stake."""
+        """The size of each slack, and the weight at which that much would cost about all that is at stake.
+
+        With no policy to go by, they are the greater of those at the start, and at the target or holding the start.
+        """
         space, galerkin = task.space, task.space.at({})
         if self._seed:
             (sizes, profit_scale), duration = _of_policy(self._seed, self._own), self._seed.mesh.horizon
@@ -174,13 +174,15 @@ class PenaltyMethod:
                 duration = end.horizon
             if u is None:
                 raise Lost
-            _, sizes, profit_scale = Gauge(space, self._own).sized(galerkin.parameters, u, field_sizes(u, space.fields))
+            gauge, rows = Gauge(space, self._own), (u, np.where(space.backward, u, task.initial.unknowns(galerkin)))
+            found = [gauge.sized(galerkin.parameters, row, field_sizes(row, space.fields))[1:] for row in rows]
+            sizes, profit_scale = (np.fmax(first, second) for first, second in zip(*found, strict=True))
         extents = [sum(galerkin.frame.rules[site].weights.sum() for site in each.sites) for each in self._own]
         spans = [duration if each.at_horizon else 1.0 for each in self._own]
         return sizes, profit_scale * np.array(spans) / np.array(extents) / sizes**2
 
     def _first(self) -> Trajectory:
-        task, seed = self._task, self._seed
+        task, seed = self.task, self._seed
         if self._target is None:
             end = coarse_problem(task)
             # A policy that rests on a state's bound has no canonical path, so no other guess can lead to one.
@@ -198,10 +200,10 @@ class PenaltyMethod:
 
     def _stiffened(self, stages: list[PenalizedPath]) -> list[PenalizedPath]:
         """Until the value has settled, and the breaches are small or are those between the points of this mesh."""
-        ratio, tolerance = _RATIO, self._task.tolerance
+        ratio, tolerance = _RATIO, self.task.tolerance
         while self._own and len(stages) < _MOST_STAGES and ratio > 1.3:
             breaches = [float((stage.breaches / self._sizes).max()) for stage in stages[-2:]]
-            stuck = len(stages) > 1 and _BROKEN > breaches[1] > 0.6 * breaches[0]
+            stuck = len(stages) > 1 and BROKEN > breaches[1] > 0.6 * breaches[0]
             if penalty_error(stages) < tolerance / 4 and (breaches[-1] <= _BREACH * tolerance or stuck):
                 break
             self._say(f"stiffening the penalties; a constraint is still broken by {max(stages[-1].breaches):.1e}")
@@ -211,12 +213,12 @@ class PenaltyMethod:
                     [*stages, PenalizedPath.of(self._at_best_horizon(path), self._own)],
                     min(ratio**1.5, _RATIO),
                 )
-            except _FAILURES:
+            except FAILURES:
                 ratio = np.sqrt(ratio)
         return stages
 
     def _at_best_horizon(self, path: Trajectory) -> Trajectory:
-        """By Newton's method on the value, whose time mesh stretches with the horizon."""
+        """The path at the best horizon, if that is chosen: by Newton's method on the value, as the mesh stretches."""
         for _ in range(_NEWTON_STEPS if self._ends else 0):
             horizon = path.system.mesh.horizon
             trials = (solved_with(path, {_HORIZON: horizon * (1 + k * PROBE)}, 1e-12) for k in (-1, 0, 1))
@@ -236,9 +238,9 @@ class PenaltyMethod:
         return path
 
     def _record(self, result: Accurate, stage: PenalizedPath, change: float) -> PathRecord:
-        task, path = self._task, result.path
+        task, path = self.task, result.path
         breach = float((stage.breaches / self._sizes).max(initial=0.0))
-        if breach > _BROKEN:
+        if breach > BROKEN:
             raise Lost
         error, of_samples = max(result.error + change, breach / _GRAZE), max(result.sample_error or 0.0, breach)
         result = replace(result, error=error, sample_error=of_samples, smooth=False)

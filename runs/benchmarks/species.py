@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from timing import Row, duration, installed, race
 
 import contfish as cf
-from contfish.api.verbs.best.horizons import posed
+from contfish.api.problems.paths import BestPathRequest
 from contfish.control.direct.search import DirectSearch
 from contfish.control.finite import search, solving
 from contfish.control.rival.search import Rival
@@ -86,7 +86,7 @@ class Peer:
 
 def solved_alone(model: cf.Model) -> float:
     """The value of the canonical path, with neither the direct search nor the checks."""
-    task = posed(model, None, None, None)
+    task = BestPathRequest(model).task
     coarse = next(search.soft_paths(solving.coarse_problem(task), (), lambda text: None))
     return solving.unregularized(search.tightened(coarse, lambda text: None), task.tolerance).path.value
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.api.verbs.best.horizons import posed
+from contfish.api.problems.paths import BestPathRequest
 from contfish.control.rival.search import Rival
 
 pytestmark = pytest.mark.slow
@@ -83,7 +83,7 @@ def test_a_cap_binds_at_first_where_the_direct_search_would_overdraw_the_stock()
 @pytest.mark.parametrize("domain", [LINE, {"shape": "rectangle", "x": [0, 2], "y": [0, 1]}], ids=["line", "region"])
 def test_the_direct_search_keeps_a_stock_above_its_min(domain):
     model = cf.Model(extends=spread(None, horizon=10), domain=domain)
-    best = Rival(posed(model, None, None, None), lambda text: None).first()[0]
+    best = Rival(BestPathRequest(model).task, lambda text: None).first()[0]
     alone = cf.Model(extends="conservation_floor", objective={"horizon": 10}, constraints=False)
     assert best.gain == pytest.approx(2 * cf.optimal_path(alone).value, rel=1e-4)
 

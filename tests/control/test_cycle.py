@@ -9,8 +9,8 @@ import pytest
 from scipy.integrate import quad, solve_bvp
 
 import contfish as cf
-from contfish.api.verbs.best import saddle_cycles
 from contfish.control.checks import canonical as checks
+from contfish.periodic.families.search import CycleFamilies
 
 FAR = {"y": 0.27, "z": 0.6}
 
@@ -114,7 +114,7 @@ def test_a_failed_search_for_cycles_keeps_the_other_paths(monkeypatch):
     def fail(*arguments, **settings):
         raise cf.ComputationError("no cycles leave the Hopf point.")
 
-    monkeypatch.setattr(saddle_cycles, "cycles", fail)
+    monkeypatch.setattr(CycleFamilies, "add_born_at", fail)
     monkeypatch.setattr(checks, "is_concave", lambda *path: False)  # a global optimum would leave no doubt
     with pytest.warns(cf.ResultWarning, match="search for them failed"):
         best = cf.optimal_path(cf.load("pollution"), FAR)

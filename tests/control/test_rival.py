@@ -8,8 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import contfish as cf
-from contfish.control.best import search, verdict
-from contfish.control.finite import best as finite
+from contfish.control.best import comparison, search, verdict
 from contfish.records.checks import checks
 
 STOCK = {"min": 0}
@@ -164,7 +163,7 @@ def test_the_profiles_of_a_smooth_start_are_as_accurate_as_is_stated():
     ids=["interval", "region"],
 )
 def test_on_a_domain_the_rival_alone_finds_the_value(monkeypatch, domain):
-    monkeypatch.setattr(finite, "searched", lambda task, rival, say: [])
+    monkeypatch.setattr(comparison, "searched", lambda task, rival, say: [])
     path = cf.optimal_path(heat(domain, "1 + cos(pi * x / 2)", horizon=12))
     flat, wave = (np.hypot(mu + 0.05, 1) - mu - 0.05 for mu in (0, np.pi**2 / 4))
     assert path.optimality == "none"

@@ -1,22 +1,20 @@
 """The verb `canonical_path`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from contfish.api.inputs.initial import StartStates
 from contfish.api.inputs.model import Model
 from contfish.api.inputs.times import Times
 from contfish.api.problems.paths import PathRequest
-from contfish.api.problems.steady import steady_problem
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
-from contfish.api.verbs.best.saddle_cycles import cycle_target
-from contfish.api.verbs.steady.starts import read_start, restored
+from contfish.api.verbs.best.targets import steady_target
+from contfish.api.verbs.steady.starts import read_start
+from contfish.control.best.cycles import cycle_target
+from contfish.control.best.one_target import first_path
 from contfish.control.targets.choice import unfit
-from contfish.errors import ComputationError, InputError
-from contfish.steady import families
-from contfish.steady.multistart.search import Solution
+from contfish.errors import InputError
 
 
 def canonical_path(
@@ -73,23 +71,22 @@ def canonical_path(
         "canonical_path", model or target, target if model else None, parameters, cooperative=cooperative
     )
     if isinstance(begin.source, Model) and begin.source.spec.discrete:
-        from contfish.api.verbs.best.periods import path_to
+        from contfish.api.verbs.best.periods import PathJob
 
-        return path_to(target, begin, start, check, tolerance, times, file, progress)
-    job = PathRequest(begin.source, start, tolerance, linear=True, times=times)
+        periods = PathJob(begin.source, start, tolerance, times)
+        record = periods.target(target, begin)
+        with recording(file, progress) as recorder:
+            path = recorder.put(periods.results(periods.search([record], recorder)).to_target(check))
+        return Path(path, periods.model)
+    job = PathRequest(begin.source, start, tolerance, times=times)
     with recording(file, progress) as recorder:
-        record = target._record
-        if target.period is not None:
-            record = cycle_target(record, job, begin.exact)
-        elif not begin.exact or not record.has_defect:
-            problem, x = restored(steady_problem(job.model), begin)
-            family = max(families.dimension(problem, x[:-1], 0.0), int(problem.has_symmetry(x)))
-            if (recorded := Solution(x[:-1], family).recorded(problem)) is None:
-                raise ComputationError(f"{target.label}: the equations have no derivative there.")
-            record = replace(recorded[1], label=record.label)
+        if target.period is None:
+            record = steady_target(target._record, begin)
+        else:
+            record = cycle_target(target._record, job.task, begin.exact)
         if why := unfit(record, target._provenance.origin.settings.get("follow") if begin.exact else None):
             raise InputError(f"{target.label or 'target'}: {why}")
-        path = job.to_target(record, recorder.say, check).straight()
+        path = first_path(job.to_target(record, recorder.say, check))
         if check and job.model.spec.is_game:
             from contfish.control.games.verdict import with_responses
 

@@ -5,12 +5,15 @@ from contfish.api.inputs.initial import StartStates
 from contfish.api.inputs.model import Model
 from contfish.api.inputs.times import Times
 from contfish.api.inputs.variants import variant
-from contfish.api.recording import File, Progress, recording
+from contfish.api.problems.paths import BestPathRequest
+from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.paths import Path
-from contfish.api.verbs.best.constraints import constrained_paths, is_constrained
-from contfish.api.verbs.best.horizons import finite_horizon_paths
-from contfish.api.verbs.best.rivals import rival_of, stored
-from contfish.api.verbs.best.targets import compared_to_targets, request
+from contfish.api.verbs.best.targets import caller_for
+from contfish.constrained.best import constrained_paths
+from contfish.control.best.comparison import Caller, best_paths
+from contfish.control.rival.search import rival_of
+from contfish.records import PathRecord
+from contfish.records.checks import optimality
 
 
 def optimal_path(
@@ -64,18 +67,40 @@ def optimal_path(
     model = variant(model, cooperative=cooperative)
     sources.checked(model, "optimal_path")
     if isinstance(model, Model) and model.spec.discrete:
-        from contfish.api.verbs.best.periods import best_path
+        from contfish.api.verbs.best.periods import PathJob
 
-        return best_path(model, start, method, tolerance, times, file, progress)
-    if isinstance(model, Model) and model.spec.is_game:
-        from contfish.api.verbs.best.equilibria import equilibrium_paths
-
-        return Path._best_of(equilibrium_paths(model, start, method, tolerance, file, progress, times), model)
-    if isinstance(model, Model) and is_constrained(model.spec):
-        return Path._best_of(constrained_paths(model, start, method, tolerance, file, progress, times), model)
-    if method is not None or (isinstance(model, Model) and model.spec.objective and model.spec.objective.horizon):
-        return Path._best_of(finite_horizon_paths(model, start, method, tolerance, file, progress, times), model)
-    job = request(model, start, tolerance, times)
-    with recording(file, progress) as recorder:
-        records = stored(compared_to_targets(job, rival_of(model, job.task, recorder), recorder), recorder)
+        job = PathJob(model, start, tolerance, times, method)
+        with recording(file, progress) as recorder:
+            records = [recorder.put(record) for record in job.best_paths(recorder)]
+    else:
+        request = BestPathRequest(model, start, method, tolerance, times)
+        with recording(file, progress) as recorder:
+            records = _stored_paths(request, recorder)
     return Path._best_of(records, model)
+
+
+def _stored_paths(request: BestPathRequest, recorder: Recorder) -> list[PathRecord]:
+    """The paths that were compared, best first. If it does not come to that, those found so far are stored."""
+    caller = caller_for(request.model, request.task.tolerance, recorder)
+    try:
+        paths = _solved(request, caller)
+    except BaseException:
+        for path in caller.found:
+            recorder.put(path)
+        raise
+    best, *others = map(recorder.put, paths)
+    if optimality(best) == "none" and not (best.direct or request.model.spec.is_game):
+        recorder.warnings.append(f"{best.label}: the best path found is no local optimum; a better exists.")
+    return [best, *others]
+
+
+def _solved(request: BestPathRequest, caller: Caller) -> list[PathRecord]:
+    task = request.task
+    if task.written.is_game:
+        from contfish.constrained.equilibria import constrained_equilibria
+        from contfish.control.games.equilibria import equilibria
+
+        return (constrained_equilibria if task.written.constraints else equilibria)(task, caller)
+    if request.is_constrained:
+        return constrained_paths(task, caller, request.is_bounded)
+    return best_paths(task, rival_of(task, caller.say), caller, request.method)

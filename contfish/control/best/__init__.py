@@ -1,1 +1,1 @@
-"""The best path over an infinite horizon: the canonical paths to every target, beside the policies of the rival."""
+"""The best path: the canonical paths to the horizon or to every target, set against the policies of the rival."""

@@ -3,22 +3,25 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.coarse import coarse_targets, working_space
-from contfish.control.infinite.homotopy import Report, Shortfall, StartHomotopy, leap, resting
+from contfish.control.infinite.homotopy import Report, Shortfall
 from contfish.control.infinite.paths import recorded_to_target
-from contfish.control.infinite.spiral import spiral
 from contfish.control.paths.remeshing import Lost
 from contfish.control.paths.system import Trajectory
 from contfish.control.paths.task import Task
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.control.targets.target import Target
-from contfish.errors import ComputationError
+from contfish.progress import Listener, ProgressStep
 from contfish.records import PathRecord, PointRecord
+from contfish.singular.rewriting import regularization_about
+from contfish.singular.steady import FRACTIONS
 from contfish.space.error import resolution
+from contfish.space.parameters import with_values
 from contfish.steady import rings
 
 
@@ -28,6 +31,17 @@ class TargetTask(Task):
 
     report: Report
     check: bool = False
+
+    @classmethod
+    def of(cls, task: Task, target: PointRecord | None, say: Listener, check: bool) -> Self:
+        """A task with this target. Linear controls are regularized so that the target stays where it is."""
+
+        def report(fraction: float) -> None:
+            say(ProgressStep(f"seeking a path: its start has moved {fraction:.0%} of the way", fraction))
+
+        centres = regularization_about(task.space.spec, target.arrays.get(FRACTIONS) if target else None)
+        header, space = replace(task.header, target=target), with_values(task.space, centres)
+        return cls(header, space, task.initial, task.tolerance, task.written, report, check)
 
     @property
     def point(self) -> PointRecord:
@@ -39,31 +53,9 @@ class TargetTask(Task):
         """The factor that makes the greater value the better one."""
         return self.space.spec.sign
 
-    def straight(self) -> PathRecord:
-        """The first path that is met as the start moves in a straight line from the target's own state."""
-        if self._turns_freely:
-            reason = "paths to a pattern that can be turned round a periodic domain are not supported yet"
-            return replace(self.header, reason=reason, measures={"share": 0.0}, warnings=(f"{reason}.",))
-        shortfall = None
-        try:
-            for target in self.targets():
-                if isinstance(outcome := self._straight_to(target), PathRecord):
-                    return outcome
-                if (shortfall := outcome).final:
-                    break
-        except Unsteerable:
-            reason = "a state that no control acts on there grows away from the target, as an absent species may"
-            return replace(self.header, reason=reason, measures={"share": 0.0})
-        if shortfall is None:
-            raise ComputationError(
-                f"no path to {self.point.label or 'this target'} can be computed: "
-                "it is too close to a bifurcation, or needs a finer mesh than a path can have."
-            )
-        return self.unreached(shortfall)
-
     def targets(self) -> Iterator[Target]:
         """The target on a coarse mesh in space, and then on a finer one."""
-        return iter(()) if self._turns_freely else coarse_targets(self.point, self.space, self.initial)
+        return iter(()) if self.turns_freely else coarse_targets(self.point, self.space, self.initial)
 
     def refined(self, coarse: Trajectory) -> Accurate | Shortfall:
         """The accurate path that belongs to a coarse one, or why there is none."""
@@ -74,7 +66,7 @@ class TargetTask(Task):
             return refined_path(coarse, self.tolerance)
         except Lost:
             return Shortfall(1.0, "the path that it led to does not survive on a finer mesh")
-        except NoSaddle:
+        except (NoSaddle, Unsteerable):
             return Shortfall(1.0, "on the finer mesh that the path needs, the target is no saddle point")
 
     def checked(self, record: PathRecord, result: Accurate) -> PathRecord:
@@ -84,26 +76,19 @@ class TargetTask(Task):
         return checked(record, result.path.system.target.space, self.initial, result.conjugate_points)
 
     def finished(self, coarse: Trajectory) -> PathRecord:
-        result = self.refined(coarse)
-        return self.unreached(result) if isinstance(result, Shortfall) else self._recorded(result)
-
-    def unreached(self, shortfall: Shortfall) -> PathRecord:
-        return replace(self.header, reason=str(shortfall), measures={"share": shortfall.fraction})
-
-    def _straight_to(self, target: Target) -> PathRecord | Shortfall:
-        homotopy = StartHomotopy(start := resting(target, self.initial), self.report)
-        if (path := leap(start) or spiral(start)) and isinstance(result := self.refined(path), Accurate):
-            return self._recorded(result)
-        if not (path := next(homotopy.arrivals(), None)):
-            assert homotopy.shortfall is not None
-            return homotopy.shortfall
-        return self._recorded(result) if isinstance(result := self.refined(path), Accurate) else result
-
-    def _recorded(self, result: Accurate) -> PathRecord:
+        """The result that a coarse path leads to."""
+        if isinstance(result := self.refined(coarse), Shortfall):
+            return self.unreached(result)
         return self.checked(recorded_to_target(self.header, result, self.tolerance), result)
 
+    def unreached(self, cause: Shortfall | str) -> PathRecord:
+        """The result that says why there is no path."""
+        share = cause.fraction if isinstance(cause, Shortfall) else 0.0
+        return replace(self.header, reason=str(cause), measures={"share": share})
+
     @cached_property
-    def _turns_freely(self) -> bool:
+    def turns_freely(self) -> bool:
+        """Whether the target is a pattern that can be turned round a periodic domain."""
         if not self.point.family:
             return False
         own = self.space.on(resolution.stored_mesh(self.point.arrays))

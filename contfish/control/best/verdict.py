@@ -100,7 +100,12 @@ def _challenge(rival: Rival, optimum: Optimum, best: PathRecord | None) -> tuple
             if not rival.valleys and (path := endless(task, Fate(optimum.valued))):
                 return path, None
     simulated = simulated_record(task, optimum, rival.say) if problem.spec.domain else None
-    if problem.spec.domain and not simulated:
+    if simulated and not simulated.reached:
+        if optimum.converged and optimum.assured > least and not (best and rival.matches(optimum, best.value)):
+            rival.doubts.append(
+                f"the direct search has a policy with the value {problem.sign * optimum.gain:.3g} on a coarse mesh, "
+                f"which could not be confirmed by simulation: {simulated.reason}."
+            )
         return None, None
     lead = ((rival.gain(simulated) if simulated else optimum.assured) - least) / size
     if best and lead <= 2 * max(best.error, task.tolerance):
@@ -120,7 +125,7 @@ def _challenge(rival: Rival, optimum: Optimum, best: PathRecord | None) -> tuple
 
 
 def _checked(rival: Rival, answer: PathRecord, optimum: Optimum) -> PathRecord:
-    """With the rival's check, and a warning if it is the rival's own policy and misses the tolerance."""
+    """An answer with the rival's check, and a warning if it is the rival's own policy and misses the tolerance."""
     if not answer.direct:
         lead = (optimum.assured - rival.gain(answer)) / optimum.valued.size
         return answer.with_measures(checks={"rival": lead})

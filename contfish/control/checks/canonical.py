@@ -24,6 +24,7 @@ from contfish.space.initial import Initial
 from contfish.space.outputs.quantities import Quantities
 from contfish.steady.problem import is_derived
 
+_REPLAYED = (1.0, 0.98, 0.5)  # fractions of the time; towards the end a stock may be used up, or a control be infinite
 _ASTRAY = 1e-3  # the relative distance from the path at which a simulation is put back on it
 _ACCURACY = 0.1  # of a simulation's steps, relative to the tolerance. The check passes at 20 times the tolerance
 
@@ -32,10 +33,13 @@ def checked(record: PathRecord, space: Discretization, initial: Initial, conjuga
     """Add the checks to a path that was reached. Those that rest on Pontryagin's own system need a derived one."""
     path = _Stored(space.whole.on(stored_mesh(record.arrays)).at(record.parameters), record, initial)
     spec = space.spec
-    figures = {"simulation": _simulation_gap(path), "bounds": _margin(path)}
-    for until in (0.98, 0.5):  # towards the end a stock may be used up, or a control be infinite
-        if np.isinf(figures["simulation"]):
-            figures["simulation"] = _simulation_gap(path, until)
+    figures, notes = {"simulation": np.inf, "bounds": _margin(path)}, list[str]()
+    for until in _REPLAYED:
+        try:
+            figures["simulation"], notes = _simulation_gap(path, until), []
+            break
+        except (ComputationError, InputError) as failure:
+            notes = [f"its controls could not be simulated: {str(failure).removeprefix(f'{spec.source}: ')}"]
     unwritten = is_derived(spec) or (spec.is_game and not any(control.law for control in spec.controls.values()))
     if found := unwritten and valleys(path.galerkin, path.rows, path.mesh.times):
         figures["maximum"] = sum(valley.shortfall for valley in found) / path.value_scale
@@ -49,7 +53,7 @@ def checked(record: PathRecord, space: Discretization, initial: Initial, conjuga
     if "value" in measures:
         measures["simulated"] = measures["value"] + path.value_scale * figures["simulation"]
     record = replace(record, measures=measures)
-    return replace(record, warnings=(*record.warnings, *failures(record)))
+    return replace(record, warnings=(*record.warnings, *failures(record), *notes))
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,7 @@ class _Stored:
         return float(space.spec.sign * prices @ change[~space.backward])
 
 
-def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
+def _simulation_gap(path: _Stored, until: float) -> float:
     """What the path's controls earn in a forward simulation, less what it claims; relative.
 
     The simulation has its own integrator and kernel, and on an interval its own mesh. With the controls given, a
@@ -110,28 +114,27 @@ def _simulation_gap(path: _Stored, until: float = 1.0) -> float:
     mesh = space.mesh.with_degree(space.mesh.degree + 1) if space.spec.dimension == 1 else space.mesh
     sizes = np.abs(galerkin.nodal(path.at_breaks)[..., : space.states]).max(axis=(0, 1))
     repairs = 0.0
-    try:
-        schedules = {name: schedule(space.spec, name, path.record, galerkin.parameters) for name in space.spec.controls}
-        # A simulation would stop at a max, on which a path may rest. The bounds have a check of their own.
-        uncapped = replace(space.spec, states={name: replace(s, max=None) for name, s in space.spec.states.items()})
-        setup = Setup(closed_loop(uncapped, schedules), schedules, galerkin.discount, path.initial)
-        flow = Replay(setup, Discretization(setup.spec, mesh), breaks[last])
-        run = Run(flow, max(_ACCURACY * tolerance, 1e-12), np.append(sizes, path.value_scale), lambda text: None)
-        for j in [*range(4, last, 4), last]:
-            run.advance(breaks[j])
-            planned = galerkin.nodal(path.at_breaks[[j]])
-            astray = np.zeros_like(planned)
-            astray[..., : space.states] = mesh.carry(flow.nodal(run.y[None, :-1]), space.mesh)
-            astray[..., : space.states] -= planned[..., : space.states]
-            settled = not space.spec.domain or breaks[j] > 0.02 * breaks[last]
-            if j == last or (settled and (np.abs(astray[..., : space.states]) > _ASTRAY * sizes).any()):
-                change = space.restricted(astray)[0]
-                change = change if galerkin.mass is None else galerkin.mass @ change
-                repairs += galerkin.discount_factor(breaks[j]) * path.worth(j, change)
-                run.y = np.append(flow.space.carried(planned[..., : space.states], space.mesh)[0], run.y[-1])
-    except (ComputationError, InputError):
-        return np.inf
-    return np.inf if run.stop else float(run.y[-1] + repairs - path.earnings[:last].sum()) / path.value_scale
+    schedules = {name: schedule(space.spec, name, path.record, galerkin.parameters) for name in space.spec.controls}
+    # A simulation would stop at a max, on which a path may rest. The bounds have a check of their own.
+    uncapped = replace(space.spec, states={name: replace(s, max=None) for name, s in space.spec.states.items()})
+    setup = Setup(closed_loop(uncapped, schedules), schedules, galerkin.discount, path.initial)
+    flow = Replay(setup, Discretization(setup.spec, mesh), breaks[last])
+    run = Run(flow, max(_ACCURACY * tolerance, 1e-12), np.append(sizes, path.value_scale), lambda text: None)
+    for j in [*range(4, last, 4), last]:
+        run.advance(breaks[j])
+        planned = galerkin.nodal(path.at_breaks[[j]])
+        astray = np.zeros_like(planned)
+        astray[..., : space.states] = mesh.carry(flow.nodal(run.y[None, :-1]), space.mesh)
+        astray[..., : space.states] -= planned[..., : space.states]
+        settled = not space.spec.domain or breaks[j] > 0.02 * breaks[last]
+        if j == last or (settled and (np.abs(astray[..., : space.states]) > _ASTRAY * sizes).any()):
+            change = space.restricted(astray)[0]
+            change = change if galerkin.mass is None else galerkin.mass @ change
+            repairs += galerkin.discount_factor(breaks[j]) * path.worth(j, change)
+            run.y = np.append(flow.space.carried(planned[..., : space.states], space.mesh)[0], run.y[-1])
+    if run.stop:
+        raise ComputationError(f"{flow.names[run.stop.state]} reaches its {run.stop.bound} at about t = {run.t:.3g}.")
+    return float(run.y[-1] + repairs - path.earnings[:last].sum()) / path.value_scale
 
 
 def _hamiltonian_gap(path: _Stored) -> float:

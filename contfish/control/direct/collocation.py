@@ -14,6 +14,7 @@ from contfish.control.direct.candidate import WEIGHTS, Candidate
 from contfish.control.direct.inequalities import SLACK_POINTS, Activity
 from contfish.control.direct.policies import Scales
 from contfish.control.direct.transcription import ProgramData, RadauTranscription, transcription
+from contfish.threads import is_abandoned
 
 _GROSS = 1e3  # the objective is scaled to about this size, so that IPOPT's barrier is small beside it
 _MOST_WORK = 1_000_000  # iterations × unknowns
@@ -66,7 +67,7 @@ def optimized(
     found = solver(x0=np.clip(program.unknowns, low, high), p=program.data, lbx=low, ubx=high, lbg=least, ubg=most)
     statistics = solver.stats()
     if statistics["return_status"] in ("NonIpopt_Exception_Thrown", "User_Requested_Stop") and watch.entered is None:
-        raise KeyboardInterrupt  # which is how CasADi reports Ctrl-C
+        raise KeyboardInterrupt  # CasADi reports Ctrl-C so, and the watch that its thread was abandoned
     u, g, on_g, on_bounds = (found[name].full().ravel() for name in ("x", "g", "lam_g", "lam_x"))
     distances = np.where(on_bounds > 0, high - u, u - low)
     slacks, on_slacks = g[guess.y.size :], on_g[guess.y.size :]
@@ -102,7 +103,7 @@ class _RepeatWatch(ca.Callback):
         u = np.frombuffer(arguments[0])
         inside = (i for i, (centre, widths) in enumerate(self.neighbourhoods) if (np.abs(u - centre) < widths).all())
         self.entered = next(inside, None)
-        np.frombuffer(results[0])[0] = self.entered is not None
+        np.frombuffer(results[0])[0] = self.entered is not None or is_abandoned()
         return 0
 
 

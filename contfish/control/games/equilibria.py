@@ -1,26 +1,34 @@
 """The search for a game's open-loop Nash equilibria, each of which is checked by the players' best responses."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from contfish.canonical.agents import agents, peers
+from contfish.control.best.comparison import Caller
+from contfish.control.best.one_target import first_path
 from contfish.control.best.search import BestPathSearch
 from contfish.control.best.task import TargetTask
 from contfish.control.games.horizons import limit_path, to_horizon
-from contfish.control.games.verdict import is_refuted, with_responses
+from contfish.control.games.verdict import is_refuted, ranked, with_responses
 from contfish.control.paths.task import Task
 from contfish.control.paths.work import Budget, within
 from contfish.errors import ComputationError
-from contfish.records import PathRecord
-from contfish.space.discretization import Discretization
+from contfish.progress import Listener
+from contfish.records import PathKind, PathRecord, PointRecord
 from contfish.space.outputs.accounts import discounts
-from contfish.steady.multistart.search import Found
 
 _WORK = 2_000_000  # for all the long horizons together
 
 
-def finite_equilibria(task: Task, say: Callable[[str], None]) -> list[PathRecord]:
-    """Those over a finite horizon, or else a path that says why there is none."""
+def equilibria(task: Task, caller: Caller) -> list[PathRecord]:
+    """The paths that meet every player's conditions, each checked by best responses. The answer comes first."""
+    if task.header.kind == PathKind.OPTIMAL:
+        return ranked(_finite(task, caller.say), task)
+    return ranked(_infinite(task, *targets_of(task, caller), caller.say), task)
+
+
+def _finite(task: Task, say: Listener) -> list[PathRecord]:
+    """The paths over a finite horizon, or else one that says why there is none."""
     try:
         paths = [outcome.record for outcome in to_horizon(task, say)]
     except ComputationError as error:
@@ -28,9 +36,7 @@ def finite_equilibria(task: Task, say: Callable[[str], None]) -> list[PathRecord
     return [with_responses(path, task.space, task.initial, say) for path in paths]
 
 
-def infinite_equilibria(
-    task: Task, to_saddles: Sequence[TargetTask], lack: str, say: Callable[[str], None]
-) -> list[PathRecord]:
+def _infinite(task: Task, saddles: Sequence[PointRecord], lack: str, say: Listener) -> list[PathRecord]:
     """The paths to the saddle points and, if none is an equilibrium, the limit of ever longer horizons.
 
     `lack` is what to say if there is no saddle point.
@@ -39,12 +45,13 @@ def infinite_equilibria(
     def checked(path: PathRecord, task: Task) -> PathRecord:
         return with_responses(path, task.space, task.initial, say)
 
-    if not to_saddles:
+    to_saddles = [TargetTask.of(task, state, say, check=True) for state in saddles]
+    if not saddles:
         paths = [replace(task.header, reason=lack)]
     elif task.space.spec.domain and len(to_saddles) == 1:  # roundabout routes are dear there
-        paths = [to_saddles[0].straight()]
+        paths = [first_path(to_saddles[0])]
     else:
-        paths = list(BestPathSearch(to_saddles, None).paths([each.point for each in to_saddles]))
+        paths = BestPathSearch(to_saddles, None).paths(saddles)
     paths = [checked(path, task) for path in paths]
     if any(path.reached and not is_refuted(path) for path in paths):
         return paths
@@ -56,9 +63,11 @@ def infinite_equilibria(
     return [limit, *(path for path in paths if path.target)]
 
 
-def why_no_target(space: Discretization, found: Found) -> str:
-    """What to say of a game if none of the steady states that were `found` is a saddle point."""
-    spec, rates = space.spec, discounts(space.at({}))
+def targets_of(task: Task, caller: Caller) -> tuple[list[PointRecord], str]:
+    """The saddle points of a game, and what to say if there are none. All steady states are stored."""
+    if (spec := task.space.spec).depends_on_time:
+        return [], "the game depends on t, so it has no steady state"
+    (saddles, found), rates = caller.saddles(), discounts(task.space.at({}))
     pairs = [(str(peer.name), str(agent.name)) for agent in agents(spec) for peer in peers(spec, agent)]
     if unlike := [pair for pair in pairs if rates[pair[0]] != rates[pair[1]]]:
         lack = (
@@ -70,4 +79,4 @@ def why_no_target(space: Discretization, found: Found) -> str:
         lack = f"no steady state is a saddle point, for their defects are {defects}"
     else:
         lack = "no steady state was found"
-    return "; ".join([lack, *(obstacle.rstrip(".") for obstacle in found.obstacles)])
+    return saddles, "; ".join([lack, *(obstacle.rstrip(".") for obstacle in found.obstacles)])

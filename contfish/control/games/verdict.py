@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from contfish.control.games.response import gains
+from contfish.control.paths.task import Task
 from contfish.model.specification import Specification
 from contfish.records import PathRecord
 from contfish.records.checks import checks
@@ -42,9 +43,9 @@ def is_refuted(path: PathRecord) -> bool:
     return "response" in (found := checks(path)) and not found["response"].passed
 
 
-def ranked(paths: Sequence[PathRecord], header: PathRecord, sign: int) -> list[PathRecord]:
-    """The equilibrium with the best total first or, if there is none, the `header` with the cause."""
-    reached = sorted((path for path in paths if path.reached), key=lambda path: -sign * path.value)
+def ranked(paths: Sequence[PathRecord], task: Task) -> list[PathRecord]:
+    """The equilibrium with the best total first or, if there is none, a path that gives the cause."""
+    reached = sorted((path for path in paths if path.reached), key=lambda path: -task.written.sign * path.value)
     others = sorted((path for path in paths if not path.reached), key=lambda path: -path.share)
     refuted = [path for path in reached if is_refuted(path)]
     kept = sorted((path for path in reached if not is_refuted(path)), key=lambda path: "response" not in checks(path))
@@ -57,7 +58,7 @@ def ranked(paths: Sequence[PathRecord], header: PathRecord, sign: int) -> list[P
     if kept:
         return [*kept, *refuted, *others]
     if refuted:
-        return [replace(header, reason=f"no equilibrium was found: {_refutation(refuted[0])}"), *refuted, *others]
+        return [replace(task.header, reason=f"no equilibrium was found: {_refutation(refuted[0])}"), *refuted, *others]
     return [replace(others[0], reason=f"no equilibrium was found: {others[0].reason}"), *others[1:]]
 
 

@@ -5,13 +5,17 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
+from contfish.threads import is_abandoned
+
 
 class _Spent(BaseException):
-    """It must pass the handlers of a search, which would try something else."""
+    """The end of a budget. It is no Exception, so that it passes the handlers that would try something else."""
 
 
 @dataclass
 class Budget:
+    """The work that one search may still do. Threads must not share one, or its end would depend on their timing."""
+
     left: float
     """About one unit is spent for each time element of an ODE's residual."""
 
@@ -36,6 +40,9 @@ def within(budget: Budget) -> Iterator[None]:
 
 
 def spend(units: float) -> None:
+    """Count work against the current budget. This is also where a thread stops whose caller has been interrupted."""
+    if is_abandoned():
+        raise KeyboardInterrupt
     if budget := _CURRENT.get():
         budget.left -= units
         if budget.spent:

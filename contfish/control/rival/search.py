@@ -5,7 +5,8 @@ leads. So the direct search runs beside them. What it finds seeds the canonical 
 its own policy is the answer.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,12 +20,14 @@ from contfish.control.direct.search import ALIKE, DirectSearch, Optimum
 from contfish.control.paths.task import Task
 from contfish.control.rival import seeding
 from contfish.control.rival.coarse_space import coarse_space
+from contfish.errors import ComputationError, InputError
+from contfish.progress import Listener
 from contfish.records import PathRecord
 from contfish.space.error.resolution import stored_mesh
 from contfish.steady.problem import is_derived
-
-Feedback = Callable[[], tuple[np.ndarray, ...] | None]
-"""Gives the times, the states and the controls under the policy of the HJB equation, if that can be solved."""
+from contfish.stochastic.diffusion import Diffusion
+from contfish.stochastic.hjb.trajectory import best_course
+from contfish.stochastic.hjb.validity import check_posed
 
 _GUESSES = (5, 3)  # simple policies to start from, for an ODE and on a domain
 _MOST_REFINED = 3
@@ -36,8 +39,9 @@ class Rival:
     """The direct search for one task. It runs in stages, each only when it is first asked for."""
 
     @np.errstate(all="ignore")
-    def __init__(self, task: Task, say: Callable[[str], None], feedback: Feedback | None = None) -> None:
-        self.task, self.say, self._feedback = task, say, feedback
+    def __init__(self, task: Task, say: Listener, guided: bool = False) -> None:
+        """A `guided` rival also starts from the policy of the HJB equation, where that has one state."""
+        self.task, self.say, self._guided = task, say, guided
         self._galerkin = coarse_space(task.space, task.initial).at({})
         self.search = self._posed(PLAIN)
         self.optima: list[Optimum] = []
@@ -46,6 +50,8 @@ class Rival:
         """Along any of them, once for each control."""
         self.resolved: list[Optimum] = []
         """Those that have seeded a canonical path of much the same value."""
+        self.doubts: list[str] = []
+        """Warnings about policies that might be the best, but could not be confirmed."""
         self._on_domain = bool(task.space.spec.domain)
         self._started = self._finished = False
 
@@ -85,7 +91,7 @@ class Rival:
         if self._finished:
             return self.optima
         self.first()
-        self._finished, course = True, self._feedback() if self._feedback else None
+        self._finished, course = True, _feedback_course(self.task, self.say) if self._guided else None
 
         def widened(search: DirectSearch) -> list[Optimum]:
             return search.optima(_GUESSES[self._on_domain], [search.guess_through(*course)] if course else [])
@@ -98,7 +104,7 @@ class Rival:
         return self.optima
 
     def seeds(self) -> Iterator[Candidate]:
-        """Its policies, as guesses for canonical paths. The search goes on only if more are asked for."""
+        """The policies, as guesses for canonical paths. The search goes on only if more are asked for."""
         first = self.first()
         yield from (optimum.candidate for optimum in first)
         yield from (optimum.candidate for optimum in self.all() if optimum not in first)
@@ -150,6 +156,29 @@ class Rival:
 
     def _posed(self, modes: Sequence[Mode]) -> DirectSearch:
         return DirectSearch(ControlProblem(self._galerkin, self.task.initial, modes), self.say)
+
+
+def rival_of(task: Task, say: Listener) -> Rival | None:
+    """The rival of a best path, if the task can have one."""
+    return Rival(task, say, guided=True) if Rival.applies(task) else None
+
+
+def _feedback_course(task: Task, say: Listener) -> tuple[np.ndarray, ...] | None:
+    """The times, the states and the controls under the policy of the HJB equation, for an ODE with one state.
+
+    It is only one more guess, so an equation that cannot be solved is no failure.
+    """
+    spec, objective = task.space.spec, task.written.objective
+    assert objective is not None
+    if len(spec.states) > 1 or spec.domain or any(state.final for state in spec.states.values()):
+        return None
+    stationary = task.space.at({}).discount > 0 and not spec.depends_on_time
+    if objective.earliest or task.written.has_moving_discount or not (objective.horizon or stationary):
+        return None
+    with suppress(ComputationError, InputError):
+        check_posed(diffusion := Diffusion(task.written, {}), start := task.initial.at(np.zeros(1))[0])
+        return best_course(diffusion, start, say)
+    return None
 
 
 def _modes(found: Sequence[Valley]) -> list[Mode]:

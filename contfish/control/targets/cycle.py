@@ -71,7 +71,7 @@ class Cycle(Target):
         assert isinstance(orbit.flow, ModelFlow)
         super().__init__(orbit.flow.galerkin)
         self.orbit, self.period, self.forced = orbit, orbit.period, bool(orbit.flow.period)
-        self.objective = float(orbit.mesh.weights @ orbit.flow.objective(orbit.u, orbit.t))
+        self._mean_objective = float(orbit.mesh.weights @ orbit.flow.objective(orbit.u, orbit.t))
         peaks, swings = (field_sizes(a, self.space.fields) for a in (np.abs(orbit.u).max(axis=0), np.ptp(orbit.u, 0)))
         # A path that is near a small cycle only by the measure of its states may yet end at the steady state inside.
         self.sizes = peaks if self.forced else np.clip(swings, 1e-3 * peaks, peaks)
@@ -87,7 +87,7 @@ class Cycle(Target):
         self._feedback_at = make_interp_spline(self._phases, feedbacks, 1)
         self._states_at = CubicSpline(self._phases, self._samples[:, self.states], bc_type="periodic")
         self._metric = self._whitening()
-        self.rates = self._rates()
+        self._rates = self._floquet_rates()
         self._pinned = self.forced
         self._look_from(first)
 
@@ -100,6 +100,14 @@ class Cycle(Target):
         with suppress(np.linalg.LinAlgError):
             return cls(problem.orbit(solved, 0.0))
         raise NoSaddle
+
+    @property
+    def rates(self) -> np.ndarray:
+        return self._rates
+
+    @property
+    def objective(self) -> float:
+        return self._mean_objective
 
     def on(self, space: Discretization) -> "Cycle":
         return self if space is self.space else Cycle.near(self.orbit, space)._seen_at(self.phase)
@@ -227,7 +235,7 @@ class Cycle(Target):
                 return np.vstack([feedbacks, last[None]]), np.einsum("k,ekab->eab", LAST, responses[:, :, states])
         raise NoSaddle
 
-    def _rates(self) -> np.ndarray:
+    def _floquet_rates(self) -> np.ndarray:
         """The slowest rate at which paths approach, and the fastest at which anything moves."""
         monodromy = np.eye(len(self.states))
         for transfer in self._transfers:

@@ -1,4 +1,4 @@
-"""What a path over an infinite horizon ends at; and a saddle point, with the linear picture of the paths to it."""
+"""A saddle point as the target of paths, with the linear picture of its stable manifold."""
 
 from functools import cached_property
 
@@ -18,7 +18,7 @@ _NEUTRAL = 1e-9  # the fraction of the discount rate by which rounding may move 
 
 
 class NoSaddle(Exception):
-    """On this mesh there is no such steady state, or it has a defect."""
+    """A target does not exist on this mesh, or has a defect there."""
 
 
 class Unsteerable(Exception):
@@ -64,26 +64,26 @@ class SaddlePoint(Target):
         return self if space is self.space else self.solved(space, self.galerkin.nodal(self.u[None])[0], self.space)
 
     @cached_property
-    def rates(self) -> np.ndarray:  # type: ignore[override]
+    def rates(self) -> np.ndarray:
         """The stable eigenvalues, from the slowest."""
         return np.sort_complex(np.linalg.eigvals(self._flow))[::-1]
 
     @cached_property
-    def objective(self) -> float:  # type: ignore[override]
+    def objective(self) -> float:
         return float(Quantities(self.galerkin, self.u[None]).objective[0])
 
     def staying(self, times: np.ndarray) -> np.ndarray:
         return np.tile(self.u, (len(times), 1))
 
     def approach(self, v: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """It is a guess: a defective eigenvalue spoils it."""
+        """The linear path from v. It is only a guess: a defective eigenvalue spoils it."""
         values, vectors = np.linalg.eig(self._flow)
         amplitudes = self._amplitudes @ (v - self.u[self.states])
         weights = la.lstsq(vectors, amplitudes, 1e-8, check_finite=False, lapack_driver="gelsy")[0]
         return self.u + ((np.exp(np.outer(times, values)) * weights) @ (self._modes @ vectors).T).real
 
     def excess(self, v: np.ndarray) -> float:
-        """It needs no Hamiltonian structure."""
+        """The excess along the linear path from v, by a formula that needs no Hamiltonian structure."""
         mean, pace = self._weighted_mean(v, self.galerkin.discount)
         return float(Quantities(self.galerkin, mean[None]).objective[0] - self.objective) / pace
 

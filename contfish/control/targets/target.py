@@ -24,17 +24,23 @@ class Target(PathEnd["TargetTrajectory"]):
     u: np.ndarray
     """v̂ and λ̂."""
     sizes: np.ndarray
-    """Of each unknown's field: what distances from the target are measured against."""
+    """The size of each unknown's field: what distances from the target are measured against."""
     feedback: np.ndarray
     """P."""
-    rates: np.ndarray
-    """Those at which paths approach it, from the slowest. Their real parts are negative."""
-    objective: float
-    """Its mean rate of profit or of cost."""
+
+    @property
+    @abstractmethod
+    def rates(self) -> np.ndarray:
+        """The rates at which paths approach it, from the slowest. Their real parts are negative."""
+
+    @property
+    @abstractmethod
+    def objective(self) -> float:
+        """The mean rate of profit or of cost at the target."""
 
     @abstractmethod
     def on(self, space: Discretization) -> "Target":
-        """The same target on another mesh, or at nearby parameters. Raises NoSaddle."""
+        """This target on another mesh, or at nearby parameters. Raises NoSaddle."""
 
     @abstractmethod
     def staying(self, times: np.ndarray) -> np.ndarray:

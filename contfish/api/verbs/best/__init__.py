@@ -1,1 +1,1 @@
-"""The best path of a model, by its kind: checked, compared with the rival's, and stored."""
+"""What the verbs for paths share: their targets, and the request for a model with `next`."""

@@ -1,7 +1,6 @@
-"""The verbs `optimal_path` and `canonical_path`, for a model with `next`."""
+"""A model with `next` and a start, posed for the verbs `optimal_path`, `canonical_path` and `skiba`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -14,10 +13,10 @@ from contfish.api.problems.iterations import whole_times
 from contfish.api.problems.paths import TOLERANCE
 from contfish.api.problems.states import find_all
 from contfish.api.problems.steady import steady_problem
-from contfish.api.recording import File, Progress, Recorder, recording
-from contfish.api.results.paths import Path
+from contfish.api.recording import Recorder
 from contfish.api.results.points import Point
-from contfish.api.verbs.steady.starts import Start, restored
+from contfish.api.verbs.best.targets import steady_target
+from contfish.api.verbs.steady.starts import Start
 from contfish.discrete.fixed_points import FixedPointProblem, SingularFixedPointProblem
 from contfish.discrete.paths.canonical import SaddleFixedPoint
 from contfish.discrete.paths.direct import MOST_UNKNOWNS, PeriodTranscription
@@ -25,70 +24,23 @@ from contfish.discrete.paths.results import PlanResults
 from contfish.discrete.paths.search import BestPlanSearch
 from contfish.discrete.step import PeriodMap
 from contfish.discrete.targets import is_target
-from contfish.errors import ComputationError, InputError
+from contfish.errors import InputError
 from contfish.model.expressions.tree import names
 from contfish.records import BranchKind, BranchRecord, PathKind, PathRecord, PointRecord
-from contfish.steady.multistart.search import Solution
 
 _GLANCE = 0.03  # of the effort of a whole search for fixed points, with many states
 _FEW = 4  # states
 
 
-def best_path(
-    model: Model,
-    start: StartStates,
-    method: str | None,
-    tolerance: float | None,
-    times: Times,
-    file: File,
-    progress: Progress,
-) -> Path:
-    sources.checked(model, "optimal_path")
-    if method is not None:
-        raise InputError("method: with `next` there is one method. For separate owners, give the model [players].")
-    job = PathJob(model, start, tolerance, times)
-    with recording(file, progress) as recorder:
-        results = job.results(job.search(job.fixed_points(recorder), recorder))
-        records = [recorder.put(record) for record in (results.equilibria if model.spec.is_game else results.optima)()]
-    return Path._best_of(records, model)
-
-
-def path_to(
-    target: Point,
-    begin: Start,
-    start: StartStates,
-    check: bool,
-    tolerance: float | None,
-    times: Times,
-    file: File,
-    progress: Progress,
-) -> Path:
-    model, point, place = cast(Model, begin.source), target._record, target.label or "target"
-    job = PathJob(cast(Model, sources.checked(model, "canonical_path")), start, tolerance, times)
-    if job.step.horizon is not None:
-        raise InputError(f"{model.spec.source}: its horizon is finite, so its path has no target. Give none.")
-    if target.period is not None:
-        raise InputError(f"{place}: with `next`, a target is a fixed point. Without one, path finds cycles too.")
-    if not begin.exact or not point.has_defect:
-        problem, x = restored(steady_problem(model), begin)
-        if (recorded := Solution(x[:-1]).recorded(problem)) is None:
-            raise ComputationError(f"{place}: the equations have no derivative there.")
-        point = replace(recorded[1], label=point.label)
-    if not is_target(point):
-        raise InputError(
-            f"{place}: it is a {point.kind} point with defect {point.defect}. "
-            "Only a saddle point, with defect 0 and no multiplier on the unit circle, is a target."
-        )
-    with recording(file, progress) as recorder:
-        record = recorder.put(job.results(job.search([point], recorder)).to_target(check))
-    return Path(record, model)
-
-
 class PathJob:
     """A control problem and a start, checked before anything is computed."""
 
-    def __init__(self, model: Model, start: StartStates, tolerance: float | None, times: Times = None) -> None:
+    def __init__(
+        self, model: Model, start: StartStates, tolerance: float | None, times: Times = None, method: str | None = None
+    ) -> None:
         spec = model.spec
+        if method is not None:
+            raise InputError("method: with `next` there is one method. For separate owners, give the model [players].")
         if not spec.objective or not spec.controls:
             raise InputError(f"{spec.source}: it has no [objective] or no control, so no best path. Use simulate.")
         sources.refuse_noise(model)
@@ -107,8 +59,27 @@ class PathJob:
         self.lack = "no fixed point is a saddle point"
         """Why there is no canonical path, if there is no target."""
 
+    def best_paths(self, recorder: Recorder) -> list[PathRecord]:
+        """The paths that were compared, best first."""
+        results = self.results(self.search(self.fixed_points(recorder), recorder))
+        return results.equilibria() if self.model.spec.is_game else results.optima()
+
+    def target(self, point: Point, begin: Start) -> PointRecord:
+        """The saddle point of this model that a given point stands for."""
+        record, place = point._record, point.label or "target"
+        if self.step.horizon is not None:
+            raise InputError(f"{self.model.spec.source}: its horizon is finite, so its path has no target. Give none.")
+        if point.period is not None:
+            raise InputError(f"{place}: with `next`, a target is a fixed point. Without one, path finds cycles too.")
+        if not is_target(record := steady_target(record, begin)):
+            raise InputError(
+                f"{place}: it is a {record.kind} point with defect {record.defect}. "
+                "Only a saddle point, with defect 0 and no multiplier on the unit circle, is a target."
+            )
+        return record
+
     def fixed_points(self, recorder: Recorder) -> Sequence[PointRecord]:
-        """They are stored too. The direct search needs none, so a model that has no canonical system may go on."""
+        """Find and store the fixed points. The direct search needs none, so it goes on if there can be none."""
         spec, tolerance = self.model.spec, min(self.tolerance, sources.STEADY_TOLERANCE)
         if self.step.horizon is not None or spec.depends_on_time or spec.constraints or np.ptp(self.step.factors):
             return ()
