@@ -12,8 +12,7 @@ from scipy.optimize import brentq
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.finite import guesses
-from contfish.control.finite.family import ACCURACY
-from contfish.control.finite.search import Say, soft_system
+from contfish.control.finite.search import ACCURACY, Say, soft_system
 from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.errors import ComputationError

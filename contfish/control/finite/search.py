@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, cast
 
 import numpy as np
@@ -11,19 +12,24 @@ from contfish.bvp.ends import Separated
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
+from contfish.continuation.stepping import Stalled, StepControl
+from contfish.continuation.system import Rejected
 from contfish.control.direct.candidate import Candidate
 from contfish.control.finite import guesses
-from contfish.control.finite.family import ACCURACY, ROUGHNESS, Family, arrival, walk
 from contfish.control.infinite.accuracy import smooth
 from contfish.control.paths.finite import RIGID, FiniteHorizon, FiniteHorizonTrajectory
-from contfish.control.paths.remeshing import Lost, solved_on
+from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import PathSystem
+from contfish.control.paths.walk import OUTGROWN, ROUGHNESS, Change, Walk, better_meshes
 from contfish.control.rival.seeding import unknowns
 from contfish.space.outputs.quantities import Quantities
 
 Say = Callable[[str], None]
 
-_NEWTON_STEPS = 20
+ACCURACY = 1e-5
+"""That to which coarse paths are solved."""
+
+_NEWTON_STEPS, _MOST_STEPS = 20, 150  # from one guess, and of one homotopy
 _SHORT = 1e-2  # the fraction of the horizon that a short one has
 _SPURIOUS = 0.1  # a path that is rougher may belong to its mesh alone
 CLOSED = 1e-8
@@ -128,10 +134,13 @@ def tightened(path: FiniteHorizonTrajectory, say: Say) -> FiniteHorizonTrajector
     if not path.system.target.fixed.any():
         return path
     soft, ends = path.system.target, {0.0: path}
-    family = Family(path.system, lambda system, p: system.towards(soft.pulling(soft.stiffness * np.exp(p), soft.lift)))
+
+    def stiffer(system: PathSystem, p: float) -> PathSystem:
+        return system.towards(soft.pulling(soft.stiffness * np.exp(p), soft.lift))
+
     if rigid := _rigid(path):
         return rigid
-    for p, path in walk(family, path.u, Range(0.0, 30.0)):  # noqa: B020
+    for p, path in _walk(path, stiffer, Range(0.0, 30.0)):  # noqa: B020
         say(f"closing in on the final states, now {path.gap:.1e} away")
         if path.gap < 1e-3 and (rigid := _rigid(path)):
             return rigid
@@ -160,7 +169,7 @@ def seeded(problem: FiniteHorizon, seed: Candidate) -> FiniteHorizonTrajectory |
     lift = np.bincount(problem.fields, pulls, count) / np.bincount(problem.fields, minlength=count).clip(1)
     with suppress(Lost):
         path = solved_on(problem.pulling(system.target.stiffness, lift).posed(mesh).path(rows[:-1].ravel()), ACCURACY)
-        return path if path.roughness.max() <= 5 * ROUGHNESS else _smoothed(path)
+        return path if path.roughness.max() <= OUTGROWN * ROUGHNESS else _smoothed(path)
     return None
 
 
@@ -175,17 +184,36 @@ def _released(
     if (u := damped_newton(system, guess, 1.0, _NEWTON_STEPS, suffices=lambda u: True).u) is not None:
         with suppress(Lost):
             if (direct := system.path(u)).roughness.max() < _SPURIOUS:
-                return direct if direct.roughness.max() <= 5 * ROUGHNESS else _smoothed(direct)
+                return direct if direct.roughness.max() <= OUTGROWN * ROUGHNESS else _smoothed(direct)
     if not homotopy:
         return None
-    family = Family(system, lambda member, p: _eased(member, rest=rest, held=1 - p))
-    path = arrival(family, guess, Range(0.0, 1.0))
+    path = _arrival(system.path(guess), lambda member, p: _eased(member, rest=rest, held=1 - p), Range(0.0, 1.0))
     return path and _eased(path.system, rest=None).path(path.u)
 
 
 def _lengthened(short: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
-    family = Family(short.system, lambda system, p: _eased(system, pace=np.exp(p)))
-    return arrival(family, short.u, Range(np.log(_SHORT), 0))
+    return _arrival(short, lambda system, p: _eased(system, pace=np.exp(p)), Range(np.log(_SHORT), 0))
+
+
+def _walk(
+    path: FiniteHorizonTrajectory, change: Change, limits: Range
+) -> Iterator[tuple[float, FiniteHorizonTrajectory]]:
+    """The paths of a homotopy from its lower limit, until it meets a limit or no step converges."""
+    walk = Walk(limits, StepControl(length=0.7, longest=2.0, turn=0.4), ACCURACY, _better, change)
+    with suppress(Stalled, Rejected):
+        for found, node in islice(walk.along(change(path.system, limits.low).path(path.u, limits.low)), _MOST_STEPS):
+            yield node.p, found
+
+
+def _arrival(path: FiniteHorizonTrajectory, change: Change, limits: Range) -> FiniteHorizonTrajectory | None:
+    return next((found for p, found in _walk(path, change, limits) if p == limits.high), None)
+
+
+def _better(path: FiniteHorizonTrajectory) -> list[PathSystem]:
+    meshes = better_meshes(path) if path.roughness.max() > OUTGROWN * ROUGHNESS else ()
+    if not all(fits(path.system.target.space, 4 * mesh.elements) for mesh in meshes[:1]):
+        raise Stalled
+    return [path.system.on(mesh) for mesh in meshes]
 
 
 def _smoothed(path: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory:

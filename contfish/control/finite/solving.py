@@ -9,8 +9,7 @@ import numpy as np
 
 from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
-from contfish.control.finite.family import ACCURACY
-from contfish.control.finite.search import CLOSED, Say, alike, tightened
+from contfish.control.finite.search import ACCURACY, CLOSED, Say, alike, tightened
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.coarse import coarse_space_between, working_space
 from contfish.control.infinite.paths import recorded

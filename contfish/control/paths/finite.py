@@ -14,7 +14,8 @@ from functools import cached_property
 
 import numpy as np
 
-from contfish.bvp.mesh import FIRST, LAST, TimeMesh, basis
+from contfish.bvp.collocation import Collocation
+from contfish.bvp.mesh import FIRST, TimeMesh, basis
 from contfish.canonical.agents import agents, bound_states
 from contfish.continuation.scales import field_sizes
 from contfish.control.paths.horizon import Salvage, time_anchors
@@ -190,10 +191,9 @@ class FiniteHorizonTrajectory(Trajectory):
         return FIRST @ self.costates[-1] + target.unweighted(change)
 
     @cached_property
-    def jumps(self) -> np.ndarray:
-        jumps = super().jumps
-        jumps[-1, self.system.target.costates] = LAST @ self.costates[-1] - self.end_costates
-        return jumps
+    def collocation(self) -> Collocation:
+        ends = replace(self.system.conditions(self.p), costates_at=lambda v: self.end_costates)
+        return Collocation(self.system.mesh, self.rows, ends.backward, ends)
 
     @cached_property
     def sizes(self) -> np.ndarray:

@@ -12,9 +12,8 @@ from typing import Generic, Self, TypeVar
 
 import numpy as np
 
-from contfish.bvp import upwinding
 from contfish.bvp.bandsweep import Factors, swept
-from contfish.bvp.elements import piecewise
+from contfish.bvp.collocation import Collocation
 from contfish.bvp.ends import Separated
 from contfish.bvp.mesh import FIRST, LAST, TimeMesh
 from contfish.bvp.sweep import Blocks
@@ -70,7 +69,7 @@ class PathEnd(ABC, Generic[T]):
 
 @dataclass(frozen=True, eq=False)
 class PathSystem(Generic[E]):
-    """The equations of `contfish.bvp.upwinding`, each times its Gauss weight, as a System.
+    """The equations of `contfish.bvp.collocation`, each times its Gauss weight, as a System.
 
     The unknowns are times × those of the space. The parameter p moves the start in a straight line, from the `origin`
     at p = 0 to `initial` at p = 1.
@@ -116,6 +115,9 @@ class PathSystem(Generic[E]):
     def conditions(self, p: float) -> Separated:
         return Separated(self.target.space.backward, self.start_at(p), self.target.costates_at)
 
+    def collocation(self, rows: np.ndarray, p: float) -> Collocation:
+        return Collocation(self.mesh, rows, self.target.space.backward, self.conditions(p))
+
     def sources(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
         """F of M u' = F(u, t)."""
         return self.target.galerkin.residuals(rows, times)
@@ -127,11 +129,10 @@ class PathSystem(Generic[E]):
     @np.errstate(all="ignore")
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
         spend((self.mesh.elements + _OVERHEAD) * (1 + _SEARCHED * sum(self.target.space.kernel.searched)))
-        values, ends = u.reshape(self.mesh.elements, 3, -1), self.conditions(p)
-        changes = upwinding.changes(values, ends.backward, upwinding.jumps(values, ends.backward, ends))
-        changes *= self.mesh.element.weights[:, None]
-        sources = self.sources(values.reshape(-1, values.shape[2]), self.mesh.times)
-        return (changes.reshape(sources.shape) @ self.target.mass - self.mesh.weights[:, None] * sources).ravel()
+        mesh, rows = self.mesh, u.reshape(3 * self.mesh.elements, -1)
+        changes = self.collocation(rows, p).changes.reshape(mesh.elements, 3, -1) * mesh.element.weights[:, None]
+        sources = mesh.weights[:, None] * self.sources(rows, mesh.times)
+        return (changes.reshape(rows.shape) @ self.target.mass - sources).ravel()
 
     def residual_near(self, x: np.ndarray) -> Residual:
         """The term that holds p, by which the start enters the first element."""
@@ -205,6 +206,10 @@ class Trajectory(ABC):
         return self.u.reshape(self.system.mesh.elements, 3, -1)
 
     @cached_property
+    def collocation(self) -> Collocation:
+        return self.system.collocation(self.rows, self.p)
+
+    @cached_property
     def states(self) -> np.ndarray:
         return self.values[..., self.system.target.states]
 
@@ -227,19 +232,13 @@ class Trajectory(ABC):
         return np.tile(self.sizes, len(self.rows))
 
     @cached_property
-    def jumps(self) -> np.ndarray:
-        """Elements × unknowns: how far each element's polynomial misses the value that it is handed."""
-        ends = self.system.conditions(self.p)
-        return upwinding.jumps(self.values, ends.backward, ends)
-
-    @cached_property
     def roughness(self) -> np.ndarray:
         """Each element's jump, as a root mean square over space. It falls as the cube of the length.
 
         It is relative to each field's size or, if the field moves little, to how far it moves.
         """
         target = self.system.target
-        relative = self.jumps / np.clip(3 * self.moves, 1e-3 * self.sizes, self.sizes)
+        relative = self.collocation.jumps / np.clip(3 * self.moves, 1e-3 * self.sizes, self.sizes)
         return np.sqrt(((relative @ target.mass) * relative).sum(axis=1) / target.galerkin.length)
 
     @property
@@ -254,7 +253,7 @@ class Trajectory(ABC):
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """Times × unknowns, continuous and of order 4."""
-        return piecewise(self.system.mesh.breaks, self._coefficients, times)
+        return self.collocation(times)
 
     def apart(self, other: "Trajectory", times: np.ndarray) -> float:
         """The greatest difference of their states, relative to the sizes of its own."""
@@ -268,10 +267,6 @@ class Trajectory(ABC):
         old, new = self.system.target, system.target
         rows = self.rows if system.mesh is self.system.mesh else self.at(system.mesh.times)
         return (rows if new is old else new.carried(rows, old)).ravel()
-
-    @cached_property
-    def _coefficients(self) -> np.ndarray:
-        return upwinding.continuous(self.values, self.system.target.space.backward, self.jumps)
 
     def _accounts_with(self, last: Mapping[str, float]) -> dict[str, float]:
         """Each player's value, if `last` is what each has at the horizon before it is discounted."""

@@ -90,7 +90,7 @@ class CanonicalFamily(PathFamily):
         neighbours = [pick(side) for pick, side in ((max, below), (min, above)) if side]
         for known in sorted(neighbours, key=lambda known: abs(known - position)):
             path = turned(self.paths[known], self.line.at(position))
-            if abs(position - known) < _NEAR and self.covers(position) and (found := _corrected(path)):
+            if abs(position - known) < _NEAR and self.covers(position) and (found := _corrected(replace(path, p=1.0))):
                 return found
             if found := self._walked(path):
                 self.paths[position] = found
