@@ -14,7 +14,7 @@ from contfish.errors import ComputationError
 from contfish.stochastic.diffusion import Diffusion, Response
 from contfish.stochastic.hjb import choice, peaks
 from contfish.stochastic.hjb.accounts import Accounts, discounting
-from contfish.stochastic.hjb.chain import Chain, differences
+from contfish.stochastic.hjb.chain import Chain, differences, relative_change
 from contfish.stochastic.hjb.constraints import broken, edge_facts
 from contfish.stochastic.hjb.grids import StateGrid
 
@@ -202,15 +202,20 @@ class Equation:
         """Howard's method for decay·V = inherited + max(gain + generator·V). Returns V, k, its chain and response."""
         marching, surveys = value is not None, _SURVEYS if survey and self.diffusion.r else 0
         accuracy = _SETTLED_STEP if marching else SETTLED
+        chain: Chain | None = None
         for iteration in range(_ITERATIONS):
             response = self.response(t, k)
-            chain, before = self.chain(response), value
+            chain, earlier, before, source = self.chain(response), chain, value, inherited + response.gain
             if iteration == _PATIENCE:
                 accuracy = max(accuracy, _CREEPING)
-            value = chain.solve(decay, inherited + response.gain, value if marching else None)
+            if earlier and before is not None and not marching:
+                value = chain.solve_after(earlier, before, decay, source)
+            else:
+                value = chain.solve(decay, source, before)
             if not np.abs(value).max() < 1e140:
                 break
-            if not self.diffusion.r or (iteration and before is not None and _settled(value, before, accuracy)):
+            settled = earlier and before is not None and relative_change(value, value - before) <= accuracy
+            if settled or not self.diffusion.r:
                 if not (surveys and self._misses_a_peak(t, k)):
                     return value, k, (chain, response)
                 surveys -= 1
@@ -225,9 +230,3 @@ def slice_stride(diffusion: Diffusion, grid: StateGrid, steps: int, smooth: int)
     """After how many steps a slice of the policy is kept."""
     stride = -(-steps * grid.size * max(diffusion.r, 1) // _KEPT)
     return min(1 << (stride - 1).bit_length(), smooth) if smooth else stride
-
-
-def _settled(value: np.ndarray, before: np.ndarray, accuracy: float) -> bool:
-    """Node by node, since far nodes may have huge values. The lower quartile stands in where V passes through 0."""
-    sizes, quarter = np.abs(value), len(value) // 4
-    return bool((np.abs(value - before) <= accuracy * (sizes + np.partition(sizes, quarter)[quarter])).all())

@@ -5,6 +5,8 @@ noise, raised where need be until no jump has a negative rate: then the differen
 not show at all that way, so it is added to an upwind difference. At an end of the grid the chain only drifts inwards.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
@@ -14,6 +16,7 @@ from contfish.stochastic.hjb.grids import StateGrid
 
 _SWEEPS = 100
 _SETTLED = 1e-10
+_SLOW = 0.5  # corrections that shrink by less cost more than new factors, each of which is worth some forty
 
 
 def differences(grid: StateGrid, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -26,8 +29,17 @@ def differences(grid: StateGrid, value: np.ndarray) -> tuple[np.ndarray, np.ndar
     return slopes, inside * 2 * (right - left) / (below + above)
 
 
+def relative_change(value: np.ndarray, change: np.ndarray) -> float:
+    """The greatest change beside each node's own value, since far ones may be huge.
+
+    The lower quartile of the values stands in where V passes through 0.
+    """
+    sizes, quarter = np.abs(value), len(value) // 4
+    return float((np.abs(change) / (sizes + np.partition(sizes, quarter)[quarter] + 1e-300)).max())
+
+
 class Chain:
-    """`down` and `up` are the rates of the jumps from each node, along each axis."""
+    """A Markov chain on a grid. `down` and `up` are the rates of the jumps from each node, along each axis."""
 
     @np.errstate(all="ignore")
     def __init__(self, grid: StateGrid, rates: np.ndarray, variances: np.ndarray, faint: np.ndarray) -> None:
@@ -36,6 +48,7 @@ class Chain:
         variances, upwind = variances * inside, np.maximum(rates * above, -rates * below)
         spread = np.where(faint, variances + upwind, np.maximum(variances, upwind))
         self.grid = grid
+        self._inverse: Callable[[np.ndarray], np.ndarray] | None = None
         self.down = np.where(inside, (spread - rates * above) / (below * span), spread * (below > 0) / span**2)
         self.up = np.where(inside, (spread + rates * below) / (above * span), spread * (above > 0) / span**2)
 
@@ -49,7 +62,20 @@ class Chain:
             ):
                 return value
         matrix, diagonal = self._matrix(decay)
-        return _factored(matrix).solve(source / diagonal)
+        factors = _factored(matrix)
+        self._inverse = lambda loads: factors.solve(loads / diagonal)
+        return self._inverse(source)
+
+    def solve_after(self, earlier: "Chain", value: np.ndarray, decay: np.ndarray, source: np.ndarray) -> np.ndarray:
+        """`solve`, by defect correction of an earlier chain's value with its factors, as long as that is quick."""
+        inverse, earlier._inverse, last = earlier._inverse, None, np.inf
+        while inverse:
+            value = value + (change := inverse(source - decay * value + self.applied(value)))
+            if (size := relative_change(value, change)) <= _SETTLED:
+                self._inverse = inverse
+                return value
+            inverse, last = inverse if size < _SLOW * last else None, size
+        return self.solve(decay, source)
 
     def applied(self, value: np.ndarray) -> np.ndarray:
         """generator·V, from differences of V, which lose no digits."""
