@@ -21,7 +21,7 @@ class Cyclic:
 
     def __init__(self, a: np.ndarray, b: np.ndarray) -> None:
         count, n = a.shape[:2]
-        self._places, self._slots = _order(count)
+        self._places, self._slots, self._equations = _order(count)
         self._width = w = 2 * n - 1
         band, self._rows = np.zeros((count * n, 3 * w + 1), b.dtype), np.empty((count, n))
         _fold(band, self._rows, np.ascontiguousarray(a), np.ascontiguousarray(b), self._places, self._slots)
@@ -31,15 +31,11 @@ class Cyclic:
             self._lu[2 * w, self._lu[2 * w] == 0] = EPSILON
 
     def solve(self, c: np.ndarray) -> np.ndarray:
-        loads = np.empty_like(c)
-        loads[self._slots] = c * self._rows
-        return self._substituted(loads, transposed=False).take(self._places, axis=0)
+        return self._substituted((c * self._rows).take(self._equations, axis=0), False).take(self._places, axis=0)
 
     def solve_transposed(self, c: np.ndarray) -> np.ndarray:
         """Solve the transposed system: `c` has a row for each z_j, and the solution one for each equation."""
-        loads = np.empty_like(c)
-        loads[self._places] = c
-        return self._substituted(loads, transposed=True)[self._slots] * self._rows
+        return self._substituted(c[self._places.argsort()], True)[self._slots] * self._rows
 
     def null_vector(self) -> np.ndarray:
         """The solution that needs the least right-hand side, by inverse iteration."""
@@ -54,10 +50,11 @@ class Cyclic:
 
 
 @lru_cache(maxsize=4)
-def _order(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The place of each z_j in the folded order, and that of each equation."""
+def _order(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The place of each z_j in the folded order, the slot of each equation, and the equation in each slot."""
     j = np.arange(count)
-    return np.minimum(2 * j, 2 * (count - j) - 1), np.minimum(2 * j + 1, 2 * (count - j - 1))
+    slots = np.minimum(2 * j + 1, 2 * (count - j - 1))
+    return np.minimum(2 * j, 2 * (count - j) - 1), slots, slots.argsort()
 
 
 @compiled

@@ -47,9 +47,9 @@ class Accuracy:
 
     @property
     def error(self) -> float:
-        return float(np.nan_to_num(np.max([*self.in_time, *self.in_space]), nan=np.inf))
+        return error if (error := float(np.maximum(self.in_time.max(), self.in_space.max()))) >= 0 else np.inf
 
-    @property
+    @cached_property
     def window(self) -> tuple[float, float]:
         """The log moduli of the multipliers that are resolved."""
         if self._resolves_all:
@@ -101,7 +101,7 @@ class Accuracy:
     def _jacobians(self) -> np.ndarray:
         """The local ones, in the middle of each element."""
         jacobians = self.flow.local_jacobians(self.orbit.u[self._middles], self.orbit.t[self._middles])
-        return np.nan_to_num(jacobians, nan=0.0, posinf=0.0, neginf=0.0)
+        return np.where(np.isfinite(jacobians), jacobians, 0.0)
 
     @cached_property
     def _exponents(self) -> np.ndarray:

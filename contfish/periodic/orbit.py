@@ -98,7 +98,8 @@ class Orbit(Collocation):
 
     def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The states and the true times, as a flow takes them."""
-        return self(times), self.mesh.wrapped(times) * self.period
+        times = self.mesh.wrapped(times)
+        return super().__call__(times), times * self.period
 
     def on(self, flow: VectorField, mesh: PeriodMesh) -> "Orbit":
         """Carry the function over to other meshes in space and in time."""

@@ -47,7 +47,7 @@ class Phase:
         self._units = _units(reference)
         centred, weights = (reference.u - reference.mean) / self._units, mesh.weights[:, None]
         self._shape = (weights * centred / self._units).ravel() / max((weights * centred**2).sum(), 1e-300)
-        self._firsts = np.tile(np.arange(len(self._units)), len(centred))
+        self._firsts = np.arange(centred.size) % len(self._units)
         # By Wirtinger's inequality this is 0 for a sine wave alone, and it tends to 1 as fronts grow steep.
         steepness = (weights * (reference.slopes * reference.period / self._units) ** 2).sum()
         sharpness = 1 - 4 * np.pi**2 * (weights * centred**2).sum() / steepness if steepness > 0 else 0.0
@@ -62,7 +62,7 @@ class Phase:
         self._gradients = Gradients(normals, preceding(springs), -springs, tether)
         self.crossings = Crossings(reference) if reference.flow.has_thresholds else None
         self._crossed = self.crossings.vertices if self.crossings else np.empty(0, int)
-        self._pulls = (normals * chords).sum(axis=1) / room
+        self._pulls, self._hold = np.vecdot(normals, chords) / room, np.vdot(normals, chords)
 
     def amplitude(self, u: np.ndarray) -> float:
         """It is 1 for the reference and 0 for a steady state. Through a Hopf point it would change sign."""
@@ -105,8 +105,8 @@ class Phase:
         """
         if orbit.flow.period or len(self._crossed):
             return True
-        own, known = ((self._gradients.state * _chords(each)).sum() for each in (orbit, self.reference))
-        return bool(own >= fraction * known * min(self.amplitude(orbit.u.ravel()), 1.0))
+        own = np.vdot(self._gradients.state, _chords(orbit))
+        return bool(own >= fraction * self._hold * min(self.amplitude(orbit.u.ravel()), 1.0))
 
     @np.errstate(all="ignore")
     def registered(self, orbit: Orbit) -> np.ndarray:

@@ -6,13 +6,15 @@ from itertools import islice
 
 import numpy as np
 
+from contfish.kernels.calling import compiled
 from contfish.periodic.orbit import Orbit
-from contfish.periodic.timemesh import PeriodMesh, following, preceding
+from contfish.periodic.timemesh import PeriodMesh
 
 _INSIDE = 1e-9  # samples stay this fraction of an element off its ends, where a forcing may jump
 _STILL = 1e-6  # a series that swings by less than this fraction of its size cannot serve as a clock
 _SHARP, _BLUNT = 1e4, 64  # the gains of `peaks`: for t = 0 and for an ODE, and for the dear extremes over a domain
-_CANDIDATES = 3  # summits of each row that are looked into
+_CANDIDATES, _CLOSE = 3, 0.01  # so many summits of a row are looked into, within this fraction of its spread of the top
+_SMOOTH = 0.2  # a summit is a parabola if its second differences agree to this fraction
 
 
 class CycleReport:
@@ -102,44 +104,60 @@ def peaks(
     Every sample that may hide it is zoomed in on, until its time is known `gain` times as well as on the first grid.
     A parabola gives a smooth peak at once, while a kink takes several zooms.
     """
-    mesh, factor = orbit.mesh, 32 if orbit.flow.mass is None else 4  # an ODE's samples cost less than a call
-    times = _grid(mesh, 2 * mesh.points)
-    samples = function(times).T
-    best, when = samples.max(axis=0), times[samples.argmax(axis=0)]
-    spread = best - samples.min(axis=0)
-    summits = (samples > preceding(samples)) & (samples >= following(samples)) & (samples >= best - 0.01 * spread)
-    rows, places = np.nonzero((summits & (spread > 1e-12 * np.abs(best))).T)
-    order = np.lexsort((-samples[places, rows], rows))
-    order = order[np.arange(len(rows)) - rows.searchsorted(rows) < _CANDIDATES]
-    rows, places = rows[order], places[order]
-    longest = np.maximum(mesh.lengths, np.maximum(preceding(mesh.lengths), following(mesh.lengths)))
-    centres, spacing = times[places], longest[places // (2 * mesh.points + 1)] / (2 * mesh.points)
+    mesh, is_cheap = orbit.mesh, orbit.flow.mass is None  # an ODE's samples cost less than a call
+    times, factor = _grid(mesh, 2 * mesh.points), 32 if is_cheap else 4
+    samples = np.ascontiguousarray(function(times))
+    best, when = samples.max(axis=1), times[samples.argmax(axis=1)]
+    _find_summits(summits := np.full((len(samples), _CANDIDATES), -1), samples, best, samples.min(axis=1))
+    rows, places = (summits >= 0).nonzero()[0], summits[summits >= 0]
+    beside = mesh.lengths.take(places // (2 * mesh.points + 1) + np.array([[-1], [0], [1]]), mode="wrap")
+    centres, spacing = times[places], beside.max(axis=0) / (2 * mesh.points)
     allowed = spacing / (gain + 0 * best)[rows]
     while len(rows):
         spacing = spacing / factor
         grid = centres[:, None] + spacing[:, None] * np.arange(-factor - 2, factor + 3)
-        distinct, index = np.unique(grid, return_inverse=True)
-        offsets, heights, errors = _vertices(function(distinct)[rows[:, None], index.reshape(grid.shape)])
-        centres, unsure = centres + spacing * offsets, spacing * errors > allowed
-        for row, centre, height in zip(rows[~unsure], centres[~unsure], heights[~unsure], strict=True):
-            if height > best[row]:
-                best[row], when[row] = height, centre
+        distinct, index = (grid.ravel(), np.arange(grid.size)) if is_cheap else np.unique(grid, return_inverse=True)
+        closer, unsure = function(distinct)[rows[:, None], index.reshape(grid.shape)], np.empty(len(rows), bool)
+        _fit_summits(when, best, centres, unsure, closer, rows, spacing, allowed)
         rows, centres, spacing, allowed = rows[unsure], centres[unsure], spacing[unsure], allowed[unsure]
     return when, best
 
 
-def _vertices(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each row of evenly spaced samples: its peak's place from the middle, its height, and that place's error.
+@compiled
+def _find_summits(summits: np.ndarray, samples: np.ndarray, tops: np.ndarray, bottoms: np.ndarray) -> None:
+    """Write the places of each row's highest local maxima, from the highest down. A constant row has none."""
+    for row in range(len(samples)):
+        own, places, spread = samples[row], summits[row], tops[row] - bottoms[row]
+        for i in range(len(own) if spread > 1e-12 * abs(tops[row]) else 0):
+            if own[i - 1] < own[i] >= max(own[(i + 1) % len(own)], tops[row] - _CLOSE * spread):
+                place = i
+                for rank in range(len(places)):
+                    if place >= 0 and (places[rank] < 0 or own[place] > own[places[rank]]):
+                        places[rank], place = place, places[rank]
 
-    The peak is that of a parabola where three second differences agree, and else the highest sample.
+
+@compiled
+def _fit_summits(
+    when: np.ndarray, best: np.ndarray, centres: np.ndarray, unsure: np.ndarray, samples: np.ndarray,
+    rows: np.ndarray, spacing: np.ndarray, allowed: np.ndarray,
+) -> None:  # fmt: skip
+    """Move each centre to the peak of its evenly spaced samples: a parabola's if it is smooth, else the highest one.
+
+    If the error of that time is `allowed`, the peak competes for its row's `best`. If not, it is marked `unsure`.
     """
-    highest = samples[:, 2:-2].argmax(axis=1) + 2
-    a, b, c, d, e = samples[np.arange(len(samples)), highest + np.arange(-2, 3)[:, None]]
-    bend = b - 2 * c + d
-    errors = np.maximum(np.abs(a - 2 * b + c - bend), np.abs(c - 2 * d + e - bend)) / -bend
-    smooth = (bend < 0) & (errors < 0.2) & (c >= np.maximum(b, d))
-    shifts = np.where(smooth, (b - d) / (2 * bend), 0.0)
-    return highest - samples.shape[1] // 2 + shifts, c + (d - b) * shifts / 4, np.where(smooth, errors, 1.0)
+    for k in range(len(rows)):
+        own, i = samples[k], 2
+        for j in range(3, len(own) - 2):
+            i = j if own[j] > own[i] else i
+        a, b, c, d, e = own[i - 2], own[i - 1], own[i], own[i + 1], own[i + 2]
+        bend = b - 2 * c + d
+        error = max(abs(a - 2 * b + c - bend), abs(c - 2 * d + e - bend)) / -bend
+        smooth = bend < 0 and error < _SMOOTH and c >= max(b, d)
+        shift, error = ((b - d) / (2 * bend), error) if smooth else (0.0, 1.0)
+        centres[k] += spacing[k] * (i - len(own) // 2 + shift)
+        unsure[k], height = spacing[k] * error > allowed[k], c + (d - b) * shift / 4
+        if not unsure[k] and height > best[rows[k]]:
+            best[rows[k]], when[rows[k]] = height, centres[k]
 
 
 def _grid(mesh: PeriodMesh, count: int) -> np.ndarray:
