@@ -8,16 +8,35 @@ from scipy.interpolate import CubicSpline
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.connections.dynamics import AutonomousField
+from contfish.connections.following import ConnectionFollower, NoConnection
 from contfish.connections.orbit import Connection
 from contfish.continuation.newton import damped_newton
-from contfish.records import PointRecord
+from contfish.records import PointKind, PointRecord
 
 _NEAR = 0.2  # of the cycle's size: it has come to a saddle, or has left it
 _CLOSE = 0.05  # at one saddle at least it comes so close
 _SLOWEST = 6  # places at which a steady state is sought
 
 
-def legs_of(cycle: PointRecord, dynamics: AutonomousField) -> Iterator[Connection]:
+def orbits_within(follower: ConnectionFollower, cycle: PointRecord) -> list[PointRecord]:
+    """The orbits of the follower's kind that a cycle is close to. Raises NoConnection with what it is close to."""
+    plane, homoclinic = follower.plane, follower.follow == PointKind.HOMOCLINIC
+    steady = follower.steady(plane.p).restore(cycle)[0]
+    legs = list(_legs(cycle, AutonomousField(steady, plane, cycle.parameters[plane.p], cycle.parameters[plane.q])))
+    if not legs:
+        raise NoConnection("no saddle. If a fold of steady states lies on them, follow that")
+    found, instead = [], f"a {PointKind.HETEROCLINIC if homoclinic else PointKind.HOMOCLINIC} orbit. Follow that kind"
+    for leg in (leg for leg in legs if leg.is_homoclinic == homoclinic):
+        try:
+            found.append(follower.solved(leg))
+        except NoConnection as cause:
+            instead = f"an orbit that could not be solved for: {cause}"
+    if not found:
+        raise NoConnection(instead)
+    return found
+
+
+def _legs(cycle: PointRecord, dynamics: AutonomousField) -> Iterator[Connection]:
     """A guess for each piece of the cycle from one saddle to the next. `dynamics.steady` has the cycle's q."""
     period, nodal = cycle.period, cycle.arrays["orbit"]
     mesh, u = TimeMesh(cycle.arrays["time_vertices"], nodal.shape[1]), nodal.reshape(-1, nodal.shape[2])
@@ -39,7 +58,7 @@ def legs_of(cycle: PointRecord, dynamics: AutonomousField) -> Iterator[Connectio
 
 
 def _saddles_beside(u: np.ndarray, sizes: np.ndarray, dynamics: AutonomousField) -> list[tuple[np.ndarray, int]]:
-    """Those that Newton's method finds from where the cycle is slowest, with their numbers of unstable directions."""
+    """The saddles that Newton's method finds from where the cycle is slowest, with their unstable dimensions."""
     speeds, found = np.linalg.norm(dynamics.rates(u) / sizes, axis=1), list[tuple[np.ndarray, int]]()
     for _ in range(_SLOWEST):
         slowest = u[speeds.argmin()]
@@ -52,7 +71,7 @@ def _saddles_beside(u: np.ndarray, sizes: np.ndarray, dynamics: AutonomousField)
 
 
 def _visits(u: np.ndarray, rest: np.ndarray, sizes: np.ndarray) -> Iterator[tuple[int, float]]:
-    """For each time that the cycle comes to a steady state, the nearest node and its distance."""
+    """The nearest node and its distance, for each time that the cycle comes to a steady state."""
     gaps = np.abs((u - rest) / sizes).max(axis=1)
     order = np.roll(np.arange(len(u)), -gaps.argmax())
     for run in np.split(order, np.flatnonzero(np.diff(gaps[order] < _NEAR)) + 1):

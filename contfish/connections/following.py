@@ -1,7 +1,6 @@
 """Follow a homoclinic or a heteroclinic orbit through the plane of two parameters."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +22,16 @@ from contfish.steady.curves.follower import SteadyFollower
 _STEPS = StepControl(length=1e-2, longest=0.15, turn=0.12)
 _SWELLING = np.log(1.6)  # the most that an orbit may grow or shrink in one step, since its duration stays
 _COARSE = 1e-3  # the tolerance of the first mesh of a guess
+_VALID = 1e-8  # an orbit may lie this far beyond a margin
+INVALID = {
+    End.RANGE: "the orbit lies beyond the ranges",
+    End.SADDLE: "the steady state at its end is no saddle",
+    End.STATE_BOUND: "the orbit leaves the bounds of the states",
+}
+
+
+class NoConnection(Exception):
+    """A guess led to no valid orbit. The text is a clause that tells the user why."""
 
 
 @dataclass(frozen=True)
@@ -35,17 +44,22 @@ class ConnectionFollower(Follower):
     """It solves for Bogdanov-Takens points."""
     tolerance: float
 
-    def solved(self, guess: Connection, normal: np.ndarray | None = None) -> PointRecord | None:
-        """The orbit near a guess, at its value of q or across the `normal` in (q, p); None if there is no valid one."""
-        with suppress(Rejected), np.errstate(all="ignore"):
-            if not all(saddle.hyperbolicity > 0 for saddle in guess.saddles):
-                return None
-            reference = guess.on(Resolution(guess, _COARSE).mesh(afresh=True))
-            problem = ConnectionProblem(guess.dynamics.steady, self.plane, reference, self.tolerance)
+    @np.errstate(all="ignore")
+    def solved(self, guess: Connection, normal: np.ndarray | None = None) -> PointRecord:
+        """The orbit near a guess, at its value of q or across the `normal` in (q, p). Raises NoConnection."""
+        if not all(saddle.hyperbolicity > 0 for saddle in guess.saddles):
+            raise NoConnection(INVALID[End.SADDLE])
+        reference = guess.on(Resolution(guess, _COARSE).mesh(afresh=True))
+        problem = ConnectionProblem(guess.dynamics.steady, self.plane, reference, self.tolerance)
+        try:
             problem, node = _resolved(problem, np.array([1.0, 0.0]) if normal is None else normal)
-            record = problem.record(node, problem.indicators(node.x, node.jacobian), Event())
-            return record if problem.margin(node.x, problem.scales) > -1e-8 else None
-        return None
+            indicators = problem.indicators(node.x, node.jacobian)
+        except Rejected as rejected:
+            raise NoConnection(rejected.failure) from None
+        for end, margin in problem.margins(problem.orbit(node.u, node.p)).items():
+            if not margin > -_VALID:
+                raise NoConnection(INVALID[end])
+        return problem.record(node, indicators, Event())
 
     def opened(self, plane: ParameterPlane, start: PointRecord) -> Place:
         problem = self._posed(plane, start)
@@ -75,7 +89,7 @@ class ConnectionFollower(Follower):
         return ConnectionProblem(orbit.dynamics.steady, plane, orbit, self.tolerance)
 
     def _completed(self, traced: Traced) -> Traced:
-        """With each Bogdanov-Takens point that it ends in."""
+        """Add each Bogdanov-Takens point that a curve ends in."""
         first, last = (
             self._bogdanov_takens(inward[:2]) if end is End.BOGDANOV_TAKENS and len(inward) > 1 else ()
             for end, inward in zip(traced.ends, (traced.points, traced.points[::-1]), strict=True)
@@ -83,7 +97,7 @@ class ConnectionFollower(Follower):
         return replace(traced, points=(*first, *traced.points, *last))
 
     def _bogdanov_takens(self, tip: Sequence[PointRecord]) -> tuple[PointRecord, ...]:
-        """The one that two small orbits lead to, unless it is degenerate or lies beyond the ranges.
+        """The Bogdanov-Takens point that two small orbits lead to, unless it is degenerate or beyond the ranges.
 
         The saddle and the parameters are about linear in the square of its slowest rate, which is 0 there.
         """

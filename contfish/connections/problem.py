@@ -5,6 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from contfish.bvp.collocation import Collocation
+from contfish.bvp.peaks import peaks
 from contfish.connections.dynamics import AutonomousField
 from contfish.connections.equations import ConnectionSystem
 from contfish.connections.meshing import MOST_ELEMENTS, Resolution
@@ -20,7 +22,7 @@ from contfish.steady.base import SteadyProblem, isolated_node
 _NEUTRAL = 1e-3  # a rate this small, beside the orbit's own pace, counts as 0 where a curve has ended
 _ARRIVED = 1e-3  # of a range: what may be left of the way to the point into which the orbit shrinks
 _STILL = 1e-5  # the parameters stand still if they move this little beside the orbit
-_ZOOMS = 3
+_SHARP = 1e3  # the time of an extreme is found this many times as well as on the mesh
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,23 +68,24 @@ class ConnectionProblem(ConnectionSystem):
         )
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
-        """A curve ends at the bounds of q and of the states, and where a saddle ceases to be one."""
-        orbit, bounds = self.orbit(x[:-1], float(x[-1])), self.plane.bounds
-        q = orbit.dynamics.q
-        inside = min(q - bounds.low, bounds.high - q) / bounds.typical(bounds.clip(q))
-        return float(min(inside, _hyperbolicity(orbit), self.room(orbit)))
+        return min(self.margins(self.orbit(x[:-1], float(x[-1]))).values())
 
-    def room(self, orbit: Connection) -> float:
-        """How far it lies within the states' bounds. A tail may run along one, and miss it by its error."""
-        return 10 * self.tolerance - orbit.dynamics.excess(orbit.states, orbit.sizes)
+    def margins(self, orbit: Connection) -> dict[End, float]:
+        """How far an orbit is from each end of its curve. A tail may run along a bound, and miss it by its error."""
+        bounds, q = self.plane.bounds, orbit.dynamics.q
+        return {
+            End.RANGE: min(q - bounds.low, bounds.high - q) / bounds.typical(bounds.clip(q)),
+            End.SADDLE: _hyperbolicity(orbit),
+            End.STATE_BOUND: 10 * self.tolerance - orbit.dynamics.excess(orbit.states, orbit.sizes),
+        }
 
     def bound_at(self, record: PointRecord) -> End:
         if record.parameters[self.plane.q] in (self.plane.bounds.low, self.plane.bounds.high):
             return End.RANGE
-        orbit = self.restore(record)[0].reference
-        if _hyperbolicity(orbit) < _NEUTRAL:
+        margins = self.margins(self.restore(record)[0].reference)
+        if margins[End.SADDLE] < _NEUTRAL:
             return End.SADDLE
-        return End.STATE_BOUND if self.room(orbit) < self.tolerance else End.STALLED
+        return End.STATE_BOUND if margins[End.STATE_BOUND] < self.tolerance else End.STALLED
 
     def end(self, node: Node, record: PointRecord) -> End | None:
         self._proven, orbit, plane = True, self.orbit(node.u, node.p), self.plane
@@ -101,18 +104,17 @@ class ConnectionProblem(ConnectionSystem):
     def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
         orbit = self.orbit(node.u, node.p)
         dynamics = AutonomousField(self.steady, self.plane, node.p, self.plane.snapped(orbit.dynamics.q))
-        held = self.steady.with_dynamics(lambda p: dynamics.operator)
+        held = self.steady.with_dynamics(lambda p: dynamics.flow.operator)
         rest = isolated_node(held, orbit.rests[0], node.p)
         saddle = held.record(rest, held.indicators(rest.x, rest.jacobian), Event())
-        times = orbit.times
         series = {name: np.array(samples) for name, samples in dynamics.series(orbit.states).items()}
-        values = {**saddle.values, **_extremes(orbit, times, series)}
+        values = {**saddle.values, **_extremes(orbit, [*series])}
         measures = {**saddle.measures, "error": Resolution(orbit, self.tolerance).error}
         if orbit.is_homoclinic:
             measures["saddle_quantity"] = float(orbit.saddles[0].slowest.real.sum())
         else:
             values |= {f"{name}.end": float(value[0]) for name, value in dynamics.series(orbit.rests[1:]).items()}
-        profiles = {"t": times - orbit.centre, **series}
+        profiles = {"t": orbit.times - orbit.centre, **series}
         return PointRecord(event.kind, saddle.parameters, values, measures, profiles, {**saddle.arrays, **orbit.arrays})
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
@@ -205,17 +207,12 @@ def _lingers(orbit: Connection) -> bool:
     return bool((speeds < 3e-2 * around).any())
 
 
-def _extremes(orbit: Connection, times: np.ndarray, series: dict[str, np.ndarray]) -> dict[str, float]:
-    """The least and the greatest value of each quantity, by zooming in on its extreme samples."""
-    signs, rows = np.tile([-1.0, 1.0], len(series))[:, None], np.arange(2 * len(series))
-    grid = np.broadcast_to(times, (len(rows), len(times)))
-    heights = signs * np.repeat(list(series.values()), 2, axis=0)
-    for _ in range(_ZOOMS):
-        beside = np.clip(heights.argmax(axis=1) + np.array([[-1], [1]]), 0, grid.shape[1] - 1)
-        before, after = grid[rows, beside]
-        grid = np.linspace(before, after, 21, axis=1)
-        closer = orbit.dynamics.series(orbit(grid.ravel()) + orbit.rests[0])
-        heights = signs * np.reshape(list(closer.values()), (len(series), *grid.shape))[rows // 2, rows]
-    limits = signs * np.repeat(list(orbit.dynamics.series(orbit.rests).values()), 2, axis=0)
-    tops = signs[:, 0] * np.maximum(heights.max(axis=1), limits.max(axis=1))
-    return dict(zip((f"{name}.{part}" for name in series for part in ("min", "max")), tops.tolist(), strict=True))
+def _extremes(orbit: Connection, names: list[str]) -> dict[str, float]:
+    """The least and the greatest value of each quantity, along the orbit and at its saddles."""
+
+    def signed(states: np.ndarray) -> np.ndarray:
+        return np.array([sign * samples for samples in orbit.dynamics.series(states).values() for sign in (-1, 1)])
+
+    along = peaks(lambda t: signed(Collocation.__call__(orbit, t) + orbit.rests[0]), orbit.mesh, _SHARP, True)[1]
+    tops = np.maximum(along, signed(orbit.rests).max(axis=1)) * np.tile([-1, 1], len(names))
+    return dict(zip((f"{name}.{part}" for name in names for part in ("min", "max")), tops.tolist(), strict=True))

@@ -14,7 +14,7 @@ from scipy.integrate import LSODA
 from scipy.interpolate import CubicSpline
 
 from contfish.connections.dynamics import AutonomousField
-from contfish.connections.following import ConnectionFollower
+from contfish.connections.following import ConnectionFollower, NoConnection
 from contfish.connections.orbit import Connection
 from contfish.continuation.newton import damped_newton
 from contfish.records import BranchRecord, PointKind, PointRecord
@@ -95,27 +95,22 @@ class _Track:
 
 
 class SaddleSearch:
-    """At one value of the second parameter, among the saddles on some branches in the first."""
+    """The search among the saddles on some branches in the first parameter, at one value of the second."""
 
     def __init__(self, follower: ConnectionFollower, branches: Sequence[BranchRecord]) -> None:
-        self._follower, self._plane, self._q = (
-            follower,
-            follower.plane,
-            branches[0].points[0].parameters[follower.plane.q],
-        )
+        self._follower, self._plane = follower, follower.plane
+        self._q = branches[0].points[0].parameters[follower.plane.q]
         self._steady = follower.steady(self._plane.p).restore(branches[0].points[0])[0]
         self._tracks: list[_Track] = []
         self._rests: list[tuple[np.ndarray, np.ndarray]] = []
         """The parameter and the states along each stretch of every branch."""
-        self.passed_over = False
-        """Whether there are saddles with several unstable and several stable directions."""
-        self.persistent = False
-        """Whether an orbit was seen to connect at many values of the parameter."""
+        self._passed_over = self._persistent = False
+        self._setbacks: list[str] = []
         for branch in branches:
             self._add(branch)
 
     def orbits(self, say: Callable[[str], None]) -> Iterator[PointRecord]:
-        """Those of the follower's kind, solved."""
+        """Yield the orbits of the follower's kind, solved."""
         for origin in self._tracks:
             homoclinic = self._follower.follow == PointKind.HOMOCLINIC
             targets = [t for t in self._tracks if (t is origin) == homoclinic and t.unstable == origin.unstable]
@@ -130,11 +125,25 @@ class SaddleSearch:
                     found = (self._between(origin, side, target, *pair) for pair in pairwise(misses))
                     yield from filter(None, found)
 
+    def notes(self, found: bool) -> Iterator[str]:
+        """Tell the user what the search has left out and, if it has `found` nothing, what came close."""
+        if self._passed_over:
+            yield (
+                "saddles that have several unstable and several stable directions were not searched. A connection "
+                "of theirs is found only as the end of a branch of cycles."
+            )
+        if self._persistent and not found:
+            yield (
+                f"some saddles are connected at every {self._plane.p}, as along an axis or in a conservative system. "
+                "That is no bifurcation."
+            )
+        yield from () if found else self._setbacks[-1:]
+
     def _at(self, p: float) -> AutonomousField:
         return AutonomousField(self._steady, self._plane, p, self._q)
 
     def _add(self, branch: BranchRecord) -> None:
-        """Cut it at its events, where an eigenvalue crosses the axis."""
+        """Add a branch's saddles. It is cut at its events, where an eigenvalue crosses the axis."""
         values = branch.column(self._plane.p)
         states = np.array([point.arrays["solution"][0] for point in branch.points])
         events = [i for i, point in enumerate(branch.points) if point.is_critical]
@@ -151,7 +160,7 @@ class SaddleSearch:
                 part = slice(start, stop + 2)
                 if 0 < unstable < u.shape[1] and unstable in (1, u.shape[1] - 1):
                     self._tracks.append(_Track(p[part], u[part], unstable, self._at))
-                self.passed_over |= 1 < unstable < u.shape[1] - 1
+                self._passed_over |= 1 < unstable < u.shape[1] - 1
                 start = stop
 
     def _values(self, origin: _Track, targets: Sequence[_Track]) -> list[float]:
@@ -186,7 +195,7 @@ class SaddleSearch:
         if (origin := track.at(p)) is None:
             return None
         dynamics = self._at(p)
-        sizes, rates = self._sizes(dynamics, origin), dynamics.operator.residual
+        sizes, rates = self._sizes(dynamics, origin), dynamics.flow.operator.residual
         start = side * _OFFSET * origin.right / np.abs(origin.right / sizes).max()
         # The unknown is the offset, so that the first steps are as accurate at any level of the saddle.
         solver = LSODA(lambda _, d: rates(origin.u + d), 0.0, start, 1e4 / origin.rate, rtol=1e-7, atol=1e-9 * sizes)
@@ -205,7 +214,7 @@ class SaddleSearch:
     def _between(self, origin: _Track, side: int, target: _Track, a: _Miss, b: _Miss) -> PointRecord | None:
         """The connection between two misses, if they are to different sides of one. The side may also jump."""
         if max(a.distance, b.distance) < _PERSISTENT:
-            self.persistent = True
+            self._persistent = True
             return None
         if a.side == b.side:
             return None
@@ -230,9 +239,13 @@ class SaddleSearch:
         times, states = shot.times[: miss.step + 1][::forward], shot.states[: miss.step + 1][::forward]
         rests = np.array([shot.origin.u] if homoclinic else [shot.origin.u, miss.target.u][::forward])
         vertices = np.interp(np.linspace(0, miss.step, max(miss.step // 6, 8)), np.arange(len(times)), times)
-        return self._follower.solved(
-            Connection.sampled(shot.dynamics, vertices, CubicSpline(times, states), rests, unstable)
-        )
+        guess = Connection.sampled(shot.dynamics, vertices, CubicSpline(times, states), rests, unstable)
+        try:
+            return self._follower.solved(guess)
+        except NoConnection as cause:
+            if miss.distance < _AIMS[-1]:
+                self._setbacks.append(f"a shot all but connects at {self._plane.p} = {guess.dynamics.p:.6g}: {cause}.")
+            return None
 
 
 def _miss(shot: _Shot, track: _Track) -> _Miss | None:

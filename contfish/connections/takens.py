@@ -6,22 +6,21 @@ Bifurcation Theory, 8.4). Solving for the saddle with that trace and determinant
 parameters.
 """
 
-from contextlib import suppress
-
 import numpy as np
 
 from contfish.connections.dynamics import AutonomousField
-from contfish.connections.following import ConnectionFollower
+from contfish.connections.following import INVALID, ConnectionFollower, NoConnection
 from contfish.connections.orbit import Connection
 from contfish.continuation.curve import Curve
 from contfish.continuation.system import Rejected
 from contfish.linear.matrices import Solvable
-from contfish.records import PointRecord
+from contfish.records import End, PointRecord
 from contfish.steady.curves.problem import CurveProblem
 
 _AWAY = 0.02  # of the ranges: how far from the point the first orbit is sought
 _DAMPING = 0.2  # and the most that τ/ω may be, which is the small parameter of the expansion
-_TRIES = 8
+_TRIES = 8  # ever smaller orbits
+_DEGENERATE = "The point may be degenerate, as it is under a symmetry; then start from its cycles"
 
 
 class _Damped:
@@ -39,12 +38,12 @@ class _Damped:
 
 
 @np.errstate(all="ignore")
-def first_orbit(follower: ConnectionFollower, point: PointRecord) -> PointRecord | None:
-    """None if the point is degenerate, or if its homoclinic curve leads out of the ranges."""
+def first_orbit(follower: ConnectionFollower, point: PointRecord) -> PointRecord:
+    """A small orbit on the homoclinic curve that leaves a Bogdanov-Takens point. Raises NoConnection."""
     try:
         place = follower.hopf.opened(follower.plane, point)
-    except Rejected:
-        return None
+    except Rejected as rejected:
+        raise NoConnection(f"{rejected.failure}. {_DEGENERATE}") from None
     hopf, x, plane = place.problem, place.x, follower.plane
     assert isinstance(hopf, CurveProblem)
     assert hopf.units.rate is not None
@@ -54,7 +53,7 @@ def first_orbit(follower: ConnectionFollower, point: PointRecord) -> PointRecord
     bends = hopf.curvatures(site)[1]
     a, b = stretch**2 * bends[:, 0] @ null / 2, stretch * (bends[:, 1] @ null + bends[:, 0] @ driving)
     if not np.isfinite(ratio := 6 * b / (7 * a)):
-        return None
+        raise NoConnection(f"its normal form has no quadratic term. {_DEGENERATE}")
     curve = Curve(hopf, plane.limits, hopf.scales)
     along_kappa = curve.scale * (np.arange(len(x)) == len(x) - 2)
     node = curve.node(x, along_kappa)
@@ -62,14 +61,17 @@ def first_orbit(follower: ConnectionFollower, point: PointRecord) -> PointRecord
     heading = np.array([way[hopf.position], way[-1] / plane.limits.width])
     widest = min(np.sqrt(_AWAY / np.abs(heading).max()), _DAMPING / abs(ratio))
     for omega in widest / 2.0 ** np.arange(_TRIES):
-        with suppress(Rejected):
+        try:
             damped = Curve(_Damped(hopf, ratio * omega**2), plane.limits, hopf.scales)
             saddle = hopf.site(damped.correct(x + omega**2 * way, along_kappa))
             dynamics = AutonomousField(hopf.steady, plane, saddle.p, saddle.q)
             guess = _pulse(dynamics, saddle.u, omega, -1.5 * omega**2 / a * np.array([stretch * null, driving]))
-            if found := follower.solved(guess, heading / np.abs(heading).max()):
-                return found
-    return None
+            return follower.solved(guess, heading / np.abs(heading).max())
+        except (Rejected, NoConnection) as failure:
+            cause = str(failure)
+    if plane.limits.clip(p := x[-1] + omega**2 * way[-1]) != p:
+        cause = INVALID[End.RANGE]
+    raise NoConnection(cause if cause in INVALID.values() else f"{cause}. {_DEGENERATE}")
 
 
 def _pulse(dynamics: AutonomousField, saddle: np.ndarray, omega: float, directions: np.ndarray) -> Connection:

@@ -69,6 +69,11 @@ class VectorField(ABC):
         return np.full(len(self.fields), -np.inf), np.full(len(self.fields), np.inf)
 
     @property
+    def has_jumps(self) -> bool:
+        """Whether a rate jumps at one of its thresholds."""
+        return False
+
+    @property
     def has_thresholds(self) -> bool:
         """Whether it has `signals`."""
         return False

@@ -12,13 +12,13 @@ from typing import Self
 
 import numpy as np
 
+from contfish.bvp.peaks import peaks
 from contfish.continuation.parameter import Range
 from contfish.continuation.system import Node, Residual
 from contfish.periodic.dense.jacobian import CollocationJacobian
 from contfish.periodic.flow import VectorField
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.phase import Phase
-from contfish.periodic.report import peaks
 from contfish.periodic.sparse.jacobian import SparseJacobian
 from contfish.periodic.timemesh import PeriodMesh
 from contfish.records import PointRecord
@@ -155,7 +155,7 @@ class CycleSystem:
 
         if (at_nodes := excess(orbit.u).max()) < -0.02:
             return -float(at_nodes)
-        return -float(peaks(lambda times: excess(orbit(times))[None], orbit, 1e3)[1][0])
+        return -float(peaks(lambda times: excess(orbit(times))[None], orbit.mesh, 1e3, orbit.flow.mass is None)[1][0])
 
     def swelling(self, u: np.ndarray, tangent: np.ndarray) -> float:
         """The relative growth of a free cycle's amplitude along a tangent."""

@@ -1,6 +1,6 @@
 """The stable cycle that a simulation tends to: run until the motion returns to a Poincaré section where it left."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,20 +13,29 @@ from contfish.periodic.accuracy import first_mesh
 from contfish.periodic.crossings import Crossings
 from contfish.periodic.families.forced import NoCycle, Resolved, cycle_near, resolved
 from contfish.periodic.flow import VectorField
+from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.system import CycleSettings
 from contfish.periodic.timemesh import PeriodMesh
+from contfish.simulation.convergence import single_run
+from contfish.simulation.flow import Setup
 from contfish.simulation.run import Run
 
+_ACCURACY, _RAMP = 1e-8, 1e-6  # of the simulation, and the width over which it spreads a jump
 _MOST_STEPS = 40_000
-_DOUBLINGS = 60
+_DOUBLINGS = 60  # of the horizon
 _REPEATS, _ALIKE = 1e-3, 5e-2  # distances of a return, relative to the swing
 _MOST_RETURNS = 64
 _MOST_ELEMENTS = 300
 
 
-def attractor(flow: VectorField, run: Run, settings: CycleSettings) -> Resolved:
-    """The run is advanced. Raises ComputationError, with what the motion does instead."""
+def attractor(flow: VectorField, setup: Setup, settings: CycleSettings, say: Callable[[str], None]) -> Resolved:
+    """The cycle that a simulation tends to. Raises ComputationError, with what the motion does instead."""
+    assert isinstance(flow, ModelFlow)
+    if totals := flow.steady.totals:
+        start = setup.initial.at(flow.space.mesh.nodes)[0]
+        flow = ModelFlow(flow.steady.holding(totals.through(start, flow.steady.changed(flow.p))), flow.p)
+    run = single_run(setup, 0.0, flow.space.mesh, _ACCURACY, _RAMP, say)
     horizon = _first_horizon(flow, run)
     for _ in range(_DOUBLINGS):
         run.advance(horizon := 2 * horizon)
@@ -76,7 +85,7 @@ def _rests(flow: VectorField, run: Run) -> bool:
 
 
 def _guesses(flow: VectorField, run: Run) -> Iterator[tuple[int, Orbit]]:
-    """If the motion repeats: its stretches from the first few returns that come close, each with its number of laps.
+    """The stretches of a motion that repeats, from the first few returns that come close, with their laps.
 
     A return that is merely close may be the true one, of a cycle that is approached from alternate sides.
     """
@@ -112,7 +121,7 @@ def _returns(run: Run, times: np.ndarray, places: np.ndarray, swings: np.ndarray
 
 
 def _stretch(flow: VectorField, run: Run, start: float, end: float) -> Orbit:
-    """Its elements are several of the integrator's steps, which crowd where the motion is sharp."""
+    """A stretch of the run as an orbit. Each element is several of the integrator's steps, which crowd at fronts."""
     steps = np.array([start, *(t for t in run.times if start < t < end), end])
     count = np.clip(len(steps) // 8, 12, _MOST_ELEMENTS if flow.mass is None else 20)
     fractions = (steps - start) / (end - start)
@@ -123,14 +132,14 @@ def _stretch(flow: VectorField, run: Run, start: float, end: float) -> Orbit:
 
 
 def _attracts(found: Resolved, guess: Orbit) -> bool:
-    """Chaos passes close to unstable cycles, and Newton's method may shrink a slow spiral to its centre."""
+    """Whether the motion tends to this cycle. Chaos passes unstable ones, and a slow spiral solves to its centre."""
     problem, x, record = found
     swings = (np.ptp(orbit.u / guess.sizes, axis=0).max() for orbit in (problem.orbit(x[:-1], float(x[-1])), guess))
     return not record.unstable and (bool(guess.flow.period) or next(swings) > 0.5 * next(swings))
 
 
 def _run_once(found: Resolved, laps: int) -> Resolved:
-    """Motion that still alternates about a cycle repeats over two laps, and Newton's method finds that cycle twice."""
+    """The cycle with its least period. Motion that alternates about one leads Newton's method to two laps of it."""
     problem, x, record = found
     orbit, alike = problem.orbit(x[:-1], float(x[-1])), 1e-5 + 10 * record.error
     for times in range(laps, 1, -1):
@@ -144,6 +153,7 @@ def _run_once(found: Resolved, laps: int) -> Resolved:
 
 
 def _obstacle(guess: Orbit) -> str | None:
+    """What keeps a motion that repeats from being solved for, if a threshold does."""
     if guess.flow.clearance(guess.u, guess.t) < 0:
         return "the cycle crosses a threshold at which a rate jumps, which on a domain is not supported"
     if guess.flow.has_thresholds and Crossings(guess).clings(guess):

@@ -7,9 +7,9 @@ import numpy as np
 
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Observer, Traced, junction_at, trace_through
+from contfish.continuation.newton import NewtonResult, damped_newton
 from contfish.periodic.endings import hopf_near
-from contfish.periodic.families import offshoots
-from contfish.periodic.families import tracing as families
+from contfish.periodic.families import offshoots, tracing
 from contfish.periodic.families.births import Birth
 from contfish.periodic.flow import VectorField
 from contfish.periodic.problem import CycleProblem
@@ -45,15 +45,17 @@ class Families:
     def is_within(self, point: PointRecord) -> bool:
         return self.plan.limits.low <= point.parameters[self.name] <= self.plan.limits.high
 
-    def note_no_birth(self, states: str, birth: str, born: str) -> None:
+    def note_no_birth(self, states: str, birth: str, born: str, simulated: str | None = None) -> None:
+        """Note that nothing is born on the start's branch, and what became of a simulation if there was one."""
         self.notes.append(
             f"the start's branch of {states} has no {birth} with {self.name} from {self.plan.limits.low:g} to "
             f"{self.plan.limits.high:g}, so no {born} is born on it. Try another range, or start from another state."
+            + (f" A simulation found none either: {simulated}" if simulated else "")
         )
 
 
 class CycleFamilies(Families):
-    """Each family is traced once, however many of the starts lead to it."""
+    """The families of a flow's cycles. Each is traced once, however many of the starts lead to it."""
 
     def __init__(self, problem: CycleProblem, plan: BranchPlan, store: Store, say: Callable[[str], None]) -> None:
         super().__init__(problem.settings.parameter, plan, store, say)
@@ -64,7 +66,16 @@ class CycleFamilies(Families):
 
         problem, x, record = cycle
         if not any(lies_on(problem, record, branch.points) for branch in self.branches):
-            self.add(partial(families.through, problem, x))
+            self.add(partial(tracing.through, problem, x))
+
+    def add_near(self, cycle: PointRecord, p: float, is_solved: bool) -> str | None:
+        """The family through a stored cycle, or through the one near it at p. Returns why there is none, if so."""
+        problem, x = self.problem.restore(cycle)
+        solved = NewtonResult(x[:-1]) if is_solved else damped_newton(problem, x[:-1], p, 30)
+        if solved.failure or problem.has_collapsed(solved.last):
+            return str(solved.failure or "it shrinks to a steady state")
+        self.add(partial(tracing.through, problem, np.append(solved.last, p)))
+        return None
 
     def add_leaving(self, points: Sequence[PointRecord], index: int) -> None:
         """The families that leave a branch point or a period doubling among these points of a family."""
@@ -72,7 +83,7 @@ class CycleFamilies(Families):
             points, index = offshoots.doubled(self.problem, points, index)
         junction = junction_at(self.problem, points, index, self.plan.limits)
         for node in offshoots.ways_out(junction):
-            self.add(partial(families.from_junction, junction, node))
+            self.add(partial(tracing.from_junction, junction, node))
 
     def add_born_at(self, point: PointRecord, flow: VectorField) -> str | None:
         """The family of a Hopf point, with the `flow` on that point's mesh. Returns why there is none, if so."""
@@ -82,7 +93,7 @@ class CycleFamilies(Families):
         if hopf is None:
             return f"{where} could not be found again at these parameters."
         birth = Birth(flow, hopf, settings)
-        if any(families.ends_at(birth, branch.points) for branch in self.branches):
+        if any(tracing.ends_at(birth, branch.points) for branch in self.branches):
             return None
         if (first := birth.first_cycle()) is None:
             if birth.failure:
@@ -90,21 +101,24 @@ class CycleFamilies(Families):
             return f"no cycles leave {where} within the range."
         if point.multiplicity > 1:
             self.notes.append(f"{where} is multiple; only one of the families that are born there is traced.")
-        self.add(partial(families.from_birth, birth, first))
+        self.add(partial(tracing.from_birth, birth, first))
         return None
 
-    def add_forced(self, p: float, cycles_at: Callable[[float], Iterator[Cycle]]) -> list[float]:
-        """Search at p and at some other values, which are returned: a PDE only until one of them has a cycle.
+    def add_forced(self, p: float, search: Callable[..., Iterator[Cycle]]) -> tuple[list[float], list[str]]:
+        """Search as `forced_cycles` does, at p and at some other values. Returns the values, and the setbacks.
 
-        Nor does the search go on after a branch was cut short, since it would find the rest of that one.
+        A PDE is searched only until one of them has a cycle. Nor does the search go on after a branch was cut short,
+        since it would find the rest of that one.
         """
-        limits = self.plan.limits
+        from contfish.periodic.families.forced import MeanStates
+
+        limits, flow, means, setbacks = self.plan.limits, self.problem.flow, MeanStates(), list[str]()
         values = list(dict.fromkeys([limits.clip(p), *(limits.low + limits.width * s for s in _POSITIONS)]))
         for value in values:
             cut = any({End.STOP, End.MAX_POINTS} & set(branch.ends) for branch in self.branches)
-            if cut or (self.branches and self.problem.flow.mass is not None):
+            if cut or (self.branches and flow.mass is not None):
                 break
             self.say(f"searching for cycles at {self.name} = {value:.6g}")
-            for cycle in cycles_at(value):
+            for cycle in search(flow.at(value), self.problem.settings, means, setbacks):
                 self.add_through(cycle)
-        return values
+        return values, setbacks

@@ -51,16 +51,8 @@ def _inertia(mass: sp.csr_array, backward: np.ndarray, count: int, points: int) 
 
 
 def _factored(inertia: sp.csr_array, pushes: list[sp.csr_array]) -> Slab:
-    factors = factor_sparse(inertia - _diagonal_blocks(pushes))
+    factors = factor_sparse(inertia - sp.block_diag(pushes, "csr"))
     return lambda loads, error: factors.solve(loads.reshape(-1, loads.shape[2])).reshape(loads.shape)
-
-
-def _diagonal_blocks(blocks: list[sp.csr_array]) -> sp.csr_array:
-    """As `scipy.sparse.block_diag`, which sorts all entries anew and takes longer than the factors do."""
-    size, counts = blocks[0].shape[0], np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)])
-    columns = np.concatenate([block.indices + i * size for i, block in enumerate(blocks)])
-    entries = np.concatenate([block.data for block in blocks])
-    return sp.csr_array((entries, columns, np.cumsum(counts, dtype=columns.dtype)), (size * len(blocks),) * 2)
 
 
 class _FrozenElement:

@@ -8,9 +8,8 @@ from contfish.api.problems.curves import connection_follower
 from contfish.api.results.branches import Branch
 from contfish.api.results.points import Point
 from contfish.api.verbs.curves.starts import CurveStarts
-from contfish.connections.cycles import legs_of
-from contfish.connections.dynamics import AutonomousField
-from contfish.connections.following import ConnectionFollower
+from contfish.connections.cycles import orbits_within
+from contfish.connections.following import ConnectionFollower, NoConnection
 from contfish.connections.shooting import SaddleSearch
 from contfish.connections.takens import first_orbit
 from contfish.errors import ComputationError, InputError
@@ -19,6 +18,8 @@ from contfish.steady.curves.problem import BOGDANOV_TAKENS
 
 
 class ConnectionStarts(CurveStarts):
+    """Reads which orbits a start stands for, asks the search for them, and words why there are none."""
+
     def points(self) -> list[PointRecord]:
         given = self.begin.given
         if (known := self.given_points()) is not None:
@@ -47,12 +48,12 @@ class ConnectionStarts(CurveStarts):
         return ", ".join(f"{name} = {point.parameters[name]:.8g}" for name in self.plane.ranges)
 
     def _beside(self, point: PointRecord) -> PointRecord:
-        if (orbit := first_orbit(self._follower(point), point)) is None:
+        try:
+            return first_orbit(self._follower(point), point)
+        except NoConnection as cause:
             raise ComputationError(
-                f"no homoclinic curve was found to leave the Bogdanov-Takens point at {self._where(point)} within the "
-                "ranges. The point may be degenerate, as it is under a symmetry; then start from its cycles."
-            )
-        return orbit
+                f"no homoclinic curve was found to leave the Bogdanov-Takens point at {self._where(point)}: {cause}."
+            ) from None
 
     def _sought(self) -> list[PointRecord]:
         """Homoclinic orbits are sought at the ends of cycles first. A failure there is told only if none is found."""
@@ -71,42 +72,16 @@ class ConnectionStarts(CurveStarts):
         for family in families:
             for end, cycle in zip(family.ends, (family.points[0], family.points[-1]), strict=True):
                 if end is End.HOMOCLINIC and self.within([cycle]):
-                    yield from self._within_cycle(cycle)
-
-    def _within_cycle(self, cycle: PointRecord) -> list[PointRecord]:
-        follower, plane = self._follower(cycle), self.plane
-        steady = follower.steady(plane.p).restore(cycle)[0]
-        legs = list(
-            legs_of(cycle, AutonomousField(steady, plane, cycle.parameters[plane.p], cycle.parameters[plane.q]))
-        )
-        own = [leg for leg in legs if leg.is_homoclinic == (self.follow == PointKind.HOMOCLINIC)]
-        found = list(filter(None, map(follower.solved, own)))
-        if not found:
-            other = PointKind.HETEROCLINIC if self.follow == PointKind.HOMOCLINIC else PointKind.HOMOCLINIC
-            cause = (
-                "an orbit that could not be solved for"
-                if own
-                else f"a {other} orbit. Follow that kind"
-                if legs
-                else "no saddle. If a fold of steady states lies on them, follow that"
-            )
-            self.notes.append(f"at {self._where(cycle)} the cycles end on {cause}.")
-        return found
+                    try:
+                        yield from orbits_within(self._follower(cycle), cycle)
+                    except NoConnection as instead:
+                        self.notes.append(f"at {self._where(cycle)} the cycles end on {instead}.")
 
     def _between_saddles(self) -> list[PointRecord]:
         branches = self._diagram()
         search = SaddleSearch(self._follower(branches[0].points[0]), branches)
         found = list(search.orbits(self.say))
-        if search.passed_over:
-            self.notes.append(
-                "saddles that have several unstable and several stable directions were not searched. A connection "
-                "of theirs is found only as the end of a branch of cycles."
-            )
-        if search.persistent and not found:
-            self.notes.append(
-                f"some saddles are connected at every {self.plane.p}, as along an axis or in a conservative system. "
-                "That is no bifurcation."
-            )
+        self.notes += search.notes(bool(found))
         return found
 
     def _diagram(self) -> list[BranchRecord]:

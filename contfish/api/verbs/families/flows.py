@@ -21,10 +21,8 @@ from contfish.api.verbs.steady.ranges import check_resumable, check_within
 from contfish.api.verbs.steady.starts import Start, restored
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Traced
-from contfish.continuation.newton import damped_newton
 from contfish.errors import ComputationError, InputError
-from contfish.periodic.families import offshoots
-from contfish.periodic.families import tracing as families
+from contfish.periodic.families import offshoots, tracing
 from contfish.periodic.families.search import CycleFamilies, Families
 from contfish.periodic.problem import CycleProblem
 from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
@@ -50,6 +48,18 @@ def _is_forced(point: Point) -> bool:
     return point.period is not None and model is not None and "period" in model.tables
 
 
+def _last_states(path: Path, model: Model, period: float | None) -> dict[str, StartValue]:
+    """The states at the end of a simulation or, under forcing, at the end of its last whole period."""
+    if missing := set(model.spec.states) - set(path.names):
+        raise InputError(f"{path.label}: it has no state '{min(missing)}', so it is not of {model.spec.source}.")
+    end = path.t[-1] - (path.t[-1] * (1 + 1e-12) % period if period else 0.0)
+    if not model.spec.domain:
+        return {name: float(np.interp(end, path.t, path[name])) for name in model.spec.states}
+    profiles, row = path.profiles, np.abs(path.t - end).argmin()
+    places = [profiles[axis] for axis in model.spec.domain.axes]
+    return {name: np.column_stack([*places, profiles[name][row]]) for name in model.spec.states}
+
+
 F = TypeVar("F", bound=Families)
 
 
@@ -63,7 +73,7 @@ class FamilyStart(Generic[F]):
         self.place, self.p = sources.place_of(begin.source), begin.source.parameters[self.name]
 
     def _stored_points(self, branch: Branch, states: str) -> Sequence[PointRecord]:
-        """Those of a branch of steady states, which are called `states`."""
+        """The points of a branch of steady states, which messages call `states`."""
         if branch._record.kind != BranchKind.BRANCH or branch.varied != (self.name,) or not self.begin.exact:
             raise InputError(
                 f"{branch.label}: it is not a branch of these {states} in {self.name}. "
@@ -107,7 +117,7 @@ class FamilySearch(FamilyStart[CycleFamilies]):
             if len(given) == 1 and given[0].kind == PointKind.HOPF:
                 self._from_hopf_points(known.points)
             else:
-                self.found.add(partial(families.resumed, self.problem, known))
+                self.found.add(partial(tracing.resumed, self.problem, known))
         elif isinstance(given, Point) and _is_junction(self.begin):
             self._switch(given)
         elif isinstance(given, Point) and given.period is not None and given.kind != PointKind.HOPF:
@@ -117,29 +127,37 @@ class FamilySearch(FamilyStart[CycleFamilies]):
         else:
             try:
                 points = self._hopf_points(given)
-            except ComputationError:  # a flow may have a cycle and no steady state
-                if (states := self._own_states(guessed=False)) is None or self._from_states(states):
+            except ComputationError as error:  # a flow may have a cycle and no steady state
+                if (states := self._own_states(guessed=False)) is None:
                     raise
+                if failure := self._from_states(states):
+                    raise ComputationError(f"{error} A simulation found no cycle either: {failure}") from None
             else:
                 self._from_hopf_points(points)
 
     def simulate(self, motion: Path | Mapping[str, StartValue]) -> None:
-        from contfish.api.verbs.families.attractors import last_states
-
         check_within("start", self.name, self.p, self.ends)
         model, period = cast(Model, self.begin.source), self.problem.flow.period
-        if failure := self._from_states(last_states(motion, model, period) if isinstance(motion, Path) else motion):
+        if failure := self._from_states(_last_states(motion, model, period) if isinstance(motion, Path) else motion):
             raise ComputationError(f"{self.place}: {failure}")
 
     def _from_states(self, states: Mapping[str, StartValue]) -> str | None:
         """Trace the cycle that they lead to. Returns what went wrong, if anything."""
-        from contfish.api.verbs.families.attractors import simulated_cycle
+        from contfish.api.problems.simulations import setup_of
+        from contfish.periodic.families.recurrence import attractor
 
-        flow, model = self.problem.flow.at(self.found.plan.limits.clip(self.p)), cast(Model, self.begin.source)
+        p, model = self.found.plan.limits.clip(self.p), cast(Model, self.begin.source)
+        if model.spec.objective:
+            raise InputError(
+                f"{self.place}: a canonical system has no stable cycle for a simulation to reach. "
+                "Start from a steady state, or from a Hopf point."
+            )
+        setup = setup_of(model.with_parameters({self.name: p}), states, None)
         try:
-            cycle = simulated_cycle(flow, model, states, self.problem.settings, self.found.say)
+            cycle = attractor(self.problem.flow.at(p), setup, self.problem.settings, self.found.say)
         except ComputationError as error:
-            return str(error)
+            cause = str(error).removeprefix(f"{model.spec.source}: ").removesuffix(".")
+            return f"from the start, at {self.name} = {p:g}, {cause}."
         self.found.add_through(cycle)
         return None
 
@@ -167,13 +185,11 @@ class FamilySearch(FamilyStart[CycleFamilies]):
             self.notes.append(f"no other family of valid cycles was found to leave {point.label} within the range.")
 
     def _continue(self, cycle: Point) -> None:
-        problem, x = self.problem.restore(cycle._record)
-        outcome = f"{cycle.label}: no cycle of {self.place} lies near it at these parameters"
-        solved = None if self.begin.exact else damped_newton(problem, x[:-1], self.p, 30)
-        if (u := solved.u if solved else x[:-1]) is None or problem.has_collapsed(u):
-            cause = solved.failure if solved and solved.failure else "it shrinks to a steady state"
-            raise ComputationError(f"{outcome} ({cause}). Trace it to them first, one parameter at a time.")
-        self.found.add(partial(families.through, problem, np.append(u, self.p)))
+        if cause := self.found.add_near(cycle._record, self.p, self.begin.exact):
+            raise ComputationError(
+                f"{cycle.label}: no cycle of {self.place} lies near it at these parameters ({cause}). "
+                "Trace it to them first, one parameter at a time."
+            )
 
     def _hopf_points(self, given: Point | Branch | None) -> list[PointRecord]:
         if isinstance(given, Point) and given.frequency:
@@ -190,10 +206,10 @@ class FamilySearch(FamilyStart[CycleFamilies]):
         return [point for point in points if point.kind == PointKind.HOPF and self.found.is_within(point)]
 
     def _from_hopf_points(self, points: Sequence[PointRecord]) -> None:
-        if not points and (states := self._own_states(guessed=False)) is not None:
-            self._from_states(states)
+        states = None if points else self._own_states(guessed=False)
+        simulated = None if states is None else self._from_states(states)
         if not (points or self.branches):
-            self.found.note_no_birth("steady states", "Hopf point", "cycle")
+            self.found.note_no_birth("steady states", "Hopf point", "cycle", simulated)
         failures = []
         for point in points:
             check_size(flow := self.problem.flow.restored(point), self.begin.source)
@@ -204,17 +220,14 @@ class FamilySearch(FamilyStart[CycleFamilies]):
         self.notes += failures
 
     def _under_forcing(self) -> None:
-        from contfish.periodic.families.forced import MeanStates, forced_cycles
-        from contfish.periodic.models import ModelFlow
+        from contfish.periodic.families.forced import forced_cycles
         from contfish.singular.cycles import unregularized_cycles
 
-        flow, settings, means, setbacks = self.problem.flow, self.problem.settings, MeanStates(), list[str]()
-        assert isinstance(flow, ModelFlow)
         # A jump can defeat the continuation from the mean rates, which need not even have a steady state.
-        states = self._own_states(guessed=True) if flow.has_jumps else None
+        states = self._own_states(guessed=True) if self.problem.flow.has_jumps else None
         failure = None if states is None else self._from_states(states)
         search = unregularized_cycles if is_linear(self.begin.source) else forced_cycles
-        values = self.found.add_forced(self.p, lambda p: search(flow.at(p), settings, means, setbacks))
+        values, setbacks = self.found.add_forced(self.p, search)
         if not self.branches:
             tried = ", ".join(f"{p:g}" for p in values)
             cause = f": {setbacks[0]}" if setbacks else ""

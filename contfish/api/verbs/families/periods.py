@@ -97,10 +97,10 @@ class _PeriodicPointStart(FamilyStart[PeriodicPointFamilies]):
         if self.found.add_doubled(points, near):
             return
         spec = self.model.spec
-        if not (spec.objective or self.begin.given) and all(state.initial for state in spec.states.values()):
-            self._from_states({})
+        can_run = not (spec.objective or self.begin.given) and all(state.initial for state in spec.states.values())
+        simulated = self._from_states({}) if can_run else None
         if not self.branches:
-            self.found.note_no_birth("fixed points", "period doubling", "periodic point")
+            self.found.note_no_birth("fixed points", "period doubling", "periodic point", simulated)
 
     def _from_states(self, states: Mapping[str, StartValue]) -> str | None:
         """Trace the periodic point that they lead to. Returns what went wrong, if anything."""
