@@ -66,11 +66,11 @@ class Projected:
         return self.start
 
     def gaps(self, outflow: np.ndarray) -> np.ndarray:
-        """From each saddle to its end of the orbit."""
+        """The vectors from the saddles to their ends of the orbit."""
         return np.array([self.start - self.saddles[0].u, outflow - self.saddles[1].u])
 
     def normals(self, sizes: np.ndarray) -> list[np.ndarray]:
-        """At each end, an orthonormal basis of the directions in which the gap must vanish, in the units `sizes`."""
+        """An orthonormal basis at each end, of the directions in which the gap must vanish, in the units `sizes`."""
         return [saddle.bases(sizes)[1] for saddle in self.saddles]
 
     def conditions(self, outflow: np.ndarray, normals: list[np.ndarray], sizes: np.ndarray) -> list[np.ndarray]:

@@ -65,7 +65,7 @@ class SaddleEnd:
         return known.T @ normals @ normals.T / sizes
 
     def carried(self, gap: np.ndarray, times: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """Where the flow within the subspace takes a point at this gap from the saddle, after each of the times."""
+        """The places to which the flow within the subspace takes a gap from the saddle, at these times."""
         basis = self.bases(sizes)[0]
         block = basis.T @ (self.jacobian * sizes / sizes[:, None]) @ basis
         return self.u + la.expm(times[:, None, None] * block) @ (basis.T @ (gap / sizes)) @ basis.T * sizes

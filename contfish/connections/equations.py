@@ -52,7 +52,7 @@ class ConnectionSystem:
         return np.concatenate([orbit.offsets.ravel(), orbit.rests.ravel(), parameters])
 
     def lead(self, offsets: np.ndarray) -> float:
-        """By how much time the orbit with these offsets at the nodes is ahead of the reference, to first order."""
+        """The time by which the orbit with these offsets at the nodes is ahead of the reference, to first order."""
         return float((self.phase * (offsets - self.reference.u)).sum())
 
     @np.errstate(all="ignore")

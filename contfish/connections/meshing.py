@@ -49,7 +49,7 @@ class Resolution:
 
     @cached_property
     def _errors(self) -> np.ndarray:
-        """Each element's last Legendre coefficient, which is an order above the error of any result."""
+        """The last Legendre coefficient of each element, which is an order above the error of any result."""
         return np.abs(self.orbit.coefficients[:, -1] / self.orbit.sizes).max(axis=1)
 
     @cached_property
@@ -64,7 +64,7 @@ class Resolution:
 
     @cached_property
     def _pieces(self) -> np.ndarray:
-        """Into how many each element should be cut, just to do; less than 1 where it is finer than that."""
+        """The number of parts that each element needs to meet the tolerance; less than 1 where it is finer."""
         mesh = self.orbit.mesh
         rates = np.where(mesh.breaks[1:] < self.orbit.centre, *np.abs(self._slowest))
         decays = np.where(self._is_needed, rates * mesh.lengths, 0.0)

@@ -87,7 +87,7 @@ class Connection(Collocation):
 
     @property
     def gaps(self) -> np.ndarray:
-        """From each of its two saddles to that end of the orbit."""
+        """The vectors from its two saddles to their ends of the orbit."""
         return self.ends.gaps(self.flows[-1])
 
     @cached_property
@@ -99,7 +99,7 @@ class Connection(Collocation):
 
     @cached_property
     def spans(self) -> np.ndarray:
-        """For each node, the duration of its element, as a column."""
+        """The duration of each node's element, as a column."""
         return self.mesh.lengths.repeat(POINTS)[:, None]
 
     @cached_property

@@ -32,6 +32,8 @@ class ConnectionIndicators(EventTests):
 
 
 class ConnectionProblem(ConnectionSystem):
+    """The PlaneProblem of orbits about one reference."""
+
     def __init__(self, steady: SteadyProblem, plane: ParameterPlane, reference: Connection, tolerance: float) -> None:
         super().__init__(steady, plane, reference)
         self.tolerance = tolerance
@@ -60,12 +62,8 @@ class ConnectionProblem(ConnectionSystem):
     def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         assert isinstance(indicators, ConnectionIndicators)
         found = {indicators.kinds[index] for index in vanishing}
-        return Event(
-            next(
-                (kind for kind in (PointKind.NEUTRAL_SADDLE, PointKind.BELYAKOV, PointKind.AT) if kind in found),
-                PointKind.REGULAR,
-            )
-        )
+        ranked = (PointKind.NEUTRAL_SADDLE, PointKind.BELYAKOV, PointKind.AT)
+        return Event(next((kind for kind in ranked if kind in found), PointKind.REGULAR))
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         return min(self.margins(self.orbit(x[:-1], float(x[-1]))).values())
@@ -133,7 +131,7 @@ class ConnectionProblem(ConnectionSystem):
         return self.about(orbit.on(mesh))
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:
-        """The orbit is shifted in time until it meets the phase condition, by the secant method."""
+        """Carry an orbit over, shifted in time until it meets the phase condition, by the secant method."""
         if other is self:
             return x
         orbit, mesh = other.orbit(x[:-1], float(x[-1])), self.reference.mesh
@@ -148,7 +146,7 @@ class ConnectionProblem(ConnectionSystem):
         return self.point(orbit.on(mesh, shift))
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
-        """An orbit is its own reference."""
+        """The problem and the point of a record. An orbit is its own reference."""
         problem = self.about(stored_orbit(self.steady, self.plane, record))
         return problem, problem.point(problem.reference)
 
@@ -193,7 +191,7 @@ def _hyperbolicity(orbit: Connection) -> float:
 
 
 def _discriminant(side: np.ndarray) -> float:
-    """Of the two slowest eigenvalues on one side of the axis. It is negative if they are a complex pair."""
+    """The discriminant of the two slowest eigenvalues on one side of the axis: negative for a complex pair."""
     if len(side) < 2:
         return 0.0
     first, second = side[:2]

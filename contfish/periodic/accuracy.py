@@ -22,7 +22,7 @@ _DAMPED = 3.0  # an element damps a mode that it does not resolve by about e to 
 
 
 def first_mesh(flow: VectorField) -> PeriodMesh:
-    """An odd number of points keeps the multiplier of a stiff mode positive."""
+    """The time mesh to begin with. An odd number of points keeps the multiplier of a stiff mode positive."""
     return uniform(_fewest(flow), 7 if is_small(flow) else 5)
 
 
@@ -40,6 +40,8 @@ def leading_window(orbit: Orbit) -> tuple[float, float]:
 
 
 class Accuracy:
+    """The error estimates of one cycle, and the meshes that they ask for."""
+
     def __init__(self, orbit: Orbit, tolerance: float, logs: np.ndarray | None = None) -> None:
         """`logs` are those of the multipliers, if they are known."""
         self.orbit, self.flow, self.tolerance, self._logs = orbit, orbit.flow, tolerance, logs
@@ -71,12 +73,15 @@ class Accuracy:
 
     @cached_property
     def pieces(self) -> np.ndarray:
-        """Into how many each element should be cut, just to do; less than 1 where it is finer than that."""
+        """The number of parts that each element needs to meet the tolerance; less than 1 where it is finer."""
         mesh = self.orbit.mesh
         return np.maximum((self.in_time / self._aim) ** (1 / mesh.points), self._paces * mesh.lengths / self._longest)
 
     def time_mesh(self, mesh: PeriodMesh, afresh: bool) -> PeriodMesh | None:
-        """A better one, from a mesh with the orbit's elements. Unless it is made `afresh`, it only gains vertices."""
+        """A better mesh than one with the orbit's elements, if one is needed.
+
+        Unless `afresh`, it only gains vertices.
+        """
         pieces, most = self.pieces, 4000 if is_small(self.flow) else max(40, 12_000 // len(self.flow.fields))
         reserve = _GENEROUS if afresh and is_small(self.flow) else _RESERVE
         ample = mesh.evened(np.maximum(reserve * pieces, _fewest(self.flow) * mesh.lengths), 0.4, "wrap")
@@ -99,7 +104,7 @@ class Accuracy:
 
     @cached_property
     def _jacobians(self) -> np.ndarray:
-        """The local ones, in the middle of each element."""
+        """The Jacobians without transport, in the middle of each element."""
         jacobians = self.flow.local_jacobians(self.orbit.u[self._middles], self.orbit.t[self._middles])
         return np.where(np.isfinite(jacobians), jacobians, 0.0)
 
@@ -113,11 +118,8 @@ class Accuracy:
         """What rounding in the terms of its rate adds to an unknown's jumps. It is all of one that passes through 0."""
         if not is_small(self.flow):
             return 0.0
-        couplings, u, spans = (
-            np.abs(self._jacobians[:, 0]),
-            self.orbit.u[self._middles],
-            self.orbit.spans[self._middles],
-        )
+        couplings, middles = np.abs(self._jacobians[:, 0]), self._middles
+        u, spans = self.orbit.u[middles], self.orbit.spans[middles]
         terms = (couplings @ np.abs(u)[:, :, None])[:, :, 0]
         return 4 * EPSILON * terms * spans / (1 + couplings.diagonal(axis1=1, axis2=2) * spans)
 
@@ -159,7 +161,7 @@ class Accuracy:
 
     @property
     def _paces(self) -> np.ndarray:
-        """In each element, the fastest rate of a mode whose multiplier matters."""
+        """The fastest rate of a mode whose multiplier matters, in each element."""
         exponents, (low, high) = self._exponents, self.window
         matters = (exponents.real > 2 * low) & (exponents.real < 2 * high)
         paces = np.where(matters, np.abs(exponents), 0.0 if matters.all() else self._damping).max(axis=1)

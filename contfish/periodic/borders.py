@@ -32,7 +32,7 @@ def beyond(problem: CycleSystem, node: Node, sizes: np.ndarray) -> Place | None:
 
 
 def _guesses(problem: CycleSystem, node: Node, sizes: np.ndarray) -> Iterator[Orbit]:
-    """Along the tangent. Where a cycle leaves a threshold, that is the tangent without those two crossings."""
+    """Guesses for the far side, along the tangent: where a cycle leaves a threshold, that without those crossings."""
     assert problem.crossings is not None
     orbit = problem.orbit(node.u, node.p)
     wait, pair = problem.closing(node.x, node.tangent)
@@ -70,13 +70,13 @@ def _without_overlaps(orbit: Orbit) -> Orbit:
 
 
 def _linearized(problem: CycleSystem, orbit: Orbit, sizes: np.ndarray) -> tuple[Curve, Node]:
-    """At the problem's own reference, which is this orbit."""
+    """The curve and its node at the problem's own reference, which is this orbit."""
     curve = Curve(problem, problem.settings.limits, sizes[problem.fields])
     return curve, curve.node(problem.placed(orbit), curve.along_parameter())
 
 
 def _departure(problem: CycleSystem, guess: Orbit, sizes: np.ndarray, border: float) -> Place:
-    """Two crossings that have just parted keep their distance, and go on parting. Else the way leads off the border."""
+    """Solve for a cycle beyond the border, and head away from it. Two crossings that have just parted go on parting."""
     curve, node = _linearized(problem, guess, sizes)
     wait, pair = min((problem.closing(node.x, sign * node.tangent) for sign in (1, -1)), key=lambda each: each[0])
     direction = node.tangent

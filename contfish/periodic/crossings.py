@@ -17,7 +17,7 @@ _BESIDE = 1e-3  # of the way from a crossing to the next node
 
 
 class Crossings:
-    """Those of a reference, at the anchors of its mesh, and of any cycle that has the same elements."""
+    """The crossings of a reference cycle, at the anchors of its mesh, and of any cycle with the same elements."""
 
     def __init__(self, reference: Orbit) -> None:
         self._reaches = reference.flow.reaches(reference.u, reference.t)
@@ -45,7 +45,7 @@ class Crossings:
         return self._crossed(orbit, orbit.vertex_states[self.vertices], orbit.mesh.breaks[self.vertices], self._own)
 
     def gradients(self, orbit: Orbit) -> np.ndarray:
-        """Those of the offsets: by the state, and then by the time in periods."""
+        """The gradients of the offsets: by the state, and then by the time in periods."""
         return self._normals(orbit, orbit.vertex_states[self.vertices], orbit.mesh.breaks[self.vertices], self._own)
 
     def saltations(self, orbit: Orbit) -> np.ndarray:
@@ -55,7 +55,7 @@ class Crossings:
         return np.eye(jumps.shape[1]) + jumps[:, :, None] * normals[:, None, :-1]
 
     def margin(self, orbit: Orbit) -> float:
-        """It falls through 0 where the cycle comes to touch a threshold, or to leave a crossing along it."""
+        """The distance from a border. It is 0 where the cycle touches a threshold, or leaves a crossing along it."""
         return self._closest(orbit)[0]
 
     def slides(self, orbit: Orbit) -> bool:
@@ -95,7 +95,7 @@ class Crossings:
         return len(set(self._own[np.isin(self.vertices, pair)])) == 1
 
     def times(self, orbit: Orbit) -> np.ndarray:
-        """When an orbit with any mesh crosses thresholds: in periods, in order from 0 to 1.
+        """The times at which an orbit with any mesh crosses thresholds: in periods, in order from 0 to 1.
 
         Both sides of each crossing join the scan for the next function, so a short season that it opens is seen.
         """
@@ -139,7 +139,7 @@ class Crossings:
         return np.subtract(*values.reshape(2, -1, size)) / (2 * steps)
 
     def _velocities(self, orbit: Orbit) -> np.ndarray:
-        """Of the state and of the time, per period, just before and just after each crossing."""
+        """The rates of the state and of the time, per period, just before and just after each crossing."""
         mesh, at, fractions = orbit.mesh, self.vertices, _BESIDE * np.array([1, 2])[:, None, None, None]
         places = np.column_stack([orbit.vertex_states[at], mesh.breaks[at]])
         gaps = mesh.element.nodes[0] * np.array([-mesh.lengths[at - 1], mesh.lengths[at]])
@@ -161,15 +161,11 @@ class Crossings:
             own = np.where(crossed[:, signal], -np.inf, values[:, signal])
             times, depths = self._lowest(orbit, grid, own, signal, sides[:, signal])
             found += [(depth, time, signal) for time, depth in zip(times, depths, strict=True)]
-            found += [
-                (depth, time, signal)
-                for time, depth in zip(grid[own < 0], own[own < 0], strict=True)
-                if depth > -np.inf
-            ]
+            wrong = (own < 0) & (own > -np.inf)
+            found += [(depth, time, signal) for time, depth in zip(grid[wrong], own[wrong], strict=True)]
         if len(self.vertices):
-            speeds = (self.gradients(orbit) * self._velocities(orbit)).sum(axis=2) * self._sides[
-                self.vertices, self._own
-            ]
+            onward = self._sides[self.vertices, self._own]
+            speeds = (self.gradients(orbit) * self._velocities(orbit)).sum(axis=2) * onward
             found += zip(speeds.min(axis=0), mesh.breaks[self.vertices], self._own, strict=True)
             # Other functions may change sign at a crossing too, but only as long as they do so at the same time.
             others = self._changes[self.vertices] & (np.arange(len(self._sizes)) != self._own[:, None])
@@ -203,5 +199,5 @@ def landed(orbit: Orbit) -> PeriodMesh:
 
 
 def _steps(orbit: Orbit) -> np.ndarray:
-    """For each unknown, a length over which a switching function may be expected to change."""
+    """The length in each unknown over which a switching function may be expected to change."""
     return np.where(orbit.sizes < np.inf, orbit.sizes, 1.0)

@@ -11,7 +11,7 @@ _REPORT_STEP = 1e-4  # relative. It is longer than the equations', since peaks a
 
 @np.errstate(all="ignore")
 def cycle_derivatives(problem: CycleProblem, u: np.ndarray, p: float) -> dict[str, float]:
-    """Of its period, its values and any `value`. It raises Rejected where it has none."""
+    """The derivatives of a cycle's period, its values and any `value`. Raises Rejected where it has none."""
 
     def reported(change: float) -> dict[str, float]:
         report = CycleReport(orbit := problem.orbit(u + change * tangent, p + change))

@@ -25,7 +25,7 @@ class Hopf:
 
 
 def hopf_near(steady: SteadyProblem, u: np.ndarray, p: float, frequency: float, limits: Range) -> Hopf | None:
-    """The secant method on the real part of the eigenvalue nearest to i·frequency."""
+    """Solve for a Hopf point, by the secant method on the real part of the eigenvalue nearest to i·frequency."""
     eigenvalue, before, small = 1j * frequency, None, 1e-6 * limits.typical(p)
     for _ in range(20):
         if (solved := damped_newton(steady, u, p, 20).u) is None:
@@ -62,8 +62,9 @@ def shrinks_to_hopf(orbit: Orbit, p: float, remaining: float, limits: Range) -> 
 
 
 def nears_homoclinic(orbit: Orbit, drift: float, changes: np.ndarray, tolerance: float) -> bool:
-    """For each e-fold of the period, the parameter changes by the fraction `drift`, and the nodes by `changes`.
+    """Whether a cycle is all but homoclinic: it lingers, and keeps its shape and its parameter as the period grows.
 
+    For each e-fold of the period, the parameter changes by the fraction `drift`, and the nodes by `changes`.
     The drift is as small during a canard explosion, but there the cycle changes its shape.
     """
     if not (drift < max(tolerance * (1e-2 if is_small(orbit.flow) else 1), 1e-9) and lingers(orbit)):

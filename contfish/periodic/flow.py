@@ -19,7 +19,7 @@ _SPARSE = 150  # beyond so many unknowns, sparse elements are the faster
 
 
 class VectorField(ABC):
-    """The methods take times × unknowns, and those times. What is defined here suits a plain ODE."""
+    """The right-hand side of a cycle's equations. Methods take times × unknowns. The defaults suit a plain ODE."""
 
     steady: SteadyProblem
     """The steady states of the same equations, along the parameter that varies."""
@@ -91,7 +91,7 @@ class VectorField(ABC):
         return np.inf
 
     def bias(self, u: np.ndarray, t: np.ndarray) -> np.ndarray | None:
-        """If the equations are regularized: how the rates would change without that, to first order."""
+        """How the rates would change without their regularization, to first order; None if they have none."""
         return None
 
     @abstractmethod
@@ -105,12 +105,12 @@ class VectorField(ABC):
     def jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray: ...
 
     def jacobian(self, u: np.ndarray, t: float) -> Matrix:
-        """That at one state and time, in the form that suits its pattern."""
+        """The Jacobian at one state and time, in the form that suits its pattern."""
         return self.operator.jacobian(u)
 
     @abstractmethod
     def series(self, u: np.ndarray, t: np.ndarray, extremes: bool = False) -> dict[str, np.ndarray]:
-        """Each value of a steady state, at each time. Those that are `extremes` over space cost more."""
+        """The values that a steady state reports, at each time. Those that are `extremes` over space cost more."""
 
     @abstractmethod
     def clocks(self) -> list[str]:
@@ -123,7 +123,7 @@ class VectorField(ABC):
         raise NotImplementedError
 
     def local_jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
-        """Those of the rates without transport, as times × places × fields × fields.
+        """The Jacobians of the rates without transport, as times × places × fields × fields.
 
         Where many unknowns have no known places, each counts as one.
         """
@@ -132,7 +132,7 @@ class VectorField(ABC):
         return np.array([diagonal(self.jacobian(*each)) for each in zip(u, t, strict=True)])[:, :, None, None]
 
     def arrays(self, u: np.ndarray) -> dict[str, np.ndarray]:
-        """One state as a steady one is stored, with its mesh."""
+        """The arrays that store one state as a steady one is stored, with its mesh."""
         return {"solution": u[None].copy()}
 
     def restored(self, record: PointRecord) -> Self:

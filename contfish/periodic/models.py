@@ -66,7 +66,10 @@ class ModelFlow(VectorField):
 
     @property
     def is_sparse(self) -> bool:
-        """A canonical system's sparse factors span the period, and on a region they fill in as a solid's would."""
+        """Whether elements are sparse.
+
+        A canonical system's factors span the period, and on a region fill as a solid's.
+        """
         solid = self.spec.region and self.spec.objective
         return super().is_sparse and not (solid and len(self.fields) <= LARGEST_DENSE)
 
@@ -78,10 +81,8 @@ class ModelFlow(VectorField):
         n, width, dimension = len(self.fields), self.space.width, self.spec.dimension
         entries = width * self.mass.sparse().nnz / n
         if self.discount is None:
-            needed, limit = (
-                _HELD * _TIMES * (factor_bytes(n, dimension, entries, width) + 20 * n * entries),
-                available(),
-            )
+            each = factor_bytes(n, dimension, entries, width) + 20 * n * entries
+            needed, limit = _HELD * _TIMES * each, available()
         else:  # all times are factored together
             needed, limit = factor_bytes(_TIMES * n, dimension, 5 * entries, _TIMES * width), BUDGET
         if needed < limit:
@@ -134,7 +135,10 @@ class ModelFlow(VectorField):
         return [name + part for name in self.spec.unknowns if "<" not in name for part in parts]
 
     def profiles(self, u: np.ndarray, t: np.ndarray) -> dict[str, np.ndarray]:
-        """What does not live on the domain, such as a control at the shore, is over time alone."""
+        """The samples for plots.
+
+        What does not live on the domain, such as a control at the shore, is over time alone.
+        """
         quantities = Quantities(self.galerkin, u, t)
         series, fields = quantities.values(extremes=False), quantities.profiles()
         alone = {name: samples for name, samples in series.items() if name.partition(".")[0] not in fields}

@@ -59,7 +59,7 @@ class Orbit(Collocation):
 
     @cached_property
     def spans(self) -> np.ndarray:
-        """For each node, the duration of its element, as a column."""
+        """The duration of each node's element, as a column."""
         return (self.mesh.lengths * self.period).repeat(self.mesh.points)[:, None]
 
     @cached_property

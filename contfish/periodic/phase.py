@@ -31,7 +31,7 @@ _SHIFTS = np.arange(64) / 64
 
 @dataclass(frozen=True)
 class Gradients:
-    """Of each vertex's condition: by its state, by the durations of the elements beside it, and by its time."""
+    """The gradients of each vertex's condition: by its state, by the durations beside it, and by its time."""
 
     state: np.ndarray
     before: np.ndarray
@@ -65,7 +65,10 @@ class Phase:
         self._pulls, self._hold = np.vecdot(normals, chords) / room, np.vdot(normals, chords)
 
     def amplitude(self, u: np.ndarray) -> float:
-        """It is 1 for the reference and 0 for a steady state. Through a Hopf point it would change sign."""
+        """The swing along the reference's: 1 for that, and 0 for a steady state.
+
+        Through a Hopf point it changes sign.
+        """
         states = u[: len(self._shape)]
         return float(self._shape @ (states - states[self._firsts]))
 
@@ -155,8 +158,7 @@ class Phase:
 
     @np.errstate(all="ignore")
     def _progress(self, orbit: Orbit, times: np.ndarray) -> np.ndarray:
-        """From 0 to 1 round the cycle: the mean fraction that has passed of its time, of its length, and of the
-        changes in its Jacobian."""
+        """The progress round the cycle, from 0 to 1: the mean of that in time, in length, and in its Jacobian."""
         states, t = orbit.at(times)
         curves, steps = [states / self._units], np.diff(times, append=times[0] + 1)
         if is_small(orbit.flow):
@@ -169,7 +171,7 @@ class Phase:
 
 
 def _chords(orbit: Orbit) -> np.ndarray:
-    """At each vertex, the mean change of the state over the two elements beside it."""
+    """The mean change of the state over the two elements beside each vertex."""
     return (following(orbit.vertex_states) - preceding(orbit.vertex_states)) / 2
 
 
@@ -181,7 +183,7 @@ def _units(orbit: Orbit) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def _grips(orbit: Orbit, chords: np.ndarray, room: np.ndarray) -> np.ndarray:
-    """At each vertex, Σ m ∇m over the entries of the Jacobian, with m an entry's relative change along the chord.
+    """The sums Σ m ∇m at each vertex, where m is the relative change of an entry of the Jacobian along the chord.
 
     They hold the mesh to a front that is small beside its field, but changes the equations as much as any.
     """

@@ -51,7 +51,10 @@ class CycleProblem(CycleSystem):
         self._last: Orbit | None = None
 
     def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
-        """The spectrum holds the logarithms of the multipliers, without the trivial one."""
+        """The log moduli of the multipliers as test functions.
+
+        The spectrum has their logarithms, but the trivial one.
+        """
         linearization = cast(CollocationJacobian | SparseJacobian, jacobian)
         if not linearization.defined:
             raise Rejected
@@ -131,11 +134,8 @@ class CycleProblem(CycleSystem):
 
     def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
         orbit = self.orbit(node.u, node.p)
-        flow, report, accuracy = (
-            orbit.flow,
-            CycleReport(orbit),
-            Accuracy(orbit, self.settings.tolerance, indicators.spectrum),
-        )
+        flow, report = orbit.flow, CycleReport(orbit)
+        accuracy = Accuracy(orbit, self.settings.tolerance, indicators.spectrum)
         if isinstance(event, _Unturned) and abs(node.tangent[-1]) < 1e-6 * self.settings.limits.typical(node.p):
             event = Event(PointKind.FOLD, event.tests)
         count = len(indicators.positive - set(event.tests))
@@ -202,7 +202,7 @@ class CycleProblem(CycleSystem):
         return self._successor(flow or self.flow, mesh, orbit)
 
     def renewed(self, node: Node, record: PointRecord) -> Self | None:
-        """After a good step: on a mesh that will serve the next ones better, or with this cycle as the reference."""
+        """The problem on a mesh that will serve the next steps better, or with this cycle as the reference."""
         accuracy = self._accuracies[record]
         orbit, anchors = accuracy.orbit, self.mesh.anchors
         if not self.phase and len(orbit.flow.switches) != len(anchors):
@@ -215,7 +215,7 @@ class CycleProblem(CycleSystem):
         return self._successor(self.flow, mesh or orbit.mesh, orbit) if mesh or stale else None
 
     def _successor(self, flow: VectorField, mesh: PeriodMesh, reference: Orbit) -> Self:
-        """One that goes on with the same family."""
+        """The problem that goes on with the same family, on these meshes and about this reference."""
         successor = self.anew(flow, mesh, reference)
         successor._folds, successor._landings, successor.settled = self._folds, self._landings, self.settled
         successor._last = successor.phase.reference if self._last and successor.phase else None
@@ -223,7 +223,7 @@ class CycleProblem(CycleSystem):
 
     @np.errstate(all="ignore")
     def _multipliers(self, logs: np.ndarray, window: tuple[float, float]) -> np.ndarray:
-        """Those that the mesh resolves, and the trivial one, by decreasing modulus."""
+        """The multipliers that the mesh resolves, and the trivial one, by decreasing modulus."""
         kept = (logs.real > window[0]) & (logs.real < window[1]) & (np.abs(logs) != BEYOND)
         logs = np.append(logs[kept], [] if self.flow.period else [0])
         logs = logs[np.argsort(-logs.real, kind="stable")]

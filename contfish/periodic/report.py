@@ -23,7 +23,7 @@ class CycleReport:
 
     @cached_property
     def start(self) -> float:
-        """Where t = 0 is: the forcing's own, or the peak of the first of the flow's clocks that moves."""
+        """The time that counts as t = 0: the forcing's own, or the peak of the first clock that moves."""
         return float(self._peaks[0][-1]) if self._clock else 0.0
 
     def values(self) -> dict[str, float]:
@@ -69,7 +69,7 @@ class CycleReport:
 
     @cached_property
     def _peaks(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of minus the least and of the greatest value of each quantity, and then of the clock."""
+        """The times and heights of the peaks: of minus and of plus each quantity, and then of the clock."""
 
         def signed(times: np.ndarray) -> np.ndarray:
             series = self.flow.series(*self.orbit.at(times), extremes=True)

@@ -28,7 +28,7 @@ class Signals:
         return [each for each in switches(self.spec) if each.on == On.TIME]
 
     def season_times(self, parameters: Mapping[str, float], period: float) -> np.ndarray:
-        """When they switch. The search is dear, and most parameters do not move them."""
+        """The times at which the seasons switch. They are kept, as the search is dear and few parameters move them."""
         used = sorted({name for each in self.seasons for name in names(each.label)} & {*parameters})
         if (key := (period, *(parameters[name] for name in used))) != self._known[0]:
             self._known = key, forcing_switches(expressions_of(self.spec), parameters, period)
@@ -36,7 +36,7 @@ class Signals:
 
     @cached_property
     def thresholds(self) -> list[Expression]:
-        """For an ODE that switches on its solution: every switching function, the inner ones first.
+        """The switching functions of an ODE that switches on its solution, the inner ones first.
 
         They may use `reach(control)`. On a domain a kink passes one place at a time, and the rates stay smooth in t.
         """
@@ -101,7 +101,7 @@ def reach(control: str) -> str:
 
 
 def _periodic(switch: Switch) -> Expression:
-    """That of `mod` has another sign in each tooth. For a time, which never returns, it must repeat with the tooth."""
+    """A switch's function, made to repeat with the teeth of a `mod` in time. As it is, each tooth has another sign."""
     match switch.function, switch.label:
         case Call("sin", (angle,)), Call("-") if On.TIME in switch.on:
             return call("sin", call("*", Number(2.0), angle))

@@ -32,6 +32,8 @@ class CycleSettings:
 
 
 class CycleSystem:
+    """The equations of the cycles on one mesh in space, and with one number of time elements."""
+
     def __init__(
         self, flow: VectorField, mesh: PeriodMesh, settings: CycleSettings, reference: Orbit | None = None
     ) -> None:
@@ -48,14 +50,14 @@ class CycleSystem:
         self._recent: tuple[bytes, Orbit] | None = None
 
     def holding(self, p: float, others: Mapping[str, float]) -> Self:
-        """The same unknowns and conditions with other parameters changed, for use at p."""
+        """A copy with the same unknowns and conditions, but other parameters changed, for use at p."""
         held, flow = copy(self), self.flow.at(p, others)
         held.flow, held.at = flow, lru_cache(maxsize=1)(lambda value: flow if value == p else flow.at(value))
         held._recent = None
         return held
 
     def orbit(self, u: np.ndarray, p: float) -> Orbit:
-        """The last one is kept with all that is known of it, since a point is asked many things in a row."""
+        """The orbit that has these unknowns. The last one is kept, since a point is asked many things in a row."""
         key, recent = u.tobytes(), self._recent
         if not (recent and recent[1].flow.p == p and recent[0] == key):
             self._recent = recent = key, self._orbit(u.copy(), p)
@@ -92,7 +94,7 @@ class CycleSystem:
 
     @np.errstate(all="ignore")
     def residual_of(self, orbit: Orbit, u: np.ndarray) -> np.ndarray:
-        """For the orbit that has these unknowns."""
+        """The residual, given the orbit that has these unknowns."""
         if not self.phase:
             return orbit.residual.ravel()
         durations, forced = u[orbit.u.size : -1], self.flow.period
@@ -102,7 +104,7 @@ class CycleSystem:
         return np.concatenate([orbit.residual.ravel(), self.phase.offsets(orbit), [excess]])
 
     def residual_near(self, x: np.ndarray) -> Residual:
-        """For differences in p about x. Without forcing or thresholds, neither the mesh nor its conditions hold p."""
+        """The residual for differences in p about x. Without forcing or thresholds, only the rates hold p."""
         if self.flow.period or self.crossings:
             return self.residual
         orbit = self.orbit(x[:-1], float(x[-1]))
@@ -130,7 +132,7 @@ class CycleSystem:
         return Node(x, 0 * x, jacobian, 0 * x[:-1], jacobian.solve)
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
-        """Thresholds count as bounds: beyond a border these equations are no longer those of the cycle."""
+        """The distance from the bounds, or from a border, beyond which these equations are not those of the cycle."""
         orbit = self.orbit(x[:-1], float(x[-1]))
         return min(self.within_bounds(orbit, scale), self.within_borders(orbit))
 
@@ -141,7 +143,7 @@ class CycleSystem:
         return self.crossings.closing(orbit, tangent[orbit.u.size : -2])
 
     def within_borders(self, orbit: Orbit) -> float:
-        """It falls through 0 where the cycle gains or loses a crossing, or meets a jump that it cannot cross."""
+        """The distance from where the cycle gains or loses a crossing, or meets a jump that it cannot cross."""
         return min(self.crossings.margin(orbit) if self.crossings else np.inf, orbit.flow.clearance(orbit.u, orbit.t))
 
     def within_bounds(self, orbit: Orbit, scale: np.ndarray) -> float:
@@ -174,7 +176,10 @@ class CycleSystem:
         return self.point(orbit(mesh.times), orbit.period, p, mesh)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
-        """A cycle is its own reference. At a Hopf point, the critical mode is."""
+        """The problem and the point of a record.
+
+        A cycle is its own reference; at a Hopf point, the critical mode is.
+        """
         arrays, period, p = record.arrays, record.period, record.parameters[self.settings.parameter]
         mesh = PeriodMesh(arrays["time_vertices"], arrays["orbit"].shape[1], arrays.get("time_anchors", np.empty(0)))
         flow, u = self.flow.restored(record).at(p), arrays["orbit"].reshape(len(mesh.times), -1)

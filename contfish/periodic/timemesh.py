@@ -13,7 +13,7 @@ _SLIVER = 1e-11  # of the period: an element as short as this is a season that h
 
 @dataclass(frozen=True, eq=False)
 class PeriodMesh(TimeMesh):
-    """Time is counted in periods, so the last break is the first plus 1."""
+    """A mesh over one period, which is its unit of time: the last break is the first plus 1."""
 
     anchors: np.ndarray = field(default_factory=lambda: np.empty(0))
     """The breaks that follow the switches of a forcing, or crossings of thresholds."""
@@ -27,7 +27,7 @@ class PeriodMesh(TimeMesh):
         return self.breaks[0] + np.mod(times - self.breaks[0], 1.0)
 
     def stretched(self, start: float, lengths: np.ndarray) -> "PeriodMesh":
-        """The same elements, with other lengths. These are kept, as a short one would lose digits in a difference."""
+        """The mesh with other lengths of its elements. These are kept, as a short one loses digits in a difference."""
         breaks = np.add.accumulate(np.concatenate([[start], lengths]))
         mesh = PeriodMesh(breaks, self.points, breaks[self.anchored_breaks])
         vars(mesh).update(anchored_breaks=self.anchored_breaks, lengths=lengths)

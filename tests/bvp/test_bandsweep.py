@@ -5,9 +5,9 @@ import pytest
 
 from contfish.bvp.bandsweep import BandSweep
 from contfish.bvp.ends import Separated
-from contfish.bvp.mesh import WEIGHTS
+from contfish.bvp.mesh import WEIGHTS, TimeMesh
 from contfish.bvp.sweep import Blocks, RiccatiFactors
-from contfish.bvp.upwinding import changes, jumps
+from contfish.bvp.collocation import Collocation
 
 
 def random_equations(seed, nodes=19, fields=2, w=5, count=6, players=1):
@@ -40,7 +40,8 @@ def test_a_sweep_solves_the_equations_of_any_number_of_players(sweep, players):
     x = sweep(*equations).solve(b.ravel()).reshape(-1, 3, width)
     backward = np.isin(np.arange(width), blocks.costates)
     ends = Separated(backward, np.zeros(len(blocks.states)), lambda v: feedback @ v)
-    change = (WEIGHTS[:, None] * changes(x, backward, jumps(x, backward, ends))).reshape(b.shape)
+    solution = Collocation(TimeMesh(np.arange(len(x) + 1.0)), x.reshape(-1, x.shape[2]), backward, ends)
+    change = (WEIGHTS[:, None] * solution.changes.reshape(x.shape)).reshape(b.shape)
     i, j = np.indices((width, width))
     jacobians = np.where(abs(i - j) <= w, bands[:, j, np.clip(w + i - j, 0, 2 * w)], 0.0)
     sources = np.outer(lengths, WEIGHTS).reshape(-1, 1) * np.einsum("tij,tj->ti", jacobians, x.reshape(b.shape))

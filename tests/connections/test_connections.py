@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.optimize import brentq
+from scipy.optimize import brentq, fsolve
 
 import contfish as cf
+from contfish.api.problems.curves import curve_problem
 from contfish.cli import main
+from contfish.continuation.parameter import Range
 
 PLANE = {"b1": (-1, 1), "b2": (-1.2, 1)}
 HOMOCLINIC = {-0.5: -0.05655517, -1.0: -0.21360220}  # b1 at each b2, by shooting
@@ -59,6 +61,56 @@ def test_a_stored_curve_is_solved_again_and_taken_further(stored):
     assert (longer[0]["b2"], longer[-1].kind) == (-1.5, "bogdanov-takens")
     (piece,) = cf.curve(point, "homoclinic", {"b2": (-1.1, -0.5), "b1": (-1, 1)})
     assert piece[-1]["b1"] == pytest.approx(HOMOCLINIC[-0.5], abs=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["homoclinic", "heteroclinic"])
+def test_the_jacobian_inverts_the_derivative_of_the_residual(kind, stored, fronts):
+    curve = stored[0] if kind == "homoclinic" else fronts
+    name, point = curve.varied[0], curve[len(curve) // 2]
+    problem, x = curve_problem(curve._record, curve._provenance.source, name, Range(-1, 1)).restore(point._record)
+    u, p = x[:-1], x[-1]
+    change = np.random.default_rng(0).normal(size=len(u)) * problem.scales
+    slope = (problem.residual(u + 1e-6 * change, p) - problem.residual(u - 1e-6 * change, p)) / 2e-6
+    assert problem.jacobian(u, p).solve(slope) == pytest.approx(change, abs=1e-5)
+
+
+def test_a_homoclinic_curve_that_leaves_the_ranges_at_once_is_not_called_degenerate():
+    (folds,) = cf.curve(normal_form(), "fold", PLANE)
+    with pytest.raises(cf.ComputationError, match=r"b2 = \S+: the orbit lies beyond the ranges\.$"):
+        cf.curve(folds, "homoclinic", {"b1": (-1, 1), "b2": (-1e-12, 1)})
+
+
+@pytest.mark.slow
+def test_a_fast_unstable_mode_keeps_its_sense_in_the_long_elements_of_a_tail():
+    """Upwinded elements would damp v, and then no orbit is found."""
+    stiff = plain({"c": 0, "a": 0.25}, u="w", w="-c*w - u*(1 - u)*(u - a)", v="300*(v - u)")
+    (curve,) = cf.curve(stiff, "heteroclinic", {"c": (0.1, 1), "a": (0.2, 0.3)})
+    assert curve["c"] == pytest.approx((1 - 2 * curve["a"]) / np.sqrt(2), abs=1e-8)
+
+
+@pytest.mark.slow
+def test_a_neuron_in_awkward_units_has_the_homoclinic_orbit_of_shooting():
+    """Morris and Lecar's model, with V in microvolts, w in units of 1e9, time in seconds and I in units of 1e12."""
+    currents = "I - 2*(V + 60) - 8*w*(V + 84) - 2*(1 + tanh((V + 1.2)/18))*(V - 120)"
+    gating = "phi*((1 + tanh((V - 12)/17.4))/2 - w)*cosh((V - 12)/34.8)"
+    code = compile(f"[({currents})/20, {gating}]", "rates", "eval")
+
+    def rates(t, z, current):
+        return eval(code, {"V": z[0], "w": z[1], "I": current, "phi": 0.23, "tanh": np.tanh, "cosh": np.cosh})
+
+    def side(current):
+        """Whether the orbit that leaves the saddle fires again, or falls to rest."""
+        saddle = fsolve(lambda z: rates(0, z, current), [-22, 0.02], xtol=1e-12)
+        V = solve_ivp(rates, (0, 600), saddle + [1e-4, 0], "DOP853", args=(current,), rtol=1e-10, atol=1e-12).y[0]
+        return V[-1] - saddle[0] + 1
+
+    def scaled(rate):
+        return rate.replace("V", "(V/1e3)").replace("w", "(w*1e9)").replace("I", "(I*1e12)")
+
+    model = plain({"I": 2e-11, "phi": 0.23}, V=f"1e6*({scaled(currents)})/20", w=f"1e-6*{scaled(gating)}")
+    (curve,) = cf.curve(model, "homoclinic", {"I": (0, 6e-11), "phi": (0.22, 0.23)})
+    current = 1e12 * curve.at(phi=0.23)[0]["I"]
+    assert side(current - 1e-5) < 0 < side(current + 1e-5)
 
 
 def test_the_command_line_shows_and_draws_a_stored_curve(stored, tmp_path, capsys):

@@ -55,3 +55,15 @@ def test_a_cycle_that_slides_is_named():
     model = system(0.4, "2 * pi", x="-0.1 * x + p * cos(t) - 0.3 * where(x > 0, 1, -1)")
     with pytest.raises(cf.ComputationError, match="slides along a threshold"):
         cf.cycles(model, "p", (0.35, 0.45), start={"x": 1})
+
+
+def test_a_simulation_that_found_no_cycle_is_told_with_the_lack_of_a_hopf_point():
+    model = cf.Model(parameters={"a": 1}, states={"x": {"rate": "a - x", "initial": 3}})
+    with pytest.warns(cf.ResultWarning, match="no Hopf point.*A simulation found none either.*settles at a steady"):
+        assert not cf.cycles(model, "a", (0.5, 2))
+
+
+def test_a_simulation_that_found_no_cycle_is_told_with_the_lack_of_a_steady_state():
+    states = {"x": {"rate": "-a - x^2 / 100", "initial": 3, "min": 0}}
+    with pytest.raises(cf.ComputationError, match="A simulation found no cycle either.*reaches its min"):
+        cf.cycles(cf.Model(parameters={"a": 1}, states=states), "a", (0.5, 2))

@@ -9,12 +9,7 @@ from contfish.api.inputs.initial import StartValue, described
 from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.api.inputs.variants import Rules
-from contfish.api.problems.cycles import (
-    TOLERANCE,
-    doubled_period,
-    is_discrete,
-    posed_cycles,
-)
+from contfish.api.problems.cycles import TOLERANCE, doubled_period, is_discrete, posed_cycles
 from contfish.api.problems.linear_cycles import SMOOTHED_TOLERANCE, is_linear
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.branches import Branch, Diagram

@@ -78,7 +78,7 @@ class SaddleFixedPoint:
         return self._finished(PathEquations(self, start, start), self._padded(z, min(count + self.periods, self.most)))
 
     def _finished(self, equations: "PathEquations", guess: np.ndarray) -> PeriodPlan | None:
-        """With as many periods as it takes to arrive. None if it does not, or leaves the states' bounds."""
+        """Solve for the path with as many periods as it takes to arrive. None if it does not, or leaves the bounds."""
         z = equations.solved(guess, 1.0)
         while z is not None and self._distance(z) > self.accuracy and len(z) < self.most:
             z = equations.solved(self._padded(z, min(2 * len(z), self.most)), 1.0)
@@ -117,7 +117,7 @@ class PathEquations:
         return np.tile(np.arange(len(self.saddle.z)), self.periods)
 
     def solved(self, guess: np.ndarray, fraction: float) -> np.ndarray | None:
-        """None also where Newton's step vanishes only because the equations are infinitely steep."""
+        """Solve by Newton's method. None if it fails, or if its step vanishes only where the equations are steep."""
         system, guess = replace(self, periods=len(guess)), guess.copy()
         guess[0, : len(self.start)] = self.origin + fraction * (self.start - self.origin)
         if (u := damped_newton(system, guess.ravel(), fraction, _NEWTON_STEPS).u) is None:

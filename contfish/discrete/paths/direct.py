@@ -30,7 +30,7 @@ class Horizon(NamedTuple):
 
 
 class PeriodTranscription:
-    """An infinite horizon is cut where the discount has made the rest negligible.
+    """The direct search's programs. An infinite horizon is cut where the discount has made the rest negligible.
 
     Where that takes many unknowns, shorter horizons are tried first, at the end of which the path must come to rest.
     """
@@ -50,14 +50,14 @@ class PeriodTranscription:
         return simple.plans
 
     def improved(self, guess: PeriodPlan, start: np.ndarray, agent: int = 0) -> PeriodPlan | None:
-        """Over the first horizon that holds the guess, and has an optimum."""
+        """The local optimum near a guess, over the first horizon that holds the guess and has an optimum."""
         fitting = [each for each in self._horizons if each.periods >= guess.periods or not each.lasts]
         free = next(i for i, each in enumerate(fitting) if not each.lasts)
         tried = dict.fromkeys([fitting[0], fitting[free]])
         return next(filter(None, (self._solved(guess, start, agent, horizon) for horizon in tried)), None)
 
     def lengthened(self, plan: PeriodPlan) -> PeriodPlan:
-        """Over ever longer horizons, for as long as its end matters."""
+        """Solve a plan again over ever longer horizons, for as long as its end matters."""
         for horizon in self._horizons:
             if horizon.periods > plan.periods and self.cut(plan) > self.tolerance:
                 longer = self._solved(plan.resized(plan.periods * 3 // 4), plan.x[0], 0, horizon)
@@ -76,7 +76,7 @@ class PeriodTranscription:
         return float(np.ptp(plan.gains[plan.periods // 2 : plan.periods * 3 // 4], axis=0).sum()) * weight / plan.size
 
     def _solved(self, guess: PeriodPlan, start: np.ndarray, agent: int, horizon: Horizon) -> PeriodPlan | None:
-        """With its kinks relaxed or, if that will not do, rounded off."""
+        """The local optimum over one horizon, with its kinks relaxed or, if that will not do, rounded off."""
         for relaxed in (True, False):
             program = self._program(agent, horizon, relaxed)
             pins = (False, True) if program.symbols.lifting.has_jumps else (False,)
@@ -98,7 +98,7 @@ def assured(plan: PeriodPlan, agent: int = 0) -> float:
 
 
 def _horizons(step: PeriodMap, tolerance: float) -> Iterator[Horizon]:
-    """Those beyond the first free one are for states that grow."""
+    """The horizons to try, from the shortest. Those beyond the first free one are for states that grow."""
     if step.horizon is not None:
         yield Horizon(step.horizon, False)
         return

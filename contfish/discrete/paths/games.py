@@ -13,7 +13,7 @@ _ROUNDS = 60
 
 
 def equilibrium(direct: PeriodTranscription, start: np.ndarray, say: Callable[[str], None]) -> PeriodPlan | None:
-    """The players reply in turn. They begin with equal parts of what each would do alone, so that none goes first."""
+    """Let the players reply in turn, from equal parts of what each would do alone, so that none goes first."""
     step, players = direct.step, range(len(agents(direct.step.spec)))
     if not (guesses := direct.guesses(start, 1)):
         return None

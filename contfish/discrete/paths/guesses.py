@@ -29,7 +29,7 @@ class SimplePolicies:
 
 @np.errstate(all="ignore")
 def simple_policies(step: PeriodMap, start: np.ndarray, periods: int, count: int) -> SimplePolicies:
-    """Each control is a constant, a fraction of its range, or a fraction of one state; in each period, or in pulses."""
+    """Simulate controls that are constants, or fractions of their range or of a state; always, or in pulses."""
     kinds, amounts, pulses = _settings(step, int(_MOST_ENTRIES / ((periods + 1) * (step.n + step.m))))
     x, u = np.empty((periods + 1, len(kinds), step.n)), np.empty((periods, len(kinds), step.m))
     x[0], breach, gains = start, np.zeros(len(kinds)), np.zeros(len(kinds))
@@ -81,7 +81,7 @@ def under_feedback(solution: GridSolution, start: np.ndarray, periods: int) -> P
 
 
 def _settings(step: PeriodMap, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each policy and control: a state, or −1 for the range, or −2 for nothing; and the factor of that."""
+    """The simple policies. A control has a factor on a state, on its range (−1) or on nothing (−2), and a rhythm."""
     single = [(-1, fraction) for fraction in _FRACTIONS] + [(-2, level) for level in _LEVELS]
     single += [(i, fraction) for i in range(min(step.n, 3)) for fraction in _FRACTIONS[1:]]
     if any(control.min is None for control in step.spec.controls.values()):

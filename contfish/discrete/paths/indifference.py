@@ -42,7 +42,7 @@ class Line:
         return self.first + fraction * self.way
 
     def sampled(self) -> dict[float, list[PeriodPlan]]:
-        """At some shares, the best plan to each destination, from the best down."""
+        """The best plan to each destination, from the best down, at some evenly spaced starts."""
         return {
             fraction: self.search.plans(self.at(fraction), False)[0]
             for fraction in np.linspace(0, 1, _SAMPLES).tolist()
@@ -51,7 +51,10 @@ class Line:
     def changes(
         self, samples: Mapping[float, Sequence[PeriodPlan]], others: Sequence[PointRecord]
     ) -> Iterator[PlanChange]:
-        """`others` are the fixed points that are no saddles."""
+        """Locate each change of the best target between the samples.
+
+        `others` are the fixed points that are no saddles.
+        """
         best = [(fraction, plans[0]) for fraction, plans in samples.items() if plans]
         for before, after in pairwise(best):
             if before[1].target is not after[1].target:
@@ -59,7 +62,10 @@ class Line:
                 yield from thresholds[:1] or self._between(before, after)
 
     def indifference(self, plans: tuple[PeriodPlan, PeriodPlan], fraction: float) -> PlanChange | None:
-        """By Newton's method from nearby. The slope of a value is its costate. None if either path is lost."""
+        """Solve for a Skiba point by Newton's method, as the slope of a value is its costate.
+
+        None if a path is lost.
+        """
         for _ in range(_STEPS // 5):
             found = {plan.target: plan for plan in self.search.near(plans, self.at(fraction))}
             if not (0 <= fraction <= 1 and all(plan.target in found for plan in plans)):
@@ -74,7 +80,7 @@ class Line:
         return None
 
     def _between(self, before: tuple[float, PeriodPlan], after: tuple[float, PeriodPlan]) -> Iterator[PlanChange]:
-        """By bisection, and by Newton's method as soon as both paths exist from one start."""
+        """Locate the changes between two starts by bisection, and by Newton's method once both paths exist at one."""
         (low, first), (high, second) = before, after
         fraction = (low + high) / 2
         for _ in range(_STEPS):
@@ -160,12 +166,8 @@ def continued(
         posed = pose(ahead, change.plans) if 0 <= guess <= 1 else End.STARTS
         if not isinstance(posed, End) and (moved := posed[0].indifference(posed[1], guess)):
             found.append((posed[0], moved))
-            p, change, slope, length = (
-                ahead,
-                moved,
-                (moved.share - change.share) / (ahead - p),
-                min(1.5 * length, _LONGEST),
-            )
+            slope, length = (moved.share - change.share) / (ahead - p), min(1.5 * length, _LONGEST)
+            p, change = ahead, moved
         elif (length := abs(ahead - p) / width / 3) < _SHORTEST:
             return found, posed if isinstance(posed, End) else End.PATH
     return found, End.RANGE

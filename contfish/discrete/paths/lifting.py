@@ -20,7 +20,7 @@ _MANY = 5
 
 
 class Lifting:
-    """The new unknowns are the spares, which no equation decides, and then the bases, each of which has one."""
+    """A period's terms with further unknowns: the spares, which no equation decides, and the bases, which have one."""
 
     def __init__(self, step: PeriodMap, terms: Sequence[Expression], unknowns: Set[str], relaxed: bool) -> None:
         """The terms are the next states, and then the gain, in which a max or an abs is taken to be a cost."""
@@ -61,7 +61,7 @@ class Lifting:
         return self._kinks[term]
 
     def _bases_in(self, term: Expression) -> Iterator[tuple[Expression, float]]:
-        """Each with its least value. A root's counts if it holds a difference, and no switch that keeps it positive."""
+        """The parts to lift, each with its least value: long sums, and roots of a difference that no switch guards."""
         if not isinstance(term, Call) or term.function == "where":
             return
         for argument in term.arguments:
@@ -78,5 +78,5 @@ class Lifting:
                 yield base, 0.0
 
     def _functions(self, term: Expression) -> set[str]:
-        """Those that are applied to unknowns."""
+        """The functions that a term applies to unknowns."""
         return {part.function for part in walk(term) if isinstance(part, Call) and names(part) & self._unknowns}

@@ -1,13 +1,12 @@
 """The numbers of one nonlinear program of a transcription."""
 
 from dataclasses import replace
-from typing import Protocol
+from functools import cached_property
 
 import numpy as np
 
 from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.symbols import PeriodSymbols
-from contfish.discrete.step import PeriodMap
 from contfish.simulation.conditions import magnitude
 
 _VALUE_SCALE = 1e4  # the size of the scaled value, at which the last periods still outweigh the barrier
@@ -18,19 +17,25 @@ _ON_BOUND = 1e-6  # an interior-point method leaves a variable about this near i
 _PRESSED = 1e-5  # a bound holds a state back if a relative move of it would change a period's gain by this fraction
 
 
-class Transcribed(Protocol):
-    """What a program needs of the transcription that it belongs to."""
+class Account:
+    """The value that one agent maximizes over so many periods."""
 
-    step: PeriodMap
-    symbols: PeriodSymbols
-    periods: int
-    lasts: bool
-    factor: float
+    def __init__(self, symbols: PeriodSymbols, account: int, periods: int, lasts: bool) -> None:
+        """With `lasts`, the last period must end where it begins, and is repeated for ever."""
+        self.symbols, self.step, self.periods, self.lasts = symbols, symbols.step, periods, lasts
+        self.factor = self.step.factors[account]
+        self._accounts = [account] if self.step.spec.is_game else slice(None)
 
-    @property
-    def weights(self) -> np.ndarray: ...
+    def value_scale(self, plan: PeriodPlan) -> float:
+        earnings = np.abs(plan.earnings[:, self._accounts])
+        return float(earnings[np.isfinite(earnings)].sum()) or 1.0
 
-    def value_scale(self, plan: PeriodPlan, /) -> float: ...
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The discount weights of the gain in each period, and of the salvage."""
+        weights = self.factor ** np.arange(self.periods + 1.0)
+        weights[-2] /= 1 - self.factor if self.lasts else 1
+        return weights
 
 
 class Program:
@@ -38,7 +43,7 @@ class Program:
 
     def __init__(
         self,
-        owner: Transcribed,
+        owner: Account,
         guess: PeriodPlan,
         start: np.ndarray,
         absent: np.ndarray | None,
@@ -47,12 +52,8 @@ class Program:
     ) -> None:
         """`left` scales the amounts in each period."""
         step, symbols, count, n = owner.step, owner.symbols, owner.periods, owner.step.n
-        self._owner, self._guess, self._start, self._factor = (
-            owner,
-            guess,
-            start,
-            _VALUE_SCALE / owner.value_scale(guess),
-        )
+        self._owner, self._guess, self._start = owner, guess, start
+        self._factor = _VALUE_SCALE / owner.value_scale(guess)
         z = symbols.unknowns(guess)
         z = np.vstack([z, np.append(guess.x[-1], z[-1, n:])])
         z[0, :n] = start
@@ -143,7 +144,7 @@ class Program:
 
 
 def decline(guess: PeriodPlan) -> np.ndarray | None:
-    """If a guess lets all stocks dwindle, the fraction left in each period. It goes on at the last clear rate."""
+    """The fraction of the stocks that is left in each period, if all dwindle. It goes on at the last clear rate."""
     left = np.maximum.accumulate(guess.x[::-1].max(axis=1))[::-1]
     if guess.step.low.any() or (last := int((left > _GONE * left[0]).sum()) - 1) in (-1, 0, guess.periods):
         return None
@@ -153,7 +154,7 @@ def decline(guess: PeriodPlan) -> np.ndarray | None:
 
 
 def _sizes(z: np.ndarray, box: np.ndarray, states: int) -> np.ndarray:
-    """In each period, the greatest that each unknown has been by a little later, so that growth is followed."""
+    """The scale of each unknown in each period: the greatest that it has been by a little later, to follow growth."""
     early = np.abs(z[: 2 * states + 10]).max(axis=0)
     typical = np.where(early > 0, early, np.abs(z).max(axis=0))
     widths = box[1] - box[0]

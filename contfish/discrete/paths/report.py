@@ -25,7 +25,7 @@ _LEAST_PERIODS = 6
 def path_record(
     header: PathRecord, plan: PeriodPlan, shown: PeriodPlan, cut: float, checks: Mapping[str, float]
 ) -> PathRecord:
-    """`shown` is the part of the plan that is reported, and `cut` the error from where an infinite one ends."""
+    """The record of a plan. `shown` is the part that is reported, and `cut` the error from ending an infinite one."""
     step, tolerance = plan.step, header.origin.settings["tolerance"]
     header = replace(header, target=plan.target)
     if cause := _in_the_way(plan, shown.periods):
@@ -36,10 +36,8 @@ def path_record(
     if plan.target:
         far = np.flatnonzero(shown.distances(plan.target) > _AT_REST)
         shown = shown.resized(min(shown.periods, max(far.max(initial=0) + 2, _LEAST_PERIODS)))
-        measures, reason = (
-            {"distance": float(shown.distances(plan.target)[-1]), "share": 1.0},
-            "it converges to the target",
-        )
+        measures = {"distance": float(shown.distances(plan.target)[-1]), "share": 1.0}
+        reason = "it converges to the target"
     elif step.horizon is None:
         reason = _fate(shown)
     if step.horizon is None and (step.factors == 1).all():
@@ -81,7 +79,7 @@ def _uses_up(plan: PeriodPlan) -> bool:
 
 
 def _series(plan: PeriodPlan, end: int) -> dict[str, np.ndarray]:
-    """Up to the `end`. After the last period there are no controls. A definition's costates are the next ones."""
+    """The series up to the `end`. After the last period there are no controls. Definitions use the next costates."""
     step, spec = plan.step, plan.step.spec
     assert plan.costates is not None
     u, gains = (np.vstack([each, np.full(each.shape[1], np.nan)]) for each in (plan.u, plan.gains))

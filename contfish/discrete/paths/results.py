@@ -17,7 +17,10 @@ _GAIN = 20  # tolerances, that a player's best response may gain on a path that 
 
 
 class PlanResults:
-    """`header` is a path's record but for its outcome. `lack` is why there is no target, should there be none."""
+    """Makes the records.
+
+    `header` is one but for its outcome, and `lack` is why there is no target, if there is none.
+    """
 
     def __init__(self, search: BestPlanSearch, start: np.ndarray, header: PathRecord, lack: str) -> None:
         self.search, self.start, self.header, self.lack, self.step = search, start, header, lack, search.step
@@ -39,7 +42,7 @@ class PlanResults:
         return [first, *others, *self._unreached()]
 
     def equilibria(self) -> list[PathRecord]:
-        """Those that best responses confirm come first, and among them that with the greatest total."""
+        """A game's equilibria: first those that best responses confirm, and among them that with the greatest total."""
         search = self.search
         plans = list(search.canonical(self.start))
         if not plans and self.is_discounted and (plan := games.equilibrium(search.direct, self.start, search.say)):
@@ -50,7 +53,10 @@ class PlanResults:
         return [*(records or [failure]), *self._unreached()]
 
     def to_target(self, check: bool) -> PathRecord:
-        """If the start cannot be moved all the way, the direct search begins from a jump to the target."""
+        """The path to the one target.
+
+        If the start cannot be moved all the way, the direct search tries a jump to it.
+        """
         (point,), spec = self.search.points, self.step.spec
         plan = next(self.search.canonical(self.start), None)
         if spec.is_game and plan:

@@ -13,7 +13,7 @@ _LEAST_ERROR = 1e-10  # that of the solver itself
 def value_curves(
     line: Line, samples: Mapping[float, Sequence[PeriodPlan]], changes: Sequence[PlanChange]
 ) -> Iterator[tuple[PointRecord | None, tuple[PointRecord, ...]]]:
-    """Each destination with its values, over each stretch of starts from which it was reached."""
+    """The values of the paths to each destination, over each stretch of starts from which it was reached."""
     known = dict(sorted({**samples, **{change.share: change.plans for change in changes}}.items()))
     for target in dict.fromkeys(plan.target for plans in known.values() for plan in plans):
         own = [(fraction, next((p for p in plans if p.target is target), None)) for fraction, plans in known.items()]

@@ -48,7 +48,7 @@ def _end_is_supported(plan: PeriodPlan, random: np.random.Generator) -> bool:
 
 
 def _moved(rows: np.ndarray, t: np.ndarray, low: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Each entry is scaled about its floor, or shifted, or left as it is."""
+    """Random rows near those of the periods t: each entry is scaled about its floor, or shifted, or left as it is."""
     own, sizes = rows[t], np.abs(rows).max(axis=0)
     spreads = random.choice(_SPREADS, (len(t), 1))
     changes = spreads * random.standard_normal(own.shape) * (random.random(own.shape) < 0.8)

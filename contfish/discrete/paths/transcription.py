@@ -12,8 +12,7 @@ import casadi as ca
 import numpy as np
 
 from contfish.discrete.paths.plan import PeriodPlan
-from contfish.discrete.paths.program import Program, decline
-from contfish.discrete.paths.symbols import PeriodSymbols
+from contfish.discrete.paths.program import Account, Program, decline
 
 _TIGHT = 1e-5
 _MOST_WORK = 2e6  # iterations × unknowns
@@ -45,12 +44,8 @@ _CAUSES = {
 }
 
 
-class Transcription:
-    def __init__(self, symbols: PeriodSymbols, account: int, periods: int, lasts: bool) -> None:
-        """With `lasts`, the last period must end where it begins, and is repeated for ever."""
-        self.symbols, self.step, self.periods, self.lasts = symbols, symbols.step, periods, lasts
-        self.factor = self.step.factors[account]
-        self._accounts = [account] if self.step.spec.is_game else slice(None)
+class Transcription(Account):
+    """The program of an account in symbols, and its solver."""
 
     @np.errstate(all="ignore")
     def improved(
@@ -86,17 +81,6 @@ class Transcription:
         if self.symbols.lifting.is_relaxed and not _is_tight(plan, program.value(float(found["f"])) - earned):
             return "it does not pay to keep to the kinks"
         return replace(plan, strict=strict)
-
-    def value_scale(self, plan: PeriodPlan) -> float:
-        earnings = np.abs(plan.earnings[:, self._accounts])
-        return float(earnings[np.isfinite(earnings)].sum()) or 1.0
-
-    @cached_property
-    def weights(self) -> np.ndarray:
-        """Of the gain in each period, and of the salvage."""
-        weights = self.factor ** np.arange(self.periods + 1.0)
-        weights[-2] /= 1 - self.factor if self.lasts else 1
-        return weights
 
     @cached_property
     def _solver(self) -> ca.Function:

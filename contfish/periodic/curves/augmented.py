@@ -55,7 +55,7 @@ class CriticalCycle:
 
     @np.errstate(all="ignore")
     def residual_beside(self, cycles: CycleProblem, p: float) -> np.ndarray:
-        """That of the same unknowns at parameters close by, to first order and but for a constant."""
+        """The residual of the same unknowns at parameters close by, to first order and but for a constant."""
         orbit = cycles.orbit(self.u, p)
         forms = [weights * mode.form(cycles, orbit) for mode, weights in self.modes]
         return np.append(cycles.residual_of(orbit, self.u), np.sum(forms, axis=0).real)
@@ -110,13 +110,13 @@ class AugmentedCycles:
         return self._sites(x.tobytes())
 
     def residual(self, u: np.ndarray, p: float) -> np.ndarray:
-        """A step may pass a bound of q before it is cut back. The model is never evaluated there, but extrapolated."""
+        """The residual. Beyond a bound of q, which a step may pass before it is cut back, it is extrapolated."""
         x = np.append(u, p)
         site, excess = self.site(x), x[self.position] - self.plane.position(self.q_at(x))
         return site.residual + excess * self._column(site) if abs(excess) > 1e-15 else site.residual
 
     def residual_near(self, x: np.ndarray) -> Residual:
-        """For differences in p about x. It keeps the modes of x, and so factors nothing."""
+        """The residual for differences in p about x. It keeps the modes of x, and so factors nothing."""
         site, others = self.site(x), {self.plane.q: self.q_at(x)}
         if not np.isfinite(site.residual).all():
             raise Rejected

@@ -26,7 +26,7 @@ _LEAST_SINE = 1e-7  # an imaginary part this small gives a derivative, as a comp
 
 @dataclass(frozen=True, eq=False)
 class Borders:
-    """Vertices × unknowns, in the model's own units. Both are real, so that g(μ̄) is the conjugate of g(μ)."""
+    """The borders b and c, as vertices × unknowns in the model's units. They are real, so g(μ̄) is g(μ)'s conjugate."""
 
     load: np.ndarray
     probe: np.ndarray
@@ -67,7 +67,7 @@ class FloquetMode:
 
     @np.errstate(all="ignore")
     def gradient(self, cycles: CycleProblem, u: np.ndarray) -> np.ndarray:
-        """That of the gap. Second derivatives are symmetric, so it is the change of Kᵀw along v."""
+        """The gradient of the gap. Second derivatives are symmetric, so it is the change of Kᵀw along v."""
         p = self._jacobian.orbit.flow.p
 
         def along(change: np.ndarray, size: float) -> np.ndarray:

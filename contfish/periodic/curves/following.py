@@ -23,8 +23,6 @@ from contfish.periodic.flow import LARGEST_DENSE, VectorField
 from contfish.periodic.problem import CycleProblem
 from contfish.records import End, PointKind, PointRecord
 
-"""Where a period doubling turns from supercritical to subcritical, and a fold of the doubled cycles is born."""
-
 _ACROSS = 1e-3  # a parameter can be held while the start is solved if it makes up this much of the tangent
 _AMPLITUDES = (1.0, 0.25, 0.06)  # fractions of that at which the equations begin to bend
 _VALID = 1e-7  # a start may lie this far beyond a bound
@@ -39,7 +37,7 @@ class CycleFollower(Follower):
     """That of the Hopf curves in the same plane."""
 
     def opened(self, plane: ParameterPlane, start: PointRecord) -> Place:
-        """The start may also be a birthplace, as a steady state or as a cycle."""
+        """Solve for the start, which may also be a birthplace, as a steady state or as a cycle."""
         cycles = self.cycles(plane.p)
         check_dense(cycles.flow.restored(start))
         if "orbit" not in start.arrays:
@@ -68,7 +66,10 @@ class CycleFollower(Follower):
         return self._finished(watch.named(super().through(start, watch.within(plan), watch.observe)))
 
     def beyond(self, known: Sequence[PointRecord], plan: BranchPlan, observer: Observer) -> Traced:
-        """The equations are singular at a birthplace, and where the period halves, so these are found again."""
+        """Resume a curve.
+
+        Its equations are singular at a birthplace and where the period halves: these are found again.
+        """
         watch = _Retracing(self.cycles(self.plane.p), observer)
         singular = (*BIRTHPLACES.get(self.follow, ()), PointKind.GENERALIZED_FLIP, DOUBLING)
         regular = [point for i, point in enumerate(known) if 0 < i < len(known) - 1 or point.kind not in singular]

@@ -35,7 +35,7 @@ _MOST_POINTS = 60
 
 
 class Birthplaces:
-    """Finds those of one kind of curve, with the Follower of the Hopf curves, and remembers them."""
+    """Finds the points at which one kind of curve is born, by following Hopf curves, and remembers them."""
 
     def __init__(self, follow: str, hopf: Follower) -> None:
         self.follow, self._hopf, self._plane = follow, hopf, hopf.plane
@@ -69,7 +69,7 @@ class Birthplaces:
         return found is not None and self._distance(found.parameters, ahead) < 0.6 * reach + 1e-9
 
     def beside(self, parameters: Mapping[str, float]) -> PointRecord | None:
-        """The one that has been found near these parameters, if any."""
+        """The birthplace that has been found near these parameters, if any."""
         near = [point for point in self._found if self._distance(point.parameters, parameters) < 2 * _NEAR]
         return min(near, key=lambda point: self._distance(point.parameters, parameters), default=None)
 
@@ -88,7 +88,10 @@ class Birthplaces:
         return max(abs(a[name] - b[name]) / limits.width for name, limits in self._plane.ranges.items())
 
     def _among(self, points: tuple[PointRecord, ...]) -> list[PointRecord]:
-        """A test that vanishes just at the end of a range makes no event there."""
+        """The birthplaces among a Hopf curve's points.
+
+        A test that vanishes just at a range's end makes no event there.
+        """
         found = [point for point in points if point.kind in BIRTHPLACES[self.follow]]
         if found or self.follow != FOLD:
             return found

@@ -10,14 +10,7 @@ from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.parameter import sensitivity
 from contfish.continuation.system import Event, EventTests, Node, Rejected
 from contfish.linear.matrices import Solvable
-from contfish.periodic.curves.augmented import (
-    FOLD,
-    OFFSET,
-    TORUS,
-    AugmentedCycles,
-    AugmentedJacobian,
-    CriticalCycle,
-)
+from contfish.periodic.curves.augmented import FOLD, OFFSET, TORUS, AugmentedCycles, AugmentedJacobian, CriticalCycle
 from contfish.periodic.curves.origins import Birthplaces
 from contfish.periodic.endings import lingers
 from contfish.periodic.families.offshoots import DOUBLING
@@ -34,10 +27,8 @@ _SECOND: dict[str, tuple[PointKind, ...]] = {
 TOUCHED = 1e-4
 """With cos θ this close to ±1, the critical pair has come as close as it can where the equations are singular."""
 
-_PASSED = {
-    PointKind.RESONANCE_1_3: -0.5,
-    PointKind.RESONANCE_1_4: 0.0,
-}  # cos θ at the strong resonances that a torus curve passes
+# cos θ at the strong resonances that a torus curve passes
+_PASSED = {PointKind.RESONANCE_1_3: -0.5, PointKind.RESONANCE_1_4: 0.0}
 _MET = 1e-8  # with cos θ this close to ±1, the critical pair has met
 _CLUSTER = 0.05  # multipliers this close together share their errors, of which only the sum is small
 _ALIGNED = 0.8  # borders are renewed once a mode keeps less than this fraction of its alignment with them
@@ -46,7 +37,7 @@ _SETTLED = 1e-4  # the fraction by which the parameters move for each factor e i
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CycleCurveTests(EventTests):
-    """The tests with these `kinds` come first. Those of the multipliers that are not critical follow."""
+    """The test functions: first those with these `kinds`, and then those of the multipliers that are not critical."""
 
     kinds: tuple[PointKind, ...]
     cycle: EventTests
@@ -107,7 +98,7 @@ class CycleCurve(AugmentedCycles):
         return Event(kind or PointKind.REGULAR, vanishing) if kind or turn else None
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
-        """A curve ends at the cycles' own bounds and borders, at those of q, and where a torus's pair turns real."""
+        """The distance from the cycles' bounds and borders, those of q, and where a torus's pair turns real."""
         own = self.held(x).margin(np.append(x[: self.position], x[-1]), scale)
         return min(own, self._within_range(x), self._before_resonance(x))
 
@@ -151,7 +142,7 @@ class CycleCurve(AugmentedCycles):
         return held.record(self._of_cycle(node), indicators.cycle, Event(kind, neutral, measures))
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
-        """That may also be the same meshes with new borders. The step is taken again, from the last point."""
+        """The problem on finer meshes, or with new borders. The step is taken again, from the last point."""
         cycles, last = self.cycles.refined(self._of_cycle(node), record), self._last
         site = cast(AugmentedJacobian, node.jacobian).site
         if cycles is None and (last is None or (site.modes[0][0].alignments > _ALIGNED * self._alignments).all()):

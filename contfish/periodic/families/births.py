@@ -25,7 +25,7 @@ _TRIES = 12  # ever smaller amplitudes
 
 
 class Birth:
-    """To first order the cycles are u + ε Re(q e^(iωt)), on whichever side of the Hopf point they lie."""
+    """The small cycles u + ε Re(q e^(iωt)) of a Hopf point, on whichever side of it they lie."""
 
     def __init__(self, flow: VectorField, hopf: Hopf, settings: CycleSettings) -> None:
         self.hopf, self.period = hopf, 2 * np.pi / hopf.frequency
@@ -35,7 +35,7 @@ class Birth:
 
     @cached_property
     def problem(self) -> CycleProblem:
-        """On a mesh that resolves the multipliers, with the critical mode as its reference."""
+        """The Problem on a mesh that resolves the multipliers, with the critical mode as its reference."""
         mesh, tolerance = first_mesh(self.flow), self.settings.tolerance
         while finer := Accuracy(self._orbit(mesh, 0.0), tolerance).time_mesh(mesh, afresh=False):
             mesh = finer
@@ -55,7 +55,7 @@ class Birth:
         return replace(record, arrays={**record.arrays, "mode": self._mode})
 
     def first_cycle(self) -> Place | None:
-        """One so small that no event comes before it. None if there is none within the range, or after a `failure`."""
+        """A cycle so small that no event comes before it. None if none is within the range, or after a `failure`."""
         hopf, problem, limits = self.hopf, self.problem, self.settings.limits
         swing, fraction, reach = wave(self._mode, problem.mesh), 1.0, NEAR * limits.typical(hopf.p)
         for _ in range(_TRIES):
@@ -105,13 +105,12 @@ def _amplitude(flow: VectorField, hopf: Hopf) -> float:
     own = jacobian(hopf.u)
 
     def nonlinear(exponent: float, order: int) -> bool:
-        """At order 2 the mode acts on itself by way of the other unknowns, as it does where they rest at 0."""
+        """Whether the Jacobian changes at this amplitude: at order 2, by way of the other unknowns."""
         for direction in (q.real, q.imag, -q.real, -q.imag):
             change = jacobian(hopf.u + 10**exponent * direction) - own
             moved = q if order == 1 else change @ q if flow.mass is None else flow.mass.solve(change @ q)
-            if not np.abs(adjoint.conj() @ change) @ np.abs(moved) < _NONLINEAR * inertia * hopf.frequency ** (
-                order - 1
-            ):
+            allowed = _NONLINEAR * inertia * (hopf.frequency if order == 2 else 1.0)
+            if not np.abs(adjoint.conj() @ change) @ np.abs(moved) < allowed:
                 return True
         return False
 

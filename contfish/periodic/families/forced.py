@@ -41,7 +41,7 @@ Resolved = tuple[CycleProblem, np.ndarray, PointRecord]
 
 
 class NoCycle(Exception):
-    """Its text is a clause that says why a guess led to no cycle."""
+    """A guess led to no valid cycle. The text is a clause that tells the user why."""
 
 
 def check_periodic(flow: ModelFlow) -> None:
@@ -110,7 +110,7 @@ def forced_cycles(
 
 
 def lies_on(problem: CycleProblem, cycle: PointRecord, branch: Sequence[PointRecord]) -> bool:
-    """Under forcing, the state at t = 0 tells a cycle."""
+    """Whether a forced cycle lies on a branch, as its state at t = 0 tells."""
     p = cycle.parameters[problem.settings.parameter]
     return any(same_state(cycle, other) for other in solutions_at(problem, branch, p))
 
@@ -152,7 +152,7 @@ def _solved(problem: CycleProblem, guess: np.ndarray, p: float) -> np.ndarray:
 
 
 def _forcing_mesh(flow: ModelFlow, limits: Range) -> PeriodMesh:
-    """It has a vertex at each switch, also of a season that is about to open, and sees each narrow pulse."""
+    """A first mesh that sees each narrow pulse, with a vertex at each switch, also of a season about to open."""
     nearby = (flow.at(limits.clip(flow.p + shift * limits.width)).switches for shift in (0, -1e-3, 1e-3))
     mesh = first_mesh(flow).anchored(max(nearby, key=len))
     parts, fine = list(timed_parts(flow.spec)), uniform(64, 5)

@@ -15,7 +15,7 @@ DOUBLING = PointKind.PERIOD_DOUBLING
 
 
 def twice(point: PointRecord) -> PointRecord:
-    """The same cycle with twice the period, as far as restoring it goes."""
+    """The record of a cycle that is run twice, as far as restoring it goes."""
     arrays, vertices = dict(point.arrays), point.arrays["time_vertices"]
     arrays["orbit"] = np.concatenate([arrays["orbit"]] * 2)
     arrays["time_vertices"] = np.append(vertices[:-1], vertices + 1) / 2

@@ -28,20 +28,18 @@ STEPS = StepControl(length=2e-2, longest=0.3, turn=0.3, growth=4.0, excess=1.8, 
 
 
 def from_birth(birth: Birth, first: Place, plan: BranchPlan, observer: Observer) -> Traced:
-    """The first step is fitted to the parabola on which the family leaves its Hopf point."""
+    """Trace the family of a Hopf point. The first step is fitted to the parabola on which it leaves."""
     family, states = _CycleFamily(birth.problem, plan, observer), birth.problem.orbit(first.x[:-1], first.x[-1]).u
     sizes = field_sizes(np.abs(states).max(axis=0), birth.flow.fields) + 1e-300
-    amplitude, rise = (
-        (np.ptp(states, axis=0) / sizes).max() / 2,
-        3 * abs(first.x[-1] - birth.hopf.p) / plan.limits.width,
-    )
+    amplitude = (np.ptp(states, axis=0) / sizes).max() / 2
+    rise = 3 * abs(first.x[-1] - birth.hopf.p) / plan.limits.width
     length = np.clip(STEPS.turn * amplitude**2 / (2 * rise + 1e-300), _SHORTEST_FIRST, STEPS.length)
     onward = replace(family.plan, steps=replace(STEPS, length=float(length)))
     return family.finished(tracing.trace_from(first, onward, family.observe, birth.record(), End.HOPF))
 
 
 def from_junction(junction: Junction, node: Node, plan: BranchPlan, observer: Observer) -> Traced:
-    """Both ways through a branch point. The two halves at a period doubling are the same cycles."""
+    """Trace both ways through a branch point, or one way from a period doubling, whose halves are the same cycles."""
     problem = cast(CycleProblem, junction.problem)
     family = _CycleFamily(problem, plan, observer)
     if junction.record.kind != DOUBLING:
@@ -91,7 +89,7 @@ def _stored(flow: VectorField, point: PointRecord) -> tuple[np.ndarray, VectorFi
 
 
 class _CycleFamily:
-    """What the engine cannot know of the ends of a branch of cycles."""
+    """Finishes a branch of cycles at the ends that the engine cannot know: Hopf points, and halved periods."""
 
     def __init__(self, problem: CycleProblem, plan: BranchPlan, observer: Observer) -> None:
         self.problem, self.plan, self.name = problem, self.within(plan), problem.settings.parameter
@@ -99,7 +97,7 @@ class _CycleFamily:
         self._ordinary: PointRecord | None = None
 
     def within(self, plan: BranchPlan) -> BranchPlan:
-        """A family stops where its period halves, beyond which it would retrace itself."""
+        """The plan for a family, which stops where its period halves, as beyond that it would retrace itself."""
         stop = plan.stop or (lambda point: -1.0)
         return replace(plan, stop=lambda point: 1.0 if self._halves(point) else stop(point), steps=STEPS)
 
@@ -117,7 +115,7 @@ class _CycleFamily:
         return end if end is End.RANGE and on_limit else None
 
     def finished(self, traced: Traced) -> Traced:
-        """The engine takes a canard explosion, or a growing period, for an asymptote. So that must last."""
+        """Complete the ends. The engine takes a canard, or a growing period, for an asymptote: so that must last."""
         for forward in (True, False):
             for _ in range(_REPRIEVES):
                 if traced.ends[forward] is End.UNBOUNDED:
@@ -157,7 +155,7 @@ class _CycleFamily:
         )
 
     def _with_single_folds(self, points: tuple[PointRecord, ...]) -> tuple[PointRecord, ...]:
-        """A kink that passes the nodes makes the branch jagged, and a fold then shows as several events at once."""
+        """Merge the events of one fold, which shows as several where a kink passes the nodes, and jags the branch."""
         runs: list[list[int]] = []
         for i in (i for i, point in enumerate(points[1:-1], 1) if point.is_event):
             if runs and self._alike(points[runs[-1][0]], points[i]):

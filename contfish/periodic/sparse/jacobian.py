@@ -22,7 +22,7 @@ _ACCURATE, _COARSE = 1e-8, 1e-3  # relative residuals
 
 
 class SparseJacobian:
-    """The mesh moves if its vertices have conditions, with these `gradients`. The unknowns are those of CycleProblem.
+    """The Jacobian of a CycleSystem. The mesh moves if its vertices have conditions, with these `gradients`.
 
     Like any matrix here it never raises: where it is not defined, solutions are NaN.
     """
@@ -39,7 +39,7 @@ class SparseJacobian:
 
     @np.errstate(all="ignore")
     def solve(self, b: np.ndarray) -> np.ndarray:
-        """The first solve gives a tangent or a Newton step. Later ones only correct it, and so may be coarse."""
+        """Solve within the subspace. The first solve is a tangent or a Newton step; later ones correct it, coarsely."""
         if not (self.defined and np.isfinite(b).all()):
             return np.full(self.size, np.nan)
         n, space, (stretches, moved) = self.orbit.u.shape[1], self._space, self._motions
@@ -64,7 +64,7 @@ class SparseJacobian:
 
     @np.errstate(all="ignore")
     def log_multipliers(self) -> np.ndarray:
-        """Those of `leading_logs`. Their subspace holds the slow modes, and so serves the solves that follow."""
+        """The `leading_logs`. Their subspace holds the slow modes, and so serves the solves that follow."""
         flow = self.orbit.flow
         logs, self._space = leading_logs(self._sweep.subspace, flow.backward, free=not flow.period)
         return logs
@@ -111,7 +111,7 @@ class _Sweep:
 
     @property
     def motion_loads(self) -> np.ndarray:
-        """Those of a change in each duration, and in the last unknown."""
+        """The loads of a change in each duration, and in the last unknown."""
         orbit = self._orbit
         amounts = np.eye(*self._starts.shape) / orbit.durations[:, None], self._starts
         pairs = zip(orbit.motions, amounts, strict=False)

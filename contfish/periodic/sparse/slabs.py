@@ -24,7 +24,7 @@ _SLOW = 0.5  # an iteration that shrinks its steps by less than this is given up
 
 
 def slabs(orbit: Orbit, mass: sp.csr_array, scales: np.ndarray) -> list[Slab]:
-    """Those of the whole period, in order and of equal numbers of elements. `scales` are the sizes of the unknowns."""
+    """The slabs of a period, in order and of equal numbers of elements. `scales` are the sizes of the unknowns."""
     flow, (count, points, _) = orbit.flow, orbit.y.shape
 
     def pushes(nodes: range) -> list[sp.csr_array]:

@@ -29,7 +29,7 @@ _PATIENCE = 48  # beyond so many vectors, a multiplier is taken to lie in a band
 
 
 class MonodromySubspace:
-    """Each vector of its orthonormal basis holds states alone, or costates alone."""
+    """A subspace of inflows with their images. Each vector of its orthonormal basis is of states or of costates."""
 
     def __init__(self, scattering: Scattering, backward: np.ndarray, rows: int) -> None:
         self._scattering, self._backward = scattering, backward
@@ -134,10 +134,8 @@ def _allowed(logs: np.ndarray, free: bool, canonical: bool, patient: bool) -> np
 
 def _resolved_range(growths: np.ndarray, resolved: np.ndarray) -> tuple[float, float]:
     """The log moduli about 0 between which all are resolved. Its ends lie halfway to the first that is not."""
-    low, high = (
-        growths[~resolved & (growths <= 0)].max(initial=-np.inf),
-        growths[~resolved & (growths > 0)].min(initial=np.inf),
-    )
+    low = growths[~resolved & (growths <= 0)].max(initial=-np.inf)
+    high = growths[~resolved & (growths > 0)].min(initial=np.inf)
     within = growths[(growths > low) & (growths < high)]
     return (low + within.min(initial=0.0)) / 2, (high + within.max(initial=0.0)) / 2
 
