@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from contfish.bvp.bandsweep import BandSweep
+from contfish.bvp.collocation import Collocation
 from contfish.bvp.ends import Separated
 from contfish.bvp.mesh import WEIGHTS, TimeMesh
 from contfish.bvp.sweep import Blocks, RiccatiFactors
-from contfish.bvp.collocation import Collocation
 
 
 def random_equations(seed, nodes=19, fields=2, w=5, count=6, players=1):

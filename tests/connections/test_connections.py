@@ -101,7 +101,7 @@ def test_a_neuron_in_awkward_units_has_the_homoclinic_orbit_of_shooting():
     def side(current):
         """Whether the orbit that leaves the saddle fires again, or falls to rest."""
         saddle = fsolve(lambda z: rates(0, z, current), [-22, 0.02], xtol=1e-12)
-        V = solve_ivp(rates, (0, 600), saddle + [1e-4, 0], "DOP853", args=(current,), rtol=1e-10, atol=1e-12).y[0]
+        V = solve_ivp(rates, (0, 600), np.add(saddle, [1e-4, 0]), "LSODA", args=(current,), rtol=1e-11, atol=1e-13).y[0]
         return V[-1] - saddle[0] + 1
 
     def scaled(rate):

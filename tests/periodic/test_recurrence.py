@@ -59,11 +59,11 @@ def test_a_cycle_that_slides_is_named():
 
 def test_a_simulation_that_found_no_cycle_is_told_with_the_lack_of_a_hopf_point():
     model = cf.Model(parameters={"a": 1}, states={"x": {"rate": "a - x", "initial": 3}})
-    with pytest.warns(cf.ResultWarning, match="no Hopf point.*A simulation found none either.*settles at a steady"):
+    with pytest.warns(cf.ResultWarning, match=r"no Hopf point.*A simulation found none either.*settles at a steady"):
         assert not cf.cycles(model, "a", (0.5, 2))
 
 
 def test_a_simulation_that_found_no_cycle_is_told_with_the_lack_of_a_steady_state():
-    states = {"x": {"rate": "-a - x^2 / 100", "initial": 3, "min": 0}}
-    with pytest.raises(cf.ComputationError, match="A simulation found no cycle either.*reaches its min"):
+    states = {"x": {"rate": "a", "initial": 3}}
+    with pytest.raises(cf.ComputationError, match=r"A simulation found no cycle either.*drifts on"):
         cf.cycles(cf.Model(parameters={"a": 1}, states=states), "a", (0.5, 2))

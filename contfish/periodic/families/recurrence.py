@@ -41,7 +41,8 @@ def attractor(flow: VectorField, setup: Setup, settings: CycleSettings, say: Cal
         run.advance(horizon := 2 * horizon)
         if run.stop:
             raise ComputationError(f"a state reaches its {run.stop.bound} at t = {run.t:.6g}")
-        if not flow.period and _rests(flow, run):
+        is_still = _is_still(flow, run)
+        if is_still and not flow.period and _growth(flow, run.y[:-1]) * run.t < -1:  # else it may yet be repelled
             break
         doubt = "the motion never repeats; it may be chaotic, or quasi-periodic"
         for laps, guess in _guesses(flow, run):
@@ -61,7 +62,8 @@ def attractor(flow: VectorField, setup: Setup, settings: CycleSettings, say: Cal
                 raise ComputationError(obstacle)
         if len(run.times) > _MOST_STEPS:
             raise ComputationError(f"up to t = {run.t:.6g}, {doubt}")
-    raise ComputationError("the motion settles at a steady state")
+    fate = "settles at a steady state" if is_still else "drifts on, and neither settles nor repeats"
+    raise ComputationError(f"the motion {fate}")
 
 
 def _first_horizon(flow: VectorField, run: Run) -> float:
@@ -76,12 +78,11 @@ def _growth(flow: VectorField, u: np.ndarray) -> float:
     return float(Tracker().leading(as_matrix(jacobian), flow.mass).real.max())
 
 
-def _rests(flow: VectorField, run: Run) -> bool:
-    """Whether it has all but stopped over the later half of the run, at a state that does not repel it."""
+def _is_still(flow: VectorField, run: Run) -> bool:
+    """Whether the motion has all but stopped over the later half of the run."""
     times, states = np.array(run.times), np.array(run.samples)[:, :-1]
     late = states[max(times.searchsorted(run.t / 2) - 1, 0) :]
-    still = (np.ptp(late, axis=0) <= 1e-6 * field_sizes(np.abs(states).max(axis=0), flow.fields)).all()
-    return bool(still and _growth(flow, states[-1]) * run.t < -1)
+    return bool((np.ptp(late, axis=0) <= 1e-6 * field_sizes(np.abs(states).max(axis=0), flow.fields)).all())
 
 
 def _guesses(flow: VectorField, run: Run) -> Iterator[tuple[int, Orbit]]:
