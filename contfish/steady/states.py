@@ -9,7 +9,6 @@ import numpy as np
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
 from contfish.model import layout
-from contfish.model.expressions.tree import names
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
@@ -104,7 +103,7 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     search = _on_fine_enough_mesh(search, problem.space)
     guesses = Guesses(search.problem.galerkin(0.0))
     draw = partial(guesses.informed, search=search)
-    explore(search, draw, round(patience * (3 if spec.domain or not search.found else 1)))
+    explore(search, draw, round(patience * (3 if spec.domain or not search.found else 1.5)))
     _try_variants(search, guesses)
     outcomes = list(_contenders(search, problem) if best and spec.objective else _refined(search, problem))
     points = ranked(distinct((each for each in outcomes if isinstance(each, PointRecord)), _has_rings(problem)))
@@ -134,8 +133,7 @@ def _try_constants(search: Search[ModelProblem], patience: float) -> None:
     list(search.attempts(guesses.zero()[None]))
     if not (spec.objective or spec.domain or has_start(spec)) and len(spec.states) > FEW_STATES:
         search.follow(guesses.unit(), relax=True)  # random starts seldom have all of many states within reach
-    costates = set(spec.unknowns) - set(spec.states)
-    if any(not k.law or names(k.law) & costates for k in spec.controls.values()) and not spec.region:
+    if guesses.steered:
         fraction = min(1.0, FEW_STATES / len(spec.states)) ** 2 / (4 if spec.domain else 2)
         explore(search, guesses.sustained, max(1, round(fraction * patience)), deflate=False)
 
@@ -145,7 +143,7 @@ def _try_variants(search: Search[ModelProblem], guesses: Guesses) -> None:
     done = 0
     while solutions := search.found[done:MOST]:
         done += len(solutions)
-        rows = np.vstack([guesses.variants(solution.u) for solution in solutions])
+        rows = guesses.variants(np.array([solution.u for solution in solutions]))
         for first in range(0, len(rows), search.batch):
             for _ in search.attempts(rows[first : first + search.batch]):
                 if len(search.found) >= _MOST_COMMUNITIES:
@@ -194,7 +192,7 @@ class _RingSearch(Search[ModelProblem]):
         # Where a stock is conserved as well, patterns of every size are joined, and cannot be told apart.
         if self._is_degenerate() or not self.valid(u) or any(rings.same_but_turned(new, other) for other in known):
             return False
-        self.found.append(Solution(u, family=len(rings.free_axes(galerkin, u))))
+        self._keep(Solution(u, family=len(rings.free_axes(galerkin, u))))
         return True
 
 

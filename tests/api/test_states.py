@@ -27,6 +27,17 @@ def test_a_harvested_prey_without_its_predator():
     assert values[0] == pytest.approx(prey.value, rel=1e-6)
 
 
+@pytest.mark.slow
+def test_a_stock_that_is_all_but_extinct_beside_a_pole_of_its_cost():
+    """Its catch is its growth, and its price is what the last unit of catch earns, at a cost of 60 h^1.4 / x."""
+    found = cf.steady_states(cf.load("multispecies"))
+    scarce = min(found, key=lambda state: state["x3"])
+    x1, x2, x3, *_, price = scarce.u
+    catch = x3 * (0.2 * (1 - x3 / 600) - 1e-4 * x1**1.1 - 1e-4 * x2)
+    assert (len(found), x3) == (6, pytest.approx(0.075616289))
+    assert (scarce["h3"], price) == pytest.approx((catch, 2.8 - 0.06 * catch - 84 * catch**0.4 / x3))
+
+
 def test_finding_none_is_a_result():
     assert cf.steady_states(cf.Model(states={"x": {"rate": "x^2 + 1"}})) == []
 

@@ -9,7 +9,7 @@ from contfish.continuation.newton import damped_newton
 from contfish.linear.factors import along_band
 from contfish.linear.matrices import Banded, Matrix, Sparse
 from contfish.linear.small import Small
-from contfish.model.expressions.tree import Number, walk
+from contfish.model.expressions.tree import Number, names, walk
 from contfish.space.discretization import Galerkin
 from contfish.steady.multistart.draws import magnitudes, near_known
 from contfish.steady.multistart.screening import Screen, can_screen
@@ -22,6 +22,8 @@ FEW_STATES = 6
 _COSTATES = np.concatenate([-(10.0 ** np.arange(12, -13, -1)), 10.0 ** np.arange(-12, 13)])
 _REDRAWS = (3, 8)  # a guess that will not do is drawn so many times again, and then so many
 _SETTLING, _SETTLED = 20, 1e-3  # the rounds and the accuracy that a guess's costates are solved with
+_FLAT_DEGREE = 2  # of the elements on which the costates of constant states are scanned, at a third of the cost
+_DEPLETED = (0.1, 1e-3)  # fractions of a stock. From each, Newton's method reaches what lies within a decade or two
 _SCANS, _BETWEEN = 4, np.linspace(0, 1, 14)  # three further scans narrow a costate's decade to a two-thousandth
 
 
@@ -40,6 +42,13 @@ class Guesses:
     def given(self) -> bool:
         return any(state.guess for state in self.space.spec.states.values())
 
+    @cached_property
+    def steered(self) -> bool:
+        """Whether costates can be chosen to hold a state still: they decide a control, and the scan is not too dear."""
+        spec = self.space.spec
+        costates = set(spec.unknowns) - set(spec.states)
+        return not spec.region and any(not k.law or names(k.law) & costates for k in spec.controls.values())
+
     def written(self, random: np.random.Generator, initial: bool = False, settle: bool = False) -> np.ndarray:
         """The model's `guess`, or its `initial` state. What is left out is filled in; with `settle`, solved for."""
         states = self._flat_states(random, 1)
@@ -57,6 +66,10 @@ class Guesses:
 
         A control may be off its bounds for so narrow a range of states and costates that chance would miss it.
         """
+        if self.space.mesh.degree > _FLAT_DEGREE:
+            coarse = Galerkin(self.space.on(self.space.mesh.with_degree(_FLAT_DEGREE)), self.galerkin.parameters)
+            u = Guesses(coarse).sustained(random, count)
+            return self._consistent(self.space.carried(coarse.nodal(u), coarse.space.mesh))
         u, held = self._held(random, count)
         if wanted := count - held.sum():
             # As many more are drawn as the first ones show to be needed.
@@ -99,17 +112,27 @@ class Guesses:
         return np.zeros(self.space.size)
 
     def unit(self) -> np.ndarray:
-        """Each state at 1, as far as its bounds allow."""
+        """The guess with each state at 1, as far as its bounds allow."""
         return self._valid(np.ones(self.states))[self.space.fields]
 
-    def variants(self, u: np.ndarray) -> np.ndarray:
-        """A solution with each of its states in turn at its `min` or at 0; on an interval, also its mirror image."""
-        low = np.nan_to_num(self.galerkin.bounds[0][: self.states, None], neginf=0.0)
-        rows = np.where(self.space.fields == np.arange(self.states)[:, None], low, u)
-        if self.space.spec.dimension != 1:
-            return rows
-        mirrored = self.space.mesh.sample(self.galerkin.nodal(u[None]), 1 - self.nodes[::-1])[:, ::-1]
-        return np.vstack([rows, self.space.restricted(mirrored)])
+    def variants(self, known: np.ndarray) -> np.ndarray:
+        """Known solutions with each stock in turn gone, or depleted; on an interval, also their mirror images.
+
+        A stock that is gone lies at its `min`, or at 0. One that is depleted gets the costate that sustains it, since
+        with any other the control would rest on a bound, and Newton's method would slide on to extinction.
+        """
+        rows = []
+        for state, low in enumerate(np.nan_to_num(self.galerkin.bounds[0][: self.states], neginf=0.0)):
+            own = self.space.fields == state
+            rows.append(np.where(own, low, known))
+            if self.steered and len(left := known[(known != rows[-1]).any(axis=1)]):
+                depleted = np.vstack([np.where(own, low + fraction * (left - low), left) for fraction in _DEPLETED])
+                held = self._hold(depleted, state)
+                rows.append(depleted[held])
+        if self.space.spec.dimension == 1:
+            mirrored = self.space.mesh.sample(self.galerkin.nodal(known), 1 - self.nodes[::-1])[:, ::-1]
+            rows.append(self.space.restricted(mirrored))
+        return np.vstack(rows)
 
     def informed(self, random: np.random.Generator, count: int, search: Search) -> np.ndarray:
         """Guesses that are made from known solutions, or lie within the range that they span."""
@@ -139,7 +162,7 @@ class Guesses:
         return np.asarray(ends[0] * weights + ends[1] * (1 - weights))
 
     def _shapes(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """Guesses × nodes × 1: waves or fronts between 0 and 1, along one axis or two.
+        """Waves or fronts between 0 and 1, along one axis or two, as guesses × nodes × 1.
 
         Along a periodic axis they go there and back.
         """
@@ -157,7 +180,7 @@ class Guesses:
         return np.asarray(1 + np.where(chosen, np.where(kind < 0.4, fronts, waves), 1.0).prod(axis=1))[..., None] / 2
 
     def _flat_states(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """Guesses × nodes × states."""
+        """Constant states within their bounds, as guesses × nodes × states."""
         (low, high), shape = (bound[: self.states] for bound in self.galerkin.bounds), (count, self.states)
         # Half of the guesses have no state at 0 or of the other sign, since with many states hardly any would.
         zeros, signs = random.random((2, *shape)) + (random.random((2, count, 1)) < 0.5)
@@ -212,7 +235,7 @@ class Guesses:
         return u
 
     def _consistent(self, guesses: np.ndarray) -> np.ndarray:
-        """With the unknowns that have no mass solved for, where that can be done."""
+        """The guesses with the unknowns that have no mass solved for, where that can be done."""
         if self.space.condensed or not self.space.canonical.algebraic.any():
             return guesses
         if can_screen(self.galerkin):
@@ -220,7 +243,7 @@ class Guesses:
         return np.array([self.galerkin.consistent(u) for u in guesses])
 
     def _costates(self, random: np.random.Generator, count: int, none: float) -> np.ndarray:
-        """Guesses × nodes × costates, constant and of either sign. About the fraction `none` of the guesses are 0."""
+        """Constant costates of either sign, as guesses × nodes × costates. About the fraction `none` of them are 0."""
         chance = random.random((count, 1 + self.states))
         sizes = np.copysign(magnitudes(random, count, self.states, self.hints), chance[:, 1:] - 0.5)
         sizes = (self.signs[0] * self.signs)[:, None] * (sizes * (chance[:, :1] >= none))[:, None]
@@ -232,7 +255,7 @@ class Guesses:
         return ~self.space.backward & ~self.space.canonical.uniform[self.space.fields]
 
     def _solved(self, guesses: np.ndarray, held: np.ndarray) -> np.ndarray:
-        """With the unknowns that are not `held` solving their own equations, where such are found."""
+        """The guesses with the unknowns that are not `held` solving their own equations, where such are found."""
         if can_screen(self.galerkin):
             ends = Screen(self.galerkin, _SETTLING, _SETTLED, held)(guesses)
             return np.where(ends.converged[:, None], ends.points, guesses)

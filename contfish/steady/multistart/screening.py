@@ -1,8 +1,8 @@
 """Damped Newton's method from many starts at once, which tells a search the few that are worth its care.
 
-It takes the steps of `contfish.continuation.newton`, in compiled loops, so that a start costs little more than its
-arithmetic. The starts advance in rounds, each of which evaluates the equations once for all of them. For an ODE whose
-controls are in closed form the rounds are compiled too.
+A start costs little more than its arithmetic, since the steps are taken in compiled loops. They are damped by the
+test of `contfish.continuation.newton`. The starts advance in rounds, each of which evaluates the equations once for
+all of them. For an ODE whose controls are in closed form the rounds are compiled too.
 """
 
 from collections.abc import Iterator
@@ -21,15 +21,12 @@ from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Galerkin
 from contfish.steady.conserved.totals import HeldGalerkin
 from contfish.steady.families import Pseudoinverse, scale_of
-from contfish.steady.multistart.deflation import KnownSolutions, deflation_factor
 from contfish.steady.multistart.search import SMALL, Screened
 
-_MOVED, _TRYING, _CONVERGED, _FAILED = range(4)
+_MOVED, _TRYING, _CONVERGED, _FAILED = range(4)  # a start's status
+_DAMPING, _SIZE, _LENGTH, _GROWN = range(4)  # the columns of its progress
 _ENTRIES = 200_000  # of the Jacobians of the starts that one thread takes together: about its cache
 _MOST_FULL = 300  # unknowns, up to which a Jacobian with borders is screened as a full one
-# A deflated start whose equations are dear is given up when this fraction of its rounds has gone to shortened steps,
-# which halves its cost. A plain one is not, since some states are reached mostly by such steps.
-_HALVINGS = 0.18
 _STRAGGLERS = 6  # up to so many starts, the compiled pass for one solution is quicker than that for many
 _SOLVED = 1e-4  # of an equation's terms: a least residual that is greater is no solution
 # A field that gains this fraction in so many steps in a row is leaving a pole. However small, it is its own measure.
@@ -37,7 +34,7 @@ _GROWTH, _GROWTHS = 0.05, 2
 _ERROR = 10  # steps that may be left, where Newton's method converges only linearly
 
 _compiled = compiler(fastmath={"contract", "reassoc"}, _nrt=False)  # they allocate nothing, and count no references
-_is_progress, _deflation_factor = _compiled(is_progress), _compiled(deflation_factor)
+_is_progress = _compiled(is_progress)
 
 
 def can_screen(galerkin: Galerkin) -> bool:
@@ -55,7 +52,7 @@ def _is_banded(galerkin: Galerkin) -> bool:
 
 
 class _Iterates(NamedTuple):
-    """The state of Newton's method, with a row for each start."""
+    """The state of Newton's method, with a row for each start. The loops take it as a plain tuple, which is faster."""
 
     u: np.ndarray
     trial: np.ndarray
@@ -64,17 +61,16 @@ class _Iterates(NamedTuple):
     scale: np.ndarray
     largest: np.ndarray
     """What each field has been at most."""
+    following: np.ndarray
+    """The correction at the trial, by the factors at u."""
     progress: np.ndarray
-    """The damping, the deflation's factor, the maximum and Euclidean norms of the step, the halvings so far, and the
-    steps in a row in which a field has grown."""
+    """The damping, the maximum and Euclidean norms of the step, and the steps in a row in which a field has grown."""
     status: np.ndarray
     place: np.ndarray
     """The start's row in the residuals or Jacobians that were last evaluated."""
     lu: np.ndarray
     envelope: np.ndarray
     """These two as in `contfish.linear.envelope`."""
-    following: np.ndarray
-    """The correction at the trial, by the factors at u."""
     scratch: np.ndarray
 
     def those(self, status: int) -> np.ndarray:
@@ -83,99 +79,84 @@ class _Iterates(NamedTuple):
         self.place[chosen] = np.arange(len(chosen))
         return chosen
 
+    @property
+    def ends(self) -> Screened:
+        return Screened(self.u, _ERROR * np.abs(self.step), self.status == _CONVERGED)
+
 
 class Screen:
-    """Screens starts for the steady states of these equations. Unknowns that are `held` stay where they are."""
+    """Screens starts for the steady states of these equations. Unknowns that are `held` stay where they are.
+
+    A step that has to be shortened takes one more of the `rounds`.
+    """
 
     def __init__(self, galerkin: Galerkin, rounds: int, accuracy: float, held: np.ndarray | None = None) -> None:
-        """A step that has to be shortened takes one more of the `rounds`."""
-        self._galerkin, self._rounds, self._accuracy = galerkin, rounds, accuracy
-        space, self._banded = galerkin.space, _is_banded(galerkin)
-        self._held = np.zeros(space.size, bool) if held is None else held
+        space, self._galerkin, self._rounds, self._banded = galerkin.space, galerkin, rounds, _is_banded(galerkin)
+        self._rules = space.fields, np.zeros(space.size, bool) if held is None else held, accuracy
         self._width = space.half_width if self._banded else space.size - 1
         self.batch = max(4, _ENTRIES // (space.size * (2 * self._width + 1)))
         """How many starts one thread takes together."""
         self._singly = _STRAGGLERS if self._banded and space.fused_jobs is not None else 0
         self._is_ode = type(galerkin) is Galerkin and not space.spec.domain and DOMAIN in space.sites
 
-    def __call__(self, guesses: np.ndarray, known: KnownSolutions | None = None, deflated: int = 0) -> Screened:
-        """The last so many guesses are `deflated`: steered away from the `known` solutions."""
-        count, size = guesses.shape
-        repelled = np.arange(count) >= count - deflated
-
-        def screened(some: slice) -> Screened:
-            return self._iterated(guesses[some], known, repelled[some].copy())
-
-        if (parts := -(-count // self.batch)) <= 1:
-            return screened(slice(None))
-        # The parts are interleaved, so that each has some of the deflated starts, which take longest.
-        ends = Screened(np.empty((count, size)), np.empty((count, size)), np.empty(count, bool))
-        slices = [slice(first, None, parts) for first in range(parts)]
-        for some, part in zip(slices, threads.each(screened, slices), strict=True):
-            ends.points[some], ends.errors[some], ends.converged[some] = part
-        return ends
+    def __call__(self, guesses: np.ndarray) -> Screened:
+        """Where Newton's method takes each guess. The cores share them in parts that do not depend on their number."""
+        if len(guesses) <= self.batch:
+            return self._iterated(guesses)
+        parts = threads.each(self._iterated, np.array_split(guesses, -(-len(guesses) // self.batch)))
+        return Screened(*map(np.concatenate, zip(*parts, strict=True)))
 
     @np.errstate(all="ignore")
     def least_squares(self, guesses: np.ndarray) -> Screened:
-        """The loops are given J⁺F for the residual and the identity for its Jacobian, which makes them Gauss–Newton."""
+        """Screen by Gauss–Newton: the loops are given J⁺F for the residual, and the identity for its Jacobian."""
         galerkin, (count, size), state = self._galerkin, guesses.shape, self._started(guesses)
-        iterates, rules = tuple(state), self._rules(None, repelled := np.zeros(count, bool))
         scales = np.array([scale_of(guess, galerkin.space.fields) for guess in guesses])
         rates, terms, inverses = np.zeros((count, size, 1)), np.zeros((count, size)), np.zeros((count, size, size))
-        for trying in self._trying(state, repelled):
+        for trying in self._trying(state):
             rates[trying, :, 0] = galerkin.residuals(state.trial[trying])
-            _judge((inverses[trying] @ rates[trying]).reshape(-1, 1, size), iterates, rules)
+            _judge((inverses[trying] @ rates[trying]).reshape(-1, 1, size), tuple(state), self._rules)
             if len(moved := state.those(_MOVED)):
                 inverse = Pseudoinverse(galerkin.jacobians(state.u[moved]), scales[moved])
                 inverses[moved], terms[moved] = inverse.array, inverse.rows
                 state.residual[moved] = -(inverse.array @ rates[moved])[..., 0]
-                _step(np.tile(np.eye(size), (len(moved), 1, 1)), iterates, rules)
-        solved = (np.abs(rates[..., 0]) <= _SOLVED * terms).all(axis=1)
-        return Screened(state.u, _ERROR * np.abs(state.step), solved & (state.status == _CONVERGED))
-
-    def _rules(self, known: KnownSolutions | None, repelled: np.ndarray) -> tuple:
-        """What the loops go by. It ends with room for two numbers for each known solution."""
-        space = self._galerkin.space
-        rows, sizes = (known.rows, known.sizes) if known else (np.zeros((0, space.size)), np.ones(space.size))
-        return space.fields, self._held, self._accuracy, rows, sizes, repelled, *np.empty((2, len(rows)))
-
-    def _started(self, guesses: np.ndarray) -> _Iterates:
-        count, size = guesses.shape
-        u, trial, residual, step, scale, largest, following = np.zeros((7, count, size))
-        u[:] = trial[:] = guesses
-        progress, status = np.zeros((count, 6)), np.full(count, _TRYING)
-        factors = np.empty((count, size, 3 * self._width + 1)), np.empty((count, 4, size), np.intp)
-        vectors, scratch = (u, trial, residual, step, scale, largest), np.empty((2, size))
-        return _Iterates(*vectors, progress, status, np.arange(count), *factors, following, scratch)
-
-    def _trying(self, state: _Iterates, repelled: np.ndarray) -> Iterator[np.ndarray]:
-        """For each round, the starts that have a trial to evaluate."""
-        halvings = np.where(repelled, _HALVINGS * self._rounds, np.inf)
-        for _ in range(self._rounds + 1):
-            state.status[(state.progress[:, 4] > halvings) & (state.status == _TRYING)] = _FAILED
-            if not len(trying := state.those(_TRYING)):
-                return
-            yield trying
+                _step(np.tile(np.eye(size), (len(moved), 1, 1)), tuple(state), self._rules)
+        state.status[~(np.abs(rates[..., 0]) <= _SOLVED * terms).all(axis=1)] = _FAILED
+        return state.ends
 
     @np.errstate(all="ignore")
-    def _iterated(self, guesses: np.ndarray, known: KnownSolutions | None, repelled: np.ndarray) -> Screened:
+    def _iterated(self, guesses: np.ndarray) -> Screened:
         galerkin, (count, size), state = self._galerkin, guesses.shape, self._started(guesses)
-        iterates, rules = tuple(state), self._rules(known, repelled)  # numba takes a plain tuple faster
+        iterates, rules = tuple(state), self._rules
         if self._is_ode and not any(galerkin.space.kernel.searched):
             job = layout.TASKS * galerkin.space.sites[DOMAIN] + layout.DYNAMICS
             z, out = galerkin.inputs(galerkin.nodal(guesses[:1])).ravel(), np.empty((count, size + 1, size))
             _iterate_ode(galerkin.space.kernel.address, job, z, galerkin.vector, out, self._rounds, iterates, rules)
         elif self._is_ode:
-            for trying in self._trying(state, repelled):  # one search for the controls gives both rates and Jacobian
+            for trying in self._trying(state):  # one search for the controls gives both rates and Jacobian
                 rates, jacobians = galerkin.local_terms(galerkin.nodal(state.trial[trying]))
                 _judge(out := np.concatenate([rates[:, None], jacobians], axis=1), iterates, rules)
                 _step(out, iterates, rules)
         else:
-            for trying in self._trying(state, repelled):
+            for trying in self._trying(state):
                 _judge(self._residuals(state.trial[trying])[:, None], iterates, rules)
                 if len(moved := state.those(_MOVED)):
                     _step(self._jacobians(state.u[moved]), iterates, rules)
-        return Screened(state.u, _ERROR * np.abs(state.step), state.status == _CONVERGED)
+        return state.ends
+
+    def _started(self, guesses: np.ndarray) -> _Iterates:
+        count, size = guesses.shape
+        vectors, progress, status = np.zeros((7, count, size)), np.zeros((count, 4)), np.full(count, _TRYING)
+        lu, envelope = np.empty((count, size, 3 * self._width + 1)), np.empty((count, 4, size), np.intp)
+        state = _Iterates._make((*vectors, progress, status, np.arange(count), lu, envelope, np.empty((2, size))))
+        state.u[:] = state.trial[:] = guesses
+        return state
+
+    def _trying(self, state: _Iterates) -> Iterator[np.ndarray]:
+        """For each round, the starts that have a trial to evaluate."""
+        for _ in range(self._rounds + 1):
+            if not len(trying := state.those(_TRYING)):
+                return
+            yield trying
 
     def _residuals(self, u: np.ndarray) -> np.ndarray:
         if len(u) <= self._singly:
@@ -183,7 +164,7 @@ class Screen:
         return np.ascontiguousarray(self._galerkin.residuals(u))
 
     def _jacobians(self, u: np.ndarray) -> np.ndarray:
-        """Indexed as [start, row, column]. Of a band, the entries that lie outside it must not be read."""
+        """The Jacobians, as [start, row, column]. Of a band, the entries that lie outside it must not be read."""
         galerkin, w, size = self._galerkin, self._width, u.shape[1]
         if not self._banded:
             return np.ascontiguousarray(galerkin.jacobians(u))
@@ -198,8 +179,8 @@ class Screen:
 def _iterate_ode(
     address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.ndarray, rounds: int, iterates: tuple, rules: tuple
 ) -> None:
-    """All the rounds. For each start the kernel writes a row of rates to `out`, and below it their Jacobian."""
-    trial, status = iterates[1], iterates[7]
+    """Run all the rounds. For each start the kernel writes a row of rates to `out`, and below it their Jacobian."""
+    _, trial, _, _, _, _, _, _, status, _, _, _, _ = iterates
     for _ in range(rounds + 1):
         for k in range(len(trial)):
             if status[k] == _TRYING:
@@ -213,22 +194,22 @@ def _iterate_ode(
 @_compiled
 def _judge(residuals: np.ndarray, iterates: tuple, rules: tuple) -> None:
     """Move to each trial from which the next correction is shorter, and halve the other steps."""
-    u, trial, residual, step, scale, _, progress, status, place, lu, envelope, following, _ = iterates
+    u, trial, residual, step, scale, _, following, progress, status, place, lu, envelope, _ = iterates
     held, accuracy = rules[1], rules[2]
     for k in range(len(u)):
         if status[k] != _TRYING:
             continue
-        squares, damping, deflation = 0.0, progress[k, 0], progress[k, 1]
+        squares, damping = 0.0, progress[k, _DAMPING]
         for i in range(u.shape[1]):
             following[k, i] = residual[k, i] = 0.0 if held[i] else -residuals[place[k], 0, i]
         if damping == 0:  # the guess itself
-            status[k], progress[k, 0] = _MOVED, 1.0
+            status[k], progress[k, _DAMPING] = _MOVED, 1.0
             continue
         substitute(lu, envelope, k, following)
         for i in range(u.shape[1]):
             squares += (following[k, i] / scale[k, i]) ** 2
-        contraction = np.sqrt(squares) / progress[k, 3]
-        if _is_progress(contraction, damping, deflation):
+        contraction = np.sqrt(squares) / progress[k, _LENGTH]
+        if _is_progress(contraction, damping, 1.0):
             # The last Jacobian is spared where it is dear. At a kink that may end a start too soon.
             left = min(1.0, 2 * contraction)  # the fraction of the next correction that it would leave
             status[k] = _CONVERGED if left * np.sqrt(squares) < accuracy and u.shape[1] > SMALL else _MOVED
@@ -236,18 +217,17 @@ def _judge(residuals: np.ndarray, iterates: tuple, rules: tuple) -> None:
                 u[k, i] = trial[k, i] + (following[k, i] if status[k] == _CONVERGED else 0.0)
                 step[k, i] = left * following[k, i]
             continue
-        progress[k, 0] = damping = damping / 2
-        progress[k, 4] += 1
-        status[k] = _CONVERGED if progress[k, 2] < ROUNDING else _FAILED if damping < LEAST_DAMPING else _TRYING
+        progress[k, _DAMPING] = damping = damping / 2
+        status[k] = _CONVERGED if progress[k, _SIZE] < ROUNDING else _FAILED if damping < LEAST_DAMPING else _TRYING
         for i in range(u.shape[1]):
-            trial[k, i] = u[k, i] + damping * deflation * step[k, i]
+            trial[k, i] = u[k, i] + damping * step[k, i]
 
 
 @_compiled
 def _step(jacobians: np.ndarray, iterates: tuple, rules: tuple) -> None:
     """Take Newton's step at each start that has moved. Rows of `jacobians` above the last n are passed over."""
-    u, trial, residual, step, scale, largest, progress, status, place, lu, envelope, _, scratch = iterates
-    fields, held, accuracy, known, sizes, repelled, squares, slopes = rules
+    u, trial, residual, step, scale, largest, _, progress, status, place, lu, envelope, scratch = iterates
+    fields, held, accuracy = rules
     count, n = u.shape
     own, weights = scratch[0], scratch[1]
     for k in range(count):
@@ -269,23 +249,17 @@ def _step(jacobians: np.ndarray, iterates: tuple, rules: tuple) -> None:
         # A field that tends to 0 is measured against what it has been, and against the others' rounding.
         for i in range(n):
             own[fields[i]] = max(own[fields[i]], 1e-2 * abs(step[k, i]))
-        size, length, growths, progress[k, 5] = 0.0, 0.0, progress[k, 5], 0.0
+        size, length, growths, progress[k, _GROWN] = 0.0, 0.0, progress[k, _GROWN], 0.0
         for i in range(n):
             scale[k, i] = max(own[fields[i]], max(1e-4 * largest[k, fields[i]], 1e-7 * greatest)) + 1e-300
             if step[k, i] * u[k, i] > _GROWTH * own[fields[i]] ** 2:
-                progress[k, 5] = growths + 1
+                progress[k, _GROWN] = growths + 1
                 scale[k, i] = own[fields[i]] if growths >= _GROWTHS else scale[k, i]
             relative = abs(step[k, i] / scale[k, i])
             size, length = max(size, relative), length + relative * relative
         status[k] = _FAILED if not length < np.inf else _CONVERGED if size < accuracy else _TRYING
-        for row in range(len(known) if repelled[k] else 0):
-            squares[row] = slopes[row] = 0.0
-            for i in range(n):
-                offset = (u[k, i] - known[row, i]) / sizes[i]
-                squares[row] += offset * offset
-                slopes[row] += offset * step[k, i] / sizes[i]
-        damping, deflation = min(1.0, 4 * progress[k, 0]), _deflation_factor(squares, slopes) if repelled[k] else 1.0
-        progress[k, 0], progress[k, 1], progress[k, 2], progress[k, 3] = damping, deflation, size, np.sqrt(length)
+        damping = min(1.0, 4 * progress[k, _DAMPING])
+        progress[k, _DAMPING], progress[k, _SIZE], progress[k, _LENGTH] = damping, size, np.sqrt(length)
         for i in range(n):
-            trial[k, i] = u[k, i] + damping * deflation * step[k, i]
+            trial[k, i] = u[k, i] + damping * step[k, i]
             u[k, i] += step[k, i] if status[k] == _CONVERGED else 0.0

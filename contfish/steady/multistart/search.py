@@ -1,6 +1,7 @@
-"""The search for all solutions of a system: Newton's method from many random starts, with deflation.
+"""The search for all solutions of a system: Newton's method from many random starts (the multistart method).
 
-The search ends when so many starts in a row have brought nothing new.
+The search ends when so many starts in a row have brought nothing new. Where starts are cheap, whole batches of them are
+screened. Where each is dear, some are tried again with deflation, which finds more for each start but not for its cost.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -39,7 +40,7 @@ _REMEMBERED = 20  # invalid solutions, since a model of many species has countle
 
 @dataclass
 class Solution:
-    """One that a search has found. Its `relatives` are the further finds on the same continuum."""
+    """A solution that a search has found. Its `relatives` are the further finds on the same continuum."""
 
     u: np.ndarray
     family: int = 0
@@ -47,7 +48,7 @@ class Solution:
     relatives: list[np.ndarray] = field(default_factory=list)
 
     def recorded(self, problem: SteadyProblem) -> tuple[Node, PointRecord] | None:
-        """None if the equations have no derivative here, so that there is no stability to report."""
+        """Its node and its record. None if the equations have no derivative here, and so no stability to report."""
         node = isolated_node(problem, self.u, 0.0)
         if not np.isfinite(node.jacobian.solve(self.u * 0)).all():
             return None
@@ -77,21 +78,21 @@ class Screened(NamedTuple):
 
 
 class Screening(Protocol):
-    """A quick Newton's method for many starts, of which the last so many are `deflated`."""
+    """A quick Newton's method for many starts, of which a `batch` are best taken together."""
 
     batch: int
 
-    def __call__(self, guesses: np.ndarray, known: KnownSolutions | None, deflated: int) -> Screened: ...
+    def __call__(self, guesses: np.ndarray) -> Screened: ...
 
     def least_squares(self, guesses: np.ndarray) -> Screened:
-        """The same by Gauss–Newton, for a Jacobian that is singular everywhere."""
+        """Screen by the Gauss–Newton method, for a Jacobian that is singular everywhere."""
 
 
 P = TypeVar("P", bound=SteadyProblem, covariant=True)
 
 
 class Search(Generic[P]):
-    """The distinct solutions that have been found. Those that are not `valid` are kept apart, for deflation.
+    """The distinct solutions that have been found. The last few that are not `valid` are kept apart.
 
     With a `screen`, only the starts that end somewhere new go on to the careful solver, unless they are
     `excluded`: so far from valid that no care would change it.
@@ -122,7 +123,7 @@ class Search(Generic[P]):
 
     @property
     def solutions(self) -> np.ndarray:
-        """The valid ones, in rows."""
+        """The valid solutions, in rows."""
         return np.array([solution.u for solution in self.found])
 
     def invalid(self) -> list[np.ndarray]:
@@ -130,49 +131,47 @@ class Search(Generic[P]):
         solved = (damped_newton(self.problem, u, self.p, 30).u for u in self._invalid)
         return [u for u in solved if u is not None and not self.valid(u)]
 
-    def attempt(self, guess: np.ndarray, deflate: bool = False) -> bool:
+    def attempt(self, guess: np.ndarray) -> bool:
         """Start from a guess. True if that gave a new valid solution."""
-        if deflate and self._can_deflate:
-            u = damped_newton(self.problem, guess, self.p, 30, self._known().deflation, self._knows).u
-        else:
-            u = self._solve(guess)
-        return u is not None and self.add(u)
+        return (u := self._solve(guess)) is not None and self.add(u)
 
     def attempts(self, guesses: np.ndarray, deflate: bool = False) -> Iterator[bool]:
-        """Yield for each guess whether it gave a new valid solution, and True again if it gave two.
+        """Yield for each guess whether it gave a new valid solution.
 
-        With `deflate`, every third has a second try, which is steered away from the known solutions.
+        With `deflate`, every third that is not screened has a second try, steered away from the known solutions.
         """
-        again = (np.arange(self._tried, self._tried + len(guesses)) % 3 == 0) & (deflate and self._can_deflate)
-        self._tried += len(guesses)
         degenerate = self._is_degenerate(guesses)
         if self._screen is None or not len(guesses) or (degenerate and guesses.shape[1] > _MOST_DEGENERATE):
-            for guess, twice in zip(guesses, again, strict=True):
-                yield self.attempt(guess) or (bool(twice) and self.attempt(guess, deflate=True))
+            for guess in guesses:
+                self._tried += 1
+                yield self.attempt(guess) or (deflate and self._tried % 3 == 1 and self._deflated(guess))
             return
-        owners = np.append(np.arange(len(guesses)), again.nonzero()[0])
-        known = self._known() if self.found or self._invalid else None
-        ends = self._screen(guesses[owners], known, len(owners) - len(guesses))
-        if degenerate:
-            owners = np.append(np.arange(len(guesses)), owners)
-            ends = Screened(*map(np.concatenate, zip(self._screen.least_squares(guesses), ends, strict=True)))
+        screens = (self._screen.least_squares, self._screen) if degenerate else (self._screen,)
+        for news in zip(*(self._sifted(screen(guesses), guesses) for screen in screens), strict=True):
+            yield any(news)
+
+    def _deflated(self, guess: np.ndarray) -> bool:
+        """Start from a guess with the known solutions deflated. A continuum cannot be."""
+        if not self.found or self.found[0].family:
+            return False
+        u = damped_newton(self.problem, guess, self.p, 30, self._known().deflation, self._knows).u
+        return u is not None and self.add(u)
+
+    def _sifted(self, ends: Screened, guesses: np.ndarray) -> Iterator[bool]:
+        """Yield for each screened start whether it gives a new valid solution. Each place is examined only once."""
         points, errors, news = ends
-        if known:
-            news[news] = ~known.hold(points[news], errors[news])
-        order, done = np.argsort(owners, kind="stable"), 0
-        while len(order := order[news[order]]):
-            owner, end, error = int(owners[order[0]]), points[order[0]], errors[order[0]]
-            yield from [False] * (owner - done)
-            if (new := self._examine(end, error, guesses[owner])) or owner >= done:
-                yield new
-            done = owner + 1
-            # The others that ended there are no news.
-            allowed = SAME * field_sizes(end, self.problem.fields) + np.minimum(error, errors[order])
-            news[order] = (np.abs(points[order] - end) > allowed + errors[order]).any(axis=1)
-        yield from [False] * (len(guesses) - done)
+        if self.found or self._invalid:
+            news[news] = ~self._known().hold(points[news], errors[news])
+        for i in range(len(guesses)):
+            if not news[i]:
+                yield False
+                continue
+            allowed = SAME * field_sizes(points[i], self.problem.fields) + np.minimum(errors[i], errors[news])
+            news[news] = (np.abs(points[news] - points[i]) > allowed + errors[news]).any(axis=1)
+            yield self._examine(points[i], errors[i], guesses[i])
 
     def _examine(self, end: np.ndarray, error: np.ndarray, guess: np.ndarray) -> bool:
-        """As `attempt`, from where a guess was screened to. An end that is plainly not valid is spared the care."""
+        """Solve carefully from where a guess was screened to, unless that is plainly not valid. True if it is new."""
         if self._knows(end):
             return False
         dust = error + _DUST * np.maximum(np.abs(guess), np.abs(end).max())
@@ -184,7 +183,7 @@ class Search(Generic[P]):
         return self.attempt(end if self.problem.residual(rounded, self.p).any() else rounded)
 
     def follow(self, guess: np.ndarray, relax: bool) -> bool:
-        """Like `attempt`, for a guess that a user gave. With `relax`, the dynamics are followed where Newton's fails.
+        """Start from a guess that a user gave. With `relax`, the dynamics are followed where Newton's method fails.
 
         A guess at 0 often lies on a singularity, such as that of sqrt(x² + y²), so its neighbours are tried too.
         """
@@ -230,8 +229,12 @@ class Search(Generic[P]):
                     known.relatives.append(u)
                     self.has_met_continuum = True
                     return False
-        self.found.append(Solution(u, families.dimension(self.problem, u, self.p)))
+        self._keep(Solution(u, families.dimension(self.problem, u, self.p)))
         return True
+
+    def _keep(self, solution: Solution) -> None:
+        self.found.append(solution)
+        self._gathered = None
 
     def _nearest(self, u: np.ndarray, continuum: Solution) -> tuple[float, Solution, np.ndarray]:
         """The known member that differs from u by the least factors, and as few signs as can be, with that distance."""
@@ -242,11 +245,7 @@ class Search(Generic[P]):
         return distances.min(), continuum, members[distances.argmin()]
 
     def _reject(self, u: np.ndarray) -> None:
-        self._invalid = [*self._invalid[-_REMEMBERED:], u]
-
-    @property
-    def _can_deflate(self) -> bool:
-        return bool(self.found) and not self.found[0].family
+        self._invalid, self._gathered = [*self._invalid[-_REMEMBERED:], u], None
 
     def _is_degenerate(self, guesses: Iterable[np.ndarray] = ()) -> bool:
         """Whether the Jacobian is singular everywhere, as told beside the first guesses at which F is defined.
@@ -263,8 +262,8 @@ class Search(Generic[P]):
         return bool(self._singular)
 
     def _known(self) -> KnownSolutions:
-        solutions = [*(solution.u for solution in self.found), *self._invalid]
-        if self._gathered is None or list(map(id, solutions)) != list(map(id, self._gathered.solutions)):
+        if self._gathered is None:
+            solutions = [*(solution.u for solution in self.found), *self._invalid]
             self._gathered = KnownSolutions(solutions, len(self.found), self.problem.fields)
         return self._gathered
 
@@ -272,7 +271,7 @@ class Search(Generic[P]):
         return bool(self.found or self._invalid) and bool(self._known().hold(u[None])[0])
 
     def _underflows(self, u: np.ndarray) -> bool:
-        """Far out, an equation such as x·exp(−x) = 0 holds in floating point, and is flat."""
+        """Whether u lies so far out that an equation such as x·exp(−x) = 0 holds in floating point, and is flat."""
         if len(u) > SMALL:
             return False
         flat = ~self.problem.jacobian(u, self.p).dense().any(axis=1)
@@ -281,10 +280,7 @@ class Search(Generic[P]):
 
 
 def explore(search: Search, draw: Draw, patience: int, deflate: bool = True) -> None:
-    """Try random guesses until `patience` of them in a row bring nothing new, or the limit is met.
-
-    With `deflate`, every third is tried a second time, steered away from the known solutions.
-    """
+    """Try random guesses until `patience` of them in a row bring nothing new, or the limit is met."""
     random, idle = np.random.default_rng(len(search.found)), 0
 
     def left() -> int:
@@ -324,7 +320,7 @@ def solutions_near(problem: SteadyProblem, guess: np.ndarray, effort: float) -> 
 
 
 def ranked(points: Iterable[PointRecord]) -> tuple[PointRecord, ...]:
-    """The highest profit first; without one, the stable and then the large. Rounding decides no tie."""
+    """Sort points by their profit; without one, the stable and then the large first. Rounding decides no tie."""
 
     def rank(point: PointRecord) -> tuple[float, ...]:
         merit = -float(f"{point.values['profit']:.9g}") if point.has_value else 0
