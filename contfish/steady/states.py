@@ -1,6 +1,6 @@
 """Find a model's steady states with no guess from the user."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -21,7 +21,7 @@ from contfish.steady.conserved.totals import has_start
 from contfish.steady.multistart.guesses import FEW_STATES, Guesses
 from contfish.steady.multistart.relaxation import relaxed
 from contfish.steady.multistart.screening import Screen, can_screen
-from contfish.steady.multistart.search import MOST, SMALL, Found, Search, Solution, explore, ranked
+from contfish.steady.multistart.search import MOST, SMALL, Crossing, Found, Search, Solution, explore, ranked
 from contfish.steady.neutral import Neutral, Pinned
 from contfish.steady.problem import ModelProblem
 
@@ -85,10 +85,13 @@ def _pinned(problem: ModelProblem, guess: np.ndarray) -> PointRecord | None:
     return record if (drift <= _STEADY * rate * field_sizes(u, problem.fields)).all() else None
 
 
-def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) -> Found:
+def all_states(
+    problem: SteadyProblem, effort: float = 1.0, best: bool = False, known: Sequence[Crossing] = ()
+) -> Found:
     """Search on one coarse mesh, then refine each find on its own. The search is seeded, so it repeats.
 
-    `effort` scales the number of random starts. With `best`, states that cannot be the best are left out.
+    `effort` scales the number of random starts. States that are `known` are left out, and with `best` those that
+    cannot be the best.
     """
     assert isinstance(problem, ModelProblem)
     spec = problem.space.spec
@@ -98,6 +101,7 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     patience = effort * _PATIENCE[bool(spec.domain)] * len(spec.states) ** 0.5
     if spec.region:  # each attempt is dear
         patience *= np.clip(150 / search.problem.space.size, 0.1, 0.5)
+    list(search.attempts(_guesses_at(known, search.problem.space)))
     _try_own_starts(search)
     _try_constants(search, patience)
     search = _on_fine_enough_mesh(search, problem.space)
@@ -105,17 +109,28 @@ def all_states(problem: SteadyProblem, effort: float = 1.0, best: bool = False) 
     draw = partial(guesses.informed, search=search)
     explore(search, draw, round(patience * (3 if spec.domain or not search.found else 1.5)))
     _try_variants(search, guesses)
-    outcomes = list(_contenders(search, problem) if best and spec.objective else _refined(search, problem))
+    finds = search.besides(_guesses_at(known, search.problem.space))
+    outcomes = list(_outcomes(search.problem, finds, problem, best and bool(spec.objective)))
     points = ranked(distinct((each for each in outcomes if isinstance(each, PointRecord)), _has_rings(problem)))
     thin = [each for each in outcomes if isinstance(each, str)]
     # States beyond a bound are common, as negative stocks are. They matter only if none within will do.
-    wanting = not any(point.defect <= point.family for point in points)
+    wanting = not known and not any(point.defect <= point.family for point in points)
     beyond = obstacles.beyond_bounds(search.problem, search.invalid(), saddles=bool(points)) if wanting else ()
     return Found(points, len(search.found) < MOST, (*dict.fromkeys(thin), *beyond))
 
 
+def _guesses_at(crossings: Sequence[Crossing], space: Discretization) -> np.ndarray:
+    """The crossings as rows of unknowns. Points that do not keep all of the fields give none."""
+
+    def unknowns(point: PointRecord) -> np.ndarray:
+        return np.asarray(space.carried(point.arrays["solution"][None], resolution.stored_mesh(point.arrays))[0])
+
+    whole = (each for each in crossings if each.before.arrays["solution"].shape[1] == space.width)
+    return np.array([crossing.guess(unknowns) for crossing in whole])
+
+
 def _try_own_starts(search: Search[ModelProblem]) -> None:
-    """The model's `guess` and its `initial` state. A plain system is also let run from them."""
+    """Start from the model's `guess` and its `initial` state. A plain system is also let run from them."""
     spec, random = search.problem.space.spec, np.random.default_rng(0)
     guesses, states = Guesses(search.problem.galerkin(0.0)), spec.states.values()
     if any(state.guess or state.costate_guess for state in states):
@@ -127,7 +142,7 @@ def _try_own_starts(search: Search[ModelProblem]) -> None:
 
 
 def _try_constants(search: Search[ModelProblem], patience: float) -> None:
-    """Guesses that are the same everywhere, and that need no known solution."""
+    """Start from guesses that are the same everywhere, and that need no known solution."""
     spec, guesses = search.problem.space.spec, Guesses(search.problem.galerkin(0.0))
     explore(search, guesses.flat, round(patience), deflate=False)
     list(search.attempts(guesses.zero()[None]))
@@ -150,20 +165,18 @@ def _try_variants(search: Search[ModelProblem], guesses: Guesses) -> None:
                     return
 
 
-def _refined(search: Search[ModelProblem], own: ModelProblem) -> Iterator[PointRecord | str | None]:
-    return (_outcome(search.problem, solution, own) for solution in search.found)
-
-
-def _contenders(search: Search[ModelProblem], own: ModelProblem) -> Iterator[PointRecord]:
-    """Refine the finds by their profit on the search's mesh, until the rest lie far behind."""
-    profits = [search.problem.values(solution.u, 0.0)[layout.PROFIT] for solution in search.found]
+def _outcomes(
+    problem: ModelProblem, finds: list[Solution], own: ModelProblem, best: bool
+) -> Iterator[PointRecord | str | None]:
+    """Refine the finds. For the `best`, do so by their profit on the search's mesh, until the rest lie far behind."""
+    profits = [problem.values(find.u, 0.0)[layout.PROFIT] if best else 0.0 for find in finds]
     highest = -np.inf
-    for i in np.argsort(np.negative(profits)):
+    for i in np.argsort(np.negative(profits), kind="stable"):
         if profits[i] < highest - _MARGIN * abs(highest):
             return
-        if point := resolved(search.problem, search.found[i], own):
-            highest = max(highest, point.values[layout.PROFIT])
-            yield point
+        yield (outcome := _outcome(problem, finds[i], own))
+        if best and isinstance(outcome, PointRecord):
+            highest = max(highest, outcome.values[layout.PROFIT])
 
 
 def _has_rings(problem: ModelProblem) -> bool:
@@ -182,7 +195,7 @@ def search_on(problem: ModelProblem) -> Search[ModelProblem]:
 
 
 class _RingSearch(Search[ModelProblem]):
-    """Of the turns of one pattern, one is kept."""
+    """A search on a periodic domain, which keeps only one of the turns of each pattern."""
 
     def add(self, u: np.ndarray) -> bool:
         galerkin, mesh = self.problem.galerkin(0.0), self.problem.space.mesh
@@ -210,9 +223,9 @@ def _search_space(space: Discretization) -> Discretization:
 
 
 def _on_fine_enough_mesh(search: Search[ModelProblem], own: Discretization) -> Search[ModelProblem]:
-    """Patterns are made of the unstable waves of the states that are known, so the mesh must hold those.
+    """The search, moved to a mesh that holds the unstable waves of the known states, of which patterns are made.
 
-    One that stands in for the model's `own` fixed mesh must also hold those states themselves.
+    A mesh that stands in for the model's `own` fixed one must also hold those states themselves.
     """
     stands_in = not own.spec.region and search.problem.space is not own
     most = own.size if stands_in else _PATTERNED[bool(own.spec.region)] if resolution.adaptive(own) else 0
@@ -243,7 +256,7 @@ def resolved(problem: ModelProblem, solution: Solution, own: ModelProblem | None
 
 
 def _outcome(problem: ModelProblem, solution: Solution, own: ModelProblem | None) -> PointRecord | str | None:
-    """As `resolved`, but with the reason if the state belongs to the model, and no mesh can hold it."""
+    """The state as `resolved` gives it or, if it belongs to the model and no mesh can hold it, the reason."""
     u: np.ndarray | None = solution.u
     adaptive = own is None or resolution.adaptive(own.space)
     if own and (own.space.spec.region or not adaptive) and own.space.mesh != problem.space.mesh:
@@ -277,7 +290,7 @@ def _has_profit(problem: ModelProblem, u: np.ndarray) -> bool:
 
 
 def distinct(points: Iterator[PointRecord], periodic: bool = False) -> list[PointRecord]:
-    """Two finds on the coarse mesh may become one state."""
+    """The points without repeats, since two finds on the coarse mesh may become one state."""
     kept: list[PointRecord] = []
     for point in points:
         same = _same_pattern if periodic and point.family else same_state

@@ -1,6 +1,7 @@
 """The search for the steady states of a model or of Equations, and the choice of one to start a branch from."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -14,17 +15,22 @@ from contfish.records import PointRecord
 from contfish.steady.conserved.holding import SURPLUS
 from contfish.steady.equations import Equations
 from contfish.steady.families import on_continuum
-from contfish.steady.multistart.search import Found, guessed_solution, solutions_near
+from contfish.steady.multistart.search import Crossing, Found, guessed_solution, solutions_near
 
 _SHORT = 0.15  # of the effort of a whole search
 _NEAR = 0.1  # a state this close to a guess is the one that was meant
 
 
-def find_all(source: Source, tolerance: float, effort: float = 1.0, best: bool = False) -> Found:
-    """`effort` scales the number of random starts. With `best`, states that cannot be the best may be left out."""
+def find_all(
+    source: Source, tolerance: float, effort: float = 1.0, best: bool = False, known: Sequence[Crossing] = ()
+) -> Found:
+    """Search for the source's steady states. `effort` scales the number of random starts.
+
+    Those that are `known` may be left out, and with `best` those that cannot be the best.
+    """
     problem = steady_problem(source, tolerance=tolerance)
     if isinstance(source, Equations):
-        return solutions_near(problem, source.guess, effort)
+        return solutions_near(problem, source.guess, effort, known)
     from contfish.singular.patterns import PatternProblem
     from contfish.steady.states import all_states
 
@@ -32,16 +38,18 @@ def find_all(source: Source, tolerance: float, effort: float = 1.0, best: bool =
         from contfish.constrained.states import constrained_states
 
         return constrained_states(cast(Any, problem), effort, best)
-    return problem.all_states(effort) if isinstance(problem, PatternProblem) else all_states(problem, effort, best)
+    if isinstance(problem, PatternProblem):
+        return problem.all_states(effort)
+    return all_states(problem, effort, best, known)
 
 
 class Finder:
-    """Searches at values of one parameter, and at none of them twice."""
+    """Searches at values of one parameter, and makes no full search twice."""
 
     def __init__(self, source: Source, name: str, tolerance: float, thorough: bool = False) -> None:
-        self._source, self._name, self._tolerance = source, name, tolerance
+        self.name, self.value = name, source.parameters[name]
+        self._source, self._tolerance, self._thorough = source, tolerance, thorough
         self._found: dict[float, Found] = {}
-        self._thorough = thorough
         self.notes: list[str] = []
         """What the user should know of the start that was chosen."""
 
@@ -49,18 +57,26 @@ class Finder:
     def obstacles(self) -> list[str]:
         """The obstacles of the first search that met any."""
         met = ((value, found) for value, found in self._found.items() if found.obstacles)
-        return next(([f"At {self._name} = {value:g}, {text}" for text in found.obstacles] for value, found in met), [])
+        return next(([f"At {self.name} = {value:g}, {text}" for text in found.obstacles] for value, found in met), [])
 
-    def at(self, value: float, effort: float = 1.0) -> tuple[PointRecord, ...]:
-        if value not in self._found:
-            self._found[value] = find_all(self._source.with_parameters({self._name: value}), self._tolerance, effort)
-        return self._found[value].points
+    def at(
+        self, value: float, effort: float = 1.0, tolerance: float = 0.0, known: Sequence[Crossing] = ()
+    ) -> tuple[PointRecord, ...]:
+        """The states at a value, to no less than this `tolerance`. Those that are `known` may be left out."""
+        found = self._found.get(value) or find_all(
+            self._at(value), max(tolerance, self._tolerance), effort, False, known
+        )
+        if effort == 1 and not known:
+            self._found[value] = found
+        return found.points
 
     def best(self, value: float) -> PointRecord | None:
         """The best steady state of a short search, unless that finds nothing or a thorough one is wanted anyway."""
-        source = self._source.with_parameters({self._name: value})
-        points = () if self._thorough else find_all(source, self._tolerance, _SHORT, best=True).points
+        points = () if self._thorough else find_all(self._at(value), self._tolerance, _SHORT, best=True).points
         return next(iter(points or self.at(value)), None)
+
+    def _at(self, value: float) -> Source:
+        return self._source.with_parameters({self.name: value})
 
 
 def find_start(

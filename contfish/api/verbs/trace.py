@@ -3,14 +3,21 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypedDict, Unpack, overload
 
+from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.sources import Source
 from contfish.api.inputs.variants import Rules
-from contfish.api.recording import File, Progress
+from contfish.api.problems.steady import steady_problem, steps_for
+from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.steady.branches import trace_states
+from contfish.api.verbs.steady.starts import read_start
+from contfish.continuation.branches.diagram import Extent
+from contfish.continuation.branches.plan import BranchPlan
+from contfish.continuation.parameter import Range
 from contfish.errors import InputError
+from contfish.records import BranchKind, BranchRecord
 
 
 class _Options(TypedDict, total=False):
@@ -125,23 +132,28 @@ def trace(
                 "trace: a path is its own start, so all, start, parameters, control and cooperative do not go with it."
             )
         return trace_path(model, parameter, range, at, stop, max_points, tolerance, file, progress)
-    return trace_states(
-        model,
-        parameter,
-        range,
-        all=all,
-        start=start,
-        parameters=parameters,
-        control=control,
-        cooperative=cooperative,
-        at=at,
-        stop=stop,
-        max_step=max_step,
-        max_points=max_points,
-        max_depth=max_depth,
-        max_branches=max_branches,
-        stability=stability,
-        tolerance=tolerance,
-        file=file,
-        progress=progress,
+    begin = read_start(
+        "trace", model, start, parameters, control=control, ranges={str(parameter): range}, cooperative=cooperative
     )
+    source = begin.source
+    name = arguments.parameter(parameter, source.parameters, sources.place_of(source))
+    ends, tolerance = arguments.limits(name, range), sources.tolerance_for(source, tolerance)
+    plan = BranchPlan(
+        Range(*ends),
+        arguments.wanted(name, at, ends),
+        arguments.condition(stop),
+        arguments.count(max_points, "max_points"),
+        stride=arguments.stride(max_step),
+        steps=steps_for(source),
+    )
+    extent = Extent(arguments.count(max_depth, "max_depth", 0), arguments.count(max_branches, "max_branches"))
+    if all and not stability:
+        raise InputError("trace: all=True needs stability, since branch points are found from the eigenvalues.")
+    problem = steady_problem(source, name, plan.limits, tolerance, stability)
+    settings = dict[str, Any](ranges={name: list(ends)}, at=list(plan.at), stop=stop, max_points=plan.max_points)
+    if max_step:
+        settings["max_step"] = {key: float(size) for key, size in max_step.items()}
+    origin = sources.origin_of(source, **settings, stability=bool(stability), tolerance=tolerance)
+    header = BranchRecord(BranchKind.BRANCH, origin, (name,))
+    with recording(file, progress) as recorder:
+        return trace_states(begin, problem, plan, header, extent if all else None, recorder)

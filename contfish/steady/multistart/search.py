@@ -4,8 +4,9 @@ The search ends when so many starts in a row have brought nothing new. Where sta
 screened. Where each is dear, some are tried again with deflation, which finds more for each start but not for its cost.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from operator import itemgetter
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
@@ -31,6 +32,7 @@ SMALL = 12
 
 _MANY = 8  # solutions, beyond which the patience grows with their number, since each is then met more seldom
 _DUST = 1e-8  # of its guess or of the other fields: a field that is smaller may be 0 but for rounding
+_CROSSING = 0.02  # of each field: how far a branch may lie from the chord between two of its points, on a coarse mesh
 _UNDERFLOW = 1e-290  # what Newton's method leaves of a 0, where its steps lose their digits
 _FEW = 8  # guesses that are drawn together, where each is tried on its own
 _WITNESSES = 6  # points at which the Jacobian must be singular to count as singular everywhere
@@ -66,6 +68,17 @@ class Found:
     """Whether the search ended because it found no more, and not at its limit."""
     obstacles: tuple[str, ...] = ()
     """Why solutions that were found, and that a user would miss, are not among the points."""
+
+
+class Crossing(NamedTuple):
+    """Where a traced branch passes the parameters of a search: at this fraction of the way between two points."""
+
+    before: PointRecord
+    after: PointRecord
+    fraction: float
+
+    def guess(self, unknowns: Callable[[PointRecord], np.ndarray]) -> np.ndarray:
+        return (1 - self.fraction) * unknowns(self.before) + self.fraction * unknowns(self.after)
 
 
 class Screened(NamedTuple):
@@ -125,6 +138,15 @@ class Search(Generic[P]):
     def solutions(self) -> np.ndarray:
         """The valid solutions, in rows."""
         return np.array([solution.u for solution in self.found])
+
+    def besides(self, known: np.ndarray) -> list[Solution]:
+        """The solutions but for those that rows of `known` approximate. A row that is near several excuses none."""
+        if not (len(known) and self.found):
+            return self.found
+        rows, fields = self.solutions, self.problem.fields
+        allowed = _CROSSING * row_sizes(rows, fields) + _DUST**2 * np.abs(rows).max(axis=1, keepdims=True)
+        near = (np.abs(known[:, None] - rows) <= allowed).all(axis=2)
+        return list(compress(self.found, ~near[near.sum(axis=1) == 1].any(axis=0)))
 
     def invalid(self) -> list[np.ndarray]:
         """The last solutions that were not valid. Those that were only screened are solved for now."""
@@ -302,7 +324,7 @@ def guessed_solution(problem: SteadyProblem, guess: np.ndarray) -> PointRecord |
     return recorded[1] if recorded else None
 
 
-def solutions_near(problem: SteadyProblem, guess: np.ndarray, effort: float) -> Found:
+def solutions_near(problem: SteadyProblem, guess: np.ndarray, effort: float, known: Sequence[Crossing] = ()) -> Found:
     """Search a system of which nothing is known but a guess. Many unknowns are moved all together."""
     search = Search(problem, 0.0, lambda u: True)
     size = len(guess) if len(guess) <= SMALL else 1
@@ -313,9 +335,11 @@ def solutions_near(problem: SteadyProblem, guess: np.ndarray, effort: float) -> 
         signs = random.choice([-1, 0, 1], (count, size), p=[0.4, 0.1, 0.5])
         return guess * random.integers(2, size=(count, 1)) + signs * magnitudes(random, count, size, guess)
 
+    crossings = np.array([crossing.guess(lambda point: point.arrays["solution"][0]) for crossing in known])
+    list(search.attempts(crossings))
     search.follow(guess, relax=problem.held > 0)
     explore(search, draw, round(effort * (150 * size**0.5 if size == len(guess) else 20)))
-    recorded = filter(None, (solution.recorded(problem) for solution in search.found))
+    recorded = filter(None, (solution.recorded(problem) for solution in search.besides(crossings)))
     return Found(ranked(point for _, point in recorded), len(search.found) < MOST)
 
 
