@@ -62,7 +62,7 @@ def check_ends(task: Task) -> None:
 
 
 def _lack(slack: Expression, known: Known, tolerance: float) -> float:
-    """By how much a constraint is broken; 0 if that is no more than the tolerance."""
+    """The amount by which a constraint is broken; 0 if that is no more than the tolerance."""
     size = sum(np.abs(evaluate(term, known)).max() for _, term in terms(slack))
     lack = -float(np.min(evaluate(slack, known)))
     return lack if lack > tolerance * size else 0.0
@@ -137,7 +137,7 @@ def _on_domain(task: Task, path: PathRecord) -> tuple[list[str], list[str], list
 
 
 def without_policy(task: Task, say: Callable[[str], None]) -> PathRecord:
-    """For a task for which the direct search has found none. Raises InputError if that is due to constraints."""
+    """The result where the direct search has found no policy. Raises InputError if constraints are the cause."""
     spec = task.space.spec
 
     def has_policy(*kept: str) -> bool:

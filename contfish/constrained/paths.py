@@ -33,6 +33,7 @@ from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.system import Trajectory
 from contfish.control.paths.task import Task
+from contfish.control.paths.walk import ROUGHNESS
 from contfish.control.rival import seeding
 from contfish.control.rival.search import Rival
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
@@ -53,7 +54,6 @@ _FIRST_PENALTIES = (10.0, 3e3)  # relative. The gentler one may let a stock go t
 _RATIO, _MOST_STAGES = 8.0, 14  # the growth of a penalty in one step, and the steps
 _BREACH = 1.5  # in units of the tolerance: the relative breach of a constraint that is aimed at
 _GRAZE = 30.0  # in units of its error: the most by which a path breaks one, as it does for an instant at a junction
-_ROUGHNESS = 2e-3
 _MOST_POLICIES, _NEWTON_STEPS = 3, 12
 _NEAR = 0.3  # a policy that ends further from a saddle point, relative, does not lead to it
 BROKEN = 1e-2  # a greater breach, relative, is that of a penalty which has not taken hold
@@ -208,7 +208,7 @@ class PenaltyMethod:
                 break
             self._say(f"stiffening the penalties; a constraint is still broken by {max(stages[-1].breaches):.1e}")
             try:
-                path = smooth(solved_with(stages[-1].path, stages[-1].weights(ratio)), _ROUGHNESS, 1e-4, ACCURACY)
+                path = smooth(solved_with(stages[-1].path, stages[-1].weights(ratio)), ROUGHNESS, 1e-4, ACCURACY)
                 stages, ratio = (
                     [*stages, PenalizedPath.of(self._at_best_horizon(path), self._own)],
                     min(ratio**1.5, _RATIO),

@@ -45,7 +45,7 @@ def point_of(start: object) -> PointRecord | None:
 
 
 def read_initial(model: Model, galerkin: Galerkin, start: StartStates) -> Initial:
-    """A state that is not named takes the model's `initial`. Each must lie within its bounds.
+    """Read a start. A state that is not named takes the model's `initial`. Each must lie within its bounds.
 
     States with no mass follow the others, and those that solvers add have their own start.
     """
@@ -88,7 +88,7 @@ def start_of(model: Model, start: StartStates) -> np.ndarray:
 
 
 def with_files_read(model: Any, start: Mapping[str, StartValue]) -> dict[str, StartValue]:
-    """The same start, with rows in the place of each "@profile.csv"."""
+    """A start with rows in the place of each "@profile.csv"."""
     files = {name: value[1:] for name, value in start.items() if isinstance(value, str) and value.startswith("@")}
     files |= {name: os.fspath(value) for name, value in start.items() if isinstance(value, os.PathLike)}
     read: Callable[..., np.ndarray] = read_profile
@@ -136,7 +136,7 @@ def _profile(model: Model, galerkin: Galerkin, name: str, value: StartValue | No
 
 
 def _of_point(model: Model, point: PointRecord, name: str) -> Profile:
-    """States come first among a point's values, in the order of its solution's columns."""
+    """One state of a point, as a start. States come first among its values, in the order of its solution's columns."""
     order = [known for known in point.values if "." not in known][: point.arrays["solution"].shape[-1]]
     if point.is_cycle:
         raise InputError(f"start: {point.label} is a cycle, which has no one state. Give the states' values.")

@@ -152,7 +152,7 @@ class _HopfSearch:
 
 
 def _with_rate(space: Discretization, rate: float) -> tuple[Discretization, str]:
-    """The same model, and a parameter of it that is the discount rate."""
+    """The model with its discount rate as a parameter, and the name of that."""
     spec, objective = space.spec, space.spec.objective
     assert objective is not None
     if isinstance(objective.discount, Name) and objective.discount.name in spec.parameters:

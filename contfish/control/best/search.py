@@ -81,7 +81,7 @@ class BestPathSearch:
 
     @property
     def unexamined(self) -> list[bool]:
-        """For each target, whether a budget cut the search for paths to it short."""
+        """Whether a budget cut the search short, for each target."""
         return [search in self._cut_short for search in self._searches]
 
     def _beside(self, rival: Rival) -> list[TargetSearch]:

@@ -49,7 +49,7 @@ def with_player_values(path: PathRecord, galerkin: Galerkin) -> PathRecord:
 
 
 def _integrals(t: np.ndarray, rates: np.ndarray, kinks: list[float]) -> np.ndarray:
-    """Of each row, by a spline for each stretch between the kinks and the jumps. A jump has a sample on each side."""
+    """The integral of each row, by splines between the kinks and the jumps. A jump has a sample on each side."""
     jumps = np.flatnonzero(np.diff(t) < 1e-9 * t[1:])
     cuts = np.unique([0, *jumps, *jumps + 1, *(np.abs(t - time).argmin() for time in kinks), len(t) - 1])
     pieces = (CubicSpline(t[a : b + 1], rates[:, a : b + 1], axis=1).integrate(t[a], t[b]) for a, b in pairwise(cuts))

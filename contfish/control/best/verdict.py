@@ -45,8 +45,8 @@ def decided(rival: Rival, paths: Sequence[PathRecord]) -> list[PathRecord]:
         return [*filter(None, [answer]), *paths]
     if leads := [each for each in (lead, rival.lead(best)) if each is not None]:
         best = best.with_measures(checks={"rival": max(leads)})
-    elif optimality(best) != "global":
-        best = replace(best, warnings=(*best.warnings, "the direct search found no policy to compare it with."))
+    else:
+        rival.doubts.append(f"the direct search found no policy to compare it with: {rival.search.setback}.")
     if not answer and "maximum" in (found := checks(best)) and not found["maximum"].passed:
         answer = _refusal(rival, f"{_causes(rival)}, and the canonical path misses its peak, so pulses would do better")
     return [*filter(None, [answer]), best, *paths[1:]]

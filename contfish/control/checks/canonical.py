@@ -9,13 +9,12 @@ from contfish.bvp.mesh import FIRST, LAST, TimeMesh
 from contfish.control.bangbang.extrapolation import INSTANT
 from contfish.control.checks.concavity import is_concave
 from contfish.control.checks.maximum import valleys
-from contfish.control.checks.replay import Replay
 from contfish.errors import ComputationError, InputError
 from contfish.model.layout import REGULARIZATION
 from contfish.records import PathRecord
 from contfish.records.checks import failures
 from contfish.simulation.feedback import closed_loop
-from contfish.simulation.flow import Setup
+from contfish.simulation.flow import Flow, Setup
 from contfish.simulation.run import Run
 from contfish.simulation.schedule import schedule
 from contfish.space.discretization import Discretization, Galerkin
@@ -25,6 +24,7 @@ from contfish.space.outputs.quantities import Quantities
 from contfish.steady.problem import is_derived
 
 _REPLAYED = (1.0, 0.98, 0.5)  # fractions of the time; towards the end a stock may be used up, or a control be infinite
+_RAMP = 1e-6  # the relative width over which a jump in the states is smoothed
 _ASTRAY = 1e-3  # the relative distance from the path at which a simulation is put back on it
 _ACCURACY = 0.1  # of a simulation's steps, relative to the tolerance. The check passes at 20 times the tolerance
 
@@ -118,7 +118,7 @@ def _simulation_gap(path: _Stored, until: float) -> float:
     # A simulation would stop at a max, on which a path may rest. The bounds have a check of their own.
     uncapped = replace(space.spec, states={name: replace(s, max=None) for name, s in space.spec.states.items()})
     setup = Setup(closed_loop(uncapped, schedules), schedules, galerkin.discount, path.initial)
-    flow = Replay(setup, Discretization(setup.spec, mesh), breaks[last])
+    flow = Flow(setup, Discretization(setup.spec, mesh), _RAMP)
     run = Run(flow, max(_ACCURACY * tolerance, 1e-12), np.append(sizes, path.value_scale), lambda text: None)
     for j in [*range(4, last, 4), last]:
         run.advance(breaks[j])

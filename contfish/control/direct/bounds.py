@@ -30,7 +30,7 @@ _OVERDRAWN = 1e-3, 2e-2  # of a state's size, on an interval and in a region's f
 
 @dataclass(frozen=True)
 class Bounds:
-    """Those on the unknowns of one program, cell by cell."""
+    """The bounds on the unknowns of one program, cell by cell."""
 
     y: np.ndarray
     """(Least, greatest) × cells × states."""
@@ -42,7 +42,7 @@ class Bounds:
 
 @np.errstate(all="ignore")
 def bounds_about(guess: Candidate, levels: np.ndarray, pace: float, settled: bool) -> Bounds:
-    """`levels` are typical of w, and `pace` of the states' rates. A `settled` guess is a solution on another mesh."""
+    """The bounds for a guess, `settled` if solved on another mesh. `levels` are typical of w, `pace` of rates."""
     chart, cells = guess.chart, guess.mesh.elements
     caps = _caps(guess, levels, pace)
     caps[guess.tail :] = caps[guess.tail :].max(axis=0, initial=0.0)

@@ -67,7 +67,7 @@ class Candidate:
 
     @cached_property
     def peaks(self) -> np.ndarray:
-        """Like y: the greatest size of each state's field at that time."""
+        """The greatest size of each state's field at each time, in the shape of y."""
         fields, peaks = self.chart.problem.fields, np.abs(self.y)
         for field in np.unique(fields) if self.chart.problem.spec.domain else ():
             peaks[..., fields == field] = peaks[..., fields == field].max(axis=2, keepdims=True)
@@ -92,7 +92,7 @@ class Candidate:
         return masses / np.outer(self.mesh.lengths, SLACK_WEIGHTS)[..., None]
 
     def multipliers_at(self, times: np.ndarray) -> np.ndarray:
-        """In present value, though it is in current value that they are straight lines."""
+        """The multipliers in present value. Within a cell they are straight lines in current value."""
         cells, s = self.mesh.located(times)
         factors = np.exp(self.chart.problem.discount * self.mesh.lengths[cells] * (SLACK_POINTS[:, None] - s))
         first, last = self.multipliers[cells].transpose(1, 0, 2) * factors[..., None]

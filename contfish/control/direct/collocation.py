@@ -20,7 +20,7 @@ _GROSS = 1e3  # the objective is scaled to about this size, so that IPOPT's barr
 _MOST_WORK = 1_000_000  # iterations × unknowns
 _INSTANT = 1e-9  # the shortest horizon that is chosen, as a fraction of the longest
 _SAME_STATES, _SAME_CONTROLS = 0.01, 0.05  # relative distances within which an iterate is on its way to an optimum
-_COMMON = {
+COMMON_OPTIONS = {
     "print_level": 0,
     "sb": "yes",
     "nlp_scaling_method": "none",
@@ -31,7 +31,7 @@ _COMMON = {
     "acceptable_iter": 5,
     "diverging_iterates_tol": 1e15,
 }
-_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 _COLD = {"mu_init": 1e-1, "bound_push": 1e-3, "bound_frac": 1e-3}
 _WARM = {"mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6}
 
@@ -110,11 +110,11 @@ class _RepeatWatch(ca.Callback):
 @lru_cache(maxsize=4)
 def _solver(program: RadauTranscription, accuracy: float, warm: bool) -> tuple[ca.Function, _RepeatWatch]:
     size = program.oracle.nnz_in("x")
-    options = {**_COMMON, **(_WARM if warm else _COLD), "tol": 3e-3 * accuracy, "acceptable_tol": accuracy}
+    options = {**COMMON_OPTIONS, **(_WARM if warm else _COLD), "tol": 3e-3 * accuracy, "acceptable_tol": accuracy}
     options["compl_inf_tol"] = options["acceptable_compl_inf_tol"] = 3e-2 * accuracy  # large multipliers loosen `tol`
     options["max_iter"] = int(np.clip(_MOST_WORK // size, 40, 150))
     watch = _RepeatWatch(size)
-    settings: dict[str, Any] = {**program.derivatives, **_QUIET, "iteration_callback": watch, "ipopt": options}
+    settings: dict[str, Any] = {**program.derivatives, **QUIET, "iteration_callback": watch, "ipopt": options}
     return ca.nlpsol("direct", "ipopt", program.oracle, settings), watch
 
 
@@ -122,7 +122,7 @@ class _Program:
     """The numbers of a transcription for one guess: its scales, its bounds, and the reading of its solution."""
 
     def __init__(self, guess: Candidate, scales: Scales, factor: float, accuracy: float, warm: bool) -> None:
-        """`factor` scales the gain."""
+        """Scale the program for a guess. `factor` is that of the gain."""
         self._guess, self._factor, chart, mesh = guess, factor, guess.chart, guess.mesh
         self.transcription = transcription(chart, mesh.elements, guess.tail)
         self._slots, self._imposed = self.transcription.slots, self.transcription.imposed
@@ -155,7 +155,7 @@ class _Program:
         self.data = np.concatenate(data._replace(rows=rows), axis=None)
 
     def neighbourhood(self, optimum: Candidate) -> tuple[np.ndarray, np.ndarray]:
-        """Its unknowns, and how far they may differ. That grows as less is at stake, as in `Candidate.apart`."""
+        """The unknowns of an optimum, and how far an iterate may differ: further, as less is at stake."""
         y, w = _sizes(optimum, self._levels)
         room = np.exp(np.minimum(optimum.chart.problem.discount * optimum.mesh.breaks[:-1, None, None] / 2, 50))
         widths = self._vector(_SAME_STATES * room * y, _SAME_CONTROLS * room * w)
@@ -164,7 +164,7 @@ class _Program:
     def candidate(
         self, unknowns: np.ndarray, g: np.ndarray, on_g: np.ndarray, on_bounds: np.ndarray, definite: bool
     ) -> Candidate:
-        """From the unknowns, the equations and slacks, and the multipliers of these and of the bounds."""
+        """Read IPOPT's solution: its unknowns, equations and slacks, and the multipliers of these and the bounds."""
         guess, count, values = self._guess, self._guess.y.size, unknowns * self._sizes
         mesh = TimeMesh(guess.mesh.breaks * values[-1]) if len(self._stretches) else guess.mesh
         own = count + self._slots[:, None] * guess.w.shape[2] + np.arange(guess.w.shape[2])
@@ -187,11 +187,11 @@ class _Program:
         return replace(guess, mesh=mesh, y=y, w=by_cell(values), prices=prices, activity=activity)
 
     def _vector(self, y: np.ndarray, w: np.ndarray) -> np.ndarray:
-        """In the order of the unknowns."""
+        """States and control variables, in the order of the unknowns."""
         return np.concatenate([y, np.concatenate(w)[: self._slots[-1] + 1], self._stretches], axis=None)
 
     def _sizes_of_slacks(self, data: ProgramData) -> np.ndarray:
-        """By how much each changes as the unknowns do by their sizes, but no less than it does as a rule."""
+        """The scale of each slack: its change as the unknowns change by their sizes, but no less than is usual."""
         sizes = self.transcription.slack_changes(self.unknowns, np.concatenate(data, axis=None)).full()
         sizes = np.nan_to_num(sizes.reshape(-1, self._imposed.shape[2]), posinf=0.0)
         sizes = np.maximum(sizes, np.minimum(sizes[: 1 + len(sizes) // 4].max(axis=0), np.median(sizes, axis=0)))
@@ -209,7 +209,7 @@ class _Program:
 
 
 def _sizes(guess: Candidate, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At each time, the greatest so far of each field and each control variable, so that growth is followed."""
+    """The scales of y and w: the greatest so far of each field and variable, so that growth is followed."""
     problem, y, w = guess.chart.problem, np.concatenate(guess.peaks), np.abs(np.concatenate(guess.w))
     least = np.where(problem.sizes > 0, problem.sizes, y[: 3 * guess.tail].max(axis=0))
     y = np.where(guess.chart.logs, 1.0, np.maximum(np.maximum.accumulate(y), np.where(least > 0, least, 1.0)))

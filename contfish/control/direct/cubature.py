@@ -38,7 +38,7 @@ class QuadraturePoint:
 
 
 def cubature(galerkin: Galerkin, states: np.ndarray, site: str) -> list[QuadraturePoint]:
-    """Those of the mesh, or on a region a few of them. `states` are the positions of the states among the unknowns."""
+    """A site's quadrature points, or on a region a few. `states` are the positions of the states among the unknowns."""
     space, weights = galerkin.space, galerkin.frame.rules[site].weights
     nodal = galerkin.embedded(np.vstack([np.zeros(space.size), np.eye(space.size)[states]]))
     z, slopes = galerkin.inputs(nodal, site=site), np.empty((len(nodal), len(weights), 0, space.states))
@@ -57,7 +57,7 @@ def cubature(galerkin: Galerkin, states: np.ndarray, site: str) -> list[Quadratu
 
 
 def solved_totals(totals: Symbol, equations: Symbol) -> Symbol:
-    """Each total's equation is linear in it, and none uses itself through others. So they are solved in turn."""
+    """Solve for the totals in turn. Each one's equation is linear in it, and none uses itself through others."""
     unknown = list(range(totals.numel()))
     values = ca.SX.zeros(len(unknown))
     while unknown:
@@ -84,7 +84,7 @@ def flux_loads(
 
 
 def _gradient(slopes: np.ndarray) -> tuple[tuple[ca.DM, np.ndarray], ...]:
-    """From the slopes of 0 and of each unknown's shape, as solutions × axes × states."""
+    """A point's `gradient`, from the slopes of 0 and of each unknown's shape, as solutions × axes × states."""
     return tuple((ca.sparsify(ca.DM((each[1:] - each[0]).T)), each[0]) for each in slopes.swapaxes(0, 1))
 
 

@@ -40,7 +40,7 @@ class Fate:
 
     @cached_property
     def last_break(self) -> int:
-        """That after which next to nothing is at stake, or nothing changes."""
+        """The break after which next to nothing is at stake, or nothing changes."""
         candidate = self.valued.candidate
         problem, breaks = candidate.chart.problem, candidate.mesh.breaks
         if problem.horizon < np.inf:
@@ -53,7 +53,7 @@ class Fate:
     @cached_property
     @np.errstate(all="ignore")
     def trends(self) -> dict[str, str]:
-        """For each state that does not settle, what it does instead."""
+        """Words for what each state does that does not settle."""
         candidate = self.valued.candidate
         problem, breaks = candidate.chart.problem, candidate.mesh.breaks
         end = breaks[self.last_break]

@@ -48,7 +48,7 @@ def runs(flags: np.ndarray) -> list[np.ndarray]:
 
 
 def multiplier(constraint: str) -> str:
-    """Its name among the values."""
+    """The name of a constraint's multiplier among a result's values."""
     return f"mu_{constraint}"
 
 

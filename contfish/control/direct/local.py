@@ -31,9 +31,9 @@ class Variable:
 
 
 class Local:
-    """With several modes this is Gamkrelidze's relaxed problem: the limit of ever faster pulses between them.
+    """The terms of one site in CasADi's symbols. With several modes they are those of Gamkrelidze's relaxed problem.
 
-    Each mode has variables of its own for its free controls, and the sources and the gain are weighted means.
+    That is the limit of ever faster pulses: each mode has its own free controls, and the terms are weighted means.
     """
 
     def __init__(
@@ -110,7 +110,7 @@ def variable_for(control: Control, values: np.ndarray, known: Mapping[str, float
 
 
 def _weights(fractions: list[Symbol]) -> Symbol:
-    """Each further mode takes its fraction of what the others leave, so the weights sum to 1 anywhere in the box."""
+    """The weights of the modes. Each further one takes its fraction of what the others leave, so they sum to 1."""
     weights = ca.SX(1)
     for fraction in fractions:
         weights = ca.vertcat(weights * (1 - fraction), fraction)

@@ -49,16 +49,16 @@ class Mapped:
         self.values = ca.vec(terms.values.map(self._count)(*self._at))
 
     def jacobian(self, combinations: ca.DM) -> ca.MX:
-        """That of `combinations` @ `values`."""
+        """The Jacobian of `combinations` @ `values`."""
         return combinations @ self._blocks(self._terms.slopes) @ self._spread
 
     def hessian(self, weights: ca.MX) -> ca.MX:
-        """That of `weights` · `values`."""
+        """The Hessian of `weights` · `values`."""
         blocks = self._blocks(self._terms.curvatures, ca.reshape(ca.densify(weights), -1, self._count))
         return self._spread.T @ blocks @ self._spread
 
     def _blocks(self, function: ca.Function, *more: ca.MX) -> ca.MX:
-        """Blocks side by side have their entries in the same order as on a diagonal."""
+        """The block-diagonal matrix of a function. Blocks side by side have their entries in that order."""
         blocks = function.map(self._count)(*self._at, *more)
         return ca.sparsity_cast(blocks, ca.kron(ca.Sparsity.diag(self._count), function.sparsity_out(0)))
 

@@ -38,7 +38,7 @@ def first_mesh(scales: Scales) -> tuple[TimeMesh, int]:
 
 
 def anchored(problem: ControlProblem, times: np.ndarray) -> TimeMesh:
-    """With a break wherever a coefficient jumps or peaks in time, and two cells at least between two of these."""
+    """A mesh with a break wherever a coefficient jumps or peaks in time, and at least two cells between two such."""
     for account in problem.accounts:  # in a longer cell, collocation would let a debt change its sign
         times = TimeMesh(times).divided(np.ceil(account.interest * np.diff(times) / 1.5).astype(int)).breaks
     if not problem.spec.depends_on_time:
@@ -81,7 +81,7 @@ def refined(valued: Valued, aim: float, most: int, halved: bool = False) -> Cand
 
 @np.errstate(all="ignore")
 def shortfalls(valued: Valued) -> np.ndarray:
-    """For each cell, about what the gain would rise by if the controls were free at every instant.
+    """An estimate for each cell of what the gain would rise by if the controls were free at every instant.
 
     At a few times, each variable takes Newton's step on the Hamiltonian, but no further than it varies nearby.
     """
@@ -106,7 +106,7 @@ def shortfalls(valued: Valued) -> np.ndarray:
 
 
 def _arrival_losses(valued: Valued) -> np.ndarray:
-    """A state can arrive on its bound only at a break, though the best time may lie in the cell on either side."""
+    """The loss in each cell because a state can arrive on its bound only at a break, and not at the best time."""
     candidate, mesh = valued.candidate, valued.candidate.mesh
     arrives = (candidate.touching[:, 1:-1] & ~candidate.touching[:, :-2]).any(axis=(0, 2))
     arrives[candidate.tail :] = False

@@ -55,7 +55,7 @@ class Scales:
 
     @np.errstate(all="ignore")
     def _moving_at(self, paces: np.ndarray) -> np.ndarray:
-        """Paces × control variables. A control that cannot be so strong is about as strong as it can be."""
+        """Paces × the control variables that move a state at each pace, or as nearly so as they can."""
         found = np.tile(self.levels, (len(paces), 1))
         for group in np.unique(self.problem.groups):
             own = self.problem.groups == group
@@ -70,7 +70,7 @@ class Scales:
         return found
 
     def _means(self, rates: np.ndarray) -> np.ndarray:
-        """Of each field over the domain, relative to its size."""
+        """The mean rate of each field over the domain, relative to its size."""
         fields, volumes = self.problem.fields, self.problem.mass.sum(axis=0)
         members = (fields[:, None] == np.unique(fields)) * volumes[:, None]
         return (rates / self._sizes) @ (members / members.sum(axis=0))
@@ -121,7 +121,7 @@ def _settings(scales: Scales) -> Iterator[np.ndarray]:
 
 @np.errstate(all="ignore")
 def simulated(chart: CollocationChart, mesh: TimeMesh, tail: int, v: np.ndarray, held: bool = True) -> Simulated:
-    """Where the simulation fails or runs away, the states stay. They are `held` within their bounds."""
+    """Simulate a simple policy. Where that fails or runs away, the states stay. They are `held` within their bounds."""
     problem, y = chart.problem, chart.start
     w = np.tile(chart.settings(y, v), (mesh.elements, 2, 1))
     sizes = np.where(chart.logs | (problem.sizes == 0), 1.0, problem.sizes)

@@ -45,7 +45,7 @@ class Account:
 
 
 class ControlProblem:
-    """On a domain these are Galerkin's equations for the states, with control variables at each quadrature point."""
+    """The ODEs and the gain in symbols. On a domain they are Galerkin's, with controls at each quadrature point."""
 
     def __init__(self, galerkin: Galerkin, initial: Initial, modes: Sequence[Mode] = PLAIN) -> None:
         space, spec = galerkin.space, galerkin.space.spec
@@ -143,7 +143,7 @@ class ControlProblem:
         return found, ca.Function("slacks", [x, v, t, ramp], [ca.vertcat(*slacks)])
 
     def _each_point(self, v: Symbol) -> Iterator[tuple[Local, QuadraturePoint, Symbol]]:
-        """With its site's terms, and its own control variables."""
+        """Each quadrature point, with its site's terms and its own control variables."""
         taken = 0
         for site, points in self._points.items():
             local = self.locals[site]
@@ -162,7 +162,7 @@ class ControlProblem:
         return ca.sparsify(spread) @ solved_totals(totals, equations)
 
     def salvage(self, x: Symbol, end: Symbol, ramp: Symbol) -> Symbol:
-        """As a gain, and discounted."""
+        """The salvage value as a gain, discounted."""
         if self.horizon == np.inf:
             return ca.SX(0)
         salvage, totals = self.locals[DOMAIN].salvage, self._totals(x, ca.SX.zeros(len(self.variables)), end, ramp)
@@ -177,13 +177,13 @@ class ControlProblem:
         return loads @ self.inverse_mass if self.spec.domain else loads  # one rate's NaN must not spread
 
     def outputs(self, x: np.ndarray, costates: np.ndarray, v: np.ndarray, t: np.ndarray) -> dict[str, np.ndarray]:
-        """For an ODE: the controls, the definitions and the profit as it is written, at rows of x, λ and v."""
+        """The controls, the definitions and the written profit of an ODE, at rows of x, λ and v."""
         columns, _ = self.locals[DOMAIN].outputs(x.T, costates.T, v.T, np.vstack([0 * t, t]), 0.0)
         return dict(zip(self.locals[DOMAIN].names, columns.full(), strict=True))
 
     @np.errstate(all="ignore")
     def variables_of(self, x: np.ndarray, controls: np.ndarray, t: np.ndarray) -> np.ndarray:
-        """For an ODE: the v that give these rows of controls in each mode, with some weight on every mode."""
+        """The v of an ODE that give these rows of controls in each mode, with some weight on every mode."""
         known = {**self.galerkin.parameters, **dict(zip(self.spec.states, x.T, strict=True)), TIME: t}
         found = {
             name: variable_for(control, k, known)
@@ -194,7 +194,7 @@ class ControlProblem:
 
     @cached_property
     def jumps(self) -> list[Switch]:
-        """For an ODE: where a rate or the profit jumps with the states, whatever the controls."""
+        """The switches at which a rate or the profit of an ODE jumps with the states, whatever the controls."""
         assert self.spec.objective is not None
         terms = [*(state.sources[DOMAIN] for state in self.spec.states.values()), *self.spec.objective.profits.values()]
         found = () if self.spec.domain else switches(self.spec, terms)
@@ -202,7 +202,7 @@ class ControlProblem:
 
     @cached_property
     def accounts(self) -> list[Account]:
-        """For an ODE with an infinite horizon."""
+        """The states that are accounts, in an ODE with an infinite horizon."""
         finds = map(self._account, range(len(self.start))) if self.horizon == np.inf and not self.spec.domain else ()
         return list(filter(None, finds))
 
@@ -230,7 +230,7 @@ class ControlProblem:
         return np.linalg.inv(self.mass)
 
     def _transport(self, x: Symbol) -> Symbol:
-        """It is affine in x, and is read off the residuals with no sources."""
+        """The transport terms. They are affine in x, and are read off the residuals with no sources."""
         galerkin, space = self.galerkin, self.galerkin.space
         nodal = galerkin.embedded(np.vstack([np.zeros(space.size), np.eye(space.size)[self.states]]))
         nothing = np.zeros((len(nodal) * len(galerkin.weights), space.width))
@@ -239,7 +239,7 @@ class ControlProblem:
         return ca.sparsify(ca.DM((np.array(columns) - constant).T)) @ x + constant
 
     def _valid(self, states: Symbol) -> Symbol:
-        """A coarse mesh may overshoot a bound, beyond which the model need have no value."""
+        """The states within their bounds. A coarse mesh may overshoot one, where the model need have no value."""
         if not self.spec.domain:
             return states
         n, margin = len(self.spec.states), _FLOOR * (self.sizes.max() or 1.0)

@@ -46,7 +46,7 @@ class CellIntegrator:
         self._buffer.set_res(cvodes.index_out("xf"), self._moved.data)  # type: ignore[call-arg]
 
     def __call__(self, y: np.ndarray, sizes: np.ndarray, w: np.ndarray, begin: float, length: float) -> np.ndarray:
-        """At the Radau points: y, and then the gain so far. `sizes` are typical of these. All are NaN if it fails."""
+        """Integrate y and the gain to each Radau point. `sizes` are typical of these. All are NaN if it fails."""
         np.concatenate([y, sizes, w, begin, length], axis=None, out=self._given)
         try:
             self._integrate()
@@ -89,7 +89,7 @@ class Valued:
 
     @cached_property
     def gross(self) -> float:
-        """All that is gained and lost."""
+        """The gross value: all gains and losses, each counted as positive."""
         return float(np.abs(self.earnings).sum() + abs(self.salvage) + self.negligible)
 
     @cached_property
@@ -99,7 +99,7 @@ class Valued:
 
     @cached_property
     def _sizes(self) -> np.ndarray:
-        """Cells × states."""
+        """The sizes against which a miss is measured, as cells × states."""
         c = self.candidate
         local = c.peaks.max(axis=1)
         peaks = np.maximum(local, _FADED * np.maximum(np.maximum.accumulate(local), np.abs(c.chart.start)))
@@ -107,7 +107,7 @@ class Valued:
 
     @cached_property
     def _simulated(self) -> np.ndarray:
-        """For each cell, the states at its end, and then its gain."""
+        """The simulated states at the end of each cell, and then its gain."""
         c = self.candidate
         sizes = np.column_stack([self._sizes, np.abs(self.earnings) + (self.gross or 1.0) / c.mesh.elements])
         cells = zip(c.ends, sizes, c.w, c.mesh.breaks, c.mesh.lengths, strict=False)
@@ -115,7 +115,7 @@ class Valued:
 
     @cached_property
     def gaps(self) -> np.ndarray:
-        """For each cell, what the simulation gains over the collocation; NaN where it fails."""
+        """The gain of the simulation over the collocation in each cell; NaN where it fails."""
         c = self.candidate
         worth = ((self._simulated[:, :-1] - c.ends[1:]) @ c.chart.problem.mass) * c.prices_at_ends[1:]
         return self._simulated[:, -1] - self.earnings + worth.sum(axis=1)
@@ -128,13 +128,13 @@ class Valued:
 
     @cached_property
     def doubts(self) -> np.ndarray:
-        """For each cell, the error of its part in the value. Where the simulation fails, that is all of it."""
+        """The error of each cell's part in the value. Where the simulation fails, that is all of it."""
         failed = np.abs(self.earnings) + self._worth_of_changes
         return np.where(np.isfinite(self.gaps), np.abs(self.gaps) + self._second_order + self._breaches, failed)
 
     @cached_property
     def _breaches(self) -> np.ndarray | float:
-        """For each cell, the worth of the slack that a constraint has or lacks between the points that impose it."""
+        """The worth in each cell of the slack that a constraint has or lacks between the points that impose it."""
         c = self.candidate
         if not (c.chart.problem.inequalities and c.activity):
             return 0.0
@@ -148,7 +148,7 @@ class Valued:
 
     @cached_property
     def _second_order(self) -> np.ndarray:
-        """For each cell, what a miss may cost beyond its worth at the costate: its square times the gross value.
+        """The cost that a miss in each cell may have beyond its worth at the costate: its square times the gross value.
 
         A long cell can carry a stock to where no control takes it, and there the costate says nothing of the loss.
         """
@@ -197,7 +197,7 @@ class Valued:
 
     @cached_property
     def error(self) -> float:
-        """Of the gain, and absolute. It does not count what a finer policy would add."""
+        """The absolute error of the gain. It does not count what a finer policy would add."""
         return float(np.nan_to_num(self.doubts.sum() + abs(self.remainder), nan=np.inf, posinf=np.inf))
 
     @property

@@ -19,7 +19,7 @@ _JUMP = 0.05
 
 
 def policy_record(header: PathRecord, optimum: Optimum, fate: Fate) -> PathRecord:
-    """For an ODE."""
+    """The result that holds the policy of an ODE."""
     candidate, valued = snapped(optimum.candidate), optimum.valued
     problem = candidate.chart.problem
     series = samples(candidate, _times(candidate, fate.last_break))
@@ -54,7 +54,7 @@ def samples(candidate: Candidate, times: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def snapped(candidate: Candidate) -> Candidate:
-    """With the control variables that are next to a bound put on it."""
+    """A policy with the control variables that are next to a bound put on it."""
     low, high = candidate.chart.problem.box
     near = _ON_BOUND * np.maximum.accumulate(np.abs(candidate.w).max(axis=1))[:, None]
     near = np.where(high < np.inf, _ON_BOUND * np.abs(candidate.w).max(axis=(0, 1)).clip(min=0.1), near)
@@ -64,7 +64,7 @@ def snapped(candidate: Candidate) -> Candidate:
 
 
 def _multipliers(candidate: Candidate, times: np.ndarray) -> dict[str, np.ndarray]:
-    """In current value. The optimizer does not tell a jump of the costates from a large multiplier beside it."""
+    """The constraints' multipliers in current value. A jump of the costates shows as a large one beside it."""
     problem, found = candidate.chart.problem, dict[str, np.ndarray]()
     if problem.inequalities and candidate.activity:
         mesh, lasting = candidate.mesh, np.all(candidate.activity.binding, axis=1)
@@ -100,7 +100,7 @@ def _junctions(candidate: Candidate, last: int) -> dict[str, np.ndarray]:
 
 
 def _times(candidate: Candidate, last: int) -> np.ndarray:
-    """Two in each cell, both ends, and one on each side of a jump."""
+    """The times of the samples: two in each cell, both ends, and one on each side of a jump."""
     mesh, w = candidate.mesh, candidate.w[:last]
     jumps = (np.abs(w[1:, 0] - w[:-1, 1]) > _JUMP * np.abs(w).max(axis=(0, 1))).any(axis=1)
     beside = np.outer(mesh.breaks[1:last][jumps], [1 - 1e-12, 1 + 1e-12])
@@ -109,7 +109,7 @@ def _times(candidate: Candidate, last: int) -> np.ndarray:
 
 
 def _switches(candidate: Candidate, last: int) -> dict[str, np.ndarray]:
-    """As `control.paths.switches` gives them. A single cell between two regimes is the switch from one to the other."""
+    """The switches of each control, in the form of `control.paths.switches`. A single cell is no regime of its own."""
     problem, breaks, found = candidate.chart.problem, candidate.mesh.breaks, {}
     for variable, w in zip(problem.variables, candidate.w[:last].T, strict=True) if len(problem.modes) == 1 else ():
         control = problem.spec.controls[variable.name]

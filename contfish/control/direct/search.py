@@ -10,7 +10,7 @@ from contfish.bvp.mesh import TimeMesh
 from contfish.control.direct.bounds import guarded, overdraws
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.charts import Boundaries
-from contfish.control.direct.collocation import optimized
+from contfish.control.direct.collocation import Attempt, optimized
 from contfish.control.direct.contacts import contacts
 from contfish.control.direct.meshes import first_mesh, refined, shortfalls
 from contfish.control.direct.policies import Scales, guesses
@@ -40,7 +40,7 @@ class Optimum:
 
     valued: Valued
     error: float
-    """Of the gain, and absolute: what the simulation leaves in doubt, and what a finer policy may add."""
+    """The absolute error of the gain: what the simulation leaves in doubt, and what a finer policy may add."""
     converged: bool
     """Otherwise IPOPT gave up, and it is just a policy."""
 
@@ -95,6 +95,8 @@ class DirectSearch:
         self._outcomes: dict[Optimum, Optimum] = {}
         """For each optimum on the first mesh, what became of it."""
         self._tried, self._negligible = 0, 0.0
+        self.setback = "no simple policy could be simulated"
+        """Why the last guess that failed led to no policy."""
 
     @cached_property
     def _simple(self) -> list[Candidate]:
@@ -137,7 +139,7 @@ class DirectSearch:
         return self._found
 
     def accurate(self, optimum: Optimum, tolerance: float) -> Optimum:
-        """Refined until dividing every cell changes the value by less than the tolerance, or the work is spent."""
+        """Refine until dividing every cell changes the value by less than the tolerance, or the work is spent."""
         self._say("refining the policy of the direct search")
         least = CROSSING_ERROR * any(threshold.is_crossed for threshold in thresholds(optimum.candidate))
         tolerance = max(tolerance, least / 4)
@@ -151,19 +153,23 @@ class DirectSearch:
 
     def following(self, other: Candidate) -> Iterator[Optimum]:
         """What a policy for a nearby start or nearby parameters leads to: if it is trusted, and then if it is not."""
-        chart = next((each for each in self.charts if (each.logs == other.chart.logs).all()), self.charts[0])
         for warm in (True, False):
-            if found := self._solved(other.in_chart(chart), COARSE, warm):
+            if found := self.resolved(other, COARSE, warm):
                 yield self._improved(found, COARSE, self._work + _SEARCH_WORK, verified=False)
 
+    def resolved(self, other: Candidate, accuracy: float, warm: bool = True) -> Optimum | None:
+        """A policy for a nearby start or nearby parameters, solved again on its own mesh with no refinement."""
+        chart = next((each for each in self.charts if (each.logs == other.chart.logs).all()), self.charts[0])
+        return self._solved(other.in_chart(chart), accuracy, warm)
+
     def guess_through(self, t: np.ndarray, x: np.ndarray, controls: np.ndarray) -> Candidate:
-        """From samples of the states and the controls of an ODE."""
+        """A guess from samples of the states and the controls of an ODE."""
         return Candidate.through(self.charts[-1], self.mesh, self.tail, t, x, self.problem.variables_of(x, controls, t))
 
     def _improved(
         self, optimum: Optimum, tolerance: float, limit: int, verified: bool, bar: float = -np.inf
     ) -> Optimum:
-        """A `verified` error is the change from dividing every cell. Otherwise the estimates of the cells must do.
+        """Refine the mesh. A `verified` error is the change from dividing every cell, and else the cells' estimate.
 
         It is given up once it has no hope of a gain as high as `bar`, or its error has ceased to fall.
         """
@@ -205,7 +211,7 @@ class DirectSearch:
         return found
 
     def _solved(self, guess: Candidate, accuracy: float, warm: bool) -> Optimum | None:
-        """A logarithm can only imitate a stock that is used up, so such a policy is solved again in the plain chart."""
+        """Optimize a guess; again in the plain chart if a stock is used up, which a logarithm only imitates."""
         found = self._attempt(guess, accuracy, warm)
         if not (found and found.converged) or found in self._outcomes:
             return found and self._outcomes.get(found, found)
@@ -220,7 +226,7 @@ class DirectSearch:
 
     @np.errstate(all="ignore")
     def _attempt(self, guess: Candidate, accuracy: float, warm: bool) -> Optimum | None:
-        """None if the last iterate is no policy with a value. An iterate near a known optimum ends there."""
+        """Run the optimizer once, and value its last iterate. An iterate near a known optimum ends there."""
         if not (np.isfinite(guess.y).all() and np.isfinite(guess.w).all()):
             return None
         gross = Valued(guess, 1.0, self._negligible).gross
@@ -228,32 +234,40 @@ class DirectSearch:
         try:
             optima = [each.candidate for each in known]
             attempt = optimized(guess, self.scales, gross if 0 < gross < np.inf else 1.0, accuracy, warm, optima)
-        except RuntimeError:  # CasADi's word for a program that is ill-posed, as one with bounds that cross is
+        except RuntimeError:  # CasADi's word for a program that is ill-posed
+            self.setback = "its program is ill-posed, as where bounds cross"
             return None
         self._work += attempt.work
         if attempt.repeats is not None:
             return known[attempt.repeats]
-        if attempt.breach > _BREACH and not attempt.converged:
-            return None
-        if self.problem.spec.domain and overdraws(attempt.candidate, self.charts[0]):
-            return None
         valued = Valued(attempt.candidate, max(1e-4 * accuracy, 1e-12), self._negligible)
-        if not (np.isfinite(valued.gain) and np.isfinite(valued.doubts.sum())):
-            return None
-        if not (attempt.converged or valued.straying < _ASTRAY):  # an iterate's multipliers cannot value what it misses
+        if flaw := self._flaw(attempt, valued):
+            self.setback = flaw
             return None
         slack = attempt.slack if attempt.converged else 0.0
         return Optimum(valued, valued.error + float(shortfalls(valued).sum()) + valued.blur + slack, attempt.converged)
 
+    def _flaw(self, attempt: Attempt, valued: Valued) -> str | None:
+        """Why the optimizer's last iterate is no policy with a value, if it is none."""
+        if attempt.breach > _BREACH and not attempt.converged:
+            return "its optimizer could not meet the constraints"
+        if self.problem.spec.domain and overdraws(attempt.candidate, self.charts[0]):
+            return "on its coarse mesh in space, the policies take a state beyond its bounds"
+        if not (np.isfinite(valued.gain) and np.isfinite(valued.doubts.sum())):
+            return "its policies have no finite value in a simulation"
+        if not (attempt.converged or valued.straying < _ASTRAY):  # an iterate's multipliers cannot value what it misses
+            return "its optimizer did not converge"
+        return None
+
 
 def _far_aim(optimum: Optimum) -> float:
-    """While a policy is far from settled, a fine mesh would be wasted on it."""
+    """The error to aim at while a policy is so far from settled that a fine mesh would be wasted on it."""
     error = optimum.error if np.isfinite(optimum.error) else optimum.valued.size
     return error / 20 if error > 0.01 * optimum.valued.size else 0.0
 
 
 def _stagnates(rounds: list[Optimum]) -> bool:
-    """An error that is infinite is that of a horizon which is still too short."""
+    """Whether the error has ceased to fall. An infinite one is that of a horizon which is still too short."""
     errors = [each.error for each in rounds[-_PATIENCE - 1 :]]
     return len(errors) > _PATIENCE and bool(np.isfinite(errors).all()) and min(errors[1:]) > 0.7 * errors[0]
 
@@ -263,7 +277,7 @@ def _adds_nothing(found: Optimum, old: Optimum) -> bool:
 
 
 def _distinct(optima: list[Optimum]) -> list[Optimum]:
-    """One for each set of like ones, the best first."""
+    """The optima with one for each set of like ones, the best first."""
     groups: list[list[Optimum]] = []
     for found in optima:
         if group := next((group for group in groups if found.resembles(group[0])), None):

@@ -49,7 +49,7 @@ class Threshold:
 
     @property
     def strides(self) -> np.ndarray:
-        """For each cell on or near the ramp, how many widths it spans.
+        """The widths of the ramp that each cell on or near it spans.
 
         The optimizer feels the worth of an earlier or a later crossing only if its points lie on the ramp.
         """
@@ -58,7 +58,7 @@ class Threshold:
         return np.nan_to_num(np.ptp(places, axis=1), posinf=0.0) * near
 
     def fences(self) -> list[tuple[int, int, int, float]]:
-        """For each cell that rests beside the ramp: the cell, a state, and 0 and its least y or 1 and its greatest.
+        """Bounds for the cells that rest beside the ramp: the cell, a state, and 0 and its least y or 1 and its most.
 
         They keep it from the far half of the ramp. Newton's method sees no ramp from beside it, and would leap off.
         """

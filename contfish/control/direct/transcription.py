@@ -45,7 +45,7 @@ class RadauTranscription:
     """The functions that IPOPT calls, for one chart and one number of cells."""
 
     def __init__(self, chart: CollocationChart, cells: int, tail: int) -> None:
-        """From the cell `tail` on, the control variables have one value."""
+        """Build the program. From the cell `tail` on, the control variables have one value."""
         self._chart, problem = chart, chart.problem
         n, m = len(chart.start), len(problem.variables)
         self.slots = np.minimum(np.arange(2 * cells), 2 * tail)

@@ -63,7 +63,7 @@ def limit_path(task: Task, say: Say, check: Callable[[PathRecord, Task], PathRec
 
 
 def _truncations(task: Task, say: Say) -> Iterator[Truncation]:
-    """For as long as they have a path."""
+    """The games with ever longer horizons, for as long as they have a path."""
     space, slowest = task.space, min(discounts(task.space.at({})).values())
     assert space.spec.objective is not None
     for length in _LENGTHS:

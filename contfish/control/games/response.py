@@ -59,7 +59,7 @@ def gains(
 
 
 def _gain(search: DirectSearch, plan: "OpenLoopControls", own: float, least: float) -> float | None:
-    """A policy at which the optimizer gave up is still a policy, unless it may miss a final state or a constraint."""
+    """A best response's relative gain. An unconverged policy counts, unless it may miss an end or a constraint."""
     problem = search.problem
     seeds = [] if problem.spec.domain else [search.guess_through(*plan.samples(problem.spec))]
     optima = search.optima(_GUESSES[bool(problem.spec.domain)], seeds)
@@ -86,7 +86,7 @@ class OpenLoopControls:
         self._known = {site: known_at(galerkin, site, nodal, times) for site in galerkin.frame.rules}
 
     def samples(self, spec: Specification) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For an ODE: the times, the states, and the controls that this model has."""
+        """The times and the states of an ODE, and the controls that this model has."""
         series = self._path.series
         states, controls = (np.column_stack([series[name] for name in own]) for own in (spec.states, spec.controls))
         return series["t"], states, controls

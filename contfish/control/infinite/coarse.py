@@ -81,7 +81,7 @@ def _on_line(
 def _on_region(
     space: Discretization, own: Discretization, nodal: np.ndarray, initial: Initial
 ) -> Iterator[Discretization]:
-    """On the target's own mesh, ever more modes are added: too few of them may show a defect that is not there."""
+    """Ever larger reduced spaces for a target on a region. Too few modes may show a defect that is not there."""
     for mesh, modes in ((_searched(space, initial), 0), (own.mesh, 4), (own.mesh, 16), (own.mesh, 40)):
         whole, carried = space.on(mesh), own.mesh.carry(nodal[None], mesh)
         galerkin = whole.at({})

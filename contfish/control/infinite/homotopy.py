@@ -4,28 +4,28 @@ The homotopy parameter p is the fraction of the way. Its paths are coarse: they 
 Grass, Uecker and Upmann (2019).
 """
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.curve import Curve
 from contfish.continuation.failures import Failure
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
-from contfish.continuation.stepping import Stalled, StepControl, follow
+from contfish.continuation.stepping import Stalled, StepControl
 from contfish.continuation.system import Node, Rejected
 from contfish.control.infinite import regions
 from contfish.control.paths.remeshing import near
 from contfish.control.paths.system import PathSystem
+from contfish.control.paths.walk import OUTGROWN, ROUGHNESS, Walk, better_meshes
 from contfish.control.targets.saddle import NoSaddle
 from contfish.control.targets.target import Target, TargetTrajectory
 from contfish.space.initial import Initial
 
 _ACCURACY = 1e-4
-_ROUGHNESS = 2e-3  # what a new mesh aims at; it is renewed at five times this
 _DISTANCE = 0.02  # from the target at the horizon, relative, within which the linear end condition will do
 _MOST_HOPS = 2
 
@@ -35,7 +35,7 @@ Report = Callable[[float], None]
 
 @dataclass(frozen=True)
 class Patience:
-    """When a homotopy is given up. At the edge of the starts that can reach a target, it would go on for ever."""
+    """The limits at which a homotopy is given up. At the edge of a target's reach, it would go on for ever."""
 
     steps: int
     folds: int
@@ -79,7 +79,7 @@ def resting(target: Target, initial: Initial) -> TargetTrajectory:
 
 
 def turned(path: TargetTrajectory, initial: Initial) -> TargetTrajectory:
-    """The same path, about to have its start moved to `initial`."""
+    """A path as the first of a new homotopy, which is about to move its start to `initial`."""
     system = path.system
     return PathSystem(system.target, initial, system.mesh, origin=system.start_at(path.p)).path(path.u, 0.0)
 
@@ -93,7 +93,7 @@ def leap(path: TargetTrajectory) -> TargetTrajectory | None:
 
 
 class StartHomotopy:
-    """Iterating yields the paths along the line. Where it passes the full way, one of them has exactly p = 1.
+    """The paths along a line of starts, as an iterable. Where it passes the full way, one has exactly p = 1.
 
     With a `beyond`, it goes that much further, to see if it folds back to other paths from the same start.
     """
@@ -128,70 +128,38 @@ class StartHomotopy:
         return (path for path in self if path.p == 1)
 
     def _onwards(self, path: TargetTrajectory) -> Iterator[TargetTrajectory]:
-        limits, self._control = Range(0.0, 1.0), StepControl(length=0.5, longest=1.5, turn=0.3)
-        curve = self._curve(path, limits)
-        node = curve.node(np.append(path.u, path.p), curve.along_parameter())
-        while not self.shortfall:
-            path, node = yield from self._within(path, node, limits)
-            if node.p == 0:
+        """The paths from this one to the full start, and then beyond it and back for as long as the line folds."""
+        limits, control, node = Range(0.0, 1.0), StepControl(length=0.5, longest=1.5, turn=0.3), None
+        while True:
+            steps = Walk(limits, control, _ACCURACY, self._better).along(path, node)
+            for path, node in steps:
+                self._report(min(node.p, 1.0))
+                if cause := self._watch.hopeless(node):
+                    self._give_up(cause)
+                yield path
+                if self.shortfall:
+                    return
+            if path.p == 0:
                 self._give_up("it turned back to where it began")
-            elif node.p > 1 or not self._beyond:
+            if not (node and self._beyond and 0 < path.p <= 1):
                 return
             limits = Range(1.0, 1.0 + self._beyond) if node.tangent[-1] > 0 else Range(0.0, 1.0)
 
-    def _within(
-        self, path: TargetTrajectory, node: Node, limits: Range
-    ) -> Generator[TargetTrajectory, None, tuple[TargetTrajectory, Node]]:
-        """Follow until an end of the limits, with a new time mesh whenever the path needs one."""
-        nodes = follow(self._curve(path, limits), node, self._control)
-        while not self.shortfall and (stepped := next(nodes, None)):
-            path, node = path.system.path(stepped.u, stepped.p), stepped
-            self._report(min(node.p, 1.0))
-            for _ in range(8):
-                if path.roughness.max() <= 5 * _ROUGHNESS and path.distance <= _DISTANCE:
-                    break
-                path, node = self._remeshed(path, node, limits)
-                nodes = follow(self._curve(path, limits), node, self._control)
-            if richer := regions.enriched(path):
-                with suppress(NoSaddle, Rejected):
-                    path, node = self._moved(path, node, limits, path.system.in_space(richer))
-                    nodes = follow(self._curve(path, limits), node, self._control)
-            if cause := self._watch.hopeless(node):
-                self._give_up(cause)
-            yield path
-        return path, node
-
-    def _remeshed(self, path: TargetTrajectory, node: Node, limits: Range) -> tuple[TargetTrajectory, Node]:
-        """The same point of the line on a mesh that suits it. A gentler change is tried if that fails."""
-        parts = np.clip(np.cbrt(path.roughness / _ROUGHNESS), 0.6, 4.0)
-        old = path.system.mesh
-        for mesh in (old.redistributed(parts), old.divided(np.ceil(parts).astype(int))):
-            system = path.system.on(path.lengthened(mesh, _DISTANCE / 10) if path.distance > _DISTANCE / 2 else mesh)
-            if self._watch.excessive(system.mesh):
-                break
-            with suppress(Rejected):
-                return self._moved(path, node, limits, system)
-        if self._watch.excessive(system.mesh):
-            self._give_up("the paths take ever longer to arrive")
+    def _better(self, path: TargetTrajectory) -> list[PathSystem]:
+        """Systems for a path that has outgrown its time mesh or its reduced space. Its own is the last resort there."""
+        if path.roughness.max() <= OUTGROWN * ROUGHNESS and path.distance <= _DISTANCE:
+            with suppress(NoSaddle):
+                return [path.system.in_space(richer), path.system] if (richer := regions.enriched(path)) else []
+            return []
+        distance = _DISTANCE / 10 if path.distance > _DISTANCE / 2 else np.inf
+        systems = [path.system.on(path.lengthened(mesh, distance)) for mesh in better_meshes(path)]
+        if affordable := list(takewhile(lambda system: not self._watch.excessive(system.mesh), systems)):
+            return affordable
+        self._give_up("the paths take ever longer to arrive")
         raise Stalled
-
-    def _moved(
-        self, path: TargetTrajectory, node: Node, limits: Range, system: PathSystem
-    ) -> tuple[TargetTrajectory, Node]:
-        ahead = path.system.path(node.u + 1e-6 * node.tangent[:-1], node.p + 1e-6 * node.tangent[-1])
-        x = np.append(path.carried(system), node.p)
-        direction = np.append((ahead.carried(system) - x[:-1]) / 1e-6, node.tangent[-1])
-        curve = self._curve(system.path(x[:-1], node.p), limits)
-        landed = node.p in (limits.low, limits.high)
-        moved = curve.solved_at(x, node.p, direction) if landed else curve.solved(x, direction)
-        return system.path(moved.u, moved.p), moved
 
     def _give_up(self, cause: str) -> None:
         self.shortfall = self.shortfall or Shortfall(min(self._watch.furthest, 1.0), cause)
-
-    @staticmethod
-    def _curve(path: TargetTrajectory, limits: Range) -> Curve:
-        return Curve(path.system, limits, path.scale, _ACCURACY)
 
 
 def _hopped(path: TargetTrajectory) -> TargetTrajectory | None:

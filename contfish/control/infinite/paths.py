@@ -42,7 +42,7 @@ def _samples(mesh: TimeMesh) -> np.ndarray:
 
 
 def _tail_error(path: Trajectory, cycle: Cycle, point: PointRecord) -> float:
-    """That of the cycle itself. A costate that is written by hand need not be the worth of the last step to it."""
+    """The error after the horizon: that of the cycle, and of the last step if costates are hand-written."""
     step = 0.0 if is_derived(cycle.space.spec) else cycle.worth(path.states_at_breaks[-1]) / path.value_scale
     return float(cycle.galerkin.discount_factor(path.system.mesh.horizon) * (point.error + abs(step)))
 

@@ -67,7 +67,7 @@ def saturated(path: Trajectory, space: Discretization, tolerance: float, accurac
 
 
 def _holding(path: Trajectory) -> Reduced:
-    """A start may have been moved since the space was made."""
+    """The path's reduced space, enlarged to hold its start, which may have been moved since the space was made."""
     target = path.system.target
     assert isinstance(target.space, Reduced)
     return target.space.holding(path.prescribed, target.galerkin.parameters)
@@ -78,7 +78,7 @@ def _lack(path: Trajectory) -> enrichment.Lack:
 
 
 def _local_errors(path: Trajectory, richer: Trajectory) -> np.ndarray:
-    """Each time counts by its part in the value."""
+    """The error in each element of the mesh, to which each time adds by its part in the value."""
     coarse, fine, timing = path.system.target.galerkin, richer.system.target.galerkin, path.system.mesh
     before, after = coarse.nodal(path.values[:, 1]), fine.nodal(richer.values[:, 1])
     changes = (after - coarse.space.mesh.carry(before, fine.space.mesh)) / (np.abs(after).max(axis=(0, 1)) + 1e-300)

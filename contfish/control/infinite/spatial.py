@@ -55,7 +55,7 @@ def with_fronts(path: Trajectory, halved: Trajectory, accuracy: float) -> tuple[
 
 
 def richer_path(path: Trajectory, accuracy: float) -> Trajectory:
-    """The same path with a higher degree in space."""
+    """A path solved again with a higher degree in space."""
     space = path.system.target.space
     if space.spec.region:
         return regions.saturated(path, space.finer, 1e3 * accuracy, accuracy)[0]

@@ -20,7 +20,7 @@ _MOST_CHANGES = 10_000  # more are the flicker of rounding
 
 
 def switches(galerkin: Galerkin, course: Course, mesh: TimeMesh) -> dict[str, np.ndarray]:
-    """For each control, rows of a time and the regime that begins there: −1 on its min, 1 on its max, else 0."""
+    """Each control's switches: rows of a time and its new regime, −1 on its min, 1 on its max, else 0."""
     found: dict[str, np.ndarray] = {}
     if not any(_bounded(galerkin)):
         return found
@@ -35,7 +35,7 @@ def switches(galerkin: Galerkin, course: Course, mesh: TimeMesh) -> dict[str, np
 
 
 def _lasting(rows: list[list[float]], first: int, mesh: TimeMesh) -> list[list[float]]:
-    """Without the flicker that rounding causes beside a bound, or a regime that holds only at an end."""
+    """The switches without the flicker of rounding beside a bound, or a regime that holds only at an end."""
     kept = [[-np.inf, first]]
     for time, regime in rows:
         if time > (1 - 1e-9) * mesh.horizon:
@@ -64,7 +64,7 @@ def aligned(mesh: TimeMesh, found: dict[str, np.ndarray], slack: float) -> TimeM
 
 
 def as_arrays(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """As they are kept among a path's arrays."""
+    """The switches as they are kept among a path's arrays."""
     return {f"switches.{name}": rows for name, rows in found.items()}
 
 

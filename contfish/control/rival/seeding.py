@@ -26,7 +26,7 @@ _NEAR, _ARRIVED = 0.3, 0.02  # relative distances from a target
 
 
 def unknowns(seed: Candidate, space: Discretization, times: np.ndarray) -> np.ndarray:
-    """Times × the states and costates of this space."""
+    """A policy's states and costates, as times × the unknowns of this space."""
     problem, (x, _, costates) = seed.chart.problem, seed.sampled(times)
     own = problem.galerkin.space
     rows = np.empty((len(times), own.size))
@@ -41,7 +41,7 @@ def last_states(seed: Candidate, space: Discretization) -> np.ndarray:
 
 
 def end_of(seed: Candidate) -> Initial:
-    """Its last states, as a start."""
+    """The last states of a policy, as a start."""
     galerkin = seed.chart.problem.galerkin
     space, u = galerkin.space, np.zeros((1, galerkin.space.size))
     u[0, seed.chart.problem.states] = last_states(seed, space)

@@ -56,7 +56,7 @@ def forced_saddles(space: Discretization, tolerance: float) -> list[PointRecord]
 
 
 def distinct_saddles(cycles: Iterable[PointRecord]) -> list[PointRecord]:
-    """Those with defect 0, each once, and labelled."""
+    """The cycles with defect 0, each once, and labelled."""
     kept: list[PointRecord] = []
     for cycle in cycles:
         if cycle.is_saddle and not any(same_state(cycle, other) for other in kept):

@@ -90,7 +90,7 @@ class _Pulled:
 
 
 class Continuum(Member):
-    """All the members, seen from one. What depends on a path's last state is that of the member it selects."""
+    """A whole continuum, seen from one member. A path's last state selects the member that it ends at."""
 
     def __init__(self, galerkin: Galerkin, u: np.ndarray, dimension: int) -> None:
         super().__init__(galerkin, u, dimension)
@@ -110,7 +110,7 @@ class Continuum(Member):
         return self if space is self.space else Continuum.through(space, nodal, self.space, self.dimension)
 
     def seen_from(self, v: np.ndarray) -> "Continuum":
-        """From a valid member close to v: the one that it selects in the linear picture, or else the nearest."""
+        """The continuum seen from a valid member: the one that v selects in the linear picture, or else the nearest."""
         guess, problem = self.u.copy(), ModelProblem(self.space, Settings(1.0))
         guess[self.states] = v
         member, fraction = self._own, 1.0
@@ -132,7 +132,7 @@ class Continuum(Member):
         return Continuum(self.galerkin, first.u, self.dimension)
 
     def end_for(self, v: np.ndarray) -> Target:
-        """Where v selects none, any member will do: the path then fails to come close to it."""
+        """The member that v selects. If there is none, any will do: the path then fails to come close to it."""
         return self._selected(v) or self._latest
 
     def costates_at(self, v: np.ndarray) -> np.ndarray:
@@ -151,7 +151,7 @@ class Continuum(Member):
         return bool(((low - slack <= u) & (u <= high + slack)).all())
 
     def _selected(self, v: np.ndarray) -> Member | None:
-        """The search begins at the member that was found last, since a path's end moves little from call to call."""
+        """The member that v selects. The search begins at the last, since a path's end moves little between calls."""
         member = self._latest
         with suppress(NoSaddle, Unsteerable, np.linalg.LinAlgError):
             for _ in range(_MOST_MOVES if np.isfinite(v).all() else 0):

@@ -46,7 +46,7 @@ def flow_on(space: Discretization) -> ModelFlow:
 
 
 def fixed(tolerance: float) -> CycleSettings:
-    """For a CycleProblem in which no parameter varies."""
+    """The settings of a CycleProblem in which no parameter varies."""
     return CycleSettings("", Range(-1.0, 1.0), tolerance)
 
 
@@ -116,7 +116,7 @@ class Cycle(Target):
         return self if self._pinned else self._joined_from(v)
 
     def pinned_near(self, v: np.ndarray) -> "Cycle":
-        """With the end condition of one phase for all states. Far from the cycle, the nearest phase may jump."""
+        """The cycle with the end condition of one phase for all states. Far from it, the nearest phase may jump."""
         cycle = self._seen_at(self._nearest(v))
         cycle._pinned = True
         return cycle
@@ -131,14 +131,14 @@ class Cycle(Target):
         return self.orbit(self.phase + times / self.period)
 
     def suited(self, mesh: TimeMesh) -> TimeMesh:
-        """Its elements must follow the cycle; under forcing, to the end of a period and through every switch."""
+        """A mesh that follows the cycle; under forcing, to the end of a period and through every switch."""
         if not self.forced:
             return mesh.divided(np.ceil(mesh.lengths / self.longest - 1e-9).astype(int))
         periods = np.arange(np.ceil(mesh.horizon / self.period - 1e-9))
         return mesh.through(self.period * np.append(periods[:, None] + self._vertices[:-1], len(periods)))
 
     def beside_switches(self, times: np.ndarray) -> np.ndarray:
-        """These times, with one on each side of a switch of the forcing in place of the switch itself."""
+        """Times for samples, with one on each side of a switch of the forcing in place of the switch itself."""
         laps = np.arange(times[-1] / self.period + 1)
         switches = self.period * (laps[:, None] + self.orbit.flow.switches).ravel()
         switches = switches[(switches > _BESIDE * self.period) & (switches < times[-1] * (1 + _BESIDE))]
@@ -147,7 +147,7 @@ class Cycle(Target):
         return np.unique([*clear, *before, *np.minimum(after, times[-1])])
 
     def approach(self, v: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """It is linearized afresh in each period, since its phase drifts."""
+        """The linear path from v. It is linearized afresh in each period, since its phase drifts."""
         rows = np.empty((len(times), self.space.size))
         laps, fractions = np.divmod(times / self.period, 1.0)
         for lap in range(int(laps.max()) + 1):
@@ -214,7 +214,7 @@ class Cycle(Target):
         return float(phase)
 
     def _whitening(self) -> np.ndarray:
-        """It maps the states to coordinates in which the cycle is round, so that its opposite sides lie apart."""
+        """A map of the states to coordinates in which the cycle is round, so that its opposite sides lie apart."""
         centred = (self.orbit.u - self.orbit.mean)[:, self.states] / self._units
         spreads, axes = la.eigh(centred.T @ (self.orbit.mesh.weights[:, None] * centred))
         return axes / np.sqrt(np.abs(spreads) + 1e-2 * spreads[-1] + 1e-300) / self._units[:, None]
