@@ -157,7 +157,7 @@ def on_divided_mesh(parts: int) -> int:
     """Solve the rough path with each time element in that many parts, and sample it. Returns the elements."""
     job, rough = rough_path()
     path = solved_on(rough, 1e-7, rough.system.mesh.divided(parts))
-    recorded(job.header(None), Accurate(path, 0.0, {}), job.tolerance)
+    recorded(job.task.header, Accurate(path, 0.0, {}), job.tolerance)
     return path.system.mesh.elements
 
 

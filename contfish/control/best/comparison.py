@@ -24,16 +24,14 @@ from contfish.records.path import rank
 from contfish.singular.rewriting import linear_controls
 from contfish.steady.multistart.search import Found
 
-_GLANCE = 0.2  # of the effort of a whole search for steady states, where the best path seems to need none
-
 
 @dataclass(frozen=True)
 class Caller:
     """What the search for a best path needs of the verb that runs it."""
 
     say: Listener
-    steady_states: Callable[[float, bool], Found]
-    """Searches for them with an effort. With True, it seeks only those on which no constraint binds."""
+    steady_states: Callable[[bool], Found]
+    """Searches for them. With True, it seeks only those on which no constraint binds."""
     store: Callable[[Sequence[PointRecord]], Sequence[PointRecord]]
     """Stores steady states, and returns them with their labels."""
     found: list[PathRecord] = field(default_factory=list)
@@ -41,7 +39,7 @@ class Caller:
 
     def saddles(self) -> tuple[list[PointRecord], Found]:
         """The saddle points, and all that a whole search finds. All steady states are stored."""
-        found = self.steady_states(1.0, False)
+        found = self.steady_states(False)
         return [state for state in self.store(found.points) if not unfit(state)], found
 
 
@@ -72,9 +70,9 @@ def _to_horizon(task: Task, rival: Rival | None, caller: Caller, method: str | N
 
 def _without_horizon(task: Task, rival: Rival | None, caller: Caller) -> tuple[list[PathRecord], list[str]]:
     """The paths over an infinite horizon, and warnings about what was left unexamined."""
-    discounted, effort = task.space.at({}).discount > 0, _GLANCE if rival and rival.wanders else 1.0
+    discounted = task.space.at({}).discount > 0
     try:
-        paths, lack, doubts = _to_targets(task, rival if discounted else None, effort, caller)
+        paths, lack, doubts = _to_targets(task, rival if discounted else None, caller)
     except ComputationError as error:
         if not (rival and rival.first()):
             raise
@@ -86,9 +84,7 @@ def _without_horizon(task: Task, rival: Rival | None, caller: Caller) -> tuple[l
     return records or [replace(task.header, reason=reason)], doubts
 
 
-def _to_targets(
-    task: Task, rival: Rival | None, effort: float, caller: Caller
-) -> tuple[list[PathRecord], str, list[str]]:
+def _to_targets(task: Task, rival: Rival | None, caller: Caller) -> tuple[list[PathRecord], str, list[str]]:
     """The canonical paths to all targets, what to say if there are none, and what was left unexamined.
 
     The steady states are stored too, and marked if beaten.
@@ -98,7 +94,7 @@ def _to_targets(
         return [], "the model has a trend in t", []
     if rival and spec.period and linear_controls(spec):
         return [], "cycles are no targets with a linear control", []
-    found = Found((), True) if spec.period else _steady_states(rival, effort, caller)
+    found = Found((), True) if spec.period else _steady_states(rival, caller)
     states = found.points
     cycles, doubts = saddle_cycles(task, states, caller.say)
     targets = _worth_seeking([state for state in states if not unfit(state)], rival) + cycles
@@ -118,11 +114,11 @@ def _to_targets(
     return paths, "no cycle with defect 0 was found" if spec.period else lack, doubts
 
 
-def _steady_states(rival: Rival | None, effort: float, caller: Caller) -> Found:
+def _steady_states(rival: Rival | None, caller: Caller) -> Found:
     """The steady states on which no constraint binds. On a domain, the rival finds its first policies meanwhile."""
     if not (rival and rival.task.space.spec.domain):
-        return caller.steady_states(effort, True)
-    jobs: list[Callable[[], Any]] = [lambda: caller.steady_states(effort, True), rival.first]
+        return caller.steady_states(True)
+    jobs: list[Callable[[], Any]] = [lambda: caller.steady_states(True), rival.first]
     return cast(Found, threads.each(call, jobs)[0])
 
 

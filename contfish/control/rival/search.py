@@ -13,7 +13,6 @@ import numpy as np
 
 from contfish.control.checks.maximum import Valley, valleys
 from contfish.control.direct.candidate import Candidate
-from contfish.control.direct.fate import Fate
 from contfish.control.direct.local import PLAIN, Mode
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import ALIKE, DirectSearch, Optimum
@@ -67,12 +66,6 @@ class Rival:
         ordinary = not any(state.mass and not state.uniform for state in spec.states.values())
         ordinary &= not (spec.region and spec.has_nonlinear_transport)  # its few points there integrate no gradients
         return is_derived(spec) and bool(spec.controls) and bool(timed) and ordinary
-
-    @property
-    @np.errstate(all="ignore")
-    def wanders(self) -> bool:
-        """Whether its first policy leads an ODE to no steady state: a stock is used up, or keeps changing."""
-        return not self._on_domain and any(Fate(each.valued).trends for each in self.first()[:1])
 
     @np.errstate(all="ignore")
     def first(self) -> list[Optimum]:

@@ -29,12 +29,12 @@ def caller_for(model: Model, tolerance: float, recorder: Recorder) -> Caller:
         if not threads.in_worker():  # the user's function is called from the user's thread alone
             recorder.say(text)
 
-    def steady_states(effort: float, unbound: bool) -> Found:
+    def steady_states(unbound: bool) -> Found:
         say("searching for steady states")
         fine = steady_tolerance(model, tolerance)
         if unbound and model.spec.constraints:
-            return unbound_states(cast(ConstrainedProblem, steady_problem(model, tolerance=fine)), effort)[0]
-        return find_all(model, fine, effort)
+            return unbound_states(cast(ConstrainedProblem, steady_problem(model, tolerance=fine)), 1.0)[0]
+        return find_all(model, fine)
 
     return Caller(say, steady_states, partial(stored_states, model, tolerance=tolerance, recorder=recorder))
 
