@@ -35,7 +35,7 @@ class Condensation:
         _assemble(self._lu, self._rows, self._columns, element.slopes[self._way], mass, np.ascontiguousarray(pushes))
         self.singular = _factor(routines(True).getrf, self._lu, self._pivots, np.zeros(1, np.int32))
         inflow_scales = np.where(solution.backward, scales[1:], scales[:-1])
-        inflows = (element.lift[self._way].T[:, :, None] * mass).reshape(-1, n).T * inflow_scales[:, :, None]
+        inflows = (mass.T[:, None] * element.lift[self._way].T).reshape(n, -1) * inflow_scales[:, :, None]
         self._responses = self._solved(np.concatenate([inflows, *(each.reshape(count, 1, -1) for each in loads)], 1))
         self.pencil = a, b = np.zeros((2, *self._shape, self._shape[1]))
         _couple(a, b, self._responses, self._outlets, self._way, element.passed * inflow_scales, self.outflow_scales)
@@ -51,7 +51,7 @@ class Condensation:
         return (inflows[:, None] @ self._responses).ravel()
 
     def weighed(self, weights: np.ndarray) -> np.ndarray:
-        """For weights on the values at the nodes: those on each element's inflows and further unknowns."""
+        """The weights on each element's inflows and further unknowns that amount to these on the nodes' values."""
         return np.vecdot(self._responses, weights.reshape(self._shape[0], 1, -1))
 
     def adjoint(self, weights: np.ndarray) -> np.ndarray:

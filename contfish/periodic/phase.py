@@ -16,6 +16,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from contfish.bvp.cyclic import Cyclic
+from contfish.kernels.calling import compiled
 from contfish.periodic.accuracy import is_small
 from contfish.periodic.crossings import Crossings
 from contfish.periodic.orbit import Orbit
@@ -89,9 +90,8 @@ class Phase:
 
     def _offsets(self, states: np.ndarray, durations: np.ndarray, times: np.ndarray) -> np.ndarray:
         gradients, reference = self._gradients, self.reference
-        forces = gradients.after * (durations - reference.durations)
-        pulls = np.vecdot(gradients.state, states - reference.vertex_states)
-        offsets = pulls + forces - preceding(forces)
+        offsets, stretches = np.empty(len(states)), durations - reference.durations
+        _balance(offsets, gradients.state, states - reference.vertex_states, gradients.after, stretches)
         return offsets + gradients.time * (times - reference.mesh.breaks[:-1]) if reference.flow.period else offsets
 
     def suits(self, orbit: Orbit) -> bool:
@@ -168,6 +168,15 @@ class Phase:
             lengths = np.linalg.norm(following(curve) - curve, axis=1)
             steps = steps + lengths / (lengths.sum() + 1e-3)
         return np.append(0.0, np.cumsum(steps)) / steps.sum()
+
+
+@compiled
+def _balance(out: np.ndarray, normals: np.ndarray, gaps: np.ndarray, springs: np.ndarray, stretch: np.ndarray) -> None:
+    """Sum the forces on each vertex: the pull of its gap from the reference, and the springs on both sides."""
+    for j in range(len(out)):
+        out[j] = springs[j] * stretch[j] - springs[j - 1] * stretch[j - 1]
+        for a in range(gaps.shape[1]):
+            out[j] += normals[j, a] * gaps[j, a]
 
 
 def _chords(orbit: Orbit) -> np.ndarray:

@@ -86,9 +86,10 @@ class CycleReport:
 
     @cached_property
     def _from_start(self) -> PeriodMesh:
-        offsets = np.unique(np.mod(self.orbit.mesh.breaks[:-1] - self.start, 1.0))
-        inner = offsets[(np.diff(offsets, prepend=0.0) > 1e-12) & (offsets < 1 - 1e-12)]
-        return PeriodMesh(self.start + np.array([0.0, *inner, 1.0]), self.orbit.mesh.points)
+        """The orbit's mesh, cut open at t = 0."""
+        offsets = np.concatenate([[0.0], np.sort(np.mod(self.orbit.mesh.breaks[:-1] - self.start, 1.0))])
+        inner = offsets[1:][(offsets[1:] - offsets[:-1] > 1e-12) & (offsets[1:] < 1 - 1e-12)]
+        return PeriodMesh(self.start + np.concatenate([[0.0], inner, [1.0]]), self.orbit.mesh.points)
 
 
 def _stem(name: str) -> str:

@@ -32,7 +32,7 @@ def log_eigenvalues(factors: np.ndarray, window: tuple[float, float] = (-np.inf,
     if not size:
         return np.empty(0, complex)
     if size == 1:
-        return _part(list(factors), np.log(np.abs(factors[:, 0]) + 1e-300).sum(axis=0))
+        return _part(factors, np.log(np.abs(factors[:, 0]) + 1e-300).sum(axis=0))
     basis, triangles = np.eye(size), np.empty_like(factors)
     for _ in range(_SWEEPS):
         start = basis
@@ -51,7 +51,8 @@ def log_eigenvalues(factors: np.ndarray, window: tuple[float, float] = (-np.inf,
     return logs[np.lexsort((-logs.imag, -logs.real))]
 
 
-def _part(factors: list[np.ndarray], growth: np.ndarray) -> np.ndarray:
+def _part(factors: np.ndarray | list[np.ndarray], growth: np.ndarray) -> np.ndarray:
+    """The logarithms of the eigenvalues of a product of diagonal blocks, whose diagonals have these log sums."""
     if len(growth) == 1:
         return growth + np.log(np.sign(np.ravel(factors)).prod() or 1.0, dtype=complex)
     if np.ptp(growth) > 2 * _SPAN:

@@ -82,10 +82,16 @@ class Birth:
         return Orbit(self.flow, mesh, self.hopf.u + fraction * wave(self._mode, mesh), self.period)
 
 
+def _jacobian(flow: VectorField, u: np.ndarray) -> np.ndarray | sp.csr_array:
+    matrix = flow.jacobian(u, 0.0)
+    return matrix.dense() if is_small(flow) else matrix.sparse()
+
+
 def _cleared(flow: VectorField, hopf: Hopf) -> np.ndarray:
     """The critical mode, with 0 in each field that is mere rounding, as one is that misses its own equation."""
-    q, mass = hopf.right, sp.eye_array(len(hopf.u)) if flow.mass is None else flow.mass.sparse()
-    pencil = flow.jacobian(hopf.u, 0.0).sparse() - 1j * hopf.frequency * mass
+    q, jacobian = hopf.right, _jacobian(flow, hopf.u)
+    mass = np.eye(len(q)) if is_small(flow) else sp.eye_array(len(q)) if flow.mass is None else flow.mass.sparse()
+    pencil = jacobian - 1j * hopf.frequency * mass
     for _ in np.unique(flow.fields):
         misses, terms = field_sizes(pencil @ q, flow.fields), field_sizes(abs(pencil) @ np.abs(q), flow.fields)
         q = np.where(misses > 1e-3 * terms, 0, q)
@@ -97,17 +103,12 @@ def _amplitude(flow: VectorField, hopf: Hopf) -> float:
     """An ε at which the equations are still nearly linear, found by search since no state need have a size."""
     q, adjoint = hopf.right, hopf.left
     inertia = hopf.frequency * abs(np.vdot(adjoint, q if flow.mass is None else flow.mass @ q))
-
-    def jacobian(u: np.ndarray) -> np.ndarray | sp.csr_array:
-        matrix = flow.jacobian(u, 0.0)
-        return matrix.dense() if is_small(flow) else matrix.sparse()
-
-    own = jacobian(hopf.u)
+    own = _jacobian(flow, hopf.u)
 
     def nonlinear(exponent: float, order: int) -> bool:
         """Whether the Jacobian changes at this amplitude: at order 2, by way of the other unknowns."""
         for direction in (q.real, q.imag, -q.real, -q.imag):
-            change = jacobian(hopf.u + 10**exponent * direction) - own
+            change = _jacobian(flow, hopf.u + 10**exponent * direction) - own
             moved = q if order == 1 else change @ q if flow.mass is None else flow.mass.solve(change @ q)
             allowed = _NONLINEAR * inertia * (hopf.frequency if order == 2 else 1.0)
             if not np.abs(adjoint.conj() @ change) @ np.abs(moved) < allowed:

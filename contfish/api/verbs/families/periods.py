@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import cast
 
-import numpy as np
-
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartValue, start_of
 from contfish.api.inputs.model import Model
@@ -19,7 +17,6 @@ from contfish.api.verbs.steady.ranges import check_within
 from contfish.api.verbs.steady.starts import Start
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import trace_through
-from contfish.continuation.newton import damped_newton
 from contfish.discrete.attractors import attractor
 from contfish.discrete.families import DOUBLING, PeriodicPointFamilies
 from contfish.discrete.periodic_points import resumed
@@ -45,6 +42,8 @@ def periodic_points(
 
 
 class _PeriodicPointStart(FamilyStart[PeriodicPointFamilies]):
+    """Passes each kind of start to the search for a map's families."""
+
     @property
     def model(self) -> Model:
         return cast(Model, self.begin.source)
@@ -77,16 +76,11 @@ class _PeriodicPointStart(FamilyStart[PeriodicPointFamilies]):
             self.found.add_leaving(home.points, home.points.index(point._record))
         elif point.period is None:
             self._from_doublings(self._fixed_points(), self.p if splits else None)
-        else:
-            problem, x = self.found.problem.restore(point._record)
-            solved = damped_newton(problem, x[:-1], self.p, 30)
-            if solved.failure or problem.least_period(solved.last) < problem.period:
-                raise ComputationError(
-                    f"{point.label}: no point of period {problem.period} lies near it at these parameters "
-                    f"({solved.failure or 'its period is shorter there'}). "
-                    "Trace it to them first, one parameter at a time."
-                )
-            self.found.add(partial(trace_through, problem, np.append(solved.last, self.p)))
+        elif cause := self.found.add_near(point._record, self.p):
+            raise ComputationError(
+                f"{point.label}: no point of period {point.period:g} lies near it at these parameters ({cause}). "
+                "Trace it to them first, one parameter at a time."
+            )
 
     def _fixed_points(self) -> Sequence[PointRecord]:
         self.found.say("looking for period doublings")
