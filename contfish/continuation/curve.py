@@ -1,5 +1,7 @@
 """The solution curve of a System within a range of its parameter: its metric and its corrector."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from contfish.continuation.failures import Failure
@@ -12,7 +14,17 @@ from contfish.linear.matrices import Solvable, Solve
 from contfish.linear.vectors import max_norm
 
 _ROUNDING = 1e-8  # a correction this small that no longer shrinks is rounding error
+_VANISHED = 1e-11  # a field this far below its scale is within the corrector's error of 0
 _HEADROOM = 100.0  # how far the scale of a field that has dwindled may stay above its size
+
+
+class _Linearization(NamedTuple):
+    """∂F/∂u and ∂F/∂p at x, and the solver for both with a row that measures progress along some direction."""
+
+    x: np.ndarray
+    jacobian: Solvable
+    sensitivity: np.ndarray
+    solve: Solve
 
 
 class Curve:
@@ -75,18 +87,14 @@ class Curve:
         self.scale = self.scale * np.append(np.where(faint, 1e15, 1.0), 1.0)
         return bool(faint.any())
 
-    @np.errstate(all="ignore")
     def node(self, x: np.ndarray, direction: np.ndarray) -> Node:
         """Linearize at x. The tangent has length 1, and points to the same side as `direction`."""
-        jacobian, column, solve = self._linearized(x, direction)
-        last = np.zeros(len(x))
-        last[-1] = 1.0
-        if not 0 < (length := self.length(tangent := solve(last))) < np.inf:
-            raise Rejected(Failure.SINGULAR)
-        return Node(x, tangent / length, jacobian, column, solve)
+        return self._node(x, self._linearized(x, direction))
 
     def solved(self, guess: np.ndarray, direction: np.ndarray, nearby: Node | None = None) -> Node:
-        return self.node(self.correct(guess, direction, nearby), direction)
+        """The node that `correct` leads to. Factors that it made as close to that as its own accuracy are kept."""
+        x, last = self._corrected(guess, direction, nearby)
+        return self._node(x, last) if last and self.length(x - last.x) < self.accuracy else self.node(x, direction)
 
     def solved_at(self, guess: np.ndarray, p: float, direction: np.ndarray) -> Node:
         """Solve at exactly this value of the parameter."""
@@ -95,35 +103,58 @@ class Curve:
 
     def correct(self, guess: np.ndarray, normal: np.ndarray, nearby: Node | None = None) -> np.ndarray:
         """Solve on the plane through `guess`. The factors of a `nearby` node, whose tangent is `normal`, come first."""
-        load = np.zeros(len(guess))
+        return self._corrected(guess, normal, nearby)[0]
+
+    def _corrected(
+        self, guess: np.ndarray, normal: np.ndarray, nearby: Node | None
+    ) -> tuple[np.ndarray, _Linearization | None]:
+        """The solution, and the last linearization that it took, if any."""
+        load, last = np.zeros(len(guess)), None
 
         def residual(x: np.ndarray) -> np.ndarray:
             load[:-1] = self.system.residual(x[:-1], float(x[-1]))
             return load
 
         def factor(x: np.ndarray) -> Solve:
-            return self._linearized(x, normal)[2]
+            nonlocal last
+            return (last := self._linearized(x, normal)).solve
 
         borrowed = nearby.solve if nearby else None
-        return self._cleared(*chord(residual, factor, guess, self.scale, self.accuracy, borrowed, self._within))
+        x, solve = chord(residual, factor, guess, self.scale, self.accuracy, borrowed, self._within)
+        return self._cleared(x, solve), last
 
-    def _linearized(self, x: np.ndarray, direction: np.ndarray) -> tuple[Solvable, np.ndarray, Solve]:
-        """∂F/∂u, ∂F/∂p, and the solver for both with the row that measures progress along `direction`."""
+    @np.errstate(all="ignore")
+    def _linearized(self, x: np.ndarray, direction: np.ndarray) -> _Linearization:
         u, p, near = x[:-1], float(x[-1]), getattr(self.system, "residual_near", None)
         jacobian = self.system.jacobian(u, p)
         column = slope_in_parameter(self.system, near(x) if near else self.system.residual, u, p, self.limits)
         relative = direction / self.scale
-        return jacobian, column, bordered(jacobian, column, relative / self.scale / max_norm(relative), self.scale)
+        row = relative / self.scale / max_norm(relative)
+        return _Linearization(x, jacobian, column, bordered(jacobian, column, row, self.scale))
+
+    @np.errstate(all="ignore")
+    def _node(self, x: np.ndarray, linear: _Linearization) -> Node:
+        last = np.zeros(len(x))
+        last[-1] = 1.0
+        if not 0 < (length := self.length(tangent := linear.solve(last))) < np.inf:
+            raise Rejected(Failure.SINGULAR)
+        return Node(x, tangent / length, linear.jacobian, linear.sensitivity, linear.solve)
 
     def _within(self, x: np.ndarray) -> np.ndarray:
         return x if self.limits.low <= x[-1] <= self.limits.high else np.append(x[:-1], self.limits.clip(x[-1]))
 
     def _cleared(self, x: np.ndarray, solve: Solve) -> np.ndarray:
-        """Solve a field that has all but vanished again from 0, so that an exact 0 comes out as one."""
-        if (fill := np.abs(x / self.scale))[fill.argmin()] > 1e-11:
+        """Solve a field that has all but vanished again from 0, so that an exact 0 comes out as one.
+
+        At a multiple root the corrector stops early. There a field has vanished if it is hardly larger than its error.
+        """
+        if (fill := np.abs(x / self.scale))[fill.argmin()] > _ROUNDING:
             return x
-        sizes = field_sizes(x[:-1], self.system.fields)
-        faint = (sizes > 0) & (sizes < 1e-11 * self.scale[:-1])
+        sizes = field_sizes(x[:-1], self.system.fields) / self.scale[:-1]
+        faint = (sizes > 0) & (sizes < _ROUNDING)
+        if (sizes[faint] > _VANISHED).any():
+            errors = solve(np.append(self.system.residual(x[:-1], float(x[-1])), 0.0)) / self.scale
+            faint &= sizes < np.maximum(_VANISHED, 30 * field_sizes(errors[:-1], self.system.fields))
         if not faint.any():
             return x
         u = np.where(faint, 0.0, x[:-1])

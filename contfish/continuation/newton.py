@@ -6,6 +6,7 @@ of Deuflhard, Newton Methods for Nonlinear Problems (2004).
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from math import sqrt
 
 import numpy as np
@@ -31,6 +32,7 @@ _STALE = 1e-6  # factors are as good as fresh within this distance of where they
 _DETOUR = 0.02
 _FAST = 0.12  # factors are kept while each correction is less than this fraction of the one before
 _SLOW = 0.8  # beyond this fraction, the iteration does not converge
+_SECANT = 0.4  # up to this fraction, secant updates make up for factors that do not fit
 
 Deflation = Callable[[np.ndarray, np.ndarray], float]
 """Maps a point and its Newton step to the factor on that step which steers it off known solutions."""
@@ -123,47 +125,76 @@ def chord(
     accuracy: float,
     borrowed: Solve | None = None,
     project: Callable[[np.ndarray], np.ndarray] = lambda x: x,
+    persistent: bool = False,
 ) -> tuple[np.ndarray, Solve]:
     """The chord method: undamped Newton's method that keeps each factorization for as long as it contracts fast.
 
     `factor(x)` factors the Jacobian; the `borrowed` factors of a point nearby are tried first. `project` keeps the
     iterates where the equations may be evaluated. Returns the solution close to the guess, to `accuracy` relative
-    to `scale`, and the last factors. Raises Rejected as soon as fresh factors fail to contract.
+    to `scale`, and the last factors. Raises Rejected as soon as fresh factors fail to contract: their first correction
+    must be less than the last of the factors before them, unless the iteration is to be `persistent`.
     """
     x = guess = project(guess)
-    solve, before, last, stretch = borrowed or factor(x), np.inf, None, 1.0
+    if borrowed:
+        broyden, before = _Broyden(borrowed, scale, _SECANT), np.inf
+        for _ in range(_CHORD_ITERATIONS // 2):
+            step, size = broyden.correction(residual(x))
+            # Close to a solution, slow steps tell of a nearly neutral mode, whose error is far greater than they are.
+            if not size < min((_SECANT if before > _STALE else _FAST) * before, _FAST):
+                x = x if size < max(before / 2, _STALE) else guess
+                break
+            x = project(x - step)
+            # A step of borrowed factors tells the error only once the steps have been seen to shrink.
+            if size < accuracy * (1.0 if before < np.inf else 0.01):
+                return x, borrowed
+            before = size
+    broyden, before, patient, crawling = _Broyden(factor(x), scale), np.inf, True, 0
     moved = 0.0  # since the last factorization
-    patient, crawling = True, 0
     for _ in range(_CHORD_ITERATIONS):
-        step = solve(load := residual(x))
-        size = max_norm(relative := step / scale)
-        contraction, own = size / min(before, 1.0), solve is not borrowed
+        step, size = broyden.correction(load := residual(x))
+        contraction = size / min(before, 1.0)
         # Stale factors misjudge a nearly neutral mode, and then stagnate as they would on rounding error.
-        if own and (size < accuracy or (before / 2 < size < _CHORD_ROUNDING and moved < _STALE)):
-            return project(x - step), solve
-        if own and patient and not moved and _SLOW <= contraction < 2 and size < _DETOUR:
+        if size < accuracy or (before / 2 < size < _CHORD_ROUNDING and moved < _STALE):
+            return project(x - step), broyden.solve
+        if patient and not moved and _SLOW <= contraction < 2 and size < _DETOUR:
             patient = False
-        elif not contraction < (_SLOW if own else _FAST):
-            if own and not (moved and size < np.inf):
+        elif not (size if persistent and not moved else contraction) < _SLOW:
+            if not (moved and size < np.inf):
                 raise Rejected(_cause(load, size))
-            if not own:
-                x, before = x if contraction < 0.5 or size < _STALE else guess, np.inf
-            solve, moved, last, stretch = factor(x), 0.0, None, 1.0
+            broyden, moved = _Broyden(factor(x), scale), 0.0
             continue
-        if last is not None and not own:
-            # Each step of borrowed factors misses by about the same ratio, which the secant through two makes up for.
-            stretch /= 1 - min(relative.dot(last) / last.dot(last), 0.2)
-        x, moved = project(x - stretch * step), moved + size
-        # A step of borrowed factors tells the error only once the steps have been seen to shrink.
-        if size < accuracy * (0.01 if last is None else 1.0):
-            return x, solve
+        x, moved = project(x - step), moved + size
         if contraction > _FAST and before < np.inf:
             # Close to a regular solution, fresh factors converge at once. At a multiple root they only halve the error.
             if (crawling := crawling + (size < _STALE)) > 2:
                 raise Rejected(Failure.SINGULAR)
-            solve, moved = factor(x), 0.0
-        before, last = size, relative
+            broyden, moved = _Broyden(factor(x), scale), 0.0
+        before = size
     raise Rejected(Failure.ITERATIONS)
+
+
+class _Broyden:
+    """Broyden's (1965) method: fixed factors, with a secant update for each step that has been taken.
+
+    The updates are applied by a recursion over the steps (Kelley 1995, Iterative Methods for Linear and Nonlinear
+    Equations), so the factors are not touched.
+    """
+
+    def __init__(self, solve: Solve, scale: np.ndarray, limit: float = _FAST) -> None:
+        """A step that is more than the fraction `limit` of the last is not stretched by its secant."""
+        self.solve, self._scale, self._limit = solve, scale, limit
+        self._steps: list[tuple[np.ndarray, float]] = []  # relative to the scale, each with its square
+
+    def correction(self, residual: np.ndarray) -> tuple[np.ndarray, float]:
+        """What to take off the iterate, and its size before the last update, which tells the contraction."""
+        step = self.solve(residual) / self._scale
+        for (earlier, square), (following, _) in pairwise(self._steps):
+            step += earlier.dot(step) / square * following
+        size = max_norm(step)
+        if self._steps and abs(ratio := self._steps[-1][0].dot(step) / self._steps[-1][1]) < self._limit:
+            step /= 1 - ratio
+        self._steps.append((step, step.dot(step)))
+        return step * self._scale, size
 
 
 def _cause(residual: np.ndarray, size: float) -> Failure:
@@ -211,7 +242,7 @@ def _polished(system: System, u: np.ndarray, p: float, scale: np.ndarray) -> np.
         residual = system.residual(u, p)
         if not np.isfinite(residual).all():
             return None
-        step = -system.jacobian(u, p).solve(residual)
+        step = -(jacobian := system.jacobian(u, p)).solve(residual)
         own, change = field_sizes(u, system.fields), field_sizes(step, system.fields)
         singular = not (change < 10 * ROUNDING * scale).all()
         if singular or (change <= CONVERGED * own).all():
@@ -219,4 +250,5 @@ def _polished(system: System, u: np.ndarray, p: float, scale: np.ndarray) -> np.
         u = u + step
     else:
         u = np.where(change > 1e-3 * own, 0.0, u)
-    return np.where(mere_rounding(system, u, p), 0.0, u)
+        jacobian = system.jacobian(u, p)
+    return np.where(mere_rounding(system, u, p, jacobian), 0.0, u)

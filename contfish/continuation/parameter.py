@@ -1,7 +1,6 @@
 """The range of the parameter that varies, and the derivative of the equations in it."""
 
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from contfish.continuation.system import Rejected, Residual, System
 from contfish.linear.vectors import max_norm
 
 _STRAIGHT = 0.01  # slopes to either side that differ by more than this fraction have a kink between them
-_NARROWINGS = 8.0 ** -np.arange(1, 5)
+_NARROWINGS = [8.0**-i for i in range(5)]
 
 
 @dataclass(frozen=True)
@@ -50,19 +49,19 @@ def sensitivity(residual: Residual, u: np.ndarray, p: float, limits: Range) -> n
 
 def _central(residual: Residual, u: np.ndarray, p: float, h: float) -> np.ndarray:
     """The central difference over h or, if F has a kink within that, over a step that stops short of it."""
-
-    def difference(step: float) -> tuple[np.ndarray, np.ndarray, float]:
-        """The slope, the sum of F at both sides, and how far that may be from 2 F(p) where F is smooth."""
+    slopes: list[np.ndarray] = []
+    for step in (h * fraction for fraction in _NARROWINGS):
         below, above = residual(u, p - step), residual(u, p + step)
-        return (above - below) / ((p + step) - (p - step)), above + below, _STRAIGHT * max_norm(above - below)
-
-    widest = slope, both, allowed = difference(h)
-    if allowed and max_norm(both) > allowed:  # at a solution F(p) is 0, and is spared
-        twice = 2 * residual(u, p)
-        for narrower, both, allowed in chain([widest], map(difference, (h * _NARROWINGS).tolist())):
-            if max_norm(both - twice) <= allowed:
-                return narrower
-    return slope
+        rise = above - below
+        slopes.append(rise / ((p + step) - (p - step)))
+        both, allowed = above + below, _STRAIGHT * max_norm(rise)
+        if step == h:
+            if not 0 < allowed < max_norm(both):  # at a solution F(p) is 0, and is spared
+                break
+            twice = 2 * residual(u, p)
+        if max_norm(both - twice) <= allowed:
+            return slopes[-1]
+    return slopes[0]
 
 
 def on_seam(system: System, p: float, limits: Range) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from contfish.continuation.parameter import Range, sensitivity
 from contfish.continuation.system import Rejected, System
+from contfish.linear.matrices import Solvable
 from contfish.linear.vectors import max_norm
 
 # Relative changes that are small, and no multiples of each other, since two rounding errors are often equal.
@@ -31,14 +32,15 @@ def field_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def mere_rounding(system: System, u: np.ndarray, p: float) -> np.ndarray:
+def mere_rounding(system: System, u: np.ndarray, p: float, jacobian: Solvable | None = None) -> np.ndarray:
     """The unknowns of the fields that are 0 but for rounding, in whatever units.
 
     F does not answer a small change of such a field as its Jacobian says, and yet does answer a huge one so.
+    A `jacobian` at u that is known already spares its factorization.
     """
     if not u.any():
         return np.zeros(len(u), bool)
-    jacobian = system.jacobian(u, p)
+    jacobian = jacobian or system.jacobian(u, p)
 
     def is_linear(direction: np.ndarray, factors: list[float]) -> np.ndarray:
         differences = (system.residual(u + f * direction, p) - system.residual(u - f * direction, p) for f in factors)
@@ -49,7 +51,7 @@ def mere_rounding(system: System, u: np.ndarray, p: float) -> np.ndarray:
     doubtful = ~is_linear(u, _PROBES) & (field_sizes(u, system.fields) > 0)
     if not doubtful.any():
         return doubtful
-    doubtful &= ~is_linear(u, [1e-10])  # it may only lie beside a kink
+    doubtful &= ~is_linear(u, [1e-6 * probe for probe in _PROBES])  # it may only lie beside a kink
     return doubtful & (is_linear(u * doubtful, [1e4]) | is_linear(u * doubtful, [1e9]))
 
 
@@ -62,10 +64,11 @@ def natural_sizes(system: System, x: np.ndarray, limits: Range, unknown: float =
     u, p, fields = x[:-1], float(x[-1]), system.fields
     jacobian = system.jacobian(u, p)
     solved = u - jacobian.solve(system.residual(u, p))
-    faint = mere_rounding(system, solved, p)
-    noise, sizes = field_sizes(np.where(faint, solved, 0.0), fields), field_sizes(u * ~faint, fields)
     # A field that Newton's step leaves as it is counts, however small it is beside the others.
-    real = field_sizes(solved - u, fields) < 1e-6 * sizes
+    real = field_sizes(solved - u, fields) < 1e-6 * field_sizes(u, fields)
+    faint = mere_rounding(system, solved, p, jacobian if real.all() else None)
+    noise, sizes = field_sizes(np.where(faint, solved, 0.0), fields), field_sizes(u * ~faint, fields)
+    real &= ~faint
     try:
         drift = -jacobian.solve(sensitivity(system.residual, u, p, limits))
     except Rejected:

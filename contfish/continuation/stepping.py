@@ -57,7 +57,7 @@ class StepControl:
 SMOOTH = StepControl(length=5e-3, longest=0.2, turn=0.28, growth=4.0, excess=1.8, sag=0.03, misfit=0.1, wary=0.1)
 """For a branch: a plot shows no corners, and few points are spent where a bend is too small to be seen."""
 
-SPARING = StepControl(length=5e-3, longest=0.3, turn=0.2, growth=4.0)
+SPARING = StepControl(length=5e-3, longest=0.3, turn=0.3, growth=4.0, excess=1.7)
 """Where each point is dear, and a smooth plot is not worth more of them."""
 
 

@@ -135,7 +135,7 @@ def _by_fronts(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> F
 
     layout, (entries,) = laid_out(matrix)
     real, both = entries.dtype == float, np.sqrt(rows * columns)
-    symmetric = real and layout.is_symmetric(layout.scaled(entries, both, both), 8 * EPSILON)
+    symmetric = real and layout.is_symmetric(entries, both, 8 * EPSILON)
     if symmetric:
         rows = columns = both
     try:

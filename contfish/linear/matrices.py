@@ -125,6 +125,10 @@ class Sparse:
             return factor_with_border(self._rows, border, lambda core: as_matrix(core).factors)
         return factor_sparse(self._rows)
 
+    @property
+    def is_factored(self) -> bool:
+        return "factors" in vars(self)
+
     def solve(self, b: np.ndarray) -> np.ndarray:
         return self.factors.solve(b)
 

@@ -13,7 +13,7 @@ from contfish.continuation.system import Event, EventTests, MonitoredNode, Node,
 from contfish.linear.eigenvalues import Tracker, eigenvectors
 from contfish.linear.eigenvalues.dense import SLOW, SLOW_ON_MESH
 from contfish.linear.eigenvalues.tracker import SMALL
-from contfish.linear.matrices import Dense, Matrix, Solvable, fastest_rate
+from contfish.linear.matrices import Dense, Matrix, Solvable, Sparse, fastest_rate
 from contfish.linear.vectors import max_norm
 from contfish.records import End, PointKind, PointRecord
 from contfish.steady.conserved.holding import SURPLUS, Holding, Totals, leading_but_totals, mean_weights
@@ -179,7 +179,8 @@ class SteadyProblem(ABC):
         if self.held:
             measures["family"] = measures.get("family", 0) + self.held
         if event.kind == PointKind.HOPF and measures["multiplicity"] == 1:
-            measures["lyapunov"] = first_lyapunov(self.at(node.p), node.u, self.fields, measures["frequency"])
+            known = node.jacobian if isinstance(node.jacobian, Sparse) else None
+            measures["lyapunov"] = first_lyapunov(self.at(node.p), node.u, self.fields, measures["frequency"], known)
         return len(positive), measures, indicators.spectrum[: len(positive) + _STORED].astype(complex)
 
     def kept_arrays(self) -> dict[str, np.ndarray]:

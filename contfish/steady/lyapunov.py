@@ -72,9 +72,11 @@ class Oscillation:
 
 
 @np.errstate(all="ignore")
-def first_lyapunov(operator: Operator, u: np.ndarray, fields: np.ndarray, frequency: float) -> float:
-    """Negative if the Hopf point is supercritical."""
-    jacobian, mass = operator.jacobian(u), _mass(operator, len(u))
+def first_lyapunov(
+    operator: Operator, u: np.ndarray, fields: np.ndarray, frequency: float, jacobian: Matrix | None = None
+) -> float:
+    """The coefficient at the Hopf point u: negative if it is supercritical. A known `jacobian` lends its factors."""
+    jacobian, mass = jacobian or operator.jacobian(u), _mass(operator, len(u))
     _, right, left = eigenvectors(jacobian, operator.mass, 1j * frequency)
     q = right[:, 0] / np.sqrt(np.vdot(right[:, 0], mass @ right[:, 0]).real)
     mode = Oscillation(operator, u, jacobian, frequency, q, left[:, 0].conj() / np.vdot(left[:, 0], mass @ q))

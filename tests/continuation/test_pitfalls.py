@@ -169,11 +169,12 @@ def test_a_kink_at_which_the_branch_turns_back_is_a_fold():
 
 
 @pytest.mark.parametrize("unit", [1, 1e6, 1e-6])
-def test_a_field_that_is_zero_but_for_rounding_does_not_slow_the_trace(unit):
+@pytest.mark.parametrize("start", [1, 0.7, 1.3, 0.4])
+def test_a_field_that_is_zero_but_for_rounding_does_not_slow_the_trace(unit, start):
     def residual(u, p):
         return [p - u[0] ** 2, unit * (0.1 * 3 * u[0] - 0.3 * u[0]) - u[1]]
 
-    branch = traced(residual, [1, 0], 1, (-1, 2))
+    branch = traced(residual, [start**0.5, 0], start, (-1, 2))
     assert (events(branch), branch.ends) == ([("fold", near(0))], ("range", "range"))
     assert len(branch) < 200
 

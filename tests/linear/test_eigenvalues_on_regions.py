@@ -8,7 +8,8 @@ import scipy.sparse as sp
 import skfem
 from skfem.models import laplace, mass
 
-from contfish.linear.eigenvalues import Tracker, all_eigenvalues, covering, surplus
+from contfish.linear.eigenvalues import Tracker, all_eigenvalues, covering, enclosure, inertia, surplus
+from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.matrices import Sparse
 
 DISCOUNT = 3.0
@@ -71,6 +72,34 @@ def test_defects_agree_with_the_dense_solver(growth, speed):
     found = Tracker().strip(jacobian, masses, DISCOUNT)
     assert np.count_nonzero(found.real > 0) == np.count_nonzero(every.real > 0) - len(every) // 2
     assert found.real == pytest.approx(every.real[len(every) // 2 :][: len(found)], abs=1e-7)
+
+
+@pytest.mark.parametrize("unit", [1, 1e5])
+def test_a_jacobian_that_is_factored_already_needs_no_other_factors(unit, monkeypatch):
+    jacobian, masses = fishery(6, -2, 10)
+    units = np.resize([1, unit], jacobian.size)
+    jacobian, every = Sparse(jacobian.sparse() * units / units[:, None]), all_eigenvalues(jacobian, masses)
+    (tracker := Tracker()).strip(jacobian, masses, DISCOUNT)
+    jacobian.solve(units)
+    monkeypatch.setattr("contfish.linear.matrices.factor_sparse", None)
+    monkeypatch.setattr(covering, "_OFF_CENTRE", 3)
+    found = tracker.strip(jacobian, masses, DISCOUNT)
+    assert found.real == pytest.approx(every.real[len(every) // 2 :][: len(found)], abs=1e-7)
+
+
+def test_a_bound_that_is_carried_over_holds_and_spares_most_tests(monkeypatch):
+    """The spectrum's right edge is 10 and its height 30, times a factor. Both creep upwards, and then leap."""
+    diffusion, _, weights, _ = square(14)
+    masses, region, tests = Sparse(sp.kron(weights, sp.eye_array(2))), enclosure.Enclosure(), []
+    monkeypatch.setattr(enclosure, "is_definite", lambda matrix: tests.append(1) or inertia.is_definite(matrix))
+    for step, factor in enumerate([*1.002 ** np.arange(60), 1.5, 1.9]):
+        own, turn = diffusion + 10 * factor * weights, 30 * factor * weights
+        region.fit(Pencil.of(interleaved([own, turn, -turn, own]), masses).normalized, np.inf)
+        assert 10 * factor <= region.right < 16 * factor
+        assert 30 * factor <= region.top(0) < 48 * factor
+        if not step:
+            tests.clear()
+    assert len(tests) < 62  # without margins there would be two at each step
 
 
 def test_a_shore_and_a_current_cost_no_further_shifts_on_a_finer_mesh(monkeypatch):

@@ -72,7 +72,7 @@ class Stepper:
         limit = min(longest, detector.safe_length(before, here)) if before else longest
         guide = before.node if before and getattr(detector.problem, "extrapolates", False) else None
         for step in attempts(curve, here.node, control, limit, guide):
-            if self._is_troubled(control.length) and curve.disregard_rounding(here.node.x):
+            if (self._is_troubled(control.length) or step.corner) and curve.disregard_rounding(here.node.x):
                 break
             try:
                 node, arrival = self._arrival(detector, here.node, step)

@@ -49,12 +49,12 @@ class Leg:
     ) -> None:
         """`origin` is a branch point just before the start, from which on values of the parameter are wanted."""
         self._plan, self._origin = plan, origin
-        self._found: deque[tuple[PointRecord, Tip]] = deque()
+        self._found: deque[tuple[PointRecord, Place]] = deque()
         self._end: End | None = None
         self._stepper = Stepper(plan)
         self._longest, self._retaken, self._stop = np.inf, 0, _StopForecast(None if plan.stride else plan.stop)
         self._restart(detector, start if isinstance(start, MonitoredNode) else detector.monitor(start))
-        self._reported = self._tip
+        self._reported = self._tip.place
         self.failure: Failure | None = None
         """Why no step converged, if the leg has stalled."""
 
@@ -78,7 +78,7 @@ class Leg:
     @property
     def tip(self) -> Place:
         """Where the step of the last point that was taken ends."""
-        return self._reported.place
+        return self._reported
 
     def close_at(self, home: Place | None) -> None:
         """The branch is closed if the leg gets to this place."""
@@ -89,7 +89,7 @@ class Leg:
         self._unreported = 0.0
 
     def _report(self, records: Iterable[PointRecord]) -> None:
-        self._found.extend((record, self._tip) for record in records)
+        self._found.extend((record, self._tip.place) for record in records)
         self._unreported = 0.0
 
     def _extend(self) -> End | None:
@@ -216,7 +216,7 @@ def _beyond(detector: Detector, place: Place) -> Detector:
     if problem.fields.max() == detector.problem.fields.max():
         return detector.on(problem)
     limits = detector.curve.limits
-    return Detector(problem, Curve(problem, limits, natural_sizes(problem, place.x, limits)))
+    return Detector(problem, Curve(problem, limits, natural_sizes(problem, place.x, limits), detector.curve.accuracy))
 
 
 def _after_origin(

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from contfish.continuation.newton import CONVERGED
 from contfish.continuation.parameter import Range
 from contfish.continuation.stepping import SMOOTH, StepControl
 from contfish.continuation.system import Place
@@ -26,7 +27,9 @@ class BranchPlan:
     stride: Callable[[PointRecord, PointRecord], float] | None = None
     """How far apart two points are, in units of the most that neighbours may be."""
     steps: StepControl = field(default_factory=lambda: replace(SMOOTH))
-    """Each leg starts with a copy."""
+    """How long the steps are. Each leg starts with a copy."""
+    accuracy: float = CONVERGED
+    """The corrector's, relative to each field. Equations that are noisy need a looser one."""
 
     def stops_at(self, point: PointRecord) -> bool:
         return self.stop is not None and self.stop(point) > 0

@@ -56,24 +56,31 @@ def trace_through(
     At a branch point, `direction` says which branch is meant. `sizes` overrides the scale of each unknown.
     """
     sizes = natural_sizes(problem, x, plan.limits) if sizes is None else field_sizes(sizes, problem.fields)
-    curve = Curve(problem, plan.limits, sizes)
+    middle, legs = _opened(Detector(problem, Curve(problem, plan.limits, sizes, plan.accuracy)), x, direction, plan)
+    points = _Points(observer, middle)
+    if any(map(plan.stops_at, middle)):
+        return Traced(points.in_order(), (End.STOP, End.STOP))
+    return points.extend(*legs, plan.max_points)
+
+
+def _opened(
+    detector: Detector, x: np.ndarray, direction: np.ndarray | None, plan: BranchPlan
+) -> tuple[list[PointRecord], tuple[Leg, Leg]]:
+    """The records at the start of a branch, and the legs that lead back and forth from there."""
     try:
-        start = resolved(Detector(problem, curve), _first_node(curve, x, direction), _at_own_parameter)
+        start = resolved(detector, _first_node(detector.curve, x, direction), _at_own_parameter)
         behind, middle, ahead = _opening(detector := start.detector, start.point, plan)
     except Rejected as rejected:
         raise rejected.failure.error("no branch leaves the start") from None
-    points = _Points(observer, [start.record if point is start.point else detector.record(point) for point in middle])
-    if any(map(plan.stops_at, points.ahead)):
-        return Traced(points.in_order(), (End.STOP, End.STOP))
     backward, forward = Leg(detector, _reversed(behind), plan), Leg(detector, ahead, plan)
     forward.close_at(Place(detector.problem, behind.node.x, behind.node.tangent))
-    return points.extend(backward, forward, plan.max_points)
+    return [start.record if point is start.point else detector.record(point) for point in middle], (backward, forward)
 
 
 def trace_from(start: Place, plan: BranchPlan, observer: Observer, origin: PointRecord, end: End) -> Traced:
     """Trace one way only, from a solution next to `origin`, the point at which the branch is born."""
     problem = start.problem
-    curve = Curve(problem, plan.limits, natural_sizes(problem, start.x, plan.limits))
+    curve = Curve(problem, plan.limits, natural_sizes(problem, start.x, plan.limits), plan.accuracy)
     try:
         forward = Leg(Detector(problem, curve), curve.solved(start.x, start.direction), plan)
     except Rejected as rejected:
@@ -125,7 +132,7 @@ def resume(problem: Problem, known: Sequence[PointRecord], plan: BranchPlan, obs
         if not inward[0].is_critical:  # a field may have dwindled on the way here
             own = natural_sizes(here, x, plan.limits, unknown=0.0)
             sizes = np.where(own > 0, np.minimum(sizes, 100 * own), sizes)
-        curve = Curve(here, plan.limits, sizes)
+        curve = Curve(here, plan.limits, sizes, plan.accuracy)
         earlier = (here.adopt(*problem.restore(point)) for point in inward[1:])
         direction = next((x - y for y in earlier if curve.length(x - y) > _SAME), None)
         if direction is None:

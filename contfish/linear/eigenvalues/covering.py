@@ -13,10 +13,12 @@ from contfish.linear.eigenvalues.enclosure import Enclosure
 from contfish.linear.eigenvalues.krylov import Disk, Krylov
 from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.eigenvalues.selection import cut, multiplicity, wanted
+from contfish.linear.factors import LARGE
 
 _FIRST_DIMENSION = 30.0
 _LARGEST_BLOCK = 16
 _MOST_VECTORS = 8000
+_OFF_CENTRE = 1.3  # a disk may be so much larger, if that spares a factorization
 
 
 class _Rectangle(NamedTuple):
@@ -102,29 +104,39 @@ class Covering:
 
     def _survey(self, pencil: Pencil, box: _Rectangle, known: np.ndarray, disks: list[Disk]) -> tuple[Disk, int]:
         """Grow a disk until it covers what it can of the box. Return it and the vectors it took."""
-        krylov = Krylov(pencil, box.centre, self._block)
+        krylov = (not disks and self._unshifted(pencil, box)) or Krylov(pencil, box.centre, self._block)
         dimension, largest = 10.0 * self._block if disks else self._dimension, 80 + 20 * self._block
+        dear = pencil.pattern.size >= LARGE  # a solve costs more than a look at the Ritz values
 
         def matters(approximate: np.ndarray) -> tuple[float, float]:
             return max(cut(known), cut(approximate[approximate.real < self._region.right])), self._region.right
 
         while True:
-            krylov.grow(round(dimension))
+            krylov.grow(self._block * round(dimension / self._block))
             disk = krylov.disk(matters=matters)
             if box.bottom:
                 # Real eigenvalues are left to real shifts, which find them exactly real.
                 disk = disk._replace(radius=min(disk.radius, 0.99 * disk.centre.imag))
             edge = cut(self._merged(known, disks, disk))
-            goal = self._trimmed(box, max(box.left, edge) if disks or edge == -np.inf else edge)
+            first = not disks and edge > -np.inf  # the first disk aims at the whole region, wherever that now ends
+            goal = self._trimmed(box._replace(top=np.inf), edge) if first else self._trimmed(box, max(box.left, edge))
             # A box of which the disk can hope for little is left to others, but for its foot.
             if goal.reach(disk.centre) > disk.radius * (largest / dimension) ** 1.5:
                 goal = goal._replace(top=min(goal.top, goal.bottom + (goal.right - goal.left) / 2))
             done = goal.reach(disk.centre) <= disk.radius and (edge > -np.inf or bool(disks))
             if done or dimension >= largest or (box.bottom and dimension >= 15 * self._block):
                 if not disks:
-                    self._dimension = 0.98 * dimension if done else _FIRST_DIMENSION
+                    self._dimension = (0.9 if dear else 0.98) * dimension if done else _FIRST_DIMENSION
                 return disk, krylov.dimension
-            dimension += 4 + dimension // 8
+            dimension += self._block if dear else 4 + dimension // 8
+
+    def _unshifted(self, pencil: Pencil, box: _Rectangle) -> Krylov | None:
+        """A Krylov space on the factors that J has already, if a disk about 0 suits the box and J is regular enough."""
+        if not pencil.unshifted or box.reach(0) > _OFF_CENTRE * box.reach(box.centre):
+            return None
+        krylov = Krylov(pencil, 0, self._block)
+        krylov.grow(2 * self._block)
+        return krylov if krylov.resolves(box.reach(0)) else None
 
     def _merged(self, known: np.ndarray, disks: list[Disk], new: Disk) -> np.ndarray:
         """Add the eigenvalues that only the new disk holds."""

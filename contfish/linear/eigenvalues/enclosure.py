@@ -8,36 +8,39 @@ G = ±1 on each field and K the symmetric part of −GJ, an eigenvector with φ*
     |Im μ| ≤ (the largest eigenvalue of S/i − K) + |Re μ|.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from contfish.linear.eigenvalues.inertia import is_definite
-from contfish.linear.eigenvalues.pencil import Pencil
+from contfish.linear.eigenvalues.pencil import Pencil, Weights
 
 _RUNG = 1.2  # bounds are rounded up to a power of this
 _ROUNDING = 1e-15  # of the greatest entry
-_TIGHTENED = 6  # a bound that still holds is lowered at one point in so many
+_TIGHTENED = 6  # a bound that still holds is lowered at one search in so many
+_SLACK = 0.03  # of a bound: each of the two parts of its margin. The next rung is seven times as much
 
 
 class Enclosure:
-    """Keeps its bounds from one pencil to the next, as guesses."""
+    """The region that holds the leading eigenvalues. Its bounds carry over from one pencil to the next."""
 
     def __init__(self) -> None:
         self.right = self.scale = self._height = 0.0
         self._damped: bool | None = None
-        self._backward, self._fits = False, 0
+        self._backward, self._real, self._imaginary = False, _Ceiling(), _Ceiling()
 
     def fit(self, pencil: Pencil, limit: float) -> None:
         """Enclose the eigenvalues with Re μ ≤ `limit`, which may be infinite."""
-        tighten, self._fits = self._fits % _TIGHTENED == 0, self._fits + 1
         signs = _diffusion_signs(pencil)
         self._backward = bool(signs.min() < 0)
         if self._damped is None:
-            self._height = np.abs(pencil.jacobian - pencil.transpose).max() / 8  # at most half of Bendixson's bound
-            self._damped = self._height > 0 and _bounds(pencil, _damped_skew(pencil, signs), self._height)
+            guess = np.abs(pencil.jacobian - pencil.transpose).max() / 8  # at most half of Bendixson's bound
+            self._damped = guess > 0 and _bounds(pencil, _damped_skew(pencil, signs), guess)
+            self._imaginary = _Ceiling(guess)
         skew = _damped_skew(pencil, signs) if self._damped else 0.5j * (pencil.jacobian - pencil.transpose)
-        self._height = _ceiling(pencil, skew, self._height, tighten)
+        self._height = self._imaginary.of(pencil, skew)
         if limit == np.inf:
-            self.right = _ceiling(pencil, (pencil.jacobian + pencil.transpose) / 2, self.right, tighten)
+            self.right = self._real.of(pencil, (pencil.jacobian + pencil.transpose) / 2)
         else:
             self.right = limit + 1e-6 * self._height
         self.scale = max(self._height, self.right, 1e-6 * pencil.norm) if self._damped else self._height
@@ -47,6 +50,48 @@ class Enclosure:
         if not self._damped:
             return self._height
         return self._height + max(-left, self.right if self._backward else 0.0)
+
+
+class _Ceiling:
+    """A positive upper bound b on the eigenvalues of Hermitian pencils (H, M) that change little from one to the next.
+
+    A test of definiteness costs a factorization, so on a sparse pattern it is made with a diagonal margin D. If
+    bM − H − D is definite, b also holds for each later H whose rows have changed by less than D in their absolute sums,
+    since D less that change is semidefinite by Gershgorin's theorem.
+    """
+
+    def __init__(self, guess: float = 0.0) -> None:
+        self._close, self._searches = guess, 0  # the bound that was last sought without a margin
+        self._proved: _Proof | None = None
+        self._slack = _SLACK  # less, after margins that have failed
+
+    def of(self, pencil: Pencil, hermitian: np.ndarray) -> float:
+        layout, proof = pencil.pattern.layout, self._proved
+        if layout and proof and proof.weights is pencil.weights:
+            change = layout.row_sums(hermitian - proof.hermitian)
+            if (change <= proof.margin).all():
+                return proof.bound
+            # The margin goes where H has just changed, and is worth its test if it holds a few such changes.
+            slack = self._slack * self._close
+            if (steps := slack / change.mean()) > 2 and self._searches % _TIGHTENED:
+                bound, margin, widened = _RUNG * self._close, steps * change + slack, hermitian.copy()
+                widened[layout.diagonal] += margin
+                if _bounds(pencil, widened, bound):
+                    self._proved, self._searches = _Proof(pencil.weights, hermitian, margin, bound), self._searches + 1
+                    return bound
+                self._slack /= 2
+        self._close = _least_bound(pencil, hermitian, self._close, tighten=self._searches % _TIGHTENED == 0)
+        self._proved, self._searches = _Proof(pencil.weights, hermitian, 0.0, self._close), self._searches + 1
+        return self._close
+
+
+class _Proof(NamedTuple):
+    """That `bound`·M − H − diag(`margin`) is definite."""
+
+    weights: Weights
+    hermitian: np.ndarray
+    margin: np.ndarray | float
+    bound: float
 
 
 def _diffusion_signs(pencil: Pencil) -> np.ndarray:
@@ -61,19 +106,20 @@ def _damped_skew(pencil: Pencil, signs: np.ndarray) -> np.ndarray:
     Between fields of opposite signs an entry is (1 ± i) times that of −K. If S has no others, as with one state and no
     current, turning the phase of the costates by π/4 makes all of them real.
     """
-    skew, damping = (pencil.jacobian - pencil.transpose) / 2, pencil.damping(signs)
-    opposed = signs.take(pencil.pattern.rows) != signs.take(pencil.pattern.columns)
-    if np.abs(skew).max(where=~opposed, initial=0.0) > _ROUNDING * pencil.norm:
-        return np.asarray(1j * skew - damping)
-    return np.asarray(damping * np.where(opposed, -(2**0.5), -1.0))
+    skew, rows = (pencil.jacobian - pencil.transpose) / 2, signs.astype(np.int8).take(pencil.pattern.rows)
+    alike = rows == rows.take(pencil.pattern.mirror)
+    if np.abs(skew * alike).max() > _ROUNDING * pencil.norm:
+        return np.asarray(1j * skew - pencil.damping(signs))
+    skew *= 2**0.5
+    return np.asarray(np.where(alike, pencil.jacobian, skew) * rows)
 
 
 def _bounds(pencil: Pencil, hermitian: np.ndarray, value: float) -> bool:
     return is_definite(pencil.pattern.matrix(value * pencil.mass - hermitian))
 
 
-def _ceiling(pencil: Pencil, hermitian: np.ndarray, guess: float, tighten: bool) -> float:
-    """Return a positive upper bound on the eigenvalues of (H, M). It is close, unless it is a guess that holds."""
+def _least_bound(pencil: Pencil, hermitian: np.ndarray, guess: float, tighten: bool) -> float:
+    """The least rung above the eigenvalues of (H, M), by bisection. A guess that holds is kept but to `tighten`."""
     floor = 1e-12 * pencil.norm
 
     def bounds(rung: int) -> bool:

@@ -54,9 +54,10 @@ class Krylov:
     def grow(self, dimension: int) -> None:
         old, block = self.dimension, self._block
         self.dimension = dimension = max(old, min(dimension, self._size - block))
-        self._basis = _enlarged(self._basis, dimension + block, self._size)
-        own_duals = self._mass is None and not self.shift.imag
-        self._duals = self._basis if own_duals else _enlarged(self._duals, dimension + block, self._size)
+        if len(self._basis) < dimension + block:
+            self._basis = _enlarged(self._basis[: old + block], rows := 3 * (dimension + block) // 2, self._size)
+            own_duals = self._mass is None and not self.shift.imag
+            self._duals = self._basis if own_duals else _enlarged(self._duals[: old + block], rows, self._size)
         self._projection = _enlarged(self._projection, dimension + block, dimension)
         stride = block if self._size >= LARGE else 1  # large factors are read from memory once for a whole block
         for first in range(old, dimension, stride):
@@ -89,6 +90,10 @@ class Krylov:
         self._converged, self._values = vectors[:, inside], self.shift + 1 / inverses[inside]
         farthest = 1 / sizes[inside].min(initial=np.inf)
         return Disk(self.shift, 0.2 * farthest + 0.8 / bound, self._values)
+
+    def resolves(self, radius: float) -> bool:
+        """Whether no eigenvalue lies so near the shift as to drown those at this distance, by the steps so far."""
+        return bool(np.abs(self._projection).max() * radius < _DYNAMIC_RANGE / 10)
 
     def vectors(self, low: float, high: float) -> np.ndarray:
         """Return the last `disk`'s eigenvectors with eigenvalues in this range, as rows."""
@@ -123,6 +128,7 @@ def _random_vector(size: int, seed: int) -> np.ndarray:
 
 
 def _enlarged(array: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    """A copy that is padded with zeros. Those of a large one take no memory until they are written."""
     larger = np.zeros((rows, columns), array.dtype)
     larger[: array.shape[0], : array.shape[1]] = array
     return larger

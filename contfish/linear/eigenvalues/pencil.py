@@ -1,7 +1,7 @@
 """J and M on one symmetric pattern, where sums, transposes and scalings are plain array operations."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple, cast
 from weakref import WeakKeyDictionary
@@ -98,14 +98,14 @@ class Weights:
     entries: np.ndarray
 
     @cached_property
-    def normalizing(self) -> tuple[np.ndarray, "Weights"] | None:
-        """The factor of each entry that gives M a unit diagonal, and that M. None if it has one."""
+    def normalizing(self) -> tuple[np.ndarray, np.ndarray, "Weights"] | None:
+        """The factors of the unknowns and entries that give M a unit diagonal, and that M. None if it has one."""
         if ((diagonal := self.entries[self.pattern.diagonal]) == 1).all():
             return None
-        factors = self.pattern.scaled(1 / np.sqrt(diagonal), np.ones(1))
+        factors = self.pattern.scaled(scale := 1 / np.sqrt(diagonal), np.ones(1))
         entries = self.entries * factors
         entries[self.pattern.diagonal] = 1.0
-        return factors, Weights(self.pattern, entries)
+        return scale, factors, Weights(self.pattern, entries)
 
     @cached_property
     def lumped(self) -> bool:
@@ -147,6 +147,8 @@ class Pencil:
 
     jacobian: np.ndarray
     weights: Weights
+    unshifted: Solve | None = field(default=None, kw_only=True)
+    """Solves with J, if that is sparse and its factors exist already, as they do at a point of a branch."""
 
     @staticmethod
     def of(jacobian: Matrix, mass: Matrix | None) -> "Pencil":
@@ -158,7 +160,8 @@ class Pencil:
             if mass is not None:
                 _WEIGHTS[mass] = known
         require_finite(entries)
-        return Pencil(entries, known)
+        factored = isinstance(jacobian, Sparse) and jacobian.is_factored
+        return Pencil(entries, known, unshifted=jacobian.solve if factored else None)
 
     @property
     def pattern(self) -> PencilPattern:
@@ -171,8 +174,16 @@ class Pencil:
     @property
     def normalized(self) -> "Pencil":
         """The pencil with the same eigenvalues whose M has a unit diagonal."""
-        found = self.weights.normalizing
-        return Pencil(self.jacobian * found[0], found[1]) if found else self
+        if not (found := self.weights.normalizing):
+            return self
+        scale, factors, weights = found
+        return self.rescaled(self.jacobian * factors, weights, scale, scale)
+
+    def rescaled(self, entries: np.ndarray, weights: Weights, rows: np.ndarray, columns: np.ndarray) -> "Pencil":
+        """The pencil of diag(rows) J diag(columns), which has these `entries`."""
+        if not (solve := self.unshifted):
+            return Pencil(entries, weights)
+        return Pencil(entries, weights, unshifted=lambda b: (solve((b.T / rows).T).T / columns).T)
 
     def shifted(self, shift: complex) -> Banded | Sparse:
         """Return J − shift·M."""
@@ -180,6 +191,8 @@ class Pencil:
 
     def inverse(self, shift: complex) -> Solve:
         """Return a solver with J − shift·M, for a balanced pencil."""
+        if self.unshifted and not shift:
+            return self.unshifted
         matrix = self.shifted(shift)
         return factor_banded(matrix.band, balanced=True).solve if isinstance(matrix, Banded) else matrix.solve
 

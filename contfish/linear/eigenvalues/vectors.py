@@ -1,5 +1,7 @@
 """Right and left eigenvectors, by block inverse iteration."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from contfish.linear.eigenvalues.balancing import balanced
@@ -7,15 +9,18 @@ from contfish.linear.eigenvalues.dense import all_eigenvalues, fall_back
 from contfish.linear.eigenvalues.descriptor import CondensedPencil
 from contfish.linear.eigenvalues.krylov import Krylov
 from contfish.linear.eigenvalues.pencil import Pencil
-from contfish.linear.factors import Factors
+from contfish.linear.factors import LARGE, Factors
 from contfish.linear.matrices import Dense, Matrix, diagonal, has_algebraic, shifted
 
-_SMALL = 80
+_SMALL = 80  # the size up to which the eigenvalues come from the dense solver
+_SAME = 1e-6  # values this close, relative to their size, ask for the same eigenvalue
+
+_Modes = tuple[np.ndarray, np.ndarray, np.ndarray]
+_LAST = WeakKeyDictionary[Matrix, tuple[object, complex, _Modes]]()
+"""The last question about each large Jacobian, and its answer. An event's record asks for its mode several times."""
 
 
-def eigenvectors(
-    jacobian: Matrix, mass: Matrix | None, value: complex, count: int = 1
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def eigenvectors(jacobian: Matrix, mass: Matrix | None, value: complex, count: int = 1) -> _Modes:
     """Return the `count` eigenvalues nearest to `value`, the nearest first, and their eigenvectors.
 
     The vectors are columns of unit length, with J right = μ M right and leftᴴ J = μ leftᴴ M. Those of a
@@ -23,6 +28,16 @@ def eigenvectors(
     `value` all arrays are real: a complex pair is then given by its real part, twice, and by the real
     and imaginary parts of its vectors.
     """
+    if jacobian.size < LARGE:
+        return _eigenvectors(jacobian, mass, value, count)
+    key = mass, count, not value.imag
+    asked, near, found = _LAST.get(jacobian, (None, 0.0, None))
+    if found is None or asked != key or abs(value - near) > _SAME * abs(near):
+        _LAST[jacobian] = key, value, (found := _eigenvectors(jacobian, mass, value, count))
+    return found[0].copy(), found[1].copy(), found[2].copy()
+
+
+def _eigenvectors(jacobian: Matrix, mass: Matrix | None, value: complex, count: int) -> _Modes:
     if jacobian.size <= _SMALL or (mass is not None and np.count_nonzero(diagonal(mass)) <= _SMALL):
         full = jacobian if isinstance(jacobian, Dense) else Dense(jacobian.dense())
         values = all_eigenvalues(jacobian, mass)

@@ -7,8 +7,9 @@ import numpy as np
 from contfish.linear.sparse import fronts
 from contfish.linear.sparse.fortran import routines
 from contfish.linear.sparse.layout import Layout
-from contfish.linear.sparse.memory import BUDGET
+from contfish.linear.sparse.memory import BUDGET, LEAN_BUDGET
 
+_THRASHING = 3  # factors that have been made more often than this show that the lean budget is too small
 _held: list["weakref.ref[Elimination]"] = []
 
 
@@ -34,7 +35,7 @@ class Elimination:
         self._bytes = _stored(layout, symmetric) * entries.itemsize
         self._fronts: fronts.Fronts | None = None
         self._aim = fronts.FACTOR | fronts.COUNT if counted else fronts.FACTOR
-        self.negatives = 0
+        self._makings = self.negatives = 0
         """The number of negative eigenvalues, if they are `counted`."""
         self._factors()
 
@@ -50,7 +51,7 @@ class Elimination:
         if (factors := self._fronts) is None:  # another thread may drop them at any time, to make room
             entries = self._layout.scaled(self._entries, *self._scales) if self._scales else self._entries
             factors, self.negatives = _eliminated(self._layout, entries, self._symmetric, self._aim)
-            self._fronts = factors
+            self._fronts, self._makings = factors, self._makings + 1
         return factors
 
 
@@ -61,8 +62,10 @@ def negative_eigenvalues(layout: Layout, entries: np.ndarray, every: bool) -> in
 
 
 def _make_room(needed: int, spared: Elimination | None = None) -> None:
+    """Drop the factors that were used longest ago, until so many bytes more are within the budget."""
     others = [other for held in _held if (other := held()) and other is not spared]
-    while others and needed + sum(other._bytes for other in others) > BUDGET:
+    thrashing = any(each and each._makings > _THRASHING for each in (spared, *others))
+    while others and needed + sum(other._bytes for other in others) > (BUDGET if thrashing else LEAN_BUDGET):
         others.pop(0)._fronts = None
     _held[:] = map(weakref.ref, others)
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from contfish.linear.sparse.planning import Plan
 
 _REMEMBERED = 4
+_SAMPLE = 97  # one entry in so many; a prime, so that it meets each pair of fields
 _recent: list["Layout"] = []
 
 
@@ -49,8 +50,13 @@ class Layout:
         """Of the magnitudes."""
         return np.add.reduceat(np.abs(entries), self.pointers[:-1])
 
-    def is_symmetric(self, entries: np.ndarray, tolerance: float) -> bool:
-        return bool(np.abs(entries - entries.take(self.mirror)).max() <= tolerance)
+    def is_symmetric(self, entries: np.ndarray, scale: np.ndarray, tolerance: float) -> bool:
+        """Whether diag(scale) A diag(scale) is. A sample of its entries comes first, which settles it for most."""
+        for part in (slice(None, None, _SAMPLE), slice(None)):
+            skew = np.abs(entries[part] - entries.take(self.mirror[part]))
+            if not (skew * scale.take(self.rows[part]) * scale.take(self.columns[part])).max() <= tolerance:
+                return False
+        return True
 
     def entries(self, matrix: sp.csr_array) -> np.ndarray | None:
         """Those of a matrix, in this layout; None if it has others."""

@@ -6,6 +6,9 @@ from math import log2
 BUDGET = 1.5e9
 """Bytes that all factors may hold together. Beyond it the least recently used are dropped, and made again if asked."""
 
+LEAN_BUDGET = 0.8e9
+"""The same, until some have had to be made again and again. Most of those along a branch are never asked for again."""
+
 
 def has_metis() -> bool:
     """Whether the extra `fast` is installed."""

@@ -77,15 +77,25 @@ def test_one_ordering_serves_a_pattern_and_its_parts(monkeypatch):
 
 
 def test_factors_beyond_the_budget_are_dropped_and_made_again(monkeypatch):
-    monkeypatch.setattr(elimination, "BUDGET", 1)
+    monkeypatch.setattr(elimination, "LEAN_BUDGET", 1)
     pattern, (entries,) = laid_out(grid(8))
     first, second = (Elimination(pattern, scale * entries, False) for scale in (1, 2))
     assert first._fronts is None
     assert first.substitute(np.ones(64), 0) == pytest.approx(2 * second.substitute(np.ones(64), 0))
 
 
+def test_factors_that_are_used_in_turn_are_not_made_again_for_ever(monkeypatch):
+    made, eliminated = [], elimination._eliminated
+    monkeypatch.setattr(elimination, "LEAN_BUDGET", 1)
+    monkeypatch.setattr(elimination, "_eliminated", lambda *given: made.append(1) or eliminated(*given))
+    pattern, (entries,) = laid_out(grid(8))
+    for factors in 20 * [Elimination(pattern, scale * entries, False) for scale in (1, 2)]:
+        factors.substitute(np.ones(64), 0)
+    assert len(made) < 10
+
+
 def test_scales_are_applied_whenever_the_factors_are_made(monkeypatch):
-    monkeypatch.setattr(elimination, "BUDGET", 1)
+    monkeypatch.setattr(elimination, "LEAN_BUDGET", 1)
     (pattern, (entries,)), (rows, columns) = laid_out(grid(8)), np.random.default_rng(0).uniform(1, 2, (2, 64))
     for factors in [Elimination(pattern, entries, False, (rows, columns)) for _ in range(2)]:
         assert rows * (grid(8) @ (columns * factors.substitute(np.ones(64), 0))) == pytest.approx(1)
