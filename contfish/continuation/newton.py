@@ -26,6 +26,7 @@ _SINGULAR = 1e12  # a step this much larger than the solution comes from a pivot
 _RUNAWAY = 1e8  # iterates that have grown by this factor are heading for infinity
 
 _CHORD_ITERATIONS = 16
+_BORROWED_ITERATIONS = 7  # more would cost what a factorization does
 _CHORD_ROUNDING = 1e-8  # as ROUNDING, close to a solution
 _STALE = 1e-6  # factors are as good as fresh within this distance of where they were made
 # An unknown that is far below its scale may throw the others off by this much, once, while it is put right.
@@ -134,20 +135,11 @@ def chord(
     to `scale`, and the last factors. Raises Rejected as soon as fresh factors fail to contract: their first correction
     must be less than the last of the factors before them, unless the iteration is to be `persistent`.
     """
-    x = guess = project(guess)
+    x = project(guess)
     if borrowed:
-        broyden, before = _Broyden(borrowed, scale, _SECANT), np.inf
-        for _ in range(_CHORD_ITERATIONS // 2):
-            step, size = broyden.correction(residual(x))
-            # Close to a solution, slow steps tell of a nearly neutral mode, whose error is far greater than they are.
-            if not size < min((_SECANT if before > _STALE else _FAST) * before, _FAST):
-                x = x if size < max(before / 2, _STALE) else guess
-                break
-            x = project(x - step)
-            # A step of borrowed factors tells the error only once the steps have been seen to shrink.
-            if size < accuracy * (1.0 if before < np.inf else 0.01):
-                return x, borrowed
-            before = size
+        x, converged = _with_borrowed(residual, _Broyden(borrowed, scale, _SECANT), x, accuracy, project)
+        if converged:
+            return x, borrowed
     broyden, before, patient, crawling = _Broyden(factor(x), scale), np.inf, True, 0
     moved = 0.0  # since the last factorization
     for _ in range(_CHORD_ITERATIONS):
@@ -195,6 +187,30 @@ class _Broyden:
             step /= 1 - ratio
         self._steps.append((step, step.dot(step)))
         return step * self._scale, size
+
+
+def _with_borrowed(
+    residual: Callable[[np.ndarray], np.ndarray],
+    broyden: _Broyden,
+    guess: np.ndarray,
+    accuracy: float,
+    project: Callable[[np.ndarray], np.ndarray],
+) -> tuple[np.ndarray, bool]:
+    """Iterate with the factors of a point nearby. Returns the solution and True, or where fresh ones should start."""
+    x, before = guess, np.inf
+    for left in reversed(range(_BORROWED_ITERATIONS)):
+        step, size = broyden.correction(residual(x))
+        # Close to a solution, slow steps tell of a nearly neutral mode, whose error is far greater than they are.
+        if not size < min((_SECANT if before > _STALE else _FAST) * before, _FAST):
+            return x if size < max(before / 2, _STALE) else guess, False
+        x = project(x - step)
+        # A step tells the error only once the steps have been seen to shrink.
+        if size < accuracy * (1.0 if before < np.inf else 0.01):
+            return x, True
+        if left < _BORROWED_ITERATIONS - 2 and size * (size / before) ** left > accuracy:  # too slow to get there
+            break
+        before = size
+    return x, False
 
 
 def _cause(residual: np.ndarray, size: float) -> Failure:
