@@ -1,10 +1,8 @@
 """Branches and diagrams of steady states, as the verb `trace` gives them."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from contfish.api.inputs.sources import Source
 from contfish.api.problems.states import Finder, find_start
 from contfish.api.recording import Recorder
 from contfish.api.results.branches import Branch, Diagram
@@ -13,12 +11,9 @@ from contfish.api.verbs.steady.starts import Start, restored
 from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import junction_at, resume, trace_across
-from contfish.continuation.parameter import Range
-from contfish.progress import Listener
-from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
-from contfish.steady import survey
+from contfish.records import BranchKind, BranchRecord, PointKind
 from contfish.steady.base import SteadyProblem
-from contfish.steady.survey import run_through
+from contfish.steady.survey import run_through, states_across
 
 
 def trace_states(
@@ -37,24 +32,12 @@ def trace_states(
     if extent is None:
         return Branch(first, source)
     queue = DiagramQueue(problem, plan, extent)
-    states = states_across(source, name, plan.limits, tolerance, finder, out.say, queue.branches)
+    states = states_across(finder, plan.limits, queue.branches, out.say)
     queue.complete(first, states, partial(out.branch, header, hold=True))
     out.release(queue.warnings)
     *others, last = queue.branches
     last = replace(last, warnings=(*last.warnings, *queue.warnings))
     return Diagram((Branch(record, source) for record in (*others, last)), queue.warnings)
-
-
-def states_across(
-    source: Source,
-    name: str,
-    limits: Range,
-    tolerance: float,
-    own: Finder,
-    say: Listener,
-    *branches: list[BranchRecord],
-) -> Iterator[PointRecord]:
-    return survey.states_across(own, limits, branches[0] if branches else (), say)
 
 
 def _run_from_given(problem: SteadyProblem, begin: Start, name: str, plan: BranchPlan) -> Run:
