@@ -20,7 +20,8 @@ class Slicing:
     """Tries the last points' eigenvectors; then one Lanczos run; else bisects the real axis from the right."""
 
     def __init__(self) -> None:
-        self._last = np.empty(0)
+        self.last = np.empty(0)
+        """The eigenvalues at the last point, decreasing, which tell where to put the shifts."""
         self._dimension = _FIRST_DIMENSION
         self._start: np.ndarray | None = None
         """The sum of the wanted eigenvectors at the last point, if Lanczos's method found them."""
@@ -33,12 +34,12 @@ class Slicing:
             self._start = None
         elif (values := self._near_last(pencil)) is None:
             values = _from_scratch(pencil)
-        self._last = values.real
+        self.last = values.real
         return values
 
     def _near_last(self, pencil: Pencil) -> np.ndarray | None:
         """With nothing to go by, a double eigenvalue near 0 is assumed."""
-        last = self._last if self._last.size else np.full(2, 1e-7 * pencil.norm)
+        last = self.last if self.last.size else np.full(2, 1e-7 * pencil.norm)
         far, edge, vectors = np.empty(0), np.inf, []
         # Eigenvalues far to the right of the rest, as on a branch that blows up, get a shift each.
         while len(last) > STABLE and last[0] - last[1] > 5 * (last[1] - last[-1]):

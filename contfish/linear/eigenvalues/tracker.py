@@ -52,6 +52,11 @@ class Tracker:
         self._outline = Sketch()
         self._sketched = Covering(self._outline)
 
+    def expect(self, values: np.ndarray) -> None:
+        """Take approximate eigenvalues of the next pencil, as from a coarser mesh, as a hint of where to look."""
+        if len(values):
+            self._slicings[0].last = wanted(values).real
+
     def leading(self, jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
         """Return every eigenvalue with Re μ ≥ 0 and at least the next three, by decreasing real part.
 

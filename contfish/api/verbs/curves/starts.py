@@ -13,7 +13,6 @@ from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.cycles import cycle_families
-from contfish.api.verbs.steady.branches import states_across
 from contfish.api.verbs.steady.ranges import check_within
 from contfish.api.verbs.steady.starts import Start, restored
 from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run
@@ -24,6 +23,7 @@ from contfish.errors import InputError
 from contfish.periodic.curves.origins import BIRTHPLACES
 from contfish.records import BranchKind, BranchRecord, End, PointKind, PointRecord
 from contfish.steady.curves.problem import BOGDANOV_TAKENS
+from contfish.steady.survey import states_across
 
 _BORN_AT: dict[str, tuple[PointKind, ...]] = {
     **BIRTHPLACES,
@@ -134,7 +134,7 @@ class CurveStarts:
         """That branch and all others, as `trace` finds them."""
         source, name, limits = self.begin.source, self.plane.p, self.plane.limits
         queue = DiagramQueue(steady_problem(source, name, limits, tolerance), self._plan, Extent())
-        states = states_across(source, name, limits, tolerance, Finder(source, name, tolerance), self.say)
+        states = states_across(Finder(source, name, tolerance), limits, queue.branches, self.say)
         queue.complete(first, states, self._traced)
         self.notes += queue.warnings
         return queue.branches
