@@ -67,6 +67,14 @@ def test_a_spoiled_path_fails_its_check(spoiled, failing):
     assert "fails a check" in again.warnings[0]
 
 
+def test_a_path_that_cannot_be_simulated_says_why():
+    model, record = cf.load("shallow_lake"), lake(0.818)._record
+    record, space = replace(record, series={**record.series, "k": 0 * record.series["k"]}), first_space(model.spec)
+    again = checked(record, space, read_initial(model, space.at({}), {"P": 0.818}), 0)
+    assert not checks(again)["simulation"].passed
+    assert "its controls could not be simulated: the simulation fails at t = 0" in again.warnings[-1]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_no_perturbation_of_the_returned_control_gains_more_than_the_error(seed):
     random = np.random.default_rng(seed)

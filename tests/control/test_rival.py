@@ -203,3 +203,39 @@ def test_a_policy_that_only_its_mesh_allows_beats_no_path():
         objective={"discount": 0.05, "cost": "5*x/(2 + x) + 4*h^2"},
     )
     assert cf.optimal_path(pest, {"x": 9}).value == pytest.approx(83.0613123, rel=1e-6)  # by the stable manifold
+
+
+@pytest.mark.parametrize("unit", [1, pytest.param(1e4, marks=pytest.mark.slow)])
+def test_no_scale_comes_from_simple_policies_that_run_away(unit):
+    """Each costs over 1e27, and the kink at h = 0 has no size of its own. The value is that of the HJB equation."""
+    model = scalar("0.1 * x + h", 0.05, {"min": -2 * unit, "max": 2 * unit}, {}, cost=f"x^2 + {3 * unit} * abs(h)")
+    path = cf.optimal_path(model, {"x": 3 * unit}, tolerance=1e-3)
+    assert path.value == pytest.approx(14.33729 * unit**2, rel=path.error)
+    assert path.error < 1e-3
+
+
+def test_the_rival_of_an_unstable_system_comes_close_to_its_path():
+    path = cf.optimal_path(scalar("0.2 * x + h", 0.05, {}, {}, cost="x^2 + h^2"), {"x": 1})
+    assert path.value == pytest.approx(0.175 + np.hypot(0.175, 1), rel=1e-5)
+    assert -2e-3 < path.checks["rival"].figure <= 0
+
+
+def test_a_rival_without_a_policy_says_why(monkeypatch):
+    def ill_posed(*arguments):
+        raise RuntimeError
+
+    monkeypatch.setattr("contfish.control.direct.search.optimized", ill_posed)
+    with pytest.warns(cf.ResultWarning, match="no policy to compare it with: its program is ill-posed"):
+        cf.optimal_path(cf.load("shallow_lake"), {"P": 0.9})
+
+
+def test_a_policy_on_a_domain_that_cannot_be_simulated_is_named_with_the_cause(monkeypatch):
+    def blows_up(*arguments):
+        raise cf.ComputationError("'v' blows up.")
+
+    monkeypatch.setattr(search.BestPathSearch, "beaten", lambda self: [False])
+    monkeypatch.setattr(search.BestPathSearch, "paths", lambda self, targets: [])
+    monkeypatch.setattr(verdict, "endless", lambda task, fate: None)
+    monkeypatch.setattr("contfish.control.rival.simulated.converged", blows_up)
+    with pytest.warns(cf.ResultWarning, match="value 0.95. on a coarse mesh.*by simulation: 'v' blows up"):
+        assert not cf.optimal_path(heat({"x": [0, 1]}, "1")).reached

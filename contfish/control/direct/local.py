@@ -43,8 +43,9 @@ class Local:
         site: str,
         modes: Sequence[Mode],
         sizes: Mapping[str, float],
+        levels: Mapping[str, float],
     ) -> None:
-        """`sizes` are typical of the states."""
+        """`sizes` are typical of the states, and `levels` of the variables of any controls whose size is known."""
         assert spec.objective is not None
         controls = {name: control for name, control in spec.controls.items() if site in control.sites}
         self.variables = [_variable(name, c) for mode in modes for name, c in controls.items() if name not in mode]
@@ -65,12 +66,13 @@ class Local:
         own = {name: constraint for name, constraint in spec.constraints.items() if site in constraint.sites}
         mixed = [name for name, constraint in own.items() if is_on_controls(spec, constraint)]
         columns, slacks = [], [(name, fixed(c.slack)) for name, c in own.items() if name not in mixed]
+        typical = {n: _value(c, levels[n], fixed) - _value(c, 0, fixed) for n, c in controls.items() if n in levels}
         for mode in modes:
             values = {
                 name: fixed(getattr(c, mode[name])) if name in mode else _value(c, next(remaining), fixed)
                 for name, c in controls.items()
             }
-            symbol = Translation({**known, **values}, unknowns, ramp, sizes)
+            symbol = Translation({**known, **values}, unknowns, ramp, sizes, typical)
             columns.append(ca.vertcat(*map(symbol, sources), *values.values(), *map(symbol, (*reported, profit))))
             slacks += [(name, symbol(own[name].slack)) for name in mixed]
         weights = _weights(list(remaining))

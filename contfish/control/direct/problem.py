@@ -76,7 +76,8 @@ class ControlProblem:
         self.yielded = np.array([self.low, self.high]) != bounds[:, self.fields]
         """(Min, max) × states: the bounds that a constraint stands in for."""
         sites = dict.fromkeys([*space.sites, *(site for each in spec.constraints.values() for site in each.sites)])
-        self.locals = {site: Local(spec, galerkin.parameters, site, modes, typical) for site in sites}
+        self.locals = {site: Local(spec, galerkin.parameters, site, modes, typical, {}) for site in sites}
+        self._typical = typical
         self._points = {site: cubature(galerkin, self.states, site) for site in sites}
         self.variables = [
             v for site, points in self._points.items() for _ in points for v in self.locals[site].variables
@@ -88,6 +89,16 @@ class ControlProblem:
         """The least and the greatest value of each control variable."""
         self.guards = NO_LIMITS.repeat(space.states, axis=1)
         """(Min, max) × the model's states: limits that are imposed at every quadrature point, as constraints are."""
+
+    def size_controls(self, levels: np.ndarray) -> None:
+        """Round off the kinks in the controls by these typical variables. Without a size, one at 0 would stay sharp."""
+        if any(On.CONTROLS in each.on and not each.jump for each in switches(self.spec)):
+            spec, parameters = self.spec, self.galerkin.parameters
+            named = {variable.name: float(level) for variable, level in zip(self.variables, levels, strict=True)}
+            self.locals = {
+                site: Local(spec, parameters, site, self.modes, self._typical, named) for site in self.locals
+            }
+            vars(self).pop("function", None)
 
     def guarded(self, guards: np.ndarray) -> Self:
         other = copy(self)

@@ -94,8 +94,9 @@ class Valued:
 
     @cached_property
     def size(self) -> float:
-        """What an error of the value is measured against: the value, unless gains and losses cancel in it."""
-        return max(abs(self.gain), 1e-2 * self.gross, 1e2 * self.negligible, 1e-300)
+        """What an error of the value is measured against: the value, unless it is nil or its parts cancel."""
+        is_nil = self.gross < 2 * self.negligible
+        return max(abs(self.gain), 1e2 * self.negligible if is_nil else 1e-2 * self.gross, 1e-300)
 
     @cached_property
     def _sizes(self) -> np.ndarray:

@@ -31,6 +31,8 @@ _MOST_NEW = 4  # optima that one search refines
 _BREACH = 1e-5  # the most, relative, by which an iterate may break a constraint
 _ASTRAY = 1e-2  # the most by which an iterate may miss its own simulation
 _HORIZONS, _SHORTEST = 5, 0.01  # how many are guessed if it is chosen, and from what fraction of the latest on
+_NEGLIGIBLE = 1e-8  # the fraction of what is at stake near the start that counts as no gain at all
+_OVERSCALED, _RESCALINGS = 100.0, 8  # a solution is sought again if its gross value is so much less than its guess's
 _PATIENCE = 3  # rounds in which an error must fall
 
 
@@ -84,6 +86,7 @@ class DirectSearch:
     def __init__(self, problem: ControlProblem, say: Callable[[str], None]) -> None:
         self.problem, self._say = problem, say
         self.scales = Scales(problem)
+        problem.size_controls(self.scales.levels)
         self.mesh, self.tail = first_mesh(self.scales)
         charts = (boundaries := Boundaries(problem, self.scales.levels)).charts()
         self.charts = [*guarded(charts[0], boundaries, self.mesh), *charts]
@@ -113,7 +116,7 @@ class DirectSearch:
 
         Those of earlier calls are among them.
         """
-        self._negligible = 1e-8 * np.nan_to_num(Valued(self._simple[0], 1.0).gross, posinf=0.0)
+        self._negligible = _NEGLIGIBLE * _stake(self._simple[0], self.scales)
         simple, self._tried = self._simple[self._tried : count], max(count, self._tried)
         first = [found for found in (*self._found, *self._refined) if found.converged]
         limit = self._work + _SEARCH_WORK
@@ -225,8 +228,12 @@ class DirectSearch:
         return outcome
 
     @np.errstate(all="ignore")
-    def _attempt(self, guess: Candidate, accuracy: float, warm: bool) -> Optimum | None:
-        """Run the optimizer once, and value its last iterate. An iterate near a known optimum ends there."""
+    def _attempt(self, guess: Candidate, accuracy: float, warm: bool, rescalings: int = _RESCALINGS) -> Optimum | None:
+        """Run the optimizer, and value its last iterate. An iterate near a known optimum ends there.
+
+        The program takes its scales from the guess. If that ran away, as every simple policy does in an unstable
+        system, the optimizer stops far too soon. It then starts again with the scales of what it has found.
+        """
         if not (np.isfinite(guess.y).all() and np.isfinite(guess.w).all()):
             return None
         gross = Valued(guess, 1.0, self._negligible).gross
@@ -241,6 +248,9 @@ class DirectSearch:
         if attempt.repeats is not None:
             return known[attempt.repeats]
         valued = Valued(attempt.candidate, max(1e-4 * accuracy, 1e-12), self._negligible)
+        overscaled = rescalings and _OVERSCALED * valued.gross < gross
+        if overscaled and (again := self._attempt(attempt.candidate, accuracy, False, rescalings - 1)):
+            return again
         if flaw := self._flaw(attempt, valued):
             self.setback = flaw
             return None
@@ -258,6 +268,13 @@ class DirectSearch:
         if not (attempt.converged or valued.straying < _ASTRAY):  # an iterate's multipliers cannot value what it misses
             return "its optimizer did not converge"
         return None
+
+
+def _stake(policy: Candidate, scales: Scales) -> float:
+    """The gross value of a simple policy or, if less, that with its states held before they can run away."""
+    cell = min(int(np.searchsorted(policy.mesh.breaks[1:], 1 / max(scales.fast, scales.slow))), policy.tail - 1)
+    held = replace(policy, y=np.where(np.arange(len(policy.y))[:, None, None] > cell, policy.y[cell, -1], policy.y))
+    return float(np.nan_to_num(np.fmin(Valued(policy, 1.0).gross, Valued(held, 1.0).gross), posinf=0.0))
 
 
 def _far_aim(optimum: Optimum) -> float:

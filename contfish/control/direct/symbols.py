@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from contfish.model.expressions.lookup import Lookup
-from contfish.model.expressions.rewriting import replaced, terms
+from contfish.model.expressions.rewriting import ZERO, replaced, terms
 from contfish.model.expressions.tree import Call, Expression, Name, Number, names
 from contfish.model.switching import is_truth
 
@@ -46,15 +46,23 @@ class Translation:
 
     Newton's method cannot come to rest on a kink. So each switch that depends on one of the `unknowns` is spread over
     a band, whose width is `ramp` times the size of the terms that are compared. With a ramp of 0 nothing is changed.
-    A kink may lie at 0, so there the `sizes` of the states count too.
+    A kink may lie at 0, so there the `sizes` of the states count too. So do those of the `controls`, where the terms
+    would all vanish with these.
     """
 
     def __init__(
-        self, known: Mapping[str, Symbol], unknowns: Set[str], ramp: Symbol, sizes: Mapping[str, float]
+        self,
+        known: Mapping[str, Symbol],
+        unknowns: Set[str],
+        ramp: Symbol,
+        sizes: Mapping[str, float],
+        controls: Mapping[str, Symbol] | None = None,
     ) -> None:
         self._unknowns, self._ramp, self._sizes = unknowns, ramp, sizes
         self._symbols: dict[Expression, Symbol] = {Name(name): ca.SX(value) for name, value in known.items()}
         self._symbols[Name("pi")] = ca.SX(np.pi)
+        self._controls = {*(controls or ())}
+        self._typical = Translation({**known, **controls}, set(), 0.0, {}) if controls else self
 
     def __call__(self, expression: Expression) -> Symbol:
         if isinstance(expression, Number):
@@ -72,9 +80,12 @@ class Translation:
         if function in (*_ORDERINGS, "min", "max", "abs") and names(call) & self._unknowns:
             excess = arguments[0] - (arguments[1] if len(arguments) > 1 else 0)
             parts = [term for side in call.arguments for _, term in terms(side)]
+            measure = self
             if function not in _ORDERINGS:
                 parts = [replaced(term, {Name(n): Number(size) for n, size in self._sizes.items()}) for term in parts]
-            width = self._ramp * sum(ca.fabs(self(term)) for term in parts)
+                if all(term == ZERO or names(term) & self._controls for term in parts):
+                    measure = self._typical
+            width = self._ramp * sum(ca.fabs(measure(term)) for term in parts)
             return ca.if_else(width > 0, _rounded(function, arguments, excess, width + 1e-150), exact)
         if function in ("and", "or", "where") and is_truth(call.arguments[0]) and names(call) & self._unknowns:
             return _blended(function, *arguments) if function == "where" or is_truth(call.arguments[1]) else exact
