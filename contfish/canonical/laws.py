@@ -4,7 +4,7 @@ Signs that depend on parameters are decided at run time, so one law serves a who
 Hamiltonian has no maximum, the law is undefined.
 """
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 
 import sympy
@@ -22,6 +22,7 @@ from contfish.canonical.functions import (
     scaled,
     where,
 )
+from contfish.canonical.kinks import ControlKink
 from contfish.canonical.powers import LOGARITHM, Terms, by_powers, cancel_powers, is_nonnegative, split_sign
 from contfish.canonical.switching import magnitude, reduced
 
@@ -38,6 +39,8 @@ class ControlLaw:
     at_high: Expr = S.Zero
     fraction: Expr | None = None
     """For a linear control, how far `interior` lies from `low` towards `high`."""
+    kinks: tuple[ControlKink, ...] = ()
+    """For a control that is searched for, the kinks on which it may rest between its bounds."""
 
     @property
     def searched(self) -> bool:
@@ -46,6 +49,12 @@ class ControlLaw:
 
     def choose(self, low: Expr, high: Expr, interior: Expr) -> Expr:
         return where(self.at_low, low, where(self.at_high, high, interior))
+
+    def on_kinks(self, resting: Sequence[Expr], elsewhere: Expr) -> Expr:
+        """Choose between what holds on each kink, and what holds off them all."""
+        for kink, there in zip(self.kinks, resting, strict=True):
+            elsewhere = where(kink.holds, there, elsewhere)
+        return elsewhere
 
     def insert(self, expression: Expr, nonnegative: Set[Symbol]) -> Expr:
         """Put the law into the expression, choosing among its regimes in the smallest products."""
@@ -67,8 +76,8 @@ class ControlLaw:
         return self.choose(at(self.low), at(self.high), at(self.interior))
 
 
-def searched_law(k: Symbol, low: Expr | None, high: Expr | None) -> ControlLaw:
-    return _clipped(ControlLaw(k, low, high, k))
+def searched_law(k: Symbol, low: Expr | None, high: Expr | None, kinks: tuple[ControlKink, ...]) -> ControlLaw:
+    return _clipped(ControlLaw(k, low, high, k, kinks=kinks))
 
 
 def written_law(k: Symbol, low: Expr | None, high: Expr | None, law: Expr, nonnegative: Set[Symbol]) -> ControlLaw:

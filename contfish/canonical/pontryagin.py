@@ -4,7 +4,7 @@ With H = profit + Σ λ·source at each site, the control maximizes H (minimizes
 
     λ_t = ρλ − ∂H/∂v − ∇·D∇λ   on the domain,        D ∂λ/∂n = ∂H/∂v   at an end.
 
-∂H/∂v is taken at fixed control, but for a control that rests on a bound which moves with v.
+∂H/∂v is taken at fixed control, but for a control that rests on a bound or a kink which moves with v.
 
 In a game each player has its own H, ρ and costates, and each control maximizes its owner's H. These are the
 conditions for an open-loop Nash equilibrium (Dockner, Jørgensen, Long and Sorger 2000).
@@ -18,6 +18,7 @@ from sympy import Expr, S, Symbol
 
 from contfish.canonical.agents import Agent, agents
 from contfish.canonical.functions import derivative
+from contfish.canonical.kinks import kinks_in
 from contfish.canonical.laws import ControlLaw, closed_law, is_linear, regularized_law, searched_law, written_law
 from contfish.canonical.selection import determinate
 from contfish.canonical.translation import symbolic
@@ -94,12 +95,13 @@ def _costates(
 
 
 def _marginal(hamiltonian: Expr, state: Symbol, laws: tuple[ControlLaw, ...]) -> Expr:
-    """∂H/∂v, with the multiplier H_k of each active bound that depends on v."""
+    """∂H/∂v, with the multiplier H_k of each active bound or kink that depends on v."""
     marginal = derivative(hamiltonian, state)
     for law in laws:
         low, high = (S.Zero if bound is None else bound.diff(state) for bound in (law.low, law.high))
         multiplier = derivative(hamiltonian, law.control)
         between = S.Zero if law.fraction is None else multiplier * (low + law.fraction * (high - low))
+        between = law.on_kinks([multiplier * kink.shift(state) for kink in law.kinks], between)
         marginal += law.choose(multiplier * low, multiplier * high, between)
     return marginal
 
@@ -125,7 +127,8 @@ def _laws(
                 regularized_law(ControlLaw(k, low, high, k), switching, Symbol(layout.REGULARIZATION), centre, known)
             )
         else:
-            derived.append(closed_law(hamiltonian, k, low, high, free - {k}, known) or searched_law(k, low, high))
+            closed = closed_law(hamiltonian, k, low, high, free - {k}, known)
+            derived.append(closed or searched_law(k, low, high, kinks_in(spec, site, k)))
     return (*derived, *written)
 
 

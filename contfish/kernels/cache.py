@@ -23,7 +23,7 @@ from contfish.kernels.notice import announce_compiling
 Generator = Callable[[ir.Function], list[int]]
 """It fills in a kernel, and returns numbers that its callers need."""
 
-_GENERATING = ("canonical/*.py", "kernels/*.py", "model/layout.py")
+_GENERATING = ("canonical/*.py", "kernels/*.py", "model/layout.py", "model/switching.py")
 _LOADING = threading.Lock()
 _LOADED: dict[str, tuple[int, tuple[int, ...]]] = {}
 

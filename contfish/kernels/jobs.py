@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr, S, Symbol
 
 from contfish.canonical import functions as f
+from contfish.canonical.laws import ControlLaw
 from contfish.canonical.pontryagin import Conditions, derive
 from contfish.canonical.powers import LOGARITHM, by_powers
 from contfish.model import layout
@@ -45,13 +46,16 @@ def site_jobs(spec: Specification) -> Iterator[SiteJobs]:
 def _dynamics(conditions: Conditions, variables: list[Symbol], site: str) -> list[Expr]:
     # Costates diffuse backward in time, so D ∂λ/∂n enters their weak form with a minus sign.
     costates = [source if site == DOMAIN else -source for source in conditions.costates]
-    optimality = [
-        law.choose(k - (law.low or 0), k - (law.high or 0), f.derivative(conditions.goals[k], k))
-        for law in conditions.laws
-        if law.searched and (k := law.control)
-    ]
+    optimality = [_optimality(law, conditions.goals[law.control]) for law in conditions.laws if law.searched]
     sources = [conditions.closed(source) for source in (*conditions.states, *costates, *optimality)]
     return [*sources, *(entry for source in sources for entry in _gradient(source, variables))]
+
+
+def _optimality(law: ControlLaw, goal: Expr) -> Expr:
+    """The equation that a searched control obeys: it rests on a bound or a kink, or H is level in it."""
+    k = law.control
+    between = law.on_kinks([kink.function for kink in law.kinks], f.derivative(goal, k))
+    return law.choose(k - (law.low or 0), k - (law.high or 0), between)
 
 
 def _gradient(expression: Expr, variables: list[Symbol]) -> list[Expr]:

@@ -55,10 +55,12 @@ def _take_turns(address: int, job: int, z: np.ndarray, p: np.ndarray, out: np.nd
     r = len(near)
     k = z[len(z) - r :]
     for _ in range(60):
+        rests = True  # where a control lies on a kink, Newton's method cannot end the turns
         for i in range(r):
-            best = _concave_peak(address, job, z, p, out, r, i, near[i])
+            last, best = k[i], _concave_peak(address, job, z, p, out, r, i, near[i])
             k[i] = _best_along(address, job, z, p, out, r, i) if np.isnan(best) else best
-        if r == 1 or np.isnan(k.sum()) or _settle(address, job, z, p, out, r):
+            rests &= abs(k[i] - last) <= 1e-13 * abs(last) + 1e-45
+        if r == 1 or rests or np.isnan(k.sum()) or _settle(address, job, z, p, out, r):
             return
     k[:] = np.nan
 

@@ -15,6 +15,7 @@ from contfish.model import layout
 from contfish.model.expressions.rewriting import ONE, ZERO, call, replaced, total
 from contfish.model.expressions.tree import Call, Expression, Name, Number, names
 from contfish.model.specification import DOMAIN, Objective, Specification, State
+from contfish.model.switching import pinned, switches
 
 T = TypeVar("T")
 SitedControl = tuple[str, str]
@@ -33,6 +34,17 @@ def linear_controls(spec: Specification) -> list[SitedControl]:
         if all(max(_degree(term, name) for term in _terms(spec, name, site).values()) == 1 for site in control.sites)
         for site in control.sites
     ]
+
+
+def piecewise_linear_controls(spec: Specification) -> list[str]:
+    """The controls without a law that enter all that they act on linearly, but for jumps or kinks in themselves."""
+    found = []
+    for name, control in spec.controls.items():
+        terms = [] if control.law else [term for site in control.sites for term in _terms(spec, name, site).values()]
+        own = [switch for switch in switches(spec, terms) if name in names(switch.function)]
+        sides = {switch: Name(f"<side {i}>") for i, switch in enumerate(own)}
+        found += [name] if own and max(_degree(pinned(term, sides), name) for term in terms) <= 1 else []
+    return found
 
 
 def is_spread(spec: Specification) -> bool:

@@ -52,8 +52,9 @@ def check_maxima(galerkin: Galerkin) -> None:
             pointwise.on_kinks(kernel, position, z, galerkin.vector, len(spec.unknowns)).mean() > 0.02
         ):
             raise InputError(
-                f"{spec.source}, controls.{', '.join(derived)}: the best control can lie on a kink of the Hamiltonian, "
-                "which is not supported yet. Write a limit as the control's min or max, or smooth the kink."
+                f"{spec.source}, controls.{', '.join(derived)}: the best control can lie on a jump of the Hamiltonian, "
+                "or on a kink in several controls, which is not supported yet. Write a limit as the control's min or "
+                "max, or smooth the kink."
             )
 
 

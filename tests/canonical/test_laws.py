@@ -126,7 +126,7 @@ def test_a_stock_that_is_worth_more_than_its_price_is_left_alone(case, v):
     ("profit", "bounds", "message"),
     [
         ("k * v", POSITIVE, "linear in 'k', which has no max"),
-        ("2 * min(k, v) - k^2", POSITIVE, "on a kink"),
+        ("where(k < v, 2 * k, 0) - k^2", POSITIVE, "on a jump"),
         ("k^2", FREE, "unbounded in 'k'"),
         ("k^1.5", POSITIVE, "unbounded in 'k'"),
         ("exp(k) + k^4", POSITIVE, "unbounded in 'k'"),
