@@ -9,7 +9,8 @@ import numpy as np
 from contfish.api.inputs.initial import StartStates, read_initial
 from contfish.api.inputs.model import Model
 from contfish.errors import InputError
-from contfish.model.specification import DOMAIN
+from contfish.model.expressions.rewriting import ZERO
+from contfish.model.specification import DOMAIN, Specification
 from contfish.records import GridKind, GridRecord, PathKind, PathRecord
 from contfish.space.meshing import first_space
 
@@ -41,7 +42,7 @@ def start_of_run(model: Model, start: StartStates) -> StartLevels:
 
     The mapping is empty if the start cannot be read, which the run itself reports.
     """
-    galerkin = first_space(model.spec).at({})
+    galerkin = first_space(_at_rest(model.spec)).at({})
     try:
         values = read_initial(model, galerkin, start).at((rule := galerkin.frame.rules[DOMAIN]).points)
     except InputError:
@@ -49,6 +50,12 @@ def start_of_run(model: Model, start: StartStates) -> StartLevels:
     slack = (_SAME_MEAN if model.spec.domain else _SAME_NUMBER) * np.abs(values).max(axis=0)
     means = np.average(values, axis=0, weights=rule.weights)
     return dict(zip(model.spec.states, zip(means.tolist(), slack.tolist(), strict=True), strict=True))
+
+
+def _at_rest(spec: Specification) -> Specification:
+    """The model's states on its domain, with nothing to move them. A start can be read on it, whatever the model."""
+    states = {name: replace(state, sources={DOMAIN: ZERO}, costate_sources={}) for name, state in spec.states.items()}
+    return Specification(spec.source, spec.parameters, states, fields=spec.fields, domain=spec.domain)
 
 
 def start_of_stored(record: PolicyRecord) -> StartLevels:
